@@ -1,0 +1,87 @@
+//! Where a grid's cells lie in the world, and maps: bitmaps that are themselves obstacles.
+
+use std::sync::OnceLock;
+
+use super::{Bitmap, Cell, Dims, Pose, Vec3, apply, unapply};
+
+/// The placement of a grid. Cell `[i, j, k]` spans `i..i + 1` and so on in cell coordinates.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Grid {
+    pub dims: Dims,
+    /// The frame of the low corner of cell `[0, 0, 0]`.
+    pub pose: Pose,
+    /// A cell's side, in metres.
+    pub cell: f64,
+}
+
+impl Grid {
+    pub fn to_cells(&self, point: &Vec3) -> Vec3 {
+        unapply(&self.pose, point) / self.cell
+    }
+
+    pub fn to_world(&self, cells: &Vec3) -> Vec3 {
+        apply(&self.pose, &(cells * self.cell))
+    }
+
+    pub fn centre(&self, [x, y, z]: Cell) -> Vec3 {
+        let height = if self.dims.spatial { z as f64 + 0.5 } else { 0.0 };
+        self.to_world(&Vec3::new(x as f64 + 0.5, y as f64 + 0.5, height))
+    }
+
+    /// The cell that holds `point`. The grid's far edges belong to its last cells.
+    pub fn cell_at(&self, point: &Vec3) -> Option<Cell> {
+        let at = self.to_cells(point);
+        let mut cell = [0; 3];
+        for k in 0..self.dims.axes() {
+            if !(-1e-9..=self.dims.size[k] as f64 + 1e-9).contains(&at[k]) {
+                return None;
+            }
+            cell[k] = (at[k] as usize).min(self.dims.size[k] - 1);
+        }
+        Some(cell)
+    }
+
+    /// The grid's sides, in metres. A planar grid has no height.
+    pub fn extent(&self) -> Vec3 {
+        Vec3::from_fn(|k, _| if k < self.dims.axes() { self.dims.size[k] as f64 * self.cell } else { 0.0 })
+    }
+
+    /// The next level of the resolution pyramid.
+    pub fn halved(&self) -> Self {
+        Self { dims: self.dims.halved(), cell: self.cell * 2.0, ..*self }
+    }
+}
+
+/// An occupancy map. Each blocked cell is a solid square or cube.
+#[derive(Debug)]
+pub(crate) struct Map {
+    pub grid: Grid,
+    pub blocked: Bitmap,
+    /// True where the file's first row has the lowest y and is drawn on top (Moving AI).
+    /// Otherwise the file's first row has the highest y.
+    pub y_down: bool,
+    coarser: OnceLock<Vec<Bitmap>>,
+}
+
+impl Map {
+    pub fn new(blocked: Bitmap, pose: Pose, cell: f64, y_down: bool) -> Self {
+        Self { grid: Grid { dims: blocked.dims(), pose, cell }, blocked, y_down, coarser: OnceLock::new() }
+    }
+
+    /// The level of the pyramid that has a single cell.
+    pub fn top_level(&self) -> usize {
+        self.coarser().len()
+    }
+
+    /// The map with cells `2^level` times as wide, each blocked if any cell under it is.
+    pub fn level(&self, level: usize) -> &Bitmap {
+        if level == 0 { &self.blocked } else { &self.coarser()[level - 1] }
+    }
+
+    fn coarser(&self) -> &[Bitmap] {
+        self.coarser.get_or_init(|| {
+            let above = |bitmap: &Bitmap| (bitmap.dims().cells() > 1).then(|| bitmap.halved());
+            std::iter::successors(above(&self.blocked), above).collect()
+        })
+    }
+}

@@ -1,0 +1,43 @@
+//! Shapes, distances, assembly trees and grids, all in `f64`.
+//!
+//! There is one geometry for both kinds of scene: a planar one lies in the plane z = 0.
+
+mod bitmap;
+mod convex;
+mod grid;
+pub(crate) mod polygon;
+mod shape;
+mod solid;
+
+pub(crate) use bitmap::{Bitmap, Cell, Dims};
+pub(crate) use convex::{Convex, Core};
+pub(crate) use grid::{Grid, Map};
+pub(crate) use shape::{Form, Mesh, Shape};
+pub(crate) use solid::{Node, Solid};
+
+pub(crate) type Vec3 = nalgebra::Vector3<f64>;
+pub(crate) type Pose = nalgebra::IsometryMatrix3<f64>;
+
+/// A pose in the plane. Its z axis is exact, so planar points keep z = 0.
+pub(crate) fn planar_pose(x: f64, y: f64, angle: f64) -> Pose {
+    let (sin, cos) = angle.sin_cos();
+    let matrix = nalgebra::Matrix3::new(cos, -sin, 0.0, sin, cos, 0.0, 0.0, 0.0, 1.0);
+    Pose::from_parts(Vec3::new(x, y, 0.0).into(), nalgebra::Rotation3::from_matrix_unchecked(matrix))
+}
+
+/// Takes `point` from the frame `pose` to the frame that `pose` is given in.
+#[inline]
+pub(crate) fn apply(pose: &Pose, point: &Vec3) -> Vec3 {
+    pose.rotation.matrix() * point + pose.translation.vector
+}
+
+/// The inverse of [`apply`].
+#[inline]
+pub(crate) fn unapply(pose: &Pose, point: &Vec3) -> Vec3 {
+    pose.rotation.matrix().tr_mul(&(point - pose.translation.vector))
+}
+
+/// The same angle between -π and π.
+pub(crate) fn wrap_angle(angle: f64) -> f64 {
+    angle - (angle / std::f64::consts::TAU).round() * std::f64::consts::TAU
+}

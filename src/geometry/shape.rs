@@ -1,0 +1,86 @@
+//! Shapes as users describe them, and their split into convex pieces.
+
+use std::sync::Arc;
+
+use super::{Convex, Core, Pose, Vec3, apply, polygon};
+
+/// A triangle mesh. If it is closed, what it encloses is solid.
+#[derive(Debug, Default)]
+pub(crate) struct Mesh {
+    pub vertices: Vec<Vec3>,
+    pub triangles: Vec<[u32; 3]>,
+}
+
+/// A shape in its own frame. Readers check the numbers: finite, and sizes above zero.
+#[derive(Clone, Debug)]
+pub(crate) enum Form {
+    /// A circle or a sphere. With no radius it is the point robot.
+    Ball {
+        radius: f64,
+    },
+    Capsule {
+        from: Vec3,
+        to: Vec3,
+        radius: f64,
+    },
+    /// Centred; `size.z` is 0 in the plane.
+    Cuboid {
+        size: Vec3,
+    },
+    /// Planar, as [`polygon::simple`] returns it.
+    Polygon(Vec<Vec3>),
+    /// A cylinder or truncated cone, centred, about z; radii at each end.
+    Frustum {
+        bottom: f64,
+        top: f64,
+        height: f64,
+    },
+    /// A polygon, as [`polygon::simple`] returns it, from `-height / 2` to `height / 2` in z.
+    Prism {
+        outline: Vec<Vec3>,
+        height: f64,
+    },
+    Mesh(Arc<Mesh>),
+}
+
+/// A form, placed in the frame of its link or of the world.
+#[derive(Clone, Debug)]
+pub(crate) struct Shape {
+    pub form: Form,
+    pub pose: Pose,
+}
+
+impl From<Form> for Shape {
+    fn from(form: Form) -> Self {
+        Self { form, pose: Pose::identity() }
+    }
+}
+
+impl Shape {
+    /// Convex pieces whose union is the shape; for a mesh, its surface.
+    pub fn pieces(&self) -> Vec<Convex> {
+        let pose = Pose::identity();
+        let local: Vec<Convex> = match &self.form {
+            Form::Ball { radius } => vec![Convex::ball(Vec3::zeros(), *radius)],
+            &Form::Capsule { from, to, radius } => vec![Convex { core: Core::Segment([from, to]), radius }],
+            Form::Cuboid { size } => vec![Core::Cuboid { pose, half: size / 2.0 }.into()],
+            Form::Polygon(outline) => {
+                polygon::convex_parts(outline).into_iter().map(|part| Core::Polygon(part.into()).into()).collect()
+            }
+            &Form::Frustum { bottom, top, height } => {
+                vec![Core::Frustum { pose, bottom, top, half_height: height / 2.0 }.into()]
+            }
+            Form::Prism { outline, height } => {
+                let rise = Vec3::z() * *height;
+                let lower = |part: Vec<Vec3>| part.iter().map(|corner| corner - rise / 2.0).collect();
+                let prism = |part: Vec<Vec3>| Core::Prism { base: lower(part), rise }.into();
+                polygon::convex_parts(outline).into_iter().map(prism).collect()
+            }
+            Form::Mesh(mesh) => {
+                let corner = |index: u32| apply(&self.pose, &mesh.vertices[index as usize]);
+                return mesh.triangles.iter().map(|face| Core::Triangle(face.map(corner)).into()).collect();
+            }
+        };
+        local.iter().map(|piece| piece.moved(&self.pose)).collect()
+    }
+}

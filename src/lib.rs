@@ -1,0 +1,11 @@
+//! A motion planner whose heavy work runs as WGSL compute shaders.
+
+mod budget;
+mod error;
+mod geometry;
+mod options;
+mod scene;
+
+pub use error::{Error, Result};
+pub use options::{Arbitration, Backend, Exits, FieldKind, Hardware, Method, Metric, Options};
+pub use scene::{Path, Plan, Scene, Stats, Status, Timing};

@@ -1,0 +1,175 @@
+//! What a user may choose about a query, and about the hardware that runs it.
+
+use std::fmt;
+use std::str::FromStr;
+use std::time::Duration;
+
+use crate::Error;
+
+/// Declares a public enum of choices, each with the name that flags and files use.
+macro_rules! choices {
+    ($(#[$doc:meta])* $name:ident, $what:literal { $($(#[$attribute:meta])* $variant:ident = $text:literal,)* }) => {
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+        #[non_exhaustive]
+        pub enum $name {
+            $($(#[$attribute])* $variant,)*
+        }
+
+        impl $name {
+            /// Every choice.
+            pub const ALL: &[Self] = &[$(Self::$variant),*];
+
+            /// The name that flags and files use.
+            pub fn name(self) -> &'static str {
+                match self {
+                    $(Self::$variant => $text,)*
+                }
+            }
+        }
+
+        impl fmt::Display for $name {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                f.pad(self.name())
+            }
+        }
+
+        impl FromStr for $name {
+            type Err = Error;
+
+            fn from_str(text: &str) -> Result<Self, Error> {
+                Self::ALL.iter().copied().find(|choice| choice.name() == text).ok_or_else(|| {
+                    Error::input(format!("no {} is called `{text}`; choose from {}", $what, [$($text),*].join(", ")))
+                })
+            }
+        }
+    };
+}
+
+choices! {
+    /// Where the kernels run.
+    Backend, "backend" {
+        /// A hardware GPU for jobs that are large enough to gain from it, and the CPU otherwise.
+        #[default]
+        Auto = "auto",
+        /// The WGSL kernels on any adapter, a software one included. It is an error if there is none.
+        Gpu = "gpu",
+        /// The kernels' twins, on threads and vector instructions.
+        Cpu = "cpu",
+    }
+}
+
+choices! {
+    /// A planning method.
+    Method, "planner" {
+        /// Chooses by the scene, and falls back on another method if the first gives up.
+        #[default]
+        Auto = "auto",
+        /// Descends a wavefront. For one point, disc or sphere.
+        Wavefront = "wavefront",
+        /// Searches a grid of configurations, coarse to fine. For up to 4 degrees of freedom.
+        BestFirst = "best-first",
+        /// Grows a graph of local minima by random motions. For any number of robots and joints.
+        Brownian = "brownian",
+    }
+}
+
+choices! {
+    /// How distance over a grid is measured.
+    Metric, "metric" {
+        /// Steps to the 4 nearest cells, or 6 in space.
+        L1 = "l1",
+        /// Steps to the 8 surrounding cells, or 26 in space, never cutting a blocked cell's corner.
+        #[default]
+        Octile = "octile",
+        /// The straight line. For distance fields only.
+        Euclidean = "euclidean",
+    }
+}
+
+choices! {
+    /// How the potentials of a robot's control points become one potential.
+    Arbitration, "arbitration" {
+        /// The least plus a tenth of the greatest for a mobile body, and the greatest for an arm.
+        #[default]
+        Auto = "auto",
+        /// The least plus a tenth of the greatest: few local minima.
+        MinMax = "min-max",
+        /// The greatest: more local minima, but shallow ones.
+        Max = "max",
+        /// The sum, each point weighted by how tight its tolerance is.
+        Sum = "sum",
+    }
+}
+
+choices! {
+    /// How the `brownian` planner leaves a local minimum.
+    Exits, "kind of exit" {
+        /// Long straight legs, from the start and the goal at once.
+        #[default]
+        Legs = "legs",
+        /// The report's Gaussian motions and law of their duration, from the start alone.
+        Gaussian = "gaussian",
+    }
+}
+
+choices! {
+    /// What a field holds.
+    FieldKind, "kind of field" {
+        /// The distance from each cell's centre to the nearest blocked cell's centre.
+        #[default]
+        Distance = "distance",
+        /// The number of the nearest obstacle.
+        Voronoi = "voronoi",
+        /// The length of the shortest way to the goal.
+        Wavefront = "wavefront",
+        /// 1 on the skeleton of free space and 0 elsewhere. With a goal, the potential that follows the skeleton.
+        Skeleton = "skeleton",
+    }
+}
+
+/// The hardware that a [`Planner`](crate::Planner) uses.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Hardware {
+    /// Where the kernels run.
+    pub backend: Backend,
+    /// Part of the name of the adapter to use, in any letter case.
+    pub adapter: Option<String>,
+    /// How many CPU threads to use; by default, one for each core.
+    pub threads: Option<usize>,
+}
+
+/// The settings of one query.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Options {
+    /// The planning method.
+    pub planner: Method,
+    /// The same seed gives the same plan on the same backend, at any thread count.
+    pub seed: u64,
+    /// Covers every phase after setup. 10 seconds by default.
+    pub time_limit: Duration,
+    /// Whether to shorten the path that the search found. On by default.
+    pub smooth: bool,
+    /// The steps that `wavefront` takes.
+    pub metric: Metric,
+    /// How `best-first` and `brownian` combine potentials.
+    pub arbitration: Arbitration,
+    /// How `brownian` leaves a local minimum.
+    pub exits: Exits,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            planner: Method::Auto,
+            seed: 0,
+            time_limit: Duration::from_secs(10),
+            smooth: true,
+            metric: Metric::Octile,
+            arbitration: Arbitration::Auto,
+            exits: Exits::Legs,
+        }
+    }
+}

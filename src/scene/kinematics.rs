@@ -1,0 +1,109 @@
+//! Kinematic trees and their forward kinematics.
+//!
+//! Only joints that move are kept. Fixed ones are folded into the [`Frame`]s that hang on them,
+//! and every revolute joint is turned so that its axis is z.
+
+use nalgebra::{Quaternion, Rotation3, UnitQuaternion};
+
+use crate::geometry::{Pose, Vec3, planar_pose};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum JointKind {
+    /// Turns about z.
+    Revolute,
+    /// Slides along a unit vector.
+    Prismatic(Vec3),
+    /// Turns freely, by a quaternion (x, y, z, w) in four degrees of freedom.
+    Ball,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Joint {
+    /// An earlier joint, or None for the world.
+    pub parent: Option<usize>,
+    /// In the parent's frame; the joint's motion applies after it.
+    pub origin: Pose,
+    pub kind: JointKind,
+    /// The joint's value is `scale * q[dof] + offset`, so several joints may follow one value.
+    pub dof: usize,
+    pub scale: f64,
+    pub offset: f64,
+}
+
+impl Joint {
+    pub fn value(&self, q: &[f64]) -> f64 {
+        self.scale * q[self.dof] + self.offset
+    }
+
+    /// A ball joint's rotation.
+    pub fn rotation(&self, q: &[f64]) -> UnitQuaternion<f64> {
+        let q = &q[self.dof..];
+        UnitQuaternion::from_quaternion(Quaternion::new(q[3], q[0], q[1], q[2]))
+    }
+}
+
+/// A frame that is fixed to a joint, or to the world.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Frame {
+    pub joint: Option<usize>,
+    pub offset: Pose,
+}
+
+impl Frame {
+    pub fn world(offset: Pose) -> Self {
+        Self { joint: None, offset }
+    }
+
+    /// The frame at `pose` within this one: a fixed joint.
+    pub fn then(&self, pose: &Pose) -> Self {
+        Self { joint: self.joint, offset: self.offset * pose }
+    }
+
+    /// The frame in the world, given the result of [`Tree::poses`].
+    pub fn pose(&self, joints: &[Pose]) -> Pose {
+        self.joint.map_or(self.offset, |joint| joints[joint] * self.offset)
+    }
+}
+
+/// Joints, parents first.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Tree {
+    pub joints: Vec<Joint>,
+}
+
+impl Tree {
+    /// Adds a joint at `at` that turns about the unit vector `axis`, and returns the frame that it moves.
+    pub fn revolute(&mut self, at: &Frame, axis: &Vec3, dof: usize) -> Frame {
+        let half_turn = || Rotation3::from_axis_angle(&Vec3::x_axis(), std::f64::consts::PI);
+        let tilt = Rotation3::rotation_between(&Vec3::z(), axis).unwrap_or_else(half_turn);
+        let tilt = Pose::from_parts(Vec3::zeros().into(), tilt);
+        self.push(&at.then(&tilt), JointKind::Revolute, dof).then(&tilt.inverse())
+    }
+
+    /// Adds a joint at `at`, and returns the frame that it moves.
+    pub fn push(&mut self, at: &Frame, kind: JointKind, dof: usize) -> Frame {
+        self.joints.push(Joint { parent: at.joint, origin: at.offset, kind, dof, scale: 1.0, offset: 0.0 });
+        Frame { joint: Some(self.joints.len() - 1), offset: Pose::identity() }
+    }
+
+    /// Every joint's frame in the world at configuration `q`.
+    pub fn poses(&self, q: &[f64]) -> Vec<Pose> {
+        let mut poses = Vec::with_capacity(self.joints.len());
+        self.append_poses(q, &mut poses);
+        poses
+    }
+
+    /// Like [`poses`](Self::poses), onto the end of `poses`.
+    pub fn append_poses(&self, q: &[f64], poses: &mut Vec<Pose>) {
+        let first = poses.len();
+        for joint in &self.joints {
+            let mut pose = joint.parent.map_or(joint.origin, |parent| poses[first + parent] * joint.origin);
+            match joint.kind {
+                JointKind::Revolute => pose.rotation *= planar_pose(0.0, 0.0, joint.value(q)).rotation,
+                JointKind::Prismatic(axis) => pose.translation.vector += pose.rotation * axis * joint.value(q),
+                JointKind::Ball => pose.rotation *= joint.rotation(q).to_rotation_matrix(),
+            }
+            poses.push(pose);
+        }
+    }
+}

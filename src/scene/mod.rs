@@ -1,0 +1,30 @@
+//! The one model that every reader produces and every planner consumes.
+
+mod goal;
+mod kinematics;
+mod plan;
+mod robot;
+mod world;
+
+pub(crate) use goal::{Goal, Target};
+pub(crate) use kinematics::{Frame, Joint, JointKind, Tree};
+pub use plan::{Path, Plan, Stats, Status, Timing};
+pub(crate) use robot::{Dof, DofKind, Link, Robot, RobotKind};
+pub(crate) use world::{Bounds, Obstacle, World};
+
+/// A world, and the robots in it with their starts and goals.
+///
+/// Cloning is cheap: maps and shapes are shared.
+#[derive(Clone, Debug)]
+pub struct Scene {
+    pub(crate) world: World,
+    pub(crate) robots: Vec<Robot>,
+    pub(crate) warnings: Vec<String>,
+}
+
+impl Scene {
+    /// What the readers found doubtful but accepted.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+}

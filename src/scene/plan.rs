@@ -1,0 +1,107 @@
+//! A planner's answer. It has the layout of the plan file.
+
+use serde::{Deserialize, Serialize};
+
+/// How a query ended.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Status {
+    /// The paths reach the goal, and the verifier has proven them clear.
+    #[default]
+    Solved,
+    /// The search was exhausted at the resolution that the reason states.
+    NoPath,
+    /// Time or another budget was spent first.
+    GaveUp,
+    /// The start collides, or lies outside the bounds or the joint limits.
+    InvalidStart,
+    /// The goal does.
+    InvalidGoal,
+}
+
+/// The motion of one robot: linear in the configuration between waypoints, and at rest after the last.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Path {
+    /// The robot's name.
+    pub name: String,
+    /// The name of each number in a waypoint.
+    pub joints: Vec<String>,
+    /// When each waypoint is reached, in seconds from 0.
+    pub times: Vec<f64>,
+    /// Configurations, from the start to the goal. Angles are unwrapped.
+    pub waypoints: Vec<Vec<f64>>,
+}
+
+/// Milliseconds spent in each phase.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Timing {
+    /// Reading the input files.
+    pub load: f64,
+    /// Starting the device and compiling shaders.
+    pub setup: f64,
+    /// Building bitmaps, distance fields and potentials.
+    pub fields: f64,
+    /// Searching for a path.
+    pub search: f64,
+    /// Shortening it.
+    pub smooth: f64,
+    /// Proving it clear.
+    pub verify: f64,
+    /// Everything after `load` and `setup`.
+    pub plan: f64,
+}
+
+/// How much work the backend did.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Stats {
+    /// Compute dispatches on a GPU, or calls of a kernel's twin on the CPU.
+    pub dispatches: u64,
+    /// Times that the CPU waited for results from a GPU.
+    pub readbacks: u64,
+    /// Configurations that the kernels tested.
+    pub evaluations: u64,
+}
+
+/// The result of a query, solved or not.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Plan {
+    /// How the query ended.
+    pub status: Status,
+    /// Why there is no path. Present unless the plan is solved.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub reason: Option<String>,
+    /// The planner that really ran.
+    pub planner: String,
+    /// Where the kernels ran: `cpu` or `gpu`.
+    pub backend: String,
+    /// The adapter's name, or the CPU's vector instructions.
+    pub adapter: String,
+    /// The seed of the random numbers.
+    pub seed: u64,
+    /// One path for each robot, on one clock. Empty unless the plan is solved.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub paths: Vec<Path>,
+    /// The sum over all paths of the distance travelled: in x, y and z by mobile bodies, in joint space by arms.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub length: Option<f64>,
+    /// The least distance from a robot to an obstacle or another robot, to within 1 %.
+    /// Where there are none, it is the distance to the bounds.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub clearance: Option<f64>,
+    /// What else happened that a user should know, such as a fall back to another planner.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub notes: Vec<String>,
+    /// Time by phase.
+    pub timing_ms: Timing,
+    /// Work done.
+    pub stats: Stats,
+}

@@ -1,0 +1,125 @@
+//! A robot: a kinematic tree with shapes, limits, a start and a goal.
+
+use std::sync::Arc;
+
+use super::{Frame, Goal, JointKind, Tree};
+use crate::geometry::{Form, Pose, Shape, Solid, Vec3};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum RobotKind {
+    Translating,
+    Rigid,
+    Arm,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum DofKind {
+    /// A mobile body's place along this axis of the world. Its speed limit is shared by all axes.
+    Position(usize),
+    /// A joint between two stops.
+    Limited { low: f64, high: f64 },
+    /// An angle that may turn for ever.
+    Wrapping,
+    /// This one of a quaternion's x, y, z and w. Its speed limit is the turn rate.
+    Quaternion(usize),
+}
+
+/// One number of a configuration.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Dof {
+    pub name: String,
+    pub kind: DofKind,
+    pub max_speed: f64,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Link {
+    pub name: String,
+    /// An earlier link, or None for one on the base.
+    pub parent: Option<usize>,
+    pub frame: Frame,
+    /// In the link's frame.
+    pub solid: Option<Arc<Solid>>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Robot {
+    pub name: String,
+    pub kind: RobotKind,
+    pub dofs: Vec<Dof>,
+    pub tree: Tree,
+    pub links: Vec<Link>,
+    /// Pairs of links that may overlap, beside parent and child.
+    pub ignore: Vec<[usize; 2]>,
+    /// In the model's coordinates, like the goal.
+    pub start: Vec<f64>,
+    pub goal: Goal,
+}
+
+impl Robot {
+    /// A body that moves freely, and turns if it has a `max_turn_rate`. With no shapes it is a point.
+    /// It starts and ends at the origin until it is told otherwise.
+    pub fn mobile(
+        name: &str,
+        mut shapes: Vec<Shape>,
+        spatial: bool,
+        max_speed: f64,
+        max_turn_rate: Option<f64>,
+    ) -> Self {
+        let mut tree = Tree::default();
+        let mut dofs: Vec<Dof> = Vec::new();
+        let mut frame = Frame::world(Pose::identity());
+        for (axis, name) in ["x", "y", "z"].into_iter().enumerate().take(if spatial { 3 } else { 2 }) {
+            frame = tree.push(&frame, JointKind::Prismatic(Vec3::ith(axis, 1.0)), axis);
+            dofs.push(Dof { name: name.into(), kind: DofKind::Position(axis), max_speed });
+        }
+        match max_turn_rate {
+            Some(max_speed) if spatial => {
+                frame = tree.push(&frame, JointKind::Ball, dofs.len());
+                let part =
+                    |(k, name): (usize, &str)| Dof { name: name.into(), kind: DofKind::Quaternion(k), max_speed };
+                dofs.extend(["qx", "qy", "qz", "qw"].into_iter().enumerate().map(part));
+            }
+            Some(max_speed) => {
+                frame = tree.push(&frame, JointKind::Revolute, dofs.len());
+                dofs.push(Dof { name: "angle".into(), kind: DofKind::Wrapping, max_speed });
+            }
+            None => {}
+        }
+        if shapes.is_empty() {
+            shapes.push(Form::Ball { radius: 0.0 }.into());
+        }
+        let solid = Some(Arc::new(Solid::new(shapes, spatial)));
+        let start: Vec<f64> = dofs.iter().map(|dof| f64::from(dof.kind == DofKind::Quaternion(3))).collect();
+        Self {
+            name: name.into(),
+            kind: if max_turn_rate.is_some() { RobotKind::Rigid } else { RobotKind::Translating },
+            dofs,
+            tree,
+            links: vec![Link { name: name.into(), parent: None, frame, solid }],
+            ignore: Vec::new(),
+            goal: Goal::at(&start),
+            start,
+        }
+    }
+
+    /// Moves the positions in `q` by `by`: by the world's origin to give the user's coordinates,
+    /// by its negative to give the model's.
+    pub fn shifted(&self, q: &[f64], by: &Vec3) -> Vec<f64> {
+        let shift = |(value, dof): (&f64, &Dof)| match dof.kind {
+            DofKind::Position(axis) => value + by[axis],
+            _ => *value,
+        };
+        q.iter().zip(&self.dofs).map(shift).collect()
+    }
+
+    /// The radius of a translating point, disc or sphere that is centred on its position.
+    pub fn ball_radius(&self) -> Option<f64> {
+        match self.links.first()?.solid.as_ref()?.shapes[..] {
+            [Shape { form: Form::Ball { radius }, pose }] if pose.translation.vector == Vec3::zeros() => {
+                (self.kind == RobotKind::Translating).then_some(radius)
+            }
+            _ => None,
+        }
+    }
+}

@@ -1,0 +1,77 @@
+//! What robots must keep clear of.
+
+use std::sync::Arc;
+
+use crate::geometry::{Dims, Grid, Map, Pose, Solid, Vec3, apply};
+
+/// The box that every body stays inside. It is turned where a map is.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Bounds {
+    /// The frame of the low corner.
+    pub pose: Pose,
+    /// `size.z` is 0 in the plane.
+    pub size: Vec3,
+}
+
+impl Bounds {
+    pub fn between(low: Vec3, high: Vec3) -> Self {
+        Self { pose: Pose::translation(low.x, low.y, low.z), size: high - low }
+    }
+
+    pub fn of_grid(grid: &Grid) -> Self {
+        Self { pose: grid.pose, size: grid.extent() }
+    }
+
+    /// The least and greatest corner of the enclosing box along the world's axes.
+    pub fn corners(&self) -> [Vec3; 2] {
+        let centre = apply(&self.pose, &(self.size / 2.0));
+        let half = self.pose.rotation.matrix().abs() * self.size / 2.0;
+        [centre - half, centre + half]
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Obstacle {
+    /// As the user gave it, or "obstacle N", counted from 1.
+    pub name: String,
+    /// In the world's frame.
+    pub solid: Arc<Solid>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct World {
+    pub spatial: bool,
+    /// Where the model's origin lies in the user's coordinates. It is zero unless the scene is far
+    /// from the user's origin, where even `f64` would be too coarse for the verifier.
+    pub origin: Vec3,
+    /// None only where every robot is an arm on a fixed base.
+    pub bounds: Option<Bounds>,
+    pub map: Option<Arc<Map>>,
+    pub obstacles: Vec<Obstacle>,
+    /// The cell size that the user asked for.
+    pub resolution: Option<f64>,
+    /// The least distance between a robot and an obstacle or another robot.
+    pub margin: f64,
+}
+
+impl World {
+    /// The [`origin`](Self::origin) for a scene between `low` and `high` in the user's coordinates.
+    /// Subtracting it from a coordinate of the scene, and adding it back, is exact.
+    pub fn origin_for(low: &Vec3, high: &Vec3) -> Vec3 {
+        let span = (high - low).max().max(1.0);
+        low.zip_map(high, |low, high| if low.abs().min(high.abs()) > 8.0 * span { low.round() } else { 0.0 })
+    }
+
+    /// The grid of the fields over `bounds`: a map's own unless another resolution was asked for,
+    /// and otherwise 512 cells along the longest side in the plane and 128 in space.
+    pub fn grid(&self, bounds: &Bounds) -> Grid {
+        let default = bounds.size.max() / if self.spatial { 128.0 } else { 512.0 };
+        let cell = self.resolution.or(self.map.as_ref().map(|map| map.grid.cell)).unwrap_or(default);
+        let count = |k: usize| ((bounds.size[k] / cell - 1e-6).ceil() as usize).max(1);
+        let dims = match self.spatial {
+            true => Dims::spatial(count(0), count(1), count(2)),
+            false => Dims::planar(count(0), count(1)),
+        };
+        Grid { dims, pose: bounds.pose, cell }
+    }
+}
