@@ -2,10 +2,12 @@
 
 mod budget;
 mod error;
+mod formats;
 mod geometry;
 mod options;
 mod scene;
 
 pub use error::{Error, Result};
+pub use formats::LoadOptions;
 pub use options::{Arbitration, Backend, Exits, FieldKind, Hardware, Method, Metric, Options};
 pub use scene::{Path, Plan, Scene, Stats, Status, Timing};

@@ -1,5 +1,6 @@
 //! The one model that every reader produces and every planner consumes.
 
+mod edit;
 mod goal;
 mod kinematics;
 mod plan;

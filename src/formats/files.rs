@@ -1,0 +1,126 @@
+//! The one place that reads text, and the one place that writes files.
+
+use std::fs::{self, File, OpenOptions};
+use std::io::{self, BufWriter, Read, Write};
+use std::path::{Path, PathBuf};
+
+use tempfile::NamedTempFile;
+
+use crate::budget::ensure_fits;
+use crate::{Error, Result};
+
+pub(crate) const MIB: u64 = 1 << 20;
+
+/// The extension in lower case, or nothing.
+pub(crate) fn extension(path: &Path) -> String {
+    path.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase()
+}
+
+/// `name` as a file that lies beside `file`.
+pub(crate) fn beside(file: &Path, name: &str) -> PathBuf {
+    file.parent().unwrap_or(Path::new("")).join(name)
+}
+
+/// A text file of at most `limit` bytes in UTF-8 or UTF-16, with no byte-order mark and `\n` for every line end.
+pub(crate) fn read_text(path: &Path, limit: u64) -> Result<String> {
+    let too_large = || {
+        let name = path.display();
+        Error::TooLarge(format!("{name}: the file is past the limit of {} MiB for its format", limit / MIB))
+    };
+    let file = File::open(path).map_err(|error| Error::io(path, error))?;
+    let size = file.metadata().map_or(0, |metadata| metadata.len());
+    if size > limit {
+        return Err(too_large());
+    }
+    // Mending line ends takes a second copy.
+    ensure_fits(&format!("reading {}", path.display()), 2.0 * size as f64)?;
+    let mut bytes = Vec::with_capacity(size as usize + 1);
+    // A pipe has no size to ask for.
+    file.take(limit + 1).read_to_end(&mut bytes).map_err(|error| Error::io(path, error))?;
+    if bytes.len() as u64 > limit {
+        return Err(too_large());
+    }
+    let text = decode(bytes).map_err(|error| error.in_file(path))?;
+    Ok(match text.as_bytes().contains(&b'\r') {
+        true if text.contains('\n') => text.replace("\r\n", "\n"),
+        true => text.replace('\r', "\n"),
+        false => text,
+    })
+}
+
+fn decode(bytes: Vec<u8>) -> Result<String> {
+    let binary = || Error::input("this is binary data, not text");
+    let utf16 = |bytes: &[u8], unit: fn([u8; 2]) -> u16| {
+        let (pairs, rest) = bytes.as_chunks();
+        let text: Option<String> = char::decode_utf16(pairs.iter().copied().map(unit)).map(Result::ok).collect();
+        text.filter(|text| rest.is_empty() && !text.contains('\0')).ok_or_else(binary)
+    };
+    let mut text = match bytes[..] {
+        // Without a mark, UTF-16 shows by the zero byte in each ASCII character.
+        [0xff, 0xfe, ..] | [9..=126, 0, 9..=126, 0, ..] => utf16(&bytes, u16::from_le_bytes)?,
+        [0xfe, 0xff, ..] | [0, 9..=126, 0, 9..=126, ..] => utf16(&bytes, u16::from_be_bytes)?,
+        _ if bytes.contains(&0) => return Err(binary()),
+        _ => String::from_utf8(bytes).map_err(|error| {
+            let at = error.utf8_error().valid_up_to();
+            let cause = format!("byte 0x{:02x} is not UTF-8; save the file as UTF-8", error.as_bytes()[at]);
+            Error::input(cause).at_line(line_at(error.as_bytes(), at))
+        })?,
+    };
+    if text.starts_with('\u{feff}') {
+        text.remove(0);
+    }
+    Ok(text)
+}
+
+/// The line, counted from 1, that holds the byte at `offset`.
+pub(crate) fn line_at(text: &[u8], offset: usize) -> usize {
+    1 + text.iter().take(offset).filter(|&&byte| byte == b'\n').count()
+}
+
+/// Whether `path` is a device, a pipe or an open descriptor, none of which can be replaced by renaming.
+pub(crate) fn is_stream(path: &Path) -> bool {
+    ["/dev/stdout", "/dev/stderr", "/dev/fd", "/proc/self/fd"].iter().any(|name| path.starts_with(name))
+        || fs::metadata(path).is_ok_and(|metadata| !metadata.is_file() && !metadata.is_dir())
+}
+
+/// A new file beside the one that `path` leads to, and the name that it is to take.
+/// Dropping it leaves no trace, so this also tells whether `path` can be written.
+pub(crate) fn stage(path: &Path) -> io::Result<(NamedTempFile, PathBuf)> {
+    let target = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
+    if target.is_dir() || path.as_os_str().to_string_lossy().ends_with(std::path::is_separator) {
+        return Err(io::Error::new(io::ErrorKind::IsADirectory, "this is a folder; give a file's name"));
+    }
+    let folder = target.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    if !folder.is_dir() {
+        return Err(io::Error::new(io::ErrorKind::NotFound, format!("there is no folder {}", folder.display())));
+    }
+    // Opened by hand, because temporary files are otherwise private to their owner.
+    let create = |name: &Path| File::create_new(name);
+    let file = tempfile::Builder::new().prefix(".wayfield-").make_in(folder, create)?;
+    if let Ok(old) = fs::metadata(&target) {
+        if old.permissions().readonly() {
+            return Err(io::Error::new(io::ErrorKind::PermissionDenied, "the file is read-only"));
+        }
+        // Some file systems have no permissions to set.
+        file.as_file().set_permissions(old.permissions()).ok();
+    }
+    Ok((file, target))
+}
+
+/// Writes a file whole or not at all: a reader never sees part of it, and a failure keeps the old one.
+pub(crate) fn write(path: &Path, content: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+    let fill = |file: &File| {
+        let mut writer = BufWriter::new(file);
+        content(&mut writer)?;
+        writer.flush()
+    };
+    let written = if is_stream(path) {
+        OpenOptions::new().append(true).open(path).and_then(|file| fill(&file))
+    } else {
+        stage(path).and_then(|(file, target)| {
+            fill(file.as_file())?;
+            file.persist(target).map(drop).map_err(|failure| failure.error)
+        })
+    };
+    written.map_err(|error| Error::io(path, error))
+}

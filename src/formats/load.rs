@@ -1,0 +1,112 @@
+//! Turns any input file into a scene: picks the reader and applies the user's options.
+
+use std::path::Path;
+
+use super::files::{self, MIB};
+use super::maps::{self, MapFormat};
+use super::{numbers, scene_file};
+use crate::geometry::Form;
+use crate::scene::Robot;
+use crate::{Error, Result, Scene};
+
+/// What a bare map lacks, or what replaces a scene file's own values.
+///
+/// An option that does not apply to the file is an error.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct LoadOptions {
+    /// With `goal`, puts a robot named `robot` on a map. In a scene file with one robot, replaces its start.
+    pub start: Option<Vec<f64>>,
+    /// Where that robot must end.
+    pub goal: Option<Vec<f64>>,
+    /// Makes the robot on a map a disc. Without it the robot is a point.
+    pub radius: Option<f64>,
+    /// The side of a bare image's pixel, 1 by default. For any other input, the cell size of the fields.
+    pub resolution: Option<f64>,
+    /// The least distance to keep from obstacles.
+    pub margin: Option<f64>,
+    /// Whether robots may enter the unknown cells of a ROS map or an image. By default they may not.
+    pub unknown_is_free: Option<bool>,
+}
+
+impl LoadOptions {
+    fn check(&self) -> Result<()> {
+        self.radius.map(|value| numbers::not_negative("radius", value)).transpose()?;
+        self.resolution.map(|value| numbers::positive("resolution", value)).transpose()?;
+        self.margin.map(|value| numbers::not_negative("margin", value)).transpose()?;
+        Ok(())
+    }
+}
+
+impl Scene {
+    /// Reads a scene file (`.toml`), a ROS map (`.yaml`), an image or a Moving AI map (`.map`).
+    ///
+    /// A bare map gives a scene with no robot: see [`load_with`](Self::load_with).
+    pub fn load(path: impl AsRef<Path>) -> Result<Self> {
+        Self::load_with(path, &LoadOptions::default())
+    }
+
+    /// Like [`load`](Self::load), with a robot for a bare map or changes to a scene file.
+    pub fn load_with(path: impl AsRef<Path>, options: &LoadOptions) -> Result<Self> {
+        options.check()?;
+        let path = path.as_ref();
+        let read = || {
+            let mut scene = match MapFormat::of(path) {
+                Some(format) => bare_map(path, format, options)?,
+                None => scene_from_file(path, options)?,
+            };
+            scene.replace_ends(options)?;
+            Ok(scene)
+        };
+        read().map_err(|error: Error| error.in_file(path))
+    }
+
+    /// Reads the text of a scene file. Paths in it are relative to the current folder.
+    pub fn from_toml(text: &str) -> Result<Self> {
+        scene_file::parse(text.trim_start_matches('\u{feff}'), Path::new(""), &LoadOptions::default())
+    }
+
+    fn replace_ends(&mut self, options: &LoadOptions) -> Result<()> {
+        if options.start.is_none() && options.goal.is_none() {
+            return Ok(());
+        }
+        let [Robot { name, .. }] = &self.robots[..] else {
+            let count = self.robots.len();
+            return Err(Error::input(format!(
+                "a start or goal applies to a scene with one robot, and this has {count}"
+            )));
+        };
+        let name = name.clone();
+        options.start.iter().try_for_each(|start| self.set_start(&name, start))?;
+        options.goal.iter().try_for_each(|goal| self.set_goal(&name, goal))
+    }
+}
+
+fn scene_from_file(path: &Path, options: &LoadOptions) -> Result<Scene> {
+    if files::extension(path) != "toml" && !files::is_stream(path) {
+        // That there is no such file is the likelier mistake.
+        std::fs::metadata(path).map_err(|error| Error::io(path, error))?;
+        return Err(Error::input(format!("unknown kind of input; give a scene file (.toml), {}", maps::KINDS)));
+    }
+    if options.radius.is_some() {
+        return Err(Error::input("a radius applies to a bare map; in a scene file the robot has a `shape`"));
+    }
+    scene_file::parse(&files::read_text(path, 256 * MIB)?, path, options)
+}
+
+fn bare_map(path: &Path, format: MapFormat, options: &LoadOptions) -> Result<Scene> {
+    match (&options.start, &options.goal) {
+        (Some(_), None) => return Err(Error::input("a robot on a map needs a goal as well as a start")),
+        (None, Some(_)) => return Err(Error::input("a robot on a map needs a start as well as a goal")),
+        (None, None) if options.radius.is_some() => {
+            return Err(Error::input("a radius applies to a robot, which needs a start and a goal"));
+        }
+        _ => {}
+    }
+    let mut scene = format.read(path, options)?;
+    if options.start.is_some() {
+        let shapes = options.radius.iter().map(|&radius| Form::Ball { radius }.into()).collect();
+        scene.robots.push(Robot::mobile("robot", shapes, scene.world.spatial, 1.0, None));
+    }
+    Ok(scene)
+}

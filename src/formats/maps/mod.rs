@@ -1,0 +1,101 @@
+//! Occupancy maps. Each reader gives a bitmap, with row 0 at the lowest y, and where it lies.
+
+mod moving_ai;
+mod occupancy;
+mod pixels;
+mod ros;
+
+use std::path::Path;
+use std::sync::Arc;
+
+use super::{LoadOptions, files};
+use crate::geometry::{Bitmap, Grid, Map, Pose};
+use crate::scene::{Bounds, World};
+use crate::{Error, Result, Scene};
+use occupancy::Rule;
+
+/// The formats, for messages.
+pub(super) const KINDS: &str = "a ROS map (.yaml), a Moving AI map (.map) or an image (.png, .pgm, .bmp, .jpg)";
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum MapFormat {
+    Ros,
+    Image,
+    MovingAi,
+}
+
+/// A map in the user's coordinates.
+struct Placed {
+    blocked: Bitmap,
+    pose: Pose,
+    cell: f64,
+    warnings: Vec<String>,
+}
+
+impl MapFormat {
+    /// The format that the extension stands for.
+    pub fn of(path: &Path) -> Option<Self> {
+        match &*files::extension(path) {
+            "yaml" | "yml" => Some(Self::Ros),
+            "png" | "pgm" | "pbm" | "ppm" | "pnm" | "pam" | "bmp" | "jpg" | "jpeg" => Some(Self::Image),
+            "map" => Some(Self::MovingAi),
+            _ => None,
+        }
+    }
+
+    /// The map as a scene with no robot, under the options that concern the world.
+    pub(super) fn read(self, path: &Path, options: &LoadOptions) -> Result<Scene> {
+        let Placed { blocked, mut pose, cell, warnings } = self.place(path, options).map_err(|e| e.in_file(path))?;
+        let dims = blocked.dims();
+        let [low, high] = Bounds::of_grid(&Grid { dims, pose, cell }).corners();
+        let origin = World::origin_for(&low, &high);
+        pose.translation.vector -= origin;
+        let map = Map::new(blocked, pose, cell, self == Self::MovingAi);
+        let world = World {
+            spatial: dims.spatial,
+            origin,
+            bounds: Some(Bounds::of_grid(&map.grid)),
+            map: Some(Arc::new(map)),
+            obstacles: Vec::new(),
+            resolution: options.resolution.filter(|&resolution| resolution != cell),
+            margin: options.margin.unwrap_or(0.0),
+        };
+        let warnings = warnings.iter().map(|warning| format!("{}: {warning}", path.display())).collect();
+        Ok(Scene { world, robots: Vec::new(), warnings })
+    }
+
+    fn place(self, path: &Path, options: &LoadOptions) -> Result<Placed> {
+        let unknown_is_free = options.unknown_is_free.unwrap_or(false);
+        match self {
+            Self::Ros => ros::read(path, unknown_is_free),
+            Self::Image => {
+                let (blocked, warnings) = pixels::read(path, &Rule { unknown_is_free, ..Rule::default() })?;
+                Ok(Placed { blocked, pose: Pose::identity(), cell: options.resolution.unwrap_or(1.0), warnings })
+            }
+            Self::MovingAi if options.unknown_is_free.is_some() => {
+                Err(Error::input("`unknown` applies to ROS maps and images; a Moving AI map has no unknown cells"))
+            }
+            Self::MovingAi => moving_ai::read(path),
+        }
+    }
+}
+
+/// The flag of a blocked cell. Readers give the other bits meanings of their own.
+const BLOCKED: u8 = 1;
+
+/// Sets row `y` from the flags of its `cells`, and returns all flags that occurred.
+fn fill_row<T>(bitmap: &mut Bitmap, y: usize, cells: &[T], flags_of: impl Fn(&T) -> u8) -> u8 {
+    let stride = bitmap.stride();
+    let mut seen = 0;
+    for (word, cells) in bitmap.words_mut()[y * stride..][..stride].iter_mut().zip(cells.chunks(64)) {
+        let mut flags = [0; 64];
+        flags.iter_mut().zip(cells).for_each(|(flag, cell)| *flag = flags_of(cell));
+        for (k, &eight) in flags.as_chunks().0.iter().enumerate() {
+            let eight = u64::from_le_bytes(eight);
+            seen |= eight;
+            // The product gathers the lowest bit of each byte in the top byte.
+            *word |= (eight & 0x0101_0101_0101_0101).wrapping_mul(0x0102_0408_1020_4080) >> 56 << (8 * k);
+        }
+    }
+    seen.to_le_bytes().into_iter().fold(0, |all, flags| all | flags)
+}

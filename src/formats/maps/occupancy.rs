@@ -1,0 +1,76 @@
+//! How a pixel's shade becomes a blocked or free cell, by the rules of ROS's map server.
+
+use super::BLOCKED;
+
+/// Flags a pixel of the grey that mappers write for "unknown", which the thresholds make free.
+const GREY_IS_FREE: u8 = 2;
+/// Flags a cell with a cost between free and occupied.
+const GRADED: u8 = 4;
+const UNKNOWN_GREY: f64 = 205.0;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Mode {
+    /// Between the thresholds a cell is unknown.
+    Trinary,
+    /// Between the thresholds a cell has a cost.
+    Scale,
+    /// The grey value is the occupancy in per cent, and unknown above 100.
+    Raw,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Rule {
+    pub mode: Mode,
+    pub negate: bool,
+    pub occupied: f64,
+    pub free: f64,
+    pub unknown_is_free: bool,
+}
+
+impl Default for Rule {
+    fn default() -> Self {
+        Self { mode: Mode::Trinary, negate: false, occupied: 0.65, free: 0.196, unknown_is_free: false }
+    }
+}
+
+impl Rule {
+    /// The flags of an unknown cell.
+    pub fn unknown(&self) -> u8 {
+        if self.unknown_is_free { 0 } else { BLOCKED }
+    }
+
+    /// The flags of an opaque pixel whose `grey` is between 0 and 255.
+    pub fn flags(&self, grey: f64) -> u8 {
+        let occupancy = match self.mode {
+            Mode::Raw if grey.round() > 100.0 => return self.unknown(),
+            Mode::Raw => grey.round() / 100.0,
+            _ if self.negate => grey / 255.0,
+            _ => (255.0 - grey) / 255.0,
+        };
+        if occupancy >= self.occupied {
+            BLOCKED
+        } else if occupancy <= self.free {
+            let meant_unknown = self.mode == Mode::Trinary && !self.negate && grey.round() == UNKNOWN_GREY;
+            if meant_unknown && !self.unknown_is_free { GREY_IS_FREE } else { 0 }
+        } else if self.mode == Mode::Trinary {
+            self.unknown()
+        } else {
+            GRADED
+        }
+    }
+
+    /// What a user should hear about a map in which the flags `seen` occurred.
+    pub fn warnings(&self, seen: u8) -> Vec<String> {
+        let mut warnings = Vec::new();
+        if seen & GREY_IS_FREE != 0 {
+            warnings.push(format!(
+                "free_thresh {} makes the usual unknown grey ({UNKNOWN_GREY}) free space; 0.196 keeps it unknown",
+                self.free
+            ));
+        }
+        if seen & GRADED != 0 {
+            warnings.push(format!("cells with a cost below occupied_thresh ({}) count as free", self.occupied));
+        }
+        warnings
+    }
+}

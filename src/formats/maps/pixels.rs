@@ -1,0 +1,62 @@
+//! Decodes an image of any depth and colour into a bitmap.
+
+use std::path::Path;
+
+use image::{DynamicImage, ImageDecoder, ImageError, ImageReader};
+
+use super::fill_row;
+use super::occupancy::Rule;
+use crate::geometry::{Bitmap, Dims};
+use crate::{Error, Result};
+
+/// The blocked cells, with the image's last row first, and any warnings.
+pub(super) fn read(path: &Path, rule: &Rule) -> Result<(Bitmap, Vec<String>)> {
+    let undecodable = |error: ImageError| {
+        let cause = match error {
+            ImageError::IoError(error) if error.kind() == std::io::ErrorKind::UnexpectedEof => {
+                "the image is cut short".to_owned()
+            }
+            other => format!("cannot decode the image: {other}"),
+        };
+        Error::input(cause).in_file(path)
+    };
+    let opened = ImageReader::open(path).and_then(ImageReader::with_guessed_format);
+    let mut reader = opened.map_err(|error| Error::io(path, error))?;
+    // The decoder's fixed limit would refuse large maps; what is free is checked instead.
+    reader.no_limits();
+    let decoder = reader.into_decoder().map_err(undecodable)?;
+    let (width, height) = decoder.dimensions();
+    let dims = Dims::planar(width as usize, height as usize);
+    dims.ensure_fits(f64::from(decoder.color_type().bytes_per_pixel()) + 0.125).map_err(|e| e.in_file(path))?;
+
+    let mut blocked = Bitmap::new(dims);
+    let seen = match DynamicImage::from_decoder(decoder).map_err(undecodable)? {
+        DynamicImage::ImageLuma8(pixels) => classify::<u8, 1>(&pixels, rule, &mut blocked),
+        DynamicImage::ImageLumaA8(pixels) => classify::<u8, 2>(&pixels, rule, &mut blocked),
+        DynamicImage::ImageRgb8(pixels) => classify::<u8, 3>(&pixels, rule, &mut blocked),
+        DynamicImage::ImageRgba8(pixels) => classify::<u8, 4>(&pixels, rule, &mut blocked),
+        DynamicImage::ImageLuma16(pixels) => classify::<u16, 1>(&pixels, rule, &mut blocked),
+        DynamicImage::ImageLumaA16(pixels) => classify::<u16, 2>(&pixels, rule, &mut blocked),
+        DynamicImage::ImageRgb16(pixels) => classify::<u16, 3>(&pixels, rule, &mut blocked),
+        other => classify::<u16, 4>(&other.into_rgba16(), rule, &mut blocked),
+    };
+    Ok((blocked, rule.warnings(seen)))
+}
+
+/// Fills `blocked` from pixels of `N` samples, and returns all flags that occurred.
+fn classify<T: Copy + Into<u32>, const N: usize>(samples: &[T], rule: &Rule, blocked: &mut Bitmap) -> u8 {
+    let white = (1u32 << (8 * size_of::<T>())) - 1;
+    let table: Vec<u8> = (0..=white).map(|grey| rule.flags(f64::from(grey * 255) / f64::from(white))).collect();
+    let (table, unknown) = (&table[..=white as usize], rule.unknown());
+    let flags_of = |pixel: &[T; N]| {
+        let sample = |k: usize| pixel[k].into();
+        if N.is_multiple_of(2) && sample(N - 1) < white {
+            return unknown;
+        }
+        // The luma of ITU-R BT.601, in 16-bit fixed point.
+        let luma = || (19595 * sample(0) + 38470 * sample(1) + 7471 * sample(2) + 0x8000) >> 16;
+        table[if N < 3 { sample(0) } else { luma() } as usize]
+    };
+    let rows = samples.as_chunks().0.chunks(blocked.dims().size[0]);
+    rows.rev().enumerate().fold(0, |seen, (y, row)| seen | fill_row(blocked, y, row, flags_of))
+}

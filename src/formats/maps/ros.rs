@@ -1,0 +1,111 @@
+//! The YAML file of a ROS map: which image, how large its pixels are, where it lies and how to read its shades.
+
+use std::path::Path;
+
+use yaml_serde::Value;
+
+use super::occupancy::{Mode, Rule};
+use super::{Placed, pixels};
+use crate::formats::files::{self, MIB};
+use crate::formats::{numbers, words};
+use crate::geometry::planar_pose;
+use crate::{Error, Result};
+
+const KEYS: [&str; 7] = ["image", "resolution", "origin", "negate", "occupied_thresh", "free_thresh", "mode"];
+
+pub(super) fn read(path: &Path, unknown_is_free: bool) -> Result<Placed> {
+    let text = files::read_text(path, MIB)?;
+    let root = yaml_serde::from_str(&text).map_err(|error| {
+        let malformed = Error::input(format!("not valid YAML: {error}"));
+        error.location().into_iter().fold(malformed, |malformed, place| malformed.at_line(place.line()))
+    })?;
+    let header = Header { text: &text, root };
+    let image = header.required("image", |value| {
+        value.as_str().filter(|name| !name.is_empty()).ok_or_else(|| Error::input("`image` must be a file's name"))
+    })?;
+    let cell = header.required("resolution", |value| numbers::positive("resolution", number("resolution", value)?))?;
+    let [x, y, yaw] = header.required("origin", origin)?;
+    let rule = header.rule(unknown_is_free)?;
+    let (blocked, mut warnings) = pixels::read(&files::beside(path, image), &rule).map_err(|error| match error {
+        Error::Io { .. } => header.locate("image", Error::input(format!("cannot read the image {error}"))),
+        other => other,
+    })?;
+    warnings.extend(header.misspellings());
+    Ok(Placed { blocked, pose: planar_pose(x, y, yaw), cell, warnings })
+}
+
+struct Header<'a> {
+    text: &'a str,
+    root: Value,
+}
+
+impl Header<'_> {
+    /// Gives `error` the line of `key`, which the YAML parser does not keep.
+    fn locate(&self, key: &str, error: Error) -> Error {
+        let line = self.text.lines().position(|line| line.trim_start().starts_with(key));
+        line.into_iter().fold(error, |error, index| error.at_line(index + 1))
+    }
+
+    fn optional<'v, T>(&'v self, key: &str, read: impl FnOnce(&'v Value) -> Result<T>) -> Result<Option<T>> {
+        self.root.get(key).map(read).transpose().map_err(|error| self.locate(key, error))
+    }
+
+    fn required<'v, T>(&'v self, key: &str, read: impl FnOnce(&'v Value) -> Result<T>) -> Result<T> {
+        let missing = || Error::input(format!("`{key}` is missing; a ROS map has `image`, `resolution` and `origin`"));
+        self.optional(key, read)?.ok_or_else(missing)
+    }
+
+    fn threshold(&self, key: &str) -> Result<Option<f64>> {
+        self.optional(key, |value| match number(key, value)? {
+            share @ 0.0..=1.0 => Ok(share),
+            other => Err(Error::input(format!("`{key}` must be between 0 and 1, not {other}"))),
+        })
+    }
+
+    fn rule(&self, unknown_is_free: bool) -> Result<Rule> {
+        let usual = Rule::default();
+        let mode = self.optional("mode", |value| match &*value.as_str().unwrap_or_default().to_lowercase() {
+            "trinary" => Ok(Mode::Trinary),
+            "scale" => Ok(Mode::Scale),
+            "raw" => Ok(Mode::Raw),
+            other => Err(Error::input(words::unknown("mode", other, &["trinary", "scale", "raw"]))),
+        })?;
+        let negate = self.optional("negate", |value| {
+            let flag = value.as_bool().or(value.as_i64().map(|number| number != 0));
+            flag.ok_or_else(|| Error::input("`negate` must be 0, 1, true or false"))
+        })?;
+        let occupied = self.threshold("occupied_thresh")?.unwrap_or(usual.occupied);
+        let free = self.threshold("free_thresh")?.unwrap_or(usual.free);
+        if free > occupied {
+            let cause = format!("`free_thresh` ({free}) is above `occupied_thresh` ({occupied})");
+            return Err(self.locate("free_thresh", Error::input(cause)));
+        }
+        Ok(Rule { mode: mode.unwrap_or(usual.mode), negate: negate.unwrap_or(false), occupied, free, unknown_is_free })
+    }
+
+    /// Other tools add keys of their own, so only those that look like a slip are mentioned.
+    fn misspellings(&self) -> impl Iterator<Item = String> {
+        let keys = self.root.as_mapping().into_iter().flat_map(|mapping| mapping.keys()).filter_map(Value::as_str);
+        keys.filter(|key| !KEYS.contains(key) && KEYS.iter().any(|known| strsim::jaro(known, key) > 0.9))
+            .map(|key| words::unknown("key", key, &KEYS))
+    }
+}
+
+/// Map savers print numbers as C does, so `-nan` and `1e-2` may arrive as text.
+fn number(name: &str, value: &Value) -> Result<f64> {
+    let number = value.as_f64().or_else(|| value.as_str()?.parse().ok());
+    number.ok_or_else(|| Error::input(format!("`{name}` must be a number")))
+}
+
+fn origin(value: &Value) -> Result<[f64; 3]> {
+    let Some([x, y, yaw]) = value.as_sequence().map(Vec::as_slice) else {
+        return Err(Error::input("`origin` must be three numbers: [x, y, yaw]"));
+    };
+    if number("origin", yaw)?.is_nan() {
+        return Err(Error::input(
+            "the yaw in `origin` is NaN, as some map savers write it; put 0 if the map is not turned",
+        ));
+    }
+    let [x, y, yaw] = [x, y, yaw].map(|value| numbers::finite("origin", number("origin", value)?));
+    Ok([x?, y?, yaw?])
+}

@@ -1,0 +1,57 @@
+//! The plan file: a [`Plan`] as JSON, with a version.
+
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+
+use super::files::{self, MIB};
+use super::json;
+use crate::{Error, Plan, Result};
+
+const VERSION: u64 = 1;
+
+#[derive(Serialize)]
+struct Versioned<'a> {
+    version: u64,
+    #[serde(flatten)]
+    plan: &'a Plan,
+}
+
+/// Read first and alone, since a newer file may differ in everything else.
+#[derive(Deserialize)]
+struct Header {
+    version: Option<u64>,
+}
+
+impl Plan {
+    /// Reads a plan file, from this crate or another program. Unknown keys are passed over, and missing
+    /// ones take their defaults.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        parse(&files::read_text(path, 1024 * MIB)?).map_err(|error| error.in_file(path))
+    }
+
+    /// Writes the plan file, whole or not at all.
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
+        files::write(path.as_ref(), |out| out.write_all(self.to_json().as_bytes()))
+    }
+
+    /// The text of the plan file.
+    pub fn to_json(&self) -> String {
+        json::pretty(&serde_json::json!(Versioned { version: VERSION, plan: self }))
+    }
+}
+
+fn parse(text: &str) -> Result<Plan> {
+    if !text.trim_start().starts_with('{') {
+        return Err(Error::input("this is not a plan file, which is a JSON object with the key \"paths\""));
+    }
+    let malformed = |error: serde_json::Error| {
+        let cause = error.to_string().replace(&format!(" at line {} ", error.line()), " at ");
+        Error::input(format!("not a valid plan: {cause}")).at_line(error.line())
+    };
+    match serde_json::from_str::<Header>(text).map_err(malformed)?.version {
+        None | Some(VERSION) => serde_json::from_str(text).map_err(malformed),
+        Some(version) => Err(super::wrong_version(version as f64, VERSION)),
+    }
+}

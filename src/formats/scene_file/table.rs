@@ -1,0 +1,194 @@
+//! Walks parsed TOML. Every value knows its key and its place, so every error has a line.
+
+use toml::Spanned;
+use toml::de::{DeTable, DeValue};
+
+use crate::formats::{files, numbers, words};
+use crate::{Error, Result};
+
+/// Parses `text`, ready for [`Table::root`].
+pub(super) fn parse(text: &str) -> Result<Spanned<DeTable<'_>>> {
+    DeTable::parse(text).map_err(|error| {
+        let malformed = Error::input(format!("not valid TOML: {}", error.message().trim_end()));
+        error.span().into_iter().fold(malformed, |malformed, span| Place { text, offset: span.start }.locate(malformed))
+    })
+}
+
+#[derive(Clone, Copy)]
+struct Place<'a> {
+    text: &'a str,
+    offset: usize,
+}
+
+impl Place<'_> {
+    fn locate(&self, error: Error) -> Error {
+        error.at_line(files::line_at(self.text.as_bytes(), self.offset))
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Table<'a> {
+    place: Place<'a>,
+    /// The key that leads here.
+    key: &'a str,
+    entries: &'a DeTable<'a>,
+}
+
+impl<'a> Table<'a> {
+    pub fn root(text: &'a str, entries: &'a DeTable<'a>) -> Self {
+        Self { place: Place { text, offset: 0 }, key: "scene", entries }
+    }
+
+    pub fn error(&self, cause: impl Into<String>) -> Error {
+        self.place.locate(Error::input(cause))
+    }
+
+    /// Refuses the first key that is not `known`.
+    pub fn only(self, known: &[&str]) -> Result<Self> {
+        let strangers = self.entries.keys().filter(|key| !known.contains(&&**key.get_ref()));
+        let Some(key) = strangers.min_by_key(|key| key.span().start) else { return Ok(self) };
+        let place = Place { offset: key.span().start, ..self.place };
+        Err(place.locate(Error::input(words::unknown("key", key.get_ref(), known))))
+    }
+
+    /// Refuses any of `keys`, saying `why`.
+    pub fn refuse(self, keys: &[&str], why: &str) -> Result<Self> {
+        match keys.iter().find_map(|key| self.get(key)) {
+            Some(value) => Err(value.error(format!("`{}` {why}", value.key))),
+            None => Ok(self),
+        }
+    }
+
+    pub fn get(&self, key: &str) -> Option<Value<'a>> {
+        let (key, value) = self.entries.get_key_value(key)?;
+        Some(Value::new(self.place.text, key.get_ref(), value))
+    }
+
+    pub fn required(&self, key: &str) -> Result<Value<'a>> {
+        self.get(key).ok_or_else(|| self.error(format!("this {} needs `{key}`", self.key)))
+    }
+
+    pub fn optional<T>(&self, key: &str, read: impl FnOnce(Value<'a>) -> Result<T>) -> Result<Option<T>> {
+        self.get(key).map(read).transpose()
+    }
+
+    /// The tables under `[[key]]`.
+    pub fn tables(&self, key: &str) -> Result<Vec<Table<'a>>> {
+        let Some(value) = self.get(key) else { return Ok(Vec::new()) };
+        if matches!(value.content, DeValue::Table(_)) {
+            return Err(value.error(format!("`{key}` is a list of tables; write its heading with double brackets")));
+        }
+        value.list()?.into_iter().map(Value::table).collect()
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Value<'a> {
+    place: Place<'a>,
+    /// Its own key, or that of the list that holds it.
+    pub key: &'a str,
+    content: &'a DeValue<'a>,
+}
+
+impl<'a> Value<'a> {
+    fn new(text: &'a str, key: &'a str, value: &'a Spanned<DeValue<'a>>) -> Self {
+        Self { place: Place { text, offset: value.span().start }, key, content: value.get_ref() }
+    }
+
+    pub fn error(&self, cause: impl Into<String>) -> Error {
+        self.place.locate(Error::input(cause))
+    }
+
+    /// Gives this value's line to an error that it caused elsewhere.
+    pub fn blame<T>(&self, result: Result<T>) -> Result<T> {
+        result.map_err(|error| self.place.locate(error))
+    }
+
+    fn expected(&self, what: &str) -> Error {
+        let found = match self.content {
+            DeValue::String(_) => "text",
+            DeValue::Integer(_) | DeValue::Float(_) => "a number",
+            DeValue::Boolean(_) => "true or false",
+            DeValue::Datetime(_) => "a date",
+            DeValue::Array(_) => "a list",
+            DeValue::Table(_) => "a table",
+        };
+        self.error(format!("`{}` has {found} where {what} belongs", self.key))
+    }
+
+    pub fn table(self) -> Result<Table<'a>> {
+        let entries = self.content.as_table().ok_or_else(|| self.expected("a table"))?;
+        Ok(Table { place: self.place, key: self.key, entries })
+    }
+
+    pub fn is_list(&self) -> bool {
+        self.content.is_array()
+    }
+
+    pub fn list(self) -> Result<Vec<Self>> {
+        let items = self.content.as_array().ok_or_else(|| self.expected("a list"))?;
+        Ok(items.iter().map(|item| Self::new(self.place.text, self.key, item)).collect())
+    }
+
+    /// Text that is not empty.
+    pub fn text(self) -> Result<&'a str> {
+        match self.content.as_str() {
+            Some("") => Err(self.error(format!("`{}` is empty", self.key))),
+            Some(text) => Ok(text),
+            None => Err(self.expected("text in quotes")),
+        }
+    }
+
+    /// The index in `known` of this value, which names a `what`.
+    pub fn index_in(self, what: &str, known: &[&str]) -> Result<usize> {
+        let word = self.text()?;
+        known.iter().position(|&name| name == word).ok_or_else(|| self.error(words::unknown(what, word, known)))
+    }
+
+    /// Text that is among `known`.
+    pub fn one_of(self, known: &[&str]) -> Result<&'a str> {
+        self.index_in("value", known)?;
+        self.text()
+    }
+
+    /// Any number, NaN and infinity included.
+    pub fn any_number(self) -> Result<f64> {
+        let number = match self.content {
+            DeValue::Integer(digits) => i128::from_str_radix(digits.as_str(), digits.radix()).ok().map(|n| n as f64),
+            DeValue::Float(digits) => digits.as_str().parse().ok(),
+            _ => return Err(self.expected("a number")),
+        };
+        number.ok_or_else(|| self.error(format!("`{}` has a number that is too large", self.key)))
+    }
+
+    pub fn number(self) -> Result<f64> {
+        self.blame(numbers::finite(self.key, self.any_number()?))
+    }
+
+    pub fn positive(self) -> Result<f64> {
+        self.blame(numbers::positive(self.key, self.any_number()?))
+    }
+
+    pub fn not_negative(self) -> Result<f64> {
+        self.blame(numbers::not_negative(self.key, self.any_number()?))
+    }
+
+    /// A list of exactly `N` values, laid out like `layout`.
+    pub fn array<const N: usize>(self, layout: &str) -> Result<[Self; N]> {
+        if !self.is_list() {
+            return Err(self.expected(layout));
+        }
+        let items = self.list()?;
+        let count = items.len();
+        items.try_into().map_err(|_| self.error(format!("`{}` needs {layout}, and has a list of {count}", self.key)))
+    }
+
+    /// A list of exactly `N` finite numbers, laid out like `layout`.
+    pub fn numbers<const N: usize>(self, layout: &str) -> Result<[f64; N]> {
+        let mut numbers = [0.0; N];
+        for (number, item) in numbers.iter_mut().zip(self.array::<N>(layout)?) {
+            *number = item.number()?;
+        }
+        Ok(numbers)
+    }
+}

@@ -1,0 +1,70 @@
+//! Changes to a scene between queries. Values arrive in the user's coordinates.
+
+use super::{DofKind, Goal, Robot, RobotKind, Scene};
+use crate::geometry::Vec3;
+use crate::{Error, Result};
+
+impl Scene {
+    /// The robots' names, in the order of a plan's paths.
+    pub fn robots(&self) -> impl Iterator<Item = &str> {
+        self.robots.iter().map(|robot| &*robot.name)
+    }
+
+    /// Replaces the start of the robot named `robot`.
+    ///
+    /// Only the count of values is checked here. A plan says whether the robot can be there.
+    pub fn set_start(&mut self, robot: &str, start: &[f64]) -> Result<()> {
+        let index = self.robot_index(robot)?;
+        self.robots[index].start = self.robots[index].start_from(start, &self.world.origin)?;
+        Ok(())
+    }
+
+    /// Replaces the goal or the targets of the robot named `robot` by one configuration.
+    ///
+    /// A rigid body that is given a position alone may arrive with any heading.
+    pub fn set_goal(&mut self, robot: &str, goal: &[f64]) -> Result<()> {
+        let index = self.robot_index(robot)?;
+        let goal = self.robots[index].goal_from(goal.iter().copied().map(Some).collect(), &self.world.origin)?;
+        self.robots[index].goal = Goal::Configurations(vec![goal]);
+        Ok(())
+    }
+
+    fn robot_index(&self, name: &str) -> Result<usize> {
+        self.robots().position(|robot| robot == name).ok_or_else(|| {
+            let names = if self.robots.is_empty() { "none".into() } else { Vec::from_iter(self.robots()).join(", ") };
+            Error::input(format!("no robot is called `{name}`; the scene has {names}"))
+        })
+    }
+}
+
+impl Robot {
+    /// The user's start in the coordinates of a model whose origin is `origin`.
+    pub fn start_from(&self, values: &[f64], origin: &Vec3) -> Result<Vec<f64>> {
+        self.ensure_count("start", values.len())?;
+        Ok(self.shifted(values, &-origin))
+    }
+
+    /// Likewise for a goal, in which None leaves a value free.
+    pub fn goal_from(&self, mut values: Vec<Option<f64>>, origin: &Vec3) -> Result<Vec<Option<f64>>> {
+        let positions = self.dofs.iter().filter(|dof| matches!(dof.kind, DofKind::Position(_))).count();
+        if self.kind == RobotKind::Rigid && values.len() == positions {
+            values.resize(self.dofs.len(), None);
+        }
+        self.ensure_count("goal", values.len())?;
+        let numbers: Vec<f64> = values.iter().map(|value| value.unwrap_or(0.0)).collect();
+        Ok(values
+            .iter()
+            .zip(self.shifted(&numbers, &-origin))
+            .map(|(value, shifted)| value.and(Some(shifted)))
+            .collect())
+    }
+
+    fn ensure_count(&self, end: &str, count: usize) -> Result<()> {
+        if count == self.dofs.len() {
+            return Ok(());
+        }
+        let names: Vec<&str> = self.dofs.iter().map(|dof| &*dof.name).collect();
+        let (robot, needed, names) = (&self.name, names.len(), names.join(", "));
+        Err(Error::input(format!("the {end} of `{robot}` needs {needed} values ({names}), and has {count}")))
+    }
+}
