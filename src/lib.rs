@@ -1,12 +1,14 @@
 //! A motion planner whose heavy work runs as WGSL compute shaders.
 
 mod budget;
+mod compute;
 mod error;
 mod formats;
 mod geometry;
 mod options;
 mod scene;
 
+pub use compute::{Device, devices};
 pub use error::{Error, Result};
 pub use formats::LoadOptions;
 pub use options::{Arbitration, Backend, Exits, FieldKind, Hardware, Method, Metric, Options};

@@ -1,0 +1,262 @@
+//! The twin of `shaders/distance.wgsl`: separable distance and Voronoi transforms.
+//!
+//! The grid is a stack of slices along its last axis: rows in the plane, layers in space. A thread
+//! takes a band of slices through all the axes while the band is in its cache, so memory is passed
+//! over once. What lies beyond the band it reads from the bitmap.
+
+use fearless_simd::{Level, dispatch};
+use rayon::prelude::*;
+
+use crate::Result;
+use crate::budget::Deadline;
+use crate::compute::grid::transform::{self, FARTHEST, Measure};
+use crate::compute::grid::{BORDER, Cells, UNREACHED, set_bits};
+use crate::geometry::{Bitmap, Dims};
+
+/// Stands for the gap along a line that has no blocked cell.
+const NO_GAP: u32 = 1 << 30;
+
+pub(super) fn transform(
+    level: Level,
+    blocked: &Bitmap,
+    measure: Measure,
+    border: bool,
+    deadline: &Deadline,
+) -> Result<Cells> {
+    let dims = blocked.dims();
+    transform::check(dims, 4.5)?;
+    if !border && transform::is_empty(blocked) {
+        return Cells::filled(dims.cells(), UNREACHED, deadline);
+    }
+    let stack = Stack::new(blocked);
+    let mut values = Cells::zeroed(dims.cells())?;
+    values.par_chunks_mut(stack.band * stack.area).enumerate().try_for_each(
+        |(number, band)| dispatch!(level, _ => transform_band(&stack, number, band, measure, border, deadline)),
+    )?;
+    Ok(values)
+}
+
+/// A bitmap seen as slices.
+struct Stack<'a> {
+    blocked: &'a Bitmap,
+    slices: usize,
+    /// Cells and words in a slice.
+    area: usize,
+    words: usize,
+    /// Slices in a band.
+    band: usize,
+    /// For each band, the union of its slices.
+    unions: Vec<u64>,
+}
+
+impl<'a> Stack<'a> {
+    fn new(blocked: &'a Bitmap) -> Self {
+        let dims = blocked.dims();
+        let slices = dims.size[dims.axes() - 1];
+        let (area, words) = (dims.cells() / slices, blocked.words().len() / slices);
+        let band = ((1 << 17) / area).max(16);
+        let mut unions = vec![0; slices.div_ceil(band) * words];
+        for (at, slice) in blocked.words().chunks(words).enumerate() {
+            unions[at / band * words..].iter_mut().zip(slice).for_each(|(word, other)| *word |= other);
+        }
+        Self { blocked, slices, area, words, band, unions }
+    }
+
+    /// For each cell of slice `from`, the gap to the first blocked cell in the bands above or below band `number`.
+    fn gaps_beyond(&self, number: usize, from: usize, upwards: bool, gaps: &mut [u32]) {
+        let (width, stride) = (self.blocked.dims().size[0], self.blocked.stride());
+        let bands = if upwards { self.slices.div_ceil(self.band) - 1 - number } else { number };
+        gaps.fill(NO_GAP);
+        for word in 0..self.words {
+            let gaps = &mut gaps[word / stride * width + word % stride * 64..];
+            let mut open = u64::MAX;
+            for band in (1..=bands).map(|step| if upwards { number + step } else { number - step }) {
+                let mut wanted = open & self.unions[band * self.words + word];
+                open &= !wanted;
+                let mut slice = if upwards { band * self.band } else { (band + 1) * self.band - 1 };
+                while wanted != 0 {
+                    let found = wanted & self.blocked.words()[slice * self.words + word];
+                    set_bits(&[found]).for_each(|bit| gaps[bit] = 2 * from.abs_diff(slice) as u32);
+                    wanted &= !found;
+                    slice = if upwards { slice + 1 } else { slice.wrapping_sub(1) };
+                }
+                if open == 0 {
+                    break;
+                }
+            }
+        }
+    }
+}
+
+/// A gap is twice the distance along the last axis, plus 1 if the blocked cell lies above.
+#[inline(always)]
+fn transform_band(
+    stack: &Stack,
+    number: usize,
+    band: &mut [u32],
+    measure: Measure,
+    border: bool,
+    deadline: &Deadline,
+) -> Result<()> {
+    deadline.check()?;
+    let dims = stack.blocked.dims();
+    let (width, stride, first) = (dims.size[0], stack.blocked.stride(), number * stack.band);
+    let last = first + band.len() / stack.area - 1;
+    let mut gaps = vec![0; stack.area];
+    stack.gaps_beyond(number, first, false, &mut gaps);
+    for (slice, bits) in
+        band.chunks_mut(stack.area).zip(stack.blocked.words()[first * stack.words..].chunks(stack.words))
+    {
+        for ((row, gaps), bits) in slice.chunks_mut(width).zip(gaps.chunks_mut(width)).zip(bits.chunks(stride)) {
+            for (half, (values, gaps)) in row.chunks_mut(32).zip(gaps.chunks_mut(32)).enumerate() {
+                let word = (bits[half / 2] >> (half % 2 * 32)) as u32;
+                for (bit, (value, gap)) in values.iter_mut().zip(gaps).enumerate() {
+                    *value = if word >> bit & 1 == 1 { 0 } else { *gap };
+                    *gap = *value + 2;
+                }
+            }
+        }
+    }
+
+    stack.gaps_beyond(number, last, true, &mut gaps);
+    let mut hull = Hull::default();
+    let mut sites = vec![0; if measure == Measure::Site { stack.area } else { 0 }];
+    for (offset, slice) in band.chunks_mut(stack.area).enumerate().rev() {
+        let at = first + offset;
+        for (value, gap) in slice.iter_mut().zip(&mut gaps) {
+            *value = (*value).min(*gap | 1);
+            *gap = if *value == 0 { 2 } else { *gap + 2 };
+        }
+        for (cell, (site, gap)) in sites.iter_mut().zip(&*slice).enumerate() {
+            let (at, length) = (at as u32, gap / 2);
+            let slice = if gap % 2 == 1 { at.wrapping_add(length) } else { at.wrapping_sub(length) };
+            *site = slice.wrapping_mul(stack.area as u32).wrapping_add(cell as u32);
+        }
+        if measure == Measure::L1 {
+            slice.iter_mut().for_each(|value| *value /= 2);
+            sum_steps(slice, width);
+        } else {
+            slice.iter_mut().for_each(|value| *value = (*value / 2).min(FARTHEST).pow(2));
+            if dims.spatial {
+                hull.lower_columns(slice, &mut sites, width);
+            }
+            let mut site_rows = sites.chunks_mut(width);
+            slice.chunks_mut(width).for_each(|row| hull.lower(row, site_rows.next().unwrap_or_default()));
+        }
+        if border {
+            add_border(dims, at, measure, slice, &mut sites);
+        }
+        if measure == Measure::Site {
+            slice.copy_from_slice(&sites);
+        }
+        if stack.area >= 1 << 14 {
+            deadline.check()?;
+        }
+    }
+    Ok(())
+}
+
+/// The L1 transform within a slice.
+#[inline(always)]
+fn sum_steps(slice: &mut [u32], width: usize) {
+    let rows = slice.len() / width;
+    let relax = |row: &mut [u32], from: &[u32]| row.iter_mut().zip(from).for_each(|(a, b)| *a = (*a).min(b + 1));
+    for y in 1..rows {
+        let (before, after) = slice.split_at_mut(y * width);
+        relax(&mut after[..width], &before[(y - 1) * width..]);
+    }
+    for y in (1..rows).rev() {
+        let (before, after) = slice.split_at_mut(y * width);
+        relax(&mut before[(y - 1) * width..], &after[..width]);
+    }
+    for row in slice.chunks_mut(width) {
+        // The two sweeps commute, so they run at once and hide each other's latency.
+        let (mut ahead, mut behind) = (NO_GAP, NO_GAP);
+        for x in 0..row.len() {
+            let mirrored = row.len() - 1 - x;
+            ahead = row[x].min(ahead + 1);
+            row[x] = ahead;
+            behind = row[mirrored].min(behind + 1);
+            row[mirrored] = behind;
+        }
+    }
+}
+
+/// Lets the ring outside the grid compete in slice `at`.
+#[inline(always)]
+fn add_border(dims: Dims, at: usize, measure: Measure, slice: &mut [u32], sites: &mut [u32]) {
+    let inset = |at: usize, axis: usize| (at as u32 + 1).min((dims.size[axis] - at) as u32);
+    let width = dims.size[0];
+    for (y, row) in slice.chunks_mut(width).enumerate() {
+        let most = if dims.spatial { inset(y, 1).min(inset(at, 2)) } else { inset(at, 1) };
+        let ring = |x: u32| most.min(x + 1).min(width as u32 - x);
+        let cells = row.iter_mut().enumerate().map(|(x, value)| (ring(x as u32), value));
+        match measure {
+            Measure::L1 => cells.for_each(|(ring, value)| *value = (*value).min(ring)),
+            Measure::Squared => cells.for_each(|(ring, value)| *value = (*value).min(ring * ring)),
+            Measure::Site => cells.zip(&mut sites[y * width..]).for_each(|((ring, value), site)| {
+                *site = if ring * ring < *value { BORDER } else { *site };
+            }),
+        }
+    }
+}
+
+/// Room for the lower envelope of the parabolas `(x - i)² + line[i]`, which is the lower convex hull
+/// of the points `(i, i² + line[i])`.
+#[derive(Default)]
+struct Hull {
+    corners: Vec<[i64; 2]>,
+    sites: Vec<u32>,
+}
+
+impl Hull {
+    /// Replaces `line` by its envelope, and each of `sites`, if there are any, by that of the lowest parabola.
+    #[inline(always)]
+    fn lower(&mut self, line: &mut [u32], sites: &mut [u32]) {
+        self.corners.resize(line.len() + 1, [0; 2]);
+        let corners = &mut self.corners[..];
+        corners[0] = [0, i64::from(line[0])];
+        let mut top = 0;
+        // The top corner, and the edge that leads to it. An upright edge guards the first corner.
+        let ([mut x, mut y], mut run, mut rise) = (corners[0], 0, -1);
+        for (i, &value) in (1..).zip(&line[1..]) {
+            let height = i * i + i64::from(value);
+            while (height - y) * run <= rise * (i - x) {
+                top -= 1;
+                [x, y] = corners[top];
+                (run, rise) = if top == 0 { (0, -1) } else { (x - corners[top - 1][0], y - corners[top - 1][1]) };
+            }
+            (run, rise, x, y) = (i - x, height - y, i, height);
+            top += 1;
+            corners[top] = [x, y];
+        }
+        corners[top + 1] = [0, i64::MAX];
+
+        self.sites.clear();
+        self.sites.extend_from_slice(sites);
+        let mut at = 0;
+        for (i, value) in line.iter_mut().enumerate() {
+            let height = |[x, y]: [i64; 2]| y - 2 * i as i64 * x;
+            while height(corners[at + 1]) < height(corners[at]) {
+                at += 1;
+            }
+            *value = (height(corners[at]) + (i * i) as i64) as u32;
+            if let Some(site) = sites.get_mut(i) {
+                *site = self.sites[corners[at][0] as usize];
+            }
+        }
+    }
+
+    /// [`lower`](Self::lower) for every column of a slice.
+    #[inline(always)]
+    fn lower_columns(&mut self, slice: &mut [u32], sites: &mut [u32], width: usize) {
+        let (mut line, mut line_sites) = (vec![0; slice.len() / width], vec![0; sites.len() / width]);
+        for x in 0..width {
+            line.iter_mut().enumerate().for_each(|(y, value)| *value = slice[y * width + x]);
+            line_sites.iter_mut().enumerate().for_each(|(y, site)| *site = sites[y * width + x]);
+            self.lower(&mut line, &mut line_sites);
+            line.iter().enumerate().for_each(|(y, &value)| slice[y * width + x] = value);
+            line_sites.iter().enumerate().for_each(|(y, &site)| sites[y * width + x] = site);
+        }
+    }
+}

@@ -1,0 +1,116 @@
+//! The shaders' twins, on the ambient thread pool and the widest vector instructions at hand.
+
+mod distance;
+mod inflate;
+mod rasterize;
+mod skeleton;
+mod wave_blocks;
+mod wavefront;
+
+use std::time::Duration;
+
+use fearless_simd::Level;
+
+use super::grid::transform::Measure;
+use super::grid::{Field, Seed, Steps};
+use super::{Counters, GridKernels, Kernels};
+use crate::budget::Deadline;
+use crate::geometry::{Bitmap, Cell, Convex, Grid};
+use crate::{Metric, Result, Stats};
+
+/// The backend that needs no device.
+#[derive(Debug)]
+pub(crate) struct Cpu {
+    pub(super) level: Level,
+    pub(super) counters: Counters,
+}
+
+impl Cpu {
+    pub fn new() -> Self {
+        Self { level: Level::new(), counters: Counters::default() }
+    }
+
+    /// Counts the call of a twin, unless time is up.
+    pub(super) fn begin(&self, deadline: &Deadline) -> Result<()> {
+        deadline.check().map(|()| self.counters.add_dispatches(1))
+    }
+}
+
+impl Kernels for Cpu {
+    fn name(&self) -> &'static str {
+        "cpu"
+    }
+
+    fn adapter(&self) -> &str {
+        match self.level {
+            #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+            Level::Avx512(_) => "AVX-512",
+            #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+            Level::Avx2(_) => "AVX2",
+            #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+            Level::Sse4_2(_) => "SSE4.2",
+            #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+            Level::Sse2(_) => "SSE2",
+            #[cfg(target_arch = "aarch64")]
+            Level::Neon(_) => "NEON",
+            _ => "scalar",
+        }
+    }
+
+    fn stats(&self) -> Stats {
+        self.counters.stats()
+    }
+
+    fn setup_time(&self) -> Duration {
+        Duration::ZERO
+    }
+
+    fn is_software(&self) -> bool {
+        false
+    }
+}
+
+impl GridKernels for Cpu {
+    fn rasterize(&self, grid: &Grid, pieces: &[&Convex], deadline: &Deadline) -> Result<Bitmap> {
+        self.begin(deadline)?;
+        rasterize::rasterize(grid, pieces, deadline)
+    }
+
+    fn halve(&self, blocked: &Bitmap, deadline: &Deadline) -> Result<Bitmap> {
+        self.begin(deadline)?;
+        Ok(blocked.halved())
+    }
+
+    fn inflate(&self, blocked: &Bitmap, radius: f64, deadline: &Deadline) -> Result<Bitmap> {
+        self.begin(deadline)?;
+        inflate::inflate(self.level, blocked, radius, deadline)
+    }
+
+    fn distance(&self, blocked: &Bitmap, metric: Metric, border: bool, deadline: &Deadline) -> Result<Field> {
+        self.begin(deadline)?;
+        let values = distance::transform(self.level, blocked, Measure::of(metric)?, border, deadline)?;
+        Ok(Field::on_host(blocked.dims(), values))
+    }
+
+    fn voronoi(&self, blocked: &Bitmap, deadline: &Deadline) -> Result<Field> {
+        self.begin(deadline)?;
+        Ok(Field::on_host(blocked.dims(), distance::transform(self.level, blocked, Measure::Site, true, deadline)?))
+    }
+
+    fn skeleton_through(&self, blocked: &Bitmap, through: &[Cell], deadline: &Deadline) -> Result<Bitmap> {
+        let heights = self.distance(blocked, Metric::Euclidean, true, deadline)?;
+        self.begin(deadline)?;
+        skeleton::skeleton(self.level, blocked.dims(), heights.values()?, through, deadline)
+    }
+
+    fn spread(
+        &self,
+        blocked: &Bitmap,
+        steps: Steps,
+        waves: &[Vec<Seed>],
+        deadline: &Deadline,
+    ) -> Result<Option<Vec<Field>>> {
+        self.begin(deadline)?;
+        wavefront::spread(self.level, blocked, steps, waves, deadline)
+    }
+}

@@ -1,0 +1,55 @@
+//! The twin of `shaders/rasterize.wgsl`: fills the one span that a stamp has in each row.
+
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+use crate::Result;
+use crate::budget::Deadline;
+use crate::compute::grid::stamp::{self, Stamp};
+use crate::compute::grid::{span_words, transform};
+use crate::geometry::{Bitmap, Convex, Grid};
+
+pub(super) fn rasterize(grid: &Grid, pieces: &[&Convex], deadline: &Deadline) -> Result<Bitmap> {
+    transform::check(grid.dims, 0.125)?;
+    let mut blocked = Bitmap::new(grid.dims);
+    let (stride, height) = (blocked.stride(), grid.dims.size[1]);
+    let band = grid.dims.rows().div_ceil(4 * rayon::current_num_threads()).max(128);
+    stamp::in_batches(grid, pieces, deadline, |stamps| {
+        blocked.words_mut().par_chunks_mut(band * stride).enumerate().try_for_each(|(number, words)| {
+            let (first, end) = (number * band, number * band + words.len() / stride);
+            let mut work = 0;
+            for stamp in stamps {
+                for z in stamp.low[2].max(first / height)..(stamp.low[2] + stamp.size[2]).min(end.div_ceil(height)) {
+                    let top = z * height + stamp.low[1];
+                    for row in top.max(first)..(top + stamp.size[1]).min(end) {
+                        if let Some(span) = span(stamp, (row - top) as i32, (z - stamp.low[2]) as i32) {
+                            span_words(span).for_each(|(at, bits)| words[(row - first) * stride + at] |= bits);
+                        }
+                        work += 1;
+                        if work % 256 == 0 {
+                            deadline.check()?;
+                        }
+                    }
+                }
+            }
+            Ok(())
+        })
+    })?;
+    Ok(blocked)
+}
+
+/// The columns that `stamp` sets in row `y` and layer `z` of its box.
+fn span(stamp: &Stamp, y: i32, z: i32) -> Option<Range<usize>> {
+    let (mut first, mut last) = (0, stamp.size[0] as i32 - 1);
+    for &[a, b, c, d] in &stamp.planes {
+        let room = d - b * y - c * z;
+        match (a * first <= room, a * last <= room) {
+            (true, true) => {}
+            (true, false) => last = room / a,
+            (false, true) => first = -room.div_euclid(-a),
+            (false, false) => return None,
+        }
+    }
+    Some(stamp.low[0] + first as usize..stamp.low[0] + last as usize + 1)
+}

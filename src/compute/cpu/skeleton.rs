@@ -1,0 +1,160 @@
+//! The twin of `shaders/skeleton_mark.wgsl` and `skeleton_climb.wgsl`: the ridges of the distance field.
+//!
+//! Cells are ranked by their squared distance, then by their index. The skeleton is the peaks, the
+//! passes and the creases of that landscape, and the steepest way up from each. Flood the landscape
+//! and let it drain: an island appears only at a peak, and two islands join only at a pass, from
+//! which the skeleton climbs both. So it is connected wherever the free space is.
+
+use fearless_simd::{Level, dispatch};
+use rayon::prelude::*;
+
+use crate::Result;
+use crate::budget::Deadline;
+use crate::geometry::{Bitmap, Cell, Dims};
+
+/// A shallower crease comes from the staircase of a slanted wall.
+const LEAST_FOLD: i32 = 6;
+
+type Place = [i64; 3];
+
+/// A cell's height and index, which rank it.
+type Rank = (u32, usize);
+
+struct Landscape<'a> {
+    dims: Dims,
+    heights: &'a [u32],
+}
+
+pub(super) fn skeleton(
+    level: Level,
+    dims: Dims,
+    heights: &[u32],
+    through: &[Cell],
+    deadline: &Deadline,
+) -> Result<Bitmap> {
+    let land = Landscape { dims, heights };
+    let [width, height, _] = dims.size;
+    let band = (1 << 15) / width + 1;
+    let scan = |number: usize| -> Result<Vec<u32>> {
+        let (mut starts, mut odd, zeros) = (Vec::new(), vec![0; width], vec![0; width]);
+        for row in number * band..dims.rows().min((number + 1) * band) {
+            let (y, z) = ((row % height) as i64, (row / height) as i64);
+            dispatch!(level, _ => land.sift(y, z, &zeros, &mut odd));
+            for (x, _) in odd.iter().enumerate().filter(|(_, odd)| **odd != 0) {
+                land.mark([x as i64, y, z], &mut starts);
+            }
+        }
+        deadline.check().map(|()| starts)
+    };
+    let starts: Vec<_> = (0..dims.rows().div_ceil(band)).into_par_iter().map(scan).collect::<Result<_>>()?;
+
+    let mut skeleton = Bitmap::new(dims);
+    let marked = starts.iter().flatten().map(|&index| dims.cell(index as usize));
+    let wanted = through.iter().copied().filter(|&cell| heights[dims.index(cell)] > 0);
+    for (count, mut cell) in marked.chain(wanted).enumerate() {
+        while !skeleton.get(cell) {
+            skeleton.set(cell, true);
+            cell = land.above(cell.map(|v| v as i64)).map(|v| v as usize);
+        }
+        if count % 4096 == 0 {
+            deadline.check()?;
+        }
+    }
+    Ok(skeleton)
+}
+
+/// The neighbour on one of six sides: down and up each axis in turn.
+fn beside(mut place: Place, side: usize) -> Place {
+    place[side / 2] += side as i64 % 2 * 2 - 1;
+    place
+}
+
+/// How sharply the heights bend down at `here`; 0 where one blocked cell is nearest to all three.
+#[inline(always)]
+fn fold(before: u32, here: u32, after: u32) -> i32 {
+    (2 * here + 2).wrapping_sub(before + after) as i32
+}
+
+impl Landscape<'_> {
+    fn rank(&self, place: Place) -> Rank {
+        self.dims.inside(place).map(|cell| self.dims.index(cell)).map_or((0, 0), |index| (self.heights[index], index))
+    }
+
+    /// The highest of a cell and its neighbours.
+    fn above(&self, place: Place) -> Place {
+        let sides = (0..2 * self.dims.axes()).map(|side| beside(place, side));
+        sides.chain([place]).max_by_key(|&near| self.rank(near)).unwrap_or(place)
+    }
+
+    /// Adds the cell to `starts` if it is a peak or lies on a crease; and, if it is a pass, the ways up too.
+    fn mark(&self, place: Place, starts: &mut Vec<u32>) {
+        let (here, sides) = (self.rank(place), 2 * self.dims.axes());
+        if here.0 == 0 {
+            return;
+        }
+        let near: [Rank; 6] = std::array::from_fn(|side| self.rank(beside(place, side)));
+        // A way up is a higher neighbour that no higher corner joins to a still higher neighbour.
+        let joined =
+            |a: usize, b: usize| a / 2 != b / 2 && near[b] > near[a] && self.rank(beside(beside(place, a), b)) > here;
+        let ways = (0..sides).filter(|&a| near[a] > here && !(0..sides).any(|b| joined(a, b)));
+        let before = starts.len();
+        starts.extend(ways.map(|side| near[side].1 as u32));
+        if starts.len() == before + 1 {
+            starts.pop();
+            if !(0..sides / 2).any(|axis| self.creased(place, axis, [near[2 * axis].0, here.0, near[2 * axis + 1].0])) {
+                return;
+            }
+        }
+        starts.push(here.1 as u32);
+    }
+
+    /// Whether the nearest obstacles on the two sides lie in clearly different directions.
+    fn creased(&self, place: Place, axis: usize, [before, here, after]: [u32; 3]) -> bool {
+        let beyond = |side: usize| self.rank(beside(beside(place, side), side)).0;
+        let sharpness = fold(before, here, after);
+        let steep = sharpness >= LEAST_FOLD && sharpness.min(46_340).pow(2) as u32 >= 2 * here;
+        // Of two cells that share a crease, the one nearer to it is taken.
+        before + after == 0
+            || steep
+                && (before == 0 || sharpness >= fold(beyond(2 * axis), before, here))
+                && (after == 0 || sharpness > fold(here, after, beyond(2 * axis + 1)))
+    }
+
+    /// Sets `odd` to 0 for most cells of a row that [`mark`](Self::mark) would pass over, many at a time.
+    #[inline(always)]
+    fn sift(&self, y: i64, z: i64, zeros: &[u32], odd: &mut [u8]) {
+        let width = self.dims.size[0];
+        odd.fill(1);
+        let Some(count) = width.checked_sub(2) else { return };
+        let odd = &mut odd[1..=count];
+        let line = |[dx, y, z]: Place| {
+            let row = self.dims.inside([0, y, z]).map_or(zeros, |cell| &self.heights[self.dims.index(cell)..]);
+            &row[(1 + dx) as usize..][..count]
+        };
+        let place = [0, y, z];
+        let here = line(place);
+        odd.fill(0);
+        let planes: &[(usize, usize)] = if self.dims.spatial { &[(0, 2), (0, 4), (2, 4)] } else { &[(0, 2)] };
+        for &(a, b) in planes {
+            let [west, east, south, north] = [a, a + 1, b, b + 1].map(|side| line(beside(place, side)));
+            let [sw, se, nw, ne] =
+                [(a, b), (a + 1, b), (a, b + 1), (a + 1, b + 1)].map(|(a, b)| line(beside(beside(place, a), b)));
+            let [west, east, south, north, sw, se, nw, ne] =
+                [west, east, south, north, sw, se, nw, ne].map(|line| &line[..count]);
+            for x in 0..count {
+                let h = here[x];
+                let (w, e, s, n) = (west[x] > h, east[x] >= h, south[x] > h, north[x] >= h);
+                let split = (w & e)
+                    | (s & n)
+                    | (s & w & (sw[x] <= h))
+                    | (s & e & (se[x] <= h))
+                    | (n & w & (nw[x] < h))
+                    | (n & e & (ne[x] < h));
+                let bent = (fold(west[x], h, east[x]).max(fold(south[x], h, north[x])) >= LEAST_FOLD)
+                    | (west[x] + east[x] == 0)
+                    | (south[x] + north[x] == 0);
+                odd[x] |= u8::from((h > 0) & (split | bent | !(w | e | s | n)));
+            }
+        }
+    }
+}

@@ -1,0 +1,146 @@
+//! Many commands in one submission, counted. Sizes and places are in 32-bit words.
+
+use std::sync::mpsc;
+use std::time::Duration;
+
+use bytemuck::Pod;
+use wgpu::Buffer;
+
+use super::Gpu;
+use super::buffers::Bound;
+use crate::Result;
+use crate::budget::Deadline;
+use crate::compute::grid::Field;
+
+/// The most workgroups along one dimension of a dispatch.
+const WIDEST: usize = 65_535;
+
+/// Commands that run in order once the batch is submitted.
+#[must_use]
+pub(super) struct Batch<'a> {
+    gpu: &'a Gpu,
+    commands: Vec<Command>,
+}
+
+enum Command {
+    Dispatch(Bound, Groups),
+    Copy { from: Buffer, start: usize, to: Buffer, at: usize, words: usize },
+}
+
+enum Groups {
+    Counted(usize),
+    Indirect(Buffer),
+}
+
+impl Gpu {
+    pub(super) fn batch(&self) -> Batch<'_> {
+        Batch { gpu: self, commands: Vec::new() }
+    }
+}
+
+impl Batch<'_> {
+    /// Runs at least `groups` workgroups. Past 65,535 they form a rectangle, so a shader takes its
+    /// number from `group_number` of `common/dispatch.wgsl` and checks it.
+    pub fn dispatch(&mut self, bound: &Bound, groups: usize) {
+        if groups > 0 {
+            self.commands.push(Command::Dispatch(bound.clone(), Groups::Counted(groups)));
+        }
+    }
+
+    /// Runs as many workgroups as the first three words of `counts` say by then; at most 65,535 each.
+    pub fn dispatch_indirect(&mut self, bound: &Bound, counts: &Buffer) {
+        self.commands.push(Command::Dispatch(bound.clone(), Groups::Indirect(counts.clone())));
+    }
+
+    pub fn copy(&mut self, from: &Buffer, start: usize, to: &Buffer, at: usize, words: usize) {
+        self.commands.push(Command::Copy { from: from.clone(), start, to: to.clone(), at, words });
+    }
+
+    /// Copies `field` to word `at` of `to`, with no readback if it is on this device.
+    pub fn copy_field(&mut self, field: &Field, to: &Buffer, at: usize) -> Result<()> {
+        match field.resident().filter(|resident| resident.gpu.is(self.gpu)) {
+            Some(resident) => self.copy(&resident.buffer, resident.start, to, at, resident.words),
+            None => self.gpu.write(to, at, field.values()?)?,
+        }
+        Ok(())
+    }
+
+    /// Starts the commands, and does not wait for them.
+    pub fn submit(self) -> Result<wgpu::SubmissionIndex> {
+        let gpu = self.gpu;
+        let is_dispatch = |command: &Command| matches!(command, Command::Dispatch(..));
+        gpu.counters().add_dispatches(self.commands.iter().filter(|command| is_dispatch(command)).count() as u64);
+        let encoded = gpu.guarded(|| {
+            let mut encoder = gpu.device.create_command_encoder(&Default::default());
+            for run in self.commands.chunk_by(|a, b| is_dispatch(a) && is_dispatch(b)) {
+                if let [Command::Copy { from, start, to, at, words }] = run {
+                    encoder.copy_buffer_to_buffer(from, 4 * *start as u64, to, 4 * *at as u64, 4 * *words as u64);
+                } else {
+                    encode_dispatches(&mut encoder.begin_compute_pass(&Default::default()), run);
+                }
+            }
+            encoder.finish()
+        })?;
+        gpu.guarded(|| gpu.queue.submit([encoded]))?.ok_or_else(|| gpu.failed("it refused the commands"))
+    }
+
+    /// Runs the commands to their end. The wait counts as a readback.
+    pub fn finish(self, deadline: &Deadline) -> Result<()> {
+        deadline.check()?;
+        let gpu = self.gpu;
+        gpu.counters().add_readbacks(1);
+        gpu.wait(&self.submit()?, deadline)
+    }
+
+    /// Runs the commands, then reads `count` items from word `start` of `buffer`.
+    pub fn read<T: Pod>(self, buffer: &Buffer, start: usize, count: usize, deadline: &Deadline) -> Result<Vec<T>> {
+        let mut items = vec![T::zeroed(); count];
+        self.read_into(buffer, start, &mut items, deadline).map(|()| items)
+    }
+
+    /// Like [`read`](Self::read), into memory that is there already.
+    pub fn read_into<T: Pod>(
+        mut self,
+        buffer: &Buffer,
+        start: usize,
+        items: &mut [T],
+        deadline: &Deadline,
+    ) -> Result<()> {
+        deadline.check()?;
+        let (gpu, bytes) = (self.gpu, bytemuck::cast_slice_mut::<T, u8>(items));
+        let staging = gpu.buffer("a readback", bytes.len() / 4, wgpu::BufferUsages::MAP_READ)?;
+        self.copy(buffer, start, &staging, 0, bytes.len() / 4);
+        let submission = self.submit()?;
+        let (sender, mapped) = mpsc::channel();
+        gpu.guarded(|| staging.map_async(wgpu::MapMode::Read, .., move |result| drop(sender.send(result))))?;
+        gpu.counters().add_readbacks(1);
+        // Where threads share the device, another's poll may be the one that delivers the answer.
+        loop {
+            gpu.wait(&submission, deadline)?;
+            match mapped.recv_timeout(Duration::from_millis(1)) {
+                Ok(result) => break result.map_err(|error| gpu.failed(error))?,
+                Err(mpsc::RecvTimeoutError::Timeout) => deadline.check()?,
+                Err(error) => return Err(gpu.failed(error)),
+            }
+        }
+        let view = staging.get_mapped_range(..).map_err(|error| gpu.failed(error))?;
+        let length = bytes.len();
+        bytes.copy_from_slice(&view[..length]);
+        Ok(())
+    }
+}
+
+fn encode_dispatches(pass: &mut wgpu::ComputePass, commands: &[Command]) {
+    for command in commands {
+        let Command::Dispatch(bound, groups) = command else { continue };
+        pass.set_pipeline(&bound.pipeline);
+        pass.set_bind_group(0, &bound.group, &[]);
+        match groups {
+            Groups::Counted(count) => {
+                let rows = count.div_ceil(WIDEST);
+                pass.dispatch_workgroups(count.div_ceil(rows) as u32, rows as u32, 1);
+            }
+            Groups::Indirect(counts) => pass.dispatch_workgroups_indirect(counts, 0),
+        }
+    }
+}

@@ -1,0 +1,96 @@
+//! Making, filling and binding buffers. Sizes and places are counted in 32-bit words.
+
+use bytemuck::Pod;
+use wgpu::{Buffer, BufferUsages};
+
+use super::Gpu;
+use crate::budget::Deadline;
+use crate::compute::Kernels;
+use crate::compute::grid::Cells;
+use crate::{Error, Result};
+
+/// A pipeline with its buffers, ready to dispatch.
+#[derive(Clone, Debug)]
+pub(super) struct Bound {
+    pub pipeline: wgpu::ComputePipeline,
+    pub group: wgpu::BindGroup,
+}
+
+impl Gpu {
+    /// The most words that a storage buffer can hold.
+    pub(super) fn max_words(&self) -> usize {
+        (self.device.limits().max_storage_buffer_binding_size / 4) as usize
+    }
+
+    /// A storage buffer of zeros, which can also be copied and hold an indirect dispatch's counts.
+    /// `what` names it in errors, as in "a field".
+    pub(super) fn storage(&self, what: &str, words: usize) -> Result<Buffer> {
+        if words > self.max_words() {
+            return Err(Error::TooLarge(format!(
+                "{what} needs a buffer of {} MiB, and {} allows {} MiB; use the cpu backend or a coarser resolution",
+                words.div_ceil(1 << 18),
+                self.adapter(),
+                self.max_words() >> 18
+            )));
+        }
+        self.buffer(what, words, BufferUsages::STORAGE | BufferUsages::INDIRECT | BufferUsages::COPY_SRC)
+    }
+
+    /// A [`storage`](Self::storage) buffer that holds `items`, or one item of zeros if there are none.
+    pub(super) fn upload<T: Pod>(&self, what: &str, items: &[T]) -> Result<Buffer> {
+        let buffer = self.storage(what, size_of_val(items).max(size_of::<T>()) / 4)?;
+        self.write(&buffer, 0, items).map(|()| buffer)
+    }
+
+    pub(super) fn uniform<T: Pod>(&self, value: &T) -> Result<Buffer> {
+        let buffer = self.buffer("parameters", size_of::<T>().next_multiple_of(16) / 4, BufferUsages::UNIFORM)?;
+        self.write(&buffer, 0, std::slice::from_ref(value)).map(|()| buffer)
+    }
+
+    /// Writes `items` from word `at` on, before any of the work that is submitted next.
+    pub(super) fn write<T: Pod>(&self, buffer: &Buffer, at: usize, items: &[T]) -> Result<()> {
+        self.guarded(|| self.queue.write_buffer(buffer, 4 * at as u64, bytemuck::cast_slice(items)))
+    }
+
+    pub(super) fn buffer(&self, what: &str, words: usize, usage: BufferUsages) -> Result<Buffer> {
+        let (size, usage) = (4 * words.max(1) as u64, usage | BufferUsages::COPY_DST);
+        let descriptor = wgpu::BufferDescriptor { label: Some(what), size, usage, mapped_at_creation: false };
+        self.guarded(|| self.device.create_buffer(&descriptor))
+    }
+
+    /// The [`pipeline`](Self::pipeline) with `buffers` as bindings 0, 1 and so on of group 0. The shader
+    /// must use every one.
+    pub(super) fn bind(&self, name: &'static str, prelude: &str, buffers: &[&Buffer]) -> Result<Bound> {
+        let pipeline = self.pipeline(name, prelude)?;
+        let entries: Vec<_> = (0..)
+            .zip(buffers)
+            .map(|(binding, buffer)| wgpu::BindGroupEntry { binding, resource: buffer.as_entire_binding() })
+            .collect();
+        let group = self.guarded(|| {
+            let layout = &pipeline.get_bind_group_layout(0);
+            self.device.create_bind_group(&wgpu::BindGroupDescriptor { label: Some(name), layout, entries: &entries })
+        })?;
+        Ok(Bound { pipeline, group })
+    }
+}
+
+/// A field's words on a device. The fields of one batch share a buffer.
+#[derive(Debug)]
+pub(in crate::compute) struct Resident {
+    pub(super) gpu: Gpu,
+    pub(super) buffer: Buffer,
+    pub(super) start: usize,
+    pub(super) words: usize,
+}
+
+impl Resident {
+    pub fn read(&self, deadline: &Deadline) -> Result<Cells> {
+        // In parts, so that the copy in between stays small.
+        const PART: usize = 1 << 22;
+        let mut values = Cells::zeroed(self.words)?;
+        for (number, part) in values.chunks_mut(PART).enumerate() {
+            self.gpu.batch().read_into(&self.buffer, self.start + number * PART, part, deadline)?;
+        }
+        Ok(values)
+    }
+}

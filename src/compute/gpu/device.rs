@@ -1,0 +1,150 @@
+//! An open device: its pipelines, and the guards that turn its failures into errors.
+
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::time::{Duration, Instant};
+
+use rustc_hash::FxHashMap;
+
+use super::{Device, adapters, shaders};
+use crate::budget::Deadline;
+use crate::compute::{Counters, Kernels};
+use crate::{Error, Result, Stats};
+
+/// A device that has not finished a submission after this long is taken for hung.
+const PATIENCE: Duration = Duration::from_secs(60);
+
+/// The backend that runs the shaders. Clones share one device.
+#[derive(Clone, Debug)]
+pub(crate) struct Gpu {
+    pub(super) device: wgpu::Device,
+    pub(super) queue: wgpu::Queue,
+    shared: Arc<Shared>,
+}
+
+#[derive(Debug)]
+struct Shared {
+    info: Device,
+    counters: Counters,
+    /// Why the device can no longer be used.
+    failure: Arc<OnceLock<String>>,
+    pipelines: Mutex<FxHashMap<(&'static str, String), wgpu::ComputePipeline>>,
+    setup: Mutex<Duration>,
+}
+
+impl Gpu {
+    /// Opens the preferred adapter among those whose name contains `adapter`.
+    pub fn open(adapter: Option<&str>) -> Result<Self> {
+        let started = Instant::now();
+        let (info, adapter) = adapters::choose(adapter)?;
+        // The shaders keep to the default limits, but for larger buffers where the adapter has them.
+        let bytes = info.max_binding_bytes.min(info.max_buffer_bytes).min(1 << 31);
+        let required_limits =
+            wgpu::Limits { max_storage_buffer_binding_size: bytes, max_buffer_size: bytes, ..Default::default() };
+        let memory_hints = wgpu::MemoryHints::MemoryUsage;
+        let descriptor = wgpu::DeviceDescriptor { required_limits, memory_hints, ..Default::default() };
+        let (device, queue) = pollster::block_on(adapter.request_device(&descriptor))
+            .map_err(|error| Error::Device(format!("{} could not be opened: {error}", info.name)))?;
+
+        let failure = Arc::new(OnceLock::new());
+        let (lost, uncaught) = (Arc::clone(&failure), Arc::clone(&failure));
+        device.set_device_lost_callback(move |_, why| drop(lost.set(format!("the device was lost. {why}"))));
+        device.on_uncaptured_error(Arc::new(move |error: wgpu::Error| drop(uncaught.set(error.to_string()))));
+        let setup = Mutex::new(started.elapsed());
+        let shared = Shared { info, counters: Counters::default(), failure, pipelines: Mutex::default(), setup };
+        Ok(Self { device, queue, shared: Arc::new(shared) })
+    }
+
+    /// Whether the machine has an adapter that is not a software one. Asks the drivers once.
+    pub fn hardware_available() -> bool {
+        static FOUND: OnceLock<bool> = OnceLock::new();
+        *FOUND.get_or_init(|| adapters::devices().iter().any(|device| device.hardware))
+    }
+
+    pub(super) fn counters(&self) -> &Counters {
+        &self.shared.counters
+    }
+
+    pub(super) fn is(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.shared, &other.shared)
+    }
+
+    /// The registered shader `name` with `prelude` before it, compiled on first use.
+    pub(super) fn pipeline(&self, name: &'static str, prelude: &str) -> Result<wgpu::ComputePipeline> {
+        let mut pipelines = self.shared.pipelines.lock().unwrap_or_else(PoisonError::into_inner);
+        let key = (name, prelude.to_owned());
+        if let Some(pipeline) = pipelines.get(&key) {
+            return Ok(pipeline.clone());
+        }
+        let started = Instant::now();
+        let source = wgpu::ShaderSource::Wgsl(shaders::source(name, prelude)?.into());
+        let pipeline = self.guarded(|| {
+            let module = self.device.create_shader_module(wgpu::ShaderModuleDescriptor { label: Some(name), source });
+            self.device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
+                label: Some(name),
+                layout: None,
+                module: &module,
+                entry_point: None,
+                compilation_options: Default::default(),
+                cache: None,
+            })
+        })?;
+        *self.shared.setup.lock().unwrap_or_else(PoisonError::into_inner) += started.elapsed();
+        pipelines.insert(key, pipeline.clone());
+        Ok(pipeline)
+    }
+
+    /// Runs calls of wgpu, and fails if any of them did or if the device has.
+    pub(super) fn guarded<T>(&self, calls: impl FnOnce() -> T) -> Result<T> {
+        use wgpu::ErrorFilter::{Internal, OutOfMemory, Validation};
+        self.alive()?;
+        let scopes = [Validation, Internal, OutOfMemory].map(|filter| self.device.push_error_scope(filter));
+        let value = calls();
+        let errors: Vec<_> = scopes.into_iter().rev().filter_map(|scope| pollster::block_on(scope.pop())).collect();
+        self.alive()?;
+        errors.first().map_or(Ok(value), |error| Err(self.failed(error)))
+    }
+
+    /// Waits for a submission to finish.
+    pub(super) fn wait(&self, submission: &wgpu::SubmissionIndex, deadline: &Deadline) -> Result<()> {
+        let started = Instant::now();
+        loop {
+            let timeout = Some(Duration::from_millis(10));
+            let wait = wgpu::PollType::Wait { submission_index: Some(submission.clone()), timeout };
+            match self.guarded(|| self.device.poll(wait))? {
+                Ok(_) => return Ok(()),
+                Err(wgpu::PollError::Timeout) if started.elapsed() < PATIENCE => deadline.check()?,
+                Err(error) => return Err(self.failed(error)),
+            }
+        }
+    }
+
+    pub(super) fn failed(&self, why: impl std::fmt::Display) -> Error {
+        Error::Device(format!("{} failed: {}", self.shared.info.name, why.to_string().trim()))
+    }
+
+    fn alive(&self) -> Result<()> {
+        self.shared.failure.get().map_or(Ok(()), |why| Err(self.failed(why)))
+    }
+}
+
+impl Kernels for Gpu {
+    fn name(&self) -> &'static str {
+        "gpu"
+    }
+
+    fn adapter(&self) -> &str {
+        &self.shared.info.name
+    }
+
+    fn stats(&self) -> Stats {
+        self.shared.counters.stats()
+    }
+
+    fn setup_time(&self) -> Duration {
+        *self.shared.setup.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn is_software(&self) -> bool {
+        !self.shared.info.hardware
+    }
+}

@@ -1,0 +1,91 @@
+//! The registry of all shaders. A line `#include name` stands for `shaders/common/name.wgsl`, once.
+
+use crate::{Error, Result};
+
+macro_rules! files {
+    ($folder:literal: $($name:literal,)*) => {
+        &[$(($name, include_str!(concat!("../../../shaders/", $folder, $name, ".wgsl")))),*]
+    };
+}
+
+/// Each has one entry point.
+const KERNELS: &[(&str, &str)] = files!("":
+    "halve",
+);
+
+const COMMON: &[(&str, &str)] = files!("common/":
+    "dispatch",
+    "grid",
+);
+
+/// The whole text of kernel `name`, after `prelude`.
+pub(super) fn source(name: &str, prelude: &str) -> Result<String> {
+    let (mut text, mut included) = (String::new(), Vec::new());
+    expand(prelude, &mut included, &mut text)?;
+    expand(find(KERNELS, name)?, &mut included, &mut text)?;
+    Ok(text)
+}
+
+fn find(files: &[(&str, &'static str)], name: &str) -> Result<&'static str> {
+    let file = files.iter().find(|file| file.0 == name);
+    file.map(|file| file.1).ok_or_else(|| Error::Device(format!("no shader is called `{name}`")))
+}
+
+fn expand<'a>(file: &'a str, included: &mut Vec<&'a str>, text: &mut String) -> Result<()> {
+    for line in file.lines() {
+        match line.strip_prefix("#include ").map(str::trim) {
+            Some(name) if included.contains(&name) => {}
+            Some(name) => {
+                included.push(name);
+                expand(find(COMMON, name)?, included, text)?;
+            }
+            None => text.extend([line, "\n"]),
+        }
+    }
+    Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use naga::back::{hlsl, msl, spv};
+    use naga::valid::{Capabilities, ValidationFlags, Validator};
+
+    use super::*;
+
+    /// The preludes that kernel `name` is tried with.
+    fn preludes(name: &str) -> Vec<String> {
+        super::super::grid::sample_preludes(name).unwrap_or_else(|| vec![String::new()])
+    }
+
+    #[test]
+    fn every_shader_translates_for_vulkan_metal_and_directx() {
+        for (name, prelude) in KERNELS.iter().flat_map(|(name, _)| preludes(name).into_iter().map(move |p| (name, p))) {
+            let text = source(name, &prelude).unwrap();
+            let module = naga::front::wgsl::parse_str(&text)
+                .unwrap_or_else(|error| panic!("{name}: {}", error.emit_to_string(&text)));
+            let info = Validator::new(ValidationFlags::all(), Capabilities::default())
+                .validate(&module)
+                .unwrap_or_else(|error| panic!("{name}: {}", error.emit_to_string(&text)));
+            spv::write_vec(&module, &info, &Default::default(), None).expect(name);
+
+            let options = msl::Options { lang_version: (2, 1), ..Default::default() };
+            let (_, metal) = msl::write_string(&module, &info, &options, &Default::default()).expect(name);
+            assert!(matches!(metal.entry_point_names[..], [Ok(_)]), "{name}: {:?}", metal.entry_point_names);
+
+            let (mut out, options, pipeline) = (String::new(), Default::default(), Default::default());
+            let directx = hlsl::Writer::new(&mut out, &options, &pipeline).write(&module, &info, None).expect(name);
+            assert!(matches!(directx.entry_point_names[..], [Ok(_)]), "{name}: {:?}", directx.entry_point_names);
+        }
+    }
+
+    #[test]
+    fn every_shader_file_is_registered() {
+        for (folder, files) in [("shaders", KERNELS), ("shaders/common", COMMON)] {
+            for entry in std::fs::read_dir(std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join(folder)).unwrap() {
+                let path = entry.unwrap().path();
+                let name = path.file_stem().unwrap().to_str().unwrap();
+                assert!(path.is_dir() || find(files, name).is_ok(), "{} is not registered", path.display());
+            }
+        }
+    }
+}

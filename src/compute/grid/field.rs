@@ -1,0 +1,75 @@
+//! A kernel's result of one word a cell, which stays where it was built until it is asked for.
+
+use std::sync::OnceLock;
+
+use super::{Cells, Steps};
+use crate::Result;
+use crate::budget::Deadline;
+use crate::compute::gpu::Resident;
+use crate::geometry::Dims;
+
+/// One `u32` a cell, in the order of [`Dims::index`].
+#[derive(Debug)]
+pub(crate) struct Field {
+    dims: Dims,
+    steps: Steps,
+    home: Home,
+}
+
+#[derive(Debug)]
+enum Home {
+    Host(Cells),
+    Device(Resident, OnceLock<Cells>),
+}
+
+impl Field {
+    pub fn on_host(dims: Dims, values: Cells) -> Self {
+        Self { dims, steps: [1, 0, 0], home: Home::Host(values) }
+    }
+
+    pub(in crate::compute) fn on_device(dims: Dims, values: Resident) -> Self {
+        Self { dims, steps: [1, 0, 0], home: Home::Device(values, OnceLock::new()) }
+    }
+
+    pub(in crate::compute) fn with_steps(self, steps: Steps) -> Self {
+        Self { steps, ..self }
+    }
+
+    pub fn dims(&self) -> Dims {
+        self.dims
+    }
+
+    /// What each move cost the wave that built this field. A value over the first is a length in cells.
+    pub fn steps(&self) -> Steps {
+        self.steps
+    }
+
+    /// The values. The first call reads them back from the device, if they are on one.
+    pub fn values(&self) -> Result<&[u32]> {
+        match &self.home {
+            Home::Host(values) => Ok(values),
+            Home::Device(resident, copy) => {
+                if let Some(values) = copy.get() {
+                    return Ok(values);
+                }
+                let values = resident.read(&Deadline::NEVER)?;
+                Ok(copy.get_or_init(|| values))
+            }
+        }
+    }
+
+    /// Like [`values`](Self::values), and frees the device's copy.
+    pub fn into_values(self, deadline: &Deadline) -> Result<Cells> {
+        match self.home {
+            Home::Host(values) => Ok(values),
+            Home::Device(resident, copy) => copy.into_inner().map_or_else(|| resident.read(deadline), Ok),
+        }
+    }
+
+    pub(in crate::compute) fn resident(&self) -> Option<&Resident> {
+        match &self.home {
+            Home::Host(_) => None,
+            Home::Device(resident, _) => Some(resident),
+        }
+    }
+}

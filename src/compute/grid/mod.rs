@@ -1,0 +1,107 @@
+//! The kernels over bitmaps and fields, what both backends share of them, and what is composed from them.
+//!
+//! All of them work in integers, on planar and spatial grids, and give the same bits on every backend.
+
+mod cells;
+mod field;
+mod occupancy;
+mod potential;
+pub(super) mod stamp;
+pub(super) mod transform;
+pub(super) mod wave;
+
+use std::ops::Range;
+
+pub(crate) use cells::Cells;
+pub(crate) use field::Field;
+pub(crate) use occupancy::{occupancy, occupancy_of};
+pub(crate) use potential::skeleton_potential;
+pub(crate) use wave::{Seed, Steps};
+
+use crate::budget::Deadline;
+use crate::geometry::{Bitmap, Cell, Convex, Grid};
+use crate::{Metric, Result};
+
+/// A field's value where no wave arrives, or where there is nothing to measure to.
+pub(crate) const UNREACHED: u32 = u32::MAX;
+
+/// A Voronoi field's value where the ring outside the grid is nearer than any blocked cell.
+pub(crate) const BORDER: u32 = u32::MAX;
+
+/// The grid kernels of a backend. Each has finished its work when it returns.
+pub(crate) trait GridKernels: Send + Sync {
+    /// The cells whose interior meets one of `pieces`, which are in the world's frame. A piece of no
+    /// thickness on a border between cells sets the cells on one side.
+    fn rasterize(&self, grid: &Grid, pieces: &[&Convex], deadline: &Deadline) -> Result<Bitmap>;
+
+    /// The next level of the pyramid, as [`Bitmap::halved`] defines it.
+    fn halve(&self, blocked: &Bitmap, deadline: &Deadline) -> Result<Bitmap>;
+
+    /// The cells whose centre is closer than `radius` cells to a blocked square or cube, or to the
+    /// outside of the grid, and the blocked cells themselves.
+    fn inflate(&self, blocked: &Bitmap, radius: f64, deadline: &Deadline) -> Result<Bitmap>;
+
+    /// The L1 or the *squared* Euclidean distance, centre to centre, to the nearest blocked cell. With
+    /// `border`, the ring just outside the grid is blocked too. The Euclidean distance saturates at
+    /// 32,768 cells, and both are [`UNREACHED`] if nothing is blocked.
+    fn distance(&self, blocked: &Bitmap, metric: Metric, border: bool, deadline: &Deadline) -> Result<Field>;
+
+    /// The index of the blocked cell that is nearest in a straight line, or [`BORDER`]. Ties go to a
+    /// cell before the border, then to the lowest x, y and z.
+    fn voronoi(&self, blocked: &Bitmap, deadline: &Deadline) -> Result<Field>;
+
+    /// The [`skeleton`](Self::skeleton), with a branch to each free cell of `through`.
+    fn skeleton_through(&self, blocked: &Bitmap, through: &[Cell], deadline: &Deadline) -> Result<Bitmap>;
+
+    /// One field for each wave: the least sum of a seed's cost and of the `steps` from that seed.
+    /// Seeds on blocked cells do nothing. Gives `None` if a sum reaches [`wave::CEILING`].
+    fn spread(
+        &self,
+        blocked: &Bitmap,
+        steps: Steps,
+        waves: &[Vec<Seed>],
+        deadline: &Deadline,
+    ) -> Result<Option<Vec<Field>>>;
+
+    /// The ridges of the Euclidean distance: thin, and joined by straight steps within each
+    /// connected part of the free space.
+    fn skeleton(&self, blocked: &Bitmap, deadline: &Deadline) -> Result<Bitmap> {
+        self.skeleton_through(blocked, &[], deadline)
+    }
+
+    /// [`spread`](Self::spread) with the finest costs of `metric` that do not overflow, which the
+    /// fields then tell. Here a seed's cost counts straight steps.
+    fn wavefront(
+        &self,
+        blocked: &Bitmap,
+        metric: Metric,
+        waves: &[Vec<Seed>],
+        deadline: &Deadline,
+    ) -> Result<Vec<Field>> {
+        for &steps in wave::costs(metric, blocked.dims())? {
+            let scale = |seed: &Seed| Seed { cost: seed.cost.saturating_mul(steps[0]), ..*seed };
+            let scaled: Vec<Vec<Seed>> = waves.iter().map(|seeds| seeds.iter().map(scale).collect()).collect();
+            if let Some(fields) = self.spread(blocked, steps, &scaled, deadline)? {
+                return Ok(fields);
+            }
+        }
+        Err(wave::too_long())
+    }
+}
+
+/// The places of the set bits in a row of a bitmap, lowest first.
+pub(crate) fn set_bits(words: &[u64]) -> impl Iterator<Item = usize> + '_ {
+    words.iter().enumerate().flat_map(|(at, &word)| {
+        std::iter::successors(Some(word), |rest| Some(rest & rest.wrapping_sub(1)))
+            .take_while(|&rest| rest != 0)
+            .map(move |rest| at * 64 + rest.trailing_zeros() as usize)
+    })
+}
+
+/// The words of a row that hold the cells `span`, which is not empty, each with the bits that do.
+pub(crate) fn span_words(span: Range<usize>) -> impl Iterator<Item = (usize, u64)> {
+    (span.start / 64..span.end.div_ceil(64)).map(move |at| {
+        let (below, above) = (span.start.saturating_sub(at * 64), (at * 64 + 64).saturating_sub(span.end));
+        (at, u64::MAX << below & u64::MAX >> above)
+    })
+}

@@ -1,0 +1,79 @@
+//! A world's map and obstacles as one bitmap.
+
+use std::borrow::Cow;
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+use super::stamp::ROUNDING;
+use super::{GridKernels, span_words};
+use crate::Result;
+use crate::budget::Deadline;
+use crate::geometry::{Bitmap, Convex, Grid, Map};
+use crate::scene::{Obstacle, World};
+
+/// The cells of `grid` that meet an obstacle, a blocked cell of the map or the outside of the map.
+/// The grid's axes are the map's. A mesh blocks the cells of its surface.
+pub(crate) fn occupancy<'a>(
+    kernels: &dyn GridKernels,
+    world: &'a World,
+    grid: &Grid,
+    deadline: &Deadline,
+) -> Result<Cow<'a, Bitmap>> {
+    occupancy_of(kernels, world.map.as_deref(), &world.obstacles, grid, deadline)
+}
+
+/// Like [`occupancy`], for a chosen map and obstacles.
+pub(crate) fn occupancy_of<'a, 'b>(
+    kernels: &dyn GridKernels,
+    map: Option<&'a Map>,
+    obstacles: impl IntoIterator<Item = &'b Obstacle>,
+    grid: &Grid,
+    deadline: &Deadline,
+) -> Result<Cow<'a, Bitmap>> {
+    grid.dims.ensure_fits(0.25)?;
+    let pieces: Vec<&Convex> = obstacles.into_iter().flat_map(|obstacle| obstacle.solid.pieces()).collect();
+    let mapped = match map {
+        Some(map) if map.grid == *grid => Cow::Borrowed(&map.blocked),
+        Some(map) => Cow::Owned(resample(map, grid, deadline)?),
+        None => Cow::Owned(Bitmap::new(grid.dims)),
+    };
+    if pieces.is_empty() {
+        return Ok(mapped);
+    }
+    let mut blocked = kernels.rasterize(grid, &pieces, deadline)?;
+    blocked.words_mut().iter_mut().zip(mapped.words()).for_each(|(word, other)| *word |= other);
+    Ok(Cow::Owned(blocked))
+}
+
+fn resample(map: &Map, grid: &Grid, deadline: &Deadline) -> Result<Bitmap> {
+    let (corner, scale) = (map.grid.to_cells(&grid.pose.translation.vector), grid.cell / map.grid.cell);
+    // The map's cells under cell `at` along `axis`, unless some lie outside it.
+    let under = |axis: usize, at: usize| -> Option<Range<usize>> {
+        if axis == grid.dims.axes() {
+            return Some(0..1);
+        }
+        let low = (corner[axis] + at as f64 * scale + ROUNDING).floor();
+        let high = (corner[axis] + (at + 1) as f64 * scale - ROUNDING).ceil().max(low + 1.0);
+        (low >= 0.0 && high <= map.grid.dims.size[axis] as f64).then_some(low as usize..high as usize)
+    };
+    let [width, height, _] = grid.dims.size;
+    let columns: Vec<_> = (0..width).map(|x| under(0, x)).collect();
+    let mut blocked = Bitmap::new(grid.dims);
+    let stride = blocked.stride();
+    blocked.words_mut().par_chunks_mut(stride).enumerate().try_for_each(|(row, words)| {
+        let mut merged = vec![u64::MAX; map.blocked.stride()];
+        if let (Some(rows), Some(layers)) = (under(1, row % height), under(2, row / height)) {
+            merged.fill(0);
+            for source in layers.flat_map(|z| rows.clone().map(move |y| map.blocked.row(y, z))) {
+                merged.iter_mut().zip(source).for_each(|(word, other)| *word |= other);
+            }
+        }
+        for (x, span) in columns.iter().enumerate() {
+            let set = span.clone().is_none_or(|span| span_words(span).any(|(at, bits)| merged[at] & bits != 0));
+            words[x / 64] |= u64::from(set) << (x % 64);
+        }
+        deadline.check()
+    })?;
+    Ok(blocked)
+}
