@@ -6,10 +6,12 @@ mod error;
 mod formats;
 mod geometry;
 mod options;
+mod render;
 mod scene;
 
 pub use compute::{Device, devices};
 pub use error::{Error, Result};
 pub use formats::LoadOptions;
 pub use options::{Arbitration, Backend, Exits, FieldKind, Hardware, Method, Metric, Options};
+pub use render::render;
 pub use scene::{Path, Plan, Scene, Stats, Status, Timing};

@@ -1,6 +1,6 @@
 //! Turns any input file into a scene: picks the reader and applies the user's options.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::files::{self, MIB};
 use super::maps::{self, MapFormat};
@@ -48,22 +48,12 @@ impl Scene {
 
     /// Like [`load`](Self::load), with a robot for a bare map or changes to a scene file.
     pub fn load_with(path: impl AsRef<Path>, options: &LoadOptions) -> Result<Self> {
-        options.check()?;
-        let path = path.as_ref();
-        let read = || {
-            let mut scene = match MapFormat::of(path) {
-                Some(format) => bare_map(path, format, options)?,
-                None => scene_from_file(path, options)?,
-            };
-            scene.replace_ends(options)?;
-            Ok(scene)
-        };
-        read().map_err(|error: Error| error.in_file(path))
+        load(path.as_ref(), options, &mut Vec::new())
     }
 
     /// Reads the text of a scene file. Paths in it are relative to the current folder.
     pub fn from_toml(text: &str) -> Result<Self> {
-        scene_file::parse(text.trim_start_matches('\u{feff}'), Path::new(""), &LoadOptions::default())
+        scene_file::parse(text.trim_start_matches('\u{feff}'), Path::new(""), &LoadOptions::default(), &mut Vec::new())
     }
 
     fn replace_ends(&mut self, options: &LoadOptions) -> Result<()> {
@@ -82,7 +72,17 @@ impl Scene {
     }
 }
 
-fn scene_from_file(path: &Path, options: &LoadOptions) -> Result<Scene> {
+/// Reads `path`, and adds to `sources` the other files that it draws on.
+pub(crate) fn load(path: &Path, options: &LoadOptions, sources: &mut Vec<PathBuf>) -> Result<Scene> {
+    options.check()?;
+    let scene = match MapFormat::of(path) {
+        Some(format) => bare_map(path, format, options, sources),
+        None => scene_from_file(path, options, sources),
+    };
+    scene.and_then(|mut scene| scene.replace_ends(options).map(|()| scene)).map_err(|error| error.in_file(path))
+}
+
+fn scene_from_file(path: &Path, options: &LoadOptions, sources: &mut Vec<PathBuf>) -> Result<Scene> {
     if files::extension(path) != "toml" && !files::is_stream(path) {
         // That there is no such file is the likelier mistake.
         std::fs::metadata(path).map_err(|error| Error::io(path, error))?;
@@ -91,10 +91,10 @@ fn scene_from_file(path: &Path, options: &LoadOptions) -> Result<Scene> {
     if options.radius.is_some() {
         return Err(Error::input("a radius applies to a bare map; in a scene file the robot has a `shape`"));
     }
-    scene_file::parse(&files::read_text(path, 256 * MIB)?, path, options)
+    scene_file::parse(&files::read_text(path, 256 * MIB)?, path, options, sources)
 }
 
-fn bare_map(path: &Path, format: MapFormat, options: &LoadOptions) -> Result<Scene> {
+fn bare_map(path: &Path, format: MapFormat, options: &LoadOptions, sources: &mut Vec<PathBuf>) -> Result<Scene> {
     match (&options.start, &options.goal) {
         (Some(_), None) => return Err(Error::input("a robot on a map needs a goal as well as a start")),
         (None, Some(_)) => return Err(Error::input("a robot on a map needs a start as well as a goal")),
@@ -103,7 +103,7 @@ fn bare_map(path: &Path, format: MapFormat, options: &LoadOptions) -> Result<Sce
         }
         _ => {}
     }
-    let mut scene = format.read(path, options)?;
+    let mut scene = format.read(path, options, sources)?;
     if options.start.is_some() {
         let shapes = options.radius.iter().map(|&radius| Form::Ball { radius }.into()).collect();
         scene.robots.push(Robot::mobile("robot", shapes, scene.world.spatial, 1.0, None));

@@ -2,8 +2,8 @@
 
 pub(crate) mod files;
 pub(crate) mod json;
-mod load;
-mod maps;
+pub(crate) mod load;
+pub(crate) mod maps;
 mod numbers;
 mod plan_file;
 mod scene_file;

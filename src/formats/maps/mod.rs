@@ -5,7 +5,7 @@ mod occupancy;
 mod pixels;
 mod ros;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::{LoadOptions, files};
@@ -44,8 +44,9 @@ impl MapFormat {
     }
 
     /// The map as a scene with no robot, under the options that concern the world.
-    pub(super) fn read(self, path: &Path, options: &LoadOptions) -> Result<Scene> {
-        let Placed { blocked, mut pose, cell, warnings } = self.place(path, options).map_err(|e| e.in_file(path))?;
+    pub(super) fn read(self, path: &Path, options: &LoadOptions, sources: &mut Vec<PathBuf>) -> Result<Scene> {
+        let Placed { blocked, mut pose, cell, warnings } =
+            self.place(path, options, sources).map_err(|e| e.in_file(path))?;
         let dims = blocked.dims();
         let [low, high] = Bounds::of_grid(&Grid { dims, pose, cell }).corners();
         let origin = World::origin_for(&low, &high);
@@ -64,10 +65,10 @@ impl MapFormat {
         Ok(Scene { world, robots: Vec::new(), warnings })
     }
 
-    fn place(self, path: &Path, options: &LoadOptions) -> Result<Placed> {
+    fn place(self, path: &Path, options: &LoadOptions, sources: &mut Vec<PathBuf>) -> Result<Placed> {
         let unknown_is_free = options.unknown_is_free.unwrap_or(false);
         match self {
-            Self::Ros => ros::read(path, unknown_is_free),
+            Self::Ros => ros::read(path, unknown_is_free, sources),
             Self::Image => {
                 let (blocked, warnings) = pixels::read(path, &Rule { unknown_is_free, ..Rule::default() })?;
                 Ok(Placed { blocked, pose: Pose::identity(), cell: options.resolution.unwrap_or(1.0), warnings })

@@ -1,6 +1,6 @@
 //! The YAML file of a ROS map: which image, how large its pixels are, where it lies and how to read its shades.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use yaml_serde::Value;
 
@@ -13,7 +13,7 @@ use crate::{Error, Result};
 
 const KEYS: [&str; 7] = ["image", "resolution", "origin", "negate", "occupied_thresh", "free_thresh", "mode"];
 
-pub(super) fn read(path: &Path, unknown_is_free: bool) -> Result<Placed> {
+pub(super) fn read(path: &Path, unknown_is_free: bool, sources: &mut Vec<PathBuf>) -> Result<Placed> {
     let text = files::read_text(path, MIB)?;
     let root = yaml_serde::from_str(&text).map_err(|error| {
         let malformed = Error::input(format!("not valid YAML: {error}"));
@@ -26,10 +26,12 @@ pub(super) fn read(path: &Path, unknown_is_free: bool) -> Result<Placed> {
     let cell = header.required("resolution", |value| numbers::positive("resolution", number("resolution", value)?))?;
     let [x, y, yaw] = header.required("origin", origin)?;
     let rule = header.rule(unknown_is_free)?;
-    let (blocked, mut warnings) = pixels::read(&files::beside(path, image), &rule).map_err(|error| match error {
+    let image = files::beside(path, image);
+    let (blocked, mut warnings) = pixels::read(&image, &rule).map_err(|error| match error {
         Error::Io { .. } => header.locate("image", Error::input(format!("cannot read the image {error}"))),
         other => other,
     })?;
+    sources.push(image);
     warnings.extend(header.misspellings());
     Ok(Placed { blocked, pose: planar_pose(x, y, yaw), cell, warnings })
 }

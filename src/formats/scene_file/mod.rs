@@ -7,7 +7,7 @@ mod shape;
 mod table;
 mod world;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use rustc_hash::FxHashSet;
 
@@ -19,7 +19,7 @@ const VERSION: u64 = 1;
 const NOT_SUPPORTED: &str = "is not supported by this version of wayfield";
 
 /// Reads the `text` of `file`. Options that concern the world replace the file's own values.
-pub(super) fn parse(text: &str, file: &Path, options: &LoadOptions) -> Result<Scene> {
+pub(super) fn parse(text: &str, file: &Path, options: &LoadOptions, sources: &mut Vec<PathBuf>) -> Result<Scene> {
     let document = table::parse(text)?;
     let root = Table::root(text, document.get_ref());
     // The version comes first, since a newer file may have keys that this reader does not know.
@@ -29,7 +29,7 @@ pub(super) fn parse(text: &str, file: &Path, options: &LoadOptions) -> Result<Sc
     })?;
     root.refuse(&["object", "task"], NOT_SUPPORTED)?.only(&["version", "world", "obstacle", "robot"])?;
 
-    let mut scene = world::read(&root, file, options)?;
+    let mut scene = world::read(&root, file, options, sources)?;
     let mut names = Names::default();
     for (table, number) in root.tables("obstacle")?.iter().zip(1..) {
         let name = names.claim(table, format!("obstacle {number}"))?;

@@ -1,6 +1,6 @@
 //! `[world]` and `[[obstacle]]`.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::table::{Table, Value};
@@ -12,7 +12,7 @@ use crate::scene::{Bounds, Obstacle, World};
 use crate::{Error, Result, Scene};
 
 /// The scene with its bounds or its map, and as yet no obstacles or robots.
-pub(super) fn read(root: &Table, file: &Path, options: &LoadOptions) -> Result<Scene> {
+pub(super) fn read(root: &Table, file: &Path, options: &LoadOptions, sources: &mut Vec<PathBuf>) -> Result<Scene> {
     let keys = ["bounds", "map", "resolution", "margin", "unknown"];
     let table = root.optional("world", |value| value.table()?.only(&keys))?;
     let get = |key: &str| table.and_then(|table| table.get(key));
@@ -26,7 +26,7 @@ pub(super) fn read(root: &Table, file: &Path, options: &LoadOptions) -> Result<S
     };
     match (get("map"), get("bounds")) {
         (Some(_), Some(bounds)) => Err(bounds.error("a world has `bounds` or a `map`, not both: a map gives its own")),
-        (Some(name), None) => map(name, file, &options),
+        (Some(name), None) => map(name, file, &options, sources),
         (None, _) if options.unknown_is_free.is_some() => {
             let cause = "`unknown` applies to a `map`, and this world has none";
             Err(get("unknown").map_or_else(|| Error::input(cause), |value| value.error(cause)))
@@ -48,10 +48,11 @@ pub(super) fn read(root: &Table, file: &Path, options: &LoadOptions) -> Result<S
     }
 }
 
-fn map(name: Value, file: &Path, options: &LoadOptions) -> Result<Scene> {
+fn map(name: Value, file: &Path, options: &LoadOptions, sources: &mut Vec<PathBuf>) -> Result<Scene> {
     let path = files::beside(file, name.text()?);
     let format = MapFormat::of(&path).ok_or_else(|| name.error(format!("`map` must be {}", maps::KINDS)))?;
-    format.read(&path, options).map_err(|error| match error {
+    sources.push(path.clone());
+    format.read(&path, options, sources).map_err(|error| match error {
         Error::Io { .. } => name.error(format!("cannot read the map {error}")),
         other => other,
     })

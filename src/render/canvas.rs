@@ -1,0 +1,166 @@
+//! An SVG document under construction. Points become pixels here, in `f64`, because viewers work in `f32`.
+
+use base64::Engine;
+use image::codecs::png::{CompressionType, FilterType, PngEncoder};
+use image::{ExtendedColorType, ImageEncoder};
+
+use super::colour::{Colour, WHITE};
+use super::unencodable;
+use crate::Result;
+use crate::geometry::{Form, Grid, Pose, Shape, Vec3, apply};
+
+/// The longer side of what is shown, and the border around it, in pixels.
+const SIDE: f64 = 1152.0;
+const BORDER: f64 = 24.0;
+
+pub(super) struct Canvas {
+    svg: String,
+    /// The point at the top left of what is shown.
+    corner: Vec3,
+    /// Pixels in a metre.
+    pub scale: f64,
+    /// 1 where y runs down the page, and -1 where it runs up.
+    down: f64,
+}
+
+impl Canvas {
+    /// A white page that shows the box between two corners.
+    pub fn around([low, high]: [Vec3; 2], y_down: bool) -> Self {
+        let size = (high - low).xy();
+        let scale = SIDE / size.max();
+        let [width, height] = [size.x, size.y].map(|side| (side * scale + 2.0 * BORDER).round());
+        let svg = format!(
+            "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{width}\" height=\"{height}\" \
+             viewBox=\"0 0 {width} {height}\" stroke-linejoin=\"round\" stroke-linecap=\"round\">\n\
+             <rect width=\"{width}\" height=\"{height}\" fill=\"{WHITE}\"/>\n"
+        );
+        let (top, down) = if y_down { (low.y, 1.0) } else { (high.y, -1.0) };
+        Self { svg, corner: Vec3::new(low.x, top, 0.0), scale, down }
+    }
+
+    pub fn finish(self) -> String {
+        self.svg + "</svg>\n"
+    }
+
+    fn pixel(&self, point: &Vec3) -> [f64; 2] {
+        let offset = (point - self.corner) * self.scale;
+        [BORDER + offset.x, BORDER + offset.y * self.down]
+    }
+
+    fn place(&self, point: &Vec3) -> String {
+        let [x, y] = self.pixel(point);
+        format!("{x:.1} {y:.1}")
+    }
+
+    /// Names the document or the open group, for tooltips and screen readers.
+    pub fn title(&mut self, text: &str) {
+        self.svg.push_str("<title>");
+        for letter in text.chars() {
+            match letter {
+                '<' => self.svg.push_str("&lt;"),
+                '>' => self.svg.push_str("&gt;"),
+                '&' => self.svg.push_str("&amp;"),
+                // XML has no way to write these.
+                '\0'..' ' | '\u{fffe}' | '\u{ffff}' => self.svg.push(' '),
+                _ => self.svg.push(letter),
+            }
+        }
+        self.svg.push_str("</title>\n");
+    }
+
+    /// What `content` draws, as a group with `attributes`.
+    pub fn group<T>(&mut self, attributes: &str, content: impl FnOnce(&mut Self) -> T) -> T {
+        self.svg.push_str(&format!("<g {attributes}>\n"));
+        let result = content(self);
+        self.svg.push_str("</g>\n");
+        result
+    }
+
+    /// What `content` draws inside the path `data`. A picture has one such group.
+    pub fn clipped<T>(&mut self, data: &str, content: impl FnOnce(&mut Self) -> T) -> T {
+        self.svg.push_str(&format!("<clipPath id=\"inside\"><path d=\"{data}\"/></clipPath>\n"));
+        self.group("clip-path=\"url(#inside)\"", content)
+    }
+
+    /// Draws path `data`, as made by [`line`](Self::line), [`circle`](Self::circle) and [`outline`](Self::outline).
+    pub fn path(&mut self, data: &str, attributes: &str) {
+        if !data.is_empty() {
+            self.svg.push_str(&format!("<path d=\"{data}\" {attributes}/>\n"));
+        }
+    }
+
+    /// Path data through `points`.
+    pub fn line(&self, points: impl IntoIterator<Item = Vec3>) -> String {
+        let mut places: Vec<String> = points.into_iter().map(|point| self.place(&point)).collect();
+        places.dedup();
+        if places.is_empty() { String::new() } else { format!("M{}", places.join(" ")) }
+    }
+
+    /// Path data around `centre`, with a radius in pixels.
+    pub fn circle(&self, centre: &Vec3, pixels: f64) -> String {
+        self.capsule(centre, centre, pixels / self.scale)
+    }
+
+    /// Path data around a planar shape whose frame is at `pose`.
+    pub fn outline(&self, shape: &Shape, pose: &Pose) -> String {
+        let pose = pose * shape.pose;
+        let ring = |corners: &[Vec3]| self.line(corners.iter().map(|corner| apply(&pose, corner))) + "Z";
+        match &shape.form {
+            Form::Ball { radius } => self.capsule(&pose.translation.vector, &pose.translation.vector, *radius),
+            Form::Capsule { from, to, radius } => self.capsule(&apply(&pose, from), &apply(&pose, to), *radius),
+            Form::Cuboid { size } => ring(&rectangle(&(size / -2.0), &(size / 2.0))),
+            Form::Polygon(corners) => ring(corners),
+            Form::Frustum { .. } | Form::Prism { .. } | Form::Mesh(_) => unreachable!("the scene is planar"),
+        }
+    }
+
+    fn capsule(&self, from: &Vec3, to: &Vec3, radius: f64) -> String {
+        let along = (to - from).try_normalize(0.0).unwrap_or_else(Vec3::x) * radius;
+        let left = Vec3::z().cross(&along);
+        // Quarter turns, counter-clockwise in the world: half turns would be ill-defined after rounding.
+        let arc = format!("A{0:.2} {0:.2} 0 0 {1} ", radius * self.scale, u8::from(self.down > 0.0));
+        let [a, b, c, d, e, f] =
+            [to - left, to + along, to + left, from + left, from - along, from - left].map(|point| self.place(&point));
+        format!("M{a}{arc}{b}{arc}{c}L{d}{arc}{e}{arc}{f}Z")
+    }
+
+    /// Lays a bitmap over `grid`, with `colour_of(x, y)` in each cell.
+    pub fn cells(&mut self, grid: &Grid, crisp: bool, colour_of: impl Fn(usize, usize) -> [u8; 4]) -> Result<()> {
+        let [width, height, _] = grid.dims.size;
+        let pixels: Vec<[u8; 4]> = (0..width * height).map(|index| colour_of(index % width, index / width)).collect();
+        let [[x, y], across, up] = [Vec3::zeros(), Vec3::x(), Vec3::y()].map(|at| self.pixel(&grid.to_world(&at)));
+        let matrix = [across[0] - x, across[1] - y, up[0] - x, up[1] - y, x, y].map(|value| format!("{value:.7}"));
+        let attributes = format!("transform=\"matrix({})\" {}", matrix.join(" "), if crisp { CRISP } else { "" });
+        let png = png(pixels.as_flattened(), [width, height], ExtendedColorType::Rgba8)?;
+        self.svg.push_str(&image_element(&png, [width, height], &attributes));
+        Ok(())
+    }
+}
+
+/// Keeps an enlarged bitmap's cells square, in old viewers and in new ones.
+pub(super) const CRISP: &str = "image-rendering=\"optimizeSpeed\" style=\"image-rendering:pixelated\"";
+
+pub(super) fn paint(fill: Colour, stroke: Colour, width: f64) -> String {
+    format!("fill=\"{fill}\" stroke=\"{stroke}\" stroke-width=\"{width}\"")
+}
+
+pub(super) fn pen(stroke: Colour, width: f64) -> String {
+    format!("fill=\"none\" stroke=\"{stroke}\" stroke-width=\"{width}\"")
+}
+
+/// The corners of a box in the plane, counter-clockwise.
+pub(super) fn rectangle(low: &Vec3, high: &Vec3) -> [Vec3; 4] {
+    [(low.x, low.y), (high.x, low.y), (high.x, high.y), (low.x, high.y)].map(|(x, y)| Vec3::new(x, y, 0.0))
+}
+
+pub(super) fn png(pixels: &[u8], [width, height]: [usize; 2], layout: ExtendedColorType) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    let encoder = PngEncoder::new_with_quality(&mut bytes, CompressionType::Level(3), FilterType::Up);
+    encoder.write_image(pixels, width as u32, height as u32, layout).map_err(unencodable)?;
+    Ok(bytes)
+}
+
+pub(super) fn image_element(png: &[u8], [width, height]: [usize; 2], attributes: &str) -> String {
+    let data = base64::engine::general_purpose::STANDARD.encode(png);
+    format!("<image width=\"{width}\" height=\"{height}\" {attributes} href=\"data:image/png;base64,{data}\"/>\n")
+}

@@ -1,0 +1,78 @@
+//! Pictures of scenes, plans and fields. A scene is drawn once, as SVG; its PNG is that SVG rasterised.
+
+mod backdrop;
+mod canvas;
+mod colour;
+mod contours;
+mod motion;
+mod robots;
+mod world;
+
+use std::path::Path;
+
+use resvg::{tiny_skia, usvg};
+
+use crate::formats::files;
+use crate::{Error, Plan, Result, Scene};
+use canvas::Canvas;
+use motion::Motion;
+
+/// Draws `scene`, and the motion of `plan` if it has any, to an `.svg` or `.png` file.
+///
+/// Behind the bodies lie the skeleton of free space and the contours of the distance to the first robot's goal.
+pub fn render(scene: &Scene, plan: Option<&Plan>, path: impl AsRef<Path>) -> Result<()> {
+    let path = path.as_ref();
+    let format = Format::of(path)?;
+    let svg = draw(scene, plan)?;
+    let bytes = match format {
+        Format::Svg => svg.into_bytes(),
+        Format::Png => rasterise(&svg)?,
+    };
+    files::write(path, |out| out.write_all(&bytes))
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Format {
+    Svg,
+    Png,
+}
+
+impl Format {
+    /// The format that the extension asks for. A pipe or a device gets SVG.
+    pub fn of(path: &Path) -> Result<Self> {
+        match &*files::extension(path) {
+            "svg" => Ok(Self::Svg),
+            "png" => Ok(Self::Png),
+            _ if files::is_stream(path) => Ok(Self::Svg),
+            _ => Err(Error::input("a picture's name must end in .svg or .png").in_file(path)),
+        }
+    }
+}
+
+fn draw(scene: &Scene, plan: Option<&Plan>) -> Result<String> {
+    if scene.world.spatial {
+        return Err(Error::Unsupported("only planar scenes can be drawn".into()));
+    }
+    let motions = Motion::all(scene, plan.map_or(&[], |plan| &plan.paths))?;
+    let y_down = scene.world.map.as_ref().is_some_and(|map| map.y_down);
+    let mut canvas = Canvas::around(world::view(&scene.world, motions.iter().flat_map(Motion::extent)), y_down);
+    let title = plan.and_then(|plan| plan.reason.clone());
+    canvas.title(&title.unwrap_or_else(|| Vec::from_iter(scene.robots()).join(", ")));
+
+    world::draw(&mut canvas, scene)?;
+    robots::draw(&mut canvas, &motions);
+    Ok(canvas.finish())
+}
+
+fn rasterise(svg: &str) -> Result<Vec<u8>> {
+    let tree =
+        usvg::Tree::from_str(svg, &usvg::Options::default(), &usvg::Resolvers::default()).map_err(unencodable)?;
+    let size = tree.size().to_int_size();
+    let mut pixmap = tiny_skia::Pixmap::new(size.width(), size.height()).ok_or_else(|| unencodable("it is empty"))?;
+    resvg::render(&tree, tiny_skia::Transform::identity(), &mut pixmap.as_mut());
+    pixmap.encode_png().map_err(unencodable)
+}
+
+fn unencodable(cause: impl std::fmt::Display) -> Error {
+    Error::Unsupported(format!("cannot encode the picture: {cause}"))
+}

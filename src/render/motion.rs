@@ -1,0 +1,131 @@
+//! A robot's path, sampled finely enough to draw.
+
+use crate::geometry::{Pose, Vec3, apply};
+use crate::scene::{DofKind, Goal, Robot, RobotKind};
+use crate::{Error, Path, Result, Scene};
+
+/// The most that a joint moves between samples, unless one step would need more than `MOST_PARTS` of them.
+const JOINT_STEP: f64 = 0.03;
+const MOST_PARTS: f64 = 256.0;
+
+pub(super) struct Motion<'a> {
+    pub robot: &'a Robot,
+    /// Configurations in the model's coordinates. Empty if the robot has no path.
+    pub samples: Vec<Vec<f64>>,
+    /// At each sample, how far the fastest part of the robot has come.
+    pub travelled: Vec<f64>,
+}
+
+impl<'a> Motion<'a> {
+    /// One for each robot. A path belongs to the robot of its name, or else to the one in its place.
+    pub fn all(scene: &'a Scene, paths: &[Path]) -> Result<Vec<Self>> {
+        let motion = |(index, robot): (usize, &'a Robot)| {
+            let unclaimed = paths.get(index).filter(|path| scene.robots().all(|name| name != path.name));
+            let path = paths.iter().find(|path| path.name == robot.name).or(unclaimed);
+            Self::new(robot, path.map_or(&[], |path| &path.waypoints), &scene.world.origin)
+        };
+        scene.robots.iter().enumerate().map(motion).collect()
+    }
+
+    fn new(robot: &'a Robot, waypoints: &[Vec<f64>], origin: &Vec3) -> Result<Self> {
+        let count = robot.dofs.len();
+        if waypoints.iter().any(|q| q.len() != count || q.iter().any(|value| !value.is_finite())) {
+            let name = &robot.name;
+            return Err(Error::input(format!("cannot draw the plan: each waypoint of `{name}` needs {count} numbers")));
+        }
+        let waypoints: Vec<Vec<f64>> = waypoints.iter().map(|q| robot.shifted(q, &-origin)).collect();
+        let mut samples = Vec::from_iter(waypoints.first().cloned());
+        for step in waypoints.windows(2) {
+            let joints = (0..count).filter(|&k| !matches!(robot.dofs[k].kind, DofKind::Position(_)));
+            let turn = joints.map(|k| (step[1][k] - step[0][k]).abs()).fold(0.0, f64::max);
+            let parts = (turn / JOINT_STEP).ceil().clamp(1.0, MOST_PARTS);
+            samples.extend((1..=parts as usize).map(|part| between(&step[0], &step[1], part as f64 / parts)));
+        }
+        let boxes: Vec<(usize, Vec3)> = boxes(robot).collect();
+        let mut travelled = vec![0.0];
+        for step in samples.windows(2) {
+            let moves = place(robot, &boxes, &step[0]).zip(place(robot, &boxes, &step[1])).map(|(a, b)| (b - a).norm());
+            travelled.push(travelled[travelled.len() - 1] + moves.fold(0.0, f64::max));
+        }
+        Ok(Self { robot, samples, travelled })
+    }
+
+    pub fn travel(&self) -> f64 {
+        self.travelled[self.travelled.len() - 1]
+    }
+
+    /// The configuration after `share`, between 0 and 1, of the travel. There must be some.
+    pub fn at(&self, share: f64) -> Vec<f64> {
+        let distance = share * self.travel();
+        let next = self.travelled.partition_point(|&so_far| so_far < distance).clamp(1, self.samples.len() - 1);
+        let (from, to) = (self.travelled[next - 1], self.travelled[next]);
+        between(&self.samples[next - 1], &self.samples[next], (distance - from) / (to - from).max(f64::MIN_POSITIVE))
+    }
+
+    /// The goal configurations, with free values as they are at the end of the path or else at the start.
+    pub fn goals(&self) -> Vec<Vec<f64>> {
+        let Goal::Configurations(goals) = &self.robot.goal else { return Vec::new() };
+        let last = self.samples.last().unwrap_or(&self.robot.start);
+        goals.iter().map(|goal| goal.iter().zip(last).map(|(value, last)| value.unwrap_or(*last)).collect()).collect()
+    }
+
+    /// Points that a picture must show.
+    pub fn extent(&self) -> Vec<Vec3> {
+        let (boxes, goals) = (Vec::from_iter(boxes(self.robot)), self.goals());
+        let configurations = [&self.robot.start].into_iter().chain(&goals).chain(&self.samples);
+        configurations.flat_map(|q| place(self.robot, &boxes, q)).chain(destinations(self.robot)).collect()
+    }
+}
+
+fn between(from: &[f64], to: &[f64], share: f64) -> Vec<f64> {
+    from.iter().zip(to).map(|(from, to)| from + (to - from) * share).collect()
+}
+
+/// Every link's frame in the world.
+pub(super) fn link_poses(robot: &Robot, q: &[f64]) -> Vec<Pose> {
+    let joints = robot.tree.poses(q);
+    robot.links.iter().map(|link| link.frame.pose(&joints)).collect()
+}
+
+/// Where `points`, each a link and a place on it, are at `q`.
+pub(super) fn place<'p>(robot: &Robot, points: &'p [(usize, Vec3)], q: &[f64]) -> impl Iterator<Item = Vec3> + use<'p> {
+    let poses = link_poses(robot, q);
+    points.iter().map(move |(link, point)| apply(&poses[*link], point))
+}
+
+/// Two opposite corners of each link's box.
+fn boxes(robot: &Robot) -> impl Iterator<Item = (usize, Vec3)> {
+    let solids = robot.links.iter().enumerate().filter_map(|(index, link)| Some((index, link.solid.as_ref()?)));
+    solids.flat_map(|(index, solid)| solid.corners().map(|corner| (index, corner)))
+}
+
+/// The points whose traces are drawn: those with targets, or a body's origin, or the far ends of an arm's last links.
+pub(super) fn tips(robot: &Robot) -> Vec<(usize, Vec3)> {
+    if let Goal::Targets(targets) = &robot.goal {
+        return targets.iter().map(|target| (target.link, target.point)).collect();
+    }
+    let leaves = (0..robot.links.len()).filter(|&index| robot.links.iter().all(|link| link.parent != Some(index)));
+    let tip = |index: usize| {
+        let solid = robot.links[index].solid.as_ref().filter(|_| robot.kind == RobotKind::Arm);
+        let Some([low, high]) = solid.map(|solid| solid.corners()) else { return Vec3::zeros() };
+        let (mut tip, axis) = ((low + high) / 2.0, (high - low).imax());
+        tip[axis] += ((high - low)[axis] - (high - low).xy().min()).copysign(tip[axis]) / 2.0;
+        tip
+    };
+    leaves.map(|index| (index, tip(index))).collect()
+}
+
+/// Where the tips must end, as far as the goal fixes that.
+pub(super) fn destinations(robot: &Robot) -> Vec<Vec3> {
+    let goals = match &robot.goal {
+        Goal::Targets(targets) => return targets.iter().map(|target| target.at).collect(),
+        Goal::Configurations(goals) => goals,
+    };
+    let fixed = |goal: &Vec<Option<f64>>| -> Option<Vec<f64>> {
+        // A body's heading does not move its origin.
+        let heading = |kind: DofKind| (robot.kind == RobotKind::Rigid && kind == DofKind::Wrapping).then_some(0.0);
+        goal.iter().zip(&robot.dofs).map(|(value, dof)| value.or(heading(dof.kind))).collect()
+    };
+    let tips = tips(robot);
+    goals.iter().filter_map(fixed).flat_map(|q| Vec::from_iter(place(robot, &tips, &q))).collect()
+}

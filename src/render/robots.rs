@@ -1,0 +1,121 @@
+//! Draws robots: swept poses, traces, starts, goals and targets.
+
+use super::canvas::{Canvas, paint, pen};
+use super::colour::{self, Colour, INK, WHITE};
+use super::motion::{self, Motion};
+use crate::geometry::Vec3;
+use crate::scene::{Goal, Robot, RobotKind};
+
+/// A body that is smaller than this many pixels shows as its marks and its trace alone.
+const SMALLEST_BODY: f64 = 5.0;
+
+type Layer = fn(&mut Canvas, &Motion, &[Colour; 3]);
+
+/// Layer by layer, so that no robot's sweep hides another's ends.
+pub(super) fn draw(canvas: &mut Canvas, motions: &[Motion]) {
+    let layers: [(&str, Layer); 4] = [("sweep", sweep), ("ends", ends), ("trace", trace), ("marks", marks)];
+    for (class, layer) in layers {
+        for (index, motion) in motions.iter().enumerate() {
+            canvas.group(&format!("class=\"{class}\""), |canvas| {
+                canvas.title(&motion.robot.name);
+                layer(canvas, motion, &colour::journey(index, motions.len()));
+            });
+        }
+    }
+}
+
+/// The longest side of any link's box, in pixels.
+fn size(canvas: &Canvas, robot: &Robot) -> f64 {
+    let boxes = robot.links.iter().filter_map(|link| link.solid.as_ref()).map(|solid| solid.corners());
+    boxes.map(|[low, high]| (high - low).max()).fold(0.0, f64::max) * canvas.scale
+}
+
+fn is_finite(point: &Vec3) -> bool {
+    point.iter().all(|value| value.is_finite())
+}
+
+fn body(canvas: &mut Canvas, robot: &Robot, q: &[f64], attributes: &str) {
+    if q.iter().all(|value| value.is_finite()) {
+        let solids = robot.links.iter().zip(motion::link_poses(robot, q));
+        let shapes = solids.flat_map(|(link, pose)| link.solid.iter().flat_map(|s| &s.shapes).map(move |s| (s, pose)));
+        let data: String = shapes.map(|(shape, pose)| canvas.outline(shape, &pose)).collect();
+        canvas.path(&data, attributes);
+    }
+}
+
+fn sweep(canvas: &mut Canvas, motion: &Motion, colours: &[Colour; 3]) {
+    let size = size(canvas, motion.robot);
+    if size < SMALLEST_BODY {
+        return;
+    }
+    let most = if motion.robot.kind == RobotKind::Arm { 24.0 } else { 160.0 };
+    let spacing = (0.8 * size).clamp(10.0, 34.0);
+    let count = (motion.travel() * canvas.scale / spacing).round().min(most) as usize;
+    for share in (1..count).map(|index| index as f64 / count as f64) {
+        let colour = colour::ramp(colours, share);
+        let attributes = paint(colour, colour, 1.0) + " fill-opacity=\"0.1\" stroke-opacity=\"0.55\"";
+        body(canvas, motion.robot, &motion.at(share), &attributes);
+    }
+}
+
+fn ends(canvas: &mut Canvas, motion: &Motion, &[first, _, last]: &[Colour; 3]) {
+    let robot = motion.robot;
+    if size(canvas, robot) < SMALLEST_BODY {
+        return;
+    }
+    // Goals that were not reached stay in sight as dashed outlines.
+    let goals = motion.goals();
+    for goal in goals.iter().filter(|_| motion.samples.is_empty() || goals.len() > 1) {
+        body(canvas, robot, goal, &(pen(last, 1.75) + " stroke-dasharray=\"5 4\""));
+    }
+    for (q, colour) in [(Some(&robot.start), first), (motion.samples.last(), last)] {
+        let Some(q) = q else { continue };
+        body(canvas, robot, q, &(paint(colour, colour.towards(INK, 0.5), 1.25) + " fill-opacity=\"0.9\""));
+        if robot.kind == RobotKind::Arm {
+            let joints = robot.tree.poses(q).into_iter().map(|pose| pose.translation.vector).filter(is_finite);
+            for (index, joint) in joints.enumerate() {
+                let (radius, fill) = if index == 0 { (8.0, INK) } else { (2.5, WHITE) };
+                canvas.path(&canvas.circle(&joint, radius), &format!("fill=\"{fill}\""));
+            }
+        }
+    }
+}
+
+fn trace(canvas: &mut Canvas, motion: &Motion, colours: &[Colour; 3]) {
+    const SHADES: usize = 32;
+    if motion.travel() == 0.0 {
+        return;
+    }
+    for tip in motion::tips(motion.robot) {
+        let tip = [tip];
+        let at = |q: &Vec<f64>| motion::place(motion.robot, &tip, q);
+        canvas.path(&canvas.line(motion.samples.iter().flat_map(at)), &(pen(WHITE, 5.0) + " stroke-opacity=\"0.7\""));
+        for shade in 0..SHADES {
+            let [from, to] = [shade, shade + 1].map(|shade| shade as f64 / SHADES as f64);
+            let [first, end] =
+                [from, to].map(|share| motion.travelled.partition_point(|&d| d < share * motion.travel()));
+            let (head, tail) = (motion.at(from), motion.at(to));
+            let part = [&head].into_iter().chain(&motion.samples[first..end]).chain([&tail]);
+            canvas.path(&canvas.line(part.flat_map(at)), &pen(colour::ramp(colours, from).towards(INK, 0.15), 2.5));
+        }
+    }
+}
+
+/// A dot where each tip starts, and a ringed dot where it must end.
+fn marks(canvas: &mut Canvas, motion: &Motion, &[first, _, last]: &[Colour; 3]) {
+    let robot = motion.robot;
+    let radius = if size(canvas, robot) < SMALLEST_BODY { 7.0 } else { 4.5 };
+    for start in motion::place(robot, &motion::tips(robot), &robot.start).filter(is_finite) {
+        canvas.path(&canvas.circle(&start, radius), &paint(first.towards(INK, 0.15), WHITE, 1.5));
+    }
+    if let Goal::Targets(targets) = &robot.goal {
+        for target in targets {
+            let attributes = paint(last, last, 1.0) + " fill-opacity=\"0.2\"";
+            canvas.path(&canvas.circle(&target.at, target.tolerance * canvas.scale), &attributes);
+        }
+    }
+    for goal in motion::destinations(robot).into_iter().filter(is_finite) {
+        canvas.path(&canvas.circle(&goal, radius + 1.5), &paint(WHITE, last.towards(INK, 0.15), 2.0));
+        canvas.path(&canvas.circle(&goal, radius / 2.0), &format!("fill=\"{}\"", last.towards(INK, 0.15)));
+    }
+}

@@ -1,0 +1,105 @@
+//! What the tests share: data sets, backends, scenes and scratch files.
+
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
+
+use wayfield::{Backend, Hardware, Scene};
+
+/// Writes past the test harness, which hides what a passing test prints.
+fn say(line: &str) {
+    writeln!(std::io::stderr(), "{line}").unwrap();
+}
+
+/// A file or folder of the public data sets, or None if `WAYFIELD_DATA` does not say where they are.
+pub fn data(relative: &str) -> Option<PathBuf> {
+    let Some(root) = std::env::var_os("WAYFIELD_DATA").filter(|root| !root.is_empty()) else {
+        say(&format!("SKIPPED the test on {relative}: WAYFIELD_DATA is not set"));
+        return None;
+    };
+    let path = Path::new(&root).join(relative);
+    assert!(path.exists(), "WAYFIELD_DATA is set, but {} is missing", path.display());
+    Some(path)
+}
+
+pub fn hardware(backend: Backend) -> Hardware {
+    let mut hardware = Hardware::default();
+    hardware.backend = backend;
+    hardware
+}
+
+/// The CPU, then the GPU if there is an adapter. `WAYFIELD_REQUIRE_GPU=1` makes it a failure that there is none.
+pub fn backends() -> Vec<Hardware> {
+    static HAS_ADAPTER: OnceLock<bool> = OnceLock::new();
+    let has_adapter = *HAS_ADAPTER.get_or_init(|| {
+        let found = !wayfield::devices().is_empty();
+        if !found {
+            say("SKIPPED the WGSL half of the tests: there is no GPU adapter (mesa-vulkan-drivers gives one)");
+        }
+        found
+    });
+    let required = std::env::var("WAYFIELD_REQUIRE_GPU").is_ok_and(|value| value == "1");
+    assert!(has_adapter || !required, "WAYFIELD_REQUIRE_GPU=1, but there is no adapter");
+    [Backend::Cpu].into_iter().chain(has_adapter.then_some(Backend::Gpu)).map(hardware).collect()
+}
+
+pub fn scene_path(name: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("scenes/{name}.toml"))
+}
+
+/// One of the scenes in `scenes/`.
+pub fn scene(name: &str) -> Scene {
+    Scene::load(scene_path(name)).unwrap()
+}
+
+/// A row of a Moving AI `.scen` file.
+pub struct Query {
+    pub start: [f64; 2],
+    pub goal: [f64; 2],
+    /// The published length of the shortest octile path.
+    pub optimum: f64,
+}
+
+/// All rows of a `.scen` file, which lists them from short to long.
+pub fn queries(path: &Path) -> Vec<Query> {
+    let query = |line: &str| {
+        let numbers: Vec<f64> = line.split('\t').skip(4).map(|field| field.trim().parse().unwrap()).collect();
+        Query { start: [numbers[0], numbers[1]], goal: [numbers[2], numbers[3]], optimum: numbers[4] }
+    };
+    std::fs::read_to_string(path).unwrap().lines().skip(1).filter(|line| !line.trim().is_empty()).map(query).collect()
+}
+
+/// A folder that is removed when the test ends.
+pub struct Scratch(tempfile::TempDir);
+
+impl Scratch {
+    pub fn new() -> Self {
+        Self(tempfile::tempdir().unwrap())
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub fn write(&self, name: &str, content: impl AsRef<[u8]>) -> PathBuf {
+        std::fs::write(self.path(name), content).unwrap();
+        self.path(name)
+    }
+
+    pub fn read(&self, name: &str) -> String {
+        std::fs::read_to_string(self.path(name)).unwrap()
+    }
+}
+
+/// The text of a Moving AI map with these rows.
+pub fn grid_map(rows: &[&str]) -> String {
+    format!("type octile\nheight {}\nwidth {}\nmap\n{}\n", rows.len(), rows[0].len(), rows.join("\n"))
+}
+
+#[track_caller]
+pub fn assert_mentions(text: impl ToString, parts: &[&str]) {
+    let text = text.to_string();
+    for part in parts {
+        assert!(text.contains(part), "{part:?} is missing from: {text}");
+    }
+}
