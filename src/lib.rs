@@ -6,6 +6,7 @@ mod error;
 mod formats;
 mod geometry;
 mod options;
+mod planners;
 mod render;
 mod scene;
 
@@ -13,5 +14,6 @@ pub use compute::{Device, devices};
 pub use error::{Error, Result};
 pub use formats::LoadOptions;
 pub use options::{Arbitration, Backend, Exits, FieldKind, Hardware, Method, Metric, Options};
+pub use planners::field::{Field, FieldOptions};
 pub use render::render;
 pub use scene::{Path, Plan, Scene, Stats, Status, Timing};

@@ -76,7 +76,9 @@ impl Gpu {
             return Ok(pipeline.clone());
         }
         let started = Instant::now();
-        let source = wgpu::ShaderSource::Wgsl(shaders::source(name, prelude)?.into());
+        let text = shaders::source(name, prelude)?;
+        let zero_initialize_workgroup_memory = !text.contains(shaders::NOT_ZEROED);
+        let source = wgpu::ShaderSource::Wgsl(text.into());
         let pipeline = self.guarded(|| {
             let module = self.device.create_shader_module(wgpu::ShaderModuleDescriptor { label: Some(name), source });
             self.device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
@@ -84,7 +86,10 @@ impl Gpu {
                 layout: None,
                 module: &module,
                 entry_point: None,
-                compilation_options: Default::default(),
+                compilation_options: wgpu::PipelineCompilationOptions {
+                    constants: &[],
+                    zero_initialize_workgroup_memory,
+                },
                 cache: None,
             })
         })?;

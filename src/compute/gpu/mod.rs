@@ -6,6 +6,8 @@ mod buffers;
 mod device;
 mod grid;
 mod shaders;
+#[cfg(test)]
+mod tests;
 
 pub use adapters::{Device, devices};
 pub(super) use buffers::Resident;

@@ -10,13 +10,28 @@ macro_rules! files {
 
 /// Each has one entry point.
 const KERNELS: &[(&str, &str)] = files!("":
+    "distance",
     "halve",
+    "inflate",
+    "rasterize",
+    "skeleton_climb",
+    "skeleton_mark",
+    "wave_clear",
+    "wave_finish",
+    "wave_relax",
+    "wave_seed",
+    "wave_select",
 );
 
 const COMMON: &[(&str, &str)] = files!("common/":
     "dispatch",
     "grid",
+    "landscape",
+    "wave",
 );
+
+/// A shader that says this is spared the clearing of its workgroup memory.
+pub(super) const NOT_ZEROED: &str = "// Workgroup memory need not be zeroed.";
 
 /// The whole text of kernel `name`, after `prelude`.
 pub(super) fn source(name: &str, prelude: &str) -> Result<String> {

@@ -7,6 +7,8 @@ mod field;
 mod occupancy;
 mod potential;
 pub(super) mod stamp;
+#[cfg(test)]
+mod tests;
 pub(super) mod transform;
 pub(super) mod wave;
 

@@ -1,0 +1,44 @@
+// Climbs from every cell of the skeleton until it meets another. One invocation for each word.
+
+#include dispatch
+#include landscape
+
+// Counts the invocations that ran out of steps. The host dispatches again until there are none.
+@group(0) @binding(3) var<storage, read_write> unfinished: atomic<u32>;
+
+const MOST_STEPS = 2048u;
+
+@compute @workgroup_size(64)
+fn main(
+    @builtin(workgroup_id) group: vec3u,
+    @builtin(num_workgroups) groups: vec3u,
+    @builtin(local_invocation_index) lane: u32,
+) {
+    let word = group_number(group, groups) * 64u + lane;
+    let at = cell_of(vec3u(grid.stride, grid.size.yz), word);
+    if at.z >= grid.size.z {
+        return;
+    }
+    var waiting = atomicLoad(&skeleton[word]);
+    var climbing = false;
+    var place = vec3i();
+    for (var step = 0u; step < MOST_STEPS && (climbing || waiting != 0u); step++) {
+        if !climbing {
+            place = vec3i(vec3u(32u * at.x + firstTrailingBit(waiting), at.yz));
+            waiting &= waiting - 1u;
+        }
+        let below = place;
+        var best = rank(below);
+        for (var side = 0u; side < 2u * AXES; side++) {
+            let near = rank(beside(below, side));
+            if higher(near, best) {
+                best = near;
+                place = beside(below, side);
+            }
+        }
+        climbing = add(place);
+    }
+    if climbing || waiting != 0u {
+        atomicAdd(&unfinished, 1u);
+    }
+}

@@ -1,0 +1,60 @@
+// Marks the peaks, the creases, and the passes with their ways up. One invocation for each cell.
+
+#include dispatch
+#include landscape
+
+const LEAST_FOLD = 6;
+
+fn fold(before: u32, here: u32, after: u32) -> i32 {
+    return i32(2u * here + 2u - before - after);
+}
+
+fn creased(place: vec3i, side: u32, here: u32) -> bool {
+    let before = rank(beside(place, side)).x;
+    let after = rank(beside(place, side + 1u)).x;
+    let sharpness = fold(before, here, after);
+    let bounded = u32(clamp(sharpness, 0, 46340));
+    if sharpness < LEAST_FOLD || bounded * bounded < 2u * here {
+        return before + after == 0u;
+    }
+    return (before == 0u || sharpness >= fold(rank(beside(beside(place, side), side)).x, before, here))
+        && (after == 0u || sharpness > fold(here, after, rank(beside(beside(place, side + 1u), side + 1u)).x));
+}
+
+@compute @workgroup_size(64)
+fn main(
+    @builtin(workgroup_id) group: vec3u,
+    @builtin(num_workgroups) groups: vec3u,
+    @builtin(local_invocation_index) lane: u32,
+) {
+    let place = vec3i(cell_of(grid.size, group_number(group, groups) * 64u + lane));
+    let here = rank(place);
+    if here.x == 0u {
+        return;
+    }
+    var near: array<vec2u, 6>;
+    // One bit for each side that is a way up.
+    var ways = 0u;
+    for (var side = 0u; side < 2u * AXES; side++) {
+        near[side] = rank(beside(place, side));
+        ways |= u32(higher(near[side], here)) << side;
+    }
+    let rising = ways;
+    for (var a = 2u; a < 2u * AXES; a++) {
+        for (var b = 0u; b < (a & 6u); b++) {
+            if ((rising >> a) & (rising >> b) & 1u) == 1u && higher(rank(beside(beside(place, a), b)), here) {
+                ways &= ~(1u << select(a, b, higher(near[a], near[b])));
+            }
+        }
+    }
+    var marked = countOneBits(ways) != 1u;
+    for (var rest = select(0u, ways, marked); rest != 0u; rest &= rest - 1u) {
+        add(beside(place, firstTrailingBit(rest)));
+    }
+    for (var axis = 0u; axis < AXES; axis++) {
+        marked = marked || creased(place, 2u * axis, here.x);
+    }
+    if marked {
+        add(place);
+    }
+}

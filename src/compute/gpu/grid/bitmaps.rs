@@ -1,0 +1,67 @@
+//! The hosts of the shaders that make bitmaps: rasterisation, the pyramid and inflation.
+
+use super::{Gpu, shape};
+use crate::Result;
+use crate::budget::Deadline;
+use crate::compute::grid::{stamp, transform};
+use crate::geometry::{Bitmap, Convex, Grid};
+
+/// About how many turns of an inner loop one submission makes, over all its invocations.
+const SUBMISSION_WORK: usize = 1 << 26;
+
+pub(super) fn rasterize(gpu: &Gpu, grid: &Grid, pieces: &[&Convex], deadline: &Deadline) -> Result<Bitmap> {
+    transform::check(grid.dims, 0.375)?;
+    let mut blocked = Bitmap::new(grid.dims);
+    let (shape, target) = (gpu.uniform(&shape(grid.dims))?, gpu.storage("a bitmap", 2 * blocked.words().len())?);
+    stamp::in_batches(grid, pieces, deadline, |mut stamps| {
+        while !stamps.is_empty() {
+            let (mut boxes, mut planes, mut rows, mut work) = (Vec::new(), Vec::new(), 0, 0);
+            while let Some(stamp) = stamps.first().filter(|_| work < SUBMISSION_WORK && planes.len() < 1 << 20) {
+                let ([x, y, z], [width, height, depth]) = (stamp.low, stamp.size);
+                boxes.push([x, y, z, rows, width, height, depth, planes.len()].map(|n| n as u32));
+                planes.extend_from_slice(&stamp.planes);
+                rows += height * depth;
+                work += height * depth * (16 + stamp.planes.len() + width / 32);
+                stamps = &stamps[1..];
+            }
+            boxes.push([0, 0, 0, rows as u32, 0, 0, 0, planes.len() as u32]);
+            let (boxes, planes) =
+                (gpu.upload("a list of obstacles", &boxes)?, gpu.upload("a list of planes", &planes)?);
+            let mut batch = gpu.batch();
+            batch.dispatch(&gpu.bind("rasterize", "", &[&shape, &boxes, &planes, &target])?, rows.div_ceil(64));
+            if stamps.is_empty() { drop(batch.submit()?) } else { batch.finish(deadline)? }
+        }
+        Ok(())
+    })?;
+    gpu.batch().read_into(&target, 0, blocked.words_mut(), deadline).map(|()| blocked)
+}
+
+pub(super) fn halve(gpu: &Gpu, blocked: &Bitmap, deadline: &Deadline) -> Result<Bitmap> {
+    let mut coarse = Bitmap::new(blocked.dims().halved());
+    let words = 2 * coarse.words().len();
+    let grids = gpu.uniform(&[shape(blocked.dims()), shape(coarse.dims())])?;
+    let (source, target) = (gpu.upload("a bitmap", blocked.words())?, gpu.storage("a bitmap", words)?);
+    let mut batch = gpu.batch();
+    batch.dispatch(&gpu.bind("halve", "", &[&grids, &source, &target])?, words.div_ceil(64));
+    batch.read_into(&target, 0, coarse.words_mut(), deadline).map(|()| coarse)
+}
+
+pub(super) fn inflate(gpu: &Gpu, blocked: &Bitmap, radius: f64, deadline: &Deadline) -> Result<Bitmap> {
+    let (dims, words) = (blocked.dims(), 2 * blocked.words().len());
+    transform::check(dims, 0.5)?;
+    let mut grown = Bitmap::new(dims);
+    let Some(chords) = transform::ball(dims, radius) else { return Ok(transform::complement(&grown)) };
+    let shape = gpu.uniform(&shape(dims))?;
+    let (source, target) = (gpu.upload("a bitmap", blocked.words())?, gpu.storage("a bitmap", words)?);
+    // An invocation must stay well under the 65,535 turns at which lavapipe cuts its loops short.
+    let turns = 8 + chords[0].reach as usize / 32;
+    let mut batch = gpu.batch();
+    for (number, part) in chords.chunks(((SUBMISSION_WORK / words).min(1 << 15) / turns).max(1)).enumerate() {
+        if number > 0 {
+            std::mem::replace(&mut batch, gpu.batch()).finish(deadline)?;
+        }
+        let part = gpu.upload("a ball", part)?;
+        batch.dispatch(&gpu.bind("inflate", "", &[&shape, &part, &source, &target])?, words.div_ceil(64));
+    }
+    batch.read_into(&target, 0, grown.words_mut(), deadline).map(|()| grown)
+}

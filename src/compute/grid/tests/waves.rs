@@ -1,0 +1,95 @@
+//! Wavefronts.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use super::*;
+use crate::compute::GridKernels;
+use crate::compute::grid::{Steps, UNREACHED};
+
+/// The textbook search, with a heap.
+fn dijkstra(blocked: &Bitmap, steps: Steps, seeds: &[Seed]) -> Vec<u32> {
+    let dims = blocked.dims();
+    let mut costs = vec![UNREACHED; dims.cells()];
+    let mut heap: BinaryHeap<_> = seeds.iter().map(|seed| Reverse((seed.cost, dims.cell(seed.cell)))).collect();
+    while let Some(Reverse((cost, cell))) = heap.pop() {
+        if blocked.get(cell) || costs[dims.index(cell)] != UNREACHED {
+            continue;
+        }
+        costs[dims.index(cell)] = cost;
+        for offset in cells(Dims::spatial(3, 3, 3)).map(|offset| offset.map(|v| v as i64 - 1)) {
+            let moved = |part: Cell| std::array::from_fn(|k| cell[k] as i64 + offset[k] * part[k] as i64);
+            let step = offset.iter().filter(|&&v| v != 0).count().checked_sub(1).map_or(0, |kind| steps[kind]);
+            if step > 0 && cells(Dims::spatial(2, 2, 2)).all(|part| !blocked.get_or_outside(moved(part))) {
+                heap.push(Reverse((cost + step, moved([1; 3]).map(|v| v as usize))));
+            }
+        }
+    }
+    costs
+}
+
+fn costs_of(fields: Result<Vec<Field>>) -> Result<Vec<(Steps, Vec<u32>)>> {
+    fields?.iter().map(|field| Ok((field.steps(), field.values()?.to_vec()))).collect()
+}
+
+#[test]
+fn batches_of_waves_equal_dijkstra() {
+    let (backends, mut random) = (backends(), SmallRng::seed_from_u64(1));
+    let large = [noise(Dims::planar(200, 170), 0.38), blobs(Dims::planar(190, 140), 30), serpentine(67)];
+    for blocked in small_bitmaps().into_iter().chain(large).chain([noise(Dims::spatial(26, 25, 27), 0.6)]) {
+        let dims = blocked.dims();
+        let mut seed = |most| Seed { cell: random.random_range(0..dims.cells()), cost: random.random_range(0..most) };
+        let waves = [(0, 1), (1, 1), (3, 5), (12, 300)].map(|(n, most)| (0..n).map(|_| seed(most)).collect::<Vec<_>>());
+        for metric in [Metric::L1, Metric::Octile] {
+            let found = agreed(|kernels| costs_of(kernels.wavefront(&blocked, metric, &waves, NEVER)), &backends);
+            assert_eq!(found.len(), waves.len());
+            for ((steps, costs), seeds) in found.into_iter().zip(&waves) {
+                let scaled: Vec<_> = seeds.iter().map(|seed| Seed { cost: seed.cost * steps[0], ..*seed }).collect();
+                assert!(costs == dijkstra(&blocked, steps, &scaled), "{metric} on {dims} from {seeds:?}");
+            }
+        }
+        for steps in [[3, 0, 0], [3, 4, 5]] {
+            let spread = |kernels: &dyn Kernels| {
+                costs_of(kernels.spread(&blocked, steps, &waves[3..], NEVER).map(Option::unwrap))
+            };
+            assert!(agreed(spread, &backends)[0].1 == dijkstra(&blocked, steps, &waves[3]), "{steps:?} on {dims}");
+        }
+    }
+}
+
+#[test]
+fn a_wave_follows_a_corridor_of_over_100_000_steps() {
+    let (blocked, backends) = (serpentine(451), backends());
+    for metric in [Metric::L1, Metric::Octile] {
+        let (steps, costs) = &agreed(|k| costs_of(k.wavefront(&blocked, metric, &[from(0)], NEVER)), &backends)[0];
+        assert_eq!(costs[450 * 451], (226 * 451 + 224) * steps[0]);
+        assert!(*costs == dijkstra(&blocked, *steps, &from(0)));
+    }
+}
+
+#[test]
+fn costs_turn_coarser_only_when_they_would_overflow() {
+    let (blocked, backends) = (Bitmap::new(Dims::planar(100, 1)), backends());
+    let last_fine = (1 << 31) / 2378;
+    for (cost, straight) in [(last_fine - 99, 2378), (last_fine - 98, 70), (1 << 29, 2)] {
+        // A dear seed that loses to the wave is no overflow.
+        let waves = [vec![Seed { cell: 0, cost }, Seed { cell: 50, cost: u32::MAX }]];
+        let (steps, costs) = &agreed(|k| costs_of(k.wavefront(&blocked, Metric::Octile, &waves, NEVER)), &backends)[0];
+        assert_eq!((steps[0], costs[99]), (straight, (cost + 99) * straight));
+    }
+    for kernels in backends {
+        let waves = [vec![Seed { cell: 0, cost: (1 << 31) - 99 }]];
+        assert!(matches!(kernels.wavefront(&blocked, Metric::L1, &waves, NEVER), Err(Error::TooLarge(_))));
+    }
+}
+
+#[test]
+fn the_shaders_read_back_rarely_and_fields_stay_on_the_device() {
+    // A device of its own, since other tests add to the shared one's counts.
+    let Some(gpu) = test_gpu().map(|_| crate::compute::Gpu::open(None).unwrap()) else { return };
+    let fields = gpu.wavefront(&serpentine(101), Metric::L1, &[from(0)], NEVER).unwrap();
+    let stats = gpu.stats();
+    assert!(stats.readbacks > 2 && stats.dispatches >= 32 * stats.readbacks, "{stats:?}");
+    assert_eq!((fields[0].values().unwrap()[1], fields[0].values().unwrap()[2]), (1, 2));
+    assert_eq!(gpu.stats().since(stats).readbacks, 1);
+}

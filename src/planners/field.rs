@@ -1,0 +1,286 @@
+//! Fields for users: a kernel's integers as lengths in metres, in the order of the map's file.
+
+use std::ops::Deref;
+use std::time::{Duration, Instant};
+
+use rayon::prelude::*;
+
+use super::obstacle_numbers::ObstacleNumbers;
+use crate::budget::Deadline;
+use crate::compute::Kernels;
+use crate::compute::grid::{self, Cells, Seed, UNREACHED};
+use crate::geometry::{Bitmap, Cell, Grid, Vec3};
+use crate::scene::World;
+use crate::{Error, FieldKind, Metric, Result, Scene, Stats, Timing};
+
+/// Which field to build.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct FieldOptions {
+    /// What each cell holds.
+    pub kind: FieldKind,
+    /// By default Euclidean for a distance and octile for a wavefront. The other kinds have no choice.
+    pub metric: Option<Metric>,
+    /// The points that a wavefront, or the skeleton's potential, leads to: whichever is nearest.
+    pub goals: Vec<Vec<f64>>,
+    /// Covers everything after setup. 10 seconds by default.
+    pub time_limit: Duration,
+}
+
+impl Default for FieldOptions {
+    fn default() -> Self {
+        Self { kind: FieldKind::Distance, metric: None, goals: Vec::new(), time_limit: Duration::from_secs(10) }
+    }
+}
+
+/// One number for each cell of a world's grid.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Field {
+    pub(crate) grid: Grid,
+    pub(crate) kind: FieldKind,
+    pub(crate) shape: Vec<usize>,
+    pub(crate) values: Floats,
+    pub(crate) timing_ms: Timing,
+    stats: Stats,
+    backend: &'static str,
+    adapter: String,
+}
+
+/// Floats in the memory of the integers that they came from.
+#[derive(Debug)]
+pub(crate) struct Floats(Cells);
+
+impl Deref for Floats {
+    type Target = [f32];
+
+    fn deref(&self) -> &[f32] {
+        bytemuck::cast_slice(&self.0)
+    }
+}
+
+impl Field {
+    /// The counts of rows and columns; in space, of layers, rows and columns.
+    pub fn shape(&self) -> &[usize] {
+        &self.shape
+    }
+
+    /// The cells row by row, as the map's file stores them: from the top, in the plane.
+    ///
+    /// Lengths are in the world's units, and infinite where no wave arrives. A Voronoi field numbers
+    /// the connected obstacles from 1 by their first cell in this order, and the border 0.
+    pub fn values(&self) -> &[f32] {
+        &self.values
+    }
+
+    /// Time by phase. `fields` is the kernels' alone, and `plan` adds fetching and converting the values.
+    pub fn timing_ms(&self) -> Timing {
+        self.timing_ms
+    }
+
+    /// The work that the backend did.
+    pub fn stats(&self) -> Stats {
+        self.stats
+    }
+
+    /// Where the kernels ran: `cpu` or `gpu`.
+    pub fn backend(&self) -> &str {
+        self.backend
+    }
+
+    /// The adapter's name, or the CPU's vector instructions.
+    pub fn adapter(&self) -> &str {
+        &self.adapter
+    }
+}
+
+/// What the kernels gave.
+enum Raw {
+    /// Costs, of which the least counts.
+    Costs(Vec<grid::Field>),
+    Squares(grid::Field),
+    Sites(grid::Field),
+    Mask(Bitmap),
+}
+
+pub(crate) fn build(kernels: &dyn Kernels, scene: &Scene, options: &FieldOptions) -> Result<Field> {
+    let (started, setup, stats) = (Instant::now(), kernels.setup_time(), kernels.stats());
+    let compiling = || kernels.setup_time() - setup;
+    let elapsed_ms = || started.elapsed().saturating_sub(compiling()).as_secs_f64() * 1e3;
+    let deadline = &Deadline::after(options.time_limit);
+    let (world, kind, metric) = (&scene.world, options.kind, options.checked_metric()?);
+    let bounds = world.bounds.as_ref().ok_or_else(|| Error::input("a field needs [world] `bounds` or a `map`"))?;
+    let grid = world.grid(bounds);
+    grid.dims.ensure_fits(if kernels.name() == "cpu" { 4.5 } else { 8.5 })?;
+    let blocked = grid::occupancy(kernels, world, &grid, deadline)?;
+    let goals: Vec<Cell> =
+        options.goals.iter().map(|goal| goal_cell(world, &grid, &blocked, goal)).collect::<Result<_>>()?;
+
+    let raw = match kind {
+        FieldKind::Distance if metric == Metric::L1 => {
+            Raw::Costs(vec![kernels.distance(&blocked, metric, true, deadline)?])
+        }
+        FieldKind::Distance => Raw::Squares(kernels.distance(&blocked, metric, true, deadline)?),
+        FieldKind::Voronoi => Raw::Sites(kernels.voronoi(&blocked, deadline)?),
+        FieldKind::Wavefront => {
+            let seeds = goals.iter().map(|&goal| Seed { cell: grid.dims.index(goal), cost: 0 }).collect();
+            Raw::Costs(kernels.wavefront(&blocked, metric, &[seeds], deadline)?)
+        }
+        FieldKind::Skeleton if goals.is_empty() => Raw::Mask(kernels.skeleton(&blocked, deadline)?),
+        FieldKind::Skeleton => Raw::Costs(grid::skeleton_potential(kernels, &blocked, &goals, deadline)?),
+    };
+    let fields = elapsed_ms();
+
+    let flipped = !world.spatial && !world.map.as_ref().is_some_and(|map| map.y_down);
+    let mut values = raw.into_floats(&grid, &blocked, flipped, deadline)?;
+    if flipped {
+        let mut rows = values.chunks_mut(grid.dims.size[0]);
+        while let (Some(low), Some(high)) = (rows.next(), rows.next_back()) {
+            low.swap_with_slice(high);
+        }
+    }
+    Ok(Field {
+        grid,
+        kind,
+        shape: grid.dims.size[..grid.dims.axes()].iter().rev().copied().collect(),
+        values: Floats(values),
+        timing_ms: Timing { setup: compiling().as_secs_f64() * 1e3, fields, plan: elapsed_ms(), ..Timing::default() },
+        stats: kernels.stats().since(stats),
+        backend: kernels.name(),
+        adapter: kernels.adapter().to_owned(),
+    })
+}
+
+impl FieldOptions {
+    /// The metric, once the options are known to suit the kind.
+    fn checked_metric(&self) -> Result<Metric> {
+        let kind = self.kind;
+        let default = if kind == FieldKind::Wavefront { Metric::Octile } else { Metric::Euclidean };
+        let metric = self.metric.unwrap_or(default);
+        match kind {
+            FieldKind::Wavefront if self.goals.is_empty() => Err(Error::input("a wavefront needs a goal")),
+            FieldKind::Distance | FieldKind::Voronoi if !self.goals.is_empty() => {
+                Err(Error::input(format!("a {kind} field takes no goal; a wavefront or a skeleton does")))
+            }
+            FieldKind::Voronoi | FieldKind::Skeleton if metric != default => {
+                Err(Error::Unsupported(format!("a {kind} field's metric is euclidean, not {metric}")))
+            }
+            _ => Ok(metric),
+        }
+    }
+}
+
+fn goal_cell(world: &World, grid: &Grid, blocked: &Bitmap, goal: &[f64]) -> Result<Cell> {
+    let axes = grid.dims.axes();
+    if goal.len() != axes || !goal.iter().all(|value| value.is_finite()) {
+        return Err(Error::input(format!("the goal {goal:?} must be {axes} finite numbers")));
+    }
+    match grid.cell_at(&(Vec3::from_fn(|k, _| goal.get(k).copied().unwrap_or(0.0)) - world.origin)) {
+        None => Err(Error::input(format!("the goal {goal:?} lies outside the world"))),
+        Some(cell) if blocked.get(cell) => Err(Error::input(format!("the goal {goal:?} lies in a blocked cell"))),
+        Some(cell) => Ok(cell),
+    }
+}
+
+impl Raw {
+    /// The bits of each cell's `f32`, in the grid's order.
+    fn into_floats(self, grid: &Grid, blocked: &Bitmap, flipped: bool, deadline: &Deadline) -> Result<Cells> {
+        let dims = grid.dims;
+        match self {
+            Self::Costs(mut fields) => {
+                let first = fields.swap_remove(0);
+                let unit = grid.cell / f64::from(first.steps()[0]);
+                let mut least = first.into_values(deadline)?;
+                for field in fields {
+                    least.iter_mut().zip(&*field.into_values(deadline)?).for_each(|(a, &b)| *a = b.min(*a));
+                }
+                let length = |cost| if cost == UNREACHED { f64::INFINITY } else { f64::from(cost) * unit };
+                convert(least, length, deadline)
+            }
+            Self::Squares(field) => {
+                convert(field.into_values(deadline)?, |square| f64::from(square).sqrt() * grid.cell, deadline)
+            }
+            Self::Sites(field) => {
+                let (sites, numbers) =
+                    (field.into_values(deadline)?, ObstacleNumbers::new(blocked, flipped, deadline)?);
+                convert(sites, |site| f64::from(numbers.of(site)), deadline)
+            }
+            Self::Mask(mask) => {
+                let mut values = Cells::zeroed(dims.cells())?;
+                for (row, words) in values.chunks_mut(dims.size[0]).zip(mask.words().chunks(mask.stride())) {
+                    grid::set_bits(words).for_each(|x| row[x] = 1f32.to_bits());
+                }
+                Ok(values)
+            }
+        }
+    }
+}
+
+fn convert(mut values: Cells, to_float: impl Fn(u32) -> f64 + Sync, deadline: &Deadline) -> Result<Cells> {
+    values.par_chunks_mut(1 << 18).try_for_each(|chunk| {
+        chunk.iter_mut().for_each(|value| *value = (to_float(*value) as f32).to_bits());
+        deadline.check()
+    })?;
+    Ok(values)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::compute::{Cpu, test_gpu};
+
+    const INF: f32 = f32::INFINITY;
+
+    /// Cells of 0.5 m, 7 wide and 3 high. One is blocked at the top left, and two touch at a corner.
+    fn field(kernels: &dyn Kernels, kind: FieldKind, metric: Option<Metric>, goals: &[&[f64]]) -> Result<Field> {
+        let boxes = ["[0.25, 1.25]", "[2.25, 0.25]", "[2.75, 0.75]"]
+            .map(|at| format!("[[obstacle]]\nshape = {{ box = [0.5, 0.5], at = {at} }}\n"));
+        let text = format!("version = 1\n[world]\nbounds = [[0, 0], [3.5, 1.5]]\nresolution = 0.5\n{}", boxes.concat());
+        let goals = goals.iter().map(|goal| goal.to_vec()).collect();
+        build(kernels, &Scene::from_toml(&text)?, &FieldOptions { kind, metric, goals, ..FieldOptions::default() })
+    }
+
+    #[test]
+    fn values_are_in_metres_from_the_top_row_down() {
+        let cpu = Cpu::new();
+        for kernels in [&cpu as &dyn Kernels].into_iter().chain(test_gpu().map(|gpu| gpu as &dyn Kernels)) {
+            let distance = field(kernels, FieldKind::Distance, None, &[]).unwrap();
+            assert_eq!((distance.shape(), distance.backend()), (&[3, 7][..], kernels.name()));
+            let diagonal = 0.5f32.sqrt();
+            assert_eq!(
+                distance.values()[..14],
+                [0., 0.5, 0.5, 0.5, 0.5, 0.5, 0.5, 0.5, diagonal, 1., diagonal, 0.5, 0., 0.5]
+            );
+
+            let wave = field(kernels, FieldKind::Wavefront, Some(Metric::L1), &[&[0.1, 0.1], &[3.4, 0.1]]).unwrap();
+            assert_eq!(wave.values()[14..], [0.0, 0.5, 1.0, 1.5, INF, 0.5, 0.0]);
+            let octile = field(kernels, FieldKind::Wavefront, None, &[&[0.1, 0.1]]).unwrap();
+            assert!((octile.values()[8] - diagonal).abs() < 1e-6);
+
+            let voronoi = field(kernels, FieldKind::Voronoi, None, &[]).unwrap();
+            assert_eq!(voronoi.values()[..14], [1., 1., 0., 0., 0., 2., 0., 1., 1., 0., 2., 2., 2., 2.]);
+
+            let skeleton = field(kernels, FieldKind::Skeleton, None, &[]).unwrap();
+            assert_eq!((skeleton.values()[0], skeleton.values()[9]), (0.0, 1.0));
+            let potential = field(kernels, FieldKind::Skeleton, None, &[&[0.1, 0.1], &[3.4, 0.1]]).unwrap();
+            assert_eq!([0, 14, 20].map(|at| potential.values()[at]), [INF, 0.0, 0.0]);
+        }
+    }
+
+    #[test]
+    fn bad_options_say_what_is_wrong() {
+        let cases: [(FieldKind, Option<Metric>, &[&[f64]], &str); 7] = [
+            (FieldKind::Wavefront, None, &[], "needs a goal"),
+            (FieldKind::Wavefront, None, &[&[1.0]], "2 finite numbers"),
+            (FieldKind::Wavefront, None, &[&[f64::NAN, 0.0]], "2 finite numbers"),
+            (FieldKind::Wavefront, None, &[&[9.0, 0.0]], "outside"),
+            (FieldKind::Skeleton, None, &[&[0.2, 1.2]], "blocked"),
+            (FieldKind::Distance, None, &[&[1.0, 1.0]], "takes no goal"),
+            (FieldKind::Voronoi, Some(Metric::L1), &[], "not l1"),
+        ];
+        for (kind, metric, goals, words) in cases {
+            let error = field(&Cpu::new(), kind, metric, goals).unwrap_err().to_string();
+            assert!(error.contains(words), "{error}");
+        }
+    }
+}
