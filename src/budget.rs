@@ -17,6 +17,12 @@ impl Deadline {
         Self { at: Instant::now().checked_add(limit) }
     }
 
+    /// The moment at which `share` of the time that is left will have passed.
+    pub fn share(&self, share: f64) -> Self {
+        let now = Instant::now();
+        Self { at: self.at.map(|at| at - at.saturating_duration_since(now).mul_f64(1.0 - share)) }
+    }
+
     pub fn passed(&self) -> bool {
         self.at.is_some_and(|at| Instant::now() >= at)
     }

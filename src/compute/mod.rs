@@ -4,6 +4,7 @@
 mod cpu;
 mod gpu;
 pub(crate) mod grid;
+pub(crate) mod motion;
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
@@ -18,7 +19,7 @@ pub(crate) use grid::GridKernels;
 use crate::Stats;
 
 /// Everything that a backend can do.
-pub(crate) trait Kernels: GridKernels {
+pub(crate) trait Kernels: GridKernels + motion::MotionKernels {
     /// `cpu` or `gpu`.
     fn name(&self) -> &'static str;
 

@@ -41,6 +41,18 @@ impl Grid {
         Some(cell)
     }
 
+    /// The cells within `reach` steps of the one at `point`, nearest first.
+    pub fn cells_near(&self, point: &Vec3, reach: i64) -> Vec<Cell> {
+        let Some(middle) = self.cell_at(point) else { return Vec::new() };
+        let span = |k: usize| {
+            middle[k].saturating_sub(reach as usize)..(middle[k] + reach as usize + 1).min(self.dims.size[k])
+        };
+        let mut cells: Vec<Cell> =
+            span(2).flat_map(|z| span(1).flat_map(move |y| span(0).map(move |x| [x, y, z]))).collect();
+        cells.sort_by_cached_key(|&cell| (self.centre(cell) - point).norm_squared().to_bits());
+        cells
+    }
+
     /// The grid's sides, in metres. A planar grid has no height.
     pub fn extent(&self) -> Vec3 {
         Vec3::from_fn(|k, _| if k < self.dims.axes() { self.dims.size[k] as f64 * self.cell } else { 0.0 })

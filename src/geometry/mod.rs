@@ -4,14 +4,21 @@
 
 mod bitmap;
 mod convex;
+mod cover;
 mod grid;
+mod part;
 pub(crate) mod polygon;
+mod separation;
 mod shape;
+mod simplex;
 mod solid;
 
 pub(crate) use bitmap::{Bitmap, Cell, Dims};
 pub(crate) use convex::{Convex, Core};
+pub(crate) use cover::Sphere;
 pub(crate) use grid::{Grid, Map};
+pub(crate) use part::Part;
+pub(crate) use separation::{Placed, approach, gap_along, separate};
 pub(crate) use shape::{Form, Mesh, Shape};
 pub(crate) use solid::{Node, Solid};
 

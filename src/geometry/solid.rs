@@ -1,9 +1,11 @@
 //! Assembly trees (Faverjon and Tournassoud 1988, section 2.1): a solid is a union of convex
 //! pieces, and each node of a binary tree holds a primitive that encloses all pieces below it.
 
+use std::sync::{Arc, Mutex, PoisonError};
+
 use nalgebra::{Matrix3, Rotation3};
 
-use super::{Convex, Core, Pose, Shape, Vec3};
+use super::{Convex, Core, Placed, Pose, Shape, Sphere, Vec3, separate};
 
 /// A node of an assembly tree. Its first child follows it in the list.
 #[derive(Clone, Debug)]
@@ -25,6 +27,8 @@ pub(crate) struct Solid {
     pub nodes: Vec<Node>,
     /// The distance from the frame's origin to the farthest point of any piece's core.
     pub reach: f64,
+    /// The covering spheres last asked for, and their excess.
+    cover: Mutex<Option<(f64, Arc<[Sphere]>)>>,
 }
 
 impl Solid {
@@ -35,7 +39,30 @@ impl Solid {
         let mut items: Vec<(Vec3, &Convex)> = pieces.iter().map(|piece| (piece.core.centre(), piece)).collect();
         let mut nodes = Vec::with_capacity(2 * pieces.len());
         assemble(&mut items, spatial, &mut nodes);
-        Self { shapes, nodes, reach }
+        Self { shapes, nodes, reach, cover: Mutex::default() }
+    }
+
+    /// How far covering spheres stick out if `wanted` is asked for: a huge solid gets no more than a few thousand.
+    pub fn excess(&self, wanted: f64) -> f64 {
+        wanted.max(self.nodes[0].radius / 1000.0)
+    }
+
+    /// A tree of spheres that enclose the solid and stick out by at most the [`excess`](Self::excess).
+    pub fn cover(&self, wanted: f64) -> Arc<[Sphere]> {
+        let excess = self.excess(wanted);
+        let mut kept = self.cover.lock().unwrap_or_else(PoisonError::into_inner);
+        kept.take_if(|(made_for, _)| *made_for != excess);
+        kept.get_or_insert_with(|| (excess, super::cover::cover(self, excess).into())).1.clone()
+    }
+
+    /// Whether `point` lies in one of the pieces.
+    pub fn holds(&self, point: &Vec3, spatial: bool) -> bool {
+        let point = Convex::ball(*point, 0.0);
+        let gap = |convex: &Convex| {
+            separate(Placed { convex: &point, pose: None }, Placed { convex, pose: None }, spatial, |gap, _| gap > 1e-9)
+                .gap
+        };
+        self.pieces().any(|piece| gap(piece) <= 1e-9)
     }
 
     pub fn pieces(&self) -> impl Iterator<Item = &Convex> {

@@ -2,3 +2,19 @@
 
 pub(crate) mod field;
 mod obstacle_numbers;
+
+mod attraction;
+mod best_first;
+mod brownian;
+mod cache;
+mod choice;
+mod ends;
+mod forest;
+mod graph;
+mod planner;
+mod query;
+mod targets;
+mod terrain;
+mod wavefront;
+
+pub use planner::Planner;

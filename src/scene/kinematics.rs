@@ -17,7 +17,7 @@ pub(crate) enum JointKind {
     Ball,
 }
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Joint {
     /// An earlier joint, or None for the world.
     pub parent: Option<usize>,
@@ -35,11 +35,24 @@ impl Joint {
         self.scale * q[self.dof] + self.offset
     }
 
-    /// A ball joint's rotation.
-    pub fn rotation(&self, q: &[f64]) -> UnitQuaternion<f64> {
-        let q = &q[self.dof..];
-        UnitQuaternion::from_quaternion(Quaternion::new(q[3], q[0], q[1], q[2]))
+    /// How far the joint turns or slides between two configurations.
+    pub fn change(&self, from: &[f64], to: &[f64]) -> f64 {
+        match self.kind {
+            JointKind::Ball => turn_between(&quaternion(&from[self.dof..]), &quaternion(&to[self.dof..])),
+            _ => (self.value(to) - self.value(from)).abs(),
+        }
     }
+}
+
+/// The rotation in the first four numbers of `q`: x, y, z and w.
+pub(super) fn quaternion(q: &[f64]) -> UnitQuaternion<f64> {
+    UnitQuaternion::from_quaternion(Quaternion::new(q[3], q[0], q[1], q[2]))
+}
+
+/// The angle of the shortest turn from `a` to `b`.
+pub(super) fn turn_between(a: &UnitQuaternion<f64>, b: &UnitQuaternion<f64>) -> f64 {
+    let turn = a.inverse() * b;
+    2.0 * turn.imag().norm().atan2(turn.w.abs())
 }
 
 /// A frame that is fixed to a joint, or to the world.
@@ -86,11 +99,36 @@ impl Tree {
         Frame { joint: Some(self.joints.len() - 1), offset: Pose::identity() }
     }
 
+    /// The joints from `joint` up to the world.
+    pub fn chain(&self, joint: Option<usize>) -> impl Iterator<Item = usize> {
+        std::iter::successors(joint, |&joint| self.joints[joint].parent)
+    }
+
     /// Every joint's frame in the world at configuration `q`.
     pub fn poses(&self, q: &[f64]) -> Vec<Pose> {
         let mut poses = Vec::with_capacity(self.joints.len());
         self.append_poses(q, &mut poses);
         poses
+    }
+
+    /// For each degree of freedom, the velocity that a unit rate of it gives `point`, which `joint` carries.
+    pub fn jacobian(&self, q: &[f64], poses: &[Pose], joint: Option<usize>, point: &Vec3) -> Vec<Vec3> {
+        let mut columns = vec![Vec3::zeros(); q.len()];
+        for (joint, pose) in self.chain(joint).map(|index| (&self.joints[index], &poses[index])) {
+            let lever = point - pose.translation.vector;
+            match joint.kind {
+                JointKind::Revolute => columns[joint.dof] += (pose.rotation * Vec3::z()).cross(&lever) * joint.scale,
+                JointKind::Prismatic(axis) => columns[joint.dof] += pose.rotation * axis * joint.scale,
+                JointKind::Ball => {
+                    let inverse = quaternion(&q[joint.dof..]).inverse().into_inner();
+                    for (part, column) in columns[joint.dof..][..4].iter_mut().enumerate() {
+                        let spin = 2.0 * (inverse * Quaternion::from_vector(nalgebra::Vector4::ith(part, 1.0))).imag();
+                        *column += (pose.rotation * spin).cross(&lever);
+                    }
+                }
+            }
+        }
+        columns
     }
 
     /// Like [`poses`](Self::poses), onto the end of `poses`.
@@ -101,7 +139,7 @@ impl Tree {
             match joint.kind {
                 JointKind::Revolute => pose.rotation *= planar_pose(0.0, 0.0, joint.value(q)).rotation,
                 JointKind::Prismatic(axis) => pose.translation.vector += pose.rotation * axis * joint.value(q),
-                JointKind::Ball => pose.rotation *= joint.rotation(q).to_rotation_matrix(),
+                JointKind::Ball => pose.rotation *= quaternion(&q[joint.dof..]).to_rotation_matrix(),
             }
             poses.push(pose);
         }

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::kinematics::{quaternion, turn_between};
 use super::{Frame, Goal, JointKind, Tree};
 use crate::geometry::{Form, Pose, Shape, Solid, Vec3};
 
@@ -113,6 +114,44 @@ impl Robot {
         q.iter().zip(&self.dofs).map(shift).collect()
     }
 
+    /// Whether two links are exempt from checks: parent and child, or named in `ignore`.
+    /// A link without a shape does not come between parent and child unless it adds a second joint.
+    pub fn may_overlap(&self, a: usize, b: usize) -> bool {
+        let (upper, lower) = (a.min(b), a.max(b));
+        let mut ancestors = std::iter::successors(self.links[lower].parent, |&link| self.links[link].parent);
+        let joints = [self.links[upper].frame.joint, self.links[lower].frame.joint];
+        let adjacent =
+            joints[0] == joints[1] || joints[1].is_some_and(|joint| self.tree.joints[joint].parent == joints[0]);
+        adjacent && ancestors.find(|&link| self.links[link].solid.is_some()) == Some(upper)
+            || self.ignore.contains(&[a, b])
+            || self.ignore.contains(&[b, a])
+    }
+
+    /// How the robot moves from `from` to `to`: for each speed limit, the first degree of freedom
+    /// under it and the distance that it covers.
+    pub fn travel<'a>(&'a self, from: &'a [f64], to: &'a [f64]) -> impl Iterator<Item = (&'a Dof, f64)> {
+        self.dofs.iter().enumerate().filter_map(move |(i, dof)| {
+            let distance = match dof.kind {
+                DofKind::Position(0) => self.length(from, to),
+                DofKind::Quaternion(0) => turn_between(&quaternion(&from[i..]), &quaternion(&to[i..])),
+                DofKind::Position(_) | DofKind::Quaternion(_) => return None,
+                DofKind::Limited { .. } | DofKind::Wrapping => (to[i] - from[i]).abs(),
+            };
+            Some((dof, distance))
+        })
+    }
+
+    /// The distance in x, y and z for a mobile body, and in joint space for an arm.
+    pub fn length(&self, from: &[f64], to: &[f64]) -> f64 {
+        let counts = |&i: &usize| self.kind == RobotKind::Arm || matches!(self.dofs[i].kind, DofKind::Position(_));
+        (0..self.dofs.len()).filter(counts).map(|i| (to[i] - from[i]).powi(2)).sum::<f64>().sqrt()
+    }
+
+    /// Appends the configuration a fraction `t` of the way from `from` to `to`.
+    pub fn interpolate(&self, from: &[f64], to: &[f64], t: f64, q: &mut Vec<f64>) {
+        interpolate(self.dofs.iter(), from, to, t, q);
+    }
+
     /// The radius of a translating point, disc or sphere that is centred on its position.
     pub fn ball_radius(&self) -> Option<f64> {
         match self.links.first()?.solid.as_ref()?.shapes[..] {
@@ -120,6 +159,21 @@ impl Robot {
                 (self.kind == RobotKind::Translating).then_some(radius)
             }
             _ => None,
+        }
+    }
+}
+
+/// Linear in every number, except that quaternions turn evenly along the shortest arc.
+pub(super) fn interpolate<'a>(dofs: impl Iterator<Item = &'a Dof>, from: &[f64], to: &[f64], t: f64, q: &mut Vec<f64>) {
+    for (i, dof) in dofs.enumerate() {
+        match dof.kind {
+            DofKind::Quaternion(0) => {
+                let (a, b) = (quaternion(&from[i..]), quaternion(&to[i..]));
+                let turned = a * nalgebra::UnitQuaternion::from_scaled_axis((a.inverse() * b).scaled_axis() * t);
+                q.extend(turned.coords.iter());
+            }
+            DofKind::Quaternion(_) => {}
+            _ => q.push(from[i] + (to[i] - from[i]) * t),
         }
     }
 }

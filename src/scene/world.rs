@@ -62,11 +62,24 @@ impl World {
         low.zip_map(high, |low, high| if low.abs().min(high.abs()) > 8.0 * span { low.round() } else { 0.0 })
     }
 
+    /// Whether `other` is this world or a clone of it, so that fields built for one serve the other.
+    pub fn is_same(&self, other: &Self) -> bool {
+        let shared = |(a, b): (&Obstacle, &Obstacle)| Arc::ptr_eq(&a.solid, &b.solid);
+        (self.bounds, self.resolution, self.margin) == (other.bounds, other.resolution, other.margin)
+            && self.map.as_ref().map(Arc::as_ptr) == other.map.as_ref().map(Arc::as_ptr)
+            && self.obstacles.len() == other.obstacles.len()
+            && self.obstacles.iter().zip(&other.obstacles).all(shared)
+    }
+
     /// The grid of the fields over `bounds`: a map's own unless another resolution was asked for,
     /// and otherwise 512 cells along the longest side in the plane and 128 in space.
     pub fn grid(&self, bounds: &Bounds) -> Grid {
         let default = bounds.size.max() / if self.spatial { 128.0 } else { 512.0 };
         let cell = self.resolution.or(self.map.as_ref().map(|map| map.grid.cell)).unwrap_or(default);
+        self.grid_with(bounds, cell)
+    }
+
+    pub fn grid_with(&self, bounds: &Bounds, cell: f64) -> Grid {
         let count = |k: usize| ((bounds.size[k] / cell - 1e-6).ceil() as usize).max(1);
         let dims = match self.spatial {
             true => Dims::spatial(count(0), count(1), count(2)),

@@ -2,6 +2,7 @@
 
 mod distance;
 mod inflate;
+mod motion;
 mod rasterize;
 mod skeleton;
 mod wave_blocks;

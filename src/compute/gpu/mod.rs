@@ -5,6 +5,7 @@ mod batch;
 mod buffers;
 mod device;
 mod grid;
+mod motion;
 mod shaders;
 #[cfg(test)]
 mod tests;

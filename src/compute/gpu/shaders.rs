@@ -10,12 +10,16 @@ macro_rules! files {
 
 /// Each has one entry point.
 const KERNELS: &[(&str, &str)] = files!("":
+    "check_edges",
     "distance",
+    "evaluate",
     "halve",
     "inflate",
     "rasterize",
+    "relax",
     "skeleton_climb",
     "skeleton_mark",
+    "walk",
     "wave_clear",
     "wave_finish",
     "wave_relax",
@@ -24,9 +28,15 @@ const KERNELS: &[(&str, &str)] = files!("":
 );
 
 const COMMON: &[(&str, &str)] = files!("common/":
+    "clearance",
     "dispatch",
+    "flight",
     "grid",
+    "kinematics",
     "landscape",
+    "model",
+    "potential",
+    "random",
     "wave",
 );
 
@@ -69,7 +79,7 @@ mod tests {
 
     /// The preludes that kernel `name` is tried with.
     fn preludes(name: &str) -> Vec<String> {
-        super::super::grid::sample_preludes(name).unwrap_or_else(|| vec![String::new()])
+        super::super::grid::sample_preludes(name).unwrap_or_else(|| vec![super::super::motion::prelude(7, 6, 8)])
     }
 
     #[test]

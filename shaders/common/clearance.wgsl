@@ -1,0 +1,146 @@
+// How far the placed configuration is from a collision, by trees of covering spheres.
+#include kinematics
+
+const BLOCKED = -1.0e6;
+const BOX = 0u;
+
+// Mirrors `SphereRecord`.
+fn sphere(index: u32) -> vec4<f32> {
+    return floats(header.spheres + 2u * index);
+}
+
+fn skip(index: u32) -> u32 {
+    return tables[header.spheres + 2u * index + 1u].x;
+}
+
+// Mirrors `PrimitiveRecord`.
+fn primitive_distance(at: u32, point: vec3<f32>) -> f32 {
+    let p = place(rows_at(at), point);
+    let size = floats(at + 3u);
+    let beyond = max(abs(p) - size.xyz, vec3(0.0));
+    if tables[at + 4u].x == BOX {
+        return length(beyond) - size.w;
+    }
+    let across = length(p.xy);
+    let cylinder = length(vec2(max(across - max(size.x, size.y), 0.0), beyond.z));
+    let slope = (size.y - size.x) / (2.0 * size.z);
+    let slant = (across - p.z * slope - (size.x + size.y) / 2.0) * inverseSqrt(1.0 + slope * slope);
+    return max(cylinder, slant) - size.w;
+}
+
+fn lattice_layer(index: u32, fraction: vec2<f32>) -> f32 {
+    let above = index + header.lattice.x;
+    let rows = mix(vec2(f32(fields[index]), f32(fields[above])), vec2(f32(fields[index + 1u]), f32(fields[above + 1u])), fraction.x);
+    return mix(rows.x, rows.y, fraction.y);
+}
+
+// A lower bound on the distance to the blocked cells: see `WorldField`.
+fn field_distance(point: vec3<f32>) -> f32 {
+    let last = vec3<f32>(header.lattice - 1u);
+    let at = clamp(point / header.lattice_cell, vec3(0.0), last);
+    let low = max(min(floor(at), last - 1.0), vec3(0.0));
+    let fraction = at - low;
+    let cell = vec3<u32>(low);
+    let index = (cell.z * header.lattice.y + cell.y) * header.lattice.x + cell.x;
+    var squared = lattice_layer(index, fraction.xy);
+    if header.lattice.z > 1u {
+        squared = mix(squared, lattice_layer(index + header.lattice.x * header.lattice.y, fraction.xy), fraction.z);
+    }
+    return sqrt(max(squared - dot(fraction, 1.0 - fraction), 0.0)) * header.lattice_cell;
+}
+
+fn surroundings_distance(point: vec3<f32>) -> f32 {
+    let room = select(vec3(-BLOCKED), min(point, header.bounds - point), vec3(0u, 1u, 2u) < vec3(header.bounded_axes));
+    let walls = min(room.x, min(room.y, room.z));
+    if header.lattice.x == 0u {
+        return walls;
+    }
+    return min(walls, field_distance(point) - header.margin);
+}
+
+// The lesser of `known` and a body's clearance from the primitive at `at`, or from the surroundings if that is 0.
+fn descend(frame: mat3x4<f32>, root: u32, at: u32, known: f32, floor: f32) -> f32 {
+    var least = known;
+    var index = root;
+    let end = skip(root);
+    while index < end && least >= floor {
+        let ball = sphere(index);
+        let centre = place(frame, ball.xyz);
+        var gap = -ball.w;
+        if at == 0u {
+            gap += surroundings_distance(centre);
+        } else {
+            gap += primitive_distance(at, centre);
+        }
+        let next = skip(index);
+        if next == index + 1u {
+            least = min(least, gap);
+        }
+        index = select(next, index + 1u, gap < least);
+    }
+    return least;
+}
+
+// The same for two bodies. Mirrors `PairRecord` and `BodyRecord`.
+fn descend_pair(pair: vec4<u32>, known: f32, floor: f32) -> f32 {
+    let a = tables[header.bodies + pair.x];
+    let b = tables[header.bodies + pair.y];
+    let frame_a = frames[a.x];
+    let frame_b = frames[b.x];
+    var least = known;
+    var stack: array<vec2<u32>, STACK>;
+    var depth = 0u;
+    var at = vec2(a.y, b.y);
+    while least >= floor {
+        let p = sphere(at.x);
+        let r = sphere(at.y);
+        let gap = distance(place(frame_a, p.xyz), place(frame_b, r.xyz)) - p.w - r.w - bitcast<f32>(pair.z);
+        let leaves = vec2(skip(at.x), skip(at.y)) == at + 1u;
+        if gap < least && !all(leaves) {
+            let second = leaves.x || (!leaves.y && r.w > p.w);
+            at += select(vec2(1u, 0u), vec2(0u, 1u), second);
+            stack[depth] = select(vec2(skip(at.x), at.y), vec2(at.x, skip(at.y)), second);
+            depth++;
+            continue;
+        }
+        least = min(least, gap);
+        if depth == 0u {
+            break;
+        }
+        depth--;
+        at = stack[depth];
+    }
+    return least;
+}
+
+// Some drivers end every loop of an invocation that has looped too often. Then this one ends early too.
+fn loops_still_run() -> bool {
+    var halves = 0u;
+    for (var rest = min(header.end, 3u); rest > 0u; rest >>= 1u) {
+        halves++;
+    }
+    return halves == 2u;
+}
+
+// The clearance of `q` up to `range`, or BLOCKED if it is below `floor` or could not be worked out.
+fn clearance(range: f32, floor: f32) -> f32 {
+    forward();
+    var least = range;
+    for (var at = header.pairs; at > header.bodies && least >= floor; at--) {
+        let body = tables[at - 1u];
+        if body.x == 0u {
+            continue;
+        }
+        let frame = frames[body.x];
+        if header.bounded_axes + header.lattice.x > 0u {
+            least = descend(frame, body.y, 0u, least, floor);
+        }
+        for (var primitive = header.primitives; primitive < header.points; primitive += 5u) {
+            least = descend(frame, body.y, primitive, least, floor);
+        }
+    }
+    for (var at = header.pairs; at < header.primitives && least >= floor; at++) {
+        least = descend_pair(tables[at], least, floor);
+    }
+    return select(BLOCKED, least, least >= floor && loops_still_run());
+}

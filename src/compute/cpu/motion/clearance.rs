@@ -1,0 +1,254 @@
+//! Clearance and potential of sixteen placed configurations. Twin of `shaders/common/clearance.wgsl`
+//! and `potential.wgsl`.
+
+use fearless_simd::{f32x16, i32x16, prelude::*};
+
+use super::lanes::{Frame, LANES, Point, norm, place, transform};
+use crate::compute::grid::UNREACHED;
+use crate::compute::motion::{BLOCKED, BOX, BodyRecord, FAR, Header, Model, PairRecord, PrimitiveRecord};
+
+/// What to find out about a clearance.
+#[derive(Clone, Copy)]
+pub(super) struct Ask {
+    /// No more than this is of interest.
+    pub range: f32,
+    /// Less than this counts as [`BLOCKED`].
+    pub floor: f32,
+    /// Whether one blocked lane settles the question.
+    pub any: bool,
+}
+
+/// The least clearance found so far in each lane.
+struct Least<S: Simd> {
+    value: f32x16<S>,
+    ask: Ask,
+}
+
+impl<S: Simd> Least<S> {
+    #[inline(always)]
+    fn could_fall_to(&self, gap: f32x16<S>) -> bool {
+        gap.simd_lt(self.value).any_true()
+    }
+
+    /// Takes in a leaf's gap, and says whether that settles the question.
+    #[inline(always)]
+    fn lower(&mut self, simd: S, gap: f32x16<S>) -> bool {
+        let value = self.value.min(gap);
+        let blocked = value.simd_lt(self.ask.floor);
+        self.value = blocked.select(f32x16::splat(simd, BLOCKED), value);
+        if self.ask.any { blocked.any_true() } else { blocked.all_true() }
+    }
+}
+
+/// Something that a point has a distance from.
+trait Obstacle {
+    fn distance<S: Simd>(&self, simd: S, point: &Point<S>) -> f32x16<S>;
+}
+
+impl Obstacle for PrimitiveRecord {
+    #[inline(always)]
+    fn distance<S: Simd>(&self, simd: S, point: &Point<S>) -> f32x16<S> {
+        let [x, y, z] = [0, 1, 2].map(
+            #[inline(always)]
+            |k| transform(&self.to_local[k], point),
+        );
+        let [a, b, c] = self.size;
+        let above = (z.abs() - c).max(0.0);
+        if self.kind == BOX {
+            return norm([(x.abs() - a).max(0.0), (y.abs() - b).max(0.0), above]) - self.rounding;
+        }
+        let across = x.mul_add(x, y * y).sqrt();
+        let cylinder = norm([(across - a.max(b)).max(0.0), above, f32x16::splat(simd, 0.0)]);
+        let slope = (b - a) / (2.0 * c);
+        let slant = (across - z.mul_add(slope, (a + b) / 2.0)) * (1.0 / (1.0 + slope * slope).sqrt());
+        cylinder.max(slant) - self.rounding
+    }
+}
+
+/// The bounds and the distance field.
+struct Surroundings<'a> {
+    header: &'a Header,
+    squared: &'a [u32],
+}
+
+impl Obstacle for Surroundings<'_> {
+    #[inline(always)]
+    fn distance<S: Simd>(&self, simd: S, point: &Point<S>) -> f32x16<S> {
+        let mut distance = f32x16::splat(simd, -BLOCKED);
+        for (coordinate, side) in point.iter().zip(self.header.bounds).take(self.header.bounded_axes as usize) {
+            distance = distance.min(coordinate.min(-*coordinate + side));
+        }
+        if self.squared.is_empty() { distance } else { distance.min(self.field(simd, point) - self.header.margin) }
+    }
+}
+
+impl Surroundings<'_> {
+    /// A lower bound on the distance to the blocked cells. A point beyond the lattice is moved onto it,
+    /// which brings it no farther from anything inside.
+    #[inline(always)]
+    fn field<S: Simd>(&self, simd: S, point: &Point<S>) -> f32x16<S> {
+        let [width, height, layers] = self.header.lattice;
+        let (mut index, mut spread) = (i32x16::splat(simd, 0), f32x16::splat(simd, 0.0));
+        let mut fractions = [spread; 3];
+        for k in (0..if layers > 1 { 3 } else { 2 }).rev() {
+            let count = self.header.lattice[k];
+            let at = (point[k] * (1.0 / self.header.lattice_cell)).max(0.0).min((count - 1) as f32);
+            let low = at.floor().min((count - 2) as f32);
+            fractions[k] = at - low;
+            spread += fractions[k] - fractions[k] * fractions[k];
+            index = index * count as i32 + low.to_int::<i32x16<S>>();
+        }
+        let mut value = self.layer(simd, index, &fractions);
+        if layers > 1 {
+            let above = self.layer(simd, index + (width * height) as i32, &fractions);
+            value = (above - value).mul_add(fractions[2], value);
+        }
+        (value - spread).max(0.0).sqrt() * self.header.lattice_cell
+    }
+
+    /// Interpolates the four lattice points from `index` on.
+    #[inline(always)]
+    fn layer<S: Simd>(&self, simd: S, index: i32x16<S>, fractions: &Point<S>) -> f32x16<S> {
+        let width = self.header.lattice[0] as usize;
+        let mut rows = [fractions[0]; 2];
+        for (row, offset) in rows.iter_mut().zip([0, width]) {
+            let mut pairs = [0u32; 2 * LANES];
+            for (pair, &first) in pairs.chunks_exact_mut(2).zip(index.as_array()) {
+                pair.copy_from_slice(&self.squared[first as usize + offset..][..2]);
+            }
+            let halves = [&pairs[..LANES], &pairs[LANES..]].map(
+                #[inline(always)]
+                |half| fearless_simd::u32x16::from_slice(simd, half),
+            );
+            let (left, right) = halves[0].deinterleave(halves[1]);
+            let (left, right) = (left.to_float::<f32x16<S>>(), right.to_float::<f32x16<S>>());
+            *row = (right - left).mul_add(fractions[0], left);
+        }
+        (rows[1] - rows[0]).mul_add(fractions[1], rows[0])
+    }
+}
+
+/// Descends a body's spheres against one obstacle, and says whether that settled the question.
+#[inline(always)]
+fn descend<S: Simd>(
+    simd: S,
+    model: &Model,
+    frame: &Frame,
+    root: (u32, Point<S>),
+    obstacle: &impl Obstacle,
+    least: &mut Least<S>,
+) -> bool {
+    let (mut index, mut centre) = root;
+    let end = model.spheres[index as usize].skip;
+    loop {
+        let sphere = &model.spheres[index as usize];
+        let gap = obstacle.distance(simd, &centre) - sphere.radius;
+        let near = least.could_fall_to(gap);
+        if near && sphere.skip == index + 1 && least.lower(simd, gap) {
+            return true;
+        }
+        index = if near { index + 1 } else { sphere.skip };
+        if index == end {
+            return false;
+        }
+        centre = place(simd, frame, &model.spheres[index as usize].centre);
+    }
+}
+
+/// Descends two bodies' spheres against each other, and says whether that settled the question.
+#[inline(always)]
+fn descend_pair<S: Simd>(
+    simd: S,
+    model: &Model,
+    frames: &[Frame],
+    pair: &PairRecord,
+    stack: &mut [[u32; 2]],
+    least: &mut Least<S>,
+) -> bool {
+    let [a, b]: [&BodyRecord; 2] = pair.bodies.map(|body| &model.bodies[body as usize]);
+    let (frame_a, frame_b) = (&frames[a.frame as usize], &frames[b.frame as usize]);
+    let mut depth = 0;
+    let mut at = [a.root, b.root];
+    loop {
+        let spheres = [&model.spheres[at[0] as usize], &model.spheres[at[1] as usize]];
+        let (p, q) = (place(simd, frame_a, &spheres[0].centre), place(simd, frame_b, &spheres[1].centre));
+        let gap = norm([p[0] - q[0], p[1] - q[1], p[2] - q[2]]) - (spheres[0].radius + spheres[1].radius + pair.margin);
+        if least.could_fall_to(gap) {
+            let leaves = [spheres[0].skip == at[0] + 1, spheres[1].skip == at[1] + 1];
+            if leaves != [true; 2] {
+                let side = usize::from(leaves[0] || !leaves[1] && spheres[1].radius > spheres[0].radius);
+                at[side] += 1;
+                stack[depth] = at;
+                stack[depth][side] = model.spheres[at[side] as usize].skip;
+                depth += 1;
+                continue;
+            }
+            if least.lower(simd, gap) {
+                return true;
+            }
+        }
+        if depth == 0 {
+            return false;
+        }
+        depth -= 1;
+        at = stack[depth];
+    }
+}
+
+#[inline(always)]
+pub(super) fn clearance<S: Simd>(simd: S, model: &Model, squared: &[u32], frames: &[Frame], ask: Ask) -> f32x16<S> {
+    let mut least = Least { value: f32x16::splat(simd, ask.range), ask };
+    let surroundings = Surroundings { header: &model.header, squared };
+    let surrounded = model.header.bounded_axes > 0 || !squared.is_empty();
+    // The last links move most, and collide most. Those on frame 0 were settled with the start.
+    for body in model.bodies.iter().rev().filter(|body| body.frame != 0) {
+        let frame = &frames[body.frame as usize];
+        let root = (body.root, place(simd, frame, &model.spheres[body.root as usize].centre));
+        if surrounded && descend(simd, model, frame, root, &surroundings, &mut least) {
+            return least.value;
+        }
+        for primitive in &model.primitives {
+            if descend(simd, model, frame, root, primitive, &mut least) {
+                return least.value;
+            }
+        }
+    }
+    // Each step down either tree leaves one sibling behind, and no tree is 24 deep.
+    let mut stack = [[0; 2]; 48];
+    for pair in &model.pairs {
+        if descend_pair(simd, model, frames, pair, &mut stack, &mut least) {
+            break;
+        }
+    }
+    least.value
+}
+
+#[inline(always)]
+pub(super) fn potential<S: Simd>(simd: S, model: &Model, fields: &[&[u32]], frames: &[Frame]) -> f32x16<S> {
+    let header = &model.header;
+    let zero = f32x16::splat(simd, 0.0);
+    let (mut least, mut most, mut sum) = (zero + 10.0 * FAR, zero, zero);
+    for (control, field) in model.points.iter().zip(fields) {
+        let at = place(simd, &frames[control.frame as usize], &control.point);
+        let mut index = i32x16::splat(simd, 0);
+        for k in (0..3).rev() {
+            let count = header.potential_size[k];
+            let cell = (at[k] * (1.0 / header.potential_cell)).max(0.0).min((count - 1) as f32);
+            index = index * count as i32 + cell.to_int::<i32x16<S>>();
+        }
+        let mut waves = [0.0; LANES];
+        for (wave, &cell) in waves.iter_mut().zip(index.as_array()) {
+            let cost = field[cell as usize];
+            *wave = if cost == UNREACHED { -1.0 } else { cost as f32 * control.unit };
+        }
+        let wave = f32x16::load_array(simd, waves);
+        let straight =
+            norm([at[0] - control.goal[0], at[1] - control.goal[1], at[2] - control.goal[2]]) * control.straight;
+        // Near the goal the straight distance takes over from the field, which is flat within a cell.
+        let own = wave
+            .simd_lt(0.0)
+            .select(straight + FAR, straight.max(wave - 2.0 * header.potential_cell * control.straight));
+        (least, most, sum) = (least.min(own), most.max(own), own.mul_add(control.weight, sum));
+    }
+    least * header.blend[0] + most * header.blend[1] + sum * header.blend[2]
+}

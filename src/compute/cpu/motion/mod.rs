@@ -1,0 +1,127 @@
+//! The motion kernels' twins. Vector lanes take the place of a workgroup's invocations.
+
+mod clearance;
+mod lanes;
+mod probe;
+mod relax;
+mod walk;
+
+use fearless_simd::Level;
+use rayon::prelude::*;
+
+use super::Cpu;
+use crate::Result;
+use crate::budget::Deadline;
+use crate::compute::Counters;
+use crate::compute::motion::{Dice, Evaluation, Model, MotionKernels, Nodes, Prober, Sampling, Trails, Walk};
+use clearance::Ask;
+use lanes::LANES;
+use probe::Probe;
+
+struct Loaded<'a> {
+    model: &'a Model,
+    /// The clearance field; empty if there is none.
+    squared: &'a [u32],
+    potentials: Vec<&'a [u32]>,
+    level: Level,
+    counters: &'a Counters,
+}
+
+impl MotionKernels for Cpu {
+    fn load<'a>(&'a self, model: &'a Model, _: &Deadline) -> Result<Box<dyn Prober + 'a>> {
+        let potentials = model.potentials.iter().flat_map(|potentials| &potentials.fields);
+        Ok(Box::new(Loaded {
+            model,
+            squared: model.field.as_ref().map_or(Ok(&[][..]), |field| field.squared.values())?,
+            potentials: potentials.map(|field| field.values()).collect::<Result<_>>()?,
+            level: self.level,
+            counters: &self.counters,
+        }))
+    }
+}
+
+impl Model {
+    /// The node nearest `q`, the first of equals, and its distance. There must be one.
+    pub fn nearest(&self, nodes: &Nodes, q: &[f32]) -> (usize, f32) {
+        walk::nearest(Level::new(), &self.dofs, nodes, q)
+    }
+}
+
+impl Loaded<'_> {
+    /// Runs `job` on each `size` items of `output`, on threads if there are more than `grain` jobs.
+    fn for_each<T: Send>(
+        &self,
+        output: &mut [T],
+        size: usize,
+        grain: usize,
+        job: impl Fn(&mut Probe, usize, &mut [T]) + Sync,
+    ) {
+        self.counters.add_dispatches(1);
+        let run = |(share, items): (usize, &mut [T])| {
+            self.with_probe(|probe| {
+                items.chunks_mut(size).zip(share * grain..).for_each(|(items, index)| job(probe, index, items))
+            });
+        };
+        if output.len() <= 2 * size * grain {
+            output.chunks_mut(size * grain).enumerate().for_each(run);
+        } else {
+            output.par_chunks_mut(size * grain).enumerate().for_each(run);
+        }
+    }
+}
+
+impl Prober for Loaded<'_> {
+    fn width(&self) -> usize {
+        LANES
+    }
+
+    fn evaluate(&self, configurations: &[f32], range: f32) -> Result<Vec<Evaluation>> {
+        let dofs = self.model.dofs.len();
+        let mut results = vec![Evaluation::default(); configurations.len() / dofs];
+        self.for_each(&mut results, LANES, 64, |probe, batch, results| {
+            for lane in 0..LANES {
+                let q = &configurations[(batch * LANES + lane.min(results.len() - 1)) * dofs..][..dofs];
+                probe.q.iter_mut().zip(q).for_each(|(row, &value)| row.0[lane] = value);
+            }
+            let clearances = probe.clearances(Ask { range, floor: 0.0, any: false });
+            for (result, (clearance, potential)) in
+                results.iter_mut().zip(clearances.into_iter().zip(probe.potentials()))
+            {
+                *result = Evaluation { clearance, potential };
+            }
+        });
+        Ok(results)
+    }
+
+    fn check_edges(&self, edges: &[f32], sampling: Sampling) -> Result<Vec<bool>> {
+        let dofs = self.model.dofs.len();
+        let mut results = vec![false; edges.len() / (2 * dofs)];
+        self.for_each(&mut results, 1, 32, |probe, edge, result| {
+            let (from, to) = edges[2 * edge * dofs..][..2 * dofs].split_at(dofs);
+            result[0] = probe.edge_is_free(from, to, sampling);
+        });
+        Ok(results)
+    }
+
+    fn relax(&self, path: &mut [f32], sweeps: u32, key: u32, sampling: Sampling) -> Result<()> {
+        let dofs = self.model.dofs.len();
+        self.counters.add_dispatches(1);
+        self.with_probe(|probe| {
+            for pass in 0..2 * sweeps {
+                for waypoint in (1 + pass as usize % 2..(path.len() / dofs).saturating_sub(1)).step_by(2) {
+                    let dice = Dice::new(key, pass).fork(waypoint as u32);
+                    relax::relax(probe, &mut path[(waypoint - 1) * dofs..][..3 * dofs], dice, sampling);
+                }
+            }
+        });
+        Ok(())
+    }
+
+    fn walk(&self, walk: &Walk) -> Result<Trails> {
+        let (dofs, stride) = (self.model.dofs.len(), walk.stride(self.model.dofs.len()));
+        let mut words = vec![0; stride * walk.tasks.len()];
+        let grain = if walk.tasks.iter().any(|task| task.descents > 4) { 2 } else { 16 };
+        self.for_each(&mut words, stride, grain, |probe, index, record| walk::walk(probe, walk, index, record));
+        Ok(Trails { words, stride, dofs })
+    }
+}

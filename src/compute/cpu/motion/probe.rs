@@ -1,0 +1,92 @@
+//! One thread's tests of configurations and edges, sixteen samples at a time.
+
+use fearless_simd::{dispatch, prelude::*};
+
+use super::Loaded;
+use super::clearance::{Ask, clearance, potential};
+use super::lanes::{Frame, LANES, Lanes, forward};
+use crate::compute::motion::{LONGEST_FLIGHT, Sampling};
+
+/// Scratch space for probing one model.
+pub(super) struct Probe<'a> {
+    pub loaded: &'a Loaded<'a>,
+    /// The configurations to test: one row for each degree of freedom.
+    pub q: &'a mut [Lanes],
+    frames: &'a mut [Frame],
+    evaluations: u64,
+}
+
+thread_local! {
+    static SCRATCH: std::cell::RefCell<(Vec<Lanes>, Vec<Frame>)> = const { std::cell::RefCell::new((Vec::new(), Vec::new())) };
+}
+
+impl Loaded<'_> {
+    /// Runs `work`, which must not wait on other threads, with this thread's scratch space.
+    pub(super) fn with_probe<T>(&self, work: impl FnOnce(&mut Probe) -> T) -> T {
+        SCRATCH.with_borrow_mut(|(q, frames)| {
+            if frames.len() <= self.model.joints.len() {
+                let identity =
+                    std::array::from_fn(|row| std::array::from_fn(|column| Lanes([f32::from(row == column); LANES])));
+                frames.resize(self.model.joints.len() + 1, identity);
+            }
+            q.resize(self.model.dofs.len(), Lanes::default());
+            let mut probe = Probe { loaded: self, q, frames, evaluations: 0 };
+            let result = work(&mut probe);
+            self.counters.add_evaluations(probe.evaluations);
+            result
+        })
+    }
+}
+
+impl Probe<'_> {
+    /// Places the configurations in `q`, and gives their clearances.
+    pub fn clearances(&mut self, ask: Ask) -> [f32; LANES] {
+        self.evaluations += LANES as u64;
+        let (loaded, q, frames) = (self.loaded, &*self.q, &mut *self.frames);
+        dispatch!(loaded.level, simd => {
+            forward(simd, &loaded.model.joints, q, frames);
+            clearance(simd, loaded.model, loaded.squared, frames, ask).to_array()
+        })
+    }
+
+    /// The potentials of the configurations that were placed last.
+    pub fn potentials(&self) -> [f32; LANES] {
+        let (loaded, frames) = (self.loaded, &*self.frames);
+        dispatch!(loaded.level, simd => potential(simd, loaded.model, &loaded.potentials, frames).to_array())
+    }
+
+    /// The first lane that is blocked, with lane `i` at sample `first + i * stride` of an edge's `count`.
+    fn blocked_lane(
+        &mut self,
+        ends: [&[f32]; 2],
+        [first, stride, count]: [u32; 3],
+        pad: f32,
+        any: bool,
+    ) -> Option<usize> {
+        let along: [f32; LANES] =
+            std::array::from_fn(|lane| (first + lane as u32 * stride) as i32 as f32 / count as f32);
+        for (row, (from, to)) in self.q.iter_mut().zip(ends[0].iter().zip(ends[1])) {
+            row.0 = along.map(|t| from + (to - from) * t);
+        }
+        self.clearances(Ask { range: pad, floor: pad, any }).iter().position(|&clearance| clearance < pad)
+    }
+
+    /// Whether all of an edge is free. Each batch is spread over all of it, to meet obstacles early.
+    pub fn edge_is_free(&mut self, from: &[f32], to: &[f32], sampling: Sampling) -> bool {
+        let count = self.loaded.model.samples(from, to, sampling);
+        let batches = count / LANES as u32;
+        (1..=batches)
+            .rev()
+            .all(|first| self.blocked_lane([from, to], [first, batches, count], sampling.pad, true).is_none())
+    }
+
+    /// How much of the way from `from` to `to` can be flown: 1 if all, and otherwise to somewhat short of contact.
+    pub fn fly(&mut self, from: &[f32], to: &[f32], sampling: Sampling) -> f32 {
+        let count = self.loaded.model.samples(from, to, sampling);
+        let most = count.min(LONGEST_FLIGHT);
+        let blocked = (0..most).step_by(LANES).find_map(|done| {
+            Some(done + self.blocked_lane([from, to], [done + 1, 1, count], sampling.pad, false)? as u32)
+        });
+        blocked.map_or(most, |free| free - free.div_ceil(8)) as f32 / count as f32
+    }
+}

@@ -1,0 +1,151 @@
+//! One walker: random legs, a descent, and a flight to the other side. Twin of `shaders/walk.wgsl`.
+
+use fearless_simd::{Level, dispatch, f32x16, prelude::*, u32x16};
+
+use super::clearance::Ask;
+use super::lanes::LANES;
+use super::probe::Probe;
+use crate::compute::motion::{CANDIDATES, Dice, DofRecord, NONE, Nodes, Walk};
+
+/// Whether a move with these dice changes `dof`. In tight places most moves that change everything
+/// are blocked at once, so some change one robot, some half the joints, and some a single joint.
+pub(super) fn changes(dice: Dice, dofs: &[DofRecord], dof: usize) -> bool {
+    let (style, chosen) = (dice.word(0) & 3, (dice.word(0) >> 2) as usize % dofs.len());
+    match style {
+        0 => true,
+        1 => dofs[dof].robot == dofs[chosen].robot,
+        2 => dof == chosen || dice.word(1) >> (dof % 32) & 1 == 1,
+        _ => dof == chosen,
+    }
+}
+
+/// The end of a move from `here` in a random direction, of log-uniform length.
+fn random_move(dice: Dice, dofs: &[DofRecord], [shortest, longest]: [f32; 2], here: &[f32], end: &mut [f32]) {
+    for (dof, part) in end.iter_mut().enumerate() {
+        *part = if changes(dice, dofs, dof) { dice.normal(3 + dof as u32) } else { 0.0 };
+    }
+    let scale =
+        shortest * (longest / shortest).powf(dice.uniform(2)) / end.iter().map(|part| part * part).sum::<f32>().sqrt();
+    for ((part, from), dof) in end.iter_mut().zip(here).zip(dofs) {
+        *part = dof.stepped(*from, *part * scale / dof.weight);
+    }
+}
+
+/// The node nearest `q`, the first of equals, and its distance. There must be one.
+pub(crate) fn nearest(level: Level, dofs: &[DofRecord], nodes: &Nodes, q: &[f32]) -> (usize, f32) {
+    let (squared, blocks) = dispatch!(level, simd => scan(simd, dofs, nodes, q));
+    let candidates = (0..LANES).map(|lane| (blocks[lane] as usize * LANES + lane, squared[lane]));
+    let (node, squared) =
+        candidates.fold((0, f32::INFINITY), |best, next| if (next.1, next.0) < (best.1, best.0) { next } else { best });
+    (node, squared.sqrt())
+}
+
+/// For each lane, the least squared distance and the block that has it.
+#[inline(always)]
+fn scan<S: Simd>(simd: S, dofs: &[DofRecord], nodes: &Nodes, q: &[f32]) -> ([f32; LANES], [u32; LANES]) {
+    let (mut least, mut blocks) = (f32x16::splat(simd, f32::INFINITY), u32x16::splat(simd, 0));
+    for (block, rows) in nodes.rows().chunks_exact(dofs.len()).enumerate() {
+        let mut squared = f32x16::splat(simd, 0.0);
+        for ((row, dof), &value) in rows.iter().zip(dofs).zip(q) {
+            let mut off = f32x16::load_array_ref(simd, row) - value;
+            if dof.period > 0.0 {
+                off = (off * (1.0 / dof.period)).round_ties_even().mul_add(-dof.period, off);
+            }
+            squared = (off * (dof.weight * dof.weight)).mul_add(off, squared);
+        }
+        blocks = squared.simd_lt(least).select(u32x16::splat(simd, block as u32), blocks);
+        least = least.min(squared);
+    }
+    (least.to_array(), blocks.to_array())
+}
+
+struct Walker<'a> {
+    here: Vec<f32>,
+    /// Where its next move is headed.
+    next: Vec<f32>,
+    record: &'a mut [u32],
+}
+
+impl Walker<'_> {
+    /// Goes a share of the way to `next`, and notes the place.
+    fn advance(&mut self, share: f32) {
+        if share > 0.0 {
+            let first = 4 + self.record[0] as usize * self.here.len();
+            for ((here, next), word) in self.here.iter_mut().zip(&self.next).zip(&mut self.record[first..]) {
+                *here = if share == 1.0 { *next } else { *here + (next - *here) * share };
+                *word = here.to_bits();
+            }
+            self.record[0] += 1;
+        }
+    }
+}
+
+/// Runs walker `index` of `walk`, and fills its record.
+pub(super) fn walk(probe: &mut Probe, walk: &Walk, index: usize, record: &mut [u32]) {
+    let (dofs, task) = (&probe.loaded.model.dofs, walk.tasks[index]);
+    let dice = Dice::new(walk.key, index as u32);
+    let here = walk.origins[index * dofs.len()..][..dofs.len()].to_vec();
+    let mut walker = Walker { next: here.clone(), here, record };
+
+    // The root of the motion's duration is exponential: formula 13 of the report.
+    let deviation = -dice.uniform(0).ln() * walk.brownian_span / (task.legs as f32).sqrt();
+    for leg in 0..task.legs {
+        let dice = dice.fork(leg);
+        if walk.brownian_span > 0.0 {
+            for (i, dof) in dofs.iter().enumerate() {
+                walker.next[i] = dof.stepped(walker.here[i], dice.normal(i as u32) * deviation / dof.reach);
+            }
+        } else {
+            random_move(dice, dofs, walk.lengths, &walker.here, &mut walker.next);
+        }
+        walker.advance(probe.fly(&walker.here, &walker.next, walk.sampling));
+    }
+
+    let mut score = 0.0;
+    for step in 0..task.descents {
+        let (best, [staying, moving]) = best_move(probe, walk, dice.fork(task.legs + step), &mut walker);
+        random_move(best, dofs, walk.lengths, &walker.here, &mut walker.next);
+        let goes = moving < staying && (walk.leap || probe.fly(&walker.here, &walker.next, walk.sampling) == 1.0);
+        walker.advance(f32::from(goes));
+        score = if goes { moving } else { staying };
+    }
+
+    walker.record[1] = NONE;
+    if let Some(nodes) = walk.aims.get(task.aim as usize).filter(|nodes| nodes.len() > 0) {
+        let (node, distance) = nearest(probe.loaded.level, dofs, nodes, &walker.here);
+        for (i, dof) in dofs.iter().enumerate() {
+            walker.next[i] = dof.unwrapped(walker.here[i], nodes.value(node, i, dofs.len()));
+        }
+        let share = probe.fly(&walker.here, &walker.next, walk.sampling);
+        if share == 1.0 {
+            walker.record[1] = node as u32;
+        } else if task.descents == 0 {
+            walker.advance(share);
+            score = distance * (1.0 - share);
+        }
+    }
+    walker.record[2] = score.to_bits();
+}
+
+/// The dice of the free move with the lowest potential, and the potentials of staying and of making it.
+/// Candidate 0 is to stay.
+fn best_move(probe: &mut Probe, walk: &Walk, dice: Dice, walker: &mut Walker) -> (Dice, [f32; 2]) {
+    let (mut best, mut potentials) = (0, [f32::MAX; 2]);
+    for first in (0..CANDIDATES).step_by(LANES) {
+        for (lane, candidate) in (first..).take(LANES).enumerate() {
+            random_move(dice.fork(candidate), &probe.loaded.model.dofs, walk.lengths, &walker.here, &mut walker.next);
+            let q = if candidate == 0 { &walker.here } else { &walker.next };
+            probe.q.iter_mut().zip(q).for_each(|(row, &value)| row.0[lane] = value);
+        }
+        let pad = walk.sampling.pad;
+        let clearances = probe.clearances(Ask { range: pad, floor: pad, any: false });
+        for (candidate, (potential, clearance)) in (first..).zip(probe.potentials().into_iter().zip(clearances)) {
+            if candidate == 0 {
+                potentials[0] = potential;
+            } else if clearance >= pad && potential < potentials[1] {
+                (best, potentials[1]) = (candidate, potential);
+            }
+        }
+    }
+    (dice.fork(best), potentials)
+}

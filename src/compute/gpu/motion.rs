@@ -1,0 +1,185 @@
+//! The hosts of the motion kernels. Each call is one submission and one readback.
+
+use bytemuck::{Pod, Zeroable};
+use wgpu::Buffer;
+
+use super::Gpu;
+use super::buffers::Bound;
+use crate::Result;
+use crate::budget::Deadline;
+use crate::compute::Kernels;
+use crate::compute::motion::{Evaluation, Header, Model, MotionKernels, Prober, Sampling, Trails, Walk};
+
+/// Mirrors `Header` in `shaders/common/model.wgsl`.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct Tables {
+    header: Header,
+    /// Where each table ends, in groups of four words.
+    ends: [u32; 7],
+    potentials: u32,
+}
+
+/// Mirrors `Job` in `shaders/walk.wgsl`.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct WalkJob {
+    walkers: u32,
+    key: u32,
+    stride: u32,
+    leap: u32,
+    lengths: [f32; 2],
+    sampling: [f32; 2],
+    nodes: [u32; 2],
+    first: [u32; 2],
+    brownian_span: f32,
+}
+
+struct Loaded<'a> {
+    gpu: &'a Gpu,
+    model: &'a Model,
+    deadline: Deadline,
+    prelude: String,
+    /// The header, the tables and the fields.
+    buffers: [Buffer; 3],
+}
+
+/// The constants that specialise the shaders to a robot.
+pub(super) fn prelude(dofs: usize, joints: usize, stack: usize) -> String {
+    format!("const DOFS = {dofs}u;\nconst FRAMES = {}u;\nconst STACK = {stack}u;", joints + 1)
+}
+
+impl MotionKernels for Gpu {
+    fn load<'a>(&'a self, model: &'a Model, deadline: &Deadline) -> Result<Box<dyn Prober + 'a>> {
+        use bytemuck::cast_slice;
+        let parts: [&[u32]; 7] = [
+            cast_slice(&model.dofs),
+            cast_slice(&model.joints),
+            cast_slice(&model.spheres),
+            cast_slice(&model.bodies),
+            cast_slice(&model.pairs),
+            cast_slice(&model.primitives),
+            cast_slice(&model.points),
+        ];
+        let mut words: Vec<u32> = Vec::new();
+        let ends = parts.map(|part| {
+            words.extend(part);
+            words.len() as u32 / 4
+        });
+
+        let clearance = model.field.iter().map(|field| &field.squared);
+        let potentials = clearance.clone().map(|field| field.dims().cells() as u32).sum();
+        let sources = clearance.chain(model.potentials.iter().flat_map(|potentials| &potentials.fields));
+        let fields = self.storage("the fields of a search", sources.clone().map(|field| field.dims().cells()).sum())?;
+        let (mut batch, mut at) = (self.batch(), 0);
+        for field in sources {
+            batch.copy_field(field, &fields, at)?;
+            at += field.dims().cells();
+        }
+        batch.submit()?;
+
+        // Descending two balanced trees together leaves one sibling behind at each level of each.
+        let largest = model.bodies.iter().map(|body| model.spheres[body.root as usize].skip - body.root).max();
+        let stack = (2 * largest.unwrap_or(1).ilog2() as usize + 1).next_multiple_of(8);
+        let header = self.uniform(&Tables { header: model.header, ends, potentials })?;
+        Ok(Box::new(Loaded {
+            gpu: self,
+            model,
+            deadline: deadline.clone(),
+            prelude: prelude(model.dofs.len(), model.joints.len(), stack),
+            buffers: [header, self.upload("the robots", &words)?, fields],
+        }))
+    }
+}
+
+impl Loaded<'_> {
+    /// A kernel with the model, its `job` and its own buffers bound.
+    fn bind(&self, name: &'static str, job: &impl Pod, own: &[&Buffer]) -> Result<Bound> {
+        let job = self.gpu.uniform(job)?;
+        let buffers: Vec<&Buffer> = self.buffers.iter().chain([&job]).chain(own.iter().copied()).collect();
+        self.gpu.bind(name, &self.prelude, &buffers)
+    }
+
+    /// Runs a kernel once, and reads the `count` items that it wrote to its last binding.
+    fn run<T: Pod>(
+        &self,
+        name: &'static str,
+        job: &impl Pod,
+        inputs: &[&Buffer],
+        groups: usize,
+        count: usize,
+    ) -> Result<Vec<T>> {
+        if count == 0 {
+            return Ok(Vec::new());
+        }
+        let output = self.gpu.storage("a batch of results", count * size_of::<T>() / 4)?;
+        let mut batch = self.gpu.batch();
+        batch.dispatch(&self.bind(name, job, &[inputs, &[&output]].concat())?, groups);
+        batch.read(&output, 0, count, &self.deadline)
+    }
+}
+
+impl Prober for Loaded<'_> {
+    fn width(&self) -> usize {
+        if self.gpu.is_software() { 4096 } else { 65_536 }
+    }
+
+    fn evaluate(&self, configurations: &[f32], range: f32) -> Result<Vec<Evaluation>> {
+        let count = configurations.len() / self.model.dofs.len();
+        self.gpu.counters().add_evaluations(count as u64);
+        let input = self.gpu.upload("a batch of configurations", configurations)?;
+        self.run("evaluate", &[count as u32, range.to_bits()], &[&input], count.div_ceil(64), count)
+    }
+
+    fn check_edges(&self, edges: &[f32], sampling: Sampling) -> Result<Vec<bool>> {
+        let dofs = self.model.dofs.len();
+        let counts: Vec<u32> =
+            edges.chunks(2 * dofs).map(|edge| self.model.samples(&edge[..dofs], &edge[dofs..], sampling)).collect();
+        let chunks_of = |(edge, &count): (u32, &u32)| (1..=count / 16).map(move |first| [edge, first, count]);
+        let mut chunks: Vec<[u32; 3]> = (0..).zip(&counts).flat_map(chunks_of).collect();
+        // Every edge is probed once before any is probed again, so most blocked ones cost one chunk.
+        chunks.sort_by_key(|&[_, first, _]| first);
+        self.gpu.counters().add_evaluations(16 * chunks.len() as u64);
+        let inputs = [&self.gpu.upload("a batch of edges", edges)?, &self.gpu.upload("a batch of edges", &chunks)?];
+        let job = [chunks.len() as u32, sampling.pad.to_bits()];
+        let free: Vec<u32> = self.run("check_edges", &job, &inputs, chunks.len().div_ceil(4), counts.len())?;
+        Ok(free.iter().zip(&counts).map(|(free, count)| free == count).collect())
+    }
+
+    fn relax(&self, path: &mut [f32], sweeps: u32, key: u32, sampling: Sampling) -> Result<()> {
+        let waypoints = path.len() / self.model.dofs.len();
+        let buffer = self.gpu.upload("a path", path)?;
+        let mut batch = self.gpu.batch();
+        for turn in 0..2 * sweeps {
+            let job = [waypoints as u32, key, turn, sampling.spacing.to_bits(), sampling.pad.to_bits()];
+            batch.dispatch(&self.bind("relax", &job, &[&buffer])?, waypoints / 2);
+        }
+        batch.read_into(&buffer, 0, path, &self.deadline)
+    }
+
+    fn walk(&self, walk: &Walk) -> Result<Trails> {
+        let (dofs, walkers) = (self.model.dofs.len(), walk.tasks.len());
+        let stride = walk.stride(dofs);
+        let mut places = walk.origins.to_vec();
+        let first = walk.aims.map(|nodes| {
+            let first = places.len() as u32;
+            places.extend(nodes.rows().as_flattened());
+            first
+        });
+        let job = WalkJob {
+            walkers: walkers as u32,
+            key: walk.key,
+            stride: stride as u32,
+            leap: walk.leap.into(),
+            lengths: walk.lengths,
+            sampling: [walk.sampling.spacing, walk.sampling.pad],
+            nodes: walk.aims.map(|nodes| nodes.len() as u32),
+            first,
+            brownian_span: walk.brownian_span,
+        };
+        let inputs = [&self.gpu.upload("the walkers' graph", &places)?, &self.gpu.upload("the walkers", walk.tasks)?];
+        let words: Vec<u32> = self.run("walk", &job, &inputs, walkers, walkers * stride)?;
+        self.gpu.counters().add_evaluations(words.chunks(stride).map(|record| u64::from(record[3])).sum());
+        Ok(Trails { words, stride, dofs })
+    }
+}

@@ -1,0 +1,137 @@
+//! The kernels that move robots: what planners may ask of them, and what they answer.
+//!
+//! They work in `f32` on stand-ins and sample their edges, so they only propose. Configurations
+//! travel as flat lists, one after the other.
+
+mod model;
+mod nodes;
+mod random;
+mod records;
+mod stand_ins;
+#[cfg(test)]
+mod tests;
+
+pub(crate) use model::{Attraction, ControlPoint, Model, Potentials};
+pub(crate) use nodes::Nodes;
+pub(crate) use random::Dice;
+pub(crate) use records::*;
+pub(crate) use stand_ins::{StandIns, WorldField};
+
+use crate::Result;
+use crate::budget::Deadline;
+
+/// A backend that can run the motion kernels.
+pub(crate) trait MotionKernels {
+    /// Puts a model where the kernels can reach it. No wait for them outlasts `deadline`.
+    fn load<'a>(&'a self, model: &'a Model, deadline: &Deadline) -> Result<Box<dyn Prober + 'a>>;
+}
+
+/// The kernels, for one model.
+pub(crate) trait Prober: Sync {
+    /// About how many configurations a call should test for its fixed cost not to matter.
+    fn width(&self) -> usize;
+
+    /// The clearance, up to `range`, and the potential of each configuration.
+    fn evaluate(&self, configurations: &[f32], range: f32) -> Result<Vec<Evaluation>>;
+
+    /// Whether each edge, given as its two ends, is free. Its first end is taken on trust.
+    fn check_edges(&self, edges: &[f32], sampling: Sampling) -> Result<Vec<bool>>;
+
+    /// Pulls the inner waypoints of a free path towards their neighbours, `sweeps` times, keeping it free.
+    fn relax(&self, path: &mut [f32], sweeps: u32, key: u32, sampling: Sampling) -> Result<()>;
+
+    /// Runs one round of walkers.
+    fn walk(&self, walk: &Walk) -> Result<Trails>;
+}
+
+/// Mirrors `Evaluation` in `shaders/evaluate.wgsl`.
+#[derive(Clone, Copy, Debug, Default, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
+pub(crate) struct Evaluation {
+    /// A lower bound on the distance to a collision, less the margin; [`BLOCKED`] if that is not positive.
+    pub clearance: f32,
+    pub potential: f32,
+}
+
+/// The clearance of a configuration that the stand-ins do not show to be free.
+pub(crate) const BLOCKED: f32 = -1.0e6;
+
+/// How finely edges are tested.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Sampling {
+    /// About how far a body moves between samples, in metres.
+    pub spacing: f32,
+    /// The clearance that each sample needs, to make a collision between samples unlikely.
+    pub pad: f32,
+}
+
+/// What one walker does, in this order. Mirrors `Task` in `shaders/walk.wgsl`.
+#[derive(Clone, Copy, Debug, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
+pub(crate) struct Task {
+    /// Random legs, each stopping short of contact.
+    pub legs: u32,
+    /// Steps down the potential, each to the best of [`CANDIDATES`] random moves.
+    pub descents: u32,
+    /// Last, a straight flight to the nearest node of this one of [`Walk::aims`], unless it is [`NONE`].
+    pub aim: u32,
+}
+
+/// Stands for no aim, and for no node.
+pub(crate) const NONE: u32 = u32::MAX;
+/// The moves that a step down the potential chooses from.
+pub(crate) const CANDIDATES: u32 = 32;
+/// The most samples that one flight takes. A longer flight ends early.
+pub(crate) const LONGEST_FLIGHT: u32 = 1024;
+
+pub(crate) struct Walk<'a> {
+    /// Where each walker starts.
+    pub origins: &'a [f32],
+    pub tasks: &'a [Task],
+    pub aims: [&'a Nodes; 2],
+    /// Walker `i` draws its numbers from `Dice::new(key, i)`.
+    pub key: u32,
+    /// Moves have log-uniform lengths between these, in the model's metric.
+    pub lengths: [f32; 2],
+    /// If positive, random legs sample a Brownian motion instead, whose typical span is this.
+    pub brownian_span: f32,
+    /// Whether descents may jump over obstacles, as when only their end is wanted.
+    pub leap: bool,
+    pub sampling: Sampling,
+}
+
+impl Walk<'_> {
+    /// Words in one walker's record: see [`Trails`].
+    pub fn stride(&self, dofs: usize) -> usize {
+        4 + dofs * self.tasks.iter().map(|task| task.legs + task.descents + 1).max().unwrap_or(0) as usize
+    }
+}
+
+/// For each walker: its number of waypoints, the node that it joined, its score, the samples that a
+/// shader took for it, and its waypoints.
+pub(crate) struct Trails {
+    pub words: Vec<u32>,
+    pub stride: usize,
+    pub dofs: usize,
+}
+
+/// Where one walker went.
+#[derive(Debug)]
+pub(crate) struct Trail<'a> {
+    /// The end of each move that it made.
+    pub waypoints: &'a [f32],
+    /// The node that a free edge leads to from the last waypoint.
+    pub joined: Option<usize>,
+    /// Its potential after descending; with no descents, how far from its aim it stopped.
+    pub score: f32,
+}
+
+impl Trails {
+    pub fn iter(&self) -> impl Iterator<Item = Trail<'_>> {
+        self.words.chunks(self.stride).map(|record| Trail {
+            waypoints: bytemuck::cast_slice(&record[4..][..record[0] as usize * self.dofs]),
+            joined: (record[1] != NONE).then_some(record[1] as usize),
+            score: f32::from_bits(record[2]),
+        })
+    }
+}

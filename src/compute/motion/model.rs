@@ -1,0 +1,224 @@
+//! A system of robots in its world, flattened into tables for the kernels.
+
+use std::sync::Arc;
+
+use super::records::*;
+use super::{Sampling, StandIns, WorldField};
+use crate::compute::grid::Field;
+use crate::geometry::{Grid, Pose, Vec3, apply, unapply};
+use crate::scene::{DofKind, Frame, JointKind, RobotKind, System};
+
+/// A point on a robot that a potential draws to its goal.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct ControlPoint {
+    pub frame: Frame,
+    pub point: Vec3,
+    /// Where in the world it may end.
+    pub goals: Vec<Vec3>,
+    /// Its share of a weighted sum.
+    pub weight: f64,
+}
+
+/// One wave for each control point, all on one grid that starts where the stand-ins' does.
+pub(crate) struct Potentials {
+    pub grid: Grid,
+    pub fields: Vec<Field>,
+}
+
+/// What pulls a system towards its goal.
+pub(crate) struct Attraction {
+    pub points: Vec<ControlPoint>,
+    pub potentials: Arc<Potentials>,
+    /// The factors of the least, the greatest and the weighted sum of the points' potentials.
+    pub blend: [f32; 3],
+}
+
+#[derive(Clone)]
+pub(crate) struct Model {
+    pub header: Header,
+    pub dofs: Vec<DofRecord>,
+    pub joints: Vec<JointRecord>,
+    pub spheres: Vec<SphereRecord>,
+    pub bodies: Vec<BodyRecord>,
+    pub pairs: Vec<PairRecord>,
+    pub primitives: Vec<PrimitiveRecord>,
+    pub points: Vec<PointRecord>,
+    pub field: Option<Arc<WorldField>>,
+    pub potentials: Option<Arc<Potentials>>,
+    /// A spacing of samples at which little can slip between them.
+    pub spacing: f32,
+    /// The world in frame 0.
+    to_kernel: Pose,
+}
+
+impl Model {
+    pub fn new(system: &System, stand_ins: &StandIns) -> Self {
+        let world = system.world;
+        let mut model = Self {
+            header: Header { margin: world.margin as f32, ..Header::default() },
+            dofs: dof_records(system),
+            joints: Vec::new(),
+            spheres: Vec::new(),
+            bodies: Vec::new(),
+            pairs: Vec::new(),
+            primitives: stand_ins.primitives.clone(),
+            points: Vec::new(),
+            field: stand_ins.field.clone(),
+            potentials: None,
+            spacing: 0.0,
+            to_kernel: stand_ins.frame.inverse(),
+        };
+        if let Some(bounds) = world.bounds {
+            model.header.bounds = bounds.size.cast::<f32>().into();
+            model.header.bounded_axes = if world.spatial { 3 } else { 2 };
+        }
+        if let Some(field) = &stand_ins.field {
+            model.header.lattice = field.lattice.size.map(|count| count as u32);
+            model.header.lattice_cell = field.grid.cell as f32;
+        }
+        for joint in &system.tree.joints {
+            let (parent, origin) = model.resolve(&Frame { joint: joint.parent, offset: joint.origin });
+            let (kind, axis) = match joint.kind {
+                JointKind::Revolute => (REVOLUTE, Vec3::z()),
+                JointKind::Prismatic(axis) => (PRISMATIC, axis),
+                JointKind::Ball => (BALL, Vec3::zeros()),
+            };
+            model.joints.push(JointRecord {
+                origin: rows(&origin),
+                axis: axis.cast::<f32>().into(),
+                kind,
+                parent,
+                dof: joint.dof as u32,
+                scale: joint.scale as f32,
+                offset: joint.offset as f32,
+            });
+        }
+        model.add_bodies(system, stand_ins.excess);
+        model
+    }
+
+    /// The kernels' frame that carries `frame`, and where `frame` lies in it.
+    fn resolve(&self, frame: &Frame) -> (u32, Pose) {
+        frame.joint.map_or_else(|| (0, self.to_kernel * frame.offset), |joint| (joint as u32 + 1, frame.offset))
+    }
+
+    fn add_bodies(&mut self, system: &System, excess: f64) {
+        let mut radii: Vec<f64> = Vec::new();
+        for body in &system.bodies {
+            let (frame, offset) = self.resolve(&body.frame);
+            let root = self.spheres.len() as u32;
+            self.bodies.push(BodyRecord { frame, root, unused: [0; 2] });
+            let cover = body.solid.cover(excess);
+            for (index, sphere) in (root..).zip(cover.iter()) {
+                // A field is 0 inside obstacles, so a point needs some size to be seen there.
+                let radius = if sphere.radius > 0.0 { sphere.radius } else { excess / 2.0 };
+                radii.extend((sphere.size == 1).then_some(radius));
+                let centre = apply(&offset, &sphere.centre).cast::<f32>().into();
+                self.spheres.push(SphereRecord {
+                    centre,
+                    radius: radius as f32,
+                    skip: index + sphere.size,
+                    unused: [0; 3],
+                });
+            }
+        }
+        let middle = radii.len() / 2;
+        let typical = if radii.is_empty() { 0.0 } else { *radii.select_nth_unstable_by(middle, f64::total_cmp).1 };
+        self.spacing = typical.clamp(4.0 * excess, 16.0 * excess) as f32;
+
+        let pair = |[a, b]: [usize; 2], margin: f32| PairRecord { bodies: [a as u32, b as u32], margin, unused: 0 };
+        let all = (0..system.bodies.len()).flat_map(|b| (0..b).map(move |a| [a, b]));
+        let across = all.filter(|&[a, b]| system.bodies[a].robot != system.bodies[b].robot);
+        let own = system.self_pairs.iter().map(|&bodies| pair(bodies, 0.0));
+        // Bodies that never move against each other were settled with the start.
+        let moves = |pair: &PairRecord| {
+            self.bodies[pair.bodies[0] as usize].frame != self.bodies[pair.bodies[1] as usize].frame
+        };
+        self.pairs = own.chain(across.map(|bodies| pair(bodies, self.header.margin))).filter(moves).collect();
+    }
+
+    /// Gives the model a potential.
+    pub fn attracted(mut self, attraction: &Attraction) -> Self {
+        let Potentials { grid, fields } = &*attraction.potentials;
+        self.header.potential_size = grid.dims.size.map(|count| count as u32);
+        self.header.potential_cell = grid.cell as f32;
+        self.header.blend = attraction.blend;
+        let record = |(control, field): (&ControlPoint, &Field)| {
+            let (frame, offset) = self.resolve(&control.frame);
+            PointRecord {
+                point: apply(&offset, &control.point).cast::<f32>().into(),
+                frame,
+                goal: unapply(&grid.pose, &control.goals[0]).cast::<f32>().into(),
+                straight: f32::from(control.goals.len() == 1),
+                unit: grid.cell as f32 / field.steps()[0] as f32,
+                weight: control.weight as f32,
+                unused: [0; 2],
+            }
+        };
+        self.points = attraction.points.iter().zip(fields).map(record).collect();
+        self.potentials = Some(attraction.potentials.clone());
+        self
+    }
+
+    /// The distance between two configurations as they are written, with no wrapping.
+    pub fn distance(&self, from: &[f32], to: &[f32]) -> f32 {
+        self.scaled_distance(from, to, |dof| dof.weight)
+    }
+
+    /// The distance between two configurations, the short way round.
+    pub fn separation(&self, from: &[f32], to: &[f32]) -> f32 {
+        let parts = self.dofs.iter().zip(from.iter().zip(to));
+        parts.map(|(dof, (&a, &b))| ((dof.unwrapped(a, b) - a) * dof.weight).powi(2)).sum::<f32>().sqrt()
+    }
+
+    pub fn random_configuration(&self, random: &mut impl rand::RngExt) -> smallvec::SmallVec<[f32; 16]> {
+        self.dofs.iter().map(|dof| dof.low + (dof.high - dof.low) * random.random::<f32>()).collect()
+    }
+
+    /// The distance across the whole space of configurations.
+    pub fn diameter(&self) -> f32 {
+        self.dofs.iter().map(|dof| ((dof.high - dof.low) * dof.weight).powi(2)).sum::<f32>().sqrt()
+    }
+
+    /// How many samples an edge takes: a multiple of 16, as that many cost no more than one.
+    pub fn samples(&self, from: &[f32], to: &[f32], sampling: Sampling) -> u32 {
+        let motion = self.scaled_distance(from, to, |dof| dof.reach);
+        ((motion / (16.0 * sampling.spacing)).ceil() as u32).clamp(1, 1 << 20) * 16
+    }
+
+    fn scaled_distance(&self, from: &[f32], to: &[f32], scale: impl Fn(&DofRecord) -> f32) -> f32 {
+        self.dofs
+            .iter()
+            .zip(from.iter().zip(to))
+            .map(|(dof, (a, b))| ((b - a) * scale(dof)).powi(2))
+            .sum::<f32>()
+            .sqrt()
+    }
+}
+
+impl DofRecord {
+    /// `value`, written the short way round from `near` if it is an angle that wraps.
+    pub fn unwrapped(&self, near: f32, value: f32) -> f32 {
+        if self.period > 0.0 { value - ((value - near) / self.period).round() * self.period } else { value }
+    }
+
+    /// `value` after a change that keeps it within the limits, or within half a turn so that every
+    /// edge goes the short way round.
+    pub fn stepped(&self, value: f32, change: f32) -> f32 {
+        if self.period > 0.0 { value + change.clamp(-3.0, 3.0) } else { (value + change).clamp(self.low, self.high) }
+    }
+}
+
+fn dof_records(system: &System) -> Vec<DofRecord> {
+    let reaches = system.reaches();
+    let owners = system.spans.iter().enumerate().flat_map(|(robot, span)| span.clone().map(move |dof| (robot, dof)));
+    let record = |(robot, dof): (usize, usize)| {
+        let [low, high] = system.range(dof).map(|end| end as f32);
+        let reach = reaches[dof].max(1e-6) as f32;
+        // An arm's path is measured in joint space; a mobile body's turns count as far as they move it.
+        let weight = if system.robots[robot].kind == RobotKind::Arm { 1.0 } else { reach };
+        let period = if system.dofs[dof].kind == DofKind::Wrapping { std::f32::consts::TAU } else { 0.0 };
+        DofRecord { low, high, weight, reach, period, robot: robot as u32, unused: [0; 2] }
+    };
+    owners.map(record).collect()
+}

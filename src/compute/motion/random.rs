@@ -1,0 +1,39 @@
+//! Counter-based random numbers: each is a hash of a key and a position, so no state is shared
+//! and every backend and thread count draws the same ones. Mirrors `shaders/common/random.wgsl`.
+
+/// The PCG hash of Jarzynski and Olano (2020).
+fn hash(input: u32) -> u32 {
+    let state = input.wrapping_mul(747_796_405).wrapping_add(2_891_336_453);
+    let word = (state >> ((state >> 28) + 4) ^ state).wrapping_mul(277_803_737);
+    word >> 22 ^ word
+}
+
+/// An endless table of random numbers.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Dice(u32);
+
+impl Dice {
+    pub fn new(key: u32, stream: u32) -> Self {
+        Self(key).fork(stream)
+    }
+
+    /// An unrelated table.
+    pub fn fork(self, stream: u32) -> Self {
+        Self(hash(self.0 ^ hash(stream)))
+    }
+
+    pub fn word(self, at: u32) -> u32 {
+        hash(self.0.wrapping_add(at.wrapping_mul(0x9e37_79b9)))
+    }
+
+    /// Between 0 and 1, and never either.
+    pub fn uniform(self, at: u32) -> f32 {
+        ((self.word(at) >> 9) as f32 + 0.5) / 8_388_608.0
+    }
+
+    /// Nearly a standard normal, and never 0: the sum of four uniform bytes, which is the same on all hardware.
+    pub fn normal(self, at: u32) -> f32 {
+        let sum: u32 = self.word(at).to_le_bytes().into_iter().map(u32::from).sum();
+        (sum as f32 - 510.25) / 147.8
+    }
+}

@@ -1,0 +1,128 @@
+//! The model's tables as both backends read them. `shaders/common/model.wgsl` reads the same words,
+//! four at a time.
+
+use bytemuck::{Pod, Zeroable};
+
+use crate::geometry::Pose;
+
+/// The rows of a rigid motion: three of rotation and one of translation each.
+pub(crate) type Rows = [[f32; 4]; 3];
+
+pub(super) fn rows(pose: &Pose) -> Rows {
+    let matrix = pose.to_homogeneous();
+    std::array::from_fn(|row| std::array::from_fn(|column| matrix[(row, column)] as f32))
+}
+
+pub(crate) const REVOLUTE: u32 = 0;
+pub(crate) const PRISMATIC: u32 = 1;
+pub(crate) const BALL: u32 = 2;
+
+/// Joint `i` gives frame `i + 1`. Frame 0 is the world, seen from the low corner of the fields.
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
+pub(crate) struct JointRecord {
+    pub origin: Rows,
+    pub axis: [f32; 3],
+    pub kind: u32,
+    pub parent: u32,
+    pub dof: u32,
+    pub scale: f32,
+    pub offset: f32,
+}
+
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
+pub(crate) struct DofRecord {
+    pub low: f32,
+    pub high: f32,
+    /// Distances between configurations multiply this degree of freedom by `weight`.
+    pub weight: f32,
+    /// How far bodies move for each unit of it, in metres.
+    pub reach: f32,
+    /// 2π for an angle that wraps, and otherwise 0.
+    pub period: f32,
+    pub robot: u32,
+    pub unused: [u32; 2],
+}
+
+/// A node of a body's tree, in its joint's frame. Its first child follows it.
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
+pub(crate) struct SphereRecord {
+    pub centre: [f32; 3],
+    pub radius: f32,
+    /// The first sphere after its subtree.
+    pub skip: u32,
+    pub unused: [u32; 3],
+}
+
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
+pub(crate) struct BodyRecord {
+    pub frame: u32,
+    pub root: u32,
+    pub unused: [u32; 2],
+}
+
+/// Two bodies that must stay `margin` apart.
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
+pub(crate) struct PairRecord {
+    pub bodies: [u32; 2],
+    pub margin: f32,
+    pub unused: u32,
+}
+
+/// A rounded box, which may be flat enough to be a capsule or a sphere. `size` is its half sides.
+pub(crate) const BOX: u32 = 0;
+/// A cylinder or truncated cone. `size` is its lower radius, upper radius and half height.
+pub(crate) const FRUSTUM: u32 = 1;
+
+/// An obstacle that the kernels measure directly.
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
+pub(crate) struct PrimitiveRecord {
+    /// From frame 0 to its own.
+    pub to_local: Rows,
+    pub size: [f32; 3],
+    /// The margin is part of it.
+    pub rounding: f32,
+    pub kind: u32,
+    pub unused: [u32; 3],
+}
+
+/// A control point. Point `i` reads potential field `i`.
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
+pub(crate) struct PointRecord {
+    pub point: [f32; 3],
+    pub frame: u32,
+    pub goal: [f32; 3],
+    /// 1 if the straight distance to `goal` refines the field, and 0 if there are several goals.
+    pub straight: f32,
+    /// Metres for each unit of its field.
+    pub unit: f32,
+    pub weight: f32,
+    pub unused: [u32; 2],
+}
+
+/// The model's scalars.
+#[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
+#[repr(C)]
+pub(crate) struct Header {
+    /// The sides of the bounds, whose low corner is the origin of frame 0.
+    pub bounds: [f32; 3],
+    /// How many axes have bounds: 0, 2 or 3.
+    pub bounded_axes: u32,
+    /// Lattice points of the clearance field along each axis; zeros if there is none.
+    pub lattice: [u32; 3],
+    pub lattice_cell: f32,
+    pub potential_size: [u32; 3],
+    pub potential_cell: f32,
+    /// The potential is `min`, `max` and the weighted sum of the points' own, times these.
+    pub blend: [f32; 3],
+    pub margin: f32,
+}
+
+/// What a control point's potential is where no wave arrived, beside its straight distance.
+pub(crate) const FAR: f32 = 1.0e4;

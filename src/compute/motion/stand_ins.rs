@@ -1,0 +1,95 @@
+//! What the kernels see in place of the world: primitives, measured directly, and a distance field for the rest.
+
+use std::sync::Arc;
+
+use super::records::{BOX, FRUSTUM, PrimitiveRecord, rows};
+use crate::Metric;
+use crate::Result;
+use crate::budget::Deadline;
+use crate::compute::grid::{Field, GridKernels, occupancy_of};
+use crate::geometry::{Bitmap, Convex, Core, Dims, Grid, Pose, Vec3};
+use crate::scene::{Obstacle, World};
+
+/// Past this many pieces, a field is quicker than measuring each.
+const MOST_PRIMITIVES: usize = 512;
+
+/// Squared distances to the blocked cells, from the corners of the cells.
+///
+/// From a corner, the nearest point of a blocked square is a corner too, so these are exact. And a
+/// squared distance less |x|² is concave, which makes interpolation between corners a true lower bound.
+pub(crate) struct WorldField {
+    pub grid: Grid,
+    pub lattice: Dims,
+    pub squared: Field,
+}
+
+pub(crate) struct StandIns {
+    /// The kernels' frame 0.
+    pub frame: Pose,
+    pub primitives: Vec<PrimitiveRecord>,
+    pub field: Option<Arc<WorldField>>,
+    /// How far covering spheres may stick out of a body.
+    pub excess: f64,
+}
+
+impl StandIns {
+    pub fn new(kernels: &dyn GridKernels, world: &World, grid: &Grid, deadline: &Deadline) -> Result<Self> {
+        let (mut primitives, mut rest): (Vec<PrimitiveRecord>, Vec<&Obstacle>) = (Vec::new(), Vec::new());
+        for obstacle in &world.obstacles {
+            let fits = world.spatial && primitives.len() + obstacle.solid.nodes.len().div_ceil(2) <= MOST_PRIMITIVES;
+            let direct =
+                obstacle.solid.pieces().map(|piece| primitive(piece, &grid.pose, world.margin).filter(|_| fits));
+            match direct.collect::<Option<Vec<PrimitiveRecord>>>() {
+                Some(records) => primitives.extend(records),
+                None => rest.push(obstacle),
+            }
+        }
+        let mut field = None;
+        if world.map.is_some() || !rest.is_empty() {
+            let corners = corners_of(&*occupancy_of(kernels, world.map.as_deref(), rest, grid, deadline)?);
+            let squared = kernels.distance(&corners, Metric::Euclidean, false, deadline)?;
+            field = Some(Arc::new(WorldField { grid: *grid, lattice: corners.dims(), squared }));
+        }
+        Ok(Self { frame: grid.pose, primitives, field, excess: grid.cell / 4.0 })
+    }
+}
+
+fn primitive(piece: &Convex, frame: &Pose, margin: f64) -> Option<PrimitiveRecord> {
+    let (kind, pose, size) = match &piece.core {
+        Core::Point(centre) => (BOX, Pose::translation(centre.x, centre.y, centre.z), Vec3::zeros()),
+        Core::Segment([from, to]) => {
+            let turn = nalgebra::Rotation3::rotation_between(&Vec3::z(), &(to - from)).unwrap_or_default();
+            (BOX, Pose::from_parts(((from + to) / 2.0).into(), turn), Vec3::z() * (to - from).norm() / 2.0)
+        }
+        Core::Cuboid { pose, half } => (BOX, *pose, *half),
+        Core::Frustum { pose, bottom, top, half_height } => (FRUSTUM, *pose, Vec3::new(*bottom, *top, *half_height)),
+        Core::Triangle(_) | Core::Polygon(_) | Core::Prism { .. } => return None,
+    };
+    Some(PrimitiveRecord {
+        to_local: rows(&(pose.inverse() * frame)),
+        size: size.cast::<f32>().into(),
+        rounding: (piece.radius + margin) as f32,
+        kind,
+        unused: [0; 3],
+    })
+}
+
+/// The corners of the set cells, on a grid one larger along each axis.
+fn corners_of(cells: &Bitmap) -> Bitmap {
+    let dims = cells.dims();
+    let layers = usize::from(dims.spatial);
+    let [x, y, z] = dims.size;
+    let mut corners = Bitmap::new(Dims { size: [x + 1, y + 1, z + layers], ..dims });
+    let stride = corners.stride();
+    for (index, row) in cells.words().chunks(cells.stride()).enumerate() {
+        for (up, over) in (0..=layers).flat_map(|up| [(up, 0), (up, 1)]) {
+            let first = ((index / y + up) * (y + 1) + index % y + over) * stride;
+            let mut carry = 0;
+            for (corner, word) in corners.words_mut()[first..][..stride].iter_mut().zip(row.iter().chain([&0])) {
+                *corner |= word | word << 1 | carry;
+                carry = word >> 63;
+            }
+        }
+    }
+    corners
+}

@@ -1,0 +1,87 @@
+//! One view of the two hierarchies, assembly trees and map pyramids, so that one descent serves both.
+
+use std::borrow::Cow;
+
+use super::{Convex, Core, Map, Node, Pose, Solid, Vec3};
+
+/// A subtree of a solid, or a block of a map that holds a blocked cell.
+#[derive(Clone, Copy)]
+pub(crate) enum Part<'a> {
+    /// The subtree's root comes first.
+    Tree(&'a [Node]),
+    Block {
+        map: &'a Map,
+        level: u32,
+        at: [u32; 3],
+    },
+}
+
+impl<'a> Part<'a> {
+    pub fn of_solid(solid: &'a Solid) -> Self {
+        Self::Tree(&solid.nodes)
+    }
+
+    /// None if nothing on the map is blocked.
+    pub fn of_map(map: &'a Map) -> Option<Self> {
+        let level = map.top_level();
+        map.level(level).get([0; 3]).then_some(Self::Block { map, level: level as u32, at: [0; 3] })
+    }
+
+    pub fn is_leaf(&self) -> bool {
+        match self {
+            Self::Tree(nodes) => nodes[0].second == 0,
+            Self::Block { level, .. } => *level == 0,
+        }
+    }
+
+    /// The centre and radius of a ball around the part.
+    #[inline]
+    pub fn ball(&self) -> (Vec3, f64) {
+        match *self {
+            Self::Tree(nodes) => (nodes[0].centre, nodes[0].radius),
+            Self::Block { map, level, at } => {
+                let (centre, half) = block(map, level, at);
+                (centre, half.norm())
+            }
+        }
+    }
+
+    /// A primitive around the part; for a leaf, exactly the part.
+    #[inline]
+    pub fn bound(&self) -> Cow<'a, Convex> {
+        match *self {
+            Self::Tree(nodes) => Cow::Borrowed(&nodes[0].bound),
+            Self::Block { map, level, at } => {
+                let (centre, half) = block(map, level, at);
+                let pose = Pose::from_parts(centre.into(), map.grid.pose.rotation);
+                Cow::Owned(Core::Cuboid { pose, half }.into())
+            }
+        }
+    }
+
+    /// The parts that an inner part splits into.
+    #[inline]
+    pub fn children(&self) -> smallvec::SmallVec<[Self; 8]> {
+        match *self {
+            Self::Tree(nodes) => {
+                smallvec::smallvec![Self::Tree(&nodes[1..]), Self::Tree(&nodes[nodes[0].second as usize..])]
+            }
+            Self::Block { map, level, at } => {
+                let below = map.level(level as usize - 1);
+                (0..1u32 << below.dims().axes())
+                    .map(|corner| [0, 1, 2].map(|k| 2 * at[k] + (corner >> k & 1)))
+                    .filter(|at| below.dims().inside(at.map(i64::from)).is_some_and(|cell| below.get(cell)))
+                    .map(|at| Self::Block { map, level: level - 1, at })
+                    .collect()
+            }
+        }
+    }
+}
+
+/// A block's centre in the world, and its half sides.
+fn block(map: &Map, level: u32, at: [u32; 3]) -> (Vec3, Vec3) {
+    let side = (1u64 << level) as f64;
+    let half = Vec3::new(side, side, if map.grid.dims.spatial { side } else { 0.0 }) / 2.0;
+    let low = Vec3::from(at.map(|index| f64::from(index) * side));
+    (map.grid.to_world(&(low + half)), half * map.grid.cell)
+}

@@ -1,0 +1,173 @@
+//! The distance between two convex shapes, as the widest gap along any direction
+//! (Faverjon and Tournassoud 1988, section 3.2).
+//!
+//! The gap along one direction needs only support functions and never exceeds the distance. So a
+//! search can stop at a threshold, and a proof rests on the gap alone, not on how well the search did.
+
+use parry3d_f64::math as parry;
+use parry3d_f64::query::details::contact_support_map_support_map;
+use parry3d_f64::shape::SupportMap;
+
+use super::simplex::{Simplex, along_segment, in_triangle};
+use super::{Convex, Core, Pose, Vec3, apply, unapply};
+
+/// Cores nearer than this give no trustworthy direction by subtracting their nearest points.
+const CONTACT: f64 = 1e-5;
+
+/// A convex shape in the world. With no pose it is in the world's frame already.
+#[derive(Clone, Copy)]
+pub(crate) struct Placed<'a> {
+    pub convex: &'a Convex,
+    pub pose: Option<&'a Pose>,
+}
+
+impl Placed<'_> {
+    #[inline]
+    fn support(&self, direction: &Vec3) -> Vec3 {
+        match self.pose {
+            Some(pose) => apply(pose, &self.convex.core.support(&pose.rotation.matrix().tr_mul(direction))),
+            None => self.convex.core.support(direction),
+        }
+    }
+
+    #[inline]
+    fn place(&self, point: &Vec3) -> Vec3 {
+        self.pose.map_or(*point, |pose| apply(pose, point))
+    }
+
+    fn turn(&self, direction: Vec3) -> Vec3 {
+        self.pose.map_or(direction, |pose| pose.rotation * direction)
+    }
+
+    /// The core's point nearest `point`, where there is a closed form.
+    #[inline]
+    fn project(&self, point: &Vec3) -> Option<Vec3> {
+        let local = self.pose.map_or(*point, |pose| unapply(pose, point));
+        let nearest = match &self.convex.core {
+            Core::Point(centre) => *centre,
+            Core::Segment([a, b]) => a.lerp(b, along_segment(&(a - local), &(b - local))),
+            Core::Triangle([a, b, c]) => {
+                let [u, v, w] = in_triangle(&(a - local), &(b - local), &(c - local));
+                a * u + b * v + c * w
+            }
+            Core::Cuboid { pose, half } => apply(pose, &unapply(pose, &local).sup(&-half).inf(half)),
+            Core::Frustum { pose, bottom, top, half_height } if bottom == top => {
+                let p = unapply(pose, &local);
+                let scale = (top / p.xy().norm()).min(1.0);
+                apply(pose, &Vec3::new(p.x * scale, p.y * scale, p.z.clamp(-half_height, *half_height)))
+            }
+            _ => return None,
+        };
+        Some(self.place(&nearest))
+    }
+}
+
+/// What is known of the distance between two shapes: it lies between `gap` and `distance`.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Separation {
+    /// A unit vector from the first shape towards the second.
+    pub normal: Vec3,
+    /// The gap along `normal`. It is negative where the shapes overlap.
+    pub gap: f64,
+    pub distance: f64,
+    /// The point of the first shape that is nearest the second.
+    pub point: Vec3,
+}
+
+/// The gap from `a` to `b` along the unit vector `normal`.
+#[inline]
+pub(crate) fn gap_along(a: Placed, b: Placed, normal: &Vec3) -> f64 {
+    (b.support(&-normal) - a.support(normal)).dot(normal) - a.convex.radius - b.convex.radius
+}
+
+/// Narrows the distance until `settled(gap, distance)` says so, or it is exact.
+/// Where the cores meet it gives up with a gap of -∞; [`separate`] goes on from there.
+#[inline]
+pub(crate) fn approach(a: Placed, b: Placed, settled: impl Fn(f64, f64) -> bool) -> Separation {
+    let rounding = a.convex.radius + b.convex.radius;
+    let between = |on_a: Vec3, on_b: Vec3| {
+        let span = (on_b - on_a).norm();
+        let (normal, gap) = if span > CONTACT { ((on_b - on_a) / span, span) } else { (Vec3::x(), f64::NEG_INFINITY) };
+        Separation { normal, gap: gap - rounding, distance: span - rounding, point: on_a + normal * a.convex.radius }
+    };
+    if let Core::Point(centre) = &a.convex.core
+        && let on_a = a.place(centre)
+        && let Some(on_b) = b.project(&on_a)
+    {
+        return between(on_a, on_b);
+    }
+    if let Core::Point(centre) = &b.convex.core
+        && let on_b = b.place(centre)
+        && let Some(on_a) = a.project(&on_b)
+    {
+        return between(on_a, on_b);
+    }
+
+    let (on_a, on_b) = (a.place(&a.convex.core.centre()), b.place(&b.convex.core.centre()));
+    let mut simplex = Simplex::default();
+    let mut nearest = simplex.add(on_b - on_a, on_a);
+    let (mut normal, mut gap, mut span) = (Vec3::x(), f64::NEG_INFINITY, nearest.norm());
+    for _ in 0..100 {
+        if span <= CONTACT {
+            break;
+        }
+        let direction = nearest / span;
+        let on_a = a.support(&direction);
+        let corner = b.support(&-direction) - on_a;
+        if corner.dot(&direction) > gap {
+            (normal, gap) = (direction, corner.dot(&direction));
+        }
+        if span - gap <= 1e-11 || settled(gap - rounding, span - rounding) {
+            break;
+        }
+        nearest = simplex.add(corner, on_a);
+        let before = std::mem::replace(&mut span, nearest.norm());
+        if span >= before {
+            break;
+        }
+    }
+    let point = simplex.witness() + normal * a.convex.radius;
+    Separation { normal, gap: gap - rounding, distance: span - rounding, point }
+}
+
+/// Like [`approach`], and where the cores touch or overlap, finds the direction of least overlap.
+#[inline]
+pub(crate) fn separate(a: Placed, b: Placed, spatial: bool, settled: impl Fn(f64, f64) -> bool) -> Separation {
+    let found = approach(a, b, settled);
+    if found.distance + a.convex.radius + b.convex.radius > CONTACT { found } else { in_contact(a, b, spatial, found) }
+}
+
+/// Tries every direction that can separate flat-sided shapes, and parry's for curved ones.
+#[cold]
+fn in_contact(a: Placed, b: Placed, spatial: bool, mut best: Separation) -> Separation {
+    let edges = |shape: Placed| -> Vec<Vec3> {
+        shape.convex.core.edge_directions().into_iter().map(|edge| shape.turn(edge)).collect()
+    };
+    let (edges_a, edges_b) = (edges(a), edges(b));
+    let mut directions = vec![Vec3::x(), b.place(&b.convex.core.centre()) - a.place(&a.convex.core.centre())];
+    if spatial {
+        for shape in [a, b] {
+            directions.extend(shape.convex.core.face_normals().into_iter().map(|normal| shape.turn(normal)));
+        }
+        directions.extend(edges_a.iter().flat_map(|p| edges_b.iter().map(|q| p.cross(q))));
+        if [a, b].iter().any(|shape| matches!(shape.convex.core, Core::Frustum { .. })) {
+            let contact = contact_support_map_support_map(&parry::Pose::IDENTITY, &a, &b, 2.0 * CONTACT);
+            directions.extend(contact.map(|contact| Vec3::from(contact.normal1.to_array())));
+        }
+    } else {
+        directions.extend(edges_a.iter().chain(&edges_b).map(|edge| edge.cross(&Vec3::z())));
+    }
+    for normal in directions.iter().filter_map(|direction| direction.try_normalize(1e-150)).flat_map(|n| [n, -n]) {
+        let gap = gap_along(a, b, &normal);
+        if gap > best.gap {
+            (best.normal, best.gap) = (normal, gap);
+        }
+    }
+    Separation { distance: best.gap, ..best }
+}
+
+impl SupportMap for Placed<'_> {
+    fn local_support_point(&self, direction: parry::Vector) -> parry::Vector {
+        parry::Vector::from_array(self.support(&direction.to_array().into()).into())
+    }
+}

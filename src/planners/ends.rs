@@ -1,0 +1,131 @@
+//! Checks a query's start and goal on the exact geometry, and lists the configurations that it may end in.
+
+use rand::RngExt;
+
+use super::query::{Outcome, Query, Random};
+use crate::geometry::apply;
+use crate::scene::{DofKind, Goal, JointKind, Robot, System, Target};
+use crate::trajectory::Verifier;
+use crate::{Result, Status};
+
+/// How many values are tried where a goal leaves some free, and how many of them are kept.
+const TRIES: usize = 256;
+const KEPT: usize = 32;
+
+/// The valid goal configurations that the scene spells out, nearest the start first; none if it has targets.
+pub(super) fn goals(query: &Query) -> Result<Result<Vec<Vec<f64>>, Outcome>> {
+    let (system, start) = (query.system, query.system.start());
+    if let Some(reason) = objection(query.verifier, &start, 0.0)? {
+        return Ok(Err(Outcome::Failed(Status::InvalidStart, format!("at the start, {reason}"))));
+    }
+    let invalid = |reason: String| Ok(Err(Outcome::Failed(Status::InvalidGoal, format!("at the goal, {reason}"))));
+    let (mut combinations, mut open, mut targeted) = (1usize, false, false);
+    for robot in &system.robots {
+        match &robot.goal {
+            Goal::Configurations(choices) => {
+                combinations = combinations.saturating_mul(choices.len());
+                open |= choices.iter().flatten().any(Option::is_none);
+            }
+            Goal::Targets(targets) => {
+                targeted = true;
+                for target in targets {
+                    if let Some(reason) = unreachable(query, robot, target)? {
+                        return invalid(reason);
+                    }
+                }
+            }
+        }
+    }
+    if targeted {
+        return Ok(Ok(Vec::new()));
+    }
+
+    let (mut random, mut valid, mut first_reason) = (query.random(), Vec::new(), None);
+    for attempt in 0..if open { TRIES.max(combinations) } else { combinations }.min(4096) {
+        // Free values stay as they start, if they can.
+        let mut q = if attempt < combinations { start.clone() } else { random_configuration(system, &mut random) };
+        impose_goals(system, attempt, &mut q);
+        match objection(query.verifier, &q, system.world.margin)? {
+            // A robot may stay where it is, inside the margin or not.
+            Some(reason) if q != start => drop(first_reason.get_or_insert(reason)),
+            _ => valid.push(q),
+        }
+        if valid.len() >= KEPT.max(combinations) {
+            break;
+        }
+    }
+    if let Some(reason) = first_reason.filter(|_| valid.is_empty()) {
+        return invalid(if open || combinations > 1 {
+            format!("{reason}, and no alternative is free")
+        } else {
+            reason
+        });
+    }
+    let away = |q: &Vec<f64>| system.unwrapped(&start, q).iter().zip(&start).map(|(a, b)| (a - b).powi(2)).sum::<f64>();
+    valid.sort_by(|a, b| away(a).total_cmp(&away(b)));
+    Ok(Ok(valid))
+}
+
+/// Overwrites the values of `q` that one combination of the robots' goal configurations gives.
+pub(super) fn impose_goals(system: &System, mut combination: usize, q: &mut [f64]) {
+    for (robot, span) in system.robots.iter().zip(&system.spans) {
+        if let Goal::Configurations(choices) = &robot.goal {
+            let choice = &choices[combination % choices.len()];
+            q[span.clone()].iter_mut().zip(choice).for_each(|(value, wanted)| *value = wanted.unwrap_or(*value));
+            combination /= choices.len();
+        }
+    }
+}
+
+pub(super) fn random_configuration(system: &System, random: &mut Random) -> Vec<f64> {
+    let draw = |[low, high]: [f64; 2]| low + (high - low) * random.random::<f64>();
+    let mut q: Vec<f64> = (0..system.dofs.len()).map(|dof| system.range(dof)).map(draw).collect();
+    system.legalise(&mut q);
+    q
+}
+
+/// Why the system cannot stand at `q`.
+pub(super) fn objection(verifier: &Verifier, q: &[f64], margin: f64) -> Result<Option<String>> {
+    let robots = verifier.system.robots.iter().zip(&verifier.system.spans);
+    for (robot, span) in robots {
+        if let Some(reason) = robot.illegal(&q[span.clone()]) {
+            return Ok(Some(format!("for `{}`, {reason}", robot.name)));
+        }
+    }
+    Ok(verifier.at(q, margin)?.map(|contact| verifier.describe(&contact)))
+}
+
+/// Why no configuration can meet a target, where that is plain.
+fn unreachable(query: &Query, robot: &Robot, target: &Target) -> Result<Option<String>> {
+    let (link, world) = (&robot.links[target.link], query.system.world);
+    let subject = format!("the target of `{}/{}`", robot.name, link.name);
+    if !target.at.iter().all(|value| value.is_finite()) {
+        return Ok(Some(format!("{subject} is not a finite point")));
+    }
+    let (mut centre, mut reach) = (apply(&link.frame.offset, &target.point), 0.0);
+    for joint in robot.tree.chain(link.frame.joint).map(|joint| &robot.tree.joints[joint]) {
+        reach += centre.norm()
+            + match (joint.kind, robot.dofs[joint.dof].kind) {
+                (JointKind::Prismatic(_), DofKind::Limited { low, high }) => {
+                    (joint.scale * low + joint.offset).abs().max((joint.scale * high + joint.offset).abs())
+                }
+                (JointKind::Prismatic(_), _) => f64::INFINITY,
+                _ => 0.0,
+            };
+        centre = joint.origin.translation.vector;
+    }
+    let short = (target.at - centre).norm() - reach - target.tolerance;
+    if short > 0.0 {
+        return Ok(Some(format!("{subject} is out of reach by at least {short:.4} m")));
+    }
+
+    // A point of the link's own solid cannot go deeper into anything than the tolerance lets it stop short.
+    if !link.solid.as_ref().is_some_and(|solid| solid.holds(&target.point, world.spatial)) {
+        return Ok(None);
+    }
+    let point = Robot::mobile(&format!("{}/{}", robot.name, link.name), Vec::new(), world.spatial, 1.0, None);
+    let system = System::new(world, [&point]);
+    let verifier = Verifier::new(&system, query.deadline.clone());
+    let contact = verifier.at(&target.at.as_slice()[..system.dofs.len()], 0.0)?;
+    Ok(contact.filter(|contact| -contact.gap > target.tolerance).map(|contact| verifier.describe(&contact)))
+}

@@ -1,0 +1,148 @@
+//! What every planner is handed for one query, and the only way in which it can return a path.
+
+use std::cell::{Cell, RefCell};
+use std::time::Instant;
+
+use rand::SeedableRng;
+use rand::rngs::Xoshiro256PlusPlus;
+
+use super::cache::Cache;
+use crate::budget::Deadline;
+use crate::compute::Kernels;
+use crate::scene::System;
+use crate::trajectory::{Flaw, Timeline, Verifier, prove};
+use crate::{Options, Path, Plan, Result, Status, Timing};
+
+pub(super) type Random = Xoshiro256PlusPlus;
+
+/// Paths that have passed the verifier. Only [`Query::prove`] makes one.
+pub(super) struct Proven {
+    paths: Vec<Path>,
+    length: f64,
+    clearance: Option<f64>,
+}
+
+impl Proven {
+    pub fn write_to(self, plan: &mut Plan) {
+        (plan.paths, plan.length, plan.clearance) = (self.paths, Some(self.length), self.clearance);
+    }
+}
+
+/// How a planner ends.
+pub(super) enum Outcome {
+    Solved(Proven),
+    Failed(Status, String),
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Phase {
+    Fields,
+    Search,
+    Smooth,
+    Verify,
+}
+
+/// Charges the time since it was started to one phase after another. Compiling shaders is left out.
+pub(super) struct Stopwatch<'a> {
+    kernels: &'a dyn Kernels,
+    phase: Cell<Phase>,
+    /// When the phase began, and the backend's setup time then.
+    since: Cell<(Instant, std::time::Duration)>,
+    timing: Cell<Timing>,
+}
+
+impl<'a> Stopwatch<'a> {
+    pub fn start(kernels: &'a dyn Kernels) -> Self {
+        let since = Cell::new((Instant::now(), kernels.setup_time()));
+        Self { kernels, phase: Cell::new(Phase::Search), since, timing: Cell::default() }
+    }
+
+    /// Enters `phase`, and returns the one that it ends.
+    fn enter(&self, phase: Phase) -> Phase {
+        let now = (Instant::now(), self.kernels.setup_time());
+        let (then, mut timing) = (self.since.replace(now), self.timing.get());
+        let spent = (now.0 - then.0).saturating_sub(now.1 - then.1).as_secs_f64() * 1e3;
+        *match self.phase.get() {
+            Phase::Fields => &mut timing.fields,
+            Phase::Search => &mut timing.search,
+            Phase::Smooth => &mut timing.smooth,
+            Phase::Verify => &mut timing.verify,
+        } += spent;
+        timing.plan += spent;
+        self.timing.set(timing);
+        self.phase.replace(phase)
+    }
+
+    pub fn read(&self) -> Timing {
+        self.enter(self.phase.get());
+        self.timing.get()
+    }
+}
+
+pub(super) struct Query<'a> {
+    pub kernels: &'a dyn Kernels,
+    pub system: &'a System<'a>,
+    pub verifier: &'a Verifier<'a>,
+    pub options: &'a Options,
+    /// When this planner must give up. It may be before the query's time limit.
+    pub deadline: Deadline,
+    pub cache: &'a Cache,
+    pub stopwatch: &'a Stopwatch<'a>,
+    pub notes: &'a RefCell<Vec<String>>,
+}
+
+impl Query<'_> {
+    pub fn timed<T>(&self, phase: Phase, work: impl FnOnce() -> T) -> T {
+        let outer = self.stopwatch.enter(phase);
+        let result = work();
+        self.stopwatch.enter(outer);
+        result
+    }
+
+    pub fn random(&self) -> Random {
+        Random::seed_from_u64(self.options.seed)
+    }
+
+    pub fn note(&self, note: impl Into<String>) {
+        self.notes.borrow_mut().push(note.into());
+    }
+
+    /// Times a route from the start to the goal and verifies it, or gives the first step that fails.
+    pub fn prove(&self, route: &[Vec<f64>]) -> Result<Result<Proven, usize>> {
+        self.timed(Phase::Verify, || {
+            let timeline = Timeline::of_route(self.system, route);
+            let time = match prove(self.verifier, &timeline)? {
+                Ok(clearance) => {
+                    return Ok(Ok(Proven { length: timeline.length(), paths: timeline.into_paths(), clearance }));
+                }
+                Err(Flaw::Collision { during, .. }) => during[0],
+                Err(Flaw::Rule(fault)) => fault.time,
+            };
+            let step = timeline.tracks[0].times.partition_point(|&reached| reached <= time);
+            Ok(Err(step.min(route.len() - 1).saturating_sub(1)))
+        })
+    }
+
+    /// The straight step to the first of `goals` that one leads to, on the exact geometry.
+    pub fn straight_to(&self, goals: &[Vec<f64>]) -> Result<Option<Proven>> {
+        let start = self.system.start();
+        let near_start = self.system.world.margin > 0.0;
+        for goal in goals.iter().take(4).map(|goal| self.system.unwrapped(&start, goal)) {
+            if (near_start || self.verifier.is_clear(&start, &goal)?)
+                && let Ok(proven) = self.prove(&[start.clone(), goal])?
+            {
+                return Ok(Some(proven));
+            }
+        }
+        Ok(None)
+    }
+
+    /// The failure of a search that found nothing on a grid of this cell size.
+    pub fn exhausted(&self, cell: f64, finding: &str) -> Outcome {
+        let finer = cell / 2.0;
+        Outcome::Failed(
+            Status::NoPath,
+            format!("{finding} at a resolution of {cell} m; a finer one, such as {finer}, may find a way"),
+        )
+    }
+}

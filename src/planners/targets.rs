@@ -1,0 +1,94 @@
+//! Goal configurations for target points: descend the potentials from many random configurations at
+//! once, then close the last few millimetres by damped least squares.
+
+use nalgebra::{DMatrix, DVector};
+use rand::RngExt;
+
+use super::ends::{impose_goals, objection, random_configuration};
+use super::query::Random;
+use super::terrain::Terrain;
+use crate::Result;
+use crate::compute::motion::{NONE, Nodes, Task, Walk};
+use crate::geometry::apply;
+use crate::scene::{Goal, System};
+
+/// Steps down the potential from each random configuration.
+const DESCENTS: u32 = 12;
+
+/// Some valid configurations that meet the targets; perhaps none.
+pub(super) fn find_goals(terrain: &Terrain, random: &mut Random) -> Result<Vec<Vec<f64>>> {
+    let (system, model) = (terrain.query.system, terrain.model);
+    let (dofs, walkers) = (model.dofs.len(), (terrain.prober.width() / 128).max(8));
+    let mut samples: Vec<f32> = Vec::new();
+    for _ in 0..16 * walkers {
+        let mut q = random_configuration(system, random);
+        impose_goals(system, random.random::<u32>() as usize, &mut q);
+        samples.extend(terrain.narrowed(&q));
+    }
+    let evaluations = terrain.prober.evaluate(&samples, 0.0)?;
+    let mut order: Vec<usize> = (0..evaluations.len()).collect();
+    let rank = |&index: &usize| (evaluations[index].clearance < 0.0, evaluations[index].potential.to_bits());
+    order.sort_by_key(rank);
+    let origins: Vec<f32> =
+        order[..walkers].iter().flat_map(|index| &samples[index * dofs..][..dofs]).copied().collect();
+
+    let trails = terrain.prober.walk(&Walk {
+        origins: &origins,
+        tasks: &vec![Task { legs: 0, descents: DESCENTS, aim: NONE }; walkers],
+        aims: [&Nodes::default(); 2],
+        key: random.random(),
+        lengths: [0.01, 0.2].map(|share| share * model.diameter()),
+        brownian_span: 0.0,
+        leap: true,
+        sampling: terrain.sampling(),
+    })?;
+    let mut minima: Vec<(f32, &[f32])> = trails
+        .iter()
+        .zip(origins.chunks(dofs))
+        .map(|(trail, origin)| (trail.score, trail.waypoints.rchunks(dofs).next().unwrap_or(origin)))
+        .collect();
+    minima.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let mut goals = Vec::new();
+    for (_, q) in minima.into_iter().take(32) {
+        goals.extend(goal_near(terrain, q, random)?);
+    }
+    Ok(goals)
+}
+
+/// A valid configuration near `q` that meets every robot's goal.
+pub(super) fn goal_near(terrain: &Terrain, q: &[f32], random: &mut Random) -> Result<Option<Vec<f64>>> {
+    let system = terrain.query.system;
+    let mut q = terrain.widened(&system.start(), q);
+    impose_goals(system, random.random::<u32>() as usize, &mut q);
+    let met = close_in(system, &mut q) && objection(terrain.query.verifier, &q, system.world.margin)?.is_none();
+    Ok(met.then_some(q))
+}
+
+/// Moves `q` onto the targets within the joint limits, and says whether it got within their tolerances.
+fn close_in(system: &System, q: &mut [f64]) -> bool {
+    for _ in 0..24 {
+        let poses = system.tree.poses(q);
+        let (mut errors, mut rows, mut worst): (Vec<f64>, Vec<f64>, f64) = (Vec::new(), Vec::new(), 0.0);
+        for (index, robot) in system.robots.iter().enumerate() {
+            let Goal::Targets(targets) = &robot.goal else { continue };
+            for target in targets {
+                let frame = system.link_frame(index, target.link);
+                let point = apply(&frame.pose(&poses), &target.point);
+                let velocities = system.tree.jacobian(q, &poses, frame.joint, &point);
+                worst = worst.max((target.at - point).norm() / target.tolerance);
+                errors.extend((target.at - point).iter());
+                rows.extend((0..3).flat_map(|axis| velocities.iter().map(move |velocity| velocity[axis])));
+            }
+        }
+        if worst < 0.25 {
+            break;
+        }
+        let (error, jacobian) =
+            (DVector::from_vec(errors), DMatrix::from_row_slice(rows.len() / q.len(), q.len(), &rows));
+        let damping = DMatrix::identity(error.len(), error.len()) * (1e-6 + 0.5 * error.norm_squared());
+        let Some(solver) = (&jacobian * jacobian.transpose() + damping).cholesky() else { break };
+        q.iter_mut().zip(&jacobian.tr_mul(&solver.solve(&error))).for_each(|(value, change)| *value += change);
+        system.legalise(q);
+    }
+    system.robots.iter().zip(&system.spans).all(|(robot, span)| robot.goal_miss(&q[span.clone()]).is_none())
+}

@@ -1,0 +1,175 @@
+//! The planner for a point, a disc or a sphere: descend a wave from the goal (Barraquand and Latombe
+//! 1989, section 3.3). A wave has no local minimum, so the descent is the shortest path on the grid.
+
+use super::query::{Outcome, Phase, Query};
+use crate::compute::grid::{Field, Seed, UNREACHED, occupancy};
+use crate::geometry::{Bitmap, Cell, Grid, Vec3};
+use crate::scene::{Goal, System};
+use crate::trajectory::{Nearest, Route, pull_taut};
+use crate::{Error, Metric, Result, Status};
+
+pub(super) fn objection(system: &System) -> Option<String> {
+    match system.robots[..] {
+        [robot] if robot.ball_radius().is_some() => match &robot.goal {
+            Goal::Configurations(choices) if choices.iter().flatten().all(Option::is_some) => None,
+            _ => Some("it needs a goal that gives every coordinate".into()),
+        },
+        _ => Some("it moves one point, disc or sphere".into()),
+    }
+}
+
+pub(super) fn plan(query: &Query, goals: &[Vec<f64>]) -> Result<Outcome> {
+    let (world, metric, start) = (query.system.world, query.options.metric, query.system.start());
+    if metric == Metric::Euclidean {
+        return Err(Error::Unsupported(
+            "a wave moves by `l1` or `octile` steps; smoothing then straightens the path".into(),
+        ));
+    }
+    if (query.options.smooth || goals[0] == start)
+        && let Some(proven) = query.straight_to(&goals[..1])?
+    {
+        return Ok(Outcome::Solved(proven));
+    }
+    let grid = world.grid(&world.bounds.expect("a scene with a mobile body has bounds"));
+    grid.dims.ensure_fits(6.0)?;
+    let radius = query.system.robots[0].ball_radius().unwrap_or(0.0) + world.margin;
+    let blocked = query.timed(Phase::Fields, || query.cache.inflated.get(radius, || inflated(query, &grid, radius)))?;
+    let ground = Ground { query, grid, blocked: &blocked, reach: (radius / grid.cell).ceil().min(16.0) as i64 + 3 };
+
+    let mut landings: Vec<(Cell, &Vec<f64>)> = Vec::new();
+    for goal in goals {
+        landings.extend(ground.landings(goal, false)?.into_iter().map(|cell| (cell, goal)));
+    }
+    let entries = ground.landings(&start, true)?;
+    if entries.is_empty() || landings.is_empty() {
+        let end = if entries.is_empty() { "start" } else { "goal" };
+        return Ok(Outcome::Failed(
+            Status::GaveUp,
+            format!("the {end} lies in a place that is too tight for a grid of {} m", grid.cell),
+        ));
+    }
+    let cells: Vec<Cell> = landings.iter().map(|landing| landing.0).collect();
+    let seeds = cells.iter().map(|&cell| Seed { cell: grid.dims.index(cell), cost: 0 }).collect();
+    let spread = || Ok(query.kernels.wavefront(&blocked, metric, &[seeds], &query.deadline)?.swap_remove(0));
+    let wave = query.timed(Phase::Fields, || query.cache.wave.get((radius, metric, cells), spread))?;
+    let values = query.timed(Phase::Fields, || wave.values())?;
+    let Some(entry) = entries.into_iter().find(|&cell| values[grid.dims.index(cell)] != UNREACHED) else {
+        return Ok(query.exhausted(grid.cell, "the wave from the goal does not reach the start"));
+    };
+
+    let path = descend(&wave, values, entry);
+    let goal = landings.iter().find(|landing| landing.0 == path[path.len() - 1]).map_or(&goals[0], |landing| landing.1);
+    if query.options.smooth {
+        let route = query.timed(Phase::Smooth, || ground.straightened(&start, &path, goal))?;
+        if let Ok(proven) = query.prove(&route)? {
+            return Ok(Outcome::Solved(proven));
+        }
+        query.note("the smoothed path could not be proven, so this is the path on the grid");
+    }
+    Ok(match query.prove(&ground.route(&start, &corners(&path), goal))? {
+        Ok(proven) => Outcome::Solved(proven),
+        Err(step) => {
+            Outcome::Failed(Status::GaveUp, format!("the verifier refused step {step} of the path on the grid"))
+        }
+    })
+}
+
+/// The cells on which a ball of this radius cannot be centred.
+fn inflated(query: &Query, grid: &Grid, radius: f64) -> Result<Bitmap> {
+    let mut blocked = occupancy(query.kernels, query.system.world, grid, &query.deadline)?;
+    let (size, dims) = (query.system.world.bounds.map_or_else(Vec3::zeros, |bounds| bounds.size), grid.dims);
+    // The last cells along an axis may hang over the bounds.
+    for axis in (0..dims.axes()).filter(|&axis| grid.extent()[axis] > size[axis] + 1e-6 * grid.cell) {
+        let (blocked, u, v) = (blocked.to_mut(), (axis + 1) % 3, (axis + 2) % 3);
+        for number in 0..dims.size[u] * dims.size[v] {
+            let mut cell = [dims.size[axis] - 1; 3];
+            (cell[u], cell[v]) = (number % dims.size[u], number / dims.size[u]);
+            blocked.set(cell, true);
+        }
+    }
+    query.kernels.inflate(&blocked, radius / grid.cell, &query.deadline)
+}
+
+struct Ground<'a> {
+    query: &'a Query<'a>,
+    grid: Grid,
+    blocked: &'a Bitmap,
+    /// How many cells from an end its way onto the grid may lie.
+    reach: i64,
+}
+
+impl Ground<'_> {
+    fn place(&self, cell: Cell) -> Vec<f64> {
+        self.grid.centre(cell).as_slice()[..self.grid.dims.axes()].to_vec()
+    }
+
+    fn is_clear(&self, end: &[f64], to: &[f64], is_start: bool) -> Result<bool> {
+        match is_start {
+            true => Ok(self.query.verifier.step_out(end, to, &mut { Nearest::IGNORED })?.0.is_none()),
+            false => self.query.verifier.is_clear(end, to),
+        }
+    }
+
+    /// Free cells that a straight step from `end` reaches: its own, or else the nearest few.
+    fn landings(&self, end: &[f64], is_start: bool) -> Result<Vec<Cell>> {
+        let point = Vec3::from_fn(|axis, _| end.get(axis).copied().unwrap_or(0.0));
+        for (reach, wanted) in [(0, 1), (2, 4), (self.reach, 4)] {
+            let mut found = Vec::new();
+            for cell in
+                self.grid.cells_near(&point, reach).into_iter().filter(|&cell| !self.blocked.get(cell)).take(256)
+            {
+                if found.len() < wanted && self.is_clear(end, &self.place(cell), is_start)? {
+                    found.push(cell);
+                }
+            }
+            if !found.is_empty() {
+                return Ok(found);
+            }
+        }
+        Ok(Vec::new())
+    }
+
+    fn route(&self, start: &[f64], cells: &[Cell], goal: &[f64]) -> Route {
+        let is_at = |a: &[f64], b: &[f64]| a.iter().zip(b).all(|(a, b)| (a - b).abs() < 1e-9 * self.grid.cell);
+        let inner = cells.iter().map(|&cell| self.place(cell)).filter(|q| !is_at(q, start) && !is_at(q, goal));
+        std::iter::once(start.to_vec()).chain(inner).chain([goal.to_vec()]).collect()
+    }
+
+    /// The path pulled taut, without the detours to the centres of its first and last cells.
+    fn straightened(&self, start: &[f64], path: &[Cell], goal: &[f64]) -> Result<Route> {
+        let mut route = self.route(start, &pull_taut(self.blocked, path, &self.query.deadline.share(0.5)), goal);
+        if route.len() > 2 && self.is_clear(start, &route[2], true)? {
+            route.remove(1);
+        }
+        if route.len() > 3 && self.is_clear(goal, &route[route.len() - 3], false)? {
+            route.remove(route.len() - 2);
+        }
+        Ok(route)
+    }
+}
+
+/// The cells from `from` down to a seed of the wave. It keeps its direction where it has a choice.
+fn descend(wave: &Field, values: &[u32], from: Cell) -> Vec<Cell> {
+    let (dims, costs) = (wave.dims(), wave.steps());
+    let value = |cell: Cell, step: [i64; 3]| {
+        let next = dims.inside(std::array::from_fn(|axis| cell[axis] as i64 + step[axis]))?;
+        Some((next, values[dims.index(next)])).filter(|&(_, value)| value != UNREACHED)
+    };
+    let downhill = |cell: Cell, step: [i64; 3]| {
+        let cost = *costs.get(step.iter().filter(|&&along| along != 0).count().checked_sub(1)?)?;
+        let (next, lower) = value(cell, step).filter(|_| cost > 0)?;
+        // Every cell that a diagonal passes must be free, and then the wave has reached it too.
+        let passes = |mask: i64| value(cell, std::array::from_fn(|axis| step[axis] * (mask >> axis & 1))).is_some();
+        (lower + cost == values[dims.index(cell)] && (1..7).all(passes)).then_some((next, step))
+    };
+    let steps = || (0..27).map(|number| [number % 3 - 1, number / 3 % 3 - 1, number / 9 - 1]);
+    let next =
+        |&(cell, last): &(Cell, [i64; 3])| std::iter::once(last).chain(steps()).find_map(|step| downhill(cell, step));
+    std::iter::successors(Some((from, [0; 3])), next).map(|(cell, _)| cell).collect()
+}
+
+/// The path's ends and the cells at which it turns.
+fn corners(path: &[Cell]) -> Vec<Cell> {
+    let straight = |i: usize| (0..3).all(|axis| path[i - 1][axis] + path[i + 1][axis] == 2 * path[i][axis]);
+    (0..path.len()).filter(|&i| i == 0 || i + 1 == path.len() || !straight(i)).map(|i| path[i]).collect()
+}

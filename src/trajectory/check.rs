@@ -1,0 +1,209 @@
+//! Checks a whole plan against a scene: its ends, limits and speeds, and then every step by the verifier.
+
+use serde::Serialize;
+
+use super::timeline::Timeline;
+use super::verify::{Contact, Nearest, TOUCH, Verifier};
+use crate::budget::Deadline;
+use crate::scene::{END_TOLERANCE, Robot, System};
+use crate::{Plan, Result, Scene};
+
+/// The first thing that is wrong with a plan.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Fault {
+    /// When it starts, in seconds.
+    pub time: f64,
+    /// The robots, links and obstacles involved.
+    pub bodies: Vec<String>,
+    /// For a collision, how deep it gets during that step, in metres. A margin adds to the depth.
+    pub depth: Option<f64>,
+    /// The fault in words.
+    pub reason: String,
+}
+
+impl std::fmt::Display for Fault {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "at {:.3} s, {}", self.time, self.reason)
+    }
+}
+
+/// What [`check`] found.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Verdict {
+    /// The first fault. A plan with none is valid.
+    pub fault: Option<Fault>,
+    /// See [`Plan::length`].
+    pub length: f64,
+    /// See [`Plan::clearance`]. An invalid plan has none.
+    pub clearance: Option<f64>,
+}
+
+/// Verifies any plan, made here or elsewhere, on the scene's true geometry and in continuous time.
+///
+/// # Errors
+/// If the plan does not fit the scene at all: it has a path for an unknown robot, say, or waypoints of the wrong size.
+pub fn check(scene: &Scene, plan: &Plan) -> Result<Verdict> {
+    if plan.paths.is_empty() {
+        let reason = "the plan has no paths".into();
+        let fault = Some(Fault { time: 0.0, bodies: Vec::new(), depth: None, reason });
+        return Ok(Verdict { fault, length: 0.0, clearance: None });
+    }
+    let system = System::new(&scene.world, &scene.robots);
+    let verifier = Verifier::new(&system, Deadline::NEVER);
+    let timeline = Timeline::of_paths(&system, &plan.paths)?;
+    Ok(match prove(&verifier, &timeline)? {
+        Ok(clearance) => Verdict { fault: None, length: timeline.length(), clearance },
+        Err(flaw) => {
+            Verdict { fault: Some(flaw.explain(&verifier, &timeline)?), length: timeline.length(), clearance: None }
+        }
+    })
+}
+
+/// Why a timeline is not valid, before the work of finding exactly when and how deep.
+pub(crate) enum Flaw {
+    Rule(Fault),
+    /// A contact between two times, and whether the start's leave to be inside the margin still held.
+    Collision {
+        contact: Contact,
+        during: [f64; 2],
+        leaving: bool,
+    },
+}
+
+/// The timeline's clearance if it is valid, and otherwise its first flaw.
+pub(crate) fn prove(verifier: &Verifier, timeline: &Timeline) -> Result<Result<Option<f64>, Flaw>> {
+    let system = verifier.system;
+    let broken = system.robots.iter().zip(&timeline.tracks).filter_map(|(robot, track)| {
+        let (time, reason) = broken_rule(robot, &track.times, &track.waypoints)?;
+        Some(Fault { time, bodies: vec![robot.name.clone()], depth: None, reason })
+    });
+    let broken = broken.min_by(|a, b| a.time.total_cmp(&b.time));
+    if let Some(fault) = broken.as_ref().filter(|_| !timeline.is_playable()) {
+        return Ok(Err(Flaw::Rule(fault.clone())));
+    }
+
+    let times = timeline.times();
+    let until = broken.as_ref().map_or(f64::INFINITY, |fault| fault.time);
+    let margin = system.world.margin;
+    let mut here = timeline.at(0.0);
+    if let Some(contact) = verifier.at(&here, 0.0)? {
+        return Ok(Err(Flaw::Collision { contact, during: [0.0; 2], leaving: true }));
+    }
+    // The nearest approach is often at an end, and knowing it early settles most of the rest at once.
+    let mut nearest = Nearest::within(0.99);
+    for end in [&timeline.at(times[times.len() - 1]), &here] {
+        nearest.distance = verifier.clearance(end, nearest.distance)?.max(0.0);
+    }
+    let mut leaving = margin > 0.0 && verifier.clearance(&here, margin)? < margin - TOUCH;
+    let mut before = here.clone();
+    for during in times.windows(2).map(|pair| [pair[0], pair[1]]).take_while(|during| during[0] < until) {
+        let next = timeline.at(during[1]);
+        let (contact, still_leaving) = step(verifier, &here, &next, leaving, &mut nearest)?;
+        if let Some(contact) = verifier.corner(&before, &here, &next).or(contact) {
+            return Ok(Err(Flaw::Collision { contact, during, leaving }));
+        }
+        leaving = still_leaving;
+        if next != here {
+            before = std::mem::replace(&mut here, next);
+        }
+    }
+    if let Some(fault) = broken {
+        return Ok(Err(Flaw::Rule(fault)));
+    }
+    if nearest.distance.is_infinite() {
+        for &time in &times {
+            nearest.distance = nearest.distance.min(verifier.room(&timeline.at(time))?);
+        }
+    }
+    Ok(Ok(nearest.distance.is_finite().then_some(nearest.distance.max(0.0))))
+}
+
+fn step(
+    verifier: &Verifier,
+    from: &[f64],
+    to: &[f64],
+    leaving: bool,
+    nearest: &mut Nearest,
+) -> Result<(Option<Contact>, bool)> {
+    match leaving {
+        true => verifier.step_out(from, to, nearest),
+        false => Ok((verifier.step(from, to, verifier.system.world.margin, nearest)?, false)),
+    }
+}
+
+/// When and how a robot's track first breaks a rule other than collision.
+fn broken_rule(robot: &Robot, times: &[f64], waypoints: &[Vec<f64>]) -> Option<(f64, String)> {
+    let name = &robot.name;
+    if times[0] != 0.0 {
+        return Some((0.0, format!("the path of `{name}` starts at {} s, not at 0", times[0])));
+    }
+    let start: Vec<Option<f64>> = robot.start.iter().copied().map(Some).collect();
+    let (off, dof) = robot.mismatch(&waypoints[0], &start);
+    if off > END_TOLERANCE || off.is_nan() {
+        return Some((0.0, format!("`{name}` does not begin at its start: `{dof}` is off by {off:.6}")));
+    }
+    for (i, waypoint) in waypoints.iter().enumerate() {
+        let earlier = i.saturating_sub(1);
+        let duration = times[i] - times[earlier];
+        if !(duration >= 0.0 && duration.is_finite()) {
+            return Some((
+                times[earlier],
+                format!("time runs backwards for `{name}`, to {} s at waypoint {i}", times[i]),
+            ));
+        }
+        if let Some(reason) = robot.illegal(waypoint) {
+            return Some((times[i], format!("at waypoint {i} of `{name}`, {reason}")));
+        }
+        for (dof, distance) in robot.travel(&waypoints[earlier], waypoint) {
+            // A step that takes no time is never played, so it may not move at all.
+            let slack = if duration > 0.0 { END_TOLERANCE } else { 0.0 };
+            if distance > dof.max_speed * duration * (1.0 + END_TOLERANCE) + slack {
+                let (speed, limit) = (distance / duration, dof.max_speed);
+                let part = if let crate::scene::DofKind::Position(_) = dof.kind {
+                    String::new()
+                } else {
+                    format!(" in `{}`", dof.name)
+                };
+                return Some((
+                    times[earlier],
+                    format!("`{name}` moves at speed {speed:.4}{part}, over its limit of {limit}"),
+                ));
+            }
+        }
+    }
+    let miss = robot.goal_miss(&waypoints[waypoints.len() - 1])?;
+    Some((times[times.len() - 1], format!("`{name}` does not end at its goal: {miss}")))
+}
+
+impl Flaw {
+    /// Finds when the first contact of the step starts, and how deep it gets before the step ends.
+    pub fn explain(self, verifier: &Verifier, timeline: &Timeline) -> Result<Fault> {
+        let (mut contact, during, leaving) = match self {
+            Self::Rule(fault) => return Ok(fault),
+            Self::Collision { contact, during, leaving } => (contact, during, leaving),
+        };
+        let (from, to) = (timeline.at(during[0]), timeline.at(during[1]));
+        let at = |t: f64| verifier.system.interpolate(&from, &to, t);
+        let mut clear = 0.0;
+        while !leaving && contact.at - clear > 1e-7 {
+            let middle = f64::midpoint(clear, contact.at);
+            match step(verifier, &at(clear), &at(middle), false, &mut { Nearest::IGNORED })?.0 {
+                Some(earlier) => contact = Contact { at: clear + earlier.at * (middle - clear), ..earlier },
+                None => clear = middle,
+            }
+        }
+        // Samples crowd towards the first contact, so that a brief one is measured too.
+        for k in 1..=128 {
+            let later = contact.at + (1.0 - contact.at) * (f64::from(k) / 128.0).powi(2);
+            contact.gap = contact.gap.min(verifier.gap_of(&contact, &at(later))?);
+        }
+        Ok(Fault {
+            time: during[0] + contact.at * (during[1] - during[0]),
+            bodies: verifier.names(&contact).into(),
+            depth: Some((contact.required - contact.gap).max(0.0)),
+            reason: verifier.describe(&contact),
+        })
+    }
+}

@@ -1,0 +1,14 @@
+//! What happens to a path once it is found: smoothing, timing, and proof.
+
+mod check;
+mod smooth;
+mod taut;
+mod timeline;
+mod verify;
+
+pub use check::{Fault, Verdict, check};
+pub(crate) use check::{Flaw, prove};
+pub(crate) use smooth::Smoother;
+pub(crate) use taut::pull_taut;
+pub(crate) use timeline::{Route, Timeline};
+pub(crate) use verify::{Nearest, Verifier};

@@ -1,0 +1,154 @@
+//! Every robot's motion on one clock, in the model's coordinates.
+
+use crate::scene::{Robot, System};
+use crate::{Error, Path, Result};
+
+/// Configurations of a whole system, to be joined by straight steps.
+pub(crate) type Route = Vec<Vec<f64>>;
+
+/// One robot's waypoints, of which there is at least one, and when it reaches them.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Track {
+    pub times: Vec<f64>,
+    pub waypoints: Vec<Vec<f64>>,
+}
+
+impl Track {
+    /// Appends the robot's configuration at `time`. It rests before the first waypoint and after the last.
+    pub fn append_at(&self, robot: &Robot, time: f64, q: &mut Vec<f64>) {
+        let next = self.times.partition_point(|&reached| reached <= time);
+        let last = next.saturating_sub(1);
+        if next == 0 || next == self.times.len() || self.times[last] == time {
+            return q.extend(&self.waypoints[last]);
+        }
+        let t = (time - self.times[last]) / (self.times[next] - self.times[last]);
+        robot.interpolate(&self.waypoints[last], &self.waypoints[next], t, q);
+    }
+}
+
+/// The least time in which a robot can make a step.
+pub(crate) fn duration(robot: &Robot, from: &[f64], to: &[f64]) -> f64 {
+    robot.travel(from, to).map(|(dof, distance)| distance / dof.max_speed).fold(0.0, f64::max)
+}
+
+/// Times from 0 for steps of the given durations. No two are equal.
+fn clock(durations: impl Iterator<Item = f64>) -> Vec<f64> {
+    let mut now: f64 = 0.0;
+    let ends = durations.map(|duration| {
+        now = (now + duration).max(now.next_up());
+        now
+    });
+    std::iter::once(0.0).chain(ends).collect()
+}
+
+pub(crate) struct Timeline<'a> {
+    system: &'a System<'a>,
+    /// One for each robot of the system.
+    pub tracks: Vec<Track>,
+}
+
+impl<'a> Timeline<'a> {
+    /// Times a route as fast as the speed limits allow. Its numbers are first rounded as the user's
+    /// coordinates will round them, so that what is proven is exactly what is handed out.
+    pub fn of_route(system: &'a System<'a>, route: &[Vec<f64>]) -> Self {
+        let origin = system.world.origin;
+        let share = |(robot, span): (&&Robot, &std::ops::Range<usize>)| -> Vec<Vec<f64>> {
+            route.iter().map(|q| robot.shifted(&robot.shifted(&q[span.clone()], &origin), &-origin)).collect()
+        };
+        let shares: Vec<Vec<Vec<f64>>> = system.robots.iter().zip(&system.spans).map(share).collect();
+        let times = clock((1..route.len()).map(|i| {
+            let needs = system.robots.iter().zip(&shares).map(|(robot, own)| duration(robot, &own[i - 1], &own[i]));
+            needs.fold(0.0, f64::max)
+        }));
+        Self { system, tracks: shares.into_iter().map(|waypoints| Track { times: times.clone(), waypoints }).collect() }
+    }
+
+    /// Reads a plan's paths. They are matched to robots by name, or in order where they have none.
+    pub fn of_paths(system: &'a System<'a>, paths: &[Path]) -> Result<Self> {
+        let names =
+            || system.robots.iter().map(|robot| format!("`{}`", robot.name)).collect::<Vec<String>>().join(", ");
+        if paths.len() != system.robots.len() {
+            return Err(Error::input(format!(
+                "the plan has {} paths, and the scene needs one each for {}",
+                paths.len(),
+                names()
+            )));
+        }
+        let track = |(index, robot): (usize, &&Robot)| {
+            let in_order = &paths[index];
+            let path = match in_order.name == robot.name || in_order.name.is_empty() || paths.len() == 1 {
+                true => Some(in_order),
+                false => paths.iter().find(|path| path.name == robot.name),
+            };
+            let path = path.ok_or_else(|| Error::input(format!("the plan has no path for `{}`", robot.name)))?;
+            read_track(system, robot, path)
+                .map_err(|cause| Error::input(format!("the path of `{}` {cause}", robot.name)))
+        };
+        Ok(Self { system, tracks: system.robots.iter().enumerate().map(track).collect::<Result<_>>()? })
+    }
+
+    pub fn into_paths(self) -> Vec<Path> {
+        let origin = self.system.world.origin;
+        let path = |(robot, track): (&&Robot, Track)| Path {
+            name: robot.name.clone(),
+            joints: robot.dofs.iter().map(|dof| dof.name.clone()).collect(),
+            times: track.times,
+            waypoints: track.waypoints.iter().map(|q| robot.shifted(q, &origin)).collect(),
+        };
+        self.system.robots.iter().zip(self.tracks).map(path).collect()
+    }
+
+    /// Whether every number is usable and time never runs backwards.
+    pub fn is_playable(&self) -> bool {
+        self.tracks.iter().all(|track| {
+            track.times.is_sorted()
+                && track.waypoints.iter().flatten().chain(&track.times).all(|value| value.abs() <= 1e12)
+        })
+    }
+
+    /// Every time at which any robot is at a waypoint, in order.
+    pub fn times(&self) -> Vec<f64> {
+        let mut times: Vec<f64> = self.tracks.iter().flat_map(|track| track.times.iter().copied()).collect();
+        times.sort_unstable_by(f64::total_cmp);
+        times.dedup();
+        times
+    }
+
+    /// The system's configuration at `time`.
+    pub fn at(&self, time: f64) -> Vec<f64> {
+        let mut q = Vec::with_capacity(self.system.dofs.len());
+        self.system.robots.iter().zip(&self.tracks).for_each(|(robot, track)| track.append_at(robot, time, &mut q));
+        q
+    }
+
+    pub fn length(&self) -> f64 {
+        let tracks = self.system.robots.iter().zip(&self.tracks);
+        let steps =
+            tracks.flat_map(|(robot, track)| track.waypoints.windows(2).map(|step| robot.length(&step[0], &step[1])));
+        steps.fold(0.0, |sum, length| sum + length)
+    }
+}
+
+/// A path in the robot's order of joints, or what is wrong with it. A lone path may leave out its times.
+fn read_track(system: &System, robot: &Robot, path: &Path) -> Result<Track, String> {
+    let count = robot.dofs.len();
+    if path.waypoints.is_empty() {
+        return Err("has no waypoints".into());
+    }
+    if let Some(index) = path.waypoints.iter().position(|waypoint| waypoint.len() != count) {
+        return Err(format!("has {} numbers at waypoint {index}, and needs {count}", path.waypoints[index].len()));
+    }
+    let named =
+        robot.dofs.iter().map(|dof| path.joints.iter().position(|name| *name == dof.name).filter(|&at| at < count));
+    let columns: Vec<usize> = named.collect::<Option<_>>().unwrap_or_else(|| (0..count).collect());
+    let waypoint = |row: &Vec<f64>| {
+        robot.shifted(&columns.iter().map(|&column| row[column]).collect::<Vec<f64>>(), &-system.world.origin)
+    };
+    let waypoints: Vec<Vec<f64>> = path.waypoints.iter().map(waypoint).collect();
+    let times = match path.times.len() {
+        0 if system.robots.len() == 1 => clock(waypoints.windows(2).map(|step| duration(robot, &step[0], &step[1]))),
+        given if given == waypoints.len() => path.times.clone(),
+        given => return Err(format!("has {given} times for {} waypoints", waypoints.len())),
+    };
+    Ok(Track { times, waypoints })
+}

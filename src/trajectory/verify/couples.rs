@@ -1,0 +1,158 @@
+//! Which bodies must stay apart during a step, and bounds on how they move against each other.
+
+use crate::geometry::{Form, Part, Pose, Shape, Solid, Vec3, apply};
+use crate::scene::{Bounds, JointKind, System};
+
+/// What a body can meet.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Party {
+    Body(usize),
+    Obstacle(usize),
+    Map,
+    Bounds,
+}
+
+/// A body and something that it must not enter.
+#[derive(Clone, Copy)]
+pub(super) struct Couple<'a> {
+    pub body: usize,
+    pub other: Party,
+    pub roots: [Part<'a>; 2],
+    /// The last joint that moves both. Its motion cancels, so the bounds below leave it out.
+    pub carrier: Option<usize>,
+    /// Bounds on the relative speed and acceleration of their points, for a step that takes one unit of time.
+    pub speed: f64,
+    pub acceleration: f64,
+    pub required: f64,
+    /// Whether their distance counts towards the plan's clearance.
+    pub measured: bool,
+}
+
+/// The parts of the world that stand still.
+pub(super) struct Surroundings {
+    /// Slabs just outside the bounds.
+    walls: Vec<Solid>,
+}
+
+impl Surroundings {
+    pub fn new(system: &System) -> Self {
+        let (bounds, spatial) = (system.world.bounds, system.world.spatial);
+        let slab = |(bounds, side): (Bounds, usize)| {
+            let thickness = bounds.size.max();
+            let mut size = bounds.size.map(|side| if side > 0.0 { side + 2.0 * thickness } else { 0.0 });
+            let mut centre = bounds.size / 2.0;
+            size[side / 2] = thickness;
+            centre[side / 2] = if side % 2 == 0 { -thickness / 2.0 } else { bounds.size[side / 2] + thickness / 2.0 };
+            let pose = bounds.pose * Pose::translation(centre.x, centre.y, centre.z);
+            Solid::new(vec![Shape { form: Form::Cuboid { size }, pose }], spatial)
+        };
+        let sides =
+            bounds.into_iter().flat_map(|bounds| (0..if spatial { 6 } else { 4 }).map(move |side| (bounds, side)));
+        Self { walls: sides.map(slab).collect() }
+    }
+
+    pub fn parts<'a>(&'a self, system: &'a System) -> impl Iterator<Item = (Party, Part<'a>)> {
+        let world = system.world;
+        let map = world.map.as_deref().and_then(Part::of_map).map(|part| (Party::Map, part));
+        let obstacles = world
+            .obstacles
+            .iter()
+            .enumerate()
+            .map(|(i, obstacle)| (Party::Obstacle(i), Part::of_solid(&obstacle.solid)));
+        obstacles.chain(map).chain(self.walls.iter().map(|wall| (Party::Bounds, Part::of_solid(wall))))
+    }
+
+    /// The couples that could come within `range` of each other between `from` and `to`.
+    pub fn couples<'a>(
+        &'a self,
+        system: &'a System,
+        [from, to]: [&[f64]; 2],
+        margin: f64,
+        range: f64,
+    ) -> Vec<Couple<'a>> {
+        let range = range.max(margin);
+        let changes: Vec<f64> = system.tree.joints.iter().map(|joint| joint.change(from, to)).collect();
+        let motion = |body: usize, carrier: Option<usize>| motion(system, body, carrier, [from, to], &changes);
+        let poses = system.tree.poses(&system.interpolate(from, to, 0.5));
+        let swept: Vec<Swept> = (system.bodies.iter().enumerate())
+            .map(|(index, body)| {
+                let (root, motion) = (&body.solid.nodes[0], motion(index, None));
+                let centre = apply(&body.frame.pose(&poses), &root.centre);
+                Swept { body: index, centre, radius: root.radius + motion[0] / 2.0, motion }
+            })
+            .collect();
+        let root = |body: usize| Part::of_solid(system.bodies[body].solid);
+        let mut couples = Vec::with_capacity(64);
+        let mut add =
+            |body: usize, other: Party, part: Part<'a>, carrier, [speed, acceleration]: [f64; 2], apart: bool| {
+                let required = if apart { margin } else { 0.0 };
+                let roots = [root(body), part];
+                couples.push(Couple { body, other, roots, carrier, speed, acceleration, required, measured: apart });
+            };
+
+        for (other, part) in self.parts(system) {
+            let (centre, radius) = part.ball();
+            for body in swept.iter().filter(|body| body.within(&centre, radius + range)) {
+                add(body.body, other, part, None, body.motion, other != Party::Bounds);
+            }
+        }
+        for &[a, b] in system.self_pairs.iter().filter(|[a, b]| swept[*a].within(&swept[*b].centre, swept[*b].radius)) {
+            let above = |body: usize| system.tree.chain(system.bodies[body].frame.joint);
+            let carrier = above(a).find(|&joint| above(b).any(|other| other == joint));
+            add(b, Party::Body(a), root(a), carrier, sum(motion(a, carrier), motion(b, carrier)), false);
+        }
+        if system.robots.len() > 1 {
+            // A sweep along x keeps crowds from costing the square of their number.
+            let mut order: Vec<&Swept> = swept.iter().collect();
+            order.sort_by(|a, b| (a.centre.x - a.radius).total_cmp(&(b.centre.x - b.radius)));
+            for (i, a) in order.iter().enumerate() {
+                let near = order[i + 1..].iter().take_while(|b| b.centre.x - b.radius <= a.centre.x + a.radius + range);
+                for b in near.filter(|b| a.within(&b.centre, b.radius + range)) {
+                    if system.bodies[a.body].robot != system.bodies[b.body].robot {
+                        let (first, second) = (a.body.min(b.body), a.body.max(b.body));
+                        add(first, Party::Body(second), root(second), None, sum(a.motion, b.motion), true);
+                    }
+                }
+            }
+        }
+        couples
+    }
+}
+
+/// A ball that holds a body for the whole step.
+struct Swept {
+    body: usize,
+    centre: Vec3,
+    radius: f64,
+    motion: [f64; 2],
+}
+
+impl Swept {
+    fn within(&self, point: &Vec3, distance: f64) -> bool {
+        (point - self.centre).norm_squared() <= (self.radius + distance).powi(2)
+    }
+}
+
+fn sum(a: [f64; 2], b: [f64; 2]) -> [f64; 2] {
+    [a[0] + b[0], a[1] + b[1]]
+}
+
+/// Bounds on the speed and acceleration of a body's points, seen from the frame of `carrier`.
+/// Each turning joint adds its centripetal term, and a Coriolis term for all motion beyond it.
+fn motion(system: &System, body: usize, carrier: Option<usize>, ends: [&[f64]; 2], changes: &[f64]) -> [f64; 2] {
+    let body = &system.bodies[body];
+    let mut lever = body.frame.offset.translation.vector.norm() + body.solid.reach;
+    let (mut speed, mut acceleration) = (0.0, 0.0);
+    for index in system.tree.chain(body.frame.joint).take_while(|&joint| Some(joint) != carrier) {
+        let (joint, change) = (&system.tree.joints[index], changes[index]);
+        if let JointKind::Prismatic(_) = joint.kind {
+            speed += change;
+            lever += joint.value(ends[0]).abs().max(joint.value(ends[1]).abs());
+        } else {
+            acceleration += change * (change * lever + 2.0 * speed);
+            speed += change * lever;
+        }
+        lever += joint.origin.translation.vector.norm();
+    }
+    [speed, acceleration]
+}

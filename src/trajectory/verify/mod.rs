@@ -1,0 +1,181 @@
+//! The verifier: proves motions clear on the true geometry, in `f64` and in continuous time.
+
+mod couples;
+mod pinch;
+mod sweep;
+#[cfg(test)]
+mod tests;
+
+use couples::Surroundings;
+use pinch::Nearby;
+use sweep::Sweep;
+
+pub(crate) use couples::Party;
+pub(crate) use sweep::{Contact, Nearest, TOUCH};
+
+use crate::Result;
+use crate::budget::Deadline;
+use crate::geometry::{Vec3, apply, unapply};
+use crate::scene::System;
+
+pub(crate) struct Verifier<'a> {
+    pub system: &'a System<'a>,
+    surroundings: Surroundings,
+    deadline: Deadline,
+}
+
+impl<'a> Verifier<'a> {
+    pub fn new(system: &'a System<'a>, deadline: Deadline) -> Self {
+        Self { system, surroundings: Surroundings::new(system), deadline }
+    }
+
+    /// A place where the straight step from `from` to `to` collides or comes within `margin`,
+    /// or None if there is none. `from` must be free: a body cannot be seen to enter what it starts in.
+    pub fn step(&self, from: &[f64], to: &[f64], margin: f64, nearest: &mut Nearest) -> Result<Option<Contact>> {
+        let couples = self.surroundings.couples(self.system, [from, to], margin, nearest.distance);
+        let contact = Sweep::new(self.system, [from, to], nearest, &self.deadline).run(&couples)?;
+        if contact.is_some() || margin > TOUCH || from == to {
+            return Ok(contact);
+        }
+        Ok(self.points().find_map(|(body, place)| {
+            let ends = [place(from), place(to)];
+            let (at, other) = self.nearby(ends).pinch_along(ends)?;
+            Some(Contact { at, body, other, gap: 0.0, required: 0.0 })
+        }))
+    }
+
+    /// Whether a step from a free configuration keeps the world's margin.
+    pub fn is_clear(&self, from: &[f64], to: &[f64]) -> Result<bool> {
+        Ok(self.step(from, to, self.system.world.margin, &mut { Nearest::IGNORED })?.is_none())
+    }
+
+    /// Like [`step`](Self::step), from a start that may lie inside the margin: until it is out,
+    /// it may get no closer than it is. Also says whether it is still inside at the end.
+    pub fn step_out(&self, from: &[f64], to: &[f64], nearest: &mut Nearest) -> Result<(Option<Contact>, bool)> {
+        const PIECES: u32 = 16;
+        let margin = self.system.world.margin;
+        let mut here = from.to_vec();
+        for piece in 0..PIECES {
+            let (clearance, start) = (self.clearance(&here, margin)?, f64::from(piece) / f64::from(PIECES));
+            let out = clearance >= margin - TOUCH;
+            let end = if out { 1.0 } else { f64::from(piece + 1) / f64::from(PIECES) };
+            let next = self.system.interpolate(from, to, end);
+            let keep = if out { margin } else { (clearance - 200.0 * TOUCH).max(0.0) };
+            let contact = self.step(&here, &next, keep, nearest)?;
+            if out || contact.is_some() {
+                return Ok((contact.map(|found| Contact { at: start + found.at * (end - start), ..found }), !out));
+            }
+            here = next;
+        }
+        Ok((None, self.clearance(to, margin)? < margin - TOUCH))
+    }
+
+    /// What the system collides with, or is within `margin` of, when it stands at `q`.
+    pub fn at(&self, q: &[f64], margin: f64) -> Result<Option<Contact>> {
+        let Some(contact) =
+            self.outside(q).map(Ok).or_else(|| self.step(q, q, margin, &mut { Nearest::IGNORED }).transpose())
+        else {
+            return Ok(self.corner(q, q, q));
+        };
+        let contact = contact?;
+        Ok(Some(Contact { gap: contact.gap.min(self.gap_of(&contact, q)?), ..contact }))
+    }
+
+    /// Where a point robot is held as its path from `before` to `after` turns at `q`.
+    pub fn corner(&self, before: &[f64], q: &[f64], after: &[f64]) -> Option<Contact> {
+        self.points().find_map(|(body, place)| {
+            let other = self.nearby([place(q); 2]).pinch_at(&place(before), &place(q), &place(after))?;
+            Some(Contact { at: 0.0, body, other, gap: 0.0, required: 0.0 })
+        })
+    }
+
+    /// The least distance at `q` between parties that keep the margin, or `range` if that is less.
+    /// It is negative in a collision.
+    pub fn clearance(&self, q: &[f64], range: f64) -> Result<f64> {
+        self.least_gap(q, range, |couple| couple.measured)
+    }
+
+    /// The least gap at `q` between the two parties of `contact`.
+    pub fn gap_of(&self, contact: &Contact, q: &[f64]) -> Result<f64> {
+        self.least_gap(q, contact.required, |couple| (couple.body, couple.other) == (contact.body, contact.other))
+    }
+
+    /// The least distance at `q` from any body to the bounds.
+    pub fn room(&self, q: &[f64]) -> Result<f64> {
+        self.least_gap(q, f64::INFINITY, |couple| couple.other == Party::Bounds)
+    }
+
+    fn least_gap(&self, q: &[f64], range: f64, counts: impl Fn(&couples::Couple) -> bool) -> Result<f64> {
+        let mut couples = self.surroundings.couples(self.system, [q, q], 0.0, range);
+        couples.retain(counts);
+        for couple in &mut couples {
+            (couple.required, couple.measured) = (f64::NEG_INFINITY, true);
+        }
+        let mut nearest = Nearest { distance: range, certainty: 1.0 };
+        Sweep::new(self.system, [q, q], &mut nearest, &self.deadline).run(&couples)?;
+        Ok(nearest.distance)
+    }
+
+    /// A body that lies beyond the walls around the bounds, where it would touch nothing.
+    fn outside(&self, q: &[f64]) -> Option<Contact> {
+        let (bounds, poses) = (self.system.world.bounds?, self.system.tree.poses(q));
+        self.system.bodies.iter().enumerate().find_map(|(index, body)| {
+            let pose = body.frame.pose(&poses);
+            body.solid.pieces().take(64).find_map(|piece| {
+                let point = unapply(&bounds.pose, &apply(&pose, &piece.core.centre()));
+                let beyond = (-point).sup(&(point - bounds.size)).max();
+                let gap = -beyond - piece.radius;
+                (beyond > TOUCH).then_some(Contact { at: 0.0, body: index, other: Party::Bounds, gap, required: 0.0 })
+            })
+        })
+    }
+
+    /// Each body that is a point, and how to find it in a configuration.
+    fn points(&self) -> impl Iterator<Item = (usize, impl Fn(&[f64]) -> Vec3)> {
+        let system = self.system;
+        let points =
+            system.bodies.iter().enumerate().filter(|(_, body)| system.robots[body.robot].ball_radius() == Some(0.0));
+        points.map(move |(index, body)| {
+            let span = system.spans[body.robot].clone();
+            (index, move |q: &[f64]| Vec3::from_fn(|k, _| q[span.clone()].get(k).copied().unwrap_or(0.0)))
+        })
+    }
+
+    fn nearby(&self, ends: [Vec3; 2]) -> Nearby {
+        Nearby::of_segment(self.surroundings.parts(self.system), ends, self.system.world.spatial)
+    }
+
+    /// The names of a contact's two parties.
+    pub fn names(&self, contact: &Contact) -> [String; 2] {
+        let other = match contact.other {
+            Party::Body(body) => self.system.body_name(body),
+            Party::Obstacle(index) => self.system.world.obstacles[index].name.clone(),
+            Party::Map => "the map".into(),
+            Party::Bounds => "the bounds".into(),
+        };
+        [self.system.body_name(contact.body), other]
+    }
+
+    /// A contact in words.
+    pub fn describe(&self, contact: &Contact) -> String {
+        let [body, other] = self.names(contact);
+        let other = match contact.other {
+            Party::Map => "a blocked cell of the map".into(),
+            Party::Bounds => other,
+            _ => format!("`{other}`"),
+        };
+        let size = metres(contact.gap.abs());
+        match contact.other {
+            Party::Bounds if contact.gap < -TOUCH => format!("`{body}` is outside the bounds by {size}"),
+            _ if contact.gap < -TOUCH => format!("`{body}` overlaps {other} by {size}"),
+            _ if contact.required > 0.0 => {
+                format!("`{body}` is {size} from {other}, and must keep {}", metres(contact.required))
+            }
+            _ => format!("`{body}` is wedged against {other}, with no gap to pass through"),
+        }
+    }
+}
+
+fn metres(length: f64) -> String {
+    if length >= 1e-3 || length == 0.0 { format!("{length:.4} m") } else { format!("{length:.1e} m") }
+}
