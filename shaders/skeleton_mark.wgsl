@@ -3,7 +3,7 @@
 #include dispatch
 #include landscape
 
-const LEAST_FOLD = 6;
+const LEAST_FOLD = 8;
 
 fn fold(before: u32, here: u32, after: u32) -> i32 {
     return i32(2u * here + 2u - before - after);
@@ -14,7 +14,7 @@ fn creased(place: vec3i, side: u32, here: u32) -> bool {
     let after = rank(beside(place, side + 1u)).x;
     let sharpness = fold(before, here, after);
     let bounded = u32(clamp(sharpness, 0, 46340));
-    if sharpness < LEAST_FOLD || bounded * bounded < 2u * here {
+    if sharpness < LEAST_FOLD || bounded * bounded < 4u * here {
         return before + after == 0u;
     }
     return (before == 0u || sharpness >= fold(rank(beside(beside(place, side), side)).x, before, here))
@@ -33,17 +33,21 @@ fn main(
         return;
     }
     var near: array<vec2u, 6>;
-    // One bit for each side that is a way up.
-    var ways = 0u;
+    var rising = 0u;
     for (var side = 0u; side < 2u * AXES; side++) {
         near[side] = rank(beside(place, side));
-        ways |= u32(higher(near[side], here)) << side;
+        rising |= u32(higher(near[side], here)) << side;
     }
-    let rising = ways;
-    for (var a = 2u; a < 2u * AXES; a++) {
-        for (var b = 0u; b < (a & 6u); b++) {
-            if ((rising >> a) & (rising >> b) & 1u) == 1u && higher(rank(beside(beside(place, a), b)), here) {
-                ways &= ~(1u << select(a, b, higher(near[a], near[b])));
+    // Higher neighbours are joined through a higher corner. The highest of each group is a way up.
+    var ways = rising;
+    for (var turn = 0u; turn < AXES && countOneBits(ways) > 1u; turn++) {
+        for (var a = 2u; a < 2u * AXES; a++) {
+            for (var b = 0u; b < (a & 6u); b++) {
+                if ((rising >> a) & (rising >> b) & 1u) == 1u && higher(rank(beside(beside(place, a), b)), here) {
+                    let lower = select(a, b, higher(near[a], near[b]));
+                    ways &= ~(u32(any(near[a] != near[b])) << lower);
+                    near[lower] = near[a + b - lower];
+                }
             }
         }
     }

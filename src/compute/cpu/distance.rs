@@ -7,6 +7,7 @@
 use fearless_simd::{Level, dispatch};
 use rayon::prelude::*;
 
+use super::envelope::Envelope;
 use crate::Result;
 use crate::budget::Deadline;
 use crate::compute::grid::transform::{self, FARTHEST, Measure};
@@ -119,7 +120,7 @@ fn transform_band(
     }
 
     stack.gaps_beyond(number, last, true, &mut gaps);
-    let mut hull = Hull::default();
+    let mut envelope = Envelope::default();
     let mut sites = vec![0; if measure == Measure::Site { stack.area } else { 0 }];
     for (offset, slice) in band.chunks_mut(stack.area).enumerate().rev() {
         let at = first + offset;
@@ -138,10 +139,12 @@ fn transform_band(
         } else {
             slice.iter_mut().for_each(|value| *value = (*value / 2).min(FARTHEST).pow(2));
             if dims.spatial {
-                hull.lower_columns(slice, &mut sites, width);
+                envelope.lower_columns(slice, &mut sites, width);
             }
             let mut site_rows = sites.chunks_mut(width);
-            slice.chunks_mut(width).for_each(|row| hull.lower(row, site_rows.next().unwrap_or_default()));
+            for row in slice.chunks_mut(width) {
+                envelope.lower(row, site_rows.next().unwrap_or_default());
+            }
         }
         if border {
             add_border(dims, at, measure, slice, &mut sites);
@@ -197,66 +200,6 @@ fn add_border(dims: Dims, at: usize, measure: Measure, slice: &mut [u32], sites:
             Measure::Site => cells.zip(&mut sites[y * width..]).for_each(|((ring, value), site)| {
                 *site = if ring * ring < *value { BORDER } else { *site };
             }),
-        }
-    }
-}
-
-/// Room for the lower envelope of the parabolas `(x - i)² + line[i]`, which is the lower convex hull
-/// of the points `(i, i² + line[i])`.
-#[derive(Default)]
-struct Hull {
-    corners: Vec<[i64; 2]>,
-    sites: Vec<u32>,
-}
-
-impl Hull {
-    /// Replaces `line` by its envelope, and each of `sites`, if there are any, by that of the lowest parabola.
-    #[inline(always)]
-    fn lower(&mut self, line: &mut [u32], sites: &mut [u32]) {
-        self.corners.resize(line.len() + 1, [0; 2]);
-        let corners = &mut self.corners[..];
-        corners[0] = [0, i64::from(line[0])];
-        let mut top = 0;
-        // The top corner, and the edge that leads to it. An upright edge guards the first corner.
-        let ([mut x, mut y], mut run, mut rise) = (corners[0], 0, -1);
-        for (i, &value) in (1..).zip(&line[1..]) {
-            let height = i * i + i64::from(value);
-            while (height - y) * run <= rise * (i - x) {
-                top -= 1;
-                [x, y] = corners[top];
-                (run, rise) = if top == 0 { (0, -1) } else { (x - corners[top - 1][0], y - corners[top - 1][1]) };
-            }
-            (run, rise, x, y) = (i - x, height - y, i, height);
-            top += 1;
-            corners[top] = [x, y];
-        }
-        corners[top + 1] = [0, i64::MAX];
-
-        self.sites.clear();
-        self.sites.extend_from_slice(sites);
-        let mut at = 0;
-        for (i, value) in line.iter_mut().enumerate() {
-            let height = |[x, y]: [i64; 2]| y - 2 * i as i64 * x;
-            while height(corners[at + 1]) < height(corners[at]) {
-                at += 1;
-            }
-            *value = (height(corners[at]) + (i * i) as i64) as u32;
-            if let Some(site) = sites.get_mut(i) {
-                *site = self.sites[corners[at][0] as usize];
-            }
-        }
-    }
-
-    /// [`lower`](Self::lower) for every column of a slice.
-    #[inline(always)]
-    fn lower_columns(&mut self, slice: &mut [u32], sites: &mut [u32], width: usize) {
-        let (mut line, mut line_sites) = (vec![0; slice.len() / width], vec![0; sites.len() / width]);
-        for x in 0..width {
-            line.iter_mut().enumerate().for_each(|(y, value)| *value = slice[y * width + x]);
-            line_sites.iter_mut().enumerate().for_each(|(y, site)| *site = sites[y * width + x]);
-            self.lower(&mut line, &mut line_sites);
-            line.iter().enumerate().for_each(|(y, &value)| slice[y * width + x] = value);
-            line_sites.iter().enumerate().for_each(|(y, &site)| sites[y * width + x] = site);
         }
     }
 }

@@ -1,6 +1,7 @@
 //! The shaders' twins, on the ambient thread pool and the widest vector instructions at hand.
 
 mod distance;
+mod envelope;
 mod inflate;
 mod motion;
 mod rasterize;

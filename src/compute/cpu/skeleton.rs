@@ -13,7 +13,7 @@ use crate::budget::Deadline;
 use crate::geometry::{Bitmap, Cell, Dims};
 
 /// A shallower crease comes from the staircase of a slanted wall.
-const LEAST_FOLD: i32 = 6;
+const LEAST_FOLD: i32 = 8;
 
 type Place = [i64; 3];
 
@@ -93,10 +93,17 @@ impl Landscape<'_> {
             return;
         }
         let near: [Rank; 6] = std::array::from_fn(|side| self.rank(beside(place, side)));
-        // A way up is a higher neighbour that no higher corner joins to a still higher neighbour.
-        let joined =
-            |a: usize, b: usize| a / 2 != b / 2 && near[b] > near[a] && self.rank(beside(beside(place, a), b)) > here;
-        let ways = (0..sides).filter(|&a| near[a] > here && !(0..sides).any(|b| joined(a, b)));
+        // Higher neighbours are joined through a higher corner. The highest of each group is a way up.
+        let mut tops = near;
+        for _ in 0..self.dims.axes() {
+            for (a, b) in (2..sides).flat_map(|a| (0..a & 6).map(move |b| (a, b))) {
+                if near[a].min(near[b]) > here && self.rank(beside(beside(place, a), b)) > here {
+                    let top = tops[a].max(tops[b]);
+                    (tops[a], tops[b]) = (top, top);
+                }
+            }
+        }
+        let ways = (0..sides).filter(|&side| near[side] > here && tops[side] == near[side]);
         let before = starts.len();
         starts.extend(ways.map(|side| near[side].1 as u32));
         if starts.len() == before + 1 {
@@ -108,11 +115,11 @@ impl Landscape<'_> {
         starts.push(here.1 as u32);
     }
 
-    /// Whether the nearest obstacles on the two sides lie in clearly different directions.
+    /// Whether the nearest obstacles on the two sides lie a right angle or more apart, roughly.
     fn creased(&self, place: Place, axis: usize, [before, here, after]: [u32; 3]) -> bool {
         let beyond = |side: usize| self.rank(beside(beside(place, side), side)).0;
         let sharpness = fold(before, here, after);
-        let steep = sharpness >= LEAST_FOLD && sharpness.min(46_340).pow(2) as u32 >= 2 * here;
+        let steep = sharpness >= LEAST_FOLD && sharpness.min(46_340).pow(2) as u32 >= 4 * here;
         // Of two cells that share a crease, the one nearer to it is taken.
         before + after == 0
             || steep

@@ -1,4 +1,7 @@
 //! The wave whose every move costs 1. Its front advances through blocks of 8 × 8 cells, each one word.
+//!
+//! A block's costs gather in a small pool and reach the field once the block is full. Writing them
+//! level by level would miss the cache on nearly every cell.
 
 use crate::Result;
 use crate::budget::Deadline;
@@ -25,6 +28,52 @@ struct Front {
     /// The index of the block's first cell.
     corner: u32,
     cells: u64,
+}
+
+/// A block in one wave.
+#[derive(Clone, Copy)]
+struct State {
+    /// The free cells that have no cost yet, and those of them that the next level reaches.
+    open: u64,
+    reached: u64,
+    /// Its place in the pool, or 0.
+    place: u32,
+}
+
+/// The costs of the blocks that the front is crossing. Place 0 is never used.
+struct Pool {
+    costs: Vec<[u32; 64]>,
+    corners: Vec<u32>,
+    vacant: Vec<u32>,
+}
+
+impl Pool {
+    #[inline(always)]
+    fn take(&mut self, corner: u32) -> u32 {
+        let place = self.vacant.pop().unwrap_or_else(|| {
+            self.costs.push([0; 64]);
+            self.corners.push(0);
+            self.corners.len() as u32 - 1
+        });
+        (self.costs[place as usize], self.corners[place as usize]) = ([UNREACHED; 64], corner);
+        place
+    }
+
+    /// Moves a block's costs to the field, and gives up its place.
+    #[inline(always)]
+    fn flush(&mut self, place: u32, dims: Dims, field: &mut [u32]) {
+        let ([width, height, _], corner) = (dims.size, self.corners[place as usize] as usize);
+        let (columns, rows) = (width - corner % width, height - corner / width % height);
+        for (y, row) in self.costs[place as usize].as_chunks::<8>().0.iter().enumerate().take(rows) {
+            let target = &mut field[corner + y * width..];
+            if columns >= 8 {
+                target[..8].copy_from_slice(row);
+            } else {
+                target[..columns].copy_from_slice(&row[..columns]);
+            }
+        }
+        self.vacant.push(place);
+    }
 }
 
 impl Blocks {
@@ -55,37 +104,44 @@ impl Blocks {
     pub fn flood(&self, mut seeds: &[Seed], costs: &mut [u32], deadline: &Deadline) -> Result<bool> {
         let [width, height, _] = self.dims.size;
         let [row, layer] = self.pitch.map(|blocks| blocks as isize);
-        let offsets: [usize; 64] = std::array::from_fn(|bit| bit / 8 * width + bit % 8);
-        // For each block, the cells not reached yet, and those of them that the next level reaches.
-        let mut state: Vec<[u64; 2]> = self.free.iter().map(|&free| [free, 0]).collect();
+        let mut states: Vec<State> = self.free.iter().map(|&open| State { open, reached: 0, place: 0 }).collect();
+        let mut pool = Pool { costs: vec![[0; 64]], corners: vec![0], vacant: Vec::new() };
         let (mut fronts, mut count) = (Vec::<Front>::new(), 0);
         let mut next = Vec::new();
         let (mut cost, mut work) = (0, 0);
         loop {
-            if count == 0 {
-                seeds = &seeds[seeds.iter().take_while(|seed| costs[seed.cell] != UNREACHED).count()..];
-                let Some(seed) = seeds.first() else { return Ok(true) };
-                cost = seed.cost;
-            }
-            if cost >= CEILING {
-                return Ok(false);
-            }
-            while let Some(seed) = seeds.first().filter(|seed| seed.cost <= cost) {
+            while let Some(seed) = seeds.first().filter(|seed| count == 0 || seed.cost <= cost) {
                 let [x, y, z] = self.dims.cell(seed.cell);
-                let (block, bit) = (self.block_of([x, y, z]), y % 8 * 8 + x % 8);
-                let [open, reached] = &mut state[block];
-                if *reached == 0 && *open >> bit & 1 == 1 {
+                let (block, bit) = (self.block_of([x, y, z]), 1 << (y % 8 * 8 + x % 8));
+                let state = &mut states[block];
+                if state.reached == 0 && state.open & bit != 0 {
+                    let corner = self.dims.index([x & !7, y & !7, z]) as u32;
                     fronts.truncate(count);
-                    fronts.push(Front { block: block as u32, corner: (seed.cell - offsets[bit]) as u32, cells: 0 });
-                    count += 1;
+                    fronts.push(Front { block: block as u32, corner, cells: 0 });
+                    (count, cost) = (count + 1, seed.cost);
                 }
-                *reached |= *open & 1 << bit;
+                state.reached |= state.open & bit;
                 seeds = &seeds[1..];
             }
+            if count == 0 || cost >= CEILING {
+                break;
+            }
             for front in &mut fronts[..count] {
-                let [open, reached] = state[front.block as usize];
-                state[front.block as usize] = [open & !reached, 0];
-                front.cells = reached;
+                let state = &mut states[front.block as usize];
+                front.cells = std::mem::take(&mut state.reached);
+                state.open &= !front.cells;
+                if state.place == 0 {
+                    state.place = pool.take(front.corner);
+                }
+                for (half, values) in pool.costs[state.place as usize].as_chunks_mut::<32>().0.iter_mut().enumerate() {
+                    let cells = (front.cells >> (32 * half)) as u32;
+                    for (bit, value) in values.iter_mut().enumerate() {
+                        *value = (*value).min(if cells & 1 << bit != 0 { cost } else { UNREACHED });
+                    }
+                }
+                if state.open == 0 {
+                    pool.flush(std::mem::take(&mut state.place), self.dims, costs);
+                }
             }
 
             if next.len() < 7 * count {
@@ -93,15 +149,10 @@ impl Blocks {
             }
             let mut listed = 0;
             for &Front { block, corner, cells } in &fronts[..count] {
-                let mut rest = cells;
-                while rest != 0 {
-                    costs[corner as usize + offsets[rest.trailing_zeros() as usize % 64]] = cost;
-                    rest &= rest - 1;
-                }
                 // Free of branches, which no predictor could guess.
                 let mut offer = |blocks: isize, shift: isize, cells: u64| {
                     let block = (block as usize).wrapping_add_signed(blocks);
-                    let [open, reached] = &mut state[block];
+                    let State { open, reached, .. } = &mut states[block];
                     next[listed] = Front { block: block as u32, corner: corner.wrapping_add(shift as u32), cells: 0 };
                     listed += usize::from((*reached == 0) & (cells & *open != 0));
                     *reached |= cells & *open;
@@ -123,5 +174,9 @@ impl Blocks {
             }
             (fronts, next, count, cost) = (next, fronts, listed, cost + 1);
         }
+        for state in states.iter().filter(|state| state.place != 0) {
+            pool.flush(state.place, self.dims, costs);
+        }
+        Ok(count == 0)
     }
 }

@@ -1,0 +1,131 @@
+//! One axis of the exact Euclidean transform: the lower envelope of the parabolas `(x - i)² + line[i]`.
+//!
+//! It is the lower convex hull of the points `(i, i² + line[i])`. Building a hull is all branches, so
+//! vector instructions first weed out most points, and afterwards fill in the result.
+
+use crate::compute::grid::transform::FARTHEST;
+
+/// Cells that are filled at a time.
+const LANES: usize = 16;
+
+/// Room to work in, kept from line to line.
+#[derive(Default)]
+pub(super) struct Envelope {
+    /// 1 for each parabola that may be the lowest somewhere else than at its own place.
+    contends: Vec<u8>,
+    corners: Vec<[i64; 2]>,
+    /// The envelope of the contenders, and whose it is.
+    heights: Vec<u32>,
+    owners: Vec<u32>,
+    sites: Vec<u32>,
+}
+
+impl Envelope {
+    /// Replaces `line` by its envelope, and each of `sites`, if there are any, by that of the first
+    /// of the lowest parabolas. No value of `line` is above `FARTHEST²`.
+    #[inline(always)]
+    pub fn lower(&mut self, line: &mut [u32], sites: &mut [u32]) {
+        if line.len() < 2 {
+            return;
+        }
+        self.weed(line);
+        let count = self.build_hull(line);
+        self.fill(count, line.len(), !sites.is_empty());
+
+        self.sites.clear();
+        self.sites.extend_from_slice(sites);
+        for (i, (site, (&owner, &height))) in sites.iter_mut().zip(self.owners.iter().zip(&self.heights)).enumerate() {
+            *site = self.sites[if (height, owner as usize) < (line[i], i) { owner as usize } else { i }];
+        }
+        for (value, &height) in line.iter_mut().zip(&self.heights) {
+            *value = height.min(*value);
+        }
+    }
+
+    /// [`lower`](Self::lower) for every column of a slice.
+    #[inline(always)]
+    pub fn lower_columns(&mut self, slice: &mut [u32], sites: &mut [u32], width: usize) {
+        let (mut line, mut line_sites) = (vec![0; slice.len() / width], vec![0; sites.len() / width]);
+        for x in 0..width {
+            line.iter_mut().enumerate().for_each(|(y, value)| *value = slice[y * width + x]);
+            line_sites.iter_mut().enumerate().for_each(|(y, site)| *site = sites[y * width + x]);
+            self.lower(&mut line, &mut line_sites);
+            line.iter().enumerate().for_each(|(y, &value)| slice[y * width + x] = value);
+            line_sites.iter().enumerate().for_each(|(y, &site)| sites[y * width + x] = site);
+        }
+    }
+
+    /// A parabola wins on one side only if its neighbour there is higher, and nowhere unless its
+    /// point lies below the line between its neighbours'. The two at the ends always contend.
+    #[inline(always)]
+    fn weed(&mut self, line: &[u32]) {
+        self.contends.clear();
+        self.contends.resize(line.len().next_multiple_of(64), 0);
+        (self.contends[0], self.contends[line.len() - 1]) = (1, 1);
+        let triples = line.iter().zip(&line[1..]).zip(&line[2..]);
+        for (contends, ((&before, &here), &after)) in self.contends[1..].iter_mut().zip(triples) {
+            *contends = u8::from((before.max(after) > here) & (before + after + 2 > 2 * here));
+        }
+    }
+
+    /// Leaves the hull of the contenders at the start of `corners`, and counts its corners.
+    #[inline(always)]
+    fn build_hull(&mut self, line: &[u32]) -> usize {
+        self.corners.resize(line.len(), [0; 2]);
+        let corners = &mut self.corners[..];
+        corners[0] = [0, i64::from(line[0])];
+        self.contends[0] = 0;
+        let mut top = 0;
+        // The top corner, and the edge that leads to it. An upright edge guards the first corner.
+        let ([mut x, mut y], mut run, mut rise) = (corners[0], 0, -1);
+        for (number, flags) in self.contends.as_chunks::<64>().0.iter().enumerate() {
+            let mut rest = 0;
+            for (at, &eight) in flags.as_chunks::<8>().0.iter().enumerate() {
+                // The product gathers the low bits of eight bytes in its top byte.
+                rest |= u64::from_le_bytes(eight).wrapping_mul(0x0102_0408_1020_4080) >> 56 << (8 * at);
+            }
+            while rest != 0 {
+                let i = 64 * number as i64 + i64::from(rest.trailing_zeros());
+                rest &= rest - 1;
+                let height = i * i + i64::from(line[i as usize]);
+                while (height - y) * run <= rise * (i - x) {
+                    top -= 1;
+                    [x, y] = corners[top];
+                    (run, rise) = if top == 0 { (0, -1) } else { (x - corners[top - 1][0], y - corners[top - 1][1]) };
+                }
+                (run, rise, x, y) = (i - x, height - y, i, height);
+                top += 1;
+                corners[top] = [x, y];
+            }
+        }
+        top + 1
+    }
+
+    /// Each corner writes whole vectors, and the next overwrites what went too far.
+    #[inline(always)]
+    fn fill(&mut self, count: usize, length: usize, with_owners: bool) {
+        self.heights.resize(length + LANES, 0);
+        self.owners.resize(length + LANES, 0);
+        let corners = &self.corners[..count];
+        let mut start = 0;
+        for (number, &[x, y]) in corners.iter().enumerate() {
+            // The quotient's floor is exact, since both numbers are far below 2⁵³.
+            let meets = |next: &[i64; 2]| ((next[1] - y) as f64 / (2 * (next[0] - x)) as f64 + 1.0) as i64;
+            let end = corners.get(number + 1).map_or(length, |next| meets(next).clamp(0, length as i64) as usize);
+            let (owner, height) = (x as u32, (y - x * x) as u32);
+            loop {
+                for (lane, value) in self.heights[start..start + LANES].iter_mut().enumerate() {
+                    *value = (start as u32 + lane as u32).abs_diff(owner).min(FARTHEST).pow(2) + height;
+                }
+                if with_owners {
+                    self.owners[start..start + LANES].fill(owner);
+                }
+                start += LANES;
+                if start >= end {
+                    break;
+                }
+            }
+            start = end;
+        }
+    }
+}
