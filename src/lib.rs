@@ -1,6 +1,9 @@
 //! A motion planner whose heavy work runs as WGSL compute shaders.
 
 mod budget;
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod cli;
 mod compute;
 mod error;
 mod formats;

@@ -1,1 +1,5 @@
-fn main() {}
+//! The `wayfield` command.
+
+fn main() -> std::process::ExitCode {
+    wayfield::cli::main()
+}

@@ -4,6 +4,7 @@ pub(crate) mod files;
 pub(crate) mod json;
 pub(crate) mod load;
 pub(crate) mod maps;
+pub(crate) mod npy;
 mod numbers;
 mod plan_file;
 mod scene_file;

@@ -4,6 +4,7 @@ mod backdrop;
 mod canvas;
 mod colour;
 mod contours;
+mod field;
 mod motion;
 mod robots;
 mod world;

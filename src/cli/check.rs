@@ -1,0 +1,75 @@
+//! `wayfield check`.
+
+use std::path::PathBuf;
+
+use clap::Args;
+use serde::Serialize;
+
+use super::Outcome;
+use super::flags::{HardwareFlags, Input, SceneFlags};
+use super::output::{OutputFlags, Summary};
+use crate::formats::json;
+use crate::formats::maps::MapFormat;
+use crate::{Error, Plan, Result, Verdict};
+
+const EXAMPLES: &str = "\
+On a bare map, an end that no flag gives is taken from the plan. The proof always runs on the CPU.
+
+Examples:
+  wayfield check scene.toml plan.json
+  wayfield check warehouse.yaml plan.json --radius 0.3 --json";
+
+/// Verifies a plan file from any program, and names its first fault
+#[derive(Args)]
+#[command(after_help = EXAMPLES, allow_negative_numbers = true)]
+pub(super) struct Check {
+    /// A scene file or a map, as for `plan`
+    input: PathBuf,
+    /// The plan file (JSON)
+    plan: PathBuf,
+    #[command(flatten)]
+    scene: SceneFlags,
+    #[command(flatten)]
+    output: OutputFlags,
+    // Accepted so that a script can give every command the same flags.
+    #[command(flatten)]
+    _hardware: HardwareFlags,
+}
+
+#[derive(Serialize)]
+struct Report<'a> {
+    valid: bool,
+    #[serde(flatten)]
+    verdict: &'a Verdict,
+}
+
+impl Check {
+    pub fn run(self) -> Result<Outcome> {
+        let plan = Plan::load(&self.plan)?;
+        let mut options = self.scene.options();
+        if MapFormat::of(&self.input).is_some() {
+            // A plan with no usable ends is for the verifier to reject, whatever stands in for them.
+            let waypoints = plan.paths.first().map_or(&[][..], |path| &path.waypoints);
+            let end = |end: Option<&Vec<f64>>| end.filter(|end| end.len() == 2).cloned().unwrap_or(vec![0.0; 2]);
+            options.start.get_or_insert_with(|| end(waypoints.first()));
+            options.goal.get_or_insert_with(|| end(waypoints.last()));
+        }
+        let mut input = Input::from_file(&self.input, &options)?;
+        if input.scene.robots.is_empty() {
+            return Err(Error::input("the scene has no [[robot]]").in_file(&self.input));
+        }
+        input.sources.push(self.plan.clone());
+        self.output.prepare(&input.sources)?;
+
+        let verdict = crate::check(&input.scene, &plan).map_err(|error| error.in_file(&self.plan))?;
+        let valid = verdict.fault.is_none();
+        let mut summary =
+            Summary::new(verdict.fault.as_ref().map_or("valid".into(), |fault| format!("invalid: {fault}")));
+        if valid {
+            summary.measures(Some(verdict.length), verdict.clearance);
+        }
+        let json = json::pretty(&serde_json::json!(Report { valid, verdict: &verdict }));
+        self.output.deliver(&json, summary, &input.scene, &plan)?;
+        Ok(if valid { Outcome::Yes } else { Outcome::No })
+    }
+}

@@ -1,0 +1,163 @@
+//! The flags that commands share, and the one place where they become the library's options.
+
+use std::path::PathBuf;
+use std::str::FromStr;
+use std::time::{Duration, Instant};
+
+use clap::Args;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+
+use super::output;
+use crate::formats::load::load;
+use crate::{Arbitration, Backend, Error, Exits, Hardware, LoadOptions, Method, Metric, Options, Result, Scene};
+
+/// Parses one of `all` by its name, and lists the names in the help.
+pub(super) fn choice<T>(all: &[T], name: fn(T) -> &'static str) -> impl TypedValueParser<Value = T>
+where
+    T: FromStr<Err = Error> + Copy + Send + Sync + 'static,
+{
+    PossibleValuesParser::new(all.iter().copied().map(name)).try_map(|text| text.parse::<T>())
+}
+
+/// Numbers with commas between them.
+#[derive(Clone)]
+pub(super) struct Numbers(pub Vec<f64>);
+
+impl FromStr for Numbers {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let number = |part: &str| {
+            part.trim().parse().map_err(|_| format!("`{part}` is no number; write numbers with commas, like 1.5,-2"))
+        };
+        text.trim_matches(['[', ']', '(', ')', ' ']).split(',').map(number).collect::<Result<_, _>>().map(Self)
+    }
+}
+
+pub(super) fn seconds(text: &str) -> Result<Duration, &'static str> {
+    let seconds = text.parse::<f64>().ok().filter(|&seconds| seconds >= 0.0).ok_or("give 0 or more seconds")?;
+    Ok(Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX))
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "World")]
+pub(super) struct WorldFlags {
+    /// A bare image's pixel size (default 1); for other inputs, the cell size of the fields
+    #[arg(long, value_name = "METRES")]
+    resolution: Option<f64>,
+    /// What the unknown cells of a ROS map or an image are [default: blocked]
+    #[arg(long, value_name = "STATE", value_parser = ["blocked", "free"])]
+    unknown: Option<String>,
+}
+
+impl WorldFlags {
+    pub fn options(&self) -> LoadOptions {
+        let unknown_is_free = self.unknown.as_ref().map(|state| state == "free");
+        LoadOptions { resolution: self.resolution, unknown_is_free, ..LoadOptions::default() }
+    }
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Robot")]
+pub(super) struct SceneFlags {
+    /// Where the robot starts; in a scene file with one robot, replaces its start
+    #[arg(long, value_name = "X,Y[,...]", allow_hyphen_values = true)]
+    start: Option<Numbers>,
+    /// Where it must end
+    #[arg(long, value_name = "X,Y[,...]", allow_hyphen_values = true)]
+    goal: Option<Numbers>,
+    /// Makes the robot on a bare map a disc instead of a point
+    #[arg(long, value_name = "METRES")]
+    radius: Option<f64>,
+    /// The least distance to keep from obstacles
+    #[arg(long, value_name = "METRES")]
+    margin: Option<f64>,
+    #[command(flatten)]
+    world: WorldFlags,
+}
+
+impl SceneFlags {
+    pub fn options(&self) -> LoadOptions {
+        let [start, goal] = [&self.start, &self.goal].map(|end| end.clone().map(|numbers| numbers.0));
+        LoadOptions { start, goal, radius: self.radius, margin: self.margin, ..self.world.options() }
+    }
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Search")]
+pub(super) struct SearchFlags {
+    /// The planning method
+    #[arg(long, value_name = "NAME", default_value_t, value_parser = choice(Method::ALL, Method::name))]
+    planner: Method,
+    /// The same seed gives the same plan
+    #[arg(long, value_name = "N", default_value_t = Options::default().seed)]
+    seed: u64,
+    /// Gives up after this long
+    #[arg(long, value_name = "SECONDS", default_value = "10", value_parser = seconds)]
+    time_limit: Duration,
+    /// Keeps the path as the search found it
+    #[arg(long)]
+    no_smooth: bool,
+    /// The steps that `wavefront` takes
+    #[arg(long, value_name = "NAME", default_value_t, value_parser = choice(Metric::ALL, Metric::name))]
+    metric: Metric,
+    /// How `best-first` and `brownian` combine the potentials of a robot's points
+    #[arg(long, value_name = "NAME", default_value_t, value_parser = choice(Arbitration::ALL, Arbitration::name))]
+    arbitration: Arbitration,
+    /// How `brownian` leaves a local minimum
+    #[arg(long, value_name = "NAME", default_value_t, value_parser = choice(Exits::ALL, Exits::name))]
+    exits: Exits,
+}
+
+impl SearchFlags {
+    pub fn options(&self) -> Options {
+        let &Self { planner, seed, time_limit, no_smooth, metric, arbitration, exits } = self;
+        Options { planner, seed, time_limit, smooth: !no_smooth, metric, arbitration, exits }
+    }
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Hardware")]
+pub(super) struct HardwareFlags {
+    /// Where the kernels run; `gpu` takes any adapter, a software one included
+    #[arg(long, value_name = "NAME", default_value_t, value_parser = choice(Backend::ALL, Backend::name))]
+    backend: Backend,
+    /// Part of the name of an adapter that `wayfield devices` lists
+    #[arg(long, value_name = "NAME")]
+    adapter: Option<String>,
+    /// CPU threads [default: one for each core]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=4096))]
+    threads: Option<u16>,
+}
+
+impl HardwareFlags {
+    pub fn hardware(&self) -> Hardware {
+        Hardware { backend: self.backend, adapter: self.adapter.clone(), threads: self.threads.map(usize::from) }
+    }
+}
+
+/// A scene, and how it was read.
+pub(super) struct Input {
+    pub scene: Scene,
+    /// The files that it came from, which no output may replace.
+    pub sources: Vec<PathBuf>,
+    pub load_ms: f64,
+}
+
+impl Input {
+    pub fn from_file(path: &std::path::Path, options: &LoadOptions) -> Result<Self> {
+        Self::read(vec![path.to_owned()], |sources| load(path, options, sources))
+    }
+
+    pub fn from_text(text: &str) -> Result<Self> {
+        Self::read(Vec::new(), |_| Scene::from_toml(text))
+    }
+
+    fn read(mut sources: Vec<PathBuf>, read: impl FnOnce(&mut Vec<PathBuf>) -> Result<Scene>) -> Result<Self> {
+        let began = Instant::now();
+        let scene = read(&mut sources)?;
+        let load_ms = began.elapsed().as_secs_f64() * 1e3;
+        scene.warnings().iter().for_each(|warning| output::tell(&format!("warning: {warning}")));
+        Ok(Self { scene, sources, load_ms })
+    }
+}

@@ -1,0 +1,74 @@
+//! The `wayfield` command: flags in, words out. Each command has a file.
+
+mod check;
+mod demo;
+mod devices;
+mod field;
+mod flags;
+mod output;
+mod plan;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use crate::{Error, Result};
+
+const EXAMPLES: &str = "\
+Examples:
+  wayfield demo
+  wayfield plan scene.toml --out plan.json --render plan.svg
+  wayfield plan depot.yaml --start 2,8 --goal 28,5 --radius 0.3
+  wayfield check scene.toml plan.json
+
+Exit status: 0 solved or valid; 1 no plan, or invalid; 2 bad input or any other error.";
+
+/// Plans motions on a GPU or the CPU, and proves every path clear.
+#[derive(Parser)]
+#[command(name = "wayfield", version, after_help = EXAMPLES, max_term_width = 110)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Demo(demo::Demo),
+    Plan(plan::PlanCommand),
+    Check(check::Check),
+    Field(field::FieldCommand),
+    Devices(devices::Devices),
+}
+
+/// The answer of a command that ran to its end.
+#[derive(Clone, Copy)]
+enum Outcome {
+    Yes,
+    /// There is no plan, or the plan is not valid.
+    No,
+}
+
+impl Command {
+    fn run(self) -> Result<Outcome> {
+        match self {
+            Self::Demo(command) => command.run(),
+            Self::Plan(command) => command.run(),
+            Self::Check(command) => command.run(),
+            Self::Field(command) => command.run(),
+            Self::Devices(command) => command.run(),
+        }
+    }
+}
+
+/// Runs the command that the process's arguments ask for.
+pub fn main() -> ExitCode {
+    match Arguments::parse().command.run() {
+        Ok(Outcome::Yes) => ExitCode::SUCCESS,
+        Ok(Outcome::No) => ExitCode::from(1),
+        Err(error) => {
+            let advice = if matches!(error, Error::TimedOut) { "; raise --time-limit" } else { "" };
+            output::tell(&format!("error: {error}{advice}"));
+            ExitCode::from(2)
+        }
+    }
+}

@@ -1,0 +1,147 @@
+//! Where results go: standard output, standard error and the files that flags name.
+
+use std::fs;
+use std::io::{self, ErrorKind, Write};
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+
+use crate::formats::files;
+use crate::render::Format;
+use crate::{Error, Plan, Result, Scene, Stats, Timing};
+
+#[derive(Args)]
+#[command(next_help_heading = "Output")]
+pub(super) struct OutputFlags {
+    /// Prints the result as JSON, and nothing else, on standard output
+    #[arg(long)]
+    pub json: bool,
+    /// Writes the result as JSON
+    #[arg(long, value_name = "FILE")]
+    pub out: Option<PathBuf>,
+    /// Draws the scene and the motion (.svg or .png)
+    #[arg(long, value_name = "FILE")]
+    pub render: Option<PathBuf>,
+}
+
+impl OutputFlags {
+    /// Fails now if a file could not be written once the work is done.
+    pub fn prepare(&self, sources: &[PathBuf]) -> Result<()> {
+        self.render.as_deref().map(Format::of).transpose()?;
+        ensure_writable(self.out.iter().chain(&self.render), sources)
+    }
+
+    /// Writes the files, then prints the result in one of its two forms.
+    pub fn deliver(&self, json: &str, mut summary: Summary, scene: &Scene, plan: &Plan) -> Result<()> {
+        if let Some(path) = &self.out {
+            summary.wrote(path, files::write(path, |out| out.write_all(json.as_bytes())))?;
+        }
+        if let Some(path) = &self.render {
+            summary.wrote(path, crate::render(scene, Some(plan), path))?;
+        }
+        if self.json { print(json) } else { summary.print() }
+    }
+}
+
+/// Refuses outputs that cannot be written, or that would replace one of the `sources` or each other.
+pub(super) fn ensure_writable<'a>(outputs: impl Iterator<Item = &'a PathBuf>, sources: &[PathBuf]) -> Result<()> {
+    let mut taken: Vec<_> = sources.iter().filter_map(|path| Some((identity(path)?, "an input"))).collect();
+    for path in outputs.filter(|path| !files::is_stream(path)) {
+        let identity = identity(path);
+        if let Some((_, role)) = taken.iter().find(|(other, _)| Some(other) == identity.as_ref()) {
+            return Err(Error::input(format!("this file is also {role}; choose another name")).in_file(path));
+        }
+        files::stage(path).map_err(|error| Error::io(path, error))?;
+        taken.extend(identity.map(|identity| (identity, "another output")));
+    }
+    Ok(())
+}
+
+/// The same for all names of a file, whether or not it exists yet.
+fn identity(path: &Path) -> Option<PathBuf> {
+    let in_folder = || Some(fs::canonicalize(files::beside(path, ".")).ok()?.join(path.file_name()?));
+    fs::canonicalize(path).ok().or_else(in_folder)
+}
+
+/// A reader that has closed its end of a pipe has all that it wants, which is no failure.
+fn unless_closed(written: Result<()>) -> Result<()> {
+    match written {
+        Err(Error::Io { source, .. }) if source.kind() == ErrorKind::BrokenPipe => Ok(()),
+        other => other,
+    }
+}
+
+pub(super) fn print(text: &str) -> Result<()> {
+    let mut out = io::stdout().lock();
+    let written = out.write_all(text.as_bytes()).and_then(|()| out.flush());
+    unless_closed(written.map_err(|error| Error::io(Path::new("standard output"), error)))
+}
+
+/// Writes a line to standard error. If that fails there is nowhere left to say so.
+pub(super) fn tell(line: &str) {
+    writeln!(io::stderr(), "{line}").ok();
+}
+
+/// A headline, and labelled rows under it.
+pub(super) struct Summary {
+    text: String,
+    /// Set once a file has gone to a stream, which may well be standard output.
+    aside: bool,
+}
+
+impl Summary {
+    pub fn new(headline: impl Into<String>) -> Self {
+        Self { text: headline.into(), aside: false }
+    }
+
+    pub fn row(&mut self, label: &str, value: impl std::fmt::Display) {
+        self.text += &format!("\n  {label:<10} {value}");
+    }
+
+    pub fn measures(&mut self, length: Option<f64>, clearance: Option<f64>) {
+        for (label, value) in [("length", length), ("clearance", clearance)] {
+            value.into_iter().for_each(|value| self.row(label, figure(value)));
+        }
+    }
+
+    /// The rows that say where the work ran, how long it took and how much there was.
+    pub fn effort(&mut self, backend: &str, adapter: &str, timing: &Timing, stats: &Stats) {
+        let list = |items: &[(&str, f64)], show: fn(&str, f64) -> String| {
+            let shown = items.iter().filter(|(_, value)| *value > 0.0).map(|&(name, value)| show(name, value));
+            Vec::from_iter(shown).join(", ")
+        };
+        let &Timing { load, setup, fields, search, smooth, verify, plan } = timing;
+        let phases = [("fields", fields), ("search", search), ("smooth", smooth), ("verify", verify)];
+        let phases = list(&phases, |name, ms| format!("{name} {ms:.1}"));
+        let phases = if phases.is_empty() { phases } else { format!(" ({phases})") };
+        self.row("backend", if adapter.is_empty() { backend.to_owned() } else { format!("{backend} ({adapter})") });
+        self.row("time", format!("{plan:.1} ms{phases}, after load {load:.1} and setup {setup:.1}"));
+        let work =
+            [("dispatches", stats.dispatches), ("readbacks", stats.readbacks), ("evaluations", stats.evaluations)];
+        let work = list(&work.map(|(name, count)| (name, count as f64)), |name, count| format!("{name} {count}"));
+        if !work.is_empty() {
+            self.row("work", work);
+        }
+    }
+
+    /// Records the outcome of writing `path`.
+    pub fn wrote(&mut self, path: &Path, written: Result<()>) -> Result<()> {
+        self.aside |= files::is_stream(path) && path != Path::new("/dev/null");
+        self.row("wrote", path.display());
+        unless_closed(written)
+    }
+
+    pub fn print(self) -> Result<()> {
+        if self.aside {
+            tell(&self.text);
+            return Ok(());
+        }
+        print(&(self.text + "\n"))
+    }
+}
+
+/// `value` to about four significant digits.
+pub(super) fn figure(value: f64) -> String {
+    let decimals = if value == 0.0 { 0.0 } else { (3.0 - value.abs().log10().floor()).clamp(0.0, 6.0) };
+    format!("{value:.*}", decimals as usize)
+}

@@ -1,0 +1,86 @@
+//! `wayfield plan`.
+
+use std::path::PathBuf;
+
+use clap::Args;
+
+use super::Outcome;
+use super::flags::{HardwareFlags, Input, SceneFlags, SearchFlags};
+use super::output::{OutputFlags, Summary, figure};
+use crate::formats::maps::MapFormat;
+use crate::{Error, Plan, Planner, Result, Status};
+
+const EXAMPLES: &str = "\
+Examples:
+  wayfield plan scene.toml --out plan.json --render plan.svg
+  wayfield plan warehouse.yaml --start -12,-22 --goal 12,20 --radius 0.3
+  wayfield plan floor.png --resolution 0.05 --start 1,1 --goal 9,4 --json
+  wayfield plan arena.map --start 5,7 --goal 40,31 --planner wavefront --no-smooth";
+
+/// Plans a motion, proves it clear and prints a summary
+#[derive(Args)]
+#[command(after_help = EXAMPLES, allow_negative_numbers = true)]
+pub(super) struct PlanCommand {
+    /// A scene file (.toml), a ROS map (.yaml), an image or a Moving AI map (.map)
+    input: PathBuf,
+    #[command(flatten)]
+    scene: SceneFlags,
+    #[command(flatten)]
+    query: Query,
+}
+
+impl PlanCommand {
+    pub fn run(self) -> Result<Outcome> {
+        let options = self.scene.options();
+        let input = Input::from_file(&self.input, &options)?;
+        if input.scene.robots.is_empty() {
+            let cause = match MapFormat::of(&self.input) {
+                Some(_) => "a map has no robot; give --start X,Y and --goal X,Y",
+                None => "the scene has no [[robot]]",
+            };
+            return Err(Error::input(cause).in_file(&self.input));
+        }
+        self.query.run(&input)
+    }
+}
+
+/// How to plan and where the result goes, whatever the scene.
+#[derive(Args)]
+pub(super) struct Query {
+    #[command(flatten)]
+    search: SearchFlags,
+    #[command(flatten)]
+    hardware: HardwareFlags,
+    #[command(flatten)]
+    pub output: OutputFlags,
+}
+
+impl Query {
+    pub fn run(&self, input: &Input) -> Result<Outcome> {
+        self.output.prepare(&input.sources)?;
+        let mut plan = Planner::new(&self.hardware.hardware())?.plan(&input.scene, &self.search.options())?;
+        plan.timing_ms.load = input.load_ms;
+        self.output.deliver(&plan.to_json(), summary(&plan), &input.scene, &plan)?;
+        Ok(if plan.status == Status::Solved { Outcome::Yes } else { Outcome::No })
+    }
+}
+
+fn summary(plan: &Plan) -> Summary {
+    let reason = plan.reason.as_deref().unwrap_or_default();
+    let mut summary = Summary::new(match plan.status {
+        Status::Solved => "solved, and proven clear".to_owned(),
+        Status::NoPath => format!("no path: {reason}"),
+        Status::GaveUp => format!("gave up: {reason}"),
+        Status::InvalidStart => format!("invalid start: {reason}"),
+        Status::InvalidGoal => format!("invalid goal: {reason}"),
+    });
+    for path in &plan.paths {
+        let duration = figure(path.times.last().copied().unwrap_or(0.0));
+        summary.row("path", format!("{}: {} waypoints over {duration} s", path.name, path.waypoints.len()));
+    }
+    summary.measures(plan.length, plan.clearance);
+    summary.row("planner", format!("{}, seed {}", plan.planner, plan.seed));
+    summary.effort(&plan.backend, &plan.adapter, &plan.timing_ms, &plan.stats);
+    plan.notes.iter().for_each(|note| summary.row("note", note));
+    summary
+}

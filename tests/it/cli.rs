@@ -1,0 +1,174 @@
+//! Runs the real binary.
+
+use std::process::Command;
+
+use serde_json::{Value, json};
+
+use crate::support::{Scratch, assert_mentions, backends, grid_map};
+
+struct Run {
+    out: String,
+    err: String,
+}
+
+impl Run {
+    fn json(&self) -> Value {
+        serde_json::from_str(&self.out).unwrap()
+    }
+}
+
+fn command(scratch: &Scratch, line: &str) -> Command {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_wayfield"));
+    command.args(line.split_whitespace()).current_dir(scratch.path(""));
+    command
+}
+
+/// Runs `wayfield` with the words of `line`, and expects the exit status `code`.
+#[track_caller]
+fn run(scratch: &Scratch, line: &str, code: i32) -> Run {
+    let output = command(scratch, line).output().unwrap();
+    let [out, err] = [output.stdout, output.stderr].map(|bytes| String::from_utf8_lossy(&bytes).into_owned());
+    assert_eq!(output.status.code(), Some(code), "wayfield {line}\n{out}{err}");
+    Run { out, err }
+}
+
+/// A folder with a ROS map from (-3, -3) to (2, 0), a wall in its middle, and an unknown cell that its threshold frees.
+fn folder() -> Scratch {
+    let scratch = Scratch::new();
+    let rows = [[205, 255, 255, 255, 255], [255, 255, 0, 255, 255], [255, 255, 0, 255, 255]];
+    image::GrayImage::from_raw(5, 3, rows.concat()).unwrap().save(scratch.path("map.png")).unwrap();
+    scratch.write("map.yaml", "image: map.png\nresolution: 1\norigin: [-3, -3, 0]\nfree_thresh: 0.25\n");
+    scratch
+}
+
+const ACROSS: &str = "plan map.yaml --start -2.5,-2.5 --goal 1.5,-2.5";
+
+#[test]
+fn the_demo_plans_and_draws() {
+    let scratch = Scratch::new();
+    assert_mentions(run(&scratch, "demo", 0).out, &["solved", "length", "piano.svg"]);
+    assert_mentions(scratch.read("piano.svg"), &["<svg", "class=\"sweep\""]);
+}
+
+#[test]
+fn every_listed_demo_is_solved_and_passes_the_check() {
+    let scratch = Scratch::new();
+    let demos = run(&scratch, "demo --list --json", 0).json();
+    let shipped = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/scenes")).unwrap().count();
+    assert_eq!(demos.as_array().unwrap().len(), shipped);
+    for name in demos.as_array().unwrap().iter().map(|demo| demo["name"].as_str().unwrap()) {
+        scratch.write("scene.toml", run(&scratch, &format!("demo {name} --source"), 0).out);
+        run(&scratch, &format!("demo {name} --out plan.json --time-limit 120"), 0);
+        assert!(run(&scratch, "check scene.toml plan.json", 0).out.starts_with("valid"));
+    }
+}
+
+#[test]
+fn json_is_alone_on_standard_output_and_warnings_are_not() {
+    let scratch = folder();
+    for backend in backends().iter().map(|hardware| hardware.backend) {
+        let line = format!("{ACROSS} --radius 0.2 --backend {backend} --seed 7 --json --out plan.json --render a.png");
+        let run = run(&scratch, &line, 0);
+        let plan = run.json();
+        assert_eq!(run.out, scratch.read("plan.json"));
+        assert_eq!([&plan["version"], &plan["seed"], &plan["backend"]], [&json!(1), &json!(7), &json!(backend.name())]);
+        assert_eq!(plan["paths"][0]["waypoints"][0], json!([-2.5, -2.5]));
+        assert!(plan["timing_ms"]["load"].as_f64().unwrap() > 0.0);
+        assert_mentions(run.err, &["warning: map.yaml", "free_thresh"]);
+    }
+}
+
+#[test]
+fn check_takes_a_maps_ends_from_the_plan_and_names_the_fault() {
+    let scratch = folder();
+    run(&scratch, &format!("{ACROSS} --radius 0.2 --out plan.json"), 0);
+    assert_eq!(run(&scratch, "check map.yaml plan.json --radius 0.2 --json", 0).json()["valid"], true);
+    run(&scratch, "check map.yaml plan.json --radius 0.6", 1);
+    run(&scratch, "check map.yaml plan.json --goal 1.5,-0.5", 1);
+
+    scratch.write("through.json", r#"{"paths": [{"times": [0, 4], "waypoints": [[-2.5, -2.5], [1.5, -2.5]]}]}"#);
+    assert!(run(&scratch, "check map.yaml through.json --render a.svg", 1).out.starts_with("invalid: "));
+    let time = run(&scratch, "check map.yaml through.json --json", 1).json()["fault"]["time"].as_f64().unwrap();
+    assert!((1.49..2.5).contains(&time), "{time}");
+    scratch.write("empty.json", "{}");
+    run(&scratch, "check map.yaml empty.json", 1);
+}
+
+#[test]
+fn no_plan_exits_with_1_and_a_reason() {
+    let scratch = folder();
+    scratch.write("split.map", grid_map(&[".@."]));
+    let plan = run(&scratch, "plan split.map --start 0,0 --goal 2,0 --json --render a.svg", 1).json();
+    assert!(plan["status"] == "no_path" && plan["reason"].is_string() && plan.get("paths").is_none());
+    assert!(scratch.path("a.svg").exists());
+    assert!(run(&scratch, "plan split.map --start 1,0 --goal 2,0", 1).out.starts_with("invalid start: "));
+    assert!(run(&scratch, "plan split.map --start 0,0 --goal nan,0", 1).out.starts_with("invalid goal: "));
+}
+
+#[test]
+fn bad_input_exits_with_2_and_writes_nothing() {
+    let scratch = folder();
+    let image = std::fs::read(scratch.path("map.png")).unwrap();
+    for (line, cause) in [
+        ("plan gone.toml".into(), "gone.toml"),
+        ("plan map.yaml".into(), "--start"),
+        ("plan map.yaml --start 1;2 --goal 1,2".into(), "no number"),
+        ("plan map.yaml --start 1,2,3 --goal 1,2".into(), "needs 2 values"),
+        ("demo nothing".into(), "piano"),
+        ("field map.yaml --out a.txt".into(), ".npy"),
+        ("field map.yaml --out map.png".into(), "also an input"),
+        (format!("{ACROSS} --radius -1"), "0 or more"),
+        (format!("{ACROSS} --time-limit nan"), "seconds"),
+        (format!("{ACROSS} --planner magic"), "best-first"),
+        (format!("{ACROSS} --out a.json --render a.gif"), ".svg or .png"),
+        (format!("{ACROSS} --out a.json --render gone/a.svg"), "no folder gone"),
+        (format!("{ACROSS} --out ."), "folder"),
+        (format!("{ACROSS} --out ./map.yaml"), "also an input"),
+        (format!("{ACROSS} --render map.png"), "also an input"),
+        (format!("{ACROSS} --out a.svg --render ./a.svg"), "another output"),
+    ] {
+        let run = run(&scratch, &format!("{line} --json"), 2);
+        assert_mentions(run.err, &["error: ", cause]);
+        assert_eq!(run.out, "");
+    }
+    assert_eq!(std::fs::read_dir(scratch.path("")).unwrap().count(), 2);
+    assert_eq!(std::fs::read(scratch.path("map.png")).unwrap(), image);
+}
+
+#[test]
+fn field_reports_its_time_and_work() {
+    let scratch = folder();
+    let line = "field map.yaml --kind wavefront --metric l1 --goal -2.5,-2.5 --json --out a.npy --render a.png";
+    let report = run(&scratch, line, 0).json();
+    assert_eq!([&report["shape"], &report["finite"], &report["max"]], [&json!([3, 5]), &json!(13), &json!(8.0)]);
+    assert!(report["timing_ms"]["fields"].is_number() && report["stats"]["dispatches"].as_u64().unwrap() > 0);
+    assert!(scratch.path("a.npy").exists() && scratch.path("a.png").exists());
+}
+
+#[test]
+fn devices_lists_what_the_library_finds() {
+    let scratch = Scratch::new();
+    assert_eq!(run(&scratch, "devices --json", 0).json().as_array().unwrap().len(), wayfield::devices().len());
+    assert_mentions(run(&scratch, "devices", 0).out, &["auto"]);
+}
+
+#[test]
+fn every_help_has_examples() {
+    for name in ["", "demo", "plan", "check", "field", "devices"] {
+        assert_mentions(run(&Scratch::new(), &format!("{name} --help"), 0).out, &["Examples:\n  wayfield "]);
+    }
+}
+
+#[test]
+fn a_closed_pipe_is_quiet() {
+    let (reader, writer) = std::io::pipe().unwrap();
+    drop(reader);
+    let output = command(&Scratch::new(), "demo --list").stdout(writer).output().unwrap();
+    assert_eq!((output.status.code(), output.stderr), (Some(0), Vec::new()));
+}
+
+#[cfg(unix)]
+#[test]
+fn a_file_sent_to_standard_output_arrives_alone() {
+    assert_eq!(run(&folder(), &format!("{ACROSS} --out /dev/stdout"), 0).json()["status"], "solved");
+}

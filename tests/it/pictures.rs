@@ -1,0 +1,103 @@
+//! Pictures are judged by their pixels, and saved fields by their bytes.
+
+use image::RgbImage;
+use wayfield::{Backend, FieldKind, FieldOptions, Options, Plan, Planner, Scene, render};
+
+use crate::support::{Scratch, assert_mentions, grid_map, hardware, scene};
+
+fn picture(scene: &Scene, plan: Option<&Plan>) -> RgbImage {
+    let scratch = Scratch::new();
+    render(scene, plan, scratch.path("a.PNG")).unwrap();
+    image::open(scratch.path("a.PNG")).unwrap().into_rgb8()
+}
+
+/// The colour at shares of the way across and down.
+fn colour(picture: &RgbImage, across: f64, down: f64) -> [u8; 3] {
+    picture.get_pixel((across * f64::from(picture.width())) as u32, (down * f64::from(picture.height())) as u32).0
+}
+
+/// Which quarters are dark: top left, top right, bottom left, bottom right.
+fn dark_quarters(scene: &Scene) -> [bool; 4] {
+    let picture = picture(scene, None);
+    [(0.2, 0.3), (0.8, 0.3), (0.2, 0.7), (0.8, 0.7)].map(|(x, y)| colour(&picture, x, y).iter().all(|&part| part < 110))
+}
+
+#[test]
+fn maps_and_obstacles_are_drawn_the_right_way_up() {
+    let scratch = Scratch::new();
+    let load = |name, content: &str| Scene::load(scratch.write(name, content)).unwrap();
+    let top_left = [true, false, false, false];
+    assert_eq!(dark_quarters(&load("a.map", &grid_map(&["@.", ".."]))), top_left);
+    assert_eq!(dark_quarters(&load("a.pgm", "P2 2 2 255 0 255 255 255\n")), top_left);
+    let disc = "world.bounds = [[0, 0], [2, 2]]\nobstacle = [{ shape = { circle = 0.4, at = [0.5, 1.5] } }]";
+    assert_eq!(dark_quarters(&load("a.toml", disc)), top_left);
+    // A quarter turn to the left takes the top left to the bottom left.
+    let turned = load("a.yaml", "image: a.pgm\nresolution: 1\norigin: [1e9, 5, 1.5707963]");
+    assert_eq!(dark_quarters(&turned), [false, false, true, false]);
+}
+
+#[test]
+fn a_one_cell_wall_shows_on_a_huge_map() {
+    let scratch = Scratch::new();
+    let row = format!("{}@{}", ".".repeat(4001), ".".repeat(4000));
+    let picture = picture(&Scene::load(scratch.write("a.map", grid_map(&[row.as_str(); 400]))).unwrap(), None);
+    let (x, y) = (picture.width() / 2, picture.height() / 2);
+    assert!((x - 3..x + 3).any(|x| picture.get_pixel(x, y).0[0] < 190));
+}
+
+#[test]
+fn a_plan_adds_its_sweep_and_a_failed_one_still_shows_the_scene() {
+    let text = "world.bounds = [[0, 0], [10, 2]]
+        robot = [{ kind = 'translating', shape.circle = 0.4, start = [1, 1], goal = [9, 1] }]";
+    let mut scene = Scene::from_toml(text).unwrap();
+    let mut planner = Planner::new(&hardware(Backend::Cpu)).unwrap();
+    let plan = planner.plan(&scene, &Options::default()).unwrap();
+    let (with, without) = (picture(&scene, Some(&plan)), picture(&scene, None));
+    assert!(colour(&with, 0.5, 0.55)[1] < colour(&without, 0.5, 0.55)[1] - 15);
+    assert_eq!(colour(&with, 0.5, 0.2), colour(&without, 0.5, 0.2));
+
+    scene.set_start("robot", &[f64::NAN, 1.0]).unwrap();
+    let (scratch, failed) = (Scratch::new(), planner.plan(&scene, &Options::default()).unwrap());
+    render(&scene, Some(&failed), scratch.path("a.svg")).unwrap();
+    assert_mentions(scratch.read("a.svg"), &["id=\"wavefront\"", "id=\"skeleton\"", "stroke-dasharray"]);
+    assert!(!scratch.read("a.svg").lines().any(|line| line.starts_with("<path") && line.contains("NaN")));
+}
+
+#[test]
+fn names_stay_text() {
+    let text = r#"world.bounds = [[0, 0], [1, 1]]
+        obstacle = [{ name = "</title><b>&\u0007", shape.circle = 0.1 }]"#;
+    let scratch = Scratch::new();
+    render(&Scene::from_toml(text).unwrap(), None, scratch.path("a.svg")).unwrap();
+    let svg = scratch.read("a.svg");
+    assert!(roxmltree::Document::parse(&svg).unwrap().descendants().any(|node| node.text() == Some("</title><b>& ")));
+}
+
+#[test]
+fn what_cannot_be_drawn_is_an_error() {
+    let scratch = Scratch::new();
+    let plan = serde_json::from_str(r#"{"paths": [{"waypoints": [[1, 2]]}]}"#).unwrap();
+    assert_mentions(render(&scene("bar"), Some(&plan), scratch.path("a.svg")).unwrap_err(), &["3 numbers"]);
+    assert_mentions(render(&scene("bar"), None, scratch.path("a.gif")).unwrap_err(), &["a.gif", ".svg or .png"]);
+}
+
+#[test]
+fn a_field_is_saved_as_the_map_is_stored() {
+    let scratch = Scratch::new();
+    let scene = Scene::load(scratch.write("a.map", grid_map(&["..@", "@.."]))).unwrap();
+    let mut options = FieldOptions::default();
+    (options.kind, options.goals) = (FieldKind::Wavefront, vec![vec![0.0, 0.0]]);
+    let field = Planner::new(&hardware(Backend::Cpu)).unwrap().field(&scene, &options).unwrap();
+    ["a.npy", "a.png", "a.svg"].iter().for_each(|name| field.save(scratch.path(name)).unwrap());
+
+    let bytes = std::fs::read(scratch.path("a.npy")).unwrap();
+    let (header, data) = bytes.split_at(10 + usize::from(u16::from_le_bytes([bytes[8], bytes[9]])));
+    assert!(header.starts_with(b"\x93NUMPY\x01\x00") && header.ends_with(b"\n") && header.len() % 64 == 0);
+    assert_mentions(String::from_utf8_lossy(header), &["'<f4'", "'shape': (2, 3"]);
+    let values = Vec::from_iter(data.as_chunks().0.iter().copied().map(f32::from_le_bytes));
+    assert_eq!(values, [0.0, 1.0, f32::INFINITY, f32::INFINITY, 2.0, 3.0]);
+
+    let picture = image::open(scratch.path("a.png")).unwrap().into_rgb8();
+    assert_eq!(Vec::from_iter(picture.pixels().map(|pixel| pixel.0[2] < 60)), [false, false, true, true, false, false]);
+    assert!(roxmltree::Document::parse(&scratch.read("a.svg")).is_ok());
+}
