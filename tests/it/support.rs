@@ -8,7 +8,7 @@ use wayfield::{Backend, Hardware, Scene};
 
 /// Writes past the test harness, which hides what a passing test prints.
 fn say(line: &str) {
-    writeln!(std::io::stderr(), "{line}").unwrap();
+    writeln!(std::io::stderr(), "{line}").ok();
 }
 
 /// A file or folder of the public data sets, or None if `WAYFIELD_DATA` does not say where they are.
