@@ -269,7 +269,7 @@ mod tests {
 
     #[test]
     fn bad_options_say_what_is_wrong() {
-        let cases: [(FieldKind, Option<Metric>, &[&[f64]], &str); 7] = [
+        let cases: [(_, _, &[&[f64]], _); 7] = [
             (FieldKind::Wavefront, None, &[], "needs a goal"),
             (FieldKind::Wavefront, None, &[&[1.0]], "2 finite numbers"),
             (FieldKind::Wavefront, None, &[&[f64::NAN, 0.0]], "2 finite numbers"),

@@ -29,7 +29,11 @@ pub(super) fn rasterize(gpu: &Gpu, grid: &Grid, pieces: &[&Convex], deadline: &D
                 (gpu.upload("a list of obstacles", &boxes)?, gpu.upload("a list of planes", &planes)?);
             let mut batch = gpu.batch();
             batch.dispatch(&gpu.bind("rasterize", "", &[&shape, &boxes, &planes, &target])?, rows.div_ceil(64));
-            if stamps.is_empty() { drop(batch.submit()?) } else { batch.finish(deadline)? }
+            if stamps.is_empty() {
+                batch.submit()?;
+            } else {
+                batch.finish(deadline)?;
+            }
         }
         Ok(())
     })?;
