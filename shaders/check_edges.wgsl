@@ -14,7 +14,7 @@ struct Chunk {
     count: u32,
 }
 
-@group(0) @binding(3) var<uniform> job: Job;
+@group(0) @binding(3) var<storage, read> job: Job;
 @group(0) @binding(4) var<storage, read> ends: array<Configuration>;
 @group(0) @binding(5) var<storage, read> chunks: array<Chunk>;
 // For each edge, its free samples; the top bit is set once one is blocked.

@@ -13,7 +13,7 @@ struct Evaluation {
     potential: f32,
 }
 
-@group(0) @binding(3) var<uniform> job: Job;
+@group(0) @binding(3) var<storage, read> job: Job;
 @group(0) @binding(4) var<storage, read> configurations: array<Configuration>;
 @group(0) @binding(5) var<storage, read_write> results: array<Evaluation>;
 

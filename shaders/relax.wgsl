@@ -11,26 +11,17 @@ struct Job {
     pad: f32,
 }
 
-@group(0) @binding(3) var<uniform> job: Job;
+@group(0) @binding(3) var<storage, read> job: Job;
 @group(0) @binding(4) var<storage, read_write> path: array<Configuration>;
 
-// The distance from `here` to `next`. Mirrors `Model::distance`.
-fn span() -> f32 {
+// Mirrors `Model::distance`.
+fn span(a: Configuration, b: Configuration) -> f32 {
     var squared = 0.0;
     for (var i = 0u; i < DOFS; i++) {
-        let part = (next[i] - here[i]) * dof(i).weight;
+        let part = (b[i] - a[i]) * model.dofs[i].weight;
         squared += part * part;
     }
     return sqrt(squared);
-}
-
-// The lengths of the two edges if the waypoint were at `middle`.
-fn spans(waypoint: u32, middle: Configuration) -> vec2<f32> {
-    here = middle;
-    next = path[waypoint - 1u];
-    let first = span();
-    next = path[waypoint + 1u];
-    return vec2(first, span());
 }
 
 @compute @workgroup_size(LANES)
@@ -41,24 +32,35 @@ fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(num_workgroups) groups: v
         return;
     }
     let dice = fork(fork(job.key, job.turn), waypoint);
+    let before = path[waypoint - 1u];
+    let after = path[waypoint + 1u];
     var moved = path[waypoint];
-    let old = spans(waypoint, moved);
+    let old = vec2(span(before, moved), span(moved, after));
     let along = 0.25 + 0.5 * old.x / max(old.x + old.y, 1e-20);
     let pull = 1.0 / f32(1u << (random_word(dice, 2u) % 3u));
+    let choice = choose(dice);
     for (var i = 0u; i < DOFS; i++) {
-        let straight = path[waypoint - 1u][i] + (path[waypoint + 1u][i] - path[waypoint - 1u][i]) * along;
-        moved[i] += select(0.0, (straight - moved[i]) * pull, changes(dice, i));
+        moved[i] += select(0.0, (before[i] + (after[i] - before[i]) * along - moved[i]) * pull, changes(choice, i));
     }
-    let lengths = spans(waypoint, moved);
-    let shorter = lengths.x + lengths.y < (old.x + old.y) * 0.9995;
-    here = path[waypoint - 1u];
+    let shorter = span(before, moved) + span(moved, after) < (old.x + old.y) * 0.9995;
+    let rule = job;
+    here = before;
     next = moved;
     var clear = 0u;
-    for (var edge = 0u; edge < 2u && shorter && clear == edge; edge++) {
-        let count = samples(job.spacing);
-        clear += u32(free_samples(lane, count, count, job.pad) == count);
-        here = moved;
-        next = path[waypoint + 1u];
+    var done = 0u;
+    while shorter && clear < 2u {
+        let count = samples(rule.spacing);
+        let free = is_free_at(f32(min(done + lane + 1u, count)) / f32(count), rule.pad);
+        if ballot(lane, u32(free) << lane, 0u) != 0xffffffffu {
+            break;
+        }
+        done += LANES;
+        if done >= count {
+            clear++;
+            done = 0u;
+            here = moved;
+            next = after;
+        }
     }
     // Every invocation has read the old waypoint by now: a clear edge took a barrier.
     if lane == 0u && clear == 2u {

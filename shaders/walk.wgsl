@@ -27,7 +27,7 @@ struct Task {
     aim: u32,
 }
 
-@group(0) @binding(3) var<uniform> job: Job;
+@group(0) @binding(3) var<storage, read> job: Job;
 // The walkers' origins, then the nodes of each aim as `Nodes` lays them out.
 @group(0) @binding(4) var<storage, read> places: array<f32>;
 @group(0) @binding(5) var<storage, read> tasks: array<Task>;
@@ -37,154 +37,139 @@ struct Task {
 const NONE = 0xffffffffu;
 const LONGEST_FLIGHT = 1024u;
 
-var<workgroup> scores: array<f32, LANES>;
-var<workgroup> owners: array<u32, LANES>;
-var<workgroup> best: Best;
+// What a step does. A descent is two steps: probing the candidates, and following the best.
+const LEG = 0u;
+const PROBE = 1u;
+const FOLLOW = 2u;
+const JOIN = 3u;
 
-struct Best {
-    score: f32,
-    owner: u32,
-    // What invocation 0 offered.
-    first: f32,
-}
-
-// The lowest score from invocation `start` on, and the lowest owner among equals.
-fn elect(lane: u32, score: f32, owner: u32, start: u32) -> Best {
-    scores[lane] = score;
-    owners[lane] = owner;
-    workgroupBarrier();
-    if lane == 0u {
-        var found = Best(scores[start], owners[start], score);
-        for (var i = start + 1u; i < LANES; i++) {
-            if scores[i] < found.score || (scores[i] == found.score && owners[i] < found.owner) {
-                found = Best(scores[i], owners[i], score);
-            }
-        }
-        best = found;
-    }
-    return workgroupUniformLoad(&best);
-}
-
-fn random_move(dice: u32) {
+// Points `next` in a random direction: by a log-uniform length, or by a Gaussian step if `deviation` is positive.
+fn random_move(rule: Job, dice: u32, deviation: f32) {
+    let choice = choose(dice);
     var squared = 0.0;
     for (var i = 0u; i < DOFS; i++) {
-        next[i] = select(0.0, random_normal(dice, 3u + i), changes(dice, i));
+        next[i] = select(0.0, random_normal(dice, 3u + i), changes(choice, i) | (deviation > 0.0));
         squared += next[i] * next[i];
     }
-    let scale = job.shortest * pow(job.longest / job.shortest, random_uniform(dice, 2u)) / sqrt(squared);
+    let scale = rule.shortest * pow(rule.longest / rule.shortest, random_uniform(dice, 2u)) / sqrt(squared);
     for (var i = 0u; i < DOFS; i++) {
-        next[i] = stepped(dof(i), here[i], next[i] * scale / dof(i).weight);
+        let dof = model.dofs[i];
+        next[i] = stepped(dof, here[i], next[i] * select(scale / dof.weight, deviation / dof.reach, deviation > 0.0));
     }
 }
 
-fn node_value(aim: u32, node: u32, index: u32) -> f32 {
-    return places[job.first[aim] + (node / 16u * DOFS + index) * 16u + node % 16u];
-}
-
-// Points `next` at the nearest node of an aim, which it gives with its squared distance.
-fn head_for_nearest(lane: u32, aim: u32) -> Best {
-    var own = Best(3.0e38, 0u, 0.0);
-    for (var node = lane; node < job.nodes[aim]; node += LANES) {
-        var squared = 0.0;
-        for (var i = 0u; i < DOFS; i++) {
-            let d = dof(i);
-            let part = (unwrapped(d, here[i], node_value(aim, node, i)) - here[i]) * d.weight;
-            squared += part * part;
-        }
-        if squared < own.score {
-            own = Best(squared, node, 0.0);
-        }
-    }
-    let nearest = elect(lane, own.score, own.owner, 0u);
+// Points `next` at a node of the aim that starts at `first`, and gives its squared distance.
+fn head_for(first: u32, node: u32) -> f32 {
+    var squared = 0.0;
     for (var i = 0u; i < DOFS; i++) {
-        next[i] = unwrapped(dof(i), here[i], node_value(aim, nearest.owner, i));
+        next[i] = unwrapped(model.dofs[i], here[i], places[first + (node / 16u * DOFS + i) * 16u + node % 16u]);
+        let off = (next[i] - here[i]) * model.dofs[i].weight;
+        squared += off * off;
     }
-    return nearest;
+    return squared;
 }
 
-// Points `next` at the free move with the lowest potential. Invocation 0 offers to stay.
-fn head_downhill(lane: u32, dice: u32) -> Best {
-    random_move(fork(dice, lane));
-    q = next;
-    if lane == 0u {
-        q = here;
+// One value of `here`, with no indexing by a variable.
+fn part(index: u32) -> f32 {
+    var value = 0.0;
+    for (var i = 0u; i < DOFS; i++) {
+        value = select(value, here[i], i == index);
     }
-    let free = clearance(job.pad, job.pad) >= job.pad;
-    let lowest = elect(lane, select(3.0e38, potential(), free || lane == 0u), lane, 1u);
-    random_move(fork(dice, lowest.owner));
-    return lowest;
+    return value;
+}
+
+// The nearest of an aim's nodes, the first of equals.
+fn nearest(lane: u32, first: u32, count: u32) -> u32 {
+    var least = 3.0e38;
+    var owner = 0u;
+    for (var node = lane; node < count; node += LANES) {
+        let squared = head_for(first, node);
+        owner = select(owner, node, squared < least);
+        least = min(least, squared);
+    }
+    let key = ~bitcast<u32>(least);
+    let best = ballot(lane, 0u, key);
+    return ~ballot(lane, 0u, select(0u, ~owner, key == best));
 }
 
 @compute @workgroup_size(LANES)
 fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(num_workgroups) groups: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
+    let rule = job;
     let walker = group_number(id, groups);
     // The whole workgroup leaves together.
-    if walker >= job.walkers {
+    if walker >= rule.walkers {
         return;
     }
     let task = tasks[walker];
-    let dice = fork(job.key, walker);
-    let record = walker * job.stride;
+    let dice = fork(rule.key, walker);
+    let record = walker * rule.stride;
     for (var i = 0u; i < DOFS; i++) {
         here[i] = places[walker * DOFS + i];
     }
     // The root of the motion's duration is exponential: formula 13 of the report.
-    let deviation = -log(random_uniform(dice, 0u)) * job.brownian_span / sqrt(f32(max(task.legs, 1u)));
-    let steps = task.legs + task.descents;
-    let aims = task.aim < 2u && job.nodes[task.aim & 1u] > 0u;
-    var waypoints = 0u;
-    var joined = NONE;
-    var score = 0.0;
-    var evaluations = 0u;
+    let deviation = -log(random_uniform(dice, 0u)) * rule.brownian_span / sqrt(f32(max(task.legs, 1u)));
+    let steps = task.legs + 2u * task.descents;
+    let nodes = select(0u, select(rule.nodes.x, rule.nodes.y, task.aim == 1u), task.aim < 2u);
+    let first = select(rule.first.x, rule.first.y, task.aim == 1u);
+    var result = vec4(0u, NONE, bitcast<u32>(10.0 * FAR), 0u);
+    // The lowest candidate of the last probe: its potential, with its lane in the low bits. Lane 0 offers to stay.
+    var lowest = 0u;
 
-    // One loop for all three kinds of move, so that the flight is compiled once.
-    for (var step = 0u; step < steps + u32(aims); step++) {
-        var choice = Best(0.0, 0u, 1.0);
-        let descends = step >= task.legs && step < steps;
-        if step == steps {
-            choice = head_for_nearest(lane, task.aim);
-        } else if descends {
-            choice = head_downhill(lane, fork(dice, step));
-            evaluations += LANES;
-        } else if job.brownian_span > 0.0 {
-            for (var i = 0u; i < DOFS; i++) {
-                next[i] = stepped(dof(i), here[i], random_normal(fork(dice, step), i) * deviation / dof(i).reach);
-            }
+    // One loop for every kind of step, so that the test of a configuration is compiled once.
+    for (var step = 0u; step < steps + min(nodes, 1u); step++) {
+        let kind = select(select(PROBE + (step - task.legs) % 2u, LEG, step < task.legs), JOIN, step == steps);
+        var node = NONE;
+        var away = 0.0;
+        if kind == JOIN {
+            node = nearest(lane, first, nodes);
+            away = sqrt(head_for(first, node));
         } else {
-            random_move(fork(dice, step));
+            let candidate = fork(fork(dice, (step + task.legs) / 2u), select(lowest % LANES, lane, kind == PROBE));
+            random_move(rule, select(candidate, fork(dice, step), kind == LEG), select(0.0, deviation, kind == LEG));
         }
 
-        var share = f32(!descends || choice.score < choice.first);
-        if share > 0.0 && !(descends && job.leap == 1u) {
-            let count = samples(job.spacing);
-            let most = min(count, LONGEST_FLIGHT);
-            let free = free_samples(lane, most, count, job.pad);
-            evaluations += min((free / LANES + 1u) * LANES, most);
-            share = select(f32(select(free - (free + 7u) / 8u, most, free == most)) / f32(count), 1.0, free == count);
+        let count = samples(rule.spacing);
+        let most = min(count, LONGEST_FLIGHT);
+        let stays = kind == FOLLOW && lowest % LANES == 0u;
+        var free = select(0u, count, stays || (kind == FOLLOW && rule.leap == 1u));
+        while free < most {
+            let along = select(f32(free + lane + 1u) / f32(count), f32(lane > 0u), kind == PROBE);
+            let is_free = is_free_at(min(along, 1.0), rule.pad);
+            var key = 0u;
+            if kind == PROBE && (is_free || lane == 0u) {
+                key = ~((bitcast<u32>(potential()) & ~(LANES - 1u)) | lane);
+            }
+            // A sample counts only once it has been seen to be free.
+            let outcome = ~ballot(lane, u32(is_free && kind != PROBE) << lane, key);
+            result.w += LANES;
+            lowest = select(lowest, outcome, kind == PROBE);
+            free = min(free + countTrailingZeros(outcome), most);
+            if kind == PROBE || outcome != 0u {
+                break;
+            }
         }
 
-        if descends {
-            score = select(choice.first, choice.score, share == 1.0);
-            share = f32(share == 1.0);
-        } else if step == steps {
-            joined = select(NONE, choice.owner, share == 1.0);
-            score = select(score, sqrt(choice.score) * (1.0 - share), task.descents == 0u);
-            share = select(share, 0.0, share == 1.0 || task.descents > 0u);
+        var share = select(f32(select(free - (free + 7u) / 8u, most, free == most)) / f32(count), 1.0, free == count);
+        let arrives = share == 1.0;
+        if kind == JOIN {
+            result.y = select(NONE, node, arrives);
+            result.z = select(result.z, bitcast<u32>(away * (1.0 - share)), task.descents == 0u);
+            share = select(share, 0.0, arrives || task.descents > 0u);
+        } else if kind != LEG {
+            result.z = select(result.z, lowest & ~(LANES - 1u), kind == FOLLOW && arrives);
+            share = f32(kind == FOLLOW && arrives && !stays);
         }
         if share > 0.0 {
             for (var i = 0u; i < DOFS; i++) {
-                here[i] = select(here[i] + (next[i] - here[i]) * share, next[i], share == 1.0);
-                if lane == 0u {
-                    records[record + 4u + waypoints * DOFS + i] = bitcast<u32>(here[i]);
-                }
+                here[i] = select(here[i] + (next[i] - here[i]) * share, next[i], arrives);
             }
-            waypoints += u32(loops_still_run());
+            for (var i = lane; i < DOFS; i += LANES) {
+                records[record + 4u + result.x * DOFS + i] = bitcast<u32>(part(i));
+            }
+            result.x += u32(loops_still_run());
         }
     }
-    if lane == 0u {
-        records[record] = waypoints;
-        records[record + 1u] = joined;
-        records[record + 2u] = bitcast<u32>(score);
-        records[record + 3u] = evaluations;
+    if lane < 4u {
+        records[record + lane] = result[lane];
     }
 }

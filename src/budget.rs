@@ -1,30 +1,60 @@
 //! Limits on time and memory, which every long or large piece of work consults.
 
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use crate::{Error, Result};
 
+/// A running total of the time spent on setup, which time limits leave out.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct SetupClock(Arc<AtomicU64>);
+
+impl SetupClock {
+    pub fn add(&self, time: Duration) {
+        self.0.fetch_add(time.as_nanos() as u64, Relaxed);
+    }
+
+    pub fn total(&self) -> Duration {
+        Duration::from_nanos(self.0.load(Relaxed))
+    }
+}
+
 /// The moment at which work must stop.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Deadline {
-    at: Option<Instant>,
+    /// When counting began, and how long the work may take.
+    limit: Option<(Instant, Duration)>,
+    /// A clock whose time does not count, and what it showed when counting began.
+    setup: Option<(SetupClock, Duration)>,
 }
 
 impl Deadline {
-    pub const NEVER: Self = Self { at: None };
+    pub const NEVER: Self = Self { limit: None, setup: None };
 
     pub fn after(limit: Duration) -> Self {
-        Self { at: Instant::now().checked_add(limit) }
+        Self { limit: Some((Instant::now(), limit)), setup: None }
+    }
+
+    /// The same deadline, put off by whatever `clock` counts from now on.
+    pub fn leaving_out(&self, clock: &SetupClock) -> Self {
+        Self { setup: Some((clock.clone(), clock.total())), ..*self }
+    }
+
+    fn left(&self) -> Option<Duration> {
+        let (began, limit) = self.limit?;
+        let excused = self.setup.as_ref().map_or(Duration::ZERO, |(clock, before)| clock.total() - *before);
+        Some(limit.saturating_add(excused).saturating_sub(began.elapsed()))
     }
 
     /// The moment at which `share` of the time that is left will have passed.
     pub fn share(&self, share: f64) -> Self {
-        let now = Instant::now();
-        Self { at: self.at.map(|at| at - at.saturating_duration_since(now).mul_f64(1.0 - share)) }
+        let given_up = self.left().map(|left| left.mul_f64(1.0 - share)).unwrap_or_default();
+        Self { limit: self.limit.map(|(began, limit)| (began, limit.saturating_sub(given_up))), ..self.clone() }
     }
 
     pub fn passed(&self) -> bool {
-        self.at.is_some_and(|at| Instant::now() >= at)
+        self.left() == Some(Duration::ZERO)
     }
 
     /// Fails with [`Error::TimedOut`] once the deadline has passed.

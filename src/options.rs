@@ -148,7 +148,7 @@ pub struct Options {
     pub planner: Method,
     /// The same seed gives the same plan on the same backend, at any thread count.
     pub seed: u64,
-    /// Covers every phase, and shaders that are compiled on the way. 10 seconds by default.
+    /// Covers every phase but setup. 10 seconds by default.
     pub time_limit: Duration,
     /// Whether to shorten the path that the search found. On by default.
     pub smooth: bool,

@@ -6,11 +6,11 @@ const BOX = 0u;
 
 // Mirrors `SphereRecord`.
 fn sphere(index: u32) -> vec4<f32> {
-    return floats(header.spheres + 2u * index);
+    return floats(2u * index);
 }
 
 fn skip(index: u32) -> u32 {
-    return tables[header.spheres + 2u * index + 1u].x;
+    return tables.rows[2u * index + 1u].x;
 }
 
 // Mirrors `PrimitiveRecord`.
@@ -18,7 +18,7 @@ fn primitive_distance(at: u32, point: vec3<f32>) -> f32 {
     let p = place(rows_at(at), point);
     let size = floats(at + 3u);
     let beyond = max(abs(p) - size.xyz, vec3(0.0));
-    if tables[at + 4u].x == BOX {
+    if tables.rows[at + 4u].x == BOX {
         return length(beyond) - size.w;
     }
     let across = length(p.xy);
@@ -29,45 +29,45 @@ fn primitive_distance(at: u32, point: vec3<f32>) -> f32 {
 }
 
 fn lattice_layer(index: u32, fraction: vec2<f32>) -> f32 {
-    let above = index + header.lattice.x;
+    let above = index + model.lattice.x;
     let rows = mix(vec2(f32(fields[index]), f32(fields[above])), vec2(f32(fields[index + 1u]), f32(fields[above + 1u])), fraction.x);
     return mix(rows.x, rows.y, fraction.y);
 }
 
 // A lower bound on the distance to the blocked cells: see `WorldField`.
 fn field_distance(point: vec3<f32>) -> f32 {
-    let last = vec3<f32>(header.lattice - 1u);
-    let at = clamp(point / header.lattice_cell, vec3(0.0), last);
+    let last = vec3<f32>(model.lattice - 1u);
+    let at = clamp(point / model.lattice_cell, vec3(0.0), last);
     let low = max(min(floor(at), last - 1.0), vec3(0.0));
     let fraction = at - low;
     let cell = vec3<u32>(low);
-    let index = (cell.z * header.lattice.y + cell.y) * header.lattice.x + cell.x;
+    let index = (cell.z * model.lattice.y + cell.y) * model.lattice.x + cell.x;
     var squared = lattice_layer(index, fraction.xy);
-    if header.lattice.z > 1u {
-        squared = mix(squared, lattice_layer(index + header.lattice.x * header.lattice.y, fraction.xy), fraction.z);
+    if FIELD_AXES == 3u {
+        squared = mix(squared, lattice_layer(index + model.lattice.x * model.lattice.y, fraction.xy), fraction.z);
     }
-    return sqrt(max(squared - dot(fraction, 1.0 - fraction), 0.0)) * header.lattice_cell;
+    return sqrt(max(squared - dot(fraction, 1.0 - fraction), 0.0)) * model.lattice_cell;
 }
 
 fn surroundings_distance(point: vec3<f32>) -> f32 {
-    let room = select(vec3(-BLOCKED), min(point, header.bounds - point), vec3(0u, 1u, 2u) < vec3(header.bounded_axes));
+    let room = select(vec3(-BLOCKED), min(point, model.bounds - point), vec3(0u, 1u, 2u) < vec3(model.bounded_axes));
     let walls = min(room.x, min(room.y, room.z));
-    if header.lattice.x == 0u {
+    if FIELD_AXES == 0u {
         return walls;
     }
-    return min(walls, field_distance(point) - header.margin);
+    return min(walls, field_distance(point) - model.margin);
 }
 
 // The lesser of `known` and a body's clearance from the primitive at `at`, or from the surroundings if that is 0.
-fn descend(frame: mat3x4<f32>, root: u32, at: u32, known: f32, floor: f32) -> f32 {
+fn descend(carrier: mat3x4<f32>, root: u32, at: u32, known: f32, floor: f32) -> f32 {
     var least = known;
     var index = root;
     let end = skip(root);
     while index < end && least >= floor {
-        let ball = sphere(index);
-        let centre = place(frame, ball.xyz);
-        var gap = -ball.w;
-        if at == 0u {
+        let node = sphere(index);
+        let centre = place(carrier, node.xyz);
+        var gap = -node.w;
+        if at == 0u || !PRIMITIVES {
             gap += surroundings_distance(centre);
         } else {
             gap += primitive_distance(at, centre);
@@ -83,10 +83,10 @@ fn descend(frame: mat3x4<f32>, root: u32, at: u32, known: f32, floor: f32) -> f3
 
 // The same for two bodies. Mirrors `PairRecord` and `BodyRecord`.
 fn descend_pair(pair: vec4<u32>, known: f32, floor: f32) -> f32 {
-    let a = tables[header.bodies + pair.x];
-    let b = tables[header.bodies + pair.y];
-    let frame_a = frames[a.x];
-    let frame_b = frames[b.x];
+    let a = tables.rows[tables.bodies + pair.x];
+    let b = tables.rows[tables.bodies + pair.y];
+    let frame_a = frame(a.x);
+    let frame_b = frame(b.x);
     var least = known;
     var stack: array<vec2<u32>, STACK>;
     var depth = 0u;
@@ -116,7 +116,7 @@ fn descend_pair(pair: vec4<u32>, known: f32, floor: f32) -> f32 {
 // Some drivers end every loop of an invocation that has looped too often. Then this one ends early too.
 fn loops_still_run() -> bool {
     var halves = 0u;
-    for (var rest = min(header.end, 3u); rest > 0u; rest >>= 1u) {
+    for (var rest = clamp(tables.end, 2u, 3u); rest > 0u; rest >>= 1u) {
         halves++;
     }
     return halves == 2u;
@@ -126,21 +126,19 @@ fn loops_still_run() -> bool {
 fn clearance(range: f32, floor: f32) -> f32 {
     forward();
     var least = range;
-    for (var at = header.pairs; at > header.bodies && least >= floor; at--) {
-        let body = tables[at - 1u];
+    for (var at = tables.pairs; at > tables.bodies && least >= floor; at--) {
+        let body = tables.rows[at - 1u];
         if body.x == 0u {
             continue;
         }
-        let frame = frames[body.x];
-        if header.bounded_axes + header.lattice.x > 0u {
-            least = descend(frame, body.y, 0u, least, floor);
-        }
-        for (var primitive = header.primitives; primitive < header.points; primitive += 5u) {
-            least = descend(frame, body.y, primitive, least, floor);
+        let carrier = frame(body.x);
+        least = descend(carrier, body.y, 0u, least, floor);
+        for (var primitive = tables.primitives; PRIMITIVES && primitive < tables.points; primitive += 5u) {
+            least = descend(carrier, body.y, primitive, least, floor);
         }
     }
-    for (var at = header.pairs; at < header.primitives && least >= floor; at++) {
-        least = descend_pair(tables[at], least, floor);
+    for (var at = tables.pairs; at < tables.primitives && least >= floor; at++) {
+        least = descend_pair(tables.rows[at], least, floor);
     }
     return select(BLOCKED, least, least >= floor && loops_still_run());
 }

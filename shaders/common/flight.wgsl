@@ -8,56 +8,57 @@ const LANES = 32u;
 var<private> here: Configuration;
 var<private> next: Configuration;
 
-var<workgroup> votes: atomic<u32>;
-var<workgroup> tally: u32;
+// Two ballot boxes, so that one can be emptied while the other is in use.
+var<workgroup> votes: array<atomic<u32>, 2>;
+var<private> ballot_box: u32;
 
-// Gives every invocation what all of them put into `votes`, and resets that to `blank`.
-fn count_votes(lane: u32, blank: u32) -> u32 {
-    workgroupBarrier();
+// Gives every invocation the bits that any offered in `bits`, or else the greatest `key`. One of the two is 0.
+fn ballot(lane: u32, bits: u32, key: u32) -> u32 {
+    ballot_box ^= 1u;
+    atomicOr(&votes[ballot_box], bits);
+    atomicMax(&votes[ballot_box], key);
     if lane == 0u {
-        tally = atomicExchange(&votes, blank);
+        atomicStore(&votes[ballot_box ^ 1u], 0u);
     }
-    return workgroupUniformLoad(&tally);
+    return workgroupUniformLoad(&votes[ballot_box]);
 }
 
 // Mirrors `Model::samples`.
 fn samples(spacing: f32) -> u32 {
     var squared = 0.0;
     for (var i = 0u; i < DOFS; i++) {
-        let motion = (next[i] - here[i]) * dof(i).reach;
+        let motion = (next[i] - here[i]) * model.dofs[i].reach;
         squared += motion * motion;
     }
     return u32(clamp(ceil(sqrt(squared) / (16.0 * spacing)), 1.0, 1048576.0)) * 16u;
 }
 
-// How many of the first `most` of the move's `count` samples are free, up to the first that is not.
-// A sample counts only once it has been seen to be free.
-fn free_samples(lane: u32, most: u32, count: u32, pad: f32) -> u32 {
-    var done = 0u;
-    while done < most {
-        let along = f32(done + lane + 1u) / f32(count);
-        for (var i = 0u; i < DOFS; i++) {
-            q[i] = here[i] + (next[i] - here[i]) * along;
-        }
-        if done + lane < most && clearance(pad, pad) >= pad {
-            atomicOr(&votes, 1u << lane);
-        }
-        let free = countTrailingZeros(~count_votes(lane, 0u));
-        done += free;
-        if free < LANES {
-            break;
-        }
+// Whether the place a share `along` of the way is free. It is left in `q`, and placed.
+fn is_free_at(along: f32, pad: f32) -> bool {
+    for (var i = 0u; i < DOFS; i++) {
+        q[i] = here[i] + (next[i] - here[i]) * along;
     }
-    return done;
+    return clearance(pad, pad) >= pad;
 }
 
 // Whether a move with these dice changes a degree of freedom. Mirrors `changes` in `cpu/motion/walk.rs`.
-fn changes(dice: u32, index: u32) -> bool {
-    let chosen = (random_word(dice, 0u) >> 2u) % DOFS;
-    switch random_word(dice, 0u) & 3u {
-        case 0u: { return true; }
-        case 1u: { return dof(index).robot == dof(chosen).robot; }
-        case 2u: { return index == chosen || ((random_word(dice, 1u) >> (index % 32u)) & 1u) == 1u; }
-        default: { return index == chosen; }
+struct Choice {
+    style: u32,
+    chosen: u32,
+    robot: u32,
+    coins: u32,
+}
+
+fn choose(dice: u32) -> Choice {
+    let word = random_word(dice, 0u);
+    var choice = Choice(word & 3u, (word >> 2u) % DOFS, 0u, random_word(dice, 1u));
+    for (var i = 0u; i < DOFS; i++) {
+        choice.robot = select(choice.robot, model.dofs[i].robot, i == choice.chosen);
     }
+    return choice;
+}
+
+fn changes(choice: Choice, index: u32) -> bool {
+    let styles = vec3(true, model.dofs[index].robot == choice.robot, ((choice.coins >> (index % 32u)) & 1u) == 1u);
+    return any(styles & (vec3(choice.style) == vec3(0u, 1u, 2u))) | (index == choice.chosen);
 }

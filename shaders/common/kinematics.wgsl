@@ -1,11 +1,10 @@
 // Forward kinematics of one configuration.
 #include model
 
-const REVOLUTE = 0u;
-const PRISMATIC = 1u;
 const TAU = 6.283185307;
+const IDENTITY = mat3x4(vec4(1.0, 0.0, 0.0, 0.0), vec4(0.0, 1.0, 0.0, 0.0), vec4(0.0, 0.0, 1.0, 0.0));
 
-// The configuration under test, and its frames. Each column of a matrix is a row of the rigid motion.
+// The configuration under test, and its frames.
 var<private> q: Configuration;
 var<private> frames: array<mat3x4<f32>, FRAMES>;
 
@@ -40,27 +39,20 @@ fn rotation(r: vec4<f32>) -> mat3x4<f32> {
     );
 }
 
-fn forward() {
-    frames[0] = mat3x4(vec4(1.0, 0.0, 0.0, 0.0), vec4(0.0, 1.0, 0.0, 0.0), vec4(0.0, 0.0, 1.0, 0.0));
-    for (var joint = 0u; joint < FRAMES - 1u; joint++) {
-        // Mirrors `JointRecord`.
-        let at = header.joints + 5u * joint;
-        let kind = tables[at + 3u].w;
-        let links = tables[at + 4u];
-        let value = q[links.y] * bitcast<f32>(links.z) + bitcast<f32>(links.w);
-        var motion = frames[0];
-        if kind == REVOLUTE {
-            let turn = sin_cos(value);
-            motion[0] = vec4(turn.y, -turn.x, 0.0, 0.0);
-            motion[1] = vec4(turn.x, turn.y, 0.0, 0.0);
-        } else if kind == PRISMATIC {
-            let slide = floats(at + 3u).xyz * value;
-            motion[0].w = slide.x;
-            motion[1].w = slide.y;
-            motion[2].w = slide.z;
-        } else {
-            motion = rotation(vec4(q[links.y], q[links.y + 1u], q[links.y + 2u], q[links.y + 3u]));
-        }
-        frames[joint + 1u] = compose(compose(frames[links.x], rows_at(at)), motion);
-    }
+// The frames that the three kinds of joint give, for the host's `forward` to call.
+fn revolute(parent: mat3x4<f32>, joint: Joint, value: f32) -> mat3x4<f32> {
+    let turn = sin_cos(value * joint.scale + joint.offset);
+    let spin = mat2x2(turn.y, -turn.x, turn.x, turn.y);
+    let base = compose(parent, joint.origin);
+    return mat3x4(vec4(spin * base[0].xy, base[0].zw), vec4(spin * base[1].xy, base[1].zw), vec4(spin * base[2].xy, base[2].zw));
+}
+
+fn prismatic(parent: mat3x4<f32>, joint: Joint, value: f32) -> mat3x4<f32> {
+    let base = compose(parent, joint.origin);
+    let at = place(base, joint.axis * (value * joint.scale + joint.offset));
+    return mat3x4(vec4(base[0].xyz, at.x), vec4(base[1].xyz, at.y), vec4(base[2].xyz, at.z));
+}
+
+fn ball(parent: mat3x4<f32>, joint: Joint, value: vec4<f32>) -> mat3x4<f32> {
+    return compose(compose(parent, joint.origin), rotation(value));
 }

@@ -1,38 +1,9 @@
 // The robots and their world, as `compute/motion/records.rs` packs them.
-// The host defines DOFS and FRAMES, so that configurations and frames live in registers.
-
-// Mirrors `Header`, and after it `Tables` in `compute/gpu/motion.rs`.
-struct Header {
-    bounds: vec3<f32>,
-    bounded_axes: u32,
-    lattice: vec3<u32>,
-    lattice_cell: f32,
-    potential_size: vec3<u32>,
-    potential_cell: f32,
-    blend: vec3<f32>,
-    margin: f32,
-    // Where each table starts in `tables`; each ends where the next starts. The degrees of freedom come first.
-    joints: u32,
-    spheres: u32,
-    bodies: u32,
-    pairs: u32,
-    primitives: u32,
-    points: u32,
-    end: u32,
-    // Where the potentials start in `fields`, after the clearance field.
-    potentials: u32,
-}
-
-@group(0) @binding(0) var<uniform> header: Header;
-// Integers, because a load of floats may flush the bits of a small integer to zero.
-@group(0) @binding(1) var<storage, read> tables: array<vec4<u32>>;
-@group(0) @binding(2) var<storage, read> fields: array<u32>;
-
-alias Configuration = array<f32, DOFS>;
-
-fn floats(at: u32) -> vec4<f32> {
-    return bitcast<vec4<f32>>(tables[at]);
-}
+//
+// The host specialises the shaders to the shape of the kinematic tree, so that configurations and
+// frames are indexed by constants and stay in registers. It defines DOFS, FRAMES, STACK, FIELD_AXES,
+// PRIMITIVES, `forward` and `frame`. Numbers that only enter arithmetic are uniforms. Those that steer branches
+// are in storage, because lavapipe compiles a shader anew for each value of such a uniform.
 
 // Mirrors `DofRecord`.
 struct Dof {
@@ -41,22 +12,60 @@ struct Dof {
     weight: f32,
     reach: f32,
     period: f32,
-    robot: u32,
+    @size(12) robot: u32,
 }
 
-fn dof(index: u32) -> Dof {
-    let first = floats(2u * index);
-    let second = tables[2u * index + 1u];
-    return Dof(first.x, first.y, first.z, first.w, bitcast<f32>(second.x), second.y);
+// Mirrors `JointRecord`. Each column of a matrix is a row of the rigid motion.
+struct Joint {
+    origin: mat3x4<f32>,
+    @size(16) axis: vec3<f32>,
+    parent: u32,
+    dof: u32,
+    scale: f32,
+    offset: f32,
 }
 
-fn unwrapped(d: Dof, near: f32, value: f32) -> f32 {
-    if d.period > 0.0 {
-        return value - round((value - near) / d.period) * d.period;
-    }
-    return value;
+// Mirrors `Header`, and then the first two tables.
+struct Model {
+    bounds: vec3<f32>,
+    bounded_axes: u32,
+    lattice: vec3<u32>,
+    lattice_cell: f32,
+    potential_size: vec3<u32>,
+    potential_cell: f32,
+    blend: vec3<f32>,
+    margin: f32,
+    dofs: array<Dof, DOFS>,
+    joints: array<Joint, FRAMES - 1u>,
 }
 
-fn stepped(d: Dof, value: f32, change: f32) -> f32 {
-    return select(clamp(value + change, d.low, d.high), value + clamp(change, -3.0, 3.0), d.period > 0.0);
+// The spheres come first in `rows`. Each later table starts where it says here, and ends where the next starts.
+struct Tables {
+    bodies: u32,
+    pairs: u32,
+    primitives: u32,
+    points: u32,
+    end: u32,
+    // Where the potentials start in `fields`, after the clearance field.
+    potentials: u32,
+    // Integers, because a load of floats may flush the bits of a small integer to zero.
+    rows: array<vec4<u32>>,
+}
+
+@group(0) @binding(0) var<uniform> model: Model;
+@group(0) @binding(1) var<storage, read> tables: Tables;
+@group(0) @binding(2) var<storage, read> fields: array<u32>;
+
+alias Configuration = array<f32, DOFS>;
+
+fn floats(at: u32) -> vec4<f32> {
+    return bitcast<vec4<f32>>(tables.rows[at]);
+}
+
+fn unwrapped(dof: Dof, near: f32, value: f32) -> f32 {
+    return value - round((value - near) / max(dof.period, 1.0)) * dof.period;
+}
+
+fn stepped(dof: Dof, value: f32, change: f32) -> f32 {
+    return select(clamp(value + change, dof.low, dof.high), value + clamp(change, -3.0, 3.0), dof.period > 0.0);
 }

@@ -4,22 +4,22 @@
 const FAR = 1.0e4;
 
 fn potential() -> f32 {
-    let size = header.potential_size;
+    let size = model.potential_size;
     var blend = vec3(10.0 * FAR, 0.0, 0.0);
-    var field = header.potentials;
-    for (var at = header.points; at < header.end; at += 3u) {
+    var field = tables.potentials;
+    for (var at = tables.points; at < tables.end; at += 3u) {
         // Mirrors `PointRecord`.
-        let point = place(frames[tables[at].w], floats(at).xyz);
+        let point = place(frame(tables.rows[at].w), floats(at).xyz);
         let goal = floats(at + 1u);
         let scales = floats(at + 2u);
-        let cell = vec3<u32>(clamp(point / header.potential_cell, vec3(0.0), vec3<f32>(size - 1u)));
+        let cell = vec3<u32>(clamp(point / model.potential_cell, vec3(0.0), vec3<f32>(size - 1u)));
         let cost = fields[field + (cell.z * size.y + cell.y) * size.x + cell.x];
         let straight = distance(point, goal.xyz) * goal.w;
         // Near the goal the straight distance takes over from the field, which is flat within a cell.
-        let wave = max(straight, f32(cost) * scales.x - 2.0 * header.potential_cell * goal.w);
+        let wave = max(straight, f32(cost) * scales.x - 2.0 * model.potential_cell * goal.w);
         let own = select(wave, straight + FAR, cost == 0xffffffffu);
         blend = vec3(min(blend.x, own), max(blend.y, own), blend.z + own * scales.y);
         field += size.x * size.y * size.z;
     }
-    return dot(blend, header.blend);
+    return dot(blend, model.blend);
 }

@@ -7,7 +7,6 @@ pub(crate) mod grid;
 pub(crate) mod motion;
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::time::Duration;
 
 pub(crate) use cpu::Cpu;
 pub(crate) use gpu::Gpu;
@@ -17,6 +16,7 @@ pub use gpu::{Device, devices};
 pub(crate) use grid::GridKernels;
 
 use crate::Stats;
+use crate::budget::SetupClock;
 
 /// Everything that a backend can do.
 pub(crate) trait Kernels: GridKernels + motion::MotionKernels {
@@ -30,7 +30,7 @@ pub(crate) trait Kernels: GridKernels + motion::MotionKernels {
     fn stats(&self) -> Stats;
 
     /// Time spent so far on starting the device and compiling shaders.
-    fn setup_time(&self) -> Duration;
+    fn setup(&self) -> &SetupClock;
 
     /// Whether the shaders run on a driver that imitates a GPU.
     fn is_software(&self) -> bool;

@@ -12,6 +12,8 @@ mod separation;
 mod shape;
 mod simplex;
 mod solid;
+#[cfg(test)]
+pub(crate) mod tests;
 
 pub(crate) use bitmap::{Bitmap, Cell, Dims};
 pub(crate) use convex::{Convex, Core};

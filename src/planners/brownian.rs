@@ -16,24 +16,12 @@ use super::targets::goal_near;
 use crate::compute::motion::{Task, Walk};
 use crate::{Exits, Result};
 
-fn knob(name: &str, default: f32) -> f32 {
-    std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default)
-}
+/// The random legs of a walker, and their shortest and longest as shares of the space's diameter.
+const LEGS: u32 = 3;
+const LEG_LENGTHS: [f32; 2] = [0.025, 0.25];
 
 pub(super) fn plan(query: &Query, goals: &[Vec<f64>]) -> Result<Outcome> {
-    let mut search = Search {
-        gaussian: query.options.exits == Exits::Gaussian,
-        minima: Default::default(),
-        rounds: 0,
-        k: [
-            knob("LEGS", 2.0),
-            knob("MIN", 0.01),
-            knob("MAX", 0.2),
-            knob("BEST", 0.25),
-            knob("PEN", 1.5),
-            knob("EST", 0.0),
-        ],
-    };
+    let mut search = Search { gaussian: query.options.exits == Exits::Gaussian, minima: Default::default() };
     grow(query, goals, search.gaussian, |forest| search.round(forest))
 }
 
@@ -41,8 +29,6 @@ struct Search {
     gaussian: bool,
     /// Each side's local minima, lowest first, by the bits of a height that grows with each visit.
     minima: [BinaryHeap<Reverse<(u32, usize)>>; 2],
-    rounds: usize,
-    k: [f32; 6],
 }
 
 impl Search {
@@ -50,19 +36,15 @@ impl Search {
     /// which favours the rim of the explored space.
     fn origin(&mut self, forest: &mut Forest, side: usize) -> usize {
         let model = forest.terrain.model;
-        if forest.random.random::<f32>() < if self.gaussian { 0.9 } else { self.k[3] } {
+        if forest.random.random::<f32>() < if self.gaussian { 0.9 } else { 0.15 } {
             while let Some(Reverse((height, node))) = self.minima[side].pop() {
                 if forest.graph.is_live(node) {
-                    let growth = if self.gaussian { 1.02 } else { self.k[4] };
+                    let growth = if self.gaussian { 1.02 } else { 1.5 };
                     self.minima[side]
                         .push(Reverse((((f32::from_bits(height) + model.spacing) * growth).to_bits(), node)));
                     return node;
                 }
             }
-        }
-        if forest.random.random::<f32>() < self.k[5] {
-            let m = &forest.graph.members[side];
-            return m[forest.random.random_range(0..m.len())];
         }
         let sample = model.random_configuration(&mut forest.random);
         forest.graph.members[side][model.nearest(&forest.graph.sides[side], &sample).0]
@@ -72,24 +54,27 @@ impl Search {
         let (terrain, dofs) = (forest.terrain, forest.terrain.model.dofs.len());
         // Narrow rounds waste least on a CPU, until the graph is large enough to share among threads.
         let walkers = (terrain.prober.width() / 32).max((forest.graph.len() / 16).clamp(2, 128));
-        self.rounds += 1;
+
         let grows_back = !self.gaussian && !forest.graph.members[GOAL].is_empty();
         let sides: Vec<usize> = (0..walkers).map(|walker| if grows_back { walker % 2 } else { START }).collect();
         let nodes: Vec<usize> = sides.iter().map(|&side| self.origin(forest, side)).collect();
         let origins: Vec<f32> = nodes.iter().flat_map(|&node| forest.graph.at(node)).copied().collect();
-        let task = |&side: &usize| match (self.gaussian, grows_back) {
+        // With targets, some walkers from the start follow the potential, and may find a goal of their own.
+        let descends = |walker: usize| !grows_back || forest.has_targets() && walker.is_multiple_of(8);
+        let task = |(walker, &side): (usize, &usize)| match (self.gaussian, !descends(walker)) {
             (true, _) => Task { legs: 12, descents: 24, aim: GOAL as u32 },
-            (false, true) => Task { legs: self.k[0] as u32, descents: 0, aim: 1 - side as u32 },
+            (false, true) => Task { legs: LEGS, descents: 0, aim: 1 - side as u32 },
             (false, false) => Task { legs: 2, descents: 8, aim: GOAL as u32 },
         };
+        let tasks: Vec<Task> = sides.iter().enumerate().map(task).collect();
         let header = &terrain.model.header;
         let workspace = header.potential_size.iter().max().map_or(0.0, |&cells| cells as f32 * header.potential_cell);
         let trails = terrain.prober.walk(&Walk {
             origins: &origins,
-            tasks: &sides.iter().map(task).collect::<Vec<Task>>(),
+            tasks: &tasks,
             aims: forest.graph.sides.each_ref(),
             key: forest.random.random(),
-            lengths: [if self.gaussian { 0.002 } else { self.k[1] }, self.k[2]]
+            lengths: [if self.gaussian { 0.002 } else { LEG_LENGTHS[0] }, LEG_LENGTHS[1]]
                 .map(|share| share * terrain.model.diameter()),
             brownian_span: if self.gaussian { workspace / (dofs as f32).sqrt() } else { 0.0 },
             leap: false,
@@ -97,17 +82,19 @@ impl Search {
         })?;
 
         let (mut bridges, mut lowest): (Vec<[usize; 2]>, Option<(f32, usize)>) = (Vec::new(), None);
-        for ((trail, side), origin) in trails.iter().zip(sides).zip(nodes) {
+        for (((trail, side), origin), task) in trails.iter().zip(sides).zip(nodes).zip(tasks) {
             let end = trail.waypoints.chunks(dofs).fold(origin, |parent, q| forest.graph.add(side, parent, q));
             if let Some(joined) = trail.joined {
                 let other = forest.graph.members[1 - side][joined];
                 bridges.push(if side == START { [end, other] } else { [other, end] });
             } else if end != origin {
                 self.minima[side].push(Reverse((trail.score.to_bits(), end)));
-                lowest = lowest.filter(|&(score, _)| score <= trail.score).or(Some((trail.score, end)));
+                if task.descents > 0 && lowest.is_none_or(|(score, _)| trail.score < score) {
+                    lowest = Some((trail.score, end));
+                }
             }
         }
-        if let Some((_, node)) = lowest.filter(|_| forest.has_targets() && !grows_back) {
+        if let Some((_, node)) = lowest.filter(|_| forest.has_targets()) {
             let q = forest.graph.at(node).to_vec();
             let goal = goal_near(terrain, &q, &mut forest.random)?;
             forest.plant(goal.as_slice(), false)?;

@@ -104,10 +104,10 @@ enum Raw {
 }
 
 pub(crate) fn build(kernels: &dyn Kernels, scene: &Scene, options: &FieldOptions) -> Result<Field> {
-    let (started, setup, stats) = (Instant::now(), kernels.setup_time(), kernels.stats());
-    let compiling = || kernels.setup_time() - setup;
+    let (started, setup, stats) = (Instant::now(), kernels.setup().total(), kernels.stats());
+    let compiling = || kernels.setup().total() - setup;
     let elapsed_ms = || started.elapsed().saturating_sub(compiling()).as_secs_f64() * 1e3;
-    let deadline = &Deadline::after(options.time_limit);
+    let deadline = &Deadline::after(options.time_limit).leaving_out(kernels.setup());
     let (world, kind, metric) = (&scene.world, options.kind, options.checked_metric()?);
     let bounds = world.bounds.as_ref().ok_or_else(|| Error::input("a field needs [world] `bounds` or a `map`"))?;
     let grid = world.grid(bounds);

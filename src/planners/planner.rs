@@ -44,7 +44,7 @@ impl Engine {
 
     /// Milliseconds of setup since this was last asked.
     fn setup(&mut self) -> f64 {
-        let total = self.kernels.setup_time();
+        let total = self.kernels.setup().total();
         (total - std::mem::replace(&mut self.reported, total)).as_secs_f64() * 1e3
     }
 }
@@ -99,9 +99,8 @@ impl Planner {
         if dofs == 0 {
             return Err(Error::input("the scene has no robot that can move; a map needs a start and a goal"));
         }
-        let deadline = Deadline::after(options.time_limit);
         let large = dofs >= GPU_DOFS || cells(scene) >= GPU_CELLS;
-        let (mut plan, note) = self.on_engine(large, |engine| plan(engine, scene, options, &deadline))?;
+        let (mut plan, note) = self.on_engine(large, |engine| plan(engine, scene, options))?;
         plan.notes.extend(note);
         Ok(plan)
     }
@@ -156,8 +155,9 @@ fn cells(scene: &Scene) -> f64 {
         .map_or(0.0, |bounds| scene.world.grid(&bounds).dims.size.iter().map(|&count| count as f64).product())
 }
 
-fn plan(engine: &mut Engine, scene: &Scene, options: &Options, deadline: &Deadline) -> Result<Plan> {
+fn plan(engine: &mut Engine, scene: &Scene, options: &Options) -> Result<Plan> {
     let kernels = &*engine.kernels;
+    let deadline = Deadline::after(options.time_limit).leaving_out(kernels.setup());
     let (stopwatch, before, notes) = (Stopwatch::start(kernels), kernels.stats(), RefCell::default());
     engine.cache.enter(&scene.world);
     let system = System::new(&scene.world, &scene.robots);

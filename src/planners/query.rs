@@ -53,13 +53,13 @@ pub(super) struct Stopwatch<'a> {
 
 impl<'a> Stopwatch<'a> {
     pub fn start(kernels: &'a dyn Kernels) -> Self {
-        let since = Cell::new((Instant::now(), kernels.setup_time()));
+        let since = Cell::new((Instant::now(), kernels.setup().total()));
         Self { kernels, phase: Cell::new(Phase::Search), since, timing: Cell::default() }
     }
 
     /// Enters `phase`, and returns the one that it ends.
     fn enter(&self, phase: Phase) -> Phase {
-        let now = (Instant::now(), self.kernels.setup_time());
+        let now = (Instant::now(), self.kernels.setup().total());
         let (then, mut timing) = (self.since.replace(now), self.timing.get());
         let spent = (now.0 - then.0).saturating_sub(now.1 - then.1).as_secs_f64() * 1e3;
         *match self.phase.get() {

@@ -4,7 +4,7 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
-use wayfield::{Backend, Hardware, Scene};
+use wayfield::{Backend, Hardware, Method, Options, Plan, Planner, Scene, Status};
 
 /// Writes past the test harness, which hides what a passing test prints.
 fn say(line: &str) {
@@ -102,4 +102,56 @@ pub fn assert_mentions(text: impl ToString, parts: &[&str]) {
     for part in parts {
         assert!(text.contains(part), "{part:?} is missing from: {text}");
     }
+}
+
+pub fn options(planner: Method, seed: u64) -> Options {
+    let mut options = Options::default();
+    (options.planner, options.seed) = (planner, seed);
+    // No test is about speed, and a software adapter on a busy machine has little.
+    options.time_limit = std::time::Duration::from_secs(120);
+    options
+}
+
+pub fn cpu() -> Planner {
+    Planner::new(&hardware(Backend::Cpu)).unwrap()
+}
+
+pub fn planners() -> Vec<Planner> {
+    backends().iter().map(|hardware| Planner::new(hardware).unwrap()).collect()
+}
+
+/// Plans, and requires a plan that passes `check` after a trip through its file format.
+#[track_caller]
+pub fn solve(planner: &mut Planner, scene: &Scene, options: &Options) -> Plan {
+    let plan = planner.plan(scene, options).unwrap();
+    assert_eq!(
+        plan.status,
+        Status::Solved,
+        "{} on {}, seed {}: {:?}",
+        plan.planner,
+        plan.backend,
+        plan.seed,
+        plan.reason
+    );
+    let stored: Plan = serde_json::from_str(&plan.to_json()).unwrap();
+    assert_eq!(wayfield::check(scene, &stored).unwrap().fault, None);
+    assert!(options.planner == Method::Auto || plan.planner == options.planner.name());
+    plan
+}
+
+/// A scene of 10 m by 10 m with these further lines for the world, obstacles and robots.
+pub fn room(rest: &str) -> Scene {
+    Scene::from_toml(&format!("version = 1\n[world]\nbounds = [[0, 0], [10, 10]]\n{rest}")).unwrap()
+}
+
+/// A plan of one path, from its waypoints alone.
+pub fn plan_through(waypoints: &[&[f64]]) -> Plan {
+    serde_json::from_value(serde_json::json!({ "paths": [{ "waypoints": waypoints }] })).unwrap()
+}
+
+/// A point or disc on a map.
+pub fn on_map(map: &Path, start: &[f64], goal: &[f64], radius: Option<f64>) -> Scene {
+    let mut load = wayfield::LoadOptions::default();
+    (load.start, load.goal, load.radius) = (Some(start.into()), Some(goal.into()), radius);
+    Scene::load_with(map, &load).unwrap()
 }

@@ -9,14 +9,12 @@ mod skeleton;
 mod wave_blocks;
 mod wavefront;
 
-use std::time::Duration;
-
 use fearless_simd::Level;
 
 use super::grid::transform::Measure;
 use super::grid::{Field, Seed, Steps};
 use super::{Counters, GridKernels, Kernels};
-use crate::budget::Deadline;
+use crate::budget::{Deadline, SetupClock};
 use crate::geometry::{Bitmap, Cell, Convex, Grid};
 use crate::{Metric, Result, Stats};
 
@@ -25,11 +23,12 @@ use crate::{Metric, Result, Stats};
 pub(crate) struct Cpu {
     pub(super) level: Level,
     pub(super) counters: Counters,
+    setup: SetupClock,
 }
 
 impl Cpu {
     pub fn new() -> Self {
-        Self { level: Level::new(), counters: Counters::default() }
+        Self { level: Level::new(), counters: Counters::default(), setup: SetupClock::default() }
     }
 
     /// Counts the call of a twin, unless time is up.
@@ -63,8 +62,8 @@ impl Kernels for Cpu {
         self.counters.stats()
     }
 
-    fn setup_time(&self) -> Duration {
-        Duration::ZERO
+    fn setup(&self) -> &SetupClock {
+        &self.setup
     }
 
     fn is_software(&self) -> bool {

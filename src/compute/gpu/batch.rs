@@ -1,7 +1,7 @@
 //! Many commands in one submission, counted. Sizes and places are in 32-bit words.
 
 use std::sync::mpsc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use bytemuck::Pod;
 use wgpu::Buffer;
@@ -10,6 +10,7 @@ use super::Gpu;
 use super::buffers::Bound;
 use crate::Result;
 use crate::budget::Deadline;
+use crate::compute::Kernels;
 use crate::compute::grid::Field;
 
 /// The most workgroups along one dimension of a dispatch.
@@ -35,6 +36,15 @@ enum Groups {
 impl Gpu {
     pub(super) fn batch(&self) -> Batch<'_> {
         Batch { gpu: self, commands: Vec::new() }
+    }
+
+    /// Software drivers compile at the first dispatch. One of no workgroups makes that count as setup.
+    pub(super) fn warm_up(&self, bound: &Bound) -> Result<()> {
+        let started = Instant::now();
+        let batch = Batch { gpu: self, commands: vec![Command::Dispatch(bound.clone(), Groups::Counted(0))] };
+        self.wait(&batch.encode_and_submit()?, &Deadline::NEVER)?;
+        self.setup().add(started.elapsed());
+        Ok(())
     }
 }
 
@@ -67,9 +77,12 @@ impl Batch<'_> {
 
     /// Starts the commands, and does not wait for them.
     pub fn submit(self) -> Result<wgpu::SubmissionIndex> {
+        self.gpu.counters().add_dispatches(self.commands.iter().filter(|command| is_dispatch(command)).count() as u64);
+        self.encode_and_submit()
+    }
+
+    fn encode_and_submit(self) -> Result<wgpu::SubmissionIndex> {
         let gpu = self.gpu;
-        let is_dispatch = |command: &Command| matches!(command, Command::Dispatch(..));
-        gpu.counters().add_dispatches(self.commands.iter().filter(|command| is_dispatch(command)).count() as u64);
         let encoded = gpu.guarded(|| {
             let mut encoder = gpu.device.create_command_encoder(&Default::default());
             for run in self.commands.chunk_by(|a, b| is_dispatch(a) && is_dispatch(b)) {
@@ -130,6 +143,10 @@ impl Batch<'_> {
     }
 }
 
+fn is_dispatch(command: &Command) -> bool {
+    matches!(command, Command::Dispatch(..))
+}
+
 fn encode_dispatches(pass: &mut wgpu::ComputePass, commands: &[Command]) {
     for command in commands {
         let Command::Dispatch(bound, groups) = command else { continue };
@@ -137,7 +154,7 @@ fn encode_dispatches(pass: &mut wgpu::ComputePass, commands: &[Command]) {
         pass.set_bind_group(0, &bound.group, &[]);
         match groups {
             Groups::Counted(count) => {
-                let rows = count.div_ceil(WIDEST);
+                let rows = count.div_ceil(WIDEST).max(1);
                 pass.dispatch_workgroups(count.div_ceil(rows) as u32, rows as u32, 1);
             }
             Groups::Indirect(counts) => pass.dispatch_workgroups_indirect(counts, 0),

@@ -61,7 +61,7 @@ impl Gpu {
     /// The [`pipeline`](Self::pipeline) with `buffers` as bindings 0, 1 and so on of group 0. The shader
     /// must use every one.
     pub(super) fn bind(&self, name: &'static str, prelude: &str, buffers: &[&Buffer]) -> Result<Bound> {
-        let pipeline = self.pipeline(name, prelude)?;
+        let (pipeline, is_new) = self.pipeline(name, prelude)?;
         let entries: Vec<_> = (0..)
             .zip(buffers)
             .map(|(binding, buffer)| wgpu::BindGroupEntry { binding, resource: buffer.as_entire_binding() })
@@ -70,7 +70,11 @@ impl Gpu {
             let layout = &pipeline.get_bind_group_layout(0);
             self.device.create_bind_group(&wgpu::BindGroupDescriptor { label: Some(name), layout, entries: &entries })
         })?;
-        Ok(Bound { pipeline, group })
+        let bound = Bound { pipeline, group };
+        if is_new && self.is_software() {
+            self.warm_up(&bound)?;
+        }
+        Ok(bound)
     }
 }
 

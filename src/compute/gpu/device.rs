@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use rustc_hash::FxHashMap;
 
 use super::{Device, adapters, shaders};
-use crate::budget::Deadline;
+use crate::budget::{Deadline, SetupClock};
 use crate::compute::{Counters, Kernels};
 use crate::{Error, Result, Stats};
 
@@ -28,7 +28,7 @@ struct Shared {
     /// Why the device can no longer be used.
     failure: Arc<OnceLock<String>>,
     pipelines: Mutex<FxHashMap<(&'static str, String), wgpu::ComputePipeline>>,
-    setup: Mutex<Duration>,
+    setup: SetupClock,
 }
 
 impl Gpu {
@@ -49,7 +49,8 @@ impl Gpu {
         let (lost, uncaught) = (Arc::clone(&failure), Arc::clone(&failure));
         device.set_device_lost_callback(move |_, why| drop(lost.set(format!("the device was lost. {why}"))));
         device.on_uncaptured_error(Arc::new(move |error: wgpu::Error| drop(uncaught.set(error.to_string()))));
-        let setup = Mutex::new(started.elapsed());
+        let setup = SetupClock::default();
+        setup.add(started.elapsed());
         let shared = Shared { info, counters: Counters::default(), failure, pipelines: Mutex::default(), setup };
         Ok(Self { device, queue, shared: Arc::new(shared) })
     }
@@ -68,19 +69,24 @@ impl Gpu {
         Arc::ptr_eq(&self.shared, &other.shared)
     }
 
-    /// The registered shader `name` with `prelude` before it, compiled on first use.
-    pub(super) fn pipeline(&self, name: &'static str, prelude: &str) -> Result<wgpu::ComputePipeline> {
+    /// The registered shader `name` with `prelude` before it, compiled on first use, and whether this is it.
+    pub(super) fn pipeline(&self, name: &'static str, prelude: &str) -> Result<(wgpu::ComputePipeline, bool)> {
         let mut pipelines = self.shared.pipelines.lock().unwrap_or_else(PoisonError::into_inner);
         let key = (name, prelude.to_owned());
         if let Some(pipeline) = pipelines.get(&key) {
-            return Ok(pipeline.clone());
+            return Ok((pipeline.clone(), false));
         }
         let started = Instant::now();
         let text = shaders::source(name, prelude)?;
         let zero_initialize_workgroup_memory = !text.contains(shaders::NOT_ZEROED);
         let source = wgpu::ShaderSource::Wgsl(text.into());
         let pipeline = self.guarded(|| {
-            let module = self.device.create_shader_module(wgpu::ShaderModuleDescriptor { label: Some(name), source });
+            // A counter in every loop would keep drivers from unrolling them, and arrays out of registers.
+            let checks =
+                wgpu::ShaderRuntimeChecks { force_loop_bounding: false, ..wgpu::ShaderRuntimeChecks::checked() };
+            let descriptor = wgpu::ShaderModuleDescriptor { label: Some(name), source };
+            // SAFETY: every loop of every registered shader ends. Bounds are still checked.
+            let module = unsafe { self.device.create_shader_module_trusted(descriptor, checks) };
             self.device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
                 label: Some(name),
                 layout: None,
@@ -93,9 +99,9 @@ impl Gpu {
                 cache: None,
             })
         })?;
-        *self.shared.setup.lock().unwrap_or_else(PoisonError::into_inner) += started.elapsed();
+        self.shared.setup.add(started.elapsed());
         pipelines.insert(key, pipeline.clone());
-        Ok(pipeline)
+        Ok((pipeline, true))
     }
 
     /// Runs calls of wgpu, and fails if any of them did or if the device has.
@@ -145,8 +151,8 @@ impl Kernels for Gpu {
         self.shared.counters.stats()
     }
 
-    fn setup_time(&self) -> Duration {
-        *self.shared.setup.lock().unwrap_or_else(PoisonError::into_inner)
+    fn setup(&self) -> &SetupClock {
+        &self.shared.setup
     }
 
     fn is_software(&self) -> bool {

@@ -8,17 +8,9 @@ use super::buffers::Bound;
 use crate::Result;
 use crate::budget::Deadline;
 use crate::compute::Kernels;
-use crate::compute::motion::{Evaluation, Header, Model, MotionKernels, Prober, Sampling, Trails, Walk};
-
-/// Mirrors `Header` in `shaders/common/model.wgsl`.
-#[derive(Clone, Copy, Pod, Zeroable)]
-#[repr(C)]
-struct Tables {
-    header: Header,
-    /// Where each table ends, in groups of four words.
-    ends: [u32; 7],
-    potentials: u32,
-}
+use crate::compute::motion::{
+    Evaluation, JointRecord, Model, MotionKernels, PRISMATIC, Prober, REVOLUTE, Sampling, Trails, Walk,
+};
 
 /// Mirrors `Job` in `shaders/walk.wgsl`.
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -33,6 +25,7 @@ struct WalkJob {
     nodes: [u32; 2],
     first: [u32; 2],
     brownian_span: f32,
+    unused: u32,
 }
 
 struct Loaded<'a> {
@@ -40,35 +33,61 @@ struct Loaded<'a> {
     model: &'a Model,
     deadline: Deadline,
     prelude: String,
-    /// The header, the tables and the fields.
+    /// The uniforms, the tables and the fields.
     buffers: [Buffer; 3],
 }
 
-/// The constants that specialise the shaders to a robot.
-pub(super) fn prelude(dofs: usize, joints: usize, stack: usize) -> String {
-    format!("const DOFS = {dofs}u;\nconst FRAMES = {}u;\nconst STACK = {stack}u;", joints + 1)
+/// What specialises the shaders to a kinematic tree: see `shaders/common/model.wgsl`.
+pub(super) fn prelude(
+    joints: &[JointRecord],
+    dofs: usize,
+    stack: usize,
+    field_axes: usize,
+    primitives: bool,
+) -> String {
+    let mut forward = String::from("frames[0] = IDENTITY;\n");
+    let mut frame = String::from("var found = IDENTITY;\n");
+    for (own, JointRecord { kind, parent, dof, .. }) in (1..).zip(joints) {
+        let (function, value) = match *kind {
+            REVOLUTE => ("revolute", format!("q[{dof}]")),
+            PRISMATIC => ("prismatic", format!("q[{dof}]")),
+            _ => ("ball", format!("vec4(q[{dof}], q[{dof} + 1], q[{dof} + 2], q[{dof} + 3])")),
+        };
+        forward += &format!("frames[{own}] = {function}(frames[{parent}], model.joints[{own} - 1], {value});\n");
+        frame += &format!("if index == {own}u {{ found = frames[{own}]; }}\n");
+    }
+    format!(
+        "const DOFS = {dofs}u;\nconst FRAMES = {}u;\nconst STACK = {stack}u;\nconst FIELD_AXES = {field_axes}u;\n\
+         const PRIMITIVES = {primitives};\nfn forward() {{\n{forward}}}\n\
+         fn frame(index: u32) -> mat3x4<f32> {{\n{frame}return found;\n}}",
+        joints.len() + 1
+    )
 }
 
 impl MotionKernels for Gpu {
     fn load<'a>(&'a self, model: &'a Model, deadline: &Deadline) -> Result<Box<dyn Prober + 'a>> {
         use bytemuck::cast_slice;
-        let parts: [&[u32]; 7] = [
-            cast_slice(&model.dofs),
-            cast_slice(&model.joints),
+        let numbers: Vec<u32> =
+            [cast_slice(&[model.header]), cast_slice(&model.dofs), cast_slice(&model.joints)].concat();
+        let uniform = self.buffer("the robots' joints", numbers.len(), wgpu::BufferUsages::UNIFORM)?;
+        self.write(&uniform, 0, &numbers)?;
+        // Mirrors `Tables` in `shaders/common/model.wgsl`.
+        let mut tables: Vec<u32> = vec![0; 8];
+        let parts: [&[u32]; 5] = [
             cast_slice(&model.spheres),
             cast_slice(&model.bodies),
             cast_slice(&model.pairs),
             cast_slice(&model.primitives),
             cast_slice(&model.points),
         ];
-        let mut words: Vec<u32> = Vec::new();
-        let ends = parts.map(|part| {
-            words.extend(part);
-            words.len() as u32 / 4
-        });
+        for (index, part) in parts.into_iter().enumerate() {
+            tables.extend(part);
+            tables[index] = tables.len() as u32 / 4 - 2;
+        }
+        tables.extend([0; 4]);
 
         let clearance = model.field.iter().map(|field| &field.squared);
-        let potentials = clearance.clone().map(|field| field.dims().cells() as u32).sum();
+        tables[5] = clearance.clone().map(|field| field.dims().cells() as u32).sum();
         let sources = clearance.chain(model.potentials.iter().flat_map(|potentials| &potentials.fields));
         let fields = self.storage("the fields of a search", sources.clone().map(|field| field.dims().cells()).sum())?;
         let (mut batch, mut at) = (self.batch(), 0);
@@ -81,13 +100,13 @@ impl MotionKernels for Gpu {
         // Descending two balanced trees together leaves one sibling behind at each level of each.
         let largest = model.bodies.iter().map(|body| model.spheres[body.root as usize].skip - body.root).max();
         let stack = (2 * largest.unwrap_or(1).ilog2() as usize + 1).next_multiple_of(8);
-        let header = self.uniform(&Tables { header: model.header, ends, potentials })?;
+        let field_axes = model.field.as_ref().map_or(0, |field| field.lattice.axes());
         Ok(Box::new(Loaded {
             gpu: self,
             model,
             deadline: deadline.clone(),
-            prelude: prelude(model.dofs.len(), model.joints.len(), stack),
-            buffers: [header, self.upload("the robots", &words)?, fields],
+            prelude: prelude(&model.joints, model.dofs.len(), stack, field_axes, !model.primitives.is_empty()),
+            buffers: [uniform, self.upload("the robots", &tables)?, fields],
         }))
     }
 }
@@ -95,7 +114,7 @@ impl MotionKernels for Gpu {
 impl Loaded<'_> {
     /// A kernel with the model, its `job` and its own buffers bound.
     fn bind(&self, name: &'static str, job: &impl Pod, own: &[&Buffer]) -> Result<Bound> {
-        let job = self.gpu.uniform(job)?;
+        let job = self.gpu.upload("parameters", std::slice::from_ref(job))?;
         let buffers: Vec<&Buffer> = self.buffers.iter().chain([&job]).chain(own.iter().copied()).collect();
         self.gpu.bind(name, &self.prelude, &buffers)
     }
@@ -176,6 +195,7 @@ impl Prober for Loaded<'_> {
             nodes: walk.aims.map(|nodes| nodes.len() as u32),
             first,
             brownian_span: walk.brownian_span,
+            unused: 0,
         };
         let inputs = [&self.gpu.upload("the walkers' graph", &places)?, &self.gpu.upload("the walkers", walk.tasks)?];
         let words: Vec<u32> = self.run("walk", &job, &inputs, walkers, walkers * stride)?;

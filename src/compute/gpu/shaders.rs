@@ -76,10 +76,14 @@ mod tests {
     use naga::valid::{Capabilities, ValidationFlags, Validator};
 
     use super::*;
+    use crate::compute::motion::{BALL, JointRecord, PRISMATIC, REVOLUTE};
 
     /// The preludes that kernel `name` is tried with.
     fn preludes(name: &str) -> Vec<String> {
-        super::super::grid::sample_preludes(name).unwrap_or_else(|| vec![super::super::motion::prelude(7, 6, 8)])
+        let joint = |kind| JointRecord { kind, ..bytemuck::Zeroable::zeroed() };
+        let robot = super::super::motion::prelude(&[REVOLUTE, PRISMATIC, BALL].map(joint), 6, 8, 3, true);
+        let moves = source(name, "").unwrap().contains("struct Joint");
+        super::super::grid::sample_preludes(name).unwrap_or_else(|| vec![if moves { robot } else { String::new() }])
     }
 
     #[test]

@@ -124,7 +124,7 @@ impl Model {
         }
         let middle = radii.len() / 2;
         let typical = if radii.is_empty() { 0.0 } else { *radii.select_nth_unstable_by(middle, f64::total_cmp).1 };
-        self.spacing = typical.clamp(4.0 * excess, 16.0 * excess) as f32;
+        self.spacing = typical.clamp(3.0 * excess, 12.0 * excess) as f32;
 
         let pair = |[a, b]: [usize; 2], margin: f32| PairRecord { bodies: [a as u32, b as u32], margin, unused: 0 };
         let all = (0..system.bodies.len()).flat_map(|b| (0..b).map(move |a| [a, b]));

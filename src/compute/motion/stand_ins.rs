@@ -50,7 +50,7 @@ impl StandIns {
             let squared = kernels.distance(&corners, Metric::Euclidean, false, deadline)?;
             field = Some(Arc::new(WorldField { grid: *grid, lattice: corners.dims(), squared }));
         }
-        Ok(Self { frame: grid.pose, primitives, field, excess: grid.cell / 4.0 })
+        Ok(Self { frame: grid.pose, primitives, field, excess: grid.cell / 3.0 })
     }
 }
 

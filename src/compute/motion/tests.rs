@@ -1,1 +1,204 @@
+//! The motion kernels against the exact geometry, and each shader against its twin.
 
+use std::sync::Arc;
+
+use rand::SeedableRng;
+use rand::rngs::Xoshiro256PlusPlus;
+
+use super::*;
+use crate::compute::grid::{Seed, occupancy};
+use crate::compute::{Cpu, Kernels, test_gpu};
+use crate::geometry::{Vec3, apply};
+use crate::scene::System;
+use crate::trajectory::Verifier;
+use crate::{Metric, Scene};
+
+/// The twins' clearances and potentials agree to this many metres.
+const TOLERANCE: f32 = 1e-3;
+
+fn scenes() -> Vec<Scene> {
+    [include_str!("../../../scenes/tree.toml"), include_str!("../../../scenes/corridor.toml")]
+        .map(|text| Scene::from_toml(text).unwrap())
+        .into()
+}
+
+/// A model whose last body is drawn, by two points, to where it starts.
+fn model(kernels: &dyn Kernels, system: &System) -> Model {
+    let (world, never) = (system.world, &Deadline::NEVER);
+    let grid = world.grid(&world.bounds.unwrap());
+    let frame = system.bodies[system.bodies.len() - 1].frame;
+    let goal = frame.pose(&system.tree.poses(&system.start()));
+    let points = [Vec3::zeros(), Vec3::x() * 0.1].map(|point| ControlPoint {
+        frame,
+        point,
+        goals: vec![apply(&goal, &point)],
+        weight: 0.7,
+    });
+    let waves = points
+        .each_ref()
+        .map(|control| vec![Seed { cell: grid.dims.index(grid.cell_at(&control.goals[0]).unwrap()), cost: 0 }]);
+    let fields =
+        kernels.wavefront(&occupancy(kernels, world, &grid, never).unwrap(), Metric::Octile, &waves, never).unwrap();
+    let attraction =
+        Attraction { points: points.into(), potentials: Arc::new(Potentials { grid, fields }), blend: [1.0, 0.1, 0.5] };
+    Model::new(system, &StandIns::new(kernels, world, &grid, never).unwrap()).attracted(&attraction)
+}
+
+/// Configurations around the start, as few random ones are free.
+fn samples(model: &Model, system: &System, count: usize) -> Vec<f32> {
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(5);
+    let sample = |i: usize| {
+        let pull = (i % 10 + 1).pow(2) as f32 / 100.0;
+        model
+            .random_configuration(&mut random)
+            .into_iter()
+            .zip(system.start())
+            .map(move |(far, start)| start as f32 * (1.0 - pull) + far * pull)
+    };
+    (0..count).flat_map(sample).collect()
+}
+
+fn free_samples(model: &Model, system: &System, prober: &dyn Prober, count: usize) -> Vec<f32> {
+    let all = samples(model, system, 20 * count);
+    let free = all
+        .chunks(model.dofs.len())
+        .zip(prober.evaluate(&all, 0.1).unwrap())
+        .filter(|(_, found)| found.clearance > 0.0);
+    let free: Vec<f32> = free.take(count).flat_map(|(q, _)| q.to_vec()).collect();
+    assert_eq!(free.len(), count * model.dofs.len());
+    free
+}
+
+/// Runs `test` on each scene with the CPU's model and prober, and then the GPU's prober.
+fn with_twins(test: impl Fn(&System, &Model, [&dyn Prober; 2])) {
+    let (cpu, Some(gpu)) = (Cpu::new(), test_gpu()) else { return };
+    for scene in scenes() {
+        let system = System::new(&scene.world, &scene.robots);
+        let models = (model(&cpu, &system), model(gpu, &system));
+        let probers = (cpu.load(&models.0, &Deadline::NEVER).unwrap(), gpu.load(&models.1, &Deadline::NEVER).unwrap());
+        test(&system, &models.0, [&*probers.0, &*probers.1]);
+    }
+}
+
+fn close(a: &[f32], b: &[f32]) -> bool {
+    a.len() == b.len() && a.iter().zip(b).all(|(a, b)| (a - b).abs() <= TOLERANCE * a.abs().max(1.0))
+}
+
+/// Rounding may tip a sample that grazes an obstacle either way, so one case in fifty may differ.
+#[track_caller]
+fn assert_nearly_all(agreements: impl Iterator<Item = bool>) {
+    let (agree, all) = agreements.fold((0, 0), |(agree, all), same| (agree + usize::from(same), all + 1));
+    assert!(all >= 50 && agree * 50 >= all * 49, "{agree} of {all} agree");
+}
+
+#[test]
+fn clearances_never_exceed_the_exact_ones_and_fall_short_by_a_few_cells_at_most() {
+    for scene in scenes() {
+        let (cpu, system) = (Cpu::new(), System::new(&scene.world, &scene.robots));
+        let (model, verifier) = (model(&cpu, &system), Verifier::new(&system, Deadline::NEVER));
+        let all = samples(&model, &system, 3000);
+        let found = cpu.load(&model, &Deadline::NEVER).unwrap().evaluate(&all, 0.3).unwrap();
+        let (mut free, mut wrongly_blocked) = (0, 0);
+        for (q, found) in all.chunks(model.dofs.len()).zip(found) {
+            let mut q: Vec<f64> = q.iter().copied().map(f64::from).collect();
+            system.legalise(&mut q);
+            if found.clearance >= 0.0 {
+                free += 1;
+                assert!(
+                    verifier.at(&q, (f64::from(found.clearance) - 1e-4).max(0.0)).unwrap().is_none(),
+                    "{found:?} at {q:?}"
+                );
+            } else if verifier.at(&q, 0.06).unwrap().is_none() && verifier.room(&q).unwrap() > 0.02 {
+                // Only links of one robot that nearly touch are left.
+                wrongly_blocked += 1;
+            }
+        }
+        assert!(
+            (300..2900).contains(&free) && wrongly_blocked < free / 20,
+            "{free} free, {wrongly_blocked} wrongly blocked"
+        );
+    }
+}
+
+#[test]
+fn evaluation_agrees_with_its_twin() {
+    with_twins(|system, model, probers| {
+        let all = samples(model, system, 2001);
+        let [cpu, gpu] = probers.map(|prober| prober.evaluate(&all, 0.2).unwrap());
+        assert_nearly_all(
+            cpu.iter().zip(&gpu).map(|(a, b)| close(&[a.clearance, a.potential], &[b.clearance, b.potential])),
+        );
+    });
+}
+
+#[test]
+fn edge_checks_agree_with_their_twin() {
+    with_twins(|system, model, probers| {
+        let edges = free_samples(model, system, probers[0], 400);
+        let [cpu, gpu] =
+            probers.map(|prober| prober.check_edges(&edges, Sampling { spacing: 0.01, pad: 0.03 }).unwrap());
+        assert!(cpu.contains(&true) && cpu.contains(&false));
+        assert_nearly_all(cpu.iter().zip(&gpu).map(|(a, b)| a == b));
+    });
+}
+
+#[test]
+fn relaxation_agrees_with_its_twin_and_shortens() {
+    with_twins(|system, model, probers| {
+        let (dofs, path) = (model.dofs.len(), free_samples(model, system, probers[0], 200));
+        let [cpu, gpu] = probers.map(|prober| {
+            let mut path = path.clone();
+            prober.relax(&mut path, 2, 7, Sampling { spacing: 0.05, pad: 0.0 }).unwrap();
+            path
+        });
+        let length = |path: &[f32]| {
+            path.chunks(dofs).zip(path.chunks(dofs).skip(1)).map(|(a, b)| model.distance(a, b)).sum::<f32>()
+        };
+        assert!(
+            length(&cpu) < length(&path)
+                && cpu.chunks(dofs).zip(path.chunks(dofs)).filter(|(a, b)| a != b).count() > 10
+        );
+        assert_eq!((&gpu[..dofs], gpu.rchunks(dofs).next()), (&path[..dofs], path.rchunks(dofs).next()));
+        assert_nearly_all(cpu.chunks(dofs).zip(gpu.chunks(dofs)).map(|(a, b)| close(a, b)));
+    });
+}
+
+#[test]
+fn walkers_agree_with_their_twin() {
+    with_twins(|system, model, probers| {
+        let (dofs, places) = (model.dofs.len(), free_samples(model, system, probers[0], 290));
+        let mut aims = [Nodes::default(), Nodes::default()];
+        places.chunks(dofs).skip(200).enumerate().for_each(|(i, q)| aims[i % 2].push(q));
+        let tasks: Vec<Task> =
+            (0..200).map(|i| Task { legs: i % 4, descents: i % 3, aim: [0, 1, 0, 1, NONE][i as usize % 5] }).collect();
+        for (brownian_span, leap) in [(0.0, false), (1.0, true)] {
+            let sampling = Sampling { spacing: 0.05, pad: 0.0 };
+            let walk = Walk {
+                origins: &places[..200 * dofs],
+                tasks: &tasks,
+                aims: aims.each_ref(),
+                key: 9,
+                lengths: [0.1, 2.0],
+                brownian_span,
+                leap,
+                sampling,
+            };
+            let [cpu, gpu] = probers.map(|prober| prober.walk(&walk).unwrap());
+            assert!(
+                cpu.iter().any(|trail| trail.joined.is_some())
+                    && cpu.iter().any(|trail| trail.waypoints.len() > 3 * dofs)
+            );
+            let same = |(a, b): (Trail, Trail)| {
+                close(a.waypoints, b.waypoints)
+                    && a.joined == b.joined
+                    && (a.joined.is_some() || close(&[a.score], &[b.score]))
+            };
+            let agreements: Vec<bool> = cpu.iter().zip(gpu.iter()).map(same).collect();
+            assert_nearly_all(
+                agreements.iter().zip(&tasks).filter(|(_, task)| task.descents == 0).map(|(same, _)| *same),
+            );
+            // Moves of joints that carry no control point tie, and rounding picks among them.
+            assert!(agreements.iter().filter(|same| **same).count() >= 185);
+        }
+    });
+}

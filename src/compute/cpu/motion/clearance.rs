@@ -42,12 +42,13 @@ impl<S: Simd> Least<S> {
 
 /// Something that a point has a distance from.
 trait Obstacle {
-    fn distance<S: Simd>(&self, simd: S, point: &Point<S>) -> f32x16<S>;
+    /// A lower bound, which may be rougher unless it is for a `leaf`.
+    fn distance<S: Simd>(&self, simd: S, point: &Point<S>, leaf: bool) -> f32x16<S>;
 }
 
 impl Obstacle for PrimitiveRecord {
     #[inline(always)]
-    fn distance<S: Simd>(&self, simd: S, point: &Point<S>) -> f32x16<S> {
+    fn distance<S: Simd>(&self, simd: S, point: &Point<S>, _: bool) -> f32x16<S> {
         let [x, y, z] = [0, 1, 2].map(
             #[inline(always)]
             |k| transform(&self.to_local[k], point),
@@ -73,12 +74,15 @@ struct Surroundings<'a> {
 
 impl Obstacle for Surroundings<'_> {
     #[inline(always)]
-    fn distance<S: Simd>(&self, simd: S, point: &Point<S>) -> f32x16<S> {
+    fn distance<S: Simd>(&self, simd: S, point: &Point<S>, leaf: bool) -> f32x16<S> {
         let mut distance = f32x16::splat(simd, -BLOCKED);
         for (coordinate, side) in point.iter().zip(self.header.bounds).take(self.header.bounded_axes as usize) {
             distance = distance.min(coordinate.min(-*coordinate + side));
         }
-        if self.squared.is_empty() { distance } else { distance.min(self.field(simd, point) - self.header.margin) }
+        if self.squared.is_empty() {
+            return distance;
+        }
+        distance.min(if leaf { self.field(simd, point) } else { self.rough_field(simd, point) } - self.header.margin)
     }
 }
 
@@ -104,6 +108,25 @@ impl Surroundings<'_> {
             value = (above - value).mul_add(fractions[2], value);
         }
         (value - spread).max(0.0).sqrt() * self.header.lattice_cell
+    }
+
+    /// The same from the nearest lattice point alone, which takes a quarter of the loads.
+    #[inline(always)]
+    fn rough_field<S: Simd>(&self, simd: S, point: &Point<S>) -> f32x16<S> {
+        let (mut index, mut off) = (i32x16::splat(simd, 0), f32x16::splat(simd, 0.0));
+        for k in (0..if self.header.lattice[2] > 1 { 3 } else { 2 }).rev() {
+            let count = self.header.lattice[k];
+            let at = (point[k] * (1.0 / self.header.lattice_cell)).max(0.0).min((count - 1) as f32);
+            let nearest = at.round_ties_even();
+            off += (at - nearest) * (at - nearest);
+            index = index * count as i32 + nearest.to_int::<i32x16<S>>();
+        }
+        let squared = fearless_simd::u32x16::from_fn(
+            simd,
+            #[inline(always)]
+            |lane| self.squared[index[lane] as usize],
+        );
+        (squared.to_float::<f32x16<S>>().sqrt() - off.sqrt()) * self.header.lattice_cell
     }
 
     /// Interpolates the four lattice points from `index` on.
@@ -142,7 +165,7 @@ fn descend<S: Simd>(
     let end = model.spheres[index as usize].skip;
     loop {
         let sphere = &model.spheres[index as usize];
-        let gap = obstacle.distance(simd, &centre) - sphere.radius;
+        let gap = obstacle.distance(simd, &centre, sphere.skip == index + 1) - sphere.radius;
         let near = least.could_fall_to(gap);
         if near && sphere.skip == index + 1 && least.lower(simd, gap) {
             return true;

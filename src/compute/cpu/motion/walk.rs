@@ -5,7 +5,7 @@ use fearless_simd::{Level, dispatch, f32x16, prelude::*, u32x16};
 use super::clearance::Ask;
 use super::lanes::LANES;
 use super::probe::Probe;
-use crate::compute::motion::{CANDIDATES, Dice, DofRecord, NONE, Nodes, Walk};
+use crate::compute::motion::{CANDIDATES, Dice, DofRecord, FAR, NONE, Nodes, Walk};
 
 /// Whether a move with these dice changes `dof`. In tight places most moves that change everything
 /// are blocked at once, so some change one robot, some half the joints, and some a single joint.
@@ -93,7 +93,7 @@ pub(super) fn walk(probe: &mut Probe, walk: &Walk, index: usize, record: &mut [u
         let dice = dice.fork(leg);
         if walk.brownian_span > 0.0 {
             for (i, dof) in dofs.iter().enumerate() {
-                walker.next[i] = dof.stepped(walker.here[i], dice.normal(i as u32) * deviation / dof.reach);
+                walker.next[i] = dof.stepped(walker.here[i], dice.normal(3 + i as u32) * deviation / dof.reach);
             }
         } else {
             random_move(dice, dofs, walk.lengths, &walker.here, &mut walker.next);
@@ -101,13 +101,15 @@ pub(super) fn walk(probe: &mut Probe, walk: &Walk, index: usize, record: &mut [u
         walker.advance(probe.fly(&walker.here, &walker.next, walk.sampling));
     }
 
-    let mut score = 0.0;
+    let mut score = 10.0 * FAR;
     for step in 0..task.descents {
-        let (best, [staying, moving]) = best_move(probe, walk, dice.fork(task.legs + step), &mut walker);
-        random_move(best, dofs, walk.lengths, &walker.here, &mut walker.next);
-        let goes = moving < staying && (walk.leap || probe.fly(&walker.here, &walker.next, walk.sampling) == 1.0);
-        walker.advance(f32::from(goes));
-        score = if goes { moving } else { staying };
+        let dice = dice.fork(task.legs + step);
+        let (best, potential) = best_move(probe, walk, dice, &mut walker);
+        random_move(dice.fork(best), dofs, walk.lengths, &walker.here, &mut walker.next);
+        if best == 0 || walk.leap || probe.fly(&walker.here, &walker.next, walk.sampling) == 1.0 {
+            walker.advance(f32::from(best != 0));
+            score = potential;
+        }
     }
 
     walker.record[1] = NONE;
@@ -127,10 +129,10 @@ pub(super) fn walk(probe: &mut Probe, walk: &Walk, index: usize, record: &mut [u
     walker.record[2] = score.to_bits();
 }
 
-/// The dice of the free move with the lowest potential, and the potentials of staying and of making it.
-/// Candidate 0 is to stay.
-fn best_move(probe: &mut Probe, walk: &Walk, dice: Dice, walker: &mut Walker) -> (Dice, [f32; 2]) {
-    let (mut best, mut potentials) = (0, [f32::MAX; 2]);
+/// The free candidate with the lowest potential, and that potential. Candidate 0 is to stay.
+fn best_move(probe: &mut Probe, walk: &Walk, dice: Dice, walker: &mut Walker) -> (u32, f32) {
+    // The potential, with the candidate in its low bits.
+    let mut lowest = u32::MAX;
     for first in (0..CANDIDATES).step_by(LANES) {
         for (lane, candidate) in (first..).take(LANES).enumerate() {
             random_move(dice.fork(candidate), &probe.loaded.model.dofs, walk.lengths, &walker.here, &mut walker.next);
@@ -140,12 +142,10 @@ fn best_move(probe: &mut Probe, walk: &Walk, dice: Dice, walker: &mut Walker) ->
         let pad = walk.sampling.pad;
         let clearances = probe.clearances(Ask { range: pad, floor: pad, any: false });
         for (candidate, (potential, clearance)) in (first..).zip(probe.potentials().into_iter().zip(clearances)) {
-            if candidate == 0 {
-                potentials[0] = potential;
-            } else if clearance >= pad && potential < potentials[1] {
-                (best, potentials[1]) = (candidate, potential);
+            if candidate == 0 || clearance >= pad {
+                lowest = lowest.min(potential.to_bits() & !(CANDIDATES - 1) | candidate);
             }
         }
     }
-    (dice.fork(best), potentials)
+    (lowest % CANDIDATES, f32::from_bits(lowest & !(CANDIDATES - 1)))
 }

@@ -1,0 +1,119 @@
+//! Distances against parry, covers against sampling, and polygon splits against area.
+
+use parry3d_f64::shape::SharedShape;
+use rand::rngs::Xoshiro256PlusPlus;
+use rand::{RngExt, SeedableRng};
+
+use super::*;
+
+pub(crate) fn random_vector(random: &mut Xoshiro256PlusPlus, size: f64) -> Vec3 {
+    Vec3::from_fn(|_, _| random.random_range(-size..size))
+}
+
+/// A convex shape, and the same for parry.
+fn random_convex(random: &mut Xoshiro256PlusPlus) -> (Convex, SharedShape) {
+    let point = |v: Vec3| parry3d_f64::math::Vector::from_array(v.into());
+    let [a, b, c] = [(); 3].map(|()| random_vector(random, 1.0));
+    let half = a.abs().add_scalar(0.05);
+    let upright = Pose::rotation(Vec3::x() * std::f64::consts::FRAC_PI_2);
+    match random.random_range(0..6) {
+        0 => (Convex::ball(Vec3::zeros(), half.x), SharedShape::ball(half.x)),
+        1 => (
+            Convex { core: Core::Segment([b, c]), radius: half.x / 3.0 },
+            SharedShape::capsule(point(b), point(c), half.x / 3.0),
+        ),
+        2 => (Core::Triangle([a, b, c]).into(), SharedShape::triangle(point(a), point(b), point(c))),
+        3 => (Core::Cuboid { pose: Pose::identity(), half }.into(), SharedShape::cuboid(half.x, half.y, half.z)),
+        4 => (
+            Core::Frustum { pose: upright, bottom: half.x, top: half.x, half_height: half.y }.into(),
+            SharedShape::cylinder(half.y, half.x),
+        ),
+        _ => (
+            Core::Frustum { pose: upright, bottom: 0.0, top: half.x, half_height: half.y }.into(),
+            SharedShape::cone(half.y, half.x),
+        ),
+    }
+}
+
+#[test]
+fn distances_agree_with_parry() {
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
+    let mut overlaps = 0;
+    for _ in 0..20_000 {
+        let ((a, their_a), (b, their_b)) = (random_convex(&mut random), random_convex(&mut random));
+        let (shift, turn) = (random_vector(&mut random, 1.5), random_vector(&mut random, 2.0));
+        let pose = Pose::new(shift, turn);
+        let theirs = parry3d_f64::math::Pose::new(<[f64; 3]>::from(shift).into(), <[f64; 3]>::from(turn).into());
+        let expected = parry3d_f64::query::contact(&Default::default(), &*their_a, &theirs, &*their_b, 10.0)
+            .unwrap()
+            .unwrap()
+            .dist;
+        let placed = (Placed { convex: &a, pose: None }, Placed { convex: &b, pose: Some(&pose) });
+        let found = separate(placed.0, placed.1, true, |_, _| false);
+        assert!((gap_along(placed.0, placed.1, &found.normal) - found.gap).abs() < 1e-9);
+        if expected > 0.0 {
+            // Parry stops early on curved shapes.
+            assert!(
+                (found.gap - expected).abs() < 1e-3 && found.distance - found.gap < 1e-7,
+                "{found:?} for {expected}: {a:?} {b:?}"
+            );
+        } else {
+            overlaps += 1;
+            assert!(found.gap <= 0.0 && found.gap > expected - 0.02, "{found:?} for {expected}: {a:?} {b:?}");
+        }
+    }
+    assert!(overlaps > 2000);
+}
+
+/// A polygon that every ray from the origin leaves once.
+pub(crate) fn random_star(random: &mut Xoshiro256PlusPlus, size: f64) -> Vec<[f64; 2]> {
+    let count = random.random_range(4..12);
+    let corner = |i: u32| {
+        let angle = (f64::from(i) + random.random_range(0.0..0.8)) / f64::from(count) * std::f64::consts::TAU;
+        let radius = size * random.random_range(0.2..1.0);
+        [radius * angle.cos(), radius * angle.sin()]
+    };
+    (0..count).map(corner).collect()
+}
+
+fn area(ring: &[Vec3]) -> f64 {
+    (0..ring.len()).map(|i| ring[i].xy().perp(&ring[(i + 1) % ring.len()].xy())).sum::<f64>() / 2.0
+}
+
+#[test]
+fn convex_parts_are_convex_and_fill_the_polygon() {
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(2);
+    for _ in 0..500 {
+        let ring = polygon::simple(&random_star(&mut random, 1.0)).unwrap();
+        let parts = polygon::convex_parts(&ring);
+        assert!((parts.iter().map(|part| area(part)).sum::<f64>() - area(&ring)).abs() < 1e-12);
+        for part in parts {
+            assert!((0..part.len()).all(|i| area(&[0, 1, 2].map(|k| part[(i + k) % part.len()])) >= -1e-15));
+        }
+    }
+}
+
+#[test]
+fn planar_covers_enclose_their_solid_and_stay_within_the_excess() {
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(3);
+    for case in 0..30 {
+        let form = match case % 3 {
+            0 => Form::Polygon(polygon::simple(&random_star(&mut random, 1.0)).unwrap()),
+            1 => Form::Cuboid { size: Vec3::new(random.random_range(0.01..2.0), random.random_range(0.01..2.0), 0.0) },
+            _ => Form::Capsule { from: Vec3::zeros(), to: Vec3::x(), radius: random.random_range(0.01..0.3) },
+        };
+        let solid = Solid::new(vec![form.into()], false);
+        let cover = solid.cover(0.02);
+        for _ in 0..3000 {
+            let point = Convex::ball(random_vector(&mut random, 1.3).component_mul(&Vec3::new(1.0, 1.0, 0.0)), 0.0);
+            let gap = |convex| {
+                separate(Placed { convex: &point, pose: None }, Placed { convex, pose: None }, false, |_, _| false).gap
+            };
+            let distance = solid.pieces().map(gap).fold(f64::MAX, f64::min);
+            let covered = cover
+                .iter()
+                .any(|sphere| sphere.size == 1 && (sphere.centre - point.core.centre()).norm() <= sphere.radius);
+            assert!(if covered { distance <= 0.02 + 1e-9 } else { distance > 0.0 }, "{distance} in case {case}");
+        }
+    }
+}

@@ -1,0 +1,126 @@
+//! The planners on the shipped scenes and on public maps.
+
+use wayfield::{Arbitration, Exits, Method, Metric, Scene, Status};
+
+use crate::support::*;
+
+#[test]
+fn best_first_solves_the_rigid_bodies_on_both_backends() {
+    for mut planner in planners() {
+        for name in ["bar", "piano", "maze"] {
+            let plan = solve(&mut planner, &scene(name), &options(Method::BestFirst, 0));
+            assert!(plan.stats.evaluations > 0 && plan.notes.is_empty(), "{name}: {:?}", plan.notes);
+        }
+    }
+}
+
+#[test]
+fn brownian_solves_the_large_systems_for_every_seed() {
+    for (mut planner, seeds) in planners().into_iter().zip([50, 2]) {
+        for name in ["snake", "tree", "corridor"] {
+            (0..seeds).for_each(|seed| drop(solve(&mut planner, &scene(name), &options(Method::Brownian, seed))));
+        }
+    }
+}
+
+#[test]
+fn the_reports_exits_and_every_arbitration_solve_too() {
+    for arbitration in [Arbitration::MinMax, Arbitration::Max, Arbitration::Sum] {
+        let mut options = options(Method::Brownian, 1);
+        (options.exits, options.arbitration) = (Exits::Gaussian, arbitration);
+        solve(&mut cpu(), &scene("tree"), &options);
+        options.planner = Method::BestFirst;
+        solve(&mut cpu(), &scene("maze"), &options);
+    }
+}
+
+#[test]
+fn wavefront_reproduces_the_published_optima() {
+    let Some(folder) = data("movingai-2d") else { return };
+    let maps: Vec<_> = std::fs::read_dir(folder)
+        .unwrap()
+        .map(|entry| entry.unwrap().path())
+        .filter(|path| path.extension().unwrap() == "map")
+        .collect();
+    assert_eq!(maps.len(), 12);
+    let mut options = options(Method::Wavefront, 0);
+    options.smooth = false;
+    for (mut planner, count) in planners().into_iter().zip([100, 1]) {
+        for map in &maps {
+            let rows = queries(&map.with_extension("map.scen"));
+            let mut scene = on_map(map, &rows[0].start, &rows[0].goal, None);
+            for row in (1..=count).map(|i| &rows[i * (rows.len() - 1) / count]) {
+                scene.set_start("robot", &row.start).unwrap();
+                scene.set_goal("robot", &row.goal).unwrap();
+                let length = planner.plan(&scene, &options).unwrap().length.unwrap();
+                // Some files print six digits.
+                assert!(
+                    (length - row.optimum).abs() < 1e-4 + 6e-6 * row.optimum,
+                    "{map:?}: {length} for {}",
+                    row.optimum
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn the_l1_metric_gives_the_manhattan_path_and_smoothing_shortens_it() {
+    let scratch = Scratch::new();
+    let map = scratch.write("wall.map", grid_map(&[".....", ".@@@.", "....."]));
+    let (scene, mut options) = (on_map(&map, &[0.0, 0.0], &[4.0, 2.0], None), options(Method::Wavefront, 0));
+    (options.metric, options.smooth) = (Metric::L1, false);
+    assert_eq!(solve(&mut cpu(), &scene, &options).length, Some(6.0));
+    let open = on_map(&scratch.write("open.map", grid_map(&["....."; 3])), &[0.0, 0.0], &[4.0, 2.0], None);
+    options.smooth = true;
+    assert_eq!(solve(&mut cpu(), &open, &options).length, Some(20f64.sqrt()));
+}
+
+#[test]
+fn a_disc_and_a_rectangle_cross_the_ros_maps() {
+    let crossings = [
+        ("nav2/warehouse.yaml", [[-14.2, -24.1], [14.3, 24.4]]),
+        ("willow/willow-2010-02-18-0.10.yaml", [[25.2, 3.6], [44.0, 25.6]]),
+        ("nav2/depot.yaml", [[1.1, 1.0], [29.4, 14.5]]),
+        ("mit/stata_basement.yaml", [[-1.2, 26.8], [-58.9, -1.7]]),
+    ];
+    for mut planner in planners() {
+        for (map, [start, goal]) in crossings {
+            let Some(map) = data(&format!("ros-maps/{map}")) else { return };
+            let plan = solve(&mut planner, &on_map(&map, &start, &goal, Some(0.2)), &options(Method::Auto, 0));
+            assert!(plan.planner == "wavefront" && plan.paths[0].waypoints.len() > 2);
+            let robot = format!(
+                "name = 'cart'\nkind = 'rigid'\nshape.box = [0.6, 0.36]\nstart = [{}, {}, 0]\ngoal = {goal:?}",
+                start[0], start[1]
+            );
+            let scene = Scene::from_toml(&format!("version = 1\nworld.map = {map:?}\n[[robot]]\n{robot}")).unwrap();
+            let turning = solve(&mut planner, &scene, &options(Method::Auto, 0));
+            assert!(
+                turning.planner == "best-first" && turning.length < plan.length.map(|length| 1.5 * length),
+                "{map:?}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_planner_that_cannot_do_a_scene_names_those_that_can() {
+    let error = cpu().plan(&scene("snake"), &options(Method::BestFirst, 0)).unwrap_err();
+    assert_mentions(error, &["best-first", "4 degrees of freedom", "brownian"]);
+}
+
+#[test]
+fn auto_falls_back_and_says_so() {
+    // No cell of so coarse a grid is free for the disc, so the wave has nowhere to start.
+    let scene = room(
+        "resolution = 4\n[[obstacle]]\nshape = { circle = 1, at = [5, 5] }\n[[obstacle]]\nshape = { circle = 0.1, at = [0.2, 0.2] }
+         [[obstacle]]\nshape = { circle = 0.1, at = [0.2, 7.9] }\n[[obstacle]]\nshape = { circle = 0.1, at = [7.9, 0.2] }
+         [[robot]]\nname = 'disc'\nkind = 'translating'\nshape.circle = 0.3\nstart = [3, 5]\ngoal = [7, 5]",
+    );
+    let mut options = options(Method::Auto, 0);
+    options.time_limit = std::time::Duration::from_millis(500);
+    let plan = cpu().plan(&scene, &options).unwrap();
+    assert_ne!(plan.status, Status::NoPath);
+    assert_eq!(plan.planner, "brownian");
+    assert_mentions(&plan.notes[0], &["`wavefront` gave up", "`brownian` took over"]);
+}
