@@ -17,6 +17,16 @@ pub(crate) struct Target {
     /// In the world.
     pub at: Vec3,
     pub tolerance: f64,
+    /// How the link must then be turned, for a hand pose.
+    pub attitude: Option<Attitude>,
+}
+
+/// An orientation of a link in the world.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Attitude {
+    pub rotation: nalgebra::Rotation3<f64>,
+    /// How far the link may be turned from it about each of its own axes. π leaves an axis free.
+    pub tolerance: Vec3,
 }
 
 #[derive(Clone, Debug, PartialEq)]

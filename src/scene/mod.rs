@@ -8,7 +8,7 @@ mod robot;
 mod system;
 mod world;
 
-pub(crate) use goal::{END_TOLERANCE, Goal, Target};
+pub(crate) use goal::{Attitude, END_TOLERANCE, Goal, Target};
 pub(crate) use kinematics::{Frame, Joint, JointKind, Tree};
 pub use plan::{Path, Plan, Stats, Status, Timing};
 pub(crate) use robot::{Dof, DofKind, Link, Robot, RobotKind};

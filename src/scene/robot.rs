@@ -31,6 +31,7 @@ pub(crate) struct Dof {
     pub name: String,
     pub kind: DofKind,
     pub max_speed: f64,
+    pub max_acceleration: Option<f64>,
 }
 
 #[derive(Clone, Debug)]
@@ -72,18 +73,22 @@ impl Robot {
         let mut frame = Frame::world(Pose::identity());
         for (axis, name) in ["x", "y", "z"].into_iter().enumerate().take(if spatial { 3 } else { 2 }) {
             frame = tree.push(&frame, JointKind::Prismatic(Vec3::ith(axis, 1.0)), axis);
-            dofs.push(Dof { name: name.into(), kind: DofKind::Position(axis), max_speed });
+            dofs.push(Dof { name: name.into(), kind: DofKind::Position(axis), max_speed, max_acceleration: None });
         }
         match max_turn_rate {
             Some(max_speed) if spatial => {
                 frame = tree.push(&frame, JointKind::Ball, dofs.len());
-                let part =
-                    |(k, name): (usize, &str)| Dof { name: name.into(), kind: DofKind::Quaternion(k), max_speed };
+                let part = |(k, name): (usize, &str)| Dof {
+                    name: name.into(),
+                    kind: DofKind::Quaternion(k),
+                    max_speed,
+                    max_acceleration: None,
+                };
                 dofs.extend(["qx", "qy", "qz", "qw"].into_iter().enumerate().map(part));
             }
             Some(max_speed) => {
                 frame = tree.push(&frame, JointKind::Revolute, dofs.len());
-                dofs.push(Dof { name: "angle".into(), kind: DofKind::Wrapping, max_speed });
+                dofs.push(Dof { name: "angle".into(), kind: DofKind::Wrapping, max_speed, max_acceleration: None });
             }
             None => {}
         }

@@ -36,6 +36,8 @@ pub(crate) struct Obstacle {
     pub name: String,
     /// In the world's frame.
     pub solid: Arc<Solid>,
+    /// Links that may overlap it, each as its robot's name and its own.
+    pub may_touch: Vec<[String; 2]>,
 }
 
 #[derive(Clone, Debug)]

@@ -59,7 +59,12 @@ fn add_link(table: &Table, name: String, base: &Frame, arm: &mut Robot) -> Resul
     let mut frame = parent.map_or(base, |parent| &arm.links[parent].frame).then(&origin);
     if let Some((joint, kind)) = joint(table)? {
         frame = arm.tree.push(&frame, joint, arm.dofs.len());
-        arm.dofs.push(Dof { name: name.clone(), kind, max_speed: robot::speed(table, "max_speed")? });
+        arm.dofs.push(Dof {
+            name: name.clone(),
+            kind,
+            max_speed: robot::speed(table, "max_speed")?,
+            max_acceleration: None,
+        });
     }
     let solid = table.optional("shape", shape::union)?.map(|shapes| Arc::new(Solid::new(shapes, false)));
     arm.links.push(Link { name, parent, frame, solid });

@@ -50,5 +50,6 @@ fn target(table: &Table, robot: &Robot, world: &World) -> Result<Target> {
         point: table.optional("point", shape::point)?.unwrap_or_else(Vec3::zeros),
         at: shape::point(table.required("at")?)? - world.origin,
         tolerance: table.optional("tolerance", Value::positive)?.unwrap_or(DEFAULT_TOLERANCE),
+        attitude: None,
     })
 }

@@ -83,5 +83,5 @@ pub(super) fn obstacle(table: &Table, name: String, world: &World) -> Result<Obs
     let mut shapes = shape::union(table.required("shape")?)?;
     // The origin is near the shapes and a whole number, so this loses nothing however far both are.
     shapes.iter_mut().for_each(|shape| shape.pose.translation.vector -= world.origin);
-    Ok(Obstacle { name, solid: Arc::new(Solid::new(shapes, world.spatial)) })
+    Ok(Obstacle { name, solid: Arc::new(Solid::new(shapes, world.spatial)), may_touch: Vec::new() })
 }
