@@ -22,4 +22,4 @@ pub use planners::Planner;
 pub use planners::field::{Field, FieldOptions};
 pub use render::render;
 pub use scene::{Path, Plan, Scene, Stats, Status, Timing};
-pub use trajectory::{Fault, Verdict, check};
+pub use trajectory::{Fault, Trajectory, TrajectoryOptions, TrajectoryPoint, Verdict, check};

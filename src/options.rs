@@ -71,6 +71,8 @@ choices! {
         BestFirst = "best-first",
         /// Grows a graph of local minima by random motions. For any number of robots and joints.
         Brownian = "brownian",
+        /// Grows two trees towards each other, an edge at a time. For any number of robots and joints.
+        RrtConnect = "rrt-connect",
     }
 }
 

@@ -134,7 +134,11 @@ fn clearance(range: f32, floor: f32) -> f32 {
         let carrier = frame(body.x);
         least = descend(carrier, body.y, 0u, least, floor);
         for (var primitive = tables.primitives; PRIMITIVES && primitive < tables.points; primitive += 5u) {
-            least = descend(carrier, body.y, primitive, least, floor);
+            let number = at - 1u - tables.bodies;
+            let exempt = tables.rows[primitive + 4u].zw;
+            if number >= 64u || ((select(exempt.x, exempt.y, number >= 32u) >> (number % 32u)) & 1u) == 0u {
+                least = descend(carrier, body.y, primitive, least, floor);
+            }
         }
     }
     for (var at = tables.pairs; at < tables.primitives && least >= floor; at++) {

@@ -1,9 +1,10 @@
 //! Covering spheres: the kernels' stand-in for a solid.
 //!
-//! The spheres enclose the solid and stick out of it by at most a chosen excess. Each is a ball
-//! inside the solid, grown by that excess. A patch of the solid counts as covered only once all its
-//! corners lie in one sphere, so the enclosure is exact and not sampled.
+//! They enclose every primitive and the surface of every mesh, and stick out by at most a chosen excess.
 
+use std::f64::consts::TAU;
+
+use super::packing::{Around, Interior, Packer};
 use super::{Convex, Core, Solid, Vec3, apply};
 
 /// A node of a tree of spheres, stored depth first. Only the leaves stand in for the solid.
@@ -17,7 +18,9 @@ pub(crate) struct Sphere {
 
 /// The tree of spheres that cover `solid` and stick out by at most `excess`.
 pub(super) fn cover(solid: &Solid, excess: f64) -> Vec<Sphere> {
-    let mut leaves: Vec<Sphere> = Vec::new();
+    let mut faces = Packer::new(Interior::Mesh(&solid.nodes), excess);
+    faces.cover_tree(&solid.nodes, Around::default());
+    let mut leaves = faces.spheres;
     for piece in solid.pieces() {
         cover_piece(piece, excess, &mut leaves);
     }
@@ -26,8 +29,9 @@ pub(super) fn cover(solid: &Solid, excess: f64) -> Vec<Sphere> {
     tree
 }
 
-fn cover_piece(piece: &Convex, excess: f64, leaves: &mut Vec<Sphere>) {
-    let ring: Vec<Vec3> = match &piece.core {
+fn cover_piece(piece: &Convex, mut excess: f64, leaves: &mut Vec<Sphere>) {
+    // The outline of a planar piece, or the two ends of a spatial one.
+    let rings: Vec<Vec<Vec3>> = match &piece.core {
         Core::Point(centre) => return leaves.push(Sphere { centre: *centre, radius: piece.radius, size: 1 }),
         Core::Segment([from, to]) => {
             let length = (to - from).norm();
@@ -36,77 +40,58 @@ fn cover_piece(piece: &Convex, excess: f64, leaves: &mut Vec<Sphere>) {
             let along = |i: u32| Sphere { centre: from.lerp(to, f64::from(i) / gaps), radius, size: 1 };
             return leaves.extend((0..=gaps as u32).map(along));
         }
-        Core::Polygon(ring) => ring.to_vec(),
-        Core::Cuboid { pose, half } => [[-1.0, -1.0], [1.0, -1.0], [1.0, 1.0], [-1.0, 1.0]]
-            .map(|[x, y]| apply(pose, &Vec3::new(x * half.x, y * half.y, 0.0)))
-            .into(),
-        Core::Triangle(_) | Core::Prism { .. } | Core::Frustum { .. } => {
-            let centre = piece.core.centre();
-            return leaves.push(Sphere { centre, radius: piece.core.reach(&centre), size: 1 });
+        Core::Triangle(_) => return,
+        Core::Polygon(ring) => vec![ring.to_vec()],
+        Core::Prism { base, rise } => vec![base.to_vec(), base.iter().map(|corner| corner + rise).collect()],
+        Core::Cuboid { pose, half } => {
+            let corners = [[-1.0, -1.0], [1.0, -1.0], [1.0, 1.0], [-1.0, 1.0]];
+            let ring = |z: f64| corners.map(|[x, y]| apply(pose, &Vec3::new(x * half.x, y * half.y, z))).into();
+            if half.z == 0.0 { vec![ring(0.0)] } else { vec![ring(-half.z), ring(half.z)] }
+        }
+        Core::Frustum { pose, bottom, top, half_height } => {
+            // A polygon around the circle spends a quarter of the excess.
+            let (widest, spent) = (bottom.max(*top), excess / 4.0);
+            let sides = (TAU / 2.0 / (widest / (widest + spent)).acos()).ceil().max(4.0);
+            let corner = |i: u32, radius: f64, z: f64| {
+                let ((sin, cos), radius) =
+                    ((f64::from(i) * TAU / sides).sin_cos(), radius.max(spent / 2.0) / (TAU / 2.0 / sides).cos());
+                apply(pose, &Vec3::new(radius * cos, radius * sin, z))
+            };
+            excess -= spent;
+            [(*bottom, -half_height), (*top, *half_height)]
+                .map(|(radius, z)| (0..sides as u32).map(|i| corner(i, radius, z)).collect())
+                .into()
         }
     };
-    let inward =
-        |i: usize| Some((ring[i], Vec3::z().cross(&(ring[(i + 1) % ring.len()] - ring[i])).try_normalize(0.0)?));
-    let sides: Vec<(Vec3, Vec3)> = (0..ring.len()).filter_map(inward).collect();
-    let depth = |point: &Vec3| {
-        let depths = sides.iter().map(|(corner, normal)| ((point - corner).dot(normal), *normal));
-        depths.min_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or_default()
+    let centre = piece.core.centre();
+    let edges =
+        |ring: &[Vec3]| (0..ring.len()).map(|i| [ring[i], ring[(i + 1) % ring.len()]]).collect::<Vec<[Vec3; 2]>>();
+    let side = |corner: Vec3, normal: Vec3| {
+        Some((corner, normal.try_normalize(1e-30)? * (centre - corner).dot(&normal).signum()))
     };
-    let mut packer = Packer { depth: &depth, excess, spheres: Vec::new() };
-    // The rim needs the spheres; most of the inside is then covered already.
-    (0..ring.len()).for_each(|i| packer.cover(&[ring[i], ring[(i + 1) % ring.len()]]));
-    ring[1..].windows(2).for_each(|edge| packer.cover(&[ring[0], edge[0], edge[1]]));
-    leaves.append(&mut packer.spheres);
-}
-
-/// Adds spheres to one piece until the patches that it is given are covered.
-struct Packer<'a> {
-    /// How deep a point lies in the piece, and the direction that leads deeper.
-    depth: &'a dyn Fn(&Vec3) -> (f64, Vec3),
-    excess: f64,
-    spheres: Vec<Sphere>,
-}
-
-impl Packer<'_> {
-    /// Covers the simplex with these corners.
-    fn cover<const N: usize>(&mut self, corners: &[Vec3; N]) {
-        let holds = |sphere: &Sphere, point: &Vec3, inset: f64| {
-            (point - sphere.centre).norm_squared() <= (sphere.radius - inset).powi(2)
-        };
-        if self.spheres.iter().rev().any(|sphere| corners.iter().all(|corner| holds(sphere, corner, 0.0))) {
-            return;
-        }
-        let middle = corners.iter().sum::<Vec3>() / N as f64;
-        if !self.spheres.iter().rev().any(|sphere| holds(sphere, &middle, self.excess / 4.0)) {
-            self.spheres.push(self.largest_around(&middle));
-        }
-        let edges = (0..N).flat_map(|i| (0..i).map(move |j| (i, j)));
-        let length = |&(i, j): &(usize, usize)| (corners[i] - corners[j]).norm_squared();
-        let Some((i, j)) = edges.max_by(|a, b| length(a).total_cmp(&length(b))) else { return };
-        for moved in [i, j] {
-            let mut half = *corners;
-            half[moved] = (corners[i] + corners[j]) / 2.0;
-            self.cover(&half);
-        }
-    }
-
-    /// A large sphere that holds `point` well inside it.
-    fn largest_around(&self, point: &Vec3) -> Sphere {
-        let (depth, inward) = (self.depth)(point);
-        let mut best = Sphere { centre: *point, radius: depth.max(0.0) + self.excess, size: 1 };
-        let (mut good, mut bad) = (0.0, f64::INFINITY);
-        while bad - good > self.excess / 2.0 {
-            let step = if bad.is_finite() { f64::midpoint(good, bad) } else { 2.0 * good + self.excess };
-            let centre = point + inward * step;
-            let radius = (self.depth)(&centre).0 + self.excess;
-            if radius - step >= 0.75 * self.excess && radius > best.radius {
-                (best.centre, best.radius, good) = (centre, radius, step);
-            } else {
-                bad = step;
-            }
-        }
-        best
-    }
+    // The outside needs the spheres; most of the inside is then covered already.
+    let packer = if let [lower, upper] = &rings[..] {
+        let walls = edges(lower).into_iter().zip(edges(upper)).flat_map(|([a, b], [c, d])| [[a, b, d], [a, d, c]]);
+        let caps =
+            [lower, upper].into_iter().flat_map(|ring| ring[1..].windows(2).map(|edge| [ring[0], edge[0], edge[1]]));
+        let faces: Vec<[Vec3; 3]> = walls.chain(caps).collect();
+        let broad = faces.iter().map(|[a, b, c]| (*a, (b - a).cross(&(c - a)), (b - a).norm() * (c - a).norm()));
+        let sides = broad
+            .filter(|(_, normal, size)| normal.norm() > 1e-9 * size)
+            .filter_map(|(corner, normal, _)| side(corner, normal));
+        let mut packer = Packer::new(Interior::Sides(sides.collect()), excess);
+        faces.iter().for_each(|face| packer.cover(face, Around::default()));
+        faces.iter().for_each(|&[a, b, c]| packer.cover(&[a, b, c, centre], Around::default()));
+        packer
+    } else {
+        let edges = edges(&rings[0]);
+        let sides = edges.iter().filter_map(|[a, b]| side(*a, Vec3::z().cross(&(b - a))));
+        let mut packer = Packer::new(Interior::Sides(sides.collect()), excess);
+        edges.iter().for_each(|edge| packer.cover(edge, Around::default()));
+        edges.iter().for_each(|&[a, b]| packer.cover(&[a, b, centre], Around::default()));
+        packer
+    };
+    leaves.extend(packer.spheres);
 }
 
 /// Appends the binary tree over `leaves`.

@@ -6,6 +6,8 @@ mod bitmap;
 mod convex;
 mod cover;
 mod grid;
+mod mesh_queries;
+mod packing;
 mod part;
 pub(crate) mod polygon;
 mod separation;

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use nalgebra::{Matrix3, Rotation3};
 
-use super::{Convex, Core, Placed, Pose, Shape, Sphere, Vec3, separate};
+use super::{Convex, Core, Form, Placed, Pose, Shape, Sphere, Vec3, separate};
 
 /// A node of an assembly tree. Its first child follows it in the list.
 #[derive(Clone, Debug)]
@@ -27,6 +27,7 @@ pub(crate) struct Solid {
     pub nodes: Vec<Node>,
     /// The distance from the frame's origin to the farthest point of any piece's core.
     pub reach: f64,
+    spatial: bool,
     /// The covering spheres last asked for, and their excess.
     cover: Mutex<Option<(f64, Arc<[Sphere]>)>>,
 }
@@ -39,12 +40,12 @@ impl Solid {
         let mut items: Vec<(Vec3, &Convex)> = pieces.iter().map(|piece| (piece.core.centre(), piece)).collect();
         let mut nodes = Vec::with_capacity(2 * pieces.len());
         assemble(&mut items, spatial, &mut nodes);
-        Self { shapes, nodes, reach, cover: Mutex::default() }
+        Self { shapes, nodes, reach, spatial, cover: Mutex::default() }
     }
 
     /// How far covering spheres stick out if `wanted` is asked for: a huge solid gets no more than a few thousand.
     pub fn excess(&self, wanted: f64) -> f64 {
-        wanted.max(self.nodes[0].radius / 1000.0)
+        wanted.max(self.nodes[0].radius / if self.spatial { 64.0 } else { 1000.0 })
     }
 
     /// A tree of spheres that enclose the solid and stick out by at most the [`excess`](Self::excess).
@@ -55,14 +56,41 @@ impl Solid {
         kept.get_or_insert_with(|| (excess, super::cover::cover(self, excess).into())).1.clone()
     }
 
-    /// Whether `point` lies in one of the pieces.
-    pub fn holds(&self, point: &Vec3, spatial: bool) -> bool {
+    /// Whether `point` lies in one of the pieces, or within a closed mesh.
+    pub fn holds(&self, point: &Vec3) -> bool {
+        if self.mesh_encloses(point) {
+            return true;
+        }
         let point = Convex::ball(*point, 0.0);
         let gap = |convex: &Convex| {
-            separate(Placed { convex: &point, pose: None }, Placed { convex, pose: None }, spatial, |gap, _| gap > 1e-9)
-                .gap
+            separate(Placed { convex: &point, pose: None }, Placed { convex, pose: None }, self.spatial, |gap, _| {
+                gap > 1e-9
+            })
+            .gap
         };
         self.pieces().any(|piece| gap(piece) <= 1e-9)
+    }
+
+    /// Whether [`cover`](Self::cover) has nothing left to do.
+    pub fn is_covered(&self, wanted: f64) -> bool {
+        self.cover.lock().is_ok_and(|kept| kept.as_ref().is_some_and(|(made_for, _)| *made_for == self.excess(wanted)))
+    }
+
+    pub fn has_mesh(&self) -> bool {
+        self.shapes.iter().any(|shape| matches!(shape.form, Form::Mesh(_)))
+    }
+
+    /// Whether `point` lies within a closed mesh, where it meets no piece.
+    pub fn mesh_encloses(&self, point: &Vec3) -> bool {
+        self.has_mesh() && super::mesh_queries::encloses(&self.nodes, point)
+    }
+
+    /// A point inside each shape, or on it if it is a mesh.
+    pub fn witnesses(&self) -> impl Iterator<Item = Vec3> {
+        self.shapes.iter().filter_map(|shape| match &shape.form {
+            Form::Mesh(mesh) => Some(super::apply(&shape.pose, &mesh.vertices[mesh.triangles.first()?[0] as usize])),
+            _ => Some(shape.pieces().first()?.core.centre()),
+        })
     }
 
     pub fn pieces(&self) -> impl Iterator<Item = &Convex> {

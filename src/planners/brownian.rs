@@ -83,10 +83,9 @@ impl Search {
 
         let (mut bridges, mut lowest): (Vec<[usize; 2]>, Option<(f32, usize)>) = (Vec::new(), None);
         for (((trail, side), origin), task) in trails.iter().zip(sides).zip(nodes).zip(tasks) {
-            let end = trail.waypoints.chunks(dofs).fold(origin, |parent, q| forest.graph.add(side, parent, q));
-            if let Some(joined) = trail.joined {
-                let other = forest.graph.members[1 - side][joined];
-                bridges.push(if side == START { [end, other] } else { [other, end] });
+            let (end, bridge) = forest.follow(&trail, side, origin);
+            if let Some(bridge) = bridge {
+                bridges.push(bridge);
             } else if end != origin {
                 self.minima[side].push(Reverse((trail.score.to_bits(), end)));
                 if task.descents > 0 && lowest.is_none_or(|(score, _)| trail.score < score) {
@@ -99,13 +98,6 @@ impl Search {
             let goal = goal_near(terrain, &q, &mut forest.random)?;
             forest.plant(goal.as_slice(), false)?;
         }
-        // A wide round finds many bridges, and the shortest way is the best start for smoothing.
-        bridges.sort_by_cached_key(|&bridge| forest.length(bridge).to_bits());
-        for bridge in bridges.into_iter().take(8) {
-            if let Some(proven) = forest.cross(bridge)? {
-                return Ok(Some(proven));
-            }
-        }
-        Ok(None)
+        forest.cross(bridges)
     }
 }

@@ -1,14 +1,14 @@
 //! Which planners can do a scene, and running them in turn.
 
 use super::query::{Outcome, Query};
-use super::{best_first, brownian, ends, wavefront};
+use super::{best_first, brownian, ends, rrt_connect, wavefront};
 use crate::scene::System;
 use crate::{Error, Method, Result, Status};
 
 /// Why `method` cannot do a scene.
 fn objection(method: Method, system: &System) -> Option<String> {
     match method {
-        Method::Auto | Method::Brownian => None,
+        Method::Auto | Method::Brownian | Method::RrtConnect => None,
         Method::Wavefront => wavefront::objection(system),
         Method::BestFirst => best_first::objection(system),
     }
@@ -50,6 +50,7 @@ pub(super) fn run(query: &Query, methods: &[Method]) -> Result<(Method, Outcome)
         let outcome = match method {
             Method::Wavefront => wavefront::plan(&own, &goals),
             Method::BestFirst => best_first::plan(&own, &goals),
+            Method::RrtConnect => rrt_connect::plan(&own, &goals),
             Method::Auto | Method::Brownian => brownian::plan(&own, &goals),
         };
         let reason = match outcome {

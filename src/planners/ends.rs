@@ -1,8 +1,6 @@
 //! Checks a query's start and goal on the exact geometry, and lists the configurations that it may end in.
 
-use rand::RngExt;
-
-use super::query::{Outcome, Query, Random};
+use super::query::{Outcome, Query};
 use crate::geometry::apply;
 use crate::scene::{DofKind, Goal, JointKind, Robot, System, Target};
 use crate::trajectory::Verifier;
@@ -43,7 +41,7 @@ pub(super) fn goals(query: &Query) -> Result<Result<Vec<Vec<f64>>, Outcome>> {
     let (mut random, mut valid, mut first_reason) = (query.random(), Vec::new(), None);
     for attempt in 0..if open { TRIES.max(combinations) } else { combinations }.min(4096) {
         // Free values stay as they start, if they can.
-        let mut q = if attempt < combinations { start.clone() } else { random_configuration(system, &mut random) };
+        let mut q = if attempt < combinations { start.clone() } else { system.random_configuration(&mut random) };
         impose_goals(system, attempt, &mut q);
         match objection(query.verifier, &q, system.world.margin)? {
             // A robot may stay where it is, inside the margin or not.
@@ -75,13 +73,6 @@ pub(super) fn impose_goals(system: &System, mut combination: usize, q: &mut [f64
             combination /= choices.len();
         }
     }
-}
-
-pub(super) fn random_configuration(system: &System, random: &mut Random) -> Vec<f64> {
-    let draw = |[low, high]: [f64; 2]| low + (high - low) * random.random::<f64>();
-    let mut q: Vec<f64> = (0..system.dofs.len()).map(|dof| system.range(dof)).map(draw).collect();
-    system.legalise(&mut q);
-    q
 }
 
 /// Why the system cannot stand at `q`.
@@ -120,7 +111,9 @@ fn unreachable(query: &Query, robot: &Robot, target: &Target) -> Result<Option<S
     }
 
     // A point of the link's own solid cannot go deeper into anything than the tolerance lets it stop short.
-    if !link.solid.as_ref().is_some_and(|solid| solid.holds(&target.point, world.spatial)) {
+    if world.obstacles.iter().any(|obstacle| !obstacle.may_touch.is_empty())
+        || !link.solid.as_ref().is_some_and(|solid| solid.holds(&target.point))
+    {
         return Ok(None);
     }
     let point = Robot::mobile(&format!("{}/{}", robot.name, link.name), Vec::new(), world.spatial, 1.0, None);

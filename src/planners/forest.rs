@@ -3,9 +3,9 @@
 
 use super::graph::{GOAL, Graph, START};
 use super::query::{Outcome, Proven, Query, Random};
-use super::terrain::{Terrain, stand_ins};
+use super::terrain::{Survey, Terrain, survey};
 use super::{attraction::attraction, targets};
-use crate::compute::motion::{Model, Sampling};
+use crate::compute::motion::{Sampling, Trail};
 use crate::{Error, Result, Status};
 
 pub(super) struct Forest<'a> {
@@ -31,10 +31,9 @@ pub(super) fn grow(
     if let Some(proven) = query.straight_to(goals)? {
         return Ok(Outcome::Solved(proven));
     }
-    let (grid, stand_ins) = stand_ins(query)?;
-    let mut model = Model::new(query.system, &stand_ins);
+    let Survey { mut model, grid, excess } = survey(query)?;
     if wants_potential || goals.is_empty() {
-        model = model.attracted(&attraction(query, &grid, stand_ins.excess, goals)?.0);
+        model = model.attracted(&attraction(query, &grid, excess, goals)?.0);
     }
     let terrain = Terrain::new(query, &model)?;
     let (graph, sampling) = (Graph::new(model.dofs.len()), terrain.sampling());
@@ -95,13 +94,29 @@ impl Forest<'_> {
     }
 
     /// The length of the way over a bridge between the sides.
-    pub fn length(&self, bridge: [usize; 2]) -> f32 {
+    fn length(&self, bridge: [usize; 2]) -> f32 {
         let edge = |edge: &[usize]| self.terrain.model.separation(self.graph.at(edge[0]), self.graph.at(edge[1]));
         self.graph.chain(bridge).windows(2).map(edge).sum()
     }
 
-    /// The proven path over a bridge between the sides. If an edge fails, it is cut from the graph.
-    pub fn cross(&mut self, bridge: [usize; 2]) -> Result<Option<Proven>> {
+    /// Adds the trail of a walker from `origin`. Gives its last node, and the bridge if it joined the other side.
+    pub fn follow(&mut self, trail: &Trail, side: usize, origin: usize) -> (usize, Option<[usize; 2]>) {
+        let end = trail
+            .waypoints
+            .chunks(self.terrain.model.dofs.len())
+            .fold(origin, |parent, q| self.graph.add(side, parent, q));
+        let other = trail.joined.map(|joined| self.graph.members[1 - side][joined]);
+        (end, other.map(|other| if side == START { [end, other] } else { [other, end] }))
+    }
+
+    /// A proven path over one of the bridges. A wide round finds many, and the shortest is the best start for smoothing.
+    pub fn cross(&mut self, mut bridges: Vec<[usize; 2]>) -> Result<Option<Proven>> {
+        bridges.sort_by_cached_key(|&bridge| self.length(bridge).to_bits());
+        bridges.into_iter().take(8).find_map(|bridge| self.cross_by(bridge).transpose()).transpose()
+    }
+
+    /// If an edge fails, it is cut from the graph.
+    fn cross_by(&mut self, bridge: [usize; 2]) -> Result<Option<Proven>> {
         let chain = self.graph.chain(bridge);
         let Some(candidate) = self.graph.candidate(&chain) else { return Ok(None) };
         match self.terrain.finish(&candidate)? {

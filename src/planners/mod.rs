@@ -13,6 +13,7 @@ mod forest;
 mod graph;
 mod planner;
 mod query;
+mod rrt_connect;
 mod targets;
 mod terrain;
 mod wavefront;

@@ -4,7 +4,7 @@
 use nalgebra::{DMatrix, DVector};
 use rand::RngExt;
 
-use super::ends::{impose_goals, objection, random_configuration};
+use super::ends::{impose_goals, objection};
 use super::query::Random;
 use super::terrain::Terrain;
 use crate::Result;
@@ -21,7 +21,7 @@ pub(super) fn find_goals(terrain: &Terrain, random: &mut Random) -> Result<Vec<V
     let (dofs, walkers) = (model.dofs.len(), (terrain.prober.width() / 128).max(8));
     let mut samples: Vec<f32> = Vec::new();
     for _ in 0..16 * walkers {
-        let mut q = random_configuration(system, random);
+        let mut q = system.random_configuration(random);
         impose_goals(system, random.random::<u32>() as usize, &mut q);
         samples.extend(terrain.narrowed(&q));
     }
@@ -66,7 +66,7 @@ pub(super) fn goal_near(terrain: &Terrain, q: &[f32], random: &mut Random) -> Re
 
 /// Moves `q` onto the targets within the joint limits, and says whether it got within their tolerances.
 fn close_in(system: &System, q: &mut [f64]) -> bool {
-    for _ in 0..24 {
+    for _ in 0..40 {
         let poses = system.tree.poses(q);
         let (mut errors, mut rows, mut worst): (Vec<f64>, Vec<f64>, f64) = (Vec::new(), Vec::new(), 0.0);
         for (index, robot) in system.robots.iter().enumerate() {
@@ -77,7 +77,20 @@ fn close_in(system: &System, q: &mut [f64]) -> bool {
                 let velocities = system.tree.jacobian(q, &poses, frame.joint, &point);
                 worst = worst.max((target.at - point).norm() / target.tolerance);
                 errors.extend((target.at - point).iter());
-                rows.extend((0..3).flat_map(|axis| velocities.iter().map(move |velocity| velocity[axis])));
+                rows.extend((0..3).flat_map(|axis| velocities.iter().map(move |velocity| velocity[0][axis])));
+                if let Some(attitude) = &target.attitude {
+                    // A radian weighs as much as this many metres.
+                    const LEVER: f64 = 0.3;
+                    let error = attitude.error(&frame.pose(&poses));
+                    for axis in (0..3).filter(|&axis| attitude.tolerance[axis] < std::f64::consts::PI) {
+                        let allowed = attitude.tolerance[axis];
+                        worst = worst.max(error[axis].abs() / allowed / 2.0);
+                        errors.push(LEVER * (error[axis].clamp(-allowed / 4.0, allowed / 4.0) - error[axis]));
+                        rows.extend(
+                            velocities.iter().map(|velocity| LEVER * attitude.error_rate(&error, &velocity[1])[axis]),
+                        );
+                    }
+                }
             }
         }
         if worst < 0.25 {
@@ -85,7 +98,7 @@ fn close_in(system: &System, q: &mut [f64]) -> bool {
         }
         let (error, jacobian) =
             (DVector::from_vec(errors), DMatrix::from_row_slice(rows.len() / q.len(), q.len(), &rows));
-        let damping = DMatrix::identity(error.len(), error.len()) * (1e-6 + 0.5 * error.norm_squared());
+        let damping = DMatrix::identity(error.len(), error.len()) * (1e-9 + 0.5 * error.norm_squared());
         let Some(solver) = (&jacobian * jacobian.transpose() + damping).cholesky() else { break };
         q.iter_mut().zip(&jacobian.tr_mul(&solver.solve(&error))).for_each(|(value, change)| *value += change);
         system.legalise(q);

@@ -1,21 +1,30 @@
 //! A query as the kernels see it, and the ways between their `f32` paths and proven ones.
 
-use std::sync::Arc;
+use std::time::Instant;
 
 use rand::RngExt;
+use rayon::prelude::*;
 
 use super::query::{Phase, Proven, Query, Random};
 use crate::Result;
 use crate::compute::motion::{Model, Prober, Sampling, StandIns};
-use crate::geometry::{Grid, Vec3, wrap_angle};
+use crate::geometry::{Grid, Solid, Vec3, wrap_angle};
 use crate::scene::{Bounds, DofKind, System};
 use crate::trajectory::{Nearest, Route, Smoother};
 
 /// The most cells in a clearance field. With the potentials, it then fits any GPU's binding.
 const MOST_CELLS: usize = 1 << 24;
 
-/// The grid of the clearance field, and the stand-ins for the world on it.
-pub(super) fn stand_ins(query: &Query) -> Result<(Grid, Arc<StandIns>)> {
+/// The query's model, with no potential yet.
+pub(super) struct Survey {
+    pub model: Model,
+    /// The grid of the clearance field.
+    pub grid: Grid,
+    /// How far covering spheres stick out of the bodies.
+    pub excess: f64,
+}
+
+pub(super) fn survey(query: &Query) -> Result<Survey> {
     let world = query.system.world;
     let bounds = world.bounds.unwrap_or_else(|| workspace(query.system));
     let mut grid = world.grid(&bounds);
@@ -27,7 +36,21 @@ pub(super) fn stand_ins(query: &Query) -> Result<(Grid, Arc<StandIns>)> {
         grid = grid.halved();
     }
     let build = || StandIns::new(query.kernels, world, &grid, &query.deadline);
-    Ok((grid, query.timed(Phase::Fields, || query.cache.stand_ins.get(grid, build))?))
+    let stand_ins = query.timed(Phase::Fields, || query.cache.stand_ins.get(grid, build))?;
+    // Primitives are measured exactly however coarse the grid is, so there the robot's size decides.
+    let size = query.system.reaches().into_iter().fold(0.0, f64::max);
+    let excess = if world.spatial && stand_ins.field.is_none() { size / knob("EXC", 200.0) } else { grid.cell / 3.0 };
+    // Covering a mesh is done once for a robot, like compiling its shaders.
+    let (started, meshes) = (
+        Instant::now(),
+        query.system.bodies.iter().filter(|body| body.solid.has_mesh() && !body.solid.is_covered(excess)),
+    );
+    let meshes: Vec<&Solid> = meshes.map(|body| body.solid).collect();
+    if !meshes.is_empty() {
+        meshes.par_iter().with_max_len(1).for_each(|solid| drop(solid.cover(excess)));
+        query.kernels.setup().add(started.elapsed());
+    }
+    Ok(Survey { model: Model::new(query.system, &stand_ins, excess), grid, excess })
 }
 
 /// A box around all that arms on fixed bases can reach.
@@ -213,4 +236,7 @@ impl<'a> Terrain<'a> {
         }
         Ok(Ok(raw))
     }
+}
+pub fn knob(name: &str, default: f64) -> f64 {
+    std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default)
 }

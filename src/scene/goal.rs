@@ -2,7 +2,7 @@
 
 use super::kinematics::{quaternion, turn_between};
 use super::{DofKind, Robot};
-use crate::geometry::{Vec3, apply, wrap_angle};
+use crate::geometry::{Pose, Vec3, apply, wrap_angle};
 
 /// How closely a path must meet a start, a goal configuration or a joint's stop.
 pub(crate) const END_TOLERANCE: f64 = 1e-6;
@@ -27,6 +27,20 @@ pub(crate) struct Attitude {
     pub rotation: nalgebra::Rotation3<f64>,
     /// How far the link may be turned from it about each of its own axes. π leaves an axis free.
     pub tolerance: Vec3,
+}
+
+impl Attitude {
+    /// The rotation vector that takes the wanted orientation to that of `pose`, in the wanted frame.
+    pub fn error(&self, pose: &Pose) -> Vec3 {
+        nalgebra::UnitQuaternion::from_rotation_matrix(&(self.rotation.inverse() * pose.rotation)).scaled_axis()
+    }
+
+    /// How `error` changes as the link turns with the angular velocity `spin`, given in the world.
+    pub fn error_rate(&self, error: &Vec3, spin: &Vec3) -> Vec3 {
+        let (spin, angle) = (self.rotation.inverse() * spin, error.norm().max(1e-3));
+        let bend = (1.0 - angle / 2.0 / (angle / 2.0).tan()) / (angle * angle);
+        spin - error.cross(&spin) / 2.0 + error.cross(&error.cross(&spin)) * bend
+    }
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -79,7 +93,20 @@ impl Robot {
                 let poses = self.tree.poses(q);
                 targets.iter().find_map(|target| {
                     let link = &self.links[target.link];
-                    let off = (apply(&link.frame.pose(&poses), &target.point) - target.at).norm();
+                    let pose = link.frame.pose(&poses);
+                    let off = (apply(&pose, &target.point) - target.at).norm();
+                    let turned = target.attitude.and_then(|attitude| {
+                        let error = attitude.error(&pose).abs();
+                        (0..3)
+                            .find(|&axis| error[axis] > attitude.tolerance[axis])
+                            .map(|axis| (error[axis], attitude.tolerance[axis]))
+                    });
+                    if let Some((angle, tolerance)) = turned.filter(|_| off <= target.tolerance) {
+                        return Some(format!(
+                            "`{}` is turned {angle:.4} rad from its target, and the tolerance is {tolerance} rad",
+                            link.name
+                        ));
+                    }
                     (off > target.tolerance).then(|| {
                         format!(
                             "the point on `{}` is {off:.4} m from its target, and the tolerance is {} m",

@@ -111,19 +111,26 @@ impl Tree {
         poses
     }
 
-    /// For each degree of freedom, the velocity that a unit rate of it gives `point`, which `joint` carries.
-    pub fn jacobian(&self, q: &[f64], poses: &[Pose], joint: Option<usize>, point: &Vec3) -> Vec<Vec3> {
-        let mut columns = vec![Vec3::zeros(); q.len()];
+    /// For each degree of freedom, the velocity and the angular velocity that a unit rate of it gives
+    /// `point`, which `joint` carries.
+    pub fn jacobian(&self, q: &[f64], poses: &[Pose], joint: Option<usize>, point: &Vec3) -> Vec<[Vec3; 2]> {
+        let mut columns = vec![[Vec3::zeros(); 2]; q.len()];
         for (joint, pose) in self.chain(joint).map(|index| (&self.joints[index], &poses[index])) {
-            let lever = point - pose.translation.vector;
+            let mut turn = |dof: usize, spin: Vec3| {
+                let spin = pose.rotation * spin;
+                columns[dof] =
+                    [columns[dof][0] + spin.cross(&(point - pose.translation.vector)), columns[dof][1] + spin];
+            };
             match joint.kind {
-                JointKind::Revolute => columns[joint.dof] += (pose.rotation * Vec3::z()).cross(&lever) * joint.scale,
-                JointKind::Prismatic(axis) => columns[joint.dof] += pose.rotation * axis * joint.scale,
+                JointKind::Revolute => turn(joint.dof, Vec3::z() * joint.scale),
+                JointKind::Prismatic(axis) => columns[joint.dof][0] += pose.rotation * axis * joint.scale,
                 JointKind::Ball => {
                     let inverse = quaternion(&q[joint.dof..]).inverse().into_inner();
-                    for (part, column) in columns[joint.dof..][..4].iter_mut().enumerate() {
-                        let spin = 2.0 * (inverse * Quaternion::from_vector(nalgebra::Vector4::ith(part, 1.0))).imag();
-                        *column += (pose.rotation * spin).cross(&lever);
+                    for part in 0..4 {
+                        turn(
+                            joint.dof + part,
+                            2.0 * (inverse * Quaternion::from_vector(nalgebra::Vector4::ith(part, 1.0))).imag(),
+                        );
                     }
                 }
             }

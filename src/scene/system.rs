@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Dof, DofKind, Frame, Joint, JointKind, Robot, RobotKind, Tree, World};
+use super::{Dof, DofKind, Frame, Joint, JointKind, Obstacle, Robot, RobotKind, Tree, World};
 use crate::geometry::{Solid, wrap_angle};
 
 /// A link that has a shape.
@@ -77,6 +77,22 @@ impl<'a> System<'a> {
             RobotKind::Arm => format!("{}/{}", robot.name, robot.links[self.bodies[body].link].name),
             _ => robot.name.clone(),
         }
+    }
+
+    /// Whether a body may overlap an obstacle.
+    pub fn may_touch(&self, body: usize, obstacle: &Obstacle) -> bool {
+        let robot = self.robots[self.bodies[body].robot];
+        obstacle
+            .may_touch
+            .iter()
+            .any(|[owner, link]| *owner == robot.name && *link == robot.links[self.bodies[body].link].name)
+    }
+
+    pub fn random_configuration(&self, random: &mut impl rand::RngExt) -> Vec<f64> {
+        let draw = |[low, high]: [f64; 2]| low + (high - low) * random.random::<f64>();
+        let mut q: Vec<f64> = (0..self.dofs.len()).map(|dof| self.range(dof)).map(draw).collect();
+        self.legalise(&mut q);
+        q
     }
 
     pub fn start(&self) -> Vec<f64> {

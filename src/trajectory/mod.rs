@@ -12,3 +12,9 @@ pub(crate) use smooth::Smoother;
 pub(crate) use taut::pull_taut;
 pub(crate) use timeline::{Route, Timeline};
 pub(crate) use verify::{Nearest, Verifier};
+
+mod pacing;
+mod self_contact;
+
+pub use pacing::{Trajectory, TrajectoryOptions, TrajectoryPoint};
+pub(crate) use self_contact::always_touching;

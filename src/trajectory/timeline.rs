@@ -63,6 +63,15 @@ impl<'a> Timeline<'a> {
         Self { system, tracks: shares.into_iter().map(|waypoints| Track { times: times.clone(), waypoints }).collect() }
     }
 
+    /// A route that is timed already.
+    pub fn timed(system: &'a System<'a>, route: &[Vec<f64>], times: &[f64]) -> Self {
+        let track = |span: &std::ops::Range<usize>| Track {
+            times: times.to_vec(),
+            waypoints: route.iter().map(|q| q[span.clone()].to_vec()).collect(),
+        };
+        Self { system, tracks: system.spans.iter().map(track).collect() }
+    }
+
     /// Reads a plan's paths. They are matched to robots by name, or in order where they have none.
     pub fn of_paths(system: &'a System<'a>, paths: &[Path]) -> Result<Self> {
         let names =

@@ -52,7 +52,8 @@ pub(crate) struct Model {
 }
 
 impl Model {
-    pub fn new(system: &System, stand_ins: &StandIns) -> Self {
+    /// Covering spheres stick out of the bodies by up to `excess`.
+    pub fn new(system: &System, stand_ins: &StandIns, excess: f64) -> Self {
         let world = system.world;
         let mut model = Self {
             header: Header { margin: world.margin as f32, ..Header::default() },
@@ -93,7 +94,13 @@ impl Model {
                 offset: joint.offset as f32,
             });
         }
-        model.add_bodies(system, stand_ins.excess);
+        model.add_bodies(system, excess);
+        for primitive in &mut model.primitives {
+            let obstacle = &world.obstacles[primitive.obstacle as usize];
+            for body in (0..system.bodies.len().min(64)).filter(|&body| system.may_touch(body, obstacle)) {
+                primitive.exempt[body / 32] |= 1 << (body % 32);
+            }
+        }
         model
     }
 

@@ -88,7 +88,10 @@ pub(crate) struct PrimitiveRecord {
     /// The margin is part of it.
     pub rounding: f32,
     pub kind: u32,
-    pub unused: [u32; 3],
+    /// The obstacle that it is part of.
+    pub obstacle: u32,
+    /// One bit for each of the first 64 bodies that may overlap it.
+    pub exempt: [u32; 2],
 }
 
 /// A control point. Point `i` reads potential field `i`.

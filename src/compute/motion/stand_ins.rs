@@ -28,17 +28,15 @@ pub(crate) struct StandIns {
     pub frame: Pose,
     pub primitives: Vec<PrimitiveRecord>,
     pub field: Option<Arc<WorldField>>,
-    /// How far covering spheres may stick out of a body.
-    pub excess: f64,
 }
 
 impl StandIns {
     pub fn new(kernels: &dyn GridKernels, world: &World, grid: &Grid, deadline: &Deadline) -> Result<Self> {
         let (mut primitives, mut rest): (Vec<PrimitiveRecord>, Vec<&Obstacle>) = (Vec::new(), Vec::new());
-        for obstacle in &world.obstacles {
+        for (index, obstacle) in world.obstacles.iter().enumerate() {
             let fits = world.spatial && primitives.len() + obstacle.solid.nodes.len().div_ceil(2) <= MOST_PRIMITIVES;
             let direct =
-                obstacle.solid.pieces().map(|piece| primitive(piece, &grid.pose, world.margin).filter(|_| fits));
+                obstacle.solid.pieces().map(|piece| primitive(piece, index, &grid.pose, world.margin).filter(|_| fits));
             match direct.collect::<Option<Vec<PrimitiveRecord>>>() {
                 Some(records) => primitives.extend(records),
                 None => rest.push(obstacle),
@@ -50,11 +48,11 @@ impl StandIns {
             let squared = kernels.distance(&corners, Metric::Euclidean, false, deadline)?;
             field = Some(Arc::new(WorldField { grid: *grid, lattice: corners.dims(), squared }));
         }
-        Ok(Self { frame: grid.pose, primitives, field, excess: grid.cell / 3.0 })
+        Ok(Self { frame: grid.pose, primitives, field })
     }
 }
 
-fn primitive(piece: &Convex, frame: &Pose, margin: f64) -> Option<PrimitiveRecord> {
+fn primitive(piece: &Convex, obstacle: usize, frame: &Pose, margin: f64) -> Option<PrimitiveRecord> {
     let (kind, pose, size) = match &piece.core {
         Core::Point(centre) => (BOX, Pose::translation(centre.x, centre.y, centre.z), Vec3::zeros()),
         Core::Segment([from, to]) => {
@@ -70,7 +68,8 @@ fn primitive(piece: &Convex, frame: &Pose, margin: f64) -> Option<PrimitiveRecor
         size: size.cast::<f32>().into(),
         rounding: (piece.radius + margin) as f32,
         kind,
-        unused: [0; 3],
+        obstacle: obstacle as u32,
+        exempt: [0; 2],
     })
 }
 

@@ -11,8 +11,8 @@ use rustc_hash::FxHashSet;
 use super::attraction::attraction;
 use super::query::{Outcome, Proven, Query};
 use super::targets::find_goals;
-use super::terrain::{Candidate, Root, Terrain, stand_ins};
-use crate::compute::motion::Model;
+use super::terrain::{Candidate, Root, Survey, Terrain, survey};
+
 use crate::scene::System;
 use crate::{Result, Status};
 use lattice::{Lattice, MOST_DOFS};
@@ -33,12 +33,12 @@ pub(super) fn plan(query: &Query, goals: &[Vec<f64>]) -> Result<Outcome> {
     if let Some(proven) = query.straight_to(goals)? {
         return Ok(Outcome::Solved(proven));
     }
-    let (grid, stand_ins) = stand_ins(query)?;
-    let (attraction, cut_off) = attraction(query, &grid, stand_ins.excess, goals)?;
+    let Survey { model, grid, excess } = survey(query)?;
+    let (attraction, cut_off) = attraction(query, &grid, excess, goals)?;
     if cut_off {
         return Ok(query.exhausted(grid.cell, "no passage between the start and the goal is as wide as the robot"));
     }
-    let model = Model::new(query.system, &stand_ins).attracted(&attraction);
+    let model = model.attracted(&attraction);
     let (terrain, mut random) = (Terrain::new(query, &model)?, query.random());
     let mut goals = goals.to_vec();
     for _ in 0..if goals.is_empty() { 64 } else { 0 } {

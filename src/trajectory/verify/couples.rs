@@ -63,14 +63,15 @@ impl Surroundings {
     }
 
     /// The couples that could come within `range` of each other between `from` and `to`.
+    /// All must keep `spare` beyond what the rules and the `margin` ask.
     pub fn couples<'a>(
         &'a self,
         system: &'a System,
         [from, to]: [&[f64]; 2],
-        margin: f64,
+        [margin, spare]: [f64; 2],
         range: f64,
     ) -> Vec<Couple<'a>> {
-        let range = range.max(margin);
+        let range = range.max(margin + spare);
         let changes: Vec<f64> = system.tree.joints.iter().map(|joint| joint.change(from, to)).collect();
         let motion = |body: usize, carrier: Option<usize>| motion(system, body, carrier, [from, to], &changes);
         let poses = system.tree.poses(&system.interpolate(from, to, 0.5));
@@ -85,18 +86,21 @@ impl Surroundings {
         let mut couples = Vec::with_capacity(64);
         let mut add =
             |body: usize, other: Party, part: Part<'a>, carrier, [speed, acceleration]: [f64; 2], apart: bool| {
-                let required = if apart { margin } else { 0.0 };
+                let required = spare + if apart { margin } else { 0.0 };
                 let roots = [root(body), part];
                 couples.push(Couple { body, other, roots, carrier, speed, acceleration, required, measured: apart });
             };
 
         for (other, part) in self.parts(system) {
             let (centre, radius) = part.ball();
-            for body in swept.iter().filter(|body| body.within(&centre, radius + range)) {
+            let exempt = |body: usize| matches!(other, Party::Obstacle(index) if system.may_touch(body, &system.world.obstacles[index]));
+            for body in swept.iter().filter(|body| body.within(&centre, radius + range) && !exempt(body.body)) {
                 add(body.body, other, part, None, body.motion, other != Party::Bounds);
             }
         }
-        for &[a, b] in system.self_pairs.iter().filter(|[a, b]| swept[*a].within(&swept[*b].centre, swept[*b].radius)) {
+        for &[a, b] in
+            system.self_pairs.iter().filter(|[a, b]| swept[*a].within(&swept[*b].centre, swept[*b].radius + spare))
+        {
             let above = |body: usize| system.tree.chain(system.bodies[body].frame.joint);
             let carrier = above(a).find(|&joint| above(b).any(|other| other == joint));
             add(b, Party::Body(a), root(a), carrier, sum(motion(a, carrier), motion(b, carrier)), false);

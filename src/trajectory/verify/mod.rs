@@ -15,7 +15,7 @@ pub(crate) use sweep::{Contact, Nearest, TOUCH};
 
 use crate::Result;
 use crate::budget::Deadline;
-use crate::geometry::{Vec3, apply, unapply};
+use crate::geometry::{Pose, Solid, Vec3, apply, unapply};
 use crate::scene::System;
 
 pub(crate) struct Verifier<'a> {
@@ -32,7 +32,7 @@ impl<'a> Verifier<'a> {
     /// A place where the straight step from `from` to `to` collides or comes within `margin`,
     /// or None if there is none. `from` must be free: a body cannot be seen to enter what it starts in.
     pub fn step(&self, from: &[f64], to: &[f64], margin: f64, nearest: &mut Nearest) -> Result<Option<Contact>> {
-        let couples = self.surroundings.couples(self.system, [from, to], margin, nearest.distance);
+        let couples = self.surroundings.couples(self.system, [from, to], [margin, 0.0], nearest.distance);
         let contact = Sweep::new(self.system, [from, to], nearest, &self.deadline).run(&couples)?;
         if contact.is_some() || margin > TOUCH || from == to {
             return Ok(contact);
@@ -47,6 +47,58 @@ impl<'a> Verifier<'a> {
     /// Whether a step from a free configuration keeps the world's margin.
     pub fn is_clear(&self, from: &[f64], to: &[f64]) -> Result<bool> {
         Ok(self.step(from, to, self.system.world.margin, &mut { Nearest::IGNORED })?.is_none())
+    }
+
+    /// Like [`is_clear`](Self::is_clear), if every body were `bulge` thicker.
+    pub fn is_clear_by(&self, from: &[f64], to: &[f64], bulge: f64) -> Result<bool> {
+        let couples = self.surroundings.couples(self.system, [from, to], [self.system.world.margin, 2.0 * bulge], 0.0);
+        Ok(Sweep::new(self.system, [from, to], &mut { Nearest::IGNORED }, &self.deadline).run(&couples)?.is_none())
+    }
+
+    /// Whether two bodies of one robot overlap at `q`.
+    pub fn bodies_overlap(&self, [a, b]: [usize; 2], q: &[f64]) -> bool {
+        let mut couples = self.surroundings.couples(self.system, [q, q], [0.0; 2], 0.0);
+        couples.retain(|couple| (couple.body, couple.other) == (b, Party::Body(a)));
+        let meet = Sweep::new(self.system, [q, q], &mut { Nearest::IGNORED }, &self.deadline).run(&couples);
+        matches!(meet, Ok(Some(_))) || self.swallowed_among(&couples, q).is_some()
+    }
+
+    /// A shape that lies wholly within a closed mesh at `q`, where no two pieces meet. No motion gets
+    /// there without crossing the surface, so only ends need this test.
+    fn swallowed(&self, q: &[f64]) -> Option<Contact> {
+        let obstacles = self.system.world.obstacles.iter().map(|obstacle| &*obstacle.solid);
+        obstacles.chain(self.system.bodies.iter().map(|body| body.solid)).find(|solid| solid.has_mesh())?;
+        self.swallowed_among(&self.surroundings.couples(self.system, [q, q], [0.0; 2], 0.0), q)
+    }
+
+    fn swallowed_among(&self, couples: &[couples::Couple], q: &[f64]) -> Option<Contact> {
+        let (system, poses) = (self.system, self.system.tree.poses(q));
+        let placed = |party: Party| match party {
+            Party::Body(body) => Some((system.bodies[body].solid, system.bodies[body].frame.pose(&poses))),
+            Party::Obstacle(index) => Some((&*system.world.obstacles[index].solid, Pose::identity())),
+            Party::Map | Party::Bounds => None,
+        };
+        // Shapes that touch are not in doubt, so a point counts only if all around it is inside too.
+        let swallows = |outer: &(&Solid, Pose), inner: &(&Solid, Pose)| {
+            let around = |point: Vec3| {
+                (0..6).map(move |side| point + Vec3::ith(side / 2, if side % 2 == 0 { 1e-6 } else { -1e-6 }))
+            };
+            let inside = |point: Vec3| {
+                around(unapply(&outer.1, &apply(&inner.1, &point))).all(|point| outer.0.mesh_encloses(&point))
+            };
+            outer.0.has_mesh() && inner.0.witnesses().any(inside)
+        };
+        couples.iter().find_map(|couple| {
+            let (a, b) = (placed(Party::Body(couple.body))?, placed(couple.other)?);
+            let gap = -a.0.nodes[0].radius.min(b.0.nodes[0].radius);
+            (swallows(&a, &b) || swallows(&b, &a)).then_some(Contact {
+                at: 0.0,
+                body: couple.body,
+                other: couple.other,
+                gap,
+                required: 0.0,
+            })
+        })
     }
 
     /// Like [`step`](Self::step), from a start that may lie inside the margin: until it is out,
@@ -75,7 +127,7 @@ impl<'a> Verifier<'a> {
         let Some(contact) =
             self.outside(q).map(Ok).or_else(|| self.step(q, q, margin, &mut { Nearest::IGNORED }).transpose())
         else {
-            return Ok(self.corner(q, q, q));
+            return Ok(self.swallowed(q).or_else(|| self.corner(q, q, q)));
         };
         let contact = contact?;
         Ok(Some(Contact { gap: contact.gap.min(self.gap_of(&contact, q)?), ..contact }))
@@ -106,7 +158,7 @@ impl<'a> Verifier<'a> {
     }
 
     fn least_gap(&self, q: &[f64], range: f64, counts: impl Fn(&couples::Couple) -> bool) -> Result<f64> {
-        let mut couples = self.surroundings.couples(self.system, [q, q], 0.0, range);
+        let mut couples = self.surroundings.couples(self.system, [q, q], [0.0; 2], range);
         couples.retain(counts);
         for couple in &mut couples {
             (couple.required, couple.measured) = (f64::NEG_INFINITY, true);

@@ -224,14 +224,15 @@ pub(super) fn clearance<S: Simd>(simd: S, model: &Model, squared: &[u32], frames
     let surroundings = Surroundings { header: &model.header, squared };
     let surrounded = model.header.bounded_axes > 0 || !squared.is_empty();
     // The last links move most, and collide most. Those on frame 0 were settled with the start.
-    for body in model.bodies.iter().rev().filter(|body| body.frame != 0) {
+    for (index, body) in model.bodies.iter().enumerate().rev().filter(|(_, body)| body.frame != 0) {
+        let (word, bit) = (index / 32 % 2, u32::from(index < 64) << (index % 32));
         let frame = &frames[body.frame as usize];
         let root = (body.root, place(simd, frame, &model.spheres[body.root as usize].centre));
         if surrounded && descend(simd, model, frame, root, &surroundings, &mut least) {
             return least.value;
         }
         for primitive in &model.primitives {
-            if descend(simd, model, frame, root, primitive, &mut least) {
+            if primitive.exempt[word] & bit == 0 && descend(simd, model, frame, root, primitive, &mut least) {
                 return least.value;
             }
         }

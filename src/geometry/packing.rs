@@ -1,0 +1,144 @@
+//! Packs spheres into a shape until they cover it.
+//!
+//! Each sphere is a ball inside the shape, grown by the excess. A patch counts as covered only once all
+//! its corners lie in one sphere, so the enclosure is exact and not sampled.
+
+use super::mesh_queries::{encloses, nearest_squared};
+use super::{Core, Node, Sphere, Vec3};
+
+/// A shape that spheres can be packed into.
+pub(super) enum Interior<'a> {
+    /// Convex: a point on each side, and the side's inward unit normal.
+    Sides(Vec<(Vec3, Vec3)>),
+    Mesh(&'a [Node]),
+}
+
+impl Interior<'_> {
+    /// How deep a point inside lies, if that is no more than `most`.
+    fn depth(&self, point: &Vec3, most: f64) -> f64 {
+        match self {
+            Self::Sides(sides) => {
+                sides.iter().map(|(corner, normal)| (point - corner).dot(normal)).fold(most, f64::min)
+            }
+            Self::Mesh(nodes) => nearest_squared(nodes, point, most * most).sqrt(),
+        }
+    }
+
+    /// How deep a point of a patch lies, and the way deeper, which is zero where a mesh is thinner than `probe`.
+    fn inward(&self, point: &Vec3, patch: &[Vec3], probe: f64) -> (f64, Vec3) {
+        match self {
+            Self::Sides(sides) => {
+                let depths = sides.iter().map(|(corner, normal)| ((point - corner).dot(normal).max(0.0), *normal));
+                depths.min_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or_default()
+            }
+            Self::Mesh(nodes) => {
+                let normal = (patch[1] - patch[0]).cross(&(patch[2] - patch[0])).try_normalize(0.0).unwrap_or_default();
+                (
+                    0.0,
+                    [-normal, normal]
+                        .into_iter()
+                        .find(|way| encloses(nodes, &(point + way * probe)))
+                        .unwrap_or_default(),
+                )
+            }
+        }
+    }
+}
+
+pub(super) struct Packer<'a> {
+    interior: Interior<'a>,
+    excess: f64,
+    pub spheres: Vec<Sphere>,
+    /// For each patch on the way down, the spheres that touch it.
+    near: Vec<u32>,
+}
+
+/// The spheres that may touch a patch: those listed in `Packer::near[from..]`, and all that came after `known`.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Around {
+    from: usize,
+    known: usize,
+}
+
+impl<'a> Packer<'a> {
+    pub fn new(interior: Interior<'a>, excess: f64) -> Self {
+        Self { interior, excess, spheres: Vec::new(), near: Vec::new() }
+    }
+
+    /// Runs `work` with the list narrowed to the spheres that touch a ball.
+    fn within(&mut self, outer: Around, centre: &Vec3, radius: f64, work: impl FnOnce(&mut Self, Around)) {
+        let inner = Around { from: self.near.len(), known: self.spheres.len() };
+        for place in 0..inner.from - outer.from + inner.known - outer.known {
+            let listed = self.near[outer.from..inner.from].get(place).copied();
+            let index = listed.unwrap_or_else(|| (outer.known + place - (inner.from - outer.from)) as u32);
+            let sphere = &self.spheres[index as usize];
+            if (sphere.centre - centre).norm_squared() < (sphere.radius + radius).powi(2) {
+                self.near.push(index);
+            }
+        }
+        work(self, inner);
+        self.near.truncate(inner.from);
+    }
+
+    /// Whether one of the listed spheres holds all of `points`, each `inset` deep.
+    fn holds(&self, around: Around, points: &[Vec3], inset: f64) -> bool {
+        self.near[around.from..].iter().map(|&index| &self.spheres[index as usize]).any(|sphere| {
+            sphere.radius >= inset
+                && points.iter().all(|point| (point - sphere.centre).norm_squared() <= (sphere.radius - inset).powi(2))
+        })
+    }
+
+    /// Covers the triangles of an assembly tree.
+    pub fn cover_tree(&mut self, nodes: &[Node], around: Around) {
+        match (&nodes[0].bound.core, nodes[0].second as usize) {
+            (Core::Triangle(corners), 0) => self.cover(corners, around),
+            (_, 0) => {}
+            (_, second) => self.within(around, &nodes[0].centre, nodes[0].radius, |packer, around| {
+                if !packer.holds(around, &[nodes[0].centre], nodes[0].radius) {
+                    packer.cover_tree(&nodes[1..], around);
+                    packer.cover_tree(&nodes[second..], around);
+                }
+            }),
+        }
+    }
+
+    /// Covers the segment, triangle or tetrahedron with these corners.
+    pub fn cover<const N: usize>(&mut self, corners: &[Vec3; N], around: Around) {
+        let middle = corners.iter().sum::<Vec3>() / N as f64;
+        let radius = corners.iter().map(|corner| (corner - middle).norm_squared()).fold(0.0, f64::max).sqrt();
+        self.within(around, &middle, radius, |packer, around| {
+            if packer.holds(around, corners, 0.0) {
+                return;
+            }
+            if !packer.holds(around, &[middle], packer.excess / 8.0) {
+                packer.spheres.push(packer.largest_around(&middle, corners));
+            }
+            let edges = (0..N).flat_map(|i| (0..i).map(move |j| (i, j)));
+            let length = |&(i, j): &(usize, usize)| (corners[i] - corners[j]).norm_squared();
+            let Some((i, j)) = edges.max_by(|a, b| length(a).total_cmp(&length(b))) else { return };
+            for moved in [i, j] {
+                let mut half = *corners;
+                half[moved] = (corners[i] + corners[j]) / 2.0;
+                packer.cover(&half, around);
+            }
+        });
+    }
+
+    /// A large sphere that holds `point` well inside it.
+    fn largest_around(&self, point: &Vec3, patch: &[Vec3]) -> Sphere {
+        let (depth, inward) = self.interior.inward(point, patch, self.excess * 0.6);
+        let mut best = Sphere { centre: *point, radius: depth + self.excess, size: 1 };
+        let (mut good, mut bad) = (0.0, if inward == Vec3::zeros() { 0.0 } else { f64::INFINITY });
+        while bad - good > self.excess / 2.0 + good / 8.0 {
+            let step = if bad.is_finite() { f64::midpoint(good, bad) } else { 2.0 * good + self.excess };
+            let centre = point + inward * step;
+            let radius = self.interior.depth(&centre, depth + step) + self.excess;
+            if radius - step >= 0.5 * self.excess && radius > best.radius {
+                (best.centre, best.radius, good) = (centre, radius, step);
+            } else {
+                bad = step;
+            }
+        }
+        best
+    }
+}

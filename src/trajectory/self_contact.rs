@@ -1,0 +1,31 @@
+//! Finds the pairs of links that can never be apart, for robots that come with no list of them.
+
+use rand::SeedableRng;
+use rand::rngs::Xoshiro256PlusPlus;
+
+use super::verify::Verifier;
+use crate::budget::Deadline;
+use crate::geometry::Vec3;
+use crate::scene::{Bounds, Robot, System, World};
+
+/// The pairs of links that overlap in nearly all of a fixed set of random configurations.
+pub(crate) fn always_touching(robot: &Robot) -> Vec<[usize; 2]> {
+    const SAMPLES: usize = 60;
+    const EXCEPTIONS: usize = 3;
+    let bounds = Some(Bounds::between(Vec3::zeros(), Vec3::repeat(1.0)));
+    let world = World {
+        spatial: true,
+        origin: Vec3::zeros(),
+        bounds,
+        map: None,
+        obstacles: Vec::new(),
+        resolution: None,
+        margin: 0.0,
+    };
+    let system = System::new(&world, [robot]);
+    let (verifier, mut random) = (Verifier::new(&system, Deadline::NEVER), Xoshiro256PlusPlus::seed_from_u64(0));
+    let samples: Vec<Vec<f64>> = (0..SAMPLES).map(|_| system.random_configuration(&mut random)).collect();
+    let touching =
+        |pair: &&[usize; 2]| samples.iter().filter(|q| !verifier.bodies_overlap(**pair, q)).nth(EXCEPTIONS).is_none();
+    system.self_pairs.iter().filter(touching).map(|pair| pair.map(|body| system.bodies[body].link)).collect()
+}
