@@ -57,6 +57,35 @@ impl WorldFlags {
     }
 }
 
+fn link_pair(text: &str) -> Result<[String; 2], &'static str> {
+    let names: Vec<String> = text.split(',').map(|name| name.trim().into()).collect();
+    names.try_into().or(Err("give two links with a comma between them"))
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Robot")]
+pub(super) struct RobotFlags {
+    /// The robot of a MoveIt request
+    #[arg(long, value_name = "ROBOT.urdf")]
+    robot: Option<PathBuf>,
+    /// Its planning groups, and the pairs of links that need no check
+    #[arg(long, value_name = "ROBOT.srdf")]
+    srdf: Option<PathBuf>,
+    /// The group that moves [default: the request's]
+    #[arg(long, value_name = "NAME")]
+    group: Option<String>,
+    /// Two more links that may overlap; may be repeated
+    #[arg(long, value_name = "LINK,LINK", value_parser = link_pair)]
+    ignore: Vec<[String; 2]>,
+}
+
+impl RobotFlags {
+    pub fn options(&self) -> LoadOptions {
+        let (robot, srdf, group) = (self.robot.clone(), self.srdf.clone(), self.group.clone());
+        LoadOptions { robot, srdf, group, ignore: self.ignore.clone(), ..LoadOptions::default() }
+    }
+}
+
 #[derive(Args)]
 #[command(next_help_heading = "Robot")]
 pub(super) struct SceneFlags {
@@ -72,6 +101,11 @@ pub(super) struct SceneFlags {
     /// The least distance to keep from obstacles
     #[arg(long, value_name = "METRES")]
     margin: Option<f64>,
+    /// The planning scene of a MoveIt request
+    #[arg(long = "world", value_name = "SCENE.yaml")]
+    planning_scene: Option<PathBuf>,
+    #[command(flatten)]
+    robot: RobotFlags,
     #[command(flatten)]
     world: WorldFlags,
 }
@@ -79,7 +113,9 @@ pub(super) struct SceneFlags {
 impl SceneFlags {
     pub fn options(&self) -> LoadOptions {
         let [start, goal] = [&self.start, &self.goal].map(|end| end.clone().map(|numbers| numbers.0));
-        LoadOptions { start, goal, radius: self.radius, margin: self.margin, ..self.world.options() }
+        let LoadOptions { resolution, unknown_is_free, .. } = self.world.options();
+        let (radius, margin, world) = (self.radius, self.margin, self.planning_scene.clone());
+        LoadOptions { start, goal, radius, margin, world, resolution, unknown_is_free, ..self.robot.options() }
     }
 }
 

@@ -1,4 +1,4 @@
-//! The one place that reads text, and the one place that writes files.
+//! The one place that reads files, and the one place that writes files.
 
 use std::fs::{self, File, OpenOptions};
 use std::io::{self, BufWriter, Read, Write};
@@ -21,8 +21,8 @@ pub(crate) fn beside(file: &Path, name: &str) -> PathBuf {
     file.parent().unwrap_or(Path::new("")).join(name)
 }
 
-/// A text file of at most `limit` bytes in UTF-8 or UTF-16, with no byte-order mark and `\n` for every line end.
-pub(crate) fn read_text(path: &Path, limit: u64) -> Result<String> {
+/// A file of at most `limit` bytes.
+pub(crate) fn read_bytes(path: &Path, limit: u64) -> Result<Vec<u8>> {
     let too_large = || {
         let name = path.display();
         Error::TooLarge(format!("{name}: the file is past the limit of {} MiB for its format", limit / MIB))
@@ -32,7 +32,7 @@ pub(crate) fn read_text(path: &Path, limit: u64) -> Result<String> {
     if size > limit {
         return Err(too_large());
     }
-    // Mending line ends takes a second copy.
+    // Decoding takes a second copy.
     ensure_fits(&format!("reading {}", path.display()), 2.0 * size as f64)?;
     let mut bytes = Vec::with_capacity(size as usize + 1);
     // A pipe has no size to ask for.
@@ -40,7 +40,12 @@ pub(crate) fn read_text(path: &Path, limit: u64) -> Result<String> {
     if bytes.len() as u64 > limit {
         return Err(too_large());
     }
-    let text = decode(bytes).map_err(|error| error.in_file(path))?;
+    Ok(bytes)
+}
+
+/// A text file of at most `limit` bytes in UTF-8 or UTF-16, with no byte-order mark and `\n` for every line end.
+pub(crate) fn read_text(path: &Path, limit: u64) -> Result<String> {
+    let text = decode(read_bytes(path, limit)?).map_err(|error| error.in_file(path))?;
     Ok(match text.as_bytes().contains(&b'\r') {
         true if text.contains('\n') => text.replace("\r\n", "\n"),
         true => text.replace('\r', "\n"),

@@ -4,7 +4,9 @@ use std::path::{Path, PathBuf};
 
 use super::files::{self, MIB};
 use super::maps::{self, MapFormat};
-use super::{numbers, scene_file};
+use super::moveit::{self, Message};
+use super::urdf::Description;
+use super::{numbers, scene_file, words};
 use crate::geometry::Form;
 use crate::scene::Robot;
 use crate::{Error, Result, Scene};
@@ -27,6 +29,16 @@ pub struct LoadOptions {
     pub margin: Option<f64>,
     /// Whether robots may enter the unknown cells of a ROS map or an image. By default they may not.
     pub unknown_is_free: Option<bool>,
+    /// The planning scene (`.yaml`) of a MoveIt request. Without it the world is empty.
+    pub world: Option<PathBuf>,
+    /// The URDF of a MoveIt request's robot.
+    pub robot: Option<PathBuf>,
+    /// That robot's SRDF.
+    pub srdf: Option<PathBuf>,
+    /// The SRDF's group that moves, in place of the request's `group_name`.
+    pub group: Option<String>,
+    /// Further pairs of a robot's links that may overlap.
+    pub ignore: Vec<[String; 2]>,
 }
 
 impl LoadOptions {
@@ -46,7 +58,7 @@ impl Scene {
         Self::load_with(path, &LoadOptions::default())
     }
 
-    /// Like [`load`](Self::load), with a robot for a bare map or changes to a scene file.
+    /// Like [`load`](Self::load), with a robot for a bare map or a MoveIt request, or changes to a scene file.
     pub fn load_with(path: impl AsRef<Path>, options: &LoadOptions) -> Result<Self> {
         load(path.as_ref(), options, &mut Vec::new())
     }
@@ -75,18 +87,71 @@ impl Scene {
 /// Reads `path`, and adds to `sources` the other files that it draws on.
 pub(crate) fn load(path: &Path, options: &LoadOptions, sources: &mut Vec<PathBuf>) -> Result<Scene> {
     options.check()?;
-    let scene = match MapFormat::of(path) {
-        Some(format) => bare_map(path, format, options, sources),
-        None => scene_from_file(path, options, sources),
+    let scene = match &options.robot {
+        Some(urdf) if matches!(MapFormat::of(path), Some(MapFormat::Ros)) => request(path, urdf, options, sources),
+        _ => self_contained(path, options, sources),
     };
     scene.and_then(|mut scene| scene.replace_ends(options).map(|()| scene)).map_err(|error| error.in_file(path))
+}
+
+fn request(path: &Path, urdf: &Path, options: &LoadOptions, sources: &mut Vec<PathBuf>) -> Result<Scene> {
+    if options.radius.is_some() || options.unknown_is_free.is_some() {
+        return Err(Error::input("`radius` and `unknown` apply to maps, not to a MoveIt request"));
+    }
+    let description = Description::load(urdf, options.srdf.as_deref())?;
+    sources.extend(description.sources.iter().chain(&options.world).cloned());
+    moveit::scene(&description, path, options)
+}
+
+/// Any input but a MoveIt request.
+fn self_contained(path: &Path, options: &LoadOptions, sources: &mut Vec<PathBuf>) -> Result<Scene> {
+    let usage = "REQUEST.yaml --world SCENE.yaml --robot ROBOT.urdf";
+    match Message::in_file(path) {
+        Some(Message::Request) => return Err(Error::input(format!("a MoveIt request needs a robot; give {usage}"))),
+        Some(Message::Scene) => return Err(Error::input(format!("this is a MoveIt planning scene; give {usage}"))),
+        None if options.world.is_some()
+            || options.robot.is_some()
+            || options.srdf.is_some()
+            || options.group.is_some() =>
+        {
+            return Err(Error::input(
+                "`world`, `robot`, `srdf` and `group` apply to a MoveIt request, and this is none",
+            ));
+        }
+        None => {}
+    }
+    let mut scene = match MapFormat::of(path) {
+        Some(format) => bare_map(path, format, options, sources)?,
+        None => scene_from_file(path, options, sources)?,
+    };
+    for pair in options.ignore.chunks(1) {
+        // It applies to each robot that has both links, and some robot must.
+        let outcomes: Vec<_> = scene.robots.iter_mut().map(|robot| robot.ignore_named(pair)).collect();
+        outcomes.into_iter().reduce(Result::or).unwrap_or(Err(Error::input("`ignore` needs a robot with links")))?;
+    }
+    Ok(scene)
+}
+
+impl Robot {
+    /// Lets these pairs of links overlap.
+    pub(super) fn ignore_named(&mut self, pairs: &[[String; 2]]) -> Result<()> {
+        for pair in pairs {
+            let [a, b] =
+                pair.each_ref().map(|name| words::index("link", name, self.links.iter().map(|link| &*link.name)));
+            self.ignore.push([a?, b?]);
+        }
+        Ok(())
+    }
 }
 
 fn scene_from_file(path: &Path, options: &LoadOptions, sources: &mut Vec<PathBuf>) -> Result<Scene> {
     if files::extension(path) != "toml" && !files::is_stream(path) {
         // That there is no such file is the likelier mistake.
         std::fs::metadata(path).map_err(|error| Error::io(path, error))?;
-        return Err(Error::input(format!("unknown kind of input; give a scene file (.toml), {}", maps::KINDS)));
+        return Err(Error::input(format!(
+            "unknown kind of input; give a scene file (.toml), a MoveIt request (.yaml), {}",
+            maps::KINDS
+        )));
     }
     if options.radius.is_some() {
         return Err(Error::input("a radius applies to a bare map; in a scene file the robot has a `shape`"));

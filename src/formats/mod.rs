@@ -4,10 +4,13 @@ pub(crate) mod files;
 pub(crate) mod json;
 pub(crate) mod load;
 pub(crate) mod maps;
+mod mesh;
+pub(crate) mod moveit;
 pub(crate) mod npy;
 mod numbers;
 mod plan_file;
 mod scene_file;
+pub(crate) mod urdf;
 mod words;
 
 pub use load::LoadOptions;
@@ -16,4 +19,11 @@ pub use load::LoadOptions;
 fn wrong_version(found: f64, known: u64) -> crate::Error {
     let advice = if found > known as f64 { "; a newer wayfield is needed" } else { "" };
     crate::Error::input(format!("the file has version {found}, and this wayfield reads version {known}{advice}"))
+}
+
+fn yaml(text: &str) -> crate::Result<yaml_serde::Value> {
+    yaml_serde::from_str(text).map_err(|error| {
+        let malformed = crate::Error::input(format!("not valid YAML: {error}"));
+        error.location().into_iter().fold(malformed, |malformed, place| malformed.at_line(place.line()))
+    })
 }

@@ -1,5 +1,8 @@
-//! The ranges that numbers from files and options must lie in.
+//! The ranges that numbers from files and options must lie in, and the ways that they spell a turn.
 
+use nalgebra::{Quaternion, Rotation3, UnitQuaternion};
+
+use crate::geometry::{Pose, Vec3};
 use crate::{Error, Result};
 
 /// Far above any real coordinate, and small enough that products of several stay finite.
@@ -30,4 +33,14 @@ pub(crate) fn not_negative(name: &str, value: f64) -> Result<f64> {
         return Err(Error::input(format!("`{name}` must be 0 or more, not {value}")));
     }
     Ok(value)
+}
+
+/// A place, and turns about the fixed x, y and z axes in that order.
+pub(crate) fn pose(at: Vec3, [roll, pitch, yaw]: [f64; 3]) -> Pose {
+    Pose::from_parts(at.into(), Rotation3::from_euler_angles(roll, pitch, yaw))
+}
+
+/// The turn of a quaternion of any length but zero.
+pub(crate) fn rotation([x, y, z, w]: [f64; 4]) -> Option<Rotation3<f64>> {
+    UnitQuaternion::try_new(Quaternion::new(w, x, y, z), 1e-12).map(UnitQuaternion::to_rotation_matrix)
 }

@@ -12,3 +12,9 @@ pub(crate) fn unknown(what: &str, word: &str, known: &[&str]) -> String {
         Some(nearest) => format!("unknown {what} `{word}`; the nearest is `{nearest}` (known: {})", known.join(", ")),
     }
 }
+
+/// Where `word`, which names a `what`, is among `known`.
+pub(crate) fn index<'a>(what: &str, word: &str, known: impl Iterator<Item = &'a str> + Clone) -> crate::Result<usize> {
+    let found = known.clone().position(|name| name == word);
+    found.ok_or_else(|| crate::Error::input(unknown(what, word, &Vec::from_iter(known))))
+}

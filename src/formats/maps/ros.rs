@@ -15,10 +15,7 @@ const KEYS: [&str; 7] = ["image", "resolution", "origin", "negate", "occupied_th
 
 pub(super) fn read(path: &Path, unknown_is_free: bool, sources: &mut Vec<PathBuf>) -> Result<Placed> {
     let text = files::read_text(path, MIB)?;
-    let root = yaml_serde::from_str(&text).map_err(|error| {
-        let malformed = Error::input(format!("not valid YAML: {error}"));
-        error.location().into_iter().fold(malformed, |malformed, place| malformed.at_line(place.line()))
-    })?;
+    let root = crate::formats::yaml(&text)?;
     let header = Header { text: &text, root };
     let image = header.required("image", |value| {
         value.as_str().filter(|name| !name.is_empty()).ok_or_else(|| Error::input("`image` must be a file's name"))

@@ -1,0 +1,127 @@
+//! Walks the YAML of ROS messages. The parser keeps no lines, so an error gives the keys that lead to it.
+
+use nalgebra::Rotation3;
+use yaml_serde::Value;
+
+use crate::formats::numbers;
+use crate::geometry::{Pose, Vec3};
+use crate::{Error, Result};
+
+/// A value, which is null where the message leaves it out.
+#[derive(Clone)]
+pub(super) struct Node<'a> {
+    value: &'a Value,
+    place: String,
+}
+
+impl<'a> Node<'a> {
+    pub fn root(value: &'a Value) -> Self {
+        Self { value, place: String::new() }
+    }
+
+    pub fn error(&self, cause: impl std::fmt::Display) -> Error {
+        Error::input(format!("{}: {cause}", self.place.trim_start_matches('.')))
+    }
+
+    /// Gives this place to an error that it caused elsewhere.
+    pub fn blame<T>(&self, result: Result<T>) -> Result<T> {
+        result.map_err(|error| self.error(error))
+    }
+
+    pub fn get(&self, key: &str) -> Self {
+        Self { value: &self.value[key], place: format!("{}.{key}", self.place) }
+    }
+
+    pub fn is_absent(&self) -> bool {
+        self.value.is_null()
+    }
+
+    pub fn is_list(&self) -> bool {
+        self.value.is_sequence()
+    }
+
+    /// Whether it is left out or has no content.
+    pub fn is_empty(&self) -> bool {
+        self.is_absent() || self.value.as_str() == Some("") || self.value.as_sequence().is_some_and(Vec::is_empty)
+    }
+
+    pub fn refuse(&self, what: &str) -> Result<()> {
+        if self.is_empty() { Ok(()) } else { Err(self.error(format!("{what} are not supported"))) }
+    }
+
+    pub fn list(&self) -> Result<Vec<Self>> {
+        let item = |(index, value)| Self { value, place: format!("{}[{index}]", self.place) };
+        match self.value {
+            Value::Null => Ok(Vec::new()),
+            Value::Sequence(items) => Ok(items.iter().enumerate().map(item).collect()),
+            _ => Err(self.expected("a list")),
+        }
+    }
+
+    /// The items of two lists of the same length.
+    pub fn zip(&self, first: &str, second: &str) -> Result<Vec<(Self, Self)>> {
+        let (a, b) = (self.get(first).list()?, self.get(second).list()?);
+        if a.len() != b.len() {
+            return Err(self.error(format!("`{first}` has {} items, and `{second}` has {}", a.len(), b.len())));
+        }
+        Ok(a.into_iter().zip(b).collect())
+    }
+
+    fn expected(&self, what: &str) -> Error {
+        self.error(if self.is_absent() { format!("{what} is missing") } else { format!("this must be {what}") })
+    }
+
+    pub fn text(&self) -> Result<String> {
+        match self.value {
+            Value::String(text) => Ok(text.clone()),
+            Value::Number(number) => Ok(number.to_string()),
+            _ => Err(self.expected("a name")),
+        }
+    }
+
+    /// The truth values in a list.
+    pub fn flags(&self) -> Result<Vec<bool>> {
+        let flag = |value: &Value| value.as_bool().or(value.as_u64().map(|number| number != 0));
+        let flags = self.value.as_sequence().and_then(|items| items.iter().map(flag).collect());
+        flags.ok_or_else(|| self.expected("a list of true and false"))
+    }
+
+    pub fn number(&self) -> Result<f64> {
+        let number = self.value.as_f64().or_else(|| self.value.as_str()?.parse().ok());
+        self.blame(numbers::finite("value", number.ok_or_else(|| self.expected("a number"))?))
+    }
+
+    pub fn number_or(&self, default: f64) -> Result<f64> {
+        if self.is_absent() { Ok(default) } else { self.number() }
+    }
+
+    /// A list of `N` numbers, or a map of x, y, z and w in which zeros may be left out.
+    pub fn numbers<const N: usize>(&self) -> Result<[f64; N]> {
+        let numbers: Result<Vec<f64>> = match self.value {
+            Value::Mapping(_) | Value::Null => {
+                ["x", "y", "z", "w"][..N].iter().map(|key| self.get(key).number_or(0.0)).collect()
+            }
+            _ => self.list()?.iter().map(Self::number).collect(),
+        };
+        numbers?.try_into().map_err(|_| self.expected(&format!("{N} numbers")))
+    }
+
+    pub fn vector(&self) -> Result<Vec3> {
+        self.numbers::<3>().map(Vec3::from)
+    }
+
+    /// A quaternion of zeros is one that was never set, which MoveIt takes for no turn.
+    pub fn rotation(&self) -> Result<Rotation3<f64>> {
+        Ok(numbers::rotation(self.numbers()?).unwrap_or_else(Rotation3::identity))
+    }
+
+    /// A pose or a transform.
+    pub fn pose(&self) -> Result<Pose> {
+        if !self.is_absent() && !self.value.is_mapping() {
+            return Err(self.expected("a position and an orientation"));
+        }
+        let either = |a: &str, b: &str| self.get(if self.value[a].is_null() { b } else { a });
+        let rotation = either("orientation", "rotation").rotation()?;
+        Ok(Pose::from_parts(either("position", "translation").vector()?.into(), rotation))
+    }
+}

@@ -1,0 +1,99 @@
+//! The `<collision>` elements of links, and the mesh files that they name.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use super::xml::Element;
+use crate::Result;
+use crate::formats::{files, mesh, words};
+use crate::geometry::{Form, Pose, Shape, Solid, Vec3};
+
+enum Geometry {
+    Primitive(Form),
+    /// An index into the mesh files, and a scale.
+    Mesh(usize, Vec3),
+}
+
+/// The solid of each of `links`, and the mesh files that were read.
+pub(super) fn solids(links: &[Element], urdf: &Path) -> Result<(Vec<Option<Arc<Solid>>>, Vec<PathBuf>)> {
+    let mut paths = Vec::new();
+    let mut parts = Vec::new();
+    for link in links {
+        let mut own: Vec<(Pose, Geometry)> = Vec::new();
+        for collision in link.all("collision") {
+            for element in collision.required("geometry")?.elements() {
+                own.push((collision.origin()?, geometry(element, urdf, &mut paths)?));
+            }
+        }
+        parts.push(own);
+    }
+    // Results are gathered in order, so that the same error is told at any thread count.
+    let faces: Vec<_> = paths.par_iter().map(|path| mesh::read(path)).collect();
+    let faces: Vec<_> = faces.into_iter().collect::<Result<_>>()?;
+    let shape = |(pose, geometry): (Pose, Geometry)| {
+        let form = match geometry {
+            Geometry::Primitive(form) => form,
+            Geometry::Mesh(file, scale) => mesh::weld(&faces[file], &scale).map_err(|e| e.in_file(&paths[file]))?,
+        };
+        Ok(Shape { form, pose })
+    };
+    let solid = |parts: Vec<_>| {
+        let shapes: Vec<Shape> = parts.into_iter().map(shape).collect::<Result<_>>()?;
+        Ok((!shapes.is_empty()).then(|| Arc::new(Solid::new(shapes, true))))
+    };
+    let solids: Vec<Result<_>> = parts.into_par_iter().with_max_len(1).map(solid).collect();
+    Ok((solids.into_iter().collect::<Result<_>>()?, paths))
+}
+
+fn geometry(element: Element, urdf: &Path, paths: &mut Vec<PathBuf>) -> Result<Geometry> {
+    let size = |key: &str| element.sizes(key).map(|[size]| size);
+    Ok(Geometry::Primitive(match element.tag() {
+        "sphere" => Form::Ball { radius: size("radius")? },
+        "box" => Form::Cuboid { size: element.sizes::<3>("size")?.into() },
+        "cylinder" => Form::Frustum { bottom: size("radius")?, top: size("radius")?, height: size("length")? },
+        "capsule" => {
+            let to = Vec3::z() * size("length")? / 2.0;
+            Form::Capsule { from: -to, to, radius: size("radius")? }
+        }
+        "mesh" => {
+            let name = element.text("filename")?;
+            let path = find(name, urdf).ok_or_else(|| {
+                let advice = if name.contains("package://") { "; add its package to ROS_PACKAGE_PATH" } else { "" };
+                element.error(format!("cannot find the mesh `{name}`{advice}"))
+            })?;
+            let file = paths.iter().position(|known| *known == path).unwrap_or_else(|| {
+                paths.push(path);
+                paths.len() - 1
+            });
+            let uniform = |error| element.numbers("scale", None).map(|[scale]| [scale; 3]).or(Err(error));
+            return Ok(Geometry::Mesh(file, element.numbers("scale", Some([1.0; 3])).or_else(uniform)?.into()));
+        }
+        other => {
+            let known = ["box", "sphere", "cylinder", "capsule", "mesh"];
+            return Err(element.error(words::unknown("geometry", other, &known)));
+        }
+    }))
+}
+
+/// The file that a URDF means by `name`. Packages are often moved or renamed, so after the whole
+/// path, ever shorter tails of it are tried in each folder above the URDF.
+fn find(name: &str, urdf: &Path) -> Option<PathBuf> {
+    let packaged = name.strip_prefix("package://").or(name.strip_prefix("model://"));
+    let name = packaged.or(name.strip_prefix("file://")).unwrap_or(name);
+    let direct = files::beside(urdf, name);
+    if packaged.is_none() && direct.is_file() {
+        return Some(direct);
+    }
+    let urdf = std::path::absolute(urdf).ok()?;
+    let above = || urdf.ancestors().skip(1).map(Path::to_owned);
+    let listed =
+        |variable: &str| Vec::from_iter(std::env::split_paths(&std::env::var_os(variable).unwrap_or_default()));
+    // An entry may be a package itself, so its parent is tried too.
+    let packages = listed("ROS_PACKAGE_PATH").into_iter().flat_map(|folder| [folder.join(".."), folder]);
+    let installed = packages.chain(listed("AMENT_PREFIX_PATH").into_iter().map(|prefix| prefix.join("share")));
+    let whole = above().chain(installed).map(|folder| folder.join(name));
+    let tails = name.match_indices('/').map(|(at, _)| &name[at + 1..]);
+    whole.chain(tails.flat_map(|tail| above().map(move |folder| folder.join(tail)))).find(|path| path.is_file())
+}

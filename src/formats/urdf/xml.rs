@@ -1,0 +1,102 @@
+//! Walks parsed XML, so that every error has a line.
+
+use roxmltree::{Document, Node, ParsingOptions};
+
+use crate::formats::{numbers, words};
+use crate::geometry::{Pose, Vec3};
+use crate::{Error, Result};
+
+/// Parses a file whose root is `<robot>`.
+pub(super) fn parse(text: &str) -> Result<Document<'_>> {
+    let options = ParsingOptions { allow_dtd: true, ..ParsingOptions::default() };
+    let document = Document::parse_with_options(text, options)
+        .map_err(|error| Error::input(format!("not valid XML: {error}")).at_line(error.pos().row as usize))?;
+    let root = Element(document.root_element());
+    if root.tag() != "robot" {
+        return Err(root.error(format!("the root element is <{}>, not <robot>", root.tag())));
+    }
+    let is_macro = |node: &Node| {
+        node.tag_name().namespace().is_some_and(|space| space.contains("xacro"))
+            || node.attributes().any(|attribute| attribute.value().contains("${"))
+    };
+    match document.descendants().find(is_macro) {
+        Some(node) => Err(Element(node).error(XACRO)),
+        None => Ok(document),
+    }
+}
+
+pub(super) const XACRO: &str = "this is a xacro file; expand it first, with `xacro robot.urdf.xacro > robot.urdf`";
+
+#[derive(Clone, Copy)]
+pub(super) struct Element<'a>(pub Node<'a, 'a>);
+
+impl<'a> Element<'a> {
+    pub fn tag(self) -> &'a str {
+        self.0.tag_name().name()
+    }
+
+    pub fn error(self, cause: impl Into<String>) -> Error {
+        self.locate(Error::input(cause))
+    }
+
+    pub fn locate(self, error: Error) -> Error {
+        error.at_line(self.0.document().text_pos_at(self.0.range().start).row as usize)
+    }
+
+    pub fn elements(self) -> impl Iterator<Item = Self> {
+        self.0.children().filter(Node::is_element).map(Self)
+    }
+
+    pub fn all(self, tag: &str) -> impl Iterator<Item = Self> {
+        self.elements().filter(move |element| element.tag() == tag)
+    }
+
+    pub fn child(self, tag: &str) -> Option<Self> {
+        self.all(tag).next()
+    }
+
+    pub fn required(self, tag: &str) -> Result<Self> {
+        self.child(tag).ok_or_else(|| self.error(format!("this <{}> needs a <{tag}>", self.tag())))
+    }
+
+    pub fn text(self, key: &str) -> Result<&'a str> {
+        self.0.attribute(key).ok_or_else(|| self.error(format!("this <{}> needs `{key}`", self.tag())))
+    }
+
+    /// The index in `known` of the attribute `key`, which names a `what`.
+    pub fn index_in(self, key: &str, what: &str, known: &[&str]) -> Result<usize> {
+        let word = self.text(key)?;
+        known.iter().position(|&name| name == word).ok_or_else(|| self.error(words::unknown(what, word, known)))
+    }
+
+    /// The `N` finite numbers of the attribute `key`, or `default` in its absence.
+    pub fn numbers<const N: usize>(self, key: &str, default: Option<[f64; N]>) -> Result<[f64; N]> {
+        if let (Some(default), None) = (default, self.0.attribute(key)) {
+            return Ok(default);
+        }
+        let text = self.text(key)?;
+        let values: Option<Vec<f64>> = text.split_whitespace().map(|word| word.parse().ok()).collect();
+        let values: [f64; N] = values.and_then(|values| values.try_into().ok()).ok_or_else(|| {
+            self.error(format!("`{key}` needs {N} number{}, and is \"{text}\"", if N == 1 { "" } else { "s" }))
+        })?;
+        values.iter().try_for_each(|&value| numbers::finite(key, value).map(drop)).map_err(|e| self.locate(e))?;
+        Ok(values)
+    }
+
+    pub fn number_or(self, key: &str, default: f64) -> Result<f64> {
+        Ok(self.numbers(key, Some([default]))?[0])
+    }
+
+    pub fn sizes<const N: usize>(self, key: &str) -> Result<[f64; N]> {
+        let sizes = self.numbers(key, None)?;
+        sizes.iter().try_for_each(|&size| numbers::not_negative(key, size).map(drop)).map_err(|e| self.locate(e))?;
+        Ok(sizes)
+    }
+
+    /// The pose in this element's `<origin>`.
+    pub fn origin(self) -> Result<Pose> {
+        let Some(origin) = self.child("origin") else { return Ok(Pose::identity()) };
+        let [at, rpy] = ["xyz", "rpy"].map(|key| origin.numbers(key, Some([0.0; 3])));
+        Ok(numbers::pose(Vec3::from(at?), rpy?))
+    }
+}
