@@ -6,9 +6,10 @@ use clap::Args;
 
 use super::Outcome;
 use super::flags::{HardwareFlags, Input, SceneFlags, SearchFlags};
-use super::output::{OutputFlags, Summary, figure};
+use super::output::{OutputFlags, Summary, ensure_writable, figure};
 use crate::formats::maps::MapFormat;
-use crate::{Error, Plan, Planner, Result, Status};
+use crate::formats::trajectory_file;
+use crate::{Error, Plan, Planner, Result, Status, Trajectory, TrajectoryOptions};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -53,14 +54,35 @@ pub(super) struct Query {
     hardware: HardwareFlags,
     #[command(flatten)]
     pub output: OutputFlags,
+    /// Also writes the motion for a controller, within speed and acceleration limits: .csv, or ROS JointTrajectory .yaml
+    #[arg(long, value_name = "FILE", help_heading = "Output")]
+    trajectory: Option<PathBuf>,
+    /// The longest time between the trajectory's points
+    #[arg(long, value_name = "SECONDS", default_value_t = 0.01, requires = "trajectory", help_heading = "Output")]
+    period: f64,
+    /// The trajectory's limit for joints to which the scene gives none [default: full speed in 0.5 s]
+    #[arg(long, value_name = "RATE", requires = "trajectory", help_heading = "Output")]
+    max_acceleration: Option<f64>,
 }
 
 impl Query {
     pub fn run(&self, input: &Input) -> Result<Outcome> {
         self.output.prepare(&input.sources)?;
+        ensure_writable(self.trajectory.iter().chain(&self.output.out).chain(&self.output.render), &input.sources)?;
+        self.trajectory.as_deref().map(trajectory_file::writer).transpose()?;
         let mut plan = Planner::new(&self.hardware.hardware())?.plan(&input.scene, &self.search.options())?;
         plan.timing_ms.load = input.load_ms;
-        self.output.deliver(&plan.to_json(), summary(&plan), &input.scene, &plan)?;
+        let mut summary = summary(&plan);
+        let options = TrajectoryOptions { period: self.period, max_acceleration: self.max_acceleration };
+        let paced = self.trajectory.as_ref().filter(|_| plan.status == Status::Solved).map(|path| {
+            summary.wrote(
+                path,
+                Trajectory::new(&input.scene, &plan, &options).and_then(|trajectory| trajectory.save(path)),
+            )
+        });
+        // The plan is delivered even if it cannot be paced.
+        self.output.deliver(&plan.to_json(), summary, &input.scene, &plan)?;
+        paced.transpose()?;
         Ok(if plan.status == Status::Solved { Outcome::Yes } else { Outcome::No })
     }
 }

@@ -117,3 +117,62 @@ fn planar_covers_enclose_their_solid_and_stay_within_the_excess() {
         }
     }
 }
+
+/// A ring, which is closed and far from convex, and the distance from a point to the true ring.
+fn torus() -> (Mesh, impl Fn(&Vec3) -> f64) {
+    let mut mesh = Mesh::default();
+    for (i, j) in (0..48u32).flat_map(|i| (0..24u32).map(move |j| (i, j))) {
+        let (u, v) = (f64::from(i) / 48.0 * std::f64::consts::TAU, f64::from(j) / 24.0 * std::f64::consts::TAU);
+        mesh.vertices.push(Vec3::new(u.cos(), u.sin(), 0.0) * (0.7 + 0.25 * v.cos()) + Vec3::z() * 0.25 * v.sin());
+        let at = |i: u32, j: u32| i % 48 * 24 + j % 24;
+        mesh.triangles.extend([[at(i, j), at(i + 1, j), at(i + 1, j + 1)], [at(i, j), at(i + 1, j + 1), at(i, j + 1)]]);
+    }
+    (mesh, |point: &Vec3| (point.xy().norm() - 0.7).hypot(point.z) - 0.25)
+}
+
+#[test]
+fn a_closed_mesh_encloses_its_inside_and_its_cover_encloses_it() {
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(6);
+    let (mesh, distance) = torus();
+    let solid = Solid::new(vec![Form::Mesh(mesh.into()).into()], true);
+    for point in (0..3000).map(|_| random_vector(&mut random, 1.0)).filter(|point| distance(point).abs() > 0.01) {
+        assert_eq!(solid.mesh_encloses(&point), distance(&point) < 0.0);
+    }
+    let leaves: Vec<Sphere> = solid.cover(0.02).iter().filter(|sphere| sphere.size == 1).copied().collect();
+    assert!(
+        leaves.len() < 600 && leaves.iter().all(|leaf| distance(&leaf.centre) + leaf.radius < 0.021),
+        "{}",
+        leaves.len()
+    );
+    for piece in solid.pieces() {
+        let [a, b] = [(); 2].map(|()| piece.core.support(&random_vector(&mut random, 1.0)));
+        let point = a.lerp(&b, random.random()).lerp(&piece.core.centre(), random.random());
+        assert!(leaves.iter().any(|leaf| (leaf.centre - point).norm() <= leaf.radius + 1e-12));
+    }
+}
+
+#[test]
+fn spatial_covers_enclose_their_solid_and_stay_within_the_excess() {
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(7);
+    let forms = [
+        Form::Cuboid { size: Vec3::new(1.5, 0.6, 0.2) },
+        Form::Frustum { bottom: 0.5, top: 0.5, height: 1.2 },
+        Form::Frustum { bottom: 0.7, top: 0.0, height: 1.0 },
+        Form::Prism { outline: polygon::simple(&random_star(&mut random, 0.9)).unwrap(), height: 0.5 },
+    ];
+    for form in forms {
+        let solid = Solid::new(vec![Shape { form, pose: Pose::rotation(random_vector(&mut random, 1.0)) }], true);
+        let cover = solid.cover(0.04);
+        for _ in 0..5000 {
+            let point = Convex::ball(random_vector(&mut random, 0.8), 0.0);
+            let gap = |convex| {
+                approach(Placed { convex: &point, pose: None }, Placed { convex, pose: None }, |_, _| false).distance
+            };
+            let distance = solid.pieces().map(gap).fold(f64::MAX, f64::min);
+            let covered = cover
+                .iter()
+                .any(|sphere| sphere.size == 1 && (sphere.centre - point.core.centre()).norm() <= sphere.radius);
+            assert!(if covered { distance <= 0.04 } else { distance > 1e-9 }, "{distance} for {:?}", solid.shapes);
+        }
+    }
+}

@@ -9,3 +9,4 @@ mod pictures;
 mod planning;
 mod scene_files;
 mod support;
+mod trajectories;
