@@ -3,6 +3,7 @@
 use base64::Engine;
 use image::codecs::png::{CompressionType, FilterType, PngEncoder};
 use image::{ExtendedColorType, ImageEncoder};
+use nalgebra::Rotation3;
 
 use super::colour::{Colour, WHITE};
 use super::unencodable;
@@ -15,7 +16,11 @@ const BORDER: f64 = 24.0;
 
 pub(super) struct Canvas {
     svg: String,
-    /// The point at the top left of what is shown.
+    /// The page's width and height in pixels.
+    pub size: [usize; 2],
+    /// Takes the world to the view, whose z axis is square to the page.
+    turn: Rotation3<f64>,
+    /// The point of the view at the top left of what is shown.
     corner: Vec3,
     /// Pixels in a metre.
     pub scale: f64,
@@ -35,16 +40,27 @@ impl Canvas {
              <rect width=\"{width}\" height=\"{height}\" fill=\"{WHITE}\"/>\n"
         );
         let (top, down) = if y_down { (low.y, 1.0) } else { (high.y, -1.0) };
-        Self { svg, corner: Vec3::new(low.x, top, 0.0), scale, down }
+        let (size, corner) = ([width as usize, height as usize], Vec3::new(low.x, top, high.z));
+        Self { svg, size, turn: Rotation3::identity(), corner, scale, down }
+    }
+
+    /// A page that shows a box of the view that `turn` takes the world to.
+    pub fn facing(turn: Rotation3<f64>, shown: [Vec3; 2]) -> Self {
+        Self { turn, ..Self::around(shown, false) }
     }
 
     pub fn finish(self) -> String {
         self.svg + "</svg>\n"
     }
 
+    /// A point's place on the page and its depth behind it, in pixels.
+    pub fn project(&self, point: &Vec3) -> Vec3 {
+        let offset = (self.turn * point - self.corner) * self.scale;
+        Vec3::new(BORDER + offset.x, BORDER + offset.y * self.down, -offset.z)
+    }
+
     fn pixel(&self, point: &Vec3) -> [f64; 2] {
-        let offset = (point - self.corner) * self.scale;
-        [BORDER + offset.x, BORDER + offset.y * self.down]
+        self.project(point).xy().into()
     }
 
     fn place(&self, point: &Vec3) -> String {
@@ -115,8 +131,9 @@ impl Canvas {
     }
 
     fn capsule(&self, from: &Vec3, to: &Vec3, radius: f64) -> String {
-        let along = (to - from).try_normalize(0.0).unwrap_or_else(Vec3::x) * radius;
-        let left = Vec3::z().cross(&along);
+        let [right, out] = [Vec3::x(), Vec3::z()].map(|axis| self.turn.inverse() * axis);
+        let along = (to - from).try_normalize(0.0).unwrap_or(right) * radius;
+        let left = out.cross(&along);
         // Quarter turns, counter-clockwise in the world: half turns would be ill-defined after rounding.
         let arc = format!("A{0:.2} {0:.2} 0 0 {1} ", radius * self.scale, u8::from(self.down > 0.0));
         let [a, b, c, d, e, f] =
@@ -124,15 +141,29 @@ impl Canvas {
         format!("M{a}{arc}{b}{arc}{c}L{d}{arc}{e}{arc}{f}Z")
     }
 
+    /// Lays a bitmap over the whole page, with `colour_of(x, y)` in each pixel.
+    pub fn cover(&mut self, colour_of: impl Fn(usize, usize) -> [u8; 4]) -> Result<()> {
+        self.bitmap(self.size, "", colour_of)
+    }
+
     /// Lays a bitmap over `grid`, with `colour_of(x, y)` in each cell.
     pub fn cells(&mut self, grid: &Grid, crisp: bool, colour_of: impl Fn(usize, usize) -> [u8; 4]) -> Result<()> {
         let [width, height, _] = grid.dims.size;
-        let pixels: Vec<[u8; 4]> = (0..width * height).map(|index| colour_of(index % width, index / width)).collect();
         let [[x, y], across, up] = [Vec3::zeros(), Vec3::x(), Vec3::y()].map(|at| self.pixel(&grid.to_world(&at)));
         let matrix = [across[0] - x, across[1] - y, up[0] - x, up[1] - y, x, y].map(|value| format!("{value:.7}"));
         let attributes = format!("transform=\"matrix({})\" {}", matrix.join(" "), if crisp { CRISP } else { "" });
-        let png = png(pixels.as_flattened(), [width, height], ExtendedColorType::Rgba8)?;
-        self.svg.push_str(&image_element(&png, [width, height], &attributes));
+        self.bitmap([width, height], &attributes, colour_of)
+    }
+
+    fn bitmap(
+        &mut self,
+        size: [usize; 2],
+        attributes: &str,
+        colour_of: impl Fn(usize, usize) -> [u8; 4],
+    ) -> Result<()> {
+        let pixels = Vec::from_iter((0..size[0] * size[1]).map(|index| colour_of(index % size[0], index / size[0])));
+        let png = png(pixels.as_flattened(), size, ExtendedColorType::Rgba8)?;
+        self.svg.push_str(&image_element(&png, size, attributes));
         Ok(())
     }
 }

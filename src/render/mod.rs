@@ -7,6 +7,8 @@ mod contours;
 mod field;
 mod motion;
 mod robots;
+mod space;
+mod tessellate;
 mod world;
 
 use std::path::Path;
@@ -20,7 +22,8 @@ use motion::Motion;
 
 /// Draws `scene`, and the motion of `plan` if it has any, to an `.svg` or `.png` file.
 ///
-/// Behind the bodies lie the skeleton of free space and the contours of the distance to the first robot's goal.
+/// Behind the bodies of a planar scene lie the skeleton of free space and the contours of the distance to the
+/// first robot's goal. A spatial scene is seen from above one corner, through translucent obstacles.
 pub fn render(scene: &Scene, plan: Option<&Plan>, path: impl AsRef<Path>) -> Result<()> {
     let path = path.as_ref();
     let format = Format::of(path)?;
@@ -51,15 +54,14 @@ impl Format {
 }
 
 fn draw(scene: &Scene, plan: Option<&Plan>) -> Result<String> {
-    if scene.world.spatial {
-        return Err(Error::Unsupported("only planar scenes can be drawn".into()));
-    }
     let motions = Motion::all(scene, plan.map_or(&[], |plan| &plan.paths))?;
+    let title = plan.and_then(|plan| plan.reason.clone()).unwrap_or_else(|| Vec::from_iter(scene.robots()).join(", "));
+    if scene.world.spatial {
+        return Ok(space::draw(&scene.world, &motions, &title)?.finish());
+    }
     let y_down = scene.world.map.as_ref().is_some_and(|map| map.y_down);
     let mut canvas = Canvas::around(world::view(&scene.world, motions.iter().flat_map(Motion::extent)), y_down);
-    let title = plan.and_then(|plan| plan.reason.clone());
-    canvas.title(&title.unwrap_or_else(|| Vec::from_iter(scene.robots()).join(", ")));
-
+    canvas.title(&title);
     world::draw(&mut canvas, scene)?;
     robots::draw(&mut canvas, &motions);
     Ok(canvas.finish())

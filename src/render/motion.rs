@@ -1,7 +1,7 @@
 //! A robot's path, sampled finely enough to draw.
 
-use crate::geometry::{Pose, Vec3, apply};
-use crate::scene::{DofKind, Goal, Robot, RobotKind};
+use crate::geometry::{Pose, Vec3, apply, unapply};
+use crate::scene::{DofKind, Goal, Robot, RobotKind, World};
 use crate::{Error, Path, Result, Scene};
 
 /// The most that a joint moves between samples, unless one step would need more than `MOST_PARTS` of them.
@@ -14,6 +14,8 @@ pub(super) struct Motion<'a> {
     pub samples: Vec<Vec<f64>>,
     /// At each sample, how far the fastest part of the robot has come.
     pub travelled: Vec<f64>,
+    /// The points whose traces are drawn, each as a link and a place on it.
+    pub tips: Vec<(usize, Vec3)>,
 }
 
 impl<'a> Motion<'a> {
@@ -22,18 +24,26 @@ impl<'a> Motion<'a> {
         let motion = |(index, robot): (usize, &'a Robot)| {
             let unclaimed = paths.get(index).filter(|path| scene.robots().all(|name| name != path.name));
             let path = paths.iter().find(|path| path.name == robot.name).or(unclaimed);
-            Self::new(robot, path.map_or(&[], |path| &path.waypoints), &scene.world.origin)
+            Self::new(robot, path.map_or(&[], |path| &path.waypoints), &scene.world)
         };
         scene.robots.iter().enumerate().map(motion).collect()
     }
 
-    fn new(robot: &'a Robot, waypoints: &[Vec<f64>], origin: &Vec3) -> Result<Self> {
+    fn new(robot: &'a Robot, waypoints: &[Vec<f64>], world: &World) -> Result<Self> {
         let count = robot.dofs.len();
         if waypoints.iter().any(|q| q.len() != count || q.iter().any(|value| !value.is_finite())) {
             let name = &robot.name;
             return Err(Error::input(format!("cannot draw the plan: each waypoint of `{name}` needs {count} numbers")));
         }
-        let waypoints: Vec<Vec<f64>> = waypoints.iter().map(|q| robot.shifted(q, &-origin)).collect();
+        let mut waypoints: Vec<Vec<f64>> = waypoints.iter().map(|q| robot.shifted(q, &-world.origin)).collect();
+        // A quaternion and its negative are one attitude, and the motion takes the short way.
+        for first in (0..count).filter(|&k| robot.dofs[k].kind == DofKind::Quaternion(0)) {
+            for next in 1..waypoints.len() {
+                if (first..first + 4).map(|k| waypoints[next - 1][k] * waypoints[next][k]).sum::<f64>() < 0.0 {
+                    waypoints[next][first..first + 4].iter_mut().for_each(|part| *part = -*part);
+                }
+            }
+        }
         let mut samples = Vec::from_iter(waypoints.first().cloned());
         for step in waypoints.windows(2) {
             let joints = (0..count).filter(|&k| !matches!(robot.dofs[k].kind, DofKind::Position(_)));
@@ -47,7 +57,7 @@ impl<'a> Motion<'a> {
             let moves = place(robot, &boxes, &step[0]).zip(place(robot, &boxes, &step[1])).map(|(a, b)| (b - a).norm());
             travelled.push(travelled[travelled.len() - 1] + moves.fold(0.0, f64::max));
         }
-        Ok(Self { robot, samples, travelled })
+        Ok(Self { robot, samples, travelled, tips: tips(robot, world.spatial) })
     }
 
     pub fn travel(&self) -> f64 {
@@ -69,11 +79,32 @@ impl<'a> Motion<'a> {
         goals.iter().map(|goal| goal.iter().zip(last).map(|(value, last)| value.unwrap_or(*last)).collect()).collect()
     }
 
+    /// Each tip's place at every sample.
+    pub fn traces(&self) -> impl Iterator<Item = Vec<Vec3>> {
+        self.tips.chunks(1).map(|tip| self.samples.iter().flat_map(|q| place(self.robot, tip, q)).collect())
+    }
+
+    /// Where the tips must end, as far as the goal fixes that.
+    pub fn destinations(&self) -> Vec<Vec3> {
+        let robot = self.robot;
+        let goals = match &robot.goal {
+            Goal::Targets(targets) => return targets.iter().map(|target| target.at).collect(),
+            Goal::Configurations(goals) => goals,
+        };
+        let fixed = |goal: &Vec<Option<f64>>| -> Option<Vec<f64>> {
+            // A body's attitude does not move its origin.
+            let turns =
+                |k: usize| robot.kind == RobotKind::Rigid && !matches!(robot.dofs[k].kind, DofKind::Position(_));
+            goal.iter().enumerate().map(|(k, value)| value.or(turns(k).then_some(1.0))).collect()
+        };
+        goals.iter().filter_map(fixed).flat_map(|q| place(robot, &self.tips, &q)).collect()
+    }
+
     /// Points that a picture must show.
     pub fn extent(&self) -> Vec<Vec3> {
         let (boxes, goals) = (Vec::from_iter(boxes(self.robot)), self.goals());
         let configurations = [&self.robot.start].into_iter().chain(&goals).chain(&self.samples);
-        configurations.flat_map(|q| place(self.robot, &boxes, q)).chain(destinations(self.robot)).collect()
+        configurations.flat_map(|q| place(self.robot, &boxes, q)).chain(self.destinations()).collect()
     }
 }
 
@@ -100,11 +131,14 @@ fn boxes(robot: &Robot) -> impl Iterator<Item = (usize, Vec3)> {
 }
 
 /// The points whose traces are drawn: those with targets, or a body's origin, or the far ends of an arm's last links.
-pub(super) fn tips(robot: &Robot) -> Vec<(usize, Vec3)> {
+fn tips(robot: &Robot, spatial: bool) -> Vec<(usize, Vec3)> {
     if let Goal::Targets(targets) = &robot.goal {
         return targets.iter().map(|target| (target.link, target.point)).collect();
     }
     let leaves = (0..robot.links.len()).filter(|&index| robot.links.iter().all(|link| link.parent != Some(index)));
+    if spatial && robot.kind == RobotKind::Arm {
+        return hands(robot, &Vec::from_iter(leaves));
+    }
     let tip = |index: usize| {
         let solid = robot.links[index].solid.as_ref().filter(|_| robot.kind == RobotKind::Arm);
         let Some([low, high]) = solid.map(|solid| solid.corners()) else { return Vec3::zeros() };
@@ -115,17 +149,19 @@ pub(super) fn tips(robot: &Robot) -> Vec<(usize, Vec3)> {
     leaves.map(|index| (index, tip(index))).collect()
 }
 
-/// Where the tips must end, as far as the goal fixes that.
-pub(super) fn destinations(robot: &Robot) -> Vec<Vec3> {
-    let goals = match &robot.goal {
-        Goal::Targets(targets) => return targets.iter().map(|target| target.at).collect(),
-        Goal::Configurations(goals) => goals,
+/// For each last joint of an arm, the middle of the `leaves` that it carries. A URDF has many more
+/// leaves than hands: fingers, sensors and bare frames.
+fn hands(robot: &Robot, leaves: &[usize]) -> Vec<(usize, Vec3)> {
+    let joints = &robot.tree.joints;
+    let hand = |joint: usize| {
+        let carried = Vec::from_iter(leaves.iter().filter(|&&leaf| robot.links[leaf].frame.joint == Some(joint)));
+        let middle = |&&leaf: &&usize| {
+            let link = &robot.links[leaf];
+            let [low, high] = link.solid.as_ref().map(|solid| solid.corners()).unwrap_or_default();
+            apply(&link.frame.offset, &((low + high) / 2.0))
+        };
+        let (&&first, middle) = (carried.first()?, carried.iter().map(middle).sum::<Vec3>() / carried.len() as f64);
+        Some((first, unapply(&robot.links[first].frame.offset, &middle)))
     };
-    let fixed = |goal: &Vec<Option<f64>>| -> Option<Vec<f64>> {
-        // A body's heading does not move its origin.
-        let heading = |kind: DofKind| (robot.kind == RobotKind::Rigid && kind == DofKind::Wrapping).then_some(0.0);
-        goal.iter().zip(&robot.dofs).map(|(value, dof)| value.or(heading(dof.kind))).collect()
-    };
-    let tips = tips(robot);
-    goals.iter().filter_map(fixed).flat_map(|q| Vec::from_iter(place(robot, &tips, &q))).collect()
+    (0..joints.len()).filter(|&index| joints.iter().all(|joint| joint.parent != Some(index))).filter_map(hand).collect()
 }

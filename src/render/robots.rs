@@ -11,9 +11,18 @@ const SMALLEST_BODY: f64 = 5.0;
 
 type Layer = fn(&mut Canvas, &Motion, &[Colour; 3]);
 
-/// Layer by layer, so that no robot's sweep hides another's ends.
 pub(super) fn draw(canvas: &mut Canvas, motions: &[Motion]) {
-    let layers: [(&str, Layer); 4] = [("sweep", sweep), ("ends", ends), ("trace", trace), ("marks", marks)];
+    stack(canvas, motions, [("sweep", sweep), ("ends", ends)]);
+    annotate(canvas, motions);
+}
+
+/// The traces and marks alone, which serve a spatial view too.
+pub(super) fn annotate(canvas: &mut Canvas, motions: &[Motion]) {
+    stack(canvas, motions, [("trace", trace), ("marks", marks)]);
+}
+
+/// Layer by layer, so that no robot's sweep hides another's ends.
+fn stack(canvas: &mut Canvas, motions: &[Motion], layers: [(&str, Layer); 2]) {
     for (class, layer) in layers {
         for (index, motion) in motions.iter().enumerate() {
             canvas.group(&format!("class=\"{class}\""), |canvas| {
@@ -24,13 +33,18 @@ pub(super) fn draw(canvas: &mut Canvas, motions: &[Motion]) {
     }
 }
 
-/// The longest side of any link's box, in pixels.
-fn size(canvas: &Canvas, robot: &Robot) -> f64 {
+/// The longest side of any link's box.
+pub(super) fn longest_side(robot: &Robot) -> f64 {
     let boxes = robot.links.iter().filter_map(|link| link.solid.as_ref()).map(|solid| solid.corners());
-    boxes.map(|[low, high]| (high - low).max()).fold(0.0, f64::max) * canvas.scale
+    boxes.map(|[low, high]| (high - low).max()).fold(0.0, f64::max)
 }
 
-fn is_finite(point: &Vec3) -> bool {
+/// The same in pixels.
+fn size(canvas: &Canvas, robot: &Robot) -> f64 {
+    longest_side(robot) * canvas.scale
+}
+
+pub(super) fn is_finite(point: &Vec3) -> bool {
     point.iter().all(|value| value.is_finite())
 }
 
@@ -86,7 +100,7 @@ fn trace(canvas: &mut Canvas, motion: &Motion, colours: &[Colour; 3]) {
     if motion.travel() == 0.0 {
         return;
     }
-    for tip in motion::tips(motion.robot) {
+    for &tip in &motion.tips {
         let tip = [tip];
         let at = |q: &Vec<f64>| motion::place(motion.robot, &tip, q);
         canvas.path(&canvas.line(motion.samples.iter().flat_map(at)), &(pen(WHITE, 5.0) + " stroke-opacity=\"0.7\""));
@@ -105,7 +119,7 @@ fn trace(canvas: &mut Canvas, motion: &Motion, colours: &[Colour; 3]) {
 fn marks(canvas: &mut Canvas, motion: &Motion, &[first, _, last]: &[Colour; 3]) {
     let robot = motion.robot;
     let radius = if size(canvas, robot) < SMALLEST_BODY { 7.0 } else { 4.5 };
-    for start in motion::place(robot, &motion::tips(robot), &robot.start).filter(is_finite) {
+    for start in motion::place(robot, &motion.tips, &robot.start).filter(is_finite) {
         canvas.path(&canvas.circle(&start, radius), &paint(first.towards(INK, 0.15), WHITE, 1.5));
     }
     if let Goal::Targets(targets) = &robot.goal {
@@ -114,7 +128,7 @@ fn marks(canvas: &mut Canvas, motion: &Motion, &[first, _, last]: &[Colour; 3]) 
             canvas.path(&canvas.circle(&target.at, target.tolerance * canvas.scale), &attributes);
         }
     }
-    for goal in motion::destinations(robot).into_iter().filter(is_finite) {
+    for goal in motion.destinations().into_iter().filter(is_finite) {
         canvas.path(&canvas.circle(&goal, radius + 1.5), &paint(WHITE, last.towards(INK, 0.15), 2.0));
         canvas.path(&canvas.circle(&goal, radius / 2.0), &format!("fill=\"{}\"", last.towards(INK, 0.15)));
     }

@@ -25,7 +25,7 @@ pub(super) fn view(world: &World, points: impl Iterator<Item = Vec3>) -> [Vec3; 
     enclose(near.chain(shown)).unwrap_or([low, high])
 }
 
-fn enclose(points: impl Iterator<Item = Vec3>) -> Option<[Vec3; 2]> {
+pub(super) fn enclose(points: impl Iterator<Item = Vec3>) -> Option<[Vec3; 2]> {
     points.map(|point| [point; 2]).reduce(|[low, high], [point, _]| [low.inf(&point), high.sup(&point)])
 }
 
