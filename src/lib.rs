@@ -1,4 +1,48 @@
-//! A motion planner whose heavy work runs as WGSL compute shaders.
+//! A motion planner whose heavy work runs as WGSL compute shaders, or as their twins on the CPU.
+//! Every path is proven clear of the true geometry, in continuous time, before it is called solved.
+//!
+//! ```
+//! use wayfield::{Hardware, Options, Planner, Scene, Status};
+//!
+//! let mut scene = Scene::from_toml(
+//!     r#"
+//!     [world]
+//!     bounds = [[0, 0], [10, 10]]
+//!
+//!     [[obstacle]]
+//!     shape = { box = [1, 7], at = [5, 3.5] }
+//!
+//!     [[robot]]
+//!     name = "bar"
+//!     kind = "rigid"
+//!     shape = { box = [2, 0.2] }
+//!     start = [2, 1, 0]
+//!     goal = [8, 2, 1.57]
+//!     "#,
+//! )?;
+//! let mut planner = Planner::new(&Hardware::default())?;
+//! let plan = planner.plan(&scene, &Options::default())?;
+//! assert_eq!(plan.status, Status::Solved);
+//! for (time, waypoint) in plan.paths[0].times.iter().zip(&plan.paths[0].waypoints) {
+//!     println!("{time:.2} s: {waypoint:.2?}");
+//! }
+//!
+//! // The planner keeps its fields for the next query. Finding no path is an answer, not an error.
+//! scene.set_goal("bar", &[5.0, 2.0, 0.0])?;
+//! assert_eq!(planner.plan(&scene, &Options::default())?.status, Status::InvalidGoal);
+//! # Ok::<(), wayfield::Error>(())
+//! ```
+//!
+//! | to | use |
+//! |---|---|
+//! | read a scene file or a map | [`Scene::load`], [`Scene::load_with`] |
+//! | choose a backend | [`Hardware`], [`devices`] |
+//! | choose a method, a seed or a time limit | [`Options`] |
+//! | verify a plan from any program | [`check`] |
+//! | build a distance or wavefront field | [`Planner::field`] |
+//! | draw a scene and a plan | [`render()`] |
+//!
+//! Units are metres, radians and seconds. Switch off the default feature `cli` to build the library alone.
 
 mod budget;
 #[cfg(feature = "cli")]
