@@ -1,5 +1,6 @@
 //! The `wayfield` command: flags in, words out. Each command has a file.
 
+mod bench;
 mod check;
 mod demo;
 mod devices;
@@ -37,6 +38,7 @@ enum Command {
     Plan(plan::PlanCommand),
     Check(check::Check),
     Field(field::FieldCommand),
+    Bench(bench::Bench),
     Devices(devices::Devices),
 }
 
@@ -55,6 +57,7 @@ impl Command {
             Self::Plan(command) => command.run(),
             Self::Check(command) => command.run(),
             Self::Field(command) => command.run(),
+            Self::Bench(command) => command.run(),
             Self::Devices(command) => command.run(),
         }
     }

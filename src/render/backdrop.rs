@@ -24,7 +24,7 @@ pub(super) fn draw(canvas: &mut Canvas, scene: &Scene, bounds: &Bounds) -> Resul
     let (cpu, deadline) = (Cpu::new(), &Deadline::NEVER);
     let blocked = occupancy(&cpu, &scene.world, &grid, deadline)?;
 
-    let goals = scene.robots.first().map(motion::destinations).unwrap_or_default();
+    let goals = scene.robots.first().map(|robot| motion::destinations(robot, false)).unwrap_or_default();
     let cells = goals.iter().filter_map(|goal| grid.cell_at(goal));
     let seeds: Vec<Seed> = cells.map(|cell| Seed { cell: grid.dims.index(cell), cost: 0 }).collect();
     if !seeds.is_empty() {

@@ -16,6 +16,7 @@ pub(super) struct Motion<'a> {
     pub travelled: Vec<f64>,
     /// The points whose traces are drawn, each as a link and a place on it.
     pub tips: Vec<(usize, Vec3)>,
+    pub destinations: Vec<Vec3>,
 }
 
 impl<'a> Motion<'a> {
@@ -57,7 +58,13 @@ impl<'a> Motion<'a> {
             let moves = place(robot, &boxes, &step[0]).zip(place(robot, &boxes, &step[1])).map(|(a, b)| (b - a).norm());
             travelled.push(travelled[travelled.len() - 1] + moves.fold(0.0, f64::max));
         }
-        Ok(Self { robot, samples, travelled, tips: tips(robot, world.spatial) })
+        Ok(Self {
+            robot,
+            samples,
+            travelled,
+            tips: tips(robot, world.spatial),
+            destinations: destinations(robot, world.spatial),
+        })
     }
 
     pub fn travel(&self) -> f64 {
@@ -84,27 +91,11 @@ impl<'a> Motion<'a> {
         self.tips.chunks(1).map(|tip| self.samples.iter().flat_map(|q| place(self.robot, tip, q)).collect())
     }
 
-    /// Where the tips must end, as far as the goal fixes that.
-    pub fn destinations(&self) -> Vec<Vec3> {
-        let robot = self.robot;
-        let goals = match &robot.goal {
-            Goal::Targets(targets) => return targets.iter().map(|target| target.at).collect(),
-            Goal::Configurations(goals) => goals,
-        };
-        let fixed = |goal: &Vec<Option<f64>>| -> Option<Vec<f64>> {
-            // A body's attitude does not move its origin.
-            let turns =
-                |k: usize| robot.kind == RobotKind::Rigid && !matches!(robot.dofs[k].kind, DofKind::Position(_));
-            goal.iter().enumerate().map(|(k, value)| value.or(turns(k).then_some(1.0))).collect()
-        };
-        goals.iter().filter_map(fixed).flat_map(|q| place(robot, &self.tips, &q)).collect()
-    }
-
     /// Points that a picture must show.
     pub fn extent(&self) -> Vec<Vec3> {
         let (boxes, goals) = (Vec::from_iter(boxes(self.robot)), self.goals());
         let configurations = [&self.robot.start].into_iter().chain(&goals).chain(&self.samples);
-        configurations.flat_map(|q| place(self.robot, &boxes, q)).chain(self.destinations()).collect()
+        configurations.flat_map(|q| place(self.robot, &boxes, q)).chain(self.destinations.iter().copied()).collect()
     }
 }
 
@@ -164,4 +155,19 @@ fn hands(robot: &Robot, leaves: &[usize]) -> Vec<(usize, Vec3)> {
         Some((first, unapply(&robot.links[first].frame.offset, &middle)))
     };
     (0..joints.len()).filter(|&index| joints.iter().all(|joint| joint.parent != Some(index))).filter_map(hand).collect()
+}
+
+/// Where the tips must end, as far as the goal fixes that.
+pub(super) fn destinations(robot: &Robot, spatial: bool) -> Vec<Vec3> {
+    let tips = tips(robot, spatial);
+    let goals = match &robot.goal {
+        Goal::Targets(targets) => return targets.iter().map(|target| target.at).collect(),
+        Goal::Configurations(goals) => goals,
+    };
+    let fixed = |goal: &Vec<Option<f64>>| -> Option<Vec<f64>> {
+        // A body's attitude does not move its origin.
+        let turns = |k: usize| robot.kind == RobotKind::Rigid && !matches!(robot.dofs[k].kind, DofKind::Position(_));
+        goal.iter().enumerate().map(|(k, value)| value.or(turns(k).then_some(1.0))).collect()
+    };
+    goals.iter().filter_map(fixed).flat_map(|q| place(robot, &tips, &q)).collect()
 }

@@ -128,7 +128,7 @@ fn marks(canvas: &mut Canvas, motion: &Motion, &[first, _, last]: &[Colour; 3]) 
             canvas.path(&canvas.circle(&target.at, target.tolerance * canvas.scale), &attributes);
         }
     }
-    for goal in motion.destinations().into_iter().filter(is_finite) {
+    for goal in motion.destinations.iter().copied().filter(is_finite) {
         canvas.path(&canvas.circle(&goal, radius + 1.5), &paint(WHITE, last.towards(INK, 0.15), 2.0));
         canvas.path(&canvas.circle(&goal, radius / 2.0), &format!("fill=\"{}\"", last.towards(INK, 0.15)));
     }

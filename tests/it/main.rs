@@ -1,7 +1,9 @@
 //! The tests that use the crate as its users do. They share one binary, which links once.
 
-#[cfg(feature = "cli")]
 mod answers;
+#[cfg(feature = "cli")]
+mod bench;
+#[cfg(feature = "cli")]
 mod cli;
 mod ends;
 mod maps;

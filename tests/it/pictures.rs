@@ -3,7 +3,7 @@
 use image::RgbImage;
 use wayfield::{Backend, FieldKind, FieldOptions, Options, Plan, Planner, Scene, render};
 
-use crate::support::{Scratch, assert_mentions, grid_map, hardware, scene};
+use crate::support::{Scratch, assert_mentions, grid_map, hardware, plan_through, scene};
 
 fn picture(scene: &Scene, plan: Option<&Plan>) -> RgbImage {
     let scratch = Scratch::new();
@@ -61,6 +61,44 @@ fn a_plan_adds_its_sweep_and_a_failed_one_still_shows_the_scene() {
     render(&scene, Some(&failed), scratch.path("a.svg")).unwrap();
     assert_mentions(scratch.read("a.svg"), &["id=\"wavefront\"", "id=\"skeleton\"", "stroke-dasharray"]);
     assert!(!scratch.read("a.svg").lines().any(|line| line.starts_with("<path") && line.contains("NaN")));
+}
+
+/// How many pixels are clearly of the start's blue, and how many of the goal's orange.
+fn blue_and_orange(picture: &RgbImage) -> [f64; 2] {
+    let count =
+        |more: usize, less: usize| picture.pixels().filter(|p| p.0[more].saturating_sub(p.0[less]) > 60).count();
+    [count(2, 0) as f64, count(0, 2) as f64]
+}
+
+#[test]
+fn a_spatial_robot_shows_at_its_true_size_even_inside_an_obstacle() {
+    let scene = |radius: f64, rest: &str| {
+        let robot = format!("{{ kind = 'translating', shape.sphere = {radius}, start = [5, 5, 2], goal = [5, 5, 8] }}");
+        Scene::from_toml(&format!("world.bounds = [[0, 0, 0], [10, 10, 10]]\nrobot = [{robot}]\n{rest}")).unwrap()
+    };
+    let [small, _] = blue_and_orange(&picture(&scene(0.7, ""), None));
+    let [large, _] = blue_and_orange(&picture(&scene(1.4, ""), None));
+    assert!((large / small - 4.0).abs() < 0.4, "{large} and {small}");
+    let [boxed, _] =
+        blue_and_orange(&picture(&scene(1.4, "obstacle = [{ shape = { box = [4, 4, 4], at = [5, 5, 2] } }]"), None));
+    assert!(boxed > 0.8 * large, "{boxed} of {large}");
+}
+
+#[test]
+fn a_spatial_plan_is_drawn_with_z_up_and_a_vector_trace() {
+    let text = "world.bounds = [[0, 0, 0], [10, 10, 10]]
+        robot = [{ kind = 'translating', shape.sphere = 1, start = [5, 5, 1], goal = [5, 5, 9] }]";
+    let (scene, plan) = (Scene::from_toml(text).unwrap(), plan_through(&[&[5.0, 5.0, 1.0], &[5.0, 5.0, 9.0]]));
+    let picture = picture(&scene, Some(&plan));
+    let ([red, _, blue], [top_red, _, top_blue]) = (colour(&picture, 0.52, 0.74), colour(&picture, 0.52, 0.26));
+    assert!(blue.saturating_sub(red) > 60 && top_red.saturating_sub(top_blue) > 60);
+
+    let scratch = Scratch::new();
+    render(&scene, Some(&plan), scratch.path("a.svg")).unwrap();
+    let svg = scratch.read("a.svg");
+    let document = roxmltree::Document::parse(&svg).unwrap();
+    let trace = document.descendants().find(|node| node.attribute("class") == Some("trace")).unwrap();
+    assert!(trace.children().any(|node| node.has_tag_name("path")));
 }
 
 #[test]

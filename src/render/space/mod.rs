@@ -43,7 +43,7 @@ pub(super) fn draw(world: &World, motions: &[Motion], title: &str) -> Result<Can
         motion.robot.links.iter().map(|link| link.solid.as_deref().map(tessellate::solid).unwrap_or_default()).collect()
     };
     let links = Vec::from_iter(motions.iter().map(links));
-    let poses = |(index, motion)| poses(motion, &links[index], &colour::journey(index, motions.len()));
+    let poses = |(index, motion): (usize, _)| poses(motion, &links[index], &colour::journey(index, motions.len()));
     let poses = Vec::from_iter(motions.iter().enumerate().flat_map(poses));
     let traces = Vec::from_iter(motions.iter().flat_map(Motion::traces));
 

@@ -1,0 +1,128 @@
+//! `wayfield bench`: plans every problem of a benchmark set with one planner object, and checks every answer.
+//!
+//! A suite only finds cases. Running one into a row, and summarising rows by group, are the same for all.
+
+mod motion_bench_maker;
+mod moving_ai;
+mod row;
+mod table;
+
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+use indicatif::ProgressBar;
+
+use super::flags::{HardwareFlags, RobotFlags, SearchFlags};
+use super::{Outcome, output};
+use crate::formats::{files, json};
+use crate::{Error, LoadOptions, Planner, Result, Scene};
+use row::Row;
+use table::Report;
+
+const EXAMPLES: &str = "\
+Examples:
+  wayfield bench mbm/panda --robot panda.urdf --srdf panda.srdf
+  wayfield bench mbm/ur5/cage --robot ur5.urdf --srdf ur5.srdf --limit 10 --json
+  wayfield bench movingai-2d --limit 100 --planner wavefront --no-smooth
+
+Exit status: 1 if a problem with valid ends is not solved, an answer fails its check, or no problem is valid.";
+
+struct Suite {
+    /// What its paths are, for a user whose path no suite knows.
+    takes: &'static str,
+    /// The cases in a path, or none if the path is not of this suite.
+    find: fn(&Path, &Bench) -> Result<Vec<Case>>,
+}
+
+const SUITES: &[Suite] = &[motion_bench_maker::SUITE, moving_ai::SUITE];
+
+/// One problem.
+struct Case {
+    /// The line of the table that it counts in.
+    group: String,
+    name: String,
+    /// The published length of the shortest octile path.
+    optimum: Option<f64>,
+    /// Called when the case's turn comes, so that a large set is never all in memory.
+    scene: Box<dyn FnOnce() -> Result<Scene>>,
+}
+
+/// Plans a benchmark set, checks every answer and prints times and lengths
+#[derive(Args)]
+#[command(after_help = EXAMPLES)]
+pub(super) struct Bench {
+    /// MotionBenchMaker folders (a robot's or one scenario's), or Moving AI .scen and .3dscen files or their folders
+    #[arg(required = true, value_name = "PATH")]
+    paths: Vec<PathBuf>,
+    /// Runs N problems of each scenario: the first N, or for Moving AI, N from short to long
+    #[arg(long, value_name = "N")]
+    limit: Option<std::num::NonZeroUsize>,
+    /// Prints the summaries and a row for each problem as JSON, and nothing else, on standard output
+    #[arg(long)]
+    json: bool,
+    /// Writes the same JSON to a file
+    #[arg(long, value_name = "FILE")]
+    out: Option<PathBuf>,
+    #[command(flatten)]
+    robot: RobotFlags,
+    #[command(flatten)]
+    search: SearchFlags,
+    #[command(flatten)]
+    hardware: HardwareFlags,
+}
+
+impl Bench {
+    pub fn run(self) -> Result<Outcome> {
+        let LoadOptions { robot, srdf, .. } = self.robot.options();
+        let inputs = Vec::from_iter(self.paths.iter().cloned().chain(robot).chain(srdf));
+        output::ensure_writable(self.out.iter(), &inputs)?;
+        let mut cases = Vec::new();
+        for path in &self.paths {
+            cases.extend(self.cases(path)?);
+        }
+        let (mut planner, options) = (Planner::new(&self.hardware.hardware())?, self.search.options());
+        let progress = ProgressBar::new(cases.len() as u64);
+        let rows = progress.wrap_iter(cases.into_iter()).map(|case| Row::run(case, &mut planner, &options));
+        let rows = rows.collect::<Result<Vec<Row>>>();
+        progress.finish_and_clear();
+
+        let report = Report::of(rows?);
+        let json = json::pretty(&serde_json::json!(report));
+        if let Some(path) = &self.out {
+            files::write(path, |out| out.write_all(json.as_bytes()))?;
+        }
+        output::print(&if self.json { json } else { report.text() })?;
+        Ok(if report.passed { Outcome::Yes } else { Outcome::No })
+    }
+
+    fn cases(&self, path: &Path) -> Result<Vec<Case>> {
+        std::fs::metadata(path).map_err(|error| Error::io(path, error))?;
+        for suite in SUITES {
+            let cases = (suite.find)(path, self).map_err(|error| error.in_file(path))?;
+            if !cases.is_empty() {
+                return Ok(cases);
+            }
+        }
+        let kinds = Vec::from_iter(SUITES.iter().map(|suite| suite.takes)).join(", or ");
+        Err(Error::input(format!("no problems were found; give {kinds}")).in_file(path))
+    }
+
+    fn limit(&self) -> usize {
+        self.limit.map_or(usize::MAX, usize::from)
+    }
+}
+
+/// What a folder holds, in the order of the names. A file holds nothing.
+fn entries(path: &Path) -> Result<Vec<PathBuf>> {
+    if !path.is_dir() {
+        return Ok(Vec::new());
+    }
+    let listed = std::fs::read_dir(path).and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
+    let mut entries: Vec<PathBuf> = listed.map_err(|error| Error::io(path, error))?;
+    entries.sort();
+    Ok(entries)
+}
+
+fn name_of(path: &Path) -> String {
+    path.file_name().unwrap_or(path.as_os_str()).to_string_lossy().into_owned()
+}

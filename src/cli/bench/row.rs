@@ -1,0 +1,69 @@
+//! Runs one case, and judges the answer.
+
+use std::time::Instant;
+
+use serde::Serialize;
+
+use super::Case;
+use crate::{Method, Metric, Options, Planner, Result, Stats, Status, Timing};
+
+#[derive(Default, Serialize)]
+pub(super) struct Row {
+    pub group: String,
+    pub name: String,
+    pub status: Status,
+    /// Why there is no plan, or what is wrong with the one there is.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub reason: Option<String>,
+    /// Whether there is a plan and it passed its check.
+    pub verified: bool,
+    pub planner: String,
+    pub backend: String,
+    pub adapter: String,
+    pub length: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub optimum: Option<f64>,
+    pub timing_ms: Timing,
+    pub stats: Stats,
+}
+
+impl Row {
+    pub fn run(case: Case, planner: &mut Planner, options: &Options) -> Result<Self> {
+        let (Case { group, name, optimum, scene }, began) = (case, Instant::now());
+        let scene = scene()?;
+        let load = began.elapsed().as_secs_f64() * 1e3;
+        let plan = planner.plan(&scene, options)?;
+
+        let (mut reason, mut length) = (plan.reason.clone(), None);
+        if plan.status == Status::Solved {
+            let verdict = crate::check(&scene, &plan)?;
+            let on_grid =
+                !options.smooth && options.metric == Metric::Octile && plan.planner == Method::Wavefront.name();
+            // Some sets print only six significant digits.
+            let missed = optimum.filter(|optimum| on_grid && (verdict.length - optimum).abs() > 1e-5 * optimum);
+            let missed =
+                missed.map(|optimum| format!("the length is {}, and the optimum is {optimum}", verdict.length));
+            reason = verdict.fault.map(|fault| format!("the check failed: {fault}")).or(missed);
+            length = Some(verdict.length);
+        }
+        Ok(Self {
+            group,
+            name,
+            status: plan.status,
+            verified: plan.status == Status::Solved && reason.is_none(),
+            reason,
+            planner: plan.planner,
+            backend: plan.backend,
+            adapter: plan.adapter,
+            length,
+            optimum,
+            timing_ms: Timing { load, ..plan.timing_ms },
+            stats: plan.stats,
+        })
+    }
+
+    /// Whether the problem's ends are free and within the limits.
+    pub fn is_valid(&self) -> bool {
+        !matches!(self.status, Status::InvalidStart | Status::InvalidGoal)
+    }
+}

@@ -1,0 +1,179 @@
+//! Summarises rows by group, and lays the summaries out as text.
+
+use serde::Serialize;
+
+use super::row::Row;
+use crate::cli::output::figure;
+
+/// The text names at most this many failures. The JSON has them all.
+const MOST_FAILURES: usize = 20;
+
+#[derive(Serialize)]
+pub(super) struct Report {
+    pub passed: bool,
+    /// Those that ran a case: `auto` may take more than one.
+    adapters: Vec<Adapter>,
+    /// Starting the device and compiling shaders, over the whole run.
+    setup_ms: f64,
+    groups: Vec<Group>,
+    overall: Group,
+    rows: Vec<Row>,
+}
+
+#[derive(Serialize)]
+struct Adapter {
+    backend: String,
+    name: String,
+    software: bool,
+}
+
+/// Times and counts cover the valid problems, solved or not. Lengths cover the solved ones.
+#[derive(Serialize)]
+struct Group {
+    name: String,
+    problems: usize,
+    valid: usize,
+    solved: usize,
+    timing_ms: Phases,
+    length: Option<Spread>,
+    readbacks: Option<Spread>,
+}
+
+#[derive(Serialize)]
+struct Phases {
+    fields: Option<Spread>,
+    search: Option<Spread>,
+    smooth: Option<Spread>,
+    verify: Option<Spread>,
+    plan: Option<Spread>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+struct Spread {
+    median: f64,
+    /// The least value that 95 % of the values do not exceed.
+    p95: f64,
+    mean: f64,
+}
+
+impl Spread {
+    fn of(values: impl Iterator<Item = f64>) -> Option<Self> {
+        let mut values = Vec::from_iter(values);
+        values.sort_by(f64::total_cmp);
+        let count = values.len();
+        (count > 0).then(|| Self {
+            median: values[(count - 1) / 2].midpoint(values[count / 2]),
+            p95: values[(95 * count).div_ceil(100) - 1],
+            mean: values.iter().sum::<f64>() / count as f64,
+        })
+    }
+}
+
+impl Group {
+    const HEADINGS: [&str; 11] =
+        ["", "problems", "valid", "solved", "fields", "search", "smooth", "verify", "plan", "length", "readbacks"];
+
+    fn of<'a>(name: &str, rows: impl Iterator<Item = &'a Row> + Clone) -> Self {
+        let (valid, solved) = (rows.clone().filter(|row| row.is_valid()), rows.clone().filter(|row| row.verified));
+        let spread = |value: fn(&Row) -> f64| Spread::of(valid.clone().map(value));
+        Self {
+            name: name.into(),
+            problems: rows.count(),
+            valid: valid.clone().count(),
+            solved: solved.clone().count(),
+            timing_ms: Phases {
+                fields: spread(|row| row.timing_ms.fields),
+                search: spread(|row| row.timing_ms.search),
+                smooth: spread(|row| row.timing_ms.smooth),
+                verify: spread(|row| row.timing_ms.verify),
+                plan: spread(|row| row.timing_ms.plan),
+            },
+            length: Spread::of(solved.filter_map(|row| row.length)),
+            readbacks: spread(|row| row.stats.readbacks as f64),
+        }
+    }
+
+    fn cells(&self) -> Vec<String> {
+        let Phases { fields, search, smooth, verify, plan } = self.timing_ms;
+        let times =
+            [fields, search, smooth, verify, plan].map(|ms| ms.map(|ms| format!("{:.2}/{:.2}", ms.median, ms.p95)));
+        let length = self.length.map(|length| format!("{}/{}", figure(length.median), figure(length.mean)));
+        let figures = times.into_iter().chain([length, self.readbacks.map(|count| count.median.to_string())]);
+        let counts = [self.problems, self.valid, self.solved].map(|count| count.to_string());
+        [self.name.clone()].into_iter().chain(counts).chain(figures.map(|cell| cell.unwrap_or("-".into()))).collect()
+    }
+}
+
+/// Each item once, in the order in which they first come.
+fn distinct<T: PartialEq>(items: impl Iterator<Item = T>) -> impl Iterator<Item = T> {
+    let mut seen = Vec::new();
+    for item in items {
+        if !seen.contains(&item) {
+            seen.push(item);
+        }
+    }
+    seen.into_iter()
+}
+
+impl Report {
+    pub fn of(rows: Vec<Row>) -> Self {
+        let group = |name: &String| Group::of(name, rows.iter().filter(|row| row.group == *name));
+        let adapter = |(backend, name): (&String, &String)| Adapter {
+            backend: backend.clone(),
+            name: name.clone(),
+            software: backend == "gpu"
+                && crate::devices().iter().any(|device| device.name == *name && !device.hardware),
+        };
+        let overall = Group::of("all", rows.iter());
+        Self {
+            passed: overall.valid > 0 && overall.solved == overall.valid,
+            adapters: distinct(rows.iter().map(|row| (&row.backend, &row.adapter))).map(adapter).collect(),
+            setup_ms: rows.iter().map(|row| row.timing_ms.setup).sum(),
+            groups: distinct(rows.iter().map(|row| &row.group)).map(group).collect(),
+            overall,
+            rows,
+        }
+    }
+
+    pub fn text(&self) -> String {
+        let mut lines = Vec::new();
+        for Adapter { backend, name, software } in &self.adapters {
+            let warning = if *software { ", a software adapter: its times say nothing of a real GPU" } else { "" };
+            lines.push(format!("{backend} ({name}){warning}"));
+        }
+        lines.push(format!("Times are median/95th percentile in ms, after {:.1} ms of setup in all.", self.setup_ms));
+        lines.push("Lengths are median/mean, and readbacks the median.\n".into());
+
+        let groups = self.groups.iter().chain([&self.overall]).map(Group::cells);
+        let table = Vec::from_iter([Group::HEADINGS.map(String::from).to_vec()].into_iter().chain(groups));
+        let width = |column: usize| table.iter().map(|cells| cells[column].chars().count()).max().unwrap_or(0);
+        for cells in &table {
+            let rest = cells.iter().enumerate().skip(1).map(|(column, cell)| format!("  {cell:>0$}", width(column)));
+            lines.push(format!("{:<1$}{2}", cells[0], width(0), String::from_iter(rest)));
+        }
+
+        // With no valid problem at all, the cause is more likely the robot than the problems.
+        let failures = self.rows.iter().filter(|row| !row.verified && (row.is_valid() || self.overall.valid == 0));
+        for row in failures.clone().take(MOST_FAILURES) {
+            let kind = if row.is_valid() { "failed" } else { "invalid" };
+            lines.push(format!("{kind}: {} {}: {}", row.group, row.name, row.reason.as_deref().unwrap_or_default()));
+        }
+        if let more @ 1.. = failures.count().saturating_sub(MOST_FAILURES) {
+            lines.push(format!("and {more} more; --json lists them all"));
+        }
+        lines.join("\n") + "\n"
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_spread_follows_the_definitions() {
+        let squares = Spread::of((1..=40).rev().map(|k| f64::from(k * k)));
+        assert_eq!(squares, Some(Spread { median: 420.5, p95: 1444.0, mean: 553.5 }));
+        assert_eq!(Spread::of([3.0].into_iter()), Some(Spread { median: 3.0, p95: 3.0, mean: 3.0 }));
+        assert_eq!(Spread::of([].into_iter()), None);
+    }
+}

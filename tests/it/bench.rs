@@ -1,0 +1,76 @@
+//! `wayfield bench`, on small sets whose answers are known.
+
+use std::process::Command;
+
+use serde_json::{Value, json};
+
+use crate::support::{Scratch, assert_mentions, data, grid_map};
+
+/// Runs `wayfield bench` with these words, expects the exit status `code`, and gives all that it printed.
+#[track_caller]
+fn bench(folder: &std::path::Path, words: &str, code: i32) -> String {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_wayfield"));
+    let output = command.arg("bench").args(words.split_whitespace()).current_dir(folder).output().unwrap();
+    let text = String::from_utf8_lossy(if code == 2 { &output.stderr } else { &output.stdout }).into_owned();
+    assert_eq!(output.status.code(), Some(code), "{words}: {text}{}", String::from_utf8_lossy(&output.stderr));
+    text
+}
+
+fn parsed(text: String) -> Value {
+    serde_json::from_str(&text).unwrap()
+}
+
+fn counts(group: &Value) -> Value {
+    json!([group["name"], group["problems"], group["valid"], group["solved"]])
+}
+
+/// A map whose last column is cut off, and a scenario with these ends and lengths.
+fn grid_set(queries: &[&str]) -> Scratch {
+    let scratch = Scratch::new();
+    scratch.write("a.map", grid_map(&[".@.@.", "...@."]));
+    let rows = queries.iter().map(|query| format!("0 maps/a.map 5 2 {query}\n").replace(' ', "\t"));
+    scratch.write("a.scen", format!("version 1\n{}", String::from_iter(rows)));
+    scratch
+}
+
+#[test]
+fn invalid_problems_are_counted_and_do_not_fail_a_run() {
+    let set = grid_set(&["0 0 0 1 1", "0 0 2 0 4", "1 0 2 0 1"]);
+    let report = parsed(bench(&set.path(""), ". --no-smooth --json --out a.json", 0));
+    assert_eq!(report, parsed(set.read("a.json")));
+    assert_eq!(counts(&report["groups"][0]), json!(["a", 3, 2, 2]));
+    assert_eq!(report["overall"]["length"], json!({ "median": 2.5, "p95": 4.0, "mean": 2.5 }));
+    assert_eq!(report["rows"][2]["status"], "invalid_start");
+    assert_mentions(bench(&set.path(""), "a.scen --no-smooth --limit 1", 0), &["cpu", "readbacks", "4.000/4.000"]);
+}
+
+#[test]
+fn a_run_fails_on_no_path_a_wrong_length_or_nothing_valid() {
+    let cases = [("0 0 4 0 4", "failed: a query 1"), ("0 0 2 0 3", "the optimum is 3"), ("1 0 2 0 1", "invalid: a")];
+    for (query, words) in cases {
+        assert_mentions(bench(&grid_set(&[query]).path(""), "a.scen --no-smooth", 1), &[words]);
+    }
+}
+
+#[test]
+fn bad_sets_are_errors() {
+    let set = grid_set(&["0 0 0 1 1", "0 0 x 1 1"]);
+    assert_mentions(bench(&set.path(""), "a.scen", 2), &["a.scen", "3", "bucket"]);
+    assert_mentions(bench(&set.path(""), "a.map", 2), &["a.map", "MotionBenchMaker", ".scen"]);
+    assert_mentions(bench(&set.path(""), "nowhere", 2), &["nowhere"]);
+    set.write("request0001.yaml", "");
+    assert_mentions(bench(&set.path(""), ".", 2), &["--robot"]);
+}
+
+#[test]
+fn motion_bench_maker_folders_are_grouped_by_scenario() {
+    let Some(mbm) = data("mbm") else { return };
+    let flags =
+        "--robot ../robots/panda/panda_spherized.urdf --srdf ../robots/panda/panda.srdf --time-limit 120 --json";
+    let report = parsed(bench(&mbm, &format!("panda --limit 1 {flags}"), 0));
+    assert_eq!(report["groups"].as_array().unwrap().len(), 7);
+    assert_eq!(counts(&report["overall"]), json!(["all", 7, 7, 7]));
+    let report = parsed(bench(&mbm, &format!("panda/box --limit 2 {flags}"), 0));
+    assert_eq!(counts(&report["groups"][0]), json!(["box", 2, 2, 2]));
+    assert_eq!(report["rows"][1]["name"], "request0002.yaml");
+}
