@@ -42,7 +42,7 @@ pub(super) fn seconds(text: &str) -> Result<Duration, &'static str> {
 #[derive(Args)]
 #[command(next_help_heading = "World")]
 pub(super) struct WorldFlags {
-    /// A bare image's pixel size (default 1); for other inputs, the cell size of the fields
+    /// The cell size of a bare image or array (default 1); for other inputs, the cell size of the fields
     #[arg(long, value_name = "METRES")]
     resolution: Option<f64>,
     /// What the unknown cells of a ROS map or an image are [default: blocked]
@@ -95,7 +95,7 @@ pub(super) struct SceneFlags {
     /// Where it must end
     #[arg(long, value_name = "X,Y[,...]", allow_hyphen_values = true)]
     goal: Option<Numbers>,
-    /// Makes the robot on a bare map a disc instead of a point
+    /// Makes the robot on a bare map a disc or sphere instead of a point
     #[arg(long, value_name = "METRES")]
     radius: Option<f64>,
     /// The least distance to keep from obstacles

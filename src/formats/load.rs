@@ -21,9 +21,9 @@ pub struct LoadOptions {
     pub start: Option<Vec<f64>>,
     /// Where that robot must end.
     pub goal: Option<Vec<f64>>,
-    /// Makes the robot on a map a disc. Without it the robot is a point.
+    /// Makes the robot on a map a disc or a sphere. Without it the robot is a point.
     pub radius: Option<f64>,
-    /// The side of a bare image's pixel, 1 by default. For any other input, the cell size of the fields.
+    /// The side of a bare image's pixel or an array's cell, 1 by default. For any other input, the cell size of the fields.
     pub resolution: Option<f64>,
     /// The least distance to keep from obstacles.
     pub margin: Option<f64>,
@@ -51,7 +51,8 @@ impl LoadOptions {
 }
 
 impl Scene {
-    /// Reads a scene file (`.toml`), a ROS map (`.yaml`), an image or a Moving AI map (`.map`).
+    /// Reads a scene file (`.toml`), a ROS map (`.yaml`), an image, a Moving AI map (`.map`, `.3dmap`)
+    /// or an array (`.npy`).
     ///
     /// A bare map gives a scene with no robot: see [`load_with`](Self::load_with).
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {

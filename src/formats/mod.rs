@@ -1,5 +1,6 @@
 //! One reader or writer for each file format. Every reader produces the one [`Scene`](crate::Scene) model.
 
+mod cloud;
 pub(crate) mod csv;
 pub(crate) mod files;
 pub(crate) mod json;
@@ -10,6 +11,7 @@ pub(crate) mod moveit;
 pub(crate) mod npy;
 mod numbers;
 mod plan_file;
+mod scalar;
 mod scene_file;
 pub(crate) mod trajectory_file;
 pub(crate) mod urdf;

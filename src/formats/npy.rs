@@ -1,9 +1,47 @@
-//! NumPy's array file, version 1.0.
+//! NumPy's array file.
 
 use std::path::Path;
 
 use super::files;
-use crate::Result;
+use super::scalar::Scalar;
+use crate::{Error, Result};
+
+pub(super) struct Array<'a> {
+    pub shape: Vec<usize>,
+    pub scalar: Scalar,
+    /// Whether the first index runs fastest, rather than the last.
+    pub fortran_order: bool,
+    /// Exactly the values that the shape calls for.
+    pub data: &'a [u8],
+}
+
+pub(super) fn parse(bytes: &[u8]) -> Result<Array<'_>> {
+    let foreign = || Error::input("not a NumPy array, as `numpy.save` writes it");
+    let (length, rest) = match *bytes.strip_prefix(b"\x93NUMPY").ok_or_else(foreign)? {
+        [1, _, a, b, ref rest @ ..] => (u32::from_le_bytes([a, b, 0, 0]), rest),
+        [2 | 3, _, a, b, c, d, ref rest @ ..] => (u32::from_le_bytes([a, b, c, d]), rest),
+        _ => return Err(foreign()),
+    };
+    let (header, data) = rest.split_at_checked(length as usize).ok_or_else(foreign)?;
+    let header = String::from_utf8_lossy(header).replace([' ', '\'', '"'], "");
+    let entry = |key: &str, end: char| {
+        let value = header.split_once(key).and_then(|(_, rest)| rest.split([end, '}']).next());
+        value.ok_or_else(foreign)
+    };
+    let counts = entry("shape:(", ')')?.split_terminator(',');
+    let shape: Vec<usize> = counts.map(|count| count.parse().map_err(|_| foreign())).collect::<Result<_>>()?;
+    let kind = entry("descr:", ',')?;
+    let mut letters = kind.trim_start_matches(['<', '>', '|', '=']).chars();
+    let letter = letters.next().map(|letter| if letter == 'b' { 'u' } else { letter });
+    let scalar = letter
+        .zip(letters.as_str().parse().ok())
+        .and_then(|(letter, size)| Scalar::new(letter, size, kind.starts_with('>')))
+        .ok_or_else(|| Error::input(format!("the type `{kind}` is not supported; save the array as bool or uint8")))?;
+    let size = shape.iter().try_fold(scalar.size, |size, &count| size.checked_mul(count));
+    let data = size.and_then(|size| data.get(..size));
+    let data = data.ok_or_else(|| Error::input(format!("the file is too short for an array of shape {shape:?}")))?;
+    Ok(Array { shape, scalar, fortran_order: header.contains("fortran_order:True"), data })
+}
 
 /// Writes `values`, whose last index runs fastest, as a `float32` array.
 pub(crate) fn write(path: &Path, shape: &[usize], values: &[f32]) -> Result<()> {

@@ -41,6 +41,11 @@ pub(crate) enum Form {
         height: f64,
     },
     Mesh(Arc<Mesh>),
+    /// A ball about each point.
+    Cloud {
+        points: Arc<[Vec3]>,
+        radius: f64,
+    },
 }
 
 /// A form, placed in the frame of its link or of the world.
@@ -75,6 +80,9 @@ impl Shape {
                 let lower = |part: Vec<Vec3>| part.iter().map(|corner| corner - rise / 2.0).collect();
                 let prism = |part: Vec<Vec3>| Core::Prism { base: lower(part), rise }.into();
                 polygon::convex_parts(outline).into_iter().map(prism).collect()
+            }
+            Form::Cloud { points, radius } => {
+                return points.iter().map(|point| Convex::ball(apply(&self.pose, point), *radius)).collect();
             }
             Form::Mesh(mesh) => {
                 let corner = |index: u32| apply(&self.pose, &mesh.vertices[index as usize]);

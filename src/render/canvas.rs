@@ -126,7 +126,9 @@ impl Canvas {
             Form::Capsule { from, to, radius } => self.capsule(&apply(&pose, from), &apply(&pose, to), *radius),
             Form::Cuboid { size } => ring(&rectangle(&(size / -2.0), &(size / 2.0))),
             Form::Polygon(corners) => ring(corners),
-            Form::Frustum { .. } | Form::Prism { .. } | Form::Mesh(_) => unreachable!("the scene is planar"),
+            Form::Frustum { .. } | Form::Prism { .. } | Form::Mesh(_) | Form::Cloud { .. } => {
+                unreachable!("the scene is planar")
+            }
         }
     }
 

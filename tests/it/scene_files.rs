@@ -117,7 +117,7 @@ fn mistakes_get_their_line_and_cause() {
         (BAR, "bounds", "bonds", 3, "did you mean `bounds`"),
         (BAR, "[10, 10]", "[10, 0]", 3, "greater than the first"),
         (BAR, "[10, 10]", "[10, inf]", 3, "finite"),
-        (BAR, "[0, 0], [10, 10]", "[0, 0, 0], [1, 1, 1]", 3, "not supported"),
+        (BAR, "[0, 0], [10, 10]", "[0, 0, 0], [1, 1, 0]", 3, "every axis"),
         (BAR, "[world]", "[world]\nmargin = -1", 3, "0 or more"),
         (BAR, "[world]", "[world]\nresolution = 0", 3, "above 0"),
         (BAR, "[world]", "[world]\nmap = 'a.map'", 4, "not both"),

@@ -4,6 +4,7 @@ mod moving_ai;
 mod occupancy;
 mod pixels;
 mod ros;
+mod voxels;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -15,13 +16,16 @@ use crate::{Error, Result, Scene};
 use occupancy::Rule;
 
 /// The formats, for messages.
-pub(super) const KINDS: &str = "a ROS map (.yaml), a Moving AI map (.map) or an image (.png, .pgm, .bmp, .jpg)";
+pub(super) const KINDS: &str =
+    "a ROS map (.yaml), a Moving AI map (.map, .3dmap), an array (.npy) or an image (.png, .pgm, .bmp, .jpg)";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum MapFormat {
     Ros,
     Image,
     MovingAi,
+    Voxels,
+    Array,
 }
 
 /// A map in the user's coordinates.
@@ -39,6 +43,8 @@ impl MapFormat {
             "yaml" | "yml" => Some(Self::Ros),
             "png" | "pgm" | "pbm" | "ppm" | "pnm" | "pam" | "bmp" | "jpg" | "jpeg" => Some(Self::Image),
             "map" => Some(Self::MovingAi),
+            "3dmap" => Some(Self::Voxels),
+            "npy" => Some(Self::Array),
             _ => None,
         }
     }
@@ -51,7 +57,7 @@ impl MapFormat {
         let [low, high] = Bounds::of_grid(&Grid { dims, pose, cell }).corners();
         let origin = World::origin_for(&low, &high);
         pose.translation.vector -= origin;
-        let map = Map::new(blocked, pose, cell, self == Self::MovingAi);
+        let map = Map::new(blocked, pose, cell, matches!(self, Self::MovingAi | Self::Array) && !dims.spatial);
         let world = World {
             spatial: dims.spatial,
             origin,
@@ -73,10 +79,12 @@ impl MapFormat {
                 let (blocked, warnings) = pixels::read(path, &Rule { unknown_is_free, ..Rule::default() })?;
                 Ok(Placed { blocked, pose: Pose::identity(), cell: options.resolution.unwrap_or(1.0), warnings })
             }
-            Self::MovingAi if options.unknown_is_free.is_some() => {
-                Err(Error::input("`unknown` applies to ROS maps and images; a Moving AI map has no unknown cells"))
+            _ if options.unknown_is_free.is_some() => {
+                Err(Error::input("`unknown` applies to ROS maps and images; this map has no unknown cells"))
             }
             Self::MovingAi => moving_ai::read(path),
+            Self::Voxels => voxels::moving_ai(path),
+            Self::Array => voxels::array(path, options.resolution.unwrap_or(1.0)),
         }
     }
 }

@@ -1,16 +1,47 @@
-//! Planar arms: a base and its `[[robot.link]]` tables.
+//! Arms: a base, `[[robot.link]]` tables or a URDF, and the loads that they hold.
 
 use std::sync::Arc;
 
 use super::table::{Table, Value};
-use super::{Names, robot, shape};
+use super::{Context, Names, described, robot, shape};
 use crate::Result;
+use crate::formats::urdf;
 use crate::geometry::{Pose, Solid, Vec3};
-use crate::scene::{Dof, DofKind, Frame, Goal, JointKind, Link, Robot, RobotKind, Tree, World};
+use crate::scene::{Dof, DofKind, Frame, Goal, JointKind, Link, Robot, RobotKind, Tree};
 
-pub(super) fn read(table: &Table, name: &str, world: &World) -> Result<Robot> {
-    let mut base = table.optional("base", shape::pose)?.unwrap_or_else(Pose::identity);
-    base.translation.vector -= world.origin;
+pub(super) fn read(table: &Table, name: &str, context: &mut Context) -> Result<Robot> {
+    let mut base = pose(table, "base", context)?;
+    base.translation.vector -= context.world.origin;
+    let mut arm = match table.get("urdf") {
+        Some(_) => described::read(table, name, base, context)?,
+        None => from_links(table, name, base, context)?,
+    };
+    for load in table.tables("load")? {
+        load.only(&["name", "link", "shape", "touches"])?;
+        let name = load.optional("name", Value::text)?.unwrap_or("load");
+        let parent = link_index(load.required("link")?, &arm)?;
+        let touches = load.optional("touches", Value::list)?.unwrap_or_default();
+        let touches: Vec<usize> = touches.into_iter().map(|link| link_index(link, &arm)).collect::<Result<_>>()?;
+        let solid = solid(load.required("shape")?, context)?;
+        urdf::attach(&mut arm, name, parent, solid, &touches).map_err(|error| load.error(error.to_string()))?;
+    }
+    for pair in table.optional("ignore", Value::list)?.unwrap_or_default() {
+        let [a, b] = pair.array("pairs of links, like [[\"a\", \"b\"]]")?;
+        arm.ignore.push([link_index(a, &arm)?, link_index(b, &arm)?]);
+    }
+    Ok(arm)
+}
+
+fn pose(table: &Table, key: &str, context: &Context) -> Result<Pose> {
+    Ok(table.optional(key, |value| shape::pose(value, context.world.spatial))?.unwrap_or_else(Pose::identity))
+}
+
+fn solid(value: Value, context: &mut Context) -> Result<Solid> {
+    Ok(Solid::new(shape::union(value, context)?, context.world.spatial))
+}
+
+fn from_links(table: &Table, name: &str, base: Pose, context: &mut Context) -> Result<Robot> {
+    table.refuse(&["srdf", "joints", "group", "hold"], "applies to an arm with a `urdf`")?;
     let mut arm = Robot {
         name: name.into(),
         kind: RobotKind::Arm,
@@ -23,18 +54,16 @@ pub(super) fn read(table: &Table, name: &str, world: &World) -> Result<Robot> {
     };
     let mut names = Names::default();
     for (link, number) in table.tables("link")?.iter().zip(1..) {
-        link.only(&["name", "parent", "joint", "origin", "limits", "max_speed", "shape"])?;
-        add_link(link, names.claim(link, format!("link {number}"))?, &Frame::world(base), &mut arm)?;
+        link.only(&["name", "parent", "joint", "origin", "limits", "max_speed", "max_acceleration", "shape"])?;
+        add_link(link, names.claim(link, format!("link {number}"))?, &Frame::world(base), &mut arm, context)?;
     }
     if arm.dofs.is_empty() {
-        return Err(table.error(format!("the arm `{name}` needs a [[robot.link]] with a joint that moves")));
+        return Err(
+            table.error(format!("the arm `{name}` needs a `urdf`, or a [[robot.link]] with a joint that moves"))
+        );
     }
     if arm.links.iter().all(|link| link.solid.is_none()) {
         return Err(table.error(format!("no link of the arm `{name}` has a `shape`")));
-    }
-    for pair in table.optional("ignore", Value::list)?.unwrap_or_default() {
-        let [a, b] = pair.array("pairs of links, like [[\"a\", \"b\"]]")?;
-        arm.ignore.push([link_index(a, &arm)?, link_index(b, &arm)?]);
     }
     Ok(arm)
 }
@@ -44,7 +73,7 @@ pub(super) fn link_index(name: Value, robot: &Robot) -> Result<usize> {
     name.index_in("link", &robot.links.iter().map(|link| &*link.name).collect::<Vec<_>>())
 }
 
-fn add_link(table: &Table, name: String, base: &Frame, arm: &mut Robot) -> Result<()> {
+fn add_link(table: &Table, name: String, base: &Frame, arm: &mut Robot, context: &mut Context) -> Result<()> {
     if name == "base" {
         return Err(table.required("name")?.error("the name `base` stands for the arm's base; choose another"));
     }
@@ -55,7 +84,7 @@ fn add_link(table: &Table, name: String, base: &Frame, arm: &mut Robot) -> Resul
         }
         None => arm.links.len().checked_sub(1),
     };
-    let origin = table.optional("origin", shape::pose)?.unwrap_or_else(Pose::identity);
+    let origin = pose(table, "origin", context)?;
     let mut frame = parent.map_or(base, |parent| &arm.links[parent].frame).then(&origin);
     if let Some((joint, kind)) = joint(table)? {
         frame = arm.tree.push(&frame, joint, arm.dofs.len());
@@ -63,10 +92,10 @@ fn add_link(table: &Table, name: String, base: &Frame, arm: &mut Robot) -> Resul
             name: name.clone(),
             kind,
             max_speed: robot::speed(table, "max_speed")?,
-            max_acceleration: None,
+            max_acceleration: table.optional("max_acceleration", Value::positive)?,
         });
     }
-    let solid = table.optional("shape", shape::union)?.map(|shapes| Arc::new(Solid::new(shapes, false)));
+    let solid = table.optional("shape", |value| solid(value, context))?.map(Arc::new);
     arm.links.push(Link { name, parent, frame, solid });
     Ok(())
 }
@@ -89,7 +118,7 @@ fn joint(table: &Table) -> Result<Option<(JointKind, DofKind)>> {
             Some((JointKind::Revolute, DofKind::Wrapping))
         }
         _ => {
-            table.refuse(&["limits", "max_speed"], "does not apply to a fixed joint")?;
+            table.refuse(&["limits", "max_speed", "max_acceleration"], "does not apply to a fixed joint")?;
             None
         }
     })

@@ -6,9 +6,10 @@ use super::table::{Table, Value};
 use super::{arm, shape};
 use crate::Result;
 use crate::geometry::Vec3;
-use crate::scene::{Goal, Robot, Target, World};
+use crate::scene::{Attitude, Goal, Robot, Target, World};
 
 const DEFAULT_TOLERANCE: f64 = 0.02;
+const DEFAULT_ANGLE_TOLERANCE: f64 = 0.02;
 
 pub(super) fn read(table: &Table, robot: &mut Robot, world: &World) -> Result<()> {
     let start = table.required("start")?;
@@ -40,16 +41,28 @@ fn configuration(goal: Value, robot: &Robot, world: &World) -> Result<Vec<Option
 }
 
 fn target(table: &Table, robot: &Robot, world: &World) -> Result<Target> {
-    table.only(&["link", "point", "at", "tolerance"])?;
+    table.only(&["link", "point", "at", "tolerance", "rpy", "quaternion", "angle_tolerance"])?;
+    if !world.spatial {
+        table.refuse(&["rpy", "quaternion"], shape::NEEDS_SPACE)?;
+    }
     let link = match table.get("link") {
         None if robot.links.len() == 1 => 0,
         _ => arm::link_index(table.required("link")?, robot)?,
     };
     Ok(Target {
         link,
-        point: table.optional("point", shape::point)?.unwrap_or_else(Vec3::zeros),
-        at: shape::point(table.required("at")?)? - world.origin,
+        point: table.optional("point", |point| shape::point(point, world.spatial))?.unwrap_or_else(Vec3::zeros),
+        at: shape::point(table.required("at")?, world.spatial)? - world.origin,
         tolerance: table.optional("tolerance", Value::positive)?.unwrap_or(DEFAULT_TOLERANCE),
-        attitude: None,
+        attitude: attitude(table)?,
     })
+}
+
+fn attitude(table: &Table) -> Result<Option<Attitude>> {
+    let Some(rotation) = shape::rotation(table)? else {
+        return table.refuse(&["angle_tolerance"], "applies to a target with `rpy` or `quaternion`").map(|_| None);
+    };
+    let angles = table.optional("angle_tolerance", |value| value.for_each_of(3, Value::positive))?;
+    let tolerance = angles.map_or(Vec3::repeat(DEFAULT_ANGLE_TOLERANCE), Vec3::from_vec);
+    Ok(Some(Attitude { rotation, tolerance: tolerance.map(|angle| angle.min(std::f64::consts::PI)) }))
 }

@@ -1,6 +1,7 @@
 //! The scene file (TOML), as `docs/scene-format.md` describes it. Each kind of table has a module.
 
 mod arm;
+mod described;
 mod ends;
 mod robot;
 mod shape;
@@ -8,12 +9,15 @@ mod table;
 mod world;
 
 use std::path::{Path, PathBuf};
+use std::rc::Rc;
 
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::LoadOptions;
-use crate::{Result, Scene};
-use table::Table;
+use super::urdf::Description;
+use super::{LoadOptions, files};
+use crate::scene::World;
+use crate::{Error, Result, Scene};
+use table::{Table, Value};
 
 const VERSION: u64 = 1;
 const NOT_SUPPORTED: &str = "is not supported by this version of wayfield";
@@ -29,18 +33,46 @@ pub(super) fn parse(text: &str, file: &Path, options: &LoadOptions, sources: &mu
     })?;
     root.refuse(&["object", "task"], NOT_SUPPORTED)?.only(&["version", "world", "obstacle", "robot"])?;
 
-    let mut scene = world::read(&root, file, options, sources)?;
+    let Scene { world, warnings, .. } = world::read(&root, file, options, sources)?;
+    let mut context = Context { world, file, sources, warnings, descriptions: FxHashMap::default() };
     let mut names = Names::default();
-    for (table, number) in root.tables("obstacle")?.iter().zip(1..) {
-        let name = names.claim(table, format!("obstacle {number}"))?;
-        scene.world.obstacles.push(world::obstacle(table, name, &scene.world)?);
+    let [obstacle_tables, robot_tables] = [root.tables("obstacle")?, root.tables("robot")?];
+    for (table, number) in obstacle_tables.iter().zip(1..) {
+        let obstacle = world::obstacle(table, names.claim(table, format!("obstacle {number}"))?, &mut context)?;
+        context.world.obstacles.push(obstacle);
     }
-    let robots = root.tables("robot")?;
-    for (table, number) in robots.iter().zip(1..) {
-        let name = names.claim(table, if robots.len() == 1 { "robot".into() } else { format!("robot {number}") })?;
-        scene.robots.push(robot::read(table, &name, &scene.world)?);
+    let mut robots = Vec::new();
+    for (table, number) in robot_tables.iter().zip(1..) {
+        let default = if robot_tables.len() == 1 { "robot".into() } else { format!("robot {number}") };
+        robots.push(robot::read(table, &names.claim(table, default)?, &mut context)?);
     }
-    Ok(scene)
+    for (table, obstacle) in obstacle_tables.iter().zip(&mut context.world.obstacles) {
+        obstacle.may_touch = world::may_touch(table, &robots)?;
+    }
+    Ok(Scene { world: context.world, robots, warnings: context.warnings })
+}
+
+/// What the readers of the tables share.
+struct Context<'a> {
+    world: World,
+    file: &'a Path,
+    /// The other files that were read.
+    sources: &'a mut Vec<PathBuf>,
+    warnings: Vec<String>,
+    /// By the values of `urdf` and `srdf`.
+    descriptions: FxHashMap<(String, Option<String>), Rc<Description>>,
+}
+
+impl Context<'_> {
+    /// Reads the file that `name` names.
+    fn read<T>(&mut self, name: Value, read: impl FnOnce(&Path) -> Result<T>) -> Result<T> {
+        let path = files::beside(self.file, name.text()?);
+        self.sources.push(path.clone());
+        read(&path).map_err(|error| match error {
+            Error::Io { .. } => name.error(format!("cannot read {error}")),
+            other => other.in_file(&path),
+        })
+    }
 }
 
 /// The names in use. Messages and plans tell bodies apart by name alone.
@@ -50,7 +82,7 @@ struct Names(FxHashSet<String>);
 impl Names {
     /// The table's `name`, or `default`, provided that it is new.
     fn claim(&mut self, table: &Table, default: String) -> Result<String> {
-        let name = table.optional("name", table::Value::text)?.map_or(default, str::to_owned);
+        let name = table.optional("name", Value::text)?.map_or(default, str::to_owned);
         if self.0.insert(name.clone()) {
             return Ok(name);
         }

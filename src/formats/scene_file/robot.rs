@@ -1,29 +1,33 @@
 //! `[[robot]]`: picks the reader for its kind, and reads the mobile kinds.
 
 use super::table::{Table, Value};
-use super::{NOT_SUPPORTED, arm, ends, shape};
+use super::{Context, NOT_SUPPORTED, arm, ends, shape};
 use crate::Result;
-use crate::scene::{Robot, World};
+use crate::scene::Robot;
 
-const COMMON_KEYS: [&str; 5] = ["name", "kind", "start", "goal", "target"];
+const COMMON_KEYS: [&str; 6] = ["name", "kind", "start", "goal", "target", "max_acceleration"];
 
 struct Kind {
     name: &'static str,
     keys: &'static [&'static str],
-    read: fn(&Table, &str, &World) -> Result<Robot>,
+    read: fn(&Table, &str, &mut Context) -> Result<Robot>,
 }
 
 const KINDS: [Kind; 3] = [
     Kind { name: "translating", keys: &["shape", "max_speed"], read: translating },
     Kind { name: "rigid", keys: &["shape", "max_speed", "max_turn_rate"], read: rigid },
-    Kind { name: "arm", keys: &["base", "link", "ignore"], read: arm::read },
+    Kind {
+        name: "arm",
+        keys: &["base", "link", "ignore", "load", "urdf", "srdf", "joints", "group", "hold"],
+        read: arm::read,
+    },
 ];
 
-pub(super) fn read(table: &Table, name: &str, world: &World) -> Result<Robot> {
+pub(super) fn read(table: &Table, name: &str, context: &mut Context) -> Result<Robot> {
     if let Some(kind) = table.get("kind").filter(|kind| matches!(kind.text(), Ok("car"))) {
         return Err(kind.error(format!("a `car` {NOT_SUPPORTED}")));
     }
-    table.refuse(&["urdf", "srdf", "joints", "priority"], NOT_SUPPORTED)?;
+    table.refuse(&["priority"], NOT_SUPPORTED)?;
     let mut keys = COMMON_KEYS.to_vec();
     for key in KINDS.iter().flat_map(|kind| kind.keys) {
         if !keys.contains(key) {
@@ -35,8 +39,12 @@ pub(super) fn read(table: &Table, name: &str, world: &World) -> Result<Robot> {
     keys.retain(|key| !COMMON_KEYS.contains(key) && !kind.keys.contains(key));
     table.refuse(&keys, &format!("does not apply to a robot of kind \"{}\"", kind.name))?;
 
-    let mut robot = (kind.read)(table, name, world)?;
-    ends::read(table, &mut robot, world)?;
+    let mut robot = (kind.read)(table, name, context)?;
+    let limits = table.optional("max_acceleration", |value| value.for_each_of(robot.dofs.len(), Value::positive))?;
+    for (dof, limit) in robot.dofs.iter_mut().zip(limits.unwrap_or_default()) {
+        dof.max_acceleration = Some(dof.max_acceleration.map_or(limit, |own| own.min(limit)));
+    }
+    ends::read(table, &mut robot, &context.world)?;
     Ok(robot)
 }
 
@@ -45,19 +53,19 @@ pub(super) fn speed(table: &Table, key: &str) -> Result<f64> {
     Ok(table.optional(key, Value::positive)?.unwrap_or(1.0))
 }
 
-fn translating(table: &Table, name: &str, world: &World) -> Result<Robot> {
-    mobile(table, name, world, None)
+fn translating(table: &Table, name: &str, context: &mut Context) -> Result<Robot> {
+    mobile(table, name, context, None)
 }
 
-fn rigid(table: &Table, name: &str, world: &World) -> Result<Robot> {
+fn rigid(table: &Table, name: &str, context: &mut Context) -> Result<Robot> {
     table.required("shape")?;
-    mobile(table, name, world, Some(speed(table, "max_turn_rate")?))
+    mobile(table, name, context, Some(speed(table, "max_turn_rate")?))
 }
 
-fn mobile(table: &Table, name: &str, world: &World, max_turn_rate: Option<f64>) -> Result<Robot> {
-    if world.bounds.is_none() {
+fn mobile(table: &Table, name: &str, context: &mut Context, max_turn_rate: Option<f64>) -> Result<Robot> {
+    if context.world.bounds.is_none() {
         return Err(table.error(format!("`{name}` moves freely, so [world] needs `bounds` or a `map`")));
     }
-    let shapes = table.optional("shape", shape::union)?.unwrap_or_default();
-    Ok(Robot::mobile(name, shapes, world.spatial, speed(table, "max_speed")?, max_turn_rate))
+    let shapes = table.optional("shape", |value| shape::union(value, context))?.unwrap_or_default();
+    Ok(Robot::mobile(name, shapes, context.world.spatial, speed(table, "max_speed")?, max_turn_rate))
 }

@@ -64,6 +64,10 @@ impl<'a> Table<'a> {
         Some(Value::new(self.place.text, key.get_ref(), value))
     }
 
+    pub fn values(&self) -> impl Iterator<Item = Value<'a>> {
+        self.entries.iter().map(|(key, value)| Value::new(self.place.text, key.get_ref(), value))
+    }
+
     pub fn required(&self, key: &str) -> Result<Value<'a>> {
         self.get(key).ok_or_else(|| self.error(format!("this {} needs `{key}`", self.key)))
     }
@@ -171,6 +175,15 @@ impl<'a> Value<'a> {
 
     pub fn not_negative(self) -> Result<f64> {
         self.blame(numbers::not_negative(self.key, self.any_number()?))
+    }
+
+    /// `count` numbers, from a list of so many or from one that stands for all.
+    pub fn for_each_of(self, count: usize, read: fn(Self) -> Result<f64>) -> Result<Vec<f64>> {
+        let items = if self.is_list() { self.list()? } else { vec![self; count] };
+        if items.len() != count {
+            return Err(self.error(format!("`{}` needs one number or {count}, and has {}", self.key, items.len())));
+        }
+        items.into_iter().map(read).collect()
     }
 
     /// A list of exactly `N` values, laid out like `layout`.

@@ -4,11 +4,11 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::table::{Table, Value};
-use super::{NOT_SUPPORTED, shape};
+use super::{Context, NOT_SUPPORTED, shape};
 use crate::formats::maps::{self, MapFormat};
 use crate::formats::{LoadOptions, files};
 use crate::geometry::{Solid, Vec3};
-use crate::scene::{Bounds, Obstacle, World};
+use crate::scene::{Bounds, Obstacle, Robot, World};
 use crate::{Error, Result, Scene};
 
 /// The scene with its bounds or its map, and as yet no obstacles or robots.
@@ -32,10 +32,10 @@ pub(super) fn read(root: &Table, file: &Path, options: &LoadOptions, sources: &m
             Err(get("unknown").map_or_else(|| Error::input(cause), |value| value.error(cause)))
         }
         (None, bounds) => {
-            let [low, high] = bounds.map_or_else(|| first_base(root).map(|base| [base; 2]), corners)?;
+            let ([low, high], spatial) = bounds.map_or_else(|| around_arms(root), corners)?;
             let origin = World::origin_for(&low, &high);
             let world = World {
-                spatial: false,
+                spatial,
                 origin,
                 bounds: bounds.map(|_| Bounds::between(low - origin, high - origin)),
                 map: None,
@@ -58,30 +58,43 @@ fn map(name: Value, file: &Path, options: &LoadOptions, sources: &mut Vec<PathBu
     })
 }
 
-fn corners(bounds: Value) -> Result<[Vec3; 2]> {
-    let [low, high] = bounds.array("[[least x, least y], [greatest x, greatest y]]")?;
-    if low.list().is_ok_and(|numbers| numbers.len() == 3) {
-        return Err(bounds.error(format!("a world in three dimensions {NOT_SUPPORTED}")));
+/// The corners, and whether they lie in space.
+fn corners(bounds: Value) -> Result<([Vec3; 2], bool)> {
+    let [low, high] = bounds.array("[[least x, least y], [greatest x, greatest y]], with z in space")?;
+    let spatial = low.list().is_ok_and(|numbers| numbers.len() == 3);
+    let (low, high) = (shape::point(low, spatial)?, shape::point(high, spatial)?);
+    if low.x >= high.x || low.y >= high.y || spatial && low.z >= high.z {
+        return Err(bounds.error("the second corner of `bounds` must be greater than the first on every axis"));
     }
-    let (low, high) = (shape::point(low)?, shape::point(high)?);
-    if low.x >= high.x || low.y >= high.y {
-        return Err(bounds.error("the second corner of `bounds` must be greater than the first in x and in y"));
-    }
-    Ok([low, high])
+    Ok(([low, high], spatial))
 }
 
-/// Where the first robot stands: all that locates a scene of arms without bounds.
-fn first_base(root: &Table) -> Result<Vec3> {
+/// Likewise for a scene of arms without bounds: the first one's base locates it, and a URDF puts it in space.
+fn around_arms(root: &Table) -> Result<([Vec3; 2], bool)> {
     let robots = root.tables("robot")?;
     let first = robots.first().ok_or_else(|| Error::input("the scene is empty: give [world] `bounds` or a `map`"))?;
-    let base = first.get("base").and_then(|base| shape::pose(base).ok());
-    Ok(base.map_or(Vec3::zeros(), |base| base.translation.vector))
+    let spatial = robots.iter().any(|robot| robot.get("urdf").is_some());
+    let base = first.get("base").and_then(|base| shape::pose(base, spatial).ok());
+    Ok(([base.map_or(Vec3::zeros(), |base| base.translation.vector); 2], spatial))
 }
 
-pub(super) fn obstacle(table: &Table, name: String, world: &World) -> Result<Obstacle> {
-    table.refuse(&["motion"], NOT_SUPPORTED)?.only(&["name", "shape"])?;
-    let mut shapes = shape::union(table.required("shape")?)?;
+pub(super) fn obstacle(table: &Table, name: String, context: &mut Context) -> Result<Obstacle> {
+    table.refuse(&["motion"], NOT_SUPPORTED)?.only(&["name", "shape", "may_touch"])?;
+    let mut shapes = shape::union(table.required("shape")?, context)?;
     // The origin is near the shapes and a whole number, so this loses nothing however far both are.
-    shapes.iter_mut().for_each(|shape| shape.pose.translation.vector -= world.origin);
-    Ok(Obstacle { name, solid: Arc::new(Solid::new(shapes, world.spatial)), may_touch: Vec::new() })
+    shapes.iter_mut().for_each(|shape| shape.pose.translation.vector -= context.world.origin);
+    Ok(Obstacle { name, solid: Arc::new(Solid::new(shapes, context.world.spatial)), may_touch: Vec::new() })
+}
+
+/// The links that an obstacle's `may_touch` names: as "robot/link", or as "link" for that link of every robot.
+pub(super) fn may_touch(table: &Table, robots: &[Robot]) -> Result<Vec<[String; 2]>> {
+    let links =
+        || robots.iter().flat_map(|robot| robot.links.iter().map(|link| [robot.name.clone(), link.name.clone()]));
+    let mut chosen = Vec::new();
+    for value in table.optional("may_touch", Value::list)?.unwrap_or_default() {
+        let known: Vec<String> = links().flat_map(|link| [link[1].clone(), link.join("/")]).collect();
+        let name = &known[value.index_in("link", &Vec::from_iter(known.iter().map(String::as_str)))?];
+        chosen.extend(links().filter(|link| link[1] == *name || link.join("/") == *name));
+    }
+    Ok(chosen)
 }

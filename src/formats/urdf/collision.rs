@@ -16,8 +16,10 @@ enum Geometry {
     Mesh(usize, Vec3),
 }
 
-/// The solid of each of `links`, and the mesh files that were read.
-pub(super) fn solids(links: &[Element], urdf: &Path) -> Result<(Vec<Option<Arc<Solid>>>, Vec<PathBuf>)> {
+/// The solid of each link, and the mesh files that were read.
+type Solids = (Vec<Option<Arc<Solid>>>, Vec<PathBuf>);
+
+pub(super) fn solids(links: &[Element], urdf: &Path) -> Result<Solids> {
     let mut paths = Vec::new();
     let mut parts = Vec::new();
     for link in links {
@@ -86,7 +88,7 @@ fn find(name: &str, urdf: &Path) -> Option<PathBuf> {
     if packaged.is_none() && direct.is_file() {
         return Some(direct);
     }
-    let urdf = std::path::absolute(urdf).ok()?;
+    let urdf = std::fs::canonicalize(urdf).or_else(|_| std::path::absolute(urdf)).ok()?;
     let above = || urdf.ancestors().skip(1).map(Path::to_owned);
     let listed =
         |variable: &str| Vec::from_iter(std::env::split_paths(&std::env::var_os(variable).unwrap_or_default()));

@@ -40,18 +40,22 @@ pub(crate) struct Description {
 
 impl Description {
     pub fn load(urdf: &Path, srdf: Option<&Path>) -> Result<Self> {
-        let mut description = Self::parse(&read(urdf)?, urdf)?;
+        let mut description = Self::parse(&read(urdf)?, urdf).map_err(|error| error.in_file(urdf))?;
         if let Some(path) = srdf {
-            description.semantics = Some(srdf::parse(&read(path)?, &description).map_err(|e| e.in_file(path))?);
+            description.add_srdf(&read(path)?).map_err(|error| error.in_file(path))?;
             description.sources.push(path.to_owned());
         }
         Ok(description)
     }
 
-    /// Reads the `text` of the URDF at `path`.
-    pub fn parse(text: &str, path: &Path) -> Result<Self> {
-        let document = xml::parse(text).map_err(|error| error.in_file(path))?;
-        Self::from_root(Element(document.root_element()), path).map_err(|error| error.in_file(path))
+    /// Reads the `text` of a URDF, whose meshes are sought from `path`.
+    pub(super) fn parse(text: &str, path: &Path) -> Result<Self> {
+        Self::from_root(Element(xml::parse(text)?.root_element()), path)
+    }
+
+    pub(super) fn add_srdf(&mut self, text: &str) -> Result<()> {
+        self.semantics = Some(srdf::parse(text, self)?);
+        Ok(())
     }
 
     fn from_root(root: Element, path: &Path) -> Result<Self> {
@@ -84,6 +88,15 @@ impl Description {
         words::index("joint", name, self.joints.iter().map(|joint| &*joint.name))
     }
 
+    pub(super) fn all_joints(&self) -> impl Iterator<Item = usize> {
+        0..self.joints.len()
+    }
+
+    /// The names of `joints`, in file order.
+    pub(super) fn joint_names(&self, joints: impl Iterator<Item = usize>) -> Vec<&str> {
+        std::collections::BTreeSet::from_iter(joints).into_iter().map(|joint| &*self.joints[joint].name).collect()
+    }
+
     pub fn has_srdf(&self) -> bool {
         self.semantics.is_some()
     }
@@ -96,7 +109,8 @@ impl Description {
     }
 }
 
-fn read(path: &Path) -> Result<String> {
+/// The text of a URDF or SRDF.
+pub(super) fn read(path: &Path) -> Result<String> {
     let text = files::read_text(path, 256 * MIB)?;
     if files::extension(path) == "xacro" { Err(Error::input(xml::XACRO).in_file(path)) } else { Ok(text) }
 }

@@ -1,0 +1,218 @@
+//! Point clouds from PCD and PLY files. Both are a text header and then a table with a row for each point.
+
+use std::path::Path;
+
+use super::files::{self, MIB};
+use super::numbers;
+use super::scalar::Scalar;
+use crate::budget::ensure_fits;
+use crate::geometry::{Node, Vec3};
+use crate::{Error, Result};
+
+/// The points of a cloud. Those that a sensor marks as missing, by NaN or infinity, are left out.
+pub(super) fn read(path: &Path) -> Result<Vec<Vec3>> {
+    let parse = match &*files::extension(path) {
+        "pcd" => pcd,
+        "ply" => ply,
+        _ => return Err(Error::input("a cloud must be a .pcd or .ply file").in_file(path)),
+    };
+    let usable = |mut points: Vec<Vec3>| {
+        points.retain(|point| point.iter().all(|value| value.is_finite()));
+        points.iter().flatten().try_for_each(|&value| numbers::finite("point", value).map(drop))?;
+        ensure_fits(&format!("a cloud of {} points", points.len()), (3 * points.len() * size_of::<Node>()) as f64)?;
+        if points.is_empty() { Err(Error::input("the cloud has no points")) } else { Ok(points) }
+    };
+    parse(Lines { rest: &files::read_bytes(path, 4096 * MIB)?, number: 0 })
+        .and_then(usable)
+        .map_err(|e| e.in_file(path))
+}
+
+/// The lines at the start of a file that may go on in binary.
+struct Lines<'a> {
+    rest: &'a [u8],
+    number: usize,
+}
+
+impl<'a> Lines<'a> {
+    /// The words of the next line that has any.
+    fn words(&mut self) -> Result<Vec<&'a str>> {
+        while let Some(line) = self.rest.split_inclusive(|&byte| byte == b'\n').next() {
+            (self.rest, self.number) = (&self.rest[line.len()..], self.number + 1);
+            let text = line.utf8_chunks().next().map_or("", |chunk| chunk.valid());
+            if !text.trim().is_empty() {
+                return Ok(text.split_whitespace().collect());
+            }
+        }
+        Err(cut_short())
+    }
+
+    fn error(&self, cause: impl Into<String>) -> Error {
+        Error::input(cause).at_line(self.number)
+    }
+
+    fn count(&self, word: &str) -> Result<usize> {
+        word.parse::<u32>().map(|count| count as usize).map_err(|_| self.error(format!("`{word}` is no count")))
+    }
+}
+
+fn cut_short() -> Error {
+    Error::input("the file ends before all its points are given")
+}
+
+/// A named run of `count` numbers in each row.
+struct Column<'a> {
+    name: &'a str,
+    scalar: Scalar,
+    count: usize,
+}
+
+#[derive(Default)]
+struct Table<'a> {
+    rows: usize,
+    columns: Vec<Column<'a>>,
+}
+
+/// The bytes that `columns` take in a row.
+fn width(columns: &[Column]) -> usize {
+    columns.iter().map(|column| column.scalar.size * column.count).sum()
+}
+
+impl Table<'_> {
+    /// Which columns hold x, y and z.
+    fn axes(&self) -> Result<[usize; 3]> {
+        let find = |axis: &str| self.columns.iter().position(|column| column.name == axis && column.count > 0);
+        let [Some(x), Some(y), Some(z)] = ["x", "y", "z"].map(find) else {
+            return Err(Error::input("the points need the fields x, y and z"));
+        };
+        Ok([x, y, z])
+    }
+
+    fn text(&self, mut lines: Lines) -> Result<Vec<Vec3>> {
+        let places = self.axes()?.map(|axis| self.columns[..axis].iter().map(|column| column.count).sum::<usize>());
+        let point = |_| {
+            let words = lines.words()?;
+            match places.map(|place| words.get(place)?.parse().ok()) {
+                [Some(x), Some(y), Some(z)] => Ok(Vec3::new(x, y, z)),
+                _ => Err(lines.error("this point lacks a number for x, y or z")),
+            }
+        };
+        (0..self.rows).map(point).collect()
+    }
+
+    /// Reads `data`, which is stored row after row, or else column after column.
+    fn binary(&self, data: &[u8], by_rows: bool) -> Result<Vec<Vec3>> {
+        let axes = self.axes()?;
+        if data.len() / width(&self.columns) < self.rows {
+            return Err(cut_short());
+        }
+        let runs = axes.map(|axis| {
+            let (before, scalar) = (width(&self.columns[..axis]), self.columns[axis].scalar);
+            match by_rows {
+                true => (before, width(&self.columns), scalar),
+                false => (before * self.rows, width(&self.columns[axis..=axis]), scalar),
+            }
+        });
+        Ok((0..self.rows)
+            .map(|row| runs.map(|(first, step, scalar)| scalar.read(&data[first + row * step..])).into())
+            .collect())
+    }
+}
+
+fn pcd(mut lines: Lines) -> Result<Vec<Vec3>> {
+    let (mut names, mut sizes, mut kinds, mut counts) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+    let (mut points, mut across, mut down) = (None, 0, 1);
+    let encoding = loop {
+        match &lines.words()?[..] {
+            ["FIELDS" | "COLUMNS", rest @ ..] => names = rest.to_vec(),
+            ["TYPE", rest @ ..] => kinds = rest.iter().flat_map(|kind| kind.chars().next()).collect(),
+            ["SIZE", rest @ ..] => sizes = rest.iter().map(|word| lines.count(word)).collect::<Result<_>>()?,
+            ["COUNT", rest @ ..] => counts = rest.iter().map(|word| lines.count(word)).collect::<Result<_>>()?,
+            ["WIDTH", count] => across = lines.count(count)?,
+            ["HEIGHT", count] => down = lines.count(count)?,
+            ["POINTS", count] => points = Some(lines.count(count)?),
+            ["DATA", encoding] => break *encoding,
+            [word, ..] if word.starts_with('#') || ["VERSION", "VIEWPOINT"].contains(word) => {}
+            _ => return Err(lines.error("this is no line of a PCD header")),
+        }
+    };
+    let column = |(k, name)| {
+        let scalar = Scalar::new(kinds.get(k)?.to_ascii_lowercase(), *sizes.get(k)?, false)?;
+        Some(Column { name, scalar, count: counts.get(k).copied().unwrap_or(1) })
+    };
+    let columns: Option<Vec<_>> = names.into_iter().enumerate().map(column).collect();
+    let columns = columns.ok_or_else(|| Error::input("each of the FIELDS needs a known SIZE and TYPE"))?;
+    let table = Table { rows: points.unwrap_or(across.saturating_mul(down)), columns };
+    match encoding {
+        "ascii" => table.text(lines),
+        "binary" => table.binary(lines.rest, true),
+        "binary_compressed" => table.binary(&unpack(lines.rest).ok_or_else(cut_short)?, false),
+        _ => Err(lines.error("DATA must be ascii, binary or binary_compressed")),
+    }
+}
+
+/// Undoes LZF: after the packed and the plain size come runs of bytes, and references to earlier ones.
+fn unpack(data: &[u8]) -> Option<Vec<u8>> {
+    let packed = u32::from_le_bytes(*data.first_chunk()?) as usize;
+    let mut bytes = data.get(8..)?.get(..packed)?.iter().copied();
+    let mut plain = Vec::new();
+    while let Some(control) = bytes.next().map(usize::from) {
+        if control < 32 {
+            plain.extend(bytes.by_ref().take(control + 1));
+            continue;
+        }
+        let length = 2 + (control >> 5) + if control >> 5 == 7 { usize::from(bytes.next()?) } else { 0 };
+        let from = plain.len().checked_sub(((control & 31) << 8) + usize::from(bytes.next()?) + 1)?;
+        (from..from + length).for_each(|at| plain.push(plain[at]));
+    }
+    Some(plain)
+}
+
+fn ply(mut lines: Lines) -> Result<Vec<Vec3>> {
+    if lines.words()? != ["ply"] {
+        return Err(lines.error("not a PLY file, which starts with `ply`"));
+    }
+    let mut format = "ascii";
+    // The elements up to the vertices. What follows them, such as faces, is not read.
+    let mut tables: Vec<Table> = Vec::new();
+    let (mut found, mut past) = (false, false);
+    loop {
+        match lines.words()?[..] {
+            ["format", name @ ("ascii" | "binary_little_endian" | "binary_big_endian"), _] => format = name,
+            ["element", ..] if found => past = true,
+            ["element", name, count] => {
+                found = name == "vertex";
+                tables.push(Table { rows: lines.count(count)?, ..Table::default() });
+            }
+            ["property", ..] if past => {}
+            ["property", "list", ..] => return Err(lines.error("a list in or before the vertices is not supported")),
+            ["property", kind, name] => {
+                let scalar = ply_scalar(kind, format == "binary_big_endian");
+                let (scalar, table) = scalar.zip(tables.last_mut()).ok_or_else(|| lines.error("unknown property"))?;
+                table.columns.push(Column { name, scalar, count: 1 });
+            }
+            ["comment" | "obj_info", ..] => {}
+            ["end_header"] => break,
+            _ => return Err(lines.error("this is no line of a PLY header")),
+        }
+    }
+    let vertices = tables.pop().filter(|_| found).ok_or_else(|| Error::input("there is no element `vertex`"))?;
+    if format == "ascii" {
+        tables.iter().flat_map(|table| 0..table.rows).try_for_each(|_| lines.words().map(drop))?;
+        return vertices.text(lines);
+    }
+    let before: usize = tables.iter().map(|table| table.rows * width(&table.columns)).sum();
+    vertices.binary(lines.rest.get(before..).ok_or_else(cut_short)?, true)
+}
+
+fn ply_scalar(name: &str, big_endian: bool) -> Option<Scalar> {
+    let whole = if name.starts_with('u') { 'u' } else { 'i' };
+    let (kind, size) = match name.trim_start_matches('u') {
+        "char" | "int8" => (whole, 1),
+        "short" | "int16" => (whole, 2),
+        "int" | "int32" => (whole, 4),
+        "float" | "float32" => ('f', 4),
+        "double" | "float64" => ('f', 8),
+        _ => return None,
+    };
+    Scalar::new(kind, size, big_endian)
+}

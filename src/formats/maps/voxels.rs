@@ -1,0 +1,61 @@
+//! Maps in space: those of the Moving AI benchmarks (Brewer and Sturtevant 2018), and NumPy arrays.
+
+use std::path::Path;
+
+use super::{BLOCKED, Placed, fill_row};
+use crate::formats::files::{self, MIB};
+use crate::formats::npy;
+use crate::geometry::{Bitmap, Dims, Pose};
+use crate::{Error, Result};
+
+/// `voxel X Y Z`, and then a line for each blocked voxel.
+pub(super) fn moving_ai(path: &Path) -> Result<Placed> {
+    let text = files::read_text(path, 4096 * MIB)?;
+    let mut lines = text.lines().map(str::trim).zip(1..).filter(|(line, _)| !line.is_empty());
+    let [x, y, z] = lines
+        .next()
+        .and_then(|(line, _)| triple(line.strip_prefix("voxel")?))
+        .ok_or_else(|| Error::input("not a Moving AI voxel map, which starts with `voxel X Y Z`").at_line(1))?;
+    let dims = Dims::spatial(x, y, z);
+    dims.ensure_fits(0.125 * x.div_ceil(64) as f64 * 64.0 / x as f64)?;
+    let mut blocked = Bitmap::new(dims);
+    for (text, line) in lines {
+        let cell = triple(text).filter(|cell| (0..3).all(|k| cell[k] < dims.size[k]));
+        let stray = || Error::input(format!("this is not the `x y z` of a voxel in a map of {dims}")).at_line(line);
+        blocked.set(cell.ok_or_else(stray)?, true);
+    }
+    // Cell centres are whole numbers.
+    Ok(Placed { blocked, pose: Pose::translation(-0.5, -0.5, -0.5), cell: 1.0, warnings: Vec::new() })
+}
+
+fn triple(text: &str) -> Option<[usize; 3]> {
+    let mut words = text.split_ascii_whitespace();
+    let mut number = || words.next()?.parse().ok();
+    Some([number()?, number()?, number()?]).filter(|_| words.next().is_none())
+}
+
+/// An array indexed `[z, y, x]` or `[y, x]`, in which all but zero is blocked.
+pub(super) fn array(path: &Path, cell: f64) -> Result<Placed> {
+    let bytes = files::read_bytes(path, 8192 * MIB)?;
+    let array = npy::parse(&bytes)?;
+    let dims = match array.shape[..] {
+        [y, x] => Dims::planar(x, y),
+        [z, y, x] => Dims::spatial(x, y, z),
+        _ => return Err(Error::input(format!("a map has 2 or 3 axes, and this array has {}", array.shape.len()))),
+    };
+    dims.ensure_fits(0.125)?;
+    let [width, height, depth] = dims.size;
+    let is_blocked = |index: usize| array.scalar.read(&array.data[index * array.scalar.size..]) != 0.0;
+    let blocked = if array.fortran_order {
+        Bitmap::from_fn(dims, |[x, y, z]| is_blocked((x * height + y) * depth + z))
+    } else if array.scalar.size == 1 {
+        let mut blocked = Bitmap::new(dims);
+        for (row, cells) in array.data.chunks(width).enumerate() {
+            fill_row(&mut blocked, row, cells, |&value| if value == 0 { 0 } else { BLOCKED });
+        }
+        blocked
+    } else {
+        Bitmap::from_fn(dims, |cell| is_blocked(dims.index(cell)))
+    };
+    Ok(Placed { blocked, pose: Pose::identity(), cell, warnings: Vec::new() })
+}
