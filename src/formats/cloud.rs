@@ -119,7 +119,7 @@ impl Table<'_> {
 }
 
 fn pcd(mut lines: Lines) -> Result<Vec<Vec3>> {
-    let (mut names, mut sizes, mut kinds, mut counts) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+    let (mut names, mut sizes, mut kinds, mut counts) = (Vec::new(), Vec::new(), Vec::<char>::new(), Vec::new());
     let (mut points, mut across, mut down) = (None, 0, 1);
     let encoding = loop {
         match &lines.words()?[..] {
@@ -135,7 +135,7 @@ fn pcd(mut lines: Lines) -> Result<Vec<Vec3>> {
             _ => return Err(lines.error("this is no line of a PCD header")),
         }
     };
-    let column = |(k, name)| {
+    let column = |(k, name): (usize, _)| {
         let scalar = Scalar::new(kinds.get(k)?.to_ascii_lowercase(), *sizes.get(k)?, false)?;
         Some(Column { name, scalar, count: counts.get(k).copied().unwrap_or(1) })
     };

@@ -9,6 +9,8 @@ mod ends;
 mod maps;
 mod pictures;
 mod planning;
+mod robots;
 mod scene_files;
 mod support;
 mod trajectories;
+mod worlds;

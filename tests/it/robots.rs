@@ -1,0 +1,270 @@
+//! Robots from URDF and SRDF files, in scene files and in MoveIt problems.
+
+use std::f64::consts::FRAC_PI_2;
+use std::path::Path;
+
+use wayfield::{LoadOptions, Method, Result, Scene};
+
+use crate::support::*;
+
+/// A boom that turns about z, a carriage that slides out along it, and a tip that slides up twice as far.
+const CRANE: &str = r#"<robot name="crane">
+<link name="tip"><collision><geometry><sphere radius="0.1"/></geometry></collision></link>
+<link name="foot"><visual><geometry><mesh filename="package://gone/foot.dae"/></geometry></visual></link>
+<link name="boom"><collision><geometry><cylinder radius="0.1" length="0.2"/></geometry></collision></link>
+<link name="carriage"/>
+<joint name="slide" type="prismatic"><parent link="boom"/><child link="carriage"/><origin xyz="1 0 0"/>
+  <limit lower="0" upper="1" velocity="0.5"/></joint>
+<joint name="turn" type="continuous"><parent link="foot"/><child link="boom"/><axis xyz="0 0 2"/></joint>
+<joint name="lift" type="prismatic"><parent link="carriage"/><child link="tip"/><axis xyz="0 0 1"/>
+  <limit lower="0" upper="3"/><mimic joint="slide" multiplier="2" offset="0.25"/></joint>
+</robot>"#;
+
+const BALL: &str = r#"<sphere radius="0.1"/>"#;
+
+/// A scene of one arm, with `urdf` in a file and these further lines.
+fn arm(scratch: &Scratch, urdf: &str, rest: &str) -> Result<Scene> {
+    scratch.write("r.urdf", urdf);
+    Scene::load(scratch.write("scene.toml", format!("[[robot]]\nkind = 'arm'\nurdf = 'r.urdf'\n{rest}")))
+}
+
+fn fault(scene: &Scene, q: &[f64]) -> Option<String> {
+    wayfield::check(scene, &plan_through(&[q, q])).unwrap().fault.map(|fault| fault.to_string())
+}
+
+/// Whether the crane's tip is at `at` in the configuration `q`.
+fn tip_is_at(urdf: &str, keys: &str, q: &[f64], at: [f64; 3]) -> bool {
+    let rest = format!("{keys}\nstart = {q:?}\ntarget = [{{ link = 'tip', at = {at:?}, tolerance = 1e-9 }}]");
+    let rest = format!("{rest}\n[world]\nbounds = [[-9, -9, -9], [9, 9, 9]]");
+    fault(&arm(&Scratch::new(), urdf, &rest).unwrap(), q).is_none()
+}
+
+#[test]
+fn joints_of_every_kind_move_as_the_urdf_says() {
+    assert!(tip_is_at(CRANE, "", &[0.5, FRAC_PI_2], [0.0, 1.5, 1.25]));
+    assert!(!tip_is_at(CRANE, "", &[0.5, FRAC_PI_2], [0.0, 1.5, 1.0]));
+    assert!(tip_is_at(CRANE, "hold = { slide = 1 }", &[0.0], [2.0, 0.0, 2.25]));
+    assert!(tip_is_at(CRANE, "joints = ['turn']", &[0.0], [1.0, 0.0, 0.25]));
+    assert!(tip_is_at(CRANE, &format!("base = [1, 2, 3, {FRAC_PI_2}, 0, 0]"), &[0.0, 0.0], [2.0, 1.75, 3.0]));
+    assert!(tip_is_at(&CRANE.replace("continuous", "planar"), "", &[0.0, 2.0, 3.0, FRAC_PI_2], [2.0, 4.0, 0.25]));
+    let flipped = [0.0, 1.0, 2.0, 3.0, 0.0, 1.0, 0.0, 0.0];
+    assert!(tip_is_at(&CRANE.replace("continuous", "floating"), "", &flipped, [0.0, 2.0, 2.75]));
+}
+
+#[test]
+fn a_continuous_joint_takes_the_short_way_and_speed_limits_hold() {
+    let scene = arm(&Scratch::new(), CRANE, "start = [0, 3.1]\ngoal = [1, -3.1]").unwrap();
+    let path = &solve(&mut cpu(), &scene, &options(Method::Auto, 0)).paths[0];
+    assert_eq!(path.joints, ["slide", "turn"]);
+    assert!((path.waypoints.last().unwrap()[1] - 3.183).abs() < 1e-3);
+    assert!(*path.times.last().unwrap() >= 2.0);
+}
+
+#[test]
+fn meshes_are_found_in_packages_and_scaled() {
+    let scratch = Scratch::new();
+    std::fs::create_dir_all(scratch.path("parts/meshes")).unwrap();
+    let file = format!("file://{}", scratch.write("parts/meshes/a.obj", crate::worlds::WEDGE_OBJ).display());
+    for name in ["package://parts/meshes/a.obj", "package://renamed/parts/meshes/a.obj", "parts/meshes/a.obj", &file] {
+        for (scale, hits) in [("0.5 0.5 0.5", false), ("1 1 1", true), ("1 -1 1", false)] {
+            let urdf = CRANE.replace(BALL, &format!("<mesh filename='{name}' scale='{scale}'/>"));
+            let rest = "start = [0, 0]\ngoal = [0, 0]\n[[obstacle]]\nshape = { sphere = 0.1, at = [1, 0.9, 0.25] }";
+            assert_eq!(fault(&arm(&scratch, &urdf, rest).unwrap(), &[0.0; 2]).is_some(), hits, "{name} at {scale}");
+        }
+    }
+}
+
+#[test]
+fn without_an_srdf_links_that_always_touch_are_found_and_named() {
+    let collision = format!("<collision><geometry>{BALL}</geometry></collision>");
+    let urdf = CRANE.replace("<visual>", &format!("{collision}<visual>")).replace(
+        "</robot>",
+        &format!(
+            "<link name='cap'>{collision}</link>
+             <joint name='weld' type='fixed'><parent link='boom'/><child link='cap'/></joint></robot>"
+        ),
+    );
+    let (scratch, ends) = (Scratch::new(), "start = [0, 0]\ngoal = [0, 0]");
+    let scene = arm(&scratch, &urdf, ends).unwrap();
+    assert_mentions(&scene.warnings()[0], &["no SRDF", "foot and cap"]);
+    assert_eq!(fault(&scene, &[0.0; 2]), None);
+    let strict = arm(&scratch, &urdf, &format!("srdf = '<robot/>'\n{ends}")).unwrap();
+    assert_mentions(fault(&strict, &[0.0; 2]).unwrap(), &["foot", "cap"]);
+}
+
+#[test]
+fn a_load_collides_unless_the_obstacle_allows_it() {
+    let rest = "start = [0, 0]\ngoal = [0, 0]
+        load = [{ name = 'pole', link = 'tip', shape = { box = [0.1, 0.1, 2], at = [0, 0, 1] } }]
+        [[obstacle]]\nname = 'lamp'\nshape = { sphere = 0.1, at = [1, 0, 2] }";
+    let at_rest = |rest: &str| fault(&arm(&Scratch::new(), CRANE, rest).unwrap(), &[0.0; 2]);
+    assert_mentions(at_rest(rest).unwrap(), &["pole", "lamp"]);
+    assert_eq!(at_rest(&format!("{rest}\nmay_touch = ['robot/pole']")), None);
+}
+
+#[test]
+fn bad_robots_name_the_place_and_the_cause() {
+    let scratch = Scratch::new();
+    scratch.write("empty.obj", "v 0 0 0\nv 1 0 0\nf 1 2 2\n");
+    let xacro = "<xacro:include xmlns:xacro='http://www.ros.org/wiki/xacro'/></robot>";
+    let cases: [(&str, &str, &[&str]); 10] = [
+        (BALL, "<mesh filename='package://p/lost.stl'/>", &["r.urdf:2", "package://p/lost.stl"]),
+        (BALL, "<mesh filename='empty.obj'/>", &["empty.obj", "is empty"]),
+        (BALL, "<sphere radius='nan'/>", &["r.urdf:2", "finite"]),
+        ("<child link=\"tip\"/>", "<child link='boom'/>", &["r.urdf:9", "`turn` and `lift`", "loop"]),
+        ("<parent link=\"foot\"/>", "<parent link='tip'/>", &["part of a loop"]),
+        ("</robot>", "<link name='stray'/></robot>", &["several roots", "stray"]),
+        ("mimic joint=\"slide\"", "mimic joint='slid'", &["r.urdf:10", "`slid`", "`slide`"]),
+        ("mimic joint=\"slide\"", "mimic joint='lift'", &["`lift`", "loop"]),
+        ("</robot>", xacro, &["xacro robot.urdf.xacro"]),
+        ("</robot>", "", &["r.urdf", "XML"]),
+    ];
+    for (from, to, parts) in cases {
+        assert_mentions(arm(&scratch, &CRANE.replace(from, to), "").unwrap_err(), parts);
+    }
+    for (keys, cause) in [
+        ("joints = ['trun']", "`trun`"),
+        ("joints = ['lift']", "mimics"),
+        ("joints = ['turn', 'slide']", "slide, turn"),
+        ("hold = { slide = 2 }", "outside its limits"),
+        ("group = 'arm'", "SRDF"),
+    ] {
+        assert_mentions(arm(&scratch, CRANE, keys).unwrap_err(), &["scene.toml:", cause]);
+    }
+    assert_mentions(arm(&scratch, &CRANE.replace("continuous", "planar"), "").unwrap_err(), &["`turn`", "bounds"]);
+}
+
+#[test]
+fn two_arms_share_a_scene() {
+    let robot = |x: f64, from: f64, to: f64| {
+        let urdf = scene_path("shelf").with_file_name("arm6.urdf");
+        format!(
+            "[[robot]]\nkind = 'arm'\nurdf = {urdf:?}\nbase = [{x}, 0, 0]
+             start = [{from}, 1.3, 0, 0, 0, 0]\ngoal = [{to}, 1.3, 0, 0, 0, 0]\n"
+        )
+    };
+    let scene = Scene::from_toml(&(robot(0.0, -1.0, 1.0) + &robot(0.6, -1.0, 1.0))).unwrap();
+    assert_eq!(solve(&mut cpu(), &scene, &options(Method::Auto, 0)).paths.len(), 2);
+}
+
+#[test]
+fn every_public_robot_loads_and_plans() {
+    let Some(folder) = data("robots") else { return };
+    let (panda, ur5) = (vec![0.0, -0.8, 0.0, -2.3, 0.0, 1.6, 0.8], vec![0.0, -1.5, 0.3, -1.5, -1.5, 0.0]);
+    let yumi = [[-0.3, -2.2, -2.3, 0.5, 0.0, 0.7, 0.0], [0.3, -2.2, 2.3, 0.5, 0.0, 0.7, 0.0]].concat();
+    for (urdf, srdf, keys, start) in [
+        ("panda/panda", "panda/panda", "", panda.clone()),
+        ("panda/panda_spherized", "panda/panda", "", panda),
+        ("ur5/ur5", "ur5/ur5", "", ur5.clone()),
+        ("ur5/ur5_spherized", "", "", ur5.clone()),
+        ("ur3e/urdf/ur3e_cylinders_collision", "", "", ur5),
+        ("scara/urdf/scara", "", "", vec![0.0, 0.5, 0.1]),
+        ("iiwa/urdf/iiwa14_primitive_collision", "", "", vec![0.3; 7]),
+        ("iiwa/urdf/iiwa14_spheres_dense_collision", "", "", vec![0.3; 7]),
+        ("iiwa/urdf/dual_iiwa14_polytope_collision", "", "", vec![0.3; 14]),
+        ("yumi/urdf/yumi", "yumi/config/yumi", "group = 'both_arms'", yumi),
+    ] {
+        let mut text = format!("[[robot]]\nkind = 'arm'\nurdf = {:?}\n", folder.join(format!("{urdf}.urdf")));
+        if !srdf.is_empty() {
+            text += &format!("srdf = {:?}\n", folder.join(format!("{srdf}.srdf")));
+        }
+        let goal: Vec<f64> = start.iter().map(|value| value + 0.15).collect();
+        let scene = Scene::from_toml(&format!("{text}{keys}\nstart = {start:?}\ngoal = {goal:?}")).unwrap();
+        let plan = cpu().plan(&scene, &options(Method::Auto, 0)).unwrap();
+        assert_eq!(plan.reason, None, "{urdf}");
+        assert_eq!(wayfield::check(&scene, &plan).unwrap().fault, None, "{urdf}");
+    }
+}
+
+fn problem(request: &Path, world: &Path, urdf: &Path, change: impl FnOnce(&mut LoadOptions)) -> Result<Scene> {
+    let mut options = LoadOptions::default();
+    (options.world, options.robot) = (Some(world.into()), Some(urdf.into()));
+    change(&mut options);
+    Scene::load_with(request, &options)
+}
+
+const START: &str = "start_state: {joint_state: {name: [turn, slide], position: [0, 0.5]}}\n";
+const STAY: &str = "goal_constraints: [{joint_constraints: [{joint_name: slide, position: 0.5}]}]\n";
+
+/// A MoveIt problem for the crane, whose tip starts at (1.5, 0, 1.25).
+fn crane_problem(request: &str, world: &str) -> Result<Scene> {
+    let scratch = Scratch::new();
+    let (request, world) = (scratch.write("request.yaml", request), scratch.write("scene.yaml", world));
+    problem(&request, &world, &scratch.write("r.urdf", CRANE), |_| {})
+}
+
+#[test]
+fn moveit_objects_lie_where_their_poses_and_frames_put_them() {
+    let hits = |object: &str, rest: &str| {
+        let world = format!("world: {{collision_objects: [{{id: thing, {object}}}]}}\n{rest}");
+        fault(&crane_problem(&format!("{START}{STAY}"), &world).unwrap(), &[0.5, 0.0]).is_some()
+    };
+    let ball = "primitives: [{type: 2, dimensions: [0.1]}], primitive_poses: [{position: {y: -1.5}}]";
+    let turned = format!("{ball}, pose: {{position: [0, 0, 1.25], orientation: {{x: 0, y: 0, z: 1, w: 1}}}}");
+    assert!(hits(&turned, "") && !hits(ball, ""));
+    assert!(hits(&format!("{ball}, header: {{frame_id: tip}}, pose: {{position: [0, 1.5, 0]}}"), ""));
+    let matrix = "allowed_collision_matrix: {entry_names: [thing, tip], entry_values: [[false, true], [true, false]]}";
+    assert!(!hits(&turned, matrix) && hits(&turned, &matrix.replace("true", "false")));
+    assert!(hits("planes: [{coef: [0, 0, -1, 1.3]}]", "") && !hits("planes: [{coef: [0, 0, -1, 1.4]}]", ""));
+    let mesh =
+        "meshes: [{vertices: [[1.5, -1, 0], [1.5, 1, 0], [1.5, 0, 2]], triangles: [{vertex_indices: [0, 1, 2]}]}]";
+    assert!(hits(mesh, "") && !hits(&mesh.replace("1.5", "1.7"), ""));
+    let held =
+        format!("robot_state: {{attached_collision_objects: [{{link_name: tip, object: {{id: bag, {ball}}}}}]}}");
+    let beside = format!("{ball}, pose: {{position: [1.5, 0, 1.25]}}");
+    assert!(hits(&beside, &held) && !hits(&beside, ""));
+}
+
+#[test]
+fn a_moveit_pose_goal_is_reached() {
+    let goal = "goal_constraints:
+  - position_constraints:
+      - link_name: tip
+        constraint_region:
+          primitives: [{type: sphere, dimensions: [0.001]}]
+          primitive_poses: [{position: [0, 2, 2.25]}]
+    orientation_constraints:
+      - {link_name: tip, orientation: [0, 0, 1, 1], absolute_x_axis_tolerance: 0.01,
+         absolute_y_axis_tolerance: 0.01, absolute_z_axis_tolerance: 0.01}";
+    let scene = crane_problem(&format!("{START}{goal}"), "world: {}").unwrap();
+    let plan = solve(&mut cpu(), &scene, &options(Method::Auto, 0));
+    let end = plan.paths[0].waypoints.last().unwrap();
+    assert!((end[0] - 1.0).abs() < 0.01 && (end[1].sin() - 1.0).abs() < 0.01, "{end:?}");
+}
+
+#[test]
+fn what_a_moveit_problem_would_lose_is_refused() {
+    let good = format!("{START}{STAY}");
+    for (request, world, parts) in [
+        (good.replace("name: slide", "name: glide"), "world: {}", ["request.yaml", "`glide`"]),
+        (good.replace("turn", "spin"), "world: {}", ["joint_state.name[0]", "`spin`"]),
+        (STAY.into(), "world: {}", ["`slide`", "no position"]),
+        (
+            good.clone() + "path_constraints: {joint_constraints: [{}]}",
+            "world: {}",
+            ["request.yaml", "path constraints"],
+        ),
+        (good.clone(), "world: {octomap: {octomap: {data: [1]}}}", ["scene.yaml", "octomaps"]),
+        (good.clone(), "world: {collision_objects: [{id: a}]}", ["collision_objects[0]", "no primitives"]),
+        (good.clone(), "image: map.png", ["scene.yaml", "planning scene"]),
+    ] {
+        assert_mentions(crane_problem(&request, world).unwrap_err(), &parts);
+    }
+    assert_mentions(Scene::load(Scratch::new().write("a.yaml", good)).unwrap_err(), &["MoveIt", "--robot"]);
+}
+
+#[test]
+fn a_problem_of_each_motion_bench_maker_scenario_is_solved() {
+    let (Some(problems), Some(robots)) = (data("mbm"), data("robots")) else { return };
+    let mut planner = cpu();
+    for robot in ["panda", "ur5"] {
+        for scenario in std::fs::read_dir(problems.join(robot)).unwrap().map(|entry| entry.unwrap().path()) {
+            let urdf = robots.join(format!("{robot}/{robot}_spherized.urdf"));
+            let scene = problem(&scenario.join("request0001.yaml"), &scenario.join("scene0001.yaml"), &urdf, |load| {
+                load.srdf = Some(robots.join(format!("{robot}/{robot}.srdf")));
+                load.ignore.extend((robot == "ur5").then(|| ["wrist_2_link", "fts_robotside"].map(String::from)));
+            });
+            solve(&mut planner, &scene.unwrap(), &options(Method::Auto, 0));
+        }
+    }
+}
