@@ -16,7 +16,11 @@ macro_rules! scenes {
 }
 
 /// Each scene's name and text. The first is the default.
-const SCENES: &[(&str, &str)] = scenes!["piano", "bar", "maze", "snake", "tree", "corridor"];
+const SCENES: &[(&str, &str)] = scenes!["piano", "bar", "maze", "snake", "tree", "corridor", "shelf", "hole"];
+
+/// The files that scenes name, and their text.
+const FILES: [(&str, &str); 2] =
+    [("arm6.urdf", include_str!("../../scenes/arm6.urdf")), ("arm6.srdf", include_str!("../../scenes/arm6.srdf"))];
 
 const EXAMPLES: &str = "\
 Examples:
@@ -44,6 +48,7 @@ pub(super) struct Demo {
 impl Demo {
     pub fn run(mut self) -> Result<Outcome> {
         let (name, text) = SCENES.iter().find(|(name, _)| *name == self.name).expect("the parser knows the names");
+        let text = &self_contained(text);
         if self.list {
             output::print(&list(self.query.output.json))?;
         } else if self.source {
@@ -54,6 +59,13 @@ impl Demo {
         }
         Ok(Outcome::Yes)
     }
+}
+
+/// The scene with each file's text in place of its name.
+fn self_contained(scene: &str) -> String {
+    FILES
+        .iter()
+        .fold(scene.into(), |scene, (name, xml)| scene.replace(&format!("\"{name}\""), &format!("'''\n{xml}'''")))
 }
 
 fn list(as_json: bool) -> String {

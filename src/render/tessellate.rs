@@ -74,6 +74,11 @@ fn add_form(mesh: &mut Mesh, form: &Form) {
             let half = height / 2.0;
             add_turned(mesh, &[[0.0, -half], [bottom, -half], [top, half], [0.0, half]], SIDES);
         }
+        Form::Cloud { points, radius } => {
+            // A ball of n sides has about n² faces.
+            let sides = (MOST_FACES / points.len()).isqrt().clamp(4, SIDES);
+            points.iter().for_each(|point| add_capsule(mesh, point, point, *radius, sides));
+        }
         Form::Mesh(other) => {
             let first = mesh.vertices.len() as u32;
             mesh.vertices.extend(&other.vertices);

@@ -54,7 +54,8 @@ fn the_demo_plans_and_draws() {
 fn every_listed_demo_is_solved_and_passes_the_check() {
     let scratch = Scratch::new();
     let demos = run(&scratch, "demo --list --json", 0).json();
-    let shipped = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/scenes")).unwrap().count();
+    let files = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/scenes")).unwrap();
+    let shipped = files.filter(|file| file.as_ref().unwrap().path().extension().unwrap() == "toml").count();
     assert_eq!(demos.as_array().unwrap().len(), shipped);
     for name in demos.as_array().unwrap().iter().map(|demo| demo["name"].as_str().unwrap()) {
         scratch.write("scene.toml", run(&scratch, &format!("demo {name} --source"), 0).out);
