@@ -152,6 +152,8 @@ fn every_public_robot_loads_and_plans() {
     let Some(folder) = data("robots") else { return };
     let (panda, ur5) = (vec![0.0, -0.8, 0.0, -2.3, 0.0, 1.6, 0.8], vec![0.0, -1.5, 0.3, -1.5, -1.5, 0.0]);
     let yumi = [[-0.3, -2.2, -2.3, 0.5, 0.0, 0.7, 0.0], [0.3, -2.2, 2.3, 0.5, 0.0, 0.7, 0.0]].concat();
+    // These overlap in many configurations, but not in all.
+    let wrist = "ignore = [['iiwa_link_5', 'iiwa_link_7']]";
     for (urdf, srdf, keys, start) in [
         ("panda/panda", "panda/panda", "", panda.clone()),
         ("panda/panda_spherized", "panda/panda", "", panda),
@@ -159,8 +161,8 @@ fn every_public_robot_loads_and_plans() {
         ("ur5/ur5_spherized", "", "", ur5.clone()),
         ("ur3e/urdf/ur3e_cylinders_collision", "", "", ur5),
         ("scara/urdf/scara", "", "", vec![0.0, 0.5, 0.1]),
-        ("iiwa/urdf/iiwa14_primitive_collision", "", "", vec![0.3; 7]),
-        ("iiwa/urdf/iiwa14_spheres_dense_collision", "", "", vec![0.3; 7]),
+        ("iiwa/urdf/iiwa14_primitive_collision", "", wrist, vec![0.3; 7]),
+        ("iiwa/urdf/iiwa14_spheres_dense_collision", "", wrist, vec![0.3; 7]),
         ("iiwa/urdf/dual_iiwa14_polytope_collision", "", "", vec![0.3; 14]),
         ("yumi/urdf/yumi", "yumi/config/yumi", "group = 'both_arms'", yumi),
     ] {

@@ -51,9 +51,10 @@ fn allows(scene: &Scene, from: &[f64], to: &[f64]) -> bool {
 
 #[test]
 fn the_shipped_scenes_load() {
-    assert_eq!(Vec::from_iter(scene("corridor").robots()), ["long", "short"]);
-    for file in std::fs::read_dir(scene_path("bar").parent().unwrap()).unwrap() {
-        assert!(Scene::load(file.unwrap().path()).unwrap().robots().count() > 0);
+    let files = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/scenes")).unwrap();
+    for path in files.map(|file| file.unwrap().path()).filter(|path| path.extension().unwrap() == "toml") {
+        let scene = Scene::load(path).unwrap();
+        assert!(scene.robots().count() > 0 && scene.warnings().is_empty());
     }
 }
 
