@@ -51,6 +51,7 @@ fn allows(scene: &Scene, from: &[f64], to: &[f64]) -> bool {
 
 #[test]
 fn the_shipped_scenes_load() {
+    assert_eq!(Vec::from_iter(scene("corridor").robots()), ["long", "short"]);
     let files = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/scenes")).unwrap();
     for path in files.map(|file| file.unwrap().path()).filter(|path| path.extension().unwrap() == "toml") {
         let scene = Scene::load(path).unwrap();
