@@ -167,7 +167,7 @@ def main() -> None:
     parser.add_argument("--time-limit", type=float, default=10.0, help="seconds a problem")
     parser.add_argument("--step", type=float, default=1 / 32, help="radians between OMPL's samples along an edge")
     parser.add_argument("--backend", default="cpu")
-    parser.add_argument("--binary", type=Path, default=HERE.parent / "target/release/wayfield")
+    parser.add_argument("--binary", default=str(HERE.parent / "target/release/wayfield"))
     arguments = parser.parse_args()
 
     scenarios = sorted({request.parent for request in arguments.folder.rglob("request*.yaml")})

@@ -19,8 +19,15 @@ fn turn(azimuth: f64) -> Rotation3<f64> {
 }
 
 /// The three-quarter view of the box `stage` in which the `world` hides least of the `robots`, and
-/// their `traces` are least foreshortened.
-pub(super) fn choose(stage: [Vec3; 2], world: &[Piece], robots: &[Piece], traces: &[Vec<Vec3>]) -> Rotation3<f64> {
+/// their `traces` are least foreshortened. It leans towards the side from which the robots `approach` the world,
+/// where shelves and boxes are open.
+pub(super) fn choose(
+    stage: [Vec3; 2],
+    approach: Vec3,
+    world: &[Piece],
+    robots: &[Piece],
+    traces: &[Vec<Vec3>],
+) -> Rotation3<f64> {
     let (centre, scale) = ((stage[0] + stage[1]) / 2.0, TRIAL as f64 / (stage[1] - stage[0]).norm());
     let merit = |turn: &Rotation3<f64>| {
         let project = |point: &Vec3| (turn * (centre - point) * scale).add_scalar(TRIAL as f64 / 2.0);
@@ -29,7 +36,7 @@ pub(super) fn choose(stage: [Vec3; 2], world: &[Piece], robots: &[Piece], traces
         let seen = raster.draw(robots, &project, INK, Finish::Opaque);
         let steps = traces.iter().flat_map(|trace| trace.windows(2));
         let length: f64 = steps.map(|step| (project(&step[1]) - project(&step[0])).xy().norm()).sum();
-        (seen as f64 + 20.0) * (length + TRIAL as f64 / 2.0)
+        (seen as f64 + 20.0) * (length + TRIAL as f64 / 2.0) * (1.0 - 0.3 * (turn * approach).z)
     };
     let views = AZIMUTHS.map(turn).map(|turn| (merit(&turn), turn));
     views.into_iter().reduce(|best, view| if view.0 > best.0 { view } else { best }).expect("there are views").1

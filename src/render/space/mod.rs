@@ -49,11 +49,14 @@ pub(super) fn draw(world: &World, motions: &[Motion], title: &str) -> Result<Can
 
     let marks = motions.iter().flat_map(Motion::extent).filter(robots::is_finite);
     let action = enclose(poses.iter().flat_map(Body::points).chain(marks));
-    let stage = world.bounds.unwrap_or_else(|| stage(action, enclose(obstacles.iter().flat_map(Body::points))));
+    let scenery = enclose(obstacles.iter().flat_map(Body::points));
+    let stage = world.bounds.unwrap_or_else(|| stage(action, scenery));
+    let between = action.zip(scenery).map(|(from, to)| to[0] + to[1] - from[0] - from[1]);
+    let approach = between.and_then(|way| way.xy().push(0.0).try_normalize(1e-9)).unwrap_or_default();
     let [low, high] = stage.corners();
     let [scenery, actors] =
         [&obstacles, &poses].map(|bodies| Vec::from_iter(bodies.iter().flat_map(|body| body.pieces.iter().copied())));
-    let turn = camera::choose([low, high], &scenery, &actors, &traces);
+    let turn = camera::choose([low, high], approach, &scenery, &actors, &traces);
 
     let corners: [Vec3; 8] = std::array::from_fn(|bits| {
         apply(&stage.pose, &Vec3::from_fn(|axis, _| if bits >> axis & 1 == 1 { stage.size[axis] } else { 0.0 }))
@@ -64,7 +67,10 @@ pub(super) fn draw(world: &World, motions: &[Motion], title: &str) -> Result<Can
         contents.filter(robots::is_finite).map(|point| point.sup(&low).inf(&high)).chain(outline.iter().copied());
     let mut canvas = Canvas::facing(turn, enclose(shown.map(|point| turn * point)).unwrap_or([low, high]));
     canvas.title(title);
-    canvas.group("id=\"floor\"", |canvas| floor(canvas, &stage, outline));
+    canvas.group("id=\"floor\"", |canvas| {
+        floor(canvas, &stage, outline);
+        motions.iter().for_each(|motion| plumb_lines(canvas, motion, low.z));
+    });
     canvas.group("id=\"bodies\"", |canvas| bodies(canvas, obstacles.iter().chain(&poses).collect()))?;
     robots::annotate(&mut canvas, motions);
     Ok(canvas)
@@ -114,6 +120,20 @@ fn floor(canvas: &mut Canvas, stage: &Bounds, corners: &[Vec3]) {
     let edges = edges.filter(|&[from, to]| from != to && to < corners.len());
     let edges: String = edges.map(|ends| canvas.line(ends.map(|end| corners[end]))).collect();
     canvas.path(&edges, &pen(CONTOUR.towards(FLOOR, 0.4), 1.0));
+}
+
+/// Dashes down to the floor from an arm's base, or from a body's two ends: the view alone does not show their height.
+fn plumb_lines(canvas: &mut Canvas, motion: &Motion, floor: f64) {
+    let robot = motion.robot;
+    let tops = match robot.kind {
+        RobotKind::Arm => Vec::from_iter(robot.tree.poses(&robot.start).first().map(|pose| pose.translation.vector)),
+        _ => motion::place(robot, &motion.tips, &robot.start).chain(motion.destinations.iter().copied()).collect(),
+    };
+    for top in tops.into_iter().filter(robots::is_finite) {
+        let foot = top.xy().push(floor);
+        canvas.path(&canvas.line([top, foot]), &(pen(CONTOUR, 1.5) + " stroke-dasharray=\"2 6\""));
+        canvas.path(&canvas.circle(&foot, 2.5), &paint(CONTOUR, CONTOUR, 1.0));
+    }
 }
 
 /// Draws at twice the size and averages, which smooths the edges.

@@ -12,6 +12,8 @@ pub(super) type Projection<'a> = &'a dyn Fn(&Vec3) -> Vec3;
 
 /// Neighbouring pixels that differ in depth by more than this many pixels have an outline between them.
 const STEP: f32 = 14.0;
+/// A surface must be this many pixels nearer to show over an opaque one, or two poses of a turning link would interleave.
+const BIAS: f32 = 2.0;
 
 #[derive(Clone, Copy)]
 pub(super) enum Finish {
@@ -50,7 +52,7 @@ impl Raster {
         let mut seen = 0;
         for index in self.covered.iter().map(|&index| index as usize) {
             let (depth, brightness) = self.surface[index];
-            if depth >= self.depths[index] {
+            if depth + BIAS >= self.depths[index] {
                 continue;
             }
             seen += 1;
@@ -59,7 +61,7 @@ impl Raster {
             let alpha = match finish {
                 Finish::Opaque => 1.0,
                 Finish::Translucent(_) if is_rim && self.depths[index].is_infinite() => 0.8,
-                Finish::Translucent(alpha) if self.depths[index].is_finite() => alpha.min(0.25),
+                Finish::Translucent(alpha) if self.depths[index].is_finite() => 0.4 * alpha,
                 Finish::Translucent(alpha) => alpha,
             };
             let shade = shades[if is_rim { 0 } else { usize::from(brightness) }].with_alpha(255);
