@@ -24,7 +24,7 @@ fn primitive_distance(at: u32, point: vec3<f32>) -> f32 {
     let across = length(p.xy);
     let cylinder = length(vec2(max(across - max(size.x, size.y), 0.0), beyond.z));
     let slope = (size.y - size.x) / (2.0 * size.z);
-    let slant = (across - p.z * slope - (size.x + size.y) / 2.0) * inverseSqrt(1.0 + slope * slope);
+    let slant = (across - p.z * slope - (size.x + size.y) / 2.0) * floats(at + 4u).y;
     return max(cylinder, slant) - size.w;
 }
 

@@ -6,8 +6,8 @@ use std::sync::Arc;
 use crate::Result;
 use crate::compute::grid::Field;
 use crate::compute::motion::StandIns;
-use crate::geometry::{Bitmap, Cell, Grid};
-use crate::scene::World;
+use crate::geometry::{Bitmap, Cell, Grid, Solid};
+use crate::scene::{Tree, World};
 use crate::{Error, Metric};
 
 /// The last value that was built, and what it was built for.
@@ -29,9 +29,20 @@ impl<K: PartialEq, V> Slot<K, V> {
     }
 }
 
+/// A solid that equals only itself.
+pub(super) struct Shared(pub Arc<Solid>);
+
+impl PartialEq for Shared {
+    fn eq(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+}
+
 #[derive(Default)]
 pub(super) struct Cache {
     world: Option<World>,
+    /// The pairs that the kernels skip, for the robots with this tree, these solids and these pairs. It outlives the world.
+    pub neighbours: Slot<(Tree, Vec<Shared>, Vec<[usize; 2]>), Vec<[usize; 2]>>,
     pub stand_ins: Slot<Grid, StandIns>,
     /// Where a ball of this radius cannot be centred.
     pub inflated: Slot<f64, Bitmap>,
@@ -43,7 +54,11 @@ impl Cache {
     /// Forgets what was built for another world.
     pub fn enter(&mut self, world: &World) {
         if !self.world.as_ref().is_some_and(|known| known.is_same(world)) {
-            *self = Self { world: Some(world.clone()), ..Self::default() };
+            *self = Self {
+                world: Some(world.clone()),
+                neighbours: std::mem::take(&mut self.neighbours),
+                ..Self::default()
+            };
         }
     }
 }

@@ -15,10 +15,13 @@ fn objection(method: Method, system: &System) -> Option<String> {
 }
 
 /// The planners to try, in order.
-pub(super) fn candidates(wanted: Method, system: &System) -> Result<Vec<Method>> {
+pub(super) fn candidates(wanted: Method, system: &System, on_cpu: bool) -> Result<Vec<Method>> {
     let able = |method: &Method| objection(*method, system).is_none();
     if wanted == Method::Auto {
         let first = [Method::Wavefront, Method::BestFirst].into_iter().find(able);
+        // Steps of every joint at once suit a lone chain in the plane. Branches, several robots and wide rounds do better by legs.
+        let is_chain = system.tree.joints.iter().enumerate().all(|(index, joint)| joint.parent == index.checked_sub(1));
+        let first = first.or((is_chain && on_cpu && !system.world.spatial).then_some(Method::RrtConnect));
         return Ok(first.into_iter().chain([Method::Brownian]).collect());
     }
     let Some(reason) = objection(wanted, system) else { return Ok(vec![wanted]) };

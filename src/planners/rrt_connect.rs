@@ -7,33 +7,31 @@ use super::query::{Outcome, Proven, Query};
 use crate::Result;
 use crate::compute::motion::{Task, Walk};
 
-fn knob(name: &str, default: f32) -> f32 {
-    std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default)
-}
+/// The longest extension, as a share of the space's diameter.
+const RANGE: f32 = 0.1;
 
 pub(super) fn plan(query: &Query, goals: &[Vec<f64>]) -> Result<Outcome> {
-    static K: std::sync::OnceLock<[f32; 2]> = std::sync::OnceLock::new();
-    let mut search =
-        Search { failures: Vec::new(), k: *K.get_or_init(|| [knob("RANGE", 0.1), knob("SHRINK", 0.8)]), turn: 0 };
+    let mut search = Search::default();
     grow(query, goals, false, |forest| search.round(forest))
 }
 
+#[derive(Default)]
 struct Search {
     /// For each node, the share of the full range that it still extends by.
-    failures: Vec<f32>,
-    k: [f32; 2],
+    boldness: Vec<f32>,
+
     turn: usize,
 }
 
 impl Search {
     fn round(&mut self, forest: &mut Forest) -> Result<Option<Proven>> {
         let (terrain, model) = (forest.terrain, forest.terrain.model);
-        let (dofs, range) = (model.dofs.len(), self.k[0] * model.diameter());
+        let (dofs, range) = (model.dofs.len(), RANGE * model.diameter());
         let width = (terrain.prober.width() / 16).max((forest.graph.len() / 32).min(256));
         // The smaller side is the more confined, and gets three extensions in four.
         let sizes = forest.graph.members.each_ref().map(Vec::len);
         let smaller = if sizes[GOAL] > 0 && sizes[GOAL] <= sizes[START] { GOAL } else { START };
-        self.failures.resize(forest.graph.len(), 1.0);
+        self.boldness.resize(forest.graph.len(), 1.0);
         let (mut edges, mut sources): (Vec<f32>, Vec<(usize, usize)>) =
             (Vec::with_capacity(2 * dofs * width), Vec::new());
         for _ in 0..width {
@@ -42,7 +40,7 @@ impl Search {
             let sample = model.random_configuration(&mut forest.random);
             let (nearest, distance) = model.nearest(&forest.graph.sides[side], &sample);
             let node = forest.graph.members[side][nearest];
-            let (from, share) = (forest.graph.at(node), (range * self.failures[node] / distance).min(1.0));
+            let (from, share) = (forest.graph.at(node), (range * self.boldness[node] / distance).min(1.0));
             edges.extend(from);
             edges.extend(
                 model.dofs.iter().zip(from).zip(sample).map(|((dof, &a), b)| a + (dof.unwrapped(a, b) - a) * share),
@@ -55,8 +53,7 @@ impl Search {
             terrain.prober.check_edges(&edges, forest.sampling)?.into_iter().zip(edges.chunks(2 * dofs)).zip(sources)
         {
             // Shorter steps get out of tight places.
-            self.failures[node] =
-                if free { self.failures[node].sqrt() } else { (self.failures[node] * self.k[1]).max(0.1) };
+            self.boldness[node] = if free { self.boldness[node].sqrt() } else { (self.boldness[node] * 0.9).max(0.1) };
             if free {
                 origins.extend(&edge[dofs..]);
                 grown.push((side, forest.graph.add(side, node, &edge[dofs..])));

@@ -1,16 +1,18 @@
 //! A query as the kernels see it, and the ways between their `f32` paths and proven ones.
 
+use std::sync::Arc;
 use std::time::Instant;
 
 use rand::RngExt;
 use rayon::prelude::*;
 
+use super::cache::Shared;
 use super::query::{Phase, Proven, Query, Random};
 use crate::Result;
 use crate::compute::motion::{Model, Prober, Sampling, StandIns};
-use crate::geometry::{Grid, Solid, Vec3, wrap_angle};
-use crate::scene::{Bounds, DofKind, System};
-use crate::trajectory::{Nearest, Route, Smoother};
+use crate::geometry::{Core, Grid, Solid, Vec3, wrap_angle};
+use crate::scene::{Body, Bounds, DofKind, System};
+use crate::trajectory::{Nearest, Route, Smoother, never_touching};
 
 /// The most cells in a clearance field. With the potentials, it then fits any GPU's binding.
 const MOST_CELLS: usize = 1 << 24;
@@ -39,18 +41,25 @@ pub(super) fn survey(query: &Query) -> Result<Survey> {
     let stand_ins = query.timed(Phase::Fields, || query.cache.stand_ins.get(grid, build))?;
     // Primitives are measured exactly however coarse the grid is, so there the robot's size decides.
     let size = query.system.reaches().into_iter().fold(0.0, f64::max);
-    let excess = if world.spatial && stand_ins.field.is_none() { size / knob("EXC", 200.0) } else { grid.cell / 3.0 };
-    // Covering a mesh is done once for a robot, like compiling its shaders.
-    let (started, meshes) = (
-        Instant::now(),
-        query.system.bodies.iter().filter(|body| body.solid.has_mesh() && !body.solid.is_covered(excess)),
-    );
-    let meshes: Vec<&Solid> = meshes.map(|body| body.solid).collect();
-    if !meshes.is_empty() {
-        meshes.par_iter().with_max_len(1).for_each(|solid| drop(solid.cover(excess)));
+    let excess = if world.spatial && stand_ins.field.is_none() { size / 200.0 } else { grid.cell / 3.0 };
+    let mut skipped = Arc::default();
+    let system = query.system;
+    let is_round = |body: &Body| body.solid.pieces().all(|piece| matches!(piece.core, Core::Point(_)));
+    if world.spatial && !system.bodies.iter().all(is_round) {
+        // This is done once for a robot, like compiling its shaders.
+        let started = Instant::now();
+        let bare: Vec<&Solid> =
+            system.bodies.iter().map(|body| body.solid).filter(|solid| !solid.is_covered(excess)).collect();
+        bare.par_iter().with_max_len(1).for_each(|solid| drop(solid.cover(excess)));
+        let solids =
+            system.robots.iter().flat_map(|robot| &robot.links).filter_map(|link| link.solid.clone().map(Shared));
+        let robots = (system.tree.clone(), solids.collect(), system.self_pairs.clone());
+        skipped = query.cache.neighbours.get(robots, || Ok(never_touching(system)))?;
         query.kernels.setup().add(started.elapsed());
     }
-    Ok(Survey { model: Model::new(query.system, &stand_ins, excess), grid, excess })
+    let mut model = Model::new(system, &stand_ins, excess);
+    model.pairs.retain(|pair| !skipped.contains(&pair.bodies.map(|body| body as usize)));
+    Ok(Survey { model, grid, excess })
 }
 
 /// A box around all that arms on fixed bases can reach.
@@ -236,7 +245,4 @@ impl<'a> Terrain<'a> {
         }
         Ok(Ok(raw))
     }
-}
-pub fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default)
 }

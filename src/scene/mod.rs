@@ -12,7 +12,7 @@ pub(crate) use goal::{Attitude, END_TOLERANCE, Goal, Target};
 pub(crate) use kinematics::{Frame, Joint, JointKind, Tree};
 pub use plan::{Path, Plan, Stats, Status, Timing};
 pub(crate) use robot::{Dof, DofKind, Link, Robot, RobotKind};
-pub(crate) use system::System;
+pub(crate) use system::{Body, System};
 pub(crate) use world::{Bounds, Obstacle, World};
 
 /// A world, and the robots in it with their starts and goals.

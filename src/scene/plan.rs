@@ -93,7 +93,7 @@ pub struct Plan {
     /// The sum over all paths of the distance travelled: in x, y and z by mobile bodies, in joint space by arms.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub length: Option<f64>,
-    /// The least distance from a robot to an obstacle or another robot, to within 1 %.
+    /// The least distance from a robot to an obstacle or another robot, to within 1 %, or 20 % among meshes.
     /// Where there are none, it is the distance to the bounds.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub clearance: Option<f64>,

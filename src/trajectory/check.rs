@@ -92,9 +92,9 @@ pub(crate) fn prove(verifier: &Verifier, timeline: &Timeline) -> Result<Result<O
         return Ok(Err(Flaw::Collision { contact, during: [0.0; 2], leaving: true }));
     }
     // The nearest approach is often at an end, and knowing it early settles most of the rest at once.
-    let mut nearest = Nearest::within(0.99);
+    let mut nearest = Nearest::within(if verifier.has_mesh() { 0.8 } else { 0.99 });
     for end in [&timeline.at(times[times.len() - 1]), &here] {
-        nearest.distance = verifier.clearance(end, nearest.distance)?.max(0.0);
+        verifier.measure(end, &mut nearest)?;
     }
     let mut leaving = margin > 0.0 && verifier.clearance(&here, margin)? < margin - TOUCH;
     let mut before = here.clone();

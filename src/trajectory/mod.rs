@@ -17,4 +17,4 @@ mod pacing;
 mod self_contact;
 
 pub use pacing::{Trajectory, TrajectoryOptions, TrajectoryPoint};
-pub(crate) use self_contact::always_touching;
+pub(crate) use self_contact::{always_touching, never_touching};

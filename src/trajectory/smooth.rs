@@ -5,8 +5,8 @@ use crate::budget::Deadline;
 use crate::compute::motion::{Model, Prober, Sampling};
 
 /// Rounds of subdividing, relaxing and cutting short.
-const ROUNDS: u32 = 3;
-const SWEEPS: u32 = 4;
+const ROUNDS: u32 = 4;
+const SWEEPS: u32 = 5;
 
 pub(crate) struct Smoother<'a> {
     pub model: &'a Model,
@@ -29,7 +29,7 @@ impl Smoother<'_> {
             path = self.subdivided(&path);
             self.prober.relax(&mut path, SWEEPS, self.key.wrapping_add(round), self.sampling)?;
             path = self.cut_short(&path, deadline)?;
-            if self.length(&path) > 0.995 * before {
+            if self.length(&path) > 0.99 * before {
                 break;
             }
         }

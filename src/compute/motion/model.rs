@@ -95,8 +95,8 @@ impl Model {
             });
         }
         model.add_bodies(system, excess);
-        for primitive in &mut model.primitives {
-            let obstacle = &world.obstacles[primitive.obstacle as usize];
+        for (primitive, &owner) in model.primitives.iter_mut().zip(&stand_ins.owners) {
+            let obstacle = &world.obstacles[owner];
             for body in (0..system.bodies.len().min(64)).filter(|&body| system.may_touch(body, obstacle)) {
                 primitive.exempt[body / 32] |= 1 << (body % 32);
             }

@@ -88,8 +88,8 @@ pub(crate) struct PrimitiveRecord {
     /// The margin is part of it.
     pub rounding: f32,
     pub kind: u32,
-    /// The obstacle that it is part of.
-    pub obstacle: u32,
+    /// The cosine of a cone's half angle.
+    pub slant: f32,
     /// One bit for each of the first 64 bodies that may overlap it.
     pub exempt: [u32; 2],
 }

@@ -27,20 +27,24 @@ pub(crate) struct StandIns {
     /// The kernels' frame 0.
     pub frame: Pose,
     pub primitives: Vec<PrimitiveRecord>,
+    /// The obstacle that each primitive is part of.
+    pub owners: Vec<usize>,
     pub field: Option<Arc<WorldField>>,
 }
 
 impl StandIns {
     pub fn new(kernels: &dyn GridKernels, world: &World, grid: &Grid, deadline: &Deadline) -> Result<Self> {
         let (mut primitives, mut rest): (Vec<PrimitiveRecord>, Vec<&Obstacle>) = (Vec::new(), Vec::new());
+        let mut owners = Vec::new();
         for (index, obstacle) in world.obstacles.iter().enumerate() {
             let fits = world.spatial && primitives.len() + obstacle.solid.nodes.len().div_ceil(2) <= MOST_PRIMITIVES;
             let direct =
-                obstacle.solid.pieces().map(|piece| primitive(piece, index, &grid.pose, world.margin).filter(|_| fits));
+                obstacle.solid.pieces().map(|piece| primitive(piece, &grid.pose, world.margin).filter(|_| fits));
             match direct.collect::<Option<Vec<PrimitiveRecord>>>() {
                 Some(records) => primitives.extend(records),
                 None => rest.push(obstacle),
             }
+            owners.resize(primitives.len(), index);
         }
         let mut field = None;
         if world.map.is_some() || !rest.is_empty() {
@@ -48,11 +52,11 @@ impl StandIns {
             let squared = kernels.distance(&corners, Metric::Euclidean, false, deadline)?;
             field = Some(Arc::new(WorldField { grid: *grid, lattice: corners.dims(), squared }));
         }
-        Ok(Self { frame: grid.pose, primitives, field })
+        Ok(Self { frame: grid.pose, primitives, owners, field })
     }
 }
 
-fn primitive(piece: &Convex, obstacle: usize, frame: &Pose, margin: f64) -> Option<PrimitiveRecord> {
+fn primitive(piece: &Convex, frame: &Pose, margin: f64) -> Option<PrimitiveRecord> {
     let (kind, pose, size) = match &piece.core {
         Core::Point(centre) => (BOX, Pose::translation(centre.x, centre.y, centre.z), Vec3::zeros()),
         Core::Segment([from, to]) => {
@@ -68,7 +72,7 @@ fn primitive(piece: &Convex, obstacle: usize, frame: &Pose, margin: f64) -> Opti
         size: size.cast::<f32>().into(),
         rounding: (piece.radius + margin) as f32,
         kind,
-        obstacle: obstacle as u32,
+        slant: (size.y - size.x).atan2(2.0 * size.z).cos() as f32,
         exempt: [0; 2],
     })
 }

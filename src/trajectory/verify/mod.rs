@@ -66,8 +66,9 @@ impl<'a> Verifier<'a> {
     /// A shape that lies wholly within a closed mesh at `q`, where no two pieces meet. No motion gets
     /// there without crossing the surface, so only ends need this test.
     fn swallowed(&self, q: &[f64]) -> Option<Contact> {
-        let obstacles = self.system.world.obstacles.iter().map(|obstacle| &*obstacle.solid);
-        obstacles.chain(self.system.bodies.iter().map(|body| body.solid)).find(|solid| solid.has_mesh())?;
+        if !self.has_mesh() {
+            return None;
+        }
         self.swallowed_among(&self.surroundings.couples(self.system, [q, q], [0.0; 2], 0.0), q)
     }
 
@@ -144,26 +145,39 @@ impl<'a> Verifier<'a> {
     /// The least distance at `q` between parties that keep the margin, or `range` if that is less.
     /// It is negative in a collision.
     pub fn clearance(&self, q: &[f64], range: f64) -> Result<f64> {
-        self.least_gap(q, range, |couple| couple.measured)
+        self.least_gap(q, Nearest { distance: range, certainty: 1.0 }, |couple| couple.measured)
+    }
+
+    /// Lowers `nearest` to what is found at `q`.
+    pub fn measure(&self, q: &[f64], nearest: &mut Nearest) -> Result<()> {
+        nearest.distance = self.least_gap(q, *nearest, |couple| couple.measured)?.max(0.0);
+        Ok(())
+    }
+
+    pub fn has_mesh(&self) -> bool {
+        let obstacles = self.system.world.obstacles.iter().map(|obstacle| &*obstacle.solid);
+        obstacles.chain(self.system.bodies.iter().map(|body| body.solid)).any(Solid::has_mesh)
     }
 
     /// The least gap at `q` between the two parties of `contact`.
     pub fn gap_of(&self, contact: &Contact, q: &[f64]) -> Result<f64> {
-        self.least_gap(q, contact.required, |couple| (couple.body, couple.other) == (contact.body, contact.other))
+        self.least_gap(q, Nearest { distance: contact.required, certainty: 1.0 }, |couple| {
+            (couple.body, couple.other) == (contact.body, contact.other)
+        })
     }
 
     /// The least distance at `q` from any body to the bounds.
     pub fn room(&self, q: &[f64]) -> Result<f64> {
-        self.least_gap(q, f64::INFINITY, |couple| couple.other == Party::Bounds)
+        self.least_gap(q, Nearest::within(0.99), |couple| couple.other == Party::Bounds)
     }
 
-    fn least_gap(&self, q: &[f64], range: f64, counts: impl Fn(&couples::Couple) -> bool) -> Result<f64> {
-        let mut couples = self.surroundings.couples(self.system, [q, q], [0.0; 2], range);
+    fn least_gap(&self, q: &[f64], mut nearest: Nearest, counts: impl Fn(&couples::Couple) -> bool) -> Result<f64> {
+        let mut couples = self.surroundings.couples(self.system, [q, q], [0.0; 2], nearest.distance);
         couples.retain(counts);
         for couple in &mut couples {
             (couple.required, couple.measured) = (f64::NEG_INFINITY, true);
         }
-        let mut nearest = Nearest { distance: range, certainty: 1.0 };
+
         Sweep::new(self.system, [q, q], &mut nearest, &self.deadline).run(&couples)?;
         Ok(nearest.distance)
     }

@@ -1,11 +1,12 @@
 //! Clearance and potential of sixteen placed configurations. Twin of `shaders/common/clearance.wgsl`
 //! and `potential.wgsl`.
 
-use fearless_simd::{f32x16, i32x16, prelude::*};
+use fearless_simd::{f32x16, i32x16, prelude::*, u32x16};
 
-use super::lanes::{Frame, LANES, Point, norm, place, transform};
+use super::Loaded;
+use super::lanes::{Frame, LANES, Lanes, Point, load, norm, place, transform};
 use crate::compute::grid::UNREACHED;
-use crate::compute::motion::{BLOCKED, BOX, BodyRecord, FAR, Header, Model, PairRecord, PrimitiveRecord};
+use crate::compute::motion::{BLOCKED, BOX, FAR, Header, Model, PairRecord, PrimitiveRecord};
 
 /// What to find out about a clearance.
 #[derive(Clone, Copy)]
@@ -49,10 +50,8 @@ trait Obstacle {
 impl Obstacle for PrimitiveRecord {
     #[inline(always)]
     fn distance<S: Simd>(&self, simd: S, point: &Point<S>, _: bool) -> f32x16<S> {
-        let [x, y, z] = [0, 1, 2].map(
-            #[inline(always)]
-            |k| transform(&self.to_local[k], point),
-        );
+        let rows = &self.to_local;
+        let (x, y, z) = (transform(&rows[0], point), transform(&rows[1], point), transform(&rows[2], point));
         let [a, b, c] = self.size;
         let above = (z.abs() - c).max(0.0);
         if self.kind == BOX {
@@ -60,10 +59,30 @@ impl Obstacle for PrimitiveRecord {
         }
         let across = x.mul_add(x, y * y).sqrt();
         let cylinder = norm([(across - a.max(b)).max(0.0), above, f32x16::splat(simd, 0.0)]);
+        if a == b {
+            return cylinder - self.rounding;
+        }
         let slope = (b - a) / (2.0 * c);
-        let slant = (across - z.mul_add(slope, (a + b) / 2.0)) * (1.0 / (1.0 + slope * slope).sqrt());
+        let slant = (across - z.mul_add(slope, (a + b) / 2.0)) * self.slant;
         cylinder.max(slant) - self.rounding
     }
+}
+
+/// For sixteen primitives, the low and high sides of their boxes along each axis of frame 0.
+pub(super) type Boxes = [[Lanes; 2]; 3];
+
+pub(super) fn boxes(primitives: &[PrimitiveRecord]) -> Boxes {
+    let mut boxes = [[Lanes([f32::MAX; LANES]), Lanes([f32::MIN; LANES])]; 3];
+    for (lane, primitive) in primitives.iter().enumerate() {
+        let [a, b, c] = primitive.size;
+        let half = if primitive.kind == BOX { [a, b, c] } else { [a.max(b), a.max(b), c] };
+        for (axis, [low, high]) in boxes.iter_mut().enumerate() {
+            let centre: f32 = primitive.to_local.iter().map(|row| -row[axis] * row[3]).sum();
+            let extent: f32 = primitive.to_local.iter().zip(half).map(|(row, half)| row[axis].abs() * half).sum();
+            (low.0[lane], high.0[lane]) = (centre - extent - primitive.rounding, centre + extent + primitive.rounding);
+        }
+    }
+    boxes
 }
 
 /// The bounds and the distance field.
@@ -121,7 +140,7 @@ impl Surroundings<'_> {
             off += (at - nearest) * (at - nearest);
             index = index * count as i32 + nearest.to_int::<i32x16<S>>();
         }
-        let squared = fearless_simd::u32x16::from_fn(
+        let squared = u32x16::from_fn(
             simd,
             #[inline(always)]
             |lane| self.squared[index[lane] as usize],
@@ -139,11 +158,8 @@ impl Surroundings<'_> {
             for (pair, &first) in pairs.chunks_exact_mut(2).zip(index.as_array()) {
                 pair.copy_from_slice(&self.squared[first as usize + offset..][..2]);
             }
-            let halves = [&pairs[..LANES], &pairs[LANES..]].map(
-                #[inline(always)]
-                |half| fearless_simd::u32x16::from_slice(simd, half),
-            );
-            let (left, right) = halves[0].deinterleave(halves[1]);
+            let (left, right) =
+                u32x16::from_slice(simd, &pairs[..LANES]).deinterleave(u32x16::from_slice(simd, &pairs[LANES..]));
             let (left, right) = (left.to_float::<f32x16<S>>(), right.to_float::<f32x16<S>>());
             *row = (right - left).mul_add(fractions[0], left);
         }
@@ -188,7 +204,7 @@ fn descend_pair<S: Simd>(
     stack: &mut [[u32; 2]],
     least: &mut Least<S>,
 ) -> bool {
-    let [a, b]: [&BodyRecord; 2] = pair.bodies.map(|body| &model.bodies[body as usize]);
+    let (a, b) = (&model.bodies[pair.bodies[0] as usize], &model.bodies[pair.bodies[1] as usize]);
     let (frame_a, frame_b) = (&frames[a.frame as usize], &frames[b.frame as usize]);
     let mut depth = 0;
     let mut at = [a.root, b.root];
@@ -219,7 +235,8 @@ fn descend_pair<S: Simd>(
 }
 
 #[inline(always)]
-pub(super) fn clearance<S: Simd>(simd: S, model: &Model, squared: &[u32], frames: &[Frame], ask: Ask) -> f32x16<S> {
+pub(super) fn clearance<S: Simd>(simd: S, loaded: &Loaded, frames: &[Frame], ask: Ask) -> f32x16<S> {
+    let (model, squared) = (loaded.model, loaded.squared);
     let mut least = Least { value: f32x16::splat(simd, ask.range), ask };
     let surroundings = Surroundings { header: &model.header, squared };
     let surrounded = model.header.bounded_axes > 0 || !squared.is_empty();
@@ -231,9 +248,25 @@ pub(super) fn clearance<S: Simd>(simd: S, model: &Model, squared: &[u32], frames
         if surrounded && descend(simd, model, frame, root, &surroundings, &mut least) {
             return least.value;
         }
-        for primitive in &model.primitives {
-            if primitive.exempt[word] & bit == 0 && descend(simd, model, frame, root, primitive, &mut least) {
-                return least.value;
+        if loaded.boxes.is_empty() {
+            continue;
+        }
+        // Here the lanes hold primitives: only those whose boxes meet the box around this body can matter.
+        let reach = model.spheres[body.root as usize].radius + ask.range;
+        let [x, y, z] = root.1;
+        let lows = [x.reduce_min() - reach, y.reduce_min() - reach, z.reduce_min() - reach];
+        let highs = [x.reduce_max() + reach, y.reduce_max() + reach, z.reduce_max() + reach];
+        for (boxes, primitives) in loaded.boxes.iter().zip(model.primitives.chunks(LANES)) {
+            let mut near = u64::MAX;
+            for (axis, [low, high]) in boxes.iter().enumerate() {
+                near &= (load(simd, low).simd_le(highs[axis]) & load(simd, high).simd_ge(lows[axis])).to_bitmask();
+            }
+            while near != 0 {
+                let primitive = &primitives[near.trailing_zeros() as usize];
+                near &= near - 1;
+                if primitive.exempt[word] & bit == 0 && descend(simd, model, frame, root, primitive, &mut least) {
+                    return least.value;
+                }
             }
         }
     }

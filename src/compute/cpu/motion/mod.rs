@@ -23,6 +23,7 @@ struct Loaded<'a> {
     /// The clearance field; empty if there is none.
     squared: &'a [u32],
     potentials: Vec<&'a [u32]>,
+    boxes: Vec<clearance::Boxes>,
     level: Level,
     counters: &'a Counters,
 }
@@ -34,6 +35,7 @@ impl MotionKernels for Cpu {
             model,
             squared: model.field.as_ref().map_or(Ok(&[][..]), |field| field.squared.values())?,
             potentials: potentials.map(|field| field.values()).collect::<Result<_>>()?,
+            boxes: model.primitives.chunks(LANES).map(clearance::boxes).collect(),
             level: self.level,
             counters: &self.counters,
         }))

@@ -45,7 +45,7 @@ impl Probe<'_> {
         let (loaded, q, frames) = (self.loaded, &*self.q, &mut *self.frames);
         dispatch!(loaded.level, simd => {
             forward(simd, &loaded.model.joints, q, frames);
-            clearance(simd, loaded.model, loaded.squared, frames, ask).to_array()
+            clearance(simd, loaded, frames, ask).to_array()
         })
     }
 
