@@ -61,7 +61,7 @@ mod trajectory;
 pub use compute::{Device, devices};
 pub use error::{Error, Result};
 pub use formats::LoadOptions;
-pub use options::{Arbitration, Backend, Exits, FieldKind, Hardware, Method, Metric, Options};
+pub use options::{Arbitration, Backend, Exits, FieldKind, Hardware, Method, Metric, Objective, Options};
 pub use planners::Planner;
 pub use planners::field::{Field, FieldOptions};
 pub use render::render;

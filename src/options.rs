@@ -73,6 +73,8 @@ choices! {
         Brownian = "brownian",
         /// Grows two trees towards each other, an edge at a time. For any number of robots and joints.
         RrtConnect = "rrt-connect",
+/// Searches over arcs that a car can drive. For one car.
+Car = "car",
     }
 }
 
@@ -130,6 +132,17 @@ choices! {
     }
 }
 
+choices! {
+    /// What the `car` planner keeps low.
+    Objective, "objective" {
+        /// The length, with penalties for driving backwards and for each change of gear.
+        #[default]
+        Length = "length",
+        /// The number of changes of gear, and then the length.
+        Reversals = "reversals",
+    }
+}
+
 /// The hardware that a [`Planner`](crate::Planner) uses.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
@@ -160,6 +173,12 @@ pub struct Options {
     pub arbitration: Arbitration,
     /// How `brownian` leaves a local minimum.
     pub exits: Exits,
+    /// What `car` keeps low.
+    pub objective: Objective,
+    /// How many metres forwards a metre backwards counts as, for `car`: at least 1, and 1.5 by default.
+    pub reverse_penalty: f64,
+    /// How many metres a change of gear counts as, for `car`. By default, the turning radius.
+    pub cusp_penalty: Option<f64>,
 }
 
 impl Default for Options {
@@ -172,6 +191,9 @@ impl Default for Options {
             metric: Metric::Octile,
             arbitration: Arbitration::Auto,
             exits: Exits::Legs,
+            objective: Objective::Length,
+            reverse_penalty: 1.5,
+            cusp_penalty: None,
         }
     }
 }

@@ -110,7 +110,8 @@ fn control_points(system: &System, excess: f64, goals: &[Vec<f64>]) -> (Vec<Cont
                     .unwrap_or(&cover[0])
             };
             let tip = farthest(Vec3::zeros());
-            let tail = Some(farthest(tip.centre)).filter(|tail| robot.kind == RobotKind::Rigid && *tail != tip);
+            let tail = Some(farthest(tip.centre))
+                .filter(|tail| matches!(robot.kind, RobotKind::Rigid | RobotKind::Car(_)) && *tail != tip);
             for sphere in std::iter::once(tip).chain(tail) {
                 let mut goals: Vec<Vec3> =
                     placed.iter().map(|poses| apply(&body.frame.pose(poses), &sphere.centre)).collect();

@@ -9,6 +9,7 @@ use crate::{Error, Method, Result, Status};
 fn objection(method: Method, system: &System) -> Option<String> {
     match method {
         Method::Auto | Method::Brownian | Method::RrtConnect => None,
+        Method::Car => Some("it moves one car".into()),
         Method::Wavefront => wavefront::objection(system),
         Method::BestFirst => best_first::objection(system),
     }
@@ -54,7 +55,7 @@ pub(super) fn run(query: &Query, methods: &[Method]) -> Result<(Method, Outcome)
             Method::Wavefront => wavefront::plan(&own, &goals),
             Method::BestFirst => best_first::plan(&own, &goals),
             Method::RrtConnect => rrt_connect::plan(&own, &goals),
-            Method::Auto | Method::Brownian => brownian::plan(&own, &goals),
+            Method::Auto | Method::Car | Method::Brownian => brownian::plan(&own, &goals),
         };
         let reason = match outcome {
             Err(Error::TimedOut) if rest.is_empty() || query.deadline.passed() => return Ok((method, gave_up())),

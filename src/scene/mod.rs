@@ -11,7 +11,7 @@ mod world;
 pub(crate) use goal::{Attitude, END_TOLERANCE, Goal, Target};
 pub(crate) use kinematics::{Frame, Joint, JointKind, Tree};
 pub use plan::{Path, Plan, Stats, Status, Timing};
-pub(crate) use robot::{Dof, DofKind, Link, Robot, RobotKind};
+pub(crate) use robot::{Car, Dof, DofKind, Link, Robot, RobotKind};
 pub(crate) use system::{Body, System};
 pub(crate) use world::{Bounds, Obstacle, World};
 

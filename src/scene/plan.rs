@@ -33,6 +33,9 @@ pub struct Path {
     pub times: Vec<f64>,
     /// Configurations, from the start to the goal. Angles are unwrapped.
     pub waypoints: Vec<Vec<f64>>,
+    /// For a car, the gear of each step: 1 forwards and -1 backwards.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub gears: Vec<i8>,
 }
 
 /// Milliseconds spent in each phase.

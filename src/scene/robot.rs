@@ -6,11 +6,20 @@ use super::kinematics::{quaternion, turn_between};
 use super::{Frame, Goal, JointKind, Tree};
 use crate::geometry::{Form, Pose, Shape, Solid, Vec3};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum RobotKind {
     Translating,
     Rigid,
+    /// A rigid body in the plane whose frame is the centre of its rear axle, facing along x.
+    Car(Car),
     Arm,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Car {
+    /// The least radius on which the rear axle's centre can turn.
+    pub turning_radius: f64,
+    pub reverse: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -107,6 +116,16 @@ impl Robot {
             goal: Goal::at(&start),
             start,
         }
+    }
+
+    /// A car. Its steering, and no limit of its own, bounds how fast it turns.
+    pub fn car(name: &str, shapes: Vec<Shape>, max_speed: f64, car: Car) -> Self {
+        let turn_rate = 2.0 * max_speed / car.turning_radius;
+        Self { kind: RobotKind::Car(car), ..Self::mobile(name, shapes, false, max_speed, Some(turn_rate)) }
+    }
+
+    pub fn as_car(&self) -> Option<Car> {
+        if let RobotKind::Car(car) = self.kind { Some(car) } else { None }
     }
 
     /// Moves the positions in `q` by `by`: by the world's origin to give the user's coordinates,

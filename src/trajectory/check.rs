@@ -2,6 +2,7 @@
 
 use serde::Serialize;
 
+use super::steering;
 use super::timeline::Timeline;
 use super::verify::{Contact, Nearest, TOUCH, Verifier};
 use crate::budget::Deadline;
@@ -53,11 +54,28 @@ pub fn check(scene: &Scene, plan: &Plan) -> Result<Verdict> {
     let system = System::new(&scene.world, &scene.robots);
     let verifier = Verifier::new(&system, Deadline::NEVER);
     let timeline = Timeline::of_paths(&system, &plan.paths)?;
-    Ok(match prove(&verifier, &timeline)? {
+    let proof = prove(&verifier, &timeline)?
+        .and_then(|clearance| wrong_gear(scene, plan, &timeline).map_or(Ok(clearance), |fault| Err(Flaw::Rule(fault))));
+    Ok(match proof {
         Ok(clearance) => Verdict { fault: None, length: timeline.length(), clearance },
         Err(flaw) => {
             Verdict { fault: Some(flaw.explain(&verifier, &timeline)?), length: timeline.length(), clearance: None }
         }
+    })
+}
+
+/// The first step whose stated gear is not the way that the car moves.
+fn wrong_gear(scene: &Scene, plan: &Plan, timeline: &Timeline) -> Option<Fault> {
+    let mut cars =
+        scene.robots.iter().zip(&timeline.tracks).enumerate().filter(|(_, (robot, _))| robot.as_car().is_some());
+    cars.find_map(|(index, (robot, track))| {
+        let path = plan.paths.iter().find(|path| path.name == robot.name).unwrap_or(&plan.paths[index]);
+        let is_wrong = |(step, &gear): (&[Vec<f64>], &i8)| {
+            robot.length(&step[0], &step[1]) > END_TOLERANCE && steering::gear(&step[0], &step[1]) != gear
+        };
+        let step = track.waypoints.windows(2).zip(&path.gears).position(is_wrong)?;
+        let reason = format!("`{}` moves against the gear that step {step} states", robot.name);
+        Some(Fault { time: track.times[step], bodies: vec![robot.name.clone()], depth: None, reason })
     })
 }
 
@@ -76,7 +94,8 @@ pub(crate) enum Flaw {
 pub(crate) fn prove(verifier: &Verifier, timeline: &Timeline) -> Result<Result<Option<f64>, Flaw>> {
     let system = verifier.system;
     let broken = system.robots.iter().zip(&timeline.tracks).filter_map(|(robot, track)| {
-        let (time, reason) = broken_rule(robot, &track.times, &track.waypoints)?;
+        let (time, reason) =
+            broken_rule(robot, &track.times, &track.waypoints, system.world.origin.amax() * f64::EPSILON)?;
         Some(Fault { time, bodies: vec![robot.name.clone()], depth: None, reason })
     });
     let broken = broken.min_by(|a, b| a.time.total_cmp(&b.time));
@@ -133,8 +152,8 @@ fn step(
     }
 }
 
-/// When and how a robot's track first breaks a rule other than collision.
-fn broken_rule(robot: &Robot, times: &[f64], waypoints: &[Vec<f64>]) -> Option<(f64, String)> {
+/// When and how a robot's track first breaks a rule other than collision. Its positions may be off by `rounding`.
+fn broken_rule(robot: &Robot, times: &[f64], waypoints: &[Vec<f64>], rounding: f64) -> Option<(f64, String)> {
     let name = &robot.name;
     if times[0] != 0.0 {
         return Some((0.0, format!("the path of `{name}` starts at {} s, not at 0", times[0])));
@@ -155,6 +174,11 @@ fn broken_rule(robot: &Robot, times: &[f64], waypoints: &[Vec<f64>]) -> Option<(
         }
         if let Some(reason) = robot.illegal(waypoint) {
             return Some((times[i], format!("at waypoint {i} of `{name}`, {reason}")));
+        }
+        if let Some(reason) =
+            robot.as_car().and_then(|car| steering::objection(&car, &waypoints[earlier], waypoint, rounding))
+        {
+            return Some((times[earlier], format!("from waypoint {earlier} to {i}, `{name}` {reason}")));
         }
         for (dof, distance) in robot.travel(&waypoints[earlier], waypoint) {
             // A step that takes no time is never played, so it may not move at all.

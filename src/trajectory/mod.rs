@@ -18,3 +18,4 @@ mod self_contact;
 
 pub use pacing::{Trajectory, TrajectoryOptions, TrajectoryPoint};
 pub(crate) use self_contact::{always_touching, never_touching};
+pub(crate) mod steering;

@@ -54,7 +54,7 @@ impl Trajectory {
     /// Paces a solved plan.
     ///
     /// # Errors
-    /// If the plan is not valid in the scene, the options are not positive, or a body turns freely in space.
+    /// If the plan is not valid in the scene, the options are not positive, or a robot is a car or turns freely in space.
     pub fn new(scene: &Scene, plan: &Plan, options: &TrajectoryOptions) -> Result<Self> {
         for (name, value) in
             [("period", options.period), ("greatest acceleration", options.max_acceleration.unwrap_or(1.0))]
@@ -67,6 +67,11 @@ impl Trajectory {
         if system.dofs.iter().any(|dof| matches!(dof.kind, DofKind::Quaternion(_))) {
             return Err(Error::Unsupported(
                 "a joint trajectory cannot hold a quaternion; use the plan's own path".into(),
+            ));
+        }
+        if system.robots.iter().any(|robot| robot.as_car().is_some()) {
+            return Err(Error::Unsupported(
+                "a car has no joint trajectory; its plan's path has times and gears".into(),
             ));
         }
         if let Some(fault) = super::check(scene, plan)?.fault {

@@ -101,6 +101,10 @@ impl<'a> Timeline<'a> {
         let path = |(robot, track): (&&Robot, Track)| Path {
             name: robot.name.clone(),
             joints: robot.dofs.iter().map(|dof| dof.name.clone()).collect(),
+            gears: robot
+                .as_car()
+                .map(|_| track.waypoints.windows(2).map(|step| super::steering::gear(&step[0], &step[1])).collect())
+                .unwrap_or_default(),
             times: track.times,
             waypoints: track.waypoints.iter().map(|q| robot.shifted(q, &origin)).collect(),
         };
@@ -154,6 +158,9 @@ fn read_track(system: &System, robot: &Robot, path: &Path) -> Result<Track, Stri
         robot.shifted(&columns.iter().map(|&column| row[column]).collect::<Vec<f64>>(), &-system.world.origin)
     };
     let waypoints: Vec<Vec<f64>> = path.waypoints.iter().map(waypoint).collect();
+    if robot.as_car().is_some() && !path.gears.is_empty() && path.gears.len() + 1 != waypoints.len() {
+        return Err(format!("has {} gears for {} steps", path.gears.len(), waypoints.len() - 1));
+    }
     let times = match path.times.len() {
         0 if system.robots.len() == 1 => clock(waypoints.windows(2).map(|step| duration(robot, &step[0], &step[1]))),
         given if given == waypoints.len() => path.times.clone(),
