@@ -148,7 +148,7 @@ pub(super) struct SearchFlags {
 impl SearchFlags {
     pub fn options(&self) -> Options {
         let &Self { planner, seed, time_limit, no_smooth, metric, arbitration, exits } = self;
-        Options { planner, seed, time_limit, smooth: !no_smooth, metric, arbitration, exits }
+        Options { planner, seed, time_limit, smooth: !no_smooth, metric, arbitration, exits, ..Options::default() }
     }
 }
 
