@@ -9,7 +9,9 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 use super::output;
 use crate::formats::load::load;
-use crate::{Arbitration, Backend, Error, Exits, Hardware, LoadOptions, Method, Metric, Options, Result, Scene};
+use crate::{
+    Arbitration, Backend, Error, Exits, Hardware, LoadOptions, Method, Metric, Objective, Options, Result, Scene,
+};
 
 /// Parses one of `all` by its name, and lists the names in the help.
 pub(super) fn choice<T>(all: &[T], name: fn(T) -> &'static str) -> impl TypedValueParser<Value = T>
@@ -143,12 +145,43 @@ pub(super) struct SearchFlags {
     /// How `brownian` leaves a local minimum
     #[arg(long, value_name = "NAME", default_value_t, value_parser = choice(Exits::ALL, Exits::name))]
     exits: Exits,
+    /// What `car` keeps low
+    #[arg(long, value_name = "NAME", default_value_t, value_parser = choice(Objective::ALL, Objective::name))]
+    objective: Objective,
+    /// How many metres forwards a car's metre backwards counts as; at least 1
+    #[arg(long, value_name = "FACTOR", default_value_t = Options::default().reverse_penalty)]
+    reverse_penalty: f64,
+    /// How many metres a car's change of gear counts as [default: its turning radius]
+    #[arg(long, value_name = "METRES")]
+    cusp_penalty: Option<f64>,
 }
 
 impl SearchFlags {
     pub fn options(&self) -> Options {
-        let &Self { planner, seed, time_limit, no_smooth, metric, arbitration, exits } = self;
-        Options { planner, seed, time_limit, smooth: !no_smooth, metric, arbitration, exits, ..Options::default() }
+        let &Self {
+            planner,
+            seed,
+            time_limit,
+            no_smooth,
+            metric,
+            arbitration,
+            exits,
+            objective,
+            reverse_penalty,
+            cusp_penalty,
+        } = self;
+        Options {
+            planner,
+            seed,
+            time_limit,
+            smooth: !no_smooth,
+            metric,
+            arbitration,
+            exits,
+            objective,
+            reverse_penalty,
+            cusp_penalty,
+        }
     }
 }
 

@@ -140,6 +140,11 @@ impl Summary {
     }
 }
 
+/// How often a car's path changes gear.
+pub(super) fn reversals(path: &crate::Path) -> usize {
+    path.gears.windows(2).filter(|gears| gears[0] != gears[1]).count()
+}
+
 /// `value` to about four significant digits.
 pub(super) fn figure(value: f64) -> String {
     let decimals = if value == 0.0 { 0.0 } else { (3.0 - value.abs().log10().floor()).clamp(0.0, 6.0) };

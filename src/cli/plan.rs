@@ -6,7 +6,7 @@ use clap::Args;
 
 use super::Outcome;
 use super::flags::{HardwareFlags, Input, SceneFlags, SearchFlags};
-use super::output::{OutputFlags, Summary, ensure_writable, figure};
+use super::output::{OutputFlags, Summary, ensure_writable, figure, reversals};
 use crate::formats::maps::MapFormat;
 use crate::formats::trajectory_file;
 use crate::{Error, Plan, Planner, Result, Status, Trajectory, TrajectoryOptions};
@@ -16,13 +16,14 @@ Examples:
   wayfield plan scene.toml --out plan.json --render plan.svg
   wayfield plan warehouse.yaml --start -12,-22 --goal 12,20 --radius 0.3
   wayfield plan floor.png --resolution 0.05 --start 1,1 --goal 9,4 --json
-  wayfield plan arena.map --start 5,7 --goal 40,31 --planner wavefront --no-smooth";
+  wayfield plan arena.map --start 5,7 --goal 40,31 --planner wavefront --no-smooth
+  wayfield plan Case7.csv --objective reversals --render parked.svg";
 
 /// Plans a motion, proves it clear and prints a summary
 #[derive(Args)]
 #[command(after_help = EXAMPLES, allow_negative_numbers = true)]
 pub(super) struct PlanCommand {
-    /// A scene file (.toml), a ROS map (.yaml), an image or a Moving AI map (.map)
+    /// A scene file (.toml), a ROS map (.yaml), an image, a Moving AI map (.map) or a TPCAP case (.csv)
     input: PathBuf,
     #[command(flatten)]
     scene: SceneFlags,
@@ -98,7 +99,12 @@ fn summary(plan: &Plan) -> Summary {
     });
     for path in &plan.paths {
         let duration = figure(path.times.last().copied().unwrap_or(0.0));
-        summary.row("path", format!("{}: {} waypoints over {duration} s", path.name, path.waypoints.len()));
+        let manoeuvres = match reversals(path) {
+            _ if path.gears.is_empty() => String::new(),
+            1 => ", 1 reversal".into(),
+            count => format!(", {count} reversals"),
+        };
+        summary.row("path", format!("{}: {} waypoints over {duration} s{manoeuvres}", path.name, path.waypoints.len()));
     }
     summary.measures(plan.length, plan.clearance);
     summary.row("planner", format!("{}, seed {}", plan.planner, plan.seed));

@@ -6,7 +6,7 @@ use super::files::{self, MIB};
 use super::maps::{self, MapFormat};
 use super::moveit::{self, Message};
 use super::urdf::Description;
-use super::{numbers, scene_file, words};
+use super::{numbers, scene_file, tpcap, words};
 use crate::geometry::Form;
 use crate::scene::Robot;
 use crate::{Error, Result, Scene};
@@ -51,8 +51,8 @@ impl LoadOptions {
 }
 
 impl Scene {
-    /// Reads a scene file (`.toml`), a ROS map (`.yaml`), an image, a Moving AI map (`.map`, `.3dmap`)
-    /// or an array (`.npy`).
+    /// Reads a scene file (`.toml`), a ROS map (`.yaml`), an image, a Moving AI map (`.map`, `.3dmap`),
+    /// an array (`.npy`) or a TPCAP parking case (`.csv`).
     ///
     /// A bare map gives a scene with no robot: see [`load_with`](Self::load_with).
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
@@ -123,6 +123,7 @@ fn self_contained(path: &Path, options: &LoadOptions, sources: &mut Vec<PathBuf>
     }
     let mut scene = match MapFormat::of(path) {
         Some(format) => bare_map(path, format, options, sources)?,
+        None if files::extension(path) == "csv" => tpcap::read(path, options)?,
         None => scene_from_file(path, options, sources)?,
     };
     for pair in options.ignore.chunks(1) {
@@ -150,7 +151,7 @@ fn scene_from_file(path: &Path, options: &LoadOptions, sources: &mut Vec<PathBuf
         // That there is no such file is the likelier mistake.
         std::fs::metadata(path).map_err(|error| Error::io(path, error))?;
         return Err(Error::input(format!(
-            "unknown kind of input; give a scene file (.toml), a MoveIt request (.yaml), {}",
+            "unknown kind of input; give a scene file (.toml), a MoveIt request (.yaml), a TPCAP case (.csv), {}",
             maps::KINDS
         )));
     }

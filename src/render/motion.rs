@@ -166,7 +166,7 @@ pub(super) fn destinations(robot: &Robot, spatial: bool) -> Vec<Vec3> {
     };
     let fixed = |goal: &Vec<Option<f64>>| -> Option<Vec<f64>> {
         // A body's attitude does not move its origin.
-        let turns = |k: usize| robot.kind == RobotKind::Rigid && !matches!(robot.dofs[k].kind, DofKind::Position(_));
+        let turns = |k: usize| robot.kind != RobotKind::Arm && !matches!(robot.dofs[k].kind, DofKind::Position(_));
         goal.iter().enumerate().map(|(k, value)| value.or(turns(k).then_some(1.0))).collect()
     };
     goals.iter().filter_map(fixed).flat_map(|q| place(robot, &tips, &q)).collect()

@@ -21,7 +21,7 @@ impl Scene {
 
     /// Replaces the goal or the targets of the robot named `robot` by one configuration.
     ///
-    /// A rigid body that is given a position alone may arrive with any heading.
+    /// A rigid body or a car that is given a position alone may arrive with any heading.
     pub fn set_goal(&mut self, robot: &str, goal: &[f64]) -> Result<()> {
         let index = self.robot_index(robot)?;
         let goal = self.robots[index].goal_from(goal.iter().copied().map(Some).collect(), &self.world.origin)?;
@@ -47,7 +47,7 @@ impl Robot {
     /// Likewise for a goal, in which None leaves a value free.
     pub fn goal_from(&self, mut values: Vec<Option<f64>>, origin: &Vec3) -> Result<Vec<Option<f64>>> {
         let positions = self.dofs.iter().filter(|dof| matches!(dof.kind, DofKind::Position(_))).count();
-        if self.kind == RobotKind::Rigid && values.len() == positions {
+        if matches!(self.kind, RobotKind::Rigid | RobotKind::Car(_)) && values.len() == positions {
             values.resize(self.dofs.len(), None);
         }
         self.ensure_count("goal", values.len())?;

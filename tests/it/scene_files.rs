@@ -132,7 +132,7 @@ fn mistakes_get_their_line_and_cause() {
         (BAR, "circle = 0.5", "polygon = [[0, 0], [1, 1], [1, 0], [0, 1]]", 6, "crosses itself"),
         (BAR, "\"post\"", "\"bar\"", 8, "used twice"),
         (BAR, "\"rigid\"", "\"rigit\"", 9, "`rigid`"),
-        (BAR, "\"rigid\"", "\"car\"", 9, "not supported"),
+        (BAR, "\"rigid\"", "\"boat\"", 9, "unknown kind"),
         (BAR, "\"rigid\"", "rigid", 9, "not valid TOML"),
         (BAR, "[1, 0.2]", "[1, -0.2]", 10, "above 0"),
         (BAR, "start = [1, 1, 0]", "base = [0, 0]", 11, "does not apply"),

@@ -4,8 +4,10 @@
 
 mod motion_bench_maker;
 mod moving_ai;
+mod random_cars;
 mod row;
 mod table;
+mod tpcap;
 
 use std::path::{Path, PathBuf};
 
@@ -24,6 +26,8 @@ Examples:
   wayfield bench mbm/panda --robot panda.urdf --srdf panda.srdf
   wayfield bench mbm/ur5/cage --robot ur5.urdf --srdf ur5.srdf --limit 10 --json
   wayfield bench movingai-2d --limit 100 --planner wavefront --no-smooth
+  wayfield bench tpcap --objective reversals
+  wayfield bench 100by100_20.yaml --car 0.4 --queries 100 --distance 50
 
 Exit status: 1 if a problem with valid ends is not solved, an answer fails its check, or no problem is valid.";
 
@@ -34,7 +38,7 @@ struct Suite {
     find: fn(&Path, &Bench) -> Result<Vec<Case>>,
 }
 
-const SUITES: &[Suite] = &[motion_bench_maker::SUITE, moving_ai::SUITE];
+const SUITES: &[Suite] = &[random_cars::SUITE, motion_bench_maker::SUITE, moving_ai::SUITE, tpcap::SUITE];
 
 /// One problem.
 struct Case {
@@ -45,13 +49,21 @@ struct Case {
     optimum: Option<f64>,
     /// Called when the case's turn comes, so that a large set is never all in memory.
     scene: Box<dyn FnOnce() -> Result<Scene>>,
+    /// Whether it runs only so that the planner has built its fields for the cases that follow.
+    warm_up: bool,
+}
+
+impl Case {
+    fn new(group: String, name: String, scene: impl FnOnce() -> Result<Scene> + 'static) -> Self {
+        Self { group, name, optimum: None, scene: Box::new(scene), warm_up: false }
+    }
 }
 
 /// Plans a benchmark set, checks every answer and prints times and lengths
 #[derive(Args)]
 #[command(after_help = EXAMPLES)]
 pub(super) struct Bench {
-    /// MotionBenchMaker folders (a robot's or one scenario's), or Moving AI .scen and .3dscen files or their folders
+    /// MotionBenchMaker folders (a robot's or one scenario's), Moving AI .scen and .3dscen files, TPCAP .csv files, folders of these, or maps with --car
     #[arg(required = true, value_name = "PATH")]
     paths: Vec<PathBuf>,
     /// Runs N problems of each scenario: the first N, or for Moving AI, N from short to long
@@ -65,6 +77,8 @@ pub(super) struct Bench {
     out: Option<PathBuf>,
     #[command(flatten)]
     robot: RobotFlags,
+    #[command(flatten)]
+    cars: random_cars::CarFlags,
     #[command(flatten)]
     search: SearchFlags,
     #[command(flatten)]

@@ -31,7 +31,7 @@ fn find(path: &Path, bench: &Bench) -> Result<Vec<Case>> {
         let (name, robot) = (name_of(&request), Rc::clone(&robot));
         let world = Some(request.with_file_name(name.replacen("request", "scene", 1)));
         let options = LoadOptions { world, ..options.clone() };
-        Case { group, name, optimum: None, scene: Box::new(move || moveit::scene(&robot, &request, &options)) }
+        Case::new(group, name, move || moveit::scene(&robot, &request, &options))
     };
     Ok(requests.into_iter().map(case).collect())
 }

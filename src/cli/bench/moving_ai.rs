@@ -42,6 +42,7 @@ fn find(path: &Path, bench: &Bench) -> Result<Vec<Case>> {
                 // Some sets put 0 where they give no length.
                 optimum: (*optimum > 0.0).then_some(*optimum),
                 scene: Box::new(move || scene(&map, &loaded, ends)),
+                warm_up: false,
             });
         }
     }

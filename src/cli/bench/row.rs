@@ -5,7 +5,9 @@ use std::time::Instant;
 use serde::Serialize;
 
 use super::Case;
-use crate::{Method, Metric, Options, Planner, Result, Stats, Status, Timing};
+use crate::cli::output::reversals;
+use crate::scene::Goal;
+use crate::{Method, Metric, Options, Planner, Result, Scene, Stats, Status, Timing};
 
 #[derive(Default, Serialize)]
 pub(super) struct Row {
@@ -23,13 +25,21 @@ pub(super) struct Row {
     pub length: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub optimum: Option<f64>,
+    /// A car's changes of gear.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub reversals: Option<usize>,
+    /// A car's start and goal, so that another planner can be given the same query.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub ends: Option<[Vec<f64>; 2]>,
+    #[serde(skip)]
+    pub warm_up: bool,
     pub timing_ms: Timing,
     pub stats: Stats,
 }
 
 impl Row {
     pub fn run(case: Case, planner: &mut Planner, options: &Options) -> Result<Self> {
-        let (Case { group, name, optimum, scene }, began) = (case, Instant::now());
+        let (Case { group, name, optimum, scene, warm_up }, began) = (case, Instant::now());
         let scene = scene()?;
         let load = began.elapsed().as_secs_f64() * 1e3;
         let plan = planner.plan(&scene, options)?;
@@ -46,6 +56,7 @@ impl Row {
             reason = verdict.fault.map(|fault| format!("the check failed: {fault}")).or(missed);
             length = Some(verdict.length);
         }
+        let ends = car_ends(&scene);
         Ok(Self {
             group,
             name,
@@ -57,6 +68,9 @@ impl Row {
             adapter: plan.adapter,
             length,
             optimum,
+            reversals: plan.paths.first().filter(|_| ends.is_some()).map(reversals),
+            ends,
+            warm_up,
             timing_ms: Timing { load, ..plan.timing_ms },
             stats: plan.stats,
         })
@@ -66,4 +80,12 @@ impl Row {
     pub fn is_valid(&self) -> bool {
         !matches!(self.status, Status::InvalidStart | Status::InvalidGoal)
     }
+}
+
+/// The start and the goal, in the user's coordinates, of a scene's one car.
+fn car_ends(scene: &Scene) -> Option<[Vec<f64>; 2]> {
+    let car = scene.robots.first().filter(|robot| robot.as_car().is_some())?;
+    let Goal::Configurations(goals) = &car.goal else { return None };
+    let goal: Vec<f64> = goals.first()?.iter().copied().collect::<Option<_>>()?;
+    Some([&car.start, &goal].map(|end| car.shifted(end, &scene.world.origin)))
 }

@@ -36,6 +36,8 @@ struct Group {
     solved: usize,
     timing_ms: Phases,
     length: Option<Spread>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    reversals: Option<Spread>,
     readbacks: Option<Spread>,
 }
 
@@ -54,6 +56,7 @@ struct Spread {
     /// The least value that 95 % of the values do not exceed.
     p95: f64,
     mean: f64,
+    worst: f64,
 }
 
 impl Spread {
@@ -65,13 +68,27 @@ impl Spread {
             median: values[(count - 1) / 2].midpoint(values[count / 2]),
             p95: values[(95 * count).div_ceil(100) - 1],
             mean: values.iter().sum::<f64>() / count as f64,
+            worst: values[count - 1],
         })
     }
 }
 
 impl Group {
-    const HEADINGS: [&str; 11] =
-        ["", "problems", "valid", "solved", "fields", "search", "smooth", "verify", "plan", "length", "readbacks"];
+    const HEADINGS: [&str; 13] = [
+        "",
+        "problems",
+        "valid",
+        "solved",
+        "fields",
+        "search",
+        "smooth",
+        "verify",
+        "plan",
+        "worst",
+        "length",
+        "readbacks",
+        "reversals",
+    ];
 
     fn of<'a>(name: &str, rows: impl Iterator<Item = &'a Row> + Clone) -> Self {
         let (valid, solved) = (rows.clone().filter(|row| row.is_valid()), rows.clone().filter(|row| row.verified));
@@ -88,7 +105,8 @@ impl Group {
                 verify: spread(|row| row.timing_ms.verify),
                 plan: spread(|row| row.timing_ms.plan),
             },
-            length: Spread::of(solved.filter_map(|row| row.length)),
+            length: Spread::of(solved.clone().filter_map(|row| row.length)),
+            reversals: Spread::of(solved.filter_map(|row| Some(row.reversals? as f64))),
             readbacks: spread(|row| row.stats.readbacks as f64),
         }
     }
@@ -98,7 +116,10 @@ impl Group {
         let times =
             [fields, search, smooth, verify, plan].map(|ms| ms.map(|ms| format!("{:.2}/{:.2}", ms.median, ms.p95)));
         let length = self.length.map(|length| format!("{}/{}", figure(length.median), figure(length.mean)));
-        let figures = times.into_iter().chain([length, self.readbacks.map(|count| count.median.to_string())]);
+        let worst = plan.map(|ms| format!("{:.2}", ms.worst));
+        let [readbacks, reversals] =
+            [self.readbacks, self.reversals].map(|count| count.map(|count| count.median.to_string()));
+        let figures = times.into_iter().chain([worst, length, readbacks, reversals]);
         let counts = [self.problems, self.valid, self.solved].map(|count| count.to_string());
         [self.name.clone()].into_iter().chain(counts).chain(figures.map(|cell| cell.unwrap_or("-".into()))).collect()
     }
@@ -116,7 +137,9 @@ fn distinct<T: PartialEq>(items: impl Iterator<Item = T>) -> impl Iterator<Item 
 }
 
 impl Report {
-    pub fn of(rows: Vec<Row>) -> Self {
+    pub fn of(mut rows: Vec<Row>) -> Self {
+        let setup_ms = rows.iter().map(|row| row.timing_ms.setup).sum();
+        rows.retain(|row| !row.warm_up);
         let group = |name: &String| Group::of(name, rows.iter().filter(|row| row.group == *name));
         let adapter = |(backend, name): (&String, &String)| Adapter {
             backend: backend.clone(),
@@ -128,7 +151,7 @@ impl Report {
         Self {
             passed: overall.valid > 0 && overall.solved == overall.valid,
             adapters: distinct(rows.iter().map(|row| (&row.backend, &row.adapter))).map(adapter).collect(),
-            setup_ms: rows.iter().map(|row| row.timing_ms.setup).sum(),
+            setup_ms,
             groups: distinct(rows.iter().map(|row| &row.group)).map(group).collect(),
             overall,
             rows,
@@ -142,13 +165,18 @@ impl Report {
             lines.push(format!("{backend} ({name}){warning}"));
         }
         lines.push(format!("Times are median/95th percentile in ms, after {:.1} ms of setup in all.", self.setup_ms));
-        lines.push("Lengths are median/mean, and readbacks the median.\n".into());
+        lines.push("Lengths are median/mean, and counts the median.\n".into());
 
         let groups = self.groups.iter().chain([&self.overall]).map(Group::cells);
         let table = Vec::from_iter([Group::HEADINGS.map(String::from).to_vec()].into_iter().chain(groups));
         let width = |column: usize| table.iter().map(|cells| cells[column].chars().count()).max().unwrap_or(0);
+        let columns = Group::HEADINGS.len() - usize::from(self.overall.reversals.is_none());
         for cells in &table {
-            let rest = cells.iter().enumerate().skip(1).map(|(column, cell)| format!("  {cell:>0$}", width(column)));
+            let rest = cells[..columns]
+                .iter()
+                .enumerate()
+                .skip(1)
+                .map(|(column, cell)| format!("  {cell:>0$}", width(column)));
             lines.push(format!("{:<1$}{2}", cells[0], width(0), String::from_iter(rest)));
         }
 
@@ -172,8 +200,8 @@ mod tests {
     #[test]
     fn a_spread_follows_the_definitions() {
         let squares = Spread::of((1..=40).rev().map(|k| f64::from(k * k)));
-        assert_eq!(squares, Some(Spread { median: 420.5, p95: 1444.0, mean: 553.5 }));
-        assert_eq!(Spread::of([3.0].into_iter()), Some(Spread { median: 3.0, p95: 3.0, mean: 3.0 }));
+        assert_eq!(squares, Some(Spread { median: 420.5, p95: 1444.0, mean: 553.5, worst: 1600.0 }));
+        assert_eq!(Spread::of([3.0].into_iter()), Some(Spread { median: 3.0, p95: 3.0, mean: 3.0, worst: 3.0 }));
         assert_eq!(Spread::of([].into_iter()), None);
     }
 }

@@ -3,9 +3,14 @@
 use super::table::{Table, Value};
 use super::{Context, NOT_SUPPORTED, arm, ends, shape};
 use crate::Result;
-use crate::scene::Robot;
+use crate::formats::numbers;
+use crate::geometry::Shape;
+use crate::scene::{Car, Robot};
 
 const COMMON_KEYS: [&str; 6] = ["name", "kind", "start", "goal", "target", "max_acceleration"];
+
+/// The least number that people write for a right angle.
+const RIGHT_ANGLE: f64 = 1.57;
 
 struct Kind {
     name: &'static str,
@@ -13,9 +18,10 @@ struct Kind {
     read: fn(&Table, &str, &mut Context) -> Result<Robot>,
 }
 
-const KINDS: [Kind; 3] = [
+const KINDS: [Kind; 4] = [
     Kind { name: "translating", keys: &["shape", "max_speed"], read: translating },
     Kind { name: "rigid", keys: &["shape", "max_speed", "max_turn_rate"], read: rigid },
+    Kind { name: "car", keys: &["shape", "max_speed", "wheelbase", "max_steer", "reverse"], read: car },
     Kind {
         name: "arm",
         keys: &["base", "link", "ignore", "load", "urdf", "srdf", "joints", "group", "hold"],
@@ -24,9 +30,6 @@ const KINDS: [Kind; 3] = [
 ];
 
 pub(super) fn read(table: &Table, name: &str, context: &mut Context) -> Result<Robot> {
-    if let Some(kind) = table.get("kind").filter(|kind| matches!(kind.text(), Ok("car"))) {
-        return Err(kind.error(format!("a `car` {NOT_SUPPORTED}")));
-    }
     table.refuse(&["priority"], NOT_SUPPORTED)?;
     let mut keys = COMMON_KEYS.to_vec();
     for key in KINDS.iter().flat_map(|kind| kind.keys) {
@@ -62,10 +65,35 @@ fn rigid(table: &Table, name: &str, context: &mut Context) -> Result<Robot> {
     mobile(table, name, context, Some(speed(table, "max_turn_rate")?))
 }
 
+fn car(table: &Table, name: &str, context: &mut Context) -> Result<Robot> {
+    if context.world.spatial {
+        return Err(table
+            .error("a car drives in the plane; give [world] a planar `map`, or `bounds` with two numbers a corner"));
+    }
+    table
+        .refuse(&["target"], "does not apply to a car; give a `goal`, whose heading may be \"free\"")?
+        .required("shape")?;
+    let (wheelbase, steer) = (table.required("wheelbase")?.positive()?, table.required("max_steer")?);
+    let angle = steer.number()?;
+    if angle <= 0.0 || angle >= RIGHT_ANGLE {
+        return Err(steer.error(format!(
+            "`max_steer` is in radians, and must be above 0 and below {RIGHT_ANGLE} (90°), not {angle}; 30° is 0.5236"
+        )));
+    }
+    let turning_radius = steer.blame(numbers::positive("wheelbase / tan(max_steer)", wheelbase / angle.tan()))?;
+    let car = Car { turning_radius, reverse: table.optional("reverse", Value::boolean)?.unwrap_or(true) };
+    Ok(Robot::car(name, free_body(table, name, context)?, speed(table, "max_speed")?, car))
+}
+
 fn mobile(table: &Table, name: &str, context: &mut Context, max_turn_rate: Option<f64>) -> Result<Robot> {
+    let shapes = free_body(table, name, context)?;
+    Ok(Robot::mobile(name, shapes, context.world.spatial, speed(table, "max_speed")?, max_turn_rate))
+}
+
+/// The shapes of a robot that has no fixed base.
+fn free_body(table: &Table, name: &str, context: &mut Context) -> Result<Vec<Shape>> {
     if context.world.bounds.is_none() {
         return Err(table.error(format!("`{name}` moves freely, so [world] needs `bounds` or a `map`")));
     }
-    let shapes = table.optional("shape", |value| shape::union(value, context))?.unwrap_or_default();
-    Ok(Robot::mobile(name, shapes, context.world.spatial, speed(table, "max_speed")?, max_turn_rate))
+    Ok(table.optional("shape", |value| shape::union(value, context))?.unwrap_or_default())
 }

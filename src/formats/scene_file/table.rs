@@ -143,6 +143,10 @@ impl<'a> Value<'a> {
         }
     }
 
+    pub fn boolean(self) -> Result<bool> {
+        self.content.as_bool().ok_or_else(|| self.expected("true or false"))
+    }
+
     /// The index in `known` of this value, which names a `what`.
     pub fn index_in(self, what: &str, known: &[&str]) -> Result<usize> {
         let word = self.text()?;

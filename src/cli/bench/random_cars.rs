@@ -1,0 +1,77 @@
+//! Random queries for a round car on a map, after Nav2's benchmark of its planners (Macenski and others 2024).
+
+use std::f64::consts::{PI, TAU};
+use std::path::Path;
+
+use clap::Args;
+
+use super::{Bench, Case, Suite, name_of};
+use crate::budget::Deadline;
+use crate::compute::motion::Dice;
+use crate::formats::maps::MapFormat;
+use crate::formats::numbers;
+use crate::geometry::{Form, Vec3, apply};
+use crate::scene::{Car, Goal, Robot, System};
+use crate::trajectory::Verifier;
+use crate::{Error, Result, Scene};
+
+pub(super) const SUITE: Suite = Suite { takes: "a map and --car TURNING_RADIUS", find };
+
+/// How many pairs of poses are drawn for one query before the map is taken to have none.
+const TRIES: u32 = 100_000;
+
+#[derive(Args)]
+#[command(next_help_heading = "Cars on a map")]
+pub(super) struct CarFlags {
+    /// Runs random queries on a map, for a round car with this turning radius
+    #[arg(long, value_name = "TURNING_RADIUS")]
+    car: Option<f64>,
+    /// The car's own radius
+    #[arg(long, value_name = "METRES", default_value_t = 0.2, requires = "car")]
+    radius: f64,
+    /// How many queries
+    #[arg(long, value_name = "N", default_value_t = 100, requires = "car", value_parser = clap::value_parser!(u32).range(1..=100_000))]
+    queries: u32,
+    /// How far each goal is from its start, in a straight line
+    #[arg(long, value_name = "METRES", default_value_t = 50.0, requires = "car")]
+    distance: f64,
+}
+
+fn find(path: &Path, bench: &Bench) -> Result<Vec<Case>> {
+    let CarFlags { car: Some(turning_radius), radius, queries, distance } = bench.cars else { return Ok(Vec::new()) };
+    let unfit = || Error::input("--car applies to a planar map");
+    MapFormat::of(path).ok_or_else(unfit)?;
+    let car = Car { turning_radius: numbers::positive("--car", turning_radius)?, reverse: true };
+    let body = Form::Ball { radius: numbers::not_negative("--radius", radius)? };
+    let (robot, distance) =
+        (Robot::car("car", vec![body.into()], 1.0, car), numbers::positive("--distance", distance)?);
+    let map = Scene::load(path)?;
+    let bounds = map.world.bounds.filter(|_| !map.world.spatial).ok_or_else(unfit)?;
+    let system = System::new(&map.world, [&robot]);
+    let verifier = Verifier::new(&system, Deadline::NEVER);
+
+    let seed = bench.search.options().seed;
+    let free_ends = |query: u32| {
+        let dice = Dice::new(seed as u32, (seed >> 32) as u32).fork(query);
+        for attempt in 0..TRIES {
+            let [x, y, bearing, first, last] = [0, 1, 2, 3, 4].map(|k| f64::from(dice.fork(attempt).uniform(k)));
+            let from = apply(&bounds.pose, &bounds.size.component_mul(&Vec3::new(x, y, 0.0)));
+            let (sin, cos) = (TAU * bearing).sin_cos();
+            let start = [from.x, from.y, TAU * first - PI];
+            let goal = [from.x + distance * cos, from.y + distance * sin, TAU * last - PI];
+            if verifier.at(&start, 0.0)?.is_none() && verifier.at(&goal, 0.0)?.is_none() {
+                return Ok([start, goal]);
+            }
+        }
+        Err(Error::input(format!("found no two free poses {distance} m apart; lower --distance or --radius")))
+    };
+    let case = |query: u32| {
+        let [start, goal] = free_ends(query)?;
+        // Clones share the world, so the planner keeps its fields from one query to the next.
+        let robots = vec![Robot { start: start.into(), goal: Goal::at(&goal), ..robot.clone() }];
+        let scene = Scene { robots, ..map.clone() };
+        let case = Case::new(name_of(&path.with_extension("")), format!("query {query}"), || Ok(scene));
+        Ok(Case { warm_up: query == 0, ..case })
+    };
+    (0..=queries).take(bench.limit().saturating_add(1)).map(case).collect()
+}

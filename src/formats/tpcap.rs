@@ -1,0 +1,113 @@
+//! The parking cases of TPCAP (Li and others 2022): one list of numbers that gives two poses and some polygons.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use super::files::{self, MIB};
+use super::{LoadOptions, numbers};
+use crate::geometry::{Form, Shape, Solid, Vec3, planar_pose, polygon};
+use crate::scene::{Bounds, Car, Obstacle, Robot, World};
+use crate::{Error, Result, Scene};
+
+// The benchmark's vehicle, in metres, radians and seconds.
+const WHEELBASE: f64 = 2.8;
+const FRONT_OVERHANG: f64 = 0.96;
+const REAR_OVERHANG: f64 = 0.929;
+const WIDTH: f64 = 1.942;
+const MAX_STEER: f64 = 0.75;
+const MAX_SPEED: f64 = 2.5;
+
+/// The files give no bounds, and the benchmark shows this much around the two poses. It is twice the car's reach.
+const BORDER: f64 = 8.0;
+
+pub(super) fn read(path: &Path, options: &LoadOptions) -> Result<Scene> {
+    if options.radius.is_some() || options.unknown_is_free.is_some() {
+        return Err(Error::input("`radius` and `unknown` apply to maps, not to a TPCAP case"));
+    }
+    let values = values(&files::read_text(path, 64 * MIB)?)?;
+    let Some(([ends @ .., count], rest)) = values.split_first_chunk::<7>() else {
+        return Err(Error::input(format!(
+            "a TPCAP case opens with 7 numbers (start x, y, heading; goal x, y, heading; the count of obstacles), \
+             and this has {}",
+            values.len()
+        )));
+    };
+    let (start, goal) = ends.split_at(3);
+    let places = [(&options.start, start), (&options.goal, goal)].map(|(given, own)| {
+        // Whatever is wrong with an end from the options is reported once it replaces the file's.
+        let usable = |end: &&[f64]| end.len() >= 2 && end.iter().all(|&value| numbers::finite("", value).is_ok());
+        let end = given.as_deref().filter(usable).unwrap_or(own);
+        Vec3::new(end[0], end[1], 0.0)
+    });
+    let border = Vec3::new(BORDER, BORDER, 0.0);
+    let (low, high) = (places[0].inf(&places[1]) - border, places[0].sup(&places[1]) + border);
+    let origin = World::origin_for(&low, &high);
+    let world = World {
+        spatial: false,
+        origin,
+        bounds: Some(Bounds::between(low - origin, high - origin)),
+        map: None,
+        obstacles: obstacles(*count, rest, &origin)?,
+        resolution: options.resolution,
+        margin: options.margin.unwrap_or(0.0),
+    };
+    let mut scene = Scene { world, robots: vec![vehicle()], warnings: Vec::new() };
+    scene.set_start("car", start)?;
+    scene.set_goal("car", goal)?;
+    Ok(scene)
+}
+
+fn vehicle() -> Robot {
+    let length = REAR_OVERHANG + WHEELBASE + FRONT_OVERHANG;
+    let form = Form::Cuboid { size: Vec3::new(length, WIDTH, 0.0) };
+    let body = Shape { form, pose: planar_pose(length / 2.0 - REAR_OVERHANG, 0.0, 0.0) };
+    Robot::car("car", vec![body], MAX_SPEED, Car { turning_radius: WHEELBASE / MAX_STEER.tan(), reverse: true })
+}
+
+/// The numbers of a row or a column, as any spreadsheet writes them.
+fn values(text: &str) -> Result<Vec<f64>> {
+    let mut values = Vec::new();
+    for (line, number) in text.lines().zip(1..) {
+        for word in line.split([',', ';', ' ', '\t', '\r']).filter(|word| !word.is_empty()) {
+            let name = format!("value {}", values.len() + 1);
+            let value = word.trim_matches('"').parse().map_err(|_| {
+                Error::input(format!("{name} is `{word:.40}`, and a TPCAP case holds only numbers")).at_line(number)
+            })?;
+            values.push(numbers::finite(&name, value).map_err(|error| error.at_line(number))?);
+        }
+    }
+    Ok(values)
+}
+
+fn whole(what: &str, value: f64) -> Result<usize> {
+    if value < 0.0 || value.fract() != 0.0 {
+        return Err(Error::input(format!("{what} must be a whole number, not {value}")));
+    }
+    Ok(value as usize)
+}
+
+/// `values` holds each obstacle's count of vertices, and then all the vertices.
+fn obstacles(count: f64, values: &[f64], origin: &Vec3) -> Result<Vec<Obstacle>> {
+    let count = whole("the count of obstacles (value 7)", count)?;
+    let (sizes, coordinates) = values.split_at_checked(count).ok_or_else(|| {
+        Error::input(format!("the case states {count} obstacles, and only {} numbers follow", values.len()))
+    })?;
+    let size = |(&size, number): (&f64, usize)| whole(&format!("the count of vertices of obstacle {number}"), size);
+    let counts = sizes.iter().zip(1..).map(size).collect::<Result<Vec<usize>>>()?;
+    let (vertices, found) = (sizes.iter().sum::<f64>(), coordinates.len());
+    if 2.0 * vertices != found as f64 {
+        return Err(Error::input(format!(
+            "the case states {count} obstacles with {vertices} vertices, which need {} coordinates, and it has {found}",
+            2.0 * vertices
+        )));
+    }
+    let mut corners = coordinates.as_chunks().0.iter().map(|[x, y]| [x - origin.x, y - origin.y]);
+    let obstacle = |(count, number): (usize, usize)| {
+        let name = format!("obstacle {number}");
+        let outline = polygon::simple(&Vec::from_iter(corners.by_ref().take(count)))
+            .map_err(|error| Error::input(format!("{name}: {error}")))?;
+        let solid = Arc::new(Solid::new(vec![Form::Polygon(outline).into()], false));
+        Ok(Obstacle { name, solid, may_touch: Vec::new() })
+    };
+    counts.into_iter().zip(1..).map(obstacle).collect()
+}
