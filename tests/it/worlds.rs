@@ -1,6 +1,6 @@
 //! Worlds in space: primitives, meshes, point clouds and voxel maps.
 
-use wayfield::{Method, Result, Scene};
+use wayfield::{Method, Result, Scene, Status};
 
 use crate::support::*;
 
@@ -174,18 +174,58 @@ fn wavefront_reproduces_the_published_optima_in_space() {
     let Some(folder) = data("movingai-3d") else { return };
     let (mut planner, mut options) = (cpu(), options(Method::Wavefront, 0));
     options.smooth = false;
-    for (name, count) in [("Simple", 12), ("Complex", 4), ("A1", 1), ("DA1", 1)] {
+    for (name, count) in [("Simple", 8), ("Complex", 8), ("A1", 4), ("DA1", 4)] {
         let mut scene = on_map(&folder.join(format!("{name}.3dmap")), &[0.0; 3], &[0.0; 3], None);
         let text = std::fs::read_to_string(folder.join(format!("{name}.3dmap.3dscen"))).unwrap();
         let rows = text.lines().skip(2).map(|line| Vec::from_iter(line.split(' ').map(|n| n.parse::<f64>().unwrap())));
-        // The last number is the ratio to the length with no obstacles.
-        let detours: Vec<_> = rows.filter(|row| row[7] > 1.02).take(count).collect();
-        assert_eq!(detours.len(), count);
-        for row in detours {
+        let mut rows: Vec<_> = rows.collect();
+        rows.sort_by(|a, b| a[6].total_cmp(&b[6]));
+        // From the shortest to the longest, and a long detour: the last number is the ratio to the length with no obstacles.
+        let spread = (0..count).map(|k| &rows[k * (rows.len() - 1) / (count - 1)]);
+        for row in spread.chain([rows.iter().rfind(|row| row[7] > 1.2).unwrap()]) {
             scene.set_start("robot", &row[..3]).unwrap();
             scene.set_goal("robot", &row[3..6]).unwrap();
             let length = solve(&mut planner, &scene, &options).length.unwrap();
             assert!((length - row[6]).abs() < 1e-4, "{name}: {length} for {row:?}");
         }
+    }
+}
+
+#[test]
+fn a_large_grid_gives_the_shortest_detour_and_no_path_from_a_closed_cell() {
+    let scratch = Scratch::new();
+    let wall = (0..61 * 61).map(|cell| format!("40 {} {}\n", cell % 61, cell / 61));
+    let shell = (0..27).filter(|&cell| cell != 13).map(|cell| format!("{} {} {}\n", cell % 3, cell / 3 % 3, cell / 9));
+    let map = scratch.write("a.3dmap", format!("voxel 170 170 170\n{}", String::from_iter(wall.chain(shell))));
+    let mut options = options(Method::Wavefront, 0);
+    options.smooth = false;
+    for mut planner in planners() {
+        let around = solve(&mut planner, &on_map(&map, &[39.0, 20.0, 0.0], &[41.0, 20.0, 0.0], None), &options);
+        assert!((around.length.unwrap() - 84.0).abs() < 1e-9, "{:?}", around.length);
+        let closed = planner.plan(&on_map(&map, &[9.0; 3], &[1.0; 3], None), &options).unwrap();
+        assert_eq!(closed.status, Status::NoPath);
+    }
+}
+
+#[test]
+fn auto_tries_a_finer_grid_unless_the_resolution_was_chosen() {
+    let door = |world: &str, width: f64| {
+        let (low, high) = (4.708, 4.708 + width);
+        room(&format!(
+            "{world}\n[[obstacle]]\nshape = {{ polygon = [[4.8, 0], [5.2, 0], [5.2, {low}], [4.8, {low}]] }}
+             [[obstacle]]\nshape = {{ polygon = [[4.8, {high}], [5.2, {high}], [5.2, 10], [4.8, 10]] }}
+             [[robot]]\nkind = 'translating'\nshape = {{ circle = 0.3 }}\nstart = [1, 1]\ngoal = [9, 1]"
+        ))
+    };
+    let (mut planner, auto) = (cpu(), options(Method::Auto, 0));
+    assert_mentions(solve(&mut planner, &door("", 0.61), &auto).notes.concat(), &["no path", "0.0048828125 m"]);
+    for (scene, method, cell) in [
+        (door("", 0.59), Method::Auto, "of 0.0048828125 m"),
+        (door("", 0.61), Method::Wavefront, "of 0.01953125 m"),
+        (door("resolution = 0.02", 0.61), Method::Auto, "of 0.02 m"),
+    ] {
+        let plan = planner.plan(&scene, &options(method, 0)).unwrap();
+        assert_eq!(plan.status, Status::NoPath);
+        assert_mentions(plan.reason.unwrap(), &[cell]);
     }
 }

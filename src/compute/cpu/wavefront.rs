@@ -2,6 +2,10 @@
 //!
 //! Cells wait in buckets as wide as the cheapest move (Dial 1969). No cell can improve another of its
 //! own bucket, so a bucket needs no order.
+//!
+//! In space a cell has 26 moves, but few of them matter. Where all its neighbours are free, a shortest path
+//! can be reordered so that no move there uses a direction that the move before did not (as in the jump point
+//! search of Harabor and Grastien 2011). Most cells then have a single move to try.
 
 use fearless_simd::{Level, dispatch};
 use rayon::prelude::*;
@@ -23,7 +27,8 @@ pub(super) fn spread(
     let dims = blocked.dims();
     wave::check(dims, waves)?;
     let free = transform::complement(blocked);
-    let space = if steps == [1, 0, 0] { Space::Blocks(Blocks::new(&free)) } else { Space::Rows(Rows::new(&free)) };
+    let space =
+        if steps == [1, 0, 0] { Space::Blocks(Blocks::new(&free)) } else { Space::Rows(Rows::new(&free, steps)) };
     let build = |seeds: &Vec<Seed>| {
         deadline.check()?;
         let mut seeds: Vec<Seed> = seeds.iter().copied().filter(|seed| free.get(dims.cell(seed.cell))).collect();
@@ -51,6 +56,8 @@ enum Space {
 struct Rows {
     dims: Dims,
     bytes: Vec<u8>,
+    /// In the same layout, the cells whose 26 neighbours are free too. Empty where moves are not pruned.
+    open: Vec<u8>,
     /// Bytes in a row and in a layer.
     pitch: [usize; 2],
 }
@@ -65,20 +72,58 @@ const fn needs(row: usize, column: usize) -> u32 {
     rows | rows << (row / 3 * 9)
 }
 
+/// A move's number is three times its row plus its column. This one stays in place.
+const STAY: usize = 1;
+
+/// A cell in a bucket.
+#[derive(Clone, Copy)]
+struct Entry {
+    cell: u32,
+    /// Its cost when it was put there.
+    cost: u32,
+    /// 32 times its bit, plus the move that reached it.
+    way: usize,
+}
+
+/// A move that may follow another through open space.
+struct Onward {
+    cell: isize,
+    /// What it adds to [`Entry::way`].
+    way: isize,
+    cost: u32,
+}
+
 impl Rows {
-    fn new(free: &Bitmap) -> Self {
+    fn new(free: &Bitmap, steps: Steps) -> Self {
         let dims = free.dims();
         let length = dims.size[0].div_ceil(8);
         let pitch = [length + 1, (length + 1) * (dims.size[1] + 2)];
         let layers = if dims.spatial { dims.size[2] + 2 } else { 1 };
-        let mut rows = Self { dims, bytes: vec![0; pitch[1] * layers + 2], pitch };
+        let mut rows = Self { dims, bytes: vec![0; pitch[1] * layers + 2], open: Vec::new(), pitch };
         for (row, words) in free.words().chunks(free.stride()).enumerate() {
             let start = rows.bit_of(row * dims.size[0]) / 8;
             for (bytes, word) in rows.bytes[start..start + length].chunks_mut(8).zip(words) {
                 bytes.copy_from_slice(&word.to_le_bytes()[..bytes.len()]);
             }
         }
+        // Reordering needs costs by which, as by true lengths, each further axis adds less than the one before.
+        let [straight, square, cube] = steps;
+        if dims.spatial && straight < square && square < cube && cube + straight <= 2 * square {
+            rows.open = rows.eroded();
+        }
         rows
+    }
+
+    fn eroded(&self) -> Vec<u8> {
+        let shrink = |bytes: Vec<u8>, gap: usize, join: fn(u8, u8, u8) -> u8| {
+            let mut shrunk = vec![0; bytes.len()];
+            let triples = bytes.iter().zip(&bytes[gap..]).zip(&bytes[2 * gap..]);
+            shrunk[gap..].iter_mut().zip(triples).for_each(|(byte, ((&a, &b), &c))| *byte = join(a, b, c));
+            shrunk
+        };
+        let along =
+            shrink(self.bytes.clone(), 1, |low, own, high| own & (own << 1 | low >> 7) & (own >> 1 | high << 7));
+        self.pitch.iter().fold(along, |bytes, &gap| shrink(bytes, gap, |a, b, c| a & b & c))
     }
 
     fn bit_of(&self, index: usize) -> usize {
@@ -97,8 +142,22 @@ impl Rows {
         let [width, height, _] = self.dims.size.map(|n| n as isize);
         let cell_offsets = AROUND.map(|[dy, dz]| (dz * height + dy) * width);
         let byte_offsets = AROUND.map(|[dy, dz]| dz * self.pitch[1] as isize + dy * self.pitch[0] as isize);
-        // Each entry is a cell's index and its bit. No move costs two straight ones, so three buckets do.
-        let [mut now, mut next, mut later]: [Vec<[usize; 2]>; 3] = Default::default();
+        let prunes = ROWS == 9 && DIAGONAL && !self.open.is_empty();
+        let onward: [Vec<Onward>; 27] = std::array::from_fn(|last| {
+            let needs = |number: usize| needs(number / 3, number % 3);
+            let follows = |&number: &usize| prunes && number != STAY && needs(number) & !needs(last) == 0;
+            let describe = |number: usize| {
+                let (row, aside) = (number / 3, (number % 3) as isize - 1);
+                Onward {
+                    cell: cell_offsets[row] + aside,
+                    way: (byte_offsets[row] * 8 + aside) * 32 + number as isize - last as isize,
+                    cost: steps[needs(number).count_ones().ilog2() as usize - 1],
+                }
+            };
+            (0..27).filter(follows).map(describe).collect()
+        });
+        // No move costs two straight ones, so three buckets do.
+        let [mut now, mut next, mut later]: [Vec<Entry>; 3] = Default::default();
         let (mut floor, mut work) = (0, 0);
         loop {
             if now.is_empty() && next.is_empty() {
@@ -109,22 +168,41 @@ impl Rows {
             if floor >= CEILING {
                 // Only stale entries and seeds that lost may be left.
                 let fits = |cell: usize| costs[cell] < CEILING;
-                return Ok(now.iter().chain(&next).all(|&[cell, _]| fits(cell)) && seeds.iter().all(|s| fits(s.cell)));
+                return Ok(now.iter().chain(&next).all(|entry| fits(entry.cell as usize))
+                    && seeds.iter().all(|s| fits(s.cell)));
             }
             let (end, next_end) = (floor + steps[0], floor + 2 * steps[0]);
             while let Some(seed) = seeds.first().filter(|seed| seed.cost < end) {
                 if seed.cost < costs[seed.cell] {
                     costs[seed.cell] = seed.cost;
-                    now.push([seed.cell, self.bit_of(seed.cell)]);
+                    now.push(Entry {
+                        cell: seed.cell as u32,
+                        cost: seed.cost,
+                        way: self.bit_of(seed.cell) * 32 + STAY,
+                    });
                 }
                 seeds = &seeds[1..];
             }
-            for &[cell, bit] in &now {
+            for entry in &now {
+                let (cell, bit, last) = (entry.cell as usize, entry.way / 32, entry.way % 32);
                 let cost = costs[cell];
-                if cost < floor {
+                // Pruning needs the very move that gave the cost, so there each improvement has its own entry.
+                if cost < floor || prunes && cost != entry.cost {
                     continue;
                 } else if cost >= CEILING {
                     return Ok(false);
+                }
+                if prunes && last != STAY && self.open[bit / 8] >> (bit % 8) & 1 == 1 {
+                    for step in &onward[last] {
+                        let (near, new) = (cell.wrapping_add_signed(step.cell), cost + step.cost);
+                        if new < costs[near] {
+                            costs[near] = new;
+                            let way = entry.way.wrapping_add_signed(step.way);
+                            let bucket = if new < next_end { &mut next } else { &mut later };
+                            bucket.push(Entry { cell: near as u32, cost: new, way });
+                        }
+                    }
+                    continue;
                 }
                 let mut free = 0;
                 for (row, &offset) in byte_offsets[..ROWS].iter().enumerate() {
@@ -142,10 +220,11 @@ impl Rows {
                             let (old, new) = (costs[near], cost + steps[axes - 1]);
                             if new < old {
                                 costs[near] = new;
-                                let entry = [near, bit.wrapping_add_signed(byte_offsets[$row] * 8 + $column - 1)];
-                                if new < next_end && old >= next_end {
+                                let bit = bit.wrapping_add_signed(byte_offsets[$row] * 8 + $column - 1);
+                                let entry = Entry { cell: near as u32, cost: new, way: bit * 32 + $row * 3 + $column };
+                                if new < next_end && (prunes || old >= next_end) {
                                     next.push(entry);
-                                } else if old == UNREACHED {
+                                } else if prunes || old == UNREACHED {
                                     later.push(entry);
                                 }
                             }

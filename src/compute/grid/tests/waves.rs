@@ -36,7 +36,8 @@ fn costs_of(fields: Result<Vec<Field>>) -> Result<Vec<(Steps, Vec<u32>)>> {
 fn batches_of_waves_equal_dijkstra() {
     let (backends, mut random) = (backends(), SmallRng::seed_from_u64(1));
     let large = [noise(Dims::planar(200, 170), 0.38), blobs(Dims::planar(190, 140), 30), serpentine(67)];
-    for blocked in small_bitmaps().into_iter().chain(large).chain([noise(Dims::spatial(26, 25, 27), 0.6)]) {
+    let spatial = [0.01, 0.6].map(|density| noise(Dims::spatial(26, 25, 27), density));
+    for blocked in small_bitmaps().into_iter().chain(large).chain(spatial) {
         let dims = blocked.dims();
         let mut seed = |most| Seed { cell: random.random_range(0..dims.cells()), cost: random.random_range(0..most) };
         let waves = [(0, 1), (1, 1), (3, 5), (12, 300)].map(|(n, most)| (0..n).map(|_| seed(most)).collect::<Vec<_>>());

@@ -1,12 +1,21 @@
 //! The planner for a point, a disc or a sphere: descend a wave from the goal (Barraquand and Latombe
 //! 1989, section 3.3). A wave has no local minimum, so the descent is the shortest path on the grid.
 
+mod window;
+
+use self::window::Finding;
+use super::cache::Cache;
 use super::query::{Outcome, Phase, Query};
 use crate::compute::grid::{Field, Seed, UNREACHED, occupancy};
 use crate::geometry::{Bitmap, Cell, Grid, Vec3};
 use crate::scene::{Goal, System};
 use crate::trajectory::{Nearest, Route, pull_taut};
-use crate::{Error, Metric, Result, Status};
+use crate::{Error, Method, Metric, Result, Status};
+
+/// Up to this many cells the wave covers the whole grid, and is kept for other starts.
+const WHOLE_CELLS: usize = 1 << 22;
+/// The cells between the ends and the faces of the first window on a larger grid.
+const FIRST_ROOM: usize = 16;
 
 pub(super) fn objection(system: &System) -> Option<String> {
     match system.robots[..] {
@@ -30,7 +39,30 @@ pub(super) fn plan(query: &Query, goals: &[Vec<f64>]) -> Result<Outcome> {
     {
         return Ok(Outcome::Solved(proven));
     }
-    let grid = world.grid(&world.bounds.expect("a scene with a mobile body has bounds"));
+    let bounds = world.bounds.expect("a scene with a mobile body has bounds");
+    let grid = world.grid(&bounds);
+    let outcome = plan_on(query, grid, goals)?;
+    let may_refine = query.options.planner == Method::Auto && world.resolution.is_none() && world.map.is_none();
+    if !(may_refine && matches!(outcome, Outcome::Failed(Status::NoPath, _))) {
+        return Ok(outcome);
+    }
+    let finer = world.grid_with(&bounds, grid.cell / 4.0);
+    // The cache holds what belongs to the world's own grid.
+    let hindrance =
+        match plan_on(&Query { cache: &Cache::default(), deadline: query.deadline.clone(), ..*query }, finer, goals) {
+            Ok(Outcome::Failed(Status::GaveUp, reason)) => reason,
+            Err(error @ (Error::TimedOut | Error::TooLarge(_))) => error.to_string(),
+            retried => {
+                query.note(format!("a grid of {} m had no path, so one of {} m was tried", grid.cell, finer.cell));
+                return retried;
+            }
+        };
+    query.note(format!("a finer grid of {} m gave no answer: {hindrance}", finer.cell));
+    Ok(outcome)
+}
+
+fn plan_on(query: &Query, grid: Grid, goals: &[Vec<f64>]) -> Result<Outcome> {
+    let (world, start) = (query.system.world, query.system.start());
     grid.dims.ensure_fits(6.0)?;
     let radius = query.system.robots[0].ball_radius().unwrap_or(0.0) + world.margin;
     let blocked = query.timed(Phase::Fields, || query.cache.inflated.get(radius, || inflated(query, &grid, radius)))?;
@@ -49,15 +81,10 @@ pub(super) fn plan(query: &Query, goals: &[Vec<f64>]) -> Result<Outcome> {
         ));
     }
     let cells: Vec<Cell> = landings.iter().map(|landing| landing.0).collect();
-    let seeds = cells.iter().map(|&cell| Seed { cell: grid.dims.index(cell), cost: 0 }).collect();
-    let spread = || Ok(query.kernels.wavefront(&blocked, metric, &[seeds], &query.deadline)?.swap_remove(0));
-    let wave = query.timed(Phase::Fields, || query.cache.wave.get((radius, metric, cells), spread))?;
-    let values = query.timed(Phase::Fields, || wave.values())?;
-    let Some(entry) = entries.into_iter().find(|&cell| values[grid.dims.index(cell)] != UNREACHED) else {
+    let Some(path) = query.timed(Phase::Fields, || shortest(query, &blocked, radius, &entries, cells))? else {
         return Ok(query.exhausted(grid.cell, "the wave from the goal does not reach the start"));
     };
 
-    let path = descend(&wave, values, entry);
     let goal = landings.iter().find(|landing| landing.0 == path[path.len() - 1]).map_or(&goals[0], |landing| landing.1);
     if query.options.smooth {
         let route = query.timed(Phase::Smooth, || ground.straightened(&start, &path, goal))?;
@@ -72,6 +99,29 @@ pub(super) fn plan(query: &Query, goals: &[Vec<f64>]) -> Result<Outcome> {
             Outcome::Failed(Status::GaveUp, format!("the verifier refused step {step} of the path on the grid"))
         }
     })
+}
+
+/// The shortest path to `goals` from the first of `entries` that has one.
+fn shortest(
+    query: &Query,
+    blocked: &Bitmap,
+    radius: f64,
+    entries: &[Cell],
+    goals: Vec<Cell>,
+) -> Result<Option<Vec<Cell>>> {
+    let (dims, metric) = (blocked.dims(), query.options.metric);
+    if dims.cells() > WHOLE_CELLS {
+        match window::search(query.kernels, blocked, metric, [entries, &goals], FIRST_ROOM, &query.deadline)? {
+            Finding::Path(path) => return Ok(Some(path)),
+            Finding::NoPath => return Ok(None),
+            Finding::TooWide => {}
+        }
+    }
+    let seeds = goals.iter().map(|&cell| Seed { cell: dims.index(cell), cost: 0 }).collect();
+    let spread = || Ok(query.kernels.wavefront(blocked, metric, &[seeds], &query.deadline)?.swap_remove(0));
+    let wave = query.cache.wave.get((radius, metric, goals), spread)?;
+    let values = wave.values()?;
+    Ok(entries.iter().find(|&&cell| values[dims.index(cell)] != UNREACHED).map(|&entry| descend(&wave, values, entry)))
 }
 
 /// The cells on which a ball of this radius cannot be centred.
