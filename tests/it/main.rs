@@ -1,6 +1,7 @@
 //! The tests that use the crate as its users do. They share one binary, which links once.
 
 mod answers;
+mod arms;
 #[cfg(feature = "cli")]
 mod bench;
 #[cfg(feature = "cli")]

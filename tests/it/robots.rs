@@ -178,10 +178,10 @@ fn every_public_robot_loads_and_plans() {
     }
 }
 
-fn problem(request: &Path, world: &Path, urdf: &Path, change: impl FnOnce(&mut LoadOptions)) -> Result<Scene> {
+fn problem(request: &Path, world: &Path, urdf: &Path) -> Result<Scene> {
     let mut options = LoadOptions::default();
     (options.world, options.robot) = (Some(world.into()), Some(urdf.into()));
-    change(&mut options);
+
     Scene::load_with(request, &options)
 }
 
@@ -192,7 +192,7 @@ const STAY: &str = "goal_constraints: [{joint_constraints: [{joint_name: slide, 
 fn crane_problem(request: &str, world: &str) -> Result<Scene> {
     let scratch = Scratch::new();
     let (request, world) = (scratch.write("request.yaml", request), scratch.write("scene.yaml", world));
-    problem(&request, &world, &scratch.write("r.urdf", CRANE), |_| {})
+    problem(&request, &world, &scratch.write("r.urdf", CRANE))
 }
 
 #[test]
@@ -253,20 +253,4 @@ fn what_a_moveit_problem_would_lose_is_refused() {
         assert_mentions(crane_problem(&request, world).unwrap_err(), &parts);
     }
     assert_mentions(Scene::load(Scratch::new().write("a.yaml", good)).unwrap_err(), &["MoveIt", "--robot"]);
-}
-
-#[test]
-fn a_problem_of_each_motion_bench_maker_scenario_is_solved() {
-    let (Some(problems), Some(robots)) = (data("mbm"), data("robots")) else { return };
-    let mut planner = cpu();
-    for robot in ["panda", "ur5"] {
-        for scenario in std::fs::read_dir(problems.join(robot)).unwrap().map(|entry| entry.unwrap().path()) {
-            let urdf = robots.join(format!("{robot}/{robot}_spherized.urdf"));
-            let scene = problem(&scenario.join("request0001.yaml"), &scenario.join("scene0001.yaml"), &urdf, |load| {
-                load.srdf = Some(robots.join(format!("{robot}/{robot}.srdf")));
-                load.ignore.extend((robot == "ur5").then(|| ["wrist_2_link", "fts_robotside"].map(String::from)));
-            });
-            solve(&mut planner, &scene.unwrap(), &options(Method::Auto, 0));
-        }
-    }
 }

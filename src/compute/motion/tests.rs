@@ -16,8 +16,44 @@ use crate::{Metric, Scene};
 /// The twins' clearances and potentials agree to this many metres.
 const TOLERANCE: f32 = 1e-3;
 
+/// Every kind of primitive, a prism that only the field sees, a floor that a moving link dips into, an arm and a free body.
+const SPATIAL: &str = r#"
+world.bounds = [[-1, -1, -0.4], [1, 1, 1.2]]
+obstacle = [
+  { shape = { box = [1.2, 1.2, 0.1], at = [0, 0, -0.05] }, may_touch = ["post"] },
+  { shape = { sphere = 0.15, at = [0.4, 0.35, 0.5] } },
+  { shape = { box = [0.3, 0.1, 0.2], at = [-0.45, 0.1, 0.4], rpy = [0.3, 0.5, 0.7] } },
+  { shape = { capsule = { from = [0.1, -0.4, 0.2], to = [0.5, -0.3, 0.8], radius = 0.05 } } },
+  { shape = { cylinder = { radius = 0.1, height = 0.4 }, at = [0, 0.5, 0.7], rpy = [1, 0, 0] } },
+  { shape = { cone = { radius = 0.2, top_radius = 0.05, height = 0.4 }, at = [-0.2, -0.4, 0.2] } },
+  { shape = { prism = { polygon = [[0, 0], [0.4, 0], [0.1, 0.1], [0, 0.4]], height = 0.3 }, at = [-0.4, -0.3, 0.9] } },
+]
+
+[[robot]]
+name = "arm"
+kind = "arm"
+urdf = """<robot name="arm"><link name="foot"/>
+<link name="post"><collision><geometry><cylinder radius="0.05" length="0.4"/></geometry></collision></link>
+<link name="boom"><collision><origin xyz="0.2 0 0"/><geometry><box size="0.3 0.05 0.05"/></geometry></collision></link>
+<link name="tip"><collision><geometry><sphere radius="0.06"/></geometry></collision></link>
+<joint name="turn" type="continuous"><parent link="foot"/><child link="post"/><axis xyz="0 0 1"/></joint>
+<joint name="tilt" type="revolute"><parent link="post"/><child link="boom"/><origin xyz="0 0 0.3"/>
+  <axis xyz="0 1 0"/><limit lower="-1.5" upper="1"/></joint>
+<joint name="slide" type="prismatic"><parent link="boom"/><child link="tip"/><origin xyz="0.35 0 0"/>
+  <limit lower="0" upper="0.3"/></joint></robot>"""
+start = [0, -0.3, 0.1]
+goal = [0, -0.3, 0.1]
+
+[[robot]]
+name = "brick"
+kind = "rigid"
+shape = { box = [0.25, 0.1, 0.06] }
+start = [0.1, 0, 0.8, 0, 0, 0, 1]
+goal = [0.1, 0, 0.8, 0, 0, 0, 1]
+"#;
+
 fn scenes() -> Vec<Scene> {
-    [include_str!("../../../scenes/tree.toml"), include_str!("../../../scenes/corridor.toml")]
+    [include_str!("../../../scenes/tree.toml"), include_str!("../../../scenes/corridor.toml"), SPATIAL]
         .map(|text| Scene::from_toml(text).unwrap())
         .into()
 }
@@ -49,11 +85,10 @@ fn samples(model: &Model, system: &System, count: usize) -> Vec<f32> {
     let mut random = Xoshiro256PlusPlus::seed_from_u64(5);
     let sample = |i: usize| {
         let pull = (i % 10 + 1).pow(2) as f32 / 100.0;
-        model
-            .random_configuration(&mut random)
-            .into_iter()
-            .zip(system.start())
-            .map(move |(far, start)| start as f32 * (1.0 - pull) + far * pull)
+        let ends = model.random_configuration(&mut random).into_iter().zip(system.start());
+        let mut q: Vec<f64> = ends.map(|(far, start)| f64::from(start as f32 * (1.0 - pull) + far * pull)).collect();
+        system.legalise(&mut q);
+        q.into_iter().map(|value| value as f32)
     };
     (0..count).flat_map(sample).collect()
 }
