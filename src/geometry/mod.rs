@@ -5,6 +5,7 @@
 mod bitmap;
 mod convex;
 mod cover;
+pub(crate) mod curves;
 mod grid;
 mod mesh_queries;
 mod packing;

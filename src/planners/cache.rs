@@ -43,6 +43,8 @@ pub(super) struct Cache {
     world: Option<World>,
     /// The pairs that the kernels skip, for the robots with this tree, these solids and these pairs. It outlives the world.
     pub neighbours: Slot<(Tree, Vec<Shared>, Vec<[usize; 2]>), Vec<[usize; 2]>>,
+    /// Where a disc of this radius within a car can never be centred.
+    pub passages: Slot<(Grid, f64), Bitmap>,
     pub stand_ins: Slot<Grid, StandIns>,
     /// Where a ball of this radius cannot be centred.
     pub inflated: Slot<f64, Bitmap>,

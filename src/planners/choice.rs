@@ -1,15 +1,17 @@
 //! Which planners can do a scene, and running them in turn.
 
 use super::query::{Outcome, Query};
-use super::{best_first, brownian, ends, rrt_connect, wavefront};
+use super::{best_first, brownian, car, ends, rrt_connect, wavefront};
 use crate::scene::System;
 use crate::{Error, Method, Result, Status};
 
 /// Why `method` cannot do a scene.
 fn objection(method: Method, system: &System) -> Option<String> {
     match method {
-        Method::Auto | Method::Brownian | Method::RrtConnect => None,
-        Method::Car => Some("it moves one car".into()),
+        Method::Auto => None,
+        Method::Car => car::objection(system),
+        _ if system.robots.iter().any(|robot| robot.as_car().is_some()) => Some("it would slide a car sideways".into()),
+        Method::Brownian | Method::RrtConnect => None,
         Method::Wavefront => wavefront::objection(system),
         Method::BestFirst => best_first::objection(system),
     }
@@ -18,6 +20,8 @@ fn objection(method: Method, system: &System) -> Option<String> {
 /// The planners to try, in order.
 pub(super) fn candidates(wanted: Method, system: &System, on_cpu: bool) -> Result<Vec<Method>> {
     let able = |method: &Method| objection(*method, system).is_none();
+    let has_car = system.robots.iter().any(|robot| robot.as_car().is_some());
+    let wanted = if wanted == Method::Auto && has_car { Method::Car } else { wanted };
     if wanted == Method::Auto {
         let first = [Method::Wavefront, Method::BestFirst].into_iter().find(able);
         // Steps of every joint at once suit a lone chain in the plane. Branches, several robots and wide rounds do better by legs.
@@ -55,7 +59,8 @@ pub(super) fn run(query: &Query, methods: &[Method]) -> Result<(Method, Outcome)
             Method::Wavefront => wavefront::plan(&own, &goals),
             Method::BestFirst => best_first::plan(&own, &goals),
             Method::RrtConnect => rrt_connect::plan(&own, &goals),
-            Method::Auto | Method::Car | Method::Brownian => brownian::plan(&own, &goals),
+            Method::Car => car::plan(&own, &goals),
+            Method::Auto | Method::Brownian => brownian::plan(&own, &goals),
         };
         let reason = match outcome {
             Err(Error::TimedOut) if rest.is_empty() || query.deadline.passed() => return Ok((method, gave_up())),

@@ -7,6 +7,7 @@ mod attraction;
 mod best_first;
 mod brownian;
 mod cache;
+mod car;
 mod choice;
 mod ends;
 mod forest;

@@ -8,7 +8,7 @@ mod verify;
 
 pub use check::{Fault, Verdict, check};
 pub(crate) use check::{Flaw, prove};
-pub(crate) use smooth::Smoother;
+pub(crate) use smooth::{Smoother, chords};
 pub(crate) use taut::pull_taut;
 pub(crate) use timeline::{Route, Timeline};
 pub(crate) use verify::{Nearest, Verifier};

@@ -70,7 +70,7 @@ impl Smoother<'_> {
     }
 
     /// The shortest way along the path's own edges and the free ones among a batch of chords.
-    /// Chords of all lengths are tried, the long ones sparsely, again until few waypoints go.
+    /// That is done again until few waypoints go.
     fn cut_short(&self, path: &[f32], deadline: &Deadline) -> Result<Vec<f32>> {
         let dofs = self.model.dofs.len();
         let points: Vec<&[f32]> = path.chunks(dofs).collect();
@@ -78,11 +78,7 @@ impl Smoother<'_> {
             return Ok(path.to_vec());
         }
         let last = points.len() - 1;
-        let spans = std::iter::successors(Some(2), |span| Some(span + span / 2)).take_while(|&span| span < last);
-        let starts = |span: usize| (0..last - span).step_by(span.div_ceil(3)).chain([last - span]);
-        let mut chords: Vec<[usize; 2]> =
-            spans.chain([last]).flat_map(|span| starts(span).map(move |from| [from, from + span])).collect();
-        chords.sort_unstable();
+        let chords = chords(last);
         let mut edges = Vec::with_capacity(2 * dofs * chords.len());
         for &[from, to] in &chords {
             edges.extend(points[from]);
@@ -109,4 +105,14 @@ impl Smoother<'_> {
         let shorter = self.unwrapped(kept.iter().rev().map(|&at| points[at]));
         if last > 16 && 2 * kept.len() < last { self.cut_short(&shorter, deadline) } else { Ok(shorter) }
     }
+}
+
+/// Pairs of waypoints to try joining on a path of `last` edges, in order: all distances apart, the long ones sparsely.
+pub(crate) fn chords(last: usize) -> Vec<[usize; 2]> {
+    let spans = std::iter::successors(Some(2), |span| Some(span + span / 2)).take_while(|&span| span < last);
+    let starts = |span: usize| (0..last - span).step_by(span.div_ceil(3)).chain([last - span]);
+    let mut chords: Vec<[usize; 2]> =
+        spans.chain([last]).flat_map(|span| starts(span).map(move |from| [from, from + span])).collect();
+    chords.sort_unstable();
+    chords
 }

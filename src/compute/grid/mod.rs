@@ -9,7 +9,7 @@ mod potential;
 pub(super) mod stamp;
 #[cfg(test)]
 mod tests;
-pub(super) mod transform;
+pub(crate) mod transform;
 pub(super) mod wave;
 
 use std::ops::Range;

@@ -1,0 +1,161 @@
+//! The arcs that a car drives, and the families of shortest paths between two poses
+//! (Reeds and Shepp 1990; Dubins 1957).
+
+use std::f64::consts::{FRAC_PI_2, PI, TAU};
+
+use smallvec::SmallVec;
+
+use super::wrap_angle;
+
+/// x, y and heading.
+pub(crate) type Place = [f64; 3];
+
+/// An arc or a straight line. A negative length is driven backwards; a positive curvature steers left.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct Piece {
+    pub curvature: f64,
+    pub length: f64,
+}
+
+impl Piece {
+    /// Where a share of the piece leads from `from`.
+    pub fn drive(&self, [x, y, heading]: &Place, share: f64) -> Place {
+        let (length, turn) = (self.length * share, self.length * share * self.curvature);
+        let chord = if turn == 0.0 { length } else { 2.0 * (turn / 2.0).sin() / self.curvature };
+        let (sin, cos) = (heading + turn / 2.0).sin_cos();
+        [x + chord * cos, y + chord * sin, heading + turn]
+    }
+}
+
+pub(crate) type Curve = SmallVec<[Piece; 5]>;
+
+/// Steering (1 left, 0 straight, -1 right) and length, for a turning radius of 1.
+type Word<'a> = &'a [(f64, f64)];
+
+/// Calls `visit` with curves from `from` to `to`, among them the shortest with any gears, the shortest
+/// forwards and the shortest backwards. No piece has length 0.
+pub(crate) fn curves(from: &Place, to: &Place, radius: f64, mut visit: impl FnMut(&Curve)) {
+    let ((sin, cos), dx, dy) = (from[2].sin_cos(), (to[0] - from[0]) / radius, (to[1] - from[1]) / radius);
+    let (x, y, turn) = (dx * cos + dy * sin, dy * cos - dx * sin, wrap_angle(to[2] - from[2]));
+    let (sin, cos) = turn.sin_cos();
+    // Each formula also serves with time reversed, mirrored, and with its pieces in the opposite order.
+    for (x, y, backwards) in [(x, y, false), (x * cos + y * sin, x * sin - y * cos, true)] {
+        for (time, mirror) in [(1.0, 1.0), (-1.0, 1.0), (1.0, -1.0), (-1.0, -1.0)] {
+            let sign = time * mirror;
+            words([x * time, y * mirror, turn * sign], [sin * sign, cos], !backwards, &mut |word: Word| {
+                let piece = |&(steer, length): &(f64, f64)| Piece {
+                    curvature: steer * mirror / radius,
+                    length: length * time * radius,
+                };
+                let mut curve: Curve = word.iter().map(piece).filter(|piece| piece.length.abs() > 1e-10).collect();
+                if backwards {
+                    curve.reverse();
+                }
+                visit(&curve);
+            });
+        }
+    }
+}
+
+/// The same angle from 0 up to a full turn, where rounding below 0 is not a full turn.
+fn onwards(angle: f64) -> f64 {
+    let angle = wrap_angle(angle);
+    if angle < -1e-11 { angle + TAU } else { angle }
+}
+
+/// The words that start with a left turn. Those that read the same in the opposite order come only with `all`.
+fn words([x, y, turn]: Place, [sin, cos]: [f64; 2], all: bool, visit: &mut dyn FnMut(Word)) {
+    const L: f64 = 1.0;
+    const S: f64 = 0.0;
+    const R: f64 = -1.0;
+    // From the centre of the first left circle to those of the last left and the last right circle.
+    let (left, right) = ([x - sin, y - 1.0 + cos], [x + sin, y - 1.0 - cos]);
+    let polar = |[x, y]: [f64; 2]| (x * x + y * y, if x * x + y * y > 1e-20 { y.atan2(x) } else { 0.0 });
+    let ((left_squared, left_angle), (right_squared, right_angle)) = (polar(left), polar(right));
+    let (left_span, right_span) = (left_squared.sqrt(), right_squared.sqrt());
+    let mut both_ways = |word: [(f64, f64); 3]| {
+        for way in [wrap_angle as fn(f64) -> f64, onwards] {
+            visit(&word.map(|(steer, length)| (steer, if steer == S { length } else { way(length) })));
+        }
+    };
+
+    if all {
+        both_ways([(L, left_angle), (S, left_span), (L, turn - left_angle)]);
+    }
+    if all && right_squared >= 4.0 {
+        let straight = (right_squared - 4.0).sqrt();
+        let first = right_angle + 2f64.atan2(straight);
+        both_ways([(L, first), (S, straight), (R, first - turn)]);
+    }
+    if left_span <= 4.0 {
+        let middle = -2.0 * (left_span / 4.0).asin();
+        let first = left_angle + middle / 2.0 + PI;
+        both_ways([(L, first), (R, middle), (L, turn - first + middle)]);
+    }
+    if left_span >= 2.0 {
+        let tangent = (left_squared - 4.0).max(0.0).sqrt();
+        let first = wrap_angle(left_angle + tangent.atan2(-2.0));
+        visit(&[(L, first), (R, -FRAC_PI_2), (S, 2.0 - tangent), (L, wrap_angle(turn - FRAC_PI_2 - first))]);
+    }
+    if right_span >= 2.0 {
+        let first = wrap_angle(right_angle + FRAC_PI_2);
+        visit(&[(L, first), (R, -FRAC_PI_2), (S, 2.0 - right_span), (R, wrap_angle(first + FRAC_PI_2 - turn))]);
+    }
+    if !all {
+        return;
+    }
+    if right_span >= 2.0 {
+        let tangent = (right_squared - 4.0).max(0.0).sqrt();
+        let first = (tangent * right[0] - 2.0 * right[1]).atan2(-2.0 * right[0] - tangent * right[1]);
+        visit(&[(L, first), (R, -FRAC_PI_2), (S, 4.0 - tangent), (L, -FRAC_PI_2), (R, wrap_angle(first - turn))]);
+    }
+    let mut four_arcs = |second: f64, third: f64| {
+        let between = second - third;
+        let (a, b) = (second.sin() - between.sin(), second.cos() - between.cos() - 1.0);
+        let flipped = 2.0 * (between.cos() - third.cos() - second.cos()) + 3.0 < 0.0;
+        let first = wrap_angle(
+            (right[1] * a - right[0] * b).atan2(right[0] * a + right[1] * b) + if flipped { PI } else { 0.0 },
+        );
+        visit(&[(L, first), (R, second), (L, third), (R, wrap_angle(first - between - turn))]);
+    };
+    if (1e-9..=2.0).contains(&right_span) {
+        let middle = ((2.0 + right_span) / 4.0).acos();
+        four_arcs(middle, -middle);
+    }
+    if (4.0..=20.0).contains(&right_squared) {
+        let middle = -((20.0 - right_squared) / 16.0).acos();
+        four_arcs(middle, middle);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_curve_arrives_and_the_shortest_agree_with_ompl() {
+        let rows = include_str!("../../tests/data/ompl_curves.csv").lines().skip(1);
+        assert!(rows.clone().count() >= 500);
+        for row in rows {
+            let numbers: Vec<f64> = row.split(',').map(|number| number.parse().unwrap()).collect();
+            let [from, to] = [0, 3].map(|at| [2.5 * numbers[at], 2.5 * numbers[at + 1], numbers[at + 2]]);
+            let mut shortest = [f64::MAX; 2];
+            curves(&from, &to, 2.5, |curve| {
+                let end = curve.iter().fold(from, |place, piece| piece.drive(&place, 1.0));
+                assert!(
+                    (end[0] - to[0]).hypot(end[1] - to[1]) + wrap_angle(end[2] - to[2]).abs() < 1e-8,
+                    "{row}: {curve:?}"
+                );
+                let length = curve.iter().map(|piece| piece.length.abs()).sum::<f64>() / 2.5;
+                shortest[0] = shortest[0].min(length);
+                if curve.iter().all(|piece| piece.length > 0.0) {
+                    shortest[1] = shortest[1].min(length);
+                }
+            });
+            assert!(
+                (shortest[0] - numbers[6]).abs() < 1e-6 && (shortest[1] - numbers[7]).abs() < 1e-6,
+                "{row}: {shortest:?}"
+            );
+        }
+    }
+}

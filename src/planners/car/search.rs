@@ -1,0 +1,241 @@
+//! Best-first search over exact arcs of discretised controls (Barraquand and Latombe 1989, section 5.3),
+//! from one end of the query, with analytic shots at the other.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use rustc_hash::FxHashSet;
+
+use super::drive::{Gear, Stroke, Tariff, gear};
+use super::guide::Guide;
+use super::road::{Road, Sighting};
+use crate::Result;
+use crate::geometry::curves::{Piece, Place};
+
+/// How much more than the cost so far the estimate of the rest counts. It trades length for speed.
+const GREED: f64 = 1.6;
+/// Places along a shot that are looked at before all of it is.
+const GLANCES: usize = 8;
+
+/// How finely a search steers and tells places apart.
+#[derive(Clone, Copy)]
+pub(super) struct Fineness {
+    pub step: f64,
+    /// Whether half lock is tried, beside straight and full lock.
+    pub half_lock: bool,
+    /// Whether every blocked arc is driven up to contact, and not only those in a tight place.
+    pub always_to_contact: bool,
+}
+
+struct Node {
+    /// How it was reached. A root has a stroke of length 0.
+    stroke: Stroke,
+    parent: Option<usize>,
+    place: Place,
+    cost: f64,
+    /// The wave's distance, or a guess where the wave did not reach.
+    distance: f64,
+    sighting: Sighting,
+    /// How many times its stroke was halved: short strokes need finer cells to tell their ends apart.
+    level: u8,
+    /// Whether its rank has taken the car's turning into account yet.
+    ranked: bool,
+}
+
+impl Node {
+    fn gear(&self) -> Gear {
+        self.parent.map_or(0, |_| gear(&self.stroke.piece))
+    }
+}
+
+pub(super) struct Search<'a> {
+    road: &'a Road<'a>,
+    guide: &'a Guide<'a>,
+    tariff: Tariff,
+    fineness: Fineness,
+    targets: &'a [Place],
+    nodes: Vec<Node>,
+    open: BinaryHeap<Reverse<(u64, usize)>>,
+    closed: FxHashSet<([i32; 3], u8, Gear)>,
+    pub expanded: usize,
+    /// Only paths that cost less than this are of interest.
+    pub bound: f64,
+    /// The cheapest path so far, from a root to a target.
+    pub best: Option<Vec<Stroke>>,
+}
+
+impl<'a> Search<'a> {
+    pub fn new(
+        road: &'a Road<'a>,
+        guide: &'a Guide<'a>,
+        tariff: Tariff,
+        fineness: Fineness,
+        [roots, targets]: [&'a [Place]; 2],
+    ) -> Self {
+        let (nodes, open, closed) = Default::default();
+        let mut search = Self {
+            road,
+            guide,
+            tariff,
+            fineness,
+            targets,
+            nodes,
+            open,
+            closed,
+            expanded: 0,
+            bound: f64::INFINITY,
+            best: None,
+        };
+        for &from in roots {
+            search.add(None, Stroke { from, piece: Piece::default() }, Sighting { sure: 1, blocked: None, room: 0.0 });
+        }
+        search
+    }
+
+    /// Whether nothing is left that could lead to a cheaper path.
+    pub fn is_spent(&self) -> bool {
+        self.open.peek().is_none_or(|Reverse((rank, _))| f64::from_bits(*rank) >= self.bound)
+    }
+
+    pub fn len(&self) -> usize {
+        self.nodes.len()
+    }
+
+    fn cell(&self, node: &Node) -> ([i32; 3], u8, Gear) {
+        let side = 0.5 * self.fineness.step / f64::from(1 << node.level);
+        // A step at full lock always leaves its bin, however large the turning radius.
+        let bins = (std::f64::consts::TAU / (side / self.tariff.radius).min(0.2)).ceil();
+        let heading = (node.place[2] / std::f64::consts::TAU * bins).round().rem_euclid(bins);
+        (
+            [(node.place[0] / side).floor() as i32, (node.place[1] / side).floor() as i32, heading as i32],
+            node.level,
+            node.gear(),
+        )
+    }
+
+    fn add(&mut self, parent: Option<usize>, stroke: Stroke, sighting: Sighting) {
+        let (place, length, above) =
+            (stroke.end(), stroke.piece.length.abs(), parent.map(|parent| &self.nodes[parent]));
+        // Steering costs a trifle, so that straight stretches stay straight.
+        let swerves = above.is_some_and(|above| above.stroke.piece.curvature != stroke.piece.curvature);
+        let cost = above.map_or(0.0, |above| {
+            above.cost + self.tariff.cost(above.gear(), [&stroke.piece]) + f64::from(swerves) * 0.05 * length
+        });
+        let distance =
+            self.guide.distance(&place).unwrap_or_else(|| above.map_or(0.0, |above| above.distance + length));
+        let level = above.map_or(0, |_| (self.fineness.step / length).log2().round().clamp(0.0, 6.0) as u8);
+        let node = Node { stroke, parent, place, cost, distance, sighting, level, ranked: false };
+        if cost + 0.9 * distance < self.bound && !self.closed.contains(&self.cell(&node)) {
+            self.open.push(Reverse(((cost + GREED * distance).to_bits(), self.nodes.len())));
+            self.nodes.push(node);
+        }
+    }
+
+    /// The next node to expand, its stroke now known to be clear, and the shot that is worth trying from it.
+    fn next(&mut self) -> Result<Option<(usize, Vec<Stroke>, f64)>> {
+        while !self.is_spent() {
+            let Some(Reverse((rank, index))) = self.open.pop() else { break };
+            let (node, cell) = (&self.nodes[index], self.cell(&self.nodes[index]));
+            if self.closed.contains(&cell) {
+                continue;
+            }
+            let target = &self.targets[self.expanded % self.targets.len()];
+            let straight = (target[0] - node.place[0]).hypot(target[1] - node.place[1]);
+            let near = straight < 6.0 * self.tariff.radius + 4.0 * self.road.reach;
+            // From afar a shot is tried now and then, and only if the wave comes nearly straight.
+            let in_sight = node.distance < 1.1 * straight && self.expanded.is_multiple_of(8);
+            let shot = (near || in_sight).then(|| self.tariff.cheapest([node.gear(), 0], &node.place, target));
+            if let Some((curve, _)) = shot.as_ref().filter(|_| !node.ranked && self.targets.len() == 1) {
+                let better = (node.cost + GREED * curve.iter().map(|piece| piece.length.abs()).sum::<f64>()).to_bits();
+                if better > rank && self.open.peek().is_some_and(|Reverse((next, _))| better > *next) {
+                    self.nodes[index].ranked = true;
+                    self.open.push(Reverse((better, index)));
+                    continue;
+                }
+            }
+            if node.parent.is_none() || self.road.is_clear(&node.stroke, &node.sighting)? {
+                self.closed.insert(cell);
+                self.expanded += 1;
+                let shot = shot.map(|(curve, cost)| (curve, node.cost + cost)).filter(|(_, cost)| *cost < self.bound);
+                return Ok(Some(shot.map_or((index, Vec::new(), f64::INFINITY), |(curve, cost)| {
+                    (index, Stroke::along(&node.place, &curve).collect(), cost)
+                })));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Expands up to `width` nodes as one batch.
+    pub fn round(&mut self, width: usize) -> Result<()> {
+        let batch =
+            (0..width).map_while(|_| self.next().transpose()).collect::<Result<Vec<(usize, Vec<Stroke>, f64)>>>()?;
+        let locks: &[f64] = if self.fineness.half_lock { &[0.0, 1.0, -1.0, 0.5, -0.5] } else { &[0.0, 1.0, -1.0] };
+        let gears = [1.0, -1.0].into_iter().zip(self.tariff.rates).filter(|(_, rate)| rate.is_finite());
+        let piece =
+            |way: f64, lock: f64| Piece { curvature: lock / self.tariff.radius, length: way * self.fineness.step };
+        let controls: Vec<Piece> = gears.flat_map(|(way, _)| locks.iter().map(move |&lock| piece(way, lock))).collect();
+        let nodes = batch.iter().map(|(index, ..)| &self.nodes[*index]);
+        let arcs: Vec<(Stroke, f32)> = nodes
+            .flat_map(|node| controls.iter().map(|&piece| (Stroke { from: node.place, piece }, node.sighting.room)))
+            .collect();
+        let sightings = self.road.sight(&arcs)?;
+
+        for (((index, ..), arcs), sightings) in
+            batch.iter().zip(arcs.chunks(controls.len())).zip(sightings.chunks(controls.len()))
+        {
+            // A place is tight if no turn can be finished there, but for the one that led to it.
+            let back = self.nodes[*index].stroke.reversed().piece;
+            let mut tight = true;
+            for ((arc, _), sighting) in
+                arcs.iter().zip(sightings).filter(|((arc, _), _)| arc.piece.curvature != 0.0 && arc.piece != back)
+            {
+                tight = tight && !self.road.is_clear(arc, sighting)?;
+            }
+            for ((arc, _), sighting) in arcs.iter().zip(sightings).filter(|((arc, _), _)| arc.piece != back) {
+                let refines = tight || self.fineness.always_to_contact;
+                if !refines && sighting.blocked.is_none() {
+                    self.add(Some(*index), *arc, *sighting);
+                } else if refines && self.road.is_clear(arc, sighting)? {
+                    self.add(Some(*index), *arc, Sighting { sure: arc.steps(), ..*sighting });
+                } else if refines
+                    && let Some(short) = self.road.up_to_contact(arc, sighting, self.fineness.step / 40.0)?
+                {
+                    self.add(Some(*index), short, Sighting { sure: short.steps(), blocked: None, room: 0.0 });
+                }
+            }
+        }
+        self.shoot(batch)
+    }
+
+    /// Keeps the cheapest of the shots that is clear.
+    fn shoot(&mut self, mut shots: Vec<(usize, Vec<Stroke>, f64)>) -> Result<()> {
+        shots.retain(|(.., cost)| cost.is_finite());
+        let glance = |strokes: &[Stroke], k: usize| {
+            let mut along =
+                strokes.iter().map(|stroke| stroke.piece.length.abs()).sum::<f64>() * (k as f64 + 0.5) / GLANCES as f64;
+            let inside = strokes.iter().find(|stroke| {
+                along -= stroke.piece.length.abs();
+                along <= 0.0
+            });
+            inside.map_or(self.targets[0], |stroke| {
+                stroke.piece.drive(&stroke.from, 1.0 + along / stroke.piece.length.abs())
+            })
+        };
+        let rooms =
+            self.road.rooms(shots.iter().flat_map(|(_, strokes, _)| (0..GLANCES).map(|k| glance(strokes, k))), 0.0)?;
+        let mut hopeful = rooms.chunks(GLANCES).map(|rooms| rooms.iter().all(|room| room.is_finite()));
+        shots.retain(|_| hopeful.next() == Some(true));
+        shots.sort_by(|a, b| a.2.total_cmp(&b.2));
+        let paths: Vec<Vec<Stroke>> = shots.iter().take(16).map(|(_, strokes, _)| strokes.clone()).collect();
+        if let Some(((last, shot, cost), _)) =
+            shots.into_iter().zip(self.road.are_clear(&paths)?).find(|(_, clear)| *clear)
+        {
+            let lineage = std::iter::successors(Some(&self.nodes[last]), |node| Some(&self.nodes[node.parent?]));
+            let mut path: Vec<Stroke> = lineage.filter(|node| node.parent.is_some()).map(|node| node.stroke).collect();
+            path.reverse();
+            path.extend(shot);
+            (self.best, self.bound) = (Some(path), cost.min(self.bound));
+        }
+        Ok(())
+    }
+}
