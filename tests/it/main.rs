@@ -10,6 +10,7 @@ mod ends;
 mod maps;
 mod pictures;
 mod planning;
+mod reversals;
 mod robots;
 mod scene_files;
 mod support;
