@@ -135,6 +135,7 @@ impl Bitmap {
     }
 
     /// Like [`get`](Self::get), with everything outside the grid counted as set.
+    #[cfg(test)]
     pub fn get_or_outside(&self, at: [i64; 3]) -> bool {
         self.dims.inside(at).is_none_or(|cell| self.get(cell))
     }

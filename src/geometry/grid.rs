@@ -15,11 +15,11 @@ pub(crate) struct Grid {
 }
 
 impl Grid {
-    pub fn to_cells(&self, point: &Vec3) -> Vec3 {
+    pub fn to_cells(self, point: &Vec3) -> Vec3 {
         unapply(&self.pose, point) / self.cell
     }
 
-    pub fn to_world(&self, cells: &Vec3) -> Vec3 {
+    pub fn to_world(self, cells: &Vec3) -> Vec3 {
         apply(&self.pose, &(cells * self.cell))
     }
 

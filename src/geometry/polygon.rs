@@ -68,8 +68,8 @@ pub(crate) fn convex_parts(ring: &[Vec3]) -> Vec<Vec<Vec3>> {
             ..0.0 => part.reverse(),
             _ => {}
         }
-        for k in 0..3 {
-            let Some(at) = part.iter().position(|&corner| corner == triangle[k]) else { continue };
+        for &first in triangle.iter() {
+            let Some(at) = part.iter().position(|&corner| corner == first) else { continue };
             part.rotate_left(at);
             // The part now starts with the edge (from, to), which a neighbour runs the other way.
             let (from, to) = (part[0], part[1]);
