@@ -26,7 +26,7 @@ use search::{Fineness, Search};
 /// How many times the step is halved before the search is called exhausted.
 const HALVINGS: i32 = 3;
 /// The nodes that the first end expands before the other joins in.
-const HEAD_START: usize = 2000;
+const HEAD_START: usize = 1000;
 /// The most nodes in one search, at about 150 bytes each.
 const MOST_NODES: usize = 1 << 23;
 
@@ -169,12 +169,12 @@ impl<'a> Trip<'a> {
     }
 
     /// Runs one batch of a search, and says whether it can go on.
-    fn advance(&self, search: &mut Search, deadline: &Deadline) -> Result<bool> {
+    fn advance(&self, search: &mut Search, other: Option<&Search>, deadline: &Deadline) -> Result<bool> {
         deadline.check()?;
         if search.len() > MOST_NODES {
             return Err(Error::TimedOut);
         }
-        search.round((self.road.prober.width() / 64).max(search.expanded / 256).clamp(1, 1024))?;
+        search.round((self.road.prober.width() / 64).max(search.expanded / 256).clamp(1, 1024), other)?;
         Ok(!search.is_spent())
     }
 
@@ -192,13 +192,18 @@ impl<'a> Trip<'a> {
             let turn = usize::from(
                 searches.get(1).is_some_and(|other| other.1.expanded + HEAD_START < searches[0].1.expanded),
             );
-            let (end, search) = &mut searches[turn];
-            let goes_on = self.advance(search, &self.query.deadline)?;
+            let (before, rest) = searches.split_at_mut(turn);
+            let Some(((end, search), after)) = rest.split_first_mut() else { return Ok(None) };
+            let other = before.first().or(after.first()).map(|(_, other)| other);
+            let goes_on = self.advance(search, other, &self.query.deadline)?;
             if search.best.is_some() {
                 // The first shot that gets through is seldom the best, so the search goes on a little.
                 let (enough, deadline) =
                     (search.expanded + (search.expanded / 4).max(100), self.query.deadline.share(0.25));
-                while search.expanded < enough && !deadline.passed() && self.advance(search, &self.query.deadline)? {}
+                while search.expanded < enough
+                    && !deadline.passed()
+                    && self.advance(search, other, &self.query.deadline)?
+                {}
             }
             if search.best.is_some() || !goes_on {
                 return Ok(search.best.take().map(|path| Self::forwards(*end, path)));
@@ -217,7 +222,7 @@ impl<'a> Trip<'a> {
         let (mut search, deadline) = (self.search(end, tariff, fineness)?, self.query.deadline.share(0.7));
         search.bound = reversals(&known) as f64 * tariff.cusp;
         loop {
-            match self.advance(&mut search, &deadline) {
+            match self.advance(&mut search, None, &deadline) {
                 // Only a path with a reversal fewer is worth the search.
                 Ok(true) => search.bound = (search.bound / tariff.cusp + 1e-9).floor() * tariff.cusp,
                 Ok(false) => break,

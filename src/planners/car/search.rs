@@ -3,8 +3,9 @@
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
+use std::f64::consts::TAU;
 
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::drive::{Gear, Stroke, Tariff, gear};
 use super::guide::Guide;
@@ -36,8 +37,8 @@ struct Node {
     /// The wave's distance, or a guess where the wave did not reach.
     distance: f64,
     sighting: Sighting,
-    /// How many times its stroke was halved: short strokes need finer cells to tell their ends apart.
-    level: u8,
+    /// Whether its stroke was cut short of contact.
+    is_cut: bool,
     /// Whether its rank has taken the car's turning into account yet.
     ranked: bool,
 }
@@ -48,6 +49,15 @@ impl Node {
     }
 }
 
+/// An analytic curve from a node to a target, or to a node of the other search.
+struct Shot {
+    from: usize,
+    strokes: Vec<Stroke>,
+    /// Of the whole path that it would complete.
+    cost: f64,
+    meets: Option<usize>,
+}
+
 pub(super) struct Search<'a> {
     road: &'a Road<'a>,
     guide: &'a Guide<'a>,
@@ -56,7 +66,9 @@ pub(super) struct Search<'a> {
     targets: &'a [Place],
     nodes: Vec<Node>,
     open: BinaryHeap<Reverse<(u64, usize)>>,
-    closed: FxHashSet<([i32; 3], u8, Gear)>,
+    closed: FxHashSet<([i32; 3], bool, Gear)>,
+    /// The first node that was expanded in each coarse cell, for the search from the other end to aim at.
+    landmarks: FxHashMap<[i32; 3], usize>,
     pub expanded: usize,
     /// Only paths that cost less than this are of interest.
     pub bound: f64,
@@ -72,7 +84,7 @@ impl<'a> Search<'a> {
         fineness: Fineness,
         [roots, targets]: [&'a [Place]; 2],
     ) -> Self {
-        let (nodes, open, closed) = Default::default();
+        let (nodes, open, closed, landmarks) = Default::default();
         let mut search = Self {
             road,
             guide,
@@ -82,6 +94,7 @@ impl<'a> Search<'a> {
             nodes,
             open,
             closed,
+            landmarks,
             expanded: 0,
             bound: f64::INFINITY,
             best: None,
@@ -101,16 +114,35 @@ impl<'a> Search<'a> {
         self.nodes.len()
     }
 
-    fn cell(&self, node: &Node) -> ([i32; 3], u8, Gear) {
-        let side = 0.5 * self.fineness.step / f64::from(1 << node.level);
-        // A step at full lock always leaves its bin, however large the turning radius.
-        let bins = (std::f64::consts::TAU / (side / self.tariff.radius).min(0.2)).ceil();
-        let heading = (node.place[2] / std::f64::consts::TAU * bins).round().rem_euclid(bins);
-        (
-            [(node.place[0] / side).floor() as i32, (node.place[1] / side).floor() as i32, heading as i32],
-            node.level,
-            node.gear(),
-        )
+    /// The cell of a place, in a grid of this side. A step of that length at full lock always leaves
+    /// its bin, however large the turning radius.
+    fn bin(&self, [x, y, heading]: &Place, side: f64) -> [i32; 3] {
+        let bins = (TAU / (side / self.tariff.radius).min(0.2)).ceil();
+        [(x / side).floor() as i32, (y / side).floor() as i32, (heading / TAU * bins).round().rem_euclid(bins) as i32]
+    }
+
+    /// Shuffling gains only centimetres sideways, so it needs far finer cells to be seen to gain at all.
+    fn cell(&self, node: &Node) -> ([i32; 3], bool, Gear) {
+        let fine = node.is_cut && !self.fineness.always_to_contact;
+        (self.bin(&node.place, self.fineness.step / if fine { 40.0 } else { 2.0 }), fine, node.gear())
+    }
+
+    /// The strokes from a node back to its root, each as it was driven from the root.
+    fn lineage(&self, node: usize) -> impl Iterator<Item = Stroke> {
+        let nodes = std::iter::successors(Some(&self.nodes[node]), |node| Some(&self.nodes[node.parent?]));
+        nodes.filter(|node| node.parent.is_some()).map(|node| node.stroke)
+    }
+
+    /// A shot at a node of the other search that lies a few steps straight on.
+    fn meeting(&self, index: usize, other: &Search) -> Option<Shot> {
+        let node = &self.nodes[index];
+        let ahead =
+            Piece { curvature: 0.0, length: f64::from(node.gear()) * 4.0 * self.fineness.step }.drive(&node.place, 1.0);
+        let met = *other.landmarks.get(&self.bin(&ahead, self.fineness.step))?;
+        let (curve, cost) =
+            self.tariff.cheapest([node.gear(), -other.nodes[met].gear()], &node.place, &other.nodes[met].place);
+        let strokes = Stroke::along(&node.place, &curve).collect();
+        Some(Shot { from: index, strokes, cost: node.cost + cost + other.nodes[met].cost, meets: Some(met) })
     }
 
     fn add(&mut self, parent: Option<usize>, stroke: Stroke, sighting: Sighting) {
@@ -123,16 +155,18 @@ impl<'a> Search<'a> {
         });
         let distance =
             self.guide.distance(&place).unwrap_or_else(|| above.map_or(0.0, |above| above.distance + length));
-        let level = above.map_or(0, |_| (self.fineness.step / length).log2().round().clamp(0.0, 6.0) as u8);
-        let node = Node { stroke, parent, place, cost, distance, sighting, level, ranked: false };
+        let is_cut = above.is_some() && length < self.fineness.step;
+        // There is no end to shuffling in tight places, so that waits until whole steps lead nowhere.
+        let wait = if is_cut && !self.fineness.always_to_contact { 40.0 * self.tariff.radius } else { 0.0 };
+        let node = Node { stroke, parent, place, cost, distance, sighting, is_cut, ranked: false };
         if cost + 0.9 * distance < self.bound && !self.closed.contains(&self.cell(&node)) {
-            self.open.push(Reverse(((cost + GREED * distance).to_bits(), self.nodes.len())));
+            self.open.push(Reverse(((cost + GREED * distance + wait).to_bits(), self.nodes.len())));
             self.nodes.push(node);
         }
     }
 
     /// The next node to expand, its stroke now known to be clear, and the shot that is worth trying from it.
-    fn next(&mut self) -> Result<Option<(usize, Vec<Stroke>, f64)>> {
+    fn next(&mut self) -> Result<Option<(usize, Option<Shot>)>> {
         while !self.is_spent() {
             let Some(Reverse((rank, index))) = self.open.pop() else { break };
             let (node, cell) = (&self.nodes[index], self.cell(&self.nodes[index]));
@@ -156,19 +190,27 @@ impl<'a> Search<'a> {
             if node.parent.is_none() || self.road.is_clear(&node.stroke, &node.sighting)? {
                 self.closed.insert(cell);
                 self.expanded += 1;
-                let shot = shot.map(|(curve, cost)| (curve, node.cost + cost)).filter(|(_, cost)| *cost < self.bound);
-                return Ok(Some(shot.map_or((index, Vec::new(), f64::INFINITY), |(curve, cost)| {
-                    (index, Stroke::along(&node.place, &curve).collect(), cost)
-                })));
+                let landmark = self.bin(&node.place, self.fineness.step);
+                self.landmarks.entry(landmark).or_insert(index);
+                let strokes = |curve: &[Piece]| Stroke::along(&node.place, curve).collect();
+                return Ok(Some((
+                    index,
+                    shot.map(|(curve, cost)| Shot {
+                        from: index,
+                        strokes: strokes(&curve),
+                        cost: node.cost + cost,
+                        meets: None,
+                    }),
+                )));
             }
         }
         Ok(None)
     }
 
     /// Expands up to `width` nodes as one batch.
-    pub fn round(&mut self, width: usize) -> Result<()> {
+    pub fn round(&mut self, width: usize, other: Option<&Search>) -> Result<()> {
         let batch =
-            (0..width).map_while(|_| self.next().transpose()).collect::<Result<Vec<(usize, Vec<Stroke>, f64)>>>()?;
+            (0..width).map_while(|_| self.next().transpose()).collect::<Result<Vec<(usize, Option<Shot>)>>>()?;
         let locks: &[f64] = if self.fineness.half_lock { &[0.0, 1.0, -1.0, 0.5, -0.5] } else { &[0.0, 1.0, -1.0] };
         let gears = [1.0, -1.0].into_iter().zip(self.tariff.rates).filter(|(_, rate)| rate.is_finite());
         let piece =
@@ -204,12 +246,14 @@ impl<'a> Search<'a> {
                 }
             }
         }
-        self.shoot(batch)
+        let mut shots: Vec<Shot> = batch.iter().filter_map(|(index, _)| self.meeting(*index, other?)).collect();
+        shots.extend(batch.into_iter().filter_map(|(_, shot)| shot));
+        self.shoot(shots, other)
     }
 
     /// Keeps the cheapest of the shots that is clear.
-    fn shoot(&mut self, mut shots: Vec<(usize, Vec<Stroke>, f64)>) -> Result<()> {
-        shots.retain(|(.., cost)| cost.is_finite());
+    fn shoot(&mut self, mut shots: Vec<Shot>, other: Option<&Search>) -> Result<()> {
+        shots.retain(|shot| shot.cost < self.bound);
         let glance = |strokes: &[Stroke], k: usize| {
             let mut along =
                 strokes.iter().map(|stroke| stroke.piece.length.abs()).sum::<f64>() * (k as f64 + 0.5) / GLANCES as f64;
@@ -222,19 +266,23 @@ impl<'a> Search<'a> {
             })
         };
         let rooms =
-            self.road.rooms(shots.iter().flat_map(|(_, strokes, _)| (0..GLANCES).map(|k| glance(strokes, k))), 0.0)?;
+            self.road.rooms(shots.iter().flat_map(|shot| (0..GLANCES).map(|k| glance(&shot.strokes, k))), 0.0)?;
         let mut hopeful = rooms.chunks(GLANCES).map(|rooms| rooms.iter().all(|room| room.is_finite()));
         shots.retain(|_| hopeful.next() == Some(true));
-        shots.sort_by(|a, b| a.2.total_cmp(&b.2));
-        let paths: Vec<Vec<Stroke>> = shots.iter().take(16).map(|(_, strokes, _)| strokes.clone()).collect();
-        if let Some(((last, shot, cost), _)) =
-            shots.into_iter().zip(self.road.are_clear(&paths)?).find(|(_, clear)| *clear)
-        {
-            let lineage = std::iter::successors(Some(&self.nodes[last]), |node| Some(&self.nodes[node.parent?]));
-            let mut path: Vec<Stroke> = lineage.filter(|node| node.parent.is_some()).map(|node| node.stroke).collect();
+        shots.sort_by(|a, b| a.cost.total_cmp(&b.cost));
+        let paths: Vec<Vec<Stroke>> = shots.iter().take(16).map(|shot| shot.strokes.clone()).collect();
+        if let Some((shot, _)) = shots.into_iter().zip(self.road.are_clear(&paths)?).find(|(_, clear)| *clear) {
+            let mut path: Vec<Stroke> = self.lineage(shot.from).collect();
             path.reverse();
-            path.extend(shot);
-            (self.best, self.bound) = (Some(path), cost.min(self.bound));
+            path.extend(shot.strokes);
+            path.extend(
+                other
+                    .zip(shot.meets)
+                    .into_iter()
+                    .flat_map(|(other, met)| other.lineage(met))
+                    .map(|stroke| stroke.reversed()),
+            );
+            (self.best, self.bound) = (Some(path), shot.cost);
         }
         Ok(())
     }
