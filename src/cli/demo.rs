@@ -16,7 +16,8 @@ macro_rules! scenes {
 }
 
 /// Each scene's name and text. The first is the default.
-const SCENES: &[(&str, &str)] = scenes!["piano", "bar", "maze", "snake", "tree", "corridor", "shelf", "hole"];
+const SCENES: &[(&str, &str)] =
+    scenes!["piano", "bar", "maze", "snake", "tree", "corridor", "shelf", "hole", "parallel_park", "yard"];
 
 /// The files that scenes name, and their text.
 const FILES: [(&str, &str); 2] =
@@ -76,5 +77,5 @@ fn list(as_json: bool) -> String {
             &scenes.map(|(name, about)| serde_json::json!({ "name": name, "about": about })).collect(),
         );
     }
-    scenes.map(|(name, about)| format!("{name:<10} {about}\n")).collect()
+    scenes.map(|(name, about)| format!("{name:<14} {about}\n")).collect()
 }

@@ -16,6 +16,7 @@ pub(super) const OBSTACLE: Colour = hex(0x414c5e);
 pub(super) const GLASS: Colour = hex(0x9fb0c4);
 pub(super) const CONTOUR: Colour = hex(0x7f97ad);
 pub(super) const SKELETON: Colour = hex(0x4f9a8a);
+pub(super) const CUSP: Colour = hex(0xffd23f);
 
 /// From at the goal to far from it, pale enough to draw on.
 pub(super) const TINT: [Colour; 4] = [hex(0xffe9c4), hex(0xfbf6e6), hex(0xe9f2f1), hex(0xd8e5f4)];

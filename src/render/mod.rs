@@ -5,6 +5,7 @@ mod canvas;
 mod colour;
 mod contours;
 mod field;
+mod gears;
 mod motion;
 mod robots;
 mod space;

@@ -2,6 +2,7 @@
 
 use super::canvas::{Canvas, paint, pen};
 use super::colour::{self, Colour, INK, WHITE};
+use super::gears;
 use super::motion::{self, Motion};
 use crate::geometry::Vec3;
 use crate::scene::{Goal, Robot, RobotKind};
@@ -99,6 +100,9 @@ fn trace(canvas: &mut Canvas, motion: &Motion, colours: &[Colour; 3]) {
     const SHADES: usize = 32;
     if motion.travel() == 0.0 {
         return;
+    }
+    if motion.robot.as_car().is_some() {
+        return gears::trace(canvas, motion, colours);
     }
     for &tip in &motion.tips {
         let tip = [tip];

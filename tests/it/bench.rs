@@ -39,7 +39,7 @@ fn invalid_problems_are_counted_and_do_not_fail_a_run() {
     let report = parsed(bench(&set.path(""), ". --no-smooth --json --out a.json", 0));
     assert_eq!(report, parsed(set.read("a.json")));
     assert_eq!(counts(&report["groups"][0]), json!(["a", 3, 2, 2]));
-    assert_eq!(report["overall"]["length"], json!({ "median": 2.5, "p95": 4.0, "mean": 2.5 }));
+    assert_eq!(report["overall"]["length"], json!({ "median": 2.5, "p95": 4.0, "mean": 2.5, "worst": 4.0 }));
     assert_eq!(report["rows"][2]["status"], "invalid_start");
     assert_mentions(bench(&set.path(""), "a.scen --no-smooth --limit 1", 0), &["cpu", "readbacks", "4.000/4.000"]);
 }
@@ -73,4 +73,32 @@ fn motion_bench_maker_folders_are_grouped_by_scenario() {
     let report = parsed(bench(&mbm, &format!("panda/box --limit 2 {flags}"), 0));
     assert_eq!(counts(&report["groups"][0]), json!(["box", 2, 2, 2]));
     assert_eq!(report["rows"][1]["name"], "request0002.yaml");
+}
+
+#[test]
+fn tpcap_cases_have_a_line_each() {
+    let set = Scratch::new();
+    set.write("Case10.csv", "0,0,0,0,1,0,0");
+    set.write("Case2.csv", "0,0,0,3,0,0,0");
+    let report = parsed(bench(&set.path(""), ". --reverse-penalty 1 --cusp-penalty 0 --time-limit 120 --json", 0));
+    assert_eq!(counts(&report["groups"][0]), json!(["Case2", 1, 1, 1]));
+    assert_eq!([0, 1].map(|row| report["rows"][row]["reversals"] == 0), [true, false]);
+    assert_mentions(bench(&set.path(""), "Case2.csv --objective reversals", 0), &["worst", "reversals", "3.000"]);
+}
+
+#[test]
+fn random_car_queries_are_seeded_and_as_long_as_asked() {
+    let set = Scratch::new();
+    set.write("a.map", grid_map(&["........", "........", "...@@...", "........", "........"]));
+    let ends = |seed: u64| {
+        let flags = format!("a.map --car 0.4 --queries 3 --distance 4 --seed {seed} --time-limit 120 --json");
+        let report = parsed(bench(&set.path(""), &flags, 0));
+        assert_eq!(counts(&report["overall"]), json!(["all", 3, 3, 3]));
+        [0, 1, 2].map(|row| serde_json::from_value::<[[f64; 3]; 2]>(report["rows"][row]["ends"].clone()).unwrap())
+    };
+    let first = ends(1);
+    assert!(first == ends(1) && first != ends(2));
+    assert!(first.iter().all(|[a, b]| ((a[0] - b[0]).hypot(a[1] - b[1]) - 4.0).abs() < 1e-9));
+    assert_mentions(bench(&set.path(""), "a.map --car 0.4", 2), &["50 m apart", "--distance"]);
+    assert_mentions(bench(&set.path(""), "a.map --car 0", 2), &["--car", "above 0"]);
 }

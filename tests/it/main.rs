@@ -4,6 +4,7 @@ mod answers;
 mod arms;
 #[cfg(feature = "cli")]
 mod bench;
+mod cars;
 #[cfg(feature = "cli")]
 mod cli;
 mod ends;

@@ -1,0 +1,49 @@
+//! A car's trace: solid forwards, dashed backwards, and a diamond at each cusp.
+
+use super::canvas::{Canvas, paint, pen};
+use super::colour::{self, CUSP, Colour, INK, WHITE};
+use super::motion::Motion;
+use crate::geometry::Vec3;
+use crate::trajectory::steering;
+
+/// From a diamond's centre to its corners, in pixels.
+const DIAMOND: f64 = 5.0;
+
+/// The samples from `first` to `last`, driven in one gear.
+struct Stroke {
+    gear: i8,
+    first: usize,
+    last: usize,
+}
+
+/// Gears are read from the motion itself, since another program's plan need not state them.
+fn strokes(samples: &[Vec<f64>]) -> Vec<Stroke> {
+    let mut strokes: Vec<Stroke> = Vec::new();
+    for (first, step) in samples.windows(2).enumerate().filter(|(_, step)| step[0][..2] != step[1][..2]) {
+        let (gear, last) = (steering::gear(&step[0], &step[1]), first + 1);
+        match strokes.last_mut() {
+            Some(stroke) if stroke.gear == gear => stroke.last = last,
+            _ => strokes.push(Stroke { gear, first, last }),
+        }
+    }
+    strokes
+}
+
+pub(super) fn trace(canvas: &mut Canvas, motion: &Motion, colours: &[Colour; 3]) {
+    let axle = |q: &Vec<f64>| Vec3::new(q[0], q[1], 0.0);
+    let strokes = strokes(&motion.samples);
+    canvas.path(&canvas.line(motion.samples.iter().map(axle)), &(pen(WHITE, 5.0) + " stroke-opacity=\"0.7\""));
+    for &Stroke { gear, first, last } in &strokes {
+        let share = f64::midpoint(motion.travelled[first], motion.travelled[last]) / motion.travel();
+        let attributes = match gear {
+            1 => pen(colour::ramp(colours, share).towards(INK, 0.15), 2.5) + " class=\"forwards\"",
+            _ => pen(INK, 2.0) + " class=\"backwards\" stroke-dasharray=\"4 5\"",
+        };
+        canvas.path(&canvas.line(motion.samples[first..=last].iter().map(axle)), &attributes);
+    }
+    for stroke in strokes.iter().skip(1) {
+        let centre = axle(&motion.samples[stroke.first]);
+        let corners = [Vec3::x(), Vec3::y(), -Vec3::x(), -Vec3::y()].map(|way| centre + way * DIAMOND / canvas.scale);
+        canvas.path(&(canvas.line(corners) + "Z"), &(paint(CUSP, INK, 1.0) + " class=\"cusp\""));
+    }
+}
