@@ -75,6 +75,8 @@ choices! {
         RrtConnect = "rrt-connect",
 /// Searches over arcs that a car can drive. For one car.
 Car = "car",
+/// Plans robots one at a time in space and time. For several robots, and among moving obstacles.
+Prioritized = "prioritized",
     }
 }
 

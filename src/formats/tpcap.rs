@@ -50,6 +50,7 @@ pub(super) fn read(path: &Path, options: &LoadOptions) -> Result<Scene> {
         obstacles: obstacles(*count, rest, &origin)?,
         resolution: options.resolution,
         margin: options.margin.unwrap_or(0.0),
+        movers: Vec::new(),
     };
     let mut scene = Scene { world, robots: vec![vehicle()], warnings: Vec::new() };
     scene.set_start("car", start)?;

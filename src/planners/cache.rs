@@ -29,6 +29,8 @@ impl<K: PartialEq, V> Slot<K, V> {
     }
 }
 
+type Pairs = Vec<[usize; 2]>;
+
 /// A solid that equals only itself.
 pub(super) struct Shared(pub Arc<Solid>);
 
@@ -42,7 +44,7 @@ impl PartialEq for Shared {
 pub(super) struct Cache {
     world: Option<World>,
     /// The pairs that the kernels skip, for the robots with this tree, these solids and these pairs. It outlives the world.
-    pub neighbours: Slot<(Tree, Vec<Shared>, Vec<[usize; 2]>), Vec<[usize; 2]>>,
+    pub neighbours: Slot<(Tree, Vec<Shared>, Pairs), Pairs>,
     /// Where a disc of this radius within a car can never be centred.
     pub passages: Slot<(Grid, f64), Bitmap>,
     pub stand_ins: Slot<Grid, StandIns>,

@@ -1,14 +1,19 @@
 //! Which planners can do a scene, and running them in turn.
 
 use super::query::{Outcome, Query};
-use super::{best_first, brownian, car, ends, rrt_connect, wavefront};
+use super::{best_first, brownian, car, ends, prioritized, rrt_connect, wavefront};
+use crate::compute::Kernels;
 use crate::scene::System;
 use crate::{Error, Method, Result, Status};
+
+/// Up to this many robots, `auto` falls back on planning them as one.
+const MOST_JOINTLY: usize = 4;
 
 /// Why `method` cannot do a scene.
 fn objection(method: Method, system: &System) -> Option<String> {
     match method {
-        Method::Auto => None,
+        Method::Auto | Method::Prioritized => None,
+        _ if !system.world.movers.is_empty() => Some("it knows nothing of time, and obstacles move".into()),
         Method::Car => car::objection(system),
         _ if system.robots.iter().any(|robot| robot.as_car().is_some()) => Some("it would slide a car sideways".into()),
         Method::Brownian | Method::RrtConnect => None,
@@ -17,17 +22,29 @@ fn objection(method: Method, system: &System) -> Option<String> {
     }
 }
 
+/// The planners to try for one robot, in order, if nothing else moves.
+pub(super) fn among_still_obstacles(system: &System, kernels: &dyn Kernels) -> Vec<Method> {
+    // Steps of every joint at once suit a lone chain in the plane. Branches and wide rounds do better by legs.
+    let is_chain = system.tree.joints.iter().enumerate().all(|(index, joint)| joint.parent == index.checked_sub(1));
+    match () {
+        () if car::objection(system).is_none() => vec![Method::Car],
+        () if wavefront::objection(system).is_none() => vec![Method::Wavefront, Method::Brownian],
+        () if best_first::objection(system).is_none() => vec![Method::BestFirst, Method::Brownian],
+        () if is_chain && kernels.name() == "cpu" && !system.world.spatial => {
+            vec![Method::RrtConnect, Method::Brownian]
+        }
+        () => vec![Method::Brownian],
+    }
+}
+
 /// The planners to try, in order.
-pub(super) fn candidates(wanted: Method, system: &System, on_cpu: bool) -> Result<Vec<Method>> {
+pub(super) fn candidates(wanted: Method, system: &System, kernels: &dyn Kernels) -> Result<Vec<Method>> {
     let able = |method: &Method| objection(*method, system).is_none();
-    let has_car = system.robots.iter().any(|robot| robot.as_car().is_some());
-    let wanted = if wanted == Method::Auto && has_car { Method::Car } else { wanted };
-    if wanted == Method::Auto {
-        let first = [Method::Wavefront, Method::BestFirst].into_iter().find(able);
-        // Steps of every joint at once suit a lone chain in the plane. Branches, several robots and wide rounds do better by legs.
-        let is_chain = system.tree.joints.iter().enumerate().all(|(index, joint)| joint.parent == index.checked_sub(1));
-        let first = first.or((is_chain && on_cpu && !system.world.spatial).then_some(Method::RrtConnect));
-        return Ok(first.into_iter().chain([Method::Brownian]).collect());
+    if wanted == Method::Auto && system.robots.len() == 1 && system.world.movers.is_empty() {
+        return Ok(among_still_obstacles(system, kernels));
+    } else if wanted == Method::Auto {
+        let jointly = Some(Method::Brownian).filter(|method| able(method) && system.robots.len() <= MOST_JOINTLY);
+        return Ok(std::iter::once(Method::Prioritized).chain(jointly).collect());
     }
     let Some(reason) = objection(wanted, system) else { return Ok(vec![wanted]) };
     let others: Vec<&str> = Method::ALL.iter().copied().filter(able).map(Method::name).collect();
@@ -60,6 +77,7 @@ pub(super) fn run(query: &Query, methods: &[Method]) -> Result<(Method, Outcome)
             Method::BestFirst => best_first::plan(&own, &goals),
             Method::RrtConnect => rrt_connect::plan(&own, &goals),
             Method::Car => car::plan(&own, &goals),
+            Method::Prioritized => prioritized::plan(&own, &goals),
             Method::Auto | Method::Brownian => brownian::plan(&own, &goals),
         };
         let reason = match outcome {

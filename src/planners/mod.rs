@@ -13,6 +13,7 @@ mod ends;
 mod forest;
 mod graph;
 mod planner;
+mod prioritized;
 mod query;
 mod rrt_connect;
 mod targets;

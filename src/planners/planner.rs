@@ -172,8 +172,7 @@ fn plan(engine: &mut Engine, scene: &Scene, options: &Options) -> Result<Plan> {
         stopwatch: &stopwatch,
         notes: &notes,
     };
-    let (method, outcome) =
-        choice::run(&query, &choice::candidates(options.planner, &system, kernels.name() == "cpu")?)?;
+    let (method, outcome) = choice::run(&query, &choice::candidates(options.planner, &system, kernels)?)?;
     let mut plan = Plan {
         status: Status::Solved,
         planner: method.name().into(),

@@ -9,22 +9,47 @@ use rand::rngs::Xoshiro256PlusPlus;
 use super::cache::Cache;
 use crate::budget::Deadline;
 use crate::compute::Kernels;
-use crate::scene::System;
-use crate::trajectory::{Flaw, Timeline, Verifier, prove};
-use crate::{Options, Path, Plan, Result, Status, Timing};
+use crate::scene::{Robot, System, Track};
+use crate::trajectory::{Flaw, Route, Timeline, Verifier, duration, prove};
+use crate::{Fault, Options, Path, Plan, Result, Status, Timing};
 
 pub(super) type Random = Xoshiro256PlusPlus;
 
-/// Paths that have passed the verifier. Only [`Query::prove`] makes one.
+/// Paths that have passed the verifier. Only a [`Query`] makes one.
 pub(super) struct Proven {
     paths: Vec<Path>,
     length: f64,
     clearance: Option<f64>,
+    arrivals: Vec<f64>,
+    /// On the sum of the arrivals.
+    pub lower_bound: f64,
 }
 
 impl Proven {
+    fn new(system: &System, timeline: Timeline, clearance: Option<f64>) -> Self {
+        let straight = |(robot, track): (&&Robot, &Track)| {
+            let alone = System::new(system.world, [*robot]);
+            duration(robot, &robot.start, &alone.unwrapped(&robot.start, &track.waypoints[track.waypoints.len() - 1]))
+        };
+        let lower_bound = system.active().iter().zip(&timeline.tracks).map(straight).sum();
+        Self {
+            length: timeline.length(),
+            arrivals: timeline.arrivals().collect(),
+            paths: timeline.into_paths(),
+            clearance,
+            lower_bound,
+        }
+    }
+
+    /// The waypoints of a lone robot, in the model's coordinates.
+    pub fn route(&self, system: &System) -> Route {
+        self.paths[0].waypoints.iter().map(|q| system.robots[0].shifted(q, &-system.world.origin)).collect()
+    }
+
     pub fn write_to(self, plan: &mut Plan) {
         (plan.paths, plan.length, plan.clearance) = (self.paths, Some(self.length), self.clearance);
+        plan.makespan = self.arrivals.iter().copied().reduce(f64::max);
+        (plan.sum_of_costs, plan.lower_bound) = (Some(self.arrivals.iter().sum()), Some(self.lower_bound));
     }
 }
 
@@ -112,14 +137,24 @@ impl Query<'_> {
         self.timed(Phase::Verify, || {
             let timeline = Timeline::of_route(self.system, route);
             let time = match prove(self.verifier, &timeline)? {
-                Ok(clearance) => {
-                    return Ok(Ok(Proven { length: timeline.length(), paths: timeline.into_paths(), clearance }));
-                }
+                Ok(clearance) => return Ok(Ok(Proven::new(self.system, timeline, clearance))),
                 Err(Flaw::Collision { during, .. }) => during[0],
                 Err(Flaw::Rule(fault)) => fault.time,
             };
             let step = timeline.tracks[0].times.partition_point(|&reached| reached <= time);
             Ok(Err(step.min(route.len() - 1).saturating_sub(1)))
+        })
+    }
+
+    /// Verifies a track for each robot, among the moving obstacles, or gives the first fault.
+    pub fn prove_tracks(&self, tracks: Vec<Track>) -> Result<Result<Proven, Fault>> {
+        self.timed(Phase::Verify, || {
+            let system = System::with_movers(self.system.world, self.system.robots.iter().copied());
+            let (verifier, timeline) = (self.verifier.for_system(&system), Timeline::of_tracks(&system, tracks));
+            Ok(match prove(&verifier, &timeline)? {
+                Ok(clearance) => Ok(Proven::new(&system, timeline, clearance)),
+                Err(flaw) => Err(flaw.explain(&verifier, &timeline)?),
+            })
         })
     }
 

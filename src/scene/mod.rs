@@ -6,6 +6,7 @@ mod kinematics;
 mod plan;
 mod robot;
 mod system;
+mod track;
 mod world;
 
 pub(crate) use goal::{Attitude, END_TOLERANCE, Goal, Target};
@@ -13,7 +14,8 @@ pub(crate) use kinematics::{Frame, Joint, JointKind, Tree};
 pub use plan::{Path, Plan, Stats, Status, Timing};
 pub(crate) use robot::{Car, Dof, DofKind, Link, Robot, RobotKind};
 pub(crate) use system::{Body, System};
-pub(crate) use world::{Bounds, Obstacle, World};
+pub(crate) use track::Track;
+pub(crate) use world::{Bounds, Mover, Obstacle, World};
 
 /// A world, and the robots in it with their starts and goals.
 ///

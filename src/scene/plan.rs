@@ -45,7 +45,7 @@ pub struct Path {
 pub struct Timing {
     /// Reading the input files.
     pub load: f64,
-    /// Starting the device and compiling shaders.
+    /// Starting the device, compiling shaders, and covering a spatial robot with spheres: work that is done once.
     pub setup: f64,
     /// Building bitmaps, distance fields and potentials.
     pub fields: f64,
@@ -100,6 +100,16 @@ pub struct Plan {
     /// Where there are none, it is the distance to the bounds.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub clearance: Option<f64>,
+    /// When the last robot comes to rest, in seconds.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub makespan: Option<f64>,
+    /// The sum over all robots of the time at which each comes to rest.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub sum_of_costs: Option<f64>,
+    /// No plan has a smaller sum of costs. Grid agents count their shortest ways alone, and other robots
+    /// the straight line to where they end.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub lower_bound: Option<f64>,
     /// What else happened that a user should know, such as a fall back to another planner.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub notes: Vec<String>,

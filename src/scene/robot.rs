@@ -65,6 +65,8 @@ pub(crate) struct Robot {
     /// In the model's coordinates, like the goal.
     pub start: Vec<f64>,
     pub goal: Goal,
+    /// As the user gave it: positive, and the higher goes first. Robots with none count as 1.
+    pub priority: Option<f64>,
 }
 
 impl Robot {
@@ -114,6 +116,7 @@ impl Robot {
             links: vec![Link { name: name.into(), parent: None, frame, solid }],
             ignore: Vec::new(),
             goal: Goal::at(&start),
+            priority: None,
             start,
         }
     }

@@ -27,6 +27,8 @@ pub(crate) struct System<'a> {
     /// Bodies of one robot that must stay apart. Bodies of different robots always must.
     pub self_pairs: Vec<[usize; 2]>,
     first_joints: Vec<usize>,
+    /// How many of the robots are active. The motions of the rest are given, so they need only be kept clear of.
+    active: usize,
 }
 
 impl<'a> System<'a> {
@@ -40,9 +42,37 @@ impl<'a> System<'a> {
             bodies: Vec::new(),
             self_pairs: Vec::new(),
             first_joints: Vec::new(),
+            active: 0,
         };
         robots.into_iter().for_each(|robot| system.add(robot));
+        system.active = system.robots.len();
         system
+    }
+
+    /// Some robots, and after them others whose motions are given.
+    pub fn among(
+        world: &'a World,
+        robots: impl IntoIterator<Item = &'a Robot>,
+        others: impl IntoIterator<Item = &'a Robot>,
+    ) -> Self {
+        let mut system = Self::new(world, robots);
+        let own_pairs = system.self_pairs.len();
+        others.into_iter().for_each(|robot| system.add(robot));
+        system.self_pairs.truncate(own_pairs);
+        system
+    }
+
+    /// Some robots among the world's moving obstacles.
+    pub fn with_movers(world: &'a World, robots: impl IntoIterator<Item = &'a Robot>) -> Self {
+        Self::among(world, robots, world.movers.iter().map(|mover| &mover.robot))
+    }
+
+    pub fn active(&self) -> &[&'a Robot] {
+        &self.robots[..self.active]
+    }
+
+    pub fn is_active(&self, body: usize) -> bool {
+        self.bodies[body].robot < self.active
     }
 
     fn add(&mut self, robot: &'a Robot) {
@@ -103,7 +133,8 @@ impl<'a> System<'a> {
     pub fn range(&self, dof: usize) -> [f64; 2] {
         match self.dofs[dof].kind {
             DofKind::Position(axis) => {
-                let bounds = self.world.bounds.expect("readers give bounds to scenes with mobile bodies");
+                // Only a moving obstacle can be without bounds, and nothing chooses its position.
+                let Some(bounds) = self.world.bounds else { return [0.0; 2] };
                 let robot = self.spans.partition_point(|span| span.end <= dof);
                 // A body may lie wholly to one side of its own origin.
                 let roots = self.bodies.iter().filter(|body| body.robot == robot).map(|body| &body.solid.nodes[0]);

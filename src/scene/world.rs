@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::{Robot, Track};
 use crate::geometry::{Dims, Grid, Map, Pose, Solid, Vec3, apply};
 
 /// The box that every body stays inside. It is turned where a map is.
@@ -40,6 +41,13 @@ pub(crate) struct Obstacle {
     pub may_touch: Vec<[String; 2]>,
 }
 
+/// An obstacle that moves: a mobile body whose motion is given, from a time of 0 or later.
+#[derive(Clone, Debug)]
+pub(crate) struct Mover {
+    pub robot: Robot,
+    pub track: Track,
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct World {
     pub spatial: bool,
@@ -50,6 +58,8 @@ pub(crate) struct World {
     pub bounds: Option<Bounds>,
     pub map: Option<Arc<Map>>,
     pub obstacles: Vec<Obstacle>,
+    /// The obstacles that move.
+    pub movers: Vec<Mover>,
     /// The cell size that the user asked for.
     pub resolution: Option<f64>,
     /// The least distance between a robot and an obstacle or another robot.

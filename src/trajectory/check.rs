@@ -51,7 +51,7 @@ pub fn check(scene: &Scene, plan: &Plan) -> Result<Verdict> {
         let fault = Some(Fault { time: 0.0, bodies: Vec::new(), depth: None, reason });
         return Ok(Verdict { fault, length: 0.0, clearance: None });
     }
-    let system = System::new(&scene.world, &scene.robots);
+    let system = System::with_movers(&scene.world, &scene.robots);
     let verifier = Verifier::new(&system, Deadline::NEVER);
     let timeline = Timeline::of_paths(&system, &plan.paths)?;
     let proof = prove(&verifier, &timeline)?
@@ -93,7 +93,7 @@ pub(crate) enum Flaw {
 /// The timeline's clearance if it is valid, and otherwise its first flaw.
 pub(crate) fn prove(verifier: &Verifier, timeline: &Timeline) -> Result<Result<Option<f64>, Flaw>> {
     let system = verifier.system;
-    let broken = system.robots.iter().zip(&timeline.tracks).filter_map(|(robot, track)| {
+    let broken = system.active().iter().zip(&timeline.tracks).filter_map(|(robot, track)| {
         let (time, reason) =
             broken_rule(robot, &track.times, &track.waypoints, system.world.origin.amax() * f64::EPSILON)?;
         Some(Fault { time, bodies: vec![robot.name.clone()], depth: None, reason })

@@ -10,7 +10,7 @@ pub use check::{Fault, Verdict, check};
 pub(crate) use check::{Flaw, prove};
 pub(crate) use smooth::{Smoother, chords};
 pub(crate) use taut::pull_taut;
-pub(crate) use timeline::{Route, Timeline};
+pub(crate) use timeline::{Route, Timeline, duration};
 pub(crate) use verify::{Nearest, Verifier};
 
 mod pacing;

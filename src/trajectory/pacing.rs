@@ -74,6 +74,11 @@ impl Trajectory {
                 "a car has no joint trajectory; its plan's path has times and gears".into(),
             ));
         }
+        if !scene.world.movers.is_empty() {
+            return Err(Error::Unsupported(
+                "a plan among moving obstacles holds only at its own times, so it cannot be paced anew".into(),
+            ));
+        }
         if let Some(fault) = super::check(scene, plan)?.fault {
             return Err(Error::input(format!("the plan is not valid: {fault}")));
         }

@@ -1,30 +1,10 @@
 //! Every robot's motion on one clock, in the model's coordinates.
 
-use crate::scene::{Robot, System};
+use crate::scene::{Robot, System, Track};
 use crate::{Error, Path, Result};
 
 /// Configurations of a whole system, to be joined by straight steps.
 pub(crate) type Route = Vec<Vec<f64>>;
-
-/// One robot's waypoints, of which there is at least one, and when it reaches them.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Track {
-    pub times: Vec<f64>,
-    pub waypoints: Vec<Vec<f64>>,
-}
-
-impl Track {
-    /// Appends the robot's configuration at `time`. It rests before the first waypoint and after the last.
-    pub fn append_at(&self, robot: &Robot, time: f64, q: &mut Vec<f64>) {
-        let next = self.times.partition_point(|&reached| reached <= time);
-        let last = next.saturating_sub(1);
-        if next == 0 || next == self.times.len() || self.times[last] == time {
-            return q.extend(&self.waypoints[last]);
-        }
-        let t = (time - self.times[last]) / (self.times[next] - self.times[last]);
-        robot.interpolate(&self.waypoints[last], &self.waypoints[next], t, q);
-    }
-}
 
 /// The least time in which a robot can make a step.
 pub(crate) fn duration(robot: &Robot, from: &[f64], to: &[f64]) -> f64 {
@@ -72,11 +52,17 @@ impl<'a> Timeline<'a> {
         Self { system, tracks: system.spans.iter().map(track).collect() }
     }
 
+    /// The robots' own tracks, in a system that ends with the world's moving obstacles.
+    pub fn of_tracks(system: &'a System<'a>, mut tracks: Vec<Track>) -> Self {
+        tracks.extend(system.world.movers.iter().map(|mover| mover.track.clone()));
+        Self { system, tracks }
+    }
+
     /// Reads a plan's paths. They are matched to robots by name, or in order where they have none.
     pub fn of_paths(system: &'a System<'a>, paths: &[Path]) -> Result<Self> {
         let names =
-            || system.robots.iter().map(|robot| format!("`{}`", robot.name)).collect::<Vec<String>>().join(", ");
-        if paths.len() != system.robots.len() {
+            || system.active().iter().map(|robot| format!("`{}`", robot.name)).collect::<Vec<String>>().join(", ");
+        if paths.len() != system.active().len() {
             return Err(Error::input(format!(
                 "the plan has {} paths, and the scene needs one each for {}",
                 paths.len(),
@@ -93,7 +79,7 @@ impl<'a> Timeline<'a> {
             read_track(system, robot, path)
                 .map_err(|cause| Error::input(format!("the path of `{}` {cause}", robot.name)))
         };
-        Ok(Self { system, tracks: system.robots.iter().enumerate().map(track).collect::<Result<_>>()? })
+        Ok(Self::of_tracks(system, system.active().iter().enumerate().map(track).collect::<Result<_>>()?))
     }
 
     pub fn into_paths(self) -> Vec<Path> {
@@ -108,7 +94,7 @@ impl<'a> Timeline<'a> {
             times: track.times,
             waypoints: track.waypoints.iter().map(|q| robot.shifted(q, &origin)).collect(),
         };
-        self.system.robots.iter().zip(self.tracks).map(path).collect()
+        self.system.active().iter().zip(self.tracks).map(path).collect()
     }
 
     /// Whether every number is usable and time never runs backwards.
@@ -134,8 +120,13 @@ impl<'a> Timeline<'a> {
         q
     }
 
+    /// When each robot comes to rest for good.
+    pub fn arrivals(&self) -> impl Iterator<Item = f64> {
+        self.tracks[..self.system.active().len()].iter().map(Track::arrival)
+    }
+
     pub fn length(&self) -> f64 {
-        let tracks = self.system.robots.iter().zip(&self.tracks);
+        let tracks = self.system.active().iter().zip(&self.tracks);
         let steps =
             tracks.flat_map(|(robot, track)| track.waypoints.windows(2).map(|step| robot.length(&step[0], &step[1])));
         steps.fold(0.0, |sum, length| sum + length)

@@ -104,6 +104,17 @@ impl Model {
         model
     }
 
+    /// A model in which only the system's robots meet each other.
+    pub fn of_encounters(system: &System, excess: f64) -> Self {
+        let nothing = StandIns { frame: Pose::identity(), primitives: Vec::new(), owners: Vec::new(), field: None };
+        let mut model = Self::new(system, &nothing, excess);
+        model.header.bounded_axes = 0;
+        model.pairs.retain(|pair| {
+            system.bodies[pair.bodies[0] as usize].robot != system.bodies[pair.bodies[1] as usize].robot
+        });
+        model
+    }
+
     /// The kernels' frame that carries `frame`, and where `frame` lies in it.
     fn resolve(&self, frame: &Frame) -> (u32, Pose) {
         frame.joint.map_or_else(|| (0, self.to_kernel * frame.offset), |joint| (joint as u32 + 1, frame.offset))

@@ -66,6 +66,7 @@ impl MapFormat {
             obstacles: Vec::new(),
             resolution: options.resolution.filter(|&resolution| resolution != cell),
             margin: options.margin.unwrap_or(0.0),
+            movers: Vec::new(),
         };
         let warnings = warnings.iter().map(|warning| format!("{}: {warning}", path.display())).collect();
         Ok(Scene { world, robots: Vec::new(), warnings })

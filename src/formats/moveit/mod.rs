@@ -82,7 +82,16 @@ pub(crate) fn scene(description: &Description, request: &Path, options: &LoadOpt
     robot.goal = reader.goal(&asked, &mut warnings).map_err(in_request)?;
 
     let (resolution, margin) = (options.resolution, options.margin.unwrap_or(0.0));
-    let world = World { spatial: true, origin: Vec3::zeros(), bounds: None, map: None, obstacles, resolution, margin };
+    let world = World {
+        spatial: true,
+        origin: Vec3::zeros(),
+        bounds: None,
+        map: None,
+        obstacles,
+        resolution,
+        margin,
+        movers: Vec::new(),
+    };
     Ok(Scene { world, robots: vec![robot], warnings })
 }
 

@@ -51,6 +51,7 @@ fn from_links(table: &Table, name: &str, base: Pose, context: &mut Context) -> R
         ignore: Vec::new(),
         start: Vec::new(),
         goal: Goal::at(&[]),
+        priority: None,
     };
     let mut names = Names::default();
     for (link, number) in table.tables("link")?.iter().zip(1..) {

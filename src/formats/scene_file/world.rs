@@ -42,6 +42,7 @@ pub(super) fn read(root: &Table, file: &Path, options: &LoadOptions, sources: &m
                 obstacles: Vec::new(),
                 resolution: options.resolution,
                 margin: options.margin.unwrap_or(0.0),
+                movers: Vec::new(),
             };
             Ok(Scene { world, robots: Vec::new(), warnings: Vec::new() })
         }

@@ -38,11 +38,14 @@ pub(super) fn plan(query: &Query, goals: &[Vec<f64>]) -> Result<Outcome> {
     let (options, world, body) = (query.options, query.system.world, &query.system.bodies[0]);
     let car = query.system.robots[0].as_car().expect("the choice of planner has made sure of a car");
     let cusp = options.cusp_penalty.unwrap_or(car.turning_radius);
-    if !(1.0..=1e6).contains(&options.reverse_penalty) || !(0.0..=1e6).contains(&cusp) {
-        let reverse = options.reverse_penalty;
-        return Err(Error::input(format!(
-            "the reverse penalty must be from 1 and the cusp penalty from 0, up to a million, not {reverse} and {cusp}"
-        )));
+    for (name, value, least) in
+        [("reverse", options.reverse_penalty, 1.0), ("cusp", options.cusp_penalty.unwrap_or(0.0), 0.0)]
+    {
+        if !(least..=1e6).contains(&value) {
+            return Err(Error::input(format!(
+                "the {name} penalty must lie between {least} and a million, not at {value}"
+            )));
+        }
     }
     let place = |q: &Vec<f64>| [q[0], q[1], q[2]];
     let ends: [Vec<Place>; 2] = [vec![place(&query.system.start())], goals.iter().map(place).collect()];

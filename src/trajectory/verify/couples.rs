@@ -83,18 +83,27 @@ impl Surroundings {
             })
             .collect();
         let root = |body: usize| Part::of_solid(system.bodies[body].solid);
-        let mut couples = Vec::with_capacity(64);
-        let mut add =
-            |body: usize, other: Party, part: Part<'a>, carrier, [speed, acceleration]: [f64; 2], apart: bool| {
-                let required = spare + if apart { margin } else { 0.0 };
-                let roots = [root(body), part];
+        let (mut couples, is_still) = (Vec::with_capacity(64), from == to);
+        let mut add = |body: usize,
+                       other: Party,
+                       part: Part<'a>,
+                       carrier,
+                       [speed, acceleration]: [f64; 2],
+                       apart: bool| {
+            let required = spare + if apart { margin } else { 0.0 };
+            let roots = [root(body), part];
+            // What does not move against each other stays as it was found at `from`.
+            if speed > 0.0 || is_still {
                 couples.push(Couple { body, other, roots, carrier, speed, acceleration, required, measured: apart });
-            };
+            }
+        };
 
         for (other, part) in self.parts(system) {
             let (centre, radius) = part.ball();
             let exempt = |body: usize| matches!(other, Party::Obstacle(index) if system.may_touch(body, &system.world.obstacles[index]));
-            for body in swept.iter().filter(|body| body.within(&centre, radius + range) && !exempt(body.body)) {
+            for body in swept.iter().filter(|body| {
+                body.within(&centre, radius + range) && system.is_active(body.body) && !exempt(body.body)
+            }) {
                 add(body.body, other, part, None, body.motion, other != Party::Bounds);
             }
         }
@@ -112,7 +121,9 @@ impl Surroundings {
             for (i, a) in order.iter().enumerate() {
                 let near = order[i + 1..].iter().take_while(|b| b.centre.x - b.radius <= a.centre.x + a.radius + range);
                 for b in near.filter(|b| a.within(&b.centre, b.radius + range)) {
-                    if system.bodies[a.body].robot != system.bodies[b.body].robot {
+                    if system.bodies[a.body].robot != system.bodies[b.body].robot
+                        && system.is_active(a.body.min(b.body))
+                    {
                         let (first, second) = (a.body.min(b.body), a.body.max(b.body));
                         add(first, Party::Body(second), root(second), None, sum(a.motion, b.motion), true);
                     }

@@ -29,6 +29,11 @@ impl<'a> Verifier<'a> {
         Self { system, surroundings: Surroundings::new(system), deadline }
     }
 
+    /// A verifier with the same deadline.
+    pub fn for_system<'b>(&self, system: &'b System<'b>) -> Verifier<'b> {
+        Verifier::new(system, self.deadline.clone())
+    }
+
     /// A place where the straight step from `from` to `to` collides or comes within `margin`,
     /// or None if there is none. `from` must be free: a body cannot be seen to enter what it starts in.
     pub fn step(&self, from: &[f64], to: &[f64], margin: f64, nearest: &mut Nearest) -> Result<Option<Contact>> {
@@ -185,22 +190,32 @@ impl<'a> Verifier<'a> {
     /// A body that lies beyond the walls around the bounds, where it would touch nothing.
     fn outside(&self, q: &[f64]) -> Option<Contact> {
         let (bounds, poses) = (self.system.world.bounds?, self.system.tree.poses(q));
-        self.system.bodies.iter().enumerate().find_map(|(index, body)| {
-            let pose = body.frame.pose(&poses);
-            body.solid.pieces().take(64).find_map(|piece| {
-                let point = unapply(&bounds.pose, &apply(&pose, &piece.core.centre()));
-                let beyond = (-point).sup(&(point - bounds.size)).max();
-                let gap = -beyond - piece.radius;
-                (beyond > TOUCH).then_some(Contact { at: 0.0, body: index, other: Party::Bounds, gap, required: 0.0 })
-            })
-        })
+        self.system.bodies.iter().enumerate().filter(|(index, _)| self.system.is_active(*index)).find_map(
+            |(index, body)| {
+                let pose = body.frame.pose(&poses);
+                body.solid.pieces().take(64).find_map(|piece| {
+                    let point = unapply(&bounds.pose, &apply(&pose, &piece.core.centre()));
+                    let beyond = (-point).sup(&(point - bounds.size)).max();
+                    let gap = -beyond - piece.radius;
+                    (beyond > TOUCH).then_some(Contact {
+                        at: 0.0,
+                        body: index,
+                        other: Party::Bounds,
+                        gap,
+                        required: 0.0,
+                    })
+                })
+            },
+        )
     }
 
     /// Each body that is a point, and how to find it in a configuration.
     fn points(&self) -> impl Iterator<Item = (usize, impl Fn(&[f64]) -> Vec3)> {
         let system = self.system;
         let points =
-            system.bodies.iter().enumerate().filter(|(_, body)| system.robots[body.robot].ball_radius() == Some(0.0));
+            system.bodies.iter().enumerate().filter(|(index, body)| {
+                system.is_active(*index) && system.robots[body.robot].ball_radius() == Some(0.0)
+            });
         points.map(move |(index, body)| {
             let span = system.spans[body.robot].clone();
             (index, move |q: &[f64]| Vec3::from_fn(|k, _| q[span.clone()].get(k).copied().unwrap_or(0.0)))
