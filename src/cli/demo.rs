@@ -16,8 +16,22 @@ macro_rules! scenes {
 }
 
 /// Each scene's name and text. The first is the default.
-const SCENES: &[(&str, &str)] =
-    scenes!["piano", "bar", "maze", "snake", "tree", "corridor", "shelf", "hole", "parallel_park", "yard"];
+const SCENES: &[(&str, &str)] = scenes![
+    "piano",
+    "bar",
+    "maze",
+    "snake",
+    "tree",
+    "corridor",
+    "shelf",
+    "hole",
+    "parallel_park",
+    "yard",
+    "four_polygons",
+    "three_arms",
+    "gates",
+    "discs"
+];
 
 /// The files that scenes name, and their text.
 const FILES: [(&str, &str); 2] =

@@ -11,6 +11,9 @@ use crate::formats::maps::MapFormat;
 use crate::formats::trajectory_file;
 use crate::{Error, Plan, Planner, Result, Status, Trajectory, TrajectoryOptions};
 
+/// More paths than this are counted in the summary, not listed.
+const MOST_LISTED: usize = 5;
+
 const EXAMPLES: &str = "\
 Examples:
   wayfield plan scene.toml --out plan.json --render plan.svg
@@ -97,7 +100,7 @@ fn summary(plan: &Plan) -> Summary {
         Status::InvalidStart => format!("invalid start: {reason}"),
         Status::InvalidGoal => format!("invalid goal: {reason}"),
     });
-    for path in &plan.paths {
+    for path in plan.paths.iter().filter(|_| plan.paths.len() <= MOST_LISTED) {
         let duration = figure(path.times.last().copied().unwrap_or(0.0));
         let manoeuvres = match reversals(path) {
             _ if path.gears.is_empty() => String::new(),
@@ -105,6 +108,16 @@ fn summary(plan: &Plan) -> Summary {
             count => format!(", {count} reversals"),
         };
         summary.row("path", format!("{}: {} waypoints over {duration} s{manoeuvres}", path.name, path.waypoints.len()));
+    }
+    if plan.paths.len() > MOST_LISTED {
+        let waypoints: usize = plan.paths.iter().map(|path| path.waypoints.len()).sum();
+        summary.row("paths", format!("{}, with {waypoints} waypoints in all", plan.paths.len()));
+    }
+    if let (2.., Some(makespan), Some(sum), Some(bound)) =
+        (plan.paths.len(), plan.makespan, plan.sum_of_costs, plan.lower_bound)
+    {
+        summary.row("makespan", format!("{} s", figure(makespan)));
+        summary.row("costs", format!("sum {} s, lower bound {} s", figure(sum), figure(bound)));
     }
     summary.measures(plan.length, plan.clearance);
     summary.row("planner", format!("{}, seed {}", plan.planner, plan.seed));

@@ -84,6 +84,16 @@ impl Canvas {
         self.svg.push_str("</title>\n");
     }
 
+    /// An angle of the plane as SVG counts it.
+    pub fn clockwise(&self, angle: f64) -> f64 {
+        angle * self.down
+    }
+
+    /// Adds an empty element, given its name and attributes.
+    pub fn element(&mut self, tag: &str) {
+        self.svg.push_str(&format!("<{tag}/>\n"));
+    }
+
     /// What `content` draws, as a group with `attributes`.
     pub fn group<T>(&mut self, attributes: &str, content: impl FnOnce(&mut Self) -> T) -> T {
         self.svg.push_str(&format!("<g {attributes}>\n"));

@@ -12,6 +12,8 @@ pub(super) const WHITE: Colour = hex(0xffffff);
 pub(super) const FLOOR: Colour = hex(0xf7f6f2);
 pub(super) const INK: Colour = hex(0x1c2430);
 pub(super) const OBSTACLE: Colour = hex(0x414c5e);
+/// Obstacles that move.
+pub(super) const MOVER: Colour = hex(0x8d7f72);
 /// Obstacles in space, which are seen through.
 pub(super) const GLASS: Colour = hex(0x9fb0c4);
 pub(super) const CONTOUR: Colour = hex(0x7f97ad);

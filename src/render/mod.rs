@@ -1,5 +1,6 @@
-//! Pictures of scenes, plans and fields. A scene is drawn once, as SVG; its PNG is that SVG rasterised.
+//! Pictures of scenes, plans and fields. A scene is drawn as SVG; its PNG is a still SVG rasterised.
 
+mod animation;
 mod backdrop;
 mod canvas;
 mod colour;
@@ -18,6 +19,7 @@ use resvg::{tiny_skia, usvg};
 
 use crate::formats::files;
 use crate::{Error, Plan, Result, Scene};
+use animation::Clock;
 use canvas::Canvas;
 use motion::Motion;
 
@@ -25,10 +27,11 @@ use motion::Motion;
 ///
 /// Behind the bodies of a planar scene lie the skeleton of free space and the contours of the distance to the
 /// first robot's goal. A spatial scene is seen from above one corner, through translucent obstacles.
+/// The SVG of a planar scene is animated if several robots or any obstacles move.
 pub fn render(scene: &Scene, plan: Option<&Plan>, path: impl AsRef<Path>) -> Result<()> {
     let path = path.as_ref();
     let format = Format::of(path)?;
-    let svg = draw(scene, plan)?;
+    let svg = draw(scene, plan, format)?;
     let bytes = match format {
         Format::Svg => svg.into_bytes(),
         Format::Png => rasterise(&svg)?,
@@ -54,17 +57,25 @@ impl Format {
     }
 }
 
-fn draw(scene: &Scene, plan: Option<&Plan>) -> Result<String> {
+fn draw(scene: &Scene, plan: Option<&Plan>, format: Format) -> Result<String> {
     let motions = Motion::all(scene, plan.map_or(&[], |plan| &plan.paths))?;
-    let title = plan.and_then(|plan| plan.reason.clone()).unwrap_or_else(|| Vec::from_iter(scene.robots()).join(", "));
+    let movers = Vec::from_iter(scene.world.movers.iter().map(|mover| Motion::of_mover(mover, &scene.world)));
+    let title = plan.and_then(|plan| plan.reason.clone()).unwrap_or_else(|| match motions.len() {
+        count if count > robots::CROWD => format!("{count} robots"),
+        _ => Vec::from_iter(scene.robots()).join(", "),
+    });
     if scene.world.spatial {
-        return Ok(space::draw(&scene.world, &motions, &title)?.finish());
+        return Ok(space::draw(&scene.world, &motions, &movers, &title)?.finish());
     }
     let y_down = scene.world.map.as_ref().is_some_and(|map| map.y_down);
-    let mut canvas = Canvas::around(world::view(&scene.world, motions.iter().flat_map(Motion::extent)), y_down);
+    let framed = motions.iter().chain(movers.iter().filter(|_| scene.world.bounds.is_none()));
+    let mut canvas = Canvas::around(world::view(&scene.world, framed.flat_map(Motion::extent)), y_down);
     canvas.title(&title);
     world::draw(&mut canvas, scene)?;
-    robots::draw(&mut canvas, &motions);
+    match Clock::of(&motions, &movers).filter(|_| format == Format::Svg) {
+        Some(clock) => animation::draw(&mut canvas, &clock, &motions, &movers),
+        None => robots::draw(&mut canvas, &motions, &movers),
+    }
     Ok(canvas.finish())
 }
 

@@ -1,10 +1,11 @@
 //! A robot's path, sampled finely enough to draw.
 
 use crate::geometry::{Pose, Vec3, apply, unapply};
-use crate::scene::{DofKind, Goal, Robot, RobotKind, World};
+use crate::scene::{DofKind, Goal, Mover, Robot, RobotKind, World};
 use crate::{Error, Path, Result, Scene};
 
 /// The most that a joint moves between samples, unless one step would need more than `MOST_PARTS` of them.
+/// Even then each radian gets one, so that an animation can tell which way a rotor turns.
 const JOINT_STEP: f64 = 0.03;
 const MOST_PARTS: f64 = 256.0;
 
@@ -12,6 +13,8 @@ pub(super) struct Motion<'a> {
     pub robot: &'a Robot,
     /// Configurations in the model's coordinates. Empty if the robot has no path.
     pub samples: Vec<Vec<f64>>,
+    /// When each sample is reached. Empty if the path has no usable times.
+    pub times: Vec<f64>,
     /// At each sample, how far the fastest part of the robot has come.
     pub travelled: Vec<f64>,
     /// The points whose traces are drawn, each as a link and a place on it.
@@ -23,20 +26,31 @@ impl<'a> Motion<'a> {
     /// One for each robot. A path belongs to the robot of its name, or else to the one in its place.
     pub fn all(scene: &'a Scene, paths: &[Path]) -> Result<Vec<Self>> {
         let motion = |(index, robot): (usize, &'a Robot)| {
-            let unclaimed = paths.get(index).filter(|path| scene.robots().all(|name| name != path.name));
-            let path = paths.iter().find(|path| path.name == robot.name).or(unclaimed);
-            Self::new(robot, path.map_or(&[], |path| &path.waypoints), &scene.world)
+            let unclaimed = || paths.get(index).filter(|path| scene.robots().all(|name| name != path.name));
+            let path = paths.get(index).into_iter().chain(paths).find(|path| path.name == robot.name);
+            Self::of_path(robot, path.or_else(unclaimed).unwrap_or(&Path::default()), &scene.world)
         };
         scene.robots.iter().enumerate().map(motion).collect()
     }
 
-    fn new(robot: &'a Robot, waypoints: &[Vec<f64>], world: &World) -> Result<Self> {
+    pub fn of_mover(mover: &'a Mover, world: &World) -> Self {
+        Self::new(&mover.robot, mover.track.waypoints.clone(), &mover.track.times, world)
+    }
+
+    fn of_path(robot: &'a Robot, Path { waypoints, times, .. }: &Path, world: &World) -> Result<Self> {
         let count = robot.dofs.len();
         if waypoints.iter().any(|q| q.len() != count || q.iter().any(|value| !value.is_finite())) {
             let name = &robot.name;
             return Err(Error::input(format!("cannot draw the plan: each waypoint of `{name}` needs {count} numbers")));
         }
-        let mut waypoints: Vec<Vec<f64>> = waypoints.iter().map(|q| robot.shifted(q, &-world.origin)).collect();
+        let timed =
+            times.len() == waypoints.len() && times.is_sorted() && times.iter().all(|time| (0.0..1e15).contains(time));
+        let waypoints = waypoints.iter().map(|q| robot.shifted(q, &-world.origin)).collect();
+        Ok(Self::new(robot, waypoints, if timed { times } else { &[] }, world))
+    }
+
+    fn new(robot: &'a Robot, mut waypoints: Vec<Vec<f64>>, reached: &[f64], world: &World) -> Self {
+        let count = robot.dofs.len();
         // A quaternion and its negative are one attitude, and the motion takes the short way.
         for first in (0..count).filter(|&k| robot.dofs[k].kind == DofKind::Quaternion(0)) {
             for next in 1..waypoints.len() {
@@ -46,11 +60,15 @@ impl<'a> Motion<'a> {
             }
         }
         let mut samples = Vec::from_iter(waypoints.first().cloned());
-        for step in waypoints.windows(2) {
+        let mut times = Vec::from_iter(reached.first().copied());
+        for (index, step) in waypoints.windows(2).enumerate() {
             let joints = (0..count).filter(|&k| !matches!(robot.dofs[k].kind, DofKind::Position(_)));
             let turn = joints.map(|k| (step[1][k] - step[0][k]).abs()).fold(0.0, f64::max);
-            let parts = (turn / JOINT_STEP).ceil().clamp(1.0, MOST_PARTS);
+            let parts = (turn / JOINT_STEP).ceil().clamp(1.0, MOST_PARTS.max(turn.min(1e4)));
             samples.extend((1..=parts as usize).map(|part| between(&step[0], &step[1], part as f64 / parts)));
+            if let Some(&[from, until]) = reached.get(index..index + 2) {
+                times.extend((1..=parts as usize).map(|part| (from + (until - from) * part as f64 / parts).min(until)));
+            }
         }
         let boxes: Vec<(usize, Vec3)> = boxes(robot).collect();
         let mut travelled = vec![0.0];
@@ -58,13 +76,14 @@ impl<'a> Motion<'a> {
             let moves = place(robot, &boxes, &step[0]).zip(place(robot, &boxes, &step[1])).map(|(a, b)| (b - a).norm());
             travelled.push(travelled[travelled.len() - 1] + moves.fold(0.0, f64::max));
         }
-        Ok(Self {
+        Self {
             robot,
             samples,
+            times,
             travelled,
             tips: tips(robot, world.spatial),
             destinations: destinations(robot, world.spatial),
-        })
+        }
     }
 
     pub fn travel(&self) -> f64 {

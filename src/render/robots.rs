@@ -1,7 +1,7 @@
 //! Draws robots: swept poses, traces, starts, goals and targets.
 
 use super::canvas::{Canvas, paint, pen};
-use super::colour::{self, Colour, INK, WHITE};
+use super::colour::{self, Colour, INK, MOVER, WHITE};
 use super::gears;
 use super::motion::{self, Motion};
 use crate::geometry::Vec3;
@@ -10,20 +10,36 @@ use crate::scene::{Goal, Robot, RobotKind};
 /// A body that is smaller than this many pixels shows as its marks and its trace alone.
 const SMALLEST_BODY: f64 = 5.0;
 
+/// More robots than this get one thin line each, and no sweep.
+pub(super) const CROWD: usize = 24;
+
 type Layer = fn(&mut Canvas, &Motion, &[Colour; 3]);
 
-pub(super) fn draw(canvas: &mut Canvas, motions: &[Motion]) {
-    stack(canvas, motions, [("sweep", sweep), ("ends", ends)]);
+pub(super) fn draw(canvas: &mut Canvas, motions: &[Motion], movers: &[Motion]) {
+    for motion in movers {
+        canvas.group("class=\"mover\"", |canvas| mover(canvas, motion));
+    }
+    if motions.len() > CROWD {
+        return stack(canvas, motions, &[("trace", thread), ("ends", dots)]);
+    }
+    stack(canvas, motions, &[("sweep", sweep), ("ends", ends)]);
     annotate(canvas, motions);
+}
+
+/// What lies under an animation: where the robots go, unless they are a crowd.
+pub(super) fn draw_ways(canvas: &mut Canvas, motions: &[Motion]) {
+    if motions.len() <= CROWD {
+        stack(canvas, motions, &[("ends", berth), ("trace", thread), ("marks", marks)]);
+    }
 }
 
 /// The traces and marks alone, which serve a spatial view too.
 pub(super) fn annotate(canvas: &mut Canvas, motions: &[Motion]) {
-    stack(canvas, motions, [("trace", trace), ("marks", marks)]);
+    stack(canvas, motions, &[("trace", trace), ("marks", marks)]);
 }
 
 /// Layer by layer, so that no robot's sweep hides another's ends.
-fn stack(canvas: &mut Canvas, motions: &[Motion], layers: [(&str, Layer); 2]) {
+fn stack(canvas: &mut Canvas, motions: &[Motion], layers: &[(&str, Layer)]) {
     for (class, layer) in layers {
         for (index, motion) in motions.iter().enumerate() {
             canvas.group(&format!("class=\"{class}\""), |canvas| {
@@ -43,6 +59,10 @@ pub(super) fn longest_side(robot: &Robot) -> f64 {
 /// The same in pixels.
 fn size(canvas: &Canvas, robot: &Robot) -> f64 {
     longest_side(robot) * canvas.scale
+}
+
+pub(super) fn is_tiny(canvas: &Canvas, robot: &Robot) -> bool {
+    size(canvas, robot) < SMALLEST_BODY
 }
 
 pub(super) fn is_finite(point: &Vec3) -> bool {
@@ -73,9 +93,44 @@ fn sweep(canvas: &mut Canvas, motion: &Motion, colours: &[Colour; 3]) {
     }
 }
 
+/// A moving obstacle: solid where it begins, faint on its way and dashed where it ends.
+fn mover(canvas: &mut Canvas, motion: &Motion) {
+    canvas.title(&motion.robot.name);
+    sweep(canvas, motion, &[MOVER; 3]);
+    berth(canvas, motion, &[MOVER; 3]);
+    canvas.path(&traces(canvas, motion), &(pen(MOVER, 1.5) + " stroke-dasharray=\"1 5\""));
+    body(canvas, motion.robot, &motion.robot.start, &paint(MOVER, MOVER.towards(INK, 0.5), 1.25));
+}
+
+/// A dashed outline where the robot ends, or else at its goals.
+fn berth(canvas: &mut Canvas, motion: &Motion, &[.., last]: &[Colour; 3]) {
+    for q in motion.samples.last().map_or_else(|| motion.goals(), |q| vec![q.clone()]) {
+        body(canvas, motion.robot, &q, &(pen(last, 1.5) + " stroke-dasharray=\"5 4\""));
+    }
+}
+
+fn traces(canvas: &Canvas, motion: &Motion) -> String {
+    motion.traces().map(|trace| canvas.line(trace)).collect()
+}
+
+fn thread(canvas: &mut Canvas, motion: &Motion, &[.., last]: &[Colour; 3]) {
+    canvas.path(&traces(canvas, motion), &(pen(last, 1.25) + " stroke-opacity=\"0.5\""));
+}
+
+/// The ends of one of a crowd: a ring at the start and a dot at the goal.
+fn dots(canvas: &mut Canvas, motion: &Motion, &[.., last]: &[Colour; 3]) {
+    let radius = (size(canvas, motion.robot) / 2.0).clamp(2.0, 8.0);
+    let starts = motion::place(motion.robot, &motion.tips, &motion.robot.start).map(|start| (start, WHITE));
+    for (place, fill) in starts.chain(motion.destinations.iter().map(|&goal| (goal, last))) {
+        if is_finite(&place) {
+            canvas.path(&canvas.circle(&place, radius), &paint(fill, last, 1.0));
+        }
+    }
+}
+
 fn ends(canvas: &mut Canvas, motion: &Motion, &[first, _, last]: &[Colour; 3]) {
     let robot = motion.robot;
-    if size(canvas, robot) < SMALLEST_BODY {
+    if is_tiny(canvas, robot) {
         return;
     }
     // Goals that were not reached stay in sight as dashed outlines.
@@ -122,7 +177,7 @@ fn trace(canvas: &mut Canvas, motion: &Motion, colours: &[Colour; 3]) {
 /// A dot where each tip starts, and a ringed dot where it must end.
 fn marks(canvas: &mut Canvas, motion: &Motion, &[first, _, last]: &[Colour; 3]) {
     let robot = motion.robot;
-    let radius = if size(canvas, robot) < SMALLEST_BODY { 7.0 } else { 4.5 };
+    let radius = if is_tiny(canvas, robot) { 7.0 } else { 4.5 };
     for start in motion::place(robot, &motion.tips, &robot.start).filter(is_finite) {
         canvas.path(&canvas.circle(&start, radius), &paint(first.towards(INK, 0.15), WHITE, 1.5));
     }

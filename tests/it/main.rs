@@ -9,6 +9,7 @@ mod cars;
 mod cli;
 mod ends;
 mod maps;
+mod movers;
 mod pictures;
 mod planning;
 mod reversals;

@@ -3,6 +3,7 @@
 mod arm;
 mod described;
 mod ends;
+mod mover;
 mod robot;
 mod shape;
 mod table;
@@ -38,15 +39,22 @@ pub(super) fn parse(text: &str, file: &Path, options: &LoadOptions, sources: &mu
     let mut names = Names::default();
     let [obstacle_tables, robot_tables] = [root.tables("obstacle")?, root.tables("robot")?];
     for (table, number) in obstacle_tables.iter().zip(1..) {
-        let obstacle = world::obstacle(table, names.claim(table, format!("obstacle {number}"))?, &mut context)?;
-        context.world.obstacles.push(obstacle);
+        let name = names.claim(table, format!("obstacle {number}"))?;
+        if table.get("motion").is_some() {
+            let mover = mover::read(table, &name, &mut context)?;
+            context.world.movers.push(mover);
+        } else {
+            let obstacle = world::obstacle(table, name, &mut context)?;
+            context.world.obstacles.push(obstacle);
+        }
     }
     let mut robots = Vec::new();
     for (table, number) in robot_tables.iter().zip(1..) {
         let default = if robot_tables.len() == 1 { "robot".into() } else { format!("robot {number}") };
         robots.push(robot::read(table, &names.claim(table, default)?, &mut context)?);
     }
-    for (table, obstacle) in obstacle_tables.iter().zip(&mut context.world.obstacles) {
+    let still = obstacle_tables.iter().filter(|table| table.get("motion").is_none());
+    for (table, obstacle) in still.zip(&mut context.world.obstacles) {
         obstacle.may_touch = world::may_touch(table, &robots)?;
     }
     Ok(Scene { world: context.world, robots, warnings: context.warnings })

@@ -1,13 +1,13 @@
 //! `[[robot]]`: picks the reader for its kind, and reads the mobile kinds.
 
 use super::table::{Table, Value};
-use super::{Context, NOT_SUPPORTED, arm, ends, shape};
+use super::{Context, arm, ends, shape};
 use crate::Result;
 use crate::formats::numbers;
 use crate::geometry::Shape;
 use crate::scene::{Car, Robot};
 
-const COMMON_KEYS: [&str; 6] = ["name", "kind", "start", "goal", "target", "max_acceleration"];
+const COMMON_KEYS: [&str; 7] = ["name", "kind", "start", "goal", "target", "max_acceleration", "priority"];
 
 /// The least number that people write for a right angle.
 const RIGHT_ANGLE: f64 = 1.57;
@@ -30,7 +30,6 @@ const KINDS: [Kind; 4] = [
 ];
 
 pub(super) fn read(table: &Table, name: &str, context: &mut Context) -> Result<Robot> {
-    table.refuse(&["priority"], NOT_SUPPORTED)?;
     let mut keys = COMMON_KEYS.to_vec();
     for key in KINDS.iter().flat_map(|kind| kind.keys) {
         if !keys.contains(key) {
@@ -47,6 +46,7 @@ pub(super) fn read(table: &Table, name: &str, context: &mut Context) -> Result<R
     for (dof, limit) in robot.dofs.iter_mut().zip(limits.unwrap_or_default()) {
         dof.max_acceleration = Some(dof.max_acceleration.map_or(limit, |own| own.min(limit)));
     }
+    robot.priority = table.optional("priority", Value::positive)?;
     ends::read(table, &mut robot, &context.world)?;
     Ok(robot)
 }

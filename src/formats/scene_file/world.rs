@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::table::{Table, Value};
-use super::{Context, NOT_SUPPORTED, shape};
+use super::{Context, shape};
 use crate::formats::maps::{self, MapFormat};
 use crate::formats::{LoadOptions, files};
 use crate::geometry::{Solid, Vec3};
@@ -80,7 +80,7 @@ fn around_arms(root: &Table) -> Result<([Vec3; 2], bool)> {
 }
 
 pub(super) fn obstacle(table: &Table, name: String, context: &mut Context) -> Result<Obstacle> {
-    table.refuse(&["motion"], NOT_SUPPORTED)?.only(&["name", "shape", "may_touch"])?;
+    table.only(&["name", "shape", "may_touch", "motion"])?;
     let mut shapes = shape::union(table.required("shape")?, context)?;
     // The origin is near the shapes and a whole number, so this loses nothing however far both are.
     shapes.iter_mut().for_each(|shape| shape.pose.translation.vector -= context.world.origin);

@@ -5,7 +5,7 @@ mod camera;
 mod raster;
 
 use super::canvas::{Canvas, paint, pen};
-use super::colour::{self, CONTOUR, Colour, FLOOR, GLASS};
+use super::colour::{self, CONTOUR, Colour, FLOOR, GLASS, MOVER};
 use super::motion::{self, Motion};
 use super::world::enclose;
 use super::{robots, tessellate};
@@ -28,12 +28,12 @@ impl Body<'_> {
     }
 }
 
-pub(super) fn draw(world: &World, motions: &[Motion], title: &str) -> Result<Canvas> {
+pub(super) fn draw(world: &World, motions: &[Motion], movers: &[Motion], title: &str) -> Result<Canvas> {
     let solids = world.obstacles.iter().map(|obstacle| tessellate::solid(&obstacle.solid));
     let meshes = Vec::from_iter(solids.chain(world.map.as_deref().map(tessellate::voxels)));
     // One surface among many must let the others through. One that is the whole world need not.
     let finish = Finish::Translucent(if meshes.len() == 1 { 0.7 } else { 0.36 });
-    let obstacles = Vec::from_iter(meshes.iter().map(|mesh| Body {
+    let mut obstacles = Vec::from_iter(meshes.iter().map(|mesh| Body {
         pieces: vec![(mesh, Pose::identity())],
         colour: GLASS,
         finish,
@@ -42,6 +42,8 @@ pub(super) fn draw(world: &World, motions: &[Motion], title: &str) -> Result<Can
     let links = |motion: &Motion| -> Vec<Mesh> {
         motion.robot.links.iter().map(|link| link.solid.as_deref().map(tessellate::solid).unwrap_or_default()).collect()
     };
+    let moving = Vec::from_iter(movers.iter().map(links));
+    obstacles.extend(movers.iter().zip(&moving).flat_map(|(motion, links)| poses(motion, links, &[MOVER; 3])));
     let links = Vec::from_iter(motions.iter().map(links));
     let poses = |(index, motion): (usize, _)| poses(motion, &links[index], &colour::journey(index, motions.len()));
     let poses = Vec::from_iter(motions.iter().enumerate().flat_map(poses));
