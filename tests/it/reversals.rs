@@ -46,7 +46,7 @@ fn exhaustive(width: f64) -> usize {
 #[test]
 fn the_fewest_reversals_match_exhaustive_search() {
     let mut counts = Vec::new();
-    for width in [3.4, 2.2, 1.7] {
+    for width in [3.4, 2.2, 1.55] {
         let scene = Scene::from_toml(&format!(
             "version = 1\nworld.bounds = [[0, 0], [{LENGTH}, {width}]]\n[[robot]]\nname = 'car'\nkind = 'car'\nwheelbase = 1\nmax_steer = {}
              shape = {{ box = [1, 0.5], at = [0.3, 0] }}\nstart = [3, {middle}, 0]\ngoal = [3, {middle}, {PI}]",

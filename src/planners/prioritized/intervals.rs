@@ -4,8 +4,6 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use rustc_hash::FxHashMap;
-
 use crate::Result;
 use crate::budget::Deadline;
 
@@ -40,9 +38,45 @@ pub(super) fn complement(mut unsafe_spans: Vec<Span>) -> Vec<Span> {
     safe
 }
 
+/// A safe span of a vertex, and the earliest arrival in it so far.
+#[derive(Clone, Copy)]
+struct Slot {
+    span: Span,
+    earliest: f64,
+}
+
+impl Slot {
+    /// The departures within `stay` from which a move of `duration` would arrive here sooner than any other has.
+    fn window(&self, stay: Span, duration: f64) -> Option<Span> {
+        let latest = self.span[1].min(self.earliest - 1e-9);
+        let window = [stay[0].max(self.span[0] - duration), stay[1].min(latest - duration)];
+        (window[0] <= window[1]).then_some(window)
+    }
+}
+
+/// The slots of those vertices that the search has looked at.
+#[derive(Default)]
+struct Slots(Vec<Option<Box<[Slot]>>>);
+
+impl Slots {
+    fn known(&self, vertex: usize) -> Option<&[Slot]> {
+        self.0.get(vertex)?.as_deref()
+    }
+
+    fn of(&mut self, vertex: usize, space: &mut impl SpaceTime) -> Result<&mut [Slot]> {
+        if self.known(vertex).is_none() {
+            self.0.resize(self.0.len().max(vertex + 1), None);
+            self.0[vertex] =
+                Some(space.safe(vertex)?.iter().map(|&span| Slot { span, earliest: f64::INFINITY }).collect());
+        }
+        Ok(self.0[vertex].get_or_insert_default())
+    }
+}
+
 struct Arrival {
     vertex: usize,
-    span: Span,
+    /// Which of the vertex's safe spans it is in.
+    slot: usize,
     time: f64,
     /// The arrival before, and when it was left.
     from: Option<(usize, f64)>,
@@ -61,9 +95,10 @@ pub(super) fn earliest_arrival(
     delay: f64,
     deadline: &Deadline,
 ) -> Result<Option<Vec<(f64, usize)>>> {
-    let Some(&span) = space.safe(0)?.first().filter(|span| span[0] == 0.0) else { return Ok(None) };
-    let mut arrivals = vec![Arrival { vertex: 0, span, time: delay.min(span[1]), from: None }];
-    let mut earliest: FxHashMap<(usize, u64), f64> = FxHashMap::from_iter([((0, 0), arrivals[0].time)]);
+    let mut slots = Slots::default();
+    let Some(first) = slots.of(0, space)?.first_mut().filter(|slot| slot.span[0] == 0.0) else { return Ok(None) };
+    first.earliest = delay.min(first.span[1]);
+    let mut arrivals = vec![Arrival { vertex: 0, slot: 0, time: first.earliest, from: None }];
     // Times are ranked to the microsecond, so that among equals the one nearest the goal goes first.
     let rank = |time: f64, estimate: f64| (((time + estimate) * 1e6) as u64, (estimate * 1e6) as u64);
     let mut open = BinaryHeap::from([Reverse(((0, 0), Entry::Arrival(0)))]);
@@ -73,40 +108,33 @@ pub(super) fn earliest_arrival(
         if turns.is_multiple_of(256) {
             deadline.check()?;
         }
+        let (Entry::Arrival(index) | Entry::Edge { from: index, .. }) = entry;
+        let Arrival { vertex, slot, time, .. } = arrivals[index];
+        let here = slots.of(vertex, space)?[slot];
+        if time > here.earliest {
+            continue;
+        }
+        let stay = [time, here.span[1]];
         match entry {
-            Entry::Arrival(index) => {
-                let Arrival { vertex, span, time, .. } = arrivals[index];
-                if time > earliest[&(vertex, span[0].to_bits())] {
-                    continue;
-                }
-                if space.is_goal(vertex) && span[1].is_infinite() {
-                    return Ok(Some(schedule(&arrivals, index)));
-                }
-                space.neighbours(vertex, |to, duration| {
-                    let edge = Entry::Edge { from: index, to, duration: duration.to_bits() };
-                    open.push(Reverse((rank(time + duration, space.estimate(to)), edge)));
-                });
+            Entry::Arrival(_) if space.is_goal(vertex) && stay[1].is_infinite() => {
+                return Ok(Some(schedule(&arrivals, index)));
             }
-            Entry::Edge { from, to, duration } => {
-                let (Arrival { vertex, span: here, time, .. }, duration) = (&arrivals[from], f64::from_bits(duration));
-                let (vertex, here, time) = (*vertex, *here, *time);
-                for span in smallvec::SmallVec::<[Span; 4]>::from_slice(space.safe(to)?) {
-                    let known = earliest.get(&(to, span[0].to_bits())).map_or(f64::INFINITY, |known| known - 1e-9);
-                    let window = [time.max(span[0] - duration), here[1].min(span[1].min(known) - duration)];
-                    if window[0] <= window[1]
+            Entry::Arrival(_) => space.neighbours(vertex, |to, duration| {
+                let soonest = |slots: &[Slot]| slots.iter().find_map(|slot| slot.window(stay, duration));
+                if let Some([leaves, _]) = slots.known(to).map_or(Some(stay), soonest) {
+                    let edge = Entry::Edge { from: index, to, duration: duration.to_bits() };
+                    open.push(Reverse((rank(leaves + duration, space.estimate(to)), edge)));
+                }
+            }),
+            Entry::Edge { to, duration, .. } => {
+                let duration = f64::from_bits(duration);
+                for (slot, there) in slots.of(to, space)?.iter_mut().enumerate() {
+                    if let Some(window) = there.window(stay, duration)
                         && let Some(leaves) = space.departure([vertex, to], duration, window)?
                     {
-                        earliest.insert((to, span[0].to_bits()), leaves + duration);
-                        open.push(Reverse((
-                            rank(leaves + duration, space.estimate(to)),
-                            Entry::Arrival(arrivals.len()),
-                        )));
-                        arrivals.push(Arrival {
-                            vertex: to,
-                            span,
-                            time: leaves + duration,
-                            from: Some((from, leaves)),
-                        });
+                        there.earliest = leaves + duration;
+                        open.push(Reverse((rank(there.earliest, space.estimate(to)), Entry::Arrival(arrivals.len()))));
+                        arrivals.push(Arrival { vertex: to, slot, time: there.earliest, from: Some((index, leaves)) });
                     }
                 }
             }

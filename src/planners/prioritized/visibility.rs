@@ -60,6 +60,7 @@ fn corners(obstacle: &Convex, gap: f64) -> Vec<Vec3> {
 /// A configuration obstacle while it keeps one velocity.
 struct Phase {
     shape: Convex,
+    sides: Vec<(Vec3, f64)>,
     /// A circle around the shape.
     centre: Vec3,
     radius: f64,
@@ -78,12 +79,34 @@ impl Phase {
         }
         let ends =
             times.map(|time| from + velocity * (time - span[0]) - self.offset - self.velocity * (time - self.span[0]));
+        let (away, step) = (self.centre - ends[0], ends[1] - ends[0]);
+        let nearest = (away.dot(&step) / step.norm_squared().max(f64::MIN_POSITIVE)).clamp(0.0, 1.0);
+        if (away - step * nearest).norm_squared() >= self.radius * self.radius {
+            return false;
+        }
+        // The part of the line that is behind every side.
+        let (mut enters, mut leaves): (f64, f64) = (0.0, 1.0);
+        for (normal, extent) in &self.sides {
+            match ends.map(|end| normal.dot(&end) - extent) {
+                [from, to] if from >= 0.0 && to >= 0.0 => return false,
+                [from, to] if from >= 0.0 => enters = enters.max(from / (from - to)),
+                [from, to] if to >= 0.0 => leaves = leaves.min(from / (from - to)),
+                _ => {}
+            }
+        }
+        // Only rounded corners need a closer look.
+        let is_plain = matches!(self.shape.core, Core::Point(_)) || self.shape.radius == 0.0;
         let line = Convex::from(Core::Segment(ends));
-        let gap = |convex: &Convex| {
-            approach(Placed { convex: &line, pose: None }, Placed { convex, pose: None }, |gap, _| gap >= 0.0).gap
-        };
-        gap(&Convex::ball(self.centre, self.radius)) < 0.0 && gap(&self.shape) < 0.0
+        let [line, shape] = [&line, &self.shape].map(|convex| Placed { convex, pose: None });
+        enters < leaves && (is_plain || approach(line, shape, |gap, _| gap >= 0.0).gap < 0.0)
     }
+}
+
+/// Each side's outward normal, and how far the interior extends along it.
+fn sides(obstacle: &Convex) -> Vec<(Vec3, f64)> {
+    let edges = obstacle.core.edge_directions().into_iter();
+    let normals = edges.filter_map(|edge| Vec3::new(edge.y, -edge.x, 0.0).try_normalize(0.0));
+    normals.map(|normal| (normal, obstacle.extent(&normal) - 1e-12)).collect()
 }
 
 /// The value nearest `inside`, on the way to `outside`, that is known not to be `is_inside`.
@@ -144,6 +167,7 @@ impl<'a> Visibility<'a> {
                     found.extend(offsets.flat_map(|offset| outline.iter().map(move |corner| corner + offset)));
                     phases.push(Phase {
                         shape: shape.clone(),
+                        sides: sides(&shape),
                         centre,
                         radius,
                         span,
