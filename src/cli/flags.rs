@@ -103,6 +103,9 @@ pub(super) struct SceneFlags {
     /// The least distance to keep from obstacles
     #[arg(long, value_name = "METRES")]
     margin: Option<f64>,
+    /// Takes the first N rows of a Moving AI scenario as agents that share its map
+    #[arg(long, value_name = "N")]
+    agents: Option<usize>,
     /// The planning scene of a MoveIt request
     #[arg(long = "world", value_name = "SCENE.yaml")]
     planning_scene: Option<PathBuf>,
@@ -117,7 +120,17 @@ impl SceneFlags {
         let [start, goal] = [&self.start, &self.goal].map(|end| end.clone().map(|numbers| numbers.0));
         let LoadOptions { resolution, unknown_is_free, .. } = self.world.options();
         let (radius, margin, world) = (self.radius, self.margin, self.planning_scene.clone());
-        LoadOptions { start, goal, radius, margin, world, resolution, unknown_is_free, ..self.robot.options() }
+        LoadOptions {
+            start,
+            goal,
+            radius,
+            margin,
+            world,
+            resolution,
+            unknown_is_free,
+            agents: self.agents,
+            ..self.robot.options()
+        }
     }
 }
 

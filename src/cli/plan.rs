@@ -20,13 +20,14 @@ Examples:
   wayfield plan warehouse.yaml --start -12,-22 --goal 12,20 --radius 0.3
   wayfield plan floor.png --resolution 0.05 --start 1,1 --goal 9,4 --json
   wayfield plan arena.map --start 5,7 --goal 40,31 --planner wavefront --no-smooth
+  wayfield plan Paris_1_256-random-1.scen --agents 100
   wayfield plan Case7.csv --objective reversals --render parked.svg";
 
 /// Plans a motion, proves it clear and prints a summary
 #[derive(Args)]
 #[command(after_help = EXAMPLES, allow_negative_numbers = true)]
 pub(super) struct PlanCommand {
-    /// A scene file (.toml), a ROS map (.yaml), an image, a Moving AI map (.map) or a TPCAP case (.csv)
+    /// A scene file (.toml), a ROS map (.yaml), an image, a Moving AI map or scenario (.map, .scen) or a TPCAP case (.csv)
     input: PathBuf,
     #[command(flatten)]
     scene: SceneFlags,

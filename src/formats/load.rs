@@ -6,7 +6,7 @@ use super::files::{self, MIB};
 use super::maps::{self, MapFormat};
 use super::moveit::{self, Message};
 use super::urdf::Description;
-use super::{numbers, scene_file, tpcap, words};
+use super::{numbers, scenario, scene_file, tpcap, words};
 use crate::geometry::Form;
 use crate::scene::Robot;
 use crate::{Error, Result, Scene};
@@ -39,6 +39,8 @@ pub struct LoadOptions {
     pub group: Option<String>,
     /// Further pairs of a robot's links that may overlap.
     pub ignore: Vec<[String; 2]>,
+    /// How many rows of a Moving AI scenario (`.scen`), from the first, make one problem for grid agents.
+    pub agents: Option<usize>,
 }
 
 impl LoadOptions {
@@ -59,7 +61,7 @@ impl Scene {
         Self::load_with(path, &LoadOptions::default())
     }
 
-    /// Like [`load`](Self::load), with a robot for a bare map or a MoveIt request, or changes to a scene file.
+    /// Like [`load`](Self::load), with a robot for a bare map or a MoveIt request, the agents of a scenario, or changes to a scene file.
     pub fn load_with(path: impl AsRef<Path>, options: &LoadOptions) -> Result<Self> {
         load(path.as_ref(), options, &mut Vec::new())
     }
@@ -89,6 +91,10 @@ impl Scene {
 pub(crate) fn load(path: &Path, options: &LoadOptions, sources: &mut Vec<PathBuf>) -> Result<Scene> {
     options.check()?;
     let scene = match &options.robot {
+        _ if files::extension(path) == "scen" => scenario::agents(path, options, sources),
+        _ if options.agents.is_some() => {
+            Err(Error::input("`agents` applies to a Moving AI scenario (.scen), and this is none"))
+        }
         Some(urdf) if matches!(MapFormat::of(path), Some(MapFormat::Ros)) => request(path, urdf, options, sources),
         _ => self_contained(path, options, sources),
     };
@@ -151,7 +157,7 @@ fn scene_from_file(path: &Path, options: &LoadOptions, sources: &mut Vec<PathBuf
         // That there is no such file is the likelier mistake.
         std::fs::metadata(path).map_err(|error| Error::io(path, error))?;
         return Err(Error::input(format!(
-            "unknown kind of input; give a scene file (.toml), a MoveIt request (.yaml), a TPCAP case (.csv), {}",
+            "unknown kind of input; give a scene file (.toml), a MoveIt request (.yaml), a TPCAP case (.csv), a Moving AI scenario (.scen), {}",
             maps::KINDS
         )));
     }

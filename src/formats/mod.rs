@@ -12,6 +12,7 @@ pub(crate) mod npy;
 pub(crate) mod numbers;
 mod plan_file;
 mod scalar;
+pub(crate) mod scenario;
 mod scene_file;
 mod tpcap;
 pub(crate) mod trajectory_file;

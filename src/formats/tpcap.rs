@@ -51,6 +51,7 @@ pub(super) fn read(path: &Path, options: &LoadOptions) -> Result<Scene> {
         resolution: options.resolution,
         margin: options.margin.unwrap_or(0.0),
         movers: Vec::new(),
+        grid_agents: false,
     };
     let mut scene = Scene { world, robots: vec![vehicle()], warnings: Vec::new() };
     scene.set_start("car", start)?;

@@ -27,6 +27,19 @@ impl<'a> Part<'a> {
         map.level(level).get([0; 3]).then_some(Self::Block { map, level: level as u32, at: [0; 3] })
     }
 
+    /// The blocked cells that a ball's bounding box meets, or None if it is more than a few cells wide.
+    pub fn cells_near(map: &'a Map, centre: &Vec3, radius: f64) -> Option<impl Iterator<Item = Self> + use<'a>> {
+        let (centre, radius) = (map.grid.to_cells(centre), radius / map.grid.cell + 1e-6);
+        let [xs, ys, zs] = [0, 1, 2].map(|k| match k < map.grid.dims.axes() {
+            true => (centre[k] - radius) as u32..((centre[k] + radius + 1.0) as u32).min(map.grid.dims.size[k] as u32),
+            false => 0..1,
+        });
+        let rows = zs.flat_map(move |z| ys.clone().map(move |y| (y, z)));
+        let cells = rows.flat_map(move |(y, z)| xs.clone().map(move |x| [x, y, z]));
+        let blocked = cells.filter(|at| map.blocked.get(at.map(|index| index as usize)));
+        (radius <= 2.0).then(|| blocked.map(move |at| Self::Block { map, level: 0, at }))
+    }
+
     pub fn is_leaf(&self) -> bool {
         match self {
             Self::Tree(nodes) => nodes[0].second == 0,

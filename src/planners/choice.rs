@@ -13,6 +13,7 @@ const MOST_JOINTLY: usize = 4;
 fn objection(method: Method, system: &System) -> Option<String> {
     match method {
         Method::Auto | Method::Prioritized => None,
+        _ if system.world.grid_agents => Some("it does not move agents from cell to cell in whole time steps".into()),
         _ if !system.world.movers.is_empty() => Some("it knows nothing of time, and obstacles move".into()),
         Method::Car => car::objection(system),
         _ if system.robots.iter().any(|robot| robot.as_car().is_some()) => Some("it would slide a car sideways".into()),
@@ -40,7 +41,8 @@ pub(super) fn among_still_obstacles(system: &System, kernels: &dyn Kernels) -> V
 /// The planners to try, in order.
 pub(super) fn candidates(wanted: Method, system: &System, kernels: &dyn Kernels) -> Result<Vec<Method>> {
     let able = |method: &Method| objection(*method, system).is_none();
-    if wanted == Method::Auto && system.robots.len() == 1 && system.world.movers.is_empty() {
+    if wanted == Method::Auto && system.robots.len() == 1 && system.world.movers.is_empty() && !system.world.grid_agents
+    {
         return Ok(among_still_obstacles(system, kernels));
     } else if wanted == Method::Auto {
         let jointly = Some(Method::Brownian).filter(|method| able(method) && system.robots.len() <= MOST_JOINTLY);

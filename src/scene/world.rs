@@ -64,6 +64,8 @@ pub(crate) struct World {
     pub resolution: Option<f64>,
     /// The least distance between a robot and an obstacle or another robot.
     pub margin: f64,
+    /// Whether the robots are agents that go from cell to cell of the map in whole time steps.
+    pub grid_agents: bool,
 }
 
 impl World {

@@ -1,5 +1,6 @@
 //! Checks a whole plan against a scene: its ends, limits and speeds, and then every step by the verifier.
 
+use rayon::prelude::*;
 use serde::Serialize;
 
 use super::steering;
@@ -8,6 +9,9 @@ use super::verify::{Contact, Nearest, TOUCH, Verifier};
 use crate::budget::Deadline;
 use crate::scene::{END_TOLERANCE, Robot, System};
 use crate::{Plan, Result, Scene};
+
+/// How many of a crowd's steps one thread proves at a time.
+const RUN: usize = 8;
 
 /// The first thing that is wrong with a plan.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -106,7 +110,7 @@ pub(crate) fn prove(verifier: &Verifier, timeline: &Timeline) -> Result<Result<O
     let times = timeline.times();
     let until = broken.as_ref().map_or(f64::INFINITY, |fault| fault.time);
     let margin = system.world.margin;
-    let mut here = timeline.at(0.0);
+    let here = timeline.at(0.0);
     if let Some(contact) = verifier.at(&here, 0.0)? {
         return Ok(Err(Flaw::Collision { contact, during: [0.0; 2], leaving: true }));
     }
@@ -115,17 +119,20 @@ pub(crate) fn prove(verifier: &Verifier, timeline: &Timeline) -> Result<Result<O
     for end in [&timeline.at(times[times.len() - 1]), &here] {
         verifier.measure(end, &mut nearest)?;
     }
-    let mut leaving = margin > 0.0 && verifier.clearance(&here, margin)? < margin - TOUCH;
-    let mut before = here.clone();
-    for during in times.windows(2).map(|pair| [pair[0], pair[1]]).take_while(|during| during[0] < until) {
-        let next = timeline.at(during[1]);
-        let (contact, still_leaving) = step(verifier, &here, &next, leaving, &mut nearest)?;
-        if let Some(contact) = verifier.corner(&before, &here, &next).or(contact) {
-            return Ok(Err(Flaw::Collision { contact, during, leaving }));
-        }
-        leaving = still_leaving;
-        if next != here {
-            before = std::mem::replace(&mut here, next);
+    let leaving = margin > 0.0 && verifier.clearance(&here, margin)? < margin - TOUCH;
+    let steps = times.partition_point(|&time| time < until).min(times.len() - 1);
+    // A crowd's steps are proven in runs on threads. Each run takes its start to be free, which the one before proves.
+    let run = if verifier.is_crowded() && !leaving { RUN } else { steps.max(1) };
+    let prove_run = |first: usize| {
+        let mut nearest = nearest;
+        let flaw = first_flaw(verifier, timeline, &times[..=steps.min(first + run)], first, leaving, &mut nearest)?;
+        Ok(flaw.map_or(Ok(nearest.distance), Err))
+    };
+    let runs: Vec<Result<Result<f64, Flaw>>> = (0..steps).into_par_iter().step_by(run).map(prove_run).collect();
+    for run in runs {
+        match run? {
+            Ok(distance) => nearest.distance = nearest.distance.min(distance),
+            Err(flaw) => return Ok(Err(flaw)),
         }
     }
     if let Some(fault) = broken {
@@ -137,6 +144,35 @@ pub(crate) fn prove(verifier: &Verifier, timeline: &Timeline) -> Result<Result<O
         }
     }
     Ok(Ok(nearest.distance.is_finite().then_some(nearest.distance.max(0.0))))
+}
+
+/// The first collision in the steps between `times`, from the one at `first` on.
+fn first_flaw(
+    verifier: &Verifier,
+    timeline: &Timeline,
+    times: &[f64],
+    first: usize,
+    mut leaving: bool,
+    nearest: &mut Nearest,
+) -> Result<Option<Flaw>> {
+    let mut here = timeline.at(if first == 0 { 0.0 } else { times[first] });
+    let mut earlier = times[..first].iter().rev().map(|&time| timeline.at(time));
+    let mut before = earlier.find(|q| *q != here).unwrap_or_else(|| here.clone());
+    for during in times[first..].windows(2).map(|pair| [pair[0], pair[1]]) {
+        if verifier.is_crowded() {
+            verifier.check_deadline()?;
+        }
+        let next = timeline.at(during[1]);
+        let (contact, still_leaving) = step(verifier, &here, &next, leaving, nearest)?;
+        if let Some(contact) = verifier.corner(&before, &here, &next).or(contact) {
+            return Ok(Some(Flaw::Collision { contact, during, leaving }));
+        }
+        leaving = still_leaving;
+        if next != here {
+            before = std::mem::replace(&mut here, next);
+        }
+    }
+    Ok(None)
 }
 
 fn step(

@@ -1,5 +1,6 @@
 //! The tests that use the crate as its users do. They share one binary, which links once.
 
+mod agents;
 mod answers;
 mod arms;
 #[cfg(feature = "cli")]

@@ -2,6 +2,7 @@
 //!
 //! A suite only finds cases. Running one into a row, and summarising rows by group, are the same for all.
 
+mod agents;
 mod motion_bench_maker;
 mod moving_ai;
 mod random_cars;
@@ -26,6 +27,7 @@ Examples:
   wayfield bench mbm/panda --robot panda.urdf --srdf panda.srdf
   wayfield bench mbm/ur5/cage --robot ur5.urdf --srdf ur5.srdf --limit 10 --json
   wayfield bench movingai-2d --limit 100 --planner wavefront --no-smooth
+  wayfield bench movingai-mapf --agents 100,300
   wayfield bench tpcap --objective reversals
   wayfield bench 100by100_20.yaml --car 0.4 --queries 100 --distance 50
 
@@ -38,7 +40,8 @@ struct Suite {
     find: fn(&Path, &Bench) -> Result<Vec<Case>>,
 }
 
-const SUITES: &[Suite] = &[random_cars::SUITE, motion_bench_maker::SUITE, moving_ai::SUITE, tpcap::SUITE];
+const SUITES: &[Suite] =
+    &[agents::SUITE, random_cars::SUITE, motion_bench_maker::SUITE, moving_ai::SUITE, tpcap::SUITE];
 
 /// One problem.
 struct Case {
@@ -69,6 +72,9 @@ pub(super) struct Bench {
     /// Runs N problems of each scenario: the first N, or for Moving AI, N from short to long
     #[arg(long, value_name = "N")]
     limit: Option<std::num::NonZeroUsize>,
+    /// Plans the first N rows of each .scen file as agents that share its map
+    #[arg(long, value_name = "N[,N...]", value_delimiter = ',')]
+    agents: Vec<std::num::NonZeroUsize>,
     /// Prints the summaries and a row for each problem as JSON, and nothing else, on standard output
     #[arg(long)]
     json: bool,

@@ -7,7 +7,7 @@ use serde::Serialize;
 use super::Case;
 use crate::cli::output::reversals;
 use crate::scene::Goal;
-use crate::{Method, Metric, Options, Planner, Result, Scene, Stats, Status, Timing};
+use crate::{Method, Metric, Options, Plan, Planner, Result, Scene, Stats, Status, Timing};
 
 #[derive(Default, Serialize)]
 pub(super) struct Row {
@@ -25,6 +25,9 @@ pub(super) struct Row {
     pub length: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub optimum: Option<f64>,
+    /// What a plan for several robots costs.
+    #[serde(flatten)]
+    pub costs: Option<Costs>,
     /// A car's changes of gear.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reversals: Option<usize>,
@@ -35,6 +38,20 @@ pub(super) struct Row {
     pub warm_up: bool,
     pub timing_ms: Timing,
     pub stats: Stats,
+}
+
+#[derive(Clone, Copy, Serialize)]
+pub(super) struct Costs {
+    makespan: f64,
+    pub sum_of_costs: f64,
+    pub lower_bound: f64,
+}
+
+impl Costs {
+    fn of(plan: &Plan) -> Option<Self> {
+        let costs = Self { makespan: plan.makespan?, sum_of_costs: plan.sum_of_costs?, lower_bound: plan.lower_bound? };
+        (plan.planner == Method::Prioritized.name()).then_some(costs)
+    }
 }
 
 impl Row {
@@ -58,6 +75,7 @@ impl Row {
         }
         let ends = car_ends(&scene);
         Ok(Self {
+            costs: Costs::of(&plan),
             group,
             name,
             status: plan.status,

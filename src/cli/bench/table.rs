@@ -38,6 +38,9 @@ struct Group {
     length: Option<Spread>,
     #[serde(skip_serializing_if = "Option::is_none")]
     reversals: Option<Spread>,
+    /// The sum of costs over its lower bound.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    cost_ratio: Option<Spread>,
     readbacks: Option<Spread>,
 }
 
@@ -74,7 +77,7 @@ impl Spread {
 }
 
 impl Group {
-    const HEADINGS: [&str; 13] = [
+    const HEADINGS: [&str; 14] = [
         "",
         "problems",
         "valid",
@@ -88,6 +91,7 @@ impl Group {
         "length",
         "readbacks",
         "reversals",
+        "cost/bound",
     ];
 
     fn of<'a>(name: &str, rows: impl Iterator<Item = &'a Row> + Clone) -> Self {
@@ -106,6 +110,13 @@ impl Group {
                 plan: spread(|row| row.timing_ms.plan),
             },
             length: Spread::of(solved.clone().filter_map(|row| row.length)),
+            cost_ratio: Spread::of(
+                solved
+                    .clone()
+                    .filter_map(|row| row.costs)
+                    .map(|costs| costs.sum_of_costs / costs.lower_bound)
+                    .filter(|ratio| ratio.is_finite()),
+            ),
             reversals: Spread::of(solved.filter_map(|row| Some(row.reversals? as f64))),
             readbacks: spread(|row| row.stats.readbacks as f64),
         }
@@ -119,7 +130,8 @@ impl Group {
         let worst = plan.map(|ms| format!("{:.2}", ms.worst));
         let [readbacks, reversals] =
             [self.readbacks, self.reversals].map(|count| count.map(|count| count.median.to_string()));
-        let figures = times.into_iter().chain([worst, length, readbacks, reversals]);
+        let cost_ratio = self.cost_ratio.map(|ratio| format!("{:.3}", ratio.median));
+        let figures = times.into_iter().chain([worst, length, readbacks, reversals, cost_ratio]);
         let counts = [self.problems, self.valid, self.solved].map(|count| count.to_string());
         [self.name.clone()].into_iter().chain(counts).chain(figures.map(|cell| cell.unwrap_or("-".into()))).collect()
     }
@@ -170,12 +182,17 @@ impl Report {
         let groups = self.groups.iter().chain([&self.overall]).map(Group::cells);
         let table = Vec::from_iter([Group::HEADINGS.map(String::from).to_vec()].into_iter().chain(groups));
         let width = |column: usize| table.iter().map(|cells| cells[column].chars().count()).max().unwrap_or(0);
-        let columns = Group::HEADINGS.len() - usize::from(self.overall.reversals.is_none());
+        let is_shown = |column: usize| match Group::HEADINGS[column] {
+            "reversals" => self.overall.reversals.is_some(),
+            "cost/bound" => self.overall.cost_ratio.is_some(),
+            _ => true,
+        };
         for cells in &table {
-            let rest = cells[..columns]
+            let rest = cells
                 .iter()
                 .enumerate()
                 .skip(1)
+                .filter(|(column, _)| is_shown(*column))
                 .map(|(column, cell)| format!("  {cell:>0$}", width(column)));
             lines.push(format!("{:<1$}{2}", cells[0], width(0), String::from_iter(rest)));
         }

@@ -67,6 +67,7 @@ impl MapFormat {
             resolution: options.resolution.filter(|&resolution| resolution != cell),
             margin: options.margin.unwrap_or(0.0),
             movers: Vec::new(),
+            grid_agents: false,
         };
         let warnings = warnings.iter().map(|warning| format!("{}: {warning}", path.display())).collect();
         Ok(Scene { world, robots: Vec::new(), warnings })

@@ -91,6 +91,7 @@ pub(crate) fn scene(description: &Description, request: &Path, options: &LoadOpt
         resolution,
         margin,
         movers: Vec::new(),
+        grid_agents: false,
     };
     Ok(Scene { world, robots: vec![robot], warnings })
 }

@@ -43,6 +43,7 @@ pub(super) fn read(root: &Table, file: &Path, options: &LoadOptions, sources: &m
                 resolution: options.resolution,
                 margin: options.margin.unwrap_or(0.0),
                 movers: Vec::new(),
+                grid_agents: false,
             };
             Ok(Scene { world, robots: Vec::new(), warnings: Vec::new() })
         }

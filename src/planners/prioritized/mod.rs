@@ -4,6 +4,7 @@
 //! The report takes the order as given. Unless the user gave one, a robot that is blocked here goes
 //! ahead of just those that block it, and they are planned again.
 
+mod agents;
 mod intervals;
 mod roadmap;
 mod single;
@@ -30,6 +31,9 @@ const MOST_EFFORT: u32 = 3;
 const MOST_SETBACKS: u32 = 24;
 
 pub(super) fn plan(query: &Query, goals: &[Vec<f64>]) -> Result<Outcome> {
+    if query.system.world.grid_agents {
+        return agents::plan(query, &goals[0]);
+    }
     if let Some(outcome) = blocked_end(query, goals)? {
         return Ok(outcome);
     }

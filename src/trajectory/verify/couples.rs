@@ -1,7 +1,7 @@
 //! Which bodies must stay apart during a step, and bounds on how they move against each other.
 
-use crate::geometry::{Form, Part, Pose, Shape, Solid, Vec3, apply};
-use crate::scene::{Bounds, JointKind, System};
+use crate::geometry::{Form, Part, Pose, Shape, Solid, Vec3, apply, unapply};
+use crate::scene::{Bounds, JointKind, System, World};
 
 /// What a body can meet.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -104,7 +104,17 @@ impl Surroundings {
             for body in swept.iter().filter(|body| {
                 body.within(&centre, radius + range) && system.is_active(body.body) && !exempt(body.body)
             }) {
-                add(body.body, other, part, None, body.motion, other != Party::Bounds);
+                let mut meet = |part| add(body.body, other, part, None, body.motion, other != Party::Bounds);
+                // In a crowd, most of the work would go into descending the map's pyramid and ruling out far walls.
+                match (other, part) {
+                    _ if system.robots.len() == 1 => meet(part),
+                    (Party::Bounds, _) if body.is_inside(system.world, range) => {}
+                    (_, Part::Block { map, .. }) => match Part::cells_near(map, &body.centre, body.radius + range) {
+                        Some(cells) => cells.for_each(meet),
+                        None => meet(part),
+                    },
+                    _ => meet(part),
+                }
             }
         }
         for &[a, b] in
@@ -116,7 +126,7 @@ impl Surroundings {
         }
         if system.robots.len() > 1 {
             // A sweep along x keeps crowds from costing the square of their number.
-            let mut order: Vec<&Swept> = swept.iter().collect();
+            let mut order = swept;
             order.sort_by(|a, b| (a.centre.x - a.radius).total_cmp(&(b.centre.x - b.radius)));
             for (i, a) in order.iter().enumerate() {
                 let near = order[i + 1..].iter().take_while(|b| b.centre.x - b.radius <= a.centre.x + a.radius + range);
@@ -143,6 +153,14 @@ struct Swept {
 }
 
 impl Swept {
+    /// Whether it is more than `distance` inside the bounds.
+    fn is_inside(&self, world: &World, distance: f64) -> bool {
+        world.bounds.is_some_and(|bounds| {
+            let at = unapply(&bounds.pose, &self.centre);
+            (0..if world.spatial { 3 } else { 2 }).all(|k| at[k].min(bounds.size[k] - at[k]) > self.radius + distance)
+        })
+    }
+
     fn within(&self, point: &Vec3, distance: f64) -> bool {
         (point - self.centre).norm_squared() <= (self.radius + distance).powi(2)
     }

@@ -18,6 +18,9 @@ use crate::budget::Deadline;
 use crate::geometry::{Pose, Solid, Vec3, apply, unapply};
 use crate::scene::System;
 
+/// From this many robots on, a system is a crowd.
+const CROWD: usize = 16;
+
 pub(crate) struct Verifier<'a> {
     pub system: &'a System<'a>,
     surroundings: Surroundings,
@@ -155,8 +158,29 @@ impl<'a> Verifier<'a> {
 
     /// Lowers `nearest` to what is found at `q`.
     pub fn measure(&self, q: &[f64], nearest: &mut Nearest) -> Result<()> {
+        // With no range at all, every two robots of a crowd would be a couple. So it widens until something is in it.
+        let first =
+            self.system.bodies.first().filter(|_| self.is_crowded()).map(|body| body.solid.nodes[0].radius.max(1e-3));
+        let ranges = std::iter::successors(first, |range| Some(4.0 * range)).take(16);
+        for distance in ranges.take_while(|&range| range < nearest.distance) {
+            let found = self.least_gap(q, Nearest { distance, ..*nearest }, |couple| couple.measured)?;
+            if found < distance {
+                nearest.distance = found.max(0.0);
+                return Ok(());
+            }
+        }
         nearest.distance = self.least_gap(q, *nearest, |couple| couple.measured)?.max(0.0);
         Ok(())
+    }
+
+    /// Whether there are so many robots that each step is much work.
+    pub fn is_crowded(&self) -> bool {
+        self.system.robots.len() >= CROWD
+    }
+
+    /// Fails once the deadline has passed.
+    pub fn check_deadline(&self) -> Result<()> {
+        self.deadline.check()
     }
 
     pub fn has_mesh(&self) -> bool {

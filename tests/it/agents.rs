@@ -1,0 +1,229 @@
+//! Grid agents from Moving AI scenarios, judged by the rules of the grid and not by the verifier's discs.
+
+use std::collections::{HashMap, HashSet, VecDeque};
+use std::path::{Path, PathBuf};
+
+use rand::rngs::Xoshiro256PlusPlus;
+use rand::seq::SliceRandom;
+use rand::{RngExt, SeedableRng};
+use wayfield::{Backend, LoadOptions, Method, Plan, Planner, Scene, Status};
+
+use crate::support::{Scratch, assert_mentions, cpu, data, grid_map, hardware, options, planners, queries, solve};
+
+type Cell = [i32; 2];
+
+fn load(scenario: &Path, agents: usize) -> wayfield::Result<Scene> {
+    let mut options = LoadOptions::default();
+    options.agents = Some(agents);
+    Scene::load_with(scenario, &options)
+}
+
+/// Writes `a.map`, and a scenario on it with these starts and goals.
+fn scenario(scratch: &Scratch, rows: &[&str], ends: &[[Cell; 2]]) -> PathBuf {
+    scratch.write("a.map", grid_map(rows));
+    let line = |[[x, y], [u, v]]: &[Cell; 2]| format!("0\tmaps/a.map\t1\t1\t{x}\t{y}\t{u}\t{v}\t0\n");
+    scratch.write("a.scen", format!("version 1\n{}", String::from_iter(ends.iter().map(line))))
+}
+
+fn cell(point: &[f64]) -> Cell {
+    assert!(point.iter().all(|value| value.fract() == 0.0), "{point:?}");
+    [point[0] as i32, point[1] as i32]
+}
+
+/// The first time at which two agents are in one cell, or have just swapped cells.
+fn first_conflict(plan: &Plan) -> Option<usize> {
+    let at = |time: usize| plan.paths.iter().map(move |path| cell(&path.waypoints[time.min(path.waypoints.len() - 1)]));
+    (1..plan.paths.iter().map(|path| path.waypoints.len()).max().unwrap()).find(|&time| {
+        let origins: HashMap<Cell, Cell> = at(time).zip(at(time - 1)).collect();
+        origins.len() < plan.paths.len() || origins.iter().any(|(to, from)| to != from && origins.get(from) == Some(to))
+    })
+}
+
+fn free_cells(map: &Path) -> HashSet<Cell> {
+    let text = std::fs::read_to_string(map).unwrap();
+    let letters =
+        text.lines().skip(4).zip(0..).flat_map(|(row, y)| row.chars().zip(0..).map(move |(c, x)| (c, [x, y])));
+    letters.filter(|(letter, _)| *letter == '.').map(|(_, cell)| cell).collect()
+}
+
+/// Requires a plan that keeps the rules of the grid, and gives its sum of costs over its bound.
+#[track_caller]
+fn judge(plan: &Plan, scenario: &Path, map: &str) -> f64 {
+    let free = free_cells(&scenario.with_file_name(map));
+    for (index, (path, query)) in plan.paths.iter().zip(queries(scenario)).enumerate() {
+        let cells = Vec::from_iter(path.waypoints.iter().map(|point| cell(point)));
+        assert_eq!(path.name, format!("agent {}", index + 1));
+        assert_eq!([cells[0], cells[cells.len() - 1]], [cell(&query.start), cell(&query.goal)]);
+        assert!(path.times.iter().copied().eq((0..cells.len()).map(|time| time as f64)));
+        assert!(cells.iter().all(|cell| free.contains(cell)));
+        assert!(cells.windows(2).all(|step| (step[0][0] - step[1][0]).abs() + (step[0][1] - step[1][1]).abs() <= 1));
+    }
+    assert_eq!(first_conflict(plan), None);
+    let costs = plan.paths.iter().map(|path| (path.waypoints.len() - 1) as f64);
+    assert_eq!((plan.sum_of_costs, plan.makespan), (Some(costs.clone().sum()), costs.reduce(f64::max)));
+    plan.sum_of_costs.unwrap() / plan.lower_bound.unwrap()
+}
+
+fn shortest(free: &HashSet<Cell>, start: Cell, goal: Cell) -> u32 {
+    let (mut left, mut open) = (free.clone(), VecDeque::from([(start, 0)]));
+    loop {
+        let ([x, y], steps) = open.pop_front().unwrap();
+        if [x, y] == goal {
+            return steps;
+        }
+        let sides = [[x + 1, y], [x - 1, y], [x, y + 1], [x, y - 1]];
+        open.extend(sides.into_iter().filter(|side| left.remove(side)).map(|side| (side, steps + 1)));
+    }
+}
+
+#[test]
+fn the_benchmarks_crowds_have_no_conflict() {
+    let Some(folder) = data("movingai-mapf") else { return };
+    for (map, agents, most) in
+        [("random-32-32-20", 300, 3.0), ("warehouse-10-20-10-2-1", 500, 2.0), ("Paris_1_256", 1000, 1.1)]
+    {
+        let file = folder.join(format!("{map}-random-1.scen"));
+        let plan = solve(&mut cpu(), &load(&file, agents).unwrap(), &options(Method::Auto, 0));
+        assert_eq!((plan.paths.len(), &*plan.planner), (agents, "prioritized"));
+        let ratio = judge(&plan, &file, &format!("{map}.map"));
+        assert!((1.0..most).contains(&ratio), "{map}: {ratio}");
+    }
+}
+
+/// A scenario of `count` agents in a square hall with pillars.
+fn hall(scratch: &Scratch, side: usize, count: usize) -> PathBuf {
+    let row = |y| String::from_iter((0..side).map(|x| if x % 5 == 2 && y % 5 == 2 { '@' } else { '.' }));
+    let rows = Vec::from_iter((0..side).map(row));
+    let rows = Vec::from_iter(rows.iter().map(String::as_str));
+    let mut cells = Vec::from_iter(free_cells(&scratch.write("a.map", grid_map(&rows))));
+    cells.sort_unstable();
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
+    let [starts, goals] = [(); 2].map(|()| {
+        cells.shuffle(&mut random);
+        cells[..count].to_vec()
+    });
+    scenario(scratch, &rows, &Vec::from_iter(starts.into_iter().zip(goals).map(<[Cell; 2]>::from)))
+}
+
+#[test]
+fn backends_and_thread_counts_give_one_plan_with_the_true_bound() {
+    let scratch = Scratch::new();
+    let file = hall(&scratch, 15, 40);
+    let (scene, free) = (load(&file, 40).unwrap(), free_cells(&scratch.path("a.map")));
+    let bound: u32 = queries(&file).iter().map(|query| shortest(&free, cell(&query.start), cell(&query.goal))).sum();
+    let mut one_thread = hardware(Backend::Cpu);
+    one_thread.threads = Some(1);
+    let mut options = options(Method::Prioritized, 3);
+    let first = solve(&mut Planner::new(&one_thread).unwrap(), &scene, &options);
+    judge(&first, &file, "a.map");
+    for mut planner in planners() {
+        let plan = solve(&mut planner, &scene, &options);
+        assert_eq!(
+            (&plan.paths, plan.lower_bound, plan.clearance),
+            (&first.paths, Some(bound.into()), first.clearance)
+        );
+    }
+    options.smooth = false;
+    assert!(solve(&mut cpu(), &scene, &options).sum_of_costs > first.sum_of_costs);
+}
+
+#[test]
+fn a_throng_is_pushed_along_and_says_so() {
+    let scratch = Scratch::new();
+    let (file, mut options) = (hall(&scratch, 100, 2500), options(Method::Auto, 0));
+    options.smooth = false;
+    let plan = cpu().plan(&load(&file, 2500).unwrap(), &options).unwrap();
+    assert_eq!(plan.status, Status::Solved, "{:?}", plan.reason);
+    assert_mentions(plan.notes.concat(), &["PIBT"]);
+    judge(&plan, &file, "a.map");
+}
+
+#[test]
+fn an_agent_at_its_goal_steps_aside_and_comes_back() {
+    let scratch = Scratch::new();
+    let file = scenario(&scratch, &[".....", "@@.@@"], &[[[2, 0], [2, 0]], [[0, 0], [4, 0]]]);
+    let plan = solve(&mut cpu(), &load(&file, 2).unwrap(), &options(Method::Auto, 0));
+    judge(&plan, &file, "a.map");
+    assert_eq!((plan.sum_of_costs, plan.lower_bound), (Some(7.0), Some(4.0)));
+    let alone = solve(&mut cpu(), &load(&file, 1).unwrap(), &options(Method::Auto, 0));
+    assert_eq!((&*alone.planner, alone.paths[0].waypoints.len()), ("prioritized", 1));
+}
+
+/// One agent of a valid crowd makes a detour, which the verifier must refuse just if it breaks the grid's rules.
+#[test]
+fn the_verifier_and_the_grid_agree_on_what_a_conflict_is() {
+    let scratch = Scratch::new();
+    let scene = load(&hall(&scratch, 15, 24), 24).unwrap();
+    let (valid, free) = (solve(&mut cpu(), &scene, &options(Method::Auto, 0)), free_cells(&scratch.path("a.map")));
+    let (mut random, mut seen) = (Xoshiro256PlusPlus::seed_from_u64(2), HashSet::new());
+    for _ in 0..400 {
+        let mut plan = valid.clone();
+        let path = &mut plan.paths[random.random_range(0..24)];
+        let time = random.random_range(0..path.waypoints.len());
+        let (here, mut aside) = (path.waypoints[time].clone(), path.waypoints[time].clone());
+        aside[random.random_range(0..2)] += if random.random() { 1.0 } else { -1.0 };
+        let in_wall = (!free.contains(&cell(&aside))).then_some(time + 1);
+        path.waypoints.splice(time..time, [here, aside]);
+        path.times = (0..path.waypoints.len()).map(|time| time as f64).collect();
+        let conflict = first_conflict(&plan);
+        let fault = wayfield::check(&scene, &plan).unwrap().fault;
+        assert_eq!(fault.map(|fault| fault.time.ceil() as usize), conflict.into_iter().chain(in_wall).min());
+        seen.insert((conflict.is_some(), in_wall.is_some()));
+    }
+    assert_eq!(seen.len(), 4);
+}
+
+#[test]
+fn failures_name_their_agents() {
+    let scratch = Scratch::new();
+    let mut options = options(Method::Auto, 0);
+    options.time_limit = std::time::Duration::from_secs(1);
+    for (second, status, words) in [
+        ([[0, 0], [1, 0]], Status::InvalidStart, ["`agent 1`", "`agent 2`"]),
+        ([[1, 0], [2, 0]], Status::InvalidGoal, ["`agent 1`", "`agent 2`"]),
+        ([[1, 0], [3, 0]], Status::InvalidGoal, ["`agent 2`", "blocked cell"]),
+        ([[1, 0], [9, 0]], Status::InvalidGoal, ["`agent 2`", "bounds"]),
+        ([[1, 0], [4, 0]], Status::NoPath, ["`agent 2`", "cut off"]),
+        ([[2, 0], [0, 0]], Status::GaveUp, ["`agent 2` was still blocked", "by `agent 1`"]),
+    ] {
+        let scene = load(&scenario(&scratch, &["...@."], &[[[0, 0], [2, 0]], second]), 2).unwrap();
+        let plan = cpu().plan(&scene, &options).unwrap();
+        assert_eq!((plan.status, plan.paths.len()), (status, 0));
+        assert_mentions(plan.reason.unwrap(), &words);
+    }
+}
+
+#[test]
+fn bad_requests_are_errors() {
+    let scratch = Scratch::new();
+    let file = scenario(&scratch, &["..."], &[[[0, 0], [2, 0]]]);
+    assert_mentions(load(&file, 2).unwrap_err(), &["a.scen", "2 agents", "has 1"]);
+    assert_mentions(load(&file, 0).unwrap_err(), &["at least 1"]);
+    assert_mentions(Scene::load(&file).unwrap_err(), &["--agents"]);
+    assert_mentions(load(&scratch.path("a.map"), 1).unwrap_err(), &[".scen"]);
+    assert_mentions(load(&scratch.write("b.scen", "0 a.map 3 1 0.5 0 2 0 0"), 1).unwrap_err(), &["whole numbers"]);
+    assert_mentions(load(&scratch.write("b.scen", "0 b.map 3 1 0 0 2 0 0"), 1).unwrap_err(), &["b.map"]);
+    let mut scene = load(&file, 1).unwrap();
+    assert_mentions(cpu().plan(&scene, &options(Method::Brownian, 0)).unwrap_err(), &["prioritized"]);
+    scene.set_start("agent 1", &[0.5, 0.0]).unwrap();
+    assert_mentions(cpu().plan(&scene, &options(Method::Auto, 0)).unwrap_err(), &["`agent 1`", "centres"]);
+}
+
+#[cfg(feature = "cli")]
+#[test]
+fn the_commands_take_agents() {
+    let scratch = Scratch::new();
+    hall(&scratch, 10, 8);
+    let run = |words: &str, code: i32| {
+        let mut command = std::process::Command::new(env!("CARGO_BIN_EXE_wayfield"));
+        let output = command.args(words.split(' ')).current_dir(scratch.path("")).output().unwrap();
+        let text = String::from_utf8([output.stdout, output.stderr].concat()).unwrap();
+        assert_eq!(output.status.code(), Some(code), "{words}: {text}");
+        text
+    };
+    run("plan a.scen --agents 8 --out plan.json", 0);
+    assert_mentions(run("check a.scen plan.json --agents 8", 0), &["valid"]);
+    assert_mentions(run("plan a.scen --agents 8 --radius 1", 2), &["only option"]);
+    assert_mentions(run("bench . --agents 2,8", 0), &["a, 2 agents", "a, 8 agents", "cost/bound"]);
+    assert_mentions(run("bench . --agents 2,9", 2), &["9 agents", "8"]);
+}
