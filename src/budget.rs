@@ -49,7 +49,10 @@ impl Deadline {
 
     /// The moment at which `share` of the time that is left will have passed.
     pub fn share(&self, share: f64) -> Self {
-        let given_up = self.left().map(|left| left.mul_f64(1.0 - share)).unwrap_or_default();
+        self.sooner_by(self.left().map(|left| left.mul_f64(1.0 - share)).unwrap_or_default())
+    }
+
+    pub fn sooner_by(&self, given_up: Duration) -> Self {
         Self { limit: self.limit.map(|(began, limit)| (began, limit.saturating_sub(given_up))), ..self.clone() }
     }
 

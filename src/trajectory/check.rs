@@ -11,7 +11,7 @@ use crate::scene::{END_TOLERANCE, Robot, System};
 use crate::{Plan, Result, Scene};
 
 /// How many of a crowd's steps one thread proves at a time.
-const RUN: usize = 8;
+const RUN: usize = 16;
 
 /// The first thing that is wrong with a plan.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -158,11 +158,11 @@ fn first_flaw(
     let mut here = timeline.at(if first == 0 { 0.0 } else { times[first] });
     let mut earlier = times[..first].iter().rev().map(|&time| timeline.at(time));
     let mut before = earlier.find(|q| *q != here).unwrap_or_else(|| here.clone());
-    for during in times[first..].windows(2).map(|pair| [pair[0], pair[1]]) {
+    let ends = times[first + 1..].chunks(RUN).flat_map(|times| timeline.at_each(times));
+    for (during, next) in times[first..].windows(2).map(|pair| [pair[0], pair[1]]).zip(ends) {
         if verifier.is_crowded() {
             verifier.check_deadline()?;
         }
-        let next = timeline.at(during[1]);
         let (contact, still_leaving) = step(verifier, &here, &next, leaving, nearest)?;
         if let Some(contact) = verifier.corner(&before, &here, &next).or(contact) {
             return Ok(Some(Flaw::Collision { contact, during, leaving }));

@@ -125,6 +125,15 @@ impl<'a> Timeline<'a> {
         self.tracks[..self.system.active().len()].iter().map(Track::arrival)
     }
 
+    /// The configurations at several times. Going track by track spares a crowd most of its cache misses.
+    pub fn at_each(&self, times: &[f64]) -> Route {
+        let mut route = Vec::from_iter(times.iter().map(|_| Vec::with_capacity(self.system.dofs.len())));
+        for (robot, track) in self.system.robots.iter().zip(&self.tracks) {
+            times.iter().zip(&mut route).for_each(|(&time, q)| track.append_at(robot, time, q));
+        }
+        route
+    }
+
     pub fn length(&self) -> f64 {
         let tracks = self.system.active().iter().zip(&self.tracks);
         let steps =

@@ -10,6 +10,8 @@ mod pushing;
 mod search;
 mod table;
 
+use std::time::Duration;
+
 use crate::planners::query::{Outcome, Phase, Query};
 use crate::scene::Track;
 use crate::{Error, Result, Status};
@@ -20,9 +22,11 @@ use floor::Floor;
 const THRONG: usize = 2500;
 const THRONG_DENSITY: f64 = 0.05;
 
-/// The shares of the time left that may go to finding a plan, and then to lowering its cost. The verifier needs the rest.
+/// The share of the time left that may go to finding a plan. The verifier needs the rest.
 const SEARCH_SHARE: f64 = 0.9;
-const IMPROVEMENT_SHARE: f64 = 0.3;
+
+/// A plan's cost is lowered only in half of the time that is left beyond this much for the proof of each agent's each step.
+const PROOF_TIME: Duration = Duration::from_micros(2);
 
 pub(super) fn plan(query: &Query, goal: &[f64]) -> Result<Outcome> {
     let name = |agent: usize| &query.system.robots[agent].name;
@@ -52,7 +56,9 @@ pub(super) fn plan(query: &Query, goal: &[f64]) -> Result<Outcome> {
         (result, _) => result?,
     }
     if query.options.smooth {
-        match query.timed(Phase::Smooth, || crowd.improve(bound, &query.deadline.share(IMPROVEMENT_SHARE))) {
+        let steps = agents.len() * crowd.ways.iter().map(Vec::len).max().unwrap_or(0);
+        let deadline = query.deadline.sooner_by(PROOF_TIME.mul_f64(steps as f64)).share(0.5);
+        match query.timed(Phase::Smooth, || crowd.improve(bound, &deadline)) {
             Err(Error::TimedOut) => query.note("the time limit cut short the search for a lower sum of costs"),
             result => result?,
         }
