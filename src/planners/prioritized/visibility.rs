@@ -6,7 +6,7 @@
 
 use std::f64::consts::TAU;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Traffic;
 use super::intervals::{SpaceTime, Span, complement};
@@ -17,6 +17,10 @@ use crate::trajectory::Verifier;
 
 /// Past this many corners, a lattice is quicker.
 const MOST_VERTICES: usize = 3000;
+/// Once this many cells hold a corner of a passing obstacle, a cell gets no second one.
+const FEW: usize = 128;
+/// The size of those cells, as a share of the obstacle's radius.
+const PASSING_GRAIN: f64 = 0.6;
 /// How far outside its obstacle a vertex lies, in metres.
 const STAND_OFF: f64 = 1e-3;
 
@@ -111,7 +115,7 @@ fn sides(obstacle: &Convex) -> Vec<(Vec3, f64)> {
 
 /// The value nearest `inside`, on the way to `outside`, that is known not to be `is_inside`.
 fn boundary(mut inside: f64, mut outside: f64, is_inside: impl Fn(f64) -> bool) -> f64 {
-    for _ in 0..20 {
+    for _ in 0..14 {
         let middle = f64::midpoint(inside, outside);
         *(if is_inside(middle) { &mut inside } else { &mut outside }) = middle;
     }
@@ -152,7 +156,7 @@ impl<'a> Visibility<'a> {
         let mut found: Vec<Vec3> = fixed.flat_map(|shape| corners(&shape, STAND_OFF)).collect();
 
         let place = |q: &[f64]| Vec3::new(q[0], q[1], 0.0);
-        let mut phases = Vec::new();
+        let (mut phases, mut taken) = (Vec::new(), FxHashSet::default());
         for (robot, track) in traffic {
             let turn = planar_pose(0.0, 0.0, track.waypoints[0].get(2).copied().unwrap_or(0.0));
             let solids = robot.links.iter().filter_map(|link| link.solid.as_deref());
@@ -164,7 +168,13 @@ impl<'a> Visibility<'a> {
                     // A slice at each change of velocity, and more between, so that neighbouring slices overlap.
                     let slices = (shift.norm() / (1.5 * radius)).ceil().clamp(1.0, 16.0);
                     let offsets = (0..slices as u32).map(|slice| offset + shift * f64::from(slice) / slices);
-                    found.extend(offsets.flat_map(|offset| outline.iter().map(move |corner| corner + offset)));
+                    let sliced = offsets.flat_map(|offset| outline.iter().map(move |corner| corner + offset));
+                    // Where many pass, their corners crowd, and the search costs the square of their number.
+                    let cell = (radius * PASSING_GRAIN).log2().round();
+                    let key = |corner: &Vec3| {
+                        [corner.x / cell.exp2(), corner.y / cell.exp2(), cell].map(|v| v.floor() as i64)
+                    };
+                    found.extend(sliced.filter(|corner| from == to || taken.insert(key(corner)) || taken.len() < FEW));
                     phases.push(Phase {
                         shape: shape.clone(),
                         sides: sides(&shape),
@@ -249,8 +259,12 @@ impl SpaceTime for Visibility<'_> {
         let meets = |phase: &Phase, time: f64| phase.meets(&from, &velocity, [time, time + duration]);
         // The departures that meet one convex obstacle in one phase form a single span.
         while let Some(phase) = self.phases.iter().find(|phase| meets(phase, time)) {
-            time = boundary(time, phase.span[1], |time| meets(phase, time)) + 1e-6;
-            if time > latest || phase.span[1].is_infinite() {
+            let last = latest.min(phase.span[1]);
+            if phase.span[1].is_infinite() || last == latest && meets(phase, last) {
+                return Ok(None);
+            }
+            time = boundary(time, last, |time| meets(phase, time)) + 1e-6;
+            if time > latest {
                 return Ok(None);
             }
         }
