@@ -61,9 +61,13 @@ mod trajectory;
 pub use compute::{Device, devices};
 pub use error::{Error, Result};
 pub use formats::LoadOptions;
-pub use options::{Arbitration, Backend, Exits, FieldKind, Hardware, Method, Metric, Objective, Options};
+pub use options::{
+    Arbitration, Backend, ControllerOptions, Exits, FieldKind, Hardware, Method, Metric, Objective, Options,
+};
 pub use planners::Planner;
 pub use planners::field::{Field, FieldOptions};
+pub use planners::local::controller::{Command, Constraint, ConstraintKind, Controller};
+pub use planners::local::task::{Anchor, Task};
 pub use render::render;
 pub use scene::{Path, Plan, Scene, Stats, Status, Timing};
 pub use trajectory::{Fault, Trajectory, TrajectoryOptions, TrajectoryPoint, Verdict, check};

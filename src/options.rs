@@ -77,6 +77,8 @@ choices! {
 Car = "car",
 /// Plans robots one at a time in space and time. For several robots, and among moving obstacles.
 Prioritized = "prioritized",
+/// Moves straight for the goal within velocity dampers, and gives up in a deadlock. It alone does tasks.
+Damper = "damper",
     }
 }
 
@@ -157,6 +159,20 @@ pub struct Hardware {
     pub threads: Option<usize>,
 }
 
+/// The settings of the local planner. Defaults follow the size and speed of the robots.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct ControllerOptions {
+    /// ε: no two bodies come closer than this, beyond the world's margin. By default, 0.4 % of the largest robot.
+    pub security_distance: Option<f64>,
+    /// σ: dampers act on bodies that are closer than this. By default, 8 % of the largest robot beyond ε.
+    pub influence_distance: Option<f64>,
+    /// ξ: how fast two bodies may approach at σ. By default, half the robots' top speed.
+    pub approach_speed: Option<f64>,
+    /// How many seconds ahead tangent separating planes look. 0 leaves the dampers alone.
+    pub anticipation: Option<f64>,
+}
+
 /// The settings of one query.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -181,6 +197,10 @@ pub struct Options {
     pub reverse_penalty: f64,
     /// How many metres a change of gear counts as, for `car`. By default, the turning radius.
     pub cusp_penalty: Option<f64>,
+    /// The settings of the local planner.
+    pub controller: ControllerOptions,
+    /// Its time step, in seconds. By default, one in which no body gets halfway through the dampers.
+    pub time_step: Option<f64>,
 }
 
 impl Default for Options {
@@ -196,6 +216,8 @@ impl Default for Options {
             objective: Objective::Length,
             reverse_penalty: 1.5,
             cusp_penalty: None,
+            controller: ControllerOptions::default(),
+            time_step: None,
         }
     }
 }

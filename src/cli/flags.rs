@@ -167,33 +167,43 @@ pub(super) struct SearchFlags {
     /// How many metres a car's change of gear counts as [default: its turning radius]
     #[arg(long, value_name = "METRES")]
     cusp_penalty: Option<f64>,
+    /// How close the local planner lets bodies come, beyond the margin [default: 0.4 % of the robot]
+    #[arg(long, value_name = "METRES")]
+    security_distance: Option<f64>,
+    /// How close bodies are when its dampers begin to act [default: 8 % of the robot more]
+    #[arg(long, value_name = "METRES")]
+    influence_distance: Option<f64>,
+    /// How fast bodies may approach at that distance [default: half the top speed]
+    #[arg(long, value_name = "SPEED")]
+    approach_speed: Option<f64>,
+    /// How far ahead its tangent separating planes look; 0 leaves the dampers alone
+    #[arg(long, value_name = "SECONDS")]
+    anticipation: Option<f64>,
+    /// Its time step
+    #[arg(long, value_name = "SECONDS")]
+    time_step: Option<f64>,
 }
 
 impl SearchFlags {
     pub fn options(&self) -> Options {
-        let &Self {
-            planner,
-            seed,
-            time_limit,
-            no_smooth,
-            metric,
-            arbitration,
-            exits,
-            objective,
-            reverse_penalty,
-            cusp_penalty,
-        } = self;
         Options {
-            planner,
-            seed,
-            time_limit,
-            smooth: !no_smooth,
-            metric,
-            arbitration,
-            exits,
-            objective,
-            reverse_penalty,
-            cusp_penalty,
+            planner: self.planner,
+            seed: self.seed,
+            time_limit: self.time_limit,
+            smooth: !self.no_smooth,
+            metric: self.metric,
+            arbitration: self.arbitration,
+            exits: self.exits,
+            objective: self.objective,
+            reverse_penalty: self.reverse_penalty,
+            cusp_penalty: self.cusp_penalty,
+            controller: crate::ControllerOptions {
+                security_distance: self.security_distance,
+                influence_distance: self.influence_distance,
+                approach_speed: self.approach_speed,
+                anticipation: self.anticipation,
+            },
+            time_step: self.time_step,
         }
     }
 }

@@ -52,6 +52,7 @@ pub(super) fn read(path: &Path, options: &LoadOptions) -> Result<Scene> {
         margin: options.margin.unwrap_or(0.0),
         movers: Vec::new(),
         grid_agents: false,
+        tasks: Vec::new(),
     };
     let mut scene = Scene { world, robots: vec![vehicle()], warnings: Vec::new() };
     scene.set_start("car", start)?;

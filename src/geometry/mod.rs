@@ -23,7 +23,7 @@ pub(crate) use convex::{Convex, Core};
 pub(crate) use cover::Sphere;
 pub(crate) use grid::{Grid, Map};
 pub(crate) use part::Part;
-pub(crate) use separation::{Placed, approach, gap_along, separate};
+pub(crate) use separation::{Placed, Separation, approach, gap_along, separate};
 pub(crate) use shape::{Form, Mesh, Shape};
 pub(crate) use solid::{Node, Solid};
 

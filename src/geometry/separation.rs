@@ -70,6 +70,15 @@ pub(crate) struct Separation {
     /// The gap along `normal`. It is negative where the shapes overlap.
     pub gap: f64,
     pub distance: f64,
+    /// The point of the first shape that is nearest the second.
+    pub point: Vec3,
+}
+
+impl Separation {
+    /// Nothing but a gap.
+    pub fn of_gap(gap: f64) -> Self {
+        Self { normal: Vec3::x(), gap, distance: gap, point: Vec3::zeros() }
+    }
 }
 
 /// The gap from `a` to `b` along the unit vector `normal`.
@@ -86,7 +95,7 @@ pub(crate) fn approach(a: Placed, b: Placed, settled: impl Fn(f64, f64) -> bool)
     let between = |on_a: Vec3, on_b: Vec3| {
         let span = (on_b - on_a).norm();
         let (normal, gap) = if span > CONTACT { ((on_b - on_a) / span, span) } else { (Vec3::x(), f64::NEG_INFINITY) };
-        Separation { normal, gap: gap - rounding, distance: span - rounding }
+        Separation { normal, gap: gap - rounding, distance: span - rounding, point: on_a + normal * a.convex.radius }
     };
     if let Core::Point(centre) = &a.convex.core
         && let on_a = a.place(centre)
@@ -103,7 +112,7 @@ pub(crate) fn approach(a: Placed, b: Placed, settled: impl Fn(f64, f64) -> bool)
 
     let (on_a, on_b) = (a.place(&a.convex.core.centre()), b.place(&b.convex.core.centre()));
     let mut simplex = Simplex::default();
-    let mut nearest = simplex.add(on_b - on_a);
+    let mut nearest = simplex.add(on_b - on_a, on_a);
     let (mut normal, mut gap, mut span) = (Vec3::x(), f64::NEG_INFINITY, nearest.norm());
     for _ in 0..100 {
         if span <= CONTACT {
@@ -118,13 +127,14 @@ pub(crate) fn approach(a: Placed, b: Placed, settled: impl Fn(f64, f64) -> bool)
         if span - gap <= 1e-11 || settled(gap - rounding, span - rounding) {
             break;
         }
-        nearest = simplex.add(corner);
+        nearest = simplex.add(corner, on_a);
         let before = std::mem::replace(&mut span, nearest.norm());
         if span >= before {
             break;
         }
     }
-    Separation { normal, gap: gap - rounding, distance: span - rounding }
+    let point = simplex.witness() + normal * a.convex.radius;
+    Separation { normal, gap: gap - rounding, distance: span - rounding, point }
 }
 
 /// Like [`approach`], and where the cores touch or overlap, finds the direction of least overlap.

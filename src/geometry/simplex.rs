@@ -6,13 +6,17 @@ use super::Vec3;
 #[derive(Default)]
 pub(super) struct Simplex {
     corners: [Vec3; 4],
+    /// The point of the first shape behind each corner.
+    sources: [Vec3; 4],
+    weights: [f64; 4],
     len: usize,
 }
 
 impl Simplex {
     /// Adds a corner, drops those that are no longer needed, and returns the point nearest the origin.
-    pub fn add(&mut self, corner: Vec3) -> Vec3 {
+    pub fn add(&mut self, corner: Vec3, source: Vec3) -> Vec3 {
         self.corners[self.len] = corner;
+        self.sources[self.len] = source;
         let [a, b, c, _] = &self.corners;
         let weights = match self.len {
             0 => [1.0, 0.0, 0.0, 0.0],
@@ -33,10 +37,16 @@ impl Simplex {
         self.len = 0;
         for (i, &weight) in weights.iter().enumerate().take(count).filter(|(_, weight)| **weight > 0.0) {
             nearest += self.corners[i] * weight;
-            self.corners[self.len] = self.corners[i];
+            (self.corners[self.len], self.sources[self.len]) = (self.corners[i], self.sources[i]);
+            self.weights[self.len] = weight;
             self.len += 1;
         }
         nearest
+    }
+
+    /// The point of the first shape that is nearest the second.
+    pub fn witness(&self) -> Vec3 {
+        (0..self.len).map(|i| self.sources[i] * self.weights[i]).sum()
     }
 }
 

@@ -1,7 +1,7 @@
 //! Which planners can do a scene, and running them in turn.
 
 use super::query::{Outcome, Query};
-use super::{best_first, brownian, car, ends, prioritized, rrt_connect, wavefront};
+use super::{best_first, brownian, car, damper, ends, prioritized, rrt_connect, wavefront};
 use crate::compute::Kernels;
 use crate::scene::System;
 use crate::{Error, Method, Result, Status};
@@ -12,8 +12,12 @@ const MOST_JOINTLY: usize = 4;
 /// Why `method` cannot do a scene.
 fn objection(method: Method, system: &System) -> Option<String> {
     match method {
-        Method::Auto | Method::Prioritized => None,
+        Method::Auto => None,
+        Method::Prioritized if system.world.grid_agents => None,
         _ if system.world.grid_agents => Some("it does not move agents from cell to cell in whole time steps".into()),
+        Method::Damper => damper::objection(system),
+        _ if !system.world.tasks.is_empty() => Some("it does no tasks".into()),
+        Method::Prioritized => None,
         _ if !system.world.movers.is_empty() => Some("it knows nothing of time, and obstacles move".into()),
         Method::Car => car::objection(system),
         _ if system.robots.iter().any(|robot| robot.as_car().is_some()) => Some("it would slide a car sideways".into()),
@@ -41,6 +45,7 @@ pub(super) fn among_still_obstacles(system: &System, kernels: &dyn Kernels) -> V
 /// The planners to try, in order.
 pub(super) fn candidates(wanted: Method, system: &System, kernels: &dyn Kernels) -> Result<Vec<Method>> {
     let able = |method: &Method| objection(*method, system).is_none();
+    let wanted = if wanted == Method::Auto && !system.world.tasks.is_empty() { Method::Damper } else { wanted };
     if wanted == Method::Auto && system.robots.len() == 1 && system.world.movers.is_empty() && !system.world.grid_agents
     {
         return Ok(among_still_obstacles(system, kernels));
@@ -79,6 +84,7 @@ pub(super) fn run(query: &Query, methods: &[Method]) -> Result<(Method, Outcome)
             Method::BestFirst => best_first::plan(&own, &goals),
             Method::RrtConnect => rrt_connect::plan(&own, &goals),
             Method::Car => car::plan(&own, &goals),
+            Method::Damper => damper::plan(&own, &goals),
             Method::Prioritized => prioritized::plan(&own, &goals),
             Method::Auto | Method::Brownian => brownian::plan(&own, &goals),
         };

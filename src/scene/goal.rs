@@ -52,6 +52,11 @@ pub(crate) enum Goal {
 }
 
 impl Goal {
+    /// Any configuration of this many values.
+    pub fn anywhere(dofs: usize) -> Self {
+        Self::Configurations(vec![vec![None; dofs]])
+    }
+
     /// Exactly this configuration.
     pub fn at(configuration: &[f64]) -> Self {
         Self::Configurations(vec![configuration.iter().copied().map(Some).collect()])
@@ -79,6 +84,16 @@ impl Robot {
             }
         }
         worst
+    }
+
+    /// Puts `q` exactly on a goal configuration that it meets within rounding.
+    pub fn snap_to_goal(&self, q: &mut [f64]) {
+        let Goal::Configurations(choices) = &self.goal else { return };
+        if let Some(choice) = choices.iter().find(|choice| self.mismatch(q, choice).0 <= END_TOLERANCE) {
+            q.iter_mut().zip(choice).for_each(|(value, wanted)| {
+                *value = wanted.filter(|wanted| (wanted - *value).abs() <= 1e-9).unwrap_or(*value)
+            });
+        }
     }
 
     /// How `q` misses the robot's goal, or None if it meets it.

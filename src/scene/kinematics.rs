@@ -115,27 +115,39 @@ impl Tree {
     /// `point`, which `joint` carries.
     pub fn jacobian(&self, q: &[f64], poses: &[Pose], joint: Option<usize>, point: &Vec3) -> Vec<[Vec3; 2]> {
         let mut columns = vec![[Vec3::zeros(); 2]; q.len()];
+        self.rates(q, poses, joint, point, |dof, [linear, angular]| {
+            columns[dof] = [columns[dof][0] + linear, columns[dof][1] + angular]
+        });
+        columns
+    }
+
+    /// Calls `visit` with each joint's share of the [`jacobian`](Self::jacobian), and its degree of freedom.
+    #[inline]
+    pub fn rates(
+        &self,
+        q: &[f64],
+        poses: &[Pose],
+        joint: Option<usize>,
+        point: &Vec3,
+        mut visit: impl FnMut(usize, [Vec3; 2]),
+    ) {
         for (joint, pose) in self.chain(joint).map(|index| (&self.joints[index], &poses[index])) {
-            let mut turn = |dof: usize, spin: Vec3| {
-                let spin = pose.rotation * spin;
-                columns[dof] =
-                    [columns[dof][0] + spin.cross(&(point - pose.translation.vector)), columns[dof][1] + spin];
-            };
+            let turn =
+                |spin: Vec3| [(pose.rotation * spin).cross(&(point - pose.translation.vector)), pose.rotation * spin];
             match joint.kind {
-                JointKind::Revolute => turn(joint.dof, Vec3::z() * joint.scale),
-                JointKind::Prismatic(axis) => columns[joint.dof][0] += pose.rotation * axis * joint.scale,
+                JointKind::Revolute => visit(joint.dof, turn(Vec3::z() * joint.scale)),
+                JointKind::Prismatic(axis) => visit(joint.dof, [pose.rotation * axis * joint.scale, Vec3::zeros()]),
                 JointKind::Ball => {
                     let inverse = quaternion(&q[joint.dof..]).inverse().into_inner();
                     for part in 0..4 {
-                        turn(
+                        visit(
                             joint.dof + part,
-                            2.0 * (inverse * Quaternion::from_vector(nalgebra::Vector4::ith(part, 1.0))).imag(),
+                            turn(2.0 * (inverse * Quaternion::from_vector(nalgebra::Vector4::ith(part, 1.0))).imag()),
                         );
                     }
                 }
             }
         }
-        columns
     }
 
     /// Like [`poses`](Self::poses), onto the end of `poses`.

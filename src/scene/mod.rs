@@ -6,6 +6,7 @@ mod kinematics;
 mod plan;
 mod robot;
 mod system;
+mod task;
 mod track;
 mod world;
 
@@ -14,6 +15,7 @@ pub(crate) use kinematics::{Frame, Joint, JointKind, Tree};
 pub use plan::{Path, Plan, Stats, Status, Timing};
 pub(crate) use robot::{Car, Dof, DofKind, Link, Robot, RobotKind};
 pub(crate) use system::{Body, System};
+pub(crate) use task::{Anchor, Errand, Measure};
 pub(crate) use track::Track;
 pub(crate) use world::{Bounds, Mover, Obstacle, World};
 

@@ -141,6 +141,11 @@ impl Robot {
         q.iter().zip(&self.dofs).map(shift).collect()
     }
 
+    /// `q` as the user's coordinates will round it.
+    pub fn rounded(&self, q: &[f64], origin: &Vec3) -> Vec<f64> {
+        self.shifted(&self.shifted(q, origin), &-origin)
+    }
+
     /// Whether two links are exempt from checks: parent and child, or named in `ignore`.
     /// A link without a shape does not come between parent and child unless it adds a second joint.
     pub fn may_overlap(&self, a: usize, b: usize) -> bool {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Robot, Track};
+use super::{Errand, Robot, Track};
 use crate::geometry::{Dims, Grid, Map, Pose, Solid, Vec3, apply};
 
 /// The box that every body stays inside. It is turned where a map is.
@@ -60,6 +60,8 @@ pub(crate) struct World {
     pub obstacles: Vec<Obstacle>,
     /// The obstacles that move.
     pub movers: Vec<Mover>,
+    /// What must be brought about before the robots reach their goals. They name the robots by their order.
+    pub tasks: Vec<Errand>,
     /// The cell size that the user asked for.
     pub resolution: Option<f64>,
     /// The least distance between a robot and an obstacle or another robot.

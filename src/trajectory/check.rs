@@ -138,6 +138,10 @@ pub(crate) fn prove(verifier: &Verifier, timeline: &Timeline) -> Result<Result<O
     if let Some(fault) = broken {
         return Ok(Err(Flaw::Rule(fault)));
     }
+    if let Some((time, reason)) = super::agenda::failure(verifier, times.iter().map(|&time| (time, timeline.at(time))))?
+    {
+        return Ok(Err(Flaw::Rule(Fault { time, bodies: Vec::new(), depth: None, reason })));
+    }
     if nearest.distance.is_infinite() {
         for &time in &times {
             nearest.distance = nearest.distance.min(verifier.room(&timeline.at(time))?);

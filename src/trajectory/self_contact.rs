@@ -25,6 +25,7 @@ pub(crate) fn always_touching(robot: &Robot) -> Vec<[usize; 2]> {
         margin: 0.0,
         movers: Vec::new(),
         grid_agents: false,
+        tasks: Vec::new(),
     };
     let system = System::new(&world, [robot]);
     let (verifier, mut random) = (Verifier::new(&system, Deadline::NEVER), Xoshiro256PlusPlus::seed_from_u64(0));

@@ -33,7 +33,7 @@ impl<'a> Timeline<'a> {
     pub fn of_route(system: &'a System<'a>, route: &[Vec<f64>]) -> Self {
         let origin = system.world.origin;
         let share = |(robot, span): (&&Robot, &std::ops::Range<usize>)| -> Vec<Vec<f64>> {
-            route.iter().map(|q| robot.shifted(&robot.shifted(&q[span.clone()], &origin), &-origin)).collect()
+            route.iter().map(|q| robot.rounded(&q[span.clone()], &origin)).collect()
         };
         let shares: Vec<Vec<Vec<f64>>> = system.robots.iter().zip(&system.spans).map(share).collect();
         let times = clock((1..route.len()).map(|i| {

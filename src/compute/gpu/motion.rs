@@ -9,7 +9,8 @@ use crate::Result;
 use crate::budget::Deadline;
 use crate::compute::Kernels;
 use crate::compute::motion::{
-    Evaluation, JointRecord, Model, MotionKernels, PRISMATIC, Prober, REVOLUTE, Sampling, Trails, Walk,
+    Capsules, Evaluation, JointRecord, Measured, Model, MotionKernels, PRISMATIC, Prober, REVOLUTE, Sampling, Trails,
+    Walk,
 };
 
 /// Mirrors `Job` in `shaders/walk.wgsl`.
@@ -65,6 +66,17 @@ pub(super) fn prelude(
 }
 
 impl MotionKernels for Gpu {
+    fn measure_capsules(&self, pairs: &[Capsules], deadline: &Deadline) -> Result<Vec<Measured>> {
+        if pairs.is_empty() {
+            return Ok(Vec::new());
+        }
+        let (input, output) =
+            (self.upload("a batch of pairs", pairs)?, self.storage("a batch of results", 8 * pairs.len())?);
+        let mut batch = self.batch();
+        batch.dispatch(&self.bind("measure_capsules", "", &[&input, &output])?, pairs.len().div_ceil(64));
+        batch.read(&output, 0, pairs.len(), deadline)
+    }
+
     fn load<'a>(&'a self, model: &'a Model, deadline: &Deadline) -> Result<Box<dyn Prober + 'a>> {
         use bytemuck::cast_slice;
         let numbers: Vec<u32> =

@@ -15,6 +15,7 @@ const KERNELS: &[(&str, &str)] = files!("":
     "evaluate",
     "halve",
     "inflate",
+    "measure_capsules",
     "rasterize",
     "relax",
     "skeleton_climb",

@@ -24,6 +24,24 @@ use crate::budget::Deadline;
 pub(crate) trait MotionKernels {
     /// Puts a model where the kernels can reach it. No wait for them outlasts `deadline`.
     fn load<'a>(&'a self, model: &'a Model, deadline: &Deadline) -> Result<Box<dyn Prober + 'a>>;
+
+    /// The distance within each pair of capsules.
+    fn measure_capsules(&self, pairs: &[Capsules], deadline: &Deadline) -> Result<Vec<Measured>>;
+}
+
+/// The two ends of one capsule and of another, each with its radius.
+pub(crate) type Capsules = [[f32; 4]; 4];
+
+/// Mirrors `Measured` in `shaders/measure_capsules.wgsl`.
+#[derive(Clone, Copy, Debug, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
+pub(crate) struct Measured {
+    /// From the first capsule towards the second.
+    pub normal: [f32; 3],
+    pub gap: f32,
+    /// The first capsule's point that is nearest the second.
+    pub point: [f32; 3],
+    pub unused: u32,
 }
 
 /// The kernels, for one model.

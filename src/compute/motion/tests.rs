@@ -237,3 +237,30 @@ fn walkers_agree_with_their_twin() {
         }
     });
 }
+
+#[test]
+fn capsule_distances_agree_with_the_exact_ones_on_both_backends() {
+    use crate::geometry::{Convex, Core, Placed, approach, tests::random_vector};
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(9);
+    let pair = |index: usize| {
+        let [a, b, c, d] = [(); 4].map(|()| random_vector(&mut random, 1.0));
+        // Balls, and parallel capsules, among them.
+        [[a, b, c, d], [a, a, c, d], [a, b, c, c], [a, a, c, c], [a, b, c, c + (b - a) * 0.7]][index % 5]
+    };
+    let ends: Vec<[Vec3; 4]> = (0..1001).map(pair).collect();
+    let pairs: Vec<Capsules> = ends.iter().map(|ends| ends.map(|end| end.push(0.1).cast::<f32>().into())).collect();
+    let cpu = Cpu::new();
+    for kernels in std::iter::once(&cpu as &dyn Kernels).chain(test_gpu().map(|gpu| gpu as &dyn Kernels)) {
+        let found = kernels.measure_capsules(&pairs, &Deadline::NEVER).unwrap();
+        assert_eq!(found.len(), ends.len());
+        for (found, [a, b, c, d]) in found.iter().zip(&ends) {
+            let [first, second] = [[*a, *b], [*c, *d]].map(|ends| Convex { core: Core::Segment(ends), radius: 0.1 });
+            let exact =
+                approach(Placed { convex: &first, pose: None }, Placed { convex: &second, pose: None }, |_, _| false);
+            assert!(
+                (f64::from(found.gap) - exact.distance).abs() < 1e-4
+                    && Vec3::from(found.normal.map(f64::from)).dot(&exact.normal) > 0.999
+            );
+        }
+    }
+}

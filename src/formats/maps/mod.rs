@@ -68,6 +68,7 @@ impl MapFormat {
             margin: options.margin.unwrap_or(0.0),
             movers: Vec::new(),
             grid_agents: false,
+            tasks: Vec::new(),
         };
         let warnings = warnings.iter().map(|warning| format!("{}: {warning}", path.display())).collect();
         Ok(Scene { world, robots: Vec::new(), warnings })

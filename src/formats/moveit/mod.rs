@@ -92,6 +92,7 @@ pub(crate) fn scene(description: &Description, request: &Path, options: &LoadOpt
         margin,
         movers: Vec::new(),
         grid_agents: false,
+        tasks: Vec::new(),
     };
     Ok(Scene { world, robots: vec![robot], warnings })
 }

@@ -11,7 +11,7 @@ use crate::scene::{Attitude, Goal, Robot, Target, World};
 const DEFAULT_TOLERANCE: f64 = 0.02;
 const DEFAULT_ANGLE_TOLERANCE: f64 = 0.02;
 
-pub(super) fn read(table: &Table, robot: &mut Robot, world: &World) -> Result<()> {
+pub(super) fn read(table: &Table, robot: &mut Robot, world: &World, has_errands: bool) -> Result<()> {
     let start = table.required("start")?;
     let values: Vec<f64> = start.list()?.into_iter().map(Value::any_number).collect::<Result<_>>()?;
     robot.start = start.blame(robot.start_from(&values, &world.origin))?;
@@ -26,6 +26,7 @@ pub(super) fn read(table: &Table, robot: &mut Robot, world: &World) -> Result<()
         }
         (None, false) => Goal::Targets(targets.iter().map(|table| target(table, robot, world)).collect::<Result<_>>()?),
         (Some(goal), false) => return Err(goal.error("a robot has a `goal` or [[robot.target]] tables, not both")),
+        (None, true) if has_errands => Goal::anywhere(robot.dofs.len()),
         (None, true) => return Err(table.error("this robot needs a `goal` or a [[robot.target]]")),
     };
     Ok(())

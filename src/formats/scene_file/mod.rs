@@ -7,6 +7,7 @@ mod mover;
 mod robot;
 mod shape;
 mod table;
+mod task;
 mod world;
 
 use std::path::{Path, PathBuf};
@@ -32,10 +33,17 @@ pub(super) fn parse(text: &str, file: &Path, options: &LoadOptions, sources: &mu
         version if version == VERSION as f64 => Ok(()),
         version => value.blame(Err(super::wrong_version(version, VERSION))),
     })?;
-    root.refuse(&["object", "task"], NOT_SUPPORTED)?.only(&["version", "world", "obstacle", "robot"])?;
+    root.refuse(&["object"], NOT_SUPPORTED)?.only(&["version", "world", "obstacle", "robot", "task"])?;
 
     let Scene { world, warnings, .. } = world::read(&root, file, options, sources)?;
-    let mut context = Context { world, file, sources, warnings, descriptions: FxHashMap::default() };
+    let mut context = Context {
+        world,
+        file,
+        sources,
+        warnings,
+        descriptions: FxHashMap::default(),
+        has_errands: root.get("task").is_some(),
+    };
     let mut names = Names::default();
     let [obstacle_tables, robot_tables] = [root.tables("obstacle")?, root.tables("robot")?];
     for (table, number) in obstacle_tables.iter().zip(1..) {
@@ -57,6 +65,8 @@ pub(super) fn parse(text: &str, file: &Path, options: &LoadOptions, sources: &mu
     for (table, obstacle) in still.zip(&mut context.world.obstacles) {
         obstacle.may_touch = world::may_touch(table, &robots)?;
     }
+    context.world.tasks =
+        root.tables("task")?.iter().map(|table| task::read(table, &context.world, &robots)).collect::<Result<_>>()?;
     Ok(Scene { world: context.world, robots, warnings: context.warnings })
 }
 
@@ -67,6 +77,8 @@ struct Context<'a> {
     /// The other files that were read.
     sources: &'a mut Vec<PathBuf>,
     warnings: Vec<String>,
+    /// Whether the scene gives its robots something to do, so that they need no goals.
+    has_errands: bool,
     /// By the values of `urdf` and `srdf`.
     descriptions: FxHashMap<(String, Option<String>), Rc<Description>>,
 }

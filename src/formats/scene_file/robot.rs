@@ -47,7 +47,7 @@ pub(super) fn read(table: &Table, name: &str, context: &mut Context) -> Result<R
         dof.max_acceleration = Some(dof.max_acceleration.map_or(limit, |own| own.min(limit)));
     }
     robot.priority = table.optional("priority", Value::positive)?;
-    ends::read(table, &mut robot, &context.world)?;
+    ends::read(table, &mut robot, &context.world, context.has_errands)?;
     Ok(robot)
 }
 

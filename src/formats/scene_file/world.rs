@@ -44,6 +44,7 @@ pub(super) fn read(root: &Table, file: &Path, options: &LoadOptions, sources: &m
                 margin: options.margin.unwrap_or(0.0),
                 movers: Vec::new(),
                 grid_agents: false,
+                tasks: Vec::new(),
             };
             Ok(Scene { world, robots: Vec::new(), warnings: Vec::new() })
         }

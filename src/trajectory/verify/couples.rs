@@ -4,12 +4,23 @@ use crate::geometry::{Form, Part, Pose, Shape, Solid, Vec3, apply, unapply};
 use crate::scene::{Bounds, JointKind, System, World};
 
 /// What a body can meet.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Party {
     Body(usize),
     Obstacle(usize),
     Map,
     Bounds,
+}
+
+impl Party {
+    pub fn name(self, system: &System) -> String {
+        match self {
+            Self::Body(body) => system.body_name(body),
+            Self::Obstacle(index) => system.world.obstacles[index].name.clone(),
+            Self::Map => "the map".into(),
+            Self::Bounds => "the bounds".into(),
+        }
+    }
 }
 
 /// A body and something that it must not enter.
@@ -188,4 +199,10 @@ fn motion(system: &System, body: usize, carrier: Option<usize>, ends: [&[f64]; 2
         lever += joint.origin.translation.vector.norm();
     }
     [speed, acceleration]
+}
+
+/// For each body, a bound on how far its points move in a step.
+pub(super) fn travel(system: &System, from: &[f64], to: &[f64]) -> Vec<f64> {
+    let changes: Vec<f64> = system.tree.joints.iter().map(|joint| joint.change(from, to)).collect();
+    (0..system.bodies.len()).map(|body| motion(system, body, None, [from, to], &changes)[0]).collect()
 }

@@ -1,6 +1,7 @@
 //! The verifier: proves motions clear on the true geometry, in `f64` and in continuous time.
 
 mod couples;
+mod interactions;
 mod pinch;
 mod sweep;
 #[cfg(test)]
@@ -11,6 +12,7 @@ use pinch::Nearby;
 use sweep::Sweep;
 
 pub(crate) use couples::Party;
+pub(crate) use interactions::{Distances, Interaction};
 pub(crate) use sweep::{Contact, Nearest, TOUCH};
 
 use crate::Result;
@@ -48,7 +50,7 @@ impl<'a> Verifier<'a> {
         Ok(self.points().find_map(|(body, place)| {
             let ends = [place(from), place(to)];
             let (at, other) = self.nearby(ends).pinch_along(ends)?;
-            Some(Contact { at, body, other, gap: 0.0, required: 0.0 })
+            Some(Contact::plain(at, body, other, 0.0))
         }))
     }
 
@@ -59,8 +61,7 @@ impl<'a> Verifier<'a> {
 
     /// Like [`is_clear`](Self::is_clear), if every body were `bulge` thicker.
     pub fn is_clear_by(&self, from: &[f64], to: &[f64], bulge: f64) -> Result<bool> {
-        let couples = self.surroundings.couples(self.system, [from, to], [self.system.world.margin, 2.0 * bulge], 0.0);
-        Ok(Sweep::new(self.system, [from, to], &mut { Nearest::IGNORED }, &self.deadline).run(&couples)?.is_none())
+        Ok(self.keeping(from, to, 2.0 * bulge)?.is_none())
     }
 
     /// Whether two bodies of one robot overlap at `q`.
@@ -100,13 +101,7 @@ impl<'a> Verifier<'a> {
         couples.iter().find_map(|couple| {
             let (a, b) = (placed(Party::Body(couple.body))?, placed(couple.other)?);
             let gap = -a.0.nodes[0].radius.min(b.0.nodes[0].radius);
-            (swallows(&a, &b) || swallows(&b, &a)).then_some(Contact {
-                at: 0.0,
-                body: couple.body,
-                other: couple.other,
-                gap,
-                required: 0.0,
-            })
+            (swallows(&a, &b) || swallows(&b, &a)).then_some(Contact::plain(0.0, couple.body, couple.other, gap))
         })
     }
 
@@ -146,7 +141,7 @@ impl<'a> Verifier<'a> {
     pub fn corner(&self, before: &[f64], q: &[f64], after: &[f64]) -> Option<Contact> {
         self.points().find_map(|(body, place)| {
             let other = self.nearby([place(q); 2]).pinch_at(&place(before), &place(q), &place(after))?;
-            Some(Contact { at: 0.0, body, other, gap: 0.0, required: 0.0 })
+            Some(Contact::plain(0.0, body, other, 0.0))
         })
     }
 
@@ -221,13 +216,7 @@ impl<'a> Verifier<'a> {
                     let point = unapply(&bounds.pose, &apply(&pose, &piece.core.centre()));
                     let beyond = (-point).sup(&(point - bounds.size)).max();
                     let gap = -beyond - piece.radius;
-                    (beyond > TOUCH).then_some(Contact {
-                        at: 0.0,
-                        body: index,
-                        other: Party::Bounds,
-                        gap,
-                        required: 0.0,
-                    })
+                    (beyond > TOUCH).then_some(Contact::plain(0.0, index, Party::Bounds, gap))
                 })
             },
         )
@@ -252,13 +241,7 @@ impl<'a> Verifier<'a> {
 
     /// The names of a contact's two parties.
     pub fn names(&self, contact: &Contact) -> [String; 2] {
-        let other = match contact.other {
-            Party::Body(body) => self.system.body_name(body),
-            Party::Obstacle(index) => self.system.world.obstacles[index].name.clone(),
-            Party::Map => "the map".into(),
-            Party::Bounds => "the bounds".into(),
-        };
-        [self.system.body_name(contact.body), other]
+        [self.system.body_name(contact.body), contact.other.name(self.system)]
     }
 
     /// A contact in words.

@@ -10,7 +10,7 @@
 use super::couples::{Couple, Party};
 use crate::Result;
 use crate::budget::Deadline;
-use crate::geometry::{Part, Placed, Pose, Vec3, apply, approach, gap_along, separate};
+use crate::geometry::{Part, Placed, Pose, Separation, Vec3, apply, approach, gap_along, separate};
 use crate::scene::System;
 
 /// Overlap of up to a nanometre is rounding, and counts as touching.
@@ -27,6 +27,15 @@ pub(crate) struct Contact {
     pub gap: f64,
     /// The least distance that they must keep.
     pub required: f64,
+    /// Where and in which direction it was found.
+    pub found: Separation,
+}
+
+impl Contact {
+    /// A contact that is not between two pieces.
+    pub(super) fn plain(at: f64, body: usize, other: Party, gap: f64) -> Self {
+        Self { at, body, other, gap, required: 0.0, found: Separation::of_gap(gap) }
+    }
 }
 
 /// The least distance met so far between parties that keep the margin.
@@ -163,7 +172,7 @@ impl<'a> Sweep<'a> {
             // An interval too short to split is a contact too: what is not proven is not clear.
             if found.gap < couple.required - TOUCH || interval.width < 1e-15 {
                 let (at, Couple { body, other, required, .. }) = (interval.from + interval.width / 2.0, *couple);
-                return Ok(Some(Contact { at, body, other, gap: found.gap, required }));
+                return Ok(Some(Contact { at, body, other, gap: found.gap, required, found }));
             }
         }
         let sag = couple.acceleration * interval.width * interval.width / 8.0;

@@ -2,6 +2,7 @@
 
 mod clearance;
 mod lanes;
+mod measure_capsules;
 mod probe;
 mod relax;
 mod walk;
@@ -13,7 +14,9 @@ use super::Cpu;
 use crate::Result;
 use crate::budget::Deadline;
 use crate::compute::Counters;
-use crate::compute::motion::{Dice, Evaluation, Model, MotionKernels, Nodes, Prober, Sampling, Trails, Walk};
+use crate::compute::motion::{
+    Capsules, Dice, Evaluation, Measured, Model, MotionKernels, Nodes, Prober, Sampling, Trails, Walk,
+};
 use clearance::Ask;
 use lanes::LANES;
 use probe::Probe;
@@ -29,6 +32,11 @@ struct Loaded<'a> {
 }
 
 impl MotionKernels for Cpu {
+    fn measure_capsules(&self, pairs: &[Capsules], _: &Deadline) -> Result<Vec<Measured>> {
+        self.counters.add_dispatches(u64::from(!pairs.is_empty()));
+        Ok(pairs.iter().map(measure_capsules::measure).collect())
+    }
+
     fn load<'a>(&'a self, model: &'a Model, _: &Deadline) -> Result<Box<dyn Prober + 'a>> {
         let potentials = model.potentials.iter().flat_map(|potentials| &potentials.fields);
         Ok(Box::new(Loaded {

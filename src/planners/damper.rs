@@ -1,0 +1,87 @@
+//! The `damper` planner: the local planner, run until it arrives or deadlocks.
+
+use super::local::run::{Patience, names, pursue, settings_for};
+use super::local::{Cause, Instant, Local, Settings, Step};
+use super::query::{Outcome, Query};
+use crate::scene::{System, Track};
+use crate::trajectory::Agenda;
+use crate::{ControllerOptions, Result, Status};
+
+/// How many steps without progress make a deadlock.
+const PATIENCE: usize = 400;
+
+pub(super) fn objection(system: &System) -> Option<String> {
+    Settings::new(system, &ControllerOptions::default()).err().map(|error| error.to_string())
+}
+
+pub(super) fn plan(query: &Query, goals: &[Vec<f64>]) -> Result<Outcome> {
+    let (world, options, mut state) = (query.system.world, query.options, query.system.start());
+    let ends: Vec<Vec<f64>> = std::iter::once(&state).chain(goals.first()).cloned().collect();
+    let (settings, period) =
+        settings_for(query.verifier, query.kernels, &options.controller, options.time_step, &ends)?;
+    let system = System::with_movers(world, query.system.robots.iter().copied());
+    let (verifier, mut local) = (query.verifier.for_system(&system), Local::new(settings));
+    let last_motion = world.movers.iter().map(|mover| mover.track.arrival()).fold(0.0, f64::max);
+    let (mut agenda, mut patience) = (Agenda::default(), Patience::new(PATIENCE));
+    let (mut stops, mut velocities): (Vec<(f64, Vec<f64>)>, Vec<f64>) = (Vec::new(), Vec::new());
+    for time in (0..).map(|step: u32| f64::from(step) * period) {
+        query.deadline.check()?;
+        let (now, stage) = (Instant::new(&system, &state, time, period), agenda);
+        let (step, arrived) = pursue(&mut local, &verifier, query.kernels, &now, &world.tasks, &mut agenda)?;
+        let is_done = arrived && time >= last_motion;
+        // Only a change of velocity needs a waypoint.
+        if is_done
+            || agenda != stage
+            || velocities.is_empty()
+            || step.velocities.iter().zip(&velocities).any(|(a, b)| (a - b).abs() > 1e-12)
+        {
+            stops.push((time, state.clone()));
+            velocities.clone_from(&step.velocities);
+        }
+        if is_done {
+            break;
+        }
+        if agenda != stage || time < last_motion {
+            patience = Patience::new(PATIENCE);
+        }
+        if step.infeasible || patience.has_run_out(step.remaining, period) {
+            return Ok(Outcome::Failed(Status::GaveUp, deadlock(&now, &step, time)));
+        }
+        state = now.after(&step.velocities)[..now.dofs].to_vec();
+    }
+    let track = |(robot, span): (&&crate::scene::Robot, &std::ops::Range<usize>)| {
+        let mut waypoints: Vec<Vec<f64>> =
+            stops.iter().map(|(_, q)| robot.rounded(&q[span.clone()], &world.origin)).collect();
+        if let Some(last) = waypoints.last_mut().filter(|_| stops.len() > 1) {
+            robot.snap_to_goal(last);
+        }
+        Track { times: stops.iter().map(|(time, _)| *time).collect(), waypoints }
+    };
+    Ok(match query.prove_tracks(query.system.robots.iter().zip(&query.system.spans).map(track).collect())? {
+        Ok(proven) => Outcome::Solved(proven),
+        Err(fault) => Outcome::Failed(Status::GaveUp, format!("the verifier refused the motion: {fault}")),
+    })
+}
+
+/// Where the robots are stuck, and against what.
+fn deadlock(now: &Instant, step: &Step, time: f64) -> String {
+    let system = now.system;
+    let robots = system.active().iter().zip(&system.spans).map(|(robot, span)| (robot, &now.q[span.clone()]));
+    let short = robots.filter(|(robot, q)| !system.world.tasks.is_empty() || robot.goal_miss(q).is_some()).take(3);
+    let places: Vec<String> =
+        short.map(|(robot, q)| format!("`{}` at {:.3?}", robot.name, robot.shifted(q, &system.world.origin))).collect();
+    let describe = |cause: &Cause| match (cause, &names(system, cause)[..]) {
+        (Cause::Position(_), [joint]) => Some(format!("`{joint}` at its limit")),
+        (_, [body, other]) => Some(format!("`{body}` against `{other}`")),
+        _ => None,
+    };
+    let mut against: Vec<String> = step.active.iter().filter_map(describe).collect();
+    against.dedup();
+    against.truncate(4);
+    let why = match (step.infeasible, against.is_empty()) {
+        (true, _) => "no velocities meet all the constraints".into(),
+        (false, true) => "no motion brings the task any nearer".into(),
+        (false, false) => against.join(", "),
+    };
+    format!("deadlock after {time:.2} s with {}: {why}", places.join(", "))
+}

@@ -1,0 +1,89 @@
+//! Tangent separating planes (Tournassoud 1986): subproblem SP1 chooses, for two bodies that are about
+//! to meet, the plane between them that disturbs their desired motion least. They then slide along it.
+
+use rustc_hash::FxHashMap;
+
+use super::qp::Row;
+use super::{Demand, Instant, Settings};
+use crate::geometry::{Placed, Separation, Vec3, gap_along};
+use crate::scene::{RobotKind, System};
+use crate::trajectory::{Interaction, Party};
+
+/// Whether a couple gets a plane: two movers, or a mobile body and an obstacle that it can go round.
+pub(super) fn is_anticipated(system: &System, body: usize, other: Party) -> bool {
+    let robot = system.bodies[body].robot;
+    match other {
+        Party::Body(other) => system.bodies[other].robot != robot,
+        Party::Obstacle(_) => system.robots[robot].kind != RobotKind::Arm,
+        Party::Map | Party::Bounds => false,
+    }
+}
+
+/// The planes for the pairs whose envelopes meet, each with the pair's index. `desired` has a velocity
+/// for every degree of freedom, and the more `frustration` a robot has, the more it keeps to the right.
+pub(super) fn choose(
+    now: &Instant,
+    settings: &Settings,
+    close: &[Interaction],
+    desired: &[f64],
+    demand: &Demand,
+    frustration: &[f64],
+) -> Vec<(usize, Separation)> {
+    let system = now.system;
+    let owners = |pair: &Interaction| {
+        [system.bodies[pair.body].robot, now.owner(pair.other).unwrap_or(system.bodies[pair.body].robot)]
+    };
+    let depth = |pair: &Interaction| {
+        system.bodies[pair.body].link + if let Party::Body(other) = pair.other { system.bodies[other].link } else { 0 }
+    };
+    let mut order: Vec<usize> = (0..close.len())
+        .filter(|&index| close[index].is_nearest && is_anticipated(system, close[index].body, close[index].other))
+        .collect();
+    // The interaction nearest the ends of two chains decides on which side they pass.
+    order.sort_by_key(|&index| std::cmp::Reverse(depth(&close[index])));
+    let mut sides: FxHashMap<[usize; 2], Vec3> = FxHashMap::default();
+
+    let plane = |index: usize| {
+        let (pair, robots) = (&close[index], owners(&close[index]));
+        // Robots that share a task are meant to meet.
+        let shared = |row: &Row| {
+            robots[0] != robots[1]
+                && robots.iter().all(|&robot| row.terms.iter().any(|&(dof, _)| now.owners[dof] == robot))
+        };
+        let is_chain = robots[0] != robots[1] && depth(pair) > 0;
+        let is_led = is_chain && sides.contains_key(&robots) && pair.found.gap > settings.influence;
+        if is_led || demand.wishes.iter().map(|(row, _)| row).chain(&demand.musts).any(shared) {
+            return None;
+        }
+        let (nearest, across) = (&pair.found, pair.found.normal);
+        let on_other = nearest.point + across * (nearest.gap + pair.margin);
+        let relative = now.velocity(pair.other, &on_other, desired)
+            - now.velocity(Party::Body(pair.body), &nearest.point, desired);
+        let horizon = settings.anticipation.min(demand.horizons[robots[0]].max(demand.horizons[robots[1]]));
+        if -relative.dot(&across) * horizon <= (nearest.gap - settings.security).max(1e-9) {
+            return None;
+        }
+        let right = across.cross(&Vec3::z()).try_normalize(1e-6).unwrap_or_else(Vec3::x);
+        let bias = 0.05 + 2.0 * frustration[robots[0]].max(frustration[robots[1]]);
+        let own = relative / relative.norm() - right * bias;
+        let wanted = if is_chain { *sides.entry(robots).or_insert(own) + own * 0.25 } else { own };
+        let sideways = (wanted - across * wanted.dot(&across)).try_normalize(1e-9).unwrap_or(right);
+
+        let poses = [
+            Some(now.body_pose(pair.body)),
+            if let Party::Body(other) = pair.other { Some(now.body_pose(other)) } else { None },
+        ];
+        let [a, b] = [0, 1].map(|side| Placed { convex: &pair.pieces[side], pose: poses[side].as_ref() });
+        let keep = pair.margin + settings.security + 0.25 * (settings.influence - settings.security);
+        let normal = |sine: f64| across * (1.0 - sine * sine).sqrt() + sideways * sine;
+        let (mut sine, mut step) = (0.0, 0.5);
+        for _ in 0..7 {
+            sine += if gap_along(a, b, &normal(sine + step)) >= keep { step } else { 0.0 };
+            step /= 2.0;
+        }
+        // Nearer than that, a plane could only be the damper's own.
+        let normal = normal(sine);
+        (sine > 0.0 && relative.dot(&normal) < 0.0).then(|| (index, Separation { normal, ..*nearest }))
+    };
+    order.into_iter().filter_map(plane).collect()
+}

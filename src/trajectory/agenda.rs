@@ -1,0 +1,76 @@
+//! Follows a motion through the stages of its tasks.
+
+use super::verify::Verifier;
+use crate::Result;
+use crate::scene::Errand;
+
+/// How far a motion has got with some tasks.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct Agenda {
+    /// All stages below this one are done.
+    stage: u32,
+}
+
+impl Agenda {
+    /// The tasks of the stage at hand; none when all are done.
+    pub fn current<'a>(&self, tasks: &'a [Errand]) -> impl Iterator<Item = &'a Errand> + use<'a> {
+        let stage = tasks.iter().map(|task| task.stage).filter(|&stage| stage >= self.stage).min();
+        tasks.iter().filter(move |task| Some(task.stage) == stage)
+    }
+
+    /// The tasks of earlier stages that must stay met.
+    pub fn kept<'a>(&self, tasks: &'a [Errand]) -> impl Iterator<Item = &'a Errand> + use<'a> {
+        let stage = self.stage;
+        tasks.iter().filter(move |task| task.keep && task.stage < stage)
+    }
+
+    /// Passes every stage whose tasks are met at `q` to within a `share` of their tolerances.
+    pub fn advance(&mut self, verifier: &Verifier, tasks: &[Errand], q: &[f64], share: f64) -> Result<()> {
+        while let Some(task) = self.current(tasks).next() {
+            if unmet(verifier, self.current(tasks), q, share)?.is_some() {
+                break;
+            }
+            self.stage = task.stage + 1;
+        }
+        Ok(())
+    }
+}
+
+/// The first of `tasks` that is not met at `q` to within a `share` of its tolerance, and its error.
+pub(crate) fn unmet<'a>(
+    verifier: &Verifier,
+    tasks: impl Iterator<Item = &'a Errand>,
+    q: &[f64],
+    share: f64,
+) -> Result<Option<(&'a Errand, f64)>> {
+    let mut poses = None;
+    for task in tasks {
+        let poses = poses.get_or_insert_with(|| verifier.system.tree.poses(q));
+        let error = task.measure.error(verifier.system, q, poses, |range| verifier.clearance(q, range))?;
+        if error > task.tolerance * share {
+            return Ok(Some((task, error)));
+        }
+    }
+    Ok(None)
+}
+
+/// When and how a motion through these timed configurations fails the world's tasks.
+pub(super) fn failure(
+    verifier: &Verifier,
+    motion: impl Iterator<Item = (f64, Vec<f64>)>,
+) -> Result<Option<(f64, String)>> {
+    let (tasks, mut agenda, mut last) = (&verifier.system.world.tasks, Agenda::default(), None);
+    let describe = |(task, error): (&Errand, f64), what: &str| {
+        let number = tasks.iter().position(|other| std::ptr::eq(other, task)).unwrap_or(0) + 1;
+        format!("task {number} {what}: it is off by {error:.6}, and its tolerance is {}", task.tolerance)
+    };
+    for (time, q) in motion.take_while(|_| !tasks.is_empty()) {
+        if let Some(broken) = unmet(verifier, agenda.kept(tasks), &q, 1.0)? {
+            return Ok(Some((time, describe(broken, "is not kept"))));
+        }
+        agenda.advance(verifier, tasks, &q, 1.0)?;
+        last = Some((time, q));
+    }
+    let Some((time, q)) = last else { return Ok(None) };
+    Ok(unmet(verifier, agenda.current(tasks), &q, 1.0)?.map(|open| (time, describe(open, "is never met"))))
+}
