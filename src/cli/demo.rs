@@ -28,14 +28,26 @@ const SCENES: &[(&str, &str)] = scenes![
     "parallel_park",
     "yard",
     "four_polygons",
+    "exchange",
+    "square",
+    "roundabout",
+    "scara",
+    "scara_priority",
+    "pass_rod",
+    "carry_rod",
+    "pipes",
     "three_arms",
     "gates",
     "discs"
 ];
 
 /// The files that scenes name, and their text.
-const FILES: [(&str, &str); 2] =
-    [("arm6.urdf", include_str!("../../scenes/arm6.urdf")), ("arm6.srdf", include_str!("../../scenes/arm6.srdf"))];
+const FILES: [(&str, &str); 4] = [
+    ("arm6.urdf", include_str!("../../scenes/arm6.urdf")),
+    ("arm8.urdf", include_str!("../../scenes/arm8.urdf")),
+    ("arm8.srdf", include_str!("../../scenes/arm8.srdf")),
+    ("arm6.srdf", include_str!("../../scenes/arm6.srdf")),
+];
 
 const EXAMPLES: &str = "\
 Examples:

@@ -22,6 +22,8 @@ pub(crate) struct Demand {
     pub horizons: Vec<f64>,
     /// How far from done everything is, in seconds at full speed.
     pub remaining: f64,
+    /// The clearance that must be kept, if a task says so.
+    pub standoff: f64,
 }
 
 impl Demand {
@@ -35,6 +37,7 @@ impl Demand {
             musts,
             horizons: vec![f64::INFINITY; robots],
             remaining: 0.0,
+            standoff: 0.0,
         }
     }
 
@@ -112,6 +115,7 @@ impl Demand {
             Measure::Points(anchors) => self.points(now, anchors, task.weight, must),
             Measure::Axes(anchors) => self.axes(now, anchors, task.weight, must),
             Measure::Clearance(wanted) => {
+                self.standoff = self.standoff.max(f64::from(must) * wanted);
                 for pair in close.iter().filter(|pair| now.is_external(pair)) {
                     let (row, short) =
                         (now.opening(pair.body, pair.other, &pair.found, 0.0), wanted - pair.found.gap - pair.margin);

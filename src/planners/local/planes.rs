@@ -65,7 +65,17 @@ pub(super) fn choose(
         }
         let right = across.cross(&Vec3::z()).try_normalize(1e-6).unwrap_or_else(Vec3::x);
         let bias = 0.05 + 2.0 * frustration[robots[0]].max(frustration[robots[1]]);
-        let own = relative / relative.norm() - right * bias;
+        let base = |robot: usize| {
+            system.robots[robot]
+                .tree
+                .joints
+                .first()
+                .filter(|_| system.robots[robot].kind == RobotKind::Arm)
+                .map(|joint| joint.origin.translation.vector)
+        };
+        // An arm cannot pass behind another, so between two arms the plane leans towards the one that parts their bases.
+        let apart = base(robots[0]).zip(base(robots[1])).and_then(|(own, other)| (other - own).try_normalize(1e-9));
+        let own = apart.unwrap_or_else(|| relative / relative.norm() - right * bias);
         let wanted = if is_chain { *sides.entry(robots).or_insert(own) + own * 0.25 } else { own };
         let sideways = (wanted - across * wanted.dot(&across)).try_normalize(1e-9).unwrap_or(right);
 
@@ -74,7 +84,8 @@ pub(super) fn choose(
             if let Party::Body(other) = pair.other { Some(now.body_pose(other)) } else { None },
         ];
         let [a, b] = [0, 1].map(|side| Placed { convex: &pair.pieces[side], pose: poses[side].as_ref() });
-        let keep = pair.margin + settings.security + 0.25 * (settings.influence - settings.security);
+        let keep =
+            demand.standoff.max(pair.margin + settings.security) + 0.25 * (settings.influence - settings.security);
         let normal = |sine: f64| across * (1.0 - sine * sine).sqrt() + sideways * sine;
         let (mut sine, mut step) = (0.0, 0.5);
         for _ in 0..7 {
