@@ -56,6 +56,7 @@ mod options;
 mod planners;
 mod render;
 mod scene;
+mod store;
 mod trajectory;
 
 pub use compute::{Device, devices};

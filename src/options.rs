@@ -79,6 +79,8 @@ Car = "car",
 Prioritized = "prioritized",
 /// Moves straight for the goal within velocity dampers, and gives up in a deadlock. It alone does tasks.
 Damper = "damper",
+/// Gives the local planner subgoals, and learns from its deadlocks. For many joints.
+Learning = "learning",
     }
 }
 
@@ -201,6 +203,10 @@ pub struct Options {
     pub controller: ControllerOptions,
     /// Its time step, in seconds. By default, one in which no body gets halfway through the dampers.
     pub time_step: Option<f64>,
+    /// The file in which `octree` keeps its tree and `learning` what it has learned. It is made if it does not exist.
+    pub model: Option<std::path::PathBuf>,
+    /// `learning` gives up on a goal whose likeliest way costs this many times what was expected. 5 by default.
+    pub give_up_ratio: f64,
 }
 
 impl Default for Options {
@@ -218,6 +224,8 @@ impl Default for Options {
             cusp_penalty: None,
             controller: ControllerOptions::default(),
             time_step: None,
+            model: None,
+            give_up_ratio: 5.0,
         }
     }
 }

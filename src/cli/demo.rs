@@ -36,6 +36,8 @@ const SCENES: &[(&str, &str)] = scenes![
     "pass_rod",
     "carry_rod",
     "pipes",
+    "swap_sides",
+    "columns",
     "three_arms",
     "gates",
     "discs"

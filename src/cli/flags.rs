@@ -182,6 +182,12 @@ pub(super) struct SearchFlags {
     /// Its time step
     #[arg(long, value_name = "SECONDS")]
     time_step: Option<f64>,
+    /// Keeps the tree of `octree`, or what `learning` has learned, for later queries
+    #[arg(long, value_name = "FILE")]
+    model: Option<std::path::PathBuf>,
+    /// `learning` gives up when its likeliest way costs this many times what it expected
+    #[arg(long, value_name = "RATIO", default_value_t = Options::default().give_up_ratio)]
+    give_up_ratio: f64,
 }
 
 impl SearchFlags {
@@ -204,6 +210,8 @@ impl SearchFlags {
                 anticipation: self.anticipation,
             },
             time_step: self.time_step,
+            model: self.model.clone(),
+            give_up_ratio: self.give_up_ratio,
         }
     }
 }

@@ -122,6 +122,9 @@ fn summary(plan: &Plan) -> Summary {
     }
     summary.measures(plan.length, plan.clearance);
     summary.row("planner", format!("{}, seed {}", plan.planner, plan.seed));
+    if let Some(calls) = plan.global_calls {
+        summary.row("global", format!("{calls} calls"));
+    }
     summary.effort(&plan.backend, &plan.adapter, &plan.timing_ms, &plan.stats);
     plan.notes.iter().for_each(|note| summary.row("note", note));
     summary

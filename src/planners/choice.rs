@@ -1,7 +1,7 @@
 //! Which planners can do a scene, and running them in turn.
 
 use super::query::{Outcome, Query};
-use super::{best_first, brownian, car, damper, ends, prioritized, rrt_connect, wavefront};
+use super::{best_first, brownian, car, damper, ends, learning, prioritized, rrt_connect, wavefront};
 use crate::compute::Kernels;
 use crate::scene::System;
 use crate::{Error, Method, Result, Status};
@@ -20,6 +20,7 @@ fn objection(method: Method, system: &System) -> Option<String> {
         Method::Prioritized => None,
         _ if !system.world.movers.is_empty() => Some("it knows nothing of time, and obstacles move".into()),
         Method::Car => car::objection(system),
+        Method::Learning => damper::objection(system),
         _ if system.robots.iter().any(|robot| robot.as_car().is_some()) => Some("it would slide a car sideways".into()),
         Method::Brownian | Method::RrtConnect => None,
         Method::Wavefront => wavefront::objection(system),
@@ -84,6 +85,7 @@ pub(super) fn run(query: &Query, methods: &[Method]) -> Result<(Method, Outcome)
             Method::BestFirst => best_first::plan(&own, &goals),
             Method::RrtConnect => rrt_connect::plan(&own, &goals),
             Method::Car => car::plan(&own, &goals),
+            Method::Learning => learning::plan(&own, &goals),
             Method::Damper => damper::plan(&own, &goals),
             Method::Prioritized => prioritized::plan(&own, &goals),
             Method::Auto | Method::Brownian => brownian::plan(&own, &goals),

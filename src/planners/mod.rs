@@ -13,6 +13,7 @@ mod damper;
 mod ends;
 mod forest;
 mod graph;
+mod learning;
 pub(crate) mod local;
 mod planner;
 mod prioritized;

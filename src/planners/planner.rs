@@ -158,7 +158,7 @@ fn cells(scene: &Scene) -> f64 {
 fn plan(engine: &mut Engine, scene: &Scene, options: &Options) -> Result<Plan> {
     let kernels = &*engine.kernels;
     let deadline = Deadline::after(options.time_limit).leaving_out(kernels.setup());
-    let (stopwatch, before, notes) = (Stopwatch::start(kernels), kernels.stats(), RefCell::default());
+    let (stopwatch, before, report) = (Stopwatch::start(kernels), kernels.stats(), RefCell::default());
     engine.cache.enter(&scene.world);
     let system = System::new(&scene.world, &scene.robots);
     let verifier = Verifier::new(&system, deadline.clone());
@@ -170,7 +170,7 @@ fn plan(engine: &mut Engine, scene: &Scene, options: &Options) -> Result<Plan> {
         deadline: deadline.clone(),
         cache: &engine.cache,
         stopwatch: &stopwatch,
-        notes: &notes,
+        report: &report,
     };
     let (method, outcome) = choice::run(&query, &choice::candidates(options.planner, &system, kernels)?)?;
     let mut plan = Plan {
@@ -179,10 +179,10 @@ fn plan(engine: &mut Engine, scene: &Scene, options: &Options) -> Result<Plan> {
         backend: kernels.name().into(),
         adapter: kernels.adapter().into(),
         seed: options.seed,
-        notes: notes.take(),
+
         timing_ms: stopwatch.read(),
         stats: kernels.stats().since(before),
-        ..Plan::default()
+        ..report.take()
     };
     plan.timing_ms.setup = engine.setup();
     match outcome {

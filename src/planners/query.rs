@@ -113,7 +113,8 @@ pub(super) struct Query<'a> {
     pub deadline: Deadline,
     pub cache: &'a Cache,
     pub stopwatch: &'a Stopwatch<'a>,
-    pub notes: &'a RefCell<Vec<String>>,
+    /// The plan so far, for what a planner has to tell beside its outcome.
+    pub report: &'a RefCell<Plan>,
 }
 
 impl Query<'_> {
@@ -129,7 +130,7 @@ impl Query<'_> {
     }
 
     pub fn note(&self, note: impl Into<String>) {
-        self.notes.borrow_mut().push(note.into());
+        self.report.borrow_mut().notes.push(note.into());
     }
 
     /// Times a route from the start to the goal and verifies it, or gives the first step that fails.

@@ -1,6 +1,7 @@
 //! The one model that every reader produces and every planner consumes.
 
 mod edit;
+mod fingerprint;
 mod goal;
 mod kinematics;
 mod plan;

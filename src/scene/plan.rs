@@ -110,6 +110,9 @@ pub struct Plan {
     /// the straight line to where they end.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub lower_bound: Option<f64>,
+    /// How often `learning` searched its graph of cells.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub global_calls: Option<u64>,
     /// What else happened that a user should know, such as a fall back to another planner.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub notes: Vec<String>,

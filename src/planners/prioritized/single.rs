@@ -39,7 +39,7 @@ impl<'a> Single<'a> {
                 verifier: &verifier,
                 options: &options,
                 deadline: query.deadline.clone(),
-                notes: &Default::default(),
+                report: &Default::default(),
                 ..*query
             },
         )

@@ -1,0 +1,120 @@
+//! The planner that learns from its deadlocks (Faverjon and Tournassoud 1988, section 5).
+//!
+//! A sparse graph of coarse cells holds no geometry, only the chance that the local planner gets from
+//! each cell to its neighbours. The likeliest chain gives subgoals, and every try improves the chances.
+
+mod cells;
+mod global;
+mod memory;
+mod priors;
+mod traveller;
+
+use super::local::Local;
+use super::local::run::settings_for;
+use super::query::{Outcome, Query};
+use super::terrain::{Candidate, Root, Survey, Terrain, survey};
+use super::{attraction::attraction, targets::find_goals};
+use crate::{ControllerOptions, Error, Result, Status};
+use memory::Memory;
+use priors::Priors;
+use traveller::{Ending, Traveller};
+
+/// How many times in a row the goal may look out of reach, with exploration in between, before the planner gives up.
+const DOUBTS: u32 = 40;
+
+pub(super) fn plan(query: &Query, goals: &[Vec<f64>]) -> Result<Outcome> {
+    let (system, options) = (query.system, query.options);
+    if options.give_up_ratio.is_nan() || options.give_up_ratio < 1.0 {
+        return Err(Error::input(format!("the give-up ratio must be at least 1, not {}", options.give_up_ratio)));
+    }
+    let memory = Memory::open(system, options.model.as_deref())?;
+    let Survey { mut model, grid, excess } = survey(query)?;
+    if goals.is_empty() {
+        model = model.attracted(&attraction(query, &grid, excess, goals)?.0);
+    }
+    let (terrain, mut random, mut goals) = (Terrain::new(query, &model)?, query.random(), goals.to_vec());
+    while goals.is_empty() {
+        query.deadline.check()?;
+        goals = find_goals(&terrain, &mut random)?;
+    }
+    let ends = [system.start(), goals.swap_remove(0)];
+    // Subgoals take the place of planes, unless the user wants both.
+    let controller =
+        ControllerOptions { anticipation: options.controller.anticipation.or(Some(0.0)), ..options.controller.clone() };
+    let (settings, period) = settings_for(query.verifier, query.kernels, &controller, options.time_step, &ends)?;
+    let mut traveller = Traveller {
+        query,
+        local: Local::new(settings),
+        period,
+        memory,
+        route: vec![ends[0].clone()],
+        entries: Vec::new(),
+    };
+    let mut calls = 0;
+    let journey = journey(&mut traveller, &Priors, &ends[1], &mut calls);
+    query.report.borrow_mut().global_calls = Some(calls);
+    // A journey that failed has taught as much as any.
+    if let Some(file) = &options.model {
+        traveller.memory.save(system, file)?;
+    }
+    if let Some(ratio) = journey? {
+        let reason = format!(
+            "the likeliest way to the goal costs {ratio:.1} times what was expected, over the give-up ratio of {}",
+            options.give_up_ratio
+        );
+        return Ok(Outcome::Failed(Status::GaveUp, reason));
+    }
+    let roots = ends.map(|end| Root { q: terrain.narrowed(&end), lead: vec![end] });
+    let path = traveller.route.iter().flat_map(|q| terrain.narrowed(q)).chain(roots[1].q.iter().copied()).collect();
+    Ok(match terrain.finish(&Candidate { roots: roots.each_ref(), path })? {
+        Ok(proven) => Outcome::Solved(proven),
+        Err(step) => Outcome::Failed(Status::GaveUp, format!("the verifier refused step {step} of the motion")),
+    })
+}
+
+/// Travels until the goal is reached, or gives the ratio by which it looks out of reach.
+fn journey(traveller: &mut Traveller, priors: &Priors, goal: &[f64], calls: &mut u64) -> Result<Option<f64>> {
+    let query = traveller.query;
+    let (mut random, mut doubts, mut setbacks) = (query.random(), 0, 0u32);
+    let mut itinerary = |traveller: &Traveller, to: &[f64]| {
+        *calls += 1;
+        global::itinerary(
+            &traveller.memory,
+            priors,
+            traveller.cell(),
+            &traveller.memory.cells.point(to),
+            &query.deadline,
+        )
+    };
+    loop {
+        let way = itinerary(traveller, goal)?;
+        doubts = if way.ratio > query.options.give_up_ratio { doubts + 1 } else { 0 };
+        if doubts > DOUBTS {
+            return Ok(Some(way.ratio));
+        }
+        let ending = if doubts > 0 { Ending::Stopped } else { traveller.travel(way.steps, goal)? };
+        let cells = &mut traveller.memory.cells;
+        match ending {
+            Ending::Arrived => return Ok(None),
+            Ending::BlockedInGoalCell if cells.split(cells.at(&cells.point(goal))) => continue,
+            Ending::Stopped if doubts == 0 && !(setbacks + 1).is_multiple_of(30) => {
+                setbacks += 1;
+                continue;
+            }
+            _ => setbacks = 0,
+        }
+
+        // Section 5.6: go where the robots have been least.
+        let Memory { cells, history, .. } = &traveller.memory;
+        let candidates = (0..16).map(|_| cells.at(&cells.random_point(&mut random)));
+        let rank = |cell: &cells::Cell| {
+            (history.get(cell).copied().unwrap_or(0), std::cmp::Reverse(priors.of(cells, cell).to_bits()))
+        };
+        let Some(unknown) = candidates.min_by_key(rank) else { continue };
+        let mut aim = query.system.random_configuration(&mut random);
+        cells.place(&unknown.centre(), &mut aim);
+        *traveller.memory.history.entry(unknown).or_default() += 1;
+        let way = itinerary(traveller, &aim)?;
+        traveller.travel(way.steps, &aim)?;
+    }
+}
