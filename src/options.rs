@@ -73,14 +73,16 @@ choices! {
         Brownian = "brownian",
         /// Grows two trees towards each other, an edge at a time. For any number of robots and joints.
         RrtConnect = "rrt-connect",
-/// Searches over arcs that a car can drive. For one car.
-Car = "car",
-/// Plans robots one at a time in space and time. For several robots, and among moving obstacles.
-Prioritized = "prioritized",
-/// Moves straight for the goal within velocity dampers, and gives up in a deadlock. It alone does tasks.
-Damper = "damper",
-/// Gives the local planner subgoals, and learns from its deadlocks. For many joints.
-Learning = "learning",
+        /// Searches over arcs that a car can drive. For one car.
+        Car = "car",
+        /// Plans robots one at a time in space and time. For several robots, and among moving obstacles.
+        Prioritized = "prioritized",
+        /// Moves straight for the goal within velocity dampers, and gives up in a deadlock. It alone does tasks.
+        Damper = "damper",
+        /// Searches a tree of free space that is built once. For up to 4 degrees of freedom, or an arm with a hand.
+        Octree = "octree",
+        /// Gives the local planner subgoals, and learns from its deadlocks. For many joints.
+        Learning = "learning",
     }
 }
 
@@ -203,6 +205,9 @@ pub struct Options {
     pub controller: ControllerOptions,
     /// Its time step, in seconds. By default, one in which no body gets halfway through the dampers.
     pub time_step: Option<f64>,
+    /// How many of its smallest cells the tree of `octree` is across: a power of 2. By default that of the saved
+    /// tree, or else 128, or 32 for four degrees of freedom.
+    pub cell_count: Option<u32>,
     /// The file in which `octree` keeps its tree and `learning` what it has learned. It is made if it does not exist.
     pub model: Option<std::path::PathBuf>,
     /// `learning` gives up on a goal whose likeliest way costs this many times what was expected. 5 by default.
@@ -224,6 +229,7 @@ impl Default for Options {
             cusp_penalty: None,
             controller: ControllerOptions::default(),
             time_step: None,
+            cell_count: None,
             model: None,
             give_up_ratio: 5.0,
         }

@@ -24,6 +24,7 @@ const SCENES: &[(&str, &str)] = scenes![
     "tree",
     "corridor",
     "shelf",
+    "pillars",
     "hole",
     "parallel_park",
     "yard",

@@ -182,6 +182,9 @@ pub(super) struct SearchFlags {
     /// Its time step
     #[arg(long, value_name = "SECONDS")]
     time_step: Option<f64>,
+    /// How many cells the tree of `octree` is across, a power of 2 [default: 128, or 32 for 4 degrees of freedom]
+    #[arg(long, value_name = "N")]
+    cell_count: Option<u32>,
     /// Keeps the tree of `octree`, or what `learning` has learned, for later queries
     #[arg(long, value_name = "FILE")]
     model: Option<std::path::PathBuf>,
@@ -210,6 +213,7 @@ impl SearchFlags {
                 anticipation: self.anticipation,
             },
             time_step: self.time_step,
+            cell_count: self.cell_count,
             model: self.model.clone(),
             give_up_ratio: self.give_up_ratio,
         }

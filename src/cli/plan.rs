@@ -9,7 +9,7 @@ use super::flags::{HardwareFlags, Input, SceneFlags, SearchFlags};
 use super::output::{OutputFlags, Summary, ensure_writable, figure, reversals};
 use crate::formats::maps::MapFormat;
 use crate::formats::trajectory_file;
-use crate::{Error, Plan, Planner, Result, Status, Trajectory, TrajectoryOptions};
+use crate::{Error, Level, Plan, Planner, Result, Status, Trajectory, TrajectoryOptions};
 
 /// More paths than this are counted in the summary, not listed.
 const MOST_LISTED: usize = 5;
@@ -125,7 +125,23 @@ fn summary(plan: &Plan) -> Summary {
     if let Some(calls) = plan.global_calls {
         summary.row("global", format!("{calls} calls"));
     }
+    levels(&mut summary, &plan.levels);
     summary.effort(&plan.backend, &plan.adapter, &plan.timing_ms, &plan.stats);
     plan.notes.iter().for_each(|note| summary.row("note", note));
     summary
+}
+
+/// How a tree's empty cells, and the free volume that they hold, are spread over its levels.
+fn levels(summary: &mut Summary, levels: &[Level]) {
+    let nodes: u64 = levels.iter().map(|level| level.empty + level.full + level.mixed).sum();
+    let empty: u64 = levels.iter().map(|level| level.empty).sum();
+    let volume: f64 = levels.iter().map(|level| level.free_volume).sum();
+    if nodes > 0 {
+        summary.row("tree", format!("{nodes} nodes; {empty} are empty, and hold {:.1} % of the space", 100.0 * volume));
+    }
+    for level in levels.iter().filter(|level| level.empty > 0) {
+        let [count, share] = [level.empty as f64 / empty as f64, level.free_volume / volume].map(|share| 100.0 * share);
+        let row = format!("{:>7} empty: {count:5.1} % of them, {share:5.1} % of their volume", level.empty);
+        summary.row(&format!("level {}", level.level), row);
+    }
 }

@@ -3,9 +3,10 @@
 use std::cell::RefCell;
 use std::sync::Arc;
 
+use super::octree::{Label, Shelf};
 use crate::Result;
 use crate::compute::grid::Field;
-use crate::compute::motion::StandIns;
+use crate::compute::motion::{Potentials, StandIns};
 use crate::geometry::{Bitmap, Cell, Grid, Solid};
 use crate::scene::{Tree, World};
 use crate::{Error, Metric};
@@ -48,6 +49,9 @@ pub(super) struct Cache {
     /// Where a disc of this radius within a car can never be centred.
     pub passages: Slot<(Grid, f64), Bitmap>,
     pub stand_ins: Slot<Grid, StandIns>,
+    /// How deep inside the obstacles of their field each place is.
+    pub interior: Slot<Grid, Potentials>,
+    pub octrees: Slot<Label, Shelf>,
     /// Where a ball of this radius cannot be centred.
     pub inflated: Slot<f64, Bitmap>,
     /// The wave over that bitmap from these cells.

@@ -1,7 +1,7 @@
 //! Which planners can do a scene, and running them in turn.
 
 use super::query::{Outcome, Query};
-use super::{best_first, brownian, car, damper, ends, learning, prioritized, rrt_connect, wavefront};
+use super::{best_first, brownian, car, damper, ends, learning, octree, prioritized, rrt_connect, wavefront};
 use crate::compute::Kernels;
 use crate::scene::System;
 use crate::{Error, Method, Result, Status};
@@ -25,6 +25,7 @@ fn objection(method: Method, system: &System) -> Option<String> {
         Method::Brownian | Method::RrtConnect => None,
         Method::Wavefront => wavefront::objection(system),
         Method::BestFirst => best_first::objection(system),
+        Method::Octree => octree::objection(system),
     }
 }
 
@@ -84,6 +85,7 @@ pub(super) fn run(query: &Query, methods: &[Method]) -> Result<(Method, Outcome)
             Method::Wavefront => wavefront::plan(&own, &goals),
             Method::BestFirst => best_first::plan(&own, &goals),
             Method::RrtConnect => rrt_connect::plan(&own, &goals),
+            Method::Octree => octree::plan(&own, &goals),
             Method::Car => car::plan(&own, &goals),
             Method::Learning => learning::plan(&own, &goals),
             Method::Damper => damper::plan(&own, &goals),

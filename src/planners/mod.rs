@@ -15,6 +15,7 @@ mod forest;
 mod graph;
 mod learning;
 pub(crate) mod local;
+mod octree;
 mod planner;
 mod prioritized;
 mod query;

@@ -9,6 +9,7 @@ mod field;
 mod gears;
 mod motion;
 mod robots;
+mod slices;
 mod space;
 mod tessellate;
 mod world;
@@ -28,6 +29,7 @@ use motion::Motion;
 /// Behind the bodies of a planar scene lie the skeleton of free space and the contours of the distance to the
 /// first robot's goal. A spatial scene is seen from above one corner, through translucent obstacles.
 /// The SVG of a planar scene is animated if several robots or any obstacles move.
+/// Under the scene, a plan fresh from the `octree` planner shows slices of its tree.
 pub fn render(scene: &Scene, plan: Option<&Plan>, path: impl AsRef<Path>) -> Result<()> {
     let path = path.as_ref();
     let format = Format::of(path)?;
@@ -64,8 +66,9 @@ fn draw(scene: &Scene, plan: Option<&Plan>, format: Format) -> Result<String> {
         count if count > robots::CROWD => format!("{count} robots"),
         _ => Vec::from_iter(scene.robots()).join(", "),
     });
+    let tree = plan.and_then(|plan| plan.tree.as_deref());
     if scene.world.spatial {
-        return Ok(space::draw(&scene.world, &motions, &movers, &title)?.finish());
+        return slices::finish(space::draw(&scene.world, &motions, &movers, &title)?, tree, &motions, false);
     }
     let y_down = scene.world.map.as_ref().is_some_and(|map| map.y_down);
     let framed = motions.iter().chain(movers.iter().filter(|_| scene.world.bounds.is_none()));
@@ -76,7 +79,7 @@ fn draw(scene: &Scene, plan: Option<&Plan>, format: Format) -> Result<String> {
         Some(clock) => animation::draw(&mut canvas, &clock, &motions, &movers),
         None => robots::draw(&mut canvas, &motions, &movers),
     }
-    Ok(canvas.finish())
+    slices::finish(canvas, tree, &motions, y_down)
 }
 
 fn rasterise(svg: &str) -> Result<Vec<u8>> {

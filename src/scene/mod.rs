@@ -13,7 +13,7 @@ mod world;
 
 pub(crate) use goal::{Attitude, END_TOLERANCE, Goal, Target};
 pub(crate) use kinematics::{Frame, Joint, JointKind, Tree};
-pub use plan::{Path, Plan, Stats, Status, Timing};
+pub use plan::{Level, Path, Plan, Stats, Status, Timing};
 pub(crate) use robot::{Car, Dof, DofKind, Link, Robot, RobotKind};
 pub(crate) use system::{Body, System};
 pub(crate) use task::{Anchor, Errand, Measure};

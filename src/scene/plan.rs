@@ -1,6 +1,10 @@
 //! A planner's answer. It has the layout of the plan file.
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
+
+use crate::geometry::Octree;
 
 /// How a query ended.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -72,6 +76,33 @@ pub struct Stats {
     pub evaluations: u64,
 }
 
+/// One level of the `octree` planner's tree.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Level {
+    /// Its number: it is 2 to this power cells across.
+    pub level: u32,
+    /// How many of its cells hold only free configurations.
+    pub empty: u64,
+    /// How many hold none.
+    pub full: u64,
+    /// How many may hold both. Only these are split.
+    pub mixed: u64,
+    /// The share of all configurations that lies in its empty cells, from 0 to 1.
+    pub free_volume: f64,
+}
+
+impl Level {
+    pub(crate) fn all_of(tree: &Octree) -> Vec<Self> {
+        let describe = |(level, &[empty, promising, mixed, full]): (u32, &[u64; 4])| {
+            let free_volume = empty as f64 / 2f64.powi(level as i32 * tree.axes.len() as i32);
+            Self { level, empty, full, mixed: promising + mixed, free_volume }
+        };
+        (0..).zip(&tree.census).map(describe).collect()
+    }
+}
+
 /// The result of a query, solved or not.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
@@ -116,6 +147,12 @@ pub struct Plan {
     /// What else happened that a user should know, such as a fall back to another planner.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub notes: Vec<String>,
+    /// For `octree`, the levels of the last tree that it searched, from the root down.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub levels: Vec<Level>,
+    /// That tree, for pictures.
+    #[serde(skip)]
+    pub(crate) tree: Option<Arc<Octree>>,
     /// Time by phase.
     pub timing_ms: Timing,
     /// Work done.

@@ -12,6 +12,7 @@ mod ends;
 mod local;
 mod maps;
 mod movers;
+mod octree;
 mod pictures;
 mod planning;
 mod reversals;

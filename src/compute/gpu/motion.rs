@@ -9,9 +9,10 @@ use crate::Result;
 use crate::budget::Deadline;
 use crate::compute::Kernels;
 use crate::compute::motion::{
-    Capsules, Evaluation, JointRecord, Measured, Model, MotionKernels, PRISMATIC, Prober, REVOLUTE, Sampling, Trails,
-    Walk,
+    Capsules, Evaluation, JointRecord, Measured, Model, MotionKernels, PRISMATIC, Prober, REVOLUTE, Sampling, Tiling,
+    Trails, Walk,
 };
+use crate::geometry::Class;
 
 /// Mirrors `Job` in `shaders/walk.wgsl`.
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -186,6 +187,20 @@ impl Prober for Loaded<'_> {
             batch.dispatch(&self.bind("relax", &job, &[&buffer])?, waypoints / 2);
         }
         batch.read_into(&buffer, 0, path, &self.deadline)
+    }
+
+    fn classify(&self, tiling: &Tiling, parents: &[[u16; 4]]) -> Result<Vec<Class>> {
+        let count = parents.len() << self.model.dofs.len();
+        self.gpu.counters().add_evaluations(count as u64);
+        let input = self.gpu.upload("a level of cells", parents)?;
+        let classes: Vec<u32> = self.run(
+            "classify",
+            &Tiling { parents: parents.len() as u32, ..*tiling },
+            &[&input],
+            count.div_ceil(64),
+            count,
+        )?;
+        Ok(classes.into_iter().map(|class| Class::ALL[class as usize % Class::ALL.len()]).collect())
     }
 
     fn walk(&self, walk: &Walk) -> Result<Trails> {

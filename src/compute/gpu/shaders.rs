@@ -11,6 +11,7 @@ macro_rules! files {
 /// Each has one entry point.
 const KERNELS: &[(&str, &str)] = files!("":
     "check_edges",
+    "classify",
     "distance",
     "evaluate",
     "halve",

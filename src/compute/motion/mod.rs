@@ -3,6 +3,7 @@
 //! They work in `f32` on stand-ins and sample their edges, so they only propose. Configurations
 //! travel as flat lists, one after the other.
 
+mod cells;
 mod model;
 mod nodes;
 mod random;
@@ -11,6 +12,7 @@ mod stand_ins;
 #[cfg(test)]
 mod tests;
 
+pub(crate) use cells::{Tiling, interior};
 pub(crate) use model::{Attraction, ControlPoint, Model, Potentials};
 pub(crate) use nodes::Nodes;
 pub(crate) use random::Dice;
@@ -19,6 +21,7 @@ pub(crate) use stand_ins::{StandIns, WorldField};
 
 use crate::Result;
 use crate::budget::Deadline;
+use crate::geometry::Class;
 
 /// A backend that can run the motion kernels.
 pub(crate) trait MotionKernels {
@@ -57,6 +60,10 @@ pub(crate) trait Prober: Sync {
 
     /// Pulls the inner waypoints of a free path towards their neighbours, `sweeps` times, keeping it free.
     fn relax(&self, path: &mut [f32], sweeps: u32, key: u32, sampling: Sampling) -> Result<()>;
+
+    /// The class of every child of each of `parents`, in a model made by [`Model::for_cells`]. Unlike the
+    /// other kernels' answers, these hold for the exact geometry.
+    fn classify(&self, tiling: &Tiling, parents: &[[u16; 4]]) -> Result<Vec<Class>>;
 
     /// Runs one round of walkers.
     fn walk(&self, walk: &Walk) -> Result<Trails>;

@@ -125,7 +125,7 @@ impl Model {
         for body in &system.bodies {
             let (frame, offset) = self.resolve(&body.frame);
             let root = self.spheres.len() as u32;
-            self.bodies.push(BodyRecord { frame, root, unused: [0; 2] });
+            self.bodies.push(BodyRecord { frame, root, chain: 0, unused: 0 });
             let cover = body.solid.cover(excess);
             for (index, sphere) in (root..).zip(cover.iter()) {
                 // A field is 0 inside obstacles, so a point needs some size to be seen there.
@@ -136,7 +136,8 @@ impl Model {
                     centre,
                     radius: radius as f32,
                     skip: index + sphere.size,
-                    unused: [0; 3],
+                    core: 0.0,
+                    unused: [0; 2],
                 });
             }
         }

@@ -53,7 +53,10 @@ pub(crate) struct SphereRecord {
     pub radius: f32,
     /// The first sphere after its subtree.
     pub skip: u32,
-    pub unused: [u32; 3],
+    /// For `classify`, the radius of a ball about a leaf's centre that lies inside the body. If it is
+    /// negative, the body is only known to come that near.
+    pub core: f32,
+    pub unused: [u32; 2],
 }
 
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
@@ -61,7 +64,9 @@ pub(crate) struct SphereRecord {
 pub(crate) struct BodyRecord {
     pub frame: u32,
     pub root: u32,
-    pub unused: [u32; 2],
+    /// For `classify`, one bit for each joint that moves it.
+    pub chain: u32,
+    pub unused: u32,
 }
 
 /// Two bodies that must stay `margin` apart.

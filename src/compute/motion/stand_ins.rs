@@ -78,7 +78,7 @@ fn primitive(piece: &Convex, frame: &Pose, margin: f64) -> Option<PrimitiveRecor
 }
 
 /// The corners of the set cells, on a grid one larger along each axis.
-fn corners_of(cells: &Bitmap) -> Bitmap {
+pub(super) fn corners_of(cells: &Bitmap) -> Bitmap {
     let dims = cells.dims();
     let layers = usize::from(dims.spatial);
     let [x, y, z] = dims.size;

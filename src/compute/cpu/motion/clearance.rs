@@ -42,7 +42,7 @@ impl<S: Simd> Least<S> {
 }
 
 /// Something that a point has a distance from.
-trait Obstacle {
+pub(super) trait Obstacle {
     /// A lower bound, which may be rougher unless it is for a `leaf`.
     fn distance<S: Simd>(&self, simd: S, point: &Point<S>, leaf: bool) -> f32x16<S>;
 }
@@ -86,9 +86,9 @@ pub(super) fn boxes(primitives: &[PrimitiveRecord]) -> Boxes {
 }
 
 /// The bounds and the distance field.
-struct Surroundings<'a> {
-    header: &'a Header,
-    squared: &'a [u32],
+pub(super) struct Surroundings<'a> {
+    pub header: &'a Header,
+    pub squared: &'a [u32],
 }
 
 impl Obstacle for Surroundings<'_> {

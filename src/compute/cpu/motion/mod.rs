@@ -1,5 +1,6 @@
 //! The motion kernels' twins. Vector lanes take the place of a workgroup's invocations.
 
+mod classify;
 mod clearance;
 mod lanes;
 mod measure_capsules;
@@ -15,8 +16,9 @@ use crate::Result;
 use crate::budget::Deadline;
 use crate::compute::Counters;
 use crate::compute::motion::{
-    Capsules, Dice, Evaluation, Measured, Model, MotionKernels, Nodes, Prober, Sampling, Trails, Walk,
+    Capsules, Dice, Evaluation, Measured, Model, MotionKernels, Nodes, Prober, Sampling, Tiling, Trails, Walk,
 };
+use crate::geometry::Class;
 use clearance::Ask;
 use lanes::LANES;
 use probe::Probe;
@@ -125,6 +127,24 @@ impl Prober for Loaded<'_> {
             }
         });
         Ok(())
+    }
+
+    fn classify(&self, tiling: &Tiling, parents: &[[u16; 4]]) -> Result<Vec<Class>> {
+        let dofs = self.model.dofs.len();
+        let mut classes = vec![Class::Mixed; parents.len() << dofs];
+        self.for_each(&mut classes, LANES, 64, |probe, batch, classes| {
+            for lane in 0..LANES {
+                let index = batch * LANES + lane.min(classes.len() - 1);
+                for (k, (row, &at)) in probe.q.iter_mut().zip(&parents[index >> dofs]).enumerate() {
+                    row.0[lane] = tiling.first[k] + tiling.sides[k] * f32::from(2 * at + (index >> k & 1) as u16);
+                }
+            }
+            classes
+                .iter_mut()
+                .zip(probe.classes(tiling))
+                .for_each(|(class, found)| *class = Class::ALL[found as usize]);
+        });
+        Ok(classes)
     }
 
     fn walk(&self, walk: &Walk) -> Result<Trails> {

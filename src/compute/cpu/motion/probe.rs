@@ -3,9 +3,10 @@
 use fearless_simd::{dispatch, prelude::*};
 
 use super::Loaded;
+use super::classify::classify;
 use super::clearance::{Ask, clearance, potential};
 use super::lanes::{Frame, LANES, Lanes, forward};
-use crate::compute::motion::{LONGEST_FLIGHT, Sampling};
+use crate::compute::motion::{LONGEST_FLIGHT, Sampling, Tiling};
 
 /// Scratch space for probing one model.
 pub(super) struct Probe<'a> {
@@ -46,6 +47,16 @@ impl Probe<'_> {
         dispatch!(loaded.level, simd => {
             forward(simd, &loaded.model.joints, q, frames);
             clearance(simd, loaded, frames, ask).to_array()
+        })
+    }
+
+    /// The classes, as numbers, of the cells whose centres are in `q`.
+    pub fn classes(&mut self, tiling: &Tiling) -> [f32; LANES] {
+        self.evaluations += LANES as u64;
+        let (loaded, q, frames) = (self.loaded, &*self.q, &mut *self.frames);
+        dispatch!(loaded.level, simd => {
+            forward(simd, &loaded.model.joints, q, frames);
+            classify(simd, loaded, tiling, frames).to_array()
         })
     }
 

@@ -1,0 +1,88 @@
+//! The local planner's part (section 4.5): it takes the hand away from obstacles at the ends, and around
+//! those that it meets on the way.
+
+use crate::Result;
+use crate::planners::local::run::{Patience, pursue, settings_for};
+use crate::planners::local::{Instant, Local};
+use crate::planners::query::Query;
+use crate::scene::{Errand, Measure};
+use crate::trajectory::{Agenda, Route};
+
+/// How many steps without progress end a run, and how many in all.
+const PATIENCE: usize = 20;
+const MOST_STEPS: usize = 600;
+/// How many free waypoints beyond an obstacle are aimed for, one after the other.
+const AIMS: usize = 3;
+
+/// A route from `end` that gains up to `clearance`, and stops where that is `enough`.
+pub(super) fn retreat(query: &Query, end: &[f64], clearance: f64, enough: impl Fn(&[f64]) -> bool) -> Result<Route> {
+    thinned(query, drive(query, &[end.to_vec()], Measure::Clearance(clearance), enough)?)
+}
+
+/// A clear route that follows `line` between its free ends, or the waypoint that the hand could not get to.
+pub(super) fn follow(query: &Query, line: &[Vec<f64>]) -> Result<Result<Route, usize>> {
+    let (verifier, mut route, mut next) = (query.verifier, vec![line[0].clone()], 1);
+    while next < line.len() {
+        let here = route[route.len() - 1].clone();
+        if !verifier.is_clear(&here, &line[next])? {
+            let Some((reached, way)) = detour(query, &here, &line[next..])? else { return Ok(Err(next)) };
+            route.extend(way.into_iter().skip(1));
+            next += reached;
+        }
+        route.push(line[next].clone());
+        next += 1;
+    }
+    Ok(Ok(route))
+}
+
+/// One of `ahead`, and a route from `here` to where a clear step leads to it.
+fn detour(query: &Query, here: &[f64], ahead: &[Vec<f64>]) -> Result<Option<(usize, Route)>> {
+    let (verifier, mut tried) = (query.verifier, 0);
+    for (index, aim) in ahead.iter().enumerate() {
+        if tried == AIMS || verifier.at(aim, query.system.world.margin)?.is_some() {
+            continue;
+        }
+        tried += 1;
+        let measure = Measure::Configuration(0, aim.iter().copied().map(Some).collect());
+        let way = drive(query, &[here.to_vec(), aim.clone()], measure, |_| false)?;
+        if verifier.is_clear(&way[way.len() - 1], aim)? {
+            return Ok(Some((index, thinned(query, way)?)));
+        }
+    }
+    Ok(None)
+}
+
+/// Where the local planner goes from the first of `ends`, until `measure` is met, it is stuck or has done `enough`.
+fn drive(query: &Query, ends: &[Vec<f64>], measure: Measure, enough: impl Fn(&[f64]) -> bool) -> Result<Route> {
+    let Query { system, verifier, kernels, options, .. } = *query;
+    let (settings, period) = settings_for(verifier, kernels, &options.controller, options.time_step, ends)?;
+    let tasks = [Errand { measure, weight: 1.0, tolerance: 1e-3, stage: 1, keep: false }];
+    let (mut local, mut agenda, mut patience) = (Local::new(settings), Agenda::default(), Patience::new(PATIENCE));
+    let mut route = vec![ends[0].clone()];
+    while route.len() <= MOST_STEPS && !enough(&route[route.len() - 1]) {
+        query.deadline.check()?;
+        let now = Instant::new(system, &route[route.len() - 1], 0.0, period);
+        let (step, _) = pursue(&mut local, verifier, kernels, &now, &tasks, &mut agenda)?;
+        if agenda.current(&tasks).next().is_none() || step.infeasible || patience.has_run_out(step.remaining, period) {
+            break;
+        }
+        let mut next = now.after(&step.velocities);
+        system.legalise(&mut next);
+        route.push(next);
+    }
+    Ok(route)
+}
+
+/// The route without the many small steps that a clear longer one can replace.
+fn thinned(query: &Query, route: Route) -> Result<Route> {
+    let (mut kept, mut at) = (vec![route[0].clone()], 0);
+    while at + 1 < route.len() {
+        let mut stride = route.len() - 1 - at;
+        while stride > 1 && !query.verifier.is_clear(&route[at], &route[at + stride])? {
+            stride /= 2;
+        }
+        at += stride;
+        kept.push(route[at].clone());
+    }
+    Ok(kept)
+}
