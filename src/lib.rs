@@ -44,6 +44,7 @@
 //!
 //! Units are metres, radians and seconds. Switch off the default feature `cli` to build the library alone.
 
+mod atomic;
 mod budget;
 #[cfg(feature = "cli")]
 #[doc(hidden)]

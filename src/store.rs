@@ -5,7 +5,7 @@
 
 use std::path::Path;
 
-use crate::{Error, Result};
+use crate::{Error, Result, atomic};
 
 const MAGIC: &[u8] = b"wayfield";
 const HEADER: usize = 36;
@@ -30,6 +30,9 @@ fn header(kind: &str, version: u32, fingerprint: u64) -> Vec<u8> {
 
 /// The content of a file, or None if there is no file yet.
 pub(crate) fn read(path: &Path, kind: &str, version: u32, fingerprint: u64) -> Result<Option<Vec<u8>>> {
+    if atomic::is_stream(path) {
+        return Err(Error::input(format!("a {kind} needs a file, not a device or a pipe")).in_file(path));
+    }
     let bytes = match std::fs::read(path) {
         Err(error) if error.kind() == std::io::ErrorKind::NotFound => return Ok(None),
         read => read.map_err(|error| Error::io(path, error))?,
@@ -61,7 +64,7 @@ pub(crate) fn read(path: &Path, kind: &str, version: u32, fingerprint: u64) -> R
 /// Replaces the file, or leaves it as it was.
 pub(crate) fn write(path: &Path, kind: &str, version: u32, fingerprint: u64, content: &[u8]) -> Result<()> {
     let body = [&header(kind, version, fingerprint), content].concat();
-    crate::formats::files::write(path, |out| {
+    atomic::write(path, |out| {
         out.write_all(&body).and_then(|()| out.write_all(&Hash::new().bytes(&body).0.to_le_bytes()))
     })
 }

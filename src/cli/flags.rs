@@ -187,7 +187,7 @@ pub(super) struct SearchFlags {
     cell_count: Option<u32>,
     /// Keeps the tree of `octree`, or what `learning` has learned, for later queries
     #[arg(long, value_name = "FILE")]
-    model: Option<std::path::PathBuf>,
+    pub model: Option<std::path::PathBuf>,
     /// `learning` gives up when its likeliest way costs this many times what it expected
     #[arg(long, value_name = "RATIO", default_value_t = Options::default().give_up_ratio)]
     give_up_ratio: f64,

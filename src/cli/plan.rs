@@ -73,7 +73,8 @@ pub(super) struct Query {
 impl Query {
     pub fn run(&self, input: &Input) -> Result<Outcome> {
         self.output.prepare(&input.sources)?;
-        ensure_writable(self.trajectory.iter().chain(&self.output.out).chain(&self.output.render), &input.sources)?;
+        let outputs = [&self.trajectory, &self.output.out, &self.output.render, &self.search.model];
+        ensure_writable(outputs.into_iter().flatten(), &input.sources)?;
         self.trajectory.as_deref().map(trajectory_file::writer).transpose()?;
         let mut plan = Planner::new(&self.hardware.hardware())?.plan(&input.scene, &self.search.options())?;
         plan.timing_ms.load = input.load_ms;

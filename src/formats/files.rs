@@ -1,11 +1,10 @@
-//! The one place that reads files, and the one place that writes files.
+//! Reads the files of every format, within limits on their size.
 
-use std::fs::{self, File, OpenOptions};
-use std::io::{self, BufWriter, Read, Write};
+use std::fs::File;
+use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use tempfile::NamedTempFile;
-
+pub(crate) use crate::atomic::{is_stream, write};
 use crate::budget::ensure_fits;
 use crate::{Error, Result};
 
@@ -80,52 +79,4 @@ fn decode(bytes: Vec<u8>) -> Result<String> {
 /// The line, counted from 1, that holds the byte at `offset`.
 pub(crate) fn line_at(text: &[u8], offset: usize) -> usize {
     1 + text.iter().take(offset).filter(|&&byte| byte == b'\n').count()
-}
-
-/// Whether `path` is a device, a pipe or an open descriptor, none of which can be replaced by renaming.
-pub(crate) fn is_stream(path: &Path) -> bool {
-    ["/dev/stdout", "/dev/stderr", "/dev/fd", "/proc/self/fd"].iter().any(|name| path.starts_with(name))
-        || fs::metadata(path).is_ok_and(|metadata| !metadata.is_file() && !metadata.is_dir())
-}
-
-/// A new file beside the one that `path` leads to, and the name that it is to take.
-/// Dropping it leaves no trace, so this also tells whether `path` can be written.
-pub(crate) fn stage(path: &Path) -> io::Result<(NamedTempFile, PathBuf)> {
-    let target = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
-    if target.is_dir() || path.as_os_str().to_string_lossy().ends_with(std::path::is_separator) {
-        return Err(io::Error::new(io::ErrorKind::IsADirectory, "this is a folder; give a file's name"));
-    }
-    let folder = target.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-    if !folder.is_dir() {
-        return Err(io::Error::new(io::ErrorKind::NotFound, format!("there is no folder {}", folder.display())));
-    }
-    // Opened by hand, because temporary files are otherwise private to their owner.
-    let create = |name: &Path| File::create_new(name);
-    let file = tempfile::Builder::new().prefix(".wayfield-").make_in(folder, create)?;
-    if let Ok(old) = fs::metadata(&target) {
-        if old.permissions().readonly() {
-            return Err(io::Error::new(io::ErrorKind::PermissionDenied, "the file is read-only"));
-        }
-        // Some file systems have no permissions to set.
-        file.as_file().set_permissions(old.permissions()).ok();
-    }
-    Ok((file, target))
-}
-
-/// Writes a file whole or not at all: a reader never sees part of it, and a failure keeps the old one.
-pub(crate) fn write(path: &Path, content: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
-    let fill = |file: &File| {
-        let mut writer = BufWriter::new(file);
-        content(&mut writer)?;
-        writer.flush()
-    };
-    let written = if is_stream(path) {
-        OpenOptions::new().append(true).open(path).and_then(|file| fill(&file))
-    } else {
-        stage(path).and_then(|(file, target)| {
-            fill(file.as_file())?;
-            file.persist(target).map(drop).map_err(|failure| failure.error)
-        })
-    };
-    written.map_err(|error| Error::io(path, error))
 }

@@ -95,7 +95,7 @@ impl Bench {
     pub fn run(self) -> Result<Outcome> {
         let LoadOptions { robot, srdf, .. } = self.robot.options();
         let inputs = Vec::from_iter(self.paths.iter().cloned().chain(robot).chain(srdf));
-        output::ensure_writable(self.out.iter(), &inputs)?;
+        output::ensure_writable(self.out.iter().chain(&self.search.model), &inputs)?;
         let mut cases = Vec::new();
         for path in &self.paths {
             cases.extend(self.cases(path)?);
