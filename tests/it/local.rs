@@ -146,7 +146,8 @@ fn the_robot_of_higher_priority_deviates_less() {
     let deviation =
         |plan: &Plan, robot: usize| plan.paths[robot].waypoints.iter().map(|q| (q[1] + 0.4).abs()).fold(0.0, f64::max);
     let (equal, unequal) = (damper(&scene("scara")), damper(&scene("scara_priority")));
-    assert!((deviation(&equal, 0) - deviation(&equal, 1)).abs() < 0.1 && deviation(&equal, 0) > 0.1);
+    // Equals both give way, though not quite alike: they stall, and variable priorities then break the tie.
+    assert!((0.5..2.0).contains(&(deviation(&equal, 0) / deviation(&equal, 1))) && deviation(&equal, 0) > 0.1);
     assert!(deviation(&unequal, 0) < 0.5 * deviation(&unequal, 1).min(2.0 * deviation(&equal, 0)));
 }
 
@@ -226,4 +227,39 @@ fn a_crowd_goes_to_either_backend_as_a_batch_and_keeps_its_distance() {
         }
         assert!((state[0] - 0.5).hypot(state[1] - 0.5) > 0.5);
     }
+}
+
+#[test]
+fn the_redundant_arm_slides_along_pipes_on_its_way() {
+    let scene = scene("pipes");
+    let mut controller = Controller::new(&scene, &ControllerOptions::default(), &hardware(Backend::Cpu)).unwrap();
+    let (mut state, mut touched, mut sliding) = (controller.start(), std::collections::BTreeSet::new(), 0);
+    let arrived = (0..3000).any(|_| {
+        let command = controller.pursue(&state, 0.01).unwrap();
+        advance(&mut state, &command.velocities, 0.01);
+        let dampers = command.active.iter().filter(|constraint| constraint.kind == ConstraintKind::Damper);
+        let pipes = Vec::from_iter(dampers.filter(|damper| damper.names[1].contains("obstacle")));
+        sliding += usize::from(pipes.iter().any(|damper| damper.distance < Some(0.02)));
+        touched.extend(pipes.iter().map(|damper| damper.names[1].clone()));
+        command.arrived
+    });
+    assert!(arrived && sliding > 50 && touched.len() >= 3, "{arrived}, {sliding} steps along {touched:?}");
+}
+
+#[test]
+fn a_disc_gives_way_to_a_moving_obstacle_and_returns() {
+    let scene = room(
+        "[[obstacle]]\nshape.circle = 0.6\nmotion = [[0, 1, 5.1], [16, 9, 5.1]]\n[[robot]]\nkind = 'translating'\nshape.circle = 0.4\nstart = [5, 5]\ngoal = [5, 5]",
+    );
+    let plan = damper(&scene);
+    let (path, mut farthest) = (&plan.paths[0], 0.0f64);
+    for (times, ends) in path.times.windows(2).zip(path.waypoints.windows(2)) {
+        for share in (0..=20).map(|k| f64::from(k) / 20.0) {
+            let between = |a: f64, b: f64| a + (b - a) * share;
+            let [x, y] = [0, 1].map(|axis| between(ends[0][axis], ends[1][axis]));
+            assert!((x - 1.0 - 0.5 * between(times[0], times[1]).min(16.0)).hypot(y - 5.1) >= 1.0);
+            farthest = farthest.max((y - 5.0).abs());
+        }
+    }
+    assert!(farthest > 0.89 && path.waypoints.last().unwrap() == &[5.0, 5.0]);
 }

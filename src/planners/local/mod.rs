@@ -31,6 +31,8 @@ pub(crate) use settings::Settings;
 
 /// How many rows the verifier may add to one step.
 const CUTS: usize = 6;
+/// A robot is held up if it gets less than this share of the motion that it wants.
+const HELD_UP: f64 = 0.15;
 
 /// Why a row is there.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -168,16 +170,8 @@ impl Local {
             Cause::Damper { body, other, .. } | Cause::Plane { body, other, .. } => Some((body, other)),
             _ => None,
         }));
-        for (frustration, span) in self
-            .frustration
-            .iter_mut()
-            .zip(&system.spans[..system.active().len()])
-            .filter(|_| settings.anticipation > 0.0)
-        {
-            let wanted: f64 = span.clone().map(|dof| unhindered[dof] * unhindered[dof]).sum();
-            let got: f64 = span.clone().map(|dof| unhindered[dof] * solution.velocities[dof]).sum();
-            let change = if got < 0.15 * wanted { 1.0 } else { -0.5 };
-            *frustration = (*frustration + change * now.period / settings.anticipation).clamp(0.0, 1.0);
+        if settings.anticipation > 0.0 {
+            self.note_delays(now, &unhindered, &solution.velocities, &active);
         }
         Ok(Step {
             velocities: solution.velocities,
@@ -185,5 +179,29 @@ impl Local {
             infeasible: solution.infeasible,
             remaining: demand.remaining,
         })
+    }
+
+    /// Frustrates the robots that are held up, and calms the others.
+    fn note_delays(&mut self, now: &Instant, wanted: &[f64], got: &[f64], active: &[Cause]) {
+        let system = now.system;
+        let is_held = |span: &std::ops::Range<usize>| {
+            span.clone().map(|dof| wanted[dof] * (got[dof] - HELD_UP * wanted[dof])).sum::<f64>() < 0.0
+        };
+        let mut held: Vec<bool> = system.spans[..system.active().len()].iter().map(is_held).collect();
+        let moving = Vec::from_iter(held.iter().map(|held| !held));
+        let rank = |robot: usize| system.robots[robot].priority.unwrap_or(1.0);
+        for cause in active {
+            let (Cause::Damper { body, other, .. } | Cause::Plane { body, other, .. }) = *cause else { continue };
+            let own = system.bodies[body].robot;
+            let Some(other) = now.owner(other).filter(|&other| own.max(other) < held.len()) else { continue };
+            // Giving way to a robot of higher priority that gets on is no deadlock.
+            for (low, high) in [(own, other), (other, own)] {
+                held[low] &= !(moving[high] && rank(high) > rank(low));
+            }
+        }
+        for (frustration, held) in self.frustration.iter_mut().zip(held) {
+            let change = if held { 1.0 } else { -0.5 };
+            *frustration = (*frustration + change * now.period / self.settings.anticipation).clamp(0.0, 1.0);
+        }
     }
 }
