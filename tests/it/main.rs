@@ -9,6 +9,7 @@ mod cars;
 #[cfg(feature = "cli")]
 mod cli;
 mod ends;
+mod learning;
 mod local;
 mod maps;
 mod movers;

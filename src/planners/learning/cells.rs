@@ -8,8 +8,8 @@ use crate::scene::{DofKind, System};
 
 /// The most degrees of freedom that cells are made over.
 pub(super) const MOST_AXES: usize = 8;
-/// Cells along each axis before any is split.
-const ACROSS: i32 = 8;
+/// Cells along each axis before any is split. Saved models depend on it.
+const ACROSS: i32 = 5;
 /// How often a cell can be split.
 const DEEPEST: u8 = 2;
 

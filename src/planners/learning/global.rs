@@ -7,7 +7,7 @@ use std::f64::consts::LN_2;
 use rustc_hash::FxHashMap;
 
 use super::cells::{Cell, Direction, Point};
-use super::memory::Memory;
+use super::memory::{Memory, Passage};
 use super::priors::Priors;
 use crate::Result;
 use crate::budget::Deadline;
@@ -31,10 +31,16 @@ pub(super) fn itinerary(
     // The cells along a straight line, each at the cost of a transition that nothing is known of.
     let expected =
         |cell: &Cell| cells.offset(&cell.centre(), &last.centre()).iter().map(|along| along.abs()).sum::<f64>() * LN_2;
+    // Formula 27 expects too much of a cell from which passages lead all the way.
+    let by_passages = |cell: &Cell| {
+        let chain = std::iter::successors(Some(*cell), |cell| memory.exit(cell).map(|exit| exit.1));
+        let count = chain.take(memory.passages.len() + 1).position(|cell| cell == last)?;
+        Some(count as f64 * -Passage::CHANCE.ln())
+    };
     // Among equally likely chains, the one that stays nearest the straight line goes first.
     let rank = |cell: &Cell, cost: f64| {
         let straight = cells.offset(&cell.centre(), goal).iter().map(|along| along * along).sum::<f64>().sqrt();
-        (cost + expected(cell) + 0.05 * straight).to_bits()
+        (cost + by_passages(cell).unwrap_or_else(|| expected(cell) + 0.05 * straight)).to_bits()
     };
     let mut best: FxHashMap<Cell, (f64, Option<(Cell, Direction)>)> = FxHashMap::from_iter([(from, (0.0, None))]);
     let (mut open, mut closed) = (BinaryHeap::from([Reverse((0, from))]), rustc_hash::FxHashSet::default());
@@ -46,11 +52,13 @@ pub(super) fn itinerary(
             deadline.check()?;
         }
         let so_far = best[&cell].0;
-        for direction in 0..2 * cells.axes.len() {
-            let Some(next) = cells.neighbour(&cell, direction, goal).filter(|next| !closed.contains(next)) else {
-                continue;
-            };
-            let cost = so_far - memory.chance(&cell, direction, priors.of(cells, &next)).ln();
+        let passage = memory.exit(&cell).map(|(direction, next)| (direction, next, Passage::CHANCE));
+        let faces = (0..2 * cells.axes.len()).filter_map(|direction| {
+            let next = cells.neighbour(&cell, direction, goal).filter(|next| !closed.contains(next))?;
+            Some((direction, next, memory.chance(&cell, direction, priors.of(cells, &next))))
+        });
+        for (direction, next, chance) in faces.chain(passage.filter(|passage| !closed.contains(&passage.1))) {
+            let cost = so_far - chance.ln();
             if best.get(&next).is_none_or(|known| cost < known.0) {
                 best.insert(next, (cost, Some((cell, direction))));
                 open.push(Reverse((rank(&next, cost), next)));

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::cells::{Cell, Cells, Direction};
 use crate::scene::System;
+use crate::trajectory::Route;
 use crate::{Error, Result, store};
 
 const KIND: &str = "learned model";
@@ -15,11 +16,27 @@ const VERSION: u32 = 1;
 /// Successes and events. A virtual move counts as part of a success.
 type Tally = [f64; 2];
 
+/// How many successes a passage counts as. The verifier has proven it, so only the way into it is in doubt.
+const CREDIT: f64 = 200.0;
+
+/// How the last journey that arrived left a cell.
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct Passage {
+    pub direction: Direction,
+    /// Whole configurations, of which the last lies in the next cell.
+    pub subgoals: Route,
+}
+
+impl Passage {
+    pub const CHANCE: f64 = (CREDIT + 1.0) / (CREDIT + 2.0);
+}
+
 pub(super) struct Memory {
     pub cells: Cells,
     tallies: FxHashMap<(Cell, Direction), Tally>,
     /// How often each cell has been aimed at.
     pub history: FxHashMap<Cell, u32>,
+    pub passages: FxHashMap<Cell, Passage>,
 }
 
 /// The content of a saved model, as JSON.
@@ -28,17 +45,36 @@ struct Saved {
     split: Vec<Cell>,
     transitions: Vec<(Cell, Direction, Tally)>,
     history: Vec<(Cell, u32)>,
+    passages: Vec<(Cell, Passage)>,
+}
+
+impl Saved {
+    fn suits(&self, cells: &Cells, dofs: usize) -> bool {
+        let is_route = |route: &Route| !route.is_empty() && route.iter().all(|q| q.len() == dofs);
+        self.transitions.iter().all(|(_, _, [successes, events])| (0.0..=*events).contains(successes))
+            && self.passages.iter().all(|(_, way)| way.direction < 2 * cells.axes.len() && is_route(&way.subgoals))
+    }
 }
 
 impl Memory {
     /// What `file` holds, or nothing if there is no file.
     pub fn open(system: &System, file: Option<&Path>) -> Result<Self> {
-        let mut memory =
-            Self { cells: Cells::new(system), tallies: FxHashMap::default(), history: FxHashMap::default() };
+        let mut memory = Self {
+            cells: Cells::new(system),
+            tallies: FxHashMap::default(),
+            history: FxHashMap::default(),
+            passages: FxHashMap::default(),
+        };
         let Some(file) = file else { return Ok(memory) };
         if let Some(content) = store::read(file, KIND, VERSION, system.fingerprint())? {
             let saved: Saved = serde_json::from_slice(&content)
                 .map_err(|error| Error::input(format!("the saved {KIND} is damaged: {error}")).in_file(file))?;
+            if !saved.suits(&memory.cells, system.dofs.len()) {
+                return Err(
+                    Error::input(format!("the saved {KIND} is damaged: its numbers are out of range")).in_file(file)
+                );
+            }
+            memory.passages.extend(saved.passages);
             memory.cells.split.extend(saved.split);
             memory
                 .tallies
@@ -53,7 +89,9 @@ impl Memory {
             split: self.cells.split.iter().copied().collect(),
             transitions: self.tallies.iter().map(|(&(cell, direction), &tally)| (cell, direction, tally)).collect(),
             history: self.history.iter().map(|(&cell, &count)| (cell, count)).collect(),
+            passages: self.passages.iter().map(|(&cell, passage)| (cell, passage.clone())).collect(),
         };
+        saved.passages.sort_unstable_by_key(|&(cell, _)| cell);
         saved.split.sort_unstable();
         saved.transitions.sort_unstable_by_key(|&(cell, direction, _)| (cell, direction));
         saved.history.sort_unstable();
@@ -86,6 +124,12 @@ impl Memory {
     pub fn record(&mut self, cell: &Cell, direction: Direction, success: f64) {
         let [successes, events] = self.tally(cell, direction);
         self.tallies.insert((*cell, direction), [successes + success, events + 1.0]);
+    }
+
+    /// The direction of the passage out of a cell, and the cell that it leads to.
+    pub fn exit(&self, cell: &Cell) -> Option<(Direction, Cell)> {
+        let passage = self.passages.get(cell)?;
+        Some((passage.direction, self.cells.at(&self.cells.point(passage.subgoals.last()?))))
     }
 
     /// Whether a transition has been tried often and still goes either way: formula 29.

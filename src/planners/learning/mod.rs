@@ -7,6 +7,7 @@ mod cells;
 mod global;
 mod memory;
 mod priors;
+mod review;
 mod traveller;
 
 use super::local::Local;
@@ -19,8 +20,10 @@ use memory::Memory;
 use priors::Priors;
 use traveller::{Ending, Traveller};
 
-/// How many times in a row the goal may look out of reach, with exploration in between, before the planner gives up.
+/// How many times the goal may look out of reach, and be tried for in vain, before the planner gives up.
 const DOUBTS: u32 = 40;
+/// After this many setbacks the robots explore. With many axes, a dead end has too many faces to try them all.
+const SETBACKS: u32 = 4;
 
 pub(super) fn plan(query: &Query, goals: &[Vec<f64>]) -> Result<Outcome> {
     let (system, options) = (query.system, query.options);
@@ -28,7 +31,9 @@ pub(super) fn plan(query: &Query, goals: &[Vec<f64>]) -> Result<Outcome> {
         return Err(Error::input(format!("the give-up ratio must be at least 1, not {}", options.give_up_ratio)));
     }
     let memory = Memory::open(system, options.model.as_deref())?;
-    let Survey { mut model, grid, excess } = survey(query)?;
+    let survey = survey(query)?;
+    let priors = Priors::new(query, &survey, &memory.cells)?;
+    let Survey { mut model, grid, excess } = survey;
     if goals.is_empty() {
         model = model.attracted(&attraction(query, &grid, excess, goals)?.0);
     }
@@ -51,7 +56,20 @@ pub(super) fn plan(query: &Query, goals: &[Vec<f64>]) -> Result<Outcome> {
         entries: Vec::new(),
     };
     let mut calls = 0;
-    let journey = journey(&mut traveller, &Priors, &ends[1], &mut calls);
+    let journey = journey(&mut traveller, &priors, &ends[1], &mut calls);
+    let journey = journey.and_then(|doubt| {
+        if doubt.is_none() {
+            let short = review::shortened(query, traveller.route.clone(), settings.security / 2.0)?;
+            // A journey that needed no second thought leaves the passages that it took as they are.
+            if calls > 1 {
+                review::credit(&mut traveller.memory, &short);
+            }
+            if options.smooth {
+                traveller.route = short;
+            }
+        }
+        Ok(doubt)
+    });
     query.report.borrow_mut().global_calls = Some(calls);
     // A journey that failed has taught as much as any.
     if let Some(file) = &options.model {
@@ -88,19 +106,18 @@ fn journey(traveller: &mut Traveller, priors: &Priors, goal: &[f64], calls: &mut
     };
     loop {
         let way = itinerary(traveller, goal)?;
-        doubts = if way.ratio > query.options.give_up_ratio { doubts + 1 } else { 0 };
+        // From further off the same barrier weighs less, so a lower ratio takes no doubt away.
+        doubts += u32::from(way.ratio > query.options.give_up_ratio);
         if doubts > DOUBTS {
             return Ok(Some(way.ratio));
         }
-        let ending = if doubts > 0 { Ending::Stopped } else { traveller.travel(way.steps, goal)? };
+        let ending = traveller.travel(way.steps, goal)?;
         let cells = &mut traveller.memory.cells;
+        setbacks += 1;
         match ending {
             Ending::Arrived => return Ok(None),
             Ending::BlockedInGoalCell if cells.split(cells.at(&cells.point(goal))) => continue,
-            Ending::Stopped if doubts == 0 && !(setbacks + 1).is_multiple_of(30) => {
-                setbacks += 1;
-                continue;
-            }
+            Ending::Stopped if setbacks < SETBACKS => continue,
             _ => setbacks = 0,
         }
 

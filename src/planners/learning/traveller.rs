@@ -14,6 +14,8 @@ use crate::trajectory::Route;
 const ANTICIPATION: usize = 3;
 /// How many deflections in a row are mended without the global planner.
 const DETOURS: u32 = 2;
+/// By what share of a cell the end of a passage may be missed, as dampers stop short of where a proof can go.
+const NEAR: f64 = 0.2;
 
 /// How a journey along one itinerary ends.
 #[derive(PartialEq)]
@@ -91,6 +93,12 @@ impl Traveller<'_> {
         }
     }
 
+    /// Whether the straight way to `aim` is clear.
+    fn sees(&self, aim: &[f64]) -> Result<bool> {
+        let aim = self.query.system.unwrapped(self.here(), aim);
+        self.query.verifier.is_clear_by(self.here(), &aim, self.local.settings.security / 2.0)
+    }
+
     /// Notes the cell that has been entered, and cuts off the loop if it was entered before.
     fn enter(&mut self) -> Result<Cell> {
         let cell = self.cell();
@@ -140,10 +148,41 @@ impl Traveller<'_> {
         Ok(())
     }
 
+    /// Takes the passage out of `cell`, through whatever cells it is deflected into. One that fails is forgotten.
+    fn pass(&mut self, cell: &Cell) -> Result<bool> {
+        let Some(passage) = self.memory.passages.get(cell).cloned() else { return Ok(false) };
+        let mut miss = 0.0;
+        for subgoal in &passage.subgoals {
+            self.drive(subgoal, None)?;
+            let cells = &self.memory.cells;
+            let offset = cells.offset(&cells.point(self.here()), &cells.point(subgoal));
+            miss = offset.iter().fold(0.0, |most, along| along.abs().max(most));
+        }
+        self.enter()?;
+        let passed = miss < NEAR * cell.width();
+        self.memory.record(cell, passage.direction, f64::from(passed));
+        if !passed {
+            self.memory.passages.remove(cell);
+        }
+        Ok(passed)
+    }
+
     /// Follows `steps`, and then heads for `goal`.
     pub fn travel(&mut self, steps: Vec<(Direction, Cell)>, goal: &[f64]) -> Result<Ending> {
         let (mut steps, mut detours, target) = (VecDeque::from(steps), 0, self.memory.cells.point(goal));
+        let mut planned = self.cell();
         while let Some(&(direction, next)) = steps.front() {
+            if self.memory.exit(&planned).is_some_and(|exit| exit.1 == next) {
+                if !self.pass(&planned)? {
+                    return Ok(Ending::Stopped);
+                }
+                planned = next;
+                steps.pop_front();
+                continue;
+            }
+            if self.sees(goal)? {
+                break;
+            }
             let cell = self.cell();
             // Nearer cells give new subgoals when the robots are blocked.
             for ahead in [ANTICIPATION, 0] {
@@ -154,6 +193,7 @@ impl Traveller<'_> {
                 }
             }
             let reached = if self.cell() == cell { cell } else { self.enter()? };
+            planned = reached;
             let on_the_way = steps.iter().position(|step| step.1 == reached);
             *self.memory.history.entry(next).or_default() += 1;
             self.memory.record(&cell, direction, f64::from(on_the_way.is_some()));

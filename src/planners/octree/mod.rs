@@ -2,6 +2,7 @@
 //! once, and searched for each query.
 
 mod build;
+mod coarse;
 mod ends;
 mod gross;
 mod hand;
@@ -22,6 +23,7 @@ use crate::scene::{RobotKind, System};
 use crate::trajectory::Route;
 use crate::{Level, Result, Status};
 use build::Builder;
+pub(super) use coarse::coarse_tree;
 use hand::Hand;
 pub(super) use shelf::{Label, Shelf};
 
