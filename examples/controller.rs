@@ -1,0 +1,26 @@
+//! Steers two discs past each other from a loop of its own: `cargo run --release --example controller`.
+
+use wayfield::{Controller, ControllerOptions, Hardware, Scene};
+
+const TIME_STEP: f64 = 0.02;
+
+fn main() -> wayfield::Result<()> {
+    let scene = Scene::from_toml(include_str!("../scenes/exchange.toml"))?;
+    let mut controller = Controller::new(&scene, &ControllerOptions::default(), &Hardware::default())?;
+    let mut state = controller.start();
+    for step in 0..2000 {
+        let (command, time) = (controller.pursue(&state, TIME_STEP)?, f64::from(step) * TIME_STEP);
+        if command.arrived {
+            println!("{time:.2} s: arrived at {state:.2?}");
+            return Ok(());
+        }
+        if step % 50 == 0 {
+            let binding: Vec<_> = command.active.iter().map(|constraint| constraint.kind).collect();
+            println!("{time:.2} s: {state:.2?}, bound by {binding:?}");
+        }
+        // A real loop sends the velocities to the robots, and reads the state back.
+        state.iter_mut().zip(&command.velocities).for_each(|(value, velocity)| *value += velocity * TIME_STEP);
+    }
+    println!("stuck at {state:.2?}");
+    Ok(())
+}

@@ -1,0 +1,15 @@
+//! Finds the cell of a maze that is farthest from its walls: `cargo run --release --example field`.
+
+use wayfield::{FieldKind, FieldOptions, Hardware, Planner, Scene};
+
+fn main() -> wayfield::Result<()> {
+    let scene = Scene::from_toml(include_str!("../scenes/maze.toml"))?;
+    let mut options = FieldOptions::default();
+    options.kind = FieldKind::Distance;
+    let field = Planner::new(&Hardware::default())?.field(&scene, &options)?;
+    let columns = field.shape()[1];
+    if let Some((cell, distance)) = field.values().iter().enumerate().max_by(|a, b| a.1.total_cmp(b.1)) {
+        println!("row {}, column {} is {distance:.2} m from the nearest wall", cell / columns, cell % columns);
+    }
+    Ok(())
+}
