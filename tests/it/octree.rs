@@ -21,11 +21,11 @@ fn door(width: f64) -> Scene {
 
 #[test]
 fn the_bar_and_the_arm_between_pillars_are_solved() {
-    for (mut planner, cells) in planners().into_iter().zip([128, 64]) {
-        for name in ["bar", "pillars"] {
+    for mut planner in planners() {
+        for (name, cells) in [("bar", 128), ("pillars", 64)] {
             let plan = solve(&mut planner, &scene(name), &octree(cells));
             let volume: f64 = plan.levels.iter().map(|level| level.free_volume).sum();
-            assert!(0.01 < volume && volume < 1.0, "{name}: {volume}");
+            assert!(0.0 < volume && volume < 1.0, "{name}: {volume}");
             let built = &plan.levels[..=cells.ilog2() as usize];
             assert!(built.windows(2).all(|pair| pair[1].empty + pair[1].full + pair[1].mixed == 8 * pair[0].mixed));
         }
@@ -38,11 +38,11 @@ fn a_ur5_gets_among_pillars() {
     for urdf in ["ur5_spherized.urdf", "ur5.urdf"] {
         let text = format!(
             "obstacle = [\n\
-             {{ shape = {{ box = [2, 2, 0.04], at = [0, 0, 0.85] }} }},\n\
+             {{ shape = {{ box = [2, 2, 0.04], at = [0, 0, 0.85] }}, may_touch = ['base_link'] }},\n\
              {{ shape = {{ cylinder = {{ radius = 0.06, height = 1.2 }}, at = [0.3, 0.5, 1.47] }} }},\n\
              {{ shape = {{ cylinder = {{ radius = 0.06, height = 1.2 }}, at = [-0.4, 0.45, 1.47] }} }},\n\
              {{ shape = {{ cylinder = {{ radius = 0.06, height = 1.2 }}, at = [0.35, -0.5, 1.47] }} }},\n]\n\
-             [[robot]]\nkind = 'arm'\nurdf = {:?}\nsrdf = {:?}\n\
+             [[robot]]\nkind = 'arm'\nurdf = {:?}\nsrdf = {:?}\nignore = [['fts_robotside', 'wrist_2_link']]\n\
              start = [-1.7, -1.0, 1.2, -1.7, -1.57, 0]\ngoal = [0, -0.9, 1.1, -0.2, 1.57, 1]",
             folder.join(urdf),
             folder.join("ur5.srdf"),

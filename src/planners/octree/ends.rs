@@ -50,10 +50,10 @@ impl Journey<'_> {
     /// A clear route from `end` into an empty cell.
     pub(super) fn lead(&mut self, end: &[f64], is_start: bool) -> Result<Option<Route>> {
         let mut lead = vec![end.to_vec()];
-        if let Some(hand) = self.hand {
-            // In an empty cell a ball for the whole hand is clear, but a smaller one says little about the hand.
+        // A straight step into an empty cell will do if the ball holds the whole hand. A smaller one says little about it.
+        if self.hand.is_some() && (self.is_last || !self.step_in(&mut lead, is_start)?) {
             let enough = |q: &[f64]| !self.is_last && self.tree.class(&self.tree.leaf_at(q)) == Class::Empty;
-            lead = steer::retreat(self.terrain.query, end, hand.radius / if self.is_last { 2.0 } else { 1.0 }, enough)?;
+            lead = steer::retreat(self.terrain.query, end, enough)?;
         }
         if self.step_in(&mut lead, is_start)? {
             return Ok(Some(lead));

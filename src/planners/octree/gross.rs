@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 
 use super::search::{Search, distance};
 use super::straighten::straighten;
-use super::{Journey, steer};
+use super::{Journey, steer, wrist};
 use crate::Result;
 use crate::geometry::{Class, Cuboid, Octree, Place};
 use crate::scene::DofKind;
@@ -81,6 +81,10 @@ impl Journey<'_> {
         };
         let search =
             Search { tree, weights, deadline: &self.terrain.query.deadline, finest, toll: &toll, estimate: &estimate };
+        // A goal in a pocket would have the search flood all the rest.
+        if leads.iter().all(|lead| search.is_shut_off(last(lead), from)) {
+            return Ok(None);
+        }
         let chain = search.run(from, |cell| Ok(ends.contains(&cell.node)))?;
         Ok(chain.and_then(|chain| {
             ends.iter().position(|&end| end == chain[chain.len() - 1].node).map(|goal| (chain, goal))
@@ -97,9 +101,23 @@ impl Journey<'_> {
 
     /// The straightened line through `chain`, along which the joints that the tree lacks change evenly.
     pub(super) fn line(&self, chain: &[Cuboid], from: &[f64], to: &[f64]) -> Route {
-        let (system, corners) = (self.terrain.query.system, straighten(&self.tree, &self.weights, chain, from, to));
+        self.line_through(&straighten(&self.tree, &self.weights, chain, from, to), from, to)
+    }
+
+    fn line_by_centres(&self, chain: &[Cuboid], from: &[f64], to: &[f64]) -> Route {
+        let (axes, mut corners) = (&self.tree.axes, Vec::<Place>::new());
+        let centres = Vec::from_iter(chain.iter().map(|cell| self.tree.centre(cell)));
+        for q in [from].into_iter().chain(centres.iter().map(|centre| &centre[..])).chain([to]) {
+            let near = corners.last().map_or(from, |corner| &corner[..]);
+            corners.push(std::array::from_fn(|k| axes.get(k).map_or(0.0, |axis| axis.unwrapped(near[k], q[k]))));
+        }
+        self.line_through(&corners, from, to)
+    }
+
+    fn line_through(&self, corners: &[Place], from: &[f64], to: &[f64]) -> Route {
+        let system = self.terrain.query.system;
         let (longest, mut line) = (if self.hand.is_some() { LONGEST_WITH_HAND } else { LONGEST }, vec![from.to_vec()]);
-        for corner in self.lifted(&corners, from, to).into_iter().skip(1) {
+        for corner in self.lifted(corners, from, to).into_iter().skip(1) {
             let before = last(&line).to_vec();
             let joints = (0..from.len()).filter(|&k| !matches!(system.dofs[k].kind, DofKind::Position(_)));
             let parts = joints.map(|k| ((corner[k] - before[k]).abs() / longest).ceil()).fold(1.0, f64::max).min(256.0);
@@ -139,6 +157,13 @@ impl Journey<'_> {
                 continue;
             }
             let line = self.line(&chain, from, last(&leads[goal]));
+            let line = wrist::turned(self.terrain, line, &mut self.random)?;
+            if let Ok(route) = steer::follow(self.terrain.query, &line)? {
+                return Ok(Ok((route, goal)));
+            }
+            // The straightened line grazes the mixed cells, and the centres leave the hand more room.
+            let line = self.line_by_centres(&chain, from, last(&leads[goal]));
+            let line = wrist::turned(self.terrain, line, &mut self.random)?;
             return Ok(steer::follow(self.terrain.query, &line)?.map(|route| (route, goal)).map_err(|stuck| {
                 for cell in line[stuck - 1..].iter().take(3).map(|q| self.tree.leaf_at(q)) {
                     let mut raise = |cell: Cuboid| *tolls.entry(cell.node).or_default() += HAND_TOLL;

@@ -12,6 +12,7 @@ mod steer;
 mod straighten;
 #[cfg(test)]
 mod tests;
+mod wrist;
 
 use std::sync::Arc;
 

@@ -41,6 +41,22 @@ struct Visit {
 }
 
 impl Search<'_> {
+    /// Whether only a few leaves can be reached from `place`, and that of `other` is not among them.
+    pub fn is_shut_off(&self, place: &[f64], other: &[f64]) -> bool {
+        const FEW: usize = 1024;
+        let mut open = vec![self.tree.leaf_at(place)];
+        let mut known = rustc_hash::FxHashSet::from_iter([open[0].node]);
+        while let Some(cell) = open.pop() {
+            self.tree.neighbours(&cell, Octree::DEEPEST, &mut |next| {
+                open.extend(((self.toll)(&next).is_some() && known.insert(next.node)).then_some(next));
+            });
+            if known.len() > FEW {
+                return false;
+            }
+        }
+        !known.contains(&self.tree.leaf_at(other).node)
+    }
+
     /// A chain of leaves from the one at `from` to the first that `arrives`.
     pub fn run(&self, from: &[f64], mut arrives: impl FnMut(&Cuboid) -> Result<bool>) -> Result<Option<Vec<Cuboid>>> {
         let (tree, first) = (self.tree, self.tree.leaf_at(from));

@@ -3,19 +3,20 @@
 
 use crate::Result;
 use crate::planners::local::run::{Patience, pursue, settings_for};
-use crate::planners::local::{Instant, Local};
+use crate::planners::local::{Instant, Local, Settings};
 use crate::planners::query::Query;
 use crate::scene::{Errand, Measure};
 use crate::trajectory::{Agenda, Route};
 
 /// How many steps without progress end a run, and how many in all.
-const PATIENCE: usize = 20;
-const MOST_STEPS: usize = 600;
+const PATIENCE: usize = 12;
+const MOST_STEPS: usize = 200;
 /// How many free waypoints beyond an obstacle are aimed for, one after the other.
 const AIMS: usize = 3;
 
-/// A route from `end` that gains up to `clearance`, and stops where that is `enough`.
-pub(super) fn retreat(query: &Query, end: &[f64], clearance: f64, enough: impl Fn(&[f64]) -> bool) -> Result<Route> {
+/// A route from `end` that takes the arm as far from obstacles as the dampers reach, or to where that is `enough`.
+pub(super) fn retreat(query: &Query, end: &[f64], enough: impl Fn(&[f64]) -> bool) -> Result<Route> {
+    let clearance = Settings::new(query.system, &query.options.controller)?.influence;
     thinned(query, drive(query, &[end.to_vec()], Measure::Clearance(clearance), enough)?)
 }
 

@@ -53,11 +53,26 @@ robot = [
 ]
 "#;
 
+/// An L-shaped body among shapes of every planar kind.
+const BODY: &str = r#"
+world.bounds = [[0, 0], [8, 6]]
+obstacle = [
+  { shape = { circle = 0.7, at = [2, 4.3] } },
+  { shape = { box = [0.1, 2], at = [4, 1] } },
+  { shape = { capsule = { from = [5, 5], to = [7, 4.4], radius = 0.3 } } },
+  { shape = { polygon = [[5.5, 1], [7.5, 1], [7.5, 2.8], [6.8, 1.7]] } },
+]
+
+[[robot]]
+kind = "rigid"
+shape = { polygon = [[0, 0], [1.1, 0], [1.1, 0.2], [0.2, 0.2], [0.2, 0.7], [0, 0.7]] }
+start = [1, 1, 0]
+goal = [1, 1, 0]
+"#;
+
 /// Each with the cell count for its tree.
 fn scenes() -> [(Scene, u32); 3] {
-    let mut bar = Scene::from_toml(include_str!("../../../scenes/bar.toml")).unwrap();
-    bar.set_goal("body", &bar.robots[0].start.clone()).unwrap();
-    [(bar, 64), (Scene::from_toml(ARM).unwrap(), 64), (Scene::from_toml(DISCS).unwrap(), 16)]
+    [(BODY, 64), (ARM, 64), (DISCS, 16)].map(|(text, cells)| (Scene::from_toml(text).unwrap(), cells))
 }
 
 fn tree(backend: Backend, scene: &Scene, cells: u32) -> Arc<Octree> {
