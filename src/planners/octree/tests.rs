@@ -104,9 +104,13 @@ fn empty_cells_hold_no_collision_and_full_ones_nothing_else_on_both_backends() {
                 let count = found.iter().filter(|&&other| other == class).count();
                 assert!(count > SAMPLES / 100, "only {count} samples are in {class:?} cells");
             }
-            // Rounding may tip a cell either way, and the twin sees inner spheres from one lattice point.
-            let differ = found.iter().zip(&classes[0]).filter(|(a, b)| a != b).count();
-            assert!(differ < SAMPLES / 500, "the shader and its twin differ on {differ} samples");
+            // An inner sphere can show a cell empty where its leaves, which swing farther, cannot. The twin's
+            // lanes descend together, so it meets more leaves. In all else only rounding may tip a cell.
+            let differences = found.iter().zip(&classes[0]).filter(|(a, b)| a != b);
+            let (unproven, others): (Vec<_>, Vec<_>) =
+                differences.partition(|&pair| pair == (&Class::Empty, &Class::Promising));
+            let counts = [unproven.len(), others.len()];
+            assert!(counts[0] < SAMPLES / 100 && counts[1] < SAMPLES / 2000, "the twins differ on {counts:?} samples");
         }
     }
 }
