@@ -71,5 +71,5 @@ pub use planners::field::{Field, FieldOptions};
 pub use planners::local::controller::{Command, Constraint, ConstraintKind, Controller};
 pub use planners::local::task::{Anchor, Task};
 pub use render::render;
-pub use scene::{Level, Path, Plan, Scene, Stats, Status, Timing};
+pub use scene::{Event, EventKind, Level, Path, Plan, Scene, Stats, Status, Timing};
 pub use trajectory::{Fault, Trajectory, TrajectoryOptions, TrajectoryPoint, Verdict, check};

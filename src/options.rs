@@ -83,6 +83,10 @@ choices! {
         Octree = "octree",
         /// Gives the local planner subgoals, and learns from its deadlocks. For many joints.
         Learning = "learning",
+        /// Improves a path that collides until it does not, by dynamic programming around it.
+        Vdp = "vdp",
+        /// The same with grasps that are tightened step by step. It alone moves objects.
+        Pvdp = "pvdp",
     }
 }
 
@@ -212,6 +216,10 @@ pub struct Options {
     pub model: Option<std::path::PathBuf>,
     /// `learning` gives up on a goal whose likeliest way costs this many times what was expected. 5 by default.
     pub give_up_ratio: f64,
+    /// How far from holding a grasp may be when `pvdp` begins, in metres. By default, a quarter of the world.
+    pub looseness: Option<f64>,
+    /// The factor by which `pvdp` tightens a grasp in one step, until it gets stuck. 0.4 by default.
+    pub tightening: f64,
 }
 
 impl Default for Options {
@@ -232,6 +240,8 @@ impl Default for Options {
             cell_count: None,
             model: None,
             give_up_ratio: 5.0,
+            looseness: None,
+            tightening: 0.4,
         }
     }
 }

@@ -51,7 +51,7 @@ fn field_distance(point: vec3<f32>) -> f32 {
 
 fn surroundings_distance(point: vec3<f32>) -> f32 {
     let room = select(vec3(-BLOCKED), min(point, model.bounds - point), vec3(0u, 1u, 2u) < vec3(model.bounded_axes));
-    let walls = min(room.x, min(room.y, room.z));
+    let walls = min(room.x, min(room.y, room.z)) + model.outside;
     if FIELD_AXES == 0u {
         return walls;
     }
@@ -128,7 +128,7 @@ fn clearance(range: f32, floor: f32) -> f32 {
     var least = range;
     for (var at = tables.pairs; at > tables.bodies && least >= floor; at--) {
         let body = tables.rows[at - 1u];
-        if body.x == 0u {
+        if body.w == 1u {
             continue;
         }
         let carrier = frame(body.x);

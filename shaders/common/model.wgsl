@@ -35,6 +35,7 @@ struct Model {
     potential_cell: f32,
     blend: vec3<f32>,
     margin: f32,
+    @size(16) outside: f32,
     dofs: array<Dof, DOFS>,
     joints: array<Joint, FRAMES - 1u>,
 }

@@ -39,6 +39,12 @@ const SCENES: &[(&str, &str)] = scenes![
     "pipes",
     "swap_sides",
     "columns",
+    "handover",
+    "fetch",
+    "buckets",
+    "regrasp",
+    "relay",
+    "restock",
     "three_arms",
     "gates",
     "discs"

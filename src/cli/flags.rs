@@ -191,6 +191,12 @@ pub(super) struct SearchFlags {
     /// `learning` gives up when its likeliest way costs this many times what it expected
     #[arg(long, value_name = "RATIO", default_value_t = Options::default().give_up_ratio)]
     give_up_ratio: f64,
+    /// How far from holding a grasp may be when `pvdp` begins [default: a quarter of the world]
+    #[arg(long, value_name = "METRES")]
+    looseness: Option<f64>,
+    /// The factor by which `pvdp` tightens a grasp in one step
+    #[arg(long, value_name = "FACTOR", default_value_t = Options::default().tightening)]
+    tightening: f64,
 }
 
 impl SearchFlags {
@@ -216,6 +222,8 @@ impl SearchFlags {
             cell_count: self.cell_count,
             model: self.model.clone(),
             give_up_ratio: self.give_up_ratio,
+            looseness: self.looseness,
+            tightening: self.tightening,
         }
     }
 }

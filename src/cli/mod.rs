@@ -8,6 +8,7 @@ mod field;
 mod flags;
 mod output;
 mod plan;
+mod progress;
 
 use std::process::ExitCode;
 

@@ -76,7 +76,11 @@ impl Query {
         let outputs = [&self.trajectory, &self.output.out, &self.output.render, &self.search.model];
         ensure_writable(outputs.into_iter().flatten(), &input.sources)?;
         self.trajectory.as_deref().map(trajectory_file::writer).transpose()?;
-        let mut plan = Planner::new(&self.hardware.hardware())?.plan(&input.scene, &self.search.options())?;
+        let mut planner = Planner::new(&self.hardware.hardware())?;
+        let spinner = super::progress::Spinner::start();
+        planner.listener = Some(spinner.listener());
+        let mut plan = planner.plan(&input.scene, &self.search.options())?;
+        drop(spinner);
         plan.timing_ms.load = input.load_ms;
         let mut summary = summary(&plan);
         let options = TrajectoryOptions { period: self.period, max_acceleration: self.max_acceleration };
@@ -127,6 +131,7 @@ fn summary(plan: &Plan) -> Summary {
         summary.row("global", format!("{calls} calls"));
     }
     levels(&mut summary, &plan.levels);
+    plan.events.iter().for_each(|event| summary.row("event", event));
     summary.effort(&plan.backend, &plan.adapter, &plan.timing_ms, &plan.stats);
     plan.notes.iter().for_each(|note| summary.row("note", note));
     summary

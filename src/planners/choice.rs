@@ -1,7 +1,9 @@
 //! Which planners can do a scene, and running them in turn.
 
 use super::query::{Outcome, Query};
-use super::{best_first, brownian, car, damper, ends, learning, octree, prioritized, rrt_connect, wavefront};
+use super::{
+    best_first, brownian, car, damper, ends, learning, octree, prioritized, rrt_connect, variational, wavefront,
+};
 use crate::compute::Kernels;
 use crate::scene::System;
 use crate::{Error, Method, Result, Status};
@@ -15,6 +17,7 @@ fn objection(method: Method, system: &System) -> Option<String> {
         Method::Auto => None,
         Method::Prioritized if system.world.grid_agents => None,
         _ if system.world.grid_agents => Some("it does not move agents from cell to cell in whole time steps".into()),
+        _ if method != Method::Pvdp && system.objects().next().is_some() => Some("it moves no objects".into()),
         Method::Damper => damper::objection(system),
         _ if !system.world.tasks.is_empty() => Some("it does no tasks".into()),
         Method::Prioritized => None,
@@ -23,6 +26,7 @@ fn objection(method: Method, system: &System) -> Option<String> {
         Method::Learning => damper::objection(system),
         _ if system.robots.iter().any(|robot| robot.as_car().is_some()) => Some("it would slide a car sideways".into()),
         Method::Brownian | Method::RrtConnect => None,
+        Method::Vdp | Method::Pvdp => variational::objection(system),
         Method::Wavefront => wavefront::objection(system),
         Method::BestFirst => best_first::objection(system),
         Method::Octree => octree::objection(system),
@@ -47,7 +51,11 @@ pub(super) fn among_still_obstacles(system: &System, kernels: &dyn Kernels) -> V
 /// The planners to try, in order.
 pub(super) fn candidates(wanted: Method, system: &System, kernels: &dyn Kernels) -> Result<Vec<Method>> {
     let able = |method: &Method| objection(*method, system).is_none();
-    let wanted = if wanted == Method::Auto && !system.world.tasks.is_empty() { Method::Damper } else { wanted };
+    let wanted = match wanted {
+        Method::Auto if system.objects().next().is_some() => Method::Pvdp,
+        Method::Auto if !system.world.tasks.is_empty() => Method::Damper,
+        _ => wanted,
+    };
     if wanted == Method::Auto && system.robots.len() == 1 && system.world.movers.is_empty() && !system.world.grid_agents
     {
         return Ok(among_still_obstacles(system, kernels));
@@ -87,6 +95,7 @@ pub(super) fn run(query: &Query, methods: &[Method]) -> Result<(Method, Outcome)
             Method::RrtConnect => rrt_connect::plan(&own, &goals),
             Method::Octree => octree::plan(&own, &goals),
             Method::Car => car::plan(&own, &goals),
+            Method::Vdp | Method::Pvdp => variational::plan(&own, &goals),
             Method::Learning => learning::plan(&own, &goals),
             Method::Damper => damper::plan(&own, &goals),
             Method::Prioritized => prioritized::plan(&own, &goals),

@@ -1,7 +1,7 @@
 //! Checks a query's start and goal on the exact geometry, and lists the configurations that it may end in.
 
 use super::query::{Outcome, Query};
-use crate::geometry::apply;
+use crate::geometry::{Vec3, apply};
 use crate::scene::{DofKind, Goal, JointKind, Robot, System, Target};
 use crate::trajectory::Verifier;
 use crate::{Result, Status};
@@ -93,19 +93,7 @@ fn unreachable(query: &Query, robot: &Robot, target: &Target) -> Result<Option<S
     if !target.at.iter().all(|value| value.is_finite()) {
         return Ok(Some(format!("{subject} is not a finite point")));
     }
-    let (mut centre, mut reach) = (apply(&link.frame.offset, &target.point), 0.0);
-    for joint in robot.tree.chain(link.frame.joint).map(|joint| &robot.tree.joints[joint]) {
-        reach += centre.norm()
-            + match (joint.kind, robot.dofs[joint.dof].kind) {
-                (JointKind::Prismatic(_), DofKind::Limited { low, high }) => {
-                    (joint.scale * low + joint.offset).abs().max((joint.scale * high + joint.offset).abs())
-                }
-                (JointKind::Prismatic(_), _) => f64::INFINITY,
-                _ => 0.0,
-            };
-        centre = joint.origin.translation.vector;
-    }
-    let short = (target.at - centre).norm() - reach - target.tolerance;
+    let short = shortfall(robot, target.link, &target.point, &target.at) - target.tolerance;
     if short > 0.0 {
         return Ok(Some(format!("{subject} is out of reach by at least {short:.4} m")));
     }
@@ -121,4 +109,22 @@ fn unreachable(query: &Query, robot: &Robot, target: &Target) -> Result<Option<S
     let verifier = Verifier::new(&system, query.deadline.clone());
     let contact = verifier.at(&target.at.as_slice()[..system.dofs.len()], 0.0)?;
     Ok(contact.filter(|contact| -contact.gap > target.tolerance).map(|contact| verifier.describe(&contact)))
+}
+
+/// How far, at least, a point of a link must stay from `place`. It is negative if the point may get there.
+pub(super) fn shortfall(robot: &Robot, link: usize, point: &Vec3, place: &Vec3) -> f64 {
+    let frame = &robot.links[link].frame;
+    let (mut centre, mut reach) = (apply(&frame.offset, point), 0.0);
+    for joint in robot.tree.chain(frame.joint).map(|joint| &robot.tree.joints[joint]) {
+        reach += centre.norm()
+            + match (joint.kind, robot.dofs[joint.dof].kind) {
+                (JointKind::Prismatic(_), DofKind::Limited { low, high }) => {
+                    (joint.scale * low + joint.offset).abs().max((joint.scale * high + joint.offset).abs())
+                }
+                (JointKind::Prismatic(_), _) => f64::INFINITY,
+                _ => 0.0,
+            };
+        centre = joint.origin.translation.vector;
+    }
+    (place - centre).norm() - reach
 }

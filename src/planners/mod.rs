@@ -22,6 +22,7 @@ mod query;
 mod rrt_connect;
 mod targets;
 mod terrain;
+mod variational;
 mod wavefront;
 
 pub use planner::Planner;

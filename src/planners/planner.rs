@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::cache::Cache;
 use super::choice;
 use super::field::{self, Field, FieldOptions};
-use super::query::{Outcome, Query, Stopwatch};
+use super::query::{Listener, Outcome, Query, Stopwatch};
 use crate::budget::Deadline;
 use crate::compute::{Cpu, Gpu, Kernels};
 use crate::scene::System;
@@ -27,6 +27,7 @@ pub struct Planner {
     gpu: Option<Engine>,
     /// Set once `auto` has found that there is no GPU to use.
     cpu_only: bool,
+    pub(crate) listener: Option<Listener>,
 }
 
 /// A backend, and what it has built.
@@ -85,6 +86,7 @@ impl Planner {
             hardware,
             pool,
             cpu: Engine::new(Cpu::new()),
+            listener: None,
             gpu: gpu.map(Engine::new),
         })
     }
@@ -100,7 +102,10 @@ impl Planner {
             return Err(Error::input("the scene has no robot that can move; a map needs a start and a goal"));
         }
         let large = dofs >= GPU_DOFS || cells(scene) >= GPU_CELLS;
-        let (mut plan, note) = self.on_engine(large, |engine| plan(engine, scene, options))?;
+        let listener = self.listener.take();
+        let planned = self.on_engine(large, |engine| plan(engine, scene, options, listener.as_ref()));
+        self.listener = listener;
+        let (mut plan, note) = planned?;
         plan.notes.extend(note);
         Ok(plan)
     }
@@ -155,7 +160,7 @@ fn cells(scene: &Scene) -> f64 {
         .map_or(0.0, |bounds| scene.world.grid(&bounds).dims.size.iter().map(|&count| count as f64).product())
 }
 
-fn plan(engine: &mut Engine, scene: &Scene, options: &Options) -> Result<Plan> {
+fn plan(engine: &mut Engine, scene: &Scene, options: &Options, listener: Option<&Listener>) -> Result<Plan> {
     let kernels = &*engine.kernels;
     let deadline = Deadline::after(options.time_limit).leaving_out(kernels.setup());
     let (stopwatch, before, report) = (Stopwatch::start(kernels), kernels.stats(), RefCell::default());
@@ -171,6 +176,7 @@ fn plan(engine: &mut Engine, scene: &Scene, options: &Options) -> Result<Plan> {
         cache: &engine.cache,
         stopwatch: &stopwatch,
         report: &report,
+        listener,
     };
     let (method, outcome) = choice::run(&query, &choice::candidates(options.planner, &system, kernels)?)?;
     let mut plan = Plan {

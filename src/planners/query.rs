@@ -41,6 +41,10 @@ impl Proven {
         }
     }
 
+    pub fn time_of(&self, waypoint: usize) -> f64 {
+        self.paths[0].times[waypoint]
+    }
+
     /// The waypoints of a lone robot, in the model's coordinates.
     pub fn route(&self, system: &System) -> Route {
         self.paths[0].waypoints.iter().map(|q| system.robots[0].shifted(q, &-system.world.origin)).collect()
@@ -52,6 +56,9 @@ impl Proven {
         (plan.sum_of_costs, plan.lower_bound) = (Some(self.arrivals.iter().sum()), Some(self.lower_bound));
     }
 }
+
+/// Hears how a long search is going.
+pub(crate) type Listener = Box<dyn Fn(&str) + Send + Sync>;
 
 /// How a planner ends.
 pub(super) enum Outcome {
@@ -115,6 +122,7 @@ pub(super) struct Query<'a> {
     pub stopwatch: &'a Stopwatch<'a>,
     /// The plan so far, for what a planner has to tell beside its outcome.
     pub report: &'a RefCell<Plan>,
+    pub listener: Option<&'a Listener>,
 }
 
 impl Query<'_> {
@@ -127,6 +135,11 @@ impl Query<'_> {
 
     pub fn random(&self) -> Random {
         Random::seed_from_u64(self.options.seed)
+    }
+
+    /// Tells how a long search is going, if anyone listens.
+    pub fn tell(&self, progress: impl FnOnce() -> String) {
+        self.listener.inspect(|listener| listener(&progress()));
     }
 
     pub fn note(&self, note: impl Into<String>) {

@@ -98,10 +98,15 @@ fn close_in(system: &System, q: &mut [f64]) -> bool {
         }
         let (error, jacobian) =
             (DVector::from_vec(errors), DMatrix::from_row_slice(rows.len() / q.len(), q.len(), &rows));
-        let damping = DMatrix::identity(error.len(), error.len()) * (1e-9 + 0.5 * error.norm_squared());
-        let Some(solver) = (&jacobian * jacobian.transpose() + damping).cholesky() else { break };
-        q.iter_mut().zip(&jacobian.tr_mul(&solver.solve(&error))).for_each(|(value, change)| *value += change);
+        let Some(change) = least_change(&jacobian, &error) else { break };
+        q.iter_mut().zip(&change).for_each(|(value, change)| *value += change);
         system.legalise(q);
     }
     system.robots.iter().zip(&system.spans).all(|(robot, span)| robot.goal_miss(&q[span.clone()]).is_none())
+}
+
+/// The least change that makes up `error` to first order, damped the more the larger the error is.
+pub(super) fn least_change(jacobian: &DMatrix<f64>, error: &DVector<f64>) -> Option<DVector<f64>> {
+    let damping = DMatrix::identity(error.len(), error.len()) * (1e-9 + 0.5 * error.norm_squared());
+    Some(jacobian.tr_mul(&(jacobian * jacobian.transpose() + damping).cholesky()?.solve(error)))
 }

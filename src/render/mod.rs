@@ -5,6 +5,7 @@ mod backdrop;
 mod canvas;
 mod colour;
 mod contours;
+mod events;
 mod field;
 mod gears;
 mod motion;
@@ -66,20 +67,27 @@ fn draw(scene: &Scene, plan: Option<&Plan>, format: Format) -> Result<String> {
         count if count > robots::CROWD => format!("{count} robots"),
         _ => Vec::from_iter(scene.robots()).join(", "),
     });
-    let tree = plan.and_then(|plan| plan.tree.as_deref());
-    if scene.world.spatial {
-        return slices::finish(space::draw(&scene.world, &motions, &movers, &title)?, tree, &motions, false);
-    }
+    let mut canvas = if scene.world.spatial {
+        space::draw(&scene.world, &motions, &movers, &title)?
+    } else {
+        draw_plane(scene, &motions, &movers, &title, format)?
+    };
+    events::draw(&mut canvas, &motions, plan.map_or(&[], |plan| &plan.events));
+    let y_down = !scene.world.spatial && scene.world.map.as_ref().is_some_and(|map| map.y_down);
+    slices::finish(canvas, plan.and_then(|plan| plan.tree.as_deref()), &motions, y_down)
+}
+
+fn draw_plane(scene: &Scene, motions: &[Motion], movers: &[Motion], title: &str, format: Format) -> Result<Canvas> {
     let y_down = scene.world.map.as_ref().is_some_and(|map| map.y_down);
     let framed = motions.iter().chain(movers.iter().filter(|_| scene.world.bounds.is_none()));
     let mut canvas = Canvas::around(world::view(&scene.world, framed.flat_map(Motion::extent)), y_down);
-    canvas.title(&title);
+    canvas.title(title);
     world::draw(&mut canvas, scene)?;
-    match Clock::of(&motions, &movers).filter(|_| format == Format::Svg) {
-        Some(clock) => animation::draw(&mut canvas, &clock, &motions, &movers),
-        None => robots::draw(&mut canvas, &motions, &movers),
+    match Clock::of(motions, movers).filter(|_| format == Format::Svg) {
+        Some(clock) => animation::draw(&mut canvas, &clock, motions, movers),
+        None => robots::draw(&mut canvas, motions, movers),
     }
-    slices::finish(canvas, tree, &motions, y_down)
+    Ok(canvas)
 }
 
 fn rasterise(svg: &str) -> Result<Vec<u8>> {

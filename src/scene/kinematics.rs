@@ -5,7 +5,7 @@
 
 use nalgebra::{Quaternion, Rotation3, UnitQuaternion};
 
-use crate::geometry::{Pose, Vec3, planar_pose};
+use crate::geometry::{Pose, Vec3, apply, planar_pose};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum JointKind {
@@ -70,6 +70,12 @@ impl Frame {
     /// The frame at `pose` within this one: a fixed joint.
     pub fn then(&self, pose: &Pose) -> Self {
         Self { joint: self.joint, offset: self.offset * pose }
+    }
+
+    /// A point of the frame, in the world.
+    pub fn place(&self, joints: &[Pose], point: &Vec3) -> Vec3 {
+        let point = apply(&self.offset, point);
+        self.joint.map_or(point, |joint| apply(&joints[joint], &point))
     }
 
     /// The frame in the world, given the result of [`Tree::poses`].

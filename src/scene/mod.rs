@@ -4,6 +4,7 @@ mod edit;
 mod fingerprint;
 mod goal;
 mod kinematics;
+mod object;
 mod plan;
 mod robot;
 mod system;
@@ -13,7 +14,8 @@ mod world;
 
 pub(crate) use goal::{Attitude, END_TOLERANCE, Goal, Target};
 pub(crate) use kinematics::{Frame, Joint, JointKind, Tree};
-pub use plan::{Level, Path, Plan, Stats, Status, Timing};
+pub(crate) use object::{Grasp, Object, Touch, grasp_links};
+pub use plan::{Event, EventKind, Level, Path, Plan, Stats, Status, Timing};
 pub(crate) use robot::{Car, Dof, DofKind, Link, Robot, RobotKind};
 pub(crate) use system::{Body, System};
 pub(crate) use task::{Anchor, Errand, Measure};

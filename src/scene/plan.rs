@@ -42,6 +42,48 @@ pub struct Path {
     pub gears: Vec<i8>,
 }
 
+/// What happens to an object.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum EventKind {
+    /// It is taken from a dock.
+    #[default]
+    Grasp,
+    /// It is left at a dock.
+    Release,
+    /// It passes from one grasp to another without being let go.
+    Handover,
+}
+
+/// A change in how an object is held.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Event {
+    /// When, in seconds.
+    pub time: f64,
+    /// What happens.
+    pub kind: EventKind,
+    /// The object's name.
+    pub object: String,
+    /// Which of its grasps takes hold, or for a release lets go, counted from 0. One with `either_order` counts as two.
+    pub grasp: usize,
+    /// The robots of that grasp.
+    pub robots: Vec<String>,
+}
+
+impl std::fmt::Display for Event {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let what = match self.kind {
+            EventKind::Grasp => "is grasped by",
+            EventKind::Release => "is released by",
+            EventKind::Handover => "is handed over to",
+        };
+        write!(f, "at {:.2} s, `{}` {what} `{}`", self.time, self.object, self.robots.join("` and `"))
+    }
+}
+
 /// Milliseconds spent in each phase.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
@@ -141,6 +183,9 @@ pub struct Plan {
     /// the straight line to where they end.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub lower_bound: Option<f64>,
+    /// When objects are grasped, handed over and released.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub events: Vec<Event>,
     /// How often `learning` searched its graph of cells.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub global_calls: Option<u64>,

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::kinematics::{quaternion, turn_between};
-use super::{Frame, Goal, JointKind, Tree};
+use super::{Frame, Goal, JointKind, Object, Tree};
 use crate::geometry::{Form, Pose, Shape, Solid, Vec3};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -67,6 +67,8 @@ pub(crate) struct Robot {
     pub goal: Goal,
     /// As the user gave it: positive, and the higher goes first. Robots with none count as 1.
     pub priority: Option<f64>,
+    /// Set for a mobile body that does not move by itself. Objects come after all robots.
+    pub object: Option<Arc<Object>>,
 }
 
 impl Robot {
@@ -117,6 +119,7 @@ impl Robot {
             ignore: Vec::new(),
             goal: Goal::at(&start),
             priority: None,
+            object: None,
             start,
         }
     }

@@ -102,7 +102,17 @@ pub(crate) fn prove(verifier: &Verifier, timeline: &Timeline) -> Result<Result<O
             broken_rule(robot, &track.times, &track.waypoints, system.world.origin.amax() * f64::EPSILON)?;
         Some(Fault { time, bodies: vec![robot.name.clone()], depth: None, reason })
     });
-    let broken = broken.min_by(|a, b| a.time.total_cmp(&b.time));
+    let mut broken = broken.min_by(|a, b| a.time.total_cmp(&b.time));
+    if system.objects().next().is_some() && timeline.is_playable() {
+        let motion = timeline.times().into_iter().map(|time| (time, timeline.at(time)));
+        let dropped = super::holding::failure(system, motion, &verifier.deadline)?.map(|(time, name, reason)| Fault {
+            time,
+            bodies: vec![name],
+            depth: None,
+            reason,
+        });
+        broken = broken.into_iter().chain(dropped).min_by(|a, b| a.time.total_cmp(&b.time));
+    }
     if let Some(fault) = broken.as_ref().filter(|_| !timeline.is_playable()) {
         return Ok(Err(Flaw::Rule(fault.clone())));
     }

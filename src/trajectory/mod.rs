@@ -2,6 +2,7 @@
 
 mod agenda;
 mod check;
+mod holding;
 mod smooth;
 mod taut;
 mod timeline;

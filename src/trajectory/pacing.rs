@@ -90,7 +90,8 @@ impl Trajectory {
             .iter()
             .map(|dof| dof.max_acceleration.or(options.max_acceleration).unwrap_or(2.0 * dof.max_speed));
         let pacer = Pacer::new(&system, route, limits.collect());
-        for rounded in [true, false] {
+        // A rounded corner would cut off the moment of a grasp.
+        for rounded in [system.objects().next().is_none(), false] {
             let blends =
                 (0..pacer.route.len()).map(|corner| if rounded { pacer.blend(&verifier, corner) } else { Ok(0.0) });
             let mut points = pacer.points(&blends.collect::<Result<Vec<f64>>>()?, options.period)?;

@@ -11,6 +11,7 @@ mod cli;
 mod ends;
 mod learning;
 mod local;
+mod manipulation;
 mod maps;
 mod movers;
 mod octree;

@@ -125,7 +125,7 @@ impl Model {
         for body in &system.bodies {
             let (frame, offset) = self.resolve(&body.frame);
             let root = self.spheres.len() as u32;
-            self.bodies.push(BodyRecord { frame, root, chain: 0, unused: 0 });
+            self.bodies.push(BodyRecord { frame, root, chain: 0, rests: u32::from(frame == 0) });
             let cover = body.solid.cover(excess);
             for (index, sphere) in (root..).zip(cover.iter()) {
                 // A field is 0 inside obstacles, so a point needs some size to be seen there.
@@ -147,13 +147,29 @@ impl Model {
 
         let pair = |[a, b]: [usize; 2], margin: f32| PairRecord { bodies: [a as u32, b as u32], margin, unused: 0 };
         let all = (0..system.bodies.len()).flat_map(|b| (0..b).map(move |a| [a, b]));
-        let across = all.filter(|&[a, b]| system.bodies[a].robot != system.bodies[b].robot);
+        let across = all.filter(|&[a, b]| system.bodies[a].robot != system.bodies[b].robot && !system.may_hold(a, b));
         let own = system.self_pairs.iter().map(|&bodies| pair(bodies, 0.0));
         // Bodies that never move against each other were settled with the start.
         let moves = |pair: &PairRecord| {
             self.bodies[pair.bodies[0] as usize].frame != self.bodies[pair.bodies[1] as usize].frame
         };
         self.pairs = own.chain(across.map(|bodies| pair(bodies, self.header.margin))).filter(moves).collect();
+    }
+
+    /// The model with everything thinner by `slack`, so that clearances come out larger by that much, bounds included.
+    pub fn thinned(mut self, slack: f32) -> Self {
+        self.header.margin -= slack;
+        self.header.outside += slack;
+        self.primitives.iter_mut().for_each(|primitive| primitive.rounding -= slack);
+        self.pairs.iter_mut().for_each(|pair| pair.margin -= slack);
+        self
+    }
+
+    /// The model with some more bodies at rest, which need no testing against the world or each other.
+    pub fn with_resting(mut self, rests: impl Fn(usize) -> bool) -> Self {
+        self.bodies.iter_mut().enumerate().for_each(|(index, body)| body.rests |= u32::from(rests(index)));
+        self.pairs.retain(|pair| pair.bodies.iter().any(|&body| self.bodies[body as usize].rests == 0));
+        self
     }
 
     /// Gives the model a potential.

@@ -66,7 +66,8 @@ pub(crate) struct BodyRecord {
     pub root: u32,
     /// For `classify`, one bit for each joint that moves it.
     pub chain: u32,
-    pub unused: u32,
+    /// 1 if it stays where it was found to be free, and otherwise 0.
+    pub rests: u32,
 }
 
 /// Two bodies that must stay `margin` apart.
@@ -130,6 +131,9 @@ pub(crate) struct Header {
     /// The potential is `min`, `max` and the weighted sum of the points' own, times these.
     pub blend: [f32; 3],
     pub margin: f32,
+    /// How far a body may stick out of the bounds.
+    pub outside: f32,
+    pub unused: [u32; 3],
 }
 
 /// What a control point's potential is where no wave arrived, beside its straight distance.

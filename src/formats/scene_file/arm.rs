@@ -52,6 +52,7 @@ fn from_links(table: &Table, name: &str, base: Pose, context: &mut Context) -> R
         start: Vec::new(),
         goal: Goal::at(&[]),
         priority: None,
+        object: None,
     };
     let mut names = Names::default();
     for (link, number) in table.tables("link")?.iter().zip(1..) {

@@ -4,6 +4,7 @@ mod arm;
 mod described;
 mod ends;
 mod mover;
+mod object;
 mod robot;
 mod shape;
 mod table;
@@ -22,7 +23,6 @@ use crate::{Error, Result, Scene};
 use table::{Table, Value};
 
 const VERSION: u64 = 1;
-const NOT_SUPPORTED: &str = "is not supported by this version of wayfield";
 
 /// Reads the `text` of `file`. Options that concern the world replace the file's own values.
 pub(super) fn parse(text: &str, file: &Path, options: &LoadOptions, sources: &mut Vec<PathBuf>) -> Result<Scene> {
@@ -33,7 +33,7 @@ pub(super) fn parse(text: &str, file: &Path, options: &LoadOptions, sources: &mu
         version if version == VERSION as f64 => Ok(()),
         version => value.blame(Err(super::wrong_version(version, VERSION))),
     })?;
-    root.refuse(&["object"], NOT_SUPPORTED)?.only(&["version", "world", "obstacle", "robot", "task"])?;
+    root.only(&["version", "world", "obstacle", "robot", "object", "task"])?;
 
     let Scene { world, warnings, .. } = world::read(&root, file, options, sources)?;
     let mut context = Context {
@@ -42,7 +42,7 @@ pub(super) fn parse(text: &str, file: &Path, options: &LoadOptions, sources: &mu
         sources,
         warnings,
         descriptions: FxHashMap::default(),
-        has_errands: root.get("task").is_some(),
+        has_errands: root.get("task").or(root.get("object")).is_some(),
     };
     let mut names = Names::default();
     let [obstacle_tables, robot_tables] = [root.tables("obstacle")?, root.tables("robot")?];
@@ -67,6 +67,15 @@ pub(super) fn parse(text: &str, file: &Path, options: &LoadOptions, sources: &mu
     }
     context.world.tasks =
         root.tables("task")?.iter().map(|table| task::read(table, &context.world, &robots)).collect::<Result<_>>()?;
+    let holders = robots.len();
+    for (table, number) in root.tables("object")?.iter().zip(1..) {
+        robots.push(object::read(
+            table,
+            &names.claim(table, format!("object {number}"))?,
+            &robots[..holders],
+            &mut context,
+        )?);
+    }
     Ok(Scene { world: context.world, robots, warnings: context.warnings })
 }
 

@@ -64,7 +64,8 @@ impl Description {
         let start: Vec<f64> = dofs.iter().map(rest).collect();
         let ignore = self.semantics.as_ref().map_or_else(Vec::new, |semantics| semantics.disabled.clone());
         let (name, goal) = (setup.name.into(), Goal::at(&start));
-        let mut robot = Robot { name, kind: RobotKind::Arm, dofs, tree, links, ignore, start, goal, priority: None };
+        let mut robot =
+            Robot { name, kind: RobotKind::Arm, dofs, tree, links, ignore, start, goal, priority: None, object: None };
         if !self.has_srdf() {
             robot.ignore = crate::trajectory::always_touching(&robot);
             let pair = |pair: &[usize; 2]| pair.map(|link| &*robot.links[link].name).join(" and ");

@@ -55,7 +55,7 @@ pub(super) fn plan(query: &Query, goals: &[Vec<f64>]) -> Result<Outcome> {
     let native = world.obstacles.is_empty() && world.map.as_ref().is_some_and(|map| map.grid.cell >= grid.cell);
     let slack =
         (grid.cell * if native { 0.25 } else { 1.7 } + body.solid.excess(excess) + world.margin - margin) as f32;
-    let model = road::thinned(model, slack);
+    let model = model.thinned(slack);
     let prober = query.kernels.load(&model, &query.deadline)?;
     let reach = body.solid.reach;
     let road = Road { verifier: query.verifier, prober: &*prober, slack, reach, leaving: margin < world.margin };

@@ -2,7 +2,7 @@
 
 use super::drive::Stroke;
 use crate::Result;
-use crate::compute::motion::{Model, Prober};
+use crate::compute::motion::Prober;
 use crate::geometry::curves::{Piece, Place};
 use crate::geometry::wrap_angle;
 use crate::trajectory::{Nearest, Verifier};
@@ -27,12 +27,6 @@ pub(super) struct Road<'a> {
     pub reach: f64,
     /// Whether the start lies inside the margin.
     pub leaving: bool,
-}
-
-/// Makes the model's obstacles thinner by `slack`.
-pub(super) fn thinned(mut model: Model, slack: f32) -> Model {
-    model.header.margin -= slack;
-    model
 }
 
 impl Road<'_> {

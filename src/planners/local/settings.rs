@@ -24,6 +24,11 @@ impl Settings {
         {
             return Err(Error::Unsupported("the local planner cannot steer a car or turn a free body in space".into()));
         }
+        if system.objects().next().is_some() {
+            return Err(Error::Unsupported(
+                "the local planner moves no objects; make a held one a [[robot.load]]".into(),
+            ));
+        }
         let (mut size, mut top_speed): (f64, f64) = (0.0, 0.0);
         for robot in system.active() {
             let alone = System::new(system.world, [*robot]);

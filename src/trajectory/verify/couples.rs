@@ -1,7 +1,7 @@
 //! Which bodies must stay apart during a step, and bounds on how they move against each other.
 
 use crate::geometry::{Form, Part, Pose, Shape, Solid, Vec3, apply, unapply};
-use crate::scene::{Bounds, JointKind, System, World};
+use crate::scene::{Bounds, Frame, JointKind, System, World};
 
 /// What a body can meet.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -143,6 +143,7 @@ impl Surroundings {
                 let near = order[i + 1..].iter().take_while(|b| b.centre.x - b.radius <= a.centre.x + a.radius + range);
                 for b in near.filter(|b| a.within(&b.centre, b.radius + range)) {
                     if system.bodies[a.body].robot != system.bodies[b.body].robot
+                        && !system.may_hold(a.body, b.body)
                         && system.is_active(a.body.min(b.body))
                     {
                         let (first, second) = (a.body.min(b.body), a.body.max(b.body));
@@ -185,10 +186,27 @@ fn sum(a: [f64; 2], b: [f64; 2]) -> [f64; 2] {
 /// Each turning joint adds its centripetal term, and a Coriolis term for all motion beyond it.
 fn motion(system: &System, body: usize, carrier: Option<usize>, ends: [&[f64]; 2], changes: &[f64]) -> [f64; 2] {
     let body = &system.bodies[body];
-    let mut lever = body.frame.offset.translation.vector.norm() + body.solid.reach;
+    frame_motion(system, (&body.frame, body.solid.reach), carrier, ends, |joint| changes[joint])
+}
+
+/// A bound on how far a point of a frame moves in a step.
+pub(crate) fn point_travel(system: &System, frame: &Frame, point: &Vec3, ends: [&[f64]; 2]) -> f64 {
+    frame_motion(system, (frame, point.norm()), None, ends, |joint| system.tree.joints[joint].change(ends[0], ends[1]))
+        [0]
+}
+
+/// The same as [`motion`], for the points within `reach` of a frame.
+fn frame_motion(
+    system: &System,
+    (frame, reach): (&Frame, f64),
+    carrier: Option<usize>,
+    ends: [&[f64]; 2],
+    change: impl Fn(usize) -> f64,
+) -> [f64; 2] {
+    let mut lever = frame.offset.translation.vector.norm() + reach;
     let (mut speed, mut acceleration) = (0.0, 0.0);
-    for index in system.tree.chain(body.frame.joint).take_while(|&joint| Some(joint) != carrier) {
-        let (joint, change) = (&system.tree.joints[index], changes[index]);
+    for index in system.tree.chain(frame.joint).take_while(|&joint| Some(joint) != carrier) {
+        let (joint, change) = (&system.tree.joints[index], change(index));
         if let JointKind::Prismatic(_) = joint.kind {
             speed += change;
             lever += joint.value(ends[0]).abs().max(joint.value(ends[1]).abs());

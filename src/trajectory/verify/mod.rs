@@ -11,7 +11,7 @@ use couples::Surroundings;
 use pinch::Nearby;
 use sweep::Sweep;
 
-pub(crate) use couples::Party;
+pub(crate) use couples::{Party, point_travel};
 pub(crate) use interactions::{Distances, Interaction};
 pub(crate) use sweep::{Contact, Nearest, TOUCH};
 
@@ -26,7 +26,7 @@ const CROWD: usize = 16;
 pub(crate) struct Verifier<'a> {
     pub system: &'a System<'a>,
     surroundings: Surroundings,
-    deadline: Deadline,
+    pub(super) deadline: Deadline,
 }
 
 impl<'a> Verifier<'a> {

@@ -96,7 +96,7 @@ impl Obstacle for Surroundings<'_> {
     fn distance<S: Simd>(&self, simd: S, point: &Point<S>, leaf: bool) -> f32x16<S> {
         let mut distance = f32x16::splat(simd, -BLOCKED);
         for (coordinate, side) in point.iter().zip(self.header.bounds).take(self.header.bounded_axes as usize) {
-            distance = distance.min(coordinate.min(-*coordinate + side));
+            distance = distance.min(coordinate.min(-*coordinate + side) + self.header.outside);
         }
         if self.squared.is_empty() {
             return distance;
@@ -240,8 +240,8 @@ pub(super) fn clearance<S: Simd>(simd: S, loaded: &Loaded, frames: &[Frame], ask
     let mut least = Least { value: f32x16::splat(simd, ask.range), ask };
     let surroundings = Surroundings { header: &model.header, squared };
     let surrounded = model.header.bounded_axes > 0 || !squared.is_empty();
-    // The last links move most, and collide most. Those on frame 0 were settled with the start.
-    for (index, body) in model.bodies.iter().enumerate().rev().filter(|(_, body)| body.frame != 0) {
+    // The last links move most, and collide most.
+    for (index, body) in model.bodies.iter().enumerate().rev().filter(|(_, body)| body.rests == 0) {
         let (word, bit) = (index / 32 % 2, u32::from(index < 64) << (index % 32));
         let frame = &frames[body.frame as usize];
         let root = (body.root, place(simd, frame, &model.spheres[body.root as usize].centre));
