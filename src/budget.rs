@@ -1,7 +1,7 @@
 //! Limits on time and memory, which every long or large piece of work consults.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use crate::{Error, Result};
@@ -20,6 +20,35 @@ impl SetupClock {
     }
 }
 
+/// Ends queries early from another thread. Put a clone in [`Options::cancel`](crate::Options::cancel).
+///
+/// Clones share their state, and equal only each other.
+#[derive(Clone, Debug, Default)]
+pub struct CancelToken(Arc<AtomicBool>);
+
+impl CancelToken {
+    /// A token that is not cancelled.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Ends every query that has this token, now or later, as if its time limit had passed.
+    pub fn cancel(&self) {
+        self.0.store(true, Relaxed);
+    }
+
+    /// Whether [`cancel`](Self::cancel) was called.
+    pub fn is_cancelled(&self) -> bool {
+        self.0.load(Relaxed)
+    }
+}
+
+impl PartialEq for CancelToken {
+    fn eq(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+}
+
 /// The moment at which work must stop.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Deadline {
@@ -27,18 +56,28 @@ pub(crate) struct Deadline {
     limit: Option<(Instant, Duration)>,
     /// A clock whose time does not count, and what it showed when counting began.
     setup: Option<(SetupClock, Duration)>,
+    cancel: Option<CancelToken>,
 }
 
 impl Deadline {
-    pub const NEVER: Self = Self { limit: None, setup: None };
+    pub const NEVER: Self = Self { limit: None, setup: None, cancel: None };
 
     pub fn after(limit: Duration) -> Self {
-        Self { limit: Some((Instant::now(), limit)), setup: None }
+        Self { limit: Some((Instant::now(), limit)), setup: None, cancel: None }
     }
 
     /// The same deadline, put off by whatever `clock` counts from now on.
     pub fn leaving_out(&self, clock: &SetupClock) -> Self {
-        Self { setup: Some((clock.clone(), clock.total())), ..*self }
+        Self { setup: Some((clock.clone(), clock.total())), ..self.clone() }
+    }
+
+    /// The same deadline, which also passes when `cancel` says so.
+    pub fn unless(self, cancel: Option<CancelToken>) -> Self {
+        Self { cancel, ..self }
+    }
+
+    pub fn is_cancelled(&self) -> bool {
+        self.cancel.as_ref().is_some_and(CancelToken::is_cancelled)
     }
 
     fn left(&self) -> Option<Duration> {
@@ -57,7 +96,7 @@ impl Deadline {
     }
 
     pub fn passed(&self) -> bool {
-        self.left() == Some(Duration::ZERO)
+        self.is_cancelled() || self.left() == Some(Duration::ZERO)
     }
 
     /// Fails with [`Error::TimedOut`] once the deadline has passed.

@@ -38,6 +38,7 @@
 //! | read a scene file or a map | [`Scene::load`], [`Scene::load_with`] |
 //! | choose a backend | [`Hardware`], [`devices`] |
 //! | choose a method, a seed or a time limit | [`Options`] |
+//! | edit a scene and plan again | [`Scene::set_obstacle`], [`Scene::set_map_cells`], [`Planner::replan`] |
 //! | verify a plan from any program | [`check`] |
 //! | build a distance or wavefront field | [`Planner::field`] |
 //! | draw a scene and a plan | [`render()`] |
@@ -60,6 +61,7 @@ mod scene;
 mod store;
 mod trajectory;
 
+pub use budget::CancelToken;
 pub use compute::{Device, devices};
 pub use error::{Error, Result};
 pub use formats::LoadOptions;

@@ -220,6 +220,8 @@ pub struct Options {
     pub looseness: Option<f64>,
     /// The factor by which `pvdp` tightens a grasp in one step, until it gets stuck. 0.4 by default.
     pub tightening: f64,
+    /// Lets another thread end the query early.
+    pub cancel: Option<crate::CancelToken>,
 }
 
 impl Default for Options {
@@ -242,6 +244,7 @@ impl Default for Options {
             give_up_ratio: 5.0,
             looseness: None,
             tightening: 0.4,
+            cancel: None,
         }
     }
 }

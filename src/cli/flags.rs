@@ -224,6 +224,7 @@ impl SearchFlags {
             give_up_ratio: self.give_up_ratio,
             looseness: self.looseness,
             tightening: self.tightening,
+            cancel: None,
         }
     }
 }

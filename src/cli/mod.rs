@@ -9,6 +9,7 @@ mod flags;
 mod output;
 mod plan;
 mod progress;
+mod replan;
 
 use std::process::ExitCode;
 
@@ -37,6 +38,7 @@ struct Arguments {
 enum Command {
     Demo(demo::Demo),
     Plan(plan::PlanCommand),
+    Replan(replan::Replan),
     Check(check::Check),
     Field(field::FieldCommand),
     Bench(bench::Bench),
@@ -56,6 +58,7 @@ impl Command {
         match self {
             Self::Demo(command) => command.run(),
             Self::Plan(command) => command.run(),
+            Self::Replan(command) => command.run(),
             Self::Check(command) => command.run(),
             Self::Field(command) => command.run(),
             Self::Bench(command) => command.run(),

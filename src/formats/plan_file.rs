@@ -38,7 +38,11 @@ impl Plan {
 
     /// The text of the plan file.
     pub fn to_json(&self) -> String {
-        json::pretty(&serde_json::json!(Versioned { version: VERSION, plan: self }))
+        json::pretty(&self.to_value())
+    }
+
+    pub(crate) fn to_value(&self) -> serde_json::Value {
+        serde_json::json!(Versioned { version: VERSION, plan: self })
     }
 }
 

@@ -19,6 +19,7 @@ mod octree;
 mod planner;
 mod prioritized;
 mod query;
+mod replan;
 mod rrt_connect;
 mod targets;
 mod terrain;

@@ -4,9 +4,9 @@ use std::cell::RefCell;
 use std::time::Duration;
 
 use super::cache::Cache;
-use super::choice;
 use super::field::{self, Field, FieldOptions};
 use super::query::{Listener, Outcome, Query, Stopwatch};
+use super::{choice, replan};
 use crate::budget::Deadline;
 use crate::compute::{Cpu, Gpu, Kernels};
 use crate::scene::System;
@@ -97,13 +97,32 @@ impl Planner {
     /// # Errors
     /// If the chosen method cannot do the scene, the work does not fit in memory, or the device fails.
     pub fn plan(&mut self, scene: &Scene, options: &Options) -> Result<Plan> {
+        self.answer(scene, None, options)
+    }
+
+    /// Like [`plan`](Self::plan), but starts from the paths of `last`, a plan for the scene before it was edited.
+    ///
+    /// [`Plan::planner`] says what was done: `reuse` if the last path, joined to the present start and goal, is
+    /// still clear; `repair` if only its broken stretches were searched; or else the method of a new search.
+    /// A reused path is proven like any other, but a new search may find a shorter one.
+    ///
+    /// `last` may be any plan. One that is unsolved or does not fit the scene is passed over, as is any when
+    /// [`Options::smooth`] is off.
+    ///
+    /// # Errors
+    /// As for [`plan`](Self::plan).
+    pub fn replan(&mut self, scene: &Scene, last: &Plan, options: &Options) -> Result<Plan> {
+        self.answer(scene, Some(last), options)
+    }
+
+    fn answer(&mut self, scene: &Scene, last: Option<&Plan>, options: &Options) -> Result<Plan> {
         let dofs: usize = scene.robots.iter().map(|robot| robot.dofs.len()).sum();
         if dofs == 0 {
             return Err(Error::input("the scene has no robot that can move; a map needs a start and a goal"));
         }
         let large = dofs >= GPU_DOFS || cells(scene) >= GPU_CELLS;
         let listener = self.listener.take();
-        let planned = self.on_engine(large, |engine| plan(engine, scene, options, listener.as_ref()));
+        let planned = self.on_engine(large, |engine| plan(engine, scene, last, options, listener.as_ref()));
         self.listener = listener;
         let (mut plan, note) = planned?;
         plan.notes.extend(note);
@@ -160,9 +179,15 @@ fn cells(scene: &Scene) -> f64 {
         .map_or(0.0, |bounds| scene.world.grid(&bounds).dims.size.iter().map(|&count| count as f64).product())
 }
 
-fn plan(engine: &mut Engine, scene: &Scene, options: &Options, listener: Option<&Listener>) -> Result<Plan> {
+fn plan(
+    engine: &mut Engine,
+    scene: &Scene,
+    last: Option<&Plan>,
+    options: &Options,
+    listener: Option<&Listener>,
+) -> Result<Plan> {
     let kernels = &*engine.kernels;
-    let deadline = Deadline::after(options.time_limit).leaving_out(kernels.setup());
+    let deadline = Deadline::after(options.time_limit).leaving_out(kernels.setup()).unless(options.cancel.clone());
     let (stopwatch, before, report) = (Stopwatch::start(kernels), kernels.stats(), RefCell::default());
     engine.cache.enter(&scene.world);
     let system = System::new(&scene.world, &scene.robots);
@@ -178,10 +203,10 @@ fn plan(engine: &mut Engine, scene: &Scene, options: &Options, listener: Option<
         report: &report,
         listener,
     };
-    let (method, outcome) = choice::run(&query, &choice::candidates(options.planner, &system, kernels)?)?;
+    let (name, outcome) = solve(&query, last)?;
     let mut plan = Plan {
         status: Status::Solved,
-        planner: method.name().into(),
+        planner: name.into(),
         backend: kernels.name().into(),
         adapter: kernels.adapter().into(),
         seed: options.seed,
@@ -196,4 +221,22 @@ fn plan(engine: &mut Engine, scene: &Scene, options: &Options, listener: Option<
         Outcome::Failed(status, reason) => (plan.status, plan.reason) = (status, Some(reason)),
     }
     Ok(plan)
+}
+
+/// The name of what ran, and how it ended.
+fn solve(query: &Query, last: Option<&Plan>) -> Result<(&'static str, Outcome)> {
+    let methods = choice::candidates(query.options.planner, query.system, query.kernels)?;
+    let cancelled = || Outcome::Failed(Status::GaveUp, "the query was cancelled".into());
+    if query.deadline.is_cancelled() {
+        return Ok((methods[0].name(), cancelled()));
+    }
+    if let Some(last) = last
+        && let Some(answer) = replan::attempt(query, last, methods[0])?
+    {
+        return Ok(answer);
+    }
+    Ok(match choice::run(query, &methods)? {
+        (method, Outcome::Failed(Status::GaveUp, _)) if query.deadline.is_cancelled() => (method.name(), cancelled()),
+        (method, outcome) => (method.name(), outcome),
+    })
 }

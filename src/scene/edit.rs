@@ -1,7 +1,9 @@
 //! Changes to a scene between queries. Values arrive in the user's coordinates.
 
+use std::sync::Arc;
+
 use super::{DofKind, Goal, Robot, RobotKind, Scene};
-use crate::geometry::Vec3;
+use crate::geometry::{Cell, Map, Vec3};
 use crate::{Error, Result};
 
 impl Scene {
@@ -26,6 +28,53 @@ impl Scene {
         let index = self.robot_index(robot)?;
         let goal = self.robots[index].goal_from(goal.iter().copied().map(Some).collect(), &self.world.origin)?;
         self.robots[index].goal = Goal::Configurations(vec![goal]);
+        Ok(())
+    }
+
+    /// The obstacles' names: first those that stand still, then those that move.
+    pub fn obstacles(&self) -> impl Iterator<Item = &str> {
+        let still = self.world.obstacles.iter().map(|obstacle| &*obstacle.name);
+        still.chain(self.world.movers.iter().map(|mover| &*mover.robot.name))
+    }
+
+    /// Removes the obstacle that has this name.
+    ///
+    /// # Errors
+    /// If there is none.
+    pub fn remove_obstacle(&mut self, name: &str) -> Result<()> {
+        if !self.obstacles().any(|known| known == name) {
+            return Err(Error::input(format!("no obstacle is called `{name}`")));
+        }
+        self.world.obstacles.retain(|obstacle| obstacle.name != name);
+        self.world.movers.retain(|mover| mover.robot.name != name);
+        Ok(())
+    }
+
+    /// Blocks or frees the map's cells that hold `points`, which are in the coordinates of starts and goals.
+    ///
+    /// A call that changes a cell copies the map, so give all points of a patch at once.
+    ///
+    /// # Errors
+    /// If the scene has no map, or a point is not on it. The scene is then as it was.
+    pub fn set_map_cells(&mut self, points: impl IntoIterator<Item = impl AsRef<[f64]>>, blocked: bool) -> Result<()> {
+        let map = self.world.map.as_ref().ok_or_else(|| Error::input("the scene has no map, and so no cells"))?;
+        let axes = map.grid.dims.axes();
+        let locate = |point: &[f64]| {
+            if point.len() != axes {
+                return Err(Error::input(format!("a point on this map needs {axes} values, and {point:?} has not")));
+            }
+            let place = Vec3::from_fn(|axis, _| point.get(axis).copied().unwrap_or(0.0)) - self.world.origin;
+            map.grid.cell_at(&place).ok_or_else(|| Error::input(format!("the point {point:?} is outside the map")))
+        };
+        let cells: Vec<Cell> = points.into_iter().map(|point| locate(point.as_ref())).collect::<Result<_>>()?;
+        // A sensor mostly repeats what is known, and then the planner's fields stay good.
+        if cells.iter().any(|&cell| map.blocked.get(cell) != blocked) {
+            let mut bitmap = map.blocked.clone();
+            for cell in cells {
+                bitmap.set(cell, blocked);
+            }
+            self.world.map = Some(Arc::new(Map::new(bitmap, map.grid.pose, map.grid.cell, map.y_down)));
+        }
         Ok(())
     }
 

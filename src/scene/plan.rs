@@ -155,7 +155,7 @@ pub struct Plan {
     /// Why there is no path. Present unless the plan is solved.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reason: Option<String>,
-    /// The planner that really ran.
+    /// The planner that really ran. [`Planner::replan`](crate::Planner::replan) may also give `reuse` or `repair`.
     pub planner: String,
     /// Where the kernels ran: `cpu` or `gpu`.
     pub backend: String,

@@ -17,6 +17,7 @@ mod movers;
 mod octree;
 mod pictures;
 mod planning;
+mod replanning;
 mod reversals;
 mod robots;
 mod scene_files;

@@ -5,6 +5,7 @@ mod described;
 mod ends;
 mod mover;
 mod object;
+mod placing;
 mod robot;
 mod shape;
 mod table;

@@ -61,7 +61,8 @@ pub(super) fn plan(query: &Query, goals: &[Vec<f64>]) -> Result<Outcome> {
     Ok(outcome)
 }
 
-fn plan_on(query: &Query, grid: Grid, goals: &[Vec<f64>]) -> Result<Outcome> {
+/// Plans on `grid`, to which the query's cache must belong.
+pub(super) fn plan_on(query: &Query, grid: Grid, goals: &[Vec<f64>]) -> Result<Outcome> {
     let (world, start) = (query.system.world, query.system.start());
     grid.dims.ensure_fits(6.0)?;
     let radius = query.system.robots[0].ball_radius().unwrap_or(0.0) + world.margin;

@@ -1,0 +1,73 @@
+//! A robot discovers its map as it drives: `cargo run --release --example replan`.
+//!
+//! It takes what it has not seen to be free. At each tick it senses, patches its map, replans and drives on.
+
+use wayfield::{Hardware, LoadOptions, Options, Plan, Planner, Scene, Status};
+
+const FLOOR: [&str; 12] = [
+    "..........@.............@...............",
+    "..........@.............@...............",
+    "..........@....@@@@@....@.......@@@@@...",
+    "..........@........@....@...........@...",
+    "..........@........@................@...",
+    "....@@@@@@@........@................@...",
+    "...................@....@...........@...",
+    "...................@....@.......@@@@@...",
+    "..........@....@@@@@....@...............",
+    "..........@.............@@@@@@..........",
+    "..........@.............@...............",
+    "..........@.............@...............",
+];
+const START: [f64; 2] = [1.0, 1.0];
+const GOAL: [f64; 2] = [38.0, 5.0];
+/// How far the robot sees, and how long it drives between two looks at 1 m/s.
+const RANGE: f64 = 3.0;
+const TICK: f64 = 1.0;
+
+fn main() -> Result<(), Box<dyn std::error::Error>> {
+    let (mut scene, mut planner) = (blank_map()?, Planner::new(&Hardware::default())?);
+    let (mut here, mut plan, mut trace) = (START, Plan::default(), FLOOR.map(String::from));
+    for tick in 0..500 {
+        scene.set_map_cells(walls_near(here), true)?;
+        scene.set_start("robot", &here)?;
+        plan = planner.replan(&scene, &plan, &Options::default())?;
+        if plan.status != Status::Solved {
+            return Err(plan.reason.unwrap_or_default().into());
+        }
+        let left = plan.length.unwrap_or_default();
+        println!("{tick:3} s at {here:5.1?}: {left:4.1} m to go, by {}", plan.planner);
+        let [x, y] = here.map(|value| value.round() as usize);
+        trace[y].replace_range(x..=x, "o");
+        if left == 0.0 {
+            println!("{}", trace.join("\n"));
+            return Ok(());
+        }
+        here = driven(&plan.paths[0]);
+    }
+    Err("the robot did not arrive".into())
+}
+
+/// A disc on a map of the floor's size, with no walls yet.
+fn blank_map() -> Result<Scene, Box<dyn std::error::Error>> {
+    let (width, height, folder) = (FLOOR[0].len(), FLOOR.len(), tempfile::tempdir()?);
+    let (file, rows) = (folder.path().join("blank.map"), (".".repeat(width) + "\n").repeat(height));
+    std::fs::write(&file, format!("type octile\nheight {height}\nwidth {width}\nmap\n{rows}"))?;
+    let mut load = LoadOptions::default();
+    (load.start, load.goal, load.radius) = (Some(START.into()), Some(GOAL.into()), Some(0.3));
+    Ok(Scene::load_with(file, &load)?)
+}
+
+/// The sensor.
+fn walls_near(here: [f64; 2]) -> impl Iterator<Item = [f64; 2]> {
+    let row = |y: usize| FLOOR[y].match_indices('@').map(move |(x, _)| [x as f64, y as f64]);
+    (0..FLOOR.len()).flat_map(row).filter(move |[x, y]| (x - here[0]).hypot(y - here[1]) <= RANGE)
+}
+
+/// Where the robot is after one tick on `path`.
+fn driven(path: &wayfield::Path) -> [f64; 2] {
+    let next = path.times.partition_point(|&time| time <= TICK);
+    let Some(to) = path.waypoints.get(next) else { return GOAL };
+    let (from, share) =
+        (&path.waypoints[next - 1], (TICK - path.times[next - 1]) / (path.times[next] - path.times[next - 1]));
+    [0, 1].map(|axis| from[axis] + share * (to[axis] - from[axis]))
+}

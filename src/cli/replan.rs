@@ -1,0 +1,116 @@
+//! `wayfield replan`.
+
+use std::io::{self, BufRead, ErrorKind, Read, Write};
+use std::path::{Path, PathBuf};
+use std::time::Instant;
+
+use clap::Args;
+use serde_json::{Value, json};
+
+use super::Outcome;
+use super::flags::{HardwareFlags, Input, SceneFlags, SearchFlags};
+use crate::formats::request::Request;
+use crate::{Error, Options, Plan, Planner, Result, Scene, Status};
+
+/// In bytes. A longer line is skipped without being held in memory.
+const LONGEST_LINE: usize = 64 << 20;
+
+const EXAMPLES: &str = r#"Each line of input is a JSON object, and gets one line back: a plan or an error.
+  {}
+  {"id": 7, "start": [1, 1, 0], "goal": [9, 1, 0]}
+  {"add": [{"name": "crate", "shape": {"box": [1, 1], "at": [4, 7]}}], "remove": ["door"]}
+  {"block": [[2.5, 3.5]], "free": [[4.5, 3.5]]}
+  {"fresh": true}
+
+The exit status is 0 when the input ends, whatever the answers were."#;
+
+/// Stays running: reads edits of a scene as JSON lines, and answers each with a plan
+#[derive(Args)]
+#[command(after_help = EXAMPLES, allow_negative_numbers = true)]
+pub(super) struct Replan {
+    /// A scene file, or any other input of `wayfield plan`
+    input: PathBuf,
+    /// Changes nothing: the answers are always JSON
+    #[arg(long = "json")]
+    _json: bool,
+    #[command(flatten)]
+    scene: SceneFlags,
+    #[command(flatten)]
+    search: SearchFlags,
+    #[command(flatten)]
+    hardware: HardwareFlags,
+}
+
+impl Replan {
+    pub fn run(self) -> Result<Outcome> {
+        let Input { scene, sources, .. } = Input::from_file(&self.input, &self.scene.options())?;
+        if scene.robots.is_empty() {
+            let cause = "there is no robot; give a scene a [[robot]], or a map --start X,Y and --goal X,Y";
+            return Err(Error::input(cause).in_file(&self.input));
+        }
+        super::output::ensure_writable(self.search.model.iter(), &sources)?;
+        let planner = Planner::new(&self.hardware.hardware())?;
+        let mut stream = Stream { planner, scene, options: self.search.options(), last: Plan::default() };
+        let (mut input, mut out) = (io::stdin().lock(), io::stdout().lock());
+        while let Some(request) = next(&mut input).map_err(|error| Error::io(Path::new("standard input"), error))? {
+            let line = stream.answer(request).to_string() + "\n";
+            match out.write_all(line.as_bytes()).and_then(|()| out.flush()) {
+                Err(error) if error.kind() == ErrorKind::BrokenPipe => break,
+                written => written.map_err(|error| Error::io(Path::new("standard output"), error))?,
+            }
+        }
+        Ok(Outcome::Yes)
+    }
+}
+
+/// The next line, good or bad, or None at the end of the input.
+fn next(input: &mut impl BufRead) -> io::Result<Option<Result<Request>>> {
+    let mut line = Vec::new();
+    if input.by_ref().take(LONGEST_LINE as u64).read_until(b'\n', &mut line)? == 0 {
+        return Ok(None);
+    }
+    if line.len() == LONGEST_LINE && !line.ends_with(b"\n") {
+        input.skip_until(b'\n')?;
+        return Ok(Some(Err(Error::input(format!("the line is longer than {} MiB", LONGEST_LINE >> 20)))));
+    }
+    Ok(Some(Request::parse(line.trim_ascii_end())))
+}
+
+/// All that is kept from line to line.
+struct Stream {
+    planner: Planner,
+    scene: Scene,
+    options: Options,
+    /// The last plan that was solved: a door that shuts and opens again leaves its path good.
+    last: Plan,
+}
+
+impl Stream {
+    fn answer(&mut self, request: Result<Request>) -> Value {
+        let id = request.as_ref().ok().and_then(Request::id).cloned();
+        let mut answer = request
+            .and_then(|request| self.plan(&request))
+            .unwrap_or_else(|error| json!({ "status": "error", "reason": error.to_string() }));
+        if let Some(id) = id {
+            answer["id"] = id;
+        }
+        answer
+    }
+
+    fn plan(&mut self, request: &Request) -> Result<Value> {
+        let began = Instant::now();
+        let scene = request.applied_to(&self.scene)?;
+        let load = began.elapsed().as_secs_f64() * 1e3;
+        let mut plan = match request.is_fresh()? {
+            true => self.planner.plan(&scene, &self.options)?,
+            false => self.planner.replan(&scene, &self.last, &self.options)?,
+        };
+        plan.timing_ms.load = load;
+        let answer = plan.to_value();
+        self.scene = scene;
+        if plan.status == Status::Solved {
+            self.last = plan;
+        }
+        Ok(answer)
+    }
+}

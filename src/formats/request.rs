@@ -1,0 +1,82 @@
+//! A line of the replanning stream, as `docs/replanning.md` describes it.
+
+use serde::de::DeserializeOwned;
+use serde_json::{Map, Value};
+
+use super::words;
+use crate::{Error, Result, Scene};
+
+/// A JSON object whose keys are yet to be checked.
+pub(crate) struct Request(Map<String, Value>);
+
+impl Request {
+    pub fn parse(line: &[u8]) -> Result<Self> {
+        match serde_json::from_slice(line) {
+            Ok(Value::Object(entries)) => Ok(Self(entries)),
+            Ok(_) => Err(Error::input("a line is one JSON object; `{}` plans the scene as it stands")),
+            Err(error) => Err(Error::input(format!("not valid JSON: {error}").replace(" at line 1 ", " at "))),
+        }
+    }
+
+    pub fn id(&self) -> Option<&Value> {
+        self.0.get("id")
+    }
+
+    /// Whether the last path is to be left aside.
+    pub fn is_fresh(&self) -> Result<bool> {
+        Ok(self.get("fresh", "true or false")?.unwrap_or(false))
+    }
+
+    /// A copy of `scene` with all of the line's edits.
+    pub fn applied_to(&self, scene: &Scene) -> Result<Scene> {
+        self.only(&["id", "robot", "start", "goal", "add", "remove", "block", "free", "fresh"])?;
+        let mut scene = scene.clone();
+        self.move_ends(&mut scene)?;
+        for name in self.get::<Vec<String>>("remove", "a list of names")?.unwrap_or_default() {
+            scene.remove_obstacle(&name)?;
+        }
+        let added = self.get::<Vec<Map<String, Value>>>("add", "a list of objects with `name` and `shape`")?;
+        added.into_iter().flatten().try_for_each(|entries| Self(entries).place(&mut scene))?;
+        for (key, blocked) in [("free", false), ("block", true)] {
+            if let Some(points) = self.get::<Vec<Vec<f64>>>(key, "a list of points, like [[1, 2], [3, 4]]")? {
+                scene.set_map_cells(points, blocked)?;
+            }
+        }
+        Ok(scene)
+    }
+
+    fn move_ends(&self, scene: &mut Scene) -> Result<()> {
+        let [start, goal] = ["start", "goal"].map(|key| self.get::<Vec<f64>>(key, "a list of numbers"));
+        let (start, goal, names) = (start?, goal?, Vec::from_iter(scene.robots()));
+        let robot = match (self.get::<String>("robot", "a name")?, &names[..]) {
+            (Some(name), _) => words::index("robot", &name, names.iter().copied()).map(|_| name)?,
+            (None, [only]) => (*only).to_owned(),
+            (None, _) if start.is_none() && goal.is_none() => return Ok(()),
+            (None, _) => {
+                let count = names.len();
+                return Err(Error::input(format!("there are {count} robots; `robot` says whose start or goal it is")));
+            }
+        };
+        start.iter().try_for_each(|start| scene.set_start(&robot, start))?;
+        goal.iter().try_for_each(|goal| scene.set_goal(&robot, goal))
+    }
+
+    /// Reads an entry of `add`.
+    fn place(&self, scene: &mut Scene) -> Result<()> {
+        self.only(&["name", "shape"])?;
+        let name = self.get::<String>("name", "text")?;
+        let shape = self.get::<toml::Value>("shape", "a shape as in a scene file, with no null in it")?;
+        let (name, shape) =
+            name.zip(shape).ok_or_else(|| Error::input("an entry of `add` needs `name` and `shape`"))?;
+        scene.set_obstacle(&name, &shape.to_string())
+    }
+
+    fn only(&self, known: &[&str]) -> Result<()> {
+        self.0.keys().try_for_each(|key| words::index("key", key, known.iter().copied()).map(drop))
+    }
+
+    fn get<T: DeserializeOwned>(&self, key: &str, layout: &str) -> Result<Option<T>> {
+        let read = |value| T::deserialize(value).map_err(|_| Error::input(format!("`{key}` must be {layout}")));
+        self.0.get(key).map(read).transpose()
+    }
+}
