@@ -22,7 +22,7 @@ pub(super) fn read(path: &Path) -> Result<Vec<Vec3>> {
         ensure_fits(&format!("a cloud of {} points", points.len()), (3 * points.len() * size_of::<Node>()) as f64)?;
         if points.is_empty() { Err(Error::input("the cloud has no points")) } else { Ok(points) }
     };
-    parse(Lines { rest: &files::read_bytes(path, 4096 * MIB)?, number: 0 })
+    parse(Lines { rest: &files::read_text_or_binary(path, 4096 * MIB)?, number: 0 })
         .and_then(usable)
         .map_err(|e| e.in_file(path))
 }
@@ -200,7 +200,8 @@ fn ply(mut lines: Lines) -> Result<Vec<Vec3>> {
         tables.iter().flat_map(|table| 0..table.rows).try_for_each(|_| lines.words().map(drop))?;
         return vertices.text(lines);
     }
-    let before: usize = tables.iter().map(|table| table.rows * width(&table.columns)).sum();
+    let before =
+        tables.iter().map(|table| table.rows.saturating_mul(width(&table.columns))).fold(0, usize::saturating_add);
     vertices.binary(lines.rest.get(before..).ok_or_else(cut_short)?, true)
 }
 

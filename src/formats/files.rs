@@ -44,12 +44,27 @@ pub(crate) fn read_bytes(path: &Path, limit: u64) -> Result<Vec<u8>> {
 
 /// A text file of at most `limit` bytes in UTF-8 or UTF-16, with no byte-order mark and `\n` for every line end.
 pub(crate) fn read_text(path: &Path, limit: u64) -> Result<String> {
-    let text = decode(read_bytes(path, limit)?).map_err(|error| error.in_file(path))?;
-    Ok(match text.as_bytes().contains(&b'\r') {
+    decode(read_bytes(path, limit)?).map(with_line_feeds).map_err(|error| error.in_file(path))
+}
+
+/// A file that may be text or binary. Text with a byte-order mark, in UTF-16 or with bare carriage returns comes
+/// as from [`read_text`], and anything else as it is.
+pub(super) fn read_text_or_binary(path: &Path, limit: u64) -> Result<Vec<u8>> {
+    let bytes = read_bytes(path, limit)?;
+    let marked = matches!(
+        bytes[..],
+        [0xef, 0xbb, 0xbf, ..] | [0xff, 0xfe, ..] | [0xfe, 0xff, ..] | [9..=126, 0, ..] | [0, 9..=126, ..]
+    );
+    let text = (marked || !bytes.contains(&b'\n')).then(|| decode(bytes.clone()).ok()).flatten();
+    Ok(text.map_or(bytes, |text| with_line_feeds(text).into_bytes()))
+}
+
+fn with_line_feeds(text: String) -> String {
+    match text.as_bytes().contains(&b'\r') {
         true if text.contains('\n') => text.replace("\r\n", "\n"),
         true => text.replace('\r', "\n"),
         false => text,
-    })
+    }
 }
 
 fn decode(bytes: Vec<u8>) -> Result<String> {

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::files::{self, MIB};
-use super::numbers;
+use super::{numbers, syntax};
 use crate::geometry::{Form, Mesh, Vec3};
 use crate::{Error, Result};
 
@@ -19,7 +19,11 @@ pub(super) fn read(path: &Path) -> Result<Vec<[Vec3; 3]>> {
         _ => return Err(Error::input("a mesh must be an .stl, .obj or .dae file").in_file(path)),
     };
     let malformed = |cause: String| Error::input(format!("not a valid mesh: {cause}")).in_file(path);
-    let scene = parse(&files::read_bytes(path, 1024 * MIB)?).map_err(|error| malformed(error.to_string()))?;
+    let bytes = files::read_text_or_binary(path, 1024 * MIB)?;
+    if bytes.is_empty() {
+        return Err(malformed("the file is empty".into()));
+    }
+    let scene = parse(&bytes).map_err(|error| malformed(error.to_string()))?;
     let mut faces = Vec::new();
     for mesh in &scene.meshes {
         let corner = |index: u32| mesh.vertices.get(index as usize).map(|at| Vec3::from(at.map(f64::from)));
@@ -36,6 +40,7 @@ pub(super) fn read(path: &Path) -> Result<Vec<[Vec3; 3]>> {
 /// The parser places each geometry once, so a file that repeats one would silently lose parts.
 fn collada(bytes: &[u8]) -> std::io::Result<mesh_loader::Scene> {
     let text = String::from_utf8_lossy(bytes);
+    syntax::xml_depth(&text).map_err(std::io::Error::other)?;
     let document = roxmltree::Document::parse(&text).map_err(std::io::Error::other)?;
     let mut placed = FxHashSet::default();
     let repeats = document.descendants().any(|node| match node.tag_name().name() {

@@ -16,6 +16,7 @@ pub(crate) mod request;
 mod scalar;
 pub(crate) mod scenario;
 mod scene_file;
+mod syntax;
 mod tpcap;
 pub(crate) mod trajectory_file;
 pub(crate) mod urdf;
@@ -30,8 +31,8 @@ fn wrong_version(found: f64, known: u64) -> crate::Error {
 }
 
 fn yaml(text: &str) -> crate::Result<yaml_serde::Value> {
+    syntax::yaml_depth(text)?;
     yaml_serde::from_str(text).map_err(|error| {
-        let malformed = crate::Error::input(format!("not valid YAML: {error}"));
-        error.location().into_iter().fold(malformed, |malformed, place| malformed.at_line(place.line()))
+        syntax::malformed(format!("not valid YAML: {error}"), text, error.location().map(|place| place.line()))
     })
 }

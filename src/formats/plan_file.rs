@@ -5,7 +5,7 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 
 use super::files::{self, MIB};
-use super::json;
+use super::{json, syntax};
 use crate::{Error, Plan, Result};
 
 const VERSION: u64 = 1;
@@ -20,7 +20,7 @@ struct Versioned<'a> {
 /// Read first and alone, since a newer file may differ in everything else.
 #[derive(Deserialize)]
 struct Header {
-    version: Option<u64>,
+    version: Option<f64>,
 }
 
 impl Plan {
@@ -52,10 +52,10 @@ fn parse(text: &str) -> Result<Plan> {
     }
     let malformed = |error: serde_json::Error| {
         let cause = error.to_string().replace(&format!(" at line {} ", error.line()), " at ");
-        Error::input(format!("not a valid plan: {cause}")).at_line(error.line())
+        syntax::malformed(format!("not a valid plan: {cause}"), text, Some(error.line()))
     };
     match serde_json::from_str::<Header>(text).map_err(malformed)?.version {
-        None | Some(VERSION) => serde_json::from_str(text).map_err(malformed),
-        Some(version) => Err(super::wrong_version(version as f64, VERSION)),
+        Some(version) if version != VERSION as f64 => Err(super::wrong_version(version, VERSION)),
+        _ => serde_json::from_str(text).map_err(malformed),
     }
 }

@@ -24,7 +24,8 @@ pub(super) fn read(path: &Path, options: &LoadOptions) -> Result<Scene> {
     if options.radius.is_some() || options.unknown_is_free.is_some() {
         return Err(Error::input("`radius` and `unknown` apply to maps, not to a TPCAP case"));
     }
-    let values = values(&files::read_text(path, 64 * MIB)?)?;
+    let text = files::read_text(path, 64 * MIB)?;
+    let values = values(&text)?;
     let Some(([ends @ .., count], rest)) = values.split_first_chunk::<7>() else {
         return Err(Error::input(format!(
             "a TPCAP case opens with 7 numbers (start x, y, heading; goal x, y, heading; the count of obstacles), \
@@ -47,7 +48,7 @@ pub(super) fn read(path: &Path, options: &LoadOptions) -> Result<Scene> {
         origin,
         bounds: Some(Bounds::between(low - origin, high - origin)),
         map: None,
-        obstacles: obstacles(*count, rest, &origin)?,
+        obstacles: obstacles(*count, rest, &origin).map_err(|error| with_gap(error, &text))?,
         resolution: options.resolution,
         margin: options.margin.unwrap_or(0.0),
         movers: Vec::new(),
@@ -70,7 +71,11 @@ fn vehicle() -> Robot {
 /// The numbers of a row or a column, as any spreadsheet writes them.
 fn values(text: &str) -> Result<Vec<f64>> {
     let mut values = Vec::new();
-    for (line, number) in text.lines().zip(1..) {
+    for (line, number) in text.lines().zip(1..).filter(|(line, _)| !line.starts_with("sep=")) {
+        // Where semicolons part the cells, a lone comma in one is its decimal mark.
+        let decimal = |cell: &str| cell.matches([',', '.']).count() <= 1 && !cell.trim().contains([' ', '\t']);
+        let commas = line.contains(';') && !line.contains('.') && line.split(';').all(decimal);
+        let line = if commas { line.replace(',', ".") } else { line.into() };
         for word in line.split([',', ';', ' ', '\t', '\r']).filter(|word| !word.is_empty()) {
             let name = format!("value {}", values.len() + 1);
             let value = word.trim_matches('"').parse().map_err(|_| {
@@ -80,6 +85,16 @@ fn values(text: &str) -> Result<Vec<f64>> {
         }
     }
     Ok(values)
+}
+
+/// Empty cells are passed over, so one that should hold a number shows only as a wrong count.
+fn with_gap(error: Error, text: &str) -> Error {
+    let gap = text.lines().zip(1usize..).find_map(|(line, number)| {
+        let filled = line.trim_end_matches([',', ';', ' ']);
+        let cell = filled.split([',', ';']).position(|cell| cell.trim().is_empty()).filter(|_| !filled.is_empty())?;
+        Some(Error::input(format!("{error}; cell {} is empty", cell + 1)).at_line(number))
+    });
+    gap.unwrap_or(error)
 }
 
 fn whole(what: &str, value: f64) -> Result<usize> {

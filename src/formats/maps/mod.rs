@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::{LoadOptions, files};
-use crate::geometry::{Bitmap, Grid, Map, Pose};
+use crate::geometry::{Bitmap, Dims, Grid, Map, Pose};
 use crate::scene::{Bounds, World};
 use crate::{Error, Result, Scene};
 use occupancy::Rule;
@@ -90,6 +90,11 @@ impl MapFormat {
             Self::Array => voxels::array(path, options.resolution.unwrap_or(1.0)),
         }
     }
+}
+
+/// The bytes that a cell takes in a bitmap. Each row starts a new word, so a narrow map takes far more than a bit.
+fn bitmap_bytes(dims: Dims) -> f64 {
+    8.0 * dims.size[0].div_ceil(64) as f64 / dims.size[0].max(1) as f64
 }
 
 /// The flag of a blocked cell. Readers give the other bits meanings of their own.

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::{BLOCKED, Placed, fill_row};
+use super::{BLOCKED, Placed, bitmap_bytes, fill_row};
 use crate::formats::files::{self, MIB};
 use crate::geometry::{Bitmap, Dims, planar_pose};
 use crate::{Error, Result};
@@ -24,7 +24,7 @@ pub(super) fn read(path: &Path) -> Result<Placed> {
     let mut lines = text.lines().map(str::trim).zip(1..).filter(|(line, _)| !line.is_empty());
     let dims = header(&mut lines)?;
     let [width, height, _] = dims.size;
-    dims.ensure_fits(0.125)?;
+    dims.ensure_fits(bitmap_bytes(dims))?;
 
     let table: [u8; 256] = std::array::from_fn(|letter| flags(letter as u8));
     let mut blocked = Bitmap::new(dims);

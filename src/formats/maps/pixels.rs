@@ -4,8 +4,8 @@ use std::path::Path;
 
 use image::{DynamicImage, ImageDecoder, ImageError, ImageReader};
 
-use super::fill_row;
 use super::occupancy::Rule;
+use super::{bitmap_bytes, fill_row};
 use crate::geometry::{Bitmap, Dims};
 use crate::{Error, Result};
 
@@ -27,7 +27,8 @@ pub(super) fn read(path: &Path, rule: &Rule) -> Result<(Bitmap, Vec<String>)> {
     let decoder = reader.into_decoder().map_err(undecodable)?;
     let (width, height) = decoder.dimensions();
     let dims = Dims::planar(width as usize, height as usize);
-    dims.ensure_fits(f64::from(decoder.color_type().bytes_per_pixel()) + 0.125).map_err(|e| e.in_file(path))?;
+    dims.ensure_fits(f64::from(decoder.color_type().bytes_per_pixel()) + bitmap_bytes(dims))
+        .map_err(|e| e.in_file(path))?;
 
     let mut blocked = Bitmap::new(dims);
     let seen = match DynamicImage::from_decoder(decoder).map_err(undecodable)? {

@@ -70,7 +70,7 @@ impl Header<'_> {
             other => Err(Error::input(words::unknown("mode", other, &["trinary", "scale", "raw"]))),
         })?;
         let negate = self.optional("negate", |value| {
-            let flag = value.as_bool().or(value.as_i64().map(|number| number != 0));
+            let flag = value.as_bool().or(number("negate", value).ok().filter(|n| n.fract() == 0.0).map(|n| n != 0.0));
             flag.ok_or_else(|| Error::input("`negate` must be 0, 1, true or false"))
         })?;
         let occupied = self.threshold("occupied_thresh")?.unwrap_or(usual.occupied);

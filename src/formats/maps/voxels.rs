@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::{BLOCKED, Placed, fill_row};
+use super::{BLOCKED, Placed, bitmap_bytes, fill_row};
 use crate::formats::files::{self, MIB};
 use crate::formats::npy;
 use crate::geometry::{Bitmap, Dims, Pose};
@@ -17,7 +17,7 @@ pub(super) fn moving_ai(path: &Path) -> Result<Placed> {
         .and_then(|(line, _)| triple(line.strip_prefix("voxel")?))
         .ok_or_else(|| Error::input("not a Moving AI voxel map, which starts with `voxel X Y Z`").at_line(1))?;
     let dims = Dims::spatial(x, y, z);
-    dims.ensure_fits(0.125 * x.div_ceil(64) as f64 * 64.0 / x as f64)?;
+    dims.ensure_fits(bitmap_bytes(dims))?;
     let mut blocked = Bitmap::new(dims);
     for (text, line) in lines {
         let cell = triple(text).filter(|cell| (0..3).all(|k| cell[k] < dims.size[k]));
@@ -43,7 +43,7 @@ pub(super) fn array(path: &Path, cell: f64) -> Result<Placed> {
         [z, y, x] => Dims::spatial(x, y, z),
         _ => return Err(Error::input(format!("a map has 2 or 3 axes, and this array has {}", array.shape.len()))),
     };
-    dims.ensure_fits(0.125)?;
+    dims.ensure_fits(bitmap_bytes(dims))?;
     let [width, height, depth] = dims.size;
     let is_blocked = |index: usize| array.scalar.read(&array.data[index * array.scalar.size..]) != 0.0;
     let blocked = if array.fortran_order {

@@ -3,14 +3,14 @@
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-use crate::formats::{files, numbers, words};
+use crate::formats::{files, numbers, syntax, words};
 use crate::{Error, Result};
 
 /// Parses `text`, ready for [`Table::root`].
 pub(super) fn parse(text: &str) -> Result<Spanned<DeTable<'_>>> {
     DeTable::parse(text).map_err(|error| {
-        let malformed = Error::input(format!("not valid TOML: {}", error.message().trim_end()));
-        error.span().into_iter().fold(malformed, |malformed, span| Place { text, offset: span.start }.locate(malformed))
+        let line = error.span().map(|span| files::line_at(text.as_bytes(), span.start));
+        syntax::malformed(format!("not valid TOML: {}", error.message().trim_end()), text, line)
     })
 }
 

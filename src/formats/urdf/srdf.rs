@@ -1,8 +1,13 @@
 //! The SRDF file: planning groups, and pairs of links that need no check.
 
+use rustc_hash::FxHashMap;
+
 use super::Description;
 use super::xml::{self, Element};
 use crate::Result;
+
+/// How deep groups may lie in groups.
+const DEEPEST: usize = 128;
 
 #[derive(Debug)]
 pub(super) struct Semantics {
@@ -28,20 +33,30 @@ pub(super) fn parse(text: &str, robot: &Description) -> Result<Semantics> {
     disabled.retain(|&[a, b]| !enabled.contains(&[a, b]) && !enabled.contains(&[b, a]));
     disabled.extend(pairs("disable_collisions")?);
 
-    let group = |group: Element| Ok((group.text("name")?.into(), members(group, root, robot, &mut Vec::new())?));
+    let mut known = FxHashMap::default();
+    let group =
+        |group: Element| Ok((group.text("name")?.into(), members(group, root, robot, &mut Vec::new(), &mut known)?));
     Ok(Semantics { groups: root.all("group").map(group).collect::<Result<_>>()?, disabled })
 }
 
-/// The joints of `group`. `within` names the groups that it is being read for.
+/// The joints of `group`. `within` names the groups that it is being read for, and `known` holds those that
+/// have been read, since groups that share groups would otherwise take exponential time.
 fn members<'a>(
     group: Element<'a>,
     root: Element<'a>,
     robot: &Description,
     within: &mut Vec<&'a str>,
+    known: &mut FxHashMap<roxmltree::NodeId, Vec<usize>>,
 ) -> Result<Vec<usize>> {
     let name = group.text("name")?;
     if within.contains(&name) {
         return Err(group.error(format!("the group `{name}` contains itself")));
+    }
+    if let Some(joints) = known.get(&group.0.id()) {
+        return Ok(joints.clone());
+    }
+    if within.len() == DEEPEST {
+        return Err(group.error(format!("the nesting of groups is past the limit of {DEEPEST} levels")));
     }
     within.push(name);
     let mut joints = Vec::new();
@@ -66,7 +81,7 @@ fn members<'a>(
             "group" => {
                 let groups: Vec<Element> = root.all("group").collect();
                 let names: Vec<&str> = groups.iter().map(|group| group.text("name")).collect::<Result<_>>()?;
-                joints.extend(members(groups[member.index_in("name", "group", &names)?], root, robot, within)?);
+                joints.extend(members(groups[member.index_in("name", "group", &names)?], root, robot, within, known)?);
             }
             _ => {}
         }
@@ -74,5 +89,6 @@ fn members<'a>(
     within.pop();
     joints.sort_unstable();
     joints.dedup();
+    known.insert(group.0.id(), joints.clone());
     Ok(joints)
 }

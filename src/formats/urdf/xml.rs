@@ -2,12 +2,13 @@
 
 use roxmltree::{Document, Node, ParsingOptions};
 
-use crate::formats::{numbers, words};
+use crate::formats::{numbers, syntax, words};
 use crate::geometry::{Pose, Vec3};
 use crate::{Error, Result};
 
 /// Parses a file whose root is `<robot>`.
 pub(super) fn parse(text: &str) -> Result<Document<'_>> {
+    syntax::xml_depth(text)?;
     let options = ParsingOptions { allow_dtd: true, ..ParsingOptions::default() };
     let document = Document::parse_with_options(text, options)
         .map_err(|error| Error::input(format!("not valid XML: {error}")).at_line(error.pos().row as usize))?;

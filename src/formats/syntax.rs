@@ -1,0 +1,83 @@
+//! What the parsers of other crates leave out: a limit on nesting, and causes that their messages do not show.
+
+use super::files;
+use crate::{Error, Result};
+
+/// How many levels XML and YAML may have. The YAML parser has this limit too, but applies it last.
+const DEEPEST: usize = 128;
+
+fn too_deep(text: &str, offset: usize) -> Error {
+    Error::input(format!("the nesting is past the limit of {DEEPEST} levels"))
+        .at_line(files::line_at(text.as_bytes(), offset))
+}
+
+/// Refuses deep XML, on which the parser would run out of stack.
+pub(super) fn xml_depth(text: &str) -> Result<()> {
+    let (mut depth, mut at) = (0usize, 0);
+    while let Some(skipped) = text[at..].find('<') {
+        at += skipped;
+        let rest = &text[at..];
+        let opaque = [("<!--", "-->"), ("<![CDATA[", "]]>"), ("<?", "?>"), ("<!", "")];
+        if let Some((open, close)) = opaque.into_iter().find(|(open, _)| rest.starts_with(open)) {
+            at += rest[open.len()..].find(close).map_or(rest.len(), |length| open.len() + length);
+            continue;
+        }
+        let mut quote = None;
+        let Some(end) = rest.bytes().position(|byte| {
+            match quote {
+                None if matches!(byte, b'"' | b'\'') => quote = Some(byte),
+                Some(open) if open == byte => quote = None,
+                _ => {}
+            }
+            byte == b'>' && quote.is_none()
+        }) else {
+            break;
+        };
+        if rest.starts_with("</") {
+            depth = depth.saturating_sub(1);
+        } else if !rest[..end].ends_with('/') {
+            depth += 1;
+        }
+        if depth > DEEPEST {
+            return Err(too_deep(text, at));
+        }
+        at += end;
+    }
+    Ok(())
+}
+
+/// Refuses deep brackets, on which the YAML parser's time grows with the square of the depth.
+pub(super) fn yaml_depth(text: &str) -> Result<()> {
+    let mut depth = 0usize;
+    for (offset, byte) in text.bytes().enumerate() {
+        match byte {
+            b'[' | b'{' => depth += 1,
+            b']' | b'}' => depth = depth.saturating_sub(1),
+            _ => {}
+        }
+        // Brackets in comments and quotes count too, so the exact limit is left to the parser.
+        if depth > 8 * DEEPEST {
+            return Err(too_deep(text, offset));
+        }
+    }
+    Ok(())
+}
+
+/// A parser's `complaint` about a line of `text`, with the likely cause where that is hard to see.
+pub(super) fn malformed(complaint: String, text: &str, line: Option<usize>) -> Error {
+    let Some(line) = line else { return Error::input(complaint) };
+    let content = |back: usize| line.checked_sub(back).and_then(|index| text.lines().nth(index)).unwrap_or_default();
+    // YAML may notice a fault only on the next line.
+    let hint = if let Some(back) = [1, 2].into_iter().find(|&back| content(back).contains('\u{a0}')) {
+        format!("; line {} has a no-break space (U+00A0), where a plain one may be meant", line + 1 - back)
+    } else if content(1).starts_with("```") {
+        "; remove the Markdown fence (```)".into()
+    } else if complaint.contains("YAML") && content(1).trim_start_matches(' ').starts_with('\t') {
+        "; indent with spaces, not tabs".into()
+    } else if complaint.contains("expected value") && ["NaN", "Infinity"].iter().any(|word| content(1).contains(word)) {
+        "; JSON has no NaN or Infinity".into()
+    } else {
+        String::new()
+    };
+    Error::input(complaint + &hint).at_line(line)
+}
