@@ -21,6 +21,8 @@ mod replanning;
 mod reversals;
 mod robots;
 mod scene_files;
+mod spoiled;
+mod stored;
 mod support;
 mod trajectories;
 mod worlds;
