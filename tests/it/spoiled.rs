@@ -8,7 +8,7 @@ use rand::rngs::Xoshiro256PlusPlus as Random;
 use rand::{Rng, SeedableRng};
 use wayfield::{Error, LoadOptions, Method, Plan, Result, Scene};
 
-use crate::support::{Scratch, assert_mentions, cpu, options, scene_path};
+use crate::support::{Scratch, assert_mentions, cpu, options, scene_path, solve};
 
 /// A valid file of each text format, in `tests/data/small`.
 const SAMPLES: [&str; 15] = [
@@ -250,4 +250,13 @@ fn damaged_scenes_with_objects_tasks_cars_and_movers_never_cause_a_panic() {
         scratch.write(name, std::fs::read(scene_path(name.trim_end_matches(".toml"))).unwrap());
     }
     survives(&scratch, &names, 150);
+}
+
+#[test]
+fn a_joint_of_vast_range_or_speed_takes_no_vast_lattice() {
+    let text = include_str!("../data/scene_v1.toml");
+    for (from, to) in [("[-2.5, 2.5]", "[-2.5, 1e12]"), ("max_speed = 2", "max_speed = 1e12")] {
+        assert!(text.contains(from));
+        solve(&mut cpu(), &Scene::from_toml(&text.replace(from, to)).unwrap(), &options(Method::Prioritized, 0));
+    }
 }

@@ -16,6 +16,8 @@ use crate::trajectory::duration;
 
 /// The most vertices that a lattice may have.
 const MOST_POINTS: f64 = 3e5;
+/// The most short edges that may join the spine to a point of the lattice.
+const MOST_PARTS: f64 = 1e3;
 /// How many of its nearest neighbours a random place is joined to.
 const NEIGHBOURS: usize = 6;
 
@@ -136,7 +138,8 @@ impl<'a> Roadmap<'a> {
                 .map_or(1.0, |dof| (ranges[axis][1] - ranges[axis][0]) * sweep / (dof.max_speed * self.motion))
         });
         let thinning = (wanted[0] * wanted[1] / MOST_POINTS).sqrt().max(1.0);
-        let counts = wanted.map(|count| (count / thinning).ceil().max(1.0) as usize);
+        // An axis cannot be thinned below one point, so the other may still have too many.
+        let counts = wanted.map(|count| (count / thinning).ceil().clamp(1.0, MOST_POINTS) as usize);
         let steps = [0, 1].map(|axis| (ranges[axis][1] - ranges[axis][0]) / counts[axis] as f64);
         for point in 0..counts[0] * counts[1] {
             let index = [point % counts[0], point / counts[0]];
@@ -173,6 +176,9 @@ impl<'a> Roadmap<'a> {
             let around = (0..4).filter_map(|corner| point_at([low[0] + corner % 2, low[1] + corner / 2]));
             pairs.extend(around.filter(|&point| rooms[point].clearance > 0.0).map(|point| [vertex, spine + point]));
         }
+        pairs.retain(|&[a, b]| {
+            motion(&self.reaches, self.at(a), &system.unwrapped(self.at(a), self.at(b))) <= MOST_PARTS * self.motion
+        });
         self.join_free(terrain, pairs)
     }
 
