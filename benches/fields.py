@@ -107,11 +107,11 @@ def make_peers(free: NDArray[np.uint8], goal: tuple[int, int], folder: Path) -> 
 
 def run(binary: Path, path: Path, row: Row, goal: tuple[int, int], out: Path | None = None) -> tuple[Any, int]:
     """What `wayfield field` reports, and its peak memory in bytes."""
-    command = [binary, "field", path, "--kind", row.kind, "--metric", row.metric, "--backend", row.backend]
+    command: list[str | Path] = [binary, "field", path, "--kind", row.kind, "--metric", row.metric, "--backend", row.backend]
     command += ["--json", "--time-limit", "600"]
     command += ["--goal", f"{goal[0]},{goal[1]}"] if row.kind == "wavefront" else []
     command += ["--out", out] if out else []
-    done = subprocess.run([sys.executable, "-c", MEASURE, *command], capture_output=True, text=True)
+    done = subprocess.run([sys.executable, "-c", MEASURE, *command], capture_output=True, text=True, check=False)
     if done.returncode != 0:
         sys.exit(f"{row.backend} {row.kind} failed: {done.stderr.strip()}")
     report, peak = done.stdout.rstrip().rsplit("\n", 1)

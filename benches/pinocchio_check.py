@@ -1,3 +1,4 @@
+#!/usr/bin/env python3
 """Checks wayfield against Pinocchio and Coal (`pip install pin pyyaml`).
 
     pinocchio_check.py kinematics DATA   hand poses of every URDF under DATA/robots
@@ -28,7 +29,7 @@ UR5_SPHERES_PAIR = ("wrist_2_link", "fts_robotside")
 
 
 def run(binary: str, *arguments: object) -> subprocess.CompletedProcess[str]:
-    result = subprocess.run([binary, *map(str, arguments)], capture_output=True, text=True, timeout=120)
+    result = subprocess.run([binary, *map(str, arguments)], capture_output=True, text=True, timeout=120, check=False)
     if result.returncode not in (0, 1):
         sys.exit(result.stderr)
     return result
@@ -96,7 +97,7 @@ def load_robot(urdf: Path, srdf: Path, ignored: list[tuple[str, str]]) -> tuple[
     model = pin.buildModelFromXML(text)
     geometry = pin.buildGeomFromUrdfString(model, text, pin.COLLISION)
     pairs = [(pair.get("link1"), pair.get("link2")) for pair in ET.parse(srdf).iter("disable_collisions")]
-    pairs += [(joint.find("parent").get("link"), joint.find("child").get("link")) for joint in root.findall("joint")]
+    pairs += [(a.get("link"), b.get("link")) for a, b in zip(root.findall("joint/parent"), root.findall("joint/child"))]
     exempt = {frozenset(pair) for pair in pairs + ignored}
     links = [model.frames[body.parentFrame].name for body in geometry.geometryObjects]
     for a, b in itertools.combinations(range(len(links)), 2):

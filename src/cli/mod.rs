@@ -10,10 +10,12 @@ mod output;
 mod plan;
 mod progress;
 mod replan;
+mod statistics;
+mod sweep;
 
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{ArgMatches, CommandFactory, FromArgMatches, Parser, Subcommand};
 
 use crate::{Error, Result};
 
@@ -42,7 +44,14 @@ enum Command {
     Check(check::Check),
     Field(field::FieldCommand),
     Bench(bench::Bench),
+    Sweep(Box<sweep::Sweep>),
+    Merge(sweep::Merge),
     Devices(devices::Devices),
+    /// Prints completions for a shell
+    #[command(after_help = "Example:\n  source <(wayfield completions bash)")]
+    Completions {
+        shell: clap_complete::Shell,
+    },
 }
 
 /// The answer of a command that ran to its end.
@@ -54,7 +63,7 @@ enum Outcome {
 }
 
 impl Command {
-    fn run(self) -> Result<Outcome> {
+    fn run(self, matches: &ArgMatches) -> Result<Outcome> {
         match self {
             Self::Demo(command) => command.run(),
             Self::Plan(command) => command.run(),
@@ -62,14 +71,22 @@ impl Command {
             Self::Check(command) => command.run(),
             Self::Field(command) => command.run(),
             Self::Bench(command) => command.run(),
+            Self::Sweep(command) => command.run(matches.subcommand().map_or(matches, |(_, own)| own)),
+            Self::Merge(command) => command.run(),
             Self::Devices(command) => command.run(),
+            Self::Completions { shell } => {
+                let mut script: Vec<u8> = Vec::new();
+                clap_complete::generate(shell, &mut Arguments::command(), "wayfield", &mut script);
+                output::print(&String::from_utf8_lossy(&script)).map(|()| Outcome::Yes)
+            }
         }
     }
 }
 
 /// Runs the command that the process's arguments ask for.
 pub fn main() -> ExitCode {
-    match Arguments::parse().command.run() {
+    let matches = Arguments::command().get_matches();
+    match Arguments::from_arg_matches(&matches).unwrap_or_else(|error| error.exit()).command.run(&matches) {
         Ok(Outcome::Yes) => ExitCode::SUCCESS,
         Ok(Outcome::No) => ExitCode::from(1),
         Err(error) => {

@@ -97,7 +97,7 @@ impl Query {
     }
 }
 
-fn summary(plan: &Plan) -> Summary {
+pub(super) fn summary(plan: &Plan) -> Summary {
     let reason = plan.reason.as_deref().unwrap_or_default();
     let mut summary = Summary::new(match plan.status {
         Status::Solved => "solved, and proven clear".to_owned(),

@@ -58,8 +58,10 @@ pub fn check(scene: &Scene, plan: &Plan) -> Result<Verdict> {
     let system = System::with_movers(&scene.world, &scene.robots);
     let verifier = Verifier::new(&system, Deadline::NEVER);
     let timeline = Timeline::of_paths(&system, &plan.paths)?;
-    let proof = prove(&verifier, &timeline)?
-        .and_then(|clearance| wrong_gear(scene, plan, &timeline).map_or(Ok(clearance), |fault| Err(Flaw::Rule(fault))));
+    let proof = match prove(&verifier, &timeline)? {
+        Ok(clearance) => wrong_gear(scene, plan, &timeline).map(Flaw::Rule).map_or(Ok(clearance), Err),
+        flawed => flawed,
+    };
     Ok(match proof {
         Ok(clearance) => Verdict { fault: None, length: timeline.length(), clearance },
         Err(flaw) => {

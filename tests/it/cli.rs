@@ -6,18 +6,18 @@ use serde_json::{Value, json};
 
 use crate::support::{Scratch, assert_mentions, backends, grid_map};
 
-struct Run {
-    out: String,
-    err: String,
+pub struct Run {
+    pub out: String,
+    pub err: String,
 }
 
 impl Run {
-    fn json(&self) -> Value {
+    pub fn json(&self) -> Value {
         serde_json::from_str(&self.out).unwrap()
     }
 }
 
-fn command(scratch: &Scratch, line: &str) -> Command {
+pub fn command(scratch: &Scratch, line: &str) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_wayfield"));
     command.args(line.split_whitespace()).current_dir(scratch.path(""));
     command
@@ -25,7 +25,7 @@ fn command(scratch: &Scratch, line: &str) -> Command {
 
 /// Runs `wayfield` with the words of `line`, and expects the exit status `code`.
 #[track_caller]
-fn run(scratch: &Scratch, line: &str, code: i32) -> Run {
+pub fn run(scratch: &Scratch, line: &str, code: i32) -> Run {
     let output = command(scratch, line).output().unwrap();
     let [out, err] = [output.stdout, output.stderr].map(|bytes| String::from_utf8_lossy(&bytes).into_owned());
     assert_eq!(output.status.code(), Some(code), "wayfield {line}\n{out}{err}");
@@ -172,4 +172,9 @@ fn a_closed_pipe_is_quiet() {
 #[test]
 fn a_file_sent_to_standard_output_arrives_alone() {
     assert_eq!(run(&folder(), &format!("{ACROSS} --out /dev/stdout"), 0).json()["status"], "solved");
+}
+
+#[test]
+fn completions_know_the_commands_and_flags() {
+    assert_mentions(run(&Scratch::new(), "completions bash", 0).out, &["sweep", "--time-limit"]);
 }

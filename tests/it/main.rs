@@ -24,5 +24,7 @@ mod scene_files;
 mod spoiled;
 mod stored;
 mod support;
+#[cfg(feature = "cli")]
+mod sweeps;
 mod trajectories;
 mod worlds;

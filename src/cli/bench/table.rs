@@ -4,6 +4,7 @@ use serde::Serialize;
 
 use super::row::Row;
 use crate::cli::output::figure;
+use crate::cli::statistics::{Spread, aligned};
 
 /// The text names at most this many failures. The JSON has them all.
 const MOST_FAILURES: usize = 20;
@@ -51,29 +52,6 @@ struct Phases {
     smooth: Option<Spread>,
     verify: Option<Spread>,
     plan: Option<Spread>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
-struct Spread {
-    median: f64,
-    /// The least value that 95 % of the values do not exceed.
-    p95: f64,
-    mean: f64,
-    worst: f64,
-}
-
-impl Spread {
-    fn of(values: impl Iterator<Item = f64>) -> Option<Self> {
-        let mut values = Vec::from_iter(values);
-        values.sort_by(f64::total_cmp);
-        let count = values.len();
-        (count > 0).then(|| Self {
-            median: values[(count - 1) / 2].midpoint(values[count / 2]),
-            p95: values[(95 * count).div_ceil(100) - 1],
-            mean: values.iter().sum::<f64>() / count as f64,
-            worst: values[count - 1],
-        })
-    }
 }
 
 impl Group {
@@ -180,22 +158,16 @@ impl Report {
         lines.push("Lengths are median/mean, and counts the median.\n".into());
 
         let groups = self.groups.iter().chain([&self.overall]).map(Group::cells);
-        let table = Vec::from_iter([Group::HEADINGS.map(String::from).to_vec()].into_iter().chain(groups));
-        let width = |column: usize| table.iter().map(|cells| cells[column].chars().count()).max().unwrap_or(0);
         let is_shown = |column: usize| match Group::HEADINGS[column] {
             "reversals" => self.overall.reversals.is_some(),
             "cost/bound" => self.overall.cost_ratio.is_some(),
             _ => true,
         };
-        for cells in &table {
-            let rest = cells
-                .iter()
-                .enumerate()
-                .skip(1)
-                .filter(|(column, _)| is_shown(*column))
-                .map(|(column, cell)| format!("  {cell:>0$}", width(column)));
-            lines.push(format!("{:<1$}{2}", cells[0], width(0), String::from_iter(rest)));
-        }
+        let shown = |cells: Vec<String>| {
+            Vec::from_iter((0..).zip(cells).filter(|(column, _)| is_shown(*column)).map(|(_, cell)| cell))
+        };
+        let table = [Group::HEADINGS.map(String::from).to_vec()].into_iter().chain(groups).map(shown);
+        lines.extend(aligned(&Vec::from_iter(table)));
 
         // With no valid problem at all, the cause is more likely the robot than the problems.
         let failures = self.rows.iter().filter(|row| !row.verified && (row.is_valid() || self.overall.valid == 0));
@@ -207,18 +179,5 @@ impl Report {
             lines.push(format!("and {more} more; --json lists them all"));
         }
         lines.join("\n") + "\n"
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_spread_follows_the_definitions() {
-        let squares = Spread::of((1..=40).rev().map(|k| f64::from(k * k)));
-        assert_eq!(squares, Some(Spread { median: 420.5, p95: 1444.0, mean: 553.5, worst: 1600.0 }));
-        assert_eq!(Spread::of([3.0].into_iter()), Some(Spread { median: 3.0, p95: 3.0, mean: 3.0, worst: 3.0 }));
-        assert_eq!(Spread::of([].into_iter()), None);
     }
 }

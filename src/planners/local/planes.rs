@@ -94,7 +94,7 @@ pub(super) fn choose(
         }
         // Nearer than that, a plane could only be the damper's own.
         let normal = normal(sine);
-        (sine > 0.0 && relative.dot(&normal) < 0.0).then(|| (index, Separation { normal, ..*nearest }))
+        (sine > 0.0 && relative.dot(&normal) < 0.0).then_some((index, Separation { normal, ..*nearest }))
     };
     order.into_iter().filter_map(plane).collect()
 }

@@ -70,7 +70,9 @@ pub(super) fn connect(
             )
         });
         let mut tightened = waypoints.clone();
-        tightened.iter_mut().for_each(|q| drop(course.tighten(q)));
+        for q in &mut tightened {
+            course.tighten(q);
+        }
         let mut path = Path::through(&course, &tightened)?;
         match (path.improve(&course, patience, is_last, random)?, sound_at) {
             (true, _) if is_last => break path,

@@ -1,0 +1,70 @@
+//! Figures that sum up many runs, and tables of them.
+
+use serde::Serialize;
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+pub(super) struct Spread {
+    pub median: f64,
+    /// The least value that 95 % of the values do not exceed.
+    pub p95: f64,
+    pub mean: f64,
+    pub worst: f64,
+}
+
+impl Spread {
+    pub fn of(values: impl Iterator<Item = f64>) -> Option<Self> {
+        let mut values = Vec::from_iter(values);
+        values.sort_by(f64::total_cmp);
+        let count = values.len();
+        (count > 0).then(|| Self {
+            median: values[(count - 1) / 2].midpoint(values[count / 2]),
+            p95: values[(95 * count).div_ceil(100) - 1],
+            mean: values.iter().sum::<f64>() / count as f64,
+            worst: values[count - 1],
+        })
+    }
+}
+
+/// Wilson's 95 % interval for a rate.
+pub(super) fn wilson(successes: usize, trials: usize) -> [f64; 2] {
+    const Z: f64 = 1.959_964;
+    let (successes, trials) = (successes as f64, trials as f64);
+    let half = Z * (successes * (trials - successes) / trials.max(1.0) + Z * Z / 4.0).sqrt();
+    [-half, half].map(|half| ((successes + Z * Z / 2.0 + half) / (trials + Z * Z)).clamp(0.0, 1.0))
+}
+
+/// Lines in which the first column stands to the left and the others to the right.
+pub(super) fn aligned(table: &[Vec<String>]) -> Vec<String> {
+    let width = |column: usize| table.iter().map(|cells| cells[column].chars().count()).max().unwrap_or(0);
+    let line = |cells: &Vec<String>| {
+        let rest = cells.iter().enumerate().skip(1).map(|(column, cell)| format!("  {cell:>0$}", width(column)));
+        format!("{:<1$}{2}", cells[0], width(0), String::from_iter(rest))
+    };
+    table.iter().map(line).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_spread_follows_the_definitions() {
+        let squares = Spread::of((1..=40).rev().map(|k| f64::from(k * k)));
+        assert_eq!(squares, Some(Spread { median: 420.5, p95: 1444.0, mean: 553.5, worst: 1600.0 }));
+        assert_eq!(Spread::of([3.0].into_iter()), Some(Spread { median: 3.0, p95: 3.0, mean: 3.0, worst: 3.0 }));
+        assert_eq!(Spread::of([].into_iter()), None);
+    }
+
+    #[test]
+    fn intervals_match_the_examples_of_newcombe_1998() {
+        for (successes, trials, published) in
+            [(81, 263, [0.2553, 0.3662]), (0, 20, [0.0, 0.1611]), (1, 29, [0.0061, 0.1718])]
+        {
+            let found = wilson(successes, trials);
+            assert!(
+                found.iter().zip(published).all(|(found, published)| (found - published).abs() < 1e-4),
+                "{found:?}"
+            );
+        }
+    }
+}

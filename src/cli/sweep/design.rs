@@ -1,0 +1,166 @@
+//! What a sweep runs. A run's number alone gives its case, its seed and its noise.
+
+use std::path::{Path, PathBuf};
+use std::str::FromStr;
+
+use clap::parser::ValueSource;
+use clap::{Arg, ArgMatches, CommandFactory, Parser};
+use serde::{Deserialize, Serialize};
+
+use super::Sweep;
+use super::noise::Noise;
+use crate::cli::flags::{Input, SceneFlags, SearchFlags};
+use crate::store::Hash;
+use crate::{Error, Method, Options, Result, Scene};
+
+const MOST_CASES: usize = 10_000;
+
+/// A flag, without its dashes, and the values that it takes.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) struct Axis {
+    flag: String,
+    values: Vec<String>,
+}
+
+impl FromStr for Axis {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let (flag, values) = text.split_once('=').ok_or("give a flag and its values, like margin=0,0.05,0.1")?;
+        let values: Vec<String> = values.split(',').map(|value| value.trim().into()).collect();
+        if (1..values.len()).any(|index| values[..index].contains(&values[index])) {
+            return Err("a value is given twice");
+        }
+        Ok(Self { flag: flag.trim_start_matches('-').into(), values })
+    }
+}
+
+/// The flags that can be varied.
+#[derive(Parser)]
+#[command(no_binary_name = true, args_override_self = true, disable_help_flag = true)]
+struct CaseFlags {
+    #[command(flatten)]
+    scene: SceneFlags,
+    #[command(flatten)]
+    search: SearchFlags,
+}
+
+impl CaseFlags {
+    /// Those that the user gave, as words.
+    fn given(matches: &ArgMatches) -> Vec<String> {
+        let words = |arg: &Arg| {
+            let (id, flag) = (arg.get_id().as_str(), arg.get_long().unwrap_or_default());
+            let values = matches.get_raw(id).filter(|_| matches.value_source(id) == Some(ValueSource::CommandLine));
+            Vec::from_iter(values.into_iter().flatten().map(|value| match arg.get_action().takes_values() {
+                true => format!("--{flag}={}", value.to_string_lossy()),
+                false => format!("--{flag}"),
+            }))
+        };
+        Self::command().get_arguments().flat_map(words).collect()
+    }
+}
+
+/// One combination of the varied flags.
+pub(super) struct Case {
+    pub name: String,
+    scene: Scene,
+    options: Options,
+}
+
+impl Case {
+    /// Whether a planner object would carry something over that changes a later run.
+    pub fn remembers(&self) -> bool {
+        matches!(self.options.planner, Method::Learning | Method::Octree)
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) struct Design {
+    /// A hash of the input files, which may lie elsewhere on another machine.
+    input: String,
+    flags: Vec<String>,
+    runs: u32,
+    vary: Vec<Axis>,
+    noise: Noise,
+}
+
+impl Design {
+    /// Also gives its cases, and the files that they came from.
+    pub fn new(sweep: &Sweep, matches: &ArgMatches) -> Result<(Self, Vec<Case>, Vec<PathBuf>)> {
+        let (flags, vary) = (CaseFlags::given(matches), sweep.vary.clone());
+        let mut design = Self { input: String::new(), flags, runs: sweep.runs, vary, noise: sweep.noise };
+        if design.case_count() > MOST_CASES {
+            return Err(Error::input(format!("--vary makes more than {MOST_CASES} combinations")));
+        }
+        let (mut cases, mut inputs): (Vec<Case>, Vec<(String, Input)>) = (Vec::new(), Vec::new());
+        for settings in (0..design.case_count()).map(|case| design.settings(case)) {
+            let words = design.flags.iter().cloned().chain(settings.iter().map(|setting| format!("--{setting}")));
+            let CaseFlags { scene, search } = CaseFlags::try_parse_from(words).map_err(|error| {
+                let text = error.to_string();
+                Error::input(format!(
+                    "--vary: {}",
+                    text.lines().next().unwrap_or_default().trim_start_matches("error: ")
+                ))
+            })?;
+            if search.model.is_some() {
+                return Err(Error::input("a sweep takes no --model, by which one run would change the next"));
+            }
+            // Cases that differ only in their search share a scene, and with it their fields.
+            let key = format!("{:?}", scene.options());
+            if inputs.iter().all(|(other, _)| *other != key) {
+                inputs.push((key.clone(), Input::from_file(&sweep.input, &scene.options())?));
+            }
+            let scenes = inputs.iter().filter(|(other, _)| *other == key).map(|(_, input)| input.scene.clone());
+            cases.extend(scenes.map(|scene| Case { name: settings.join(" "), scene, options: search.options() }));
+        }
+        design.noise.validate(&cases[0].scene)?;
+        let sources = Vec::from_iter(inputs.into_iter().flat_map(|(_, input)| input.sources));
+        let mut hash = Hash::new();
+        for path in sources.iter().filter(|path| path.is_file()) {
+            let bytes = std::fs::read(path).map_err(|error| Error::io(path, error))?;
+            hash.bytes(&bytes);
+        }
+        design.input = format!("{:016x}", hash.0);
+        Ok((design, cases, sources))
+    }
+
+    fn case_count(&self) -> usize {
+        self.vary.iter().fold(1, |count: usize, axis| count.saturating_mul(axis.values.len()))
+    }
+
+    /// Each as `flag=value`. The last axis changes fastest.
+    fn settings(&self, mut case: usize) -> Vec<String> {
+        let mut settings: Vec<String> = Vec::new();
+        for Axis { flag, values } in self.vary.iter().rev() {
+            settings.insert(0, format!("{flag}={}", values[case % values.len()]));
+            case /= values.len();
+        }
+        settings
+    }
+
+    /// How many runs there are in all.
+    pub fn size(&self) -> u64 {
+        u64::from(self.runs).saturating_mul(self.case_count() as u64)
+    }
+
+    /// Every case meets the same seeds and the same noise, so that they compare fairly.
+    pub fn run<'a>(&self, cases: &'a [Case], run: u64) -> (&'a Case, Scene, Options) {
+        let case = &cases[(run / u64::from(self.runs)) as usize];
+        let seed = case.options.seed.wrapping_add(run % u64::from(self.runs));
+        (case, self.noise.shake(&case.scene, seed), Options { seed, ..case.options.clone() })
+    }
+
+    /// Refuses the file that holds this design, unless it is the `wanted` one.
+    pub fn ensure_same(&self, wanted: &Self, path: &Path) -> Result<()> {
+        let parts = [
+            (self.input == wanted.input, "other input files"),
+            (self.flags == wanted.flags, "other flags"),
+            (self.runs == wanted.runs, "another --runs"),
+            (self.vary == wanted.vary, "another --vary"),
+            (self.noise == wanted.noise, "other noise"),
+        ];
+        parts.into_iter().find(|(same, _)| !same).map_or(Ok(()), |(_, what)| {
+            Err(Error::input(format!("these results are of a sweep with {what}")).in_file(path))
+        })
+    }
+}

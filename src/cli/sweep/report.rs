@@ -1,0 +1,81 @@
+//! Sums up a sweep's runs, case by case.
+
+use std::collections::BTreeSet;
+
+use serde::Serialize;
+
+use super::log::{Results, Row};
+use crate::Status;
+use crate::cli::output::figure;
+use crate::cli::statistics::{Spread, aligned, wilson};
+
+#[derive(Serialize)]
+pub(super) struct Report {
+    adapters: BTreeSet<String>,
+    pub cases: Vec<Tally>,
+}
+
+#[derive(Serialize)]
+pub(super) struct Tally {
+    pub case: String,
+    runs: usize,
+    /// The runs whose ends are free. The rate and the times are over these.
+    pub valid: usize,
+    solved: usize,
+    rate_interval: [f64; 2],
+    plan_ms: Option<Spread>,
+    length: Option<Spread>,
+    /// The times of the solved runs, in order.
+    #[serde(skip)]
+    pub successes: Vec<f64>,
+}
+
+impl Tally {
+    fn of(rows: &[&Row]) -> Self {
+        let valid = rows.iter().filter(|row| !matches!(row.status, Status::InvalidStart | Status::InvalidGoal));
+        let solved = rows.iter().filter(|row| row.status == Status::Solved);
+        let mut successes = Vec::from_iter(solved.clone().map(|row| row.timing_ms.plan));
+        successes.sort_by(f64::total_cmp);
+        Self {
+            case: if rows[0].case.is_empty() { "all".into() } else { rows[0].case.clone() },
+            runs: rows.len(),
+            valid: valid.clone().count(),
+            solved: successes.len(),
+            rate_interval: wilson(successes.len(), valid.clone().count()),
+            plan_ms: Spread::of(valid.map(|row| row.timing_ms.plan)),
+            length: Spread::of(solved.filter_map(|row| row.length)),
+            successes,
+        }
+    }
+
+    fn cells(&self) -> Vec<String> {
+        let [low, high] = self.rate_interval.map(|rate| 100.0 * rate);
+        let rate = match self.valid {
+            0 => "-".into(),
+            valid => format!("{:.1} ({low:.1}-{high:.1})", 100.0 * self.solved as f64 / valid as f64),
+        };
+        let spreads = [self.plan_ms, self.length].map(|spread| {
+            spread.map_or("-".into(), |spread| format!("{}/{}", figure(spread.median), figure(spread.p95)))
+        });
+        let counts = [self.runs, self.valid, self.solved].map(|count| count.to_string());
+        [self.case.clone()].into_iter().chain(counts).chain([rate]).chain(spreads).collect()
+    }
+}
+
+impl Report {
+    pub fn of(results: &Results) -> Self {
+        let rows = Vec::from_iter(results.rows.values());
+        let adapters = rows.iter().map(|row| row.adapter.clone()).collect();
+        Self { adapters, cases: rows.chunk_by(|a, b| a.case == b.case).map(Tally::of).collect() }
+    }
+
+    pub fn text(&self) -> String {
+        let headings = ["", "runs", "valid", "solved", "% solved", "ms", "length"].map(String::from).to_vec();
+        let table = Vec::from_iter([headings].into_iter().chain(self.cases.iter().map(Tally::cells)));
+        format!(
+            "On {}. Rates have their 95 % interval; times and lengths are median/95th percentile.\n\n{}\n",
+            Vec::from_iter(self.adapters.iter().cloned()).join(" and "),
+            aligned(&table).join("\n")
+        )
+    }
+}

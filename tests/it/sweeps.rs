@@ -1,0 +1,100 @@
+//! `wayfield sweep` and `wayfield merge`.
+
+use serde_json::Value;
+
+use crate::cli::{command, run};
+use crate::support::{Scratch, assert_mentions};
+
+const SWEEP: &str = "sweep room.toml --backend cpu --seed 5 --runs 6 --vary planner=wavefront,rrt-connect \
+                     --vary margin=0,0.2 --start-noise 0.1 --goal-noise 0.1 --obstacle-noise 0.1";
+
+fn folder() -> Scratch {
+    let scratch = Scratch::new();
+    scratch.write(
+        "room.toml",
+        "version = 1\n[world]\nbounds = [[0, 0], [10, 10]]\nresolution = 0.1\n\
+         [[obstacle]]\nshape = { box = [1, 6], at = [5, 5] }\n\
+         [[robot]]\nkind = 'translating'\nshape.circle = 0.3\nstart = [2, 5]\ngoal = [8, 5]",
+    );
+    scratch
+}
+
+/// In order, and without their timings.
+fn rows(scratch: &Scratch, name: &str) -> Vec<Value> {
+    let mut rows: Vec<Value> =
+        scratch.read(name).lines().skip(1).map(|line| serde_json::from_str(line).unwrap()).collect();
+    rows.iter_mut().for_each(|row| row["timing_ms"] = Value::Null);
+    rows.sort_by_key(|row| row["run"].as_u64());
+    rows
+}
+
+#[test]
+fn shards_and_replays_give_the_rows_of_one_process() {
+    let scratch = folder();
+    let summary = run(&scratch, &format!("{SWEEP} --out whole.jsonl --render plot.svg --json"), 0).json();
+    assert_eq!(summary["cases"][3]["case"], "planner=rrt-connect margin=0.2");
+    assert_eq!(summary["cases"][3]["solved"], 6);
+    assert_mentions(scratch.read("plot.svg"), &["planner=wavefront margin=0<"]);
+    let whole = rows(&scratch, "whole.jsonl");
+    assert_eq!((whole.len(), &whole[23]["seed"]), (24, &10.into()));
+    assert!(whole[..6].windows(2).all(|pair| pair[0]["length"] != pair[1]["length"]), "no noise");
+    assert!(whole[18..].iter().all(|row| row["planner"] == "rrt-connect" && row["clearance"].as_f64() > Some(0.19)));
+
+    for part in 1..=3 {
+        run(&scratch, &format!("{SWEEP} --threads 1 --shard {part}/3 --out {part}.jsonl"), 0);
+    }
+    assert_mentions(run(&scratch, "merge 1.jsonl 2.jsonl", 0).err, &["8 of the sweep's 24 runs are missing"]);
+    run(&scratch, "merge 3.jsonl 1.jsonl 2.jsonl 1.jsonl --out merged.jsonl", 0);
+    assert_eq!(rows(&scratch, "merged.jsonl"), whole);
+    assert_eq!(run(&scratch, &format!("{SWEEP} --replay 20 --json"), 0).json()["length"], whole[20]["length"]);
+}
+
+#[test]
+fn a_killed_sweep_resumes_with_nothing_lost_or_counted_twice() {
+    let (scratch, sweep) = (folder(), SWEEP.replace("--runs 6", "--runs 30") + " --out runs.jsonl");
+    let mut child = command(&scratch, &sweep).stdout(std::process::Stdio::null()).spawn().unwrap();
+    let lines = || std::fs::read_to_string(scratch.path("runs.jsonl")).unwrap_or_default().lines().count();
+    while lines() < 4 && child.try_wait().unwrap().is_none() {
+        std::thread::yield_now();
+    }
+    child.kill().unwrap();
+    child.wait().unwrap();
+    let kept: String = scratch.read("runs.jsonl").split_inclusive('\n').take(3).collect();
+    scratch.write("runs.jsonl", scratch.read("runs.jsonl") + "{\"run\":11,\"ca");
+
+    run(&scratch, &sweep, 0);
+    assert!(scratch.read("runs.jsonl").starts_with(&kept));
+    assert!(rows(&scratch, "runs.jsonl").iter().map(|row| row["run"].as_u64().unwrap()).eq(0..120));
+}
+
+#[test]
+fn mistakes_are_refused_and_lose_no_results() {
+    let scratch = folder();
+    run(&scratch, "sweep room.toml --runs 2 --out runs.jsonl", 0);
+    scratch.write("notes.txt", "precious");
+    let before = scratch.read("runs.jsonl");
+    for (flags, cause) in [
+        ("--out runs.jsonl --margin 0.1", "other flags"),
+        ("--out runs.jsonl --replay 1", "would replace these results"),
+        ("--out notes.txt", "not a file of a sweep's results"),
+        ("--vary colour=red", "--colour"),
+        ("--vary planner=magic", "magic"),
+        ("--shard 0/2", "from 1/N"),
+        ("--replay 2", "no run 2"),
+        ("--start-noise -1", "noise must lie"),
+    ] {
+        assert_mentions(run(&scratch, &format!("sweep room.toml --runs 2 {flags}"), 2).err, &[cause]);
+    }
+    scratch.write("room.toml", scratch.read("room.toml").replace("[1, 6]", "[1, 5]"));
+    assert_mentions(run(&scratch, "sweep room.toml --runs 2 --out runs.jsonl", 2).err, &["other input files"]);
+    assert_eq!([scratch.read("runs.jsonl"), scratch.read("notes.txt")], [before, "precious".into()]);
+}
+
+#[test]
+fn results_of_version_1_open() {
+    let scratch = Scratch::new();
+    scratch.write("old.jsonl", include_str!("../data/sweep_v1.jsonl"));
+    let summary = run(&scratch, "merge old.jsonl --out new.jsonl --json", 0).json();
+    assert_eq!(summary["cases"][1]["solved"], 2);
+    assert_eq!(rows(&scratch, "new.jsonl"), rows(&scratch, "old.jsonl"));
+}
