@@ -43,47 +43,49 @@ def configuration(model: pin.Model, values: dict[str, float]) -> np.ndarray:
     return q
 
 
-def kinematics(args: argparse.Namespace, scratch: Path) -> int:
+def disagreements(urdf: Path, args: argparse.Namespace, scratch: Path) -> int:
     """Asks `wayfield check` whether every link is at Pinocchio's pose, and then at one that is slightly off."""
-    random, failures = np.random.default_rng(0), 0
-    for urdf in sorted(args.data.resolve().glob("robots/**/*.urdf")):
-        root = ET.parse(urdf).getroot()
-        joints = [joint for joint in root.findall("joint") if joint.get("type") != "fixed"]
-        links = [link.attrib["name"] for link in root.findall("link")]
-        model = pin.buildModelFromUrdf(str(urdf))
-        data = model.createData()
-        # Random configurations collide, which is beside the point here.
-        srdf = "<robot>" + "".join(f'<disable_default_collisions link="{link}"/>' for link in links) + "</robot>"
+    random = np.random.default_rng(0)
+    root = ET.parse(urdf).getroot()
+    joints = [joint for joint in root.findall("joint") if joint.get("type") != "fixed"]
+    links = [link.attrib["name"] for link in root.findall("link")]
+    model = pin.buildModelFromUrdf(str(urdf))
+    data = model.createData()
+    # Random configurations collide, which is beside the point here.
+    srdf = "<robot>" + "".join(f'<disable_default_collisions link="{link}"/>' for link in links) + "</robot>"
 
-        def accepted(start: list[float], shift: float, turn: float) -> bool:
-            text = f"[[robot]]\nkind = 'arm'\nurdf = '{urdf}'\nsrdf = '{srdf}'\nstart = {start}\n"
-            for link in links:
-                pose = data.oMf[model.getFrameId(link, pin.BODY)]
-                quaternion = pin.Quaternion(pose.rotation @ pin.rpy.rpyToMatrix(0, 0, turn)).coeffs()
-                text += f"[[robot.target]]\nlink = '{link}'\nat = {(pose.translation + shift).tolist()}\n"
-                text += f"quaternion = {quaternion.tolist()}\ntolerance = 1e-6\nangle_tolerance = 1e-6\n"
-            (scratch / "scene.toml").write_text(text)
-            (scratch / "plan.json").write_text(json.dumps({"paths": [{"waypoints": [start, start]}]}))
-            return run(args.binary, "check", scratch / "scene.toml", scratch / "plan.json").returncode == 0
+    def accepted(start: list[float], shift: float, turn: float) -> bool:
+        text = f"[[robot]]\nkind = 'arm'\nurdf = '{urdf}'\nsrdf = '{srdf}'\nstart = {start}\n"
+        for link in links:
+            pose = data.oMf[model.getFrameId(link, pin.BODY)]
+            quaternion = pin.Quaternion(pose.rotation @ pin.rpy.rpyToMatrix(0, 0, turn)).coeffs()
+            text += f"[[robot.target]]\nlink = '{link}'\nat = {(pose.translation + shift).tolist()}\n"
+            text += f"quaternion = {quaternion.tolist()}\ntolerance = 1e-6\nangle_tolerance = 1e-6\n"
+        (scratch / "scene.toml").write_text(text)
+        (scratch / "plan.json").write_text(json.dumps({"paths": [{"waypoints": [start, start]}]}))
+        return run(args.binary, "check", scratch / "scene.toml", scratch / "plan.json").returncode == 0
 
-        agreed = 0
-        for _ in range(args.count):
-            values: dict[str, float] = {}
-            for joint in (joint for joint in joints if joint.find("mimic") is None):
-                limit = joint.find("limit") if joint.get("type") != "continuous" else None
-                ends = (-3, 3) if limit is None else [float(limit.get(key, 0)) for key in ("lower", "upper")]
-                values[joint.attrib["name"]] = random.uniform(*ends)
-            start = list(values.values())
-            for joint in joints:
-                if (mimic := joint.find("mimic")) is not None:
-                    scale, offset = float(mimic.get("multiplier", 1)), float(mimic.get("offset", 0))
-                    values[joint.attrib["name"]] = scale * values[mimic.attrib["joint"]] + offset
-            pin.framesForwardKinematics(model, data, configuration(model, values))
-            agreed += accepted(start, 0, 0)
-        strict = not accepted(start, 1e-5, 0) and not accepted(start, 0, 1e-5)
-        print(f"{urdf.name}: {agreed}/{args.count} agree on {len(links)} links; wrong poses refused: {strict}")
-        failures += args.count - agreed + (not strict)
-    return failures
+    agreed = 0
+    for _ in range(args.count):
+        values: dict[str, float] = {}
+        for joint in (joint for joint in joints if joint.find("mimic") is None):
+            limit = joint.find("limit") if joint.get("type") != "continuous" else None
+            ends = (-3, 3) if limit is None else [float(limit.get(key, 0)) for key in ("lower", "upper")]
+            values[joint.attrib["name"]] = random.uniform(*ends)
+        start = list(values.values())
+        for joint in joints:
+            if (mimic := joint.find("mimic")) is not None:
+                scale, offset = float(mimic.get("multiplier", 1)), float(mimic.get("offset", 0))
+                values[joint.attrib["name"]] = scale * values[mimic.attrib["joint"]] + offset
+        pin.framesForwardKinematics(model, data, configuration(model, values))
+        agreed += accepted(start, 0, 0)
+    strict = not accepted(start, 1e-5, 0) and not accepted(start, 0, 1e-5)
+    print(f"{urdf.name}: {agreed}/{args.count} agree on {len(links)} links; wrong poses refused: {strict}")
+    return args.count - agreed + (not strict)
+
+
+def kinematics(args: argparse.Namespace, scratch: Path) -> int:
+    return sum(disagreements(urdf, args, scratch) for urdf in sorted(args.data.resolve().glob("robots/**/*.urdf")))
 
 
 def load_robot(urdf: Path, srdf: Path, ignored: list[tuple[str, str]]) -> tuple[pin.Model, pin.GeometryModel]:
