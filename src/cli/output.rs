@@ -19,7 +19,7 @@ pub(super) struct OutputFlags {
     /// Writes the result as JSON
     #[arg(long, value_name = "FILE")]
     pub out: Option<PathBuf>,
-    /// Draws the scene and the motion (.svg or .png)
+    /// Draws the scene and the motion (.svg, .png, a page that plays it as .html, or in space .gltf)
     #[arg(long, value_name = "FILE")]
     pub render: Option<PathBuf>,
 }

@@ -20,6 +20,8 @@ pub(super) const CONTOUR: Colour = hex(0x7f97ad);
 pub(super) const SKELETON: Colour = hex(0x4f9a8a);
 /// The cells of a tree that are neither empty nor full.
 pub(super) const MIXED: Colour = hex(0xe6c36f);
+/// What a failure is blamed on.
+pub(super) const ALARM: Colour = hex(0xd81e3c);
 pub(super) const CUSP: Colour = hex(0xffd23f);
 
 /// From at the goal to far from it, pale enough to draw on.

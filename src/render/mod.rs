@@ -8,7 +8,10 @@ mod contours;
 mod events;
 mod field;
 mod gears;
+mod gltf;
 mod motion;
+mod page;
+mod reel;
 mod robots;
 mod slices;
 mod space;
@@ -24,8 +27,11 @@ use crate::{Error, Plan, Result, Scene};
 use animation::Clock;
 use canvas::Canvas;
 use motion::Motion;
+use page::Page;
+use reel::Reel;
 
-/// Draws `scene`, and the motion of `plan` if it has any, to an `.svg` or `.png` file.
+/// Draws `scene`, and the motion of `plan` if it has any, to an `.svg` or `.png` picture, an `.html` page that plays
+/// it, or for a spatial scene an animated `.gltf` file.
 ///
 /// Behind the bodies of a planar scene lie the skeleton of free space and the contours of the distance to the
 /// first robot's goal. A spatial scene is seen from above one corner, through translucent obstacles.
@@ -34,11 +40,8 @@ use motion::Motion;
 pub fn render(scene: &Scene, plan: Option<&Plan>, path: impl AsRef<Path>) -> Result<()> {
     let path = path.as_ref();
     let format = Format::of(path)?;
-    let svg = draw(scene, plan, format)?;
-    let bytes = match format {
-        Format::Svg => svg.into_bytes(),
-        Format::Png => rasterise(&svg)?,
-    };
+    let text = draw(scene, plan, format)?;
+    let bytes = if format == Format::Png { rasterise(&text)? } else { text.into_bytes() };
     files::write(path, |out| out.write_all(&bytes))
 }
 
@@ -46,6 +49,8 @@ pub fn render(scene: &Scene, plan: Option<&Plan>, path: impl AsRef<Path>) -> Res
 pub(crate) enum Format {
     Svg,
     Png,
+    Html,
+    Gltf,
 }
 
 impl Format {
@@ -54,8 +59,10 @@ impl Format {
         match &*files::extension(path) {
             "svg" => Ok(Self::Svg),
             "png" => Ok(Self::Png),
+            "html" => Ok(Self::Html),
+            "gltf" => Ok(Self::Gltf),
             _ if files::is_stream(path) => Ok(Self::Svg),
-            _ => Err(Error::input("a picture's name must end in .svg or .png").in_file(path)),
+            _ => Err(Error::input("a picture's name must end in .html, .gltf, .svg or .png").in_file(path)),
         }
     }
 }
@@ -67,7 +74,18 @@ fn draw(scene: &Scene, plan: Option<&Plan>, format: Format) -> Result<String> {
         count if count > robots::CROWD => format!("{count} robots"),
         _ => Vec::from_iter(scene.robots()).join(", "),
     });
-    let mut canvas = if scene.world.spatial {
+    let spatial = scene.world.spatial;
+    match format {
+        Format::Gltf if spatial => return Ok(gltf::write(&scene.world, &Reel::of(&motions, &movers))),
+        Format::Gltf => return Err(Error::input("glTF is for spatial scenes; a planar one plays as .html")),
+        Format::Html => {
+            let canvas = (!spatial).then(|| draw_floor(scene, &motions, &movers, &title)).transpose()?;
+            return Page { scene, plan, motions: &motions, reel: Reel::of(&motions, &movers), title: &title }
+                .write(canvas);
+        }
+        Format::Svg | Format::Png => {}
+    }
+    let mut canvas = if spatial {
         space::draw(&scene.world, &motions, &movers, &title)?
     } else {
         draw_plane(scene, &motions, &movers, &title, format)?
@@ -77,12 +95,18 @@ fn draw(scene: &Scene, plan: Option<&Plan>, format: Format) -> Result<String> {
     slices::finish(canvas, plan.and_then(|plan| plan.tree.as_deref()), &motions, y_down)
 }
 
-fn draw_plane(scene: &Scene, motions: &[Motion], movers: &[Motion], title: &str, format: Format) -> Result<Canvas> {
+/// A planar world, with room for what moves in it.
+fn draw_floor(scene: &Scene, motions: &[Motion], movers: &[Motion], title: &str) -> Result<Canvas> {
     let y_down = scene.world.map.as_ref().is_some_and(|map| map.y_down);
     let framed = motions.iter().chain(movers.iter().filter(|_| scene.world.bounds.is_none()));
     let mut canvas = Canvas::around(world::view(&scene.world, framed.flat_map(Motion::extent)), y_down);
     canvas.title(title);
     world::draw(&mut canvas, scene)?;
+    Ok(canvas)
+}
+
+fn draw_plane(scene: &Scene, motions: &[Motion], movers: &[Motion], title: &str, format: Format) -> Result<Canvas> {
+    let mut canvas = draw_floor(scene, motions, movers, title)?;
     match Clock::of(motions, movers).filter(|_| format == Format::Svg) {
         Some(clock) => animation::draw(&mut canvas, &clock, motions, movers),
         None => robots::draw(&mut canvas, motions, movers),

@@ -98,6 +98,24 @@ impl<'a> Motion<'a> {
         between(&self.samples[next - 1], &self.samples[next], (distance - from) / (to - from).max(f64::MIN_POSITIVE))
     }
 
+    /// A path without usable times takes a second.
+    pub fn duration(&self) -> f64 {
+        self.times.last().copied().unwrap_or(if self.travel() > 0.0 { 1.0 } else { 0.0 })
+    }
+
+    /// The configuration at a time.
+    pub fn when(&self, time: f64) -> Vec<f64> {
+        match self.times.partition_point(|&then| then <= time) {
+            _ if self.times.is_empty() && self.travel() > 0.0 => self.at(time.min(1.0)),
+            0 => self.samples.first().unwrap_or(&self.robot.start).clone(),
+            next if next == self.times.len() => self.samples[next - 1].clone(),
+            next => {
+                let share = (time - self.times[next - 1]) / (self.times[next] - self.times[next - 1]);
+                between(&self.samples[next - 1], &self.samples[next], share)
+            }
+        }
+    }
+
     /// The goal configurations, with free values as they are at the end of the path or else at the start.
     pub fn goals(&self) -> Vec<Vec<f64>> {
         let Goal::Configurations(goals) = &self.robot.goal else { return Vec::new() };

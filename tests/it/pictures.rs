@@ -139,3 +139,45 @@ fn a_field_is_saved_as_the_map_is_stored() {
     assert_eq!(Vec::from_iter(picture.pixels().map(|pixel| pixel.0[2] < 60)), [false, false, true, true, false, false]);
     assert!(roxmltree::Document::parse(&scratch.read("a.svg")).is_ok());
 }
+
+#[test]
+fn a_page_holds_the_motion_and_keeps_names_as_text() {
+    let name = "</script><b>";
+    let scene = crate::support::room(&format!(
+        "[[robot]]\nname = '{name}'\nkind = 'translating'\nshape.circle = 0.5\nstart = [1, 5]\ngoal = [9, 5]"
+    ));
+    let (scratch, plan) = (Scratch::new(), crate::support::cpu().plan(&scene, &Default::default()).unwrap());
+    render(&scene, Some(&plan), scratch.path("plan.html")).unwrap();
+    let page = scratch.read("plan.html");
+    assert!(!page.contains("<b>"));
+    let packed = page.split_once("id=\"data\">").unwrap().1.split_once("</script>").unwrap().0;
+    let data: serde_json::Value = serde_json::from_str(packed).unwrap();
+    assert_eq!(data["title"], name);
+    let last = |plot: usize| data["plots"][plot]["lines"][0][1].as_array().unwrap().last().unwrap().as_f64().unwrap();
+    assert!((last(0) - 0.5).abs() < 1e-6 && (last(1) - 9.0).abs() < 1e-9, "{} {}", last(0), last(1));
+    assert_mentions(render(&scene, None, scratch.path("plan.gltf")).unwrap_err(), &["spatial"]);
+}
+
+#[test]
+fn gltf_carries_the_box_from_shelf_to_shelf() {
+    use base64::Engine;
+    let (scratch, scene) = (Scratch::new(), scene("restock"));
+    let plan =
+        crate::support::solve(&mut crate::support::cpu(), &scene, &crate::support::options(Default::default(), 0));
+    render(&scene, Some(&plan), scratch.path("plan.gltf")).unwrap();
+    let file: serde_json::Value = serde_json::from_str(&scratch.read("plan.gltf")).unwrap();
+    let encoded = file["buffers"][0]["uri"].as_str().unwrap().split_once(',').unwrap().1;
+    let bytes = base64::engine::general_purpose::STANDARD.decode(encoded).unwrap();
+
+    let (path, animation) = (plan.paths.last().unwrap(), &file["animations"][0]);
+    let index = |value: &serde_json::Value| value.as_u64().unwrap() as usize;
+    let mut channels = animation["channels"].as_array().unwrap().iter();
+    let channel =
+        channels.find(|channel| file["nodes"][index(&channel["target"]["node"])]["name"] == *path.name).unwrap();
+    let accessor = &file["accessors"][index(&animation["samplers"][index(&channel["sampler"])]["output"])];
+    let view = &file["bufferViews"][index(&accessor["bufferView"])];
+    let end = index(&view["byteOffset"]) + index(&view["byteLength"]);
+    for (word, goal) in bytes[end - 12..end].chunks(4).zip(path.waypoints.last().unwrap()) {
+        assert!((f64::from(f32::from_le_bytes(word.try_into().unwrap())) - goal).abs() < 1e-6);
+    }
+}
