@@ -144,7 +144,8 @@ fn a_field_is_saved_as_the_map_is_stored() {
 fn a_page_holds_the_motion_and_keeps_names_as_text() {
     let name = "</script><b>";
     let scene = crate::support::room(&format!(
-        "[[robot]]\nname = '{name}'\nkind = 'translating'\nshape.circle = 0.5\nstart = [1, 5]\ngoal = [9, 5]"
+        "[[obstacle]]\nshape = {{ circle = 1, at = [9, 7.2] }}\n\
+         [[robot]]\nname = '{name}'\nkind = 'translating'\nshape.circle = 0.5\nstart = [1, 5]\ngoal = [9, 5]"
     ));
     let (scratch, plan) = (Scratch::new(), crate::support::cpu().plan(&scene, &Default::default()).unwrap());
     render(&scene, Some(&plan), scratch.path("plan.html")).unwrap();
@@ -154,7 +155,7 @@ fn a_page_holds_the_motion_and_keeps_names_as_text() {
     let data: serde_json::Value = serde_json::from_str(packed).unwrap();
     assert_eq!(data["title"], name);
     let last = |plot: usize| data["plots"][plot]["lines"][0][1].as_array().unwrap().last().unwrap().as_f64().unwrap();
-    assert!((last(0) - 0.5).abs() < 1e-6 && (last(1) - 9.0).abs() < 1e-9, "{} {}", last(0), last(1));
+    assert!((last(0) - 0.7).abs() < 1e-6 && (last(1) - 9.0).abs() < 1e-9, "{} {}", last(0), last(1));
     assert_mentions(render(&scene, None, scratch.path("plan.gltf")).unwrap_err(), &["spatial"]);
 }
 
