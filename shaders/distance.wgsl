@@ -1,15 +1,18 @@
-// One axis of a separable distance or Voronoi transform (Meijster, Roerdink and Hesselink 2000).
-// An invocation takes one segment of one line, and looks as far past its ends as can matter.
+// A later pass of a separable distance or Voronoi transform (Meijster, Roerdink and Hesselink 2000), within
+// one slab of the grid. An invocation takes one segment of one line, and looks as far past its ends as can matter.
 //
-// The prelude gives SQUARED (Euclidean, not L1), SITES (cells hold the index of the nearest blocked
-// cell, not the distance to it) and FIRST (`source` is the bitmap).
+// The prelude gives SQUARED (Euclidean, not L1) and SITES (cells hold the index of the nearest blocked
+// cell, not the distance to it).
 
 #include dispatch
 #include grid
 
 struct Job {
     grid: Grid,
+    // The slab's sides, and its first cell.
+    size: vec3u,
     axis: u32,
+    origin: vec3u,
     // Cells in a segment: at most 2^START_BITS.
     segment: u32,
     // Distances saturate at this many cells.
@@ -42,15 +45,11 @@ fn cell_at(line: Line, at: i32) -> vec3u {
 
 // What the axes before this one left at place `at`; `far` or more if they found nothing.
 fn height_at(line: Line, at: i32, far: u32) -> u32 {
-    let cell = cell_at(line, at);
-    if FIRST {
-        return select(far, 0u, ((source[word_of(job.grid, cell)] >> (cell.x % 32u)) & 1u) == 1u);
-    }
     let value = source[slot(line, at)];
     if !SITES {
         return value;
     }
-    let offset = cell_of(job.grid.size, value) - cell;
+    let offset = cell_of(job.grid.size, value) - cell_at(line, at);
     return select(dot(offset, offset), far, value == NO_SITE);
 }
 
@@ -58,6 +57,18 @@ fn height_at(line: Line, at: i32, far: u32) -> u32 {
 fn inset(cell: vec3u) -> u32 {
     let gaps = min(cell + 1u, job.grid.size - cell);
     return select(job.radius, min(min(gaps.x, gaps.y), select(job.radius, gaps.z, job.border == 2u)), job.border != 0u);
+}
+
+// How far past the segment's end `at` a place can lie and still be nearest to one within it. It must be so to `at`
+// too, so a few samples bound it, and the work of a line grows with its length only where the grid is empty.
+fn reach(line: Line, at: i32, outwards: i32) -> i32 {
+    let ring = inset(cell_at(line, at));
+    var best = select(ring, ring * ring, SQUARED);
+    let room = u32(select(at, i32(job.size[job.axis]) - 1 - at, outwards > 0));
+    for (var gap = 0u; gap <= min(room, ring) && select(gap, gap * gap, SQUARED) < best; gap += 1u + gap / 8u) {
+        best = min(best, select(gap, gap * gap, SQUARED) + height_at(line, at + outwards * i32(gap), best));
+    }
+    return i32(min(room, select(best, u32(sqrt(f32(best))) + 1u, SQUARED)));
 }
 
 // Steps counted forwards and backwards, for the places `begin..end` from those in `low..high`.
@@ -75,7 +86,7 @@ fn sweep(line: Line, low: i32, begin: i32, end: i32, high: i32) {
     }
     for (var at = end - 1; at >= begin; at--) {
         carried = min(carried + 1u, result[slot(line, at)]);
-        result[slot(line, at)] = select(min(carried, inset(cell_at(line, at))), carried * carried, SQUARED);
+        result[slot(line, at)] = min(carried, inset(cell_at(line, at)));
     }
 }
 
@@ -132,10 +143,7 @@ fn envelope(line: Line, low: i32, begin: i32, end: i32, high: i32) {
         if SITES {
             value = NO_SITE;
             if squared < far && squared <= ring * ring {
-                value = slot(line, top.at);
-                if !FIRST {
-                    value = source[value];
-                }
+                value = source[slot(line, top.at)];
             }
         }
         result[slot(line, at)] = value;
@@ -148,7 +156,7 @@ fn main(
     @builtin(num_workgroups) groups: vec3u,
     @builtin(local_invocation_index) lane: u32,
 ) {
-    let size = job.grid.size;
+    let size = job.size;
     let along = vec3u(0u, 1u, 2u) == vec3u(job.axis);
     let across = select(size, vec3u(1u), along);
     let lines = across.x * across.y * across.z;
@@ -159,13 +167,13 @@ fn main(
         return;
     }
     let first = cell_of(across, number % lines);
-    let line = Line(first, vec3u(along), index_of(size, first), index_of(size, vec3u(along)));
+    let line = Line(job.origin + first, vec3u(along), index_of(size, first), index_of(size, vec3u(along)));
     let end = min(begin + i32(job.segment), places);
-    let low = max(begin - i32(job.radius), 0);
-    let high = min(end + i32(job.radius), places);
-    if !SQUARED || (FIRST && !SITES) {
-        sweep(line, low, begin, end, high);
-    } else {
+    let low = begin - reach(line, begin, -1);
+    let high = end + reach(line, end - 1, 1);
+    if SQUARED {
         envelope(line, low, begin, end, high);
+    } else {
+        sweep(line, low, begin, end, high);
     }
 }

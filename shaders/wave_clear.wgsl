@@ -1,4 +1,4 @@
-// Sets every wave's cells to WALL or FAR. An invocation takes 16 cells of a row, 16 apart.
+// Sets a slab's cells to WALL or FAR, but for the costs of a resumed wave. An invocation takes 16 cells of a row, 16 apart.
 
 #include dispatch
 #include wave
@@ -13,15 +13,21 @@ fn main(
     @builtin(local_invocation_index) lane: u32,
 ) {
     let size = waves.grid.size;
-    // The run of 256 cells within the row, the row, and the wave.
-    let at = cell_of(vec3u((size.x + 255u) / 256u, size.y * size.z, 1u), group_number(group, groups) * 4u + lane / 16u);
-    if at.z >= waves.count {
+    let runs = (size.x + 255u) / 256u;
+    let run = group_number(group, groups) * 4u + lane / 16u;
+    if run / runs >= waves.cells / size.x {
         return;
     }
     // The bindings of all wave shaders start alike.
     _ = &queue;
-    let row = (at.z * size.y * size.z + at.y) * size.x;
-    for (var x = 256u * at.x + lane % 16u; x < min(256u * at.x + 256u, size.x); x += 16u) {
-        costs[row + x] = select(FAR, WALL, ((blocked[at.y * waves.grid.stride + x / 32u] >> (x % 32u)) & 1u) == 1u);
+    let row = run / runs * size.x;
+    let bits = (waves.first + row) / size.x % (size.y * size.z) * waves.grid.stride;
+    let begin = run % runs * 256u;
+    for (var x = begin + lane % 16u; x < min(begin + 256u, size.x); x += 16u) {
+        var cost = FAR;
+        if waves.resumed == 1u {
+            cost = min(costs[row + x], FAR);
+        }
+        costs[row + x] = select(cost, WALL, ((blocked[bits + x / 32u] >> (x % 32u)) & 1u) == 1u);
     }
 }

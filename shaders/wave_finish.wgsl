@@ -12,7 +12,7 @@ fn main(
     @builtin(local_invocation_index) lane: u32,
 ) {
     let first = group_number(group, groups) * 1024u;
-    let end = min(first + 1024u, waves.count * cell_count(waves.grid));
+    let end = min(first + 1024u, waves.cells);
     var overflowed = false;
     for (var at = first + lane; at < end; at += 64u) {
         let cost = costs[at];

@@ -3,12 +3,16 @@
 // Each invocation sweeps one line there and back, along each axis in turn. Costs only ever fall, so
 // a stale read of another line or tile delays the result and never changes it.
 //
-// The prelude gives AXES, SIDE (cells along a tile) and DIAGONAL (whether there are such moves).
+// The prelude gives AXES, SIDE (cells along a tile), DIAGONAL (whether there are such moves) and
+// SPLIT (whether there are several slabs).
 // Workgroup memory need not be zeroed.
 
 #include wave
 
 @group(0) @binding(2) var<storage, read_write> costs: array<atomic<u32>>;
+// The slabs on either side, which a halo may reach into.
+@group(0) @binding(3) var<storage> below: array<u32>;
+@group(0) @binding(4) var<storage> above: array<u32>;
 
 const SPATIAL = AXES == 3u;
 const LANES = select(SIDE, SIDE * SIDE, SPATIAL);
@@ -110,7 +114,9 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) la
     var place = cell_of(waves.tiles, atomicLoad(&queue.slots[waves.round + group.x]));
     let wave = place.z / waves.tiles.z;
     place.z -= wave * waves.tiles.z;
-    let base = wave * cell_count(waves.grid);
+    let base = wave * cell_count(waves.grid) - waves.first;
+    _ = &below;
+    _ = &above;
     // It wraps below zero, which puts those cells outside the grid.
     let corner = place * SIDE - HALO;
 
@@ -118,7 +124,14 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) la
         let at = vec3u(i % SPAN, i / SPAN % SPAN, i / (SPAN * SPAN));
         var cost = WALL;
         if all(corner + at < size) {
-            cost = atomicLoad(&costs[base + index_of(size, corner + at)]);
+            let index = index_of(size, corner + at);
+            if SPLIT && index < waves.first {
+                cost = below[base + index + waves.slab_cells];
+            } else if SPLIT && base + index >= waves.cells {
+                cost = above[base + index - waves.cells];
+            } else {
+                cost = atomicLoad(&costs[base + index]);
+            }
         }
         atomicStore(&tile[dot(vec3i(at), STRIDES)], cost);
     }

@@ -21,7 +21,7 @@ fn main(
     let number = group_number(group, groups) * 64u + lane;
     if number < arrayLength(&seeds) {
         let seed = seeds[number];
-        atomicMin(&costs[seed.wave * cell_count(waves.grid) + seed.cell], seed.cost);
+        atomicMin(&costs[seed.wave * cell_count(waves.grid) + seed.cell - waves.first], seed.cost);
         wake(seed.wave, cell_of(waves.grid.size, seed.cell) / waves.side, seed.cost);
     }
 }

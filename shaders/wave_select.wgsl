@@ -1,15 +1,15 @@
-// Takes the cheapest waiting tiles for the next round and sizes its dispatch. One workgroup.
+// Takes the cheapest waiting tiles for the next round and sizes each slab's dispatch. One workgroup.
 // Settling tiles roughly in order of cost keeps each from being settled many times.
 
 #include wave
 
-@group(0) @binding(2) var<storage, read_write> round_size: array<u32, 3>;
+@group(0) @binding(2) var<storage, read_write> round_sizes: array<array<u32, 3>>;
 
 // Keeps a round short, and within one dimension of a dispatch.
 const MOST_TILES = 8192u;
 
 var<workgroup> best_key: atomic<u32>;
-var<workgroup> taken: atomic<u32>;
+var<workgroup> taken: array<atomic<u32>, 64>;
 
 fn waiting(place: u32) -> u32 {
     return atomicLoad(&queue.slots[waves.ring + (place & waves.ring_mask)]);
@@ -30,13 +30,14 @@ fn main(@builtin(local_invocation_index) lane: u32) {
     let least_key = atomicLoad(&best_key) - waves.window;
     for (var i = lane; i < count; i += 64u) {
         let tile = waiting(head + i);
+        let slab = tile / waves.slab_tiles;
         var place = MOST_TILES;
         if atomicLoad(&queue.slots[tile]) >= least_key {
-            place = atomicAdd(&taken, 1u);
+            place = atomicAdd(&taken[slab], 1u);
         }
         if place < MOST_TILES {
             atomicStore(&queue.slots[tile], 0u);
-            atomicStore(&queue.slots[waves.round + place], tile);
+            atomicStore(&queue.slots[waves.round + slab * waves.slab_tiles + place], tile);
         } else {
             enqueue(tile);
         }
@@ -44,6 +45,8 @@ fn main(@builtin(local_invocation_index) lane: u32) {
     workgroupBarrier();
     if lane == 0u {
         atomicStore(&queue.head, head + count);
-        round_size = array(min(atomicLoad(&taken), MOST_TILES), 1u, 1u);
+    }
+    if lane < arrayLength(&round_sizes) {
+        round_sizes[lane] = array(min(atomicLoad(&taken[lane]), MOST_TILES), 1u, 1u);
     }
 }

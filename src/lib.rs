@@ -39,6 +39,7 @@
 //! | choose a backend | [`Hardware`], [`devices`] |
 //! | choose a method, a seed or a time limit | [`Options`] |
 //! | edit a scene and plan again | [`Scene::set_obstacle`], [`Scene::set_map_cells`], [`Planner::replan`] |
+//! | plan many queries on one map | [`Planner::plan_batch`] |
 //! | steer a robot step by step | [`Controller`] |
 //! | verify a plan from any program | [`check`] |
 //! | build a distance or wavefront field | [`Planner::field`] |

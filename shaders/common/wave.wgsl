@@ -12,11 +12,18 @@ struct Waves {
     steps: vec3u,
     // A round takes the tiles within this cost of the cheapest.
     window: u32,
-    count: u32,
-    // Where the ring and the round's tiles begin among the queue's slots. The ring's size is a power of two.
+    // Where the ring and the slab's tiles of the round begin among the queue's slots. The ring's size is a power of two.
     ring: u32,
     ring_mask: u32,
     round: u32,
+    // 1 if the cells hold costs already.
+    resumed: u32,
+    // The first cell of the slab that is bound, and its cells over all waves.
+    first: u32,
+    cells: u32,
+    // Cells and tiles in each slab but the last.
+    slab_cells: u32,
+    slab_tiles: u32,
 }
 
 struct Queue {

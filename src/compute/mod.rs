@@ -7,6 +7,7 @@ pub(crate) mod grid;
 pub(crate) mod motion;
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::time::Duration;
 
 pub(crate) use cpu::Cpu;
 pub(crate) use gpu::Gpu;
@@ -15,8 +16,8 @@ pub(crate) use gpu::test_gpu;
 pub use gpu::{Device, devices};
 pub(crate) use grid::GridKernels;
 
-use crate::Stats;
 use crate::budget::SetupClock;
+use crate::{Result, Stats};
 
 /// Everything that a backend can do.
 pub(crate) trait Kernels: GridKernels + motion::MotionKernels {
@@ -34,6 +35,15 @@ pub(crate) trait Kernels: GridKernels + motion::MotionKernels {
 
     /// Whether the shaders run on a driver that imitates a GPU.
     fn is_software(&self) -> bool;
+
+    /// The same hardware with counts of its own, for a query that runs beside others.
+    fn fork(&self) -> Box<dyn Kernels>;
+
+    /// How long the device has run shaders since the last call, by its own clock. None if it has no clock, and
+    /// for the first call, which starts it.
+    fn device_time(&self) -> Result<Option<Duration>> {
+        Ok(None)
+    }
 }
 
 /// The running totals behind [`Kernels::stats`].

@@ -1,18 +1,18 @@
-//! What a planner object keeps between queries, for as long as the world stays the same.
+//! What a planner object keeps between queries. When the world changes, the fields that can be repaired are kept
+//! as they are until a search needs them, and the rest is dropped.
 
 use std::cell::RefCell;
 use std::sync::Arc;
 
 use super::octree::{Label, Shelf};
-use crate::Result;
-use crate::compute::grid::Field;
+use super::wavefront::{Inflated, Wave};
 use crate::compute::motion::{Potentials, StandIns};
 use crate::geometry::{Bitmap, Cell, Grid, Solid};
 use crate::scene::{Tree, World};
-use crate::{Error, Metric};
+use crate::{Metric, Result};
 
-/// The last value that was built, and what it was built for.
-pub(super) struct Slot<K, V>(RefCell<Option<(K, Arc<V>)>>);
+/// The last value that was built, what it was built for, and whether that was in the present world.
+pub(super) struct Slot<K, V>(RefCell<Option<(K, Arc<V>, bool)>>);
 
 impl<K, V> Default for Slot<K, V> {
     fn default() -> Self {
@@ -20,19 +20,41 @@ impl<K, V> Default for Slot<K, V> {
     }
 }
 
+impl<K: Clone, V> Clone for Slot<K, V> {
+    fn clone(&self) -> Self {
+        Self(self.0.clone())
+    }
+}
+
 impl<K: PartialEq, V> Slot<K, V> {
-    pub fn get(&self, key: K, build: impl FnOnce() -> Result<V, Error>) -> Result<Arc<V>> {
-        // The old value goes first, so that two large fields are never alive together.
-        let kept = self.0.take().filter(|(made_for, _)| *made_for == key);
-        let value = kept.map_or_else(|| build().map(Arc::new), |(_, value)| Ok(value))?;
-        self.0.replace(Some((key, value.clone())));
+    pub fn get(&self, key: K, build: impl FnOnce() -> Result<V>) -> Result<Arc<V>> {
+        self.updated(key, |outdated| {
+            drop(outdated);
+            build()
+        })
+    }
+
+    /// Like [`get`](Self::get), but `build` is handed the value that this key had in an earlier world, if any.
+    pub fn updated(&self, key: K, build: impl FnOnce(Option<Arc<V>>) -> Result<V>) -> Result<Arc<V>> {
+        // A value for another key goes first, so that two large fields are never alive together.
+        let kept = self.0.take().filter(|(made_for, ..)| *made_for == key);
+        let value = match kept {
+            Some((_, value, true)) => value,
+            outdated => Arc::new(build(outdated.map(|(_, value, _)| value))?),
+        };
+        self.0.replace(Some((key, value.clone(), true)));
         Ok(value)
+    }
+
+    fn outdated(&self) -> Self {
+        Self(RefCell::new(self.0.take().map(|(key, value, _)| (key, value, false))))
     }
 }
 
 type Pairs = Vec<[usize; 2]>;
 
 /// A solid that equals only itself.
+#[derive(Clone)]
 pub(super) struct Shared(pub Arc<Solid>);
 
 impl PartialEq for Shared {
@@ -41,7 +63,8 @@ impl PartialEq for Shared {
     }
 }
 
-#[derive(Default)]
+/// Clones share their fields.
+#[derive(Clone, Default)]
 pub(super) struct Cache {
     world: Option<World>,
     /// The pairs that the kernels skip, for the robots with this tree, these solids and these pairs. It outlives the world.
@@ -53,18 +76,21 @@ pub(super) struct Cache {
     pub interior: Slot<Grid, Potentials>,
     pub octrees: Slot<Label, Shelf>,
     /// Where a ball of this radius cannot be centred.
-    pub inflated: Slot<f64, Bitmap>,
+    pub inflated: Slot<(Grid, f64), Inflated>,
     /// The wave over that bitmap from these cells.
-    pub wave: Slot<(f64, Metric, Vec<Cell>), Field>,
+    pub wave: Slot<(Grid, f64, Metric, Vec<Cell>), Wave>,
 }
 
 impl Cache {
-    /// Forgets what was built for another world.
+    /// Sets aside what was built for another world.
     pub fn enter(&mut self, world: &World) {
         if !self.world.as_ref().is_some_and(|known| known.is_same(world)) {
             *self = Self {
                 world: Some(world.clone()),
                 neighbours: std::mem::take(&mut self.neighbours),
+                stand_ins: self.stand_ins.outdated(),
+                inflated: self.inflated.outdated(),
+                wave: self.wave.outdated(),
                 ..Self::default()
             };
         }

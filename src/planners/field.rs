@@ -131,7 +131,7 @@ pub(crate) fn build(kernels: &dyn Kernels, scene: &Scene, options: &FieldOptions
     };
     let fields = elapsed_ms();
 
-    let flipped = !world.spatial && !world.map.as_ref().is_some_and(|map| map.y_down);
+    let flipped = world.is_stored_top_down();
     let mut values = raw.into_floats(&grid, &blocked, flipped, deadline)?;
     if flipped {
         let mut rows = values.chunks_mut(grid.dims.size[0]);

@@ -1,5 +1,6 @@
 //! One module for each planner, and the choice among them.
 
+pub(crate) mod batch;
 pub(crate) mod field;
 mod obstacle_numbers;
 
@@ -11,6 +12,7 @@ mod car;
 mod choice;
 mod damper;
 mod ends;
+mod engine;
 mod forest;
 mod graph;
 mod learning;

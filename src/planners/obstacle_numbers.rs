@@ -6,7 +6,7 @@ use std::ops::Range;
 use crate::Result;
 use crate::budget::Deadline;
 use crate::compute::grid::{BORDER, set_bits};
-use crate::geometry::Bitmap;
+use crate::geometry::{Bitmap, Partition};
 
 pub(super) struct ObstacleNumbers {
     width: u32,
@@ -21,7 +21,7 @@ impl ObstacleNumbers {
     /// Counts from 1, in the order of the obstacles' first cells; from the last row back if `flipped`.
     pub fn new(blocked: &Bitmap, flipped: bool, deadline: &Deadline) -> Result<Self> {
         let dims = blocked.dims();
-        let (mut rows, mut runs, mut parents) = (vec![0], Vec::<Range<u32>>::new(), Vec::new());
+        let (mut rows, mut runs, mut joined) = (vec![0], Vec::<Range<u32>>::new(), Partition::new(0));
         for (row, words) in blocked.words().chunks(blocked.stride()).enumerate() {
             deadline.check()?;
             for x in set_bits(words).map(|x| x as u32) {
@@ -31,7 +31,7 @@ impl ObstacleNumbers {
                 }
             }
             rows.push(runs.len());
-            parents.extend(rows[row] as u32..runs.len() as u32);
+            joined.grow_to(runs.len());
             let (y, z) = ((row % dims.size[1]) as i64, (row / dims.size[1]) as i64);
             for [dy, dz] in [[-1, 0], [-1, -1], [0, -1], [1, -1]] {
                 let Some([_, y, z]) = dims.inside([0, y + dy, z + dz]) else { continue };
@@ -39,8 +39,7 @@ impl ObstacleNumbers {
                 let (mut a, mut b) = (rows[row], rows[other]);
                 while a < runs.len() && b < rows[other + 1] {
                     if runs[a].start <= runs[b].end && runs[b].start <= runs[a].end {
-                        let roots = [a, b].map(|run| root(&mut parents, run));
-                        parents[roots[0]] = roots[1] as u32;
+                        joined.join(a, b);
                     }
                     if runs[a].end < runs[b].end { a += 1 } else { b += 1 }
                 }
@@ -50,7 +49,7 @@ impl ObstacleNumbers {
         let (mut numbers, mut count) = (vec![0; runs.len()], 0);
         for row in (0..dims.rows()).map(|row| if flipped { dims.rows() - 1 - row } else { row }) {
             for run in rows[row]..rows[row + 1] {
-                let root = root(&mut parents, run);
+                let root = joined.root(run);
                 if numbers[root] == 0 {
                     count += 1;
                     numbers[root] = count;
@@ -70,14 +69,6 @@ impl ObstacleNumbers {
         let first = self.rows[row];
         self.numbers[first + self.runs[first..self.rows[row + 1]].partition_point(|run| run.end <= x)]
     }
-}
-
-fn root(parents: &mut [u32], mut run: usize) -> usize {
-    while parents[run] as usize != run {
-        parents[run] = parents[parents[run] as usize];
-        run = parents[run] as usize;
-    }
-    run
 }
 
 #[cfg(test)]

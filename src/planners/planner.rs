@@ -1,17 +1,15 @@
 //! The planner object: it owns the threads, the device and what is worth keeping between queries.
 
-use std::cell::RefCell;
 use std::time::Duration;
 
-use super::cache::Cache;
-use super::field::{self, Field, FieldOptions};
-use super::query::{Listener, Outcome, Query, Stopwatch};
-use super::{choice, replan};
-use crate::budget::Deadline;
-use crate::compute::{Cpu, Gpu, Kernels};
-use crate::scene::System;
-use crate::trajectory::Verifier;
-use crate::{Backend, Error, Hardware, Options, Plan, Result, Scene, Status};
+use super::engine::Engine;
+use super::field::{Field, FieldOptions};
+use super::query::Listener;
+use crate::compute::{Cpu, Gpu};
+use crate::{Backend, Error, Hardware, Options, Plan, Result, Scene};
+
+/// A hardware GPU is kept busy by this many queries side by side, which mostly wait for it.
+const GPU_LANES: usize = 16;
 
 /// From this many cells, or this many degrees of freedom, a GPU repays its start.
 const GPU_CELLS: f64 = (1 << 24) as f64;
@@ -30,26 +28,6 @@ pub struct Planner {
     pub(crate) listener: Option<Listener>,
 }
 
-/// A backend, and what it has built.
-struct Engine {
-    kernels: Box<dyn Kernels>,
-    cache: Cache,
-    /// The part of the backend's setup time that results have shown already.
-    reported: Duration,
-}
-
-impl Engine {
-    fn new(kernels: impl Kernels + 'static) -> Self {
-        Self { kernels: Box::new(kernels), cache: Cache::default(), reported: Duration::ZERO }
-    }
-
-    /// Milliseconds of setup since this was last asked.
-    fn setup(&mut self) -> f64 {
-        let total = self.kernels.setup().total();
-        (total - std::mem::replace(&mut self.reported, total)).as_secs_f64() * 1e3
-    }
-}
-
 impl std::fmt::Debug for Planner {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.debug_struct("Planner").field("hardware", &self.hardware).finish_non_exhaustive()
@@ -62,16 +40,7 @@ impl Planner {
     /// # Errors
     /// If a GPU or an adapter was asked for and cannot be opened.
     pub fn new(hardware: &Hardware) -> Result<Self> {
-        let pool = match hardware.threads {
-            None => None,
-            Some(count @ 1..=4096) => Some(
-                (rayon::ThreadPoolBuilder::new().num_threads(count).build())
-                    .map_err(|error| Error::input(format!("{count} threads could not be started: {error}")))?,
-            ),
-            Some(count) => {
-                return Err(Error::input(format!("the number of threads must be from 1 to 4096, not {count}")));
-            }
-        };
+        let pool = hardware.threads.map(pool_of).transpose()?;
         let mut hardware = hardware.clone();
         match (hardware.backend, &hardware.adapter) {
             (Backend::Auto, Some(_)) => hardware.backend = Backend::Gpu,
@@ -80,19 +49,19 @@ impl Planner {
             }
             _ => {}
         }
-        let gpu = (hardware.backend == Backend::Gpu).then(|| Gpu::open(hardware.adapter.as_deref())).transpose()?;
+        let gpu = (hardware.backend == Backend::Gpu).then(|| open(&hardware)).transpose()?;
         Ok(Self {
             cpu_only: hardware.backend == Backend::Cpu,
             hardware,
             pool,
-            cpu: Engine::new(Cpu::new()),
+            cpu: Engine::new(Box::new(Cpu::new())),
             listener: None,
-            gpu: gpu.map(Engine::new),
+            gpu,
         })
     }
 
     /// Plans from the scene's start to its goal. A solved plan has passed the same verifier as
-    /// [`check`](crate::check); finding no path is not an error, but a plan with another [`Status`].
+    /// [`check`](crate::check); finding no path is not an error, but a plan with another [`Status`](crate::Status).
     ///
     /// # Errors
     /// If the chosen method cannot do the scene, the work does not fit in memory, or the device fails.
@@ -116,13 +85,11 @@ impl Planner {
     }
 
     fn answer(&mut self, scene: &Scene, last: Option<&Plan>, options: &Options) -> Result<Plan> {
-        let dofs: usize = scene.robots.iter().map(|robot| robot.dofs.len()).sum();
-        if dofs == 0 {
+        if dofs(scene) == 0 {
             return Err(Error::input("the scene has no robot that can move; a map needs a start and a goal"));
         }
-        let large = dofs >= GPU_DOFS || cells(scene) >= GPU_CELLS;
         let listener = self.listener.take();
-        let planned = self.on_engine(large, |engine| plan(engine, scene, last, options, listener.as_ref()));
+        let planned = self.on_engine(is_large(scene), |engine| engine.plan(scene, last, options, listener.as_ref()));
         self.listener = listener;
         let (mut plan, note) = planned?;
         plan.notes.extend(note);
@@ -134,32 +101,63 @@ impl Planner {
     /// # Errors
     /// If the options do not suit the field, it does not fit in memory, time runs out, or the device fails.
     pub fn field(&mut self, scene: &Scene, options: &FieldOptions) -> Result<Field> {
-        let build = |engine: &mut Engine| {
-            let mut field = field::build(&*engine.kernels, scene, options)?;
-            field.timing_ms.setup = engine.setup();
-            Ok(field)
-        };
-        Ok(self.on_engine(cells(scene) >= GPU_CELLS, build)?.0)
+        Ok(self.on_engine(cells(scene) >= GPU_CELLS, |engine| engine.field(scene, options))?.0)
     }
 
-    /// Runs a job on the backend that suits it. If `auto` took a GPU that then fails, the CPU does
-    /// the job, and the note says so.
+    /// Planners that can run side by side on scenes like `scene`, each on one thread. They share this one's device,
+    /// shaders and fields.
+    pub(crate) fn lanes(&mut self, scene: &Scene, most: usize) -> Result<Vec<Self>> {
+        let on_hardware = self.gpu_for(is_large(scene)).is_some_and(|engine| !engine.kernels.is_software());
+        let cores = std::thread::available_parallelism().map_or(1, usize::from);
+        let count = self.hardware.threads.unwrap_or(if on_hardware { cores.max(GPU_LANES) } else { cores });
+        let lane = |_| {
+            let (cpu, gpu, pool) = (self.cpu.fork(), self.gpu.as_ref().map(Engine::fork), Some(pool_of(1)?));
+            Ok(Self { hardware: self.hardware.clone(), pool, cpu, gpu, cpu_only: self.cpu_only, listener: None })
+        };
+        (0..count.min(most)).map(lane).collect()
+    }
+
+    /// The backend that does small jobs, and its adapter.
+    #[cfg(feature = "cli")]
+    pub(crate) fn backend(&self) -> (&str, &str) {
+        let engine = self.gpu.as_ref().filter(|_| self.hardware.backend == Backend::Gpu).unwrap_or(&self.cpu);
+        (engine.kernels.name(), engine.kernels.adapter())
+    }
+
+    /// Forgets all fields, and gives the time that the device has run shaders since the last call, if it has a clock.
+    #[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only benchmarks start afresh"))]
+    pub(crate) fn start_afresh(&mut self) -> Result<Option<Duration>> {
+        self.gpu.iter_mut().chain([&mut self.cpu]).for_each(Engine::forget);
+        self.gpu.as_ref().map_or(Ok(None), |engine| engine.kernels.device_time())
+    }
+
+    /// The GPU, if a job should run on it. `auto` opens it for the first large one.
+    fn gpu_for(&mut self, large: bool) -> Option<&mut Engine> {
+        if large && !self.cpu_only && self.gpu.is_none() {
+            self.gpu = Gpu::hardware_available().then(|| open(&self.hardware).ok()).flatten();
+            self.cpu_only = self.gpu.is_none();
+        }
+        self.gpu.as_mut().filter(|_| large || self.hardware.backend == Backend::Gpu)
+    }
+
+    /// Runs a job on the backend that suits it. If a GPU fails, the note says what did the job instead: the CPU, or
+    /// the device opened anew if the user asked for it.
     fn on_engine<T: Send>(
         &mut self,
         large: bool,
         job: impl Fn(&mut Engine) -> Result<T> + Sync,
     ) -> Result<(T, Option<String>)> {
-        let insists = self.hardware.backend == Backend::Gpu;
-        if large && !self.cpu_only && self.gpu.is_none() {
-            self.gpu = Gpu::hardware_available().then(|| Gpu::open(None).ok().map(Engine::new)).flatten();
-            self.cpu_only = self.gpu.is_none();
-        }
+        let (insists, on_gpu) = (self.hardware.backend == Backend::Gpu, self.gpu_for(large).is_some());
         let run = |engine: &mut Engine| match &self.pool {
             Some(pool) => pool.install(|| job(engine)),
             None => job(engine),
         };
-        let note = match self.gpu.as_mut().filter(|_| large || insists).map(run) {
+        let note = match self.gpu.as_mut().filter(|_| on_gpu).map(run) {
             None => None,
+            Some(Err(error @ Error::Device(_))) if insists => {
+                let Ok(engine) = open(&self.hardware) else { return Err(error) };
+                return Ok((run(self.gpu.insert(engine))?, Some(format!("the device was opened again: {error}"))));
+            }
             Some(Err(error @ (Error::Device(_) | Error::TooLarge(_)))) if !insists => {
                 if let Error::Device(_) = error {
                     (self.gpu, self.cpu_only) = (None, true);
@@ -172,6 +170,26 @@ impl Planner {
     }
 }
 
+fn open(hardware: &Hardware) -> Result<Engine> {
+    Ok(Engine::new(Box::new(Gpu::open(hardware.adapter.as_deref())?)))
+}
+
+fn pool_of(threads: usize) -> Result<rayon::ThreadPool> {
+    if !(1..=4096).contains(&threads) {
+        return Err(Error::input(format!("the number of threads must be from 1 to 4096, not {threads}")));
+    }
+    (rayon::ThreadPoolBuilder::new().num_threads(threads).build())
+        .map_err(|error| Error::input(format!("{threads} threads could not be started: {error}")))
+}
+
+fn is_large(scene: &Scene) -> bool {
+    dofs(scene) >= GPU_DOFS || cells(scene) >= GPU_CELLS
+}
+
+fn dofs(scene: &Scene) -> usize {
+    scene.robots.iter().map(|robot| robot.dofs.len()).sum()
+}
+
 fn cells(scene: &Scene) -> f64 {
     scene
         .world
@@ -179,64 +197,44 @@ fn cells(scene: &Scene) -> f64 {
         .map_or(0.0, |bounds| scene.world.grid(&bounds).dims.size.iter().map(|&count| count as f64).product())
 }
 
-fn plan(
-    engine: &mut Engine,
-    scene: &Scene,
-    last: Option<&Plan>,
-    options: &Options,
-    listener: Option<&Listener>,
-) -> Result<Plan> {
-    let kernels = &*engine.kernels;
-    let deadline = Deadline::after(options.time_limit).leaving_out(kernels.setup()).unless(options.cancel.clone());
-    let (stopwatch, before, report) = (Stopwatch::start(kernels), kernels.stats(), RefCell::default());
-    engine.cache.enter(&scene.world);
-    let system = System::new(&scene.world, &scene.robots);
-    let verifier = Verifier::new(&system, deadline.clone());
-    let query = Query {
-        kernels,
-        system: &system,
-        verifier: &verifier,
-        options,
-        deadline: deadline.clone(),
-        cache: &engine.cache,
-        stopwatch: &stopwatch,
-        report: &report,
-        listener,
-    };
-    let (name, outcome) = solve(&query, last)?;
-    let mut plan = Plan {
-        status: Status::Solved,
-        planner: name.into(),
-        backend: kernels.name().into(),
-        adapter: kernels.adapter().into(),
-        seed: options.seed,
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::compute::test_gpu;
+    use crate::{Status, check};
 
-        timing_ms: stopwatch.read(),
-        stats: kernels.stats().since(before),
-        ..report.take()
-    };
-    plan.timing_ms.setup = engine.setup();
-    match outcome {
-        Outcome::Solved(proven) => proven.write_to(&mut plan),
-        Outcome::Failed(status, reason) => (plan.status, plan.reason) = (status, Some(reason)),
+    /// A planner whose device is lost after its first query, and a scene for which `auto` takes a GPU.
+    fn bereft(backend: Backend) -> Option<(Planner, Scene)> {
+        let gpu = test_gpu().map(|_| Gpu::open(None).unwrap())?;
+        let scene = Scene::from_toml(
+            "[world]\nbounds = [[0, 0], [4096, 4096]]\nresolution = 1\n\
+             [[obstacle]]\nshape = { box = [2, 20], at = [50, 50] }\n\
+             [[robot]]\nkind = 'translating'\nshape.circle = 1\nstart = [40, 50]\ngoal = [60, 50]",
+        )
+        .unwrap();
+        let mut planner = Planner::new(&Hardware::default()).unwrap();
+        (planner.hardware.backend, planner.gpu) = (backend, Some(Engine::new(Box::new(gpu.clone()))));
+        let first = planner.plan(&scene, &patient()).unwrap();
+        assert_eq!((first.status, &*first.backend, first.notes.len()), (Status::Solved, "gpu", 0));
+        gpu.lose();
+        Some((planner, scene))
     }
-    Ok(plan)
-}
 
-/// The name of what ran, and how it ended.
-fn solve(query: &Query, last: Option<&Plan>) -> Result<(&'static str, Outcome)> {
-    let methods = choice::candidates(query.options.planner, query.system, query.kernels)?;
-    let cancelled = || Outcome::Failed(Status::GaveUp, "the query was cancelled".into());
-    if query.deadline.is_cancelled() {
-        return Ok((methods[0].name(), cancelled()));
+    fn patient() -> Options {
+        Options { time_limit: Duration::from_secs(120), ..Options::default() }
     }
-    if let Some(last) = last
-        && let Some(answer) = replan::attempt(query, last, methods[0])?
-    {
-        return Ok(answer);
+
+    #[test]
+    fn a_lost_device_is_survived() {
+        for (backend, then, words) in
+            [(Backend::Auto, "cpu", "the CPU took over"), (Backend::Gpu, "gpu", "opened again")]
+        {
+            let Some((mut planner, scene)) = bereft(backend) else { return };
+            let plan = planner.plan(&scene, &patient()).unwrap();
+            assert_eq!((&*plan.backend, check(&scene, &plan).unwrap().fault), (then, None));
+            assert!(plan.notes[0].contains(words) && plan.notes[0].contains("failed"), "{:?}", plan.notes);
+            let next = planner.plan(&scene, &patient()).unwrap();
+            assert_eq!((&*next.backend, next.notes.len(), next.paths), (then, 0, plan.paths));
+        }
     }
-    Ok(match choice::run(query, &methods)? {
-        (method, Outcome::Failed(Status::GaveUp, _)) if query.deadline.is_cancelled() => (method.name(), cancelled()),
-        (method, outcome) => (method.name(), outcome),
-    })
 }

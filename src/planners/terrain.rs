@@ -37,8 +37,8 @@ pub(super) fn survey(query: &Query) -> Result<Survey> {
     while grid.dims.size.iter().map(|&count| count as f64).product::<f64>() > MOST_CELLS as f64 {
         grid = grid.halved();
     }
-    let build = || StandIns::new(query.kernels, world, &grid, &query.deadline);
-    let stand_ins = query.timed(Phase::Fields, || query.cache.stand_ins.get(grid, build))?;
+    let build = |old| StandIns::new(query.kernels, world, &grid, old, &query.deadline);
+    let stand_ins = query.timed(Phase::Fields, || query.cache.stand_ins.updated(grid, build))?;
     // Primitives are measured exactly however coarse the grid is, so there the robot's size decides.
     let size = query.system.reaches().into_iter().fold(0.0, f64::max);
     let excess = if world.spatial && stand_ins.field.is_none() { size / 200.0 } else { grid.cell / 3.0 };

@@ -71,6 +71,37 @@ pub(crate) struct World {
 }
 
 impl World {
+    /// A world with nothing in it, and no bounds.
+    pub fn empty(spatial: bool) -> Self {
+        Self {
+            spatial,
+            origin: Vec3::zeros(),
+            bounds: None,
+            map: None,
+            obstacles: Vec::new(),
+            movers: Vec::new(),
+            tasks: Vec::new(),
+            resolution: None,
+            margin: 0.0,
+            grid_agents: false,
+        }
+    }
+
+    pub fn of_map(map: Arc<Map>) -> Self {
+        let empty = Self::empty(map.grid.dims.spatial);
+        Self { bounds: Some(Bounds::of_grid(&map.grid)), map: Some(map), ..empty }
+    }
+
+    /// Whether y runs down a picture of it, as on a Moving AI map.
+    pub fn y_down(&self) -> bool {
+        !self.spatial && self.map.as_ref().is_some_and(|map| map.y_down)
+    }
+
+    /// Whether files hold its rows from the highest y to the lowest.
+    pub fn is_stored_top_down(&self) -> bool {
+        !self.spatial && !self.y_down()
+    }
+
     /// The [`origin`](Self::origin) for a scene between `low` and `high` in the user's coordinates.
     /// Subtracting it from a coordinate of the scene, and adding it back, is exact.
     pub fn origin_for(low: &Vec3, high: &Vec3) -> Vec3 {

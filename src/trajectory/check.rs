@@ -175,8 +175,9 @@ fn first_flaw(
     let mut earlier = times[..first].iter().rev().map(|&time| timeline.at(time));
     let mut before = earlier.find(|q| *q != here).unwrap_or_else(|| here.clone());
     let ends = times[first + 1..].chunks(RUN).flat_map(|times| timeline.at_each(times));
-    for (during, next) in times[first..].windows(2).map(|pair| [pair[0], pair[1]]).zip(ends) {
-        if verifier.is_crowded() {
+    for (count, (during, next)) in (1usize..).zip(times[first..].windows(2).map(|pair| [pair[0], pair[1]]).zip(ends)) {
+        // A short step ends before the verifier looks at the clock.
+        if verifier.is_crowded() || count.is_multiple_of(1024) {
             verifier.check_deadline()?;
         }
         let (contact, still_leaving) = step(verifier, &here, &next, leaving, nearest)?;

@@ -56,11 +56,7 @@ impl<'a> Stack<'a> {
         let slices = dims.size[dims.axes() - 1];
         let (area, words) = (dims.cells() / slices, blocked.words().len() / slices);
         let band = ((1 << 17) / area).max(16);
-        let mut unions = vec![0; slices.div_ceil(band) * words];
-        for (at, slice) in blocked.words().chunks(words).enumerate() {
-            unions[at / band * words..].iter_mut().zip(slice).for_each(|(word, other)| *word |= other);
-        }
-        Self { blocked, slices, area, words, band, unions }
+        Self { blocked, slices, area, words, band, unions: transform::band_unions(blocked, band) }
     }
 
     /// For each cell of slice `from`, the gap to the first blocked cell in the bands above or below band `number`.

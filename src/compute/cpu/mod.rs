@@ -12,7 +12,7 @@ mod wavefront;
 use fearless_simd::Level;
 
 use super::grid::transform::Measure;
-use super::grid::{Field, Seed, Steps};
+use super::grid::{Cells, Field, Seed, Steps};
 use super::{Counters, GridKernels, Kernels};
 use crate::budget::{Deadline, SetupClock};
 use crate::geometry::{Bitmap, Cell, Convex, Grid};
@@ -69,6 +69,10 @@ impl Kernels for Cpu {
     fn is_software(&self) -> bool {
         false
     }
+
+    fn fork(&self) -> Box<dyn Kernels> {
+        Box::new(Self::new())
+    }
 }
 
 impl GridKernels for Cpu {
@@ -113,5 +117,17 @@ impl GridKernels for Cpu {
     ) -> Result<Option<Vec<Field>>> {
         self.begin(deadline)?;
         wavefront::spread(self.level, blocked, steps, waves, deadline)
+    }
+
+    fn resume(
+        &self,
+        blocked: &Bitmap,
+        steps: Steps,
+        costs: Cells,
+        seeds: Vec<Seed>,
+        deadline: &Deadline,
+    ) -> Result<Option<Field>> {
+        self.begin(deadline)?;
+        wavefront::resume(blocked, steps, costs, seeds, deadline)
     }
 }

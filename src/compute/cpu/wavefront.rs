@@ -27,24 +27,41 @@ pub(super) fn spread(
     let dims = blocked.dims();
     wave::check(dims, waves)?;
     let free = transform::complement(blocked);
-    let space =
-        if steps == [1, 0, 0] { Space::Blocks(Blocks::new(&free)) } else { Space::Rows(Rows::new(&free, steps)) };
+    let space = if steps == [1, 0, 0] {
+        Space::Blocks(Blocks::new(&free))
+    } else {
+        Space::Rows(Rows::new(&free).pruning(steps))
+    };
     let build = |seeds: &Vec<Seed>| {
         deadline.check()?;
-        let mut seeds: Vec<Seed> = seeds.iter().copied().filter(|seed| free.get(dims.cell(seed.cell))).collect();
-        seeds.sort_unstable_by_key(|seed| seed.cost);
+        let seeds = in_order(seeds.clone(), blocked);
         let mut values = Cells::filled(dims.cells(), UNREACHED, deadline)?;
-        let (seeds, costs) = (&seeds[..], &mut values[..]);
-        let fits = match (&space, dims.spatial, steps[1] > 0) {
-            (Space::Blocks(blocks), ..) => dispatch!(level, _ => blocks.flood(seeds, costs, deadline)),
-            (Space::Rows(rows), false, false) => rows.flood::<3, false>(steps, seeds, costs, deadline),
-            (Space::Rows(rows), false, true) => rows.flood::<3, true>(steps, seeds, costs, deadline),
-            (Space::Rows(rows), true, false) => rows.flood::<9, false>(steps, seeds, costs, deadline),
-            (Space::Rows(rows), true, true) => rows.flood::<9, true>(steps, seeds, costs, deadline),
+        let fits = match &space {
+            Space::Blocks(blocks) => dispatch!(level, _ => blocks.flood(&seeds, &mut values, deadline)),
+            Space::Rows(rows) => rows.spread::<false>(steps, &seeds, &mut values, deadline),
         }?;
         Ok(fits.then(|| Field::on_host(dims, values).with_steps(steps)))
     };
     waves.par_iter().map(build).collect()
+}
+
+pub(super) fn resume(
+    blocked: &Bitmap,
+    steps: Steps,
+    mut costs: Cells,
+    seeds: Vec<Seed>,
+    deadline: &Deadline,
+) -> Result<Option<Field>> {
+    let rows = Rows::new(&transform::complement(blocked));
+    let fits = rows.spread::<true>(steps, &in_order(seeds, blocked), &mut costs, deadline)?;
+    Ok(fits.then(|| Field::on_host(blocked.dims(), costs).with_steps(steps)))
+}
+
+/// The seeds on free cells, cheapest first.
+fn in_order(mut seeds: Vec<Seed>, blocked: &Bitmap) -> Vec<Seed> {
+    seeds.retain(|seed| !blocked.get(blocked.dims().cell(seed.cell)));
+    seeds.sort_unstable_by_key(|seed| seed.cost);
+    seeds
 }
 
 enum Space {
@@ -94,7 +111,7 @@ struct Onward {
 }
 
 impl Rows {
-    fn new(free: &Bitmap, steps: Steps) -> Self {
+    fn new(free: &Bitmap) -> Self {
         let dims = free.dims();
         let length = dims.size[0].div_ceil(8);
         let pitch = [length + 1, (length + 1) * (dims.size[1] + 2)];
@@ -106,12 +123,15 @@ impl Rows {
                 bytes.copy_from_slice(&word.to_le_bytes()[..bytes.len()]);
             }
         }
-        // Reordering needs costs by which, as by true lengths, each further axis adds less than the one before.
-        let [straight, square, cube] = steps;
-        if dims.spatial && straight < square && square < cube && cube + straight <= 2 * square {
-            rows.open = rows.eroded();
-        }
         rows
+    }
+
+    fn pruning(mut self, [straight, square, cube]: Steps) -> Self {
+        // Reordering needs costs by which, as by true lengths, each further axis adds less than the one before.
+        if self.dims.spatial && straight < square && square < cube && cube + straight <= 2 * square {
+            self.open = self.eroded();
+        }
+        self
     }
 
     fn eroded(&self) -> Vec<u8> {
@@ -132,7 +152,22 @@ impl Rows {
     }
 
     /// Spreads from `seeds`, which are free and in order of cost. False if a cost reaches the ceiling.
-    fn flood<const ROWS: usize, const DIAGONAL: bool>(
+    fn spread<const RESUMED: bool>(
+        &self,
+        steps: Steps,
+        seeds: &[Seed],
+        costs: &mut [u32],
+        deadline: &Deadline,
+    ) -> Result<bool> {
+        match (self.dims.spatial, steps[1] > 0) {
+            (false, false) => self.flood::<3, false, RESUMED>(steps, seeds, costs, deadline),
+            (false, true) => self.flood::<3, true, RESUMED>(steps, seeds, costs, deadline),
+            (true, false) => self.flood::<9, false, RESUMED>(steps, seeds, costs, deadline),
+            (true, true) => self.flood::<9, true, RESUMED>(steps, seeds, costs, deadline),
+        }
+    }
+
+    fn flood<const ROWS: usize, const DIAGONAL: bool, const RESUMED: bool>(
         &self,
         steps: Steps,
         mut seeds: &[Seed],
@@ -143,6 +178,9 @@ impl Rows {
         let cell_offsets = AROUND.map(|[dy, dz]| (dz * height + dy) * width);
         let byte_offsets = AROUND.map(|[dy, dz]| dz * self.pitch[1] as isize + dy * self.pitch[0] as isize);
         let prunes = ROWS == 9 && DIAGONAL && !self.open.is_empty();
+        // Pruning needs the very move that gave the cost, and a resumed wave's costs do not tell which cells wait.
+        // So there each improvement has an entry of its own.
+        let enters_all = prunes || RESUMED;
         let onward: [Vec<Onward>; 27] = std::array::from_fn(|last| {
             let needs = |number: usize| needs(number / 3, number % 3);
             let follows = |&number: &usize| prunes && number != STAY && needs(number) & !needs(last) == 0;
@@ -161,7 +199,7 @@ impl Rows {
         let (mut floor, mut work) = (0, 0);
         loop {
             if now.is_empty() && next.is_empty() {
-                seeds = &seeds[seeds.iter().take_while(|seed| costs[seed.cell] != UNREACHED).count()..];
+                seeds = &seeds[seeds.iter().take_while(|seed| costs[seed.cell] <= seed.cost.min(CEILING)).count()..];
                 let Some(seed) = seeds.first() else { return Ok(true) };
                 floor = seed.cost;
             }
@@ -186,8 +224,7 @@ impl Rows {
             for entry in &now {
                 let (cell, bit, last) = (entry.cell as usize, entry.way / 32, entry.way % 32);
                 let cost = costs[cell];
-                // Pruning needs the very move that gave the cost, so there each improvement has its own entry.
-                if cost < floor || prunes && cost != entry.cost {
+                if cost < floor || enters_all && cost != entry.cost {
                     continue;
                 } else if cost >= CEILING {
                     return Ok(false);
@@ -222,9 +259,9 @@ impl Rows {
                                 costs[near] = new;
                                 let bit = bit.wrapping_add_signed(byte_offsets[$row] * 8 + $column - 1);
                                 let entry = Entry { cell: near as u32, cost: new, way: bit * 32 + $row * 3 + $column };
-                                if new < next_end && (prunes || old >= next_end) {
+                                if new < next_end && (enters_all || old >= next_end) {
                                     next.push(entry);
-                                } else if prunes || old == UNREACHED {
+                                } else if enters_all || old == UNREACHED {
                                     later.push(entry);
                                 }
                             }

@@ -30,12 +30,22 @@ enum Command {
 
 enum Groups {
     Counted(usize),
-    Indirect(Buffer),
+    Indirect(Buffer, usize),
 }
 
 impl Gpu {
     pub(super) fn batch(&self) -> Batch<'_> {
         Batch { gpu: self, commands: Vec::new() }
+    }
+
+    /// Starts the commands that `encode` records.
+    pub(super) fn submit(&self, encode: impl FnOnce(&mut wgpu::CommandEncoder)) -> Result<wgpu::SubmissionIndex> {
+        let encoded = self.guarded(|| {
+            let mut encoder = self.device.create_command_encoder(&Default::default());
+            encode(&mut encoder);
+            encoder.finish()
+        })?;
+        self.guarded(|| self.queue.submit([encoded]))?.ok_or_else(|| self.failed("it refused the commands"))
     }
 
     /// Software drivers compile at the first dispatch. One of no workgroups makes that count as setup.
@@ -57,9 +67,9 @@ impl Batch<'_> {
         }
     }
 
-    /// Runs as many workgroups as the first three words of `counts` say by then; at most 65,535 each.
-    pub fn dispatch_indirect(&mut self, bound: &Bound, counts: &Buffer) {
-        self.commands.push(Command::Dispatch(bound.clone(), Groups::Indirect(counts.clone())));
+    /// Runs as many workgroups as the three words from `at` on in `counts` say by then; at most 65,535 each.
+    pub fn dispatch_indirect(&mut self, bound: &Bound, counts: &Buffer, at: usize) {
+        self.commands.push(Command::Dispatch(bound.clone(), Groups::Indirect(counts.clone(), at)));
     }
 
     pub fn copy(&mut self, from: &Buffer, start: usize, to: &Buffer, at: usize, words: usize) {
@@ -67,10 +77,13 @@ impl Batch<'_> {
     }
 
     /// Copies `field` to word `at` of `to`, with no readback if it is on this device.
-    pub fn copy_field(&mut self, field: &Field, to: &Buffer, at: usize) -> Result<()> {
-        match field.resident().filter(|resident| resident.gpu.is(self.gpu)) {
-            Some(resident) => self.copy(&resident.buffer, resident.start, to, at, resident.words),
-            None => self.gpu.write(to, at, field.values()?)?,
+    pub fn copy_field(&mut self, field: &Field, to: &Buffer, mut at: usize) -> Result<()> {
+        let Some(resident) = field.resident().filter(|resident| resident.gpu.is(self.gpu)) else {
+            return self.gpu.write(to, at, field.values()?);
+        };
+        for part in &resident.parts {
+            self.copy(&part.buffer, part.start, to, at, part.words);
+            at += part.words;
         }
         Ok(())
     }
@@ -82,19 +95,20 @@ impl Batch<'_> {
     }
 
     fn encode_and_submit(self) -> Result<wgpu::SubmissionIndex> {
-        let gpu = self.gpu;
-        let encoded = gpu.guarded(|| {
-            let mut encoder = gpu.device.create_command_encoder(&Default::default());
+        let mut timer = self.gpu.timer();
+        self.gpu.submit(|encoder| {
             for run in self.commands.chunk_by(|a, b| is_dispatch(a) && is_dispatch(b)) {
                 if let [Command::Copy { from, start, to, at, words }] = run {
                     encoder.copy_buffer_to_buffer(from, 4 * *start as u64, to, 4 * *at as u64, 4 * *words as u64);
                 } else {
-                    encode_dispatches(&mut encoder.begin_compute_pass(&Default::default()), run);
+                    // A dispatch of no workgroups only compiles.
+                    let timer = timer.as_mut().filter(|_| !matches!(run, [Command::Dispatch(_, Groups::Counted(0))]));
+                    let timestamp_writes = timer.map(|timer| timer.next_pass(&self.gpu.device));
+                    let descriptor = wgpu::ComputePassDescriptor { label: None, timestamp_writes };
+                    encode_dispatches(&mut encoder.begin_compute_pass(&descriptor), run);
                 }
             }
-            encoder.finish()
-        })?;
-        gpu.guarded(|| gpu.queue.submit([encoded]))?.ok_or_else(|| gpu.failed("it refused the commands"))
+        })
     }
 
     /// Runs the commands to their end. The wait counts as a readback.
@@ -157,7 +171,7 @@ fn encode_dispatches(pass: &mut wgpu::ComputePass, commands: &[Command]) {
                 let rows = count.div_ceil(WIDEST).max(1);
                 pass.dispatch_workgroups(count.div_ceil(rows) as u32, rows as u32, 1);
             }
-            Groups::Indirect(counts) => pass.dispatch_workgroups_indirect(counts, 0),
+            Groups::Indirect(counts, at) => pass.dispatch_workgroups_indirect(counts, 4 * *at as u64),
         }
     }
 }

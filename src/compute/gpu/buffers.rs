@@ -4,9 +4,7 @@ use bytemuck::Pod;
 use wgpu::{Buffer, BufferUsages};
 
 use super::Gpu;
-use crate::budget::Deadline;
 use crate::compute::Kernels;
-use crate::compute::grid::Cells;
 use crate::{Error, Result};
 
 /// A pipeline with its buffers, ready to dispatch.
@@ -17,22 +15,22 @@ pub(super) struct Bound {
 }
 
 impl Gpu {
-    /// The most words that a storage buffer can hold.
-    pub(super) fn max_words(&self) -> usize {
-        (self.device.limits().max_storage_buffer_binding_size / 4) as usize
+    /// Refuses more words than a shader can see at once. `what` names them, as in "a field".
+    pub(super) fn ensure_binds(&self, what: &str, words: usize) -> Result<()> {
+        if words <= self.max_words() {
+            return Ok(());
+        }
+        Err(Error::TooLarge(format!(
+            "{what} needs a buffer of {} MiB, and {} allows {} MiB; use the cpu backend or a coarser resolution",
+            words.div_ceil(1 << 18),
+            self.adapter(),
+            self.max_words() >> 18
+        )))
     }
 
     /// A storage buffer of zeros, which can also be copied and hold an indirect dispatch's counts.
-    /// `what` names it in errors, as in "a field".
     pub(super) fn storage(&self, what: &str, words: usize) -> Result<Buffer> {
-        if words > self.max_words() {
-            return Err(Error::TooLarge(format!(
-                "{what} needs a buffer of {} MiB, and {} allows {} MiB; use the cpu backend or a coarser resolution",
-                words.div_ceil(1 << 18),
-                self.adapter(),
-                self.max_words() >> 18
-            )));
-        }
+        self.ensure_binds(what, words)?;
         self.buffer(what, words, BufferUsages::STORAGE | BufferUsages::INDIRECT | BufferUsages::COPY_SRC)
     }
 
@@ -75,26 +73,5 @@ impl Gpu {
             self.warm_up(&bound)?;
         }
         Ok(bound)
-    }
-}
-
-/// A field's words on a device. The fields of one batch share a buffer.
-#[derive(Debug)]
-pub(in crate::compute) struct Resident {
-    pub(super) gpu: Gpu,
-    pub(super) buffer: Buffer,
-    pub(super) start: usize,
-    pub(super) words: usize,
-}
-
-impl Resident {
-    pub fn read(&self, deadline: &Deadline) -> Result<Cells> {
-        // In parts, so that the copy in between stays small.
-        const PART: usize = 1 << 22;
-        let mut values = Cells::zeroed(self.words)?;
-        for (number, part) in values.chunks_mut(PART).enumerate() {
-            self.gpu.batch().read_into(&self.buffer, self.start + number * PART, part, deadline)?;
-        }
-        Ok(values)
     }
 }

@@ -1,10 +1,12 @@
 //! An open device: its pipelines, and the guards that turn its failures into errors.
 
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
 use rustc_hash::FxHashMap;
 
+use super::grid::Requests;
+use super::timer::Timer;
 use super::{Device, adapters, shaders};
 use crate::budget::{Deadline, SetupClock};
 use crate::compute::{Counters, Kernels};
@@ -19,16 +21,29 @@ pub(crate) struct Gpu {
     pub(super) device: wgpu::Device,
     pub(super) queue: wgpu::Queue,
     shared: Arc<Shared>,
+    account: Arc<Account>,
+    /// The most words that a storage buffer may hold.
+    max_words: usize,
+    /// Whether other queries use the device at the same time.
+    is_lane: bool,
 }
 
 #[derive(Debug)]
 struct Shared {
     info: Device,
-    counters: Counters,
     /// Why the device can no longer be used.
     failure: Arc<OnceLock<String>>,
     pipelines: Mutex<FxHashMap<(&'static str, String), wgpu::ComputePipeline>>,
+    requests: Requests,
+}
+
+/// What one user of the device has done.
+#[derive(Debug, Default)]
+struct Account {
+    counters: Counters,
     setup: SetupClock,
+    /// None until the device's time is asked for.
+    timer: Mutex<Option<Timer>>,
 }
 
 impl Gpu {
@@ -41,7 +56,9 @@ impl Gpu {
         let required_limits =
             wgpu::Limits { max_storage_buffer_binding_size: bytes, max_buffer_size: bytes, ..Default::default() };
         let memory_hints = wgpu::MemoryHints::MemoryUsage;
-        let descriptor = wgpu::DeviceDescriptor { required_limits, memory_hints, ..Default::default() };
+        let required_features = adapter.features() & wgpu::Features::TIMESTAMP_QUERY;
+        let descriptor =
+            wgpu::DeviceDescriptor { required_features, required_limits, memory_hints, ..Default::default() };
         let (device, queue) = pollster::block_on(adapter.request_device(&descriptor))
             .map_err(|error| Error::Device(format!("{} could not be opened: {error}", info.name)))?;
 
@@ -49,10 +66,27 @@ impl Gpu {
         let (lost, uncaught) = (Arc::clone(&failure), Arc::clone(&failure));
         device.set_device_lost_callback(move |_, why| drop(lost.set(format!("the device was lost. {why}"))));
         device.on_uncaptured_error(Arc::new(move |error: wgpu::Error| drop(uncaught.set(error.to_string()))));
-        let setup = SetupClock::default();
-        setup.add(started.elapsed());
-        let shared = Shared { info, counters: Counters::default(), failure, pipelines: Mutex::default(), setup };
-        Ok(Self { device, queue, shared: Arc::new(shared) })
+        let account = Arc::new(Account::default());
+        account.setup.add(started.elapsed());
+        let shared = Arc::new(Shared { info, failure, pipelines: Mutex::default(), requests: Requests::default() });
+        Ok(Self { device, queue, shared, account, max_words: (bytes / 4) as usize, is_lane: false })
+    }
+
+    /// The same device and pipelines with counts of its own, for a query that runs beside others.
+    pub(super) fn lane(&self) -> Self {
+        Self { account: Arc::default(), is_lane: true, ..self.clone() }
+    }
+
+    /// The same device, as if a binding held no more than `max_words`.
+    #[cfg(test)]
+    pub fn with_bindings_of(&self, max_words: usize) -> Self {
+        Self { max_words, ..self.clone() }
+    }
+
+    /// Loses the device, as a driver's reset does.
+    #[cfg(test)]
+    pub fn lose(&self) {
+        self.device.destroy();
     }
 
     /// Whether the machine has an adapter that is not a software one. Asks the drivers once.
@@ -62,7 +96,20 @@ impl Gpu {
     }
 
     pub(super) fn counters(&self) -> &Counters {
-        &self.shared.counters
+        &self.account.counters
+    }
+
+    pub(super) fn max_words(&self) -> usize {
+        self.max_words
+    }
+
+    /// Where a lane meets the others.
+    pub(super) fn requests(&self) -> Option<&Requests> {
+        self.is_lane.then_some(&self.shared.requests)
+    }
+
+    pub(super) fn timer(&self) -> MutexGuard<'_, Option<Timer>> {
+        self.account.timer.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     pub(super) fn is(&self, other: &Self) -> bool {
@@ -71,7 +118,13 @@ impl Gpu {
 
     /// The registered shader `name` with `prelude` before it, compiled on first use, and whether this is it.
     pub(super) fn pipeline(&self, name: &'static str, prelude: &str) -> Result<(wgpu::ComputePipeline, bool)> {
-        let mut pipelines = self.shared.pipelines.lock().unwrap_or_else(PoisonError::into_inner);
+        let started = Instant::now();
+        let mut pipelines = self.shared.pipelines.try_lock().unwrap_or_else(|_| {
+            // Waiting while another lane compiles is setup too.
+            let pipelines = self.shared.pipelines.lock().unwrap_or_else(PoisonError::into_inner);
+            self.account.setup.add(started.elapsed());
+            pipelines
+        });
         let key = (name, prelude.to_owned());
         if let Some(pipeline) = pipelines.get(&key) {
             return Ok((pipeline.clone(), false));
@@ -99,7 +152,7 @@ impl Gpu {
                 cache: None,
             })
         })?;
-        self.shared.setup.add(started.elapsed());
+        self.account.setup.add(started.elapsed());
         pipelines.insert(key, pipeline.clone());
         Ok((pipeline, true))
     }
@@ -148,14 +201,26 @@ impl Kernels for Gpu {
     }
 
     fn stats(&self) -> Stats {
-        self.shared.counters.stats()
+        self.account.counters.stats()
     }
 
     fn setup(&self) -> &SetupClock {
-        &self.shared.setup
+        &self.account.setup
     }
 
     fn is_software(&self) -> bool {
         !self.shared.info.hardware
+    }
+
+    fn fork(&self) -> Box<dyn Kernels> {
+        Box::new(self.lane())
+    }
+
+    fn device_time(&self) -> Result<Option<Duration>> {
+        if !self.device.features().contains(wgpu::Features::TIMESTAMP_QUERY) {
+            return Ok(None);
+        }
+        let stamped = self.timer().replace(Timer::default());
+        stamped.map(|timer| timer.total(self)).transpose()
     }
 }

@@ -6,13 +6,15 @@ mod buffers;
 mod device;
 mod grid;
 mod motion;
+mod resident;
 mod shaders;
 #[cfg(test)]
 mod tests;
+mod timer;
 
 pub use adapters::{Device, devices};
-pub(super) use buffers::Resident;
 pub(crate) use device::Gpu;
+pub(super) use resident::Resident;
 
 /// The device that tests share. Without one, says that the test is skipped, or fails it if
 /// `WAYFIELD_REQUIRE_GPU` is 1.

@@ -13,6 +13,7 @@ const KERNELS: &[(&str, &str)] = files!("":
     "check_edges",
     "classify",
     "distance",
+    "distance_first",
     "evaluate",
     "halve",
     "inflate",

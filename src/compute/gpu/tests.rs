@@ -3,7 +3,7 @@
 use super::{Gpu, devices, test_gpu};
 use crate::budget::Deadline;
 use crate::compute::grid::Seed;
-use crate::compute::{Cpu, GridKernels};
+use crate::compute::{Cpu, GridKernels, Kernels};
 use crate::geometry::{Bitmap, Dims};
 use crate::{Error, Metric};
 
@@ -33,7 +33,7 @@ fn a_lost_device_is_an_error() {
     let Some(gpu) = test_gpu().map(|_| Gpu::open(None).unwrap()) else { return };
     let blocked = Bitmap::new(Dims::planar(9, 9));
     let field = gpu.distance(&blocked, Metric::L1, true, NEVER).unwrap();
-    gpu.device.destroy();
+    gpu.lose();
     assert!(matches!(field.values(), Err(Error::Device(_))));
     assert!(matches!(gpu.voronoi(&blocked, NEVER), Err(Error::Device(_))));
 }
@@ -55,4 +55,14 @@ fn a_dispatch_of_over_65_535_workgroups_covers_the_grid() {
     let Some(gpu) = test_gpu() else { return };
     let blocked = Bitmap::from_fn(Dims::spatial(1, 4200, 2100), |[_, y, z]| (y + 2 * z) % 7 == 0);
     assert!(gpu.halve(&blocked, NEVER).unwrap() == blocked.halved());
+}
+
+#[test]
+fn the_devices_clock_counts_the_dispatches_since_it_was_last_read() {
+    let has_clock = |gpu: &Gpu| gpu.device.features().contains(wgpu::Features::TIMESTAMP_QUERY);
+    let Some(gpu) = test_gpu().map(Gpu::lane).filter(has_clock) else { return };
+    assert_eq!(gpu.device_time().unwrap(), None);
+    gpu.voronoi(&Bitmap::new(Dims::planar(300, 300)), NEVER).unwrap();
+    assert!(!gpu.device_time().unwrap().unwrap().is_zero());
+    assert!(gpu.device_time().unwrap().unwrap().is_zero());
 }

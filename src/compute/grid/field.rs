@@ -52,7 +52,7 @@ impl Field {
                 if let Some(values) = copy.get() {
                     return Ok(values);
                 }
-                let values = resident.read(&Deadline::NEVER)?;
+                let values = resident.clone().read(&Deadline::NEVER)?;
                 Ok(copy.get_or_init(|| values))
             }
         }
@@ -63,6 +63,20 @@ impl Field {
         match self.home {
             Home::Host(values) => Ok(values),
             Home::Device(resident, copy) => copy.into_inner().map_or_else(|| resident.read(deadline), Ok),
+        }
+    }
+
+    /// Gives the cells at these indices, which rise, these values: on the host and on the device.
+    pub(super) fn set(&mut self, patch: &[(usize, u32)]) -> Result<()> {
+        self.values()?;
+        let (resident, values) = match &mut self.home {
+            Home::Host(values) => (None, values),
+            Home::Device(resident, copy) => (Some(resident), copy.get_mut().expect("the values were just read")),
+        };
+        patch.iter().for_each(|&(index, value)| values[index] = value);
+        match (resident, patch.first().zip(patch.last())) {
+            (Some(resident), Some((first, last))) => resident.write(values, first.0..last.0 + 1),
+            _ => Ok(()),
         }
     }
 

@@ -6,6 +6,7 @@ mod cells;
 mod field;
 mod occupancy;
 mod potential;
+pub(crate) mod repair;
 pub(super) mod stamp;
 #[cfg(test)]
 mod tests;
@@ -64,6 +65,17 @@ pub(crate) trait GridKernels: Send + Sync {
         waves: &[Vec<Seed>],
         deadline: &Deadline,
     ) -> Result<Option<Vec<Field>>>;
+
+    /// Goes on with a wave that has left `costs`: lowers the cells of `seeds`, and then all that this makes cheaper.
+    /// No move from any other cell may lower a cost, and blocked cells are [`UNREACHED`].
+    fn resume(
+        &self,
+        blocked: &Bitmap,
+        steps: Steps,
+        costs: Cells,
+        seeds: Vec<Seed>,
+        deadline: &Deadline,
+    ) -> Result<Option<Field>>;
 
     /// The ridges of the Euclidean distance: thin, and joined by straight steps within each
     /// connected part of the free space.

@@ -49,6 +49,17 @@ pub(crate) fn shortest_side(dims: Dims) -> usize {
     dims.size[..dims.axes()].iter().copied().min().unwrap_or(0)
 }
 
+/// For each run of `band` slices across the last axis, the words of their union.
+pub(crate) fn band_unions(bitmap: &Bitmap, band: usize) -> Vec<u64> {
+    let slices = bitmap.dims().size[bitmap.dims().axes() - 1];
+    let words = bitmap.words().len() / slices;
+    let mut unions = vec![0; slices.div_ceil(band) * words];
+    for (at, slice) in bitmap.words().chunks(words).enumerate() {
+        unions[at / band * words..].iter_mut().zip(slice).for_each(|(word, other)| *word |= other);
+    }
+    unions
+}
+
 /// The cells that `bitmap` does not have.
 pub(crate) fn complement(bitmap: &Bitmap) -> Bitmap {
     let mut rest = bitmap.clone();

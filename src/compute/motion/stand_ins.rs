@@ -6,8 +6,8 @@ use super::records::{BOX, FRUSTUM, PrimitiveRecord, rows};
 use crate::Metric;
 use crate::Result;
 use crate::budget::Deadline;
-use crate::compute::grid::{Field, GridKernels, occupancy_of};
-use crate::geometry::{Bitmap, Convex, Core, Dims, Grid, Pose, Vec3};
+use crate::compute::grid::{Field, GridKernels, occupancy_of, repair};
+use crate::geometry::{Bitmap, Convex, Core, Dims, Grid, Map, Pose, Solid, Vec3};
 use crate::scene::{Obstacle, World};
 
 /// Past this many pieces, a field is quicker than measuring each.
@@ -21,6 +21,36 @@ pub(crate) struct WorldField {
     pub grid: Grid,
     pub lattice: Dims,
     pub squared: Field,
+    corners: Bitmap,
+    /// What the corners are of.
+    map: Option<Arc<Map>>,
+    solids: Vec<Arc<Solid>>,
+}
+
+impl WorldField {
+    /// The field of a map and some obstacles: `old` itself if it is of the same, or else its repair if that pays.
+    fn of(
+        kernels: &dyn GridKernels,
+        (map, obstacles): (&Option<Arc<Map>>, Vec<&Obstacle>),
+        grid: &Grid,
+        old: Option<Arc<Self>>,
+        deadline: &Deadline,
+    ) -> Result<Arc<Self>> {
+        let solids = Vec::from_iter(obstacles.iter().map(|obstacle| obstacle.solid.clone()));
+        if let Some(old) = &old
+            && old.map.as_ref().map(Arc::as_ptr) == map.as_ref().map(Arc::as_ptr)
+            && old.solids.iter().map(Arc::as_ptr).eq(solids.iter().map(Arc::as_ptr))
+        {
+            return Ok(old.clone());
+        }
+        let corners = corners_of(&*occupancy_of(kernels, map.as_deref(), obstacles, grid, deadline)?);
+        let repaired = match old.and_then(Arc::into_inner) {
+            Some(old) => repair::distance(kernels, old.squared, [&old.corners, &corners], deadline)?,
+            None => None,
+        };
+        let squared = repaired.map_or_else(|| kernels.distance(&corners, Metric::Euclidean, false, deadline), Ok)?;
+        Ok(Arc::new(Self { grid: *grid, lattice: corners.dims(), squared, corners, map: map.clone(), solids }))
+    }
 }
 
 pub(crate) struct StandIns {
@@ -33,7 +63,14 @@ pub(crate) struct StandIns {
 }
 
 impl StandIns {
-    pub fn new(kernels: &dyn GridKernels, world: &World, grid: &Grid, deadline: &Deadline) -> Result<Self> {
+    /// `old` are those of an earlier world on the same grid.
+    pub fn new(
+        kernels: &dyn GridKernels,
+        world: &World,
+        grid: &Grid,
+        old: Option<Arc<Self>>,
+        deadline: &Deadline,
+    ) -> Result<Self> {
         let (mut primitives, mut rest): (Vec<PrimitiveRecord>, Vec<&Obstacle>) = (Vec::new(), Vec::new());
         let mut owners = Vec::new();
         for (index, obstacle) in world.obstacles.iter().enumerate() {
@@ -46,12 +83,9 @@ impl StandIns {
             }
             owners.resize(primitives.len(), index);
         }
-        let mut field = None;
-        if world.map.is_some() || !rest.is_empty() {
-            let corners = corners_of(&*occupancy_of(kernels, world.map.as_deref(), rest, grid, deadline)?);
-            let squared = kernels.distance(&corners, Metric::Euclidean, false, deadline)?;
-            field = Some(Arc::new(WorldField { grid: *grid, lattice: corners.dims(), squared }));
-        }
+        let old = old.and_then(|old| old.field.clone());
+        let is_needed = world.map.is_some() || !rest.is_empty();
+        let field = is_needed.then(|| WorldField::of(kernels, (&world.map, rest), grid, old, deadline)).transpose()?;
         Ok(Self { frame: grid.pose, primitives, owners, field })
     }
 }

@@ -77,7 +77,8 @@ fn model(kernels: &dyn Kernels, system: &System) -> Model {
         kernels.wavefront(&occupancy(kernels, world, &grid, never).unwrap(), Metric::Octile, &waves, never).unwrap();
     let attraction =
         Attraction { points: points.into(), potentials: Arc::new(Potentials { grid, fields }), blend: [1.0, 0.1, 0.5] };
-    Model::new(system, &StandIns::new(kernels, world, &grid, never).unwrap(), grid.cell / 3.0).attracted(&attraction)
+    Model::new(system, &StandIns::new(kernels, world, &grid, None, never).unwrap(), grid.cell / 3.0)
+        .attracted(&attraction)
 }
 
 /// Configurations around the start, as few random ones are free.

@@ -68,7 +68,7 @@ impl<'a> Builder<'a> {
             return Ok(model);
         }
         let (Query { kernels, cache, deadline, .. }, grid, world) = (self.query, self.survey.grid, self.system.world);
-        let stand_ins = cache.stand_ins.get(grid, || StandIns::new(*kernels, world, &grid, deadline))?;
+        let stand_ins = cache.stand_ins.updated(grid, |old| StandIns::new(*kernels, world, &grid, old, deadline))?;
         let build = || interior(*kernels, world, &stand_ins, &grid, deadline);
         let interior = stand_ins.field.as_ref().map(|_| cache.interior.get(grid, build)).transpose()?;
         Ok(self.model.get_or_init(|| Model::for_cells(self.system, &stand_ins, self.survey.excess, interior)))

@@ -20,7 +20,7 @@ const VERSION: u32 = 1;
 pub(super) const MOST_DEPTH: u32 = 12;
 
 /// What the trees depend on, beside the world.
-#[derive(PartialEq)]
+#[derive(Clone, PartialEq)]
 pub(in crate::planners) struct Label {
     robots: (Tree, Vec<Shared>, Vec<[usize; 2]>, Vec<DofKind>),
     cell_count: Option<u32>,

@@ -86,8 +86,8 @@ fn joined(query: &Query, old: &[Vec<f64>]) -> Result<Option<Route>> {
     let (robot, line, mut goal) = (system.robots[0], Line::new(system, old), old[old.len() - 1].clone());
     robot.snap_to_goal(&mut goal);
     if robot.goal_miss(&goal).is_some() || ends::objection(query.verifier, &goal, system.world.margin)?.is_some() {
-        let nearest = goals.into_iter().min_by(|a, b| line.nearest(a).1.total_cmp(&line.nearest(b).1));
-        let Some(nearest) = nearest else { return Ok(None) };
+        let nearest = goals.into_iter().map(|goal| (line.nearest(&goal).1, goal)).min_by(|a, b| a.0.total_cmp(&b.0));
+        let Some((_, nearest)) = nearest else { return Ok(None) };
         goal = nearest;
     }
     let [(on, start_off), (off, goal_off)] = [&start, &goal].map(|end| line.nearest(end));

@@ -1,12 +1,16 @@
 //! The planner for a point, a disc or a sphere: descend a wave from the goal (Barraquand and Latombe
 //! 1989, section 3.3). A wave has no local minimum, so the descent is the shortest path on the grid.
 
+mod fields;
 mod window;
 
+use std::sync::Arc;
+
+pub(super) use self::fields::{Inflated, Wave};
 use self::window::Finding;
 use super::cache::Cache;
 use super::query::{Outcome, Phase, Query};
-use crate::compute::grid::{Field, Seed, UNREACHED, occupancy};
+use crate::compute::grid::{Field, UNREACHED};
 use crate::geometry::{Bitmap, Cell, Grid, Vec3};
 use crate::scene::{Goal, System};
 use crate::trajectory::{Nearest, Route, pull_taut};
@@ -66,8 +70,9 @@ pub(super) fn plan_on(query: &Query, grid: Grid, goals: &[Vec<f64>]) -> Result<O
     let (world, start) = (query.system.world, query.system.start());
     grid.dims.ensure_fits(6.0)?;
     let radius = query.system.robots[0].ball_radius().unwrap_or(0.0) + world.margin;
-    let blocked = query.timed(Phase::Fields, || query.cache.inflated.get(radius, || inflated(query, &grid, radius)))?;
-    let ground = Ground { query, grid, blocked: &blocked, reach: (radius / grid.cell).ceil().min(16.0) as i64 + 3 };
+    let inflated = query.timed(Phase::Fields, || Inflated::of(query, grid, radius))?;
+    let ground =
+        Ground { query, grid, blocked: &inflated.blocked, reach: (radius / grid.cell).ceil().min(16.0) as i64 + 3 };
 
     let mut landings: Vec<(Cell, &Vec<f64>)> = Vec::new();
     for goal in goals {
@@ -82,7 +87,7 @@ pub(super) fn plan_on(query: &Query, grid: Grid, goals: &[Vec<f64>]) -> Result<O
         ));
     }
     let cells: Vec<Cell> = landings.iter().map(|landing| landing.0).collect();
-    let Some(path) = query.timed(Phase::Fields, || shortest(query, &blocked, radius, &entries, cells))? else {
+    let Some(path) = query.timed(Phase::Fields, || shortest(query, &inflated, &entries, &cells))? else {
         return Ok(query.exhausted(grid.cell, "the wave from the goal does not reach the start"));
     };
 
@@ -103,42 +108,19 @@ pub(super) fn plan_on(query: &Query, grid: Grid, goals: &[Vec<f64>]) -> Result<O
 }
 
 /// The shortest path to `goals` from the first of `entries` that has one.
-fn shortest(
-    query: &Query,
-    blocked: &Bitmap,
-    radius: f64,
-    entries: &[Cell],
-    goals: Vec<Cell>,
-) -> Result<Option<Vec<Cell>>> {
-    let (dims, metric) = (blocked.dims(), query.options.metric);
+fn shortest(query: &Query, inflated: &Arc<Inflated>, entries: &[Cell], goals: &[Cell]) -> Result<Option<Vec<Cell>>> {
+    let (blocked, metric) = (&inflated.blocked, query.options.metric);
+    let dims = blocked.dims();
     if dims.cells() > WHOLE_CELLS {
-        match window::search(query.kernels, blocked, metric, [entries, &goals], FIRST_ROOM, &query.deadline)? {
+        match window::search(query.kernels, blocked, metric, [entries, goals], FIRST_ROOM, &query.deadline)? {
             Finding::Path(path) => return Ok(Some(path)),
             Finding::NoPath => return Ok(None),
             Finding::TooWide => {}
         }
     }
-    let seeds = goals.iter().map(|&cell| Seed { cell: dims.index(cell), cost: 0 }).collect();
-    let spread = || Ok(query.kernels.wavefront(blocked, metric, &[seeds], &query.deadline)?.swap_remove(0));
-    let wave = query.cache.wave.get((radius, metric, goals), spread)?;
+    let wave = &Wave::of(query, inflated, goals)?.field;
     let values = wave.values()?;
-    Ok(entries.iter().find(|&&cell| values[dims.index(cell)] != UNREACHED).map(|&entry| descend(&wave, values, entry)))
-}
-
-/// The cells on which a ball of this radius cannot be centred.
-fn inflated(query: &Query, grid: &Grid, radius: f64) -> Result<Bitmap> {
-    let mut blocked = occupancy(query.kernels, query.system.world, grid, &query.deadline)?;
-    let (size, dims) = (query.system.world.bounds.map_or_else(Vec3::zeros, |bounds| bounds.size), grid.dims);
-    // The last cells along an axis may hang over the bounds.
-    for axis in (0..dims.axes()).filter(|&axis| grid.extent()[axis] > size[axis] + 1e-6 * grid.cell) {
-        let (blocked, u, v) = (blocked.to_mut(), (axis + 1) % 3, (axis + 2) % 3);
-        for number in 0..dims.size[u] * dims.size[v] {
-            let mut cell = [dims.size[axis] - 1; 3];
-            (cell[u], cell[v]) = (number % dims.size[u], number / dims.size[u]);
-            blocked.set(cell, true);
-        }
-    }
-    query.kernels.inflate(&blocked, radius / grid.cell, &query.deadline)
+    Ok(entries.iter().find(|&&cell| values[dims.index(cell)] != UNREACHED).map(|&entry| descend(wave, values, entry)))
 }
 
 struct Ground<'a> {

@@ -3,7 +3,7 @@
 use super::descend;
 use crate::budget::Deadline;
 use crate::compute::grid::{GridKernels, Seed, Steps, UNREACHED};
-use crate::geometry::{Bitmap, Cell, Dims};
+use crate::geometry::{Bitmap, Cell, Region};
 use crate::{Metric, Result};
 
 pub(super) enum Finding {
@@ -24,9 +24,9 @@ pub(super) fn search(
     deadline: &Deadline,
 ) -> Result<Finding> {
     let whole = blocked.dims();
-    let mut window = Window::around(whole, &[entries, goals].concat(), room);
+    let mut window = Region::around(whole, &[entries, goals].concat()).grown(room);
     while window.dims().cells() <= whole.cells() / 2 {
-        let index = |cell: Cell| window.dims().index(std::array::from_fn(|k| cell[k] - window.corners[0][k]));
+        let index = |cell: Cell| window.dims().index(window.local(cell));
         let seeds = goals.iter().map(|&goal| Seed { cell: index(goal), cost: 0 }).collect();
         let wave = kernels.wavefront(&window.crop(blocked), metric, &[seeds], deadline)?.swap_remove(0);
         let values = wave.values()?;
@@ -35,7 +35,7 @@ pub(super) fn search(
         // A path in a tight box can be far too long, so it does not decide alone how far the faces move.
         room *= 4;
         let mut grown = window;
-        for (side, axis) in (0..2).flat_map(|side| (0..3).map(move |axis| (side, axis))) {
+        for [side, axis] in window.faces() {
             let may_gain = |beyond: &usize| {
                 entry.is_none_or(|entry| {
                     let least = |&goal: &Cell| least_cost(wave.steps(), entry, goal, axis, *beyond);
@@ -44,8 +44,9 @@ pub(super) fn search(
             };
             let face = window.corners[side][axis];
             let layers = (1..=room).map_while(|far| if side == 0 { face.checked_sub(far) } else { Some(face + far) });
+            // No path leaves by a face that the wave has not reached.
             if let Some(last) = layers.take_while(|&layer| layer < whole.size[axis]).take_while(may_gain).last()
-                && touches(window.dims(), values, side, axis)
+                && window.face([side, axis]).cells().any(|cell| values[index(cell)] != UNREACHED)
             {
                 grown.corners[side][axis] = last;
             }
@@ -53,8 +54,7 @@ pub(super) fn search(
         if grown == window {
             let Some(entry) = entry else { return Ok(Finding::NoPath) };
             let path = descend(&wave, values, window.dims().cell(index(entry)));
-            let on_grid = |cell: Cell| std::array::from_fn(|k| cell[k] + window.corners[0][k]);
-            return Ok(Finding::Path(path.into_iter().map(on_grid).collect()));
+            return Ok(Finding::Path(path.into_iter().map(|cell| window.global(cell)).collect()));
         }
         window = grown;
     }
@@ -73,51 +73,6 @@ fn least_cost(steps: Steps, from: Cell, to: Cell, axis: usize, layer: usize) -> 
     }
 }
 
-/// Whether a wave has reached the low (0) or high (1) face along `axis`. If not, no path leaves by it.
-fn touches(dims: Dims, values: &[u32], side: usize, axis: usize) -> bool {
-    let mut face = dims;
-    face.size[axis] = 1;
-    (0..face.cells()).any(|number| {
-        let mut cell = face.cell(number);
-        cell[axis] = side * (dims.size[axis] - 1);
-        values[dims.index(cell)] != UNREACHED
-    })
-}
-
-#[derive(Clone, Copy, PartialEq)]
-struct Window {
-    /// Its lowest and its highest cell.
-    corners: [Cell; 2],
-    spatial: bool,
-}
-
-impl Window {
-    fn around(whole: Dims, cells: &[Cell], room: usize) -> Self {
-        let along = |k: usize| cells.iter().map(move |cell| cell[k]);
-        let low = std::array::from_fn(|k| along(k).fold(usize::MAX, usize::min).saturating_sub(room));
-        let high = std::array::from_fn(|k| (along(k).fold(0, usize::max) + room).min(whole.size[k] - 1));
-        Self { corners: [low, high], spatial: whole.spatial }
-    }
-
-    fn dims(&self) -> Dims {
-        Dims { size: std::array::from_fn(|k| self.corners[1][k] + 1 - self.corners[0][k]), spatial: self.spatial }
-    }
-
-    fn crop(&self, whole: &Bitmap) -> Bitmap {
-        let (mut part, [x, y, z]) = (Bitmap::new(self.dims()), self.corners[0]);
-        let (stride, [width, height, _]) = (part.stride(), part.dims().size);
-        for (row, words) in part.words_mut().chunks_mut(stride).enumerate() {
-            let source = &whole.row(y + row % height, z + row / height)[x / 64..];
-            for (at, word) in words.iter_mut().enumerate() {
-                let pair = u128::from(source[at]) | u128::from(source.get(at + 1).copied().unwrap_or(0)) << 64;
-                *word = (pair >> (x % 64)) as u64;
-            }
-            words[stride - 1] &= u64::MAX >> (stride * 64 - width);
-        }
-        part
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use rand::rngs::SmallRng;
@@ -125,6 +80,7 @@ mod tests {
 
     use super::*;
     use crate::compute::Cpu;
+    use crate::geometry::Dims;
 
     #[test]
     fn windows_find_what_a_wave_over_the_whole_grid_does() {

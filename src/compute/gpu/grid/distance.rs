@@ -1,24 +1,27 @@
-//! The hosts of the distance transform's shader, and of the skeleton's, which read its result in place.
+//! The hosts of the distance transform's shaders, and of the skeleton's, which read its result in place.
+//!
+//! Only the first pass runs along the last axis, and it reads the bitmap. So each slab is a job of its own.
 
-use wgpu::Buffer;
-
-use super::{Gpu, shape};
+use super::{Gpu, Part, Slabs, shape};
 use crate::budget::Deadline;
 use crate::compute::Kernels;
-use crate::compute::grid::transform::{FARTHEST, Measure, shortest_side};
+use crate::compute::grid::transform::{FARTHEST, Measure, band_unions, shortest_side};
 use crate::geometry::{Bitmap, Cell, Dims};
 use crate::{Error, Result};
 
-/// The cells of a line that one invocation fills.
+/// The cells of a line that one invocation fills, in the first pass and in the others.
+const BAND: usize = 256;
 const SEGMENT: usize = 2048;
+
+/// Thinner slabs than a binding allows keep the scratch buffer small and the submissions short.
+const SLAB_CELLS: usize = 1 << 25;
 
 /// The most cells that an invocation may look at on a software driver. Each costs up to two turns
 /// of a loop, and lavapipe cuts loops short after 65,535.
 const SOFTWARE_WINDOW: usize = 30_000;
 
-pub(super) fn prelude(measure: Measure, first: bool) -> String {
-    let (squared, sites) = (measure != Measure::L1, measure == Measure::Site);
-    format!("const SQUARED = {squared};\nconst SITES = {sites};\nconst FIRST = {first};")
+pub(super) fn prelude(measure: Measure) -> String {
+    format!("const SQUARED = {};\nconst SITES = {};", measure != Measure::L1, measure == Measure::Site)
 }
 
 pub(super) fn landscape_prelude(dims: Dims) -> String {
@@ -31,41 +34,71 @@ pub(super) fn transform(
     measure: Measure,
     border: bool,
     deadline: &Deadline,
-) -> Result<Buffer> {
-    let dims = blocked.dims();
+) -> Result<Vec<Part>> {
+    in_slabs(gpu, blocked, &Slabs::new(gpu, blocked.dims(), 1, SLAB_CELLS)?, measure, border, deadline)
+}
+
+fn in_slabs(
+    gpu: &Gpu,
+    blocked: &Bitmap,
+    slabs: &Slabs,
+    measure: Measure,
+    border: bool,
+    deadline: &Deadline,
+) -> Result<Vec<Part>> {
+    let (dims, last, prelude) = (blocked.dims(), blocked.dims().axes() - 1, prelude(measure));
     let radius = match measure {
         // Farther than the ring outside the grid is from any cell.
         _ if border => shortest_side(dims) / 2 + 2,
         Measure::L1 => dims.size.iter().sum(),
         Measure::Squared | Measure::Site => FARTHEST as usize,
     };
-    if gpu.is_software() && dims.size.iter().any(|&side| side.min(SEGMENT + 2 * radius) > SOFTWARE_WINDOW) {
+    if gpu.is_software() && dims.size[..last].iter().any(|&side| side.min(SEGMENT + 2 * radius) > SOFTWARE_WINDOW) {
         return Err(Error::TooLarge(format!(
             "a distance field of {dims} cells has a side too long for {}; use the cpu backend",
             gpu.adapter()
         )));
     }
-    let (mut result, mut spare) = (gpu.field_buffer(dims, 1)?, gpu.field_buffer(dims, 1)?);
-    let mut source = gpu.upload("a bitmap", blocked.words())?;
-    let mut batch = gpu.batch();
-    for axis in (0..dims.axes()).rev() {
-        let ring = if border && axis == 0 { dims.axes() - 1 } else { 0 };
-        let job = gpu.uniform(&[shape(dims), [axis, SEGMENT, radius, ring].map(|n| n as u32)])?;
-        let bound = gpu.bind("distance", &prelude(measure, axis + 1 == dims.axes()), &[&job, &source, &result])?;
-        let segments = dims.cells() / dims.size[axis] * dims.size[axis].div_ceil(SEGMENT);
-        batch.dispatch(&bound, segments.div_ceil(64));
-        // Work that has been submitted cannot be called back when time runs out.
-        if axis == 0 || dims.cells() > 1 << 22 {
-            std::mem::replace(&mut batch, gpu.batch()).finish(deadline)?;
+    let bitmap = gpu.upload("a bitmap", blocked.words())?;
+    let unions = gpu.upload("a bitmap", &band_unions(blocked, BAND))?;
+    let spare = gpu.field_buffer(dims, slabs.thickness * slabs.area)?;
+    let words = |numbers: [usize; 4]| numbers.map(|number| number as u32);
+    let mut parts = Vec::new();
+    for slices in slabs.iter() {
+        let (mut slab, mut origin) = (dims, [0; 3]);
+        (slab.size[last], origin[last]) = (slices.len(), slices.start);
+        let result = gpu.field_buffer(dims, slab.cells())?;
+        // The passes take turns, so that the last, along x, writes the result.
+        let written = |axis: usize| if axis == 1 { &spare } else { &result };
+
+        let job = gpu.uniform(&[shape(dims), words([slices.start, slices.end, dims.size[last], radius])])?;
+        let first = gpu.bind("distance_first", &prelude, &[&job, &bitmap, &unions, written(last)])?;
+        let mut batch = gpu.batch();
+        batch.dispatch(&first, (slabs.area * slices.len().div_ceil(BAND)).div_ceil(64));
+        for axis in (0..last).rev() {
+            // Work that has been submitted cannot be called back when time runs out.
+            if slab.cells() > 1 << 22 {
+                std::mem::replace(&mut batch, gpu.batch()).finish(deadline)?;
+            }
+            let ([width, height, depth], [x, y, z]) = (slab.size, origin);
+            let ring = if border && axis == 0 { last } else { 0 };
+            let job = [[width, height, depth, axis], [x, y, z, SEGMENT], [radius, ring, 0, 0]].map(words);
+            let job = gpu.uniform(&[shape(dims), job[0], job[1], job[2]])?;
+            let bound = gpu.bind("distance", &prelude, &[&job, written(axis + 1), written(axis)])?;
+            batch.dispatch(&bound, (slab.cells() / slab.size[axis] * slab.size[axis].div_ceil(SEGMENT)).div_ceil(64));
         }
-        (source, result, spare) = (result.clone(), spare, result);
+        batch.finish(deadline)?;
+        parts.push(Part { buffer: result, start: 0, words: slab.cells() });
     }
-    Ok(source)
+    Ok(parts)
 }
 
+/// A ridge may be climbed anywhere, so its heights are not split.
 pub(super) fn skeleton(gpu: &Gpu, blocked: &Bitmap, through: &[Cell], deadline: &Deadline) -> Result<Bitmap> {
     let (dims, words) = (blocked.dims(), 2 * blocked.words().len());
-    let heights = transform(gpu, blocked, Measure::Squared, true, deadline)?;
+    gpu.ensure_binds(&format!("the skeleton of {dims} cells"), dims.cells())?;
+    let whole = Slabs::new(gpu, dims, 1, usize::MAX)?;
+    let heights = in_slabs(gpu, blocked, &whole, Measure::Squared, true, deadline)?.swap_remove(0).buffer;
     let mut skeleton = Bitmap::new(dims);
     through.iter().for_each(|&cell| skeleton.set(cell, !blocked.get(cell)));
     let (shape, marks) = (gpu.uniform(&shape(dims))?, gpu.upload("a bitmap", skeleton.words())?);

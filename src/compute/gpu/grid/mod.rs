@@ -1,17 +1,22 @@
-//! The hosts of the grid shaders. A field is one range of one buffer, so a grid that exceeds the
-//! adapter's largest binding is refused.
+//! The hosts of the grid shaders. A field that exceeds a binding is split into slabs; a bitmap, at a bit a cell, is not.
 
 mod bitmaps;
 mod distance;
+mod sharing;
+mod slabs;
 mod wavefront;
 
 use wgpu::Buffer;
 
+pub(super) use self::sharing::Requests;
+use self::slabs::Slabs;
+use self::wavefront::Spreader;
+use super::resident::Part;
 use super::{Gpu, Resident};
 use crate::budget::Deadline;
 use crate::compute::GridKernels;
 use crate::compute::grid::transform::{self, Measure};
-use crate::compute::grid::{Cells, Field, Seed, Steps, UNREACHED};
+use crate::compute::grid::{Cells, Field, Seed, Steps, UNREACHED, wave};
 use crate::geometry::{Bitmap, Cell, Convex, Dims, Grid};
 use crate::{Metric, Result};
 
@@ -27,22 +32,23 @@ pub(super) fn sample_preludes(name: &str) -> Option<Vec<String>> {
     let both = [Dims::planar(1, 1), Dims::spatial(1, 1, 1)];
     let measures = [Measure::L1, Measure::Squared, Measure::Site];
     match name {
-        "distance" => Some(measures.map(|m| [false, true].map(|first| distance::prelude(m, first))).concat()),
+        "distance" | "distance_first" => Some(measures.map(distance::prelude).into()),
         "skeleton_mark" | "skeleton_climb" => Some(both.map(distance::landscape_prelude).into()),
         "wave_relax" => {
-            Some(both.map(|dims| [false, true].map(|diagonal| wavefront::prelude(dims, diagonal))).concat())
+            Some(both.map(|dims| [0, 1, 2, 3].map(|bits| wavefront::prelude(dims, bits & 1 == 1, bits > 1))).concat())
         }
         _ => None,
     }
 }
 
 impl Gpu {
-    fn field(&self, dims: Dims, buffer: Buffer, start: usize) -> Field {
-        Field::on_device(dims, Resident { gpu: self.clone(), buffer, start, words: dims.cells() })
+    fn field(&self, dims: Dims, parts: Vec<Part>) -> Field {
+        Field::on_device(dims, Resident { gpu: self.clone(), parts })
     }
 
-    fn field_buffer(&self, dims: Dims, count: usize) -> Result<Buffer> {
-        self.storage(&format!("a field of {dims} cells"), count * dims.cells())
+    /// Room for `words` of a field over `dims`.
+    fn field_buffer(&self, dims: Dims, words: usize) -> Result<Buffer> {
+        self.storage(&format!("a field of {dims} cells"), words)
     }
 }
 
@@ -65,12 +71,12 @@ impl GridKernels for Gpu {
         if !border && transform::is_empty(blocked) {
             return Ok(Field::on_host(dims, Cells::filled(dims.cells(), UNREACHED, deadline)?));
         }
-        Ok(self.field(dims, distance::transform(self, blocked, measure, border, deadline)?, 0))
+        Ok(self.field(dims, distance::transform(self, blocked, measure, border, deadline)?))
     }
 
     fn voronoi(&self, blocked: &Bitmap, deadline: &Deadline) -> Result<Field> {
         transform::check(blocked.dims(), 8.5)?;
-        Ok(self.field(blocked.dims(), distance::transform(self, blocked, Measure::Site, true, deadline)?, 0))
+        Ok(self.field(blocked.dims(), distance::transform(self, blocked, Measure::Site, true, deadline)?))
     }
 
     fn skeleton_through(&self, blocked: &Bitmap, through: &[Cell], deadline: &Deadline) -> Result<Bitmap> {
@@ -85,6 +91,25 @@ impl GridKernels for Gpu {
         waves: &[Vec<Seed>],
         deadline: &Deadline,
     ) -> Result<Option<Vec<Field>>> {
-        wavefront::spread(self, blocked, steps, waves, deadline)
+        let dims = blocked.dims();
+        transform::check(dims, 8.5)?;
+        wave::check(dims, waves)?;
+        let fields = match self.requests().filter(|_| dims.cells() <= sharing::MOST_CELLS) {
+            Some(requests) => requests.spread(self, blocked, steps, waves, deadline)?,
+            None => Spreader::new(self, blocked, steps)?.spread(waves, deadline)?,
+        };
+        Ok(fields.map(|fields| fields.into_iter().map(|parts| self.field(dims, parts).with_steps(steps)).collect()))
+    }
+
+    fn resume(
+        &self,
+        blocked: &Bitmap,
+        steps: Steps,
+        costs: Cells,
+        seeds: Vec<Seed>,
+        deadline: &Deadline,
+    ) -> Result<Option<Field>> {
+        let parts = Spreader::new(self, blocked, steps)?.resume(costs, seeds, deadline)?;
+        Ok(parts.map(|parts| self.field(blocked.dims(), parts).with_steps(steps)))
     }
 }

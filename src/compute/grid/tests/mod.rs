@@ -1,7 +1,9 @@
 //! Every grid kernel against brute force, on both backends.
 
 mod raster;
+mod repairs;
 mod ridges;
+mod splits;
 mod transforms;
 mod waves;
 
@@ -13,7 +15,7 @@ use rand::{RngExt, SeedableRng};
 
 use super::{Field, Seed, skeleton_potential};
 use crate::budget::Deadline;
-use crate::compute::{Cpu, Kernels, test_gpu};
+use crate::compute::{Cpu, Gpu, Kernels, test_gpu};
 use crate::geometry::{Bitmap, Cell, Convex, Dims, Grid, Pose, Vec3};
 use crate::{Error, Metric, Result};
 
@@ -23,6 +25,12 @@ fn backends() -> Vec<&'static dyn Kernels> {
     static CPU: LazyLock<Cpu> = LazyLock::new(Cpu::new);
     let cpu: &dyn Kernels = &*CPU;
     [cpu].into_iter().chain(test_gpu().map(|gpu| gpu as &dyn Kernels)).collect()
+}
+
+/// The device, as if its bindings held 64 KiB.
+fn split_backend() -> Option<&'static dyn Kernels> {
+    static SPLIT: LazyLock<Option<Gpu>> = LazyLock::new(|| test_gpu().map(|gpu| gpu.with_bindings_of(1 << 14)));
+    SPLIT.as_ref().map(|gpu| gpu as &dyn Kernels)
 }
 
 /// What `kernel` gives, which must be the same on every backend.

@@ -87,7 +87,7 @@ fn costs_turn_coarser_only_when_they_would_overflow() {
 #[test]
 fn the_shaders_read_back_rarely_and_fields_stay_on_the_device() {
     // A device of its own, since other tests add to the shared one's counts.
-    let Some(gpu) = test_gpu().map(|_| crate::compute::Gpu::open(None).unwrap()) else { return };
+    let Some(gpu) = test_gpu().map(|_| Gpu::open(None).unwrap()) else { return };
     let fields = gpu.wavefront(&serpentine(101), Metric::L1, &[from(0)], NEVER).unwrap();
     let stats = gpu.stats();
     assert!(stats.readbacks > 2 && stats.dispatches >= 32 * stats.readbacks, "{stats:?}");

@@ -1,0 +1,141 @@
+//! Lets queries that run side by side on one device share the dispatches of their waves.
+//!
+//! One wave over a small map keeps few of a GPU's lanes busy. So while one spreads, the requests for the same
+//! bitmap gather, and the next query to go takes them all with it. Nobody waits for a group to fill.
+
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, Condvar, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::time::Duration;
+
+use super::wavefront::Spreader;
+use super::{Gpu, Part};
+use crate::Result;
+use crate::budget::Deadline;
+use crate::compute::grid::{Seed, Steps};
+use crate::geometry::Bitmap;
+
+/// A wave over more cells than this fills a device alone.
+pub(super) const MOST_CELLS: usize = 1 << 22;
+
+#[derive(Debug, Default)]
+pub(in crate::compute::gpu) struct Requests {
+    open: Mutex<Vec<Arc<Request>>>,
+    changed: Condvar,
+}
+
+#[derive(Debug)]
+struct Request {
+    blocked: Bitmap,
+    steps: Steps,
+    waves: Vec<Vec<Seed>>,
+    is_running: AtomicBool,
+    fields: OnceLock<Vec<Vec<Part>>>,
+}
+
+impl Request {
+    fn is_like(&self, other: &Self) -> bool {
+        self.steps == other.steps && self.blocked == other.blocked
+    }
+}
+
+impl Requests {
+    /// Like [`Spreader::spread`]. The dispatches count for the query that makes them.
+    pub(super) fn spread(
+        &self,
+        gpu: &Gpu,
+        blocked: &Bitmap,
+        steps: Steps,
+        waves: &[Vec<Seed>],
+        deadline: &Deadline,
+    ) -> Result<Option<Vec<Vec<Part>>>> {
+        let own = self.enter(blocked, steps, waves);
+        let outcome = self.await_turn(&own, deadline).and_then(|others| match own.fields.get() {
+            Some(fields) => Ok(Some(fields.clone())),
+            None => run(&Spreader::new(gpu, blocked, steps)?, waves, &others, deadline),
+        });
+        self.lock().retain(|request| !Arc::ptr_eq(request, &own));
+        self.changed.notify_all();
+        outcome
+    }
+
+    fn enter(&self, blocked: &Bitmap, steps: Steps, waves: &[Vec<Seed>]) -> Arc<Request> {
+        let (blocked, waves, is_running, fields) = (blocked.clone(), waves.to_vec(), false.into(), OnceLock::new());
+        let request = Arc::new(Request { blocked, steps, waves, is_running, fields });
+        self.lock().push(request.clone());
+        request
+    }
+
+    /// Waits until `own` is answered or may run, and gives the requests that it can take with it.
+    fn await_turn(&self, own: &Arc<Request>, deadline: &Deadline) -> Result<Vec<Arc<Request>>> {
+        let mut open = self.lock();
+        while own.fields.get().is_none() {
+            if !open.iter().any(|other| other.is_running.load(Relaxed) && other.is_like(own)) {
+                own.is_running.store(true, Relaxed);
+                let waits = |other: &&Arc<Request>| !Arc::ptr_eq(other, own) && other.fields.get().is_none();
+                return Ok(open.iter().filter(waits).filter(|other| other.is_like(own)).cloned().collect());
+            }
+            deadline.check()?;
+            open = self.changed.wait_timeout(open, Duration::from_millis(10)).unwrap_or_else(PoisonError::into_inner).0;
+        }
+        Ok(Vec::new())
+    }
+
+    fn lock(&self) -> MutexGuard<'_, Vec<Arc<Request>>> {
+        self.open.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+/// Spreads `waves` together with those of `others`. If that fails, each of these tries again in its own turn.
+fn run(
+    spreader: &Spreader,
+    waves: &[Vec<Seed>],
+    others: &[Arc<Request>],
+    deadline: &Deadline,
+) -> Result<Option<Vec<Vec<Part>>>> {
+    let all = Vec::from_iter(others.iter().flat_map(|other| &other.waves).chain(waves).cloned());
+    let Some(mut fields) = spreader.spread(&all, deadline)? else {
+        // The wave that overflowed may be another's.
+        return if others.is_empty() { Ok(None) } else { spreader.spread(waves, deadline) };
+    };
+    for other in others {
+        let answer = fields.drain(..other.waves.len()).collect();
+        other.fields.get_or_init(|| answer);
+    }
+    Ok(Some(fields))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::compute::{Cpu, GridKernels, Kernels, test_gpu};
+    use crate::geometry::Dims;
+
+    #[test]
+    fn requests_for_one_bitmap_are_answered_by_the_dispatches_of_one() {
+        let Some(gpu) = test_gpu().map(Gpu::lane) else { return };
+        let (dims, steps, never) = (Dims::planar(70, 50), [2, 3, 0], &Deadline::NEVER);
+        let blocked = Bitmap::from_fn(dims, |[x, y, _]| x % 9 == 4 && y % 11 != 5);
+        let waves = [0, 700, 1401, 3499].map(|cell| vec![Seed { cell, cost: 0 }]);
+        let requests = Requests::default();
+        requests.spread(&gpu, &blocked, steps, &waves[..1], never).unwrap();
+        let alone = gpu.stats();
+
+        let waiting = [&waves[1..3], &waves[3..]].map(|waves| requests.enter(&blocked, steps, waves));
+        let stranger = requests.enter(&Bitmap::new(dims), steps, &waves[..1]);
+        let own = requests.spread(&gpu, &blocked, steps, &waves[..1], never).unwrap().unwrap();
+        assert_eq!(gpu.stats().since(alone).dispatches, alone.dispatches);
+        assert!(stranger.fields.get().is_none());
+        let found = own.into_iter().chain(waiting.iter().flat_map(|request| request.fields.get().unwrap().clone()));
+        let expected = Cpu::new().spread(&blocked, steps, &waves, never).unwrap().unwrap();
+        assert!(
+            found
+                .map(|parts| gpu.field(dims, parts).values().unwrap().to_vec())
+                .eq(expected.iter().map(|field| field.values().unwrap()))
+        );
+
+        // Another's overflow is not this request's.
+        let dear = requests.enter(&blocked, steps, &[vec![Seed { cell: 0, cost: (1 << 31) - 5 }]]);
+        assert!(requests.spread(&gpu, &blocked, steps, &waves[..1], never).unwrap().is_some());
+        assert!(dear.fields.get().is_none());
+    }
+}

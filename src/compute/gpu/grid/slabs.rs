@@ -1,0 +1,31 @@
+//! Cuts a grid across its last axis into slabs that each fit a binding. A slice is a row in the
+//! plane and a layer in space, so the slabs follow each other in the order of the cells.
+
+use std::ops::Range;
+
+use super::Gpu;
+use crate::Result;
+use crate::geometry::Dims;
+
+pub(super) struct Slabs {
+    /// Cells in a slice.
+    pub area: usize,
+    /// Slices in each slab but the last.
+    pub thickness: usize,
+    slices: usize,
+}
+
+impl Slabs {
+    /// Cuts fall on multiples of `step` slices. A slab has more than `wanted` cells only if `step` slices have.
+    pub fn new(gpu: &Gpu, dims: Dims, step: usize, wanted: usize) -> Result<Self> {
+        let slices = dims.size[dims.axes() - 1];
+        let area = dims.cells() / slices;
+        gpu.ensure_binds(&format!("the thinnest slab of a field of {dims} cells"), step.min(slices) * area)?;
+        let most = wanted.min(gpu.max_words()) / area;
+        Ok(Self { area, thickness: if slices <= most { slices } else { (most / step).max(1) * step }, slices })
+    }
+
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = Range<usize>> {
+        (0..self.slices).step_by(self.thickness).map(|first| first..self.slices.min(first + self.thickness))
+    }
+}

@@ -1,0 +1,111 @@
+//! Fields that are repaired after each of many random edits, against fields that are built afresh.
+
+use super::*;
+use crate::compute::GridKernels;
+use crate::compute::grid::repair;
+use crate::geometry::Region;
+
+/// Bitmaps that each differ from the one before in a few boxes, which are blocked or freed.
+fn edited(first: Bitmap, count: usize) -> Vec<Bitmap> {
+    let (dims, mut random) = (first.dims(), SmallRng::seed_from_u64(7));
+    let edit = |last: &Bitmap| {
+        let mut next = last.clone();
+        for _ in 0..random.random_range(0..4) {
+            let middle = dims.size.map(|n| random.random_range(0..n));
+            let (room, value) = (random.random_range(0..if dims.spatial { 2 } else { 4 }), random.random_bool(0.5));
+            Region::around(dims, &[middle]).grown(room).cells().for_each(|cell| next.set(cell, value));
+        }
+        Some(next)
+    };
+    std::iter::successors(Some(first), edit).take(count).collect()
+}
+
+/// Carries a field through the edits, and requires that over half of them were repairs.
+fn follow<T>(
+    first: Bitmap,
+    build: impl Fn(&dyn GridKernels, &Bitmap) -> T,
+    repair: impl Fn(&dyn GridKernels, T, [&Bitmap; 2]) -> Option<T>,
+    bits: impl Fn(&T) -> Vec<u32>,
+) {
+    for (kernels, count) in backends().into_iter().chain(split_backend()).zip([80, 16, 10]) {
+        let (bitmaps, mut repairs) = (edited(first.clone(), count), 0);
+        let mut field = build(kernels, &bitmaps[0]);
+        for (edit, pair) in bitmaps.windows(2).enumerate() {
+            let repaired = repair(kernels, field, [&pair[0], &pair[1]]);
+            repairs += usize::from(repaired.is_some());
+            field = repaired.unwrap_or_else(|| build(kernels, &pair[1]));
+            assert!(bits(&field) == bits(&build(&Cpu::new(), &pair[1])), "edit {edit} on {}", kernels.name());
+        }
+        assert!(2 * repairs > count, "{repairs} repairs in {count} edits of {}", first.dims());
+    }
+}
+
+fn grounds() -> [Bitmap; 3] {
+    [blobs(Dims::planar(330, 200), 70), noise(Dims::planar(210, 190), 0.3), noise(Dims::spatial(60, 32, 70), 0.03)]
+}
+
+#[test]
+fn repaired_waves_equal_new_ones() {
+    for (first, metric) in
+        grounds().into_iter().flat_map(|first| [(first.clone(), Metric::L1), (first, Metric::Octile)])
+    {
+        let dims = first.dims();
+        let goals = [1, 2, 3, 4].map(|fifths| dims.size.map(|n| n * fifths / 5));
+        let seeds = [goals.iter().map(|&goal| Seed { cell: dims.index(goal), cost: 0 }).collect()];
+        follow(
+            first,
+            |kernels, blocked| kernels.wavefront(blocked, metric, &seeds, NEVER).unwrap().swap_remove(0),
+            |kernels, field, pair| repair::wave(kernels, field, pair, (metric, &goals), NEVER).unwrap(),
+            |field| field.values().unwrap().to_vec(),
+        );
+    }
+}
+
+#[test]
+fn a_repair_follows_a_door_that_shuts_and_opens_and_a_goal_that_is_buried() {
+    let (dims, goals) = (Dims::planar(120, 100), [[60, 50, 0], [2, 2, 0]]);
+    let room = |[x, y, _]: Cell| x.max(y) == 12;
+    let states = [[true, false], [true, true], [false, true], [true, true], [true, false], [false, false]];
+    let bitmaps = states.map(|[shut, buried]| {
+        Bitmap::from_fn(dims, |cell| room(cell) && (shut || cell != [12, 5, 0]) || buried && cell == goals[1])
+    });
+    let seeds = [goals.iter().map(|&goal| Seed { cell: dims.index(goal), cost: 0 }).collect()];
+    for kernels in backends() {
+        let fresh = |blocked| kernels.wavefront(blocked, Metric::Octile, &seeds, NEVER).unwrap().swap_remove(0);
+        let mut field = fresh(&bitmaps[0]);
+        for pair in bitmaps.windows(2) {
+            let repaired = repair::wave(kernels, field, [&pair[0], &pair[1]], (Metric::Octile, &goals), NEVER);
+            field = repaired.unwrap().unwrap();
+            assert!(field.values().unwrap() == fresh(&pair[1]).values().unwrap());
+        }
+    }
+}
+
+#[test]
+fn repaired_distances_equal_new_ones() {
+    for first in [noise(Dims::planar(400, 300), 0.01), noise(Dims::spatial(120, 30, 70), 0.2)] {
+        follow(
+            first,
+            |kernels, blocked| kernels.distance(blocked, Metric::Euclidean, false, NEVER).unwrap(),
+            |kernels, field, pair| repair::distance(kernels, field, pair, NEVER).unwrap(),
+            |field| {
+                // The shaders read the device's copy.
+                let there = field.resident().map(|resident| resident.clone().read(NEVER).unwrap());
+                assert!(there.is_none_or(|there| *there == *field.values().unwrap()));
+                field.values().unwrap().to_vec()
+            },
+        );
+    }
+}
+
+#[test]
+fn repaired_inflations_equal_new_ones() {
+    for (first, radius) in grounds().into_iter().zip([4.3, 0.4, 1.5]) {
+        follow(
+            first,
+            |kernels, blocked| kernels.inflate(blocked, radius, NEVER).unwrap(),
+            |kernels, grown, pair| repair::inflation(kernels, &grown, pair, radius, NEVER).unwrap(),
+            |grown| bytemuck::cast_slice(grown.words()).to_vec(),
+        );
+    }
+}

@@ -1,0 +1,86 @@
+//! Boxes of cells within a grid, and the parts of bitmaps that they cut out.
+
+use super::{Bitmap, Cell, Dims};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Region {
+    /// Its lowest and its highest cell.
+    pub corners: [Cell; 2],
+    pub whole: Dims,
+}
+
+impl Region {
+    pub fn whole(whole: Dims) -> Self {
+        Self { corners: [[0; 3], whole.size.map(|n| n - 1)], whole }
+    }
+
+    /// The least box that holds `cells`, of which there is at least one.
+    pub fn around(whole: Dims, cells: &[Cell]) -> Self {
+        let along = |k: usize| cells.iter().map(move |cell| cell[k]);
+        let low = std::array::from_fn(|k| along(k).fold(usize::MAX, usize::min));
+        Self { corners: [low, std::array::from_fn(|k| along(k).fold(0, usize::max))], whole }
+    }
+
+    /// With `room` more cells on every side, as far as the grid goes.
+    pub fn grown(self, room: usize) -> Self {
+        self.faces().fold(self, |region, face| region.moved(face, room))
+    }
+
+    /// The faces that have cells of the grid beyond them, each as its side (0 low, 1 high) and its axis.
+    pub fn faces(self) -> impl Iterator<Item = [usize; 2]> {
+        let faces = (0..2).flat_map(|side| (0..3).map(move |axis| [side, axis]));
+        faces.filter(move |&[side, axis]| self.corners[side][axis] != side * (self.whole.size[axis] - 1))
+    }
+
+    /// With one face moved out by `room` cells, as far as the grid goes.
+    pub fn moved(mut self, [side, axis]: [usize; 2], room: usize) -> Self {
+        let at = &mut self.corners[side][axis];
+        *at = if side == 0 { at.saturating_sub(room) } else { at.saturating_add(room).min(self.whole.size[axis] - 1) };
+        self
+    }
+
+    /// The outermost cells on one face.
+    pub fn face(mut self, [side, axis]: [usize; 2]) -> Self {
+        self.corners[1 - side][axis] = self.corners[side][axis];
+        self
+    }
+
+    pub fn dims(&self) -> Dims {
+        Dims { size: std::array::from_fn(|k| self.corners[1][k] + 1 - self.corners[0][k]), ..self.whole }
+    }
+
+    pub fn cells(self) -> impl Iterator<Item = Cell> {
+        let [xs, ys, zs] = [0, 1, 2].map(|k| self.corners[0][k]..self.corners[1][k] + 1);
+        let rows = zs.flat_map(move |z| ys.clone().map(move |y| (y, z)));
+        rows.flat_map(move |(y, z)| xs.clone().map(move |x| [x, y, z]))
+    }
+
+    /// The square of the distance to its nearest cell.
+    pub fn squared_distance(&self, cell: Cell) -> usize {
+        (0..3).map(|k| cell[k].abs_diff(cell[k].clamp(self.corners[0][k], self.corners[1][k])).pow(2)).sum()
+    }
+
+    /// A cell of the grid, counted from the box's lowest.
+    pub fn local(&self, cell: Cell) -> Cell {
+        std::array::from_fn(|k| cell[k] - self.corners[0][k])
+    }
+
+    /// The inverse of [`local`](Self::local).
+    pub fn global(&self, cell: Cell) -> Cell {
+        std::array::from_fn(|k| cell[k] + self.corners[0][k])
+    }
+
+    pub fn crop(&self, whole: &Bitmap) -> Bitmap {
+        let (mut part, [x, y, z]) = (Bitmap::new(self.dims()), self.corners[0]);
+        let (stride, [width, height, _]) = (part.stride(), part.dims().size);
+        for (row, words) in part.words_mut().chunks_mut(stride).enumerate() {
+            let source = &whole.row(y + row % height, z + row / height)[x / 64..];
+            for (at, word) in words.iter_mut().enumerate() {
+                let pair = u128::from(source[at]) | u128::from(source.get(at + 1).copied().unwrap_or(0)) << 64;
+                *word = (pair >> (x % 64)) as u64;
+            }
+            words[stride - 1] &= u64::MAX >> (stride * 64 - width);
+        }
+        part
+    }
+}
