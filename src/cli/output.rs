@@ -57,6 +57,12 @@ pub(super) fn ensure_writable<'a>(outputs: impl Iterator<Item = &'a PathBuf>, so
     Ok(())
 }
 
+/// Refuses a name for a chart that promises another format.
+pub(super) fn ensure_plot(path: Option<&Path>) -> Result<()> {
+    let wrong = path.filter(|path| files::extension(path) != "svg");
+    wrong.map_or(Ok(()), |path| Err(Error::input("a plot's name must end in .svg").in_file(path)))
+}
+
 /// The same for all names of a file, whether or not it exists yet.
 fn identity(path: &Path) -> Option<PathBuf> {
     let in_folder = || Some(fs::canonicalize(files::beside(path, ".")).ok()?.join(path.file_name()?));

@@ -21,6 +21,7 @@ const EXAMPLES: &str = r#"Each line of input is a JSON object, and gets one line
   {"add": [{"name": "crate", "shape": {"box": [1, 1], "at": [4, 7]}}], "remove": ["door"]}
   {"block": [[2.5, 3.5]], "free": [[4.5, 3.5]]}
   {"fresh": true}
+  {"batch": [{"start": [1, 1]}, {"start": [2, 5], "goal": [9, 9]}]}
 
 The exit status is 0 when the input ends, whatever the answers were."#;
 
@@ -101,7 +102,13 @@ impl Stream {
         let began = Instant::now();
         let scene = request.applied_to(&self.scene)?;
         let load = began.elapsed().as_secs_f64() * 1e3;
-        let mut plan = match request.is_fresh()? {
+        let is_fresh = request.is_fresh()?;
+        if let Some(batch) = request.batch(&scene)? {
+            let plans = self.planner.plan_batch(&batch, &self.options)?;
+            self.scene = scene;
+            return Ok(json!({ "plans": Vec::from_iter(plans.iter().map(Plan::to_value)) }));
+        }
+        let mut plan = match is_fresh {
             true => self.planner.plan(&scene, &self.options)?,
             false => self.planner.replan(&scene, &self.last, &self.options)?,
         };

@@ -29,7 +29,7 @@ impl Request {
 
     /// A copy of `scene` with all of the line's edits.
     pub fn applied_to(&self, scene: &Scene) -> Result<Scene> {
-        self.only(&["id", "robot", "start", "goal", "add", "remove", "block", "free", "fresh"])?;
+        self.only(&["id", "robot", "start", "goal", "add", "remove", "block", "free", "fresh", "batch"])?;
         let mut scene = scene.clone();
         self.move_ends(&mut scene)?;
         for name in self.get::<Vec<String>>("remove", "a list of names")?.unwrap_or_default() {
@@ -43,6 +43,17 @@ impl Request {
             }
         }
         Ok(scene)
+    }
+
+    /// A copy of `scene` for each query of the line's batch, if it has one.
+    pub fn batch(&self, scene: &Scene) -> Result<Option<Vec<Scene>>> {
+        let queries = self.get::<Vec<Map<String, Value>>>("batch", "a list of objects with `start` or `goal`")?;
+        let scene_of = |(index, entries)| {
+            let (query, mut scene) = (Self(entries), scene.clone());
+            let moved = query.only(&["robot", "start", "goal"]).and_then(|()| query.move_ends(&mut scene));
+            moved.map(|()| scene).map_err(|error| Error::input(format!("query {index} of `batch`: {error}")))
+        };
+        queries.map(|queries| (1usize..).zip(queries).map(scene_of).collect()).transpose()
     }
 
     fn move_ends(&self, scene: &mut Scene) -> Result<()> {

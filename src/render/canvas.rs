@@ -70,18 +70,7 @@ impl Canvas {
 
     /// Names the document or the open group, for tooltips and screen readers.
     pub fn title(&mut self, text: &str) {
-        self.svg.push_str("<title>");
-        for letter in text.chars() {
-            match letter {
-                '<' => self.svg.push_str("&lt;"),
-                '>' => self.svg.push_str("&gt;"),
-                '&' => self.svg.push_str("&amp;"),
-                // XML has no way to write these.
-                '\0'..' ' | '\u{fffe}' | '\u{ffff}' => self.svg.push(' '),
-                _ => self.svg.push(letter),
-            }
-        }
-        self.svg.push_str("</title>\n");
+        self.svg.push_str(&format!("<title>{}</title>\n", super::markup::escaped(text)));
     }
 
     /// An angle of the plane as SVG counts it.

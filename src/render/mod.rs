@@ -3,12 +3,15 @@
 mod animation;
 mod backdrop;
 mod canvas;
+#[cfg(feature = "cli")]
+pub(crate) mod chart;
 mod colour;
 mod contours;
 mod events;
 mod field;
 mod gears;
 mod gltf;
+mod markup;
 mod motion;
 mod page;
 mod reel;
@@ -91,15 +94,13 @@ fn draw(scene: &Scene, plan: Option<&Plan>, format: Format) -> Result<String> {
         draw_plane(scene, &motions, &movers, &title, format)?
     };
     events::draw(&mut canvas, &motions, plan.map_or(&[], |plan| &plan.events));
-    let y_down = !scene.world.spatial && scene.world.map.as_ref().is_some_and(|map| map.y_down);
-    slices::finish(canvas, plan.and_then(|plan| plan.tree.as_deref()), &motions, y_down)
+    slices::finish(canvas, plan.and_then(|plan| plan.tree.as_deref()), &motions, scene.world.y_down())
 }
 
 /// A planar world, with room for what moves in it.
 fn draw_floor(scene: &Scene, motions: &[Motion], movers: &[Motion], title: &str) -> Result<Canvas> {
-    let y_down = scene.world.map.as_ref().is_some_and(|map| map.y_down);
     let framed = motions.iter().chain(movers.iter().filter(|_| scene.world.bounds.is_none()));
-    let mut canvas = Canvas::around(world::view(&scene.world, framed.flat_map(Motion::extent)), y_down);
+    let mut canvas = Canvas::around(world::view(&scene.world, framed.flat_map(Motion::extent)), scene.world.y_down());
     canvas.title(title);
     world::draw(&mut canvas, scene)?;
     Ok(canvas)

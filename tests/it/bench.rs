@@ -4,7 +4,7 @@ use std::process::Command;
 
 use serde_json::{Value, json};
 
-use crate::support::{Scratch, assert_mentions, data, grid_map};
+use crate::support::{Scratch, assert_mentions, backends, data, grid_map};
 
 /// Runs `wayfield bench` with these words, expects the exit status `code`, and gives all that it printed.
 #[track_caller]
@@ -56,7 +56,7 @@ fn a_run_fails_on_no_path_a_wrong_length_or_nothing_valid() {
 fn bad_sets_are_errors() {
     let set = grid_set(&["0 0 0 1 1", "0 0 x 1 1"]);
     assert_mentions(bench(&set.path(""), "a.scen", 2), &["a.scen", "3", "bucket"]);
-    assert_mentions(bench(&set.path(""), "a.map", 2), &["a.map", "MotionBenchMaker", ".scen"]);
+    assert_mentions(bench(&set.path(""), "a.map a.scen", 2), &["a.map", "MotionBenchMaker", ".scen"]);
     assert_mentions(bench(&set.path(""), "nowhere", 2), &["nowhere"]);
     set.write("request0001.yaml", "");
     assert_mentions(bench(&set.path(""), ".", 2), &["--robot"]);
@@ -101,4 +101,47 @@ fn random_car_queries_are_seeded_and_as_long_as_asked() {
     assert!(first.iter().all(|[a, b]| ((a[0] - b[0]).hypot(a[1] - b[1]) - 4.0).abs() < 1e-9));
     assert_mentions(bench(&set.path(""), "a.map --car 0.4", 2), &["50 m apart", "--distance"]);
     assert_mentions(bench(&set.path(""), "a.map --car 0", 2), &["--car", "above 0"]);
+}
+
+#[test]
+fn generated_maps_run_on_every_backend_and_are_written_in_every_form() {
+    let (folder, backends) = (Scratch::new(), backends().len());
+    let flags = "--size 130x70,64x70x64 --time-limit 120 --out a.json --csv a.csv --render a.svg";
+    let text = bench(&folder.path(""), flags, 0);
+    let report = parsed(folder.read("a.json"));
+    let rows = report["rows"].as_array().unwrap();
+    assert_eq!((rows.len(), folder.read("a.csv").lines().count()), (32 * backends, 32 * backends + 1));
+    assert!(rows.iter().all(|row| row["verified"] == true && row["ms"].as_f64() > Some(0.0)));
+    assert_mentions(
+        folder.read("a.csv"),
+        &["map,size,cells,work,backend,adapter,verified,", "\nmaze,64x70x64,286720,plan,cpu,"],
+    );
+    for adapter in report["adapters"].as_array().unwrap() {
+        for shown in [&text, &folder.read("a.svg")] {
+            assert_mentions(shown, &[adapter["name"].as_str().unwrap()]);
+            assert!(adapter["software"] == false || shown.contains("say nothing of a real GPU"));
+        }
+    }
+    roxmltree::Document::parse(&folder.read("a.svg")).unwrap();
+}
+
+#[test]
+fn a_users_map_is_timed_too_and_what_cannot_run_is_said() {
+    let set = grid_set(&["0 0 2 0 4"]);
+    set.write("=a<b.pgm", "P2 4 3 255 255 0 255 255 255 255 255 0 255 255 255 255\n");
+    assert_mentions(
+        bench(&set.path(""), "a.map =a<b.pgm --backend cpu --csv a.csv --render a.svg", 0),
+        &["a 5x2 plan", "All 8"],
+    );
+    assert_mentions(set.read("a.csv") + &set.read("a.svg"), &["\n'=a<b,4x3,", ">=a&lt;b, cpu<"]);
+    bench(&set.path(""), "a.scen --csv b.csv --render b.svg", 0);
+    assert_mentions(
+        set.read("b.csv") + &set.read("b.svg"),
+        &[",timing_ms.plan,", "\na,query 1,solved,true,", "solved within"],
+    );
+
+    assert_mentions(bench(&set.path(""), "--size 64 --backend cpu --time-limit 0", 1), &["failed: maze 64x64 voronoi"]);
+    assert_mentions(bench(&set.path(""), "--size 64,60000x60000x60000", 2), &["60000 × 60000 × 60000", "GiB"]);
+    assert_mentions(bench(&set.path(""), "--size 10", 2), &["no side under 64"]);
+    assert_mentions(bench(&set.path(""), "--render a.png", 2), &[".svg"]);
 }

@@ -23,6 +23,8 @@ mod robots;
 mod scene_files;
 mod spoiled;
 mod stored;
+#[cfg(feature = "cli")]
+mod stream;
 mod support;
 #[cfg(feature = "cli")]
 mod sweeps;

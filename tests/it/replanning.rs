@@ -1,4 +1,4 @@
-//! Edits between queries: the library's `replan`, and the stream of `wayfield replan`.
+//! Edits between queries: the library's `replan`, repaired fields and batches.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -9,8 +9,8 @@ use wayfield::{CancelToken, Method, Plan, Planner, Scene, Status, check};
 use crate::support::{Scratch, assert_mentions, backends, cpu, grid_map, options, room, scene, solve};
 
 const SIDE: usize = 40;
-const DISC: &str = "[[robot]]\nkind = 'translating'\nshape.circle = 0.2\nstart = [1, 1]\ngoal = [9, 1]\n";
-const WALL: &str = "[[obstacle]]\nname = 'wall'\nshape = { box = [0.4, 7], at = [5, 3.5] }\n";
+pub const DISC: &str = "[[robot]]\nkind = 'translating'\nshape.circle = 0.2\nstart = [1, 1]\ngoal = [9, 1]\n";
+pub const WALL: &str = "[[obstacle]]\nname = 'wall'\nshape = { box = [0.4, 7], at = [5, 3.5] }\n";
 
 /// What a scene should be after its edits, kept apart from the scene.
 struct Ledger {
@@ -195,53 +195,49 @@ fn another_thread_cancels_a_search_that_would_not_end() {
     solve(&mut planner, &room(DISC), &options);
 }
 
-#[cfg(feature = "cli")]
 #[test]
-fn the_stream_answers_each_line_at_once_and_outlives_bad_ones() {
-    use std::io::{BufRead, BufReader, Write};
-    use std::process::{Command, Stdio};
-
-    use serde_json::{Value, json};
-
+fn a_planner_that_repairs_its_fields_plans_what_a_new_one_does() {
     let scratch = Scratch::new();
-    let file = scratch.write("room.toml", format!("[world]\nbounds = [[0, 0], [10, 10]]\n{WALL}{DISC}"));
-    let mut command = Command::new(env!("CARGO_BIN_EXE_wayfield"));
-    command.arg("replan").arg(file).args(["--backend", "cpu"]).stdin(Stdio::piped()).stdout(Stdio::piped());
-    let mut child = command.spawn().unwrap();
-    let (mut input, mut output) = (child.stdin.take().unwrap(), BufReader::new(child.stdout.take().unwrap()).lines());
-    let mut ask = |line: &[u8]| -> Value {
-        input.write_all(&[line, b"\n"].concat()).unwrap();
-        serde_json::from_str(&output.next().unwrap().unwrap()).unwrap()
-    };
-    let first = ask(b"{}");
-    assert_eq!((&first["version"], &first["planner"], first.get("id")), (&json!(1), &json!("wavefront"), None));
-    let bad: [(&[u8], &str); 12] = [
-        (b"", "JSON"),
-        (b"{\"start\": \xff}", "JSON"),
-        (b"[1]", "object"),
-        (br#"{"strat": [1, 1]}"#, "`start`"),
-        (br#"{"start": "here"}"#, "list of numbers"),
-        (br#"{"start": [2, 2], "goal": [1, 2, 3]}"#, "2 values"),
-        (br#"{"robot": "cart"}"#, "`cart`"),
-        (br#"{"remove": ["wall", "door"]}"#, "`door`"),
-        (br#"{"remove": ["wall"], "add": [{"name": "crate"}]}"#, "`shape`"),
-        (br#"{"add": [{"name": "wall", "shape": {"box": [1, null]}}]}"#, "null"),
-        (br#"{"add": [{"name": "wall", "shape": {"cirle": 1}}]}"#, "`circle`"),
-        (br#"{"remove": ["wall"], "block": [[1, 1]]}"#, "no map"),
-    ];
-    for (line, cause) in bad {
-        let answer = ask(line);
-        assert_eq!(answer["status"], "error");
-        assert_mentions(&answer["reason"], &[cause]);
-        assert_eq!(ask(br#"{"fresh": true}"#)["paths"], first["paths"]);
+    for (hardware, edits) in backends().iter().zip([60, 12]) {
+        for method in [Method::Wavefront, Method::RrtConnect] {
+            let posts = (0..SIDE * SIDE).map(|at| [at % SIDE, at / SIDE]).filter(|[x, y]| x % 5 == 2 && y % 5 == 2);
+            let ends = [[4.0, 30.0], [35.0, 33.0]];
+            let mut ledger = Ledger { ends, obstacles: BTreeMap::new(), blocked: posts.collect() };
+            let [mut planner, mut other] = [(); 2].map(|()| Planner::new(hardware).unwrap());
+            let (mut scene, mut random) = (ledger.read_afresh(&scratch), Random::seed_from_u64(2));
+            let (options, mut last) = (options(method, 0), Plan::default());
+            for edit in 0..edits {
+                ledger.edit(&mut scene, &last, &mut random);
+                last = planner.plan(&scene, &options).unwrap();
+                // A grid of another size leaves `other` with nothing to repair.
+                solve(&mut other, &room(&format!("{WALL}{DISC}")), &options);
+                let expected = other.plan(&ledger.read_afresh(&scratch), &options).unwrap();
+                assert_eq!((last.status, &last.paths), (expected.status, &expected.paths), "{method}, edit {edit}");
+            }
+        }
     }
-    assert_eq!(ask(br#"{"id": "a", "goal": 1}"#)["id"], "a");
-    assert_eq!(
-        ask(br#"{"add": [{"name": "crate", "shape": {"box": [1, 1], "at": [9, 1]}}]}"#)["status"],
-        "invalid_goal"
-    );
-    let moved = ask(br#"{"id": 7, "start": [2, 1], "remove": ["wall"], "add": [{"name": "crate", "shape": [{"box": [1, 1], "at": [4, 7]}, {"capsule": {"from": [0, 9], "to": [1, 9], "radius": 1e-2}}]}]}"#);
-    assert_eq!((&moved["id"], &moved["planner"], &moved["length"]), (&json!(7), &json!("reuse"), &json!(7.0)));
-    drop(input);
-    assert!(child.wait().unwrap().success() && output.next().is_none());
+}
+
+#[test]
+fn a_batch_gives_the_plans_of_single_queries_and_builds_its_fields_once() {
+    let first = room(&format!("{WALL}{DISC}"));
+    let query = |number: u32| {
+        let mut scene = first.clone();
+        // The sixth starts in the wall, and the last few have goals of their own.
+        scene.set_start("robot", &[if number == 5 { 5.0 } else { 1.0 }, 0.5 + 0.4 * f64::from(number)]).unwrap();
+        scene.set_goal("robot", &[9.0, f64::from(number.max(7) - 6)]).unwrap();
+        scene
+    };
+    let (scenes, options) = (Vec::from_iter((0..12).map(query)), options(Method::Auto, 0));
+    for mut hardware in backends() {
+        hardware.threads = Some(3);
+        let plans = Planner::new(&hardware).unwrap().plan_batch(&scenes, &options).unwrap();
+        assert_eq!((plans.len(), plans[5].status), (12, Status::InvalidStart));
+        assert!(plans[0].stats.dispatches > 0 && plans[1..4].iter().all(|plan| plan.stats.dispatches == 0));
+        for (scene, plan) in scenes.iter().zip(&plans) {
+            assert_eq!(plan.paths, cpu().plan(scene, &options).unwrap().paths);
+        }
+    }
+    let unfit = cpu().plan_batch(&[&scenes[..], &[room("")]].concat(), &options);
+    assert_mentions(unfit.unwrap_err(), &["no robot"]);
 }

@@ -22,6 +22,16 @@ pub fn data(relative: &str) -> Option<PathBuf> {
     Some(path)
 }
 
+/// A program that a test needs, or None if it is not installed. `WAYFIELD_REQUIRE_TOOLS=1` makes that a failure.
+pub fn tool(name: &str) -> Option<std::process::Command> {
+    let found = std::process::Command::new(name).arg("--version").output().is_ok();
+    if !found {
+        assert!(std::env::var_os("WAYFIELD_REQUIRE_TOOLS").is_none_or(|value| value != "1"), "{name} is missing");
+        say(&format!("SKIPPED a test that needs `{name}`"));
+    }
+    found.then(|| std::process::Command::new(name))
+}
+
 pub fn hardware(backend: Backend) -> Hardware {
     let mut hardware = Hardware::default();
     hardware.backend = backend;

@@ -3,7 +3,7 @@
 use serde_json::Value;
 
 use crate::cli::{command, run};
-use crate::support::{Scratch, assert_mentions};
+use crate::support::{Scratch, assert_mentions, backends, tool};
 
 const SWEEP: &str = "sweep room.toml --backend cpu --seed 5 --runs 6 --vary planner=wavefront,rrt-connect \
                      --vary margin=0,0.2 --start-noise 0.1 --goal-noise 0.1 --obstacle-noise 0.1";
@@ -47,6 +47,31 @@ fn shards_and_replays_give_the_rows_of_one_process() {
     run(&scratch, "merge 3.jsonl 1.jsonl 2.jsonl 1.jsonl --out merged.jsonl", 0);
     assert_eq!(rows(&scratch, "merged.jsonl"), whole);
     assert_eq!(run(&scratch, &format!("{SWEEP} --replay 20 --json"), 0).json()["length"], whole[20]["length"]);
+}
+
+#[test]
+fn gnu_parallel_runs_the_shards() {
+    let Some(mut parallel) = tool("parallel") else { return };
+    let scratch = folder();
+    parallel.args(["--will-cite", "--quote", env!("CARGO_BIN_EXE_wayfield")]).args(SWEEP.split_whitespace());
+    parallel.args("--threads 1 --shard {}/4 --out part{}.jsonl ::: 1 2 3 4".split(' '));
+    assert!(parallel.current_dir(scratch.path("")).output().unwrap().status.success());
+    run(&scratch, "merge part1.jsonl part2.jsonl part3.jsonl part4.jsonl --out merged.jsonl", 0);
+    run(&scratch, &format!("{SWEEP} --out whole.jsonl"), 0);
+    assert_eq!(rows(&scratch, "merged.jsonl"), rows(&scratch, "whole.jsonl"));
+}
+
+#[test]
+fn runs_that_share_a_gpu_give_the_rows_of_runs_in_turn() {
+    if backends().len() < 2 {
+        return;
+    }
+    let (scratch, sweep) = (folder(), "sweep room.toml --backend gpu --runs 24 --goal-noise 0.3 --time-limit 120");
+    for threads in [1, 6] {
+        run(&scratch, &format!("{sweep} --threads {threads} --out {threads}.jsonl"), 0);
+    }
+    assert!(rows(&scratch, "6.jsonl").iter().all(|row| row["backend"] == "gpu" && row["status"] == "solved"));
+    assert_eq!(rows(&scratch, "6.jsonl"), rows(&scratch, "1.jsonl"));
 }
 
 #[test]

@@ -1,8 +1,10 @@
 //! `wayfield bench`: plans every problem of a benchmark set with one planner object, and checks every answer.
 //!
 //! A suite only finds cases. Running one into a row, and summarising rows by group, are the same for all.
+//! With no set, or with bare maps, it times fields on bitmaps instead.
 
 mod agents;
+mod bitmaps;
 mod motion_bench_maker;
 mod moving_ai;
 mod random_cars;
@@ -17,6 +19,7 @@ use indicatif::ProgressBar;
 
 use super::flags::{HardwareFlags, RobotFlags, SearchFlags};
 use super::{Outcome, output};
+use crate::formats::maps::MapFormat;
 use crate::formats::{files, json};
 use crate::{Error, LoadOptions, Planner, Result, Scene};
 use row::Row;
@@ -24,6 +27,9 @@ use table::Report;
 
 const EXAMPLES: &str = "\
 Examples:
+  wayfield bench
+  wayfield bench --size 16384,512x512x512 --family maze --time-limit 600 --csv times.csv --render times.svg
+  wayfield bench depot.yaml --work distance,plan
   wayfield bench mbm/panda --robot panda.urdf --srdf panda.srdf
   wayfield bench mbm/ur5/cage --robot ur5.urdf --srdf ur5.srdf --limit 10 --json
   wayfield bench movingai-2d --limit 100 --planner wavefront --no-smooth
@@ -62,18 +68,27 @@ impl Case {
     }
 }
 
-/// Plans a benchmark set, checks every answer and prints times and lengths
+/// A run's results, in every form.
+struct Delivery {
+    passed: bool,
+    text: String,
+    json: serde_json::Value,
+    csv: String,
+    plot: String,
+}
+
+/// Times generated maps on the CPU and the GPU, or plans a benchmark set; checks every answer
 #[derive(Args)]
 #[command(after_help = EXAMPLES)]
 pub(super) struct Bench {
-    /// MotionBenchMaker folders (a robot's or one scenario's), Moving AI .scen and .3dscen files, TPCAP .csv files, folders of these, or maps with --car
-    #[arg(required = true, value_name = "PATH")]
+    /// MotionBenchMaker folders (a robot's or one scenario's), Moving AI .scen and .3dscen files, TPCAP .csv files, folders of these, or maps
+    #[arg(value_name = "PATH")]
     paths: Vec<PathBuf>,
     /// Runs N problems of each scenario: the first N, or for Moving AI, N from short to long
-    #[arg(long, value_name = "N")]
+    #[arg(long, value_name = "N", requires = "paths")]
     limit: Option<std::num::NonZeroUsize>,
     /// Plans the first N rows of each .scen file as agents that share its map
-    #[arg(long, value_name = "N[,N...]", value_delimiter = ',')]
+    #[arg(long, value_name = "N[,N...]", value_delimiter = ',', requires = "paths")]
     agents: Vec<std::num::NonZeroUsize>,
     /// Prints the summaries and a row for each problem as JSON, and nothing else, on standard output
     #[arg(long)]
@@ -81,6 +96,14 @@ pub(super) struct Bench {
     /// Writes the same JSON to a file
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
+    /// Writes its rows as a table
+    #[arg(long, value_name = "FILE.csv")]
+    csv: Option<PathBuf>,
+    /// Plots time against size, or for a set the share of problems that are solved within a time
+    #[arg(long, value_name = "FILE.svg")]
+    render: Option<PathBuf>,
+    #[command(flatten)]
+    bitmaps: bitmaps::BitmapFlags,
     #[command(flatten)]
     robot: RobotFlags,
     #[command(flatten)]
@@ -95,7 +118,24 @@ impl Bench {
     pub fn run(self) -> Result<Outcome> {
         let LoadOptions { robot, srdf, .. } = self.robot.options();
         let inputs = Vec::from_iter(self.paths.iter().cloned().chain(robot).chain(srdf));
-        output::ensure_writable(self.out.iter().chain(&self.search.model), &inputs)?;
+        let outputs = [&self.out, &self.csv, &self.render];
+        output::ensure_plot(self.render.as_deref())?;
+        output::ensure_writable(outputs.into_iter().flatten().chain(&self.search.model), &inputs)?;
+        let are_maps = self.paths.iter().all(|path| MapFormat::of(path).is_some());
+        let Delivery { passed, text, json, csv, plot } =
+            match are_maps && !self.cars.is_given() && self.agents.is_empty() {
+                true => self.bitmaps.run(&self.paths, &self.hardware.hardware(), &self.search.options())?,
+                false => self.run_sets()?,
+            };
+        let json = json::pretty(&json);
+        for (path, content) in outputs.into_iter().zip([&json, &csv, &plot]) {
+            path.iter().try_for_each(|path| files::write(path, |out| out.write_all(content.as_bytes())))?;
+        }
+        output::print(if self.json { &json } else { &text })?;
+        Ok(if passed { Outcome::Yes } else { Outcome::No })
+    }
+
+    fn run_sets(&self) -> Result<Delivery> {
         let mut cases = Vec::new();
         for path in &self.paths {
             cases.extend(self.cases(path)?);
@@ -105,14 +145,7 @@ impl Bench {
         let rows = progress.wrap_iter(cases.into_iter()).map(|case| Row::run(case, &mut planner, &options));
         let rows = rows.collect::<Result<Vec<Row>>>();
         progress.finish_and_clear();
-
-        let report = Report::of(rows?);
-        let json = json::pretty(&serde_json::json!(report));
-        if let Some(path) = &self.out {
-            files::write(path, |out| out.write_all(json.as_bytes()))?;
-        }
-        output::print(&if self.json { json } else { report.text() })?;
-        Ok(if report.passed { Outcome::Yes } else { Outcome::No })
+        Ok(Report::of(rows?).delivery())
     }
 
     fn cases(&self, path: &Path) -> Result<Vec<Case>> {

@@ -24,7 +24,7 @@ const TRIES: u32 = 100_000;
 #[command(next_help_heading = "Cars on a map")]
 pub(super) struct CarFlags {
     /// Runs random queries on a map, for a round car with this turning radius
-    #[arg(long, value_name = "TURNING_RADIUS")]
+    #[arg(long, value_name = "TURNING_RADIUS", requires = "paths")]
     car: Option<f64>,
     /// The car's own radius
     #[arg(long, value_name = "METRES", default_value_t = 0.2, requires = "car")]
@@ -35,6 +35,12 @@ pub(super) struct CarFlags {
     /// How far each goal is from its start, in a straight line
     #[arg(long, value_name = "METRES", default_value_t = 50.0, requires = "car")]
     distance: f64,
+}
+
+impl CarFlags {
+    pub fn is_given(&self) -> bool {
+        self.car.is_some()
+    }
 }
 
 fn find(path: &Path, bench: &Bench) -> Result<Vec<Case>> {

@@ -2,16 +2,19 @@
 
 use serde::Serialize;
 
+use super::Delivery;
 use super::row::Row;
 use crate::cli::output::figure;
 use crate::cli::statistics::{Spread, aligned};
+use crate::formats::csv;
+use crate::render::chart::{self, Successes};
 
 /// The text names at most this many failures. The JSON has them all.
 const MOST_FAILURES: usize = 20;
 
 #[derive(Serialize)]
 pub(super) struct Report {
-    pub passed: bool,
+    passed: bool,
     /// Those that ran a case: `auto` may take more than one.
     adapters: Vec<Adapter>,
     /// Starting the device and compiling shaders, over the whole run.
@@ -22,10 +25,25 @@ pub(super) struct Report {
 }
 
 #[derive(Serialize)]
-struct Adapter {
-    backend: String,
-    name: String,
-    software: bool,
+pub(super) struct Adapter {
+    pub backend: String,
+    pub name: String,
+    pub software: bool,
+}
+
+impl Adapter {
+    pub fn new(backend: &str, name: &str) -> Self {
+        let software =
+            backend == "gpu" && crate::devices().iter().any(|device| device.name == name && !device.hardware);
+        Self { backend: backend.into(), name: name.into(), software }
+    }
+}
+
+impl std::fmt::Display for Adapter {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let warning = if self.software { ", a software adapter: its times say nothing of a real GPU" } else { "" };
+        write!(f, "{} ({}){warning}", self.backend, self.name)
+    }
 }
 
 /// Times and counts cover the valid problems, solved or not. Lengths cover the solved ones.
@@ -116,7 +134,7 @@ impl Group {
 }
 
 /// Each item once, in the order in which they first come.
-fn distinct<T: PartialEq>(items: impl Iterator<Item = T>) -> impl Iterator<Item = T> {
+pub(super) fn distinct<T: PartialEq>(items: impl Iterator<Item = T>) -> impl Iterator<Item = T> {
     let mut seen = Vec::new();
     for item in items {
         if !seen.contains(&item) {
@@ -131,12 +149,7 @@ impl Report {
         let setup_ms = rows.iter().map(|row| row.timing_ms.setup).sum();
         rows.retain(|row| !row.warm_up);
         let group = |name: &String| Group::of(name, rows.iter().filter(|row| row.group == *name));
-        let adapter = |(backend, name): (&String, &String)| Adapter {
-            backend: backend.clone(),
-            name: name.clone(),
-            software: backend == "gpu"
-                && crate::devices().iter().any(|device| device.name == *name && !device.hardware),
-        };
+        let adapter = |(backend, name): (&String, &String)| Adapter::new(backend, name);
         let overall = Group::of("all", rows.iter());
         Self {
             passed: overall.valid > 0 && overall.solved == overall.valid,
@@ -148,12 +161,26 @@ impl Report {
         }
     }
 
-    pub fn text(&self) -> String {
-        let mut lines = Vec::new();
-        for Adapter { backend, name, software } in &self.adapters {
-            let warning = if *software { ", a software adapter: its times say nothing of a real GPU" } else { "" };
-            lines.push(format!("{backend} ({name}){warning}"));
-        }
+    pub fn delivery(self) -> Delivery {
+        let json = serde_json::json!(self);
+        Delivery { passed: self.passed, text: self.text(), csv: csv::table(&json["rows"]), plot: self.plot(), json }
+    }
+
+    fn plot(&self) -> String {
+        let case = |group: &Group| {
+            let solved = self.rows.iter().filter(|row| row.group == group.name && row.verified);
+            Successes {
+                name: group.name.clone(),
+                ms: solved.map(|row| row.timing_ms.plan).collect(),
+                valid: group.valid,
+            }
+        };
+        let heading = Vec::from_iter(self.adapters.iter().map(Adapter::to_string));
+        chart::solved_within(&heading, &Vec::from_iter(self.groups.iter().map(case)))
+    }
+
+    fn text(&self) -> String {
+        let mut lines = Vec::from_iter(self.adapters.iter().map(Adapter::to_string));
         lines.push(format!("Times are median/95th percentile in ms, after {:.1} ms of setup in all.", self.setup_ms));
         lines.push("Lengths are median/mean, and counts the median.\n".into());
 

@@ -11,7 +11,7 @@ use super::Sweep;
 use super::noise::Noise;
 use crate::cli::flags::{Input, SceneFlags, SearchFlags};
 use crate::store::Hash;
-use crate::{Error, Method, Options, Result, Scene};
+use crate::{Error, LoadOptions, Options, Result, Scene};
 
 const MOST_CASES: usize = 10_000;
 
@@ -63,15 +63,8 @@ impl CaseFlags {
 /// One combination of the varied flags.
 pub(super) struct Case {
     pub name: String,
-    scene: Scene,
+    pub scene: Scene,
     options: Options,
-}
-
-impl Case {
-    /// Whether a planner object would carry something over that changes a later run.
-    pub fn remembers(&self) -> bool {
-        matches!(self.options.planner, Method::Learning | Method::Octree)
-    }
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -92,7 +85,7 @@ impl Design {
         if design.case_count() > MOST_CASES {
             return Err(Error::input(format!("--vary makes more than {MOST_CASES} combinations")));
         }
-        let (mut cases, mut inputs): (Vec<Case>, Vec<(String, Input)>) = (Vec::new(), Vec::new());
+        let (mut cases, mut inputs): (Vec<Case>, Vec<(LoadOptions, Input)>) = (Vec::new(), Vec::new());
         for settings in (0..design.case_count()).map(|case| design.settings(case)) {
             let words = design.flags.iter().cloned().chain(settings.iter().map(|setting| format!("--{setting}")));
             let CaseFlags { scene, search } = CaseFlags::try_parse_from(words).map_err(|error| {
@@ -106,12 +99,16 @@ impl Design {
                 return Err(Error::input("a sweep takes no --model, by which one run would change the next"));
             }
             // Cases that differ only in their search share a scene, and with it their fields.
-            let key = format!("{:?}", scene.options());
-            if inputs.iter().all(|(other, _)| *other != key) {
-                inputs.push((key.clone(), Input::from_file(&sweep.input, &scene.options())?));
+            let wanted = scene.options();
+            let known = inputs.iter().position(|(other, _)| *other == wanted).unwrap_or(inputs.len());
+            if known == inputs.len() {
+                inputs.push((wanted.clone(), Input::from_file(&sweep.input, &wanted)?));
             }
-            let scenes = inputs.iter().filter(|(other, _)| *other == key).map(|(_, input)| input.scene.clone());
-            cases.extend(scenes.map(|scene| Case { name: settings.join(" "), scene, options: search.options() }));
+            cases.push(Case {
+                name: settings.join(" "),
+                scene: inputs[known].1.scene.clone(),
+                options: search.options(),
+            });
         }
         design.noise.validate(&cases[0].scene)?;
         let sources = Vec::from_iter(inputs.into_iter().flat_map(|(_, input)| input.sources));

@@ -3,7 +3,6 @@
 mod design;
 mod log;
 mod noise;
-mod plot;
 mod report;
 
 use std::path::PathBuf;
@@ -14,9 +13,10 @@ use indicatif::ProgressBar;
 
 use super::Outcome;
 use super::flags::{HardwareFlags, SceneFlags, SearchFlags};
-use super::output::{ensure_writable, print, tell};
+use super::output::{ensure_plot, ensure_writable, print, tell};
 use crate::formats::files;
-use crate::{Backend, Error, Hardware, Planner, Result};
+use crate::planners::batch::side_by_side;
+use crate::{Error, Planner, Result};
 use design::{Axis, Case, Design};
 use log::{Log, Results, Row};
 use noise::Noise;
@@ -84,16 +84,14 @@ struct Outputs {
 
 impl Outputs {
     fn prepare(&self, sources: &[PathBuf]) -> Result<()> {
-        if let Some(path) = self.render.as_ref().filter(|path| files::extension(path) != "svg") {
-            return Err(Error::input("a plot's name must end in .svg").in_file(path));
-        }
+        ensure_plot(self.render.as_deref())?;
         ensure_writable(self.out.iter().chain(&self.render), sources)
     }
 
     fn deliver(&self, results: &Results) -> Result<Outcome> {
         let report = report::Report::of(results);
         if let Some(path) = &self.render {
-            files::write(path, |out| out.write_all(plot::draw(&report).as_bytes()))?;
+            files::write(path, |out| out.write_all(report.plot().as_bytes()))?;
         }
         print(&if self.json { format!("{:#}\n", serde_json::json!(report)) } else { report.text() })?;
         Ok(Outcome::Yes)
@@ -109,7 +107,6 @@ impl Sweep {
     /// `matches` are those that this was made from.
     pub fn run(self, matches: &ArgMatches) -> Result<Outcome> {
         let (design, cases, sources) = Design::new(&self, matches)?;
-        let hardware = self.hardware.hardware();
         if let Some(run) = self.replay {
             ensure_writable(self.output.out.iter().chain(&self.output.render), &sources)?;
             return self.replay(&design, &cases, run);
@@ -120,37 +117,17 @@ impl Sweep {
         let own = (part - 1..design.size()).step_by(parts as usize).filter(|run| done.binary_search(run).is_err());
         let progress = ProgressBar::new(own.clone().count() as u64);
 
-        // Runs side by side on a thread each scale better than one run on many. A GPU takes one at a time.
-        let cores = hardware.threads.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from));
-        let (workers, hardware) = match hardware.backend {
-            Backend::Gpu => (1, hardware),
-            _ => (cores, Hardware { threads: Some(1), ..hardware }),
-        };
-        let (queue, log) = (Mutex::new(Some(own)), Mutex::new(log));
-        let next = || lock(&queue).as_mut()?.next();
-        let work = || -> Result<()> {
-            let mut planner = Planner::new(&hardware)?;
-            while let Some(run) = next() {
-                let (case, scene, options) = design.run(&cases, run);
-                if case.remembers() {
-                    planner = Planner::new(&hardware)?;
-                }
-                let row = Row::of(run, &case.name, planner.plan(&scene, &options)?);
-                lock(&log).add(row)?;
-                progress.inc(1);
-            }
-            Ok(())
-        };
-        let outcomes: Vec<Result<()>> = std::thread::scope(|scope| {
-            let spawn = |_| scope.spawn(|| work().inspect_err(|_| *lock(&queue) = None));
-            let threads = Vec::from_iter((0..workers).map(spawn));
-            threads
-                .into_iter()
-                .map(|thread| thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
-                .collect()
+        // Runs side by side on a thread each scale better than one run on many.
+        let lanes = Planner::new(&self.hardware.hardware())?.lanes(&cases[0].scene, usize::MAX)?;
+        let log = Mutex::new(log);
+        let ended = side_by_side(lanes, own, |planner, run| {
+            let (case, scene, options) = design.run(&cases, run);
+            let row = Row::of(run, &case.name, planner.plan(&scene, &options)?);
+            progress.inc(1);
+            lock(&log).add(row)
         });
         progress.finish_and_clear();
-        outcomes.into_iter().collect::<Result<()>>()?;
+        ended?;
         self.output.deliver(&lock(&log).results)
     }
 

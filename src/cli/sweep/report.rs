@@ -8,34 +8,34 @@ use super::log::{Results, Row};
 use crate::Status;
 use crate::cli::output::figure;
 use crate::cli::statistics::{Spread, aligned, wilson};
+use crate::render::chart::{self, Successes};
 
 #[derive(Serialize)]
 pub(super) struct Report {
     adapters: BTreeSet<String>,
-    pub cases: Vec<Tally>,
+    cases: Vec<Tally>,
 }
 
 #[derive(Serialize)]
-pub(super) struct Tally {
-    pub case: String,
+struct Tally {
+    case: String,
     runs: usize,
     /// The runs whose ends are free. The rate and the times are over these.
-    pub valid: usize,
+    valid: usize,
     solved: usize,
     rate_interval: [f64; 2],
     plan_ms: Option<Spread>,
     length: Option<Spread>,
-    /// The times of the solved runs, in order.
+    /// The times of the solved runs.
     #[serde(skip)]
-    pub successes: Vec<f64>,
+    successes: Vec<f64>,
 }
 
 impl Tally {
     fn of(rows: &[&Row]) -> Self {
         let valid = rows.iter().filter(|row| !matches!(row.status, Status::InvalidStart | Status::InvalidGoal));
         let solved = rows.iter().filter(|row| row.status == Status::Solved);
-        let mut successes = Vec::from_iter(solved.clone().map(|row| row.timing_ms.plan));
-        successes.sort_by(f64::total_cmp);
+        let successes = Vec::from_iter(solved.clone().map(|row| row.timing_ms.plan));
         Self {
             case: if rows[0].case.is_empty() { "all".into() } else { rows[0].case.clone() },
             runs: rows.len(),
@@ -67,6 +67,15 @@ impl Report {
         let rows = Vec::from_iter(results.rows.values());
         let adapters = rows.iter().map(|row| row.adapter.clone()).collect();
         Self { adapters, cases: rows.chunk_by(|a, b| a.case == b.case).map(Tally::of).collect() }
+    }
+
+    pub fn plot(&self) -> String {
+        let case =
+            |tally: &Tally| Successes { name: tally.case.clone(), ms: tally.successes.clone(), valid: tally.valid };
+        chart::solved_within(
+            &Vec::from_iter(self.adapters.iter().cloned()),
+            &Vec::from_iter(self.cases.iter().map(case)),
+        )
     }
 
     pub fn text(&self) -> String {

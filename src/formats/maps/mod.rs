@@ -58,18 +58,8 @@ impl MapFormat {
         let origin = World::origin_for(&low, &high);
         pose.translation.vector -= origin;
         let map = Map::new(blocked, pose, cell, matches!(self, Self::MovingAi | Self::Array) && !dims.spatial);
-        let world = World {
-            spatial: dims.spatial,
-            origin,
-            bounds: Some(Bounds::of_grid(&map.grid)),
-            map: Some(Arc::new(map)),
-            obstacles: Vec::new(),
-            resolution: options.resolution.filter(|&resolution| resolution != cell),
-            margin: options.margin.unwrap_or(0.0),
-            movers: Vec::new(),
-            grid_agents: false,
-            tasks: Vec::new(),
-        };
+        let resolution = options.resolution.filter(|&resolution| resolution != cell);
+        let world = World { origin, resolution, margin: options.margin.unwrap_or(0.0), ..World::of_map(Arc::new(map)) };
         let warnings = warnings.iter().map(|warning| format!("{}: {warning}", path.display())).collect();
         Ok(Scene { world, robots: Vec::new(), warnings })
     }

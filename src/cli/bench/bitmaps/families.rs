@@ -1,0 +1,126 @@
+//! Generated maps, planar or spatial. Their features have one size however large the map, and their ends are joined.
+
+use rand::rngs::Xoshiro256PlusPlus as Random;
+use rand::seq::SliceRandom;
+use rand::{RngExt, SeedableRng};
+
+use crate::compute::grid::span_words;
+use crate::geometry::{Bitmap, Cell, Dims, Region};
+
+/// The side, in cells, of the block that holds one obstacle, one room or one junction of the maze.
+const CLUTTER: usize = 16;
+const ROOM: usize = 32;
+const JUNCTION: usize = 16;
+const WALL: usize = 2;
+const DOOR: usize = 6;
+
+/// Two rooms.
+pub(super) const SHORTEST_SIDE: usize = 2 * ROOM;
+
+#[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum)]
+pub(super) enum Family {
+    /// One block in the middle
+    Open,
+    /// Random boxes
+    Clutter,
+    /// Rooms with a door in every wall
+    Rooms,
+    /// One way between any two places
+    Maze,
+}
+
+impl Family {
+    pub fn name(self) -> String {
+        format!("{self:?}").to_lowercase()
+    }
+
+    /// The blocked cells, and two free ones in opposite corners.
+    pub fn generate(self, dims: Dims, seed: u64) -> (Bitmap, [Cell; 2]) {
+        let mut site = Site { blocked: Bitmap::new(dims), random: Random::seed_from_u64(seed) };
+        match self {
+            Self::Open => site.fill(dims.size.map(|n| 7 * n / 16), dims.size.map(|n| n / 8), true),
+            Self::Clutter => site.clutter(),
+            Self::Rooms => site.rooms(),
+            Self::Maze => site.maze(),
+        }
+        (site.blocked, [[0; 3], dims.size.map(|n| n - 1)])
+    }
+}
+
+struct Site {
+    blocked: Bitmap,
+    random: Random,
+}
+
+impl Site {
+    /// Sets the box of `size` at `low`. A planar map takes no notice of z.
+    fn fill(&mut self, mut low: Cell, mut size: Cell, value: bool) {
+        let (dims, stride) = (self.blocked.dims(), self.blocked.stride());
+        if !dims.spatial {
+            (low[2], size[2]) = (0, 1);
+        }
+        for row in
+            (low[2]..low[2] + size[2]).flat_map(|z| (low[1]..low[1] + size[1]).map(move |y| z * dims.size[1] + y))
+        {
+            for (at, bits) in span_words(low[0]..low[0] + size[0]) {
+                let word = &mut self.blocked.words_mut()[row * stride + at];
+                *word = if value { *word | bits } else { *word & !bits };
+            }
+        }
+    }
+
+    /// The whole blocks of this side. The last along each axis takes the cells that are left over.
+    fn blocks(&self, side: usize) -> Region {
+        let dims = self.blocked.dims();
+        Region::whole(Dims { size: dims.size.map(|n| (n / side).max(1)), ..dims })
+    }
+
+    fn clutter(&mut self) {
+        for block in self.blocks(CLUTTER).cells() {
+            // The rim of every block stays free.
+            let size = [(); 3].map(|()| self.random.random_range(2..CLUTTER - 2));
+            let low = std::array::from_fn(|k| block[k] * CLUTTER + self.random.random_range(1..CLUTTER - size[k]));
+            self.fill(low, size, true);
+        }
+    }
+
+    /// Walls between all blocks. Gives each as the block before it and its axis.
+    fn walls(&mut self, side: usize) -> Vec<(Cell, usize)> {
+        let (dims, blocks) = (self.blocked.dims(), self.blocks(side));
+        for axis in 0..dims.axes() {
+            for number in 1..blocks.whole.size[axis] {
+                let (mut low, mut size) = ([0; 3], dims.size);
+                (low[axis], size[axis]) = (number * side - WALL, WALL);
+                self.fill(low, size, true);
+            }
+        }
+        let sides = blocks.cells().flat_map(|block| (0..dims.axes()).map(move |axis| (block, axis)));
+        sides.filter(|&(block, axis)| block[axis] + 1 < blocks.whole.size[axis]).collect()
+    }
+
+    /// Makes an opening this wide at a random place in a wall.
+    fn open(&mut self, (block, axis): (Cell, usize), side: usize, width: usize) {
+        let mut low = block.map(|number| number * side + self.random.random_range(0..=side - WALL - width));
+        let mut size = [width; 3];
+        (low[axis], size[axis]) = ((block[axis] + 1) * side - WALL, WALL);
+        self.fill(low, size, false);
+    }
+
+    fn rooms(&mut self) {
+        self.walls(ROOM).into_iter().for_each(|wall| self.open(wall, ROOM, DOOR));
+    }
+
+    /// Walls fall in random order, each only if it parts what is not yet joined.
+    fn maze(&mut self) {
+        let (mut walls, blocks) = (self.walls(JUNCTION), self.blocks(JUNCTION).whole);
+        walls.shuffle(&mut self.random);
+        let mut joined = crate::geometry::Partition::new(blocks.cells());
+        for (block, axis) in walls {
+            let mut next = block;
+            next[axis] += 1;
+            if joined.join(blocks.index(block), blocks.index(next)) {
+                self.open((block, axis), JUNCTION, JUNCTION - WALL);
+            }
+        }
+    }
+}

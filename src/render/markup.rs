@@ -1,0 +1,17 @@
+//! Users' words in SVG and HTML.
+
+/// `text` as the content of an element, where it stays text.
+pub(super) fn escaped(text: &str) -> String {
+    let mut safe = String::with_capacity(text.len());
+    for letter in text.chars() {
+        match letter {
+            '<' => safe.push_str("&lt;"),
+            '>' => safe.push_str("&gt;"),
+            '&' => safe.push_str("&amp;"),
+            // XML has no way to write these.
+            '\0'..' ' | '\u{fffe}' | '\u{ffff}' => safe.push(' '),
+            _ => safe.push(letter),
+        }
+    }
+    safe
+}
