@@ -7,7 +7,9 @@
 //! has a new planner each time. Setup is left out of all three.
 
 use std::collections::BTreeMap;
+use std::io::{BufRead, BufReader, Write};
 use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
 use rand::rngs::Xoshiro256PlusPlus as Random;
@@ -21,8 +23,9 @@ const BUDGET: Duration = Duration::from_secs(4);
 const COMPARED: usize = 5;
 
 fn main() -> Result<()> {
-    println!("{:<36} {:>17} {:>17} {:>17}  answers", "ms: median / 99th percentile", "replan", "plan", "scratch");
-    disc("500² scene", &clutter()?)?;
+    println!("{:<46} {:>17} {:>17} {:>17}  answers", "ms: median / 99th percentile", "replan", "plan", "scratch");
+    disc("500² scene", &Scene::from_toml(&clutter())?)?;
+    round_trips(&clutter()).expect("the command runs");
     let Some(data) = std::env::var_os("WAYFIELD_DATA").map(PathBuf::from) else {
         println!("SKIPPED the nav2 maps and the Panda: WAYFIELD_DATA is not set");
         return Ok(());
@@ -33,12 +36,71 @@ fn main() -> Result<()> {
     let mut load = LoadOptions::default();
     load.robot = Some(data.join("robots/panda/panda_spherized.urdf"));
     load.srdf = Some(data.join("robots/panda/panda.srdf"));
-    load.world = Some(data.join("mbm/panda/table_pick/scene0001.yaml"));
-    let panda = Scene::load_with(data.join("mbm/panda/table_pick/request0001.yaml"), &load)?;
-    measure("Panda, a box moves", &panda, |scene, _, random| {
+    for scenario in ["table_pick", "bookshelf_small", "table_under_pick"] {
+        load.world = Some(data.join(format!("mbm/panda/{scenario}/scene0001.yaml")));
+        let panda = Scene::load_with(data.join(format!("mbm/panda/{scenario}/request0001.yaml")), &load)?;
+        measure(&format!("Panda, {scenario}, a box on the path"), &panda, box_in_the_way)?;
+    }
+    Ok(())
+}
+
+/// Draws places until the box breaks the plan.
+fn box_in_the_way(scene: &Scene, plan: &Plan, random: &mut Random) -> Result<Edit> {
+    loop {
         let at = [-0.2..0.7, -0.7..0.7, 0.2..1.0].map(|range| random.random_range::<f64, _>(range));
-        scene.set_obstacle("moved box", &format!("{{ box = [0.1, 0.1, 0.1], at = {at:?} }}"))
-    })
+        let (edit, mut scene) = (Edit::Box(format!("{{ box = [0.1, 0.1, 0.1], at = {at:?} }}")), scene.clone());
+        edit.apply(&mut scene)?;
+        if wayfield::check(&scene, plan)?.fault.is_some() {
+            return Ok(edit);
+        }
+    }
+}
+
+enum Edit {
+    Start([f64; 2]),
+    Box(String),
+}
+
+impl Edit {
+    fn apply(&self, scene: &mut Scene) -> Result<()> {
+        match self {
+            Self::Start(place) => scene.set_start("robot", place),
+            Self::Box(shape) => scene.set_obstacle("crate", shape),
+        }
+    }
+}
+
+/// Times lines to `wayfield replan` and back. Each puts a box on the last path, in place of the one before.
+fn round_trips(scene: &str) -> std::io::Result<()> {
+    let file = tempfile::Builder::new().suffix(".toml").tempfile()?;
+    std::fs::write(&file, scene)?;
+    let mut command = Command::new(env!("CARGO_BIN_EXE_wayfield"));
+    command.arg("replan").arg(file.path()).args(["--backend", "cpu"]).stdin(Stdio::piped()).stdout(Stdio::piped());
+    let mut child = command.spawn()?;
+    let (mut input, mut output) = (child.stdin.take().unwrap(), BufReader::new(child.stdout.take().unwrap()));
+    let mut ask = |line: String| -> std::io::Result<(f64, Plan)> {
+        let (began, mut answer) = (Instant::now(), String::new());
+        input.write_all((line + "\n").as_bytes())?;
+        output.read_line(&mut answer)?;
+        Ok((began.elapsed().as_secs_f64() * 1e3, serde_json::from_str(&answer)?))
+    };
+    let (mut last, mut random, mut times) = (ask("{}".into())?.1, Random::seed_from_u64(1), Vec::new());
+    for _ in 0..ROUNDS {
+        let shape = serde_json::json!({ "box": [0.6, 0.6], "at": along(&last, random.random_range(0.1..0.9)) });
+        let (time, plan) = ask(serde_json::json!({ "add": [{ "name": "crate", "shape": shape }] }).to_string())?;
+        assert_eq!(plan.status, Status::Solved, "{:?}", plan.reason);
+        last = plan;
+        times.push(time);
+    }
+    println!("{:<46} {:>17}", "500² scene, a box on the path, as a stream", spread(times));
+    drop(input);
+    child.wait().map(drop)
+}
+
+fn spread(mut times: Vec<f64>) -> String {
+    times.sort_by(f64::total_cmp);
+    let at = |percent: usize| times.get(times.len() * percent / 100).copied().unwrap_or(f64::NAN);
+    format!("{:.2} / {:.2}", at(50), at(99))
 }
 
 fn planner() -> Result<Planner> {
@@ -48,17 +110,13 @@ fn planner() -> Result<Planner> {
 }
 
 /// A disc among 60 boxes, on 500 by 500 cells.
-fn clutter() -> Result<Scene> {
-    let mut scene = Scene::from_toml(
-        "[world]\nbounds = [[0, 0], [25, 25]]\nresolution = 0.05\n\
-         [[robot]]\nkind = 'translating'\nshape.circle = 0.2\nstart = [1, 1]\ngoal = [24, 24]",
-    )?;
+fn clutter() -> String {
     let mut random = Random::seed_from_u64(0);
-    for number in 0..60 {
-        let at = [(); 2].map(|()| random.random_range(2.5..22.5f64));
-        scene.set_obstacle(&format!("box {number}"), &format!("{{ box = [1, 1], at = {at:?} }}"))?;
-    }
-    Ok(scene)
+    let places = (0..60).map(|_| [(); 2].map(|()| random.random_range(2.5..22.5f64)));
+    "[world]\nbounds = [[0, 0], [25, 25]]\nresolution = 0.05\n\
+     [[robot]]\nkind = 'translating'\nshape.circle = 0.2\nstart = [1, 1]\ngoal = [24, 24]\n"
+        .to_owned()
+        + &String::from_iter(places.map(|at| format!("[[obstacle]]\nshape = {{ box = [1, 1], at = {at:?} }}\n")))
 }
 
 /// A disc that goes from corner to corner of a map 100 m across, between the first ends that are joined.
@@ -77,13 +135,13 @@ fn crossing(map: &Path) -> Result<Scene> {
 }
 
 fn disc(name: &str, scene: &Scene) -> Result<()> {
-    measure(&format!("{name}, the start moves"), scene, |scene, plan, random| {
+    measure(&format!("{name}, the start moves"), scene, |_, plan, random| {
         let place = along(plan, random.random_range(0.0..0.1));
-        scene.set_start("robot", &place.map(|value| value + random.random_range(-0.1..0.1)))
+        Ok(Edit::Start(place.map(|value| value + random.random_range(-0.1..0.1))))
     })?;
-    measure(&format!("{name}, a box on the path"), scene, |scene, plan, random| {
+    measure(&format!("{name}, a box on the path"), scene, |_, plan, random| {
         let at = along(plan, random.random_range(0.1..0.9));
-        scene.set_obstacle("crate", &format!("{{ box = [0.6, 0.6], at = {at:?} }}"))
+        Ok(Edit::Box(format!("{{ box = [0.6, 0.6], at = {at:?} }}")))
     })
 }
 
@@ -97,7 +155,7 @@ fn along(plan: &Plan, share: f64) -> [f64; 2] {
 }
 
 /// Rounds whose edit leaves the start or the goal in collision are not counted: they would flatter every column.
-fn measure(name: &str, first: &Scene, edit: impl Fn(&mut Scene, &Plan, &mut Random) -> Result<()>) -> Result<()> {
+fn measure(name: &str, first: &Scene, draw: impl Fn(&Scene, &Plan, &mut Random) -> Result<Edit>) -> Result<()> {
     let (began, mut options, mut random) = (Instant::now(), Options::default(), Random::seed_from_u64(1));
     options.time_limit = Duration::from_millis(500);
     let (mut replanner, mut warm) = (planner()?, planner()?);
@@ -106,8 +164,9 @@ fn measure(name: &str, first: &Scene, edit: impl Fn(&mut Scene, &Plan, &mut Rand
     warm.plan(first, &options)?;
     let (mut times, mut answers) = ([const { Vec::new() }; 3], BTreeMap::<String, usize>::new());
     while times[0].len() < ROUNDS && began.elapsed() < BUDGET {
-        let (mut scene, editing) = (first.clone(), Instant::now());
-        edit(&mut scene, &last, &mut random)?;
+        let (edit, mut scene) = (draw(first, &last, &mut random)?, first.clone());
+        let editing = Instant::now();
+        edit.apply(&mut scene)?;
         let edit_time = editing.elapsed();
         let timed = |query: &mut dyn FnMut() -> Result<Plan>| -> Result<(f64, Plan)> {
             let (began, plan) = (Instant::now(), query()?);
@@ -130,11 +189,7 @@ fn measure(name: &str, first: &Scene, edit: impl Fn(&mut Scene, &Plan, &mut Rand
         times[0].push(time);
     }
     let compared = times[1].len();
-    let [replan, plan, scratch] = times.map(|mut times| {
-        times.sort_by(f64::total_cmp);
-        let at = |percent: usize| times.get(times.len() * percent / 100).copied().unwrap_or(f64::NAN);
-        format!("{:.2} / {:.2}", at(50), at(99))
-    });
-    println!("{name:<36} {replan:>17} {plan:>17} {scratch:>17}  {answers:?}, {compared} compared");
+    let [replan, plan, scratch] = times.map(spread);
+    println!("{name:<46} {replan:>17} {plan:>17} {scratch:>17}  {answers:?}, {compared} compared");
     Ok(())
 }

@@ -8,7 +8,8 @@ use super::octree::{Label, Shelf};
 use super::wavefront::{Inflated, Wave};
 use crate::compute::motion::{Potentials, StandIns};
 use crate::geometry::{Bitmap, Cell, Grid, Solid};
-use crate::scene::{Tree, World};
+use crate::scene::{Body, DofKind, Frame, System, Tree, World};
+use crate::trajectory::Record;
 use crate::{Metric, Result};
 
 /// The last value that was built, what it was built for, and whether that was in the present world.
@@ -51,11 +52,27 @@ impl<K: PartialEq, V> Slot<K, V> {
     }
 }
 
-type Pairs = Vec<[usize; 2]>;
+/// How a system's robots are made: all but their names, ends and speeds.
+#[derive(Clone, PartialEq)]
+pub(super) struct Build {
+    tree: Tree,
+    dofs: Vec<DofKind>,
+    bodies: Vec<(usize, Frame, Shared)>,
+    self_pairs: Vec<[usize; 2]>,
+}
+
+impl Build {
+    pub fn of(system: &System) -> Self {
+        let solid = |body: &Body| Some(Shared(system.robots[body.robot].links[body.link].solid.clone()?));
+        let bodies = system.bodies.iter().filter_map(|body| Some((body.robot, body.frame, solid(body)?))).collect();
+        let dofs = system.dofs.iter().map(|dof| dof.kind).collect();
+        Self { tree: system.tree.clone(), dofs, bodies, self_pairs: system.self_pairs.clone() }
+    }
+}
 
 /// A solid that equals only itself.
 #[derive(Clone)]
-pub(super) struct Shared(pub Arc<Solid>);
+struct Shared(Arc<Solid>);
 
 impl PartialEq for Shared {
     fn eq(&self, other: &Self) -> bool {
@@ -67,13 +84,15 @@ impl PartialEq for Shared {
 #[derive(Clone, Default)]
 pub(super) struct Cache {
     world: Option<World>,
-    /// The pairs that the kernels skip, for the robots with this tree, these solids and these pairs. It outlives the world.
-    pub neighbours: Slot<(Tree, Vec<Shared>, Pairs), Pairs>,
+    /// The pairs that the kernels skip. It outlives the world.
+    pub neighbours: Slot<Build, Vec<[usize; 2]>>,
     /// Where a disc of this radius within a car can never be centred.
     pub passages: Slot<(Grid, f64), Bitmap>,
     pub stand_ins: Slot<Grid, StandIns>,
     /// How deep inside the obstacles of their field each place is.
     pub interior: Slot<Grid, Potentials>,
+    /// What replanning has proven, for robots whose bodies have these names, by which obstacles exempt them.
+    pub proofs: Slot<(Build, Vec<String>), Record>,
     pub octrees: Slot<Label, Shelf>,
     /// Where a ball of this radius cannot be centred.
     pub inflated: Slot<(Grid, f64), Inflated>,

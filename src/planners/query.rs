@@ -177,7 +177,7 @@ impl Query<'_> {
         let start = self.system.start();
         let near_start = self.system.world.margin > 0.0;
         for goal in goals.iter().take(4).map(|goal| self.system.unwrapped(&start, goal)) {
-            if (near_start || self.verifier.is_clear(&start, &goal)?)
+            if (near_start || self.verifier.is_clear_after_all(&start, &goal)?)
                 && let Ok(proven) = self.prove(&[start.clone(), goal])?
             {
                 return Ok(Some(proven));

@@ -6,7 +6,7 @@ use std::time::Instant;
 use rand::RngExt;
 use rayon::prelude::*;
 
-use super::cache::Shared;
+use super::cache::Build;
 use super::query::{Phase, Proven, Query, Random};
 use crate::Result;
 use crate::compute::motion::{Model, Prober, Sampling, StandIns};
@@ -51,10 +51,7 @@ pub(super) fn survey(query: &Query) -> Result<Survey> {
         let bare: Vec<&Solid> =
             system.bodies.iter().map(|body| body.solid).filter(|solid| !solid.is_covered(excess)).collect();
         bare.par_iter().with_max_len(1).for_each(|solid| drop(solid.cover(excess)));
-        let solids =
-            system.robots.iter().flat_map(|robot| &robot.links).filter_map(|link| link.solid.clone().map(Shared));
-        let robots = (system.tree.clone(), solids.collect(), system.self_pairs.clone());
-        skipped = query.cache.neighbours.get(robots, || Ok(never_touching(system)))?;
+        skipped = query.cache.neighbours.get(Build::of(system), || Ok(never_touching(system)))?;
         query.kernels.setup().add(started.elapsed());
     }
     let mut model = Model::new(system, &stand_ins, excess);

@@ -111,7 +111,7 @@ impl World {
 
     /// Whether `other` is this world or a clone of it, so that fields built for one serve the other.
     pub fn is_same(&self, other: &Self) -> bool {
-        let shared = |(a, b): (&Obstacle, &Obstacle)| Arc::ptr_eq(&a.solid, &b.solid);
+        let shared = |(a, b): (&Obstacle, &Obstacle)| Arc::ptr_eq(&a.solid, &b.solid) && a.may_touch == b.may_touch;
         (self.bounds, self.resolution, self.margin) == (other.bounds, other.resolution, other.margin)
             && self.map.as_ref().map(Arc::as_ptr) == other.map.as_ref().map(Arc::as_ptr)
             && self.obstacles.len() == other.obstacles.len()

@@ -12,6 +12,8 @@ use crate::{Plan, Result, Scene};
 
 /// How many of a crowd's steps one thread proves at a time.
 const RUN: usize = 16;
+/// How many runs a path among meshes is cut into. Each must find its own nearest approach, so more cost more in all.
+const MESH_RUNS: usize = 6;
 
 /// The first thing that is wrong with a plan.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -133,8 +135,13 @@ pub(crate) fn prove(verifier: &Verifier, timeline: &Timeline) -> Result<Result<O
     }
     let leaving = margin > 0.0 && verifier.clearance(&here, margin)? < margin - TOUCH;
     let steps = times.partition_point(|&time| time < until).min(times.len() - 1);
-    // A crowd's steps are proven in runs on threads. Each run takes its start to be free, which the one before proves.
-    let run = if verifier.is_crowded() && !leaving { RUN } else { steps.max(1) };
+    // Costly steps are proven in runs on threads. Each run takes its start to be free, which the one before proves.
+    let run = match () {
+        () if leaving => steps.max(1),
+        () if verifier.is_crowded() => RUN,
+        () if verifier.has_mesh() => steps.div_ceil(MESH_RUNS).max(1),
+        () => steps.max(1),
+    };
     let prove_run = |first: usize| {
         let mut nearest = nearest;
         let flaw = first_flaw(verifier, timeline, &times[..=steps.min(first + run)], first, leaving, &mut nearest)?;

@@ -14,7 +14,7 @@ pub(crate) use check::{Flaw, prove};
 pub(crate) use smooth::{Smoother, chords};
 pub(crate) use taut::pull_taut;
 pub(crate) use timeline::{Route, Timeline, duration};
-pub(crate) use verify::{Distances, Interaction, Nearest, Party, Verifier};
+pub(crate) use verify::{Distances, Interaction, Nearest, Party, Record, Verifier};
 
 mod pacing;
 mod self_contact;

@@ -89,7 +89,10 @@ fn random_edits_are_answered_as_a_fresh_scene_and_planner_would() {
             let expected = other.plan(&fresh, &options).unwrap();
             assert_eq!(plan.status, expected.status, "edit {edit}: {:?}, {:?}", plan.reason, expected.reason);
             if plan.status == Status::Solved {
-                assert_eq!(check(&fresh, &plan).unwrap().fault, None, "edit {edit}");
+                let verdict = check(&fresh, &plan).unwrap();
+                assert_eq!(verdict.fault, None, "edit {edit}");
+                let [stated, measured] = [plan.clearance, verdict.clearance].map(Option::unwrap);
+                assert!((stated - measured).abs() <= 0.011 * measured + 1e-6, "edit {edit}: {stated}, {measured}");
                 // A kept path may be on the longer side of an obstacle, but detours must not pile up.
                 assert!(plan.length.unwrap() < 1.5 * expected.length.unwrap(), "edit {edit}");
                 assert!(plan.paths[0].waypoints.len() < 40, "edit {edit}");
@@ -122,6 +125,21 @@ fn a_body_that_turns_is_led_round_what_lands_on_its_path() {
         assert_eq!((&*third.planner, check(&scene, &third).unwrap().fault), ("reuse", None));
         assert_eq!(third.paths[0].waypoints.len(), 2);
         assert_eq!(third.paths[0].waypoints[0], [1.2, 1.1, -3.2]);
+    }
+}
+
+#[test]
+fn what_was_proven_for_one_robot_or_world_is_not_taken_for_another() {
+    let (mut planner, options) = (cpu(), options(Method::Auto, 0));
+    let mut scene = room(&format!("{WALL}{DISC}"));
+    let first = solve(&mut planner, &scene, &options);
+    for _ in 0..2 {
+        assert_eq!(planner.replan(&scene, &first, &options).unwrap().planner, "reuse");
+    }
+    scene.set_obstacle("wall", "{ box = [0.4, 7.3], at = [5, 3.65] }").unwrap();
+    for changed in [scene, room(&format!("{WALL}{}", DISC.replace("0.2", "0.5")))] {
+        let plan = planner.replan(&changed, &first, &options).unwrap();
+        assert!(plan.planner != "reuse" && check(&changed, &plan).unwrap().fault.is_none());
     }
 }
 

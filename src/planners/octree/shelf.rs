@@ -9,9 +9,8 @@ use std::sync::{Arc, OnceLock};
 use super::build::{Builder, SHALLOWEST, root};
 use super::hand;
 use crate::geometry::{Class, Cuboid, Octree};
-use crate::planners::cache::Shared;
+use crate::planners::cache::Build;
 use crate::planners::query::{Phase, Query};
-use crate::scene::{DofKind, Tree};
 use crate::{Error, Result, store};
 
 const KIND: &str = "octree";
@@ -22,7 +21,7 @@ pub(super) const MOST_DEPTH: u32 = 12;
 /// What the trees depend on, beside the world.
 #[derive(Clone, PartialEq)]
 pub(in crate::planners) struct Label {
-    robots: (Tree, Vec<Shared>, Vec<[usize; 2]>, Vec<DofKind>),
+    robots: Build,
     cell_count: Option<u32>,
     file: Option<PathBuf>,
 }
@@ -44,11 +43,7 @@ impl Shelf {
                 "the cell count must be a power of 2 from {fewest} to {most}, not {count}"
             )));
         }
-        let links = system.robots.iter().flat_map(|robot| &robot.links);
-        let solids = links.filter_map(|link| link.solid.clone().map(Shared)).collect();
-        let robots =
-            (system.tree.clone(), solids, system.self_pairs.clone(), system.dofs.iter().map(|dof| dof.kind).collect());
-        query.cache.octrees.get(Label { robots, cell_count, file: file.map(Into::into) }, || {
+        query.cache.octrees.get(Label { robots: Build::of(system), cell_count, file: file.map(Into::into) }, || {
             let saved = file.map(|file| query.timed(Phase::Fields, || Self::load(query, file, axes))).transpose()?;
             let depth = cell_count.map_or(if axes == Octree::MOST_AXES { 5 } else { 7 }, u32::ilog2);
             Ok(saved.flatten().unwrap_or_else(|| Self { depth, trees: Default::default() }))

@@ -6,10 +6,11 @@ mod line;
 mod repair;
 
 use self::line::Line;
+use super::cache::Build;
 use super::ends;
 use super::query::{Outcome, Phase, Proven, Query};
 use crate::scene::{Robot, Track};
-use crate::trajectory::{Route, Timeline};
+use crate::trajectory::{Record, Route, Timeline, Verifier};
 use crate::{Error, Method, Plan, Result};
 
 /// What a plan names as its planner when no search ran, and when only stretches of the path were searched.
@@ -45,7 +46,12 @@ pub(super) fn attempt(query: &Query, last: &Plan, method: Method) -> Result<Opti
         && world.tasks.is_empty()
         && !matches!(method, Method::Damper | Method::Learning);
     let found = match is_pliable {
-        true => adapt(query, &tracks[0].waypoints, method),
+        true => {
+            let names = (0..system.bodies.len()).map(|body| system.body_name(body)).collect();
+            let record = query.cache.proofs.get((Build::of(system), names), || Ok(Record::default()))?;
+            let verifier = &Verifier::with_record(system, query.deadline.clone(), &record);
+            adapt(&Query { verifier, deadline: query.deadline.clone(), ..*query }, &tracks[0].waypoints, method)
+        }
         false => query.prove_tracks(tracks).map(|proof| proof.ok().map(|proven| (REUSE, proven))),
     };
     match found {

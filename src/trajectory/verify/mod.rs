@@ -3,6 +3,7 @@
 mod couples;
 mod interactions;
 mod pinch;
+mod record;
 mod sweep;
 #[cfg(test)]
 mod tests;
@@ -13,6 +14,7 @@ use sweep::Sweep;
 
 pub(crate) use couples::{Party, point_travel};
 pub(crate) use interactions::{Distances, Interaction};
+pub(crate) use record::Record;
 pub(crate) use sweep::{Contact, Nearest, TOUCH};
 
 use crate::Result;
@@ -27,11 +29,18 @@ pub(crate) struct Verifier<'a> {
     pub system: &'a System<'a>,
     surroundings: Surroundings,
     pub(super) deadline: Deadline,
+    record: Option<&'a Record>,
 }
 
 impl<'a> Verifier<'a> {
     pub fn new(system: &'a System<'a>, deadline: Deadline) -> Self {
-        Self { system, surroundings: Surroundings::new(system), deadline }
+        Self { system, surroundings: Surroundings::new(system), deadline, record: None }
+    }
+
+    /// A verifier for one more query on the system and world that `record` belongs to.
+    pub fn with_record(system: &'a System<'a>, deadline: Deadline, record: &'a Record) -> Self {
+        record.turn_page();
+        Self { record: Some(record), ..Self::new(system, deadline) }
     }
 
     /// A verifier with the same deadline.
@@ -42,6 +51,13 @@ impl<'a> Verifier<'a> {
     /// A place where the straight step from `from` to `to` collides or comes within `margin`,
     /// or None if there is none. `from` must be free: a body cannot be seen to enter what it starts in.
     pub fn step(&self, from: &[f64], to: &[f64], margin: f64, nearest: &mut Nearest) -> Result<Option<Contact>> {
+        match self.record {
+            Some(record) => record.recall([from, to], margin, nearest, |nearest| self.sweep(from, to, margin, nearest)),
+            None => self.sweep(from, to, margin, nearest),
+        }
+    }
+
+    fn sweep(&self, from: &[f64], to: &[f64], margin: f64, nearest: &mut Nearest) -> Result<Option<Contact>> {
         let couples = self.surroundings.couples(self.system, [from, to], [margin, 0.0], nearest.distance);
         let contact = Sweep::new(self.system, [from, to], nearest, &self.deadline).run(&couples)?;
         if contact.is_some() || margin > TOUCH || from == to {
@@ -57,6 +73,17 @@ impl<'a> Verifier<'a> {
     /// Whether a step from a free configuration keeps the world's margin.
     pub fn is_clear(&self, from: &[f64], to: &[f64]) -> Result<bool> {
         Ok(self.step(from, to, self.system.world.margin, &mut { Nearest::IGNORED })?.is_none())
+    }
+
+    /// The same for a step that is likely to collide. A proof works its way from `from`, so a few places are tried first.
+    pub fn is_clear_after_all(&self, from: &[f64], to: &[f64]) -> Result<bool> {
+        for share in [0.5, 0.875, 0.75, 0.125, 0.25, 0.95] {
+            let q = self.system.interpolate(from, to, share);
+            if !self.is_clear(&q, &q)? {
+                return Ok(false);
+            }
+        }
+        self.is_clear(from, to)
     }
 
     /// Like [`is_clear`](Self::is_clear), if every body were `bulge` thicker.

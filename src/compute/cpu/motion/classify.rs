@@ -5,6 +5,7 @@ use fearless_simd::{f32x16, i32x16, prelude::*};
 use super::Loaded;
 use super::clearance::{Obstacle, Surroundings};
 use super::lanes::{Frame, LANES, Point, load, norm, place, transform};
+use super::pairs::Descent;
 use crate::compute::motion::{BLOCKED, BOX, BodyRecord, PairRecord, PrimitiveRecord, Tiling};
 use crate::geometry::Class;
 
@@ -38,10 +39,9 @@ pub(super) fn classify<S: Simd>(simd: S, loaded: &Loaded, tiling: &Tiling, frame
             }
         }
     }
-    // Each step down either tree leaves one sibling behind, and no tree is 24 deep.
-    let mut stack = [[0; 2]; 48];
+    let mut descent = Descent::new();
     for pair in &model.pairs {
-        if cells.judge_pair(pair, &mut stack) {
+        if cells.judge_pair(pair, &mut descent) {
             break;
         }
     }
@@ -173,10 +173,10 @@ impl<S: Simd> Cells<'_, S> {
 
     /// Only the joints between two bodies count, and either body can be seen as the one that moves.
     #[inline(always)]
-    fn judge_pair(&mut self, pair: &PairRecord, stack: &mut [[u32; 2]]) -> bool {
+    fn judge_pair(&mut self, pair: &PairRecord, descent: &mut Descent) -> bool {
         let (simd, model) = (self.simd, self.loaded.model);
         let (a, b) = (&model.bodies[pair.bodies[0] as usize], &model.bodies[pair.bodies[1] as usize]);
-        let (mut depth, mut at, between) = (0, [a.root, b.root], a.chain ^ b.chain);
+        let (mut at, between) = ([a.root, b.root], a.chain ^ b.chain);
         loop {
             let spheres = [&model.spheres[at[0] as usize], &model.spheres[at[1] as usize]];
             let p = place(simd, &self.frames[a.frame as usize], &spheres[0].centre);
@@ -185,24 +185,15 @@ impl<S: Simd> Cells<'_, S> {
             let gap = apart - (spheres[0].radius + spheres[1].radius);
             let moved = self.motion(between, &p).min(self.motion(between, &q));
             if gap.simd_le(self.of_interest(moved, -moved)).any_true() {
-                let leaves = [spheres[0].skip == at[0] + 1, spheres[1].skip == at[1] + 1];
-                if leaves != [true; 2] {
-                    let side = usize::from(leaves[0] || !leaves[1] && spheres[1].radius > spheres[0].radius);
-                    at[side] += 1;
-                    stack[depth] = at;
-                    stack[depth][side] = model.spheres[at[side] as usize].skip;
-                    depth += 1;
+                if descent.split(&model.spheres, &mut at) {
                     continue;
                 }
                 if self.judge(gap, apart - (spheres[0].core + spheres[1].core), moved) {
                     return true;
                 }
             }
-            if depth == 0 {
-                return false;
-            }
-            depth -= 1;
-            at = stack[depth];
+            let Some(next) = descent.resume() else { return false };
+            at = next;
         }
     }
 }

@@ -5,6 +5,7 @@ use fearless_simd::{f32x16, i32x16, prelude::*, u32x16};
 
 use super::Loaded;
 use super::lanes::{Frame, LANES, Lanes, Point, load, norm, place, transform};
+use super::pairs::Descent;
 use crate::compute::grid::UNREACHED;
 use crate::compute::motion::{BLOCKED, BOX, FAR, Header, Model, PairRecord, PrimitiveRecord};
 
@@ -201,36 +202,26 @@ fn descend_pair<S: Simd>(
     model: &Model,
     frames: &[Frame],
     pair: &PairRecord,
-    stack: &mut [[u32; 2]],
+    descent: &mut Descent,
     least: &mut Least<S>,
 ) -> bool {
     let (a, b) = (&model.bodies[pair.bodies[0] as usize], &model.bodies[pair.bodies[1] as usize]);
     let (frame_a, frame_b) = (&frames[a.frame as usize], &frames[b.frame as usize]);
-    let mut depth = 0;
     let mut at = [a.root, b.root];
     loop {
         let spheres = [&model.spheres[at[0] as usize], &model.spheres[at[1] as usize]];
         let (p, q) = (place(simd, frame_a, &spheres[0].centre), place(simd, frame_b, &spheres[1].centre));
         let gap = norm([p[0] - q[0], p[1] - q[1], p[2] - q[2]]) - (spheres[0].radius + spheres[1].radius + pair.margin);
         if least.could_fall_to(gap) {
-            let leaves = [spheres[0].skip == at[0] + 1, spheres[1].skip == at[1] + 1];
-            if leaves != [true; 2] {
-                let side = usize::from(leaves[0] || !leaves[1] && spheres[1].radius > spheres[0].radius);
-                at[side] += 1;
-                stack[depth] = at;
-                stack[depth][side] = model.spheres[at[side] as usize].skip;
-                depth += 1;
+            if descent.split(&model.spheres, &mut at) {
                 continue;
             }
             if least.lower(simd, gap) {
                 return true;
             }
         }
-        if depth == 0 {
-            return false;
-        }
-        depth -= 1;
-        at = stack[depth];
+        let Some(next) = descent.resume() else { return false };
+        at = next;
     }
 }
 
@@ -270,10 +261,9 @@ pub(super) fn clearance<S: Simd>(simd: S, loaded: &Loaded, frames: &[Frame], ask
             }
         }
     }
-    // Each step down either tree leaves one sibling behind, and no tree is 24 deep.
-    let mut stack = [[0; 2]; 48];
+    let mut descent = Descent::new();
     for pair in &model.pairs {
-        if descend_pair(simd, model, frames, pair, &mut stack, &mut least) {
+        if descend_pair(simd, model, frames, pair, &mut descent, &mut least) {
             break;
         }
     }

@@ -4,6 +4,7 @@ mod classify;
 mod clearance;
 mod lanes;
 mod measure_capsules;
+mod pairs;
 mod probe;
 mod relax;
 mod walk;
@@ -22,6 +23,9 @@ use crate::geometry::Class;
 use clearance::Ask;
 use lanes::LANES;
 use probe::Probe;
+
+/// A model has about this many spheres for each time that its tests cost as much as the cheapest.
+const LIGHT: usize = 256;
 
 struct Loaded<'a> {
     model: &'a Model,
@@ -60,7 +64,7 @@ impl Model {
 }
 
 impl Loaded<'_> {
-    /// Runs `job` on each `size` items of `output`, on threads if there are more than `grain` jobs.
+    /// One dispatch of [`share_out`](Self::share_out).
     fn for_each<T: Send>(
         &self,
         output: &mut [T],
@@ -69,12 +73,25 @@ impl Loaded<'_> {
         job: impl Fn(&mut Probe, usize, &mut [T]) + Sync,
     ) {
         self.counters.add_dispatches(1);
+        self.share_out(output, size, grain, job);
+    }
+
+    /// Runs `job` on each `size` items of `output`. A thread is worth waking for `grain` jobs on a light model.
+    fn share_out<T: Send>(
+        &self,
+        output: &mut [T],
+        size: usize,
+        grain: usize,
+        job: impl Fn(&mut Probe, usize, &mut [T]) + Sync,
+    ) {
+        let alone = (2 * grain / (self.model.spheres.len() / LIGHT).max(1)).max(1);
+        let grain = alone.div_ceil(2);
         let run = |(share, items): (usize, &mut [T])| {
             self.with_probe(|probe| {
                 items.chunks_mut(size).zip(share * grain..).for_each(|(items, index)| job(probe, index, items))
             });
         };
-        if output.len() <= 2 * size * grain {
+        if output.len() <= size * alone {
             output.chunks_mut(size * grain).enumerate().for_each(run);
         } else {
             output.par_chunks_mut(size * grain).enumerate().for_each(run);
@@ -118,14 +135,20 @@ impl Prober for Loaded<'_> {
     fn relax(&self, path: &mut [f32], sweeps: u32, key: u32, sampling: Sampling) -> Result<()> {
         let dofs = self.model.dofs.len();
         self.counters.add_dispatches(1);
-        self.with_probe(|probe| {
-            for pass in 0..2 * sweeps {
-                for waypoint in (1 + pass as usize % 2..(path.len() / dofs).saturating_sub(1)).step_by(2) {
-                    let dice = Dice::new(key, pass).fork(waypoint as u32);
-                    relax::relax(probe, &mut path[(waypoint - 1) * dofs..][..3 * dofs], dice, sampling);
-                }
+        let (inner, mut threes) = ((path.len() / dofs).saturating_sub(2), Vec::new());
+        for pass in 0..2 * sweeps {
+            // Every other waypoint moves in a pass, so each can do so in a copy with its neighbours.
+            let waypoint = |index: usize| 1 + pass as usize % 2 + 2 * index;
+            let moving = (0..).map(waypoint).take_while(|&waypoint| waypoint <= inner);
+            threes.clear();
+            moving.clone().for_each(|waypoint| threes.extend_from_slice(&path[(waypoint - 1) * dofs..][..3 * dofs]));
+            self.share_out(&mut threes, 3 * dofs, 16, |probe, index, three| {
+                relax::relax(probe, three, Dice::new(key, pass).fork(waypoint(index) as u32), sampling);
+            });
+            for (waypoint, three) in moving.zip(threes.chunks(3 * dofs)) {
+                path[waypoint * dofs..][..dofs].copy_from_slice(&three[dofs..2 * dofs]);
             }
-        });
+        }
         Ok(())
     }
 

@@ -1,0 +1,38 @@
+//! The descent of two bodies' trees of spheres against each other.
+
+use crate::compute::motion::SphereRecord;
+
+/// The pairs of spheres that wait. Each step down either tree leaves one sibling behind, and no tree is 24 deep.
+pub(super) struct Descent {
+    waiting: [[u32; 2]; 48],
+    depth: usize,
+}
+
+impl Descent {
+    #[inline(always)]
+    pub fn new() -> Self {
+        Self { waiting: [[0; 2]; 48], depth: 0 }
+    }
+
+    /// Moves `at` to the first child of its larger sphere and keeps the second for later. False for two leaves.
+    #[inline(always)]
+    pub fn split(&mut self, spheres: &[SphereRecord], at: &mut [u32; 2]) -> bool {
+        let [a, b] = [&spheres[at[0] as usize], &spheres[at[1] as usize]];
+        let leaves = [a.skip == at[0] + 1, b.skip == at[1] + 1];
+        if leaves == [true; 2] {
+            return false;
+        }
+        let side = usize::from(leaves[0] || !leaves[1] && b.radius > a.radius);
+        at[side] += 1;
+        self.waiting[self.depth] = *at;
+        self.waiting[self.depth][side] = spheres[at[side] as usize].skip;
+        self.depth += 1;
+        true
+    }
+
+    #[inline(always)]
+    pub fn resume(&mut self) -> Option<[u32; 2]> {
+        self.depth = self.depth.checked_sub(1)?;
+        Some(self.waiting[self.depth])
+    }
+}
