@@ -3,10 +3,26 @@
 use std::fs::{self, File, OpenOptions};
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use tempfile::NamedTempFile;
 
 use crate::{Error, Result};
+
+/// The files that are being written under a temporary name. A signal ends the whole process, so the list is its own.
+static STAGED: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
+
+fn staged() -> MutexGuard<'static, Vec<PathBuf>> {
+    STAGED.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Removes those files, for a process that is about to end. No write begins or ends while the result is held.
+#[cfg(feature = "cli")]
+pub(crate) fn abandon() -> impl Sized {
+    let staged = staged();
+    staged.iter().for_each(|path| drop(fs::remove_file(path)));
+    staged
+}
 
 /// Whether `path` is a device, a pipe or an open descriptor, none of which can be replaced by renaming.
 pub(crate) fn is_stream(path: &Path) -> bool {
@@ -48,10 +64,18 @@ pub(crate) fn write(path: &Path, content: impl FnOnce(&mut dyn Write) -> io::Res
     let written = if is_stream(path) {
         OpenOptions::new().append(true).open(path).and_then(|file| fill(&file))
     } else {
-        stage(path).and_then(|(file, target)| {
-            fill(file.as_file())?;
-            file.persist(target).map(drop).map_err(|failure| failure.error)
-        })
+        replace(path, fill)
     };
     written.map_err(|error| Error::io(path, error))
+}
+
+fn replace(path: &Path, fill: impl FnOnce(&File) -> io::Result<()>) -> io::Result<()> {
+    let mut list = staged();
+    let (file, target) = stage(path)?;
+    list.push(file.path().to_owned());
+    drop(list);
+    let filled = fill(file.as_file());
+    let mut list = staged();
+    list.retain(|other| other != file.path());
+    filled.and_then(|()| file.persist(target).map(drop).map_err(|failure| failure.error))
 }

@@ -77,3 +77,8 @@ pub use planners::local::task::{Anchor, Task};
 pub use render::render;
 pub use scene::{Event, EventKind, Level, Path, Plan, Scene, Stats, Status, Timing};
 pub use trajectory::{Fault, Trajectory, TrajectoryOptions, TrajectoryPoint, Verdict, check};
+
+/// The manual's Rust is compiled with the doc tests.
+#[cfg(doctest)]
+#[doc = concat!(include_str!("../docs/controller.md"), include_str!("../docs/replanning.md"))]
+struct Manual;

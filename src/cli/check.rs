@@ -45,12 +45,14 @@ struct Report<'a> {
 
 impl Check {
     pub fn run(self) -> Result<Outcome> {
-        let plan = Plan::load(&self.plan)?;
+        let mut plan = Plan::load(&self.plan)?;
         let mut options = self.scene.options();
-        if MapFormat::of(&self.input).is_some() {
+        if let Some(format) = MapFormat::of(&self.input).filter(|_| options.robot.is_none()) {
             // A plan with no usable ends is for the verifier to reject, whatever stands in for them.
             let waypoints = plan.paths.first().map_or(&[][..], |path| &path.waypoints);
-            let end = |end: Option<&Vec<f64>>| end.filter(|end| end.len() == 2).cloned().unwrap_or(vec![0.0; 2]);
+            let is_spatial = |end: &Vec<f64>| format == MapFormat::Array && end.len() == 3;
+            let axes = if format == MapFormat::Voxels || waypoints.first().is_some_and(is_spatial) { 3 } else { 2 };
+            let end = |end: Option<&Vec<f64>>| end.filter(|end| end.len() == axes).cloned().unwrap_or(vec![0.0; axes]);
             options.start.get_or_insert_with(|| end(waypoints.first()));
             options.goal.get_or_insert_with(|| end(waypoints.last()));
         }
@@ -69,6 +71,10 @@ impl Check {
             summary.measures(Some(verdict.length), verdict.clearance);
         }
         let json = json::pretty(&serde_json::json!(Report { valid, verdict: &verdict }));
+        if let Some(fault) = verdict.fault.as_ref().filter(|_| !plan.paths.is_empty()) {
+            // The picture marks what the reason names.
+            (plan.reason, plan.sidelights.fault_time) = (Some(fault.to_string()), fault.time);
+        }
         self.output.deliver(&json, summary, &input.scene, &plan)?;
         Ok(if valid { Outcome::Yes } else { Outcome::No })
     }

@@ -6,6 +6,7 @@ mod demo;
 mod devices;
 mod field;
 mod flags;
+mod interrupt;
 mod output;
 mod plan;
 mod progress;
@@ -86,6 +87,7 @@ impl Command {
 /// Runs the command that the process's arguments ask for.
 pub fn main() -> ExitCode {
     let matches = Arguments::command().get_matches();
+    interrupt::watch();
     match Arguments::from_arg_matches(&matches).unwrap_or_else(|error| error.exit()).command.run(&matches) {
         Ok(Outcome::Yes) => ExitCode::SUCCESS,
         Ok(Outcome::No) => ExitCode::from(1),
@@ -93,6 +95,26 @@ pub fn main() -> ExitCode {
             let advice = if matches!(error, Error::TimedOut) { "; raise --time-limit" } else { "" };
             output::tell(&format!("error: {error}{advice}"));
             ExitCode::from(2)
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_command_has_examples_that_parse() {
+        let root = Arguments::command();
+        for command in root.get_subcommands().chain([&root]) {
+            let help = command.get_after_help().map(ToString::to_string).unwrap_or_default();
+            let lines = help.lines().filter_map(|line| line.split(['>', ')', '|']).next()?.split_once("wayfield "));
+            let examples =
+                Vec::from_iter(lines.map(|(_, words)| ["wayfield"].into_iter().chain(words.split_whitespace())));
+            assert!(!examples.is_empty(), "{} has no example", command.get_name());
+            for words in examples {
+                assert_eq!(Arguments::try_parse_from(words).err().map(|error| error.to_string()), None);
+            }
         }
     }
 }

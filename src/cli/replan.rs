@@ -15,7 +15,10 @@ use crate::{Error, Options, Plan, Planner, Result, Scene, Status};
 /// In bytes. A longer line is skipped without being held in memory.
 const LONGEST_LINE: usize = 64 << 20;
 
-const EXAMPLES: &str = r#"Each line of input is a JSON object, and gets one line back: a plan or an error.
+const EXAMPLES: &str = r#"Example:
+  wayfield replan scene.toml --time-limit 0.1
+
+Each line of input is a JSON object, and gets one line back: a plan or an error.
   {}
   {"id": 7, "start": [1, 1, 0], "goal": [9, 1, 0]}
   {"add": [{"name": "crate", "shape": {"box": [1, 1], "at": [4, 7]}}], "remove": ["door"]}

@@ -88,6 +88,7 @@ impl Search {
                 bridges.push(bridge);
             } else if end != origin {
                 self.minima[side].push(Reverse((trail.score.to_bits(), end)));
+                terrain.query.met_minimum(forest.graph.at(end).iter().copied());
                 if task.descents > 0 && lowest.is_none_or(|(score, _)| trail.score < score) {
                     lowest = Some((trail.score, end));
                 }

@@ -15,6 +15,9 @@ use crate::{Fault, Options, Path, Plan, Result, Status, Timing};
 
 pub(super) type Random = Xoshiro256PlusPlus;
 
+/// More would only blacken a picture.
+const MOST_MINIMA: usize = 4000;
+
 /// Paths that have passed the verifier. Only a [`Query`] makes one.
 pub(super) struct Proven {
     paths: Vec<Path>,
@@ -144,6 +147,14 @@ impl Query<'_> {
 
     pub fn note(&self, note: impl Into<String>) {
         self.report.borrow_mut().notes.push(note.into());
+    }
+
+    /// Keeps a local minimum for the pictures.
+    pub fn met_minimum(&self, q: impl Iterator<Item = f32>) {
+        let minima = &mut self.report.borrow_mut().sidelights.minima;
+        if minima.len() < MOST_MINIMA {
+            minima.push(q.collect());
+        }
     }
 
     /// Times a route from the start to the goal and verifies it, or gives the first step that fails.

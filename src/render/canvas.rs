@@ -8,7 +8,7 @@ use nalgebra::Rotation3;
 use super::colour::{Colour, WHITE};
 use super::unencodable;
 use crate::Result;
-use crate::geometry::{Form, Grid, Pose, Shape, Vec3, apply};
+use crate::geometry::{Form, Grid, Pose, Shape, Solid, Vec3, apply};
 
 /// The longer side of what is shown, and the border around it, in pixels.
 const SIDE: f64 = 1152.0;
@@ -131,6 +131,14 @@ impl Canvas {
         }
     }
 
+    /// Path data around a planar solid, or a dot if it is too small to see.
+    pub fn solid(&self, solid: &Solid, pose: &Pose) -> String {
+        match solid.reach * self.scale < 2.5 {
+            true => self.circle(&pose.translation.vector, 2.5),
+            false => solid.shapes.iter().map(|shape| self.outline(shape, pose)).collect(),
+        }
+    }
+
     fn capsule(&self, from: &Vec3, to: &Vec3, radius: f64) -> String {
         let [right, out] = [Vec3::x(), Vec3::z()].map(|axis| self.turn.inverse() * axis);
         let along = (to - from).try_normalize(0.0).unwrap_or(right) * radius;
@@ -193,6 +201,9 @@ pub(super) fn png(pixels: &[u8], [width, height]: [usize; 2], layout: ExtendedCo
 }
 
 pub(super) fn image_element(png: &[u8], [width, height]: [usize; 2], attributes: &str) -> String {
-    let data = base64::engine::general_purpose::STANDARD.encode(png);
-    format!("<image width=\"{width}\" height=\"{height}\" {attributes} href=\"data:image/png;base64,{data}\"/>\n")
+    format!("<image width=\"{width}\" height=\"{height}\" {attributes} href=\"{}\"/>\n", data_address(png))
+}
+
+pub(super) fn data_address(png: &[u8]) -> String {
+    format!("data:image/png;base64,{}", base64::engine::general_purpose::STANDARD.encode(png))
 }

@@ -22,6 +22,7 @@ pub(super) const SKELETON: Colour = hex(0x4f9a8a);
 pub(super) const MIXED: Colour = hex(0xe6c36f);
 /// What a failure is blamed on.
 pub(super) const ALARM: Colour = hex(0xd81e3c);
+pub(super) const MINIMUM: Colour = hex(0x7b3fb5);
 pub(super) const CUSP: Colour = hex(0xffd23f);
 
 /// From at the goal to far from it, pale enough to draw on.

@@ -2,6 +2,7 @@
 
 mod animation;
 mod backdrop;
+mod blame;
 mod canvas;
 #[cfg(feature = "cli")]
 pub(crate) mod chart;
@@ -12,6 +13,7 @@ mod field;
 mod gears;
 mod gltf;
 mod markup;
+mod minima;
 mod motion;
 mod page;
 mod reel;
@@ -28,6 +30,7 @@ use resvg::{tiny_skia, usvg};
 use crate::formats::files;
 use crate::{Error, Plan, Result, Scene};
 use animation::Clock;
+use blame::Blame;
 use canvas::Canvas;
 use motion::Motion;
 use page::Page;
@@ -40,6 +43,10 @@ use reel::Reel;
 /// first robot's goal. A spatial scene is seen from above one corner, through translucent obstacles.
 /// The SVG of a planar scene is animated if several robots or any obstacles move.
 /// Under the scene, a plan fresh from the `octree` planner shows slices of its tree.
+/// The bodies that a failed plan's reason names are red.
+///
+/// # Errors
+/// If the name has another ending, the plan is not of the scene's robots, or the file cannot be written.
 pub fn render(scene: &Scene, plan: Option<&Plan>, path: impl AsRef<Path>) -> Result<()> {
     let path = path.as_ref();
     let format = Format::of(path)?;
@@ -77,24 +84,27 @@ fn draw(scene: &Scene, plan: Option<&Plan>, format: Format) -> Result<String> {
         count if count > robots::CROWD => format!("{count} robots"),
         _ => Vec::from_iter(scene.robots()).join(", "),
     });
-    let spatial = scene.world.spatial;
+    let (spatial, blame) = (scene.world.spatial, Blame::of(plan));
     match format {
-        Format::Gltf if spatial => return Ok(gltf::write(&scene.world, &Reel::of(&motions, &movers))),
+        Format::Gltf if spatial => return Ok(gltf::write(&scene.world, &Reel::of(&motions, &movers, blame))),
         Format::Gltf => return Err(Error::input("glTF is for spatial scenes; a planar one plays as .html")),
         Format::Html => {
             let canvas = (!spatial).then(|| draw_floor(scene, &motions, &movers, &title)).transpose()?;
-            return Page { scene, plan, motions: &motions, reel: Reel::of(&motions, &movers), title: &title }
+            return Page { scene, plan, motions: &motions, reel: Reel::of(&motions, &movers, blame), title: &title }
                 .write(canvas);
         }
         Format::Svg | Format::Png => {}
     }
     let mut canvas = if spatial {
-        space::draw(&scene.world, &motions, &movers, &title)?
+        space::draw(&scene.world, &motions, &movers, &title, blame)?
     } else {
-        draw_plane(scene, &motions, &movers, &title, format)?
+        let mut canvas = draw_plane(scene, &motions, &movers, &title, format)?;
+        blame.draw_obstacles(&mut canvas, &scene.world);
+        motions.iter().chain(&movers).for_each(|motion| blame.draw_links(&mut canvas, motion));
+        canvas
     };
     events::draw(&mut canvas, &motions, plan.map_or(&[], |plan| &plan.events));
-    slices::finish(canvas, plan.and_then(|plan| plan.tree.as_deref()), &motions, scene.world.y_down())
+    slices::finish(canvas, plan.and_then(|plan| plan.sidelights.tree.as_deref()), &motions, scene.world.y_down())
 }
 
 /// A planar world, with room for what moves in it.

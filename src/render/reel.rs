@@ -1,5 +1,6 @@
 //! A plan as a film: every part's pose at evenly spaced times.
 
+use super::blame::Blame;
 use super::colour::{self, Colour, GLASS, MOVER};
 use super::motion::{Motion, link_poses};
 use super::tessellate;
@@ -23,6 +24,7 @@ pub(super) struct Part<'a> {
 pub(super) struct Reel<'a> {
     pub times: Vec<f64>,
     pub parts: Vec<Part<'a>>,
+    pub blame: Blame<'a>,
 }
 
 /// What a spatial scene shows. Scenery has no poses.
@@ -34,28 +36,37 @@ pub(super) struct Model<'a> {
 }
 
 impl<'a> Reel<'a> {
-    pub fn of(robots: &[Motion<'a>], movers: &[Motion<'a>]) -> Self {
+    pub fn of(robots: &[Motion<'a>], movers: &[Motion<'a>], blame: Blame<'a>) -> Self {
         let end = robots.iter().map(Motion::duration).fold(0.0, f64::max);
         let links: usize = robots.iter().chain(movers).map(|motion| motion.robot.links.len()).sum();
         let frames = if end > 0.0 { (MOST_POSES / links.max(1)).clamp(FEWEST_FRAMES, MOST_FRAMES) } else { 0 };
         let times = Vec::from_iter((0..=frames).map(|frame| end * frame as f64 / frames.max(1) as f64));
-        let colours = (0..robots.len()).map(|index| colour::journey(index, robots.len())[2]);
+        let colours = (0..robots.len()).map(|index| colour::journey(index, robots.len()));
         let mut parts: Vec<Part> = Vec::new();
-        for (motion, colour) in movers.iter().map(|mover| (mover, MOVER)).chain(robots.iter().zip(colours)) {
+        for (motion, colours) in movers.iter().map(|mover| (mover, [MOVER; 3])).chain(robots.iter().zip(colours)) {
             let robot = motion.robot;
             let frames = Vec::from_iter(times.iter().map(|&time| link_poses(robot, &motion.when(time))));
-            parts.extend(robot.links.iter().enumerate().filter_map(|(index, link)| {
-                let name =
-                    if robot.links.len() == 1 { robot.name.clone() } else { format!("{}/{}", robot.name, link.name) };
-                Some(Part {
-                    name,
-                    solid: link.solid.as_ref()?,
-                    colour,
-                    poses: frames.iter().map(|poses| poses[index]).collect(),
-                })
-            }));
+            let mut add = |frames: &[Vec<Pose>], colour: Colour, is_blamed: bool| {
+                parts.extend(robot.links.iter().enumerate().filter_map(|(index, link)| {
+                    Some(Part {
+                        name: robot.body_name(index),
+                        solid: link.solid.as_ref()?,
+                        colour: Blame::colour(is_blamed && blame.names_link(robot, index), colour),
+                        poses: frames.iter().map(|poses| poses[index]).collect(),
+                    })
+                }));
+            };
+            // A robot never gets to a goal that is at fault, so a second one stands there.
+            let is_there = |goal: &Vec<f64>| blame.at_goal && goal.iter().all(|value| value.is_finite());
+            match motion.goals().into_iter().next().filter(|goal| is_there(goal) && *goal != robot.start) {
+                Some(goal) => {
+                    add(&frames, colours[0], false);
+                    add(&[link_poses(robot, &goal)], colours[2], true);
+                }
+                None => add(&frames, colours[if robots.len() > 1 { 2 } else { 0 }], true),
+            }
         }
-        Self { times, parts }
+        Self { times, parts, blame }
     }
 
     pub fn models(&'a self, world: &'a World) -> Vec<Model<'a>> {
@@ -68,7 +79,8 @@ impl<'a> Reel<'a> {
         let obstacles =
             world.obstacles.iter().map(|obstacle| (obstacle.name.as_str(), tessellate::solid(&obstacle.solid)));
         let scenery = obstacles.chain(world.map.as_deref().map(|map| ("the map", tessellate::voxels(map))));
-        let scenery = scenery.map(|(name, mesh)| Model { name, mesh, colour: GLASS, poses: &[] });
+        let colour = |name: &str| Blame::colour(self.blame.names(name), GLASS);
+        let scenery = scenery.map(|(name, mesh)| Model { name, mesh, colour: colour(name), poses: &[] });
         parts.chain(scenery).filter(|model| !model.mesh.triangles.is_empty()).collect()
     }
 }

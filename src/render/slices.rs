@@ -17,18 +17,8 @@ const SIDE: usize = 512;
 /// they are at one moment of the motion.
 pub(super) fn finish(canvas: Canvas, tree: Option<&Octree>, motions: &[Motion], y_down: bool) -> Result<String> {
     let Some(tree) = tree else { return Ok(canvas.finish()) };
-    let at = |share: f64| -> Vec<f64> {
-        let own = |motion: &Motion| match motion.travel() > 0.0 {
-            true => motion.at(share),
-            false => {
-                motion.goals().into_iter().next().filter(|_| share > 0.5).unwrap_or_else(|| motion.robot.start.clone())
-            }
-        };
-        motions.iter().flat_map(own).collect()
-    };
-    if at(0.0).len() < tree.axes.len() {
-        return Err(crate::Error::input("cannot draw the plan: its tree is of another robot"));
-    }
+    let at = |share: f64| configuration(motions, share);
+    ensure_fits(tree, motions)?;
     let is_solved = motions.iter().any(|motion| motion.travel() > 0.0);
     let count = if tree.axes.len() <= 2 {
         1
@@ -45,14 +35,7 @@ pub(super) fn finish(canvas: Canvas, tree: Option<&Octree>, motions: &[Motion], 
          <rect width=\"{width}\" height=\"{height}\" fill=\"{WHITE}\"/>\n{}",
         canvas.finish()
     );
-    let pixel = |q: &[f64]| {
-        let share = |k: usize| {
-            tree.axes
-                .get(k)
-                .map_or(0.5, |axis| (axis.unwrapped(axis.low + axis.span / 2.0, q[k]) - axis.low) / axis.span)
-        };
-        [share(0), if y_down { share(1) } else { 1.0 - share(1) }].map(|share| share * SIDE as f64)
-    };
+    let pixel = |q: &[f64]| place(tree, q, y_down).map(|share| share * SIDE as f64);
     let trace = trace((0..=400).filter(|_| is_solved).map(|step| pixel(&at(f64::from(step) / 400.0))));
     for index in 0..count {
         let share = index as f64 / (count - 1).max(1) as f64;
@@ -73,6 +56,32 @@ pub(super) fn finish(canvas: Canvas, tree: Option<&Octree>, motions: &[Motion], 
     Ok(svg + "</svg>\n")
 }
 
+pub(super) fn ensure_fits(tree: &Octree, motions: &[Motion]) -> Result<()> {
+    if configuration(motions, 0.0).len() < tree.axes.len() {
+        return Err(crate::Error::input("cannot draw the plan: its tree is of another robot"));
+    }
+    Ok(())
+}
+
+/// The robots after a share of their travel. One that has no path is at its start or its goal.
+fn configuration(motions: &[Motion], share: f64) -> Vec<f64> {
+    let own = |motion: &Motion| match motion.travel() > 0.0 {
+        true => motion.at(share),
+        false => {
+            motion.goals().into_iter().next().filter(|_| share > 0.5).unwrap_or_else(|| motion.robot.start.clone())
+        }
+    };
+    motions.iter().flat_map(own).collect()
+}
+
+/// How far across and down a slice `q` lies, from 0 to 1.
+pub(super) fn place(tree: &Octree, q: &[f64], y_down: bool) -> [f64; 2] {
+    let share = |k: usize| {
+        tree.axes.get(k).map_or(0.5, |axis| (axis.unwrapped(axis.low + axis.span / 2.0, q[k]) - axis.low) / axis.span)
+    };
+    [share(0), if y_down { share(1) } else { 1.0 - share(1) }]
+}
+
 /// Path data through `pixels`, broken where an angle wraps.
 fn trace(pixels: impl Iterator<Item = [f64; 2]>) -> String {
     let (mut data, mut before) = (String::new(), [f64::MAX; 2]);
@@ -85,7 +94,7 @@ fn trace(pixels: impl Iterator<Item = [f64; 2]>) -> String {
 }
 
 /// The slice through `q` as a PNG. Empty and full cells have outlines.
-fn bitmap(tree: &Octree, q: &[f64], y_down: bool) -> Result<Vec<u8>> {
+pub(super) fn bitmap(tree: &Octree, q: &[f64], y_down: bool) -> Result<Vec<u8>> {
     let mut q = q.to_vec();
     let leaves = Vec::from_iter((0..SIDE * SIDE).map(|index| {
         let row = if y_down { index / SIDE } else { SIDE - 1 - index / SIDE };

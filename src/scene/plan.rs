@@ -145,6 +145,23 @@ impl Level {
     }
 }
 
+/// What a plan knows for its pictures alone. It is not stored, and makes no two plans differ.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Sidelights {
+    /// The last tree that `octree` searched.
+    pub tree: Option<Arc<Octree>>,
+    /// The first local minima that a search met, in the model's coordinates.
+    pub minima: Vec<Vec<f32>>,
+    /// When the bodies that the reason names are at fault.
+    pub fault_time: f64,
+}
+
+impl PartialEq for Sidelights {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
+}
+
 /// The result of a query, solved or not.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
@@ -195,9 +212,8 @@ pub struct Plan {
     /// For `octree`, the levels of the last tree that it searched, from the root down.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub levels: Vec<Level>,
-    /// That tree, for pictures.
     #[serde(skip)]
-    pub(crate) tree: Option<Arc<Octree>>,
+    pub(crate) sidelights: Sidelights,
     /// Time by phase.
     pub timing_ms: Timing,
     /// Work done.

@@ -134,6 +134,14 @@ impl Robot {
         if let RobotKind::Car(car) = self.kind { Some(car) } else { None }
     }
 
+    /// "robot" for a mobile body, "robot/link" for a link of an arm.
+    pub fn body_name(&self, link: usize) -> String {
+        match self.kind {
+            RobotKind::Arm => format!("{}/{}", self.name, self.links[link].name),
+            _ => self.name.clone(),
+        }
+    }
+
     /// Moves the positions in `q` by `by`: by the world's origin to give the user's coordinates,
     /// by its negative to give the model's.
     pub fn shifted(&self, q: &[f64], by: &Vec3) -> Vec<f64> {

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Dof, DofKind, Frame, Joint, JointKind, Obstacle, Robot, RobotKind, Tree, World};
+use super::{Dof, DofKind, Frame, Joint, JointKind, Obstacle, Robot, Tree, World};
 use crate::geometry::{Solid, wrap_angle};
 
 /// A link that has a shape.
@@ -100,13 +100,8 @@ impl<'a> System<'a> {
         Frame { joint: frame.joint.map(|joint| joint + self.first_joints[robot]), ..frame }
     }
 
-    /// "robot" for a mobile body, "robot/link" for a link of an arm.
     pub fn body_name(&self, body: usize) -> String {
-        let robot = self.robots[self.bodies[body].robot];
-        match robot.kind {
-            RobotKind::Arm => format!("{}/{}", robot.name, robot.links[self.bodies[body].link].name),
-            _ => robot.name.clone(),
-        }
+        self.robots[self.bodies[body].robot].body_name(self.bodies[body].link)
     }
 
     /// Whether a body may overlap an obstacle.

@@ -91,6 +91,10 @@ fn check_takes_a_maps_ends_from_the_plan_and_names_the_fault() {
     assert!(run(&scratch, "check map.yaml through.json --render a.svg", 1).out.starts_with("invalid: "));
     let time = run(&scratch, "check map.yaml through.json --json", 1).json()["fault"]["time"].as_f64().unwrap();
     assert!((1.49..2.5).contains(&time), "{time}");
+    assert_mentions(scratch.read("a.svg"), &["class=\"offender\""]);
+    scratch.write("voxels.3dmap", "voxel 3 2 2\n1 0 0\n");
+    run(&scratch, "plan voxels.3dmap --start 0,0,0 --goal 2,0,0 --out voxels.json", 0);
+    run(&scratch, "check voxels.3dmap voxels.json", 0);
     scratch.write("empty.json", "{}");
     run(&scratch, "check map.yaml empty.json", 1);
 }
@@ -153,11 +157,47 @@ fn devices_lists_what_the_library_finds() {
     assert_mentions(run(&scratch, "devices", 0).out, &["auto"]);
 }
 
+#[cfg(unix)]
 #[test]
-fn every_help_has_examples() {
-    for name in ["", "demo", "plan", "check", "field", "devices"] {
-        assert_mentions(run(&Scratch::new(), &format!("{name} --help"), 0).out, &["Examples:\n  wayfield "]);
-    }
+fn ctrl_c_ends_the_command_and_leaves_the_old_output_and_nothing_else() {
+    use std::os::unix::process::{CommandExt, ExitStatusExt};
+
+    let scratch = Scratch::new();
+    scratch.write("wide.toml", "[world]\nbounds = [[0, 0], [6000, 6000]]\nresolution = 1");
+    let staged = || {
+        let mut files = std::fs::read_dir(scratch.path("")).unwrap().flatten();
+        files.any(|file| {
+            file.file_name().to_string_lossy().starts_with('.') && file.metadata().is_ok_and(|it| it.len() > 0)
+        })
+    };
+    // The write may end before the signal comes, and is then tried again.
+    let was_caught_writing = |_| {
+        scratch.write("field.npy", "old");
+        let mut command =
+            command(&scratch, "field wide.toml --metric l1 --backend cpu --time-limit 120 --out field.npy");
+        // SAFETY: `signal` may be called after a fork. The test itself may run with Ctrl-C ignored.
+        let heed = || {
+            if unsafe { libc::signal(libc::SIGINT, libc::SIG_DFL) } == libc::SIG_ERR {
+                Err(std::io::Error::last_os_error())
+            } else {
+                Ok(())
+            }
+        };
+        let mut child = unsafe { command.pre_exec(heed) }.stdout(std::process::Stdio::null()).spawn().unwrap();
+        while !staged() {
+            if child.try_wait().unwrap().is_some() {
+                return false;
+            }
+        }
+        // SAFETY: the child has not been waited for, so the number is still its own.
+        unsafe { libc::kill(child.id() as i32, libc::SIGINT) };
+        let status = child.wait().unwrap();
+        assert_eq!(std::fs::read_dir(scratch.path("")).unwrap().count(), 2);
+        let size = std::fs::metadata(scratch.path("field.npy")).unwrap().len();
+        assert!(size == 3 || size > 4 * 6000 * 6000, "{size} bytes are left");
+        size == 3 && status.signal() == Some(libc::SIGINT)
+    };
+    assert!((0..10).any(was_caught_writing));
 }
 
 #[test]

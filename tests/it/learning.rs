@@ -10,7 +10,7 @@ use crate::support::*;
 const SCENES: [&str; 3] = ["three_arms", "swap_sides", "columns"];
 
 /// A disc that starts inside a cup, whose bottom lies between it and its goal.
-const CUP: &str = "[[obstacle]]
+pub const CUP: &str = "[[obstacle]]
 shape = [{ box = [0.2, 4], at = [5.5, 5] }, { box = [2.5, 0.2], at = [4.3, 3.1] }, { box = [2.5, 0.2], at = [4.3, 6.9] }]
 [[robot]]\nkind = 'translating'\nshape.circle = 0.3\nstart = [4.5, 5]\ngoal = [8.5, 5]";
 

@@ -5,6 +5,7 @@ mod answers;
 mod arms;
 #[cfg(feature = "cli")]
 mod bench;
+mod browser;
 mod cars;
 #[cfg(feature = "cli")]
 mod cli;
@@ -12,6 +13,8 @@ mod ends;
 mod learning;
 mod local;
 mod manipulation;
+#[cfg(all(unix, feature = "cli"))]
+mod manual;
 mod maps;
 mod movers;
 mod octree;
@@ -22,6 +25,7 @@ mod reversals;
 mod robots;
 mod scene_files;
 mod spoiled;
+mod spoiled_binary;
 mod stored;
 #[cfg(feature = "cli")]
 mod stream;

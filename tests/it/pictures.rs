@@ -102,6 +102,28 @@ fn a_spatial_plan_is_drawn_with_z_up_and_a_vector_trace() {
 }
 
 #[test]
+fn the_bodies_that_a_failure_names_are_red_where_it_happens() {
+    let one_link = "kind = 'arm', base = [5, 5, 0], start = [3.1], goal = [0], \
+                    link = [{ name = 'only', joint = 'continuous', shape = { box = [3, 0.6], at = [1.5, 0] } }]";
+    let planar = format!(
+        "world.bounds = [[0, 0], [10, 10]]\nobstacle = [{{ shape = {{ circle = 1, at = [8.5, 5] }} }}]\nrobot = [{{ {one_link} }}]"
+    );
+    let spatial = "world.bounds = [[0, 0, 0], [10, 10, 10]]\nobstacle = [{ shape = { box = [1, 1, 1], at = [5, 5, 8] } }]\n\
+                   robot = [{ kind = 'translating', shape.sphere = 1, start = [5, 5, 2], goal = [5, 5, 7] }]";
+    let is_red = |[red, green, blue]: [u8; 3]| red > 100 && red / 2 > green && red > blue && blue > green;
+    for (text, [named, spared]) in [(&*planar, [(0.62, 0.5), (0.35, 0.49)]), (spatial, [(0.52, 0.39), (0.52, 0.69)])] {
+        let (scene, scratch) = (Scene::from_toml(text).unwrap(), Scratch::new());
+        let plan = crate::support::cpu().plan(&scene, &Options::default()).unwrap();
+        let picture = picture(&scene, Some(&plan));
+        assert_eq!([named, spared].map(|(x, y)| is_red(colour(&picture, x, y))), [true, false], "{text}");
+        render(&scene, Some(&plan), scratch.path("a.html")).unwrap();
+        assert!(
+            ["class=\"part\" fill=\"#d81e3c", "[216,30,60]"].iter().any(|red| scratch.read("a.html").contains(red))
+        );
+    }
+}
+
+#[test]
 fn names_stay_text() {
     let text = r#"world.bounds = [[0, 0], [1, 1]]
         obstacle = [{ name = "</title><b>&\u0007", shape.circle = 0.1 }]"#;

@@ -11,7 +11,7 @@ use wayfield::{Error, LoadOptions, Method, Plan, Result, Scene};
 use crate::support::{Scratch, assert_mentions, cpu, options, scene_path, solve};
 
 /// A valid file of each text format, in `tests/data/small`.
-const SAMPLES: [&str; 15] = [
+const SAMPLES: [&str; 16] = [
     "room.toml",
     "room.json",
     "ros.yaml",
@@ -23,6 +23,7 @@ const SAMPLES: [&str; 15] = [
     "arm.srdf",
     "request.yaml",
     "world.yaml",
+    "part.dae",
     "part.obj",
     "part.stl",
     "scan.pcd",
@@ -30,7 +31,7 @@ const SAMPLES: [&str; 15] = [
 ];
 
 /// A folder with all the samples, since some need others beside them.
-fn samples() -> Scratch {
+pub fn samples() -> Scratch {
     let scratch = Scratch::new();
     for name in SAMPLES.into_iter().chain(["ros.pgm"]) {
         let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/data/small").join(name);
@@ -54,8 +55,13 @@ fn load(scratch: &Scratch, name: &str, file: &Path) -> Result<Scene> {
         "grid.map" => (load.start, load.goal) = (Some(vec![0.0, 2.0]), Some(vec![2.0, 2.0])),
         "voxels.3dmap" => (load.start, load.goal) = (Some(vec![0.0; 3]), Some(vec![3.0, 0.0, 0.0])),
         "grid.scen" => load.agents = Some(2),
-        "part.obj" | "part.stl" => input = among(format!("mesh = '{}'", file.display())),
-        "scan.pcd" | "scan.ply" => input = among(format!("cloud = {{ path = '{}', radius = 0.1 }}", file.display())),
+        "floor.npy" | "columns.npy" | "floor.png" | "floor.bmp" | "floor.pgm" => {
+            (load.start, load.goal) = (Some(vec![0.5, 0.5]), Some(vec![3.5, 2.5]));
+        }
+        "part.dae" | "part.obj" | "part.stl" | "binary.stl" => input = among(format!("mesh = '{}'", file.display())),
+        "scan.pcd" | "scan.ply" | "binary.pcd" | "packed.pcd" | "binary.ply" => {
+            input = among(format!("cloud = {{ path = '{}', radius = 0.1 }}", file.display()))
+        }
         "arm.urdf" | "arm.srdf" | "request.yaml" | "world.yaml" => {
             [load.robot, load.srdf, load.world] = ["arm.urdf", "arm.srdf", "world.yaml"].map(|name| Some(pick(name)));
             input = pick("request.yaml");
@@ -172,10 +178,10 @@ const NUMBERS: [&str; 16] = [
 ];
 
 /// `text` with one fault.
-fn spoil(text: &str, random: &mut Random) -> Vec<u8> {
+pub fn spoil(text: &[u8], random: &mut Random) -> Vec<u8> {
     let mut below = |count: usize| random.next_u32() as usize % count;
-    let mut bytes = text.as_bytes().to_vec();
-    let mut lines: Vec<&str> = text.split_inclusive('\n').collect();
+    let mut bytes = text.to_vec();
+    let mut lines: Vec<&[u8]> = text.split_inclusive(|&byte| byte == b'\n').collect();
     let (at, other, line, other_line) =
         (below(bytes.len()), below(bytes.len()), below(lines.len()), below(lines.len()));
     match below(14) {
@@ -189,17 +195,17 @@ fn spoil(text: &str, random: &mut Random) -> Vec<u8> {
         }
         kind @ 5..=7 => {
             match kind {
-                5 => lines[line] = "",
+                5 => lines[line] = b"",
                 6 => lines.swap(line, other_line),
                 _ => lines.insert(line, lines[other_line]),
             }
-            bytes = lines.concat().into();
+            bytes = lines.concat();
         }
         _ => {
             let numeric = |k: &usize| matches!(bytes[*k], b'0'..=b'9' | b'.' | b'-');
             let starts: Vec<usize> =
                 (0..bytes.len()).filter(|k| numeric(k) && (*k == 0 || !numeric(&(k - 1)))).collect();
-            let start = starts[below(starts.len())];
+            let start = starts.get(below(starts.len().max(1))).copied().unwrap_or(at);
             let end = (start..bytes.len()).find(|k| !numeric(k)).unwrap_or(bytes.len());
             bytes = [&bytes[..start], NUMBERS[below(NUMBERS.len())].as_bytes(), &bytes[end..]].concat();
         }
@@ -208,14 +214,18 @@ fn spoil(text: &str, random: &mut Random) -> Vec<u8> {
 }
 
 /// Loads spoiled copies of each of the files `names`, and plans or checks what loads.
-fn survives(scratch: &Scratch, names: &[&str], rounds: usize) {
+pub fn survives(scratch: &Scratch, names: &[&str], rounds: usize, spoil: fn(&[u8], &mut Random) -> Vec<u8>) {
     let mut brief = options(Method::Auto, 1);
     brief.time_limit = Duration::from_millis(2);
+    // `WAYFIELD_FUZZ=100` makes a long run of it.
+    let rounds = rounds * std::env::var("WAYFIELD_FUZZ").map_or(1, |times| times.parse().unwrap());
     let mut panics = Vec::new();
     for (&name, seed) in names.iter().zip(0..) {
-        let (text, mut random, mut loaded) = (scratch.read(name), Random::seed_from_u64(seed), 0);
+        let clean = std::fs::read(scratch.path(name)).unwrap();
+        let (text, mut random, mut loaded) = (String::from_utf8_lossy(&clean), Random::seed_from_u64(seed), 0);
+        load(scratch, name, &scratch.path(name)).unwrap();
         for _ in 0..rounds {
-            let bytes = spoil(&text, &mut random);
+            let bytes = spoil(&clean, &mut random);
             let file = scratch.write(&format!("spoiled {name}"), &bytes);
             let attempt = || -> Result<()> {
                 let scene = load(scratch, name, &file)?;
@@ -239,7 +249,7 @@ fn survives(scratch: &Scratch, names: &[&str], rounds: usize) {
 
 #[test]
 fn damaged_files_never_cause_a_panic() {
-    survives(&samples(), &SAMPLES, 300);
+    survives(&samples(), &SAMPLES, 300, spoil);
 }
 
 #[test]
@@ -249,7 +259,7 @@ fn damaged_scenes_with_objects_tasks_cars_and_movers_never_cause_a_panic() {
     for name in names {
         scratch.write(name, std::fs::read(scene_path(name.trim_end_matches(".toml"))).unwrap());
     }
-    survives(&scratch, &names, 150);
+    survives(&scratch, &names, 150, spoil);
 }
 
 #[test]

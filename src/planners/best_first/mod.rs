@@ -12,7 +12,7 @@ use super::attraction::attraction;
 use super::query::{Outcome, Proven, Query};
 use super::targets::find_goals;
 use super::terrain::{Candidate, Root, Survey, Terrain, survey};
-
+use crate::compute::motion::Evaluation;
 use crate::scene::System;
 use crate::{Result, Status};
 use lattice::{Lattice, MOST_DOFS};
@@ -129,11 +129,13 @@ impl Search<'_> {
                 return Ok(ending);
             }
             let trusting = self.finest || end.is_some() || expanded < 32;
-            let room = self.lattice.evaluations[point as usize].clearance;
+            let Evaluation { clearance: room, potential } = self.lattice.evaluations[point as usize];
+            let mut is_minimum = true;
             for direction in 0..2 * self.start.q.len() {
                 let next = self.lattice.neighbour(point, index, direction)?;
                 steps.resize(self.lattice.evaluations.len(), UNSEEN);
                 let there = self.lattice.evaluations[next as usize];
+                is_minimum &= there.clearance <= 0.0 || there.potential >= potential;
                 // Two clearances that together span the step prove the edge between them.
                 let sure = room + there.clearance >= self.lattice.motion;
                 if steps[next as usize] == UNSEEN
@@ -143,6 +145,9 @@ impl Search<'_> {
                     steps[next as usize] = direction as u8;
                     open.push((Reverse(there.potential.to_bits()), next));
                 }
+            }
+            if is_minimum {
+                self.terrain.query.met_minimum(self.lattice.configuration(index));
             }
         }
         Ok(Ending::Exhausted)

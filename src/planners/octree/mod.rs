@@ -88,7 +88,7 @@ pub(super) fn plan(query: &Query, goals: &[Vec<f64>]) -> Result<Outcome> {
         };
         let result = journey.run(&mut goals, CHAINS[place]);
         query.report.borrow_mut().levels = Level::all_of(&journey.tree);
-        query.report.borrow_mut().tree = Some(journey.tree);
+        query.report.borrow_mut().sidelights.tree = Some(journey.tree);
         match result? {
             Ok(proven) => return Ok(Outcome::Solved(proven)),
             Err(setback) if journey.is_last => return Ok(setback.outcome(shelf.depth)),

@@ -80,7 +80,7 @@ fn tree(backend: Backend, scene: &Scene, cells: u32) -> Arc<Octree> {
     let options = Options { planner: Method::Octree, cell_count: Some(cells), time_limit, ..Options::default() };
     let plan = Planner::new(&Hardware { backend, ..Hardware::default() }).unwrap().plan(scene, &options).unwrap();
     assert!(plan.stats.readbacks <= u64::from(cells.ilog2()) + 4, "{:?}", plan.stats);
-    plan.tree.unwrap_or_else(|| panic!("{:?}", plan.reason))
+    plan.sidelights.tree.unwrap_or_else(|| panic!("{:?}", plan.reason))
 }
 
 #[test]

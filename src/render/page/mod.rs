@@ -1,20 +1,23 @@
 //! One offline page that plays a plan. The scripts beside this file draw what is packed here as JSON.
 
+use rayon::prelude::*;
 use serde_json::{Value, json};
 
-use super::canvas::{Canvas, paint};
-use super::colour::{ALARM, Colour, INK};
+use super::canvas::{Canvas, data_address, paint};
+use super::colour::{INK, MINIMUM};
 use super::motion::Motion;
 use super::reel::{Model, Part, Reel};
-use super::{events, robots};
+use super::{events, minima, robots, slices};
 use crate::budget::Deadline;
-use crate::geometry::{Pose, Vec3};
-use crate::scene::System;
+use crate::geometry::{Octree, Pose, Vec3};
+use crate::scene::{DofKind, System};
 use crate::trajectory::{Timeline, Verifier};
 use crate::{Plan, Result, Scene};
 
 /// The plots show every so many frames.
 const STRIDE: usize = 3;
+/// The most slices of an octree. A page shows the one that is nearest in time.
+const SLICES: usize = 32;
 
 pub(super) struct Page<'a> {
     pub scene: &'a Scene,
@@ -27,6 +30,8 @@ pub(super) struct Page<'a> {
 impl Page<'_> {
     /// A planar scene comes with a `canvas` on which its world is drawn.
     pub fn write(&self, canvas: Option<Canvas>) -> Result<String> {
+        let tree = self.plan.and_then(|plan| plan.sidelights.tree.as_deref());
+        let cells = tree.map(|tree| self.cells(tree, canvas.as_ref())).transpose()?;
         let (picture, view) = match canvas {
             Some(canvas) => self.plane(canvas),
             None => ("<canvas></canvas>".into(), self.space()),
@@ -36,48 +41,59 @@ impl Page<'_> {
         let data = json!({
             "title": self.title,
             "duration": self.reel.times.last(),
+            "start": self.reel.blame.time,
             "view": view,
+            "cells": cells,
             "plots": self.plots(&times)?,
             "events": Vec::from_iter(events),
         });
         Ok(format!(
-            "{}<main>{picture}</main>\n<script type=\"application/json\" id=\"data\">{}</script>\n<script>\n{}{}{}</script>\n",
+            "{}<main>{picture}</main>\n<script type=\"application/json\" id=\"data\">{}</script>\n<script>\n{}{}{}{}</script>\n",
             include_str!("head.html"),
             // So that no name can end the script.
             data.to_string().replace('<', "\\u003c"),
             include_str!("plane.js"),
             include_str!("space.js"),
+            include_str!("cells.js"),
             include_str!("player.js"),
         ))
     }
 
-    /// Whether the reason for a failure names this body.
-    fn offends(&self, name: &str) -> bool {
-        self.plan.and_then(|plan| plan.reason.as_ref()).is_some_and(|reason| reason.contains(&format!("`{name}`")))
-    }
-
-    fn colour(&self, name: &str, own: Colour) -> Colour {
-        if self.offends(name) { ALARM } else { own }
+    /// Slices of the tree through the motion, and the robot's place on them at every frame.
+    fn cells(&self, tree: &Octree, canvas: Option<&Canvas>) -> Result<Value> {
+        slices::ensure_fits(tree, self.motions)?;
+        let (times, y_down) = (&self.reel.times, self.scene.world.y_down());
+        let at = |time: f64| Vec::from_iter(self.motions.iter().flat_map(|motion| motion.when(time)));
+        let count = if tree.axes.len() > 2 { SLICES.min(times.len()) } else { 1 };
+        let moments = Vec::from_iter((0..count).map(|slice| at(times[slice * (times.len() - 1) / (count - 1).max(1)])));
+        let images = moments.par_iter().map(|q| Ok(data_address(&slices::bitmap(tree, q, y_down)?)));
+        let marks = times.iter().flat_map(|&time| slices::place(tree, &at(time), y_down).map(|share| share as f32));
+        let dofs = Vec::from_iter(self.scene.robots.iter().flat_map(|robot| &robot.dofs).take(tree.axes.len().min(2)));
+        let is_floor = matches!(dofs[..], [_, second] if second.kind == DofKind::Position(1));
+        let floor = canvas.filter(|_| is_floor).map(|canvas| {
+            let corner =
+                |far: f64| Vec3::from_fn(|k, _| tree.axes[..2].get(k).map_or(0.0, |axis| axis.low + far * axis.span));
+            let [a, b] = [0.0, 1.0].map(|far| canvas.project(&corner(far)));
+            [a.x, a.y.min(b.y), b.x - a.x, (b.y - a.y).abs()]
+        });
+        Ok(json!({
+            "axes": Vec::from_iter(dofs.iter().map(|dof| &*dof.name)).join(" and "),
+            "images": images.collect::<Result<Vec<String>>>()?,
+            "marks": rounded(&Vec::from_iter(marks), 1e4),
+            "floor": floor,
+        }))
     }
 
     /// Each part is drawn at its start. Its frames are its place in pixels and how far it has turned since.
     fn plane(&self, mut canvas: Canvas) -> (String, Value) {
-        for obstacle in self.scene.world.obstacles.iter().filter(|obstacle| self.offends(&obstacle.name)) {
-            let data: String =
-                obstacle.solid.shapes.iter().map(|shape| canvas.outline(shape, &Pose::identity())).collect();
-            canvas.path(&data, &paint(ALARM, ALARM, 1.0));
-        }
+        self.reel.blame.draw_obstacles(&mut canvas, &self.scene.world);
+        minima::draw(&mut canvas, &minima::places(self.plan, self.motions));
         canvas.group("id=\"paths\"", |canvas| robots::draw_ways(canvas, self.motions));
         let mut frames: Vec<Vec<[f32; 3]>> = Vec::new();
         for Part { name, solid, colour, poses } in &self.reel.parts {
-            let colour = self.colour(name, *colour);
-            canvas.group(&format!("class=\"part\" {}", paint(colour, colour.towards(INK, 0.5), 1.0)), |canvas| {
+            canvas.group(&format!("class=\"part\" {}", paint(*colour, colour.towards(INK, 0.5), 1.0)), |canvas| {
                 canvas.title(name);
-                let data = match solid.reach * canvas.scale < 2.5 {
-                    true => canvas.circle(&poses[0].translation.vector, 2.5),
-                    false => solid.shapes.iter().map(|shape| canvas.outline(shape, &poses[0])).collect(),
-                };
-                canvas.path(&data, "");
+                canvas.path(&canvas.solid(solid, &poses[0]), "");
             });
             let frame = |pose: &Pose| {
                 let (at, turn) =
@@ -96,7 +112,7 @@ impl Page<'_> {
     fn space(&self) -> Value {
         let model = |model: &Model| {
             json!({
-                "colour": self.colour(model.name, model.colour).0,
+                "colour": model.colour.0,
                 "corners": rounded(model.corners().as_flattened(), 1e5),
                 "triangles": model.mesh.triangles.as_flattened(),
                 "places": rounded(model.places().as_flattened(), 1e5),
@@ -108,6 +124,7 @@ impl Page<'_> {
         json!({
             "models": Vec::from_iter(self.reel.models(&self.scene.world).iter().map(model)),
             "traces": Vec::from_iter(self.motions.iter().flat_map(Motion::traces).map(|trace| rounded(&flat(trace), 1e5))),
+            "minima": { "colour": MINIMUM.0, "places": rounded(&flat(minima::places(self.plan, self.motions)), 1e4) },
             "box": flat(super::world::enclose(extent).unwrap_or_default().to_vec()),
         })
     }

@@ -29,7 +29,7 @@ function plane({ frames }) {
       const transform = `translate(${x} ${y}) rotate(${angle * 180 / Math.PI}) translate(${-frame[0]} ${-frame[1]})`;
       parts[index].setAttribute("transform", transform);
     }),
-    layers: ["wavefront", "skeleton", "paths"].flatMap((id) => {
+    layers: ["wavefront", "skeleton", "minima", "paths"].flatMap((id) => {
       const layer = document.getElementById(id);
       return layer ? [[id, (/** @type {boolean} */ shown) => { layer.style.display = shown ? "" : "none"; }]] : [];
     }),

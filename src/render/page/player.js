@@ -2,7 +2,7 @@
 // Names come from users' files, so they enter the page as text only.
 const data = JSON.parse(document.getElementById("data").textContent);
 const [play, scrub, clock] = ["play", "scrub", "clock"].map((id) => document.getElementById(id));
-const view = data.view.models ? space(data.view) : plane(data.view);
+const views = [data.view.models ? space(data.view) : plane(data.view), ...(data.cells ? [octree(data.cells)] : [])];
 /** A longer plan is sped up to this many seconds. */
 const LONGEST = 20;
 
@@ -40,7 +40,7 @@ function seek(share) {
   scrub.value = share;
   clock.value = `${(share * data.duration).toFixed(2)} s`;
   cursors.forEach((cursor) => cursor.setAttribute("x", 299 * share));
-  view.show(share);
+  views.forEach((view) => view.show(share));
 }
 
 /** @param {boolean} playing */
@@ -65,7 +65,7 @@ scrub.oninput = () => {
   seek(Number(scrub.value));
 };
 play.disabled = scrub.disabled = !data.duration;
-for (const [name, setShown] of view.layers) {
+for (const [name, setShown] of views.flatMap((view) => view.layers)) {
   const label = add(document.querySelector("footer"), "label");
   add(label, "input", { type: "checkbox", checked: "" }).onchange = (event) => setShown(event.target.checked);
   label.append(name);
@@ -74,5 +74,5 @@ for (const [time, words] of data.events) {
   add(document.querySelector("aside"), "button", {}, words).onclick = () => seek(Math.min(1, time / data.duration));
 }
 document.title = document.querySelector("h1").textContent = data.title;
-// A link may end in #SECONDS.
-seek(Math.max(0, Math.min(1, Number(location.hash.slice(1)) / data.duration || 0)));
+// A link may end in #SECONDS. A plan that is at fault opens at the fault.
+seek(Math.max(0, Math.min(1, Number(location.hash.slice(1) || data.start) / data.duration || 0)));

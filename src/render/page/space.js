@@ -5,6 +5,7 @@ void main() {
   vec3 turned = corner + 2.0 * cross(attitude.xyz, cross(attitude.xyz, corner) + attitude.w * corner);
   seen = (turned + place - centre) * camera;
   gl_Position = vec4(seen * scale, 1.0);
+  gl_PointSize = 5.0;
 }`;
 const FRAGMENT = `#version 300 es
 precision highp float; in vec3 seen; uniform vec4 colour; uniform bool lit; out vec4 pixel;
@@ -17,9 +18,9 @@ void main() {
 
 /**
  * An orthographic view, which dragging turns and the wheel zooms.
- * @param {{models: Model[], traces: number[][], box: number[]}} view @returns {View}
+ * @param {{models: Model[], traces: number[][], minima: {colour: number[], places: number[]}, box: number[]}} view @returns {View}
  */
-function space({ models, traces, box }) {
+function space({ models, traces, minima, box }) {
   const canvas = document.querySelector("canvas"), gl = canvas.getContext("webgl2", { alpha: false });
   if (!gl) {
     canvas.replaceWith("This browser has no WebGL 2, which a spatial scene needs.");
@@ -60,8 +61,9 @@ function space({ models, traces, box }) {
     ...model, draw: upload(model.triangles.flatMap((index) => model.corners.slice(3 * index, 3 * index + 3)), gl.TRIANGLES),
   }));
   const lines = traces.map((trace) => upload(trace, gl.LINE_STRIP));
+  const dots = upload(minima.places, gl.POINTS);
   const size = Math.hypot(...[0, 1, 2].map((k) => box[k + 3] - box[k])) || 1;
-  const shown = { obstacles: true, paths: true };
+  const shown = { obstacles: true, ...(minima.places.length && { minima: true }), paths: true };
   let [yaw, pitch, zoom, now] = [-0.9, 0.45, 1.4 / size, 0];
 
   /** @param {number} share */
@@ -80,6 +82,7 @@ function space({ models, traces, box }) {
       draw(colour, 1, mix(rowsAt(places, 3, share)), mix(rowsAt(attitudes, 4, share)));
     }
     if (shown.paths) lines.forEach((draw) => draw([28, 36, 48]));
+    if (shown.minima) dots(minima.colour);
     if (shown.obstacles) bodies.filter((body) => !body.places.length).forEach(({ draw, colour }) => draw(colour, 0.25));
   }
   canvas.onpointermove = ({ buttons, movementX, movementY }) => {

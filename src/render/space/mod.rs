@@ -4,8 +4,9 @@
 mod camera;
 mod raster;
 
+use super::blame::Blame;
 use super::canvas::{Canvas, paint, pen};
-use super::colour::{self, CONTOUR, Colour, FLOOR, GLASS, MOVER};
+use super::colour::{self, ALARM, CONTOUR, Colour, FLOOR, GLASS, MOVER};
 use super::motion::{self, Motion};
 use super::world::enclose;
 use super::{robots, tessellate};
@@ -28,14 +29,15 @@ impl Body<'_> {
     }
 }
 
-pub(super) fn draw(world: &World, motions: &[Motion], movers: &[Motion], title: &str) -> Result<Canvas> {
+pub(super) fn draw(world: &World, motions: &[Motion], movers: &[Motion], title: &str, blame: Blame) -> Result<Canvas> {
     let solids = world.obstacles.iter().map(|obstacle| tessellate::solid(&obstacle.solid));
     let meshes = Vec::from_iter(solids.chain(world.map.as_deref().map(tessellate::voxels)));
     // One surface among many must let the others through. One that is the whole world need not.
     let finish = Finish::Translucent(if meshes.len() == 1 { 0.7 } else { 0.36 });
-    let mut obstacles = Vec::from_iter(meshes.iter().map(|mesh| Body {
+    let is_named = |index: usize| world.obstacles.get(index).is_some_and(|obstacle| blame.names(&obstacle.name));
+    let mut obstacles = Vec::from_iter(meshes.iter().enumerate().map(|(index, mesh)| Body {
         pieces: vec![(mesh, Pose::identity())],
-        colour: GLASS,
+        colour: Blame::colour(is_named(index), GLASS),
         finish,
     }));
 
@@ -46,7 +48,11 @@ pub(super) fn draw(world: &World, motions: &[Motion], movers: &[Motion], title: 
     obstacles.extend(movers.iter().zip(&moving).flat_map(|(motion, links)| poses(motion, links, &[MOVER; 3])));
     let links = Vec::from_iter(motions.iter().map(links));
     let poses = |(index, motion): (usize, _)| poses(motion, &links[index], &colour::journey(index, motions.len()));
-    let poses = Vec::from_iter(motions.iter().enumerate().flat_map(poses));
+    let mut poses = Vec::from_iter(motions.iter().enumerate().flat_map(poses));
+    let actors = motions.iter().zip(&links).chain(movers.iter().zip(&moving));
+    let offenders =
+        actors.flat_map(|(motion, links)| blame.links(motion).into_iter().map(|(link, at)| (&links[link], at)));
+    poses.push(Body { pieces: offenders.collect(), colour: ALARM, finish: Finish::Opaque });
     let traces = Vec::from_iter(motions.iter().flat_map(Motion::traces));
 
     let marks = motions.iter().flat_map(Motion::extent).filter(robots::is_finite);
@@ -143,7 +149,9 @@ fn bodies(canvas: &mut Canvas, mut bodies: Vec<&Body>) -> Result<()> {
     let project = |point: &Vec3| canvas.project(point) * 2.0;
     bodies.sort_by_cached_key(|body| {
         let [low, high] = enclose(body.points()).unwrap_or_default();
-        (matches!(body.finish, Finish::Translucent(_)), -project(&((low + high) / 2.0)).z as i64)
+        // Of two opaque bodies in one place, the first shows.
+        let is_opaque = matches!(body.finish, Finish::Opaque);
+        (!is_opaque, !(is_opaque && body.colour.0 == ALARM.0), -project(&((low + high) / 2.0)).z as i64)
     });
     let mut raster = Raster::new(canvas.size.map(|side| 2 * side));
     for body in bodies {

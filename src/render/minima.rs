@@ -1,0 +1,27 @@
+//! The local minima that a search explored, each shown by where the robots' tips were.
+
+use super::canvas::Canvas;
+use super::colour::MINIMUM;
+use super::motion::{Motion, place};
+use crate::Plan;
+use crate::geometry::Vec3;
+
+/// None unless the plan is fresh from a planner that meets minima.
+pub(super) fn places(plan: Option<&Plan>, motions: &[Motion]) -> Vec<Vec3> {
+    let dofs: usize = motions.iter().map(|motion| motion.robot.dofs.len()).sum();
+    let mut places = Vec::new();
+    for minimum in plan.iter().flat_map(|plan| &plan.sidelights.minima).filter(|minimum| minimum.len() == dofs) {
+        let mut values = minimum.iter().copied().map(f64::from);
+        for Motion { robot, tips, .. } in motions {
+            places.extend(place(robot, tips, &Vec::from_iter(values.by_ref().take(robot.dofs.len()))));
+        }
+    }
+    places
+}
+
+pub(super) fn draw(canvas: &mut Canvas, places: &[Vec3]) {
+    if !places.is_empty() {
+        let dots = String::from_iter(places.iter().map(|place| canvas.line([*place; 2])));
+        canvas.path(&dots, &format!("id=\"minima\" stroke=\"{MINIMUM}\" stroke-width=\"6\" stroke-opacity=\"0.6\""));
+    }
+}
