@@ -7,9 +7,8 @@ fn main() -> wayfield::Result<()> {
     let mut options = FieldOptions::default();
     options.kind = FieldKind::Distance;
     let field = Planner::new(&Hardware::default())?.field(&scene, &options)?;
-    let columns = field.shape()[1];
     if let Some((cell, distance)) = field.values().iter().enumerate().max_by(|a, b| a.1.total_cmp(b.1)) {
-        println!("row {}, column {} is {distance:.2} m from the nearest wall", cell / columns, cell % columns);
+        println!("{:.2?} is {distance:.2} m from the nearest wall", field.position(cell).unwrap_or_default());
     }
     Ok(())
 }

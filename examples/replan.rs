@@ -18,8 +18,8 @@ const FLOOR: [&str; 12] = [
     "..........@.............@...............",
     "..........@.............@...............",
 ];
-const START: [f64; 2] = [1.0, 1.0];
-const GOAL: [f64; 2] = [38.0, 5.0];
+const START: [f64; 2] = [1.5, 1.5];
+const GOAL: [f64; 2] = [38.5, 5.5];
 /// How far the robot sees, and how long it drives between two looks at 1 m/s.
 const RANGE: f64 = 3.0;
 const TICK: f64 = 1.0;
@@ -36,7 +36,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         }
         let left = plan.length.unwrap_or_default();
         println!("{tick:3} s at {here:5.1?}: {left:4.1} m to go, by {}", plan.planner);
-        let [x, y] = here.map(|value| value.round() as usize);
+        let [x, y] = here.map(|value| value as usize);
         trace[y].replace_range(x..=x, "o");
         if left == 0.0 {
             println!("{}", trace.join("\n"));
@@ -48,18 +48,15 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
 }
 
 /// A disc on a map of the floor's size, with no walls yet.
-fn blank_map() -> Result<Scene, Box<dyn std::error::Error>> {
-    let (width, height, folder) = (FLOOR[0].len(), FLOOR.len(), tempfile::tempdir()?);
-    let (file, rows) = (folder.path().join("blank.map"), (".".repeat(width) + "\n").repeat(height));
-    std::fs::write(&file, format!("type octile\nheight {height}\nwidth {width}\nmap\n{rows}"))?;
-    let mut load = LoadOptions::default();
+fn blank_map() -> wayfield::Result<Scene> {
+    let (shape, mut load) = ([FLOOR.len(), FLOOR[0].len()], LoadOptions::default());
     (load.start, load.goal, load.radius) = (Some(START.into()), Some(GOAL.into()), Some(0.3));
-    Ok(Scene::load_with(file, &load)?)
+    Scene::from_cells(&shape, &vec![false; shape[0] * shape[1]], &load)
 }
 
 /// The sensor.
 fn walls_near(here: [f64; 2]) -> impl Iterator<Item = [f64; 2]> {
-    let row = |y: usize| FLOOR[y].match_indices('@').map(move |(x, _)| [x as f64, y as f64]);
+    let row = |y: usize| FLOOR[y].match_indices('@').map(move |(x, _)| [x as f64 + 0.5, y as f64 + 0.5]);
     (0..FLOOR.len()).flat_map(row).filter(move |[x, y]| (x - here[0]).hypot(y - here[1]) <= RANGE)
 }
 

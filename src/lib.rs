@@ -36,16 +36,21 @@
 //! | to | use |
 //! |---|---|
 //! | read a scene file or a map | [`Scene::load`], [`Scene::load_with`] |
+//! | plan on a map in memory | [`Scene::from_cells`] |
 //! | choose a backend | [`Hardware`], [`devices`] |
 //! | choose a method, a seed or a time limit | [`Options`] |
 //! | edit a scene and plan again | [`Scene::set_obstacle`], [`Scene::set_map_cells`], [`Planner::replan`] |
 //! | plan many queries on one map | [`Planner::plan_batch`] |
 //! | steer a robot step by step | [`Controller`] |
+//! | end a query from another thread | [`CancelToken`] |
+//! | pace a plan for a controller | [`Trajectory`] |
 //! | verify a plan from any program | [`check`] |
 //! | build a distance or wavefront field | [`Planner::field`] |
 //! | draw a scene and a plan | [`render()`] |
 //!
 //! Units are metres, radians and seconds. Switch off the default feature `cli` to build the library alone.
+
+#![warn(missing_docs, clippy::missing_errors_doc)]
 
 mod atomic;
 mod budget;

@@ -145,17 +145,21 @@ fn pcd(mut lines: Lines) -> Result<Vec<Vec3>> {
     match encoding {
         "ascii" => table.text(lines),
         "binary" => table.binary(lines.rest, true),
-        "binary_compressed" => table.binary(&unpack(lines.rest).ok_or_else(cut_short)?, false),
+        "binary_compressed" => {
+            let size = table.rows.saturating_mul(width(&table.columns));
+            ensure_fits(&format!("a cloud of {} points", table.rows), size as f64)?;
+            table.binary(&unpack(lines.rest, size).ok_or_else(cut_short)?, false)
+        }
         _ => Err(lines.error("DATA must be ascii, binary or binary_compressed")),
     }
 }
 
-/// Undoes LZF: after the packed and the plain size come runs of bytes, and references to earlier ones.
-fn unpack(data: &[u8]) -> Option<Vec<u8>> {
+/// Undoes LZF, as far as `size` bytes: after the packed and the plain size come runs of bytes, and references to earlier ones.
+fn unpack(data: &[u8], size: usize) -> Option<Vec<u8>> {
     let packed = u32::from_le_bytes(*data.first_chunk()?) as usize;
     let mut bytes = data.get(8..)?.get(..packed)?.iter().copied();
     let mut plain = Vec::new();
-    while let Some(control) = bytes.next().map(usize::from) {
+    while let Some(control) = bytes.next().filter(|_| plain.len() < size).map(usize::from) {
         if control < 32 {
             plain.extend(bytes.by_ref().take(control + 1));
             continue;

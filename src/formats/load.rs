@@ -57,18 +57,44 @@ impl Scene {
     /// an array (`.npy`) or a TPCAP parking case (`.csv`).
     ///
     /// A bare map gives a scene with no robot: see [`load_with`](Self::load_with).
+    ///
+    /// # Errors
+    /// If a file cannot be read, is malformed or is too large. The error names the file, the place and the cause.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         Self::load_with(path, &LoadOptions::default())
     }
 
     /// Like [`load`](Self::load), with a robot for a bare map or a MoveIt request, the agents of a scenario, or changes to a scene file.
+    ///
+    /// # Errors
+    /// As for [`load`](Self::load), and if an option does not apply to the file.
     pub fn load_with(path: impl AsRef<Path>, options: &LoadOptions) -> Result<Self> {
         load(path.as_ref(), options, &mut Vec::new())
     }
 
     /// Reads the text of a scene file. Paths in it are relative to the current folder.
+    ///
+    /// # Errors
+    /// As for [`load`](Self::load).
     pub fn from_toml(text: &str) -> Result<Self> {
         scene_file::parse(text.trim_start_matches('\u{feff}'), Path::new(""), &LoadOptions::default(), &mut Vec::new())
+    }
+
+    /// Makes a map from memory, as an `.npy` file of this `shape` would: `[rows, columns]` or `[layers, rows, columns]`.
+    /// `blocked` runs along x first, and cell `[0, 0]` has its low corner at the origin.
+    ///
+    /// Of `options`, `resolution` is the side of a cell, `margin` applies, and `start`, `goal` and `radius` add a robot.
+    ///
+    /// # Errors
+    /// If `blocked` does not have one value for each cell, or another option is set.
+    pub fn from_cells(shape: &[usize], blocked: &[bool], options: &LoadOptions) -> Result<Self> {
+        options.check()?;
+        let LoadOptions { start, goal, radius, resolution, margin, .. } = options.clone();
+        if *options != (LoadOptions { start, goal, radius, resolution, margin, ..LoadOptions::default() }) {
+            return Err(Error::input("only `start`, `goal`, `radius`, `resolution` and `margin` apply to cells"));
+        }
+        let mut scene = bare_map(options, || maps::of_cells(shape, blocked, options))?;
+        scene.replace_ends(options).map(|()| scene)
     }
 
     fn replace_ends(&mut self, options: &LoadOptions) -> Result<()> {
@@ -128,7 +154,7 @@ fn self_contained(path: &Path, options: &LoadOptions, sources: &mut Vec<PathBuf>
         None => {}
     }
     let mut scene = match MapFormat::of(path) {
-        Some(format) => bare_map(path, format, options, sources)?,
+        Some(format) => bare_map(options, || format.read(path, options, sources))?,
         None if files::extension(path) == "csv" => tpcap::read(path, options)?,
         None => scene_from_file(path, options, sources)?,
     };
@@ -167,7 +193,8 @@ fn scene_from_file(path: &Path, options: &LoadOptions, sources: &mut Vec<PathBuf
     scene_file::parse(&files::read_text(path, 256 * MIB)?, path, options, sources)
 }
 
-fn bare_map(path: &Path, format: MapFormat, options: &LoadOptions, sources: &mut Vec<PathBuf>) -> Result<Scene> {
+/// The map that `read` gives, with the robot that the options ask for.
+fn bare_map(options: &LoadOptions, read: impl FnOnce() -> Result<Scene>) -> Result<Scene> {
     match (&options.start, &options.goal) {
         (Some(_), None) => return Err(Error::input("a robot on a map needs a goal as well as a start")),
         (None, Some(_)) => return Err(Error::input("a robot on a map needs a start as well as a goal")),
@@ -176,7 +203,7 @@ fn bare_map(path: &Path, format: MapFormat, options: &LoadOptions, sources: &mut
         }
         _ => {}
     }
-    let mut scene = format.read(path, options, sources)?;
+    let mut scene = read()?;
     if options.start.is_some() {
         let shapes = options.radius.iter().map(|&radius| Form::Ball { radius }.into()).collect();
         scene.robots.push(Robot::mobile("robot", shapes, scene.world.spatial, 1.0, None));

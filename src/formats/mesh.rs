@@ -3,10 +3,10 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
 use super::files::{self, MIB};
-use super::{numbers, syntax};
+use super::{collada, numbers};
 use crate::geometry::{Form, Mesh, Vec3};
 use crate::{Error, Result};
 
@@ -15,7 +15,7 @@ pub(super) fn read(path: &Path) -> Result<Vec<[Vec3; 3]>> {
     let parse = match &*files::extension(path) {
         "stl" => mesh_loader::stl::from_slice,
         "obj" => |bytes: &[u8]| mesh_loader::obj::from_slice(bytes, None, |_| Ok(Vec::new())),
-        "dae" => collada,
+        "dae" => collada::parse,
         _ => return Err(Error::input("a mesh must be an .stl, .obj or .dae file").in_file(path)),
     };
     let malformed = |cause: String| Error::input(format!("not a valid mesh: {cause}")).in_file(path);
@@ -35,22 +35,6 @@ pub(super) fn read(path: &Path) -> Result<Vec<[Vec3; 3]>> {
         }
     }
     Ok(faces)
-}
-
-/// The parser places each geometry once, so a file that repeats one would silently lose parts.
-fn collada(bytes: &[u8]) -> std::io::Result<mesh_loader::Scene> {
-    let text = String::from_utf8_lossy(bytes);
-    syntax::xml_depth(&text).map_err(std::io::Error::other)?;
-    let document = roxmltree::Document::parse(&text).map_err(std::io::Error::other)?;
-    let mut placed = FxHashSet::default();
-    let repeats = document.descendants().any(|node| match node.tag_name().name() {
-        "instance_geometry" => !placed.insert(node.attribute("url")),
-        name => name == "instance_node",
-    });
-    if repeats {
-        return Err(std::io::Error::other("instanced parts are not supported; export it as STL or OBJ"));
-    }
-    mesh_loader::collada::from_slice(bytes)
 }
 
 /// The mesh of `faces`, with equal corners joined and faces of no area dropped.

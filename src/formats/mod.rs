@@ -1,6 +1,7 @@
 //! One reader or writer for each file format. Every reader produces the one [`Scene`](crate::Scene) model.
 
 mod cloud;
+mod collada;
 pub(crate) mod csv;
 pub(crate) mod files;
 pub(crate) mod json;

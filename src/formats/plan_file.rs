@@ -26,12 +26,26 @@ struct Header {
 impl Plan {
     /// Reads a plan file, from this crate or another program. Unknown keys are passed over, and missing
     /// ones take their defaults.
+    ///
+    /// # Errors
+    /// If the file cannot be read, is no plan, or is of a newer version.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
         parse(&files::read_text(path, 1024 * MIB)?).map_err(|error| error.in_file(path))
     }
 
+    /// Reads the text of a plan file.
+    ///
+    /// # Errors
+    /// As for [`load`](Self::load).
+    pub fn from_json(text: &str) -> Result<Self> {
+        parse(text.trim_start_matches('\u{feff}'))
+    }
+
     /// Writes the plan file, whole or not at all.
+    ///
+    /// # Errors
+    /// If it cannot be written. An older file then stays.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
         files::write(path.as_ref(), |out| out.write_all(self.to_json().as_bytes()))
     }

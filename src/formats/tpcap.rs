@@ -44,16 +44,12 @@ pub(super) fn read(path: &Path, options: &LoadOptions) -> Result<Scene> {
     let (low, high) = (places[0].inf(&places[1]) - border, places[0].sup(&places[1]) + border);
     let origin = World::origin_for(&low, &high);
     let world = World {
-        spatial: false,
         origin,
         bounds: Some(Bounds::between(low - origin, high - origin)),
-        map: None,
         obstacles: obstacles(*count, rest, &origin).map_err(|error| with_gap(error, &text))?,
         resolution: options.resolution,
         margin: options.margin.unwrap_or(0.0),
-        movers: Vec::new(),
-        grid_agents: false,
-        tasks: Vec::new(),
+        ..World::empty(false)
     };
     let mut scene = Scene { world, robots: vec![vehicle()], warnings: Vec::new() };
     scene.set_start("car", start)?;

@@ -24,7 +24,7 @@ impl Partition {
         item
     }
 
-    /// Unites two items' sets, and tells whether they were apart.
+    /// Unites two items' sets under the root of `b`, and tells whether they were apart.
     pub fn join(&mut self, a: usize, b: usize) -> bool {
         let (a, b) = (self.root(a), self.root(b));
         self.parents[a] = b as u32;

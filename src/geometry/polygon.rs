@@ -33,7 +33,23 @@ pub(crate) fn simple(corners: &[[f64; 2]]) -> Result<Vec<Vec3>> {
     if area < 0.0 {
         ring.reverse();
     }
+    // Edges may meet at a corner, as around a keyhole. If they cross there, one side winds the other way and is lost.
+    let size = ring.iter().map(|corner| (corner - ring[0]).norm()).fold(0.0, f64::max);
+    let weight = |outline: &[Vec3]| weight(&Vec::from_iter(outline.iter().map(|corner| (corner - ring[0]) / size)));
+    if (convex_parts(&ring).iter().map(|part| weight(part)).sum::<f64>() - weight(&ring)).abs() > 1e-11 {
+        return Err(Error::input("the polygon crosses itself at one of its corners"));
+    }
     Ok(ring)
+}
+
+/// The integral over an outline of a density that no symmetry leaves alone, so that what is lost in one place is not
+/// made up in another. The rule of the edges' middles is exact for it.
+fn weight(ring: &[Vec3]) -> f64 {
+    let density = |at: Vec3| 1.0 + (at.x + 0.377 * at.y + 0.619).powi(2) + (0.853 * at.y - 0.241).powi(2);
+    let triangle = |[a, b, c]: [Vec3; 3]| {
+        turn(&a, &b, &c) * [a + b, b + c, c + a].map(|sum| density(sum / 2.0)).iter().sum::<f64>()
+    };
+    ring[1..].windows(2).map(|edge| triangle([ring[0], edge[0], edge[1]])).sum::<f64>() / 6.0
 }
 
 /// The first corners of two edges that cross, found by a sweep along x.
@@ -89,4 +105,42 @@ pub(crate) fn convex_parts(ring: &[Vec3]) -> Vec<Vec<Vec3>> {
         parts.push(part);
     }
     parts.iter().filter(|part| !part.is_empty()).map(|part| part.iter().map(|&i| ring[i]).collect()).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::rngs::SmallRng;
+    use rand::{RngExt, SeedableRng};
+
+    use super::*;
+
+    /// Corners on a small lattice fall on each other's edges in every way.
+    #[test]
+    fn whatever_outline_is_accepted_is_covered_by_its_parts() {
+        let (mut random, mut accepted) = (SmallRng::seed_from_u64(0), 0);
+        for _ in 0..40_000 {
+            let count = random.random_range(4..9);
+            let corners = Vec::from_iter((0..count).map(|_| [(); 2].map(|()| f64::from(random.random_range(0..4)))));
+            let Ok(ring) = simple(&corners) else { continue };
+            let winding = |ring: &[Vec3], at: &Vec3| -> i32 {
+                let edges = ring.iter().zip(ring.iter().cycle().skip(1));
+                let passing =
+                    edges.filter(|(a, b)| (a.y < at.y) != (b.y < at.y) && (turn(a, b, at) > 0.0) == (a.y < b.y));
+                passing.map(|(a, b)| if a.y < b.y { 1 } else { -1 }).sum()
+            };
+            let parts = convex_parts(&ring);
+            for _ in 0..40 {
+                let at = Vec3::new(random.random_range(0.0..3.0), random.random_range(0.0..3.0), 0.0);
+                assert_eq!(
+                    winding(&ring, &at) != 0,
+                    parts.iter().any(|part| winding(part, &at) != 0),
+                    "{corners:?} at {at:?}"
+                );
+            }
+            accepted += 1;
+        }
+        assert!(accepted > 4000, "{accepted}");
+        let keyhole = [[0, 0], [4, 0], [4, 4], [0, 4], [0, 0], [1, 1], [1, 3], [3, 3], [3, 1], [1, 1]];
+        assert!(simple(&keyhole.map(|corner| corner.map(f64::from))).is_ok());
+    }
 }

@@ -24,7 +24,7 @@ fn objection(method: Method, system: &System) -> Option<String> {
         _ if !system.world.movers.is_empty() => Some("it knows nothing of time, and obstacles move".into()),
         Method::Car => car::objection(system),
         Method::Learning => damper::objection(system),
-        _ if system.robots.iter().any(|robot| robot.as_car().is_some()) => Some("it would slide a car sideways".into()),
+        _ if system.has_car() => Some("it would slide a car sideways".into()),
         Method::Brownian | Method::RrtConnect => None,
         Method::Vdp | Method::Pvdp => variational::objection(system),
         Method::Wavefront => wavefront::objection(system),

@@ -57,10 +57,7 @@ pub(super) fn plan(query: &Query, goals: &[Vec<f64>]) -> Result<Outcome> {
         }
         Track { times: stops.iter().map(|(time, _)| *time).collect(), waypoints }
     };
-    Ok(match query.prove_tracks(query.system.robots.iter().zip(&query.system.spans).map(track).collect())? {
-        Ok(proven) => Outcome::Solved(proven),
-        Err(fault) => Outcome::Failed(Status::GaveUp, format!("the verifier refused the motion: {fault}")),
-    })
+    query.conclude(query.system.robots.iter().zip(&query.system.spans).map(track).collect())
 }
 
 /// Where the robots are stuck, and against what.

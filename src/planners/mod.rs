@@ -2,7 +2,6 @@
 
 pub(crate) mod batch;
 pub(crate) mod field;
-mod obstacle_numbers;
 
 mod attraction;
 mod best_first;

@@ -183,6 +183,13 @@ impl Query<'_> {
         })
     }
 
+    /// Ends a planner with the tracks that it found.
+    pub fn conclude(&self, tracks: Vec<Track>) -> Result<Outcome> {
+        let refused =
+            |fault| Outcome::Failed(Status::GaveUp, format!("the verifier refused the motion that was found: {fault}"));
+        Ok(self.prove_tracks(tracks)?.map_or_else(refused, Outcome::Solved))
+    }
+
     /// The straight step to the first of `goals` that one leads to, on the exact geometry.
     pub fn straight_to(&self, goals: &[Vec<f64>]) -> Result<Option<Proven>> {
         let start = self.system.start();

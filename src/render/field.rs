@@ -15,6 +15,9 @@ const BANDS: f64 = 24.0;
 
 impl Field {
     /// Writes the values as a NumPy array (`.npy`), or draws them with a pixel for each cell (`.png`, `.svg`).
+    ///
+    /// # Errors
+    /// If the name has another ending, a spatial field is to be drawn, or the file cannot be written.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
         let path = path.as_ref();
         let Some(format) = Self::picture_format(path)? else { return npy::write(path, &self.shape, &self.values) };

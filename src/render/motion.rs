@@ -65,7 +65,7 @@ impl<'a> Motion<'a> {
             let joints = (0..count).filter(|&k| !matches!(robot.dofs[k].kind, DofKind::Position(_)));
             let turn = joints.map(|k| (step[1][k] - step[0][k]).abs()).fold(0.0, f64::max);
             let parts = (turn / JOINT_STEP).ceil().clamp(1.0, MOST_PARTS.max(turn.min(1e4)));
-            samples.extend((1..=parts as usize).map(|part| between(&step[0], &step[1], part as f64 / parts)));
+            samples.extend((1..=parts as usize).map(|part| between(robot, &step[0], &step[1], part as f64 / parts)));
             if let Some(&[from, until]) = reached.get(index..index + 2) {
                 times.extend((1..=parts as usize).map(|part| (from + (until - from) * part as f64 / parts).min(until)));
             }
@@ -95,7 +95,12 @@ impl<'a> Motion<'a> {
         let distance = share * self.travel();
         let next = self.travelled.partition_point(|&so_far| so_far < distance).clamp(1, self.samples.len() - 1);
         let (from, to) = (self.travelled[next - 1], self.travelled[next]);
-        between(&self.samples[next - 1], &self.samples[next], (distance - from) / (to - from).max(f64::MIN_POSITIVE))
+        between(
+            self.robot,
+            &self.samples[next - 1],
+            &self.samples[next],
+            (distance - from) / (to - from).max(f64::MIN_POSITIVE),
+        )
     }
 
     /// A path without usable times takes a second.
@@ -111,7 +116,7 @@ impl<'a> Motion<'a> {
             next if next == self.times.len() => self.samples[next - 1].clone(),
             next => {
                 let share = (time - self.times[next - 1]) / (self.times[next] - self.times[next - 1]);
-                between(&self.samples[next - 1], &self.samples[next], share)
+                between(self.robot, &self.samples[next - 1], &self.samples[next], share)
             }
         }
     }
@@ -136,8 +141,10 @@ impl<'a> Motion<'a> {
     }
 }
 
-fn between(from: &[f64], to: &[f64], share: f64) -> Vec<f64> {
-    from.iter().zip(to).map(|(from, to)| from + (to - from) * share).collect()
+fn between(robot: &Robot, from: &[f64], to: &[f64], share: f64) -> Vec<f64> {
+    let mut q = Vec::with_capacity(from.len());
+    robot.interpolate(from, to, share, &mut q);
+    q
 }
 
 /// Every link's frame in the world.

@@ -7,14 +7,23 @@ use crate::geometry::{Cell, Map, Vec3};
 use crate::{Error, Result};
 
 impl Scene {
-    /// The robots' names, in the order of a plan's paths.
+    /// The names of the robots, and after them of the movable objects: the order of a plan's paths.
     pub fn robots(&self) -> impl Iterator<Item = &str> {
         self.robots.iter().map(|robot| &*robot.name)
     }
 
+    /// The name of each value in a configuration of the robot named `robot`, in their order.
+    ///
+    /// # Errors
+    /// If there is no such robot.
+    pub fn joints(&self, robot: &str) -> Result<Vec<&str>> {
+        Ok(self.robots[self.robot_index(robot)?].dofs.iter().map(|dof| &*dof.name).collect())
+    }
+
     /// Replaces the start of the robot named `robot`.
     ///
-    /// Only the count of values is checked here. A plan says whether the robot can be there.
+    /// # Errors
+    /// If there is no such robot, or the count of values is wrong. A plan says whether the robot can be there.
     pub fn set_start(&mut self, robot: &str, start: &[f64]) -> Result<()> {
         let index = self.robot_index(robot)?;
         self.robots[index].start = self.robots[index].start_from(start, &self.world.origin)?;
@@ -24,6 +33,9 @@ impl Scene {
     /// Replaces the goal or the targets of the robot named `robot` by one configuration.
     ///
     /// A rigid body or a car that is given a position alone may arrive with any heading.
+    ///
+    /// # Errors
+    /// As for [`set_start`](Self::set_start).
     pub fn set_goal(&mut self, robot: &str, goal: &[f64]) -> Result<()> {
         let index = self.robot_index(robot)?;
         let goal = self.robots[index].goal_from(goal.iter().copied().map(Some).collect(), &self.world.origin)?;
@@ -79,14 +91,21 @@ impl Scene {
     }
 
     fn robot_index(&self, name: &str) -> Result<usize> {
-        self.robots().position(|robot| robot == name).ok_or_else(|| {
-            let names = if self.robots.is_empty() { "none".into() } else { Vec::from_iter(self.robots()).join(", ") };
-            Error::input(format!("no robot is called `{name}`; the scene has {names}"))
-        })
+        Robot::index_among(&self.robots, name)
     }
 }
 
 impl Robot {
+    pub fn index_among(robots: &[Self], name: &str) -> Result<usize> {
+        robots.iter().position(|robot| robot.name == name).ok_or_else(|| {
+            let names = Vec::from_iter(robots.iter().map(|robot| &*robot.name)).join(", ");
+            Error::input(format!(
+                "no robot is called `{name}`; the scene has {}",
+                if robots.is_empty() { "none" } else { &names }
+            ))
+        })
+    }
+
     /// The user's start in the coordinates of a model whose origin is `origin`.
     pub fn start_from(&self, values: &[f64], origin: &Vec3) -> Result<Vec<f64>> {
         self.ensure_count("start", values.len())?;

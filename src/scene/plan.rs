@@ -25,6 +25,7 @@ pub enum Status {
 }
 
 /// The motion of one robot: linear in the configuration between waypoints, and at rest after the last.
+/// A quaternion turns evenly along the shortest arc.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 #[non_exhaustive]
@@ -163,6 +164,8 @@ impl PartialEq for Sidelights {
 }
 
 /// The result of a query, solved or not.
+///
+/// The default has no paths, which [`check`](crate::check) rejects and [`replan`](crate::Planner::replan) passes over.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 #[non_exhaustive]

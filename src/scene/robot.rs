@@ -130,6 +130,10 @@ impl Robot {
         Self { kind: RobotKind::Car(car), ..Self::mobile(name, shapes, false, max_speed, Some(turn_rate)) }
     }
 
+    pub fn rank(&self) -> f64 {
+        self.priority.unwrap_or(1.0)
+    }
+
     pub fn as_car(&self) -> Option<Car> {
         if let RobotKind::Car(car) = self.kind { Some(car) } else { None }
     }

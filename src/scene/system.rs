@@ -75,6 +75,24 @@ impl<'a> System<'a> {
         self.bodies[body].robot < self.active
     }
 
+    /// The robot that a degree of freedom belongs to.
+    pub fn owner(&self, dof: usize) -> usize {
+        self.spans.partition_point(|span| span.end <= dof)
+    }
+
+    /// The same for each in turn.
+    pub fn owners(&self) -> impl Iterator<Item = usize> {
+        self.spans.iter().enumerate().flat_map(|(robot, span)| span.clone().map(move |_| robot))
+    }
+
+    pub fn has_car(&self) -> bool {
+        self.robots.iter().any(|robot| robot.as_car().is_some())
+    }
+
+    pub fn has_quaternion(&self) -> bool {
+        self.dofs.iter().any(|dof| matches!(dof.kind, DofKind::Quaternion(_)))
+    }
+
     fn add(&mut self, robot: &'a Robot) {
         let (index, first_dof, first_joint) = (self.robots.len(), self.dofs.len(), self.tree.joints.len());
         self.robots.push(robot);
@@ -130,7 +148,7 @@ impl<'a> System<'a> {
             DofKind::Position(axis) => {
                 // Only a moving obstacle can be without bounds, and nothing chooses its position.
                 let Some(bounds) = self.world.bounds else { return [0.0; 2] };
-                let robot = self.spans.partition_point(|span| span.end <= dof);
+                let robot = self.owner(dof);
                 // A body may lie wholly to one side of its own origin.
                 let roots = self.bodies.iter().filter(|body| body.robot == robot).map(|body| &body.solid.nodes[0]);
                 let offset = roots.map(|root| root.centre.norm()).fold(0.0, f64::max);

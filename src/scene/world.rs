@@ -97,11 +97,6 @@ impl World {
         !self.spatial && self.map.as_ref().is_some_and(|map| map.y_down)
     }
 
-    /// Whether files hold its rows from the highest y to the lowest.
-    pub fn is_stored_top_down(&self) -> bool {
-        !self.spatial && !self.y_down()
-    }
-
     /// The [`origin`](Self::origin) for a scene between `low` and `high` in the user's coordinates.
     /// Subtracting it from a coordinate of the scene, and adding it back, is exact.
     pub fn origin_for(low: &Vec3, high: &Vec3) -> Vec3 {

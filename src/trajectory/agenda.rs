@@ -1,8 +1,11 @@
 //! Follows a motion through the stages of its tasks.
 
-use super::verify::Verifier;
+use super::verify::{Verifier, point_travel, travel};
 use crate::Result;
-use crate::scene::Errand;
+use crate::scene::{Errand, JointKind, Measure, System};
+
+/// A step is cut into no more pieces than this, however little of its tolerance a kept task has to spare.
+const MOST_PIECES: f64 = 4096.0;
 
 /// How far a motion has got with some tasks.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -54,17 +57,52 @@ pub(crate) fn unmet<'a>(
     Ok(None)
 }
 
+/// A bound on how much a task's error can change during a step.
+fn drift(system: &System, task: &Errand, ends @ [from, to]: [&[f64]; 2]) -> f64 {
+    let turns = system.tree.joints.iter().filter(|joint| !matches!(joint.kind, JointKind::Prismatic(_)));
+    let turned: f64 = turns.map(|joint| joint.change(from, to)).sum();
+    match &task.measure {
+        Measure::Configuration(..) => from.iter().zip(to).map(|(from, to)| (to - from).abs()).fold(turned, f64::max),
+        Measure::Points(anchors) => {
+            anchors.iter().map(|anchor| point_travel(system, &anchor.frame(system), &anchor.vector, ends)).sum()
+        }
+        Measure::Axes(_) => turned,
+        Measure::Clearance(_) => 2.0 * travel(system, from, to).into_iter().fold(0.0, f64::max),
+    }
+}
+
+/// The first share of a step, after its start, at which `task` is not met, and its error there.
+fn lapse(verifier: &Verifier, task: &Errand, ends: [&[f64]; 2]) -> Result<Option<(f64, f64)>> {
+    let (system, mut at) = (verifier.system, 0.0);
+    let drift = drift(system, task, ends);
+    while at < 1.0 {
+        let q = system.interpolate(ends[0], ends[1], at);
+        let error = task.measure.error(system, &q, &system.tree.poses(&q), |range| verifier.clearance(&q, range))?;
+        if error > task.tolerance {
+            return Ok(Some((at, error)));
+        }
+        // It stays met for as long as its error needs to use up the room that is left.
+        at += if drift > 0.0 { ((task.tolerance - error) / drift).max(1.0 / MOST_PIECES) } else { 1.0 };
+    }
+    Ok(None)
+}
+
 /// When and how a motion through these timed configurations fails the world's tasks.
 pub(super) fn failure(
     verifier: &Verifier,
     motion: impl Iterator<Item = (f64, Vec<f64>)>,
 ) -> Result<Option<(f64, String)>> {
-    let (tasks, mut agenda, mut last) = (&verifier.system.world.tasks, Agenda::default(), None);
+    let (tasks, mut agenda, mut last) = (&verifier.system.world.tasks, Agenda::default(), None::<(f64, Vec<f64>)>);
     let describe = |(task, error): (&Errand, f64), what: &str| {
         let number = tasks.iter().position(|other| std::ptr::eq(other, task)).unwrap_or(0) + 1;
         format!("task {number} {what}: it is off by {error:.6}, and its tolerance is {}", task.tolerance)
     };
     for (time, q) in motion.take_while(|_| !tasks.is_empty()) {
+        for (task, (then, from)) in agenda.kept(tasks).filter_map(|task| Some((task, last.as_ref()?))) {
+            if let Some((share, error)) = lapse(verifier, task, [from, &q])? {
+                return Ok(Some((then + share * (time - then), describe((task, error), "is not kept"))));
+            }
+        }
         if let Some(broken) = unmet(verifier, agenda.kept(tasks), &q, 1.0)? {
             return Ok(Some((time, describe(broken, "is not kept"))));
         }

@@ -4,7 +4,7 @@ use rayon::prelude::*;
 use serde::Serialize;
 
 use super::steering;
-use super::timeline::Timeline;
+use super::timeline::{Timeline, path_of};
 use super::verify::{Contact, Nearest, TOUCH, Verifier};
 use crate::budget::Deadline;
 use crate::scene::{END_TOLERANCE, Robot, System};
@@ -50,7 +50,8 @@ pub struct Verdict {
 /// Verifies any plan, made here or elsewhere, on the scene's true geometry and in continuous time.
 ///
 /// # Errors
-/// If the plan does not fit the scene at all: it has a path for an unknown robot, say, or waypoints of the wrong size.
+/// If the plan does not fit the scene at all: it lacks a path for one of the robots, say, or has waypoints of the
+/// wrong size. A lone path may have any name.
 pub fn check(scene: &Scene, plan: &Plan) -> Result<Verdict> {
     if plan.paths.is_empty() {
         let reason = "the plan has no paths".into();
@@ -77,7 +78,7 @@ fn wrong_gear(scene: &Scene, plan: &Plan, timeline: &Timeline) -> Option<Fault> 
     let mut cars =
         scene.robots.iter().zip(&timeline.tracks).enumerate().filter(|(_, (robot, _))| robot.as_car().is_some());
     cars.find_map(|(index, (robot, track))| {
-        let path = plan.paths.iter().find(|path| path.name == robot.name).unwrap_or(&plan.paths[index]);
+        let path = path_of(&plan.paths, index, robot)?;
         let is_wrong = |(step, &gear): (&[Vec<f64>], &i8)| {
             robot.length(&step[0], &step[1]) > END_TOLERANCE && steering::gear(&step[0], &step[1]) != gear
         };

@@ -7,7 +7,7 @@ use super::check::prove;
 use super::timeline::{Timeline, duration};
 use super::verify::Verifier;
 use crate::budget::Deadline;
-use crate::scene::{DofKind, System};
+use crate::scene::System;
 use crate::{Error, Plan, Result, Scene};
 
 /// How to pace a plan.
@@ -54,7 +54,8 @@ impl Trajectory {
     /// Paces a solved plan.
     ///
     /// # Errors
-    /// If the plan is not valid in the scene, the options are not positive, or a robot is a car or turns freely in space.
+    /// If the plan is not valid in the scene, an option is not between 0.00001 and 1e9, a robot is a car or turns freely
+    /// in space, obstacles move, there would be over 10 million points, or the paced motion cannot be proven.
     pub fn new(scene: &Scene, plan: &Plan, options: &TrajectoryOptions) -> Result<Self> {
         for (name, value) in
             [("period", options.period), ("greatest acceleration", options.max_acceleration.unwrap_or(1.0))]
@@ -64,12 +65,12 @@ impl Trajectory {
             }
         }
         let system = System::new(&scene.world, &scene.robots);
-        if system.dofs.iter().any(|dof| matches!(dof.kind, DofKind::Quaternion(_))) {
+        if system.has_quaternion() {
             return Err(Error::Unsupported(
                 "a joint trajectory cannot hold a quaternion; use the plan's own path".into(),
             ));
         }
-        if system.robots.iter().any(|robot| robot.as_car().is_some()) {
+        if system.has_car() {
             return Err(Error::Unsupported(
                 "a car has no joint trajectory; its plan's path has times and gears".into(),
             ));

@@ -15,18 +15,7 @@ pub(crate) fn always_touching(robot: &Robot) -> Vec<[usize; 2]> {
     const SAMPLES: usize = 60;
     const EXCEPTIONS: usize = 3;
     let bounds = Some(Bounds::between(Vec3::zeros(), Vec3::repeat(1.0)));
-    let world = World {
-        spatial: true,
-        origin: Vec3::zeros(),
-        bounds,
-        map: None,
-        obstacles: Vec::new(),
-        resolution: None,
-        margin: 0.0,
-        movers: Vec::new(),
-        grid_agents: false,
-        tasks: Vec::new(),
-    };
+    let world = World { bounds, ..World::empty(true) };
     let system = System::new(&world, [robot]);
     let (verifier, mut random) = (Verifier::new(&system, Deadline::NEVER), Xoshiro256PlusPlus::seed_from_u64(0));
     let samples: Vec<Vec<f64>> = (0..SAMPLES).map(|_| system.random_configuration(&mut random)).collect();

@@ -70,11 +70,7 @@ impl<'a> Timeline<'a> {
             )));
         }
         let track = |(index, robot): (usize, &&Robot)| {
-            let in_order = &paths[index];
-            let path = match in_order.name == robot.name || in_order.name.is_empty() || paths.len() == 1 {
-                true => Some(in_order),
-                false => paths.iter().find(|path| path.name == robot.name),
-            };
+            let path = path_of(paths, index, robot);
             let path = path.ok_or_else(|| Error::input(format!("the plan has no path for `{}`", robot.name)))?;
             read_track(system, robot, path)
                 .map_err(|cause| Error::input(format!("the path of `{}` {cause}", robot.name)))
@@ -142,6 +138,12 @@ impl<'a> Timeline<'a> {
     }
 }
 
+/// The path of the robot in place `index`: the one of its name, or the one in its place if that has none or is alone.
+pub(super) fn path_of<'a>(paths: &'a [Path], index: usize, robot: &Robot) -> Option<&'a Path> {
+    let in_order = paths.get(index).filter(|path| path.name == robot.name || path.name.is_empty() || paths.len() == 1);
+    in_order.or_else(|| paths.iter().find(|path| path.name == robot.name))
+}
+
 /// A path in the robot's order of joints, or what is wrong with it. A lone path may leave out its times.
 fn read_track(system: &System, robot: &Robot, path: &Path) -> Result<Track, String> {
     let count = robot.dofs.len();
@@ -153,7 +155,17 @@ fn read_track(system: &System, robot: &Robot, path: &Path) -> Result<Track, Stri
     }
     let named =
         robot.dofs.iter().map(|dof| path.joints.iter().position(|name| *name == dof.name).filter(|&at| at < count));
-    let columns: Vec<usize> = named.collect::<Option<_>>().unwrap_or_else(|| (0..count).collect());
+    // Other programs have names of their own, which count in order unless one is ours for another column.
+    let columns: Vec<usize> = match named.clone().collect() {
+        Some(columns) => columns,
+        None if named.enumerate().all(|(own, column)| column.is_none_or(|column| column == own)) => {
+            (0..count).collect()
+        }
+        None => {
+            let names = Vec::from_iter(robot.dofs.iter().map(|dof| &*dof.name)).join(", ");
+            return Err(format!("has the joints {}, and the robot has {names}", path.joints.join(", ")));
+        }
+    };
     let waypoint = |row: &Vec<f64>| {
         robot.shifted(&columns.iter().map(|&column| row[column]).collect::<Vec<f64>>(), &-system.world.origin)
     };

@@ -209,3 +209,13 @@ fn a_wide_robot_turns_into_a_narrow_aisle_and_a_wider_one_gets_no_path() {
     assert_eq!(cpu().plan(&scene("[1.15, 1.15]"), &options(Method::Auto, 0)).unwrap().status, Status::NoPath);
     assert_eq!(cpu().plan(&scene("[1.3, 1.4]"), &options(Method::Auto, 0)).unwrap().status, Status::NoPath);
 }
+
+#[test]
+fn a_plans_columns_follow_its_names_or_their_order_and_never_a_mixture() {
+    let scene = crate::support::room("[[robot]]\nkind = 'translating'\nstart = [1, 2]\ngoal = [3, 2]");
+    let check = |joints: &str| {
+        let text = format!(r#"{{"paths": [{{"joints": {joints}, "waypoints": [[1, 2], [3, 2]]}}]}}"#);
+        wayfield::check(&scene, &wayfield::Plan::from_json(&text).unwrap()).map(|verdict| verdict.fault.is_none()).ok()
+    };
+    assert_eq!([r#"["x", "north"]"#, r#"["y", "x"]"#, r#"["y", "typo"]"#].map(check), [Some(true), Some(false), None]);
+}

@@ -263,3 +263,36 @@ fn a_disc_gives_way_to_a_moving_obstacle_and_returns() {
     }
     assert!(farthest > 0.89 && path.waypoints.last().unwrap() == &[5.0, 5.0]);
 }
+
+#[test]
+fn a_controller_stops_short_of_an_obstacle_that_it_is_told_of() {
+    let mut scene =
+        crate::support::room("[[robot]]\nkind = 'translating'\nshape.circle = 0.5\nstart = [1, 5]\ngoal = [9, 5]");
+    // A plane would steer it along the wall.
+    let mut options = wayfield::ControllerOptions::default();
+    options.anticipation = Some(0.0);
+    let mut controller = wayfield::Controller::new(&scene, &options, &Default::default()).unwrap();
+    let mut state = controller.start();
+    for step in 0..800 {
+        if step == 100 {
+            scene.set_obstacle("wall", "{ box = [1, 10], at = [5, 5] }").unwrap();
+            controller.set_obstacles(&scene).unwrap();
+        }
+        let command = controller.step(&state, &[1.0, 0.0], 0.01).unwrap();
+        state.iter_mut().zip(command.velocities).for_each(|(value, velocity)| *value += 0.01 * velocity);
+    }
+    assert!((3.9..4.0).contains(&state[0]), "{state:?}");
+    assert!(controller.set_obstacles(&crate::support::scene("hole")).is_err());
+}
+
+#[test]
+fn a_kept_task_binds_between_waypoints() {
+    let scene = crate::support::room(
+        "[[obstacle]]\nshape = { circle = 1, at = [5, 5] }\n[[robot]]\nkind = 'translating'\nstart = [1, 6.1]\ngoal = [9, 6.1]\n\
+         [[task]]\nkind = 'clearance'\ndistance = 1\nkeep = true",
+    );
+    let fault = |waypoints: &[&[f64]]| wayfield::check(&scene, &crate::support::plan_through(waypoints)).unwrap().fault;
+    let found = fault(&[&[1.0, 6.1], &[9.0, 6.1]]).unwrap();
+    assert!(found.reason.contains("not kept") && (found.time - (4.0 - (4.0f64 - 1.21).sqrt())).abs() < 0.01, "{found}");
+    assert_eq!(fault(&[&[1.0, 6.1], &[5.0, 7.5], &[9.0, 6.1]]), None);
+}

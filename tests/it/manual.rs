@@ -15,6 +15,7 @@ for at in "${!words[@]}"; do
     case "${words[at]}" in
         --limit) words[at + 1]=1 ;;
         --size) words[at + 1]=64 ;;
+        --agents) [ "$1" != bench ] || words[at + 1]=10 ;;
         --runs) words[at + 1]=3 ;;
     esac
 done
@@ -23,6 +24,7 @@ case "$1 ${2:--}" in
     "bench -"*) add --size 64 ;;
     "bench "*) add --limit 1 ;;
 esac
+[ "$1" != sweep ] || add --runs 8
 case "$1" in plan | demo | bench | field) add --time-limit 120 ;; esac
 exec "$REAL" "${words[@]}"
 "#;

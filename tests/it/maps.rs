@@ -199,3 +199,22 @@ fn a_scene_file_adds_obstacles_to_the_map_beside_it() {
     let text = "[world]\nmap = 'map.yaml'\nunknown = 'free'\n[[obstacle]]\nshape = { circle = 0.1, at = [1.25, 0.25] }";
     assert_eq!(cells(&Scene::load(scratch.write("scene.toml", text)).unwrap()), ["..#"]);
 }
+
+#[test]
+fn cells_in_memory_make_a_map() {
+    let mut load = wayfield::LoadOptions::default();
+    (load.start, load.goal, load.resolution) = (Some(vec![0.25, 0.25]), Some(vec![1.25, 0.25]), Some(0.5));
+    let cells = [false, true, false, false, false, false];
+    let scene = Scene::from_cells(&[2, 3], &cells, &load).unwrap();
+    assert_eq!(scene.joints("robot").unwrap(), ["x", "y"]);
+    let mut options = crate::support::options(wayfield::Method::Wavefront, 0);
+    options.smooth = false;
+    assert_eq!(crate::support::solve(&mut crate::support::cpu(), &scene, &options).length, Some(2.0));
+    for (shape, words) in
+        [(&[3, 3][..], "9 cells"), (&[6], "2 or 3 axes"), (&[0, 6], "empty"), (&[1, 2, 3], "3 values")]
+    {
+        assert_mentions(Scene::from_cells(shape, &cells, &load).unwrap_err(), &[words]);
+    }
+    load.agents = Some(1);
+    assert_mentions(Scene::from_cells(&[2, 3], &cells, &load).unwrap_err(), &["only `start`"]);
+}

@@ -254,3 +254,30 @@ fn what_a_moveit_problem_would_lose_is_refused() {
     }
     assert_mentions(Scene::load(Scratch::new().write("a.yaml", good)).unwrap_err(), &["MoveIt", "--robot"]);
 }
+
+#[test]
+fn a_mimic_joint_that_can_pass_its_limits_is_warned_of() {
+    let warnings = |upper: f64| {
+        let joint = |name: &str, parent: &str, rest: &str| {
+            format!(
+                "<link name='{name}'><collision><geometry><sphere radius='0.1'/></geometry></collision></link>\
+<joint name='{name}' type='revolute'><parent link='{parent}'/><child link='{name}'/>{rest}</joint>"
+            )
+        };
+        let follower = joint("b", "a", &format!("<limit lower='0' upper='{upper}'/><mimic joint='a' multiplier='2'/>"));
+        let urdf = format!(
+            "<robot name='r'><link name='base'/>{}{follower}</robot>",
+            joint("a", "base", "<limit lower='0' upper='1'/>")
+        );
+        let text = format!(
+            "world.bounds = [[-1, -1, -1], [1, 1, 1]]\n[[robot]]\nkind = 'arm'\nurdf = \"{urdf}\"\nstart = [0]\ngoal = [1]"
+        );
+        wayfield::Scene::from_toml(&text)
+            .unwrap()
+            .warnings()
+            .iter()
+            .filter(|warning| warning.contains("`b` mimics `a`"))
+            .count()
+    };
+    assert_eq!([2.0, 1.5].map(warnings), [0, 1]);
+}

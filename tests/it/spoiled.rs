@@ -145,6 +145,10 @@ fn slips_and_limits_are_named() {
         ("world.yaml", "crate", &deep("{a: ", "}"), "128 levels"),
         ("arm.urdf", "</robot>", &deep("<a b='/>'>", "</a>"), "128 levels"),
         ("arm.srdf", "</robot>", &groups(200), "128 levels"),
+        ("part.dae", "1 0 3</p>", "1 0 4</p>", "line 16: a face names a vertex"),
+        ("part.dae", "<p>0 1 2 0 2 3 2 1 3 1 0 3</p>", "", "lacks corners"),
+        ("part.dae", "#corners", "#gone", "names nothing"),
+        ("part.dae", "count=\"4\"", "count=\"4000000000\"", "exceeds the file"),
         ("grid.map", "height 3", "height 18446744073709551615", "cells"),
         ("voxels.3dmap", "4 3 2", "4294967296 4294967296 4294967296", "cells"),
     ] {

@@ -143,7 +143,7 @@ pub fn solve(planner: &mut Planner, scene: &Scene, options: &Options) -> Plan {
         plan.seed,
         plan.reason
     );
-    let stored: Plan = serde_json::from_str(&plan.to_json()).unwrap();
+    let stored = Plan::from_json(&plan.to_json()).unwrap();
     assert_eq!(wayfield::check(scene, &stored).unwrap().fault, None);
     assert!(options.planner == Method::Auto || plan.planner == options.planner.name());
     plan

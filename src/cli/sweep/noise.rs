@@ -7,7 +7,7 @@ use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 use serde::{Deserialize, Serialize};
 
-use crate::geometry::{Pose, Shape, Solid, Vec3};
+use crate::geometry::{Pose, Shape, Solid, Vec3, planar_pose};
 use crate::scene::{DofKind, Goal};
 use crate::{Error, Result, Scene};
 
@@ -24,6 +24,14 @@ pub(super) struct Noise {
     /// On each coordinate of each obstacle's place
     #[arg(long = "obstacle-noise", id = "obstacle-noise", value_name = "METRES", default_value_t)]
     obstacles: f64,
+    /// On each obstacle's angle about its middle; in space, about each axis
+    #[arg(long = "turn-noise", id = "turn-noise", value_name = "RADIANS", default_value_t)]
+    #[serde(default, skip_serializing_if = "is_zero")]
+    turn: f64,
+}
+
+fn is_zero(sigma: &f64) -> bool {
+    *sigma == 0.0
 }
 
 /// By the transform of Box and Muller.
@@ -33,12 +41,15 @@ fn normal(random: &mut Xoshiro256PlusPlus) -> f64 {
 
 impl Noise {
     pub fn validate(&self, scene: &Scene) -> Result<()> {
-        let objection = if [self.start, self.goal, self.obstacles].iter().any(|sigma| !(0.0..=1e6).contains(sigma)) {
+        let objection = if [self.start, self.goal, self.obstacles, self.turn]
+            .iter()
+            .any(|sigma| !(0.0..=1e6).contains(sigma))
+        {
             "noise must lie between 0 and 1e6"
         } else if scene.world.grid_agents && *self != Self::default() {
             "agents on a grid take no noise"
-        } else if self.obstacles > 0.0 && scene.world.obstacles.is_empty() {
-            "--obstacle-noise moves obstacles but not a map's cells, and this scene has no obstacles"
+        } else if self.obstacles + self.turn > 0.0 && scene.world.obstacles.is_empty() {
+            "--obstacle-noise and --turn-noise move obstacles but not a map's cells, and this scene has no obstacles"
         } else {
             return Ok(());
         };
@@ -71,12 +82,34 @@ impl Noise {
                 }
             }
         }
-        for obstacle in scene.world.obstacles.iter_mut().filter(|_| self.obstacles > 0.0) {
-            let by = shift(self.obstacles, random);
-            let moved =
-                |shape: &Shape| Shape { pose: Pose::translation(by.x, by.y, by.z) * shape.pose, ..shape.clone() };
+        for obstacle in scene.world.obstacles.iter_mut().filter(|_| self.obstacles + self.turn > 0.0) {
+            let mut by = Pose::from(shift(self.obstacles, random));
+            if self.turn > 0.0 {
+                let ([low, high], spin) = (obstacle.solid.corners(), Vec3::from_fn(|_, _| self.turn * normal(random)));
+                let turn = if spatial { Pose::rotation(spin) } else { planar_pose(0.0, 0.0, spin.z) };
+                by *= Pose::from((low + high) / 2.0) * turn * Pose::from((low + high) / -2.0);
+            }
+            let moved = |shape: &Shape| Shape { pose: by * shape.pose, ..shape.clone() };
             obstacle.solid = Arc::new(Solid::new(obstacle.solid.shapes.iter().map(moved).collect(), spatial));
         }
         scene
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn obstacles_turn_about_their_middles_and_move_by_the_deviations_asked_for() {
+        let text = "world.bounds = [[0, 0], [10, 10]]\nobstacle = [{ shape = { box = [2, 1], at = [7, 3] } }]";
+        let (scene, noise) =
+            (Scene::from_toml(text).unwrap(), Noise { obstacles: 0.05, turn: 0.2, ..Noise::default() });
+        let poses =
+            Vec::from_iter((0..2000).map(|seed| noise.shake(&scene, seed).world.obstacles[0].solid.shapes[0].pose));
+        let deviation =
+            |off: fn(&Pose) -> f64| (poses.iter().map(|pose| off(pose).powi(2)).sum::<f64>() / 2000.0).sqrt();
+        let found = [deviation(|pose| pose.translation.x - 7.0) / 0.05, deviation(|pose| pose.rotation.angle()) / 0.2];
+        assert!(found.iter().all(|ratio| (ratio - 1.0).abs() < 0.06), "{found:?}");
     }
 }

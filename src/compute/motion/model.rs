@@ -246,7 +246,7 @@ impl DofRecord {
 
 fn dof_records(system: &System) -> Vec<DofRecord> {
     let reaches = system.reaches();
-    let owners = system.spans.iter().enumerate().flat_map(|(robot, span)| span.clone().map(move |dof| (robot, dof)));
+    let owners = system.owners().zip(0..);
     let record = |(robot, dof): (usize, usize)| {
         let [low, high] = system.range(dof).map(|end| end as f32);
         let reach = reaches[dof].max(1e-6) as f32;

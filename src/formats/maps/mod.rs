@@ -36,6 +36,38 @@ struct Placed {
     warnings: Vec<String>,
 }
 
+impl Placed {
+    fn into_scene(self, y_down: bool, options: &LoadOptions) -> Scene {
+        let Self { blocked, mut pose, cell, warnings } = self;
+        let dims = blocked.dims();
+        let [low, high] = Bounds::of_grid(&Grid { dims, pose, cell }).corners();
+        let origin = World::origin_for(&low, &high);
+        pose.translation.vector -= origin;
+        let map = Map::new(blocked, pose, cell, y_down && !dims.spatial);
+        let resolution = options.resolution.filter(|&resolution| resolution != cell);
+        let world = World { origin, resolution, margin: options.margin.unwrap_or(0.0), ..World::of_map(Arc::new(map)) };
+        Scene { world, robots: Vec::new(), warnings }
+    }
+}
+
+/// An array in memory as a scene with no robot.
+pub(super) fn of_cells(shape: &[usize], cells: &[bool], options: &LoadOptions) -> Result<Scene> {
+    let dims = voxels::array_dims(shape)?;
+    if cells.len() != dims.cells() {
+        return Err(Error::input(format!(
+            "a map of {dims} needs {} cells, and {} are given",
+            dims.cells(),
+            cells.len()
+        )));
+    }
+    let mut blocked = Bitmap::new(dims);
+    for (row, cells) in cells.chunks(dims.size[0]).enumerate() {
+        fill_row(&mut blocked, row, cells, |&cell| if cell { BLOCKED } else { 0 });
+    }
+    let cell = options.resolution.unwrap_or(1.0);
+    Ok(Placed { blocked, pose: Pose::identity(), cell, warnings: Vec::new() }.into_scene(true, options))
+}
+
 impl MapFormat {
     /// The format that the extension stands for.
     pub fn of(path: &Path) -> Option<Self> {
@@ -51,17 +83,9 @@ impl MapFormat {
 
     /// The map as a scene with no robot, under the options that concern the world.
     pub(super) fn read(self, path: &Path, options: &LoadOptions, sources: &mut Vec<PathBuf>) -> Result<Scene> {
-        let Placed { blocked, mut pose, cell, warnings } =
-            self.place(path, options, sources).map_err(|e| e.in_file(path))?;
-        let dims = blocked.dims();
-        let [low, high] = Bounds::of_grid(&Grid { dims, pose, cell }).corners();
-        let origin = World::origin_for(&low, &high);
-        pose.translation.vector -= origin;
-        let map = Map::new(blocked, pose, cell, matches!(self, Self::MovingAi | Self::Array) && !dims.spatial);
-        let resolution = options.resolution.filter(|&resolution| resolution != cell);
-        let world = World { origin, resolution, margin: options.margin.unwrap_or(0.0), ..World::of_map(Arc::new(map)) };
-        let warnings = warnings.iter().map(|warning| format!("{}: {warning}", path.display())).collect();
-        Ok(Scene { world, robots: Vec::new(), warnings })
+        let mut placed = self.place(path, options, sources).map_err(|e| e.in_file(path))?;
+        placed.warnings.iter_mut().for_each(|warning| *warning = format!("{}: {warning}", path.display()));
+        Ok(placed.into_scene(matches!(self, Self::MovingAi | Self::Array), options))
     }
 
     fn place(self, path: &Path, options: &LoadOptions, sources: &mut Vec<PathBuf>) -> Result<Placed> {

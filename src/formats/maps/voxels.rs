@@ -38,12 +38,7 @@ fn triple(text: &str) -> Option<[usize; 3]> {
 pub(super) fn array(path: &Path, cell: f64) -> Result<Placed> {
     let bytes = files::read_bytes(path, 8192 * MIB)?;
     let array = npy::parse(&bytes)?;
-    let dims = match array.shape[..] {
-        [y, x] => Dims::planar(x, y),
-        [z, y, x] => Dims::spatial(x, y, z),
-        _ => return Err(Error::input(format!("a map has 2 or 3 axes, and this array has {}", array.shape.len()))),
-    };
-    dims.ensure_fits(bitmap_bytes(dims))?;
+    let dims = array_dims(&array.shape)?;
     let [width, height, depth] = dims.size;
     let is_blocked = |index: usize| array.scalar.read(&array.data[index * array.scalar.size..]) != 0.0;
     let blocked = if array.fortran_order {
@@ -58,4 +53,13 @@ pub(super) fn array(path: &Path, cell: f64) -> Result<Placed> {
         Bitmap::from_fn(dims, |cell| is_blocked(dims.index(cell)))
     };
     Ok(Placed { blocked, pose: Pose::identity(), cell, warnings: Vec::new() })
+}
+
+pub(super) fn array_dims(shape: &[usize]) -> Result<Dims> {
+    let dims = match *shape {
+        [y, x] => Dims::planar(x, y),
+        [z, y, x] => Dims::spatial(x, y, z),
+        _ => return Err(Error::input(format!("a map has 2 or 3 axes, and this array has {}", shape.len()))),
+    };
+    dims.ensure_fits(bitmap_bytes(dims)).map(|()| dims)
 }

@@ -12,7 +12,7 @@ use yaml_serde::Value;
 use super::LoadOptions;
 use super::files::{self, MIB};
 use super::urdf::{self, Description, Setup};
-use crate::geometry::{Pose, Solid, Vec3};
+use crate::geometry::{Pose, Solid};
 use crate::scene::{Bounds, Obstacle, Robot, World};
 use crate::{Error, Result, Scene};
 use node::Node;
@@ -82,18 +82,7 @@ pub(crate) fn scene(description: &Description, request: &Path, options: &LoadOpt
     robot.goal = reader.goal(&asked, &mut warnings).map_err(in_request)?;
 
     let (resolution, margin) = (options.resolution, options.margin.unwrap_or(0.0));
-    let world = World {
-        spatial: true,
-        origin: Vec3::zeros(),
-        bounds: None,
-        map: None,
-        obstacles,
-        resolution,
-        margin,
-        movers: Vec::new(),
-        grid_agents: false,
-        tasks: Vec::new(),
-    };
+    let world = World { obstacles, resolution, margin, ..World::empty(true) };
     Ok(Scene { world, robots: vec![robot], warnings })
 }
 

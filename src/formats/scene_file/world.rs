@@ -35,16 +35,11 @@ pub(super) fn read(root: &Table, file: &Path, options: &LoadOptions, sources: &m
             let ([low, high], spatial) = bounds.map_or_else(|| around_arms(root), corners)?;
             let origin = World::origin_for(&low, &high);
             let world = World {
-                spatial,
                 origin,
                 bounds: bounds.map(|_| Bounds::between(low - origin, high - origin)),
-                map: None,
-                obstacles: Vec::new(),
                 resolution: options.resolution,
                 margin: options.margin.unwrap_or(0.0),
-                movers: Vec::new(),
-                grid_agents: false,
-                tasks: Vec::new(),
+                ..World::empty(spatial)
             };
             Ok(Scene { world, robots: Vec::new(), warnings: Vec::new() })
         }

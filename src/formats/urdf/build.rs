@@ -57,6 +57,17 @@ impl Description {
             let parent = link.joint.map(|joint| self.joints[joint].parent);
             links.push(Link { name: link.name.clone(), parent, frame, solid: link.solid.clone() });
         }
+        for joint in &self.joints {
+            let leader = joint.mimic.and_then(|mimic| first_dofs[mimic.leader]);
+            warnings.extend(leader.and_then(|dof| joint.overrun(&dofs[dof])));
+        }
+        for &(index, value) in &setup.held {
+            let Joint { name, kind, .. } = &self.joints[index];
+            if matches!(kind, Kind::Planar | Kind::Floating) && value != 0.0 {
+                warnings
+                    .push(format!("joint `{name}` has several values, so it is held at its origin and not at {value}"));
+            }
+        }
         let rest = |dof: &Dof| match dof.kind {
             DofKind::Limited { low, high } => 0f64.clamp(low, high),
             kind => f64::from(kind == DofKind::Quaternion(3)),
@@ -137,6 +148,20 @@ impl Joint {
             leader.kind = DofKind::Limited { low: -TAU, high: TAU };
         }
         frame
+    }
+
+    /// Says so if `leader` can drive this mimic joint past its own limits. Those are often wrong in grippers, so
+    /// they bind nothing.
+    fn overrun(&self, leader: &Dof) -> Option<String> {
+        let (mimic, [least, most]) = self.mimic.zip(self.limits)?;
+        let ends = if let DofKind::Limited { low, high } = leader.kind { [low, high] } else { [-TAU, TAU] };
+        let is_past = |end: &f64| !(least - 1e-3..=most + 1e-3).contains(&(mimic.scale * end + mimic.offset));
+        ends.iter().any(is_past).then(|| {
+            format!(
+                "joint `{}` mimics `{}`, which can drive it past its limits of {least} and {most}",
+                self.name, leader.name
+            )
+        })
     }
 
     /// Adds a planar or floating joint, whose slides may carry it anywhere in `bounds`.

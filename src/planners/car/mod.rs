@@ -63,7 +63,14 @@ pub(super) fn plan(query: &Query, goals: &[Vec<f64>]) -> Result<Outcome> {
     // An eighth of a turn is a long step for a small car, and a twentieth of the world for any.
     let step =
         (car.turning_radius / 4.0).max(8.0 * grid.cell).min(0.8 * car.turning_radius).min(grid.extent().max() / 20.0);
-    let trip = Trip { query, road: &road, passages: &passages, ends: &ends, guides: Default::default() };
+    let trip = Trip {
+        query,
+        road: &road,
+        passages: &passages,
+        ends: &ends,
+        guides: Default::default(),
+        is_full: false.into(),
+    };
 
     let first = trip.tighter_end(step)?;
     let open = ends.iter().flatten().all(|end| passages.is_open(end));
@@ -79,7 +86,15 @@ pub(super) fn plan(query: &Query, goals: &[Vec<f64>]) -> Result<Outcome> {
     for halving in 0..=HALVINGS {
         let fineness = Fineness { step: step / 2f64.powi(halving), half_lock: halving > 0, always_to_contact: false };
         if found.is_none() {
-            found = trip.first_path(first, tariff, fineness)?.map(|path| (path, fineness));
+            found = match trip.first_path(first, tariff, fineness) {
+                Err(Error::TimedOut) if trip.is_full.get() => {
+                    return Ok(Outcome::Failed(
+                        Status::GaveUp,
+                        format!("the search reached its limit of {MOST_NODES} poses"),
+                    ));
+                }
+                path => path?.map(|path| (path, fineness)),
+            };
         }
     }
     let Some((mut path, fineness)) = found else {
@@ -142,6 +157,8 @@ struct Trip<'a> {
     ends: &'a [Vec<Place>; 2],
     /// For the search from each end, the wave from the other.
     guides: [OnceCell<Guide<'a>>; 2],
+    /// Whether a search was stopped for its size, and not for its time.
+    is_full: std::cell::Cell<bool>,
 }
 
 impl<'a> Trip<'a> {
@@ -175,6 +192,7 @@ impl<'a> Trip<'a> {
     fn advance(&self, search: &mut Search, other: Option<&Search>, deadline: &Deadline) -> Result<bool> {
         deadline.check()?;
         if search.len() > MOST_NODES {
+            self.is_full.set(true);
             return Err(Error::TimedOut);
         }
         search.round((self.road.prober.width() / 64).max(search.expanded / 256).clamp(1, 1024), other)?;
@@ -204,6 +222,7 @@ impl<'a> Trip<'a> {
                 let (enough, deadline) =
                     (search.expanded + (search.expanded / 4).max(100), self.query.deadline.share(0.25));
                 while search.expanded < enough
+                    && search.len() <= MOST_NODES
                     && !deadline.passed()
                     && self.advance(search, other, &self.query.deadline)?
                 {}

@@ -62,7 +62,7 @@ pub(super) fn plan(query: &Query, goals: &[Vec<f64>]) -> Result<Outcome> {
             let short = review::shortened(query, traveller.route.clone(), settings.security / 2.0)?;
             // A journey that needed no second thought leaves the passages that it took as they are.
             if calls > 1 {
-                review::credit(&mut traveller.memory, &short);
+                review::credit(system, &mut traveller.memory, &short);
             }
             if options.smooth {
                 traveller.route = short;

@@ -8,7 +8,8 @@ use super::cells::Cell;
 use super::memory::{Memory, Passage};
 use crate::Result;
 use crate::planners::query::Query;
-use crate::trajectory::Route;
+use crate::scene::System;
+use crate::trajectory::{Route, thinned};
 
 /// How often the route is pulled tight, from each end in turn. It must be even.
 const PULLS: usize = 6;
@@ -17,35 +18,25 @@ const FEW: usize = 64;
 /// The spacing at which a route is traced through the cells, in widths of an unsplit cell.
 const TRACE: f64 = 0.1;
 
-fn between(from: &[f64], to: &[f64], share: f64) -> Vec<f64> {
-    from.iter().zip(to).map(|(a, b)| a + (b - a) * share).collect()
-}
-
 /// The route with straight steps that keep `clearance` in place of its detours, as far as time allows.
 pub(super) fn shortened(query: &Query, mut route: Route, clearance: f64) -> Result<Route> {
     let (verifier, deadline) = (query.verifier, query.deadline.share(0.25));
     for pull in 0..PULLS {
         if pull > 0 && route.len() <= FEW {
-            let thirds = |step: &[Vec<f64>]| [1.0, 2.0, 3.0].map(|k| between(&step[0], &step[1], k / 3.0));
+            let thirds =
+                |step: &[Vec<f64>]| [1.0, 2.0, 3.0].map(|k| query.system.interpolate(&step[0], &step[1], k / 3.0));
             route = route[..1].iter().cloned().chain(route.windows(2).flat_map(thirds)).collect();
         }
-        let (mut kept, mut at) = (vec![route[0].clone()], 0);
-        while at + 1 < route.len() {
-            let mut stride = if deadline.passed() { 1 } else { route.len() - 1 - at };
-            while stride > 1 && !verifier.is_clear_by(&route[at], &route[at + stride], clearance / 2.0)? {
-                stride -= (stride / 12).max(1);
-            }
-            at += stride;
-            kept.push(route[at].clone());
-        }
-        kept.reverse();
-        route = kept;
+        let is_clear =
+            |from: &[f64], to: &[f64]| Ok(!deadline.passed() && verifier.is_clear_by(from, to, clearance / 2.0)?);
+        route = thinned(&route, 12, is_clear)?;
+        route.reverse();
     }
     Ok(route)
 }
 
 /// Gives each cell along `route` its passage, and each transition a success.
-pub(super) fn credit(memory: &mut Memory, route: &Route) {
+pub(super) fn credit(system: &System, memory: &mut Memory, route: &Route) {
     let cells = &memory.cells;
     // Each cell, and the subgoals since it was first entered.
     let mut chain: Vec<(Cell, Route)> = vec![(cells.at(&cells.point(&route[0])), Vec::new())];
@@ -53,7 +44,7 @@ pub(super) fn credit(memory: &mut Memory, route: &Route) {
         let widths = cells.axes.iter().map(|axis| (step[1][axis.dof] - step[0][axis.dof]).abs() / axis.width);
         let count = (widths.fold(TRACE, f64::max) / TRACE).ceil() as u32;
         for k in 1..=count {
-            let q = between(&step[0], &step[1], f64::from(k) / f64::from(count));
+            let q = system.interpolate(&step[0], &step[1], f64::from(k) / f64::from(count));
             let (cell, last) = (cells.at(&cells.point(&q)), chain.len() - 1);
             if k == count || cell != chain[last].0 {
                 chain[last].1.push(q);

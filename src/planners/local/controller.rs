@@ -73,7 +73,8 @@ impl Controller {
     /// a backend of `gpu` sends large batches of pairs to a device.
     ///
     /// # Errors
-    /// If the options are out of range, a robot is a car or turns freely in space, or the device cannot be opened.
+    /// If the options are out of range, the scene has no robot, a car, a body that turns freely in space or a movable
+    /// object, or the device cannot be opened.
     pub fn new(scene: &Scene, options: &ControllerOptions, hardware: &Hardware) -> Result<Self> {
         if scene.robots.is_empty() {
             return Err(Error::input("the scene has no robot"));
@@ -103,7 +104,22 @@ impl Controller {
         Ok(())
     }
 
-    /// The safe velocities nearest the `desired` ones. Tasks that are kept stay met.
+    /// Takes the map and the still obstacles of `scene`, an edited copy of the scene that it was made for.
+    ///
+    /// # Errors
+    /// If `scene` has other bounds. Nothing changes then.
+    pub fn set_obstacles(&mut self, scene: &Scene) -> Result<()> {
+        let (own, other) = (&mut self.scene.world, &scene.world);
+        if (own.spatial, own.origin, own.bounds) != (other.spatial, other.origin, other.bounds) {
+            return Err(Error::input("the obstacles must come from a scene with the controller's own bounds"));
+        }
+        (own.map, own.obstacles) = (other.map.clone(), other.obstacles.clone());
+        // What it knew of the distances to the old ones is void.
+        self.local = Local::new(self.local.settings);
+        Ok(())
+    }
+
+    /// The safe velocities nearest the `desired` ones. Kept tasks stay met, once [`pursue`](Self::pursue) has met them.
     ///
     /// # Errors
     /// If the state or the desired velocities have the wrong length or are not finite, or the time step is not positive.

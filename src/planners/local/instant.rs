@@ -27,8 +27,7 @@ impl<'a> Instant<'a> {
             mover.track.append_at(&mover.robot, time + period, &mut later);
         }
         let given = later.iter().zip(&q[state.len()..]).map(|(later, now)| (later - now) / period).collect();
-        let owners =
-            system.spans.iter().enumerate().flat_map(|(robot, span)| span.clone().map(move |_| robot)).collect();
+        let owners = system.owners().collect();
         Self { system, dofs: state.len(), given, poses: system.tree.poses(&q), q, owners, period }
     }
 

@@ -117,7 +117,7 @@ impl Local {
         self.frustration.resize(system.robots.len(), 0.0);
         let priority = |(index, (robot, frustration)): (usize, (&&crate::scene::Robot, &f64))| {
             // Robots that are held up together must not all insist equally.
-            robot.priority.unwrap_or(1.0) * 100f64.powf(frustration * (0.5 + (index as f64 * 0.618).fract()))
+            robot.rank() * 100f64.powf(frustration * (0.5 + (index as f64 * 0.618).fract()))
         };
         let priorities: Vec<f64> = system.robots.iter().zip(&self.frustration).enumerate().map(priority).collect();
         let unhindered = match demand.wishes.is_empty() {
@@ -189,7 +189,7 @@ impl Local {
         };
         let mut held: Vec<bool> = system.spans[..system.active().len()].iter().map(is_held).collect();
         let moving = Vec::from_iter(held.iter().map(|held| !held));
-        let rank = |robot: usize| system.robots[robot].priority.unwrap_or(1.0);
+        let rank = |robot: usize| system.robots[robot].rank();
         for cause in active {
             let (Cause::Damper { body, other, .. } | Cause::Plane { body, other, .. }) = *cause else { continue };
             let own = system.bodies[body].robot;

@@ -8,6 +8,7 @@ use nalgebra::{DMatrix, DVector};
 use super::Instant;
 use super::demand::Demand;
 use super::qp::{self, Row};
+use crate::geometry::Partition;
 use crate::scene::DofKind;
 
 /// The most degrees of freedom that are solved together, unless tasks bind them.
@@ -15,19 +16,13 @@ const LARGEST: usize = 32;
 
 /// For each robot, the lowest robot that rows tie it to.
 fn groups<'a>(now: &Instant, rows: impl Iterator<Item = &'a Row>) -> Vec<usize> {
-    let mut leaders: Vec<usize> = (0..now.system.active().len()).collect();
-    let find = |leaders: &mut [usize], mut robot: usize| {
-        while leaders[robot] != robot {
-            leaders[robot] = leaders[leaders[robot]];
-            robot = leaders[robot];
-        }
-        robot
-    };
+    let count = now.system.active().len();
+    let mut tied = Partition::new(count);
     for row in rows.filter(|row| !row.terms.is_empty()) {
-        let [a, b] = [row.terms[0], row.terms[row.terms.len() - 1]].map(|(dof, _)| find(&mut leaders, now.owners[dof]));
-        leaders[a.max(b)] = a.min(b);
+        let [a, b] = [row.terms[0], row.terms[row.terms.len() - 1]].map(|(dof, _)| tied.root(now.owners[dof]));
+        tied.join(a.max(b), a.min(b));
     }
-    (0..leaders.len()).map(|robot| find(&mut leaders, robot)).collect()
+    (0..count).map(|robot| tied.root(robot)).collect()
 }
 
 #[derive(Default)]

@@ -85,11 +85,7 @@ pub(crate) fn names(system: &System, cause: &Cause) -> Vec<String> {
             vec![system.body_name(body), other.name(system)]
         }
         Cause::Position(dof) | Cause::Speed(dof) => {
-            vec![format!(
-                "{}/{}",
-                system.robots[system.spans.partition_point(|span| span.end <= dof)].name,
-                system.dofs[dof].name
-            )]
+            vec![format!("{}/{}", system.robots[system.owner(dof)].name, system.dofs[dof].name)]
         }
     }
 }

@@ -19,9 +19,7 @@ pub(crate) struct Settings {
 
 impl Settings {
     pub fn new(system: &System, options: &ControllerOptions) -> Result<Self> {
-        if system.robots.iter().any(|robot| robot.as_car().is_some())
-            || system.dofs.iter().any(|dof| matches!(dof.kind, DofKind::Quaternion(_)))
-        {
+        if system.has_car() || system.has_quaternion() {
             return Err(Error::Unsupported("the local planner cannot steer a car or turn a free body in space".into()));
         }
         if system.objects().next().is_some() {

@@ -37,20 +37,13 @@ impl Anchor {
         let Some([robot, link]) = &self.link else {
             return Ok(scene::Anchor { link: None, vector: if is_point { vector - world.origin } else { vector } });
         };
-        let index = robot_index(robots, robot)?;
+        let index = Robot::index_among(robots, robot)?;
         let found = robots[index].links.iter().position(|own| own.name == *link);
         Ok(scene::Anchor {
             link: Some([index, found.ok_or_else(|| Error::input(format!("`{robot}` has no link called `{link}`")))?]),
             vector,
         })
     }
-}
-
-fn robot_index(robots: &[Robot], name: &str) -> Result<usize> {
-    robots
-        .iter()
-        .position(|robot| robot.name == name)
-        .ok_or_else(|| Error::input(format!("no robot is called `{name}`")))
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -114,7 +107,7 @@ impl Task {
         };
         let measure = match &self.kind {
             Kind::Configuration(robot, values) => {
-                let index = robot_index(robots, robot)?;
+                let index = Robot::index_among(robots, robot)?;
                 let q = robots[index].start_from(values, &world.origin)?;
                 if let Some(reason) = robots[index].illegal(&q) {
                     return Err(Error::input(format!("in a task for `{robot}`, {reason}")));

@@ -6,7 +6,7 @@ use crate::planners::local::run::{Patience, pursue, settings_for};
 use crate::planners::local::{Instant, Local, Settings};
 use crate::planners::query::Query;
 use crate::scene::{Errand, Measure};
-use crate::trajectory::{Agenda, Route};
+use crate::trajectory::{Agenda, Route, thinned};
 
 /// How many steps without progress end a run, and how many in all.
 const PATIENCE: usize = 12;
@@ -17,7 +17,7 @@ const AIMS: usize = 3;
 /// A route from `end` that takes the arm as far from obstacles as the dampers reach, or to where that is `enough`.
 pub(super) fn retreat(query: &Query, end: &[f64], enough: impl Fn(&[f64]) -> bool) -> Result<Route> {
     let clearance = Settings::new(query.system, &query.options.controller)?.influence;
-    thinned(query, drive(query, &[end.to_vec()], Measure::Clearance(clearance), enough)?)
+    straightened(query, &drive(query, &[end.to_vec()], Measure::Clearance(clearance), enough)?)
 }
 
 /// A clear route that follows `line` between its free ends, or the waypoint that the hand could not get to.
@@ -47,7 +47,7 @@ fn detour(query: &Query, here: &[f64], ahead: &[Vec<f64>]) -> Result<Option<(usi
         let measure = Measure::Configuration(0, aim.iter().copied().map(Some).collect());
         let way = drive(query, &[here.to_vec(), aim.clone()], measure, |_| false)?;
         if verifier.is_clear(&way[way.len() - 1], aim)? {
-            return Ok(Some((index, thinned(query, way)?)));
+            return Ok(Some((index, straightened(query, &way)?)));
         }
     }
     Ok(None)
@@ -75,15 +75,6 @@ fn drive(query: &Query, ends: &[Vec<f64>], measure: Measure, enough: impl Fn(&[f
 }
 
 /// The route without the many small steps that a clear longer one can replace.
-fn thinned(query: &Query, route: Route) -> Result<Route> {
-    let (mut kept, mut at) = (vec![route[0].clone()], 0);
-    while at + 1 < route.len() {
-        let mut stride = route.len() - 1 - at;
-        while stride > 1 && !query.verifier.is_clear(&route[at], &route[at + stride])? {
-            stride /= 2;
-        }
-        at += stride;
-        kept.push(route[at].clone());
-    }
-    Ok(kept)
+fn straightened(query: &Query, route: &Route) -> Result<Route> {
+    thinned(route, 2, |from, to| query.verifier.is_clear(from, to))
 }

@@ -39,7 +39,7 @@ pub(super) fn plan(query: &Query, goals: &[Vec<f64>]) -> Result<Outcome> {
     }
     let robots = &query.system.robots;
     let mut order: Vec<usize> = (0..robots.len()).collect();
-    order.sort_by(|&a, &b| robots[b].priority.unwrap_or(1.0).total_cmp(&robots[a].priority.unwrap_or(1.0)));
+    order.sort_by(|&a, &b| robots[b].rank().total_cmp(&robots[a].rank()));
     let singles = robots.iter().map(|robot| Single::new(robot)).collect();
     let mut fleet = Fleet { query, singles, tracks: vec![None; robots.len()], complaint: None };
     match (fleet.run(order.into()), fleet.complaint) {
@@ -138,11 +138,6 @@ impl Fleet<'_> {
                 "the robots' order was changed {repairs} times, to let one go ahead of those that blocked it"
             ));
         }
-        Ok(match query.prove_tracks(self.tracks.drain(..).flatten().collect())? {
-            Ok(proven) => Outcome::Solved(proven),
-            Err(fault) => {
-                Outcome::Failed(Status::GaveUp, format!("the verifier refused the motions that were found: {fault}"))
-            }
-        })
+        query.conclude(self.tracks.drain(..).flatten().collect())
     }
 }

@@ -129,7 +129,7 @@ fn track_through(system: &System, stops: Vec<(f64, Vec<f64>)>) -> Track {
     let mut track = Track { times: vec![0.0], waypoints: vec![robot.start.clone()] };
     for (time, q) in stops {
         let (then, before) = (track.times[track.times.len() - 1], &track.waypoints[track.waypoints.len() - 1]);
-        let q = robot.shifted(&robot.shifted(&system.unwrapped(before, &q), &origin), &-origin);
+        let q = robot.rounded(&system.unwrapped(before, &q), &origin);
         let time = time.max(then + duration(robot, before, &q));
         if time > then {
             track.times.push(time);
@@ -161,7 +161,10 @@ impl Referee<'_> {
             all().for_each(|(robot, track)| track.append_at(robot, time, &mut q));
             q
         };
-        for step in times.windows(2) {
+        for (count, step) in (1usize..).zip(times.windows(2)) {
+            if count.is_multiple_of(1024) {
+                self.verifier.check_deadline()?;
+            }
             let (from, to) = (at(step[0]), at(step[1]));
             let contact = match system.world.margin > 0.0 {
                 true => self.verifier.step_out(&from, &to, &mut { Nearest::IGNORED })?.0,

@@ -158,6 +158,7 @@ impl<'a> Visibility<'a> {
         let place = |q: &[f64]| Vec3::new(q[0], q[1], 0.0);
         let (mut phases, mut taken) = (Vec::new(), FxHashSet::default());
         for (robot, track) in traffic {
+            verifier.check_deadline()?;
             let turn = planar_pose(0.0, 0.0, track.waypoints[0].get(2).copied().unwrap_or(0.0));
             let solids = robot.links.iter().filter_map(|link| link.solid.as_deref());
             for shape in solids.flat_map(|solid| solid.pieces()).map(|piece| piece.moved(&turn)).flat_map(around) {

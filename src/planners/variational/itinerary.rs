@@ -89,8 +89,7 @@ impl<'a> Dispatcher<'a> {
             grips.iter().flat_map(|grip| grasp_links(grip.grasp)).any(|link| link[0] == robot)
                 || floats && robot == grips[0].object
         };
-        let owners: Vec<usize> =
-            system.spans.iter().enumerate().flat_map(|(robot, span)| span.clone().map(move |_| robot)).collect();
+        let owners: Vec<usize> = system.owners().collect();
         let movable: Vec<bool> = owners.iter().map(|&robot| is_busy(robot)).collect();
         let tolerance = system.robots[grips[0].object].object.as_ref().map_or(0.0, |object| object.tolerance);
         for attempt in first_try..TRIES {

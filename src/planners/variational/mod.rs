@@ -64,11 +64,12 @@ pub(super) fn plan(query: &Query, goals: &[Vec<f64>]) -> Result<Outcome> {
     {
         return Err(Error::input("the tightening must lie between 0 and 1, and the looseness must be positive"));
     }
-    if let Some(outcome) = out_of_reach(query.system, &goals[0]) {
+    let goal = goals.iter().find(|goal| out_of_reach(query.system, goal).is_none()).unwrap_or(&goals[0]);
+    if let Some(outcome) = out_of_reach(query.system, goal) {
         return Ok(outcome);
     }
     let mut hindrance = String::from("no path had been made sound");
-    match search(query, &goals[0], &mut hindrance) {
+    match search(query, goal, &mut hindrance) {
         Err(Error::TimedOut) => Ok(Outcome::Failed(Status::GaveUp, format!("when the time limit passed, {hindrance}"))),
         outcome => outcome,
     }
@@ -153,6 +154,7 @@ fn event(system: &System, dispatcher: &Dispatcher, [before, after]: [&Arrangemen
     };
     let grip = dispatcher.grip(held);
     let mut robots: Vec<String> = grasp_links(grip.grasp).map(|[robot, _]| system.robots[robot].name.clone()).collect();
-    robots.dedup();
+    let mut named = rustc_hash::FxHashSet::default();
+    robots.retain(|name| named.insert(name.clone()));
     Some(Event { time, kind, object: system.robots[grip.object].name.clone(), grasp: held[1], robots })
 }

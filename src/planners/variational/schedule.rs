@@ -32,8 +32,7 @@ pub(super) fn connect(
     let slack = doubt + spacing;
     let model = survey.model.clone().thinned(slack).with_resting(|body| rests(system.bodies[body].robot));
     let terrain = Terrain::new(query, &model)?;
-    let movable =
-        system.spans.iter().enumerate().flat_map(|(robot, span)| span.clone().map(move |_| !rests(robot))).collect();
+    let movable = system.owners().map(|robot| !rests(robot)).collect();
     let tolerance =
         grip.and_then(|grip| system.robots[grip.object].object.as_ref()).map_or(1.0, |object| object.tolerance / 4.0);
     // Loose beginnings can lead the object and the hand round different sides of an obstacle, so later ones are tighter.

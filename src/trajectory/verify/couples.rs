@@ -220,7 +220,7 @@ fn frame_motion(
 }
 
 /// For each body, a bound on how far its points move in a step.
-pub(super) fn travel(system: &System, from: &[f64], to: &[f64]) -> Vec<f64> {
+pub(crate) fn travel(system: &System, from: &[f64], to: &[f64]) -> Vec<f64> {
     let changes: Vec<f64> = system.tree.joints.iter().map(|joint| joint.change(from, to)).collect();
     (0..system.bodies.len()).map(|body| motion(system, body, None, [from, to], &changes)[0]).collect()
 }

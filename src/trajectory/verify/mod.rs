@@ -12,7 +12,7 @@ use couples::Surroundings;
 use pinch::Nearby;
 use sweep::Sweep;
 
-pub(crate) use couples::{Party, point_travel};
+pub(crate) use couples::{Party, point_travel, travel};
 pub(crate) use interactions::{Distances, Interaction};
 pub(crate) use record::Record;
 pub(crate) use sweep::{Contact, Nearest, TOUCH};

@@ -11,8 +11,6 @@ const SEARCH_WORK: usize = 1 << 23;
 pub(super) struct Audit<'a> {
     pub blocked: &'a Bitmap,
     pub field: &'a Field,
-    /// Whether the field's first row is the bitmap's last.
-    pub flipped: bool,
     /// Where a wave began.
     pub goal: Cell,
 }
@@ -42,9 +40,8 @@ impl Audit<'_> {
         None
     }
 
-    fn value(&self, [x, y, z]: Cell) -> f64 {
-        let dims = self.blocked.dims();
-        self.field.values()[dims.index([x, if self.flipped { dims.size[1] - 1 - y } else { y }, z])].into()
+    fn value(&self, cell: Cell) -> f64 {
+        self.field.value_of(cell).into()
     }
 
     /// What the neighbours' values make this cell's: only shortest ways meet that everywhere.
@@ -103,7 +100,7 @@ mod tests {
         for kind in [FieldKind::Distance, FieldKind::Voronoi, FieldKind::Wavefront] {
             let mut planner = Planner::new(&Hardware::default()).unwrap();
             let field = &planner.field(&ground.scene, &ground.options(kind, std::time::Duration::MAX)).unwrap();
-            let fault = |blocked| Audit { blocked, field, flipped: false, goal: ground.goal }.fault();
+            let fault = |blocked| Audit { blocked, field, goal: ground.goal }.fault();
             assert_eq!(fault(&ground.map().blocked), None);
             assert!(fault(&other).is_some(), "{kind}");
         }

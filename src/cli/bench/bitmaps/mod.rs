@@ -160,8 +160,7 @@ impl Ground {
 
     /// Beside the audit, every cell of a GPU's field must be what the CPU gives.
     fn fault_of(&self, field: Field) -> Result<Option<String>> {
-        let (blocked, world) = (&self.map().blocked, &self.scene.world);
-        let fault = Audit { blocked, field: &field, flipped: world.is_stored_top_down(), goal: self.goal }.fault();
+        let fault = Audit { blocked: &self.map().blocked, field: &field, goal: self.goal }.fault();
         if fault.is_some() || field.backend() == "cpu" {
             return Ok(fault);
         }

@@ -70,13 +70,9 @@ pub(super) fn plan(query: &Query, goal: &[f64]) -> Result<Outcome> {
         times: (0..way.len()).map(|time| time as f64).collect(),
         waypoints: way.iter().map(|&place| floor.position(place)).collect(),
     };
-    Ok(match query.prove_tracks(ways.iter().map(track).collect())? {
-        Ok(mut proven) => {
-            proven.lower_bound = bound as f64;
-            Outcome::Solved(proven)
-        }
-        Err(fault) => {
-            Outcome::Failed(Status::GaveUp, format!("the verifier refused the motions that were found: {fault}"))
-        }
-    })
+    let mut outcome = query.conclude(ways.iter().map(track).collect())?;
+    if let Outcome::Solved(proven) = &mut outcome {
+        proven.lower_bound = bound as f64;
+    }
+    Ok(outcome)
 }

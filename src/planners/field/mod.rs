@@ -1,11 +1,15 @@
 //! Fields for users: a kernel's integers as lengths in metres, in the order of the map's file.
 
+mod obstacle_numbers;
+#[cfg(test)]
+mod tests;
+
 use std::ops::Deref;
 use std::time::{Duration, Instant};
 
 use rayon::prelude::*;
 
-use super::obstacle_numbers::ObstacleNumbers;
+use self::obstacle_numbers::ObstacleNumbers;
 use crate::budget::Deadline;
 use crate::compute::Kernels;
 use crate::compute::grid::{self, Cells, Seed, UNREACHED};
@@ -38,6 +42,10 @@ impl Default for FieldOptions {
 #[non_exhaustive]
 pub struct Field {
     pub(crate) grid: Grid,
+    /// Of the model, in the user's coordinates.
+    origin: Vec3,
+    /// Whether the first row is the grid's last.
+    flipped: bool,
     pub(crate) kind: FieldKind,
     pub(crate) shape: Vec<usize>,
     pub(crate) values: Floats,
@@ -71,6 +79,28 @@ impl Field {
     /// the connected obstacles from 1 by their first cell in this order, and the border 0.
     pub fn values(&self) -> &[f32] {
         &self.values
+    }
+
+    /// The centre of the cell that `values()[index]` belongs to, if there is one, in the coordinates of starts and goals.
+    pub fn position(&self, index: usize) -> Option<Vec<f64>> {
+        let dims = self.grid.dims;
+        let centre = (index < dims.cells()).then(|| self.grid.centre(self.stored(dims.cell(index))) + self.origin)?;
+        Some(centre.as_slice()[..dims.axes()].to_vec())
+    }
+
+    /// The value of the cell that holds `point`, unless that is outside the grid or has the wrong count of numbers.
+    pub fn value_at(&self, point: &[f64]) -> Option<f32> {
+        let place = Vec3::from_fn(|axis, _| point.get(axis).copied().unwrap_or(0.0)) - self.origin;
+        self.grid.cell_at(&place).filter(|_| point.len() == self.grid.dims.axes()).map(|cell| self.value_of(cell))
+    }
+
+    pub(crate) fn value_of(&self, cell: Cell) -> f32 {
+        self.values[self.grid.dims.index(self.stored(cell))]
+    }
+
+    /// Takes a cell of the grid to its place among the values, and back.
+    fn stored(&self, [x, y, z]: Cell) -> Cell {
+        [x, if self.flipped { self.grid.dims.size[1] - 1 - y } else { y }, z]
     }
 
     /// Time by phase. `fields` is the kernels' alone, and `plan` adds fetching and converting the values.
@@ -131,7 +161,7 @@ pub(crate) fn build(kernels: &dyn Kernels, scene: &Scene, options: &FieldOptions
     };
     let fields = elapsed_ms();
 
-    let flipped = world.is_stored_top_down();
+    let flipped = !world.spatial && !world.y_down();
     let mut values = raw.into_floats(&grid, &blocked, flipped, deadline)?;
     if flipped {
         let mut rows = values.chunks_mut(grid.dims.size[0]);
@@ -141,6 +171,8 @@ pub(crate) fn build(kernels: &dyn Kernels, scene: &Scene, options: &FieldOptions
     }
     Ok(Field {
         grid,
+        origin: world.origin,
+        flipped,
         kind,
         shape: grid.dims.size[..grid.dims.axes()].iter().rev().copied().collect(),
         values: Floats(values),
@@ -222,65 +254,4 @@ fn convert(mut values: Cells, to_float: impl Fn(u32) -> f64 + Sync, deadline: &D
         deadline.check()
     })?;
     Ok(values)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::compute::{Cpu, test_gpu};
-
-    const INF: f32 = f32::INFINITY;
-
-    /// Cells of 0.5 m, 7 wide and 3 high. One is blocked at the top left, and two touch at a corner.
-    fn field(kernels: &dyn Kernels, kind: FieldKind, metric: Option<Metric>, goals: &[&[f64]]) -> Result<Field> {
-        let boxes = ["[0.25, 1.25]", "[2.25, 0.25]", "[2.75, 0.75]"]
-            .map(|at| format!("[[obstacle]]\nshape = {{ box = [0.5, 0.5], at = {at} }}\n"));
-        let text = format!("version = 1\n[world]\nbounds = [[0, 0], [3.5, 1.5]]\nresolution = 0.5\n{}", boxes.concat());
-        let goals = goals.iter().map(|goal| goal.to_vec()).collect();
-        build(kernels, &Scene::from_toml(&text)?, &FieldOptions { kind, metric, goals, ..FieldOptions::default() })
-    }
-
-    #[test]
-    fn values_are_in_metres_from_the_top_row_down() {
-        let cpu = Cpu::new();
-        for kernels in [&cpu as &dyn Kernels].into_iter().chain(test_gpu().map(|gpu| gpu as &dyn Kernels)) {
-            let distance = field(kernels, FieldKind::Distance, None, &[]).unwrap();
-            assert_eq!((distance.shape(), distance.backend()), (&[3, 7][..], kernels.name()));
-            let diagonal = 0.5f32.sqrt();
-            assert_eq!(
-                distance.values()[..14],
-                [0., 0.5, 0.5, 0.5, 0.5, 0.5, 0.5, 0.5, diagonal, 1., diagonal, 0.5, 0., 0.5]
-            );
-
-            let wave = field(kernels, FieldKind::Wavefront, Some(Metric::L1), &[&[0.1, 0.1], &[3.4, 0.1]]).unwrap();
-            assert_eq!(wave.values()[14..], [0.0, 0.5, 1.0, 1.5, INF, 0.5, 0.0]);
-            let octile = field(kernels, FieldKind::Wavefront, None, &[&[0.1, 0.1]]).unwrap();
-            assert!((octile.values()[8] - diagonal).abs() < 1e-6);
-
-            let voronoi = field(kernels, FieldKind::Voronoi, None, &[]).unwrap();
-            assert_eq!(voronoi.values()[..14], [1., 1., 0., 0., 0., 2., 0., 1., 1., 0., 2., 2., 2., 2.]);
-
-            let skeleton = field(kernels, FieldKind::Skeleton, None, &[]).unwrap();
-            assert_eq!((skeleton.values()[0], skeleton.values()[9]), (0.0, 1.0));
-            let potential = field(kernels, FieldKind::Skeleton, None, &[&[0.1, 0.1], &[3.4, 0.1]]).unwrap();
-            assert_eq!([0, 14, 20].map(|at| potential.values()[at]), [INF, 0.0, 0.0]);
-        }
-    }
-
-    #[test]
-    fn bad_options_say_what_is_wrong() {
-        let cases: [(_, _, &[&[f64]], _); 7] = [
-            (FieldKind::Wavefront, None, &[], "needs a goal"),
-            (FieldKind::Wavefront, None, &[&[1.0]], "2 finite numbers"),
-            (FieldKind::Wavefront, None, &[&[f64::NAN, 0.0]], "2 finite numbers"),
-            (FieldKind::Wavefront, None, &[&[9.0, 0.0]], "outside"),
-            (FieldKind::Skeleton, None, &[&[0.2, 1.2]], "blocked"),
-            (FieldKind::Distance, None, &[&[1.0, 1.0]], "takes no goal"),
-            (FieldKind::Voronoi, Some(Metric::L1), &[], "not l1"),
-        ];
-        for (kind, metric, goals, words) in cases {
-            let error = field(&Cpu::new(), kind, metric, goals).unwrap_err().to_string();
-            assert!(error.contains(words), "{error}");
-        }
-    }
 }
