@@ -92,6 +92,8 @@ const fn needs(row: usize, column: usize) -> u32 {
 /// A move's number is three times its row plus its column. This one stays in place.
 const STAY: usize = 1;
 
+const SORTED_FROM: usize = 1 << 13;
+
 /// A cell in a bucket.
 #[derive(Clone, Copy)]
 struct Entry {
@@ -220,6 +222,10 @@ impl Rows {
                     });
                 }
                 seeds = &seeds[1..];
+            }
+            // A front that outgrows the cache is quicker in the order of memory, which it then keeps for a while.
+            if now.len() > SORTED_FROM && (floor / steps[0]).is_multiple_of(4) {
+                now.sort_unstable_by_key(|entry| entry.cell);
             }
             for entry in &now {
                 let (cell, bit, last) = (entry.cell as usize, entry.way / 32, entry.way % 32);
