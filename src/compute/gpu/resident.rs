@@ -28,7 +28,7 @@ impl Resident {
     /// Lets go of each part once it is read, so the field is never whole in both places.
     pub fn read(self, deadline: &Deadline) -> Result<Cells> {
         // In pieces, so that the copy in between stays small.
-        const PIECE: usize = 1 << 20;
+        const PIECE: usize = 1 << 21;
         let mut values = Cells::zeroed(self.parts.iter().map(|part| part.words).sum())?;
         let mut at = 0;
         for part in self.parts {
