@@ -21,7 +21,8 @@ pub(super) fn places(plan: Option<&Plan>, motions: &[Motion]) -> Vec<Vec3> {
 
 pub(super) fn draw(canvas: &mut Canvas, places: &[Vec3]) {
     if !places.is_empty() {
-        let dots = String::from_iter(places.iter().map(|place| canvas.line([*place; 2])));
+        // The round cap of a short stroke makes a dot in few bytes.
+        let dots = String::from_iter(places.iter().map(|place| canvas.line([*place]) + "h.1"));
         canvas.path(&dots, &format!("id=\"minima\" stroke=\"{MINIMUM}\" stroke-width=\"6\" stroke-opacity=\"0.6\""));
     }
 }

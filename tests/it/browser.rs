@@ -61,9 +61,10 @@ fn a_planar_plan_plays_pauses_scrubs_and_has_its_layers() {
         one('#play').click();
         const paused = parseFloat(one('#clock').value);
         await pause(1000);
+        const dotted = one('#minima').getTotalLength() > 0;
         const hidden = layers().map((layer) => { toggle(layer); return !isShown('#' + layer); });
         return {
-          title: document.title, layers: layers(), hidden, plots: document.querySelectorAll('aside polyline').length,
+          title: document.title, layers: layers(), hidden, dotted, plots: document.querySelectorAll('aside polyline').length,
           arrives: goal[0] - start[0] > 300 && Math.abs(goal[1] - start[1]) < 1,
           plays: paused > 0.5 && paused < 1.5, pauses: parseFloat(one('#clock').value) === paused,
         };";
@@ -72,7 +73,7 @@ fn a_planar_plan_plays_pauses_scrubs_and_has_its_layers() {
     };
     let expected = json!({
         "title": name, "layers": ["wavefront", "skeleton", "minima", "paths"], "hidden": [true, true, true, true],
-        "plots": 4, "arrives": true, "plays": true, "pauses": true,
+        "dotted": true, "plots": 4, "arrives": true, "plays": true, "pauses": true,
     });
     assert_eq!(found, expected);
 }
