@@ -123,6 +123,13 @@ pub(crate) fn ensure_fits(what: &str, bytes: f64) -> Result<()> {
     )))
 }
 
+/// How many jobs of this size, up to `wanted`, fit in the memory that is free now. It is at least one.
+pub(crate) fn how_many_fit(wanted: usize, bytes: f64) -> usize {
+    std::iter::successors(Some(wanted), |count| Some(count * 3 / 4))
+        .find(|&count| count <= 1 || ensure_fits("", count as f64 * bytes).is_ok())
+        .map_or(1, |count| count.max(1))
+}
+
 /// Free memory in bytes, within a container's limit, where the system tells.
 fn free_memory() -> Option<f64> {
     let table = std::fs::read_to_string("/proc/meminfo").ok()?;

@@ -149,8 +149,8 @@ pub(super) struct SearchFlags {
     /// Keeps the path as the search found it
     #[arg(long)]
     no_smooth: bool,
-    /// The steps that `wavefront` takes
-    #[arg(long, value_name = "NAME", default_value_t, value_parser = choice(Metric::ALL, Metric::name))]
+    /// The steps that `wavefront` takes: l1 or octile
+    #[arg(long, value_name = "NAME", default_value_t, hide_possible_values = true, value_parser = choice(Metric::ALL, Metric::name))]
     metric: Metric,
     /// How `best-first` and `brownian` combine the potentials of a robot's points
     #[arg(long, value_name = "NAME", default_value_t, value_parser = choice(Arbitration::ALL, Arbitration::name))]
@@ -179,7 +179,7 @@ pub(super) struct SearchFlags {
     /// How far ahead its tangent separating planes look; 0 leaves the dampers alone
     #[arg(long, value_name = "SECONDS")]
     anticipation: Option<f64>,
-    /// Its time step
+    /// The local planner's time step
     #[arg(long, value_name = "SECONDS")]
     time_step: Option<f64>,
     /// How many cells the tree of `octree` is across, a power of 2 [default: 128, or 32 for 4 degrees of freedom]
@@ -200,6 +200,13 @@ pub(super) struct SearchFlags {
 }
 
 impl SearchFlags {
+    /// Warns of a flag that will do nothing.
+    pub fn warn(&self) {
+        if self.model.is_some() && !matches!(self.planner, Method::Octree | Method::Learning) {
+            output::tell("warning: --model does nothing without --planner octree or --planner learning");
+        }
+    }
+
     pub fn options(&self) -> Options {
         Options {
             planner: self.planner,

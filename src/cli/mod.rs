@@ -1,5 +1,6 @@
 //! The `wayfield` command: flags in, words out. Each command has a file.
 
+mod adapter;
 mod bench;
 mod check;
 mod demo;

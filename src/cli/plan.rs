@@ -27,7 +27,7 @@ Examples:
 #[derive(Args)]
 #[command(after_help = EXAMPLES, allow_negative_numbers = true)]
 pub(super) struct PlanCommand {
-    /// A scene file (.toml), a ROS map (.yaml), an image, a Moving AI map or scenario (.map, .scen) or a TPCAP case (.csv)
+    /// A scene file (.toml), a ROS map or MoveIt request (.yaml), an image, an array (.npy), a Moving AI map or scenario (.map, .3dmap, .scen) or a TPCAP case (.csv)
     input: PathBuf,
     #[command(flatten)]
     scene: SceneFlags,
@@ -41,6 +41,7 @@ impl PlanCommand {
         let input = Input::from_file(&self.input, &options)?;
         if input.scene.robots.is_empty() {
             let cause = match MapFormat::of(&self.input) {
+                Some(_) if input.scene.world.spatial => "a map has no robot; give --start X,Y,Z and --goal X,Y,Z",
                 Some(_) => "a map has no robot; give --start X,Y and --goal X,Y",
                 None => "the scene has no [[robot]]",
             };
@@ -76,6 +77,7 @@ impl Query {
         let outputs = [&self.trajectory, &self.output.out, &self.output.render, &self.search.model];
         ensure_writable(outputs.into_iter().flatten(), &input.sources)?;
         self.trajectory.as_deref().map(trajectory_file::writer).transpose()?;
+        self.search.warn();
         let mut planner = Planner::new(&self.hardware.hardware())?;
         let spinner = super::progress::Spinner::start();
         planner.listener = Some(spinner.listener());

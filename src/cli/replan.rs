@@ -53,6 +53,7 @@ impl Replan {
             return Err(Error::input(cause).in_file(&self.input));
         }
         super::output::ensure_writable(self.search.model.iter(), &sources)?;
+        self.search.warn();
         let planner = Planner::new(&self.hardware.hardware())?;
         let mut stream = Stream { planner, scene, options: self.search.options(), last: Plan::default() };
         let (mut input, mut out) = (io::stdin().lock(), io::stdout().lock());
@@ -92,13 +93,10 @@ struct Stream {
 impl Stream {
     fn answer(&mut self, request: Result<Request>) -> Value {
         let id = request.as_ref().ok().and_then(Request::id).cloned();
-        let mut answer = request
+        let answer = request
             .and_then(|request| self.plan(&request))
             .unwrap_or_else(|error| json!({ "status": "error", "reason": error.to_string() }));
-        if let Some(id) = id {
-            answer["id"] = id;
-        }
-        answer
+        with_id(answer, id.as_ref())
     }
 
     fn plan(&mut self, request: &Request) -> Result<Value> {
@@ -109,7 +107,9 @@ impl Stream {
         if let Some(batch) = request.batch(&scene)? {
             let plans = self.planner.plan_batch(&batch, &self.options)?;
             self.scene = scene;
-            return Ok(json!({ "plans": Vec::from_iter(plans.iter().map(Plan::to_value)) }));
+            let answers =
+                plans.iter().enumerate().map(|(index, plan)| with_id(plan.to_value(), request.id_in_batch(index)));
+            return Ok(json!({ "plans": Vec::from_iter(answers) }));
         }
         let mut plan = match is_fresh {
             true => self.planner.plan(&scene, &self.options)?,
@@ -123,4 +123,11 @@ impl Stream {
         }
         Ok(answer)
     }
+}
+
+fn with_id(mut answer: Value, id: Option<&Value>) -> Value {
+    if let Some(id) = id {
+        answer["id"] = id.clone();
+    }
+    answer
 }

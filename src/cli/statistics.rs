@@ -33,6 +33,17 @@ pub(super) fn wilson(successes: usize, trials: usize) -> [f64; 2] {
     [-half, half].map(|half| ((successes + Z * Z / 2.0 + half) / (trials + Z * Z)).clamp(0.0, 1.0))
 }
 
+/// Each item once, in the order in which they first come.
+pub(super) fn distinct<T: PartialEq>(items: impl Iterator<Item = T>) -> impl Iterator<Item = T> {
+    let mut seen = Vec::new();
+    for item in items {
+        if !seen.contains(&item) {
+            seen.push(item);
+        }
+    }
+    seen.into_iter()
+}
+
 /// Lines in which the first column stands to the left and the others to the right.
 pub(super) fn aligned(table: &[Vec<String>]) -> Vec<String> {
     let width = |column: usize| table.iter().map(|cells| cells[column].chars().count()).max().unwrap_or(0);

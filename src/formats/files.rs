@@ -49,7 +49,7 @@ pub(crate) fn read_text(path: &Path, limit: u64) -> Result<String> {
 
 /// A file that may be text or binary. Text with a byte-order mark, in UTF-16 or with bare carriage returns comes
 /// as from [`read_text`], and anything else as it is.
-pub(super) fn read_text_or_binary(path: &Path, limit: u64) -> Result<Vec<u8>> {
+pub(crate) fn read_text_or_binary(path: &Path, limit: u64) -> Result<Vec<u8>> {
     let bytes = read_bytes(path, limit)?;
     let marked = matches!(
         bytes[..],

@@ -89,8 +89,9 @@ impl Scene {
     /// If `blocked` does not have one value for each cell, or another option is set.
     pub fn from_cells(shape: &[usize], blocked: &[bool], options: &LoadOptions) -> Result<Self> {
         options.check()?;
-        let LoadOptions { start, goal, radius, resolution, margin, .. } = options.clone();
-        if *options != (LoadOptions { start, goal, radius, resolution, margin, ..LoadOptions::default() }) {
+        let rest =
+            LoadOptions { start: None, goal: None, radius: None, resolution: None, margin: None, ..options.clone() };
+        if rest != LoadOptions::default() {
             return Err(Error::input("only `start`, `goal`, `radius`, `resolution` and `margin` apply to cells"));
         }
         let mut scene = bare_map(options, || maps::of_cells(shape, blocked, options))?;

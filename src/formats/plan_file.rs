@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::files::{self, MIB};
 use super::{json, syntax};
-use crate::{Error, Plan, Result};
+use crate::{Plan, Result};
 
 const VERSION: u64 = 1;
 
@@ -62,7 +62,11 @@ impl Plan {
 
 fn parse(text: &str) -> Result<Plan> {
     if !text.trim_start().starts_with('{') {
-        return Err(Error::input("this is not a plan file, which is a JSON object with the key \"paths\""));
+        return Err(syntax::malformed(
+            "this is not a plan file, which is a JSON object with the key \"paths\"".into(),
+            text,
+            Some(1),
+        ));
     }
     let malformed = |error: serde_json::Error| {
         let cause = error.to_string().replace(&format!(" at line {} ", error.line()), " at ");

@@ -11,7 +11,14 @@ pub(crate) struct Request(Map<String, Value>);
 
 impl Request {
     pub fn parse(line: &[u8]) -> Result<Self> {
-        match serde_json::from_slice(line) {
+        let text = std::str::from_utf8(line).ok().filter(|text| !text.contains('\0'));
+        let text = text
+            .ok_or_else(|| Error::input("the JSON must be in UTF-8, and this line is in UTF-16 or another encoding"))?;
+        let text = text.trim_start_matches('\u{feff}');
+        match serde_json::from_str(text) {
+            _ if text.trim().is_empty() => {
+                Err(Error::input("the line is empty; the JSON `{}` plans the scene as it stands"))
+            }
             Ok(Value::Object(entries)) => Ok(Self(entries)),
             Ok(_) => Err(Error::input("a line is one JSON object; `{}` plans the scene as it stands")),
             Err(error) => Err(Error::input(format!("not valid JSON: {error}").replace(" at line 1 ", " at "))),
@@ -20,6 +27,10 @@ impl Request {
 
     pub fn id(&self) -> Option<&Value> {
         self.0.get("id")
+    }
+
+    pub fn id_in_batch(&self, index: usize) -> Option<&Value> {
+        self.0.get("batch")?.get(index)?.get("id")
     }
 
     /// Whether the last path is to be left aside.
@@ -50,7 +61,7 @@ impl Request {
         let queries = self.get::<Vec<Map<String, Value>>>("batch", "a list of objects with `start` or `goal`")?;
         let scene_of = |(index, entries)| {
             let (query, mut scene) = (Self(entries), scene.clone());
-            let moved = query.only(&["robot", "start", "goal"]).and_then(|()| query.move_ends(&mut scene));
+            let moved = query.only(&["id", "robot", "start", "goal"]).and_then(|()| query.move_ends(&mut scene));
             moved.map(|()| scene).map_err(|error| Error::input(format!("query {index} of `batch`: {error}")))
         };
         queries.map(|queries| (1usize..).zip(queries).map(scene_of).collect()).transpose()

@@ -84,14 +84,17 @@ fn parse(text: &str, spatial: bool) -> Result<Vec<Row>> {
             (None, [_, map, _, _, numbers @ ..]) => (*map, numbers, 2),
             _ => ("", &[][..], 2),
         };
-        let numbers = numbers.iter().map(|word| word.trim().parse().ok().filter(|value: &f64| value.is_finite()));
-        let Some(numbers) = numbers.collect::<Option<Vec<f64>>>().filter(|numbers| numbers.len() == 2 * axes + 1)
+        let value = |word: &&str| word.trim().parse().ok().filter(|value: &f64| value.is_finite());
+        let stray = numbers.iter().find(|word| value(word).is_none());
+        let Some(numbers) =
+            numbers.iter().map(value).collect::<Option<Vec<f64>>>().filter(|numbers| numbers.len() == 2 * axes + 1)
         else {
             let layout = match spatial {
                 true => "start x y z, goal x y z, length and ratio",
                 false => "bucket, map, width, height, start x y, goal x y and length",
             };
-            return Err(Error::input(format!("a query needs: {layout}")).at_line(number));
+            let stray = stray.map(|word| format!("`{word:.40}` is no number; ")).unwrap_or_default();
+            return Err(Error::input(format!("{stray}a query needs: {layout}")).at_line(number));
         };
         let ends = [0, axes].map(|first| numbers[first..first + axes].to_vec());
         Ok(Row { map: map.into(), line: number, ends, optimum: numbers[2 * axes] })

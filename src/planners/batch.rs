@@ -9,7 +9,8 @@ impl Planner {
     ///
     /// Make the scenes by cloning one and setting starts and goals: they then share a world, whose fields are
     /// built once, for the first. The others run side by side, one on each thread, and on a GPU their waves share
-    /// dispatches. The time limit is each query's own. With an [`Options::model`], they run in turn.
+    /// dispatches. The time limit is each query's own, and runs on while it shares the hardware with others.
+    /// With an [`Options::model`], they run in turn.
     ///
     /// # Errors
     /// The first error of any query, as for [`plan`](Self::plan). No further query is begun.

@@ -5,11 +5,15 @@ use std::time::Duration;
 use super::engine::Engine;
 use super::field::{Field, FieldOptions};
 use super::query::Listener;
+use crate::budget::how_many_fit;
 use crate::compute::{Cpu, Gpu};
 use crate::{Backend, Error, Hardware, Options, Plan, Result, Scene};
 
 /// A hardware GPU is kept busy by this many queries side by side, which mostly wait for it.
 const GPU_LANES: usize = 16;
+/// What a lane may need for each cell, and how much of a GPU's memory, whose size wgpu does not tell, lanes may take.
+const LANE_BYTES: f64 = 9.0;
+const GPU_BYTES: f64 = (1u64 << 31) as f64;
 
 /// From this many cells, or this many degrees of freedom, a GPU repays its start.
 const GPU_CELLS: f64 = (1 << 24) as f64;
@@ -110,11 +114,15 @@ impl Planner {
         let on_hardware = self.gpu_for(is_large(scene)).is_some_and(|engine| !engine.kernels.is_software());
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
         let count = self.hardware.threads.unwrap_or(if on_hardware { cores.max(GPU_LANES) } else { cores });
+        // Each builds fields of its own, and would see the same memory as free.
+        let bytes = LANE_BYTES * cells(scene);
+        let count = if on_hardware { count.min((GPU_BYTES / bytes) as usize) } else { count };
+        let count = how_many_fit(count.min(most), bytes);
         let lane = |_| {
             let (cpu, gpu, pool) = (self.cpu.fork(), self.gpu.as_ref().map(Engine::fork), Some(pool_of(1)?));
             Ok(Self { hardware: self.hardware.clone(), pool, cpu, gpu, cpu_only: self.cpu_only, listener: None })
         };
-        (0..count.min(most)).map(lane).collect()
+        (0..count).map(lane).collect()
     }
 
     /// The backend that does small jobs, and its adapter.

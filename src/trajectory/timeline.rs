@@ -155,12 +155,10 @@ fn read_track(system: &System, robot: &Robot, path: &Path) -> Result<Track, Stri
     }
     let named =
         robot.dofs.iter().map(|dof| path.joints.iter().position(|name| *name == dof.name).filter(|&at| at < count));
-    // Other programs have names of their own, which count in order unless one is ours for another column.
+    // Other programs have names of their own, which count in order unless those that are ours say otherwise.
     let columns: Vec<usize> = match named.clone().collect() {
         Some(columns) => columns,
-        None if named.enumerate().all(|(own, column)| column.is_none_or(|column| column == own)) => {
-            (0..count).collect()
-        }
+        None if named.flatten().is_sorted() => (0..count).collect(),
         None => {
             let names = Vec::from_iter(robot.dofs.iter().map(|dof| &*dof.name)).join(", ");
             return Err(format!("has the joints {}, and the robot has {names}", path.joints.join(", ")));

@@ -212,10 +212,12 @@ fn a_wide_robot_turns_into_a_narrow_aisle_and_a_wider_one_gets_no_path() {
 
 #[test]
 fn a_plans_columns_follow_its_names_or_their_order_and_never_a_mixture() {
-    let scene = crate::support::room("[[robot]]\nkind = 'translating'\nstart = [1, 2]\ngoal = [3, 2]");
+    let scene =
+        crate::support::room("[[robot]]\nkind = 'rigid'\nshape.circle = 0.1\nstart = [1, 2, 0]\ngoal = [3, 2, 0]");
     let check = |joints: &str| {
-        let text = format!(r#"{{"paths": [{{"joints": {joints}, "waypoints": [[1, 2], [3, 2]]}}]}}"#);
+        let text = format!(r#"{{"paths": [{{"joints": {joints}, "waypoints": [[1, 2, 0], [3, 2, 0]]}}]}}"#);
         wayfield::check(&scene, &wayfield::Plan::from_json(&text).unwrap()).map(|verdict| verdict.fault.is_none()).ok()
     };
-    assert_eq!([r#"["x", "north"]"#, r#"["y", "x"]"#, r#"["y", "typo"]"#].map(check), [Some(true), Some(false), None]);
+    let names = [r#"["x", "y", "theta"]"#, r#"["y", "x", "angle"]"#, r#"["y", "x", "theta"]"#];
+    assert_eq!(names.map(check), [Some(true), Some(false), None]);
 }

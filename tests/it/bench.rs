@@ -131,7 +131,7 @@ fn a_users_map_is_timed_too_and_what_cannot_run_is_said() {
     set.write("=a<b.pgm", "P2 4 3 255 255 0 255 255 255 255 255 0 255 255 255 255\n");
     assert_mentions(
         bench(&set.path(""), "a.map =a<b.pgm --backend cpu --csv a.csv --render a.svg", 0),
-        &["a 5x2 plan", "All 8"],
+        &["a 5x2 plan", "a<b 4x3 plan", "Every answer"],
     );
     assert_mentions(set.read("a.csv") + &set.read("a.svg"), &["\n'=a<b,4x3,", ">=a&lt;b, cpu<"]);
     bench(&set.path(""), "a.scen --csv b.csv --render b.svg", 0);
@@ -142,6 +142,9 @@ fn a_users_map_is_timed_too_and_what_cannot_run_is_said() {
 
     assert_mentions(bench(&set.path(""), "--size 64 --backend cpu --time-limit 0", 1), &["failed: maze 64x64 voronoi"]);
     assert_mentions(bench(&set.path(""), "--size 64,60000x60000x60000", 2), &["60000 × 60000 × 60000", "GiB"]);
+    for flags in ["--size 64 --agents 3", "--size 64 --car 1", "a.map --limit 3", "--robot a.urdf"] {
+        assert_mentions(bench(&set.path(""), flags, 2), &["set"]);
+    }
     assert_mentions(bench(&set.path(""), "--size 10", 2), &["no side under 64"]);
     assert_mentions(bench(&set.path(""), "--render a.png", 2), &[".svg"]);
 }

@@ -147,6 +147,7 @@ fn slips_and_limits_are_named() {
         ("arm.srdf", "</robot>", &groups(200), "128 levels"),
         ("part.dae", "1 0 3</p>", "1 0 4</p>", "line 16: a face names a vertex"),
         ("part.dae", "<p>0 1 2 0 2 3 2 1 3 1 0 3</p>", "", "lacks corners"),
+        ("grid.scen", "\t0\t", "\tn/a\t", "`n/a` is no number"),
         ("part.dae", "#corners", "#gone", "names nothing"),
         ("part.dae", "count=\"4\"", "count=\"4000000000\"", "exceeds the file"),
         ("grid.map", "height 3", "height 18446744073709551615", "cells"),
@@ -157,6 +158,9 @@ fn slips_and_limits_are_named() {
     }
     // There are 2¹⁰⁰ ways down through these groups.
     result(&scratch, "arm.srdf", "shared.srdf", scratch.read("arm.srdf").replace("</robot>", &groups(100))).unwrap();
+
+    let marked = scratch.write("marked.pgm", format!("\u{feff}{}", scratch.read("ros.pgm")));
+    assert_mentions(Scene::load(marked).unwrap_err(), &["byte-order mark"]);
 
     let large = scratch.write("large.yaml", scratch.read("ros.yaml") + &"\n".repeat(1 << 20));
     assert!(matches!(load(&scratch, "ros.yaml", &large), Err(Error::TooLarge(cause)) if cause.contains("1 MiB")));

@@ -78,11 +78,14 @@ fn cells_are_blocked_and_freed_and_a_batch_keeps_its_ends_to_itself() {
     scratch.write("a.map", grid_map(&["..@..", ".....", "..@.."]));
     let mut stream = Stream::open(&scratch, "replan a.map --start 0,1 --goal 4,1");
     assert_eq!(stream.ask(r#"{"block": [[2, 1]]}"#)["status"], "no_path");
-    let answer =
-        stream.ask(r#"{"id": 1, "free": [[2, 1]], "batch": [{"start": [1, 1]}, {"goal": [2, 0]}, {"goal": [2, 1]}]}"#);
+    let answer = stream.ask(
+        r#"{"id": 1, "free": [[2, 1]], "batch": [{"start": [1, 1]}, {"goal": [2, 0]}, {"id": "c", "goal": [2, 1]}]}"#,
+    );
     let found = [0, 1, 2].map(|query| json!([answer["plans"][query]["status"], answer["plans"][query]["length"]]));
     assert_eq!(json!([answer["id"], found]), json!([1, [["solved", 3.0], ["invalid_goal", null], ["solved", 2.0]]]));
-    assert_eq!(stream.ask("{}")["length"], 4.0);
+    assert_eq!(answer["plans"][2]["id"], "c");
+    assert_eq!(stream.ask("\u{feff}{}\r")["length"], 4.0);
+    assert_mentions(&stream.ask(b"{\0}\0")["reason"], &["UTF-16"]);
     stream.end();
 }
 

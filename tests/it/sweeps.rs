@@ -116,6 +116,23 @@ fn mistakes_are_refused_and_lose_no_results() {
 }
 
 #[test]
+fn results_open_however_they_were_saved_and_failures_are_explained() {
+    let scratch = folder();
+    let summary = run(&scratch, "sweep room.toml --runs 2 --vary margin=0,5 --out runs.jsonl", 0).out;
+    assert_mentions(&summary, &["cpu (", "margin=5: 2 × ", "such as run 2: "]);
+    let text = scratch.read("runs.jsonl");
+    let utf16 = format!("\u{feff}{}", text.replace('\n', "\r\n")).encode_utf16().flat_map(u16::to_le_bytes).collect();
+    for saved in [utf16, Vec::from(text.trim_end()), text.replace('\n', "\r").into()] {
+        scratch.write("saved.jsonl", saved);
+        assert_eq!(run(&scratch, "merge saved.jsonl", 0).out, summary);
+    }
+    scratch.write("bad.jsonl", text.replacen("\n", "\n\n}", 1));
+    assert_mentions(run(&scratch, "merge bad.jsonl", 2).err, &["bad.jsonl:3: this row"]);
+    assert_mentions(run(&scratch, "sweep room.toml --runs 2 --out runs.jsonl", 2).err, &["another --vary"]);
+    assert_mentions(run(&scratch, "sweep room.toml --runs 2 --shard 3/8", 0).out, &["no runs"]);
+}
+
+#[test]
 fn results_of_version_1_open() {
     let scratch = Scratch::new();
     scratch.write("old.jsonl", include_str!("../data/sweep_v1.jsonl"));

@@ -28,7 +28,7 @@ use table::Report;
 const EXAMPLES: &str = "\
 Examples:
   wayfield bench
-  wayfield bench --size 16384,512x512x512 --family maze --time-limit 600 --csv times.csv --render times.svg
+  wayfield bench --size 16384,512x512x512 --family maze --time-limit 600 --render times.svg
   wayfield bench depot.yaml --work distance,plan
   wayfield bench mbm/panda --robot panda.urdf --srdf panda.srdf
   wayfield bench mbm/ur5/cage --robot ur5.urdf --srdf ur5.srdf --limit 10 --json
@@ -85,10 +85,10 @@ pub(super) struct Bench {
     #[arg(value_name = "PATH")]
     paths: Vec<PathBuf>,
     /// Runs N problems of each scenario: the first N, or for Moving AI, N from short to long
-    #[arg(long, value_name = "N", requires = "paths")]
+    #[arg(long, value_name = "N")]
     limit: Option<std::num::NonZeroUsize>,
     /// Plans the first N rows of each .scen file as agents that share its map
-    #[arg(long, value_name = "N[,N...]", value_delimiter = ',', requires = "paths")]
+    #[arg(long, value_name = "N[,N...]", value_delimiter = ',')]
     agents: Vec<std::num::NonZeroUsize>,
     /// Prints the summaries and a row for each problem as JSON, and nothing else, on standard output
     #[arg(long)]
@@ -122,11 +122,20 @@ impl Bench {
         output::ensure_plot(self.render.as_deref())?;
         output::ensure_writable(outputs.into_iter().flatten().chain(&self.search.model), &inputs)?;
         let are_maps = self.paths.iter().all(|path| MapFormat::of(path).is_some());
-        let Delivery { passed, text, json, csv, plot } =
-            match are_maps && !self.cars.is_given() && self.agents.is_empty() {
-                true => self.bitmaps.run(&self.paths, &self.hardware.hardware(), &self.search.options())?,
-                false => self.run_sets()?,
-            };
+        let is_for_sets =
+            self.limit.is_some() || !self.agents.is_empty() || self.robot.options() != LoadOptions::default();
+        let Delivery { passed, text, json, csv, plot } = match (are_maps, self.cars.is_given()) {
+            (false, _) => self.run_sets()?,
+            (true, true) if !self.paths.is_empty() => self.run_sets()?,
+            (true, false) if !is_for_sets => {
+                self.bitmaps.run(&self.paths, &self.hardware.hardware(), &self.search.options())?
+            }
+            _ => {
+                return Err(Error::input(
+                    "--limit, --agents and a robot need the PATH of a benchmark set, and --car that of a map",
+                ));
+            }
+        };
         let json = json::pretty(&json);
         for (path, content) in outputs.into_iter().zip([&json, &csv, &plot]) {
             path.iter().try_for_each(|path| files::write(path, |out| out.write_all(content.as_bytes())))?;
@@ -156,8 +165,9 @@ impl Bench {
                 return Ok(cases);
             }
         }
-        let kinds = Vec::from_iter(SUITES.iter().map(|suite| suite.takes)).join(", or ");
-        Err(Error::input(format!("no problems were found; give {kinds}")).in_file(path))
+        let kinds = String::from_iter(SUITES.iter().map(|suite| format!("\n  {}", suite.takes)));
+        let advice = "`wayfield sweep` times a scene file";
+        Err(Error::input(format!("no problems were found; {advice}. Give maps alone, or any of:{kinds}")).in_file(path))
     }
 
     fn limit(&self) -> usize {

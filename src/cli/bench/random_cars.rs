@@ -24,7 +24,7 @@ const TRIES: u32 = 100_000;
 #[command(next_help_heading = "Cars on a map")]
 pub(super) struct CarFlags {
     /// Runs random queries on a map, for a round car with this turning radius
-    #[arg(long, value_name = "TURNING_RADIUS", requires = "paths")]
+    #[arg(long, value_name = "TURNING_RADIUS")]
     car: Option<f64>,
     /// The car's own radius
     #[arg(long, value_name = "METRES", default_value_t = 0.2, requires = "car")]

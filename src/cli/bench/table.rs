@@ -4,8 +4,9 @@ use serde::Serialize;
 
 use super::Delivery;
 use super::row::Row;
+use crate::cli::adapter::Adapter;
 use crate::cli::output::figure;
-use crate::cli::statistics::{Spread, aligned};
+use crate::cli::statistics::{Spread, aligned, distinct};
 use crate::formats::csv;
 use crate::render::chart::{self, Successes};
 
@@ -22,28 +23,6 @@ pub(super) struct Report {
     groups: Vec<Group>,
     overall: Group,
     rows: Vec<Row>,
-}
-
-#[derive(Serialize)]
-pub(super) struct Adapter {
-    pub backend: String,
-    pub name: String,
-    pub software: bool,
-}
-
-impl Adapter {
-    pub fn new(backend: &str, name: &str) -> Self {
-        let software =
-            backend == "gpu" && crate::devices().iter().any(|device| device.name == name && !device.hardware);
-        Self { backend: backend.into(), name: name.into(), software }
-    }
-}
-
-impl std::fmt::Display for Adapter {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let warning = if self.software { ", a software adapter: its times say nothing of a real GPU" } else { "" };
-        write!(f, "{} ({}){warning}", self.backend, self.name)
-    }
 }
 
 /// Times and counts cover the valid problems, solved or not. Lengths cover the solved ones.
@@ -131,17 +110,6 @@ impl Group {
         let counts = [self.problems, self.valid, self.solved].map(|count| count.to_string());
         [self.name.clone()].into_iter().chain(counts).chain(figures.map(|cell| cell.unwrap_or("-".into()))).collect()
     }
-}
-
-/// Each item once, in the order in which they first come.
-pub(super) fn distinct<T: PartialEq>(items: impl Iterator<Item = T>) -> impl Iterator<Item = T> {
-    let mut seen = Vec::new();
-    for item in items {
-        if !seen.contains(&item) {
-            seen.push(item);
-        }
-    }
-    seen.into_iter()
 }
 
 impl Report {

@@ -89,6 +89,12 @@ impl Design {
         for settings in (0..design.case_count()).map(|case| design.settings(case)) {
             let words = design.flags.iter().cloned().chain(settings.iter().map(|setting| format!("--{setting}")));
             let CaseFlags { scene, search } = CaseFlags::try_parse_from(words).map_err(|error| {
+                if error.kind() == clap::error::ErrorKind::UnknownArgument {
+                    let flags = Vec::from_iter(design.vary.iter().map(|axis| format!("--{}", axis.flag))).join(", ");
+                    return Error::input(format!(
+                        "--vary takes search, robot and world flags, and not all of these are: {flags}"
+                    ));
+                }
                 let text = error.to_string();
                 Error::input(format!(
                     "--vary: {}",
@@ -150,14 +156,16 @@ impl Design {
     /// Refuses the file that holds this design, unless it is the `wanted` one.
     pub fn ensure_same(&self, wanted: &Self, path: &Path) -> Result<()> {
         let parts = [
-            (self.input == wanted.input, "other input files"),
             (self.flags == wanted.flags, "other flags"),
             (self.runs == wanted.runs, "another --runs"),
             (self.vary == wanted.vary, "another --vary"),
             (self.noise == wanted.noise, "other noise"),
+            // Last, since flags can change which files are read.
+            (self.input == wanted.input, "other input files"),
         ];
         parts.into_iter().find(|(same, _)| !same).map_or(Ok(()), |(_, what)| {
-            Err(Error::input(format!("these results are of a sweep with {what}")).in_file(path))
+            Err(Error::input(format!("these results are of a sweep with {what}; their first line says which"))
+                .in_file(path))
         })
     }
 }

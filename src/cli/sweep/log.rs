@@ -16,13 +16,13 @@ const VERSION: u32 = 1;
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct Row {
-    run: u64,
+    pub run: u64,
     pub case: String,
     seed: u64,
     pub status: Status,
-    reason: Option<String>,
+    pub reason: Option<String>,
     planner: String,
-    backend: String,
+    pub backend: String,
     pub adapter: String,
     pub length: Option<f64>,
     clearance: Option<f64>,
@@ -56,11 +56,16 @@ pub(super) struct Results {
 
 impl Results {
     pub fn read(path: &Path) -> Result<Self> {
-        Self::parse(&std::fs::read(path).map_err(|error| Error::io(path, error))?, path)
+        let mut bytes = files::read_text_or_binary(path, u64::MAX - 1)?;
+        // An editor may have saved it without the last line's end.
+        if serde_json::from_slice::<Row>(&bytes[whole_lines(&bytes).len()..]).is_ok() {
+            bytes.push(b'\n');
+        }
+        Self::parse(&bytes, path)
     }
 
     fn parse(bytes: &[u8], path: &Path) -> Result<Self> {
-        let error = |number: usize, cause: String| Error::input(cause).in_file(path).at_line(number);
+        let error = |number: usize, cause: String| Error::input(cause).at_line(number).in_file(path);
         let text = String::from_utf8_lossy(whole_lines(bytes));
         let mut lines =
             (1..).zip(text.trim_start_matches('\u{feff}').lines()).filter(|(_, line)| !line.trim().is_empty());
@@ -72,10 +77,14 @@ impl Results {
         if first["version"] != VERSION {
             return Err(error(1, format!("this wayfield reads version {VERSION}, not {}", first["version"])));
         }
-        let design = Design::deserialize(&first["design"]).map_err(|cause| error(1, cause.to_string()))?;
+        let design = Design::deserialize(&first["design"])
+            .map_err(|cause| error(1, format!("the design is damaged: {cause}")))?;
         let row = |(number, line): (usize, &str)| match serde_json::from_str::<Row>(line) {
             Ok(row) => Ok((row.run, row)),
-            Err(cause) => Err(error(number, format!("this row is damaged; delete it, and it is run again ({cause})"))),
+            Err(cause) => {
+                let cause = cause.to_string().replace(" at line 1 ", " at ");
+                Err(error(number, format!("this row is damaged; delete it, and it is run again ({cause})")))
+            }
         };
         Ok(Self { design, rows: lines.map(row).collect::<Result<_>>()? })
     }

@@ -23,7 +23,7 @@ use noise::Noise;
 
 const EXAMPLES: &str = "\
 Examples:
-  wayfield sweep scene.toml --runs 200 --vary planner=brownian,rrt-connect --out runs.jsonl --render runs.svg
+  wayfield sweep scene.toml --runs 200 --vary planner=brownian,rrt-connect --render runs.svg
   wayfield sweep scene.toml --start-noise 0.05 --obstacle-noise 0.02 --shard 3/8 --out part3.jsonl
   wayfield sweep scene.toml --start-noise 0.05 --obstacle-noise 0.02 --replay 17 --render run17.png";
 
@@ -39,14 +39,14 @@ pub(super) struct Sweep {
     /// A search, robot or world flag and its values; may be repeated, for a grid
     #[arg(long, value_name = "FLAG=A,B,...")]
     vary: Vec<Axis>,
-    #[command(flatten)]
-    noise: Noise,
     /// Does only part I of N, counted from 1
     #[arg(long, value_name = "I/N", default_value = "1/1", value_parser = shard)]
     shard: [u64; 2],
     /// Does this run alone; --out then takes its plan, and --render its picture
     #[arg(long, value_name = "RUN")]
     replay: Option<u64>,
+    #[command(flatten)]
+    noise: Noise,
     #[command(flatten)]
     output: Outputs,
     #[command(flatten)]
@@ -74,7 +74,7 @@ struct Outputs {
     /// Prints the summary as JSON, and nothing else, on standard output
     #[arg(long)]
     json: bool,
-    /// Keeps a line of JSON for each run; `sweep` goes on from those that are there
+    /// Keeps a line of JSON for each run; `sweep` goes on from those that are there, and `merge` replaces them
     #[arg(long, value_name = "FILE.jsonl")]
     out: Option<PathBuf>,
     /// Plots the share of runs that are solved within a time
@@ -115,6 +115,9 @@ impl Sweep {
         let log = Log::open(self.output.out.as_deref(), design.clone())?;
         let ([part, parts], done) = (self.shard, Vec::from_iter(log.results.rows.keys().copied()));
         let own = (part - 1..design.size()).step_by(parts as usize).filter(|run| done.binary_search(run).is_err());
+        if !done.is_empty() {
+            tell(&format!("{} of the sweep's {} runs are done already", done.len(), design.size()));
+        }
         let progress = ProgressBar::new(own.clone().count() as u64);
 
         // Runs side by side on a thread each scale better than one run on many.

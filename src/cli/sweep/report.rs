@@ -6,14 +6,21 @@ use serde::Serialize;
 
 use super::log::{Results, Row};
 use crate::Status;
+use crate::cli::adapter::Adapter;
 use crate::cli::output::figure;
-use crate::cli::statistics::{Spread, aligned, wilson};
+use crate::cli::statistics::{Spread, aligned, distinct, wilson};
 use crate::render::chart::{self, Successes};
+
+/// The summary explains at most this many kinds of failure. The rows have them all.
+const MOST_FAILURES: usize = 12;
 
 #[derive(Serialize)]
 pub(super) struct Report {
     adapters: BTreeSet<String>,
     cases: Vec<Tally>,
+    /// The same adapters, for people.
+    #[serde(skip)]
+    heading: Vec<String>,
 }
 
 #[derive(Serialize)]
@@ -26,6 +33,9 @@ struct Tally {
     rate_interval: [f64; 2],
     plan_ms: Option<Spread>,
     length: Option<Spread>,
+    /// For each way in which runs failed, how many did and why the first did.
+    #[serde(skip)]
+    failures: Vec<String>,
     /// The times of the solved runs.
     #[serde(skip)]
     successes: Vec<f64>,
@@ -36,7 +46,15 @@ impl Tally {
         let valid = rows.iter().filter(|row| !matches!(row.status, Status::InvalidStart | Status::InvalidGoal));
         let solved = rows.iter().filter(|row| row.status == Status::Solved);
         let successes = Vec::from_iter(solved.clone().map(|row| row.timing_ms.plan));
+        let failure = |status: Status| {
+            let mut failed = rows.iter().filter(|row| row.status == status);
+            let Row { run, reason, .. } = failed.next()?;
+            let name = serde_json::json!(status).as_str()?.replace('_', " ");
+            Some(format!("{} × {name}, such as run {run}: {}", 1 + failed.count(), reason.as_deref()?))
+        };
+        let statuses = [Status::NoPath, Status::GaveUp, Status::InvalidStart, Status::InvalidGoal];
         Self {
+            failures: statuses.into_iter().filter_map(failure).collect(),
             case: if rows[0].case.is_empty() { "all".into() } else { rows[0].case.clone() },
             runs: rows.len(),
             valid: valid.clone().count(),
@@ -66,25 +84,29 @@ impl Report {
     pub fn of(results: &Results) -> Self {
         let rows = Vec::from_iter(results.rows.values());
         let adapters = rows.iter().map(|row| row.adapter.clone()).collect();
-        Self { adapters, cases: rows.chunk_by(|a, b| a.case == b.case).map(Tally::of).collect() }
+        let used = distinct(rows.iter().map(|row| (&row.backend, &row.adapter)));
+        let heading = used.map(|(backend, name)| Adapter::new(backend, name).to_string()).collect();
+        Self { adapters, heading, cases: rows.chunk_by(|a, b| a.case == b.case).map(Tally::of).collect() }
     }
 
     pub fn plot(&self) -> String {
         let case =
             |tally: &Tally| Successes { name: tally.case.clone(), ms: tally.successes.clone(), valid: tally.valid };
-        chart::solved_within(
-            &Vec::from_iter(self.adapters.iter().cloned()),
-            &Vec::from_iter(self.cases.iter().map(case)),
-        )
+        chart::solved_within(&self.heading, &Vec::from_iter(self.cases.iter().map(case)))
     }
 
     pub fn text(&self) -> String {
+        if self.cases.is_empty() {
+            return "There are no runs.\n".into();
+        }
         let headings = ["", "runs", "valid", "solved", "% solved", "ms", "length"].map(String::from).to_vec();
         let table = Vec::from_iter([headings].into_iter().chain(self.cases.iter().map(Tally::cells)));
-        format!(
-            "On {}. Rates have their 95 % interval; times and lengths are median/95th percentile.\n\n{}\n",
-            Vec::from_iter(self.adapters.iter().cloned()).join(" and "),
-            aligned(&table).join("\n")
-        )
+        let mut lines = self.heading.clone();
+        lines.push("Rates have their 95 % interval; times and lengths are median/95th percentile.\n".into());
+        lines.extend(aligned(&table));
+        let failures =
+            self.cases.iter().flat_map(|tally| tally.failures.iter().map(|line| format!("{}: {line}", tally.case)));
+        lines.extend(failures.take(MOST_FAILURES));
+        lines.join("\n") + "\n"
     }
 }

@@ -16,6 +16,9 @@ pub(super) fn read(path: &Path, rule: &Rule) -> Result<(Bitmap, Vec<String>)> {
             ImageError::IoError(error) if error.kind() == std::io::ErrorKind::UnexpectedEof => {
                 "the image is cut short".to_owned()
             }
+            _ if is_marked_text(path) => {
+                "it was saved with a byte-order mark or as UTF-16, which no image has".to_owned()
+            }
             other => format!("cannot decode the image: {other}"),
         };
         Error::input(cause).in_file(path)
@@ -42,6 +45,13 @@ pub(super) fn read(path: &Path, rule: &Rule) -> Result<(Bitmap, Vec<String>)> {
         other => classify::<u16, 4>(&other.into_rgba16(), rule, &mut blocked),
     };
     Ok((blocked, rule.warnings(seen)))
+}
+
+/// Whether a text editor has saved a plain PGM in its own way.
+fn is_marked_text(path: &Path) -> bool {
+    let mut start = [0; 2];
+    let read = std::fs::File::open(path).and_then(|mut file| std::io::Read::read_exact(&mut file, &mut start));
+    read.is_ok() && matches!(start, [0xef, 0xbb] | [0xff, 0xfe] | [0xfe, 0xff] | [b'P', 0] | [0, b'P'])
 }
 
 /// Fills `blocked` from pixels of `N` samples, and returns all flags that occurred.

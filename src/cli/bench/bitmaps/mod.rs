@@ -16,6 +16,7 @@ use self::families::{Family, SHORTEST_SIDE};
 use self::report::{Report, Row};
 use super::{Delivery, name_of};
 use crate::budget::Deadline;
+use crate::cli::adapter::Adapter;
 use crate::compute::grid::{Seed, UNREACHED};
 use crate::compute::{Cpu, GridKernels};
 use crate::geometry::{Cell, Dims, Form, Map, Pose};
@@ -44,7 +45,7 @@ pub(super) struct BitmapFlags {
         conflicts_with = "paths"
     )]
     family: Vec<Family>,
-    /// Their sizes in cells: N for a square, XxY or XxYxZ
+    /// Their sizes in cells: N for a square, XxY or XxYxZ, with no side under 64
     #[arg(long, value_name = "SIZE,...", value_delimiter = ',', default_value = "1024,2048,4096,256x256x256", value_parser = size, conflicts_with = "paths")]
     size: Vec<Dims>,
     /// What to time on each generated map, or on each PATH that is a map
@@ -180,7 +181,7 @@ impl Ground {
 /// A backend under test, and the most cells that it is given.
 struct Runner {
     planner: Planner,
-    adapter: super::table::Adapter,
+    adapter: Adapter,
     most_cells: usize,
 }
 
@@ -195,7 +196,7 @@ fn runners(hardware: &Hardware) -> Result<Vec<Runner>> {
     let runner = |hardware: Hardware| {
         let planner = Planner::new(&hardware)?;
         let (backend, name) = planner.backend();
-        let adapter = super::table::Adapter::new(backend, name);
+        let adapter = Adapter::new(backend, name);
         Ok(Runner {
             most_cells: if is_auto && adapter.software { SOFTWARE_CELLS } else { usize::MAX },
             planner,

@@ -5,10 +5,9 @@ use std::time::Duration;
 use serde::Serialize;
 
 use super::Work;
+use crate::cli::adapter::Adapter;
 use crate::cli::bench::Delivery;
-use crate::cli::bench::table::{Adapter, distinct};
-use crate::cli::output::figure;
-use crate::cli::statistics::aligned;
+use crate::cli::statistics::{aligned, distinct};
 use crate::formats::csv;
 use crate::geometry::Dims;
 use crate::render::chart::{self, Curve};
@@ -95,7 +94,7 @@ impl Report {
             }
             [rows[0].title()]
                 .into_iter()
-                .chain(figures.into_iter().map(|value| value.map_or("-".into(), figure)))
+                .chain(figures.into_iter().map(|value| value.map_or("-".into(), |value| format!("{value:.2}"))))
                 .collect()
         };
         let table = [headings].into_iter().chain(self.rows.chunk_by(|a, b| a.title() == b.title()).map(line));
@@ -106,7 +105,7 @@ impl Report {
             lines.push(format!("failed: {} on the {}: {reason}", row.title(), row.backend));
         }
         if self.passed {
-            lines.push(format!("All {} answers were verified.", self.rows.len()));
+            lines.push("Every answer was verified.".into());
         }
         let count = |adapter: &Adapter| self.rows.iter().filter(|row| row.backend == adapter.backend).count();
         if matches!(&self.adapters[..], [cpu, gpu] if count(gpu) < count(cpu)) {

@@ -38,6 +38,16 @@ impl Request {
     }
 }
 
+/// Withdraws a request and wakes the others, however its query ends.
+struct Ticket<'a>(&'a Requests, Arc<Request>);
+
+impl Drop for Ticket<'_> {
+    fn drop(&mut self) {
+        self.0.lock().retain(|request| !Arc::ptr_eq(request, &self.1));
+        self.0.changed.notify_all();
+    }
+}
+
 impl Requests {
     /// Like [`Spreader::spread`]. The dispatches count for the query that makes them.
     pub(super) fn spread(
@@ -48,14 +58,12 @@ impl Requests {
         waves: &[Vec<Seed>],
         deadline: &Deadline,
     ) -> Result<Option<Vec<Vec<Part>>>> {
-        let own = self.enter(blocked, steps, waves);
-        let outcome = self.await_turn(&own, deadline).and_then(|others| match own.fields.get() {
+        let own = Ticket(self, self.enter(blocked, steps, waves));
+        let others = self.await_turn(&own.1, deadline)?;
+        match own.1.fields.get() {
             Some(fields) => Ok(Some(fields.clone())),
             None => run(&Spreader::new(gpu, blocked, steps)?, waves, &others, deadline),
-        });
-        self.lock().retain(|request| !Arc::ptr_eq(request, &own));
-        self.changed.notify_all();
-        outcome
+        }
     }
 
     fn enter(&self, blocked: &Bitmap, steps: Steps, waves: &[Vec<Seed>]) -> Arc<Request> {
@@ -72,7 +80,9 @@ impl Requests {
             if !open.iter().any(|other| other.is_running.load(Relaxed) && other.is_like(own)) {
                 own.is_running.store(true, Relaxed);
                 let waits = |other: &&Arc<Request>| !Arc::ptr_eq(other, own) && other.fields.get().is_none();
-                return Ok(open.iter().filter(waits).filter(|other| other.is_like(own)).cloned().collect());
+                // They run within this query's time limit, so they are not many more than fill the device.
+                let room = 4 * MOST_CELLS / (own.blocked.dims().cells() * own.waves.len().max(1));
+                return Ok(open.iter().filter(waits).filter(|other| other.is_like(own)).take(room).cloned().collect());
             }
             deadline.check()?;
             open = self.changed.wait_timeout(open, Duration::from_millis(10)).unwrap_or_else(PoisonError::into_inner).0;

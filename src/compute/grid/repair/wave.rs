@@ -46,8 +46,9 @@ pub(crate) fn wave(
             continue;
         }
         costs[dims.index(cell)] = UNREACHED;
-        let led_here = moves.around(cell).filter(|(near, step)| costs[dims.index(*near)] == cost + step.cost);
-        doubtful.extend(led_here.map(|(near, _)| near));
+        // That includes dearer neighbours, which may have stood on a move that has just opened.
+        let held_up = |(near, step): &(Cell, &Step)| (cost + step.cost..UNREACHED).contains(&costs[dims.index(*near)]);
+        doubtful.extend(moves.around(cell).filter(held_up).map(|(near, _)| near));
         touched.push(cell);
         if touched.len() > most {
             return Ok(None);

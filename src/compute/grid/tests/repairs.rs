@@ -82,6 +82,39 @@ fn a_repair_follows_a_door_that_shuts_and_opens_and_a_goal_that_is_buried() {
 }
 
 #[test]
+fn no_cost_stands_on_a_new_move_from_a_cell_that_loses_its_own() {
+    let dims = Dims::planar(60, 60);
+    let corridors =
+        [[2, 2, 10, 2], [2, 2, 2, 20], [2, 8, 11, 8], [11, 3, 11, 8], [2, 20, 20, 20], [20, 3, 20, 20], [11, 3, 20, 3]];
+    let is_free = |[x, y, _]: Cell| corridors.iter().any(|&[a, b, c, d]| (a..=c).contains(&x) && (b..=d).contains(&y));
+    let before = Bitmap::from_fn(dims, |cell| !is_free(cell));
+    // Two corridors are cut, and a diagonal opens between their ends.
+    let after =
+        Bitmap::from_fn(dims, |[x, y, z]| is_free([x, y, z]) == [[5, 2], [8, 8], [11, 2], [10, 3]].contains(&[x, y]));
+    for kernels in backends() {
+        let fresh = |blocked| kernels.wavefront(blocked, Metric::Octile, &[from(122)], NEVER).unwrap().swap_remove(0);
+        let repaired = repair::wave(kernels, fresh(&before), [&before, &after], (Metric::Octile, &[[2, 2, 0]]), NEVER);
+        assert!(repaired.unwrap().unwrap().values().unwrap() == fresh(&after).values().unwrap());
+    }
+}
+
+#[test]
+fn waves_in_tight_mazes_are_repaired_after_many_changes_at_once() {
+    let (cpu, dims, mut random) = (Cpu::new(), Dims::planar(64, 48), SmallRng::seed_from_u64(5));
+    let fresh = |blocked: &Bitmap| cpu.wavefront(blocked, Metric::Octile, &[from(0)], NEVER).unwrap().swap_remove(0);
+    for round in 0..20_000 {
+        let before = Bitmap::from_fn(dims, |[x, y, _]| x.max(y) >= 10 || x + y > 0 && random.random_bool(0.25));
+        let mut after = before.clone();
+        for _ in 0..10 {
+            let cell = [random.random_range(1..10), random.random_range(0..10), 0];
+            after.set(cell, !after.get(cell));
+        }
+        let repaired = repair::wave(&cpu, fresh(&before), [&before, &after], (Metric::Octile, &[[0; 3]]), NEVER);
+        assert!(repaired.unwrap().unwrap().values().unwrap() == fresh(&after).values().unwrap(), "round {round}");
+    }
+}
+
+#[test]
 fn repaired_distances_equal_new_ones() {
     for first in [noise(Dims::planar(400, 300), 0.01), noise(Dims::spatial(120, 30, 70), 0.2)] {
         follow(
