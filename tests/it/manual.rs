@@ -16,12 +16,13 @@ for at in "${!words[@]}"; do
         --limit) words[at + 1]=1 ;;
         --size) words[at + 1]=64 ;;
         --agents) [ "$1" != bench ] || words[at + 1]=10 ;;
-        --runs) words[at + 1]=3 ;;
+        --runs | --queries) words[at + 1]=3 ;;
     esac
 done
 add() { [[ " ${words[*]} " == *" $1 "* ]] || words+=("$1" "$2"); }
 case "$1 ${2:--}" in
     "bench -"*) add --size 64 ;;
+    "bench "*.yaml) ;;
     "bench "*) add --limit 1 ;;
 esac
 [ "$1" != sweep ] || add --runs 8
