@@ -39,7 +39,8 @@ fn in_browser(scene: &Scene, plan: &Plan, script: &str) -> Option<Value> {
     let flags = "--headless --no-sandbox --disable-background-networking --disable-component-update --no-first-run \
                  --use-angle=swiftshader --enable-unsafe-swiftshader --window-size=1000,700 --virtual-time-budget=60000 --dump-dom";
     chromium.args(flags.split_whitespace()).arg(format!("--user-data-dir={}", scratch.path("profile").display()));
-    let output = chromium.arg(page).output().unwrap();
+    // Its WebGL runs on a Vulkan driver of its own, whichever ones are chosen for wayfield or hidden from it.
+    let output = chromium.env_remove("VK_DRIVER_FILES").env_remove("VK_ICD_FILENAMES").arg(page).output().unwrap();
     let dom = String::from_utf8_lossy(&output.stdout).replace("&lt;", "<").replace("&gt;", ">");
     let found = dom.split("@@").nth(1).and_then(|text| serde_json::from_str(text).ok());
     Some(found.unwrap_or_else(|| panic!("the page gave no answer: {}", String::from_utf8_lossy(&output.stderr))))
