@@ -10,6 +10,9 @@ use crate::planners::terrain::Terrain;
 pub(super) const MOST_DOFS: usize = 4;
 /// A block has this many points along each axis.
 const SIDE: i32 = 4;
+/// Clearances are measured up to this share of a step. Two of over a half span an edge, and a longer range makes the
+/// kernel open more spheres.
+const RANGE: f32 = 0.6;
 
 /// A point's steps from the start along each axis.
 pub(super) type Index = [i32; MOST_DOFS];
@@ -120,7 +123,7 @@ impl<'a> Lattice<'a> {
         let points = first_point as u32..(self.corners.len() << (2 * dofs)) as u32;
         let mut configurations: Vec<f32> = Vec::with_capacity(points.len() * dofs);
         points.for_each(|point| configurations.extend(self.configuration(self.index(point))));
-        self.evaluations.extend(self.terrain.prober.evaluate(&configurations, self.motion)?);
+        self.evaluations.extend(self.terrain.prober.evaluate(&configurations, RANGE * self.motion)?);
         for (evaluation, q) in self.evaluations[first_point..].iter_mut().zip(configurations.chunks(dofs)) {
             if q.iter()
                 .zip(&self.terrain.model.dofs)
