@@ -55,6 +55,7 @@ pub(crate) fn write(path: &Path, shape: &[usize], values: &[f32]) -> Result<()> 
         out.write_all(MAGIC)?;
         out.write_all(&(length as u16).to_le_bytes())?;
         writeln!(out, "{header:width$}", width = length - 1)?;
-        out.write_all(bytemuck::cast_slice(values))
+        // Ctrl-C is not heard during one write to a file.
+        values.chunks(1 << 18).try_for_each(|piece| out.write_all(bytemuck::cast_slice(piece)))
     })
 }
