@@ -1,8 +1,13 @@
-//! JSON laid out for people: a list of plain values, such as a waypoint, stays on one line.
+//! JSON, and complaints about it, put for people.
 
 use serde_json::Value;
 
-/// `value` over several lines, with a final line end.
+/// The parser's complaint with its column alone, for callers that name the line themselves.
+pub(crate) fn complaint(error: &serde_json::Error) -> String {
+    error.to_string().replace(&format!(" at line {} ", error.line()), " at ")
+}
+
+/// `value` over several lines, with a final line end. A list of plain values, such as a waypoint, stays on one.
 pub(crate) fn pretty(value: &Value) -> String {
     let mut text = String::new();
     append(value, 0, &mut text);

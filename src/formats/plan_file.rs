@@ -69,8 +69,7 @@ fn parse(text: &str) -> Result<Plan> {
         ));
     }
     let malformed = |error: serde_json::Error| {
-        let cause = error.to_string().replace(&format!(" at line {} ", error.line()), " at ");
-        syntax::malformed(format!("not a valid plan: {cause}"), text, Some(error.line()))
+        syntax::malformed(format!("not a valid plan: {}", json::complaint(&error)), text, Some(error.line()))
     };
     match serde_json::from_str::<Header>(text).map_err(malformed)?.version {
         Some(version) if version != VERSION as f64 => Err(super::wrong_version(version, VERSION)),

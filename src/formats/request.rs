@@ -3,7 +3,7 @@
 use serde::de::DeserializeOwned;
 use serde_json::{Map, Value};
 
-use super::words;
+use super::{json, words};
 use crate::{Error, Result, Scene};
 
 /// A JSON object whose keys are yet to be checked.
@@ -21,7 +21,7 @@ impl Request {
             }
             Ok(Value::Object(entries)) => Ok(Self(entries)),
             Ok(_) => Err(Error::input("a line is one JSON object; `{}` plans the scene as it stands")),
-            Err(error) => Err(Error::input(format!("not valid JSON: {error}").replace(" at line 1 ", " at "))),
+            Err(error) => Err(Error::input(format!("not valid JSON: {}", json::complaint(&error)))),
         }
     }
 

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 
 use super::design::Design;
-use crate::formats::files;
+use crate::formats::{files, json};
 use crate::{Error, Plan, Result, Status, Timing};
 
 const FORMAT: &str = "wayfield-sweep";
@@ -82,7 +82,7 @@ impl Results {
         let row = |(number, line): (usize, &str)| match serde_json::from_str::<Row>(line) {
             Ok(row) => Ok((row.run, row)),
             Err(cause) => {
-                let cause = cause.to_string().replace(" at line 1 ", " at ");
+                let cause = json::complaint(&cause);
                 Err(error(number, format!("this row is damaged; delete it, and it is run again ({cause})")))
             }
         };
