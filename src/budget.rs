@@ -1,5 +1,6 @@
 //! Limits on time and memory, which every long or large piece of work consults.
 
+use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
@@ -121,6 +122,11 @@ pub(crate) fn ensure_fits(what: &str, bytes: f64) -> Result<()> {
         bytes / GIB,
         free / GIB
     )))
+}
+
+/// Refuses to read a file of `size` bytes unless it fits twice, since decoding takes a second copy.
+pub(crate) fn ensure_file_fits(path: &Path, size: u64) -> Result<()> {
+    ensure_fits(&format!("reading {}", path.display()), 2.0 * size as f64)
 }
 
 /// How many jobs of this size, up to `wanted`, fit in the memory that is free now. It is at least one.

@@ -5,6 +5,7 @@
 
 use std::path::Path;
 
+use crate::budget::ensure_file_fits;
 use crate::{Error, Result, atomic};
 
 const MAGIC: &[u8] = b"wayfield";
@@ -34,10 +35,7 @@ pub(crate) fn read(path: &Path, kind: &str, version: u32, fingerprint: u64) -> R
         return Err(Error::input(format!("a {kind} needs a file, not a device or a pipe")).in_file(path));
     }
     // It may be any file that was named by mistake.
-    crate::budget::ensure_fits(
-        &format!("reading {}", path.display()),
-        2.0 * path.metadata().map_or(0, |file| file.len()) as f64,
-    )?;
+    ensure_file_fits(path, path.metadata().map_or(0, |file| file.len()))?;
     let bytes = match std::fs::read(path) {
         Err(error) if error.kind() == std::io::ErrorKind::NotFound => return Ok(None),
         read => read.map_err(|error| Error::io(path, error))?,

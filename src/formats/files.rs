@@ -5,7 +5,7 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 
 pub(crate) use crate::atomic::{is_stream, write};
-use crate::budget::ensure_fits;
+use crate::budget::ensure_file_fits;
 use crate::{Error, Result};
 
 pub(crate) const MIB: u64 = 1 << 20;
@@ -31,8 +31,7 @@ pub(crate) fn read_bytes(path: &Path, limit: u64) -> Result<Vec<u8>> {
     if size > limit {
         return Err(too_large());
     }
-    // Decoding takes a second copy.
-    ensure_fits(&format!("reading {}", path.display()), 2.0 * size as f64)?;
+    ensure_file_fits(path, size)?;
     let mut bytes = Vec::with_capacity(size as usize + 1);
     // A pipe has no size to ask for.
     file.take(limit + 1).read_to_end(&mut bytes).map_err(|error| Error::io(path, error))?;
