@@ -9,6 +9,8 @@ pub(crate) enum Core {
     Segment([Vec3; 2]),
     /// A face of a mesh.
     Triangle([Vec3; 3]),
+    /// A face of a mesh, and a point behind it.
+    Tetrahedron([Vec3; 4]),
     /// A convex polygon in the plane z = 0, counter-clockwise.
     Polygon(Box<[Vec3]>),
     /// A convex polygon, counter-clockwise about `rise`, swept along `rise`.
@@ -65,6 +67,7 @@ impl Core {
             Self::Point(point) => *point,
             Self::Segment(points) => farthest(points, direction),
             Self::Triangle(points) => farthest(points, direction),
+            Self::Tetrahedron(points) => farthest(points, direction),
             Self::Polygon(points) => farthest(points, direction),
             Self::Prism { base, rise } => {
                 farthest(base, direction) + if rise.dot(direction) > 0.0 { *rise } else { Vec3::zeros() }
@@ -91,6 +94,7 @@ impl Core {
             Self::Point(point) => *point,
             Self::Segment(points) => mean(points),
             Self::Triangle(points) => mean(points),
+            Self::Tetrahedron(points) => mean(points),
             Self::Polygon(points) => mean(points),
             Self::Prism { base, rise } => mean(base) + rise / 2.0,
             Self::Cuboid { pose, .. } | Self::Frustum { pose, .. } => pose.translation.vector,
@@ -106,6 +110,7 @@ impl Core {
             Self::Point(point) => (point - from).norm(),
             Self::Segment(points) => most(points, from),
             Self::Triangle(points) => most(points, from),
+            Self::Tetrahedron(points) => most(points, from),
             Self::Polygon(points) => most(points, from),
             Self::Prism { base, rise } => most(base, from).max(most(base, &(from - rise))),
             Self::Cuboid { pose, half } => (unapply(pose, from).abs() + half).norm(),
@@ -123,6 +128,7 @@ impl Core {
             Self::Point(_) => Vec::new(),
             Self::Segment([a, b]) => vec![b - a],
             Self::Triangle(points) => edges(points).collect(),
+            Self::Tetrahedron(points @ [a, b, c, d]) => edges(points).chain([c - a, d - b]).collect(),
             Self::Polygon(points) => edges(points).collect(),
             Self::Prism { base, rise } => edges(base).chain([*rise]).collect(),
             Self::Cuboid { pose, .. } => pose.rotation.matrix().column_iter().map(Vec3::from).collect(),
@@ -135,6 +141,9 @@ impl Core {
         match self {
             Self::Point(_) | Self::Segment(_) => Vec::new(),
             Self::Triangle([a, b, c]) => vec![(b - a).cross(&(c - a))],
+            Self::Tetrahedron([a, b, c, d]) => {
+                [[a, b, c], [a, b, d], [b, c, d], [c, a, d]].map(|[a, b, c]| (b - a).cross(&(c - a))).into()
+            }
             Self::Polygon(_) => vec![Vec3::z()],
             Self::Prism { base, rise } => edges(base).map(|edge| edge.cross(rise)).chain([*rise]).collect(),
             Self::Cuboid { .. } | Self::Frustum { .. } => self.edge_directions(),
@@ -160,6 +169,7 @@ impl Convex {
             Core::Point(point) => Core::Point(place(point)),
             Core::Segment(points) => Core::Segment(points.each_ref().map(place)),
             Core::Triangle(points) => Core::Triangle(points.each_ref().map(place)),
+            Core::Tetrahedron(points) => Core::Tetrahedron(points.each_ref().map(place)),
             Core::Polygon(points) => Core::Polygon(points.iter().map(place).collect()),
             Core::Prism { base, rise } => {
                 Core::Prism { base: base.iter().map(place).collect(), rise: by.rotation * rise }

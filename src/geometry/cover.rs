@@ -24,6 +24,18 @@ pub(super) fn cover(solid: &Solid, excess: f64) -> Vec<Sphere> {
     for piece in solid.pieces() {
         cover_piece(piece, excess, &mut leaves);
     }
+    nested(leaves)
+}
+
+/// `cover`, with more spheres wherever it leaves a hollow inside a mesh.
+pub(super) fn filled(solid: &Solid, excess: f64, cover: &[Sphere]) -> Vec<Sphere> {
+    let mut packer = Packer::new(Interior::Mesh(&solid.nodes), excess);
+    packer.spheres.extend(cover.iter().filter(|sphere| sphere.size == 1));
+    packer.fill_cube(&solid.nodes, &solid.nodes[0].centre, solid.nodes[0].radius, Around::default());
+    nested(packer.spheres)
+}
+
+fn nested(mut leaves: Vec<Sphere>) -> Vec<Sphere> {
     let mut tree = Vec::with_capacity(2 * leaves.len());
     nest(&mut leaves, &mut tree);
     tree
@@ -40,7 +52,7 @@ fn cover_piece(piece: &Convex, mut excess: f64, leaves: &mut Vec<Sphere>) {
             let along = |i: u32| Sphere { centre: from.lerp(to, f64::from(i) / gaps), radius, size: 1 };
             return leaves.extend((0..=gaps as u32).map(along));
         }
-        Core::Triangle(_) => return,
+        Core::Triangle(_) | Core::Tetrahedron(_) => return,
         Core::Polygon(ring) => vec![ring.to_vec()],
         Core::Prism { base, rise } => vec![base.to_vec(), base.iter().map(|corner| corner + rise).collect()],
         Core::Cuboid { pose, half } => {

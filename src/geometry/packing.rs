@@ -3,7 +3,7 @@
 //! Each sphere is a ball inside the shape, grown by the excess. A patch counts as covered only once all
 //! its corners lie in one sphere, so the enclosure is exact and not sampled.
 
-use super::mesh_queries::{encloses, nearest_squared};
+use super::mesh::{encloses, nearest_squared};
 use super::{Core, Node, Sphere, Vec3};
 
 /// A shape that spheres can be packed into.
@@ -100,6 +100,27 @@ impl<'a> Packer<'a> {
                 }
             }),
         }
+    }
+
+    /// Covers what a mesh encloses of the cube that reaches `half` a side from `centre`.
+    pub fn fill_cube(&mut self, nodes: &[Node], centre: &Vec3, half: f64, around: Around) {
+        let radius = half * 3f64.sqrt();
+        self.within(around, centre, radius, |packer, around| {
+            if packer.holds(around, &[*centre], radius) {
+                return;
+            }
+            let distance = nearest_squared(nodes, centre, f64::INFINITY).sqrt();
+            let depth = if encloses(nodes, centre) { distance } else { -distance };
+            if depth < -radius {
+                return;
+            } else if depth + packer.excess >= radius {
+                return packer.spheres.push(Sphere { centre: *centre, radius: depth + packer.excess, size: 1 });
+            }
+            for corner in 0..8 {
+                let offset = Vec3::from_fn(|axis, _| f64::from(corner >> axis & 1) - 0.5) * half;
+                packer.fill_cube(nodes, &(centre + offset), half / 2.0, around);
+            }
+        });
     }
 
     /// Covers the segment, triangle or tetrahedron with these corners.

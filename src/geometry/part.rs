@@ -47,6 +47,11 @@ impl<'a> Part<'a> {
         }
     }
 
+    /// See [`Node::has_witness`]. Each blocked cell is a witness.
+    pub fn has_witness(&self) -> bool {
+        !matches!(self, Self::Tree([Node { has_witness: false, .. }, ..]))
+    }
+
     /// The centre and radius of a ball around the part.
     #[inline]
     pub fn ball(&self) -> (Vec3, f64) {

@@ -2,14 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Convex, Core, Pose, Vec3, apply, polygon};
-
-/// A triangle mesh. If it is closed, what it encloses is solid.
-#[derive(Debug, Default)]
-pub(crate) struct Mesh {
-    pub vertices: Vec<Vec3>,
-    pub triangles: Vec<[u32; 3]>,
-}
+use super::{Convex, Core, Mesh, Node, Pose, Vec3, apply, polygon};
 
 /// A shape in its own frame. Readers check the numbers: finite, and sizes above zero.
 #[derive(Clone, Debug)]
@@ -62,8 +55,8 @@ impl From<Form> for Shape {
 }
 
 impl Shape {
-    /// Convex pieces whose union is the shape; for a mesh, its surface.
-    pub fn pieces(&self) -> Vec<Convex> {
+    /// Convex pieces whose union is the shape, or a mesh's faces, as leaves of an assembly tree.
+    pub(super) fn leaves(&self) -> Vec<Node> {
         let pose = Pose::identity();
         let local: Vec<Convex> = match &self.form {
             Form::Ball { radius } => vec![Convex::ball(Vec3::zeros(), *radius)],
@@ -82,13 +75,13 @@ impl Shape {
                 polygon::convex_parts(outline).into_iter().map(prism).collect()
             }
             Form::Cloud { points, radius } => {
-                return points.iter().map(|point| Convex::ball(apply(&self.pose, point), *radius)).collect();
+                return points
+                    .iter()
+                    .map(|point| Node::leaf(Convex::ball(apply(&self.pose, point), *radius)))
+                    .collect();
             }
-            Form::Mesh(mesh) => {
-                let corner = |index: u32| apply(&self.pose, &mesh.vertices[index as usize]);
-                return mesh.triangles.iter().map(|face| Core::Triangle(face.map(corner)).into()).collect();
-            }
+            Form::Mesh(mesh) => return mesh.leaves(&self.pose),
         };
-        local.iter().map(|piece| piece.moved(&self.pose)).collect()
+        local.iter().map(|piece| Node::leaf(piece.moved(&self.pose))).collect()
     }
 }

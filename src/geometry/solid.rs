@@ -17,6 +17,19 @@ pub(crate) struct Node {
     pub radius: f64,
     /// How far on in the list the second child is; 0 in a leaf.
     pub second: u32,
+    /// Whether it is a face of a closed shell of a mesh.
+    pub is_closed: bool,
+    /// Whether a witness is below: a leaf that stands for a connected part. Each convex piece is one, and one face
+    /// of each shell.
+    pub has_witness: bool,
+}
+
+impl Node {
+    pub(super) fn leaf(piece: Convex) -> Self {
+        let centre = piece.core.centre();
+        let radius = piece.core.reach(&centre) + piece.radius;
+        Self { bound: piece, centre, radius, second: 0, is_closed: false, has_witness: true }
+    }
 }
 
 /// The exact geometry of a link or an obstacle.
@@ -27,6 +40,7 @@ pub(crate) struct Solid {
     pub nodes: Vec<Node>,
     /// The distance from the frame's origin to the farthest point of any piece's core.
     pub reach: f64,
+    pub has_mesh: bool,
     spatial: bool,
     /// The covering spheres last asked for, and their excess.
     cover: Mutex<Option<(f64, Arc<[Sphere]>)>>,
@@ -35,12 +49,12 @@ pub(crate) struct Solid {
 impl Solid {
     /// The union of `shapes`, of which there is at least one.
     pub fn new(shapes: Vec<Shape>, spatial: bool) -> Self {
-        let pieces: Vec<Convex> = shapes.iter().flat_map(Shape::pieces).collect();
-        let reach = pieces.iter().map(|piece| piece.core.reach(&Vec3::zeros())).fold(0.0, f64::max);
-        let mut items: Vec<(Vec3, &Convex)> = pieces.iter().map(|piece| (piece.core.centre(), piece)).collect();
-        let mut nodes = Vec::with_capacity(2 * pieces.len());
-        assemble(&mut items, spatial, &mut nodes);
-        Self { shapes, nodes, reach, spatial, cover: Mutex::default() }
+        let leaves: Vec<Node> = shapes.iter().flat_map(Shape::leaves).collect();
+        let reach = leaves.iter().map(|leaf| leaf.bound.core.reach(&Vec3::zeros())).fold(0.0, f64::max);
+        let mut nodes = Vec::with_capacity(2 * leaves.len());
+        assemble(&mut Vec::from_iter(&leaves), spatial, &mut nodes);
+        let has_mesh = shapes.iter().any(|shape| matches!(shape.form, Form::Mesh(_)));
+        Self { shapes, nodes, reach, has_mesh, spatial, cover: Mutex::default() }
     }
 
     /// How far covering spheres stick out if `wanted` is asked for: a huge solid gets no more than a few thousand.
@@ -49,11 +63,18 @@ impl Solid {
     }
 
     /// A tree of spheres that enclose the solid and stick out by at most the [`excess`](Self::excess).
+    /// They may leave hollows deep inside a mesh.
     pub fn cover(&self, wanted: f64) -> Arc<[Sphere]> {
         let excess = self.excess(wanted);
         let mut kept = self.cover.lock().unwrap_or_else(PoisonError::into_inner);
         kept.take_if(|(made_for, _)| *made_for != excess);
         kept.get_or_insert_with(|| (excess, super::cover::cover(self, excess).into())).1.clone()
+    }
+
+    /// Like [`cover`](Self::cover), with no hollows.
+    pub fn filled_cover(&self, wanted: f64) -> Arc<[Sphere]> {
+        let cover = self.cover(wanted);
+        if self.has_mesh { super::cover::filled(self, self.excess(wanted), &cover).into() } else { cover }
     }
 
     /// Whether `point` lies in one of the pieces, or within a closed mesh.
@@ -76,21 +97,14 @@ impl Solid {
         self.cover.lock().is_ok_and(|kept| kept.as_ref().is_some_and(|(made_for, _)| *made_for == self.excess(wanted)))
     }
 
-    pub fn has_mesh(&self) -> bool {
-        self.shapes.iter().any(|shape| matches!(shape.form, Form::Mesh(_)))
-    }
-
     /// Whether `point` lies within a closed mesh, where it meets no piece.
     pub fn mesh_encloses(&self, point: &Vec3) -> bool {
-        self.has_mesh() && super::mesh_queries::encloses(&self.nodes, point)
+        self.has_mesh && super::mesh::encloses(&self.nodes, point)
     }
 
-    /// A point inside each shape, or on it if it is a mesh.
-    pub fn witnesses(&self) -> impl Iterator<Item = Vec3> {
-        self.shapes.iter().filter_map(|shape| match &shape.form {
-            Form::Mesh(mesh) => Some(super::apply(&shape.pose, &mesh.vertices[mesh.triangles.first()?[0] as usize])),
-            _ => Some(shape.pieces().first()?.core.centre()),
-        })
+    /// The distance from `point` to the nearest face of a mesh.
+    pub fn distance_to_faces(&self, point: &Vec3) -> f64 {
+        super::mesh::nearest_squared(&self.nodes, point, f64::INFINITY).sqrt()
     }
 
     pub fn pieces(&self) -> impl Iterator<Item = &Convex> {
@@ -108,35 +122,35 @@ impl Solid {
     }
 }
 
-/// Appends the tree over `items`, each a piece and its centre.
-fn assemble(items: &mut [(Vec3, &Convex)], spatial: bool, nodes: &mut Vec<Node>) {
-    if let [(centre, piece)] = *items {
-        let radius = piece.core.reach(&centre) + piece.radius;
-        return nodes.push(Node { bound: piece.clone(), centre, radius, second: 0 });
+/// Appends the tree over some leaves.
+fn assemble(items: &mut [&Node], spatial: bool, nodes: &mut Vec<Node>) {
+    if let [leaf] = *items {
+        return nodes.push(leaf.clone());
     }
     let axes = principal_axes(items, spatial);
     let (mut middle, mut half) = (Vec3::zeros(), Vec3::zeros());
     for k in 0..if spatial { 3 } else { 2 } {
         let axis = Vec3::from(axes.matrix().column(k));
-        let (below, above) = items.iter().fold((f64::MIN, f64::MIN), |(below, above), (_, piece)| {
-            (below.max(piece.extent(&-axis)), above.max(piece.extent(&axis)))
+        let (below, above) = items.iter().fold((f64::MIN, f64::MIN), |(below, above), leaf| {
+            (below.max(leaf.bound.extent(&-axis)), above.max(leaf.bound.extent(&axis)))
         });
         (middle[k], half[k]) = ((above - below) / 2.0, (above + below) / 2.0);
     }
     let centre = axes * middle;
-    let radius = items.iter().map(|(_, piece)| piece.core.reach(&centre) + piece.radius).fold(0.0, f64::max);
+    let radius = items.iter().map(|leaf| leaf.bound.core.reach(&centre) + leaf.bound.radius).fold(0.0, f64::max);
     // Distances from a ball have closed forms, so robots made of spheres stay with balls.
-    let bound = if items.iter().all(|(_, piece)| matches!(piece.core, Core::Point(_))) {
+    let bound = if items.iter().all(|leaf| matches!(leaf.bound.core, Core::Point(_))) {
         Convex::ball(centre, radius)
     } else {
         Core::Cuboid { pose: Pose::from_parts(centre.into(), axes), half }.into()
     };
     let at = nodes.len();
-    nodes.push(Node { bound, centre, radius, second: 0 });
+    let has_witness = items.iter().any(|leaf| leaf.has_witness);
+    nodes.push(Node { bound, centre, radius, second: 0, is_closed: false, has_witness });
 
     let longest = Vec3::from(axes.matrix().column(half.imax()));
     let split = items.len() / 2;
-    items.select_nth_unstable_by(split, |a, b| a.0.dot(&longest).total_cmp(&b.0.dot(&longest)));
+    items.select_nth_unstable_by(split, |a, b| a.centre.dot(&longest).total_cmp(&b.centre.dot(&longest)));
     let (first, second) = items.split_at_mut(split);
     assemble(first, spatial, nodes);
     nodes[at].second = (nodes.len() - at) as u32;
@@ -144,10 +158,10 @@ fn assemble(items: &mut [(Vec3, &Convex)], spatial: bool, nodes: &mut Vec<Node>)
 }
 
 /// Axes along which the pieces spread most and least. In the plane the third is z.
-fn principal_axes(items: &[(Vec3, &Convex)], spatial: bool) -> Rotation3<f64> {
-    let origin = items[0].0;
+fn principal_axes(items: &[&Node], spatial: bool) -> Rotation3<f64> {
+    let origin = items[0].centre;
     let (mut count, mut sum, mut products) = (0.0, Vec3::zeros(), Matrix3::zeros());
-    for (centre, piece) in items.iter().step_by(items.len().div_ceil(32)) {
+    for Node { centre, bound: piece, .. } in items.iter().step_by(items.len().div_ceil(32)) {
         let points: &[Vec3] = match &piece.core {
             Core::Segment(points) => points,
             Core::Triangle(points) => points,

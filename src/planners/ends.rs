@@ -64,6 +64,26 @@ pub(super) fn goals(query: &Query) -> Result<Result<Vec<Vec<f64>>, Outcome>> {
     Ok(Ok(valid))
 }
 
+/// Says where the start lies inside the margin, and how deep.
+pub(super) fn note_margin(query: &Query) -> Result<()> {
+    let system = query.system;
+    let margin = system.world.margin;
+    let leaves = query.verifier.inside_margin(&system.start())?;
+    if let Some(deepest) = leaves.iter().min_by(|a, b| a.distance.total_cmp(&b.distance)) {
+        let robot = system.robots[system.bodies[deepest.body].robot];
+        query.note(format!(
+            "at the start {:.3?}, `{}` is {:.3} m from {}, which is {:.3} m inside the margin of {margin} m; \
+             it gets no closer on its way out",
+            robot.shifted(&robot.start, &system.world.origin),
+            system.body_name(deepest.body),
+            deepest.distance,
+            deepest.other.name(system),
+            margin - deepest.distance,
+        ));
+    }
+    Ok(())
+}
+
 /// Overwrites the values of `q` that one combination of the robots' goal configurations gives.
 pub(super) fn impose_goals(system: &System, mut combination: usize, q: &mut [f64]) {
     for (robot, span) in system.robots.iter().zip(&system.spans) {

@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::cache::Cache;
 use super::field::{self, Field, FieldOptions};
 use super::query::{Listener, Outcome, Query, Stopwatch};
-use super::{choice, replan};
+use super::{choice, ends, replan};
 use crate::budget::Deadline;
 use crate::compute::Kernels;
 use crate::scene::System;
@@ -71,6 +71,11 @@ impl Engine {
             listener,
         };
         let (name, outcome) = solve(&query, last)?;
+        if matches!(outcome, Outcome::Solved(_)) && scene.world.margin > 0.0 {
+            // The proof has measured the same pairs, so this is quick, and it must not lose the plan to the clock.
+            let verifier = &Verifier::new(&system, Deadline::NEVER);
+            ends::note_margin(&Query { verifier, ..query })?;
+        }
         let mut plan = Plan {
             status: Status::Solved,
             planner: name.into(),

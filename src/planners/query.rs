@@ -190,13 +190,17 @@ impl Query<'_> {
         Ok(self.prove_tracks(tracks)?.map_or_else(refused, Outcome::Solved))
     }
 
-    /// The straight step to the first of `goals` that one leads to, on the exact geometry.
+    /// The straight step to the first of `goals` that one leads to, on the exact geometry. A start inside the margin
+    /// first takes the direct way out, if it has one.
     pub fn straight_to(&self, goals: &[Vec<f64>]) -> Result<Option<Proven>> {
         let start = self.system.start();
-        let near_start = self.system.world.margin > 0.0;
-        for goal in goals.iter().take(4).map(|goal| self.system.unwrapped(&start, goal)) {
-            if (near_start || self.verifier.is_clear_after_all(&start, &goal)?)
-                && let Ok(proven) = self.prove(&[start.clone(), goal])?
+        let exit = if goals.contains(&start) { None } else { self.verifier.way_out_of_margin(&start)? };
+        let lead = Vec::from_iter([start].into_iter().chain(exit));
+        let from = &lead[lead.len() - 1];
+        let is_out = self.verifier.inside_margin(from)?.is_empty();
+        for goal in goals.iter().take(4).map(|goal| self.system.unwrapped(from, goal)) {
+            if (!is_out || self.verifier.is_clear_after_all(from, &goal)?)
+                && let Ok(proven) = self.prove(&[&lead[..], &[goal]].concat())?
             {
                 return Ok(Some(proven));
             }

@@ -12,7 +12,7 @@ use crate::Result;
 use crate::compute::motion::{Model, Prober, Sampling, StandIns};
 use crate::geometry::{Core, Grid, Solid, Vec3, wrap_angle};
 use crate::scene::{Body, Bounds, DofKind, System};
-use crate::trajectory::{Nearest, Route, Smoother, never_touching};
+use crate::trajectory::{Route, Smoother, never_touching};
 
 /// The most cells in a clearance field. With the potentials, it then fits any GPU's binding.
 const MOST_CELLS: usize = 1 << 24;
@@ -142,10 +142,6 @@ impl<'a> Terrain<'a> {
     pub fn way_out(&self, end: &[f64], is_start: bool, rounds: u32, random: &mut Random) -> Result<Option<Root>> {
         const BATCH: usize = 64;
         let (verifier, spacing) = (self.query.verifier, self.model.spacing);
-        let is_clear = |lead: &Route, to: &[f64]| match is_start {
-            true => Ok(verifier.step_out(&lead[lead.len() - 1], to, &mut { Nearest::IGNORED })?.0.is_none()),
-            false => verifier.is_clear(&lead[lead.len() - 1], to),
-        };
         let mut leads: Vec<Route> = vec![vec![end.to_vec()]];
         for round in 0..rounds {
             self.query.deadline.check()?;
@@ -165,10 +161,17 @@ impl<'a> Terrain<'a> {
             let evaluations = self.prober.evaluate(&moves, spacing)?;
             let mut order: Vec<usize> = (0..BATCH).collect();
             order.sort_by(|&a, &b| evaluations[b].clearance.total_cmp(&evaluations[a].clearance));
+            if is_start && self.model.header.margin > 0.0 {
+                // The shortest of the ways out spends the least of the path inside the margin.
+                let free = order.partition_point(|&index| evaluations[index].clearance > 0.0);
+                let away =
+                    |index: usize| self.model.separation(&self.narrowed(end), &moves[index * end.len()..][..end.len()]);
+                order[..free].sort_by(|&a, &b| away(a).total_cmp(&away(b)));
+            }
             for index in order.into_iter().take(BATCH / 2) {
                 let (q, mut lead) = (&moves[index * end.len()..][..end.len()], leads[sources[index]].clone());
                 let to = self.widened(&lead[lead.len() - 1], q);
-                if is_clear(&lead, &to)? {
+                if verifier.is_clear_from(&lead[lead.len() - 1], &to, is_start)? {
                     lead.push(to);
                     if evaluations[index].clearance > 0.0 {
                         return Ok(Some(Root { q: q.to_vec(), lead }));

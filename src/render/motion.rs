@@ -143,7 +143,7 @@ impl<'a> Motion<'a> {
 
 fn between(robot: &Robot, from: &[f64], to: &[f64], share: f64) -> Vec<f64> {
     let mut q = Vec::with_capacity(from.len());
-    robot.interpolate(from, to, share, &mut q);
+    robot.interpolate(from, to, share, false, &mut q);
     q
 }
 

@@ -52,7 +52,8 @@ pub(super) fn quaternion(q: &[f64]) -> UnitQuaternion<f64> {
 /// The angle of the shortest turn from `a` to `b`.
 pub(super) fn turn_between(a: &UnitQuaternion<f64>, b: &UnitQuaternion<f64>) -> f64 {
     let turn = a.inverse() * b;
-    2.0 * turn.imag().norm().atan2(turn.w.abs())
+    // Rounding must not make a body at rest turn.
+    if a == b { 0.0 } else { 2.0 * turn.imag().norm().atan2(turn.w.abs()) }
 }
 
 /// A frame that is fixed to a joint, or to the world.

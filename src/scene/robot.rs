@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::kinematics::{quaternion, turn_between};
 use super::{Frame, Goal, JointKind, Object, Tree};
-use crate::geometry::{Form, Pose, Shape, Solid, Vec3};
+use crate::geometry::{Form, Pose, Shape, Solid, Vec3, apply, planar_pose};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum RobotKind {
@@ -194,9 +194,26 @@ impl Robot {
         (0..self.dofs.len()).filter(counts).map(|i| (to[i] - from[i]).powi(2)).sum::<f64>().sqrt()
     }
 
-    /// Appends the configuration a fraction `t` of the way from `from` to `to`.
-    pub fn interpolate(&self, from: &[f64], to: &[f64], t: f64, q: &mut Vec<f64>) {
-        interpolate(self.dofs.iter(), from, to, t, q);
+    /// Appends the configuration a fraction `t` of the way from `from` to `to`. It is linear in every number, except
+    /// that a quaternion turns evenly along the shortest arc, and that a car `on_arcs` keeps to a circle.
+    pub fn interpolate(&self, from: &[f64], to: &[f64], t: f64, on_arcs: bool, q: &mut Vec<f64>) {
+        if on_arcs && self.as_car().is_some() && from[2] != to[2] {
+            let half_turn = (to[2] - from[2]) / 2.0;
+            let chord = Vec3::new(to[0] - from[0], to[1] - from[1], 0.0) * ((t * half_turn).sin() / half_turn.sin());
+            let place = apply(&planar_pose(from[0], from[1], (t - 1.0) * half_turn), &chord);
+            return q.extend([place.x, place.y, from[2] + 2.0 * half_turn * t]);
+        }
+        for (i, dof) in self.dofs.iter().enumerate() {
+            match dof.kind {
+                DofKind::Quaternion(0) => {
+                    let [a, b] = [from, to].map(|end| quaternion(&end[i..]));
+                    let turned = a * nalgebra::UnitQuaternion::from_scaled_axis((a.inverse() * b).scaled_axis() * t);
+                    q.extend(turned.coords.iter());
+                }
+                DofKind::Quaternion(_) => {}
+                _ => q.push(from[i] + (to[i] - from[i]) * t),
+            }
+        }
     }
 
     /// The radius of a translating point, disc or sphere that is centred on its position.
@@ -206,21 +223,6 @@ impl Robot {
                 (self.kind == RobotKind::Translating).then_some(radius)
             }
             _ => None,
-        }
-    }
-}
-
-/// Linear in every number, except that quaternions turn evenly along the shortest arc.
-pub(super) fn interpolate<'a>(dofs: impl Iterator<Item = &'a Dof>, from: &[f64], to: &[f64], t: f64, q: &mut Vec<f64>) {
-    for (i, dof) in dofs.enumerate() {
-        match dof.kind {
-            DofKind::Quaternion(0) => {
-                let (a, b) = (quaternion(&from[i..]), quaternion(&to[i..]));
-                let turned = a * nalgebra::UnitQuaternion::from_scaled_axis((a.inverse() * b).scaled_axis() * t);
-                q.extend(turned.coords.iter());
-            }
-            DofKind::Quaternion(_) => {}
-            _ => q.push(from[i] + (to[i] - from[i]) * t),
         }
     }
 }

@@ -6,6 +6,7 @@ use super::{Dof, DofKind, Frame, Joint, JointKind, Obstacle, Robot, Tree, World}
 use crate::geometry::{Solid, wrap_angle};
 
 /// A link that has a shape.
+#[derive(Clone)]
 pub(crate) struct Body<'a> {
     /// Indices into the system's robots, and into that robot's links.
     pub robot: usize,
@@ -16,6 +17,7 @@ pub(crate) struct Body<'a> {
 }
 
 /// Robots in a world. A configuration lists the robots' own, one after the other.
+#[derive(Clone)]
 pub(crate) struct System<'a> {
     pub world: &'a World,
     pub robots: Vec<&'a Robot>,
@@ -26,6 +28,8 @@ pub(crate) struct System<'a> {
     pub bodies: Vec<Body<'a>>,
     /// Bodies of one robot that must stay apart. Bodies of different robots always must.
     pub self_pairs: Vec<[usize; 2]>,
+    /// Whether cars go between two configurations as their wheels do, and not along the chord.
+    pub on_arcs: bool,
     first_joints: Vec<usize>,
     /// How many of the robots are active. The motions of the rest are given, so they need only be kept clear of.
     active: usize,
@@ -41,6 +45,7 @@ impl<'a> System<'a> {
             tree: Tree::default(),
             bodies: Vec::new(),
             self_pairs: Vec::new(),
+            on_arcs: false,
             first_joints: Vec::new(),
             active: 0,
         };
@@ -65,6 +70,15 @@ impl<'a> System<'a> {
     /// Some robots among the world's moving obstacles.
     pub fn with_movers(world: &'a World, robots: impl IntoIterator<Item = &'a Robot>) -> Self {
         Self::among(world, robots, world.movers.iter().map(|mover| &mover.robot))
+    }
+
+    /// The same system with its cars on arcs, if it has any.
+    pub fn with_arcs(&self) -> Option<Self> {
+        self.has_car().then(|| {
+            let mut system = self.clone();
+            system.on_arcs = true;
+            system
+        })
     }
 
     pub fn active(&self) -> &[&'a Robot] {
@@ -219,7 +233,9 @@ impl<'a> System<'a> {
     /// The configuration a fraction `t` of the way from `from` to `to`.
     pub fn interpolate(&self, from: &[f64], to: &[f64], t: f64) -> Vec<f64> {
         let mut q = Vec::with_capacity(from.len());
-        super::robot::interpolate(self.dofs.iter().copied(), from, to, t, &mut q);
+        for (robot, span) in self.robots.iter().zip(&self.spans) {
+            robot.interpolate(&from[span.clone()], &to[span.clone()], t, self.on_arcs, &mut q);
+        }
         q
     }
 }

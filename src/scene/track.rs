@@ -12,13 +12,18 @@ pub(crate) struct Track {
 impl Track {
     /// Appends the robot's configuration at `time`. It rests before the first waypoint and after the last.
     pub fn append_at(&self, robot: &Robot, time: f64, q: &mut Vec<f64>) {
+        self.append_driven(robot, time, false, q);
+    }
+
+    /// The same, with a car on its arcs if `on_arcs`.
+    pub fn append_driven(&self, robot: &Robot, time: f64, on_arcs: bool, q: &mut Vec<f64>) {
         let next = self.times.partition_point(|&reached| reached <= time);
         let last = next.saturating_sub(1);
         if next == 0 || next == self.times.len() || self.times[last] == time {
             return q.extend(&self.waypoints[last]);
         }
         let t = (time - self.times[last]) / (self.times[next] - self.times[last]);
-        robot.interpolate(&self.waypoints[last], &self.waypoints[next], t, q);
+        robot.interpolate(&self.waypoints[last], &self.waypoints[next], t, on_arcs, q);
     }
 
     /// From time 0 on, each span of one velocity with the configurations at its ends. The last never ends.

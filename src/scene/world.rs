@@ -104,6 +104,11 @@ impl World {
         low.zip_map(high, |low, high| if low.abs().min(high.abs()) > 8.0 * span { low.round() } else { 0.0 })
     }
 
+    /// How far the user's coordinates may round a position, in metres.
+    pub fn rounding(&self) -> f64 {
+        self.origin.amax() * f64::EPSILON
+    }
+
     /// Whether `other` is this world or a clone of it, so that fields built for one serve the other.
     pub fn is_same(&self, other: &Self) -> bool {
         let shared = |(a, b): (&Obstacle, &Obstacle)| Arc::ptr_eq(&a.solid, &b.solid) && a.may_touch == b.may_touch;

@@ -4,8 +4,8 @@ use super::verify::{Verifier, point_travel, travel};
 use crate::Result;
 use crate::scene::{Errand, JointKind, Measure, System};
 
-/// A step is cut into no more pieces than this, however little of its tolerance a kept task has to spare.
-const MOST_PIECES: f64 = 4096.0;
+/// A kept task is proven to within this share of its tolerance. With none, a proof at the tolerance would never end.
+const PRECISION: f64 = 1e-3;
 
 /// How far a motion has got with some tasks.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -76,13 +76,14 @@ fn lapse(verifier: &Verifier, task: &Errand, ends: [&[f64]; 2]) -> Result<Option
     let (system, mut at) = (verifier.system, 0.0);
     let drift = drift(system, task, ends);
     while at < 1.0 {
+        verifier.check_deadline()?;
         let q = system.interpolate(ends[0], ends[1], at);
         let error = task.measure.error(system, &q, &system.tree.poses(&q), |range| verifier.clearance(&q, range))?;
         if error > task.tolerance {
             return Ok(Some((at, error)));
         }
         // It stays met for as long as its error needs to use up the room that is left.
-        at += if drift > 0.0 { ((task.tolerance - error) / drift).max(1.0 / MOST_PIECES) } else { 1.0 };
+        at += (task.tolerance * (1.0 + PRECISION) - error) / drift;
     }
     Ok(None)
 }

@@ -5,7 +5,7 @@ use serde::Serialize;
 
 use super::steering;
 use super::timeline::{Timeline, path_of};
-use super::verify::{Contact, Nearest, TOUCH, Verifier};
+use super::verify::{Contact, Leave, Nearest, Verifier};
 use crate::budget::Deadline;
 use crate::scene::{END_TOLERANCE, Robot, System};
 use crate::{Plan, Result, Scene};
@@ -14,6 +14,8 @@ use crate::{Plan, Result, Scene};
 const RUN: usize = 16;
 /// How many runs a path among meshes is cut into. Each must find its own nearest approach, so more cost more in all.
 const MESH_RUNS: usize = 6;
+/// The start of a contact is found to within this share of its step.
+const TIME_PRECISION: f64 = 1e-7;
 
 /// The first thing that is wrong with a plan.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -91,11 +93,13 @@ fn wrong_gear(scene: &Scene, plan: &Plan, timeline: &Timeline) -> Option<Fault> 
 /// Why a timeline is not valid, before the work of finding exactly when and how deep.
 pub(crate) enum Flaw {
     Rule(Fault),
-    /// A contact between two times, and whether the start's leave to be inside the margin still held.
+    /// A contact between two times, and the pairs that were still inside the margin at the first.
     Collision {
         contact: Contact,
         during: [f64; 2],
-        leaving: bool,
+        leaves: Vec<Leave>,
+        /// Whether it is on the arcs that cars drive, and not on their chords.
+        on_arcs: bool,
     },
 }
 
@@ -103,8 +107,7 @@ pub(crate) enum Flaw {
 pub(crate) fn prove(verifier: &Verifier, timeline: &Timeline) -> Result<Result<Option<f64>, Flaw>> {
     let system = verifier.system;
     let broken = system.active().iter().zip(&timeline.tracks).filter_map(|(robot, track)| {
-        let (time, reason) =
-            broken_rule(robot, &track.times, &track.waypoints, system.world.origin.amax() * f64::EPSILON)?;
+        let (time, reason) = broken_rule(robot, &track.times, &track.waypoints, system.world.rounding())?;
         Some(Fault { time, bodies: vec![robot.name.clone()], depth: None, reason })
     });
     let mut broken = broken.min_by(|a, b| a.time.total_cmp(&b.time));
@@ -124,36 +127,23 @@ pub(crate) fn prove(verifier: &Verifier, timeline: &Timeline) -> Result<Result<O
 
     let times = timeline.times();
     let until = broken.as_ref().map_or(f64::INFINITY, |fault| fault.time);
-    let margin = system.world.margin;
     let here = timeline.at(0.0);
     if let Some(contact) = verifier.at(&here, 0.0)? {
-        return Ok(Err(Flaw::Collision { contact, during: [0.0; 2], leaving: true }));
+        return Ok(Err(Flaw::Collision { contact, during: [0.0; 2], leaves: Vec::new(), on_arcs: false }));
     }
     // The nearest approach is often at an end, and knowing it early settles most of the rest at once.
     let mut nearest = Nearest::within(if verifier.has_mesh() { 0.8 } else { 0.99 });
     for end in [&timeline.at(times[times.len() - 1]), &here] {
         verifier.measure(end, &mut nearest)?;
     }
-    let leaving = margin > 0.0 && verifier.clearance(&here, margin)? < margin - TOUCH;
-    let steps = times.partition_point(|&time| time < until).min(times.len() - 1);
-    // Costly steps are proven in runs on threads. Each run takes its start to be free, which the one before proves.
-    let run = match () {
-        () if leaving => steps.max(1),
-        () if verifier.is_crowded() => RUN,
-        () if verifier.has_mesh() => steps.div_ceil(MESH_RUNS).max(1),
-        () => steps.max(1),
-    };
-    let prove_run = |first: usize| {
-        let mut nearest = nearest;
-        let flaw = first_flaw(verifier, timeline, &times[..=steps.min(first + run)], first, leaving, &mut nearest)?;
-        Ok(flaw.map_or(Ok(nearest.distance), Err))
-    };
-    let runs: Vec<Result<Result<f64, Flaw>>> = (0..steps).into_par_iter().step_by(run).map(prove_run).collect();
-    for run in runs {
-        match run? {
-            Ok(distance) => nearest.distance = nearest.distance.min(distance),
-            Err(flaw) => return Ok(Err(flaw)),
-        }
+    let mut flaw = first_collision(verifier, timeline, until, &mut nearest)?;
+    if let Some(on_arcs) = system.with_arcs() {
+        let until = if let Some(Flaw::Collision { during, .. }) = &flaw { during[0] } else { until };
+        flaw =
+            first_collision(&verifier.for_system(&on_arcs), &timeline.on_arcs(&on_arcs), until, &mut nearest)?.or(flaw);
+    }
+    if let Some(flaw) = flaw {
+        return Ok(Err(flaw));
     }
     if let Some(fault) = broken {
         return Ok(Err(Flaw::Rule(fault)));
@@ -170,47 +160,48 @@ pub(crate) fn prove(verifier: &Verifier, timeline: &Timeline) -> Result<Result<O
     Ok(Ok(nearest.distance.is_finite().then_some(nearest.distance.max(0.0))))
 }
 
-/// The first collision in the steps between `times`, from the one at `first` on.
-fn first_flaw(
+/// The first collision in the steps that begin before `until`. The start must be free.
+fn first_collision(
     verifier: &Verifier,
     timeline: &Timeline,
-    times: &[f64],
-    first: usize,
-    mut leaving: bool,
+    until: f64,
     nearest: &mut Nearest,
 ) -> Result<Option<Flaw>> {
-    let mut here = timeline.at(if first == 0 { 0.0 } else { times[first] });
-    let mut earlier = times[..first].iter().rev().map(|&time| timeline.at(time));
-    let mut before = earlier.find(|q| *q != here).unwrap_or_else(|| here.clone());
-    let ends = times[first + 1..].chunks(RUN).flat_map(|times| timeline.at_each(times));
-    for (count, (during, next)) in (1usize..).zip(times[first..].windows(2).map(|pair| [pair[0], pair[1]]).zip(ends)) {
-        // A short step ends before the verifier looks at the clock.
-        if verifier.is_crowded() || count.is_multiple_of(1024) {
+    let times = timeline.times();
+    let leaves = verifier.inside_margin(&timeline.at(0.0))?;
+    let steps = times.partition_point(|&time| time < until).min(times.len() - 1);
+    // Costly steps are proven in runs on threads. Each run takes its start to be free, which the one before proves.
+    let run = match () {
+        () if !leaves.is_empty() => steps.max(1),
+        () if verifier.is_crowded() => RUN,
+        () if verifier.has_mesh() => steps.div_ceil(MESH_RUNS).max(1),
+        () => steps.max(1),
+    };
+    let prove_run = |first: usize| -> Result<(Option<Flaw>, f64)> {
+        let times = &times[first..=steps.min(first + run)];
+        let mut nearest = *nearest;
+        let mut leaves = leaves.clone();
+        let mut here = timeline.at(times[0]);
+        for (during, next) in times.windows(2).zip(times[1..].chunks(RUN).flat_map(|times| timeline.at_each(times))) {
             verifier.check_deadline()?;
+            let before = leaves.clone();
+            if let Some(contact) = verifier.step_out(&here, &next, &mut leaves, &mut nearest)? {
+                let during = [during[0], during[1]];
+                let flaw = Flaw::Collision { contact, during, leaves: before, on_arcs: verifier.system.on_arcs };
+                return Ok((Some(flaw), 0.0));
+            }
+            here = next;
         }
-        let (contact, still_leaving) = step(verifier, &here, &next, leaving, nearest)?;
-        if let Some(contact) = verifier.corner(&before, &here, &next).or(contact) {
-            return Ok(Some(Flaw::Collision { contact, during, leaving }));
-        }
-        leaving = still_leaving;
-        if next != here {
-            before = std::mem::replace(&mut here, next);
+        Ok((None, nearest.distance))
+    };
+    let runs: Vec<_> = (0..steps).into_par_iter().step_by(run).map(prove_run).collect();
+    for run in runs {
+        match run? {
+            (None, distance) => nearest.distance = nearest.distance.min(distance),
+            (flaw, _) => return Ok(flaw),
         }
     }
     Ok(None)
-}
-
-fn step(
-    verifier: &Verifier,
-    from: &[f64],
-    to: &[f64],
-    leaving: bool,
-    nearest: &mut Nearest,
-) -> Result<(Option<Contact>, bool)> {
-    match leaving {
-        true => verifier.step_out(from, to, nearest),
-        false => Ok((verifier.step(from, to, verifier.system.world.margin, nearest)?, false)),
-    }
 }
 
 /// When and how a robot's track first breaks a rule other than collision. Its positions may be off by `rounding`.
@@ -265,16 +256,22 @@ fn broken_rule(robot: &Robot, times: &[f64], waypoints: &[Vec<f64>], rounding: f
 impl Flaw {
     /// Finds when the first contact of the step starts, and how deep it gets before the step ends.
     pub fn explain(self, verifier: &Verifier, timeline: &Timeline) -> Result<Fault> {
-        let (mut contact, during, leaving) = match self {
+        if matches!(self, Self::Collision { on_arcs, .. } if on_arcs != verifier.system.on_arcs)
+            && let Some(system) = verifier.system.with_arcs()
+        {
+            let fault = self.explain(&verifier.for_system(&system), &timeline.on_arcs(&system))?;
+            return Ok(Fault { reason: format!("on the arc between two waypoints, {}", fault.reason), ..fault });
+        }
+        let (mut contact, during, leaves) = match self {
             Self::Rule(fault) => return Ok(fault),
-            Self::Collision { contact, during, leaving } => (contact, during, leaving),
+            Self::Collision { contact, during, leaves, .. } => (contact, during, leaves),
         };
-        let (from, to) = (timeline.at(during[0]), timeline.at(during[1]));
+        let [from, to] = during.map(|time| timeline.at(time));
         let at = |t: f64| verifier.system.interpolate(&from, &to, t);
         let mut clear = 0.0;
-        while !leaving && contact.at - clear > 1e-7 {
+        while from != to && contact.at - clear > TIME_PRECISION {
             let middle = f64::midpoint(clear, contact.at);
-            match step(verifier, &at(clear), &at(middle), false, &mut { Nearest::IGNORED })?.0 {
+            match verifier.step_out(&at(clear), &at(middle), &mut leaves.clone(), &mut { Nearest::IGNORED })? {
                 Some(earlier) => contact = Contact { at: clear + earlier.at * (middle - clear), ..earlier },
                 None => clear = middle,
             }

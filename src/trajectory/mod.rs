@@ -21,4 +21,4 @@ pub(crate) use smooth::{Smoother, chords};
 pub(crate) use taut::pull_taut;
 pub(crate) use thin::thinned;
 pub(crate) use timeline::{Route, Timeline, duration};
-pub(crate) use verify::{Distances, Interaction, Nearest, Party, Record, Verifier};
+pub(crate) use verify::{Collider, Distances, Interaction, Nearest, Record, Verifier};

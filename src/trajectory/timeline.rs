@@ -93,6 +93,15 @@ impl<'a> Timeline<'a> {
         self.system.active().iter().zip(self.tracks).map(path).collect()
     }
 
+    /// The same motion as cars drive it. `system` is this timeline's, on arcs.
+    pub fn on_arcs<'b>(&self, system: &'b System<'b>) -> Timeline<'b> {
+        let driven = |(robot, track): (&&Robot, &Track)| match robot.as_car() {
+            Some(_) => super::steering::as_arcs(track, system.world.rounding()),
+            None => track.clone(),
+        };
+        Timeline { system, tracks: system.robots.iter().zip(&self.tracks).map(driven).collect() }
+    }
+
     /// Whether every number is usable and time never runs backwards.
     pub fn is_playable(&self) -> bool {
         self.tracks.iter().all(|track| {
@@ -112,7 +121,11 @@ impl<'a> Timeline<'a> {
     /// The system's configuration at `time`.
     pub fn at(&self, time: f64) -> Vec<f64> {
         let mut q = Vec::with_capacity(self.system.dofs.len());
-        self.system.robots.iter().zip(&self.tracks).for_each(|(robot, track)| track.append_at(robot, time, &mut q));
+        self.system
+            .robots
+            .iter()
+            .zip(&self.tracks)
+            .for_each(|(robot, track)| track.append_driven(robot, time, self.system.on_arcs, &mut q));
         q
     }
 
@@ -125,7 +138,10 @@ impl<'a> Timeline<'a> {
     pub fn at_each(&self, times: &[f64]) -> Route {
         let mut route = Vec::from_iter(times.iter().map(|_| Vec::with_capacity(self.system.dofs.len())));
         for (robot, track) in self.system.robots.iter().zip(&self.tracks) {
-            times.iter().zip(&mut route).for_each(|(&time, q)| track.append_at(robot, time, q));
+            times
+                .iter()
+                .zip(&mut route)
+                .for_each(|(&time, q)| track.append_driven(robot, time, self.system.on_arcs, q));
         }
         route
     }

@@ -17,7 +17,7 @@ use std::ops::Range;
 
 pub(crate) use cells::Cells;
 pub(crate) use field::Field;
-pub(crate) use occupancy::{occupancy, occupancy_of};
+pub(crate) use occupancy::{fill_mesh, occupancy, occupancy_of};
 pub(crate) use potential::skeleton_potential;
 pub(crate) use wave::{Seed, Steps};
 

@@ -9,11 +9,11 @@ use super::stamp::ROUNDING;
 use super::{GridKernels, span_words};
 use crate::Result;
 use crate::budget::Deadline;
-use crate::geometry::{Bitmap, Convex, Grid, Map};
+use crate::geometry::{Bitmap, Convex, Grid, Map, Solid, Vec3};
 use crate::scene::{Obstacle, World};
 
 /// The cells of `grid` that meet an obstacle, a blocked cell of the map or the outside of the map.
-/// The grid's axes are the map's. A mesh blocks the cells of its surface.
+/// The grid's axes are the map's.
 pub(crate) fn occupancy<'a>(
     kernels: &dyn GridKernels,
     world: &'a World,
@@ -32,7 +32,8 @@ pub(crate) fn occupancy_of<'a, 'b>(
     deadline: &Deadline,
 ) -> Result<Cow<'a, Bitmap>> {
     grid.dims.ensure_fits(0.25)?;
-    let pieces: Vec<&Convex> = obstacles.into_iter().flat_map(|obstacle| obstacle.solid.pieces()).collect();
+    let solids: Vec<&Solid> = obstacles.into_iter().map(|obstacle| &*obstacle.solid).collect();
+    let pieces: Vec<&Convex> = solids.iter().flat_map(|solid| solid.pieces()).collect();
     let mapped = match map {
         Some(map) if map.grid == *grid => Cow::Borrowed(&map.blocked),
         Some(map) => Cow::Owned(resample(map, grid, deadline)?),
@@ -42,8 +43,45 @@ pub(crate) fn occupancy_of<'a, 'b>(
         return Ok(mapped);
     }
     let mut blocked = kernels.rasterize(grid, &pieces, deadline)?;
+    if solids.iter().any(|solid| solid.has_mesh) {
+        let surfaces = blocked.clone();
+        for solid in solids.iter().filter(|solid| solid.has_mesh) {
+            fill_mesh(&mut blocked, &surfaces, solid, grid, deadline)?;
+        }
+    }
     blocked.words_mut().iter_mut().zip(mapped.words()).for_each(|(word, other)| *word |= other);
     Ok(Cow::Owned(blocked))
+}
+
+/// Sets the cells that lie wholly inside a solid's meshes. Their faces are among the `surfaces`, so a run of cells
+/// that meets none of those is all inside or all outside.
+pub(crate) fn fill_mesh(
+    cells: &mut Bitmap,
+    surfaces: &Bitmap,
+    solid: &Solid,
+    grid: &Grid,
+    deadline: &Deadline,
+) -> Result<()> {
+    let [width, height, _] = grid.dims.size;
+    let bound = solid.nodes[0].bound.moved(&grid.pose.inverse());
+    let [columns, rows, layers] = [0, 1, 2].map(|axis| {
+        let [low, high] = [-1.0, 1.0].map(|sign| sign * bound.extent(&Vec3::ith(axis, sign)) / grid.cell);
+        low as usize..high.ceil() as usize
+    });
+    let columns = Vec::from_iter(columns.start..columns.end.min(width));
+    let stride = cells.stride();
+    cells.words_mut().par_chunks_mut(stride).enumerate().try_for_each(|(row, words)| {
+        let [y, z] = [row % height, row / height];
+        if !(rows.contains(&y) && layers.contains(&z)) {
+            return Ok(());
+        }
+        for run in columns.split(|&x| surfaces.get([x, y, z])).filter(|run| !run.is_empty()) {
+            if solid.mesh_encloses(&grid.centre([run[run.len() / 2], y, z])) {
+                span_words(run[0]..run[0] + run.len()).for_each(|(at, bits)| words[at] |= bits);
+            }
+        }
+        deadline.check()
+    })
 }
 
 fn resample(map: &Map, grid: &Grid, deadline: &Deadline) -> Result<Bitmap> {

@@ -12,9 +12,9 @@ use rayon::prelude::*;
 use super::stand_ins::corners_of;
 use super::{Model, Potentials, StandIns};
 use crate::budget::Deadline;
-use crate::compute::grid::GridKernels;
+use crate::compute::grid::{GridKernels, fill_mesh};
 use crate::geometry::{Bitmap, Convex, Core, Cuboid, Grid, Map, Octree, Vec3, unapply};
-use crate::scene::{DofKind, JointKind, System, World};
+use crate::scene::{DofKind, JointKind, Obstacle, System, World};
 use crate::{Metric, Result};
 
 /// The cells of one level of a tree. Mirrors `Job` in `shaders/classify.wgsl`.
@@ -71,15 +71,15 @@ impl Tiling {
 impl Model {
     /// A model for `classify`, which skips no pair of bodies. In place of potentials it has the [`interior`].
     pub fn for_cells(system: &System, stand_ins: &StandIns, excess: f64, interior: Option<Arc<Potentials>>) -> Self {
-        let mut model = Self::new(system, stand_ins, excess);
+        let covers: Vec<_> = system.bodies.par_iter().map(|body| body.solid.filled_cover(excess)).collect();
+        let mut model = Self::with_covers(system, stand_ins, excess, &covers);
         model.potentials = interior;
-        for (record, body) in model.bodies.iter_mut().zip(&system.bodies) {
+        for ((record, body), cover) in model.bodies.iter_mut().zip(&system.bodies).zip(covers) {
             record.chain = system.tree.chain(body.frame.joint).map(|joint| 1 << joint).sum();
-            let (cover, has_mesh) = (body.solid.cover(excess), body.solid.has_mesh());
             let spheres = model.spheres[record.root as usize..].par_iter_mut().zip(&*cover);
             spheres.filter(|(_, sphere)| sphere.size == 1).for_each(|(record, sphere)| {
                 let core = sphere.radius - body.solid.excess(excess);
-                let is_hollow = has_mesh && core > 0.0 && !body.solid.mesh_encloses(&sphere.centre);
+                let is_hollow = body.solid.has_mesh && core > 0.0 && !body.solid.mesh_encloses(&sphere.centre);
                 record.core = if is_hollow { -core } else { core } as f32;
             });
         }
@@ -100,8 +100,12 @@ pub(crate) fn interior(
     let obstacles = world.obstacles.iter().enumerate();
     let solid =
         obstacles.filter(|(index, obstacle)| obstacle.may_touch.is_empty() && !stand_ins.owners.contains(index));
-    for piece in solid.flat_map(|(_, obstacle)| obstacle.solid.pieces()) {
-        if !matches!(piece.core, Core::Triangle(_)) {
+    for (_, Obstacle { solid, .. }) in solid {
+        if solid.has_mesh {
+            let surface = kernels.rasterize(grid, &Vec::from_iter(solid.pieces()), deadline)?;
+            fill_mesh(&mut inside, &surface, solid, grid, deadline)?;
+        }
+        for piece in solid.pieces().filter(|piece| !matches!(piece.core, Core::Triangle(_))) {
             deadline.check()?;
             fill(&mut inside, &piece.moved(&grid.pose.inverse()), grid.cell);
         }
@@ -162,7 +166,7 @@ fn holds(piece: &Convex, point: &Vec3) -> bool {
             let along = (point - from).dot(&(to - from)) / (to - from).norm_squared().max(f64::MIN_POSITIVE);
             (point - from.lerp(to, along.clamp(0.0, 1.0))).norm() <= piece.radius
         }
-        Core::Triangle(_) => false,
+        Core::Triangle(_) | Core::Tetrahedron(_) => false,
         Core::Polygon(ring) => surrounds(ring, &Vec3::z()),
         Core::Prism { base, rise } => {
             (0.0..=rise.norm_squared()).contains(&(point - base[0]).dot(rise)) && surrounds(base, rise)

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::records::*;
 use super::{Sampling, StandIns, WorldField};
 use crate::compute::grid::Field;
-use crate::geometry::{Grid, Pose, Vec3, apply, unapply};
+use crate::geometry::{Grid, Pose, Sphere, Vec3, apply, unapply};
 use crate::scene::{DofKind, Frame, JointKind, RobotKind, System};
 
 /// A point on a robot that a potential draws to its goal.
@@ -54,6 +54,16 @@ pub(crate) struct Model {
 impl Model {
     /// Covering spheres stick out of the bodies by up to `excess`.
     pub fn new(system: &System, stand_ins: &StandIns, excess: f64) -> Self {
+        Self::with_covers(
+            system,
+            stand_ins,
+            excess,
+            &Vec::from_iter(system.bodies.iter().map(|body| body.solid.cover(excess))),
+        )
+    }
+
+    /// The same, given the tree of spheres for each body.
+    pub(super) fn with_covers(system: &System, stand_ins: &StandIns, excess: f64, covers: &[Arc<[Sphere]>]) -> Self {
         let world = system.world;
         let mut model = Self {
             header: Header { margin: world.margin as f32, ..Header::default() },
@@ -94,7 +104,7 @@ impl Model {
                 offset: joint.offset as f32,
             });
         }
-        model.add_bodies(system, excess);
+        model.add_bodies(system, excess, covers);
         for (primitive, &owner) in model.primitives.iter_mut().zip(&stand_ins.owners) {
             let obstacle = &world.obstacles[owner];
             for body in (0..system.bodies.len().min(64)).filter(|&body| system.may_touch(body, obstacle)) {
@@ -120,13 +130,12 @@ impl Model {
         frame.joint.map_or_else(|| (0, self.to_kernel * frame.offset), |joint| (joint as u32 + 1, frame.offset))
     }
 
-    fn add_bodies(&mut self, system: &System, excess: f64) {
+    fn add_bodies(&mut self, system: &System, excess: f64, covers: &[Arc<[Sphere]>]) {
         let mut radii: Vec<f64> = Vec::new();
-        for body in &system.bodies {
+        for (body, cover) in system.bodies.iter().zip(covers) {
             let (frame, offset) = self.resolve(&body.frame);
             let root = self.spheres.len() as u32;
             self.bodies.push(BodyRecord { frame, root, chain: 0, rests: u32::from(frame == 0) });
-            let cover = body.solid.cover(excess);
             for (index, sphere) in (root..).zip(cover.iter()) {
                 // A field is 0 inside obstacles, so a point needs some size to be seen there.
                 let radius = if sphere.radius > 0.0 { sphere.radius } else { excess / 2.0 };

@@ -99,7 +99,7 @@ fn primitive(piece: &Convex, frame: &Pose, margin: f64) -> Option<PrimitiveRecor
         }
         Core::Cuboid { pose, half } => (BOX, *pose, *half),
         Core::Frustum { pose, bottom, top, half_height } => (FRUSTUM, *pose, Vec3::new(*bottom, *top, *half_height)),
-        Core::Triangle(_) | Core::Polygon(_) | Core::Prism { .. } => return None,
+        Core::Triangle(_) | Core::Tetrahedron(_) | Core::Polygon(_) | Core::Prism { .. } => return None,
     };
     Some(PrimitiveRecord {
         to_local: rows(&(pose.inverse() * frame)),

@@ -58,7 +58,10 @@ pub(super) fn plan(query: &Query, goals: &[Vec<f64>]) -> Result<Outcome> {
     let model = model.thinned(slack);
     let prober = query.kernels.load(&model, &query.deadline)?;
     let reach = body.solid.reach;
-    let road = Road { verifier: query.verifier, prober: &*prober, slack, reach, leaving: margin < world.margin };
+    let driven = query.system.with_arcs().expect("the system is a car");
+    let on_arcs = &query.verifier.for_system(&driven);
+    let road =
+        Road { verifier: query.verifier, on_arcs, prober: &*prober, slack, reach, leaving: margin < world.margin };
     let passages = Passages::new(query, &grid, excess, margin)?;
     // An eighth of a turn is a long step for a small car, and a twentieth of the world for any.
     let step =

@@ -5,7 +5,7 @@ use crate::Result;
 use crate::compute::motion::Prober;
 use crate::geometry::curves::{Piece, Place};
 use crate::geometry::wrap_angle;
-use crate::trajectory::{Nearest, Verifier};
+use crate::trajectory::Verifier;
 
 /// What the kernels say of a stroke.
 #[derive(Clone, Copy, Debug)]
@@ -20,6 +20,7 @@ pub(super) struct Sighting {
 
 pub(super) struct Road<'a> {
     pub verifier: &'a Verifier<'a>,
+    pub on_arcs: &'a Verifier<'a>,
     /// Its obstacles are thinner than the true ones by `slack`, so what it blocks is truly blocked.
     pub prober: &'a dyn Prober,
     pub slack: f32,
@@ -64,11 +65,12 @@ impl Road<'_> {
     }
 
     fn step_is_clear(&self, from: &Place, to: &Place) -> Result<bool> {
-        if self.leaving {
-            return Ok(self.verifier.step_out(from, to, &mut { Nearest::IGNORED })?.0.is_none());
-        }
-        // Far from the user's origin, the plan's numbers will be rounded by this much.
-        self.verifier.is_clear_by(from, to, self.verifier.system.world.origin.amax() * f64::EPSILON)
+        let is_clear = |verifier: &Verifier| match self.leaving {
+            true => verifier.is_clear_from(from, to, true),
+            // Far from the user's origin, the plan's numbers will be rounded.
+            false => verifier.is_clear_by(from, to, verifier.system.world.rounding()),
+        };
+        Ok(is_clear(self.verifier)? && (from[2] == to[2] || is_clear(self.on_arcs)?))
     }
 
     /// How many of a stroke's first steps are clear.

@@ -3,7 +3,7 @@
 use super::qp::Row;
 use crate::geometry::{Pose, Separation, Vec3};
 use crate::scene::System;
-use crate::trajectory::{Interaction, Party};
+use crate::trajectory::{Collider, Interaction};
 
 pub(crate) struct Instant<'a> {
     pub system: &'a System<'a>,
@@ -44,21 +44,21 @@ impl<'a> Instant<'a> {
         self.system.bodies[body].frame.pose(&self.poses)
     }
 
-    fn joint(&self, party: Party) -> Option<usize> {
-        if let Party::Body(body) = party { self.system.bodies[body].frame.joint } else { None }
+    fn joint(&self, party: Collider) -> Option<usize> {
+        if let Collider::Body(body) = party { self.system.bodies[body].frame.joint } else { None }
     }
 
-    pub fn owner(&self, party: Party) -> Option<usize> {
-        if let Party::Body(body) = party { Some(self.system.bodies[body].robot) } else { None }
+    pub fn owner(&self, party: Collider) -> Option<usize> {
+        if let Collider::Body(body) = party { Some(self.system.bodies[body].robot) } else { None }
     }
 
     /// Whether a pair counts towards a robot's clearance.
     pub fn is_external(&self, pair: &Interaction) -> bool {
-        pair.other != Party::Bounds && self.owner(pair.other) != self.owner(Party::Body(pair.body))
+        pair.other != Collider::Bounds && self.owner(pair.other) != self.owner(Collider::Body(pair.body))
     }
 
     /// The velocity of a party's point if the robots move at `velocities`.
-    pub fn velocity(&self, party: Party, point: &Vec3, velocities: &[f64]) -> Vec3 {
+    pub fn velocity(&self, party: Collider, point: &Vec3, velocities: &[f64]) -> Vec3 {
         let mut sum = Vec3::zeros();
         self.system.tree.rates(&self.q, &self.poses, self.joint(party), point, |dof, [linear, _]| {
             sum += linear * velocities.get(dof).copied().unwrap_or_else(|| self.given[dof - self.dofs]);
@@ -91,9 +91,9 @@ impl<'a> Instant<'a> {
     }
 
     /// The row which says that two parties open up along their normal at `least` or faster: formula 6 of the report.
-    pub fn opening(&self, body: usize, other: Party, found: &Separation, least: f64) -> Row {
+    pub fn opening(&self, body: usize, other: Collider, found: &Separation, least: f64) -> Row {
         let (row, given) = self.relative(
-            (self.joint(Party::Body(body)), found.point),
+            (self.joint(Collider::Body(body)), found.point),
             (self.joint(other), found.point),
             &found.normal,
             0,

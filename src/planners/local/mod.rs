@@ -23,7 +23,7 @@ use rustc_hash::FxHashSet;
 use crate::Result;
 use crate::compute::Kernels;
 use crate::scene::{DofKind, Errand, Measure};
-use crate::trajectory::{Distances, Interaction, Party, Verifier};
+use crate::trajectory::{Collider, Distances, Interaction, Verifier};
 pub(crate) use demand::Demand;
 pub(crate) use instant::Instant;
 use qp::Row;
@@ -37,8 +37,8 @@ const HELD_UP: f64 = 0.15;
 /// Why a row is there.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Cause {
-    Damper { body: usize, other: Party, gap: f64 },
-    Plane { body: usize, other: Party, gap: f64 },
+    Damper { body: usize, other: Collider, gap: f64 },
+    Plane { body: usize, other: Collider, gap: f64 },
     Position(usize),
     Speed(usize),
 }
@@ -58,7 +58,7 @@ pub(crate) struct Local {
     pub settings: Settings,
     distances: Distances,
     /// The couples whose rows bound the last step.
-    warm: FxHashSet<(usize, Party)>,
+    warm: FxHashSet<(usize, Collider)>,
     /// For each robot, how long it has been held up, from 0 to 1. It raises its priority.
     frustration: Vec<f64>,
 }
@@ -84,7 +84,7 @@ impl Local {
         // No pair may get from outside the list to the security distance in one step.
         let range = sought.fold(settings.influence.max(settings.security + travel), f64::max);
         let far = if settings.anticipation > 0.0 { settings.envelope } else { 0.0 };
-        let anticipated = |body: usize, other: Party| planes::is_anticipated(system, body, other);
+        let anticipated = |body: usize, other: Collider| planes::is_anticipated(system, body, other);
         let close = verifier.interactions(kernels, &now.q, [range, far, travel], anticipated, &mut self.distances)?;
         let demand = demand(&close);
 

@@ -7,15 +7,15 @@ use super::qp::Row;
 use super::{Demand, Instant, Settings};
 use crate::geometry::{Placed, Separation, Vec3, gap_along};
 use crate::scene::{RobotKind, System};
-use crate::trajectory::{Interaction, Party};
+use crate::trajectory::{Collider, Interaction};
 
 /// Whether a couple gets a plane: two movers, or a mobile body and an obstacle that it can go round.
-pub(super) fn is_anticipated(system: &System, body: usize, other: Party) -> bool {
+pub(super) fn is_anticipated(system: &System, body: usize, other: Collider) -> bool {
     let robot = system.bodies[body].robot;
     match other {
-        Party::Body(other) => system.bodies[other].robot != robot,
-        Party::Obstacle(_) => system.robots[robot].kind != RobotKind::Arm,
-        Party::Map | Party::Bounds => false,
+        Collider::Body(other) => system.bodies[other].robot != robot,
+        Collider::Obstacle(_) => system.robots[robot].kind != RobotKind::Arm,
+        Collider::Map | Collider::Bounds => false,
     }
 }
 
@@ -34,7 +34,8 @@ pub(super) fn choose(
         [system.bodies[pair.body].robot, now.owner(pair.other).unwrap_or(system.bodies[pair.body].robot)]
     };
     let depth = |pair: &Interaction| {
-        system.bodies[pair.body].link + if let Party::Body(other) = pair.other { system.bodies[other].link } else { 0 }
+        system.bodies[pair.body].link
+            + if let Collider::Body(other) = pair.other { system.bodies[other].link } else { 0 }
     };
     let mut order: Vec<usize> = (0..close.len())
         .filter(|&index| close[index].is_nearest && is_anticipated(system, close[index].body, close[index].other))
@@ -58,7 +59,7 @@ pub(super) fn choose(
         let (nearest, across) = (&pair.found, pair.found.normal);
         let on_other = nearest.point + across * (nearest.gap + pair.margin);
         let relative = now.velocity(pair.other, &on_other, desired)
-            - now.velocity(Party::Body(pair.body), &nearest.point, desired);
+            - now.velocity(Collider::Body(pair.body), &nearest.point, desired);
         let horizon = settings.anticipation.min(demand.horizons[robots[0]].max(demand.horizons[robots[1]]));
         if -relative.dot(&across) * horizon <= (nearest.gap - settings.security).max(1e-9) {
             return None;
@@ -81,7 +82,7 @@ pub(super) fn choose(
 
         let poses = [
             Some(now.body_pose(pair.body)),
-            if let Party::Body(other) = pair.other { Some(now.body_pose(other)) } else { None },
+            if let Collider::Body(other) = pair.other { Some(now.body_pose(other)) } else { None },
         ];
         let [a, b] = [0, 1].map(|side| Placed { convex: &pair.pieces[side], pose: poses[side].as_ref() });
         let keep =

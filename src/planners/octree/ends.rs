@@ -8,7 +8,7 @@ use crate::planners::query::Random;
 use crate::planners::targets::goal_near;
 use crate::planners::terrain::Terrain;
 use crate::scene::{Goal, System};
-use crate::trajectory::{Nearest, Route};
+use crate::trajectory::Route;
 
 /// How many goal configurations are aimed for at once.
 pub(super) const GOALS: usize = 4;
@@ -79,11 +79,7 @@ impl Journey<'_> {
         }
         for (_, point) in nearest(&self.tree, &self.weights, &from, NEARBY, is_empty) {
             let to = [&point[..self.tree.axes.len()], &from[self.tree.axes.len()..]].concat();
-            let is_clear = match is_start {
-                true => query.verifier.step_out(&from, &to, &mut { Nearest::IGNORED })?.0.is_none(),
-                false => query.verifier.is_clear(&from, &to)?,
-            };
-            if is_clear {
+            if query.verifier.is_clear_from(&from, &to, is_start)? {
                 lead.push(to);
                 return Ok(true);
             }

@@ -9,7 +9,7 @@ use crate::planners::query::{Outcome, Phase, Query, Random};
 use crate::planners::terrain::{Survey, Terrain, survey};
 use crate::planners::{choice, ends};
 use crate::scene::{Robot, System, Track};
-use crate::trajectory::{Nearest, Route, Timeline, Verifier, duration};
+use crate::trajectory::{Route, Timeline, Verifier, duration};
 use crate::{Method, Options, Result, Status};
 
 /// What is known of one robot alone in the world.
@@ -166,11 +166,7 @@ impl Referee<'_> {
                 self.verifier.check_deadline()?;
             }
             let (from, to) = (at(step[0]), at(step[1]));
-            let contact = match system.world.margin > 0.0 {
-                true => self.verifier.step_out(&from, &to, &mut { Nearest::IGNORED })?.0,
-                false => self.verifier.step(&from, &to, 0.0, &mut { Nearest::IGNORED })?,
-            };
-            if contact.is_some() {
+            if !self.verifier.is_clear_from(&from, &to, true)? {
                 return Ok(false);
             }
         }

@@ -13,7 +13,7 @@ use super::query::{Outcome, Phase, Query};
 use crate::compute::grid::{Field, UNREACHED};
 use crate::geometry::{Bitmap, Cell, Grid, Vec3};
 use crate::scene::{Goal, System};
-use crate::trajectory::{Nearest, Route, pull_taut};
+use crate::trajectory::{Route, pull_taut};
 use crate::{Error, Method, Metric, Result, Status};
 
 /// Up to this many cells the wave covers the whole grid, and is kept for other starts.
@@ -136,13 +136,6 @@ impl Ground<'_> {
         self.grid.centre(cell).as_slice()[..self.grid.dims.axes()].to_vec()
     }
 
-    fn is_clear(&self, end: &[f64], to: &[f64], is_start: bool) -> Result<bool> {
-        match is_start {
-            true => Ok(self.query.verifier.step_out(end, to, &mut { Nearest::IGNORED })?.0.is_none()),
-            false => self.query.verifier.is_clear(end, to),
-        }
-    }
-
     /// Free cells that a straight step from `end` reaches: its own, or else the nearest few.
     fn landings(&self, end: &[f64], is_start: bool) -> Result<Vec<Cell>> {
         let point = Vec3::from_fn(|axis, _| end.get(axis).copied().unwrap_or(0.0));
@@ -151,7 +144,7 @@ impl Ground<'_> {
             for cell in
                 self.grid.cells_near(&point, reach).into_iter().filter(|&cell| !self.blocked.get(cell)).take(256)
             {
-                if found.len() < wanted && self.is_clear(end, &self.place(cell), is_start)? {
+                if found.len() < wanted && self.query.verifier.is_clear_from(end, &self.place(cell), is_start)? {
                     found.push(cell);
                 }
             }
@@ -171,10 +164,12 @@ impl Ground<'_> {
     /// The path pulled taut, without the detours to the centres of its first and last cells.
     fn straightened(&self, start: &[f64], path: &[Cell], goal: &[f64]) -> Result<Route> {
         let mut route = self.route(start, &pull_taut(self.blocked, path, &self.query.deadline.share(0.5)), goal);
-        if route.len() > 2 && self.is_clear(start, &route[2], true)? {
+        // A start inside the margin keeps its step to the nearest free cell, which is the direct way out.
+        let verifier = self.query.verifier;
+        if route.len() > 2 && verifier.is_clear(start, &route[2])? {
             route.remove(1);
         }
-        if route.len() > 3 && self.is_clear(goal, &route[route.len() - 3], false)? {
+        if route.len() > 3 && verifier.is_clear(goal, &route[route.len() - 3])? {
             route.remove(route.len() - 2);
         }
         Ok(route)

@@ -2,30 +2,30 @@
 
 use std::borrow::Cow;
 
-use super::couples::{Couple, Party, travel};
-use super::{Contact, Nearest, Sweep, Verifier};
+use super::Verifier;
+use super::pairs::{Collider, CollisionPair, Gaps, travel};
 use crate::Result;
 use crate::compute::motion::{Capsules, MotionKernels};
 use crate::geometry::{Convex, Core, Part, Placed, Pose, Separation, Vec3, apply, approach, separate};
 
 /// From this many pairs of capsules on, they go to the backend as a batch.
 const BATCH: usize = 512;
-/// The most pairs of pieces that one couple gives.
+/// The most pairs of pieces that one pair gives.
 const MOST_PIECES: usize = 4;
 
 pub(crate) struct Interaction<'a> {
     pub body: usize,
-    pub other: Party,
+    pub other: Collider,
     pub pieces: [Cow<'a, Convex>; 2],
     /// Its gap is what is left beyond the world's margin.
     pub found: Separation,
     pub margin: f64,
-    /// Whether the two are the nearest pieces of their couple.
+    /// Whether the two are the nearest pieces of their pair.
     pub is_nearest: bool,
 }
 
 /// Lower bounds on the distances from bodies to obstacles. Each falls by the most that its body can
-/// have moved, so a couple that was far apart is not looked at again until it may have come near.
+/// have moved, so a pair that was far apart is not looked at again until it may have come near.
 #[derive(Default)]
 pub(crate) struct Distances {
     at: Vec<f64>,
@@ -33,20 +33,14 @@ pub(crate) struct Distances {
 }
 
 impl Verifier<'_> {
-    /// Where the step from `from` to `to` comes closer than `spare` beyond the margin, bounds and own links included.
-    pub fn keeping(&self, from: &[f64], to: &[f64], spare: f64) -> Result<Option<Contact>> {
-        let couples = self.surroundings.couples(self.system, [from, to], [self.system.world.margin, spare], 0.0);
-        Sweep::new(self.system, [from, to], &mut { Nearest::IGNORED }, &self.deadline).run(&couples)
-    }
-
-    /// The pieces that are within `range` at `q`, or within `far` for couples that `is_anticipated`.
-    /// Of one couple, only those within `spread` of its nearest are given.
+    /// The pieces that are within `range` at `q`, or within `far` for pairs that `is_anticipated`.
+    /// Of one pair, only those within `spread` of its nearest are given.
     pub fn interactions(
         &self,
         kernels: &dyn MotionKernels,
         q: &[f64],
         [range, far, spread]: [f64; 3],
-        is_anticipated: impl Fn(usize, Party) -> bool,
+        is_anticipated: impl Fn(usize, Collider) -> bool,
         known: &mut Distances,
     ) -> Result<Vec<Interaction<'_>>> {
         let (system, obstacles) = (self.system, self.system.world.obstacles.len());
@@ -63,19 +57,23 @@ impl Verifier<'_> {
         let joints = system.tree.poses(q);
         let poses: Vec<Pose> = system.bodies.iter().map(|body| body.frame.pose(&joints)).collect();
         let margin = system.world.margin;
-        let couples = self.surroundings.couples(system, [q, q], [margin, range], far + margin);
-        let margin_of = |couple: &Couple| if couple.measured { margin } else { 0.0 };
-        let reach_of = |couple: &Couple| {
-            margin_of(couple) + if is_anticipated(couple.body, couple.other) { far.max(range) } else { range }
+        let pairs = self.surroundings.pairs(
+            system,
+            [q, q],
+            Gaps { margin, spare: range, range: far + margin, with_resting: true },
+        );
+        let margin_of = |pair: &CollisionPair| if pair.measured { margin } else { 0.0 };
+        let reach_of = |pair: &CollisionPair| {
+            margin_of(pair) + if is_anticipated(pair.body, pair.other) { far.max(range) } else { range }
         };
-        let placing = |couple: &Couple| {
-            [Some(&poses[couple.body]), if let Party::Body(other) = couple.other { Some(&poses[other]) } else { None }]
+        let placing = |pair: &CollisionPair| {
+            [Some(&poses[pair.body]), if let Collider::Body(other) = pair.other { Some(&poses[other]) } else { None }]
         };
-        let interaction = |couple: &Couple, pieces, found: Separation, is_nearest: bool| {
-            let margin = margin_of(couple);
+        let interaction = |pair: &CollisionPair, pieces, found: Separation, is_nearest: bool| {
+            let margin = margin_of(pair);
             Interaction {
-                body: couple.body,
-                other: couple.other,
+                body: pair.body,
+                other: pair.other,
                 pieces,
                 found: Separation { gap: found.gap - margin, ..found },
                 margin,
@@ -84,43 +82,42 @@ impl Verifier<'_> {
         };
 
         let (mut list, mut capsules, mut batched) = (Vec::new(), Vec::new(), Vec::new());
-        for couple in &couples {
-            if couples.len() >= BATCH
-                && let Some(pair) = capsule_pair(couple.roots, placing(couple))
+        for pair in &pairs {
+            if pairs.len() >= BATCH
+                && let Some((origin, both)) = capsule_pair(pair.roots, placing(pair))
             {
-                capsules.push(pair.1);
-                batched.push((couple, pair.0));
+                capsules.push(both);
+                batched.push((pair, origin));
                 continue;
             }
             let mut unknown = f64::NEG_INFINITY;
-            let bound = if let Party::Obstacle(index) = couple.other {
-                &mut known.bounds[couple.body * obstacles + index]
+            let bound = if let Collider::Obstacle(index) = pair.other {
+                &mut known.bounds[pair.body * obstacles + index]
             } else {
                 &mut unknown
             };
-            if *bound < reach_of(couple) {
+            if *bound < reach_of(pair) {
                 let mut descent = Descent {
-                    poses: placing(couple),
+                    poses: placing(pair),
                     spatial: system.world.spatial,
-                    range: reach_of(couple),
+                    range: reach_of(pair),
                     spread,
                     least: f64::INFINITY,
                     found: Vec::new(),
                 };
-                descent.run(couple.roots);
+                descent.run(pair.roots);
                 *bound = descent.least;
                 let near = descent.found.into_iter().filter(|(found, _)| found.gap < descent.range).enumerate();
-                list.extend(near.map(|(place, (found, pieces))| interaction(couple, pieces, found, place == 0)));
+                list.extend(near.map(|(place, (found, pieces))| interaction(pair, pieces, found, place == 0)));
             }
         }
-        for ((couple, origin), measured) in
-            batched.into_iter().zip(kernels.measure_capsules(&capsules, &self.deadline)?)
+        for ((pair, origin), measured) in batched.into_iter().zip(kernels.measure_capsules(&capsules, &self.deadline)?)
         {
             let [normal, point] = [measured.normal, measured.point].map(|vector| Vec3::from(vector.map(f64::from)));
             let gap = f64::from(measured.gap);
-            if gap < reach_of(couple) {
+            if gap < reach_of(pair) {
                 let found = Separation { normal, gap, distance: gap, point: origin + point };
-                list.push(interaction(couple, couple.roots.map(|root| root.bound()), found, true));
+                list.push(interaction(pair, pair.roots.map(|root| root.bound()), found, true));
             }
         }
         Ok(list)
@@ -143,13 +140,13 @@ fn capsule_pair(parts: [Part; 2], poses: [Option<&Pose>; 2]) -> Option<(Vec3, Ca
     Some((a.0[0], [row(a.0[0], a.1), row(a.0[1], a.1), row(b.0[0], b.1), row(b.0[1], b.1)]))
 }
 
-/// Finds the nearest pieces of one couple.
+/// Finds the nearest pieces of one pair.
 struct Descent<'a, 'p> {
     poses: [Option<&'p Pose>; 2],
     spatial: bool,
     range: f64,
     spread: f64,
-    /// A lower bound on the couple's distance.
+    /// A lower bound on the pair's distance.
     least: f64,
     /// Nearest first.
     found: Vec<(Separation, [Cow<'a, Convex>; 2])>,

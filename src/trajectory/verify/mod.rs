@@ -1,25 +1,27 @@
 //! The verifier: proves motions clear on the true geometry, in `f64` and in continuous time.
 
-mod couples;
 mod interactions;
+mod leave;
+mod meshes;
+mod pairs;
 mod pinch;
 mod record;
 mod sweep;
 #[cfg(test)]
 mod tests;
 
-use couples::Surroundings;
-use pinch::Nearby;
+use pairs::{CollisionPair, Gaps, Surroundings};
 use sweep::Sweep;
 
-pub(crate) use couples::{Party, point_travel, travel};
 pub(crate) use interactions::{Distances, Interaction};
+pub(crate) use leave::Leave;
+pub(crate) use pairs::{Collider, point_travel, travel};
 pub(crate) use record::Record;
 pub(crate) use sweep::{Contact, Nearest, TOUCH};
 
 use crate::Result;
 use crate::budget::Deadline;
-use crate::geometry::{Pose, Solid, Vec3, apply, unapply};
+use crate::geometry::{Vec3, apply};
 use crate::scene::System;
 
 /// From this many robots on, a system is a crowd.
@@ -28,13 +30,17 @@ const CROWD: usize = 16;
 pub(crate) struct Verifier<'a> {
     pub system: &'a System<'a>,
     surroundings: Surroundings,
+    /// The bodies that are points.
+    points: Vec<usize>,
     pub(super) deadline: Deadline,
     record: Option<&'a Record>,
 }
 
 impl<'a> Verifier<'a> {
     pub fn new(system: &'a System<'a>, deadline: Deadline) -> Self {
-        Self { system, surroundings: Surroundings::new(system), deadline, record: None }
+        let points =
+            (0..system.bodies.len()).filter(|&body| system.bodies[body].solid.nodes[0].radius == 0.0).collect();
+        Self { system, surroundings: Surroundings::new(system), points, deadline, record: None }
     }
 
     /// A verifier for one more query on the system and world that `record` belongs to.
@@ -51,23 +57,29 @@ impl<'a> Verifier<'a> {
     /// A place where the straight step from `from` to `to` collides or comes within `margin`,
     /// or None if there is none. `from` must be free: a body cannot be seen to enter what it starts in.
     pub fn step(&self, from: &[f64], to: &[f64], margin: f64, nearest: &mut Nearest) -> Result<Option<Contact>> {
+        let sweep = |nearest: &mut Nearest| self.sweep([from, to], Gaps { margin, ..Gaps::default() }, &[], nearest);
         match self.record {
-            Some(record) => record.recall([from, to], margin, nearest, |nearest| self.sweep(from, to, margin, nearest)),
-            None => self.sweep(from, to, margin, nearest),
+            Some(record) => record.recall([from, to], margin, nearest, sweep),
+            None => sweep(nearest),
         }
     }
 
-    fn sweep(&self, from: &[f64], to: &[f64], margin: f64, nearest: &mut Nearest) -> Result<Option<Contact>> {
-        let couples = self.surroundings.couples(self.system, [from, to], [margin, 0.0], nearest.distance);
-        let contact = Sweep::new(self.system, [from, to], nearest, &self.deadline).run(&couples)?;
-        if contact.is_some() || margin > TOUCH || from == to {
-            return Ok(contact);
+    /// Where the step from `from` to `to` comes closer than `spare` beyond the margin, bounds and own links included.
+    pub fn keeping(&self, from: &[f64], to: &[f64], spare: f64) -> Result<Option<Contact>> {
+        let gaps = Gaps { margin: self.system.world.margin, spare, ..Gaps::default() };
+        self.sweep([from, to], gaps, &[], &mut { Nearest::IGNORED })
+    }
+
+    fn sweep(&self, ends: [&[f64]; 2], gaps: Gaps, leaves: &[Leave], nearest: &mut Nearest) -> Result<Option<Contact>> {
+        let mut pairs = self.surroundings.pairs(self.system, ends, Gaps { range: nearest.distance, ..gaps });
+        for leave in leaves {
+            let excused = pairs.iter_mut().filter(|pair| (pair.body, pair.other) == (leave.body, leave.other));
+            excused.for_each(|pair| pair.required = leave.distance);
         }
-        Ok(self.points().find_map(|(body, place)| {
-            let ends = [place(from), place(to)];
-            let (at, other) = self.nearby(ends).pinch_along(ends)?;
-            Some(Contact::plain(at, body, other, 0.0))
-        }))
+        match Sweep::new(self.system, ends, nearest, &self.deadline).run(&pairs)? {
+            None if pairs.iter().any(|pair| pair.required <= 2.0 * TOUCH) => self.pinch(ends),
+            contact => Ok(contact),
+        }
     }
 
     /// Whether a step from a free configuration keeps the world's margin.
@@ -93,105 +105,46 @@ impl<'a> Verifier<'a> {
 
     /// Whether two bodies of one robot overlap at `q`.
     pub fn bodies_overlap(&self, [a, b]: [usize; 2], q: &[f64]) -> bool {
-        let mut couples = self.surroundings.couples(self.system, [q, q], [0.0; 2], 0.0);
-        couples.retain(|couple| (couple.body, couple.other) == (b, Party::Body(a)));
-        let meet = Sweep::new(self.system, [q, q], &mut { Nearest::IGNORED }, &self.deadline).run(&couples);
-        matches!(meet, Ok(Some(_))) || self.swallowed_among(&couples, q).is_some()
-    }
-
-    /// A shape that lies wholly within a closed mesh at `q`, where no two pieces meet. No motion gets
-    /// there without crossing the surface, so only ends need this test.
-    fn swallowed(&self, q: &[f64]) -> Option<Contact> {
-        if !self.has_mesh() {
-            return None;
-        }
-        self.swallowed_among(&self.surroundings.couples(self.system, [q, q], [0.0; 2], 0.0), q)
-    }
-
-    fn swallowed_among(&self, couples: &[couples::Couple], q: &[f64]) -> Option<Contact> {
-        let (system, poses) = (self.system, self.system.tree.poses(q));
-        let placed = |party: Party| match party {
-            Party::Body(body) => Some((system.bodies[body].solid, system.bodies[body].frame.pose(&poses))),
-            Party::Obstacle(index) => Some((&*system.world.obstacles[index].solid, Pose::identity())),
-            Party::Map | Party::Bounds => None,
-        };
-        // Shapes that touch are not in doubt, so a point counts only if all around it is inside too.
-        let swallows = |outer: &(&Solid, Pose), inner: &(&Solid, Pose)| {
-            let around = |point: Vec3| {
-                (0..6).map(move |side| point + Vec3::ith(side / 2, if side % 2 == 0 { 1e-6 } else { -1e-6 }))
-            };
-            let inside = |point: Vec3| {
-                around(unapply(&outer.1, &apply(&inner.1, &point))).all(|point| outer.0.mesh_encloses(&point))
-            };
-            outer.0.has_mesh() && inner.0.witnesses().any(inside)
-        };
-        couples.iter().find_map(|couple| {
-            let (a, b) = (placed(Party::Body(couple.body))?, placed(couple.other)?);
-            let gap = -a.0.nodes[0].radius.min(b.0.nodes[0].radius);
-            (swallows(&a, &b) || swallows(&b, &a)).then_some(Contact::plain(0.0, couple.body, couple.other, gap))
-        })
-    }
-
-    /// Like [`step`](Self::step), from a start that may lie inside the margin: until it is out,
-    /// it may get no closer than it is. Also says whether it is still inside at the end.
-    pub fn step_out(&self, from: &[f64], to: &[f64], nearest: &mut Nearest) -> Result<(Option<Contact>, bool)> {
-        const PIECES: u32 = 16;
-        let margin = self.system.world.margin;
-        let mut here = from.to_vec();
-        for piece in 0..PIECES {
-            let (clearance, start) = (self.clearance(&here, margin)?, f64::from(piece) / f64::from(PIECES));
-            let out = clearance >= margin - TOUCH;
-            let end = if out { 1.0 } else { f64::from(piece + 1) / f64::from(PIECES) };
-            let next = self.system.interpolate(from, to, end);
-            let keep = if out { margin } else { (clearance - 200.0 * TOUCH).max(0.0) };
-            let contact = self.step(&here, &next, keep, nearest)?;
-            if out || contact.is_some() {
-                return Ok((contact.map(|found| Contact { at: start + found.at * (end - start), ..found }), !out));
-            }
-            here = next;
-        }
-        Ok((None, self.clearance(to, margin)? < margin - TOUCH))
+        let mut pairs = self.surroundings.pairs(self.system, [q, q], Gaps::default());
+        pairs.retain(|pair| (pair.body, pair.other) == (b, Collider::Body(a)));
+        let meet = Sweep::new(self.system, [q, q], &mut { Nearest::IGNORED }, &self.deadline).run(&pairs);
+        matches!(meet, Ok(Some(_))) || meshes::contained(self.system, &pairs, q).is_some()
     }
 
     /// What the system collides with, or is within `margin` of, when it stands at `q`.
     pub fn at(&self, q: &[f64], margin: f64) -> Result<Option<Contact>> {
-        let Some(contact) =
-            self.outside(q).map(Ok).or_else(|| self.step(q, q, margin, &mut { Nearest::IGNORED }).transpose())
-        else {
-            return Ok(self.swallowed(q).or_else(|| self.corner(q, q, q)));
+        let contained =
+            || meshes::contained(self.system, &self.surroundings.pairs(self.system, [q, q], Gaps::default()), q);
+        let contact = match self.outside(q) {
+            None => self.step(q, q, margin, &mut { Nearest::IGNORED })?,
+            outside => outside,
         };
-        let contact = contact?;
-        Ok(Some(Contact { gap: contact.gap.min(self.gap_of(&contact, q)?), ..contact }))
+        match contact {
+            Some(contact) => Ok(Some(Contact { gap: contact.gap.min(self.gap_of(&contact, q)?), ..contact })),
+            None => Ok(self.has_mesh().then(contained).flatten()),
+        }
     }
 
-    /// Where a point robot is held as its path from `before` to `after` turns at `q`.
-    pub fn corner(&self, before: &[f64], q: &[f64], after: &[f64]) -> Option<Contact> {
-        self.points().find_map(|(body, place)| {
-            let other = self.nearby([place(q); 2]).pinch_at(&place(before), &place(q), &place(after))?;
-            Some(Contact::plain(0.0, body, other, 0.0))
-        })
-    }
-
-    /// The least distance at `q` between parties that keep the margin, or `range` if that is less.
+    /// The least distance at `q` between colliders that keep the margin, or `range` if that is less.
     /// It is negative in a collision.
     pub fn clearance(&self, q: &[f64], range: f64) -> Result<f64> {
-        self.least_gap(q, Nearest { distance: range, certainty: 1.0 }, |couple| couple.measured)
+        self.least_gap(q, Nearest { distance: range, certainty: 1.0 }, |pair| pair.measured)
     }
 
     /// Lowers `nearest` to what is found at `q`.
     pub fn measure(&self, q: &[f64], nearest: &mut Nearest) -> Result<()> {
-        // With no range at all, every two robots of a crowd would be a couple. So it widens until something is in it.
+        // With no range at all, every two robots of a crowd would be a pair. So it widens until something is in it.
         let first =
             self.system.bodies.first().filter(|_| self.is_crowded()).map(|body| body.solid.nodes[0].radius.max(1e-3));
         let ranges = std::iter::successors(first, |range| Some(4.0 * range)).take(16);
         for distance in ranges.take_while(|&range| range < nearest.distance) {
-            let found = self.least_gap(q, Nearest { distance, ..*nearest }, |couple| couple.measured)?;
+            let found = self.least_gap(q, Nearest { distance, ..*nearest }, |pair| pair.measured)?;
             if found < distance {
                 nearest.distance = found.max(0.0);
                 return Ok(());
             }
         }
-        nearest.distance = self.least_gap(q, *nearest, |couple| couple.measured)?.max(0.0);
+        nearest.distance = self.least_gap(q, *nearest, |pair| pair.measured)?.max(0.0);
         Ok(())
     }
 
@@ -207,66 +160,55 @@ impl<'a> Verifier<'a> {
 
     pub fn has_mesh(&self) -> bool {
         let obstacles = self.system.world.obstacles.iter().map(|obstacle| &*obstacle.solid);
-        obstacles.chain(self.system.bodies.iter().map(|body| body.solid)).any(Solid::has_mesh)
+        obstacles.chain(self.system.bodies.iter().map(|body| body.solid)).any(|solid| solid.has_mesh)
     }
 
-    /// The least gap at `q` between the two parties of `contact`.
+    /// The least gap at `q` between the two colliders of `contact`.
     pub fn gap_of(&self, contact: &Contact, q: &[f64]) -> Result<f64> {
-        self.least_gap(q, Nearest { distance: contact.required, certainty: 1.0 }, |couple| {
-            (couple.body, couple.other) == (contact.body, contact.other)
+        self.least_gap(q, Nearest { distance: contact.required, certainty: 1.0 }, |pair| {
+            (pair.body, pair.other) == (contact.body, contact.other)
         })
     }
 
     /// The least distance at `q` from any body to the bounds.
     pub fn room(&self, q: &[f64]) -> Result<f64> {
-        self.least_gap(q, Nearest::within(0.99), |couple| couple.other == Party::Bounds)
+        self.least_gap(q, Nearest::within(0.99), |pair| pair.other == Collider::Bounds)
     }
 
-    fn least_gap(&self, q: &[f64], mut nearest: Nearest, counts: impl Fn(&couples::Couple) -> bool) -> Result<f64> {
-        let mut couples = self.surroundings.couples(self.system, [q, q], [0.0; 2], nearest.distance);
-        couples.retain(counts);
-        for couple in &mut couples {
-            (couple.required, couple.measured) = (f64::NEG_INFINITY, true);
-        }
+    fn least_gap(&self, q: &[f64], nearest: Nearest, counts: impl Fn(&CollisionPair) -> bool) -> Result<f64> {
+        let mut pairs =
+            self.surroundings.pairs(self.system, [q, q], Gaps { range: nearest.distance, ..Gaps::default() });
+        pairs.retain(counts);
+        self.least_gap_among(&mut pairs, q, nearest)
+    }
 
-        Sweep::new(self.system, [q, q], &mut nearest, &self.deadline).run(&couples)?;
+    fn least_gap_among(&self, pairs: &mut [CollisionPair], q: &[f64], mut nearest: Nearest) -> Result<f64> {
+        for pair in &mut *pairs {
+            pair.required = f64::NEG_INFINITY;
+            pair.measured = true;
+        }
+        Sweep::new(self.system, [q, q], &mut nearest, &self.deadline).run(pairs)?;
         Ok(nearest.distance)
     }
 
-    /// A body that lies beyond the walls around the bounds, where it would touch nothing.
+    /// A body that reaches beyond the bounds, perhaps so far that it touches none of the walls around them.
     fn outside(&self, q: &[f64]) -> Option<Contact> {
-        let (bounds, poses) = (self.system.world.bounds?, self.system.tree.poses(q));
-        self.system.bodies.iter().enumerate().filter(|(index, _)| self.system.is_active(*index)).find_map(
-            |(index, body)| {
-                let pose = body.frame.pose(&poses);
-                body.solid.pieces().take(64).find_map(|piece| {
-                    let point = unapply(&bounds.pose, &apply(&pose, &piece.core.centre()));
-                    let beyond = (-point).sup(&(point - bounds.size)).max();
-                    let gap = -beyond - piece.radius;
-                    (beyond > TOUCH).then_some(Contact::plain(0.0, index, Party::Bounds, gap))
-                })
-            },
-        )
-    }
-
-    /// Each body that is a point, and how to find it in a configuration.
-    fn points(&self) -> impl Iterator<Item = (usize, impl Fn(&[f64]) -> Vec3)> {
-        let system = self.system;
-        let points =
-            system.bodies.iter().enumerate().filter(|(index, body)| {
-                system.is_active(*index) && system.robots[body.robot].ball_radius() == Some(0.0)
-            });
-        points.map(move |(index, body)| {
-            let span = system.spans[body.robot].clone();
-            (index, move |q: &[f64]| Vec3::from_fn(|k, _| q[span.clone()].get(k).copied().unwrap_or(0.0)))
+        let bounds = self.system.world.bounds?;
+        let joints = self.system.tree.poses(q);
+        let axes = if self.system.world.spatial { 3 } else { 2 };
+        let beyond = |point: Vec3| (-point).sup(&(point - bounds.size)).rows(0, axes).max();
+        let bodies = self.system.bodies.iter().enumerate().filter(|(index, _)| self.system.is_active(*index));
+        bodies.into_iter().find_map(|(index, body)| {
+            let pose = bounds.pose.inv_mul(&body.frame.pose(&joints));
+            let root = &body.solid.nodes[0];
+            let pieces = body.solid.pieces().take_while(|_| beyond(apply(&pose, &root.centre)) + root.radius > 0.0);
+            let depths = pieces.map(|piece| (beyond(apply(&pose, &piece.core.centre())), piece.radius));
+            let (depth, radius) = depths.into_iter().find(|(depth, _)| *depth > TOUCH)?;
+            Some(Contact::plain(0.0, index, Collider::Bounds, -depth - radius))
         })
     }
 
-    fn nearby(&self, ends: [Vec3; 2]) -> Nearby {
-        Nearby::of_segment(self.surroundings.parts(self.system), ends, self.system.world.spatial)
-    }
-
-    /// The names of a contact's two parties.
+    /// The names of a contact's two colliders.
     pub fn names(&self, contact: &Contact) -> [String; 2] {
         [self.system.body_name(contact.body), contact.other.name(self.system)]
     }
@@ -275,13 +217,16 @@ impl<'a> Verifier<'a> {
     pub fn describe(&self, contact: &Contact) -> String {
         let [body, other] = self.names(contact);
         let other = match contact.other {
-            Party::Map => "a blocked cell of the map".into(),
-            Party::Bounds => other,
+            Collider::Map => "a blocked cell of the map".into(),
+            Collider::Bounds => other,
             _ => format!("`{other}`"),
         };
+        let has_mesh =
+            [Collider::Body(contact.body), contact.other].iter().any(|side| side.mesh(self.system).is_some());
         let size = metres(contact.gap.abs());
         match contact.other {
-            Party::Bounds if contact.gap < -TOUCH => format!("`{body}` is outside the bounds by {size}"),
+            Collider::Bounds if contact.gap < -TOUCH => format!("`{body}` is outside the bounds by {size}"),
+            _ if contact.gap < -TOUCH && has_mesh => format!("`{body}` overlaps {other} by at least {size}"),
             _ if contact.gap < -TOUCH => format!("`{body}` overlaps {other} by {size}"),
             _ if contact.required > 0.0 => {
                 format!("`{body}` is {size} from {other}, and must keep {}", metres(contact.required))

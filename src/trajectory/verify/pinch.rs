@@ -1,84 +1,188 @@
-//! Points have no interior, so by overlap alone one could slip along the seam between two obstacles
-//! or through a corner that they share. A point may touch only where it could also pass without touching.
+//! Points have no interior, so by overlap alone one could slip along the seam between two obstacles, through a
+//! corner that they share, or through the edge between two faces of a mesh.
+//!
+//! A point may therefore touch only where it could also pass without touching: the free space around it is in one
+//! piece, and it comes from there and goes on into it. That can change only where a contact begins or ends.
 
-use super::couples::Party;
-use super::sweep::TOUCH;
-use crate::geometry::{Convex, Core, Part, Placed, Vec3, approach, separate};
+use super::Verifier;
+use super::pairs::{Collider, CollisionPair, Gaps};
+use super::sweep::{Contact, TOUCH};
+use crate::Result;
+use crate::geometry::{Convex, Core, Placed, Vec3, apply, approach, separate, unapply};
 
-/// How far before and after a place of contact the detour starts and ends.
+/// How far around a place of contact the free space is looked at, in metres.
 const DETOUR: f64 = 1e-5;
+/// In how many directions it is.
+const DIRECTIONS: u32 = 64;
+/// Steps of this angle never line up with an edge or with the path.
+const GOLDEN_ANGLE: f64 = 2.399_963_229_728_653;
+/// Halvings that find the share of a step at which a contact begins, to the last bit.
+const BISECTIONS: u32 = 52;
 
-/// The pieces of the world near a point's motion.
-pub(super) struct Nearby {
-    pieces: Vec<(Party, Convex)>,
-    spatial: bool,
+/// A point, and the pairs that it is part of during a step.
+struct Point<'a> {
+    verifier: &'a Verifier<'a>,
+    body: usize,
+    ends: [&'a [f64]; 2],
+    /// Each with the side that the point is not on.
+    pairs: Vec<(&'a CollisionPair<'a>, usize)>,
 }
 
-fn in_world(convex: &Convex) -> Placed<'_> {
-    Placed { convex, pose: None }
-}
+/// A convex piece near the point, and the index of its pair.
+type Piece = (usize, Convex);
 
-impl Nearby {
-    pub fn of_segment<'a>(world: impl Iterator<Item = (Party, Part<'a>)>, ends: [Vec3; 2], spatial: bool) -> Self {
-        let segment = Convex::from(Core::Segment(ends));
-        let (mut stack, mut pieces): (Vec<(Party, Part)>, _) = (world.collect(), Vec::new());
-        while let Some((party, part)) = stack.pop() {
-            let bound = part.bound();
-            if approach(in_world(&segment), in_world(&bound), |gap, _| gap > 2.0 * DETOUR).gap > 2.0 * DETOUR {
-                continue;
-            }
-            match part.is_leaf() {
-                true => pieces.push((party, bound.into_owned())),
-                false => stack.extend(part.children().into_iter().map(|child| (party, child))),
+impl Verifier<'_> {
+    /// Where a point is pinched during a step in which no pieces overlap.
+    pub(super) fn pinch(&self, ends: [&[f64]; 2]) -> Result<Option<Contact>> {
+        if self.points.is_empty() {
+            return Ok(None);
+        }
+        let gaps = Gaps { range: 2.0 * DETOUR, with_resting: true, ..Gaps::default() };
+        let all = self.surroundings.pairs(self.system, ends, gaps);
+        for &body in &self.points {
+            let other_side = |pair: &CollisionPair| {
+                [pair.other, Collider::Body(pair.body)].iter().position(|&own| own == Collider::Body(body))
+            };
+            let pairs = all.iter().filter_map(|pair| Some((pair, other_side(pair)?))).collect();
+            let point = Point { verifier: self, body, ends, pairs };
+            let mut shares = Vec::new();
+            point.contact_changes([0.0, 1.0], &mut shares)?;
+            shares.sort_by(f64::total_cmp);
+            shares.dedup();
+            // Between two changes, it is inside a mesh all the way or not at all.
+            let between: Vec<f64> = shares.windows(2).map(|pair| f64::midpoint(pair[0], pair[1])).collect();
+            let last = shares.last().map(|_| 1.0);
+            for at in shares.into_iter().chain(between).chain(last) {
+                self.deadline.check()?;
+                if let Some(other) = point.holder(at) {
+                    return Ok(Some(Contact::plain(at, body, other, 0.0)));
+                }
             }
         }
-        Self { pieces, spatial }
+        Ok(None)
+    }
+}
+
+impl Point<'_> {
+    fn other(&self, index: usize) -> Collider {
+        let (pair, side) = self.pairs[index];
+        if side == 0 { Collider::Body(pair.body) } else { pair.other }
     }
 
-    fn gap(&self, core: Core, piece: &Convex) -> f64 {
-        separate(in_world(&core.into()), in_world(piece), self.spatial, |gap, _| gap > DETOUR).gap
+    /// For each of `offsets` from the point at a share of the step, that place in the frame of each pair's other side.
+    fn places(&self, at: f64, offsets: impl IntoIterator<Item = Vec3>) -> Vec<Vec<Vec3>> {
+        let system = self.verifier.system;
+        let joints = system.tree.poses(&system.interpolate(self.ends[0], self.ends[1], at));
+        let body = &system.bodies[self.body];
+        let place = apply(&body.frame.pose(&joints), &body.solid.nodes[0].centre);
+        let poses = Vec::from_iter((0..self.pairs.len()).map(|index| self.other(index).pose(system, &joints)));
+        offsets.into_iter().map(|offset| poses.iter().map(|pose| unapply(pose, &(place + offset))).collect()).collect()
     }
 
-    /// What holds the point at `at` on its way from `before` to `after`, if no small detour frees it.
-    pub fn pinch_at(&self, before: &Vec3, at: &Vec3, after: &Vec3) -> Option<Party> {
-        let near: Vec<&(Party, Convex)> =
-            self.pieces.iter().filter(|(_, piece)| self.gap(Core::Point(*at), piece) <= 2.0 * DETOUR).collect();
-        let (holder, _) = near.iter().find(|(_, piece)| self.gap(Core::Point(*at), piece) <= TOUCH)?;
-        let [before, after] = [before, after].map(|end| at + (end - at).cap_magnitude(DETOUR));
-        let frees = |k: u32| {
-            // Golden-angle directions never line up with an edge or with the path.
-            let height = if self.spatial { (f64::from(k) + 0.5) / 32.0 - 1.0 } else { 0.0 };
-            let (sin, cos) = (0.3 + f64::from(k) * 2.399_963_229_728_653).sin_cos();
-            let across = (1.0 - height * height).sqrt();
-            let aside = at + Vec3::new(cos * across, sin * across, height) * DETOUR / 2.0;
-            near.iter().all(|(_, piece)| {
-                self.gap(Core::Point(aside), piece) > TOUCH
-                    && [before, after].iter().all(|end| self.gap(Core::Segment([*end, aside]), piece) >= -TOUCH)
-            })
-        };
-        (!(0..64).any(frees)).then_some(*holder)
+    fn place(&self, at: f64) -> Vec<Vec3> {
+        self.places(at, [Vec3::zeros()]).swap_remove(0)
     }
 
-    /// The first place between `ends`, from 0 to 1, where the point is held.
-    /// The set of pieces that it touches changes only where a contact starts or ends.
-    pub fn pinch_along(&self, [from, to]: [Vec3; 2]) -> Option<(f64, Party)> {
-        let mut places = vec![0.5];
-        for (_, piece) in &self.pieces {
-            for (end, other) in [(0.0, 1.0), (1.0, 0.0)] {
-                let touches =
-                    |t: f64| self.gap(Core::Segment([from.lerp(&to, end), from.lerp(&to, t)]), piece) <= TOUCH / 2.0;
-                if !touches(other) {
+    /// The pieces within `range` of the straight line between two places.
+    fn pieces_near(&self, from: &[Vec3], to: &[Vec3], range: impl Fn(&CollisionPair) -> f64) -> Vec<Piece> {
+        let mut pieces = Vec::new();
+        for (index, &(pair, side)) in self.pairs.iter().enumerate() {
+            let line = Convex::from(Core::Segment([from[index], to[index]]));
+            let range = range(pair);
+            let mut parts = vec![pair.roots[side]];
+            while let Some(part) = parts.pop() {
+                let bound = part.bound();
+                if approach(unplaced(&line), unplaced(&bound), |gap, _| gap > range).gap > range {
+                    continue;
+                }
+                match part.is_leaf() {
+                    true => pieces.push((index, bound.into_owned())),
+                    false => parts.extend(part.children()),
+                }
+            }
+        }
+        pieces
+    }
+
+    /// The gap between a piece and the straight line from one place to another.
+    fn gap(&self, ends: [Vec3; 2], piece: &Convex) -> f64 {
+        let line = if ends[0] == ends[1] { Core::Point(ends[0]) } else { Core::Segment(ends) };
+        separate(unplaced(&line.into()), unplaced(piece), self.verifier.system.world.spatial, |gap, _| gap > DETOUR).gap
+    }
+
+    /// Adds the shares between `first` and `last` at which the point begins or ceases to touch a piece.
+    fn contact_changes(&self, [first, last]: [f64; 2], shares: &mut Vec<f64>) -> Result<()> {
+        let [from, to] = [first, last].map(|at| self.place(at));
+        let sag = |pair: &CollisionPair| pair.acceleration * (last - first).powi(2) / 8.0;
+        let pieces = self.pieces_near(&from, &to, |pair| 2.0 * TOUCH + sag(pair));
+        // Seen from something that turns, only a short stretch of the point's way is straight.
+        if pieces.iter().any(|(index, _)| sag(self.pairs[*index].0) > TOUCH / 4.0) {
+            self.verifier.deadline.check()?;
+            let middle = f64::midpoint(first, last);
+            self.contact_changes([first, middle], shares)?;
+            return self.contact_changes([middle, last], shares);
+        }
+        for (index, piece) in &pieces {
+            self.verifier.deadline.check()?;
+            let along = |t: f64| from[*index].lerp(&to[*index], t);
+            for (end, other_end) in [(0.0, 1.0), (1.0, 0.0)] {
+                let touches = |t: f64| self.gap([along(end), along(t)], piece) <= 1.5 * TOUCH;
+                if !touches(other_end) {
                     break;
                 }
-                let (mut clear, mut touching) = (end, other);
-                for _ in 0..52 {
+                let mut clear = end;
+                let mut touching = if touches(end) { end } else { other_end };
+                for _ in 0..if touching == end { 0 } else { BISECTIONS } {
                     let middle = f64::midpoint(clear, touching);
                     *(if touches(middle) { &mut touching } else { &mut clear }) = middle;
                 }
-                places.push(touching);
+                shares.push(first + touching * (last - first));
             }
         }
-        places.sort_by(f64::total_cmp);
-        places.into_iter().find_map(|t| Some((t, self.pinch_at(&from, &from.lerp(&to, t), &to)?)))
+        Ok(())
     }
+
+    /// What holds the point at a share of the step: a mesh that it is inside, or a piece that pinches it.
+    fn holder(&self, at: f64) -> Option<Collider> {
+        let enclosing = |place: &[Vec3]| {
+            let mut pairs = self.pairs.iter().zip(place);
+            pairs.position(|((pair, side), point)| pair.meshes[*side].is_some_and(|solid| solid.mesh_encloses(point)))
+        };
+        let here = self.place(at);
+        let near = self.pieces_near(&here, &here, |_| 2.0 * DETOUR);
+        let keeps = |from: &[Vec3], to: &[Vec3], least: f64| {
+            near.iter().all(|(index, piece)| self.gap([from[*index], to[*index]], piece) >= least)
+        };
+        let touched = near.iter().find(|(index, piece)| self.gap([here[*index]; 2], piece) <= 2.0 * TOUCH);
+        let Some(&(touched, _)) = touched else { return enclosing(&here).map(|index| self.other(index)) };
+
+        let mut around = self.places(at, (0..DIRECTIONS).map(|number| self.direction(number) * DETOUR / 2.0));
+        around.retain(|place| keeps(place, place, TOUCH) && enclosing(place).is_none());
+        let mut joined = Vec::from_iter(around.pop());
+        let mut next = 0;
+        while next < joined.len() {
+            let reached = Vec::from_iter(around.extract_if(.., |place| keeps(&joined[next], place, 0.0)));
+            joined.extend(reached);
+            next += 1;
+        }
+        let speed = near.iter().map(|(index, _)| self.pairs[*index].0.speed).fold(DETOUR, f64::max);
+        let passes = [-1.0, 1.0].into_iter().all(|way| {
+            let end = self.place((at + way * DETOUR / speed).clamp(0.0, 1.0));
+            joined.iter().any(|place| keeps(&end, place, -TOUCH))
+        });
+        (!passes || !around.is_empty()).then(|| self.other(touched))
+    }
+
+    /// One of the directions that are spread evenly over the circle or the sphere.
+    fn direction(&self, number: u32) -> Vec3 {
+        let spatial = self.verifier.system.world.spatial;
+        let height = if spatial { f64::from(2 * number + 1) / f64::from(DIRECTIONS) - 1.0 } else { 0.0 };
+        let (sin, cos) = (f64::from(number + 1) * GOLDEN_ANGLE).sin_cos();
+        let across = (1.0 - height * height).sqrt();
+        Vec3::new(cos * across, sin * across, height)
+    }
+}
+
+fn unplaced(convex: &Convex) -> Placed<'_> {
+    Placed { convex, pose: None }
 }

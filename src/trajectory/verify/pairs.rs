@@ -5,14 +5,29 @@ use crate::scene::{Bounds, Frame, JointKind, System, World};
 
 /// What a body can meet.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) enum Party {
+pub(crate) enum Collider {
     Body(usize),
     Obstacle(usize),
     Map,
     Bounds,
 }
 
-impl Party {
+impl Collider {
+    /// Its frame in the world, given the result of `Tree::poses`.
+    pub(super) fn pose(self, system: &System, joints: &[Pose]) -> Pose {
+        if let Self::Body(body) = self { system.bodies[body].frame.pose(joints) } else { Pose::identity() }
+    }
+
+    /// Its solid, if that has a mesh.
+    pub(super) fn mesh<'a>(self, system: &'a System) -> Option<&'a Solid> {
+        match self {
+            Self::Body(body) => Some(system.bodies[body].solid),
+            Self::Obstacle(index) => Some(&*system.world.obstacles[index].solid),
+            Self::Map | Self::Bounds => None,
+        }
+        .filter(|solid| solid.has_mesh)
+    }
+
     pub fn name(self, system: &System) -> String {
         match self {
             Self::Body(body) => system.body_name(body),
@@ -25,9 +40,9 @@ impl Party {
 
 /// A body and something that it must not enter.
 #[derive(Clone, Copy)]
-pub(super) struct Couple<'a> {
+pub(super) struct CollisionPair<'a> {
     pub body: usize,
-    pub other: Party,
+    pub other: Collider,
     pub roots: [Part<'a>; 2],
     /// The last joint that moves both. Its motion cancels, so the bounds below leave it out.
     pub carrier: Option<usize>,
@@ -37,6 +52,21 @@ pub(super) struct Couple<'a> {
     pub required: f64,
     /// Whether their distance counts towards the plan's clearance.
     pub measured: bool,
+    /// The solid of each, if it has a mesh.
+    pub meshes: [Option<&'a Solid>; 2],
+}
+
+/// Which pairs are wanted, and what they must keep.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Gaps {
+    /// Between a robot and an obstacle or another robot.
+    pub margin: f64,
+    /// Beyond that, and also from the bounds and a robot's own links.
+    pub spare: f64,
+    /// Pairs that may come this near are wanted too.
+    pub range: f64,
+    /// Whether pairs that do not move against each other are wanted. They stay as they were found at the start.
+    pub with_resting: bool,
 }
 
 /// The parts of the world that stand still.
@@ -62,27 +92,21 @@ impl Surroundings {
         Self { walls: sides.map(slab).collect() }
     }
 
-    pub fn parts<'a>(&'a self, system: &'a System) -> impl Iterator<Item = (Party, Part<'a>)> {
+    fn parts<'a>(&'a self, system: &'a System) -> impl Iterator<Item = (Collider, Part<'a>)> {
         let world = system.world;
-        let map = world.map.as_deref().and_then(Part::of_map).map(|part| (Party::Map, part));
+        let map = world.map.as_deref().and_then(Part::of_map).map(|part| (Collider::Map, part));
         let obstacles = world
             .obstacles
             .iter()
             .enumerate()
-            .map(|(i, obstacle)| (Party::Obstacle(i), Part::of_solid(&obstacle.solid)));
-        obstacles.chain(map).chain(self.walls.iter().map(|wall| (Party::Bounds, Part::of_solid(wall))))
+            .map(|(i, obstacle)| (Collider::Obstacle(i), Part::of_solid(&obstacle.solid)));
+        obstacles.chain(map).chain(self.walls.iter().map(|wall| (Collider::Bounds, Part::of_solid(wall))))
     }
 
-    /// The couples that could come within `range` of each other between `from` and `to`.
-    /// All must keep `spare` beyond what the rules and the `margin` ask.
-    pub fn couples<'a>(
-        &'a self,
-        system: &'a System,
-        [from, to]: [&[f64]; 2],
-        [margin, spare]: [f64; 2],
-        range: f64,
-    ) -> Vec<Couple<'a>> {
-        let range = range.max(margin + spare);
+    /// The pairs that could come too near each other between `from` and `to`.
+    pub fn pairs<'a>(&'a self, system: &'a System, [from, to]: [&[f64]; 2], gaps: Gaps) -> Vec<CollisionPair<'a>> {
+        let Gaps { margin, spare, .. } = gaps;
+        let range = gaps.range.max(margin + spare);
         let changes: Vec<f64> = system.tree.joints.iter().map(|joint| joint.change(from, to)).collect();
         let motion = |body: usize, carrier: Option<usize>| motion(system, body, carrier, [from, to], &changes);
         let poses = system.tree.poses(&system.interpolate(from, to, 0.5));
@@ -94,32 +118,39 @@ impl Surroundings {
             })
             .collect();
         let root = |body: usize| Part::of_solid(system.bodies[body].solid);
-        let (mut couples, is_still) = (Vec::with_capacity(64), from == to);
-        let mut add = |body: usize,
-                       other: Party,
-                       part: Part<'a>,
-                       carrier,
-                       [speed, acceleration]: [f64; 2],
-                       apart: bool| {
-            let required = spare + if apart { margin } else { 0.0 };
-            let roots = [root(body), part];
-            // What does not move against each other stays as it was found at `from`.
-            if speed > 0.0 || is_still {
-                couples.push(Couple { body, other, roots, carrier, speed, acceleration, required, measured: apart });
-            }
-        };
+        let mut pairs = Vec::with_capacity(64);
+        let with_resting = gaps.with_resting || from == to;
+        let mut add =
+            |body: usize, other: Collider, part: Part<'a>, carrier, [speed, acceleration]: [f64; 2], apart: bool| {
+                let required = spare + if apart { margin } else { 0.0 };
+                let roots = [root(body), part];
+                let meshes = [Collider::Body(body).mesh(system), other.mesh(system)];
+                if speed > 0.0 || with_resting {
+                    pairs.push(CollisionPair {
+                        body,
+                        other,
+                        roots,
+                        carrier,
+                        speed,
+                        acceleration,
+                        required,
+                        measured: apart,
+                        meshes,
+                    });
+                }
+            };
 
         for (other, part) in self.parts(system) {
             let (centre, radius) = part.ball();
-            let exempt = |body: usize| matches!(other, Party::Obstacle(index) if system.may_touch(body, &system.world.obstacles[index]));
+            let exempt = |body: usize| matches!(other, Collider::Obstacle(index) if system.may_touch(body, &system.world.obstacles[index]));
             for body in swept.iter().filter(|body| {
                 body.within(&centre, radius + range) && system.is_active(body.body) && !exempt(body.body)
             }) {
-                let mut meet = |part| add(body.body, other, part, None, body.motion, other != Party::Bounds);
+                let mut meet = |part| add(body.body, other, part, None, body.motion, other != Collider::Bounds);
                 // In a crowd, most of the work would go into descending the map's pyramid and ruling out far walls.
                 match (other, part) {
                     _ if system.robots.len() == 1 => meet(part),
-                    (Party::Bounds, _) if body.is_inside(system.world, range) => {}
+                    (Collider::Bounds, _) if body.is_inside(system.world, range) => {}
                     (_, Part::Block { map, .. }) => match Part::cells_near(map, &body.centre, body.radius + range) {
                         Some(cells) => cells.for_each(meet),
                         None => meet(part),
@@ -133,7 +164,7 @@ impl Surroundings {
         {
             let above = |body: usize| system.tree.chain(system.bodies[body].frame.joint);
             let carrier = above(a).find(|&joint| above(b).any(|other| other == joint));
-            add(b, Party::Body(a), root(a), carrier, sum(motion(a, carrier), motion(b, carrier)), false);
+            add(b, Collider::Body(a), root(a), carrier, sum(motion(a, carrier), motion(b, carrier)), false);
         }
         if system.robots.len() > 1 {
             // A sweep along x keeps crowds from costing the square of their number.
@@ -147,12 +178,12 @@ impl Surroundings {
                         && system.is_active(a.body.min(b.body))
                     {
                         let (first, second) = (a.body.min(b.body), a.body.max(b.body));
-                        add(first, Party::Body(second), root(second), None, sum(a.motion, b.motion), true);
+                        add(first, Collider::Body(second), root(second), None, sum(a.motion, b.motion), true);
                     }
                 }
             }
         }
-        couples
+        pairs
     }
 }
 
@@ -186,7 +217,17 @@ fn sum(a: [f64; 2], b: [f64; 2]) -> [f64; 2] {
 /// Each turning joint adds its centripetal term, and a Coriolis term for all motion beyond it.
 fn motion(system: &System, body: usize, carrier: Option<usize>, ends: [&[f64]; 2], changes: &[f64]) -> [f64; 2] {
     let body = &system.bodies[body];
-    frame_motion(system, (&body.frame, body.solid.reach), carrier, ends, |joint| changes[joint])
+    let linear = frame_motion(system, (&body.frame, body.solid.reach), carrier, ends, |joint| changes[joint]);
+    let robot = system.robots[body.robot];
+    if !system.on_arcs || robot.as_car().is_none() {
+        return linear;
+    }
+    // An arc is longer than its chord, and adds a centripetal term.
+    let [from, to] = ends.map(|q| &q[system.spans[body.robot].clone()]);
+    let chord = robot.length(from, to);
+    let turn = (to[2] - from[2]).abs();
+    let arc = if turn > 0.0 { chord * turn / 2.0 / (turn / 2.0).sin().abs() } else { chord };
+    sum(linear, [arc - chord, arc * turn])
 }
 
 /// A bound on how far a point of a frame moves in a step.

@@ -1,0 +1,142 @@
+//! Triangle meshes as solids: their shells, what those enclose, and how far they are from a point.
+
+use rustc_hash::FxHashMap;
+
+use super::simplex::in_triangle;
+use super::{Core, Node, Partition, Pose, Vec3, apply, unapply};
+
+/// A triangle mesh. What it encloses is solid.
+#[derive(Debug, Default)]
+pub(crate) struct Mesh {
+    pub vertices: Vec<Vec3>,
+    pub triangles: Vec<[u32; 3]>,
+}
+
+impl Mesh {
+    /// The faces at `pose`, turned outwards, each marked with what is known of its shell: the faces joined to it.
+    pub(super) fn leaves(&self, pose: &Pose) -> Vec<Node> {
+        let faces = single_sided(self.welded());
+        let mut shells = Partition::new(self.vertices.len());
+        // In a closed shell, each edge is run through as often in one direction as in the other.
+        let mut balances: FxHashMap<[usize; 2], i32> = FxHashMap::default();
+        for [from, to] in faces.iter().flat_map(|&[a, b, c]| [[a, b], [b, c], [c, a]]) {
+            shells.join(from, to);
+            *balances.entry([from.min(to), from.max(to)]).or_default() += from.cmp(&to) as i32;
+        }
+        let mut is_closed = vec![true; self.vertices.len()];
+        for ([vertex, _], balance) in balances {
+            is_closed[shells.root(vertex)] &= balance == 0;
+        }
+        let volume = |face: &[usize; 3]| {
+            let [a, b, c] = face.map(|corner| self.vertices[corner] - self.vertices[faces[0][0]]);
+            a.cross(&b).dot(&c)
+        };
+        let is_inside_out = faces.iter().map(volume).sum::<f64>() < 0.0;
+        let mut is_new = vec![true; self.vertices.len()];
+        let leaf = |&[a, b, c]: &[usize; 3]| {
+            let corners = if is_inside_out { [a, c, b] } else { [a, b, c] };
+            let triangle = Core::Triangle(corners.map(|corner| apply(pose, &self.vertices[corner])));
+            let shell = shells.root(a);
+            let has_witness = std::mem::take(&mut is_new[shell]);
+            Node { is_closed: is_closed[shell], has_witness, ..Node::leaf(triangle.into()) }
+        };
+        faces.iter().map(leaf).collect()
+    }
+
+    /// The faces, with one index for all vertices that lie at one place.
+    fn welded(&self) -> Vec<[usize; 3]> {
+        let mut firsts: FxHashMap<[u64; 3], usize> = FxHashMap::default();
+        // Adding zero turns -0 into 0.
+        let key = |vertex: &Vec3| [0, 1, 2].map(|axis| (vertex[axis] + 0.0).to_bits());
+        let first = |(index, vertex)| *firsts.entry(key(vertex)).or_insert(index);
+        let indices: Vec<usize> = self.vertices.iter().enumerate().map(first).collect();
+        self.triangles.iter().map(|face| face.map(|corner| indices[corner as usize])).collect()
+    }
+}
+
+/// Some exporters write every face twice, once for each side. Such a mesh would wind around nothing.
+fn single_sided(mut faces: Vec<[usize; 3]>) -> Vec<[usize; 3]> {
+    let key = |mut face: [usize; 3]| {
+        face.sort_unstable();
+        face
+    };
+    let mut counts: FxHashMap<[usize; 3], u32> = FxHashMap::default();
+    faces.iter().for_each(|&face| *counts.entry(key(face)).or_default() += 1);
+    if counts.values().all(|&count| count > 1) {
+        faces.retain(|&face| counts.remove(&key(face)).is_some());
+    }
+    faces
+}
+
+/// Whether the triangles of an assembly tree enclose `point`.
+///
+/// Closed shells do if they wind around it. Two rays must agree on that, as one may hit an edge. The other shells do
+/// if they wind around it along each of six rays: one of those finds the opening of a bowl, but not a crack.
+pub(super) fn encloses(nodes: &[Node], point: &Vec3) -> bool {
+    // Askew, so that the rays miss the edges of meshes that are built along the axes.
+    let rays = [Vec3::new(1.0, 0.0731, 0.0417), Vec3::new(-0.0529, 1.0, 0.0893), Vec3::new(0.0671, -0.0379, 1.0)];
+    let mut votes = [0, 0];
+    let mut is_surrounded = true;
+    for ray in rays.into_iter().chain(rays.map(|ray| -ray)) {
+        let mut windings = [0, 0];
+        add_crossings(nodes, point, &ray, &mut windings);
+        let [open, closed] = windings;
+        votes[usize::from(closed != 0)] += 1;
+        is_surrounded &= open != 0;
+        if votes[1] >= 2 || votes[0] >= 2 && !is_surrounded {
+            return votes[1] >= 2;
+        }
+    }
+    is_surrounded
+}
+
+/// Counts the faces that a ray leaves through, less those that it enters through: of open shells, and of closed ones.
+fn add_crossings(nodes: &[Node], from: &Vec3, ray: &Vec3, windings: &mut [i32; 2]) {
+    match (&nodes[0].bound.core, nodes[0].second as usize) {
+        (Core::Triangle(corners), 0) => {
+            let [a, b, c] = corners.map(|corner| corner - from);
+            let sides = [a.cross(&b), b.cross(&c), c.cross(&a)];
+            let volume = sides[0].dot(&c);
+            if sides.iter().all(|side| side.dot(ray) * volume > 0.0) {
+                windings[usize::from(nodes[0].is_closed)] += volume.signum() as i32;
+            }
+        }
+        (Core::Cuboid { pose, half }, second @ 1..) => {
+            let along = pose.rotation.matrix().tr_mul(ray);
+            let middle = -unapply(pose, from).component_div(&along);
+            let spread = half.add_scalar(1e-9).component_div(&along).abs();
+            if (middle - spread).max().max(0.0) <= (middle + spread).min() {
+                add_crossings(&nodes[1..], from, ray, windings);
+                add_crossings(&nodes[second..], from, ray, windings);
+            }
+        }
+        _ => {}
+    }
+}
+
+/// The squared distance from `point` to the nearest triangle, or `known` if that is less.
+pub(super) fn nearest_squared(nodes: &[Node], point: &Vec3, known: f64) -> f64 {
+    let bound = |node: &Node| match &node.bound.core {
+        Core::Triangle(corners) => {
+            let [a, b, c] = corners.map(|corner| corner - point);
+            let [u, v, w] = in_triangle(&a, &b, &c);
+            (a * u + b * v + c * w).norm_squared()
+        }
+        Core::Cuboid { pose, half } if node.second > 0 => {
+            (unapply(pose, point).abs() - half).sup(&Vec3::zeros()).norm_squared()
+        }
+        _ => f64::INFINITY,
+    };
+    if nodes[0].second == 0 {
+        return known.min(bound(&nodes[0]));
+    }
+    let mut children = [1, nodes[0].second as usize].map(|child| (bound(&nodes[child]), &nodes[child..]));
+    if children[1].0 < children[0].0 {
+        children.swap(0, 1);
+    }
+    children.into_iter().fold(known, |known, (bound, child)| match bound < known {
+        true if child[0].second == 0 => bound,
+        true => nearest_squared(child, point, known),
+        false => known,
+    })
+}

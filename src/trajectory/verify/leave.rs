@@ -1,0 +1,103 @@
+//! A start may lie inside the margin. Each pair that does has leave to be there: until it is out, it may get no
+//! closer than it has been. All other pairs keep the whole margin.
+
+use super::Verifier;
+use super::pairs::{Collider, Gaps};
+use super::sweep::{Contact, Nearest, TOUCH};
+use crate::Result;
+
+/// How many times in a step the pairs are measured again.
+const STAGES: u32 = 16;
+/// How much closer than it was measured a pair may get, in metres, so that it can slide at a constant distance.
+const SLACK: f64 = 200.0 * TOUCH;
+
+/// A pair inside the margin.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Leave {
+    pub body: usize,
+    pub other: Collider,
+    /// The distance that it must keep.
+    pub distance: f64,
+}
+
+impl Verifier<'_> {
+    /// The pairs that are inside the margin at `q`.
+    pub fn inside_margin(&self, q: &[f64]) -> Result<Vec<Leave>> {
+        let margin = self.system.world.margin;
+        if margin == 0.0 {
+            return Ok(Vec::new());
+        }
+        let mut pairs = self.surroundings.pairs(self.system, [q, q], Gaps { margin, ..Gaps::default() });
+        pairs.retain(|pair| pair.measured);
+        let mut leaves = Vec::new();
+        for same in pairs.chunk_by_mut(|a, b| (a.body, a.other) == (b.body, b.other)) {
+            let gap = self.least_gap_among(same, q, Nearest { distance: margin, certainty: 1.0 })?;
+            if gap < margin - TOUCH {
+                leaves.push(Leave { body: same[0].body, other: same[0].other, distance: (gap - SLACK).max(0.0) });
+            }
+        }
+        Ok(leaves)
+    }
+
+    /// Like [`step`](Self::step) with the world's margin, while `leaves` last. It drops those that get out.
+    pub fn step_out(
+        &self,
+        from: &[f64],
+        to: &[f64],
+        leaves: &mut Vec<Leave>,
+        nearest: &mut Nearest,
+    ) -> Result<Option<Contact>> {
+        let gaps = Gaps { margin: self.system.world.margin, ..Gaps::default() };
+        if leaves.is_empty() {
+            return self.step(from, to, gaps.margin, nearest);
+        }
+        let mut here = from.to_vec();
+        let mut start = 0.0;
+        while start < 1.0 {
+            let end = if leaves.is_empty() { 1.0 } else { start + 1.0 / f64::from(STAGES) };
+            let next = self.system.interpolate(from, to, end);
+            if let Some(contact) = self.sweep([&here, &next], gaps, leaves, nearest)? {
+                return Ok(Some(Contact { at: start + contact.at * (end - start), ..contact }));
+            }
+            let inside = self.inside_margin(&next)?;
+            leaves.retain_mut(|leave| {
+                let now = inside.iter().find(|now| (now.body, now.other) == (leave.body, leave.other));
+                now.inspect(|now| leave.distance = leave.distance.max(now.distance)).is_some()
+            });
+            here = next;
+            start = end;
+        }
+        Ok(None)
+    }
+
+    /// If `from` is inside the margin, the place just outside that the steepest rise of its clearance leads to.
+    pub fn way_out_of_margin(&self, from: &[f64]) -> Result<Option<Vec<f64>>> {
+        const NEWTON_STEPS: usize = 8;
+        /// The change of each value by which the slope is measured.
+        const NUDGE: f64 = 1e-5;
+        let wanted = 1.01 * self.system.world.margin;
+        let mut q = from.to_vec();
+        for step in 0..NEWTON_STEPS {
+            if self.inside_margin(&q)?.is_empty() {
+                return Ok((step > 0 && self.is_clear_from(from, &q, true)?).then_some(q));
+            }
+            let clearance = self.clearance(&q, wanted)?;
+            let slope = |dof: usize| {
+                let mut nudged = q.clone();
+                nudged[dof] += NUDGE;
+                Ok((self.clearance(&nudged, wanted)? - clearance) / NUDGE)
+            };
+            let slopes = (0..q.len()).map(slope).collect::<Result<Vec<f64>>>()?;
+            let squared = slopes.iter().map(|slope| slope * slope).sum::<f64>().max(NUDGE);
+            q.iter_mut().zip(slopes).for_each(|(value, slope)| *value += slope * (wanted - clearance) / squared);
+            self.system.legalise(&mut q);
+        }
+        Ok(None)
+    }
+
+    /// Whether a step is clear. If it leaves from the start, or on the way out of it, it has the leave of `from`.
+    pub fn is_clear_from(&self, from: &[f64], to: &[f64], is_start: bool) -> Result<bool> {
+        let mut leaves = if is_start { self.inside_margin(from)? } else { Vec::new() };
+        Ok(self.step_out(from, to, &mut leaves, &mut { Nearest::IGNORED })?.is_none())
+    }
+}
