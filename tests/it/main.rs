@@ -9,6 +9,7 @@ mod browser;
 mod cars;
 #[cfg(feature = "cli")]
 mod cli;
+mod differential;
 mod ends;
 mod learning;
 mod local;
@@ -18,8 +19,10 @@ mod manual;
 mod maps;
 mod movers;
 mod octree;
+mod oracle;
 mod pictures;
 mod planning;
+mod proof;
 mod replanning;
 mod reversals;
 mod robots;

@@ -1,0 +1,129 @@
+//! Motions that look clear to a careless proof: solids that share planes or nest, seams, arcs, and the margin.
+
+use std::path::{Path, PathBuf};
+
+use wayfield::{FieldKind, FieldOptions, LoadOptions, Method, Plan, Scene, Status, check};
+
+use crate::support::*;
+
+fn folder(name: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/faults").join(name)
+}
+
+/// A scene with these obstacles and robots, beside a copy of the unit cube's mesh.
+fn with_cube(scratch: &Scratch, rest: &str) -> Scene {
+    scratch.write("cube.obj", std::fs::read(folder("mesh_tunnel").join("cube.obj")).unwrap());
+    Scene::load(scratch.write("scene.toml", format!("[world]\nbounds = [[-4, -4, -4], [4, 4, 4]]\n{rest}"))).unwrap()
+}
+
+#[test]
+fn collisions_are_found_when_they_begin() {
+    for (name, time, words) in [
+        ("mesh_goal_same", 16.0, "overlaps"),
+        ("mesh_through_mesh", 8.0, "overlaps"),
+        ("mesh_tunnel", f64::NAN, "overlaps"),
+        ("inside_cloud", 0.0, "overlaps"),
+        ("inside_second_shell", 0.0, "overlaps"),
+        ("margin_other_wall", 8.04, "must keep 0.3"),
+        ("seam_mover", 8.28, "wedged"),
+        ("point_mesh_mover", 9.31, "obstacle 1"),
+        ("car_arc", f64::NAN, "on the arc"),
+    ] {
+        let scene = Scene::load(folder(name).join("scene.toml")).unwrap();
+        let plan = Plan::load(folder(name).join("plan.json")).unwrap();
+        let fault = check(&scene, &plan).unwrap().fault.unwrap_or_else(|| panic!("{name} was proven clear"));
+        assert!(time.is_nan() || (fault.time - time).abs() < 0.05, "{name}: {fault}");
+        assert_mentions(&fault, &[words]);
+    }
+}
+
+#[test]
+fn a_cube_goes_round_its_twin_and_slides_through_a_hole_of_its_own_size() {
+    let scene = Scene::load(folder("mesh_through_mesh").join("scene.toml")).unwrap();
+    assert!(solve(&mut cpu(), &scene, &options(Method::Auto, 0)).length.unwrap() > 10.1);
+    let scene = Scene::load(folder("mesh_goal_same").join("scene.toml")).unwrap();
+    assert_eq!(cpu().plan(&scene, &options(Method::Auto, 0)).unwrap().status, Status::InvalidGoal);
+
+    let walls =
+        ["0, 1, 0", "0, -1, 0", "0, 0, 1", "0, 0, -1"].map(|at| format!("{{ mesh = 'cube.obj', at = [{at}] }}"));
+    let robot = "[[robot]]\nkind = 'translating'\nshape.mesh = 'cube.obj'\nstart = [-2, 0, 0]\ngoal = [2, 0, 0]";
+    let scene = with_cube(&Scratch::new(), &format!("[[obstacle]]\nshape = [{}]\n{robot}", walls.join(", ")));
+    assert_eq!(check(&scene, &plan_through(&[&[-2.0, 0.0, 0.0], &[2.0, 0.0, 0.0]])).unwrap().fault, None);
+}
+
+#[test]
+fn a_point_cannot_wait_on_a_face_and_then_sink_through_an_edge() {
+    let robot = "[[robot]]\nkind = 'translating'\nstart = [0, 0, 2]\ngoal = [0, 0, -2]";
+    let scene = with_cube(&Scratch::new(), &format!("[[obstacle]]\nshape.mesh = 'cube.obj'\n{robot}"));
+    let through = [[0.0, 0.0, 2.0], [0.0, 0.0, 0.5], [0.2, 0.2, 0.5], [0.5, 0.5, -0.5], [0.0, 0.0, -2.0]];
+    assert!(check(&scene, &plan_through(&through.each_ref().map(|q| &q[..]))).unwrap().fault.is_some());
+    let around = [[0.0, 0.0, 2.0], [0.0, 0.0, 0.5], [0.5, 0.5, 0.5], [0.5, 0.5, -0.5], [0.0, 0.0, -2.0]];
+    assert_eq!(check(&scene, &plan_through(&around.each_ref().map(|q| &q[..]))).unwrap().fault, None);
+}
+
+#[test]
+fn fields_and_octrees_see_a_closed_mesh_as_solid() {
+    let scratch = Scratch::new();
+    let robot = "[[robot]]\nkind = 'translating'\nshape.sphere = 0.1\nstart = [-3, 0, 0]\ngoal = [3, 0, 0]";
+    let cube = "{ path = 'cube.obj', scale = 4 }";
+    let scene = with_cube(&scratch, &format!("[[obstacle]]\nshape.mesh = {cube}\n{robot}"));
+    for mut planner in planners() {
+        let mut wanted = FieldOptions::default();
+        wanted.kind = FieldKind::Distance;
+        let field = planner.field(&scene, &wanted).unwrap();
+        assert_eq!([[0.0; 3], [1.5, -1.0, 0.3]].map(|point| field.value_at(&point)), [Some(0.0); 2]);
+        assert!((field.value_at(&[3.0, 0.0, 0.0]).unwrap() - 1.0).abs() < 0.1);
+    }
+    let free_volume = |scene: &Scene| {
+        let mut options = options(Method::Octree, 0);
+        options.cell_count = Some(64);
+        solve(&mut cpu(), scene, &options).levels.iter().map(|level| level.free_volume).sum::<f64>()
+    };
+    assert!(free_volume(&scene) < (7.8f64.powi(3) - 4f64.powi(3)) / 8f64.powi(3));
+    // Whichever is the mesh, the same places are blocked.
+    let speck =
+        "[[obstacle]]\nshape.sphere = 0.01\n[[robot]]\nkind = 'translating'\nstart = [-2.5, 0, 0]\ngoal = [2.5, 0, 0]";
+    let scene = with_cube(&scratch, &format!("{speck}\nshape.mesh = {{ path = 'cube.obj', scale = 2 }}"));
+    assert!(free_volume(&scene) < (6f64.powi(3) - 2f64.powi(3)) / 8f64.powi(3));
+}
+
+#[test]
+fn a_start_inside_the_margin_is_noted_and_left_directly() {
+    let mut load = LoadOptions::default();
+    load.start = Some(vec![2.05, 1.0]);
+    load.goal = Some(vec![4.0, 1.0]);
+    load.radius = Some(0.3);
+    load.margin = Some(0.3);
+    let scene = Scene::load_with(folder("margin_escape_silent").join("room.yaml"), &load).unwrap();
+    for method in [Method::Wavefront, Method::BestFirst, Method::Brownian] {
+        let plan = solve(&mut cpu(), &scene, &options(method, 0));
+        assert_mentions(plan.notes.join("\n"), &["[2.050, 1.000]", "inside the margin", "the map"]);
+        let out = &plan.paths[0].waypoints[1];
+        assert!((out[0] - 2.05).hypot(out[1] - 1.0) < 0.5, "{method}: {out:?}");
+        load.start = Some(out.clone());
+        let onwards = Scene::load_with(folder("margin_escape_silent").join("room.yaml"), &load).unwrap();
+        assert_eq!(solve(&mut cpu(), &onwards, &options(method, 0)).notes, [""; 0]);
+    }
+}
+
+#[test]
+fn the_leave_to_be_inside_the_margin_cannot_be_stretched_by_small_steps() {
+    let scene = room(
+        "margin = 0.5\n[[obstacle]]\nshape = { box = [10, 2], at = [5, 0] }\n\
+         [[robot]]\nkind = 'translating'\nshape.circle = 0.1\nstart = [1, 1.3]\ngoal = [1, 5]",
+    );
+    let creep = Vec::from_iter((0..100).map(|step| [1.0, 1.3 - 1e-7 * f64::from(step)]).chain([[1.0, 5.0]]));
+    assert!(check(&scene, &plan_through(&Vec::from_iter(creep.iter().map(|q| &q[..])))).unwrap().fault.is_some());
+}
+
+#[test]
+fn a_kept_task_is_proven_between_waypoints() {
+    // The tip is back on its point after every whole turn, which is all that even samples of 4,096 turns would see.
+    let turns = 4096.0 * std::f64::consts::TAU;
+    let scene = room(
+        "[[robot]]\nname = 'bar'\nkind = 'rigid'\nshape.box = [1, 0.1]\nstart = [5, 5, 0]\ngoal = [5, 5, 0]\n\
+         [[task]]\nkind = 'point'\nfrom = { robot = 'bar', point = [0.5, 0] }\nto = { point = [5.5, 5] }\nkeep = true",
+    );
+    let fault = check(&scene, &plan_through(&[&[5.0, 5.0, 0.0], &[5.0, 5.0, turns]])).unwrap().fault;
+    assert_mentions(fault.unwrap(), &["task 1 is not kept"]);
+}
