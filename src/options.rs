@@ -38,7 +38,7 @@ macro_rules! choices {
             type Err = Error;
 
             fn from_str(text: &str) -> Result<Self, Error> {
-                Self::ALL.iter().copied().find(|choice| choice.name() == text).ok_or_else(|| {
+                Self::ALL.iter().copied().find(|choice| choice.name().eq_ignore_ascii_case(text)).ok_or_else(|| {
                     Error::input(format!("no {} is called `{text}`; choose from {}", $what, [$($text),*].join(", ")))
                 })
             }

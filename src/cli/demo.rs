@@ -1,7 +1,7 @@
 //! `wayfield demo`: the files in `scenes/`, built into the binary.
 
-use clap::Args;
 use clap::builder::PossibleValuesParser;
+use clap::{ArgMatches, Args};
 
 use super::flags::Input;
 use super::plan::Query;
@@ -69,7 +69,7 @@ Examples:
 #[command(after_help = EXAMPLES, allow_negative_numbers = true)]
 pub(super) struct Demo {
     /// The scene
-    #[arg(default_value = SCENES[0].0, value_parser = PossibleValuesParser::new(SCENES.iter().map(|scene| scene.0)))]
+    #[arg(default_value = SCENES[0].0, ignore_case = true, value_parser = PossibleValuesParser::new(SCENES.iter().map(|scene| scene.0)))]
     name: String,
     /// Lists the scenes
     #[arg(long, conflicts_with_all = ["name", "out", "render"])]
@@ -82,8 +82,9 @@ pub(super) struct Demo {
 }
 
 impl Demo {
-    pub fn run(mut self) -> Result<Outcome> {
-        let (name, text) = SCENES.iter().find(|(name, _)| *name == self.name).expect("the parser knows the names");
+    pub fn run(mut self, matches: &ArgMatches) -> Result<Outcome> {
+        let (name, text) =
+            SCENES.iter().find(|(name, _)| name.eq_ignore_ascii_case(&self.name)).expect("the parser knows the names");
         let text = &self_contained(text);
         if self.list {
             output::print(&list(self.query.output.json))?;
@@ -91,7 +92,7 @@ impl Demo {
             output::print(text)?;
         } else {
             self.query.output.render.get_or_insert_with(|| format!("{name}.svg").into());
-            return self.query.run(&Input::from_text(text)?);
+            return self.query.run(&Input::from_text(text)?, matches);
         }
         Ok(Outcome::Yes)
     }

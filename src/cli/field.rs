@@ -24,10 +24,10 @@ pub(super) struct FieldCommand {
     /// A map or a scene file, as for `plan`
     map: PathBuf,
     /// What the field holds
-    #[arg(long, value_name = "NAME", default_value_t, value_parser = choice(FieldKind::ALL, FieldKind::name))]
+    #[arg(long, value_name = "NAME", default_value_t, ignore_case = true, value_parser = choice(FieldKind::ALL, FieldKind::name))]
     kind: FieldKind,
     /// How distance is measured [default: octile for a wavefront, else euclidean]
-    #[arg(long, value_name = "NAME", value_parser = choice(Metric::ALL, Metric::name))]
+    #[arg(long, value_name = "NAME", ignore_case = true, value_parser = choice(Metric::ALL, Metric::name))]
     metric: Option<Metric>,
     /// Where the wave starts; may be given several times
     #[arg(long, value_name = "X,Y", allow_hyphen_values = true)]

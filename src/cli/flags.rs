@@ -1,14 +1,18 @@
 //! The flags that commands share, and the one place where they become the library's options.
 
+use std::ffi::OsString;
 use std::path::PathBuf;
 use std::str::FromStr;
 use std::time::{Duration, Instant};
 
-use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::parser::ValueSource;
+use clap::{ArgMatches, Args};
 
 use super::output;
 use crate::formats::load::load;
+use crate::formats::numbers::MINUS_SIGNS;
+use crate::planners::ignored;
 use crate::{
     Arbitration, Backend, Error, Exits, Hardware, LoadOptions, Method, Metric, Objective, Options, Result, Scene,
 };
@@ -36,6 +40,23 @@ impl FromStr for Numbers {
     }
 }
 
+/// An argument with hyphens for its minus signs, if it is numbers or a `--flag=` with numbers.
+pub(super) fn with_hyphens(argument: OsString) -> OsString {
+    let plain = argument.to_str().map(|text| text.replace(MINUS_SIGNS, "-"));
+    let is_numeric = |text: &String| text.rsplit('=').next().is_some_and(|value| value.parse::<Numbers>().is_ok());
+    plain.filter(is_numeric).map_or(argument, OsString::from)
+}
+
+/// Whether the command line has `--flag`, even with its default value.
+pub(super) fn is_given(matches: &ArgMatches, flag: &str) -> bool {
+    matches.value_source(&flag.replace('-', "_")) == Some(ValueSource::CommandLine)
+}
+
+/// Warns of each search flag that `is_given`, and that none of the `queries` reads.
+pub(super) fn warn_of_ignored(queries: &[(Method, Option<&Scene>)], is_given: impl Fn(&str) -> bool) {
+    ignored::remarks(queries, is_given).iter().for_each(|remark| output::tell(&format!("warning: {remark}")));
+}
+
 pub(super) fn seconds(text: &str) -> Result<Duration, &'static str> {
     let seconds = text.parse::<f64>().ok().filter(|&seconds| seconds >= 0.0).ok_or("give 0 or more seconds")?;
     Ok(Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX))
@@ -48,13 +69,13 @@ pub(super) struct WorldFlags {
     #[arg(long, value_name = "METRES")]
     resolution: Option<f64>,
     /// What the unknown cells of a ROS map or an image are [default: blocked]
-    #[arg(long, value_name = "STATE", value_parser = ["blocked", "free"])]
+    #[arg(long, value_name = "STATE", ignore_case = true, value_parser = ["blocked", "free"])]
     unknown: Option<String>,
 }
 
 impl WorldFlags {
     pub fn options(&self) -> LoadOptions {
-        let unknown_is_free = self.unknown.as_ref().map(|state| state == "free");
+        let unknown_is_free = self.unknown.as_ref().map(|state| state.eq_ignore_ascii_case("free"));
         LoadOptions { resolution: self.resolution, unknown_is_free, ..LoadOptions::default() }
     }
 }
@@ -138,7 +159,7 @@ impl SceneFlags {
 #[command(next_help_heading = "Search")]
 pub(super) struct SearchFlags {
     /// The planning method
-    #[arg(long, value_name = "NAME", default_value_t, value_parser = choice(Method::ALL, Method::name))]
+    #[arg(long, value_name = "NAME", default_value_t, ignore_case = true, value_parser = choice(Method::ALL, Method::name))]
     planner: Method,
     /// The same seed gives the same plan
     #[arg(long, value_name = "N", default_value_t = Options::default().seed)]
@@ -150,16 +171,16 @@ pub(super) struct SearchFlags {
     #[arg(long)]
     no_smooth: bool,
     /// The steps that `wavefront` takes: l1 or octile
-    #[arg(long, value_name = "NAME", default_value_t, hide_possible_values = true, value_parser = choice(Metric::ALL, Metric::name))]
+    #[arg(long, value_name = "NAME", default_value_t, hide_possible_values = true, ignore_case = true, value_parser = choice(Metric::ALL, Metric::name))]
     metric: Metric,
     /// How `best-first` and `brownian` combine the potentials of a robot's points
-    #[arg(long, value_name = "NAME", default_value_t, value_parser = choice(Arbitration::ALL, Arbitration::name))]
+    #[arg(long, value_name = "NAME", default_value_t, ignore_case = true, value_parser = choice(Arbitration::ALL, Arbitration::name))]
     arbitration: Arbitration,
     /// How `brownian` leaves a local minimum
-    #[arg(long, value_name = "NAME", default_value_t, value_parser = choice(Exits::ALL, Exits::name))]
+    #[arg(long, value_name = "NAME", default_value_t, ignore_case = true, value_parser = choice(Exits::ALL, Exits::name))]
     exits: Exits,
     /// What `car` keeps low
-    #[arg(long, value_name = "NAME", default_value_t, value_parser = choice(Objective::ALL, Objective::name))]
+    #[arg(long, value_name = "NAME", default_value_t, ignore_case = true, value_parser = choice(Objective::ALL, Objective::name))]
     objective: Objective,
     /// How many metres forwards a car's metre backwards counts as; at least 1
     #[arg(long, value_name = "FACTOR", default_value_t = Options::default().reverse_penalty)]
@@ -200,11 +221,9 @@ pub(super) struct SearchFlags {
 }
 
 impl SearchFlags {
-    /// Warns of a flag that will do nothing.
-    pub fn warn(&self) {
-        if self.model.is_some() && !matches!(self.planner, Method::Octree | Method::Learning) {
-            output::tell("warning: --model does nothing without --planner octree or --planner learning");
-        }
+    /// Warns of each flag that will do nothing on `scene`, or on any scene if that is not known yet.
+    pub fn warn(&self, matches: &ArgMatches, scene: Option<&Scene>) {
+        warn_of_ignored(&[(self.planner, scene)], |flag| is_given(matches, flag));
     }
 
     pub fn options(&self) -> Options {
@@ -240,7 +259,7 @@ impl SearchFlags {
 #[command(next_help_heading = "Hardware")]
 pub(super) struct HardwareFlags {
     /// Where the kernels run; `gpu` takes any adapter, a software one included
-    #[arg(long, value_name = "NAME", default_value_t, value_parser = choice(Backend::ALL, Backend::name))]
+    #[arg(long, value_name = "NAME", default_value_t, ignore_case = true, value_parser = choice(Backend::ALL, Backend::name))]
     backend: Backend,
     /// Part of the name of an adapter that `wayfield devices` lists
     #[arg(long, value_name = "NAME")]

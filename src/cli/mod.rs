@@ -52,6 +52,7 @@ enum Command {
     /// Prints completions for a shell
     #[command(after_help = "Example:\n  source <(wayfield completions bash)")]
     Completions {
+        #[arg(ignore_case = true)]
         shell: clap_complete::Shell,
     },
 }
@@ -66,14 +67,15 @@ enum Outcome {
 
 impl Command {
     fn run(self, matches: &ArgMatches) -> Result<Outcome> {
+        let matches = matches.subcommand().map_or(matches, |(_, own)| own);
         match self {
-            Self::Demo(command) => command.run(),
-            Self::Plan(command) => command.run(),
-            Self::Replan(command) => command.run(),
+            Self::Demo(command) => command.run(matches),
+            Self::Plan(command) => command.run(matches),
+            Self::Replan(command) => command.run(matches),
             Self::Check(command) => command.run(),
             Self::Field(command) => command.run(),
-            Self::Bench(command) => command.run(),
-            Self::Sweep(command) => command.run(matches.subcommand().map_or(matches, |(_, own)| own)),
+            Self::Bench(command) => command.run(matches),
+            Self::Sweep(command) => command.run(matches),
             Self::Merge(command) => command.run(),
             Self::Devices(command) => command.run(),
             Self::Completions { shell } => {
@@ -87,7 +89,7 @@ impl Command {
 
 /// Runs the command that the process's arguments ask for.
 pub fn main() -> ExitCode {
-    let matches = Arguments::command().get_matches();
+    let matches = Arguments::command().get_matches_from(std::env::args_os().map(flags::with_hyphens));
     interrupt::watch();
     match Arguments::from_arg_matches(&matches).unwrap_or_else(|error| error.exit()).command.run(&matches) {
         Ok(Outcome::Yes) => ExitCode::SUCCESS,

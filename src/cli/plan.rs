@@ -2,13 +2,14 @@
 
 use std::path::PathBuf;
 
-use clap::Args;
+use clap::{ArgMatches, Args};
 
 use super::Outcome;
 use super::flags::{HardwareFlags, Input, SceneFlags, SearchFlags};
 use super::output::{OutputFlags, Summary, ensure_writable, figure, reversals};
 use crate::formats::maps::MapFormat;
 use crate::formats::trajectory_file;
+use crate::planners::ignored;
 use crate::{Error, Level, Plan, Planner, Result, Status, Trajectory, TrajectoryOptions};
 
 /// More paths than this are counted in the summary, not listed.
@@ -36,7 +37,7 @@ pub(super) struct PlanCommand {
 }
 
 impl PlanCommand {
-    pub fn run(self) -> Result<Outcome> {
+    pub fn run(self, matches: &ArgMatches) -> Result<Outcome> {
         let options = self.scene.options();
         let input = Input::from_file(&self.input, &options)?;
         if input.scene.robots.is_empty() {
@@ -47,7 +48,7 @@ impl PlanCommand {
             };
             return Err(Error::input(cause).in_file(&self.input));
         }
-        self.query.run(&input)
+        self.query.run(&input, matches)
     }
 }
 
@@ -72,12 +73,12 @@ pub(super) struct Query {
 }
 
 impl Query {
-    pub fn run(&self, input: &Input) -> Result<Outcome> {
+    pub fn run(&self, input: &Input, matches: &ArgMatches) -> Result<Outcome> {
         self.output.prepare(&input.sources)?;
         let outputs = [&self.trajectory, &self.output.out, &self.output.render, &self.search.model];
         ensure_writable(outputs.into_iter().flatten(), &input.sources)?;
         self.trajectory.as_deref().map(trajectory_file::writer).transpose()?;
-        self.search.warn();
+        self.search.warn(matches, Some(&input.scene));
         let mut planner = Planner::new(&self.hardware.hardware())?;
         let spinner = super::progress::Spinner::start();
         planner.listener = Some(spinner.listener());
@@ -135,7 +136,8 @@ pub(super) fn summary(plan: &Plan) -> Summary {
     levels(&mut summary, &plan.levels);
     plan.events.iter().for_each(|event| summary.row("event", event));
     summary.effort(&plan.backend, &plan.adapter, &plan.timing_ms, &plan.stats);
-    plan.notes.iter().for_each(|note| summary.row("note", note));
+    // Ignored flags have had their warnings already.
+    plan.notes.iter().filter(|note| !note.contains(ignored::DOES_NOTHING)).for_each(|note| summary.row("note", note));
     summary
 }
 

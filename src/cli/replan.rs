@@ -4,7 +4,7 @@ use std::io::{self, BufRead, ErrorKind, Read, Write};
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
-use clap::Args;
+use clap::{ArgMatches, Args};
 use serde_json::{Value, json};
 
 use super::Outcome;
@@ -46,14 +46,14 @@ pub(super) struct Replan {
 }
 
 impl Replan {
-    pub fn run(self) -> Result<Outcome> {
+    pub fn run(self, matches: &ArgMatches) -> Result<Outcome> {
         let Input { scene, sources, .. } = Input::from_file(&self.input, &self.scene.options())?;
         if scene.robots.is_empty() {
             let cause = "there is no robot; give a scene a [[robot]], or a map --start X,Y and --goal X,Y";
             return Err(Error::input(cause).in_file(&self.input));
         }
         super::output::ensure_writable(self.search.model.iter(), &sources)?;
-        self.search.warn();
+        self.search.warn(matches, Some(&scene));
         let planner = Planner::new(&self.hardware.hardware())?;
         let mut stream = Stream { planner, scene, options: self.search.options(), last: Plan::default() };
         let (mut input, mut out) = (io::stdin().lock(), io::stdout().lock());

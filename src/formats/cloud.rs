@@ -10,21 +10,25 @@ use crate::geometry::{Node, Vec3};
 use crate::{Error, Result};
 
 /// The points of a cloud. Those that a sensor marks as missing, by NaN or infinity, are left out.
-pub(super) fn read(path: &Path) -> Result<Vec<Vec3>> {
-    let parse = match &*files::extension(path) {
-        "pcd" => pcd,
-        "ply" => ply,
-        _ => return Err(Error::input("a cloud must be a .pcd or .ply file").in_file(path)),
-    };
+pub(super) fn read(path: &Path, warnings: &mut Vec<String>) -> Result<Vec<Vec3>> {
+    let extension = files::extension(path);
+    if extension != "pcd" && extension != "ply" {
+        return Err(Error::input("a cloud must be a .pcd or .ply file").in_file(path));
+    }
     let usable = |mut points: Vec<Vec3>| {
         points.retain(|point| point.iter().all(|value| value.is_finite()));
         points.iter().flatten().try_for_each(|&value| numbers::finite("point", value).map(drop))?;
         ensure_fits(&format!("a cloud of {} points", points.len()), (3 * points.len() * size_of::<Node>()) as f64)?;
         if points.is_empty() { Err(Error::input("the cloud has no points")) } else { Ok(points) }
     };
-    parse(Lines { rest: &files::read_text_or_binary(path, 4096 * MIB)?, number: 0 })
-        .and_then(usable)
-        .map_err(|e| e.in_file(path))
+    let lines = Lines { rest: &files::read_text_or_binary(path, 4096 * MIB)?, number: 0 };
+    let mut faces = 0;
+    let points = if extension == "pcd" { pcd(lines) } else { ply(lines, &mut faces) };
+    if faces > 0 {
+        let advice = "to keep robots off them, save it as STL or OBJ and give it as a `mesh`";
+        warnings.push(format!("{}: a cloud is only the points, not the {faces} faces; {advice}", path.display()));
+    }
+    points.and_then(usable).map_err(|error| error.in_file(path))
 }
 
 /// The lines at the start of a file that may go on in binary.
@@ -39,6 +43,10 @@ impl<'a> Lines<'a> {
         while let Some(line) = self.rest.split_inclusive(|&byte| byte == b'\n').next() {
             (self.rest, self.number) = (&self.rest[line.len()..], self.number + 1);
             let text = line.utf8_chunks().next().map_or("", |chunk| chunk.valid());
+            let is_comment = || ["#", "comment", "obj_info"].iter().any(|mark| text.trim_start().starts_with(mark));
+            if let Some(stray) = line.get(text.len()).filter(|_| !is_comment()) {
+                return Err(self.error(format!("byte 0x{stray:02x} is not UTF-8, and stands outside a comment")));
+            }
             if !text.trim().is_empty() {
                 return Ok(text.split_whitespace().collect());
             }
@@ -91,7 +99,7 @@ impl Table<'_> {
         let places = self.axes()?.map(|axis| self.columns[..axis].iter().map(|column| column.count).sum::<usize>());
         let point = |_| {
             let words = lines.words()?;
-            match places.map(|place| words.get(place)?.parse().ok()) {
+            match places.map(|place| numbers::parse(words.get(place)?)) {
                 [Some(x), Some(y), Some(z)] => Ok(Vec3::new(x, y, z)),
                 _ => Err(lines.error("this point lacks a number for x, y or z")),
             }
@@ -142,7 +150,7 @@ fn pcd(mut lines: Lines) -> Result<Vec<Vec3>> {
     let columns: Option<Vec<_>> = names.into_iter().enumerate().map(column).collect();
     let columns = columns.ok_or_else(|| Error::input("each of the FIELDS needs a known SIZE and TYPE"))?;
     let table = Table { rows: points.unwrap_or(across.saturating_mul(down)), columns };
-    match encoding {
+    match &*encoding.to_ascii_lowercase() {
         "ascii" => table.text(lines),
         "binary" => table.binary(lines.rest, true),
         "binary_compressed" => {
@@ -171,18 +179,22 @@ fn unpack(data: &[u8], size: usize) -> Option<Vec<u8>> {
     Some(plain)
 }
 
-fn ply(mut lines: Lines) -> Result<Vec<Vec3>> {
+/// Also counts the `faces`, which are not read.
+fn ply(mut lines: Lines, faces: &mut usize) -> Result<Vec<Vec3>> {
     if lines.words()? != ["ply"] {
         return Err(lines.error("not a PLY file, which starts with `ply`"));
     }
     let mut format = "ascii";
-    // The elements up to the vertices. What follows them, such as faces, is not read.
+    // The elements up to the vertices. What follows them is not read.
     let mut tables: Vec<Table> = Vec::new();
     let (mut found, mut past) = (false, false);
     loop {
         match lines.words()?[..] {
             ["format", name @ ("ascii" | "binary_little_endian" | "binary_big_endian"), _] => format = name,
-            ["element", ..] if found => past = true,
+            ["element", name, count] if found => {
+                past = true;
+                *faces += if matches!(name, "face" | "tristrips") { lines.count(count)? } else { 0 };
+            }
             ["element", name, count] => {
                 found = name == "vertex";
                 tables.push(Table { rows: lines.count(count)?, ..Table::default() });

@@ -4,6 +4,7 @@ use std::fs::File;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
+use super::text;
 pub(crate) use crate::atomic::{is_stream, write};
 use crate::budget::ensure_file_fits;
 use crate::{Error, Result};
@@ -42,52 +43,31 @@ pub(crate) fn read_bytes(path: &Path, limit: u64) -> Result<Vec<u8>> {
 }
 
 /// A text file of at most `limit` bytes in UTF-8 or UTF-16, with no byte-order mark and `\n` for every line end.
+/// Its comments may be in any code page.
 pub(crate) fn read_text(path: &Path, limit: u64) -> Result<String> {
-    decode(read_bytes(path, limit)?).map(with_line_feeds).map_err(|error| error.in_file(path))
+    text::decode(read_normalized(path, limit)?).map_err(|error| error.in_file(path))
+}
+
+/// Like [`read_text`], for a format whose names and titles mean nothing here, so that they too may be in any code
+/// page. Each byte that is not UTF-8 becomes U+FFFD, which no number or keyword holds.
+pub(crate) fn read_text_lossy(path: &Path, limit: u64) -> Result<String> {
+    let text = String::from_utf8(read_normalized(path, limit)?);
+    Ok(text.unwrap_or_else(|error| String::from_utf8_lossy(error.as_bytes()).into_owned()))
+}
+
+fn read_normalized(path: &Path, limit: u64) -> Result<Vec<u8>> {
+    text::normalize(read_bytes(path, limit)?).map_err(|_| Error::input("this is binary data, not text").in_file(path))
 }
 
 /// A file that may be text or binary. Text with a byte-order mark, in UTF-16 or with bare carriage returns comes
-/// as from [`read_text`], and anything else as it is.
+/// [normalized](text::normalize), and anything else as it is.
 pub(crate) fn read_text_or_binary(path: &Path, limit: u64) -> Result<Vec<u8>> {
     let bytes = read_bytes(path, limit)?;
     let marked = matches!(
         bytes[..],
         [0xef, 0xbb, 0xbf, ..] | [0xff, 0xfe, ..] | [0xfe, 0xff, ..] | [9..=126, 0, ..] | [0, 9..=126, ..]
     );
-    let text = (marked || !bytes.contains(&b'\n')).then(|| decode(bytes.clone()).ok()).flatten();
-    Ok(text.map_or(bytes, |text| with_line_feeds(text).into_bytes()))
-}
-
-fn with_line_feeds(text: String) -> String {
-    match text.as_bytes().contains(&b'\r') {
-        true if text.contains('\n') => text.replace("\r\n", "\n"),
-        true => text.replace('\r', "\n"),
-        false => text,
-    }
-}
-
-fn decode(bytes: Vec<u8>) -> Result<String> {
-    let binary = || Error::input("this is binary data, not text");
-    let utf16 = |bytes: &[u8], unit: fn([u8; 2]) -> u16| {
-        let (pairs, rest) = bytes.as_chunks();
-        let text: Option<String> = char::decode_utf16(pairs.iter().copied().map(unit)).map(Result::ok).collect();
-        text.filter(|text| rest.is_empty() && !text.contains('\0')).ok_or_else(binary)
-    };
-    let mut text = match bytes[..] {
-        // Without a mark, UTF-16 shows by the zero byte in each ASCII character.
-        [0xff, 0xfe, ..] | [9..=126, 0, 9..=126, 0, ..] => utf16(&bytes, u16::from_le_bytes)?,
-        [0xfe, 0xff, ..] | [0, 9..=126, 0, 9..=126, ..] => utf16(&bytes, u16::from_be_bytes)?,
-        _ if bytes.contains(&0) => return Err(binary()),
-        _ => String::from_utf8(bytes).map_err(|error| {
-            let at = error.utf8_error().valid_up_to();
-            let cause = format!("byte 0x{:02x} is not UTF-8; save the file as UTF-8", error.as_bytes()[at]);
-            Error::input(cause).at_line(line_at(error.as_bytes(), at))
-        })?,
-    };
-    if text.starts_with('\u{feff}') {
-        text.remove(0);
-    }
-    Ok(text)
+    Ok(if marked || !bytes.contains(&b'\n') { text::normalize(bytes).unwrap_or_else(|binary| binary) } else { bytes })
 }
 
 /// The line, counted from 1, that holds the byte at `offset`.

@@ -1,7 +1,6 @@
 //! One reader or writer for each file format. Every reader produces the one [`Scene`](crate::Scene) model.
 
 mod cloud;
-mod collada;
 pub(crate) mod csv;
 pub(crate) mod files;
 pub(crate) mod json;
@@ -18,6 +17,7 @@ mod scalar;
 pub(crate) mod scenario;
 mod scene_file;
 mod syntax;
+pub(crate) mod text;
 mod tpcap;
 pub(crate) mod trajectory_file;
 pub(crate) mod urdf;

@@ -8,6 +8,14 @@ use crate::{Error, Result};
 /// Far above any real coordinate, and small enough that products of several stay finite.
 const LARGEST: f64 = 1e15;
 
+/// What word processors, PDFs and East Asian keyboards put for a minus: U+2212, the en dash and the full-width sign.
+pub(crate) const MINUS_SIGNS: [char; 3] = ['\u{2212}', '\u{2013}', '\u{ff0d}'];
+
+/// The number that `word` spells, with any of the minus signs.
+pub(crate) fn parse<T: std::str::FromStr>(word: &str) -> Option<T> {
+    word.parse().ok().or_else(|| word.replace(MINUS_SIGNS, "-").parse().ok())
+}
+
 pub(crate) fn finite(name: &str, value: f64) -> Result<f64> {
     if !value.is_finite() {
         return Err(Error::input(format!("`{name}` must be a finite number, not {value}")));

@@ -61,6 +61,7 @@ impl Plan {
 }
 
 fn parse(text: &str) -> Result<Plan> {
+    let text = &super::text::with_hyphens(text);
     if !text.trim_start().starts_with('{') {
         return Err(syntax::malformed(
             "this is not a plan file, which is a JSON object with the key \"paths\"".into(),

@@ -15,7 +15,7 @@ impl Request {
         let text = text
             .ok_or_else(|| Error::input("the JSON must be in UTF-8, and this line is in UTF-16 or another encoding"))?;
         let text = text.trim_start_matches('\u{feff}');
-        match serde_json::from_str(text) {
+        match serde_json::from_str(&super::text::with_hyphens(text)) {
             _ if text.trim().is_empty() => {
                 Err(Error::input("the line is empty; the JSON `{}` plans the scene as it stands"))
             }

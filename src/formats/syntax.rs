@@ -4,7 +4,7 @@ use super::files;
 use crate::{Error, Result};
 
 /// How many levels XML and YAML may have. The YAML parser has this limit too, but applies it last.
-const DEEPEST: usize = 128;
+pub(super) const DEEPEST: usize = 128;
 
 fn too_deep(text: &str, offset: usize) -> Error {
     Error::input(format!("the nesting is past the limit of {DEEPEST} levels"))

@@ -20,13 +20,16 @@ const MAX_SPEED: f64 = 2.5;
 /// The files give no bounds, and the benchmark shows this much around the two poses. It is twice the car's reach.
 const BORDER: f64 = 8.0;
 
+/// The two poses and the count of obstacles.
+const OPENING_NUMBERS: usize = 7;
+
 pub(super) fn read(path: &Path, options: &LoadOptions) -> Result<Scene> {
     if options.radius.is_some() || options.unknown_is_free.is_some() {
         return Err(Error::input("`radius` and `unknown` apply to maps, not to a TPCAP case"));
     }
-    let text = files::read_text(path, 64 * MIB)?;
+    let text = files::read_text_lossy(path, 64 * MIB)?;
     let values = values(&text)?;
-    let Some(([ends @ .., count], rest)) = values.split_first_chunk::<7>() else {
+    let Some(([ends @ .., count], rest)) = values.split_first_chunk::<OPENING_NUMBERS>() else {
         return Err(Error::input(format!(
             "a TPCAP case opens with 7 numbers (start x, y, heading; goal x, y, heading; the count of obstacles), \
              and this has {}",
@@ -64,17 +67,35 @@ fn vehicle() -> Robot {
     Robot::car("car", vec![body], MAX_SPEED, Car { turning_radius: WHEELBASE / MAX_STEER.tan(), reverse: true })
 }
 
+fn words(line: &str) -> impl Iterator<Item = &str> {
+    line.split([',', ';', ' ', '\t', '\r']).filter(|word| !word.is_empty()).map(|word| word.trim_matches('"'))
+}
+
+/// The lines and their numbers, without comments, and without the titles and column headings above the first number.
+fn data_lines(text: &str) -> impl Iterator<Item = (&str, usize)> {
+    // A title may hold a few numbers. A row of data with a slip in it holds many, or starts each word like one.
+    let is_title = |line: &str| {
+        let is_number = |word: &&str| numbers::parse::<f64>(word).is_some();
+        let is_text = |word: &str| !is_number(&word) && word.starts_with(|first: char| !first.is_ascii_digit());
+        let is_rule = !line.contains(char::is_alphanumeric);
+        is_rule || words(line).any(is_text) && words(line).filter(is_number).count() < OPENING_NUMBERS
+    };
+    let is_comment =
+        |line: &str| ["#", "%", "//"].iter().any(|mark| line.trim_start_matches([' ', '"']).starts_with(mark));
+    text.lines().zip(1..).filter(move |(line, _)| !is_comment(line)).skip_while(move |(line, _)| is_title(line))
+}
+
 /// The numbers of a row or a column, as any spreadsheet writes them.
 fn values(text: &str) -> Result<Vec<f64>> {
     let mut values = Vec::new();
-    for (line, number) in text.lines().zip(1..).filter(|(line, _)| !line.starts_with("sep=")) {
+    for (line, number) in data_lines(text) {
         // Where semicolons part the cells, a lone comma in one is its decimal mark.
         let decimal = |cell: &str| cell.matches([',', '.']).count() <= 1 && !cell.trim().contains([' ', '\t']);
         let commas = line.contains(';') && !line.contains('.') && line.split(';').all(decimal);
         let line = if commas { line.replace(',', ".") } else { line.into() };
-        for word in line.split([',', ';', ' ', '\t', '\r']).filter(|word| !word.is_empty()) {
+        for word in words(&line) {
             let name = format!("value {}", values.len() + 1);
-            let value = word.trim_matches('"').parse().map_err(|_| {
+            let value = numbers::parse(word).ok_or_else(|| {
                 Error::input(format!("{name} is `{word:.40}`, and a TPCAP case holds only numbers")).at_line(number)
             })?;
             values.push(numbers::finite(&name, value).map_err(|error| error.at_line(number))?);
@@ -85,7 +106,7 @@ fn values(text: &str) -> Result<Vec<f64>> {
 
 /// Empty cells are passed over, so one that should hold a number shows only as a wrong count.
 fn with_gap(error: Error, text: &str) -> Error {
-    let gap = text.lines().zip(1usize..).find_map(|(line, number)| {
+    let gap = data_lines(text).find_map(|(line, number)| {
         let filled = line.trim_end_matches([',', ';', ' ']);
         let cell = filled.split([',', ';']).position(|cell| cell.trim().is_empty()).filter(|_| !filled.is_empty())?;
         Some(Error::input(format!("{error}; cell {} is empty", cell + 1)).at_line(number))

@@ -72,12 +72,29 @@ pub(crate) struct Map {
     /// True where the file's first row has the lowest y and is drawn on top (Moving AI).
     /// Otherwise the file's first row has the highest y.
     pub y_down: bool,
+    /// The cells that are known to be occupied, if others are blocked only because they are unknown.
+    pub occupied: Option<Bitmap>,
     coarser: OnceLock<Vec<Bitmap>>,
 }
 
 impl Map {
     pub fn new(blocked: Bitmap, pose: Pose, cell: f64, y_down: bool) -> Self {
-        Self { grid: Grid { dims: blocked.dims(), pose, cell }, blocked, y_down, coarser: OnceLock::new() }
+        Self {
+            grid: Grid { dims: blocked.dims(), pose, cell },
+            blocked,
+            y_down,
+            occupied: None,
+            coarser: OnceLock::new(),
+        }
+    }
+
+    pub fn with_occupied(self, occupied: Option<Bitmap>) -> Self {
+        Self { occupied, ..self }
+    }
+
+    /// The same map with its unknown cells free, if it has any.
+    pub fn with_unknown_free(&self) -> Option<Self> {
+        Some(Self::new(self.occupied.clone()?, self.grid.pose, self.grid.cell, self.y_down))
     }
 
     /// The level of the pyramid that has a single cell.

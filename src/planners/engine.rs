@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::cache::Cache;
 use super::field::{self, Field, FieldOptions};
 use super::query::{Listener, Outcome, Query, Stopwatch};
-use super::{choice, replan};
+use super::{choice, replan, unknown_cells};
 use crate::budget::Deadline;
 use crate::compute::Kernels;
 use crate::scene::System;
@@ -104,6 +104,6 @@ fn solve(query: &Query, last: Option<&Plan>) -> Result<(&'static str, Outcome)> 
     }
     Ok(match choice::run(query, &methods)? {
         (method, Outcome::Failed(Status::GaveUp, _)) if query.deadline.is_cancelled() => (method.name(), cancelled()),
-        (method, outcome) => (method.name(), outcome),
+        (method, outcome) => (method.name(), unknown_cells::explain(query, &methods, outcome)),
     })
 }

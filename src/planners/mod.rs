@@ -2,6 +2,7 @@
 
 pub(crate) mod batch;
 pub(crate) mod field;
+pub(crate) mod ignored;
 
 mod attraction;
 mod best_first;
@@ -24,6 +25,7 @@ mod replan;
 mod rrt_connect;
 mod targets;
 mod terrain;
+mod unknown_cells;
 mod variational;
 mod wavefront;
 

@@ -97,6 +97,7 @@ impl Planner {
         self.listener = listener;
         let (mut plan, note) = planned?;
         plan.notes.extend(note);
+        plan.notes.extend(super::ignored::notes(scene, options));
         Ok(plan)
     }
 

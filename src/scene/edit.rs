@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{DofKind, Goal, Robot, RobotKind, Scene};
-use crate::geometry::{Cell, Map, Vec3};
+use crate::geometry::{Bitmap, Cell, Map, Vec3};
 use crate::{Error, Result};
 
 impl Scene {
@@ -80,12 +80,15 @@ impl Scene {
         };
         let cells: Vec<Cell> = points.into_iter().map(|point| locate(point.as_ref())).collect::<Result<_>>()?;
         // A sensor mostly repeats what is known, and then the planner's fields stay good.
-        if cells.iter().any(|&cell| map.blocked.get(cell) != blocked) {
-            let mut bitmap = map.blocked.clone();
-            for cell in cells {
-                bitmap.set(cell, blocked);
-            }
-            self.world.map = Some(Arc::new(Map::new(bitmap, map.grid.pose, map.grid.cell, map.y_down)));
+        let differs = |bitmap: &Bitmap| cells.iter().any(|&cell| bitmap.get(cell) != blocked);
+        if differs(&map.blocked) || map.occupied.as_ref().is_some_and(differs) {
+            let edited = |bitmap: &Bitmap| {
+                let mut bitmap = bitmap.clone();
+                cells.iter().for_each(|&cell| bitmap.set(cell, blocked));
+                bitmap
+            };
+            let new = Map::new(edited(&map.blocked), map.grid.pose, map.grid.cell, map.y_down);
+            self.world.map = Some(Arc::new(new.with_occupied(map.occupied.as_ref().map(edited))));
         }
         Ok(())
     }

@@ -220,6 +220,10 @@ fn a_tpcap_case_may_be_laid_out_in_any_way() {
     for text in [CASE.replace(',', "; "), CASE.replace(',', "\r\n"), format!("\u{feff}\n{CASE},\n\n"), repeated] {
         assert_eq!(paths(text), expected);
     }
+    for title in ["TPCAP case 7", "2022 Case 7,,,\n-----\nx0,y0,theta0", "# 1,2,3,4,5,6,7,8", "\"Place de l'été\""] {
+        assert_eq!(paths(format!("{title}\n{CASE}\n# 1")), expected);
+        assert_eq!(paths(format!("{title}\n{}", CASE.replace(',', "\n"))), expected);
+    }
     let blocked = Scene::load(scratch.write("case.csv", CASE.replace("9,1,0", "2,5,0"))).unwrap();
     let plan = cpu().plan(&blocked, &Options::default()).unwrap();
     assert_eq!(plan.status, Status::InvalidGoal);
@@ -230,7 +234,8 @@ fn a_tpcap_case_may_be_laid_out_in_any_way() {
 fn a_broken_tpcap_case_is_an_error() {
     for (text, words) in [
         (String::new(), "7 numbers"),
-        (format!("x,y\n{CASE}"), "value 1 is `x`"),
+        (format!("x,{CASE}"), "value 1 is `x`"),
+        (format!("{CASE}\nend"), "is `end`"),
         (CASE.replace('9', "nan"), "finite"),
         (format!("{CASE},1"), "need 14 coordinates, and it has 15"),
         (CASE.replace(",2,", ",2.5,"), "whole number"),

@@ -10,16 +10,21 @@ mod cars;
 #[cfg(feature = "cli")]
 mod cli;
 mod ends;
+#[cfg(feature = "cli")]
+mod hints;
 mod learning;
 mod local;
 mod manipulation;
 #[cfg(all(unix, feature = "cli"))]
 mod manual;
 mod maps;
+mod meshes;
 mod movers;
 mod octree;
 mod pictures;
 mod planning;
+#[cfg(feature = "cli")]
+mod released;
 mod replanning;
 mod reversals;
 mod robots;

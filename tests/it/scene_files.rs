@@ -176,7 +176,10 @@ fn every_usual_encoding_gives_the_same_scene() {
     for bytes in utf16.into_iter().chain([marked.into_bytes()]) {
         assert_eq!(Scene::load(scratch.write("é scene.TOML", bytes)).unwrap().robots().next(), Some("bär"));
     }
-    assert_mentions(Scene::load(scratch.write("a.toml", b"\n# caf\xe9")).unwrap_err(), &["a.toml:2", "UTF-8"]);
+    assert_mentions(
+        Scene::load(scratch.write("a.toml", b"# caf\xe9\nname = 'a # caf\xe9'")).unwrap_err(),
+        &["a.toml:2", "UTF-8"],
+    );
     assert_mentions(Scene::load(scratch.write("a.toml", b"\x7fELF\0\0")).unwrap_err(), &["a.toml", "binary"]);
     assert_mentions(Scene::load(scratch.write("a.yaml", vec![b' '; 2 << 20])).unwrap_err(), &["a.yaml", "1 MiB"]);
 }

@@ -126,6 +126,77 @@ fn other_spellings_give_the_same_result() {
 }
 
 #[test]
+fn a_typographic_minus_is_a_minus() {
+    let scratch = samples();
+    for name in SAMPLES.into_iter().filter(|name| !name.ends_with("map") && !name.ends_with("srdf")) {
+        // Each number's sign is written out, in an exponent that changes nothing.
+        let text = scratch.read(name).replace(".5", ".5e-0");
+        let clean = result(&scratch, name, name, &text).unwrap();
+        let typeset = (0..10).fold(text, |text, digit| text.replace(&format!("-{digit}"), &format!("−{digit}")));
+        let typeset = typeset.replace("utf−8", "utf-8");
+        assert_eq!(result(&scratch, name, &format!("other {name}"), typeset).unwrap(), clean, "{name}");
+    }
+    let mut scene = Scene::from_toml(
+        "# it's\nworld.bounds = [[−1, −1], [1, 1]]\n[[obstacle]]\nname = \"\\\"−1\"\nshape.circle = 1e−1",
+    )
+    .unwrap();
+    scene.set_obstacle("more", "{ circle = 1, at = [−1, 0] }").unwrap();
+    assert!(scene.obstacles().eq(["\"−1", "more"]));
+}
+
+#[test]
+fn keywords_of_a_scene_file_take_any_letter_case() {
+    let scene = "world = { bounds = [[0, 0], [9, 9]], unknown = 'Blocked' }\n\
+                 [[robot]]\nname = 'A'\nkind = 'RIGID'\nshape.box = [1, 1]\nstart = [2, 2, 0]\ngoal = [5, 5, 'Free']";
+    assert_eq!(Scene::from_toml(scene).unwrap().joints("A").unwrap(), ["x", "y", "angle"]);
+}
+
+#[test]
+fn only_comments_may_be_in_a_code_page() {
+    let scratch = samples();
+    // The sample with `text` before `mark`, and in Windows-1252 `é` and an ellipsis for each `~`.
+    let with = |name: &str, mark: &str, text: &str| {
+        let text = scratch.read(name).replacen(mark, &format!("{text}{mark}"), 1);
+        Vec::from_iter(text.split('~').map(str::as_bytes)).join(&b"\xe9\x85"[..])
+    };
+    for (name, mark, comment) in [
+        ("room.toml", "", "# l'~t~\n"),
+        ("room.toml", "\n[world]", "# ~"),
+        ("ros.yaml", "\nresolution", " # ~"),
+        ("request.yaml", "", "# ~\n"),
+        ("world.yaml", "", "# \"~\n"),
+        ("arm.urdf", "</robot>", "<!-- ~\n~ -->"),
+        ("arm.srdf", "</robot>", "<!--~-->"),
+        ("parking.csv", "", "Cas ~\n"),
+        ("part.dae", "<unit", "<contributor><author>Ren~</author></contributor>"),
+        ("part.obj", "", "# ~\no ~\n"),
+        ("part.stl", "part", "~"),
+        ("scan.pcd", "", "# ~\n"),
+        ("scan.ply", "element", "comment ~\n"),
+    ] {
+        let clean = result(&scratch, name, name, scratch.read(name)).unwrap();
+        assert_eq!(
+            result(&scratch, name, &format!("other {name}"), with(name, mark, comment)).unwrap(),
+            clean,
+            "{name}"
+        );
+    }
+    for (name, mark, text, cause) in [
+        ("ros.yaml", ".pgm", "#~", "yaml:1: byte 0xe9 is not UTF-8"),
+        ("arm.urdf", "</robot>", "<!-- ~ --><link name='#~'/>", "byte 0xe9 is not UTF-8"),
+        ("scan.ply", "\n2.5", "~", "ply:8: byte 0xe9 is not UTF-8"),
+        ("part.obj", "\n", "~", "obj:1: `0\u{fffd}"),
+    ] {
+        assert_mentions(
+            result(&scratch, name, &format!("other {name}"), with(name, mark, text)).unwrap_err(),
+            &[cause],
+        );
+    }
+    scratch.write("ros.pgm", with("ros.pgm", "4 3", "# ~\n"));
+    result(&scratch, "ros.yaml", "ros.yaml", scratch.read("ros.yaml")).unwrap();
+}
+
+#[test]
 fn slips_and_limits_are_named() {
     let scratch = samples();
     let deep = |open: &str, close: &str| open.repeat(100_000) + &close.repeat(100_000);
@@ -145,11 +216,11 @@ fn slips_and_limits_are_named() {
         ("world.yaml", "crate", &deep("{a: ", "}"), "128 levels"),
         ("arm.urdf", "</robot>", &deep("<a b='/>'>", "</a>"), "128 levels"),
         ("arm.srdf", "</robot>", &groups(200), "128 levels"),
-        ("part.dae", "1 0 3</p>", "1 0 4</p>", "line 16: a face names a vertex"),
-        ("part.dae", "<p>0 1 2 0 2 3 2 1 3 1 0 3</p>", "", "lacks corners"),
+        ("part.dae", "1 0 3</p>", "1 0 4</p>", "dae:18: <p>: a face names vertex 4"),
+        ("part.dae", "<p>0 1 2 0 2 3 2 1 3 1 0 3</p>", "", "corners for 0"),
         ("grid.scen", "\t0\t", "\tn/a\t", "`n/a` is no number"),
-        ("part.dae", "#corners", "#gone", "names nothing"),
-        ("part.dae", "count=\"4\"", "count=\"4000000000\"", "exceeds the file"),
+        ("part.dae", "#corners", "#gone", "names no <source>"),
+        ("part.dae", "count=\"4\"", "count=\"4000000000\"", "more numbers than its array has"),
         ("grid.map", "height 3", "height 18446744073709551615", "cells"),
         ("voxels.3dmap", "4 3 2", "4294967296 4294967296 4294967296", "cells"),
     ] {

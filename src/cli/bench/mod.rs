@@ -14,7 +14,7 @@ mod tpcap;
 
 use std::path::{Path, PathBuf};
 
-use clap::Args;
+use clap::{ArgMatches, Args};
 use indicatif::ProgressBar;
 
 use super::flags::{HardwareFlags, RobotFlags, SearchFlags};
@@ -115,12 +115,13 @@ pub(super) struct Bench {
 }
 
 impl Bench {
-    pub fn run(self) -> Result<Outcome> {
+    pub fn run(self, matches: &ArgMatches) -> Result<Outcome> {
         let LoadOptions { robot, srdf, .. } = self.robot.options();
         let inputs = Vec::from_iter(self.paths.iter().cloned().chain(robot).chain(srdf));
         let outputs = [&self.out, &self.csv, &self.render];
         output::ensure_plot(self.render.as_deref())?;
         output::ensure_writable(outputs.into_iter().flatten().chain(&self.search.model), &inputs)?;
+        self.search.warn(matches, None);
         let are_maps = self.paths.iter().all(|path| MapFormat::of(path).is_some());
         let is_for_sets =
             self.limit.is_some() || !self.agents.is_empty() || self.robot.options() != LoadOptions::default();

@@ -9,7 +9,8 @@ use serde::{Deserialize, Serialize};
 
 use super::Sweep;
 use super::noise::Noise;
-use crate::cli::flags::{Input, SceneFlags, SearchFlags};
+use crate::cli::flags::{Input, SceneFlags, SearchFlags, is_given, warn_of_ignored};
+use crate::formats::text;
 use crate::store::Hash;
 use crate::{Error, LoadOptions, Options, Result, Scene};
 
@@ -71,6 +72,9 @@ pub(super) struct Case {
 pub(super) struct Design {
     /// A hash of the input files, which may lie elsewhere on another machine.
     input: String,
+    /// The hashes that a file of results may have for the same input.
+    #[serde(skip)]
+    input_aliases: Vec<String>,
     flags: Vec<String>,
     runs: u32,
     vary: Vec<Axis>,
@@ -81,7 +85,8 @@ impl Design {
     /// Also gives its cases, and the files that they came from.
     pub fn new(sweep: &Sweep, matches: &ArgMatches) -> Result<(Self, Vec<Case>, Vec<PathBuf>)> {
         let (flags, vary) = (CaseFlags::given(matches), sweep.vary.clone());
-        let mut design = Self { input: String::new(), flags, runs: sweep.runs, vary, noise: sweep.noise };
+        let mut design =
+            Self { input: String::new(), input_aliases: Vec::new(), flags, runs: sweep.runs, vary, noise: sweep.noise };
         if design.case_count() > MOST_CASES {
             return Err(Error::input(format!("--vary makes more than {MOST_CASES} combinations")));
         }
@@ -118,12 +123,10 @@ impl Design {
         }
         design.noise.validate(&cases[0].scene)?;
         let sources = Vec::from_iter(inputs.into_iter().flat_map(|(_, input)| input.sources));
-        let mut hash = Hash::new();
-        for path in sources.iter().filter(|path| path.is_file()) {
-            let bytes = std::fs::read(path).map_err(|error| Error::io(path, error))?;
-            hash.bytes(&bytes);
-        }
-        design.input = format!("{:016x}", hash.0);
+        design.input_aliases = input_hashes(&sources)?;
+        design.input = design.input_aliases[0].clone();
+        let queries = Vec::from_iter(cases.iter().map(|case| (case.options.planner, Some(&case.scene))));
+        warn_of_ignored(&queries, |flag| is_given(matches, flag) || design.vary.iter().any(|axis| axis.flag == flag));
         Ok((design, cases, sources))
     }
 
@@ -161,11 +164,37 @@ impl Design {
             (self.vary == wanted.vary, "another --vary"),
             (self.noise == wanted.noise, "other noise"),
             // Last, since flags can change which files are read.
-            (self.input == wanted.input, "other input files"),
+            (self.input == wanted.input || wanted.input_aliases.contains(&self.input), "other input files"),
         ];
         parts.into_iter().find(|(same, _)| !same).map_or(Ok(()), |(_, what)| {
             Err(Error::input(format!("these results are of a sweep with {what}; their first line says which"))
                 .in_file(path))
         })
     }
+}
+
+/// Hashes of the files. The first is of their normalized text, and so does not change when they are saved again.
+/// Older results hold a hash of the bare bytes, so the rest are of the bytes as they are, and as Windows saves them.
+fn input_hashes(sources: &[PathBuf]) -> Result<Vec<String>> {
+    let mut hashes: [Hash; 5] = std::array::from_fn(|_| Hash::new());
+    let [normalized, bare, marked, crlf, marked_crlf] = &mut hashes;
+    for path in sources.iter().filter(|path| path.is_file()) {
+        let bytes = std::fs::read(path).map_err(|error| Error::io(path, error))?;
+        bare.bytes(&bytes);
+        match text::normalize(bytes) {
+            Ok(plain) => {
+                let windows = Vec::from_iter(plain.split(|&byte| byte == b'\n')).join(&b"\r\n"[..]);
+                normalized.bytes(&plain);
+                marked.bytes(text::BYTE_ORDER_MARK).bytes(&plain);
+                crlf.bytes(&windows);
+                marked_crlf.bytes(text::BYTE_ORDER_MARK).bytes(&windows);
+            }
+            Err(binary) => {
+                for hash in [&mut *normalized, marked, crlf, marked_crlf] {
+                    hash.bytes(&binary);
+                }
+            }
+        }
+    }
+    Ok(hashes.iter().map(|hash| format!("{:016x}", hash.0)).collect())
 }

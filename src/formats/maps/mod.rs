@@ -31,19 +31,25 @@ pub(crate) enum MapFormat {
 /// A map in the user's coordinates.
 struct Placed {
     blocked: Bitmap,
+    /// As [`Map::occupied`].
+    occupied: Option<Bitmap>,
     pose: Pose,
     cell: f64,
     warnings: Vec<String>,
 }
 
 impl Placed {
+    fn new(blocked: Bitmap, pose: Pose, cell: f64) -> Self {
+        Self { blocked, occupied: None, pose, cell, warnings: Vec::new() }
+    }
+
     fn into_scene(self, y_down: bool, options: &LoadOptions) -> Scene {
-        let Self { blocked, mut pose, cell, warnings } = self;
+        let Self { blocked, occupied, mut pose, cell, warnings } = self;
         let dims = blocked.dims();
         let [low, high] = Bounds::of_grid(&Grid { dims, pose, cell }).corners();
         let origin = World::origin_for(&low, &high);
         pose.translation.vector -= origin;
-        let map = Map::new(blocked, pose, cell, y_down && !dims.spatial);
+        let map = Map::new(blocked, pose, cell, y_down && !dims.spatial).with_occupied(occupied);
         let resolution = options.resolution.filter(|&resolution| resolution != cell);
         let world = World { origin, resolution, margin: options.margin.unwrap_or(0.0), ..World::of_map(Arc::new(map)) };
         Scene { world, robots: Vec::new(), warnings }
@@ -65,7 +71,7 @@ pub(super) fn of_cells(shape: &[usize], cells: &[bool], options: &LoadOptions) -
         fill_row(&mut blocked, row, cells, |&cell| if cell { BLOCKED } else { 0 });
     }
     let cell = options.resolution.unwrap_or(1.0);
-    Ok(Placed { blocked, pose: Pose::identity(), cell, warnings: Vec::new() }.into_scene(true, options))
+    Ok(Placed::new(blocked, Pose::identity(), cell).into_scene(true, options))
 }
 
 impl MapFormat {
@@ -93,8 +99,8 @@ impl MapFormat {
         match self {
             Self::Ros => ros::read(path, unknown_is_free, sources),
             Self::Image => {
-                let (blocked, warnings) = pixels::read(path, &Rule { unknown_is_free, ..Rule::default() })?;
-                Ok(Placed { blocked, pose: Pose::identity(), cell: options.resolution.unwrap_or(1.0), warnings })
+                let rule = Rule { unknown_is_free, ..Rule::default() };
+                pixels::read(path, &rule, Pose::identity(), options.resolution.unwrap_or(1.0))
             }
             _ if options.unknown_is_free.is_some() => {
                 Err(Error::input("`unknown` applies to ROS maps and images; this map has no unknown cells"))

@@ -43,7 +43,7 @@ pub(super) fn read(path: &Path) -> Result<Placed> {
         return Err(Error::input(format!("the map has more rows than its height of {height}")).at_line(line));
     }
     // Cell centres are whole numbers.
-    Ok(Placed { blocked, pose: planar_pose(-0.5, -0.5, 0.0), cell: 1.0, warnings: Vec::new() })
+    Ok(Placed::new(blocked, planar_pose(-0.5, -0.5, 0.0), 1.0))
 }
 
 /// Reads up to the line `map`.

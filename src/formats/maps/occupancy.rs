@@ -6,6 +6,8 @@ use super::BLOCKED;
 const GREY_IS_FREE: u8 = 2;
 /// Flags a cell with a cost between free and occupied.
 const GRADED: u8 = 4;
+/// Flags a cell that is blocked only because it is unknown.
+pub(super) const UNKNOWN: u8 = 8;
 const UNKNOWN_GREY: f64 = 205.0;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -36,7 +38,7 @@ impl Default for Rule {
 impl Rule {
     /// The flags of an unknown cell.
     pub fn unknown(&self) -> u8 {
-        if self.unknown_is_free { 0 } else { BLOCKED }
+        if self.unknown_is_free { 0 } else { BLOCKED | UNKNOWN }
     }
 
     /// The flags of an opaque pixel whose `grey` is between 0 and 255.

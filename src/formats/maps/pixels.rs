@@ -4,13 +4,13 @@ use std::path::Path;
 
 use image::{DynamicImage, ImageDecoder, ImageError, ImageReader};
 
-use super::occupancy::Rule;
-use super::{bitmap_bytes, fill_row};
-use crate::geometry::{Bitmap, Dims};
+use super::occupancy::{Rule, UNKNOWN};
+use super::{Placed, bitmap_bytes, fill_row};
+use crate::geometry::{Bitmap, Dims, Pose};
 use crate::{Error, Result};
 
-/// The blocked cells, with the image's last row first, and any warnings.
-pub(super) fn read(path: &Path, rule: &Rule) -> Result<(Bitmap, Vec<String>)> {
+/// The map, with the image's last row first.
+pub(super) fn read(path: &Path, rule: &Rule, pose: Pose, cell: f64) -> Result<Placed> {
     let undecodable = |error: ImageError| {
         let cause = match error {
             ImageError::IoError(error) if error.kind() == std::io::ErrorKind::UnexpectedEof => {
@@ -30,21 +30,28 @@ pub(super) fn read(path: &Path, rule: &Rule) -> Result<(Bitmap, Vec<String>)> {
     let decoder = reader.into_decoder().map_err(undecodable)?;
     let (width, height) = decoder.dimensions();
     let dims = Dims::planar(width as usize, height as usize);
-    dims.ensure_fits(f64::from(decoder.color_type().bytes_per_pixel()) + bitmap_bytes(dims))
+    dims.ensure_fits(f64::from(decoder.color_type().bytes_per_pixel()) + 2.0 * bitmap_bytes(dims))
         .map_err(|e| e.in_file(path))?;
 
-    let mut blocked = Bitmap::new(dims);
-    let seen = match DynamicImage::from_decoder(decoder).map_err(undecodable)? {
-        DynamicImage::ImageLuma8(pixels) => classify::<u8, 1>(&pixels, rule, &mut blocked),
-        DynamicImage::ImageLumaA8(pixels) => classify::<u8, 2>(&pixels, rule, &mut blocked),
-        DynamicImage::ImageRgb8(pixels) => classify::<u8, 3>(&pixels, rule, &mut blocked),
-        DynamicImage::ImageRgba8(pixels) => classify::<u8, 4>(&pixels, rule, &mut blocked),
-        DynamicImage::ImageLuma16(pixels) => classify::<u16, 1>(&pixels, rule, &mut blocked),
-        DynamicImage::ImageLumaA16(pixels) => classify::<u16, 2>(&pixels, rule, &mut blocked),
-        DynamicImage::ImageRgb16(pixels) => classify::<u16, 3>(&pixels, rule, &mut blocked),
-        other => classify::<u16, 4>(&other.into_rgba16(), rule, &mut blocked),
+    let image = DynamicImage::from_decoder(decoder).map_err(undecodable)?;
+    let cells = |rule: &Rule| {
+        let mut blocked = Bitmap::new(dims);
+        let seen = match &image {
+            DynamicImage::ImageLuma8(pixels) => classify::<u8, 1>(pixels, rule, &mut blocked),
+            DynamicImage::ImageLumaA8(pixels) => classify::<u8, 2>(pixels, rule, &mut blocked),
+            DynamicImage::ImageRgb8(pixels) => classify::<u8, 3>(pixels, rule, &mut blocked),
+            DynamicImage::ImageRgba8(pixels) => classify::<u8, 4>(pixels, rule, &mut blocked),
+            DynamicImage::ImageLuma16(pixels) => classify::<u16, 1>(pixels, rule, &mut blocked),
+            DynamicImage::ImageLumaA16(pixels) => classify::<u16, 2>(pixels, rule, &mut blocked),
+            DynamicImage::ImageRgb16(pixels) => classify::<u16, 3>(pixels, rule, &mut blocked),
+            DynamicImage::ImageRgba16(pixels) => classify::<u16, 4>(pixels, rule, &mut blocked),
+            other => classify::<u16, 4>(&other.to_rgba16(), rule, &mut blocked),
+        };
+        (blocked, seen)
     };
-    Ok((blocked, rule.warnings(seen)))
+    let (blocked, seen) = cells(rule);
+    let occupied = (seen & UNKNOWN != 0).then(|| cells(&Rule { unknown_is_free: true, ..*rule }).0);
+    Ok(Placed { blocked, occupied, pose, cell, warnings: rule.warnings(seen) })
 }
 
 /// Whether a text editor has saved a plain PGM in its own way.

@@ -24,13 +24,13 @@ pub(super) fn read(path: &Path, unknown_is_free: bool, sources: &mut Vec<PathBuf
     let [x, y, yaw] = header.required("origin", origin)?;
     let rule = header.rule(unknown_is_free)?;
     let image = files::beside(path, image);
-    let (blocked, mut warnings) = pixels::read(&image, &rule).map_err(|error| match error {
+    let mut placed = pixels::read(&image, &rule, planar_pose(x, y, yaw), cell).map_err(|error| match error {
         Error::Io { .. } => header.locate("image", Error::input(format!("cannot read the image {error}"))),
         other => other,
     })?;
     sources.push(image);
-    warnings.extend(header.misspellings());
-    Ok(Placed { blocked, pose: planar_pose(x, y, yaw), cell, warnings })
+    placed.warnings.extend(header.misspellings());
+    Ok(placed)
 }
 
 struct Header<'a> {
@@ -92,7 +92,7 @@ impl Header<'_> {
 
 /// Map savers print numbers as C does, so `-nan` and `1e-2` may arrive as text.
 fn number(name: &str, value: &Value) -> Result<f64> {
-    let number = value.as_f64().or_else(|| value.as_str()?.parse().ok());
+    let number = value.as_f64().or_else(|| numbers::parse(value.as_str()?));
     number.ok_or_else(|| Error::input(format!("`{name}` must be a number")))
 }
 

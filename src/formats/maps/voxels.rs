@@ -25,7 +25,7 @@ pub(super) fn moving_ai(path: &Path) -> Result<Placed> {
         blocked.set(cell.ok_or_else(stray)?, true);
     }
     // Cell centres are whole numbers.
-    Ok(Placed { blocked, pose: Pose::translation(-0.5, -0.5, -0.5), cell: 1.0, warnings: Vec::new() })
+    Ok(Placed::new(blocked, Pose::translation(-0.5, -0.5, -0.5), 1.0))
 }
 
 fn triple(text: &str) -> Option<[usize; 3]> {
@@ -52,7 +52,7 @@ pub(super) fn array(path: &Path, cell: f64) -> Result<Placed> {
     } else {
         Bitmap::from_fn(dims, |cell| is_blocked(dims.index(cell)))
     };
-    Ok(Placed { blocked, pose: Pose::identity(), cell, warnings: Vec::new() })
+    Ok(Placed::new(blocked, Pose::identity(), cell))
 }
 
 pub(super) fn array_dims(shape: &[usize]) -> Result<Dims> {

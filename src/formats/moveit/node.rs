@@ -87,7 +87,7 @@ impl<'a> Node<'a> {
     }
 
     pub fn number(&self) -> Result<f64> {
-        let number = self.value.as_f64().or_else(|| self.value.as_str()?.parse().ok());
+        let number = self.value.as_f64().or_else(|| numbers::parse(self.value.as_str()?));
         self.blame(numbers::finite("value", number.ok_or_else(|| self.expected("a number"))?))
     }
 

@@ -27,6 +27,7 @@ const VERSION: u64 = 1;
 
 /// Reads the `text` of `file`. Options that concern the world replace the file's own values.
 pub(super) fn parse(text: &str, file: &Path, options: &LoadOptions, sources: &mut Vec<PathBuf>) -> Result<Scene> {
+    let text = &super::text::with_hyphens(text);
     let document = table::parse(text)?;
     let root = Table::root(text, document.get_ref());
     // The version comes first, since a newer file may have keys that this reader does not know.

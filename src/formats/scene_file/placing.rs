@@ -6,6 +6,7 @@ use rustc_hash::FxHashMap;
 
 use super::table::{self, Table};
 use super::{Context, world};
+use crate::formats::text;
 use crate::scene::Obstacle;
 use crate::{Error, Result, Scene};
 
@@ -39,7 +40,7 @@ impl Scene {
     }
 
     fn read_obstacle(&self, name: &str, shape: &str) -> Result<Obstacle> {
-        let text = format!("shape = {}", shape.trim());
+        let text = format!("shape = {}", text::with_hyphens(shape.trim()));
         let document = table::parse(&text)?;
         let mut context = Context {
             world: self.world.clone(),

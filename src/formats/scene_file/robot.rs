@@ -37,7 +37,7 @@ pub(super) fn read(table: &Table, name: &str, context: &mut Context) -> Result<R
         }
     }
     table.only(&keys)?;
-    let kind = &KINDS[table.required("kind")?.index_in("kind", &KINDS.map(|kind| kind.name))?];
+    let kind = &KINDS[table.required("kind")?.keyword_index("kind", &KINDS.map(|kind| kind.name))?];
     keys.retain(|key| !COMMON_KEYS.contains(key) && !kind.keys.contains(key));
     table.refuse(&keys, &format!("does not apply to a robot of kind \"{}\"", kind.name))?;
 

@@ -156,5 +156,8 @@ fn triangles(value: Value, context: &mut Context) -> Result<Form> {
 fn points(value: Value, context: &mut Context) -> Result<Form> {
     let table = value.table()?.only(&["path", "radius"])?;
     let radius = table.required("radius")?.positive()?;
-    Ok(Form::Cloud { points: context.read(table.required("path")?, cloud::read)?.into(), radius })
+    let mut warnings = Vec::new();
+    let points = context.read(table.required("path")?, |path| cloud::read(path, &mut warnings))?;
+    context.warnings.extend(warnings);
+    Ok(Form::Cloud { points: points.into(), radius })
 }

@@ -153,10 +153,16 @@ impl<'a> Value<'a> {
         known.iter().position(|&name| name == word).ok_or_else(|| self.error(words::unknown(what, word, known)))
     }
 
-    /// Text that is among `known`.
-    pub fn one_of(self, known: &[&str]) -> Result<&'a str> {
-        self.index_in("value", known)?;
-        self.text()
+    /// The index of this value among `keywords`, in any letter case.
+    pub fn keyword_index(self, what: &str, keywords: &[&str]) -> Result<usize> {
+        let word = self.text()?;
+        let found = keywords.iter().position(|keyword| keyword.eq_ignore_ascii_case(word));
+        found.ok_or_else(|| self.error(words::unknown(what, word, keywords)))
+    }
+
+    /// The one of `keywords` that this value spells, in any letter case.
+    pub fn one_of<'k>(self, keywords: &[&'k str]) -> Result<&'k str> {
+        Ok(keywords[self.keyword_index("value", keywords)?])
     }
 
     /// Any number, NaN and infinity included.

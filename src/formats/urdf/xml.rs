@@ -76,7 +76,7 @@ impl<'a> Element<'a> {
             return Ok(default);
         }
         let text = self.text(key)?;
-        let values: Option<Vec<f64>> = text.split_whitespace().map(|word| word.parse().ok()).collect();
+        let values: Option<Vec<f64>> = text.split_whitespace().map(numbers::parse).collect();
         let values: [f64; N] = values.and_then(|values| values.try_into().ok()).ok_or_else(|| {
             self.error(format!("`{key}` needs {N} number{}, and is \"{text}\"", if N == 1 { "" } else { "s" }))
         })?;

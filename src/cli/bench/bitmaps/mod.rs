@@ -41,6 +41,7 @@ pub(super) struct BitmapFlags {
         long,
         value_name = "NAME,...",
         value_delimiter = ',',
+        ignore_case = true,
         default_value = "open,clutter,rooms,maze",
         conflicts_with = "paths"
     )]
@@ -49,7 +50,13 @@ pub(super) struct BitmapFlags {
     #[arg(long, value_name = "SIZE,...", value_delimiter = ',', default_value = "1024,2048,4096,256x256x256", value_parser = size, conflicts_with = "paths")]
     size: Vec<Dims>,
     /// What to time on each generated map, or on each PATH that is a map
-    #[arg(long, value_name = "NAME,...", value_delimiter = ',', default_value = "distance,voronoi,wavefront,plan")]
+    #[arg(
+        long,
+        value_name = "NAME,...",
+        value_delimiter = ',',
+        ignore_case = true,
+        default_value = "distance,voronoi,wavefront,plan"
+    )]
     work: Vec<Work>,
 }
 

@@ -1,40 +1,50 @@
 //! Triangle meshes from STL, OBJ and COLLADA files.
 
+mod collada;
+mod obj;
+mod polygon;
+mod stl;
+
 use std::path::Path;
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
 use super::files::{self, MIB};
-use super::{collada, numbers};
+use super::numbers;
 use crate::geometry::{Form, Mesh, Vec3};
 use crate::{Error, Result};
 
+const LARGEST_FILE: u64 = 1024 * MIB;
+
+/// Smaller coordinates are rounded to single precision, as assimp and binary STL round them, so that a mesh is the
+/// same in every format. Larger ones, such as a survey's, would move by more than 0.0001.
+const SINGLE_PRECISION_BELOW: f64 = 2048.0;
+
+/// Corners that run anticlockwise, seen from outside.
+type Triangle = [Vec3; 3];
+
 /// The faces in a file, in metres where the file states its unit.
-pub(super) fn read(path: &Path) -> Result<Vec<[Vec3; 3]>> {
-    let parse = match &*files::extension(path) {
-        "stl" => mesh_loader::stl::from_slice,
-        "obj" => |bytes: &[u8]| mesh_loader::obj::from_slice(bytes, None, |_| Ok(Vec::new())),
-        "dae" => collada::parse,
-        _ => return Err(Error::input("a mesh must be an .stl, .obj or .dae file").in_file(path)),
+pub(super) fn read(path: &Path) -> Result<Vec<Triangle>> {
+    let triangles = match &*files::extension(path) {
+        "stl" => stl::parse(files::read_bytes(path, LARGEST_FILE)?),
+        "obj" => obj::parse(&files::read_text_lossy(path, LARGEST_FILE)?),
+        "dae" => collada::parse(&files::read_text_lossy(path, LARGEST_FILE)?),
+        _ => Err(Error::input("a mesh must be an .stl, .obj or .dae file")),
     };
-    let malformed = |cause: String| Error::input(format!("not a valid mesh: {cause}")).in_file(path);
-    let bytes = files::read_text_or_binary(path, 1024 * MIB)?;
-    if bytes.is_empty() {
-        return Err(malformed("the file is empty".into()));
-    }
-    let scene = parse(&bytes).map_err(|error| malformed(error.to_string()))?;
-    let mut faces = Vec::new();
-    for mesh in &scene.meshes {
-        let corner = |index: u32| mesh.vertices.get(index as usize).map(|at| Vec3::from(at.map(f64::from)));
-        for face in &mesh.faces {
-            let [Some(a), Some(b), Some(c)] = face.map(corner) else {
-                return Err(malformed("a face names a vertex that does not exist".into()));
-            };
-            faces.push([a, b, c]);
-        }
-    }
-    Ok(faces)
+    triangles.map_err(|error| error.in_file(path))
+}
+
+/// A finite number. Exporters that follow their locale write a decimal comma.
+fn number(word: &str) -> Result<f64> {
+    let number = numbers::parse(word).or_else(|| numbers::parse(&word.replace(',', ".")));
+    numbers::finite("coordinate", number.ok_or_else(|| Error::input(format!("`{word:.40}` is no number")))?)
+}
+
+fn point(words: [&str; 3]) -> Result<Vec3> {
+    let [x, y, z] = words.map(number);
+    let rounded = |value: f64| if value.abs() < SINGLE_PRECISION_BELOW { f64::from(value as f32) } else { value };
+    Ok(Vec3::new(x?, y?, z?).map(rounded))
 }
 
 /// The mesh of `faces`, with equal corners joined and faces of no area dropped.

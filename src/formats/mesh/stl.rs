@@ -1,0 +1,89 @@
+//! STL, as text or in binary. Normals are passed over: the order of the corners tells a facet's outside.
+
+use super::{Triangle, point, polygon};
+use crate::formats::{text, words};
+use crate::geometry::Vec3;
+use crate::{Error, Result};
+
+/// The bytes of a binary file's title and count of facets.
+const HEADER: usize = 84;
+/// The bytes of a binary facet: a normal, three corners and two spare bytes.
+const FACET: usize = 50;
+
+pub(super) fn parse(mut bytes: Vec<u8>) -> Result<Vec<Triangle>> {
+    // Many binary files start with `solid` too, so they are told by the zero bytes in their count.
+    let count = bytes.get(..HEADER).and_then(<[u8]>::last_chunk).map(|count| u32::from_le_bytes(*count) as usize);
+    let padding = bytes.iter().rev().take_while(|&&byte| byte == 0).count();
+    if count.is_some_and(|count| count.checked_mul(FACET) == Some(bytes.len() - HEADER)) {
+        return binary(&bytes);
+    } else if !bytes[..bytes.len() - padding].contains(&0) && bytes.len() - padding > HEADER {
+        bytes.truncate(bytes.len() - padding);
+    }
+    match text::normalize(bytes) {
+        Ok(plain) => ascii(&String::from_utf8_lossy(&plain)),
+        Err(bytes) => binary(&bytes),
+    }
+}
+
+fn binary(bytes: &[u8]) -> Result<Vec<Triangle>> {
+    let Some(([.., a, b, c, d], body)) = bytes.split_first_chunk::<HEADER>() else {
+        return Err(Error::input(format!("a binary STL has a header of {HEADER} bytes, and this file is shorter")));
+    };
+    let count = u32::from_le_bytes([*a, *b, *c, *d]) as usize;
+    let (facets, rest) = body.as_chunks::<FACET>();
+    // Some programs pad the file. Whole facets past the count are something else, and must not get lost.
+    let is_padding = |tail: &[u8]| !rest.is_empty() || tail.iter().all(|&byte| byte == tail[0]);
+    if !facets.get(count..).is_some_and(|surplus| is_padding(surplus.as_flattened())) {
+        return Err(Error::input(format!("the header counts {count} facets, and the file holds {}", facets.len())));
+    }
+    let triangle = |facet: &[u8; FACET]| {
+        let numbers = facet.as_chunks().0;
+        [1, 2, 3].map(|corner| Vec3::from_fn(|axis, _| f32::from_le_bytes(numbers[3 * corner + axis]).into()))
+    };
+    Ok(facets[..count].iter().map(triangle).collect())
+}
+
+fn ascii(text: &str) -> Result<Vec<Triangle>> {
+    let mut triangles = Vec::new();
+    let mut outline = Vec::new();
+    let mut in_solid = false;
+    let mut tokens =
+        text.lines().zip(1..).flat_map(|(line, number)| line.split_whitespace().map(move |word| (word, number)));
+    // The line whose remaining words are a name, a normal or a colour.
+    let mut free_line = 0;
+    while let Some((word, line)) = tokens.next() {
+        let is = |keyword: &str| word.eq_ignore_ascii_case(keyword);
+        let fail = |cause: &str| Err(Error::input(cause).at_line(line));
+        // A name may hold any word, but a whole file may stand on one line too.
+        let opens_loop =
+            || is("outer") && tokens.clone().next().is_some_and(|next| next.0.eq_ignore_ascii_case("loop"));
+        if opens_loop() {
+            in_solid = true;
+            free_line = 0;
+        } else if line == free_line {
+            continue;
+        } else if is("vertex") {
+            outline
+                .push(point([(); 3].map(|()| tokens.next().map_or("", |next| next.0))).map_err(|e| e.at_line(line))?);
+            in_solid = true;
+        } else if is("endloop") {
+            if outline.len() < 3 {
+                return fail("a facet needs three vertices");
+            }
+            polygon::triangulate(&std::mem::take(&mut outline), &[], &mut triangles);
+        } else if ["solid", "endsolid", "facet", "normal", "color"].into_iter().any(is) {
+            if !outline.is_empty() {
+                return fail("the facet before this has no `endloop`");
+            }
+            in_solid = !is("endsolid");
+            free_line = line;
+        } else if !is("loop") && !is("endfacet") && in_solid {
+            return fail(&words::unknown("STL keyword", word, &[]));
+        }
+    }
+    match in_solid {
+        true => Err(Error::input("the file is cut short: it has no `endsolid`").at_line(text.lines().count())),
+        false if triangles.is_empty() => Err(Error::input("this is neither a binary STL nor text with a `facet`")),
+        false => Ok(triangles),
+    }
+}

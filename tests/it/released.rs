@@ -1,0 +1,88 @@
+//! The flags and the stored files of the first release, in `tests/released`. They are never written anew.
+//! The program there, `client.rs`, is a test target of its own.
+
+use serde_json::Value;
+use wayfield::{Plan, Scene};
+
+use crate::cli::run;
+use crate::support::{Scratch, assert_mentions};
+
+/// A copy of the folder, since commands may write to its files.
+fn released() -> Scratch {
+    let scratch = Scratch::new();
+    for entry in std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/released")).unwrap() {
+        let entry = entry.unwrap();
+        scratch.write(entry.file_name().to_str().unwrap(), std::fs::read(entry.path()).unwrap());
+    }
+    scratch
+}
+
+#[test]
+fn every_flag_is_still_accepted() {
+    let scratch = released();
+    for line in scratch.read("flags.txt").lines() {
+        let (command, flags) = line.split_once(' ').unwrap();
+        let help = run(&scratch, &format!("{command} --help"), 0).out;
+        for flag in flags.split_whitespace() {
+            assert!(help.split_whitespace().any(|word| word == flag), "{command} lacks {flag}");
+        }
+    }
+}
+
+#[test]
+fn every_plan_opens_whole_and_passes_the_check() {
+    let scratch = released();
+    for name in ["bar", "parallel_park", "regrasp", "three_arms"] {
+        let scene = Scene::load(scratch.path(&format!("{name}.toml"))).unwrap();
+        let plan = Plan::load(scratch.path(&format!("{name}.json"))).unwrap();
+        assert_eq!(wayfield::check(&scene, &plan).unwrap().fault, None, "{name}");
+        let texts = [scratch.read(&format!("{name}.json")), plan.to_json()];
+        let [file, read]: [Value; 2] = texts.map(|text| serde_json::from_str(&text).unwrap());
+        for (key, value) in file.as_object().unwrap() {
+            assert_eq!(&read[key], value, "{name}: {key}");
+        }
+    }
+}
+
+#[test]
+fn the_tree_and_the_learned_model_are_used() {
+    let scratch = released();
+    let plan = |rest: &str| run(&scratch, &format!("plan {rest} --backend cpu --time-limit 120 --json"), 0).json();
+    let tree = std::fs::read(scratch.path("bar.tree")).unwrap();
+    let stored: Value = serde_json::from_str(&scratch.read("bar.json")).unwrap();
+    assert_eq!(plan("bar.toml --planner octree --model bar.tree")["levels"], stored["levels"]);
+    assert!(std::fs::read(scratch.path("bar.tree")).unwrap() == tree);
+
+    // Each model is saved with what the query added, so one that was passed over would end as a new one does.
+    let [old, new] = ["three_arms.model", "new.model"].map(|model| {
+        plan(&format!("three_arms.toml --planner learning --model {model}"));
+        std::fs::read(scratch.path(model)).unwrap()
+    });
+    assert!(old != new);
+}
+
+#[test]
+fn the_sweep_resumes_however_its_scene_was_saved_since() {
+    let scratch = released();
+    let sweep = "sweep bar.toml --planner brownian --runs 12 --start-noise 0.01 --out sweep.jsonl";
+    let rows = scratch.read("sweep.jsonl");
+    let scene = scratch.read("bar.toml");
+    let windows = format!("\u{feff}{}", scene.replace('\n', "\r\n"));
+    let utf16 = Vec::from_iter(windows.encode_utf16().flat_map(u16::to_le_bytes));
+    for saved in [scene.as_bytes(), windows.as_bytes(), &utf16] {
+        scratch.write("bar.toml", saved);
+        assert_mentions(run(&scratch, sweep, 0).err, &["12 of the sweep's 12 runs are done"]);
+    }
+    scratch.write("sweep.jsonl", String::from_iter(rows.split_inclusive('\n').take(12)));
+    assert_mentions(run(&scratch, sweep, 0).err, &["11 of the sweep's 12 runs are done"]);
+    assert_eq!(scratch.read("sweep.jsonl").lines().count(), 13);
+
+    // The release hashed the bare bytes, whatever their line ends.
+    let fnv = |hash: u64, byte: u8| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3);
+    let hash = format!("{:016x}", windows.bytes().fold(0xcbf2_9ce4_8422_2325, fnv));
+    scratch.write("sweep.jsonl", rows.replace("d1ae2ba5383b6361", &hash));
+    for saved in [&windows, &scene] {
+        scratch.write("bar.toml", saved);
+        assert_mentions(run(&scratch, sweep, 0).err, &["12 of the sweep's 12 runs are done"]);
+    }
+}
