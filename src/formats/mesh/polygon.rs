@@ -1,5 +1,6 @@
 //! Splits a face of a mesh into triangles.
 
+use nalgebra::Vector2;
 use rustc_hash::FxHashSet;
 
 use super::Triangle;
@@ -35,20 +36,14 @@ fn area_normal([a, b, c]: &Triangle) -> Vec3 {
 fn clip_ears(outline: &[Vec3], holes: &[Vec<Vec3>], normal: &Vec3) -> Option<Vec<Triangle>> {
     let mut border = OddEdges::default();
     border.toggle(outline);
-    let mut corners = outline.to_vec();
-    let mut hole_starts = Vec::new();
-    for hole in holes.iter().filter(|hole| hole.len() >= 3) {
-        border.toggle(hole);
-        hole_starts.push(corners.len());
-        corners.extend(hole);
-    }
-    let up = normal.iamax();
-    let project = |point: Vec3| nalgebra::Vector2::new(point[(up + 1) % 3], point[(up + 2) % 3]);
-    let flat = Vec::from_iter(corners.iter().flat_map(|corner| <[f64; 2]>::from(project(corner - corners[0]))));
-    let indices = earcutr::earcut(&flat, &hole_starts, 2).ok()?;
+    holes.iter().for_each(|hole| border.toggle(hole));
+    let view = View::along(normal);
+    let corners = join_holes(outline, holes, view)?;
+    let flat = Vec::from_iter(corners.iter().flat_map(|corner| <[f64; 2]>::from(view.project(corner - corners[0]))));
+    let indices = earcutr::earcut(&flat, &[], 2).ok()?;
     let oriented = |ear: &[usize; 3]| {
         let [a, b, c] = ear.map(|index| corners[index]);
-        if area_normal(&[a, b, c])[up] * normal[up] < 0.0 { [a, c, b] } else { [a, b, c] }
+        if view.turn(a, b, c) < 0.0 { [a, c, b] } else { [a, b, c] }
     };
     let mut ears = Vec::from_iter(indices.as_chunks().0.iter().map(oriented));
     ears.retain(|ear| area_normal(ear) != Vec3::zeros());
@@ -56,10 +51,10 @@ fn clip_ears(outline: &[Vec3], holes: &[Vec<Vec3>], normal: &Vec3) -> Option<Vec
 
     // Ear clipping passes over corners that lie on a straight line. The triangle along that line is split at them.
     let corner_on = |from: Vec3, to: Vec3| {
-        let edge = project(to - from);
+        let edge = view.project(to - from);
         corners.iter().copied().find(|corner| {
-            let offset = project(corner - from);
-            let is_between = offset.dot(&edge) > 0.0 && project(to - corner).dot(&edge) > 0.0;
+            let offset = view.project(corner - from);
+            let is_between = offset.dot(&edge) > 0.0 && view.project(to - corner).dot(&edge) > 0.0;
             is_between && edge.perp(&offset).abs() <= COLLINEAR * edge.norm_squared()
         })
     };
@@ -79,6 +74,71 @@ fn clip_ears(outline: &[Vec3], holes: &[Vec<Vec3>], normal: &Vec3) -> Option<Vec
     border.0.is_empty().then_some(done)
 }
 
+/// One ring that visits each hole by a bridge, there and back, or None if a hole is not inside the outline.
+///
+/// `earcutr` can take holes itself, but loops for ever on some that are not valid.
+fn join_holes(outline: &[Vec3], holes: &[Vec<Vec3>], view: View) -> Option<Vec<Vec3>> {
+    let leftness = |a: &Vec3, b: &Vec3| view.project(*a).x.total_cmp(&view.project(*b).x);
+    let mut holes = Vec::from_iter(holes.iter().filter(|hole| hole.len() >= 3).cloned());
+    for hole in &mut holes {
+        if edges(hole).map(|[a, b]| view.turn(hole[0], a, b)).sum::<f64>() > 0.0 {
+            hole.reverse();
+        }
+        let leftmost = (0..hole.len()).min_by(|&a, &b| leftness(&hole[a], &hole[b]))?;
+        hole.rotate_left(leftmost);
+    }
+    // A bridge that leads left from a hole's leftmost corner meets none of the holes that come later.
+    holes.sort_by(|a, b| leftness(&a[0], &b[0]));
+    let mut ring = outline.to_vec();
+    ring.dedup();
+    if ring.first() == ring.last() {
+        ring.pop();
+    }
+    for hole in holes {
+        let from = hole[0];
+        let is_visible = |&at: &usize| {
+            let [before, to, after] = [ring.len() - 1, 0, 1].map(|step| ring[(at + step) % ring.len()]);
+            let sides = [view.turn(before, to, from) > 0.0, view.turn(to, after, from) > 0.0];
+            let is_inside = if view.turn(before, to, after) > 0.0 { sides == [true; 2] } else { sides != [false; 2] };
+            let crosses = |[a, b]: [Vec3; 2]| {
+                view.turn(from, to, a) * view.turn(from, to, b) < 0.0
+                    && view.turn(a, b, from) * view.turn(a, b, to) < 0.0
+            };
+            to == from || is_inside && !edges(&ring).any(crosses)
+        };
+        let mut nearest = Vec::from_iter((0..ring.len()).filter(|&at| leftness(&ring[at], &from).is_le()));
+        nearest.sort_by_cached_key(|&at| (ring[at] - from).norm_squared().to_bits());
+        let at = nearest.into_iter().find(is_visible)?;
+        let to = ring[at];
+        ring.splice(at..at, [to].into_iter().chain(hole).chain([from]));
+    }
+    Some(ring)
+}
+
+fn edges(ring: &[Vec3]) -> impl Iterator<Item = [Vec3; 2]> {
+    (0..ring.len()).map(|k| [ring[k], ring[(k + 1) % ring.len()]])
+}
+
+/// The two axes in whose plane a face looks largest, in the order in which it winds anticlockwise.
+#[derive(Clone, Copy)]
+struct View([usize; 2]);
+
+impl View {
+    fn along(normal: &Vec3) -> Self {
+        let up = normal.iamax();
+        Self(if normal[up] > 0.0 { [1, 2] } else { [2, 1] }.map(|step| (up + step) % 3))
+    }
+
+    fn project(self, vector: Vec3) -> Vector2<f64> {
+        self.0.map(|axis| vector[axis]).into()
+    }
+
+    /// Twice the signed area of the triangle: positive if it turns left at `b`.
+    fn turn(self, a: Vec3, b: Vec3, c: Vec3) -> f64 {
+        self.project(b - a).perp(&self.project(c - a))
+    }
+}
+
 /// The edges that have occurred an odd number of times, in either direction.
 #[derive(Default)]
 struct OddEdges(FxHashSet<[[u64; 3]; 2]>);
@@ -95,9 +155,9 @@ impl OddEdges {
     }
 
     fn toggle(&mut self, ring: &[Vec3]) {
-        for (from, to) in ring.iter().zip(ring.iter().cycle().skip(1)).filter(|(from, to)| from != to) {
-            if !self.0.remove(&Self::key(from, to)) {
-                self.0.insert(Self::key(from, to));
+        for [from, to] in edges(ring).filter(|[from, to]| from != to) {
+            if !self.0.remove(&Self::key(&from, &to)) {
+                self.0.insert(Self::key(&from, &to));
             }
         }
     }
@@ -141,9 +201,13 @@ mod tests {
             let outline = Vec::from_iter(ring.iter().map(place));
             let whole = f64::from(heights.iter().sum::<i32>());
             assert_eq!(area(&outline, &[]), whole);
-            let hole =
-                Vec::from_iter([[0.25, 0.5], [0.75, 0.5], [0.75, 1.0], [0.75, 1.5], [0.25, 1.5]].iter().map(place));
-            assert_eq!(area(&outline, &[hole]), whole - 0.5);
+            let hole = |x: usize| {
+                let mut ring = [[0.25, 0.5], [0.75, 0.5], [0.75, 1.0], [0.75, 1.5], [0.25, 1.5]];
+                ring[..5 * (x % 2)].reverse();
+                Vec::from(ring.map(|[u, v]| place(&[x as f64 + u, v])))
+            };
+            let holes = Vec::from_iter((0..heights.len()).filter(|_| random.random()).map(hole));
+            assert_eq!(area(&outline, &holes), whole - 0.5 * holes.len() as f64);
         }
     }
 
