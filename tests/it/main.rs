@@ -11,18 +11,23 @@ mod cars;
 mod cli;
 mod differential;
 mod ends;
+#[cfg(feature = "cli")]
+mod hints;
 mod learning;
 mod local;
 mod manipulation;
 #[cfg(all(unix, feature = "cli"))]
 mod manual;
 mod maps;
+mod meshes;
 mod movers;
 mod octree;
 mod oracle;
 mod pictures;
 mod planning;
 mod proof;
+#[cfg(feature = "cli")]
+mod released;
 mod replanning;
 mod reversals;
 mod robots;
