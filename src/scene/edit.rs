@@ -106,10 +106,15 @@ impl Robot {
         })
     }
 
-    /// The user's start in the coordinates of a model whose origin is `origin`.
+    /// The user's start in the coordinates of a model whose origin is `origin`, and on any limit that it just passes.
     pub fn start_from(&self, values: &[f64], origin: &Vec3) -> Result<Vec<f64>> {
         self.ensure_count("start", values.len())?;
-        Ok(self.shifted(values, &-origin))
+        Ok(self
+            .shifted(values, &-origin)
+            .into_iter()
+            .zip(&self.dofs)
+            .map(|(value, dof)| dof.onto_limit(value))
+            .collect())
     }
 
     /// Likewise for a goal, in which None leaves a value free.
@@ -122,7 +127,7 @@ impl Robot {
         let numbers: Vec<f64> = values.iter().map(|value| value.unwrap_or(0.0)).collect();
         Ok(values
             .iter()
-            .zip(self.shifted(&numbers, &-origin))
+            .zip(self.start_from(&numbers, origin)?)
             .map(|(value, shifted)| value.and(Some(shifted)))
             .collect())
     }

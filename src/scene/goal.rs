@@ -27,19 +27,51 @@ pub(crate) struct Attitude {
     pub rotation: nalgebra::Rotation3<f64>,
     /// How far the link may be turned from it about each of its own axes. π leaves an axis free.
     pub tolerance: Vec3,
+    pub parameterization: Parameterization,
 }
 
+/// How a turn is split into three angles, each of which has its own tolerance.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Parameterization {
+    /// Turns about x, then the new y, then the new z.
+    EulerXyz,
+    /// The axis times the angle.
+    RotationVector,
+}
+
+/// Below this cosine of the middle Euler angle, the other two turn about one axis and cannot be told apart.
+const GIMBAL_LOCK: f64 = 1e-9;
+/// Rates are divided by no less than this, so that they stay finite at a parameterization's singularity.
+const LEAST_DIVISOR: f64 = 1e-3;
+
 impl Attitude {
-    /// The rotation vector that takes the wanted orientation to that of `pose`, in the wanted frame.
+    /// The three angles that take the wanted orientation to that of `pose`, in the wanted frame.
     pub fn error(&self, pose: &Pose) -> Vec3 {
-        nalgebra::UnitQuaternion::from_rotation_matrix(&(self.rotation.inverse() * pose.rotation)).scaled_axis()
+        let turn = self.rotation.inverse() * pose.rotation;
+        if self.parameterization == Parameterization::RotationVector {
+            return nalgebra::UnitQuaternion::from_rotation_matrix(&turn).scaled_axis();
+        }
+        let cos_y = turn[(1, 2)].hypot(turn[(2, 2)]);
+        let y = turn[(0, 2)].atan2(cos_y);
+        if cos_y < GIMBAL_LOCK {
+            // The one turn that is left must be within the tolerances of both axes.
+            let both = turn[(2, 1)].atan2(turn[(1, 1)]);
+            return Vec3::new(both, y, both);
+        }
+        Vec3::new((-turn[(1, 2)]).atan2(turn[(2, 2)]), y, (-turn[(0, 1)]).atan2(turn[(0, 0)]))
     }
 
     /// How `error` changes as the link turns with the angular velocity `spin`, given in the world.
     pub fn error_rate(&self, error: &Vec3, spin: &Vec3) -> Vec3 {
-        let (spin, angle) = (self.rotation.inverse() * spin, error.norm().max(1e-3));
-        let bend = (1.0 - angle / 2.0 / (angle / 2.0).tan()) / (angle * angle);
-        spin - error.cross(&spin) / 2.0 + error.cross(&error.cross(&spin)) * bend
+        let spin = self.rotation.inverse() * spin;
+        if self.parameterization == Parameterization::RotationVector {
+            let angle = error.norm().max(LEAST_DIVISOR);
+            let bend = (1.0 - angle / 2.0 / (angle / 2.0).tan()) / (angle * angle);
+            return spin - error.cross(&spin) / 2.0 + error.cross(&error.cross(&spin)) * bend;
+        }
+        let (sin_x, cos_x) = error.x.sin_cos();
+        let z = (cos_x * spin.z - sin_x * spin.y) / error.y.cos().max(LEAST_DIVISOR);
+        Vec3::new(spin.x - error.y.sin() * z, cos_x * spin.y + sin_x * spin.z, z)
     }
 }
 
@@ -140,7 +172,11 @@ impl Robot {
             _ if value.abs() > 1e12 => Some(format!("`{}` is {value:e}, too large to compute with", dof.name)),
             DofKind::Limited { low, high } if value < low - END_TOLERANCE || value > high + END_TOLERANCE => {
                 let limit = value.clamp(low, high);
-                Some(format!("joint `{}` is {value}, {:.6} past its limit of {limit}", dof.name, (value - limit).abs()))
+                let past = (value - limit).abs();
+                let follower = dof.limited_by[usize::from(value > high)].as_ref();
+                let cause = follower.map(|name| format!(", at which its mimic joint `{name}` reaches a limit"));
+                let cause = cause.unwrap_or_default();
+                Some(format!("joint `{}` is {value}, {past:.6} past its limit of {limit}{cause}", dof.name))
             }
             DofKind::Quaternion(0) => {
                 let norm = q[i..i + 4].iter().map(|part| part * part).sum::<f64>().sqrt();
@@ -148,5 +184,32 @@ impl Robot {
             }
             _ => None,
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use nalgebra::Rotation3;
+
+    use super::*;
+
+    #[test]
+    fn attitude_errors_and_their_rates_match_their_definitions() {
+        let rotation = Rotation3::from_euler_angles(0.3, -1.1, 2.0);
+        let angles = Vec3::new(0.9, -0.6, 1.7);
+        let about = |axis: usize| Rotation3::new(Vec3::ith(axis, angles[axis]));
+        let euler = about(0) * about(1) * about(2);
+        let spin = Vec3::new(0.2, -0.5, 0.7);
+        for (parameterization, turn) in
+            [(Parameterization::EulerXyz, euler), (Parameterization::RotationVector, Rotation3::new(angles))]
+        {
+            let attitude = Attitude { rotation, tolerance: Vec3::zeros(), parameterization };
+            let after = |time: f64| {
+                attitude.error(&Pose::from_parts(Vec3::zeros().into(), Rotation3::new(spin * time) * rotation * turn))
+            };
+            assert!((after(0.0) - angles).norm() < 1e-12, "{parameterization:?}");
+            let rate = (after(1e-6) - after(-1e-6)) / 2e-6;
+            assert!((attitude.error_rate(&angles, &spin) - rate).norm() < 1e-6, "{parameterization:?}");
+        }
     }
 }

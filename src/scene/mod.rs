@@ -12,11 +12,11 @@ mod task;
 mod track;
 mod world;
 
-pub(crate) use goal::{Attitude, END_TOLERANCE, Goal, Target};
+pub(crate) use goal::{Attitude, END_TOLERANCE, Goal, Parameterization, Target};
 pub(crate) use kinematics::{Frame, Joint, JointKind, Tree};
 pub(crate) use object::{Grasp, Object, Touch, grasp_links};
 pub use plan::{Event, EventKind, Level, Path, Plan, Stats, Status, Timing};
-pub(crate) use robot::{Car, Dof, DofKind, Link, Robot, RobotKind};
+pub(crate) use robot::{Car, Dof, DofKind, LIMIT_ROUNDING, Link, Robot, RobotKind};
 pub(crate) use system::{Body, System};
 pub(crate) use task::{Anchor, Errand, Measure};
 pub(crate) use track::Track;

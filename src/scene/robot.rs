@@ -6,6 +6,9 @@ use super::kinematics::{quaternion, turn_between};
 use super::{Frame, Goal, JointKind, Object, Tree};
 use crate::geometry::{Form, Pose, Shape, Solid, Vec3};
 
+/// How far a value in a file may pass a joint's limit and still mean that limit, as π does a URDF's 3.14159.
+pub(crate) const LIMIT_ROUNDING: f64 = 1e-5;
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum RobotKind {
     Translating,
@@ -41,6 +44,27 @@ pub(crate) struct Dof {
     pub kind: DofKind,
     pub max_speed: f64,
     pub max_acceleration: Option<f64>,
+    /// The share of the acceleration limit that a trajectory may use, wherever that limit comes from.
+    pub acceleration_scale: f64,
+    /// The mimic joint that sets the lower limit, and the one that sets the upper, where the joint's own is wider.
+    pub limited_by: [Option<String>; 2],
+}
+
+impl Dof {
+    pub fn new(name: impl Into<String>, kind: DofKind, max_speed: f64) -> Self {
+        let name = name.into();
+        Self { name, kind, max_speed, max_acceleration: None, acceleration_scale: 1.0, limited_by: [None, None] }
+    }
+
+    /// A start or goal `value`, moved onto a limit that it passes by no more than rounding.
+    pub fn onto_limit(&self, value: f64) -> f64 {
+        match self.kind {
+            DofKind::Limited { low, high } if (low - LIMIT_ROUNDING..=high + LIMIT_ROUNDING).contains(&value) => {
+                value.clamp(low, high)
+            }
+            _ => value,
+        }
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -86,22 +110,17 @@ impl Robot {
         let mut frame = Frame::world(Pose::identity());
         for (axis, name) in ["x", "y", "z"].into_iter().enumerate().take(if spatial { 3 } else { 2 }) {
             frame = tree.push(&frame, JointKind::Prismatic(Vec3::ith(axis, 1.0)), axis);
-            dofs.push(Dof { name: name.into(), kind: DofKind::Position(axis), max_speed, max_acceleration: None });
+            dofs.push(Dof::new(name, DofKind::Position(axis), max_speed));
         }
         match max_turn_rate {
             Some(max_speed) if spatial => {
                 frame = tree.push(&frame, JointKind::Ball, dofs.len());
-                let part = |(k, name): (usize, &str)| Dof {
-                    name: name.into(),
-                    kind: DofKind::Quaternion(k),
-                    max_speed,
-                    max_acceleration: None,
-                };
+                let part = |(k, name): (usize, &str)| Dof::new(name, DofKind::Quaternion(k), max_speed);
                 dofs.extend(["qx", "qy", "qz", "qw"].into_iter().enumerate().map(part));
             }
             Some(max_speed) => {
                 frame = tree.push(&frame, JointKind::Revolute, dofs.len());
-                dofs.push(Dof { name: "angle".into(), kind: DofKind::Wrapping, max_speed, max_acceleration: None });
+                dofs.push(Dof::new("angle", DofKind::Wrapping, max_speed));
             }
             None => {}
         }

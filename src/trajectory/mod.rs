@@ -16,7 +16,7 @@ pub(crate) use agenda::Agenda;
 pub use check::{Fault, Verdict, check};
 pub(crate) use check::{Flaw, prove};
 pub use pacing::{Trajectory, TrajectoryOptions, TrajectoryPoint};
-pub(crate) use self_contact::{always_touching, never_touching};
+pub(crate) use self_contact::{always_touching, exempt_still_contacts, never_touching};
 pub(crate) use smooth::{Smoother, chords};
 pub(crate) use taut::pull_taut;
 pub(crate) use thin::thinned;

@@ -86,10 +86,9 @@ impl Trajectory {
         let (verifier, timeline) = (Verifier::new(&system, Deadline::NEVER), Timeline::of_paths(&system, &plan.paths)?);
         let mut route: Vec<Vec<f64>> = timeline.times().into_iter().map(|time| timeline.at(time)).collect();
         route.dedup();
-        let limits = system
-            .dofs
-            .iter()
-            .map(|dof| dof.max_acceleration.or(options.max_acceleration).unwrap_or(2.0 * dof.max_speed));
+        let limits = system.dofs.iter().map(|dof| {
+            dof.acceleration_scale * dof.max_acceleration.or(options.max_acceleration).unwrap_or(2.0 * dof.max_speed)
+        });
         let pacer = Pacer::new(&system, route, limits.collect());
         // A rounded corner would cut off the moment of a grasp.
         for rounded in [system.objects().next().is_none(), false] {

@@ -1,4 +1,4 @@
-//! Samples which pairs of a robot's links always touch, and which never do.
+//! Finds which pairs of a robot's links always touch, and which never do.
 
 use rand::SeedableRng;
 use rand::rngs::Xoshiro256PlusPlus;
@@ -6,6 +6,7 @@ use rand::rngs::Xoshiro256PlusPlus;
 use rayon::prelude::*;
 
 use super::verify::Verifier;
+use crate::Result;
 use crate::budget::Deadline;
 use crate::geometry::Vec3;
 use crate::scene::{Bounds, Robot, System, World};
@@ -22,6 +23,46 @@ pub(crate) fn always_touching(robot: &Robot) -> Vec<[usize; 2]> {
     let touching =
         |pair: &&[usize; 2]| samples.iter().filter(|q| !verifier.bodies_overlap(**pair, q)).nth(EXCEPTIONS).is_none();
     system.self_pairs.iter().filter(touching).map(|pair| pair.map(|body| system.bodies[body].link)).collect()
+}
+
+/// Exempts the contacts that no motion of `robot` can change, and names them: those of a link that no joint moves,
+/// with another such link or with an obstacle.
+pub(crate) fn exempt_still_contacts(robot: &mut Robot, world: &mut World) -> Result<Vec<String>> {
+    let is_still = |link: &usize| robot.links[*link].frame.joint.is_none() && robot.links[*link].solid.is_some();
+    let still = Vec::from_iter((0..robot.links.len()).filter(is_still));
+    let empty = World { margin: world.margin, ..World::empty(true) };
+    let is_too_close = |robot: &Robot, links: &[usize], world: &World| -> Result<bool> {
+        let mut part = robot.clone();
+        part.links
+            .iter_mut()
+            .enumerate()
+            .filter(|(index, _)| !links.contains(index))
+            .for_each(|(_, link)| link.solid = None);
+        // With the links between them gone, two links could pass for parent and child.
+        part.links.iter_mut().for_each(|link| link.parent = None);
+        let system = System::new(world, [&part]);
+        Ok(Verifier::new(&system, Deadline::NEVER).at(&part.start, world.margin)?.is_some())
+    };
+    let mut names = Vec::new();
+    for (count, &link) in still.iter().enumerate() {
+        let name = robot.links[link].name.clone();
+        for &other in &still[..count] {
+            if !robot.may_overlap(other, link) && is_too_close(robot, &[other, link], &empty)? {
+                robot.ignore.push([other, link]);
+                names.push(format!("{} and {name}", robot.links[other].name));
+            }
+        }
+        if !is_too_close(robot, &[link], world)? {
+            continue;
+        }
+        for obstacle in &mut world.obstacles {
+            if is_too_close(robot, &[link], &World { obstacles: vec![obstacle.clone()], ..empty.clone() })? {
+                obstacle.may_touch.push([robot.name.clone(), name.clone()]);
+                names.push(format!("{name} and {}", obstacle.name));
+            }
+        }
+    }
+    Ok(names)
 }
 
 /// The pairs of bodies, at most two joints apart, that overlap in none of a fixed set of random

@@ -16,6 +16,7 @@ mod manipulation;
 #[cfg(all(unix, feature = "cli"))]
 mod manual;
 mod maps;
+mod moveit;
 mod movers;
 mod octree;
 mod pictures;

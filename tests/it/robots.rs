@@ -239,7 +239,6 @@ fn what_a_moveit_problem_would_lose_is_refused() {
     let good = format!("{START}{STAY}");
     for (request, world, parts) in [
         (good.replace("name: slide", "name: glide"), "world: {}", ["request.yaml", "`glide`"]),
-        (good.replace("turn", "spin"), "world: {}", ["joint_state.name[0]", "`spin`"]),
         (STAY.into(), "world: {}", ["`slide`", "no position"]),
         (
             good.clone() + "path_constraints: {joint_constraints: [{}]}",
@@ -255,29 +254,55 @@ fn what_a_moveit_problem_would_lose_is_refused() {
     assert_mentions(Scene::load(Scratch::new().write("a.yaml", good)).unwrap_err(), &["MoveIt", "--robot"]);
 }
 
+/// The crane, whose `lift` has this in place of its limits and its `<mimic>`.
+fn crane_with_lift(lift: &str) -> String {
+    CRANE.replace(r#"<limit lower="0" upper="3"/><mimic joint="slide" multiplier="2" offset="0.25"/>"#, lift)
+}
+
 #[test]
-fn a_mimic_joint_that_can_pass_its_limits_is_warned_of() {
-    let warnings = |upper: f64| {
-        let joint = |name: &str, parent: &str, rest: &str| {
-            format!(
-                "<link name='{name}'><collision><geometry><sphere radius='0.1'/></geometry></collision></link>\
-<joint name='{name}' type='revolute'><parent link='{parent}'/><child link='{name}'/>{rest}</joint>"
-            )
-        };
-        let follower = joint("b", "a", &format!("<limit lower='0' upper='{upper}'/><mimic joint='a' multiplier='2'/>"));
-        let urdf = format!(
-            "<robot name='r'><link name='base'/>{}{follower}</robot>",
-            joint("a", "base", "<limit lower='0' upper='1'/>")
+fn a_mimic_joint_keeps_its_leader_within_its_own_limits() {
+    let chained = "<limit lower='-9' upper='9'/><mimic joint='slide' multiplier='2'/></joint><link name='flag'/>
+        <joint name='wave' type='revolute'><parent link='tip'/><child link='flag'/>
+        <limit lower='0' upper='2'/><mimic joint='lift' multiplier='-1' offset='1.5'/>";
+    let cases = [
+        (
+            "<limit lower='0' upper='1.25'/><mimic joint='slide' multiplier='2' offset='0.25'/>",
+            [0.5, 0.0],
+            [0.51, 0.0],
+            "`lift`",
+        ),
+        (
+            "<limit lower='-1' upper='0.5'/><mimic joint='slide' multiplier='-2' offset='1'/>",
+            [0.25, 0.0],
+            [0.24, 0.0],
+            "`lift`",
+        ),
+        ("<limit lower='0' upper='1'/><mimic joint='turn' multiplier='0.1'/>", [0.0, 10.0], [0.0, 10.1], "`lift`"),
+        (chained, [0.75, 0.0], [0.76, 0.0], "`wave`"),
+    ];
+    for (lift, last, past, follower) in cases {
+        let scene =
+            |goal| arm(&Scratch::new(), &crane_with_lift(lift), &format!("start = {last:?}\ngoal = {goal:?}")).unwrap();
+        assert_eq!(fault(&scene(last), &last), None);
+        assert_mentions(scene(last).warnings().concat(), &[follower]);
+        let verdict = wayfield::check(&scene(last), &plan_through(&[&last, &past, &last])).unwrap();
+        assert_mentions(verdict.fault.unwrap(), &["past its limit", follower]);
+        assert_mentions(
+            cpu().plan(&scene(past), &options(Method::Auto, 0)).unwrap().reason.unwrap(),
+            &["goal", follower],
         );
-        let text = format!(
-            "world.bounds = [[-1, -1, -1], [1, 1, 1]]\n[[robot]]\nkind = 'arm'\nurdf = \"{urdf}\"\nstart = [0]\ngoal = [1]"
-        );
-        wayfield::Scene::from_toml(&text)
-            .unwrap()
-            .warnings()
-            .iter()
-            .filter(|warning| warning.contains("`b` mimics `a`"))
-            .count()
-    };
-    assert_eq!([2.0, 1.5].map(warnings), [0, 1]);
+    }
+    let never = crane_with_lift("<limit lower='2' upper='3'/><mimic joint='slide'/>");
+    assert_mentions(arm(&Scratch::new(), &never, "").unwrap_err(), &["`slide`", "`lift`", "within its limits"]);
+}
+
+#[test]
+fn an_end_just_past_a_limit_is_moved_onto_it() {
+    let scene =
+        |goal: f64| arm(&Scratch::new(), CRANE, &format!("start = [-0.000009, 0]\ngoal = [{goal}, 0]")).unwrap();
+    let plan = solve(&mut cpu(), &scene(1.000009), &options(Method::Auto, 0));
+    assert_eq!(plan.paths[0].waypoints, [[0.0, 0.0], [1.0, 0.0]]);
+    assert_eq!(cpu().plan(&scene(1.00002), &options(Method::Auto, 0)).unwrap().status, wayfield::Status::InvalidGoal);
+    let detour = plan_through(&[&[0.0, 0.0], &[1.000009, 1.0], &[1.0, 0.0]]);
+    assert_mentions(wayfield::check(&scene(1.0), &detour).unwrap().fault.unwrap(), &["waypoint 1", "past its limit"]);
 }

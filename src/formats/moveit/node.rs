@@ -20,7 +20,10 @@ impl<'a> Node<'a> {
     }
 
     pub fn error(&self, cause: impl std::fmt::Display) -> Error {
-        Error::input(format!("{}: {cause}", self.place.trim_start_matches('.')))
+        match self.place.trim_start_matches('.') {
+            "" => Error::input(cause.to_string()),
+            place => Error::input(format!("{place}: {cause}")),
+        }
     }
 
     /// Gives this place to an error that it caused elsewhere.
@@ -30,6 +33,21 @@ impl<'a> Node<'a> {
 
     pub fn get(&self, key: &str) -> Self {
         Self { value: &self.value[key], place: format!("{}.{key}", self.place) }
+    }
+
+    /// The keys of a map, which should be a `message`.
+    pub fn keys(&self, message: &str) -> Result<Vec<String>> {
+        let map =
+            self.value.as_mapping().ok_or_else(|| self.expected(&format!("a map with the keys of a {message}")))?;
+        map.keys().map(|value| Self { value, place: self.place.clone() }.text()).collect()
+    }
+
+    pub fn is_nan(&self) -> bool {
+        self.value.as_f64().is_some_and(f64::is_nan) || self.value.as_str() == Some("nan")
+    }
+
+    pub fn is_false(&self) -> bool {
+        self.value.as_bool() == Some(false)
     }
 
     pub fn is_absent(&self) -> bool {
@@ -67,6 +85,14 @@ impl<'a> Node<'a> {
         Ok(a.into_iter().zip(b).collect())
     }
 
+    /// The items of the list `second`, which is empty or as long as `first`.
+    pub fn beside(&self, first: &str, second: &str) -> Result<Vec<Self>> {
+        if self.get(second).is_empty() {
+            return Ok(Vec::new());
+        }
+        Ok(self.zip(first, second)?.into_iter().map(|pair| pair.1).collect())
+    }
+
     fn expected(&self, what: &str) -> Error {
         self.error(if self.is_absent() { format!("{what} is missing") } else { format!("this must be {what}") })
     }
@@ -77,6 +103,11 @@ impl<'a> Node<'a> {
             Value::Number(number) => Ok(number.to_string()),
             _ => Err(self.expected("a name")),
         }
+    }
+
+    /// A frame's name, without the slash that old files put before it.
+    pub fn frame_name(&self) -> Result<String> {
+        Ok(self.text()?.trim_start_matches('/').into())
     }
 
     /// The truth values in a list.
@@ -117,11 +148,11 @@ impl<'a> Node<'a> {
 
     /// A pose or a transform.
     pub fn pose(&self) -> Result<Pose> {
-        if !self.is_absent() && !self.value.is_mapping() {
-            return Err(self.expected("a position and an orientation"));
-        }
-        let either = |a: &str, b: &str| self.get(if self.value[a].is_null() { b } else { a });
-        let rotation = either("orientation", "rotation").rotation()?;
-        Ok(Pose::from_parts(either("position", "translation").vector()?.into(), rotation))
+        let either = |a: &str, b: &str| match [a, b].map(|key| self.value[key].is_null()) {
+            [false, false] => Err(self.error(format!("give `{a}` or `{b}`, not both"))),
+            [no_a, _] => Ok(self.get(if no_a { b } else { a })),
+        };
+        let rotation = either("orientation", "rotation")?.rotation()?;
+        Ok(Pose::from_parts(either("position", "translation")?.vector()?.into(), rotation))
     }
 }

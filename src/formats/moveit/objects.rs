@@ -1,55 +1,80 @@
-//! Collision objects, the frames that they are given in, and the allowed-collision matrix.
+//! Collision objects, in the world and attached to the robot.
 
+use std::sync::Arc;
+
+use super::frames::{Frames, Placement};
 use super::node::Node;
 use crate::Result;
+use crate::formats::urdf::{self, Description};
 use crate::formats::{mesh, numbers, words};
-use crate::geometry::{Form, Pose, Shape, Vec3};
+use crate::geometry::{Form, Pose, Shape, Solid, Vec3};
 use crate::scene::{Obstacle, Robot};
 
 /// The side of the cube that stands for the half-space behind a plane: far beyond any arm's reach.
 const SLAB: f64 = 40.0;
 
-/// The named frames in the world, with the robot at its start.
-pub(super) struct Frames(Vec<(String, Pose)>);
+/// An attached object.
+pub(super) struct Load<'a> {
+    pub name: String,
+    parent: usize,
+    /// In the parent's frame.
+    shapes: Vec<Shape>,
+    message: Node<'a>,
+}
 
-impl Frames {
-    pub fn new(robot: &Robot, scene: &Node) -> Result<Self> {
-        let poses = robot.tree.poses(&robot.start);
-        let mut frames: Vec<_> = robot.links.iter().map(|link| (link.name.clone(), link.frame.pose(&poses))).collect();
-        for fixed in scene.get("fixed_frame_transforms").list()? {
-            // MoveIt names the fixed frame in the header, and the planning frame as the child.
-            let (own, planning) = (fixed.get("header").get("frame_id"), fixed.get("child_frame_id").text()?);
-            frames.push((planning, Pose::identity()));
-            if !own.is_empty() {
-                frames.push((own.text()?, fixed.get("transform").pose()?));
+impl Load<'_> {
+    pub fn attach(self, robot: &mut Robot, warnings: &mut Vec<String>) -> Result<()> {
+        let mut touches = Vec::new();
+        for name in self.message.get("touch_links").list()? {
+            match words::index("link", &name.text()?, robot.links.iter().map(|link| &*link.name)) {
+                Ok(link) => touches.push(link),
+                Err(error) => warnings.push(format!("{}; it is left out", name.error(error))),
             }
         }
-        frames.push(("world".into(), Pose::identity()));
-        Ok(Self(frames))
-    }
-
-    /// The frame that the header of `message` names, if it names one.
-    pub fn of(&self, message: &Node) -> Result<Option<Pose>> {
-        let name = message.get("header").get("frame_id");
-        if name.is_empty() {
-            return Ok(None);
-        }
-        let index = words::index("frame", name.text()?.trim_start_matches('/'), self.0.iter().map(|frame| &*frame.0));
-        Ok(Some(self.0[name.blame(index)?].1))
-    }
-
-    pub fn link(&self, link: usize) -> Pose {
-        self.0[link].1
+        self.message.blame(urdf::attach(robot, &self.name, self.parent, Solid::new(self.shapes, true), &touches))
     }
 }
 
-/// The shapes of a collision object whose own frame lies at `frame`.
-pub(super) fn shapes(object: &Node, frame: &Pose) -> Result<Vec<Shape>> {
+/// The attached objects of `state`. Their frames are added to `frames`.
+pub(super) fn loads<'a>(state: &Node<'a>, description: &Description, frames: &mut Frames) -> Result<Vec<Load<'a>>> {
+    let mut loads: Vec<Load> = Vec::new();
+    for message in state.get("attached_collision_objects").list()? {
+        let link = message.get("link_name");
+        let parent = link.blame(description.link(&link.text()?))?;
+        let object = message.get("object");
+        let name = object.get("id").text()?;
+        let offset = frames.of(&object)?.map_or_else(Pose::identity, |frame| frames.in_link(parent, &frame));
+        let shapes = shapes(&object, Placement { link: Some(parent), offset }, frames)?;
+        loads.retain(|load| load.name != name);
+        loads.push(Load { name, parent, shapes, message });
+    }
+    Ok(loads)
+}
+
+/// The objects in the world of `scene`. Their frames are added to `frames`.
+pub(super) fn obstacles(scene: &Node, frames: &mut Frames, warnings: &mut Vec<String>) -> Result<Vec<Obstacle>> {
+    let mut obstacles: Vec<Obstacle> = Vec::new();
+    let mut names = rustc_hash::FxHashSet::default();
+    for object in scene.get("world").get("collision_objects").list()? {
+        let name = object.get("id").text()?;
+        let shapes = shapes(&object, Placement::in_world(frames.pose_of(&object)?), frames)?;
+        if !names.insert(name.clone()) {
+            warnings.push(object.error(format!("this replaces the earlier object `{name}`")).to_string());
+            obstacles.retain(|obstacle| obstacle.name != name);
+        }
+        obstacles.push(Obstacle { name, solid: Arc::new(Solid::new(shapes, true)), may_touch: Vec::new() });
+    }
+    Ok(obstacles)
+}
+
+/// The shapes of a collision object whose header's frame is `header`. Adds its frame and its subframes to `frames`.
+fn shapes(object: &Node, header: Placement, frames: &mut Frames) -> Result<Vec<Shape>> {
     let operation = object.get("operation");
     if !operation.is_empty() && !["0", "add", "\0"].contains(&&*operation.text()?.to_lowercase()) {
         return Err(operation.error("only objects that are added are supported"));
     }
-    let frame = frame * object.get("pose").pose()?;
+    let pose = object.get("pose");
+    let frame = header.offset * pose.pose()?;
     type Reader = fn(&Node) -> Result<Shape>;
     let readers: [(&str, &str, Reader); 3] = [
         ("primitives", "primitive_poses", |node| primitive(node).map(Shape::from)),
@@ -57,18 +82,26 @@ pub(super) fn shapes(object: &Node, frame: &Pose) -> Result<Vec<Shape>> {
         ("planes", "plane_poses", plane),
     ];
     let mut shapes = Vec::new();
+    let mut last_frame = frame;
     for (key, poses, read) in readers {
-        let placed = match object.get(poses).is_empty() {
-            true => object.get(key).list()?.into_iter().map(|node| (node, object.get(poses).get("pose"))).collect(),
-            false => object.zip(key, poses)?,
-        };
-        for (node, pose) in placed {
-            let shape = read(&node)?;
-            shapes.push(Shape { pose: frame * pose.pose()? * shape.pose, ..shape });
+        let poses = object.beside(key, poses)?;
+        for (index, node) in object.get(key).list()?.iter().enumerate() {
+            let shape = read(node)?;
+            last_frame = frame * poses.get(index).map_or(Ok(Pose::identity()), Node::pose)?;
+            shapes.push(Shape { pose: last_frame * shape.pose, ..shape });
         }
     }
     if shapes.is_empty() {
         return Err(object.error("the object has no primitives, meshes or planes"));
+    }
+    // In MoveIt, an object whose pose was never set has the frame of its only shape.
+    let is_unset = pose.pose()? == Pose::identity() && pose.get("orientation").numbers()? == [0.0; 4];
+    let frame = if is_unset && shapes.len() == 1 { last_frame } else { frame };
+    let name = object.get("id").text()?;
+    frames.add_object(&name, Placement { offset: frame, ..header });
+    for (subframe, pose) in object.zip("subframe_names", "subframe_poses")? {
+        frames
+            .add_object(&format!("{name}/{}", subframe.text()?), Placement { offset: frame * pose.pose()?, ..header });
     }
     Ok(shapes)
 }
@@ -113,38 +146,4 @@ fn plane(node: &Node) -> Result<Shape> {
     let rotation = nalgebra::Rotation3::rotation_between(&Vec3::z(), &normal).unwrap_or_default();
     let pose = Pose::from_parts((normal * (-d / length - SLAB / 2.0)).into(), rotation);
     Ok(Shape { form: Form::Cuboid { size: Vec3::repeat(SLAB) }, pose })
-}
-
-/// Exempts the pairs that `matrix` allows. Names that are neither a link nor an obstacle change nothing.
-pub(super) fn allow(matrix: &Node, robot: &mut Robot, obstacles: &mut [Obstacle]) -> Result<()> {
-    let names = |key: &str| matrix.get(key).list()?.iter().map(Node::text).collect::<Result<Vec<_>>>();
-    let (entries, defaults) = (names("entry_names")?, names("default_entry_names")?);
-    let flags =
-        |row: &Node, count: usize| match if row.is_list() { row.flags()? } else { row.get("enabled").flags()? } {
-            flags if flags.len() == count => Ok(flags),
-            flags => Err(row.error(format!("there are {} values for {count} names", flags.len()))),
-        };
-    let rows = matrix.zip("entry_names", "entry_values")?;
-    let rows: Vec<Vec<bool>> = rows.iter().map(|(_, row)| flags(row, entries.len())).collect::<Result<_>>()?;
-    let by_default =
-        if defaults.is_empty() { Vec::new() } else { flags(&matrix.get("default_entry_values"), defaults.len())? };
-    let look_up = |name: &String| {
-        let [entry, default] = [&entries, &defaults].map(|names| names.iter().position(|known| known == name));
-        (entry, default.map(|index| by_default[index]))
-    };
-    let allowed = |a: (Option<usize>, Option<bool>), b: (Option<usize>, Option<bool>)| match (a, b) {
-        ((Some(a), _), (Some(b), _)) => rows[a][b] && rows[b][a],
-        ((_, Some(a)), (_, Some(b))) => a && b,
-        ((_, a), (_, b)) => a.or(b).unwrap_or(false),
-    };
-    let links: Vec<_> = robot.links.iter().map(|link| look_up(&link.name)).collect();
-    for (a, &link) in links.iter().enumerate() {
-        let pairs = (0..a).filter(|&b| allowed(link, links[b])).map(|b| [b, a]);
-        let new: Vec<_> = pairs.filter(|pair| !robot.ignore.contains(pair)).collect();
-        robot.ignore.extend(new);
-        for obstacle in obstacles.iter_mut().filter(|obstacle| allowed(link, look_up(&obstacle.name))) {
-            obstacle.may_touch.push([robot.name.clone(), robot.links[a].name.clone()]);
-        }
-    }
-    Ok(())
 }

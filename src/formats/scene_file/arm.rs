@@ -90,12 +90,8 @@ fn add_link(table: &Table, name: String, base: &Frame, arm: &mut Robot, context:
     let mut frame = parent.map_or(base, |parent| &arm.links[parent].frame).then(&origin);
     if let Some((joint, kind)) = joint(table)? {
         frame = arm.tree.push(&frame, joint, arm.dofs.len());
-        arm.dofs.push(Dof {
-            name: name.clone(),
-            kind,
-            max_speed: robot::speed(table, "max_speed")?,
-            max_acceleration: table.optional("max_acceleration", Value::positive)?,
-        });
+        let dof = Dof::new(&name, kind, robot::speed(table, "max_speed")?);
+        arm.dofs.push(Dof { max_acceleration: table.optional("max_acceleration", Value::positive)?, ..dof });
     }
     let solid = table.optional("shape", |value| solid(value, context))?.map(Arc::new);
     arm.links.push(Link { name, parent, frame, solid });

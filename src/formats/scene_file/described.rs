@@ -23,7 +23,15 @@ pub(super) fn read(table: &Table, name: &str, base: Pose, context: &mut Context)
     let moving: Option<Vec<usize>> = match (table.get("joints"), table.get("group")) {
         (Some(_), Some(group)) => return Err(group.error("give `joints` or `group`, not both")),
         (Some(joints), None) => Some(joints.list()?.into_iter().map(joint).collect::<Result<_>>()?),
-        (None, Some(group)) => Some(group.blame(description.group(group.text()?))?),
+        (None, Some(group)) => {
+            let mut joints = group.blame(description.group(group.text()?))?;
+            if let Some(joint) = description.virtual_joint().filter(|joint| joints.contains(joint)) {
+                let joint_name = description.joint_name(joint);
+                context.warnings.push(format!("`{name}` stands at its `base`: virtual joint `{joint_name}` is held"));
+                joints.retain(|&other| other != joint);
+            }
+            Some(joints)
+        }
         (None, None) => None,
     };
     // The start follows the file's order, so a list in another would silently swap values.
@@ -39,11 +47,14 @@ pub(super) fn read(table: &Table, name: &str, base: Pose, context: &mut Context)
         if !description.is_independent(joint) || moving.as_ref().is_some_and(|moving| moving.contains(&joint)) {
             return Err(value.error(format!("joint `{}` cannot be held: it is fixed, mimics or is to move", value.key)));
         }
+        if let Some(reason) = description.past_limits(joint, value.number()?) {
+            return Err(value.error(reason));
+        }
         held.push((joint, value.number()?));
     }
     let moving =
         moving.unwrap_or_else(|| description.all_joints().filter(|&j| held.iter().all(|h| h.0 != j)).collect());
-    let setup = Setup { name, base, moving: Some(moving), held, bounds: context.world.bounds };
+    let setup = Setup { name, base, moving, held, bounds: context.world.bounds };
     table.required("urdf")?.blame(description.robot(&setup, &mut context.warnings))
 }
 

@@ -6,7 +6,7 @@ use super::table::{Table, Value};
 use super::{arm, shape};
 use crate::Result;
 use crate::geometry::Vec3;
-use crate::scene::{Attitude, Goal, Robot, Target, World};
+use crate::scene::{Attitude, Goal, Parameterization, Robot, Target, World};
 
 const DEFAULT_TOLERANCE: f64 = 0.02;
 const DEFAULT_ANGLE_TOLERANCE: f64 = 0.02;
@@ -65,5 +65,6 @@ fn attitude(table: &Table) -> Result<Option<Attitude>> {
     };
     let angles = table.optional("angle_tolerance", |value| value.for_each_of(3, Value::positive))?;
     let tolerance = angles.map_or(Vec3::repeat(DEFAULT_ANGLE_TOLERANCE), Vec3::from_vec);
-    Ok(Some(Attitude { rotation, tolerance: tolerance.map(|angle| angle.min(std::f64::consts::PI)) }))
+    let tolerance = tolerance.map(|angle| angle.min(std::f64::consts::PI));
+    Ok(Some(Attitude { rotation, tolerance, parameterization: Parameterization::RotationVector }))
 }

@@ -1,6 +1,5 @@
 //! Makes a robot of a description: some joints move, and the others are folded into frames.
 
-use std::f64::consts::TAU;
 use std::sync::Arc;
 
 use nalgebra::Rotation3;
@@ -8,15 +7,15 @@ use nalgebra::Rotation3;
 use super::Description;
 use super::joint::{Joint, Kind, Mimic};
 use crate::geometry::{Pose, Solid, Vec3, unapply};
-use crate::scene::{Bounds, Dof, DofKind, END_TOLERANCE, Frame, Goal, JointKind, Link, Robot, RobotKind, Tree};
+use crate::scene::{Bounds, Dof, DofKind, Frame, Goal, JointKind, Link, Robot, RobotKind, Tree};
 use crate::{Error, Result};
 
 /// How a description is put to use.
 pub(in crate::formats) struct Setup<'a> {
     pub name: &'a str,
     pub base: Pose,
-    /// The joints that move; None for all.
-    pub moving: Option<Vec<usize>>,
+    /// The joints that move.
+    pub moving: Vec<usize>,
     /// Values for the other joints. The last for a joint counts.
     pub held: Vec<(usize, f64)>,
     /// Where planar and floating joints may go.
@@ -26,14 +25,33 @@ pub(in crate::formats) struct Setup<'a> {
 impl Description {
     /// The robot, whose start and goal are yet to be set.
     pub(in crate::formats) fn robot(&self, setup: &Setup, warnings: &mut Vec<String>) -> Result<Robot> {
+        let mut robot = self.kinematics(setup)?;
+        warnings.extend(self.warnings.iter().cloned().chain(self.limit_warnings(setup, &robot.dofs)));
+        if let Some(semantics) = &self.semantics {
+            robot.ignore = semantics.disabled.clone();
+            return Ok(robot);
+        }
+        robot.ignore = crate::trajectory::always_touching(&robot);
+        let pair = |pair: &[usize; 2]| pair.map(|link| &*robot.links[link].name).join(" and ");
+        let pairs = match &Vec::from_iter(robot.ignore.iter().map(pair))[..] {
+            [] => "all links but parent and child are checked against each other".into(),
+            pairs => format!("these links, which always touch, are not checked: {}", pairs.join(", ")),
+        };
+        warnings.push(format!("`{}` has no SRDF, so {pairs}", setup.name));
+        Ok(robot)
+    }
+
+    /// The robot's joints and links, with no pair of links exempt from checks.
+    pub(in crate::formats) fn kinematics(&self, setup: &Setup) -> Result<Robot> {
         let mut dofs = Vec::new();
         let mut first_dofs = vec![None; self.joints.len()];
-        for (index, joint) in self.joints.iter().enumerate() {
-            let chosen = setup.moving.as_ref().is_none_or(|moving| moving.contains(&index));
-            if chosen && joint.kind != Kind::Fixed && joint.mimic.is_none() {
-                first_dofs[index] = Some(dofs.len());
-                dofs.extend(joint.dofs());
-            }
+        for index in (0..self.joints.len()).filter(|&index| setup.moving.contains(&index) && self.is_independent(index))
+        {
+            self.ensure_holonomic(index)?;
+            let first = dofs.len();
+            first_dofs[index] = Some(first);
+            dofs.extend(self.joints[index].dofs());
+            self.bind_to_followers(index, &mut dofs[first])?;
         }
         if dofs.is_empty() {
             return Err(Error::input(format!("none of the chosen joints of `{}` can move", setup.name)));
@@ -41,65 +59,50 @@ impl Description {
         let mut tree = Tree::default();
         let mut links: Vec<Link> = Vec::new();
         for link in &self.links {
-            let mut frame = Frame::world(setup.base);
+            let parent = link.joint.filter(|_| !links.is_empty()).map(|joint| self.joints[joint].parent);
+            let mut frame = parent.map_or(Frame::world(setup.base), |parent| links[parent].frame);
             if let Some(index) = link.joint {
                 let joint = &self.joints[index];
-                let mimic = joint.mimic.unwrap_or(Mimic { leader: index, scale: 1.0, offset: 0.0 });
-                let at = links[joint.parent].frame.then(&joint.origin);
+                let mimic = self.source(index);
+                let at = frame.then(&joint.origin);
                 frame = match first_dofs[mimic.leader] {
-                    Some(dof) if matches!(joint.kind, Kind::Planar | Kind::Floating) => {
-                        joint.roam(&at, dof, setup.bounds, &mut tree, &mut dofs)?
-                    }
-                    Some(dof) => joint.follow(&at, dof, mimic, &mut tree, &mut dofs[dof]),
-                    None => at.then(&joint.motion(mimic.scale * self.held(mimic.leader, setup)? + mimic.offset)),
+                    Some(dof) if joint.is_multi_dof() => joint.roam(&at, dof, setup.bounds, &mut tree, &mut dofs)?,
+                    Some(dof) => joint.follow(&at, dof, mimic, &mut tree),
+                    None => at.then(&joint.motion(self.held(index, setup))),
                 };
             }
-            let parent = link.joint.map(|joint| self.joints[joint].parent);
             links.push(Link { name: link.name.clone(), parent, frame, solid: link.solid.clone() });
-        }
-        for joint in &self.joints {
-            let leader = joint.mimic.and_then(|mimic| first_dofs[mimic.leader]);
-            warnings.extend(leader.and_then(|dof| joint.overrun(&dofs[dof])));
-        }
-        for &(index, value) in &setup.held {
-            let Joint { name, kind, .. } = &self.joints[index];
-            if matches!(kind, Kind::Planar | Kind::Floating) && value != 0.0 {
-                warnings
-                    .push(format!("joint `{name}` has several values, so it is held at its origin and not at {value}"));
-            }
         }
         let rest = |dof: &Dof| match dof.kind {
             DofKind::Limited { low, high } => 0f64.clamp(low, high),
             kind => f64::from(kind == DofKind::Quaternion(3)),
         };
         let start: Vec<f64> = dofs.iter().map(rest).collect();
-        let ignore = self.semantics.as_ref().map_or_else(Vec::new, |semantics| semantics.disabled.clone());
-        let (name, goal) = (setup.name.into(), Goal::at(&start));
-        let mut robot =
-            Robot { name, kind: RobotKind::Arm, dofs, tree, links, ignore, start, goal, priority: None, object: None };
-        if !self.has_srdf() {
-            robot.ignore = crate::trajectory::always_touching(&robot);
-            let pair = |pair: &[usize; 2]| pair.map(|link| &*robot.links[link].name).join(" and ");
-            let pairs = match &Vec::from_iter(robot.ignore.iter().map(pair))[..] {
-                [] => "all links but parent and child are checked against each other".into(),
-                pairs => format!("these links, which always touch, are not checked: {}", pairs.join(", ")),
-            };
-            warnings.push(format!("`{}` has no SRDF, so {pairs}", setup.name));
-        }
-        Ok(robot)
+        Ok(Robot {
+            name: setup.name.into(),
+            kind: RobotKind::Arm,
+            dofs,
+            tree,
+            links,
+            ignore: Vec::new(),
+            goal: Goal::at(&start),
+            start,
+            priority: None,
+            object: None,
+        })
+    }
+
+    /// Where a joint's value comes from: the joint that it mimics, or itself.
+    pub(in crate::formats) fn source(&self, joint: usize) -> Mimic {
+        self.joints[joint].mimic.unwrap_or(Mimic { leader: joint, scale: 1.0, offset: 0.0 })
     }
 
     /// The value of a joint that does not move.
-    pub(in crate::formats) fn held(&self, index: usize, setup: &Setup) -> Result<f64> {
-        let Joint { name, limits, kind, .. } = &self.joints[index];
-        let [low, high] = limits.unwrap_or([f64::MIN, f64::MAX]);
-        match setup.held.iter().rfind(|held| held.0 == index && *kind != Kind::Fixed) {
-            Some(&(_, value)) if value < low - END_TOLERANCE || value > high + END_TOLERANCE => {
-                Err(Error::input(format!("joint `{name}` is held at {value}, outside its limits of {low} and {high}")))
-            }
-            Some(&(_, value)) => Ok(value),
-            None => Ok(0f64.clamp(low, high)),
-        }
+    pub(in crate::formats) fn held(&self, joint: usize, setup: &Setup) -> f64 {
+        let Mimic { leader, scale, offset } = self.source(joint);
+        let [low, high] = self.joints[leader].limits.unwrap_or([f64::MIN, f64::MAX]);
+        let given = setup.held.iter().rfind(|held| held.0 == leader && self.is_independent(leader));
+        scale * given.map_or(0f64.clamp(low, high), |held| held.1) + offset
     }
 
     /// Whether a joint has a value of its own: it is not fixed, and mimics no other.
@@ -117,11 +120,10 @@ impl Joint {
             Kind::Floating => &["/trans_x", "/trans_y", "/trans_z", "/rot_x", "/rot_y", "/rot_z", "/rot_w"],
             _ => &[""],
         };
-        let dof = |(k, suffix): (usize, &&str)| Dof {
-            name: format!("{}{suffix}", self.name),
-            kind: k.checked_sub(3).map_or(kind, DofKind::Quaternion),
-            max_speed: self.max_speed.unwrap_or(1.0),
-            max_acceleration: self.max_acceleration,
+        let dof = |(k, suffix): (usize, &&str)| {
+            let kind = k.checked_sub(3).map_or(kind, DofKind::Quaternion);
+            let dof = Dof::new(format!("{}{suffix}", self.name), kind, self.max_speed.unwrap_or(1.0));
+            Dof { max_acceleration: self.max_acceleration, ..dof }
         };
         suffixes.iter().enumerate().map(dof).collect()
     }
@@ -134,34 +136,15 @@ impl Joint {
         }
     }
 
-    /// Adds a joint with one value, which follows `leader`, the degree of freedom at index `dof`.
-    fn follow(&self, at: &Frame, dof: usize, mimic: Mimic, tree: &mut Tree, leader: &mut Dof) -> Frame {
+    /// Adds a joint with one value, which follows the degree of freedom at index `dof`.
+    fn follow(&self, at: &Frame, dof: usize, mimic: Mimic, tree: &mut Tree) -> Frame {
         let frame = match self.kind {
             Kind::Prismatic => tree.push(at, JointKind::Prismatic(self.axis), dof),
             _ => tree.revolute(at, &self.axis, dof),
         };
         let added = tree.joints.last_mut().expect("a joint was just added");
         (added.scale, added.offset) = (mimic.scale, mimic.offset);
-        leader.max_speed = leader.max_speed.min(self.max_speed.map_or(f64::MAX, |speed| speed / mimic.scale.abs()));
-        // A whole turn of the leader must bring the follower back, or angles a turn apart are not the same place.
-        if leader.kind == DofKind::Wrapping && (self.kind == Kind::Prismatic || mimic.scale.fract() != 0.0) {
-            leader.kind = DofKind::Limited { low: -TAU, high: TAU };
-        }
         frame
-    }
-
-    /// Says so if `leader` can drive this mimic joint past its own limits. Those are often wrong in grippers, so
-    /// they bind nothing.
-    fn overrun(&self, leader: &Dof) -> Option<String> {
-        let (mimic, [least, most]) = self.mimic.zip(self.limits)?;
-        let ends = if let DofKind::Limited { low, high } = leader.kind { [low, high] } else { [-TAU, TAU] };
-        let is_past = |end: &f64| !(least - 1e-3..=most + 1e-3).contains(&(mimic.scale * end + mimic.offset));
-        ends.iter().any(is_past).then(|| {
-            format!(
-                "joint `{}` mimics `{}`, which can drive it past its limits of {least} and {most}",
-                self.name, leader.name
-            )
-        })
     }
 
     /// Adds a planar or floating joint, whose slides may carry it anywhere in `bounds`.
@@ -173,7 +156,12 @@ impl Joint {
         tree: &mut Tree,
         dofs: &mut [Dof],
     ) -> Result<Frame> {
-        let unbounded = || Error::input(format!("joint `{}` has no limits, so the world needs bounds", self.name));
+        let unbounded = || {
+            Error::input(format!(
+                "joint `{}` has no limits, so it needs the world's `bounds`, or a request's `workspace_parameters`",
+                self.name
+            ))
+        };
         let [low, high] = bounds.ok_or_else(unbounded)?.corners();
         let slides = match self.kind {
             Kind::Planar => {

@@ -25,7 +25,11 @@ pub(super) fn solids(links: &[Element], urdf: &Path) -> Result<Solids> {
     for link in links {
         let mut own: Vec<(Pose, Geometry)> = Vec::new();
         for collision in link.all("collision") {
-            for element in collision.required("geometry")?.elements() {
+            let shapes = collision.required("geometry")?;
+            if shapes.elements().next().is_none() {
+                return Err(shapes.error("this <geometry> has no shape"));
+            }
+            for element in shapes.elements() {
                 own.push((collision.origin()?, geometry(element, urdf, &mut paths)?));
             }
         }

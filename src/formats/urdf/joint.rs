@@ -16,7 +16,7 @@ pub(super) enum Kind {
 
 /// A joint's value is `scale` times that of the joint `leader`, plus `offset`.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Mimic {
+pub(in crate::formats) struct Mimic {
     pub leader: usize,
     pub scale: f64,
     pub offset: f64,
@@ -40,6 +40,28 @@ pub(super) struct Joint {
     pub mimic: Option<Mimic>,
 }
 
+impl Joint {
+    /// A planar or floating joint that carries the root link.
+    pub fn of_root(name: &str, kind: Kind) -> Self {
+        Self {
+            name: name.into(),
+            kind,
+            parent: 0,
+            child: 0,
+            origin: Pose::identity(),
+            axis: Vec3::z(),
+            limits: None,
+            max_speed: None,
+            max_acceleration: None,
+            mimic: None,
+        }
+    }
+
+    pub fn is_multi_dof(&self) -> bool {
+        matches!(self.kind, Kind::Planar | Kind::Floating)
+    }
+}
+
 /// Reads all of a robot's joints, whose links are among `links`.
 pub(super) fn read(elements: &[Element], names: &[&str], links: &[&str]) -> Result<Vec<Joint>> {
     let mut joints: Vec<Joint> = elements.iter().map(|&element| joint(element, names, links)).collect::<Result<_>>()?;
@@ -54,7 +76,7 @@ pub(super) fn read(elements: &[Element], names: &[&str], links: &[&str]) -> Resu
                 return Err(element.error(format!("joint `{name}` mimics joints that form a loop")));
             }
         }
-        if [index, mimic.leader].iter().any(|&joint| matches!(joints[joint].kind, Kind::Planar | Kind::Floating)) {
+        if [index, mimic.leader].iter().any(|&joint| joints[joint].is_multi_dof()) {
             return Err(element.error(format!("joint `{name}`: planar and floating joints take no part in mimicry")));
         }
         joints[index].mimic = Some(mimic);
@@ -75,19 +97,11 @@ fn joint(element: Element, joints: &[&str], links: &[&str]) -> Result<Joint> {
             .ok_or_else(|| axis.error(format!("the axis of joint `{name}` has no length")))?,
         None => Vec3::x(),
     };
-    let limits = match (kind, moving("limit")) {
-        (Revolute | Prismatic, None) => return Err(element.error(format!("joint `{name}` needs a <limit>"))),
-        (Revolute | Prismatic, Some(limit)) => match [limit.number_or("lower", 0.0)?, limit.number_or("upper", 0.0)?] {
-            [low, high] if low > high => {
-                return Err(limit.error(format!("the lower limit of joint `{name}` is above its upper one")));
-            }
-            limits => Some(limits),
-        },
-        _ => None,
-    };
-    // Exporters write 0 for a limit that they do not know.
+    let limits = matches!(kind, Revolute | Prismatic).then(|| limits(element, name)).transpose()?;
+    // Exporters write 0 for a limit that they do not know, and MoveIt takes no notice of the sign.
     let rate = |key: &str| -> Result<Option<f64>> {
-        Ok(moving("limit").map(|limit| limit.number_or(key, 0.0)).transpose()?.filter(|&rate| rate > 0.0))
+        let rate = moving("limit").map(|limit| limit.number_or(key, 0.0)).transpose()?;
+        Ok(rate.map(f64::abs).filter(|&rate| rate > 0.0))
     };
     let mimic = |mimic: Element| -> Result<Mimic> {
         let leader = mimic.index_in("joint", "joint", joints)?;
@@ -102,7 +116,25 @@ fn joint(element: Element, joints: &[&str], links: &[&str]) -> Result<Joint> {
         axis,
         limits,
         max_speed: rate("velocity")?,
-        max_acceleration: rate("acceleration")?,
+        max_acceleration: rate("acceleration")?.into_iter().chain(rate("deceleration")?).reduce(f64::min),
         mimic: moving("mimic").map(mimic).transpose()?,
     })
+}
+
+/// The position limits of a revolute or prismatic joint, within the soft limits of its safety controller.
+fn limits(joint: Element, name: &str) -> Result<[f64; 2]> {
+    let limit = joint.child("limit").ok_or_else(|| joint.error(format!("joint `{name}` needs a <limit>")))?;
+    let low = limit.number_or("lower", 0.0)?;
+    let high = limit.number_or("upper", 0.0)?;
+    if low > high {
+        return Err(limit.error(format!("the lower limit of joint `{name}` is above its upper one")));
+    }
+    let keys = ["soft_lower_limit", "soft_upper_limit"];
+    let has_limits = |safety: &Element| keys.iter().any(|&key| safety.0.has_attribute(key));
+    let Some(safety) = joint.child("safety_controller").filter(has_limits) else { return Ok([low, high]) };
+    let [soft_low, soft_high] = keys.map(|key| safety.number_or(key, 0.0));
+    match [low.max(soft_low?), high.min(soft_high?)] {
+        [low, high] if low > high => Err(safety.error(format!("the soft limits of joint `{name}` leave it no range"))),
+        limits => Ok(limits),
+    }
 }

@@ -3,6 +3,8 @@
 mod build;
 mod collision;
 mod joint;
+mod limits;
+mod spelling;
 mod srdf;
 mod xml;
 
@@ -15,12 +17,13 @@ use crate::geometry::Solid;
 use crate::{Error, Result};
 pub(super) use build::{Setup, attach};
 use joint::Joint;
+pub(super) use joint::Mimic;
 use xml::Element;
 
 #[derive(Debug)]
 struct Link {
     name: String,
-    /// The joint that carries it. The root has none.
+    /// The joint that carries it. The root has none, or the virtual joint.
     joint: Option<usize>,
     solid: Option<Arc<Solid>>,
 }
@@ -33,9 +36,10 @@ pub(crate) struct Description {
     pub sources: Vec<PathBuf>,
     /// Parents first.
     links: Vec<Link>,
-    /// In file order.
+    /// In file order, and then the SRDF's virtual joint.
     joints: Vec<Joint>,
     semantics: Option<srdf::Semantics>,
+    warnings: Vec<String>,
 }
 
 impl Description {
@@ -54,8 +58,7 @@ impl Description {
     }
 
     pub(super) fn add_srdf(&mut self, text: &str) -> Result<()> {
-        self.semantics = Some(srdf::parse(text, self)?);
-        Ok(())
+        srdf::add(text, self)
     }
 
     fn from_root(root: Element, path: &Path) -> Result<Self> {
@@ -76,7 +79,7 @@ impl Description {
         let link = |((link, joint), solid): ((usize, _), _)| Link { name: link_names[link].into(), joint, solid };
         let links = order.into_iter().zip(solids).map(link).collect();
         let name = root.0.attribute("name").filter(|name| !name.is_empty()).unwrap_or("robot").into();
-        Ok(Self { name, sources, links, joints, semantics: None })
+        Ok(Self { name, sources, links, joints, semantics: None, warnings: spelling::warnings(root, "URDF") })
     }
 
     /// The index of a link, which is also its index in every robot built from this.
@@ -88,13 +91,29 @@ impl Description {
         words::index("joint", name, self.joints.iter().map(|joint| &*joint.name))
     }
 
+    /// The URDF's joints.
     pub(super) fn all_joints(&self) -> impl Iterator<Item = usize> {
-        0..self.joints.len()
+        0..self.virtual_joint().unwrap_or(self.joints.len())
+    }
+
+    /// The SRDF's planar or floating joint between the world and the root link.
+    pub(super) fn virtual_joint(&self) -> Option<usize> {
+        self.links[0].joint
+    }
+
+    /// The root link's name, and the name that the SRDF gives to the world's frame.
+    pub(super) fn root_frames(&self) -> impl Iterator<Item = &str> {
+        let world = self.semantics.as_ref().and_then(|semantics| semantics.world_frame.as_deref());
+        std::iter::once(&*self.links[0].name).chain(world)
+    }
+
+    pub(super) fn joint_name(&self, joint: usize) -> &str {
+        &self.joints[joint].name
     }
 
     /// The names of `joints`, in file order.
     pub(super) fn joint_names(&self, joints: impl Iterator<Item = usize>) -> Vec<&str> {
-        std::collections::BTreeSet::from_iter(joints).into_iter().map(|joint| &*self.joints[joint].name).collect()
+        std::collections::BTreeSet::from_iter(joints).into_iter().map(|joint| self.joint_name(joint)).collect()
     }
 
     pub fn has_srdf(&self) -> bool {

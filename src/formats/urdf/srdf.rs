@@ -1,10 +1,13 @@
-//! The SRDF file: planning groups, and pairs of links that need no check.
+//! The SRDF file: the virtual joint, planning groups, and pairs of links that need no check.
+
+use std::collections::BTreeSet;
 
 use rustc_hash::FxHashMap;
 
-use super::Description;
+use super::joint::{Joint, Kind};
 use super::xml::{self, Element};
-use crate::Result;
+use super::{Description, spelling};
+use crate::{Error, Result};
 
 /// How deep groups may lie in groups.
 const DEEPEST: usize = 128;
@@ -14,81 +17,162 @@ pub(super) struct Semantics {
     /// Each group's name, and its joints.
     pub groups: Vec<(String, Vec<usize>)>,
     pub disabled: Vec<[usize; 2]>,
+    /// The virtual joint's `parent_frame`.
+    pub world_frame: Option<String>,
+    /// The planar joints that move as a differential drive.
+    differential_drives: Vec<String>,
 }
 
-pub(super) fn parse(text: &str, robot: &Description) -> Result<Semantics> {
+/// Adds what the SRDF `text` says to `robot`.
+pub(super) fn add(text: &str, robot: &mut Description) -> Result<()> {
     let document = xml::parse(text)?;
     let root = Element(document.root_element());
-    // One SRDF often serves several variants of a robot, and a pair with a link that is absent changes nothing.
-    let link = |element: Element, key: &str| element.text(key).map(|name| robot.link(name).ok());
-    let pairs = |tag: &str| -> Result<Vec<[usize; 2]>> {
-        let pair = |element| Ok(link(element, "link1")?.zip(link(element, "link2")?).map(<[usize; 2]>::from));
-        root.all(tag).filter_map(|element| pair(element).transpose()).collect()
-    };
-    let mut disabled = Vec::new();
-    for element in root.all("disable_default_collisions") {
-        disabled.extend(link(element, "link")?.iter().flat_map(|&a| (0..robot.links.len()).map(move |b| [a, b])));
+    let mut warnings = spelling::warnings(root, "SRDF");
+    let world_frame = virtual_joint(root, robot, &mut warnings)?;
+    let disabled = disabled_pairs(root, robot, &mut warnings)?;
+    let mut reader = Groups { root, robot, within: Vec::new(), known: FxHashMap::default(), warnings };
+    let group = |group| Ok((Element::text(group, "name")?.into(), reader.members(group)?));
+    let groups = root.all("group").map(group).collect::<Result<_>>()?;
+    let warnings = reader.warnings;
+    let is_drive = |property: &Element| property.0.attribute("value") == Some("diff_drive");
+    let drives = root.all("joint_property").filter(is_drive).map(|property| Ok(property.text("joint_name")?.into()));
+    let differential_drives = drives.collect::<Result<_>>()?;
+    robot.semantics = Some(Semantics { groups, disabled, world_frame, differential_drives });
+    robot.warnings.extend(warnings);
+    Ok(())
+}
+
+impl Description {
+    pub(super) fn ensure_holonomic(&self, joint: usize) -> Result<()> {
+        let name = &self.joints[joint].name;
+        if self.semantics.as_ref().is_some_and(|semantics| semantics.differential_drives.contains(name)) {
+            return Err(Error::input(format!("the `motion_model` of joint `{name}`, `diff_drive`, is not supported")));
+        }
+        Ok(())
     }
+}
+
+/// Hangs the root link on its virtual joint, unless that is fixed, and gives the joint's parent frame.
+fn virtual_joint(root: Element, robot: &mut Description, warnings: &mut Vec<String>) -> Result<Option<String>> {
+    for element in root.all("virtual_joint") {
+        let name = element.text("name")?;
+        if element.text("child_link")? != robot.links[0].name {
+            warnings.push(format!("virtual joint `{name}` is left out, since its `child_link` is not the root link"));
+            continue;
+        }
+        let kinds = ["fixed", "planar", "floating"];
+        let kind =
+            crate::formats::words::index("type", &element.text("type")?.trim().to_lowercase(), kinds.into_iter());
+        let kind = [Kind::Fixed, Kind::Planar, Kind::Floating][kind.map_err(|error| element.locate(error))?];
+        if kind != Kind::Fixed {
+            robot.links[0].joint = Some(robot.joints.len());
+            robot.joints.push(Joint::of_root(name, kind));
+        }
+        return Ok(Some(element.text("parent_frame")?.trim_start_matches('/').into()));
+    }
+    Ok(None)
+}
+
+fn disabled_pairs(root: Element, robot: &Description, warnings: &mut Vec<String>) -> Result<Vec<[usize; 2]>> {
+    // One SRDF often serves several variants of a robot, so it may name links that this one lacks.
+    let mut absent = BTreeSet::new();
+    let mut links = |tag: &str, key: &str| -> Result<Vec<Option<usize>>> {
+        let names: Vec<&str> = root.all(tag).map(|element| element.text(key)).collect::<Result<_>>()?;
+        let found = Vec::from_iter(names.iter().map(|&name| robot.links.iter().position(|link| link.name == name)));
+        absent.extend(names.into_iter().zip(&found).filter(|(_, link)| link.is_none()).map(|(name, _)| name));
+        Ok(found)
+    };
+    let with_all = |a: usize| (0..robot.links.len()).map(move |b| [a, b]);
+    let mut disabled =
+        Vec::from_iter(links("disable_default_collisions", "link")?.into_iter().flatten().flat_map(with_all));
+    let mut pairs = |tag: &str| -> Result<Vec<[usize; 2]>> {
+        Ok(links(tag, "link1")?.into_iter().zip(links(tag, "link2")?).filter_map(|(a, b)| Some([a?, b?])).collect())
+    };
     let enabled = pairs("enable_collisions")?;
     disabled.retain(|&[a, b]| !enabled.contains(&[a, b]) && !enabled.contains(&[b, a]));
     disabled.extend(pairs("disable_collisions")?);
-
-    let mut known = FxHashMap::default();
-    let group =
-        |group: Element| Ok((group.text("name")?.into(), members(group, root, robot, &mut Vec::new(), &mut known)?));
-    Ok(Semantics { groups: root.all("group").map(group).collect::<Result<_>>()?, disabled })
+    if !absent.is_empty() {
+        let names = Vec::from_iter(absent).join("`, `");
+        warnings.push(format!("the SRDF's collision pairs name links that the URDF lacks: `{names}`"));
+    }
+    Ok(disabled)
 }
 
-/// The joints of `group`. `within` names the groups that it is being read for, and `known` holds those that
-/// have been read, since groups that share groups would otherwise take exponential time.
-fn members<'a>(
-    group: Element<'a>,
+struct Groups<'a, 'r> {
     root: Element<'a>,
-    robot: &Description,
-    within: &mut Vec<&'a str>,
-    known: &mut FxHashMap<roxmltree::NodeId, Vec<usize>>,
-) -> Result<Vec<usize>> {
-    let name = group.text("name")?;
-    if within.contains(&name) {
-        return Err(group.error(format!("the group `{name}` contains itself")));
-    }
-    if let Some(joints) = known.get(&group.0.id()) {
-        return Ok(joints.clone());
-    }
-    if within.len() == DEEPEST {
-        return Err(group.error(format!("the nesting of groups is past the limit of {DEEPEST} levels")));
-    }
-    within.push(name);
-    let mut joints = Vec::new();
-    for member in group.elements() {
-        let link = |key: &str| robot.link(member.text(key)?).map_err(|error| member.locate(error));
-        match member.tag() {
-            "joint" => {
-                let name = member.text("name")?;
-                if !root.all("virtual_joint").any(|joint| joint.0.attribute("name") == Some(name)) {
-                    joints.push(robot.joint(name).map_err(|error| member.locate(error))?);
+    robot: &'r Description,
+    /// The groups that are being read, outermost first.
+    within: Vec<&'a str>,
+    /// Those that have been read. Groups that share groups would otherwise take exponential time.
+    known: FxHashMap<roxmltree::NodeId, Vec<usize>>,
+    warnings: Vec<String>,
+}
+
+impl<'a> Groups<'a, '_> {
+    /// The joints of `group`. As in MoveIt, a member that does not exist is left out with a warning.
+    fn members(&mut self, group: Element<'a>) -> Result<Vec<usize>> {
+        let name = group.text("name")?;
+        if self.within.contains(&name) {
+            return Err(group.error(format!("the group `{name}` contains itself")));
+        }
+        if let Some(joints) = self.known.get(&group.0.id()) {
+            return Ok(joints.clone());
+        }
+        if self.within.len() == DEEPEST {
+            return Err(group.error(format!("the nesting of groups is past the limit of {DEEPEST} levels")));
+        }
+        self.within.push(name);
+        let mut joints = Vec::new();
+        for member in group.elements() {
+            let found = if member.tag() == "group" { self.subgroup(member)? } else { self.joints_of(member) };
+            match found {
+                Ok(found) => joints.extend(found),
+                Err(error) => {
+                    self.warnings.push(format!("the SRDF's group `{name}` loses a member: {}", member.locate(error)))
                 }
             }
-            "link" => joints.extend(robot.links[link("name")?].joint),
-            "chain" => {
-                let above = |link: usize| {
-                    let next = |&joint: &usize| robot.links[robot.joints[joint].parent].joint;
-                    Vec::from_iter(std::iter::successors(robot.links[link].joint, next))
-                };
-                let (base, tip) = (above(link("base_link")?), above(link("tip_link")?));
-                joints.extend(tip.iter().chain(&base).filter(|joint| base.contains(joint) != tip.contains(joint)));
-            }
-            "group" => {
-                let groups: Vec<Element> = root.all("group").collect();
-                let names: Vec<&str> = groups.iter().map(|group| group.text("name")).collect::<Result<_>>()?;
-                joints.extend(members(groups[member.index_in("name", "group", &names)?], root, robot, within, known)?);
-            }
-            _ => {}
+        }
+        self.within.pop();
+        joints.sort_unstable();
+        joints.dedup();
+        self.known.insert(group.0.id(), joints.clone());
+        Ok(joints)
+    }
+
+    /// The inner error says that there is no such group.
+    fn subgroup(&mut self, member: Element<'a>) -> Result<Result<Vec<usize>>> {
+        let groups: Vec<Element> = self.root.all("group").collect();
+        let names: Vec<&str> = groups.iter().map(|group| group.text("name")).collect::<Result<_>>()?;
+        match member.index_in("name", "group", &names) {
+            Ok(index) => self.members(groups[index]).map(Ok),
+            Err(error) => Ok(Err(error)),
         }
     }
-    within.pop();
-    joints.sort_unstable();
-    joints.dedup();
-    known.insert(group.0.id(), joints.clone());
-    Ok(joints)
+
+    fn joints_of(&self, member: Element) -> Result<Vec<usize>> {
+        let robot = self.robot;
+        let link = |key: &str| robot.link(member.text(key)?);
+        Ok(match member.tag() {
+            "joint" => {
+                let name = member.text("name")?;
+                let is_virtual = self.root.all("virtual_joint").any(|joint| joint.0.attribute("name") == Some(name));
+                match robot.joint(name) {
+                    // A fixed virtual joint is not among the robot's.
+                    Err(_) if is_virtual => Vec::new(),
+                    joint => vec![joint?],
+                }
+            }
+            "link" => Vec::from_iter(robot.links[link("name")?].joint),
+            "chain" => {
+                let carrier = |link: usize| robot.links[link].joint.filter(|_| link > 0);
+                let above = |link: usize| {
+                    Vec::from_iter(std::iter::successors(carrier(link), |&joint| carrier(robot.joints[joint].parent)))
+                };
+                let base = above(link("base_link")?);
+                let tip = above(link("tip_link")?);
+                tip.iter().chain(&base).copied().filter(|joint| base.contains(joint) != tip.contains(joint)).collect()
+            }
+            _ => Vec::new(),
+        })
+    }
 }

@@ -98,6 +98,14 @@ impl<'a> Element<'a> {
     pub fn origin(self) -> Result<Pose> {
         let Some(origin) = self.child("origin") else { return Ok(Pose::identity()) };
         let [at, rpy] = ["xyz", "rpy"].map(|key| origin.numbers(key, Some([0.0; 3])));
-        Ok(numbers::pose(Vec3::from(at?), rpy?))
+        let mut pose = numbers::pose(Vec3::from(at?), rpy?);
+        if origin.0.has_attribute("quat_xyzw") {
+            if origin.0.has_attribute("rpy") {
+                return Err(origin.error("give `rpy` or `quat_xyzw`, not both"));
+            }
+            let rotation = numbers::rotation(origin.numbers("quat_xyzw", None)?);
+            pose.rotation = rotation.ok_or_else(|| origin.error("`quat_xyzw` has no length"))?;
+        }
+        Ok(pose)
     }
 }

@@ -1,0 +1,118 @@
+//! The frames that a message's header may name: links, objects and their subframes, and fixed frames.
+
+use super::node::Node;
+use crate::Result;
+use crate::formats::urdf::Description;
+use crate::formats::words;
+use crate::geometry::Pose;
+use crate::scene::Robot;
+
+/// A pose in the frame of a link, or of the world.
+#[derive(Clone, Copy)]
+pub(super) struct Placement {
+    pub link: Option<usize>,
+    pub offset: Pose,
+}
+
+impl Placement {
+    pub fn in_world(offset: Pose) -> Self {
+        Self { link: None, offset }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Rank {
+    Fixed,
+    Object,
+    Load,
+    Link,
+}
+
+pub(super) struct Frames {
+    /// Of two frames with one name, the one of higher rank counts, and then the later.
+    named: Vec<(String, Rank, Placement)>,
+    /// Where the links are in the world.
+    links: Vec<Pose>,
+}
+
+impl Frames {
+    /// The planning frame under each of its names, and the scene's `fixed_frame_transforms`.
+    pub fn fixed(description: &Description, scene: &Node) -> Result<Self> {
+        let mut frames = Self { named: Vec::new(), links: Vec::new() };
+        let planning = Vec::from_iter(description.root_frames().chain(["world"]));
+        let origin = Placement::in_world(Pose::identity());
+        planning.iter().for_each(|name| frames.add(name, Rank::Fixed, origin));
+        for fixed in scene.get("fixed_frame_transforms").list()? {
+            // MoveIt names the fixed frame in the header, and the planning frame as the child: the reverse of tf.
+            let child = fixed.get("child_frame_id");
+            let child_name = child.frame_name()?;
+            let own = fixed.get("header").get("frame_id");
+            let own = if own.is_empty() { None } else { Some(own.frame_name()?) };
+            let pose = fixed.get("transform").pose()?;
+            let moves_planning_frame =
+                pose != Pose::identity() && own.as_deref().is_none_or(|own| planning.contains(&own));
+            let is_known = frames.named.iter().any(|frame| frame.0 == child_name && frame.2.offset != Pose::identity());
+            if !planning.contains(&&*child_name)
+                && (moves_planning_frame || is_known || description.link(&child_name).is_ok())
+            {
+                return Err(child.error(format!(
+                    "this must be the planning frame, not `{child_name}`; the fixed frame is named in the header"
+                )));
+            }
+            frames.add(&child_name, Rank::Fixed, origin);
+            own.iter().for_each(|own| frames.add(own, Rank::Fixed, Placement::in_world(pose)));
+        }
+        Ok(frames)
+    }
+
+    fn add(&mut self, name: &str, rank: Rank, placement: Placement) {
+        self.named.push((name.into(), rank, placement));
+    }
+
+    pub fn add_object(&mut self, name: &str, placement: Placement) {
+        self.add(name, if placement.link.is_some() { Rank::Load } else { Rank::Object }, placement);
+    }
+
+    /// Puts the links, and all that is attached to them, where the start of `robot` has them.
+    pub fn pose_as(&mut self, robot: &Robot) {
+        if self.links.is_empty() {
+            for (index, link) in robot.links.iter().enumerate() {
+                self.add(&link.name, Rank::Link, Placement { link: Some(index), offset: Pose::identity() });
+            }
+        }
+        let poses = robot.tree.poses(&robot.start);
+        self.links = robot.links.iter().map(|link| link.frame.pose(&poses)).collect();
+    }
+
+    /// The frame that `name` names. `what` is the word for it in an error.
+    pub fn find(&self, what: &str, name: &Node) -> Result<Placement> {
+        let wanted = name.frame_name()?;
+        let found = self.named.iter().filter(|frame| frame.0 == wanted).max_by_key(|frame| frame.1);
+        let names = || Vec::from_iter(self.named.iter().map(|frame| &*frame.0));
+        found.map(|frame| frame.2).ok_or_else(|| name.error(words::unknown(what, &wanted, &names())))
+    }
+
+    /// The frame that the header of `message` names, if it names one.
+    pub fn of(&self, message: &Node) -> Result<Option<Placement>> {
+        let name = message.get("header").get("frame_id");
+        (!name.is_empty()).then(|| self.find("frame", &name)).transpose()
+    }
+
+    /// The pose of that frame in the world. With no name it is the world's own.
+    pub fn pose_of(&self, message: &Node) -> Result<Pose> {
+        Ok(self.of(message)?.map_or_else(Pose::identity, |placement| self.in_world(&placement)))
+    }
+
+    pub fn in_world(&self, placement: &Placement) -> Pose {
+        placement.link.map_or(placement.offset, |link| self.links[link] * placement.offset)
+    }
+
+    /// The pose of `placement` in the frame of `link`.
+    pub fn in_link(&self, link: usize, placement: &Placement) -> Pose {
+        if placement.link == Some(link) {
+            placement.offset
+        } else {
+            self.links[link].inverse() * self.in_world(placement)
+        }
+    }
+}

@@ -1,0 +1,135 @@
+//! `RobotState` messages: where the joints and the base are.
+
+use super::frames::Frames;
+use super::node::Node;
+use crate::Result;
+use crate::formats::urdf::{Description, Setup};
+use crate::geometry::Pose;
+use crate::scene::Robot;
+
+/// A measured speed up to this, in rad/s or m/s, is a sensor's noise on a joint at rest.
+const AT_REST: f64 = 0.01;
+
+/// What one or more messages say. The last value for a joint counts.
+#[derive(Clone, Default)]
+pub(super) struct State<'a> {
+    /// Each variable's name, as in `elbow` or `base/x`, and its value.
+    values: Vec<(String, f64)>,
+    /// The same values by joint.
+    held: Vec<(usize, f64)>,
+    /// Where the root link stands, if its virtual joint does not move.
+    base: Option<Pose>,
+    /// Joints that are named, with the place of their velocity if they are not at rest.
+    motions: Vec<(usize, Option<Node<'a>>)>,
+}
+
+/// The joint of a variable, which is the joint's name or, like `base/x`, begins with it.
+pub(super) fn joint_of(description: &Description, variable: &str) -> Result<usize> {
+    let whole = variable.rsplit_once('/').and_then(|(joint, _)| description.joint(joint).ok());
+    description.joint(variable).or_else(|error| whole.ok_or(error))
+}
+
+impl<'a> State<'a> {
+    /// Reads a message for a robot whose joints `moving` are to move. Recorded states often name joints that a URDF
+    /// for planning leaves out, so those only give a warning.
+    pub fn read(
+        message: &Node<'a>,
+        description: &Description,
+        moving: &[usize],
+        fixed: &Frames,
+        warnings: &mut Vec<String>,
+    ) -> Result<Self> {
+        let mut state = Self::default();
+        let mut left_out = |name: &Node, error| warnings.push(format!("{}; its value is left out", name.error(error)));
+        let single = message.get("joint_state");
+        let velocities = single.beside("name", "velocity")?;
+        for (index, (name, value)) in single.zip("name", "position")?.into_iter().enumerate() {
+            match joint_of(description, &name.text()?) {
+                Ok(joint) => {
+                    state.held.push((joint, value.number()?));
+                    state.values.push((name.text()?, value.number()?));
+                    // Drivers write NaN for what they do not measure.
+                    let velocity = velocities.get(index).filter(|velocity| !velocity.is_nan());
+                    let speed = velocity.map_or(Ok(0.0), Node::number)?.abs();
+                    state.motions.push((joint, velocity.filter(|_| speed > AT_REST).cloned()));
+                }
+                Err(error) => left_out(&name, error),
+            }
+        }
+        let multi = message.get("multi_dof_joint_state");
+        let twists = multi.beside("joint_names", "twist")?;
+        for (index, (name, transform)) in multi.zip("joint_names", "transforms")?.into_iter().enumerate() {
+            let joint_name = name.text()?;
+            let joint = description.joint(&joint_name);
+            // With no SRDF to name the virtual joint, it is the one that the URDF lacks.
+            let is_virtual =
+                joint.as_ref().map_or(!description.has_srdf(), |&joint| description.virtual_joint() == Some(joint));
+            let pose = if is_virtual { fixed.pose_of(&multi)? * transform.pose()? } else { transform.pose()? };
+            match joint {
+                Ok(joint) if moving.contains(&joint) => {
+                    let speed = |twist: &Node| {
+                        Ok(twist.get("linear").vector()?.amax().max(twist.get("angular").vector()?.amax()))
+                    };
+                    let speed: Result<f64> = twists.get(index).map_or(Ok(0.0), speed);
+                    let is_moving = speed? > AT_REST;
+                    state.motions.push((joint, twists.get(index).filter(|_| is_moving).cloned()));
+                }
+                _ if is_virtual => state.base = Some(pose),
+                Ok(_) if pose == Pose::identity() => {}
+                Ok(_) => {
+                    let cause = format!("joint `{joint_name}` is not in the group, and can only be held at its origin");
+                    return Err(name.error(cause));
+                }
+                Err(error) => left_out(&name, error),
+            }
+            state.add_transform(&joint_name, &pose);
+        }
+        Ok(state)
+    }
+
+    /// Gives values to the variables that a planar or a floating joint of this name would have.
+    fn add_transform(&mut self, joint: &str, pose: &Pose) {
+        let at = pose.translation.vector;
+        let turn = nalgebra::UnitQuaternion::from(pose.rotation);
+        let keys = ["x", "y", "theta", "trans_x", "trans_y", "trans_z", "rot_x", "rot_y", "rot_z", "rot_w"];
+        let parts = [at.x, at.y, turn.euler_angles().2, at.x, at.y, at.z, turn.i, turn.j, turn.k, turn.w];
+        self.values.extend(keys.iter().map(|key| format!("{joint}/{key}")).zip(parts));
+    }
+
+    /// This state, with the values of `under` for what it leaves out.
+    pub fn over(&self, under: &Self) -> Self {
+        Self {
+            values: [&under.values[..], &self.values].concat(),
+            held: [&under.held[..], &self.held].concat(),
+            base: self.base.or(under.base),
+            motions: [&under.motions[..], &self.motions].concat(),
+        }
+    }
+
+    pub fn value(&self, variable: &str) -> Option<f64> {
+        self.values.iter().rfind(|value| value.0 == variable).map(|value| value.1)
+    }
+
+    /// `setup`, with the base and the joints that do not move where this state has them.
+    pub fn holding<'s>(&self, description: &Description, setup: &Setup<'s>) -> Setup<'s> {
+        let held = description.mid_range_defaults().chain(self.held.iter().copied()).collect();
+        Setup { base: self.base.unwrap_or_else(Pose::identity), held, moving: setup.moving.clone(), ..*setup }
+    }
+
+    /// Makes this state the start of `robot`. An error blames `place`.
+    pub fn start(&self, robot: &mut Robot, place: &Node) -> Result<()> {
+        for (dof, start) in robot.dofs.iter().zip(&mut robot.start) {
+            let missing = || place.error(format!("joint `{}` has no position", dof.name));
+            *start = dof.onto_limit(self.value(&dof.name).ok_or_else(missing)?);
+        }
+        Ok(())
+    }
+
+    /// Refuses a state in which one of the joints `moving` is not at rest.
+    pub fn ensure_at_rest(&self, moving: &[usize]) -> Result<()> {
+        let velocity = |joint: &usize| self.motions.iter().rfind(|motion| motion.0 == *joint)?.1.as_ref();
+        let refusal =
+            |velocity: &Node| Err(velocity.error("start velocities are not supported; a plan starts at rest"));
+        moving.iter().find_map(velocity).map_or(Ok(()), refusal)
+    }
+}

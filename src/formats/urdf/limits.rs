@@ -1,0 +1,101 @@
+//! The limits that mimic joints set on their leaders, and the limits of joints that are held.
+
+use std::f64::consts::TAU;
+
+use super::joint::{Joint, Kind, Mimic};
+use super::{Description, Setup};
+use crate::scene::{Dof, DofKind, LIMIT_ROUNDING};
+use crate::{Error, Result};
+
+impl Description {
+    /// Narrows `dof`, the value of the joint `leader`, so that every joint that mimics it keeps to its own limits.
+    pub(super) fn bind_to_followers(&self, leader: usize, dof: &mut Dof) -> Result<()> {
+        let [mut low, mut high] = self.joints[leader].limits.unwrap_or([f64::NEG_INFINITY, f64::INFINITY]);
+        let mut repeats_each_turn = true;
+        for joint in &self.joints {
+            let Some(mimic) = joint.mimic.filter(|mimic| mimic.leader == leader) else { continue };
+            let for_leader =
+                |rate: Option<f64>| rate.map(|rate| rate / mimic.scale.abs()).filter(|rate| rate.is_finite());
+            dof.max_speed = for_leader(joint.max_speed).into_iter().fold(dof.max_speed, f64::min);
+            dof.max_acceleration =
+                for_leader(joint.max_acceleration).into_iter().chain(dof.max_acceleration).reduce(f64::min);
+            repeats_each_turn &= joint.kind != Kind::Prismatic && mimic.scale.fract() == 0.0;
+
+            let [least, most] = joint.leader_range(mimic);
+            if least > high + LIMIT_ROUNDING || most < low - LIMIT_ROUNDING || least > most {
+                return Err(Error::input(format!(
+                    "no value of joint `{}` keeps its mimic joint `{}` within its limits",
+                    dof.name, joint.name
+                )));
+            }
+            if least > low {
+                low = least.min(high);
+                dof.limited_by[0] = Some(joint.name.clone());
+            }
+            if most < high {
+                high = most.max(low);
+                dof.limited_by[1] = Some(joint.name.clone());
+            }
+        }
+        if low.is_finite() && high.is_finite() {
+            dof.kind = DofKind::Limited { low, high };
+        } else if !repeats_each_turn {
+            // Angles a turn apart are then not the same place.
+            dof.kind = DofKind::Limited { low: -TAU, high: TAU };
+        }
+        Ok(())
+    }
+
+    /// Says so if `value` is outside the limits of a joint that is held there.
+    pub(in crate::formats) fn past_limits(&self, joint: usize, value: f64) -> Option<String> {
+        let Joint { name, limits, .. } = &self.joints[joint];
+        let [low, high] = limits.filter(|[low, high]| value < low - LIMIT_ROUNDING || value > high + LIMIT_ROUNDING)?;
+        Some(format!("joint `{name}` is held at {value}, outside its limits of {low} and {high}"))
+    }
+
+    /// MoveIt's default for each joint whose limits leave out 0: the middle of its range.
+    pub(in crate::formats) fn mid_range_defaults(&self) -> impl Iterator<Item = (usize, f64)> {
+        let middle = |joint: &Joint| {
+            joint.limits.filter(|[low, high]| *low > 0.0 || *high < 0.0).map(|[low, high]| low.midpoint(high))
+        };
+        self.joints.iter().enumerate().filter_map(move |(index, joint)| Some((index, middle(joint)?)))
+    }
+
+    /// Names the joints that are held where they cannot be, and those whose range their followers have narrowed.
+    pub(super) fn limit_warnings(&self, setup: &Setup, dofs: &[Dof]) -> Vec<String> {
+        let mut warnings = Vec::new();
+        for (index, joint) in self.joints.iter().enumerate() {
+            let name = &joint.name;
+            if !setup.moving.contains(&self.source(index).leader) {
+                let value = self.held(index, setup);
+                warnings.extend(self.past_limits(index, value));
+                if joint.is_multi_dof() && value != 0.0 {
+                    warnings.push(format!(
+                        "joint `{name}` has several values, so it is held at its origin and not at {value}"
+                    ));
+                }
+            } else if let Some(dof) = dofs.iter().find(|dof| dof.name == *name)
+                && let DofKind::Limited { low, high } = dof.kind
+                && joint.limits.is_none_or(|[least, most]| (most - least) - (high - low) > LIMIT_ROUNDING)
+                && let Some(follower) = dof.limited_by.iter().flatten().next()
+            {
+                warnings.push(format!("the limits of mimic joint `{follower}` keep `{name}` between {low} and {high}"));
+            }
+        }
+        warnings
+    }
+}
+
+impl Joint {
+    /// The values of its leader that keep this mimic joint within its limits. The ends are reversed if none does.
+    fn leader_range(&self, mimic: Mimic) -> [f64; 2] {
+        let all = [f64::NEG_INFINITY, f64::INFINITY];
+        let Some([low, high]) = self.limits else { return all };
+        if mimic.scale == 0.0 {
+            return if (low..=high).contains(&mimic.offset) { all } else { [all[1], all[0]] };
+        }
+        // Adding 0 turns -0 into 0, for messages.
+        let [a, b] = [low, high].map(|limit| (limit - mimic.offset) / mimic.scale + 0.0);
+        [a.min(b), a.max(b)]
+    }
+}
