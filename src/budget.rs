@@ -104,6 +104,11 @@ impl Deadline {
     pub fn check(&self) -> Result<()> {
         if self.passed() { Err(Error::TimedOut) } else { Ok(()) }
     }
+
+    /// Like [`check`](Self::check) at every `period`th `count`, for loops whose turns take less time than the clock.
+    pub fn check_every(&self, period: usize, count: usize) -> Result<()> {
+        if count.is_multiple_of(period) { self.check() } else { Ok(()) }
+    }
 }
 
 /// Refuses `what` if its `bytes` exceed the memory that is free now.

@@ -44,19 +44,32 @@ pub(super) fn survey(query: &Query) -> Result<Survey> {
     let excess = if world.spatial && stand_ins.field.is_none() { size / 200.0 } else { grid.cell / 3.0 };
     let mut skipped = Arc::default();
     let system = query.system;
-    let is_round = |body: &Body| body.solid.pieces().all(|piece| matches!(piece.core, Core::Point(_)));
     if world.spatial && !system.bodies.iter().all(is_round) {
-        // This is done once for a robot, like compiling its shaders.
+        cover_bodies(query, system, excess);
         let started = Instant::now();
-        let bare: Vec<&Solid> =
-            system.bodies.iter().map(|body| body.solid).filter(|solid| !solid.is_covered(excess)).collect();
-        bare.par_iter().with_max_len(1).for_each(|solid| drop(solid.cover(excess)));
         skipped = query.cache.neighbours.get(Build::of(system), || Ok(never_touching(system)))?;
         query.kernels.setup().add(started.elapsed());
     }
+    query.deadline.check()?;
     let mut model = Model::new(system, &stand_ins, excess);
     model.pairs.retain(|pair| !skipped.contains(&pair.bodies.map(|body| body as usize)));
     Ok(Survey { model, grid, excess })
+}
+
+fn is_round(body: &Body) -> bool {
+    body.solid.pieces().all(|piece| matches!(piece.core, Core::Point(_)))
+}
+
+/// Covers the bodies of a spatial `system` with spheres. This is done once for a robot, like compiling its shaders,
+/// so it counts as setup.
+pub(super) fn cover_bodies(query: &Query, system: &System, excess: f64) {
+    let is_bare = |body: &&Body| system.world.spatial && !is_round(body) && !body.solid.is_covered(excess);
+    let bare: Vec<&Solid> = system.bodies.iter().filter(is_bare).map(|body| body.solid).collect();
+    if !bare.is_empty() {
+        let started = Instant::now();
+        bare.par_iter().with_max_len(1).for_each(|solid| drop(solid.cover(excess)));
+        query.kernels.setup().add(started.elapsed());
+    }
 }
 
 /// A box around all that arms on fixed bases can reach.
@@ -213,7 +226,7 @@ impl<'a> Terrain<'a> {
                     .min(ends[0].clearance.min(ends[1].clearance) / 2.0);
                 let sampling = Sampling { spacing: self.model.spacing / (1 << attempt) as f32, pad: pad.max(0.0) };
                 let key = (query.options.seed as u32).wrapping_add(attempt << 8);
-                Smoother { model: self.model, prober: &*prober, sampling, key }.smooth(&candidate.path, &deadline)
+                Smoother { model: self.model, prober: &*prober, sampling, key }.smooth(&candidate.path)
             });
             match path {
                 Err(crate::Error::TimedOut) => Ok(None),

@@ -1,8 +1,7 @@
 //! Shortens a path by shortcuts and by relaxation, both in batches on the kernels.
 
-use crate::Result;
-use crate::budget::Deadline;
 use crate::compute::motion::{Model, Prober, Sampling};
+use crate::{Error, Result};
 
 /// Rounds of subdividing, relaxing and cutting short.
 const ROUNDS: u32 = 4;
@@ -17,23 +16,31 @@ pub(crate) struct Smoother<'a> {
 
 impl Smoother<'_> {
     /// A path with the same ends that is no longer. Its edges are taken to be free.
-    /// When `deadline` passes, the work so far is returned.
-    pub fn smooth(&self, path: &[f32], deadline: &Deadline) -> Result<Vec<f32>> {
-        let dofs = self.model.dofs.len();
-        let mut path = self.cut_short(&self.unwrapped(path.chunks(dofs)), deadline)?;
+    /// When the prober's deadline passes, the work so far is returned.
+    pub fn smooth(&self, path: &[f32]) -> Result<Vec<f32>> {
+        let mut path = self.unwrapped(path.chunks(self.model.dofs.len()));
+        match self.shorten(&mut path) {
+            Ok(()) | Err(Error::TimedOut) => Ok(path),
+            Err(error) => Err(error),
+        }
+    }
+
+    fn shorten(&self, path: &mut Vec<f32>) -> Result<()> {
+        self.cut_short(path)?;
         for round in 0..ROUNDS {
-            let before = self.length(&path);
-            if path.len() <= 2 * dofs || deadline.passed() {
+            let before = self.length(path);
+            if path.len() <= 2 * self.model.dofs.len() {
                 break;
             }
-            path = self.subdivided(&path);
-            self.prober.relax(&mut path, SWEEPS, self.key.wrapping_add(round), self.sampling)?;
-            path = self.cut_short(&path, deadline)?;
-            if self.length(&path) > 0.99 * before {
+            let mut finer = self.subdivided(path);
+            self.prober.relax(&mut finer, SWEEPS, self.key.wrapping_add(round), self.sampling)?;
+            *path = finer;
+            self.cut_short(path)?;
+            if self.length(path) > 0.99 * before {
                 break;
             }
         }
-        Ok(path)
+        Ok(())
     }
 
     fn length(&self, path: &[f32]) -> f32 {
@@ -69,13 +76,13 @@ impl Smoother<'_> {
         finer
     }
 
-    /// The shortest way along the path's own edges and the free ones among a batch of chords.
+    /// Takes the shortest way along the path's own edges and the free ones among a batch of chords.
     /// That is done again until few waypoints go.
-    fn cut_short(&self, path: &[f32], deadline: &Deadline) -> Result<Vec<f32>> {
+    fn cut_short(&self, path: &mut Vec<f32>) -> Result<()> {
         let dofs = self.model.dofs.len();
         let points: Vec<&[f32]> = path.chunks(dofs).collect();
-        if points.len() <= 2 || deadline.passed() {
-            return Ok(path.to_vec());
+        if points.len() <= 2 {
+            return Ok(());
         }
         let last = points.len() - 1;
         let chords = chords(last);
@@ -102,8 +109,8 @@ impl Smoother<'_> {
             }
         }
         let kept: Vec<usize> = std::iter::successors(Some(last), |&at| (at > 0).then(|| best[at].1)).collect();
-        let shorter = self.unwrapped(kept.iter().rev().map(|&at| points[at]));
-        if last > 16 && 2 * kept.len() < last { self.cut_short(&shorter, deadline) } else { Ok(shorter) }
+        *path = self.unwrapped(kept.iter().rev().map(|&at| points[at]));
+        if last > 16 && 2 * kept.len() < last { self.cut_short(path) } else { Ok(()) }
     }
 }
 

@@ -16,6 +16,8 @@ use crate::geometry::{Bitmap, Dims};
 
 /// Stands for the gap along a line that has no blocked cell.
 const NO_GAP: u32 = 1 << 30;
+/// About how many cells are passed over between looks at the clock.
+const CELLS_PER_CHECK: usize = 1 << 14;
 
 pub(super) fn transform(
     level: Level,
@@ -99,11 +101,13 @@ fn transform_band(
     let dims = stack.blocked.dims();
     let (width, stride, first) = (dims.size[0], stack.blocked.stride(), number * stack.band);
     let last = first + band.len() / stack.area - 1;
+    let slices_per_check = CELLS_PER_CHECK.div_ceil(stack.area);
     let mut gaps = vec![0; stack.area];
     stack.gaps_beyond(number, first, false, &mut gaps);
-    for (slice, bits) in
-        band.chunks_mut(stack.area).zip(stack.blocked.words()[first * stack.words..].chunks(stack.words))
+    for (offset, (slice, bits)) in
+        band.chunks_mut(stack.area).zip(stack.blocked.words()[first * stack.words..].chunks(stack.words)).enumerate()
     {
+        deadline.check_every(slices_per_check, offset)?;
         for ((row, gaps), bits) in slice.chunks_mut(width).zip(gaps.chunks_mut(width)).zip(bits.chunks(stride)) {
             for (half, (values, gaps)) in row.chunks_mut(32).zip(gaps.chunks_mut(32)).enumerate() {
                 let word = (bits[half / 2] >> (half % 2 * 32)) as u32;
@@ -148,9 +152,7 @@ fn transform_band(
         if measure == Measure::Site {
             slice.copy_from_slice(&sites);
         }
-        if stack.area >= 1 << 14 {
-            deadline.check()?;
-        }
+        deadline.check_every(slices_per_check, offset)?;
     }
     Ok(())
 }

@@ -27,10 +27,13 @@ pub(super) fn spread(
     let dims = blocked.dims();
     wave::check(dims, waves)?;
     let free = transform::complement(blocked);
+    deadline.check()?;
     let space = if steps == [1, 0, 0] {
         Space::Blocks(Blocks::new(&free))
     } else {
-        Space::Rows(Rows::new(&free).pruning(steps))
+        let rows = Rows::new(&free);
+        deadline.check()?;
+        Space::Rows(rows.pruning(steps))
     };
     let build = |seeds: &Vec<Seed>| {
         deadline.check()?;

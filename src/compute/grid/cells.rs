@@ -11,6 +11,8 @@ use crate::{Error, Result};
 /// From this many words on, memory is asked for in huge pages. With ordinary ones, page faults cost
 /// more than a distance transform does, and a wave misses the address cache on every row.
 const HUGE: usize = 1 << 20;
+/// The words in one such page.
+const HUGE_PAGE: usize = 1 << 19;
 
 /// A slice of words that owns its memory.
 #[derive(Debug)]
@@ -37,7 +39,7 @@ impl Cells {
             return Ok(Self::Heap(vec![value; count]));
         }
         let mut cells = Self::zeroed(count)?;
-        cells.par_chunks_mut(HUGE).try_for_each(|chunk| deadline.check().map(|()| chunk.fill(value)))?;
+        cells.par_chunks_mut(HUGE_PAGE).try_for_each(|chunk| deadline.check().map(|()| chunk.fill(value)))?;
         Ok(cells)
     }
 }

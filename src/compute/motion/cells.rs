@@ -106,8 +106,8 @@ pub(crate) fn interior(
             fill(&mut inside, &piece.moved(&grid.pose.inverse()), grid.cell);
         }
     }
-    let outside = Bitmap::from_fn(grid.dims, |cell| !inside.get(cell));
-    let distance = |cells: &Bitmap| kernels.distance(&corners_of(cells), Metric::Euclidean, false, deadline);
+    let outside = crate::compute::grid::transform::complement(&inside);
+    let distance = |cells: &Bitmap| kernels.distance(&corners_of(cells, deadline)?, Metric::Euclidean, false, deadline);
     Ok(Potentials { grid: *grid, fields: vec![distance(&inside)?, distance(&outside)?] })
 }
 

@@ -12,6 +12,8 @@ use crate::scene::{Obstacle, World};
 
 /// Past this many pieces, a field is quicker than measuring each.
 const MOST_PRIMITIVES: usize = 512;
+/// How many rows of a bitmap are passed over between looks at the clock.
+const ROWS_PER_CHECK: usize = 256;
 
 /// Squared distances to the blocked cells, from the corners of the cells.
 ///
@@ -43,7 +45,7 @@ impl WorldField {
         {
             return Ok(old.clone());
         }
-        let corners = corners_of(&*occupancy_of(kernels, map.as_deref(), obstacles, grid, deadline)?);
+        let corners = corners_of(&*occupancy_of(kernels, map.as_deref(), obstacles, grid, deadline)?, deadline)?;
         let repaired = match old.and_then(Arc::into_inner) {
             Some(old) => repair::distance(kernels, old.squared, [&old.corners, &corners], deadline)?,
             None => None,
@@ -112,13 +114,14 @@ fn primitive(piece: &Convex, frame: &Pose, margin: f64) -> Option<PrimitiveRecor
 }
 
 /// The corners of the set cells, on a grid one larger along each axis.
-pub(super) fn corners_of(cells: &Bitmap) -> Bitmap {
+pub(super) fn corners_of(cells: &Bitmap, deadline: &Deadline) -> Result<Bitmap> {
     let dims = cells.dims();
     let layers = usize::from(dims.spatial);
     let [x, y, z] = dims.size;
     let mut corners = Bitmap::new(Dims { size: [x + 1, y + 1, z + layers], ..dims });
     let stride = corners.stride();
     for (index, row) in cells.words().chunks(cells.stride()).enumerate() {
+        deadline.check_every(ROWS_PER_CHECK, index)?;
         for (up, over) in (0..=layers).flat_map(|up| [(up, 0), (up, 1)]) {
             let first = ((index / y + up) * (y + 1) + index % y + over) * stride;
             let mut carry = 0;
@@ -128,5 +131,5 @@ pub(super) fn corners_of(cells: &Bitmap) -> Bitmap {
             }
         }
     }
-    corners
+    Ok(corners)
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::node::Node;
 use crate::Result;
-use crate::formats::words;
+use crate::formats::{mesh, words};
 use crate::geometry::{Form, Shape, Solid, Vec3};
 use crate::scene::{Link, Obstacle, Robot};
 
@@ -75,9 +75,10 @@ pub(super) fn pad(scene: &Node, robot: &mut Robot, first_load: usize, warnings: 
         let Some(solid) = link.solid.as_ref().filter(|_| paddings[owner] > 0.0 || scales[owner] > 1.0) else {
             continue;
         };
-        let enlarge =
-            |shape: &Shape| Shape { form: enlarged(&shape.form, scales[owner], paddings[owner]), pose: shape.pose };
-        let solid = Solid::new(solid.shapes.iter().map(enlarge).collect(), true);
+        let enlarge = |shape: &Shape| {
+            Ok(Shape { form: enlarged(&shape.form, scales[owner], paddings[owner])?, pose: shape.pose })
+        };
+        let solid = Solid::new(solid.shapes.iter().map(enlarge).collect::<Result<_>>()?, true);
         let padded = robot.links.len();
         robot.ignore.extend((0..padded).map(|other| [other, padded]));
         robot.links.push(Link { parent: Some(index), solid: Some(Arc::new(solid)), ..link });
@@ -86,10 +87,10 @@ pub(super) fn pad(scene: &Node, robot: &mut Robot, first_load: usize, warnings: 
 }
 
 /// A shape scaled about its centre and then padded, by the rules of MoveIt's `geometric_shapes`.
-fn enlarged(form: &Form, scale: f64, padding: f64) -> Form {
+fn enlarged(form: &Form, scale: f64, padding: f64) -> Result<Form> {
     let radius = |radius: f64| radius * scale + padding;
     let length = |length: f64| length * scale + 2.0 * padding;
-    match form {
+    Ok(match form {
         &Form::Ball { radius: own } => Form::Ball { radius: radius(own) },
         &Form::Capsule { from, to, radius: own } => {
             Form::Capsule { from: from * scale, to: to * scale, radius: radius(own) }
@@ -102,14 +103,14 @@ fn enlarged(form: &Form, scale: f64, padding: f64) -> Form {
         },
         Form::Mesh(mesh) => {
             let centre = mesh.vertices.iter().sum::<Vec3>() / mesh.vertices.len() as f64;
-            let outwards = |vertex: &Vec3| {
-                let arm = vertex - centre;
+            let outwards = |vertex: u32| {
+                let arm = mesh.vertices[vertex as usize] - centre;
                 centre + arm * scale + arm.try_normalize(0.0).unwrap_or_default() * padding
             };
-            let vertices = mesh.vertices.iter().map(outwards).collect();
-            Form::Mesh(Arc::new(crate::geometry::Mesh { vertices, triangles: mesh.triangles.clone() }))
+            let faces = Vec::from_iter(mesh.triangles.iter().map(|corners| corners.map(outwards)));
+            mesh::weld(&faces, &Vec3::repeat(1.0))?
         }
         // Neither a URDF nor a message has any other.
         other => other.clone(),
-    }
+    })
 }

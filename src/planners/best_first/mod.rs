@@ -115,7 +115,7 @@ impl Search<'_> {
         let mut expanded: u32 = 0;
         while let Some((_, point)) = open.pop() {
             expanded += 1;
-            if expanded.is_multiple_of(256) {
+            if expanded.is_multiple_of(32) {
                 self.terrain.query.deadline.check()?;
                 if steps.len() > MOST_POINTS {
                     return Ok(Ending::Full);

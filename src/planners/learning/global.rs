@@ -48,9 +48,7 @@ pub(super) fn itinerary(
         if !closed.insert(cell) {
             continue;
         }
-        if closed.len().is_multiple_of(256) {
-            deadline.check()?;
-        }
+        deadline.check()?;
         let so_far = best[&cell].0;
         let passage = memory.exit(&cell).map(|(direction, next)| (direction, next, Passage::CHANCE));
         let faces = (0..2 * cells.axes.len()).filter_map(|direction| {

@@ -102,12 +102,8 @@ pub(super) fn earliest_arrival(
     // Times are ranked to the microsecond, so that among equals the one nearest the goal goes first.
     let rank = |time: f64, estimate: f64| (((time + estimate) * 1e6) as u64, (estimate * 1e6) as u64);
     let mut open = BinaryHeap::from([Reverse(((0, 0), Entry::Arrival(0)))]);
-    let mut turns: u32 = 0;
     while let Some(Reverse((_, entry))) = open.pop() {
-        turns += 1;
-        if turns.is_multiple_of(256) {
-            deadline.check()?;
-        }
+        deadline.check()?;
         let (Entry::Arrival(index) | Entry::Edge { from: index, .. }) = entry;
         let Arrival { vertex, slot, time, .. } = arrivals[index];
         let here = slots.of(vertex, space)?[slot];

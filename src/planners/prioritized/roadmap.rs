@@ -9,6 +9,7 @@ use std::collections::BinaryHeap;
 use rand::RngExt;
 
 use crate::Result;
+use crate::budget::Deadline;
 use crate::planners::query::Random;
 use crate::planners::terrain::Terrain;
 use crate::scene::{DofKind, System};
@@ -20,6 +21,8 @@ const MOST_POINTS: f64 = 3e5;
 const MOST_PARTS: f64 = 1e3;
 /// How many of its nearest neighbours a random place is joined to.
 const NEIGHBOURS: usize = 6;
+/// How many vertices or edges are worked on between looks at the clock.
+const BATCH: usize = 1024;
 
 pub(super) struct Roadmap<'a> {
     system: &'a System<'a>,
@@ -122,7 +125,10 @@ impl<'a> Roadmap<'a> {
         let mut sampling = terrain.sampling();
         sampling.pad = sampling.spacing / 8.0;
         let free = terrain.prober.check_edges(&edges, sampling)?;
-        pairs.into_iter().zip(free).filter(|(_, free)| *free).for_each(|([a, b], _)| self.join(a, b));
+        for ([a, b], _) in pairs.into_iter().zip(free).filter(|(_, free)| *free) {
+            terrain.query.deadline.check()?;
+            self.join(a, b);
+        }
         Ok(())
     }
 
@@ -142,6 +148,7 @@ impl<'a> Roadmap<'a> {
         let counts = wanted.map(|count| (count / thinning).ceil().clamp(1.0, MOST_POINTS) as usize);
         let steps = [0, 1].map(|axis| (ranges[axis][1] - ranges[axis][0]) / counts[axis] as f64);
         for point in 0..counts[0] * counts[1] {
+            terrain.query.deadline.check_every(BATCH, point)?;
             let index = [point % counts[0], point / counts[0]];
             self.configurations
                 .extend((0..dofs).map(|axis| ranges[axis][0] + (index[axis] as f64 + 0.5) * steps[axis]));
@@ -159,6 +166,7 @@ impl<'a> Roadmap<'a> {
             let (zero, step) = (&[0.0; 2][..dofs], &[dx as f64 * steps[0], dy as f64 * steps[1]][..dofs]);
             let (time, span) = (duration(system.robots[0], zero, step), motion(&self.reaches, zero, step) as f32);
             for (point, room) in rooms.iter().enumerate() {
+                terrain.query.deadline.check_every(BATCH, point)?;
                 let other = point_at([(point % counts[0]) as i64 + dx, (point / counts[0]) as i64 + dy]);
                 // Two clearances that together span the step prove the edge.
                 if let Some(other) = other.filter(|&other| room.clearance + rooms[other].clearance >= 0.999 * span) {
@@ -221,17 +229,36 @@ impl<'a> Roadmap<'a> {
         self.join_free(terrain, pairs)
     }
 
+    /// Sorts and indexes the edges. A lattice has millions, so this is a counting sort that can be broken off.
+    fn index_edges(&mut self, deadline: &Deadline) -> Result<()> {
+        let mut first = vec![0; self.len() + 1];
+        for (count, edge) in self.edges.iter().enumerate() {
+            deadline.check_every(BATCH, count)?;
+            first[edge.0 as usize] += 1;
+        }
+        // Each entry is now made the end of its vertex's edges, and moves to their start as they are filled in.
+        (1..first.len()).for_each(|vertex| first[vertex] += first[vertex - 1]);
+        let mut sorted = vec![(0, 0, 0.0); self.edges.len()];
+        for (count, &edge) in self.edges.iter().enumerate() {
+            deadline.check_every(BATCH, count)?;
+            first[edge.0 as usize] -= 1;
+            sorted[first[edge.0 as usize]] = edge;
+        }
+        self.edges = sorted;
+        self.first_edges = first;
+        Ok(())
+    }
+
     /// Indexes the edges, and finds each vertex's time to the goal.
-    pub fn finish(&mut self) {
-        self.edges.sort_unstable_by_key(|edge| (edge.0, edge.1));
-        self.first_edges =
-            (0..=self.len() as u32).map(|vertex| self.edges.partition_point(|edge| edge.0 < vertex)).collect();
+    pub fn finish(&mut self, deadline: &Deadline) -> Result<()> {
+        self.index_edges(deadline)?;
         // A car that cannot reverse has a single line of edges, and needs no estimate.
         let one_way = self.system.robots[0].as_car().is_some_and(|car| !car.reverse);
         let mut estimates = vec![if one_way { 0.0 } else { f64::INFINITY }; self.len()];
         estimates[self.goal] = 0.0;
         let mut open = BinaryHeap::from([Reverse((0, self.goal))]);
         while let Some(Reverse((bits, vertex))) = open.pop() {
+            deadline.check()?;
             for (next, time) in self.edges(vertex).map(|(next, time)| (next, f64::from_bits(bits) + time)) {
                 if time < estimates[next] - 1e-12 {
                     estimates[next] = time;
@@ -240,5 +267,6 @@ impl<'a> Roadmap<'a> {
             }
         }
         self.estimates = estimates;
+        Ok(())
     }
 }

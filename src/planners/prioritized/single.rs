@@ -112,8 +112,8 @@ impl<'a> Single<'a> {
                 ..=2 => map.add_lattice(&terrain)?,
                 _ => map.add_sidings(&terrain, 60 * 3usize.pow(effort), random)?,
             }
-            map.finish();
-            let models = pair_models(alone, traffic, excess);
+            map.finish(&query.deadline)?;
+            let models = pair_models(alone, traffic, excess)?;
             let stops = earliest_arrival(&mut Timetable::new(alone, &map, traffic, &models)?, delay, &query.deadline)?;
             accept(
                 stops.map(|stops| stops.into_iter().map(|(time, at)| (time, map.at(at).to_vec())).collect()),
@@ -161,10 +161,8 @@ impl Referee<'_> {
             all().for_each(|(robot, track)| track.append_at(robot, time, &mut q));
             q
         };
-        for (count, step) in (1usize..).zip(times.windows(2)) {
-            if count.is_multiple_of(1024) {
-                self.verifier.check_deadline()?;
-            }
+        for step in times.windows(2) {
+            self.verifier.check_deadline()?;
             let (from, to) = (at(step[0]), at(step[1]));
             let contact = match system.world.margin > 0.0 {
                 true => self.verifier.step_out(&from, &to, &mut { Nearest::IGNORED })?.0,

@@ -11,12 +11,16 @@ use super::roadmap::{Roadmap, motion};
 use crate::Result;
 use crate::compute::motion::{Model, Prober};
 use crate::planners::query::Query;
+use crate::planners::terrain::cover_bodies;
 use crate::scene::System;
 
 /// The robot and one other mover, with nothing else in the world.
-pub(super) fn pair_models(query: &Query, traffic: &Traffic, excess: f64) -> Vec<Model> {
+pub(super) fn pair_models(query: &Query, traffic: &Traffic, excess: f64) -> Result<Vec<Model>> {
     let model = |(other, _): &(_, _)| {
-        Model::of_encounters(&System::new(query.system.world, [query.system.robots[0], *other]), excess)
+        query.deadline.check()?;
+        let pair = System::new(query.system.world, [query.system.robots[0], *other]);
+        cover_bodies(query, &pair, excess);
+        Ok(Model::of_encounters(&pair, excess))
     };
     traffic.iter().map(model).collect()
 }
@@ -44,6 +48,7 @@ impl<'a> Timetable<'a> {
             let other = System::new(query.system.world, [*robot]);
             let (reaches, mut instants) = (other.reaches(), Vec::new());
             for ([begins, ends], [from, to]) in track.phases() {
+                query.deadline.check()?;
                 let parts = (motion(&reaches, from, to) / map.motion).ceil().clamp(1.0, 1e4);
                 for part in (0..parts as u32).map(f64::from) {
                     let q = other

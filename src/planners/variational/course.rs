@@ -79,6 +79,7 @@ impl Course<'_> {
             let steps = self.length(a, b).ceil().clamp(1.0, 2000.0);
             let offsets = self.grip.filter(|_| steps > 1.0).map(|grip| (grip, self.offset(a), self.offset(b)));
             for step in 1..=steps as u32 {
+                self.terrain.query.deadline.check()?;
                 let (t, is_last) = (f64::from(step) / f64::from(steps), step == steps as u32);
                 let mut q = if is_last { b.clone() } else { system.interpolate(a, b, t) };
                 q.iter_mut()
@@ -156,15 +157,17 @@ impl Course<'_> {
         };
         let (dofs, points) = (model.dofs.len(), width * surface.stations.len());
         let (mut flat, mut tolls) = (vec![0.0; points * dofs], vec![0.0; points]);
-        flat.par_chunks_mut(width * dofs).zip(tolls.par_chunks_mut(width)).enumerate().with_min_len(8).for_each(
+        let deadline = &self.terrain.query.deadline;
+        flat.par_chunks_mut(width * dofs).zip(tolls.par_chunks_mut(width)).enumerate().with_min_len(8).try_for_each(
             |(station, (flat, tolls))| {
                 let mut q = vec![0.0; dofs];
                 for (point, (narrow, toll)) in (station * width..).zip(flat.chunks_mut(dofs).zip(tolls)) {
                     *toll = place(point, &mut q);
                     narrow.iter_mut().zip(&q).for_each(|(narrow, value)| *narrow = *value as f32);
                 }
+                deadline.check()
             },
-        );
+        )?;
         for (toll, room) in tolls.iter_mut().zip(self.rooms(&flat)?) {
             let depth = -room - self.leniency;
             *toll += LENGTH_TOLL

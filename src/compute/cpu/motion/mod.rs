@@ -35,6 +35,7 @@ struct Loaded<'a> {
     boxes: Vec<clearance::Boxes>,
     level: Level,
     counters: &'a Counters,
+    deadline: Deadline,
 }
 
 impl MotionKernels for Cpu {
@@ -43,7 +44,7 @@ impl MotionKernels for Cpu {
         Ok(pairs.iter().map(measure_capsules::measure).collect())
     }
 
-    fn load<'a>(&'a self, model: &'a Model, _: &Deadline) -> Result<Box<dyn Prober + 'a>> {
+    fn load<'a>(&'a self, model: &'a Model, deadline: &Deadline) -> Result<Box<dyn Prober + 'a>> {
         let potentials = model.potentials.iter().flat_map(|potentials| &potentials.fields);
         Ok(Box::new(Loaded {
             model,
@@ -52,6 +53,7 @@ impl MotionKernels for Cpu {
             boxes: model.primitives.chunks(LANES).map(clearance::boxes).collect(),
             level: self.level,
             counters: &self.counters,
+            deadline: deadline.clone(),
         }))
     }
 }
@@ -71,30 +73,32 @@ impl Loaded<'_> {
         size: usize,
         grain: usize,
         job: impl Fn(&mut Probe, usize, &mut [T]) + Sync,
-    ) {
+    ) -> Result<()> {
         self.counters.add_dispatches(1);
-        self.share_out(output, size, grain, job);
+        self.share_out(output, size, grain, job)
     }
 
-    /// Runs `job` on each `size` items of `output`. A thread is worth waking for `grain` jobs on a light model.
+    /// Runs `job` on each `size` items of `output`, until the deadline passes.
+    /// A thread is worth waking for `grain` jobs on a light model.
     fn share_out<T: Send>(
         &self,
         output: &mut [T],
         size: usize,
         grain: usize,
         job: impl Fn(&mut Probe, usize, &mut [T]) + Sync,
-    ) {
+    ) -> Result<()> {
         let alone = (2 * grain / (self.model.spheres.len() / LIGHT).max(1)).max(1);
         let grain = alone.div_ceil(2);
         let run = |(share, items): (usize, &mut [T])| {
             self.with_probe(|probe| {
-                items.chunks_mut(size).zip(share * grain..).for_each(|(items, index)| job(probe, index, items))
-            });
+                let mut jobs = items.chunks_mut(size).zip(share * grain..);
+                jobs.try_for_each(|(items, index)| self.deadline.check().map(|()| job(probe, index, items)))
+            })
         };
         if output.len() <= size * alone {
-            output.chunks_mut(size * grain).enumerate().for_each(run);
+            output.chunks_mut(size * grain).enumerate().try_for_each(run)
         } else {
-            output.par_chunks_mut(size * grain).enumerate().for_each(run);
+            output.par_chunks_mut(size * grain).enumerate().try_for_each(run)
         }
     }
 }
@@ -118,7 +122,7 @@ impl Prober for Loaded<'_> {
             {
                 *result = Evaluation { clearance, potential };
             }
-        });
+        })?;
         Ok(results)
     }
 
@@ -128,7 +132,7 @@ impl Prober for Loaded<'_> {
         self.for_each(&mut results, 1, 32, |probe, edge, result| {
             let (from, to) = edges[2 * edge * dofs..][..2 * dofs].split_at(dofs);
             result[0] = probe.edge_is_free(from, to, sampling);
-        });
+        })?;
         Ok(results)
     }
 
@@ -144,7 +148,7 @@ impl Prober for Loaded<'_> {
             moving.clone().for_each(|waypoint| threes.extend_from_slice(&path[(waypoint - 1) * dofs..][..3 * dofs]));
             self.share_out(&mut threes, 3 * dofs, 16, |probe, index, three| {
                 relax::relax(probe, three, Dice::new(key, pass).fork(waypoint(index) as u32), sampling);
-            });
+            })?;
             for (waypoint, three) in moving.zip(threes.chunks(3 * dofs)) {
                 path[waypoint * dofs..][..dofs].copy_from_slice(&three[dofs..2 * dofs]);
             }
@@ -166,7 +170,7 @@ impl Prober for Loaded<'_> {
                 .iter_mut()
                 .zip(probe.classes(tiling))
                 .for_each(|(class, found)| *class = Class::ALL[found as usize]);
-        });
+        })?;
         Ok(classes)
     }
 
@@ -174,7 +178,7 @@ impl Prober for Loaded<'_> {
         let (dofs, stride) = (self.model.dofs.len(), walk.stride(self.model.dofs.len()));
         let mut words = vec![0; stride * walk.tasks.len()];
         let grain = if walk.tasks.iter().any(|task| task.descents > 4) { 2 } else { 16 };
-        self.for_each(&mut words, stride, grain, |probe, index, record| walk::walk(probe, walk, index, record));
+        self.for_each(&mut words, stride, grain, |probe, index, record| walk::walk(probe, walk, index, record))?;
         Ok(Trails { words, stride, dofs })
     }
 }

@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use crate::budget::ensure_fits;
+use crate::budget::{Deadline, ensure_fits};
 use crate::compute::grid::{Cells, Seed};
 use crate::geometry::{Map, Vec3};
 use crate::planners::query::Query;
@@ -14,6 +14,8 @@ pub(super) const NONE: u32 = u32::MAX;
 
 /// The cells of all waves in one batch.
 const BATCH_CELLS: usize = 1 << 22;
+/// How many places are worked on between looks at the clock.
+const BATCH_PLACES: usize = 4096;
 
 pub(super) struct Agent {
     pub start: u32,
@@ -39,12 +41,13 @@ pub(super) struct Floor<'a> {
 }
 
 impl<'a> Floor<'a> {
-    pub fn new(world: &'a World) -> Result<Self> {
+    pub fn new(world: &'a World, deadline: &Deadline) -> Result<Self> {
         let map = world.map.as_deref().ok_or_else(|| Error::Unsupported("grid agents need a map".into()))?;
         let (dims, blocked) = (map.grid.dims, &map.blocked);
         // The search keeps lists for each place too.
         dims.ensure_fits(64.0)?;
         let cells = Vec::from_iter((0..dims.cells() as u32).filter(|&cell| !blocked.get(dims.cell(cell as usize))));
+        deadline.check()?;
         let mut places = vec![NONE; dims.cells()];
         cells.iter().zip(0..).for_each(|(&cell, place)| places[cell as usize] = place);
         let sides = |&cell: &u32| {
@@ -52,7 +55,12 @@ impl<'a> Floor<'a> {
             [[x + 1, y, 0], [x, y + 1, 0], [x - 1, y, 0], [x, y - 1, 0]]
                 .map(|near| dims.inside(near).map_or(NONE, |near| places[dims.index(near)]))
         };
-        Ok(Self { map, sides: cells.iter().map(sides).collect(), cells, places })
+        let mut all_sides = Vec::with_capacity(cells.len());
+        for batch in cells.chunks(BATCH_PLACES) {
+            deadline.check()?;
+            all_sides.extend(batch.iter().map(sides));
+        }
+        Ok(Self { map, sides: all_sides, cells, places })
     }
 
     pub fn places(&self) -> usize {
@@ -84,6 +92,7 @@ impl<'a> Floor<'a> {
     pub fn agents(&self, query: &Query, goal: &[f64]) -> Result<Result<Vec<Agent>, usize>> {
         let (robots, blocked) = (&query.system.robots, &self.map.blocked);
         let ends = robots.iter().zip(&query.system.spans).map(|(robot, span)| {
+            query.deadline.check()?;
             self.place_at(&robot.start).zip(self.place_at(&goal[span.clone()])).ok_or_else(|| {
                 Error::input(format!(
                     "`{}` is a grid agent, so it must start and end at the centres of cells",
@@ -92,43 +101,46 @@ impl<'a> Floor<'a> {
             })
         });
         let ends = ends.collect::<Result<Vec<(u32, u32)>>>()?;
-        let parts = self.parts();
+        let parts = self.parts(&query.deadline)?;
         if let Some(agent) = ends.iter().position(|&(start, goal)| parts[start as usize] != parts[goal as usize]) {
             return Ok(Err(agent));
         }
         let bytes = 2.0 * ends.len() as f64 * self.places() as f64;
         ensure_fits(&format!("a table of distances for each of {} agents", ends.len()), bytes)?;
 
+        let deadline = &query.deadline;
         let mut agents = Vec::with_capacity(ends.len());
         for batch in ends.chunks((BATCH_CELLS / self.places.len()).max(1)) {
             let seeds = |&(_, goal): &(u32, u32)| vec![Seed { cell: self.cells[goal as usize] as usize, cost: 0 }];
             let waves = Vec::from_iter(batch.iter().map(seeds));
-            let fields = query.kernels.wavefront(blocked, Metric::L1, &waves, &query.deadline)?;
-            let fields = fields.into_iter().map(|field| field.into_values(&query.deadline));
+            let fields = query.kernels.wavefront(blocked, Metric::L1, &waves, deadline)?;
+            let fields = fields.into_iter().map(|field| field.into_values(deadline));
             let fields = fields.collect::<Result<Vec<Cells>>>()?;
-            agents.par_extend(fields.par_iter().zip(batch).map(|(field, &(start, goal))| {
-                let field: &[u32] = field;
+            let agent = |(field, &(start, goal)): (Cells, &(u32, u32))| {
+                deadline.check()?;
+                let field: &[u32] = &field;
                 let shortest = field[self.cells[start as usize] as usize];
-
                 let distances = self.cells.iter().map(|&cell| field[cell as usize].min(u16::MAX.into()) as u16);
-                Agent { start, goal, shortest, distances: distances.collect() }
-            }));
+                Ok(Agent { start, goal, shortest, distances: distances.collect() })
+            };
+            agents.extend(fields.into_par_iter().zip(batch).map(agent).collect::<Result<Vec<Agent>>>()?);
         }
         Ok(Ok(agents))
     }
 
     /// For each place, the first place of its connected part.
-    fn parts(&self) -> Vec<u32> {
+    fn parts(&self, deadline: &Deadline) -> Result<Vec<u32>> {
         let (mut parts, mut open) = (vec![NONE; self.places()], Vec::new());
         for first in 0..self.places() as u32 {
             open.push(first);
             while let Some(place) = open.pop() {
                 if parts[place as usize] == NONE {
+                    deadline.check_every(BATCH_PLACES, place as usize)?;
                     parts[place as usize] = first;
                     open.extend(self.moves(place).filter(|&near| parts[near as usize] == NONE));
                 }
             }
         }
-        parts
+        Ok(parts)
     }
 }

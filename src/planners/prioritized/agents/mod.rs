@@ -30,7 +30,7 @@ const PROOF_TIME: Duration = Duration::from_micros(2);
 
 pub(super) fn plan(query: &Query, goal: &[f64]) -> Result<Outcome> {
     let name = |agent: usize| &query.system.robots[agent].name;
-    let floor = Floor::new(query.system.world)?;
+    let floor = Floor::new(query.system.world, &query.deadline)?;
     let agents = match query.timed(Phase::Fields, || floor.agents(query, goal))? {
         Ok(agents) => agents,
         Err(agent) => {
@@ -70,7 +70,8 @@ pub(super) fn plan(query: &Query, goal: &[f64]) -> Result<Outcome> {
         times: (0..way.len()).map(|time| time as f64).collect(),
         waypoints: way.iter().map(|&place| floor.position(place)).collect(),
     };
-    let mut outcome = query.conclude(ways.iter().map(track).collect())?;
+    let mut outcome =
+        query.conclude(ways.iter().map(|way| query.deadline.check().map(|()| track(way))).collect::<Result<_>>()?)?;
     if let Outcome::Solved(proven) = &mut outcome {
         proven.lower_bound = bound as f64;
     }
