@@ -173,8 +173,7 @@ impl Robot {
             DofKind::Limited { low, high } if value < low - END_TOLERANCE || value > high + END_TOLERANCE => {
                 let limit = value.clamp(low, high);
                 let past = (value - limit).abs();
-                let follower = dof.limited_by[usize::from(value > high)].as_ref();
-                let cause = follower.map(|name| format!(", at which its mimic joint `{name}` reaches a limit"));
+                let cause = dof.limited_by[usize::from(value > high)].as_ref().map(|cause| format!(", set by {cause}"));
                 let cause = cause.unwrap_or_default();
                 Some(format!("joint `{}` is {value}, {past:.6} past its limit of {limit}{cause}", dof.name))
             }

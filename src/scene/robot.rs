@@ -46,7 +46,7 @@ pub(crate) struct Dof {
     pub max_acceleration: Option<f64>,
     /// The share of the acceleration limit that a trajectory may use, wherever that limit comes from.
     pub acceleration_scale: f64,
-    /// The mimic joint that sets the lower limit, and the one that sets the upper, where the joint's own is wider.
+    /// For messages: what sets the lower limit, and what sets the upper, where the joint's own stops are wider.
     pub limited_by: [Option<String>; 2],
 }
 

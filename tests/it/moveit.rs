@@ -164,6 +164,8 @@ fn stale_and_misspelt_names_give_warnings() {
 fn joint_limits_are_read_as_moveit_reads_them() {
     let soft = |limits: &str| problem().with("velocity='1'/>", &format!("velocity='1'/><safety_controller {limits}/>"));
     assert_eq!(soft("soft_lower_limit='-2' soft_upper_limit='1'").status(), Status::InvalidGoal);
+    let reason = cpu().plan(&soft("soft_upper_limit='1'").load().unwrap(), &options(Method::Auto, 0)).unwrap().reason;
+    assert_mentions(reason.unwrap(), &["`shoulder`", "safety_controller"]);
     assert_eq!(soft("soft_lower_limit='0.5' soft_upper_limit='2'").status(), Status::InvalidStart);
     assert_eq!(soft("soft_lower_limit='-9' soft_upper_limit='9'").with("1.5", "4").status(), Status::InvalidGoal);
     assert_eq!(soft("k_velocity='10'").status(), Status::Solved);

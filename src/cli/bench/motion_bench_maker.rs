@@ -26,7 +26,8 @@ fn find(path: &Path, bench: &Bench) -> Result<Vec<Case>> {
     }
     let options = bench.robot.options();
     let urdf = options.robot.as_deref().ok_or_else(|| Error::input("these problems need --robot ROBOT.urdf"))?;
-    let robot = Rc::new(Description::load(urdf, options.srdf.as_deref())?);
+    // The problems were made for the joints' full ranges, and some goals lie past the Panda's soft limits.
+    let robot = Rc::new(Description::load(urdf, options.srdf.as_deref())?.without_soft_limits());
     let case = |(group, request): (String, PathBuf)| {
         let (name, robot) = (name_of(&request), Rc::clone(&robot));
         let world = Some(request.with_file_name(name.replacen("request", "scene", 1)));

@@ -32,8 +32,9 @@ pub(super) struct Joint {
     pub origin: Pose,
     /// A unit vector.
     pub axis: Vec3,
-    /// Of a revolute or prismatic joint.
+    /// Of a revolute or prismatic joint: its `hard_limits`, within the soft limits of its safety controller.
     pub limits: Option<[f64; 2]>,
+    pub hard_limits: Option<[f64; 2]>,
     pub max_speed: Option<f64>,
     pub max_acceleration: Option<f64>,
     /// Its leader mimics no other joint.
@@ -51,6 +52,7 @@ impl Joint {
             origin: Pose::identity(),
             axis: Vec3::z(),
             limits: None,
+            hard_limits: None,
             max_speed: None,
             max_acceleration: None,
             mimic: None,
@@ -97,7 +99,7 @@ fn joint(element: Element, joints: &[&str], links: &[&str]) -> Result<Joint> {
             .ok_or_else(|| axis.error(format!("the axis of joint `{name}` has no length")))?,
         None => Vec3::x(),
     };
-    let limits = matches!(kind, Revolute | Prismatic).then(|| limits(element, name)).transpose()?;
+    let hard_limits = matches!(kind, Revolute | Prismatic).then(|| hard_limits(element, name)).transpose()?;
     // Exporters write 0 for a limit that they do not know, and MoveIt takes no notice of the sign.
     let rate = |key: &str| -> Result<Option<f64>> {
         let rate = moving("limit").map(|limit| limit.number_or(key, 0.0)).transpose()?;
@@ -114,21 +116,26 @@ fn joint(element: Element, joints: &[&str], links: &[&str]) -> Result<Joint> {
         child: child?,
         origin: element.origin()?,
         axis,
-        limits,
+        limits: hard_limits.map(|limits| softened(element, name, limits)).transpose()?,
+        hard_limits,
         max_speed: rate("velocity")?,
         max_acceleration: rate("acceleration")?.into_iter().chain(rate("deceleration")?).reduce(f64::min),
         mimic: moving("mimic").map(mimic).transpose()?,
     })
 }
 
-/// The position limits of a revolute or prismatic joint, within the soft limits of its safety controller.
-fn limits(joint: Element, name: &str) -> Result<[f64; 2]> {
+fn hard_limits(joint: Element, name: &str) -> Result<[f64; 2]> {
     let limit = joint.child("limit").ok_or_else(|| joint.error(format!("joint `{name}` needs a <limit>")))?;
     let low = limit.number_or("lower", 0.0)?;
     let high = limit.number_or("upper", 0.0)?;
     if low > high {
         return Err(limit.error(format!("the lower limit of joint `{name}` is above its upper one")));
     }
+    Ok([low, high])
+}
+
+/// The part of a range that is within the soft limits of the joint's safety controller.
+fn softened(joint: Element, name: &str, [low, high]: [f64; 2]) -> Result<[f64; 2]> {
     let keys = ["soft_lower_limit", "soft_upper_limit"];
     let has_limits = |safety: &Element| keys.iter().any(|&key| safety.0.has_attribute(key));
     let Some(safety) = joint.child("safety_controller").filter(has_limits) else { return Ok([low, high]) };

@@ -1,4 +1,4 @@
-//! The limits that mimic joints set on their leaders, and the limits of joints that are held.
+//! The limits that safety controllers and mimic joints set on a joint, and the limits of joints that are held.
 
 use std::f64::consts::TAU;
 
@@ -8,9 +8,20 @@ use crate::scene::{Dof, DofKind, LIMIT_ROUNDING};
 use crate::{Error, Result};
 
 impl Description {
+    /// The same robot with no safety controllers.
+    #[cfg(feature = "cli")]
+    pub fn without_soft_limits(mut self) -> Self {
+        self.joints.iter_mut().for_each(|joint| joint.limits = joint.hard_limits);
+        self
+    }
+
     /// Narrows `dof`, the value of the joint `leader`, so that every joint that mimics it keeps to its own limits.
     pub(super) fn bind_to_followers(&self, leader: usize, dof: &mut Dof) -> Result<()> {
         let [mut low, mut high] = self.joints[leader].limits.unwrap_or([f64::NEG_INFINITY, f64::INFINITY]);
+        if let Some(hard) = self.joints[leader].hard_limits {
+            dof.limited_by =
+                [low > hard[0], high < hard[1]].map(|is_soft| is_soft.then(|| "its <safety_controller>".into()));
+        }
         let mut repeats_each_turn = true;
         for joint in &self.joints {
             let Some(mimic) = joint.mimic.filter(|mimic| mimic.leader == leader) else { continue };
@@ -30,11 +41,11 @@ impl Description {
             }
             if least > low {
                 low = least.min(high);
-                dof.limited_by[0] = Some(joint.name.clone());
+                dof.limited_by[0] = Some(format!("its mimic joint `{}`", joint.name));
             }
             if most < high {
                 high = most.max(low);
-                dof.limited_by[1] = Some(joint.name.clone());
+                dof.limited_by[1] = Some(format!("its mimic joint `{}`", joint.name));
             }
         }
         if low.is_finite() && high.is_finite() {
@@ -77,9 +88,11 @@ impl Description {
             } else if let Some(dof) = dofs.iter().find(|dof| dof.name == *name)
                 && let DofKind::Limited { low, high } = dof.kind
                 && joint.limits.is_none_or(|[least, most]| (most - least) - (high - low) > LIMIT_ROUNDING)
-                && let Some(follower) = dof.limited_by.iter().flatten().next()
+                && dof.limited_by.iter().any(Option::is_some)
             {
-                warnings.push(format!("the limits of mimic joint `{follower}` keep `{name}` between {low} and {high}"));
+                let mut causes = Vec::from_iter(dof.limited_by.iter().flatten().cloned());
+                causes.dedup();
+                warnings.push(format!("joint `{name}` is kept between {low} and {high} by {}", causes.join(" and ")));
             }
         }
         warnings
