@@ -20,6 +20,7 @@ mod manipulation;
 mod manual;
 mod maps;
 mod meshes;
+mod moveit;
 mod movers;
 mod octree;
 mod oracle;
