@@ -69,9 +69,9 @@ fn a_bad_end_is_named_with_its_bodies_and_its_size() {
 }
 
 #[test]
-fn a_start_a_hair_past_a_limit_is_accepted() {
+fn a_start_a_hair_past_a_limit_is_moved_onto_it() {
     for plan in solved_by(TURNING, &arm("[2.00000001, 0]", "goal = [-0.3, 0.2]")) {
-        assert_eq!(plan.paths[0].waypoints[0], [2.000_000_01, 0.0]);
+        assert_eq!(plan.paths[0].waypoints[0], [2.0, 0.0]);
     }
 }
 
