@@ -2,9 +2,9 @@
 //!
 //! `WAYFIELD_DATA=... cargo bench --bench controller`. `benches/orca.py` runs ORCA on the same crowds.
 
-#[path = "../src/planners/local/oracle.rs"]
+#[path = "../src/control/oracle.rs"]
 mod oracle;
-#[path = "../src/planners/local/qp.rs"]
+#[path = "../src/control/qp.rs"]
 mod qp;
 
 use std::path::Path;
@@ -64,7 +64,8 @@ fn arms(data: &Path) -> Result<()> {
         ["bookshelf_small", "bookshelf_tall", "bookshelf_thin", "box", "cage", "table_pick", "table_under_pick"]
     {
         for number in 1..=10 {
-            let (folder, mut load) = (data.join("mbm/panda").join(scenario), LoadOptions::default());
+            let folder = data.join("mbm/panda").join(scenario);
+            let mut load = LoadOptions::default();
             (load.world, load.robot, load.srdf) =
                 (Some(folder.join(format!("scene{number:04}.yaml"))), Some(urdf.clone()), Some(srdf.clone()));
             drive(&Scene::load_with(folder.join(format!("request{number:04}.yaml")), &load)?, 200, 0.01, &mut times)?;
@@ -87,7 +88,9 @@ fn arms(data: &Path) -> Result<()> {
 }
 
 fn main() -> Result<()> {
-    let (mut random, mut ours, mut theirs) = (rand::rngs::Xoshiro256PlusPlus::seed_from_u64(0), Vec::new(), Vec::new());
+    let mut random = rand::rngs::Xoshiro256PlusPlus::seed_from_u64(0);
+    let mut ours = Vec::new();
+    let mut theirs = Vec::new();
     for _ in 0..1000 {
         let problem = oracle::Problem::random(&mut random, 7, 34, false);
         timed(&mut ours, || qp::solve(problem.hessian.clone(), problem.gradient.clone(), &problem.rows));

@@ -21,7 +21,8 @@ fn main() -> Result<()> {
     let pillars = read("pillars.toml");
     let world = pillars.split("[[robot]]").next().unwrap_or_default();
     let arm = format!("[[robot]]\nkind = 'arm'\nurdf = '''{urdf}'''\nstart = [-1, 0.9, 1]\ngoal = [0, 1, 0.7]");
-    let (joints, turn) = ([[-3.1, 3.1], [-1.9, 1.9], [-2.5, 2.5], [-3.1, 3.1], [-1.9, 1.9], [-3.1, 3.1]], [-3.1, 3.1]);
+    let joints = [[-3.1, 3.1], [-1.9, 1.9], [-2.5, 2.5], [-3.1, 3.1], [-1.9, 1.9], [-3.1, 3.1]];
+    let turn = [-3.1, 3.1];
     measure("three joints", Scene::from_toml(&format!("{world}{arm}"))?, &joints[..3])?;
     measure("six joints", Scene::load(scenes.join("pillars.toml"))?, &joints)?;
     measure("bar", Scene::load(scenes.join("bar.toml"))?, &[[0.0, 10.0], [0.0, 10.0], turn])
@@ -29,7 +30,8 @@ fn main() -> Result<()> {
 
 /// Plans the scene's own query, and then others between random configurations within `ranges`.
 fn measure(name: &str, mut scene: Scene, ranges: &[[f64; 2]]) -> Result<()> {
-    let (mut hardware, mut options) = (Hardware::default(), Options::default());
+    let mut hardware = Hardware::default();
+    let mut options = Options::default();
     (hardware.backend, options.planner) = (Backend::Cpu, Method::Octree);
     let mut planner = Planner::new(&hardware)?;
     let Plan { status, levels, timing_ms: first, .. } = planner.plan(&scene, &options)?;
@@ -39,7 +41,9 @@ fn measure(name: &str, mut scene: Scene, ranges: &[[f64; 2]]) -> Result<()> {
     println!("  the same query again: {:.2} ms", planner.plan(&scene, &options)?.timing_ms.plan);
 
     let robot = scene.robots().next().unwrap_or_default().to_owned();
-    let (mut random, mut times, mut solved) = (Xoshiro256PlusPlus::seed_from_u64(0), Vec::new(), 0);
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(0);
+    let mut times = Vec::new();
+    let mut solved = 0;
     while times.len() < QUERIES {
         let mut draw = || Vec::from_iter(ranges.iter().map(|&[low, high]| random.random_range(low..high)));
         scene.set_start(&robot, &draw())?;

@@ -48,7 +48,8 @@ fn main() -> Result<()> {
 fn box_in_the_way(scene: &Scene, plan: &Plan, random: &mut Random) -> Result<Edit> {
     loop {
         let at = [-0.2..0.7, -0.7..0.7, 0.2..1.0].map(|range| random.random_range::<f64, _>(range));
-        let (edit, mut scene) = (Edit::Box(format!("{{ box = [0.1, 0.1, 0.1], at = {at:?} }}")), scene.clone());
+        let edit = Edit::Box(format!("{{ box = [0.1, 0.1, 0.1], at = {at:?} }}"));
+        let mut scene = scene.clone();
         edit.apply(&mut scene)?;
         if wayfield::check(&scene, plan)?.fault.is_some() {
             return Ok(edit);
@@ -77,14 +78,18 @@ fn round_trips(scene: &str) -> std::io::Result<()> {
     let mut command = Command::new(env!("CARGO_BIN_EXE_wayfield"));
     command.arg("replan").arg(file.path()).args(["--backend", "cpu"]).stdin(Stdio::piped()).stdout(Stdio::piped());
     let mut child = command.spawn()?;
-    let (mut input, mut output) = (child.stdin.take().unwrap(), BufReader::new(child.stdout.take().unwrap()));
+    let mut input = child.stdin.take().unwrap();
+    let mut output = BufReader::new(child.stdout.take().unwrap());
     let mut ask = |line: String| -> std::io::Result<(f64, Plan)> {
-        let (began, mut answer) = (Instant::now(), String::new());
+        let began = Instant::now();
+        let mut answer = String::new();
         input.write_all((line + "\n").as_bytes())?;
         output.read_line(&mut answer)?;
         Ok((began.elapsed().as_secs_f64() * 1e3, serde_json::from_str(&answer)?))
     };
-    let (mut last, mut random, mut times) = (ask("{}".into())?.1, Random::seed_from_u64(1), Vec::new());
+    let mut last = ask("{}".into())?.1;
+    let mut random = Random::seed_from_u64(1);
+    let mut times = Vec::new();
     for _ in 0..ROUNDS {
         let shape = serde_json::json!({ "box": [0.6, 0.6], "at": along(&last, random.random_range(0.1..0.9)) });
         let (time, plan) = ask(serde_json::json!({ "add": [{ "name": "crate", "shape": shape }] }).to_string())?;
@@ -121,7 +126,8 @@ fn clutter() -> String {
 
 /// A disc that goes from corner to corner of a map 100 m across, between the first ends that are joined.
 fn crossing(map: &Path) -> Result<Scene> {
-    let (mut load, mut planner) = (LoadOptions::default(), planner()?);
+    let mut load = LoadOptions::default();
+    let mut planner = planner()?;
     (load.start, load.goal, load.radius) = (Some(vec![0.0; 2]), Some(vec![0.0; 2]), Some(0.2));
     let mut scene = Scene::load_with(map, &load)?;
     for inset in (3..20).map(f64::from) {
@@ -147,7 +153,8 @@ fn disc(name: &str, scene: &Scene) -> Result<()> {
 
 /// Where the robot is when this share of the plan's time has passed.
 fn along(plan: &Plan, share: f64) -> [f64; 2] {
-    let (times, waypoints) = (&plan.paths[0].times, &plan.paths[0].waypoints);
+    let times = &plan.paths[0].times;
+    let waypoints = &plan.paths[0].waypoints;
     let time = share * times[times.len() - 1];
     let next = times.partition_point(|&reached| reached <= time);
     let share = (time - times[next - 1]) / (times[next] - times[next - 1]);
@@ -156,20 +163,26 @@ fn along(plan: &Plan, share: f64) -> [f64; 2] {
 
 /// Rounds whose edit leaves the start or the goal in collision are not counted: they would flatter every column.
 fn measure(name: &str, first: &Scene, draw: impl Fn(&Scene, &Plan, &mut Random) -> Result<Edit>) -> Result<()> {
-    let (began, mut options, mut random) = (Instant::now(), Options::default(), Random::seed_from_u64(1));
+    let began = Instant::now();
+    let mut options = Options::default();
+    let mut random = Random::seed_from_u64(1);
     options.time_limit = Duration::from_millis(500);
-    let (mut replanner, mut warm) = (planner()?, planner()?);
+    let mut replanner = planner()?;
+    let mut warm = planner()?;
     let last = replanner.plan(first, &Options::default())?;
     assert_eq!(last.status, Status::Solved, "{name}: {:?}", last.reason);
     warm.plan(first, &options)?;
-    let (mut times, mut answers) = ([const { Vec::new() }; 3], BTreeMap::<String, usize>::new());
+    let mut times = [const { Vec::new() }; 3];
+    let mut answers = BTreeMap::<String, usize>::new();
     while times[0].len() < ROUNDS && began.elapsed() < BUDGET {
-        let (edit, mut scene) = (draw(first, &last, &mut random)?, first.clone());
+        let edit = draw(first, &last, &mut random)?;
+        let mut scene = first.clone();
         let editing = Instant::now();
         edit.apply(&mut scene)?;
         let edit_time = editing.elapsed();
         let timed = |query: &mut dyn FnMut() -> Result<Plan>| -> Result<(f64, Plan)> {
-            let (began, plan) = (Instant::now(), query()?);
+            let began = Instant::now();
+            let plan = query()?;
             Ok(((edit_time + began.elapsed()).as_secs_f64() * 1e3 - plan.timing_ms.setup, plan))
         };
         let (time, plan) = timed(&mut || replanner.replan(&scene, &last, &options))?;

@@ -9,7 +9,8 @@ fn main() -> wayfield::Result<()> {
     let mut controller = Controller::new(&scene, &ControllerOptions::default(), &Hardware::default())?;
     let mut state = controller.start();
     for step in 0..2000 {
-        let (command, time) = (controller.pursue(&state, TIME_STEP)?, f64::from(step) * TIME_STEP);
+        let command = controller.pursue(&state, TIME_STEP)?;
+        let time = f64::from(step) * TIME_STEP;
         if command.arrived {
             println!("{time:.2} s: arrived at {state:.2?}");
             return Ok(());

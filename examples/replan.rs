@@ -25,8 +25,11 @@ const RANGE: f64 = 3.0;
 const TICK: f64 = 1.0;
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
-    let (mut scene, mut planner) = (blank_map()?, Planner::new(&Hardware::default())?);
-    let (mut here, mut plan, mut trace) = (START, Plan::default(), FLOOR.map(String::from));
+    let mut scene = blank_map()?;
+    let mut planner = Planner::new(&Hardware::default())?;
+    let mut here = START;
+    let mut plan = Plan::default();
+    let mut trace = FLOOR.map(String::from);
     for tick in 0..500 {
         scene.set_map_cells(walls_near(here), true)?;
         scene.set_start("robot", &here)?;
@@ -49,7 +52,8 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
 
 /// A disc on a map of the floor's size, with no walls yet.
 fn blank_map() -> wayfield::Result<Scene> {
-    let (shape, mut load) = ([FLOOR.len(), FLOOR[0].len()], LoadOptions::default());
+    let shape = [FLOOR.len(), FLOOR[0].len()];
+    let mut load = LoadOptions::default();
     (load.start, load.goal, load.radius) = (Some(START.into()), Some(GOAL.into()), Some(0.3));
     Scene::from_cells(&shape, &vec![false; shape[0] * shape[1]], &load)
 }
@@ -64,7 +68,7 @@ fn walls_near(here: [f64; 2]) -> impl Iterator<Item = [f64; 2]> {
 fn driven(path: &wayfield::Path) -> [f64; 2] {
     let next = path.times.partition_point(|&time| time <= TICK);
     let Some(to) = path.waypoints.get(next) else { return GOAL };
-    let (from, share) =
-        (&path.waypoints[next - 1], (TICK - path.times[next - 1]) / (path.times[next] - path.times[next - 1]));
+    let from = &path.waypoints[next - 1];
+    let share = (TICK - path.times[next - 1]) / (path.times[next] - path.times[next - 1]);
     [0, 1].map(|axis| from[axis] + share * (to[axis] - from[axis]))
 }

@@ -31,14 +31,14 @@ fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(num_workgroups) groups: v
     if waypoint + 1u >= job.waypoints {
         return;
     }
-    let dice = fork(fork(job.key, job.turn), waypoint);
+    let rng = fork(fork(job.key, job.turn), waypoint);
     let before = path[waypoint - 1u];
     let after = path[waypoint + 1u];
     var moved = path[waypoint];
     let old = vec2(span(before, moved), span(moved, after));
     let along = 0.25 + 0.5 * old.x / max(old.x + old.y, 1e-20);
-    let pull = 1.0 / f32(1u << (random_word(dice, 2u) % 3u));
-    let choice = choose(dice);
+    let pull = 1.0 / f32(1u << (random_word(rng, 2u) % 3u));
+    let choice = choose(rng);
     for (var i = 0u; i < DOFS; i++) {
         moved[i] += select(0.0, (before[i] + (after[i] - before[i]) * along - moved[i]) * pull, changes(choice, i));
     }

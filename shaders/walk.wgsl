@@ -21,7 +21,7 @@ struct Job {
     brownian_span: f32,
 }
 
-struct Task {
+struct WalkerTask {
     legs: u32,
     descents: u32,
     aim: u32,
@@ -30,7 +30,7 @@ struct Task {
 @group(0) @binding(3) var<storage, read> job: Job;
 // The walkers' origins, then the nodes of each aim as `Nodes` lays them out.
 @group(0) @binding(4) var<storage, read> places: array<f32>;
-@group(0) @binding(5) var<storage, read> tasks: array<Task>;
+@group(0) @binding(5) var<storage, read> tasks: array<WalkerTask>;
 // See `Trails`.
 @group(0) @binding(6) var<storage, read_write> records: array<u32>;
 
@@ -44,14 +44,14 @@ const FOLLOW = 2u;
 const JOIN = 3u;
 
 // Points `next` in a random direction: by a log-uniform length, or by a Gaussian step if `deviation` is positive.
-fn random_move(rule: Job, dice: u32, deviation: f32) {
-    let choice = choose(dice);
+fn random_move(rule: Job, rng: u32, deviation: f32) {
+    let choice = choose(rng);
     var squared = 0.0;
     for (var i = 0u; i < DOFS; i++) {
-        next[i] = select(0.0, random_normal(dice, 3u + i), changes(choice, i) | (deviation > 0.0));
+        next[i] = select(0.0, random_normal(rng, 3u + i), changes(choice, i) | (deviation > 0.0));
         squared += next[i] * next[i];
     }
-    let scale = rule.shortest * pow(rule.longest / rule.shortest, random_uniform(dice, 2u)) / sqrt(squared);
+    let scale = rule.shortest * pow(rule.longest / rule.shortest, random_uniform(rng, 2u)) / sqrt(squared);
     for (var i = 0u; i < DOFS; i++) {
         let dof = model.dofs[i];
         next[i] = stepped(dof, here[i], next[i] * select(scale / dof.weight, deviation / dof.reach, deviation > 0.0));
@@ -101,13 +101,13 @@ fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(num_workgroups) groups: v
         return;
     }
     let task = tasks[walker];
-    let dice = fork(rule.key, walker);
+    let rng = fork(rule.key, walker);
     let record = walker * rule.stride;
     for (var i = 0u; i < DOFS; i++) {
         here[i] = places[walker * DOFS + i];
     }
     // The root of the motion's duration is exponential: formula 13 of the report.
-    let deviation = -log(random_uniform(dice, 0u)) * rule.brownian_span / sqrt(f32(max(task.legs, 1u)));
+    let deviation = -log(random_uniform(rng, 0u)) * rule.brownian_span / sqrt(f32(max(task.legs, 1u)));
     let steps = task.legs + 2u * task.descents;
     let nodes = select(0u, select(rule.nodes.x, rule.nodes.y, task.aim == 1u), task.aim < 2u);
     let first = select(rule.first.x, rule.first.y, task.aim == 1u);
@@ -124,8 +124,8 @@ fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(num_workgroups) groups: v
             node = nearest(lane, first, nodes);
             away = sqrt(head_for(first, node));
         } else {
-            let candidate = fork(fork(dice, (step + task.legs) / 2u), select(lowest % LANES, lane, kind == PROBE));
-            random_move(rule, select(candidate, fork(dice, step), kind == LEG), select(0.0, deviation, kind == LEG));
+            let candidate = fork(fork(rng, (step + task.legs) / 2u), select(lowest % LANES, lane, kind == PROBE));
+            random_move(rule, select(candidate, fork(rng, step), kind == LEG), select(0.0, deviation, kind == LEG));
         }
 
         let count = samples(rule.spacing);

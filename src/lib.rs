@@ -52,36 +52,38 @@
 
 #![warn(missing_docs, clippy::missing_errors_doc)]
 
-mod atomic;
-mod budget;
+mod base;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
 mod compute;
-mod error;
+mod control;
+mod fields;
 mod formats;
 mod geometry;
-mod options;
-mod planners;
+mod methods;
+mod model;
+mod motion;
+mod planner;
+mod query;
 mod render;
-mod scene;
-mod store;
-mod trajectory;
+mod search;
+mod verify;
 
-pub use budget::CancelToken;
-pub use compute::{Device, devices};
-pub use error::{Error, Result};
-pub use formats::LoadOptions;
-pub use options::{
+pub use base::budget::CancelToken;
+pub use base::error::{Error, Result};
+pub use base::options::{
     Arbitration, Backend, ControllerOptions, Exits, FieldKind, Hardware, Method, Metric, Objective, Options,
 };
-pub use planners::Planner;
-pub use planners::field::{Field, FieldOptions};
-pub use planners::local::controller::{Command, Constraint, ConstraintKind, Controller};
-pub use planners::local::task::{Anchor, Task};
+pub use compute::{Device, devices};
+pub use control::{Command, Constraint, ConstraintKind, Controller};
+pub use fields::{Field, FieldOptions};
+pub use formats::LoadOptions;
+pub use model::{Anchor, Event, EventKind, Level, Path, Plan, Scene, Stats, Status, Task, Timing};
+pub use motion::{Trajectory, TrajectoryOptions, TrajectoryPoint};
+pub use planner::Planner;
 pub use render::render;
-pub use scene::{Event, EventKind, Level, Path, Plan, Scene, Stats, Status, Timing};
-pub use trajectory::{Fault, Trajectory, TrajectoryOptions, TrajectoryPoint, Verdict, check};
+pub use verify::{Fault, Verdict, check};
 
 /// The manual's Rust is compiled with the doc tests.
 #[cfg(doctest)]

@@ -49,9 +49,9 @@ struct Choice {
     coins: u32,
 }
 
-fn choose(dice: u32) -> Choice {
-    let word = random_word(dice, 0u);
-    var choice = Choice(word & 3u, (word >> 2u) % DOFS, 0u, random_word(dice, 1u));
+fn choose(rng: u32) -> Choice {
+    let word = random_word(rng, 0u);
+    var choice = Choice(word & 3u, (word >> 2u) % DOFS, 0u, random_word(rng, 1u));
     for (var i = 0u; i < DOFS; i++) {
         choice.robot = select(choice.robot, model.dofs[i].robot, i == choice.chosen);
     }

@@ -1,4 +1,4 @@
-// Counter-based random numbers. Mirrors `Dice` in `compute/motion/random.rs`.
+// Counter-based random numbers. Mirrors `CounterRng` in `compute/motion/random.rs`.
 
 fn hash(input: u32) -> u32 {
     let state = input * 747796405u + 2891336453u;
@@ -6,19 +6,19 @@ fn hash(input: u32) -> u32 {
     return (word >> 22u) ^ word;
 }
 
-fn fork(dice: u32, stream: u32) -> u32 {
-    return hash(dice ^ hash(stream));
+fn fork(rng: u32, stream: u32) -> u32 {
+    return hash(rng ^ hash(stream));
 }
 
-fn random_word(dice: u32, at: u32) -> u32 {
-    return hash(dice + at * 0x9e3779b9u);
+fn random_word(rng: u32, at: u32) -> u32 {
+    return hash(rng + at * 0x9e3779b9u);
 }
 
-fn random_uniform(dice: u32, at: u32) -> f32 {
-    return (f32(random_word(dice, at) >> 9u) + 0.5) / 8388608.0;
+fn random_uniform(rng: u32, at: u32) -> f32 {
+    return (f32(random_word(rng, at) >> 9u) + 0.5) / 8388608.0;
 }
 
-fn random_normal(dice: u32, at: u32) -> f32 {
-    let bytes = (vec4(random_word(dice, at)) >> vec4(0u, 8u, 16u, 24u)) & vec4(255u);
+fn random_normal(rng: u32, at: u32) -> f32 {
+    let bytes = (vec4(random_word(rng, at)) >> vec4(0u, 8u, 16u, 24u)) & vec4(255u);
     return (f32(bytes.x + bytes.y + bytes.z + bytes.w) - 510.25) / 147.8;
 }

@@ -73,7 +73,7 @@ impl Check {
         let json = json::pretty(&serde_json::json!(Report { valid, verdict: &verdict }));
         if let Some(fault) = verdict.fault.as_ref().filter(|_| !plan.paths.is_empty()) {
             // The picture marks what the reason names.
-            (plan.reason, plan.sidelights.fault_time) = (Some(fault.to_string()), fault.time);
+            (plan.reason, plan.diagnostics.fault_time) = (Some(fault.to_string()), fault.time);
         }
         self.output.deliver(&json, summary, &input.scene, &plan)?;
         Ok(if valid { Outcome::Yes } else { Outcome::No })

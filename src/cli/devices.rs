@@ -49,7 +49,8 @@ fn describe(device: &Device) -> Summary {
     summary.row("driver", &device.driver);
     let [buffer, binding] = [device.max_buffer_bytes, device.max_binding_bytes].map(|bytes| bytes / MIB);
     summary.row("buffers", format!("{buffer} MiB, {binding} MiB in one binding"));
-    let (invocations, shared) = (device.max_workgroup_invocations, device.max_workgroup_bytes / 1024);
+    let invocations = device.max_workgroup_invocations;
+    let shared = device.max_workgroup_bytes / 1024;
     summary.row("workgroups", format!("{invocations} invocations, {shared} KiB"));
     summary
 }

@@ -64,7 +64,8 @@ impl FieldCommand {
 
         let finite = field.values().iter().filter(|value| value.is_finite());
         let (reached, greatest) = finite.fold((0_usize, 0.0_f32), |(count, most), &value| (count + 1, most.max(value)));
-        let (dims, cell) = (field.grid.dims, field.grid.cell);
+        let dims = field.grid.dims;
+        let cell = field.grid.cell;
         let mut summary = Summary::new(format!("{} field of {dims} cells, each {cell} wide", self.kind));
         summary.row("values", format!("{reached} finite, up to {}", figure(f64::from(greatest))));
         summary.effort(field.backend(), field.adapter(), &field.timing_ms, &field.stats());

@@ -12,7 +12,7 @@ use clap::{ArgMatches, Args};
 use super::output;
 use crate::formats::load::load;
 use crate::formats::numbers::MINUS_SIGNS;
-use crate::planners::ignored;
+use crate::planner::ignored;
 use crate::{
     Arbitration, Backend, Error, Exits, Hardware, LoadOptions, Method, Metric, Objective, Options, Result, Scene,
 };
@@ -104,7 +104,9 @@ pub(super) struct RobotFlags {
 
 impl RobotFlags {
     pub fn options(&self) -> LoadOptions {
-        let (robot, srdf, group) = (self.robot.clone(), self.srdf.clone(), self.group.clone());
+        let robot = self.robot.clone();
+        let srdf = self.srdf.clone();
+        let group = self.group.clone();
         LoadOptions { robot, srdf, group, ignore: self.ignore.clone(), ..LoadOptions::default() }
     }
 }
@@ -140,7 +142,9 @@ impl SceneFlags {
     pub fn options(&self) -> LoadOptions {
         let [start, goal] = [&self.start, &self.goal].map(|end| end.clone().map(|numbers| numbers.0));
         let LoadOptions { resolution, unknown_is_free, .. } = self.world.options();
-        let (radius, margin, world) = (self.radius, self.margin, self.planning_scene.clone());
+        let radius = self.radius;
+        let margin = self.margin;
+        let world = self.planning_scene.clone();
         LoadOptions {
             start,
             goal,

@@ -5,7 +5,7 @@ use std::io::IsTerminal;
 /// Does nothing where Ctrl-C is ignored, as in a script's background jobs.
 pub(super) fn watch() {
     ctrlc::try_set_handler(|| {
-        let _no_more_files = crate::atomic::abandon();
+        let _no_more_files = crate::base::atomic::abandon();
         if std::io::stderr().is_terminal() {
             // The prompt must not land on a progress bar's line.
             super::output::tell("");

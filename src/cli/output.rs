@@ -51,7 +51,7 @@ pub(super) fn ensure_writable<'a>(outputs: impl Iterator<Item = &'a PathBuf>, so
         if let Some((_, role)) = taken.iter().find(|(other, _)| Some(other) == identity.as_ref()) {
             return Err(Error::input(format!("this file is also {role}; choose another name")).in_file(path));
         }
-        crate::atomic::stage(path).map_err(|error| Error::io(path, error))?;
+        crate::base::atomic::stage(path).map_err(|error| Error::io(path, error))?;
         taken.extend(identity.map(|identity| (identity, "another output")));
     }
     Ok(())

@@ -9,7 +9,7 @@ use super::flags::{HardwareFlags, Input, SceneFlags, SearchFlags};
 use super::output::{OutputFlags, Summary, ensure_writable, figure, reversals};
 use crate::formats::maps::MapFormat;
 use crate::formats::trajectory_file;
-use crate::planners::ignored;
+use crate::planner::ignored;
 use crate::{Error, Level, Plan, Planner, Result, Status, Trajectory, TrajectoryOptions};
 
 /// More paths than this are counted in the summary, not listed.

@@ -19,7 +19,8 @@ impl Spinner {
             .unwrap_or_else(|_| ProgressStyle::default_spinner());
         let bar = ProgressBar::hidden().with_style(style);
         let turner = std::io::IsTerminal::is_terminal(&std::io::stderr()).then(|| {
-            let ((sender, hung_up), bar) = (mpsc::channel(), bar.clone());
+            let (sender, hung_up) = mpsc::channel();
+            let bar = bar.clone();
             let lasts = move |milliseconds: u64| {
                 hung_up.recv_timeout(Duration::from_millis(milliseconds)) == Err(mpsc::RecvTimeoutError::Timeout)
             };

@@ -56,7 +56,8 @@ impl Replan {
         self.search.warn(matches, Some(&scene));
         let planner = Planner::new(&self.hardware.hardware())?;
         let mut stream = Stream { planner, scene, options: self.search.options(), last: Plan::default() };
-        let (mut input, mut out) = (io::stdin().lock(), io::stdout().lock());
+        let mut input = io::stdin().lock();
+        let mut out = io::stdout().lock();
         while let Some(request) = next(&mut input).map_err(|error| Error::io(Path::new("standard input"), error))? {
             let line = stream.answer(request).to_string() + "\n";
             match out.write_all(line.as_bytes()).and_then(|()| out.flush()) {

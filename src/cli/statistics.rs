@@ -28,7 +28,8 @@ impl Spread {
 /// Wilson's 95 % interval for a rate.
 pub(super) fn wilson(successes: usize, trials: usize) -> [f64; 2] {
     const Z: f64 = 1.959_964;
-    let (successes, trials) = (successes as f64, trials as f64);
+    let successes = successes as f64;
+    let trials = trials as f64;
     let half = Z * (successes * (trials - successes) / trials.max(1.0) + Z * Z / 4.0).sqrt();
     [-half, half].map(|half| ((successes + Z * Z / 2.0 + half) / (trials + Z * Z)).clamp(0.0, 1.0))
 }

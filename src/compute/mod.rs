@@ -16,7 +16,7 @@ pub(crate) use gpu::test_gpu;
 pub use gpu::{Device, devices};
 pub(crate) use grid::GridKernels;
 
-use crate::budget::SetupClock;
+use crate::base::budget::SetupClock;
 use crate::{Result, Stats};
 
 /// Everything that a backend can do.

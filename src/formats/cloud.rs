@@ -5,7 +5,7 @@ use std::path::Path;
 use super::files::{self, MIB};
 use super::numbers;
 use super::scalar::Scalar;
-use crate::budget::ensure_fits;
+use crate::base::budget::ensure_fits;
 use crate::geometry::{Node, Vec3};
 use crate::{Error, Result};
 
@@ -114,7 +114,8 @@ impl Table<'_> {
             return Err(cut_short());
         }
         let runs = axes.map(|axis| {
-            let (before, scalar) = (width(&self.columns[..axis]), self.columns[axis].scalar);
+            let before = width(&self.columns[..axis]);
+            let scalar = self.columns[axis].scalar;
             match by_rows {
                 true => (before, width(&self.columns), scalar),
                 false => (before * self.rows, width(&self.columns[axis..=axis]), scalar),
@@ -127,8 +128,13 @@ impl Table<'_> {
 }
 
 fn pcd(mut lines: Lines) -> Result<Vec<Vec3>> {
-    let (mut names, mut sizes, mut kinds, mut counts) = (Vec::new(), Vec::new(), Vec::<char>::new(), Vec::new());
-    let (mut points, mut across, mut down) = (None, 0, 1);
+    let mut names = Vec::new();
+    let mut sizes = Vec::new();
+    let mut kinds = Vec::<char>::new();
+    let mut counts = Vec::new();
+    let mut points = None;
+    let mut across = 0;
+    let mut down = 1;
     let encoding = loop {
         match &lines.words()?[..] {
             ["FIELDS" | "COLUMNS", rest @ ..] => names = rest.to_vec(),
@@ -187,7 +193,8 @@ fn ply(mut lines: Lines, faces: &mut usize) -> Result<Vec<Vec3>> {
     let mut format = "ascii";
     // The elements up to the vertices. What follows them is not read.
     let mut tables: Vec<Table> = Vec::new();
-    let (mut found, mut past) = (false, false);
+    let mut found = false;
+    let mut past = false;
     loop {
         match lines.words()?[..] {
             ["format", name @ ("ascii" | "binary_little_endian" | "binary_big_endian"), _] => format = name,

@@ -5,8 +5,8 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use super::text;
-pub(crate) use crate::atomic::{is_stream, write};
-use crate::budget::ensure_file_fits;
+pub(crate) use crate::base::atomic::{is_stream, write};
+use crate::base::budget::ensure_file_fits;
 use crate::{Error, Result};
 
 pub(crate) const MIB: u64 = 1 << 20;

@@ -8,7 +8,7 @@ use super::moveit::{self, Message};
 use super::urdf::Description;
 use super::{numbers, scenario, scene_file, tpcap, words};
 use crate::geometry::Form;
-use crate::scene::Robot;
+use crate::model::RobotModel;
 use crate::{Error, Result, Scene};
 
 /// What a bare map lacks, or what replaces a scene file's own values.
@@ -102,7 +102,7 @@ impl Scene {
         if options.start.is_none() && options.goal.is_none() {
             return Ok(());
         }
-        let [Robot { name, .. }] = &self.robots[..] else {
+        let [RobotModel { name, .. }] = &self.robots[..] else {
             let count = self.robots.len();
             return Err(Error::input(format!(
                 "a start or goal applies to a scene with one robot, and this has {count}"
@@ -167,7 +167,7 @@ fn self_contained(path: &Path, options: &LoadOptions, sources: &mut Vec<PathBuf>
     Ok(scene)
 }
 
-impl Robot {
+impl RobotModel {
     /// Lets these pairs of links overlap.
     pub(super) fn ignore_named(&mut self, pairs: &[[String; 2]]) -> Result<()> {
         for pair in pairs {
@@ -207,7 +207,7 @@ fn bare_map(options: &LoadOptions, read: impl FnOnce() -> Result<Scene>) -> Resu
     let mut scene = read()?;
     if options.start.is_some() {
         let shapes = options.radius.iter().map(|&radius| Form::Ball { radius }.into()).collect();
-        scene.robots.push(Robot::mobile("robot", shapes, scene.world.spatial, 1.0, None));
+        scene.robots.push(RobotModel::mobile("robot", shapes, scene.world.spatial, 1.0, None));
     }
     Ok(scene)
 }

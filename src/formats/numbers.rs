@@ -2,7 +2,7 @@
 
 use nalgebra::{Quaternion, Rotation3, UnitQuaternion};
 
-use crate::geometry::{Pose, Vec3};
+use crate::geometry::{Transform, Vec3};
 use crate::{Error, Result};
 
 /// Far above any real coordinate, and small enough that products of several stay finite.
@@ -44,8 +44,8 @@ pub(crate) fn not_negative(name: &str, value: f64) -> Result<f64> {
 }
 
 /// A place, and turns about the fixed x, y and z axes in that order.
-pub(crate) fn pose(at: Vec3, [roll, pitch, yaw]: [f64; 3]) -> Pose {
-    Pose::from_parts(at.into(), Rotation3::from_euler_angles(roll, pitch, yaw))
+pub(crate) fn pose(at: Vec3, [roll, pitch, yaw]: [f64; 3]) -> Transform {
+    Transform::from_parts(at.into(), Rotation3::from_euler_angles(roll, pitch, yaw))
 }
 
 /// The turn of a quaternion of any length but zero.

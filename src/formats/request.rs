@@ -60,7 +60,8 @@ impl Request {
     pub fn batch(&self, scene: &Scene) -> Result<Option<Vec<Scene>>> {
         let queries = self.get::<Vec<Map<String, Value>>>("batch", "a list of objects with `start` or `goal`")?;
         let scene_of = |(index, entries)| {
-            let (query, mut scene) = (Self(entries), scene.clone());
+            let query = Self(entries);
+            let mut scene = scene.clone();
             let moved = query.only(&["id", "robot", "start", "goal"]).and_then(|()| query.move_ends(&mut scene));
             moved.map(|()| scene).map_err(|error| Error::input(format!("query {index} of `batch`: {error}")))
         };
@@ -69,7 +70,9 @@ impl Request {
 
     fn move_ends(&self, scene: &mut Scene) -> Result<()> {
         let [start, goal] = ["start", "goal"].map(|key| self.get::<Vec<f64>>(key, "a list of numbers"));
-        let (start, goal, names) = (start?, goal?, Vec::from_iter(scene.robots()));
+        let start = start?;
+        let goal = goal?;
+        let names = Vec::from_iter(scene.robots());
         let robot = match (self.get::<String>("robot", "a name")?, &names[..]) {
             (Some(name), _) => words::index("robot", &name, names.iter().copied()).map(|_| name)?,
             (None, [only]) => (*only).to_owned(),

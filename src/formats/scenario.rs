@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use super::files::{self, MIB};
 use super::maps::MapFormat;
 use crate::geometry::Form;
-use crate::scene::{Goal, Robot};
+use crate::model::{Goal, RobotModel};
 use crate::{Error, LoadOptions, Result, Scene};
 
 /// Discs of this radius collide just where agents share a cell or swap places. One that follows another
@@ -54,7 +54,7 @@ pub(super) fn agents(path: &Path, options: &LoadOptions, sources: &mut Vec<PathB
     sources.push(map);
     scene.world.grid_agents = true;
 
-    let disc = Robot::mobile("agent", vec![Form::Ball { radius: AGENT_RADIUS }.into()], false, 1.0, None);
+    let disc = RobotModel::mobile("agent", vec![Form::Ball { radius: AGENT_RADIUS }.into()], false, 1.0, None);
     for (row, number) in rows.iter().zip(1..) {
         if row.map != rows[0].map {
             let cause = format!("this agent's map is {}, and the first one's is {}", row.map, rows[0].map);
@@ -63,7 +63,7 @@ pub(super) fn agents(path: &Path, options: &LoadOptions, sources: &mut Vec<PathB
             return Err(Error::input("an agent's start and goal must be whole numbers").at_line(row.line));
         }
         let [start, goal] = row.ends.each_ref().map(|end| disc.shifted(end, &-scene.world.origin));
-        scene.robots.push(Robot { name: format!("agent {number}"), start, goal: Goal::at(&goal), ..disc.clone() });
+        scene.robots.push(RobotModel { name: format!("agent {number}"), start, goal: Goal::at(&goal), ..disc.clone() });
     }
     Ok(scene)
 }

@@ -13,7 +13,8 @@ fn too_deep(text: &str, offset: usize) -> Error {
 
 /// Refuses deep XML, on which the parser would run out of stack.
 pub(super) fn xml_depth(text: &str) -> Result<()> {
-    let (mut depth, mut at) = (0usize, 0);
+    let mut depth = 0usize;
+    let mut at = 0;
     while let Some(skipped) = text[at..].find('<') {
         at += skipped;
         let rest = &text[at..];

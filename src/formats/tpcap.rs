@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use super::files::{self, MIB};
 use super::{LoadOptions, numbers};
-use crate::geometry::{Form, Shape, Solid, Vec3, planar_pose, polygon};
-use crate::scene::{Bounds, Car, Obstacle, Robot, World};
+use crate::geometry::{Form, PlacedForm, Solid, Vec3, planar_pose, polygon};
+use crate::model::{Bounds, Car, RobotModel, StaticObstacle, World};
 use crate::{Error, Result, Scene};
 
 // The benchmark's vehicle, in metres, radians and seconds.
@@ -44,7 +44,8 @@ pub(super) fn read(path: &Path, options: &LoadOptions) -> Result<Scene> {
         Vec3::new(end[0], end[1], 0.0)
     });
     let border = Vec3::new(BORDER, BORDER, 0.0);
-    let (low, high) = (places[0].inf(&places[1]) - border, places[0].sup(&places[1]) + border);
+    let low = places[0].inf(&places[1]) - border;
+    let high = places[0].sup(&places[1]) + border;
     let origin = World::origin_for(&low, &high);
     let world = World {
         origin,
@@ -60,11 +61,11 @@ pub(super) fn read(path: &Path, options: &LoadOptions) -> Result<Scene> {
     Ok(scene)
 }
 
-fn vehicle() -> Robot {
+fn vehicle() -> RobotModel {
     let length = REAR_OVERHANG + WHEELBASE + FRONT_OVERHANG;
     let form = Form::Cuboid { size: Vec3::new(length, WIDTH, 0.0) };
-    let body = Shape { form, pose: planar_pose(length / 2.0 - REAR_OVERHANG, 0.0, 0.0) };
-    Robot::car("car", vec![body], MAX_SPEED, Car { turning_radius: WHEELBASE / MAX_STEER.tan(), reverse: true })
+    let body = PlacedForm { form, pose: planar_pose(length / 2.0 - REAR_OVERHANG, 0.0, 0.0) };
+    RobotModel::car("car", vec![body], MAX_SPEED, Car { turning_radius: WHEELBASE / MAX_STEER.tan(), reverse: true })
 }
 
 fn words(line: &str) -> impl Iterator<Item = &str> {
@@ -122,14 +123,15 @@ fn whole(what: &str, value: f64) -> Result<usize> {
 }
 
 /// `values` holds each obstacle's count of vertices, and then all the vertices.
-fn obstacles(count: f64, values: &[f64], origin: &Vec3) -> Result<Vec<Obstacle>> {
+fn obstacles(count: f64, values: &[f64], origin: &Vec3) -> Result<Vec<StaticObstacle>> {
     let count = whole("the count of obstacles (value 7)", count)?;
     let (sizes, coordinates) = values.split_at_checked(count).ok_or_else(|| {
         Error::input(format!("the case states {count} obstacles, and only {} numbers follow", values.len()))
     })?;
     let size = |(&size, number): (&f64, usize)| whole(&format!("the count of vertices of obstacle {number}"), size);
     let counts = sizes.iter().zip(1..).map(size).collect::<Result<Vec<usize>>>()?;
-    let (vertices, found) = (sizes.iter().sum::<f64>(), coordinates.len());
+    let vertices = sizes.iter().sum::<f64>();
+    let found = coordinates.len();
     if 2.0 * vertices != found as f64 {
         return Err(Error::input(format!(
             "the case states {count} obstacles with {vertices} vertices, which need {} coordinates, and it has {found}",
@@ -142,7 +144,7 @@ fn obstacles(count: f64, values: &[f64], origin: &Vec3) -> Result<Vec<Obstacle>>
         let outline = polygon::simple(&Vec::from_iter(corners.by_ref().take(count)))
             .map_err(|error| Error::input(format!("{name}: {error}")))?;
         let solid = Arc::new(Solid::new(vec![Form::Polygon(outline).into()], false));
-        Ok(Obstacle { name, solid, may_touch: Vec::new() })
+        Ok(StaticObstacle { name, solid, may_touch: Vec::new() })
     };
     counts.into_iter().zip(1..).map(obstacle).collect()
 }

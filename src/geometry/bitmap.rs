@@ -1,6 +1,6 @@
 //! Grids of one bit a cell, in the plane or in space.
 
-use crate::budget::ensure_fits;
+use crate::base::budget::ensure_fits;
 use crate::{Error, Result};
 
 /// A cell's column, row and layer.
@@ -100,8 +100,10 @@ impl Bitmap {
         let mut bitmap = Self::new(dims);
         let stride = bitmap.stride();
         for (index, word) in bitmap.words.iter_mut().enumerate() {
-            let (row, first) = (index / stride, index % stride * 64);
-            let (y, z) = (row % dims.size[1], row / dims.size[1]);
+            let row = index / stride;
+            let first = index % stride * 64;
+            let y = row % dims.size[1];
+            let z = row / dims.size[1];
             for x in first..dims.size[0].min(first + 64) {
                 *word |= u64::from(is_set([x, y, z])) << (x - first);
             }
@@ -141,7 +143,8 @@ impl Bitmap {
     }
 
     pub fn set(&mut self, cell: Cell, value: bool) {
-        let (word, bit) = (self.word_of(cell), cell[0] % 64);
+        let word = self.word_of(cell);
+        let bit = cell[0] % 64;
         self.words[word] = self.words[word] & !(1 << bit) | u64::from(value) << bit;
     }
 
@@ -152,9 +155,11 @@ impl Bitmap {
     /// The next level of the pyramid: a cell is set if any cell that it covers is, so thin walls survive.
     pub fn halved(&self) -> Self {
         let mut coarse = Self::new(self.dims.halved());
-        let (stride, coarse_rows) = (coarse.stride(), coarse.dims.size[1]);
+        let stride = coarse.stride();
+        let coarse_rows = coarse.dims.size[1];
         for (index, row) in self.words.chunks(self.stride()).enumerate() {
-            let (y, z) = (index % self.dims.size[1], index / self.dims.size[1]);
+            let y = index % self.dims.size[1];
+            let z = index / self.dims.size[1];
             let target = &mut coarse.words[(z / 2 * coarse_rows + y / 2) * stride..][..stride];
             for (word, pair) in target.iter_mut().zip(row.chunks(2)) {
                 *word |= fold_pairs(pair[0]) | pair.get(1).map_or(0, |&high| fold_pairs(high) << 32);

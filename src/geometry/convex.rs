@@ -1,6 +1,6 @@
 //! Convex primitives. Everything else in the crate sees them through their support function.
 
-use super::{Pose, Vec3, apply, unapply};
+use super::{Transform, Vec3, apply, unapply};
 
 /// The sharp part of a [`Convex`]. In a planar scene it lies in the plane z = 0.
 #[derive(Clone, Debug, PartialEq)]
@@ -19,12 +19,12 @@ pub(crate) enum Core {
         rise: Vec3,
     },
     Cuboid {
-        pose: Pose,
+        pose: Transform,
         half: Vec3,
     },
     /// A cylinder or truncated cone about the z axis of `pose`, centred on it; radii at each end.
     Frustum {
-        pose: Pose,
+        pose: Transform,
         bottom: f64,
         top: f64,
         half_height: f64,
@@ -163,7 +163,7 @@ impl Convex {
     }
 
     /// The same shape after the rigid motion `by`.
-    pub fn moved(&self, by: &Pose) -> Self {
+    pub fn moved(&self, by: &Transform) -> Self {
         let place = |point: &Vec3| apply(by, point);
         let core = match &self.core {
             Core::Point(point) => Core::Point(place(point)),

@@ -62,11 +62,12 @@ fn cover_piece(piece: &Convex, mut excess: f64, leaves: &mut Vec<Sphere>) {
         }
         Core::Frustum { pose, bottom, top, half_height } => {
             // A polygon around the circle spends a quarter of the excess.
-            let (widest, spent) = (bottom.max(*top), excess / 4.0);
+            let widest = bottom.max(*top);
+            let spent = excess / 4.0;
             let sides = (TAU / 2.0 / (widest / (widest + spent)).acos()).ceil().max(4.0);
             let corner = |i: u32, radius: f64, z: f64| {
-                let ((sin, cos), radius) =
-                    ((f64::from(i) * TAU / sides).sin_cos(), radius.max(spent / 2.0) / (TAU / 2.0 / sides).cos());
+                let (sin, cos) = (f64::from(i) * TAU / sides).sin_cos();
+                let radius = radius.max(spent / 2.0) / (TAU / 2.0 / sides).cos();
                 apply(pose, &Vec3::new(radius * cos, radius * sin, z))
             };
             excess -= spent;
@@ -117,7 +118,8 @@ fn nest(leaves: &mut [Sphere], tree: &mut Vec<Sphere>) {
     let centre = (low + high) / 2.0;
     let radius = leaves.iter().map(|leaf| (leaf.centre - centre).norm() + leaf.radius).fold(0.0, f64::max);
     tree.push(Sphere { centre, radius, size: 2 * leaves.len() as u32 - 1 });
-    let (axis, split) = ((high - low).imax(), leaves.len() / 2);
+    let axis = (high - low).imax();
+    let split = leaves.len() / 2;
     leaves.select_nth_unstable_by(split, |a, b| a.centre[axis].total_cmp(&b.centre[axis]));
     let (first, second) = leaves.split_at_mut(split);
     nest(first, tree);

@@ -20,7 +20,8 @@ pub(crate) struct Piece {
 impl Piece {
     /// Where a share of the piece leads from `from`.
     pub fn drive(&self, [x, y, heading]: &Place, share: f64) -> Place {
-        let (length, turn) = (self.length * share, self.length * share * self.curvature);
+        let length = self.length * share;
+        let turn = self.length * share * self.curvature;
         let chord = if turn == 0.0 { length } else { 2.0 * (turn / 2.0).sin() / self.curvature };
         let (sin, cos) = (heading + turn / 2.0).sin_cos();
         [x + chord * cos, y + chord * sin, heading + turn]
@@ -35,8 +36,12 @@ type Word<'a> = &'a [(f64, f64)];
 /// Calls `visit` with curves from `from` to `to`, among them the shortest with any gears, the shortest
 /// forwards and the shortest backwards. No piece has length 0.
 pub(crate) fn curves(from: &Place, to: &Place, radius: f64, mut visit: impl FnMut(&Curve)) {
-    let ((sin, cos), dx, dy) = (from[2].sin_cos(), (to[0] - from[0]) / radius, (to[1] - from[1]) / radius);
-    let (x, y, turn) = (dx * cos + dy * sin, dy * cos - dx * sin, wrap_angle(to[2] - from[2]));
+    let (sin, cos) = from[2].sin_cos();
+    let dx = (to[0] - from[0]) / radius;
+    let dy = (to[1] - from[1]) / radius;
+    let x = dx * cos + dy * sin;
+    let y = dy * cos - dx * sin;
+    let turn = wrap_angle(to[2] - from[2]);
     let (sin, cos) = turn.sin_cos();
     // Each formula also serves with time reversed, mirrored, and with its pieces in the opposite order.
     for (x, y, backwards) in [(x, y, false), (x * cos + y * sin, x * sin - y * cos, true)] {
@@ -69,10 +74,13 @@ fn words([x, y, turn]: Place, [sin, cos]: [f64; 2], all: bool, visit: &mut dyn F
     const S: f64 = 0.0;
     const R: f64 = -1.0;
     // From the centre of the first left circle to those of the last left and the last right circle.
-    let (left, right) = ([x - sin, y - 1.0 + cos], [x + sin, y - 1.0 - cos]);
+    let left = [x - sin, y - 1.0 + cos];
+    let right = [x + sin, y - 1.0 - cos];
     let polar = |[x, y]: [f64; 2]| (x * x + y * y, if x * x + y * y > 1e-20 { y.atan2(x) } else { 0.0 });
-    let ((left_squared, left_angle), (right_squared, right_angle)) = (polar(left), polar(right));
-    let (left_span, right_span) = (left_squared.sqrt(), right_squared.sqrt());
+    let (left_squared, left_angle) = polar(left);
+    let (right_squared, right_angle) = polar(right);
+    let left_span = left_squared.sqrt();
+    let right_span = right_squared.sqrt();
     let mut both_ways = |word: [(f64, f64); 3]| {
         for way in [wrap_angle as fn(f64) -> f64, onwards] {
             visit(&word.map(|(steer, length)| (steer, if steer == S { length } else { way(length) })));
@@ -111,7 +119,8 @@ fn words([x, y, turn]: Place, [sin, cos]: [f64; 2], all: bool, visit: &mut dyn F
     }
     let mut four_arcs = |second: f64, third: f64| {
         let between = second - third;
-        let (a, b) = (second.sin() - between.sin(), second.cos() - between.cos() - 1.0);
+        let a = second.sin() - between.sin();
+        let b = second.cos() - between.cos() - 1.0;
         let flipped = 2.0 * (between.cos() - third.cos() - second.cos()) + 3.0 < 0.0;
         let first = wrap_angle(
             (right[1] * a - right[0] * b).atan2(right[0] * a + right[1] * b) + if flipped { PI } else { 0.0 },

@@ -2,14 +2,14 @@
 
 use std::sync::OnceLock;
 
-use super::{Bitmap, Cell, Dims, Pose, Vec3, apply, unapply};
+use super::{Bitmap, Cell, Dims, Transform, Vec3, apply, unapply};
 
 /// The placement of a grid. Cell `[i, j, k]` spans `i..i + 1` and so on in cell coordinates.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Grid {
     pub dims: Dims,
     /// The frame of the low corner of cell `[0, 0, 0]`.
-    pub pose: Pose,
+    pub pose: Transform,
     /// A cell's side, in metres.
     pub cell: f64,
 }
@@ -78,7 +78,7 @@ pub(crate) struct Map {
 }
 
 impl Map {
-    pub fn new(blocked: Bitmap, pose: Pose, cell: f64, y_down: bool) -> Self {
+    pub fn new(blocked: Bitmap, pose: Transform, cell: f64, y_down: bool) -> Self {
         Self {
             grid: Grid { dims: blocked.dims(), pose, cell },
             blocked,

@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use super::simplex::in_triangle;
-use super::{Core, Node, Partition, Pose, Vec3, apply, unapply};
+use super::{Core, Node, Partition, Transform, Vec3, apply, unapply};
 
 /// A triangle mesh. What it encloses is solid.
 #[derive(Debug, Default)]
@@ -14,7 +14,7 @@ pub(crate) struct Mesh {
 
 impl Mesh {
     /// The faces at `pose`, turned outwards, each marked with what is known of its shell: the faces joined to it.
-    pub(super) fn leaves(&self, pose: &Pose) -> Vec<Node> {
+    pub(super) fn leaves(&self, pose: &Transform) -> Vec<Node> {
         let faces = single_sided(self.welded());
         let mut shells = Partition::new(self.vertices.len());
         // In a closed shell, each edge is run through as often in one direction as in the other.

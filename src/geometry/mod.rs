@@ -31,28 +31,28 @@ pub(crate) use part::Part;
 pub(crate) use partition::Partition;
 pub(crate) use region::Region;
 pub(crate) use separation::{Placed, Separation, approach, gap_along, separate};
-pub(crate) use shape::{Form, Shape};
+pub(crate) use shape::{Form, PlacedForm};
 pub(crate) use solid::{Node, Solid};
 
 pub(crate) type Vec3 = nalgebra::Vector3<f64>;
-pub(crate) type Pose = nalgebra::IsometryMatrix3<f64>;
+pub(crate) type Transform = nalgebra::IsometryMatrix3<f64>;
 
 /// A pose in the plane. Its z axis is exact, so planar points keep z = 0.
-pub(crate) fn planar_pose(x: f64, y: f64, angle: f64) -> Pose {
+pub(crate) fn planar_pose(x: f64, y: f64, angle: f64) -> Transform {
     let (sin, cos) = angle.sin_cos();
     let matrix = nalgebra::Matrix3::new(cos, -sin, 0.0, sin, cos, 0.0, 0.0, 0.0, 1.0);
-    Pose::from_parts(Vec3::new(x, y, 0.0).into(), nalgebra::Rotation3::from_matrix_unchecked(matrix))
+    Transform::from_parts(Vec3::new(x, y, 0.0).into(), nalgebra::Rotation3::from_matrix_unchecked(matrix))
 }
 
 /// Takes `point` from the frame `pose` to the frame that `pose` is given in.
 #[inline]
-pub(crate) fn apply(pose: &Pose, point: &Vec3) -> Vec3 {
+pub(crate) fn apply(pose: &Transform, point: &Vec3) -> Vec3 {
     pose.rotation.matrix() * point + pose.translation.vector
 }
 
 /// The inverse of [`apply`].
 #[inline]
-pub(crate) fn unapply(pose: &Pose, point: &Vec3) -> Vec3 {
+pub(crate) fn unapply(pose: &Transform, point: &Vec3) -> Vec3 {
     pose.rotation.matrix().tr_mul(&(point - pose.translation.vector))
 }
 

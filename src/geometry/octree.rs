@@ -5,7 +5,7 @@
 use std::ops::Range;
 
 use crate::Result;
-use crate::budget::ensure_fits;
+use crate::base::budget::ensure_fits;
 
 /// A place in the box. Values past the tree's axes are 0.
 pub(crate) type Place = [f64; Octree::MOST_AXES];
@@ -85,13 +85,15 @@ impl Octree {
         depth: u32,
         mut classify: impl FnMut(u32, &[Cuboid]) -> Result<Vec<Class>>,
     ) -> Result<()> {
-        let (axes, mut parents) = (self.axes.len(), Vec::new());
+        let axes = self.axes.len();
+        let mut parents = Vec::new();
         for level in 1..=depth {
             parents.extend(cells.extract_if(.., |cell| cell.level + 1 == level));
             if parents.is_empty() {
                 continue;
             }
-            let (first, count) = (self.nodes.len(), parents.len() << axes);
+            let first = self.nodes.len();
+            let count = parents.len() << axes;
             if first + count > 1 << 31 {
                 return Err(crate::Error::TooLarge("the tree needs over 2³¹ nodes; use a lower cell count".into()));
             }
@@ -134,7 +136,8 @@ impl Octree {
 
     /// The cell `at` on `level`, or the larger leaf that holds it.
     fn descend(&self, level: u32, at: [u16; Self::MOST_AXES]) -> Cuboid {
-        let (mut node, mut rest) = (0, level);
+        let mut node = 0;
+        let mut rest = level;
         while rest > 0 && self.nodes[node as usize] >= SPLIT {
             rest -= 1;
             let corner: u32 = at.iter().enumerate().map(|(k, at)| u32::from(at >> rest & 1) << k).sum();
@@ -145,7 +148,8 @@ impl Octree {
 
     /// The leaf that holds `q`, of which only the first values count, or the nearest leaf.
     pub fn leaf_at(&self, q: &[f64]) -> Cuboid {
-        let (mut at, count) = ([0; Self::MOST_AXES], f64::from(1 << Self::DEEPEST));
+        let mut at = [0; Self::MOST_AXES];
+        let count = f64::from(1 << Self::DEEPEST);
         for ((at, axis), value) in at.iter_mut().zip(&self.axes).zip(q) {
             let share = (value - axis.low) / axis.span;
             *at = (if axis.wraps { share.rem_euclid(1.0) } else { share } * count).clamp(0.0, count - 1.0) as u16;
@@ -166,7 +170,8 @@ impl Octree {
 
     /// A cell's extent along each axis, written the short way round from `near`.
     pub fn extent(&self, cell: &Cuboid, near: &[f64]) -> [Range<f64>; Self::MOST_AXES] {
-        let (centre, sides) = (self.centre(cell), self.sides(cell.level));
+        let centre = self.centre(cell);
+        let sides = self.sides(cell.level);
         std::array::from_fn(|k| {
             let middle = self.axes.get(k).map_or(0.0, |axis| axis.unwrapped(near[k], centre[k]));
             middle - sides[k] / 2.0..middle + sides[k] / 2.0
@@ -178,7 +183,8 @@ impl Octree {
         let count = 1 << cell.level;
         for (k, axis) in self.axes.iter().enumerate() {
             for step in [-1, 1] {
-                let (mut at, next) = (cell.at, i32::from(cell.at[k]) + step);
+                let mut at = cell.at;
+                let next = i32::from(cell.at[k]) + step;
                 if axis.wraps || (0..count).contains(&next) {
                     at[k] = (next & (count - 1)) as u16;
                     self.face(self.descend(cell.level, at), [k as u32, u32::from(step < 0)], finest, visit);

@@ -149,7 +149,8 @@ impl<'a> Packer<'a> {
     fn largest_around(&self, point: &Vec3, patch: &[Vec3]) -> Sphere {
         let (depth, inward) = self.interior.inward(point, patch, self.excess * 0.6);
         let mut best = Sphere { centre: *point, radius: depth + self.excess, size: 1 };
-        let (mut good, mut bad) = (0.0, if inward == Vec3::zeros() { 0.0 } else { f64::INFINITY });
+        let mut good = 0.0;
+        let mut bad = if inward == Vec3::zeros() { 0.0 } else { f64::INFINITY };
         while bad - good > self.excess / 2.0 + good / 8.0 {
             let step = if bad.is_finite() { f64::midpoint(good, bad) } else { 2.0 * good + self.excess };
             let centre = point + inward * step;

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use super::{Convex, Core, Map, Node, Pose, Solid, Vec3};
+use super::{Convex, Core, Map, Node, Solid, Transform, Vec3};
 
 /// A subtree of a solid, or a block of a map that holds a blocked cell.
 #[derive(Clone, Copy)]
@@ -29,7 +29,8 @@ impl<'a> Part<'a> {
 
     /// The blocked cells that a ball's bounding box meets, or None if it is more than a few cells wide.
     pub fn cells_near(map: &'a Map, centre: &Vec3, radius: f64) -> Option<impl Iterator<Item = Self> + use<'a>> {
-        let (centre, radius) = (map.grid.to_cells(centre), radius / map.grid.cell + 1e-6);
+        let centre = map.grid.to_cells(centre);
+        let radius = radius / map.grid.cell + 1e-6;
         let [xs, ys, zs] = [0, 1, 2].map(|k| match k < map.grid.dims.axes() {
             true => (centre[k] - radius) as u32..((centre[k] + radius + 1.0) as u32).min(map.grid.dims.size[k] as u32),
             false => 0..1,
@@ -71,7 +72,7 @@ impl<'a> Part<'a> {
             Self::Tree(nodes) => Cow::Borrowed(&nodes[0].bound),
             Self::Block { map, level, at } => {
                 let (centre, half) = block(map, level, at);
-                let pose = Pose::from_parts(centre.into(), map.grid.pose.rotation);
+                let pose = Transform::from_parts(centre.into(), map.grid.pose.rotation);
                 Cow::Owned(Core::Cuboid { pose, half }.into())
             }
         }

@@ -26,7 +26,8 @@ impl Partition {
 
     /// Unites two items' sets under the root of `b`, and tells whether they were apart.
     pub fn join(&mut self, a: usize, b: usize) -> bool {
-        let (a, b) = (self.root(a), self.root(b));
+        let a = self.root(a);
+        let b = self.root(b);
         self.parents[a] = b as u32;
         a != b
     }

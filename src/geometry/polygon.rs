@@ -88,7 +88,8 @@ pub(crate) fn convex_parts(ring: &[Vec3]) -> Vec<Vec<Vec3>> {
             let Some(at) = part.iter().position(|&corner| corner == first) else { continue };
             part.rotate_left(at);
             // The part now starts with the edge (from, to), which a neighbour runs the other way.
-            let (from, to) = (part[0], part[1]);
+            let from = part[0];
+            let to = part[1];
             let Some(&neighbour) = owner.get(&(to, from)) else { continue };
             let mut merged = parts[neighbour].clone();
             let Some(at) = merged.iter().position(|&corner| corner == from) else { continue };
@@ -117,7 +118,8 @@ mod tests {
     /// Corners on a small lattice fall on each other's edges in every way.
     #[test]
     fn whatever_outline_is_accepted_is_covered_by_its_parts() {
-        let (mut random, mut accepted) = (SmallRng::seed_from_u64(0), 0);
+        let mut random = SmallRng::seed_from_u64(0);
+        let mut accepted = 0;
         for _ in 0..40_000 {
             let count = random.random_range(4..9);
             let corners = Vec::from_iter((0..count).map(|_| [(); 2].map(|()| f64::from(random.random_range(0..4)))));

@@ -71,8 +71,10 @@ impl Region {
     }
 
     pub fn crop(&self, whole: &Bitmap) -> Bitmap {
-        let (mut part, [x, y, z]) = (Bitmap::new(self.dims()), self.corners[0]);
-        let (stride, [width, height, _]) = (part.stride(), part.dims().size);
+        let mut part = Bitmap::new(self.dims());
+        let [x, y, z] = self.corners[0];
+        let stride = part.stride();
+        let [width, height, _] = part.dims().size;
         for (row, words) in part.words_mut().chunks_mut(stride).enumerate() {
             let source = &whole.row(y + row % height, z + row / height)[x / 64..];
             for (at, word) in words.iter_mut().enumerate() {

@@ -9,7 +9,7 @@ use parry3d_f64::query::details::contact_support_map_support_map;
 use parry3d_f64::shape::SupportMap;
 
 use super::simplex::{Simplex, along_segment, in_triangle};
-use super::{Convex, Core, Pose, Vec3, apply, unapply};
+use super::{Convex, Core, Transform, Vec3, apply, unapply};
 
 /// Cores nearer than this give no trustworthy direction by subtracting their nearest points.
 const CONTACT: f64 = 1e-5;
@@ -18,7 +18,7 @@ const CONTACT: f64 = 1e-5;
 #[derive(Clone, Copy)]
 pub(crate) struct Placed<'a> {
     pub convex: &'a Convex,
-    pub pose: Option<&'a Pose>,
+    pub pose: Option<&'a Transform>,
 }
 
 impl Placed<'_> {
@@ -110,10 +110,13 @@ pub(crate) fn approach(a: Placed, b: Placed, settled: impl Fn(f64, f64) -> bool)
         return between(on_a, on_b);
     }
 
-    let (on_a, on_b) = (a.place(&a.convex.core.centre()), b.place(&b.convex.core.centre()));
+    let on_a = a.place(&a.convex.core.centre());
+    let on_b = b.place(&b.convex.core.centre());
     let mut simplex = Simplex::default();
     let mut nearest = simplex.add(on_b - on_a, on_a);
-    let (mut normal, mut gap, mut span) = (Vec3::x(), f64::NEG_INFINITY, nearest.norm());
+    let mut normal = Vec3::x();
+    let mut gap = f64::NEG_INFINITY;
+    let mut span = nearest.norm();
     for _ in 0..100 {
         if span <= CONTACT {
             break;
@@ -150,7 +153,8 @@ fn in_contact(a: Placed, b: Placed, spatial: bool, mut best: Separation) -> Sepa
     let edges = |shape: Placed| -> Vec<Vec3> {
         shape.convex.core.edge_directions().into_iter().map(|edge| shape.turn(edge)).collect()
     };
-    let (edges_a, edges_b) = (edges(a), edges(b));
+    let edges_a = edges(a);
+    let edges_b = edges(b);
     let mut directions = vec![Vec3::x(), b.place(&b.convex.core.centre()) - a.place(&a.convex.core.centre())];
     if spatial {
         for shape in [a, b] {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Convex, Core, Mesh, Node, Pose, Vec3, apply, polygon};
+use super::{Convex, Core, Mesh, Node, Transform, Vec3, apply, polygon};
 
 /// A shape in its own frame. Readers check the numbers: finite, and sizes above zero.
 #[derive(Clone, Debug)]
@@ -43,21 +43,21 @@ pub(crate) enum Form {
 
 /// A form, placed in the frame of its link or of the world.
 #[derive(Clone, Debug)]
-pub(crate) struct Shape {
+pub(crate) struct PlacedForm {
     pub form: Form,
-    pub pose: Pose,
+    pub pose: Transform,
 }
 
-impl From<Form> for Shape {
+impl From<Form> for PlacedForm {
     fn from(form: Form) -> Self {
-        Self { form, pose: Pose::identity() }
+        Self { form, pose: Transform::identity() }
     }
 }
 
-impl Shape {
+impl PlacedForm {
     /// Convex pieces whose union is the shape, or a mesh's faces, as leaves of an assembly tree.
     pub(super) fn leaves(&self) -> Vec<Node> {
-        let pose = Pose::identity();
+        let pose = Transform::identity();
         let local: Vec<Convex> = match &self.form {
             Form::Ball { radius } => vec![Convex::ball(Vec3::zeros(), *radius)],
             &Form::Capsule { from, to, radius } => vec![Convex { core: Core::Segment([from, to]), radius }],

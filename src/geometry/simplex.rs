@@ -33,7 +33,8 @@ impl Simplex {
                 None => return Vec3::zeros(),
             },
         };
-        let (count, mut nearest) = (self.len + 1, Vec3::zeros());
+        let count = self.len + 1;
+        let mut nearest = Vec3::zeros();
         self.len = 0;
         for (i, &weight) in weights.iter().enumerate().take(count).filter(|(_, weight)| **weight > 0.0) {
             nearest += self.corners[i] * weight;
@@ -59,16 +60,20 @@ pub(super) fn along_segment(a: &Vec3, b: &Vec3) -> f64 {
 
 /// The weights of the triangle's point nearest the origin.
 pub(super) fn in_triangle(a: &Vec3, b: &Vec3, c: &Vec3) -> [f64; 3] {
-    let (ab, ac) = (b - a, c - a);
+    let ab = b - a;
+    let ac = c - a;
     let normal = ab.cross(&ac);
     let area = normal.norm_squared();
     if area > 1e-24 * ab.norm_squared() * ac.norm_squared() {
-        let (v, w) = (ac.cross(a).dot(&normal) / area, a.cross(&ab).dot(&normal) / area);
+        let v = ac.cross(a).dot(&normal) / area;
+        let w = a.cross(&ab).dot(&normal) / area;
         if v >= 0.0 && w >= 0.0 && v + w <= 1.0 {
             return [1.0 - v - w, v, w];
         }
     }
-    let (s, t, u) = (along_segment(a, b), along_segment(a, c), along_segment(b, c));
+    let s = along_segment(a, b);
+    let t = along_segment(a, c);
+    let u = along_segment(b, c);
     let on_ab = (a + ab * s).norm_squared();
     let on_ac = (a + ac * t).norm_squared();
     let on_bc = (b + (c - b) * u).norm_squared();

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use nalgebra::{Matrix3, Rotation3};
 
-use super::{Convex, Core, Form, Placed, Pose, Shape, Sphere, Vec3, separate};
+use super::{Convex, Core, Form, Placed, PlacedForm, Sphere, Transform, Vec3, separate};
 
 /// A node of an assembly tree. Its first child follows it in the list.
 #[derive(Clone, Debug)]
@@ -35,7 +35,7 @@ impl Node {
 /// The exact geometry of a link or an obstacle.
 #[derive(Debug)]
 pub(crate) struct Solid {
-    pub shapes: Vec<Shape>,
+    pub shapes: Vec<PlacedForm>,
     /// The tree, root first.
     pub nodes: Vec<Node>,
     /// The distance from the frame's origin to the farthest point of any piece's core.
@@ -48,8 +48,8 @@ pub(crate) struct Solid {
 
 impl Solid {
     /// The union of `shapes`, of which there is at least one.
-    pub fn new(shapes: Vec<Shape>, spatial: bool) -> Self {
-        let leaves: Vec<Node> = shapes.iter().flat_map(Shape::leaves).collect();
+    pub fn new(shapes: Vec<PlacedForm>, spatial: bool) -> Self {
+        let leaves: Vec<Node> = shapes.iter().flat_map(PlacedForm::leaves).collect();
         let reach = leaves.iter().map(|leaf| leaf.bound.core.reach(&Vec3::zeros())).fold(0.0, f64::max);
         let mut nodes = Vec::with_capacity(2 * leaves.len());
         assemble(&mut Vec::from_iter(&leaves), spatial, &mut nodes);
@@ -128,7 +128,8 @@ fn assemble(items: &mut [&Node], spatial: bool, nodes: &mut Vec<Node>) {
         return nodes.push(leaf.clone());
     }
     let axes = principal_axes(items, spatial);
-    let (mut middle, mut half) = (Vec3::zeros(), Vec3::zeros());
+    let mut middle = Vec3::zeros();
+    let mut half = Vec3::zeros();
     for k in 0..if spatial { 3 } else { 2 } {
         let axis = Vec3::from(axes.matrix().column(k));
         let (below, above) = items.iter().fold((f64::MIN, f64::MIN), |(below, above), leaf| {
@@ -142,7 +143,7 @@ fn assemble(items: &mut [&Node], spatial: bool, nodes: &mut Vec<Node>) {
     let bound = if items.iter().all(|leaf| matches!(leaf.bound.core, Core::Point(_))) {
         Convex::ball(centre, radius)
     } else {
-        Core::Cuboid { pose: Pose::from_parts(centre.into(), axes), half }.into()
+        Core::Cuboid { pose: Transform::from_parts(centre.into(), axes), half }.into()
     };
     let at = nodes.len();
     let has_witness = items.iter().any(|leaf| leaf.has_witness);
@@ -160,7 +161,9 @@ fn assemble(items: &mut [&Node], spatial: bool, nodes: &mut Vec<Node>) {
 /// Axes along which the pieces spread most and least. In the plane the third is z.
 fn principal_axes(items: &[&Node], spatial: bool) -> Rotation3<f64> {
     let origin = items[0].centre;
-    let (mut count, mut sum, mut products) = (0.0, Vec3::zeros(), Matrix3::zeros());
+    let mut count = 0.0;
+    let mut sum = Vec3::zeros();
+    let mut products = Matrix3::zeros();
     for Node { centre, bound: piece, .. } in items.iter().step_by(items.len().div_ceil(32)) {
         let points: &[Vec3] = match &piece.core {
             Core::Segment(points) => points,

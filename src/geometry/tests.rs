@@ -15,7 +15,7 @@ fn random_convex(random: &mut Xoshiro256PlusPlus) -> (Convex, SharedShape) {
     let point = |v: Vec3| parry3d_f64::math::Vector::from_array(v.into());
     let [a, b, c] = [(); 3].map(|()| random_vector(random, 1.0));
     let half = a.abs().add_scalar(0.05);
-    let upright = Pose::rotation(Vec3::x() * std::f64::consts::FRAC_PI_2);
+    let upright = Transform::rotation(Vec3::x() * std::f64::consts::FRAC_PI_2);
     match random.random_range(0..6) {
         0 => (Convex::ball(Vec3::zeros(), half.x), SharedShape::ball(half.x)),
         1 => (
@@ -23,7 +23,7 @@ fn random_convex(random: &mut Xoshiro256PlusPlus) -> (Convex, SharedShape) {
             SharedShape::capsule(point(b), point(c), half.x / 3.0),
         ),
         2 => (Core::Triangle([a, b, c]).into(), SharedShape::triangle(point(a), point(b), point(c))),
-        3 => (Core::Cuboid { pose: Pose::identity(), half }.into(), SharedShape::cuboid(half.x, half.y, half.z)),
+        3 => (Core::Cuboid { pose: Transform::identity(), half }.into(), SharedShape::cuboid(half.x, half.y, half.z)),
         4 => (
             Core::Frustum { pose: upright, bottom: half.x, top: half.x, half_height: half.y }.into(),
             SharedShape::cylinder(half.y, half.x),
@@ -40,9 +40,11 @@ fn distances_agree_with_parry() {
     let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
     let mut overlaps = 0;
     for _ in 0..20_000 {
-        let ((a, their_a), (b, their_b)) = (random_convex(&mut random), random_convex(&mut random));
-        let (shift, turn) = (random_vector(&mut random, 1.5), random_vector(&mut random, 2.0));
-        let pose = Pose::new(shift, turn);
+        let (a, their_a) = random_convex(&mut random);
+        let (b, their_b) = random_convex(&mut random);
+        let shift = random_vector(&mut random, 1.5);
+        let turn = random_vector(&mut random, 2.0);
+        let pose = Transform::new(shift, turn);
         let theirs = parry3d_f64::math::Pose::new(<[f64; 3]>::from(shift).into(), <[f64; 3]>::from(turn).into());
         let expected = parry3d_f64::query::contact(&Default::default(), &*their_a, &theirs, &*their_b, 10.0)
             .unwrap()
@@ -122,7 +124,8 @@ fn planar_covers_enclose_their_solid_and_stay_within_the_excess() {
 fn torus() -> (Mesh, impl Fn(&Vec3) -> f64) {
     let mut mesh = Mesh::default();
     for (i, j) in (0..48u32).flat_map(|i| (0..24u32).map(move |j| (i, j))) {
-        let (u, v) = (f64::from(i) / 48.0 * std::f64::consts::TAU, f64::from(j) / 24.0 * std::f64::consts::TAU);
+        let u = f64::from(i) / 48.0 * std::f64::consts::TAU;
+        let v = f64::from(j) / 24.0 * std::f64::consts::TAU;
         mesh.vertices.push(Vec3::new(u.cos(), u.sin(), 0.0) * (0.7 + 0.25 * v.cos()) + Vec3::z() * 0.25 * v.sin());
         let at = |i: u32, j: u32| i % 48 * 24 + j % 24;
         mesh.triangles.extend([[at(i, j), at(i + 1, j), at(i + 1, j + 1)], [at(i, j), at(i + 1, j + 1), at(i, j + 1)]]);
@@ -161,7 +164,8 @@ fn spatial_covers_enclose_their_solid_and_stay_within_the_excess() {
         Form::Prism { outline: polygon::simple(&random_star(&mut random, 0.9)).unwrap(), height: 0.5 },
     ];
     for form in forms {
-        let solid = Solid::new(vec![Shape { form, pose: Pose::rotation(random_vector(&mut random, 1.0)) }], true);
+        let solid =
+            Solid::new(vec![PlacedForm { form, pose: Transform::rotation(random_vector(&mut random, 1.0)) }], true);
         let cover = solid.cover(0.04);
         for _ in 0..5000 {
             let point = Convex::ball(random_vector(&mut random, 0.8), 0.0);

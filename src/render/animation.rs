@@ -5,8 +5,8 @@ use super::canvas::{Canvas, paint};
 use super::colour::{self, Colour, INK, MOVER};
 use super::motion::{Motion, link_poses};
 use super::robots;
-use crate::geometry::{Pose, wrap_angle};
-use crate::scene::RobotKind;
+use crate::geometry::{Transform, wrap_angle};
+use crate::model::RobotKind;
 
 /// A plan that takes more seconds than this is sped up to fit.
 const LONGEST: f64 = 20.0;
@@ -27,7 +27,8 @@ impl Clock {
     /// None where a still says it all: one robot alone, nothing in motion, or a path without usable times.
     pub fn of(robots: &[Motion], movers: &[Motion]) -> Option<Self> {
         let last = |motions: &[Motion]| motions.iter().filter_map(|m| m.times.last().copied()).fold(0.0, f64::max);
-        let (planned, given) = (last(robots), last(movers));
+        let planned = last(robots);
+        let given = last(movers);
         // Obstacles that go on long after the robots have stopped must not squeeze the plan out of sight.
         let end = if planned > 0.0 { given.clamp(planned, 1.5 * planned) } else { given };
         let timed = robots.iter().all(|motion| motion.times.len() == motion.samples.len());
@@ -98,11 +99,13 @@ fn actor(canvas: &mut Canvas, clock: &Clock, motion: &Motion, colour: Colour) {
         return;
     }
     let frames = Vec::from_iter(motion.samples.iter().map(|q| link_poses(robot, q)));
-    let heading = |pose: &Pose| pose.rotation[(1, 0)].atan2(pose.rotation[(0, 0)]);
+    let heading = |pose: &Transform| pose.rotation[(1, 0)].atan2(pose.rotation[(0, 0)]);
     for (index, (link, start)) in robot.links.iter().zip(link_poses(robot, first)).enumerate() {
         let Some(solid) = &link.solid else { continue };
         let pivot = canvas.project(&start.translation.vector);
-        let (mut shifts, mut turns, mut turned) = (Vec::new(), Vec::new(), 0.0);
+        let mut shifts = Vec::new();
+        let mut turns = Vec::new();
+        let mut turned = 0.0;
         for (&time, pose) in motion.times.iter().zip(frames.iter().map(|poses| &poses[index])) {
             turned += wrap_angle(heading(pose) - heading(&start) - turned);
             shifts.push((time, (canvas.project(&pose.translation.vector) - pivot).xy().into()));

@@ -1,13 +1,14 @@
 //! What lies behind the bodies: the wavefront from the goal, as a tint with contours, and the skeleton.
 
 use super::canvas::{Canvas, pen};
-use super::colour::{self, CONTOUR, FLOOR, SKELETON, TINT};
-use super::{contours, motion};
-use crate::budget::Deadline;
-use crate::compute::grid::{Seed, UNREACHED, occupancy};
+use super::colour::{CONTOUR, FLOOR, SKELETON, TINT};
+use super::{colour, contours, motion};
+use crate::base::budget::Deadline;
+use crate::compute::grid::{Seed, UNREACHED};
 use crate::compute::{Cpu, GridKernels};
+use crate::fields::occupancy;
 use crate::geometry::{Grid, Vec3};
-use crate::scene::{Bounds, World};
+use crate::model::{Bounds, World};
 use crate::{Metric, Result, Scene};
 
 /// The most cells along a side of the fields, which exist only to be looked at.
@@ -21,7 +22,8 @@ pub(super) fn draw(canvas: &mut Canvas, scene: &Scene, bounds: &Bounds) -> Resul
     while grid.dims.size.iter().any(|&count| count > MOST_CELLS) {
         grid = grid.halved();
     }
-    let (cpu, deadline) = (Cpu::new(), &Deadline::NEVER);
+    let cpu = Cpu::new();
+    let deadline = &Deadline::NEVER;
     let blocked = occupancy(&cpu, &scene.world, &grid, deadline)?;
 
     let goals = scene.robots.first().map(|robot| motion::destinations(robot, false)).unwrap_or_default();

@@ -5,8 +5,8 @@
 use super::canvas::{Canvas, paint};
 use super::colour::{ALARM, Colour, INK};
 use super::motion::{Motion, link_poses};
-use crate::geometry::{Pose, Solid};
-use crate::scene::{Robot, World};
+use crate::geometry::{Solid, Transform};
+use crate::model::{RobotModel, World};
 use crate::{Plan, Status};
 
 #[derive(Clone, Copy)]
@@ -22,7 +22,7 @@ impl<'a> Blame<'a> {
         Self {
             reason: plan.and_then(|plan| plan.reason.as_deref()).unwrap_or_default(),
             at_goal: plan.is_some_and(|plan| plan.status == Status::InvalidGoal),
-            time: plan.map_or(0.0, |plan| plan.sidelights.fault_time),
+            time: plan.map_or(0.0, |plan| plan.diagnostics.fault_time),
         }
     }
 
@@ -30,7 +30,7 @@ impl<'a> Blame<'a> {
         !self.reason.is_empty() && self.reason.contains(&format!("`{name}`"))
     }
 
-    pub fn names_link(&self, robot: &Robot, link: usize) -> bool {
+    pub fn names_link(&self, robot: &RobotModel, link: usize) -> bool {
         self.names(&robot.name) || self.names(&robot.body_name(link))
     }
 
@@ -39,7 +39,7 @@ impl<'a> Blame<'a> {
     }
 
     /// The named links of a robot, each with its pose at the failure.
-    pub fn links(&self, motion: &Motion) -> Vec<(usize, Pose)> {
+    pub fn links(&self, motion: &Motion) -> Vec<(usize, Transform)> {
         let goal = motion.goals().into_iter().next().filter(|_| self.at_goal);
         let q = goal.unwrap_or_else(|| motion.when(self.time));
         let poses = link_poses(motion.robot, &q).into_iter().enumerate();
@@ -51,7 +51,7 @@ impl<'a> Blame<'a> {
     /// Marks the named obstacles of a planar world.
     pub fn draw_obstacles(&self, canvas: &mut Canvas, world: &World) {
         for obstacle in world.obstacles.iter().filter(|obstacle| self.names(&obstacle.name)) {
-            mark(canvas, &obstacle.solid, &Pose::identity(), 0.55);
+            mark(canvas, &obstacle.solid, &Transform::identity(), 0.55);
         }
     }
 
@@ -62,7 +62,7 @@ impl<'a> Blame<'a> {
     }
 }
 
-fn mark(canvas: &mut Canvas, solid: &Solid, pose: &Pose, opacity: f64) {
+fn mark(canvas: &mut Canvas, solid: &Solid, pose: &Transform, opacity: f64) {
     let attributes =
         format!("class=\"offender\" {} fill-opacity=\"{opacity}\"", paint(ALARM, ALARM.towards(INK, 0.4), 1.5));
     canvas.path(&canvas.solid(solid, pose), &attributes);

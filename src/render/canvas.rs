@@ -8,7 +8,7 @@ use nalgebra::Rotation3;
 use super::colour::{Colour, WHITE};
 use super::unencodable;
 use crate::Result;
-use crate::geometry::{Form, Grid, Pose, Shape, Solid, Vec3, apply};
+use crate::geometry::{Form, Grid, PlacedForm, Solid, Transform, Vec3, apply};
 
 /// The longer side of what is shown, and the border around it, in pixels.
 const SIDE: f64 = 1152.0;
@@ -40,7 +40,8 @@ impl Canvas {
              <rect width=\"{width}\" height=\"{height}\" fill=\"{WHITE}\"/>\n"
         );
         let (top, down) = if y_down { (low.y, 1.0) } else { (high.y, -1.0) };
-        let (size, corner) = ([width as usize, height as usize], Vec3::new(low.x, top, high.z));
+        let size = [width as usize, height as usize];
+        let corner = Vec3::new(low.x, top, high.z);
         Self { svg, size, turn: Rotation3::identity(), corner, scale, down }
     }
 
@@ -117,7 +118,7 @@ impl Canvas {
     }
 
     /// Path data around a planar shape whose frame is at `pose`.
-    pub fn outline(&self, shape: &Shape, pose: &Pose) -> String {
+    pub fn outline(&self, shape: &PlacedForm, pose: &Transform) -> String {
         let pose = pose * shape.pose;
         let ring = |corners: &[Vec3]| self.line(corners.iter().map(|corner| apply(&pose, corner))) + "Z";
         match &shape.form {
@@ -132,7 +133,7 @@ impl Canvas {
     }
 
     /// Path data around a planar solid, or a dot if it is too small to see.
-    pub fn solid(&self, solid: &Solid, pose: &Pose) -> String {
+    pub fn solid(&self, solid: &Solid, pose: &Transform) -> String {
         match solid.reach * self.scale < 2.5 {
             true => self.circle(&pose.translation.vector, 2.5),
             false => solid.shapes.iter().map(|shape| self.outline(shape, pose)).collect(),

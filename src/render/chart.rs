@@ -77,7 +77,8 @@ fn moved([x, y]: [f64; 2], content: &str) -> String {
 /// `content` under lines that say where it was measured.
 fn page(heading: &[String], [width, height]: [f64; 2], content: &str) -> String {
     let top = LINE * (heading.len() + 1) as f64;
-    let (width, height) = (width + GUTTER + 40.0, height + top);
+    let width = width + GUTTER + 40.0;
+    let height = height + top;
     let lines = (1..).zip(heading).map(|(row, line)| text([GUTTER, LINE * f64::from(row)], "start", line));
     format!(
         "<svg xmlns=\"http://www.w3.org/2000/svg\" viewBox=\"0 0 {width} {height}\" font-family=\"sans-serif\" \
@@ -99,7 +100,8 @@ pub(crate) fn solved_within(heading: &[String], cases: &[Successes]) -> String {
         let step = |(count, ms): (usize, f64)| {
             format!("H{:.1}V{:.1}", times.place(ms), height * (1.0 - count as f64 / case.valid as f64))
         };
-        let (steps, key) = (String::from_iter((1..).zip(ms).map(step)), height + 60.0 + LINE * index as f64);
+        let steps = String::from_iter((1..).zip(ms).map(step));
+        let key = height + 60.0 + LINE * index as f64;
         svg += &stroke(&format!("M0 {height}{steps}H{width}M0 {}h30", key - 4.0), index, 3 * (index / COLOURS.len()));
         svg += &text([38.0, key], "start", &case.name);
     }
@@ -111,7 +113,8 @@ impl Curve {
     fn through(&self, places: &[[f64; 2]]) -> String {
         let line = String::from_iter(places.iter().map(|[x, y]| format!("L{x:.1} {y:.1}"))).replacen('L', "M", 1);
         let colour = COLOURS[self.colour % COLOURS.len()];
-        let (fill, rounding) = (if self.dashed { "white" } else { colour }, if self.square { 0 } else { 4 });
+        let fill = if self.dashed { "white" } else { colour };
+        let rounding = if self.square { 0 } else { 4 };
         let mark = |[x, y]: &[f64; 2]| {
             let place = format!("x=\"{:.1}\" y=\"{:.1}\" width=\"8\" height=\"8\"", x - 4.0, y - 4.0);
             format!("<rect {place} rx=\"{rounding}\" fill=\"{fill}\" stroke=\"{colour}\"/>\n")
@@ -135,8 +138,8 @@ pub(crate) fn scaling(heading: &[String], panels: &[(String, Vec<Curve>)]) -> St
         }
         svg += &moved([(index % 2) as f64 * (width + GUTTER), (index / 2) as f64 * (height + GUTTER)], &panel);
     }
-    let (top, keys) =
-        (panels.len().div_ceil(2) as f64 * (height + GUTTER), panels.first().map_or(&[][..], |panel| &panel.1));
+    let top = panels.len().div_ceil(2) as f64 * (height + GUTTER);
+    let keys = panels.first().map_or(&[][..], |panel| &panel.1);
     for (index, curve) in keys.iter().enumerate() {
         let [x, y] = [(index % 4) as f64 * 200.0, top + (index / 4) as f64 * LINE];
         svg += &(curve.through(&[[x, y - 4.0], [x + 30.0, y - 4.0]]) + &text([x + 42.0, y], "start", &curve.name));

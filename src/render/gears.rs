@@ -1,10 +1,11 @@
 //! A car's trace: solid forwards, dashed backwards, and a diamond at each cusp.
 
 use super::canvas::{Canvas, paint, pen};
-use super::colour::{self, CUSP, Colour, INK, WHITE};
+use super::colour;
+use super::colour::{CUSP, Colour, INK, WHITE};
 use super::motion::Motion;
 use crate::geometry::Vec3;
-use crate::trajectory::steering;
+use crate::verify::steering;
 
 /// From a diamond's centre to its corners, in pixels.
 const DIAMOND: f64 = 5.0;
@@ -20,7 +21,8 @@ struct Stroke {
 fn strokes(samples: &[Vec<f64>]) -> Vec<Stroke> {
     let mut strokes: Vec<Stroke> = Vec::new();
     for (first, step) in samples.windows(2).enumerate().filter(|(_, step)| step[0][..2] != step[1][..2]) {
-        let (gear, last) = (steering::gear(&step[0], &step[1]), first + 1);
+        let gear = steering::gear(&step[0], &step[1]);
+        let last = first + 1;
         match strokes.last_mut() {
             Some(stroke) if stroke.gear == gear => stroke.last = last,
             _ => strokes.push(Stroke { gear, first, last }),

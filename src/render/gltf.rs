@@ -3,8 +3,8 @@
 use base64::Engine;
 use serde_json::{Value, json};
 
-use super::reel::Reel;
-use crate::scene::World;
+use super::frames::Frames;
+use crate::model::World;
 
 const FLOAT: u32 = 5126;
 const UNSIGNED_INT: u32 = 5125;
@@ -38,11 +38,11 @@ impl Store {
     }
 }
 
-pub(super) fn write(world: &World, reel: &Reel) -> String {
+pub(super) fn write(world: &World, frames: &Frames) -> String {
     let mut store = Store::default();
-    let times = store.floats(&Vec::from_iter(reel.times.iter().map(|&time| [time as f32])));
+    let times = store.floats(&Vec::from_iter(frames.times.iter().map(|&time| [time as f32])));
     let [mut nodes, mut meshes, mut materials, mut samplers, mut channels]: [Vec<Value>; 5] = Default::default();
-    for (index, model) in reel.models(world).iter().enumerate() {
+    for (index, model) in frames.models(world).iter().enumerate() {
         let corners = store.floats(&model.corners());
         let indices = model.mesh.triangles.as_flattened();
         let indices = store.add(
@@ -57,10 +57,11 @@ pub(super) fn write(world: &World, reel: &Reel) -> String {
             "doubleSided": true, "pbrMetallicRoughness": { "baseColorFactor": [red, green, blue, 1], "metallicFactor": 0 }
         }));
         nodes.push(json!({ "name": model.name, "mesh": index }));
-        let (places, attitudes) = (model.places(), model.attitudes());
-        if let (Some(place), Some(attitude)) = (places.first(), attitudes.first()) {
+        let places = model.places();
+        let attitudes = model.attitudes();
+        if let (Some(place), Some(orientation)) = (places.first(), attitudes.first()) {
             nodes[index]["translation"] = json!(place);
-            nodes[index]["rotation"] = json!(attitude);
+            nodes[index]["rotation"] = json!(orientation);
         }
         if places.len() > 1 {
             for (path, output) in [("translation", store.floats(&places)), ("rotation", store.floats(&attitudes))] {
@@ -70,7 +71,8 @@ pub(super) fn write(world: &World, reel: &Reel) -> String {
         }
     }
     // In glTF, y is up.
-    let (root, half) = (nodes.len(), std::f64::consts::FRAC_1_SQRT_2);
+    let root = nodes.len();
+    let half = std::f64::consts::FRAC_1_SQRT_2;
     nodes.push(json!({ "name": "world", "rotation": [-half, 0, 0, half], "children": Vec::from_iter(0..root) }));
     let data = base64::engine::general_purpose::STANDARD.encode(&store.bytes);
     let mut document = json!({

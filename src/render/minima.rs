@@ -10,7 +10,7 @@ use crate::geometry::Vec3;
 pub(super) fn places(plan: Option<&Plan>, motions: &[Motion]) -> Vec<Vec3> {
     let dofs: usize = motions.iter().map(|motion| motion.robot.dofs.len()).sum();
     let mut places = Vec::new();
-    for minimum in plan.iter().flat_map(|plan| &plan.sidelights.minima).filter(|minimum| minimum.len() == dofs) {
+    for minimum in plan.iter().flat_map(|plan| &plan.diagnostics.minima).filter(|minimum| minimum.len() == dofs) {
         let mut values = minimum.iter().copied().map(f64::from);
         for Motion { robot, tips, .. } in motions {
             places.extend(place(robot, tips, &Vec::from_iter(values.by_ref().take(robot.dofs.len()))));

@@ -10,13 +10,13 @@ mod colour;
 mod contours;
 mod events;
 mod field;
+mod frames;
 mod gears;
 mod gltf;
 mod markup;
 mod minima;
 mod motion;
 mod page;
-mod reel;
 mod robots;
 mod slices;
 mod space;
@@ -32,9 +32,9 @@ use crate::{Error, Plan, Result, Scene};
 use animation::Clock;
 use blame::Blame;
 use canvas::Canvas;
+use frames::Frames;
 use motion::Motion;
 use page::Page;
-use reel::Reel;
 
 /// Draws `scene`, and the motion of `plan` if it has any, to an `.svg` or `.png` picture, an `.html` page that plays
 /// it, or for a spatial scene an animated `.gltf` file.
@@ -84,14 +84,21 @@ fn draw(scene: &Scene, plan: Option<&Plan>, format: Format) -> Result<String> {
         count if count > robots::CROWD => format!("{count} robots"),
         _ => Vec::from_iter(scene.robots()).join(", "),
     });
-    let (spatial, blame) = (scene.world.spatial, Blame::of(plan));
+    let spatial = scene.world.spatial;
+    let blame = Blame::of(plan);
     match format {
-        Format::Gltf if spatial => return Ok(gltf::write(&scene.world, &Reel::of(&motions, &movers, blame))),
+        Format::Gltf if spatial => return Ok(gltf::write(&scene.world, &Frames::of(&motions, &movers, blame))),
         Format::Gltf => return Err(Error::input("glTF is for spatial scenes; a planar one plays as .html")),
         Format::Html => {
             let canvas = (!spatial).then(|| draw_floor(scene, &motions, &movers, &title)).transpose()?;
-            return Page { scene, plan, motions: &motions, reel: Reel::of(&motions, &movers, blame), title: &title }
-                .write(canvas);
+            return Page {
+                scene,
+                plan,
+                motions: &motions,
+                frames: Frames::of(&motions, &movers, blame),
+                title: &title,
+            }
+            .write(canvas);
         }
         Format::Svg | Format::Png => {}
     }
@@ -104,7 +111,7 @@ fn draw(scene: &Scene, plan: Option<&Plan>, format: Format) -> Result<String> {
         canvas
     };
     events::draw(&mut canvas, &motions, plan.map_or(&[], |plan| &plan.events));
-    slices::finish(canvas, plan.and_then(|plan| plan.sidelights.tree.as_deref()), &motions, scene.world.y_down())
+    slices::finish(canvas, plan.and_then(|plan| plan.diagnostics.tree.as_deref()), &motions, scene.world.y_down())
 }
 
 /// A planar world, with room for what moves in it.

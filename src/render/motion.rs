@@ -1,7 +1,7 @@
 //! A robot's path, sampled finely enough to draw.
 
-use crate::geometry::{Pose, Vec3, apply, unapply};
-use crate::scene::{DofKind, Goal, Mover, Robot, RobotKind, World};
+use crate::geometry::{Transform, Vec3, apply, unapply};
+use crate::model::{DofKind, Goal, Mover, RobotKind, RobotModel, World};
 use crate::{Error, Path, Result, Scene};
 
 /// The most that a joint moves between samples, unless one step would need more than `MOST_PARTS` of them.
@@ -10,7 +10,7 @@ const JOINT_STEP: f64 = 0.03;
 const MOST_PARTS: f64 = 256.0;
 
 pub(super) struct Motion<'a> {
-    pub robot: &'a Robot,
+    pub robot: &'a RobotModel,
     /// Configurations in the model's coordinates. Empty if the robot has no path.
     pub samples: Vec<Vec<f64>>,
     /// When each sample is reached. Empty if the path has no usable times.
@@ -25,7 +25,7 @@ pub(super) struct Motion<'a> {
 impl<'a> Motion<'a> {
     /// One for each robot. A path belongs to the robot of its name, or else to the one in its place.
     pub fn all(scene: &'a Scene, paths: &[Path]) -> Result<Vec<Self>> {
-        let motion = |(index, robot): (usize, &'a Robot)| {
+        let motion = |(index, robot): (usize, &'a RobotModel)| {
             let unclaimed = || paths.get(index).filter(|path| scene.robots().all(|name| name != path.name));
             let path = paths.get(index).into_iter().chain(paths).find(|path| path.name == robot.name);
             Self::of_path(robot, path.or_else(unclaimed).unwrap_or(&Path::default()), &scene.world)
@@ -37,7 +37,7 @@ impl<'a> Motion<'a> {
         Self::new(&mover.robot, mover.track.waypoints.clone(), &mover.track.times, world)
     }
 
-    fn of_path(robot: &'a Robot, Path { waypoints, times, .. }: &Path, world: &World) -> Result<Self> {
+    fn of_path(robot: &'a RobotModel, Path { waypoints, times, .. }: &Path, world: &World) -> Result<Self> {
         let count = robot.dofs.len();
         if waypoints.iter().any(|q| q.len() != count || q.iter().any(|value| !value.is_finite())) {
             let name = &robot.name;
@@ -49,7 +49,7 @@ impl<'a> Motion<'a> {
         Ok(Self::new(robot, waypoints, if timed { times } else { &[] }, world))
     }
 
-    fn new(robot: &'a Robot, mut waypoints: Vec<Vec<f64>>, reached: &[f64], world: &World) -> Self {
+    fn new(robot: &'a RobotModel, mut waypoints: Vec<Vec<f64>>, reached: &[f64], world: &World) -> Self {
         let count = robot.dofs.len();
         // A quaternion and its negative are one attitude, and the motion takes the short way.
         for first in (0..count).filter(|&k| robot.dofs[k].kind == DofKind::Quaternion(0)) {
@@ -94,7 +94,8 @@ impl<'a> Motion<'a> {
     pub fn at(&self, share: f64) -> Vec<f64> {
         let distance = share * self.travel();
         let next = self.travelled.partition_point(|&so_far| so_far < distance).clamp(1, self.samples.len() - 1);
-        let (from, to) = (self.travelled[next - 1], self.travelled[next]);
+        let from = self.travelled[next - 1];
+        let to = self.travelled[next];
         between(
             self.robot,
             &self.samples[next - 1],
@@ -135,38 +136,43 @@ impl<'a> Motion<'a> {
 
     /// Points that a picture must show.
     pub fn extent(&self) -> Vec<Vec3> {
-        let (boxes, goals) = (Vec::from_iter(boxes(self.robot)), self.goals());
+        let boxes = Vec::from_iter(boxes(self.robot));
+        let goals = self.goals();
         let configurations = [&self.robot.start].into_iter().chain(&goals).chain(&self.samples);
         configurations.flat_map(|q| place(self.robot, &boxes, q)).chain(self.destinations.iter().copied()).collect()
     }
 }
 
-fn between(robot: &Robot, from: &[f64], to: &[f64], share: f64) -> Vec<f64> {
+fn between(robot: &RobotModel, from: &[f64], to: &[f64], share: f64) -> Vec<f64> {
     let mut q = Vec::with_capacity(from.len());
     robot.interpolate(from, to, share, false, &mut q);
     q
 }
 
 /// Every link's frame in the world.
-pub(super) fn link_poses(robot: &Robot, q: &[f64]) -> Vec<Pose> {
+pub(super) fn link_poses(robot: &RobotModel, q: &[f64]) -> Vec<Transform> {
     let joints = robot.tree.poses(q);
     robot.links.iter().map(|link| link.frame.pose(&joints)).collect()
 }
 
 /// Where `points`, each a link and a place on it, are at `q`.
-pub(super) fn place<'p>(robot: &Robot, points: &'p [(usize, Vec3)], q: &[f64]) -> impl Iterator<Item = Vec3> + use<'p> {
+pub(super) fn place<'p>(
+    robot: &RobotModel,
+    points: &'p [(usize, Vec3)],
+    q: &[f64],
+) -> impl Iterator<Item = Vec3> + use<'p> {
     let poses = link_poses(robot, q);
     points.iter().map(move |(link, point)| apply(&poses[*link], point))
 }
 
 /// Two opposite corners of each link's box.
-fn boxes(robot: &Robot) -> impl Iterator<Item = (usize, Vec3)> {
+fn boxes(robot: &RobotModel) -> impl Iterator<Item = (usize, Vec3)> {
     let solids = robot.links.iter().enumerate().filter_map(|(index, link)| Some((index, link.solid.as_ref()?)));
     solids.flat_map(|(index, solid)| solid.corners().map(|corner| (index, corner)))
 }
 
 /// The points whose traces are drawn: those with targets, or a body's origin, or the far ends of an arm's last links.
-fn tips(robot: &Robot, spatial: bool) -> Vec<(usize, Vec3)> {
+fn tips(robot: &RobotModel, spatial: bool) -> Vec<(usize, Vec3)> {
     if let Goal::Targets(targets) = &robot.goal {
         return targets.iter().map(|target| (target.link, target.point)).collect();
     }
@@ -177,7 +183,8 @@ fn tips(robot: &Robot, spatial: bool) -> Vec<(usize, Vec3)> {
     let tip = |index: usize| {
         let solid = robot.links[index].solid.as_ref().filter(|_| robot.kind == RobotKind::Arm);
         let Some([low, high]) = solid.map(|solid| solid.corners()) else { return Vec3::zeros() };
-        let (mut tip, axis) = ((low + high) / 2.0, (high - low).imax());
+        let mut tip = (low + high) / 2.0;
+        let axis = (high - low).imax();
         tip[axis] += ((high - low)[axis] - (high - low).xy().min()).copysign(tip[axis]) / 2.0;
         tip
     };
@@ -186,7 +193,7 @@ fn tips(robot: &Robot, spatial: bool) -> Vec<(usize, Vec3)> {
 
 /// For each last joint of an arm, the middle of the `leaves` that it carries. A URDF has many more
 /// leaves than hands: fingers, sensors and bare frames.
-fn hands(robot: &Robot, leaves: &[usize]) -> Vec<(usize, Vec3)> {
+fn hands(robot: &RobotModel, leaves: &[usize]) -> Vec<(usize, Vec3)> {
     let joints = &robot.tree.joints;
     let hand = |joint: usize| {
         let carried = Vec::from_iter(leaves.iter().filter(|&&leaf| robot.links[leaf].frame.joint == Some(joint)));
@@ -195,14 +202,15 @@ fn hands(robot: &Robot, leaves: &[usize]) -> Vec<(usize, Vec3)> {
             let [low, high] = link.solid.as_ref().map(|solid| solid.corners()).unwrap_or_default();
             apply(&link.frame.offset, &((low + high) / 2.0))
         };
-        let (&&first, middle) = (carried.first()?, carried.iter().map(middle).sum::<Vec3>() / carried.len() as f64);
+        let &&first = carried.first()?;
+        let middle = carried.iter().map(middle).sum::<Vec3>() / carried.len() as f64;
         Some((first, unapply(&robot.links[first].frame.offset, &middle)))
     };
     (0..joints.len()).filter(|&index| joints.iter().all(|joint| joint.parent != Some(index))).filter_map(hand).collect()
 }
 
 /// Where the tips must end, as far as the goal fixes that.
-pub(super) fn destinations(robot: &Robot, spatial: bool) -> Vec<Vec3> {
+pub(super) fn destinations(robot: &RobotModel, spatial: bool) -> Vec<Vec3> {
     let tips = tips(robot, spatial);
     let goals = match &robot.goal {
         Goal::Targets(targets) => return targets.iter().map(|target| target.at).collect(),

@@ -5,7 +5,7 @@ use super::colour::{self, Colour, INK, MOVER, WHITE};
 use super::gears;
 use super::motion::{self, Motion};
 use crate::geometry::Vec3;
-use crate::scene::{Goal, Robot, RobotKind};
+use crate::model::{Goal, RobotKind, RobotModel};
 
 /// A body that is smaller than this many pixels shows as its marks and its trace alone.
 const SMALLEST_BODY: f64 = 5.0;
@@ -51,17 +51,17 @@ fn stack(canvas: &mut Canvas, motions: &[Motion], layers: &[(&str, Layer)]) {
 }
 
 /// The longest side of any link's box.
-pub(super) fn longest_side(robot: &Robot) -> f64 {
+pub(super) fn longest_side(robot: &RobotModel) -> f64 {
     let boxes = robot.links.iter().filter_map(|link| link.solid.as_ref()).map(|solid| solid.corners());
     boxes.map(|[low, high]| (high - low).max()).fold(0.0, f64::max)
 }
 
 /// The same in pixels.
-fn size(canvas: &Canvas, robot: &Robot) -> f64 {
+fn size(canvas: &Canvas, robot: &RobotModel) -> f64 {
     longest_side(robot) * canvas.scale
 }
 
-pub(super) fn is_tiny(canvas: &Canvas, robot: &Robot) -> bool {
+pub(super) fn is_tiny(canvas: &Canvas, robot: &RobotModel) -> bool {
     size(canvas, robot) < SMALLEST_BODY
 }
 
@@ -69,7 +69,7 @@ pub(super) fn is_finite(point: &Vec3) -> bool {
     point.iter().all(|value| value.is_finite())
 }
 
-fn body(canvas: &mut Canvas, robot: &Robot, q: &[f64], attributes: &str) {
+fn body(canvas: &mut Canvas, robot: &RobotModel, q: &[f64], attributes: &str) {
     if q.iter().all(|value| value.is_finite()) {
         let solids = robot.links.iter().zip(motion::link_poses(robot, q));
         let shapes = solids.flat_map(|(link, pose)| link.solid.iter().flat_map(|s| &s.shapes).map(move |s| (s, pose)));
@@ -167,7 +167,8 @@ fn trace(canvas: &mut Canvas, motion: &Motion, colours: &[Colour; 3]) {
             let [from, to] = [shade, shade + 1].map(|shade| shade as f64 / SHADES as f64);
             let [first, end] =
                 [from, to].map(|share| motion.travelled.partition_point(|&d| d < share * motion.travel()));
-            let (head, tail) = (motion.at(from), motion.at(to));
+            let head = motion.at(from);
+            let tail = motion.at(to);
             let part = [&head].into_iter().chain(&motion.samples[first..end]).chain([&tail]);
             canvas.path(&canvas.line(part.flat_map(at)), &pen(colour::ramp(colours, from).towards(INK, 0.15), 2.5));
         }

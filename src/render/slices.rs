@@ -27,7 +27,8 @@ pub(super) fn finish(canvas: Canvas, tree: Option<&Octree>, motions: &[Motion], 
     } else {
         2
     };
-    let (width, top) = (canvas.size[0].max(600) as f64, canvas.size[1] as f64);
+    let width = canvas.size[0].max(600) as f64;
+    let top = canvas.size[1] as f64;
     let side = ((width - GAP) / count.max(2) as f64 - GAP).floor();
     let height = top + side + GAP;
     let mut svg = format!(
@@ -39,8 +40,10 @@ pub(super) fn finish(canvas: Canvas, tree: Option<&Octree>, motions: &[Motion], 
     let trace = trace((0..=400).filter(|_| is_solved).map(|step| pixel(&at(f64::from(step) / 400.0))));
     for index in 0..count {
         let share = index as f64 / (count - 1).max(1) as f64;
-        let (q, left) = (at(share), GAP + index as f64 * (side + GAP));
-        let ([x, y], mark) = (pixel(&q), colour::ramp(&colour::journey(0, 1), share));
+        let q = at(share);
+        let left = GAP + index as f64 * (side + GAP);
+        let [x, y] = pixel(&q);
+        let mark = colour::ramp(&colour::journey(0, 1), share);
         svg += &format!(
             "<g transform=\"translate({left} {top}) scale({:.5})\">\n<title>The tree through {:.3?}</title>\n{}\
              <rect width=\"{SIDE}\" height=\"{SIDE}\" {}/>\n<path d=\"{trace}\" {}/>\n\
@@ -84,7 +87,8 @@ pub(super) fn place(tree: &Octree, q: &[f64], y_down: bool) -> [f64; 2] {
 
 /// Path data through `pixels`, broken where an angle wraps.
 fn trace(pixels: impl Iterator<Item = [f64; 2]>) -> String {
-    let (mut data, mut before) = (String::new(), [f64::MAX; 2]);
+    let mut data = String::new();
+    let mut before = [f64::MAX; 2];
     for [x, y] in pixels {
         let jumps = (x - before[0]).abs().max((y - before[1]).abs()) > SIDE as f64 / 2.0;
         data += &format!("{}{x:.1} {y:.1}", if jumps { 'M' } else { 'L' });

@@ -5,7 +5,7 @@ use std::f64::consts::{FRAC_PI_2, TAU};
 
 use nalgebra::Rotation3;
 
-use crate::geometry::{Bitmap, Form, Map, Mesh, Pose, Solid, Vec3, apply, polygon};
+use crate::geometry::{Bitmap, Form, Map, Mesh, Solid, Transform, Vec3, apply, polygon};
 
 /// The sides around a round shape.
 const SIDES: usize = 40;
@@ -27,7 +27,8 @@ pub(super) fn solid(solid: &Solid) -> Mesh {
 pub(super) fn voxels(map: &Map) -> Mesh {
     let fits = |&level: &usize| open_faces(map.level(level)).nth(MOST_FACES).is_none();
     let level = (0..map.top_level()).find(fits).unwrap_or(map.top_level());
-    let (mut mesh, extent) = (Mesh::default(), map.grid.extent() / map.grid.cell);
+    let mut mesh = Mesh::default();
+    let extent = map.grid.extent() / map.grid.cell;
     for (cell, axis, up) in open_faces(map.level(level)) {
         let [u, v] = [1, 2].map(|k| Vec3::ith((axis + k) % 3, 1.0));
         let corner = cell + Vec3::ith(axis, f64::from(up));
@@ -43,7 +44,8 @@ pub(super) fn voxels(map: &Map) -> Mesh {
 fn open_faces(blocked: &Bitmap) -> impl Iterator<Item = (Vec3, usize, bool)> {
     let dims = blocked.dims();
     let cells = (0..dims.rows()).flat_map(move |row| {
-        let (y, z) = (row % dims.size[1], row / dims.size[1]);
+        let y = row % dims.size[1];
+        let z = row / dims.size[1];
         let words = blocked.row(y, z).iter().enumerate().filter(|(_, word)| **word != 0);
         let columns = words.flat_map(move |(index, _)| 64 * index..(64 * index + 64).min(dims.size[0]));
         columns.map(move |x| [x, y, z]).filter(|&cell| blocked.get(cell))
@@ -59,7 +61,7 @@ fn open_faces(blocked: &Bitmap) -> impl Iterator<Item = (Vec3, usize, bool)> {
     })
 }
 
-fn place(vertices: &mut [Vec3], pose: &Pose) {
+fn place(vertices: &mut [Vec3], pose: &Transform) {
     vertices.iter_mut().for_each(|vertex| *vertex = apply(pose, vertex));
 }
 
@@ -106,7 +108,9 @@ fn add_prism(mesh: &mut Mesh, outline: &[Vec3], height: f64) {
 }
 
 fn add_capsule(mesh: &mut Mesh, from: &Vec3, to: &Vec3, radius: f64, sides: usize) {
-    let (first, length, rings) = (mesh.vertices.len(), (to - from).norm(), sides / 4);
+    let first = mesh.vertices.len();
+    let length = (to - from).norm();
+    let rings = sides / 4;
     let cap = |start: f64, z: f64| {
         let latitudes = (0..=rings).map(move |ring| start + FRAC_PI_2 * ring as f64 / rings as f64);
         latitudes.map(move |latitude| [radius * latitude.cos(), z + radius * latitude.sin()])
@@ -116,7 +120,7 @@ fn add_capsule(mesh: &mut Mesh, from: &Vec3, to: &Vec3, radius: f64, sides: usiz
     add_turned(mesh, &profile, sides);
     let along = (to - from).try_normalize(0.0).unwrap_or_else(Vec3::z);
     let turn = Rotation3::face_towards(&along, &Vec3::ith(along.iamin(), 1.0));
-    place(&mut mesh.vertices[first..], &Pose::from_parts((*from).into(), turn));
+    place(&mut mesh.vertices[first..], &Transform::from_parts((*from).into(), turn));
 }
 
 /// Adds what `profile`, a rising list of radii and heights, sweeps about the z axis.
@@ -138,7 +142,7 @@ mod tests {
     use std::f64::consts::PI;
 
     use super::*;
-    use crate::geometry::{Dims, Shape};
+    use crate::geometry::{Dims, PlacedForm};
 
     /// By the divergence theorem, which holds only if the surface is closed and faces outwards.
     fn volume(mesh: &Mesh) -> f64 {
@@ -157,8 +161,8 @@ mod tests {
             (Form::Prism { outline: ell, height: 2.0 }, 6.0),
         ];
         for (form, expected) in forms {
-            let pose = Pose::new(Vec3::new(5.0, -7.0, 3.0), Vec3::new(0.3, 1.0, -0.5));
-            let share = volume(&solid(&Solid::new(vec![Shape { form, pose }], true))) / expected;
+            let pose = Transform::new(Vec3::new(5.0, -7.0, 3.0), Vec3::new(0.3, 1.0, -0.5));
+            let share = volume(&solid(&Solid::new(vec![PlacedForm { form, pose }], true))) / expected;
             assert!((0.985..1.0 + 1e-9).contains(&share), "{share} of {expected}");
         }
     }
@@ -168,7 +172,7 @@ mod tests {
         let is_set = |[x, y, z]: [usize; 3]| (x * x + 3 * y + z) % 5 < 3;
         let dims = Dims::spatial(70, 4, 3);
         let count = (0..dims.cells()).filter(|&index| is_set(dims.cell(index))).count();
-        let map = Map::new(Bitmap::from_fn(dims, is_set), Pose::translation(1.0, 2.0, 3.0), 0.5, false);
+        let map = Map::new(Bitmap::from_fn(dims, is_set), Transform::translation(1.0, 2.0, 3.0), 0.5, false);
         assert!((volume(&voxels(&map)) - count as f64 / 8.0).abs() < 1e-6);
     }
 }

@@ -3,8 +3,8 @@
 use super::backdrop;
 use super::canvas::{Canvas, paint, pen, rectangle};
 use super::colour::{FLOOR, INK, OBSTACLE};
-use crate::geometry::{Grid, Map, Pose, Vec3, apply};
-use crate::scene::{Bounds, World};
+use crate::geometry::{Grid, Map, Transform, Vec3, apply};
+use crate::model::{Bounds, World};
 use crate::{Result, Scene};
 
 /// A map is halved until it has at most this many cells along a side. Blocked cells win, so thin walls stay.
@@ -66,7 +66,8 @@ fn obstacles(canvas: &mut Canvas, world: &World) -> Result<()> {
         let mut grids = std::iter::successors(Some(map.grid), |grid| Some(Grid::halved(grid))).enumerate();
         let fits = |grid: &Grid| grid.dims.size.iter().all(|&count| count <= MOST_CELLS);
         let (level, grid) = grids.find(|(_, grid)| fits(grid)).expect("halving ends at one cell");
-        let (blocked, crisp) = (map.level(level), grid.cell * canvas.scale >= 1.5);
+        let blocked = map.level(level);
+        let crisp = grid.cell * canvas.scale >= 1.5;
         let colour_of = |x, y| OBSTACLE.with_alpha(if blocked.get([x, y, 0]) { 255 } else { 0 });
         canvas.group("id=\"map\"", |canvas| canvas.cells(&grid, crisp, colour_of))?;
     }
@@ -76,7 +77,7 @@ fn obstacles(canvas: &mut Canvas, world: &World) -> Result<()> {
             canvas.group("class=\"obstacle\"", |canvas| {
                 canvas.title(&obstacle.name);
                 for shape in &obstacle.solid.shapes {
-                    canvas.path(&canvas.outline(shape, &Pose::identity()), "");
+                    canvas.path(&canvas.outline(shape, &Transform::identity()), "");
                 }
             });
         }

@@ -65,7 +65,8 @@ fn judge(plan: &Plan, scenario: &Path, map: &str) -> f64 {
 }
 
 fn shortest(free: &HashSet<Cell>, start: Cell, goal: Cell) -> u32 {
-    let (mut left, mut open) = (free.clone(), VecDeque::from([(start, 0)]));
+    let mut left = free.clone();
+    let mut open = VecDeque::from([(start, 0)]);
     loop {
         let ([x, y], steps) = open.pop_front().unwrap();
         if [x, y] == goal {
@@ -109,7 +110,8 @@ fn hall(scratch: &Scratch, side: usize, count: usize) -> PathBuf {
 fn backends_and_thread_counts_give_one_plan_with_the_true_bound() {
     let scratch = Scratch::new();
     let file = hall(&scratch, 15, 40);
-    let (scene, free) = (load(&file, 40).unwrap(), free_cells(&scratch.path("a.map")));
+    let scene = load(&file, 40).unwrap();
+    let free = free_cells(&scratch.path("a.map"));
     let bound: u32 = queries(&file).iter().map(|query| shortest(&free, cell(&query.start), cell(&query.goal))).sum();
     let mut one_thread = hardware(Backend::Cpu);
     one_thread.threads = Some(1);
@@ -130,7 +132,8 @@ fn backends_and_thread_counts_give_one_plan_with_the_true_bound() {
 #[test]
 fn a_throng_is_pushed_along_and_says_so() {
     let scratch = Scratch::new();
-    let (file, mut options) = (hall(&scratch, 100, 2500), options(Method::Auto, 0));
+    let file = hall(&scratch, 100, 2500);
+    let mut options = options(Method::Auto, 0);
     options.smooth = false;
     let plan = cpu().plan(&load(&file, 2500).unwrap(), &options).unwrap();
     assert_eq!(plan.status, Status::Solved, "{:?}", plan.reason);
@@ -154,13 +157,16 @@ fn an_agent_at_its_goal_steps_aside_and_comes_back() {
 fn the_verifier_and_the_grid_agree_on_what_a_conflict_is() {
     let scratch = Scratch::new();
     let scene = load(&hall(&scratch, 15, 24), 24).unwrap();
-    let (valid, free) = (solve(&mut cpu(), &scene, &options(Method::Auto, 0)), free_cells(&scratch.path("a.map")));
-    let (mut random, mut seen) = (Xoshiro256PlusPlus::seed_from_u64(2), HashSet::new());
+    let valid = solve(&mut cpu(), &scene, &options(Method::Auto, 0));
+    let free = free_cells(&scratch.path("a.map"));
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(2);
+    let mut seen = HashSet::new();
     for _ in 0..400 {
         let mut plan = valid.clone();
         let path = &mut plan.paths[random.random_range(0..24)];
         let time = random.random_range(0..path.waypoints.len());
-        let (here, mut aside) = (path.waypoints[time].clone(), path.waypoints[time].clone());
+        let here = path.waypoints[time].clone();
+        let mut aside = path.waypoints[time].clone();
         aside[random.random_range(0..2)] += if random.random() { 1.0 } else { -1.0 };
         let in_wall = (!free.contains(&cell(&aside))).then_some(time + 1);
         path.waypoints.splice(time..time, [here, aside]);

@@ -135,7 +135,8 @@ fn a_finite_field_value_always_yields_a_path() {
 
 #[test]
 fn a_short_time_limit_gives_a_proven_path_or_none() {
-    let (scene, mut statuses) = (scene("snake"), Vec::new());
+    let scene = scene("snake");
+    let mut statuses = Vec::new();
     for microseconds in (0..40).map(|i| 1.3f64.powi(i) * 100.0).chain([0.0, 1e8]) {
         let mut options = options(Method::Auto, 0);
         options.time_limit = Duration::from_secs_f64(microseconds / 1e6);

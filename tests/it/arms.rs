@@ -10,7 +10,8 @@ use crate::worlds::WEDGE_OBJ;
 
 /// The first `count` problems of each scenario, for a robot's `variant`. None without the data.
 fn problems(robot: &str, variant: &str, count: usize) -> Option<Vec<Scene>> {
-    let (scenarios, folder) = (data(&format!("mbm/{robot}"))?, data(&format!("robots/{robot}"))?);
+    let scenarios = data(&format!("mbm/{robot}"))?;
+    let folder = data(&format!("robots/{robot}"))?;
     let mut load = LoadOptions::default();
     load.robot = Some(folder.join(format!("{robot}{variant}.urdf")));
     load.srdf = Some(folder.join(format!("{robot}.srdf")));
@@ -57,7 +58,8 @@ fn the_median_search_on_a_gpu_reads_back_at_most_four_times() {
 fn a_body_wholly_inside_a_closed_mesh_is_an_invalid_start() {
     let scratch = Scratch::new();
     scratch.write("a.obj", WEDGE_OBJ);
-    let (small_mesh, large_mesh) = ("<mesh filename='a.obj' scale='0.1 0.1 0.1'/>", "<mesh filename='a.obj'/>");
+    let small_mesh = "<mesh filename='a.obj' scale='0.1 0.1 0.1'/>";
+    let large_mesh = "<mesh filename='a.obj'/>";
     for (link, obstacle, inside, outside) in [
         ("<sphere radius='0.1'/>", "mesh = 'a.obj'", -0.2, -0.6),
         (small_mesh, "mesh = 'a.obj'", -0.2, -0.6),
@@ -76,7 +78,8 @@ fn a_body_wholly_inside_a_closed_mesh_is_an_invalid_start() {
             );
             cpu().plan(&Scene::load(scratch.write("scene.toml", text)).unwrap(), &options(Method::Auto, 0)).unwrap()
         };
-        let (inside, outside) = (plan(inside), plan(outside));
+        let inside = plan(inside);
+        let outside = plan(outside);
         assert_eq!((inside.status, outside.status), (Status::InvalidStart, Status::Solved), "{link} and {obstacle}");
         assert_mentions(inside.reason.unwrap(), &["blade", "rock"]);
     }
@@ -85,13 +88,15 @@ fn a_body_wholly_inside_a_closed_mesh_is_an_invalid_start() {
 /// The arm of `scenes/arm6.urdf`, with these further lines.
 fn arm6(rest: &str) -> Scene {
     let file = |name: &str| Path::new(env!("CARGO_MANIFEST_DIR")).join("scenes").join(name);
-    let (urdf, srdf) = (file("arm6.urdf"), file("arm6.srdf"));
+    let urdf = file("arm6.urdf");
+    let srdf = file("arm6.srdf");
     Scene::from_toml(&format!("[[robot]]\nkind = 'arm'\nurdf = {urdf:?}\nsrdf = {srdf:?}\n{rest}")).unwrap()
 }
 
 /// The pose of that arm's hand, worked out apart from the crate. Its joints turn about z and y.
 fn hand(q: &[f64]) -> Isometry3<f64> {
-    let (y, z) = (Vector3::y(), Vector3::z());
+    let y = Vector3::y();
+    let z = Vector3::z();
     let joints = [(0.12, z), (0.14, y), (0.4, y), (0.24, z), (0.12, y), (0.08, z)];
     let links = joints.iter().zip(q).map(|(&(rise, axis), &angle)| Isometry3::new(z * rise, axis * angle));
     links.fold(Isometry3::identity(), |pose, link| pose * link)

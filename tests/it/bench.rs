@@ -105,7 +105,8 @@ fn random_car_queries_are_seeded_and_as_long_as_asked() {
 
 #[test]
 fn generated_maps_run_on_every_backend_and_are_written_in_every_form() {
-    let (folder, backends) = (Scratch::new(), backends().len());
+    let folder = Scratch::new();
+    let backends = backends().len();
     let flags = "--size 130x70,64x70x64 --time-limit 120 --out a.json --csv a.csv --render a.svg";
     let text = bench(&folder.path(""), flags, 0);
     let report = parsed(folder.read("a.json"));

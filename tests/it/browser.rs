@@ -27,7 +27,8 @@ const red = (r, g, b) => r > 100 && r > 3 * g && r > 2 * b, blue = (r, g, b) => 
 
 /// Opens the plan's page, and gives what the body of an async function returns there. None without Chromium.
 fn in_browser(scene: &Scene, plan: &Plan, script: &str) -> Option<Value> {
-    let (mut chromium, scratch) = (tool("chromium")?, Scratch::new());
+    let mut chromium = tool("chromium")?;
+    let scratch = Scratch::new();
     render(scene, Some(plan), scratch.path("plan.html")).unwrap();
     // Without a display no frames come, so a timer stands in for them.
     let driver = format!(
@@ -81,16 +82,15 @@ fn a_planar_plan_plays_pauses_scrubs_and_has_its_layers() {
 
 #[test]
 fn the_octrees_slice_follows_the_robot() {
-    let (scene, script) = (
-        scene("bar"),
+    let scene = scene("bar");
+    let script =
         "const slice = () => [one('#cells image').getAttribute('href'), one('#cells circle').getAttribute('cx')];
          const first = slice();
          scrubTo(0.6);
          const changes = slice().map((value, k) => value !== first[k]);
          const onFloor = one('#paths').previousElementSibling.getAttribute('href') === slice()[0];
          toggle('octree');
-         return [...changes, onFloor, isShown('#cells')];",
-    );
+         return [...changes, onFloor, isShown('#cells')];";
     let found = in_browser(&scene, &solve(&mut cpu(), &scene, &options(Method::Octree, 0)), script);
     assert!(found.as_ref().is_none_or(|found| *found == json!([true, true, true, false])), "{found:?}");
 }

@@ -41,7 +41,8 @@ fn drive(planner: &mut Planner, scene: &Scene, options: &Options, turning_radius
     assert_eq!((&*plan.planner, path.gears.len()), ("car", path.waypoints.len() - 1));
     for (step, &gear) in path.waypoints.windows(2).zip(&path.gears) {
         let [x, y, turn] = [0, 1, 2].map(|k| step[1][k] - step[0][k]);
-        let (chord, (sin, cos)) = (x.hypot(y), (step[0][2] + turn / 2.0).sin_cos());
+        let chord = x.hypot(y);
+        let (sin, cos) = (step[0][2] + turn / 2.0).sin_cos();
         let rounding = 1e-7 + 4.0 * f64::EPSILON * step[0][0].hypot(step[0][1]);
         assert!(chord <= 0.1 + rounding, "{step:?}");
         assert!(f64::from(gear) * (x * cos + y * sin) >= 0.999 * chord - rounding, "{step:?} in gear {gear}");
@@ -73,9 +74,11 @@ fn every_tpcap_case_is_solved_on_every_backend() {
 /// The case with its y times `flip`, and then turned by `angle`, both about its start.
 fn moved(case: &str, flip: f64, angle: f64) -> String {
     let mut values: Vec<f64> = case.split(',').map(|word| word.trim().parse().unwrap()).collect();
-    let (centre, (sin, cos)) = ([values[0], values[1]], angle.sin_cos());
+    let centre = [values[0], values[1]];
+    let (sin, cos) = angle.sin_cos();
     for k in [0, 3].into_iter().chain((7 + values[6] as usize..values.len()).step_by(2)) {
-        let (x, y) = (values[k] - centre[0], flip * (values[k + 1] - centre[1]));
+        let x = values[k] - centre[0];
+        let y = flip * (values[k + 1] - centre[1]);
         (values[k], values[k + 1]) = (centre[0] + (x * cos - y * sin), centre[1] + (x * sin + y * cos));
     }
     [2, 5].into_iter().for_each(|k| values[k] = flip * values[k] + angle);
@@ -85,7 +88,8 @@ fn moved(case: &str, flip: f64, angle: f64) -> String {
 #[test]
 fn every_tpcap_case_is_solved_mirrored_and_rotated() {
     let Some(folder) = data("tpcap") else { return };
-    let (scratch, mut planner) = (Scratch::new(), cpu());
+    let scratch = Scratch::new();
+    let mut planner = cpu();
     for number in 1..=20 {
         let case = std::fs::read_to_string(folder.join(format!("Case{number}.csv"))).unwrap();
         for (how, flip, angle) in [("mirrored", -1.0, 0.0), ("rotated", 1.0, 0.7)] {
@@ -97,10 +101,12 @@ fn every_tpcap_case_is_solved_mirrored_and_rotated() {
 #[test]
 fn the_shipped_cars_manoeuvre_and_their_pictures_show_it() {
     for (name, turning_radius, least_cusps) in [("parallel_park", 4.5, 3), ("yard", 2.499, 1)] {
-        let (scene, scratch) = (support::scene(name), Scratch::new());
+        let scene = support::scene(name);
+        let scratch = Scratch::new();
         let plan = drive(&mut cpu(), &scene, &options(Method::Car, 0), turning_radius);
         wayfield::render(&scene, Some(&plan), scratch.path("car.svg")).unwrap();
-        let (svg, strokes) = (scratch.read("car.svg"), strokes(&plan));
+        let svg = scratch.read("car.svg");
+        let strokes = strokes(&plan);
         let drawn = ["forwards", "backwards", "cusp"].map(|class| svg.matches(&format!("class=\"{class}\"")).count());
         let [forwards, backwards] = [1, -1].map(|gear| strokes.iter().filter(|&&stroke| stroke == gear).count());
         assert_eq!(drawn, [forwards, backwards, strokes.len() - 1]);

@@ -39,7 +39,8 @@ fn sealed(body: &[u8]) -> Vec<u8> {
 #[test]
 fn scenes_where_dampers_deadlock_are_solved_and_repeats_come_down_to_one_call() {
     for name in SCENES {
-        let (scene, scratch) = (scene(name), Scratch::new());
+        let scene = scene(name);
+        let scratch = Scratch::new();
         let alone = cpu().plan(&scene, &options(Method::Damper, 0)).unwrap();
         assert_mentions(alone.reason.unwrap_or(name.into()), &["deadlock"]);
         let curve: Vec<u64> = (0..5).map(|seed| calls(&scene, &with_model(&scratch.path("model"), seed))).collect();
@@ -49,7 +50,8 @@ fn scenes_where_dampers_deadlock_are_solved_and_repeats_come_down_to_one_call() 
 
 #[test]
 fn a_model_serves_other_ends_in_its_scene() {
-    let (scratch, mut scene) = (Scratch::new(), room(&format!("{CUP}\nname = 'disc'")));
+    let scratch = Scratch::new();
+    let mut scene = room(&format!("{CUP}\nname = 'disc'"));
     calls(&scene, &with_model(&scratch.path("model"), 0));
     scene.set_goal("disc", &[8.7, 5.3]).unwrap();
     assert!(calls(&scene, &with_model(&scratch.path("model"), 0)) < calls(&scene, &options(Method::Learning, 0)));
@@ -72,7 +74,8 @@ fn it_plans_on_either_backend() {
 
 #[test]
 fn a_model_that_cannot_be_used_is_refused_and_left_as_it_is() {
-    let (scratch, cup) = (Scratch::new(), room(CUP));
+    let scratch = Scratch::new();
+    let cup = room(CUP);
     calls(&cup, &with_model(&scratch.path("model"), 0));
     let good = std::fs::read(scratch.path("model")).unwrap();
     let mut newer = good[..good.len() - 8].to_vec();
@@ -96,7 +99,8 @@ fn a_model_that_cannot_be_used_is_refused_and_left_as_it_is() {
 
 #[test]
 fn a_model_of_version_1_is_still_read() {
-    let (scratch, cup) = (Scratch::new(), room(CUP));
+    let scratch = Scratch::new();
+    let cup = room(CUP);
     let model = scratch.write("model", include_bytes!("../data/cup_v1.model"));
     assert!(calls(&cup, &options(Method::Learning, 0)) > 1);
     assert_eq!(calls(&cup, &with_model(&model, 0)), 1);
@@ -127,7 +131,8 @@ fn a_cell_that_hides_the_goal_behind_a_wall_is_split() {
 #[cfg(feature = "cli")]
 #[test]
 fn a_model_may_not_replace_an_input_or_another_output() {
-    let (scratch, text) = (Scratch::new(), include_str!("../../scenes/exchange.toml"));
+    let scratch = Scratch::new();
+    let text = include_str!("../../scenes/exchange.toml");
     scratch.write("scene.toml", text);
     for (flags, role) in [("--model ./scene.toml", "an input"), ("--model kept --out kept", "another output")] {
         let output = std::process::Command::new(env!("CARGO_BIN_EXE_wayfield"))

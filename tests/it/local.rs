@@ -32,7 +32,8 @@ fn corners(size: [f64; 2], at: &[f64]) -> [[f64; 2]; 4] {
 /// The distance between two boxes that do not overlap: from a corner of one to an edge of the other.
 fn distance(a: [[f64; 2]; 4], b: [[f64; 2]; 4]) -> f64 {
     let to_edge = |p: [f64; 2], [u, v]: [[f64; 2]; 2]| {
-        let (dx, dy) = (v[0] - u[0], v[1] - u[1]);
+        let dx = v[0] - u[0];
+        let dy = v[1] - u[1];
         let t = (((p[0] - u[0]) * dx + (p[1] - u[1]) * dy) / (dx * dx + dy * dy)).clamp(0.0, 1.0);
         (u[0] + t * dx - p[0]).hypot(u[1] + t * dy - p[1])
     };
@@ -44,7 +45,8 @@ fn distance(a: [[f64; 2]; 4], b: [[f64; 2]; 4]) -> f64 {
 
 #[test]
 fn the_distance_never_falls_below_the_security_distance() {
-    let (mut random, mut nearest) = (Xoshiro256PlusPlus::seed_from_u64(10), f64::MAX);
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(10);
+    let mut nearest = f64::MAX;
     for case in 0..24 {
         // Every other wall is square to the bars, so that flat faces meet.
         let wall = [5.0, random.random_range(4.0..6.0), f64::from(case % 2) * random.random_range(0.0..0.7)];
@@ -52,8 +54,10 @@ fn the_distance_never_falls_below_the_security_distance() {
             format!("[[robot]]\nkind = 'rigid'\nshape.box = [0.3, 2]\nstart = [{x}, 5, 0]\ngoal = [{x}, 5, 0]\n")
         };
         let scene = room(&format!("[[obstacle]]\nshape = {{ box = [1, 3], at = {wall:?} }}\n{}{}", bar(1.0), bar(2.5)));
-        let (mut controller, period) = (controller(&scene, 0.05, 0.3).unwrap(), [0.01, 0.1, 0.6][case as usize % 3]);
-        let (mut state, mut desired) = (controller.start(), [0.0; 6]);
+        let mut controller = controller(&scene, 0.05, 0.3).unwrap();
+        let period = [0.01, 0.1, 0.6][case as usize % 3];
+        let mut state = controller.start();
+        let mut desired = [0.0; 6];
         for step in 0..300 {
             if step % 100 == 0 {
                 let mut spin = || random.random_range(-1.0..1.0) * f64::from(step.min(1));
@@ -145,7 +149,8 @@ fn the_reports_experiments_are_solved() {
 fn the_robot_of_higher_priority_deviates_less() {
     let deviation =
         |plan: &Plan, robot: usize| plan.paths[robot].waypoints.iter().map(|q| (q[1] + 0.4).abs()).fold(0.0, f64::max);
-    let (equal, unequal) = (damper(&scene("scara")), damper(&scene("scara_priority")));
+    let equal = damper(&scene("scara"));
+    let unequal = damper(&scene("scara_priority"));
     // Equals both give way, though not quite alike: they stall, and variable priorities then break the tie.
     assert!((0.5..2.0).contains(&(deviation(&equal, 0) / deviation(&equal, 1))) && deviation(&equal, 0) > 0.1);
     assert!(deviation(&unequal, 0) < 0.5 * deviation(&unequal, 1).min(2.0 * deviation(&equal, 0)));
@@ -161,12 +166,14 @@ fn a_carried_rod_drifts_under_a_millimetre_and_check_sees_it_let_go() {
             [x + length * angle.cos(), y + length * angle.sin()]
         })
     };
-    let (mut gaps, [giver, taker]) = (Vec::new(), [0, 1].map(|robot| &plan.paths[robot].waypoints));
+    let mut gaps = Vec::new();
+    let [giver, taker] = [0, 1].map(|robot| &plan.paths[robot].waypoints);
     for (step, share) in (1..giver.len()).flat_map(|step| [(step, 0.5), (step, 1.0)]) {
         let at = |path: &[Vec<f64>]| {
             path[step - 1].iter().zip(&path[step]).map(|(a, b)| a + (b - a) * share).collect::<Vec<f64>>()
         };
-        let (a, b) = (tip(-1.9, 0.0, &at(giver), 1.15), tip(1.9, std::f64::consts::PI + 7.3e-6, &at(taker), 0.36));
+        let a = tip(-1.9, 0.0, &at(giver), 1.15);
+        let b = tip(1.9, std::f64::consts::PI + 7.3e-6, &at(taker), 0.36);
         gaps.push((a[0] - b[0]).hypot(a[1] - b[1]));
     }
     let held = &gaps[gaps.iter().position(|&gap| gap < 5e-4).unwrap()..];
@@ -201,7 +208,8 @@ fn tasks_gain_clearance_and_reach_configurations_in_stages() {
 #[test]
 fn a_crowd_goes_to_either_backend_as_a_batch_and_keeps_its_distance() {
     let disc = |index: u32| {
-        let (x, y) = (0.5 + 0.6 * f64::from(index % 16), 0.5 + 0.6 * f64::from(index / 16));
+        let x = 0.5 + 0.6 * f64::from(index % 16);
+        let y = 0.5 + 0.6 * f64::from(index / 16);
         format!(
             "[[robot]]\nkind = 'translating'\nshape.circle = 0.2\nstart = [{x}, {y}]\ngoal = [{}, {}]\n",
             10.0 - x,
@@ -233,7 +241,9 @@ fn a_crowd_goes_to_either_backend_as_a_batch_and_keeps_its_distance() {
 fn the_redundant_arm_slides_along_pipes_on_its_way() {
     let scene = scene("pipes");
     let mut controller = Controller::new(&scene, &ControllerOptions::default(), &hardware(Backend::Cpu)).unwrap();
-    let (mut state, mut touched, mut sliding) = (controller.start(), std::collections::BTreeSet::new(), 0);
+    let mut state = controller.start();
+    let mut touched = std::collections::BTreeSet::new();
+    let mut sliding = 0;
     let arrived = (0..3000).any(|_| {
         let command = controller.pursue(&state, 0.01).unwrap();
         advance(&mut state, &command.velocities, 0.01);
@@ -252,7 +262,8 @@ fn a_disc_gives_way_to_a_moving_obstacle_and_returns() {
         "[[obstacle]]\nshape.circle = 0.6\nmotion = [[0, 1, 5.1], [16, 9, 5.1]]\n[[robot]]\nkind = 'translating'\nshape.circle = 0.4\nstart = [5, 5]\ngoal = [5, 5]",
     );
     let plan = damper(&scene);
-    let (path, mut farthest) = (&plan.paths[0], 0.0f64);
+    let path = &plan.paths[0];
+    let mut farthest = 0.0f64;
     for (times, ends) in path.times.windows(2).zip(path.waypoints.windows(2)) {
         for share in (0..=20).map(|k| f64::from(k) / 20.0) {
             let between = |a: f64, b: f64| a + (b - a) * share;

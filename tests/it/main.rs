@@ -13,6 +13,7 @@ mod differential;
 mod ends;
 #[cfg(feature = "cli")]
 mod hints;
+mod layers;
 mod learning;
 mod local;
 mod manipulation;

@@ -89,7 +89,8 @@ fn check_rejects_an_object_that_drifts_or_is_dropped() {
     let fault = |plan: &Plan| check(&scene, plan).unwrap().fault.unwrap().reason;
 
     let mut drifting = plan.clone();
-    let (grasped, puck) = (plan.events[0].time, &mut drifting.paths[2]);
+    let grasped = plan.events[0].time;
+    let puck = &mut drifting.paths[2];
     let [x, y] = puck.waypoints[0][..] else { unreachable!() };
     puck.waypoints.insert(1, vec![x, y + 1e-4]);
     puck.times.insert(1, puck.times[1].min(grasped) / 2.0);
@@ -129,7 +130,8 @@ fn vdp_alone_solves_ordinary_scenes() {
 
 #[test]
 fn pictures_mark_every_event() {
-    let (scene, scratch) = (scene("handover"), Scratch::new());
+    let scene = scene("handover");
+    let scratch = Scratch::new();
     wayfield::render(&scene, Some(&pvdp(&scene, 0)), scratch.path("plan.svg")).unwrap();
     assert_eq!(scratch.read("plan.svg").matches("class=\"event\"").count(), 3);
     assert_mentions(scratch.read("plan.svg"), &["`puck` is handed over to `right`"]);

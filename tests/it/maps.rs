@@ -166,7 +166,8 @@ fn rows_of_any_width_keep_every_cell() {
 fn a_moving_ai_query_can_be_typed_as_it_is() {
     let Some(root) = data("movingai-2d") else { return };
     let query = queries(&root.join("arena2.map.scen")).pop().unwrap();
-    let (mut ends, mut options) = (LoadOptions::default(), Options::default());
+    let mut ends = LoadOptions::default();
+    let mut options = Options::default();
     (ends.start, ends.goal) = (Some(query.start.to_vec()), Some(query.goal.to_vec()));
     (options.planner, options.smooth) = (Method::Wavefront, false);
     let scene = Scene::load_with(root.join("arena2.map"), &ends).unwrap();

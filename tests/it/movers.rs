@@ -84,7 +84,8 @@ fn three_arms_share_their_space() {
     for plan in plans(&scene("three_arms"), 2.4..12.0) {
         for time in instants(&plan).step_by(5) {
             let links = |arm: usize| {
-                let (q, [x, y, angle]) = (at(&plan.paths[arm], time), bases[arm]);
+                let q = at(&plan.paths[arm], time);
+                let [x, y, angle] = bases[arm];
                 let upper: f64 = angle + q[0];
                 [([x, y], upper, 1.2), ([x + 1.2 * upper.cos(), y + 1.2 * upper.sin()], upper + q[1], 1.0)]
             };
@@ -120,15 +121,16 @@ fn two_pandas_cross_in_one_cell() {
     let Some(folder) = data("robots/panda") else { return };
     let ends = [-1.0, 1.0].map(|turn| [turn, 0.3, 0.0, -1.6, 0.0, 1.9, 0.785]);
     let panda = |name: &str, base: [f64; 6]| {
-        let ([urdf, srdf], [start, goal]) =
-            (["panda_spherized.urdf", "panda.srdf"].map(|file| folder.join(file)), ends);
+        let [urdf, srdf] = ["panda_spherized.urdf", "panda.srdf"].map(|file| folder.join(file));
+        let [start, goal] = ends;
         format!(
             "[[robot]]\nname = '{name}'\nkind = 'arm'\nurdf = {urdf:?}\nsrdf = {srdf:?}\ngroup = 'panda_arm'
             base = {base:?}\nstart = {start:?}\ngoal = {goal:?}\n"
         )
     };
     let text = panda("left", [0.0; 6]) + &panda("right", [1.1, 0.0, 0.0, 0.0, 0.0, std::f64::consts::PI]);
-    let (scene, straight) = (Scene::from_toml(&text).unwrap(), json!({ "times": [0, 4], "waypoints": ends }));
+    let scene = Scene::from_toml(&text).unwrap();
+    let straight = json!({ "times": [0, 4], "waypoints": ends });
     let together = serde_json::from_value(json!({ "paths": [straight, straight] })).unwrap();
     assert_mentions(check(&scene, &together).unwrap().fault.unwrap(), &["left", "right"]);
     plans(&scene, 0.5..10.0);
@@ -242,7 +244,8 @@ fn a_sphere_waits_for_a_hatch_that_turns_in_space() {
     let text = "world.bounds = [[0, 0, 0], [6, 2, 2]]
         obstacle = [{ shape.box = [0.1, 2, 2], motion = [[5, 3, 1, 1], [6, 3, 1, 1.9, 0, 1, 0, 1]] }]
         robot = [{ kind = 'translating', shape.sphere = 0.3, start = [1, 1, 1], goal = [5, 1, 1] }]";
-    let (scene, scratch) = (Scene::from_toml(text).unwrap(), Scratch::new());
+    let scene = Scene::from_toml(text).unwrap();
+    let scratch = Scratch::new();
     let plan = &plans(&scene, 7.0..10.0)[0];
     render(&scene, Some(plan), scratch.path("a.png")).unwrap();
     let pixels = image::open(scratch.path("a.png")).unwrap().into_rgb8();
@@ -270,7 +273,8 @@ fn mistakes_in_motions_and_priorities_name_their_line() {
 
 #[test]
 fn an_svg_plays_the_plan_on_its_clock() {
-    let (scene, scratch) = (room(&(ball(5.0, 7.0) + &disc("disc", [1.0, 5.0], [5.0, 5.0], ""))), Scratch::new());
+    let scene = room(&(ball(5.0, 7.0) + &disc("disc", [1.0, 5.0], [5.0, 5.0], "")));
+    let scratch = Scratch::new();
     let path = json!({ "times": [0, 5, 7, 9], "waypoints": [[1, 5], [1, 5], [3, 5], [5, 5]] });
     render(&scene, Some(&serde_json::from_value(json!({ "paths": [path] })).unwrap()), scratch.path("a.svg")).unwrap();
     // Nine seconds and a pause of one, at 115.2 pixels a metre.

@@ -82,7 +82,10 @@ fn a_narrow_door_is_refined_and_a_narrower_one_needs_more_cells() {
 
 #[test]
 fn a_tree_is_built_once_and_a_saved_one_not_at_all() {
-    let (scratch, scene, mut planner, mut options) = (Scratch::new(), scene("pillars"), cpu(), octree(64));
+    let scratch = Scratch::new();
+    let scene = scene("pillars");
+    let mut planner = cpu();
+    let mut options = octree(64);
     options.model = Some(scratch.path("tree"));
     let first = solve(&mut planner, &scene, &options);
     let nodes: u64 = first.levels.iter().map(|level| level.empty + level.full + level.mixed).sum();
@@ -91,14 +94,16 @@ fn a_tree_is_built_once_and_a_saved_one_not_at_all() {
         assert_eq!((&again.paths, &again.levels), (&first.paths, &first.levels));
         assert!(again.stats.evaluations + nodes / 2 < first.stats.evaluations);
     }
-    let (scene, options) = (door(2.0), octree(128));
+    let scene = door(2.0);
+    let options = octree(128);
     let [cold, warm] = [0; 2].map(|_| solve(&mut planner, &scene, &options));
     assert!(cold.paths == warm.paths && warm.stats.evaluations < cold.stats.evaluations);
 }
 
 #[test]
 fn a_truncated_or_foreign_tree_is_refused_and_left_untouched() {
-    let (scratch, mut options) = (Scratch::new(), octree(64));
+    let scratch = Scratch::new();
+    let mut options = octree(64);
     options.model = Some(scratch.path("tree"));
     solve(&mut cpu(), &door(2.0), &options);
     let whole = std::fs::read(scratch.path("tree")).unwrap();
@@ -122,7 +127,8 @@ fn what_it_cannot_do_is_said() {
 
 #[test]
 fn the_picture_has_slices_under_the_scene() {
-    let (scratch, scene) = (Scratch::new(), scene("pillars"));
+    let scratch = Scratch::new();
+    let scene = scene("pillars");
     let plan = solve(&mut cpu(), &scene, &octree(64));
     wayfield::render(&scene, Some(&plan), scratch.path("plan.svg")).unwrap();
     wayfield::render(&scene, Some(&plan), scratch.path("plan.png")).unwrap();

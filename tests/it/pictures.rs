@@ -41,7 +41,8 @@ fn a_one_cell_wall_shows_on_a_huge_map() {
     let scratch = Scratch::new();
     let row = format!("{}@{}", ".".repeat(4001), ".".repeat(4000));
     let picture = picture(&Scene::load(scratch.write("a.map", grid_map(&[row.as_str(); 400]))).unwrap(), None);
-    let (x, y) = (picture.width() / 2, picture.height() / 2);
+    let x = picture.width() / 2;
+    let y = picture.height() / 2;
     assert!((x - 3..x + 3).any(|x| picture.get_pixel(x, y).0[0] < 190));
 }
 
@@ -52,12 +53,14 @@ fn a_plan_adds_its_sweep_and_a_failed_one_still_shows_the_scene() {
     let mut scene = Scene::from_toml(text).unwrap();
     let mut planner = Planner::new(&hardware(Backend::Cpu)).unwrap();
     let plan = planner.plan(&scene, &Options::default()).unwrap();
-    let (with, without) = (picture(&scene, Some(&plan)), picture(&scene, None));
+    let with = picture(&scene, Some(&plan));
+    let without = picture(&scene, None);
     assert!(colour(&with, 0.5, 0.55)[1] < colour(&without, 0.5, 0.55)[1] - 15);
     assert_eq!(colour(&with, 0.5, 0.2), colour(&without, 0.5, 0.2));
 
     scene.set_start("robot", &[f64::NAN, 1.0]).unwrap();
-    let (scratch, failed) = (Scratch::new(), planner.plan(&scene, &Options::default()).unwrap());
+    let scratch = Scratch::new();
+    let failed = planner.plan(&scene, &Options::default()).unwrap();
     render(&scene, Some(&failed), scratch.path("a.svg")).unwrap();
     assert_mentions(scratch.read("a.svg"), &["id=\"wavefront\"", "id=\"skeleton\"", "stroke-dasharray"]);
     assert!(!scratch.read("a.svg").lines().any(|line| line.starts_with("<path") && line.contains("NaN")));
@@ -88,9 +91,11 @@ fn a_spatial_robot_shows_at_its_true_size_even_inside_an_obstacle() {
 fn a_spatial_plan_is_drawn_with_z_up_and_a_vector_trace() {
     let text = "world.bounds = [[0, 0, 0], [10, 10, 10]]
         robot = [{ kind = 'translating', shape.sphere = 1, start = [5, 5, 1], goal = [5, 5, 9] }]";
-    let (scene, plan) = (Scene::from_toml(text).unwrap(), plan_through(&[&[5.0, 5.0, 1.0], &[5.0, 5.0, 9.0]]));
+    let scene = Scene::from_toml(text).unwrap();
+    let plan = plan_through(&[&[5.0, 5.0, 1.0], &[5.0, 5.0, 9.0]]);
     let picture = picture(&scene, Some(&plan));
-    let ([red, _, blue], [top_red, _, top_blue]) = (colour(&picture, 0.52, 0.74), colour(&picture, 0.52, 0.26));
+    let [red, _, blue] = colour(&picture, 0.52, 0.74);
+    let [top_red, _, top_blue] = colour(&picture, 0.52, 0.26);
     assert!(blue.saturating_sub(red) > 60 && top_red.saturating_sub(top_blue) > 60);
 
     let scratch = Scratch::new();
@@ -112,7 +117,8 @@ fn the_bodies_that_a_failure_names_are_red_where_it_happens() {
                    robot = [{ kind = 'translating', shape.sphere = 1, start = [5, 5, 2], goal = [5, 5, 7] }]";
     let is_red = |[red, green, blue]: [u8; 3]| red > 100 && red / 2 > green && red > blue && blue > green;
     for (text, [named, spared]) in [(&*planar, [(0.62, 0.5), (0.35, 0.49)]), (spatial, [(0.52, 0.39), (0.52, 0.69)])] {
-        let (scene, scratch) = (Scene::from_toml(text).unwrap(), Scratch::new());
+        let scene = Scene::from_toml(text).unwrap();
+        let scratch = Scratch::new();
         let plan = crate::support::cpu().plan(&scene, &Options::default()).unwrap();
         let picture = picture(&scene, Some(&plan));
         assert_eq!([named, spared].map(|(x, y)| is_red(colour(&picture, x, y))), [true, false], "{text}");
@@ -169,7 +175,8 @@ fn a_page_holds_the_motion_and_keeps_names_as_text() {
         "[[obstacle]]\nshape = {{ circle = 1, at = [9, 7.2] }}\n\
          [[robot]]\nname = '{name}'\nkind = 'translating'\nshape.circle = 0.5\nstart = [1, 5]\ngoal = [9, 5]"
     ));
-    let (scratch, plan) = (Scratch::new(), crate::support::cpu().plan(&scene, &Default::default()).unwrap());
+    let scratch = Scratch::new();
+    let plan = crate::support::cpu().plan(&scene, &Default::default()).unwrap();
     render(&scene, Some(&plan), scratch.path("plan.html")).unwrap();
     let page = scratch.read("plan.html");
     assert!(!page.contains("<b>"));
@@ -184,7 +191,8 @@ fn a_page_holds_the_motion_and_keeps_names_as_text() {
 #[test]
 fn gltf_carries_the_box_from_shelf_to_shelf() {
     use base64::Engine;
-    let (scratch, scene) = (Scratch::new(), scene("restock"));
+    let scratch = Scratch::new();
+    let scene = scene("restock");
     let plan =
         crate::support::solve(&mut crate::support::cpu(), &scene, &crate::support::options(Default::default(), 0));
     render(&scene, Some(&plan), scratch.path("plan.gltf")).unwrap();
@@ -192,7 +200,8 @@ fn gltf_carries_the_box_from_shelf_to_shelf() {
     let encoded = file["buffers"][0]["uri"].as_str().unwrap().split_once(',').unwrap().1;
     let bytes = base64::engine::general_purpose::STANDARD.decode(encoded).unwrap();
 
-    let (path, animation) = (plan.paths.last().unwrap(), &file["animations"][0]);
+    let path = plan.paths.last().unwrap();
+    let animation = &file["animations"][0];
     let index = |value: &serde_json::Value| value.as_u64().unwrap() as usize;
     let mut channels = animation["channels"].as_array().unwrap().iter();
     let channel =

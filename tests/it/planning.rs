@@ -68,7 +68,8 @@ fn wavefront_reproduces_the_published_optima() {
 fn the_l1_metric_gives_the_manhattan_path_and_smoothing_shortens_it() {
     let scratch = Scratch::new();
     let map = scratch.write("wall.map", grid_map(&[".....", ".@@@.", "....."]));
-    let (scene, mut options) = (on_map(&map, &[0.0, 0.0], &[4.0, 2.0], None), options(Method::Wavefront, 0));
+    let scene = on_map(&map, &[0.0, 0.0], &[4.0, 2.0], None);
+    let mut options = options(Method::Wavefront, 0);
     (options.metric, options.smooth) = (Metric::L1, false);
     assert_eq!(solve(&mut cpu(), &scene, &options).length, Some(6.0));
     let open = on_map(&scratch.write("open.map", grid_map(&["....."; 3])), &[0.0, 0.0], &[4.0, 2.0], None);

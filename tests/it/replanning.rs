@@ -39,7 +39,8 @@ impl Ledger {
     fn edit(&mut self, scene: &mut Scene, last: &Plan, random: &mut Random) {
         let mut at = [(); 2].map(|()| random.random_range(1.0..SIDE as f64 - 2.0));
         if let Some(path) = last.paths.first().filter(|_| random.random_bool(0.7)) {
-            let (step, share) = (random.random_range(1..path.waypoints.len()), random.random_range(0.2..0.8));
+            let step = random.random_range(1..path.waypoints.len());
+            let share = random.random_range(0.2..0.8);
             at = [0, 1].map(|k| path.waypoints[step - 1][k] * share + path.waypoints[step][k] * (1.0 - share));
         }
         let name = format!("crate {}", random.random_range(0..5));
@@ -74,18 +75,22 @@ impl Ledger {
 
 #[test]
 fn random_edits_are_answered_as_a_fresh_scene_and_planner_would() {
-    let (scratch, options) = (Scratch::new(), options(Method::Auto, 0));
+    let scratch = Scratch::new();
+    let options = options(Method::Auto, 0);
     for (hardware, edits) in backends().iter().zip([300, 60]) {
         let wall = (0..4).chain(10..SIDE).map(|y| [20, y]);
         let mut ledger =
             Ledger { ends: [[4.0, 30.0], [35.0, 33.0]], obstacles: BTreeMap::new(), blocked: wall.collect() };
         let [mut planner, mut other] = [(); 2].map(|()| Planner::new(hardware).unwrap());
-        let (mut scene, mut random) = (ledger.read_afresh(&scratch), Random::seed_from_u64(1));
-        let (mut last, mut answers) = (Plan::default(), BTreeSet::new());
+        let mut scene = ledger.read_afresh(&scratch);
+        let mut random = Random::seed_from_u64(1);
+        let mut last = Plan::default();
+        let mut answers = BTreeSet::new();
         for edit in 0..edits {
             ledger.edit(&mut scene, &last, &mut random);
             // A scene that is read afresh shares nothing with the one before, so `other` keeps only its shaders.
-            let (plan, fresh) = (planner.replan(&scene, &last, &options).unwrap(), ledger.read_afresh(&scratch));
+            let plan = planner.replan(&scene, &last, &options).unwrap();
+            let fresh = ledger.read_afresh(&scratch);
             let expected = other.plan(&fresh, &options).unwrap();
             assert_eq!(plan.status, expected.status, "edit {edit}: {:?}, {:?}", plan.reason, expected.reason);
             if plan.status == Status::Solved {
@@ -112,7 +117,8 @@ fn a_body_that_turns_is_led_round_what_lands_on_its_path() {
     let bar = "[[robot]]\nkind = 'rigid'\nshape.box = [0.6, 0.1]\nstart = [1, 1, 3]\ngoal = [9, 1, -3]\n";
     let options = options(Method::RrtConnect, 0);
     for hardware in backends() {
-        let (mut planner, mut scene) = (Planner::new(&hardware).unwrap(), room(bar));
+        let mut planner = Planner::new(&hardware).unwrap();
+        let mut scene = room(bar);
         let first = solve(&mut planner, &scene, &options);
         scene.set_obstacle("post", "{ circle = 0.3, at = [5, 1] }").unwrap();
         let second = planner.replan(&scene, &first, &options).unwrap();
@@ -130,7 +136,8 @@ fn a_body_that_turns_is_led_round_what_lands_on_its_path() {
 
 #[test]
 fn what_was_proven_for_one_robot_or_world_is_not_taken_for_another() {
-    let (mut planner, options) = (cpu(), options(Method::Auto, 0));
+    let mut planner = cpu();
+    let options = options(Method::Auto, 0);
     let mut scene = room(&format!("{WALL}{DISC}"));
     let first = solve(&mut planner, &scene, &options);
     for _ in 0..2 {
@@ -145,7 +152,8 @@ fn what_was_proven_for_one_robot_or_world_is_not_taken_for_another() {
 
 #[test]
 fn cars_and_teams_keep_their_paths_while_those_are_valid() {
-    let (mut planner, options) = (cpu(), options(Method::Auto, 0));
+    let mut planner = cpu();
+    let options = options(Method::Auto, 0);
     for name in ["parallel_park", "discs"] {
         let mut scene = scene(name);
         let first = solve(&mut planner, &scene, &options);
@@ -164,7 +172,8 @@ fn cars_and_teams_keep_their_paths_while_those_are_valid() {
 
 #[test]
 fn a_last_plan_that_is_of_no_use_is_passed_over() {
-    let (scene, mut options) = (room(&format!("{WALL}{DISC}")), options(Method::Auto, 0));
+    let scene = room(&format!("{WALL}{DISC}"));
+    let mut options = options(Method::Auto, 0);
     let through = crate::support::plan_through;
     let useless: [&[&[f64]]; 5] =
         [&[], &[&[1.0, 1.0]], &[&[1.0; 3], &[2.0; 3]], &[&[1.0, 1.0], &[9.0, 1.0]], &[&[1.0, 1.0], &[1e300, 1.0]]];
@@ -197,7 +206,9 @@ fn a_refused_edit_leaves_the_scene_as_it_was() {
 #[test]
 fn another_thread_cancels_a_search_that_would_not_end() {
     let scene = room(&format!("[[obstacle]]\nshape = {{ box = [0.4, 10], at = [5, 5] }}\n{DISC}"));
-    let (token, mut planner, mut options) = (CancelToken::new(), cpu(), options(Method::RrtConnect, 0));
+    let token = CancelToken::new();
+    let mut planner = cpu();
+    let mut options = options(Method::RrtConnect, 0);
     options.cancel = Some(token.clone());
     let plan = std::thread::scope(|scope| {
         scope.spawn(|| {
@@ -222,8 +233,10 @@ fn a_planner_that_repairs_its_fields_plans_what_a_new_one_does() {
             let ends = [[4.0, 30.0], [35.0, 33.0]];
             let mut ledger = Ledger { ends, obstacles: BTreeMap::new(), blocked: posts.collect() };
             let [mut planner, mut other] = [(); 2].map(|()| Planner::new(hardware).unwrap());
-            let (mut scene, mut random) = (ledger.read_afresh(&scratch), Random::seed_from_u64(2));
-            let (options, mut last) = (options(method, 0), Plan::default());
+            let mut scene = ledger.read_afresh(&scratch);
+            let mut random = Random::seed_from_u64(2);
+            let options = options(method, 0);
+            let mut last = Plan::default();
             for edit in 0..edits {
                 ledger.edit(&mut scene, &last, &mut random);
                 last = planner.plan(&scene, &options).unwrap();
@@ -246,7 +259,8 @@ fn a_batch_gives_the_plans_of_single_queries_and_builds_its_fields_once() {
         scene.set_goal("robot", &[9.0, f64::from(number.max(7) - 6)]).unwrap();
         scene
     };
-    let (scenes, options) = (Vec::from_iter((0..12).map(query)), options(Method::Auto, 0));
+    let scenes = Vec::from_iter((0..12).map(query));
+    let options = options(Method::Auto, 0);
     for mut hardware in backends() {
         hardware.threads = Some(3);
         let plans = Planner::new(&hardware).unwrap().plan_batch(&scenes, &options).unwrap();

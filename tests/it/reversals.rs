@@ -18,7 +18,8 @@ fn exhaustive(width: f64) -> usize {
         corners.iter().all(|(x, y)| (0.0..=LENGTH).contains(x) && (0.0..=width).contains(y))
     };
     let start = [LENGTH / 2.0, width / 2.0, 0.0];
-    let (mut open, mut seen) = (VecDeque::from([(start, 1i32, 0), (start, -1, 0)]), HashSet::new());
+    let mut open = VecDeque::from([(start, 1i32, 0), (start, -1, 0)]);
+    let mut seen = HashSet::new();
     while let Some((place @ [x, y, heading], gear, reversals)) = open.pop_front() {
         if !inside(place)
             || !seen.insert((

@@ -84,7 +84,8 @@ fn without_an_srdf_links_that_always_touch_are_found_and_named() {
              <joint name='weld' type='fixed'><parent link='boom'/><child link='cap'/></joint></robot>"
         ),
     );
-    let (scratch, ends) = (Scratch::new(), "start = [0, 0]\ngoal = [0, 0]");
+    let scratch = Scratch::new();
+    let ends = "start = [0, 0]\ngoal = [0, 0]";
     let scene = arm(&scratch, &urdf, ends).unwrap();
     assert_mentions(&scene.warnings()[0], &["no SRDF", "foot and cap"]);
     assert_eq!(fault(&scene, &[0.0; 2]), None);
@@ -150,7 +151,8 @@ fn two_arms_share_a_scene() {
 #[test]
 fn every_public_robot_loads_and_plans() {
     let Some(folder) = data("robots") else { return };
-    let (panda, ur5) = (vec![0.0, -0.8, 0.0, -2.3, 0.0, 1.6, 0.8], vec![0.0, -1.5, 0.3, -1.5, -1.5, 0.0]);
+    let panda = vec![0.0, -0.8, 0.0, -2.3, 0.0, 1.6, 0.8];
+    let ur5 = vec![0.0, -1.5, 0.3, -1.5, -1.5, 0.0];
     let yumi = [[-0.3, -2.2, -2.3, 0.5, 0.0, 0.7, 0.0], [0.3, -2.2, 2.3, 0.5, 0.0, 0.7, 0.0]].concat();
     // These overlap in many configurations, but not in all.
     let wrist = "ignore = [['iiwa_link_5', 'iiwa_link_7']]";
@@ -191,7 +193,8 @@ const STAY: &str = "goal_constraints: [{joint_constraints: [{joint_name: slide, 
 /// A MoveIt problem for the crane, whose tip starts at (1.5, 0, 1.25).
 fn crane_problem(request: &str, world: &str) -> Result<Scene> {
     let scratch = Scratch::new();
-    let (request, world) = (scratch.write("request.yaml", request), scratch.write("scene.yaml", world));
+    let request = scratch.write("request.yaml", request);
+    let world = scratch.write("scene.yaml", world);
     problem(&request, &world, &scratch.write("r.urdf", CRANE))
 }
 

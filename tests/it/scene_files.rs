@@ -187,7 +187,8 @@ fn every_usual_encoding_gives_the_same_scene() {
 #[test]
 fn an_option_that_does_not_apply_is_an_error() {
     let scratch = Scratch::new();
-    let (bar, map) = (scratch.write("bar.toml", BAR), scratch.write("a.map", grid_map(&[".."])));
+    let bar = scratch.write("bar.toml", BAR);
+    let map = scratch.write("a.map", grid_map(&[".."]));
     let refusal = |path, set: fn(&mut LoadOptions)| {
         let mut options = LoadOptions::default();
         set(&mut options);

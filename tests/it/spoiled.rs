@@ -48,7 +48,8 @@ fn load(scratch: &Scratch, name: &str, file: &Path) -> Result<Scene> {
         let robot = "[[robot]]\nkind = 'translating'\nstart = [0, 0, 0]\ngoal = [3, 0, 0]";
         scratch.write("among.toml", format!("{world}\n[[obstacle]]\nshape = {{ {shape} }}\n{robot}"))
     };
-    let (mut load, mut input) = (LoadOptions::default(), file.to_owned());
+    let mut load = LoadOptions::default();
+    let mut input = file.to_owned();
     match name {
         "room.json" => input = scratch.path("room.toml"),
         "ros.yaml" => (load.start, load.goal) = (Some(vec![0.0, 0.0]), Some(vec![1.5, 0.0])),
@@ -92,7 +93,8 @@ fn every_format_reads_the_same_however_it_was_saved() {
     for name in SAMPLES {
         let text = scratch.read(name);
         let clean = result(&scratch, name, name, &text).unwrap();
-        let (marked, windows) = (format!("\u{feff}{text}"), text.replace('\n', "\r\n"));
+        let marked = format!("\u{feff}{text}");
+        let windows = text.replace('\n', "\r\n");
         let variants: [(&str, Vec<u8>); 8] = [
             ("mark ", marked.clone().into()),
             ("utf-16le ", marked.replace('\n', "\r\n").encode_utf16().flat_map(u16::to_le_bytes).collect()),
@@ -261,8 +263,10 @@ pub fn spoil(text: &[u8], random: &mut Random) -> Vec<u8> {
     let mut below = |count: usize| random.next_u32() as usize % count;
     let mut bytes = text.to_vec();
     let mut lines: Vec<&[u8]> = text.split_inclusive(|&byte| byte == b'\n').collect();
-    let (at, other, line, other_line) =
-        (below(bytes.len()), below(bytes.len()), below(lines.len()), below(lines.len()));
+    let at = below(bytes.len());
+    let other = below(bytes.len());
+    let line = below(lines.len());
+    let other_line = below(lines.len());
     match below(14) {
         0 => bytes.truncate(at),
         1 => bytes = [&bytes[..at], &bytes[bytes.len().min(at + 1 + below(8))..]].concat(),
@@ -301,7 +305,9 @@ pub fn survives(scratch: &Scratch, names: &[&str], rounds: usize, spoil: fn(&[u8
     let mut panics = Vec::new();
     for (&name, seed) in names.iter().zip(0..) {
         let clean = std::fs::read(scratch.path(name)).unwrap();
-        let (text, mut random, mut loaded) = (String::from_utf8_lossy(&clean), Random::seed_from_u64(seed), 0);
+        let text = String::from_utf8_lossy(&clean);
+        let mut random = Random::seed_from_u64(seed);
+        let mut loaded = 0;
         load(scratch, name, &scratch.path(name)).unwrap();
         for _ in 0..rounds {
             let bytes = spoil(&clean, &mut random);

@@ -62,7 +62,8 @@ fn spoil_binary(bytes: &[u8], random: &mut Random) -> Vec<u8> {
     if random.random_bool(0.5) {
         return spoil(bytes, random);
     }
-    let (mut bytes, word) = (bytes.to_vec(), WORDS[random.random_range(0..WORDS.len())]);
+    let mut bytes = bytes.to_vec();
+    let word = WORDS[random.random_range(0..WORDS.len())];
     let at = random.random_range(0..=bytes.len() - 4);
     bytes[at..at + 4].copy_from_slice(&word.to_le_bytes());
     bytes
@@ -70,7 +71,8 @@ fn spoil_binary(bytes: &[u8], random: &mut Random) -> Vec<u8> {
 
 #[test]
 fn damaged_arrays_images_meshes_and_clouds_never_cause_a_panic() {
-    let (scratch, files) = (samples(), binary_samples());
+    let scratch = samples();
+    let files = binary_samples();
     files.iter().for_each(|(name, bytes)| drop(scratch.write(name, bytes)));
     survives(&scratch, &files.map(|(name, _)| name), 200, spoil_binary);
 }
@@ -82,8 +84,9 @@ fn damaged_models_whose_checksum_is_right_never_cause_a_panic() {
     for ((method, name), scene) in
         [(Method::Octree, "room_v1.octree"), (Method::Learning, "cup_v1.model")].into_iter().zip(scenes)
     {
-        let (file, scratch, mut random) =
-            (std::fs::read(stored(name)).unwrap(), Scratch::new(), Random::seed_from_u64(0));
+        let file = std::fs::read(stored(name)).unwrap();
+        let scratch = Scratch::new();
+        let mut random = Random::seed_from_u64(0);
         let (header, content) = file[..file.len() - 8].split_at(36);
         let mut brief = options(method, 0);
         brief.time_limit = std::time::Duration::from_millis(20);

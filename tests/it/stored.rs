@@ -13,7 +13,8 @@ fn stored(name: &str) -> PathBuf {
 
 #[test]
 fn the_scene_and_the_plan_of_version_1_open_whole_and_pass_the_check() {
-    let (scene, plan) = (Scene::load(stored("scene_v1.toml")).unwrap(), Plan::load(stored("plan_v1.json")).unwrap());
+    let scene = Scene::load(stored("scene_v1.toml")).unwrap();
+    let plan = Plan::load(stored("plan_v1.json")).unwrap();
     let verdict = wayfield::check(&scene, &plan).unwrap();
     assert_eq!(verdict.fault, None);
     assert!((verdict.length - plan.length.unwrap()).abs() < 1e-9);
@@ -28,7 +29,8 @@ fn the_scene_and_the_plan_of_version_1_open_whole_and_pass_the_check() {
 
 #[test]
 fn the_octree_of_version_1_is_used_as_it_is() {
-    let (scratch, mut options) = (Scratch::new(), options(Method::Octree, 1));
+    let scratch = Scratch::new();
+    let mut options = options(Method::Octree, 1);
     let bytes = std::fs::read(stored("room_v1.octree")).unwrap();
     options.model = Some(scratch.write("tree", &bytes));
     let plan = solve(&mut cpu(), &Scene::load(stored("small/room.toml")).unwrap(), &options);

@@ -102,13 +102,15 @@ fn memory_stays_flat_over_10_000_edits() {
             "replan a.map --start 2,2 --goal 62,2 --radius 0.6 --time-limit 120 --backend {}",
             hardware.backend
         );
-        let (mut stream, mut random) = (Stream::open(&scratch, &words), Random::seed_from_u64(0));
+        let mut stream = Stream::open(&scratch, &words);
+        let mut random = Random::seed_from_u64(0);
         let status = format!("/proc/{}/status", stream.child.id());
         let resident_kib = || -> usize {
             let status = std::fs::read_to_string(&status).unwrap();
             status.split_once("VmRSS:").unwrap().1.split_whitespace().next().unwrap().parse().unwrap()
         };
-        let (mut settled, mut cell) = (0, [10, 10]);
+        let mut settled = 0;
+        let mut cell = [10, 10];
         for edit in 0..10_000 {
             let [at, next] = [(); 2].map(|()| [random.random_range(6..28), random.random_range(6..48)]);
             let line = json!({

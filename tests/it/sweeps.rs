@@ -66,7 +66,8 @@ fn runs_that_share_a_gpu_give_the_rows_of_runs_in_turn() {
     if backends().len() < 2 {
         return;
     }
-    let (scratch, sweep) = (folder(), "sweep room.toml --backend gpu --runs 24 --goal-noise 0.3 --time-limit 120");
+    let scratch = folder();
+    let sweep = "sweep room.toml --backend gpu --runs 24 --goal-noise 0.3 --time-limit 120";
     for threads in [1, 6] {
         run(&scratch, &format!("{sweep} --threads {threads} --out {threads}.jsonl"), 0);
     }
@@ -76,7 +77,8 @@ fn runs_that_share_a_gpu_give_the_rows_of_runs_in_turn() {
 
 #[test]
 fn a_killed_sweep_resumes_with_nothing_lost_or_counted_twice() {
-    let (scratch, sweep) = (folder(), SWEEP.replace("--runs 6", "--runs 30") + " --out runs.jsonl");
+    let scratch = folder();
+    let sweep = SWEEP.replace("--runs 6", "--runs 30") + " --out runs.jsonl";
     let mut child = command(&scratch, &sweep).stdout(std::process::Stdio::null()).spawn().unwrap();
     let lines = || std::fs::read_to_string(scratch.path("runs.jsonl")).unwrap_or_default().lines().count();
     while lines() < 4 && child.try_wait().unwrap().is_none() {

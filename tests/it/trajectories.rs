@@ -12,7 +12,8 @@ fn trajectories_keep_their_limits_and_stay_clear_between_points() {
         let mut limits = TrajectoryOptions::default();
         (limits.period, limits.max_acceleration) = (0.05, Some(0.7));
         let points = Trajectory::new(&scene, &plan, &limits).unwrap().points;
-        let (first, last) = (&points[0], &points[points.len() - 1]);
+        let first = &points[0];
+        let last = &points[points.len() - 1];
         assert_eq!(
             (&first.positions, Some(&last.positions)),
             (&plan.paths[0].waypoints[0], plan.paths[0].waypoints.last())
@@ -26,7 +27,9 @@ fn trajectories_keep_their_limits_and_stay_clear_between_points() {
         let mut fine = plan.clone();
         (fine.paths[0].times, fine.paths[0].waypoints) = (Vec::new(), Vec::new());
         for step in points.windows(2) {
-            let (a, b, time) = (&step[0], &step[1], step[1].time - step[0].time);
+            let a = &step[0];
+            let b = &step[1];
+            let time = step[1].time - step[0].time;
             let at = |t: f64| -> Vec<f64> {
                 (0..a.positions.len())
                     .map(|i| a.positions[i] + t * (a.velocities[i] + t * a.accelerations[i] / 2.0))

@@ -88,8 +88,8 @@ fn clouds_are_read_in_every_encoding() {
         ("b.ply", ply("binary_little_endian"), &little),
         ("c.ply", ply("binary_big_endian"), &big),
     ] {
-        let (whole, shape) =
-            ([header.as_bytes(), data].concat(), format!("cloud = {{ path = '{name}', radius = 0.2 }}"));
+        let whole = [header.as_bytes(), data].concat();
+        let shape = format!("cloud = {{ path = '{name}', radius = 0.2 }}");
         scratch.write(name, &whole);
         let scene = with_shape(&scratch, &shape).unwrap();
         let free = [[1.0, 2.0, 3.1], [-1.0, -2.1, 0.5], [1.0, 2.0, 3.3], [0.0; 3]].map(|at| is_free(&scene, &at));
@@ -172,7 +172,8 @@ fn the_scenes_in_space_are_solved() {
 #[test]
 fn wavefront_reproduces_the_published_optima_in_space() {
     let Some(folder) = data("movingai-3d") else { return };
-    let (mut planner, mut options) = (cpu(), options(Method::Wavefront, 0));
+    let mut planner = cpu();
+    let mut options = options(Method::Wavefront, 0);
     options.smooth = false;
     for (name, count) in [("Simple", 8), ("Complex", 8), ("A1", 4), ("DA1", 4)] {
         let mut scene = on_map(&folder.join(format!("{name}.3dmap")), &[0.0; 3], &[0.0; 3], None);
@@ -210,14 +211,16 @@ fn a_large_grid_gives_the_shortest_detour_and_no_path_from_a_closed_cell() {
 #[test]
 fn auto_tries_a_finer_grid_unless_the_resolution_was_chosen() {
     let door = |world: &str, width: f64| {
-        let (low, high) = (4.708, 4.708 + width);
+        let low = 4.708;
+        let high = 4.708 + width;
         room(&format!(
             "{world}\n[[obstacle]]\nshape = {{ polygon = [[4.8, 0], [5.2, 0], [5.2, {low}], [4.8, {low}]] }}
              [[obstacle]]\nshape = {{ polygon = [[4.8, {high}], [5.2, {high}], [5.2, 10], [4.8, 10]] }}
              [[robot]]\nkind = 'translating'\nshape = {{ circle = 0.3 }}\nstart = [1, 1]\ngoal = [9, 1]"
         ))
     };
-    let (mut planner, auto) = (cpu(), options(Method::Auto, 0));
+    let mut planner = cpu();
+    let auto = options(Method::Auto, 0);
     assert_mentions(solve(&mut planner, &door("", 0.61), &auto).notes.concat(), &["no path", "0.0048828125 m"]);
     for (scene, method, cell) in [
         (door("", 0.59), Method::Auto, "of 0.0048828125 m"),

@@ -11,7 +11,8 @@ pub(super) const SUITE: Suite = Suite { takes: "a Moving AI .scen file or a fold
 
 fn find(path: &Path, bench: &Bench) -> Result<Vec<Case>> {
     let Some(fewest) = bench.agents.iter().min() else { return Ok(Vec::new()) };
-    let (mut cases, mut most) = (Vec::<Case>::new(), 0);
+    let mut cases = Vec::<Case>::new();
+    let mut most = 0;
     let found = entries(path)?.into_iter().chain([path.to_owned()]);
     for file in found.filter(|file| file.is_file() && files::extension(file) == "scen") {
         let rows = scenario::rows(&file)?;
@@ -21,7 +22,8 @@ fn find(path: &Path, bench: &Bench) -> Result<Vec<Case>> {
             if count > rows.len() && path.is_dir() {
                 continue;
             }
-            let (file, options) = (file.clone(), LoadOptions { agents: Some(count), ..LoadOptions::default() });
+            let file = file.clone();
+            let options = LoadOptions { agents: Some(count), ..LoadOptions::default() };
             let Some(last) = rows.get(count - 1) else { return Err(too_many(count, rows.len())) };
             let group = format!("{}, {count} agents", name_of(&last.map(&file).with_extension("")));
             if cases.iter().filter(|case| case.group == group).count() < bench.limit() {

@@ -150,7 +150,8 @@ impl Bench {
         for path in &self.paths {
             cases.extend(self.cases(path)?);
         }
-        let (mut planner, options) = (Planner::new(&self.hardware.hardware())?, self.search.options());
+        let mut planner = Planner::new(&self.hardware.hardware())?;
+        let options = self.search.options();
         let progress = ProgressBar::new(cases.len() as u64);
         let rows = progress.wrap_iter(cases.into_iter()).map(|case| Row::run(case, &mut planner, &options));
         let rows = rows.collect::<Result<Vec<Row>>>();

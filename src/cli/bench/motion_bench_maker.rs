@@ -29,7 +29,8 @@ fn find(path: &Path, bench: &Bench) -> Result<Vec<Case>> {
     // The problems were made for the joints' full ranges, and some goals lie past the Panda's soft limits.
     let robot = Rc::new(Description::load(urdf, options.srdf.as_deref())?.without_soft_limits());
     let case = |(group, request): (String, PathBuf)| {
-        let (name, robot) = (name_of(&request), Rc::clone(&robot));
+        let name = name_of(&request);
+        let robot = Rc::clone(&robot);
         let world = Some(request.with_file_name(name.replacen("request", "scene", 1)));
         let options = LoadOptions { world, ..options.clone() };
         Case::new(group, name, move || moveit::scene(&robot, &request, &options))

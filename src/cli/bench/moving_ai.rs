@@ -27,7 +27,8 @@ fn find(path: &Path, bench: &Bench) -> Result<Vec<Case>> {
             if shared.0 != map {
                 shared = (map, Rc::default());
             }
-            let ((map, loaded), ends) = (shared.clone(), ends.clone());
+            let (map, loaded) = shared.clone();
+            let ends = ends.clone();
             cases.push(Case {
                 group: name_of(&file.with_extension("")),
                 name: format!("query {}", index + 1),

@@ -6,13 +6,13 @@ use std::path::Path;
 use clap::Args;
 
 use super::{Bench, Case, Suite, name_of};
-use crate::budget::Deadline;
-use crate::compute::motion::Dice;
+use crate::base::budget::Deadline;
+use crate::compute::motion::CounterRng;
 use crate::formats::maps::MapFormat;
 use crate::formats::numbers;
 use crate::geometry::{Form, Vec3, apply};
-use crate::scene::{Car, Goal, Robot, System};
-use crate::trajectory::Verifier;
+use crate::model::{Car, Goal, RobotModel, System};
+use crate::verify::Verifier;
 use crate::{Error, Result, Scene};
 
 pub(super) const SUITE: Suite = Suite { takes: "a map and --car TURNING_RADIUS", find };
@@ -49,8 +49,8 @@ fn find(path: &Path, bench: &Bench) -> Result<Vec<Case>> {
     MapFormat::of(path).ok_or_else(unfit)?;
     let car = Car { turning_radius: numbers::positive("--car", turning_radius)?, reverse: true };
     let body = Form::Ball { radius: numbers::not_negative("--radius", radius)? };
-    let (robot, distance) =
-        (Robot::car("car", vec![body.into()], 1.0, car), numbers::positive("--distance", distance)?);
+    let robot = RobotModel::car("car", vec![body.into()], 1.0, car);
+    let distance = numbers::positive("--distance", distance)?;
     let map = Scene::load(path)?;
     let bounds = map.world.bounds.filter(|_| !map.world.spatial).ok_or_else(unfit)?;
     let system = System::new(&map.world, [&robot]);
@@ -58,9 +58,9 @@ fn find(path: &Path, bench: &Bench) -> Result<Vec<Case>> {
 
     let seed = bench.search.options().seed;
     let free_ends = |query: u32| {
-        let dice = Dice::new(seed as u32, (seed >> 32) as u32).fork(query);
+        let rng = CounterRng::new(seed as u32, (seed >> 32) as u32).fork(query);
         for attempt in 0..TRIES {
-            let [x, y, bearing, first, last] = [0, 1, 2, 3, 4].map(|k| f64::from(dice.fork(attempt).uniform(k)));
+            let [x, y, bearing, first, last] = [0, 1, 2, 3, 4].map(|k| f64::from(rng.fork(attempt).uniform(k)));
             let from = apply(&bounds.pose, &bounds.size.component_mul(&Vec3::new(x, y, 0.0)));
             let (sin, cos) = (TAU * bearing).sin_cos();
             let start = [from.x, from.y, TAU * first - PI];
@@ -74,7 +74,7 @@ fn find(path: &Path, bench: &Bench) -> Result<Vec<Case>> {
     let case = |query: u32| {
         let [start, goal] = free_ends(query)?;
         // Clones share the world, so the planner keeps its fields from one query to the next.
-        let robots = vec![Robot { start: start.into(), goal: Goal::at(&goal), ..robot.clone() }];
+        let robots = vec![RobotModel { start: start.into(), goal: Goal::at(&goal), ..robot.clone() }];
         let scene = Scene { robots, ..map.clone() };
         let case = Case::new(name_of(&path.with_extension("")), format!("query {query}"), || Ok(scene));
         Ok(Case { warm_up: query == 0, ..case })

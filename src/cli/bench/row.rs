@@ -6,7 +6,7 @@ use serde::Serialize;
 
 use super::Case;
 use crate::cli::output::reversals;
-use crate::scene::Goal;
+use crate::model::Goal;
 use crate::{Method, Metric, Options, Plan, Planner, Result, Scene, Stats, Status, Timing};
 
 #[derive(Default, Serialize)]
@@ -56,12 +56,14 @@ impl Costs {
 
 impl Row {
     pub fn run(case: Case, planner: &mut Planner, options: &Options) -> Result<Self> {
-        let (Case { group, name, optimum, scene, warm_up }, began) = (case, Instant::now());
+        let Case { group, name, optimum, scene, warm_up } = case;
+        let began = Instant::now();
         let scene = scene()?;
         let load = began.elapsed().as_secs_f64() * 1e3;
         let plan = planner.plan(&scene, options)?;
 
-        let (mut reason, mut length) = (plan.reason.clone(), None);
+        let mut reason = plan.reason.clone();
+        let mut length = None;
         if plan.status == Status::Solved {
             let verdict = crate::check(&scene, &plan)?;
             let on_grid =

@@ -70,7 +70,8 @@ impl Group {
     ];
 
     fn of<'a>(name: &str, rows: impl Iterator<Item = &'a Row> + Clone) -> Self {
-        let (valid, solved) = (rows.clone().filter(|row| row.is_valid()), rows.clone().filter(|row| row.verified));
+        let valid = rows.clone().filter(|row| row.is_valid());
+        let solved = rows.clone().filter(|row| row.verified);
         let spread = |value: fn(&Row) -> f64| Spread::of(valid.clone().map(value));
         Self {
             name: name.into(),

@@ -9,9 +9,9 @@ use serde::{Deserialize, Serialize};
 
 use super::Sweep;
 use super::noise::Noise;
+use crate::base::store::Hash;
 use crate::cli::flags::{Input, SceneFlags, SearchFlags, is_given, warn_of_ignored};
 use crate::formats::text;
-use crate::store::Hash;
 use crate::{Error, LoadOptions, Options, Result, Scene};
 
 const MOST_CASES: usize = 10_000;
@@ -50,7 +50,8 @@ impl CaseFlags {
     /// Those that the user gave, as words.
     fn given(matches: &ArgMatches) -> Vec<String> {
         let words = |arg: &Arg| {
-            let (id, flag) = (arg.get_id().as_str(), arg.get_long().unwrap_or_default());
+            let id = arg.get_id().as_str();
+            let flag = arg.get_long().unwrap_or_default();
             let values = matches.get_raw(id).filter(|_| matches.value_source(id) == Some(ValueSource::CommandLine));
             Vec::from_iter(values.into_iter().flatten().map(|value| match arg.get_action().takes_values() {
                 true => format!("--{flag}={}", value.to_string_lossy()),
@@ -84,13 +85,15 @@ pub(super) struct Design {
 impl Design {
     /// Also gives its cases, and the files that they came from.
     pub fn new(sweep: &Sweep, matches: &ArgMatches) -> Result<(Self, Vec<Case>, Vec<PathBuf>)> {
-        let (flags, vary) = (CaseFlags::given(matches), sweep.vary.clone());
+        let flags = CaseFlags::given(matches);
+        let vary = sweep.vary.clone();
         let mut design =
             Self { input: String::new(), input_aliases: Vec::new(), flags, runs: sweep.runs, vary, noise: sweep.noise };
         if design.case_count() > MOST_CASES {
             return Err(Error::input(format!("--vary makes more than {MOST_CASES} combinations")));
         }
-        let (mut cases, mut inputs): (Vec<Case>, Vec<(LoadOptions, Input)>) = (Vec::new(), Vec::new());
+        let mut cases: Vec<Case> = Vec::new();
+        let mut inputs: Vec<(LoadOptions, Input)> = Vec::new();
         for settings in (0..design.case_count()).map(|case| design.settings(case)) {
             let words = design.flags.iter().cloned().chain(settings.iter().map(|setting| format!("--{setting}")));
             let CaseFlags { scene, search } = CaseFlags::try_parse_from(words).map_err(|error| {

@@ -15,7 +15,7 @@ use super::Outcome;
 use super::flags::{HardwareFlags, SceneFlags, SearchFlags};
 use super::output::{ensure_plot, ensure_writable, print, tell};
 use crate::formats::files;
-use crate::planners::batch::side_by_side;
+use crate::planner::batch::side_by_side;
 use crate::{Error, Planner, Result};
 use design::{Axis, Case, Design};
 use log::{Log, Results, Row};
@@ -113,7 +113,8 @@ impl Sweep {
         }
         self.output.prepare(&sources)?;
         let log = Log::open(self.output.out.as_deref(), design.clone())?;
-        let ([part, parts], done) = (self.shard, Vec::from_iter(log.results.rows.keys().copied()));
+        let [part, parts] = self.shard;
+        let done = Vec::from_iter(log.results.rows.keys().copied());
         let own = (part - 1..design.size()).step_by(parts as usize).filter(|run| done.binary_search(run).is_err());
         if !done.is_empty() {
             tell(&format!("{} of the sweep's {} runs are done already", done.len(), design.size()));

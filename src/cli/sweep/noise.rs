@@ -7,8 +7,8 @@ use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 use serde::{Deserialize, Serialize};
 
-use crate::geometry::{Pose, Shape, Solid, Vec3, planar_pose};
-use crate::scene::{DofKind, Goal};
+use crate::geometry::{PlacedForm, Solid, Transform, Vec3, planar_pose};
+use crate::model::{DofKind, Goal};
 use crate::{Error, Result, Scene};
 
 /// Standard deviations.
@@ -58,7 +58,8 @@ impl Noise {
 
     pub fn shake(&self, scene: &Scene, seed: u64) -> Scene {
         // Not the seed itself, whose numbers the planner draws.
-        let (mut scene, random) = (scene.clone(), &mut Xoshiro256PlusPlus::seed_from_u64(!seed));
+        let mut scene = scene.clone();
+        let random = &mut Xoshiro256PlusPlus::seed_from_u64(!seed);
         let spatial = scene.world.spatial;
         let shift = |sigma: f64, random: &mut Xoshiro256PlusPlus| {
             Vec3::from_fn(|axis, _| if axis < 2 || spatial { sigma * normal(random) } else { 0.0 })
@@ -83,13 +84,14 @@ impl Noise {
             }
         }
         for obstacle in scene.world.obstacles.iter_mut().filter(|_| self.obstacles + self.turn > 0.0) {
-            let mut by = Pose::from(shift(self.obstacles, random));
+            let mut by = Transform::from(shift(self.obstacles, random));
             if self.turn > 0.0 {
-                let ([low, high], spin) = (obstacle.solid.corners(), Vec3::from_fn(|_, _| self.turn * normal(random)));
-                let turn = if spatial { Pose::rotation(spin) } else { planar_pose(0.0, 0.0, spin.z) };
-                by *= Pose::from((low + high) / 2.0) * turn * Pose::from((low + high) / -2.0);
+                let [low, high] = obstacle.solid.corners();
+                let spin = Vec3::from_fn(|_, _| self.turn * normal(random));
+                let turn = if spatial { Transform::rotation(spin) } else { planar_pose(0.0, 0.0, spin.z) };
+                by *= Transform::from((low + high) / 2.0) * turn * Transform::from((low + high) / -2.0);
             }
-            let moved = |shape: &Shape| Shape { pose: by * shape.pose, ..shape.clone() };
+            let moved = |shape: &PlacedForm| PlacedForm { pose: by * shape.pose, ..shape.clone() };
             obstacle.solid = Arc::new(Solid::new(obstacle.solid.shapes.iter().map(moved).collect(), spatial));
         }
         scene
@@ -103,12 +105,12 @@ mod tests {
     #[test]
     fn obstacles_turn_about_their_middles_and_move_by_the_deviations_asked_for() {
         let text = "world.bounds = [[0, 0], [10, 10]]\nobstacle = [{ shape = { box = [2, 1], at = [7, 3] } }]";
-        let (scene, noise) =
-            (Scene::from_toml(text).unwrap(), Noise { obstacles: 0.05, turn: 0.2, ..Noise::default() });
+        let scene = Scene::from_toml(text).unwrap();
+        let noise = Noise { obstacles: 0.05, turn: 0.2, ..Noise::default() };
         let poses =
             Vec::from_iter((0..2000).map(|seed| noise.shake(&scene, seed).world.obstacles[0].solid.shapes[0].pose));
         let deviation =
-            |off: fn(&Pose) -> f64| (poses.iter().map(|pose| off(pose).powi(2)).sum::<f64>() / 2000.0).sqrt();
+            |off: fn(&Transform) -> f64| (poses.iter().map(|pose| off(pose).powi(2)).sum::<f64>() / 2000.0).sqrt();
         let found = [deviation(|pose| pose.translation.x - 7.0) / 0.05, deviation(|pose| pose.rotation.angle()) / 0.2];
         assert!(found.iter().all(|ratio| (ratio - 1.0).abs() < 0.06), "{found:?}");
     }

@@ -9,7 +9,7 @@ use rayon::prelude::*;
 
 use super::envelope::Envelope;
 use crate::Result;
-use crate::budget::Deadline;
+use crate::base::budget::Deadline;
 use crate::compute::grid::transform::{self, FARTHEST, Measure};
 use crate::compute::grid::{BORDER, Cells, UNREACHED, set_bits};
 use crate::geometry::{Bitmap, Dims};
@@ -56,14 +56,16 @@ impl<'a> Stack<'a> {
     fn new(blocked: &'a Bitmap) -> Self {
         let dims = blocked.dims();
         let slices = dims.size[dims.axes() - 1];
-        let (area, words) = (dims.cells() / slices, blocked.words().len() / slices);
+        let area = dims.cells() / slices;
+        let words = blocked.words().len() / slices;
         let band = ((1 << 17) / area).max(16);
         Self { blocked, slices, area, words, band, unions: transform::band_unions(blocked, band) }
     }
 
     /// For each cell of slice `from`, the gap to the first blocked cell in the bands above or below band `number`.
     fn gaps_beyond(&self, number: usize, from: usize, upwards: bool, gaps: &mut [u32]) {
-        let (width, stride) = (self.blocked.dims().size[0], self.blocked.stride());
+        let width = self.blocked.dims().size[0];
+        let stride = self.blocked.stride();
         let bands = if upwards { self.slices.div_ceil(self.band) - 1 - number } else { number };
         gaps.fill(NO_GAP);
         for word in 0..self.words {
@@ -99,7 +101,9 @@ fn transform_band(
 ) -> Result<()> {
     deadline.check()?;
     let dims = stack.blocked.dims();
-    let (width, stride, first) = (dims.size[0], stack.blocked.stride(), number * stack.band);
+    let width = dims.size[0];
+    let stride = stack.blocked.stride();
+    let first = number * stack.band;
     let last = first + band.len() / stack.area - 1;
     let slices_per_check = CELLS_PER_CHECK.div_ceil(stack.area);
     let mut gaps = vec![0; stack.area];
@@ -129,7 +133,8 @@ fn transform_band(
             *gap = if *value == 0 { 2 } else { *gap + 2 };
         }
         for (cell, (site, gap)) in sites.iter_mut().zip(&*slice).enumerate() {
-            let (at, length) = (at as u32, gap / 2);
+            let at = at as u32;
+            let length = gap / 2;
             let slice = if gap % 2 == 1 { at.wrapping_add(length) } else { at.wrapping_sub(length) };
             *site = slice.wrapping_mul(stack.area as u32).wrapping_add(cell as u32);
         }
@@ -172,7 +177,8 @@ fn sum_steps(slice: &mut [u32], width: usize) {
     }
     for row in slice.chunks_mut(width) {
         // The two sweeps commute, so they run at once and hide each other's latency.
-        let (mut ahead, mut behind) = (NO_GAP, NO_GAP);
+        let mut ahead = NO_GAP;
+        let mut behind = NO_GAP;
         for x in 0..row.len() {
             let mirrored = row.len() - 1 - x;
             ahead = row[x].min(ahead + 1);

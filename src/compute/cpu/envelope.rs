@@ -45,7 +45,8 @@ impl Envelope {
     /// [`lower`](Self::lower) for every column of a slice.
     #[inline(always)]
     pub fn lower_columns(&mut self, slice: &mut [u32], sites: &mut [u32], width: usize) {
-        let (mut line, mut line_sites) = (vec![0; slice.len() / width], vec![0; sites.len() / width]);
+        let mut line = vec![0; slice.len() / width];
+        let mut line_sites = vec![0; sites.len() / width];
         for x in 0..width {
             line.iter_mut().enumerate().for_each(|(y, value)| *value = slice[y * width + x]);
             line_sites.iter_mut().enumerate().for_each(|(y, site)| *site = sites[y * width + x]);
@@ -77,7 +78,9 @@ impl Envelope {
         self.contends[0] = 0;
         let mut top = 0;
         // The top corner, and the edge that leads to it. An upright edge guards the first corner.
-        let ([mut x, mut y], mut run, mut rise) = (corners[0], 0, -1);
+        let [mut x, mut y] = corners[0];
+        let mut run = 0;
+        let mut rise = -1;
         for (number, flags) in self.contends.as_chunks::<64>().0.iter().enumerate() {
             let mut rest = 0;
             for (at, &eight) in flags.as_chunks::<8>().0.iter().enumerate() {
@@ -112,7 +115,8 @@ impl Envelope {
             // The quotient's floor is exact, since both numbers are far below 2⁵³.
             let meets = |next: &[i64; 2]| ((next[1] - y) as f64 / (2 * (next[0] - x)) as f64 + 1.0) as i64;
             let end = corners.get(number + 1).map_or(length, |next| meets(next).clamp(0, length as i64) as usize);
-            let (owner, height) = (x as u32, (y - x * x) as u32);
+            let owner = x as u32;
+            let height = (y - x * x) as u32;
             loop {
                 for (lane, value) in self.heights[start..start + LANES].iter_mut().enumerate() {
                     *value = (start as u32 + lane as u32).abs_diff(owner).min(FARTHEST).pow(2) + height;

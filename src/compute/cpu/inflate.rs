@@ -4,13 +4,14 @@ use fearless_simd::{Level, dispatch};
 use rayon::prelude::*;
 
 use crate::Result;
-use crate::budget::Deadline;
+use crate::base::budget::Deadline;
 use crate::compute::grid::span_words;
 use crate::compute::grid::transform::{self, Chord};
 use crate::geometry::Bitmap;
 
 pub(super) fn inflate(level: Level, blocked: &Bitmap, radius: f64, deadline: &Deadline) -> Result<Bitmap> {
-    let (dims, stride) = (blocked.dims(), blocked.stride());
+    let dims = blocked.dims();
+    let stride = blocked.stride();
     transform::check(dims, 0.25)?;
     let mut grown = transform::complement(&Bitmap::new(dims));
     let Some(chords) = transform::ball(dims, radius) else { return Ok(grown) };
@@ -19,7 +20,8 @@ pub(super) fn inflate(level: Level, blocked: &Bitmap, radius: f64, deadline: &De
     let band = (1 << 16) / (stride * chords.len()) + 1;
     grown.words_mut().par_chunks_mut(band * stride).enumerate().try_for_each(|(number, rows)| {
         // Each has a spare word at both ends.
-        let (mut sum, mut spare) = (vec![0; stride + 2], vec![0; stride + 2]);
+        let mut sum = vec![0; stride + 2];
+        let mut spare = vec![0; stride + 2];
         for (row, words) in (number * band..).zip(rows.chunks_mut(stride)) {
             let at = [rim, row % height, row / height];
             if (1..dims.axes()).all(|k| at[k] >= rim && at[k] + rim < dims.size[k]) {

@@ -12,9 +12,9 @@ mod wavefront;
 use fearless_simd::Level;
 
 use super::grid::transform::Measure;
-use super::grid::{Cells, Field, Seed, Steps};
+use super::grid::{Cells, GridField, Seed, Steps};
 use super::{Counters, GridKernels, Kernels};
-use crate::budget::{Deadline, SetupClock};
+use crate::base::budget::{Deadline, SetupClock};
 use crate::geometry::{Bitmap, Cell, Convex, Grid};
 use crate::{Metric, Result, Stats};
 
@@ -91,15 +91,15 @@ impl GridKernels for Cpu {
         inflate::inflate(self.level, blocked, radius, deadline)
     }
 
-    fn distance(&self, blocked: &Bitmap, metric: Metric, border: bool, deadline: &Deadline) -> Result<Field> {
+    fn distance(&self, blocked: &Bitmap, metric: Metric, border: bool, deadline: &Deadline) -> Result<GridField> {
         self.begin(deadline)?;
         let values = distance::transform(self.level, blocked, Measure::of(metric)?, border, deadline)?;
-        Ok(Field::on_host(blocked.dims(), values))
+        Ok(GridField::on_host(blocked.dims(), values))
     }
 
-    fn voronoi(&self, blocked: &Bitmap, deadline: &Deadline) -> Result<Field> {
+    fn voronoi(&self, blocked: &Bitmap, deadline: &Deadline) -> Result<GridField> {
         self.begin(deadline)?;
-        Ok(Field::on_host(blocked.dims(), distance::transform(self.level, blocked, Measure::Site, true, deadline)?))
+        Ok(GridField::on_host(blocked.dims(), distance::transform(self.level, blocked, Measure::Site, true, deadline)?))
     }
 
     fn skeleton_through(&self, blocked: &Bitmap, through: &[Cell], deadline: &Deadline) -> Result<Bitmap> {
@@ -114,7 +114,7 @@ impl GridKernels for Cpu {
         steps: Steps,
         waves: &[Vec<Seed>],
         deadline: &Deadline,
-    ) -> Result<Option<Vec<Field>>> {
+    ) -> Result<Option<Vec<GridField>>> {
         self.begin(deadline)?;
         wavefront::spread(self.level, blocked, steps, waves, deadline)
     }
@@ -126,7 +126,7 @@ impl GridKernels for Cpu {
         costs: Cells,
         seeds: Vec<Seed>,
         deadline: &Deadline,
-    ) -> Result<Option<Field>> {
+    ) -> Result<Option<GridField>> {
         self.begin(deadline)?;
         wavefront::resume(blocked, steps, costs, seeds, deadline)
     }

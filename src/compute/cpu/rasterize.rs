@@ -5,7 +5,7 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use crate::Result;
-use crate::budget::Deadline;
+use crate::base::budget::Deadline;
 use crate::compute::grid::stamp::{self, Stamp};
 use crate::compute::grid::{span_words, transform};
 use crate::geometry::{Bitmap, Convex, Grid};
@@ -13,11 +13,13 @@ use crate::geometry::{Bitmap, Convex, Grid};
 pub(super) fn rasterize(grid: &Grid, pieces: &[&Convex], deadline: &Deadline) -> Result<Bitmap> {
     transform::check(grid.dims, 0.125)?;
     let mut blocked = Bitmap::new(grid.dims);
-    let (stride, height) = (blocked.stride(), grid.dims.size[1]);
+    let stride = blocked.stride();
+    let height = grid.dims.size[1];
     let band = grid.dims.rows().div_ceil(4 * rayon::current_num_threads()).max(128);
     stamp::in_batches(grid, pieces, deadline, |stamps| {
         blocked.words_mut().par_chunks_mut(band * stride).enumerate().try_for_each(|(number, words)| {
-            let (first, end) = (number * band, number * band + words.len() / stride);
+            let first = number * band;
+            let end = number * band + words.len() / stride;
             let mut work = 0;
             for stamp in stamps {
                 for z in stamp.low[2].max(first / height)..(stamp.low[2] + stamp.size[2]).min(end.div_ceil(height)) {
@@ -41,7 +43,8 @@ pub(super) fn rasterize(grid: &Grid, pieces: &[&Convex], deadline: &Deadline) ->
 
 /// The columns that `stamp` sets in row `y` and layer `z` of its box.
 fn span(stamp: &Stamp, y: i32, z: i32) -> Option<Range<usize>> {
-    let (mut first, mut last) = (0, stamp.size[0] as i32 - 1);
+    let mut first = 0;
+    let mut last = stamp.size[0] as i32 - 1;
     for &[a, b, c, d] in &stamp.planes {
         let room = d - b * y - c * z;
         match (a * first <= room, a * last <= room) {

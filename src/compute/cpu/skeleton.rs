@@ -9,7 +9,7 @@ use fearless_simd::{Level, dispatch};
 use rayon::prelude::*;
 
 use crate::Result;
-use crate::budget::Deadline;
+use crate::base::budget::Deadline;
 use crate::geometry::{Bitmap, Cell, Dims};
 
 /// A shallower crease comes from the staircase of a slanted wall.
@@ -36,9 +36,12 @@ pub(super) fn skeleton(
     let [width, height, _] = dims.size;
     let band = (1 << 15) / width + 1;
     let scan = |number: usize| -> Result<Vec<u32>> {
-        let (mut starts, mut odd, zeros) = (Vec::new(), vec![0; width], vec![0; width]);
+        let mut starts = Vec::new();
+        let mut odd = vec![0; width];
+        let zeros = vec![0; width];
         for row in number * band..dims.rows().min((number + 1) * band) {
-            let (y, z) = ((row % height) as i64, (row / height) as i64);
+            let y = (row % height) as i64;
+            let z = (row / height) as i64;
             dispatch!(level, _ => land.sift(y, z, &zeros, &mut odd));
             for (x, _) in odd.iter().enumerate().filter(|(_, odd)| **odd != 0) {
                 land.mark([x as i64, y, z], &mut starts);
@@ -88,7 +91,8 @@ impl Landscape<'_> {
 
     /// Adds the cell to `starts` if it is a peak or lies on a crease; and, if it is a pass, the ways up too.
     fn mark(&self, place: Place, starts: &mut Vec<u32>) {
-        let (here, sides) = (self.rank(place), 2 * self.dims.axes());
+        let here = self.rank(place);
+        let sides = 2 * self.dims.axes();
         if here.0 == 0 {
             return;
         }
@@ -150,7 +154,10 @@ impl Landscape<'_> {
                 [west, east, south, north, sw, se, nw, ne].map(|line| &line[..count]);
             for x in 0..count {
                 let h = here[x];
-                let (w, e, s, n) = (west[x] > h, east[x] >= h, south[x] > h, north[x] >= h);
+                let w = west[x] > h;
+                let e = east[x] >= h;
+                let s = south[x] > h;
+                let n = north[x] >= h;
                 let split = (w & e)
                     | (s & n)
                     | (s & w & (sw[x] <= h))

@@ -4,7 +4,7 @@
 //! level by level would miss the cache on nearly every cell.
 
 use crate::Result;
-use crate::budget::Deadline;
+use crate::base::budget::Deadline;
 use crate::compute::grid::wave::CEILING;
 use crate::compute::grid::{Seed, UNREACHED};
 use crate::geometry::{Bitmap, Cell, Dims};
@@ -62,8 +62,10 @@ impl Pool {
     /// Moves a block's costs to the field, and gives up its place.
     #[inline(always)]
     fn flush(&mut self, place: u32, dims: Dims, field: &mut [u32]) {
-        let ([width, height, _], corner) = (dims.size, self.corners[place as usize] as usize);
-        let (columns, rows) = (width - corner % width, height - corner / width % height);
+        let [width, height, _] = dims.size;
+        let corner = self.corners[place as usize] as usize;
+        let columns = width - corner % width;
+        let rows = height - corner / width % height;
         for (y, row) in self.costs[place as usize].as_chunks::<8>().0.iter().enumerate().take(rows) {
             let target = &mut field[corner + y * width..];
             if columns >= 8 {
@@ -84,7 +86,8 @@ impl Blocks {
         let pitch = [across, across * (height.div_ceil(8) + 2)];
         let mut blocks = Self { dims, free: vec![0; pitch[1] * if dims.spatial { depth + 2 } else { 1 }], pitch };
         for (row, words) in free.words().chunks(free.stride()).enumerate() {
-            let (y, z) = (row % height, row / height);
+            let y = row % height;
+            let z = row / height;
             let first = blocks.block_of([0, y, z]);
             for (eight, word) in blocks.free[first..first + across - 1].chunks_mut(8).zip(words) {
                 for (block, byte) in eight.iter_mut().zip(word.to_le_bytes()) {
@@ -106,13 +109,16 @@ impl Blocks {
         let [row, layer] = self.pitch.map(|blocks| blocks as isize);
         let mut states: Vec<State> = self.free.iter().map(|&open| State { open, reached: 0, place: 0 }).collect();
         let mut pool = Pool { costs: vec![[0; 64]], corners: vec![0], vacant: Vec::new() };
-        let (mut fronts, mut count) = (Vec::<Front>::new(), 0);
+        let mut fronts = Vec::<Front>::new();
+        let mut count = 0;
         let mut next = Vec::new();
-        let (mut cost, mut work) = (0, 0);
+        let mut cost = 0;
+        let mut work = 0;
         loop {
             while let Some(seed) = seeds.first().filter(|seed| count == 0 || seed.cost <= cost) {
                 let [x, y, z] = self.dims.cell(seed.cell);
-                let (block, bit) = (self.block_of([x, y, z]), 1 << (y % 8 * 8 + x % 8));
+                let block = self.block_of([x, y, z]);
+                let bit = 1 << (y % 8 * 8 + x % 8);
                 let state = &mut states[block];
                 if state.reached == 0 && state.open & bit != 0 {
                     let corner = self.dims.index([x & !7, y & !7, z]) as u32;

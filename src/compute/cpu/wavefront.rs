@@ -12,9 +12,9 @@ use rayon::prelude::*;
 
 use super::wave_blocks::Blocks;
 use crate::Result;
-use crate::budget::Deadline;
+use crate::base::budget::Deadline;
 use crate::compute::grid::wave::{self, CEILING};
-use crate::compute::grid::{Cells, Field, Seed, Steps, UNREACHED, transform};
+use crate::compute::grid::{Cells, GridField, Seed, Steps, UNREACHED, transform};
 use crate::geometry::{Bitmap, Dims};
 
 pub(super) fn spread(
@@ -23,7 +23,7 @@ pub(super) fn spread(
     steps: Steps,
     waves: &[Vec<Seed>],
     deadline: &Deadline,
-) -> Result<Option<Vec<Field>>> {
+) -> Result<Option<Vec<GridField>>> {
     let dims = blocked.dims();
     wave::check(dims, waves)?;
     let free = transform::complement(blocked);
@@ -43,7 +43,7 @@ pub(super) fn spread(
             Space::Blocks(blocks) => dispatch!(level, _ => blocks.flood(&seeds, &mut values, deadline)),
             Space::Rows(rows) => rows.spread::<false>(steps, &seeds, &mut values, deadline),
         }?;
-        Ok(fits.then(|| Field::on_host(dims, values).with_steps(steps)))
+        Ok(fits.then(|| GridField::on_host(dims, values).with_steps(steps)))
     };
     waves.par_iter().map(build).collect()
 }
@@ -54,10 +54,10 @@ pub(super) fn resume(
     mut costs: Cells,
     seeds: Vec<Seed>,
     deadline: &Deadline,
-) -> Result<Option<Field>> {
+) -> Result<Option<GridField>> {
     let rows = Rows::new(&transform::complement(blocked));
     let fits = rows.spread::<true>(steps, &in_order(seeds, blocked), &mut costs, deadline)?;
-    Ok(fits.then(|| Field::on_host(blocked.dims(), costs).with_steps(steps)))
+    Ok(fits.then(|| GridField::on_host(blocked.dims(), costs).with_steps(steps)))
 }
 
 /// The seeds on free cells, cheapest first.
@@ -190,7 +190,8 @@ impl Rows {
             let needs = |number: usize| needs(number / 3, number % 3);
             let follows = |&number: &usize| prunes && number != STAY && needs(number) & !needs(last) == 0;
             let describe = |number: usize| {
-                let (row, aside) = (number / 3, (number % 3) as isize - 1);
+                let row = number / 3;
+                let aside = (number % 3) as isize - 1;
                 Onward {
                     cell: cell_offsets[row] + aside,
                     way: (byte_offsets[row] * 8 + aside) * 32 + number as isize - last as isize,
@@ -201,7 +202,8 @@ impl Rows {
         });
         // No move costs two straight ones, so three buckets do.
         let [mut now, mut next, mut later]: [Vec<Entry>; 3] = Default::default();
-        let (mut floor, mut work) = (0, 0);
+        let mut floor = 0;
+        let mut work = 0;
         loop {
             if now.is_empty() && next.is_empty() {
                 seeds = &seeds[seeds.iter().take_while(|seed| costs[seed.cell] <= seed.cost.min(CEILING)).count()..];
@@ -214,7 +216,8 @@ impl Rows {
                 return Ok(now.iter().chain(&next).all(|entry| fits(entry.cell as usize))
                     && seeds.iter().all(|s| fits(s.cell)));
             }
-            let (end, next_end) = (floor + steps[0], floor + 2 * steps[0]);
+            let end = floor + steps[0];
+            let next_end = floor + 2 * steps[0];
             while let Some(seed) = seeds.first().filter(|seed| seed.cost < end) {
                 if seed.cost < costs[seed.cell] {
                     costs[seed.cell] = seed.cost;
@@ -231,7 +234,9 @@ impl Rows {
                 now.sort_unstable_by_key(|entry| entry.cell);
             }
             for entry in &now {
-                let (cell, bit, last) = (entry.cell as usize, entry.way / 32, entry.way % 32);
+                let cell = entry.cell as usize;
+                let bit = entry.way / 32;
+                let last = entry.way % 32;
                 let cost = costs[cell];
                 if cost < floor || enters_all && cost != entry.cost {
                     continue;
@@ -240,7 +245,8 @@ impl Rows {
                 }
                 if prunes && last != STAY && self.open[bit / 8] >> (bit % 8) & 1 == 1 {
                     for step in &onward[last] {
-                        let (near, new) = (cell.wrapping_add_signed(step.cell), cost + step.cost);
+                        let near = cell.wrapping_add_signed(step.cell);
+                        let new = cost + step.cost;
                         if new < costs[near] {
                             costs[near] = new;
                             let way = entry.way.wrapping_add_signed(step.way);
@@ -263,7 +269,8 @@ impl Rows {
                         let needs = const { needs($row, $column) };
                         if $row < ROWS && (axes == 1 || DIAGONAL && axes > 1) && free & needs == needs {
                             let near = cell.wrapping_add_signed(cell_offsets[$row] + $column - 1);
-                            let (old, new) = (costs[near], cost + steps[axes - 1]);
+                            let old = costs[near];
+                            let new = cost + steps[axes - 1];
                             if new < old {
                                 costs[near] = new;
                                 let bit = bit.wrapping_add_signed(byte_offsets[$row] * 8 + $column - 1);

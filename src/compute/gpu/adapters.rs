@@ -78,7 +78,8 @@ fn kind(of: DeviceType) -> (u8, &'static str) {
 }
 
 fn describe(adapter: &wgpu::Adapter) -> Device {
-    let (info, limits) = (adapter.get_info(), adapter.limits());
+    let info = adapter.get_info();
+    let limits = adapter.limits();
     Device {
         kind: kind(info.device_type).1.into(),
         api: info.backend.to_str().into(),

@@ -9,9 +9,9 @@ use wgpu::Buffer;
 use super::Gpu;
 use super::buffers::Bound;
 use crate::Result;
-use crate::budget::Deadline;
+use crate::base::budget::Deadline;
 use crate::compute::Kernels;
-use crate::compute::grid::Field;
+use crate::compute::grid::GridField;
 
 /// The most workgroups along one dimension of a dispatch.
 const WIDEST: usize = 65_535;
@@ -77,7 +77,7 @@ impl Batch<'_> {
     }
 
     /// Copies `field` to word `at` of `to`, with no readback if it is on this device.
-    pub fn copy_field(&mut self, field: &Field, to: &Buffer, mut at: usize) -> Result<()> {
+    pub fn copy_field(&mut self, field: &GridField, to: &Buffer, mut at: usize) -> Result<()> {
         let Some(resident) = field.resident().filter(|resident| resident.gpu.is(self.gpu)) else {
             return self.gpu.write(to, at, field.values()?);
         };
@@ -134,7 +134,8 @@ impl Batch<'_> {
         deadline: &Deadline,
     ) -> Result<()> {
         deadline.check()?;
-        let (gpu, bytes) = (self.gpu, bytemuck::cast_slice_mut::<T, u8>(items));
+        let gpu = self.gpu;
+        let bytes = bytemuck::cast_slice_mut::<T, u8>(items);
         let staging = gpu.buffer("a readback", bytes.len() / 4, wgpu::BufferUsages::MAP_READ)?;
         self.copy(buffer, start, &staging, 0, bytes.len() / 4);
         let submission = self.submit()?;

@@ -51,7 +51,8 @@ impl Gpu {
     }
 
     pub(super) fn buffer(&self, what: &str, words: usize, usage: BufferUsages) -> Result<Buffer> {
-        let (size, usage) = (4 * words.max(1) as u64, usage | BufferUsages::COPY_DST);
+        let size = 4 * words.max(1) as u64;
+        let usage = usage | BufferUsages::COPY_DST;
         let descriptor = wgpu::BufferDescriptor { label: Some(what), size, usage, mapped_at_creation: false };
         self.guarded(|| self.device.create_buffer(&descriptor))
     }

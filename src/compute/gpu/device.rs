@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 use super::grid::Requests;
 use super::timer::Timer;
 use super::{Device, adapters, shaders};
-use crate::budget::{Deadline, SetupClock};
+use crate::base::budget::{Deadline, SetupClock};
 use crate::compute::{Counters, Kernels};
 use crate::{Error, Result, Stats};
 
@@ -63,7 +63,8 @@ impl Gpu {
             .map_err(|error| Error::Device(format!("{} could not be opened: {error}", info.name)))?;
 
         let failure = Arc::new(OnceLock::new());
-        let (lost, uncaught) = (Arc::clone(&failure), Arc::clone(&failure));
+        let lost = Arc::clone(&failure);
+        let uncaught = Arc::clone(&failure);
         device.set_device_lost_callback(move |_, why| drop(lost.set(format!("the device was lost. {why}"))));
         device.on_uncaptured_error(Arc::new(move |error: wgpu::Error| drop(uncaught.set(error.to_string()))));
         let account = Arc::new(Account::default());

@@ -6,11 +6,11 @@ use wgpu::Buffer;
 use super::Gpu;
 use super::buffers::Bound;
 use crate::Result;
-use crate::budget::Deadline;
+use crate::base::budget::Deadline;
 use crate::compute::Kernels;
 use crate::compute::motion::{
-    Capsules, Evaluation, JointRecord, Measured, Model, MotionKernels, PRISMATIC, Prober, REVOLUTE, Sampling, Tiling,
-    Trails, Walk,
+    Capsules, CollisionKernels, Evaluation, JointRecord, Measured, MotionKernels, PRISMATIC, REVOLUTE, Sampling,
+    SphereModel, Tiling, Trails, Walk,
 };
 use crate::geometry::Class;
 
@@ -32,7 +32,7 @@ struct WalkJob {
 
 struct Loaded<'a> {
     gpu: &'a Gpu,
-    model: &'a Model,
+    model: &'a SphereModel,
     deadline: Deadline,
     prelude: String,
     /// The uniforms, the tables and the fields.
@@ -71,14 +71,14 @@ impl MotionKernels for Gpu {
         if pairs.is_empty() {
             return Ok(Vec::new());
         }
-        let (input, output) =
-            (self.upload("a batch of pairs", pairs)?, self.storage("a batch of results", 8 * pairs.len())?);
+        let input = self.upload("a batch of pairs", pairs)?;
+        let output = self.storage("a batch of results", 8 * pairs.len())?;
         let mut batch = self.batch();
         batch.dispatch(&self.bind("measure_capsules", "", &[&input, &output])?, pairs.len().div_ceil(64));
         batch.read(&output, 0, pairs.len(), deadline)
     }
 
-    fn load<'a>(&'a self, model: &'a Model, deadline: &Deadline) -> Result<Box<dyn Prober + 'a>> {
+    fn load<'a>(&'a self, model: &'a SphereModel, deadline: &Deadline) -> Result<Box<dyn CollisionKernels + 'a>> {
         use bytemuck::cast_slice;
         let numbers: Vec<u32> =
             [cast_slice(&[model.header]), cast_slice(&model.dofs), cast_slice(&model.joints)].concat();
@@ -103,7 +103,8 @@ impl MotionKernels for Gpu {
         tables[5] = clearance.clone().map(|field| field.dims().cells() as u32).sum();
         let sources = clearance.chain(model.potentials.iter().flat_map(|potentials| &potentials.fields));
         let fields = self.storage("the fields of a search", sources.clone().map(|field| field.dims().cells()).sum())?;
-        let (mut batch, mut at) = (self.batch(), 0);
+        let mut batch = self.batch();
+        let mut at = 0;
         for field in sources {
             batch.copy_field(field, &fields, at)?;
             at += field.dims().cells();
@@ -151,7 +152,7 @@ impl Loaded<'_> {
     }
 }
 
-impl Prober for Loaded<'_> {
+impl CollisionKernels for Loaded<'_> {
     fn width(&self) -> usize {
         if self.gpu.is_software() { 4096 } else { 65_536 }
     }
@@ -204,7 +205,8 @@ impl Prober for Loaded<'_> {
     }
 
     fn walk(&self, walk: &Walk) -> Result<Trails> {
-        let (dofs, walkers) = (self.model.dofs.len(), walk.tasks.len());
+        let dofs = self.model.dofs.len();
+        let walkers = walk.tasks.len();
         let stride = walk.stride(dofs);
         let mut places = walk.origins.to_vec();
         let first = walk.aims.map(|nodes| {

@@ -6,7 +6,7 @@ use wgpu::Buffer;
 
 use super::Gpu;
 use crate::Result;
-use crate::budget::Deadline;
+use crate::base::budget::Deadline;
 use crate::compute::grid::Cells;
 
 /// Words that follow each other in a field and in a buffer. The fields of one batch share a buffer.

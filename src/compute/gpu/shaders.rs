@@ -48,7 +48,8 @@ pub(super) const NOT_ZEROED: &str = "// Workgroup memory need not be zeroed.";
 
 /// The whole text of kernel `name`, after `prelude`.
 pub(super) fn source(name: &str, prelude: &str) -> Result<String> {
-    let (mut text, mut included) = (String::new(), Vec::new());
+    let mut text = String::new();
+    let mut included = Vec::new();
     expand(prelude, &mut included, &mut text)?;
     expand(find(KERNELS, name)?, &mut included, &mut text)?;
     Ok(text)
@@ -104,7 +105,9 @@ mod tests {
             let (_, metal) = msl::write_string(&module, &info, &options, &Default::default()).expect(name);
             assert!(matches!(metal.entry_point_names[..], [Ok(_)]), "{name}: {:?}", metal.entry_point_names);
 
-            let (mut out, options, pipeline) = (String::new(), Default::default(), Default::default());
+            let mut out = String::new();
+            let options = Default::default();
+            let pipeline = Default::default();
             let directx = hlsl::Writer::new(&mut out, &options, &pipeline).write(&module, &info, None).expect(name);
             assert!(matches!(directx.entry_point_names[..], [Ok(_)]), "{name}: {:?}", directx.entry_point_names);
         }

@@ -1,7 +1,7 @@
 //! The plumbing: failures become errors, and fields reach other shaders' buffers.
 
 use super::{Gpu, devices, test_gpu};
-use crate::budget::Deadline;
+use crate::base::budget::Deadline;
 use crate::compute::grid::Seed;
 use crate::compute::{Cpu, GridKernels, Kernels};
 use crate::geometry::{Bitmap, Dims};
@@ -41,10 +41,12 @@ fn a_lost_device_is_an_error() {
 #[test]
 fn fields_are_copied_from_the_host_and_the_device() {
     let Some(gpu) = test_gpu() else { return };
-    let (blocked, waves) = (Bitmap::new(Dims::planar(3, 1)), [0, 2].map(|cell| vec![Seed { cell, cost: 0 }]));
+    let blocked = Bitmap::new(Dims::planar(3, 1));
+    let waves = [0, 2].map(|cell| vec![Seed { cell, cost: 0 }]);
     let here = Cpu::new().wavefront(&blocked, Metric::L1, &waves, NEVER).unwrap();
     let there = gpu.wavefront(&blocked, Metric::L1, &waves, NEVER).unwrap();
-    let (buffer, mut batch) = (gpu.storage("fields", 7).unwrap(), gpu.batch());
+    let buffer = gpu.storage("fields", 7).unwrap();
+    let mut batch = gpu.batch();
     batch.copy_field(&here[0], &buffer, 1).unwrap();
     batch.copy_field(&there[1], &buffer, 4).unwrap();
     assert_eq!(batch.read::<u32>(&buffer, 0, 7, NEVER).unwrap(), [0, 0, 1, 2, 2, 1, 0]);

@@ -6,7 +6,7 @@ use wgpu::{BufferUsages, ComputePassTimestampWrites, QuerySet};
 
 use super::Gpu;
 use crate::Result;
-use crate::budget::Deadline;
+use crate::base::budget::Deadline;
 
 /// Timestamps in a set: two for each pass.
 const CAPACITY: u32 = 2048;
@@ -36,7 +36,8 @@ impl Timer {
 
     pub fn total(self, gpu: &Gpu) -> Result<Duration> {
         let usage = BufferUsages::QUERY_RESOLVE | BufferUsages::COPY_SRC;
-        let (buffer, mut ticks) = (gpu.buffer("timestamps", 2 * CAPACITY as usize, usage)?, 0);
+        let buffer = gpu.buffer("timestamps", 2 * CAPACITY as usize, usage)?;
+        let mut ticks = 0;
         for (set, first) in self.sets.iter().zip((0..).step_by(CAPACITY as usize)) {
             let count = CAPACITY.min(self.stamps - first);
             gpu.submit(|encoder| encoder.resolve_query_set(set, 0..count, &buffer, 0))?;

@@ -5,7 +5,7 @@ use std::ops::{Deref, DerefMut};
 use memmap2::MmapMut;
 use rayon::prelude::*;
 
-use crate::budget::Deadline;
+use crate::base::budget::Deadline;
 use crate::{Error, Result};
 
 /// From this many words on, memory is asked for in huge pages. With ordinary ones, page faults cost

@@ -4,13 +4,13 @@ use std::sync::OnceLock;
 
 use super::{Cells, Steps};
 use crate::Result;
-use crate::budget::Deadline;
+use crate::base::budget::Deadline;
 use crate::compute::gpu::Resident;
 use crate::geometry::Dims;
 
 /// One `u32` a cell, in the order of [`Dims::index`].
 #[derive(Debug)]
-pub(crate) struct Field {
+pub(crate) struct GridField {
     dims: Dims,
     steps: Steps,
     home: Home,
@@ -22,7 +22,7 @@ enum Home {
     Device(Resident, OnceLock<Cells>),
 }
 
-impl Field {
+impl GridField {
     pub fn on_host(dims: Dims, values: Cells) -> Self {
         Self { dims, steps: [1, 0, 0], home: Home::Host(values) }
     }
@@ -31,7 +31,7 @@ impl Field {
         Self { dims, steps: [1, 0, 0], home: Home::Device(values, OnceLock::new()) }
     }
 
-    pub(in crate::compute) fn with_steps(self, steps: Steps) -> Self {
+    pub fn with_steps(self, steps: Steps) -> Self {
         Self { steps, ..self }
     }
 
@@ -67,7 +67,7 @@ impl Field {
     }
 
     /// Gives the cells at these indices, which rise, these values: on the host and on the device.
-    pub(super) fn set(&mut self, patch: &[(usize, u32)]) -> Result<()> {
+    pub(crate) fn set(&mut self, patch: &[(usize, u32)]) -> Result<()> {
         self.values()?;
         let (resident, values) = match &mut self.home {
             Home::Host(values) => (None, values),

@@ -4,24 +4,19 @@
 
 mod cells;
 mod field;
-mod occupancy;
-mod potential;
-pub(crate) mod repair;
-pub(super) mod stamp;
+pub(crate) mod stamp;
 #[cfg(test)]
 mod tests;
 pub(crate) mod transform;
-pub(super) mod wave;
+pub(crate) mod wave;
 
 use std::ops::Range;
 
 pub(crate) use cells::Cells;
-pub(crate) use field::Field;
-pub(crate) use occupancy::{fill_mesh, occupancy, occupancy_of};
-pub(crate) use potential::skeleton_potential;
+pub(crate) use field::GridField;
 pub(crate) use wave::{Seed, Steps};
 
-use crate::budget::Deadline;
+use crate::base::budget::Deadline;
 use crate::geometry::{Bitmap, Cell, Convex, Grid};
 use crate::{Metric, Result};
 
@@ -47,11 +42,11 @@ pub(crate) trait GridKernels: Send + Sync {
     /// The L1 or the *squared* Euclidean distance, centre to centre, to the nearest blocked cell. With
     /// `border`, the ring just outside the grid is blocked too. The Euclidean distance saturates at
     /// 32,768 cells, and both are [`UNREACHED`] if nothing is blocked.
-    fn distance(&self, blocked: &Bitmap, metric: Metric, border: bool, deadline: &Deadline) -> Result<Field>;
+    fn distance(&self, blocked: &Bitmap, metric: Metric, border: bool, deadline: &Deadline) -> Result<GridField>;
 
     /// The index of the blocked cell that is nearest in a straight line, or [`BORDER`]. Ties go to a
     /// cell before the border, then to the lowest x, y and z.
-    fn voronoi(&self, blocked: &Bitmap, deadline: &Deadline) -> Result<Field>;
+    fn voronoi(&self, blocked: &Bitmap, deadline: &Deadline) -> Result<GridField>;
 
     /// The [`skeleton`](Self::skeleton), with a branch to each free cell of `through`.
     fn skeleton_through(&self, blocked: &Bitmap, through: &[Cell], deadline: &Deadline) -> Result<Bitmap>;
@@ -64,7 +59,7 @@ pub(crate) trait GridKernels: Send + Sync {
         steps: Steps,
         waves: &[Vec<Seed>],
         deadline: &Deadline,
-    ) -> Result<Option<Vec<Field>>>;
+    ) -> Result<Option<Vec<GridField>>>;
 
     /// Goes on with a wave that has left `costs`: lowers the cells of `seeds`, and then all that this makes cheaper.
     /// No move from any other cell may lower a cost, and blocked cells are [`UNREACHED`].
@@ -75,7 +70,7 @@ pub(crate) trait GridKernels: Send + Sync {
         costs: Cells,
         seeds: Vec<Seed>,
         deadline: &Deadline,
-    ) -> Result<Option<Field>>;
+    ) -> Result<Option<GridField>>;
 
     /// The ridges of the Euclidean distance: thin, and joined by straight steps within each
     /// connected part of the free space.
@@ -91,7 +86,7 @@ pub(crate) trait GridKernels: Send + Sync {
         metric: Metric,
         waves: &[Vec<Seed>],
         deadline: &Deadline,
-    ) -> Result<Vec<Field>> {
+    ) -> Result<Vec<GridField>> {
         for &steps in wave::costs(metric, blocked.dims())? {
             let scale = |seed: &Seed| Seed { cost: seed.cost.saturating_mul(steps[0]), ..*seed };
             let scaled: Vec<Vec<Seed>> = waves.iter().map(|seeds| seeds.iter().map(scale).collect()).collect();
@@ -115,7 +110,8 @@ pub(crate) fn set_bits(words: &[u64]) -> impl Iterator<Item = usize> + '_ {
 /// The words of a row that hold the cells `span`, which is not empty, each with the bits that do.
 pub(crate) fn span_words(span: Range<usize>) -> impl Iterator<Item = (usize, u64)> {
     (span.start / 64..span.end.div_ceil(64)).map(move |at| {
-        let (below, above) = (span.start.saturating_sub(at * 64), (at * 64 + 64).saturating_sub(span.end));
+        let below = span.start.saturating_sub(at * 64);
+        let above = (at * 64 + 64).saturating_sub(span.end);
         (at, u64::MAX << below & u64::MAX >> above)
     })
 }

@@ -8,7 +8,7 @@ use std::f64::consts::TAU;
 use rayon::prelude::*;
 
 use crate::Result;
-use crate::budget::Deadline;
+use crate::base::budget::Deadline;
 use crate::geometry::{Convex, Core, Dims, Grid, Vec3};
 
 /// An overlap of less than this part of a cell is put down to rounding.
@@ -44,13 +44,17 @@ pub(crate) fn in_batches(
 
 impl Stamp {
     fn new(grid: &Grid, piece: &Convex) -> Option<Self> {
-        let (dims, piece) = (grid.dims, piece.moved(&grid.pose.inverse()));
+        let dims = grid.dims;
+        let piece = piece.moved(&grid.pose.inverse());
         let extent = |direction: &Vec3| piece.extent(direction) / grid.cell;
         let mut stamp = Self { low: [0; 3], size: [1; 3], planes: Vec::new() };
         let mut clipped = false;
         for k in 0..dims.axes() {
-            let (from, to, side) = (-extent(&Vec3::ith(k, -1.0)), extent(&Vec3::ith(k, 1.0)), dims.size[k] as f64);
-            let (mut low, mut high) = ((from + ROUNDING).floor(), (to - ROUNDING).ceil());
+            let from = -extent(&Vec3::ith(k, -1.0));
+            let to = extent(&Vec3::ith(k, 1.0));
+            let side = dims.size[k] as f64;
+            let mut low = (from + ROUNDING).floor();
+            let mut high = (to - ROUNDING).ceil();
             if high <= low {
                 low = if low == side { low - 1.0 } else { low };
                 high = low + 1.0;
@@ -71,7 +75,8 @@ impl Stamp {
             let flattened = if dims.spatial { *direction } else { direction.xy().push(0.0) };
             // The box stands for the grid's own axes.
             if let Some(unit) = flattened.try_normalize(0.0).filter(|unit| unit.amax() < 1.0 - 1e-15) {
-                let (ahead, behind) = (extent(&unit), extent(&-unit));
+                let ahead = extent(&unit);
+                let behind = extent(&-unit);
                 // A flat piece keeps the cells that it only touches, or it might keep none.
                 let slack = if ahead + behind > 1e-3 { -ROUNDING } else { ROUNDING };
                 stamp.cut(&unit, ahead + slack);

@@ -63,7 +63,8 @@ pub(crate) fn band_unions(bitmap: &Bitmap, band: usize) -> Vec<u64> {
 /// The cells that `bitmap` does not have.
 pub(crate) fn complement(bitmap: &Bitmap) -> Bitmap {
     let mut rest = bitmap.clone();
-    let (stride, spare) = (rest.stride(), rest.stride() * 64 - rest.dims().size[0]);
+    let stride = rest.stride();
+    let spare = rest.stride() * 64 - rest.dims().size[0];
     for row in rest.words_mut().chunks_mut(stride) {
         row.iter_mut().for_each(|word| *word = !*word);
         row[stride - 1] &= u64::MAX >> spare;
@@ -91,7 +92,8 @@ pub(crate) fn ball(dims: Dims, radius: f64) -> Option<Vec<Chord>> {
         return None;
     }
     let gap = |offset: i32| (f64::from(offset.abs()) - 0.5).max(0.0).powi(2);
-    let (rows, layers) = (most as i32, if dims.spatial { most as i32 } else { 0 });
+    let rows = most as i32;
+    let layers = if dims.spatial { most as i32 } else { 0 };
     let mut chords = Vec::new();
     for dz in -layers..=layers {
         for dy in -rows..=rows {

@@ -1,6 +1,6 @@
 //! What a wave starts from, and what its moves cost.
 
-use crate::budget::ensure_fits;
+use crate::base::budget::ensure_fits;
 use crate::geometry::Dims;
 use crate::{Error, Metric, Result};
 
@@ -20,7 +20,7 @@ pub(crate) struct Seed {
 }
 
 /// The costs to try for `metric`, finest first. The finest are within 10⁻⁶ of 1 : √2 : √3.
-pub(super) fn costs(metric: Metric, dims: Dims) -> Result<&'static [Steps]> {
+pub(crate) fn costs(metric: Metric, dims: Dims) -> Result<&'static [Steps]> {
     match metric {
         Metric::L1 => Ok(&[[1, 0, 0]]),
         Metric::Octile if dims.spatial => Ok(&[[4109, 5811, 7117], [41, 58, 71], [3, 4, 5]]),
@@ -29,7 +29,7 @@ pub(super) fn costs(metric: Metric, dims: Dims) -> Result<&'static [Steps]> {
     }
 }
 
-pub(super) fn too_long() -> Error {
+pub(crate) fn too_long() -> Error {
     Error::TooLarge("a wave's path is too long for 32-bit costs; use a coarser resolution".into())
 }
 

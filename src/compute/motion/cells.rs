@@ -9,12 +9,13 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::stand_ins::corners_of;
-use super::{Model, Potentials, StandIns};
-use crate::budget::Deadline;
-use crate::compute::grid::{GridKernels, fill_mesh};
+use super::obstacles::corners_of;
+use super::{ObstacleModel, Potentials, SphereModel};
+use crate::base::budget::Deadline;
+use crate::compute::grid::GridKernels;
+use crate::fields::occupancy::fill_mesh;
 use crate::geometry::{Bitmap, Convex, Core, Cuboid, Grid, Map, Octree, Vec3, unapply};
-use crate::scene::{DofKind, JointKind, Obstacle, System, World};
+use crate::model::{DofKind, JointKind, StaticObstacle, System, World};
 use crate::{Metric, Result};
 
 /// The cells of one level of a tree. Mirrors `Job` in `shaders/classify.wgsl`.
@@ -36,7 +37,7 @@ pub(crate) struct Tiling {
 impl Tiling {
     pub const MOST_JOINTS: usize = 32;
 
-    pub fn new(system: &System, model: &Model, tree: &Octree, level: u32) -> Self {
+    pub fn new(system: &System, model: &SphereModel, tree: &Octree, level: u32) -> Self {
         let sides = tree.sides(level);
         let mut sweeps = [[0.0; 2]; Self::MOST_JOINTS];
         for (sweep, joint) in sweeps.iter_mut().zip(&system.tree.joints) {
@@ -68,11 +69,16 @@ impl Tiling {
     }
 }
 
-impl Model {
+impl SphereModel {
     /// A model for `classify`, which skips no pair of bodies. In place of potentials it has the [`interior`].
-    pub fn for_cells(system: &System, stand_ins: &StandIns, excess: f64, interior: Option<Arc<Potentials>>) -> Self {
+    pub fn for_cells(
+        system: &System,
+        obstacle_model: &ObstacleModel,
+        excess: f64,
+        interior: Option<Arc<Potentials>>,
+    ) -> Self {
         let covers: Vec<_> = system.bodies.par_iter().map(|body| body.solid.filled_cover(excess)).collect();
-        let mut model = Self::with_covers(system, stand_ins, excess, &covers);
+        let mut model = Self::with_covers(system, obstacle_model, excess, &covers);
         model.potentials = interior;
         for ((record, body), cover) in model.bodies.iter_mut().zip(&system.bodies).zip(covers) {
             record.chain = system.tree.chain(body.frame.joint).map(|joint| 1 << joint).sum();
@@ -92,15 +98,15 @@ impl Model {
 pub(crate) fn interior(
     kernels: &dyn GridKernels,
     world: &World,
-    stand_ins: &StandIns,
+    obstacle_model: &ObstacleModel,
     grid: &Grid,
     deadline: &Deadline,
 ) -> Result<Potentials> {
     let mut inside = world.map.as_deref().map_or_else(|| Bitmap::new(grid.dims), |map| within_map(map, grid));
     let obstacles = world.obstacles.iter().enumerate();
     let solid =
-        obstacles.filter(|(index, obstacle)| obstacle.may_touch.is_empty() && !stand_ins.owners.contains(index));
-    for (_, Obstacle { solid, .. }) in solid {
+        obstacles.filter(|(index, obstacle)| obstacle.may_touch.is_empty() && !obstacle_model.owners.contains(index));
+    for (_, StaticObstacle { solid, .. }) in solid {
         if solid.has_mesh {
             let surface = kernels.rasterize(grid, &Vec::from_iter(solid.pieces()), deadline)?;
             fill_mesh(&mut inside, &surface, solid, grid, deadline)?;
@@ -120,10 +126,12 @@ fn within_map(map: &Map, grid: &Grid) -> Bitmap {
     if map.grid == *grid {
         return map.blocked.clone();
     }
-    let (corner, scale) = (map.grid.to_cells(&grid.pose.translation.vector), grid.cell / map.grid.cell);
+    let corner = map.grid.to_cells(&grid.pose.translation.vector);
+    let scale = grid.cell / map.grid.cell;
     Bitmap::from_fn(grid.dims, |cell| {
         let under = |k: usize| {
-            let (low, count) = (corner[k] + cell[k] as f64 * scale, map.grid.dims.size[k]);
+            let low = corner[k] + cell[k] as f64 * scale;
+            let count = map.grid.dims.size[k];
             if k < grid.dims.axes() {
                 (low + 1e-6) as usize..count.min((low + scale - 1e-6).ceil() as usize)
             } else {

@@ -6,27 +6,27 @@
 mod cells;
 mod model;
 mod nodes;
+mod obstacles;
 mod random;
 mod records;
-mod stand_ins;
 #[cfg(test)]
 mod tests;
 
 pub(crate) use cells::{Tiling, interior};
-pub(crate) use model::{Attraction, ControlPoint, Model, Potentials};
+pub(crate) use model::{Attraction, ControlPoint, Potentials, SphereModel};
 pub(crate) use nodes::Nodes;
-pub(crate) use random::Dice;
+pub(crate) use obstacles::{ObstacleModel, WorldField};
+pub(crate) use random::CounterRng;
 pub(crate) use records::*;
-pub(crate) use stand_ins::{StandIns, WorldField};
 
 use crate::Result;
-use crate::budget::Deadline;
+use crate::base::budget::Deadline;
 use crate::geometry::Class;
 
 /// A backend that can run the motion kernels.
 pub(crate) trait MotionKernels {
     /// Puts a model where the kernels can reach it. No wait for them outlasts `deadline`.
-    fn load<'a>(&'a self, model: &'a Model, deadline: &Deadline) -> Result<Box<dyn Prober + 'a>>;
+    fn load<'a>(&'a self, model: &'a SphereModel, deadline: &Deadline) -> Result<Box<dyn CollisionKernels + 'a>>;
 
     /// The distance within each pair of capsules.
     fn measure_capsules(&self, pairs: &[Capsules], deadline: &Deadline) -> Result<Vec<Measured>>;
@@ -48,7 +48,7 @@ pub(crate) struct Measured {
 }
 
 /// The kernels, for one model.
-pub(crate) trait Prober: Sync {
+pub(crate) trait CollisionKernels: Sync {
     /// About how many configurations a call should test for its fixed cost not to matter.
     fn width(&self) -> usize;
 
@@ -61,7 +61,7 @@ pub(crate) trait Prober: Sync {
     /// Pulls the inner waypoints of a free path towards their neighbours, `sweeps` times, keeping it free.
     fn relax(&self, path: &mut [f32], sweeps: u32, key: u32, sampling: Sampling) -> Result<()>;
 
-    /// The class of every child of each of `parents`, in a model made by [`Model::for_cells`]. Unlike the
+    /// The class of every child of each of `parents`, in a model made by [`SphereModel::for_cells`]. Unlike the
     /// other kernels' answers, these hold for the exact geometry.
     fn classify(&self, tiling: &Tiling, parents: &[[u16; 4]]) -> Result<Vec<Class>>;
 
@@ -90,10 +90,10 @@ pub(crate) struct Sampling {
     pub pad: f32,
 }
 
-/// What one walker does, in this order. Mirrors `Task` in `shaders/walk.wgsl`.
+/// What one walker does, in this order. Mirrors `WalkerTask` in `shaders/walk.wgsl`.
 #[derive(Clone, Copy, Debug, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
-pub(crate) struct Task {
+pub(crate) struct WalkerTask {
     /// Random legs, each stopping short of contact.
     pub legs: u32,
     /// Steps down the potential, each to the best of [`CANDIDATES`] random moves.
@@ -112,9 +112,9 @@ pub(crate) const LONGEST_FLIGHT: u32 = 1024;
 pub(crate) struct Walk<'a> {
     /// Where each walker starts.
     pub origins: &'a [f32],
-    pub tasks: &'a [Task],
+    pub tasks: &'a [WalkerTask],
     pub aims: [&'a Nodes; 2],
-    /// Walker `i` draws its numbers from `Dice::new(key, i)`.
+    /// Walker `i` draws its numbers from `CounterRng::new(key, i)`.
     pub key: u32,
     /// Moves have log-uniform lengths between these, in the model's metric.
     pub lengths: [f32; 2],

@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use super::records::*;
-use super::{Sampling, StandIns, WorldField};
-use crate::compute::grid::Field;
-use crate::geometry::{Grid, Pose, Sphere, Vec3, apply, unapply};
-use crate::scene::{DofKind, Frame, JointKind, RobotKind, System};
+use super::{ObstacleModel, Sampling, WorldField};
+use crate::compute::grid::GridField;
+use crate::geometry::{Grid, Sphere, Transform, Vec3, apply, unapply};
+use crate::model::{DofKind, Frame, JointKind, RobotKind, System};
 
 /// A point on a robot that a potential draws to its goal.
 #[derive(Clone, Debug, PartialEq)]
@@ -22,7 +22,7 @@ pub(crate) struct ControlPoint {
 /// One wave for each control point, all on one grid that starts where the stand-ins' does.
 pub(crate) struct Potentials {
     pub grid: Grid,
-    pub fields: Vec<Field>,
+    pub fields: Vec<GridField>,
 }
 
 /// What pulls a system towards its goal.
@@ -34,7 +34,7 @@ pub(crate) struct Attraction {
 }
 
 #[derive(Clone)]
-pub(crate) struct Model {
+pub(crate) struct SphereModel {
     pub header: Header,
     pub dofs: Vec<DofRecord>,
     pub joints: Vec<JointRecord>,
@@ -48,22 +48,27 @@ pub(crate) struct Model {
     /// A spacing of samples at which little can slip between them.
     pub spacing: f32,
     /// The world in frame 0.
-    to_kernel: Pose,
+    to_kernel: Transform,
 }
 
-impl Model {
+impl SphereModel {
     /// Covering spheres stick out of the bodies by up to `excess`.
-    pub fn new(system: &System, stand_ins: &StandIns, excess: f64) -> Self {
+    pub fn new(system: &System, obstacle_model: &ObstacleModel, excess: f64) -> Self {
         Self::with_covers(
             system,
-            stand_ins,
+            obstacle_model,
             excess,
             &Vec::from_iter(system.bodies.iter().map(|body| body.solid.cover(excess))),
         )
     }
 
     /// The same, given the tree of spheres for each body.
-    pub(super) fn with_covers(system: &System, stand_ins: &StandIns, excess: f64, covers: &[Arc<[Sphere]>]) -> Self {
+    pub(super) fn with_covers(
+        system: &System,
+        obstacle_model: &ObstacleModel,
+        excess: f64,
+        covers: &[Arc<[Sphere]>],
+    ) -> Self {
         let world = system.world;
         let mut model = Self {
             header: Header { margin: world.margin as f32, ..Header::default() },
@@ -72,18 +77,18 @@ impl Model {
             spheres: Vec::new(),
             bodies: Vec::new(),
             pairs: Vec::new(),
-            primitives: stand_ins.primitives.clone(),
+            primitives: obstacle_model.primitives.clone(),
             points: Vec::new(),
-            field: stand_ins.field.clone(),
+            field: obstacle_model.field.clone(),
             potentials: None,
             spacing: 0.0,
-            to_kernel: stand_ins.frame.inverse(),
+            to_kernel: obstacle_model.frame.inverse(),
         };
         if let Some(bounds) = world.bounds {
             model.header.bounds = bounds.size.cast::<f32>().into();
             model.header.bounded_axes = if world.spatial { 3 } else { 2 };
         }
-        if let Some(field) = &stand_ins.field {
+        if let Some(field) = &obstacle_model.field {
             model.header.lattice = field.lattice.size.map(|count| count as u32);
             model.header.lattice_cell = field.grid.cell as f32;
         }
@@ -105,7 +110,7 @@ impl Model {
             });
         }
         model.add_bodies(system, excess, covers);
-        for (primitive, &owner) in model.primitives.iter_mut().zip(&stand_ins.owners) {
+        for (primitive, &owner) in model.primitives.iter_mut().zip(&obstacle_model.owners) {
             let obstacle = &world.obstacles[owner];
             for body in (0..system.bodies.len().min(64)).filter(|&body| system.may_touch(body, obstacle)) {
                 primitive.exempt[body / 32] |= 1 << (body % 32);
@@ -116,7 +121,8 @@ impl Model {
 
     /// A model in which only the system's robots meet each other.
     pub fn of_encounters(system: &System, excess: f64) -> Self {
-        let nothing = StandIns { frame: Pose::identity(), primitives: Vec::new(), owners: Vec::new(), field: None };
+        let nothing =
+            ObstacleModel { frame: Transform::identity(), primitives: Vec::new(), owners: Vec::new(), field: None };
         let mut model = Self::new(system, &nothing, excess);
         model.header.bounded_axes = 0;
         model.pairs.retain(|pair| {
@@ -126,7 +132,7 @@ impl Model {
     }
 
     /// The kernels' frame that carries `frame`, and where `frame` lies in it.
-    fn resolve(&self, frame: &Frame) -> (u32, Pose) {
+    fn resolve(&self, frame: &Frame) -> (u32, Transform) {
         frame.joint.map_or_else(|| (0, self.to_kernel * frame.offset), |joint| (joint as u32 + 1, frame.offset))
     }
 
@@ -187,7 +193,7 @@ impl Model {
         self.header.potential_size = grid.dims.size.map(|count| count as u32);
         self.header.potential_cell = grid.cell as f32;
         self.header.blend = attraction.blend;
-        let record = |(control, field): (&ControlPoint, &Field)| {
+        let record = |(control, field): (&ControlPoint, &GridField)| {
             let (frame, offset) = self.resolve(&control.frame);
             PointRecord {
                 point: apply(&offset, &control.point).cast::<f32>().into(),

@@ -20,7 +20,8 @@ impl Nodes {
     }
 
     pub fn push(&mut self, q: &[f32]) {
-        let (first, lane) = (self.len / Self::BLOCK * q.len(), self.len % Self::BLOCK);
+        let first = self.len / Self::BLOCK * q.len();
+        let lane = self.len % Self::BLOCK;
         if lane == 0 {
             self.rows.extend(q.iter().map(|&value| [value; Self::BLOCK]));
         }

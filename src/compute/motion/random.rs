@@ -10,9 +10,9 @@ fn hash(input: u32) -> u32 {
 
 /// An endless table of random numbers.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Dice(u32);
+pub(crate) struct CounterRng(u32);
 
-impl Dice {
+impl CounterRng {
     pub fn new(key: u32, stream: u32) -> Self {
         Self(key).fork(stream)
     }

@@ -3,12 +3,12 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use crate::geometry::Pose;
+use crate::geometry::Transform;
 
 /// The rows of a rigid motion: three of rotation and one of translation each.
 pub(crate) type Rows = [[f32; 4]; 3];
 
-pub(super) fn rows(pose: &Pose) -> Rows {
+pub(super) fn rows(pose: &Transform) -> Rows {
     let matrix = pose.to_homogeneous();
     std::array::from_fn(|row| std::array::from_fn(|column| matrix[(row, column)] as f32))
 }

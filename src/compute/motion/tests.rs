@@ -6,11 +6,12 @@ use rand::SeedableRng;
 use rand::rngs::Xoshiro256PlusPlus;
 
 use super::*;
-use crate::compute::grid::{Seed, occupancy};
+use crate::compute::grid::Seed;
 use crate::compute::{Cpu, Kernels, test_gpu};
+use crate::fields::occupancy;
 use crate::geometry::{Vec3, apply};
-use crate::scene::System;
-use crate::trajectory::Verifier;
+use crate::model::System;
+use crate::verify::Verifier;
 use crate::{Metric, Scene};
 
 /// The twins' clearances and potentials agree to this many metres.
@@ -59,8 +60,9 @@ fn scenes() -> Vec<Scene> {
 }
 
 /// A model whose last body is drawn, by two points, to where it starts.
-fn model(kernels: &dyn Kernels, system: &System) -> Model {
-    let (world, never) = (system.world, &Deadline::NEVER);
+fn model(kernels: &dyn Kernels, system: &System) -> SphereModel {
+    let world = system.world;
+    let never = &Deadline::NEVER;
     let grid = world.grid(&world.bounds.unwrap());
     let frame = system.bodies[system.bodies.len() - 1].frame;
     let goal = frame.pose(&system.tree.poses(&system.start()));
@@ -77,12 +79,12 @@ fn model(kernels: &dyn Kernels, system: &System) -> Model {
         kernels.wavefront(&occupancy(kernels, world, &grid, never).unwrap(), Metric::Octile, &waves, never).unwrap();
     let attraction =
         Attraction { points: points.into(), potentials: Arc::new(Potentials { grid, fields }), blend: [1.0, 0.1, 0.5] };
-    Model::new(system, &StandIns::new(kernels, world, &grid, None, never).unwrap(), grid.cell / 3.0)
+    SphereModel::new(system, &ObstacleModel::new(kernels, world, &grid, None, never).unwrap(), grid.cell / 3.0)
         .attracted(&attraction)
 }
 
 /// Configurations around the start, as few random ones are free.
-fn samples(model: &Model, system: &System, count: usize) -> Vec<f32> {
+fn samples(model: &SphereModel, system: &System, count: usize) -> Vec<f32> {
     let mut random = Xoshiro256PlusPlus::seed_from_u64(5);
     let sample = |i: usize| {
         let pull = (i % 10 + 1).pow(2) as f32 / 100.0;
@@ -94,11 +96,11 @@ fn samples(model: &Model, system: &System, count: usize) -> Vec<f32> {
     (0..count).flat_map(sample).collect()
 }
 
-fn free_samples(model: &Model, system: &System, prober: &dyn Prober, count: usize) -> Vec<f32> {
+fn free_samples(model: &SphereModel, system: &System, collision: &dyn CollisionKernels, count: usize) -> Vec<f32> {
     let all = samples(model, system, 20 * count);
     let free = all
         .chunks(model.dofs.len())
-        .zip(prober.evaluate(&all, 0.1).unwrap())
+        .zip(collision.evaluate(&all, 0.1).unwrap())
         .filter(|(_, found)| found.clearance > 0.0);
     let free: Vec<f32> = free.take(count).flat_map(|(q, _)| q.to_vec()).collect();
     assert_eq!(free.len(), count * model.dofs.len());
@@ -106,7 +108,7 @@ fn free_samples(model: &Model, system: &System, prober: &dyn Prober, count: usiz
 }
 
 /// Runs `test` on each scene with the CPU's model and prober, and then the GPU's prober.
-fn with_twins(test: impl Fn(&System, &Model, [&dyn Prober; 2])) {
+fn with_twins(test: impl Fn(&System, &SphereModel, [&dyn CollisionKernels; 2])) {
     let (cpu, Some(gpu)) = (Cpu::new(), test_gpu()) else { return };
     for scene in scenes() {
         let system = System::new(&scene.world, &scene.robots);
@@ -130,11 +132,14 @@ fn assert_nearly_all(agreements: impl Iterator<Item = bool>) {
 #[test]
 fn clearances_never_exceed_the_exact_ones_and_fall_short_by_a_few_cells_at_most() {
     for scene in scenes() {
-        let (cpu, system) = (Cpu::new(), System::new(&scene.world, &scene.robots));
-        let (model, verifier) = (model(&cpu, &system), Verifier::new(&system, Deadline::NEVER));
+        let cpu = Cpu::new();
+        let system = System::new(&scene.world, &scene.robots);
+        let model = model(&cpu, &system);
+        let verifier = Verifier::new(&system, Deadline::NEVER);
         let all = samples(&model, &system, 3000);
         let found = cpu.load(&model, &Deadline::NEVER).unwrap().evaluate(&all, 0.3).unwrap();
-        let (mut free, mut wrongly_blocked) = (0, 0);
+        let mut free = 0;
+        let mut wrongly_blocked = 0;
         for (q, found) in all.chunks(model.dofs.len()).zip(found) {
             let mut q: Vec<f64> = q.iter().copied().map(f64::from).collect();
             system.legalise(&mut q);
@@ -160,7 +165,7 @@ fn clearances_never_exceed_the_exact_ones_and_fall_short_by_a_few_cells_at_most(
 fn evaluation_agrees_with_its_twin() {
     with_twins(|system, model, probers| {
         let all = samples(model, system, 2001);
-        let [cpu, gpu] = probers.map(|prober| prober.evaluate(&all, 0.2).unwrap());
+        let [cpu, gpu] = probers.map(|collision| collision.evaluate(&all, 0.2).unwrap());
         assert_nearly_all(
             cpu.iter().zip(&gpu).map(|(a, b)| close(&[a.clearance, a.potential], &[b.clearance, b.potential])),
         );
@@ -172,7 +177,7 @@ fn edge_checks_agree_with_their_twin() {
     with_twins(|system, model, probers| {
         let edges = free_samples(model, system, probers[0], 400);
         let [cpu, gpu] =
-            probers.map(|prober| prober.check_edges(&edges, Sampling { spacing: 0.01, pad: 0.03 }).unwrap());
+            probers.map(|collision| collision.check_edges(&edges, Sampling { spacing: 0.01, pad: 0.03 }).unwrap());
         assert!(cpu.contains(&true) && cpu.contains(&false));
         assert_nearly_all(cpu.iter().zip(&gpu).map(|(a, b)| a == b));
     });
@@ -181,10 +186,11 @@ fn edge_checks_agree_with_their_twin() {
 #[test]
 fn relaxation_agrees_with_its_twin_and_shortens() {
     with_twins(|system, model, probers| {
-        let (dofs, path) = (model.dofs.len(), free_samples(model, system, probers[0], 200));
-        let [cpu, gpu] = probers.map(|prober| {
+        let dofs = model.dofs.len();
+        let path = free_samples(model, system, probers[0], 200);
+        let [cpu, gpu] = probers.map(|collision| {
             let mut path = path.clone();
-            prober.relax(&mut path, 2, 7, Sampling { spacing: 0.05, pad: 0.0 }).unwrap();
+            collision.relax(&mut path, 2, 7, Sampling { spacing: 0.05, pad: 0.0 }).unwrap();
             path
         });
         let length = |path: &[f32]| {
@@ -202,11 +208,13 @@ fn relaxation_agrees_with_its_twin_and_shortens() {
 #[test]
 fn walkers_agree_with_their_twin() {
     with_twins(|system, model, probers| {
-        let (dofs, places) = (model.dofs.len(), free_samples(model, system, probers[0], 290));
+        let dofs = model.dofs.len();
+        let places = free_samples(model, system, probers[0], 290);
         let mut aims = [Nodes::default(), Nodes::default()];
         places.chunks(dofs).skip(200).enumerate().for_each(|(i, q)| aims[i % 2].push(q));
-        let tasks: Vec<Task> =
-            (0..200).map(|i| Task { legs: i % 4, descents: i % 3, aim: [0, 1, 0, 1, NONE][i as usize % 5] }).collect();
+        let tasks: Vec<WalkerTask> = (0..200)
+            .map(|i| WalkerTask { legs: i % 4, descents: i % 3, aim: [0, 1, 0, 1, NONE][i as usize % 5] })
+            .collect();
         for (brownian_span, leap) in [(0.0, false), (1.0, true)] {
             let sampling = Sampling { spacing: 0.05, pad: 0.0 };
             let walk = Walk {
@@ -219,7 +227,7 @@ fn walkers_agree_with_their_twin() {
                 leap,
                 sampling,
             };
-            let [cpu, gpu] = probers.map(|prober| prober.walk(&walk).unwrap());
+            let [cpu, gpu] = probers.map(|collision| collision.walk(&walk).unwrap());
             assert!(
                 cpu.iter().any(|trail| trail.joined.is_some())
                     && cpu.iter().any(|trail| trail.waypoints.len() > 3 * dofs)

@@ -10,8 +10,8 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::{LoadOptions, files};
-use crate::geometry::{Bitmap, Dims, Grid, Map, Pose};
-use crate::scene::{Bounds, World};
+use crate::geometry::{Bitmap, Dims, Grid, Map, Transform};
+use crate::model::{Bounds, World};
 use crate::{Error, Result, Scene};
 use occupancy::Rule;
 
@@ -33,13 +33,13 @@ struct Placed {
     blocked: Bitmap,
     /// As [`Map::occupied`].
     occupied: Option<Bitmap>,
-    pose: Pose,
+    pose: Transform,
     cell: f64,
     warnings: Vec<String>,
 }
 
 impl Placed {
-    fn new(blocked: Bitmap, pose: Pose, cell: f64) -> Self {
+    fn new(blocked: Bitmap, pose: Transform, cell: f64) -> Self {
         Self { blocked, occupied: None, pose, cell, warnings: Vec::new() }
     }
 
@@ -71,7 +71,7 @@ pub(super) fn of_cells(shape: &[usize], cells: &[bool], options: &LoadOptions) -
         fill_row(&mut blocked, row, cells, |&cell| if cell { BLOCKED } else { 0 });
     }
     let cell = options.resolution.unwrap_or(1.0);
-    Ok(Placed::new(blocked, Pose::identity(), cell).into_scene(true, options))
+    Ok(Placed::new(blocked, Transform::identity(), cell).into_scene(true, options))
 }
 
 impl MapFormat {
@@ -100,7 +100,7 @@ impl MapFormat {
             Self::Ros => ros::read(path, unknown_is_free, sources),
             Self::Image => {
                 let rule = Rule { unknown_is_free, ..Rule::default() };
-                pixels::read(path, &rule, Pose::identity(), options.resolution.unwrap_or(1.0))
+                pixels::read(path, &rule, Transform::identity(), options.resolution.unwrap_or(1.0))
             }
             _ if options.unknown_is_free.is_some() => {
                 Err(Error::input("`unknown` applies to ROS maps and images; this map has no unknown cells"))

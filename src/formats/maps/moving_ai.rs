@@ -49,7 +49,8 @@ pub(super) fn read(path: &Path) -> Result<Placed> {
 /// Reads up to the line `map`.
 fn header<'a>(lines: &mut impl Iterator<Item = (&'a str, usize)>) -> Result<Dims> {
     let foreign = || Error::input("not a Moving AI map, which starts with `type octile`, `height H`, `width W`, `map`");
-    let (mut width, mut height) = (None, None);
+    let mut width = None;
+    let mut height = None;
     for (text, line) in lines {
         let (key, value) = text.split_once(char::is_whitespace).unwrap_or((text, ""));
         let count = || {

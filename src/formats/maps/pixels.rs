@@ -6,11 +6,11 @@ use image::{DynamicImage, ImageDecoder, ImageError, ImageReader};
 
 use super::occupancy::{Rule, UNKNOWN};
 use super::{Placed, bitmap_bytes, fill_row};
-use crate::geometry::{Bitmap, Dims, Pose};
+use crate::geometry::{Bitmap, Dims, Transform};
 use crate::{Error, Result};
 
 /// The map, with the image's last row first.
-pub(super) fn read(path: &Path, rule: &Rule, pose: Pose, cell: f64) -> Result<Placed> {
+pub(super) fn read(path: &Path, rule: &Rule, pose: Transform, cell: f64) -> Result<Placed> {
     let undecodable = |error: ImageError| {
         let cause = match error {
             ImageError::IoError(error) if error.kind() == std::io::ErrorKind::UnexpectedEof => {
@@ -65,7 +65,8 @@ fn is_marked_text(path: &Path) -> bool {
 fn classify<T: Copy + Into<u32>, const N: usize>(samples: &[T], rule: &Rule, blocked: &mut Bitmap) -> u8 {
     let white = (1u32 << (8 * size_of::<T>())) - 1;
     let table: Vec<u8> = (0..=white).map(|grey| rule.flags(f64::from(grey * 255) / f64::from(white))).collect();
-    let (table, unknown) = (&table[..=white as usize], rule.unknown());
+    let table = &table[..=white as usize];
+    let unknown = rule.unknown();
     let flags_of = |pixel: &[T; N]| {
         let sample = |k: usize| pixel[k].into();
         if N.is_multiple_of(2) && sample(N - 1) < white {

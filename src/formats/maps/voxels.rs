@@ -5,7 +5,7 @@ use std::path::Path;
 use super::{BLOCKED, Placed, bitmap_bytes, fill_row};
 use crate::formats::files::{self, MIB};
 use crate::formats::npy;
-use crate::geometry::{Bitmap, Dims, Pose};
+use crate::geometry::{Bitmap, Dims, Transform};
 use crate::{Error, Result};
 
 /// `voxel X Y Z`, and then a line for each blocked voxel.
@@ -25,7 +25,7 @@ pub(super) fn moving_ai(path: &Path) -> Result<Placed> {
         blocked.set(cell.ok_or_else(stray)?, true);
     }
     // Cell centres are whole numbers.
-    Ok(Placed::new(blocked, Pose::translation(-0.5, -0.5, -0.5), 1.0))
+    Ok(Placed::new(blocked, Transform::translation(-0.5, -0.5, -0.5), 1.0))
 }
 
 fn triple(text: &str) -> Option<[usize; 3]> {
@@ -52,7 +52,7 @@ pub(super) fn array(path: &Path, cell: f64) -> Result<Placed> {
     } else {
         Bitmap::from_fn(dims, |cell| is_blocked(dims.index(cell)))
     };
-    Ok(Placed::new(blocked, Pose::identity(), cell))
+    Ok(Placed::new(blocked, Transform::identity(), cell))
 }
 
 pub(super) fn array_dims(shape: &[usize]) -> Result<Dims> {

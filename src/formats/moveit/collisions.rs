@@ -5,12 +5,17 @@ use std::sync::Arc;
 use super::node::Node;
 use crate::Result;
 use crate::formats::{mesh, words};
-use crate::geometry::{Form, Shape, Solid, Vec3};
-use crate::scene::{Link, Obstacle, Robot};
+use crate::geometry::{Form, PlacedForm, Solid, Vec3};
+use crate::model::{Link, RobotModel, StaticObstacle};
 
 /// Exempts the pairs that `matrix` allows. Its entries replace the SRDF's for the first `urdf_links` links.
 /// Names that are neither a link nor an obstacle change nothing.
-pub(super) fn allow(matrix: &Node, robot: &mut Robot, urdf_links: usize, obstacles: &mut [Obstacle]) -> Result<()> {
+pub(super) fn allow(
+    matrix: &Node,
+    robot: &mut RobotModel,
+    urdf_links: usize,
+    obstacles: &mut [StaticObstacle],
+) -> Result<()> {
     let names = |key: &str| matrix.get(key).list()?.iter().map(Node::text).collect::<Result<Vec<_>>>();
     let entries = names("entry_names")?;
     let defaults = names("default_entry_names")?;
@@ -50,7 +55,7 @@ pub(super) fn allow(matrix: &Node, robot: &mut Robot, urdf_links: usize, obstacl
 ///
 /// MoveIt keeps the enlarged shapes clear of the world, and checks the robot against itself without them. So each
 /// becomes a further link of the same name, which may overlap all others.
-pub(super) fn pad(scene: &Node, robot: &mut Robot, first_load: usize, warnings: &mut Vec<String>) -> Result<()> {
+pub(super) fn pad(scene: &Node, robot: &mut RobotModel, first_load: usize, warnings: &mut Vec<String>) -> Result<()> {
     let mut read = |list: &str, key: &str, neutral: f64| -> Result<Vec<f64>> {
         let mut values = vec![neutral; first_load];
         for entry in scene.get(list).list()? {
@@ -75,8 +80,8 @@ pub(super) fn pad(scene: &Node, robot: &mut Robot, first_load: usize, warnings: 
         let Some(solid) = link.solid.as_ref().filter(|_| paddings[owner] > 0.0 || scales[owner] > 1.0) else {
             continue;
         };
-        let enlarge = |shape: &Shape| {
-            Ok(Shape { form: enlarged(&shape.form, scales[owner], paddings[owner])?, pose: shape.pose })
+        let enlarge = |shape: &PlacedForm| {
+            Ok(PlacedForm { form: enlarged(&shape.form, scales[owner], paddings[owner])?, pose: shape.pose })
         };
         let solid = Solid::new(solid.shapes.iter().map(enlarge).collect::<Result<_>>()?, true);
         let padded = robot.links.len();

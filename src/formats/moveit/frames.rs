@@ -4,18 +4,18 @@ use super::node::Node;
 use crate::Result;
 use crate::formats::urdf::Description;
 use crate::formats::words;
-use crate::geometry::Pose;
-use crate::scene::Robot;
+use crate::geometry::Transform;
+use crate::model::RobotModel;
 
 /// A pose in the frame of a link, or of the world.
 #[derive(Clone, Copy)]
 pub(super) struct Placement {
     pub link: Option<usize>,
-    pub offset: Pose,
+    pub offset: Transform,
 }
 
 impl Placement {
-    pub fn in_world(offset: Pose) -> Self {
+    pub fn in_world(offset: Transform) -> Self {
         Self { link: None, offset }
     }
 }
@@ -32,7 +32,7 @@ pub(super) struct Frames {
     /// Of two frames with one name, the one of higher rank counts, and then the later.
     named: Vec<(String, Rank, Placement)>,
     /// Where the links are in the world.
-    links: Vec<Pose>,
+    links: Vec<Transform>,
 }
 
 impl Frames {
@@ -40,7 +40,7 @@ impl Frames {
     pub fn fixed(description: &Description, scene: &Node) -> Result<Self> {
         let mut frames = Self { named: Vec::new(), links: Vec::new() };
         let planning = Vec::from_iter(description.root_frames().chain(["world"]));
-        let origin = Placement::in_world(Pose::identity());
+        let origin = Placement::in_world(Transform::identity());
         planning.iter().for_each(|name| frames.add(name, Rank::Fixed, origin));
         for fixed in scene.get("fixed_frame_transforms").list()? {
             // MoveIt names the fixed frame in the header, and the planning frame as the child: the reverse of tf.
@@ -50,8 +50,9 @@ impl Frames {
             let own = if own.is_empty() { None } else { Some(own.frame_name()?) };
             let pose = fixed.get("transform").pose()?;
             let moves_planning_frame =
-                pose != Pose::identity() && own.as_deref().is_none_or(|own| planning.contains(&own));
-            let is_known = frames.named.iter().any(|frame| frame.0 == child_name && frame.2.offset != Pose::identity());
+                pose != Transform::identity() && own.as_deref().is_none_or(|own| planning.contains(&own));
+            let is_known =
+                frames.named.iter().any(|frame| frame.0 == child_name && frame.2.offset != Transform::identity());
             if !planning.contains(&&*child_name)
                 && (moves_planning_frame || is_known || description.link(&child_name).is_ok())
             {
@@ -74,10 +75,10 @@ impl Frames {
     }
 
     /// Puts the links, and all that is attached to them, where the start of `robot` has them.
-    pub fn pose_as(&mut self, robot: &Robot) {
+    pub fn pose_as(&mut self, robot: &RobotModel) {
         if self.links.is_empty() {
             for (index, link) in robot.links.iter().enumerate() {
-                self.add(&link.name, Rank::Link, Placement { link: Some(index), offset: Pose::identity() });
+                self.add(&link.name, Rank::Link, Placement { link: Some(index), offset: Transform::identity() });
             }
         }
         let poses = robot.tree.poses(&robot.start);
@@ -99,16 +100,16 @@ impl Frames {
     }
 
     /// The pose of that frame in the world. With no name it is the world's own.
-    pub fn pose_of(&self, message: &Node) -> Result<Pose> {
-        Ok(self.of(message)?.map_or_else(Pose::identity, |placement| self.in_world(&placement)))
+    pub fn pose_of(&self, message: &Node) -> Result<Transform> {
+        Ok(self.of(message)?.map_or_else(Transform::identity, |placement| self.in_world(&placement)))
     }
 
-    pub fn in_world(&self, placement: &Placement) -> Pose {
+    pub fn in_world(&self, placement: &Placement) -> Transform {
         placement.link.map_or(placement.offset, |link| self.links[link] * placement.offset)
     }
 
     /// The pose of `placement` in the frame of `link`.
-    pub fn in_link(&self, link: usize, placement: &Placement) -> Pose {
+    pub fn in_link(&self, link: usize, placement: &Placement) -> Transform {
         if placement.link == Some(link) {
             placement.offset
         } else {

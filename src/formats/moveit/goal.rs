@@ -9,8 +9,8 @@ use super::state::{State, joint_of};
 use crate::Result;
 use crate::formats::urdf::{Description, Mimic, Setup};
 use crate::formats::{numbers, words};
-use crate::geometry::{Form, Pose, Vec3, apply};
-use crate::scene::{Attitude, DofKind, Goal, Link, Parameterization, Robot, Target};
+use crate::geometry::{Form, Transform, Vec3, apply};
+use crate::model::{DofKind, Goal, Link, Orientation, Parameterization, RobotModel, Target};
 
 /// The tolerance of a position that is left free, in metres.
 const ANYWHERE: f64 = 1e3;
@@ -21,7 +21,7 @@ pub(super) struct Reader<'a> {
     pub description: &'a Description,
     pub setup: &'a Setup<'a>,
     pub start: &'a State<'a>,
-    pub robot: &'a mut Robot,
+    pub robot: &'a mut RobotModel,
     pub frames: &'a Frames,
 }
 
@@ -117,7 +117,7 @@ impl Reader<'_> {
     }
 
     /// The frame that a constraint is given in. MoveIt lets a frame on the robot move with it, which no target does.
-    fn frame(&self, constraint: &Node) -> Result<Pose> {
+    fn frame(&self, constraint: &Node) -> Result<Transform> {
         let link = self.frames.of(constraint)?.and_then(|placement| placement.link);
         if link.is_some_and(|link| self.robot.links[link].frame.joint.is_some()) {
             let name = constraint.get("header").get("frame_id");
@@ -150,7 +150,7 @@ impl Reader<'_> {
                 point: constraint.get("target_point_offset").vector()?,
                 at: apply(&frame, &pose.pose()?.translation.vector),
                 tolerance: primitive.blame(numbers::positive("dimensions", tolerance))?,
-                attitude: None,
+                orientation: None,
             });
         }
         for constraint in choice.get("orientation_constraints").list()? {
@@ -162,13 +162,13 @@ impl Reader<'_> {
             let frame = self.frame(&constraint)?;
             let rotation = frame.rotation * constraint.get("orientation").rotation()?;
             let parameterization = parameterization(&constraint.get("parameterization"))?;
-            let attitude = Some(Attitude { rotation, tolerance: Vec3::new(x?, y?, z?), parameterization });
-            match targets.iter_mut().find(|target| target.link == link && target.attitude.is_none()) {
-                Some(target) => target.attitude = attitude,
+            let orientation = Some(Orientation { rotation, tolerance: Vec3::new(x?, y?, z?), parameterization });
+            match targets.iter_mut().find(|target| target.link == link && target.orientation.is_none()) {
+                Some(target) => target.orientation = orientation,
                 None => {
                     let at =
                         self.robot.links[link].frame.place(&self.robot.tree.poses(&self.robot.start), &Vec3::zeros());
-                    targets.push(Target { link, point: Vec3::zeros(), at, tolerance: ANYWHERE, attitude });
+                    targets.push(Target { link, point: Vec3::zeros(), at, tolerance: ANYWHERE, orientation });
                 }
             }
         }

@@ -12,12 +12,12 @@ use std::path::Path;
 
 use yaml_serde::Value;
 
-use super::LoadOptions;
-use super::files::{self, MIB};
+use super::files::MIB;
 use super::urdf::{Description, Setup};
-use crate::geometry::Pose;
-use crate::scene::{Bounds, Robot, World};
-use crate::trajectory::exempt_still_contacts;
+use super::{LoadOptions, files};
+use crate::geometry::Transform;
+use crate::model::{Bounds, RobotModel, World};
+use crate::verify::exempt_still_contacts;
 use crate::{Error, Result, Scene};
 use frames::Frames;
 use node::Node;
@@ -179,11 +179,11 @@ fn setup<'a>(description: &'a Description, request: &Node, options: &LoadOptions
     // A workspace for a planar base needs no height.
     let is_set = |bounds: &Bounds| bounds.size.xy().min() > 0.0 && bounds.size.z >= 0.0;
     let bounds = Some(Bounds::between(low?, high?)).filter(is_set);
-    Ok(Setup { name: &description.name, base: Pose::identity(), moving, held: Vec::new(), bounds })
+    Ok(Setup { name: &description.name, base: Transform::identity(), moving, held: Vec::new(), bounds })
 }
 
 /// Applies the request's scaling factors. As in MoveIt, one outside (0, 1] counts as 1.
-fn scale_limits(request: &Node, robot: &mut Robot) -> Result<()> {
+fn scale_limits(request: &Node, robot: &mut RobotModel) -> Result<()> {
     let factor =
         |key: &str| request.get(key).number_or(1.0).map(|factor| if factor > 0.0 { factor.min(1.0) } else { 1.0 });
     let speed = factor("max_velocity_scaling_factor")?;

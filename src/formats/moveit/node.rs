@@ -4,7 +4,7 @@ use nalgebra::Rotation3;
 use yaml_serde::Value;
 
 use crate::formats::numbers;
-use crate::geometry::{Pose, Vec3};
+use crate::geometry::{Transform, Vec3};
 use crate::{Error, Result};
 
 /// A value, which is null where the message leaves it out.
@@ -78,7 +78,8 @@ impl<'a> Node<'a> {
 
     /// The items of two lists of the same length.
     pub fn zip(&self, first: &str, second: &str) -> Result<Vec<(Self, Self)>> {
-        let (a, b) = (self.get(first).list()?, self.get(second).list()?);
+        let a = self.get(first).list()?;
+        let b = self.get(second).list()?;
         if a.len() != b.len() {
             return Err(self.error(format!("`{first}` has {} items, and `{second}` has {}", a.len(), b.len())));
         }
@@ -147,12 +148,12 @@ impl<'a> Node<'a> {
     }
 
     /// A pose or a transform.
-    pub fn pose(&self) -> Result<Pose> {
+    pub fn pose(&self) -> Result<Transform> {
         let either = |a: &str, b: &str| match [a, b].map(|key| self.value[key].is_null()) {
             [false, false] => Err(self.error(format!("give `{a}` or `{b}`, not both"))),
             [no_a, _] => Ok(self.get(if no_a { b } else { a })),
         };
         let rotation = either("orientation", "rotation")?.rotation()?;
-        Ok(Pose::from_parts(either("position", "translation")?.vector()?.into(), rotation))
+        Ok(Transform::from_parts(either("position", "translation")?.vector()?.into(), rotation))
     }
 }

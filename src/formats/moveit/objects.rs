@@ -7,8 +7,8 @@ use super::node::Node;
 use crate::Result;
 use crate::formats::urdf::{self, Description};
 use crate::formats::{mesh, numbers, words};
-use crate::geometry::{Form, Pose, Shape, Solid, Vec3};
-use crate::scene::{Obstacle, Robot};
+use crate::geometry::{Form, PlacedForm, Solid, Transform, Vec3};
+use crate::model::{RobotModel, StaticObstacle};
 
 /// The side of the cube that stands for the half-space behind a plane: far beyond any arm's reach.
 const SLAB: f64 = 40.0;
@@ -18,12 +18,12 @@ pub(super) struct Load<'a> {
     pub name: String,
     parent: usize,
     /// In the parent's frame.
-    shapes: Vec<Shape>,
+    shapes: Vec<PlacedForm>,
     message: Node<'a>,
 }
 
 impl Load<'_> {
-    pub fn attach(self, robot: &mut Robot, warnings: &mut Vec<String>) -> Result<()> {
+    pub fn attach(self, robot: &mut RobotModel, warnings: &mut Vec<String>) -> Result<()> {
         let mut touches = Vec::new();
         for name in self.message.get("touch_links").list()? {
             match words::index("link", &name.text()?, robot.links.iter().map(|link| &*link.name)) {
@@ -43,7 +43,7 @@ pub(super) fn loads<'a>(state: &Node<'a>, description: &Description, frames: &mu
         let parent = link.blame(description.link(&link.text()?))?;
         let object = message.get("object");
         let name = object.get("id").text()?;
-        let offset = frames.of(&object)?.map_or_else(Pose::identity, |frame| frames.in_link(parent, &frame));
+        let offset = frames.of(&object)?.map_or_else(Transform::identity, |frame| frames.in_link(parent, &frame));
         let shapes = shapes(&object, Placement { link: Some(parent), offset }, frames)?;
         loads.retain(|load| load.name != name);
         loads.push(Load { name, parent, shapes, message });
@@ -52,8 +52,8 @@ pub(super) fn loads<'a>(state: &Node<'a>, description: &Description, frames: &mu
 }
 
 /// The objects in the world of `scene`. Their frames are added to `frames`.
-pub(super) fn obstacles(scene: &Node, frames: &mut Frames, warnings: &mut Vec<String>) -> Result<Vec<Obstacle>> {
-    let mut obstacles: Vec<Obstacle> = Vec::new();
+pub(super) fn obstacles(scene: &Node, frames: &mut Frames, warnings: &mut Vec<String>) -> Result<Vec<StaticObstacle>> {
+    let mut obstacles: Vec<StaticObstacle> = Vec::new();
     let mut names = rustc_hash::FxHashSet::default();
     for object in scene.get("world").get("collision_objects").list()? {
         let name = object.get("id").text()?;
@@ -62,22 +62,22 @@ pub(super) fn obstacles(scene: &Node, frames: &mut Frames, warnings: &mut Vec<St
             warnings.push(object.error(format!("this replaces the earlier object `{name}`")).to_string());
             obstacles.retain(|obstacle| obstacle.name != name);
         }
-        obstacles.push(Obstacle { name, solid: Arc::new(Solid::new(shapes, true)), may_touch: Vec::new() });
+        obstacles.push(StaticObstacle { name, solid: Arc::new(Solid::new(shapes, true)), may_touch: Vec::new() });
     }
     Ok(obstacles)
 }
 
 /// The shapes of a collision object whose header's frame is `header`. Adds its frame and its subframes to `frames`.
-fn shapes(object: &Node, header: Placement, frames: &mut Frames) -> Result<Vec<Shape>> {
+fn shapes(object: &Node, header: Placement, frames: &mut Frames) -> Result<Vec<PlacedForm>> {
     let operation = object.get("operation");
     if !operation.is_empty() && !["0", "add", "\0"].contains(&&*operation.text()?.to_lowercase()) {
         return Err(operation.error("only objects that are added are supported"));
     }
     let pose = object.get("pose");
     let frame = header.offset * pose.pose()?;
-    type Reader = fn(&Node) -> Result<Shape>;
+    type Reader = fn(&Node) -> Result<PlacedForm>;
     let readers: [(&str, &str, Reader); 3] = [
-        ("primitives", "primitive_poses", |node| primitive(node).map(Shape::from)),
+        ("primitives", "primitive_poses", |node| primitive(node).map(PlacedForm::from)),
         ("meshes", "mesh_poses", triangles),
         ("planes", "plane_poses", plane),
     ];
@@ -87,15 +87,15 @@ fn shapes(object: &Node, header: Placement, frames: &mut Frames) -> Result<Vec<S
         let poses = object.beside(key, poses)?;
         for (index, node) in object.get(key).list()?.iter().enumerate() {
             let shape = read(node)?;
-            last_frame = frame * poses.get(index).map_or(Ok(Pose::identity()), Node::pose)?;
-            shapes.push(Shape { pose: last_frame * shape.pose, ..shape });
+            last_frame = frame * poses.get(index).map_or(Ok(Transform::identity()), Node::pose)?;
+            shapes.push(PlacedForm { pose: last_frame * shape.pose, ..shape });
         }
     }
     if shapes.is_empty() {
         return Err(object.error("the object has no primitives, meshes or planes"));
     }
     // In MoveIt, an object whose pose was never set has the frame of its only shape.
-    let is_unset = pose.pose()? == Pose::identity() && pose.get("orientation").numbers()? == [0.0; 4];
+    let is_unset = pose.pose()? == Transform::identity() && pose.get("orientation").numbers()? == [0.0; 4];
     let frame = if is_unset && shapes.len() == 1 { last_frame } else { frame };
     let name = object.get("id").text()?;
     frames.add_object(&name, Placement { offset: frame, ..header });
@@ -107,7 +107,8 @@ fn shapes(object: &Node, header: Placement, frames: &mut Frames) -> Result<Vec<S
 }
 
 pub(super) fn primitive(node: &Node) -> Result<Form> {
-    let (kind, dimensions) = (node.get("type"), node.get("dimensions"));
+    let kind = node.get("type");
+    let dimensions = node.get("dimensions");
     let size = |size: &Node| size.blame(numbers::not_negative("size", size.number()?));
     let sizes: Vec<f64> = dimensions.list()?.iter().map(size).collect::<Result<_>>()?;
     match (&*kind.text()?.to_lowercase(), &sizes[..]) {
@@ -123,7 +124,7 @@ pub(super) fn primitive(node: &Node) -> Result<Form> {
     }
 }
 
-fn triangles(node: &Node) -> Result<Shape> {
+fn triangles(node: &Node) -> Result<PlacedForm> {
     node.get("resource").refuse("meshes in other files")?;
     let vertices: Vec<Vec3> = node.get("vertices").list()?.iter().map(Node::vector).collect::<Result<_>>()?;
     let face = |face: &Node| {
@@ -134,16 +135,16 @@ fn triangles(node: &Node) -> Result<Shape> {
         }
     };
     let faces: Vec<_> = node.get("triangles").list()?.iter().map(face).collect::<Result<_>>()?;
-    node.blame(mesh::weld(&faces, &Vec3::repeat(1.0))).map(Shape::from)
+    node.blame(mesh::weld(&faces, &Vec3::repeat(1.0))).map(PlacedForm::from)
 }
 
 /// All that lies behind the plane ax + by + cz + d = 0.
-fn plane(node: &Node) -> Result<Shape> {
+fn plane(node: &Node) -> Result<PlacedForm> {
     let [a, b, c, d] = if node.is_list() { node.numbers()? } else { node.get("coef").numbers()? };
     let length = Vec3::new(a, b, c).norm();
     let normal = Vec3::new(a, b, c).try_normalize(1e-12).ok_or_else(|| node.error("the plane has no normal"))?;
     // Against -z there is no shortest turn, and a cube needs none.
     let rotation = nalgebra::Rotation3::rotation_between(&Vec3::z(), &normal).unwrap_or_default();
-    let pose = Pose::from_parts((normal * (-d / length - SLAB / 2.0)).into(), rotation);
-    Ok(Shape { form: Form::Cuboid { size: Vec3::repeat(SLAB) }, pose })
+    let pose = Transform::from_parts((normal * (-d / length - SLAB / 2.0)).into(), rotation);
+    Ok(PlacedForm { form: Form::Cuboid { size: Vec3::repeat(SLAB) }, pose })
 }

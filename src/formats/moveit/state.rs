@@ -4,8 +4,8 @@ use super::frames::Frames;
 use super::node::Node;
 use crate::Result;
 use crate::formats::urdf::{Description, Setup};
-use crate::geometry::Pose;
-use crate::scene::Robot;
+use crate::geometry::Transform;
+use crate::model::RobotModel;
 
 /// A measured speed up to this, in rad/s or m/s, is a sensor's noise on a joint at rest.
 const AT_REST: f64 = 0.01;
@@ -18,7 +18,7 @@ pub(super) struct State<'a> {
     /// The same values by joint.
     held: Vec<(usize, f64)>,
     /// Where the root link stands, if its virtual joint does not move.
-    base: Option<Pose>,
+    base: Option<Transform>,
     /// Joints that are named, with the place of their velocity if they are not at rest.
     motions: Vec<(usize, Option<Node<'a>>)>,
 }
@@ -75,7 +75,7 @@ impl<'a> State<'a> {
                     state.motions.push((joint, twists.get(index).filter(|_| is_moving).cloned()));
                 }
                 _ if is_virtual => state.base = Some(pose),
-                Ok(_) if pose == Pose::identity() => {}
+                Ok(_) if pose == Transform::identity() => {}
                 Ok(_) => {
                     let cause = format!("joint `{joint_name}` is not in the group, and can only be held at its origin");
                     return Err(name.error(cause));
@@ -88,7 +88,7 @@ impl<'a> State<'a> {
     }
 
     /// Gives values to the variables that a planar or a floating joint of this name would have.
-    fn add_transform(&mut self, joint: &str, pose: &Pose) {
+    fn add_transform(&mut self, joint: &str, pose: &Transform) {
         let at = pose.translation.vector;
         let turn = nalgebra::UnitQuaternion::from(pose.rotation);
         let keys = ["x", "y", "theta", "trans_x", "trans_y", "trans_z", "rot_x", "rot_y", "rot_z", "rot_w"];
@@ -113,11 +113,11 @@ impl<'a> State<'a> {
     /// `setup`, with the base and the joints that do not move where this state has them.
     pub fn holding<'s>(&self, description: &Description, setup: &Setup<'s>) -> Setup<'s> {
         let held = description.mid_range_defaults().chain(self.held.iter().copied()).collect();
-        Setup { base: self.base.unwrap_or_else(Pose::identity), held, moving: setup.moving.clone(), ..*setup }
+        Setup { base: self.base.unwrap_or_else(Transform::identity), held, moving: setup.moving.clone(), ..*setup }
     }
 
     /// Makes this state the start of `robot`. An error blames `place`.
-    pub fn start(&self, robot: &mut Robot, place: &Node) -> Result<()> {
+    pub fn start(&self, robot: &mut RobotModel, place: &Node) -> Result<()> {
         for (dof, start) in robot.dofs.iter().zip(&mut robot.start) {
             let missing = || place.error(format!("joint `{}` has no position", dof.name));
             *start = dof.onto_limit(self.value(&dof.name).ok_or_else(missing)?);

@@ -6,10 +6,10 @@ use super::table::{Table, Value};
 use super::{Context, Names, described, robot, shape};
 use crate::Result;
 use crate::formats::urdf;
-use crate::geometry::{Pose, Solid, Vec3};
-use crate::scene::{Dof, DofKind, Frame, Goal, JointKind, Link, Robot, RobotKind, Tree};
+use crate::geometry::{Solid, Transform, Vec3};
+use crate::model::{Dof, DofKind, Frame, Goal, JointKind, Link, RobotKind, RobotModel, Tree};
 
-pub(super) fn read(table: &Table, name: &str, context: &mut Context) -> Result<Robot> {
+pub(super) fn read(table: &Table, name: &str, context: &mut Context) -> Result<RobotModel> {
     let mut base = pose(table, "base", context)?;
     base.translation.vector -= context.world.origin;
     let mut arm = match table.get("urdf") {
@@ -32,17 +32,17 @@ pub(super) fn read(table: &Table, name: &str, context: &mut Context) -> Result<R
     Ok(arm)
 }
 
-fn pose(table: &Table, key: &str, context: &Context) -> Result<Pose> {
-    Ok(table.optional(key, |value| shape::pose(value, context.world.spatial))?.unwrap_or_else(Pose::identity))
+fn pose(table: &Table, key: &str, context: &Context) -> Result<Transform> {
+    Ok(table.optional(key, |value| shape::pose(value, context.world.spatial))?.unwrap_or_else(Transform::identity))
 }
 
 fn solid(value: Value, context: &mut Context) -> Result<Solid> {
     Ok(Solid::new(shape::union(value, context)?, context.world.spatial))
 }
 
-fn from_links(table: &Table, name: &str, base: Pose, context: &mut Context) -> Result<Robot> {
+fn from_links(table: &Table, name: &str, base: Transform, context: &mut Context) -> Result<RobotModel> {
     table.refuse(&["srdf", "joints", "group", "hold"], "applies to an arm with a `urdf`")?;
-    let mut arm = Robot {
+    let mut arm = RobotModel {
         name: name.into(),
         kind: RobotKind::Arm,
         dofs: Vec::new(),
@@ -71,11 +71,11 @@ fn from_links(table: &Table, name: &str, base: Pose, context: &mut Context) -> R
 }
 
 /// The link that `name` names.
-pub(super) fn link_index(name: Value, robot: &Robot) -> Result<usize> {
+pub(super) fn link_index(name: Value, robot: &RobotModel) -> Result<usize> {
     name.index_in("link", &robot.links.iter().map(|link| &*link.name).collect::<Vec<_>>())
 }
 
-fn add_link(table: &Table, name: String, base: &Frame, arm: &mut Robot, context: &mut Context) -> Result<()> {
+fn add_link(table: &Table, name: String, base: &Frame, arm: &mut RobotModel, context: &mut Context) -> Result<()> {
     if name == "base" {
         return Err(table.required("name")?.error("the name `base` stands for the arm's base; choose another"));
     }

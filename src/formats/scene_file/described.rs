@@ -7,10 +7,10 @@ use super::table::{Table, Value};
 use super::{Context, shape};
 use crate::Result;
 use crate::formats::urdf::{Description, Setup};
-use crate::geometry::Pose;
-use crate::scene::Robot;
+use crate::geometry::Transform;
+use crate::model::RobotModel;
 
-pub(super) fn read(table: &Table, name: &str, base: Pose, context: &mut Context) -> Result<Robot> {
+pub(super) fn read(table: &Table, name: &str, base: Transform, context: &mut Context) -> Result<RobotModel> {
     if !context.world.spatial {
         table.refuse(&["urdf"], shape::NEEDS_SPACE)?;
     }
@@ -60,7 +60,8 @@ pub(super) fn read(table: &Table, name: &str, base: Pose, context: &mut Context)
 
 /// Arms that name the same files share one description, and so its solids.
 fn description(table: &Table, context: &mut Context) -> Result<Rc<Description>> {
-    let (urdf, srdf) = (table.required("urdf")?, table.get("srdf"));
+    let urdf = table.required("urdf")?;
+    let srdf = table.get("srdf");
     let key = (urdf.text()?.to_owned(), srdf.map(Value::text).transpose()?.map(str::to_owned));
     if let Some(known) = context.descriptions.get(&key) {
         return Ok(known.clone());

@@ -6,12 +6,12 @@ use super::table::{Table, Value};
 use super::{arm, shape};
 use crate::Result;
 use crate::geometry::Vec3;
-use crate::scene::{Attitude, Goal, Parameterization, Robot, Target, World};
+use crate::model::{Goal, Orientation, Parameterization, RobotModel, Target, World};
 
 const DEFAULT_TOLERANCE: f64 = 0.02;
 const DEFAULT_ANGLE_TOLERANCE: f64 = 0.02;
 
-pub(super) fn read(table: &Table, robot: &mut Robot, world: &World, has_errands: bool) -> Result<()> {
+pub(super) fn read(table: &Table, robot: &mut RobotModel, world: &World, has_tasks: bool) -> Result<()> {
     let start = table.required("start")?;
     let values: Vec<f64> = start.list()?.into_iter().map(Value::any_number).collect::<Result<_>>()?;
     robot.start = start.blame(robot.start_from(&values, &world.origin))?;
@@ -26,13 +26,13 @@ pub(super) fn read(table: &Table, robot: &mut Robot, world: &World, has_errands:
         }
         (None, false) => Goal::Targets(targets.iter().map(|table| target(table, robot, world)).collect::<Result<_>>()?),
         (Some(goal), false) => return Err(goal.error("a robot has a `goal` or [[robot.target]] tables, not both")),
-        (None, true) if has_errands => Goal::anywhere(robot.dofs.len()),
+        (None, true) if has_tasks => Goal::anywhere(robot.dofs.len()),
         (None, true) => return Err(table.error("this robot needs a `goal` or a [[robot.target]]")),
     };
     Ok(())
 }
 
-fn configuration(goal: Value, robot: &Robot, world: &World) -> Result<Vec<Option<f64>>> {
+fn configuration(goal: Value, robot: &RobotModel, world: &World) -> Result<Vec<Option<f64>>> {
     let value = |item: Value| match item.text() {
         Ok(_) => item.one_of(&["free"]).map(|_| None),
         Err(_) => item.any_number().map(Some),
@@ -41,7 +41,7 @@ fn configuration(goal: Value, robot: &Robot, world: &World) -> Result<Vec<Option
     goal.blame(robot.goal_from(values, &world.origin))
 }
 
-fn target(table: &Table, robot: &Robot, world: &World) -> Result<Target> {
+fn target(table: &Table, robot: &RobotModel, world: &World) -> Result<Target> {
     table.only(&["link", "point", "at", "tolerance", "rpy", "quaternion", "angle_tolerance"])?;
     if !world.spatial {
         table.refuse(&["rpy", "quaternion"], shape::NEEDS_SPACE)?;
@@ -55,16 +55,16 @@ fn target(table: &Table, robot: &Robot, world: &World) -> Result<Target> {
         point: table.optional("point", |point| shape::point(point, world.spatial))?.unwrap_or_else(Vec3::zeros),
         at: shape::point(table.required("at")?, world.spatial)? - world.origin,
         tolerance: table.optional("tolerance", Value::positive)?.unwrap_or(DEFAULT_TOLERANCE),
-        attitude: attitude(table)?,
+        orientation: orientation(table)?,
     })
 }
 
-fn attitude(table: &Table) -> Result<Option<Attitude>> {
+fn orientation(table: &Table) -> Result<Option<Orientation>> {
     let Some(rotation) = shape::rotation(table)? else {
         return table.refuse(&["angle_tolerance"], "applies to a target with `rpy` or `quaternion`").map(|_| None);
     };
     let angles = table.optional("angle_tolerance", |value| value.for_each_of(3, Value::positive))?;
     let tolerance = angles.map_or(Vec3::repeat(DEFAULT_ANGLE_TOLERANCE), Vec3::from_vec);
     let tolerance = tolerance.map(|angle| angle.min(std::f64::consts::PI));
-    Ok(Some(Attitude { rotation, tolerance, parameterization: Parameterization::RotationVector }))
+    Ok(Some(Orientation { rotation, tolerance, parameterization: Parameterization::RotationVector }))
 }

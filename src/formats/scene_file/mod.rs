@@ -19,7 +19,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::urdf::Description;
 use super::{LoadOptions, files};
-use crate::scene::World;
+use crate::model::World;
 use crate::{Error, Result, Scene};
 use table::{Table, Value};
 
@@ -44,7 +44,7 @@ pub(super) fn parse(text: &str, file: &Path, options: &LoadOptions, sources: &mu
         sources,
         warnings,
         descriptions: FxHashMap::default(),
-        has_errands: root.get("task").or(root.get("object")).is_some(),
+        has_tasks: root.get("task").or(root.get("object")).is_some(),
     };
     let mut names = Names::default();
     let [obstacle_tables, robot_tables] = [root.tables("obstacle")?, root.tables("robot")?];
@@ -89,7 +89,7 @@ struct Context<'a> {
     sources: &'a mut Vec<PathBuf>,
     warnings: Vec<String>,
     /// Whether the scene gives its robots something to do, so that they need no goals.
-    has_errands: bool,
+    has_tasks: bool,
     /// By the values of `urdf` and `srdf`.
     descriptions: FxHashMap<(String, Option<String>), Rc<Description>>,
 }

@@ -3,7 +3,7 @@
 use super::table::{Table, Value};
 use super::{Context, shape};
 use crate::Result;
-use crate::scene::{Goal, Mover, Robot, Track};
+use crate::model::{Goal, Mover, RobotModel, Track};
 
 /// The verifier plays no motion with a larger time or coordinate.
 const LARGEST: f64 = 1e12;
@@ -11,7 +11,8 @@ const LARGEST: f64 = 1e12;
 pub(super) fn read(table: &Table, name: &str, context: &mut Context) -> Result<Mover> {
     table.refuse(&["may_touch"], "does not apply to an obstacle that moves")?.only(&["name", "shape", "motion"])?;
     let shapes = shape::union(table.required("shape")?, context)?;
-    let (motion, spatial) = (table.required("motion")?, context.world.spatial);
+    let motion = table.required("motion")?;
+    let spatial = context.world.spatial;
     let mut track = Track::default();
     for row in motion.list()? {
         let (time, q) = stop(row, spatial)?;
@@ -29,7 +30,7 @@ pub(super) fn read(table: &Table, name: &str, context: &mut Context) -> Result<M
     // A body that is never turned is cheaper to plan among and to verify.
     let upright: &[f64] = if spatial { &[0.0, 0.0, 0.0, 1.0] } else { &[0.0] };
     let turns = track.waypoints.iter().any(|q| !q.ends_with(upright));
-    let mut robot = Robot::mobile(name, shapes, spatial, 1.0, turns.then_some(1.0));
+    let mut robot = RobotModel::mobile(name, shapes, spatial, 1.0, turns.then_some(1.0));
     for q in &mut track.waypoints {
         *q = robot.shifted(&q[..robot.dofs.len()], &-context.world.origin);
     }

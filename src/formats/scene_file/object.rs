@@ -3,20 +3,20 @@
 use super::table::{Table, Value};
 use super::{Context, arm, ends, shape};
 use crate::Result;
-use crate::scene::{Anchor, Grasp, Object, Robot, Touch};
+use crate::model::{Attachment, Grasp, Object, RobotModel, Touch};
 
 const DEFAULT_TOLERANCE: f64 = 0.01;
 /// An object goes as fast as what holds it.
 const UNLIMITED: f64 = 1e9;
 
-pub(super) fn read(table: &Table, name: &str, robots: &[Robot], context: &mut Context) -> Result<Robot> {
+pub(super) fn read(table: &Table, name: &str, robots: &[RobotModel], context: &mut Context) -> Result<RobotModel> {
     table.only(&["name", "kind", "shape", "start", "goal", "docks", "grasp_tolerance", "grasp"])?;
     if context.world.bounds.is_none() {
         return Err(table.error(format!("`{name}` can be carried anywhere, so [world] needs `bounds` or a `map`")));
     }
     let turns = table.required("kind")?.one_of(&["translating", "rigid"])? == "rigid";
     let shapes = shape::union(table.required("shape")?, context)?;
-    let mut body = Robot::mobile(name, shapes, context.world.spatial, UNLIMITED, turns.then_some(UNLIMITED));
+    let mut body = RobotModel::mobile(name, shapes, context.world.spatial, UNLIMITED, turns.then_some(UNLIMITED));
     table.required("goal")?;
     ends::read(table, &mut body, &context.world, false)?;
 
@@ -56,7 +56,7 @@ pub(super) fn read(table: &Table, name: &str, robots: &[Robot], context: &mut Co
     Ok(body)
 }
 
-fn touch(table: Table, robots: &[Robot], spatial: bool) -> Result<Touch> {
+fn touch(table: Table, robots: &[RobotModel], spatial: bool) -> Result<Touch> {
     table.only(&["robot", "link", "point", "on", "between", "opening"])?;
     let robot = table
         .required("robot")?
@@ -64,12 +64,12 @@ fn touch(table: Table, robots: &[Robot], spatial: bool) -> Result<Touch> {
     let point = |table: &Table, key: &str| {
         Ok::<_, crate::Error>(table.optional(key, |point| shape::point(point, spatial))?.unwrap_or_default())
     };
-    let finger = |table: Table| -> Result<Anchor> {
+    let finger = |table: Table| -> Result<Attachment> {
         let link = match table.get("link") {
             None if robots[robot].links.len() == 1 => 0,
             _ => arm::link_index(table.required("link")?, &robots[robot])?,
         };
-        Ok(Anchor { link: Some([robot, link]), vector: point(&table, "point")? })
+        Ok(Attachment { link: Some([robot, link]), vector: point(&table, "point")? })
     };
     let fingers = match table.get("between") {
         None => [finger(table.refuse(&["opening"], "applies to a contact `between` two fingers")?)?; 2],

@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 use super::table::{self, Table};
 use super::{Context, world};
 use crate::formats::text;
-use crate::scene::Obstacle;
+use crate::model::StaticObstacle;
 use crate::{Error, Result, Scene};
 
 impl Scene {
@@ -39,7 +39,7 @@ impl Scene {
         Ok(())
     }
 
-    fn read_obstacle(&self, name: &str, shape: &str) -> Result<Obstacle> {
+    fn read_obstacle(&self, name: &str, shape: &str) -> Result<StaticObstacle> {
         let text = format!("shape = {}", text::with_hyphens(shape.trim()));
         let document = table::parse(&text)?;
         let mut context = Context {
@@ -47,7 +47,7 @@ impl Scene {
             file: Path::new(""),
             sources: &mut Vec::new(),
             warnings: Vec::new(),
-            has_errands: false,
+            has_tasks: false,
             descriptions: FxHashMap::default(),
         };
         world::obstacle(&Table::root(&text, document.get_ref()).only(&["shape"])?, name.into(), &mut context)

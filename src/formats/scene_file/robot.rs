@@ -4,8 +4,8 @@ use super::table::{Table, Value};
 use super::{Context, arm, ends, shape};
 use crate::Result;
 use crate::formats::numbers;
-use crate::geometry::Shape;
-use crate::scene::{Car, Robot};
+use crate::geometry::PlacedForm;
+use crate::model::{Car, RobotModel};
 
 const COMMON_KEYS: [&str; 7] = ["name", "kind", "start", "goal", "target", "max_acceleration", "priority"];
 
@@ -15,7 +15,7 @@ const RIGHT_ANGLE: f64 = 1.57;
 struct Kind {
     name: &'static str,
     keys: &'static [&'static str],
-    read: fn(&Table, &str, &mut Context) -> Result<Robot>,
+    read: fn(&Table, &str, &mut Context) -> Result<RobotModel>,
 }
 
 const KINDS: [Kind; 4] = [
@@ -29,7 +29,7 @@ const KINDS: [Kind; 4] = [
     },
 ];
 
-pub(super) fn read(table: &Table, name: &str, context: &mut Context) -> Result<Robot> {
+pub(super) fn read(table: &Table, name: &str, context: &mut Context) -> Result<RobotModel> {
     let mut keys = COMMON_KEYS.to_vec();
     for key in KINDS.iter().flat_map(|kind| kind.keys) {
         if !keys.contains(key) {
@@ -47,7 +47,7 @@ pub(super) fn read(table: &Table, name: &str, context: &mut Context) -> Result<R
         dof.max_acceleration = Some(dof.max_acceleration.map_or(limit, |own| own.min(limit)));
     }
     robot.priority = table.optional("priority", Value::positive)?;
-    ends::read(table, &mut robot, &context.world, context.has_errands)?;
+    ends::read(table, &mut robot, &context.world, context.has_tasks)?;
     Ok(robot)
 }
 
@@ -56,16 +56,16 @@ pub(super) fn speed(table: &Table, key: &str) -> Result<f64> {
     Ok(table.optional(key, Value::positive)?.unwrap_or(1.0))
 }
 
-fn translating(table: &Table, name: &str, context: &mut Context) -> Result<Robot> {
+fn translating(table: &Table, name: &str, context: &mut Context) -> Result<RobotModel> {
     mobile(table, name, context, None)
 }
 
-fn rigid(table: &Table, name: &str, context: &mut Context) -> Result<Robot> {
+fn rigid(table: &Table, name: &str, context: &mut Context) -> Result<RobotModel> {
     table.required("shape")?;
     mobile(table, name, context, Some(speed(table, "max_turn_rate")?))
 }
 
-fn car(table: &Table, name: &str, context: &mut Context) -> Result<Robot> {
+fn car(table: &Table, name: &str, context: &mut Context) -> Result<RobotModel> {
     if context.world.spatial {
         return Err(table
             .error("a car drives in the plane; give [world] a planar `map`, or `bounds` with two numbers a corner"));
@@ -73,7 +73,8 @@ fn car(table: &Table, name: &str, context: &mut Context) -> Result<Robot> {
     table
         .refuse(&["target"], "does not apply to a car; give a `goal`, whose heading may be \"free\"")?
         .required("shape")?;
-    let (wheelbase, steer) = (table.required("wheelbase")?.positive()?, table.required("max_steer")?);
+    let wheelbase = table.required("wheelbase")?.positive()?;
+    let steer = table.required("max_steer")?;
     let angle = steer.number()?;
     if angle <= 0.0 || angle >= RIGHT_ANGLE {
         return Err(steer.error(format!(
@@ -82,16 +83,16 @@ fn car(table: &Table, name: &str, context: &mut Context) -> Result<Robot> {
     }
     let turning_radius = steer.blame(numbers::positive("wheelbase / tan(max_steer)", wheelbase / angle.tan()))?;
     let car = Car { turning_radius, reverse: table.optional("reverse", Value::boolean)?.unwrap_or(true) };
-    Ok(Robot::car(name, free_body(table, name, context)?, speed(table, "max_speed")?, car))
+    Ok(RobotModel::car(name, free_body(table, name, context)?, speed(table, "max_speed")?, car))
 }
 
-fn mobile(table: &Table, name: &str, context: &mut Context, max_turn_rate: Option<f64>) -> Result<Robot> {
+fn mobile(table: &Table, name: &str, context: &mut Context, max_turn_rate: Option<f64>) -> Result<RobotModel> {
     let shapes = free_body(table, name, context)?;
-    Ok(Robot::mobile(name, shapes, context.world.spatial, speed(table, "max_speed")?, max_turn_rate))
+    Ok(RobotModel::mobile(name, shapes, context.world.spatial, speed(table, "max_speed")?, max_turn_rate))
 }
 
 /// The shapes of a robot that has no fixed base.
-fn free_body(table: &Table, name: &str, context: &mut Context) -> Result<Vec<Shape>> {
+fn free_body(table: &Table, name: &str, context: &mut Context) -> Result<Vec<PlacedForm>> {
     if context.world.bounds.is_none() {
         return Err(table.error(format!("`{name}` moves freely, so [world] needs `bounds` or a `map`")));
     }

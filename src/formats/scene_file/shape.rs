@@ -6,7 +6,7 @@ use super::Context;
 use super::table::{Table, Value};
 use crate::Result;
 use crate::formats::{cloud, mesh, numbers};
-use crate::geometry::{Form, Pose, Shape, Vec3, planar_pose, polygon};
+use crate::geometry::{Form, PlacedForm, Transform, Vec3, planar_pose, polygon};
 
 type Reader = fn(Value, &mut Context) -> Result<Form>;
 
@@ -37,9 +37,9 @@ pub(super) fn point(value: Value, spatial: bool) -> Result<Vec3> {
     }
 }
 
-pub(super) fn pose(value: Value, spatial: bool) -> Result<Pose> {
+pub(super) fn pose(value: Value, spatial: bool) -> Result<Transform> {
     match (value.list()?.len(), spatial) {
-        (2, false) | (3, true) => point(value, spatial).map(|at| Pose::translation(at.x, at.y, at.z)),
+        (2, false) | (3, true) => point(value, spatial).map(|at| Transform::translation(at.x, at.y, at.z)),
         (_, false) => value.numbers("[x, y] or [x, y, angle]").map(|[x, y, angle]| planar_pose(x, y, angle)),
         (_, true) => {
             let [x, y, z, rpy @ ..] = value.numbers::<6>("[x, y, z] or [x, y, z, roll, pitch, yaw]")?;
@@ -62,7 +62,7 @@ pub(super) fn rotation(table: &Table) -> Result<Option<nalgebra::Rotation3<f64>>
 }
 
 /// One shape, or a list of at least one.
-pub(super) fn union(value: Value, context: &mut Context) -> Result<Vec<Shape>> {
+pub(super) fn union(value: Value, context: &mut Context) -> Result<Vec<PlacedForm>> {
     let items = if value.is_list() { value.list()? } else { vec![value] };
     if items.is_empty() {
         return Err(value.error("the list of shapes is empty"));
@@ -70,12 +70,13 @@ pub(super) fn union(value: Value, context: &mut Context) -> Result<Vec<Shape>> {
     items.into_iter().map(|item| shape(item, context)).collect()
 }
 
-fn shape(value: Value, context: &mut Context) -> Result<Shape> {
+fn shape(value: Value, context: &mut Context) -> Result<PlacedForm> {
     let spatial = context.world.spatial;
     let keys = |forms: &[(&'static str, Reader)], others: &[&'static str]| -> Vec<&str> {
         forms.iter().map(|form| form.0).chain(others.iter().copied()).collect()
     };
-    let (planar_keys, spatial_keys) = (keys(PLANAR, &["at"]), keys(SPATIAL, &["at", "rpy", "quaternion"]));
+    let planar_keys = keys(PLANAR, &["at"]);
+    let spatial_keys = keys(SPATIAL, &["at", "rpy", "quaternion"]);
     let (forms, own, mut foreign, why) = match spatial {
         true => (SPATIAL, spatial_keys, planar_keys, "belongs to the plane; in space there are `sphere` and `prism`"),
         false => (PLANAR, planar_keys, spatial_keys, NEEDS_SPACE),
@@ -89,9 +90,9 @@ fn shape(value: Value, context: &mut Context) -> Result<Shape> {
     };
     let place =
         |at: Value| if spatial { point(at, true).map(|at| numbers::pose(at, [0.0; 3])) } else { pose(at, false) };
-    let mut pose = table.optional("at", place)?.unwrap_or_else(Pose::identity);
+    let mut pose = table.optional("at", place)?.unwrap_or_else(Transform::identity);
     pose.rotation = rotation(&table)?.unwrap_or(pose.rotation);
-    Ok(Shape { form: read(form, context)?, pose })
+    Ok(PlacedForm { form: read(form, context)?, pose })
 }
 
 fn outline(value: Value) -> Result<Vec<Vec3>> {

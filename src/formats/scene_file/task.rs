@@ -1,12 +1,12 @@
 //! `[[task]]`: what the local planner must bring about before the robots head for their goals.
 
 use super::table::{Table, Value};
-use crate::scene::{Errand, Robot, World};
+use crate::model::{RobotModel, TaskGoal, World};
 use crate::{Anchor, Result, Task};
 
 const COMMON_KEYS: [&str; 5] = ["kind", "weight", "tolerance", "stage", "keep"];
 
-pub(super) fn read(table: &Table, world: &World, robots: &[Robot]) -> Result<Errand> {
+pub(super) fn read(table: &Table, world: &World, robots: &[RobotModel]) -> Result<TaskGoal> {
     let kind = table.required("kind")?;
     let own = |keys: &[&str]| table.only(&[&COMMON_KEYS, keys].concat());
     let numbers = |value: Value| value.list()?.into_iter().map(Value::number).collect::<Result<Vec<f64>>>();

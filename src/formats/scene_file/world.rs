@@ -8,7 +8,7 @@ use super::{Context, shape};
 use crate::formats::maps::{self, MapFormat};
 use crate::formats::{LoadOptions, files};
 use crate::geometry::{Solid, Vec3};
-use crate::scene::{Bounds, Obstacle, Robot, World};
+use crate::model::{Bounds, RobotModel, StaticObstacle, World};
 use crate::{Error, Result, Scene};
 
 /// The scene with its bounds or its map, and as yet no obstacles or robots.
@@ -60,7 +60,8 @@ fn map(name: Value, file: &Path, options: &LoadOptions, sources: &mut Vec<PathBu
 fn corners(bounds: Value) -> Result<([Vec3; 2], bool)> {
     let [low, high] = bounds.array("[[least x, least y], [greatest x, greatest y]], with z in space")?;
     let spatial = low.list().is_ok_and(|numbers| numbers.len() == 3);
-    let (low, high) = (shape::point(low, spatial)?, shape::point(high, spatial)?);
+    let low = shape::point(low, spatial)?;
+    let high = shape::point(high, spatial)?;
     if low.x >= high.x || low.y >= high.y || spatial && low.z >= high.z {
         return Err(bounds.error("the second corner of `bounds` must be greater than the first on every axis"));
     }
@@ -76,16 +77,16 @@ fn around_arms(root: &Table) -> Result<([Vec3; 2], bool)> {
     Ok(([base.map_or(Vec3::zeros(), |base| base.translation.vector); 2], spatial))
 }
 
-pub(super) fn obstacle(table: &Table, name: String, context: &mut Context) -> Result<Obstacle> {
+pub(super) fn obstacle(table: &Table, name: String, context: &mut Context) -> Result<StaticObstacle> {
     table.only(&["name", "shape", "may_touch", "motion"])?;
     let mut shapes = shape::union(table.required("shape")?, context)?;
     // The origin is near the shapes and a whole number, so this loses nothing however far both are.
     shapes.iter_mut().for_each(|shape| shape.pose.translation.vector -= context.world.origin);
-    Ok(Obstacle { name, solid: Arc::new(Solid::new(shapes, context.world.spatial)), may_touch: Vec::new() })
+    Ok(StaticObstacle { name, solid: Arc::new(Solid::new(shapes, context.world.spatial)), may_touch: Vec::new() })
 }
 
 /// The links that an obstacle's `may_touch` names: as "robot/link", or as "link" for that link of every robot.
-pub(super) fn may_touch(table: &Table, robots: &[Robot]) -> Result<Vec<[String; 2]>> {
+pub(super) fn may_touch(table: &Table, robots: &[RobotModel]) -> Result<Vec<[String; 2]>> {
     let links =
         || robots.iter().flat_map(|robot| robot.links.iter().map(|link| [robot.name.clone(), link.name.clone()]));
     let mut chosen = Vec::new();

@@ -6,14 +6,14 @@ use nalgebra::Rotation3;
 
 use super::Description;
 use super::joint::{Joint, Kind, Mimic};
-use crate::geometry::{Pose, Solid, Vec3, unapply};
-use crate::scene::{Bounds, Dof, DofKind, Frame, Goal, JointKind, Link, Robot, RobotKind, Tree};
+use crate::geometry::{Solid, Transform, Vec3, unapply};
+use crate::model::{Bounds, Dof, DofKind, Frame, Goal, JointKind, Link, RobotKind, RobotModel, Tree};
 use crate::{Error, Result};
 
 /// How a description is put to use.
 pub(in crate::formats) struct Setup<'a> {
     pub name: &'a str,
-    pub base: Pose,
+    pub base: Transform,
     /// The joints that move.
     pub moving: Vec<usize>,
     /// Values for the other joints. The last for a joint counts.
@@ -24,14 +24,14 @@ pub(in crate::formats) struct Setup<'a> {
 
 impl Description {
     /// The robot, whose start and goal are yet to be set.
-    pub(in crate::formats) fn robot(&self, setup: &Setup, warnings: &mut Vec<String>) -> Result<Robot> {
+    pub(in crate::formats) fn robot(&self, setup: &Setup, warnings: &mut Vec<String>) -> Result<RobotModel> {
         let mut robot = self.kinematics(setup)?;
         warnings.extend(self.warnings.iter().cloned().chain(self.limit_warnings(setup, &robot.dofs)));
         if let Some(semantics) = &self.semantics {
             robot.ignore = semantics.disabled.clone();
             return Ok(robot);
         }
-        robot.ignore = crate::trajectory::always_touching(&robot);
+        robot.ignore = crate::verify::always_touching(&robot);
         let pair = |pair: &[usize; 2]| pair.map(|link| &*robot.links[link].name).join(" and ");
         let pairs = match &Vec::from_iter(robot.ignore.iter().map(pair))[..] {
             [] => "all links but parent and child are checked against each other".into(),
@@ -42,7 +42,7 @@ impl Description {
     }
 
     /// The robot's joints and links, with no pair of links exempt from checks.
-    pub(in crate::formats) fn kinematics(&self, setup: &Setup) -> Result<Robot> {
+    pub(in crate::formats) fn kinematics(&self, setup: &Setup) -> Result<RobotModel> {
         let mut dofs = Vec::new();
         let mut first_dofs = vec![None; self.joints.len()];
         for index in (0..self.joints.len()).filter(|&index| setup.moving.contains(&index) && self.is_independent(index))
@@ -78,7 +78,7 @@ impl Description {
             kind => f64::from(kind == DofKind::Quaternion(3)),
         };
         let start: Vec<f64> = dofs.iter().map(rest).collect();
-        Ok(Robot {
+        Ok(RobotModel {
             name: setup.name.into(),
             kind: RobotKind::Arm,
             dofs,
@@ -128,11 +128,11 @@ impl Joint {
         suffixes.iter().enumerate().map(dof).collect()
     }
 
-    fn motion(&self, value: f64) -> Pose {
+    fn motion(&self, value: f64) -> Transform {
         match self.kind {
-            Kind::Revolute | Kind::Continuous => Pose::rotation(self.axis * value),
-            Kind::Prismatic => Pose::from_parts((self.axis * value).into(), Rotation3::identity()),
-            Kind::Fixed | Kind::Planar | Kind::Floating => Pose::identity(),
+            Kind::Revolute | Kind::Continuous => Transform::rotation(self.axis * value),
+            Kind::Prismatic => Transform::from_parts((self.axis * value).into(), Rotation3::identity()),
+            Kind::Fixed | Kind::Planar | Kind::Floating => Transform::identity(),
         }
     }
 
@@ -192,7 +192,7 @@ impl Joint {
 
 /// Fixes a load to the link `parent`, in whose frame its `solid` is. It may overlap that link and those in `touches`.
 pub(in crate::formats) fn attach(
-    robot: &mut Robot,
+    robot: &mut RobotModel,
     name: &str,
     parent: usize,
     solid: Solid,

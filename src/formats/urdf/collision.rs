@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use super::xml::Element;
 use crate::Result;
 use crate::formats::{files, mesh, words};
-use crate::geometry::{Form, Pose, Shape, Solid, Vec3};
+use crate::geometry::{Form, PlacedForm, Solid, Transform, Vec3};
 
 enum Geometry {
     Primitive(Form),
@@ -23,7 +23,7 @@ pub(super) fn solids(links: &[Element], urdf: &Path) -> Result<Solids> {
     let mut paths = Vec::new();
     let mut parts = Vec::new();
     for link in links {
-        let mut own: Vec<(Pose, Geometry)> = Vec::new();
+        let mut own: Vec<(Transform, Geometry)> = Vec::new();
         for collision in link.all("collision") {
             let shapes = collision.required("geometry")?;
             if shapes.elements().next().is_none() {
@@ -38,15 +38,15 @@ pub(super) fn solids(links: &[Element], urdf: &Path) -> Result<Solids> {
     // Results are gathered in order, so that the same error is told at any thread count.
     let faces: Vec<_> = paths.par_iter().map(|path| mesh::read(path)).collect();
     let faces: Vec<_> = faces.into_iter().collect::<Result<_>>()?;
-    let shape = |(pose, geometry): (Pose, Geometry)| {
+    let shape = |(pose, geometry): (Transform, Geometry)| {
         let form = match geometry {
             Geometry::Primitive(form) => form,
             Geometry::Mesh(file, scale) => mesh::weld(&faces[file], &scale).map_err(|e| e.in_file(&paths[file]))?,
         };
-        Ok(Shape { form, pose })
+        Ok(PlacedForm { form, pose })
     };
     let solid = |parts: Vec<_>| {
-        let shapes: Vec<Shape> = parts.into_iter().map(shape).collect::<Result<_>>()?;
+        let shapes: Vec<PlacedForm> = parts.into_iter().map(shape).collect::<Result<_>>()?;
         Ok((!shapes.is_empty()).then(|| Arc::new(Solid::new(shapes, true))))
     };
     let solids: Vec<Result<_>> = parts.into_par_iter().with_max_len(1).map(solid).collect();

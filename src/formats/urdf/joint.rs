@@ -2,7 +2,7 @@
 
 use super::xml::Element;
 use crate::Result;
-use crate::geometry::{Pose, Vec3};
+use crate::geometry::{Transform, Vec3};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Kind {
@@ -29,7 +29,7 @@ pub(super) struct Joint {
     /// Indices into the links.
     pub parent: usize,
     pub child: usize,
-    pub origin: Pose,
+    pub origin: Transform,
     /// A unit vector.
     pub axis: Vec3,
     /// Of a revolute or prismatic joint: its `hard_limits`, within the soft limits of its safety controller.
@@ -49,7 +49,7 @@ impl Joint {
             kind,
             parent: 0,
             child: 0,
-            origin: Pose::identity(),
+            origin: Transform::identity(),
             axis: Vec3::z(),
             limits: None,
             hard_limits: None,

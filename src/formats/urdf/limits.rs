@@ -4,7 +4,7 @@ use std::f64::consts::TAU;
 
 use super::joint::{Joint, Kind, Mimic};
 use super::{Description, Setup};
-use crate::scene::{Dof, DofKind, LIMIT_ROUNDING};
+use crate::model::{Dof, DofKind, LIMIT_ROUNDING};
 use crate::{Error, Result};
 
 impl Description {

@@ -155,7 +155,9 @@ fn parents_first(
     let mut children = vec![Vec::new(); links.len()];
     for (index, joint) in joints.iter().enumerate() {
         if let Some(other) = carriers[joint.child].replace(index) {
-            let (first, second, link) = (&joints[other].name, &joint.name, links[joint.child]);
+            let first = &joints[other].name;
+            let second = &joint.name;
+            let link = links[joint.child];
             let cause = format!("joints `{first}` and `{second}` both carry link `{link}`, which makes a loop");
             return Err(elements[index].error(cause));
         }

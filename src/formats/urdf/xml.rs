@@ -3,7 +3,7 @@
 use roxmltree::{Document, Node, ParsingOptions};
 
 use crate::formats::{numbers, syntax, words};
-use crate::geometry::{Pose, Vec3};
+use crate::geometry::{Transform, Vec3};
 use crate::{Error, Result};
 
 /// Parses a file whose root is `<robot>`.
@@ -95,8 +95,8 @@ impl<'a> Element<'a> {
     }
 
     /// The pose in this element's `<origin>`.
-    pub fn origin(self) -> Result<Pose> {
-        let Some(origin) = self.child("origin") else { return Ok(Pose::identity()) };
+    pub fn origin(self) -> Result<Transform> {
+        let Some(origin) = self.child("origin") else { return Ok(Transform::identity()) };
         let [at, rpy] = ["xyz", "rpy"].map(|key| origin.numbers(key, Some([0.0; 3])));
         let mut pose = numbers::pose(Vec3::from(at?), rpy?);
         if origin.0.has_attribute("quat_xyzw") {

@@ -5,13 +5,13 @@ use serde_json::{Value, json};
 
 use super::canvas::{Canvas, data_address, paint};
 use super::colour::{INK, MINIMUM};
+use super::frames::{Frames, Model, Part};
 use super::motion::Motion;
-use super::reel::{Model, Part, Reel};
 use super::{events, minima, robots, slices};
-use crate::budget::Deadline;
-use crate::geometry::{Octree, Pose, Vec3};
-use crate::scene::{DofKind, System};
-use crate::trajectory::{Timeline, Verifier};
+use crate::base::budget::Deadline;
+use crate::geometry::{Octree, Transform, Vec3};
+use crate::model::{DofKind, System};
+use crate::verify::{Timeline, Verifier};
 use crate::{Plan, Result, Scene};
 
 /// The plots show every so many frames.
@@ -23,25 +23,25 @@ pub(super) struct Page<'a> {
     pub scene: &'a Scene,
     pub plan: Option<&'a Plan>,
     pub motions: &'a [Motion<'a>],
-    pub reel: Reel<'a>,
+    pub frames: Frames<'a>,
     pub title: &'a str,
 }
 
 impl Page<'_> {
     /// A planar scene comes with a `canvas` on which its world is drawn.
     pub fn write(&self, canvas: Option<Canvas>) -> Result<String> {
-        let tree = self.plan.and_then(|plan| plan.sidelights.tree.as_deref());
+        let tree = self.plan.and_then(|plan| plan.diagnostics.tree.as_deref());
         let cells = tree.map(|tree| self.cells(tree, canvas.as_ref())).transpose()?;
         let (picture, view) = match canvas {
             Some(canvas) => self.plane(canvas),
             None => ("<canvas></canvas>".into(), self.space()),
         };
-        let times = Vec::from_iter(self.reel.times.iter().copied().step_by(STRIDE));
+        let times = Vec::from_iter(self.frames.times.iter().copied().step_by(STRIDE));
         let events = self.plan.iter().flat_map(|plan| &plan.events).map(|event| json!([event.time, event.to_string()]));
         let data = json!({
             "title": self.title,
-            "duration": self.reel.times.last(),
-            "start": self.reel.blame.time,
+            "duration": self.frames.times.last(),
+            "start": self.frames.blame.time,
             "view": view,
             "cells": cells,
             "plots": self.plots(&times)?,
@@ -62,7 +62,8 @@ impl Page<'_> {
     /// Slices of the tree through the motion, and the robot's place on them at every frame.
     fn cells(&self, tree: &Octree, canvas: Option<&Canvas>) -> Result<Value> {
         slices::ensure_fits(tree, self.motions)?;
-        let (times, y_down) = (&self.reel.times, self.scene.world.y_down());
+        let times = &self.frames.times;
+        let y_down = self.scene.world.y_down();
         let at = |time: f64| Vec::from_iter(self.motions.iter().flat_map(|motion| motion.when(time)));
         let count = if tree.axes.len() > 2 { SLICES.min(times.len()) } else { 1 };
         let moments = Vec::from_iter((0..count).map(|slice| at(times[slice * (times.len() - 1) / (count - 1).max(1)])));
@@ -86,18 +87,18 @@ impl Page<'_> {
 
     /// Each part is drawn at its start. Its frames are its place in pixels and how far it has turned since.
     fn plane(&self, mut canvas: Canvas) -> (String, Value) {
-        self.reel.blame.draw_obstacles(&mut canvas, &self.scene.world);
+        self.frames.blame.draw_obstacles(&mut canvas, &self.scene.world);
         minima::draw(&mut canvas, &minima::places(self.plan, self.motions));
         canvas.group("id=\"paths\"", |canvas| robots::draw_ways(canvas, self.motions));
         let mut frames: Vec<Vec<[f32; 3]>> = Vec::new();
-        for Part { name, solid, colour, poses } in &self.reel.parts {
+        for Part { name, solid, colour, poses } in &self.frames.parts {
             canvas.group(&format!("class=\"part\" {}", paint(*colour, colour.towards(INK, 0.5), 1.0)), |canvas| {
                 canvas.title(name);
                 canvas.path(&canvas.solid(solid, &poses[0]), "");
             });
-            let frame = |pose: &Pose| {
-                let (at, turn) =
-                    (canvas.project(&pose.translation.vector), pose.rotation * poses[0].rotation.inverse());
+            let frame = |pose: &Transform| {
+                let at = canvas.project(&pose.translation.vector);
+                let turn = pose.rotation * poses[0].rotation.inverse();
                 [at.x, at.y, canvas.clockwise(turn[(1, 0)].atan2(turn[(0, 0)]))].map(|value| value as f32)
             };
             frames.push(poses.iter().map(frame).collect());
@@ -122,7 +123,7 @@ impl Page<'_> {
         let flat = |points: Vec<Vec3>| Vec::from_iter(points.iter().flatten().map(|&value| value as f32));
         let extent = self.motions.iter().flat_map(Motion::extent).filter(robots::is_finite);
         json!({
-            "models": Vec::from_iter(self.reel.models(&self.scene.world).iter().map(model)),
+            "models": Vec::from_iter(self.frames.models(&self.scene.world).iter().map(model)),
             "traces": Vec::from_iter(self.motions.iter().flat_map(Motion::traces).map(|trace| rounded(&flat(trace), 1e5))),
             "minima": { "colour": MINIMUM.0, "places": rounded(&flat(minima::places(self.plan, self.motions)), 1e4) },
             "box": flat(super::world::enclose(extent).unwrap_or_default().to_vec()),
@@ -134,7 +135,8 @@ impl Page<'_> {
         let Some(plan) = self.plan.filter(|_| times.len() > 1 && self.motions.len() <= robots::CROWD) else {
             return Ok(Vec::new());
         };
-        let (system, mut plots) = (System::with_movers(&self.scene.world, &self.scene.robots), Vec::new());
+        let system = System::with_movers(&self.scene.world, &self.scene.robots);
+        let mut plots = Vec::new();
         if let Some(timeline) = Timeline::of_paths(&system, &plan.paths).ok().filter(Timeline::is_playable) {
             // Any farther is of no interest, and costs more to measure.
             let range = self.scene.robots.iter().map(robots::longest_side).fold(1.0, f64::max);

@@ -28,7 +28,8 @@ pub(super) fn choose(
     robots: &[Piece],
     traces: &[Vec<Vec3>],
 ) -> Rotation3<f64> {
-    let (centre, scale) = ((stage[0] + stage[1]) / 2.0, TRIAL as f64 / (stage[1] - stage[0]).norm());
+    let centre = (stage[0] + stage[1]) / 2.0;
+    let scale = TRIAL as f64 / (stage[1] - stage[0]).norm();
     let merit = |turn: &Rotation3<f64>| {
         let project = |point: &Vec3| (turn * (centre - point) * scale).add_scalar(TRIAL as f64 / 2.0);
         let mut raster = Raster::new([TRIAL; 2]);

@@ -11,8 +11,8 @@ use super::motion::{self, Motion};
 use super::world::enclose;
 use super::{robots, tessellate};
 use crate::Result;
-use crate::geometry::{Mesh, Pose, Vec3, apply};
-use crate::scene::{Bounds, RobotKind, World};
+use crate::geometry::{Mesh, Transform, Vec3, apply};
+use crate::model::{Bounds, RobotKind, World};
 use raster::{Finish, Piece, Raster};
 
 /// What is blended into the picture as one surface.
@@ -36,7 +36,7 @@ pub(super) fn draw(world: &World, motions: &[Motion], movers: &[Motion], title: 
     let finish = Finish::Translucent(if meshes.len() == 1 { 0.7 } else { 0.36 });
     let is_named = |index: usize| world.obstacles.get(index).is_some_and(|obstacle| blame.names(&obstacle.name));
     let mut obstacles = Vec::from_iter(meshes.iter().enumerate().map(|(index, mesh)| Body {
-        pieces: vec![(mesh, Pose::identity())],
+        pieces: vec![(mesh, Transform::identity())],
         colour: Blame::colour(is_named(index), GLASS),
         finish,
     }));
@@ -109,7 +109,8 @@ fn stage(action: Option<[Vec3; 2]>, scenery: Option<[Vec3; 2]>) -> Bounds {
     let [low, high] = action.or(scenery).unwrap_or_default();
     let size = if low == high { 1.0 } else { (high - low).max() };
     let [least, most] = scenery.unwrap_or([low, high]);
-    let (low, high) = (low.inf(&least).sup(&low.add_scalar(-size)), high.sup(&most).inf(&high.add_scalar(size)));
+    let low = low.inf(&least).sup(&low.add_scalar(-size));
+    let high = high.sup(&most).inf(&high.add_scalar(size));
     let room = Vec3::new(0.04, 0.04, 0.0) * size;
     Bounds::between(low - room, high + room)
 }

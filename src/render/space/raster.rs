@@ -1,11 +1,11 @@
 //! A depth buffer. Bodies are drawn one at a time, and only the nearest surface of each is blended
 //! in, so a translucent robot made of overlapping shapes does not show its insides.
 
-use crate::geometry::{Mesh, Pose, Vec3, apply};
+use crate::geometry::{Mesh, Transform, Vec3, apply};
 use crate::render::colour::{Colour, INK, WHITE};
 
 /// A mesh at a place in the world.
-pub(super) type Piece<'a> = (&'a Mesh, Pose);
+pub(super) type Piece<'a> = (&'a Mesh, Transform);
 
 /// Takes the world to pixels: x to the right, y down the page, and z, on the same scale, away from the eye.
 pub(super) type Projection<'a> = &'a dyn Fn(&Vec3) -> Vec3;
@@ -36,7 +36,8 @@ pub(super) struct Raster {
 impl Raster {
     pub fn new(size: [usize; 2]) -> Self {
         let count = size[0] * size[1];
-        let (colours, depths) = (vec![[0; 4]; count], vec![f32::INFINITY; count]);
+        let colours = vec![[0; 4]; count];
+        let depths = vec![f32::INFINITY; count];
         Self { size, colours, depths, surface: vec![(f32::INFINITY, 0); count], covered: Vec::new() }
     }
 
@@ -47,7 +48,8 @@ impl Raster {
             let corners = Vec::from_iter(mesh.vertices.iter().map(|vertex| project(&apply(pose, vertex))));
             mesh.triangles.iter().for_each(|face| self.triangle(face.map(|index| corners[index as usize])));
         }
-        let (dark, light) = (colour.towards(INK, 0.6), colour.towards(WHITE, 0.35));
+        let dark = colour.towards(INK, 0.6);
+        let light = colour.towards(WHITE, 0.35);
         let shades: [Colour; 256] = std::array::from_fn(|level| dark.towards(light, level as f64 / 255.0));
         let mut seen = 0;
         for index in self.covered.iter().map(|&index| index as usize) {
@@ -88,7 +90,8 @@ impl Raster {
             |low: f64, high: f64, count: usize| (low - 0.5).ceil() as usize..((high + 0.5).floor() as usize).min(count);
         for row in span(a.y.min(b.y).min(c.y), a.y.max(b.y).max(c.y), self.size[1]) {
             let y = row as f64 + 0.5;
-            let (mut left, mut right) = (f64::INFINITY, f64::NEG_INFINITY);
+            let mut left = f64::INFINITY;
+            let mut right = f64::NEG_INFINITY;
             for (p, q) in [(a, b), (b, c), (c, a)].into_iter().filter(|(p, q)| (p.y <= y) != (q.y <= y)) {
                 let x = p.x + (q.x - p.x) * (y - p.y) / (q.y - p.y);
                 (left, right) = (left.min(x), right.max(x));

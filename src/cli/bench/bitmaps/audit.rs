@@ -18,11 +18,13 @@ pub(super) struct Audit<'a> {
 impl Audit<'_> {
     /// The first wrong value, in words.
     pub fn fault(&self) -> Option<String> {
-        let (dims, mut work) = (self.blocked.dims(), 0);
+        let dims = self.blocked.dims();
+        let mut work = 0;
         // A prime above any count of cells, so that no cell comes twice.
         let samples = (0..dims.cells().min(SAMPLES) as u64).map(|number| number * 4_294_967_311 % dims.cells() as u64);
         for cell in [self.goal].into_iter().chain(samples.map(|index| dims.cell(index as usize))) {
-            let (value, unit) = (self.value(cell), self.field.grid.cell);
+            let value = self.value(cell);
+            let unit = self.field.grid.cell;
             let is_near = |expected: f64| value == expected || (value - expected).abs() < 1e-3 * unit + 3e-7 * value;
             let is_right = match self.field.kind {
                 _ if work > SEARCH_WORK => break,
@@ -58,11 +60,14 @@ impl Audit<'_> {
 
     /// The squared distance to the nearest blocked cells, and those cells: none if the outside is nearer.
     fn nearest(&self, cell: Cell, work: &mut usize) -> (usize, Vec<Cell>) {
-        let (dims, here) = (self.blocked.dims(), Region::around(self.blocked.dims(), &[cell]));
+        let dims = self.blocked.dims();
+        let here = Region::around(self.blocked.dims(), &[cell]);
         let inset = (0..dims.axes()).map(|k| (cell[k] + 1).min(dims.size[k] - cell[k])).min().unwrap_or(0);
         let mut reach: usize = 2;
         loop {
-            let (mut least, mut sites, around) = (inset * inset, Vec::new(), here.grown(reach));
+            let mut least = inset * inset;
+            let mut sites = Vec::new();
+            let around = here.grown(reach);
             for [first, y, z] in around.face([0, 0]).cells() {
                 for (at, bits) in span_words(first..around.corners[1][0] + 1) {
                     *work += 1;

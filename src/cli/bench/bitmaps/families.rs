@@ -55,7 +55,8 @@ struct Site {
 impl Site {
     /// Sets the box of `size` at `low`. A planar map takes no notice of z.
     fn fill(&mut self, mut low: Cell, mut size: Cell, value: bool) {
-        let (dims, stride) = (self.blocked.dims(), self.blocked.stride());
+        let dims = self.blocked.dims();
+        let stride = self.blocked.stride();
         if !dims.spatial {
             (low[2], size[2]) = (0, 1);
         }
@@ -86,10 +87,12 @@ impl Site {
 
     /// Walls between all blocks. Gives each as the block before it and its axis.
     fn walls(&mut self, side: usize) -> Vec<(Cell, usize)> {
-        let (dims, blocks) = (self.blocked.dims(), self.blocks(side));
+        let dims = self.blocked.dims();
+        let blocks = self.blocks(side);
         for axis in 0..dims.axes() {
             for number in 1..blocks.whole.size[axis] {
-                let (mut low, mut size) = ([0; 3], dims.size);
+                let mut low = [0; 3];
+                let mut size = dims.size;
                 (low[axis], size[axis]) = (number * side - WALL, WALL);
                 self.fill(low, size, true);
             }
@@ -112,7 +115,8 @@ impl Site {
 
     /// Walls fall in random order, each only if it parts what is not yet joined.
     fn maze(&mut self) {
-        let (mut walls, blocks) = (self.walls(JUNCTION), self.blocks(JUNCTION).whole);
+        let mut walls = self.walls(JUNCTION);
+        let blocks = self.blocks(JUNCTION).whole;
         walls.shuffle(&mut self.random);
         let mut joined = crate::geometry::Partition::new(blocks.cells());
         for (block, axis) in walls {

@@ -15,12 +15,12 @@ use self::audit::Audit;
 use self::families::{Family, SHORTEST_SIDE};
 use self::report::{Report, Row};
 use super::{Delivery, name_of};
-use crate::budget::Deadline;
+use crate::base::budget::Deadline;
 use crate::cli::adapter::Adapter;
 use crate::compute::grid::{Seed, UNREACHED};
 use crate::compute::{Cpu, GridKernels};
-use crate::geometry::{Cell, Dims, Form, Map, Pose};
-use crate::scene::{Goal, Robot, World};
+use crate::geometry::{Cell, Dims, Form, Map, Transform};
+use crate::model::{Goal, RobotModel, World};
 use crate::{Backend, Error, Field, FieldKind, FieldOptions, Hardware, Metric, Options, Planner, Result, Scene};
 
 /// Work is repeated up to this often, until this much time is spent, and its median counts.
@@ -91,23 +91,27 @@ struct Ground {
 
 impl Ground {
     fn new(name: String, mut scene: Scene, map: &Map, ends: [Cell; 2]) -> Self {
-        let (grid, spatial) = (map.grid, map.grid.dims.spatial);
+        let grid = map.grid;
+        let spatial = map.grid.dims.spatial;
         let [start, goal] = ends.map(|cell| grid.centre(cell).as_slice()[..grid.dims.axes()].to_vec());
-        let disc = Robot::mobile("robot", vec![Form::Ball { radius: RADIUS * grid.cell }.into()], spatial, 1.0, None);
-        scene.robots = vec![Robot { start, goal: Goal::at(&goal), ..disc }];
+        let disc =
+            RobotModel::mobile("robot", vec![Form::Ball { radius: RADIUS * grid.cell }.into()], spatial, 1.0, None);
+        scene.robots = vec![RobotModel { start, goal: Goal::at(&goal), ..disc }];
         Self { name, scene, goal: ends[1] }
     }
 
     fn generated(family: Family, dims: Dims, seed: u64) -> Self {
         let (blocked, ends) = family.generate(dims, seed);
-        let map = std::sync::Arc::new(Map::new(blocked, Pose::identity(), 1.0, !dims.spatial));
+        let map = std::sync::Arc::new(Map::new(blocked, Transform::identity(), 1.0, !dims.spatial));
         let scene = Scene { world: World::of_map(map.clone()), robots: Vec::new(), warnings: Vec::new() };
         Self::new(family.name(), scene, &map, ends)
     }
 
     /// The goal is the cell with the most room, and the start the farthest from it.
     fn read(path: &Path) -> Result<Self> {
-        let (scene, cpu, never) = (Scene::load(path)?, Cpu::new(), &Deadline::NEVER);
+        let scene = Scene::load(path)?;
+        let cpu = Cpu::new();
+        let never = &Deadline::NEVER;
         let map = scene.world.map.clone().ok_or_else(|| Error::input("this is no map").in_file(path))?;
         let greatest =
             |values: &[u32]| (0..values.len()).max_by_key(|&at| Some(values[at]).filter(|&v| v != UNREACHED));
@@ -125,7 +129,8 @@ impl Ground {
     }
 
     fn options(&self, kind: FieldKind, time_limit: Duration) -> FieldOptions {
-        let (grid, origin) = (self.map().grid, self.scene.world.origin);
+        let grid = self.map().grid;
+        let origin = self.scene.world.origin;
         let goal = (grid.centre(self.goal) + origin).as_slice()[..grid.dims.axes()].to_vec();
         FieldOptions {
             kind,
@@ -137,10 +142,12 @@ impl Ground {
 
     /// Times `work` from nothing, and verifies the first answer.
     fn measure(&self, work: Work, planner: &mut Planner, options: &Options) -> Result<Row> {
-        let (mut rows, mut spent) = (Vec::<Row>::new(), Duration::ZERO);
+        let mut rows = Vec::<Row>::new();
+        let mut spent = Duration::ZERO;
         while rows.len() < REPEATS && spent < PATIENCE && rows.iter().all(|row| row.reason.is_none()) {
             planner.start_afresh()?;
-            let (mut row, began) = (Row::new(&self.name, self.map().grid.dims, work), Instant::now());
+            let mut row = Row::new(&self.name, self.map().grid.dims, work);
+            let began = Instant::now();
             let kind = match work {
                 Work::Distance => FieldKind::Distance,
                 Work::Voronoi => FieldKind::Voronoi,
@@ -178,7 +185,8 @@ impl Ground {
             bytemuck::cast_slice::<f32, u32>(field.values()).hash(&mut hasher);
             hasher.finish()
         };
-        let (options, found) = (self.options(field.kind, Duration::MAX), digest(field));
+        let options = self.options(field.kind, Duration::MAX);
+        let found = digest(field);
         let twin =
             Planner::new(&Hardware { backend: Backend::Cpu, ..Hardware::default() })?.field(&self.scene, &options)?;
         Ok((found != digest(twin)).then(|| "the field differs from the CPU's".into()))
@@ -225,7 +233,8 @@ impl BitmapFlags {
                 grounds.push(Box::new(move || Ok(Ground::generated(family, dims, options.seed))));
             }
         }
-        let (progress, mut rows) = (ProgressBar::new((grounds.len() * self.work.len()) as u64), Vec::new());
+        let progress = ProgressBar::new((grounds.len() * self.work.len()) as u64);
+        let mut rows = Vec::new();
         for ground in grounds {
             let ground = ground()?;
             let dims = ground.map().grid.dims;

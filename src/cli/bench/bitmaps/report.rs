@@ -38,7 +38,8 @@ pub(super) struct Row {
 
 impl Row {
     pub fn new(map: &str, dims: Dims, work: Work) -> Self {
-        let (size, work) = (dims.to_string().replace(" × ", "x"), format!("{work:?}").to_lowercase());
+        let size = dims.to_string().replace(" × ", "x");
+        let work = format!("{work:?}").to_lowercase();
         Self { map: map.into(), size, cells: dims.cells(), work, spatial: dims.spatial, ..Self::default() }
     }
 

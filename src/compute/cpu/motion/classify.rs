@@ -3,7 +3,7 @@
 use fearless_simd::{f32x16, i32x16, prelude::*};
 
 use super::Loaded;
-use super::clearance::{Obstacle, Surroundings};
+use super::clearance::{StaticObstacle, Surroundings};
 use super::lanes::{Frame, LANES, Point, load, norm, place, transform};
 use super::pairs::Descent;
 use crate::compute::motion::{BLOCKED, BOX, BodyRecord, PairRecord, PrimitiveRecord, Tiling};
@@ -25,11 +25,12 @@ struct Cells<'a, S: Simd> {
 
 #[inline(always)]
 pub(super) fn classify<S: Simd>(simd: S, loaded: &Loaded, tiling: &Tiling, frames: &[Frame]) -> f32x16<S> {
-    let (model, mut cells) =
-        (loaded.model, Cells { simd, loaded, tiling, frames, verdict: f32x16::splat(simd, EMPTY) });
+    let model = loaded.model;
+    let mut cells = Cells { simd, loaded, tiling, frames, verdict: f32x16::splat(simd, EMPTY) };
     let surrounded = model.header.bounded_axes > 0 || !loaded.squared.is_empty();
     for (index, body) in model.bodies.iter().enumerate().rev().filter(|(_, body)| body.frame != 0) {
-        let (word, bit) = (index / 32 % 2, u32::from(index < 64) << (index % 32));
+        let word = index / 32 % 2;
+        let bit = u32::from(index < 64) << (index % 32);
         let centre = place(simd, &frames[body.frame as usize], &model.spheres[body.root as usize].centre);
         let root = (centre, cells.motion(body.chain, &centre));
         let primitives = model.primitives.iter().filter(|primitive| primitive.exempt[word] & bit == 0);
@@ -56,19 +57,24 @@ fn signed_box<S: Simd>([x, y, z]: Point<S>) -> f32x16<S> {
 /// A lower and an upper bound on the signed distance. They differ only for a cone.
 #[inline(always)]
 fn primitive_bounds<S: Simd>(simd: S, primitive: &PrimitiveRecord, point: &Point<S>) -> [f32x16<S>; 2] {
-    let (rows, [a, b, c]) = (&primitive.to_local, primitive.size);
-    let (x, y, z) = (transform(&rows[0], point), transform(&rows[1], point), transform(&rows[2], point));
+    let rows = &primitive.to_local;
+    let [a, b, c] = primitive.size;
+    let x = transform(&rows[0], point);
+    let y = transform(&rows[1], point);
+    let z = transform(&rows[2], point);
     let above = z.abs() - c;
     if primitive.kind == BOX {
         return [signed_box([x.abs() - a, y.abs() - b, above]) - primitive.rounding; 2];
     }
-    let (across, never) = (x.mul_add(x, y * y).sqrt(), f32x16::splat(simd, BLOCKED));
+    let across = x.mul_add(x, y * y).sqrt();
+    let never = f32x16::splat(simd, BLOCKED);
     let outer = signed_box([across - a.max(b), above, never]);
     if a == b {
         return [outer - primitive.rounding; 2];
     }
     let slant = (across - z.mul_add((b - a) / (2.0 * c), (a + b) / 2.0)) * primitive.slant;
-    let (inner, within) = (signed_box([across - a.min(b), above, never]), slant.max(above));
+    let inner = signed_box([across - a.min(b), above, never]);
+    let within = slant.max(above);
     [outer.max(slant) - primitive.rounding, within.simd_lt(0.0).select(within, inner) - primitive.rounding]
 }
 
@@ -86,7 +92,8 @@ impl<S: Simd> Cells<'_, S> {
                 sum += slide;
                 continue;
             }
-            let (mut x, mut y) = (f32x16::splat(simd, 0.0), f32x16::splat(simd, 0.0));
+            let mut x = f32x16::splat(simd, 0.0);
+            let mut y = f32x16::splat(simd, 0.0);
             for (row, coordinate) in self.frames[joint + 1].iter().zip(point) {
                 let off = *coordinate - load(simd, &row[3]);
                 (x, y) = (off.mul_add(load(simd, &row[0]), x), off.mul_add(load(simd, &row[1]), y));
@@ -116,10 +123,12 @@ impl<S: Simd> Cells<'_, S> {
     /// An upper bound on the signed distance to the bounds and to what the field shows.
     #[inline(always)]
     fn surroundings_at_most(&self, point: &Point<S>) -> f32x16<S> {
-        let (simd, header) = (self.simd, &self.loaded.model.header);
+        let simd = self.simd;
+        let header = &self.loaded.model.header;
         let walls = Surroundings { header, squared: &[] }.distance(simd, point, true);
         let [outside, inside] = self.loaded.potentials[..] else { return walls };
-        let (mut index, mut off) = (i32x16::splat(simd, 0), f32x16::splat(simd, 0.0));
+        let mut index = i32x16::splat(simd, 0);
+        let mut off = f32x16::splat(simd, 0.0);
         for k in (0..3).rev() {
             let at = point[k] * (1.0 / header.lattice_cell);
             let nearest = at.round_ties_even().max(0.0).min((header.lattice[k] - 1) as f32);
@@ -144,9 +153,12 @@ impl<S: Simd> Cells<'_, S> {
         root: (Point<S>, f32x16<S>),
         primitive: Option<&PrimitiveRecord>,
     ) -> bool {
-        let (simd, model) = (self.simd, self.loaded.model);
+        let simd = self.simd;
+        let model = self.loaded.model;
         let surroundings = Surroundings { header: &model.header, squared: self.loaded.squared };
-        let (mut index, end, (mut centre, mut moved)) = (body.root, model.spheres[body.root as usize].skip, root);
+        let mut index = body.root;
+        let end = model.spheres[body.root as usize].skip;
+        let (mut centre, mut moved) = root;
         loop {
             let sphere = &model.spheres[index as usize];
             let is_leaf = sphere.skip == index + 1;
@@ -174,9 +186,12 @@ impl<S: Simd> Cells<'_, S> {
     /// Only the joints between two bodies count, and either body can be seen as the one that moves.
     #[inline(always)]
     fn judge_pair(&mut self, pair: &PairRecord, descent: &mut Descent) -> bool {
-        let (simd, model) = (self.simd, self.loaded.model);
-        let (a, b) = (&model.bodies[pair.bodies[0] as usize], &model.bodies[pair.bodies[1] as usize]);
-        let (mut at, between) = ([a.root, b.root], a.chain ^ b.chain);
+        let simd = self.simd;
+        let model = self.loaded.model;
+        let a = &model.bodies[pair.bodies[0] as usize];
+        let b = &model.bodies[pair.bodies[1] as usize];
+        let mut at = [a.root, b.root];
+        let between = a.chain ^ b.chain;
         loop {
             let spheres = [&model.spheres[at[0] as usize], &model.spheres[at[1] as usize]];
             let p = place(simd, &self.frames[a.frame as usize], &spheres[0].centre);

@@ -7,7 +7,7 @@ use super::Loaded;
 use super::lanes::{Frame, LANES, Lanes, Point, load, norm, place, transform};
 use super::pairs::Descent;
 use crate::compute::grid::UNREACHED;
-use crate::compute::motion::{BLOCKED, BOX, FAR, Header, Model, PairRecord, PrimitiveRecord};
+use crate::compute::motion::{BLOCKED, BOX, FAR, Header, PairRecord, PrimitiveRecord, SphereModel};
 
 /// What to find out about a clearance.
 #[derive(Clone, Copy)]
@@ -43,16 +43,18 @@ impl<S: Simd> Least<S> {
 }
 
 /// Something that a point has a distance from.
-pub(super) trait Obstacle {
+pub(super) trait StaticObstacle {
     /// A lower bound, which may be rougher unless it is for a `leaf`.
     fn distance<S: Simd>(&self, simd: S, point: &Point<S>, leaf: bool) -> f32x16<S>;
 }
 
-impl Obstacle for PrimitiveRecord {
+impl StaticObstacle for PrimitiveRecord {
     #[inline(always)]
     fn distance<S: Simd>(&self, simd: S, point: &Point<S>, _: bool) -> f32x16<S> {
         let rows = &self.to_local;
-        let (x, y, z) = (transform(&rows[0], point), transform(&rows[1], point), transform(&rows[2], point));
+        let x = transform(&rows[0], point);
+        let y = transform(&rows[1], point);
+        let z = transform(&rows[2], point);
         let [a, b, c] = self.size;
         let above = (z.abs() - c).max(0.0);
         if self.kind == BOX {
@@ -92,7 +94,7 @@ pub(super) struct Surroundings<'a> {
     pub squared: &'a [u32],
 }
 
-impl Obstacle for Surroundings<'_> {
+impl StaticObstacle for Surroundings<'_> {
     #[inline(always)]
     fn distance<S: Simd>(&self, simd: S, point: &Point<S>, leaf: bool) -> f32x16<S> {
         let mut distance = f32x16::splat(simd, -BLOCKED);
@@ -112,7 +114,8 @@ impl Surroundings<'_> {
     #[inline(always)]
     fn field<S: Simd>(&self, simd: S, point: &Point<S>) -> f32x16<S> {
         let [width, height, layers] = self.header.lattice;
-        let (mut index, mut spread) = (i32x16::splat(simd, 0), f32x16::splat(simd, 0.0));
+        let mut index = i32x16::splat(simd, 0);
+        let mut spread = f32x16::splat(simd, 0.0);
         let mut fractions = [spread; 3];
         for k in (0..if layers > 1 { 3 } else { 2 }).rev() {
             let count = self.header.lattice[k];
@@ -133,7 +136,8 @@ impl Surroundings<'_> {
     /// The same from the nearest lattice point alone, which takes a quarter of the loads.
     #[inline(always)]
     fn rough_field<S: Simd>(&self, simd: S, point: &Point<S>) -> f32x16<S> {
-        let (mut index, mut off) = (i32x16::splat(simd, 0), f32x16::splat(simd, 0.0));
+        let mut index = i32x16::splat(simd, 0);
+        let mut off = f32x16::splat(simd, 0.0);
         for k in (0..if self.header.lattice[2] > 1 { 3 } else { 2 }).rev() {
             let count = self.header.lattice[k];
             let at = (point[k] * (1.0 / self.header.lattice_cell)).max(0.0).min((count - 1) as f32);
@@ -161,7 +165,8 @@ impl Surroundings<'_> {
             }
             let (left, right) =
                 u32x16::from_slice(simd, &pairs[..LANES]).deinterleave(u32x16::from_slice(simd, &pairs[LANES..]));
-            let (left, right) = (left.to_float::<f32x16<S>>(), right.to_float::<f32x16<S>>());
+            let left = left.to_float::<f32x16<S>>();
+            let right = right.to_float::<f32x16<S>>();
             *row = (right - left).mul_add(fractions[0], left);
         }
         (rows[1] - rows[0]).mul_add(fractions[1], rows[0])
@@ -172,10 +177,10 @@ impl Surroundings<'_> {
 #[inline(always)]
 fn descend<S: Simd>(
     simd: S,
-    model: &Model,
+    model: &SphereModel,
     frame: &Frame,
     root: (u32, Point<S>),
-    obstacle: &impl Obstacle,
+    obstacle: &impl StaticObstacle,
     least: &mut Least<S>,
 ) -> bool {
     let (mut index, mut centre) = root;
@@ -199,18 +204,21 @@ fn descend<S: Simd>(
 #[inline(always)]
 fn descend_pair<S: Simd>(
     simd: S,
-    model: &Model,
+    model: &SphereModel,
     frames: &[Frame],
     pair: &PairRecord,
     descent: &mut Descent,
     least: &mut Least<S>,
 ) -> bool {
-    let (a, b) = (&model.bodies[pair.bodies[0] as usize], &model.bodies[pair.bodies[1] as usize]);
-    let (frame_a, frame_b) = (&frames[a.frame as usize], &frames[b.frame as usize]);
+    let a = &model.bodies[pair.bodies[0] as usize];
+    let b = &model.bodies[pair.bodies[1] as usize];
+    let frame_a = &frames[a.frame as usize];
+    let frame_b = &frames[b.frame as usize];
     let mut at = [a.root, b.root];
     loop {
         let spheres = [&model.spheres[at[0] as usize], &model.spheres[at[1] as usize]];
-        let (p, q) = (place(simd, frame_a, &spheres[0].centre), place(simd, frame_b, &spheres[1].centre));
+        let p = place(simd, frame_a, &spheres[0].centre);
+        let q = place(simd, frame_b, &spheres[1].centre);
         let gap = norm([p[0] - q[0], p[1] - q[1], p[2] - q[2]]) - (spheres[0].radius + spheres[1].radius + pair.margin);
         if least.could_fall_to(gap) {
             if descent.split(&model.spheres, &mut at) {
@@ -227,13 +235,15 @@ fn descend_pair<S: Simd>(
 
 #[inline(always)]
 pub(super) fn clearance<S: Simd>(simd: S, loaded: &Loaded, frames: &[Frame], ask: Ask) -> f32x16<S> {
-    let (model, squared) = (loaded.model, loaded.squared);
+    let model = loaded.model;
+    let squared = loaded.squared;
     let mut least = Least { value: f32x16::splat(simd, ask.range), ask };
     let surroundings = Surroundings { header: &model.header, squared };
     let surrounded = model.header.bounded_axes > 0 || !squared.is_empty();
     // The last links move most, and collide most.
     for (index, body) in model.bodies.iter().enumerate().rev().filter(|(_, body)| body.rests == 0) {
-        let (word, bit) = (index / 32 % 2, u32::from(index < 64) << (index % 32));
+        let word = index / 32 % 2;
+        let bit = u32::from(index < 64) << (index % 32);
         let frame = &frames[body.frame as usize];
         let root = (body.root, place(simd, frame, &model.spheres[body.root as usize].centre));
         if surrounded && descend(simd, model, frame, root, &surroundings, &mut least) {
@@ -271,10 +281,12 @@ pub(super) fn clearance<S: Simd>(simd: S, loaded: &Loaded, frames: &[Frame], ask
 }
 
 #[inline(always)]
-pub(super) fn potential<S: Simd>(simd: S, model: &Model, fields: &[&[u32]], frames: &[Frame]) -> f32x16<S> {
+pub(super) fn potential<S: Simd>(simd: S, model: &SphereModel, fields: &[&[u32]], frames: &[Frame]) -> f32x16<S> {
     let header = &model.header;
     let zero = f32x16::splat(simd, 0.0);
-    let (mut least, mut most, mut sum) = (zero + 10.0 * FAR, zero, zero);
+    let mut least = zero + 10.0 * FAR;
+    let mut most = zero;
+    let mut sum = zero;
     for (control, field) in model.points.iter().zip(fields) {
         let at = place(simd, &frames[control.frame as usize], &control.point);
         let mut index = i32x16::splat(simd, 0);

@@ -6,8 +6,12 @@ use crate::compute::motion::{Capsules, Measured};
 
 pub(super) fn measure(pair: &Capsules) -> Measured {
     let [a, b, c, d] = pair.map(|[x, y, z, _]| Vector3::new(x, y, z));
-    let (u, v, w) = (b - a, d - c, c - a);
-    let (uu, vv, uv) = (u.dot(&u).max(1e-20), v.dot(&v).max(1e-20), u.dot(&v));
+    let u = b - a;
+    let v = d - c;
+    let w = c - a;
+    let uu = u.dot(&u).max(1e-20);
+    let vv = v.dot(&v).max(1e-20);
+    let uv = u.dot(&v);
     // The nearest points of the two lines, then each brought onto its segment in turn.
     let s = ((u.dot(&w) * vv - v.dot(&w) * uv) / (uu * vv - uv * uv).max(1e-30)).clamp(0.0, 1.0);
     let t = ((s * uv - v.dot(&w)) / vv).clamp(0.0, 1.0);

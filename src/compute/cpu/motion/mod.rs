@@ -14,10 +14,11 @@ use rayon::prelude::*;
 
 use super::Cpu;
 use crate::Result;
-use crate::budget::Deadline;
+use crate::base::budget::Deadline;
 use crate::compute::Counters;
 use crate::compute::motion::{
-    Capsules, Dice, Evaluation, Measured, Model, MotionKernels, Nodes, Prober, Sampling, Tiling, Trails, Walk,
+    Capsules, CollisionKernels, CounterRng, Evaluation, Measured, MotionKernels, Nodes, Sampling, SphereModel, Tiling,
+    Trails, Walk,
 };
 use crate::geometry::Class;
 use clearance::Ask;
@@ -28,7 +29,7 @@ use probe::Probe;
 const LIGHT: usize = 256;
 
 struct Loaded<'a> {
-    model: &'a Model,
+    model: &'a SphereModel,
     /// The clearance field; empty if there is none.
     squared: &'a [u32],
     potentials: Vec<&'a [u32]>,
@@ -44,7 +45,7 @@ impl MotionKernels for Cpu {
         Ok(pairs.iter().map(measure_capsules::measure).collect())
     }
 
-    fn load<'a>(&'a self, model: &'a Model, deadline: &Deadline) -> Result<Box<dyn Prober + 'a>> {
+    fn load<'a>(&'a self, model: &'a SphereModel, deadline: &Deadline) -> Result<Box<dyn CollisionKernels + 'a>> {
         let potentials = model.potentials.iter().flat_map(|potentials| &potentials.fields);
         Ok(Box::new(Loaded {
             model,
@@ -58,7 +59,7 @@ impl MotionKernels for Cpu {
     }
 }
 
-impl Model {
+impl SphereModel {
     /// The node nearest `q`, the first of equals, and its distance. There must be one.
     pub fn nearest(&self, nodes: &Nodes, q: &[f32]) -> (usize, f32) {
         walk::nearest(Level::new(), &self.dofs, nodes, q)
@@ -103,7 +104,7 @@ impl Loaded<'_> {
     }
 }
 
-impl Prober for Loaded<'_> {
+impl CollisionKernels for Loaded<'_> {
     fn width(&self) -> usize {
         LANES
     }
@@ -139,7 +140,8 @@ impl Prober for Loaded<'_> {
     fn relax(&self, path: &mut [f32], sweeps: u32, key: u32, sampling: Sampling) -> Result<()> {
         let dofs = self.model.dofs.len();
         self.counters.add_dispatches(1);
-        let (inner, mut threes) = ((path.len() / dofs).saturating_sub(2), Vec::new());
+        let inner = (path.len() / dofs).saturating_sub(2);
+        let mut threes = Vec::new();
         for pass in 0..2 * sweeps {
             // Every other waypoint moves in a pass, so each can do so in a copy with its neighbours.
             let waypoint = |index: usize| 1 + pass as usize % 2 + 2 * index;
@@ -147,7 +149,7 @@ impl Prober for Loaded<'_> {
             threes.clear();
             moving.clone().for_each(|waypoint| threes.extend_from_slice(&path[(waypoint - 1) * dofs..][..3 * dofs]));
             self.share_out(&mut threes, 3 * dofs, 16, |probe, index, three| {
-                relax::relax(probe, three, Dice::new(key, pass).fork(waypoint(index) as u32), sampling);
+                relax::relax(probe, three, CounterRng::new(key, pass).fork(waypoint(index) as u32), sampling);
             })?;
             for (waypoint, three) in moving.zip(threes.chunks(3 * dofs)) {
                 path[waypoint * dofs..][..dofs].copy_from_slice(&three[dofs..2 * dofs]);
@@ -175,7 +177,8 @@ impl Prober for Loaded<'_> {
     }
 
     fn walk(&self, walk: &Walk) -> Result<Trails> {
-        let (dofs, stride) = (self.model.dofs.len(), walk.stride(self.model.dofs.len()));
+        let dofs = self.model.dofs.len();
+        let stride = walk.stride(self.model.dofs.len());
         let mut words = vec![0; stride * walk.tasks.len()];
         let grain = if walk.tasks.iter().any(|task| task.descents > 4) { 2 } else { 16 };
         self.for_each(&mut words, stride, grain, |probe, index, record| walk::walk(probe, walk, index, record))?;

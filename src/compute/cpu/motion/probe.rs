@@ -43,7 +43,9 @@ impl Probe<'_> {
     /// Places the configurations in `q`, and gives their clearances.
     pub fn clearances(&mut self, ask: Ask) -> [f32; LANES] {
         self.evaluations += LANES as u64;
-        let (loaded, q, frames) = (self.loaded, &*self.q, &mut *self.frames);
+        let loaded = self.loaded;
+        let q = &*self.q;
+        let frames = &mut *self.frames;
         dispatch!(loaded.level, simd => {
             forward(simd, &loaded.model.joints, q, frames);
             clearance(simd, loaded, frames, ask).to_array()
@@ -53,7 +55,9 @@ impl Probe<'_> {
     /// The classes, as numbers, of the cells whose centres are in `q`.
     pub fn classes(&mut self, tiling: &Tiling) -> [f32; LANES] {
         self.evaluations += LANES as u64;
-        let (loaded, q, frames) = (self.loaded, &*self.q, &mut *self.frames);
+        let loaded = self.loaded;
+        let q = &*self.q;
+        let frames = &mut *self.frames;
         dispatch!(loaded.level, simd => {
             forward(simd, &loaded.model.joints, q, frames);
             classify(simd, loaded, tiling, frames).to_array()
@@ -62,7 +66,8 @@ impl Probe<'_> {
 
     /// The potentials of the configurations that were placed last.
     pub fn potentials(&self) -> [f32; LANES] {
-        let (loaded, frames) = (self.loaded, &*self.frames);
+        let loaded = self.loaded;
+        let frames = &*self.frames;
         dispatch!(loaded.level, simd => potential(simd, loaded.model, &loaded.potentials, frames).to_array())
     }
 

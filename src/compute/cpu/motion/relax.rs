@@ -3,21 +3,22 @@
 
 use super::probe::Probe;
 use super::walk::changes;
-use crate::compute::motion::{Dice, Sampling};
+use crate::compute::motion::{CounterRng, Sampling};
 
 /// Moves the middle one of three waypoints towards the line between the others, if both edges stay free.
 /// Moving only some joints lets a waypoint slide along an obstacle.
-pub(super) fn relax(probe: &mut Probe, three: &mut [f32], dice: Dice, sampling: Sampling) {
+pub(super) fn relax(probe: &mut Probe, three: &mut [f32], rng: CounterRng, sampling: Sampling) {
     let model = probe.loaded.model;
     let (before, rest) = three.split_at_mut(model.dofs.len());
     let (middle, after) = rest.split_at_mut(model.dofs.len());
-    let (first, second) = (model.distance(before, middle), model.distance(middle, after));
+    let first = model.distance(before, middle);
+    let second = model.distance(middle, after);
     let along = 0.25 + 0.5 * first / (first + second).max(1e-20);
-    let pull = 1.0 / (1 << (dice.word(2) % 3)) as f32;
+    let pull = 1.0 / (1 << (rng.word(2) % 3)) as f32;
     let moved: smallvec::SmallVec<[f32; 16]> = (0..middle.len())
         .map(|i| {
             let straight = before[i] + (after[i] - before[i]) * along;
-            if changes(dice, &model.dofs, i) { middle[i] + (straight - middle[i]) * pull } else { middle[i] }
+            if changes(rng, &model.dofs, i) { middle[i] + (straight - middle[i]) * pull } else { middle[i] }
         })
         .collect();
     let shorter = model.distance(before, &moved) + model.distance(&moved, after) < (first + second) * 0.9995;

@@ -5,27 +5,28 @@ use fearless_simd::{Level, dispatch, f32x16, prelude::*, u32x16};
 use super::clearance::Ask;
 use super::lanes::LANES;
 use super::probe::Probe;
-use crate::compute::motion::{CANDIDATES, Dice, DofRecord, FAR, NONE, Nodes, Walk};
+use crate::compute::motion::{CANDIDATES, CounterRng, DofRecord, FAR, NONE, Nodes, Walk};
 
 /// Whether a move with these dice changes `dof`. In tight places most moves that change everything
 /// are blocked at once, so some change one robot, some half the joints, and some a single joint.
-pub(super) fn changes(dice: Dice, dofs: &[DofRecord], dof: usize) -> bool {
-    let (style, chosen) = (dice.word(0) & 3, (dice.word(0) >> 2) as usize % dofs.len());
+pub(super) fn changes(rng: CounterRng, dofs: &[DofRecord], dof: usize) -> bool {
+    let style = rng.word(0) & 3;
+    let chosen = (rng.word(0) >> 2) as usize % dofs.len();
     match style {
         0 => true,
         1 => dofs[dof].robot == dofs[chosen].robot,
-        2 => dof == chosen || dice.word(1) >> (dof % 32) & 1 == 1,
+        2 => dof == chosen || rng.word(1) >> (dof % 32) & 1 == 1,
         _ => dof == chosen,
     }
 }
 
 /// The end of a move from `here` in a random direction, of log-uniform length.
-fn random_move(dice: Dice, dofs: &[DofRecord], [shortest, longest]: [f32; 2], here: &[f32], end: &mut [f32]) {
+fn random_move(rng: CounterRng, dofs: &[DofRecord], [shortest, longest]: [f32; 2], here: &[f32], end: &mut [f32]) {
     for (dof, part) in end.iter_mut().enumerate() {
-        *part = if changes(dice, dofs, dof) { dice.normal(3 + dof as u32) } else { 0.0 };
+        *part = if changes(rng, dofs, dof) { rng.normal(3 + dof as u32) } else { 0.0 };
     }
     let scale =
-        shortest * (longest / shortest).powf(dice.uniform(2)) / end.iter().map(|part| part * part).sum::<f32>().sqrt();
+        shortest * (longest / shortest).powf(rng.uniform(2)) / end.iter().map(|part| part * part).sum::<f32>().sqrt();
     for ((part, from), dof) in end.iter_mut().zip(here).zip(dofs) {
         *part = dof.stepped(*from, *part * scale / dof.weight);
     }
@@ -43,7 +44,8 @@ pub(crate) fn nearest(level: Level, dofs: &[DofRecord], nodes: &Nodes, q: &[f32]
 /// For each lane, the least squared distance and the block that has it.
 #[inline(always)]
 fn scan<S: Simd>(simd: S, dofs: &[DofRecord], nodes: &Nodes, q: &[f32]) -> ([f32; LANES], [u32; LANES]) {
-    let (mut least, mut blocks) = (f32x16::splat(simd, f32::INFINITY), u32x16::splat(simd, 0));
+    let mut least = f32x16::splat(simd, f32::INFINITY);
+    let mut blocks = u32x16::splat(simd, 0);
     for (block, rows) in nodes.rows().chunks_exact(dofs.len()).enumerate() {
         let mut squared = f32x16::splat(simd, 0.0);
         for ((row, dof), &value) in rows.iter().zip(dofs).zip(q) {
@@ -82,30 +84,31 @@ impl Walker<'_> {
 
 /// Runs walker `index` of `walk`, and fills its record.
 pub(super) fn walk(probe: &mut Probe, walk: &Walk, index: usize, record: &mut [u32]) {
-    let (dofs, task) = (&probe.loaded.model.dofs, walk.tasks[index]);
-    let dice = Dice::new(walk.key, index as u32);
+    let dofs = &probe.loaded.model.dofs;
+    let task = walk.tasks[index];
+    let rng = CounterRng::new(walk.key, index as u32);
     let here = walk.origins[index * dofs.len()..][..dofs.len()].to_vec();
     let mut walker = Walker { next: here.clone(), here, record };
 
     // The root of the motion's duration is exponential: formula 13 of the report.
-    let deviation = -dice.uniform(0).ln() * walk.brownian_span / (task.legs as f32).sqrt();
+    let deviation = -rng.uniform(0).ln() * walk.brownian_span / (task.legs as f32).sqrt();
     for leg in 0..task.legs {
-        let dice = dice.fork(leg);
+        let rng = rng.fork(leg);
         if walk.brownian_span > 0.0 {
             for (i, dof) in dofs.iter().enumerate() {
-                walker.next[i] = dof.stepped(walker.here[i], dice.normal(3 + i as u32) * deviation / dof.reach);
+                walker.next[i] = dof.stepped(walker.here[i], rng.normal(3 + i as u32) * deviation / dof.reach);
             }
         } else {
-            random_move(dice, dofs, walk.lengths, &walker.here, &mut walker.next);
+            random_move(rng, dofs, walk.lengths, &walker.here, &mut walker.next);
         }
         walker.advance(probe.fly(&walker.here, &walker.next, walk.sampling));
     }
 
     let mut score = 10.0 * FAR;
     for step in 0..task.descents {
-        let dice = dice.fork(task.legs + step);
-        let (best, potential) = best_move(probe, walk, dice, &mut walker);
-        random_move(dice.fork(best), dofs, walk.lengths, &walker.here, &mut walker.next);
+        let rng = rng.fork(task.legs + step);
+        let (best, potential) = best_move(probe, walk, rng, &mut walker);
+        random_move(rng.fork(best), dofs, walk.lengths, &walker.here, &mut walker.next);
         if best == 0 || walk.leap || probe.fly(&walker.here, &walker.next, walk.sampling) == 1.0 {
             walker.advance(f32::from(best != 0));
             score = potential;
@@ -130,12 +133,12 @@ pub(super) fn walk(probe: &mut Probe, walk: &Walk, index: usize, record: &mut [u
 }
 
 /// The free candidate with the lowest potential, and that potential. Candidate 0 is to stay.
-fn best_move(probe: &mut Probe, walk: &Walk, dice: Dice, walker: &mut Walker) -> (u32, f32) {
+fn best_move(probe: &mut Probe, walk: &Walk, rng: CounterRng, walker: &mut Walker) -> (u32, f32) {
     // The potential, with the candidate in its low bits.
     let mut lowest = u32::MAX;
     for first in (0..CANDIDATES).step_by(LANES) {
         for (lane, candidate) in (first..).take(LANES).enumerate() {
-            random_move(dice.fork(candidate), &probe.loaded.model.dofs, walk.lengths, &walker.here, &mut walker.next);
+            random_move(rng.fork(candidate), &probe.loaded.model.dofs, walk.lengths, &walker.here, &mut walker.next);
             let q = if candidate == 0 { &walker.here } else { &walker.next };
             probe.q.iter_mut().zip(q).for_each(|(row, &value)| row.0[lane] = value);
         }

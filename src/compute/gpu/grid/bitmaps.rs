@@ -1,8 +1,9 @@
 //! The hosts of the shaders that make bitmaps: rasterisation, the pyramid and inflation.
 
-use super::{Gpu, shape};
+use super::shape;
 use crate::Result;
-use crate::budget::Deadline;
+use crate::base::budget::Deadline;
+use crate::compute::gpu::device::Gpu;
 use crate::compute::grid::{stamp, transform};
 use crate::geometry::{Bitmap, Convex, Grid};
 
@@ -12,12 +13,17 @@ const SUBMISSION_WORK: usize = 1 << 26;
 pub(super) fn rasterize(gpu: &Gpu, grid: &Grid, pieces: &[&Convex], deadline: &Deadline) -> Result<Bitmap> {
     transform::check(grid.dims, 0.375)?;
     let mut blocked = Bitmap::new(grid.dims);
-    let (shape, target) = (gpu.uniform(&shape(grid.dims))?, gpu.storage("a bitmap", 2 * blocked.words().len())?);
+    let shape = gpu.uniform(&shape(grid.dims))?;
+    let target = gpu.storage("a bitmap", 2 * blocked.words().len())?;
     stamp::in_batches(grid, pieces, deadline, |mut stamps| {
         while !stamps.is_empty() {
-            let (mut boxes, mut planes, mut rows, mut work) = (Vec::new(), Vec::new(), 0, 0);
+            let mut boxes = Vec::new();
+            let mut planes = Vec::new();
+            let mut rows = 0;
+            let mut work = 0;
             while let Some(stamp) = stamps.first().filter(|_| work < SUBMISSION_WORK && planes.len() < 1 << 20) {
-                let ([x, y, z], [width, height, depth]) = (stamp.low, stamp.size);
+                let [x, y, z] = stamp.low;
+                let [width, height, depth] = stamp.size;
                 boxes.push([x, y, z, rows, width, height, depth, planes.len()].map(|n| n as u32));
                 planes.extend_from_slice(&stamp.planes);
                 rows += height * depth;
@@ -25,8 +31,8 @@ pub(super) fn rasterize(gpu: &Gpu, grid: &Grid, pieces: &[&Convex], deadline: &D
                 stamps = &stamps[1..];
             }
             boxes.push([0, 0, 0, rows as u32, 0, 0, 0, planes.len() as u32]);
-            let (boxes, planes) =
-                (gpu.upload("a list of obstacles", &boxes)?, gpu.upload("a list of planes", &planes)?);
+            let boxes = gpu.upload("a list of obstacles", &boxes)?;
+            let planes = gpu.upload("a list of planes", &planes)?;
             let mut batch = gpu.batch();
             batch.dispatch(&gpu.bind("rasterize", "", &[&shape, &boxes, &planes, &target])?, rows.div_ceil(64));
             if stamps.is_empty() {
@@ -44,19 +50,22 @@ pub(super) fn halve(gpu: &Gpu, blocked: &Bitmap, deadline: &Deadline) -> Result<
     let mut coarse = Bitmap::new(blocked.dims().halved());
     let words = 2 * coarse.words().len();
     let grids = gpu.uniform(&[shape(blocked.dims()), shape(coarse.dims())])?;
-    let (source, target) = (gpu.upload("a bitmap", blocked.words())?, gpu.storage("a bitmap", words)?);
+    let source = gpu.upload("a bitmap", blocked.words())?;
+    let target = gpu.storage("a bitmap", words)?;
     let mut batch = gpu.batch();
     batch.dispatch(&gpu.bind("halve", "", &[&grids, &source, &target])?, words.div_ceil(64));
     batch.read_into(&target, 0, coarse.words_mut(), deadline).map(|()| coarse)
 }
 
 pub(super) fn inflate(gpu: &Gpu, blocked: &Bitmap, radius: f64, deadline: &Deadline) -> Result<Bitmap> {
-    let (dims, words) = (blocked.dims(), 2 * blocked.words().len());
+    let dims = blocked.dims();
+    let words = 2 * blocked.words().len();
     transform::check(dims, 0.5)?;
     let mut grown = Bitmap::new(dims);
     let Some(chords) = transform::ball(dims, radius) else { return Ok(transform::complement(&grown)) };
     let shape = gpu.uniform(&shape(dims))?;
-    let (source, target) = (gpu.upload("a bitmap", blocked.words())?, gpu.storage("a bitmap", words)?);
+    let source = gpu.upload("a bitmap", blocked.words())?;
+    let target = gpu.storage("a bitmap", words)?;
     // An invocation must stay well under the 65,535 turns at which lavapipe cuts its loops short.
     let turns = 8 + chords[0].reach as usize / 32;
     let mut batch = gpu.batch();

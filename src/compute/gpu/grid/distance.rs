@@ -2,9 +2,12 @@
 //!
 //! Only the first pass runs along the last axis, and it reads the bitmap. So each slab is a job of its own.
 
-use super::{Gpu, Part, Slabs, shape};
-use crate::budget::Deadline;
+use super::shape;
+use super::slabs::Slabs;
+use crate::base::budget::Deadline;
 use crate::compute::Kernels;
+use crate::compute::gpu::device::Gpu;
+use crate::compute::gpu::resident::Part;
 use crate::compute::grid::transform::{FARTHEST, Measure, band_unions, shortest_side};
 use crate::geometry::{Bitmap, Cell, Dims};
 use crate::{Error, Result};
@@ -46,7 +49,9 @@ fn in_slabs(
     border: bool,
     deadline: &Deadline,
 ) -> Result<Vec<Part>> {
-    let (dims, last, prelude) = (blocked.dims(), blocked.dims().axes() - 1, prelude(measure));
+    let dims = blocked.dims();
+    let last = blocked.dims().axes() - 1;
+    let prelude = prelude(measure);
     let radius = match measure {
         // Farther than the ring outside the grid is from any cell.
         _ if border => shortest_side(dims) / 2 + 2,
@@ -65,7 +70,8 @@ fn in_slabs(
     let words = |numbers: [usize; 4]| numbers.map(|number| number as u32);
     let mut parts = Vec::new();
     for slices in slabs.iter() {
-        let (mut slab, mut origin) = (dims, [0; 3]);
+        let mut slab = dims;
+        let mut origin = [0; 3];
         (slab.size[last], origin[last]) = (slices.len(), slices.start);
         let result = gpu.field_buffer(dims, slab.cells())?;
         // The passes take turns, so that the last, along x, writes the result.
@@ -80,7 +86,8 @@ fn in_slabs(
             if slab.cells() > 1 << 22 {
                 std::mem::replace(&mut batch, gpu.batch()).finish(deadline)?;
             }
-            let ([width, height, depth], [x, y, z]) = (slab.size, origin);
+            let [width, height, depth] = slab.size;
+            let [x, y, z] = origin;
             let ring = if border && axis == 0 { last } else { 0 };
             let job = [[width, height, depth, axis], [x, y, z, SEGMENT], [radius, ring, 0, 0]].map(words);
             let job = gpu.uniform(&[shape(dims), job[0], job[1], job[2]])?;
@@ -95,14 +102,17 @@ fn in_slabs(
 
 /// A ridge may be climbed anywhere, so its heights are not split.
 pub(super) fn skeleton(gpu: &Gpu, blocked: &Bitmap, through: &[Cell], deadline: &Deadline) -> Result<Bitmap> {
-    let (dims, words) = (blocked.dims(), 2 * blocked.words().len());
+    let dims = blocked.dims();
+    let words = 2 * blocked.words().len();
     gpu.ensure_binds(&format!("the skeleton of {dims} cells"), dims.cells())?;
     let whole = Slabs::new(gpu, dims, 1, usize::MAX)?;
     let heights = in_slabs(gpu, blocked, &whole, Measure::Squared, true, deadline)?.swap_remove(0).buffer;
     let mut skeleton = Bitmap::new(dims);
     through.iter().for_each(|&cell| skeleton.set(cell, !blocked.get(cell)));
-    let (shape, marks) = (gpu.uniform(&shape(dims))?, gpu.upload("a bitmap", skeleton.words())?);
-    let (prelude, unfinished) = (landscape_prelude(dims), gpu.storage("a counter", 1)?);
+    let shape = gpu.uniform(&shape(dims))?;
+    let marks = gpu.upload("a bitmap", skeleton.words())?;
+    let prelude = landscape_prelude(dims);
+    let unfinished = gpu.storage("a counter", 1)?;
     let climb = gpu.bind("skeleton_climb", &prelude, &[&shape, &heights, &marks, &unfinished])?;
 
     let mut batch = gpu.batch();

@@ -9,14 +9,13 @@ mod wavefront;
 use wgpu::Buffer;
 
 pub(super) use self::sharing::Requests;
-use self::slabs::Slabs;
 use self::wavefront::Spreader;
 use super::resident::Part;
 use super::{Gpu, Resident};
-use crate::budget::Deadline;
+use crate::base::budget::Deadline;
 use crate::compute::GridKernels;
 use crate::compute::grid::transform::{self, Measure};
-use crate::compute::grid::{Cells, Field, Seed, Steps, UNREACHED, wave};
+use crate::compute::grid::{Cells, GridField, Seed, Steps, UNREACHED, wave};
 use crate::geometry::{Bitmap, Cell, Convex, Dims, Grid};
 use crate::{Metric, Result};
 
@@ -42,8 +41,8 @@ pub(super) fn sample_preludes(name: &str) -> Option<Vec<String>> {
 }
 
 impl Gpu {
-    fn field(&self, dims: Dims, parts: Vec<Part>) -> Field {
-        Field::on_device(dims, Resident { gpu: self.clone(), parts })
+    fn field(&self, dims: Dims, parts: Vec<Part>) -> GridField {
+        GridField::on_device(dims, Resident { gpu: self.clone(), parts })
     }
 
     /// Room for `words` of a field over `dims`.
@@ -65,16 +64,17 @@ impl GridKernels for Gpu {
         bitmaps::inflate(self, blocked, radius, deadline)
     }
 
-    fn distance(&self, blocked: &Bitmap, metric: Metric, border: bool, deadline: &Deadline) -> Result<Field> {
-        let (dims, measure) = (blocked.dims(), Measure::of(metric)?);
+    fn distance(&self, blocked: &Bitmap, metric: Metric, border: bool, deadline: &Deadline) -> Result<GridField> {
+        let dims = blocked.dims();
+        let measure = Measure::of(metric)?;
         transform::check(dims, 8.5)?;
         if !border && transform::is_empty(blocked) {
-            return Ok(Field::on_host(dims, Cells::filled(dims.cells(), UNREACHED, deadline)?));
+            return Ok(GridField::on_host(dims, Cells::filled(dims.cells(), UNREACHED, deadline)?));
         }
         Ok(self.field(dims, distance::transform(self, blocked, measure, border, deadline)?))
     }
 
-    fn voronoi(&self, blocked: &Bitmap, deadline: &Deadline) -> Result<Field> {
+    fn voronoi(&self, blocked: &Bitmap, deadline: &Deadline) -> Result<GridField> {
         transform::check(blocked.dims(), 8.5)?;
         Ok(self.field(blocked.dims(), distance::transform(self, blocked, Measure::Site, true, deadline)?))
     }
@@ -90,7 +90,7 @@ impl GridKernels for Gpu {
         steps: Steps,
         waves: &[Vec<Seed>],
         deadline: &Deadline,
-    ) -> Result<Option<Vec<Field>>> {
+    ) -> Result<Option<Vec<GridField>>> {
         let dims = blocked.dims();
         transform::check(dims, 8.5)?;
         wave::check(dims, waves)?;
@@ -108,7 +108,7 @@ impl GridKernels for Gpu {
         costs: Cells,
         seeds: Vec<Seed>,
         deadline: &Deadline,
-    ) -> Result<Option<Field>> {
+    ) -> Result<Option<GridField>> {
         let parts = Spreader::new(self, blocked, steps)?.resume(costs, seeds, deadline)?;
         Ok(parts.map(|parts| self.field(blocked.dims(), parts).with_steps(steps)))
     }

@@ -8,9 +8,10 @@ use std::sync::{Arc, Condvar, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::Duration;
 
 use super::wavefront::Spreader;
-use super::{Gpu, Part};
 use crate::Result;
-use crate::budget::Deadline;
+use crate::base::budget::Deadline;
+use crate::compute::gpu::device::Gpu;
+use crate::compute::gpu::resident::Part;
 use crate::compute::grid::{Seed, Steps};
 use crate::geometry::Bitmap;
 
@@ -67,7 +68,10 @@ impl Requests {
     }
 
     fn enter(&self, blocked: &Bitmap, steps: Steps, waves: &[Vec<Seed>]) -> Arc<Request> {
-        let (blocked, waves, is_running, fields) = (blocked.clone(), waves.to_vec(), false.into(), OnceLock::new());
+        let blocked = blocked.clone();
+        let waves = waves.to_vec();
+        let is_running = false.into();
+        let fields = OnceLock::new();
         let request = Arc::new(Request { blocked, steps, waves, is_running, fields });
         self.lock().push(request.clone());
         request
@@ -123,7 +127,9 @@ mod tests {
     #[test]
     fn requests_for_one_bitmap_are_answered_by_the_dispatches_of_one() {
         let Some(gpu) = test_gpu().map(Gpu::lane) else { return };
-        let (dims, steps, never) = (Dims::planar(70, 50), [2, 3, 0], &Deadline::NEVER);
+        let dims = Dims::planar(70, 50);
+        let steps = [2, 3, 0];
+        let never = &Deadline::NEVER;
         let blocked = Bitmap::from_fn(dims, |[x, y, _]| x % 9 == 4 && y % 11 != 5);
         let waves = [0, 700, 1401, 3499].map(|cell| vec![Seed { cell, cost: 0 }]);
         let requests = Requests::default();

@@ -3,8 +3,8 @@
 
 use std::ops::Range;
 
-use super::Gpu;
 use crate::Result;
+use crate::compute::gpu::device::Gpu;
 use crate::geometry::Dims;
 
 pub(super) struct Slabs {

@@ -6,9 +6,12 @@
 
 use wgpu::Buffer;
 
-use super::{Gpu, Part, Slabs, shape};
-use crate::budget::Deadline;
+use super::shape;
+use super::slabs::Slabs;
+use crate::base::budget::Deadline;
 use crate::compute::Kernels;
+use crate::compute::gpu::device::Gpu;
+use crate::compute::gpu::resident::Part;
 use crate::compute::grid::wave::CEILING;
 use crate::compute::grid::{Cells, Seed, Steps};
 use crate::geometry::{Bitmap, Dims};
@@ -51,7 +54,8 @@ fn tiles(dims: Dims) -> Dims {
 }
 
 pub(super) fn prelude(dims: Dims, diagonal: bool, split: bool) -> String {
-    let (axes, side) = (dims.axes(), tile_side(dims));
+    let axes = dims.axes();
+    let side = tile_side(dims);
     format!("const AXES = {axes}u;\nconst SIDE = {side}u;\nconst DIAGONAL = {diagonal};\nconst SPLIT = {split};")
 }
 
@@ -119,7 +123,8 @@ impl<'a> Spreader<'a> {
     /// The parameters for the first of `parts`, and the words that the queue needs.
     fn job(&self, parts: &[Part], count: usize, resumed: bool) -> (Waves, usize) {
         let dims = self.blocked.dims();
-        let (tiles, side) = (tiles(dims), tile_side(dims));
+        let tiles = tiles(dims);
+        let side = tile_side(dims);
         let slab_tiles = tiles.cells() / tiles.size[dims.axes() - 1] * self.slabs.thickness.div_ceil(side);
         // The ring holds every tile twice, since those that must wait are put back while it is read.
         let keys = count * tiles.cells();
@@ -144,7 +149,8 @@ impl<'a> Spreader<'a> {
 
     /// Spreads `waves` in `parts` until no cost falls. False if one reaches the ceiling.
     fn settle(&self, parts: &[Part], waves: &[Vec<Seed>], resumed: bool, deadline: &Deadline) -> Result<bool> {
-        let (gpu, dims) = (self.gpu, self.blocked.dims());
+        let gpu = self.gpu;
+        let dims = self.blocked.dims();
         let (job, queue_words) = self.job(parts, waves.len(), resumed);
         let queue = gpu.storage("a queue of tiles", queue_words)?;
         let mut seeds = vec![Vec::new(); parts.len()];
@@ -153,10 +159,13 @@ impl<'a> Spreader<'a> {
                 seeds[seed.cell / parts[0].words].push([number, seed.cell as u32, seed.cost.min(CEILING)]);
             }
         }
-        let (round_sizes, nothing) = (gpu.storage("a dispatch", 3 * parts.len())?, gpu.storage("no field", 1)?);
+        let round_sizes = gpu.storage("a dispatch", 3 * parts.len())?;
+        let nothing = gpu.storage("no field", 1)?;
         let select = gpu.bind("wave_select", "", &[&gpu.uniform(&job)?, &queue, &round_sizes])?;
         let prelude = prelude(dims, self.steps[1] > 0, parts.len() > 1);
-        let (mut batch, mut last, mut relaxers) = (gpu.batch(), gpu.batch(), Vec::new());
+        let mut batch = gpu.batch();
+        let mut last = gpu.batch();
+        let mut relaxers = Vec::new();
         for (number, (Part { buffer: costs, words, .. }, seeds)) in parts.iter().zip(seeds).enumerate() {
             let own = gpu.uniform(&Waves {
                 round: job.round + number as u32 * job.slab_tiles,

@@ -13,10 +13,11 @@ use std::time::Duration;
 use rand::rngs::SmallRng;
 use rand::{RngExt, SeedableRng};
 
-use super::{Field, Seed, skeleton_potential};
-use crate::budget::Deadline;
+use super::{GridField, Seed};
+use crate::base::budget::Deadline;
 use crate::compute::{Cpu, Gpu, Kernels, test_gpu};
-use crate::geometry::{Bitmap, Cell, Convex, Dims, Grid, Pose, Vec3};
+use crate::fields::skeleton_potential;
+use crate::geometry::{Bitmap, Cell, Convex, Dims, Grid, Transform, Vec3};
 use crate::{Error, Metric, Result};
 
 const NEVER: &Deadline = &Deadline::NEVER;
@@ -40,7 +41,7 @@ fn agreed<T: PartialEq>(kernel: impl Fn(&dyn Kernels) -> Result<T>, backends: &[
     first
 }
 
-fn words(field: Result<Field>) -> Result<Vec<u32>> {
+fn words(field: Result<GridField>) -> Result<Vec<u32>> {
     Ok(field?.values()?.to_vec())
 }
 
@@ -84,8 +85,9 @@ fn from(cell: usize) -> Vec<Seed> {
 
 #[test]
 fn every_kernel_heeds_a_deadline_that_has_passed() {
-    let (blocked, late) = (noise(Dims::planar(40, 40), 0.1), &Deadline::after(Duration::ZERO));
-    let grid = Grid { dims: blocked.dims(), pose: Pose::identity(), cell: 1.0 };
+    let blocked = noise(Dims::planar(40, 40), 0.1);
+    let late = &Deadline::after(Duration::ZERO);
+    let grid = Grid { dims: blocked.dims(), pose: Transform::identity(), cell: 1.0 };
     for kernels in backends() {
         let errors = [
             kernels.rasterize(&grid, &[&Convex::ball(Vec3::zeros(), 3.0)], late).err(),
@@ -104,7 +106,7 @@ fn every_kernel_heeds_a_deadline_that_has_passed() {
 #[test]
 fn wrong_requests_are_errors() {
     let blocked = Bitmap::new(Dims::planar(4, 4));
-    let huge = Grid { dims: Dims::spatial(1 << 16, 1 << 16, 1 << 16), pose: Pose::identity(), cell: 1.0 };
+    let huge = Grid { dims: Dims::spatial(1 << 16, 1 << 16, 1 << 16), pose: Transform::identity(), cell: 1.0 };
     for kernels in backends() {
         assert!(matches!(kernels.distance(&blocked, Metric::Octile, true, NEVER), Err(Error::Unsupported(_))));
         assert!(matches!(kernels.wavefront(&blocked, Metric::Euclidean, &[], NEVER), Err(Error::Unsupported(_))));

@@ -2,17 +2,19 @@
 
 use super::*;
 use crate::compute::GridKernels;
-use crate::compute::grid::repair;
+use crate::fields::repair;
 use crate::geometry::Region;
 
 /// Bitmaps that each differ from the one before in a few boxes, which are blocked or freed.
 fn edited(first: Bitmap, count: usize) -> Vec<Bitmap> {
-    let (dims, mut random) = (first.dims(), SmallRng::seed_from_u64(7));
+    let dims = first.dims();
+    let mut random = SmallRng::seed_from_u64(7);
     let edit = |last: &Bitmap| {
         let mut next = last.clone();
         for _ in 0..random.random_range(0..4) {
             let middle = dims.size.map(|n| random.random_range(0..n));
-            let (room, value) = (random.random_range(0..if dims.spatial { 2 } else { 4 }), random.random_bool(0.5));
+            let room = random.random_range(0..if dims.spatial { 2 } else { 4 });
+            let value = random.random_bool(0.5);
             Region::around(dims, &[middle]).grown(room).cells().for_each(|cell| next.set(cell, value));
         }
         Some(next)
@@ -28,7 +30,8 @@ fn follow<T>(
     bits: impl Fn(&T) -> Vec<u32>,
 ) {
     for (kernels, count) in backends().into_iter().chain(split_backend()).zip([80, 16, 10]) {
-        let (bitmaps, mut repairs) = (edited(first.clone(), count), 0);
+        let bitmaps = edited(first.clone(), count);
+        let mut repairs = 0;
         let mut field = build(kernels, &bitmaps[0]);
         for (edit, pair) in bitmaps.windows(2).enumerate() {
             let repaired = repair(kernels, field, [&pair[0], &pair[1]]);
@@ -63,7 +66,8 @@ fn repaired_waves_equal_new_ones() {
 
 #[test]
 fn a_repair_follows_a_door_that_shuts_and_opens_and_a_goal_that_is_buried() {
-    let (dims, goals) = (Dims::planar(120, 100), [[60, 50, 0], [2, 2, 0]]);
+    let dims = Dims::planar(120, 100);
+    let goals = [[60, 50, 0], [2, 2, 0]];
     let room = |[x, y, _]: Cell| x.max(y) == 12;
     let states = [[true, false], [true, true], [false, true], [true, true], [true, false], [false, false]];
     let bitmaps = states.map(|[shut, buried]| {
@@ -100,7 +104,9 @@ fn no_cost_stands_on_a_new_move_from_a_cell_that_loses_its_own() {
 
 #[test]
 fn waves_in_tight_mazes_are_repaired_after_many_changes_at_once() {
-    let (cpu, dims, mut random) = (Cpu::new(), Dims::planar(64, 48), SmallRng::seed_from_u64(5));
+    let cpu = Cpu::new();
+    let dims = Dims::planar(64, 48);
+    let mut random = SmallRng::seed_from_u64(5);
     let fresh = |blocked: &Bitmap| cpu.wavefront(blocked, Metric::Octile, &[from(0)], NEVER).unwrap().swap_remove(0);
     for round in 0..20_000 {
         let before = Bitmap::from_fn(dims, |[x, y, _]| x.max(y) >= 10 || x + y > 0 && random.random_bool(0.25));

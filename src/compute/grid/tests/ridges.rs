@@ -18,9 +18,11 @@ fn neighbours(dims: Dims, cell: Cell) -> impl Iterator<Item = Cell> {
 
 /// For each connected part of `set`, its cells.
 fn parts(set: &Bitmap) -> Vec<Vec<Cell>> {
-    let (mut rest, mut parts) = (set.clone(), Vec::new());
+    let mut rest = set.clone();
+    let mut parts = Vec::new();
     for first in cells(set.dims()) {
-        let (mut waiting, mut part) = (vec![first], Vec::new());
+        let mut waiting = vec![first];
+        let mut part = Vec::new();
         while let Some(cell) = waiting.pop() {
             if rest.get(cell) {
                 rest.set(cell, false);
@@ -70,7 +72,8 @@ fn a_branch_may_be_longer_than_one_dispatch_climbs() {
 
 #[test]
 fn the_potential_has_no_minimum_but_the_goal() {
-    let (backends, mut random) = (backends(), SmallRng::seed_from_u64(2));
+    let backends = backends();
+    let mut random = SmallRng::seed_from_u64(2);
     for blocked in bitmaps() {
         let dims = blocked.dims();
         let goals = [(); 2].map(|()| dims.cell(random.random_range(0..dims.cells())));

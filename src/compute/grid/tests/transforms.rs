@@ -21,7 +21,8 @@ fn bitmaps() -> Vec<Bitmap> {
 fn distances_equal_brute_force() {
     let backends = backends();
     for blocked in bitmaps() {
-        let (dims, sites) = (blocked.dims(), blocked_cells(&blocked));
+        let dims = blocked.dims();
+        let sites = blocked_cells(&blocked);
         for (metric, power) in [(Metric::L1, 1), (Metric::Euclidean, 2)] {
             let apart = |a: Cell, b: Cell| (0..3).map(|k| a[k].abs_diff(b[k]).pow(power)).sum::<usize>() as u32;
             let nearest = |cell| sites.iter().map(|&site| apart(cell, site)).min().unwrap_or(UNREACHED);
@@ -39,7 +40,8 @@ fn distances_equal_brute_force() {
 fn voronoi_equals_brute_force_with_its_ties() {
     let backends = backends();
     for blocked in bitmaps() {
-        let (dims, sites) = (blocked.dims(), blocked_cells(&blocked));
+        let dims = blocked.dims();
+        let sites = blocked_cells(&blocked);
         let nearest = |cell| match sites.iter().map(|&site| (squared(cell, site), site)).min() {
             Some((gap, site)) if gap <= inset(dims, cell).pow(2) => dims.index(site) as u32,
             _ => BORDER,
@@ -52,7 +54,8 @@ fn voronoi_equals_brute_force_with_its_ties() {
 #[test]
 fn very_long_lines_saturate_or_are_refused() {
     for dims in [Dims::planar(100_000, 5), Dims::planar(5, 100_000)] {
-        let (blocked, backends) = (Bitmap::from_fn(dims, |cell| cell == [0; 3]), backends());
+        let blocked = Bitmap::from_fn(dims, |cell| cell == [0; 3]);
+        let backends = backends();
         let ringed = agreed(|kernels| words(kernels.distance(&blocked, Metric::Euclidean, true, NEVER)), &backends);
         assert!(cells(dims).zip(ringed).all(|(at, v)| v as usize == squared(at, [0; 3]).min(inset(dims, at).pow(2))));
         for kernels in backends {
@@ -71,7 +74,8 @@ fn inflation_equals_brute_force() {
     let backends = backends();
     let wide = [noise(Dims::planar(400, 190), 6e-5), noise(Dims::spatial(70, 30, 31), 1e-4)];
     for blocked in small_bitmaps().into_iter().chain(wide) {
-        let (dims, sites) = (blocked.dims(), blocked_cells(&blocked));
+        let dims = blocked.dims();
+        let sites = blocked_cells(&blocked);
         let gap = |a: Cell, b: Cell| (0..3).map(|k| (a[k].abs_diff(b[k]) as f64 - 0.5).max(0.0).powi(2)).sum::<f64>();
         let room =
             |cell| sites.iter().map(|&site| gap(cell, site).sqrt()).fold(inset(dims, cell) as f64 - 0.5, f64::min);

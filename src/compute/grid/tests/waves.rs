@@ -28,13 +28,14 @@ fn dijkstra(blocked: &Bitmap, steps: Steps, seeds: &[Seed]) -> Vec<u32> {
     costs
 }
 
-fn costs_of(fields: Result<Vec<Field>>) -> Result<Vec<(Steps, Vec<u32>)>> {
+fn costs_of(fields: Result<Vec<GridField>>) -> Result<Vec<(Steps, Vec<u32>)>> {
     fields?.iter().map(|field| Ok((field.steps(), field.values()?.to_vec()))).collect()
 }
 
 #[test]
 fn batches_of_waves_equal_dijkstra() {
-    let (backends, mut random) = (backends(), SmallRng::seed_from_u64(1));
+    let backends = backends();
+    let mut random = SmallRng::seed_from_u64(1);
     let large = [noise(Dims::planar(200, 170), 0.38), blobs(Dims::planar(190, 140), 30), serpentine(67)];
     let spatial = [0.01, 0.6].map(|density| noise(Dims::spatial(26, 25, 27), density));
     for blocked in small_bitmaps().into_iter().chain(large).chain(spatial) {
@@ -60,7 +61,8 @@ fn batches_of_waves_equal_dijkstra() {
 
 #[test]
 fn a_wave_follows_a_corridor_of_over_100_000_steps() {
-    let (blocked, backends) = (serpentine(451), backends());
+    let blocked = serpentine(451);
+    let backends = backends();
     for metric in [Metric::L1, Metric::Octile] {
         let (steps, costs) = &agreed(|k| costs_of(k.wavefront(&blocked, metric, &[from(0)], NEVER)), &backends)[0];
         assert_eq!(costs[450 * 451], (226 * 451 + 224) * steps[0]);
@@ -70,7 +72,8 @@ fn a_wave_follows_a_corridor_of_over_100_000_steps() {
 
 #[test]
 fn costs_turn_coarser_only_when_they_would_overflow() {
-    let (blocked, backends) = (Bitmap::new(Dims::planar(100, 1)), backends());
+    let blocked = Bitmap::new(Dims::planar(100, 1));
+    let backends = backends();
     let last_fine = (1 << 31) / 2378;
     for (cost, straight) in [(last_fine - 99, 2378), (last_fine - 98, 70), (1 << 29, 2)] {
         // A dear seed that loses to the wave is no overflow.

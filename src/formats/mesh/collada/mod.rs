@@ -11,7 +11,7 @@ use rustc_hash::FxHashMap;
 
 use self::xml::{Element, Ids, children, error, floats, tag};
 use super::Triangle;
-use crate::budget::ensure_fits;
+use crate::base::budget::ensure_fits;
 use crate::formats::{numbers, syntax};
 use crate::geometry::Vec3;
 use crate::{Error, Result};

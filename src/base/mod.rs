@@ -1,0 +1,7 @@
+//! What every layer needs: errors, options, limits on time and memory, and safe writing of files.
+
+pub(crate) mod atomic;
+pub(crate) mod budget;
+pub(crate) mod error;
+pub(crate) mod options;
+pub(crate) mod store;

@@ -1,0 +1,188 @@
+//! The local planner for a user's own control loop.
+
+use super::run::{names, pursue};
+use super::settings::check_period;
+use super::{Cause, Demand, LocalPlanner, Settings, State, Step};
+use crate::base::budget::Deadline;
+use crate::compute::{Cpu, Gpu, Kernels};
+use crate::model::System;
+use crate::verify::{TaskProgress, Verifier};
+use crate::{Backend, ControllerOptions, Error, Hardware, Result, Scene, Task};
+
+/// What kind of constraint holds a robot back.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ConstraintKind {
+    /// Two bodies may approach no faster.
+    Damper,
+    /// Two bodies slide along a plane between them.
+    Plane,
+    /// A joint is at a stop.
+    Position,
+    /// A joint is at full speed.
+    Speed,
+}
+
+/// A constraint that binds a [`Command`].
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Constraint {
+    /// What it is.
+    pub kind: ConstraintKind,
+    /// The two bodies, or the one joint as `robot/joint`.
+    pub names: Vec<String>,
+    /// The distance between the bodies, less the world's margin.
+    pub distance: Option<f64>,
+}
+
+/// What to do for one time step.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Command {
+    /// One for each value of the state. Held for the time step, they keep the security distance throughout.
+    pub velocities: Vec<f64>,
+    /// The constraints that changed them from what was asked.
+    pub active: Vec<Constraint>,
+    /// No velocities met all the constraints, so the robots concerned are stopped.
+    pub infeasible: bool,
+    /// The tasks are done and the robots are at their goals. Only [`Controller::pursue`] sets it.
+    pub arrived: bool,
+}
+
+/// Turns desired motions or tasks into safe joint velocities, one time step at a time.
+///
+/// A state lists every robot's configuration, in the scene's order. Moving obstacles follow a clock
+/// that starts at 0 and advances by each time step.
+pub struct Controller {
+    scene: Scene,
+    kernels: Box<dyn Kernels>,
+    local: LocalPlanner,
+    progress: TaskProgress,
+    time: f64,
+}
+
+impl std::fmt::Debug for Controller {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Controller").field("time", &self.time).finish_non_exhaustive()
+    }
+}
+
+impl Controller {
+    /// Makes a controller for a scene, with the scene's tasks. A step runs on the calling thread, and only
+    /// a backend of `gpu` sends large batches of pairs to a device.
+    ///
+    /// # Errors
+    /// If the options are out of range, the scene has no robot, a car, a body that turns freely in space or a movable
+    /// object, or the device cannot be opened.
+    pub fn new(scene: &Scene, options: &ControllerOptions, hardware: &Hardware) -> Result<Self> {
+        if scene.robots.is_empty() {
+            return Err(Error::input("the scene has no robot"));
+        }
+        let local = LocalPlanner::new(Settings::new(&System::with_movers(&scene.world, &scene.robots), options)?);
+        let kernels: Box<dyn Kernels> = match hardware.backend {
+            Backend::Gpu => Box::new(Gpu::open(hardware.adapter.as_deref())?),
+            Backend::Auto | Backend::Cpu => Box::new(Cpu::new()),
+        };
+        Ok(Self { scene: scene.clone(), kernels, local, progress: TaskProgress::default(), time: 0.0 })
+    }
+
+    /// The state at the scene's start.
+    pub fn start(&self) -> Vec<f64> {
+        self.scene.robots.iter().flat_map(|robot| robot.shifted(&robot.start, &self.scene.world.origin)).collect()
+    }
+
+    /// Replaces the tasks, and with them the robots' goals: once the tasks are done, the robots rest.
+    ///
+    /// # Errors
+    /// If a task names an unknown robot or link, or its numbers are wrong. The old tasks then stay.
+    pub fn set_tasks(&mut self, tasks: &[Task]) -> Result<()> {
+        let Scene { world, robots, .. } = &mut self.scene;
+        world.tasks = tasks.iter().map(|task| task.resolve(world, robots)).collect::<Result<_>>()?;
+        robots.iter_mut().for_each(|robot| robot.goal = crate::model::Goal::anywhere(robot.dofs.len()));
+        self.progress = TaskProgress::default();
+        Ok(())
+    }
+
+    /// Takes the map and the still obstacles of `scene`, an edited copy of the scene that it was made for.
+    ///
+    /// # Errors
+    /// If `scene` has other bounds. Nothing changes then.
+    pub fn set_obstacles(&mut self, scene: &Scene) -> Result<()> {
+        let own = &mut self.scene.world;
+        let other = &scene.world;
+        if (own.spatial, own.origin, own.bounds) != (other.spatial, other.origin, other.bounds) {
+            return Err(Error::input("the obstacles must come from a scene with the controller's own bounds"));
+        }
+        (own.map, own.obstacles) = (other.map.clone(), other.obstacles.clone());
+        // What it knew of the distances to the old ones is void.
+        self.local = LocalPlanner::new(self.local.settings);
+        Ok(())
+    }
+
+    /// The safe velocities nearest the `desired` ones. Kept tasks stay met, once [`pursue`](Self::pursue) has met them.
+    ///
+    /// # Errors
+    /// If the state or the desired velocities have the wrong length or are not finite, or the time step is not positive.
+    pub fn step(&mut self, state: &[f64], desired: &[f64], time_step: f64) -> Result<Command> {
+        self.check("list of desired velocities", desired)?;
+        self.command(state, time_step, Some(desired))
+    }
+
+    /// The safe velocities that best serve the tasks, and after them the robots' goals.
+    ///
+    /// # Errors
+    /// As for [`step`](Self::step).
+    pub fn pursue(&mut self, state: &[f64], time_step: f64) -> Result<Command> {
+        self.command(state, time_step, None)
+    }
+
+    fn check(&self, what: &str, values: &[f64]) -> Result<()> {
+        let count: usize = self.scene.robots.iter().map(|robot| robot.dofs.len()).sum();
+        match values.iter().position(|value| !(-1e12..=1e12).contains(value)) {
+            _ if values.len() != count => {
+                Err(Error::input(format!("the {what} has {} values, and the robots need {count}", values.len())))
+            }
+            Some(index) => Err(Error::input(format!("value {index} of the {what} is {}", values[index]))),
+            None => Ok(()),
+        }
+    }
+
+    fn command(&mut self, state: &[f64], period: f64, desired: Option<&[f64]>) -> Result<Command> {
+        self.check("state", state)?;
+        check_period(period)?;
+        let world = &self.scene.world;
+        let kernels = &*self.kernels;
+        let settings = self.local.settings;
+        let system = System::with_movers(world, &self.scene.robots);
+        let verifier = Verifier::new(&system, Deadline::NEVER);
+        let state: Vec<f64> = system
+            .active()
+            .iter()
+            .zip(&system.spans)
+            .flat_map(|(robot, span)| robot.shifted(&state[span.clone()], &-world.origin))
+            .collect();
+        let now = State::new(&system, &state, self.time, period);
+        let (Step { velocities, active, infeasible, .. }, arrived) = match desired {
+            None => pursue(&mut self.local, &verifier, kernels, &now, &world.tasks, &mut self.progress)?,
+            Some(desired) => {
+                let step = self.local.step(&verifier, kernels, &now, &world.tasks, |close| {
+                    let mut demand = Demand::velocities(&now, desired);
+                    self.progress.kept(&world.tasks).for_each(|task| demand.pursue(&now, task, true, close, &settings));
+                    demand
+                });
+                (step?, false)
+            }
+        };
+        self.time += period;
+        let constraint = |cause: &Cause| {
+            let (kind, distance) = match *cause {
+                Cause::Damper { gap, .. } => (ConstraintKind::Damper, Some(gap)),
+                Cause::Plane { gap, .. } => (ConstraintKind::Plane, Some(gap)),
+                Cause::Position(_) => (ConstraintKind::Position, None),
+                Cause::Speed(_) => (ConstraintKind::Speed, None),
+            };
+            Constraint { kind, names: names(&system, cause), distance }
+        };
+        Ok(Command { velocities, active: active.iter().map(constraint).collect(), infeasible, arrived })
+    }
+}

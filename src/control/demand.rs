@@ -1,0 +1,175 @@
+//! Turns tasks and goals into what the QP should make small, and kept tasks into equalities.
+
+use super::interactions::Interaction;
+use super::qp::Row;
+use super::{Settings, State};
+use crate::geometry::{Vec3, wrap_angle};
+use crate::model::{Attachment, DofKind, Goal, Measure, Target, TaskGoal};
+
+/// How much a joint that no task names minds moving. It keeps the QP strictly convex.
+const IDLE: f64 = 1e-3;
+
+/// What is asked of the velocities in one step.
+pub(crate) struct Demand {
+    /// For each degree of freedom, its desired velocity and how much that counts.
+    pub velocities: Vec<f64>,
+    pub weights: Vec<f64>,
+    /// Rows that should equal their `least`, each with a weight.
+    pub wishes: Vec<(Row, f64)>,
+    /// Rows that must be met.
+    pub musts: Vec<Row>,
+    /// For each robot, for how long it will keep these velocities.
+    pub horizons: Vec<f64>,
+    /// How far from done everything is, in seconds at full speed.
+    pub remaining: f64,
+    /// The clearance that must be kept, if a task says so.
+    pub standoff: f64,
+}
+
+impl Demand {
+    pub fn idle(now: &State) -> Self {
+        let dofs = now.dofs;
+        let robots = now.system.robots.len();
+        let (wishes, musts) = Default::default();
+        Self {
+            velocities: vec![0.0; dofs],
+            weights: vec![IDLE; dofs],
+            wishes,
+            musts,
+            horizons: vec![f64::INFINITY; robots],
+            remaining: 0.0,
+            standoff: 0.0,
+        }
+    }
+
+    pub fn velocities(now: &State, desired: &[f64]) -> Self {
+        Self { velocities: desired.to_vec(), weights: vec![1.0; now.dofs], ..Self::idle(now) }
+    }
+
+    /// Straight towards a configuration at full speed: formula 12 of the report.
+    pub fn reach(&mut self, now: &State, robot: usize, wanted: &[Option<f64>], weight: f64) {
+        let span = now.system.spans[robot].clone();
+        let own = now.system.robots[robot];
+        let from = &now.q[span.clone()];
+        let end = |((dof, from), wanted): ((&crate::model::Dof, &f64), &Option<f64>)| {
+            wanted.map_or(*from, |to| if dof.kind == DofKind::Wrapping { from + wrap_angle(to - from) } else { to })
+        };
+        let to: smallvec::SmallVec<[f64; 8]> = own.dofs.iter().zip(from).zip(wanted).map(end).collect();
+        let time = crate::verify::duration(own, from, &to);
+        for (own, dof) in span.enumerate().filter(|(own, _)| wanted[*own].is_some()) {
+            (self.velocities[dof], self.weights[dof]) = ((to[own] - from[own]) / time.max(now.period), weight);
+        }
+        self.horizons[robot] = time;
+        self.remaining += time;
+    }
+
+    /// Asks that `error`, whose rates are `rows`, shrink in a straight line, or be gone after this step if `must`.
+    fn shrink(&mut self, now: &State, rows: Vec<(Row, f64)>, weight: f64, must: bool) {
+        let size = rows.iter().map(|(_, error)| error * error).sum::<f64>().sqrt();
+        let rate = |row: &Row| {
+            row.terms.iter().map(|&(dof, factor)| (factor * now.system.dofs[dof].max_speed).powi(2)).sum::<f64>()
+        };
+        // Half of what the joints can give, so that their limits seldom bend the line.
+        let speed = (0.5 * (rows.iter().map(|(row, _)| rate(row)).sum::<f64>() / rows.len() as f64).sqrt()).max(1e-9);
+        let time = if must { now.period } else { (size / speed).max(2.0 * now.period) };
+        self.remaining += if must { 0.0 } else { size / speed };
+        for (row, error) in rows.into_iter().filter(|(row, _)| !row.terms.is_empty()) {
+            if must {
+                let opposite = row.terms.iter().map(|&(dof, factor)| (dof, -factor)).collect();
+                self.musts.push(Row { terms: opposite, least: error / time - 1e-8, warm: true });
+                self.musts.push(Row { least: -error / time - 1e-8, warm: true, ..row });
+            } else {
+                self.wishes.push((Row { least: -error / time, ..row }, weight / (speed * speed)));
+            }
+        }
+    }
+
+    fn points(&mut self, now: &State, anchors: &[Attachment; 2], weight: f64, must: bool) {
+        let [a, b] = anchors.map(|anchor| (anchor.frame(now.system).joint, anchor.point(now.system, &now.poses)));
+        let row = |axis: usize| (now.relative(a, b, &Vec3::ith(axis, 1.0), 0).0, (b.1 - a.1)[axis]);
+        self.shrink(now, (0..3).map(row).collect(), weight, must);
+    }
+
+    fn axes(&mut self, now: &State, anchors: &[Attachment; 2], weight: f64, must: bool) {
+        let joints = anchors.map(|anchor| (anchor.frame(now.system).joint, Vec3::zeros()));
+        let [u, v] = anchors.map(|anchor| anchor.direction(now.system, &now.poses));
+        let first = (Vec3::z() - u * u.z).try_normalize(1e-3).unwrap_or_else(|| (Vec3::x() - u * u.x).normalize());
+        let turn = u.cross(&v).try_normalize(1e-12).unwrap_or(first) * u.cross(&v).norm().atan2(u.dot(&v));
+        let row = |about: Vec3| (now.relative(joints[0], joints[1], &about, 1).0, turn.dot(&about));
+        self.shrink(now, [first, u.cross(&first)].map(row).into(), weight, must);
+    }
+
+    pub fn pursue(&mut self, now: &State, task: &TaskGoal, must: bool, close: &[Interaction], settings: &Settings) {
+        match &task.measure {
+            Measure::Configuration(robot, wanted) if must => {
+                let mut own = Self::idle(now);
+                own.reach(now, *robot, wanted, 1.0);
+                let held = now.system.spans[*robot].clone().zip(wanted).filter(|(_, wanted)| wanted.is_some());
+                let row = |(dof, _)| {
+                    (
+                        Row { terms: smallvec::smallvec![(dof, 1.0)], ..Row::default() },
+                        -own.velocities[dof] * now.period,
+                    )
+                };
+                self.shrink(now, held.map(row).collect(), 1.0, true);
+            }
+            Measure::Configuration(robot, wanted) => self.reach(now, *robot, wanted, task.weight),
+            Measure::Points(anchors) => self.points(now, anchors, task.weight, must),
+            Measure::Axes(anchors) => self.axes(now, anchors, task.weight, must),
+            Measure::Clearance(wanted) => {
+                self.standoff = self.standoff.max(f64::from(must) * wanted);
+                for pair in close.iter().filter(|pair| now.is_external(pair)) {
+                    let row = now.opening(pair.body, pair.other, &pair.found, 0.0);
+                    let short = wanted - pair.found.gap - pair.margin;
+                    if must {
+                        self.musts.push(Row {
+                            least: row.least + short * if short > 0.0 { 1.0 } else { 0.5 } / now.period,
+                            ..row
+                        });
+                    } else if short > 0.0 {
+                        let speed = (short / now.period).min(settings.approach_speed);
+                        self.wishes.push((
+                            Row { least: row.least + speed, ..row },
+                            task.weight / settings.approach_speed.powi(2),
+                        ));
+                        self.remaining += f64::from(pair.is_nearest) * short / settings.approach_speed;
+                    }
+                }
+            }
+        }
+    }
+
+    /// Heads for every robot's goal: the nearest of its configurations, or its targets.
+    pub fn head_for_goals(&mut self, now: &State) {
+        for (index, robot) in now.system.active().iter().enumerate() {
+            match &robot.goal {
+                Goal::Configurations(choices) => {
+                    let away =
+                        |choice: &&Vec<Option<f64>>| robot.mismatch(&now.q[now.system.spans[index].clone()], choice).0;
+                    choices
+                        .iter()
+                        .min_by(|a, b| away(a).total_cmp(&away(b)))
+                        .into_iter()
+                        .for_each(|choice| self.reach(now, index, choice, 1.0));
+                }
+                Goal::Targets(targets) => targets.iter().for_each(|target| self.target(now, index, target)),
+            }
+        }
+    }
+
+    fn target(&mut self, now: &State, robot: usize, target: &Target) {
+        let own = Attachment { link: Some([robot, target.link]), vector: target.point };
+        self.points(now, &[Attachment { link: None, vector: target.at }, own], 1.0, false);
+        let (Some(orientation), frame) = (&target.orientation, own.frame(now.system)) else { return };
+        let error = orientation.error(&frame.pose(&now.poses));
+        let row = |axis: usize| {
+            let about = Vec3::from_fn(|k, _| orientation.error_rate(&error, &Vec3::ith(k, 1.0))[axis]);
+            (now.relative((None, Vec3::zeros()), (frame.joint, Vec3::zeros()), &about, 1).0, error[axis])
+        };
+        let rows: Vec<(Row, f64)> =
+            (0..3).filter(|&axis| orientation.tolerance[axis] < std::f64::consts::PI).map(row).collect();
+        if !rows.is_empty() {
+            self.shrink(now, rows, 1.0, false);
+        }
+    }
+}

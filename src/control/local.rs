@@ -1,0 +1,191 @@
+//! One step of the local planner: from close pairs to constraints, and from those to velocities that are proven safe.
+
+use rustc_hash::FxHashSet;
+
+use super::interactions::{Distances, Interaction};
+use super::qp::Row;
+use super::{Demand, Settings, State, planes, program};
+use crate::Result;
+use crate::compute::Kernels;
+use crate::model::{DofKind, Measure, TaskGoal};
+use crate::verify::{Collider, Verifier};
+
+/// How many rows the verifier may add to one step.
+const CUTS: usize = 6;
+/// A robot is held up if it gets less than this share of the motion that it wants.
+const HELD_UP: f64 = 0.15;
+
+/// Why a row is there.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Cause {
+    Damper { body: usize, other: Collider, gap: f64 },
+    Plane { body: usize, other: Collider, gap: f64 },
+    Position(usize),
+    Speed(usize),
+}
+
+pub(crate) struct Step {
+    pub velocities: Vec<f64>,
+    /// What binds them.
+    pub active: Vec<Cause>,
+    /// Whether the constraints could not all be met, so that robots were stopped.
+    pub infeasible: bool,
+    /// How far from done the demand was, in seconds at full speed.
+    pub remaining: f64,
+}
+
+/// What the local planner remembers between steps.
+pub(crate) struct LocalPlanner {
+    pub settings: Settings,
+    distances: Distances,
+    /// The couples whose rows bound the last step.
+    warm: FxHashSet<(usize, Collider)>,
+    /// For each robot, how long it has been held up, from 0 to 1. It raises its priority.
+    frustration: Vec<f64>,
+}
+
+impl LocalPlanner {
+    pub fn new(settings: Settings) -> Self {
+        Self { settings, distances: Distances::default(), warm: FxHashSet::default(), frustration: Vec::new() }
+    }
+
+    /// Safe velocities for one step. `demand` is given the close pairs; `tasks` say how far out those matter.
+    pub fn step(
+        &mut self,
+        verifier: &Verifier,
+        kernels: &dyn Kernels,
+        now: &State,
+        tasks: &[TaskGoal],
+        demand: impl FnOnce(&[Interaction]) -> Demand,
+    ) -> Result<Step> {
+        let system = now.system;
+        let settings = self.settings;
+        let travel = 2.0 * settings.top_speed * now.period;
+        let sought =
+            tasks.iter().map(|task| if let Measure::Clearance(wanted) = task.measure { wanted + travel } else { 0.0 });
+        // No pair may get from outside the list to the security distance in one step.
+        let range = sought.fold(settings.influence.max(settings.security + travel), f64::max);
+        let far = if settings.anticipation > 0.0 { settings.envelope } else { 0.0 };
+        let anticipated = |body: usize, other: Collider| planes::is_anticipated(system, body, other);
+        let close = verifier.interactions(kernels, &now.q, [range, far, travel], anticipated, &mut self.distances)?;
+        let demand = demand(&close);
+
+        let mut rows: Vec<Row> = Vec::new();
+        let mut causes: Vec<Cause> = Vec::new();
+        for (dof, limits) in system.dofs[..now.dofs].iter().enumerate() {
+            let (low, high) =
+                if let DofKind::Limited { low, high } = limits.kind { (low, high) } else { (f64::MIN, f64::MAX) };
+            for (sign, room) in [(1.0, now.q[dof] - low), (-1.0, high - now.q[dof])] {
+                let stop = room.max(0.0) / now.period;
+                rows.push(Row {
+                    terms: smallvec::smallvec![(dof, sign)],
+                    least: -stop.min(limits.max_speed),
+                    warm: false,
+                });
+                causes.push(if stop < limits.max_speed { Cause::Position(dof) } else { Cause::Speed(dof) });
+            }
+        }
+        let security = settings.security;
+        let band = settings.influence - settings.security;
+        for Interaction { body, other, found, .. } in close.iter().filter(|pair| pair.found.gap < range) {
+            // Formula 8, which here stops a little short of ε and never uses up more than half the room in one step.
+            let room =
+                if found.gap < security { found.gap - security } else { (found.gap - security - 0.02 * band).max(0.0) };
+            let closing =
+                if found.gap < settings.influence { settings.approach_speed * room / band } else { f64::INFINITY };
+            let least = -if room < 0.0 { closing } else { closing.min(0.5 * room / now.period) };
+            rows.push(Row { warm: self.warm.contains(&(*body, *other)), ..now.opening(*body, *other, found, least) });
+            causes.push(Cause::Damper { body: *body, other: *other, gap: found.gap });
+        }
+        let mut soft = rows.len();
+        self.frustration.resize(system.robots.len(), 0.0);
+        let priority = |(index, (robot, frustration)): (usize, (&&crate::model::RobotModel, &f64))| {
+            // Robots that are held up together must not all insist equally.
+            robot.rank() * 100f64.powf(frustration * (0.5 + (index as f64 * 0.618).fract()))
+        };
+        let priorities: Vec<f64> = system.robots.iter().zip(&self.frustration).enumerate().map(priority).collect();
+        let unhindered = match demand.wishes.is_empty() {
+            true => demand.velocities.clone(),
+            false => program::solve(now, &demand, &priorities, &rows[..2 * now.dofs], soft).velocities,
+        };
+        if settings.anticipation > 0.0 {
+            for (index, plane) in planes::choose(now, &settings, &close, &unhindered, &demand, &self.frustration) {
+                let Interaction { body, other, found, .. } = close[index];
+                rows.push(Row { warm: self.warm.contains(&(body, other)), ..now.opening(body, other, &plane, 0.0) });
+                causes.push(Cause::Plane { body, other, gap: found.gap });
+            }
+        }
+
+        // What is inside the security distance already may get no closer.
+        let keep = close
+            .iter()
+            .map(|pair| pair.found.gap - 1e-7)
+            .fold(security, |keep, gap| if gap < security - 1e-6 { keep.min(gap) } else { keep });
+        let mut solution = program::solve(now, &demand, &priorities, &rows, soft);
+        for attempt in 0.. {
+            let Some(contact) = verifier.keeping(&now.q, &now.after(&solution.velocities), keep)? else { break };
+            if attempt < CUTS {
+                let row = now.opening(contact.body, contact.other, &contact.found, 0.0);
+                let short = (2.0 * (contact.required - contact.gap) + 0.005 * band) / (contact.at * now.period);
+                rows.insert(
+                    soft,
+                    Row {
+                        least: (row.value(&solution.velocities) + short)
+                            .min(row.least.max(0.0) + 0.05 * settings.approach_speed),
+                        warm: true,
+                        ..row
+                    },
+                );
+                causes.insert(soft, Cause::Damper { body: contact.body, other: contact.other, gap: contact.gap });
+                soft += 1;
+                solution = program::solve(now, &demand, &priorities, &rows, soft);
+            } else if attempt < 2 * CUTS {
+                solution.velocities.iter_mut().for_each(|velocity| *velocity *= 0.5 * contact.at);
+            } else {
+                solution.velocities.fill(0.0);
+                solution.infeasible = true;
+                break;
+            }
+        }
+
+        let active: Vec<Cause> = solution.active.iter().map(|&row| causes[row]).collect();
+        self.warm.clear();
+        self.warm.extend(active.iter().filter_map(|cause| match *cause {
+            Cause::Damper { body, other, .. } | Cause::Plane { body, other, .. } => Some((body, other)),
+            _ => None,
+        }));
+        if settings.anticipation > 0.0 {
+            self.note_delays(now, &unhindered, &solution.velocities, &active);
+        }
+        Ok(Step {
+            velocities: solution.velocities,
+            active,
+            infeasible: solution.infeasible,
+            remaining: demand.remaining,
+        })
+    }
+
+    /// Frustrates the robots that are held up, and calms the others.
+    fn note_delays(&mut self, now: &State, wanted: &[f64], got: &[f64], active: &[Cause]) {
+        let system = now.system;
+        let is_held = |span: &std::ops::Range<usize>| {
+            span.clone().map(|dof| wanted[dof] * (got[dof] - HELD_UP * wanted[dof])).sum::<f64>() < 0.0
+        };
+        let mut held: Vec<bool> = system.spans[..system.active().len()].iter().map(is_held).collect();
+        let moving = Vec::from_iter(held.iter().map(|held| !held));
+        let rank = |robot: usize| system.robots[robot].rank();
+        for cause in active {
+            let (Cause::Damper { body, other, .. } | Cause::Plane { body, other, .. }) = *cause else { continue };
+            let own = system.bodies[body].robot;
+            let Some(other) = now.owner(other).filter(|&other| own.max(other) < held.len()) else { continue };
+            // Giving way to a robot of higher priority that gets on is no deadlock.
+            for (low, high) in [(own, other), (other, own)] {
+                held[low] &= !(moving[high] && rank(high) > rank(low));
+            }
+        }
+        for (frustration, held) in self.frustration.iter_mut().zip(held) {
+            let change = if held { 1.0 } else { -0.5 };
+            *frustration = (*frustration + change * now.period / self.settings.anticipation).clamp(0.0, 1.0);
+        }
+    }
+}

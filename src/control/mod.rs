@@ -1,0 +1,27 @@
+//! The local planner (Faverjon and Tournassoud 1988, section 3): avoiding collisions is a set of linear
+//! constraints on the velocities, and the task is the objective.
+//!
+//! Dampers are first-order and know only the nearest points, so a finite step or two parallel faces can
+//! slip past them. Each step is therefore proven by the verifier, and what it finds becomes one more row.
+
+mod controller;
+mod demand;
+mod interactions;
+mod local;
+#[cfg(test)]
+mod oracle;
+mod planes;
+mod program;
+mod qp;
+mod run;
+mod settings;
+mod state;
+#[cfg(test)]
+mod tests;
+
+pub use controller::{Command, Constraint, ConstraintKind, Controller};
+pub(crate) use demand::Demand;
+pub(crate) use local::{Cause, LocalPlanner, Step};
+pub(crate) use run::{StallDetector, names, pursue, settings_for};
+pub(crate) use settings::Settings;
+pub(crate) use state::State;

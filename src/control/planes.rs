@@ -1,0 +1,105 @@
+//! Tangent separating planes (Tournassoud 1986): subproblem SP1 chooses, for two bodies that are about
+//! to meet, the plane between them that disturbs their desired motion least. They then slide along it.
+
+use rustc_hash::FxHashMap;
+
+use super::interactions::Interaction;
+use super::qp::Row;
+use super::{Demand, Settings, State};
+use crate::geometry::{Placed, Separation, Vec3, gap_along};
+use crate::model::{RobotKind, System};
+use crate::verify::Collider;
+
+/// Whether a couple gets a plane: two movers, or a mobile body and an obstacle that it can go round.
+pub(crate) fn is_anticipated(system: &System, body: usize, other: Collider) -> bool {
+    let robot = system.bodies[body].robot;
+    match other {
+        Collider::Body(other) => system.bodies[other].robot != robot,
+        Collider::Obstacle(_) => system.robots[robot].kind != RobotKind::Arm,
+        Collider::Map | Collider::Bounds => false,
+    }
+}
+
+/// The planes for the pairs whose envelopes meet, each with the pair's index. `desired` has a velocity
+/// for every degree of freedom, and the more `frustration` a robot has, the more it keeps to the right.
+pub(crate) fn choose(
+    now: &State,
+    settings: &Settings,
+    close: &[Interaction],
+    desired: &[f64],
+    demand: &Demand,
+    frustration: &[f64],
+) -> Vec<(usize, Separation)> {
+    let system = now.system;
+    let owners = |pair: &Interaction| {
+        [system.bodies[pair.body].robot, now.owner(pair.other).unwrap_or(system.bodies[pair.body].robot)]
+    };
+    let depth = |pair: &Interaction| {
+        system.bodies[pair.body].link
+            + if let Collider::Body(other) = pair.other { system.bodies[other].link } else { 0 }
+    };
+    let mut order: Vec<usize> = (0..close.len())
+        .filter(|&index| close[index].is_nearest && is_anticipated(system, close[index].body, close[index].other))
+        .collect();
+    // The interaction nearest the ends of two chains decides on which side they pass.
+    order.sort_by_key(|&index| std::cmp::Reverse(depth(&close[index])));
+    let mut sides: FxHashMap<[usize; 2], Vec3> = FxHashMap::default();
+
+    let plane = |index: usize| {
+        let pair = &close[index];
+        let robots = owners(&close[index]);
+        // Robots that share a task are meant to meet.
+        let shared = |row: &Row| {
+            robots[0] != robots[1]
+                && robots.iter().all(|&robot| row.terms.iter().any(|&(dof, _)| now.owners[dof] == robot))
+        };
+        let is_chain = robots[0] != robots[1] && depth(pair) > 0;
+        let is_led = is_chain && sides.contains_key(&robots) && pair.found.gap > settings.influence;
+        if is_led || demand.wishes.iter().map(|(row, _)| row).chain(&demand.musts).any(shared) {
+            return None;
+        }
+        let nearest = &pair.found;
+        let across = pair.found.normal;
+        let on_other = nearest.point + across * (nearest.gap + pair.margin);
+        let relative = now.velocity(pair.other, &on_other, desired)
+            - now.velocity(Collider::Body(pair.body), &nearest.point, desired);
+        let horizon = settings.anticipation.min(demand.horizons[robots[0]].max(demand.horizons[robots[1]]));
+        if -relative.dot(&across) * horizon <= (nearest.gap - settings.security).max(1e-9) {
+            return None;
+        }
+        let right = across.cross(&Vec3::z()).try_normalize(1e-6).unwrap_or_else(Vec3::x);
+        let bias = 0.05 + 2.0 * frustration[robots[0]].max(frustration[robots[1]]);
+        let base = |robot: usize| {
+            system.robots[robot]
+                .tree
+                .joints
+                .first()
+                .filter(|_| system.robots[robot].kind == RobotKind::Arm)
+                .map(|joint| joint.origin.translation.vector)
+        };
+        // An arm cannot pass behind another, so between two arms the plane leans towards the one that parts their bases.
+        let apart = base(robots[0]).zip(base(robots[1])).and_then(|(own, other)| (other - own).try_normalize(1e-9));
+        let own = apart.unwrap_or_else(|| relative / relative.norm() - right * bias);
+        let wanted = if is_chain { *sides.entry(robots).or_insert(own) + own * 0.25 } else { own };
+        let sideways = (wanted - across * wanted.dot(&across)).try_normalize(1e-9).unwrap_or(right);
+
+        let poses = [
+            Some(now.body_pose(pair.body)),
+            if let Collider::Body(other) = pair.other { Some(now.body_pose(other)) } else { None },
+        ];
+        let [a, b] = [0, 1].map(|side| Placed { convex: &pair.pieces[side], pose: poses[side].as_ref() });
+        let keep =
+            demand.standoff.max(pair.margin + settings.security) + 0.25 * (settings.influence - settings.security);
+        let normal = |sine: f64| across * (1.0 - sine * sine).sqrt() + sideways * sine;
+        let mut sine = 0.0;
+        let mut step = 0.5;
+        for _ in 0..7 {
+            sine += if gap_along(a, b, &normal(sine + step)) >= keep { step } else { 0.0 };
+            step /= 2.0;
+        }
+        // Nearer than that, a plane could only be the damper's own.
+        let normal = normal(sine);
+        (sine > 0.0 && relative.dot(&normal) < 0.0).then_some((index, Separation { normal, ..*nearest }))
+    };
+    order.into_iter().filter_map(plane).collect()
+}

@@ -1,0 +1,132 @@
+//! Subproblem SP2: the velocities nearest the desired ones that meet all constraints.
+//!
+//! Robots that share no constraint are solved apart. In a crowd too large for one dense program, each
+//! robot takes its share of every constraint, as if bound to its side of the plane, and is solved alone.
+
+use nalgebra::{DMatrix, DVector};
+
+use super::State;
+use super::demand::Demand;
+use super::qp::{self, Row};
+use crate::geometry::Partition;
+use crate::model::DofKind;
+
+/// The most degrees of freedom that are solved together, unless tasks bind them.
+const LARGEST: usize = 32;
+
+/// For each robot, the lowest robot that rows tie it to.
+fn groups<'a>(now: &State, rows: impl Iterator<Item = &'a Row>) -> Vec<usize> {
+    let count = now.system.active().len();
+    let mut tied = Partition::new(count);
+    for row in rows.filter(|row| !row.terms.is_empty()) {
+        let [a, b] = [row.terms[0], row.terms[row.terms.len() - 1]].map(|(dof, _)| tied.root(now.owners[dof]));
+        tied.join(a.max(b), a.min(b));
+    }
+    (0..count).map(|robot| tied.root(robot)).collect()
+}
+
+#[derive(Default)]
+struct Part<'a> {
+    dofs: Vec<usize>,
+    wishes: Vec<&'a (Row, f64)>,
+    rows: Vec<Row>,
+    /// For each row, its index among all.
+    sources: Vec<usize>,
+}
+
+pub(crate) struct Solution {
+    pub velocities: Vec<f64>,
+    /// The indices of the rows that bind.
+    pub active: Vec<usize>,
+    /// Whether some robots' constraints cannot all be met. Those robots stand still.
+    pub infeasible: bool,
+}
+
+/// Solves for `demand` within `rows`, of which those from `soft` on may be dropped if they make a part infeasible.
+pub(crate) fn solve(now: &State, demand: &Demand, priorities: &[f64], rows: &[Row], soft: usize) -> Solution {
+    let bound = || demand.wishes.iter().map(|(row, _)| row).chain(&demand.musts);
+    let tied = groups(now, bound());
+    let mut leaders = groups(now, bound().chain(rows));
+    let mut sizes = vec![0; leaders.len()];
+    now.owners[..now.dofs].iter().for_each(|&robot| sizes[leaders[robot]] += 1);
+    leaders
+        .iter_mut()
+        .zip(tied)
+        .filter(|(leader, _)| sizes[**leader] > LARGEST)
+        .for_each(|(leader, own)| *leader = own);
+
+    let mut parts: Vec<Part> = std::iter::repeat_with(Part::default).take(leaders.len()).collect();
+    let part_of = |dof: usize| leaders[now.owners[dof]];
+    let mut places = Vec::with_capacity(now.dofs);
+    for dof in 0..now.dofs {
+        places.push(parts[part_of(dof)].dofs.len());
+        parts[part_of(dof)].dofs.push(dof);
+    }
+    for wish in demand.wishes.iter().filter(|(row, _)| !row.terms.is_empty()) {
+        parts[part_of(wish.0.terms[0].0)].wishes.push(wish);
+    }
+    let mut solution = Solution { velocities: vec![0.0; now.dofs], active: Vec::new(), infeasible: false };
+    for (source, row) in demand.musts.iter().map(|row| (usize::MAX, row)).chain(rows.iter().enumerate()) {
+        let (Some(&(first, _)), Some(&(last, _))) = (row.terms.first(), row.terms.last()) else { continue };
+        for (own, other) in
+            [(first, last), (last, first)].into_iter().take(if part_of(first) == part_of(last) { 1 } else { 2 })
+        {
+            let terms = row.terms.iter().filter(|(dof, _)| part_of(*dof) == part_of(own));
+            let least = if part_of(own) == part_of(other) {
+                row.least
+            } else if source < soft {
+                row.least / 2.0
+            } else {
+                // The robot of lower priority makes up more of what the desired velocities lack.
+                let mine = priorities[now.owners[own]];
+                let theirs = priorities[now.owners[other]];
+                let own_value: f64 = terms.clone().map(|&(dof, factor)| factor * demand.velocities[dof]).sum();
+                own_value + (row.least - row.value(&demand.velocities)) * theirs / (mine + theirs)
+            };
+            let part = &mut parts[part_of(own)];
+            part.rows.push(Row {
+                terms: terms.map(|&(dof, factor)| (places[dof], factor)).collect(),
+                least,
+                warm: row.warm,
+            });
+            part.sources.push(source);
+        }
+    }
+
+    for Part { dofs, wishes, rows, sources } in parts.iter().filter(|part| !part.dofs.is_empty()) {
+        let weight =
+            |&dof: &usize| demand.weights[dof] * priorities[now.owners[dof]] / now.system.dofs[dof].max_speed.powi(2);
+        let mut hessian = DMatrix::from_diagonal(&DVector::from_iterator(dofs.len(), dofs.iter().map(weight)));
+        let mut gradient =
+            DVector::from_iterator(dofs.len(), dofs.iter().map(|dof| weight(dof) * demand.velocities[*dof]));
+        for (row, weight) in wishes {
+            let weight = weight * priorities[now.owners[row.terms[0].0]];
+            for &(i, a) in &row.terms {
+                gradient[places[i]] += weight * a * row.least;
+                row.terms.iter().for_each(|&(j, b)| hessian[(places[i], places[j])] += weight * a * b);
+            }
+        }
+        let hard = sources.iter().rposition(|&source| source < soft || source == usize::MAX).map_or(0, |last| last + 1);
+        let solve = |rows: &[Row]| qp::solve(hessian.clone(), gradient.clone(), rows);
+        let Some((v, active)) = solve(rows).or_else(|| (hard < rows.len()).then(|| solve(&rows[..hard])).flatten())
+        else {
+            solution.infeasible = true;
+            continue;
+        };
+        // The rows bound each axis of a mobile body, and its speed is bounded as a whole.
+        let speed = |(place, &dof): (usize, &usize)| {
+            let axes = dofs[place..]
+                .iter()
+                .enumerate()
+                .take_while(|(axis, dof)| now.system.dofs[**dof].kind == DofKind::Position(*axis))
+                .count();
+            v.rows(place, axes.max(1)).norm() / now.system.dofs[dof].max_speed
+        };
+        let excess = dofs.iter().enumerate().map(speed).fold(1.0, f64::max);
+        dofs.iter().zip(&v).for_each(|(&dof, velocity)| solution.velocities[dof] = velocity / excess);
+        solution.active.extend(active.into_iter().map(|row| sources[row]).filter(|&source| source != usize::MAX));
+    }
+    solution.active.sort_unstable();
+    solution.active.dedup();
+    solution
+}

@@ -1,0 +1,74 @@
+//! The local planner's distances and rates, checked, with defaults that suit the robots' size.
+
+use crate::model::{DofKind, System};
+use crate::{ControllerOptions, Error, Result};
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Settings {
+    /// ε, σ and ξ of the report.
+    pub security: f64,
+    pub influence: f64,
+    pub approach_speed: f64,
+    /// How far ahead planes look, in seconds; 0 for none.
+    pub anticipation: f64,
+    /// How far apart two bodies can be whose envelopes meet in that time.
+    pub envelope: f64,
+    /// About the greatest speed of any point of any body.
+    pub top_speed: f64,
+}
+
+impl Settings {
+    pub fn new(system: &System, options: &ControllerOptions) -> Result<Self> {
+        if system.has_car() || system.has_quaternion() {
+            return Err(Error::Unsupported("the local planner cannot steer a car or turn a free body in space".into()));
+        }
+        if system.objects().next().is_some() {
+            return Err(Error::Unsupported(
+                "the local planner moves no objects; make a held one a [[robot.load]]".into(),
+            ));
+        }
+        let mut size: f64 = 0.0;
+        let mut top_speed: f64 = 0.0;
+        for robot in system.active() {
+            let alone = System::new(system.world, [*robot]);
+            let reaches = alone.reaches().into_iter().zip(&robot.dofs);
+            let turning =
+                reaches.clone().filter(|(_, dof)| !matches!(dof.kind, DofKind::Position(_))).map(|(reach, _)| reach);
+            size = turning.chain(alone.bodies.iter().map(|body| 2.0 * body.solid.nodes[0].radius)).fold(size, f64::max);
+            top_speed = top_speed.max(reaches.map(|(reach, dof)| (reach * dof.max_speed).powi(2)).sum::<f64>().sqrt());
+        }
+        // A point has no size of its own.
+        let size = if size > 0.0 { size } else { system.world.bounds.map_or(1.0, |bounds| bounds.size.max() / 20.0) };
+        let security = options.security_distance.unwrap_or(0.004 * size);
+        let influence = options.influence_distance.unwrap_or(security + 0.08 * size);
+        let approach_speed = options.approach_speed.unwrap_or(0.5 * top_speed);
+        let anticipation = options.anticipation.unwrap_or(2.0 * size / top_speed);
+        for (name, value) in [("security distance", security), ("anticipation", anticipation)] {
+            if !(0.0..1e9).contains(&value) {
+                return Err(Error::input(format!("the {name} must be a number from 0 up, not {value}")));
+            }
+        }
+        if !(security < influence && influence.is_finite()) {
+            return Err(Error::input(format!(
+                "the security distance ({security}) must be less than the influence distance ({influence})"
+            )));
+        }
+        if !(approach_speed > 0.0 && approach_speed.is_finite()) {
+            return Err(Error::input(format!("the approach speed must be positive, not {approach_speed}")));
+        }
+        // An arm's links seldom come near their top speed, and pairs far apart are many.
+        let envelope = anticipation
+            * top_speed
+            * if system.active().iter().any(|robot| robot.links.len() > 1) { 0.2 } else { 1.0 };
+        Ok(Self { security, influence, approach_speed, anticipation, envelope, top_speed })
+    }
+}
+
+/// Refuses a time step that is not positive.
+pub(crate) fn check_period(period: f64) -> Result<()> {
+    if period > 0.0 && period.is_finite() {
+        Ok(())
+    } else {
+        Err(Error::input(format!("the time step must be positive, not {period}")))
+    }
+}

@@ -1,0 +1,106 @@
+//! A system at one instant, and how its bodies' velocities depend on the joints'.
+
+use super::interactions::Interaction;
+use super::qp::Row;
+use crate::geometry::{Separation, Transform, Vec3};
+use crate::model::System;
+use crate::verify::Collider;
+
+pub(crate) struct State<'a> {
+    pub system: &'a System<'a>,
+    /// The whole configuration: the robots', then the moving obstacles'.
+    pub q: Vec<f64>,
+    /// How many of those values are the robots'.
+    pub dofs: usize,
+    /// The velocities of the others.
+    pub given: Vec<f64>,
+    pub poses: Vec<Transform>,
+    /// The robot of each degree of freedom.
+    pub owners: Vec<usize>,
+    pub period: f64,
+}
+
+impl<'a> State<'a> {
+    pub fn new(system: &'a System<'a>, state: &[f64], time: f64, period: f64) -> Self {
+        let mut q = state.to_vec();
+        let mut later = Vec::new();
+        for mover in &system.world.movers[..system.robots.len() - system.active().len()] {
+            mover.track.append_at(&mover.robot, time, &mut q);
+            mover.track.append_at(&mover.robot, time + period, &mut later);
+        }
+        let given = later.iter().zip(&q[state.len()..]).map(|(later, now)| (later - now) / period).collect();
+        let owners = system.owners().collect();
+        Self { system, dofs: state.len(), given, poses: system.tree.poses(&q), q, owners, period }
+    }
+
+    /// The configuration after a step at the robots' `velocities`.
+    pub fn after(&self, velocities: &[f64]) -> Vec<f64> {
+        self.q
+            .iter()
+            .zip(velocities.iter().chain(&self.given))
+            .map(|(value, velocity)| value + velocity * self.period)
+            .collect()
+    }
+
+    pub fn body_pose(&self, body: usize) -> Transform {
+        self.system.bodies[body].frame.pose(&self.poses)
+    }
+
+    fn joint(&self, collider: Collider) -> Option<usize> {
+        if let Collider::Body(body) = collider { self.system.bodies[body].frame.joint } else { None }
+    }
+
+    pub fn owner(&self, collider: Collider) -> Option<usize> {
+        if let Collider::Body(body) = collider { Some(self.system.bodies[body].robot) } else { None }
+    }
+
+    /// Whether a pair counts towards a robot's clearance.
+    pub fn is_external(&self, pair: &Interaction) -> bool {
+        pair.other != Collider::Bounds && self.owner(pair.other) != self.owner(Collider::Body(pair.body))
+    }
+
+    /// The velocity of a party's point if the robots move at `velocities`.
+    pub fn velocity(&self, collider: Collider, point: &Vec3, velocities: &[f64]) -> Vec3 {
+        let mut sum = Vec3::zeros();
+        self.system.tree.rates(&self.q, &self.poses, self.joint(collider), point, |dof, [linear, _]| {
+            sum += linear * velocities.get(dof).copied().unwrap_or_else(|| self.given[dof - self.dofs]);
+        });
+        sum
+    }
+
+    /// The rate along `direction` of the second point less the first, each carried by a joint: as a row
+    /// over the robots' velocities, and the part that is given. `kind` is 0 for velocity and 1 for spin.
+    pub fn relative(
+        &self,
+        a: (Option<usize>, Vec3),
+        b: (Option<usize>, Vec3),
+        direction: &Vec3,
+        kind: usize,
+    ) -> (Row, f64) {
+        let mut row = Row::default();
+        let mut given = 0.0;
+        for ((joint, point), sign) in [(a, -1.0), (b, 1.0)] {
+            self.system.tree.rates(&self.q, &self.poses, joint, &point, |dof, rates| {
+                let factor = sign * rates[kind].dot(direction);
+                match row.terms.iter_mut().find(|term| term.0 == dof) {
+                    _ if dof >= self.dofs => given += factor * self.given[dof - self.dofs],
+                    Some(term) => term.1 += factor,
+                    None => row.terms.push((dof, factor)),
+                }
+            });
+        }
+        row.terms.retain(|term| term.1.abs() > 1e-12);
+        (row, given)
+    }
+
+    /// The row which says that two parties open up along their normal at `least` or faster: formula 6 of the report.
+    pub fn opening(&self, body: usize, other: Collider, found: &Separation, least: f64) -> Row {
+        let (row, given) = self.relative(
+            (self.joint(Collider::Body(body)), found.point),
+            (self.joint(other), found.point),
+            &found.normal,
+            0,
+        );
+        Row { least: least - given, ..row }
+    }
+}

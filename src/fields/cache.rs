@@ -1,0 +1,117 @@
+//! What a planner object keeps between queries. When the world changes, the fields that can be repaired are kept
+//! as they are until a search needs them, and the rest is dropped.
+
+use std::cell::RefCell;
+use std::sync::Arc;
+
+use super::wave::{Inflated, Wave};
+use crate::compute::motion::{ObstacleModel, Potentials};
+use crate::geometry::{Bitmap, Cell, Grid, Solid};
+use crate::methods::octree::{Label, OctreeCache};
+use crate::model::{Body, DofKind, Frame, System, Tree, World};
+use crate::verify::Record;
+use crate::{Metric, Result};
+
+/// The last value that was built, what it was built for, and whether that was in the present world.
+pub(crate) struct Slot<K, V>(RefCell<Option<(K, Arc<V>, bool)>>);
+
+impl<K, V> Default for Slot<K, V> {
+    fn default() -> Self {
+        Self(RefCell::new(None))
+    }
+}
+
+impl<K: Clone, V> Clone for Slot<K, V> {
+    fn clone(&self) -> Self {
+        Self(self.0.clone())
+    }
+}
+
+impl<K: PartialEq, V> Slot<K, V> {
+    pub fn get(&self, key: K, build: impl FnOnce() -> Result<V>) -> Result<Arc<V>> {
+        self.updated(key, |outdated| {
+            drop(outdated);
+            build()
+        })
+    }
+
+    /// Like [`get`](Self::get), but `build` is handed the value that this key had in an earlier world, if any.
+    pub fn updated(&self, key: K, build: impl FnOnce(Option<Arc<V>>) -> Result<V>) -> Result<Arc<V>> {
+        // A value for another key goes first, so that two large fields are never alive together.
+        let kept = self.0.take().filter(|(made_for, ..)| *made_for == key);
+        let value = match kept {
+            Some((_, value, true)) => value,
+            outdated => Arc::new(build(outdated.map(|(_, value, _)| value))?),
+        };
+        self.0.replace(Some((key, value.clone(), true)));
+        Ok(value)
+    }
+
+    fn outdated(&self) -> Self {
+        Self(RefCell::new(self.0.take().map(|(key, value, _)| (key, value, false))))
+    }
+}
+
+/// How a system's robots are made: all but their names, ends and speeds.
+#[derive(Clone, PartialEq)]
+pub(crate) struct RobotKey {
+    tree: Tree,
+    dofs: Vec<DofKind>,
+    bodies: Vec<(usize, Frame, Shared)>,
+    self_pairs: Vec<[usize; 2]>,
+}
+
+impl RobotKey {
+    pub fn of(system: &System) -> Self {
+        let solid = |body: &Body| Some(Shared(system.robots[body.robot].links[body.link].solid.clone()?));
+        let bodies = system.bodies.iter().filter_map(|body| Some((body.robot, body.frame, solid(body)?))).collect();
+        let dofs = system.dofs.iter().map(|dof| dof.kind).collect();
+        Self { tree: system.tree.clone(), dofs, bodies, self_pairs: system.self_pairs.clone() }
+    }
+}
+
+/// A solid that equals only itself.
+#[derive(Clone)]
+struct Shared(Arc<Solid>);
+
+impl PartialEq for Shared {
+    fn eq(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+}
+
+/// Clones share their fields.
+#[derive(Clone, Default)]
+pub(crate) struct FieldCache {
+    world: Option<World>,
+    /// The pairs that the kernels skip. It outlives the world.
+    pub neighbours: Slot<RobotKey, Vec<[usize; 2]>>,
+    /// Where a disc of this radius within a car can never be centred.
+    pub passages: Slot<(Grid, f64), Bitmap>,
+    pub obstacle_model: Slot<Grid, ObstacleModel>,
+    /// How deep inside the obstacles of their field each place is.
+    pub interior: Slot<Grid, Potentials>,
+    /// What replanning has proven, for robots whose bodies have these names, by which obstacles exempt them.
+    pub proofs: Slot<(RobotKey, Vec<String>), Record>,
+    pub octrees: Slot<Label, OctreeCache>,
+    /// Where a ball of this radius cannot be centred.
+    pub inflated: Slot<(Grid, f64), Inflated>,
+    /// The wave over that bitmap from these cells.
+    pub wave: Slot<(Grid, f64, Metric, Vec<Cell>), Wave>,
+}
+
+impl FieldCache {
+    /// Sets aside what was built for another world.
+    pub fn enter(&mut self, world: &World) {
+        if !self.world.as_ref().is_some_and(|known| known.is_same(world)) {
+            *self = Self {
+                world: Some(world.clone()),
+                neighbours: std::mem::take(&mut self.neighbours),
+                obstacle_model: self.obstacle_model.outdated(),
+                inflated: self.inflated.outdated(),
+                wave: self.wave.outdated(),
+                ..Self::default()
+            };
+        }
+    }
+}

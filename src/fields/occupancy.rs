@@ -1,0 +1,119 @@
+//! A world's map and obstacles as one bitmap.
+
+use std::borrow::Cow;
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+use crate::Result;
+use crate::base::budget::Deadline;
+use crate::compute::GridKernels;
+use crate::compute::grid::span_words;
+use crate::compute::grid::stamp::ROUNDING;
+use crate::geometry::{Bitmap, Convex, Grid, Map, Solid, Vec3};
+use crate::model::{StaticObstacle, World};
+
+/// The cells of `grid` that meet an obstacle, a blocked cell of the map or the outside of the map.
+/// The grid's axes are the map's.
+pub(crate) fn occupancy<'a>(
+    kernels: &dyn GridKernels,
+    world: &'a World,
+    grid: &Grid,
+    deadline: &Deadline,
+) -> Result<Cow<'a, Bitmap>> {
+    occupancy_of(kernels, world.map.as_deref(), &world.obstacles, grid, deadline)
+}
+
+/// Like [`occupancy`], for a chosen map and obstacles.
+pub(crate) fn occupancy_of<'a, 'b>(
+    kernels: &dyn GridKernels,
+    map: Option<&'a Map>,
+    obstacles: impl IntoIterator<Item = &'b StaticObstacle>,
+    grid: &Grid,
+    deadline: &Deadline,
+) -> Result<Cow<'a, Bitmap>> {
+    grid.dims.ensure_fits(0.25)?;
+    let solids: Vec<&Solid> = obstacles.into_iter().map(|obstacle| &*obstacle.solid).collect();
+    let pieces: Vec<&Convex> = solids.iter().flat_map(|solid| solid.pieces()).collect();
+    let mapped = match map {
+        Some(map) if map.grid == *grid => Cow::Borrowed(&map.blocked),
+        Some(map) => Cow::Owned(resample(map, grid, deadline)?),
+        None => Cow::Owned(Bitmap::new(grid.dims)),
+    };
+    if pieces.is_empty() {
+        return Ok(mapped);
+    }
+    let mut blocked = kernels.rasterize(grid, &pieces, deadline)?;
+    if solids.iter().any(|solid| solid.has_mesh) {
+        let surfaces = blocked.clone();
+        for solid in solids.iter().filter(|solid| solid.has_mesh) {
+            fill_mesh(&mut blocked, &surfaces, solid, grid, deadline)?;
+        }
+    }
+    blocked.words_mut().iter_mut().zip(mapped.words()).for_each(|(word, other)| *word |= other);
+    Ok(Cow::Owned(blocked))
+}
+
+/// Sets the cells that lie wholly inside a solid's meshes. Their faces are among the `surfaces`, so a run of cells
+/// that meets none of those is all inside or all outside.
+pub(crate) fn fill_mesh(
+    cells: &mut Bitmap,
+    surfaces: &Bitmap,
+    solid: &Solid,
+    grid: &Grid,
+    deadline: &Deadline,
+) -> Result<()> {
+    let [width, height, _] = grid.dims.size;
+    let bound = solid.nodes[0].bound.moved(&grid.pose.inverse());
+    let [columns, rows, layers] = [0, 1, 2].map(|axis| {
+        let [low, high] = [-1.0, 1.0].map(|sign| sign * bound.extent(&Vec3::ith(axis, sign)) / grid.cell);
+        low as usize..high.ceil() as usize
+    });
+    let columns = Vec::from_iter(columns.start..columns.end.min(width));
+    let stride = cells.stride();
+    cells.words_mut().par_chunks_mut(stride).enumerate().try_for_each(|(row, words)| {
+        let [y, z] = [row % height, row / height];
+        if !(rows.contains(&y) && layers.contains(&z)) {
+            return Ok(());
+        }
+        for run in columns.split(|&x| surfaces.get([x, y, z])).filter(|run| !run.is_empty()) {
+            if solid.mesh_encloses(&grid.centre([run[run.len() / 2], y, z])) {
+                span_words(run[0]..run[0] + run.len()).for_each(|(at, bits)| words[at] |= bits);
+            }
+        }
+        deadline.check()
+    })
+}
+
+fn resample(map: &Map, grid: &Grid, deadline: &Deadline) -> Result<Bitmap> {
+    let corner = map.grid.to_cells(&grid.pose.translation.vector);
+    let scale = grid.cell / map.grid.cell;
+    // The map's cells under cell `at` along `axis`, unless some lie outside it.
+    let under = |axis: usize, at: usize| -> Option<Range<usize>> {
+        if axis == grid.dims.axes() {
+            return Some(0..1);
+        }
+        let low = (corner[axis] + at as f64 * scale + ROUNDING).floor();
+        let high = (corner[axis] + (at + 1) as f64 * scale - ROUNDING).ceil().max(low + 1.0);
+        (low >= 0.0 && high <= map.grid.dims.size[axis] as f64).then_some(low as usize..high as usize)
+    };
+    let [width, height, _] = grid.dims.size;
+    let columns: Vec<_> = (0..width).map(|x| under(0, x)).collect();
+    let mut blocked = Bitmap::new(grid.dims);
+    let stride = blocked.stride();
+    blocked.words_mut().par_chunks_mut(stride).enumerate().try_for_each(|(row, words)| {
+        let mut merged = vec![u64::MAX; map.blocked.stride()];
+        if let (Some(rows), Some(layers)) = (under(1, row % height), under(2, row / height)) {
+            merged.fill(0);
+            for source in layers.flat_map(|z| rows.clone().map(move |y| map.blocked.row(y, z))) {
+                merged.iter_mut().zip(source).for_each(|(word, other)| *word |= other);
+            }
+        }
+        for (x, span) in columns.iter().enumerate() {
+            let set = span.clone().is_none_or(|span| span_words(span).any(|(at, bits)| merged[at] & bits != 0));
+            words[x / 64] |= u64::from(set) << (x % 64);
+        }
+        deadline.check()
+    })?;
+    Ok(blocked)
+}

@@ -1,0 +1,82 @@
+//! Repairs a Euclidean distance field by transforms of windows around the changes.
+//!
+//! A cell can change only if a changed cell is as near to it as its nearest blocked cell was. Those cells form a
+//! star around the change, since distance grows no faster than one moves, and so a box whose faces miss it holds it.
+
+use super::changed_boxes;
+use crate::base::budget::Deadline;
+use crate::compute::grid::{GridField, GridKernels, transform};
+use crate::geometry::{Bitmap, Cell, Region};
+use crate::{Metric, Result};
+
+/// A ray of the star passes within half a diagonal of some cell of a face, which costs this much on both sides.
+const SLACK: f64 = 1.5;
+const FIRST_ROOM: usize = 8;
+
+/// The squared Euclidean [`GridKernels::distance`] of `after` with no border, given that `field` is that of `before`.
+pub(crate) fn distance(
+    kernels: &dyn GridKernels,
+    mut field: GridField,
+    [before, after]: [&Bitmap; 2],
+    deadline: &Deadline,
+) -> Result<Option<GridField>> {
+    let Some(boxes) = changed_boxes(before, after).filter(|_| !transform::is_empty(before)) else { return Ok(None) };
+    let dims = after.dims();
+    let old = field.values()?;
+    // The cells that windows may have in all, before a whole transform is quicker.
+    let mut allowance = dims.cells() / 3;
+    let mut patches = Vec::new();
+    for changed in boxes {
+        let before = |cell: Cell| old[dims.index(cell)];
+        let Some(star) = enclosing(changed, before, allowance) else { return Ok(None) };
+        let touched =
+            Vec::from_iter(star.cells().filter(|&cell| changed.squared_distance(cell) <= before(cell) as usize));
+        let Some(values) = measured(kernels, after, &touched, &mut allowance, deadline)? else { return Ok(None) };
+        patches.push(Vec::from_iter(touched.into_iter().map(|cell| dims.index(cell)).zip(values)));
+    }
+    patches.iter().try_for_each(|patch| field.set(patch))?;
+    Ok(Some(field))
+}
+
+/// A box of at most `allowance` cells around all that `changed` may touch.
+fn enclosing(changed: Region, before: impl Fn(Cell) -> u32, allowance: usize) -> Option<Region> {
+    let is_near = |cell: Cell| (changed.squared_distance(cell) as f64).sqrt() <= f64::from(before(cell)).sqrt() + SLACK;
+    let mut star = changed;
+    while let Some(face) = star.faces().find(|&face| star.face(face).cells().any(is_near)) {
+        star = star.moved(face, FIRST_ROOM.max(star.dims().size[face[1]] / 4));
+        if star.dims().cells() > allowance {
+            return None;
+        }
+    }
+    Some(star)
+}
+
+/// The distances of `cells`, from a window that grows until nothing outside it can be nearer to any of them.
+fn measured(
+    kernels: &dyn GridKernels,
+    blocked: &Bitmap,
+    cells: &[Cell],
+    allowance: &mut usize,
+    deadline: &Deadline,
+) -> Result<Option<Vec<u32>>> {
+    // The last distances reach from the star's tips to the obstacles beyond, which is about its own size.
+    let star = Region::around(blocked.dims(), cells);
+    let mut room = FIRST_ROOM.max(star.dims().size.into_iter().max().unwrap_or(0) / 3);
+    loop {
+        let window = star.grown(room);
+        let Some(left) = allowance.checked_sub(window.dims().cells()) else { return Ok(None) };
+        *allowance = left;
+        let part =
+            kernels.distance(&window.crop(blocked), Metric::Euclidean, false, deadline)?.into_values(deadline)?;
+        let faces = Vec::from_iter(window.faces());
+        let settled = |&cell: &Cell| {
+            let value = part[window.dims().index(window.local(cell))];
+            let outside = |&[side, axis]: &[usize; 2]| (cell[axis].abs_diff(window.corners[side][axis]) + 1).pow(2);
+            faces.iter().all(|face| value as usize <= outside(face)).then_some(value)
+        };
+        if let Some(values) = cells.iter().map(settled).collect() {
+            return Ok(Some(values));
+        }
+        room *= 2;
+    }
+}

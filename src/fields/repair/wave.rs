@@ -1,0 +1,106 @@
+//! Repairs a wave. The cells whose every shortest way is broken lose their costs, and the kernel then spreads on
+//! from wherever a neighbour offers less: into those cells, and through whatever has opened.
+
+use super::changes;
+use crate::base::budget::Deadline;
+use crate::compute::grid::wave::{self, Steps};
+use crate::compute::grid::{GridField, GridKernels, Seed, UNREACHED};
+use crate::geometry::{Bitmap, Cell, Region};
+use crate::{Metric, Result};
+
+/// A cell costs about three times as much here as in a new wave, so a repair that is given up wastes a third.
+const MOST_SHARE: usize = 10;
+
+/// The [`GridKernels::wavefront`] from `goals` over `after`, given that `field` is the one over `before`.
+pub(crate) fn wave(
+    kernels: &dyn GridKernels,
+    field: GridField,
+    [before, after]: [&Bitmap; 2],
+    (metric, goals): (Metric, &[Cell]),
+    deadline: &Deadline,
+) -> Result<Option<GridField>> {
+    let dims = after.dims();
+    let steps = field.steps();
+    let most = dims.cells() / MOST_SHARE;
+    // A diagonal move depends on the cells that it passes, so a change touches the moves of its neighbours too.
+    let mut touched: Vec<Cell> = Vec::new();
+    for cell in changes(before, after) {
+        touched.extend(Region::around(dims, &[cell]).grown(1).cells());
+        if touched.len() > most {
+            return Ok(None);
+        }
+    }
+    // A wave that needed coarser costs may no longer.
+    if steps != wave::costs(metric, dims)?[0] {
+        return Ok(None);
+    }
+    touched.sort_unstable();
+    touched.dedup();
+
+    let moves = Moves::new(after, steps);
+    let mut costs = field.into_values(deadline)?;
+    touched.iter().filter(|&&cell| after.get(cell)).for_each(|&cell| costs[dims.index(cell)] = UNREACHED);
+    // Costs fall along a way, so no cells can hold each other up, and any order will do.
+    let mut doubtful = touched.clone();
+    while let Some(cell) = doubtful.pop() {
+        let cost = costs[dims.index(cell)];
+        if cost == 0 || cost == UNREACHED || moves.offers(cell, &costs, cost + 1).next().is_some() {
+            continue;
+        }
+        costs[dims.index(cell)] = UNREACHED;
+        // That includes dearer neighbours, which may have stood on a move that has just opened.
+        let held_up = |(near, step): &(Cell, &Step)| (cost + step.cost..UNREACHED).contains(&costs[dims.index(*near)]);
+        doubtful.extend(moves.around(cell).filter(held_up).map(|(near, _)| near));
+        touched.push(cell);
+        if touched.len() > most {
+            return Ok(None);
+        } else if touched.len().is_multiple_of(1 << 14) {
+            deadline.check()?;
+        }
+    }
+
+    let lowered = touched.iter().filter(|&&cell| !after.get(cell)).filter_map(|&cell| {
+        let cost = moves.offers(cell, &costs, costs[dims.index(cell)]).min()?;
+        Some(Seed { cell: dims.index(cell), cost })
+    });
+    let seeds = lowered.chain(goals.iter().map(|&goal| Seed { cell: dims.index(goal), cost: 0 })).collect();
+    kernels.resume(after, steps, costs, seeds, deadline)
+}
+
+struct Step {
+    offset: [i64; 3],
+    cost: u32,
+}
+
+struct Moves<'a> {
+    blocked: &'a Bitmap,
+    steps: Vec<Step>,
+}
+
+impl<'a> Moves<'a> {
+    fn new(blocked: &'a Bitmap, costs: Steps) -> Self {
+        let offsets = (0..27).map(|number| [number % 3 - 1, number / 3 % 3 - 1, number / 9 - 1]);
+        let step = |offset: [i64; 3]| {
+            let cost = costs[offset.iter().filter(|&&along| along != 0).count().checked_sub(1)?];
+            (cost > 0 && (blocked.dims().spatial || offset[2] == 0)).then_some(Step { offset, cost })
+        };
+        Self { blocked, steps: offsets.filter_map(step).collect() }
+    }
+
+    /// The cells of the grid that are one move from `cell`, free or not.
+    fn around(&self, cell: Cell) -> impl Iterator<Item = (Cell, &Step)> {
+        let dims = self.blocked.dims();
+        let near = move |step: &Step| dims.inside(std::array::from_fn(|k| cell[k] as i64 + step.offset[k]));
+        self.steps.iter().filter_map(move |step| Some((near(step)?, step)))
+    }
+
+    /// The costs below `limit` at which neighbours reach the free cell `cell`.
+    fn offers(&self, cell: Cell, costs: &[u32], limit: u32) -> impl Iterator<Item = u32> {
+        self.around(cell).filter_map(move |(near, step)| {
+            let cost = costs[self.blocked.dims().index(near)].saturating_add(step.cost);
+            let passed = |mask: usize| std::array::from_fn(|k| if mask >> k & 1 == 1 { near[k] } else { cell[k] });
+            let corners = 1 << self.blocked.dims().axes();
+            (cost < limit && (1..corners - 1).all(|mask| !self.blocked.get(passed(mask)))).then_some(cost)
+        })
+    }
+}

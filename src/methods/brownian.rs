@@ -1,0 +1,106 @@
+//! The Monte-Carlo planner (Barraquand and Latombe 1989, section 6): a best-first graph of local
+//! minima, each left by many random motions at once.
+//!
+//! By default the graph grows from both ends and the motions are long straight legs. A walker's
+//! potential is then its distance from the other side, and its descent is the straight flight there.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use rand::RngExt;
+
+use crate::compute::motion::{Walk, WalkerTask};
+use crate::query::forest::{Forest, grow};
+use crate::query::targets::goal_near;
+use crate::query::{Outcome, Proven, Query};
+use crate::search::graph::{GOAL, START};
+use crate::{Exits, Result};
+
+/// The random legs of a walker, and their shortest and longest as shares of the space's diameter.
+const LEGS: u32 = 3;
+const LEG_LENGTHS: [f32; 2] = [0.025, 0.25];
+
+pub(crate) fn plan(query: &Query, goals: &[Vec<f64>]) -> Result<Outcome> {
+    let mut search = Search { gaussian: query.options.exits == Exits::Gaussian, minima: Default::default() };
+    grow(query, goals, search.gaussian, |forest| search.round(forest))
+}
+
+struct Search {
+    gaussian: bool,
+    /// Each side's local minima, lowest first, by the bits of a height that grows with each visit.
+    minima: [BinaryHeap<Reverse<(u32, usize)>>; 2],
+}
+
+impl Search {
+    /// Where a walker starts: the lowest minimum, or else the node nearest a random configuration,
+    /// which favours the rim of the explored space.
+    fn origin(&mut self, forest: &mut Forest, side: usize) -> usize {
+        let model = forest.context.model;
+        if forest.random.random::<f32>() < if self.gaussian { 0.9 } else { 0.15 } {
+            while let Some(Reverse((height, node))) = self.minima[side].pop() {
+                if forest.graph.is_live(node) {
+                    let growth = if self.gaussian { 1.02 } else { 1.5 };
+                    self.minima[side]
+                        .push(Reverse((((f32::from_bits(height) + model.spacing) * growth).to_bits(), node)));
+                    return node;
+                }
+            }
+        }
+        let sample = model.random_configuration(&mut forest.random);
+        forest.graph.members[side][model.nearest(&forest.graph.sides[side], &sample).0]
+    }
+
+    fn round(&mut self, forest: &mut Forest) -> Result<Option<Proven>> {
+        let context = forest.context;
+        let dofs = forest.context.model.dofs.len();
+        // Narrow rounds waste least on a CPU, until the graph is large enough to share among threads.
+        let walkers = (context.collision.width() / 32).max((forest.graph.len() / 16).clamp(2, 128));
+
+        let grows_back = !self.gaussian && !forest.graph.members[GOAL].is_empty();
+        let sides: Vec<usize> = (0..walkers).map(|walker| if grows_back { walker % 2 } else { START }).collect();
+        let nodes: Vec<usize> = sides.iter().map(|&side| self.origin(forest, side)).collect();
+        let origins: Vec<f32> = nodes.iter().flat_map(|&node| forest.graph.at(node)).copied().collect();
+        // With targets, some walkers from the start follow the potential, and may find a goal of their own.
+        let descends = |walker: usize| !grows_back || forest.has_targets() && walker.is_multiple_of(8);
+        let task = |(walker, &side): (usize, &usize)| match (self.gaussian, !descends(walker)) {
+            (true, _) => WalkerTask { legs: 12, descents: 24, aim: GOAL as u32 },
+            (false, true) => WalkerTask { legs: LEGS, descents: 0, aim: 1 - side as u32 },
+            (false, false) => WalkerTask { legs: 2, descents: 8, aim: GOAL as u32 },
+        };
+        let tasks: Vec<WalkerTask> = sides.iter().enumerate().map(task).collect();
+        let header = &context.model.header;
+        let workspace = header.potential_size.iter().max().map_or(0.0, |&cells| cells as f32 * header.potential_cell);
+        let trails = context.collision.walk(&Walk {
+            origins: &origins,
+            tasks: &tasks,
+            aims: forest.graph.sides.each_ref(),
+            key: forest.random.random(),
+            lengths: [if self.gaussian { 0.002 } else { LEG_LENGTHS[0] }, LEG_LENGTHS[1]]
+                .map(|share| share * context.model.diameter()),
+            brownian_span: if self.gaussian { workspace / (dofs as f32).sqrt() } else { 0.0 },
+            leap: false,
+            sampling: forest.sampling,
+        })?;
+
+        let mut bridges: Vec<[usize; 2]> = Vec::new();
+        let mut lowest: Option<(f32, usize)> = None;
+        for (((trail, side), origin), task) in trails.iter().zip(sides).zip(nodes).zip(tasks) {
+            let (end, bridge) = forest.follow(&trail, side, origin);
+            if let Some(bridge) = bridge {
+                bridges.push(bridge);
+            } else if end != origin {
+                self.minima[side].push(Reverse((trail.score.to_bits(), end)));
+                context.query.met_minimum(forest.graph.at(end).iter().copied());
+                if task.descents > 0 && lowest.is_none_or(|(score, _)| trail.score < score) {
+                    lowest = Some((trail.score, end));
+                }
+            }
+        }
+        if let Some((_, node)) = lowest.filter(|_| forest.has_targets()) {
+            let q = forest.graph.at(node).to_vec();
+            let goal = goal_near(context, &q, &mut forest.random)?;
+            forest.plant(goal.as_slice(), false)?;
+        }
+        forest.cross(bridges)
+    }
+}

@@ -1,0 +1,137 @@
+//! Tests strokes: in batches on the kernels, and on the exact geometry where those cannot tell.
+
+use super::drive::Primitive;
+use crate::Result;
+use crate::compute::motion::CollisionKernels;
+use crate::geometry::curves::{Piece, Place};
+use crate::geometry::wrap_angle;
+use crate::verify::Verifier;
+
+/// What the kernels say of a stroke.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Screening {
+    /// This many of its first steps are certainly clear.
+    pub sure: usize,
+    /// The first step that certainly ends in a collision.
+    pub blocked: Option<usize>,
+    /// The clearance at its end, at least.
+    pub clearance: f32,
+}
+
+pub(super) struct ArcChecker<'a> {
+    pub verifier: &'a Verifier<'a>,
+    pub on_arcs: &'a Verifier<'a>,
+    /// Its obstacles are thinner than the true ones by `slack`, so what it blocks is truly blocked.
+    pub collision: &'a dyn CollisionKernels,
+    pub slack: f32,
+    /// How far the car's farthest point is from its rear axle.
+    pub reach: f64,
+    /// Whether the start lies inside the margin.
+    pub leaving: bool,
+}
+
+impl ArcChecker<'_> {
+    /// Lower bounds on the clearances at some places; -∞ for those that certainly collide.
+    pub fn clearances(&self, places: impl Iterator<Item = Place>, range: f64) -> Result<Vec<f32>> {
+        let flat: Vec<f32> =
+            places.flat_map(|[x, y, heading]| [x as f32, y as f32, wrap_angle(heading) as f32]).collect();
+        let found = self.collision.evaluate(&flat, range as f32 + self.slack)?;
+        Ok(found
+            .iter()
+            .map(|found| if found.clearance < 0.0 { f32::NEG_INFINITY } else { found.clearance - self.slack })
+            .collect())
+    }
+
+    /// How far any point of the car moves in one step of a stroke.
+    fn motion(&self, primitive: &Primitive) -> f64 {
+        primitive.piece.length.abs() / primitive.steps() as f64 * (1.0 + self.reach * primitive.piece.curvature.abs())
+    }
+
+    /// Looks at each stroke, given with the clearance at its start if that is known, in one batch.
+    pub fn screen(&self, primitives: &[(Primitive, f32)]) -> Result<Vec<Screening>> {
+        let range = primitives.iter().map(|(primitive, _)| self.motion(primitive)).fold(0.0, f64::max);
+        let mut clearances =
+            &self.clearances(primitives.iter().flat_map(|(primitive, _)| primitive.waypoints()), range)?[..];
+        let screen = |(primitive, first): &(Primitive, f32)| {
+            let own = clearances.split_off(..primitive.steps()).unwrap_or_default();
+            let motion = self.motion(primitive) as f32;
+            // Clearances at the two ends that together span a step's motion prove the step.
+            let before = std::iter::once(first).chain(own);
+            let sure = before
+                .zip(own)
+                .take_while(|(before, after)| **after > 0.0 && before.max(0.0) + **after >= 0.999 * motion)
+                .count();
+            Screening {
+                sure,
+                blocked: own.iter().position(|clearance| clearance.is_infinite()),
+                clearance: own[own.len() - 1],
+            }
+        };
+        Ok(primitives.iter().map(screen).collect())
+    }
+
+    fn step_is_clear(&self, from: &Place, to: &Place) -> Result<bool> {
+        let is_clear = |verifier: &Verifier| match self.leaving {
+            true => verifier.is_clear_from(from, to, true),
+            // Far from the user's origin, the plan's numbers will be rounded.
+            false => verifier.is_clear_by(from, to, verifier.system.world.rounding()),
+        };
+        Ok(is_clear(self.verifier)? && (from[2] == to[2] || is_clear(self.on_arcs)?))
+    }
+
+    /// How many of a stroke's first steps are clear.
+    fn clear_steps(&self, primitive: &Primitive, screening: &Screening) -> Result<usize> {
+        let steps = primitive.steps();
+        let at = |step: usize| primitive.piece.drive(&primitive.from, step as f64 / steps as f64);
+        for step in screening.sure..screening.blocked.unwrap_or(steps) {
+            if !self.step_is_clear(&at(step), &at(step + 1))? {
+                return Ok(step);
+            }
+        }
+        Ok(screening.blocked.unwrap_or(steps))
+    }
+
+    pub fn is_clear(&self, primitive: &Primitive, screening: &Screening) -> Result<bool> {
+        Ok(screening.blocked.is_none() && self.clear_steps(primitive, screening)? == primitive.steps())
+    }
+
+    /// Whether each path is clear.
+    pub fn are_clear(&self, paths: &[Vec<Primitive>]) -> Result<Vec<bool>> {
+        let primitives: Vec<(Primitive, f32)> = paths.iter().flatten().map(|&primitive| (primitive, 0.0)).collect();
+        let mut screenings = &self.screen(&primitives)?[..];
+        let is_clear = |path: &Vec<Primitive>| {
+            let own = screenings.split_off(..path.len()).unwrap_or_default();
+            let mut clear = own.iter().all(|screening| screening.blocked.is_none());
+            for (primitive, screening) in path.iter().zip(own) {
+                clear = clear && self.is_clear(primitive, screening)?;
+            }
+            Ok(clear)
+        };
+        paths.iter().map(is_clear).collect()
+    }
+
+    /// A blocked stroke, cut to end just short of contact, unless that leaves less than `shortest`.
+    pub fn up_to_contact(
+        &self,
+        primitive: &Primitive,
+        screening: &Screening,
+        shortest: f64,
+    ) -> Result<Option<Primitive>> {
+        let step = primitive.piece.length / primitive.steps() as f64;
+        let whole = self.clear_steps(primitive, screening)? as f64;
+        let cut = |steps: f64| Primitive { piece: Piece { length: step * steps, ..primitive.piece }, ..*primitive };
+        let last = cut(whole).end();
+        let mut part = 0.0;
+        for halving in 1..=4 {
+            let further = part + 0.5f64.powi(halving);
+            if self.step_is_clear(&last, &cut(whole + further).end())? {
+                part = further;
+            }
+        }
+        // The cut stroke has waypoints of its own, whose chords differ by a hair.
+        let primitive = cut(whole + part - 0.02);
+        let unknown = Screening { sure: screening.sure.saturating_sub(1), blocked: None, clearance: 0.0 };
+        Ok((primitive.piece.length * step.signum() >= shortest && self.is_clear(&primitive, &unknown)?)
+            .then_some(primitive))
+    }
+}

@@ -1,0 +1,89 @@
+//! The `damper` planner: the local planner, run until it arrives or deadlocks.
+
+use crate::control::{Cause, LocalPlanner, Settings, StallDetector, State, Step, names, pursue, settings_for};
+use crate::model::{System, Track};
+use crate::query::{Outcome, Query};
+use crate::verify::TaskProgress;
+use crate::{ControllerOptions, Result, Status};
+
+/// How many steps without progress make a deadlock.
+const STALL_STEPS: usize = 400;
+
+pub(crate) fn why_unsupported(system: &System) -> Option<String> {
+    Settings::new(system, &ControllerOptions::default()).err().map(|error| error.to_string())
+}
+
+pub(crate) fn plan(query: &Query, goals: &[Vec<f64>]) -> Result<Outcome> {
+    let world = query.system.world;
+    let options = query.options;
+    let mut state = query.system.start();
+    let ends: Vec<Vec<f64>> = std::iter::once(&state).chain(goals.first()).cloned().collect();
+    let (settings, period) =
+        settings_for(query.verifier, query.kernels, &options.controller, options.time_step, &ends)?;
+    let system = System::with_movers(world, query.system.robots.iter().copied());
+    let verifier = query.verifier.for_system(&system);
+    let mut local = LocalPlanner::new(settings);
+    let last_motion = world.movers.iter().map(|mover| mover.track.arrival()).fold(0.0, f64::max);
+    let mut progress = TaskProgress::default();
+    let mut stall = StallDetector::new(STALL_STEPS);
+    let mut stops: Vec<(f64, Vec<f64>)> = Vec::new();
+    let mut velocities: Vec<f64> = Vec::new();
+    for time in (0..).map(|step: u32| f64::from(step) * period) {
+        query.deadline.check()?;
+        let now = State::new(&system, &state, time, period);
+        let stage = progress;
+        let (step, arrived) = pursue(&mut local, &verifier, query.kernels, &now, &world.tasks, &mut progress)?;
+        let is_done = arrived && time >= last_motion;
+        // Only a change of velocity needs a waypoint.
+        if is_done
+            || progress != stage
+            || velocities.is_empty()
+            || step.velocities.iter().zip(&velocities).any(|(a, b)| (a - b).abs() > 1e-12)
+        {
+            stops.push((time, state.clone()));
+            velocities.clone_from(&step.velocities);
+        }
+        if is_done {
+            break;
+        }
+        if progress != stage || time < last_motion {
+            stall = StallDetector::new(STALL_STEPS);
+        }
+        if step.infeasible || stall.is_stalled(step.remaining, period) {
+            return Ok(Outcome::Failed(Status::GaveUp, deadlock(&now, &step, time)));
+        }
+        state = now.after(&step.velocities)[..now.dofs].to_vec();
+    }
+    let track = |(robot, span): (&&crate::model::RobotModel, &std::ops::Range<usize>)| {
+        let mut waypoints: Vec<Vec<f64>> =
+            stops.iter().map(|(_, q)| robot.rounded(&q[span.clone()], &world.origin)).collect();
+        if let Some(last) = waypoints.last_mut().filter(|_| stops.len() > 1) {
+            robot.snap_to_goal(last);
+        }
+        Track { times: stops.iter().map(|(time, _)| *time).collect(), waypoints }
+    };
+    query.conclude(query.system.robots.iter().zip(&query.system.spans).map(track).collect())
+}
+
+/// Where the robots are stuck, and against what.
+fn deadlock(now: &State, step: &Step, time: f64) -> String {
+    let system = now.system;
+    let robots = system.active().iter().zip(&system.spans).map(|(robot, span)| (robot, &now.q[span.clone()]));
+    let short = robots.filter(|(robot, q)| !system.world.tasks.is_empty() || robot.goal_miss(q).is_some()).take(3);
+    let places: Vec<String> =
+        short.map(|(robot, q)| format!("`{}` at {:.3?}", robot.name, robot.shifted(q, &system.world.origin))).collect();
+    let describe = |cause: &Cause| match (cause, &names(system, cause)[..]) {
+        (Cause::Position(_), [joint]) => Some(format!("`{joint}` at its limit")),
+        (_, [body, other]) => Some(format!("`{body}` against `{other}`")),
+        _ => None,
+    };
+    let mut against: Vec<String> = step.active.iter().filter_map(describe).collect();
+    against.dedup();
+    against.truncate(4);
+    let why = match (step.infeasible, against.is_empty()) {
+        (true, _) => "no velocities meet all the constraints".into(),
+        (false, true) => "no motion brings the task any nearer".into(),
+        (false, false) => against.join(", "),
+    };
+    format!("deadlock after {time:.2} s with {}: {why}", places.join(", "))
+}

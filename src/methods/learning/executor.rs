@@ -1,0 +1,235 @@
+//! Drives the local planner along an itinerary, and learns from what happens (sections 5.2 and 5.4).
+
+use std::collections::VecDeque;
+
+use super::cells::{Cell, Direction, Point, sign};
+use super::memory::Memory;
+use crate::Result;
+use crate::control::{Demand, LocalPlanner, StallDetector, State, Step};
+use crate::query::Query;
+use crate::verify::Route;
+
+/// How many cells ahead a subgoal looks, at most.
+const ANTICIPATION: usize = 3;
+/// How many deflections in a row are mended without the global planner.
+const DETOURS: u32 = 2;
+/// By what share of a cell the end of a passage may be missed, as dampers stop short of where a proof can go.
+const NEAR: f64 = 0.2;
+
+/// How a journey along one itinerary ends.
+#[derive(PartialEq)]
+pub(super) enum Ending {
+    Arrived,
+    /// Blocked, or deflected too often, before the goal's cell.
+    Stopped,
+    BlockedInGoalCell,
+}
+
+pub(super) struct Executor<'a> {
+    pub query: &'a Query<'a>,
+    pub local: LocalPlanner,
+    pub period: f64,
+    pub memory: Memory,
+    /// From the start to where the robots are, less the loops that a straight step could cut off.
+    pub route: Route,
+    /// The cells along the route, each with the index at which it was entered.
+    pub entries: Vec<(Cell, usize)>,
+}
+
+impl Executor<'_> {
+    pub fn here(&self) -> &[f64] {
+        &self.route[self.route.len() - 1]
+    }
+
+    pub fn cell(&self) -> Cell {
+        self.memory.cells.at(&self.memory.cells.point(self.here()))
+    }
+
+    fn step(&mut self, demand: impl FnOnce(&State) -> Demand) -> Result<(Step, Vec<f64>)> {
+        let now = State::new(self.query.system, self.here(), 0.0, self.period);
+        let step = self.local.step(self.query.verifier, self.query.kernels, &now, &[], |_| demand(&now))?;
+        let next = now.after(&step.velocities);
+        Ok((step, next))
+    }
+
+    /// Heads for `aim` until it is reached (true), progress stops, or `cell` is left.
+    fn drive(&mut self, aim: &[f64], within: Option<Cell>) -> Result<bool> {
+        let system = self.query.system;
+        let mut stall = StallDetector::new(if within.is_some() { 6 } else { 40 });
+        let wanted: Vec<Option<f64>> = aim.iter().copied().map(Some).collect();
+        let has_axis: Vec<bool> =
+            (0..aim.len()).map(|dof| self.memory.cells.axes.iter().any(|axis| axis.dof == dof)).collect();
+        loop {
+            self.query.deadline.check()?;
+            let (step, next) = self.step(|now| {
+                let mut demand = Demand::idle(now);
+                system
+                    .spans
+                    .iter()
+                    .enumerate()
+                    .for_each(|(robot, span)| demand.reach(now, robot, &wanted[span.clone()], 1.0));
+                // The joints that have no cells give way first.
+                demand
+                    .weights
+                    .iter_mut()
+                    .zip(&has_axis)
+                    .for_each(|(weight, &counts)| *weight = if counts { 1.0 } else { 0.1 });
+                demand
+            })?;
+            if step.remaining < 1e-9 {
+                return Ok(true);
+            }
+            let away = system
+                .unwrapped(&next, aim)
+                .iter()
+                .zip(&next)
+                .zip(&system.dofs)
+                .map(|((a, b), dof)| ((a - b) / dof.max_speed).powi(2))
+                .sum::<f64>();
+            self.route.push(next);
+            if within.is_some_and(|cell| cell != self.cell()) || stall.is_stalled(away.sqrt(), self.period) {
+                return Ok(false);
+            }
+        }
+    }
+
+    /// Whether the straight way to `aim` is clear.
+    fn sees(&self, aim: &[f64]) -> Result<bool> {
+        let aim = self.query.system.unwrapped(self.here(), aim);
+        self.query.verifier.is_clear_by(self.here(), &aim, self.local.settings.security / 2.0)
+    }
+
+    /// Notes the cell that has been entered, and cuts off the loop if it was entered before.
+    fn enter(&mut self) -> Result<Cell> {
+        let cell = self.cell();
+        if let Some(place) = self.entries.iter().position(|entry| entry.0 == cell) {
+            let earlier = self.entries[place].1;
+            let here = self.query.system.unwrapped(&self.route[self.entries[place].1], self.here());
+            if self.query.verifier.is_clear_by(&self.route[earlier], &here, self.local.settings.security / 2.0)? {
+                self.entries.truncate(place + 1);
+                self.route.truncate(earlier + 1);
+                self.route.push(here);
+                return Ok(cell);
+            }
+        }
+        self.entries.push((cell, self.route.len() - 1));
+        Ok(cell)
+    }
+
+    /// The point just beyond the face into `next` that lies nearest the straight way to `far`.
+    fn subgoal(&self, direction: Direction, cell: &Cell, next: &Cell, far: &Point) -> Point {
+        let cells = &self.memory.cells;
+        let axis = direction / 2;
+        let here = cells.point(self.here());
+        let smaller = if next.level > cell.level { next } else { cell };
+        let way = cells.offset(&here, far);
+        let middle = cells.offset(&here, &smaller.centre());
+        let width = smaller.width();
+        let face = cells.offset(&here, &cell.centre())[axis] + sign(direction) * (cell.width() / 2.0 + 0.2 * width);
+        let share = if way[axis] * face > 0.0 { (face / way[axis]).min(1.0) } else { 0.0 };
+        std::array::from_fn(|k| {
+            here[k]
+                + if k == axis {
+                    face
+                } else {
+                    (way[k] * share).clamp(middle[k] - 0.3 * width, middle[k] + 0.3 * width)
+                }
+        })
+    }
+
+    /// Asks the local model how far each other direction is open, without moving.
+    fn try_virtual_moves(&mut self, cell: &Cell, blocked: Direction) -> Result<()> {
+        for direction in (0..2 * self.memory.cells.axes.len()).filter(|&direction| direction != blocked) {
+            let dof = self.memory.cells.axes[direction / 2].dof;
+            let mut desired = vec![0.0; self.here().len()];
+            desired[dof] = sign(direction) * self.query.system.dofs[dof].max_speed;
+            let achieved = self.step(|now| Demand::velocities(now, &desired))?.0.velocities[dof] / desired[dof];
+            // A free first step says little of a whole cell, so only what is in the way is counted.
+            if achieved < 0.5 {
+                self.memory.record(cell, direction, achieved.max(0.0));
+            }
+        }
+        Ok(())
+    }
+
+    /// Takes the passage out of `cell`, through whatever cells it is deflected into. One that fails is forgotten.
+    fn pass(&mut self, cell: &Cell) -> Result<bool> {
+        let Some(passage) = self.memory.passages.get(cell).cloned() else { return Ok(false) };
+        let mut miss = 0.0;
+        for subgoal in &passage.subgoals {
+            self.drive(subgoal, None)?;
+            let cells = &self.memory.cells;
+            let offset = cells.offset(&cells.point(self.here()), &cells.point(subgoal));
+            miss = offset.iter().fold(0.0, |most, along| along.abs().max(most));
+        }
+        self.enter()?;
+        let passed = miss < NEAR * cell.width();
+        self.memory.record(cell, passage.direction, f64::from(passed));
+        if !passed {
+            self.memory.passages.remove(cell);
+        }
+        Ok(passed)
+    }
+
+    /// Follows `steps`, and then heads for `goal`.
+    pub fn travel(&mut self, steps: Vec<(Direction, Cell)>, goal: &[f64]) -> Result<Ending> {
+        let mut steps = VecDeque::from(steps);
+        let mut detours = 0;
+        let target = self.memory.cells.point(goal);
+        let mut planned = self.cell();
+        while let Some(&(direction, next)) = steps.front() {
+            if self.memory.exit(&planned).is_some_and(|exit| exit.1 == next) {
+                if !self.pass(&planned)? {
+                    return Ok(Ending::Stopped);
+                }
+                planned = next;
+                steps.pop_front();
+                continue;
+            }
+            if self.sees(goal)? {
+                break;
+            }
+            let cell = self.cell();
+            // Nearer cells give new subgoals when the robots are blocked.
+            for ahead in [ANTICIPATION, 0] {
+                if self.cell() == cell {
+                    let far = steps.get(ahead).map_or(target, |step| step.1.centre());
+                    let mut aim = goal.to_vec();
+                    self.memory.cells.place(&self.subgoal(direction, &cell, &next, &far), &mut aim);
+                    self.drive(&aim, Some(cell))?;
+                }
+            }
+            let reached = if self.cell() == cell { cell } else { self.enter()? };
+            planned = reached;
+            let on_the_way = steps.iter().position(|step| step.1 == reached);
+            *self.memory.history.entry(next).or_default() += 1;
+            self.memory.record(&cell, direction, f64::from(on_the_way.is_some()));
+            if on_the_way.is_none() && self.memory.is_uncertain(&cell, direction) && self.memory.cells.split(next) {
+                return Ok(Ending::Stopped);
+            }
+            if let Some(place) = on_the_way {
+                detours = if place == 0 && detours > 0 && steps.len() > 1 { detours } else { 0 };
+                steps.drain(..=place);
+            } else if reached == cell {
+                return self.try_virtual_moves(&cell, direction).map(|()| Ending::Stopped);
+            } else {
+                // Deflected: on through the common neighbour of the new cell and the next on the way.
+                let cells = &self.memory.cells;
+                let rejoin = next.centre();
+                let beside = cells.neighbour(&reached, direction, &rejoin);
+                let back = beside.and_then(|beside| {
+                    (0..2 * cells.axes.len()).find(|&way| cells.neighbour(&beside, way, &rejoin) == Some(next))
+                });
+                let Some((beside, back)) = beside.zip(back).filter(|_| detours < DETOURS) else {
+                    return Ok(Ending::Stopped);
+                };
+                detours += 1;
+                steps[0].0 = back;
+                steps.push_front((direction, beside));
+            }
+        }
+        let arrived = self.drive(goal, None)?;
+        self.enter()?;
+        Ok(if arrived { Ending::Arrived } else { Ending::BlockedInGoalCell })
+    }
+}

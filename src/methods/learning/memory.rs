@@ -1,0 +1,141 @@
+//! What has been learned: for each transition that was tried, how often and how well (section 5.3).
+
+use std::path::Path;
+
+use rustc_hash::FxHashMap;
+use serde::{Deserialize, Serialize};
+
+use super::cells::{Cell, Cells, Direction};
+use crate::base::store;
+use crate::model::System;
+use crate::verify::Route;
+use crate::{Error, Result};
+
+const KIND: &str = "learned model";
+const VERSION: u32 = 1;
+
+/// Successes and events. A virtual move counts as part of a success.
+type Tally = [f64; 2];
+
+/// How many successes a passage counts as. The verifier has proven it, so only the way into it is in doubt.
+const CREDIT: f64 = 200.0;
+
+/// How the last journey that arrived left a cell.
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct Passage {
+    pub direction: Direction,
+    /// Whole configurations, of which the last lies in the next cell.
+    pub subgoals: Route,
+}
+
+impl Passage {
+    pub const CHANCE: f64 = (CREDIT + 1.0) / (CREDIT + 2.0);
+}
+
+pub(super) struct Memory {
+    pub cells: Cells,
+    tallies: FxHashMap<(Cell, Direction), Tally>,
+    /// How often each cell has been aimed at.
+    pub history: FxHashMap<Cell, u32>,
+    pub passages: FxHashMap<Cell, Passage>,
+}
+
+/// The content of a saved model, as JSON.
+#[derive(Serialize, Deserialize)]
+struct Saved {
+    split: Vec<Cell>,
+    transitions: Vec<(Cell, Direction, Tally)>,
+    history: Vec<(Cell, u32)>,
+    passages: Vec<(Cell, Passage)>,
+}
+
+impl Saved {
+    fn suits(&self, cells: &Cells, dofs: usize) -> bool {
+        let is_route = |route: &Route| !route.is_empty() && route.iter().all(|q| q.len() == dofs);
+        self.transitions.iter().all(|(_, _, [successes, events])| (0.0..=*events).contains(successes))
+            && self.passages.iter().all(|(_, way)| way.direction < 2 * cells.axes.len() && is_route(&way.subgoals))
+    }
+}
+
+impl Memory {
+    /// What `file` holds, or nothing if there is no file.
+    pub fn open(system: &System, file: Option<&Path>) -> Result<Self> {
+        let mut memory = Self {
+            cells: Cells::new(system),
+            tallies: FxHashMap::default(),
+            history: FxHashMap::default(),
+            passages: FxHashMap::default(),
+        };
+        let Some(file) = file else { return Ok(memory) };
+        if let Some(content) = store::read(file, KIND, VERSION, system.fingerprint())? {
+            let saved: Saved = serde_json::from_slice(&content)
+                .map_err(|error| Error::input(format!("the saved {KIND} is damaged: {error}")).in_file(file))?;
+            if !saved.suits(&memory.cells, system.dofs.len()) {
+                return Err(
+                    Error::input(format!("the saved {KIND} is damaged: its numbers are out of range")).in_file(file)
+                );
+            }
+            memory.passages.extend(saved.passages);
+            memory.cells.split.extend(saved.split);
+            memory
+                .tallies
+                .extend(saved.transitions.into_iter().map(|(cell, direction, tally)| ((cell, direction), tally)));
+            memory.history.extend(saved.history);
+        }
+        Ok(memory)
+    }
+
+    pub fn save(&self, system: &System, file: &Path) -> Result<()> {
+        let mut saved = Saved {
+            split: self.cells.split.iter().copied().collect(),
+            transitions: self.tallies.iter().map(|(&(cell, direction), &tally)| (cell, direction, tally)).collect(),
+            history: self.history.iter().map(|(&cell, &count)| (cell, count)).collect(),
+            passages: self.passages.iter().map(|(&cell, passage)| (cell, passage.clone())).collect(),
+        };
+        saved.passages.sort_unstable_by_key(|&(cell, _)| cell);
+        saved.split.sort_unstable();
+        saved.transitions.sort_unstable_by_key(|&(cell, direction, _)| (cell, direction));
+        saved.history.sort_unstable();
+        store::write(
+            file,
+            KIND,
+            VERSION,
+            system.fingerprint(),
+            &serde_json::to_vec(&saved).map_err(|error| Error::io(file, error.into()))?,
+        )
+    }
+
+    /// A son's transition through its father's face starts from the father's record, spread thin.
+    fn tally(&self, cell: &Cell, direction: Direction) -> Tally {
+        let outer = cell.index[direction / 2] as usize % 2 == direction % 2;
+        let inherited = || {
+            cell.parent()
+                .filter(|_| outer)
+                .map_or([0.0; 2], |father| self.tally(&father, direction).map(|count| count / 4.0))
+        };
+        self.tallies.get(&(*cell, direction)).copied().unwrap_or_else(inherited)
+    }
+
+    /// The chance that the local planner gets through: formula 26, where a `prior` of a half gives (s + 1) / (e + 2).
+    pub fn chance(&self, cell: &Cell, direction: Direction, prior: f64) -> f64 {
+        let [successes, events] = self.tally(cell, direction);
+        (successes + 2.0 * prior) / (events + 2.0)
+    }
+
+    pub fn record(&mut self, cell: &Cell, direction: Direction, success: f64) {
+        let [successes, events] = self.tally(cell, direction);
+        self.tallies.insert((*cell, direction), [successes + success, events + 1.0]);
+    }
+
+    /// The direction of the passage out of a cell, and the cell that it leads to.
+    pub fn exit(&self, cell: &Cell) -> Option<(Direction, Cell)> {
+        let passage = self.passages.get(cell)?;
+        Some((passage.direction, self.cells.at(&self.cells.point(passage.subgoals.last()?))))
+    }
+
+    /// Whether a transition has been tried often and still goes either way: formula 29.
+    pub fn is_uncertain(&self, cell: &Cell, direction: Direction) -> bool {
+        let chance = self.chance(cell, direction, 0.5);
+        self.tally(cell, direction)[1] >= 12.0 && chance * (1.0 - chance) > 0.22
+    }
+}

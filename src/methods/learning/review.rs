@@ -1,0 +1,74 @@
+//! What a journey that arrived has to teach.
+//!
+//! Whether the local planner gets through a face depends on where in the cell it comes from, so counts
+//! alone never settle on one chain. The journey is therefore rid of its detours, and each cell on what is
+//! left keeps the subgoals by which it was crossed.
+
+use super::cells::Cell;
+use super::memory::{Memory, Passage};
+use crate::Result;
+use crate::model::System;
+use crate::motion::thinned;
+use crate::query::Query;
+use crate::verify::Route;
+
+/// How often the route is pulled tight, from each end in turn. It must be even.
+const PULLS: usize = 6;
+/// A route of up to this many waypoints gets more, so that its corners can be cut.
+const FEW: usize = 64;
+/// The spacing at which a route is traced through the cells, in widths of an unsplit cell.
+const TRACE: f64 = 0.1;
+
+/// The route with straight steps that keep `clearance` in place of its detours, as far as time allows.
+pub(super) fn shortened(query: &Query, mut route: Route, clearance: f64) -> Result<Route> {
+    let verifier = query.verifier;
+    let deadline = query.deadline.share(0.25);
+    for pull in 0..PULLS {
+        if pull > 0 && route.len() <= FEW {
+            let thirds =
+                |step: &[Vec<f64>]| [1.0, 2.0, 3.0].map(|k| query.system.interpolate(&step[0], &step[1], k / 3.0));
+            route = route[..1].iter().cloned().chain(route.windows(2).flat_map(thirds)).collect();
+        }
+        let is_clear =
+            |from: &[f64], to: &[f64]| Ok(!deadline.passed() && verifier.is_clear_by(from, to, clearance / 2.0)?);
+        route = thinned(&route, 12, is_clear)?;
+        route.reverse();
+    }
+    Ok(route)
+}
+
+/// Gives each cell along `route` its passage, and each transition a success.
+pub(super) fn credit(system: &System, memory: &mut Memory, route: &Route) {
+    let cells = &memory.cells;
+    // Each cell, and the subgoals since it was first entered.
+    let mut chain: Vec<(Cell, Route)> = vec![(cells.at(&cells.point(&route[0])), Vec::new())];
+    for step in route.windows(2) {
+        let widths = cells.axes.iter().map(|axis| (step[1][axis.dof] - step[0][axis.dof]).abs() / axis.width);
+        let count = (widths.fold(TRACE, f64::max) / TRACE).ceil() as u32;
+        for k in 1..=count {
+            let q = system.interpolate(&step[0], &step[1], f64::from(k) / f64::from(count));
+            let cell = cells.at(&cells.point(&q));
+            let last = chain.len() - 1;
+            if k == count || cell != chain[last].0 {
+                chain[last].1.push(q);
+            }
+            match chain.iter().position(|link| link.0 == cell) {
+                // A way round through other cells belongs to the cell that it comes back to.
+                Some(first) => {
+                    let round: Route = chain.drain(first + 1..).flat_map(|link| link.1).collect();
+                    chain[first].1.extend(round);
+                }
+                None => chain.push((cell, Vec::new())),
+            }
+        }
+    }
+    for pair in chain.windows(2) {
+        let (cell, subgoals) = &pair[0];
+        let next = pair[1].0;
+        let way = memory.cells.offset(&cell.centre(), &next.centre());
+        let axis = (0..way.len()).fold(0, |most, k| if way[k].abs() > way[most].abs() { k } else { most });
+        let direction = 2 * axis + usize::from(way[axis] > 0.0);
+        memory.record(cell, direction, 1.0);
+        memory.passages.insert(*cell, Passage { direction, subgoals: subgoals.clone() });
+    }
+}

@@ -1,0 +1,129 @@
+//! Joins a query's ends to empty cells, and finds the configurations that targets stand for.
+
+use super::search::{Search, distance, nearest};
+use super::{TreeQuery, steer};
+use crate::Result;
+use crate::geometry::{Class, Cuboid, Octree, Place, apply};
+use crate::model::{Goal, System};
+use crate::query::targets::goal_near;
+use crate::query::{PlanningContext, Random};
+use crate::verify::Route;
+
+/// How many goal configurations are aimed for at once.
+pub(super) const GOALS: usize = 4;
+/// How many times the targets are closed in on.
+const TRIES: usize = 256;
+/// How many empty cells near an end are tried, and how many mixed ones are split if none will do.
+const NEARBY: usize = 24;
+
+/// Some configurations that meet the targets, nearest the start first.
+pub(super) fn meeting_targets(context: &PlanningContext, random: &mut Random) -> Result<Vec<Vec<f64>>> {
+    let system = context.query.system;
+    let mut goals = Vec::new();
+    let start = context.narrowed(&system.start());
+    for attempt in 0..16 * TRIES {
+        context.query.deadline.check()?;
+        let q = if attempt == 0 { start.clone() } else { context.model.random_configuration(random).to_vec() };
+        goals.extend(goal_near(context, &q, random)?);
+        if goals.len() >= if attempt < TRIES { 2 * GOALS } else { 1 } {
+            break;
+        }
+    }
+    goals.sort_by_cached_key(|goal| context.model.separation(&start, &context.narrowed(goal)).to_bits());
+    Ok(goals)
+}
+
+/// The norm of the task: how far the worst point is from being within its tolerance.
+fn task(system: &System, q: &[f64]) -> f64 {
+    let poses = system.tree.poses(q);
+    let mut worst = 0.0;
+    for (index, robot) in system.robots.iter().enumerate() {
+        let Goal::Targets(targets) = &robot.goal else { continue };
+        for target in targets {
+            let point = apply(&system.link_frame(index, target.link).pose(&poses), &target.point);
+            worst = f64::max(worst, (point - target.at).norm() - target.tolerance);
+        }
+    }
+    worst
+}
+
+impl TreeQuery<'_> {
+    /// A clear route from `end` into an empty cell.
+    pub(super) fn lead(&mut self, end: &[f64], is_start: bool) -> Result<Option<Route>> {
+        let mut lead = vec![end.to_vec()];
+        // A straight step into an empty cell will do if the ball holds the whole hand. A smaller one says little about it.
+        if self.hand.is_some() && (self.is_last || !self.step_in(&mut lead, is_start)?) {
+            let enough = |q: &[f64]| !self.is_last && self.tree.class(&self.tree.leaf_at(q)) == Class::Empty;
+            lead = steer::retreat(self.context.query, end, enough)?;
+        }
+        if self.step_in(&mut lead, is_start)? {
+            return Ok(Some(lead));
+        } else if !self.is_last {
+            return Ok(None);
+        }
+        let is_mixed = |cell: &Cuboid| self.tree.class(cell).is_mixed();
+        let around = nearest(&self.tree, &self.weights, &lead[lead.len() - 1], NEARBY, is_mixed);
+        self.refine(&Vec::from_iter(around.into_iter().map(|(cell, _)| cell)))?;
+        if self.step_in(&mut lead, is_start)? {
+            return Ok(Some(lead));
+        }
+        let Some(mut root) = self.context.way_out(end, is_start, 8, &mut self.random)? else { return Ok(None) };
+        Ok(self.step_in(&mut root.lead, is_start)?.then_some(root.lead))
+    }
+
+    /// Ends `lead` in an empty cell by at most one more straight step, if it can.
+    fn step_in(&self, lead: &mut Route, is_start: bool) -> Result<bool> {
+        let query = self.context.query;
+        let from = lead[lead.len() - 1].clone();
+        let is_empty = |cell: &Cuboid| self.tree.class(cell) == Class::Empty;
+        if is_empty(&self.tree.leaf_at(&from)) {
+            return Ok(true);
+        }
+        for (_, point) in nearest(&self.tree, &self.weights, &from, NEARBY, is_empty) {
+            let to = [&point[..self.tree.axes.len()], &from[self.tree.axes.len()..]].concat();
+            if query.verifier.is_clear_from(&from, &to, is_start)? {
+                lead.push(to);
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    /// Section 4.6: a chain from `from` to a cell from whose centre a straight step meets the targets, and the
+    /// lead from that goal to the centre. The search is guided by the task, and needs no goal configuration.
+    pub(super) fn chain_to_targets(&mut self, from: &[f64]) -> Result<Option<(Vec<Cuboid>, Route)>> {
+        let context = self.context;
+        let tree = &*self.tree;
+        let weights = self.weights;
+        let query = context.query;
+        let axes = tree.axes.len();
+        let reaches: Place = std::array::from_fn(|k| context.model.dofs.get(k).map_or(0.0, |dof| dof.reach.into()));
+        // No step changes the task by more than this many times its length: formula 18.
+        let gain = (0..axes).map(|k| (reaches[k] / weights[k]).powi(2)).sum::<f64>().sqrt();
+        let cost_factor = |cell: &Cuboid| (tree.class(cell) == Class::Empty).then_some(1.0);
+        let estimate = |place: &Place| task(query.system, &place[..axes]) / gain;
+        let mut lead = None;
+        let mut tries = 0;
+        let search = Search {
+            tree,
+            weights,
+            deadline: &query.deadline,
+            finest: Octree::DEEPEST,
+            cost_factor: &cost_factor,
+            estimate: &estimate,
+        };
+        let chain = search.run(from, |cell| {
+            let centre = tree.centre(cell)[..axes].to_vec();
+            // Formula 20, for the whole width, as a goal is often in the mixed cells next door.
+            if task(query.system, &centre) < distance(tree, &reaches, &Place::default(), &tree.sides(cell.level)) {
+                tries += 1;
+                if let Some(goal) = goal_near(context, &context.narrowed(&centre), &mut self.random)? {
+                    let goal = query.system.unwrapped(&centre, &goal);
+                    lead = query.verifier.is_clear(&centre, &goal)?.then(|| vec![goal, centre]);
+                }
+            }
+            Ok(lead.is_some() || tries == TRIES)
+        })?;
+        Ok(chain.zip(lead))
+    }
+}

@@ -1,0 +1,216 @@
+//! The gross motion: a chain of empty cells between the ends, and a route of all the joints along it.
+
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+
+use super::search::{Search, distance};
+use super::straighten::straighten;
+use super::{TreeQuery, steer, wrist};
+use crate::Result;
+use crate::geometry::{Class, Cuboid, Octree, Place};
+use crate::model::DofKind;
+use crate::verify::Route;
+
+/// How many levels below the tree's own a query may split cells.
+const FURTHER: u32 = 2;
+/// What the way through a cell that has yet to be split costs, for each unit of it.
+const UNSURE: f64 = 4.0;
+/// What is added to that cost each time that the hand is found to collide in a cell.
+const HAND_PENALTY: f64 = 8.0;
+/// How often the search is repeated to spare the hand, before the local planner gets the chain.
+const REROUTES: usize = 4;
+/// The longest step of a joint: under half a turn, and short where the local planner may need an aim.
+const LONGEST: f64 = 2.0;
+const LONGEST_WITH_HAND: f64 = 0.2;
+
+/// By node, what the hand adds to the cost of a cell.
+pub(super) type Penalties = FxHashMap<u32, f64>;
+
+fn last(lead: &Route) -> &[f64] {
+    &lead[lead.len() - 1]
+}
+
+impl TreeQuery<'_> {
+    /// A chain of empty cells from `from` to the last waypoint of one of `leads`, and which.
+    /// Large cells are tried first, then all, and then mixed ones are split where they bar the way.
+    pub(super) fn chain(
+        &mut self,
+        from: &[f64],
+        leads: &[Route],
+        penalties: &Penalties,
+    ) -> Result<Option<(Vec<Cuboid>, usize)>> {
+        for finest in [self.depth.saturating_sub(2), Octree::DEEPEST] {
+            if let Some(found) = self.search(from, leads, penalties, finest, false)? {
+                return Ok(Some(found));
+            }
+        }
+        while self.is_last
+            && let Some((chain, goal)) = self.search(from, leads, penalties, Octree::DEEPEST, true)?
+        {
+            let mut unsure = Vec::from_iter(chain.iter().copied().filter(|cell| self.tree.class(cell).is_mixed()));
+            if unsure.is_empty() {
+                return Ok(Some((chain, goal)));
+            }
+            // The passage is as likely to be beside the chain as on it.
+            for cell in unsure.clone() {
+                self.tree.neighbours(&cell, self.depth, &mut |next| unsure.push(next));
+            }
+            self.refine(&unsure)?;
+        }
+        Ok(None)
+    }
+
+    fn search(
+        &self,
+        from: &[f64],
+        leads: &[Route],
+        penalties: &Penalties,
+        finest: u32,
+        hopes: bool,
+    ) -> Result<Option<(Vec<Cuboid>, usize)>> {
+        let tree = &*self.tree;
+        let weights = self.weights;
+        let ends: Vec<u32> = leads.iter().map(|lead| tree.leaf_at(last(lead)).node).collect();
+        let cost_factor = |cell: &Cuboid| match tree.class(cell) {
+            Class::Empty => Some(1.0 + penalties.get(&cell.node).unwrap_or(&0.0)),
+            Class::Promising if hopes && cell.level < self.depth + FURTHER => Some(UNSURE),
+            _ => None,
+        };
+        let estimate = |place: &Place| {
+            leads.iter().map(|lead| distance(tree, &weights, place, last(lead))).fold(f64::MAX, f64::min)
+        };
+        let search = Search {
+            tree,
+            weights,
+            deadline: &self.context.query.deadline,
+            finest,
+            cost_factor: &cost_factor,
+            estimate: &estimate,
+        };
+        // A goal in a pocket would have the search flood all the rest.
+        if leads.iter().all(|lead| search.is_shut_off(last(lead), from)) {
+            return Ok(None);
+        }
+        let chain = search.run(from, |cell| Ok(ends.contains(&cell.node)))?;
+        Ok(chain.and_then(|chain| {
+            ends.iter().position(|&end| end == chain[chain.len() - 1].node).map(|goal| (chain, goal))
+        }))
+    }
+
+    /// Splits those of the leaves `cells` that are mixed, in a copy of the tree: no query changes the next one's answer.
+    pub(super) fn refine(&mut self, cells: &[Cuboid]) -> Result<()> {
+        let mut cells = Vec::from_iter(cells.iter().copied().filter(|cell| self.tree.class(cell).is_mixed()));
+        cells.sort_by_key(|cell| cell.node);
+        cells.dedup();
+        self.builder.split(Arc::make_mut(&mut self.tree), cells, self.depth + FURTHER)
+    }
+
+    /// The straightened line through `chain`, along which the joints that the tree lacks change evenly.
+    pub(super) fn line(&self, chain: &[Cuboid], from: &[f64], to: &[f64]) -> Route {
+        self.line_through(&straighten(&self.tree, &self.weights, chain, from, to), from, to)
+    }
+
+    fn line_by_centres(&self, chain: &[Cuboid], from: &[f64], to: &[f64]) -> Route {
+        let axes = &self.tree.axes;
+        let mut corners = Vec::<Place>::new();
+        let centres = Vec::from_iter(chain.iter().map(|cell| self.tree.centre(cell)));
+        for q in [from].into_iter().chain(centres.iter().map(|centre| &centre[..])).chain([to]) {
+            let near = corners.last().map_or(from, |corner| &corner[..]);
+            corners.push(std::array::from_fn(|k| axes.get(k).map_or(0.0, |axis| axis.unwrapped(near[k], q[k]))));
+        }
+        self.line_through(&corners, from, to)
+    }
+
+    fn line_through(&self, corners: &[Place], from: &[f64], to: &[f64]) -> Route {
+        let system = self.context.query.system;
+        let longest = if self.hand.is_some() { LONGEST_WITH_HAND } else { LONGEST };
+        let mut line = vec![from.to_vec()];
+        for corner in self.lifted(corners, from, to).into_iter().skip(1) {
+            let before = last(&line).to_vec();
+            let joints = (0..from.len()).filter(|&k| !matches!(system.dofs[k].kind, DofKind::Position(_)));
+            let parts = joints.map(|k| ((corner[k] - before[k]).abs() / longest).ceil()).fold(1.0, f64::max).min(256.0);
+            line.extend((1..=parts as u32).map(|part| system.interpolate(&before, &corner, f64::from(part) / parts)));
+        }
+        line
+    }
+
+    /// `places` as whole configurations, with the hand's joints going evenly from those of `from` to those of `to`.
+    fn lifted(&self, places: &[Place], from: &[f64], to: &[f64]) -> Route {
+        let system = self.context.query.system;
+        let axes = self.tree.axes.len();
+        let to = system.unwrapped(from, to);
+        let mut along = vec![0.0];
+        for step in places.windows(2) {
+            along.push(along[along.len() - 1] + distance(&self.tree, &self.weights, &step[0], &step[1]) + 1e-12);
+        }
+        let whole = |(place, so_far): (&Place, &f64)| {
+            let mut q = system.interpolate(from, &to, so_far / along[along.len() - 1].max(1e-12));
+            q[..axes].copy_from_slice(&place[..axes]);
+            q
+        };
+        places.iter().zip(&along).map(whole).collect()
+    }
+
+    /// A route for an arm with a hand from `from` to one of `leads`, and which. If there is none, says
+    /// whether there was a chain. The cells where the hand got stuck cost more from then on.
+    pub(super) fn route_with_hand(
+        &mut self,
+        from: &[f64],
+        leads: &[Route],
+        penalties: &mut Penalties,
+    ) -> Result<Result<(Route, usize), bool>> {
+        let mut reroutes = if self.is_last { REROUTES } else { 0 };
+        loop {
+            let Some((chain, goal)) = self.chain(from, leads, penalties)? else { return Ok(Err(false)) };
+            if reroutes > 0 && self.charge(&chain, from, last(&leads[goal]), penalties)? {
+                reroutes -= 1;
+                continue;
+            }
+            let line = self.line(&chain, from, last(&leads[goal]));
+            let line = wrist::turned(self.context, line, &mut self.random)?;
+            if let Ok(route) = steer::follow(self.context.query, &line)? {
+                return Ok(Ok((route, goal)));
+            }
+            // The straightened line grazes the mixed cells, and the centres leave the hand more room.
+            let line = self.line_by_centres(&chain, from, last(&leads[goal]));
+            let line = wrist::turned(self.context, line, &mut self.random)?;
+            return Ok(steer::follow(self.context.query, &line)?.map(|route| (route, goal)).map_err(|stuck| {
+                for cell in line[stuck - 1..].iter().take(3).map(|q| self.tree.leaf_at(q)) {
+                    let mut raise = |cell: Cuboid| *penalties.entry(cell.node).or_default() += HAND_PENALTY;
+                    raise(cell);
+                    self.tree.neighbours(&cell, Octree::DEEPEST, &mut raise);
+                }
+                true
+            }));
+        }
+    }
+
+    /// Puts a toll on the cells on and beside `chain` at whose centres the interpolated hand collides, all
+    /// tested in one batch. Says whether that made the chain itself dearer.
+    fn charge(&self, chain: &[Cuboid], from: &[f64], to: &[f64], penalties: &mut Penalties) -> Result<bool> {
+        let tree = &*self.tree;
+        let axes = self.tree.axes.len();
+        let mut cells = Vec::new();
+        let mut configurations = Vec::new();
+        let centres = Vec::from_iter(chain.iter().map(|cell| tree.centre(cell)));
+        for (cell, mut q) in chain.iter().zip(self.lifted(&centres, from, to)) {
+            let mut test = |cell: Cuboid| {
+                if tree.class(&cell) == Class::Empty && !penalties.contains_key(&cell.node) {
+                    q[..axes].copy_from_slice(&tree.centre(&cell)[..axes]);
+                    configurations.extend(self.context.narrowed(&q));
+                    cells.push(cell);
+                }
+            };
+            test(*cell);
+            tree.neighbours(cell, Octree::DEEPEST, &mut test);
+        }
+        let evaluations = self.context.collision.evaluate(&configurations, 0.0)?;
+        let mut is_dearer = false;
+        for (cell, _) in cells.iter().zip(evaluations).filter(|(_, found)| found.clearance < 0.0) {
+            penalties.insert(cell.node, HAND_PENALTY);
+            is_dearer |= chain.contains(cell);
+        }
+        Ok(is_dearer)
+    }
+}

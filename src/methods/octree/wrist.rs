@@ -1,0 +1,63 @@
+//! Turns the hand out of the way of obstacles, while the arm keeps to its line.
+
+use rand::RngExt;
+
+use super::hand::ARM;
+use crate::Result;
+use crate::query::{PlanningContext, Random};
+use crate::verify::Route;
+
+const ROUNDS: usize = 8;
+/// The changes that one round tries, in one batch.
+const CHANGES: usize = 32;
+/// The most that a change moves a joint, as a share of its range, and from one waypoint to the next.
+const FARTHEST: f64 = 0.35;
+const STEEPEST: f64 = 0.08;
+
+/// `line`, with the hand's joints changed between its ends so that fewer waypoints are blocked. Each change
+/// is greatest at a blocked waypoint, and fades to both sides.
+pub(super) fn turned(context: &PlanningContext, mut line: Route, random: &mut Random) -> Result<Route> {
+    let system = context.query.system;
+    let count = line.len();
+    let range = 4.0 * context.model.spacing;
+    let clearances = |lines: &[Route]| {
+        let configurations = Vec::from_iter(lines.iter().flatten().flat_map(|q| context.narrowed(q)));
+        context
+            .collision
+            .evaluate(&configurations, range)
+            .map(|all| Vec::from_iter(all.iter().map(|one| one.clearance)))
+    };
+    // Room counts a little too, as the steps between waypoints need some.
+    let cost = |found: &[f32]| {
+        found.iter().map(|&clearance| if clearance < 0.0 { 4.0 } else { 1.0 - clearance / range }).sum::<f32>()
+    };
+    let mut found = clearances(std::slice::from_ref(&line))?;
+    for _ in 0..ROUNDS {
+        let blocked = Vec::from_iter((1..count - 1).filter(|&index| found[index] < 0.0));
+        if blocked.is_empty() {
+            break;
+        }
+        context.query.deadline.check()?;
+        let mut lines = vec![line; CHANGES];
+        for changed in &mut lines[1..] {
+            let peak = blocked[random.random_range(0..blocked.len())];
+            let width = random.random_range(2..count);
+            let [first, last] = [peak.saturating_sub(width), (peak + width).min(count - 1)];
+            let most = FARTHEST.min(STEEPEST * (peak - first).min(last - peak) as f64);
+            for dof in ARM..system.dofs.len() {
+                let [low, high] = system.range(dof);
+                let change = (high - low) * random.random_range(-most..most);
+                for (index, q) in changed.iter_mut().enumerate().take(last).skip(first) {
+                    let end = if index < peak { first } else { last };
+                    q[dof] += change * index.abs_diff(end) as f64 / peak.abs_diff(end) as f64;
+                }
+            }
+            changed[1..count - 1].iter_mut().for_each(|q| system.legalise(q));
+        }
+        let all = clearances(&lines)?;
+        let best =
+            all.chunks(count).enumerate().min_by(|a, b| cost(a.1).total_cmp(&cost(b.1))).map_or(0, |best| best.0);
+        (line, found) = (lines.swap_remove(best), all[best * count..][..count].to_vec());
+    }
+    Ok(line)
+}

@@ -1,0 +1,208 @@
+//! All agents' ways and the conflicts among them, and the large neighbourhood searches that change them.
+
+use std::collections::BTreeSet;
+
+use rand::RngExt;
+use rand::seq::{IndexedRandom, IteratorRandom, SliceRandom};
+
+use super::grid_graph::{Agent, GridGraph};
+use super::reservations::ReservationTable;
+use super::search::{Conflicts, Search};
+use crate::Result;
+use crate::base::budget::Deadline;
+use crate::query::Random;
+
+/// How many steps a conflict counts as at first, and at most. A low fine keeps searches small.
+const PENALTIES: [u32; 2] = [32, 1 << 12];
+
+/// The fine doubles when this many groups in a row have removed no conflict.
+const STALL: u32 = 32;
+
+const GROUP_SIZES: [usize; 3] = [2, 4, 8];
+
+/// Costs are lowered until they are within this factor of the bound, or the work is done.
+const GOOD_ENOUGH: f64 = 1.05;
+const WORK_AN_AGENT: u64 = 100_000;
+const MOST_WORK: u64 = 30_000_000;
+
+pub(super) struct Crowd<'a> {
+    pub graph: &'a GridGraph<'a>,
+    pub agents: &'a [Agent],
+    pub table: ReservationTable,
+    /// Empty for an agent that has none at present.
+    pub paths: Vec<Vec<u32>>,
+    /// Those that each agent is in conflict with.
+    pub conflicts: Vec<Vec<u32>>,
+    pub random: Random,
+    /// The agents that have rivals, and the number of such pairs.
+    conflicted: BTreeSet<u32>,
+    pairs: usize,
+    /// The sum of the ways' steps.
+    cost: u64,
+    search: Search,
+}
+
+impl<'a> Crowd<'a> {
+    pub fn new(graph: &'a GridGraph, agents: &'a [Agent], random: Random) -> Self {
+        let table = ReservationTable::new(graph.places());
+        let none = vec![Vec::new(); agents.len()];
+        let (conflicted, search) = Default::default();
+        Self {
+            graph,
+            agents,
+            table,
+            paths: none.clone(),
+            conflicts: none,
+            random,
+            conflicted,
+            pairs: 0,
+            cost: 0,
+            search,
+        }
+    }
+
+    pub fn into_paths(self) -> Vec<Vec<u32>> {
+        self.paths
+    }
+
+    /// Two agents that are in conflict.
+    pub fn conflict(&self) -> Option<[usize; 2]> {
+        self.conflicted.last().map(|&agent| [agent, self.conflicts[agent as usize][0]].map(|agent| agent as usize))
+    }
+
+    /// Takes those of some ways without conflicts that end at their goals, and says how many do.
+    pub fn adopt(&mut self, paths: Vec<Vec<u32>>, deadline: &Deadline) -> Result<usize> {
+        for ((path, own), agent) in paths.into_iter().zip(self.agents).zip(0..) {
+            deadline.check()?;
+            if path.last() == Some(&own.goal) {
+                self.enter(agent, path, Vec::new());
+            }
+        }
+        Ok(self.paths.iter().filter(|path| !path.is_empty()).count())
+    }
+
+    /// Gives a way to each agent that has none. Short ways go first: they have the least room for detours.
+    pub fn complete(&mut self, deadline: &Deadline) -> Result<()> {
+        let mut order =
+            Vec::from_iter((0..self.agents.len() as u32).filter(|&agent| self.paths[agent as usize].is_empty()));
+        order.sort_by_key(|&agent| self.agents[agent as usize].shortest);
+        order.into_iter().try_for_each(|agent| self.plan_penalized(agent, PENALTIES[0], deadline))
+    }
+
+    /// Plans groups again until no conflict is left.
+    pub fn repair(&mut self, deadline: &Deadline) -> Result<()> {
+        let mut penalty = PENALTIES[0];
+        let mut stalled = 0;
+        while let Some(&agent) = self.conflicted.iter().choose(&mut self.random) {
+            let size = self.group_size();
+            let before = self.pairs;
+            let mut group = self.around_conflict(agent, size);
+            group.shuffle(&mut self.random);
+            self.replan(&group, |crowd| {
+                for &agent in &group {
+                    crowd.plan_penalized(agent, penalty, deadline)?;
+                    if crowd.pairs > before {
+                        return Ok(false);
+                    }
+                }
+                Ok(true)
+            })?;
+            stalled = if self.pairs < before { 0 } else { stalled + 1 };
+            if stalled == STALL {
+                (penalty, stalled) = ((2 * penalty).min(PENALTIES[1]), 0);
+            }
+        }
+        Ok(())
+    }
+
+    /// Plans groups again for a lower cost, which cannot go below `bound`. No conflict arises, even if time runs out.
+    pub fn improve(&mut self, bound: u64, deadline: &Deadline) -> Result<()> {
+        let enough = self.search.work + MOST_WORK.min(WORK_AN_AGENT * self.agents.len() as u64);
+        while self.cost as f64 > GOOD_ENOUGH * bound as f64 && self.search.work < enough {
+            // The most delayed of a few, so that the worst are tried often but not always.
+            let drawn = [(); 4].map(|()| self.random.random_range(0..self.agents.len()));
+            let delay = |agent: usize| self.paths[agent].len() as u32 - 1 - self.agents[agent].shortest;
+            let agent = drawn.into_iter().fold(drawn[0], |a, b| if delay(b) > delay(a) { b } else { a }) as u32;
+            let size = self.group_size();
+            let mut group = self.around_delay(agent, size);
+            group[1..].shuffle(&mut self.random);
+            let delay = |agent: usize| self.paths[agent].len() as u32 - 1 - self.agents[agent].shortest;
+            let mut slack = group.iter().map(|&agent| delay(agent as usize)).fold(0, u32::saturating_add);
+            self.search.work += group.iter().map(|&agent| self.paths[agent as usize].len() as u64).sum::<u64>();
+            self.replan(&group, |crowd| {
+                for &agent in &group {
+                    let latest = crowd.agents[agent as usize].shortest.saturating_add(slack);
+                    let Some(path) = crowd.find(agent, Conflicts::ClearBy(latest), deadline)? else { return Ok(false) };
+                    slack = latest - (path.len() as u32 - 1);
+                    crowd.enter(agent, path, Vec::new());
+                }
+                Ok(true)
+            })?;
+        }
+        Ok(())
+    }
+
+    fn group_size(&mut self) -> usize {
+        GROUP_SIZES.choose(&mut self.random).copied().unwrap_or(1)
+    }
+
+    /// Takes a group's ways away for `plan` to give new ones. The old come back unless it says to keep those.
+    fn replan(&mut self, group: &[u32], plan: impl FnOnce(&mut Self) -> Result<bool>) -> Result<()> {
+        let old = Vec::from_iter(group.iter().map(|&agent| self.leave(agent)));
+        let verdict = plan(self);
+        if !matches!(verdict, Ok(true)) {
+            group.iter().for_each(|&agent| drop(self.leave(agent)));
+            // In reverse, each finds just those rivals that it had when it left.
+            for (&agent, (path, conflicts)) in group.iter().zip(old).rev() {
+                self.enter(agent, path, conflicts);
+            }
+        }
+        verdict.map(drop)
+    }
+
+    fn find(&mut self, agent: u32, terms: Conflicts, deadline: &Deadline) -> Result<Option<Vec<u32>>> {
+        self.search.path((self.graph, &self.table), &self.agents[agent as usize], terms, &mut self.random, deadline)
+    }
+
+    fn plan_penalized(&mut self, agent: u32, penalty: u32, deadline: &Deadline) -> Result<()> {
+        // A search that allows no conflict is much the cheaper, and mostly enough.
+        let own = &self.agents[agent as usize];
+        let vacated = self.table.reservations(own.goal).visits.last().map_or(0, |visit| visit.time + 1);
+        if let Some(path) = self.find(agent, Conflicts::ClearBy(own.shortest.max(vacated) + penalty), deadline)? {
+            self.enter(agent, path, Vec::new());
+        } else if let Some(path) = self.find(agent, Conflicts::Penalized(penalty), deadline)? {
+            let conflicts = self.table.conflicts(&path);
+            self.enter(agent, path, conflicts);
+        }
+        Ok(())
+    }
+
+    fn enter(&mut self, agent: u32, path: Vec<u32>, conflicts: Vec<u32>) {
+        for &other in &conflicts {
+            self.conflicts[other as usize].push(agent);
+            self.conflicted.extend([agent, other]);
+        }
+        self.table.insert(agent, &path);
+        self.pairs += conflicts.len();
+        self.cost += path.len().saturating_sub(1) as u64;
+        (self.paths[agent as usize], self.conflicts[agent as usize]) = (path, conflicts);
+    }
+
+    /// Takes out an agent's way, and gives it with the rivals that it had.
+    fn leave(&mut self, agent: u32) -> (Vec<u32>, Vec<u32>) {
+        let [path, conflicts] =
+            [&mut self.paths, &mut self.conflicts].map(|lists| std::mem::take(&mut lists[agent as usize]));
+        for other in &conflicts {
+            let theirs = &mut self.conflicts[*other as usize];
+            theirs.retain(|&other| other != agent);
+            if theirs.is_empty() {
+                self.conflicted.remove(other);
+            }
+        }
+        self.conflicted.remove(&agent);
+        self.table.remove(agent, &path);
+        self.pairs -= conflicts.len();
+        self.cost -= path.len().saturating_sub(1) as u64;
+        (path, conflicts)
+    }
+}

@@ -1,0 +1,83 @@
+//! Which agents are worth planning again together. Each group begins with the agent that it is made for.
+
+use rand::RngExt;
+use rand::seq::{IndexedRandom, IteratorRandom};
+
+use super::crowd::Crowd;
+
+/// How many walks may look for members.
+const WALKS: usize = 10;
+
+struct Group {
+    members: Vec<u32>,
+    size: usize,
+}
+
+impl Group {
+    fn is_full(&self) -> bool {
+        self.members.len() >= self.size
+    }
+
+    fn admit(&mut self, agents: impl IntoIterator<Item = u32>) {
+        for agent in agents {
+            if !self.is_full() && !self.members.contains(&agent) {
+                self.members.push(agent);
+            }
+        }
+    }
+}
+
+impl Crowd<'_> {
+    /// An agent, its rivals and theirs, and then those who keep them from stepping aside.
+    pub(super) fn around_conflict(&mut self, agent: u32, size: usize) -> Vec<u32> {
+        let mut group = Group { members: vec![agent], size };
+        let mut last = agent;
+        for _ in 0..2 * size {
+            last = self.conflicts[last as usize].choose(&mut self.random).copied().unwrap_or(agent);
+            group.admit([last]);
+        }
+        let involved = group.members.clone();
+        for _ in 0..WALKS {
+            if group.is_full() {
+                break;
+            }
+            let agent = involved[self.random.random_range(0..involved.len())];
+            let path = &self.paths[agent as usize];
+            let meets =
+                |&time: &usize| self.table.met([path[time - 1], path[time]], time as u32).any(|other| other != agent);
+            let trouble = (1..path.len()).filter(meets).choose(&mut self.random).unwrap_or(path.len() - 1);
+            // The cause is mostly near the conflict, but may be anywhere before it.
+            let reach = if self.random.random() { trouble.min(4) } else { trouble };
+            let time = trouble - self.random.random_range(0..=reach);
+            self.walk(agent, time, time + 8, usize::MAX, &mut group);
+        }
+        group.members
+    }
+
+    /// An agent and those who stand in the way of its arriving sooner.
+    pub(super) fn around_delay(&mut self, agent: u32, size: usize) -> Vec<u32> {
+        let mut group = Group { members: vec![agent], size };
+        let own = &self.agents[agent as usize];
+        group.admit(self.table.visitors_from(own.goal, own.shortest).rev().take(size / 2 + 1));
+        for walk in 0..WALKS {
+            let agent = if walk == 0 { agent } else { group.members[self.random.random_range(0..group.members.len())] };
+            let arrival = self.paths[agent as usize].len() - 1;
+            let time = self.random.random_range(0..=arrival);
+            self.walk(agent, time, arrival, arrival, &mut group);
+        }
+        group.members
+    }
+
+    /// Leaves an agent's way at `from` and wanders until `until`, only where it could still arrive before `arrival`.
+    /// Those that it meets join the group.
+    fn walk(&mut self, agent: u32, from: usize, until: usize, arrival: usize, group: &mut Group) {
+        let own = &self.agents[agent as usize];
+        let mut place = self.paths[agent as usize][from];
+        for time in from + 1..=until {
+            let moves = self.graph.moves(place).filter(|&next| time + (own.distance(next) as usize) < arrival);
+            let Some(next) = moves.choose(&mut self.random).filter(|_| !group.is_full()) else { return };
+            group.admit(self.table.met([place, next], time as u32));
+            place = next;
+        }
+    }
+}

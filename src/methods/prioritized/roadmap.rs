@@ -1,0 +1,285 @@
+//! Where one robot can go among the obstacles that stand still, as a graph of short edges.
+//!
+//! Its spine is a path from the ordinary planners. A robot with up to two joints gets a whole lattice
+//! beside it, whose columns are the report's slices of link 1; any other gets random places to step aside to.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use rand::RngExt;
+
+use crate::Result;
+use crate::base::budget::Deadline;
+use crate::model::{DofKind, System};
+use crate::query::{PlanningContext, Random};
+use crate::verify::duration;
+
+/// The most vertices that a lattice may have.
+const MOST_POINTS: f64 = 3e5;
+/// The most short edges that may join the spine to a point of the lattice.
+const MOST_PARTS: f64 = 1e3;
+/// How many of its nearest neighbours a random place is joined to.
+const NEIGHBOURS: usize = 6;
+/// How many vertices or edges are worked on between looks at the clock.
+const BATCH: usize = 1024;
+
+pub(super) struct Roadmap<'a> {
+    system: &'a System<'a>,
+    reaches: Vec<f64>,
+    /// About how far any point of the robot moves along one edge.
+    pub motion: f64,
+    configurations: Vec<f64>,
+    /// From, to and duration, sorted once the roadmap is finished.
+    edges: Vec<(u32, u32, f64)>,
+    first_edges: Vec<usize>,
+    pub goal: usize,
+    /// The time from each vertex to the goal.
+    pub estimates: Vec<f64>,
+}
+
+/// A bound on how far any point of a system moves in a step.
+pub(super) fn motion(reaches: &[f64], from: &[f64], to: &[f64]) -> f64 {
+    reaches.iter().zip(from.iter().zip(to)).map(|(reach, (a, b))| reach * (b - a).abs()).sum()
+}
+
+impl<'a> Roadmap<'a> {
+    /// The roadmap of just this route.
+    pub fn along(system: &'a System<'a>, route: &[Vec<f64>], motion: f64) -> Self {
+        let (edges, first_edges, estimates) = Default::default();
+        let mut map = Self {
+            system,
+            reaches: system.reaches(),
+            motion,
+            configurations: route[0].clone(),
+            edges,
+            first_edges,
+            goal: 0,
+            estimates,
+        };
+        for q in &route[1..] {
+            let next = map.add(q);
+            map.join(map.goal, next);
+            map.goal = next;
+        }
+        map
+    }
+
+    pub fn len(&self) -> usize {
+        self.configurations.len() / self.reaches.len()
+    }
+
+    pub fn at(&self, vertex: usize) -> &[f64] {
+        &self.configurations[vertex * self.reaches.len()..][..self.reaches.len()]
+    }
+
+    pub fn edges(&self, vertex: usize) -> impl Iterator<Item = (usize, f64)> {
+        self.edges[self.first_edges[vertex]..self.first_edges[vertex + 1]]
+            .iter()
+            .map(|&(_, to, time)| (to as usize, time))
+    }
+
+    pub fn longest_edge(&self) -> f64 {
+        self.edges.iter().map(|edge| edge.2).fold(0.0, f64::max)
+    }
+
+    fn add(&mut self, q: &[f64]) -> usize {
+        self.configurations.extend(q);
+        self.len() - 1
+    }
+
+    fn link(&mut self, a: usize, b: usize, time: f64) {
+        self.edges.push((a as u32, b as u32, time));
+        if self.system.robots[0].as_car().is_none_or(|car| car.reverse) {
+            self.edges.push((b as u32, a as u32, time));
+        }
+    }
+
+    /// Joins two vertices by as many short edges as it takes. A car's steps are kept whole, as parts of a chord are no arcs.
+    fn join(&mut self, a: usize, b: usize) {
+        let robot = self.system.robots[0];
+        let from = self.at(a).to_vec();
+        let to = self.system.unwrapped(&from, self.at(b));
+        let parts = if robot.as_car().is_some() {
+            1.0
+        } else {
+            (motion(&self.reaches, &from, &to) / self.motion).ceil().max(1.0)
+        };
+        let time = duration(robot, &from, &to) / parts;
+        let mut last = a;
+        for part in 1..parts as u32 {
+            let next = self.add(&self.system.interpolate(&from, &to, f64::from(part) / parts));
+            self.link(std::mem::replace(&mut last, next), next, time);
+        }
+        self.link(last, b, time);
+    }
+
+    /// Joins those of some pairs of vertices that the kernels find a free edge between.
+    fn join_free(&mut self, context: &PlanningContext, mut pairs: Vec<[usize; 2]>) -> Result<()> {
+        pairs.sort_unstable();
+        pairs.dedup();
+        let mut edges: Vec<f32> = Vec::new();
+        for &[a, b] in &pairs {
+            edges.extend(
+                self.at(a).iter().chain(&self.system.unwrapped(self.at(a), self.at(b))).map(|&value| value as f32),
+            );
+        }
+        let mut sampling = context.sampling();
+        sampling.pad = sampling.spacing / 8.0;
+        let free = context.collision.check_edges(&edges, sampling)?;
+        for ([a, b], _) in pairs.into_iter().zip(free).filter(|(_, free)| *free) {
+            context.query.deadline.check()?;
+            self.join(a, b);
+        }
+        Ok(())
+    }
+
+    /// Adds a lattice over two degrees of freedom, or one. Both move at full speed along its diagonals.
+    pub fn add_lattice(&mut self, context: &PlanningContext) -> Result<()> {
+        let system = self.system;
+        let spine = self.len();
+        let dofs = self.reaches.len();
+        let sweep: f64 = system.dofs.iter().zip(&self.reaches).map(|(dof, reach)| dof.max_speed * reach).sum();
+        let ranges = [0, 1].map(|axis| if axis < dofs { system.range(axis) } else { [0.0; 2] });
+        let wanted = [0, 1].map(|axis| {
+            system
+                .dofs
+                .get(axis)
+                .map_or(1.0, |dof| (ranges[axis][1] - ranges[axis][0]) * sweep / (dof.max_speed * self.motion))
+        });
+        let thinning = (wanted[0] * wanted[1] / MOST_POINTS).sqrt().max(1.0);
+        // An axis cannot be thinned below one point, so the other may still have too many.
+        let counts = wanted.map(|count| (count / thinning).ceil().clamp(1.0, MOST_POINTS) as usize);
+        let steps = [0, 1].map(|axis| (ranges[axis][1] - ranges[axis][0]) / counts[axis] as f64);
+        for point in 0..counts[0] * counts[1] {
+            context.query.deadline.check_every(BATCH, point)?;
+            let index = [point % counts[0], point / counts[0]];
+            self.configurations
+                .extend((0..dofs).map(|axis| ranges[axis][0] + (index[axis] as f64 + 0.5) * steps[axis]));
+        }
+        let flat: Vec<f32> = self.configurations[spine * dofs..].iter().map(|&value| value as f32).collect();
+        let clearances = context.collision.evaluate(&flat, (self.motion * thinning) as f32)?;
+        let point_at = |index: [i64; 2]| {
+            let along = |axis: usize| match system.dofs.get(axis).map(|dof| dof.kind) {
+                Some(DofKind::Wrapping) => Some(index[axis].rem_euclid(counts[axis] as i64) as usize),
+                _ => usize::try_from(index[axis]).ok().filter(|&at| at < counts[axis]),
+            };
+            Some(along(1)? * counts[0] + along(0)?)
+        };
+        for [dx, dy] in [[1, 0], [0, 1], [1, 1], [-1, 1]] {
+            let zero = &[0.0; 2][..dofs];
+            let step = &[dx as f64 * steps[0], dy as f64 * steps[1]][..dofs];
+            let time = duration(system.robots[0], zero, step);
+            let span = motion(&self.reaches, zero, step) as f32;
+            for (point, clearance) in clearances.iter().enumerate() {
+                context.query.deadline.check_every(BATCH, point)?;
+                let other = point_at([(point % counts[0]) as i64 + dx, (point / counts[0]) as i64 + dy]);
+                // Two clearances that together span the step prove the edge.
+                if let Some(other) =
+                    other.filter(|&other| clearance.clearance + clearances[other].clearance >= 0.999 * span)
+                {
+                    self.link(spine + point, spine + other, time);
+                }
+            }
+        }
+        let mut pairs = Vec::new();
+        for vertex in 0..spine {
+            let low = [0, 1].map(|axis| {
+                self.at(vertex)
+                    .get(axis)
+                    .map_or(0, |value| ((value - ranges[axis][0]) / steps[axis] - 0.5).floor() as i64)
+            });
+            let around = (0..4).filter_map(|corner| point_at([low[0] + corner % 2, low[1] + corner / 2]));
+            pairs
+                .extend(around.filter(|&point| clearances[point].clearance > 0.0).map(|point| [vertex, spine + point]));
+        }
+        pairs.retain(|&[a, b]| {
+            motion(&self.reaches, self.at(a), &system.unwrapped(self.at(a), self.at(b))) <= MOST_PARTS * self.motion
+        });
+        self.join_free(context, pairs)
+    }
+
+    /// Adds about `count` free places at all distances from the spine, each joined to its nearest neighbours.
+    pub fn add_samples(&mut self, context: &PlanningContext, count: usize, random: &mut Random) -> Result<()> {
+        let system = self.system;
+        let model = context.model;
+        let spine = self.len();
+        let place = |_| {
+            // The ends are where a robot most often has to give way.
+            let near =
+                [0, self.goal].get(random.random_range(0..8)).copied().unwrap_or_else(|| random.random_range(0..spine));
+            let far = system.random_configuration(random);
+            let share = random.random::<f64>().sqrt();
+            let pull = 0.05f64.powf(random.random());
+            let mut q: Vec<f64> = self
+                .at(near)
+                .iter()
+                .zip(far)
+                .map(|(a, b)| if random.random::<f64>() < share { a + (b - a) * pull } else { *a })
+                .collect();
+            system.legalise(&mut q);
+            q
+        };
+        let places: Vec<Vec<f64>> = (0..8 * count).map(place).collect();
+        let clearances = context
+            .collision
+            .evaluate(&places.iter().flat_map(|q| context.narrowed(q)).collect::<Vec<f32>>(), model.spacing)?;
+        let mut hubs: Vec<usize> = (0..spine).step_by(spine.div_ceil(count / 4)).chain([self.goal]).collect();
+        for (q, _) in
+            places.iter().zip(clearances).filter(|(_, clearance)| clearance.clearance > model.spacing / 4.0).take(count)
+        {
+            hubs.push(self.add(q));
+        }
+        let narrowed: Vec<Vec<f32>> = hubs.iter().map(|&hub| context.narrowed(self.at(hub))).collect();
+        let mut pairs = Vec::new();
+        for (i, q) in narrowed.iter().enumerate() {
+            context.query.deadline.check()?;
+            let others = (0..hubs.len()).filter(|&j| j != i && hubs[i].max(hubs[j]) >= spine);
+            let mut others: Vec<(u32, usize)> =
+                others.map(|j| (model.separation(q, &narrowed[j]).to_bits(), hubs[j])).collect();
+            others.sort_unstable();
+            pairs.extend(others.iter().take(NEIGHBOURS).map(|&(_, other)| [hubs[i].min(other), hubs[i].max(other)]));
+        }
+        self.join_free(context, pairs)
+    }
+
+    /// Sorts and indexes the edges. A lattice has millions, so this is a counting sort that can be broken off.
+    fn index_edges(&mut self, deadline: &Deadline) -> Result<()> {
+        let mut first = vec![0; self.len() + 1];
+        for (count, edge) in self.edges.iter().enumerate() {
+            deadline.check_every(BATCH, count)?;
+            first[edge.0 as usize] += 1;
+        }
+        // Each entry is now made the end of its vertex's edges, and moves to their start as they are filled in.
+        (1..first.len()).for_each(|vertex| first[vertex] += first[vertex - 1]);
+        let mut sorted = vec![(0, 0, 0.0); self.edges.len()];
+        for (count, &edge) in self.edges.iter().enumerate() {
+            deadline.check_every(BATCH, count)?;
+            first[edge.0 as usize] -= 1;
+            sorted[first[edge.0 as usize]] = edge;
+        }
+        self.edges = sorted;
+        self.first_edges = first;
+        Ok(())
+    }
+
+    /// Indexes the edges, and finds each vertex's time to the goal.
+    pub fn finish(&mut self, deadline: &Deadline) -> Result<()> {
+        self.index_edges(deadline)?;
+        // A car that cannot reverse has a single line of edges, and needs no estimate.
+        let one_way = self.system.robots[0].as_car().is_some_and(|car| !car.reverse);
+        let mut estimates = vec![if one_way { 0.0 } else { f64::INFINITY }; self.len()];
+        estimates[self.goal] = 0.0;
+        let mut open = BinaryHeap::from([Reverse((0, self.goal))]);
+        while let Some(Reverse((bits, vertex))) = open.pop() {
+            deadline.check()?;
+            for (next, time) in self.edges(vertex).map(|(next, time)| (next, f64::from_bits(bits) + time)) {
+                if time < estimates[next] - 1e-12 {
+                    estimates[next] = time;
+                    open.push(Reverse((time.to_bits(), next)));
+                }
+            }
+        }
+        self.estimates = estimates;
+        Ok(())
+    }
+}

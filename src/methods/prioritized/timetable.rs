@@ -1,0 +1,140 @@
+//! When each vertex of a roadmap is safe, by batched evaluation in place of the report's contact tracing.
+//!
+//! The robot is placed at the vertex, and another mover at instants so close that it moves little
+//! between them. A clearance of half of that, plus half an edge, covers everything in between.
+
+use std::collections::VecDeque;
+
+use super::Traffic;
+use super::roadmap::{Roadmap, motion};
+use crate::Result;
+use crate::compute::motion::{CollisionKernels, SphereModel};
+use crate::model::System;
+use crate::query::Query;
+use crate::query::context::cover_bodies;
+use crate::search::safe_intervals::{SpaceTime, Span, complement};
+
+/// The robot and one other mover, with nothing else in the world.
+pub(super) fn pair_models(query: &Query, traffic: &Traffic, excess: f64) -> Result<Vec<SphereModel>> {
+    let model = |(other, _): &(_, _)| {
+        query.deadline.check()?;
+        let pair = System::new(query.system.world, [query.system.robots[0], *other]);
+        cover_bodies(query, &pair, excess);
+        Ok(SphereModel::of_encounters(&pair, excess))
+    };
+    traffic.iter().map(model).collect()
+}
+
+struct Encounter<'a> {
+    collision: Box<dyn CollisionKernels + 'a>,
+    /// The other mover's configurations, and the span of time that each stands for.
+    instants: Vec<(Vec<f32>, Span)>,
+    pad: f32,
+}
+
+pub(super) struct Timetable<'a> {
+    map: &'a Roadmap<'a>,
+    encounters: Vec<Encounter<'a>>,
+    /// Half the longest edge. The robot counts as at a vertex for this long before and after it is.
+    lag: f64,
+    safe: Vec<Option<Vec<Span>>>,
+}
+
+impl<'a> Timetable<'a> {
+    pub fn new(query: &'a Query, map: &'a Roadmap<'a>, traffic: &Traffic, models: &'a [SphereModel]) -> Result<Self> {
+        let mut table =
+            Self { map, encounters: Vec::new(), lag: map.longest_edge() / 2.0, safe: vec![None; map.len()] };
+        for ((robot, track), model) in traffic.iter().zip(models) {
+            let other = System::new(query.system.world, [*robot]);
+            let reaches = other.reaches();
+            let mut instants = Vec::new();
+            for ([begins, ends], [from, to]) in track.phases() {
+                query.deadline.check()?;
+                let parts = (motion(&reaches, from, to) / map.motion).ceil().clamp(1.0, 1e4);
+                for part in (0..parts as u32).map(f64::from) {
+                    let q = other
+                        .interpolate(from, to, (part + 0.5) / parts)
+                        .into_iter()
+                        .map(|value| value as f32)
+                        .collect();
+                    let span = [part, part + 1.0]
+                        .map(|part| if part == 0.0 { begins } else { begins + (ends - begins) * part / parts });
+                    instants.push((q, span));
+                }
+            }
+            // The ends must be safe, so the pad is never more than they leave. The verifier has the last word.
+            let collision = query.kernels.load(model, &query.deadline)?;
+            let ends = [map.at(0), &track.waypoints[0], map.at(map.goal), &track.waypoints[track.waypoints.len() - 1]]
+                .concat();
+            let clearances = collision
+                .evaluate(&ends.iter().map(|&value| value as f32).collect::<Vec<f32>>(), 2.0 * map.motion as f32)?;
+            let pad = (clearances[0].clearance.min(clearances[1].clearance) / 2.0).max(0.0);
+            table.encounters.push(Encounter { collision, instants, pad });
+        }
+        Ok(table)
+    }
+
+    /// Evaluates a vertex, and as many of the unknown ones around it as make a worthwhile batch.
+    fn fill_around(&mut self, vertex: usize) -> Result<()> {
+        let wanted = self
+            .encounters
+            .iter()
+            .map(|encounter| 4 * encounter.collision.width() / encounter.instants.len())
+            .min()
+            .unwrap_or(1);
+        let mut batch = vec![vertex];
+        let mut queue = VecDeque::from([vertex]);
+        self.safe[vertex] = Some(Vec::new());
+        while let Some(next) = queue.pop_front().filter(|_| batch.len() < wanted) {
+            for (other, _) in self.map.edges(next) {
+                if self.safe[other].is_none() {
+                    self.safe[other] = Some(Vec::new());
+                    batch.push(other);
+                    queue.push_back(other);
+                }
+            }
+        }
+        let mut unsafe_spans: Vec<Vec<Span>> = vec![Vec::new(); batch.len()];
+        for Encounter { collision, instants, pad } in &self.encounters {
+            let mut flat: Vec<f32> = Vec::new();
+            for (&vertex, (other, _)) in
+                batch.iter().flat_map(|vertex| instants.iter().map(move |instant| (vertex, instant)))
+            {
+                flat.extend(self.map.at(vertex).iter().map(|&value| value as f32).chain(other.iter().copied()));
+            }
+            for (spans, clearances) in
+                unsafe_spans.iter_mut().zip(collision.evaluate(&flat, *pad)?.chunks(instants.len()))
+            {
+                let close = instants.iter().zip(clearances).filter(|(_, clearance)| clearance.clearance < *pad);
+                spans.extend(close.map(|((_, [from, until]), _)| [from - self.lag, until + self.lag]));
+            }
+        }
+        batch.into_iter().zip(unsafe_spans).for_each(|(vertex, spans)| self.safe[vertex] = Some(complement(spans)));
+        Ok(())
+    }
+}
+
+impl SpaceTime for Timetable<'_> {
+    fn is_goal(&self, vertex: usize) -> bool {
+        vertex == self.map.goal
+    }
+
+    fn estimate(&self, vertex: usize) -> f64 {
+        self.map.estimates[vertex]
+    }
+
+    fn neighbours(&self, vertex: usize, mut visit: impl FnMut(usize, f64)) {
+        self.map.edges(vertex).for_each(|(next, time)| visit(next, time));
+    }
+
+    fn safe(&mut self, vertex: usize) -> Result<&[Span]> {
+        if self.safe[vertex].is_none() {
+            self.fill_around(vertex)?;
+        }
+        Ok(self.safe[vertex].as_deref().unwrap_or_default())
+    }
+
+    fn departure(&mut self, _: [usize; 2], _: f64, window: Span) -> Result<Option<f64>> {
+        Ok(Some(window[0]))
+    }
+}

@@ -1,0 +1,150 @@
+//! Variational dynamic programming: replaces stretches of a path by cheaper ones until it is sound.
+
+use rand::RngExt;
+
+use super::grasp::project;
+use super::segment::{Segment, Waypoint, cost};
+use super::surface::Surface;
+use crate::Result;
+use crate::query::Random;
+
+/// For submanifolds of 2, 3 and 4 dimensions: the most stations, and the steps each way across.
+const GRIDS: [(usize, usize); 3] = [(40, 14), (20, 5), (14, 2)];
+
+pub(super) struct Path {
+    /// The first is the start, and has no step.
+    pub marks: Vec<Waypoint>,
+}
+
+impl Path {
+    pub fn through(segment: &Segment, waypoints: &[Vec<f64>]) -> Result<Self> {
+        let mut marks = vec![Waypoint { q: waypoints[0].clone(), length: 0.0, fault: 0.0, is_proven: true }];
+        marks.extend(segment.trace(&waypoints[0], &waypoints[1..])?);
+        Ok(Self { marks })
+    }
+
+    pub fn waypoints(&self) -> Vec<Vec<f64>> {
+        self.marks.iter().map(|mark| mark.q.clone()).collect()
+    }
+
+    fn fault(&self) -> f32 {
+        self.marks.iter().map(|mark| mark.fault).sum()
+    }
+
+    /// Puts `marks` after mark `first`, up to and with mark `last`, if they cost less than what is there.
+    fn offer(&mut self, [first, last]: [usize; 2], marks: Vec<Waypoint>) {
+        if cost(&marks) < cost(&self.marks[first + 1..=last]) - 1e-3 {
+            self.marks.splice(first + 1..=last, marks);
+        }
+    }
+
+    /// A stretch around the step to mark `step`, of any size.
+    fn window(&self, step: usize, random: &mut Random) -> [usize; 2] {
+        let mut reach = || (4.0 * (self.marks.len() as f64).powf(random.random())) as usize;
+        [step.saturating_sub(reach()), (step + reach()).min(self.marks.len() - 1)]
+    }
+
+    /// Tries the straight way across a random stretch.
+    pub fn cut_short(&mut self, segment: &Segment, random: &mut Random) -> Result<()> {
+        let window @ [first, last] = self.window(random.random_range(1..self.marks.len()), random);
+        self.offer(window, segment.trace(&self.marks[first].q, &[self.marks[last].q.clone()])?);
+        Ok(())
+    }
+
+    /// At each of `stations`, one of `reach` steps along a random direction. Some move few joints,
+    /// some close in on one configuration, and with a grasp all keep to it to first order.
+    fn direction(segment: &Segment, stations: &[&[f64]], reach: usize, random: &mut Random) -> Vec<Vec<f64>> {
+        let system = segment.system();
+        let is_held = |dof: usize| segment.holding.is_some_and(|holding| system.spans[holding.object].contains(&dof));
+        let dofs: Vec<usize> =
+            (0..segment.movable.len()).filter(|&dof| segment.movable[dof] && !is_held(dof)).collect();
+        let chosen = dofs[random.random_range(0..dofs.len())];
+        let share = 1.3 * random.random::<f64>() - 0.2;
+        let size = 0.05f64.powf(random.random::<f64>().powi(2));
+        let hub = system.random_configuration(random);
+        let other = system.random_configuration(random);
+        let closes_in = random.random::<bool>();
+        let moved: Vec<usize> =
+            dofs.into_iter().filter(|&dof| dof == chosen || random.random::<f64>() < share).collect();
+        let step = |q: &&[f64]| {
+            let mut step = vec![0.0; q.len()];
+            moved.iter().for_each(|&dof| {
+                step[dof] = (hub[dof] - if closes_in { q[dof] } else { other[dof] }) * size / reach as f64
+            });
+            if let Some(holding) =
+                segment.holding.filter(|holding| holding.grasp.len() > 1 || holding.grasp[0].opening.is_some())
+            {
+                let mut next: Vec<f64> = q.iter().zip(&step).map(|(value, step)| value + 0.1 * step).collect();
+                let poses = system.tree.poses(&next);
+                holding.carry(system, &mut next, &poses);
+                let error = system.grasp_error(holding.object, holding.grasp, &system.tree.poses(q));
+                project(system, &[holding], &segment.movable, &mut next, error.max(1e-6), 1);
+                step = (0..q.len()).map(|dof| if is_held(dof) { 0.0 } else { 10.0 * (next[dof] - q[dof]) }).collect();
+            }
+            step
+        };
+        stations.iter().map(step).collect()
+    }
+
+    /// Searches a random ruled submanifold around a stretch that holds a faulty step.
+    fn perturb(&mut self, segment: &Segment, random: &mut Random) -> Result<()> {
+        let faulty: Vec<usize> = (1..self.marks.len()).filter(|&step| self.marks[step].fault > 0.0).collect();
+        let window @ [first, last] = self.window(faulty[random.random_range(0..faulty.len())], random);
+        let count = [1, 1, 1, 2, 2, 2, 2, 3][random.random_range(0..8)];
+        let (most, reach) = GRIDS[count - 1];
+        let gaps = (last - first).min(most);
+        let indices: Vec<usize> = (0..=gaps).map(|station| first + station * (last - first) / gaps).collect();
+        let centres: Vec<&[f64]> = indices.iter().map(|&index| &self.marks[index].q[..]).collect();
+        let mut stations: Vec<(Vec<f64>, Vec<Vec<f64>>)> = centres.iter().map(|q| (q.to_vec(), Vec::new())).collect();
+        for _ in 0..count {
+            stations
+                .iter_mut()
+                .zip(Self::direction(segment, &centres, reach, random))
+                .for_each(|(station, step)| station.1.push(step));
+        }
+        let surface = Surface { stations, reach };
+        let width = surface.width();
+
+        // Where the best path stays on the old one, the old steps are kept as they are.
+        let mut left: usize = first;
+        let mut detour: Vec<Vec<f64>> = Vec::new();
+        let mut marks: Vec<Waypoint> = Vec::new();
+        let mut is_new = false;
+        for (point, mut q) in segment.search(&surface)?.into_iter().skip(1) {
+            let index = indices[point / width];
+            if point % width != width / 2 {
+                segment.tighten(&mut q);
+                detour.push(q);
+            } else if detour.is_empty() {
+                marks.extend_from_slice(&self.marks[std::mem::replace(&mut left, index) + 1..=index]);
+            } else {
+                detour.push(self.marks[index].q.clone());
+                marks.extend(
+                    segment.trace(&self.marks[std::mem::replace(&mut left, index)].q, &std::mem::take(&mut detour))?,
+                );
+                is_new = true;
+            }
+        }
+        if is_new {
+            self.offer(window, marks);
+        }
+        Ok(())
+    }
+
+    /// Improves the path until it is sound (true), or `patience` tries in a row have gained little.
+    /// With `prove`, sound means proven by the verifier.
+    pub fn improve(&mut self, segment: &Segment, patience: u32, prove: bool, random: &mut Random) -> Result<bool> {
+        let mut least = f32::INFINITY;
+        let mut idle = 0;
+        while idle < patience {
+            segment.context.query.deadline.check()?;
+            if self.fault() == 0.0 && (!prove || segment.prove(&mut self.marks)?) {
+                return Ok(true);
+            }
+            self.perturb(segment, random)?;
+            self.cut_short(segment, random)?;
+            (least, idle) = if self.fault() < 0.9 * least { (self.fault(), 0) } else { (least, idle + 1) };
+        }
+        Ok(false)
+    }
+}

@@ -1,0 +1,122 @@
+//! Shortest paths on a large grid, from waves over a box around the ends that grows until it is enough.
+
+use super::descend;
+use crate::base::budget::Deadline;
+use crate::compute::grid::{GridKernels, Seed, Steps, UNREACHED};
+use crate::geometry::{Bitmap, Cell, Region};
+use crate::{Metric, Result};
+
+pub(super) enum Finding {
+    /// From an entry to a goal. The whole grid has no shorter one from that entry.
+    Path(Vec<Cell>),
+    NoPath,
+    /// The box would be most of the grid.
+    TooWide,
+}
+
+/// Seeks a path to `goals` from the first of `entries` that has one. The first box has `room` cells around them.
+pub(super) fn search(
+    kernels: &dyn GridKernels,
+    blocked: &Bitmap,
+    metric: Metric,
+    [entries, goals]: [&[Cell]; 2],
+    mut room: usize,
+    deadline: &Deadline,
+) -> Result<Finding> {
+    let whole = blocked.dims();
+    let mut window = Region::around(whole, &[entries, goals].concat()).grown(room);
+    while window.dims().cells() <= whole.cells() / 2 {
+        let index = |cell: Cell| window.dims().index(window.local(cell));
+        let seeds = goals.iter().map(|&goal| Seed { cell: index(goal), cost: 0 }).collect();
+        let wave = kernels.wavefront(&window.crop(blocked), metric, &[seeds], deadline)?.swap_remove(0);
+        let values = wave.values()?;
+        let entry = entries.iter().copied().find(|&cell| values[index(cell)] != UNREACHED);
+
+        // A path in a tight box can be far too long, so it does not decide alone how far the faces move.
+        room *= 4;
+        let mut grown = window;
+        for [side, axis] in window.faces() {
+            let may_gain = |beyond: &usize| {
+                entry.is_none_or(|entry| {
+                    let least = |&goal: &Cell| least_cost(wave.steps(), entry, goal, axis, *beyond);
+                    goals.iter().map(least).any(|cost| cost < u64::from(values[index(entry)]))
+                })
+            };
+            let face = window.corners[side][axis];
+            let layers = (1..=room).map_while(|far| if side == 0 { face.checked_sub(far) } else { Some(face + far) });
+            // No path leaves by a face that the wave has not reached.
+            if let Some(last) = layers.take_while(|&layer| layer < whole.size[axis]).take_while(may_gain).last()
+                && window.face([side, axis]).cells().any(|cell| values[index(cell)] != UNREACHED)
+            {
+                grown.corners[side][axis] = last;
+            }
+        }
+        if grown == window {
+            let Some(entry) = entry else { return Ok(Finding::NoPath) };
+            let path = descend(&wave, values, window.dims().cell(index(entry)));
+            return Ok(Finding::Path(path.into_iter().map(|cell| window.global(cell)).collect()));
+        }
+        window = grown;
+    }
+    Ok(Finding::TooWide)
+}
+
+/// The cost, with no obstacles, from `from` to `to` by way of the cells at `layer` along `axis`.
+fn least_cost(steps: Steps, from: Cell, to: Cell, axis: usize, layer: usize) -> u64 {
+    let mut spans: Cell = std::array::from_fn(|k| from[k].abs_diff(to[k]));
+    spans[axis] = from[axis].abs_diff(layer) + to[axis].abs_diff(layer);
+    spans.sort_unstable();
+    let [least, middle, most] = spans.map(|span| span as u64);
+    let [straight, square, cube] = steps.map(u64::from);
+    match square {
+        0 => (least + middle + most) * straight,
+        _ => least * cube + (middle - least) * square + (most - middle) * straight,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::rngs::SmallRng;
+    use rand::{RngExt, SeedableRng};
+
+    use super::*;
+    use crate::compute::Cpu;
+    use crate::geometry::Dims;
+
+    #[test]
+    fn windows_find_what_a_wave_over_the_whole_grid_does() {
+        let cpu = Cpu::new();
+        let never = &Deadline::NEVER;
+        let mut random = SmallRng::seed_from_u64(3);
+        let mut paths = 0;
+        let mut refusals = 0;
+        for (dims, density) in [(Dims::planar(200, 90), 0.36), (Dims::spatial(100, 30, 30), 0.6)] {
+            let blocked = Bitmap::from_fn(dims, |_| random.random_bool(density));
+            for metric in [Metric::L1, Metric::Octile].repeat(100) {
+                let low = dims.size.map(|n| random.random_range(0..n - n / 4));
+                let near = || std::array::from_fn(|k| low[k] + random.random_range(0..=dims.size[k] / 4));
+                let ends: Vec<Cell> = std::iter::repeat_with(near).filter(|&cell| !blocked.get(cell)).take(3).collect();
+                let (entry, goals) = ends.split_at(1);
+                let seeds = goals.iter().map(|&goal| Seed { cell: dims.index(goal), cost: 0 }).collect();
+                let wave = cpu.wavefront(&blocked, metric, &[seeds], never).unwrap().swap_remove(0);
+                let optimum = wave.values().unwrap()[dims.index(entry[0])];
+                match search(&cpu, &blocked, metric, [entry, goals], 1, never).unwrap() {
+                    Finding::Path(path) => {
+                        let cost =
+                            |ends: &[Cell]| wave.steps()[(0..3).filter(|&k| ends[0][k] != ends[1][k]).count() - 1];
+                        assert_eq!(path.windows(2).map(cost).sum::<u32>(), optimum, "{metric} between {ends:?}");
+                        assert!(path[0] == entry[0] && goals.contains(&path[path.len() - 1]));
+                        assert!(path.iter().all(|&cell| !blocked.get(cell)));
+                        paths += 1;
+                    }
+                    Finding::NoPath => {
+                        assert_eq!(optimum, UNREACHED, "{metric} between {ends:?}");
+                        refusals += 1;
+                    }
+                    Finding::TooWide => {}
+                }
+            }
+        }
+        assert!(paths > 100 && refusals > 0, "{paths} paths, {refusals} refusals");
+    }
+}

@@ -1,0 +1,148 @@
+//! Changes to a scene between queries. Values arrive in the user's coordinates.
+
+use std::sync::Arc;
+
+use super::{DofKind, Goal, RobotKind, RobotModel, Scene};
+use crate::geometry::{Bitmap, Cell, Map, Vec3};
+use crate::{Error, Result};
+
+impl Scene {
+    /// The names of the robots, and after them of the movable objects: the order of a plan's paths.
+    pub fn robots(&self) -> impl Iterator<Item = &str> {
+        self.robots.iter().map(|robot| &*robot.name)
+    }
+
+    /// The name of each value in a configuration of the robot named `robot`, in their order.
+    ///
+    /// # Errors
+    /// If there is no such robot.
+    pub fn joints(&self, robot: &str) -> Result<Vec<&str>> {
+        Ok(self.robots[self.robot_index(robot)?].dofs.iter().map(|dof| &*dof.name).collect())
+    }
+
+    /// Replaces the start of the robot named `robot`.
+    ///
+    /// # Errors
+    /// If there is no such robot, or the count of values is wrong. A plan says whether the robot can be there.
+    pub fn set_start(&mut self, robot: &str, start: &[f64]) -> Result<()> {
+        let index = self.robot_index(robot)?;
+        self.robots[index].start = self.robots[index].start_from(start, &self.world.origin)?;
+        Ok(())
+    }
+
+    /// Replaces the goal or the targets of the robot named `robot` by one configuration.
+    ///
+    /// A rigid body or a car that is given a position alone may arrive with any heading.
+    ///
+    /// # Errors
+    /// As for [`set_start`](Self::set_start).
+    pub fn set_goal(&mut self, robot: &str, goal: &[f64]) -> Result<()> {
+        let index = self.robot_index(robot)?;
+        let goal = self.robots[index].goal_from(goal.iter().copied().map(Some).collect(), &self.world.origin)?;
+        self.robots[index].goal = Goal::Configurations(vec![goal]);
+        Ok(())
+    }
+
+    /// The obstacles' names: first those that stand still, then those that move.
+    pub fn obstacles(&self) -> impl Iterator<Item = &str> {
+        let still = self.world.obstacles.iter().map(|obstacle| &*obstacle.name);
+        still.chain(self.world.movers.iter().map(|mover| &*mover.robot.name))
+    }
+
+    /// Removes the obstacle that has this name.
+    ///
+    /// # Errors
+    /// If there is none.
+    pub fn remove_obstacle(&mut self, name: &str) -> Result<()> {
+        if !self.obstacles().any(|known| known == name) {
+            return Err(Error::input(format!("no obstacle is called `{name}`")));
+        }
+        self.world.obstacles.retain(|obstacle| obstacle.name != name);
+        self.world.movers.retain(|mover| mover.robot.name != name);
+        Ok(())
+    }
+
+    /// Blocks or frees the map's cells that hold `points`, which are in the coordinates of starts and goals.
+    ///
+    /// A call that changes a cell copies the map, so give all points of a patch at once.
+    ///
+    /// # Errors
+    /// If the scene has no map, or a point is not on it. The scene is then as it was.
+    pub fn set_map_cells(&mut self, points: impl IntoIterator<Item = impl AsRef<[f64]>>, blocked: bool) -> Result<()> {
+        let map = self.world.map.as_ref().ok_or_else(|| Error::input("the scene has no map, and so no cells"))?;
+        let axes = map.grid.dims.axes();
+        let locate = |point: &[f64]| {
+            if point.len() != axes {
+                return Err(Error::input(format!("a point on this map needs {axes} values, and {point:?} has not")));
+            }
+            let place = Vec3::from_fn(|axis, _| point.get(axis).copied().unwrap_or(0.0)) - self.world.origin;
+            map.grid.cell_at(&place).ok_or_else(|| Error::input(format!("the point {point:?} is outside the map")))
+        };
+        let cells: Vec<Cell> = points.into_iter().map(|point| locate(point.as_ref())).collect::<Result<_>>()?;
+        // A sensor mostly repeats what is known, and then the planner's fields stay good.
+        let differs = |bitmap: &Bitmap| cells.iter().any(|&cell| bitmap.get(cell) != blocked);
+        if differs(&map.blocked) || map.occupied.as_ref().is_some_and(differs) {
+            let edited = |bitmap: &Bitmap| {
+                let mut bitmap = bitmap.clone();
+                cells.iter().for_each(|&cell| bitmap.set(cell, blocked));
+                bitmap
+            };
+            let new = Map::new(edited(&map.blocked), map.grid.pose, map.grid.cell, map.y_down);
+            self.world.map = Some(Arc::new(new.with_occupied(map.occupied.as_ref().map(edited))));
+        }
+        Ok(())
+    }
+
+    fn robot_index(&self, name: &str) -> Result<usize> {
+        RobotModel::index_among(&self.robots, name)
+    }
+}
+
+impl RobotModel {
+    pub fn index_among(robots: &[Self], name: &str) -> Result<usize> {
+        robots.iter().position(|robot| robot.name == name).ok_or_else(|| {
+            let names = Vec::from_iter(robots.iter().map(|robot| &*robot.name)).join(", ");
+            Error::input(format!(
+                "no robot is called `{name}`; the scene has {}",
+                if robots.is_empty() { "none" } else { &names }
+            ))
+        })
+    }
+
+    /// The user's start in the coordinates of a model whose origin is `origin`, and on any limit that it just passes.
+    pub fn start_from(&self, values: &[f64], origin: &Vec3) -> Result<Vec<f64>> {
+        self.ensure_count("start", values.len())?;
+        Ok(self
+            .shifted(values, &-origin)
+            .into_iter()
+            .zip(&self.dofs)
+            .map(|(value, dof)| dof.onto_limit(value))
+            .collect())
+    }
+
+    /// Likewise for a goal, in which None leaves a value free.
+    pub fn goal_from(&self, mut values: Vec<Option<f64>>, origin: &Vec3) -> Result<Vec<Option<f64>>> {
+        let positions = self.dofs.iter().filter(|dof| matches!(dof.kind, DofKind::Position(_))).count();
+        if matches!(self.kind, RobotKind::Rigid | RobotKind::Car(_)) && values.len() == positions {
+            values.resize(self.dofs.len(), None);
+        }
+        self.ensure_count("goal", values.len())?;
+        let numbers: Vec<f64> = values.iter().map(|value| value.unwrap_or(0.0)).collect();
+        Ok(values
+            .iter()
+            .zip(self.start_from(&numbers, origin)?)
+            .map(|(value, shifted)| value.and(Some(shifted)))
+            .collect())
+    }
+
+    fn ensure_count(&self, end: &str, count: usize) -> Result<()> {
+        if count == self.dofs.len() {
+            return Ok(());
+        }
+        let names: Vec<&str> = self.dofs.iter().map(|dof| &*dof.name).collect();
+        let robot = &self.name;
+        let needed = names.len();
+        let names = names.join(", ");
+        Err(Error::input(format!("the {end} of `{robot}` needs {needed} values ({names}), and has {count}")))
+    }
+}

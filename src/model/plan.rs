@@ -1,0 +1,224 @@
+//! A planner's answer. It has the layout of the plan file.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use crate::geometry::Octree;
+
+/// How a query ended.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Status {
+    /// The paths reach the goal, and the verifier has proven them clear.
+    #[default]
+    Solved,
+    /// The search was exhausted at the resolution that the reason states.
+    NoPath,
+    /// Time or another budget was spent first.
+    GaveUp,
+    /// The start collides, or lies outside the bounds or the joint limits.
+    InvalidStart,
+    /// The goal does.
+    InvalidGoal,
+}
+
+/// The motion of one robot: linear in the configuration between waypoints, and at rest after the last.
+/// A quaternion turns evenly along the shortest arc.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Path {
+    /// The robot's name.
+    pub name: String,
+    /// The name of each number in a waypoint.
+    pub joints: Vec<String>,
+    /// When each waypoint is reached, in seconds from 0.
+    pub times: Vec<f64>,
+    /// Configurations, from the start to the goal. Angles are unwrapped.
+    pub waypoints: Vec<Vec<f64>>,
+    /// For a car, the gear of each step: 1 forwards and -1 backwards.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub gears: Vec<i8>,
+}
+
+/// What happens to an object.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum EventKind {
+    /// It is taken from a dock.
+    #[default]
+    Grasp,
+    /// It is left at a dock.
+    Release,
+    /// It passes from one grasp to another without being let go.
+    Handover,
+}
+
+/// A change in how an object is held.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Event {
+    /// When, in seconds.
+    pub time: f64,
+    /// What happens.
+    pub kind: EventKind,
+    /// The object's name.
+    pub object: String,
+    /// Which of its grasps takes hold, or for a release lets go, counted from 0. One with `either_order` counts as two.
+    pub grasp: usize,
+    /// The robots of that grasp.
+    pub robots: Vec<String>,
+}
+
+impl std::fmt::Display for Event {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let what = match self.kind {
+            EventKind::Grasp => "is grasped by",
+            EventKind::Release => "is released by",
+            EventKind::Handover => "is handed over to",
+        };
+        write!(f, "at {:.2} s, `{}` {what} `{}`", self.time, self.object, self.robots.join("` and `"))
+    }
+}
+
+/// Milliseconds spent in each phase.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Timing {
+    /// Reading the input files.
+    pub load: f64,
+    /// Starting the device, compiling shaders, and covering a spatial robot with spheres: work that is done once.
+    pub setup: f64,
+    /// Building bitmaps, distance fields and potentials.
+    pub fields: f64,
+    /// Searching for a path.
+    pub search: f64,
+    /// Shortening it.
+    pub smooth: f64,
+    /// Proving it clear.
+    pub verify: f64,
+    /// Everything after `load` and `setup`.
+    pub plan: f64,
+}
+
+/// How much work the backend did.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Stats {
+    /// Compute dispatches on a GPU, or calls of a kernel's twin on the CPU.
+    pub dispatches: u64,
+    /// Times that the CPU waited for results from a GPU.
+    pub readbacks: u64,
+    /// Configurations that the kernels tested.
+    pub evaluations: u64,
+}
+
+/// One level of the `octree` planner's tree.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Level {
+    /// Its number: it is 2 to this power cells across.
+    pub level: u32,
+    /// How many of its cells hold only free configurations.
+    pub empty: u64,
+    /// How many hold none.
+    pub full: u64,
+    /// How many may hold both. Only these are split.
+    pub mixed: u64,
+    /// The share of all configurations that lies in its empty cells, from 0 to 1.
+    pub free_volume: f64,
+}
+
+impl Level {
+    pub(crate) fn all_of(tree: &Octree) -> Vec<Self> {
+        let describe = |(level, &[empty, promising, mixed, full]): (u32, &[u64; 4])| {
+            let free_volume = empty as f64 / 2f64.powi(level as i32 * tree.axes.len() as i32);
+            Self { level, empty, full, mixed: promising + mixed, free_volume }
+        };
+        (0..).zip(&tree.census).map(describe).collect()
+    }
+}
+
+/// What a plan knows for its pictures alone. It is not stored, and makes no two plans differ.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Diagnostics {
+    /// The last tree that `octree` searched.
+    pub tree: Option<Arc<Octree>>,
+    /// The first local minima that a search met, in the model's coordinates.
+    pub minima: Vec<Vec<f32>>,
+    /// When the bodies that the reason names are at fault.
+    pub fault_time: f64,
+}
+
+impl PartialEq for Diagnostics {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
+}
+
+/// The result of a query, solved or not.
+///
+/// The default has no paths, which [`check`](crate::check) rejects and [`replan`](crate::Planner::replan) passes over.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Plan {
+    /// How the query ended.
+    pub status: Status,
+    /// Why there is no path. Present unless the plan is solved.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub reason: Option<String>,
+    /// The planner that really ran. [`Planner::replan`](crate::Planner::replan) may also give `reuse` or `repair`.
+    pub planner: String,
+    /// Where the kernels ran: `cpu` or `gpu`.
+    pub backend: String,
+    /// The adapter's name, or the CPU's vector instructions.
+    pub adapter: String,
+    /// The seed of the random numbers.
+    pub seed: u64,
+    /// One path for each robot, on one clock. Empty unless the plan is solved.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub paths: Vec<Path>,
+    /// The sum over all paths of the distance travelled: in x, y and z by mobile bodies, in joint space by arms.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub length: Option<f64>,
+    /// The least distance from a robot to an obstacle or another robot, to within 1 %, or 20 % among meshes.
+    /// Where there are none, it is the distance to the bounds.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub clearance: Option<f64>,
+    /// When the last robot comes to rest, in seconds.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub makespan: Option<f64>,
+    /// The sum over all robots of the time at which each comes to rest.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub sum_of_costs: Option<f64>,
+    /// No plan has a smaller sum of costs. Grid agents count their shortest ways alone, and other robots
+    /// the straight line to where they end.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub lower_bound: Option<f64>,
+    /// When objects are grasped, handed over and released.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub events: Vec<Event>,
+    /// How often `learning` searched its graph of cells.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub global_calls: Option<u64>,
+    /// What else happened that a user should know, such as a fall back to another planner.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub notes: Vec<String>,
+    /// For `octree`, the levels of the last tree that it searched, from the root down.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub levels: Vec<Level>,
+    #[serde(skip)]
+    pub(crate) diagnostics: Diagnostics,
+    /// Time by phase.
+    pub timing_ms: Timing,
+    /// Work done.
+    pub stats: Stats,
+}

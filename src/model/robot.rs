@@ -1,0 +1,248 @@
+//! A robot: a kinematic tree with shapes, limits, a start and a goal.
+
+use std::sync::Arc;
+
+use super::kinematics::{quaternion, turn_between};
+use super::{Frame, Goal, JointKind, Object, Tree};
+use crate::geometry::{Form, PlacedForm, Solid, Transform, Vec3, apply, planar_pose};
+
+/// How far a value in a file may pass a joint's limit and still mean that limit, as π does a URDF's 3.14159.
+pub(crate) const LIMIT_ROUNDING: f64 = 1e-5;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum RobotKind {
+    Translating,
+    Rigid,
+    /// A rigid body in the plane whose frame is the centre of its rear axle, facing along x.
+    Car(Car),
+    Arm,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Car {
+    /// The least radius on which the rear axle's centre can turn.
+    pub turning_radius: f64,
+    pub reverse: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum DofKind {
+    /// A mobile body's place along this axis of the world. Its speed limit is shared by all axes.
+    Position(usize),
+    /// A joint between two stops.
+    Limited { low: f64, high: f64 },
+    /// An angle that may turn for ever.
+    Wrapping,
+    /// This one of a quaternion's x, y, z and w. Its speed limit is the turn rate.
+    Quaternion(usize),
+}
+
+/// One number of a configuration.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Dof {
+    pub name: String,
+    pub kind: DofKind,
+    pub max_speed: f64,
+    pub max_acceleration: Option<f64>,
+    /// The share of the acceleration limit that a trajectory may use, wherever that limit comes from.
+    pub acceleration_scale: f64,
+    /// For messages: what sets the lower limit, and what sets the upper, where the joint's own stops are wider.
+    pub limited_by: [Option<String>; 2],
+}
+
+impl Dof {
+    pub fn new(name: impl Into<String>, kind: DofKind, max_speed: f64) -> Self {
+        let name = name.into();
+        Self { name, kind, max_speed, max_acceleration: None, acceleration_scale: 1.0, limited_by: [None, None] }
+    }
+
+    /// A start or goal `value`, moved onto a limit that it passes by no more than rounding.
+    pub fn onto_limit(&self, value: f64) -> f64 {
+        match self.kind {
+            DofKind::Limited { low, high } if (low - LIMIT_ROUNDING..=high + LIMIT_ROUNDING).contains(&value) => {
+                value.clamp(low, high)
+            }
+            _ => value,
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Link {
+    pub name: String,
+    /// An earlier link, or None for one on the base.
+    pub parent: Option<usize>,
+    pub frame: Frame,
+    /// In the link's frame.
+    pub solid: Option<Arc<Solid>>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct RobotModel {
+    pub name: String,
+    pub kind: RobotKind,
+    pub dofs: Vec<Dof>,
+    pub tree: Tree,
+    pub links: Vec<Link>,
+    /// Pairs of links that may overlap, beside parent and child.
+    pub ignore: Vec<[usize; 2]>,
+    /// In the model's coordinates, like the goal.
+    pub start: Vec<f64>,
+    pub goal: Goal,
+    /// As the user gave it: positive, and the higher goes first. Robots with none count as 1.
+    pub priority: Option<f64>,
+    /// Set for a mobile body that does not move by itself. Objects come after all robots.
+    pub object: Option<Arc<Object>>,
+}
+
+impl RobotModel {
+    /// A body that moves freely, and turns if it has a `max_turn_rate`. With no shapes it is a point.
+    /// It starts and ends at the origin until it is told otherwise.
+    pub fn mobile(
+        name: &str,
+        mut shapes: Vec<PlacedForm>,
+        spatial: bool,
+        max_speed: f64,
+        max_turn_rate: Option<f64>,
+    ) -> Self {
+        let mut tree = Tree::default();
+        let mut dofs: Vec<Dof> = Vec::new();
+        let mut frame = Frame::world(Transform::identity());
+        for (axis, name) in ["x", "y", "z"].into_iter().enumerate().take(if spatial { 3 } else { 2 }) {
+            frame = tree.push(&frame, JointKind::Prismatic(Vec3::ith(axis, 1.0)), axis);
+            dofs.push(Dof::new(name, DofKind::Position(axis), max_speed));
+        }
+        match max_turn_rate {
+            Some(max_speed) if spatial => {
+                frame = tree.push(&frame, JointKind::Ball, dofs.len());
+                let part = |(k, name): (usize, &str)| Dof::new(name, DofKind::Quaternion(k), max_speed);
+                dofs.extend(["qx", "qy", "qz", "qw"].into_iter().enumerate().map(part));
+            }
+            Some(max_speed) => {
+                frame = tree.push(&frame, JointKind::Revolute, dofs.len());
+                dofs.push(Dof::new("angle", DofKind::Wrapping, max_speed));
+            }
+            None => {}
+        }
+        if shapes.is_empty() {
+            shapes.push(Form::Ball { radius: 0.0 }.into());
+        }
+        let solid = Some(Arc::new(Solid::new(shapes, spatial)));
+        let start: Vec<f64> = dofs.iter().map(|dof| f64::from(dof.kind == DofKind::Quaternion(3))).collect();
+        Self {
+            name: name.into(),
+            kind: if max_turn_rate.is_some() { RobotKind::Rigid } else { RobotKind::Translating },
+            dofs,
+            tree,
+            links: vec![Link { name: name.into(), parent: None, frame, solid }],
+            ignore: Vec::new(),
+            goal: Goal::at(&start),
+            priority: None,
+            object: None,
+            start,
+        }
+    }
+
+    /// A car. Its steering, and no limit of its own, bounds how fast it turns.
+    pub fn car(name: &str, shapes: Vec<PlacedForm>, max_speed: f64, car: Car) -> Self {
+        let turn_rate = 2.0 * max_speed / car.turning_radius;
+        Self { kind: RobotKind::Car(car), ..Self::mobile(name, shapes, false, max_speed, Some(turn_rate)) }
+    }
+
+    pub fn rank(&self) -> f64 {
+        self.priority.unwrap_or(1.0)
+    }
+
+    pub fn as_car(&self) -> Option<Car> {
+        if let RobotKind::Car(car) = self.kind { Some(car) } else { None }
+    }
+
+    /// "robot" for a mobile body, "robot/link" for a link of an arm.
+    pub fn body_name(&self, link: usize) -> String {
+        match self.kind {
+            RobotKind::Arm => format!("{}/{}", self.name, self.links[link].name),
+            _ => self.name.clone(),
+        }
+    }
+
+    /// Moves the positions in `q` by `by`: by the world's origin to give the user's coordinates,
+    /// by its negative to give the model's.
+    pub fn shifted(&self, q: &[f64], by: &Vec3) -> Vec<f64> {
+        let shift = |(value, dof): (&f64, &Dof)| match dof.kind {
+            DofKind::Position(axis) => value + by[axis],
+            _ => *value,
+        };
+        q.iter().zip(&self.dofs).map(shift).collect()
+    }
+
+    /// `q` as the user's coordinates will round it.
+    pub fn rounded(&self, q: &[f64], origin: &Vec3) -> Vec<f64> {
+        self.shifted(&self.shifted(q, origin), &-origin)
+    }
+
+    /// Whether two links are exempt from checks: parent and child, or named in `ignore`.
+    /// A link without a shape does not come between parent and child unless it adds a second joint.
+    pub fn may_overlap(&self, a: usize, b: usize) -> bool {
+        let upper = a.min(b);
+        let lower = a.max(b);
+        let mut ancestors = std::iter::successors(self.links[lower].parent, |&link| self.links[link].parent);
+        let joints = [self.links[upper].frame.joint, self.links[lower].frame.joint];
+        let adjacent =
+            joints[0] == joints[1] || joints[1].is_some_and(|joint| self.tree.joints[joint].parent == joints[0]);
+        adjacent && ancestors.find(|&link| self.links[link].solid.is_some()) == Some(upper)
+            || self.ignore.contains(&[a, b])
+            || self.ignore.contains(&[b, a])
+    }
+
+    /// How the robot moves from `from` to `to`: for each speed limit, the first degree of freedom
+    /// under it and the distance that it covers.
+    pub fn travel<'a>(&'a self, from: &'a [f64], to: &'a [f64]) -> impl Iterator<Item = (&'a Dof, f64)> {
+        self.dofs.iter().enumerate().filter_map(move |(i, dof)| {
+            let distance = match dof.kind {
+                DofKind::Position(0) => self.length(from, to),
+                DofKind::Quaternion(0) => turn_between(&quaternion(&from[i..]), &quaternion(&to[i..])),
+                DofKind::Position(_) | DofKind::Quaternion(_) => return None,
+                DofKind::Limited { .. } | DofKind::Wrapping => (to[i] - from[i]).abs(),
+            };
+            Some((dof, distance))
+        })
+    }
+
+    /// The distance in x, y and z for a mobile body, and in joint space for an arm.
+    pub fn length(&self, from: &[f64], to: &[f64]) -> f64 {
+        let counts = |&i: &usize| self.kind == RobotKind::Arm || matches!(self.dofs[i].kind, DofKind::Position(_));
+        (0..self.dofs.len()).filter(counts).map(|i| (to[i] - from[i]).powi(2)).sum::<f64>().sqrt()
+    }
+
+    /// Appends the configuration a fraction `t` of the way from `from` to `to`. It is linear in every number, except
+    /// that a quaternion turns evenly along the shortest arc, and that a car `on_arcs` keeps to a circle.
+    pub fn interpolate(&self, from: &[f64], to: &[f64], t: f64, on_arcs: bool, q: &mut Vec<f64>) {
+        if on_arcs && self.as_car().is_some() && from[2] != to[2] {
+            let half_turn = (to[2] - from[2]) / 2.0;
+            let chord = Vec3::new(to[0] - from[0], to[1] - from[1], 0.0) * ((t * half_turn).sin() / half_turn.sin());
+            let place = apply(&planar_pose(from[0], from[1], (t - 1.0) * half_turn), &chord);
+            return q.extend([place.x, place.y, from[2] + 2.0 * half_turn * t]);
+        }
+        for (i, dof) in self.dofs.iter().enumerate() {
+            match dof.kind {
+                DofKind::Quaternion(0) => {
+                    let [a, b] = [from, to].map(|end| quaternion(&end[i..]));
+                    let turned = a * nalgebra::UnitQuaternion::from_scaled_axis((a.inverse() * b).scaled_axis() * t);
+                    q.extend(turned.coords.iter());
+                }
+                DofKind::Quaternion(_) => {}
+                _ => q.push(from[i] + (to[i] - from[i]) * t),
+            }
+        }
+    }
+
+    /// The radius of a translating point, disc or sphere that is centred on its position.
+    pub fn ball_radius(&self) -> Option<f64> {
+        match self.links.first()?.solid.as_ref()?.shapes[..] {
+            [PlacedForm { form: Form::Ball { radius }, pose }] if pose.translation.vector == Vec3::zeros() => {
+                (self.kind == RobotKind::Translating).then_some(radius)
+            }
+            _ => None,
+        }
+    }
+}

@@ -1,0 +1,243 @@
+//! Several robots as one kinematic tree with one configuration vector.
+
+use std::ops::Range;
+
+use super::{Dof, DofKind, Frame, Joint, JointKind, RobotModel, StaticObstacle, Tree, World};
+use crate::geometry::{Solid, wrap_angle};
+
+/// A link that has a shape.
+#[derive(Clone)]
+pub(crate) struct Body<'a> {
+    /// Indices into the system's robots, and into that robot's links.
+    pub robot: usize,
+    pub link: usize,
+    /// On the system's tree.
+    pub frame: Frame,
+    pub solid: &'a Solid,
+}
+
+/// Robots in a world. A configuration lists the robots' own, one after the other.
+#[derive(Clone)]
+pub(crate) struct System<'a> {
+    pub world: &'a World,
+    pub robots: Vec<&'a RobotModel>,
+    /// Each robot's share of a configuration.
+    pub spans: Vec<Range<usize>>,
+    pub dofs: Vec<&'a Dof>,
+    pub tree: Tree,
+    pub bodies: Vec<Body<'a>>,
+    /// Bodies of one robot that must stay apart. Bodies of different robots always must.
+    pub self_pairs: Vec<[usize; 2]>,
+    /// Whether cars go between two configurations as their wheels do, and not along the chord.
+    pub on_arcs: bool,
+    first_joints: Vec<usize>,
+    /// How many of the robots are active. The motions of the rest are given, so they need only be kept clear of.
+    active: usize,
+}
+
+impl<'a> System<'a> {
+    pub fn new(world: &'a World, robots: impl IntoIterator<Item = &'a RobotModel>) -> Self {
+        let mut system = Self {
+            world,
+            robots: Vec::new(),
+            spans: Vec::new(),
+            dofs: Vec::new(),
+            tree: Tree::default(),
+            bodies: Vec::new(),
+            self_pairs: Vec::new(),
+            on_arcs: false,
+            first_joints: Vec::new(),
+            active: 0,
+        };
+        robots.into_iter().for_each(|robot| system.add(robot));
+        system.active = system.robots.len();
+        system
+    }
+
+    /// Some robots, and after them others whose motions are given.
+    pub fn among(
+        world: &'a World,
+        robots: impl IntoIterator<Item = &'a RobotModel>,
+        others: impl IntoIterator<Item = &'a RobotModel>,
+    ) -> Self {
+        let mut system = Self::new(world, robots);
+        let own_pairs = system.self_pairs.len();
+        others.into_iter().for_each(|robot| system.add(robot));
+        system.self_pairs.truncate(own_pairs);
+        system
+    }
+
+    /// Some robots among the world's moving obstacles.
+    pub fn with_movers(world: &'a World, robots: impl IntoIterator<Item = &'a RobotModel>) -> Self {
+        Self::among(world, robots, world.movers.iter().map(|mover| &mover.robot))
+    }
+
+    /// The same system with its cars on arcs, if it has any.
+    pub fn with_arcs(&self) -> Option<Self> {
+        self.has_car().then(|| {
+            let mut system = self.clone();
+            system.on_arcs = true;
+            system
+        })
+    }
+
+    pub fn active(&self) -> &[&'a RobotModel] {
+        &self.robots[..self.active]
+    }
+
+    pub fn is_active(&self, body: usize) -> bool {
+        self.bodies[body].robot < self.active
+    }
+
+    /// The robot that a degree of freedom belongs to.
+    pub fn owner(&self, dof: usize) -> usize {
+        self.spans.partition_point(|span| span.end <= dof)
+    }
+
+    /// The same for each in turn.
+    pub fn owners(&self) -> impl Iterator<Item = usize> {
+        self.spans.iter().enumerate().flat_map(|(robot, span)| span.clone().map(move |_| robot))
+    }
+
+    pub fn has_car(&self) -> bool {
+        self.robots.iter().any(|robot| robot.as_car().is_some())
+    }
+
+    pub fn has_quaternion(&self) -> bool {
+        self.dofs.iter().any(|dof| matches!(dof.kind, DofKind::Quaternion(_)))
+    }
+
+    fn add(&mut self, robot: &'a RobotModel) {
+        let index = self.robots.len();
+        let first_dof = self.dofs.len();
+        let first_joint = self.tree.joints.len();
+        self.robots.push(robot);
+        self.first_joints.push(first_joint);
+        self.dofs.extend(&robot.dofs);
+        self.spans.push(first_dof..self.dofs.len());
+        self.tree.joints.extend(robot.tree.joints.iter().map(|joint| Joint {
+            parent: joint.parent.map(|parent| parent + first_joint),
+            dof: joint.dof + first_dof,
+            ..*joint
+        }));
+        let first_body = self.bodies.len();
+        for (link, solid) in robot.links.iter().enumerate().filter_map(|(i, link)| Some((i, link.solid.as_deref()?))) {
+            let earlier = (first_body..self.bodies.len()).filter(|&i| !robot.may_overlap(self.bodies[i].link, link));
+            self.self_pairs.extend(earlier.map(|other| [other, self.bodies.len()]));
+            self.bodies.push(Body { robot: index, link, frame: self.link_frame(index, link), solid });
+        }
+    }
+
+    /// A link's frame on the system's tree.
+    pub fn link_frame(&self, robot: usize, link: usize) -> Frame {
+        let frame = self.robots[robot].links[link].frame;
+        Frame { joint: frame.joint.map(|joint| joint + self.first_joints[robot]), ..frame }
+    }
+
+    pub fn body_name(&self, body: usize) -> String {
+        self.robots[self.bodies[body].robot].body_name(self.bodies[body].link)
+    }
+
+    /// Whether a body may overlap an obstacle.
+    pub fn may_touch(&self, body: usize, obstacle: &StaticObstacle) -> bool {
+        let robot = self.robots[self.bodies[body].robot];
+        obstacle
+            .may_touch
+            .iter()
+            .any(|[owner, link]| *owner == robot.name && *link == robot.links[self.bodies[body].link].name)
+    }
+
+    pub fn random_configuration(&self, random: &mut impl rand::RngExt) -> Vec<f64> {
+        let draw = |[low, high]: [f64; 2]| low + (high - low) * random.random::<f64>();
+        let mut q: Vec<f64> = (0..self.dofs.len()).map(|dof| self.range(dof)).map(draw).collect();
+        self.legalise(&mut q);
+        q
+    }
+
+    pub fn start(&self) -> Vec<f64> {
+        self.robots.iter().flat_map(|robot| robot.start.iter().copied()).collect()
+    }
+
+    /// The values that a degree of freedom can usefully take.
+    pub fn range(&self, dof: usize) -> [f64; 2] {
+        match self.dofs[dof].kind {
+            DofKind::Position(axis) => {
+                // Only a moving obstacle can be without bounds, and nothing chooses its position.
+                let Some(bounds) = self.world.bounds else { return [0.0; 2] };
+                let robot = self.owner(dof);
+                // A body may lie wholly to one side of its own origin.
+                let roots = self.bodies.iter().filter(|body| body.robot == robot).map(|body| &body.solid.nodes[0]);
+                let offset = roots.map(|root| root.centre.norm()).fold(0.0, f64::max);
+                let [low, high] = bounds.corners();
+                [low[axis] - offset, high[axis] + offset]
+            }
+            DofKind::Limited { low, high } => [low, high],
+            DofKind::Wrapping => [-std::f64::consts::PI, std::f64::consts::PI],
+            DofKind::Quaternion(_) => [-1.0, 1.0],
+        }
+    }
+
+    /// For each degree of freedom, how far any point of a body can move for each unit of it.
+    pub fn reaches(&self) -> Vec<f64> {
+        let mut reaches = vec![0.0; self.dofs.len()];
+        for body in &self.bodies {
+            let mut own = vec![0.0; self.dofs.len()];
+            let ball = &body.solid.nodes[0];
+            let mut lever = crate::geometry::apply(&body.frame.offset, &ball.centre).norm() + ball.radius;
+            for joint in self.tree.chain(body.frame.joint).map(|joint| &self.tree.joints[joint]) {
+                match joint.kind {
+                    JointKind::Revolute => own[joint.dof] += lever * joint.scale.abs(),
+                    JointKind::Ball => own[joint.dof..][..4].fill(2.0 * lever),
+                    JointKind::Prismatic(_) => {
+                        own[joint.dof] += joint.scale.abs();
+                        let [low, high] = self.range(joint.dof).map(|end| (joint.scale * end + joint.offset).abs());
+                        lever += low.max(high);
+                    }
+                }
+                lever += joint.origin.translation.vector.norm();
+            }
+            reaches.iter_mut().zip(own).for_each(|(reach, own): (&mut f64, f64)| *reach = reach.max(own));
+        }
+        reaches
+    }
+
+    /// The same place as `q`, with angles and quaternions written the short way from `near`.
+    pub fn unwrapped(&self, near: &[f64], q: &[f64]) -> Vec<f64> {
+        let mut result = q.to_vec();
+        for (i, dof) in self.dofs.iter().enumerate() {
+            match dof.kind {
+                DofKind::Wrapping if (q[i] - near[i]).abs() > std::f64::consts::PI => {
+                    result[i] = near[i] + wrap_angle(q[i] - near[i]);
+                }
+                DofKind::Quaternion(0) if (i..i + 4).map(|k| q[k] * near[k]).sum::<f64>() < 0.0 => {
+                    result[i..i + 4].iter_mut().for_each(|part| *part = -*part);
+                }
+                _ => {}
+            }
+        }
+        result
+    }
+
+    /// Brings joints within their stops, and quaternions to unit length.
+    pub fn legalise(&self, q: &mut [f64]) {
+        for (i, dof) in self.dofs.iter().enumerate() {
+            match dof.kind {
+                DofKind::Limited { low, high } => q[i] = q[i].clamp(low, high),
+                DofKind::Quaternion(0) => {
+                    let norm = q[i..i + 4].iter().map(|part| part * part).sum::<f64>().sqrt();
+                    q[i..i + 4].iter_mut().for_each(|part| *part /= norm);
+                }
+                _ => {}
+            }
+        }
+    }
+
+    /// The configuration a fraction `t` of the way from `from` to `to`.
+    pub fn interpolate(&self, from: &[f64], to: &[f64], t: f64) -> Vec<f64> {
+        let mut q = Vec::with_capacity(from.len());
+        for (robot, span) in self.robots.iter().zip(&self.spans) {
+            robot.interpolate(&from[span.clone()], &to[span.clone()], t, self.on_arcs, &mut q);
+        }
+        q
+    }
+}

@@ -1,0 +1,138 @@
+//! What robots must keep clear of.
+
+use std::sync::Arc;
+
+use super::{RobotModel, TaskGoal, Track};
+use crate::geometry::{Dims, Grid, Map, Solid, Transform, Vec3, apply};
+
+/// The box that every body stays inside. It is turned where a map is.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Bounds {
+    /// The frame of the low corner.
+    pub pose: Transform,
+    /// `size.z` is 0 in the plane.
+    pub size: Vec3,
+}
+
+impl Bounds {
+    pub fn between(low: Vec3, high: Vec3) -> Self {
+        Self { pose: Transform::translation(low.x, low.y, low.z), size: high - low }
+    }
+
+    pub fn of_grid(grid: &Grid) -> Self {
+        Self { pose: grid.pose, size: grid.extent() }
+    }
+
+    /// The least and greatest corner of the enclosing box along the world's axes.
+    pub fn corners(&self) -> [Vec3; 2] {
+        let centre = apply(&self.pose, &(self.size / 2.0));
+        let half = self.pose.rotation.matrix().abs() * self.size / 2.0;
+        [centre - half, centre + half]
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct StaticObstacle {
+    /// As the user gave it, or "obstacle N", counted from 1.
+    pub name: String,
+    /// In the world's frame.
+    pub solid: Arc<Solid>,
+    /// Links that may overlap it, each as its robot's name and its own.
+    pub may_touch: Vec<[String; 2]>,
+}
+
+/// An obstacle that moves: a mobile body whose motion is given, from a time of 0 or later.
+#[derive(Clone, Debug)]
+pub(crate) struct Mover {
+    pub robot: RobotModel,
+    pub track: Track,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct World {
+    pub spatial: bool,
+    /// Where the model's origin lies in the user's coordinates. It is zero unless the scene is far
+    /// from the user's origin, where even `f64` would be too coarse for the verifier.
+    pub origin: Vec3,
+    /// None only where every robot is an arm on a fixed base.
+    pub bounds: Option<Bounds>,
+    pub map: Option<Arc<Map>>,
+    pub obstacles: Vec<StaticObstacle>,
+    /// The obstacles that move.
+    pub movers: Vec<Mover>,
+    /// What must be brought about before the robots reach their goals. They name the robots by their order.
+    pub tasks: Vec<TaskGoal>,
+    /// The cell size that the user asked for.
+    pub resolution: Option<f64>,
+    /// The least distance between a robot and an obstacle or another robot.
+    pub margin: f64,
+    /// Whether the robots are agents that go from cell to cell of the map in whole time steps.
+    pub grid_agents: bool,
+}
+
+impl World {
+    /// A world with nothing in it, and no bounds.
+    pub fn empty(spatial: bool) -> Self {
+        Self {
+            spatial,
+            origin: Vec3::zeros(),
+            bounds: None,
+            map: None,
+            obstacles: Vec::new(),
+            movers: Vec::new(),
+            tasks: Vec::new(),
+            resolution: None,
+            margin: 0.0,
+            grid_agents: false,
+        }
+    }
+
+    pub fn of_map(map: Arc<Map>) -> Self {
+        let empty = Self::empty(map.grid.dims.spatial);
+        Self { bounds: Some(Bounds::of_grid(&map.grid)), map: Some(map), ..empty }
+    }
+
+    /// Whether y runs down a picture of it, as on a Moving AI map.
+    pub fn y_down(&self) -> bool {
+        !self.spatial && self.map.as_ref().is_some_and(|map| map.y_down)
+    }
+
+    /// The [`origin`](Self::origin) for a scene between `low` and `high` in the user's coordinates.
+    /// Subtracting it from a coordinate of the scene, and adding it back, is exact.
+    pub fn origin_for(low: &Vec3, high: &Vec3) -> Vec3 {
+        let span = (high - low).max().max(1.0);
+        low.zip_map(high, |low, high| if low.abs().min(high.abs()) > 8.0 * span { low.round() } else { 0.0 })
+    }
+
+    /// How far the user's coordinates may round a position, in metres.
+    pub fn rounding(&self) -> f64 {
+        self.origin.amax() * f64::EPSILON
+    }
+
+    /// Whether `other` is this world or a clone of it, so that fields built for one serve the other.
+    pub fn is_same(&self, other: &Self) -> bool {
+        let shared =
+            |(a, b): (&StaticObstacle, &StaticObstacle)| Arc::ptr_eq(&a.solid, &b.solid) && a.may_touch == b.may_touch;
+        (self.bounds, self.resolution, self.margin) == (other.bounds, other.resolution, other.margin)
+            && self.map.as_ref().map(Arc::as_ptr) == other.map.as_ref().map(Arc::as_ptr)
+            && self.obstacles.len() == other.obstacles.len()
+            && self.obstacles.iter().zip(&other.obstacles).all(shared)
+    }
+
+    /// The grid of the fields over `bounds`: a map's own unless another resolution was asked for,
+    /// and otherwise 512 cells along the longest side in the plane and 128 in space.
+    pub fn grid(&self, bounds: &Bounds) -> Grid {
+        let default = bounds.size.max() / if self.spatial { 128.0 } else { 512.0 };
+        let cell = self.resolution.or(self.map.as_ref().map(|map| map.grid.cell)).unwrap_or(default);
+        self.grid_with(bounds, cell)
+    }
+
+    pub fn grid_with(&self, bounds: &Bounds, cell: f64) -> Grid {
+        let count = |k: usize| ((bounds.size[k] / cell - 1e-6).ceil() as usize).max(1);
+        let dims = match self.spatial {
+            true => Dims::spatial(count(0), count(1), count(2)),
+            false => Dims::planar(count(0), count(1)),
+        };
+        Grid { dims, pose: bounds.pose, cell }
+    }
+}

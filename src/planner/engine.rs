@@ -1,0 +1,116 @@
+//! A backend with what it has built, and one query's way through it.
+
+use std::cell::RefCell;
+use std::time::Duration;
+
+use super::{choice, replan, unknown_cells};
+use crate::base::budget::Deadline;
+use crate::compute::Kernels;
+use crate::fields::{FieldCache, export};
+use crate::model::System;
+use crate::query::request::{Listener, Stopwatch};
+use crate::query::{Outcome, Query, ends};
+use crate::verify::Verifier;
+use crate::{Field, FieldOptions, Options, Plan, Result, Scene, Status};
+
+pub(super) struct Engine {
+    pub kernels: Box<dyn Kernels>,
+    cache: FieldCache,
+    /// The part of the backend's setup time that results have shown already.
+    reported: Duration,
+}
+
+impl Engine {
+    pub fn new(kernels: Box<dyn Kernels>) -> Self {
+        Self { kernels, cache: FieldCache::default(), reported: Duration::ZERO }
+    }
+
+    /// An engine for another thread, which starts with this one's fields.
+    pub fn fork(&self) -> Self {
+        Self { cache: self.cache.clone(), ..Self::new(self.kernels.fork()) }
+    }
+
+    pub fn forget(&mut self) {
+        self.cache = FieldCache::default();
+    }
+
+    /// Milliseconds of setup since this was last asked.
+    fn setup(&mut self) -> f64 {
+        let total = self.kernels.setup().total();
+        (total - std::mem::replace(&mut self.reported, total)).as_secs_f64() * 1e3
+    }
+
+    pub fn field(&mut self, scene: &Scene, options: &FieldOptions) -> Result<Field> {
+        let mut field = export::build(&*self.kernels, scene, options)?;
+        field.timing_ms.setup = self.setup();
+        Ok(field)
+    }
+
+    pub fn plan(
+        &mut self,
+        scene: &Scene,
+        last: Option<&Plan>,
+        options: &Options,
+        listener: Option<&Listener>,
+    ) -> Result<Plan> {
+        let kernels = &*self.kernels;
+        let deadline = Deadline::after(options.time_limit).leaving_out(kernels.setup()).unless(options.cancel.clone());
+        let stopwatch = Stopwatch::start(kernels);
+        let before = kernels.stats();
+        let report = RefCell::default();
+        self.cache.enter(&scene.world);
+        let system = System::new(&scene.world, &scene.robots);
+        let verifier = Verifier::new(&system, deadline.clone());
+        let query = Query {
+            kernels,
+            system: &system,
+            verifier: &verifier,
+            options,
+            deadline: deadline.clone(),
+            cache: &self.cache,
+            stopwatch: &stopwatch,
+            report: &report,
+            listener,
+        };
+        let (name, outcome) = solve(&query, last)?;
+        if matches!(outcome, Outcome::Solved(_)) && scene.world.margin > 0.0 {
+            // The proof has measured the same pairs, so this is quick, and it must not lose the plan to the clock.
+            let verifier = &Verifier::new(&system, Deadline::NEVER);
+            ends::note_margin(&Query { verifier, ..query })?;
+        }
+        let mut plan = Plan {
+            status: Status::Solved,
+            planner: name.into(),
+            backend: kernels.name().into(),
+            adapter: kernels.adapter().into(),
+            seed: options.seed,
+            timing_ms: stopwatch.read(),
+            stats: kernels.stats().since(before),
+            ..report.take()
+        };
+        plan.timing_ms.setup = self.setup();
+        match outcome {
+            Outcome::Solved(proven) => proven.write_to(&mut plan),
+            Outcome::Failed(status, reason) => (plan.status, plan.reason) = (status, Some(reason)),
+        }
+        Ok(plan)
+    }
+}
+
+/// The name of what ran, and how it ended.
+fn solve(query: &Query, last: Option<&Plan>) -> Result<(&'static str, Outcome)> {
+    let methods = choice::candidates(query.options.planner, query.system, query.kernels)?;
+    let cancelled = || Outcome::Failed(Status::GaveUp, "the query was cancelled".into());
+    if query.deadline.is_cancelled() {
+        return Ok((methods[0].name(), cancelled()));
+    }
+    if let Some(last) = last
+        && let Some(answer) = replan::attempt(query, last, methods[0])?
+    {
+        return Ok(answer);
+    }
+    Ok(match choice::run(query, &methods)? {
+        (method, Outcome::Failed(Status::GaveUp, _)) if query.deadline.is_cancelled() => (method.name(), cancelled()),
+        (method, outcome) => (method.name(), unknown_cells::explain(query, &methods, outcome)),
+    })
+}

@@ -1,0 +1,11 @@
+//! The `Planner` object: the choice of backend and method, replanning, and batches.
+
+pub(crate) mod batch;
+pub(crate) mod choice;
+mod engine;
+pub(crate) mod ignored;
+mod object;
+mod replan;
+mod unknown_cells;
+
+pub use object::Planner;

@@ -1,0 +1,251 @@
+//! The planner object: it owns the threads, the device and what is worth keeping between queries.
+
+use std::time::Duration;
+
+use super::engine::Engine;
+use crate::base::budget::how_many_fit;
+use crate::compute::{Cpu, Gpu};
+use crate::query::request::Listener;
+use crate::{Backend, Error, Field, FieldOptions, Hardware, Options, Plan, Result, Scene};
+
+/// A hardware GPU is kept busy by this many queries side by side, which mostly wait for it.
+const GPU_LANES: usize = 16;
+/// What a lane may need for each cell, and how much of a GPU's memory, whose size wgpu does not tell, lanes may take.
+const LANE_BYTES: f64 = 9.0;
+const GPU_BYTES: f64 = (1u64 << 31) as f64;
+
+/// From this many cells, or this many degrees of freedom, a GPU repays its start.
+const GPU_CELLS: f64 = (1 << 24) as f64;
+const GPU_DOFS: usize = 12;
+
+/// Plans motions and builds fields. Keep one for many queries: its device, compiled shaders and
+/// fields are reused.
+pub struct Planner {
+    hardware: Hardware,
+    pool: Option<rayon::ThreadPool>,
+    cpu: Engine,
+    /// Opened when it is first needed, unless it was asked for.
+    gpu: Option<Engine>,
+    /// Set once `auto` has found that there is no GPU to use.
+    cpu_only: bool,
+    pub(crate) listener: Option<Listener>,
+}
+
+impl std::fmt::Debug for Planner {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Planner").field("hardware", &self.hardware).finish_non_exhaustive()
+    }
+}
+
+impl Planner {
+    /// Makes a planner.
+    ///
+    /// # Errors
+    /// If a GPU or an adapter was asked for and cannot be opened.
+    pub fn new(hardware: &Hardware) -> Result<Self> {
+        let pool = hardware.threads.map(pool_of).transpose()?;
+        let mut hardware = hardware.clone();
+        match (hardware.backend, &hardware.adapter) {
+            (Backend::Auto, Some(_)) => hardware.backend = Backend::Gpu,
+            (Backend::Cpu, Some(name)) => {
+                return Err(Error::input(format!("the cpu backend uses no adapter, but `{name}` was named")));
+            }
+            _ => {}
+        }
+        let gpu = (hardware.backend == Backend::Gpu).then(|| open(&hardware)).transpose()?;
+        Ok(Self {
+            cpu_only: hardware.backend == Backend::Cpu,
+            hardware,
+            pool,
+            cpu: Engine::new(Box::new(Cpu::new())),
+            listener: None,
+            gpu,
+        })
+    }
+
+    /// Plans from the scene's start to its goal. A solved plan has passed the same verifier as
+    /// [`check`](crate::check); finding no path is not an error, but a plan with another [`Status`](crate::Status).
+    ///
+    /// # Errors
+    /// If the chosen method cannot do the scene, the work does not fit in memory, or the device fails.
+    pub fn plan(&mut self, scene: &Scene, options: &Options) -> Result<Plan> {
+        self.answer(scene, None, options)
+    }
+
+    /// Like [`plan`](Self::plan), but starts from the paths of `last`, a plan for the scene before it was edited.
+    ///
+    /// [`Plan::planner`] says what was done: `reuse` if the last path, joined to the present start and goal, is
+    /// still clear; `repair` if only its broken stretches were searched; or else the method of a new search.
+    /// A reused path is proven like any other, but a new search may find a shorter one.
+    ///
+    /// `last` may be any plan. One that is unsolved or does not fit the scene is passed over, as is any when
+    /// [`Options::smooth`] is off.
+    ///
+    /// # Errors
+    /// As for [`plan`](Self::plan).
+    pub fn replan(&mut self, scene: &Scene, last: &Plan, options: &Options) -> Result<Plan> {
+        self.answer(scene, Some(last), options)
+    }
+
+    fn answer(&mut self, scene: &Scene, last: Option<&Plan>, options: &Options) -> Result<Plan> {
+        if dofs(scene) == 0 {
+            return Err(Error::input("the scene has no robot that can move; a map needs a start and a goal"));
+        }
+        let listener = self.listener.take();
+        let planned = self.on_engine(is_large(scene), |engine| engine.plan(scene, last, options, listener.as_ref()));
+        self.listener = listener;
+        let (mut plan, note) = planned?;
+        plan.notes.extend(note);
+        plan.notes.extend(super::ignored::notes(scene, options));
+        Ok(plan)
+    }
+
+    /// Builds a field over the scene's map and obstacles.
+    ///
+    /// # Errors
+    /// If the options do not suit the field, it does not fit in memory, time runs out, or the device fails.
+    pub fn field(&mut self, scene: &Scene, options: &FieldOptions) -> Result<Field> {
+        Ok(self.on_engine(cells(scene) >= GPU_CELLS, |engine| engine.field(scene, options))?.0)
+    }
+
+    /// Planners that can run side by side on scenes like `scene`, each on one thread. They share this one's device,
+    /// shaders and fields.
+    pub(crate) fn lanes(&mut self, scene: &Scene, most: usize) -> Result<Vec<Self>> {
+        let on_hardware = self.gpu_for(is_large(scene)).is_some_and(|engine| !engine.kernels.is_software());
+        let cores = std::thread::available_parallelism().map_or(1, usize::from);
+        let count = self.hardware.threads.unwrap_or(if on_hardware { cores.max(GPU_LANES) } else { cores });
+        // Each builds fields of its own, and would see the same memory as free.
+        let bytes = LANE_BYTES * cells(scene);
+        let count = if on_hardware { count.min((GPU_BYTES / bytes) as usize) } else { count };
+        let count = how_many_fit(count.min(most), bytes);
+        let lane = |_| {
+            let cpu = self.cpu.fork();
+            let gpu = self.gpu.as_ref().map(Engine::fork);
+            let pool = Some(pool_of(1)?);
+            Ok(Self { hardware: self.hardware.clone(), pool, cpu, gpu, cpu_only: self.cpu_only, listener: None })
+        };
+        (0..count).map(lane).collect()
+    }
+
+    /// The backend that does small jobs, and its adapter.
+    #[cfg(feature = "cli")]
+    pub(crate) fn backend(&self) -> (&str, &str) {
+        let engine = self.gpu.as_ref().filter(|_| self.hardware.backend == Backend::Gpu).unwrap_or(&self.cpu);
+        (engine.kernels.name(), engine.kernels.adapter())
+    }
+
+    /// Forgets all fields, and gives the time that the device has run shaders since the last call, if it has a clock.
+    #[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only benchmarks start afresh"))]
+    pub(crate) fn start_afresh(&mut self) -> Result<Option<Duration>> {
+        self.gpu.iter_mut().chain([&mut self.cpu]).for_each(Engine::forget);
+        self.gpu.as_ref().map_or(Ok(None), |engine| engine.kernels.device_time())
+    }
+
+    /// The GPU, if a job should run on it. `auto` opens it for the first large one.
+    fn gpu_for(&mut self, large: bool) -> Option<&mut Engine> {
+        if large && !self.cpu_only && self.gpu.is_none() {
+            self.gpu = Gpu::hardware_available().then(|| open(&self.hardware).ok()).flatten();
+            self.cpu_only = self.gpu.is_none();
+        }
+        self.gpu.as_mut().filter(|_| large || self.hardware.backend == Backend::Gpu)
+    }
+
+    /// Runs a job on the backend that suits it. If a GPU fails, the note says what did the job instead: the CPU, or
+    /// the device opened anew if the user asked for it.
+    fn on_engine<T: Send>(
+        &mut self,
+        large: bool,
+        job: impl Fn(&mut Engine) -> Result<T> + Sync,
+    ) -> Result<(T, Option<String>)> {
+        let insists = self.hardware.backend == Backend::Gpu;
+        let on_gpu = self.gpu_for(large).is_some();
+        let run = |engine: &mut Engine| match &self.pool {
+            Some(pool) => pool.install(|| job(engine)),
+            None => job(engine),
+        };
+        let note = match self.gpu.as_mut().filter(|_| on_gpu).map(run) {
+            None => None,
+            Some(Err(error @ Error::Device(_))) if insists => {
+                let Ok(engine) = open(&self.hardware) else { return Err(error) };
+                return Ok((run(self.gpu.insert(engine))?, Some(format!("the device was opened again: {error}"))));
+            }
+            Some(Err(error @ (Error::Device(_) | Error::TooLarge(_)))) if !insists => {
+                if let Error::Device(_) = error {
+                    (self.gpu, self.cpu_only) = (None, true);
+                }
+                Some(format!("the CPU took over from the GPU: {error}"))
+            }
+            Some(result) => return Ok((result?, None)),
+        };
+        Ok((run(&mut self.cpu)?, note))
+    }
+}
+
+fn open(hardware: &Hardware) -> Result<Engine> {
+    Ok(Engine::new(Box::new(Gpu::open(hardware.adapter.as_deref())?)))
+}
+
+fn pool_of(threads: usize) -> Result<rayon::ThreadPool> {
+    if !(1..=4096).contains(&threads) {
+        return Err(Error::input(format!("the number of threads must be from 1 to 4096, not {threads}")));
+    }
+    (rayon::ThreadPoolBuilder::new().num_threads(threads).build())
+        .map_err(|error| Error::input(format!("{threads} threads could not be started: {error}")))
+}
+
+fn is_large(scene: &Scene) -> bool {
+    dofs(scene) >= GPU_DOFS || cells(scene) >= GPU_CELLS
+}
+
+fn dofs(scene: &Scene) -> usize {
+    scene.robots.iter().map(|robot| robot.dofs.len()).sum()
+}
+
+fn cells(scene: &Scene) -> f64 {
+    scene
+        .world
+        .bounds
+        .map_or(0.0, |bounds| scene.world.grid(&bounds).dims.size.iter().map(|&count| count as f64).product())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::compute::test_gpu;
+    use crate::{Status, check};
+
+    /// A planner whose device is lost after its first query, and a scene for which `auto` takes a GPU.
+    fn bereft(backend: Backend) -> Option<(Planner, Scene)> {
+        let gpu = test_gpu().map(|_| Gpu::open(None).unwrap())?;
+        let scene = Scene::from_toml(
+            "[world]\nbounds = [[0, 0], [4096, 4096]]\nresolution = 1\n\
+             [[obstacle]]\nshape = { box = [2, 20], at = [50, 50] }\n\
+             [[robot]]\nkind = 'translating'\nshape.circle = 1\nstart = [40, 50]\ngoal = [60, 50]",
+        )
+        .unwrap();
+        let mut planner = Planner::new(&Hardware::default()).unwrap();
+        (planner.hardware.backend, planner.gpu) = (backend, Some(Engine::new(Box::new(gpu.clone()))));
+        let first = planner.plan(&scene, &patient()).unwrap();
+        assert_eq!((first.status, &*first.backend, first.notes.len()), (Status::Solved, "gpu", 0));
+        gpu.lose();
+        Some((planner, scene))
+    }
+
+    fn patient() -> Options {
+        Options { time_limit: Duration::from_secs(120), ..Options::default() }
+    }
+
+    #[test]
+    fn a_lost_device_is_survived() {
+        for (backend, then, words) in
+            [(Backend::Auto, "cpu", "the CPU took over"), (Backend::Gpu, "gpu", "opened again")]
+        {
+            let Some((mut planner, scene)) = bereft(backend) else { return };
+            let plan = planner.plan(&scene, &patient()).unwrap();
+            assert_eq!((&*plan.backend, check(&scene, &plan).unwrap().fault), (then, None));
+            assert!(plan.notes[0].contains(words) && plan.notes[0].contains("failed"), "{:?}", plan.notes);
+            let next = planner.plan(&scene, &patient()).unwrap();
+            assert_eq!((&*next.backend, next.notes.len(), next.paths), (then, 0, plan.paths));
+        }
+    }
+}

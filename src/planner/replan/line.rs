@@ -1,0 +1,83 @@
+//! A route as a line with distances along it, in metres that the robot's body moves.
+
+use crate::model::System;
+use crate::verify::Route;
+
+/// Configurations that differ by less than this in every value are one.
+const SAME: f64 = 1e-9;
+
+pub(super) struct Line<'a> {
+    system: &'a System<'a>,
+    /// At least one.
+    pub waypoints: &'a [Vec<f64>],
+    /// How far along each waypoint lies.
+    pub marks: Vec<f64>,
+    weights: Vec<f64>,
+}
+
+impl<'a> Line<'a> {
+    pub fn new(system: &'a System<'a>, waypoints: &'a [Vec<f64>]) -> Self {
+        let mut line = Self { system, waypoints, marks: vec![0.0], weights: system.reaches() };
+        for (index, step) in waypoints.windows(2).enumerate() {
+            line.marks.push(line.marks[index] + line.distance(&step[0], &step[1]));
+        }
+        line
+    }
+
+    pub fn length(&self) -> f64 {
+        self.marks[self.marks.len() - 1]
+    }
+
+    /// The weighted product of the steps from `from` to `a` and to `b`.
+    fn dot(&self, from: &[f64], a: &[f64], b: &[f64]) -> f64 {
+        self.weights.iter().enumerate().map(|(i, weight)| weight * weight * (a[i] - from[i]) * (b[i] - from[i])).sum()
+    }
+
+    fn distance(&self, from: &[f64], to: &[f64]) -> f64 {
+        self.dot(from, to, to).sqrt()
+    }
+
+    /// The configuration this far along, or the end that it lies beyond.
+    pub fn at(&self, mark: f64) -> Vec<f64> {
+        match self.marks.partition_point(|&reached| reached <= mark) {
+            0 => self.waypoints[0].clone(),
+            next if next == self.marks.len() => self.waypoints[next - 1].clone(),
+            next => {
+                let share = (mark - self.marks[next - 1]) / (self.marks[next] - self.marks[next - 1]);
+                self.system.interpolate(&self.waypoints[next - 1], &self.waypoints[next], share)
+            }
+        }
+    }
+
+    /// How far along the place nearest to `q` lies, and how far from it `q` is.
+    pub fn nearest(&self, q: &[f64]) -> (f64, f64) {
+        let on_step = |(step, marks): (&[Vec<f64>], &[f64])| {
+            let q = self.system.unwrapped(&self.system.interpolate(&step[0], &step[1], 0.5), q);
+            let span = marks[1] - marks[0];
+            let share = (self.dot(&step[0], &step[1], &q) / (span * span).max(f64::MIN_POSITIVE)).clamp(0.0, 1.0);
+            (marks[0] + share * span, self.distance(&self.system.interpolate(&step[0], &step[1], share), &q))
+        };
+        let places = self.waypoints.windows(2).zip(self.marks.windows(2)).map(on_step);
+        places.min_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or_else(|| (0.0, self.distance(&self.waypoints[0], q)))
+    }
+
+    /// The part between two marks, with both ends.
+    pub fn between(&self, from: f64, to: f64) -> Route {
+        let inner = self.waypoints.iter().zip(&self.marks).filter(|&(_, &mark)| from < mark && mark < to);
+        std::iter::once(self.at(from)).chain(inner.map(|(q, _)| q.clone())).chain([self.at(to)]).collect()
+    }
+}
+
+/// The route from `start` through `inner` to `goal`, with every step the short way round and none repeated.
+pub(super) fn chain(system: &System, start: Vec<f64>, inner: Route, goal: &[f64]) -> Route {
+    let is_same = |a: &[f64], b: &[f64]| system.unwrapped(a, b).iter().zip(a).all(|(a, b)| (a - b).abs() < SAME);
+    let mut route = vec![start];
+    for q in inner {
+        let last = &route[route.len() - 1];
+        if !is_same(last, &q) && !is_same(goal, &q) {
+            route.push(system.unwrapped(last, &q));
+        }
+    }
+    route.push(system.unwrapped(&route[route.len() - 1], goal));
+    route
+}

@@ -1,0 +1,126 @@
+//! Answers a query from an earlier plan: its path is joined to the new ends, and searched again only where it broke.
+//!
+//! Nothing about the earlier plan is trusted. Like any planner's, the result is a path only once it is proven.
+
+mod line;
+mod repair;
+
+use crate::fields::cache::RobotKey;
+use crate::model::{RobotModel, Track};
+use crate::query::{Outcome, Phase, Proven, Query, ends};
+use crate::verify::{Record, Route, Timeline, Verifier};
+use crate::{Error, Method, Plan, Result};
+use line::Line;
+
+/// What a plan names as its planner when no search ran, and when only stretches of the path were searched.
+const REUSE: &str = "reuse";
+const REPAIR: &str = "repair";
+
+/// A path that is broken in more places than this is given up.
+const MOST_REPAIRS: usize = 4;
+/// An end that lies farther from the path than this share of its length makes another query.
+const FARTHEST_END: f64 = 0.25;
+/// Repairs that lengthen the path by more than this factor suggest that another way is better.
+const MOST_GROWTH: f64 = 1.5;
+
+/// What can be made of `last`, and its name; None if a new search is needed. `method` would do that search.
+pub(super) fn attempt(query: &Query, last: &Plan, method: Method) -> Result<Option<(&'static str, Outcome)>> {
+    let system = query.system;
+    let world = query.system.world;
+    // Without smoothing the user wants the search's own path, such as the shortest on the grid.
+    // Plans for agents and objects tell more than their paths, which only their own planners know.
+    if !query.options.smooth || world.grid_agents || system.objects().next().is_some() {
+        return Ok(None);
+    }
+    let Ok(Timeline { mut tracks, .. }) = Timeline::of_paths(system, &last.paths) else { return Ok(None) };
+    tracks.truncate(system.robots.len());
+    let is_legal = |(robot, track): (&&RobotModel, &Track)| {
+        !track.waypoints.is_empty() && track.waypoints.iter().all(|q| robot.illegal(q).is_none())
+    };
+    if !system.robots.iter().zip(&tracks).all(is_legal) {
+        return Ok(None);
+    }
+    // Only a lone robot that can move straight between any two configurations can have its path cut and joined.
+    let is_pliable = matches!(system.robots[..], [robot] if robot.as_car().is_none())
+        && world.movers.is_empty()
+        && world.tasks.is_empty()
+        && !matches!(method, Method::Damper | Method::Learning);
+    let found = match is_pliable {
+        true => {
+            let names = (0..system.bodies.len()).map(|body| system.body_name(body)).collect();
+            let record = query.cache.proofs.get((RobotKey::of(system), names), || Ok(Record::default()))?;
+            let verifier = &Verifier::with_record(system, query.deadline.clone(), &record);
+            adapt(&Query { verifier, deadline: query.deadline.clone(), ..*query }, &tracks[0].waypoints, method)
+        }
+        false => query.prove_tracks(tracks).map(|proof| proof.ok().map(|proven| (REUSE, proven))),
+    };
+    match found {
+        // The search that follows says so in the usual words.
+        Err(Error::TimedOut) => Ok(None),
+        found => Ok(found?.map(|(name, proven)| (name, Outcome::Solved(proven)))),
+    }
+}
+
+fn adapt(query: &Query, old: &[Vec<f64>], method: Method) -> Result<Option<(&'static str, Proven)>> {
+    let Some(mut route) = joined(query, old)? else { return Ok(None) };
+    let longest = MOST_GROWTH * Line::new(query.system, &route).length();
+    for repairs in 0..=MOST_REPAIRS {
+        route = query.timed(Phase::Smooth, || shortened(query, route))?;
+        let line = Line::new(query.system, &route);
+        if line.length() > longest {
+            break;
+        }
+        let step = match query.prove(&route)? {
+            Ok(proven) if repairs == 0 => return Ok(Some((REUSE, proven))),
+            Ok(proven) => {
+                query.note(format!("`{method}` searched {repairs} of the last path's stretches again"));
+                return Ok(Some((REPAIR, proven)));
+            }
+            Err(_) if repairs == MOST_REPAIRS => break,
+            Err(step) => step,
+        };
+        let Some(mended) = repair::around(query, &line, step, method)? else { break };
+        route = mended;
+    }
+    Ok(None)
+}
+
+/// From the start to the nearest place on `old`, along it, and off to the goal. None if an end is invalid or far away.
+fn joined(query: &Query, old: &[Vec<f64>]) -> Result<Option<Route>> {
+    let system = query.system;
+    let start = query.system.start();
+    let Ok(goals) = ends::goals(query)? else { return Ok(None) };
+    let robot = system.robots[0];
+    let line = Line::new(system, old);
+    let mut goal = old[old.len() - 1].clone();
+    robot.snap_to_goal(&mut goal);
+    if robot.goal_miss(&goal).is_some() || ends::why_invalid(query.verifier, &goal, system.world.margin)?.is_some() {
+        let nearest = goals.into_iter().map(|goal| (line.nearest(&goal).1, goal)).min_by(|a, b| a.0.total_cmp(&b.0));
+        let Some((_, nearest)) = nearest else { return Ok(None) };
+        goal = nearest;
+    }
+    let [(on, start_off), (off, goal_off)] = [&start, &goal].map(|end| line.nearest(end));
+    if start_off.max(goal_off) > FARTHEST_END * line.length() || on > off {
+        return Ok(None);
+    }
+    Ok(Some(line::chain(system, start, line.between(on, off), &goal)))
+}
+
+/// `route` without the waypoints that a clear step can skip. Old detours go this way, so edits do not pile them up.
+fn shortened(query: &Query, mut route: Route) -> Result<Route> {
+    let is_clear = |from: &[f64], to: &[f64]| -> Result<bool> {
+        Ok(query.system.unwrapped(from, to) == to && query.verifier.is_clear(from, to)?)
+    };
+    let last = route.len() - 1;
+    if last > 2 && is_clear(&route[0], &route[last])? {
+        route.drain(1..last);
+    }
+    let mut kept = Route::new();
+    for q in route {
+        while kept.len() >= 2 && is_clear(&kept[kept.len() - 2], &q)? {
+            kept.pop();
+        }
+        kept.push(q);
+    }
+    Ok(kept)
+}

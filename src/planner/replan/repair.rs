@@ -1,0 +1,121 @@
+//! Replaces the stretch of a route around a collision by searching between two free places on it.
+
+use std::cell::RefCell;
+
+use super::line::{Line, chain};
+use crate::fields::FieldCache;
+use crate::geometry::{Dims, Grid, Transform, Vec3};
+use crate::methods::wavefront;
+use crate::model::{Goal, RobotModel, System};
+use crate::planner::choice;
+use crate::query::{Outcome, Query};
+use crate::verify::{Nearest, Route};
+use crate::{Error, Method, Result};
+
+/// For each try of a wave, the cells between the collision and the ends of the stretch, and again around those.
+const ROOMS: [f64; 2] = [32.0, 128.0];
+/// For other searches, the share of the route on either side of the collision.
+const STRETCH: f64 = 0.2;
+/// The share of the time that a stretch may take. A new search needs the rest.
+const TIME_SHARE: f64 = 0.1;
+
+/// The route with a way round a collision in its `step`, unless none is found nearby.
+pub(super) fn around(query: &Query, line: &Line, step: usize, method: Method) -> Result<Option<Route>> {
+    let world = query.system.world;
+    let waypoints = line.waypoints;
+    let contact =
+        query.verifier.step(&waypoints[step], &waypoints[step + 1], world.margin, &mut { Nearest::IGNORED })?;
+    let broken = line.marks[step] + contact.map_or(0.0, |found| found.at) * (line.marks[step + 1] - line.marks[step]);
+    match (method, world.bounds) {
+        (Method::Wavefront, Some(bounds)) => {
+            let whole = world.grid(&bounds);
+            let radius = query.system.robots[0].ball_radius().unwrap_or(0.0) + world.margin;
+            for room in ROOMS.map(|cells| cells * whole.cell + radius) {
+                let marks = free_marks(query, line, broken, room)?;
+                let grid = window(&whole, &line.between(marks[0], marks[1]), room);
+                // A wave over the whole grid then costs little more, finds the best way and is kept.
+                if grid.dims.cells() > whole.dims.cells() / 2 {
+                    break;
+                }
+                // The planner's cache holds what belongs to the whole grid.
+                let search = |part: &Query, goal: Vec<f64>| {
+                    let cache = FieldCache::default();
+                    wavefront::plan_on(
+                        &Query { cache: &cache, deadline: part.deadline.clone(), ..*part },
+                        grid,
+                        &[goal],
+                    )
+                };
+                if let Some(route) = bridged(query, line, marks, search)? {
+                    return Ok(Some(route));
+                }
+            }
+            Ok(None)
+        }
+        (Method::BestFirst | Method::Brownian | Method::RrtConnect, _) => {
+            let marks = free_marks(query, line, broken, STRETCH * line.length())?;
+            if marks[0] <= 0.0 && marks[1] >= line.length() {
+                return Ok(None);
+            }
+            bridged(query, line, marks, |part, _| Ok(choice::run(part, &[method])?.1))
+        }
+        _ => Ok(None),
+    }
+}
+
+/// Places at least `room` before and after `broken` at which the robot is free, or else the line's ends.
+fn free_marks(query: &Query, line: &Line, broken: f64, room: f64) -> Result<[f64; 2]> {
+    let free = |direction: f64| -> Result<f64> {
+        let mut away = room;
+        loop {
+            let mark = broken + direction * away;
+            if !(mark > 0.0 && mark < line.length()) || away <= 0.0 {
+                return Ok(if direction < 0.0 { 0.0 } else { line.length() });
+            } else if query.verifier.at(&line.at(mark), query.system.world.margin)?.is_none() {
+                return Ok(mark);
+            }
+            away *= 1.5;
+        }
+    };
+    Ok([free(-1.0)?, free(1.0)?])
+}
+
+/// The cells of `whole` within `room` of the box around `places`.
+fn window(whole: &Grid, places: &[Vec<f64>], room: f64) -> Grid {
+    let mut low = Vec3::repeat(f64::MAX);
+    let mut high = Vec3::repeat(f64::MIN);
+    for q in places {
+        let cells = whole.to_cells(&Vec3::from_fn(|axis, _| q.get(axis).copied().unwrap_or(0.0)));
+        (low, high) = (low.inf(&cells), high.sup(&cells));
+    }
+    let room = room / whole.cell;
+    let size = whole.dims.size;
+    let first: [usize; 3] = std::array::from_fn(|k| ((low[k] - room).max(0.0) as usize).min(size[k] - 1));
+    let size =
+        std::array::from_fn(|k| ((high[k] + room).ceil().max(0.0) as usize).clamp(first[k] + 1, size[k]) - first[k]);
+    let [x, y, z] = first.map(|cells| cells as f64 * whole.cell);
+    Grid { dims: Dims { size, ..whole.dims }, pose: whole.pose * Transform::translation(x, y, z), cell: whole.cell }
+}
+
+/// The line, with what `search` finds in place of the stretch between two marks.
+fn bridged(
+    query: &Query,
+    line: &Line,
+    [from, to]: [f64; 2],
+    search: impl FnOnce(&Query, Vec<f64>) -> Result<Outcome>,
+) -> Result<Option<Route>> {
+    let goal = line.at(to);
+    let robot = RobotModel { start: line.at(from), goal: Goal::at(&goal), ..query.system.robots[0].clone() };
+    let system = System::new(query.system.world, [&robot]);
+    let verifier = query.verifier.for_system(&system);
+    let report = RefCell::default();
+    let deadline = query.deadline.share(TIME_SHARE);
+    let bridge =
+        match search(&Query { system: &system, verifier: &verifier, report: &report, deadline, ..*query }, goal) {
+            Ok(Outcome::Solved(proven)) => proven.route(&system),
+            Ok(Outcome::Failed(..)) | Err(Error::TimedOut) => return Ok(None),
+            Err(error) => return Err(error),
+        };
+    let inner = [line.between(0.0, from), bridge, line.between(to, line.length())].concat();
+    Ok(Some(chain(query.system, query.system.start(), inner, &line.waypoints[line.waypoints.len() - 1])))
+}

@@ -1,0 +1,130 @@
+//! Control points and their workspace potentials (Barraquand and Latombe 1989, sections 3.3 and 3.4).
+
+use std::sync::Arc;
+
+use super::request::{Phase, Query};
+use crate::compute::grid::{Seed, UNREACHED};
+use crate::compute::motion::{Attraction, ControlPoint, Potentials};
+use crate::fields::{occupancy, skeleton_potential};
+use crate::geometry::{Bitmap, Cell, Grid, Sphere, Vec3, apply};
+use crate::model::{Goal, RobotKind, System};
+use crate::{Arbitration, Metric, Result};
+
+/// Potentials only guide, so they start on a level of the pyramid with at most this many cells.
+const GUIDE_CELLS: usize = 1 << 17;
+
+/// What draws the system to `goals`, or to its targets, and whether it shows that there is no way there.
+pub(crate) fn attraction(query: &Query, grid: &Grid, excess: f64, goals: &[Vec<f64>]) -> Result<(Attraction, bool)> {
+    let system = query.system;
+    let kernels = query.kernels;
+    let deadline = &query.deadline;
+    let (points, depth) = control_points(system, excess, goals);
+    let poses = system.tree.poses(&system.start());
+    let starts: Vec<Vec3> = points.iter().map(|control| apply(&control.frame.pose(&poses), &control.point)).collect();
+    let mobile = system.robots.iter().all(|robot| robot.kind != RobotKind::Arm);
+
+    query.timed(Phase::Fields, || {
+        let mut pyramid: Vec<(Grid, Bitmap)> =
+            vec![(*grid, occupancy(kernels, system.world, grid, deadline)?.into_owned())];
+        while let Some((grid, blocked)) = pyramid.last().filter(|(grid, _)| grid.dims.cells() > GUIDE_CELLS) {
+            pyramid.push((grid.halved(), kernels.halve(blocked, deadline)?));
+        }
+        loop {
+            let (grid, blocked) = pyramid.pop().expect("the finest level ends the loop");
+            // Gaps that are narrower than the robot must not draw it. A coarse level's own growth counts towards that.
+            let slack = if pyramid.is_empty() { 0.9 } else { 2.2 };
+            let blocked = kernels.inflate(&blocked, (depth + system.world.margin) / grid.cell - slack, deadline)?;
+            let free = |point: &Vec3| grid.cell_at(point).filter(|&cell| !blocked.get(cell));
+            let seeds: Vec<Vec<Cell>> = points.iter().map(|control| seeds(&grid, &blocked, &control.goals)).collect();
+            // A mobile body does best far from obstacles; an arm's tip has no such choice.
+            let fields = if mobile && seeds.iter().all(|cells| cells.len() == 1) {
+                skeleton_potential(kernels, &blocked, &seeds.concat(), deadline)?
+            } else {
+                let wave = |cells: &Vec<Cell>| {
+                    cells.iter().map(|&cell| Seed { cell: grid.dims.index(cell), cost: 0 }).collect()
+                };
+                kernels.wavefront(
+                    &blocked,
+                    Metric::Octile,
+                    &seeds.iter().map(wave).collect::<Vec<Vec<Seed>>>(),
+                    deadline,
+                )?
+            };
+            let mut guided = true;
+            let mut cut_off = false;
+            for ((control, start), field) in points.iter().zip(&starts).zip(&fields).filter(|_| mobile) {
+                let values = field.values()?;
+                let reached = free(start).map(|cell| values[grid.dims.index(cell)] != UNREACHED);
+                guided &= reached == Some(true);
+                cut_off |= reached == Some(false) && control.goals.iter().all(|goal| free(goal).is_some());
+            }
+            if guided || pyramid.is_empty() {
+                let blend = match query.options.arbitration {
+                    Arbitration::MinMax => [1.0, 0.1, 0.0],
+                    Arbitration::Auto if mobile && system.robots.len() == 1 => [1.0, 0.1, 0.0],
+                    Arbitration::Auto | Arbitration::Max => [0.0, 1.0, 0.0],
+                    Arbitration::Sum => [0.0, 0.0, 1.0],
+                };
+                let potentials = Arc::new(Potentials { grid, fields });
+                return Ok((Attraction { points, potentials, blend }, cut_off && depth > grid.cell));
+            }
+        }
+    })
+}
+
+/// For each goal, the nearest free cell within a few of it.
+fn seeds(grid: &Grid, blocked: &Bitmap, goals: &[Vec3]) -> Vec<Cell> {
+    let nearest = |goal: &Vec3| grid.cells_near(goal, 3).into_iter().find(|&cell| !blocked.get(cell));
+    let mut cells: Vec<Cell> = goals.iter().filter_map(nearest).collect();
+    cells.sort_unstable();
+    cells.dedup();
+    cells
+}
+
+/// The control points, and how deep in its body the shallowest lies: a robot's targets, or else the
+/// two ends of a mobile body, or the far end of each of an arm's last links.
+fn control_points(system: &System, excess: f64, goals: &[Vec<f64>]) -> (Vec<ControlPoint>, f64) {
+    let mut points = Vec::new();
+    let mut depth = f64::INFINITY;
+    let mut imposed = system.start();
+    super::ends::impose_goals(system, 0, &mut imposed);
+    let goals = if goals.is_empty() { std::slice::from_ref(&imposed) } else { goals };
+    let placed: Vec<_> = goals.iter().map(|goal| system.tree.poses(goal)).collect();
+    for (index, robot) in system.robots.iter().enumerate() {
+        if let Goal::Targets(targets) = &robot.goal {
+            let tightest = targets.iter().map(|target| target.tolerance).fold(f64::INFINITY, f64::min);
+            points.extend(targets.iter().map(|target| ControlPoint {
+                frame: system.link_frame(index, target.link),
+                point: target.point,
+                goals: vec![target.at],
+                weight: tightest / target.tolerance,
+            }));
+            depth = -system.world.margin;
+            continue;
+        }
+        for body in system.bodies.iter().rev().filter(|body| body.robot == index && body.frame.joint.is_some()).take(4)
+        {
+            let cover = body.solid.cover(excess);
+            let leaves = || cover.iter().filter(|sphere| sphere.size == 1);
+            let thickest = leaves().map(|sphere| sphere.radius).fold(0.0, f64::max);
+            let farthest = |from: Vec3| {
+                let away = |sphere: &&Sphere| (sphere.centre - from).norm();
+                *leaves()
+                    .filter(|sphere| sphere.radius >= 0.85 * thickest)
+                    .max_by(|a, b| away(a).total_cmp(&away(b)))
+                    .unwrap_or(&cover[0])
+            };
+            let tip = farthest(Vec3::zeros());
+            let tail = Some(farthest(tip.centre))
+                .filter(|tail| matches!(robot.kind, RobotKind::Rigid | RobotKind::Car(_)) && *tail != tip);
+            for sphere in std::iter::once(tip).chain(tail) {
+                let mut goals: Vec<Vec3> =
+                    placed.iter().map(|poses| apply(&body.frame.pose(poses), &sphere.centre)).collect();
+                goals.dedup();
+                points.push(ControlPoint { frame: body.frame, point: sphere.centre, goals, weight: 1.0 });
+                depth = depth.min(sphere.radius - body.solid.excess(excess));
+            }
+        }
+    }
+    (points, if depth.is_finite() { depth } else { 0.0 })
+}

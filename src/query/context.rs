@@ -1,0 +1,266 @@
+//! A query as the kernels see it, and the ways between their `f32` paths and proven ones.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use rand::RngExt;
+use rayon::prelude::*;
+
+use super::request::{Phase, Proven, Query, Random};
+use crate::Result;
+use crate::compute::motion::{CollisionKernels, ObstacleModel, Sampling, SphereModel};
+use crate::fields::cache::RobotKey;
+use crate::geometry::{Core, Grid, Solid, Vec3, wrap_angle};
+use crate::model::{Body, Bounds, DofKind, System};
+use crate::motion::Smoother;
+use crate::verify::{Route, never_touching};
+
+/// The most cells in a clearance field. With the potentials, it then fits any GPU's binding.
+const MOST_CELLS: usize = 1 << 24;
+
+/// The query's model, with no potential yet.
+pub(crate) struct Discretization {
+    pub model: SphereModel,
+    /// The grid of the clearance field.
+    pub grid: Grid,
+    /// How far covering spheres stick out of the bodies.
+    pub excess: f64,
+}
+
+pub(crate) fn discretize(query: &Query) -> Result<Discretization> {
+    let world = query.system.world;
+    let bounds = world.bounds.unwrap_or_else(|| workspace(query.system));
+    let mut grid = world.grid(&bounds);
+    // A gap of one cell has no free corner, so a small map is seen on a finer grid than its own.
+    while world.resolution.is_none() && grid.dims.cells() <= 1 << 16 {
+        grid = world.grid_with(&bounds, grid.cell / 2.0);
+    }
+    while grid.dims.size.iter().map(|&count| count as f64).product::<f64>() > MOST_CELLS as f64 {
+        grid = grid.halved();
+    }
+    let build = |old| ObstacleModel::new(query.kernels, world, &grid, old, &query.deadline);
+    let obstacle_model = query.timed(Phase::Fields, || query.cache.obstacle_model.updated(grid, build))?;
+    // Primitives are measured exactly however coarse the grid is, so there the robot's size decides.
+    let size = query.system.reaches().into_iter().fold(0.0, f64::max);
+    let excess = if world.spatial && obstacle_model.field.is_none() { size / 200.0 } else { grid.cell / 3.0 };
+    let mut skipped = Arc::default();
+    let system = query.system;
+    if world.spatial && !system.bodies.iter().all(is_round) {
+        cover_bodies(query, system, excess);
+        let started = Instant::now();
+        skipped = query.cache.neighbours.get(RobotKey::of(system), || Ok(never_touching(system)))?;
+        query.kernels.setup().add(started.elapsed());
+    }
+    query.deadline.check()?;
+    let mut model = SphereModel::new(system, &obstacle_model, excess);
+    model.pairs.retain(|pair| !skipped.contains(&pair.bodies.map(|body| body as usize)));
+    Ok(Discretization { model, grid, excess })
+}
+
+fn is_round(body: &Body) -> bool {
+    body.solid.pieces().all(|piece| matches!(piece.core, Core::Point(_)))
+}
+
+/// Covers the bodies of a spatial `system` with spheres. This is done once for a robot, like compiling its shaders,
+/// so it counts as setup.
+pub(crate) fn cover_bodies(query: &Query, system: &System, excess: f64) {
+    let is_bare = |body: &&Body| system.world.spatial && !is_round(body) && !body.solid.is_covered(excess);
+    let bare: Vec<&Solid> = system.bodies.iter().filter(is_bare).map(|body| body.solid).collect();
+    if !bare.is_empty() {
+        let started = Instant::now();
+        bare.par_iter().with_max_len(1).for_each(|solid| drop(solid.cover(excess)));
+        query.kernels.setup().add(started.elapsed());
+    }
+}
+
+/// A box around all that arms on fixed bases can reach.
+fn workspace(system: &System) -> Bounds {
+    let reach = system.reaches().into_iter().fold(0.1, f64::max) + system.world.margin;
+    let slides: f64 = (0..system.dofs.len())
+        .filter(|&dof| {
+            system.tree.joints.iter().any(|joint| joint.dof == dof && joint.kind != crate::model::JointKind::Revolute)
+        })
+        .map(|dof| system.range(dof).into_iter().map(f64::abs).fold(0.0, f64::max))
+        .sum();
+    let bases =
+        system.tree.joints.iter().filter(|joint| joint.parent.is_none()).map(|joint| joint.origin.translation.vector);
+    let (low, high) = bases
+        .fold((Vec3::repeat(f64::MAX), Vec3::repeat(f64::MIN)), |(low, high), base| (low.inf(&base), high.sup(&base)));
+    Bounds::between(low.add_scalar(-reach - slides), high.add_scalar(reach + slides))
+}
+
+/// A configuration that the kernels see as free, and a proven way to it from one end of the query.
+#[derive(Clone, Debug)]
+pub(crate) struct Root {
+    pub q: Vec<f32>,
+    /// From the end itself to the root, which is its last entry.
+    pub lead: Route,
+}
+
+/// A search's result: from the first root to the second, with every edge the short way round.
+pub(crate) struct Candidate<'a> {
+    pub roots: [&'a Root; 2],
+    pub path: Vec<f32>,
+}
+
+pub(crate) struct PlanningContext<'a> {
+    pub query: &'a Query<'a>,
+    pub model: &'a SphereModel,
+    pub collision: Box<dyn CollisionKernels + 'a>,
+}
+
+impl<'a> PlanningContext<'a> {
+    pub fn new(query: &'a Query<'a>, model: &'a SphereModel) -> Result<Self> {
+        Ok(Self { query, model, collision: query.kernels.load(model, &query.deadline)? })
+    }
+
+    /// How edges are tested during a search.
+    pub fn sampling(&self) -> Sampling {
+        Sampling { spacing: self.model.spacing, pad: 0.0 }
+    }
+
+    /// `q` for the kernels, with angles small enough for `f32`.
+    pub fn narrowed(&self, q: &[f64]) -> Vec<f32> {
+        let dofs = self.query.system.dofs.iter();
+        dofs.zip(q)
+            .map(|(dof, &value)| if dof.kind == DofKind::Wrapping { wrap_angle(value) } else { value } as f32)
+            .collect()
+    }
+
+    /// A configuration of the kernels as a legal one, written the short way from `near`.
+    pub fn widened(&self, near: &[f64], q: &[f32]) -> Vec<f64> {
+        let mut q: Vec<f64> = q.iter().copied().map(f64::from).collect();
+        self.query.system.legalise(&mut q);
+        self.query.system.unwrapped(near, &q)
+    }
+
+    /// A root for each of `ends` that can be given one. The first is the start if `from_start`.
+    pub fn roots(&self, ends: &[Vec<f64>], from_start: bool, random: &mut Random) -> Result<Vec<Option<Root>>> {
+        let narrowed: Vec<Vec<f32>> = ends.iter().map(|end| self.narrowed(end)).collect();
+        let evaluations = self.collision.evaluate(&narrowed.concat(), self.model.spacing)?;
+        let mut roots = Vec::new();
+        for (index, (q, evaluation)) in narrowed.into_iter().zip(evaluations).enumerate() {
+            let is_start = from_start && index == 0;
+            roots.push(match evaluation.clearance > 0.0 {
+                true => Some(Root { q, lead: vec![ends[index].clone()] }),
+                // Once a goal has a root, the work of a way out is not spent on more.
+                false if !is_start && roots[usize::from(from_start)..].iter().any(Option::is_some) => None,
+                false => self.way_out(&ends[index], is_start, 8, random)?,
+            });
+        }
+        Ok(roots)
+    }
+
+    /// Leaves an end that is too tight for the stand-ins. The exact geometry decides each step, and a
+    /// small tree of such steps grows for up to `rounds` rounds, until the kernels see a way on.
+    pub fn way_out(&self, end: &[f64], is_start: bool, rounds: u32, random: &mut Random) -> Result<Option<Root>> {
+        const BATCH: usize = 64;
+        let verifier = self.query.verifier;
+        let spacing = self.model.spacing;
+        let mut leads: Vec<Route> = vec![vec![end.to_vec()]];
+        for round in 0..rounds {
+            self.query.deadline.check()?;
+            let longest = (spacing + self.model.header.margin) * (4 << round.min(4)) as f32;
+            let mut moves: Vec<f32> = Vec::new();
+            let mut sources: Vec<usize> = Vec::new();
+            for _ in 0..BATCH {
+                let source = random.random_range(leads.len() / 2..leads.len());
+                let from = self.narrowed(&leads[source][leads[source].len() - 1]);
+                let length = longest * 0.1f32.powf(random.random());
+                let share = random.random::<f32>();
+                let chosen = random.random_range(0..from.len());
+                moves.extend(self.model.dofs.iter().zip(from).enumerate().map(|(i, (dof, value))| {
+                    let moves = i == chosen || random.random::<f32>() < share;
+                    dof.stepped(value, f32::from(moves) * random.random_range(-length..length) / dof.reach)
+                }));
+                sources.push(source);
+            }
+            let evaluations = self.collision.evaluate(&moves, spacing)?;
+            let mut order: Vec<usize> = (0..BATCH).collect();
+            order.sort_by(|&a, &b| evaluations[b].clearance.total_cmp(&evaluations[a].clearance));
+            if is_start && self.model.header.margin > 0.0 {
+                // The shortest of the ways out spends the least of the path inside the margin.
+                let free = order.partition_point(|&index| evaluations[index].clearance > 0.0);
+                let away =
+                    |index: usize| self.model.separation(&self.narrowed(end), &moves[index * end.len()..][..end.len()]);
+                order[..free].sort_by(|&a, &b| away(a).total_cmp(&away(b)));
+            }
+            for index in order.into_iter().take(BATCH / 2) {
+                let q = &moves[index * end.len()..][..end.len()];
+                let mut lead = leads[sources[index]].clone();
+                let to = self.widened(&lead[lead.len() - 1], q);
+                if verifier.is_clear_from(&lead[lead.len() - 1], &to, is_start)? {
+                    lead.push(to);
+                    if evaluations[index].clearance > 0.0 {
+                        return Ok(Some(Root { q: q.to_vec(), lead }));
+                    }
+                    leads.push(lead);
+                }
+            }
+        }
+        Ok(None)
+    }
+
+    /// The whole route from the start to the goal, with `path` between the roots.
+    fn route(&self, [first, last]: [&Root; 2], path: &[f32]) -> Route {
+        let mut route = first.lead.clone();
+        let waypoints = path.chunks(self.model.dofs.len());
+        for q in waypoints.clone().take(waypoints.len() - 1).skip(1) {
+            route.push(self.widened(&route[route.len() - 1], q));
+        }
+        for q in last.lead.iter().rev() {
+            route.push(self.query.system.unwrapped(&route[route.len() - 1], q));
+        }
+        route
+    }
+
+    /// Smooths and proves a candidate, or gives the edge of its path that the verifier refuses.
+    ///
+    /// The smoothed path is tried first, as it nearly always passes. If it fails and the raw one does
+    /// not, smoothing is tried again with finer samples; and if that fails too, the raw path stands.
+    pub fn finish(&self, candidate: &Candidate) -> Result<Result<Proven, usize>> {
+        let query = self.query;
+        // The other half of the time is kept for the proofs.
+        let deadline = query.deadline.share(0.5);
+        let smoothed = |attempt: u32| -> Result<Option<Proven>> {
+            if !query.options.smooth || deadline.passed() {
+                return Ok(None);
+            }
+            let path = query.timed(Phase::Smooth, || {
+                let collision = query.kernels.load(self.model, &deadline)?;
+                let ends = collision
+                    .evaluate(&[&candidate.roots[0].q[..], &candidate.roots[1].q].concat(), self.model.spacing)?;
+                let pad = (self.model.spacing * (1 << attempt) as f32 / 16.0)
+                    .min(ends[0].clearance.min(ends[1].clearance) / 2.0);
+                let sampling = Sampling { spacing: self.model.spacing / (1 << attempt) as f32, pad: pad.max(0.0) };
+                let key = (query.options.seed as u32).wrapping_add(attempt << 8);
+                Smoother { model: self.model, collision: &*collision, sampling, key }.smooth(&candidate.path)
+            });
+            match path {
+                Err(crate::Error::TimedOut) => Ok(None),
+                path => Ok(query.prove(&self.route(candidate.roots, &path?))?.ok()),
+            }
+        };
+        if let Some(proven) = smoothed(0)? {
+            return Ok(Ok(proven));
+        }
+        let raw = match query.prove(&self.route(candidate.roots, &candidate.path))? {
+            Ok(proven) => proven,
+            Err(step) => {
+                let edges = candidate.path.len() / self.model.dofs.len() - 1;
+                return Ok(Err((step + 1).saturating_sub(candidate.roots[0].lead.len()).min(edges - 1)));
+            }
+        };
+        for attempt in 1..4 {
+            match smoothed(attempt) {
+                Ok(Some(proven)) => return Ok(Ok(proven)),
+                Ok(None) | Err(crate::Error::TimedOut) => {}
+                Err(error) => return Err(error),
+            }
+        }
+        if query.options.smooth {
+            query.note("no smoothed path could be proven in time, so this is the path as it was found");
+        }
+        Ok(Ok(raw))
+    }
+}

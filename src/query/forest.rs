@@ -1,0 +1,147 @@
+//! What the random planners share: keeping roots on both sides of their graph, and turning a bridge
+//! between the sides into a proven path.
+
+use super::attraction::attraction;
+use super::context::{Discretization, PlanningContext, discretize};
+use super::request::{Outcome, Proven, Query, Random};
+use super::targets;
+use crate::compute::motion::{Sampling, Trail};
+use crate::search::graph::{GOAL, Graph, START};
+use crate::{Error, Result, Status};
+
+pub(crate) struct Forest<'a> {
+    pub context: &'a PlanningContext<'a>,
+    pub graph: Graph,
+    pub random: Random,
+    pub sampling: Sampling,
+    /// The goal configurations that the scene gives; none if it has targets.
+    goals: &'a [Vec<f64>],
+    /// The ends that the kernels do not see as free, each with its side.
+    tight: Vec<(usize, Vec<f64>)>,
+    /// The size of the graph at which more roots are due.
+    due: usize,
+}
+
+/// Tries the straight line, and then runs `round` on a new forest until it gives a path or time is up.
+pub(crate) fn grow(
+    query: &Query,
+    goals: &[Vec<f64>],
+    wants_potential: bool,
+    mut round: impl FnMut(&mut Forest) -> Result<Option<Proven>>,
+) -> Result<Outcome> {
+    if let Some(proven) = query.straight_to(goals)? {
+        return Ok(Outcome::Solved(proven));
+    }
+    let Discretization { mut model, grid, excess } = discretize(query)?;
+    if wants_potential || goals.is_empty() {
+        model = model.attracted(&attraction(query, &grid, excess, goals)?.0);
+    }
+    let context = PlanningContext::new(query, &model)?;
+    let graph = Graph::new(model.dofs.len());
+    let sampling = context.sampling();
+    let mut forest =
+        Forest { context: &context, graph, random: query.random(), sampling, goals, tight: Vec::new(), due: 0 };
+    let mut search = || -> Result<Proven> {
+        forest.plant(&[&[query.system.start()], goals].concat(), true)?;
+        loop {
+            query.deadline.check()?;
+            forest.tend()?;
+            if !forest.graph.members[START].is_empty()
+                && let Some(proven) = round(&mut forest)?
+            {
+                return Ok(proven);
+            }
+        }
+    };
+    match search() {
+        Err(Error::TimedOut) => Ok(Outcome::Failed(Status::GaveUp, forest.progress())),
+        found => found.map(Outcome::Solved),
+    }
+}
+
+impl Forest<'_> {
+    pub fn has_targets(&self) -> bool {
+        self.goals.is_empty()
+    }
+
+    /// Adds roots for some ends. The first is the start if `from_start`, and the others are goals.
+    pub fn plant(&mut self, ends: &[Vec<f64>], from_start: bool) -> Result<()> {
+        for (index, root) in self.context.roots(ends, from_start, &mut self.random)?.into_iter().enumerate() {
+            let side = if from_start && index == 0 { START } else { GOAL };
+            if root.as_ref().is_none_or(|root| root.lead.len() > 1) && self.tight.len() < 4 {
+                self.tight.push((side, ends[index].clone()));
+            }
+            root.map(|root| self.graph.add_root(side, root));
+        }
+        Ok(())
+    }
+
+    /// Adds roots while a side has none, and each time that the graph has doubled: a root may lie in
+    /// a pocket that leads nowhere.
+    fn tend(&mut self) -> Result<()> {
+        if self.graph.len() < self.due && self.graph.members.iter().all(|side| !side.is_empty()) {
+            return Ok(());
+        }
+        if self.has_targets() {
+            let goals = targets::find_goals(self.context, &mut self.random)?;
+            self.plant(&goals, false)?;
+        }
+        for (side, end) in self.tight.iter().filter(|_| self.due > 0) {
+            let rounds = if self.graph.members[*side].is_empty() { 256 } else { 16 };
+            let root = self.context.way_out(end, *side == START, rounds, &mut self.random)?;
+            root.map(|root| self.graph.add_root(*side, root));
+        }
+        self.due = (2 * self.graph.len()).max(128);
+        Ok(())
+    }
+
+    /// The length of the way over a bridge between the sides.
+    fn length(&self, bridge: [usize; 2]) -> f32 {
+        let edge = |edge: &[usize]| self.context.model.separation(self.graph.at(edge[0]), self.graph.at(edge[1]));
+        self.graph.chain(bridge).windows(2).map(edge).sum()
+    }
+
+    /// Adds the trail of a walker from `origin`. Gives its last node, and the bridge if it joined the other side.
+    pub fn follow(&mut self, trail: &Trail, side: usize, origin: usize) -> (usize, Option<[usize; 2]>) {
+        let end = trail
+            .waypoints
+            .chunks(self.context.model.dofs.len())
+            .fold(origin, |parent, q| self.graph.add(side, parent, q));
+        let other = trail.joined.map(|joined| self.graph.members[1 - side][joined]);
+        (end, other.map(|other| if side == START { [end, other] } else { [other, end] }))
+    }
+
+    /// A proven path over one of the bridges. A wide round finds many, and the shortest is the best start for smoothing.
+    pub fn cross(&mut self, mut bridges: Vec<[usize; 2]>) -> Result<Option<Proven>> {
+        bridges.sort_by_cached_key(|&bridge| self.length(bridge).to_bits());
+        bridges.into_iter().take(8).find_map(|bridge| self.cross_by(bridge).transpose()).transpose()
+    }
+
+    /// If an edge fails, it is cut from the graph.
+    fn cross_by(&mut self, bridge: [usize; 2]) -> Result<Option<Proven>> {
+        let chain = self.graph.chain(bridge);
+        let Some(candidate) = self.graph.candidate(&chain) else { return Ok(None) };
+        match self.context.finish(&candidate)? {
+            Ok(proven) => return Ok(Some(proven)),
+            Err(edge) => self.graph.cut([chain[edge], chain[edge + 1]]),
+        }
+        // Something slipped between samples, so there may be thin obstacles.
+        self.sampling.spacing = (0.8 * self.sampling.spacing).max(self.context.model.spacing / 8.0);
+        Ok(None)
+    }
+
+    fn progress(&self) -> String {
+        let [from_start, from_goal] = self.graph.members.each_ref().map(Vec::len);
+        let state = match (from_start, from_goal) {
+            (0, _) => "no way was found out of the tight place at the start".into(),
+            (_, 0) if self.has_targets() && self.tight.is_empty() => {
+                "no free configuration was found that meets the targets".into()
+            }
+            (_, 0) => "no way was found into the tight place at the goal".into(),
+            _ => format!(
+                "{from_start} configurations reached from the start had not met {from_goal} reached from the goal"
+            ),
+        };
+        format!("when the time limit passed, {state}")
+    }
+}

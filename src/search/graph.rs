@@ -1,0 +1,109 @@
+//! Two forests of configurations: one grown from the start, and one from the goals.
+
+use crate::compute::motion::Nodes;
+use crate::query::{Candidate, Root};
+
+pub(crate) const START: usize = 0;
+pub(crate) const GOAL: usize = 1;
+
+#[derive(Clone, Copy)]
+enum Above {
+    Root(usize),
+    Node(usize),
+    /// The verifier refused an edge between it and its root.
+    Cut,
+}
+
+pub(crate) struct Graph {
+    dofs: usize,
+    configurations: Vec<f32>,
+    above: Vec<Above>,
+    roots: Vec<Root>,
+    /// The live nodes of each side, for scans, and their numbers in the graph.
+    pub sides: [Nodes; 2],
+    pub members: [Vec<usize>; 2],
+}
+
+impl Graph {
+    pub fn new(dofs: usize) -> Self {
+        let (sides, members) = Default::default();
+        Self { dofs, configurations: Vec::new(), above: Vec::new(), roots: Vec::new(), sides, members }
+    }
+
+    pub fn len(&self) -> usize {
+        self.above.len()
+    }
+
+    pub fn at(&self, node: usize) -> &[f32] {
+        &self.configurations[node * self.dofs..][..self.dofs]
+    }
+
+    pub fn is_live(&self, node: usize) -> bool {
+        !matches!(self.above[node], Above::Cut)
+    }
+
+    pub fn add_root(&mut self, side: usize, root: Root) -> usize {
+        let node = self.push(side, Above::Root(self.roots.len()), &root.q);
+        self.roots.push(root);
+        node
+    }
+
+    pub fn add(&mut self, side: usize, parent: usize, q: &[f32]) -> usize {
+        self.push(side, Above::Node(parent), q)
+    }
+
+    fn push(&mut self, side: usize, above: Above, q: &[f32]) -> usize {
+        self.configurations.extend(q);
+        self.sides[side].push(q);
+        self.members[side].push(self.above.len());
+        self.above.push(above);
+        self.above.len() - 1
+    }
+
+    /// The nodes from `node` up to its root.
+    fn lineage(&self, node: usize) -> impl Iterator<Item = usize> {
+        std::iter::successors(
+            Some(node),
+            |&node| if let Above::Node(parent) = self.above[node] { Some(parent) } else { None },
+        )
+    }
+
+    /// The nodes from the start's root to a goal's, across the edge between a node of each side.
+    pub fn chain(&self, bridge: [usize; 2]) -> Vec<usize> {
+        let mut chain: Vec<usize> = self.lineage(bridge[START]).collect();
+        chain.reverse();
+        chain.extend(self.lineage(bridge[GOAL]));
+        chain
+    }
+
+    /// The path along a chain, unless one of its nodes has been cut off.
+    pub fn candidate(&self, chain: &[usize]) -> Option<Candidate<'_>> {
+        let (Above::Root(first), Above::Root(last)) = (self.above[chain[0]], self.above[chain[chain.len() - 1]]) else {
+            return None;
+        };
+        let path = chain.iter().flat_map(|&node| self.at(node)).copied().collect();
+        Some(Candidate { roots: [&self.roots[first], &self.roots[last]], path })
+    }
+
+    /// Drops all that hangs on the edge between two nodes. Nothing hangs on a bridge.
+    pub fn cut(&mut self, edge: [usize; 2]) {
+        let parent = edge[0].min(edge[1]);
+        let child = edge[0].max(edge[1]);
+        if !matches!(self.above[child], Above::Node(above) if above == parent) {
+            return;
+        }
+        self.above[child] = Above::Cut;
+        for node in child + 1..self.above.len() {
+            if matches!(self.above[node], Above::Node(parent) if !self.is_live(parent)) {
+                self.above[node] = Above::Cut;
+            }
+        }
+        for side in [START, GOAL] {
+            let mut members = std::mem::take(&mut self.members[side]);
+            members.retain(|&node| self.is_live(node));
+            let mut nodes = Nodes::default();
+            members.iter().for_each(|&node| nodes.push(self.at(node)));
+            (self.sides[side], self.members[side]) = (nodes, members);
+        }
+    }
+}

@@ -1,0 +1,103 @@
+//! Meshes as solids.
+//!
+//! Two meshes whose faces share planes can pass through each other while their triangles only ever touch. So a face
+//! that touches something is replaced by a flat tetrahedron that lies in its solid, which overlaps whatever enters.
+//! Nothing then gets inside a mesh unseen, and only the start of a motion needs a test of what lies inside what.
+
+use std::borrow::Cow;
+
+use super::pairs::{Collider, CollisionPair};
+use super::sweep::{Contact, TOUCH};
+use crate::geometry::{Convex, Core, Part, Placed, Solid, Transform, Vec3, apply, approach, unapply};
+use crate::model::System;
+
+/// A tetrahedron is no higher than this many metres, so that it stays within a thin wall.
+const MOST_HEIGHT: f64 = 1e-5;
+/// Nor do its sides rise more steeply than this, so that it stays within a sharp edge.
+const MOST_SLOPE: f64 = 0.01;
+/// A face so narrow that its tetrahedron would be lower than this stays flat. Its neighbours stand in for it.
+const LEAST_HEIGHT: f64 = 10.0 * TOUCH;
+
+/// A side of a face, by the direction of its normal.
+#[derive(Clone, Copy)]
+pub(super) enum Side {
+    Back = -1,
+    Front = 1,
+}
+
+/// What became of two pieces that touch.
+#[derive(Default)]
+pub(super) struct Thickened {
+    /// Whether one is a face with no solid on either side.
+    pub has_sheet: bool,
+    /// Whether one is part of a solid. Two that are not may not touch, as nothing tells on which side they are.
+    pub has_volume: bool,
+    /// How deep one lies inside the other's mesh, if it does.
+    pub depth: Option<f64>,
+}
+
+/// Replaces each face among two `pieces` of a pair by its tetrahedron. A sheet gets one on `sheet_side`.
+pub(super) fn thicken(
+    pair: &CollisionPair,
+    pieces: &mut [Cow<Convex>; 2],
+    poses: &[Transform; 2],
+    sheet_side: Side,
+) -> Thickened {
+    let mut thickened = Thickened::default();
+    for (own, piece) in pieces.iter_mut().enumerate() {
+        let (&Core::Triangle([a, b, c]), Some(solid)) = (&piece.core, pair.meshes[own]) else {
+            thickened.has_volume |= **piece != Convex::ball(piece.core.centre(), 0.0);
+            continue;
+        };
+        let sides = [b - c, c - a, a - b].map(|side| side.norm());
+        let perimeter: f64 = sides.iter().sum();
+        let normal = (b - a).cross(&(c - a));
+        let height = MOST_HEIGHT.min(MOST_SLOPE * normal.norm() / perimeter);
+        if height < LEAST_HEIGHT || perimeter == 0.0 {
+            thickened.has_volume = true;
+            continue;
+        }
+        let incentre = (a * sides[0] + b * sides[1] + c * sides[2]) / perimeter;
+        let apex = |side: Side| incentre + normal.normalize() * height * f64::from(side as i8);
+        let inside = [Side::Back, Side::Front].into_iter().find(|&side| solid.mesh_encloses(&apex(side)));
+        thickened.has_volume |= inside.is_some();
+        thickened.has_sheet |= inside.is_none();
+        *piece = Cow::Owned(Core::Tetrahedron([a, b, c, apex(inside.unwrap_or(sheet_side))]).into());
+        // A face that touches may be the first of its shell to lie inside the other.
+        let witness = unapply(&poses[1 - own], &apply(&poses[own], &piece.core.centre()));
+        thickened.depth = thickened.depth.or_else(|| depth_in(pair.meshes[1 - own]?, &witness));
+    }
+    thickened
+}
+
+/// How deep a point lies inside a solid's meshes, unless it is outside them or on a face.
+fn depth_in(solid: &Solid, point: &Vec3) -> Option<f64> {
+    solid.mesh_encloses(point).then(|| solid.distance_to_faces(point)).filter(|&depth| depth > TOUCH)
+}
+
+/// A part of one collider that lies wholly inside a mesh of the other, at a configuration where no pieces overlap.
+pub(super) fn contained(system: &System, pairs: &[CollisionPair], q: &[f64]) -> Option<Contact> {
+    let joints = system.tree.poses(q);
+    pairs.iter().find_map(|pair| {
+        let poses = [Collider::Body(pair.body), pair.other].map(|collider| collider.pose(system, &joints));
+        let depth = |outer: usize| {
+            let solid = pair.meshes[outer]?;
+            deep_witness(solid, pair.roots[1 - outer], &poses[outer].inv_mul(&poses[1 - outer]))
+        };
+        Some(Contact::plain(0.0, pair.body, pair.other, -depth(0).or_else(|| depth(1))?))
+    })
+}
+
+/// The depth of some witness of `part` that lies inside `solid`, in whose frame the part is at `pose`.
+fn deep_witness(solid: &Solid, part: Part, pose: &Transform) -> Option<f64> {
+    let bound = part.bound();
+    let inner = Placed { convex: &bound, pose: Some(pose) };
+    let outer = Placed { convex: &solid.nodes[0].bound, pose: None };
+    if !part.has_witness() || approach(inner, outer, |gap, _| gap > 0.0).gap > 0.0 {
+        None
+    } else if part.is_leaf() {
+        depth_in(solid, &apply(pose, &bound.core.centre()))
+    } else {
+        part.children().into_iter().find_map(|child| deep_witness(solid, child, pose))
+    }
+}

@@ -1,0 +1,30 @@
+//! The verifier: proves motions clear on the true geometry, in `f64` and in continuous time.
+//!
+//! `docs/proof.md` states what that covers. To audit it, read `check.rs`, `verifier.rs`, `pairs.rs` and `sweep.rs`, and then
+//! the special cases. It uses only the model and the geometry.
+
+mod check;
+mod grasps;
+mod margin;
+mod meshes;
+mod pairs;
+mod pinch;
+mod record;
+mod self_contact;
+pub(crate) mod steering;
+mod sweep;
+mod tasks;
+#[cfg(test)]
+mod tests;
+mod timeline;
+mod verifier;
+
+pub use check::{Fault, Verdict, check};
+pub(crate) use check::{Violation, prove};
+pub(crate) use pairs::{Collider, CollisionPair, Gaps, travel};
+pub(crate) use record::Record;
+pub(crate) use self_contact::{always_touching, exempt_still_contacts, never_touching};
+pub(crate) use sweep::Nearest;
+pub(crate) use tasks::TaskProgress;
+pub(crate) use timeline::{Route, Timeline, duration};
+pub(crate) use verifier::Verifier;

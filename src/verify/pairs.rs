@@ -1,0 +1,272 @@
+//! Which bodies must stay apart during a step, and bounds on how they move against each other.
+
+use crate::geometry::{Form, Part, PlacedForm, Solid, Transform, Vec3, apply, unapply};
+use crate::model::{Bounds, Frame, JointKind, System, World};
+
+/// What a body can meet.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Collider {
+    Body(usize),
+    Obstacle(usize),
+    Map,
+    Bounds,
+}
+
+impl Collider {
+    /// Its frame in the world, given the result of `Tree::poses`.
+    pub(super) fn pose(self, system: &System, joints: &[Transform]) -> Transform {
+        if let Self::Body(body) = self { system.bodies[body].frame.pose(joints) } else { Transform::identity() }
+    }
+
+    /// Its solid, if that has a mesh.
+    pub(super) fn mesh<'a>(self, system: &'a System) -> Option<&'a Solid> {
+        match self {
+            Self::Body(body) => Some(system.bodies[body].solid),
+            Self::Obstacle(index) => Some(&*system.world.obstacles[index].solid),
+            Self::Map | Self::Bounds => None,
+        }
+        .filter(|solid| solid.has_mesh)
+    }
+
+    pub fn name(self, system: &System) -> String {
+        match self {
+            Self::Body(body) => system.body_name(body),
+            Self::Obstacle(index) => system.world.obstacles[index].name.clone(),
+            Self::Map => "the map".into(),
+            Self::Bounds => "the bounds".into(),
+        }
+    }
+}
+
+/// A body and something that it must not enter.
+#[derive(Clone, Copy)]
+pub(crate) struct CollisionPair<'a> {
+    pub body: usize,
+    pub other: Collider,
+    pub roots: [Part<'a>; 2],
+    /// The last joint that moves both. Its motion cancels, so the bounds below leave it out.
+    pub carrier: Option<usize>,
+    /// Bounds on the relative speed and acceleration of their points, for a step that takes one unit of time.
+    pub speed: f64,
+    pub acceleration: f64,
+    pub required: f64,
+    /// Whether their distance counts towards the plan's clearance.
+    pub measured: bool,
+    /// The solid of each, if it has a mesh.
+    pub meshes: [Option<&'a Solid>; 2],
+}
+
+/// Which pairs are wanted, and what they must keep.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Gaps {
+    /// Between a robot and an obstacle or another robot.
+    pub margin: f64,
+    /// Beyond that, and also from the bounds and a robot's own links.
+    pub spare: f64,
+    /// Pairs that may come this near are wanted too.
+    pub range: f64,
+    /// Whether pairs that do not move against each other are wanted. They stay as they were found at the start.
+    pub with_resting: bool,
+}
+
+/// The parts of the world that stand still.
+pub(crate) struct Surroundings {
+    /// Slabs just outside the bounds.
+    walls: Vec<Solid>,
+}
+
+impl Surroundings {
+    pub fn new(system: &System) -> Self {
+        let bounds = system.world.bounds;
+        let spatial = system.world.spatial;
+        let slab = |(bounds, side): (Bounds, usize)| {
+            let thickness = bounds.size.max();
+            let mut size = bounds.size.map(|side| if side > 0.0 { side + 2.0 * thickness } else { 0.0 });
+            let mut centre = bounds.size / 2.0;
+            size[side / 2] = thickness;
+            centre[side / 2] = if side % 2 == 0 { -thickness / 2.0 } else { bounds.size[side / 2] + thickness / 2.0 };
+            let pose = bounds.pose * Transform::translation(centre.x, centre.y, centre.z);
+            Solid::new(vec![PlacedForm { form: Form::Cuboid { size }, pose }], spatial)
+        };
+        let sides =
+            bounds.into_iter().flat_map(|bounds| (0..if spatial { 6 } else { 4 }).map(move |side| (bounds, side)));
+        Self { walls: sides.map(slab).collect() }
+    }
+
+    fn parts<'a>(&'a self, system: &'a System) -> impl Iterator<Item = (Collider, Part<'a>)> {
+        let world = system.world;
+        let map = world.map.as_deref().and_then(Part::of_map).map(|part| (Collider::Map, part));
+        let obstacles = world
+            .obstacles
+            .iter()
+            .enumerate()
+            .map(|(i, obstacle)| (Collider::Obstacle(i), Part::of_solid(&obstacle.solid)));
+        obstacles.chain(map).chain(self.walls.iter().map(|wall| (Collider::Bounds, Part::of_solid(wall))))
+    }
+
+    /// The pairs that could come too near each other between `from` and `to`.
+    pub fn pairs<'a>(&'a self, system: &'a System, [from, to]: [&[f64]; 2], gaps: Gaps) -> Vec<CollisionPair<'a>> {
+        let Gaps { margin, spare, .. } = gaps;
+        let range = gaps.range.max(margin + spare);
+        let changes: Vec<f64> = system.tree.joints.iter().map(|joint| joint.change(from, to)).collect();
+        let motion = |body: usize, carrier: Option<usize>| motion(system, body, carrier, [from, to], &changes);
+        let poses = system.tree.poses(&system.interpolate(from, to, 0.5));
+        let swept: Vec<Swept> = (system.bodies.iter().enumerate())
+            .map(|(index, body)| {
+                let root = &body.solid.nodes[0];
+                let motion = motion(index, None);
+                let centre = apply(&body.frame.pose(&poses), &root.centre);
+                Swept { body: index, centre, radius: root.radius + motion[0] / 2.0, motion }
+            })
+            .collect();
+        let root = |body: usize| Part::of_solid(system.bodies[body].solid);
+        let mut pairs = Vec::with_capacity(64);
+        let with_resting = gaps.with_resting || from == to;
+        let mut add =
+            |body: usize, other: Collider, part: Part<'a>, carrier, [speed, acceleration]: [f64; 2], apart: bool| {
+                let required = spare + if apart { margin } else { 0.0 };
+                let roots = [root(body), part];
+                let meshes = [Collider::Body(body).mesh(system), other.mesh(system)];
+                if speed > 0.0 || with_resting {
+                    pairs.push(CollisionPair {
+                        body,
+                        other,
+                        roots,
+                        carrier,
+                        speed,
+                        acceleration,
+                        required,
+                        measured: apart,
+                        meshes,
+                    });
+                }
+            };
+
+        for (other, part) in self.parts(system) {
+            let (centre, radius) = part.ball();
+            let exempt = |body: usize| matches!(other, Collider::Obstacle(index) if system.may_touch(body, &system.world.obstacles[index]));
+            for body in swept.iter().filter(|body| {
+                body.within(&centre, radius + range) && system.is_active(body.body) && !exempt(body.body)
+            }) {
+                let mut meet = |part| add(body.body, other, part, None, body.motion, other != Collider::Bounds);
+                // In a crowd, most of the work would go into descending the map's pyramid and ruling out far walls.
+                match (other, part) {
+                    _ if system.robots.len() == 1 => meet(part),
+                    (Collider::Bounds, _) if body.is_inside(system.world, range) => {}
+                    (_, Part::Block { map, .. }) => match Part::cells_near(map, &body.centre, body.radius + range) {
+                        Some(cells) => cells.for_each(meet),
+                        None => meet(part),
+                    },
+                    _ => meet(part),
+                }
+            }
+        }
+        for &[a, b] in
+            system.self_pairs.iter().filter(|[a, b]| swept[*a].within(&swept[*b].centre, swept[*b].radius + spare))
+        {
+            let above = |body: usize| system.tree.chain(system.bodies[body].frame.joint);
+            let carrier = above(a).find(|&joint| above(b).any(|other| other == joint));
+            add(b, Collider::Body(a), root(a), carrier, sum(motion(a, carrier), motion(b, carrier)), false);
+        }
+        if system.robots.len() > 1 {
+            // A sweep along x keeps crowds from costing the square of their number.
+            let mut order = swept;
+            order.sort_by(|a, b| (a.centre.x - a.radius).total_cmp(&(b.centre.x - b.radius)));
+            for (i, a) in order.iter().enumerate() {
+                let near = order[i + 1..].iter().take_while(|b| b.centre.x - b.radius <= a.centre.x + a.radius + range);
+                for b in near.filter(|b| a.within(&b.centre, b.radius + range)) {
+                    if system.bodies[a.body].robot != system.bodies[b.body].robot
+                        && !system.may_hold(a.body, b.body)
+                        && system.is_active(a.body.min(b.body))
+                    {
+                        let first = a.body.min(b.body);
+                        let second = a.body.max(b.body);
+                        add(first, Collider::Body(second), root(second), None, sum(a.motion, b.motion), true);
+                    }
+                }
+            }
+        }
+        pairs
+    }
+}
+
+/// A ball that holds a body for the whole step.
+struct Swept {
+    body: usize,
+    centre: Vec3,
+    radius: f64,
+    motion: [f64; 2],
+}
+
+impl Swept {
+    /// Whether it is more than `distance` inside the bounds.
+    fn is_inside(&self, world: &World, distance: f64) -> bool {
+        world.bounds.is_some_and(|bounds| {
+            let at = unapply(&bounds.pose, &self.centre);
+            (0..if world.spatial { 3 } else { 2 }).all(|k| at[k].min(bounds.size[k] - at[k]) > self.radius + distance)
+        })
+    }
+
+    fn within(&self, point: &Vec3, distance: f64) -> bool {
+        (point - self.centre).norm_squared() <= (self.radius + distance).powi(2)
+    }
+}
+
+fn sum(a: [f64; 2], b: [f64; 2]) -> [f64; 2] {
+    [a[0] + b[0], a[1] + b[1]]
+}
+
+/// Bounds on the speed and acceleration of a body's points, seen from the frame of `carrier`.
+/// Each turning joint adds its centripetal term, and a Coriolis term for all motion beyond it.
+fn motion(system: &System, body: usize, carrier: Option<usize>, ends: [&[f64]; 2], changes: &[f64]) -> [f64; 2] {
+    let body = &system.bodies[body];
+    let linear = frame_motion(system, (&body.frame, body.solid.reach), carrier, ends, |joint| changes[joint]);
+    let robot = system.robots[body.robot];
+    if !system.on_arcs || robot.as_car().is_none() {
+        return linear;
+    }
+    // An arc is longer than its chord, and adds a centripetal term.
+    let [from, to] = ends.map(|q| &q[system.spans[body.robot].clone()]);
+    let chord = robot.length(from, to);
+    let turn = (to[2] - from[2]).abs();
+    let arc = if turn > 0.0 { chord * turn / 2.0 / (turn / 2.0).sin().abs() } else { chord };
+    sum(linear, [arc - chord, arc * turn])
+}
+
+/// A bound on how far a point of a frame moves in a step.
+pub(crate) fn point_travel(system: &System, frame: &Frame, point: &Vec3, ends: [&[f64]; 2]) -> f64 {
+    frame_motion(system, (frame, point.norm()), None, ends, |joint| system.tree.joints[joint].change(ends[0], ends[1]))
+        [0]
+}
+
+/// The same as [`motion`], for the points within `reach` of a frame.
+fn frame_motion(
+    system: &System,
+    (frame, reach): (&Frame, f64),
+    carrier: Option<usize>,
+    ends: [&[f64]; 2],
+    change: impl Fn(usize) -> f64,
+) -> [f64; 2] {
+    let mut lever = frame.offset.translation.vector.norm() + reach;
+    let mut speed = 0.0;
+    let mut acceleration = 0.0;
+    for index in system.tree.chain(frame.joint).take_while(|&joint| Some(joint) != carrier) {
+        let joint = &system.tree.joints[index];
+        let change = change(index);
+        if let JointKind::Prismatic(_) = joint.kind {
+            speed += change;
+            lever += joint.value(ends[0]).abs().max(joint.value(ends[1]).abs());
+        } else {
+            acceleration += change * (change * lever + 2.0 * speed);
+            speed += change * lever;
+        }
+        lever += joint.origin.translation.vector.norm();
+    }
+    [speed, acceleration]
+}
+
+/// For each body, a bound on how far its points move in a step.
+pub(crate) fn travel(system: &System, from: &[f64], to: &[f64]) -> Vec<f64> {
+    let changes: Vec<f64> = system.tree.joints.iter().map(|joint| joint.change(from, to)).collect();
+    (0..system.bodies.len()).map(|body| motion(system, body, None, [from, to], &changes)[0]).collect()
+}

@@ -1,0 +1,64 @@
+//! The verifier's findings on recent steps, so that a path which is mostly kept is not proven all over again.
+//!
+//! A record belongs to one system in one world. It answers only for the very same numbers, so it adds no tolerance.
+
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use rustc_hash::FxHashMap;
+
+use super::Nearest;
+use super::sweep::Contact;
+use crate::Result;
+
+#[derive(Clone, Copy)]
+struct Finding {
+    contact: Option<Contact>,
+    /// Nothing comes nearer than this, within the verifier's certainty.
+    distance: f64,
+    /// Whether something in the step does come that near.
+    attained: bool,
+}
+
+/// By the bits of a step's ends and its margin.
+type Findings = FxHashMap<Vec<u64>, Finding>;
+
+/// The findings of this query, and of the one before.
+#[derive(Default)]
+pub(crate) struct Record(Mutex<[Findings; 2]>);
+
+impl Record {
+    /// Begins a query. What the last one did not ask about is forgotten.
+    pub(super) fn turn_page(&self) {
+        let mut pages = self.pages();
+        pages[1] = std::mem::take(&mut pages[0]);
+    }
+
+    /// What `prove` gives for a step, and does to `nearest`, without calling it if that is known.
+    pub(super) fn recall(
+        &self,
+        [from, to]: [&[f64]; 2],
+        margin: f64,
+        nearest: &mut Nearest,
+        prove: impl FnOnce(&mut Nearest) -> Result<Option<Contact>>,
+    ) -> Result<Option<Contact>> {
+        let key: Vec<u64> = from.iter().chain(to).chain([&margin, &nearest.certainty]).map(|v| v.to_bits()).collect();
+        let known = self.pages().iter().find_map(|page| page.get(&key).copied());
+        let before = nearest.distance;
+        let finding = match known.filter(|known| known.contact.is_some() || known.attained || before <= known.distance)
+        {
+            Some(known) => known,
+            None => {
+                Finding { contact: prove(nearest)?, distance: nearest.distance, attained: nearest.distance < before }
+            }
+        };
+        if finding.attained {
+            nearest.distance = before.min(finding.distance);
+        }
+        self.pages()[0].insert(key, finding);
+        Ok(finding.contact)
+    }
+
+    fn pages(&self) -> MutexGuard<'_, [Findings; 2]> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}

@@ -1,0 +1,84 @@
+//! Finds which pairs of a robot's links always touch, and which never do.
+
+use rand::SeedableRng;
+use rand::rngs::Xoshiro256PlusPlus;
+
+use rayon::prelude::*;
+
+use super::verifier::Verifier;
+use crate::Result;
+use crate::base::budget::Deadline;
+use crate::geometry::Vec3;
+use crate::model::{Bounds, RobotModel, System, World};
+
+/// The pairs of links that overlap in nearly all of a fixed set of random configurations.
+pub(crate) fn always_touching(robot: &RobotModel) -> Vec<[usize; 2]> {
+    const SAMPLES: usize = 60;
+    const EXCEPTIONS: usize = 3;
+    let bounds = Some(Bounds::between(Vec3::zeros(), Vec3::repeat(1.0)));
+    let world = World { bounds, ..World::empty(true) };
+    let system = System::new(&world, [robot]);
+    let verifier = Verifier::new(&system, Deadline::NEVER);
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(0);
+    let samples: Vec<Vec<f64>> = (0..SAMPLES).map(|_| system.random_configuration(&mut random)).collect();
+    let touching =
+        |pair: &&[usize; 2]| samples.iter().filter(|q| !verifier.bodies_overlap(**pair, q)).nth(EXCEPTIONS).is_none();
+    system.self_pairs.iter().filter(touching).map(|pair| pair.map(|body| system.bodies[body].link)).collect()
+}
+
+/// Exempts the contacts that no motion of `robot` can change, and names them: those of a link that no joint moves,
+/// with another such link or with an obstacle.
+pub(crate) fn exempt_still_contacts(robot: &mut RobotModel, world: &mut World) -> Result<Vec<String>> {
+    let is_still = |link: &usize| robot.links[*link].frame.joint.is_none() && robot.links[*link].solid.is_some();
+    let still = Vec::from_iter((0..robot.links.len()).filter(is_still));
+    let empty = World { margin: world.margin, ..World::empty(true) };
+    let is_too_close = |robot: &RobotModel, links: &[usize], world: &World| -> Result<bool> {
+        let mut part = robot.clone();
+        part.links
+            .iter_mut()
+            .enumerate()
+            .filter(|(index, _)| !links.contains(index))
+            .for_each(|(_, link)| link.solid = None);
+        // With the links between them gone, two links could pass for parent and child.
+        part.links.iter_mut().for_each(|link| link.parent = None);
+        let system = System::new(world, [&part]);
+        Ok(Verifier::new(&system, Deadline::NEVER).at(&part.start, world.margin)?.is_some())
+    };
+    let mut names = Vec::new();
+    for (count, &link) in still.iter().enumerate() {
+        let name = robot.links[link].name.clone();
+        for &other in &still[..count] {
+            if !robot.may_overlap(other, link) && is_too_close(robot, &[other, link], &empty)? {
+                robot.ignore.push([other, link]);
+                names.push(format!("{} and {name}", robot.links[other].name));
+            }
+        }
+        if !is_too_close(robot, &[link], world)? {
+            continue;
+        }
+        for obstacle in &mut world.obstacles {
+            if is_too_close(robot, &[link], &World { obstacles: vec![obstacle.clone()], ..empty.clone() })? {
+                obstacle.may_touch.push([robot.name.clone(), name.clone()]);
+                names.push(format!("{name} and {}", obstacle.name));
+            }
+        }
+    }
+    Ok(names)
+}
+
+/// The pairs of bodies, at most two joints apart, that overlap in none of a fixed set of random
+/// configurations. Such neighbours are always close, so their covering spheres cost the most and may
+/// even meet for good. The kernels can leave them to the verifier.
+pub(crate) fn never_touching(system: &System) -> Vec<[usize; 2]> {
+    const SAMPLES: usize = 200;
+    let verifier = Verifier::new(system, Deadline::NEVER);
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(0);
+    let samples: Vec<Vec<f64>> = (0..SAMPLES).map(|_| system.random_configuration(&mut random)).collect();
+    let apart = |&[a, b]: &[usize; 2]| {
+        let chain = |body: usize| system.tree.chain(system.bodies[body].frame.joint);
+        let own =
+            |body: usize, other: usize| chain(body).filter(|&joint| chain(other).all(|shared| shared != joint)).count();
+        (1..=2).contains(&(own(a, b) + own(b, a))) && !samples.par_iter().any(|q| verifier.bodies_overlap([a, b], q))
+    };
+    system.self_pairs.iter().copied().filter(apart).collect()
+}

@@ -1,0 +1,65 @@
+//! The rules for a car's steps: each is the chord of an arc that it can steer, with no slip to the side.
+
+use crate::model::{Car, Track};
+
+/// The farthest apart that a car's waypoints may be, in metres.
+pub(crate) const LONGEST_STEP: f64 = 0.1;
+
+/// A slip of this many metres is put down to rounding.
+const ROUNDING: f64 = 1e-8;
+
+/// How far a step goes along, and across, the mean of its two headings.
+fn along_and_across(from: &[f64], to: &[f64]) -> (f64, f64) {
+    let (sin, cos) = f64::midpoint(from[2], to[2]).sin_cos();
+    let x = to[0] - from[0];
+    let y = to[1] - from[1];
+    (x * cos + y * sin, y * cos - x * sin)
+}
+
+/// 1 for a step forwards, and -1 for one backwards.
+pub(crate) fn gear(from: &[f64], to: &[f64]) -> i8 {
+    if along_and_across(from, to).0 < 0.0 { -1 } else { 1 }
+}
+
+/// What the car cannot do in this step. Its positions may be off by `rounding`.
+pub(super) fn why_undrivable(car: &Car, from: &[f64], to: &[f64], rounding: f64) -> Option<String> {
+    let (along, across) = along_and_across(from, to);
+    let turn = (to[2] - from[2]).abs();
+    let chord = along.hypot(across);
+    let slack = ROUNDING + 2.0 * rounding;
+    let sharpest = 2.0 * ((chord + slack) / (2.0 * car.turning_radius)).min(1.0).asin();
+    // The chord of one arc has no part across. Where the wheel turns during a step, it has at most this.
+    let swerve = chord * sharpest / 4.0 * (1.0 - (turn / sharpest).powi(2)).max(0.0);
+    if chord > LONGEST_STEP + slack {
+        Some(format!("goes {chord:.4} m, and a car's waypoints are at most {LONGEST_STEP} m apart"))
+    } else if turn > sharpest * (1.0 + 1e-6) {
+        let radius = chord / (2.0 * (turn.min(std::f64::consts::PI) / 2.0).sin());
+        Some(format!("turns on a radius of {radius:.4} m, and its steering allows {:.4} m", car.turning_radius))
+    } else if across.abs() > swerve + slack {
+        Some(format!("slips {:.6} m sideways", across.abs()))
+    } else if along < -slack && !car.reverse {
+        Some("drives backwards, and has `reverse = false`".into())
+    } else {
+        None
+    }
+}
+
+/// A car's track in which each step is one arc. Where the wheel turns during a step, the car is taken to drive
+/// two arcs with equal chords. Its positions may be off by `rounding`.
+pub(super) fn as_arcs(track: &Track, rounding: f64) -> Track {
+    let mut arcs = Track { times: vec![track.times[0]], waypoints: vec![track.waypoints[0].clone()] };
+    for (times, step) in track.times.windows(2).zip(track.waypoints.windows(2)) {
+        let [from, to] = [&step[0], &step[1]];
+        let (along, across) = along_and_across(from, to);
+        if across.abs() > ROUNDING + 2.0 * rounding && across.abs() < along.abs() {
+            let bulge = ((to[2] - from[2]) / 4.0).tan() / 2.0;
+            let x = f64::midpoint(from[0], to[0]) + (to[1] - from[1]) * bulge;
+            let y = f64::midpoint(from[1], to[1]) - (to[0] - from[0]) * bulge;
+            arcs.times.push(f64::midpoint(times[0], times[1]));
+            arcs.waypoints.push(vec![x, y, f64::midpoint(from[2], to[2]) + 2.0 * (across / along).atan()]);
+        }
+        arcs.times.push(times[1]);
+        arcs.waypoints.push(to.clone());
+    }
+    arcs
+}

@@ -1,0 +1,299 @@
+//! The proof that one straight step in configuration space is clear at every instant.
+//!
+//! Take a direction that separates two convex parts halfway through an interval. A point that moved
+//! in a straight line would keep at least the lesser of the gaps along that direction at the two
+//! ends, and no point strays from its straight line by more than an eighth of its greatest
+//! acceleration times the interval squared. If that leaves enough gap, the interval is proven.
+//! If not, the parts or the interval are split. Pure translation has no acceleration, so a body
+//! may slide along a wall that it touches.
+//!
+//! Faces of meshes have no thickness, so touching alone says nothing of their solids. They are either proven strictly
+//! apart, or tested with some of the solid behind them (see `meshes.rs`).
+
+use std::borrow::Cow;
+
+use super::meshes::{self, Side};
+use super::pairs::{Collider, CollisionPair};
+use crate::Result;
+use crate::base::budget::Deadline;
+use crate::geometry::{
+    Convex, Part, Placed, Separation, Transform, Vec3, apply, approach, gap_along, separate, unapply,
+};
+use crate::model::System;
+
+/// Overlap of up to a nanometre is rounding, and counts as touching.
+pub(crate) const TOUCH: f64 = 1e-9;
+
+/// A gap that rounding cannot have made out of touching.
+const APART: f64 = 2.0 * TOUCH;
+/// Faces that are nearer than this are tested with the solid behind them.
+const NEAR: f64 = 1e-6;
+/// The distance is found to within this share of what it has to spare.
+const PRECISION: f64 = 0.05;
+/// An interval is not split below this share of its step.
+const SHORTEST: f64 = 1e-15;
+/// The clock is read once in this many splits.
+const CLOCK_PERIOD: u32 = 64;
+
+/// Two bodies that are too close.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Contact {
+    /// How far through the step, from 0 to 1.
+    pub at: f64,
+    pub body: usize,
+    pub other: Collider,
+    /// Their distance, negative if they overlap.
+    pub gap: f64,
+    /// The least distance that they must keep.
+    pub required: f64,
+    /// Where and in which direction it was found.
+    pub found: Separation,
+}
+
+impl Contact {
+    /// A contact that is not between two pieces.
+    pub(super) fn plain(at: f64, body: usize, other: Collider, gap: f64) -> Self {
+        Self { at, body, other, gap, required: 0.0, found: Separation::of_gap(gap) }
+    }
+}
+
+/// The least distance met so far between parties that keep the margin.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Nearest {
+    pub distance: f64,
+    /// Nothing comes closer than this share of `distance`.
+    pub certainty: f64,
+}
+
+impl Nearest {
+    /// Looks for nothing, which makes a proof quickest.
+    pub const IGNORED: Self = Self { distance: f64::NEG_INFINITY, certainty: 1.0 };
+
+    pub fn within(certainty: f64) -> Self {
+        Self { distance: f64::INFINITY, certainty }
+    }
+}
+
+/// Two parts of a pair that are not yet proven apart.
+#[derive(Clone, Copy)]
+struct Open<'a> {
+    pair: &'a CollisionPair<'a>,
+    parts: [Part<'a>; 2],
+}
+
+/// An interval of the step. `instants` index the poses at its start, middle and end.
+#[derive(Clone, Copy)]
+struct Interval {
+    from: f64,
+    width: f64,
+    instants: [usize; 3],
+}
+
+pub(super) struct Sweep<'a> {
+    system: &'a System<'a>,
+    ends: [&'a [f64]; 2],
+    nearest: &'a mut Nearest,
+    deadline: &'a Deadline,
+    /// For each instant on the way down, the joints' poses and then the bodies'.
+    poses: Vec<Transform>,
+    open: Vec<Open<'a>>,
+    splits: u32,
+    /// The side on which open sheets are thickened, and whether one was.
+    sheet_side: Side,
+    met_sheet: bool,
+}
+
+impl<'a> Sweep<'a> {
+    pub fn new(system: &'a System<'a>, ends: [&'a [f64]; 2], nearest: &'a mut Nearest, deadline: &'a Deadline) -> Self {
+        let poses = Vec::with_capacity(12 * (system.tree.joints.len() + system.bodies.len()));
+        Self {
+            system,
+            ends,
+            nearest,
+            deadline,
+            poses,
+            open: Vec::with_capacity(256),
+            splits: 0,
+            sheet_side: Side::Back,
+            met_sheet: false,
+        }
+    }
+
+    /// A contact among `pairs` during the step, not always the first, or None if there is none.
+    pub fn run(mut self, pairs: &'a [CollisionPair<'a>]) -> Result<Option<Contact>> {
+        let contact = self.attempt(pairs)?;
+        let Some(first) = contact.filter(|_| self.met_sheet) else { return Ok(contact) };
+        // A sheet may be touched from either side, but not from both: that is a seam.
+        self.sheet_side = Side::Front;
+        Ok(self.attempt(pairs)?.map(|second| if second.at > first.at { second } else { first }))
+    }
+
+    fn attempt(&mut self, pairs: &'a [CollisionPair<'a>]) -> Result<Option<Contact>> {
+        self.open.clear();
+        self.open.extend(pairs.iter().map(|pair| Open { pair, parts: pair.roots }));
+        let first = self.place(0.0);
+        let last = if self.ends[0] == self.ends[1] { first } else { self.place(1.0) };
+        self.prove(0..pairs.len(), 0.0, 1.0, [first, last])
+    }
+
+    /// Stores the poses at `at`, and returns where they start.
+    fn place(&mut self, at: f64) -> usize {
+        let system = self.system;
+        let first = self.poses.len();
+        system.tree.append_poses(&system.interpolate(self.ends[0], self.ends[1], at), &mut self.poses);
+        for body in &system.bodies {
+            self.poses.push(body.frame.pose(&self.poses[first..]));
+        }
+        first
+    }
+
+    fn prove(
+        &mut self,
+        open: std::ops::Range<usize>,
+        from: f64,
+        width: f64,
+        ends: [usize; 2],
+    ) -> Result<Option<Contact>> {
+        let first_pose = self.poses.len();
+        let first_open = self.open.len();
+        let middle = if ends[0] == ends[1] { ends[0] } else { self.place(from + width / 2.0) };
+        let interval = Interval { from, width, instants: [ends[0], middle, ends[1]] };
+        for index in open {
+            if let Some(contact) = self.refine(self.open[index], &interval)? {
+                return Ok(Some(contact));
+            }
+        }
+        let left = first_open..self.open.len();
+        if !left.is_empty() {
+            for (from, ends) in [(from, [ends[0], middle]), (from + width / 2.0, [middle, ends[1]])] {
+                if let Some(contact) = self.prove(left.clone(), from, width / 2.0, ends)? {
+                    return Ok(Some(contact));
+                }
+            }
+        }
+        self.poses.truncate(first_pose);
+        self.open.truncate(first_open);
+        Ok(None)
+    }
+
+    fn body_poses(&self, pair: &CollisionPair, instant: usize) -> (&Transform, Option<&Transform>) {
+        let bodies = &self.poses[instant + self.system.tree.joints.len()..];
+        (&bodies[pair.body], if let Collider::Body(other) = pair.other { Some(&bodies[other]) } else { None })
+    }
+
+    /// The gap that settles a pair which must keep `least`: that, or what would be a new nearest.
+    fn floor(&self, pair: &CollisionPair, least: f64) -> f64 {
+        let record = self.nearest.distance * self.nearest.certainty - 100.0 * TOUCH;
+        if pair.measured { record.max(least) } else { least }
+    }
+
+    /// Proves two parts over the interval, or finds a contact, or leaves parts of them open for shorter intervals.
+    fn refine(&mut self, open: Open<'a>, interval: &Interval) -> Result<Option<Contact>> {
+        let Open { pair, parts: [a, b] } = open;
+        let (pose_a, pose_b) = self.body_poses(pair, interval.instants[1]);
+        let (centre_a, radius_a) = a.ball();
+        let (centre_b, radius_b) = b.ball();
+        let centres = [apply(pose_a, &centre_a), pose_b.map_or(centre_b, |pose| apply(pose, &centre_b))];
+        let travel = pair.speed * interval.width / 2.0;
+        let touching = pair.required - TOUCH;
+        let may_touch_faces = pair.meshes.iter().any(Option::is_some) && (-TOUCH..APART).contains(&touching);
+        let mut least = if may_touch_faces { APART } else { touching };
+        let mut floor = self.floor(pair, least);
+        if (centres[1] - centres[0]).norm() - radius_a - radius_b - travel >= floor {
+            return Ok(None);
+        }
+
+        let mut bounds = [a.bound(), b.bound()];
+        let leaves = a.is_leaf() && b.is_leaf();
+        let mut found = self.separation(pair, &bounds, leaves, floor, interval);
+        if leaves {
+            if pair.measured && found.distance < self.nearest.distance {
+                self.nearest.distance = found.gap.max(found.distance - PRECISION * (found.gap - floor).max(0.0));
+                floor = self.floor(pair, least).min(found.gap - TOUCH).max(least);
+            }
+            if may_touch_faces && (touching..NEAR).contains(&found.gap) {
+                let (pose_a, pose_b) = self.body_poses(pair, interval.instants[1]);
+                let poses = [*pose_a, pose_b.copied().unwrap_or_default()];
+                let thickened = meshes::thicken(pair, &mut bounds, &poses, self.sheet_side);
+                self.met_sheet |= thickened.has_sheet;
+                least = if thickened.has_volume { touching } else { APART };
+                floor = least;
+                found = self.separation(pair, &bounds, leaves, floor, interval);
+                found.gap = thickened.depth.map_or(found.gap, |depth| -depth);
+            }
+            // An interval too short to split is a contact too: what is not proven is not clear.
+            if found.gap < least || interval.width < SHORTEST {
+                let CollisionPair { body, other, required, .. } = *pair;
+                let at = interval.from + interval.width / 2.0;
+                return Ok(Some(Contact { at, body, other, gap: found.gap, required, found }));
+            }
+        }
+        let sag = pair.acceleration * interval.width * interval.width / 8.0;
+        let holds_at = |instant: usize| {
+            let [a, b] = self.placed(pair, &bounds, instant);
+            gap_along(a, b, &self.carried(pair, &found.normal, interval.instants[1], instant)) - sag >= floor
+        };
+        if found.gap - travel >= floor
+            || found.gap - sag >= floor && holds_at(interval.instants[0]) && holds_at(interval.instants[2])
+        {
+            return Ok(None);
+        }
+
+        self.splits = self.splits.wrapping_add(1);
+        if self.splits.is_multiple_of(CLOCK_PERIOD) {
+            self.deadline.check()?;
+        }
+        let side = usize::from(a.is_leaf() || !b.is_leaf() && radius_b > radius_a);
+        if leaves || [radius_a, radius_b][side] < travel {
+            self.open.push(open);
+            return Ok(None);
+        }
+        let mut children = open.parts[side].children();
+        if pair.measured && floor > least + TOUCH {
+            // The nearer child first: it may lower the record enough to settle the others.
+            let poses = self.body_poses(pair, interval.instants[1]);
+            let pose = if side == 0 { Some(poses.0) } else { poses.1 };
+            let other = pose.map_or(centres[1 - side], |pose| unapply(pose, &centres[1 - side]));
+            let distance = |part: &Part| (part.ball().0 - other).norm_squared();
+            children.sort_unstable_by(|p, q| distance(p).total_cmp(&distance(q)));
+        }
+        for child in children {
+            let parts = if side == 0 { [child, b] } else { [a, child] };
+            if let Some(contact) = self.refine(Open { pair, parts }, interval)? {
+                return Ok(Some(contact));
+            }
+        }
+        Ok(None)
+    }
+
+    fn placed<'s>(&'s self, pair: &CollisionPair, shapes: &'s [Cow<Convex>; 2], instant: usize) -> [Placed<'s>; 2] {
+        let (pose_a, pose_b) = self.body_poses(pair, instant);
+        [Placed { convex: &shapes[0], pose: Some(pose_a) }, Placed { convex: &shapes[1], pose: pose_b }]
+    }
+
+    /// How two shapes lie halfway through the interval, as exactly as it takes to compare them with `floor`.
+    #[inline]
+    fn separation(
+        &self,
+        pair: &CollisionPair,
+        shapes: &[Cow<Convex>; 2],
+        are_leaves: bool,
+        floor: f64,
+        interval: &Interval,
+    ) -> Separation {
+        let [a, b] = self.placed(pair, shapes, interval.instants[1]);
+        let travel = pair.speed * interval.width / 2.0;
+        let enough = |gap: f64, distance: f64| gap - travel >= floor || distance - gap <= PRECISION * (gap - floor);
+        match are_leaves {
+            true => separate(a, b, self.system.world.spatial, enough),
+            false => approach(a, b, |gap, distance| distance < floor || enough(gap, distance)),
+        }
+    }
+
+    /// A direction at one instant, as the joint that carries both bodies has turned it by another.
+    fn carried(&self, pair: &CollisionPair, direction: &Vec3, from: usize, to: usize) -> Vec3 {
+        pair.carrier.map_or(*direction, |joint| {
+            self.poses[to + joint].rotation * self.poses[from + joint].rotation.matrix().tr_mul(direction)
+        })
+    }
+}

@@ -1,0 +1,104 @@
+//! The continuous proof against dense sampling with plain segment geometry.
+
+use rand::rngs::Xoshiro256PlusPlus;
+use rand::{RngExt, SeedableRng};
+
+use super::*;
+use crate::Scene;
+use crate::base::budget::Deadline;
+use crate::geometry::tests::random_star;
+use crate::model::System;
+
+type Point = [f64; 2];
+
+fn point_to_segment(p: Point, [a, b]: [Point; 2]) -> f64 {
+    let dx = b[0] - a[0];
+    let dy = b[1] - a[1];
+    let t = (((p[0] - a[0]) * dx + (p[1] - a[1]) * dy) / (dx * dx + dy * dy)).clamp(0.0, 1.0);
+    (a[0] + t * dx - p[0]).hypot(a[1] + t * dy - p[1])
+}
+
+fn segment_to_segment(p: [Point; 2], q: [Point; 2]) -> f64 {
+    let side = |[a, b]: [Point; 2], c: Point| (b[0] - a[0]) * (c[1] - a[1]) - (b[1] - a[1]) * (c[0] - a[0]);
+    if side(p, q[0]) * side(p, q[1]) < 0.0 && side(q, p[0]) * side(q, p[1]) < 0.0 {
+        return 0.0;
+    }
+    [point_to_segment(p[0], q), point_to_segment(p[1], q), point_to_segment(q[0], p), point_to_segment(q[1], p)]
+        .into_iter()
+        .fold(f64::MAX, f64::min)
+}
+
+/// The least gap from the obstacles, and between the first and last link, of an arm of three unit
+/// capsules whose second link also slides.
+fn brute_gaps(q: &[f64], edges: &[[Point; 2]]) -> (f64, f64) {
+    let on = |from: Point, angle: f64, length: f64| [from[0] + length * angle.cos(), from[1] + length * angle.sin()];
+    let elbow = on([0.0, 0.0], q[0], 1.0);
+    let slid = on(elbow, q[0] + q[1], q[2]);
+    let wrist = on(slid, q[0] + q[1], 1.0);
+    let links = [[[0.0, 0.0], elbow], [slid, wrist], [wrist, on(wrist, q[0] + q[1] + q[3], 1.0)]];
+    let outer = links
+        .iter()
+        .flat_map(|link| edges.iter().map(|edge| segment_to_segment(*link, *edge) - 0.02))
+        .fold(f64::MAX, f64::min);
+    (outer, segment_to_segment(links[0], links[2]) - 0.04)
+}
+
+#[test]
+fn proofs_and_clearances_agree_with_dense_sampling() {
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(4);
+    let mut clear = 0;
+    let mut blocked = 0;
+    for _ in 0..60 {
+        let mut text = String::from("version = 1\nworld.bounds = [[-9, -9], [9, 9]]\n");
+        let mut edges = Vec::new();
+        for _ in 0..4 {
+            let x = random.random_range(-3.0..3.0);
+            let y = random.random_range(1.0..3.0);
+            let ring: Vec<Point> = random_star(&mut random, 0.1).iter().map(|p| [p[0] + x, p[1] + y]).collect();
+            text += &format!("[[obstacle]]\nshape.polygon = {ring:?}\n");
+            edges.extend((0..ring.len()).map(|i| [ring[i], ring[(i + 1) % ring.len()]]));
+        }
+        let shape = "shape.capsule = { from = [0, 0], to = [1, 0], radius = 0.02 }";
+        text += &format!(
+            "[[robot]]\nname = 'arm'\nkind = 'arm'\nstart = [0, 0, 0, 0]\ngoal = [0, 0, 0, 0]\nignore = [['a', 'c']]\nlink = [
+             {{ name = 'a', joint = 'continuous', {shape} }}, {{ name = 'b', joint = 'continuous', origin = [1, 0, 0] }},
+             {{ name = 'c', joint = 'prismatic', limits = [0, 1], {shape} }},
+             {{ name = 'd', joint = 'continuous', origin = [1, 0, 0], {shape} }}]"
+        );
+        let scene = Scene::from_toml(&text).unwrap();
+        let system = System::new(&scene.world, &scene.robots);
+        let verifier = Verifier::new(&system, Deadline::NEVER);
+        for _ in 0..12 {
+            let from: Vec<f64> =
+                [-3.0..3.0, -3.0..3.0, 0.0..0.5, -3.0..3.0].map(|range| random.random_range(range)).into();
+            let to: Vec<f64> = from
+                .iter()
+                .map(|value| value + random.random_range(0.0..0.5f64) * random.random_range(0.0..4.0))
+                .collect();
+            if verifier.at(&from, 0.0).unwrap().is_some() {
+                continue;
+            }
+            let samples =
+                (0..=1500).map(|i| brute_gaps(&system.interpolate(&from, &to, f64::from(i) / 1500.0), &edges));
+            let (outer, inner) =
+                samples.fold((f64::MAX, f64::MAX), |least, gaps| (least.0.min(gaps.0), least.1.min(gaps.1)));
+            let mut nearest = Nearest::within(0.99);
+            match verifier.step(&from, &to, 0.0, &mut nearest).unwrap() {
+                None => {
+                    clear += 1;
+                    assert!(outer > 0.0 && inner > 0.0, "a collision was proven clear: {outer} {inner}");
+                    assert!(
+                        nearest.distance * 0.989 <= outer && nearest.distance >= outer - 0.005,
+                        "{nearest:?} for {outer}"
+                    );
+                }
+                Some(contact) => {
+                    blocked += 1;
+                    let gaps = brute_gaps(&system.interpolate(&from, &to, contact.at), &edges);
+                    assert!(gaps.0.min(gaps.1) < 0.0 || outer < 0.0, "no collision at {contact:?}");
+                }
+            }
+        }
+    }
+    assert!(clear > 100 && blocked > 100, "{clear} clear, {blocked} blocked");
+}

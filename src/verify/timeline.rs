@@ -1,0 +1,196 @@
+//! Every robot's motion on one clock, in the model's coordinates.
+
+use crate::model::{RobotModel, System, Track};
+use crate::{Error, Path, Result};
+
+/// Configurations of a whole system, to be joined by straight steps.
+pub(crate) type Route = Vec<Vec<f64>>;
+
+/// The least time in which a robot can make a step.
+pub(crate) fn duration(robot: &RobotModel, from: &[f64], to: &[f64]) -> f64 {
+    robot.travel(from, to).map(|(dof, distance)| distance / dof.max_speed).fold(0.0, f64::max)
+}
+
+/// Times from 0 for steps of the given durations. No two are equal.
+fn clock(durations: impl Iterator<Item = f64>) -> Vec<f64> {
+    let mut now: f64 = 0.0;
+    let ends = durations.map(|duration| {
+        now = (now + duration).max(now.next_up());
+        now
+    });
+    std::iter::once(0.0).chain(ends).collect()
+}
+
+pub(crate) struct Timeline<'a> {
+    system: &'a System<'a>,
+    /// One for each robot of the system.
+    pub tracks: Vec<Track>,
+}
+
+impl<'a> Timeline<'a> {
+    /// Times a route as fast as the speed limits allow. Its numbers are first rounded as the user's
+    /// coordinates will round them, so that what is proven is exactly what is handed out.
+    pub fn of_route(system: &'a System<'a>, route: &[Vec<f64>]) -> Self {
+        let origin = system.world.origin;
+        let share = |(robot, span): (&&RobotModel, &std::ops::Range<usize>)| -> Vec<Vec<f64>> {
+            route.iter().map(|q| robot.rounded(&q[span.clone()], &origin)).collect()
+        };
+        let shares: Vec<Vec<Vec<f64>>> = system.robots.iter().zip(&system.spans).map(share).collect();
+        let times = clock((1..route.len()).map(|i| {
+            let needs = system.robots.iter().zip(&shares).map(|(robot, own)| duration(robot, &own[i - 1], &own[i]));
+            needs.fold(0.0, f64::max)
+        }));
+        Self { system, tracks: shares.into_iter().map(|waypoints| Track { times: times.clone(), waypoints }).collect() }
+    }
+
+    /// A route that is timed already.
+    pub fn timed(system: &'a System<'a>, route: &[Vec<f64>], times: &[f64]) -> Self {
+        let track = |span: &std::ops::Range<usize>| Track {
+            times: times.to_vec(),
+            waypoints: route.iter().map(|q| q[span.clone()].to_vec()).collect(),
+        };
+        Self { system, tracks: system.spans.iter().map(track).collect() }
+    }
+
+    /// The robots' own tracks, in a system that ends with the world's moving obstacles.
+    pub fn of_tracks(system: &'a System<'a>, mut tracks: Vec<Track>) -> Self {
+        tracks.extend(system.world.movers.iter().map(|mover| mover.track.clone()));
+        Self { system, tracks }
+    }
+
+    /// Reads a plan's paths. They are matched to robots by name, or in order where they have none.
+    pub fn of_paths(system: &'a System<'a>, paths: &[Path]) -> Result<Self> {
+        let names =
+            || system.active().iter().map(|robot| format!("`{}`", robot.name)).collect::<Vec<String>>().join(", ");
+        if paths.len() != system.active().len() {
+            return Err(Error::input(format!(
+                "the plan has {} paths, and the scene needs one each for {}",
+                paths.len(),
+                names()
+            )));
+        }
+        let track = |(index, robot): (usize, &&RobotModel)| {
+            let path = path_of(paths, index, robot);
+            let path = path.ok_or_else(|| Error::input(format!("the plan has no path for `{}`", robot.name)))?;
+            read_track(system, robot, path)
+                .map_err(|cause| Error::input(format!("the path of `{}` {cause}", robot.name)))
+        };
+        Ok(Self::of_tracks(system, system.active().iter().enumerate().map(track).collect::<Result<_>>()?))
+    }
+
+    pub fn into_paths(self) -> Vec<Path> {
+        let origin = self.system.world.origin;
+        let path = |(robot, track): (&&RobotModel, Track)| Path {
+            name: robot.name.clone(),
+            joints: robot.dofs.iter().map(|dof| dof.name.clone()).collect(),
+            gears: robot
+                .as_car()
+                .map(|_| track.waypoints.windows(2).map(|step| super::steering::gear(&step[0], &step[1])).collect())
+                .unwrap_or_default(),
+            times: track.times,
+            waypoints: track.waypoints.iter().map(|q| robot.shifted(q, &origin)).collect(),
+        };
+        self.system.active().iter().zip(self.tracks).map(path).collect()
+    }
+
+    /// The same motion as cars drive it. `system` is this timeline's, on arcs.
+    pub fn on_arcs<'b>(&self, system: &'b System<'b>) -> Timeline<'b> {
+        let driven = |(robot, track): (&&RobotModel, &Track)| match robot.as_car() {
+            Some(_) => super::steering::as_arcs(track, system.world.rounding()),
+            None => track.clone(),
+        };
+        Timeline { system, tracks: system.robots.iter().zip(&self.tracks).map(driven).collect() }
+    }
+
+    /// Whether every number is usable and time never runs backwards.
+    pub fn is_playable(&self) -> bool {
+        self.tracks.iter().all(|track| {
+            track.times.is_sorted()
+                && track.waypoints.iter().flatten().chain(&track.times).all(|value| value.abs() <= 1e12)
+        })
+    }
+
+    /// Every time at which any robot is at a waypoint, in order.
+    pub fn times(&self) -> Vec<f64> {
+        let mut times: Vec<f64> = self.tracks.iter().flat_map(|track| track.times.iter().copied()).collect();
+        times.sort_unstable_by(f64::total_cmp);
+        times.dedup();
+        times
+    }
+
+    /// The system's configuration at `time`.
+    pub fn at(&self, time: f64) -> Vec<f64> {
+        let mut q = Vec::with_capacity(self.system.dofs.len());
+        self.system
+            .robots
+            .iter()
+            .zip(&self.tracks)
+            .for_each(|(robot, track)| track.append_driven(robot, time, self.system.on_arcs, &mut q));
+        q
+    }
+
+    /// When each robot comes to rest for good.
+    pub fn arrivals(&self) -> impl Iterator<Item = f64> {
+        self.tracks[..self.system.active().len()].iter().map(Track::arrival)
+    }
+
+    /// The configurations at several times. Going track by track spares a crowd most of its cache misses.
+    pub fn at_each(&self, times: &[f64]) -> Route {
+        let mut route = Vec::from_iter(times.iter().map(|_| Vec::with_capacity(self.system.dofs.len())));
+        for (robot, track) in self.system.robots.iter().zip(&self.tracks) {
+            times
+                .iter()
+                .zip(&mut route)
+                .for_each(|(&time, q)| track.append_driven(robot, time, self.system.on_arcs, q));
+        }
+        route
+    }
+
+    pub fn length(&self) -> f64 {
+        let tracks = self.system.active().iter().zip(&self.tracks);
+        let steps =
+            tracks.flat_map(|(robot, track)| track.waypoints.windows(2).map(|step| robot.length(&step[0], &step[1])));
+        steps.fold(0.0, |sum, length| sum + length)
+    }
+}
+
+/// The path of the robot in place `index`: the one of its name, or the one in its place if that has none or is alone.
+pub(super) fn path_of<'a>(paths: &'a [Path], index: usize, robot: &RobotModel) -> Option<&'a Path> {
+    let in_order = paths.get(index).filter(|path| path.name == robot.name || path.name.is_empty() || paths.len() == 1);
+    in_order.or_else(|| paths.iter().find(|path| path.name == robot.name))
+}
+
+/// A path in the robot's order of joints, or what is wrong with it. A lone path may leave out its times.
+fn read_track(system: &System, robot: &RobotModel, path: &Path) -> Result<Track, String> {
+    let count = robot.dofs.len();
+    if path.waypoints.is_empty() {
+        return Err("has no waypoints".into());
+    }
+    if let Some(index) = path.waypoints.iter().position(|waypoint| waypoint.len() != count) {
+        return Err(format!("has {} numbers at waypoint {index}, and needs {count}", path.waypoints[index].len()));
+    }
+    let named =
+        robot.dofs.iter().map(|dof| path.joints.iter().position(|name| *name == dof.name).filter(|&at| at < count));
+    // Other programs have names of their own, which count in order unless those that are ours say otherwise.
+    let columns: Vec<usize> = match named.clone().collect() {
+        Some(columns) => columns,
+        None if named.flatten().is_sorted() => (0..count).collect(),
+        None => {
+            let names = Vec::from_iter(robot.dofs.iter().map(|dof| &*dof.name)).join(", ");
+            return Err(format!("has the joints {}, and the robot has {names}", path.joints.join(", ")));
+        }
+    };
+    let waypoint = |row: &Vec<f64>| {
+        robot.shifted(&columns.iter().map(|&column| row[column]).collect::<Vec<f64>>(), &-system.world.origin)
+    };
+    let waypoints: Vec<Vec<f64>> = path.waypoints.iter().map(waypoint).collect();
+    if robot.as_car().is_some() && !path.gears.is_empty() && path.gears.len() + 1 != waypoints.len() {
+        return Err(format!("has {} gears for {} steps", path.gears.len(), waypoints.len() - 1));
+    }
+    let times = match path.times.len() {
+        0 if system.robots.len() == 1 => clock(waypoints.windows(2).map(|step| duration(robot, &step[0], &step[1]))),
+        given if given == waypoints.len() => path.times.clone(),
+        given => return Err(format!("has {given} times for {} waypoints", waypoints.len())),
+    };
+    Ok(Track { times, waypoints })
+}

@@ -1,0 +1,232 @@
+//! The questions that the verifier answers about one configuration or one straight step.
+
+use super::margin::Leave;
+use super::pairs::{CollisionPair, Gaps, Surroundings};
+use super::sweep::{Contact, Sweep, TOUCH};
+use super::{Collider, Nearest, Record, meshes};
+use crate::Result;
+use crate::base::budget::Deadline;
+use crate::geometry::{Vec3, apply};
+use crate::model::System;
+
+/// From this many robots on, a system is a crowd.
+const CROWD: usize = 16;
+
+pub(crate) struct Verifier<'a> {
+    pub system: &'a System<'a>,
+    pub surroundings: Surroundings,
+    /// The bodies that are points.
+    pub(super) points: Vec<usize>,
+    pub deadline: Deadline,
+    record: Option<&'a Record>,
+}
+
+impl<'a> Verifier<'a> {
+    pub fn new(system: &'a System<'a>, deadline: Deadline) -> Self {
+        let points =
+            (0..system.bodies.len()).filter(|&body| system.bodies[body].solid.nodes[0].radius == 0.0).collect();
+        Self { system, surroundings: Surroundings::new(system), points, deadline, record: None }
+    }
+
+    /// A verifier for one more query on the system and world that `record` belongs to.
+    pub fn with_record(system: &'a System<'a>, deadline: Deadline, record: &'a Record) -> Self {
+        record.turn_page();
+        Self { record: Some(record), ..Self::new(system, deadline) }
+    }
+
+    /// A verifier with the same deadline.
+    pub fn for_system<'b>(&self, system: &'b System<'b>) -> Verifier<'b> {
+        Verifier::new(system, self.deadline.clone())
+    }
+
+    /// A place where the straight step from `from` to `to` collides or comes within `margin`,
+    /// or None if there is none. `from` must be free: a body cannot be seen to enter what it starts in.
+    pub fn step(&self, from: &[f64], to: &[f64], margin: f64, nearest: &mut Nearest) -> Result<Option<Contact>> {
+        let sweep = |nearest: &mut Nearest| self.sweep([from, to], Gaps { margin, ..Gaps::default() }, &[], nearest);
+        match self.record {
+            Some(record) => record.recall([from, to], margin, nearest, sweep),
+            None => sweep(nearest),
+        }
+    }
+
+    /// Where the step from `from` to `to` comes closer than `spare` beyond the margin, bounds and own links included.
+    pub fn keeping(&self, from: &[f64], to: &[f64], spare: f64) -> Result<Option<Contact>> {
+        let gaps = Gaps { margin: self.system.world.margin, spare, ..Gaps::default() };
+        self.sweep([from, to], gaps, &[], &mut { Nearest::IGNORED })
+    }
+
+    pub(super) fn sweep(
+        &self,
+        ends: [&[f64]; 2],
+        gaps: Gaps,
+        leaves: &[Leave],
+        nearest: &mut Nearest,
+    ) -> Result<Option<Contact>> {
+        let mut pairs = self.surroundings.pairs(self.system, ends, Gaps { range: nearest.distance, ..gaps });
+        for leave in leaves {
+            let excused = pairs.iter_mut().filter(|pair| (pair.body, pair.other) == (leave.body, leave.other));
+            excused.for_each(|pair| pair.required = leave.distance);
+        }
+        match Sweep::new(self.system, ends, nearest, &self.deadline).run(&pairs)? {
+            None if pairs.iter().any(|pair| pair.required <= 2.0 * TOUCH) => self.pinch(ends),
+            contact => Ok(contact),
+        }
+    }
+
+    /// Whether a step from a free configuration keeps the world's margin.
+    pub fn is_clear(&self, from: &[f64], to: &[f64]) -> Result<bool> {
+        Ok(self.step(from, to, self.system.world.margin, &mut { Nearest::IGNORED })?.is_none())
+    }
+
+    /// The same for a step that is likely to collide. A proof works its way from `from`, so a few places are tried first.
+    pub fn is_clear_after_all(&self, from: &[f64], to: &[f64]) -> Result<bool> {
+        for share in [0.5, 0.875, 0.75, 0.125, 0.25, 0.95] {
+            let q = self.system.interpolate(from, to, share);
+            if !self.is_clear(&q, &q)? {
+                return Ok(false);
+            }
+        }
+        self.is_clear(from, to)
+    }
+
+    /// Like [`is_clear`](Self::is_clear), if every body were `bulge` thicker.
+    pub fn is_clear_by(&self, from: &[f64], to: &[f64], bulge: f64) -> Result<bool> {
+        Ok(self.keeping(from, to, 2.0 * bulge)?.is_none())
+    }
+
+    /// Whether two bodies of one robot overlap at `q`.
+    pub fn bodies_overlap(&self, [a, b]: [usize; 2], q: &[f64]) -> bool {
+        let mut pairs = self.surroundings.pairs(self.system, [q, q], Gaps::default());
+        pairs.retain(|pair| (pair.body, pair.other) == (b, Collider::Body(a)));
+        let meet = Sweep::new(self.system, [q, q], &mut { Nearest::IGNORED }, &self.deadline).run(&pairs);
+        matches!(meet, Ok(Some(_))) || meshes::contained(self.system, &pairs, q).is_some()
+    }
+
+    /// What the system collides with, or is within `margin` of, when it stands at `q`.
+    pub fn at(&self, q: &[f64], margin: f64) -> Result<Option<Contact>> {
+        let contained =
+            || meshes::contained(self.system, &self.surroundings.pairs(self.system, [q, q], Gaps::default()), q);
+        let contact = match self.outside(q) {
+            None => self.step(q, q, margin, &mut { Nearest::IGNORED })?,
+            outside => outside,
+        };
+        match contact {
+            Some(contact) => Ok(Some(Contact { gap: contact.gap.min(self.gap_of(&contact, q)?), ..contact })),
+            None => Ok(self.has_mesh().then(contained).flatten()),
+        }
+    }
+
+    /// The least distance at `q` between colliders that keep the margin, or `range` if that is less.
+    /// It is negative in a collision.
+    pub fn clearance(&self, q: &[f64], range: f64) -> Result<f64> {
+        self.least_gap(q, Nearest { distance: range, certainty: 1.0 }, |pair| pair.measured)
+    }
+
+    /// Lowers `nearest` to what is found at `q`.
+    pub fn measure(&self, q: &[f64], nearest: &mut Nearest) -> Result<()> {
+        // With no range at all, every two robots of a crowd would be a pair. So it widens until something is in it.
+        let first =
+            self.system.bodies.first().filter(|_| self.is_crowded()).map(|body| body.solid.nodes[0].radius.max(1e-3));
+        let ranges = std::iter::successors(first, |range| Some(4.0 * range)).take(16);
+        for distance in ranges.take_while(|&range| range < nearest.distance) {
+            let found = self.least_gap(q, Nearest { distance, ..*nearest }, |pair| pair.measured)?;
+            if found < distance {
+                nearest.distance = found.max(0.0);
+                return Ok(());
+            }
+        }
+        nearest.distance = self.least_gap(q, *nearest, |pair| pair.measured)?.max(0.0);
+        Ok(())
+    }
+
+    /// Whether there are so many robots that each step is much work.
+    pub fn is_crowded(&self) -> bool {
+        self.system.robots.len() >= CROWD
+    }
+
+    /// Fails once the deadline has passed.
+    pub fn check_deadline(&self) -> Result<()> {
+        self.deadline.check()
+    }
+
+    pub fn has_mesh(&self) -> bool {
+        let obstacles = self.system.world.obstacles.iter().map(|obstacle| &*obstacle.solid);
+        obstacles.chain(self.system.bodies.iter().map(|body| body.solid)).any(|solid| solid.has_mesh)
+    }
+
+    /// The least gap at `q` between the two colliders of `contact`.
+    pub fn gap_of(&self, contact: &Contact, q: &[f64]) -> Result<f64> {
+        self.least_gap(q, Nearest { distance: contact.required, certainty: 1.0 }, |pair| {
+            (pair.body, pair.other) == (contact.body, contact.other)
+        })
+    }
+
+    /// The least distance at `q` from any body to the bounds.
+    pub fn room(&self, q: &[f64]) -> Result<f64> {
+        self.least_gap(q, Nearest::within(0.99), |pair| pair.other == Collider::Bounds)
+    }
+
+    fn least_gap(&self, q: &[f64], nearest: Nearest, counts: impl Fn(&CollisionPair) -> bool) -> Result<f64> {
+        let mut pairs =
+            self.surroundings.pairs(self.system, [q, q], Gaps { range: nearest.distance, ..Gaps::default() });
+        pairs.retain(counts);
+        self.least_gap_among(&mut pairs, q, nearest)
+    }
+
+    pub(super) fn least_gap_among(&self, pairs: &mut [CollisionPair], q: &[f64], mut nearest: Nearest) -> Result<f64> {
+        for pair in &mut *pairs {
+            pair.required = f64::NEG_INFINITY;
+            pair.measured = true;
+        }
+        Sweep::new(self.system, [q, q], &mut nearest, &self.deadline).run(pairs)?;
+        Ok(nearest.distance)
+    }
+
+    /// A body that reaches beyond the bounds, perhaps so far that it touches none of the walls around them.
+    fn outside(&self, q: &[f64]) -> Option<Contact> {
+        let bounds = self.system.world.bounds?;
+        let joints = self.system.tree.poses(q);
+        let axes = if self.system.world.spatial { 3 } else { 2 };
+        let beyond = |point: Vec3| (-point).sup(&(point - bounds.size)).rows(0, axes).max();
+        let bodies = self.system.bodies.iter().enumerate().filter(|(index, _)| self.system.is_active(*index));
+        bodies.into_iter().find_map(|(index, body)| {
+            let pose = bounds.pose.inv_mul(&body.frame.pose(&joints));
+            let root = &body.solid.nodes[0];
+            let pieces = body.solid.pieces().take_while(|_| beyond(apply(&pose, &root.centre)) + root.radius > 0.0);
+            let depths = pieces.map(|piece| (beyond(apply(&pose, &piece.core.centre())), piece.radius));
+            let (depth, radius) = depths.into_iter().find(|(depth, _)| *depth > TOUCH)?;
+            Some(Contact::plain(0.0, index, Collider::Bounds, -depth - radius))
+        })
+    }
+
+    /// The names of a contact's two colliders.
+    pub fn names(&self, contact: &Contact) -> [String; 2] {
+        [self.system.body_name(contact.body), contact.other.name(self.system)]
+    }
+
+    /// A contact in words.
+    pub fn describe(&self, contact: &Contact) -> String {
+        let [body, other] = self.names(contact);
+        let other = match contact.other {
+            Collider::Map => "a blocked cell of the map".into(),
+            Collider::Bounds => other,
+            _ => format!("`{other}`"),
+        };
+        let has_mesh =
+            [Collider::Body(contact.body), contact.other].iter().any(|side| side.mesh(self.system).is_some());
+        let size = metres(contact.gap.abs());
+        match contact.other {
+            Collider::Bounds if contact.gap < -TOUCH => format!("`{body}` is outside the bounds by {size}"),
+            _ if contact.gap < -TOUCH && has_mesh => format!("`{body}` overlaps {other} by at least {size}"),
+            _ if contact.gap < -TOUCH => format!("`{body}` overlaps {other} by {size}"),
+            _ if contact.required > 0.0 => {
+                format!("`{body}` is {size} from {other}, and must keep {}", metres(contact.required))
+            }
+            _ => format!("`{body}` is wedged against {other}, with no gap to pass through"),
+        }
+    }
+}
+
+fn metres(length: f64) -> String {
+    if length >= 1e-3 || length == 0.0 { format!("{length:.4} m") } else { format!("{length:.1e} m") }
+}
