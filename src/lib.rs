@@ -79,7 +79,7 @@ pub use compute::{Device, devices};
 pub use control::{Command, Constraint, ConstraintKind, Controller};
 pub use fields::{Field, FieldOptions};
 pub use formats::LoadOptions;
-pub use model::{Anchor, Event, EventKind, Level, Path, Plan, Scene, Stats, Status, Task, Timing};
+pub use model::{Anchor, Cause, Event, EventKind, Level, Path, Plan, Scene, Stats, Status, Task, Timing};
 pub use motion::{Trajectory, TrajectoryOptions, TrajectoryPoint};
 pub use planner::Planner;
 pub use render::render;

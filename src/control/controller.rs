@@ -2,7 +2,7 @@
 
 use super::run::{names, pursue};
 use super::settings::check_period;
-use super::{Cause, Demand, LocalPlanner, Settings, State, Step};
+use super::{Demand, LocalPlanner, RowSource, Settings, State, Step};
 use crate::base::budget::Deadline;
 use crate::compute::{Cpu, Gpu, Kernels};
 use crate::model::System;
@@ -174,12 +174,12 @@ impl Controller {
             }
         };
         self.time += period;
-        let constraint = |cause: &Cause| {
+        let constraint = |cause: &RowSource| {
             let (kind, distance) = match *cause {
-                Cause::Damper { gap, .. } => (ConstraintKind::Damper, Some(gap)),
-                Cause::Plane { gap, .. } => (ConstraintKind::Plane, Some(gap)),
-                Cause::Position(_) => (ConstraintKind::Position, None),
-                Cause::Speed(_) => (ConstraintKind::Speed, None),
+                RowSource::Damper { gap, .. } => (ConstraintKind::Damper, Some(gap)),
+                RowSource::Plane { gap, .. } => (ConstraintKind::Plane, Some(gap)),
+                RowSource::Position(_) => (ConstraintKind::Position, None),
+                RowSource::Speed(_) => (ConstraintKind::Speed, None),
             };
             Constraint { kind, names: names(&system, cause), distance }
         };

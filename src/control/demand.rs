@@ -30,12 +30,11 @@ impl Demand {
     pub fn idle(now: &State) -> Self {
         let dofs = now.dofs;
         let robots = now.system.robots.len();
-        let (wishes, musts) = Default::default();
         Self {
             velocities: vec![0.0; dofs],
             weights: vec![IDLE; dofs],
-            wishes,
-            musts,
+            wishes: Vec::new(),
+            musts: Vec::new(),
             horizons: vec![f64::INFINITY; robots],
             remaining: 0.0,
             standoff: 0.0,

@@ -31,99 +31,102 @@ pub(crate) struct Distances {
     bounds: Vec<f64>,
 }
 
-impl Verifier<'_> {
-    /// The pieces that are within `range` at `q`, or within `far` for pairs that `is_anticipated`.
-    /// Of one pair, only those within `spread` of its nearest are given.
-    pub fn interactions(
-        &self,
-        kernels: &dyn MotionKernels,
-        q: &[f64],
-        [range, far, spread]: [f64; 3],
-        is_anticipated: impl Fn(usize, Collider) -> bool,
-        known: &mut Distances,
-    ) -> Result<Vec<Interaction<'_>>> {
-        let system = self.system;
-        let obstacles = self.system.world.obstacles.len();
-        if known.at.len() != q.len() || known.bounds.len() != system.bodies.len() * obstacles {
-            *known = Distances { at: q.to_vec(), bounds: vec![f64::NEG_INFINITY; system.bodies.len() * obstacles] };
-        }
-        if obstacles > 0 {
-            for (bounds, moved) in known.bounds.chunks_mut(obstacles).zip(travel(system, &known.at, q)) {
-                bounds.iter_mut().for_each(|bound| *bound -= moved);
-            }
-        }
-        known.at.copy_from_slice(q);
+/// How near two pieces must be to count.
+#[derive(Clone, Copy)]
+pub(crate) struct Ranges {
+    pub near: f64,
+    /// For pairs that get a separating plane.
+    pub anticipated: f64,
+    /// Of one pair's pieces, only those count that are within this much of its nearest.
+    pub spread: f64,
+}
 
-        let joints = system.tree.poses(q);
-        let poses: Vec<Transform> = system.bodies.iter().map(|body| body.frame.pose(&joints)).collect();
-        let margin = system.world.margin;
-        let pairs = self.surroundings.pairs(
-            system,
-            [q, q],
-            Gaps { margin, spare: range, range: far + margin, with_resting: true },
-        );
-        let margin_of = |pair: &CollisionPair| if pair.measured { margin } else { 0.0 };
-        let reach_of = |pair: &CollisionPair| {
-            margin_of(pair) + if is_anticipated(pair.body, pair.other) { far.max(range) } else { range }
-        };
-        let placing = |pair: &CollisionPair| {
-            [Some(&poses[pair.body]), if let Collider::Body(other) = pair.other { Some(&poses[other]) } else { None }]
-        };
-        let interaction = |pair: &CollisionPair, pieces, found: Separation, is_nearest: bool| {
-            let margin = margin_of(pair);
-            Interaction {
-                body: pair.body,
-                other: pair.other,
-                pieces,
-                found: Separation { gap: found.gap - margin, ..found },
-                margin,
-                is_nearest,
-            }
-        };
-
-        let mut list = Vec::new();
-        let mut capsules = Vec::new();
-        let mut batched = Vec::new();
-        for pair in &pairs {
-            if pairs.len() >= BATCH
-                && let Some((origin, both)) = capsule_pair(pair.roots, placing(pair))
-            {
-                capsules.push(both);
-                batched.push((pair, origin));
-                continue;
-            }
-            let mut unknown = f64::NEG_INFINITY;
-            let bound = if let Collider::Obstacle(index) = pair.other {
-                &mut known.bounds[pair.body * obstacles + index]
-            } else {
-                &mut unknown
-            };
-            if *bound < reach_of(pair) {
-                let mut descent = Descent {
-                    poses: placing(pair),
-                    spatial: system.world.spatial,
-                    range: reach_of(pair),
-                    spread,
-                    least: f64::INFINITY,
-                    found: Vec::new(),
-                };
-                descent.run(pair.roots);
-                *bound = descent.least;
-                let near = descent.found.into_iter().filter(|(found, _)| found.gap < descent.range).enumerate();
-                list.extend(near.map(|(place, (found, pieces))| interaction(pair, pieces, found, place == 0)));
-            }
-        }
-        for ((pair, origin), measured) in batched.into_iter().zip(kernels.measure_capsules(&capsules, &self.deadline)?)
-        {
-            let [normal, point] = [measured.normal, measured.point].map(|vector| Vec3::from(vector.map(f64::from)));
-            let gap = f64::from(measured.gap);
-            if gap < reach_of(pair) {
-                let found = Separation { normal, gap, distance: gap, point: origin + point };
-                list.push(interaction(pair, pair.roots.map(|root| root.bound()), found, true));
-            }
-        }
-        Ok(list)
+/// The pieces that are close to each other at `q`.
+pub(crate) fn interactions<'a>(
+    verifier: &'a Verifier,
+    kernels: &dyn MotionKernels,
+    q: &[f64],
+    Ranges { near: range, anticipated: far, spread }: Ranges,
+    is_anticipated: impl Fn(usize, Collider) -> bool,
+    known: &mut Distances,
+) -> Result<Vec<Interaction<'a>>> {
+    let system = verifier.system;
+    let obstacles = verifier.system.world.obstacles.len();
+    if known.at.len() != q.len() || known.bounds.len() != system.bodies.len() * obstacles {
+        *known = Distances { at: q.to_vec(), bounds: vec![f64::NEG_INFINITY; system.bodies.len() * obstacles] };
     }
+    if obstacles > 0 {
+        for (bounds, moved) in known.bounds.chunks_mut(obstacles).zip(travel(system, &known.at, q)) {
+            bounds.iter_mut().for_each(|bound| *bound -= moved);
+        }
+    }
+    known.at.copy_from_slice(q);
+
+    let joints = system.tree.poses(q);
+    let poses: Vec<Transform> = system.bodies.iter().map(|body| body.frame.pose(&joints)).collect();
+    let margin = system.world.margin;
+    let pairs = verifier.pairs([q, q], Gaps { margin, spare: range, range: far + margin, with_resting: true })?;
+    let margin_of = |pair: &CollisionPair| if pair.measured { margin } else { 0.0 };
+    let reach_of = |pair: &CollisionPair| {
+        margin_of(pair) + if is_anticipated(pair.body, pair.other) { far.max(range) } else { range }
+    };
+    let placing = |pair: &CollisionPair| {
+        [Some(&poses[pair.body]), if let Collider::Body(other) = pair.other { Some(&poses[other]) } else { None }]
+    };
+    let interaction = |pair: &CollisionPair, pieces, found: Separation, is_nearest: bool| {
+        let margin = margin_of(pair);
+        Interaction {
+            body: pair.body,
+            other: pair.other,
+            pieces,
+            found: Separation { gap: found.gap - margin, ..found },
+            margin,
+            is_nearest,
+        }
+    };
+
+    let mut list = Vec::new();
+    let mut capsules = Vec::new();
+    let mut batched = Vec::new();
+    for pair in &pairs {
+        if pairs.len() >= BATCH
+            && let Some((origin, both)) = capsule_pair(pair.roots, placing(pair))
+        {
+            capsules.push(both);
+            batched.push((pair, origin));
+            continue;
+        }
+        let mut unknown = f64::NEG_INFINITY;
+        let bound = if let Collider::Obstacle(index) = pair.other {
+            &mut known.bounds[pair.body * obstacles + index]
+        } else {
+            &mut unknown
+        };
+        if *bound < reach_of(pair) {
+            let mut descent = Descent {
+                poses: placing(pair),
+                spatial: system.world.spatial,
+                range: reach_of(pair),
+                spread,
+                least: f64::INFINITY,
+                found: Vec::new(),
+            };
+            descent.run(pair.roots);
+            *bound = descent.least;
+            let near = descent.found.into_iter().filter(|(found, _)| found.gap < descent.range).enumerate();
+            list.extend(near.map(|(place, (found, pieces))| interaction(pair, pieces, found, place == 0)));
+        }
+    }
+    for ((pair, origin), measured) in batched.into_iter().zip(kernels.measure_capsules(&capsules, &verifier.deadline)?)
+    {
+        let [normal, point] = [measured.normal, measured.point].map(|vector| Vec3::from(vector.map(f64::from)));
+        let gap = f64::from(measured.gap);
+        if gap < reach_of(pair) {
+            let found = Separation { normal, gap, distance: gap, point: origin + point };
+            list.push(interaction(pair, pair.roots.map(|root| root.bound()), found, true));
+        }
+    }
+    Ok(list)
 }
 
 /// Two parts that are single balls or capsules, as seen from a point of the first, which keeps `f32` precise.

@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashSet;
 
-use super::interactions::{Distances, Interaction};
+use super::interactions::{Distances, Interaction, Ranges, interactions};
 use super::qp::Row;
 use super::{Demand, Settings, State, planes, program};
 use crate::Result;
@@ -17,7 +17,7 @@ const HELD_UP: f64 = 0.15;
 
 /// Why a row is there.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Cause {
+pub(crate) enum RowSource {
     Damper { body: usize, other: Collider, gap: f64 },
     Plane { body: usize, other: Collider, gap: f64 },
     Position(usize),
@@ -27,7 +27,7 @@ pub(crate) enum Cause {
 pub(crate) struct Step {
     pub velocities: Vec<f64>,
     /// What binds them.
-    pub active: Vec<Cause>,
+    pub active: Vec<RowSource>,
     /// Whether the constraints could not all be met, so that robots were stopped.
     pub infeasible: bool,
     /// How far from done the demand was, in seconds at full speed.
@@ -38,7 +38,7 @@ pub(crate) struct Step {
 pub(crate) struct LocalPlanner {
     pub settings: Settings,
     distances: Distances,
-    /// The couples whose rows bound the last step.
+    /// The pairs whose rows bound the last step.
     warm: FxHashSet<(usize, Collider)>,
     /// For each robot, how long it has been held up, from 0 to 1. It raises its priority.
     frustration: Vec<f64>,
@@ -67,35 +67,36 @@ impl LocalPlanner {
         let range = sought.fold(settings.influence.max(settings.security + travel), f64::max);
         let far = if settings.anticipation > 0.0 { settings.envelope } else { 0.0 };
         let anticipated = |body: usize, other: Collider| planes::is_anticipated(system, body, other);
-        let close = verifier.interactions(kernels, &now.q, [range, far, travel], anticipated, &mut self.distances)?;
+        let ranges = Ranges { near: range, anticipated: far, spread: travel };
+        let close = interactions(verifier, kernels, &now.q, ranges, anticipated, &mut self.distances)?;
         let demand = demand(&close);
 
         let mut rows: Vec<Row> = Vec::new();
-        let mut causes: Vec<Cause> = Vec::new();
+        let mut causes: Vec<RowSource> = Vec::new();
         for (dof, limits) in system.dofs[..now.dofs].iter().enumerate() {
             let (low, high) =
                 if let DofKind::Limited { low, high } = limits.kind { (low, high) } else { (f64::MIN, f64::MAX) };
-            for (sign, room) in [(1.0, now.q[dof] - low), (-1.0, high - now.q[dof])] {
-                let stop = room.max(0.0) / now.period;
+            for (sign, gap_left) in [(1.0, now.q[dof] - low), (-1.0, high - now.q[dof])] {
+                let stop = gap_left.max(0.0) / now.period;
                 rows.push(Row {
                     terms: smallvec::smallvec![(dof, sign)],
                     least: -stop.min(limits.max_speed),
                     warm: false,
                 });
-                causes.push(if stop < limits.max_speed { Cause::Position(dof) } else { Cause::Speed(dof) });
+                causes.push(if stop < limits.max_speed { RowSource::Position(dof) } else { RowSource::Speed(dof) });
             }
         }
         let security = settings.security;
         let band = settings.influence - settings.security;
         for Interaction { body, other, found, .. } in close.iter().filter(|pair| pair.found.gap < range) {
-            // Formula 8, which here stops a little short of ε and never uses up more than half the room in one step.
-            let room =
+            // Formula 8, which here stops a little short of ε and never uses up more than half of what is left in one step.
+            let gap_left =
                 if found.gap < security { found.gap - security } else { (found.gap - security - 0.02 * band).max(0.0) };
             let closing =
-                if found.gap < settings.influence { settings.approach_speed * room / band } else { f64::INFINITY };
-            let least = -if room < 0.0 { closing } else { closing.min(0.5 * room / now.period) };
+                if found.gap < settings.influence { settings.approach_speed * gap_left / band } else { f64::INFINITY };
+            let least = -if gap_left < 0.0 { closing } else { closing.min(0.5 * gap_left / now.period) };
             rows.push(Row { warm: self.warm.contains(&(*body, *other)), ..now.opening(*body, *other, found, least) });
-            causes.push(Cause::Damper { body: *body, other: *other, gap: found.gap });
+            causes.push(RowSource::Damper { body: *body, other: *other, gap: found.gap });
         }
         let mut soft = rows.len();
         self.frustration.resize(system.robots.len(), 0.0);
@@ -112,7 +113,7 @@ impl LocalPlanner {
             for (index, plane) in planes::choose(now, &settings, &close, &unhindered, &demand, &self.frustration) {
                 let Interaction { body, other, found, .. } = close[index];
                 rows.push(Row { warm: self.warm.contains(&(body, other)), ..now.opening(body, other, &plane, 0.0) });
-                causes.push(Cause::Plane { body, other, gap: found.gap });
+                causes.push(RowSource::Plane { body, other, gap: found.gap });
             }
         }
 
@@ -136,7 +137,7 @@ impl LocalPlanner {
                         ..row
                     },
                 );
-                causes.insert(soft, Cause::Damper { body: contact.body, other: contact.other, gap: contact.gap });
+                causes.insert(soft, RowSource::Damper { body: contact.body, other: contact.other, gap: contact.gap });
                 soft += 1;
                 solution = program::solve(now, &demand, &priorities, &rows, soft);
             } else if attempt < 2 * CUTS {
@@ -148,10 +149,10 @@ impl LocalPlanner {
             }
         }
 
-        let active: Vec<Cause> = solution.active.iter().map(|&row| causes[row]).collect();
+        let active: Vec<RowSource> = solution.active.iter().map(|&row| causes[row]).collect();
         self.warm.clear();
         self.warm.extend(active.iter().filter_map(|cause| match *cause {
-            Cause::Damper { body, other, .. } | Cause::Plane { body, other, .. } => Some((body, other)),
+            RowSource::Damper { body, other, .. } | RowSource::Plane { body, other, .. } => Some((body, other)),
             _ => None,
         }));
         if settings.anticipation > 0.0 {
@@ -166,7 +167,7 @@ impl LocalPlanner {
     }
 
     /// Frustrates the robots that are held up, and calms the others.
-    fn note_delays(&mut self, now: &State, wanted: &[f64], got: &[f64], active: &[Cause]) {
+    fn note_delays(&mut self, now: &State, wanted: &[f64], got: &[f64], active: &[RowSource]) {
         let system = now.system;
         let is_held = |span: &std::ops::Range<usize>| {
             span.clone().map(|dof| wanted[dof] * (got[dof] - HELD_UP * wanted[dof])).sum::<f64>() < 0.0
@@ -175,7 +176,9 @@ impl LocalPlanner {
         let moving = Vec::from_iter(held.iter().map(|held| !held));
         let rank = |robot: usize| system.robots[robot].rank();
         for cause in active {
-            let (Cause::Damper { body, other, .. } | Cause::Plane { body, other, .. }) = *cause else { continue };
+            let (RowSource::Damper { body, other, .. } | RowSource::Plane { body, other, .. }) = *cause else {
+                continue;
+            };
             let own = system.bodies[body].robot;
             let Some(other) = now.owner(other).filter(|&other| own.max(other) < held.len()) else { continue };
             // Giving way to a robot of higher priority that gets on is no deadlock.

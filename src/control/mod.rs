@@ -21,7 +21,7 @@ mod tests;
 
 pub use controller::{Command, Constraint, ConstraintKind, Controller};
 pub(crate) use demand::Demand;
-pub(crate) use local::{Cause, LocalPlanner, Step};
-pub(crate) use run::{StallDetector, names, pursue, settings_for};
+pub(crate) use local::{LocalPlanner, RowSource, Step};
+pub(crate) use run::{StallDetector, Steering, names, pursue};
 pub(crate) use settings::Settings;
 pub(crate) use state::State;

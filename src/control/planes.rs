@@ -10,7 +10,7 @@ use crate::geometry::{Placed, Separation, Vec3, gap_along};
 use crate::model::{RobotKind, System};
 use crate::verify::Collider;
 
-/// Whether a couple gets a plane: two movers, or a mobile body and an obstacle that it can go round.
+/// Whether a pair gets a plane: two movers, or a mobile body and an obstacle that it can go round.
 pub(crate) fn is_anticipated(system: &System, body: usize, other: Collider) -> bool {
     let robot = system.bodies[body].robot;
     match other {

@@ -1,12 +1,15 @@
 //! Runs the local planner step after step, and tells when it is stuck.
 
-use super::interactions::Distances;
+use super::interactions::{Distances, Ranges, interactions};
 use super::settings::check_period;
-use super::{Cause, Demand, LocalPlanner, Settings, State, Step};
+use super::{Demand, LocalPlanner, RowSource, Settings, State, Step};
 use crate::compute::Kernels;
 use crate::model::{System, TaskGoal};
 use crate::verify::{TaskProgress, Verifier};
 use crate::{ControllerOptions, Result};
+
+/// By default, no body crosses more than this share of the dampers' band in one step.
+const STEP_OF_BAND: f64 = 0.4;
 
 /// One step with the tasks at hand, or towards the robots' goals once there are none. Also says whether all is done.
 pub(crate) fn pursue(
@@ -33,32 +36,36 @@ pub(crate) fn pursue(
     Ok((step, finished && robots.all(|(robot, span)| robot.goal_miss(&now.q[span.clone()]).is_none())))
 }
 
-/// Settings for planning between `ends`, and the time step. Unless the user chose the security
-/// distance, it is small enough for those ends.
-pub(crate) fn settings_for(
-    verifier: &Verifier,
-    kernels: &dyn Kernels,
-    options: &ControllerOptions,
-    period: Option<f64>,
-    ends: &[Vec<f64>],
-) -> Result<(Settings, f64)> {
-    let mut settings = Settings::new(verifier.system, options)?;
-    for end in ends.iter().filter(|_| options.security_distance.is_none()) {
-        let close = verifier.interactions(
-            kernels,
-            end,
-            [settings.influence, 0.0, 0.0],
-            |_, _| false,
-            &mut Distances::default(),
-        )?;
-        if let Some(gap) = close.iter().map(|pair| pair.found.gap).filter(|&gap| gap > 0.0).reduce(f64::min) {
-            settings.security = settings.security.min(gap / 4.0);
-            settings.influence =
-                options.influence_distance.unwrap_or(settings.influence.min(20.0 * gap).max(settings.influence / 8.0));
+/// How a method wants the local planner to run.
+#[derive(Clone)]
+pub(crate) struct Steering {
+    pub controller: ControllerOptions,
+    pub time_step: Option<f64>,
+}
+
+impl Steering {
+    /// A local planner for the way between `ends`, and its time step. Unless the user chose the security distance,
+    /// that is small enough for those ends.
+    pub fn between(
+        &self,
+        verifier: &Verifier,
+        kernels: &dyn Kernels,
+        ends: &[Vec<f64>],
+    ) -> Result<(LocalPlanner, f64)> {
+        let mut settings = Settings::new(verifier.system, &self.controller)?;
+        for end in ends.iter().filter(|_| self.controller.security_distance.is_none()) {
+            let ranges = Ranges { near: settings.influence, anticipated: 0.0, spread: 0.0 };
+            let close = interactions(verifier, kernels, end, ranges, |_, _| false, &mut Distances::default())?;
+            if let Some(gap) = close.iter().map(|pair| pair.found.gap).filter(|&gap| gap > 0.0).reduce(f64::min) {
+                settings.security = settings.security.min(gap / 4.0);
+                let narrower = settings.influence.min(20.0 * gap).max(settings.influence / 8.0);
+                settings.influence = self.controller.influence_distance.unwrap_or(narrower);
+            }
         }
+        let period =
+            self.time_step.unwrap_or(STEP_OF_BAND * (settings.influence - settings.security) / settings.top_speed);
+        check_period(period).map(|()| (LocalPlanner::new(settings), period))
     }
-    let period = period.unwrap_or(0.4 * (settings.influence - settings.security) / settings.top_speed);
-    check_period(period).map(|()| (settings, period))
 }
 
 /// Tells a deadlock by a long run of steps that come no nearer the end.
@@ -81,12 +88,12 @@ impl StallDetector {
 }
 
 /// The names that a cause involves: two bodies, or a robot's joint.
-pub(crate) fn names(system: &System, cause: &Cause) -> Vec<String> {
+pub(crate) fn names(system: &System, cause: &RowSource) -> Vec<String> {
     match *cause {
-        Cause::Damper { body, other, .. } | Cause::Plane { body, other, .. } => {
+        RowSource::Damper { body, other, .. } | RowSource::Plane { body, other, .. } => {
             vec![system.body_name(body), other.name(system)]
         }
-        Cause::Position(dof) | Cause::Speed(dof) => {
+        RowSource::Position(dof) | RowSource::Speed(dof) => {
             vec![format!("{}/{}", system.robots[system.owner(dof)].name, system.dofs[dof].name)]
         }
     }

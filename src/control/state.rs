@@ -59,7 +59,7 @@ impl<'a> State<'a> {
         pair.other != Collider::Bounds && self.owner(pair.other) != self.owner(Collider::Body(pair.body))
     }
 
-    /// The velocity of a party's point if the robots move at `velocities`.
+    /// The velocity of a collider's point if the robots move at `velocities`.
     pub fn velocity(&self, collider: Collider, point: &Vec3, velocities: &[f64]) -> Vec3 {
         let mut sum = Vec3::zeros();
         self.system.tree.rates(&self.q, &self.poses, self.joint(collider), point, |dof, [linear, _]| {
@@ -93,7 +93,7 @@ impl<'a> State<'a> {
         (row, given)
     }
 
-    /// The row which says that two parties open up along their normal at `least` or faster: formula 6 of the report.
+    /// The row which says that two colliders open up along their normal at `least` or faster: formula 6 of the report.
     pub fn opening(&self, body: usize, other: Collider, found: &Separation, least: f64) -> Row {
         let (row, given) = self.relative(
             (self.joint(Collider::Body(body)), found.point),

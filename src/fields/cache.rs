@@ -2,12 +2,12 @@
 //! as they are until a search needs them, and the rest is dropped.
 
 use std::cell::RefCell;
-use std::sync::Arc;
+use std::path::PathBuf;
+use std::sync::{Arc, OnceLock};
 
-use super::wave::{Inflated, Wave};
+use crate::compute::grid::GridField;
 use crate::compute::motion::{ObstacleModel, Potentials};
-use crate::geometry::{Bitmap, Cell, Grid, Solid};
-use crate::methods::octree::{Label, OctreeCache};
+use crate::geometry::{Bitmap, Cell, Grid, Octree, Solid};
 use crate::model::{Body, DofKind, Frame, System, Tree, World};
 use crate::verify::Record;
 use crate::{Metric, Result};
@@ -80,6 +80,27 @@ impl PartialEq for Shared {
     }
 }
 
+/// A scene's trees of free space.
+pub(crate) struct OctreeCache {
+    /// The level of the smallest cells.
+    pub depth: u32,
+    /// One for each size of ball that stands in for a hand.
+    pub trees: [OnceLock<Arc<Octree>>; 2],
+}
+
+/// The cells on which a ball cannot be centred, and the occupancy that they were grown from.
+pub(crate) struct Inflated {
+    pub grid: Grid,
+    pub radius: f64,
+    pub occupied: Bitmap,
+    pub blocked: Bitmap,
+}
+
+pub(crate) struct Wave {
+    pub over: Arc<Inflated>,
+    pub field: GridField,
+}
+
 /// Clones share their fields.
 #[derive(Clone, Default)]
 pub(crate) struct FieldCache {
@@ -93,7 +114,8 @@ pub(crate) struct FieldCache {
     pub interior: Slot<Grid, Potentials>,
     /// What replanning has proven, for robots whose bodies have these names, by which obstacles exempt them.
     pub proofs: Slot<(RobotKey, Vec<String>), Record>,
-    pub octrees: Slot<Label, OctreeCache>,
+    /// For these robots, with this many cells across, from this file.
+    pub octrees: Slot<(RobotKey, Option<u32>, Option<PathBuf>), OctreeCache>,
     /// Where a ball of this radius cannot be centred.
     pub inflated: Slot<(Grid, f64), Inflated>,
     /// The wave over that bitmap from these cells.

@@ -10,8 +10,11 @@ use crate::base::budget::Deadline;
 use crate::compute::GridKernels;
 use crate::compute::grid::span_words;
 use crate::compute::grid::stamp::ROUNDING;
-use crate::geometry::{Bitmap, Convex, Grid, Map, Solid, Vec3};
+use crate::geometry::{Bitmap, Convex, Dims, Grid, Map, Solid, Vec3};
 use crate::model::{StaticObstacle, World};
+
+/// How many rows of a bitmap are passed over between looks at the clock.
+const ROWS_PER_CHECK: usize = 256;
 
 /// The cells of `grid` that meet an obstacle, a blocked cell of the map or the outside of the map.
 /// The grid's axes are the map's.
@@ -116,4 +119,25 @@ fn resample(map: &Map, grid: &Grid, deadline: &Deadline) -> Result<Bitmap> {
         deadline.check()
     })?;
     Ok(blocked)
+}
+
+/// The corners of the set cells, on a grid one larger along each axis.
+pub(crate) fn corners_of(cells: &Bitmap, deadline: &Deadline) -> Result<Bitmap> {
+    let dims = cells.dims();
+    let layers = usize::from(dims.spatial);
+    let [x, y, z] = dims.size;
+    let mut corners = Bitmap::new(Dims { size: [x + 1, y + 1, z + layers], ..dims });
+    let stride = corners.stride();
+    for (index, row) in cells.words().chunks(cells.stride()).enumerate() {
+        deadline.check_every(ROWS_PER_CHECK, index)?;
+        for (up, over) in (0..=layers).flat_map(|up| [(up, 0), (up, 1)]) {
+            let first = ((index / y + up) * (y + 1) + index % y + over) * stride;
+            let mut carry = 0;
+            for (corner, word) in corners.words_mut()[first..][..stride].iter_mut().zip(row.iter().chain([&0])) {
+                *corner |= word | word << 1 | carry;
+                carry = word >> 63;
+            }
+        }
+    }
+    Ok(corners)
 }

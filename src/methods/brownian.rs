@@ -4,50 +4,77 @@
 //! By default the graph grows from both ends and the motions are long straight legs. A walker's
 //! potential is then its distance from the other side, and its descent is the straight flight there.
 
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
-
 use rand::RngExt;
 
 use crate::compute::motion::{Walk, WalkerTask};
-use crate::query::forest::{Forest, grow};
 use crate::query::targets::goal_near;
+use crate::query::{Forest, grow};
 use crate::query::{Outcome, Proven, Query};
-use crate::search::graph::{GOAL, START};
-use crate::{Exits, Result};
+use crate::search::BestFirst;
+use crate::search::{GOAL, START};
+use crate::{Arbitration, Exits, Result};
 
-/// The random legs of a walker, and their shortest and longest as shares of the space's diameter.
-const LEGS: u32 = 3;
-const LEG_LENGTHS: [f32; 2] = [0.025, 0.25];
+pub(crate) struct Settings {
+    pub arbitration: Arbitration,
+    pub exits: Exits,
+}
 
-pub(crate) fn plan(query: &Query, goals: &[Vec<f64>]) -> Result<Outcome> {
-    let mut search = Search { gaussian: query.options.exits == Exits::Gaussian, minima: Default::default() };
-    grow(query, goals, search.gaussian, |forest| search.round(forest))
+/// How walkers leave local minima.
+struct Style {
+    /// The share of the walkers that start at a minimum.
+    from_minima: f32,
+    /// The factor by which a minimum's rank grows with each visit.
+    wear: f32,
+    /// The shortest and longest move, as shares of the space's diameter.
+    lengths: [f32; 2],
+    /// What a walker does that follows the potential.
+    descent: WalkerTask,
+}
+
+const LEGS: Style = Style {
+    from_minima: 0.15,
+    wear: 1.5,
+    lengths: [0.025, 0.25],
+    descent: WalkerTask { legs: 2, descents: 8, aim: GOAL as u32 },
+};
+const GAUSSIAN: Style = Style {
+    from_minima: 0.9,
+    wear: 1.02,
+    lengths: [0.002, 0.25],
+    descent: WalkerTask { legs: 12, descents: 24, aim: GOAL as u32 },
+};
+/// The random legs of a walker that then flies straight for the other side.
+const FLIGHT_LEGS: u32 = 3;
+
+pub(crate) fn plan(query: &Query, goals: &[Vec<f64>], settings: Settings) -> Outcome {
+    let gaussian = settings.exits == Exits::Gaussian;
+    let mut search = Search { gaussian, style: if gaussian { GAUSSIAN } else { LEGS }, minima: Default::default() };
+    grow(query, goals, settings.arbitration, gaussian, |forest| search.round(forest))
 }
 
 struct Search {
     gaussian: bool,
-    /// Each side's local minima, lowest first, by the bits of a height that grows with each visit.
-    minima: [BinaryHeap<Reverse<(u32, usize)>>; 2],
+    style: Style,
+    /// Each side's local minima, as nodes of the graph, ranked by their height.
+    minima: [BestFirst<usize>; 2],
 }
 
 impl Search {
     /// Where a walker starts: the lowest minimum, or else the node nearest a random configuration,
     /// which favours the rim of the explored space.
-    fn origin(&mut self, forest: &mut Forest, side: usize) -> usize {
+    fn origin(&mut self, forest: &mut Forest, side: usize) -> Result<usize> {
         let model = forest.context.model;
-        if forest.random.random::<f32>() < if self.gaussian { 0.9 } else { 0.15 } {
-            while let Some(Reverse((height, node))) = self.minima[side].pop() {
-                if forest.graph.is_live(node) {
-                    let growth = if self.gaussian { 1.02 } else { 1.5 };
-                    self.minima[side]
-                        .push(Reverse((((f32::from_bits(height) + model.spacing) * growth).to_bits(), node)));
-                    return node;
+        let minima = &mut self.minima[side];
+        if forest.random.random::<f32>() < self.style.from_minima {
+            while let Some((minimum, height)) = minima.pop(&forest.context.query.deadline)? {
+                if forest.graph.is_live(minima[minimum]) {
+                    minima.reopen(minimum, ((height as f32 + model.spacing) * self.style.wear).into());
+                    return Ok(minima[minimum]);
                 }
             }
         }
         let sample = model.random_configuration(&mut forest.random);
-        forest.graph.members[side][model.nearest(&forest.graph.sides[side], &sample).0]
+        Ok(forest.graph.members[side][model.nearest(&forest.graph.sides[side], &sample).0])
     }
 
     fn round(&mut self, forest: &mut Forest) -> Result<Option<Proven>> {
@@ -58,14 +85,13 @@ impl Search {
 
         let grows_back = !self.gaussian && !forest.graph.members[GOAL].is_empty();
         let sides: Vec<usize> = (0..walkers).map(|walker| if grows_back { walker % 2 } else { START }).collect();
-        let nodes: Vec<usize> = sides.iter().map(|&side| self.origin(forest, side)).collect();
+        let nodes: Vec<usize> = sides.iter().map(|&side| self.origin(forest, side)).collect::<Result<_>>()?;
         let origins: Vec<f32> = nodes.iter().flat_map(|&node| forest.graph.at(node)).copied().collect();
         // With targets, some walkers from the start follow the potential, and may find a goal of their own.
         let descends = |walker: usize| !grows_back || forest.has_targets() && walker.is_multiple_of(8);
-        let task = |(walker, &side): (usize, &usize)| match (self.gaussian, !descends(walker)) {
-            (true, _) => WalkerTask { legs: 12, descents: 24, aim: GOAL as u32 },
-            (false, true) => WalkerTask { legs: LEGS, descents: 0, aim: 1 - side as u32 },
-            (false, false) => WalkerTask { legs: 2, descents: 8, aim: GOAL as u32 },
+        let task = |(walker, &side): (usize, &usize)| match descends(walker) {
+            true => self.style.descent,
+            false => WalkerTask { legs: FLIGHT_LEGS, descents: 0, aim: 1 - side as u32 },
         };
         let tasks: Vec<WalkerTask> = sides.iter().enumerate().map(task).collect();
         let header = &context.model.header;
@@ -75,8 +101,7 @@ impl Search {
             tasks: &tasks,
             aims: forest.graph.sides.each_ref(),
             key: forest.random.random(),
-            lengths: [if self.gaussian { 0.002 } else { LEG_LENGTHS[0] }, LEG_LENGTHS[1]]
-                .map(|share| share * context.model.diameter()),
+            lengths: self.style.lengths.map(|share| share * context.model.diameter()),
             brownian_span: if self.gaussian { workspace / (dofs as f32).sqrt() } else { 0.0 },
             leap: false,
             sampling: forest.sampling,
@@ -89,7 +114,7 @@ impl Search {
             if let Some(bridge) = bridge {
                 bridges.push(bridge);
             } else if end != origin {
-                self.minima[side].push(Reverse((trail.score.to_bits(), end)));
+                self.minima[side].push(None, end, trail.score.into());
                 context.query.met_minimum(forest.graph.at(end).iter().copied());
                 if task.descents > 0 && lowest.is_none_or(|(score, _)| trail.score < score) {
                     lowest = Some((trail.score, end));

@@ -1,28 +1,20 @@
 //! The `damper` planner: the local planner, run until it arrives or deadlocks.
 
-use crate::control::{Cause, LocalPlanner, Settings, StallDetector, State, Step, names, pursue, settings_for};
-use crate::model::{System, Track};
-use crate::query::{Outcome, Query};
+use crate::control::{RowSource, StallDetector, State, Steering, Step, names, pursue};
+use crate::model::{RobotModel, System, Track};
+use crate::query::{Outcome, Query, Stop};
 use crate::verify::TaskProgress;
-use crate::{ControllerOptions, Result, Status};
 
 /// How many steps without progress make a deadlock.
 const STALL_STEPS: usize = 400;
 
-pub(crate) fn why_unsupported(system: &System) -> Option<String> {
-    Settings::new(system, &ControllerOptions::default()).err().map(|error| error.to_string())
-}
-
-pub(crate) fn plan(query: &Query, goals: &[Vec<f64>]) -> Result<Outcome> {
+pub(crate) fn plan(query: &Query, goals: &[Vec<f64>], steering: &Steering) -> Outcome {
     let world = query.system.world;
-    let options = query.options;
     let mut state = query.system.start();
     let ends: Vec<Vec<f64>> = std::iter::once(&state).chain(goals.first()).cloned().collect();
-    let (settings, period) =
-        settings_for(query.verifier, query.kernels, &options.controller, options.time_step, &ends)?;
+    let (mut local, period) = steering.between(query.verifier, query.kernels, &ends)?;
     let system = System::with_movers(world, query.system.robots.iter().copied());
     let verifier = query.verifier.for_system(&system);
-    let mut local = LocalPlanner::new(settings);
     let last_motion = world.movers.iter().map(|mover| mover.track.arrival()).fold(0.0, f64::max);
     let mut progress = TaskProgress::default();
     let mut stall = StallDetector::new(STALL_STEPS);
@@ -50,11 +42,11 @@ pub(crate) fn plan(query: &Query, goals: &[Vec<f64>]) -> Result<Outcome> {
             stall = StallDetector::new(STALL_STEPS);
         }
         if step.infeasible || stall.is_stalled(step.remaining, period) {
-            return Ok(Outcome::Failed(Status::GaveUp, deadlock(&now, &step, time)));
+            return Err(deadlock(&now, &step, time));
         }
         state = now.after(&step.velocities)[..now.dofs].to_vec();
     }
-    let track = |(robot, span): (&&crate::model::RobotModel, &std::ops::Range<usize>)| {
+    let track = |(robot, span): (&&RobotModel, &std::ops::Range<usize>)| {
         let mut waypoints: Vec<Vec<f64>> =
             stops.iter().map(|(_, q)| robot.rounded(&q[span.clone()], &world.origin)).collect();
         if let Some(last) = waypoints.last_mut().filter(|_| stops.len() > 1) {
@@ -66,14 +58,14 @@ pub(crate) fn plan(query: &Query, goals: &[Vec<f64>]) -> Result<Outcome> {
 }
 
 /// Where the robots are stuck, and against what.
-fn deadlock(now: &State, step: &Step, time: f64) -> String {
+fn deadlock(now: &State, step: &Step, time: f64) -> Stop {
     let system = now.system;
     let robots = system.active().iter().zip(&system.spans).map(|(robot, span)| (robot, &now.q[span.clone()]));
     let short = robots.filter(|(robot, q)| !system.world.tasks.is_empty() || robot.goal_miss(q).is_some()).take(3);
     let places: Vec<String> =
         short.map(|(robot, q)| format!("`{}` at {:.3?}", robot.name, robot.shifted(q, &system.world.origin))).collect();
-    let describe = |cause: &Cause| match (cause, &names(system, cause)[..]) {
-        (Cause::Position(_), [joint]) => Some(format!("`{joint}` at its limit")),
+    let describe = |cause: &RowSource| match (cause, &names(system, cause)[..]) {
+        (RowSource::Position(_), [joint]) => Some(format!("`{joint}` at its limit")),
         (_, [body, other]) => Some(format!("`{body}` against `{other}`")),
         _ => None,
     };
@@ -85,5 +77,10 @@ fn deadlock(now: &State, step: &Step, time: f64) -> String {
         (false, true) => "no motion brings the task any nearer".into(),
         (false, false) => against.join(", "),
     };
-    format!("deadlock after {time:.2} s with {}: {why}", places.join(", "))
+    let mut involved = Vec::from_iter(
+        step.active.iter().filter(|source| describe(source).is_some()).flat_map(|source| names(system, source)),
+    );
+    involved.sort();
+    involved.dedup();
+    Stop::deadlock(involved, format!("deadlock after {time:.2} s with {}: {why}", places.join(", ")))
 }

@@ -1,25 +1,29 @@
 //! RRT-Connect (Kuffner and LaValle 2000) on the batched kernels: the sibling of `brownian` with the
 //! narrowest rounds, which wastes least where each evaluation has to be paid for in turn.
 
-use crate::Result;
 use crate::compute::motion::{Walk, WalkerTask};
-use crate::query::forest::{Forest, grow};
+use crate::query::{Forest, grow};
 use crate::query::{Outcome, Proven, Query};
-use crate::search::graph::{GOAL, START};
+use crate::search::{GOAL, START};
+use crate::{Arbitration, Result};
 
 /// The longest extension, as a share of the space's diameter.
 const RANGE: f32 = 0.1;
 
-pub(crate) fn plan(query: &Query, goals: &[Vec<f64>]) -> Result<Outcome> {
+pub(crate) struct Settings {
+    /// For the potential that finds goals for targets.
+    pub arbitration: Arbitration,
+}
+
+pub(crate) fn plan(query: &Query, goals: &[Vec<f64>], settings: Settings) -> Outcome {
     let mut search = Search::default();
-    grow(query, goals, false, |forest| search.round(forest))
+    grow(query, goals, settings.arbitration, false, |forest| search.round(forest))
 }
 
 #[derive(Default)]
 struct Search {
     /// For each node, the share of the full range that it still extends by.
-    boldness: Vec<f32>,
-
+    range_shares: Vec<f32>,
     turn: usize,
 }
 
@@ -33,7 +37,7 @@ impl Search {
         // The smaller side is the more confined, and gets three extensions in four.
         let sizes = forest.graph.members.each_ref().map(Vec::len);
         let smaller = if sizes[GOAL] > 0 && sizes[GOAL] <= sizes[START] { GOAL } else { START };
-        self.boldness.resize(forest.graph.len(), 1.0);
+        self.range_shares.resize(forest.graph.len(), 1.0);
         let mut edges: Vec<f32> = Vec::with_capacity(2 * dofs * width);
         let mut sources: Vec<(usize, usize)> = Vec::new();
         for _ in 0..width {
@@ -43,7 +47,7 @@ impl Search {
             let (nearest, distance) = model.nearest(&forest.graph.sides[side], &sample);
             let node = forest.graph.members[side][nearest];
             let from = forest.graph.at(node);
-            let share = (range * self.boldness[node] / distance).min(1.0);
+            let share = (range * self.range_shares[node] / distance).min(1.0);
             edges.extend(from);
             edges.extend(
                 model.dofs.iter().zip(from).zip(sample).map(|((dof, &a), b)| a + (dof.unwrapped(a, b) - a) * share),
@@ -57,7 +61,8 @@ impl Search {
             context.collision.check_edges(&edges, forest.sampling)?.into_iter().zip(edges.chunks(2 * dofs)).zip(sources)
         {
             // Shorter steps get out of tight places.
-            self.boldness[node] = if free { self.boldness[node].sqrt() } else { (self.boldness[node] * 0.9).max(0.1) };
+            self.range_shares[node] =
+                if free { self.range_shares[node].sqrt() } else { (self.range_shares[node] * 0.9).max(0.1) };
             if free {
                 origins.extend(&edge[dofs..]);
                 grown.push((side, forest.graph.add(side, node, &edge[dofs..])));
@@ -66,12 +71,10 @@ impl Search {
         if grown.is_empty() {
             return Ok(None);
         }
+        let flight = |&(side, _): &(usize, usize)| WalkerTask { legs: 0, descents: 0, aim: 1 - side as u32 };
         let trails = context.collision.walk(&Walk {
             origins: &origins,
-            tasks: &grown
-                .iter()
-                .map(|&(side, _)| WalkerTask { legs: 0, descents: 0, aim: 1 - side as u32 })
-                .collect::<Vec<WalkerTask>>(),
+            tasks: &Vec::from_iter(grown.iter().map(flight)),
             aims: forest.graph.sides.each_ref(),
             key: 0,
             lengths: [range; 2],

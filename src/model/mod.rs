@@ -17,7 +17,7 @@ pub(crate) use goal::{END_TOLERANCE, Goal, Orientation, Parameterization, Target
 pub(crate) use kinematics::{Frame, Joint, JointKind, Tree};
 pub use named_task::{Anchor, Task};
 pub(crate) use object::{Grasp, Object, Touch, grasp_links};
-pub use plan::{Event, EventKind, Level, Path, Plan, Stats, Status, Timing};
+pub use plan::{Cause, Event, EventKind, Level, Path, Plan, Stats, Status, Timing};
 pub(crate) use robot::{Car, Dof, DofKind, LIMIT_ROUNDING, Link, RobotKind, RobotModel};
 pub(crate) use system::{Body, System};
 pub(crate) use task::{Attachment, Measure, TaskGoal};

@@ -24,6 +24,48 @@ pub enum Status {
     InvalidGoal,
 }
 
+/// Why a query has no path, for a program to act on. [`Plan::reason`] says the same in words.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(tag = "kind", rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Cause {
+    /// The time limit passed. More time may help.
+    TimedOut,
+    /// The query's [`CancelToken`](crate::CancelToken) was cancelled.
+    Cancelled,
+    /// Robots got stuck against obstacles, their limits or each other. Another planner or order may help.
+    #[non_exhaustive]
+    Deadlock {
+        /// The bodies and joints involved, where they are known.
+        names: Vec<String>,
+    },
+    /// The whole search space was searched at its resolution.
+    Exhausted,
+    /// At the start or the goal, two bodies overlap or are inside the margin.
+    #[non_exhaustive]
+    Collision {
+        /// A robot or `robot/link`, and what it meets: another, an obstacle's name, `the map` or `the bounds`.
+        bodies: [String; 2],
+    },
+    /// At the start or the goal, a value is past its limit or is no usable number.
+    #[non_exhaustive]
+    JointLimit {
+        /// The robot's name.
+        robot: String,
+        /// The joint's name.
+        joint: String,
+    },
+    /// A target, or an object at one of its ends, is out of reach.
+    #[non_exhaustive]
+    OutOfReach {
+        /// The link as `robot/link`, or the object.
+        body: String,
+    },
+    /// Something else, such as an end that is too tight for the planner's resolution.
+    #[serde(other)]
+    Other,
+}
+
 /// The motion of one robot: linear in the configuration between waypoints, and at rest after the last.
 /// A quaternion turns evenly along the shortest arc.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -146,7 +188,7 @@ impl Level {
     }
 }
 
-/// What a plan knows for its pictures alone. It is not stored, and makes no two plans differ.
+/// Local minima and octree cells, kept for rendering. Not serialised, and ignored by `==`.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Diagnostics {
     /// The last tree that `octree` searched.
@@ -175,6 +217,9 @@ pub struct Plan {
     /// Why there is no path. Present unless the plan is solved.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reason: Option<String>,
+    /// The same as a value.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub cause: Option<Cause>,
     /// The planner that really ran. [`Planner::replan`](crate::Planner::replan) may also give `reuse` or `repair`.
     pub planner: String,
     /// Where the kernels ran: `cpu` or `gpu`.

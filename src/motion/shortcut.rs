@@ -1,23 +1,76 @@
-//! Drops the waypoints of a route that a clear step can skip.
+//! Shortcuts: which waypoints of a path to keep. The caller says what a waypoint is, and which shortcuts are clear.
+//!
+//! [`greedy`] asks about one shortcut at a time, which suits exact tests. [`cheapest`] chooses among a batch of
+//! [`chords`] that were tested at once, which suits the kernels.
 
 use crate::Result;
-use crate::verify::Route;
 
-/// From each waypoint that is kept, strides are tried from the longest on, each shorter by one part in `parts`.
-pub(crate) fn thinned(
-    route: &[Vec<f64>],
-    parts: usize,
-    mut is_clear: impl FnMut(&[f64], &[f64]) -> Result<bool>,
-) -> Result<Route> {
-    let mut kept = vec![route[0].clone()];
-    let mut at = 0;
-    while at + 1 < route.len() {
-        let mut stride = route.len() - 1 - at;
-        while stride > 1 && !is_clear(&route[at], &route[at + stride])? {
-            stride -= (stride / parts).max(1);
+/// The waypoints to keep out of `count`: from each, the next is about the farthest that `is_clear` of it.
+/// Neighbours are taken to be clear of each other.
+pub(crate) fn greedy(count: usize, mut is_clear: impl FnMut(usize, usize) -> Result<bool>) -> Result<Vec<usize>> {
+    if count > 3 && is_clear(0, count - 1)? {
+        return Ok(vec![0, count - 1]);
+    }
+    let mut kept = vec![0];
+    while let Some(&here) = kept.last().filter(|&&here| here + 1 < count) {
+        // Strides double until one fails, and then halve.
+        let mut reached = here + 1;
+        let mut stride = 1;
+        let mut is_growing = true;
+        while stride > 0 && reached + 1 < count {
+            let next = (reached + stride).min(count - 1);
+            let clear = is_clear(here, next)?;
+            reached = if clear { next } else { reached };
+            is_growing &= clear;
+            stride = if is_growing { stride * 2 } else { stride / 2 };
         }
-        at += stride;
-        kept.push(route[at].clone());
+        kept.push(reached);
     }
     Ok(kept)
+}
+
+/// [`greedy`] on a list of waypoints.
+pub(crate) fn thinned<W: Clone>(path: &[W], mut is_clear: impl FnMut(&W, &W) -> Result<bool>) -> Result<Vec<W>> {
+    let kept = greedy(path.len(), |from, to| is_clear(&path[from], &path[to]))?;
+    Ok(kept.into_iter().map(|index| path[index].clone()).collect())
+}
+
+/// Pairs of waypoints to try joining on a path of `last` edges, in order: all distances apart, the long ones sparsely.
+pub(crate) fn chords(last: usize) -> Vec<[usize; 2]> {
+    let spans = std::iter::successors(Some(2), |span| Some(span + span / 2)).take_while(|&span| span < last);
+    let starts = |span: usize| (0..last - span).step_by(span.div_ceil(3)).chain([last - span]);
+    let mut chords: Vec<[usize; 2]> =
+        spans.chain([last]).flat_map(|span| starts(span).map(move |from| [from, from + span])).collect();
+    chords.sort_unstable();
+    chords
+}
+
+/// The indices of those `edges` that make the cheapest way from waypoint 0 to `last`, in order.
+///
+/// A way is in one of `STATES` states at each waypoint, such as a car's gear, and begins in `first`. `cost` takes an
+/// edge's index and the state before it, and gives its cost and the state after it.
+pub(crate) fn cheapest<const STATES: usize>(
+    edges: &[[usize; 2]],
+    last: usize,
+    first: usize,
+    cost: impl Fn(usize, usize) -> (f64, usize),
+) -> Vec<usize> {
+    // For each waypoint and state: the cost, the edge that leads there, and the state before that.
+    let mut best = vec![[(f64::INFINITY, 0, 0); STATES]; last + 1];
+    best[0][first].0 = 0.0;
+    let mut order = Vec::from_iter(0..edges.len());
+    order.sort_by_key(|&edge| edges[edge][0]);
+    for (edge, before) in order.into_iter().flat_map(|edge| (0..STATES).map(move |state| (edge, state))) {
+        let [from, to] = edges[edge];
+        let (added, after) = cost(edge, before);
+        if best[from][before].0 + added < best[to][after].0 {
+            best[to][after] = (best[from][before].0 + added, edge, before);
+        }
+    }
+    let end = best[last].iter().min_by(|a, b| a.0.total_cmp(&b.0));
+    let earlier =
+        |&&(_, edge, before): &&(f64, usize, usize)| (edges[edge][0] > 0).then(|| &best[edges[edge][0]][before]);
+    let mut way = Vec::from_iter(std::iter::successors(end, earlier).map(|&(_, edge, _)| edge));
+    way.reverse();
+    way
 }

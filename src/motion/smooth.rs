@@ -1,11 +1,16 @@
 //! Shortens a path by shortcuts and by relaxation, both in batches on the kernels.
 
+use super::shortcut;
 use crate::compute::motion::{CollisionKernels, Sampling, SphereModel};
 use crate::{Error, Result};
 
 /// Rounds of subdividing, relaxing and cutting short.
 const ROUNDS: u32 = 4;
 const SWEEPS: u32 = 5;
+/// Smoothing ends with a round that leaves more than this share of the length.
+const LITTLE_GAIN: f32 = 0.99;
+/// Each waypoint costs this share of a mean edge, so that straight runs lose theirs.
+const WAYPOINT_COST: f32 = 1e-3;
 
 pub(crate) struct Smoother<'a> {
     pub model: &'a SphereModel,
@@ -16,7 +21,7 @@ pub(crate) struct Smoother<'a> {
 
 impl Smoother<'_> {
     /// A path with the same ends that is no longer. Its edges are taken to be free.
-    /// When the prober's deadline passes, the work so far is returned.
+    /// When the kernels' deadline passes, the work so far is returned.
     pub fn smooth(&self, path: &[f32]) -> Result<Vec<f32>> {
         let mut path = self.unwrapped(path.chunks(self.model.dofs.len()));
         match self.shorten(&mut path) {
@@ -36,7 +41,7 @@ impl Smoother<'_> {
             self.collision.relax(&mut finer, SWEEPS, self.key.wrapping_add(round), self.sampling)?;
             *path = finer;
             self.cut_short(path)?;
-            if self.length(path) > 0.99 * before {
+            if self.length(path) > LITTLE_GAIN * before {
                 break;
             }
         }
@@ -85,7 +90,7 @@ impl Smoother<'_> {
             return Ok(());
         }
         let last = points.len() - 1;
-        let chords = chords(last);
+        let chords = shortcut::chords(last);
         let mut edges = Vec::with_capacity(2 * dofs * chords.len());
         for &[from, to] in &chords {
             edges.extend(points[from]);
@@ -93,33 +98,12 @@ impl Smoother<'_> {
         }
         let free = self.collision.check_edges(&edges, self.sampling)?;
 
-        // Each waypoint costs a little, so that straight runs lose theirs.
-        let toll = 1e-3 * self.length(path) / last as f32;
-        let mut best: Vec<(f32, usize)> = vec![(f32::INFINITY, 0); points.len()];
-        best[0].0 = 0.0;
-        let mut open = chords.iter().zip(edges.chunks(2 * dofs)).zip(free).filter(|(_, free)| *free).peekable();
-        for from in 0..last {
-            let chords = std::iter::from_fn(|| open.next_if(|((chord, _), _)| chord[0] == from));
-            let ways = chords.map(|((chord, edge), _)| (chord[1], &edge[dofs..])).chain([(from + 1, points[from + 1])]);
-            for (to, end) in ways {
-                let cost = best[from].0 + self.model.distance(points[from], end) + toll;
-                if cost < best[to].0 {
-                    best[to] = (cost, from);
-                }
-            }
-        }
-        let kept: Vec<usize> = std::iter::successors(Some(last), |&at| (at > 0).then(|| best[at].1)).collect();
-        *path = self.unwrapped(kept.iter().rev().map(|&at| points[at]));
-        if last > 16 && 2 * kept.len() < last { self.cut_short(path) } else { Ok(()) }
+        let mut ways = Vec::from_iter(chords.into_iter().zip(free).filter_map(|(chord, free)| free.then_some(chord)));
+        ways.extend((0..last).map(|from| [from, from + 1]));
+        let per_waypoint = WAYPOINT_COST * self.length(path) / last as f32;
+        let length = |[from, to]: [usize; 2]| self.model.separation(points[from], points[to]);
+        let kept = shortcut::cheapest::<1>(&ways, last, 0, |way, _| (f64::from(length(ways[way]) + per_waypoint), 0));
+        *path = self.unwrapped([0].into_iter().chain(kept.iter().map(|&way| ways[way][1])).map(|at| points[at]));
+        if last > 16 && 2 * (kept.len() + 1) < last { self.cut_short(path) } else { Ok(()) }
     }
-}
-
-/// Pairs of waypoints to try joining on a path of `last` edges, in order: all distances apart, the long ones sparsely.
-pub(crate) fn chords(last: usize) -> Vec<[usize; 2]> {
-    let spans = std::iter::successors(Some(2), |span| Some(span + span / 2)).take_while(|&span| span < last);
-    let starts = |span: usize| (0..last - span).step_by(span.div_ceil(3)).chain([last - span]);
-    let mut chords: Vec<[usize; 2]> =
-        spans.chain([last]).flat_map(|span| starts(span).map(move |from| [from, from + span])).collect();
-    chords.sort_unstable();
-    chords
 }

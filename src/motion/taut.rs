@@ -1,42 +1,25 @@
 //! Straightens a path over the cells of a bitmap.
 
+use super::shortcut::thinned;
+use crate::Result;
 use crate::base::budget::Deadline;
 use crate::geometry::{Bitmap, Cell};
 
 /// Few cells, with the same ends as `path`, such that each is in sight of the next.
 /// `path` steps from neighbour to neighbour and cuts no corner.
-pub(crate) fn pull_taut(blocked: &Bitmap, path: &[Cell], deadline: &Deadline) -> Vec<Cell> {
+pub(crate) fn pull_taut(blocked: &Bitmap, path: &[Cell], deadline: &Deadline) -> Result<Vec<Cell>> {
+    let is_clear = |from: &Cell, to: &Cell| Ok(!deadline.passed() && in_sight(blocked, *from, *to));
     // A pass overshoots each corner. The pass back, along the new lines, pulls the bend in to it.
-    let forwards = farthest_in_sight(blocked, path, deadline);
+    let forwards = thinned(path, is_clear)?;
     let mut backwards = vec![path[path.len() - 1]];
     for pair in forwards.windows(2).rev() {
         let steps = span(pair[1], pair[0]);
         let at = |step: usize, axis: usize| (pair[1][axis] * (steps - step) + pair[0][axis] * step + steps / 2) / steps;
         backwards.extend((1..=steps).map(|step| [at(step, 0), at(step, 1), at(step, 2)]));
     }
-    let mut taut = farthest_in_sight(blocked, &backwards, deadline);
+    let mut taut = thinned(&backwards, is_clear)?;
     taut.reverse();
-    if deadline.passed() { forwards } else { taut }
-}
-
-fn farthest_in_sight(blocked: &Bitmap, path: &[Cell], deadline: &Deadline) -> Vec<Cell> {
-    let mut kept = vec![path[0]];
-    let mut here = 0;
-    while here + 1 < path.len() {
-        let mut seen = here + 1;
-        let mut stride = usize::from(!deadline.passed());
-        let mut growing = true;
-        while stride > 0 && seen + 1 < path.len() {
-            let next = (seen + stride).min(path.len() - 1);
-            let visible = in_sight(blocked, path[here], path[next]);
-            seen = if visible { next } else { seen };
-            growing &= visible;
-            stride = if growing { stride * 2 } else { stride / 2 };
-        }
-        kept.push(path[seen]);
-        here = seen;
-    }
-    kept
+    Ok(if deadline.passed() { forwards } else { taut })
 }
 
 fn span(a: Cell, b: Cell) -> usize {

@@ -1,4 +1,4 @@
-//! Trajectories for controllers: a plan's path with rounded corners, paced within speed and acceleration limits.
+//! Trajectories for controllers: a plan's path with rounded corners, time-parameterized within speed and acceleration limits.
 //!
 //! Each corner becomes a parabola, as wide as the verifier can prove clear, and the robot stops at a
 //! corner that has none. Acceleration is constant within each phase, so the limits hold exactly.
@@ -8,7 +8,7 @@ use crate::model::System;
 use crate::verify::{Timeline, Verifier, duration, prove};
 use crate::{Error, Plan, Result, Scene};
 
-/// How to pace a plan.
+/// How to time-parameterize a plan.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct TrajectoryOptions {
@@ -49,11 +49,11 @@ pub struct Trajectory {
 }
 
 impl Trajectory {
-    /// Paces a solved plan.
+    /// Time-parameterizes a solved plan.
     ///
     /// # Errors
     /// If the plan is not valid in the scene, an option is not between 0.00001 and 1e9, a robot is a car or turns freely
-    /// in space, obstacles move, there would be over 10 million points, or the paced motion cannot be proven.
+    /// in space, obstacles move, there would be over 10 million points, or the time-parameterized motion cannot be proven.
     pub fn new(scene: &Scene, plan: &Plan, options: &TrajectoryOptions) -> Result<Self> {
         for (name, value) in
             [("period", options.period), ("greatest acceleration", options.max_acceleration.unwrap_or(1.0))]

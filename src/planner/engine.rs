@@ -3,15 +3,15 @@
 use std::cell::RefCell;
 use std::time::Duration;
 
-use super::{choice, replan, unknown_cells};
+use super::{choice, dispatch, replan, unknown_cells};
 use crate::base::budget::Deadline;
 use crate::compute::Kernels;
 use crate::fields::{FieldCache, export};
 use crate::model::System;
-use crate::query::request::{Listener, Stopwatch};
-use crate::query::{Outcome, Query, ends};
+use crate::query::Listener;
+use crate::query::{Outcome, Query, Stop, Stopwatch, ends};
 use crate::verify::Verifier;
-use crate::{Field, FieldOptions, Options, Plan, Result, Scene, Status};
+use crate::{Cause, Field, FieldOptions, Options, Plan, Result, Scene, Status};
 
 pub(super) struct Engine {
     pub kernels: Box<dyn Kernels>,
@@ -65,15 +65,16 @@ impl Engine {
             kernels,
             system: &system,
             verifier: &verifier,
-            options,
+            seed: options.seed,
+            smooth: options.smooth,
             deadline: deadline.clone(),
             cache: &self.cache,
             stopwatch: &stopwatch,
             report: &report,
             listener,
         };
-        let (name, outcome) = solve(&query, last)?;
-        if matches!(outcome, Outcome::Solved(_)) && scene.world.margin > 0.0 {
+        let (name, outcome) = solve(&query, options, last)?;
+        if outcome.is_ok() && scene.world.margin > 0.0 {
             // The proof has measured the same pairs, so this is quick, and it must not lose the plan to the clock.
             let verifier = &Verifier::new(&system, Deadline::NEVER);
             ends::note_margin(&Query { verifier, ..query })?;
@@ -90,27 +91,32 @@ impl Engine {
         };
         plan.timing_ms.setup = self.setup();
         match outcome {
-            Outcome::Solved(proven) => proven.write_to(&mut plan),
-            Outcome::Failed(status, reason) => (plan.status, plan.reason) = (status, Some(reason)),
+            Ok(proven) => proven.write_to(&mut plan),
+            Err(Stop::Failed(status, cause, reason)) => {
+                plan = Plan { status, cause: Some(cause), reason: Some(reason), ..plan }
+            }
+            Err(Stop::Error(error)) => return Err(error),
         }
         Ok(plan)
     }
 }
 
 /// The name of what ran, and how it ended.
-fn solve(query: &Query, last: Option<&Plan>) -> Result<(&'static str, Outcome)> {
-    let methods = choice::candidates(query.options.planner, query.system, query.kernels)?;
-    let cancelled = || Outcome::Failed(Status::GaveUp, "the query was cancelled".into());
+fn solve(query: &Query, options: &Options, last: Option<&Plan>) -> Result<(&'static str, Outcome)> {
+    let methods = choice::candidates(options.planner, query.system, query.kernels)?;
+    let cancelled = Err(Stop::Failed(Status::GaveUp, Cause::Cancelled, "the query was cancelled".into()));
     if query.deadline.is_cancelled() {
-        return Ok((methods[0].name(), cancelled()));
+        return Ok((methods[0].name(), cancelled));
     }
     if let Some(last) = last
-        && let Some(answer) = replan::attempt(query, last, methods[0])?
+        && let Some((name, proven)) = replan::attempt(query, options, last, methods[0])?
     {
-        return Ok(answer);
+        return Ok((name, Ok(proven)));
     }
-    Ok(match choice::run(query, &methods)? {
-        (method, Outcome::Failed(Status::GaveUp, _)) if query.deadline.is_cancelled() => (method.name(), cancelled()),
-        (method, outcome) => (method.name(), unknown_cells::explain(query, &methods, outcome)),
+    Ok(match dispatch::run(query, options, &methods) {
+        (method, Err(Stop::Failed(Status::GaveUp, ..))) if query.deadline.is_cancelled() => (method.name(), cancelled),
+        (method, outcome) => {
+            (method.name(), outcome.map_err(|stop| unknown_cells::explain(query, options, &methods, stop)))
+        }
     })
 }

@@ -2,6 +2,7 @@
 
 pub(crate) mod batch;
 pub(crate) mod choice;
+mod dispatch;
 mod engine;
 pub(crate) mod ignored;
 mod object;

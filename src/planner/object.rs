@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::engine::Engine;
 use crate::base::budget::how_many_fit;
 use crate::compute::{Cpu, Gpu};
-use crate::query::request::Listener;
+use crate::query::Listener;
 use crate::{Backend, Error, Field, FieldOptions, Hardware, Options, Plan, Result, Scene};
 
 /// A hardware GPU is kept busy by this many queries side by side, which mostly wait for it.
@@ -118,13 +118,29 @@ impl Planner {
         let bytes = LANE_BYTES * cells(scene);
         let count = if on_hardware { count.min((GPU_BYTES / bytes) as usize) } else { count };
         let count = how_many_fit(count.min(most), bytes);
-        let lane = |_| {
-            let cpu = self.cpu.fork();
-            let gpu = self.gpu.as_ref().map(Engine::fork);
-            let pool = Some(pool_of(1)?);
-            Ok(Self { hardware: self.hardware.clone(), pool, cpu, gpu, cpu_only: self.cpu_only, listener: None })
-        };
-        (0..count).map(lane).collect()
+        (0..count).map(|_| self.fork(Some(1))).collect()
+    }
+
+    /// A second planner on the same device, for another thread. It starts with this one's compiled shaders and
+    /// fields, and from then on each keeps its own fields.
+    ///
+    /// # Errors
+    /// If its threads cannot be started.
+    pub fn share(&self) -> Result<Self> {
+        self.fork(self.hardware.threads)
+    }
+
+    fn fork(&self, threads: Option<usize>) -> Result<Self> {
+        let pool = threads.map(pool_of).transpose()?;
+        let gpu = self.gpu.as_ref().map(Engine::fork);
+        Ok(Self {
+            hardware: self.hardware.clone(),
+            pool,
+            cpu: self.cpu.fork(),
+            gpu,
+            cpu_only: self.cpu_only,
+            listener: None,
+        })
     }
 
     /// The backend that does small jobs, and its adapter.

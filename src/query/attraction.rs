@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use super::request::{Phase, Query};
+use super::request::Query;
+use super::stopwatch::Phase;
 use crate::compute::grid::{Seed, UNREACHED};
 use crate::compute::motion::{Attraction, ControlPoint, Potentials};
 use crate::fields::{occupancy, skeleton_potential};
@@ -14,7 +15,13 @@ use crate::{Arbitration, Metric, Result};
 const GUIDE_CELLS: usize = 1 << 17;
 
 /// What draws the system to `goals`, or to its targets, and whether it shows that there is no way there.
-pub(crate) fn attraction(query: &Query, grid: &Grid, excess: f64, goals: &[Vec<f64>]) -> Result<(Attraction, bool)> {
+pub(crate) fn attraction(
+    query: &Query,
+    grid: &Grid,
+    excess: f64,
+    goals: &[Vec<f64>],
+    arbitration: Arbitration,
+) -> Result<(Attraction, bool)> {
     let system = query.system;
     let kernels = query.kernels;
     let deadline = &query.deadline;
@@ -59,7 +66,7 @@ pub(crate) fn attraction(query: &Query, grid: &Grid, excess: f64, goals: &[Vec<f
                 cut_off |= reached == Some(false) && control.goals.iter().all(|goal| free(goal).is_some());
             }
             if guided || pyramid.is_empty() {
-                let blend = match query.options.arbitration {
+                let blend = match arbitration {
                     Arbitration::MinMax => [1.0, 0.1, 0.0],
                     Arbitration::Auto if mobile && system.robots.len() == 1 => [1.0, 0.1, 0.0],
                     Arbitration::Auto | Arbitration::Max => [0.0, 1.0, 0.0],

@@ -1,108 +1,24 @@
 //! A query as the kernels see it, and the ways between their `f32` paths and proven ones.
 
-use std::sync::Arc;
-use std::time::Instant;
-
 use rand::RngExt;
-use rayon::prelude::*;
 
-use super::request::{Phase, Proven, Query, Random};
-use crate::Result;
-use crate::compute::motion::{CollisionKernels, ObstacleModel, Sampling, SphereModel};
-use crate::fields::cache::RobotKey;
-use crate::geometry::{Core, Grid, Solid, Vec3, wrap_angle};
-use crate::model::{Body, Bounds, DofKind, System};
+use super::outcome::{Outcome, Proven, Stop};
+use super::request::{Query, Random};
+use super::stopwatch::Phase;
+use crate::compute::motion::{CollisionKernels, Sampling, SphereModel};
+use crate::geometry::wrap_angle;
+use crate::model::DofKind;
 use crate::motion::Smoother;
-use crate::verify::{Route, never_touching};
+use crate::search::{Candidate, Root};
+use crate::verify::Route;
+use crate::{Error, Result};
 
-/// The most cells in a clearance field. With the potentials, it then fits any GPU's binding.
-const MOST_CELLS: usize = 1 << 24;
+/// How many rounds a first search for a way out of a tight end takes.
+pub(crate) const WAY_OUT_ROUNDS: u32 = 8;
+/// How often smoothing is tried, each time with samples twice as dense.
+const SMOOTHING_ATTEMPTS: u32 = 4;
 
-/// The query's model, with no potential yet.
-pub(crate) struct Discretization {
-    pub model: SphereModel,
-    /// The grid of the clearance field.
-    pub grid: Grid,
-    /// How far covering spheres stick out of the bodies.
-    pub excess: f64,
-}
-
-pub(crate) fn discretize(query: &Query) -> Result<Discretization> {
-    let world = query.system.world;
-    let bounds = world.bounds.unwrap_or_else(|| workspace(query.system));
-    let mut grid = world.grid(&bounds);
-    // A gap of one cell has no free corner, so a small map is seen on a finer grid than its own.
-    while world.resolution.is_none() && grid.dims.cells() <= 1 << 16 {
-        grid = world.grid_with(&bounds, grid.cell / 2.0);
-    }
-    while grid.dims.size.iter().map(|&count| count as f64).product::<f64>() > MOST_CELLS as f64 {
-        grid = grid.halved();
-    }
-    let build = |old| ObstacleModel::new(query.kernels, world, &grid, old, &query.deadline);
-    let obstacle_model = query.timed(Phase::Fields, || query.cache.obstacle_model.updated(grid, build))?;
-    // Primitives are measured exactly however coarse the grid is, so there the robot's size decides.
-    let size = query.system.reaches().into_iter().fold(0.0, f64::max);
-    let excess = if world.spatial && obstacle_model.field.is_none() { size / 200.0 } else { grid.cell / 3.0 };
-    let mut skipped = Arc::default();
-    let system = query.system;
-    if world.spatial && !system.bodies.iter().all(is_round) {
-        cover_bodies(query, system, excess);
-        let started = Instant::now();
-        skipped = query.cache.neighbours.get(RobotKey::of(system), || Ok(never_touching(system)))?;
-        query.kernels.setup().add(started.elapsed());
-    }
-    query.deadline.check()?;
-    let mut model = SphereModel::new(system, &obstacle_model, excess);
-    model.pairs.retain(|pair| !skipped.contains(&pair.bodies.map(|body| body as usize)));
-    Ok(Discretization { model, grid, excess })
-}
-
-fn is_round(body: &Body) -> bool {
-    body.solid.pieces().all(|piece| matches!(piece.core, Core::Point(_)))
-}
-
-/// Covers the bodies of a spatial `system` with spheres. This is done once for a robot, like compiling its shaders,
-/// so it counts as setup.
-pub(crate) fn cover_bodies(query: &Query, system: &System, excess: f64) {
-    let is_bare = |body: &&Body| system.world.spatial && !is_round(body) && !body.solid.is_covered(excess);
-    let bare: Vec<&Solid> = system.bodies.iter().filter(is_bare).map(|body| body.solid).collect();
-    if !bare.is_empty() {
-        let started = Instant::now();
-        bare.par_iter().with_max_len(1).for_each(|solid| drop(solid.cover(excess)));
-        query.kernels.setup().add(started.elapsed());
-    }
-}
-
-/// A box around all that arms on fixed bases can reach.
-fn workspace(system: &System) -> Bounds {
-    let reach = system.reaches().into_iter().fold(0.1, f64::max) + system.world.margin;
-    let slides: f64 = (0..system.dofs.len())
-        .filter(|&dof| {
-            system.tree.joints.iter().any(|joint| joint.dof == dof && joint.kind != crate::model::JointKind::Revolute)
-        })
-        .map(|dof| system.range(dof).into_iter().map(f64::abs).fold(0.0, f64::max))
-        .sum();
-    let bases =
-        system.tree.joints.iter().filter(|joint| joint.parent.is_none()).map(|joint| joint.origin.translation.vector);
-    let (low, high) = bases
-        .fold((Vec3::repeat(f64::MAX), Vec3::repeat(f64::MIN)), |(low, high), base| (low.inf(&base), high.sup(&base)));
-    Bounds::between(low.add_scalar(-reach - slides), high.add_scalar(reach + slides))
-}
-
-/// A configuration that the kernels see as free, and a proven way to it from one end of the query.
-#[derive(Clone, Debug)]
-pub(crate) struct Root {
-    pub q: Vec<f32>,
-    /// From the end itself to the root, which is its last entry.
-    pub lead: Route,
-}
-
-/// A search's result: from the first root to the second, with every edge the short way round.
-pub(crate) struct Candidate<'a> {
-    pub roots: [&'a Root; 2],
-    pub path: Vec<f32>,
-}
-
+/// A query with its sphere model loaded into the kernels.
 pub(crate) struct PlanningContext<'a> {
     pub query: &'a Query<'a>,
     pub model: &'a SphereModel,
@@ -145,13 +61,13 @@ impl<'a> PlanningContext<'a> {
                 true => Some(Root { q, lead: vec![ends[index].clone()] }),
                 // Once a goal has a root, the work of a way out is not spent on more.
                 false if !is_start && roots[usize::from(from_start)..].iter().any(Option::is_some) => None,
-                false => self.way_out(&ends[index], is_start, 8, random)?,
+                false => self.way_out(&ends[index], is_start, WAY_OUT_ROUNDS, random)?,
             });
         }
         Ok(roots)
     }
 
-    /// Leaves an end that is too tight for the stand-ins. The exact geometry decides each step, and a
+    /// Leaves an end that is too tight for the sphere model. The exact geometry decides each step, and a
     /// small tree of such steps grows for up to `rounds` rounds, until the kernels see a way on.
     pub fn way_out(&self, end: &[f64], is_start: bool, rounds: u32, random: &mut Random) -> Result<Option<Root>> {
         const BATCH: usize = 64;
@@ -214,6 +130,15 @@ impl<'a> PlanningContext<'a> {
         route
     }
 
+    /// Smooths and proves a route from the start to a goal that was found on the exact geometry.
+    pub fn finish_route(&self, route: &[Vec<f64>]) -> Outcome {
+        let roots =
+            [&route[0], &route[route.len() - 1]].map(|end| Root { q: self.narrowed(end), lead: vec![end.clone()] });
+        let path = route.iter().flat_map(|q| self.narrowed(q)).collect();
+        let refused = |step| Stop::gave_up(format!("the verifier refused step {step} of the path that was found"));
+        self.finish(&Candidate { roots: roots.each_ref(), path })?.map_err(refused)
+    }
+
     /// Smooths and proves a candidate, or gives the edge of its path that the verifier refuses.
     ///
     /// The smoothed path is tried first, as it nearly always passes. If it fails and the raw one does
@@ -223,7 +148,7 @@ impl<'a> PlanningContext<'a> {
         // The other half of the time is kept for the proofs.
         let deadline = query.deadline.share(0.5);
         let smoothed = |attempt: u32| -> Result<Option<Proven>> {
-            if !query.options.smooth || deadline.passed() {
+            if !query.smooth || deadline.passed() {
                 return Ok(None);
             }
             let path = query.timed(Phase::Smooth, || {
@@ -233,11 +158,11 @@ impl<'a> PlanningContext<'a> {
                 let pad = (self.model.spacing * (1 << attempt) as f32 / 16.0)
                     .min(ends[0].clearance.min(ends[1].clearance) / 2.0);
                 let sampling = Sampling { spacing: self.model.spacing / (1 << attempt) as f32, pad: pad.max(0.0) };
-                let key = (query.options.seed as u32).wrapping_add(attempt << 8);
+                let key = (query.seed as u32).wrapping_add(attempt << 8);
                 Smoother { model: self.model, collision: &*collision, sampling, key }.smooth(&candidate.path)
             });
             match path {
-                Err(crate::Error::TimedOut) => Ok(None),
+                Err(Error::TimedOut) => Ok(None),
                 path => Ok(query.prove(&self.route(candidate.roots, &path?))?.ok()),
             }
         };
@@ -251,14 +176,14 @@ impl<'a> PlanningContext<'a> {
                 return Ok(Err((step + 1).saturating_sub(candidate.roots[0].lead.len()).min(edges - 1)));
             }
         };
-        for attempt in 1..4 {
+        for attempt in 1..SMOOTHING_ATTEMPTS {
             match smoothed(attempt) {
                 Ok(Some(proven)) => return Ok(Ok(proven)),
-                Ok(None) | Err(crate::Error::TimedOut) => {}
+                Ok(None) | Err(Error::TimedOut) => {}
                 Err(error) => return Err(error),
             }
         }
-        if query.options.smooth {
+        if query.smooth {
             query.note("no smoothed path could be proven in time, so this is the path as it was found");
         }
         Ok(Ok(raw))

@@ -1,23 +1,46 @@
 //! Checks a query's start and goal on the exact geometry, and lists the configurations that it may end in.
 
-use super::request::{Outcome, Query};
+use super::outcome::{Outcome, Stop};
+use super::request::Query;
 use crate::geometry::{Vec3, apply};
 use crate::model::{DofKind, Goal, JointKind, RobotModel, System, Target};
-use crate::verify::Verifier;
-use crate::{Result, Status};
+use crate::verify::{Contact, Verifier};
+use crate::{Cause, Result, Status};
 
 /// How many values are tried where a goal leaves some free, and how many of them are kept.
 const TRIES: usize = 256;
 const KEPT: usize = 32;
+/// The most combinations of several robots' goals that are tried.
+const MOST_TRIES: usize = 4096;
+
+/// Why the robots cannot be at an end.
+pub(crate) struct Invalid {
+    pub cause: Cause,
+    pub reason: String,
+}
+
+impl Invalid {
+    /// The failure, given the status that says which end it is.
+    pub fn at(self, status: Status) -> Stop {
+        let end = if status == Status::InvalidStart { "start" } else { "goal" };
+        Stop::Failed(status, self.cause, format!("at the {end}, {}", self.reason))
+    }
+
+    fn collision(verifier: &Verifier, contact: &Contact) -> Self {
+        Self {
+            cause: Cause::Collision { bodies: contact.names(verifier.system) },
+            reason: contact.describe(verifier.system),
+        }
+    }
+}
 
 /// The valid goal configurations that the scene spells out, nearest the start first; none if it has targets.
-pub(crate) fn goals(query: &Query) -> Result<Result<Vec<Vec<f64>>, Outcome>> {
+pub(crate) fn goals(query: &Query) -> Outcome<Vec<Vec<f64>>> {
     let system = query.system;
     let start = query.system.start();
-    if let Some(reason) = why_invalid(query.verifier, &start, 0.0)? {
-        return Ok(Err(Outcome::Failed(Status::InvalidStart, format!("at the start, {reason}"))));
+    if let Some(invalid) = why_invalid(query.verifier, &start, 0.0)? {
+        return Err(invalid.at(Status::InvalidStart));
     }
-    let invalid = |reason: String| Ok(Err(Outcome::Failed(Status::InvalidGoal, format!("at the goal, {reason}"))));
     let mut combinations = 1usize;
     let mut open = false;
     let mut targeted = false;
@@ -30,21 +53,21 @@ pub(crate) fn goals(query: &Query) -> Result<Result<Vec<Vec<f64>>, Outcome>> {
             Goal::Targets(targets) => {
                 targeted = true;
                 for target in targets {
-                    if let Some(reason) = unreachable(query, robot, target)? {
-                        return invalid(reason);
+                    if let Some(invalid) = unreachable(query, robot, target)? {
+                        return Err(invalid.at(Status::InvalidGoal));
                     }
                 }
             }
         }
     }
     if targeted {
-        return Ok(Ok(Vec::new()));
+        return Ok(Vec::new());
     }
 
     let mut random = query.random();
     let mut valid = Vec::new();
     let mut first_reason = None;
-    for attempt in 0..if open { TRIES.max(combinations) } else { combinations }.min(4096) {
+    for attempt in 0..if open { TRIES.max(combinations) } else { combinations }.min(MOST_TRIES) {
         // Free values stay as they start, if they can.
         let mut q = if attempt < combinations { start.clone() } else { system.random_configuration(&mut random) };
         impose_goals(system, attempt, &mut q);
@@ -57,24 +80,21 @@ pub(crate) fn goals(query: &Query) -> Result<Result<Vec<Vec<f64>>, Outcome>> {
             break;
         }
     }
-    if let Some(reason) = first_reason.filter(|_| valid.is_empty()) {
-        return invalid(if open || combinations > 1 {
-            format!("{reason}, and no alternative is free")
-        } else {
-            reason
-        });
+    if let Some(mut invalid) = first_reason.filter(|_| valid.is_empty()) {
+        invalid.reason += if open || combinations > 1 { ", and no alternative is free" } else { "" };
+        return Err(invalid.at(Status::InvalidGoal));
     }
     let away = |q: &Vec<f64>| system.unwrapped(&start, q).iter().zip(&start).map(|(a, b)| (a - b).powi(2)).sum::<f64>();
     valid.sort_by(|a, b| away(a).total_cmp(&away(b)));
-    Ok(Ok(valid))
+    Ok(valid)
 }
 
 /// Says where the start lies inside the margin, and how deep.
 pub(crate) fn note_margin(query: &Query) -> Result<()> {
     let system = query.system;
     let margin = system.world.margin;
-    let leaves = query.verifier.inside_margin(&system.start())?;
-    if let Some(deepest) = leaves.iter().min_by(|a, b| a.distance.total_cmp(&b.distance)) {
+    let allowances = query.verifier.inside_margin(&system.start())?;
+    if let Some(deepest) = allowances.iter().min_by(|a, b| a.distance.total_cmp(&b.distance)) {
         let robot = system.robots[system.bodies[deepest.body].robot];
         query.note(format!(
             "at the start {:.3?}, `{}` is {:.3} m from {}, which is {:.3} m inside the margin of {margin} m; \
@@ -101,27 +121,35 @@ pub(crate) fn impose_goals(system: &System, mut combination: usize, q: &mut [f64
 }
 
 /// Why the system cannot stand at `q`.
-pub(crate) fn why_invalid(verifier: &Verifier, q: &[f64], margin: f64) -> Result<Option<String>> {
-    let robots = verifier.system.robots.iter().zip(&verifier.system.spans);
-    for (robot, span) in robots {
-        if let Some(reason) = robot.illegal(&q[span.clone()]) {
-            return Ok(Some(format!("for `{}`, {reason}", robot.name)));
-        }
+pub(crate) fn why_invalid(verifier: &Verifier, q: &[f64], margin: f64) -> Result<Option<Invalid>> {
+    for (robot, span) in verifier.system.robots.iter().zip(&verifier.system.spans) {
+        let Some(reason) = robot.illegal(&q[span.clone()]) else { continue };
+        // A reason that names no joint is about the quaternion, which comes last.
+        let named = robot.dofs.iter().find(|dof| reason.contains(&format!("`{}` is ", dof.name)));
+        let joint = named.or(robot.dofs.last()).map(|dof| dof.name.clone()).unwrap_or_default();
+        let cause = Cause::JointLimit { robot: robot.name.clone(), joint };
+        return Ok(Some(Invalid { cause, reason: format!("for `{}`, {reason}", robot.name) }));
     }
-    Ok(verifier.at(q, margin)?.map(|contact| verifier.describe(&contact)))
+    Ok(verifier.at(q, margin)?.map(|contact| Invalid::collision(verifier, &contact)))
 }
 
 /// Why no configuration can meet a target, where that is plain.
-fn unreachable(query: &Query, robot: &RobotModel, target: &Target) -> Result<Option<String>> {
+fn unreachable(query: &Query, robot: &RobotModel, target: &Target) -> Result<Option<Invalid>> {
     let link = &robot.links[target.link];
     let world = query.system.world;
-    let subject = format!("the target of `{}/{}`", robot.name, link.name);
+    let body = format!("{}/{}", robot.name, link.name);
+    let out_of_reach = |how: String| {
+        Ok(Some(Invalid {
+            reason: format!("the target of `{body}` is {how}"),
+            cause: Cause::OutOfReach { body: body.clone() },
+        }))
+    };
     if !target.at.iter().all(|value| value.is_finite()) {
-        return Ok(Some(format!("{subject} is not a finite point")));
+        return out_of_reach("not a finite point".into());
     }
     let short = shortfall(robot, target.link, &target.point, &target.at) - target.tolerance;
     if short > 0.0 {
-        return Ok(Some(format!("{subject} is out of reach by at least {short:.4} m")));
+        return out_of_reach(format!("out of reach by at least {short:.4} m"));
     }
 
     // A point of the link's own solid cannot go deeper into anything than the tolerance lets it stop short.
@@ -130,11 +158,11 @@ fn unreachable(query: &Query, robot: &RobotModel, target: &Target) -> Result<Opt
     {
         return Ok(None);
     }
-    let point = RobotModel::mobile(&format!("{}/{}", robot.name, link.name), Vec::new(), world.spatial, 1.0, None);
+    let point = RobotModel::mobile(&body, Vec::new(), world.spatial, 1.0, None);
     let system = System::new(world, [&point]);
     let verifier = Verifier::new(&system, query.deadline.clone());
     let contact = verifier.at(&target.at.as_slice()[..system.dofs.len()], 0.0)?;
-    Ok(contact.filter(|contact| -contact.gap > target.tolerance).map(|contact| verifier.describe(&contact)))
+    Ok(contact.filter(|contact| -contact.gap > target.tolerance).map(|contact| Invalid::collision(&verifier, &contact)))
 }
 
 /// How far, at least, a point of a link must stay from `place`. It is negative if the point may get there.

@@ -1,13 +1,14 @@
 //! What the random planners share: keeping roots on both sides of their graph, and turning a bridge
 //! between the sides into a proven path.
 
-use super::attraction::attraction;
-use super::context::{Discretization, PlanningContext, discretize};
-use super::request::{Outcome, Proven, Query, Random};
+use super::context::PlanningContext;
+use super::discretization::discretize;
+use super::outcome::{Outcome, Proven, Stop};
+use super::request::{Query, Random};
 use super::targets;
 use crate::compute::motion::{Sampling, Trail};
-use crate::search::graph::{GOAL, Graph, START};
-use crate::{Error, Result, Status};
+use crate::search::{GOAL, Graph, START};
+use crate::{Arbitration, Result};
 
 pub(crate) struct Forest<'a> {
     pub context: &'a PlanningContext<'a>,
@@ -23,21 +24,23 @@ pub(crate) struct Forest<'a> {
 }
 
 /// Tries the straight line, and then runs `round` on a new forest until it gives a path or time is up.
+/// The model gets a potential if the scene has targets, or if it `wants_potential`.
 pub(crate) fn grow(
     query: &Query,
     goals: &[Vec<f64>],
+    arbitration: Arbitration,
     wants_potential: bool,
     mut round: impl FnMut(&mut Forest) -> Result<Option<Proven>>,
-) -> Result<Outcome> {
+) -> Outcome {
     if let Some(proven) = query.straight_to(goals)? {
-        return Ok(Outcome::Solved(proven));
+        return Ok(proven);
     }
-    let Discretization { mut model, grid, excess } = discretize(query)?;
+    let mut space = discretize(query)?;
     if wants_potential || goals.is_empty() {
-        model = model.attracted(&attraction(query, &grid, excess, goals)?.0);
+        space.add_potential(query, goals, arbitration)?;
     }
-    let context = PlanningContext::new(query, &model)?;
-    let graph = Graph::new(model.dofs.len());
+    let context = PlanningContext::new(query, &space.model)?;
+    let graph = Graph::new(query.system.dofs.len());
     let sampling = context.sampling();
     let mut forest =
         Forest { context: &context, graph, random: query.random(), sampling, goals, tight: Vec::new(), due: 0 };
@@ -53,10 +56,7 @@ pub(crate) fn grow(
             }
         }
     };
-    match search() {
-        Err(Error::TimedOut) => Ok(Outcome::Failed(Status::GaveUp, forest.progress())),
-        found => found.map(Outcome::Solved),
-    }
+    search().map_err(|error| Stop::from(error).at_time_limit(&forest.progress()))
 }
 
 impl Forest<'_> {
@@ -132,16 +132,13 @@ impl Forest<'_> {
 
     fn progress(&self) -> String {
         let [from_start, from_goal] = self.graph.members.each_ref().map(Vec::len);
-        let state = match (from_start, from_goal) {
+        match (from_start, from_goal) {
             (0, _) => "no way was found out of the tight place at the start".into(),
-            (_, 0) if self.has_targets() && self.tight.is_empty() => {
-                "no free configuration was found that meets the targets".into()
-            }
+            (_, 0) if self.has_targets() && self.tight.is_empty() => targets::NO_GOAL.into(),
             (_, 0) => "no way was found into the tight place at the goal".into(),
             _ => format!(
                 "{from_start} configurations reached from the start had not met {from_goal} reached from the goal"
             ),
-        };
-        format!("when the time limit passed, {state}")
+        }
     }
 }

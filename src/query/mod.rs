@@ -1,11 +1,20 @@
 //! What every method is handed for one query, and the steps that several of them share.
 
-pub(crate) mod attraction;
-pub(crate) mod context;
+mod attraction;
+mod context;
+mod discretization;
 pub(crate) mod ends;
-pub(crate) mod forest;
-pub(crate) mod request;
+mod forest;
+pub(crate) mod free_space;
+pub(crate) mod hand;
+mod outcome;
+mod request;
+mod stopwatch;
 pub(crate) mod targets;
 
-pub(crate) use context::{Candidate, Discretization, PlanningContext, Root, discretize};
-pub(crate) use request::{Outcome, Phase, Proven, Query, Random};
+pub(crate) use context::{PlanningContext, WAY_OUT_ROUNDS};
+pub(crate) use discretization::{Discretization, cover_bodies, discretize};
+pub(crate) use forest::{Forest, grow};
+pub(crate) use outcome::{Outcome, Proven, Stop, optional};
+pub(crate) use request::{Listener, Query, Random};
+pub(crate) use stopwatch::{Phase, Stopwatch};

@@ -12,6 +12,8 @@ use crate::compute::motion::{NONE, Nodes, Walk, WalkerTask};
 use crate::geometry::apply;
 use crate::model::{Goal, System};
 
+/// The reason for giving up when no goal is found.
+pub(crate) const NO_GOAL: &str = "no free configuration was found that meets the targets";
 /// Steps down the potential from each random configuration.
 const DESCENTS: u32 = 12;
 

@@ -1,10 +1,23 @@
 //! Two forests of configurations: one grown from the start, and one from the goals.
 
 use crate::compute::motion::Nodes;
-use crate::query::{Candidate, Root};
 
 pub(crate) const START: usize = 0;
 pub(crate) const GOAL: usize = 1;
+
+/// A configuration that the kernels see as free, and a proven way to it from one end of the query.
+#[derive(Clone, Debug)]
+pub(crate) struct Root {
+    pub q: Vec<f32>,
+    /// From the end itself to the root, which is its last entry.
+    pub lead: Vec<Vec<f64>>,
+}
+
+/// A search's result: from the first root to the second, with every edge the short way round.
+pub(crate) struct Candidate<'a> {
+    pub roots: [&'a Root; 2],
+    pub path: Vec<f32>,
+}
 
 #[derive(Clone, Copy)]
 enum Above {
@@ -14,6 +27,7 @@ enum Above {
     Cut,
 }
 
+#[derive(Default)]
 pub(crate) struct Graph {
     dofs: usize,
     configurations: Vec<f32>,
@@ -26,8 +40,7 @@ pub(crate) struct Graph {
 
 impl Graph {
     pub fn new(dofs: usize) -> Self {
-        let (sides, members) = Default::default();
-        Self { dofs, configurations: Vec::new(), above: Vec::new(), roots: Vec::new(), sides, members }
+        Self { dofs, ..Self::default() }
     }
 
     pub fn len(&self) -> usize {

@@ -1,153 +1,198 @@
-//! The earliest arrival over safe intervals (Phillips and Likhachev 2011), which is the report's
-//! search over free regions of space-time (section 6.7): a region is a vertex and a span of time.
+//! A* over safe intervals (Phillips and Likhachev 2011), which is Erdmann and Lozano-Pérez's search over free regions
+//! of space-time (section 6.7): a state is a vertex and a span of time. An interval that is not safe may be entered
+//! at a penalty (Li and others 2022).
 
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
-
+use super::BestFirst;
 use crate::Result;
 use crate::base::budget::Deadline;
 
 /// From when until when.
 pub(crate) type Span = [f64; 2];
 
-/// A graph of places, among things that move. Vertex 0 is the start.
+/// An arrival must be this many seconds better than another to count.
+const GAIN: f64 = 1e-9;
+
+/// A span of time at a vertex.
+#[derive(Clone, Copy)]
+pub(crate) struct Interval {
+    /// Tells it from the vertex's other intervals.
+    pub number: u32,
+    pub span: Span,
+    /// What entering it costs, in units of time.
+    pub penalty: f64,
+}
+
+/// A graph among things that move.
 pub(crate) trait SpaceTime {
-    fn is_goal(&self, vertex: usize) -> bool;
+    /// Whether edges are costly to test. Each then waits in the open list at its best case until its turn comes.
+    const IS_LAZY: bool = true;
 
-    /// No more than the time from a vertex to a goal.
-    fn estimate(&self, vertex: usize) -> f64;
-
-    /// Calls `visit` with each vertex that may be moved to, and the time that takes at full speed.
+    /// Calls `visit` with each vertex that may be moved to, and the time that takes.
     fn neighbours(&self, vertex: usize, visit: impl FnMut(usize, f64));
 
-    /// When the robot may stand at a vertex, in order.
-    fn safe(&mut self, vertex: usize) -> Result<&[Span]>;
-
-    /// The earliest time in `window` at which the move along an edge can begin.
-    fn departure(&mut self, edge: [usize; 2], duration: f64, window: Span) -> Result<Option<f64>>;
-}
-
-/// The spans from 0 on that none of `unsafe_spans` covers.
-pub(crate) fn complement(mut unsafe_spans: Vec<Span>) -> Vec<Span> {
-    unsafe_spans.sort_unstable_by(|a, b| a[0].total_cmp(&b[0]));
-    let mut safe = Vec::new();
-    let mut from = 0.0;
-    for [begins, ends] in unsafe_spans.into_iter().chain([[f64::INFINITY; 2]]) {
-        safe.extend((begins > from).then_some([from, begins]));
-        from = ends.max(from);
+    /// Works out a vertex's intervals, if that has not been done.
+    fn prepare(&mut self, _vertex: usize) -> Result<()> {
+        Ok(())
     }
-    safe
+
+    /// A vertex's intervals that end at `from` or later, in order. Until it is prepared, one that never ends will do.
+    fn intervals(&self, vertex: usize, from: f64) -> impl Iterator<Item = Interval>;
+
+    /// The earliest time in `window` at which the move along an edge can begin, and its penalty.
+    fn departure(&mut self, edge: [usize; 2], duration: f64, window: Span) -> Result<Option<(f64, f64)>>;
+
+    /// The rank in the open list of an arrival that has paid `penalty`; None if it is too late to be of use.
+    fn rank(&self, vertex: usize, time: f64, penalty: f64) -> Option<f64>;
+
+    /// The penalty for staying for ever in the interval that ends at `until`, if the search may end there.
+    fn penalty_to_stay(&self, vertex: usize, until: f64) -> Option<f64>;
 }
 
-/// A safe span of a vertex, and the earliest arrival in it so far.
 #[derive(Clone, Copy)]
-struct Slot {
-    span: Span,
-    earliest: f64,
+enum Kind {
+    /// In the interval of this number.
+    Arrival(u32),
+    /// An untested edge from the parent, which takes this long.
+    Edge(f64),
+    /// The parent, staying for ever.
+    End,
 }
 
-impl Slot {
-    /// The departures within `stay` from which a move of `duration` would arrive here sooner than any other has.
-    fn window(&self, stay: Span, duration: f64) -> Option<Span> {
-        let latest = self.span[1].min(self.earliest - 1e-9);
-        let window = [stay[0].max(self.span[0] - duration), stay[1].min(latest - duration)];
-        (window[0] <= window[1]).then_some(window)
-    }
+#[derive(Clone, Copy)]
+struct Node {
+    kind: Kind,
+    vertex: u32,
+    /// When the parent was left.
+    left: f64,
+    /// From the arrival to the end of its interval.
+    stay: Span,
+    /// All the penalties on the way here.
+    paid: f64,
 }
 
-/// The slots of those vertices that the search has looked at.
+/// The memory of a search, kept for the next.
 #[derive(Default)]
-struct Slots(Vec<Option<Box<[Slot]>>>);
-
-impl Slots {
-    fn known(&self, vertex: usize) -> Option<&[Slot]> {
-        self.0.get(vertex)?.as_deref()
-    }
-
-    fn of(&mut self, vertex: usize, space: &mut impl SpaceTime) -> Result<&mut [Slot]> {
-        if self.known(vertex).is_none() {
-            self.0.resize(self.0.len().max(vertex + 1), None);
-            self.0[vertex] =
-                Some(space.safe(vertex)?.iter().map(|&span| Slot { span, earliest: f64::INFINITY }).collect());
-        }
-        Ok(self.0[vertex].get_or_insert_default())
-    }
+pub(crate) struct SafeIntervals {
+    tree: BestFirst<Node, [u32; 2]>,
+    neighbours: Vec<(usize, f64)>,
+    reachable: Vec<(Interval, Span)>,
 }
 
-struct Arrival {
-    vertex: usize,
-    /// Which of the vertex's safe spans it is in.
-    slot: usize,
-    time: f64,
-    /// The arrival before, and when it was left.
-    from: Option<(usize, f64)>,
-}
-
-/// Most edges are never worth testing, so one waits in the queue at its best case until its turn comes.
-#[derive(PartialEq, Eq, PartialOrd, Ord)]
-enum Entry {
-    Arrival(usize),
-    Edge { from: usize, to: usize, duration: u64 },
-}
-
-/// Times and vertices from the start to a goal at which the robot can stay for ever. It leaves no earlier than `delay`.
-pub(crate) fn earliest_arrival(
-    space: &mut impl SpaceTime,
-    delay: f64,
-    deadline: &Deadline,
-) -> Result<Option<Vec<(f64, usize)>>> {
-    let mut slots = Slots::default();
-    let Some(first) = slots.of(0, space)?.first_mut().filter(|slot| slot.span[0] == 0.0) else { return Ok(None) };
-    first.earliest = delay.min(first.span[1]);
-    let mut arrivals = vec![Arrival { vertex: 0, slot: 0, time: first.earliest, from: None }];
-    // Times are ranked to the microsecond, so that among equals the one nearest the goal goes first.
-    let rank = |time: f64, estimate: f64| (((time + estimate) * 1e6) as u64, (estimate * 1e6) as u64);
-    let mut open = BinaryHeap::from([Reverse(((0, 0), Entry::Arrival(0)))]);
-    while let Some(Reverse((_, entry))) = open.pop() {
-        deadline.check()?;
-        let (Entry::Arrival(index) | Entry::Edge { from: index, .. }) = entry;
-        let Arrival { vertex, slot, time, .. } = arrivals[index];
-        let here = slots.of(vertex, space)?[slot];
-        if time > here.earliest {
-            continue;
-        }
-        let stay = [time, here.span[1]];
-        match entry {
-            Entry::Arrival(_) if space.is_goal(vertex) && stay[1].is_infinite() => {
-                return Ok(Some(schedule(&arrivals, index)));
-            }
-            Entry::Arrival(_) => space.neighbours(vertex, |to, duration| {
-                let soonest = |slots: &[Slot]| slots.iter().find_map(|slot| slot.window(stay, duration));
-                if let Some([leaves, _]) = slots.known(to).map_or(Some(stay), soonest) {
-                    let edge = Entry::Edge { from: index, to, duration: duration.to_bits() };
-                    open.push(Reverse((rank(leaves + duration, space.estimate(to)), edge)));
+impl SafeIntervals {
+    /// The times and vertices of the best way from `start`, which it leaves no earlier than `delay`.
+    pub fn search<S: SpaceTime>(
+        &mut self,
+        space: &mut S,
+        start: usize,
+        delay: f64,
+        deadline: &Deadline,
+    ) -> Result<Option<Vec<(f64, usize)>>> {
+        self.tree.clear();
+        space.prepare(start)?;
+        let Some(first) = space.intervals(start, 0.0).next().filter(|first| first.span[0] == 0.0) else {
+            return Ok(None);
+        };
+        let stay = [delay.min(first.span[1]), first.span[1]];
+        self.tree.improves([start as u32, first.number], stay[0]);
+        self.tree.push(
+            None,
+            Node { kind: Kind::Arrival(first.number), vertex: start as u32, left: 0.0, stay, paid: 0.0 },
+            0.0,
+        );
+        while let Some((index, _)) = self.tree.pop(deadline)? {
+            let node = self.tree[index];
+            let parent = self.tree.parent(index).unwrap_or(index);
+            match node.kind {
+                Kind::End => return Ok(Some(self.schedule(parent))),
+                Kind::Edge(duration) if self.is_best(parent) => {
+                    deadline.check()?;
+                    space.prepare(node.vertex as usize)?;
+                    self.cross(space, parent, node.vertex as usize, duration)?;
                 }
-            }),
-            Entry::Edge { to, duration, .. } => {
-                let duration = f64::from_bits(duration);
-                for (slot, there) in slots.of(to, space)?.iter_mut().enumerate() {
-                    if let Some(window) = there.window(stay, duration)
-                        && let Some(leaves) = space.departure([vertex, to], duration, window)?
-                    {
-                        there.earliest = leaves + duration;
-                        open.push(Reverse((rank(there.earliest, space.estimate(to)), Entry::Arrival(arrivals.len()))));
-                        arrivals.push(Arrival { vertex: to, slot, time: there.earliest, from: Some((index, leaves)) });
-                    }
-                }
+                Kind::Arrival(_) if self.is_best(index) => self.expand(space, index)?,
+                _ => {}
             }
         }
+        Ok(None)
     }
-    Ok(None)
-}
 
-fn schedule(arrivals: &[Arrival], mut index: usize) -> Vec<(f64, usize)> {
-    let mut stops = Vec::new();
-    while let Some((before, leaves)) = arrivals[index].from {
-        stops.extend([(arrivals[index].time, arrivals[index].vertex), (leaves, arrivals[before].vertex)]);
-        index = before;
+    /// Whether no better arrival in the same interval has been found since this one.
+    fn is_best(&self, arrival: usize) -> bool {
+        let Node { kind, vertex, stay, paid, .. } = self.tree[arrival];
+        matches!(kind, Kind::Arrival(number) if stay[0] + paid <= self.tree.cost(&[vertex, number]))
     }
-    stops.push((0.0, 0));
-    stops.reverse();
-    stops.dedup();
-    stops
+
+    fn expand<S: SpaceTime>(&mut self, space: &mut S, index: usize) -> Result<()> {
+        let node = self.tree[index];
+        let vertex = node.vertex as usize;
+        let penalty = space.penalty_to_stay(vertex, node.stay[1]);
+        if let Some(rank) = penalty.and_then(|penalty| space.rank(vertex, node.stay[0], node.paid + penalty)) {
+            self.tree.push(Some(index), Node { kind: Kind::End, ..node }, rank);
+        }
+        let mut neighbours = std::mem::take(&mut self.neighbours);
+        space.neighbours(vertex, |to, duration| neighbours.push((to, duration)));
+        for (to, duration) in neighbours.drain(..) {
+            if !S::IS_LAZY {
+                self.cross(space, index, to, duration)?;
+                continue;
+            }
+            let soonest = Self::reachable(&self.tree, space, node, to, duration).next();
+            if let Some(rank) = soonest.and_then(|(_, [leaves, _])| space.rank(to, leaves + duration, node.paid)) {
+                self.tree.push(Some(index), Node { kind: Kind::Edge(duration), vertex: to as u32, ..node }, rank);
+            }
+        }
+        self.neighbours = neighbours;
+        Ok(())
+    }
+
+    /// The intervals of `to` that a move from `node` would reach better than any before, each with the departures
+    /// that do.
+    fn reachable(
+        tree: &BestFirst<Node, [u32; 2]>,
+        space: &impl SpaceTime,
+        node: Node,
+        to: usize,
+        duration: f64,
+    ) -> impl Iterator<Item = (Interval, Span)> {
+        let [first, last] = node.stay.map(|time| time + duration);
+        let is_in_time =
+            move |there: &Interval| there.span[0] <= last && space.rank(to, there.span[0].max(first), 0.0).is_some();
+        let window = move |there: Interval| {
+            let latest = there.span[1].min(tree.cost(&[to as u32, there.number]) - node.paid - there.penalty - GAIN);
+            let window = [node.stay[0].max(there.span[0] - duration), node.stay[1].min(latest - duration)];
+            (window[0] <= window[1]).then_some((there, window))
+        };
+        space.intervals(to, first).take_while(is_in_time).filter(|there| there.penalty.is_finite()).filter_map(window)
+    }
+
+    /// Adds the arrivals that the edge from the arrival `index` to the vertex `to` leads to.
+    fn cross(&mut self, space: &mut impl SpaceTime, index: usize, to: usize, duration: f64) -> Result<()> {
+        let node = self.tree[index];
+        self.reachable.clear();
+        self.reachable.extend(Self::reachable(&self.tree, space, node, to, duration));
+        for &(there, window) in &self.reachable {
+            let Some((left, penalty)) = space.departure([node.vertex as usize, to], duration, window)? else {
+                continue;
+            };
+            let stay = [left + duration, there.span[1]];
+            let paid = node.paid + there.penalty + penalty;
+            if let Some(rank) = space.rank(to, stay[0], paid)
+                && self.tree.improves([to as u32, there.number], stay[0] + paid)
+            {
+                let arrival = Node { kind: Kind::Arrival(there.number), vertex: to as u32, left, stay, paid };
+                self.tree.push(Some(index), arrival, rank);
+            }
+        }
+        Ok(())
+    }
+
+    fn schedule(&self, arrival: usize) -> Vec<(f64, usize)> {
+        let path = Vec::from_iter(self.tree.path(arrival));
+        let step =
+            |pair: &[&Node]| [(pair[1].left, pair[0].vertex as usize), (pair[1].stay[0], pair[1].vertex as usize)];
+        let mut stops =
+            Vec::from_iter([(0.0, path[0].vertex as usize)].into_iter().chain(path.windows(2).flat_map(step)));
+        stops.dedup();
+        stops
+    }
 }

@@ -3,9 +3,8 @@
 use rayon::prelude::*;
 use serde::Serialize;
 
-use super::margin::Leave;
+use super::contact::{Allowance, Contact, Nearest};
 use super::steering;
-use super::sweep::{Contact, Nearest};
 use super::timeline::{Timeline, path_of};
 use super::verifier::Verifier;
 use crate::base::budget::Deadline;
@@ -101,7 +100,7 @@ pub(crate) enum Violation {
     Collision {
         contact: Contact,
         during: [f64; 2],
-        leaves: Vec<Leave>,
+        allowances: Vec<Allowance>,
         /// Whether it is on the arcs that cars drive, and not on their chords.
         on_arcs: bool,
     },
@@ -133,7 +132,7 @@ pub(crate) fn prove(verifier: &Verifier, timeline: &Timeline) -> Result<Result<O
     let until = broken.as_ref().map_or(f64::INFINITY, |fault| fault.time);
     let here = timeline.at(0.0);
     if let Some(contact) = verifier.at(&here, 0.0)? {
-        return Ok(Err(Violation::Collision { contact, during: [0.0; 2], leaves: Vec::new(), on_arcs: false }));
+        return Ok(Err(Violation::Collision { contact, during: [0.0; 2], allowances: Vec::new(), on_arcs: false }));
     }
     // The nearest approach is often at an end, and knowing it early settles most of the rest at once.
     let mut nearest = Nearest::within(if verifier.has_mesh() { 0.8 } else { 0.99 });
@@ -158,7 +157,7 @@ pub(crate) fn prove(verifier: &Verifier, timeline: &Timeline) -> Result<Result<O
     }
     if nearest.distance.is_infinite() {
         for &time in &times {
-            nearest.distance = nearest.distance.min(verifier.room(&timeline.at(time))?);
+            nearest.distance = nearest.distance.min(verifier.distance_to_bounds(&timeline.at(time))?);
         }
     }
     Ok(Ok(nearest.distance.is_finite().then_some(nearest.distance.max(0.0))))
@@ -172,11 +171,11 @@ fn first_collision(
     nearest: &mut Nearest,
 ) -> Result<Option<Violation>> {
     let times = timeline.times();
-    let leaves = verifier.inside_margin(&timeline.at(0.0))?;
+    let allowances = verifier.inside_margin(&timeline.at(0.0))?;
     let steps = times.partition_point(|&time| time < until).min(times.len() - 1);
     // Costly steps are proven in runs on threads. Each run takes its start to be free, which the one before proves.
     let run = match () {
-        () if !leaves.is_empty() => steps.max(1),
+        () if !allowances.is_empty() => steps.max(1),
         () if verifier.is_crowded() => RUN,
         () if verifier.has_mesh() => steps.div_ceil(MESH_RUNS).max(1),
         () => steps.max(1),
@@ -184,15 +183,15 @@ fn first_collision(
     let prove_run = |first: usize| -> Result<(Option<Violation>, f64)> {
         let times = &times[first..=steps.min(first + run)];
         let mut nearest = *nearest;
-        let mut leaves = leaves.clone();
+        let mut allowances = allowances.clone();
         let mut here = timeline.at(times[0]);
         for (during, next) in times.windows(2).zip(times[1..].chunks(RUN).flat_map(|times| timeline.at_each(times))) {
-            verifier.check_deadline()?;
-            let before = leaves.clone();
-            if let Some(contact) = verifier.step_out(&here, &next, &mut leaves, &mut nearest)? {
+            verifier.deadline.check()?;
+            let before = allowances.clone();
+            if let Some(contact) = verifier.step_out(&here, &next, &mut allowances, &mut nearest)? {
                 let during = [during[0], during[1]];
                 let violation =
-                    Violation::Collision { contact, during, leaves: before, on_arcs: verifier.system.on_arcs };
+                    Violation::Collision { contact, during, allowances: before, on_arcs: verifier.system.on_arcs };
                 return Ok((Some(violation), 0.0));
             }
             here = next;
@@ -268,16 +267,16 @@ impl Violation {
             let fault = self.explain(&verifier.for_system(&system), &timeline.on_arcs(&system))?;
             return Ok(Fault { reason: format!("on the arc between two waypoints, {}", fault.reason), ..fault });
         }
-        let (mut contact, during, leaves) = match self {
+        let (mut contact, during, allowances) = match self {
             Self::Rule(fault) => return Ok(fault),
-            Self::Collision { contact, during, leaves, .. } => (contact, during, leaves),
+            Self::Collision { contact, during, allowances, .. } => (contact, during, allowances),
         };
         let [from, to] = during.map(|time| timeline.at(time));
         let at = |t: f64| verifier.system.interpolate(&from, &to, t);
         let mut clear = 0.0;
         while from != to && contact.at - clear > TIME_PRECISION {
             let middle = f64::midpoint(clear, contact.at);
-            match verifier.step_out(&at(clear), &at(middle), &mut leaves.clone(), &mut { Nearest::IGNORED })? {
+            match verifier.step_out(&at(clear), &at(middle), &mut allowances.clone(), &mut { Nearest::IGNORED })? {
                 Some(earlier) => contact = Contact { at: clear + earlier.at * (middle - clear), ..earlier },
                 None => clear = middle,
             }
@@ -289,9 +288,9 @@ impl Violation {
         }
         Ok(Fault {
             time: during[0] + contact.at * (during[1] - during[0]),
-            bodies: verifier.names(&contact).into(),
+            bodies: contact.names(verifier.system).into(),
             depth: Some((contact.required - contact.gap).max(0.0)),
-            reason: verifier.describe(&contact),
+            reason: contact.describe(verifier.system),
         })
     }
 }

@@ -1,9 +1,10 @@
 //! The rules for objects: one is exactly still unless a grasp holds, and is let go only at a dock.
 
 use super::pairs::point_travel;
+use super::tasks::PRECISION;
 use crate::Result;
 use crate::base::budget::Deadline;
-use crate::model::{Goal, Grasp, Object, RobotModel, System};
+use crate::model::{Goal, Grasp, Object, RobotModel, System, Touch};
 
 /// Whether an object's own configuration is one in which it may rest.
 fn is_docked(robot: &RobotModel, object: &Object, own: &[f64]) -> bool {
@@ -21,25 +22,25 @@ fn let_go(
     deadline: &Deadline,
 ) -> Result<Option<f64>> {
     let travel = |grasp: &Grasp| {
-        let touch = |touch: &crate::model::Touch| {
+        let touch = |touch: &Touch| {
             touch.points(system, index).iter().map(|(frame, point)| point_travel(system, frame, point, ends)).sum()
         };
         grasp.iter().map(touch).fold(0.0, f64::max)
     };
     let travels: Vec<f64> = object.grasps.iter().map(travel).collect();
     let mut at = 0.0;
-    // A grasp with room to spare holds for as long as its points need to use that room up.
+    // A grasp with slack holds for as long as its points need to use it up.
     while at < 1.0 {
         deadline.check()?;
         let poses = system.tree.poses(&system.interpolate(ends[0], ends[1], at));
-        let rooms = object
+        let slacks = object
             .grasps
             .iter()
-            .map(|grasp| object.tolerance * (1.0 + 1e-3) - system.grasp_error(index, grasp, &poses));
-        let lasts = rooms
+            .map(|grasp| object.tolerance * (1.0 + PRECISION) - system.grasp_error(index, grasp, &poses));
+        let lasts = slacks
             .zip(&travels)
-            .filter(|(room, _)| *room > 0.9e-3 * object.tolerance)
-            .map(|(room, travel)| room / travel);
+            .filter(|(slack, _)| *slack > 0.9 * PRECISION * object.tolerance)
+            .map(|(slack, travel)| slack / travel);
         let Some(longest) = lasts.reduce(f64::max) else { return Ok(Some(at)) };
         at += longest;
     }

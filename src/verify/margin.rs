@@ -1,9 +1,9 @@
-//! A start may lie inside the margin. Each pair that does has leave to be there: until it is out, it may get no
+//! A start may lie inside the margin. Each pair that does gets an allowance: until it is out, it may get no
 //! closer than it has been. All other pairs keep the whole margin.
 
 use super::Verifier;
-use super::pairs::{Collider, Gaps};
-use super::sweep::{Contact, Nearest, TOUCH};
+use super::contact::{Allowance, Contact, Nearest, TOUCH};
+use super::pairs::Gaps;
 use crate::Result;
 
 /// How many times in a step the pairs are measured again.
@@ -11,32 +11,27 @@ const STAGES: u32 = 16;
 /// How much closer than it was measured a pair may get, in metres, so that it can slide at a constant distance.
 const SLACK: f64 = 200.0 * TOUCH;
 
-/// A pair inside the margin.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Leave {
-    pub body: usize,
-    pub other: Collider,
-    /// The distance that it must keep.
-    pub distance: f64,
-}
-
 impl Verifier<'_> {
     /// The pairs that are inside the margin at `q`.
-    pub fn inside_margin(&self, q: &[f64]) -> Result<Vec<Leave>> {
+    pub fn inside_margin(&self, q: &[f64]) -> Result<Vec<Allowance>> {
         let margin = self.system.world.margin;
         if margin == 0.0 {
             return Ok(Vec::new());
         }
-        let mut pairs = self.surroundings.pairs(self.system, [q, q], Gaps { margin, ..Gaps::default() });
+        let mut pairs = self.pairs([q, q], Gaps { margin, ..Gaps::default() })?;
         pairs.retain(|pair| pair.measured);
-        let mut leaves = Vec::new();
+        let mut allowances = Vec::new();
         for same in pairs.chunk_by_mut(|a, b| (a.body, a.other) == (b.body, b.other)) {
             let gap = self.least_gap_among(same, q, Nearest { distance: margin, certainty: 1.0 })?;
             if gap < margin - TOUCH {
-                leaves.push(Leave { body: same[0].body, other: same[0].other, distance: (gap - SLACK).max(0.0) });
+                allowances.push(Allowance {
+                    body: same[0].body,
+                    other: same[0].other,
+                    distance: (gap - SLACK).max(0.0),
+                });
             }
         }
-        Ok(leaves)
+        Ok(allowances)
     }
 
     /// Like [`step`](Self::step) with the world's margin, while `leaves` last. It drops those that get out.
@@ -44,25 +39,25 @@ impl Verifier<'_> {
         &self,
         from: &[f64],
         to: &[f64],
-        leaves: &mut Vec<Leave>,
+        allowances: &mut Vec<Allowance>,
         nearest: &mut Nearest,
     ) -> Result<Option<Contact>> {
         let gaps = Gaps { margin: self.system.world.margin, ..Gaps::default() };
-        if leaves.is_empty() {
+        if allowances.is_empty() {
             return self.step(from, to, gaps.margin, nearest);
         }
         let mut here = from.to_vec();
         let mut start = 0.0;
         while start < 1.0 {
-            let end = if leaves.is_empty() { 1.0 } else { start + 1.0 / f64::from(STAGES) };
+            let end = if allowances.is_empty() { 1.0 } else { start + 1.0 / f64::from(STAGES) };
             let next = self.system.interpolate(from, to, end);
-            if let Some(contact) = self.sweep([&here, &next], gaps, leaves, nearest)? {
+            if let Some(contact) = self.sweep([&here, &next], gaps, allowances, nearest)? {
                 return Ok(Some(Contact { at: start + contact.at * (end - start), ..contact }));
             }
             let inside = self.inside_margin(&next)?;
-            leaves.retain_mut(|leave| {
-                let now = inside.iter().find(|now| (now.body, now.other) == (leave.body, leave.other));
-                now.inspect(|now| leave.distance = leave.distance.max(now.distance)).is_some()
+            allowances.retain_mut(|allowance| {
+                let now = inside.iter().find(|now| (now.body, now.other) == (allowance.body, allowance.other));
+                now.inspect(|now| allowance.distance = allowance.distance.max(now.distance)).is_some()
             });
             here = next;
             start = end;
@@ -95,9 +90,9 @@ impl Verifier<'_> {
         Ok(None)
     }
 
-    /// Whether a step is clear. If it leaves from the start, or on the way out of it, it has the leave of `from`.
+    /// Whether a step is clear. If it leaves from the start, or on the way out of it, it has the allowances of `from`.
     pub fn is_clear_from(&self, from: &[f64], to: &[f64], is_start: bool) -> Result<bool> {
-        let mut leaves = if is_start { self.inside_margin(from)? } else { Vec::new() };
-        Ok(self.step_out(from, to, &mut leaves, &mut { Nearest::IGNORED })?.is_none())
+        let mut allowances = if is_start { self.inside_margin(from)? } else { Vec::new() };
+        Ok(self.step_out(from, to, &mut allowances, &mut { Nearest::IGNORED })?.is_none())
     }
 }

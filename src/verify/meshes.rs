@@ -6,8 +6,8 @@
 
 use std::borrow::Cow;
 
+use super::contact::{Contact, TOUCH};
 use super::pairs::{Collider, CollisionPair};
-use super::sweep::{Contact, TOUCH};
 use crate::geometry::{Convex, Core, Part, Placed, Solid, Transform, Vec3, apply, approach, unapply};
 use crate::model::System;
 

@@ -4,6 +4,7 @@
 //! the special cases. It uses only the model and the geometry.
 
 mod check;
+mod contact;
 mod grasps;
 mod margin;
 mod meshes;
@@ -12,7 +13,7 @@ mod pinch;
 mod record;
 mod self_contact;
 pub(crate) mod steering;
-mod sweep;
+pub(crate) mod sweep;
 mod tasks;
 #[cfg(test)]
 mod tests;
@@ -21,10 +22,10 @@ mod verifier;
 
 pub use check::{Fault, Verdict, check};
 pub(crate) use check::{Violation, prove};
+pub(crate) use contact::{Contact, Nearest};
 pub(crate) use pairs::{Collider, CollisionPair, Gaps, travel};
 pub(crate) use record::Record;
 pub(crate) use self_contact::{always_touching, exempt_still_contacts, never_touching};
-pub(crate) use sweep::Nearest;
 pub(crate) use tasks::TaskProgress;
 pub(crate) use timeline::{Route, Timeline, duration};
 pub(crate) use verifier::Verifier;

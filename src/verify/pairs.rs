@@ -1,7 +1,12 @@
 //! Which bodies must stay apart during a step, and bounds on how they move against each other.
 
+use crate::Result;
+use crate::base::budget::Deadline;
 use crate::geometry::{Form, Part, PlacedForm, Solid, Transform, Vec3, apply, unapply};
 use crate::model::{Bounds, Frame, JointKind, System, World};
+
+/// In a crowd, the clock is read once for this many bodies.
+const CLOCK_PERIOD: usize = 256;
 
 /// What a body can meet.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -70,7 +75,7 @@ pub(crate) struct Gaps {
 }
 
 /// The parts of the world that stand still.
-pub(crate) struct Surroundings {
+pub(super) struct Surroundings {
     /// Slabs just outside the bounds.
     walls: Vec<Solid>,
 }
@@ -105,7 +110,14 @@ impl Surroundings {
     }
 
     /// The pairs that could come too near each other between `from` and `to`.
-    pub fn pairs<'a>(&'a self, system: &'a System, [from, to]: [&[f64]; 2], gaps: Gaps) -> Vec<CollisionPair<'a>> {
+    pub fn pairs<'a>(
+        &'a self,
+        system: &'a System,
+        [from, to]: [&[f64]; 2],
+        gaps: Gaps,
+        deadline: &Deadline,
+    ) -> Result<Vec<CollisionPair<'a>>> {
+        deadline.check()?;
         let Gaps { margin, spare, .. } = gaps;
         let range = gaps.range.max(margin + spare);
         let changes: Vec<f64> = system.tree.joints.iter().map(|joint| joint.change(from, to)).collect();
@@ -148,6 +160,7 @@ impl Surroundings {
             for body in swept.iter().filter(|body| {
                 body.within(&centre, radius + range) && system.is_active(body.body) && !exempt(body.body)
             }) {
+                deadline.check_every(CLOCK_PERIOD, body.body + 1)?;
                 let mut meet = |part| add(body.body, other, part, None, body.motion, other != Collider::Bounds);
                 // In a crowd, most of the work would go into descending the map's pyramid and ruling out far walls.
                 match (other, part) {
@@ -173,6 +186,7 @@ impl Surroundings {
             let mut order = swept;
             order.sort_by(|a, b| (a.centre.x - a.radius).total_cmp(&(b.centre.x - b.radius)));
             for (i, a) in order.iter().enumerate() {
+                deadline.check_every(CLOCK_PERIOD, i + 1)?;
                 let near = order[i + 1..].iter().take_while(|b| b.centre.x - b.radius <= a.centre.x + a.radius + range);
                 for b in near.filter(|b| a.within(&b.centre, b.radius + range)) {
                     if system.bodies[a.body].robot != system.bodies[b.body].robot
@@ -186,7 +200,7 @@ impl Surroundings {
                 }
             }
         }
-        pairs
+        Ok(pairs)
     }
 }
 

@@ -4,11 +4,12 @@
 //! A point may therefore touch only where it could also pass without touching: the free space around it is in one
 //! piece, and it comes from there and goes on into it. That can change only where a contact begins or ends.
 
-use super::Verifier;
+use super::contact::{Contact, TOUCH};
 use super::pairs::{Collider, CollisionPair, Gaps};
-use super::sweep::{Contact, TOUCH};
 use crate::Result;
+use crate::base::budget::Deadline;
 use crate::geometry::{Convex, Core, Placed, Vec3, apply, approach, separate, unapply};
+use crate::model::System;
 
 /// How far around a place of contact the free space is looked at, in metres.
 const DETOUR: f64 = 1e-5;
@@ -19,9 +20,13 @@ const GOLDEN_ANGLE: f64 = 2.399_963_229_728_653;
 /// Halvings that find the share of a step at which a contact begins, to the last bit.
 const BISECTIONS: u32 = 52;
 
+/// The pairs that matter: a point may be pinched against something that it rests on.
+pub(super) const GAPS: Gaps = Gaps { margin: 0.0, spare: 0.0, range: 2.0 * DETOUR, with_resting: true };
+
 /// A point, and the pairs that it is part of during a step.
 struct Point<'a> {
-    verifier: &'a Verifier<'a>,
+    system: &'a System<'a>,
+    deadline: &'a Deadline,
     body: usize,
     ends: [&'a [f64]; 2],
     /// Each with the side that the point is not on.
@@ -31,36 +36,36 @@ struct Point<'a> {
 /// A convex piece near the point, and the index of its pair.
 type Piece = (usize, Convex);
 
-impl Verifier<'_> {
-    /// Where a point is pinched during a step in which no pieces overlap.
-    pub(super) fn pinch(&self, ends: [&[f64]; 2]) -> Result<Option<Contact>> {
-        if self.points.is_empty() {
-            return Ok(None);
-        }
-        let gaps = Gaps { range: 2.0 * DETOUR, with_resting: true, ..Gaps::default() };
-        let all = self.surroundings.pairs(self.system, ends, gaps);
-        for &body in &self.points {
-            let other_side = |pair: &CollisionPair| {
-                [pair.other, Collider::Body(pair.body)].iter().position(|&own| own == Collider::Body(body))
-            };
-            let pairs = all.iter().filter_map(|pair| Some((pair, other_side(pair)?))).collect();
-            let point = Point { verifier: self, body, ends, pairs };
-            let mut shares = Vec::new();
-            point.contact_changes([0.0, 1.0], &mut shares)?;
-            shares.sort_by(f64::total_cmp);
-            shares.dedup();
-            // Between two changes, it is inside a mesh all the way or not at all.
-            let between: Vec<f64> = shares.windows(2).map(|pair| f64::midpoint(pair[0], pair[1])).collect();
-            let last = shares.last().map(|_| 1.0);
-            for at in shares.into_iter().chain(between).chain(last) {
-                self.deadline.check()?;
-                if let Some(other) = point.holder(at) {
-                    return Ok(Some(Contact::plain(at, body, other, 0.0)));
-                }
+/// Where one of the bodies that are `points` is pinched, during a step in which no pieces overlap.
+/// `all` are the pairs that [`GAPS`] asks for.
+pub(super) fn pinch(
+    system: &System,
+    points: &[usize],
+    all: &[CollisionPair],
+    ends: [&[f64]; 2],
+    deadline: &Deadline,
+) -> Result<Option<Contact>> {
+    for &body in points {
+        let other_side = |pair: &CollisionPair| {
+            [pair.other, Collider::Body(pair.body)].iter().position(|&own| own == Collider::Body(body))
+        };
+        let pairs = all.iter().filter_map(|pair| Some((pair, other_side(pair)?))).collect();
+        let point = Point { system, deadline, body, ends, pairs };
+        let mut shares = Vec::new();
+        point.contact_changes([0.0, 1.0], &mut shares)?;
+        shares.sort_by(f64::total_cmp);
+        shares.dedup();
+        // Between two changes, it is inside a mesh all the way or not at all.
+        let between: Vec<f64> = shares.windows(2).map(|pair| f64::midpoint(pair[0], pair[1])).collect();
+        let last = shares.last().map(|_| 1.0);
+        for at in shares.into_iter().chain(between).chain(last) {
+            deadline.check()?;
+            if let Some(other) = point.holder(at) {
+                return Ok(Some(Contact::plain(at, body, other, 0.0)));
             }
         }
-        Ok(None)
     }
+    Ok(None)
 }
 
 impl Point<'_> {
@@ -71,7 +76,7 @@ impl Point<'_> {
 
     /// For each of `offsets` from the point at a share of the step, that place in the frame of each pair's other side.
     fn places(&self, at: f64, offsets: impl IntoIterator<Item = Vec3>) -> Vec<Vec<Vec3>> {
-        let system = self.verifier.system;
+        let system = self.system;
         let joints = system.tree.poses(&system.interpolate(self.ends[0], self.ends[1], at));
         let body = &system.bodies[self.body];
         let place = apply(&body.frame.pose(&joints), &body.solid.nodes[0].centre);
@@ -107,7 +112,7 @@ impl Point<'_> {
     /// The gap between a piece and the straight line from one place to another.
     fn gap(&self, ends: [Vec3; 2], piece: &Convex) -> f64 {
         let line = if ends[0] == ends[1] { Core::Point(ends[0]) } else { Core::Segment(ends) };
-        separate(unplaced(&line.into()), unplaced(piece), self.verifier.system.world.spatial, |gap, _| gap > DETOUR).gap
+        separate(unplaced(&line.into()), unplaced(piece), self.system.world.spatial, |gap, _| gap > DETOUR).gap
     }
 
     /// Adds the shares between `first` and `last` at which the point begins or ceases to touch a piece.
@@ -117,13 +122,13 @@ impl Point<'_> {
         let pieces = self.pieces_near(&from, &to, |pair| 2.0 * TOUCH + sag(pair));
         // Seen from something that turns, only a short stretch of the point's way is straight.
         if pieces.iter().any(|(index, _)| sag(self.pairs[*index].0) > TOUCH / 4.0) {
-            self.verifier.deadline.check()?;
+            self.deadline.check()?;
             let middle = f64::midpoint(first, last);
             self.contact_changes([first, middle], shares)?;
             return self.contact_changes([middle, last], shares);
         }
         for (index, piece) in &pieces {
-            self.verifier.deadline.check()?;
+            self.deadline.check()?;
             let along = |t: f64| from[*index].lerp(&to[*index], t);
             for (end, other_end) in [(0.0, 1.0), (1.0, 0.0)] {
                 let touches = |t: f64| self.gap([along(end), along(t)], piece) <= 1.5 * TOUCH;
@@ -175,7 +180,7 @@ impl Point<'_> {
 
     /// One of the directions that are spread evenly over the circle or the sphere.
     fn direction(&self, number: u32) -> Vec3 {
-        let spatial = self.verifier.system.world.spatial;
+        let spatial = self.system.world.spatial;
         let height = if spatial { f64::from(2 * number + 1) / f64::from(DIRECTIONS) - 1.0 } else { 0.0 };
         let (sin, cos) = (f64::from(number + 1) * GOLDEN_ANGLE).sin_cos();
         let across = (1.0 - height * height).sqrt();

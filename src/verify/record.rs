@@ -7,7 +7,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use rustc_hash::FxHashMap;
 
 use super::Nearest;
-use super::sweep::Contact;
+use super::contact::Contact;
 use crate::Result;
 
 #[derive(Clone, Copy)]

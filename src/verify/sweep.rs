@@ -12,7 +12,10 @@
 
 use std::borrow::Cow;
 
-use super::meshes::{self, Side};
+use super::contact::TOUCH;
+use super::contact::{Contact, Nearest};
+use super::meshes;
+use super::meshes::Side;
 use super::pairs::{Collider, CollisionPair};
 use crate::Result;
 use crate::base::budget::Deadline;
@@ -20,9 +23,6 @@ use crate::geometry::{
     Convex, Part, Placed, Separation, Transform, Vec3, apply, approach, gap_along, separate, unapply,
 };
 use crate::model::System;
-
-/// Overlap of up to a nanometre is rounding, and counts as touching.
-pub(crate) const TOUCH: f64 = 1e-9;
 
 /// A gap that rounding cannot have made out of touching.
 const APART: f64 = 2.0 * TOUCH;
@@ -34,45 +34,8 @@ const PRECISION: f64 = 0.05;
 const SHORTEST: f64 = 1e-15;
 /// The clock is read once in this many splits.
 const CLOCK_PERIOD: u32 = 64;
-
-/// Two bodies that are too close.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Contact {
-    /// How far through the step, from 0 to 1.
-    pub at: f64,
-    pub body: usize,
-    pub other: Collider,
-    /// Their distance, negative if they overlap.
-    pub gap: f64,
-    /// The least distance that they must keep.
-    pub required: f64,
-    /// Where and in which direction it was found.
-    pub found: Separation,
-}
-
-impl Contact {
-    /// A contact that is not between two pieces.
-    pub(super) fn plain(at: f64, body: usize, other: Collider, gap: f64) -> Self {
-        Self { at, body, other, gap, required: 0.0, found: Separation::of_gap(gap) }
-    }
-}
-
-/// The least distance met so far between parties that keep the margin.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Nearest {
-    pub distance: f64,
-    /// Nothing comes closer than this share of `distance`.
-    pub certainty: f64,
-}
-
-impl Nearest {
-    /// Looks for nothing, which makes a proof quickest.
-    pub const IGNORED: Self = Self { distance: f64::NEG_INFINITY, certainty: 1.0 };
-
-    pub fn within(certainty: f64) -> Self {
-        Self { distance: f64::INFINITY, certainty }
-    }
-}
+/// And once in this many pairs, of which a crowd has tens of thousands.
+const PAIRS_PER_CHECK: usize = 1024;
 
 /// Two parts of a pair that are not yet proven apart.
 #[derive(Clone, Copy)]
@@ -159,6 +122,7 @@ impl<'a> Sweep<'a> {
         let middle = if ends[0] == ends[1] { ends[0] } else { self.place(from + width / 2.0) };
         let interval = Interval { from, width, instants: [ends[0], middle, ends[1]] };
         for index in open {
+            self.deadline.check_every(PAIRS_PER_CHECK, index + 1)?;
             if let Some(contact) = self.refine(self.open[index], &interval)? {
                 return Ok(Some(contact));
             }

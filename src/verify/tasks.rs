@@ -5,8 +5,8 @@ use super::verifier::Verifier;
 use crate::Result;
 use crate::model::{JointKind, Measure, System, TaskGoal};
 
-/// A kept task is proven to within this share of its tolerance. With none, a proof at the tolerance would never end.
-const PRECISION: f64 = 1e-3;
+/// A kept task or a grasp is proven to within this share of its tolerance. With none, a proof at the tolerance would never end.
+pub(super) const PRECISION: f64 = 1e-3;
 
 /// How far a motion has got with some tasks.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -78,13 +78,13 @@ fn lapse(verifier: &Verifier, task: &TaskGoal, ends: [&[f64]; 2]) -> Result<Opti
     let mut at = 0.0;
     let drift = drift(system, task, ends);
     while at < 1.0 {
-        verifier.check_deadline()?;
+        verifier.deadline.check()?;
         let q = system.interpolate(ends[0], ends[1], at);
         let error = task.measure.error(system, &q, &system.tree.poses(&q), |range| verifier.clearance(&q, range))?;
         if error > task.tolerance {
             return Ok(Some((at, error)));
         }
-        // It stays met for as long as its error needs to use up the room that is left.
+        // It stays met for as long as its error needs to use up what is left of the tolerance.
         at += (task.tolerance * (1.0 + PRECISION) - error) / drift;
     }
     Ok(None)

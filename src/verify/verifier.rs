@@ -1,9 +1,9 @@
 //! The questions that the verifier answers about one configuration or one straight step.
 
-use super::margin::Leave;
+use super::contact::{Allowance, Contact, TOUCH};
 use super::pairs::{CollisionPair, Gaps, Surroundings};
-use super::sweep::{Contact, Sweep, TOUCH};
-use super::{Collider, Nearest, Record, meshes};
+use super::sweep::Sweep;
+use super::{Collider, Nearest, Record, meshes, pinch};
 use crate::Result;
 use crate::base::budget::Deadline;
 use crate::geometry::{Vec3, apply};
@@ -14,9 +14,9 @@ const CROWD: usize = 16;
 
 pub(crate) struct Verifier<'a> {
     pub system: &'a System<'a>,
-    pub surroundings: Surroundings,
+    surroundings: Surroundings,
     /// The bodies that are points.
-    pub(super) points: Vec<usize>,
+    points: Vec<usize>,
     pub deadline: Deadline,
     record: Option<&'a Record>,
 }
@@ -55,20 +55,27 @@ impl<'a> Verifier<'a> {
         self.sweep([from, to], gaps, &[], &mut { Nearest::IGNORED })
     }
 
+    /// The pairs that could come too near each other during a step.
+    pub fn pairs(&self, ends: [&[f64]; 2], gaps: Gaps) -> Result<Vec<CollisionPair<'_>>> {
+        self.surroundings.pairs(self.system, ends, gaps, &self.deadline)
+    }
+
     pub(super) fn sweep(
         &self,
         ends: [&[f64]; 2],
         gaps: Gaps,
-        leaves: &[Leave],
+        allowances: &[Allowance],
         nearest: &mut Nearest,
     ) -> Result<Option<Contact>> {
-        let mut pairs = self.surroundings.pairs(self.system, ends, Gaps { range: nearest.distance, ..gaps });
-        for leave in leaves {
-            let excused = pairs.iter_mut().filter(|pair| (pair.body, pair.other) == (leave.body, leave.other));
-            excused.for_each(|pair| pair.required = leave.distance);
+        let mut pairs = self.pairs(ends, Gaps { range: nearest.distance, ..gaps })?;
+        for allowance in allowances {
+            let excused = pairs.iter_mut().filter(|pair| (pair.body, pair.other) == (allowance.body, allowance.other));
+            excused.for_each(|pair| pair.required = allowance.distance);
         }
         match Sweep::new(self.system, ends, nearest, &self.deadline).run(&pairs)? {
-            None if pairs.iter().any(|pair| pair.required <= 2.0 * TOUCH) => self.pinch(ends),
+            None if !self.points.is_empty() && pairs.iter().any(|pair| pair.required <= 2.0 * TOUCH) => {
+                pinch::pinch(self.system, &self.points, &self.pairs(ends, pinch::GAPS)?, ends, &self.deadline)
+            }
             contact => Ok(contact),
         }
     }
@@ -96,7 +103,7 @@ impl<'a> Verifier<'a> {
 
     /// Whether two bodies of one robot overlap at `q`.
     pub fn bodies_overlap(&self, [a, b]: [usize; 2], q: &[f64]) -> bool {
-        let mut pairs = self.surroundings.pairs(self.system, [q, q], Gaps::default());
+        let mut pairs = self.pairs([q, q], Gaps::default()).unwrap_or_default();
         pairs.retain(|pair| (pair.body, pair.other) == (b, Collider::Body(a)));
         let meet = Sweep::new(self.system, [q, q], &mut { Nearest::IGNORED }, &self.deadline).run(&pairs);
         matches!(meet, Ok(Some(_))) || meshes::contained(self.system, &pairs, q).is_some()
@@ -104,15 +111,15 @@ impl<'a> Verifier<'a> {
 
     /// What the system collides with, or is within `margin` of, when it stands at `q`.
     pub fn at(&self, q: &[f64], margin: f64) -> Result<Option<Contact>> {
-        let contained =
-            || meshes::contained(self.system, &self.surroundings.pairs(self.system, [q, q], Gaps::default()), q);
+        self.deadline.check()?;
         let contact = match self.outside(q) {
             None => self.step(q, q, margin, &mut { Nearest::IGNORED })?,
             outside => outside,
         };
         match contact {
             Some(contact) => Ok(Some(Contact { gap: contact.gap.min(self.gap_of(&contact, q)?), ..contact })),
-            None => Ok(self.has_mesh().then(contained).flatten()),
+            None if self.has_mesh() => Ok(meshes::contained(self.system, &self.pairs([q, q], Gaps::default())?, q)),
+            None => Ok(None),
         }
     }
 
@@ -144,11 +151,6 @@ impl<'a> Verifier<'a> {
         self.system.robots.len() >= CROWD
     }
 
-    /// Fails once the deadline has passed.
-    pub fn check_deadline(&self) -> Result<()> {
-        self.deadline.check()
-    }
-
     pub fn has_mesh(&self) -> bool {
         let obstacles = self.system.world.obstacles.iter().map(|obstacle| &*obstacle.solid);
         obstacles.chain(self.system.bodies.iter().map(|body| body.solid)).any(|solid| solid.has_mesh)
@@ -162,13 +164,12 @@ impl<'a> Verifier<'a> {
     }
 
     /// The least distance at `q` from any body to the bounds.
-    pub fn room(&self, q: &[f64]) -> Result<f64> {
+    pub fn distance_to_bounds(&self, q: &[f64]) -> Result<f64> {
         self.least_gap(q, Nearest::within(0.99), |pair| pair.other == Collider::Bounds)
     }
 
     fn least_gap(&self, q: &[f64], nearest: Nearest, counts: impl Fn(&CollisionPair) -> bool) -> Result<f64> {
-        let mut pairs =
-            self.surroundings.pairs(self.system, [q, q], Gaps { range: nearest.distance, ..Gaps::default() });
+        let mut pairs = self.pairs([q, q], Gaps { range: nearest.distance, ..Gaps::default() })?;
         pairs.retain(counts);
         self.least_gap_among(&mut pairs, q, nearest)
     }
@@ -198,35 +199,4 @@ impl<'a> Verifier<'a> {
             Some(Contact::plain(0.0, index, Collider::Bounds, -depth - radius))
         })
     }
-
-    /// The names of a contact's two colliders.
-    pub fn names(&self, contact: &Contact) -> [String; 2] {
-        [self.system.body_name(contact.body), contact.other.name(self.system)]
-    }
-
-    /// A contact in words.
-    pub fn describe(&self, contact: &Contact) -> String {
-        let [body, other] = self.names(contact);
-        let other = match contact.other {
-            Collider::Map => "a blocked cell of the map".into(),
-            Collider::Bounds => other,
-            _ => format!("`{other}`"),
-        };
-        let has_mesh =
-            [Collider::Body(contact.body), contact.other].iter().any(|side| side.mesh(self.system).is_some());
-        let size = metres(contact.gap.abs());
-        match contact.other {
-            Collider::Bounds if contact.gap < -TOUCH => format!("`{body}` is outside the bounds by {size}"),
-            _ if contact.gap < -TOUCH && has_mesh => format!("`{body}` overlaps {other} by at least {size}"),
-            _ if contact.gap < -TOUCH => format!("`{body}` overlaps {other} by {size}"),
-            _ if contact.required > 0.0 => {
-                format!("`{body}` is {size} from {other}, and must keep {}", metres(contact.required))
-            }
-            _ => format!("`{body}` is wedged against {other}, with no gap to pass through"),
-        }
-    }
-}
-
-fn metres(length: f64) -> String {
-    if length >= 1e-3 || length == 0.0 { format!("{length:.4} m") } else { format!("{length:.1e} m") }
 }

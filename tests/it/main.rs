@@ -7,6 +7,7 @@ mod arms;
 mod bench;
 mod browser;
 mod cars;
+mod causes;
 #[cfg(feature = "cli")]
 mod cli;
 mod differential;
@@ -24,6 +25,7 @@ mod meshes;
 mod moveit;
 mod movers;
 mod octree;
+mod options;
 mod oracle;
 mod pictures;
 mod planning;

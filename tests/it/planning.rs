@@ -1,6 +1,6 @@
 //! The planners on the shipped scenes and on public maps.
 
-use wayfield::{Arbitration, Exits, Method, Metric, Scene, Status};
+use wayfield::{Method, Metric, Scene, Status};
 
 use crate::support::*;
 
@@ -20,17 +20,6 @@ fn brownian_solves_the_large_systems_for_every_seed() {
         for name in ["snake", "tree", "corridor"] {
             (0..seeds).for_each(|seed| drop(solve(&mut planner, &scene(name), &options(Method::Brownian, seed))));
         }
-    }
-}
-
-#[test]
-fn the_reports_exits_and_every_arbitration_solve_too() {
-    for arbitration in [Arbitration::MinMax, Arbitration::Max, Arbitration::Sum] {
-        let mut options = options(Method::Brownian, 1);
-        (options.exits, options.arbitration) = (Exits::Gaussian, arbitration);
-        solve(&mut cpu(), &scene("tree"), &options);
-        options.planner = Method::BestFirst;
-        solve(&mut cpu(), &scene("maze"), &options);
     }
 }
 

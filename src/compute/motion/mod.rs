@@ -12,10 +12,10 @@ mod records;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use cells::{Tiling, interior};
+pub(crate) use cells::Tiling;
 pub(crate) use model::{Attraction, ControlPoint, Potentials, SphereModel};
 pub(crate) use nodes::Nodes;
-pub(crate) use obstacles::{ObstacleModel, WorldField};
+pub(crate) use obstacles::{ObstacleModel, WorldField, primitive};
 pub(crate) use random::CounterRng;
 pub(crate) use records::*;
 

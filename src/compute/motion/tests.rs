@@ -79,8 +79,8 @@ fn model(kernels: &dyn Kernels, system: &System) -> SphereModel {
         kernels.wavefront(&occupancy(kernels, world, &grid, never).unwrap(), Metric::Octile, &waves, never).unwrap();
     let attraction =
         Attraction { points: points.into(), potentials: Arc::new(Potentials { grid, fields }), blend: [1.0, 0.1, 0.5] };
-    SphereModel::new(system, &ObstacleModel::new(kernels, world, &grid, None, never).unwrap(), grid.cell / 3.0)
-        .attracted(&attraction)
+    let fields = crate::fields::Fields { kernels, world, cache: &Default::default(), deadline: never };
+    SphereModel::new(system, &fields.obstacle_model(grid).unwrap(), grid.cell / 3.0).attracted(&attraction)
 }
 
 /// Configurations around the start, as few random ones are free.
@@ -149,7 +149,7 @@ fn clearances_never_exceed_the_exact_ones_and_fall_short_by_a_few_cells_at_most(
                     verifier.at(&q, (f64::from(found.clearance) - 1e-4).max(0.0)).unwrap().is_none(),
                     "{found:?} at {q:?}"
                 );
-            } else if verifier.at(&q, 0.06).unwrap().is_none() && verifier.room(&q).unwrap() > 0.02 {
+            } else if verifier.at(&q, 0.06).unwrap().is_none() && verifier.distance_to_bounds(&q).unwrap() > 0.02 {
                 // Only links of one robot that nearly touch are left.
                 wrongly_blocked += 1;
             }

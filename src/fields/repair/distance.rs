@@ -3,7 +3,7 @@
 //! A cell can change only if a changed cell is as near to it as its nearest blocked cell was. Those cells form a
 //! star around the change, since distance grows no faster than one moves, and so a box whose faces miss it holds it.
 
-use super::changed_boxes;
+use super::changes::changed_boxes;
 use crate::base::budget::Deadline;
 use crate::compute::grid::{GridField, GridKernels, transform};
 use crate::geometry::{Bitmap, Cell, Region};
@@ -11,7 +11,7 @@ use crate::{Metric, Result};
 
 /// A ray of the star passes within half a diagonal of some cell of a face, which costs this much on both sides.
 const SLACK: f64 = 1.5;
-const FIRST_ROOM: usize = 8;
+const FIRST_BORDER: usize = 8;
 
 /// The squared Euclidean [`GridKernels::distance`] of `after` with no border, given that `field` is that of `before`.
 pub(crate) fn distance(
@@ -43,7 +43,7 @@ fn enclosing(changed: Region, before: impl Fn(Cell) -> u32, allowance: usize) ->
     let is_near = |cell: Cell| (changed.squared_distance(cell) as f64).sqrt() <= f64::from(before(cell)).sqrt() + SLACK;
     let mut star = changed;
     while let Some(face) = star.faces().find(|&face| star.face(face).cells().any(is_near)) {
-        star = star.moved(face, FIRST_ROOM.max(star.dims().size[face[1]] / 4));
+        star = star.moved(face, FIRST_BORDER.max(star.dims().size[face[1]] / 4));
         if star.dims().cells() > allowance {
             return None;
         }
@@ -61,9 +61,9 @@ fn measured(
 ) -> Result<Option<Vec<u32>>> {
     // The last distances reach from the star's tips to the obstacles beyond, which is about its own size.
     let star = Region::around(blocked.dims(), cells);
-    let mut room = FIRST_ROOM.max(star.dims().size.into_iter().max().unwrap_or(0) / 3);
+    let mut border = FIRST_BORDER.max(star.dims().size.into_iter().max().unwrap_or(0) / 3);
     loop {
-        let window = star.grown(room);
+        let window = star.grown(border);
         let Some(left) = allowance.checked_sub(window.dims().cells()) else { return Ok(None) };
         *allowance = left;
         let part =
@@ -77,6 +77,6 @@ fn measured(
         if let Some(values) = cells.iter().map(settled).collect() {
             return Ok(Some(values));
         }
-        room *= 2;
+        border *= 2;
     }
 }

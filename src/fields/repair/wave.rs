@@ -1,7 +1,7 @@
 //! Repairs a wave. The cells whose every shortest way is broken lose their costs, and the kernel then spreads on
 //! from wherever a neighbour offers less: into those cells, and through whatever has opened.
 
-use super::changes;
+use super::changes::changes;
 use crate::base::budget::Deadline;
 use crate::compute::grid::wave::{self, Steps};
 use crate::compute::grid::{GridField, GridKernels, Seed, UNREACHED};

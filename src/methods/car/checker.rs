@@ -1,4 +1,4 @@
-//! Tests strokes: in batches on the kernels, and on the exact geometry where those cannot tell.
+//! Tests primitives: in batches on the kernels, and on the exact geometry where those cannot tell.
 
 use super::drive::Primitive;
 use crate::Result;
@@ -7,7 +7,7 @@ use crate::geometry::curves::{Piece, Place};
 use crate::geometry::wrap_angle;
 use crate::verify::Verifier;
 
-/// What the kernels say of a stroke.
+/// What the kernels say of a primitive.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Screening {
     /// This many of its first steps are certainly clear.
@@ -18,19 +18,29 @@ pub(super) struct Screening {
     pub clearance: f32,
 }
 
+impl Screening {
+    /// Of a primitive whose first `steps` are known to be clear.
+    pub fn clear(steps: usize) -> Self {
+        Self { sure: steps, blocked: None, clearance: 0.0 }
+    }
+}
+
 pub(super) struct ArcChecker<'a> {
     pub verifier: &'a Verifier<'a>,
     pub on_arcs: &'a Verifier<'a>,
     /// Its obstacles are thinner than the true ones by `slack`, so what it blocks is truly blocked.
     pub collision: &'a dyn CollisionKernels,
     pub slack: f32,
-    /// How far the car's farthest point is from its rear axle.
-    pub reach: f64,
     /// Whether the start lies inside the margin.
     pub leaving: bool,
 }
 
 impl ArcChecker<'_> {
+    /// How far the car's farthest point is from its rear axle.
+    pub fn reach(&self) -> f64 {
+        self.verifier.system.bodies[0].solid.reach
+    }
+
     /// Lower bounds on the clearances at some places; -∞ for those that certainly collide.
     pub fn clearances(&self, places: impl Iterator<Item = Place>, range: f64) -> Result<Vec<f32>> {
         let flat: Vec<f32> =
@@ -42,12 +52,12 @@ impl ArcChecker<'_> {
             .collect())
     }
 
-    /// How far any point of the car moves in one step of a stroke.
+    /// How far any point of the car moves in one step of a primitive.
     fn motion(&self, primitive: &Primitive) -> f64 {
-        primitive.piece.length.abs() / primitive.steps() as f64 * (1.0 + self.reach * primitive.piece.curvature.abs())
+        primitive.piece.length.abs() / primitive.steps() as f64 * (1.0 + self.reach() * primitive.piece.curvature.abs())
     }
 
-    /// Looks at each stroke, given with the clearance at its start if that is known, in one batch.
+    /// Looks at each primitive, given with the clearance at its start if that is known, in one batch.
     pub fn screen(&self, primitives: &[(Primitive, f32)]) -> Result<Vec<Screening>> {
         let range = primitives.iter().map(|(primitive, _)| self.motion(primitive)).fold(0.0, f64::max);
         let mut clearances =
@@ -79,7 +89,7 @@ impl ArcChecker<'_> {
         Ok(is_clear(self.verifier)? && (from[2] == to[2] || is_clear(self.on_arcs)?))
     }
 
-    /// How many of a stroke's first steps are clear.
+    /// How many of a primitive's first steps are clear.
     fn clear_steps(&self, primitive: &Primitive, screening: &Screening) -> Result<usize> {
         let steps = primitive.steps();
         let at = |step: usize| primitive.piece.drive(&primitive.from, step as f64 / steps as f64);
@@ -110,7 +120,7 @@ impl ArcChecker<'_> {
         paths.iter().map(is_clear).collect()
     }
 
-    /// A blocked stroke, cut to end just short of contact, unless that leaves less than `shortest`.
+    /// A blocked primitive, cut to end just short of contact, unless that leaves less than `shortest`.
     pub fn up_to_contact(
         &self,
         primitive: &Primitive,
@@ -128,9 +138,9 @@ impl ArcChecker<'_> {
                 part = further;
             }
         }
-        // The cut stroke has waypoints of its own, whose chords differ by a hair.
+        // The cut primitive has waypoints of its own, whose chords differ by a hair.
         let primitive = cut(whole + part - 0.02);
-        let unknown = Screening { sure: screening.sure.saturating_sub(1), blocked: None, clearance: 0.0 };
+        let unknown = Screening::clear(screening.sure.saturating_sub(1));
         Ok((primitive.piece.length * step.signum() >= shortest && self.is_clear(&primitive, &unknown)?)
             .then_some(primitive))
     }

@@ -1,4 +1,4 @@
-//! A car's paths as strokes, and what they cost.
+//! A car's paths as primitives, and what they cost.
 
 use crate::geometry::curves::{Curve, Piece, Place, curves};
 use crate::model::Car;
@@ -16,7 +16,7 @@ impl Primitive {
         self.piece.drive(&self.from, 1.0)
     }
 
-    /// The same stroke, driven from its end.
+    /// The same primitive, driven from its end.
     pub fn reversed(&self) -> Self {
         Self { from: self.end(), piece: Piece { length: -self.piece.length, ..self.piece } }
     }
@@ -70,7 +70,7 @@ impl DrivingCosts {
         }
     }
 
-    /// The tariff for a search that runs from the goal, and so drives everything the other way.
+    /// The costs for a search that runs from the goal, and so drives everything the other way.
     pub fn in_reverse(self) -> Self {
         Self { rates: [self.rates[1], self.rates[0]], ..self }
     }

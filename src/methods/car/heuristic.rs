@@ -10,7 +10,7 @@ use crate::geometry::{Bitmap, Grid, Vec3, apply, planar_pose};
 use crate::query::{Phase, Query};
 use crate::{Metric, Result};
 
-/// Where the largest disc within the car can be centred, erring on the side of room.
+/// Where the largest disc within the car can be centred, erring on the side of free.
 pub(super) struct Passages {
     grid: Grid,
     blocked: Arc<Bitmap>,

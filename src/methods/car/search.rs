@@ -1,22 +1,29 @@
 //! Best-first search over exact arcs of discretised controls (Barraquand and Latombe 1989, section 5.3),
 //! from one end of the query, with analytic shots at the other.
 
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
 use std::f64::consts::TAU;
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
 use super::checker::{ArcChecker, Screening};
 use super::drive::{DrivingCosts, Gear, Primitive, gear};
 use super::heuristic::Heuristic;
 use crate::Result;
+use crate::base::budget::Deadline;
 use crate::geometry::curves::{Piece, Place};
+use crate::search::BestFirst;
 
 /// How much more than the cost so far the estimate of the rest counts. It trades length for speed.
 const GREED: f64 = 1.6;
 /// Places along a shot that are looked at before all of it is.
 const GLANCES: usize = 8;
+/// The most shots that one round tests in full.
+const MOST_SHOTS: usize = 16;
+/// Shuffling in a tight place is told apart in this many cells a step, and ranked this many turning radii later.
+const SHUFFLE_CELLS: f64 = 40.0;
+const SHUFFLE_DELAY: f64 = 40.0;
+/// What a change of the steering costs, as a share of the primitive's length.
+const STEERING_COST: f64 = 0.05;
 
 /// How finely a search steers and tells places apart.
 #[derive(Clone, Copy)]
@@ -28,25 +35,20 @@ pub(super) struct Resolution {
     pub always_to_contact: bool,
 }
 
-struct Node {
-    /// How it was reached. A root has a stroke of length 0.
+pub(super) struct Node {
+    /// How it was reached. A root has a primitive of length 0.
     primitive: Primitive,
-    parent: Option<usize>,
+    /// The gear that it was reached in.
+    gear: Gear,
     place: Place,
     cost: f64,
     /// The wave's distance, or a guess where the wave did not reach.
     distance: f64,
     screening: Screening,
-    /// Whether its stroke was cut short of contact.
+    /// Whether its primitive was cut short of contact.
     is_cut: bool,
     /// Whether its rank has taken the car's turning into account yet.
     ranked: bool,
-}
-
-impl Node {
-    fn gear(&self) -> Gear {
-        self.parent.map_or(0, |_| gear(&self.primitive.piece))
-    }
 }
 
 /// An analytic curve from a node to a target, or to a node of the other search.
@@ -64,9 +66,7 @@ pub(super) struct Search<'a> {
     costs: DrivingCosts,
     resolution: Resolution,
     targets: &'a [Place],
-    nodes: Vec<Node>,
-    open: BinaryHeap<Reverse<(u64, usize)>>,
-    closed: FxHashSet<([i32; 3], bool, Gear)>,
+    pub tree: BestFirst<Node, ([i32; 3], bool, Gear)>,
     /// The first node that was expanded in each coarse cell, for the search from the other end to aim at.
     landmarks: FxHashMap<[i32; 3], usize>,
     pub expanded: usize,
@@ -84,38 +84,27 @@ impl<'a> Search<'a> {
         resolution: Resolution,
         [roots, targets]: [&'a [Place]; 2],
     ) -> Self {
-        let (nodes, open, closed, landmarks) = Default::default();
         let mut search = Self {
             checker,
             heuristic,
             costs,
             resolution,
             targets,
-            nodes,
-            open,
-            closed,
-            landmarks,
+            tree: BestFirst::default(),
+            landmarks: FxHashMap::default(),
             expanded: 0,
             bound: f64::INFINITY,
             best: None,
         };
         for &from in roots {
-            search.add(
-                None,
-                Primitive { from, piece: Piece::default() },
-                Screening { sure: 1, blocked: None, clearance: 0.0 },
-            );
+            search.add(None, Primitive { from, piece: Piece::default() }, Screening::clear(1));
         }
         search
     }
 
     /// Whether nothing is left that could lead to a cheaper path.
     pub fn is_spent(&self) -> bool {
-        self.open.peek().is_none_or(|Reverse((rank, _))| f64::from_bits(*rank) >= self.bound)
-    }
-
-    pub fn len(&self) -> usize {
-        self.nodes.len()
+        self.tree.least_rank() >= self.bound
     }
 
     /// The cell of a place, in a grid of this side. A step of that length at full lock always leaves
@@ -128,101 +117,93 @@ impl<'a> Search<'a> {
     /// Shuffling gains only centimetres sideways, so it needs far finer cells to be seen to gain at all.
     fn cell(&self, node: &Node) -> ([i32; 3], bool, Gear) {
         let fine = node.is_cut && !self.resolution.always_to_contact;
-        (self.bin(&node.place, self.resolution.step / if fine { 40.0 } else { 2.0 }), fine, node.gear())
+        (self.bin(&node.place, self.resolution.step / if fine { SHUFFLE_CELLS } else { 2.0 }), fine, node.gear)
     }
 
-    /// The strokes from a node back to its root, each as it was driven from the root.
-    fn lineage(&self, node: usize) -> impl Iterator<Item = Primitive> {
-        let nodes = std::iter::successors(Some(&self.nodes[node]), |node| Some(&self.nodes[node.parent?]));
-        nodes.filter(|node| node.parent.is_some()).map(|node| node.primitive)
+    /// The primitives from a root to a node.
+    fn path_to(&self, node: usize) -> impl DoubleEndedIterator<Item = Primitive> {
+        self.tree.path(node).skip(1).map(|node| node.primitive)
     }
 
     /// A shot at a node of the other search that lies a few steps straight on.
     fn meeting(&self, index: usize, other: &Search) -> Option<Shot> {
-        let node = &self.nodes[index];
-        let ahead = Piece { curvature: 0.0, length: f64::from(node.gear()) * 4.0 * self.resolution.step }
-            .drive(&node.place, 1.0);
+        let node = &self.tree[index];
+        let ahead =
+            Piece { curvature: 0.0, length: f64::from(node.gear) * 4.0 * self.resolution.step }.drive(&node.place, 1.0);
         let met = *other.landmarks.get(&self.bin(&ahead, self.resolution.step))?;
         let (curve, cost) =
-            self.costs.cheapest([node.gear(), -other.nodes[met].gear()], &node.place, &other.nodes[met].place);
+            self.costs.cheapest([node.gear, -other.tree[met].gear], &node.place, &other.tree[met].place);
         let primitives = Primitive::along(&node.place, &curve).collect();
-        Some(Shot { from: index, primitives, cost: node.cost + cost + other.nodes[met].cost, meets: Some(met) })
+        Some(Shot { from: index, primitives, cost: node.cost + cost + other.tree[met].cost, meets: Some(met) })
     }
 
     fn add(&mut self, parent: Option<usize>, primitive: Primitive, screening: Screening) {
         let place = primitive.end();
         let length = primitive.piece.length.abs();
-        let above = parent.map(|parent| &self.nodes[parent]);
+        let above = parent.map(|parent| &self.tree[parent]);
         // Steering costs a trifle, so that straight stretches stay straight.
         let swerves = above.is_some_and(|above| above.primitive.piece.curvature != primitive.piece.curvature);
         let cost = above.map_or(0.0, |above| {
-            above.cost + self.costs.cost(above.gear(), [&primitive.piece]) + f64::from(swerves) * 0.05 * length
+            above.cost + self.costs.cost(above.gear, [&primitive.piece]) + f64::from(swerves) * STEERING_COST * length
         });
         let distance =
             self.heuristic.distance(&place).unwrap_or_else(|| above.map_or(0.0, |above| above.distance + length));
         let is_cut = above.is_some() && length < self.resolution.step;
         // There is no end to shuffling in tight places, so that waits until whole steps lead nowhere.
-        let wait = if is_cut && !self.resolution.always_to_contact { 40.0 * self.costs.radius } else { 0.0 };
-        let node = Node { primitive, parent, place, cost, distance, screening, is_cut, ranked: false };
-        if cost + 0.9 * distance < self.bound && !self.closed.contains(&self.cell(&node)) {
-            self.open.push(Reverse(((cost + GREED * distance + wait).to_bits(), self.nodes.len())));
-            self.nodes.push(node);
+        let wait = if is_cut && !self.resolution.always_to_contact { SHUFFLE_DELAY * self.costs.radius } else { 0.0 };
+        let gear = above.map_or(0, |_| gear(&primitive.piece));
+        let node = Node { primitive, gear, place, cost, distance, screening, is_cut, ranked: false };
+        if cost + 0.9 * distance < self.bound && !self.tree.is_closed(&self.cell(&node)) {
+            self.tree.push(parent, node, cost + GREED * distance + wait);
         }
     }
 
-    /// The next node to expand, its stroke now known to be clear, and the shot that is worth trying from it.
-    fn next(&mut self) -> Result<Option<(usize, Option<Shot>)>> {
+    /// The next node to expand, its primitive now known to be clear, and the shot that is worth trying from it.
+    fn next(&mut self, deadline: &Deadline) -> Result<Option<(usize, Option<Shot>)>> {
         while !self.is_spent() {
-            let Some(Reverse((rank, index))) = self.open.pop() else { break };
-            let node = &self.nodes[index];
-            let cell = self.cell(&self.nodes[index]);
-            if self.closed.contains(&cell) {
+            let Some((index, rank)) = self.tree.pop(deadline)? else { break };
+            let node = &self.tree[index];
+            let cell = self.cell(node);
+            if self.tree.is_closed(&cell) {
                 continue;
             }
             let target = &self.targets[self.expanded % self.targets.len()];
             let straight = (target[0] - node.place[0]).hypot(target[1] - node.place[1]);
-            let near = straight < 6.0 * self.costs.radius + 4.0 * self.checker.reach;
+            let near = straight < 6.0 * self.costs.radius + 4.0 * self.checker.reach();
             // From afar a shot is tried now and then, and only if the wave comes nearly straight.
             let in_sight = node.distance < 1.1 * straight && self.expanded.is_multiple_of(8);
-            let shot = (near || in_sight).then(|| self.costs.cheapest([node.gear(), 0], &node.place, target));
+            let shot = (near || in_sight).then(|| self.costs.cheapest([node.gear, 0], &node.place, target));
             if let Some((curve, _)) = shot.as_ref().filter(|_| !node.ranked && self.targets.len() == 1) {
-                let better = (node.cost + GREED * curve.iter().map(|piece| piece.length.abs()).sum::<f64>()).to_bits();
-                if better > rank && self.open.peek().is_some_and(|Reverse((next, _))| better > *next) {
-                    self.nodes[index].ranked = true;
-                    self.open.push(Reverse((better, index)));
+                let better = node.cost + GREED * curve.iter().map(|piece| piece.length.abs()).sum::<f64>();
+                if better > rank.max(self.tree.least_rank()) {
+                    self.tree[index].ranked = true;
+                    self.tree.reopen(index, better);
                     continue;
                 }
             }
-            if node.parent.is_none() || self.checker.is_clear(&node.primitive, &node.screening)? {
-                self.closed.insert(cell);
+            if node.gear == 0 || self.checker.is_clear(&node.primitive, &node.screening)? {
+                let shot = shot.map(|(curve, cost)| {
+                    let primitives = Primitive::along(&node.place, &curve).collect();
+                    Shot { from: index, primitives, cost: node.cost + cost, meets: None }
+                });
+                self.landmarks.entry(self.bin(&node.place, self.resolution.step)).or_insert(index);
+                self.tree.close(cell);
                 self.expanded += 1;
-                let landmark = self.bin(&node.place, self.resolution.step);
-                self.landmarks.entry(landmark).or_insert(index);
-                let primitives = |curve: &[Piece]| Primitive::along(&node.place, curve).collect();
-                return Ok(Some((
-                    index,
-                    shot.map(|(curve, cost)| Shot {
-                        from: index,
-                        primitives: primitives(&curve),
-                        cost: node.cost + cost,
-                        meets: None,
-                    }),
-                )));
+                return Ok(Some((index, shot)));
             }
         }
         Ok(None)
     }
 
     /// Expands up to `width` nodes as one batch.
-    pub fn round(&mut self, width: usize, other: Option<&Search>) -> Result<()> {
-        let batch =
-            (0..width).map_while(|_| self.next().transpose()).collect::<Result<Vec<(usize, Option<Shot>)>>>()?;
+    pub fn round(&mut self, width: usize, other: Option<&Search>, deadline: &Deadline) -> Result<()> {
+        let batch = (0..width).map_while(|_| self.next(deadline).transpose()).collect::<Result<Vec<_>>>()?;
         let locks: &[f64] = if self.resolution.half_lock { &[0.0, 1.0, -1.0, 0.5, -0.5] } else { &[0.0, 1.0, -1.0] };
         let gears = [1.0, -1.0].into_iter().zip(self.costs.rates).filter(|(_, rate)| rate.is_finite());
         let piece =
             |way: f64, lock: f64| Piece { curvature: lock / self.costs.radius, length: way * self.resolution.step };
         let controls: Vec<Piece> = gears.flat_map(|(way, _)| locks.iter().map(move |&lock| piece(way, lock))).collect();
-        let nodes = batch.iter().map(|(index, ..)| &self.nodes[*index]);
+        let nodes = batch.iter().map(|(index, ..)| &self.tree[*index]);
         let arcs: Vec<(Primitive, f32)> = nodes
             .flat_map(|node| {
                 controls.iter().map(|&piece| (Primitive { from: node.place, piece }, node.screening.clearance))
@@ -234,7 +215,7 @@ impl<'a> Search<'a> {
             batch.iter().zip(arcs.chunks(controls.len())).zip(screenings.chunks(controls.len()))
         {
             // A place is tight if no turn can be finished there, but for the one that led to it.
-            let back = self.nodes[*index].primitive.reversed().piece;
+            let back = self.tree[*index].primitive.reversed().piece;
             let mut tight = true;
             for ((arc, _), screening) in
                 arcs.iter().zip(screenings).filter(|((arc, _), _)| arc.piece.curvature != 0.0 && arc.piece != back)
@@ -248,9 +229,10 @@ impl<'a> Search<'a> {
                 } else if refines && self.checker.is_clear(arc, screening)? {
                     self.add(Some(*index), *arc, Screening { sure: arc.steps(), ..*screening });
                 } else if refines
-                    && let Some(short) = self.checker.up_to_contact(arc, screening, self.resolution.step / 40.0)?
+                    && let Some(short) =
+                        self.checker.up_to_contact(arc, screening, self.resolution.step / SHUFFLE_CELLS)?
                 {
-                    self.add(Some(*index), short, Screening { sure: short.steps(), blocked: None, clearance: 0.0 });
+                    self.add(Some(*index), short, Screening::clear(short.steps()));
                 }
             }
         }
@@ -281,19 +263,12 @@ impl<'a> Search<'a> {
             clearances.chunks(GLANCES).map(|clearances| clearances.iter().all(|clearance| clearance.is_finite()));
         shots.retain(|_| hopeful.next() == Some(true));
         shots.sort_by(|a, b| a.cost.total_cmp(&b.cost));
-        let paths: Vec<Vec<Primitive>> = shots.iter().take(16).map(|shot| shot.primitives.clone()).collect();
+        let paths: Vec<Vec<Primitive>> = shots.iter().take(MOST_SHOTS).map(|shot| shot.primitives.clone()).collect();
         if let Some((shot, _)) = shots.into_iter().zip(self.checker.are_clear(&paths)?).find(|(_, clear)| *clear) {
-            let mut path: Vec<Primitive> = self.lineage(shot.from).collect();
-            path.reverse();
-            path.extend(shot.primitives);
-            path.extend(
-                other
-                    .zip(shot.meets)
-                    .into_iter()
-                    .flat_map(|(other, met)| other.lineage(met))
-                    .map(|primitive| primitive.reversed()),
-            );
-            (self.best, self.bound) = (Some(path), shot.cost);
+            let onwards = other.zip(shot.meets).into_iter().flat_map(|(other, met)| other.path_to(met).rev());
+            let path = self.path_to(shot.from).chain(shot.primitives).chain(onwards.map(|back| back.reversed()));
+            self.best = Some(path.collect());
+            self.bound = shot.cost;
         }
         Ok(())
     }

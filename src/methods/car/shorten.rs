@@ -3,66 +3,63 @@
 use super::checker::ArcChecker;
 use super::drive::{DrivingCosts, Gear, Primitive, gear};
 use crate::Result;
+use crate::base::budget::Deadline;
 use crate::geometry::curves::{Piece, Place};
-use crate::motion::chords;
+use crate::motion::shortcut;
 
-/// The cheapest way along the path's own strokes and the clear ones among a batch of shortcuts.
-pub(super) fn shorten(checker: &ArcChecker, costs: &DrivingCosts, path: &[Primitive]) -> Result<Vec<Primitive>> {
+/// A shortcut must save this share of the turning radius.
+const LEAST_GAIN: f64 = 1e-3;
+
+/// A cheaper path, from a few rounds of shortcuts between places that are about a `step` apart.
+pub(super) fn smooth(
+    checker: &ArcChecker,
+    costs: &DrivingCosts,
+    path: &[Primitive],
+    step: f64,
+    deadline: &Deadline,
+) -> Result<Vec<Primitive>> {
+    let cost = |path: &[Primitive]| costs.cost(0, path.iter().map(|primitive| &primitive.piece));
+    let mut path = path.to_vec();
+    for _ in (0..3).take_while(|_| !deadline.passed()) {
+        let shorter = shorten(checker, costs, &split(&path, 1.5 * step))?;
+        let gain = cost(&path) - cost(&shorter);
+        if gain > 1e-6 {
+            path = shorter;
+        }
+        if gain < 0.01 * path.iter().map(|primitive| primitive.piece.length.abs()).sum::<f64>() {
+            break;
+        }
+    }
+    Ok(path)
+}
+
+/// The cheapest way along the path's own primitives and the clear ones among a batch of shortcuts.
+fn shorten(checker: &ArcChecker, costs: &DrivingCosts, path: &[Primitive]) -> Result<Vec<Primitive>> {
     let Some(last) = path.last().filter(|_| path.len() > 1) else { return Ok(path.to_vec()) };
     let places: Vec<Place> = path.iter().map(|primitive| primitive.from).chain([last.end()]).collect();
     let gear_of = |primitive: Option<&Primitive>| -> Gear { primitive.map_or(0, |primitive| gear(&primitive.piece)) };
-    let mut spans: Vec<[usize; 2]> = Vec::new();
-    let mut shortcuts: Vec<Vec<Primitive>> = Vec::new();
-    for [from, to] in chords(path.len()) {
+    let cost_of = |before: Gear, way: &[Primitive]| costs.cost(before, way.iter().map(|primitive| &primitive.piece));
+    let promising = |[from, to]: [usize; 2]| {
         let gears = [gear_of(path[..from].last()), gear_of(path.get(to))];
-        let own = costs.cost(gears[0], path[from..to].iter().map(|primitive| &primitive.piece))
-            + f64::from(gear(&path[to - 1].piece) == -gears[1]) * costs.cusp;
+        let own = cost_of(gears[0], &path[from..to]) + f64::from(gear(&path[to - 1].piece) == -gears[1]) * costs.cusp;
         let (curve, cost) = costs.cheapest(gears, &places[from], &places[to]);
-        if cost < own - 1e-3 * costs.radius {
-            spans.push([from, to]);
-            shortcuts.push(Primitive::along(&places[from], &curve).collect());
-        }
-    }
-    let clear = checker.are_clear(&shortcuts)?;
-    let mut ways: Vec<([usize; 2], &[Primitive])> =
-        (0..path.len()).map(|from| ([from, from + 1], &path[from..=from])).collect();
-    ways.extend(
-        spans
-            .into_iter()
-            .zip(&shortcuts)
-            .zip(clear)
-            .filter(|(_, clear)| *clear)
-            .map(|((span, primitives), _)| (span, &primitives[..])),
-    );
-    ways.sort_by_key(|(span, _)| *span);
-
-    // For each place and the gear that it is reached in: the cost, the way that leads there, and the gear before that.
-    let mut best: Vec<[(f64, usize, usize); 3]> = vec![[(f64::INFINITY, 0, 0); 3]; places.len()];
-    best[0][1].0 = 0.0;
-    for (index, ([from, to], primitives)) in ways.iter().enumerate() {
-        for before in 0..3 {
-            let cost = best[*from][before].0
-                + costs.cost(before as Gear - 1, primitives.iter().map(|primitive| &primitive.piece));
-            let after = primitives.last().map_or(before, |primitive| (gear(&primitive.piece) + 1) as usize);
-            if cost < best[*to][after].0 {
-                best[*to][after] = (cost, index, before);
-            }
-        }
-    }
-    let mut at = path.len();
-    let mut shorter = Vec::new();
-    let mut gear = (0..3).min_by(|&a, &b| best[at][a].0.total_cmp(&best[at][b].0)).unwrap_or(0);
-    while at > 0 {
-        let (_, way, before) = best[at][gear];
-        shorter.extend(ways[way].1.iter().rev());
-        (at, gear) = (ways[way].0[0], before);
-    }
-    shorter.reverse();
-    Ok(shorter)
+        (cost < own - LEAST_GAIN * costs.radius)
+            .then(|| ([from, to], Primitive::along(&places[from], &curve).collect()))
+    };
+    let (spans, curves): (Vec<_>, Vec<_>) = shortcut::chords(path.len()).into_iter().filter_map(promising).unzip();
+    let clear = spans.into_iter().zip(&curves).zip(checker.are_clear(&curves)?).filter(|(_, clear)| *clear);
+    let own = (0..path.len()).map(|from| ([from, from + 1], &path[from..=from]));
+    let (edges, ways): (Vec<_>, Vec<_>) = own.chain(clear.map(|((span, curve), _)| (span, &curve[..]))).unzip();
+    // The state is the gear, plus 1.
+    let cost = |way: usize, before: usize| {
+        let after = ways[way].last().map_or(before, |primitive| (gear(&primitive.piece) + 1) as usize);
+        (cost_of(before as Gear - 1, ways[way]), after)
+    };
+    Ok(shortcut::cheapest::<3>(&edges, path.len(), 1, cost).into_iter().flat_map(|way| ways[way]).copied().collect())
 }
 
-/// The same path with its long strokes split at their waypoints, so that shortcuts can start there.
-pub(super) fn split(path: &[Primitive], longest: f64) -> Vec<Primitive> {
+/// The same path with its long primitives split at their waypoints, so that shortcuts can start there.
+fn split(path: &[Primitive], longest: f64) -> Vec<Primitive> {
     let parts = |primitive: &Primitive| {
         let steps = primitive.steps();
         let primitive = *primitive;

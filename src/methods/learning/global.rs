@@ -1,16 +1,16 @@
 //! The global planner: the likeliest chain of cells, by A* on -log p (sections 5.1 and 5.5).
 
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
 use std::f64::consts::LN_2;
-
-use rustc_hash::FxHashMap;
 
 use super::cells::{Cell, Direction, Point};
 use super::memory::{Memory, Passage};
 use super::priors::Priors;
 use crate::Result;
 use crate::base::budget::Deadline;
+use crate::search::BestFirst;
+
+/// What each cell's width of straight distance to the goal adds to a rank.
+const STRAIGHTNESS: f64 = 0.05;
 
 /// A way to the goal's cell.
 pub(super) struct CellPath {
@@ -41,38 +41,28 @@ pub(super) fn cell_path(
     // Among equally likely chains, the one that stays nearest the straight line goes first.
     let rank = |cell: &Cell, cost: f64| {
         let straight = cells.offset(&cell.centre(), goal).iter().map(|along| along * along).sum::<f64>().sqrt();
-        (cost + by_passages(cell).unwrap_or_else(|| expected(cell) + 0.05 * straight)).to_bits()
+        cost + by_passages(cell).unwrap_or_else(|| expected(cell) + STRAIGHTNESS * straight)
     };
-    let mut best: FxHashMap<Cell, (f64, Option<(Cell, Direction)>)> = FxHashMap::from_iter([(from, (0.0, None))]);
-    let mut open = BinaryHeap::from([Reverse((0, from))]);
-    let mut closed = rustc_hash::FxHashSet::default();
-    while let Some(Reverse((_, cell))) = open.pop().filter(|Reverse((_, cell))| *cell != last) {
-        if !closed.insert(cell) {
+    // Each node is a transition, the cell that it leads to, and the cost so far.
+    let mut search = BestFirst::starting_at((0, from, 0.0));
+    while let Some((node, _)) = search.pop(deadline)? {
+        let (_, cell, so_far) = search[node];
+        if cell == last {
+            let steps = search.path(node).skip(1).map(|&(direction, cell, _)| (direction, cell)).collect();
+            return Ok(CellPath { steps, ratio: so_far / expected(&from).max(3.0 * LN_2) });
+        } else if !search.close(cell) {
             continue;
         }
         deadline.check()?;
-        let so_far = best[&cell].0;
-        let passage = memory.exit(&cell).map(|(direction, next)| (direction, next, Passage::CHANCE));
-        let faces = (0..2 * cells.axes.len()).filter_map(|direction| {
-            let next = cells.neighbour(&cell, direction, goal).filter(|next| !closed.contains(next))?;
-            Some((direction, next, memory.chance(&cell, direction, priors.of(cells, &next))))
-        });
-        for (direction, next, chance) in faces.chain(passage.filter(|passage| !closed.contains(&passage.1))) {
+        let faces = (0..2 * cells.axes.len()).filter_map(|way| Some((way, cells.neighbour(&cell, way, goal)?, None)));
+        let passage = memory.exit(&cell).map(|(direction, next)| (direction, next, Some(Passage::CHANCE)));
+        for (direction, next, chance) in faces.chain(passage) {
+            let chance = chance.unwrap_or_else(|| memory.chance(&cell, direction, priors.of(cells, &next)));
             let cost = so_far - chance.ln();
-            if best.get(&next).is_none_or(|known| cost < known.0) {
-                best.insert(next, (cost, Some((cell, direction))));
-                open.push(Reverse((rank(&next, cost), next)));
+            if search.improves(next, cost) {
+                search.push(Some(node), (direction, next, cost), rank(&next, cost));
             }
         }
     }
-    let mut steps = Vec::new();
-    let mut at = last;
-    while let Some((before, direction)) = best.get(&at).and_then(|known| known.1) {
-        steps.push((direction, std::mem::replace(&mut at, before)));
-    }
-    steps.reverse();
-    Ok(CellPath {
-        steps,
-        ratio: best.get(&last).map_or(f64::INFINITY, |known| known.0) / expected(&from).max(3.0 * LN_2),
-    })
+    Ok(CellPath { steps: Vec::new(), ratio: f64::INFINITY })
 }

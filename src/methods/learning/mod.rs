@@ -10,11 +10,12 @@ mod memory;
 mod priors;
 mod review;
 
-use crate::control::{LocalPlanner, settings_for};
-use crate::query::attraction::attraction;
+use std::path::Path;
+
+use crate::Arbitration;
+use crate::control::Steering;
 use crate::query::targets::find_goals;
-use crate::query::{Candidate, Discretization, Outcome, PlanningContext, Query, Root, discretize};
-use crate::{ControllerOptions, Error, Result, Status};
+use crate::query::{Outcome, PlanningContext, Query, Stop, discretize};
 use executor::{Ending, Executor};
 use memory::Memory;
 use priors::Priors;
@@ -24,20 +25,25 @@ const DOUBTS: u32 = 40;
 /// After this many setbacks the robots explore. With many axes, a dead end has too many faces to try them all.
 const SETBACKS: u32 = 4;
 
-pub(crate) fn plan(query: &Query, goals: &[Vec<f64>]) -> Result<Outcome> {
+pub(crate) struct Settings<'a> {
+    /// Where what is learned is saved.
+    pub file: Option<&'a Path>,
+    /// A goal looks out of reach if the likeliest way there costs this many times what was expected.
+    pub give_up_ratio: f64,
+    /// For the potential that finds goals for targets.
+    pub arbitration: Arbitration,
+    pub steering: Steering,
+}
+
+pub(crate) fn plan(query: &Query, goals: &[Vec<f64>], mut settings: Settings) -> Outcome {
     let system = query.system;
-    let options = query.options;
-    if options.give_up_ratio.is_nan() || options.give_up_ratio < 1.0 {
-        return Err(Error::input(format!("the give-up ratio must be at least 1, not {}", options.give_up_ratio)));
-    }
-    let memory = Memory::open(system, options.model.as_deref())?;
-    let space = discretize(query)?;
+    let memory = Memory::open(system, settings.file)?;
+    let mut space = discretize(query)?;
     let priors = Priors::new(query, &space, &memory.cells)?;
-    let Discretization { mut model, grid, excess } = space;
     if goals.is_empty() {
-        model = model.attracted(&attraction(query, &grid, excess, goals)?.0);
+        space.add_potential(query, goals, settings.arbitration)?;
     }
-    let context = PlanningContext::new(query, &model)?;
+    let context = PlanningContext::new(query, &space.model)?;
     let mut random = query.random();
     let mut goals = goals.to_vec();
     while goals.is_empty() {
@@ -46,54 +52,28 @@ pub(crate) fn plan(query: &Query, goals: &[Vec<f64>]) -> Result<Outcome> {
     }
     let ends = [system.start(), goals.swap_remove(0)];
     // Subgoals take the place of planes, unless the user wants both.
-    let controller =
-        ControllerOptions { anticipation: options.controller.anticipation.or(Some(0.0)), ..options.controller.clone() };
-    let (settings, period) = settings_for(query.verifier, query.kernels, &controller, options.time_step, &ends)?;
-    let mut executor = Executor {
-        query,
-        local: LocalPlanner::new(settings),
-        period,
-        memory,
-        route: vec![ends[0].clone()],
-        entries: Vec::new(),
-    };
+    settings.steering.controller.anticipation.get_or_insert(0.0);
+    let (local, period) = settings.steering.between(query.verifier, query.kernels, &ends)?;
+    let mut executor = Executor { query, local, period, memory, route: vec![ends[0].clone()], entries: Vec::new() };
     let mut calls = 0;
-    let journey = journey(&mut executor, &priors, &ends[1], &mut calls);
-    let journey = journey.and_then(|doubt| {
-        if doubt.is_none() {
-            let short = review::shortened(query, executor.route.clone(), settings.security / 2.0)?;
-            // A journey that needed no second thought leaves the passages that it took as they are.
-            if calls > 1 {
-                review::credit(system, &mut executor.memory, &short);
-            }
-            if options.smooth {
-                executor.route = short;
-            }
+    let outcome = journey(&mut executor, &priors, &ends[1], settings.give_up_ratio, &mut calls).and_then(|()| {
+        let short = review::shortened(query, executor.route.clone(), executor.local.settings.security / 2.0)?;
+        // A journey that needed no second thought leaves the passages that it took as they are.
+        if calls > 1 {
+            review::credit(system, &mut executor.memory, &short);
         }
-        Ok(doubt)
+        Ok(if query.smooth { short } else { executor.route })
     });
     query.report.borrow_mut().global_calls = Some(calls);
     // A journey that failed has taught as much as any.
-    if let Some(file) = &options.model {
+    if let Some(file) = settings.file {
         executor.memory.save(system, file)?;
     }
-    if let Some(ratio) = journey? {
-        let reason = format!(
-            "the likeliest way to the goal costs {ratio:.1} times what was expected, over the give-up ratio of {}",
-            options.give_up_ratio
-        );
-        return Ok(Outcome::Failed(Status::GaveUp, reason));
-    }
-    let roots = ends.map(|end| Root { q: context.narrowed(&end), lead: vec![end] });
-    let path = executor.route.iter().flat_map(|q| context.narrowed(q)).chain(roots[1].q.iter().copied()).collect();
-    Ok(match context.finish(&Candidate { roots: roots.each_ref(), path })? {
-        Ok(proven) => Outcome::Solved(proven),
-        Err(step) => Outcome::Failed(Status::GaveUp, format!("the verifier refused step {step} of the motion")),
-    })
+    context.finish_route(&[&outcome?[..], &ends[1..]].concat())
 }
 
-/// Travels until the goal is reached, or gives the ratio by which it looks out of reach.
-fn journey(executor: &mut Executor, priors: &Priors, goal: &[f64], calls: &mut u64) -> Result<Option<f64>> {
+/// Travels until the goal is reached, or has long looked out of reach. `calls` counts those of the global planner.
+fn journey(executor: &mut Executor, priors: &Priors, goal: &[f64], give_up_ratio: f64, calls: &mut u64) -> Outcome<()> {
     let query = executor.query;
     let mut random = query.random();
     let mut doubts = 0;
@@ -105,15 +85,19 @@ fn journey(executor: &mut Executor, priors: &Priors, goal: &[f64], calls: &mut u
     loop {
         let way = cell_path(executor, goal)?;
         // From further off the same barrier weighs less, so a lower ratio takes no doubt away.
-        doubts += u32::from(way.ratio > query.options.give_up_ratio);
+        doubts += u32::from(way.ratio > give_up_ratio);
         if doubts > DOUBTS {
-            return Ok(Some(way.ratio));
+            let ratio = way.ratio;
+            let reason = format!(
+                "the likeliest way to the goal costs {ratio:.1} times what was expected, over the give-up ratio of {give_up_ratio}"
+            );
+            return Err(Stop::deadlock(Vec::new(), reason));
         }
         let ending = executor.travel(way.steps, goal)?;
         let cells = &mut executor.memory.cells;
         setbacks += 1;
         match ending {
-            Ending::Arrived => return Ok(None),
+            Ending::Arrived => return Ok(()),
             Ending::BlockedInGoalCell if cells.split(cells.at(&cells.point(goal))) => continue,
             Ending::Stopped if setbacks < SETBACKS => continue,
             _ => setbacks = 0,

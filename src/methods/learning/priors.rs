@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 use super::cells::{Cell, Cells};
 use crate::Result;
 use crate::geometry::{Class, Octree, Place};
-use crate::methods::octree::coarse_tree;
+use crate::query::free_space::coarse_tree;
 use crate::query::{Discretization, Query};
 
 /// The least share that counts as free: a tree is too coarse to rule a cell out.

@@ -8,7 +8,7 @@ use super::cells::Cell;
 use super::memory::{Memory, Passage};
 use crate::Result;
 use crate::model::System;
-use crate::motion::thinned;
+use crate::motion::shortcut::thinned;
 use crate::query::Query;
 use crate::verify::Route;
 
@@ -30,8 +30,8 @@ pub(super) fn shortened(query: &Query, mut route: Route, clearance: f64) -> Resu
             route = route[..1].iter().cloned().chain(route.windows(2).flat_map(thirds)).collect();
         }
         let is_clear =
-            |from: &[f64], to: &[f64]| Ok(!deadline.passed() && verifier.is_clear_by(from, to, clearance / 2.0)?);
-        route = thinned(&route, 12, is_clear)?;
+            |from: &Vec<f64>, to: &Vec<f64>| Ok(!deadline.passed() && verifier.is_clear_by(from, to, clearance / 2.0)?);
+        route = thinned(&route, is_clear)?;
         route.reverse();
     }
     Ok(route)

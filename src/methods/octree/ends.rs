@@ -1,12 +1,12 @@
 //! Joins a query's ends to empty cells, and finds the configurations that targets stand for.
 
 use super::search::{Search, distance, nearest};
-use super::{TreeQuery, steer};
+use super::state::TreeQuery;
 use crate::Result;
 use crate::geometry::{Class, Cuboid, Octree, Place, apply};
 use crate::model::{Goal, System};
 use crate::query::targets::goal_near;
-use crate::query::{PlanningContext, Random};
+use crate::query::{PlanningContext, Random, WAY_OUT_ROUNDS};
 use crate::verify::Route;
 
 /// How many goal configurations are aimed for at once.
@@ -54,7 +54,7 @@ impl TreeQuery<'_> {
         // A straight step into an empty cell will do if the ball holds the whole hand. A smaller one says little about it.
         if self.hand.is_some() && (self.is_last || !self.step_in(&mut lead, is_start)?) {
             let enough = |q: &[f64]| !self.is_last && self.tree.class(&self.tree.leaf_at(q)) == Class::Empty;
-            lead = steer::retreat(self.context.query, end, enough)?;
+            lead = self.retreat(end, enough)?;
         }
         if self.step_in(&mut lead, is_start)? {
             return Ok(Some(lead));
@@ -62,12 +62,15 @@ impl TreeQuery<'_> {
             return Ok(None);
         }
         let is_mixed = |cell: &Cuboid| self.tree.class(cell).is_mixed();
-        let around = nearest(&self.tree, &self.weights, &lead[lead.len() - 1], NEARBY, is_mixed);
+        let around =
+            nearest(&self.tree, &self.weights, &lead[lead.len() - 1], NEARBY, is_mixed, &self.context.query.deadline)?;
         self.refine(&Vec::from_iter(around.into_iter().map(|(cell, _)| cell)))?;
         if self.step_in(&mut lead, is_start)? {
             return Ok(Some(lead));
         }
-        let Some(mut root) = self.context.way_out(end, is_start, 8, &mut self.random)? else { return Ok(None) };
+        let Some(mut root) = self.context.way_out(end, is_start, WAY_OUT_ROUNDS, &mut self.random)? else {
+            return Ok(None);
+        };
         Ok(self.step_in(&mut root.lead, is_start)?.then_some(root.lead))
     }
 
@@ -79,7 +82,7 @@ impl TreeQuery<'_> {
         if is_empty(&self.tree.leaf_at(&from)) {
             return Ok(true);
         }
-        for (_, point) in nearest(&self.tree, &self.weights, &from, NEARBY, is_empty) {
+        for (_, point) in nearest(&self.tree, &self.weights, &from, NEARBY, is_empty, &query.deadline)? {
             let to = [&point[..self.tree.axes.len()], &from[self.tree.axes.len()..]].concat();
             if query.verifier.is_clear_from(&from, &to, is_start)? {
                 lead.push(to);

@@ -5,11 +5,13 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::search::{Search, distance};
+use super::state::TreeQuery;
 use super::straighten::straighten;
-use super::{TreeQuery, steer, wrist};
+use super::wrist;
 use crate::Result;
 use crate::geometry::{Class, Cuboid, Octree, Place};
 use crate::model::DofKind;
+use crate::query::{Outcome, Stop};
 use crate::verify::Route;
 
 /// How many levels below the tree's own a query may split cells.
@@ -27,7 +29,7 @@ const LONGEST_WITH_HAND: f64 = 0.2;
 /// By node, what the hand adds to the cost of a cell.
 pub(super) type Penalties = FxHashMap<u32, f64>;
 
-fn last(lead: &Route) -> &[f64] {
+pub(super) fn last(lead: &Route) -> &[f64] {
     &lead[lead.len() - 1]
 }
 
@@ -39,10 +41,10 @@ impl TreeQuery<'_> {
         from: &[f64],
         leads: &[Route],
         penalties: &Penalties,
-    ) -> Result<Option<(Vec<Cuboid>, usize)>> {
+    ) -> Outcome<(Vec<Cuboid>, usize)> {
         for finest in [self.depth.saturating_sub(2), Octree::DEEPEST] {
             if let Some(found) = self.search(from, leads, penalties, finest, false)? {
-                return Ok(Some(found));
+                return Ok(found);
             }
         }
         while self.is_last
@@ -50,7 +52,7 @@ impl TreeQuery<'_> {
         {
             let mut unsure = Vec::from_iter(chain.iter().copied().filter(|cell| self.tree.class(cell).is_mixed()));
             if unsure.is_empty() {
-                return Ok(Some((chain, goal)));
+                return Ok((chain, goal));
             }
             // The passage is as likely to be beside the chain as on it.
             for cell in unsure.clone() {
@@ -58,7 +60,7 @@ impl TreeQuery<'_> {
             }
             self.refine(&unsure)?;
         }
-        Ok(None)
+        Err(Stop::no_path("no chain of empty cells joins the start to the goal".into()))
     }
 
     fn search(
@@ -152,41 +154,43 @@ impl TreeQuery<'_> {
         places.iter().zip(&along).map(whole).collect()
     }
 
-    /// A route for an arm with a hand from `from` to one of `leads`, and which. If there is none, says
-    /// whether there was a chain. The cells where the hand got stuck cost more from then on.
+    /// A route for an arm with a hand from `from` to one of `leads`, and which; None if the hand got stuck.
+    /// The cells where it did cost more from then on.
     pub(super) fn route_with_hand(
         &mut self,
         from: &[f64],
         leads: &[Route],
         penalties: &mut Penalties,
-    ) -> Result<Result<(Route, usize), bool>> {
+    ) -> Outcome<Option<(Route, usize)>> {
         let mut reroutes = if self.is_last { REROUTES } else { 0 };
         loop {
-            let Some((chain, goal)) = self.chain(from, leads, penalties)? else { return Ok(Err(false)) };
+            let (chain, goal) = self.chain(from, leads, penalties)?;
             if reroutes > 0 && self.charge(&chain, from, last(&leads[goal]), penalties)? {
                 reroutes -= 1;
                 continue;
             }
-            let line = self.line(&chain, from, last(&leads[goal]));
-            let line = wrist::turned(self.context, line, &mut self.random)?;
-            if let Ok(route) = steer::follow(self.context.query, &line)? {
-                return Ok(Ok((route, goal)));
-            }
-            // The straightened line grazes the mixed cells, and the centres leave the hand more room.
-            let line = self.line_by_centres(&chain, from, last(&leads[goal]));
-            let line = wrist::turned(self.context, line, &mut self.random)?;
-            return Ok(steer::follow(self.context.query, &line)?.map(|route| (route, goal)).map_err(|stuck| {
-                for cell in line[stuck - 1..].iter().take(3).map(|q| self.tree.leaf_at(q)) {
-                    let mut raise = |cell: Cuboid| *penalties.entry(cell.node).or_default() += HAND_PENALTY;
-                    raise(cell);
-                    self.tree.neighbours(&cell, Octree::DEEPEST, &mut raise);
+            let mut stuck_at = Vec::new();
+            // The straightened line grazes the mixed cells, and the centres leave the hand more clearance.
+            for through in [Self::line, Self::line_by_centres] {
+                let line =
+                    wrist::turned(self.context, through(self, &chain, from, last(&leads[goal])), &mut self.random)?;
+                match self.follow(&line)? {
+                    Ok(route) => return Ok(Some((route, goal))),
+                    Err(stuck) => {
+                        stuck_at = Vec::from_iter(line[stuck - 1..].iter().take(3).map(|q| self.tree.leaf_at(q)))
+                    }
                 }
-                true
-            }));
+            }
+            for cell in stuck_at {
+                let mut raise = |cell: Cuboid| *penalties.entry(cell.node).or_default() += HAND_PENALTY;
+                raise(cell);
+                self.tree.neighbours(&cell, Octree::DEEPEST, &mut raise);
+            }
+            return Ok(None);
         }
     }
 
-    /// Puts a toll on the cells on and beside `chain` at whose centres the interpolated hand collides, all
+    /// Puts a penalty on the cells on and beside `chain` at whose centres the interpolated hand collides, all
     /// tested in one batch. Says whether that made the chain itself dearer.
     fn charge(&self, chain: &[Cuboid], from: &[f64], to: &[f64], penalties: &mut Penalties) -> Result<bool> {
         let tree = &*self.tree;

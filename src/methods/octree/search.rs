@@ -1,14 +1,9 @@
 //! A* over the leaves of a tree (section 4.4).
 
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
-use std::collections::hash_map::Entry;
-
-use rustc_hash::FxHashMap;
-
 use crate::Result;
 use crate::base::budget::Deadline;
 use crate::geometry::{Cuboid, Octree, Place};
+use crate::search::BestFirst;
 
 /// Steps from centre to centre zigzag, so the straight distance falls far short of them. Counting it this
 /// many times spares most of the search, and the straightening wins back the length.
@@ -30,14 +25,6 @@ pub(super) struct Search<'a> {
     pub cost_factor: &'a dyn Fn(&Cuboid) -> Option<f64>,
     /// A lower bound on the distance that remains from a place.
     pub estimate: &'a dyn Fn(&Place) -> f64,
-}
-
-struct Visit {
-    cell: Cuboid,
-    cost: f64,
-    estimate: f64,
-    parent: usize,
-    closed: bool,
 }
 
 impl Search<'_> {
@@ -62,48 +49,25 @@ impl Search<'_> {
         let tree = self.tree;
         let first = self.tree.leaf_at(from);
         let near = 1.5 * distance(tree, &self.weights, &Place::default(), &tree.sides(self.finest));
-        let mut visits = vec![Visit { cell: first, cost: 0.0, estimate: 0.0, parent: 0, closed: false }];
-        let mut known = FxHashMap::from_iter([(first.node, 0)]);
-        let mut open = BinaryHeap::from([Reverse((0, 0))]);
-        while let Some(Reverse((_, index))) = open.pop() {
-            if std::mem::replace(&mut visits[index].closed, true) {
+        // Each node is a leaf and the cost of the way to it.
+        let mut search = BestFirst::starting_at((first, 0.0));
+        while let Some((node, _)) = search.pop(self.deadline)? {
+            let (cell, cost) = search[node];
+            if !search.close(cell.node) {
                 continue;
-            }
-            if index % 256 == 0 {
-                self.deadline.check()?;
-            }
-            let Visit { cell, cost, estimate, .. } = visits[index];
-            if arrives(&cell)? {
-                let back = std::iter::successors(Some(index), |&index| (index > 0).then(|| visits[index].parent));
-                let mut chain: Vec<Cuboid> = back.map(|index| visits[index].cell).collect();
-                chain.reverse();
-                return Ok(Some(chain));
+            } else if arrives(&cell)? {
+                return Ok(Some(search.path(node).map(|(cell, _)| *cell).collect()));
             }
             let here = tree.centre(&cell);
             let radius = distance(tree, &self.weights, &Place::default(), &tree.sides(cell.level + 1));
-            let is_near_end = estimate.min(distance(tree, &self.weights, from, &here)) < near + radius;
+            let is_near_end = (self.estimate)(&here).min(distance(tree, &self.weights, from, &here)) < near + radius;
             tree.neighbours(&cell, if is_near_end { Octree::DEEPEST } else { self.finest }, &mut |next| {
                 let Some(cost_factor) = (self.cost_factor)(&next) else { return };
                 let there = tree.centre(&next);
                 let cost = cost + cost_factor * distance(tree, &self.weights, &here, &there);
-                let place = match known.entry(next.node) {
-                    Entry::Occupied(entry) if visits[*entry.get()].closed || visits[*entry.get()].cost <= cost => {
-                        return;
-                    }
-                    Entry::Occupied(entry) => *entry.get(),
-                    Entry::Vacant(entry) => {
-                        visits.push(Visit {
-                            cell: next,
-                            cost,
-                            estimate: (self.estimate)(&there),
-                            parent: index,
-                            closed: false,
-                        });
-                        *entry.insert(visits.len() - 1)
-                    }
-                };
-                (visits[place].cost, visits[place].parent) = (cost, index);
-                open.push(Reverse(((cost + GREED * visits[place].estimate).to_bits(), place)));
+                if search.improves(next.node, cost) {
+                    search.push(Some(node), (next, cost), cost + GREED * (self.estimate)(&there));
+                }
             });
         }
         Ok(None)
@@ -117,7 +81,8 @@ pub(super) fn nearest(
     q: &[f64],
     count: usize,
     wanted: impl Fn(&Cuboid) -> bool,
-) -> Vec<(Cuboid, Place)> {
+    deadline: &Deadline,
+) -> Result<Vec<(Cuboid, Place)>> {
     /// The most leaves to look at.
     const MOST: usize = 4096;
     let first = tree.leaf_at(q);
@@ -130,18 +95,16 @@ pub(super) fn nearest(
             q.get(k).map_or(0.0, |value| value.clamp(extent[k].start + inset, extent[k].end - inset))
         })
     };
-    let mut cells = vec![first];
-    let mut known = rustc_hash::FxHashSet::from_iter([first.node]);
-    let mut open = BinaryHeap::from([Reverse((0, 0))]);
-    while let Some(Reverse((_, index))) = open.pop().filter(|_| found.len() < count) {
-        let cell = cells[index];
+    let mut search = BestFirst::starting_at(first);
+    search.close(first.node);
+    while let Some((node, _)) = search.pop(deadline)?.filter(|_| found.len() < count) {
+        let cell = search[node];
         found.extend(wanted(&cell).then(|| (cell, point(&cell))));
         tree.neighbours(&cell, Octree::DEEPEST, &mut |next| {
-            if cells.len() < MOST && known.insert(next.node) {
-                open.push(Reverse((distance(tree, weights, q, &point(&next)).to_bits(), cells.len())));
-                cells.push(next);
+            if search.len() < MOST && search.close(next.node) {
+                search.push(Some(node), next, distance(tree, weights, q, &point(&next)));
             }
         });
     }
-    found
+    Ok(found)
 }

@@ -3,14 +3,14 @@
 //! The file's payload is the depth in one byte, and then for each tree its place in one byte and its nodes
 //! in the order of building, at two bits each. The shape follows: a mixed node above the depth was split.
 
-use std::path::{Path, PathBuf};
-use std::sync::{Arc, OnceLock};
+use std::path::Path;
+use std::sync::Arc;
 
-use super::build::{Builder, SHALLOWEST, root};
-use super::hand;
 use crate::base::store;
-use crate::fields::cache::RobotKey;
+use crate::fields::OctreeCache;
+use crate::fields::RobotKey;
 use crate::geometry::{Class, Cuboid, Octree};
+use crate::query::free_space::{SHALLOWEST, TreeBuilder, root};
 use crate::query::{Phase, Query};
 use crate::{Error, Result};
 
@@ -19,87 +19,75 @@ const VERSION: u32 = 1;
 /// The level of the most cells across that can be asked for.
 pub(super) const MOST_DEPTH: u32 = 12;
 
-/// What the trees depend on, beside the world.
-#[derive(Clone, PartialEq)]
-pub(crate) struct Label {
-    robots: RobotKey,
+/// The trees over `axes` degrees of freedom that earlier queries or the model file have left.
+pub(super) fn open(
+    query: &Query,
+    axes: usize,
     cell_count: Option<u32>,
-    file: Option<PathBuf>,
-}
-
-pub(crate) struct OctreeCache {
-    /// The level of the smallest cells.
-    pub(super) depth: u32,
-    /// One for each size of the hand.
-    trees: [OnceLock<Arc<Octree>>; hand::SHARES.len()],
-}
-
-impl OctreeCache {
-    /// The trees over `axes` degrees of freedom that earlier queries or the model file have left.
-    pub(super) fn open(query: &Query, axes: usize) -> Result<Arc<Self>> {
-        let system = query.system;
-        let cell_count = query.options.cell_count;
-        let file = query.options.model.as_deref();
-        let fewest = 1 << SHALLOWEST;
-        let most = 1 << MOST_DEPTH;
-        if let Some(count) = cell_count.filter(|count| !count.is_power_of_two() || !(fewest..=most).contains(count)) {
-            return Err(Error::input(format!(
-                "the cell count must be a power of 2 from {fewest} to {most}, not {count}"
-            )));
-        }
-        query.cache.octrees.get(Label { robots: RobotKey::of(system), cell_count, file: file.map(Into::into) }, || {
-            let saved = file.map(|file| query.timed(Phase::Fields, || Self::load(query, file, axes))).transpose()?;
-            let depth = cell_count.map_or(if axes == Octree::MOST_AXES { 5 } else { 7 }, u32::ilog2);
-            Ok(saved.flatten().unwrap_or_else(|| Self { depth, trees: Default::default() }))
-        })
+    file: Option<&Path>,
+) -> Result<Arc<OctreeCache>> {
+    let [fewest, most] = [1 << SHALLOWEST, 1 << MOST_DEPTH];
+    if let Some(count) = cell_count.filter(|count| !count.is_power_of_two() || !(fewest..=most).contains(count)) {
+        return Err(Error::input(format!("the cell count must be a power of 2 from {fewest} to {most}, not {count}")));
     }
+    query.cache.octrees.get((RobotKey::of(query.system), cell_count, file.map(Into::into)), || {
+        let saved = file.map(|file| query.timed(Phase::Fields, || load(query, file, axes, cell_count))).transpose()?;
+        let depth = cell_count.map_or(if axes == Octree::MOST_AXES { 5 } else { 7 }, u32::ilog2);
+        Ok(saved.flatten().unwrap_or_else(|| OctreeCache { depth, trees: Default::default() }))
+    })
+}
 
-    /// The tree in `place`. One that has to be built is saved as well.
-    pub(super) fn tree(&self, place: usize, query: &Query, builder: &Builder) -> Result<Arc<Octree>> {
-        if let Some(tree) = self.trees[place].get() {
-            return Ok(tree.clone());
-        }
-        let tree = Arc::new(builder.build(self.depth)?);
-        if let Some(file) = &query.options.model {
-            let mut bytes = vec![self.depth as u8];
-            for (index, kept) in self.trees.iter().enumerate() {
-                if let Some(tree) = kept.get().or((index == place).then_some(&tree)) {
-                    bytes.push(index as u8);
-                    encode(tree, &mut bytes);
-                }
+/// The tree in `place`. One that has to be built is saved as well.
+pub(super) fn tree(
+    cache: &OctreeCache,
+    place: usize,
+    query: &Query,
+    builder: &TreeBuilder,
+    file: Option<&Path>,
+) -> Result<Arc<Octree>> {
+    if let Some(tree) = cache.trees[place].get() {
+        return Ok(tree.clone());
+    }
+    let tree = Arc::new(builder.build(cache.depth)?);
+    if let Some(file) = file {
+        let mut bytes = vec![cache.depth as u8];
+        for (index, kept) in cache.trees.iter().enumerate() {
+            if let Some(tree) = kept.get().or((index == place).then_some(&tree)) {
+                bytes.push(index as u8);
+                encode(tree, &mut bytes);
             }
-            store::write(file, KIND, VERSION, query.system.fingerprint(), &bytes)?;
         }
-        Ok(self.trees[place].get_or_init(|| tree).clone())
+        store::write(file, KIND, VERSION, query.system.fingerprint(), &bytes)?;
     }
+    Ok(cache.trees[place].get_or_init(|| tree).clone())
+}
 
-    fn load(query: &Query, file: &Path, axes: usize) -> Result<Option<Self>> {
-        let Some(bytes) = store::read(file, KIND, VERSION, query.system.fingerprint())? else { return Ok(None) };
-        let damaged = || Error::input("the saved tree is damaged; remove the file to build it anew").in_file(file);
-        let (&depth, mut rest) = bytes.split_first().ok_or_else(damaged)?;
-        let trees = Self { depth: depth.into(), trees: Default::default() };
-        if !(SHALLOWEST..=MOST_DEPTH).contains(&trees.depth) {
-            return Err(damaged());
-        }
-        if let Some(wanted) = query.options.cell_count.filter(|count| count.ilog2() != trees.depth) {
-            let cause = format!("the saved tree is {} cells across, not {wanted}; name another file", 1 << depth);
-            return Err(Error::input(cause).in_file(file));
-        }
-        while let Some((&place, codes)) = rest.split_first() {
-            let mut tree = root(query.system, axes);
-            let mut read = 0;
-            tree.grow(vec![Cuboid::default()], trees.depth, |level, parents| {
-                let span = read..read + (parents.len() << axes);
-                read = span.end;
-                let class = |index: usize| Some(Class::ALL[usize::from(codes.get(index / 4)? >> (index % 4 * 2) & 3)]);
-                let allowed = |class: &Class| level >= SHALLOWEST || class.is_mixed();
-                span.map(|index| class(index).filter(allowed)).collect::<Option<_>>().ok_or_else(damaged)
-            })?;
-            rest = &codes[read.div_ceil(4)..];
-            trees.trees.get(usize::from(place)).and_then(|slot| slot.set(Arc::new(tree)).ok()).ok_or_else(damaged)?;
-        }
-        Ok(Some(trees))
+fn load(query: &Query, file: &Path, axes: usize, cell_count: Option<u32>) -> Result<Option<OctreeCache>> {
+    let Some(bytes) = store::read(file, KIND, VERSION, query.system.fingerprint())? else { return Ok(None) };
+    let damaged = || Error::input("the saved tree is damaged; remove the file to build it anew").in_file(file);
+    let (&depth, mut rest) = bytes.split_first().ok_or_else(damaged)?;
+    let trees = OctreeCache { depth: depth.into(), trees: Default::default() };
+    if !(SHALLOWEST..=MOST_DEPTH).contains(&trees.depth) {
+        return Err(damaged());
     }
+    if let Some(wanted) = cell_count.filter(|count| count.ilog2() != trees.depth) {
+        let cause = format!("the saved tree is {} cells across, not {wanted}; name another file", 1 << depth);
+        return Err(Error::input(cause).in_file(file));
+    }
+    while let Some((&place, codes)) = rest.split_first() {
+        let mut tree = root(query.system, axes);
+        let mut read = 0;
+        tree.grow(vec![Cuboid::default()], trees.depth, |level, parents| {
+            let span = read..read + (parents.len() << axes);
+            read = span.end;
+            let class = |index: usize| Some(Class::ALL[usize::from(codes.get(index / 4)? >> (index % 4 * 2) & 3)]);
+            let allowed = |class: &Class| level >= SHALLOWEST || class.is_mixed();
+            span.map(|index| class(index).filter(allowed)).collect::<Option<_>>().ok_or_else(damaged)
+        })?;
+        rest = &codes[read.div_ceil(4)..];
+        trees.trees.get(usize::from(place)).and_then(|slot| slot.set(Arc::new(tree)).ok()).ok_or_else(damaged)?;
+    }
+    Ok(Some(trees))
 }
 
 fn encode(tree: &Octree, bytes: &mut Vec<u8>) {

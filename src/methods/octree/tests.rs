@@ -6,12 +6,12 @@ use std::time::Duration;
 use rand::{RngExt, SeedableRng};
 use rayon::prelude::*;
 
-use super::hand::Hand;
 use super::straighten::straighten;
 use super::*;
 use crate::base::budget::Deadline;
 use crate::compute::test_gpu;
-use crate::geometry::{Axis, Class, Cuboid, Vec3, apply};
+use crate::geometry::{Axis, Class, Cuboid, Place, Vec3, apply};
+use crate::query::Random;
 use crate::verify::Verifier;
 use crate::{Backend, Hardware, Method, Options, Planner, Scene};
 

@@ -2,8 +2,8 @@
 
 use rand::RngExt;
 
-use super::hand::ARM;
 use crate::Result;
+use crate::query::hand::ARM;
 use crate::query::{PlanningContext, Random};
 use crate::verify::Route;
 
@@ -27,7 +27,7 @@ pub(super) fn turned(context: &PlanningContext, mut line: Route, random: &mut Ra
             .evaluate(&configurations, range)
             .map(|all| Vec::from_iter(all.iter().map(|one| one.clearance)))
     };
-    // Room counts a little too, as the steps between waypoints need some.
+    // Clearance counts a little too, as the steps between waypoints need some.
     let cost = |found: &[f32]| {
         found.iter().map(|&clearance| if clearance < 0.0 { 4.0 } else { 1.0 - clearance / range }).sum::<f32>()
     };

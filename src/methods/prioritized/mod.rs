@@ -5,9 +5,11 @@
 //! ahead of just those that block it, and they are planned again.
 
 mod agents;
+mod obstacles;
 mod roadmap;
 mod single;
 mod timetable;
+mod traffic;
 mod visibility;
 
 use std::collections::VecDeque;
@@ -15,61 +17,61 @@ use std::collections::VecDeque;
 use rand::RngExt;
 
 use crate::model::{RobotModel, System, Track};
-use crate::query::{Outcome, Query};
-use crate::verify::Verifier;
-use crate::{Error, Result, Status};
-use single::{Solo, TrackChecker};
-
-/// Motions that a robot must keep clear of.
-type Traffic<'a> = [(&'a RobotModel, &'a Track)];
+use crate::query::ends::why_invalid;
+use crate::query::{Outcome, Query, Stop};
+use crate::{Result, Status};
+use single::{Solo, SoloPlanner};
+use traffic::{TrackChecker, among};
 
 /// The most that a search is refined.
 const MOST_EFFORT: u32 = 3;
 
 /// How often one robot may be blocked.
 const MOST_SETBACKS: u32 = 24;
+/// The chance that a robot which is blocked again waits a while before it sets out.
+const DELAY_CHANCE: f64 = 0.7;
 
-pub(crate) fn plan(query: &Query, goals: &[Vec<f64>]) -> Result<Outcome> {
+pub(crate) struct Settings<'a> {
+    /// Finds one robot's path among the obstacles that stand still.
+    pub solo: &'a SoloPlanner<'a>,
+}
+
+pub(crate) fn plan(query: &Query, goals: &[Vec<f64>], settings: Settings) -> Outcome {
     if query.system.world.grid_agents {
         return agents::plan(query, &goals[0]);
     }
-    if let Some(outcome) = blocked_end(query, goals)? {
-        return Ok(outcome);
-    }
+    check_ends(query, goals)?;
     let robots = &query.system.robots;
     let mut order: Vec<usize> = (0..robots.len()).collect();
     order.sort_by(|&a, &b| robots[b].rank().total_cmp(&robots[a].rank()));
-    let solos = robots.iter().map(|robot| Solo::new(robot)).collect();
+    let solos = robots.iter().map(|robot| Solo { robot, planner: settings.solo, route: None }).collect();
     let mut fleet = Fleet { query, solos, tracks: vec![None; robots.len()], complaint: None };
     match (fleet.run(order.into()), fleet.complaint) {
-        (Err(Error::TimedOut), Some(complaint)) => {
-            Ok(Outcome::Failed(Status::GaveUp, format!("when the time limit passed, {complaint}")))
-        }
+        (Err(stop), Some(complaint)) => Err(stop.at_time_limit(&complaint)),
         (outcome, _) => outcome,
     }
 }
 
-/// A start that a moving obstacle covers at first, or goals that one comes to rest on.
-fn blocked_end(query: &Query, goals: &[Vec<f64>]) -> Result<Option<Outcome>> {
+/// Refuses a start that a moving obstacle covers at first, and goals that one comes to rest on.
+fn check_ends(query: &Query, goals: &[Vec<f64>]) -> Outcome<()> {
     let world = query.system.world;
+    if world.movers.is_empty() {
+        return Ok(());
+    }
     let system = System::with_movers(world, query.system.robots.iter().copied());
-    let verifier = Verifier::new(&system, query.deadline.clone());
-    let why_unsupported = |q: &Vec<f64>, time: f64, margin: f64| {
+    let verifier = query.verifier.for_system(&system);
+    let at = |q: &Vec<f64>, time: f64, margin: f64| {
         let mut q = q.clone();
         world.movers.iter().for_each(|mover| mover.track.append_at(&mover.robot, time, &mut q));
-        crate::query::ends::why_invalid(&verifier, &q, margin)
+        why_invalid(&verifier, &q, margin)
     };
-    if let Some(reason) = why_unsupported(&query.system.start(), 0.0, 0.0)? {
-        return Ok(Some(Outcome::Failed(Status::InvalidStart, format!("at the start, {reason}"))));
+    if let Some(invalid) = at(&query.system.start(), 0.0, 0.0)? {
+        return Err(invalid.at(Status::InvalidStart));
     }
-    let reasons = goals
-        .iter()
-        .filter(|_| !world.movers.is_empty())
-        .map(|goal| why_unsupported(goal, f64::INFINITY, world.margin));
-    let reason = reasons.collect::<Result<Option<Vec<String>>>>()?.and_then(|reasons| reasons.into_iter().next());
-    Ok(reason.map(|reason| {
-        Outcome::Failed(Status::InvalidGoal, format!("at the goal, once everything is at rest, {reason}"))
-    }))
+    let all = goals.iter().map(|goal| at(goal, f64::INFINITY, world.margin)).collect::<Result<Option<Vec<_>>>>()?;
+    let Some(mut invalid) = all.into_iter().flatten().next() else { return Ok(()) };
+    invalid.reason.insert_str(0, "once everything is at rest, ");
+    Err(invalid.at(Status::InvalidGoal))
 }
 
 struct Fleet<'a> {
@@ -81,7 +83,7 @@ struct Fleet<'a> {
 }
 
 impl Fleet<'_> {
-    fn run(&mut self, mut waiting: VecDeque<usize>) -> Result<Outcome> {
+    fn run(&mut self, mut waiting: VecDeque<usize>) -> Outcome {
         let query = self.query;
         let robots = &self.query.system.robots;
         let given = robots.iter().any(|robot| robot.priority.is_some());
@@ -101,18 +103,12 @@ impl Fleet<'_> {
                 continue;
             }
 
-            let unhindered = match self.solos[next].unhindered(query)? {
-                Ok(track) => track,
-                Err((status, reason)) => return Ok(Outcome::Failed(status, reason)),
-            };
+            let unhindered = self.solos[next].unhindered(query)?;
             let mut blockers: Vec<&RobotModel> = Vec::new();
-            for other in &traffic {
-                let pair = System::among(query.system.world, [robots[next]], [other.0]);
-                let checker = TrackChecker {
-                    verifier: Verifier::new(&pair, query.deadline.clone()),
-                    traffic: std::slice::from_ref(other),
-                };
-                blockers.extend((!checker.is_clear_for_ever(&unhindered)?).then_some(other.0));
+            for traffic in traffic.chunks(1) {
+                let pair = among(query.system.world, robots[next], traffic);
+                let checker = TrackChecker { verifier: query.verifier.for_system(&pair), traffic };
+                blockers.extend((!checker.is_clear(&unhindered, f64::INFINITY)?).then_some(traffic[0].0));
             }
             let names: Vec<String> = blockers.iter().map(|robot| format!("`{}`", robot.name)).collect();
             let by = if names.is_empty() { "those that pass close by".into() } else { names.join(", ") };
@@ -122,12 +118,13 @@ impl Fleet<'_> {
                 .collect();
             if group.is_empty() && effort == MOST_EFFORT || setbacks[next] > MOST_SETBACKS {
                 let order = if given { ", in the order that the priorities give" } else { "" };
-                return Ok(Outcome::Failed(Status::GaveUp, format!("{complaint}{order}")));
+                let involved = [robots[next]].into_iter().chain(blockers).map(|robot| robot.name.clone()).collect();
+                return Err(Stop::deadlock(involved, format!("{complaint}{order}")));
             }
 
             setbacks[next] += 1;
             // Going first may be no use unless the others have time to get out of the way.
-            if setbacks[next] > 1 && !group.is_empty() && random.random::<f64>() < 0.7 {
+            if setbacks[next] > 1 && !group.is_empty() && random.random::<f64>() < DELAY_CHANCE {
                 delay = random.random::<f64>() * unhindered.times[unhindered.times.len() - 1];
             }
             repairs += usize::from(!group.is_empty());

@@ -3,15 +3,13 @@
 //! Its spine is a path from the ordinary planners. A robot with up to two joints gets a whole lattice
 //! beside it, whose columns are the report's slices of link 1; any other gets random places to step aside to.
 
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
-
 use rand::RngExt;
 
 use crate::Result;
 use crate::base::budget::Deadline;
 use crate::model::{DofKind, System};
 use crate::query::{PlanningContext, Random};
+use crate::search::BestFirst;
 use crate::verify::duration;
 
 /// The most vertices that a lattice may have.
@@ -45,16 +43,15 @@ pub(super) fn motion(reaches: &[f64], from: &[f64], to: &[f64]) -> f64 {
 impl<'a> Roadmap<'a> {
     /// The roadmap of just this route.
     pub fn along(system: &'a System<'a>, route: &[Vec<f64>], motion: f64) -> Self {
-        let (edges, first_edges, estimates) = Default::default();
         let mut map = Self {
             system,
             reaches: system.reaches(),
             motion,
             configurations: route[0].clone(),
-            edges,
-            first_edges,
+            edges: Vec::new(),
+            first_edges: Vec::new(),
             goal: 0,
-            estimates,
+            estimates: Vec::new(),
         };
         for q in &route[1..] {
             let next = map.add(q);
@@ -269,13 +266,12 @@ impl<'a> Roadmap<'a> {
         let one_way = self.system.robots[0].as_car().is_some_and(|car| !car.reverse);
         let mut estimates = vec![if one_way { 0.0 } else { f64::INFINITY }; self.len()];
         estimates[self.goal] = 0.0;
-        let mut open = BinaryHeap::from([Reverse((0, self.goal))]);
-        while let Some(Reverse((bits, vertex))) = open.pop() {
-            deadline.check()?;
-            for (next, time) in self.edges(vertex).map(|(next, time)| (next, f64::from_bits(bits) + time)) {
+        let mut tree = BestFirst::<usize>::starting_at(self.goal);
+        while let Some((node, so_far)) = tree.pop(deadline)? {
+            for (next, time) in self.edges(tree[node]).map(|(next, time)| (next, so_far + time)) {
                 if time < estimates[next] - 1e-12 {
                     estimates[next] = time;
-                    open.push(Reverse((time.to_bits(), next)));
+                    tree.push(Some(node), next, time);
                 }
             }
         }

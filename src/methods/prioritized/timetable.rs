@@ -5,14 +5,13 @@
 
 use std::collections::VecDeque;
 
-use super::Traffic;
 use super::roadmap::{Roadmap, motion};
+use super::traffic::{Traffic, complement, rank, safe_from};
 use crate::Result;
 use crate::compute::motion::{CollisionKernels, SphereModel};
 use crate::model::System;
-use crate::query::Query;
-use crate::query::context::cover_bodies;
-use crate::search::safe_intervals::{SpaceTime, Span, complement};
+use crate::query::{Query, cover_bodies};
+use crate::search::{Interval, SpaceTime, Span};
 
 /// The robot and one other mover, with nothing else in the world.
 pub(super) fn pair_models(query: &Query, traffic: &Traffic, excess: f64) -> Result<Vec<SphereModel>> {
@@ -115,26 +114,27 @@ impl<'a> Timetable<'a> {
 }
 
 impl SpaceTime for Timetable<'_> {
-    fn is_goal(&self, vertex: usize) -> bool {
-        vertex == self.map.goal
+    fn intervals(&self, vertex: usize, from: f64) -> impl Iterator<Item = Interval> {
+        safe_from(self.safe[vertex].as_deref(), from)
     }
 
-    fn estimate(&self, vertex: usize) -> f64 {
-        self.map.estimates[vertex]
+    fn rank(&self, vertex: usize, time: f64, _: f64) -> Option<f64> {
+        rank(time, self.map.estimates[vertex])
+    }
+
+    fn penalty_to_stay(&self, vertex: usize, until: f64) -> Option<f64> {
+        (vertex == self.map.goal && until.is_infinite()).then_some(0.0)
     }
 
     fn neighbours(&self, vertex: usize, mut visit: impl FnMut(usize, f64)) {
         self.map.edges(vertex).for_each(|(next, time)| visit(next, time));
     }
 
-    fn safe(&mut self, vertex: usize) -> Result<&[Span]> {
-        if self.safe[vertex].is_none() {
-            self.fill_around(vertex)?;
-        }
-        Ok(self.safe[vertex].as_deref().unwrap_or_default())
+    fn prepare(&mut self, vertex: usize) -> Result<()> {
+        if self.safe[vertex].is_none() { self.fill_around(vertex) } else { Ok(()) }
     }
 
-    fn departure(&mut self, _: [usize; 2], _: f64, window: Span) -> Result<Option<f64>> {
-        Ok(Some(window[0]))
+    fn departure(&mut self, _: [usize; 2], _: f64, window: Span) -> Result<Option<(f64, f64)>> {
+        Ok(Some((window[0], 0.0)))
     }
 }

@@ -4,15 +4,14 @@
 //! time, are the vertices of a visibility graph. A point that moves among them is tested exactly: seen
 //! from an obstacle, it draws a straight line for as long as neither changes its velocity.
 
-use std::f64::consts::TAU;
-
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::Traffic;
+use super::obstacles::{Phase, STAND_OFF, configuration_obstacle, corners, sides};
+use super::traffic::{Traffic, complement, rank, safe_from};
 use crate::Result;
-use crate::geometry::{Convex, Core, Placed, Vec3, approach, planar_pose};
+use crate::geometry::{Convex, Vec3, planar_pose};
 use crate::model::{RobotKind, System};
-use crate::search::safe_intervals::{SpaceTime, Span, complement};
+use crate::search::{Interval, SpaceTime, Span};
 use crate::verify::Verifier;
 
 /// Past this many corners, a lattice is quicker.
@@ -21,101 +20,6 @@ const MOST_VERTICES: usize = 3000;
 const FEW: usize = 128;
 /// The size of those cells, as a share of the obstacle's radius.
 const PASSING_GRAIN: f64 = 0.6;
-/// How far outside its obstacle a vertex lies, in metres.
-const STAND_OFF: f64 = 1e-3;
-
-/// The places at which `body` would overlap `obstacle`: their Minkowski difference.
-fn configuration_obstacle(obstacle: &Convex, body: &Convex) -> Convex {
-    let edges =
-        obstacle.core.edge_directions().into_iter().chain(body.core.edge_directions()).filter(|edge| edge.z == 0.0);
-    let mut normals: Vec<f64> =
-        edges.flat_map(|edge| [edge.x.atan2(-edge.y), (-edge.x).atan2(edge.y)]).chain([0.0]).collect();
-    normals.sort_by(f64::total_cmp);
-    normals.push(normals[0] + TAU);
-    let corner = |pair: &[f64]| {
-        let outwards = direction(f64::midpoint(pair[0], pair[1]));
-        obstacle.core.support(&outwards) - body.core.support(&-outwards)
-    };
-    let mut ring: Vec<Vec3> = normals.windows(2).filter(|pair| pair[1] - pair[0] > 1e-12).map(corner).collect();
-    ring.dedup();
-    let core = if let [point] = ring[..] { Core::Point(point) } else { Core::Polygon(ring.into()) };
-    Convex { core, radius: obstacle.radius + body.radius }
-}
-
-fn direction(angle: f64) -> Vec3 {
-    Vec3::new(angle.cos(), angle.sin(), 0.0)
-}
-
-/// The corners of a polygon that lies `gap` outside a configuration obstacle.
-fn corners(obstacle: &Convex, gap: f64) -> Vec<Vec3> {
-    let edges = obstacle.core.edge_directions().into_iter().filter(|edge| edge.norm_squared() > 0.0);
-    let round = (0..if obstacle.radius + gap > 2.0 * STAND_OFF { 8 } else { 0 }).map(|k| f64::from(k) * TAU / 8.0);
-    let mut normals: Vec<f64> = edges.map(|edge| (-edge.x).atan2(edge.y).rem_euclid(TAU)).chain(round).collect();
-    normals.sort_by(f64::total_cmp);
-    normals.dedup_by(|a, b| *a - *b < 1e-6);
-    let corner = |i: usize| {
-        let [a, b] = [i, (i + 1) % normals.len()].map(|i| direction(normals[i]));
-        let p = obstacle.extent(&a) + gap;
-        let q = obstacle.extent(&b) + gap;
-        let across = a.xy().perp(&b.xy());
-        (across > 1e-9).then(|| Vec3::new(p * b.y - q * a.y, q * a.x - p * b.x, 0.0) / across)
-    };
-    (0..normals.len()).filter_map(corner).collect()
-}
-
-/// A configuration obstacle while it keeps one velocity.
-struct Phase {
-    shape: Convex,
-    sides: Vec<(Vec3, f64)>,
-    /// A circle around the shape.
-    centre: Vec3,
-    radius: f64,
-    span: Span,
-    /// How far the shape has been moved when the span begins.
-    offset: Vec3,
-    velocity: Vec3,
-}
-
-impl Phase {
-    /// Whether a point that is at `from` when `span` begins, and keeps `velocity`, meets the obstacle during it.
-    fn meets(&self, from: &Vec3, velocity: &Vec3, span: Span) -> bool {
-        let times = [span[0].max(self.span[0]), span[1].min(self.span[1])];
-        if times[0] > times[1] {
-            return false;
-        }
-        let ends =
-            times.map(|time| from + velocity * (time - span[0]) - self.offset - self.velocity * (time - self.span[0]));
-        let away = self.centre - ends[0];
-        let step = ends[1] - ends[0];
-        let nearest = (away.dot(&step) / step.norm_squared().max(f64::MIN_POSITIVE)).clamp(0.0, 1.0);
-        if (away - step * nearest).norm_squared() >= self.radius * self.radius {
-            return false;
-        }
-        // The part of the line that is behind every side.
-        let mut enters: f64 = 0.0;
-        let mut leaves: f64 = 1.0;
-        for (normal, extent) in &self.sides {
-            match ends.map(|end| normal.dot(&end) - extent) {
-                [from, to] if from >= 0.0 && to >= 0.0 => return false,
-                [from, to] if from >= 0.0 => enters = enters.max(from / (from - to)),
-                [from, to] if to >= 0.0 => leaves = leaves.min(from / (from - to)),
-                _ => {}
-            }
-        }
-        // Only rounded corners need a closer look.
-        let is_plain = matches!(self.shape.core, Core::Point(_)) || self.shape.radius == 0.0;
-        let line = Convex::from(Core::Segment(ends));
-        let [line, shape] = [&line, &self.shape].map(|convex| Placed { convex, pose: None });
-        enters < leaves && (is_plain || approach(line, shape, |gap, _| gap >= 0.0).gap < 0.0)
-    }
-}
-
-/// Each side's outward normal, and how far the interior extends along it.
-fn sides(obstacle: &Convex) -> Vec<(Vec3, f64)> {
-    let edges = obstacle.core.edge_directions().into_iter();
-    let normals = edges.filter_map(|edge| Vec3::new(edge.y, -edge.x, 0.0).try_normalize(0.0));
-    normals.map(|normal| (normal, obstacle.extent(&normal) - 1e-12)).collect()
-}
 
 /// The value nearest `inside`, on the way to `outside`, that is known not to be `is_inside`.
 fn boundary(mut inside: f64, mut outside: f64, is_inside: impl Fn(f64) -> bool) -> f64 {
@@ -163,7 +67,7 @@ impl<'a> Visibility<'a> {
         let mut phases = Vec::new();
         let mut taken = FxHashSet::default();
         for (robot, track) in traffic {
-            verifier.check_deadline()?;
+            verifier.deadline.check()?;
             let turn = planar_pose(0.0, 0.0, track.waypoints[0].get(2).copied().unwrap_or(0.0));
             let solids = robot.links.iter().filter_map(|link| link.solid.as_deref());
             for shape in solids.flat_map(|solid| solid.pieces()).map(|piece| piece.moved(&turn)).flat_map(around) {
@@ -226,12 +130,16 @@ impl<'a> Visibility<'a> {
 }
 
 impl SpaceTime for Visibility<'_> {
-    fn is_goal(&self, vertex: usize) -> bool {
-        (1..=self.goals).contains(&vertex)
+    fn intervals(&self, vertex: usize, from: f64) -> impl Iterator<Item = Interval> {
+        safe_from(self.safe[vertex].as_deref(), from)
     }
 
-    fn estimate(&self, vertex: usize) -> f64 {
-        self.estimates[vertex]
+    fn rank(&self, vertex: usize, time: f64, _: f64) -> Option<f64> {
+        rank(time, self.estimates[vertex])
+    }
+
+    fn penalty_to_stay(&self, vertex: usize, until: f64) -> Option<f64> {
+        ((1..=self.goals).contains(&vertex) && until.is_infinite()).then_some(0.0)
     }
 
     fn neighbours(&self, vertex: usize, mut visit: impl FnMut(usize, f64)) {
@@ -242,7 +150,7 @@ impl SpaceTime for Visibility<'_> {
         }
     }
 
-    fn safe(&mut self, vertex: usize) -> Result<&[Span]> {
+    fn prepare(&mut self, vertex: usize) -> Result<()> {
         if self.safe[vertex].is_none() {
             let walled = vertex > self.goals
                 && self.verifier.at(&self.configuration(vertex), self.verifier.system.world.margin)?.is_some();
@@ -259,10 +167,10 @@ impl SpaceTime for Visibility<'_> {
             self.safe[vertex] =
                 Some(if walled { Vec::new() } else { complement(self.phases.iter().filter_map(covered).collect()) });
         }
-        Ok(self.safe[vertex].as_deref().unwrap_or_default())
+        Ok(())
     }
 
-    fn departure(&mut self, edge: [usize; 2], duration: f64, [mut time, latest]: Span) -> Result<Option<f64>> {
+    fn departure(&mut self, edge: [usize; 2], duration: f64, [mut time, latest]: Span) -> Result<Option<(f64, f64)>> {
         let from = self.vertices[edge[0]];
         let velocity = (self.vertices[edge[1]] - from) / duration.max(f64::MIN_POSITIVE);
         let meets = |phase: &Phase, time: f64| phase.meets(&from, &velocity, [time, time + duration]);
@@ -282,6 +190,6 @@ impl SpaceTime for Visibility<'_> {
             self.visible
                 .insert(key, self.verifier.is_clear(&self.configuration(edge[0]), &self.configuration(edge[1]))?);
         }
-        Ok(self.visible[&key].then_some(time))
+        Ok(self.visible[&key].then_some((time, 0.0)))
     }
 }

@@ -14,12 +14,16 @@ mod surface;
 
 use rand::RngExt;
 
-use crate::model::{Goal, System, grasp_links};
-use crate::query::ends::shortfall;
-use crate::query::{Outcome, Query, discretize};
+use crate::model::{Goal, System, Touch, grasp_links};
+use crate::query::ends::{Invalid, shortfall};
+use crate::query::{Outcome, Query, Stop, discretize};
 use crate::verify::Route;
-use crate::{Error, Event, EventKind, Result, Status};
+use crate::{Cause, Event, EventKind, Status};
+pub(crate) use schedule::Settings;
 use sequence::{Mode, Sequencer, Switch};
+
+/// After this many searches in a row that find no order of grasps, it gives up.
+const FRUITLESS: u32 = 20;
 
 pub(crate) fn why_unsupported(system: &System) -> Option<String> {
     system
@@ -30,14 +34,14 @@ pub(crate) fn why_unsupported(system: &System) -> Option<String> {
 }
 
 /// An object that must move, and that no grasp can reach at one of its ends.
-fn out_of_reach(system: &System, goal: &[f64]) -> Option<Outcome> {
+fn out_of_reach(system: &System, goal: &[f64]) -> Option<Stop> {
     let start = system.start();
     let moving =
         system.objects().filter(|(index, _)| start[system.spans[*index].clone()] != goal[system.spans[*index].clone()]);
-    let ends = [(&start[..], Status::InvalidStart, "start"), (goal, Status::InvalidGoal, "goal")];
-    moving.flat_map(|object| ends.map(|end| (object, end))).find_map(|((index, object), (q, status, end))| {
+    let ends = [(&start[..], Status::InvalidStart), (goal, Status::InvalidGoal)];
+    moving.flat_map(|object| ends.map(|end| (object, end))).find_map(|((index, object), (q, status))| {
         let poses = system.tree.poses(q);
-        let short = |touch: &crate::model::Touch| {
+        let short = |touch: &Touch| {
             let each = touch.fingers.map(|finger| {
                 finger.link.map_or(0.0, |[robot, link]| {
                     shortfall(system.robots[robot], link, &finger.vector, &touch.placed(system, index, &poses)[2])
@@ -47,34 +51,23 @@ fn out_of_reach(system: &System, goal: &[f64]) -> Option<Outcome> {
         };
         let least =
             object.grasps.iter().map(|grasp| grasp.iter().map(short).fold(f64::MIN, f64::max)).fold(f64::MAX, f64::min);
-        let reason = format!(
-            "at the {end}, `{}` is out of every robot's reach by at least {least:.4} m",
-            system.robots[index].name
-        );
-        (least > 0.0).then_some(Outcome::Failed(status, reason))
+        let body = system.robots[index].name.clone();
+        let reason = format!("`{body}` is out of every robot's reach by at least {least:.4} m");
+        (least > 0.0).then(|| Invalid { cause: Cause::OutOfReach { body }, reason }.at(status))
     })
 }
 
 /// Serves `vdp` too: with no objects, the task is a single stretch.
-pub(crate) fn plan(query: &Query, goals: &[Vec<f64>]) -> Result<Outcome> {
-    let options = query.options;
-    if !(options.tightening > 0.0 && options.tightening < 1.0)
-        || options.looseness.is_some_and(|looseness| !(looseness > 0.0 && looseness.is_finite()))
-    {
-        return Err(Error::input("the tightening must lie between 0 and 1, and the looseness must be positive"));
-    }
+pub(crate) fn plan(query: &Query, goals: &[Vec<f64>], settings: Settings) -> Outcome {
     let goal = goals.iter().find(|goal| out_of_reach(query.system, goal).is_none()).unwrap_or(&goals[0]);
-    if let Some(outcome) = out_of_reach(query.system, goal) {
-        return Ok(outcome);
+    if let Some(stop) = out_of_reach(query.system, goal) {
+        return Err(stop);
     }
     let mut hindrance = String::from("no path had been made sound");
-    match search(query, goal, &mut hindrance) {
-        Err(Error::TimedOut) => Ok(Outcome::Failed(Status::GaveUp, format!("when the time limit passed, {hindrance}"))),
-        outcome => outcome,
-    }
+    search(query, goal, settings, &mut hindrance).map_err(|stop| stop.at_time_limit(&hindrance))
 }
 
-fn search(query: &Query, goal: &[f64], hindrance: &mut String) -> Result<Outcome> {
+fn search(query: &Query, goal: &[f64], settings: Settings, hindrance: &mut String) -> Outcome {
     let space = discretize(query)?;
     let mut random = query.random();
     let mut sequencer = Sequencer::new(query, goal);
@@ -86,11 +79,9 @@ fn search(query: &Query, goal: &[f64], hindrance: &mut String) -> Result<Outcome
         let Some(mut switches) = sequencer.sequence(&done[done.len() - 1].1, &mut random)? else {
             *hindrance = "no order of grasps and docks had been found that brings every object to its goal".into();
             fruitless = if sequencer.add_docks(&mut random)? || done.len() > 1 { 0 } else { fruitless + 1 };
-            if fruitless == 20 {
-                return Ok(Outcome::Failed(
-                    Status::GaveUp,
-                    format!("{}; another dock, or `docks = \"auto\"`, may help", hindrance.replace("had been", "was")),
-                ));
+            if fruitless == FRUITLESS {
+                let finding = hindrance.replace("had been", "was");
+                return Err(Stop::gave_up(format!("{finding}; another dock, or `docks = \"auto\"`, may help")));
             }
             done.truncate(1);
             continue;
@@ -109,7 +100,8 @@ fn search(query: &Query, goal: &[f64], hindrance: &mut String) -> Result<Outcome
             switch.q = query.system.unwrapped(here, &switch.q);
             let attempt = sequencer.failures.get(&change).copied().unwrap_or(0);
             let holding = from.mode.held.map(|held| sequencer.holding(held));
-            let Some(route) = schedule::connect(query, &space, [here, &switch.q], holding, attempt, &mut random)?
+            let Some(route) =
+                schedule::connect(query, &space, settings, [here, &switch.q], holding, attempt, &mut random)?
             else {
                 *hindrance = holding.map_or("no path for the robots had been made sound".into(), |holding| {
                     format!("no way had been found to carry `{}`", query.system.robots[holding.object].name)
@@ -138,7 +130,7 @@ fn search(query: &Query, goal: &[f64], hindrance: &mut String) -> Result<Outcome
                     event(query.system, &sequencer, change, proven.time_of(waypoint))
                 };
                 query.report.borrow_mut().events = changes.into_iter().filter_map(event).collect();
-                return Ok(Outcome::Solved(proven));
+                return Ok(proven);
             }
             Err(step) => {
                 let sound = changes.iter().filter(|(waypoint, _)| *waypoint <= step).count().min(done.len() - 2);

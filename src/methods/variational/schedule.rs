@@ -15,11 +15,20 @@ const PATIENCE: u32 = 60;
 /// The shares of a body's thickness that collisions are let off with, in turn, where nothing is held.
 const LENIENCIES: [f32; 3] = [0.5, 0.25, 0.0];
 
+#[derive(Clone, Copy)]
+pub(crate) struct Settings {
+    /// How far from holding a grasp may be at first, in metres.
+    pub looseness: Option<f64>,
+    /// The factor by which that shrinks in one step.
+    pub tightening: f64,
+}
+
 /// A proven route between two configurations in which `holding` holds throughout, and other objects rest.
 /// A later `attempt` is more patient and starts elsewhere.
 pub(super) fn connect(
     query: &Query,
     space: &Discretization,
+    settings: Settings,
     ends: [&[f64]; 2],
     holding: Option<Holding>,
     attempt: u32,
@@ -38,8 +47,7 @@ pub(super) fn connect(
         .and_then(|holding| system.robots[holding.object].object.as_ref())
         .map_or(1.0, |object| object.tolerance / 4.0);
     // Loose beginnings can lead the object and the hand round different sides of an obstacle, so later ones are tighter.
-    let loosest =
-        query.options.looseness.unwrap_or(space.grid.extent().max() / 4.0) / f64::from(1 << (2 * (attempt % 4)));
+    let loosest = settings.looseness.unwrap_or(space.grid.extent().max() / 4.0) / f64::from(1 << (2 * (attempt % 4)));
     let looseness = if holding.is_some() { loosest.max(tolerance) } else { tolerance };
     let mut segment = Segment { context: &context, slack, doubt, holding, movable, looseness, leniency: 0.0 };
 
@@ -58,7 +66,7 @@ pub(super) fn connect(
         waypoints.insert(1, via);
     }
     let patience = PATIENCE + PATIENCE * attempt / 4;
-    let mut factor = query.options.tightening;
+    let mut factor = settings.tightening;
     let mut setbacks = 0;
     let mut leniencies = LENIENCIES.into_iter().filter(|&share| share == 0.0 || system.objects().next().is_none());
     let mut sound_at = None;
@@ -86,7 +94,7 @@ pub(super) fn connect(
         segment.looseness = (sound_at.unwrap_or(tolerance) * factor).max(tolerance);
     };
 
-    if query.options.smooth {
+    if query.smooth {
         let mut shorter = Path { marks: path.marks.clone() };
         query.timed(Phase::Smooth, || (0..40).try_for_each(|_| shorter.cut_short(&segment, random)))?;
         if shorter.improve(&segment, 10, true, random)? {

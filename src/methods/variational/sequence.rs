@@ -1,15 +1,13 @@
 //! Finds an order of grasps, releases and handovers, and a free configuration for each.
 
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
-
 use rand::RngExt;
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
 use super::grasp::{Holding, project};
 use crate::Result;
 use crate::model::{Object, grasp_links};
 use crate::query::{Query, Random};
+use crate::search::BestFirst;
 
 /// How many random configurations are tried for one change.
 const TRIES: u32 = 40;
@@ -148,33 +146,26 @@ impl<'a> Sequencer<'a> {
 
     /// The fewest stops after `from` that bring every object to its goal, where a change that has failed counts as more.
     pub fn sequence(&self, from: &Switch, random: &mut Random) -> Result<Option<Vec<Switch>>> {
-        let mut reached: Vec<(Switch, usize)> = Vec::new();
-        let mut open = BinaryHeap::from([Reverse((0, 0, from.mode.clone(), 0))]);
-        let mut closed = FxHashSet::default();
-        while let Some(Reverse((cost, _, mode, parent))) = open.pop() {
-            let q = match reached.get(parent) {
-                _ if closed.contains(&mode) => None,
-                Some((before, _)) => {
-                    let is_retry = self.failures.contains_key(&[before.mode.clone(), mode.clone()]);
-                    self.switch(before, &mode, u32::from(is_retry), random)?
-                }
-                None => Some(from.q.clone()),
-            };
-            let Some(q) = q else { continue };
-            closed.insert(mode.clone());
-            let is_done = mode.held.is_none() && mode.docks.iter().all(|&dock| dock == 1);
+        let mut search = BestFirst::starting_at(from.clone());
+        while let Some((node, rank)) = search.pop(&self.query.deadline)? {
+            let mode = search[node].mode.clone();
+            if search.is_closed(&mode) {
+                continue;
+            } else if let Some(before) = search.parent(node).map(|parent| &search[parent]) {
+                let is_retry = self.failures.contains_key(&[before.mode.clone(), mode.clone()]);
+                let Some(q) = self.switch(before, &mode, u32::from(is_retry), random)? else { continue };
+                search[node].q = q;
+            }
+            if mode.held.is_none() && mode.docks.iter().all(|&dock| dock == 1) {
+                return Ok(Some(search.path(node).skip(1).cloned().collect()));
+            }
             for next in self.changes(&mode) {
                 let failures = self.failures.get(&[mode.clone(), next.clone()]).copied().unwrap_or(0);
-                open.push(Reverse((cost + 2 + failures, random.random::<u32>(), next, reached.len())));
+                // The whole part of a rank is the cost, and its fraction breaks ties at random.
+                let rank = rank.floor() + f64::from(2 + failures) + f64::from(random.random::<u32>()) / 2f64.powi(32);
+                search.push(Some(node), Switch { mode: next, q: Vec::new() }, rank);
             }
-            reached.push((Switch { mode, q }, parent));
-            if is_done {
-                let lineage = std::iter::successors(Some(reached.len() - 1), |&index| Some(reached[index].1))
-                    .take_while(|&index| index > 0);
-                let mut switches: Vec<Switch> = lineage.map(|index| reached[index].0.clone()).collect();
-                switches.reverse();
-                return Ok(Some(switches));
-            }
+            search.close(mode);
         }
         Ok(None)
     }

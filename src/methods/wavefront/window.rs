@@ -1,6 +1,6 @@
 //! Shortest paths on a large grid, from waves over a box around the ends that grows until it is enough.
 
-use super::descend;
+use super::descent::descend;
 use crate::base::budget::Deadline;
 use crate::compute::grid::{GridKernels, Seed, Steps, UNREACHED};
 use crate::geometry::{Bitmap, Cell, Region};
@@ -14,17 +14,17 @@ pub(super) enum Finding {
     TooWide,
 }
 
-/// Seeks a path to `goals` from the first of `entries` that has one. The first box has `room` cells around them.
+/// Seeks a path to `goals` from the first of `entries` that has one. The first box has `border` cells around them.
 pub(super) fn search(
     kernels: &dyn GridKernels,
     blocked: &Bitmap,
     metric: Metric,
     [entries, goals]: [&[Cell]; 2],
-    mut room: usize,
+    mut border: usize,
     deadline: &Deadline,
 ) -> Result<Finding> {
     let whole = blocked.dims();
-    let mut window = Region::around(whole, &[entries, goals].concat()).grown(room);
+    let mut window = Region::around(whole, &[entries, goals].concat()).grown(border);
     while window.dims().cells() <= whole.cells() / 2 {
         let index = |cell: Cell| window.dims().index(window.local(cell));
         let seeds = goals.iter().map(|&goal| Seed { cell: index(goal), cost: 0 }).collect();
@@ -33,7 +33,7 @@ pub(super) fn search(
         let entry = entries.iter().copied().find(|&cell| values[index(cell)] != UNREACHED);
 
         // A path in a tight box can be far too long, so it does not decide alone how far the faces move.
-        room *= 4;
+        border *= 4;
         let mut grown = window;
         for [side, axis] in window.faces() {
             let may_gain = |beyond: &usize| {
@@ -43,7 +43,7 @@ pub(super) fn search(
                 })
             };
             let face = window.corners[side][axis];
-            let layers = (1..=room).map_while(|far| if side == 0 { face.checked_sub(far) } else { Some(face + far) });
+            let layers = (1..=border).map_while(|far| if side == 0 { face.checked_sub(far) } else { Some(face + far) });
             // No path leaves by a face that the wave has not reached.
             if let Some(last) = layers.take_while(|&layer| layer < whole.size[axis]).take_while(may_gain).last()
                 && window.face([side, axis]).cells().any(|cell| values[index(cell)] != UNREACHED)

@@ -5,11 +5,12 @@
 mod line;
 mod repair;
 
-use crate::fields::cache::RobotKey;
+use crate::fields::RobotKey;
 use crate::model::{RobotModel, Track};
-use crate::query::{Outcome, Phase, Proven, Query, ends};
+use crate::motion::shortcut::thinned;
+use crate::query::{Phase, Proven, Query, Stop, ends, optional};
 use crate::verify::{Record, Route, Timeline, Verifier};
-use crate::{Error, Method, Plan, Result};
+use crate::{Method, Options, Plan, Result};
 use line::Line;
 
 /// What a plan names as its planner when no search ran, and when only stretches of the path were searched.
@@ -24,12 +25,17 @@ const FARTHEST_END: f64 = 0.25;
 const MOST_GROWTH: f64 = 1.5;
 
 /// What can be made of `last`, and its name; None if a new search is needed. `method` would do that search.
-pub(super) fn attempt(query: &Query, last: &Plan, method: Method) -> Result<Option<(&'static str, Outcome)>> {
+pub(super) fn attempt(
+    query: &Query,
+    options: &Options,
+    last: &Plan,
+    method: Method,
+) -> Result<Option<(&'static str, Proven)>> {
     let system = query.system;
     let world = query.system.world;
     // Without smoothing the user wants the search's own path, such as the shortest on the grid.
     // Plans for agents and objects tell more than their paths, which only their own planners know.
-    if !query.options.smooth || world.grid_agents || system.objects().next().is_some() {
+    if !query.smooth || world.grid_agents || system.objects().next().is_some() {
         return Ok(None);
     }
     let Ok(Timeline { mut tracks, .. }) = Timeline::of_paths(system, &last.paths) else { return Ok(None) };
@@ -50,22 +56,23 @@ pub(super) fn attempt(query: &Query, last: &Plan, method: Method) -> Result<Opti
             let names = (0..system.bodies.len()).map(|body| system.body_name(body)).collect();
             let record = query.cache.proofs.get((RobotKey::of(system), names), || Ok(Record::default()))?;
             let verifier = &Verifier::with_record(system, query.deadline.clone(), &record);
-            adapt(&Query { verifier, deadline: query.deadline.clone(), ..*query }, &tracks[0].waypoints, method)
+            adapt(&query.about(verifier), options, &tracks[0].waypoints, method)
         }
         false => query.prove_tracks(tracks).map(|proof| proof.ok().map(|proven| (REUSE, proven))),
     };
-    match found {
-        // The search that follows says so in the usual words.
-        Err(Error::TimedOut) => Ok(None),
-        found => Ok(found?.map(|(name, proven)| (name, Outcome::Solved(proven)))),
-    }
+    // If time ran out, the search that follows says so in the usual words.
+    Ok(optional(found.map_err(Stop::from))?.flatten())
 }
 
-fn adapt(query: &Query, old: &[Vec<f64>], method: Method) -> Result<Option<(&'static str, Proven)>> {
+fn adapt(query: &Query, options: &Options, old: &[Vec<f64>], method: Method) -> Result<Option<(&'static str, Proven)>> {
     let Some(mut route) = joined(query, old)? else { return Ok(None) };
     let longest = MOST_GROWTH * Line::new(query.system, &route).length();
     for repairs in 0..=MOST_REPAIRS {
-        route = query.timed(Phase::Smooth, || shortened(query, route))?;
+        // Old detours go this way, so edits do not pile them up.
+        let is_clear = |from: &Vec<f64>, to: &Vec<f64>| {
+            Ok(query.system.unwrapped(from, to) == *to && query.verifier.is_clear(from, to)?)
+        };
+        route = query.timed(Phase::Smooth, || thinned(&route, is_clear))?;
         let line = Line::new(query.system, &route);
         if line.length() > longest {
             break;
@@ -79,7 +86,7 @@ fn adapt(query: &Query, old: &[Vec<f64>], method: Method) -> Result<Option<(&'st
             Err(_) if repairs == MOST_REPAIRS => break,
             Err(step) => step,
         };
-        let Some(mended) = repair::around(query, &line, step, method)? else { break };
+        let Some(mended) = repair::around(query, options, &line, step, method)? else { break };
         route = mended;
     }
     Ok(None)
@@ -89,7 +96,7 @@ fn adapt(query: &Query, old: &[Vec<f64>], method: Method) -> Result<Option<(&'st
 fn joined(query: &Query, old: &[Vec<f64>]) -> Result<Option<Route>> {
     let system = query.system;
     let start = query.system.start();
-    let Ok(goals) = ends::goals(query)? else { return Ok(None) };
+    let Some(goals) = optional(ends::goals(query))? else { return Ok(None) };
     let robot = system.robots[0];
     let line = Line::new(system, old);
     let mut goal = old[old.len() - 1].clone();
@@ -104,23 +111,4 @@ fn joined(query: &Query, old: &[Vec<f64>]) -> Result<Option<Route>> {
         return Ok(None);
     }
     Ok(Some(line::chain(system, start, line.between(on, off), &goal)))
-}
-
-/// `route` without the waypoints that a clear step can skip. Old detours go this way, so edits do not pile them up.
-fn shortened(query: &Query, mut route: Route) -> Result<Route> {
-    let is_clear = |from: &[f64], to: &[f64]| -> Result<bool> {
-        Ok(query.system.unwrapped(from, to) == to && query.verifier.is_clear(from, to)?)
-    };
-    let last = route.len() - 1;
-    if last > 2 && is_clear(&route[0], &route[last])? {
-        route.drain(1..last);
-    }
-    let mut kept = Route::new();
-    for q in route {
-        while kept.len() >= 2 && is_clear(&kept[kept.len() - 2], &q)? {
-            kept.pop();
-        }
-        kept.push(q);
-    }
-    Ok(kept)
 }

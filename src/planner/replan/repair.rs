@@ -1,26 +1,30 @@
 //! Replaces the stretch of a route around a collision by searching between two free places on it.
 
-use std::cell::RefCell;
-
 use super::line::{Line, chain};
 use crate::fields::FieldCache;
 use crate::geometry::{Dims, Grid, Transform, Vec3};
 use crate::methods::wavefront;
 use crate::model::{Goal, RobotModel, System};
-use crate::planner::choice;
-use crate::query::{Outcome, Query};
+use crate::planner::dispatch;
+use crate::query::{Outcome, Query, optional};
 use crate::verify::{Nearest, Route};
-use crate::{Error, Method, Result};
+use crate::{Method, Options, Result};
 
 /// For each try of a wave, the cells between the collision and the ends of the stretch, and again around those.
-const ROOMS: [f64; 2] = [32.0, 128.0];
+const REACHES: [f64; 2] = [32.0, 128.0];
 /// For other searches, the share of the route on either side of the collision.
 const STRETCH: f64 = 0.2;
 /// The share of the time that a stretch may take. A new search needs the rest.
 const TIME_SHARE: f64 = 0.1;
 
 /// The route with a way round a collision in its `step`, unless none is found nearby.
-pub(super) fn around(query: &Query, line: &Line, step: usize, method: Method) -> Result<Option<Route>> {
+pub(super) fn around(
+    query: &Query,
+    options: &Options,
+    line: &Line,
+    step: usize,
+    method: Method,
+) -> Result<Option<Route>> {
     let world = query.system.world;
     let waypoints = line.waypoints;
     let contact =
@@ -30,21 +34,17 @@ pub(super) fn around(query: &Query, line: &Line, step: usize, method: Method) ->
         (Method::Wavefront, Some(bounds)) => {
             let whole = world.grid(&bounds);
             let radius = query.system.robots[0].ball_radius().unwrap_or(0.0) + world.margin;
-            for room in ROOMS.map(|cells| cells * whole.cell + radius) {
-                let marks = free_marks(query, line, broken, room)?;
-                let grid = window(&whole, &line.between(marks[0], marks[1]), room);
+            for reach in REACHES.map(|cells| cells * whole.cell + radius) {
+                let marks = free_marks(query, line, broken, reach)?;
+                let grid = window(&whole, &line.between(marks[0], marks[1]), reach);
                 // A wave over the whole grid then costs little more, finds the best way and is kept.
                 if grid.dims.cells() > whole.dims.cells() / 2 {
                     break;
                 }
                 // The planner's cache holds what belongs to the whole grid.
-                let search = |part: &Query, goal: Vec<f64>| {
-                    let cache = FieldCache::default();
-                    wavefront::plan_on(
-                        &Query { cache: &cache, deadline: part.deadline.clone(), ..*part },
-                        grid,
-                        &[goal],
-                    )
+                let cache = &FieldCache::default();
+                let search = |part: &Query, goal| {
+                    wavefront::plan_on(&Query { cache, ..part.clone() }, grid, &[goal], options.metric)
                 };
                 if let Some(route) = bridged(query, line, marks, search)? {
                     return Ok(Some(route));
@@ -57,16 +57,16 @@ pub(super) fn around(query: &Query, line: &Line, step: usize, method: Method) ->
             if marks[0] <= 0.0 && marks[1] >= line.length() {
                 return Ok(None);
             }
-            bridged(query, line, marks, |part, _| Ok(choice::run(part, &[method])?.1))
+            bridged(query, line, marks, |part, _| dispatch::run(part, options, &[method]).1)
         }
         _ => Ok(None),
     }
 }
 
-/// Places at least `room` before and after `broken` at which the robot is free, or else the line's ends.
-fn free_marks(query: &Query, line: &Line, broken: f64, room: f64) -> Result<[f64; 2]> {
+/// Places at least `reach` before and after `broken` at which the robot is free, or else the line's ends.
+fn free_marks(query: &Query, line: &Line, broken: f64, reach: f64) -> Result<[f64; 2]> {
     let free = |direction: f64| -> Result<f64> {
-        let mut away = room;
+        let mut away = reach;
         loop {
             let mark = broken + direction * away;
             if !(mark > 0.0 && mark < line.length()) || away <= 0.0 {
@@ -80,19 +80,19 @@ fn free_marks(query: &Query, line: &Line, broken: f64, room: f64) -> Result<[f64
     Ok([free(-1.0)?, free(1.0)?])
 }
 
-/// The cells of `whole` within `room` of the box around `places`.
-fn window(whole: &Grid, places: &[Vec<f64>], room: f64) -> Grid {
+/// The cells of `whole` within `reach` of the box around `places`.
+fn window(whole: &Grid, places: &[Vec<f64>], reach: f64) -> Grid {
     let mut low = Vec3::repeat(f64::MAX);
     let mut high = Vec3::repeat(f64::MIN);
     for q in places {
         let cells = whole.to_cells(&Vec3::from_fn(|axis, _| q.get(axis).copied().unwrap_or(0.0)));
         (low, high) = (low.inf(&cells), high.sup(&cells));
     }
-    let room = room / whole.cell;
+    let reach = reach / whole.cell;
     let size = whole.dims.size;
-    let first: [usize; 3] = std::array::from_fn(|k| ((low[k] - room).max(0.0) as usize).min(size[k] - 1));
+    let first: [usize; 3] = std::array::from_fn(|k| ((low[k] - reach).max(0.0) as usize).min(size[k] - 1));
     let size =
-        std::array::from_fn(|k| ((high[k] + room).ceil().max(0.0) as usize).clamp(first[k] + 1, size[k]) - first[k]);
+        std::array::from_fn(|k| ((high[k] + reach).ceil().max(0.0) as usize).clamp(first[k] + 1, size[k]) - first[k]);
     let [x, y, z] = first.map(|cells| cells as f64 * whole.cell);
     Grid { dims: Dims { size, ..whole.dims }, pose: whole.pose * Transform::translation(x, y, z), cell: whole.cell }
 }
@@ -102,20 +102,15 @@ fn bridged(
     query: &Query,
     line: &Line,
     [from, to]: [f64; 2],
-    search: impl FnOnce(&Query, Vec<f64>) -> Result<Outcome>,
+    search: impl FnOnce(&Query, Vec<f64>) -> Outcome,
 ) -> Result<Option<Route>> {
     let goal = line.at(to);
     let robot = RobotModel { start: line.at(from), goal: Goal::at(&goal), ..query.system.robots[0].clone() };
     let system = System::new(query.system.world, [&robot]);
     let verifier = query.verifier.for_system(&system);
-    let report = RefCell::default();
-    let deadline = query.deadline.share(TIME_SHARE);
-    let bridge =
-        match search(&Query { system: &system, verifier: &verifier, report: &report, deadline, ..*query }, goal) {
-            Ok(Outcome::Solved(proven)) => proven.route(&system),
-            Ok(Outcome::Failed(..)) | Err(Error::TimedOut) => return Ok(None),
-            Err(error) => return Err(error),
-        };
+    let part =
+        Query { report: &Default::default(), deadline: query.deadline.share(TIME_SHARE), ..query.about(&verifier) };
+    let Some(bridge) = optional(search(&part, goal))?.map(|proven| proven.route(&system)) else { return Ok(None) };
     let inner = [line.between(0.0, from), bridge, line.between(to, line.length())].concat();
     Ok(Some(chain(query.system, query.system.start(), inner, &line.waypoints[line.waypoints.len() - 1])))
 }

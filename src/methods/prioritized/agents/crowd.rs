@@ -1,4 +1,4 @@
-//! All agents' ways and the conflicts among them, and the large neighbourhood searches that change them.
+//! All agents' paths and the conflicts among them, and the large neighbourhood searches that change them.
 
 use std::collections::BTreeSet;
 
@@ -12,10 +12,10 @@ use crate::Result;
 use crate::base::budget::Deadline;
 use crate::query::Random;
 
-/// How many steps a conflict counts as at first, and at most. A low fine keeps searches small.
+/// How many steps a conflict counts as at first, and at most. A low penalty keeps searches small.
 const PENALTIES: [u32; 2] = [32, 1 << 12];
 
-/// The fine doubles when this many groups in a row have removed no conflict.
+/// The penalty doubles when this many groups in a row have removed no conflict.
 const STALL: u32 = 32;
 
 const GROUP_SIZES: [usize; 3] = [2, 4, 8];
@@ -34,10 +34,10 @@ pub(super) struct Crowd<'a> {
     /// Those that each agent is in conflict with.
     pub conflicts: Vec<Vec<u32>>,
     pub random: Random,
-    /// The agents that have rivals, and the number of such pairs.
+    /// The agents that have conflicts, and the number of such pairs.
     conflicted: BTreeSet<u32>,
     pairs: usize,
-    /// The sum of the ways' steps.
+    /// The sum of the paths' steps.
     cost: u64,
     search: Search,
 }
@@ -46,7 +46,6 @@ impl<'a> Crowd<'a> {
     pub fn new(graph: &'a GridGraph, agents: &'a [Agent], random: Random) -> Self {
         let table = ReservationTable::new(graph.places());
         let none = vec![Vec::new(); agents.len()];
-        let (conflicted, search) = Default::default();
         Self {
             graph,
             agents,
@@ -54,15 +53,11 @@ impl<'a> Crowd<'a> {
             paths: none.clone(),
             conflicts: none,
             random,
-            conflicted,
+            conflicted: BTreeSet::new(),
             pairs: 0,
             cost: 0,
-            search,
+            search: Search::default(),
         }
-    }
-
-    pub fn into_paths(self) -> Vec<Vec<u32>> {
-        self.paths
     }
 
     /// Two agents that are in conflict.
@@ -70,7 +65,7 @@ impl<'a> Crowd<'a> {
         self.conflicted.last().map(|&agent| [agent, self.conflicts[agent as usize][0]].map(|agent| agent as usize))
     }
 
-    /// Takes those of some ways without conflicts that end at their goals, and says how many do.
+    /// Takes those of some paths without conflicts that end at their goals, and says how many do.
     pub fn adopt(&mut self, paths: Vec<Vec<u32>>, deadline: &Deadline) -> Result<usize> {
         for ((path, own), agent) in paths.into_iter().zip(self.agents).zip(0..) {
             deadline.check()?;
@@ -81,7 +76,7 @@ impl<'a> Crowd<'a> {
         Ok(self.paths.iter().filter(|path| !path.is_empty()).count())
     }
 
-    /// Gives a way to each agent that has none. Short ways go first: they have the least room for detours.
+    /// Gives a path to each agent that has none. Short paths go first: they have the least slack for detours.
     pub fn complete(&mut self, deadline: &Deadline) -> Result<()> {
         let mut order =
             Vec::from_iter((0..self.agents.len() as u32).filter(|&agent| self.paths[agent as usize].is_empty()));
@@ -146,13 +141,13 @@ impl<'a> Crowd<'a> {
         GROUP_SIZES.choose(&mut self.random).copied().unwrap_or(1)
     }
 
-    /// Takes a group's ways away for `plan` to give new ones. The old come back unless it says to keep those.
+    /// Takes a group's paths away for `plan` to give new ones. The old come back unless it says to keep those.
     fn replan(&mut self, group: &[u32], plan: impl FnOnce(&mut Self) -> Result<bool>) -> Result<()> {
         let old = Vec::from_iter(group.iter().map(|&agent| self.leave(agent)));
         let verdict = plan(self);
         if !matches!(verdict, Ok(true)) {
             group.iter().for_each(|&agent| drop(self.leave(agent)));
-            // In reverse, each finds just those rivals that it had when it left.
+            // In reverse, each finds just those conflicts that it had when it left.
             for (&agent, (path, conflicts)) in group.iter().zip(old).rev() {
                 self.enter(agent, path, conflicts);
             }
@@ -161,13 +156,13 @@ impl<'a> Crowd<'a> {
     }
 
     fn find(&mut self, agent: u32, terms: Conflicts, deadline: &Deadline) -> Result<Option<Vec<u32>>> {
-        self.search.path((self.graph, &self.table), &self.agents[agent as usize], terms, &mut self.random, deadline)
+        self.search.path(self.graph, &self.table, &self.agents[agent as usize], terms, &mut self.random, deadline)
     }
 
     fn plan_penalized(&mut self, agent: u32, penalty: u32, deadline: &Deadline) -> Result<()> {
         // A search that allows no conflict is much the cheaper, and mostly enough.
         let own = &self.agents[agent as usize];
-        let vacated = self.table.reservations(own.goal).visits.last().map_or(0, |visit| visit.time + 1);
+        let vacated = self.table.vacated(own.goal);
         if let Some(path) = self.find(agent, Conflicts::ClearBy(own.shortest.max(vacated) + penalty), deadline)? {
             self.enter(agent, path, Vec::new());
         } else if let Some(path) = self.find(agent, Conflicts::Penalized(penalty), deadline)? {
@@ -188,7 +183,7 @@ impl<'a> Crowd<'a> {
         (self.paths[agent as usize], self.conflicts[agent as usize]) = (path, conflicts);
     }
 
-    /// Takes out an agent's way, and gives it with the rivals that it had.
+    /// Takes out an agent's path, and gives it with the conflicts that it had.
     fn leave(&mut self, agent: u32) -> (Vec<u32>, Vec<u32>) {
         let [path, conflicts] =
             [&mut self.paths, &mut self.conflicts].map(|lists| std::mem::take(&mut lists[agent as usize]));

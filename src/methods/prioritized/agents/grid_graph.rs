@@ -89,7 +89,7 @@ impl<'a> GridGraph<'a> {
             .filter(|&place| place != NONE && self.position(place) == position)
     }
 
-    /// The query's agents, which must end in the configuration `goal`, or the first that has no way there.
+    /// The query's agents, which must end in the configuration `goal`, or the first that has no path there.
     pub fn agents(&self, query: &Query, goal: &[f64]) -> Result<Result<Vec<Agent>, usize>> {
         let robots = &query.system.robots;
         let blocked = &self.map.blocked;

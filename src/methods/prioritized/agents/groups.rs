@@ -28,7 +28,7 @@ impl Group {
 }
 
 impl Crowd<'_> {
-    /// An agent, its rivals and theirs, and then those who keep them from stepping aside.
+    /// An agent, its conflicts and theirs, and then those who keep them from stepping aside.
     pub(super) fn around_conflict(&mut self, agent: u32, size: usize) -> Vec<u32> {
         let mut group = Group { members: vec![agent], size };
         let mut last = agent;
@@ -68,7 +68,7 @@ impl Crowd<'_> {
         group.members
     }
 
-    /// Leaves an agent's way at `from` and wanders until `until`, only where it could still arrive before `arrival`.
+    /// Leaves an agent's path at `from` and wanders until `until`, only where it could still arrive before `arrival`.
     /// Those that it meets join the group.
     fn walk(&mut self, agent: u32, from: usize, until: usize, arrival: usize, group: &mut Group) {
         let own = &self.agents[agent as usize];

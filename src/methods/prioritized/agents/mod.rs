@@ -13,8 +13,8 @@ mod search;
 use std::time::Duration;
 
 use crate::model::Track;
-use crate::query::{Outcome, Phase, Query};
-use crate::{Error, Result, Status};
+use crate::query::{Outcome, Phase, Query, Stop};
+use crate::{Error, Result};
 use crowd::Crowd;
 use grid_graph::GridGraph;
 
@@ -28,16 +28,11 @@ const SEARCH_SHARE: f64 = 0.9;
 /// A plan's cost is lowered only in half of the time that is left beyond this much for the proof of each agent's each step.
 const PROOF_TIME: Duration = Duration::from_micros(2);
 
-pub(super) fn plan(query: &Query, goal: &[f64]) -> Result<Outcome> {
+pub(super) fn plan(query: &Query, goal: &[f64]) -> Outcome {
     let name = |agent: usize| &query.system.robots[agent].name;
     let graph = GridGraph::new(query.system.world, &query.deadline)?;
-    let agents = match query.timed(Phase::Fields, || graph.agents(query, goal))? {
-        Ok(agents) => agents,
-        Err(agent) => {
-            let reason = format!("the goal of `{}` is cut off from its start", name(agent));
-            return Ok(Outcome::Failed(Status::NoPath, reason));
-        }
-    };
+    let cut_off = |agent| Stop::no_path(format!("the goal of `{}` is cut off from its start", name(agent)));
+    let agents = query.timed(Phase::Fields, || graph.agents(query, goal))?.map_err(cut_off)?;
     let bound: u64 = agents.iter().map(|agent| u64::from(agent.shortest)).sum();
 
     let mut crowd = Crowd::new(&graph, &agents, query.random());
@@ -49,15 +44,13 @@ pub(super) fn plan(query: &Query, goal: &[f64]) -> Result<Outcome> {
         ));
     }
     match (crowd.complete(&deadline).and_then(|()| crowd.repair(&deadline)), crowd.conflict()) {
-        (Err(Error::TimedOut), Some([agent, other])) => {
-            let agent = name(agent);
-            let other = name(other);
-            let reason = format!("when the time limit passed, `{agent}` was still blocked by `{other}`");
-            return Ok(Outcome::Failed(Status::GaveUp, reason));
+        (Err(error), Some([agent, other])) => {
+            let state = format!("`{}` was still blocked by `{}`", name(agent), name(other));
+            return Err(Stop::from(error).at_time_limit(&state));
         }
         (result, _) => result?,
     }
-    if query.options.smooth {
+    if query.smooth {
         let steps = agents.len() * crowd.paths.iter().map(Vec::len).max().unwrap_or(0);
         let deadline = query.deadline.sooner_by(PROOF_TIME.mul_f64(steps as f64)).share(0.5);
         match query.timed(Phase::Smooth, || crowd.improve(bound, &deadline)) {
@@ -66,16 +59,15 @@ pub(super) fn plan(query: &Query, goal: &[f64]) -> Result<Outcome> {
         }
     }
 
-    let paths = crowd.into_paths();
+    let paths = std::mem::take(&mut crowd.paths);
+    drop(crowd);
     drop(agents);
     let track = |path: &Vec<u32>| Track {
         times: (0..path.len()).map(|time| time as f64).collect(),
         waypoints: path.iter().map(|&place| graph.position(place)).collect(),
     };
-    let mut outcome = query
-        .conclude(paths.iter().map(|path| query.deadline.check().map(|()| track(path))).collect::<Result<_>>()?)?;
-    if let Outcome::Solved(proven) = &mut outcome {
-        proven.lower_bound = bound as f64;
-    }
-    Ok(outcome)
+    let tracks = paths.iter().map(|path| query.deadline.check().map(|()| track(path))).collect::<Result<_>>()?;
+    let mut proven = query.conclude(tracks)?;
+    proven.lower_bound = bound as f64;
+    Ok(proven)
 }

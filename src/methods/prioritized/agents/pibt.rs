@@ -1,4 +1,4 @@
-//! First ways for a huge crowd, by priority inheritance with backtracking (Okumura and others 2022).
+//! First paths for a huge crowd, by priority inheritance with backtracking (Okumura and others 2022).
 //!
 //! All agents advance one time step at a time. Those longest on their way choose first, and push others aside.
 

@@ -1,6 +1,7 @@
-//! Who is where, and when. A way lists an agent's place at each time, and it stays at the last for ever.
+//! Who is where, and when. A path lists an agent's place at each time, and it stays at the last for ever.
 
 use super::grid_graph::NONE;
+use crate::search::Span;
 
 #[derive(Clone, Copy)]
 pub(super) struct Visit {
@@ -18,39 +19,28 @@ pub(super) struct Reservations {
     pub parked: (u32, u32),
 }
 
-/// A time of one visit or more, or all the time between two such.
-#[derive(Clone, Copy)]
-pub(super) struct Interval {
-    /// Tells it from the other intervals of its place.
-    pub number: u32,
-    /// Its last time, or [`NONE`].
-    pub until: u32,
-    /// How many agents are there.
-    pub company: u32,
-    /// The index of the first visit after it.
-    pub next: u32,
-}
-
 impl Reservations {
     /// The index of the first visit at `time` or later.
     pub fn first_from(&self, time: u32) -> u32 {
         self.visits.partition_point(|visit| visit.time < time) as u32
     }
 
-    /// The visits at `time`, whose [`first_from`](Self::first_from) is `first`.
-    pub fn at(&self, time: u32, first: u32) -> impl Iterator<Item = &Visit> {
-        self.visits[first as usize..].iter().take_while(move |visit| visit.time == time)
+    fn at(&self, time: u32) -> impl Iterator<Item = &Visit> {
+        self.visits[self.first_from(time) as usize..].iter().take_while(move |visit| visit.time == time)
     }
 
-    /// The interval that holds `time`, whose [`first_from`](Self::first_from) is `first`.
-    pub fn interval(&self, time: u32, first: u32) -> Interval {
-        let visitors = self.at(time, first).count() as u32;
-        let parked = u32::from(self.parked.0 < time);
-        let until = match visitors {
-            0 => self.visits.get(first as usize).map_or(NONE, |visit| visit.time - 1),
-            _ => time,
-        };
-        Interval { number: 2 * first + visitors.min(1), until, company: visitors + parked, next: first + visitors }
+    /// From `time` on, each time of one visit or more and each span between two such: its number among those of the
+    /// place, its first and last time, and how many agents are there.
+    pub fn intervals(&self, time: u32) -> impl Iterator<Item = (u32, Span, usize)> {
+        let mut next = Some((time, self.first_from(time) as usize));
+        std::iter::from_fn(move || {
+            let (time, first) = next?;
+            let visitors = self.visits[first..].iter().take_while(|visit| visit.time == time).count();
+            let until = if visitors > 0 { Some(time) } else { self.visits.get(first).map(|visit| visit.time - 1) };
+            next = until.map(|until| (until + 1, first + visitors));
+            let span = [time.into(), until.map_or(f64::INFINITY, f64::from)];
+            Some(((2 * first + visitors.min(1)) as u32, span, visitors + usize::from(self.parked.0 < time)))
+        })
     }
 }
 
@@ -88,12 +78,20 @@ impl ReservationTable {
         }
     }
 
+    /// When the last visitor has left a place.
+    pub fn vacated(&self, place: u32) -> u32 {
+        self.reservations(place).visits.last().map_or(0, |visit| visit.time + 1)
+    }
+
+    /// The agents that make a step, which ends at `time`, the other way.
+    pub fn oncoming(&self, [from, to]: [u32; 2], time: u32) -> impl Iterator<Item = u32> {
+        self.reservations(from).at(time).filter(move |visit| visit.from == to && from != to).map(|visit| visit.agent)
+    }
+
     /// The agents that a step from one place to another, which ends at `time`, would meet.
-    pub fn met(&self, [from, to]: [u32; 2], time: u32) -> impl Iterator<Item = u32> {
-        let left = self.reservations(from);
-        let reached = self.reservations(to);
-        let oncoming = left.at(time, left.first_from(time)).filter(move |visit| visit.from == to && from != to);
-        let visitors = reached.at(time, reached.first_from(time)).chain(oncoming).map(|visit| visit.agent);
+    pub fn met(&self, step: [u32; 2], time: u32) -> impl Iterator<Item = u32> {
+        let reached = self.reservations(step[1]);
+        let visitors = reached.at(time).map(|visit| visit.agent).chain(self.oncoming(step, time));
         visitors.chain((reached.parked.0 < time).then_some(reached.parked.1))
     }
 
@@ -103,7 +101,7 @@ impl ReservationTable {
         reservations.visits[reservations.first_from(time) as usize..].iter().map(|visit| visit.agent)
     }
 
-    /// The agents that a way which is not in the table would meet, each once.
+    /// The agents that a path which is not in the table would meet, each once.
     pub fn conflicts(&self, path: &[u32]) -> Vec<u32> {
         let passing = path.windows(2).zip(1..).flat_map(|(step, time)| self.met([step[0], step[1]], time));
         let mut conflicts = Vec::from_iter(passing.chain(self.visitors_from(path[path.len() - 1], path.len() as u32)));

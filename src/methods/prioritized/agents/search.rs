@@ -1,23 +1,21 @@
-//! One agent's way among the others: A* over safe intervals (Phillips and Likhachev 2011) in whole
-//! time steps, in which an interval that is not safe may be entered at a price (Li and others 2022).
+//! One agent's path among the others: the search over safe intervals, in whole time steps.
 
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
+use std::cell::Cell;
 
 use rand::seq::SliceRandom;
-use rustc_hash::FxHashMap;
 
 use super::grid_graph::{Agent, GridGraph, NONE};
-use super::reservations::{Interval, ReservationTable};
+use super::reservations::ReservationTable;
 use crate::Result;
 use crate::base::budget::Deadline;
 use crate::query::Random;
+use crate::search::{Interval, SafeIntervals, SpaceTime, Span};
 
-/// The distance left counts one part in this many more than the time spent. After a delay the search
-/// then looks back only a few steps for a way round, and not over all the equally short ways.
-const PATIENCE: u64 = 4;
+/// The distance left counts this much more than the time spent. After a delay the search then looks back only a
+/// few steps for a way round, and not over all the equally short paths.
+const GREED: f64 = 0.25;
 
-/// What a way may cost.
+/// What a path may cost.
 #[derive(Clone, Copy)]
 pub(super) enum Conflicts {
     /// No conflict, and no arrival after this time.
@@ -26,141 +24,103 @@ pub(super) enum Conflicts {
     Penalized(u32),
 }
 
-#[derive(Clone, Copy)]
-struct Node {
-    place: u32,
-    time: u32,
-    fines: u32,
-    interval: Interval,
-    parent: u32,
-    /// Whether the agent stays here for good.
-    is_last: bool,
-}
-
-impl Node {
-    fn state(&self) -> u64 {
-        u64::from(self.place) << 32 | u64::from(self.interval.number)
-    }
-
-    fn cost(&self) -> u32 {
-        self.time.saturating_add(self.fines)
-    }
-}
-
-/// The memory of a search, kept for the next.
 #[derive(Default)]
 pub(super) struct Search {
-    nodes: Vec<Node>,
-    /// Ranks, with the newest node first among equals.
-    open: BinaryHeap<(Reverse<u32>, u32)>,
-    cheapest: FxHashMap<u64, u32>,
+    memory: SafeIntervals,
     /// The intervals that all searches so far have looked at.
     pub work: u64,
 }
 
 impl Search {
-    /// A way for an agent that is not in the table. With fines there always is one.
+    /// A path for an agent that is not in the table. With a penalty there always is one.
     pub fn path(
         &mut self,
-        (graph, table): (&GridGraph, &ReservationTable),
+        graph: &GridGraph,
+        table: &ReservationTable,
         agent: &Agent,
-        terms: Conflicts,
+        conflicts: Conflicts,
         random: &mut Random,
         deadline: &Deadline,
     ) -> Result<Option<Vec<u32>>> {
         deadline.check()?;
-        self.nodes.clear();
-        self.open.clear();
-        self.cheapest.clear();
         let mut sides = [0, 1, 2, 3];
         sides.shuffle(random);
-        let (latest, penalty) = match terms {
-            Conflicts::ClearBy(latest) => (latest, None),
-            Conflicts::Penalized(penalty) => (NONE, Some(penalty)),
+        // A path with no conflict cannot end before the last visitor has left the goal.
+        let (arrival, penalty) = match conflicts {
+            Conflicts::ClearBy(latest) => ([table.vacated(agent.goal), latest].map(f64::from), f64::INFINITY),
+            Conflicts::Penalized(penalty) => ([0.0, f64::INFINITY], penalty.into()),
         };
-        let vacated = table.reservations(agent.goal).visits.last().map_or(0, |visit| visit.time + 1);
-        if vacated > latest {
+        if arrival[0] > arrival[1] {
             return Ok(None);
         }
-        // A way with no conflict cannot end before the last visitor has left the goal.
-        let earliest = if penalty.is_none() { vacated } else { 0 };
-        let offer = |search: &mut Self, parent: u32, place: u32, time: u32, interval: Interval, conflicts: u32| {
-            search.work += 1;
-            if conflicts > 0 && penalty.is_none() {
-                return;
-            }
-            let paid = search.nodes.get(parent as usize).map_or(0, |parent| parent.fines);
-            let fines = paid.saturating_add(conflicts.saturating_mul(penalty.unwrap_or(0)));
-            let node = Node { place, time, fines, interval, parent, is_last: false };
-            let cheapest = search.cheapest.entry(node.state()).or_insert(NONE);
-            if node.cost() < *cheapest {
-                *cheapest = node.cost();
-                search.push(node, agent.distance(place), earliest);
-            }
-        };
-        offer(self, NONE, agent.start, 0, table.reservations(agent.start).interval(0, 0), 0);
-
-        let mut turns: u32 = 0;
-        while let Some((_, index)) = self.open.pop() {
-            let node = self.nodes[index as usize];
-            if node.is_last {
-                return Ok(Some(self.way_to(index)));
-            } else if self.cheapest[&node.state()] < node.cost() {
-                continue;
-            }
-            turns += 1;
-            if turns.is_multiple_of(1024) {
-                deadline.check()?;
-            }
-            let here = table.reservations(node.place);
-            let Interval { until, next, .. } = node.interval;
-            let later = here.visits.len() as u32 - next;
-            if node.place == agent.goal && (later == 0 || penalty.is_some()) {
-                let fines = node.fines.saturating_add(later.saturating_mul(penalty.unwrap_or(0)));
-                self.push(Node { fines, is_last: true, ..node }, 0, earliest);
-            }
-            let last = until.saturating_add(1);
-            if penalty.is_some() && until != NONE {
-                let interval = here.interval(last, next);
-                offer(self, index, node.place, last, interval, interval.company);
-            }
-            for place in sides.map(|side| graph.sides(node.place)[side]).into_iter().filter(|&place| place != NONE) {
-                let there = table.reservations(place);
-                let mut time = node.time + 1;
-                let mut first = there.first_from(time);
-                let end = last.min(latest.saturating_sub(agent.distance(place)));
-                while time <= end && time != NONE {
-                    let interval = there.interval(time, first);
-                    // Only one who leaves at the last moment can meet another on the way in.
-                    let oncoming =
-                        if time == last { here.at(time, next).filter(|visit| visit.from == place).count() } else { 0 };
-                    offer(self, index, place, time, interval, interval.company + oncoming as u32);
-                    (time, first) = (interval.until.saturating_add(1), interval.next);
-                }
-            }
-        }
-        Ok(None)
-    }
-
-    fn push(&mut self, node: Node, distance: u32, earliest: u32) {
-        let total = u64::from((node.time + distance).max(earliest)) + u64::from(node.fines);
-        let rank = (PATIENCE * total + u64::from(distance)).try_into().unwrap_or(u32::MAX);
-        self.open.push((Reverse(rank), self.nodes.len() as u32));
-        self.nodes.push(node);
-    }
-
-    fn way_to(&self, last: u32) -> Vec<u32> {
-        let mut node = &self.nodes[last as usize];
-        let mut path = vec![node.place; node.time as usize + 1];
-        while let Some(parent) = self.nodes.get(node.parent as usize) {
-            path[parent.time as usize..node.time as usize].fill(parent.place);
-            node = parent;
-        }
-        trimmed(path)
+        let mut space = Reserved { graph, table, agent, sides, arrival, penalty, work: Cell::new(0) };
+        let stops = self.memory.search(&mut space, agent.start as usize, 0.0, deadline)?;
+        self.work += space.work.get();
+        Ok(stops.map(|stops| {
+            let mut path = Vec::new();
+            stops.into_iter().for_each(|(time, place)| path.resize(time as usize + 1, place as u32));
+            trimmed(path)
+        }))
     }
 }
 
-/// A way without the waits at its end.
+/// The grid with the others' reservations, as one agent sees it.
+struct Reserved<'a> {
+    graph: &'a GridGraph<'a>,
+    table: &'a ReservationTable,
+    agent: &'a Agent,
+    /// The order in which neighbours are tried.
+    sides: [usize; 4],
+    /// When the agent may reach its goal for good.
+    arrival: Span,
+    /// For each conflict.
+    penalty: f64,
+    work: Cell<u64>,
+}
+
+impl Reserved<'_> {
+    fn penalty_for(&self, conflicts: usize) -> f64 {
+        if conflicts == 0 { 0.0 } else { conflicts as f64 * self.penalty }
+    }
+}
+
+impl SpaceTime for Reserved<'_> {
+    const IS_LAZY: bool = false;
+
+    fn neighbours(&self, place: usize, mut visit: impl FnMut(usize, f64)) {
+        // Waiting while another passes through is a move into the place's next interval.
+        let stay = self.penalty.is_finite().then_some(place as u32);
+        let sides = self.sides.map(|side| self.graph.sides(place as u32)[side]);
+        stay.into_iter().chain(sides).filter(|&next| next != NONE).for_each(|next| visit(next as usize, 1.0));
+    }
+
+    fn intervals(&self, place: usize, from: f64) -> impl Iterator<Item = Interval> {
+        self.table.reservations(place as u32).intervals(from as u32).map(|(number, span, company)| {
+            self.work.set(self.work.get() + 1);
+            Interval { number, span, penalty: self.penalty_for(company) }
+        })
+    }
+
+    fn departure(&mut self, [from, to]: [usize; 2], _: f64, [first, last]: Span) -> Result<Option<(f64, f64)>> {
+        // Only one who leaves at the last moment can meet another on its way in.
+        let oncoming =
+            if first == last { self.table.oncoming([from as u32, to as u32], first as u32 + 1).count() } else { 0 };
+        Ok(Some((first, self.penalty_for(oncoming))).filter(|(_, penalty)| penalty.is_finite()))
+    }
+
+    fn rank(&self, place: usize, time: f64, penalty: f64) -> Option<f64> {
+        let distance = f64::from(self.agent.distance(place as u32));
+        (time + distance <= self.arrival[1])
+            .then(|| (time + distance).max(self.arrival[0]) + penalty + GREED * distance)
+    }
+
+    fn penalty_to_stay(&self, place: usize, until: f64) -> Option<f64> {
+        let later = || self.table.visitors_from(self.agent.goal, (until + 1.0) as u32).count();
+        (place == self.agent.goal as usize).then(|| self.penalty_for(later())).filter(|penalty| penalty.is_finite())
+    }
+}
+
+/// A path without the waits at its end.
 pub(super) fn trimmed(mut path: Vec<u32>) -> Vec<u32> {
     path.truncate(path.windows(2).rposition(|step| step[0] != step[1]).map_or(1, |step| step + 2));
     path

@@ -1,18 +1,20 @@
-//! Builds and refines a tree with the `classify` kernel, a level at a time.
+//! Builds and refines a tree of free configuration space with the `classify` kernel, a level at a time.
 
 use std::cell::OnceCell;
 
+use super::hand;
+use super::hand::Hand;
 use crate::Result;
-use crate::compute::motion::{CollisionKernels, ObstacleModel, SphereModel, Tiling, interior};
+use crate::compute::motion::{CollisionKernels, SphereModel, Tiling};
 use crate::geometry::{Axis, Class, Cuboid, Octree};
-use crate::model::{DofKind, System};
+use crate::model::{DofKind, RobotKind, RobotModel, System};
 use crate::query::{Discretization, Phase, Query};
 
 /// No leaf lies above this level, so that two neighbours are less than half a turn apart.
-pub(super) const SHALLOWEST: u32 = 2;
+pub(crate) const SHALLOWEST: u32 = 2;
 
 /// One mixed cell that holds every configuration of `system`'s first `dofs` degrees of freedom.
-pub(super) fn root(system: &System, dofs: usize) -> Octree {
+pub(crate) fn root(system: &System, dofs: usize) -> Octree {
     let axis = |dof: usize| {
         let [low, high] = system.range(dof);
         Axis { low, span: (high - low).max(1e-12), wraps: system.dofs[dof].kind == DofKind::Wrapping }
@@ -20,7 +22,7 @@ pub(super) fn root(system: &System, dofs: usize) -> Octree {
     Octree::new((0..dofs).map(axis).collect())
 }
 
-pub(super) struct Builder<'a> {
+pub(crate) struct TreeBuilder<'a> {
     query: &'a Query<'a>,
     space: &'a Discretization,
     /// What the tree is of: the query's robots, or an arm with a ball for a hand.
@@ -29,7 +31,7 @@ pub(super) struct Builder<'a> {
     model: OnceCell<SphereModel>,
 }
 
-impl<'a> Builder<'a> {
+impl<'a> TreeBuilder<'a> {
     pub fn new(query: &'a Query<'a>, space: &'a Discretization, system: &'a System<'a>) -> Self {
         Self { query, space, system, model: OnceCell::new() }
     }
@@ -67,13 +69,34 @@ impl<'a> Builder<'a> {
         if let Some(model) = self.model.get() {
             return Ok(model);
         }
-        let Query { kernels, cache, deadline, .. } = self.query;
-        let grid = self.space.grid;
-        let world = self.system.world;
-        let obstacle_model =
-            cache.obstacle_model.updated(grid, |old| ObstacleModel::new(*kernels, world, &grid, old, deadline))?;
-        let build = || interior(*kernels, world, &obstacle_model, &grid, deadline);
-        let interior = obstacle_model.field.as_ref().map(|_| cache.interior.get(grid, build)).transpose()?;
+        let obstacle_model = self.query.fields().obstacle_model(self.space.grid)?;
+        let interior = self.query.fields().interior(&obstacle_model)?;
         Ok(self.model.get_or_init(|| SphereModel::for_cells(self.system, &obstacle_model, self.space.excess, interior)))
     }
+}
+
+/// Why a system can have no tree.
+pub(crate) fn why_unsupported(system: &System) -> Option<String> {
+    let is_one_arm = matches!(system.robots[..], [robot] if robot.kind == RobotKind::Arm);
+    match system.dofs.len() {
+        ..=Octree::MOST_AXES => (system.tree.joints.len() > Tiling::MOST_JOINTS)
+            .then(|| format!("it takes up to {} joints, those that mimic others included", Tiling::MOST_JOINTS)),
+        _ if is_one_arm && hand::is_separable(system) => None,
+        count => Some(format!(
+            "it takes up to 4 degrees of freedom, or one arm whose first three joints carry a hand, and here are {count}"
+        )),
+    }
+}
+
+/// The tree over the first joints of `robot`, or None if it can have none. A hand counts as its smallest stand-in.
+pub(crate) fn coarse_tree(query: &Query, space: &Discretization, robot: &RobotModel) -> Result<Option<Octree>> {
+    let alone = System::new(query.system.world, [robot]);
+    if why_unsupported(&alone).is_some() {
+        return Ok(None);
+    }
+    let arm = (alone.dofs.len() > Octree::MOST_AXES)
+        .then(|| Hand::of(&alone).on_arm(&alone, hand::SHARES[hand::SHARES.len() - 1]));
+    let system = System::new(query.system.world, [arm.as_ref().unwrap_or(robot)]);
+    let depth = if system.dofs.len() == Octree::MOST_AXES { 4 } else { 5 };
+    TreeBuilder::new(query, space, &system).build(depth).map(Some)
 }

@@ -1,17 +1,18 @@
-//! An arm's first three joints, with a ball in place of the rest (sections 2.2 and 4.5).
+//! An arm's first three joints, with a ball in place of the rest (Faverjon and Tournassoud 1988, sections 2.2 and 4.5).
 
 use std::sync::Arc;
 
+use crate::geometry::apply;
 use crate::geometry::{Form, Solid, Transform, Vec3, unapply};
 use crate::model::{Frame, Goal, Joint, JointKind, Link, RobotModel, System};
 
 /// The joints that make the gross motion.
-pub(super) const ARM: usize = 3;
+pub(crate) const ARM: usize = 3;
 /// The balls to try, as shares of the radius of one that holds all that the hand can sweep.
-pub(super) const SHARES: [f64; 2] = [1.0, 0.25];
+pub(crate) const SHARES: [f64; 2] = [1.0, 0.25];
 
 /// Whether the first three joints are a chain that carries all the others through a fourth.
-pub(super) fn is_separable(system: &System) -> bool {
+pub(crate) fn is_separable(system: &System) -> bool {
     system.tree.joints.iter().enumerate().all(|(index, joint)| match index {
         ..=ARM => joint.parent == index.checked_sub(1) && joint.dof == index,
         _ => joint.parent >= Some(ARM) && joint.dof >= ARM,
@@ -19,7 +20,7 @@ pub(super) fn is_separable(system: &System) -> bool {
 }
 
 /// A ball that holds the hand however its joints stand.
-pub(super) struct Hand {
+pub(crate) struct Hand {
     /// In the third joint's frame.
     centre: Vec3,
     pub radius: f64,
@@ -49,7 +50,7 @@ impl Hand {
                 .sum::<f64>()
         });
         let radius = reaches.fold(0.0, f64::max) + slide(&joints[ARM]);
-        Self { centre: crate::geometry::apply(&joints[ARM].origin, &wrist), radius }
+        Self { centre: apply(&joints[ARM].origin, &wrist), radius }
     }
 
     /// The arm of `system` with three joints, and a `share` of the ball for a hand.

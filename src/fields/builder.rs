@@ -1,0 +1,122 @@
+//! Gives a query the fields of its world: from the cache, repaired after an edit, or built anew.
+
+use std::sync::Arc;
+
+use super::cache::{FieldCache, Inflated, Wave};
+use super::interior::interior;
+use super::occupancy::{corners_of, occupancy, occupancy_of};
+use super::repair;
+use crate::base::budget::Deadline;
+use crate::compute::Kernels;
+use crate::compute::grid::Seed;
+use crate::compute::grid::stamp::ROUNDING;
+use crate::compute::motion::{ObstacleModel, Potentials, WorldField, primitive};
+use crate::geometry::{Cell, Grid, Region, Vec3};
+use crate::model::{StaticObstacle, World};
+use crate::{Metric, Result};
+
+/// Past this many pieces, a field is quicker than measuring each.
+const MOST_PRIMITIVES: usize = 512;
+
+#[derive(Clone, Copy)]
+pub(crate) struct Fields<'a> {
+    pub kernels: &'a dyn Kernels,
+    pub world: &'a World,
+    pub cache: &'a FieldCache,
+    pub deadline: &'a Deadline,
+}
+
+impl Fields<'_> {
+    /// The cells on which a ball of `radius` cannot be centred.
+    pub fn inflated(self, grid: Grid, radius: f64) -> Result<Arc<Inflated>> {
+        let Self { kernels, world, deadline, .. } = self;
+        self.cache.inflated.updated((grid, radius), |old| {
+            let mut occupied = occupancy(kernels, world, &grid, deadline)?.into_owned();
+            let size = world.bounds.map_or_else(Vec3::zeros, |bounds| bounds.size);
+            // The last cells along an axis may hang over the bounds.
+            for axis in (0..grid.dims.axes()).filter(|&axis| grid.extent()[axis] > size[axis] + ROUNDING * grid.cell) {
+                Region::whole(grid.dims).face([1, axis]).cells().for_each(|cell| occupied.set(cell, true));
+            }
+            let cells = radius / grid.cell;
+            let repaired = match old {
+                Some(old) => repair::inflation(kernels, &old.blocked, [&old.occupied, &occupied], cells, deadline)?,
+                None => None,
+            };
+            let blocked = repaired.map_or_else(|| kernels.inflate(&occupied, cells, deadline), Ok)?;
+            Ok(Inflated { grid, radius, occupied, blocked })
+        })
+    }
+
+    /// The cost from each cell to the nearest of `goals`.
+    pub fn wave(self, over: &Arc<Inflated>, metric: Metric, goals: &[Cell]) -> Result<Arc<Wave>> {
+        let Self { kernels, deadline, .. } = self;
+        self.cache.wave.updated((over.grid, over.radius, metric, goals.to_vec()), |old| {
+            let repaired = match old.and_then(Arc::into_inner) {
+                Some(old) => {
+                    repair::wave(kernels, old.field, [&old.over.blocked, &over.blocked], (metric, goals), deadline)?
+                }
+                None => None,
+            };
+            let seeds = goals.iter().map(|&cell| Seed { cell: over.grid.dims.index(cell), cost: 0 }).collect();
+            let fresh =
+                || kernels.wavefront(&over.blocked, metric, &[seeds], deadline).map(|mut all| all.swap_remove(0));
+            Ok(Wave { over: over.clone(), field: repaired.map_or_else(fresh, Ok)? })
+        })
+    }
+
+    /// The world for the motion kernels: primitives where they can be measured directly, and a field for the rest.
+    pub fn obstacle_model(self, grid: Grid) -> Result<Arc<ObstacleModel>> {
+        let world = self.world;
+        self.cache.obstacle_model.updated(grid, |old| {
+            let mut model = ObstacleModel { frame: grid.pose, primitives: Vec::new(), owners: Vec::new(), field: None };
+            let mut rest = Vec::new();
+            for (index, obstacle) in world.obstacles.iter().enumerate() {
+                let fits =
+                    world.spatial && model.primitives.len() + obstacle.solid.nodes.len().div_ceil(2) <= MOST_PRIMITIVES;
+                let direct =
+                    obstacle.solid.pieces().map(|piece| primitive(piece, &grid.pose, world.margin).filter(|_| fits));
+                match direct.collect::<Option<Vec<_>>>() {
+                    Some(records) => model.primitives.extend(records),
+                    None => rest.push(obstacle),
+                }
+                model.owners.resize(model.primitives.len(), index);
+            }
+            if world.map.is_some() || !rest.is_empty() {
+                model.field = Some(self.distance(rest, grid, old.and_then(|old| old.field.clone()))?);
+            }
+            Ok(model)
+        })
+    }
+
+    /// The distance field of the map and some obstacles: `old` itself if it is of the same, or its repair if that pays.
+    fn distance(
+        self,
+        obstacles: Vec<&StaticObstacle>,
+        grid: Grid,
+        old: Option<Arc<WorldField>>,
+    ) -> Result<Arc<WorldField>> {
+        let Self { kernels, world: World { map, .. }, deadline, .. } = self;
+        let solids = Vec::from_iter(obstacles.iter().map(|obstacle| obstacle.solid.clone()));
+        if let Some(old) = &old
+            && old.map.as_ref().map(Arc::as_ptr) == map.as_ref().map(Arc::as_ptr)
+            && old.solids.iter().map(Arc::as_ptr).eq(solids.iter().map(Arc::as_ptr))
+        {
+            return Ok(old.clone());
+        }
+        let corners = corners_of(&*occupancy_of(kernels, map.as_deref(), obstacles, &grid, deadline)?, deadline)?;
+        let repaired = match old.and_then(Arc::into_inner) {
+            Some(old) => repair::distance(kernels, old.squared, [&old.corners, &corners], deadline)?,
+            None => None,
+        };
+        let squared = repaired.map_or_else(|| kernels.distance(&corners, Metric::Euclidean, false, deadline), Ok)?;
+        Ok(Arc::new(WorldField { grid, lattice: corners.dims(), squared, corners, map: map.clone(), solids }))
+    }
+
+    /// How deep inside the obstacles of `model`'s field each place is, if it has one.
+    pub fn interior(self, model: &ObstacleModel) -> Result<Option<Arc<Potentials>>> {
+        let build = |grid: Grid| {
+            self.cache.interior.get(grid, || interior(self.kernels, self.world, model, &grid, self.deadline))
+        };
+        model.field.as_ref().map(|field| build(field.grid)).transpose()
+    }
+}

@@ -1,0 +1,31 @@
+//! Repairs an inflated bitmap in windows around the changes.
+
+use super::changes::changed_boxes;
+use crate::Result;
+use crate::base::budget::Deadline;
+use crate::compute::GridKernels;
+use crate::geometry::Bitmap;
+
+/// [`GridKernels::inflate`] of `after`, given that `grown` is that of `before`.
+pub(crate) fn inflation(
+    kernels: &dyn GridKernels,
+    grown: &Bitmap,
+    [before, after]: [&Bitmap; 2],
+    radius: f64,
+    deadline: &Deadline,
+) -> Result<Option<Bitmap>> {
+    let Some(boxes) = changed_boxes(before, after) else { return Ok(None) };
+    let reach = (radius + 1.0) as usize;
+    // The kernel takes the outside of what it is given for blocked, so it is given more than is kept.
+    let windows = Vec::from_iter(boxes.iter().map(|region| [region.grown(reach), region.grown(reach).grown(reach)]));
+    // Cells are pasted one at a time, where the kernel does a word.
+    if windows.iter().map(|[kept, _]| kept.dims().cells()).sum::<usize>() > after.dims().cells() / 16 {
+        return Ok(None);
+    }
+    let mut grown = grown.clone();
+    for [kept, given] in windows {
+        let part = kernels.inflate(&given.crop(after), radius, deadline)?;
+        kept.cells().for_each(|cell| grown.set(cell, part.get(given.local(cell))));
+    }
+    Ok(Some(grown))
+}

@@ -1,0 +1,130 @@
+//! Runs a car's searches from its two ends.
+
+use std::cell::OnceCell;
+
+use super::checker::ArcChecker;
+use super::drive::{DrivingCosts, Primitive, reversals};
+use super::heuristic::{Heuristic, Passages};
+use super::search::{Resolution, Search};
+use crate::Result;
+use crate::base::budget::Deadline;
+use crate::geometry::curves::Place;
+use crate::query::Query;
+use crate::query::{Outcome, Stop, optional};
+
+/// The nodes that the first end expands before the other joins in.
+const HEAD_START: usize = 1000;
+/// The most nodes in one search, at about 150 bytes each.
+const MOST_NODES: usize = 1 << 23;
+
+/// One query's searches. End 0 is the start, and end 1 the goals.
+pub(super) struct Searches<'a> {
+    pub query: &'a Query<'a>,
+    pub checker: &'a ArcChecker<'a>,
+    pub passages: &'a Passages,
+    pub ends: &'a [Vec<Place>; 2],
+    /// For the search from each end, the wave from the other.
+    pub heuristics: [OnceCell<Heuristic<'a>>; 2],
+}
+
+impl<'a> Searches<'a> {
+    pub fn heuristic(&self, end: usize) -> Result<&Heuristic<'a>> {
+        if let Some(heuristic) = self.heuristics[end].get() {
+            return Ok(heuristic);
+        }
+        let heuristic = self.passages.heuristic(self.query, &self.ends[1 - end])?;
+        Ok(self.heuristics[end].get_or_init(|| heuristic))
+    }
+
+    /// It is far easier to search out of a tight place than to shoot into one.
+    pub fn tighter_end(&self, step: f64) -> Result<usize> {
+        let nudges = |&[x, y, heading]: &Place| {
+            (0..16).map(move |k| {
+                let (sin, cos) = (heading + f64::from(k) * std::f64::consts::TAU / 8.0).sin_cos();
+                [x + step * f64::from(1 + k / 8) * cos, y + step * f64::from(1 + k / 8) * sin, heading]
+            })
+        };
+        let clearances = self.checker.clearances(self.ends.iter().flat_map(|end| nudges(&end[0])), 0.0)?;
+        let blocked = |clearances: &[f32]| clearances.iter().filter(|clearance| clearance.is_infinite()).count();
+        Ok(usize::from(!self.checker.leaving && blocked(&clearances[16..]) > blocked(&clearances[..16])))
+    }
+
+    fn search(&self, end: usize, costs: DrivingCosts, resolution: Resolution) -> Result<Search<'_>> {
+        let costs = if end == 0 { costs } else { costs.in_reverse() };
+        Ok(Search::new(self.checker, self.heuristic(end)?, costs, resolution, [&self.ends[end], &self.ends[1 - end]]))
+    }
+
+    /// Runs one batch of a search, and says whether it can go on.
+    fn advance(&self, search: &mut Search, other: Option<&Search>, deadline: &Deadline) -> Outcome<bool> {
+        if search.tree.len() > MOST_NODES {
+            return Err(Stop::gave_up(format!("the search reached its limit of {MOST_NODES} poses")));
+        }
+        search.round(
+            (self.checker.collision.width() / 64).max(search.expanded / 256).clamp(1, 1024),
+            other,
+            deadline,
+        )?;
+        Ok(!search.is_spent())
+    }
+
+    fn forwards(end: usize, path: Vec<Primitive>) -> Vec<Primitive> {
+        if end == 0 { path } else { path.iter().rev().map(Primitive::reversed).collect() }
+    }
+
+    /// A path at this resolution, or None if the search from one end is exhausted.
+    pub fn first_path(
+        &self,
+        first: usize,
+        costs: DrivingCosts,
+        resolution: Resolution,
+    ) -> Outcome<Option<Vec<Primitive>>> {
+        let mut searches = vec![(first, self.search(first, costs, resolution)?)];
+        loop {
+            if searches.len() == 1 && searches[0].1.expanded > HEAD_START && !self.checker.leaving {
+                searches.push((1 - first, self.search(1 - first, costs, resolution)?));
+            }
+            let turn = usize::from(
+                searches.get(1).is_some_and(|other| other.1.expanded + HEAD_START < searches[0].1.expanded),
+            );
+            let (before, rest) = searches.split_at_mut(turn);
+            let Some(((end, search), after)) = rest.split_first_mut() else { return Ok(None) };
+            let other = before.first().or(after.first()).map(|(_, other)| other);
+            let goes_on = self.advance(search, other, &self.query.deadline)?;
+            if search.best.is_some() {
+                // The first shot that gets through is seldom the best, so the search goes on a little.
+                let enough = search.expanded + (search.expanded / 4).max(100);
+                let deadline = self.query.deadline.share(0.25);
+                while search.expanded < enough
+                    && search.tree.len() <= MOST_NODES
+                    && !deadline.passed()
+                    && self.advance(search, other, &self.query.deadline)?
+                {}
+            }
+            if search.best.is_some() || !goes_on {
+                return Ok(search.best.take().map(|path| Self::forwards(*end, path)));
+            }
+        }
+    }
+
+    /// A path with fewer reversals than `known` if the search finds one, and otherwise `known`.
+    pub fn fewest_reversals(
+        &self,
+        end: usize,
+        costs: DrivingCosts,
+        resolution: Resolution,
+        known: Vec<Primitive>,
+    ) -> Result<Vec<Primitive>> {
+        let mut search = self.search(end, costs, resolution)?;
+        let deadline = self.query.deadline.share(0.7);
+        search.bound = reversals(&known) as f64 * costs.cusp;
+        loop {
+            match optional(self.advance(&mut search, None, &deadline))? {
+                // Only a path with a reversal fewer is worth the search.
+                Some(true) => search.bound = (search.bound / costs.cusp + 1e-9).floor() * costs.cusp,
+                Some(false) => break,
+                None => break self.query.note("time ran out before fewer reversals were ruled out"),
+            }
+        }
+        Ok(search.best.map_or(known, |path| Self::forwards(end, path)))
+    }
+}

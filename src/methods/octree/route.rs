@@ -1,0 +1,71 @@
+//! From the start into the tree, through it, and out to a goal.
+
+use super::gross::last;
+use super::state::TreeQuery;
+use super::{ends, gross};
+use crate::Status;
+use crate::query::targets::NO_GOAL;
+use crate::query::{Outcome, Stop};
+use crate::verify::Route;
+
+impl TreeQuery<'_> {
+    /// Where the scene has targets, `goals` is empty until configurations have to be found for them. The hand may
+    /// fail in this many `chains`.
+    pub fn run(&mut self, goals: &mut Vec<Vec<f64>>, chains: usize) -> Outcome {
+        let query = self.context.query;
+        if let Some(proven) = query.straight_to(goals)? {
+            return Ok(proven);
+        }
+        let first = self.lead(&query.system.start(), true)?;
+        let first = first.ok_or_else(|| Stop::no_path("the start reaches no empty cell".into()))?;
+        let from = &first[first.len() - 1];
+        if goals.is_empty() {
+            if self.hand.is_none()
+                && let Some((chain, lead)) = self.chain_to_targets(from)?
+            {
+                return self.finish(&first, &self.line(&chain, from, &lead[lead.len() - 1]), &lead);
+            }
+            *goals = ends::meeting_targets(self.context, &mut self.random)?;
+        }
+        let mut failure = match goals.is_empty() {
+            true => Stop::gave_up(NO_GOAL),
+            false => Stop::no_path("the goal reaches no empty cell".into()),
+        };
+        for some in goals.chunks(ends::GOALS) {
+            let mut leads = Vec::new();
+            for goal in some {
+                leads.extend(self.lead(goal, false)?);
+            }
+            match (!leads.is_empty()).then(|| self.connect(&first, &leads, chains)) {
+                Some(outcome @ (Ok(_) | Err(Stop::Error(_)))) => return outcome,
+                // Once a chain was found, the answer cannot be that there is none.
+                Some(Err(other)) if matches!(failure, Stop::Failed(Status::NoPath, ..)) => failure = other,
+                _ => {}
+            }
+        }
+        Err(failure)
+    }
+
+    fn connect(&mut self, first: &Route, leads: &[Route], chains: usize) -> Outcome {
+        let from = &first[first.len() - 1];
+        let mut penalties = gross::Penalties::default();
+        for _ in 0..chains {
+            let found = match self.hand {
+                Some(_) => self.route_with_hand(from, leads, &mut penalties)?,
+                None => self
+                    .chain(from, leads, &penalties)
+                    .map(|(chain, goal)| Some((self.line(&chain, from, last(&leads[goal])), goal)))?,
+            };
+            if let Some((route, goal)) = found {
+                return self.finish(first, &route, &leads[goal]);
+            }
+        }
+        Err(Stop::gave_up("the arm has a way, but the local planner could not get the hand along it"))
+    }
+
+    /// Smooths and proves the route along the lead `first`, then `middle`, and back along the lead `last`.
+    fn finish(&self, first: &Route, middle: &Route, last: &Route) -> Outcome {
+        self.context
+            .finish_route(&Vec::from_iter(first.iter().chain(&middle[1..]).chain(last.iter().rev().skip(1)).cloned()))
+    }
+}

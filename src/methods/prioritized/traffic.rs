@@ -1,0 +1,85 @@
+//! Motions that are fixed already, and what one more robot may do among them.
+
+use crate::Result;
+use crate::model::{RobotModel, System, Track, World};
+use crate::motion::shortcut;
+use crate::search::{Interval, Span};
+use crate::verify::Verifier;
+
+pub(super) type Traffic<'a> = [(&'a RobotModel, &'a Track)];
+
+/// Arrivals are ranked to this many seconds, so that among equals the one nearest the goal goes first.
+const TICK: f64 = 1e-6;
+
+/// The spans from 0 on that none of `unsafe_spans` covers.
+pub(super) fn complement(mut unsafe_spans: Vec<Span>) -> Vec<Span> {
+    unsafe_spans.sort_unstable_by(|a, b| a[0].total_cmp(&b[0]));
+    let mut safe = Vec::new();
+    let mut from = 0.0;
+    for [begins, ends] in unsafe_spans.into_iter().chain([[f64::INFINITY; 2]]) {
+        safe.extend((begins > from).then_some([from, begins]));
+        from = ends.max(from);
+    }
+    safe
+}
+
+/// Those of a vertex's safe spans that end at `from` or later. If they are not known yet, all time may be safe.
+pub(super) fn safe_from(spans: Option<&[Span]>, from: f64) -> impl Iterator<Item = Interval> {
+    let spans = (0..).zip(spans.unwrap_or(&[[0.0, f64::INFINITY]])).skip_while(move |(_, span)| span[1] < from);
+    spans.map(|(number, &span)| Interval { number, span, penalty: 0.0 })
+}
+
+/// The rank of an arrival at `time` from which the goal is at least `estimate` away.
+pub(super) fn rank(time: f64, estimate: f64) -> Option<f64> {
+    estimate.is_finite().then(|| ((time + estimate) / TICK).floor() + estimate / (1.0 + estimate))
+}
+
+/// Proves one robot's steps against the world and the traffic.
+pub(super) struct TrackChecker<'a> {
+    /// For [`among`] the robot and that traffic.
+    pub verifier: Verifier<'a>,
+    pub traffic: &'a Traffic<'a>,
+}
+
+/// The system of a robot in traffic.
+pub(super) fn among<'a>(world: &'a World, robot: &'a RobotModel, traffic: &Traffic<'a>) -> System<'a> {
+    System::among(world, [robot], traffic.iter().map(|(other, _)| *other))
+}
+
+impl TrackChecker<'_> {
+    /// Whether a track is clear from its first time until `until`.
+    pub fn is_clear(&self, track: &Track, until: f64) -> Result<bool> {
+        let all = || std::iter::once((self.verifier.system.robots[0], track)).chain(self.traffic.iter().copied());
+        let mut times: Vec<f64> = all().flat_map(|(_, track)| track.times.iter().copied()).collect();
+        times.retain(|time| (track.times[0]..=until).contains(time));
+        times.sort_unstable_by(f64::total_cmp);
+        times.dedup();
+        let at = |time: f64| {
+            let mut q = Vec::new();
+            all().for_each(|(robot, track)| track.append_at(robot, time, &mut q));
+            q
+        };
+        for step in times.windows(2) {
+            if !self.verifier.is_clear_from(&at(step[0]), &at(step[1]), true)? {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
+    /// The track if it is clear, with straight steps in space-time in place of runs of them if `may_cut`.
+    pub fn shortened(&self, track: &Track, may_cut: bool) -> Result<Option<Track>> {
+        let pick = |indices: &[usize]| Track {
+            times: indices.iter().map(|&i| track.times[i]).collect(),
+            waypoints: indices.iter().map(|&i| track.waypoints[i].clone()).collect(),
+        };
+        let is_clear = |from: usize, to: usize| self.is_clear(&pick(&[from, to]), track.times[to]);
+        let kept = shortcut::greedy(track.times.len(), |from, to| Ok(may_cut && is_clear(from, to)?))?;
+        for step in kept.windows(2).filter(|step| step[0] + 1 == step[1]) {
+            if !is_clear(step[0], step[1])? {
+                return Ok(None);
+            }
+        }
+        Ok(self.is_clear(&pick(&kept[kept.len() - 1..]), f64::INFINITY)?.then(|| pick(&kept)))
+    }
+}

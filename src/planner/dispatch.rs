@@ -1,0 +1,98 @@
+//! Runs methods in turn. This is the one place where the user's options become each method's own settings.
+
+use super::choice::among_still_obstacles;
+use crate::control::Steering;
+use crate::methods::{
+    best_first, brownian, car, damper, learning, octree, prioritized, rrt_connect, variational, wavefront,
+};
+use crate::query::{Outcome, Query, Stop, ends};
+use crate::{Cause, Error, Method, Metric, Options, Result, Status};
+
+/// The share of the time left that a method gets if another is to follow.
+const FIRST_SHARE: f64 = 0.5;
+/// The greatest penalty that a car's costs can be added up with.
+const MOST_PENALTY: f64 = 1e6;
+
+/// Checks the ends, then runs each of `methods` until one does not give up. Gives the last that ran.
+pub(super) fn run(query: &Query, options: &Options, methods: &[Method]) -> (Method, Outcome) {
+    let mut method = methods[0];
+    let outcome = ends::goals(query).and_then(|goals| {
+        for &next in &methods[1..] {
+            // A wave either finishes or leaves nothing to build on, so it gets all the time there is.
+            let deadline = query.deadline.share(if method == Method::Wavefront { 1.0 } else { FIRST_SHARE });
+            let reason = match run_one(&Query { deadline, ..query.clone() }, &goals, options, method) {
+                Err(Stop::Error(Error::TimedOut)) if !query.deadline.passed() => {
+                    "its share of the time was spent".into()
+                }
+                Err(Stop::Failed(Status::GaveUp, _, reason)) => reason,
+                outcome => return outcome,
+            };
+            query.note(format!("`{method}` gave up ({reason}), so `{next}` took over"));
+            method = next;
+        }
+        run_one(query, &goals, options, method)
+    });
+    if let Err(Stop::Error(Error::TimedOut)) = outcome {
+        let reason = format!("the time limit of {} s passed", options.time_limit.as_secs_f64());
+        return (method, Err(Stop::Failed(Status::GaveUp, Cause::TimedOut, reason)));
+    }
+    (method, outcome)
+}
+
+fn run_one(query: &Query, goals: &[Vec<f64>], options: &Options, method: Method) -> Outcome {
+    let Options { arbitration, exits, metric, objective, reverse_penalty, cusp_penalty, .. } = *options;
+    let Options { cell_count, give_up_ratio, looseness, tightening, time_step, .. } = *options;
+    let steering = Steering { controller: options.controller.clone(), time_step };
+    let file = options.model.as_deref();
+    validate(options, method)?;
+    match method {
+        Method::Wavefront => {
+            wavefront::plan(query, goals, wavefront::Settings { metric, may_refine: options.planner == Method::Auto })
+        }
+        Method::BestFirst => best_first::plan(query, goals, best_first::Settings { arbitration }),
+        Method::Auto | Method::Brownian => brownian::plan(query, goals, brownian::Settings { arbitration, exits }),
+        Method::RrtConnect => rrt_connect::plan(query, goals, rrt_connect::Settings { arbitration }),
+        Method::Car => car::plan(query, goals, car::Settings { objective, reverse_penalty, cusp_penalty }),
+        Method::Damper => damper::plan(query, goals, &steering),
+        Method::Octree => octree::plan(query, goals, octree::Settings { cell_count, file, steering }),
+        Method::Learning => {
+            learning::plan(query, goals, learning::Settings { file, give_up_ratio, arbitration, steering })
+        }
+        Method::Vdp | Method::Pvdp => variational::plan(query, goals, variational::Settings { looseness, tightening }),
+        Method::Prioritized => {
+            let options = &Options { planner: Method::Auto, ..options.clone() };
+            let solo = &|alone: &Query| run(alone, options, &among_still_obstacles(alone.system, alone.kernels)).1;
+            prioritized::plan(query, goals, prioritized::Settings { solo })
+        }
+    }
+}
+
+/// Refuses the values that `method` reads and cannot use.
+fn validate(options: &Options, method: Method) -> Result<()> {
+    let penalty = |name: &str, value: f64, least: f64| match (least..=MOST_PENALTY).contains(&value) {
+        true => Ok(()),
+        false => {
+            Err(Error::input(format!("the {name} penalty must lie between {least} and a million, not at {value}")))
+        }
+    };
+    let Options { give_up_ratio, looseness, tightening, .. } = *options;
+    let is_schedule =
+        tightening > 0.0 && tightening < 1.0 && looseness.is_none_or(|metres| metres > 0.0 && metres.is_finite());
+    match method {
+        Method::Wavefront if options.metric == Metric::Euclidean => Err(Error::Unsupported(
+            "a wave moves by `l1` or `octile` steps; smoothing then straightens the path".into(),
+        )),
+        Method::Car => penalty("reverse", options.reverse_penalty, 1.0).and(penalty(
+            "cusp",
+            options.cusp_penalty.unwrap_or(0.0),
+            0.0,
+        )),
+        Method::Learning if !(1.0..).contains(&give_up_ratio) => {
+            Err(Error::input(format!("the give-up ratio must be at least 1, not {give_up_ratio}")))
+        }
+        Method::Vdp | Method::Pvdp if !is_schedule => {
+            Err(Error::input("the tightening must lie between 0 and 1, and the looseness must be positive"))
+        }
+        _ => Ok(()),
+    }
+}

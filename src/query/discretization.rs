@@ -1,0 +1,105 @@
+//! Turns a query's exact geometry into the approximation that the kernels work on.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use rayon::prelude::*;
+
+use super::attraction::attraction;
+use super::request::Query;
+use super::stopwatch::Phase;
+use crate::compute::motion::SphereModel;
+use crate::fields::RobotKey;
+use crate::geometry::{Core, Grid, Solid, Vec3};
+use crate::model::{Body, Bounds, JointKind, System};
+use crate::verify::never_touching;
+use crate::{Arbitration, Result};
+
+/// The most cells in a clearance field. With the potentials, it then fits any GPU's binding.
+const MOST_CELLS: usize = 1 << 24;
+/// A grid with no more cells than this is made finer, unless the user chose its resolution.
+const FEWEST_CELLS: usize = 1 << 16;
+/// Covering spheres stick out by this share of a cell, or of the robot's size where there is no field.
+const EXCESS_OF_CELL: f64 = 1.0 / 3.0;
+const EXCESS_OF_ROBOT: f64 = 1.0 / 200.0;
+
+/// The robots as spheres and the world as primitives and a grid: what the kernels see of a query.
+pub(crate) struct Discretization {
+    pub model: SphereModel,
+    /// The grid of the clearance field.
+    pub grid: Grid,
+    /// How far covering spheres stick out of the bodies.
+    pub excess: f64,
+}
+
+impl Discretization {
+    /// Gives the model a potential towards `goals`, or the scene's targets. Says whether that shows them cut off.
+    pub fn add_potential(&mut self, query: &Query, goals: &[Vec<f64>], arbitration: Arbitration) -> Result<bool> {
+        let (attraction, is_cut_off) = attraction(query, &self.grid, self.excess, goals, arbitration)?;
+        self.model = self.model.clone().attracted(&attraction);
+        Ok(is_cut_off)
+    }
+}
+
+pub(crate) fn discretize(query: &Query) -> Result<Discretization> {
+    let world = query.system.world;
+    let bounds = world.bounds.unwrap_or_else(|| workspace(query.system));
+    let mut grid = world.grid(&bounds);
+    // A gap of one cell has no free corner, so a small map is seen on a finer grid than its own.
+    while world.resolution.is_none() && grid.dims.cells() <= FEWEST_CELLS {
+        grid = world.grid_with(&bounds, grid.cell / 2.0);
+    }
+    while grid.dims.size.iter().map(|&count| count as f64).product::<f64>() > MOST_CELLS as f64 {
+        grid = grid.halved();
+    }
+    let obstacle_model = query.timed(Phase::Fields, || query.fields().obstacle_model(grid))?;
+    // Primitives are measured exactly however coarse the grid is, so there the robot's size decides.
+    let size = query.system.reaches().into_iter().fold(0.0, f64::max);
+    let excess = if world.spatial && obstacle_model.field.is_none() {
+        size * EXCESS_OF_ROBOT
+    } else {
+        grid.cell * EXCESS_OF_CELL
+    };
+    let mut skipped = Arc::default();
+    let system = query.system;
+    if world.spatial && !system.bodies.iter().all(is_round) {
+        cover_bodies(query, system, excess);
+        let started = Instant::now();
+        skipped = query.cache.neighbours.get(RobotKey::of(system), || Ok(never_touching(system)))?;
+        query.kernels.setup().add(started.elapsed());
+    }
+    query.deadline.check()?;
+    let mut model = SphereModel::new(system, &obstacle_model, excess);
+    model.pairs.retain(|pair| !skipped.contains(&pair.bodies.map(|body| body as usize)));
+    Ok(Discretization { model, grid, excess })
+}
+
+fn is_round(body: &Body) -> bool {
+    body.solid.pieces().all(|piece| matches!(piece.core, Core::Point(_)))
+}
+
+/// Covers the bodies of a spatial `system` with spheres. This is done once for a robot, like compiling its shaders,
+/// so it counts as setup.
+pub(crate) fn cover_bodies(query: &Query, system: &System, excess: f64) {
+    let is_bare = |body: &&Body| system.world.spatial && !is_round(body) && !body.solid.is_covered(excess);
+    let bare: Vec<&Solid> = system.bodies.iter().filter(is_bare).map(|body| body.solid).collect();
+    if !bare.is_empty() {
+        let started = Instant::now();
+        bare.par_iter().with_max_len(1).for_each(|solid| drop(solid.cover(excess)));
+        query.kernels.setup().add(started.elapsed());
+    }
+}
+
+/// A box around all that arms on fixed bases can reach.
+fn workspace(system: &System) -> Bounds {
+    let reach = system.reaches().into_iter().fold(0.1, f64::max) + system.world.margin;
+    let slides: f64 = (0..system.dofs.len())
+        .filter(|&dof| system.tree.joints.iter().any(|joint| joint.dof == dof && joint.kind != JointKind::Revolute))
+        .map(|dof| system.range(dof).into_iter().map(f64::abs).fold(0.0, f64::max))
+        .sum();
+    let bases =
+        system.tree.joints.iter().filter(|joint| joint.parent.is_none()).map(|joint| joint.origin.translation.vector);
+    let (low, high) = bases
+        .fold((Vec3::repeat(f64::MAX), Vec3::repeat(f64::MIN)), |(low, high), base| (low.inf(&base), high.sup(&base)));
+    Bounds::between(low.add_scalar(-reach - slides), high.add_scalar(reach + slides))
+}

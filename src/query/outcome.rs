@@ -1,0 +1,106 @@
+//! How a method ends: with proven paths, or with a reason to stop.
+
+use crate::model::{RobotModel, System, Track};
+use crate::verify::{Route, Timeline, duration};
+use crate::{Cause, Error, Path, Plan, Status};
+
+pub(crate) type Outcome<T = Proven> = Result<T, Stop>;
+
+/// Why a method stops without a path. `?` turns an [`Error`] into one.
+pub(crate) enum Stop {
+    /// An answer for the plan: its status, cause and reason.
+    Failed(Status, Cause, String),
+    Error(Error),
+}
+
+impl From<Error> for Stop {
+    fn from(error: Error) -> Self {
+        Self::Error(error)
+    }
+}
+
+impl Stop {
+    pub fn gave_up(reason: impl Into<String>) -> Self {
+        Self::Failed(Status::GaveUp, Cause::Other, reason.into())
+    }
+
+    pub fn deadlock(names: Vec<String>, reason: String) -> Self {
+        Self::Failed(Status::GaveUp, Cause::Deadlock { names }, reason)
+    }
+
+    pub fn no_path(reason: String) -> Self {
+        Self::Failed(Status::NoPath, Cause::Exhausted, reason)
+    }
+
+    /// A search found nothing on a grid of this cell size.
+    pub fn exhausted(cell: f64, finding: &str) -> Self {
+        Self::no_path(format!(
+            "{finding} at a resolution of {cell} m; a finer one, such as {}, may find a way",
+            cell / 2.0
+        ))
+    }
+
+    /// If time ran out, says what the `state` of the search was then.
+    pub fn at_time_limit(self, state: &str) -> Self {
+        match self {
+            Self::Error(Error::TimedOut) => {
+                Self::Failed(Status::GaveUp, Cause::TimedOut, format!("when the time limit passed, {state}"))
+            }
+            other => other,
+        }
+    }
+}
+
+/// What `outcome` holds, or None if it failed or ran out of time: for an attempt that has an alternative.
+pub(crate) fn optional<T>(outcome: Outcome<T>) -> crate::Result<Option<T>> {
+    match outcome {
+        Ok(found) => Ok(Some(found)),
+        Err(Stop::Failed(..) | Stop::Error(Error::TimedOut)) => Ok(None),
+        Err(Stop::Error(error)) => Err(error),
+    }
+}
+
+/// Paths that have passed the verifier. Only a query makes one.
+pub(crate) struct Proven {
+    paths: Vec<Path>,
+    length: f64,
+    clearance: Option<f64>,
+    arrivals: Vec<f64>,
+    /// On the sum of the arrivals.
+    pub lower_bound: f64,
+}
+
+impl Proven {
+    pub(super) fn new(system: &System, timeline: Timeline, clearance: Option<f64>) -> Self {
+        let straight = |(robot, track): (&&RobotModel, &Track)| {
+            let alone = System::new(system.world, [*robot]);
+            duration(robot, &robot.start, &alone.unwrapped(&robot.start, &track.waypoints[track.waypoints.len() - 1]))
+        };
+        let lower_bound = system.active().iter().zip(&timeline.tracks).map(straight).sum();
+        Self {
+            length: timeline.length(),
+            arrivals: timeline.arrivals().collect(),
+            paths: timeline.into_paths(),
+            clearance,
+            lower_bound,
+        }
+    }
+
+    pub fn time_of(&self, waypoint: usize) -> f64 {
+        self.paths[0].times[waypoint]
+    }
+
+    /// The waypoints of a lone robot, in the model's coordinates.
+    pub fn route(&self, system: &System) -> Route {
+        self.paths[0].waypoints.iter().map(|q| system.robots[0].shifted(q, &-system.world.origin)).collect()
+    }
+
+    pub fn write_to(self, plan: &mut Plan) {
+        plan.paths = self.paths;
+        plan.length = Some(self.length);
+        plan.clearance = self.clearance;
+        plan.makespan = self.arrivals.iter().copied().reduce(f64::max);
+        plan.sum_of_costs = Some(self.arrivals.iter().sum());
+        plan.lower_bound = Some(self.lower_bound);
+    }
+}

@@ -1,0 +1,86 @@
+//! What the verifier finds, and how it is put in words.
+
+use super::pairs::Collider;
+use crate::geometry::Separation;
+use crate::model::System;
+
+/// Overlap of up to a nanometre is rounding, and counts as touching.
+pub(crate) const TOUCH: f64 = 1e-9;
+
+/// Two bodies that are too close.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Contact {
+    /// How far through the step, from 0 to 1.
+    pub at: f64,
+    pub body: usize,
+    pub other: Collider,
+    /// Their distance, negative if they overlap.
+    pub gap: f64,
+    /// The least distance that they must keep.
+    pub required: f64,
+    /// Where and in which direction it was found.
+    pub found: Separation,
+}
+
+/// The least distance met so far between colliders that keep the margin.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Nearest {
+    pub distance: f64,
+    /// Nothing comes closer than this share of `distance`.
+    pub certainty: f64,
+}
+
+impl Nearest {
+    /// Looks for nothing, which makes a proof quickest.
+    pub const IGNORED: Self = Self { distance: f64::NEG_INFINITY, certainty: 1.0 };
+
+    pub fn within(certainty: f64) -> Self {
+        Self { distance: f64::INFINITY, certainty }
+    }
+}
+
+/// A pair inside the margin.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Allowance {
+    pub body: usize,
+    pub other: Collider,
+    /// The distance that it must keep.
+    pub distance: f64,
+}
+
+impl Contact {
+    /// A contact that is not between two pieces.
+    pub(super) fn plain(at: f64, body: usize, other: Collider, gap: f64) -> Self {
+        Self { at, body, other, gap, required: 0.0, found: Separation::of_gap(gap) }
+    }
+
+    /// The names of its two colliders.
+    pub fn names(&self, system: &System) -> [String; 2] {
+        [system.body_name(self.body), self.other.name(system)]
+    }
+
+    /// It in words.
+    pub fn describe(&self, system: &System) -> String {
+        let [body, other] = self.names(system);
+        let other = match self.other {
+            Collider::Map => "a blocked cell of the map".into(),
+            Collider::Bounds => other,
+            _ => format!("`{other}`"),
+        };
+        let has_mesh = [Collider::Body(self.body), self.other].iter().any(|side| side.mesh(system).is_some());
+        let size = metres(self.gap.abs());
+        match self.other {
+            Collider::Bounds if self.gap < -TOUCH => format!("`{body}` is outside the bounds by {size}"),
+            _ if self.gap < -TOUCH && has_mesh => format!("`{body}` overlaps {other} by at least {size}"),
+            _ if self.gap < -TOUCH => format!("`{body}` overlaps {other} by {size}"),
+            _ if self.required > 0.0 => {
+                format!("`{body}` is {size} from {other}, and must keep {}", metres(self.required))
+            }
+            _ => format!("`{body}` is wedged against {other}, with no gap to pass through"),
+        }
+    }
+}
+
+fn metres(length: f64) -> String {
+    if length >= 1e-3 || length == 0.0 { format!("{length:.4} m") } else { format!("{length:.1e} m") }
+}

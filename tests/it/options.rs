@@ -1,0 +1,77 @@
+//! Every option of a search reaches the method that reads it.
+
+use wayfield::{Arbitration, Exits, Method, Metric, Options};
+
+use crate::support::*;
+
+/// Each change solves the scene, by a path that differs from the default's and from the others'.
+#[track_caller]
+fn all_differ(name: &str, method: Method, changes: &[fn(&mut Options)]) {
+    let scene = scene(name);
+    let mut seen = vec![solve(&mut cpu(), &scene, &options(method, 1)).paths];
+    for (index, change) in changes.iter().enumerate() {
+        let mut options = options(method, 1);
+        change(&mut options);
+        let paths = solve(&mut cpu(), &scene, &options).paths;
+        assert!(!seen.contains(&paths), "change {index} does nothing to {method} on {name}");
+        seen.push(paths);
+    }
+}
+
+#[test]
+fn arbitrations_and_exits_change_the_search() {
+    all_differ(
+        "bar",
+        Method::BestFirst,
+        &[
+            |options| options.arbitration = Arbitration::Max,
+            |options| options.arbitration = Arbitration::Sum,
+            |options| options.smooth = false,
+        ],
+    );
+    all_differ(
+        "tree",
+        Method::Brownian,
+        &[
+            |options| options.seed = 2,
+            |options| options.smooth = false,
+            |options| (options.exits, options.arbitration) = (Exits::Gaussian, Arbitration::MinMax),
+            |options| (options.exits, options.arbitration) = (Exits::Gaussian, Arbitration::Max),
+            |options| (options.exits, options.arbitration) = (Exits::Gaussian, Arbitration::Sum),
+        ],
+    );
+}
+
+#[test]
+fn a_waves_metric_and_a_trees_size_change_the_path() {
+    all_differ(
+        "pillars",
+        Method::Wavefront,
+        &[|options| options.smooth = false, |options| (options.smooth, options.metric) = (false, Metric::L1)],
+    );
+    all_differ("scara", Method::Octree, &[|options| options.cell_count = Some(16), |options| options.smooth = false]);
+}
+
+#[test]
+fn the_local_planners_settings_change_its_motion() {
+    all_differ(
+        "discs",
+        Method::Damper,
+        &[
+            |options| options.time_step = Some(0.01),
+            |options| options.controller.security_distance = Some(0.01),
+            |options| options.controller.influence_distance = Some(0.2),
+            |options| options.controller.approach_speed = Some(0.2),
+            |options| options.controller.anticipation = Some(3.0),
+        ],
+    );
+}
+
+#[test]
+fn the_schedule_of_tightening_changes_a_manipulation() {
+    all_differ(
+        "regrasp",
+        Method::Pvdp,
+        &[|options| options.looseness = Some(0.05), |options| options.tightening = 0.2],
+    );
+}
