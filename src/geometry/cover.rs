@@ -1,37 +1,28 @@
-//! Covering spheres: the kernels' stand-in for a solid.
+//! Covering spheres: the kernels' conservative approximation of a solid.
 //!
 //! They enclose every primitive and the surface of every mesh, and stick out by at most a chosen excess.
 
 use std::f64::consts::TAU;
 
-use super::packing::{Around, Interior, Packer};
-use super::{Convex, Core, Solid, Vec3, apply};
+use super::packing::{Around, Interior, Packer, Sphere};
+use super::{Convex, Core, Node, Vec3, apply};
 
-/// A node of a tree of spheres, stored depth first. Only the leaves stand in for the solid.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Sphere {
-    pub centre: Vec3,
-    pub radius: f64,
-    /// How many nodes its subtree has: 1 for a leaf.
-    pub size: u32,
-}
-
-/// The tree of spheres that cover `solid` and stick out by at most `excess`.
-pub(super) fn cover(solid: &Solid, excess: f64) -> Vec<Sphere> {
-    let mut faces = Packer::new(Interior::Mesh(&solid.nodes), excess);
-    faces.cover_tree(&solid.nodes, Around::default());
+/// The tree of spheres that cover an assembly tree and stick out by at most `excess`.
+pub(super) fn cover(nodes: &[Node], excess: f64) -> Vec<Sphere> {
+    let mut faces = Packer::new(Interior::Mesh(nodes), excess);
+    faces.cover_tree(nodes, Around::default());
     let mut leaves = faces.spheres;
-    for piece in solid.pieces() {
-        cover_piece(piece, excess, &mut leaves);
+    for leaf in nodes.iter().filter(|node| node.second == 0) {
+        cover_piece(&leaf.bound, excess, &mut leaves);
     }
     nested(leaves)
 }
 
 /// `cover`, with more spheres wherever it leaves a hollow inside a mesh.
-pub(super) fn filled(solid: &Solid, excess: f64, cover: &[Sphere]) -> Vec<Sphere> {
-    let mut packer = Packer::new(Interior::Mesh(&solid.nodes), excess);
+pub(super) fn filled(nodes: &[Node], excess: f64, cover: &[Sphere]) -> Vec<Sphere> {
+    let mut packer = Packer::new(Interior::Mesh(nodes), excess);
     packer.spheres.extend(cover.iter().filter(|sphere| sphere.size == 1));
-    packer.fill_cube(&solid.nodes, &solid.nodes[0].centre, solid.nodes[0].radius, Around::default());
+    packer.fill_cube(nodes, &nodes[0].centre, nodes[0].radius, Around::default());
     nested(packer.spheres)
 }
 

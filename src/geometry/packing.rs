@@ -4,7 +4,16 @@
 //! its corners lie in one sphere, so the enclosure is exact and not sampled.
 
 use super::mesh::{encloses, nearest_squared};
-use super::{Core, Node, Sphere, Vec3};
+use super::{Core, Node, Vec3};
+
+/// A node of a tree of spheres, stored depth first. The leaves cover the solid; the other nodes only bound them.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Sphere {
+    pub centre: Vec3,
+    pub radius: f64,
+    /// How many nodes its subtree has: 1 for a leaf.
+    pub size: u32,
+}
 
 /// A shape that spheres can be packed into.
 pub(super) enum Interior<'a> {

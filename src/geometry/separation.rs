@@ -4,15 +4,18 @@
 //! The gap along one direction needs only support functions and never exceeds the distance. So a
 //! search can stop at a threshold, and a proof rests on the gap alone, not on how well the search did.
 
-use parry3d_f64::math as parry;
-use parry3d_f64::query::details::contact_support_map_support_map;
-use parry3d_f64::shape::SupportMap;
-
+use super::penetration::least_overlap;
 use super::simplex::{Simplex, along_segment, in_triangle};
 use super::{Convex, Core, Transform, Vec3, apply, unapply};
 
 /// Cores nearer than this give no trustworthy direction by subtracting their nearest points.
 const CONTACT: f64 = 1e-5;
+
+/// A distance that is known to within this many metres counts as exact.
+const PRECISION: f64 = 1e-11;
+
+/// GJK ends by itself on flat-sided shapes. Curved ones may need this bound.
+const MOST_ITERATIONS: usize = 100;
 
 /// A convex shape in the world. With no pose it is in the world's frame already.
 #[derive(Clone, Copy)]
@@ -117,7 +120,7 @@ pub(crate) fn approach(a: Placed, b: Placed, settled: impl Fn(f64, f64) -> bool)
     let mut normal = Vec3::x();
     let mut gap = f64::NEG_INFINITY;
     let mut span = nearest.norm();
-    for _ in 0..100 {
+    for _ in 0..MOST_ITERATIONS {
         if span <= CONTACT {
             break;
         }
@@ -127,7 +130,7 @@ pub(crate) fn approach(a: Placed, b: Placed, settled: impl Fn(f64, f64) -> bool)
         if corner.dot(&direction) > gap {
             (normal, gap) = (direction, corner.dot(&direction));
         }
-        if span - gap <= 1e-11 || settled(gap - rounding, span - rounding) {
+        if span - gap <= PRECISION || settled(gap - rounding, span - rounding) {
             break;
         }
         nearest = simplex.add(corner, on_a);
@@ -147,7 +150,7 @@ pub(crate) fn separate(a: Placed, b: Placed, spatial: bool, settled: impl Fn(f64
     if found.distance + a.convex.radius + b.convex.radius > CONTACT { found } else { in_contact(a, b, spatial, found) }
 }
 
-/// Tries every direction that can separate flat-sided shapes, and parry's for curved ones.
+/// Tries every direction that can separate flat-sided shapes, and searches for one more if a shape is curved.
 #[cold]
 fn in_contact(a: Placed, b: Placed, spatial: bool, mut best: Separation) -> Separation {
     let edges = |shape: Placed| -> Vec<Vec3> {
@@ -162,8 +165,7 @@ fn in_contact(a: Placed, b: Placed, spatial: bool, mut best: Separation) -> Sepa
         }
         directions.extend(edges_a.iter().flat_map(|p| edges_b.iter().map(|q| p.cross(q))));
         if [a, b].iter().any(|shape| matches!(shape.convex.core, Core::Frustum { .. })) {
-            let contact = contact_support_map_support_map(&parry::Pose::IDENTITY, &a, &b, 2.0 * CONTACT);
-            directions.extend(contact.map(|contact| Vec3::from(contact.normal1.to_array())));
+            directions.push(least_overlap(&|direction| a.support(direction) - b.support(&-direction)));
         }
     } else {
         directions.extend(edges_a.iter().chain(&edges_b).map(|edge| edge.cross(&Vec3::z())));
@@ -175,10 +177,4 @@ fn in_contact(a: Placed, b: Placed, spatial: bool, mut best: Separation) -> Sepa
         }
     }
     Separation { distance: best.gap, ..best }
-}
-
-impl SupportMap for Placed<'_> {
-    fn local_support_point(&self, direction: parry::Vector) -> parry::Vector {
-        parry::Vector::from_array(self.support(&direction.to_array().into()).into())
-    }
 }

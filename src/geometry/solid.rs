@@ -5,32 +5,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use nalgebra::{Matrix3, Rotation3};
 
-use super::{Convex, Core, Form, Placed, PlacedForm, Sphere, Transform, Vec3, separate};
-
-/// A node of an assembly tree. Its first child follows it in the list.
-#[derive(Clone, Debug)]
-pub(crate) struct Node {
-    /// Encloses the pieces below; in a leaf it is the piece itself.
-    pub bound: Convex,
-    /// A ball around the pieces below, for a first quick test.
-    pub centre: Vec3,
-    pub radius: f64,
-    /// How far on in the list the second child is; 0 in a leaf.
-    pub second: u32,
-    /// Whether it is a face of a closed shell of a mesh.
-    pub is_closed: bool,
-    /// Whether a witness is below: a leaf that stands for a connected part. Each convex piece is one, and one face
-    /// of each shell.
-    pub has_witness: bool,
-}
-
-impl Node {
-    pub(super) fn leaf(piece: Convex) -> Self {
-        let centre = piece.core.centre();
-        let radius = piece.core.reach(&centre) + piece.radius;
-        Self { bound: piece, centre, radius, second: 0, is_closed: false, has_witness: true }
-    }
-}
+use super::{Convex, Core, Form, Node, Placed, PlacedForm, Sphere, Transform, Vec3, separate};
 
 /// The exact geometry of a link or an obstacle.
 #[derive(Debug)]
@@ -68,13 +43,13 @@ impl Solid {
         let excess = self.excess(wanted);
         let mut kept = self.cover.lock().unwrap_or_else(PoisonError::into_inner);
         kept.take_if(|(made_for, _)| *made_for != excess);
-        kept.get_or_insert_with(|| (excess, super::cover::cover(self, excess).into())).1.clone()
+        kept.get_or_insert_with(|| (excess, super::cover::cover(&self.nodes, excess).into())).1.clone()
     }
 
     /// Like [`cover`](Self::cover), with no hollows.
     pub fn filled_cover(&self, wanted: f64) -> Arc<[Sphere]> {
         let cover = self.cover(wanted);
-        if self.has_mesh { super::cover::filled(self, self.excess(wanted), &cover).into() } else { cover }
+        if self.has_mesh { super::cover::filled(&self.nodes, self.excess(wanted), &cover).into() } else { cover }
     }
 
     /// Whether `point` lies in one of the pieces, or within a closed mesh.

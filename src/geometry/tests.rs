@@ -67,6 +67,29 @@ fn distances_agree_with_parry() {
     assert!(overlaps > 2000);
 }
 
+#[test]
+fn cones_and_cylinders_that_only_touch_a_shape_do_not_overlap_it() {
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(4);
+    let mut touches = 0;
+    for case in 0..40_000 {
+        let [a, b] = [(); 2].map(|()| Convex::from(random_convex(&mut random).0.core));
+        // Shapes that are square to each other touch along lines and faces.
+        let quarters = random_vector(&mut random, 2.0).map(|count| count.round() * std::f64::consts::FRAC_PI_2);
+        let square = Transform::rotation(Vec3::x() * quarters.x) * Transform::rotation(Vec3::y() * quarters.y);
+        let turn = if case % 2 == 0 { square } else { Transform::rotation(random_vector(&mut random, 2.0)) };
+        let pose = Transform::from(random_vector(&mut random, 1.5)) * turn;
+        let first = Placed { convex: &a, pose: None };
+        let apart = approach(first, Placed { convex: &b, pose: Some(&pose) }, |_, _| false);
+        if apart.gap > 0.0 && matches!(a.core, Core::Frustum { .. }) {
+            let pose = Transform::from(apart.normal * -apart.gap) * pose;
+            let found = separate(first, Placed { convex: &b, pose: Some(&pose) }, true, |_, _| false);
+            assert!(found.gap > -1e-9, "{found:?}: {a:?} {b:?}");
+            touches += 1;
+        }
+    }
+    assert!(touches > 5000);
+}
+
 /// A polygon that every ray from the origin leaves once.
 pub(crate) fn random_star(random: &mut Xoshiro256PlusPlus, size: f64) -> Vec<[f64; 2]> {
     let count = random.random_range(4..12);

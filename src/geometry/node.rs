@@ -1,0 +1,28 @@
+//! A node of an assembly tree, which is stored depth first in one list.
+
+use super::{Convex, Vec3};
+
+/// A node of an assembly tree. Its first child follows it in the list.
+#[derive(Clone, Debug)]
+pub(crate) struct Node {
+    /// Encloses the pieces below; in a leaf it is the piece itself.
+    pub bound: Convex,
+    /// A ball around the pieces below, for a first quick test.
+    pub centre: Vec3,
+    pub radius: f64,
+    /// How far on in the list the second child is; 0 in a leaf.
+    pub second: u32,
+    /// Whether it is a face of a closed shell of a mesh.
+    pub is_closed: bool,
+    /// Whether a witness is below: a leaf that stands for a connected part. Each convex piece is one, and one face
+    /// of each shell.
+    pub has_witness: bool,
+}
+
+impl Node {
+    pub(super) fn leaf(piece: Convex) -> Self {
+        let centre = piece.core.centre();
+        let radius = piece.core.reach(&centre) + piece.radius;
+        Self { bound: piece, centre, radius, second: 0, is_closed: false, has_witness: true }
+    }
+}
