@@ -68,6 +68,8 @@ mod planner;
 mod query;
 mod render;
 mod search;
+#[cfg_attr(not(feature = "cli"), allow(dead_code, reason = "so far only the command runs studies"))]
+mod study;
 mod verify;
 
 pub use base::budget::CancelToken;

@@ -5,9 +5,8 @@ use std::path::PathBuf;
 use clap::Args;
 use serde::Serialize;
 
-use super::Outcome;
 use super::flags::{HardwareFlags, Input, SceneFlags};
-use super::output::{OutputFlags, Summary};
+use super::output::{Outcome, OutputFlags, Summary};
 use crate::formats::json;
 use crate::formats::maps::MapFormat;
 use crate::{Error, Plan, Result, Verdict};
@@ -76,6 +75,6 @@ impl Check {
             (plan.reason, plan.diagnostics.fault_time) = (Some(fault.to_string()), fault.time);
         }
         self.output.deliver(&json, summary, &input.scene, &plan)?;
-        Ok(if valid { Outcome::Yes } else { Outcome::No })
+        Ok(Outcome::of(valid))
     }
 }

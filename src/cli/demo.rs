@@ -4,8 +4,8 @@ use clap::builder::PossibleValuesParser;
 use clap::{ArgMatches, Args};
 
 use super::flags::Input;
+use super::output::{self, Outcome};
 use super::plan::Query;
-use super::{Outcome, output};
 use crate::Result;
 use crate::formats::json;
 

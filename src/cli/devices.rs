@@ -2,8 +2,7 @@
 
 use clap::Args;
 
-use super::Outcome;
-use super::output::{self, Summary};
+use super::output::{self, Outcome, Summary};
 use crate::formats::files::MIB;
 use crate::formats::json;
 use crate::{Device, Result};

@@ -5,10 +5,10 @@ use std::time::Duration;
 
 use clap::Args;
 
-use super::Outcome;
 use super::flags::{HardwareFlags, Input, Numbers, WorldFlags, choice, seconds};
-use super::output::{self, Summary, figure};
+use super::output::{self, Outcome, Summary};
 use crate::formats::json;
+use crate::study::report::figure;
 use crate::{Field, FieldKind, FieldOptions, Metric, Planner, Result};
 
 const EXAMPLES: &str = "\

@@ -142,20 +142,9 @@ impl SceneFlags {
     pub fn options(&self) -> LoadOptions {
         let [start, goal] = [&self.start, &self.goal].map(|end| end.clone().map(|numbers| numbers.0));
         let LoadOptions { resolution, unknown_is_free, .. } = self.world.options();
-        let radius = self.radius;
-        let margin = self.margin;
+        let Self { radius, margin, agents, .. } = *self;
         let world = self.planning_scene.clone();
-        LoadOptions {
-            start,
-            goal,
-            radius,
-            margin,
-            world,
-            resolution,
-            unknown_is_free,
-            agents: self.agents,
-            ..self.robot.options()
-        }
+        LoadOptions { start, goal, radius, margin, world, resolution, unknown_is_free, agents, ..self.robot.options() }
     }
 }
 

@@ -1,6 +1,5 @@
 //! The `wayfield` command: flags in, words out. Each command has a file.
 
-mod adapter;
 mod bench;
 mod check;
 mod demo;
@@ -12,7 +11,6 @@ mod output;
 mod plan;
 mod progress;
 mod replan;
-mod statistics;
 mod sweep;
 
 use std::process::ExitCode;
@@ -20,6 +18,7 @@ use std::process::ExitCode;
 use clap::{ArgMatches, CommandFactory, FromArgMatches, Parser, Subcommand};
 
 use crate::{Error, Result};
+use output::Outcome;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -46,7 +45,7 @@ enum Command {
     Check(check::Check),
     Field(field::FieldCommand),
     Bench(bench::Bench),
-    Sweep(Box<sweep::Sweep>),
+    Sweep(Box<sweep::SweepCommand>),
     Merge(sweep::Merge),
     Devices(devices::Devices),
     /// Prints completions for a shell
@@ -55,14 +54,6 @@ enum Command {
         #[arg(ignore_case = true)]
         shell: clap_complete::Shell,
     },
-}
-
-/// The answer of a command that ran to its end.
-#[derive(Clone, Copy)]
-enum Outcome {
-    Yes,
-    /// There is no plan, or the plan is not valid.
-    No,
 }
 
 impl Command {

@@ -8,7 +8,22 @@ use clap::Args;
 
 use crate::formats::files;
 use crate::render::Format;
+use crate::study::report::figure;
 use crate::{Error, Plan, Result, Scene, Stats, Timing};
+
+/// The answer of a command that ran to its end.
+#[derive(Clone, Copy)]
+pub(super) enum Outcome {
+    Yes,
+    /// There is no plan, or the plan is not valid.
+    No,
+}
+
+impl Outcome {
+    pub fn of(succeeded: bool) -> Self {
+        if succeeded { Self::Yes } else { Self::No }
+    }
+}
 
 #[derive(Args)]
 #[command(next_help_heading = "Output")]
@@ -144,15 +159,4 @@ impl Summary {
         }
         print(&(self.text + "\n"))
     }
-}
-
-/// How often a car's path changes gear.
-pub(super) fn reversals(path: &crate::Path) -> usize {
-    path.gears.windows(2).filter(|gears| gears[0] != gears[1]).count()
-}
-
-/// `value` to about four significant digits.
-pub(super) fn figure(value: f64) -> String {
-    let decimals = if value == 0.0 { 0.0 } else { (3.0 - value.abs().log10().floor()).clamp(0.0, 6.0) };
-    format!("{value:.*}", decimals as usize)
 }

@@ -4,12 +4,13 @@ use std::path::PathBuf;
 
 use clap::{ArgMatches, Args};
 
-use super::Outcome;
 use super::flags::{HardwareFlags, Input, SceneFlags, SearchFlags};
-use super::output::{OutputFlags, Summary, ensure_writable, figure, reversals};
+use super::output::{Outcome, OutputFlags, Summary, ensure_writable};
 use crate::formats::maps::MapFormat;
 use crate::formats::trajectory_file;
 use crate::planner::ignored;
+use crate::study::report::figure;
+use crate::study::statistics::reversals;
 use crate::{Error, Level, Plan, Planner, Result, Status, Trajectory, TrajectoryOptions};
 
 /// More paths than this are counted in the summary, not listed.
@@ -87,16 +88,13 @@ impl Query {
         plan.timing_ms.load = input.load_ms;
         let mut summary = summary(&plan);
         let options = TrajectoryOptions { period: self.period, max_acceleration: self.max_acceleration };
-        let paced = self.trajectory.as_ref().filter(|_| plan.status == Status::Solved).map(|path| {
-            summary.wrote(
-                path,
-                Trajectory::new(&input.scene, &plan, &options).and_then(|trajectory| trajectory.save(path)),
-            )
-        });
-        // The plan is delivered even if it cannot be paced.
+        let save = |path| Trajectory::new(&input.scene, &plan, &options)?.save(path);
+        let trajectory = self.trajectory.as_ref().filter(|_| plan.status == Status::Solved);
+        let saved = trajectory.map(|path| summary.wrote(path, save(path)));
+        // The plan is delivered even if its time parameterization fails.
         self.output.deliver(&plan.to_json(), summary, &input.scene, &plan)?;
-        paced.transpose()?;
-        Ok(if plan.status == Status::Solved { Outcome::Yes } else { Outcome::No })
+        saved.transpose()?;
+        Ok(Outcome::of(plan.status == Status::Solved))
     }
 }
 

@@ -6,6 +6,23 @@ use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 
+use crate::study::Progress;
+
+/// Short work ends before the spinner appears.
+const DELAY: Duration = Duration::from_millis(500);
+const TICK: Duration = Duration::from_millis(100);
+
+/// Runs a study under a bar on standard error.
+pub(super) fn with_bar<T>(study: impl FnOnce(Progress) -> T) -> T {
+    let bar = ProgressBar::no_length();
+    let result = study(&|done, total| {
+        bar.set_length(total as u64);
+        bar.set_position(done as u64);
+    });
+    bar.finish_and_clear();
+    result
+}
+
 /// Appears on standard error if the work lasts, and goes when it is dropped.
 pub(super) struct Spinner {
     bar: ProgressBar,
@@ -21,13 +38,11 @@ impl Spinner {
         let turner = std::io::IsTerminal::is_terminal(&std::io::stderr()).then(|| {
             let (sender, hung_up) = mpsc::channel();
             let bar = bar.clone();
-            let lasts = move |milliseconds: u64| {
-                hung_up.recv_timeout(Duration::from_millis(milliseconds)) == Err(mpsc::RecvTimeoutError::Timeout)
-            };
+            let lasts = move |time: Duration| hung_up.recv_timeout(time) == Err(mpsc::RecvTimeoutError::Timeout);
             let turn = move || {
-                if lasts(500) {
+                if lasts(DELAY) {
                     bar.set_draw_target(ProgressDrawTarget::stderr());
-                    while lasts(100) {
+                    while lasts(TICK) {
                         bar.tick();
                     }
                     bar.finish_and_clear();

@@ -7,8 +7,8 @@ use std::time::Instant;
 use clap::{ArgMatches, Args};
 use serde_json::{Value, json};
 
-use super::Outcome;
 use super::flags::{HardwareFlags, Input, SceneFlags, SearchFlags};
+use super::output::{Outcome, ensure_writable};
 use crate::formats::request::Request;
 use crate::{Error, Options, Plan, Planner, Result, Scene, Status};
 
@@ -52,7 +52,7 @@ impl Replan {
             let cause = "there is no robot; give a scene a [[robot]], or a map --start X,Y and --goal X,Y";
             return Err(Error::input(cause).in_file(&self.input));
         }
-        super::output::ensure_writable(self.search.model.iter(), &sources)?;
+        ensure_writable(self.search.model.iter(), &sources)?;
         self.search.warn(matches, Some(&scene));
         let planner = Planner::new(&self.hardware.hardware())?;
         let mut stream = Stream { planner, scene, options: self.search.options(), last: Plan::default() };

@@ -11,7 +11,6 @@ pub(crate) mod moveit;
 pub(crate) mod npy;
 pub(crate) mod numbers;
 mod plan_file;
-#[cfg(feature = "cli")]
 pub(crate) mod request;
 mod scalar;
 pub(crate) mod scenario;

@@ -18,7 +18,6 @@ pub(crate) struct Row {
     line: usize,
     pub ends: [Vec<f64>; 2],
     /// The length of the shortest octile path, or 0 where the set gives none.
-    #[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only `bench` compares with it"))]
     pub optimum: f64,
 }
 

@@ -128,14 +128,12 @@ impl Planner {
     }
 
     /// The backend that does small jobs, and its adapter.
-    #[cfg(feature = "cli")]
     pub(crate) fn backend(&self) -> (&str, &str) {
         let engine = self.gpu.as_ref().filter(|_| self.hardware.backend == Backend::Gpu).unwrap_or(&self.cpu);
         (engine.kernels.name(), engine.kernels.adapter())
     }
 
     /// Forgets all fields, and gives the time that the device has run shaders since the last call, if it has a clock.
-    #[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only benchmarks start afresh"))]
     pub(crate) fn start_afresh(&mut self) -> Result<Option<Duration>> {
         self.gpu.iter_mut().chain([&mut self.cpu]).for_each(Engine::forget);
         self.gpu.as_ref().map_or(Ok(None), |engine| engine.kernels.device_time())

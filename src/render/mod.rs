@@ -4,7 +4,6 @@ mod animation;
 mod backdrop;
 mod blame;
 mod canvas;
-#[cfg(feature = "cli")]
 pub(crate) mod chart;
 mod colour;
 mod contours;

@@ -9,7 +9,6 @@ use crate::{Error, Result};
 
 impl Description {
     /// The same robot with no safety controllers.
-    #[cfg(feature = "cli")]
     pub fn without_soft_limits(mut self) -> Self {
         self.joints.iter_mut().for_each(|joint| joint.limits = joint.hard_limits);
         self

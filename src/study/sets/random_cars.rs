@@ -3,48 +3,24 @@
 use std::f64::consts::{PI, TAU};
 use std::path::Path;
 
-use clap::Args;
-
-use super::{Bench, Case, Suite, name_of};
+use super::case::{Case, RandomCars, Selection};
 use crate::base::budget::Deadline;
 use crate::compute::motion::CounterRng;
 use crate::formats::maps::MapFormat;
 use crate::formats::numbers;
 use crate::geometry::{Form, Vec3, apply};
 use crate::model::{Car, Goal, RobotModel, System};
+use crate::study::report::stem_of;
 use crate::verify::Verifier;
 use crate::{Error, Result, Scene};
-
-pub(super) const SUITE: Suite = Suite { takes: "a map and --car TURNING_RADIUS", find };
 
 /// How many pairs of poses are drawn for one query before the map is taken to have none.
 const TRIES: u32 = 100_000;
 
-#[derive(Args)]
-#[command(next_help_heading = "Cars on a map")]
-pub(super) struct CarFlags {
-    /// Runs random queries on a map, for a round car with this turning radius
-    #[arg(long, value_name = "TURNING_RADIUS")]
-    car: Option<f64>,
-    /// The car's own radius
-    #[arg(long, value_name = "METRES", default_value_t = 0.2, requires = "car")]
-    radius: f64,
-    /// How many queries
-    #[arg(long, value_name = "N", default_value_t = 100, requires = "car", value_parser = clap::value_parser!(u32).range(1..=100_000))]
-    queries: u32,
-    /// How far each goal is from its start, in a straight line
-    #[arg(long, value_name = "METRES", default_value_t = 50.0, requires = "car")]
-    distance: f64,
-}
-
-impl CarFlags {
-    pub fn is_given(&self) -> bool {
-        self.car.is_some()
-    }
-}
-
-fn find(path: &Path, bench: &Bench) -> Result<Vec<Case>> {
-    let CarFlags { car: Some(turning_radius), radius, queries, distance } = bench.cars else { return Ok(Vec::new()) };
+pub(super) fn find(path: &Path, selection: &Selection) -> Result<Vec<Case>> {
+    let Some(RandomCars { turning_radius, radius, queries, distance, seed }) = selection.cars else {
+        return Ok(Vec::new());
+    };
     let unfit = || Error::input("--car applies to a planar map");
     MapFormat::of(path).ok_or_else(unfit)?;
     let car = Car { turning_radius: numbers::positive("--car", turning_radius)?, reverse: true };
@@ -56,7 +32,6 @@ fn find(path: &Path, bench: &Bench) -> Result<Vec<Case>> {
     let system = System::new(&map.world, [&robot]);
     let verifier = Verifier::new(&system, Deadline::NEVER);
 
-    let seed = bench.search.options().seed;
     let free_ends = |query: u32| {
         let rng = CounterRng::new(seed as u32, (seed >> 32) as u32).fork(query);
         for attempt in 0..TRIES {
@@ -76,8 +51,8 @@ fn find(path: &Path, bench: &Bench) -> Result<Vec<Case>> {
         // Clones share the world, so the planner keeps its fields from one query to the next.
         let robots = vec![RobotModel { start: start.into(), goal: Goal::at(&goal), ..robot.clone() }];
         let scene = Scene { robots, ..map.clone() };
-        let case = Case::new(name_of(&path.with_extension("")), format!("query {query}"), || Ok(scene));
+        let case = Case::new(stem_of(path), format!("query {query}"), || Ok(scene));
         Ok(Case { warm_up: query == 0, ..case })
     };
-    (0..=queries).take(bench.limit().saturating_add(1)).map(case).collect()
+    (0..=queries).take(selection.limit.saturating_add(1)).map(case).collect()
 }

@@ -4,12 +4,15 @@ use std::time::Instant;
 
 use serde::Serialize;
 
-use super::Case;
-use crate::cli::output::reversals;
+use super::case::Case;
 use crate::model::Goal;
+use crate::study::statistics::reversals;
 use crate::{Method, Metric, Options, Plan, Planner, Result, Scene, Stats, Status, Timing};
 
-#[derive(Default, Serialize)]
+/// The share by which a length may differ from the published one. Some sets print only six significant digits.
+const OPTIMUM_PRECISION: f64 = 1e-5;
+
+#[derive(Serialize)]
 pub(super) struct Row {
     pub group: String,
     pub name: String,
@@ -68,8 +71,8 @@ impl Row {
             let verdict = crate::check(&scene, &plan)?;
             let on_grid =
                 !options.smooth && options.metric == Metric::Octile && plan.planner == Method::Wavefront.name();
-            // Some sets print only six significant digits.
-            let missed = optimum.filter(|optimum| on_grid && (verdict.length - optimum).abs() > 1e-5 * optimum);
+            let missed =
+                optimum.filter(|optimum| on_grid && (verdict.length - optimum).abs() > OPTIMUM_PRECISION * optimum);
             let missed =
                 missed.map(|optimum| format!("the length is {}, and the optimum is {optimum}", verdict.length));
             reason = verdict.fault.map(|fault| format!("the check failed: {fault}")).or(missed);
@@ -94,11 +97,6 @@ impl Row {
             timing_ms: Timing { load, ..plan.timing_ms },
             stats: plan.stats,
         })
-    }
-
-    /// Whether the problem's ends are free and within the limits.
-    pub fn is_valid(&self) -> bool {
-        !matches!(self.status, Status::InvalidStart | Status::InvalidGoal)
     }
 }
 

@@ -1,6 +1,8 @@
-//! Figures that sum up many runs, and tables of them.
+//! Figures that sum up many runs.
 
 use serde::Serialize;
+
+use crate::Status;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 pub(super) struct Spread {
@@ -25,8 +27,14 @@ impl Spread {
     }
 }
 
+/// Whether a problem's ends are free and within the limits. Only such problems count against a planner.
+pub(super) fn is_valid(status: Status) -> bool {
+    !matches!(status, Status::InvalidStart | Status::InvalidGoal)
+}
+
 /// Wilson's 95 % interval for a rate.
 pub(super) fn wilson(successes: usize, trials: usize) -> [f64; 2] {
+    /// The 97.5th percentile of the standard normal distribution.
     const Z: f64 = 1.959_964;
     let successes = successes as f64;
     let trials = trials as f64;
@@ -45,14 +53,9 @@ pub(super) fn distinct<T: PartialEq>(items: impl Iterator<Item = T>) -> impl Ite
     seen.into_iter()
 }
 
-/// Lines in which the first column stands to the left and the others to the right.
-pub(super) fn aligned(table: &[Vec<String>]) -> Vec<String> {
-    let width = |column: usize| table.iter().map(|cells| cells[column].chars().count()).max().unwrap_or(0);
-    let line = |cells: &Vec<String>| {
-        let rest = cells.iter().enumerate().skip(1).map(|(column, cell)| format!("  {cell:>0$}", width(column)));
-        format!("{:<1$}{2}", cells[0], width(0), String::from_iter(rest))
-    };
-    table.iter().map(line).collect()
+/// How often a car's path changes gear.
+pub(crate) fn reversals(path: &crate::Path) -> usize {
+    path.gears.windows(2).filter(|gears| gears[0] != gears[1]).count()
 }
 
 #[cfg(test)]

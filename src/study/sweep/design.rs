@@ -3,23 +3,19 @@
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
-use clap::parser::ValueSource;
-use clap::{Arg, ArgMatches, CommandFactory, Parser};
 use serde::{Deserialize, Serialize};
 
-use super::Sweep;
 use super::noise::Noise;
 use crate::base::store::Hash;
-use crate::cli::flags::{Input, SceneFlags, SearchFlags, is_given, warn_of_ignored};
 use crate::formats::text;
-use crate::{Error, LoadOptions, Options, Result, Scene};
+use crate::{Error, Options, Result, Scene};
 
 const MOST_CASES: usize = 10_000;
 
 /// A flag, without its dashes, and the values that it takes.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(super) struct Axis {
-    flag: String,
+pub(crate) struct Axis {
+    pub flag: String,
     values: Vec<String>,
 }
 
@@ -36,46 +32,21 @@ impl FromStr for Axis {
     }
 }
 
-/// The flags that can be varied.
-#[derive(Parser)]
-#[command(no_binary_name = true, args_override_self = true, disable_help_flag = true)]
-struct CaseFlags {
-    #[command(flatten)]
-    scene: SceneFlags,
-    #[command(flatten)]
-    search: SearchFlags,
-}
-
-impl CaseFlags {
-    /// Those that the user gave, as words.
-    fn given(matches: &ArgMatches) -> Vec<String> {
-        let words = |arg: &Arg| {
-            let id = arg.get_id().as_str();
-            let flag = arg.get_long().unwrap_or_default();
-            let values = matches.get_raw(id).filter(|_| matches.value_source(id) == Some(ValueSource::CommandLine));
-            Vec::from_iter(values.into_iter().flatten().map(|value| match arg.get_action().takes_values() {
-                true => format!("--{flag}={}", value.to_string_lossy()),
-                false => format!("--{flag}"),
-            }))
-        };
-        Self::command().get_arguments().flat_map(words).collect()
-    }
-}
-
 /// One combination of the varied flags.
-pub(super) struct Case {
+pub(crate) struct Case {
     pub name: String,
     pub scene: Scene,
-    options: Options,
+    pub options: Options,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(super) struct Design {
+pub(crate) struct Design {
     /// A hash of the input files, which may lie elsewhere on another machine.
     input: String,
     /// The hashes that a file of results may have for the same input.
     #[serde(skip)]
     input_aliases: Vec<String>,
+    /// What all cases share, in the words of the command line.
     flags: Vec<String>,
     runs: u32,
     vary: Vec<Axis>,
@@ -83,54 +54,24 @@ pub(super) struct Design {
 }
 
 impl Design {
-    /// Also gives its cases, and the files that they came from.
-    pub fn new(sweep: &Sweep, matches: &ArgMatches) -> Result<(Self, Vec<Case>, Vec<PathBuf>)> {
-        let flags = CaseFlags::given(matches);
-        let vary = sweep.vary.clone();
-        let mut design =
-            Self { input: String::new(), input_aliases: Vec::new(), flags, runs: sweep.runs, vary, noise: sweep.noise };
+    pub fn new(flags: Vec<String>, runs: u32, vary: Vec<Axis>, noise: Noise) -> Result<Self> {
+        let design = Self { input: String::new(), input_aliases: Vec::new(), flags, runs, vary, noise };
         if design.case_count() > MOST_CASES {
             return Err(Error::input(format!("--vary makes more than {MOST_CASES} combinations")));
         }
-        let mut cases: Vec<Case> = Vec::new();
-        let mut inputs: Vec<(LoadOptions, Input)> = Vec::new();
-        for settings in (0..design.case_count()).map(|case| design.settings(case)) {
-            let words = design.flags.iter().cloned().chain(settings.iter().map(|setting| format!("--{setting}")));
-            let CaseFlags { scene, search } = CaseFlags::try_parse_from(words).map_err(|error| {
-                if error.kind() == clap::error::ErrorKind::UnknownArgument {
-                    let flags = Vec::from_iter(design.vary.iter().map(|axis| format!("--{}", axis.flag))).join(", ");
-                    return Error::input(format!(
-                        "--vary takes search, robot and world flags, and not all of these are: {flags}"
-                    ));
-                }
-                let text = error.to_string();
-                Error::input(format!(
-                    "--vary: {}",
-                    text.lines().next().unwrap_or_default().trim_start_matches("error: ")
-                ))
-            })?;
-            if search.model.is_some() {
-                return Err(Error::input("a sweep takes no --model, by which one run would change the next"));
-            }
-            // Cases that differ only in their search share a scene, and with it their fields.
-            let wanted = scene.options();
-            let known = inputs.iter().position(|(other, _)| *other == wanted).unwrap_or(inputs.len());
-            if known == inputs.len() {
-                inputs.push((wanted.clone(), Input::from_file(&sweep.input, &wanted)?));
-            }
-            cases.push(Case {
-                name: settings.join(" "),
-                scene: inputs[known].1.scene.clone(),
-                options: search.options(),
-            });
-        }
-        design.noise.validate(&cases[0].scene)?;
-        let sources = Vec::from_iter(inputs.into_iter().flat_map(|(_, input)| input.sources));
-        design.input_aliases = input_hashes(&sources)?;
-        design.input = design.input_aliases[0].clone();
-        let queries = Vec::from_iter(cases.iter().map(|case| (case.options.planner, Some(&case.scene))));
-        warn_of_ignored(&queries, |flag| is_given(matches, flag) || design.vary.iter().any(|axis| axis.flag == flag));
-        Ok((design, cases, sources))
+        Ok(design)
+    }
+
+    /// Ties the design to the `scene` of its first case, and to the files that its cases came from.
+    pub(super) fn with_input(self, scene: &Scene, sources: &[PathBuf]) -> Result<Self> {
+        self.noise.validate(scene)?;
+        let input_aliases = input_hashes(sources)?;
+        Ok(Self { input: input_aliases[0].clone(), input_aliases, ..self })
+    }
+
+    /// The settings of every case, in order.
+    pub fn combinations(&self) -> impl Iterator<Item = Vec<String>> {
+        (0..self.case_count()).map(|case| self.settings(case))
     }
 
     fn case_count(&self) -> usize {
@@ -156,7 +97,7 @@ impl Design {
     pub fn run<'a>(&self, cases: &'a [Case], run: u64) -> (&'a Case, Scene, Options) {
         let case = &cases[(run / u64::from(self.runs)) as usize];
         let seed = case.options.seed.wrapping_add(run % u64::from(self.runs));
-        (case, self.noise.shake(&case.scene, seed), Options { seed, ..case.options.clone() })
+        (case, self.noise.perturb(&case.scene, seed), Options { seed, ..case.options.clone() })
     }
 
     /// Refuses the file that holds this design, unless it is the `wanted` one.

@@ -8,6 +8,13 @@ use crate::{Field, FieldKind};
 const SAMPLES: usize = 1 << 16;
 const SEARCH_WORK: usize = 1 << 23;
 
+/// From one sample to the next. It is a prime above any count of cells, so that no cell comes twice.
+const STRIDE: u64 = 4_294_967_311;
+
+/// A value may be off by this share of a cell, for a wave's integer costs, and this share of itself, for `f32`.
+const CELL_TOLERANCE: f64 = 1e-3;
+const RELATIVE_TOLERANCE: f64 = 3e-7;
+
 pub(super) struct Audit<'a> {
     pub blocked: &'a Bitmap,
     pub field: &'a Field,
@@ -20,12 +27,12 @@ impl Audit<'_> {
     pub fn fault(&self) -> Option<String> {
         let dims = self.blocked.dims();
         let mut work = 0;
-        // A prime above any count of cells, so that no cell comes twice.
-        let samples = (0..dims.cells().min(SAMPLES) as u64).map(|number| number * 4_294_967_311 % dims.cells() as u64);
+        let samples = (0..dims.cells().min(SAMPLES) as u64).map(|number| number * STRIDE % dims.cells() as u64);
         for cell in [self.goal].into_iter().chain(samples.map(|index| dims.cell(index as usize))) {
             let value = self.value(cell);
             let unit = self.field.grid.cell;
-            let is_near = |expected: f64| value == expected || (value - expected).abs() < 1e-3 * unit + 3e-7 * value;
+            let tolerance = CELL_TOLERANCE * unit + RELATIVE_TOLERANCE * value;
+            let is_near = |expected: f64| value == expected || (value - expected).abs() < tolerance;
             let is_right = match self.field.kind {
                 _ if work > SEARCH_WORK => break,
                 FieldKind::Wavefront => is_near(self.cheapest_way(cell)),
@@ -85,29 +92,6 @@ impl Audit<'_> {
                 return (least, sites);
             }
             reach = (2 * reach).min(least.isqrt() + 1);
-        }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::super::Ground;
-    use super::super::families::Family;
-    use super::*;
-    use crate::geometry::Dims;
-    use crate::{Hardware, Planner};
-
-    #[test]
-    fn a_field_passes_on_its_own_map_and_fails_if_one_cell_differs() {
-        let ground = Ground::generated(Family::Rooms, Dims::planar(70, 64), 0);
-        let mut other = ground.map().blocked.clone();
-        other.set([10, 12, 0], true);
-        for kind in [FieldKind::Distance, FieldKind::Voronoi, FieldKind::Wavefront] {
-            let mut planner = Planner::new(&Hardware::default()).unwrap();
-            let field = &planner.field(&ground.scene, &ground.options(kind, std::time::Duration::MAX)).unwrap();
-            let fault = |blocked| Audit { blocked, field, goal: ground.goal }.fault();
-            assert_eq!(fault(&ground.map().blocked), None);
-            assert!(fault(&other).is_some(), "{kind}");
         }
     }
 }

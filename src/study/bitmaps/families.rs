@@ -15,44 +15,45 @@ const WALL: usize = 2;
 const DOOR: usize = 6;
 
 /// Two rooms.
-pub(super) const SHORTEST_SIDE: usize = 2 * ROOM;
+pub(crate) const SHORTEST_SIDE: usize = 2 * ROOM;
 
-#[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum)]
-pub(super) enum Family {
-    /// One block in the middle
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Family {
     Open,
-    /// Random boxes
     Clutter,
-    /// Rooms with a door in every wall
     Rooms,
-    /// One way between any two places
     Maze,
 }
 
 impl Family {
-    pub fn name(self) -> String {
-        format!("{self:?}").to_lowercase()
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Open => "open",
+            Self::Clutter => "clutter",
+            Self::Rooms => "rooms",
+            Self::Maze => "maze",
+        }
     }
 
     /// The blocked cells, and two free ones in opposite corners.
     pub fn generate(self, dims: Dims, seed: u64) -> (Bitmap, [Cell; 2]) {
-        let mut site = Site { blocked: Bitmap::new(dims), random: Random::seed_from_u64(seed) };
+        let mut generator = Generator { blocked: Bitmap::new(dims), random: Random::seed_from_u64(seed) };
         match self {
-            Self::Open => site.fill(dims.size.map(|n| 7 * n / 16), dims.size.map(|n| n / 8), true),
-            Self::Clutter => site.clutter(),
-            Self::Rooms => site.rooms(),
-            Self::Maze => site.maze(),
+            Self::Open => generator.fill(dims.size.map(|n| 7 * n / 16), dims.size.map(|n| n / 8), true),
+            Self::Clutter => generator.clutter(),
+            Self::Rooms => generator.rooms(),
+            Self::Maze => generator.maze(),
         }
-        (site.blocked, [[0; 3], dims.size.map(|n| n - 1)])
+        (generator.blocked, [[0; 3], dims.size.map(|n| n - 1)])
     }
 }
 
-struct Site {
+struct Generator {
     blocked: Bitmap,
     random: Random,
 }
 
-impl Site {
+impl Generator {
     /// Sets the box of `size` at `low`. A planar map takes no notice of z.
     fn fill(&mut self, mut low: Cell, mut size: Cell, value: bool) {
         let dims = self.blocked.dims();

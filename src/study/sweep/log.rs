@@ -49,9 +49,9 @@ fn whole_lines(bytes: &[u8]) -> &[u8] {
     &bytes[..bytes.iter().rposition(|&byte| byte == b'\n').map_or(0, |end| end + 1)]
 }
 
-pub(super) struct Results {
+pub(crate) struct Results {
     pub design: Design,
-    pub rows: BTreeMap<u64, Row>,
+    pub(super) rows: BTreeMap<u64, Row>,
 }
 
 impl Results {
@@ -62,6 +62,22 @@ impl Results {
             bytes.push(b'\n');
         }
         Self::parse(&bytes, path)
+    }
+
+    /// Joins the files of a sweep's shards, of which there is at least one.
+    pub fn merge(paths: &[PathBuf]) -> Result<Self> {
+        let mut results = Self::read(&paths[0])?;
+        for path in &paths[1..] {
+            let part = Self::read(path)?;
+            part.design.ensure_same(&results.design, path)?;
+            results.rows.extend(part.rows);
+        }
+        Ok(results)
+    }
+
+    /// How many runs are done.
+    pub fn count(&self) -> u64 {
+        self.rows.len() as u64
     }
 
     fn parse(bytes: &[u8], path: &Path) -> Result<Self> {
@@ -98,13 +114,13 @@ impl Results {
 }
 
 /// Results that grow, and the file that keeps them.
-pub(super) struct Log {
+pub(crate) struct Log {
     pub results: Results,
     file: Option<(File, PathBuf)>,
 }
 
 impl Log {
-    pub fn open(path: Option<&Path>, design: Design) -> Result<Self> {
+    pub(super) fn open(path: Option<&Path>, design: Design) -> Result<Self> {
         let mut results = Results { design, rows: BTreeMap::new() };
         let Some(path) = path else { return Ok(Self { results, file: None }) };
         if files::is_stream(path) {
@@ -133,7 +149,7 @@ impl Log {
         Ok(Self { results, file: Some((file, path.into())) })
     }
 
-    pub fn add(&mut self, row: Row) -> Result<()> {
+    pub(super) fn add(&mut self, row: Row) -> Result<()> {
         if let Some((file, path)) = &mut self.file {
             file.write_all(line(&row).as_bytes()).map_err(|error| Error::io(path, error))?;
         }

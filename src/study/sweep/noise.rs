@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use clap::Args;
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 use serde::{Deserialize, Serialize};
@@ -11,23 +10,14 @@ use crate::geometry::{PlacedForm, Solid, Transform, Vec3, planar_pose};
 use crate::model::{DofKind, Goal};
 use crate::{Error, Result, Scene};
 
-/// Standard deviations.
-#[derive(Args, Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[command(next_help_heading = "Noise, as standard deviations")]
-pub(super) struct Noise {
-    /// On each number of a robot's start, in metres or radians
-    #[arg(long = "start-noise", id = "start-noise", value_name = "SIGMA", default_value_t)]
-    start: f64,
-    /// On each number of its goal, or of a target's place
-    #[arg(long = "goal-noise", id = "goal-noise", value_name = "SIGMA", default_value_t)]
-    goal: f64,
-    /// On each coordinate of each obstacle's place
-    #[arg(long = "obstacle-noise", id = "obstacle-noise", value_name = "METRES", default_value_t)]
-    obstacles: f64,
-    /// On each obstacle's angle about its middle; in space, about each axis
-    #[arg(long = "turn-noise", id = "turn-noise", value_name = "RADIANS", default_value_t)]
+/// Standard deviations: of each number of the starts and goals, and of each obstacle's place and angles.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Noise {
+    pub start: f64,
+    pub goal: f64,
+    pub obstacles: f64,
     #[serde(default, skip_serializing_if = "is_zero")]
-    turn: f64,
+    pub turn: f64,
 }
 
 fn is_zero(sigma: &f64) -> bool {
@@ -41,10 +31,8 @@ fn normal(random: &mut Xoshiro256PlusPlus) -> f64 {
 
 impl Noise {
     pub fn validate(&self, scene: &Scene) -> Result<()> {
-        let objection = if [self.start, self.goal, self.obstacles, self.turn]
-            .iter()
-            .any(|sigma| !(0.0..=1e6).contains(sigma))
-        {
+        let sigmas = [self.start, self.goal, self.obstacles, self.turn];
+        let objection = if sigmas.iter().any(|sigma| !(0.0..=1e6).contains(sigma)) {
             "noise must lie between 0 and 1e6"
         } else if scene.world.grid_agents && *self != Self::default() {
             "agents on a grid take no noise"
@@ -56,9 +44,9 @@ impl Noise {
         Err(Error::input(objection))
     }
 
-    pub fn shake(&self, scene: &Scene, seed: u64) -> Scene {
-        // Not the seed itself, whose numbers the planner draws.
+    pub fn perturb(&self, scene: &Scene, seed: u64) -> Scene {
         let mut scene = scene.clone();
+        // Not the seed itself, whose numbers the planner draws.
         let random = &mut Xoshiro256PlusPlus::seed_from_u64(!seed);
         let spatial = scene.world.spatial;
         let shift = |sigma: f64, random: &mut Xoshiro256PlusPlus| {
@@ -108,7 +96,7 @@ mod tests {
         let scene = Scene::from_toml(text).unwrap();
         let noise = Noise { obstacles: 0.05, turn: 0.2, ..Noise::default() };
         let poses =
-            Vec::from_iter((0..2000).map(|seed| noise.shake(&scene, seed).world.obstacles[0].solid.shapes[0].pose));
+            Vec::from_iter((0..2000).map(|seed| noise.perturb(&scene, seed).world.obstacles[0].solid.shapes[0].pose));
         let deviation =
             |off: fn(&Transform) -> f64| (poses.iter().map(|pose| off(pose).powi(2)).sum::<f64>() / 2000.0).sqrt();
         let found = [deviation(|pose| pose.translation.x - 7.0) / 0.05, deviation(|pose| pose.rotation.angle()) / 0.2];

@@ -1,0 +1,10 @@
+//! Studies of many runs: benchmark sets, timed fields on bitmaps, and sweeps. Each ends in a [`report::Report`].
+
+pub(crate) mod bitmaps;
+pub(crate) mod report;
+pub(crate) mod sets;
+pub(crate) mod statistics;
+pub(crate) mod sweep;
+
+/// Told how many runs are done, and how many there are in all.
+pub(crate) type Progress<'a> = &'a (dyn Fn(usize, usize) + Sync);

@@ -1,0 +1,85 @@
+//! What every study ends in: a table for people, JSON for programs, and a plot.
+
+use std::path::Path;
+
+use serde::Serialize;
+
+use super::statistics::distinct;
+
+pub(crate) struct Report {
+    pub passed: bool,
+    pub text: String,
+    /// A benchmark has each run under `rows`.
+    pub json: serde_json::Value,
+    /// As SVG.
+    pub plot: String,
+}
+
+/// Where a figure was measured. It is shown with a warning if it is no real GPU.
+#[derive(Serialize)]
+pub(super) struct Adapter {
+    pub backend: String,
+    pub name: String,
+    pub software: bool,
+}
+
+impl Adapter {
+    pub fn new(backend: &str, name: &str) -> Self {
+        let software =
+            backend == "gpu" && crate::devices().iter().any(|device| device.name == name && !device.hardware);
+        Self { backend: backend.into(), name: name.into(), software }
+    }
+
+    /// Each once, from the backend and the adapter of every run. `auto` may have taken more than one.
+    pub fn used<'a>(runs: impl Iterator<Item = (&'a String, &'a String)>) -> Vec<Self> {
+        distinct(runs).map(|(backend, name)| Self::new(backend, name)).collect()
+    }
+}
+
+impl std::fmt::Display for Adapter {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let warning = if self.software { ", a software adapter: its times say nothing of a real GPU" } else { "" };
+        write!(f, "{} ({}){warning}", self.backend, self.name)
+    }
+}
+
+/// The lines above a table or a plot.
+pub(super) fn heading(adapters: &[Adapter]) -> Vec<String> {
+    adapters.iter().map(Adapter::to_string).collect()
+}
+
+/// A line of a table: its title, and each column's heading with the figure under it, if there is one.
+pub(super) type Line<'a> = (String, Vec<(&'a str, Option<String>)>);
+
+/// A table, between what says how to read it and `remarks` on what failed. All `lines` have the same columns.
+pub(super) fn text(adapters: &[Adapter], legend: &str, lines: &[Line], remarks: &[String]) -> String {
+    let headings = lines.first().map(|(_, cells)| ("", Vec::from_iter(cells.iter().map(|(heading, _)| *heading))));
+    let figures = lines.iter().map(|(title, cells)| {
+        (title.as_str(), Vec::from_iter(cells.iter().map(|(_, figure)| figure.as_deref().unwrap_or("-"))))
+    });
+    let table = Vec::from_iter(headings.into_iter().chain(figures));
+    let title_width = table.iter().map(|(title, _)| title.chars().count()).max().unwrap_or(0);
+    let width = |column: usize| table.iter().map(|(_, cells)| cells[column].chars().count()).max().unwrap_or(0);
+    let aligned = table.iter().map(|(title, cells)| {
+        let cells = cells.iter().enumerate().map(|(column, cell)| format!("  {cell:>0$}", width(column)));
+        format!("{title:<title_width$}{}", String::from_iter(cells))
+    });
+    [&heading(adapters), &[legend.into(), String::new()][..], &Vec::from_iter(aligned), remarks].concat().join("\n")
+        + "\n"
+}
+
+/// `value` to about four significant digits.
+pub(crate) fn figure(value: f64) -> String {
+    let decimals = if value == 0.0 { 0.0 } else { (3.0 - value.abs().log10().floor()).clamp(0.0, 6.0) };
+    format!("{value:.*}", decimals as usize)
+}
+
+/// What a file or a folder is called in a report.
+pub(super) fn name_of(path: &Path) -> String {
+    path.file_name().unwrap_or(path.as_os_str()).to_string_lossy().into_owned()
+}
+
+/// The same without its extension.
+pub(super) fn stem_of(path: &Path) -> String {
+    name_of(&path.with_extension(""))
+}

@@ -1,0 +1,96 @@
+//! Sums up a sweep's runs, case by case.
+
+use std::collections::BTreeSet;
+
+use serde::Serialize;
+
+use super::log::{Results, Row};
+use crate::Status;
+use crate::render::chart::{self, Successes};
+use crate::study::report::{self, Adapter, Line, Report, figure};
+use crate::study::statistics::{Spread, is_valid, wilson};
+
+/// The summary explains at most this many kinds of failure. The rows have them all.
+const MOST_FAILURES: usize = 12;
+
+#[derive(Serialize)]
+struct Tally {
+    case: String,
+    runs: usize,
+    /// The runs whose ends are free. The rate and the times are over these.
+    valid: usize,
+    solved: usize,
+    rate_interval: [f64; 2],
+    plan_ms: Option<Spread>,
+    length: Option<Spread>,
+    /// For each way in which runs failed, how many did and why the first did.
+    #[serde(skip)]
+    failures: Vec<String>,
+    /// The times of the solved runs.
+    #[serde(skip)]
+    successes: Vec<f64>,
+}
+
+impl Tally {
+    fn of(rows: &[&Row]) -> Self {
+        let valid = rows.iter().filter(|row| is_valid(row.status));
+        let solved = rows.iter().filter(|row| row.status == Status::Solved);
+        let successes = Vec::from_iter(solved.clone().map(|row| row.timing_ms.plan));
+        let failure = |status: Status| {
+            let mut failed = rows.iter().filter(|row| row.status == status);
+            let Row { run, reason, .. } = failed.next()?;
+            let name = serde_json::json!(status).as_str()?.replace('_', " ");
+            Some(format!("{} × {name}, such as run {run}: {}", 1 + failed.count(), reason.as_deref()?))
+        };
+        let statuses = [Status::NoPath, Status::GaveUp, Status::InvalidStart, Status::InvalidGoal];
+        Self {
+            failures: statuses.into_iter().filter_map(failure).collect(),
+            case: if rows[0].case.is_empty() { "all".into() } else { rows[0].case.clone() },
+            runs: rows.len(),
+            valid: valid.clone().count(),
+            solved: successes.len(),
+            rate_interval: wilson(successes.len(), valid.clone().count()),
+            plan_ms: Spread::of(valid.map(|row| row.timing_ms.plan)),
+            length: Spread::of(solved.filter_map(|row| row.length)),
+            successes,
+        }
+    }
+
+    fn line(&self) -> Line<'static> {
+        let [low, high] = self.rate_interval.map(|rate| 100.0 * rate);
+        let rate = 100.0 * self.solved as f64 / self.valid as f64;
+        let shown = |spread: Spread| format!("{}/{}", figure(spread.median), figure(spread.p95));
+        let cells = vec![
+            ("runs", Some(self.runs.to_string())),
+            ("valid", Some(self.valid.to_string())),
+            ("solved", Some(self.solved.to_string())),
+            ("% solved", (self.valid > 0).then(|| format!("{rate:.1} ({low:.1}-{high:.1})"))),
+            ("ms", self.plan_ms.map(shown)),
+            ("length", self.length.map(shown)),
+        ];
+        (self.case.clone(), cells)
+    }
+}
+
+impl Results {
+    /// A sweep measures how often runs fail, so it passes whatever they do.
+    pub fn report(&self) -> Report {
+        let rows = Vec::from_iter(self.rows.values());
+        let adapters = Adapter::used(rows.iter().map(|row| (&row.backend, &row.adapter)));
+        let cases = Vec::from_iter(rows.chunk_by(|a, b| a.case == b.case).map(Tally::of));
+        let legend = "Rates have their 95 % interval; times and lengths are median/95th percentile.";
+        let lines = Vec::from_iter(cases.iter().map(Tally::line));
+        let failures =
+            cases.iter().flat_map(|tally| tally.failures.iter().map(|line| format!("{}: {line}", tally.case)));
+        let text = report::text(&adapters, legend, &lines, &Vec::from_iter(failures.take(MOST_FAILURES)));
+        let names = BTreeSet::from_iter(adapters.iter().map(|adapter| &adapter.name));
+        let successes =
+            |tally: &Tally| Successes { name: tally.case.clone(), ms: tally.successes.clone(), valid: tally.valid };
+        Report {
+            passed: true,
+            text: if cases.is_empty() { "There are no runs.\n".into() } else { text },
+            json: serde_json::json!({ "adapters": names, "cases": cases }),
+            plot: chart::solved_within(&report::heading(&adapters), &Vec::from_iter(cases.iter().map(successes))),
+        }
+    }
+}
