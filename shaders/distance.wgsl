@@ -64,11 +64,11 @@ fn inset(cell: vec3u) -> u32 {
 fn reach(line: Line, at: i32, outwards: i32) -> i32 {
     let ring = inset(cell_at(line, at));
     var best = select(ring, ring * ring, SQUARED);
-    let room = u32(select(at, i32(job.size[job.axis]) - 1 - at, outwards > 0));
-    for (var gap = 0u; gap <= min(room, ring) && select(gap, gap * gap, SQUARED) < best; gap += 1u + gap / 8u) {
+    let to_end = u32(select(at, i32(job.size[job.axis]) - 1 - at, outwards > 0));
+    for (var gap = 0u; gap <= min(to_end, ring) && select(gap, gap * gap, SQUARED) < best; gap += 1u + gap / 8u) {
         best = min(best, select(gap, gap * gap, SQUARED) + height_at(line, at + outwards * i32(gap), best));
     }
-    return i32(min(room, select(best, u32(sqrt(f32(best))) + 1u, SQUARED)));
+    return i32(min(to_end, select(best, u32(sqrt(f32(best))) + 1u, SQUARED)));
 }
 
 // Steps counted forwards and backwards, for the places `begin..end` from those in `low..high`.

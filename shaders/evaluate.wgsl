@@ -22,7 +22,7 @@ fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(num_workgroups) groups: v
     let index = group_number(id, groups) * 64u + lane;
     if index < job.count {
         q = configurations[index];
-        let room = clearance(job.range, 0.0);
-        results[index] = Evaluation(room, potential());
+        let least = clearance(job.range, 0.0);
+        results[index] = Evaluation(least, potential());
     }
 }

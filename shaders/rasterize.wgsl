@@ -44,15 +44,15 @@ fn main(
     let end = stamps[next].first_plane;
     for (var i = stamp.first_plane; i < end; i++) {
         let plane = planes[i];
-        let room = plane.w - plane.y * i32(at.y) - plane.z * i32(at.z);
-        let cuts_first = plane.x * first > room;
-        let cuts_last = plane.x * last > room;
+        let limit = plane.w - plane.y * i32(at.y) - plane.z * i32(at.z);
+        let cuts_first = plane.x * first > limit;
+        let cuts_last = plane.x * last > limit;
         if cuts_first && cuts_last {
             return;
         } else if cuts_first {
-            first = (-room - plane.x - 1) / -plane.x;
+            first = (-limit - plane.x - 1) / -plane.x;
         } else if cuts_last {
-            last = room / plane.x;
+            last = limit / plane.x;
         }
     }
     first += i32(stamp.low.x);

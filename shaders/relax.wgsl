@@ -1,7 +1,7 @@
 // One red-black pass of path relaxation. A workgroup moves one waypoint towards the line between
 // its neighbours, if both of its edges stay free.
 #include dispatch
-#include flight
+#include edge
 
 struct Job {
     waypoints: u32,

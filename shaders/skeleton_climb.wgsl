@@ -1,7 +1,7 @@
 // Climbs from every cell of the skeleton until it meets another. One invocation for each word.
 
 #include dispatch
-#include landscape
+#include ridges
 
 // Counts the invocations that ran out of steps. The host dispatches again until there are none.
 @group(0) @binding(3) var<storage, read_write> unfinished: atomic<u32>;

@@ -1,7 +1,7 @@
 // Marks the peaks, the creases, and the passes with their ways up. One invocation for each cell.
 
 #include dispatch
-#include landscape
+#include ridges
 
 const LEAST_FOLD = 8;
 

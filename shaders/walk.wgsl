@@ -1,8 +1,8 @@
 // Brownian exits. A workgroup is one walker: it flies its random legs, descends the potential, and
 // then heads for the nearest node of the other side. Its invocations share out the samples of a
-// flight, the candidates of a descent and the nodes of a scan.
+// extension, the candidates of a descent and the nodes of a scan.
 #include dispatch
-#include flight
+#include edge
 #include potential
 
 // Mirrors `WalkJob` in `compute/gpu/motion.rs`.
@@ -35,7 +35,7 @@ struct WalkerTask {
 @group(0) @binding(6) var<storage, read_write> records: array<u32>;
 
 const NONE = 0xffffffffu;
-const LONGEST_FLIGHT = 1024u;
+const LONGEST_EXTENSION = 1024u;
 
 // What a step does. A descent is two steps: probing the candidates, and following the best.
 const LEG = 0u;
@@ -129,7 +129,7 @@ fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(num_workgroups) groups: v
         }
 
         let count = samples(rule.spacing);
-        let most = min(count, LONGEST_FLIGHT);
+        let most = min(count, LONGEST_EXTENSION);
         let stays = kind == FOLLOW && lowest % LANES == 0u;
         var free = select(0u, count, stays || (kind == FOLLOW && rule.leap == 1u));
         while free < most {

@@ -4,10 +4,8 @@
 mod cpu;
 mod gpu;
 pub(crate) mod grid;
+mod kernels;
 pub(crate) mod motion;
-
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::time::Duration;
 
 pub(crate) use cpu::Cpu;
 pub(crate) use gpu::Gpu;
@@ -15,74 +13,4 @@ pub(crate) use gpu::Gpu;
 pub(crate) use gpu::test_gpu;
 pub use gpu::{Device, devices};
 pub(crate) use grid::GridKernels;
-
-use crate::base::budget::SetupClock;
-use crate::{Result, Stats};
-
-/// Everything that a backend can do.
-pub(crate) trait Kernels: GridKernels + motion::MotionKernels {
-    /// `cpu` or `gpu`.
-    fn name(&self) -> &'static str;
-
-    /// The adapter's name, or the CPU's vector instructions.
-    fn adapter(&self) -> &str;
-
-    /// Work done since the backend was made.
-    fn stats(&self) -> Stats;
-
-    /// Time spent so far on starting the device and compiling shaders.
-    fn setup(&self) -> &SetupClock;
-
-    /// Whether the shaders run on a driver that imitates a GPU.
-    fn is_software(&self) -> bool;
-
-    /// The same hardware with counts of its own, for a query that runs beside others.
-    fn fork(&self) -> Box<dyn Kernels>;
-
-    /// How long the device has run shaders since the last call, by its own clock. None if it has no clock, and
-    /// for the first call, which starts it.
-    fn device_time(&self) -> Result<Option<Duration>> {
-        Ok(None)
-    }
-}
-
-/// The running totals behind [`Kernels::stats`].
-#[derive(Debug, Default)]
-pub(crate) struct Counters {
-    dispatches: AtomicU64,
-    readbacks: AtomicU64,
-    evaluations: AtomicU64,
-}
-
-impl Counters {
-    pub fn add_dispatches(&self, count: u64) {
-        self.dispatches.fetch_add(count, Relaxed);
-    }
-
-    pub fn add_readbacks(&self, count: u64) {
-        self.readbacks.fetch_add(count, Relaxed);
-    }
-
-    pub fn add_evaluations(&self, count: u64) {
-        self.evaluations.fetch_add(count, Relaxed);
-    }
-
-    pub fn stats(&self) -> Stats {
-        Stats {
-            dispatches: self.dispatches.load(Relaxed),
-            readbacks: self.readbacks.load(Relaxed),
-            evaluations: self.evaluations.load(Relaxed),
-        }
-    }
-}
-
-impl Stats {
-    /// The work done between the running totals `earlier` and these.
-    pub(crate) fn since(self, earlier: Self) -> Self {
-        Self {
-            dispatches: self.dispatches - earlier.dispatches,
-            readbacks: self.readbacks - earlier.readbacks,
-            evaluations: self.evaluations - earlier.evaluations,
-        }
-    }
-}
+pub(crate) use kernels::{Counters, Kernels};

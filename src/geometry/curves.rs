@@ -7,6 +7,9 @@ use smallvec::SmallVec;
 
 use super::wrap_angle;
 
+/// A shorter piece, in metres, is rounding and is left out.
+const SHORTEST_PIECE: f64 = 1e-10;
+
 /// x, y and heading.
 pub(crate) type Place = [f64; 3];
 
@@ -52,7 +55,8 @@ pub(crate) fn curves(from: &Place, to: &Place, radius: f64, mut visit: impl FnMu
                     curvature: steer * mirror / radius,
                     length: length * time * radius,
                 };
-                let mut curve: Curve = word.iter().map(piece).filter(|piece| piece.length.abs() > 1e-10).collect();
+                let mut curve: Curve =
+                    word.iter().map(piece).filter(|piece| piece.length.abs() > SHORTEST_PIECE).collect();
                 if backwards {
                     curve.reverse();
                 }

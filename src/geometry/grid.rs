@@ -2,7 +2,10 @@
 
 use std::sync::OnceLock;
 
-use super::{Bitmap, Cell, Dims, Transform, Vec3, apply, unapply};
+use super::{Bitmap, Cell, Dims, Region, Transform, Vec3, apply, unapply};
+
+/// A point that is outside the grid by less than this share of a cell is on its edge.
+const ROUNDING: f64 = 1e-9;
 
 /// The placement of a grid. Cell `[i, j, k]` spans `i..i + 1` and so on in cell coordinates.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -33,7 +36,7 @@ impl Grid {
         let at = self.to_cells(point);
         let mut cell = [0; 3];
         for k in 0..self.dims.axes() {
-            if !(-1e-9..=self.dims.size[k] as f64 + 1e-9).contains(&at[k]) {
+            if !(-ROUNDING..=self.dims.size[k] as f64 + ROUNDING).contains(&at[k]) {
                 return None;
             }
             cell[k] = (at[k] as usize).min(self.dims.size[k] - 1);
@@ -44,11 +47,7 @@ impl Grid {
     /// The cells within `reach` steps of the one at `point`, nearest first.
     pub fn cells_near(&self, point: &Vec3, reach: i64) -> Vec<Cell> {
         let Some(middle) = self.cell_at(point) else { return Vec::new() };
-        let span = |k: usize| {
-            middle[k].saturating_sub(reach as usize)..(middle[k] + reach as usize + 1).min(self.dims.size[k])
-        };
-        let mut cells: Vec<Cell> =
-            span(2).flat_map(|z| span(1).flat_map(move |y| span(0).map(move |x| [x, y, z]))).collect();
+        let mut cells = Vec::from_iter(Region::around(self.dims, &[middle]).grown(reach as usize).cells());
         cells.sort_by_cached_key(|&cell| (self.centre(cell) - point).norm_squared().to_bits());
         cells
     }

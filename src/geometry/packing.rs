@@ -42,13 +42,8 @@ impl Interior<'_> {
             }
             Self::Mesh(nodes) => {
                 let normal = (patch[1] - patch[0]).cross(&(patch[2] - patch[0])).try_normalize(0.0).unwrap_or_default();
-                (
-                    0.0,
-                    [-normal, normal]
-                        .into_iter()
-                        .find(|way| encloses(nodes, &(point + way * probe)))
-                        .unwrap_or_default(),
-                )
+                let inward = [-normal, normal].into_iter().find(|way| encloses(nodes, &(point + way * probe)));
+                (0.0, inward.unwrap_or_default())
             }
         }
     }

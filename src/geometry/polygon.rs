@@ -5,6 +5,9 @@ use rustc_hash::FxHashMap;
 use super::Vec3;
 use crate::{Error, Result};
 
+/// The most by which rounding changes the [`weight`] of an outline of size 1.
+const WEIGHT_ROUNDING: f64 = 1e-11;
+
 /// Twice the signed area of the triangle: positive if it turns left at `b`.
 fn turn(a: &Vec3, b: &Vec3, c: &Vec3) -> f64 {
     (b - a).xy().perp(&(c - b).xy())
@@ -36,7 +39,7 @@ pub(crate) fn simple(corners: &[[f64; 2]]) -> Result<Vec<Vec3>> {
     // Edges may meet at a corner, as around a keyhole. If they cross there, one side winds the other way and is lost.
     let size = ring.iter().map(|corner| (corner - ring[0]).norm()).fold(0.0, f64::max);
     let weight = |outline: &[Vec3]| weight(&Vec::from_iter(outline.iter().map(|corner| (corner - ring[0]) / size)));
-    if (convex_parts(&ring).iter().map(|part| weight(part)).sum::<f64>() - weight(&ring)).abs() > 1e-11 {
+    if (convex_parts(&ring).iter().map(|part| weight(part)).sum::<f64>() - weight(&ring)).abs() > WEIGHT_ROUNDING {
         return Err(Error::input("the polygon crosses itself at one of its corners"));
     }
     Ok(ring)

@@ -21,9 +21,9 @@ impl Region {
         Self { corners: [low, std::array::from_fn(|k| along(k).fold(0, usize::max))], whole }
     }
 
-    /// With `room` more cells on every side, as far as the grid goes.
-    pub fn grown(self, room: usize) -> Self {
-        self.faces().fold(self, |region, face| region.moved(face, room))
+    /// With `count` more cells on every side, as far as the grid goes.
+    pub fn grown(self, count: usize) -> Self {
+        self.faces().fold(self, |region, face| region.moved(face, count))
     }
 
     /// The faces that have cells of the grid beyond them, each as its side (0 low, 1 high) and its axis.
@@ -32,10 +32,11 @@ impl Region {
         faces.filter(move |&[side, axis]| self.corners[side][axis] != side * (self.whole.size[axis] - 1))
     }
 
-    /// With one face moved out by `room` cells, as far as the grid goes.
-    pub fn moved(mut self, [side, axis]: [usize; 2], room: usize) -> Self {
+    /// With one face moved out by `count` cells, as far as the grid goes.
+    pub fn moved(mut self, [side, axis]: [usize; 2], count: usize) -> Self {
         let at = &mut self.corners[side][axis];
-        *at = if side == 0 { at.saturating_sub(room) } else { at.saturating_add(room).min(self.whole.size[axis] - 1) };
+        *at =
+            if side == 0 { at.saturating_sub(count) } else { at.saturating_add(count).min(self.whole.size[axis] - 1) };
         self
     }
 

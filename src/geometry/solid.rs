@@ -7,6 +7,13 @@ use nalgebra::{Matrix3, Rotation3};
 
 use super::{Convex, Core, Form, Node, Placed, PlacedForm, Sphere, Transform, Vec3, separate};
 
+/// A point within this many metres of a piece lies in it.
+const ON_SURFACE: f64 = 1e-9;
+
+/// The least excess of a cover, as one part in this many of the solid's radius.
+const FINEST_IN_SPACE: f64 = 64.0;
+const FINEST_IN_PLANE: f64 = 1000.0;
+
 /// The exact geometry of a link or an obstacle.
 #[derive(Debug)]
 pub(crate) struct Solid {
@@ -34,7 +41,7 @@ impl Solid {
 
     /// How far covering spheres stick out if `wanted` is asked for: a huge solid gets no more than a few thousand.
     pub fn excess(&self, wanted: f64) -> f64 {
-        wanted.max(self.nodes[0].radius / if self.spatial { 64.0 } else { 1000.0 })
+        wanted.max(self.nodes[0].radius / if self.spatial { FINEST_IN_SPACE } else { FINEST_IN_PLANE })
     }
 
     /// A tree of spheres that enclose the solid and stick out by at most the [`excess`](Self::excess).
@@ -58,13 +65,9 @@ impl Solid {
             return true;
         }
         let point = Convex::ball(*point, 0.0);
-        let gap = |convex: &Convex| {
-            separate(Placed { convex: &point, pose: None }, Placed { convex, pose: None }, self.spatial, |gap, _| {
-                gap > 1e-9
-            })
-            .gap
-        };
-        self.pieces().any(|piece| gap(piece) <= 1e-9)
+        let point = Placed { convex: &point, pose: None };
+        let gap = |convex| separate(point, Placed { convex, pose: None }, self.spatial, |gap, _| gap > ON_SURFACE).gap;
+        self.pieces().any(|piece| gap(piece) <= ON_SURFACE)
     }
 
     /// Whether [`cover`](Self::cover) has nothing left to do.

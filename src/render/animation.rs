@@ -1,8 +1,8 @@
 //! Bodies that move on the plan's clock, as SMIL. Each is drawn at its start, which is what a viewer
 //! without SMIL shows, and each link is then shifted and turned from there.
 
-use super::canvas::{Canvas, paint};
-use super::colour::{self, Colour, INK, MOVER};
+use super::canvas::{Canvas, DOT, outlined};
+use super::colour::{self, Colour, MOVER};
 use super::motion::{Motion, link_poses};
 use super::robots;
 use crate::geometry::{Transform, wrap_angle};
@@ -83,8 +83,8 @@ fn short(value: f64, decimals: usize) -> String {
 }
 
 pub(super) fn draw(canvas: &mut Canvas, clock: &Clock, robots: &[Motion], movers: &[Motion]) {
-    robots::draw_ways(canvas, robots);
-    let colours = (0..robots.len()).map(|index| colour::journey(index, robots.len())[2]);
+    robots::draw_paths(canvas, robots);
+    let colours = (0..robots.len()).map(|index| colour::of_robot(index, robots.len())[2]);
     canvas.group("id=\"animation\" fill-opacity=\"0.9\"", |canvas| {
         for (motion, colour) in movers.iter().map(|mover| (mover, MOVER)).chain(robots.iter().zip(colours)) {
             actor(canvas, clock, motion, colour);
@@ -111,12 +111,12 @@ fn actor(canvas: &mut Canvas, clock: &Clock, motion: &Motion, colour: Colour) {
             shifts.push((time, (canvas.project(&pose.translation.vector) - pivot).xy().into()));
             turns.push((time, [canvas.clockwise(turned).to_degrees(), 0.0]));
         }
-        canvas.group(&paint(colour, colour.towards(INK, 0.5), 1.0), |canvas| {
+        canvas.group(&outlined(colour, 1.0), |canvas| {
             canvas.title(&robot.name);
             clock.animate(canvas, "translate", &shifts, |[x, y]| format!("{} {}", short(x, 1), short(y, 1)));
             clock.animate(canvas, "rotate", &turns, |[angle, _]| format!("{angle:.2} {:.1} {:.1}", pivot.x, pivot.y));
             let data = match robot.kind != RobotKind::Arm && robots::is_tiny(canvas, robot) {
-                true => canvas.circle(&start.translation.vector, 2.5),
+                true => canvas.circle(&start.translation.vector, DOT),
                 false => solid.shapes.iter().map(|shape| canvas.outline(shape, &start)).collect(),
             };
             canvas.path(&data, "");

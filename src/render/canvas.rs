@@ -5,10 +5,12 @@ use image::codecs::png::{CompressionType, FilterType, PngEncoder};
 use image::{ExtendedColorType, ImageEncoder};
 use nalgebra::Rotation3;
 
-use super::colour::{Colour, WHITE};
-use super::unencodable;
-use crate::Result;
+use super::colour::{Colour, INK, WHITE};
 use crate::geometry::{Form, Grid, PlacedForm, Solid, Transform, Vec3, apply};
+use crate::{Error, Result};
+
+/// The radius, in pixels, of the dot that stands for a body too small to see.
+pub(super) const DOT: f64 = 2.5;
 
 /// The longer side of what is shown, and the border around it, in pixels.
 const SIDE: f64 = 1152.0;
@@ -34,11 +36,7 @@ impl Canvas {
         let size = (high - low).xy();
         let scale = SIDE / size.max();
         let [width, height] = [size.x, size.y].map(|side| (side * scale + 2.0 * BORDER).round());
-        let svg = format!(
-            "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{width}\" height=\"{height}\" \
-             viewBox=\"0 0 {width} {height}\" stroke-linejoin=\"round\" stroke-linecap=\"round\">\n\
-             <rect width=\"{width}\" height=\"{height}\" fill=\"{WHITE}\"/>\n"
-        );
+        let svg = white_page(width, height);
         let (top, down) = if y_down { (low.y, 1.0) } else { (high.y, -1.0) };
         let size = [width as usize, height as usize];
         let corner = Vec3::new(low.x, top, high.z);
@@ -134,8 +132,8 @@ impl Canvas {
 
     /// Path data around a planar solid, or a dot if it is too small to see.
     pub fn solid(&self, solid: &Solid, pose: &Transform) -> String {
-        match solid.reach * self.scale < 2.5 {
-            true => self.circle(&pose.translation.vector, 2.5),
+        match solid.reach * self.scale < DOT {
+            true => self.circle(&pose.translation.vector, DOT),
             false => solid.shapes.iter().map(|shape| self.outline(shape, pose)).collect(),
         }
     }
@@ -181,6 +179,20 @@ impl Canvas {
 /// Keeps an enlarged bitmap's cells square, in old viewers and in new ones.
 pub(super) const CRISP: &str = "image-rendering=\"optimizeSpeed\" style=\"image-rendering:pixelated\"";
 
+/// The opening of a document, and its background.
+pub(super) fn white_page(width: f64, height: f64) -> String {
+    format!(
+        "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{width}\" height=\"{height}\" \
+         viewBox=\"0 0 {width} {height}\" stroke-linejoin=\"round\" stroke-linecap=\"round\">\n\
+         <rect width=\"{width}\" height=\"{height}\" fill=\"{WHITE}\"/>\n"
+    )
+}
+
+/// A body: filled, with a darker outline.
+pub(super) fn outlined(fill: Colour, width: f64) -> String {
+    paint(fill, fill.towards(INK, 0.5), width)
+}
+
 pub(super) fn paint(fill: Colour, stroke: Colour, width: f64) -> String {
     format!("fill=\"{fill}\" stroke=\"{stroke}\" stroke-width=\"{width}\"")
 }
@@ -207,4 +219,8 @@ pub(super) fn image_element(png: &[u8], [width, height]: [usize; 2], attributes:
 
 pub(super) fn data_address(png: &[u8]) -> String {
     format!("data:image/png;base64,{}", base64::engine::general_purpose::STANDARD.encode(png))
+}
+
+pub(super) fn unencodable(cause: impl std::fmt::Display) -> Error {
+    Error::Unsupported(format!("cannot encode the picture: {cause}"))
 }

@@ -3,7 +3,7 @@
 use super::markup::escaped;
 
 const COLOURS: [&str; 6] = ["#2a76d8", "#e8691c", "#2a9d78", "#b347a8", "#8a6d1d", "#434c5e"];
-/// The height of a line of text, and the room to the left of a panel and under it.
+/// The height of a line of text, and the space to the left of a panel and under it.
 const LINE: f64 = 20.0;
 const GUTTER: f64 = 70.0;
 

@@ -31,7 +31,7 @@ pub(super) const TINT: [Colour; 4] = [hex(0xffe9c4), hex(0xfbf6e6), hex(0xe9f2f1
 pub(super) const HEAT: [Colour; 5] = [hex(0xfff3c4), hex(0xf9b15c), hex(0xe2606b), hex(0x8a4a9e), hex(0x3560b0)];
 
 /// The colours of robot `index` of `count`, from its start to its goal. Among several, each keeps one hue.
-pub(super) fn journey(index: usize, count: usize) -> [Colour; 3] {
+pub(super) fn of_robot(index: usize, count: usize) -> [Colour; 3] {
     if count == 1 {
         return [hex(0x1f6fd6), hex(0xa04fb8), hex(0xf2701d)];
     }

@@ -1,7 +1,7 @@
-//! A plan as a film: every part's pose at evenly spaced times.
+//! Every part's pose at evenly spaced times.
 
-use super::blame::Blame;
 use super::colour::{self, Colour, GLASS, MOVER};
+use super::highlight::Highlight;
 use super::motion::{Motion, link_poses};
 use super::tessellate;
 use crate::geometry::{Mesh, Solid, Transform};
@@ -24,7 +24,7 @@ pub(super) struct Part<'a> {
 pub(super) struct Frames<'a> {
     pub times: Vec<f64>,
     pub parts: Vec<Part<'a>>,
-    pub blame: Blame<'a>,
+    pub highlight: Highlight<'a>,
 }
 
 /// What a spatial scene shows. Scenery has no poses.
@@ -36,28 +36,28 @@ pub(super) struct Model<'a> {
 }
 
 impl<'a> Frames<'a> {
-    pub fn of(robots: &[Motion<'a>], movers: &[Motion<'a>], blame: Blame<'a>) -> Self {
+    pub fn of(robots: &[Motion<'a>], movers: &[Motion<'a>], highlight: Highlight<'a>) -> Self {
         let end = robots.iter().map(Motion::duration).fold(0.0, f64::max);
         let links: usize = robots.iter().chain(movers).map(|motion| motion.robot.links.len()).sum();
         let frames = if end > 0.0 { (MOST_POSES / links.max(1)).clamp(FEWEST_FRAMES, MOST_FRAMES) } else { 0 };
         let times = Vec::from_iter((0..=frames).map(|frame| end * frame as f64 / frames.max(1) as f64));
-        let colours = (0..robots.len()).map(|index| colour::journey(index, robots.len()));
+        let colours = (0..robots.len()).map(|index| colour::of_robot(index, robots.len()));
         let mut parts: Vec<Part> = Vec::new();
         for (motion, colours) in movers.iter().map(|mover| (mover, [MOVER; 3])).chain(robots.iter().zip(colours)) {
             let robot = motion.robot;
             let frames = Vec::from_iter(times.iter().map(|&time| link_poses(robot, &motion.when(time))));
-            let mut add = |frames: &[Vec<Transform>], colour: Colour, is_blamed: bool| {
+            let mut add = |frames: &[Vec<Transform>], colour: Colour, is_highlighted: bool| {
                 parts.extend(robot.links.iter().enumerate().filter_map(|(index, link)| {
                     Some(Part {
                         name: robot.body_name(index),
                         solid: link.solid.as_ref()?,
-                        colour: Blame::colour(is_blamed && blame.names_link(robot, index), colour),
+                        colour: Highlight::colour(is_highlighted && highlight.names_link(robot, index), colour),
                         poses: frames.iter().map(|poses| poses[index]).collect(),
                     })
                 }));
             };
             // A robot never gets to a goal that is at fault, so a second one stands there.
-            let is_there = |goal: &Vec<f64>| blame.at_goal && goal.iter().all(|value| value.is_finite());
+            let is_there = |goal: &Vec<f64>| highlight.at_goal && goal.iter().all(|value| value.is_finite());
             match motion.goals().into_iter().next().filter(|goal| is_there(goal) && *goal != robot.start) {
                 Some(goal) => {
                     add(&frames, colours[0], false);
@@ -66,7 +66,7 @@ impl<'a> Frames<'a> {
                 None => add(&frames, colours[if robots.len() > 1 { 2 } else { 0 }], true),
             }
         }
-        Self { times, parts, blame }
+        Self { times, parts, highlight }
     }
 
     pub fn models(&'a self, world: &'a World) -> Vec<Model<'a>> {
@@ -79,7 +79,7 @@ impl<'a> Frames<'a> {
         let obstacles =
             world.obstacles.iter().map(|obstacle| (obstacle.name.as_str(), tessellate::solid(&obstacle.solid)));
         let scenery = obstacles.chain(world.map.as_deref().map(|map| ("the map", tessellate::voxels(map))));
-        let colour = |name: &str| Blame::colour(self.blame.names(name), GLASS);
+        let colour = |name: &str| Highlight::colour(self.highlight.names(name), GLASS);
         let scenery = scenery.map(|(name, mesh)| Model { name, mesh, colour: colour(name), poses: &[] });
         parts.chain(scenery).filter(|model| !model.mesh.triangles.is_empty()).collect()
     }
@@ -95,7 +95,7 @@ impl Model<'_> {
     }
 
     /// As x, y, z and w, each on the side of the one before.
-    pub fn attitudes(&self) -> Vec<[f32; 4]> {
+    pub fn orientations(&self) -> Vec<[f32; 4]> {
         let mut before = nalgebra::Vector4::w();
         let orientation = |pose: &Transform| {
             let own = nalgebra::UnitQuaternion::from_rotation_matrix(&pose.rotation).coords;

@@ -10,13 +10,13 @@ const FLOAT: u32 = 5126;
 const UNSIGNED_INT: u32 = 5125;
 
 #[derive(Default)]
-struct Store {
+struct Buffers {
     bytes: Vec<u8>,
     views: Vec<Value>,
     accessors: Vec<Value>,
 }
 
-impl Store {
+impl Buffers {
     /// Gives the accessor's index.
     fn add(&mut self, words: impl Iterator<Item = u32>, mut accessor: Value) -> usize {
         let offset = self.bytes.len();
@@ -39,7 +39,7 @@ impl Store {
 }
 
 pub(super) fn write(world: &World, frames: &Frames) -> String {
-    let mut store = Store::default();
+    let mut store = Buffers::default();
     let times = store.floats(&Vec::from_iter(frames.times.iter().map(|&time| [time as f32])));
     let [mut nodes, mut meshes, mut materials, mut samplers, mut channels]: [Vec<Value>; 5] = Default::default();
     for (index, model) in frames.models(world).iter().enumerate() {
@@ -58,13 +58,13 @@ pub(super) fn write(world: &World, frames: &Frames) -> String {
         }));
         nodes.push(json!({ "name": model.name, "mesh": index }));
         let places = model.places();
-        let attitudes = model.attitudes();
-        if let (Some(place), Some(orientation)) = (places.first(), attitudes.first()) {
+        let orientations = model.orientations();
+        if let (Some(place), Some(orientation)) = (places.first(), orientations.first()) {
             nodes[index]["translation"] = json!(place);
             nodes[index]["rotation"] = json!(orientation);
         }
         if places.len() > 1 {
-            for (path, output) in [("translation", store.floats(&places)), ("rotation", store.floats(&attitudes))] {
+            for (path, output) in [("translation", store.floats(&places)), ("rotation", store.floats(&orientations))] {
                 channels.push(json!({ "sampler": samplers.len(), "target": { "node": index, "path": path } }));
                 samplers.push(json!({ "input": times, "output": output }));
             }

@@ -2,7 +2,6 @@
 
 mod animation;
 mod backdrop;
-mod blame;
 mod canvas;
 pub(crate) mod chart;
 mod colour;
@@ -12,6 +11,7 @@ mod field;
 mod frames;
 mod gears;
 mod gltf;
+mod highlight;
 mod markup;
 mod minima;
 mod motion;
@@ -29,9 +29,9 @@ use resvg::{tiny_skia, usvg};
 use crate::formats::files;
 use crate::{Error, Plan, Result, Scene};
 use animation::Clock;
-use blame::Blame;
-use canvas::Canvas;
+use canvas::{Canvas, unencodable};
 use frames::Frames;
+use highlight::Highlight;
 use motion::Motion;
 use page::Page;
 
@@ -84,50 +84,39 @@ fn draw(scene: &Scene, plan: Option<&Plan>, format: Format) -> Result<String> {
         _ => Vec::from_iter(scene.robots()).join(", "),
     });
     let spatial = scene.world.spatial;
-    let blame = Blame::of(plan);
+    let highlight = Highlight::of(plan);
     match format {
-        Format::Gltf if spatial => return Ok(gltf::write(&scene.world, &Frames::of(&motions, &movers, blame))),
+        Format::Gltf if spatial => return Ok(gltf::write(&scene.world, &Frames::of(&motions, &movers, highlight))),
         Format::Gltf => return Err(Error::input("glTF is for spatial scenes; a planar one plays as .html")),
         Format::Html => {
             let canvas = (!spatial).then(|| draw_floor(scene, &motions, &movers, &title)).transpose()?;
-            return Page {
-                scene,
-                plan,
-                motions: &motions,
-                frames: Frames::of(&motions, &movers, blame),
-                title: &title,
-            }
-            .write(canvas);
+            let frames = Frames::of(&motions, &movers, highlight);
+            return Page { scene, plan, motions: &motions, frames, title: &title }.write(canvas);
         }
         Format::Svg | Format::Png => {}
     }
     let mut canvas = if spatial {
-        space::draw(&scene.world, &motions, &movers, &title, blame)?
+        space::draw(&scene.world, &motions, &movers, &title, highlight)?
     } else {
-        let mut canvas = draw_plane(scene, &motions, &movers, &title, format)?;
-        blame.draw_obstacles(&mut canvas, &scene.world);
-        motions.iter().chain(&movers).for_each(|motion| blame.draw_links(&mut canvas, motion));
+        let mut canvas = draw_floor(scene, &motions, &movers, &title)?;
+        match Clock::of(&motions, &movers).filter(|_| format == Format::Svg) {
+            Some(clock) => animation::draw(&mut canvas, &clock, &motions, &movers),
+            None => robots::draw(&mut canvas, &motions, &movers),
+        }
+        highlight.draw_obstacles(&mut canvas, &scene.world);
+        motions.iter().chain(&movers).for_each(|motion| highlight.draw_links(&mut canvas, motion));
         canvas
     };
     events::draw(&mut canvas, &motions, plan.map_or(&[], |plan| &plan.events));
     slices::finish(canvas, plan.and_then(|plan| plan.diagnostics.tree.as_deref()), &motions, scene.world.y_down())
 }
 
-/// A planar world, with room for what moves in it.
+/// A planar world, framed to show all that moves in it.
 fn draw_floor(scene: &Scene, motions: &[Motion], movers: &[Motion], title: &str) -> Result<Canvas> {
     let framed = motions.iter().chain(movers.iter().filter(|_| scene.world.bounds.is_none()));
     let mut canvas = Canvas::around(world::view(&scene.world, framed.flat_map(Motion::extent)), scene.world.y_down());
     canvas.title(title);
     world::draw(&mut canvas, scene)?;
-    Ok(canvas)
-}
-
-fn draw_plane(scene: &Scene, motions: &[Motion], movers: &[Motion], title: &str, format: Format) -> Result<Canvas> {
-    let mut canvas = draw_floor(scene, motions, movers, title)?;
-    match Clock::of(motions, movers).filter(|_| format == Format::Svg) {
-        Some(clock) => animation::draw(&mut canvas, &clock, motions, movers),
-        None => robots::draw(&mut canvas, motions, movers),
-    }
     Ok(canvas)
 }
 
@@ -138,8 +127,4 @@ fn rasterise(svg: &str) -> Result<Vec<u8>> {
     let mut pixmap = tiny_skia::Pixmap::new(size.width(), size.height()).ok_or_else(|| unencodable("it is empty"))?;
     resvg::render(&tree, tiny_skia::Transform::identity(), &mut pixmap.as_mut());
     pixmap.encode_png().map_err(unencodable)
-}
-
-fn unencodable(cause: impl std::fmt::Display) -> Error {
-    Error::Unsupported(format!("cannot encode the picture: {cause}"))
 }

@@ -51,7 +51,7 @@ impl<'a> Motion<'a> {
 
     fn new(robot: &'a RobotModel, mut waypoints: Vec<Vec<f64>>, reached: &[f64], world: &World) -> Self {
         let count = robot.dofs.len();
-        // A quaternion and its negative are one attitude, and the motion takes the short way.
+        // A quaternion and its negative are one orientation, and the motion takes the short way.
         for first in (0..count).filter(|&k| robot.dofs[k].kind == DofKind::Quaternion(0)) {
             for next in 1..waypoints.len() {
                 if (first..first + 4).map(|k| waypoints[next - 1][k] * waypoints[next][k]).sum::<f64>() < 0.0 {
@@ -76,14 +76,8 @@ impl<'a> Motion<'a> {
             let moves = place(robot, &boxes, &step[0]).zip(place(robot, &boxes, &step[1])).map(|(a, b)| (b - a).norm());
             travelled.push(travelled[travelled.len() - 1] + moves.fold(0.0, f64::max));
         }
-        Self {
-            robot,
-            samples,
-            times,
-            travelled,
-            tips: tips(robot, world.spatial),
-            destinations: destinations(robot, world.spatial),
-        }
+        let tips = tips(robot, world.spatial);
+        Self { robot, samples, times, travelled, tips, destinations: destinations(robot, world.spatial) }
     }
 
     pub fn travel(&self) -> f64 {
@@ -96,12 +90,8 @@ impl<'a> Motion<'a> {
         let next = self.travelled.partition_point(|&so_far| so_far < distance).clamp(1, self.samples.len() - 1);
         let from = self.travelled[next - 1];
         let to = self.travelled[next];
-        between(
-            self.robot,
-            &self.samples[next - 1],
-            &self.samples[next],
-            (distance - from) / (to - from).max(f64::MIN_POSITIVE),
-        )
+        let share = (distance - from) / (to - from).max(f64::MIN_POSITIVE);
+        between(self.robot, &self.samples[next - 1], &self.samples[next], share)
     }
 
     /// A path without usable times takes a second.
@@ -217,7 +207,7 @@ pub(super) fn destinations(robot: &RobotModel, spatial: bool) -> Vec<Vec3> {
         Goal::Configurations(goals) => goals,
     };
     let fixed = |goal: &Vec<Option<f64>>| -> Option<Vec<f64>> {
-        // A body's attitude does not move its origin.
+        // A body's orientation does not move its origin.
         let turns = |k: usize| robot.kind != RobotKind::Arm && !matches!(robot.dofs[k].kind, DofKind::Position(_));
         goal.iter().enumerate().map(|(k, value)| value.or(turns(k).then_some(1.0))).collect()
     };

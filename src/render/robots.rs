@@ -1,6 +1,6 @@
 //! Draws robots: swept poses, traces, starts, goals and targets.
 
-use super::canvas::{Canvas, paint, pen};
+use super::canvas::{Canvas, outlined, paint, pen};
 use super::colour::{self, Colour, INK, MOVER, WHITE};
 use super::gears;
 use super::motion::{self, Motion};
@@ -20,16 +20,16 @@ pub(super) fn draw(canvas: &mut Canvas, motions: &[Motion], movers: &[Motion]) {
         canvas.group("class=\"mover\"", |canvas| mover(canvas, motion));
     }
     if motions.len() > CROWD {
-        return stack(canvas, motions, &[("trace", thread), ("ends", dots)]);
+        return stack(canvas, motions, &[("trace", thin_trace), ("ends", dots)]);
     }
     stack(canvas, motions, &[("sweep", sweep), ("ends", ends)]);
     annotate(canvas, motions);
 }
 
 /// What lies under an animation: where the robots go, unless they are a crowd.
-pub(super) fn draw_ways(canvas: &mut Canvas, motions: &[Motion]) {
+pub(super) fn draw_paths(canvas: &mut Canvas, motions: &[Motion]) {
     if motions.len() <= CROWD {
-        stack(canvas, motions, &[("ends", berth), ("trace", thread), ("marks", marks)]);
+        stack(canvas, motions, &[("ends", end_outline), ("trace", thin_trace), ("marks", marks)]);
     }
 }
 
@@ -44,7 +44,7 @@ fn stack(canvas: &mut Canvas, motions: &[Motion], layers: &[(&str, Layer)]) {
         for (index, motion) in motions.iter().enumerate() {
             canvas.group(&format!("class=\"{class}\""), |canvas| {
                 canvas.title(&motion.robot.name);
-                layer(canvas, motion, &colour::journey(index, motions.len()));
+                layer(canvas, motion, &colour::of_robot(index, motions.len()));
             });
         }
     }
@@ -97,13 +97,13 @@ fn sweep(canvas: &mut Canvas, motion: &Motion, colours: &[Colour; 3]) {
 fn mover(canvas: &mut Canvas, motion: &Motion) {
     canvas.title(&motion.robot.name);
     sweep(canvas, motion, &[MOVER; 3]);
-    berth(canvas, motion, &[MOVER; 3]);
+    end_outline(canvas, motion, &[MOVER; 3]);
     canvas.path(&traces(canvas, motion), &(pen(MOVER, 1.5) + " stroke-dasharray=\"1 5\""));
-    body(canvas, motion.robot, &motion.robot.start, &paint(MOVER, MOVER.towards(INK, 0.5), 1.25));
+    body(canvas, motion.robot, &motion.robot.start, &outlined(MOVER, 1.25));
 }
 
 /// A dashed outline where the robot ends, or else at its goals.
-fn berth(canvas: &mut Canvas, motion: &Motion, &[.., last]: &[Colour; 3]) {
+fn end_outline(canvas: &mut Canvas, motion: &Motion, &[.., last]: &[Colour; 3]) {
     for q in motion.samples.last().map_or_else(|| motion.goals(), |q| vec![q.clone()]) {
         body(canvas, motion.robot, &q, &(pen(last, 1.5) + " stroke-dasharray=\"5 4\""));
     }
@@ -113,7 +113,7 @@ fn traces(canvas: &Canvas, motion: &Motion) -> String {
     motion.traces().map(|trace| canvas.line(trace)).collect()
 }
 
-fn thread(canvas: &mut Canvas, motion: &Motion, &[.., last]: &[Colour; 3]) {
+fn thin_trace(canvas: &mut Canvas, motion: &Motion, &[.., last]: &[Colour; 3]) {
     canvas.path(&traces(canvas, motion), &(pen(last, 1.25) + " stroke-opacity=\"0.5\""));
 }
 
@@ -140,7 +140,7 @@ fn ends(canvas: &mut Canvas, motion: &Motion, &[first, _, last]: &[Colour; 3]) {
     }
     for (q, colour) in [(Some(&robot.start), first), (motion.samples.last(), last)] {
         let Some(q) = q else { continue };
-        body(canvas, robot, q, &(paint(colour, colour.towards(INK, 0.5), 1.25) + " fill-opacity=\"0.9\""));
+        body(canvas, robot, q, &(outlined(colour, 1.25) + " fill-opacity=\"0.9\""));
         if robot.kind == RobotKind::Arm {
             let joints = robot.tree.poses(q).into_iter().map(|pose| pose.translation.vector).filter(is_finite);
             for (index, joint) in joints.enumerate() {

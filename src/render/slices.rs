@@ -2,11 +2,14 @@
 
 use image::ExtendedColorType;
 
-use super::canvas::{CRISP, Canvas, image_element, paint, pen, png};
+use super::canvas::{CRISP, Canvas, image_element, paint, pen, png, white_page};
 use super::colour::{self, CONTOUR, Colour, FLOOR, INK, MIXED, OBSTACLE, WHITE};
 use super::motion::Motion;
 use crate::Result;
 use crate::geometry::{Class, Octree};
+
+/// The steps in the path that is drawn over each slice.
+const TRACE_STEPS: u32 = 400;
 
 const SLICES: usize = 4;
 /// The space around each slice, and the side of its bitmap, in pixels.
@@ -20,30 +23,21 @@ pub(super) fn finish(canvas: Canvas, tree: Option<&Octree>, motions: &[Motion], 
     let at = |share: f64| configuration(motions, share);
     ensure_fits(tree, motions)?;
     let is_solved = motions.iter().any(|motion| motion.travel() > 0.0);
-    let count = if tree.axes.len() <= 2 {
-        1
-    } else if is_solved {
-        SLICES
-    } else {
-        2
-    };
+    let moments = if is_solved { SLICES } else { 2 };
+    let count = if tree.axes.len() > 2 { moments } else { 1 };
     let width = canvas.size[0].max(600) as f64;
     let top = canvas.size[1] as f64;
     let side = ((width - GAP) / count.max(2) as f64 - GAP).floor();
-    let height = top + side + GAP;
-    let mut svg = format!(
-        "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{width}\" height=\"{height}\" viewBox=\"0 0 {width} {height}\">\n\
-         <rect width=\"{width}\" height=\"{height}\" fill=\"{WHITE}\"/>\n{}",
-        canvas.finish()
-    );
+    let mut svg = white_page(width, top + side + GAP) + &canvas.finish();
     let pixel = |q: &[f64]| place(tree, q, y_down).map(|share| share * SIDE as f64);
-    let trace = trace((0..=400).filter(|_| is_solved).map(|step| pixel(&at(f64::from(step) / 400.0))));
+    let trace =
+        trace((0..=TRACE_STEPS).filter(|_| is_solved).map(|step| pixel(&at(f64::from(step) / f64::from(TRACE_STEPS)))));
     for index in 0..count {
         let share = index as f64 / (count - 1).max(1) as f64;
         let q = at(share);
         let left = GAP + index as f64 * (side + GAP);
         let [x, y] = pixel(&q);
-        let mark = colour::ramp(&colour::journey(0, 1), share);
+        let mark = colour::ramp(&colour::of_robot(0, 1), share);
         svg += &format!(
             "<g transform=\"translate({left} {top}) scale({:.5})\">\n<title>The tree through {:.3?}</title>\n{}\
              <rect width=\"{SIDE}\" height=\"{SIDE}\" {}/>\n<path d=\"{trace}\" {}/>\n\

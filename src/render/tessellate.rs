@@ -5,6 +5,7 @@ use std::f64::consts::{FRAC_PI_2, TAU};
 
 use nalgebra::Rotation3;
 
+use crate::compute::grid::set_bits;
 use crate::geometry::{Bitmap, Form, Map, Mesh, Solid, Transform, Vec3, apply, polygon};
 
 /// The sides around a round shape.
@@ -46,9 +47,7 @@ fn open_faces(blocked: &Bitmap) -> impl Iterator<Item = (Vec3, usize, bool)> {
     let cells = (0..dims.rows()).flat_map(move |row| {
         let y = row % dims.size[1];
         let z = row / dims.size[1];
-        let words = blocked.row(y, z).iter().enumerate().filter(|(_, word)| **word != 0);
-        let columns = words.flat_map(move |(index, _)| 64 * index..(64 * index + 64).min(dims.size[0]));
-        columns.map(move |x| [x, y, z]).filter(|&cell| blocked.get(cell))
+        set_bits(blocked.row(y, z)).map(move |x| [x, y, z])
     });
     cells.flat_map(move |cell| {
         let is_open = move |&(axis, up): &(usize, bool)| {

@@ -16,8 +16,8 @@ pub(super) fn view(world: &World, points: impl Iterator<Item = Vec3>) -> [Vec3; 
     let Some(bounds) = &world.bounds else {
         let obstacles = world.obstacles.iter().flat_map(|obstacle| obstacle.solid.corners());
         let [low, high] = enclose(points.chain(obstacles)).unwrap_or_default();
-        let room = Vec3::repeat(if low == high { 1.0 } else { 0.05 * (high - low).max() });
-        return [low - room, high + room];
+        let border = Vec3::repeat(if low == high { 1.0 } else { 0.05 * (high - low).max() });
+        return [low - border, high + border];
     };
     let [low, high] = bounds.corners();
     let near = points.filter(|point| (point - (low + high) / 2.0).amax() < 1.5 * (high - low).max());

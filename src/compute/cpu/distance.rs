@@ -14,6 +14,9 @@ use crate::compute::grid::transform::{self, FARTHEST, Measure};
 use crate::compute::grid::{BORDER, Cells, UNREACHED, set_bits};
 use crate::geometry::{Bitmap, Dims};
 
+/// About how many cells a band has, so that it stays in a core's cache.
+const BAND_CELLS: usize = 1 << 17;
+
 /// Stands for the gap along a line that has no blocked cell.
 const NO_GAP: u32 = 1 << 30;
 /// About how many cells are passed over between looks at the clock.
@@ -58,7 +61,7 @@ impl<'a> Stack<'a> {
         let slices = dims.size[dims.axes() - 1];
         let area = dims.cells() / slices;
         let words = blocked.words().len() / slices;
-        let band = ((1 << 17) / area).max(16);
+        let band = (BAND_CELLS / area).max(16);
         Self { blocked, slices, area, words, band, unions: transform::band_unions(blocked, band) }
     }
 

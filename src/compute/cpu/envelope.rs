@@ -8,7 +8,7 @@ use crate::compute::grid::transform::FARTHEST;
 /// Cells that are filled at a time.
 const LANES: usize = 16;
 
-/// Room to work in, kept from line to line.
+/// Scratch space, kept from line to line.
 #[derive(Default)]
 pub(super) struct Envelope {
     /// 1 for each parabola that may be the lowest somewhere else than at its own place.

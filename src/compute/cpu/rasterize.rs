@@ -46,11 +46,11 @@ fn span(stamp: &Stamp, y: i32, z: i32) -> Option<Range<usize>> {
     let mut first = 0;
     let mut last = stamp.size[0] as i32 - 1;
     for &[a, b, c, d] in &stamp.planes {
-        let room = d - b * y - c * z;
-        match (a * first <= room, a * last <= room) {
+        let limit = d - b * y - c * z;
+        match (a * first <= limit, a * last <= limit) {
             (true, true) => {}
-            (true, false) => last = room / a,
-            (false, true) => first = -room.div_euclid(-a),
+            (true, false) => last = limit / a,
+            (false, true) => first = -limit.div_euclid(-a),
             (false, false) => return None,
         }
     }

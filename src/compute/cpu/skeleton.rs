@@ -12,6 +12,9 @@ use crate::Result;
 use crate::base::budget::Deadline;
 use crate::geometry::{Bitmap, Cell, Dims};
 
+/// The greatest number whose square fits in an `i32`.
+const LARGEST_ROOT: i32 = 46_340;
+
 /// A shallower crease comes from the staircase of a slanted wall.
 const LEAST_FOLD: i32 = 8;
 
@@ -20,7 +23,7 @@ type Place = [i64; 3];
 /// A cell's height and index, which rank it.
 type Rank = (u32, usize);
 
-struct Landscape<'a> {
+struct HeightField<'a> {
     dims: Dims,
     heights: &'a [u32],
 }
@@ -32,7 +35,7 @@ pub(super) fn skeleton(
     through: &[Cell],
     deadline: &Deadline,
 ) -> Result<Bitmap> {
-    let land = Landscape { dims, heights };
+    let field = HeightField { dims, heights };
     let [width, height, _] = dims.size;
     let band = (1 << 15) / width + 1;
     let scan = |number: usize| -> Result<Vec<u32>> {
@@ -42,9 +45,9 @@ pub(super) fn skeleton(
         for row in number * band..dims.rows().min((number + 1) * band) {
             let y = (row % height) as i64;
             let z = (row / height) as i64;
-            dispatch!(level, _ => land.sift(y, z, &zeros, &mut odd));
+            dispatch!(level, _ => field.sift(y, z, &zeros, &mut odd));
             for (x, _) in odd.iter().enumerate().filter(|(_, odd)| **odd != 0) {
-                land.mark([x as i64, y, z], &mut starts);
+                field.mark([x as i64, y, z], &mut starts);
             }
         }
         deadline.check().map(|()| starts)
@@ -57,7 +60,7 @@ pub(super) fn skeleton(
     for (count, mut cell) in marked.chain(wanted).enumerate() {
         while !skeleton.get(cell) {
             skeleton.set(cell, true);
-            cell = land.above(cell.map(|v| v as i64)).map(|v| v as usize);
+            cell = field.above(cell.map(|v| v as i64)).map(|v| v as usize);
         }
         if count % 4096 == 0 {
             deadline.check()?;
@@ -78,7 +81,7 @@ fn fold(before: u32, here: u32, after: u32) -> i32 {
     (2 * here + 2).wrapping_sub(before + after) as i32
 }
 
-impl Landscape<'_> {
+impl HeightField<'_> {
     fn rank(&self, place: Place) -> Rank {
         self.dims.inside(place).map(|cell| self.dims.index(cell)).map_or((0, 0), |index| (self.heights[index], index))
     }
@@ -123,7 +126,7 @@ impl Landscape<'_> {
     fn creased(&self, place: Place, axis: usize, [before, here, after]: [u32; 3]) -> bool {
         let beyond = |side: usize| self.rank(beside(beside(place, side), side)).0;
         let sharpness = fold(before, here, after);
-        let steep = sharpness >= LEAST_FOLD && sharpness.min(46_340).pow(2) as u32 >= 4 * here;
+        let steep = sharpness >= LEAST_FOLD && sharpness.min(LARGEST_ROOT).pow(2) as u32 >= 4 * here;
         // Of two cells that share a crease, the one nearer to it is taken.
         before + after == 0
             || steep

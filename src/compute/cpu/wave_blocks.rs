@@ -5,7 +5,7 @@
 
 use crate::Result;
 use crate::base::budget::Deadline;
-use crate::compute::grid::wave::CEILING;
+use crate::compute::grid::wave::{CEILING, WORK_PER_CHECK};
 use crate::compute::grid::{Seed, UNREACHED};
 use crate::geometry::{Bitmap, Cell, Dims};
 
@@ -174,11 +174,13 @@ impl Blocks {
                 }
             }
             work += count;
-            if work > 1 << 14 {
+            if work > WORK_PER_CHECK {
                 work = 0;
                 deadline.check()?;
             }
-            (fronts, next, count, cost) = (next, fronts, listed, cost + 1);
+            std::mem::swap(&mut fronts, &mut next);
+            count = listed;
+            cost += 1;
         }
         for state in states.iter().filter(|state| state.place != 0) {
             pool.flush(state.place, self.dims, costs);

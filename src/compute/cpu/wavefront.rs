@@ -13,7 +13,7 @@ use rayon::prelude::*;
 use super::wave_blocks::Blocks;
 use crate::Result;
 use crate::base::budget::Deadline;
-use crate::compute::grid::wave::{self, CEILING};
+use crate::compute::grid::wave::{self, CEILING, WORK_PER_CHECK};
 use crate::compute::grid::{Cells, GridField, Seed, Steps, UNREACHED, transform};
 use crate::geometry::{Bitmap, Dims};
 
@@ -95,6 +95,7 @@ const fn needs(row: usize, column: usize) -> u32 {
 /// A move's number is three times its row plus its column. This one stays in place.
 const STAY: usize = 1;
 
+/// A front of more cells than this outgrows the cache.
 const SORTED_FROM: usize = 1 << 13;
 
 /// A cell in a bucket.
@@ -287,12 +288,13 @@ impl Rows {
                 relax!(0 1 2 3 4 5 6 7 8);
             }
             work += now.len() + 1;
-            if work > 1 << 14 {
+            if work > WORK_PER_CHECK {
                 work = 0;
                 deadline.check()?;
             }
             now.clear();
-            (now, next, later, floor) = (next, later, now, end);
+            (now, next, later) = (next, later, now);
+            floor = end;
         }
     }
 }

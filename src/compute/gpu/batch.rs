@@ -8,6 +8,8 @@ use wgpu::Buffer;
 
 use super::Gpu;
 use super::buffers::Bound;
+use super::resident::Resident;
+use super::timer::{CAPACITY, Timer};
 use crate::Result;
 use crate::base::budget::Deadline;
 use crate::compute::Kernels;
@@ -15,6 +17,9 @@ use crate::compute::grid::GridField;
 
 /// The most workgroups along one dimension of a dispatch.
 const WIDEST: usize = 65_535;
+
+/// The invocations in a workgroup of the shaders that give each item one.
+pub(super) const WORKGROUP: usize = 64;
 
 /// Commands that run in order once the batch is submitted.
 #[must_use]
@@ -48,6 +53,20 @@ impl Gpu {
         self.guarded(|| self.queue.submit([encoded]))?.ok_or_else(|| self.failed("it refused the commands"))
     }
 
+    /// How long the passes that `timer` stamped took in all.
+    pub(super) fn time_of(&self, timer: Timer) -> Result<Duration> {
+        let usage = wgpu::BufferUsages::QUERY_RESOLVE | wgpu::BufferUsages::COPY_SRC;
+        let buffer = self.buffer("timestamps", 2 * CAPACITY as usize, usage)?;
+        let mut ticks = 0;
+        for (set, first) in timer.sets.iter().zip((0..).step_by(CAPACITY as usize)) {
+            let count = CAPACITY.min(timer.stamps - first);
+            self.submit(|encoder| encoder.resolve_query_set(set, 0..count, &buffer, 0))?;
+            let passes = self.batch().read::<[u64; 2]>(&buffer, 0, count as usize / 2, &Deadline::NEVER)?;
+            ticks += passes.iter().map(|[begin, end]| end.saturating_sub(*begin)).sum::<u64>();
+        }
+        Ok(Duration::from_nanos((ticks as f64 * f64::from(self.queue.get_timestamp_period())) as u64))
+    }
+
     /// Software drivers compile at the first dispatch. One of no workgroups makes that count as setup.
     pub(super) fn warm_up(&self, bound: &Bound) -> Result<()> {
         let started = Instant::now();
@@ -78,7 +97,8 @@ impl Batch<'_> {
 
     /// Copies `field` to word `at` of `to`, with no readback if it is on this device.
     pub fn copy_field(&mut self, field: &GridField, to: &Buffer, mut at: usize) -> Result<()> {
-        let Some(resident) = field.resident().filter(|resident| resident.gpu.is(self.gpu)) else {
+        let resident = field.resident().and_then(|words| (words as &dyn std::any::Any).downcast_ref::<Resident>());
+        let Some(resident) = resident.filter(|resident| resident.gpu.is(self.gpu)) else {
             return self.gpu.write(to, at, field.values()?);
         };
         for part in &resident.parts {

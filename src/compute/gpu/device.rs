@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use rustc_hash::FxHashMap;
 
-use super::grid::Requests;
+use super::grid::sharing::Requests;
 use super::timer::Timer;
 use super::{Device, adapters, shaders};
 use crate::base::budget::{Deadline, SetupClock};
@@ -13,7 +13,7 @@ use crate::compute::{Counters, Kernels};
 use crate::{Error, Result, Stats};
 
 /// A device that has not finished a submission after this long is taken for hung.
-const PATIENCE: Duration = Duration::from_secs(60);
+const HANG_TIMEOUT: Duration = Duration::from_secs(60);
 
 /// The backend that runs the shaders. Clones share one device.
 #[derive(Clone, Debug)]
@@ -21,7 +21,7 @@ pub(crate) struct Gpu {
     pub(super) device: wgpu::Device,
     pub(super) queue: wgpu::Queue,
     shared: Arc<Shared>,
-    account: Arc<Account>,
+    usage: Arc<Usage>,
     /// The most words that a storage buffer may hold.
     max_words: usize,
     /// Whether other queries use the device at the same time.
@@ -39,7 +39,7 @@ struct Shared {
 
 /// What one user of the device has done.
 #[derive(Debug, Default)]
-struct Account {
+struct Usage {
     counters: Counters,
     setup: SetupClock,
     /// None until the device's time is asked for.
@@ -67,15 +67,15 @@ impl Gpu {
         let uncaught = Arc::clone(&failure);
         device.set_device_lost_callback(move |_, why| drop(lost.set(format!("the device was lost. {why}"))));
         device.on_uncaptured_error(Arc::new(move |error: wgpu::Error| drop(uncaught.set(error.to_string()))));
-        let account = Arc::new(Account::default());
-        account.setup.add(started.elapsed());
+        let usage = Arc::new(Usage::default());
+        usage.setup.add(started.elapsed());
         let shared = Arc::new(Shared { info, failure, pipelines: Mutex::default(), requests: Requests::default() });
-        Ok(Self { device, queue, shared, account, max_words: (bytes / 4) as usize, is_lane: false })
+        Ok(Self { device, queue, shared, usage, max_words: (bytes / 4) as usize, is_lane: false })
     }
 
     /// The same device and pipelines with counts of its own, for a query that runs beside others.
     pub(super) fn lane(&self) -> Self {
-        Self { account: Arc::default(), is_lane: true, ..self.clone() }
+        Self { usage: Arc::default(), is_lane: true, ..self.clone() }
     }
 
     /// The same device, as if a binding held no more than `max_words`.
@@ -97,7 +97,7 @@ impl Gpu {
     }
 
     pub(super) fn counters(&self) -> &Counters {
-        &self.account.counters
+        &self.usage.counters
     }
 
     pub(super) fn max_words(&self) -> usize {
@@ -110,7 +110,7 @@ impl Gpu {
     }
 
     pub(super) fn timer(&self) -> MutexGuard<'_, Option<Timer>> {
-        self.account.timer.lock().unwrap_or_else(PoisonError::into_inner)
+        self.usage.timer.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     pub(super) fn is(&self, other: &Self) -> bool {
@@ -123,7 +123,7 @@ impl Gpu {
         let mut pipelines = self.shared.pipelines.try_lock().unwrap_or_else(|_| {
             // Waiting while another lane compiles is setup too.
             let pipelines = self.shared.pipelines.lock().unwrap_or_else(PoisonError::into_inner);
-            self.account.setup.add(started.elapsed());
+            self.usage.setup.add(started.elapsed());
             pipelines
         });
         let key = (name, prelude.to_owned());
@@ -153,7 +153,7 @@ impl Gpu {
                 cache: None,
             })
         })?;
-        self.account.setup.add(started.elapsed());
+        self.usage.setup.add(started.elapsed());
         pipelines.insert(key, pipeline.clone());
         Ok((pipeline, true))
     }
@@ -177,7 +177,7 @@ impl Gpu {
             let wait = wgpu::PollType::Wait { submission_index: Some(submission.clone()), timeout };
             match self.guarded(|| self.device.poll(wait))? {
                 Ok(_) => return Ok(()),
-                Err(wgpu::PollError::Timeout) if started.elapsed() < PATIENCE => deadline.check()?,
+                Err(wgpu::PollError::Timeout) if started.elapsed() < HANG_TIMEOUT => deadline.check()?,
                 Err(error) => return Err(self.failed(error)),
             }
         }
@@ -202,11 +202,11 @@ impl Kernels for Gpu {
     }
 
     fn stats(&self) -> Stats {
-        self.account.counters.stats()
+        self.usage.counters.stats()
     }
 
     fn setup(&self) -> &SetupClock {
-        &self.account.setup
+        &self.usage.setup
     }
 
     fn is_software(&self) -> bool {
@@ -222,6 +222,6 @@ impl Kernels for Gpu {
             return Ok(None);
         }
         let stamped = self.timer().replace(Timer::default());
-        stamped.map(|timer| timer.total(self)).transpose()
+        stamped.map(|timer| self.time_of(timer)).transpose()
     }
 }

@@ -6,6 +6,7 @@ mod buffers;
 mod device;
 mod grid;
 mod motion;
+mod part;
 mod resident;
 mod shaders;
 #[cfg(test)]
@@ -14,7 +15,6 @@ mod timer;
 
 pub use adapters::{Device, devices};
 pub(crate) use device::Gpu;
-pub(super) use resident::Resident;
 
 /// The device that tests share. Without one, says that the test is skipped, or fails it if
 /// `WAYFIELD_REQUIRE_GPU` is 1.

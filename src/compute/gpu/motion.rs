@@ -4,13 +4,14 @@ use bytemuck::{Pod, Zeroable};
 use wgpu::Buffer;
 
 use super::Gpu;
+use super::batch::WORKGROUP;
 use super::buffers::Bound;
 use crate::Result;
 use crate::base::budget::Deadline;
 use crate::compute::Kernels;
 use crate::compute::motion::{
-    Capsules, CollisionKernels, Evaluation, JointRecord, Measured, MotionKernels, PRISMATIC, REVOLUTE, Sampling,
-    SphereModel, Tiling, Trails, Walk,
+    Capsules, CollisionKernels, Evaluation, JointRecord, Measured, MotionKernels, PRISMATIC, REVOLUTE, SAMPLE_BATCH,
+    Sampling, SphereModel, Tiling, Trails, Walk,
 };
 use crate::geometry::Class;
 
@@ -74,7 +75,7 @@ impl MotionKernels for Gpu {
         let input = self.upload("a batch of pairs", pairs)?;
         let output = self.storage("a batch of results", 8 * pairs.len())?;
         let mut batch = self.batch();
-        batch.dispatch(&self.bind("measure_capsules", "", &[&input, &output])?, pairs.len().div_ceil(64));
+        batch.dispatch(&self.bind("measure_capsules", "", &[&input, &output])?, pairs.len().div_ceil(WORKGROUP));
         batch.read(&output, 0, pairs.len(), deadline)
     }
 
@@ -161,18 +162,18 @@ impl CollisionKernels for Loaded<'_> {
         let count = configurations.len() / self.model.dofs.len();
         self.gpu.counters().add_evaluations(count as u64);
         let input = self.gpu.upload("a batch of configurations", configurations)?;
-        self.run("evaluate", &[count as u32, range.to_bits()], &[&input], count.div_ceil(64), count)
+        self.run("evaluate", &[count as u32, range.to_bits()], &[&input], count.div_ceil(WORKGROUP), count)
     }
 
     fn check_edges(&self, edges: &[f32], sampling: Sampling) -> Result<Vec<bool>> {
         let dofs = self.model.dofs.len();
         let counts: Vec<u32> =
             edges.chunks(2 * dofs).map(|edge| self.model.samples(&edge[..dofs], &edge[dofs..], sampling)).collect();
-        let chunks_of = |(edge, &count): (u32, &u32)| (1..=count / 16).map(move |first| [edge, first, count]);
+        let chunks_of = |(edge, &count): (u32, &u32)| (1..=count / SAMPLE_BATCH).map(move |first| [edge, first, count]);
         let mut chunks: Vec<[u32; 3]> = (0..).zip(&counts).flat_map(chunks_of).collect();
         // Every edge is probed once before any is probed again, so most blocked ones cost one chunk.
         chunks.sort_by_key(|&[_, first, _]| first);
-        self.gpu.counters().add_evaluations(16 * chunks.len() as u64);
+        self.gpu.counters().add_evaluations(u64::from(SAMPLE_BATCH) * chunks.len() as u64);
         let inputs = [&self.gpu.upload("a batch of edges", edges)?, &self.gpu.upload("a batch of edges", &chunks)?];
         let job = [chunks.len() as u32, sampling.pad.to_bits()];
         let free: Vec<u32> = self.run("check_edges", &job, &inputs, chunks.len().div_ceil(4), counts.len())?;
@@ -194,13 +195,8 @@ impl CollisionKernels for Loaded<'_> {
         let count = parents.len() << self.model.dofs.len();
         self.gpu.counters().add_evaluations(count as u64);
         let input = self.gpu.upload("a level of cells", parents)?;
-        let classes: Vec<u32> = self.run(
-            "classify",
-            &Tiling { parents: parents.len() as u32, ..*tiling },
-            &[&input],
-            count.div_ceil(64),
-            count,
-        )?;
+        let job = Tiling { parents: parents.len() as u32, ..*tiling };
+        let classes: Vec<u32> = self.run("classify", &job, &[&input], count.div_ceil(WORKGROUP), count)?;
         Ok(classes.into_iter().map(|class| Class::ALL[class as usize % Class::ALL.len()]).collect())
     }
 

@@ -2,31 +2,25 @@
 
 use std::ops::Range;
 
-use wgpu::Buffer;
-
 use super::Gpu;
+use super::part::Part;
 use crate::Result;
 use crate::base::budget::Deadline;
-use crate::compute::grid::Cells;
-
-/// Words that follow each other in a field and in a buffer. The fields of one batch share a buffer.
-#[derive(Clone, Debug)]
-pub(super) struct Part {
-    pub buffer: Buffer,
-    pub start: usize,
-    pub words: usize,
-}
+use crate::compute::grid::{Cells, DeviceWords};
 
 #[derive(Clone, Debug)]
-pub(in crate::compute) struct Resident {
-    pub(super) gpu: Gpu,
+pub(super) struct Resident {
+    pub gpu: Gpu,
     /// In the order of the cells.
-    pub(super) parts: Vec<Part>,
+    pub parts: Vec<Part>,
 }
 
-impl Resident {
-    /// Lets go of each part once it is read, so the field is never whole in both places.
-    pub fn read(self, deadline: &Deadline) -> Result<Cells> {
+impl DeviceWords for Resident {
+    fn read(&self, deadline: &Deadline) -> Result<Cells> {
+        Box::new(self.clone()).into_host(deadline)
+    }
+
+    fn into_host(self: Box<Self>, deadline: &Deadline) -> Result<Cells> {
         // In pieces, so that the copy in between stays small.
         const PIECE: usize = 1 << 21;
         let mut values = Cells::zeroed(self.parts.iter().map(|part| part.words).sum())?;
@@ -40,8 +34,7 @@ impl Resident {
         Ok(values)
     }
 
-    /// Replaces the cells `span` by those of `values`, which holds the whole field.
-    pub fn write(&self, values: &[u32], span: Range<usize>) -> Result<()> {
+    fn write(&self, values: &[u32], span: Range<usize>) -> Result<()> {
         let mut first = 0;
         for part in &self.parts {
             let own = span.start.max(first)..span.end.min(first + part.words);

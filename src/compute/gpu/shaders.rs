@@ -33,13 +33,13 @@ const KERNELS: &[(&str, &str)] = files!("":
 const COMMON: &[(&str, &str)] = files!("common/":
     "clearance",
     "dispatch",
-    "flight",
+    "edge",
     "grid",
     "kinematics",
-    "landscape",
     "model",
     "potential",
     "random",
+    "ridges",
     "wave",
 );
 

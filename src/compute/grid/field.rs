@@ -1,11 +1,12 @@
 //! A kernel's result of one word a cell, which stays where it was built until it is asked for.
 
+use std::any::Any;
+use std::ops::Range;
 use std::sync::OnceLock;
 
 use super::{Cells, Steps};
 use crate::Result;
 use crate::base::budget::Deadline;
-use crate::compute::gpu::Resident;
 use crate::geometry::Dims;
 
 /// One `u32` a cell, in the order of [`Dims::index`].
@@ -19,7 +20,18 @@ pub(crate) struct GridField {
 #[derive(Debug)]
 enum Home {
     Host(Cells),
-    Device(Resident, OnceLock<Cells>),
+    Device(Box<dyn DeviceWords>, OnceLock<Cells>),
+}
+
+/// A field's words on a device.
+pub(in crate::compute) trait DeviceWords: Any + std::fmt::Debug + Send + Sync {
+    fn read(&self, deadline: &Deadline) -> Result<Cells>;
+
+    /// Lets go of each part once it is read, so the field is never whole in both places.
+    fn into_host(self: Box<Self>, deadline: &Deadline) -> Result<Cells>;
+
+    /// Replaces the cells `span` by those of `values`, which holds the whole field.
+    fn write(&self, values: &[u32], span: Range<usize>) -> Result<()>;
 }
 
 impl GridField {
@@ -27,7 +39,7 @@ impl GridField {
         Self { dims, steps: [1, 0, 0], home: Home::Host(values) }
     }
 
-    pub(in crate::compute) fn on_device(dims: Dims, values: Resident) -> Self {
+    pub(in crate::compute) fn on_device(dims: Dims, values: Box<dyn DeviceWords>) -> Self {
         Self { dims, steps: [1, 0, 0], home: Home::Device(values, OnceLock::new()) }
     }
 
@@ -52,7 +64,7 @@ impl GridField {
                 if let Some(values) = copy.get() {
                     return Ok(values);
                 }
-                let values = resident.clone().read(&Deadline::NEVER)?;
+                let values = resident.read(&Deadline::NEVER)?;
                 Ok(copy.get_or_init(|| values))
             }
         }
@@ -62,7 +74,7 @@ impl GridField {
     pub fn into_values(self, deadline: &Deadline) -> Result<Cells> {
         match self.home {
             Home::Host(values) => Ok(values),
-            Home::Device(resident, copy) => copy.into_inner().map_or_else(|| resident.read(deadline), Ok),
+            Home::Device(resident, copy) => copy.into_inner().map_or_else(|| resident.into_host(deadline), Ok),
         }
     }
 
@@ -80,10 +92,10 @@ impl GridField {
         }
     }
 
-    pub(in crate::compute) fn resident(&self) -> Option<&Resident> {
+    pub(in crate::compute) fn resident(&self) -> Option<&dyn DeviceWords> {
         match &self.home {
             Home::Host(_) => None,
-            Home::Device(resident, _) => Some(resident),
+            Home::Device(resident, _) => Some(&**resident),
         }
     }
 }

@@ -13,6 +13,7 @@ pub(crate) mod wave;
 use std::ops::Range;
 
 pub(crate) use cells::Cells;
+pub(super) use field::DeviceWords;
 pub(crate) use field::GridField;
 pub(crate) use wave::{Seed, Steps};
 

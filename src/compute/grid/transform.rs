@@ -86,7 +86,7 @@ pub(crate) struct Chord {
 /// first. `None` if they reach outside the grid from every cell.
 pub(crate) fn ball(dims: Dims, radius: f64) -> Option<Vec<Chord>> {
     let radius = (radius - 1e-9).max(0.25);
-    let reach = |room: f64| (room.sqrt() + 0.5).ceil() - 1.0;
+    let reach = |squared_half_chord: f64| (squared_half_chord.sqrt() + 0.5).ceil() - 1.0;
     let most = reach(radius * radius);
     if 2.0 * most >= shortest_side(dims) as f64 {
         return None;
@@ -97,9 +97,9 @@ pub(crate) fn ball(dims: Dims, radius: f64) -> Option<Vec<Chord>> {
     let mut chords = Vec::new();
     for dz in -layers..=layers {
         for dy in -rows..=rows {
-            let room = radius * radius - gap(dy) - gap(dz);
-            if room > 0.0 {
-                chords.push(Chord { dy, dz, reach: reach(room) as i32 });
+            let squared_half_chord = radius * radius - gap(dy) - gap(dz);
+            if squared_half_chord > 0.0 {
+                chords.push(Chord { dy, dz, reach: reach(squared_half_chord) as i32 });
             }
         }
     }

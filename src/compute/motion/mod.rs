@@ -1,7 +1,7 @@
 //! The kernels that move robots: what planners may ask of them, and what they answer.
 //!
-//! They work in `f32` on stand-ins and sample their edges, so they only propose. Configurations
-//! travel as flat lists, one after the other.
+//! They work in `f32` on covering spheres and distance fields, and sample their edges, so they only propose.
+//! Configurations travel as flat lists, one after the other.
 
 mod cells;
 mod model;
@@ -78,17 +78,8 @@ pub(crate) struct Evaluation {
     pub potential: f32,
 }
 
-/// The clearance of a configuration that the stand-ins do not show to be free.
+/// The clearance of a configuration that the kernels cannot show to be free.
 pub(crate) const BLOCKED: f32 = -1.0e6;
-
-/// How finely edges are tested.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Sampling {
-    /// About how far a body moves between samples, in metres.
-    pub spacing: f32,
-    /// The clearance that each sample needs, to make a collision between samples unlikely.
-    pub pad: f32,
-}
 
 /// What one walker does, in this order. Mirrors `WalkerTask` in `shaders/walk.wgsl`.
 #[derive(Clone, Copy, Debug, bytemuck::Pod, bytemuck::Zeroable)]
@@ -98,7 +89,7 @@ pub(crate) struct WalkerTask {
     pub legs: u32,
     /// Steps down the potential, each to the best of [`CANDIDATES`] random moves.
     pub descents: u32,
-    /// Last, a straight flight to the nearest node of this one of [`Walk::aims`], unless it is [`NONE`].
+    /// Last, a straight extension to the nearest node of this one of [`Walk::aims`], unless it is [`NONE`].
     pub aim: u32,
 }
 
@@ -106,8 +97,8 @@ pub(crate) struct WalkerTask {
 pub(crate) const NONE: u32 = u32::MAX;
 /// The moves that a step down the potential chooses from.
 pub(crate) const CANDIDATES: u32 = 32;
-/// The most samples that one flight takes. A longer flight ends early.
-pub(crate) const LONGEST_FLIGHT: u32 = 1024;
+/// The most samples that one extension takes. A longer extension ends early.
+pub(crate) const LONGEST_EXTENSION: u32 = 1024;
 
 pub(crate) struct Walk<'a> {
     /// Where each walker starts.

@@ -3,10 +3,16 @@
 use std::sync::Arc;
 
 use super::records::*;
-use super::{ObstacleModel, Sampling, WorldField};
+use super::{ObstacleModel, WorldField};
 use crate::compute::grid::GridField;
 use crate::geometry::{Grid, Sphere, Transform, Vec3, apply, unapply};
 use crate::model::{DofKind, Frame, JointKind, RobotKind, System};
+
+/// The most batches of samples on one edge. Mirrored in `shaders/common/edge.wgsl`.
+const MOST_BATCHES: u32 = 1 << 20;
+
+/// The most that one step turns an angle that wraps, in radians: just under half a turn.
+const LONGEST_TURN: f32 = 3.0;
 
 /// A point on a robot that a potential draws to its goal.
 #[derive(Clone, Debug, PartialEq)]
@@ -19,7 +25,7 @@ pub(crate) struct ControlPoint {
     pub weight: f64,
 }
 
-/// One wave for each control point, all on one grid that starts where the stand-ins' does.
+/// One wave for each control point, all on one grid that starts where the obstacles' field does.
 pub(crate) struct Potentials {
     pub grid: Grid,
     pub fields: Vec<GridField>,
@@ -54,12 +60,8 @@ pub(crate) struct SphereModel {
 impl SphereModel {
     /// Covering spheres stick out of the bodies by up to `excess`.
     pub fn new(system: &System, obstacle_model: &ObstacleModel, excess: f64) -> Self {
-        Self::with_covers(
-            system,
-            obstacle_model,
-            excess,
-            &Vec::from_iter(system.bodies.iter().map(|body| body.solid.cover(excess))),
-        )
+        let covers = Vec::from_iter(system.bodies.iter().map(|body| body.solid.cover(excess)));
+        Self::with_covers(system, obstacle_model, excess, &covers)
     }
 
     /// The same, given the tree of spheres for each body.
@@ -230,10 +232,10 @@ impl SphereModel {
         self.dofs.iter().map(|dof| ((dof.high - dof.low) * dof.weight).powi(2)).sum::<f32>().sqrt()
     }
 
-    /// How many samples an edge takes: a multiple of 16, as that many cost no more than one.
+    /// How many samples an edge takes, in whole batches.
     pub fn samples(&self, from: &[f32], to: &[f32], sampling: Sampling) -> u32 {
         let motion = self.scaled_distance(from, to, |dof| dof.reach);
-        ((motion / (16.0 * sampling.spacing)).ceil() as u32).clamp(1, 1 << 20) * 16
+        ((motion / (SAMPLE_BATCH as f32 * sampling.spacing)).ceil() as u32).clamp(1, MOST_BATCHES) * SAMPLE_BATCH
     }
 
     fn scaled_distance(&self, from: &[f32], to: &[f32], scale: impl Fn(&DofRecord) -> f32) -> f32 {
@@ -255,7 +257,11 @@ impl DofRecord {
     /// `value` after a change that keeps it within the limits, or within half a turn so that every
     /// edge goes the short way round.
     pub fn stepped(&self, value: f32, change: f32) -> f32 {
-        if self.period > 0.0 { value + change.clamp(-3.0, 3.0) } else { (value + change).clamp(self.low, self.high) }
+        if self.period > 0.0 {
+            value + change.clamp(-LONGEST_TURN, LONGEST_TURN)
+        } else {
+            (value + change).clamp(self.low, self.high)
+        }
     }
 }
 

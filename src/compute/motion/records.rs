@@ -138,3 +138,15 @@ pub(crate) struct Header {
 
 /// What a control point's potential is where no wave arrived, beside its straight distance.
 pub(crate) const FAR: f32 = 1.0e4;
+
+/// How finely edges are tested.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Sampling {
+    /// About how far a body moves between samples, in metres.
+    pub spacing: f32,
+    /// The clearance that each sample needs, to make a collision between samples unlikely.
+    pub pad: f32,
+}
+
+/// Edges are sampled in batches of this many, which cost no more than one sample.
+pub(crate) const SAMPLE_BATCH: u32 = 16;

@@ -3,8 +3,8 @@
 use rayon::prelude::*;
 use serde_json::{Value, json};
 
-use super::canvas::{Canvas, data_address, paint};
-use super::colour::{INK, MINIMUM};
+use super::canvas::{Canvas, data_address, outlined};
+use super::colour::MINIMUM;
 use super::frames::{Frames, Model, Part};
 use super::motion::Motion;
 use super::{events, minima, robots, slices};
@@ -41,7 +41,7 @@ impl Page<'_> {
         let data = json!({
             "title": self.title,
             "duration": self.frames.times.last(),
-            "start": self.frames.blame.time,
+            "start": self.frames.highlight.time,
             "view": view,
             "cells": cells,
             "plots": self.plots(&times)?,
@@ -87,12 +87,12 @@ impl Page<'_> {
 
     /// Each part is drawn at its start. Its frames are its place in pixels and how far it has turned since.
     fn plane(&self, mut canvas: Canvas) -> (String, Value) {
-        self.frames.blame.draw_obstacles(&mut canvas, &self.scene.world);
+        self.frames.highlight.draw_obstacles(&mut canvas, &self.scene.world);
         minima::draw(&mut canvas, &minima::places(self.plan, self.motions));
-        canvas.group("id=\"paths\"", |canvas| robots::draw_ways(canvas, self.motions));
+        canvas.group("id=\"paths\"", |canvas| robots::draw_paths(canvas, self.motions));
         let mut frames: Vec<Vec<[f32; 3]>> = Vec::new();
         for Part { name, solid, colour, poses } in &self.frames.parts {
-            canvas.group(&format!("class=\"part\" {}", paint(*colour, colour.towards(INK, 0.5), 1.0)), |canvas| {
+            canvas.group(&format!("class=\"part\" {}", outlined(*colour, 1.0)), |canvas| {
                 canvas.title(name);
                 canvas.path(&canvas.solid(solid, &poses[0]), "");
             });
@@ -117,7 +117,7 @@ impl Page<'_> {
                 "corners": rounded(model.corners().as_flattened(), 1e5),
                 "triangles": model.mesh.triangles.as_flattened(),
                 "places": rounded(model.places().as_flattened(), 1e5),
-                "attitudes": rounded(model.attitudes().as_flattened(), 1e5),
+                "attitudes": rounded(model.orientations().as_flattened(), 1e5),
             })
         };
         let flat = |points: Vec<Vec3>| Vec::from_iter(points.iter().flatten().map(|&value| value as f32));

@@ -4,9 +4,9 @@
 mod camera;
 mod raster;
 
-use super::blame::Blame;
 use super::canvas::{Canvas, paint, pen};
 use super::colour::{self, ALARM, CONTOUR, Colour, FLOOR, GLASS, MOVER};
+use super::highlight::Highlight;
 use super::motion::{self, Motion};
 use super::world::enclose;
 use super::{robots, tessellate};
@@ -29,15 +29,21 @@ impl Body<'_> {
     }
 }
 
-pub(super) fn draw(world: &World, motions: &[Motion], movers: &[Motion], title: &str, blame: Blame) -> Result<Canvas> {
+pub(super) fn draw(
+    world: &World,
+    motions: &[Motion],
+    movers: &[Motion],
+    title: &str,
+    highlight: Highlight,
+) -> Result<Canvas> {
     let solids = world.obstacles.iter().map(|obstacle| tessellate::solid(&obstacle.solid));
     let meshes = Vec::from_iter(solids.chain(world.map.as_deref().map(tessellate::voxels)));
     // One surface among many must let the others through. One that is the whole world need not.
     let finish = Finish::Translucent(if meshes.len() == 1 { 0.7 } else { 0.36 });
-    let is_named = |index: usize| world.obstacles.get(index).is_some_and(|obstacle| blame.names(&obstacle.name));
+    let is_named = |index: usize| world.obstacles.get(index).is_some_and(|obstacle| highlight.names(&obstacle.name));
     let mut obstacles = Vec::from_iter(meshes.iter().enumerate().map(|(index, mesh)| Body {
         pieces: vec![(mesh, Transform::identity())],
-        colour: Blame::colour(is_named(index), GLASS),
+        colour: Highlight::colour(is_named(index), GLASS),
         finish,
     }));
 
@@ -47,11 +53,11 @@ pub(super) fn draw(world: &World, motions: &[Motion], movers: &[Motion], title: 
     let moving = Vec::from_iter(movers.iter().map(links));
     obstacles.extend(movers.iter().zip(&moving).flat_map(|(motion, links)| poses(motion, links, &[MOVER; 3])));
     let links = Vec::from_iter(motions.iter().map(links));
-    let poses = |(index, motion): (usize, _)| poses(motion, &links[index], &colour::journey(index, motions.len()));
+    let poses = |(index, motion): (usize, _)| poses(motion, &links[index], &colour::of_robot(index, motions.len()));
     let mut poses = Vec::from_iter(motions.iter().enumerate().flat_map(poses));
     let actors = motions.iter().zip(&links).chain(movers.iter().zip(&moving));
     let offenders =
-        actors.flat_map(|(motion, links)| blame.links(motion).into_iter().map(|(link, at)| (&links[link], at)));
+        actors.flat_map(|(motion, links)| highlight.links(motion).into_iter().map(|(link, at)| (&links[link], at)));
     poses.push(Body { pieces: offenders.collect(), colour: ALARM, finish: Finish::Opaque });
     let traces = Vec::from_iter(motions.iter().flat_map(Motion::traces));
 
@@ -111,8 +117,8 @@ fn stage(action: Option<[Vec3; 2]>, scenery: Option<[Vec3; 2]>) -> Bounds {
     let [least, most] = scenery.unwrap_or([low, high]);
     let low = low.inf(&least).sup(&low.add_scalar(-size));
     let high = high.sup(&most).inf(&high.add_scalar(size));
-    let room = Vec3::new(0.04, 0.04, 0.0) * size;
-    Bounds::between(low - room, high + room)
+    let border = Vec3::new(0.04, 0.04, 0.0) * size;
+    Bounds::between(low - border, high + border)
 }
 
 /// The stage's floor, ruled at a round spacing, and the edges between those of its `corners` that are given.

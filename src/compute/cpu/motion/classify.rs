@@ -2,9 +2,9 @@
 
 use fearless_simd::{f32x16, i32x16, prelude::*};
 
-use super::Loaded;
 use super::clearance::{StaticObstacle, Surroundings};
 use super::lanes::{Frame, LANES, Point, load, norm, place, transform};
+use super::loaded::Loaded;
 use super::pairs::Descent;
 use crate::compute::motion::{BLOCKED, BOX, BodyRecord, PairRecord, PrimitiveRecord, Tiling};
 use crate::geometry::Class;

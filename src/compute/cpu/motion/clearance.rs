@@ -3,15 +3,15 @@
 
 use fearless_simd::{f32x16, i32x16, prelude::*, u32x16};
 
-use super::Loaded;
-use super::lanes::{Frame, LANES, Lanes, Point, load, norm, place, transform};
+use super::lanes::{Frame, LANES, Point, load, norm, place, transform};
+use super::loaded::Loaded;
 use super::pairs::Descent;
 use crate::compute::grid::UNREACHED;
 use crate::compute::motion::{BLOCKED, BOX, FAR, Header, PairRecord, PrimitiveRecord, SphereModel};
 
 /// What to find out about a clearance.
 #[derive(Clone, Copy)]
-pub(super) struct Ask {
+pub(super) struct ClearanceQuery {
     /// No more than this is of interest.
     pub range: f32,
     /// Less than this counts as [`BLOCKED`].
@@ -23,7 +23,7 @@ pub(super) struct Ask {
 /// The least clearance found so far in each lane.
 struct Least<S: Simd> {
     value: f32x16<S>,
-    ask: Ask,
+    query: ClearanceQuery,
 }
 
 impl<S: Simd> Least<S> {
@@ -36,9 +36,9 @@ impl<S: Simd> Least<S> {
     #[inline(always)]
     fn lower(&mut self, simd: S, gap: f32x16<S>) -> bool {
         let value = self.value.min(gap);
-        let blocked = value.simd_lt(self.ask.floor);
+        let blocked = value.simd_lt(self.query.floor);
         self.value = blocked.select(f32x16::splat(simd, BLOCKED), value);
-        if self.ask.any { blocked.any_true() } else { blocked.all_true() }
+        if self.query.any { blocked.any_true() } else { blocked.all_true() }
     }
 }
 
@@ -69,23 +69,6 @@ impl StaticObstacle for PrimitiveRecord {
         let slant = (across - z.mul_add(slope, (a + b) / 2.0)) * self.slant;
         cylinder.max(slant) - self.rounding
     }
-}
-
-/// For sixteen primitives, the low and high sides of their boxes along each axis of frame 0.
-pub(super) type Boxes = [[Lanes; 2]; 3];
-
-pub(super) fn boxes(primitives: &[PrimitiveRecord]) -> Boxes {
-    let mut boxes = [[Lanes([f32::MAX; LANES]), Lanes([f32::MIN; LANES])]; 3];
-    for (lane, primitive) in primitives.iter().enumerate() {
-        let [a, b, c] = primitive.size;
-        let half = if primitive.kind == BOX { [a, b, c] } else { [a.max(b), a.max(b), c] };
-        for (axis, [low, high]) in boxes.iter_mut().enumerate() {
-            let centre: f32 = primitive.to_local.iter().map(|row| -row[axis] * row[3]).sum();
-            let extent: f32 = primitive.to_local.iter().zip(half).map(|(row, half)| row[axis].abs() * half).sum();
-            (low.0[lane], high.0[lane]) = (centre - extent - primitive.rounding, centre + extent + primitive.rounding);
-        }
-    }
-    boxes
 }
 
 /// The bounds and the distance field.
@@ -234,10 +217,10 @@ fn descend_pair<S: Simd>(
 }
 
 #[inline(always)]
-pub(super) fn clearance<S: Simd>(simd: S, loaded: &Loaded, frames: &[Frame], ask: Ask) -> f32x16<S> {
+pub(super) fn clearance<S: Simd>(simd: S, loaded: &Loaded, frames: &[Frame], query: ClearanceQuery) -> f32x16<S> {
     let model = loaded.model;
     let squared = loaded.squared;
-    let mut least = Least { value: f32x16::splat(simd, ask.range), ask };
+    let mut least = Least { value: f32x16::splat(simd, query.range), query };
     let surroundings = Surroundings { header: &model.header, squared };
     let surrounded = model.header.bounded_axes > 0 || !squared.is_empty();
     // The last links move most, and collide most.
@@ -253,7 +236,7 @@ pub(super) fn clearance<S: Simd>(simd: S, loaded: &Loaded, frames: &[Frame], ask
             continue;
         }
         // Here the lanes hold primitives: only those whose boxes meet the box around this body can matter.
-        let reach = model.spheres[body.root as usize].radius + ask.range;
+        let reach = model.spheres[body.root as usize].radius + query.range;
         let [x, y, z] = root.1;
         let lows = [x.reduce_min() - reach, y.reduce_min() - reach, z.reduce_min() - reach];
         let highs = [x.reduce_max() + reach, y.reduce_max() + reach, z.reduce_max() + reach];

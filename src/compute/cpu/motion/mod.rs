@@ -3,6 +3,7 @@
 mod classify;
 mod clearance;
 mod lanes;
+mod loaded;
 mod measure_capsules;
 mod pairs;
 mod probe;
@@ -15,29 +16,18 @@ use rayon::prelude::*;
 use super::Cpu;
 use crate::Result;
 use crate::base::budget::Deadline;
-use crate::compute::Counters;
 use crate::compute::motion::{
     Capsules, CollisionKernels, CounterRng, Evaluation, Measured, MotionKernels, Nodes, Sampling, SphereModel, Tiling,
     Trails, Walk,
 };
 use crate::geometry::Class;
-use clearance::Ask;
+use clearance::ClearanceQuery;
 use lanes::LANES;
+use loaded::Loaded;
 use probe::Probe;
 
 /// A model has about this many spheres for each time that its tests cost as much as the cheapest.
 const LIGHT: usize = 256;
-
-struct Loaded<'a> {
-    model: &'a SphereModel,
-    /// The clearance field; empty if there is none.
-    squared: &'a [u32],
-    potentials: Vec<&'a [u32]>,
-    boxes: Vec<clearance::Boxes>,
-    level: Level,
-    counters: &'a Counters,
-    deadline: Deadline,
-}
 
 impl MotionKernels for Cpu {
     fn measure_capsules(&self, pairs: &[Capsules], _: &Deadline) -> Result<Vec<Measured>> {
@@ -46,16 +36,7 @@ impl MotionKernels for Cpu {
     }
 
     fn load<'a>(&'a self, model: &'a SphereModel, deadline: &Deadline) -> Result<Box<dyn CollisionKernels + 'a>> {
-        let potentials = model.potentials.iter().flat_map(|potentials| &potentials.fields);
-        Ok(Box::new(Loaded {
-            model,
-            squared: model.field.as_ref().map_or(Ok(&[][..]), |field| field.squared.values())?,
-            potentials: potentials.map(|field| field.values()).collect::<Result<_>>()?,
-            boxes: model.primitives.chunks(LANES).map(clearance::boxes).collect(),
-            level: self.level,
-            counters: &self.counters,
-            deadline: deadline.clone(),
-        }))
+        Ok(Box::new(Loaded::new(model, self.level, &self.counters, deadline)?))
     }
 }
 
@@ -67,18 +48,6 @@ impl SphereModel {
 }
 
 impl Loaded<'_> {
-    /// One dispatch of [`share_out`](Self::share_out).
-    fn for_each<T: Send>(
-        &self,
-        output: &mut [T],
-        size: usize,
-        grain: usize,
-        job: impl Fn(&mut Probe, usize, &mut [T]) + Sync,
-    ) -> Result<()> {
-        self.counters.add_dispatches(1);
-        self.share_out(output, size, grain, job)
-    }
-
     /// Runs `job` on each `size` items of `output`, until the deadline passes.
     /// A thread is worth waking for `grain` jobs on a light model.
     fn share_out<T: Send>(
@@ -112,12 +81,13 @@ impl CollisionKernels for Loaded<'_> {
     fn evaluate(&self, configurations: &[f32], range: f32) -> Result<Vec<Evaluation>> {
         let dofs = self.model.dofs.len();
         let mut results = vec![Evaluation::default(); configurations.len() / dofs];
-        self.for_each(&mut results, LANES, 64, |probe, batch, results| {
+        self.counters.add_dispatches(1);
+        self.share_out(&mut results, LANES, 64, |probe, batch, results| {
             for lane in 0..LANES {
                 let q = &configurations[(batch * LANES + lane.min(results.len() - 1)) * dofs..][..dofs];
                 probe.q.iter_mut().zip(q).for_each(|(row, &value)| row.0[lane] = value);
             }
-            let clearances = probe.clearances(Ask { range, floor: 0.0, any: false });
+            let clearances = probe.clearances(ClearanceQuery { range, floor: 0.0, any: false });
             for (result, (clearance, potential)) in
                 results.iter_mut().zip(clearances.into_iter().zip(probe.potentials()))
             {
@@ -130,7 +100,8 @@ impl CollisionKernels for Loaded<'_> {
     fn check_edges(&self, edges: &[f32], sampling: Sampling) -> Result<Vec<bool>> {
         let dofs = self.model.dofs.len();
         let mut results = vec![false; edges.len() / (2 * dofs)];
-        self.for_each(&mut results, 1, 32, |probe, edge, result| {
+        self.counters.add_dispatches(1);
+        self.share_out(&mut results, 1, 32, |probe, edge, result| {
             let (from, to) = edges[2 * edge * dofs..][..2 * dofs].split_at(dofs);
             result[0] = probe.edge_is_free(from, to, sampling);
         })?;
@@ -161,7 +132,8 @@ impl CollisionKernels for Loaded<'_> {
     fn classify(&self, tiling: &Tiling, parents: &[[u16; 4]]) -> Result<Vec<Class>> {
         let dofs = self.model.dofs.len();
         let mut classes = vec![Class::Mixed; parents.len() << dofs];
-        self.for_each(&mut classes, LANES, 64, |probe, batch, classes| {
+        self.counters.add_dispatches(1);
+        self.share_out(&mut classes, LANES, 64, |probe, batch, classes| {
             for lane in 0..LANES {
                 let index = batch * LANES + lane.min(classes.len() - 1);
                 for (k, (row, &at)) in probe.q.iter_mut().zip(&parents[index >> dofs]).enumerate() {
@@ -181,7 +153,8 @@ impl CollisionKernels for Loaded<'_> {
         let stride = walk.stride(self.model.dofs.len());
         let mut words = vec![0; stride * walk.tasks.len()];
         let grain = if walk.tasks.iter().any(|task| task.descents > 4) { 2 } else { 16 };
-        self.for_each(&mut words, stride, grain, |probe, index, record| walk::walk(probe, walk, index, record))?;
+        self.counters.add_dispatches(1);
+        self.share_out(&mut words, stride, grain, |probe, index, record| walk::walk(probe, walk, index, record))?;
         Ok(Trails { words, stride, dofs })
     }
 }

@@ -2,16 +2,19 @@
 
 use crate::compute::motion::SphereRecord;
 
-/// The pairs of spheres that wait. Each step down either tree leaves one sibling behind, and no tree is 24 deep.
+/// Each step down either tree leaves one sibling behind, and no tree is 24 deep.
+const MOST_WAITING: usize = 2 * 24;
+
+/// The pairs of spheres that wait.
 pub(super) struct Descent {
-    waiting: [[u32; 2]; 48],
+    waiting: [[u32; 2]; MOST_WAITING],
     depth: usize,
 }
 
 impl Descent {
     #[inline(always)]
     pub fn new() -> Self {
-        Self { waiting: [[0; 2]; 48], depth: 0 }
+        Self { waiting: [[0; 2]; MOST_WAITING], depth: 0 }
     }
 
     /// Moves `at` to the first child of its larger sphere and keeps the second for later. False for two leaves.

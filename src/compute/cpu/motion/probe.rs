@@ -2,11 +2,11 @@
 
 use fearless_simd::{dispatch, prelude::*};
 
-use super::Loaded;
 use super::classify::classify;
-use super::clearance::{Ask, clearance, potential};
+use super::clearance::{ClearanceQuery, clearance, potential};
 use super::lanes::{Frame, LANES, Lanes, forward};
-use crate::compute::motion::{LONGEST_FLIGHT, Sampling, Tiling};
+use super::loaded::Loaded;
+use crate::compute::motion::{LONGEST_EXTENSION, Sampling, Tiling};
 
 /// Scratch space for probing one model.
 pub(super) struct Probe<'a> {
@@ -41,23 +41,19 @@ impl Loaded<'_> {
 
 impl Probe<'_> {
     /// Places the configurations in `q`, and gives their clearances.
-    pub fn clearances(&mut self, ask: Ask) -> [f32; LANES] {
+    pub fn clearances(&mut self, query: ClearanceQuery) -> [f32; LANES] {
         self.evaluations += LANES as u64;
-        let loaded = self.loaded;
-        let q = &*self.q;
-        let frames = &mut *self.frames;
+        let Self { loaded, q, frames, .. } = self;
         dispatch!(loaded.level, simd => {
             forward(simd, &loaded.model.joints, q, frames);
-            clearance(simd, loaded, frames, ask).to_array()
+            clearance(simd, loaded, frames, query).to_array()
         })
     }
 
     /// The classes, as numbers, of the cells whose centres are in `q`.
     pub fn classes(&mut self, tiling: &Tiling) -> [f32; LANES] {
         self.evaluations += LANES as u64;
-        let loaded = self.loaded;
-        let q = &*self.q;
-        let frames = &mut *self.frames;
+        let Self { loaded, q, frames, .. } = self;
         dispatch!(loaded.level, simd => {
             forward(simd, &loaded.model.joints, q, frames);
             classify(simd, loaded, tiling, frames).to_array()
@@ -66,8 +62,7 @@ impl Probe<'_> {
 
     /// The potentials of the configurations that were placed last.
     pub fn potentials(&self) -> [f32; LANES] {
-        let loaded = self.loaded;
-        let frames = &*self.frames;
+        let Self { loaded, frames, .. } = self;
         dispatch!(loaded.level, simd => potential(simd, loaded.model, &loaded.potentials, frames).to_array())
     }
 
@@ -84,7 +79,7 @@ impl Probe<'_> {
         for (row, (from, to)) in self.q.iter_mut().zip(ends[0].iter().zip(ends[1])) {
             row.0 = along.map(|t| from + (to - from) * t);
         }
-        self.clearances(Ask { range: pad, floor: pad, any }).iter().position(|&clearance| clearance < pad)
+        self.clearances(ClearanceQuery { range: pad, floor: pad, any }).iter().position(|&clearance| clearance < pad)
     }
 
     /// Whether all of an edge is free. Each batch is spread over all of it, to meet obstacles early.
@@ -96,10 +91,10 @@ impl Probe<'_> {
             .all(|first| self.blocked_lane([from, to], [first, batches, count], sampling.pad, true).is_none())
     }
 
-    /// How much of the way from `from` to `to` can be flown: 1 if all, and otherwise to somewhat short of contact.
-    pub fn fly(&mut self, from: &[f32], to: &[f32], sampling: Sampling) -> f32 {
+    /// How much of the way from `from` to `to` is free: 1 if all, and otherwise to somewhat short of contact.
+    pub fn extend(&mut self, from: &[f32], to: &[f32], sampling: Sampling) -> f32 {
         let count = self.loaded.model.samples(from, to, sampling);
-        let most = count.min(LONGEST_FLIGHT);
+        let most = count.min(LONGEST_EXTENSION);
         let blocked = (0..most).step_by(LANES).find_map(|done| {
             Some(done + self.blocked_lane([from, to], [done + 1, 1, count], sampling.pad, false)? as u32)
         });

@@ -5,6 +5,9 @@ use super::probe::Probe;
 use super::walk::changes;
 use crate::compute::motion::{CounterRng, Sampling};
 
+/// A move must shorten the two edges to this share of their length, or it is not worth testing.
+const SHORTER: f32 = 0.9995;
+
 /// Moves the middle one of three waypoints towards the line between the others, if both edges stay free.
 /// Moving only some joints lets a waypoint slide along an obstacle.
 pub(super) fn relax(probe: &mut Probe, three: &mut [f32], rng: CounterRng, sampling: Sampling) {
@@ -21,7 +24,7 @@ pub(super) fn relax(probe: &mut Probe, three: &mut [f32], rng: CounterRng, sampl
             if changes(rng, &model.dofs, i) { middle[i] + (straight - middle[i]) * pull } else { middle[i] }
         })
         .collect();
-    let shorter = model.distance(before, &moved) + model.distance(&moved, after) < (first + second) * 0.9995;
+    let shorter = model.distance(before, &moved) + model.distance(&moved, after) < (first + second) * SHORTER;
     if shorter && probe.edge_is_free(before, &moved, sampling) && probe.edge_is_free(&moved, after, sampling) {
         middle.copy_from_slice(&moved);
     }

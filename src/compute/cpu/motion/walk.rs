@@ -1,13 +1,13 @@
-//! One walker: random legs, a descent, and a flight to the other side. Twin of `shaders/walk.wgsl`.
+//! One walker: random legs, a descent, and an extension to the other side. Twin of `shaders/walk.wgsl`.
 
 use fearless_simd::{Level, dispatch, f32x16, prelude::*, u32x16};
 
-use super::clearance::Ask;
+use super::clearance::ClearanceQuery;
 use super::lanes::LANES;
 use super::probe::Probe;
 use crate::compute::motion::{CANDIDATES, CounterRng, DofRecord, FAR, NONE, Nodes, Walk};
 
-/// Whether a move with these dice changes `dof`. In tight places most moves that change everything
+/// Whether a move with these random numbers changes `dof`. In tight places most moves that change everything
 /// are blocked at once, so some change one robot, some half the joints, and some a single joint.
 pub(super) fn changes(rng: CounterRng, dofs: &[DofRecord], dof: usize) -> bool {
     let style = rng.word(0) & 3;
@@ -101,7 +101,7 @@ pub(super) fn walk(probe: &mut Probe, walk: &Walk, index: usize, record: &mut [u
         } else {
             random_move(rng, dofs, walk.lengths, &walker.here, &mut walker.next);
         }
-        walker.advance(probe.fly(&walker.here, &walker.next, walk.sampling));
+        walker.advance(probe.extend(&walker.here, &walker.next, walk.sampling));
     }
 
     let mut score = 10.0 * FAR;
@@ -109,7 +109,7 @@ pub(super) fn walk(probe: &mut Probe, walk: &Walk, index: usize, record: &mut [u
         let rng = rng.fork(task.legs + step);
         let (best, potential) = best_move(probe, walk, rng, &mut walker);
         random_move(rng.fork(best), dofs, walk.lengths, &walker.here, &mut walker.next);
-        if best == 0 || walk.leap || probe.fly(&walker.here, &walker.next, walk.sampling) == 1.0 {
+        if best == 0 || walk.leap || probe.extend(&walker.here, &walker.next, walk.sampling) == 1.0 {
             walker.advance(f32::from(best != 0));
             score = potential;
         }
@@ -121,7 +121,7 @@ pub(super) fn walk(probe: &mut Probe, walk: &Walk, index: usize, record: &mut [u
         for (i, dof) in dofs.iter().enumerate() {
             walker.next[i] = dof.unwrapped(walker.here[i], nodes.value(node, i, dofs.len()));
         }
-        let share = probe.fly(&walker.here, &walker.next, walk.sampling);
+        let share = probe.extend(&walker.here, &walker.next, walk.sampling);
         if share == 1.0 {
             walker.record[1] = node as u32;
         } else if task.descents == 0 {
@@ -143,7 +143,7 @@ fn best_move(probe: &mut Probe, walk: &Walk, rng: CounterRng, walker: &mut Walke
             probe.q.iter_mut().zip(q).for_each(|(row, &value)| row.0[lane] = value);
         }
         let pad = walk.sampling.pad;
-        let clearances = probe.clearances(Ask { range: pad, floor: pad, any: false });
+        let clearances = probe.clearances(ClearanceQuery { range: pad, floor: pad, any: false });
         for (candidate, (potential, clearance)) in (first..).zip(probe.potentials().into_iter().zip(clearances)) {
             if candidate == 0 || clearance >= pad {
                 lowest = lowest.min(potential.to_bits() & !(CANDIDATES - 1) | candidate);

@@ -1,11 +1,18 @@
 //! The hosts of the shaders that make bitmaps: rasterisation, the pyramid and inflation.
 
-use super::shape;
+use super::slabs::shape;
 use crate::Result;
 use crate::base::budget::Deadline;
+use crate::compute::gpu::batch::WORKGROUP;
 use crate::compute::gpu::device::Gpu;
 use crate::compute::grid::{stamp, transform};
 use crate::geometry::{Bitmap, Convex, Grid};
+
+/// A submission of the rasteriser takes no further stamp once it has this many planes.
+const MOST_PLANES: usize = 1 << 20;
+
+/// The loop turns of one invocation: well under the 65,535 at which lavapipe cuts its loops short.
+const MOST_TURNS: usize = 1 << 15;
 
 /// About how many turns of an inner loop one submission makes, over all its invocations.
 const SUBMISSION_WORK: usize = 1 << 26;
@@ -21,7 +28,7 @@ pub(super) fn rasterize(gpu: &Gpu, grid: &Grid, pieces: &[&Convex], deadline: &D
             let mut planes = Vec::new();
             let mut rows = 0;
             let mut work = 0;
-            while let Some(stamp) = stamps.first().filter(|_| work < SUBMISSION_WORK && planes.len() < 1 << 20) {
+            while let Some(stamp) = stamps.first().filter(|_| work < SUBMISSION_WORK && planes.len() < MOST_PLANES) {
                 let [x, y, z] = stamp.low;
                 let [width, height, depth] = stamp.size;
                 boxes.push([x, y, z, rows, width, height, depth, planes.len()].map(|n| n as u32));
@@ -34,7 +41,7 @@ pub(super) fn rasterize(gpu: &Gpu, grid: &Grid, pieces: &[&Convex], deadline: &D
             let boxes = gpu.upload("a list of obstacles", &boxes)?;
             let planes = gpu.upload("a list of planes", &planes)?;
             let mut batch = gpu.batch();
-            batch.dispatch(&gpu.bind("rasterize", "", &[&shape, &boxes, &planes, &target])?, rows.div_ceil(64));
+            batch.dispatch(&gpu.bind("rasterize", "", &[&shape, &boxes, &planes, &target])?, rows.div_ceil(WORKGROUP));
             if stamps.is_empty() {
                 batch.submit()?;
             } else {
@@ -53,7 +60,7 @@ pub(super) fn halve(gpu: &Gpu, blocked: &Bitmap, deadline: &Deadline) -> Result<
     let source = gpu.upload("a bitmap", blocked.words())?;
     let target = gpu.storage("a bitmap", words)?;
     let mut batch = gpu.batch();
-    batch.dispatch(&gpu.bind("halve", "", &[&grids, &source, &target])?, words.div_ceil(64));
+    batch.dispatch(&gpu.bind("halve", "", &[&grids, &source, &target])?, words.div_ceil(WORKGROUP));
     batch.read_into(&target, 0, coarse.words_mut(), deadline).map(|()| coarse)
 }
 
@@ -66,15 +73,14 @@ pub(super) fn inflate(gpu: &Gpu, blocked: &Bitmap, radius: f64, deadline: &Deadl
     let shape = gpu.uniform(&shape(dims))?;
     let source = gpu.upload("a bitmap", blocked.words())?;
     let target = gpu.storage("a bitmap", words)?;
-    // An invocation must stay well under the 65,535 turns at which lavapipe cuts its loops short.
     let turns = 8 + chords[0].reach as usize / 32;
     let mut batch = gpu.batch();
-    for (number, part) in chords.chunks(((SUBMISSION_WORK / words).min(1 << 15) / turns).max(1)).enumerate() {
+    for (number, part) in chords.chunks(((SUBMISSION_WORK / words).min(MOST_TURNS) / turns).max(1)).enumerate() {
         if number > 0 {
             std::mem::replace(&mut batch, gpu.batch()).finish(deadline)?;
         }
         let part = gpu.upload("a ball", part)?;
-        batch.dispatch(&gpu.bind("inflate", "", &[&shape, &part, &source, &target])?, words.div_ceil(64));
+        batch.dispatch(&gpu.bind("inflate", "", &[&shape, &part, &source, &target])?, words.div_ceil(WORKGROUP));
     }
     batch.read_into(&target, 0, grown.words_mut(), deadline).map(|()| grown)
 }

@@ -2,15 +2,18 @@
 //!
 //! Only the first pass runs along the last axis, and it reads the bitmap. So each slab is a job of its own.
 
-use super::shape;
-use super::slabs::Slabs;
+use super::slabs::{Slabs, shape};
 use crate::base::budget::Deadline;
 use crate::compute::Kernels;
+use crate::compute::gpu::batch::WORKGROUP;
 use crate::compute::gpu::device::Gpu;
-use crate::compute::gpu::resident::Part;
+use crate::compute::gpu::part::Part;
 use crate::compute::grid::transform::{FARTHEST, Measure, band_unions, shortest_side};
 use crate::geometry::{Bitmap, Cell, Dims};
 use crate::{Error, Result};
+
+/// A slab of more cells than this gets a submission for each pass.
+const SUBMISSION_CELLS: usize = 1 << 22;
 
 /// The cells of a line that one invocation fills, in the first pass and in the others.
 const BAND: usize = 256;
@@ -27,7 +30,7 @@ pub(super) fn prelude(measure: Measure) -> String {
     format!("const SQUARED = {};\nconst SITES = {};", measure != Measure::L1, measure == Measure::Site)
 }
 
-pub(super) fn landscape_prelude(dims: Dims) -> String {
+pub(super) fn ridges_prelude(dims: Dims) -> String {
     format!("const AXES = {}u;", dims.axes())
 }
 
@@ -80,10 +83,10 @@ fn in_slabs(
         let job = gpu.uniform(&[shape(dims), words([slices.start, slices.end, dims.size[last], radius])])?;
         let first = gpu.bind("distance_first", &prelude, &[&job, &bitmap, &unions, written(last)])?;
         let mut batch = gpu.batch();
-        batch.dispatch(&first, (slabs.area * slices.len().div_ceil(BAND)).div_ceil(64));
+        batch.dispatch(&first, (slabs.area * slices.len().div_ceil(BAND)).div_ceil(WORKGROUP));
         for axis in (0..last).rev() {
             // Work that has been submitted cannot be called back when time runs out.
-            if slab.cells() > 1 << 22 {
+            if slab.cells() > SUBMISSION_CELLS {
                 std::mem::replace(&mut batch, gpu.batch()).finish(deadline)?;
             }
             let [width, height, depth] = slab.size;
@@ -92,7 +95,10 @@ fn in_slabs(
             let job = [[width, height, depth, axis], [x, y, z, SEGMENT], [radius, ring, 0, 0]].map(words);
             let job = gpu.uniform(&[shape(dims), job[0], job[1], job[2]])?;
             let bound = gpu.bind("distance", &prelude, &[&job, written(axis + 1), written(axis)])?;
-            batch.dispatch(&bound, (slab.cells() / slab.size[axis] * slab.size[axis].div_ceil(SEGMENT)).div_ceil(64));
+            batch.dispatch(
+                &bound,
+                (slab.cells() / slab.size[axis] * slab.size[axis].div_ceil(SEGMENT)).div_ceil(WORKGROUP),
+            );
         }
         batch.finish(deadline)?;
         parts.push(Part { buffer: result, start: 0, words: slab.cells() });
@@ -111,14 +117,15 @@ pub(super) fn skeleton(gpu: &Gpu, blocked: &Bitmap, through: &[Cell], deadline: 
     through.iter().for_each(|&cell| skeleton.set(cell, !blocked.get(cell)));
     let shape = gpu.uniform(&shape(dims))?;
     let marks = gpu.upload("a bitmap", skeleton.words())?;
-    let prelude = landscape_prelude(dims);
+    let prelude = ridges_prelude(dims);
     let unfinished = gpu.storage("a counter", 1)?;
     let climb = gpu.bind("skeleton_climb", &prelude, &[&shape, &heights, &marks, &unfinished])?;
 
     let mut batch = gpu.batch();
-    batch.dispatch(&gpu.bind("skeleton_mark", &prelude, &[&shape, &heights, &marks])?, dims.cells().div_ceil(64));
+    batch
+        .dispatch(&gpu.bind("skeleton_mark", &prelude, &[&shape, &heights, &marks])?, dims.cells().div_ceil(WORKGROUP));
     loop {
-        batch.dispatch(&climb, words.div_ceil(64));
+        batch.dispatch(&climb, words.div_ceil(WORKGROUP));
         if batch.read::<u32>(&unfinished, 0, 1, deadline)? == [0] {
             return gpu.batch().read_into(&marks, 0, skeleton.words_mut(), deadline).map(|()| skeleton);
         }

@@ -2,16 +2,16 @@
 
 mod bitmaps;
 mod distance;
-mod sharing;
+pub(super) mod sharing;
 mod slabs;
 mod wavefront;
 
 use wgpu::Buffer;
 
-pub(super) use self::sharing::Requests;
-use self::wavefront::Spreader;
-use super::resident::Part;
-use super::{Gpu, Resident};
+use self::wavefront::WaveSolver;
+use super::Gpu;
+use super::part::Part;
+use super::resident::Resident;
 use crate::base::budget::Deadline;
 use crate::compute::GridKernels;
 use crate::compute::grid::transform::{self, Measure};
@@ -19,11 +19,8 @@ use crate::compute::grid::{Cells, GridField, Seed, Steps, UNREACHED, wave};
 use crate::geometry::{Bitmap, Cell, Convex, Dims, Grid};
 use crate::{Metric, Result};
 
-/// `Grid` in `shaders/common/grid.wgsl`.
-fn shape(dims: Dims) -> [u32; 4] {
-    let [x, y, z] = dims.size.map(|n| n as u32);
-    [x, y, z, 2 * x.div_ceil(64)]
-}
+/// The memory that a cell takes at the peak: its word on the device and on the host, and its bits in the bitmaps.
+const BYTES_PER_CELL: f64 = 8.5;
 
 /// Every prelude that the grid shader `name` can get, if it takes one.
 #[cfg(test)]
@@ -32,7 +29,7 @@ pub(super) fn sample_preludes(name: &str) -> Option<Vec<String>> {
     let measures = [Measure::L1, Measure::Squared, Measure::Site];
     match name {
         "distance" | "distance_first" => Some(measures.map(distance::prelude).into()),
-        "skeleton_mark" | "skeleton_climb" => Some(both.map(distance::landscape_prelude).into()),
+        "skeleton_mark" | "skeleton_climb" => Some(both.map(distance::ridges_prelude).into()),
         "wave_relax" => {
             Some(both.map(|dims| [0, 1, 2, 3].map(|bits| wavefront::prelude(dims, bits & 1 == 1, bits > 1))).concat())
         }
@@ -42,10 +39,10 @@ pub(super) fn sample_preludes(name: &str) -> Option<Vec<String>> {
 
 impl Gpu {
     fn field(&self, dims: Dims, parts: Vec<Part>) -> GridField {
-        GridField::on_device(dims, Resident { gpu: self.clone(), parts })
+        GridField::on_device(dims, Box::new(Resident { gpu: self.clone(), parts }))
     }
 
-    /// Room for `words` of a field over `dims`.
+    /// A buffer for `words` of a field over `dims`.
     fn field_buffer(&self, dims: Dims, words: usize) -> Result<Buffer> {
         self.storage(&format!("a field of {dims} cells"), words)
     }
@@ -67,7 +64,7 @@ impl GridKernels for Gpu {
     fn distance(&self, blocked: &Bitmap, metric: Metric, border: bool, deadline: &Deadline) -> Result<GridField> {
         let dims = blocked.dims();
         let measure = Measure::of(metric)?;
-        transform::check(dims, 8.5)?;
+        transform::check(dims, BYTES_PER_CELL)?;
         if !border && transform::is_empty(blocked) {
             return Ok(GridField::on_host(dims, Cells::filled(dims.cells(), UNREACHED, deadline)?));
         }
@@ -75,12 +72,12 @@ impl GridKernels for Gpu {
     }
 
     fn voronoi(&self, blocked: &Bitmap, deadline: &Deadline) -> Result<GridField> {
-        transform::check(blocked.dims(), 8.5)?;
+        transform::check(blocked.dims(), BYTES_PER_CELL)?;
         Ok(self.field(blocked.dims(), distance::transform(self, blocked, Measure::Site, true, deadline)?))
     }
 
     fn skeleton_through(&self, blocked: &Bitmap, through: &[Cell], deadline: &Deadline) -> Result<Bitmap> {
-        transform::check(blocked.dims(), 8.5)?;
+        transform::check(blocked.dims(), BYTES_PER_CELL)?;
         distance::skeleton(self, blocked, through, deadline)
     }
 
@@ -92,11 +89,12 @@ impl GridKernels for Gpu {
         deadline: &Deadline,
     ) -> Result<Option<Vec<GridField>>> {
         let dims = blocked.dims();
-        transform::check(dims, 8.5)?;
+        transform::check(dims, BYTES_PER_CELL)?;
         wave::check(dims, waves)?;
+        let spread = |waves: &[Vec<Seed>]| WaveSolver::new(self, blocked, steps)?.spread(waves, deadline);
         let fields = match self.requests().filter(|_| dims.cells() <= sharing::MOST_CELLS) {
-            Some(requests) => requests.spread(self, blocked, steps, waves, deadline)?,
-            None => Spreader::new(self, blocked, steps)?.spread(waves, deadline)?,
+            Some(requests) => requests.spread(blocked, steps, waves, &spread, deadline)?,
+            None => spread(waves)?,
         };
         Ok(fields.map(|fields| fields.into_iter().map(|parts| self.field(dims, parts).with_steps(steps)).collect()))
     }
@@ -109,7 +107,7 @@ impl GridKernels for Gpu {
         seeds: Vec<Seed>,
         deadline: &Deadline,
     ) -> Result<Option<GridField>> {
-        let parts = Spreader::new(self, blocked, steps)?.resume(costs, seeds, deadline)?;
+        let parts = WaveSolver::new(self, blocked, steps)?.resume(costs, seeds, deadline)?;
         Ok(parts.map(|parts| self.field(blocked.dims(), parts).with_steps(steps)))
     }
 }

@@ -7,16 +7,18 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::Duration;
 
-use super::wavefront::Spreader;
 use crate::Result;
 use crate::base::budget::Deadline;
-use crate::compute::gpu::device::Gpu;
-use crate::compute::gpu::resident::Part;
+use crate::compute::gpu::part::Part;
 use crate::compute::grid::{Seed, Steps};
 use crate::geometry::Bitmap;
 
 /// A wave over more cells than this fills a device alone.
 pub(super) const MOST_CELLS: usize = 1 << 22;
+
+/// The parts of each wave's field, or `None` if a cost reaches the ceiling.
+type Fields = Option<Vec<Vec<Part>>>;
+type Spread<'a> = &'a dyn Fn(&[Vec<Seed>]) -> Result<Fields>;
 
 #[derive(Debug, Default)]
 pub(in crate::compute::gpu) struct Requests {
@@ -50,21 +52,32 @@ impl Drop for Ticket<'_> {
 }
 
 impl Requests {
-    /// Like [`Spreader::spread`]. The dispatches count for the query that makes them.
+    /// Gives the fields of `waves`: by `spread`, or from another query's turn. The dispatches count for the query that
+    /// makes them.
     pub(super) fn spread(
         &self,
-        gpu: &Gpu,
         blocked: &Bitmap,
         steps: Steps,
         waves: &[Vec<Seed>],
+        spread: Spread,
         deadline: &Deadline,
-    ) -> Result<Option<Vec<Vec<Part>>>> {
+    ) -> Result<Fields> {
         let own = Ticket(self, self.enter(blocked, steps, waves));
         let others = self.await_turn(&own.1, deadline)?;
-        match own.1.fields.get() {
-            Some(fields) => Ok(Some(fields.clone())),
-            None => run(&Spreader::new(gpu, blocked, steps)?, waves, &others, deadline),
+        if let Some(fields) = own.1.fields.get() {
+            return Ok(Some(fields.clone()));
         }
+        // If this fails, each of the others tries again in its own turn.
+        let all = Vec::from_iter(others.iter().flat_map(|other| &other.waves).chain(waves).cloned());
+        let Some(mut fields) = spread(&all)? else {
+            // The wave that overflowed may be another's.
+            return if others.is_empty() { Ok(None) } else { spread(waves) };
+        };
+        for other in others {
+            let answer = fields.drain(..other.waves.len()).collect();
+            other.fields.get_or_init(|| answer);
+        }
+        Ok(Some(fields))
     }
 
     fn enter(&self, blocked: &Bitmap, steps: Steps, waves: &[Vec<Seed>]) -> Arc<Request> {
@@ -85,8 +98,8 @@ impl Requests {
                 own.is_running.store(true, Relaxed);
                 let waits = |other: &&Arc<Request>| !Arc::ptr_eq(other, own) && other.fields.get().is_none();
                 // They run within this query's time limit, so they are not many more than fill the device.
-                let room = 4 * MOST_CELLS / (own.blocked.dims().cells() * own.waves.len().max(1));
-                return Ok(open.iter().filter(waits).filter(|other| other.is_like(own)).take(room).cloned().collect());
+                let most = 4 * MOST_CELLS / (own.blocked.dims().cells() * own.waves.len().max(1));
+                return Ok(open.iter().filter(waits).filter(|other| other.is_like(own)).take(most).cloned().collect());
             }
             deadline.check()?;
             open = self.changed.wait_timeout(open, Duration::from_millis(10)).unwrap_or_else(PoisonError::into_inner).0;
@@ -99,29 +112,11 @@ impl Requests {
     }
 }
 
-/// Spreads `waves` together with those of `others`. If that fails, each of these tries again in its own turn.
-fn run(
-    spreader: &Spreader,
-    waves: &[Vec<Seed>],
-    others: &[Arc<Request>],
-    deadline: &Deadline,
-) -> Result<Option<Vec<Vec<Part>>>> {
-    let all = Vec::from_iter(others.iter().flat_map(|other| &other.waves).chain(waves).cloned());
-    let Some(mut fields) = spreader.spread(&all, deadline)? else {
-        // The wave that overflowed may be another's.
-        return if others.is_empty() { Ok(None) } else { spreader.spread(waves, deadline) };
-    };
-    for other in others {
-        let answer = fields.drain(..other.waves.len()).collect();
-        other.fields.get_or_init(|| answer);
-    }
-    Ok(Some(fields))
-}
-
 #[cfg(test)]
 mod tests {
+    use super::super::wavefront::WaveSolver;
     use super::*;
-    use crate::compute::{Cpu, GridKernels, Kernels, test_gpu};
+    use crate::compute::{Cpu, Gpu, GridKernels, Kernels, test_gpu};
     use crate::geometry::Dims;
 
     #[test]
@@ -132,13 +127,14 @@ mod tests {
         let never = &Deadline::NEVER;
         let blocked = Bitmap::from_fn(dims, |[x, y, _]| x % 9 == 4 && y % 11 != 5);
         let waves = [0, 700, 1401, 3499].map(|cell| vec![Seed { cell, cost: 0 }]);
+        let spread = |waves: &[Vec<Seed>]| WaveSolver::new(&gpu, &blocked, steps)?.spread(waves, never);
         let requests = Requests::default();
-        requests.spread(&gpu, &blocked, steps, &waves[..1], never).unwrap();
+        requests.spread(&blocked, steps, &waves[..1], &spread, never).unwrap();
         let alone = gpu.stats();
 
         let waiting = [&waves[1..3], &waves[3..]].map(|waves| requests.enter(&blocked, steps, waves));
         let stranger = requests.enter(&Bitmap::new(dims), steps, &waves[..1]);
-        let own = requests.spread(&gpu, &blocked, steps, &waves[..1], never).unwrap().unwrap();
+        let own = requests.spread(&blocked, steps, &waves[..1], &spread, never).unwrap().unwrap();
         assert_eq!(gpu.stats().since(alone).dispatches, alone.dispatches);
         assert!(stranger.fields.get().is_none());
         let found = own.into_iter().chain(waiting.iter().flat_map(|request| request.fields.get().unwrap().clone()));
@@ -151,7 +147,7 @@ mod tests {
 
         // Another's overflow is not this request's.
         let dear = requests.enter(&blocked, steps, &[vec![Seed { cell: 0, cost: (1 << 31) - 5 }]]);
-        assert!(requests.spread(&gpu, &blocked, steps, &waves[..1], never).unwrap().is_some());
+        assert!(requests.spread(&blocked, steps, &waves[..1], &spread, never).unwrap().is_some());
         assert!(dear.fields.get().is_none());
     }
 }

@@ -7,6 +7,12 @@ use crate::Result;
 use crate::compute::gpu::device::Gpu;
 use crate::geometry::Dims;
 
+/// `Grid` in `shaders/common/grid.wgsl`.
+pub(super) fn shape(dims: Dims) -> [u32; 4] {
+    let [x, y, z] = dims.size.map(|n| n as u32);
+    [x, y, z, 2 * x.div_ceil(64)]
+}
+
 pub(super) struct Slabs {
     /// Cells in a slice.
     pub area: usize,

@@ -6,16 +6,19 @@
 
 use wgpu::Buffer;
 
-use super::shape;
-use super::slabs::Slabs;
+use super::slabs::{Slabs, shape};
 use crate::base::budget::Deadline;
 use crate::compute::Kernels;
+use crate::compute::gpu::batch::WORKGROUP;
 use crate::compute::gpu::device::Gpu;
-use crate::compute::gpu::resident::Part;
+use crate::compute::gpu::part::Part;
 use crate::compute::grid::wave::CEILING;
 use crate::compute::grid::{Cells, Seed, Steps};
 use crate::geometry::{Bitmap, Dims};
 use crate::{Error, Result};
+
+/// The rounds between two looks at the queue, each of which stalls both processors.
+const ROUNDS_PER_READBACK: usize = 48;
 
 /// The most tiles of waves that spread together, which bounds the loops of `wave_select`.
 const MOST_TILES: usize = 1 << 19;
@@ -60,7 +63,7 @@ pub(super) fn prelude(dims: Dims, diagonal: bool, split: bool) -> String {
 }
 
 /// Spreads waves over one bitmap.
-pub(super) struct Spreader<'a> {
+pub(super) struct WaveSolver<'a> {
     gpu: &'a Gpu,
     blocked: &'a Bitmap,
     bitmap: Buffer,
@@ -68,7 +71,7 @@ pub(super) struct Spreader<'a> {
     steps: Steps,
 }
 
-impl<'a> Spreader<'a> {
+impl<'a> WaveSolver<'a> {
     pub fn new(gpu: &'a Gpu, blocked: &'a Bitmap, steps: Steps) -> Result<Self> {
         let dims = blocked.dims();
         let slabs = Slabs::new(gpu, dims, tile_side(dims), usize::MAX)?;
@@ -113,7 +116,7 @@ impl<'a> Spreader<'a> {
         Ok(self.settle(&parts, &[seeds], true, deadline)?.then_some(parts))
     }
 
-    /// Room for `count` waves. There are several waves or several slabs, never both.
+    /// Buffers for `count` waves. There are several waves or several slabs, never both.
     fn parts(&self, count: usize) -> Result<Vec<Part>> {
         let part =
             |words: usize| Ok(Part { buffer: self.gpu.field_buffer(self.blocked.dims(), words)?, start: 0, words });
@@ -176,14 +179,14 @@ impl<'a> Spreader<'a> {
             let runs = words / dims.size[0] * dims.size[0].div_ceil(256);
             batch.dispatch(&gpu.bind("wave_clear", "", &[&own, &queue, costs, &self.bitmap])?, runs.div_ceil(4));
             let list = gpu.upload("a list of seeds", &seeds)?;
-            batch.dispatch(&gpu.bind("wave_seed", "", &[&own, &queue, costs, &list])?, seeds.len().div_ceil(64));
+            batch.dispatch(&gpu.bind("wave_seed", "", &[&own, &queue, costs, &list])?, seeds.len().div_ceil(WORKGROUP));
             let [below, above] =
                 [number.wrapping_sub(1), number + 1].map(|near| parts.get(near).map_or(&nothing, |part| &part.buffer));
             relaxers.push(gpu.bind("wave_relax", &prelude, &[&own, &queue, costs, below, above])?);
             last.dispatch(&gpu.bind("wave_finish", "", &[&own, &queue, costs])?, words.div_ceil(1024));
         }
         loop {
-            for _ in 0..48 {
+            for _ in 0..ROUNDS_PER_READBACK {
                 batch.dispatch(&select, 1);
                 for (number, relax) in relaxers.iter().enumerate() {
                     batch.dispatch_indirect(relax, &round_sizes, 3 * number);

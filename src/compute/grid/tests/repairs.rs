@@ -129,7 +129,7 @@ fn repaired_distances_equal_new_ones() {
             |kernels, field, pair| repair::distance(kernels, field, pair, NEVER).unwrap(),
             |field| {
                 // The shaders read the device's copy.
-                let there = field.resident().map(|resident| resident.clone().read(NEVER).unwrap());
+                let there = field.resident().map(|resident| resident.read(NEVER).unwrap());
                 assert!(there.is_none_or(|there| *there == *field.values().unwrap()));
                 field.values().unwrap().to_vec()
             },

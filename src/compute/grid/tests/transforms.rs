@@ -77,11 +77,12 @@ fn inflation_equals_brute_force() {
         let dims = blocked.dims();
         let sites = blocked_cells(&blocked);
         let gap = |a: Cell, b: Cell| (0..3).map(|k| (a[k].abs_diff(b[k]) as f64 - 0.5).max(0.0).powi(2)).sum::<f64>();
-        let room =
+        let clearance =
             |cell| sites.iter().map(|&site| gap(cell, site).sqrt()).fold(inset(dims, cell) as f64 - 0.5, f64::min);
-        let rooms: Vec<f64> = cells(dims).map(room).collect();
+        let clearances: Vec<f64> = cells(dims).map(clearance).collect();
         for radius in [0.0, 0.5, 0.51, 0.5f64.sqrt(), 1.5, 2.3, 7.0, 33.2, 70.0, 1e12] {
-            let expected = Bitmap::from_fn(dims, |cell| blocked.get(cell) || rooms[dims.index(cell)] < radius - 1e-9);
+            let expected =
+                Bitmap::from_fn(dims, |cell| blocked.get(cell) || clearances[dims.index(cell)] < radius - 1e-9);
             let found = agreed(|kernels| kernels.inflate(&blocked, radius, NEVER), &backends);
             assert!(found == expected, "radius {radius} on {dims}");
         }

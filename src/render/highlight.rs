@@ -10,14 +10,14 @@ use crate::model::{RobotModel, World};
 use crate::{Plan, Status};
 
 #[derive(Clone, Copy)]
-pub(super) struct Blame<'a> {
+pub(super) struct Highlight<'a> {
     reason: &'a str,
     pub at_goal: bool,
     /// Otherwise, when.
     pub time: f64,
 }
 
-impl<'a> Blame<'a> {
+impl<'a> Highlight<'a> {
     pub fn of(plan: Option<&'a Plan>) -> Self {
         Self {
             reason: plan.and_then(|plan| plan.reason.as_deref()).unwrap_or_default(),

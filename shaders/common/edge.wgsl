@@ -23,7 +23,7 @@ fn ballot(lane: u32, bits: u32, key: u32) -> u32 {
     return workgroupUniformLoad(&votes[ballot_box]);
 }
 
-// Mirrors `Model::samples`.
+// Mirrors `SphereModel::samples`.
 fn samples(spacing: f32) -> u32 {
     var squared = 0.0;
     for (var i = 0u; i < DOFS; i++) {
@@ -41,7 +41,7 @@ fn is_free_at(along: f32, pad: f32) -> bool {
     return clearance(pad, pad) >= pad;
 }
 
-// Whether a move with these dice changes a degree of freedom. Mirrors `changes` in `cpu/motion/walk.rs`.
+// Whether a move with these random numbers changes a degree of freedom. Mirrors `changes` in `cpu/motion/walk.rs`.
 struct Choice {
     style: u32,
     chosen: u32,
