@@ -73,8 +73,8 @@ fn primitive_bounds(at: u32, point: vec3<f32>) -> vec2<f32> {
 
 // An upper bound on the signed distance to the bounds and to what the field shows.
 fn surroundings_at_most(point: vec3<f32>) -> f32 {
-    let to_bounds = select(vec3(-BLOCKED), min(point, model.bounds - point), vec3(0u, 1u, 2u) < vec3(model.bounded_axes));
-    let walls = min(to_bounds.x, min(to_bounds.y, to_bounds.z));
+    let inset = select(vec3(-BLOCKED), min(point, model.bounds - point), vec3(0u, 1u, 2u) < vec3(model.bounded_axes));
+    let walls = min(inset.x, min(inset.y, inset.z));
     if FIELD_AXES == 0u {
         return walls;
     }

@@ -68,7 +68,7 @@ mod planner;
 mod query;
 mod render;
 mod search;
-#[cfg_attr(not(feature = "cli"), allow(dead_code, reason = "so far only the command runs studies"))]
+#[cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports, reason = "so far only the command runs studies"))]
 mod study;
 mod verify;
 

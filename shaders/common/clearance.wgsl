@@ -50,8 +50,8 @@ fn field_distance(point: vec3<f32>) -> f32 {
 }
 
 fn surroundings_distance(point: vec3<f32>) -> f32 {
-    let to_bounds = select(vec3(-BLOCKED), min(point, model.bounds - point), vec3(0u, 1u, 2u) < vec3(model.bounded_axes));
-    let walls = min(to_bounds.x, min(to_bounds.y, to_bounds.z)) + model.outside;
+    let inset = select(vec3(-BLOCKED), min(point, model.bounds - point), vec3(0u, 1u, 2u) < vec3(model.bounded_axes));
+    let walls = min(inset.x, min(inset.y, inset.z)) + model.outside;
     if FIELD_AXES == 0u {
         return walls;
     }

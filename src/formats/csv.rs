@@ -10,6 +10,7 @@ pub(crate) fn field(text: &str) -> String {
 }
 
 /// A list of JSON objects as a table. Each plain value has a column, named by the keys that lead to it.
+#[cfg(feature = "cli")]
 pub(crate) fn table(rows: &serde_json::Value) -> String {
     use serde_json::{Map, Value};
     fn flatten(name: &str, value: &Value, cells: &mut Map<String, Value>) {

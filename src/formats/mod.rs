@@ -11,6 +11,7 @@ pub(crate) mod moveit;
 pub(crate) mod npy;
 pub(crate) mod numbers;
 mod plan_file;
+#[cfg(feature = "cli")]
 pub(crate) mod request;
 mod scalar;
 pub(crate) mod scenario;

@@ -270,8 +270,12 @@ enum Verdict {
 
 /// Runs one case, and describes it if the two disagree.
 fn run(seed: u64) -> Result<Verdict, String> {
-    let mut case =
-        Case { random: Random::seed_from_u64(seed), scratch: Scratch::new(), spatial: seed % 4 != 0, files: 0 };
+    let mut case = Case {
+        random: Random::seed_from_u64(seed),
+        scratch: Scratch::new(),
+        spatial: !seed.is_multiple_of(4),
+        files: 0,
+    };
     let kinds = [&PLANAR[..], if case.spatial { &SPATIAL } else { &[] }].concat();
     let number = (seed / 4) as usize;
     let mut kinds = [kinds[number % kinds.len()], kinds[number / kinds.len() % kinds.len()]];
