@@ -4,7 +4,16 @@
 //! its corners lie in one sphere, so the enclosure is exact and not sampled.
 
 use super::mesh::{encloses, nearest_squared};
-use super::{Core, Node, Sphere, Vec3};
+use super::{Core, Node, Vec3};
+
+/// A node of a tree of spheres, stored depth first. The leaves cover the solid; the other nodes only bound them.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Sphere {
+    pub centre: Vec3,
+    pub radius: f64,
+    /// How many nodes its subtree has: 1 for a leaf.
+    pub size: u32,
+}
 
 /// A shape that spheres can be packed into.
 pub(super) enum Interior<'a> {
@@ -33,13 +42,8 @@ impl Interior<'_> {
             }
             Self::Mesh(nodes) => {
                 let normal = (patch[1] - patch[0]).cross(&(patch[2] - patch[0])).try_normalize(0.0).unwrap_or_default();
-                (
-                    0.0,
-                    [-normal, normal]
-                        .into_iter()
-                        .find(|way| encloses(nodes, &(point + way * probe)))
-                        .unwrap_or_default(),
-                )
+                let inward = [-normal, normal].into_iter().find(|way| encloses(nodes, &(point + way * probe)));
+                (0.0, inward.unwrap_or_default())
             }
         }
     }

@@ -5,32 +5,14 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use nalgebra::{Matrix3, Rotation3};
 
-use super::{Convex, Core, Form, Placed, PlacedForm, Sphere, Transform, Vec3, separate};
+use super::{Convex, Core, Form, Node, Placed, PlacedForm, Sphere, Transform, Vec3, separate};
 
-/// A node of an assembly tree. Its first child follows it in the list.
-#[derive(Clone, Debug)]
-pub(crate) struct Node {
-    /// Encloses the pieces below; in a leaf it is the piece itself.
-    pub bound: Convex,
-    /// A ball around the pieces below, for a first quick test.
-    pub centre: Vec3,
-    pub radius: f64,
-    /// How far on in the list the second child is; 0 in a leaf.
-    pub second: u32,
-    /// Whether it is a face of a closed shell of a mesh.
-    pub is_closed: bool,
-    /// Whether a witness is below: a leaf that stands for a connected part. Each convex piece is one, and one face
-    /// of each shell.
-    pub has_witness: bool,
-}
+/// A point within this many metres of a piece lies in it.
+const ON_SURFACE: f64 = 1e-9;
 
-impl Node {
-    pub(super) fn leaf(piece: Convex) -> Self {
-        let centre = piece.core.centre();
-        let radius = piece.core.reach(&centre) + piece.radius;
-        Self { bound: piece, centre, radius, second: 0, is_closed: false, has_witness: true }
-    }
-}
+/// The least excess of a cover, as one part in this many of the solid's radius.
+const FINEST_IN_SPACE: f64 = 64.0;
+const FINEST_IN_PLANE: f64 = 1000.0;
 
 /// The exact geometry of a link or an obstacle.
 #[derive(Debug)]
@@ -59,7 +41,7 @@ impl Solid {
 
     /// How far covering spheres stick out if `wanted` is asked for: a huge solid gets no more than a few thousand.
     pub fn excess(&self, wanted: f64) -> f64 {
-        wanted.max(self.nodes[0].radius / if self.spatial { 64.0 } else { 1000.0 })
+        wanted.max(self.nodes[0].radius / if self.spatial { FINEST_IN_SPACE } else { FINEST_IN_PLANE })
     }
 
     /// A tree of spheres that enclose the solid and stick out by at most the [`excess`](Self::excess).
@@ -68,13 +50,13 @@ impl Solid {
         let excess = self.excess(wanted);
         let mut kept = self.cover.lock().unwrap_or_else(PoisonError::into_inner);
         kept.take_if(|(made_for, _)| *made_for != excess);
-        kept.get_or_insert_with(|| (excess, super::cover::cover(self, excess).into())).1.clone()
+        kept.get_or_insert_with(|| (excess, super::cover::cover(&self.nodes, excess).into())).1.clone()
     }
 
     /// Like [`cover`](Self::cover), with no hollows.
     pub fn filled_cover(&self, wanted: f64) -> Arc<[Sphere]> {
         let cover = self.cover(wanted);
-        if self.has_mesh { super::cover::filled(self, self.excess(wanted), &cover).into() } else { cover }
+        if self.has_mesh { super::cover::filled(&self.nodes, self.excess(wanted), &cover).into() } else { cover }
     }
 
     /// Whether `point` lies in one of the pieces, or within a closed mesh.
@@ -83,13 +65,9 @@ impl Solid {
             return true;
         }
         let point = Convex::ball(*point, 0.0);
-        let gap = |convex: &Convex| {
-            separate(Placed { convex: &point, pose: None }, Placed { convex, pose: None }, self.spatial, |gap, _| {
-                gap > 1e-9
-            })
-            .gap
-        };
-        self.pieces().any(|piece| gap(piece) <= 1e-9)
+        let point = Placed { convex: &point, pose: None };
+        let gap = |convex| separate(point, Placed { convex, pose: None }, self.spatial, |gap, _| gap > ON_SURFACE).gap;
+        self.pieces().any(|piece| gap(piece) <= ON_SURFACE)
     }
 
     /// Whether [`cover`](Self::cover) has nothing left to do.
