@@ -6,29 +6,32 @@ use super::files::{self, MIB};
 use super::numbers;
 use super::scalar::Scalar;
 use crate::base::budget::ensure_fits;
-use crate::geometry::{Node, Vec3};
-use crate::{Error, Result};
+use crate::geometry::Vec3;
+use crate::{Error, Result, Shape};
 
-/// The points of a cloud. Those that a sensor marks as missing, by NaN or infinity, are left out.
-pub(super) fn read(path: &Path, warnings: &mut Vec<String>) -> Result<Vec<Vec3>> {
-    let extension = files::extension(path);
-    if extension != "pcd" && extension != "ply" {
-        return Err(Error::input("a cloud must be a .pcd or .ply file").in_file(path));
+impl Shape {
+    /// Reads a [`cloud`](Self::cloud) from a PCD or PLY file.
+    ///
+    /// # Errors
+    /// If the file cannot be read, is malformed or is too large, or has no points.
+    pub fn from_cloud_file(path: impl AsRef<Path>, radius: f64) -> Result<Self> {
+        let path = path.as_ref();
+        let extension = files::extension(path);
+        if extension != "pcd" && extension != "ply" {
+            return Err(Error::input("a cloud must be a .pcd or .ply file").in_file(path));
+        }
+        let lines = Lines { rest: &files::read_text_or_binary(path, 4096 * MIB)?, number: 0 };
+        let mut faces = 0;
+        let points = if extension == "pcd" { pcd(lines) } else { ply(lines, &mut faces) };
+        let cloud = points.and_then(|points| Self::cloud(&Vec::from_iter(points.into_iter().map(Vec3::into)), radius));
+        let mut cloud = cloud.map_err(|error| error.in_file(path))?;
+        if faces > 0 {
+            let advice = "to keep robots off them, save it as STL or OBJ and give it as a `mesh`";
+            let file = path.display();
+            cloud.warnings.push(format!("{file}: a cloud is only the points, not the {faces} faces; {advice}"));
+        }
+        Ok(cloud)
     }
-    let usable = |mut points: Vec<Vec3>| {
-        points.retain(|point| point.iter().all(|value| value.is_finite()));
-        points.iter().flatten().try_for_each(|&value| numbers::finite("point", value).map(drop))?;
-        ensure_fits(&format!("a cloud of {} points", points.len()), (3 * points.len() * size_of::<Node>()) as f64)?;
-        if points.is_empty() { Err(Error::input("the cloud has no points")) } else { Ok(points) }
-    };
-    let lines = Lines { rest: &files::read_text_or_binary(path, 4096 * MIB)?, number: 0 };
-    let mut faces = 0;
-    let points = if extension == "pcd" { pcd(lines) } else { ply(lines, &mut faces) };
-    if faces > 0 {
-        let advice = "to keep robots off them, save it as STL or OBJ and give it as a `mesh`";
-        warnings.push(format!("{}: a cloud is only the points, not the {faces} faces; {advice}", path.display()));
-    }
-    points.and_then(usable).map_err(|error| error.in_file(path))
 }
 
 /// The lines at the start of a file that may go on in binary.

@@ -69,8 +69,3 @@ pub(crate) fn read_text_or_binary(path: &Path, limit: u64) -> Result<Vec<u8>> {
     );
     Ok(if marked || !bytes.contains(&b'\n') { text::normalize(bytes).unwrap_or_else(|binary| binary) } else { bytes })
 }
-
-/// The line, counted from 1, that holds the byte at `offset`.
-pub(crate) fn line_at(text: &[u8], offset: usize) -> usize {
-    1 + text.iter().take(offset).filter(|&&byte| byte == b'\n').count()
-}

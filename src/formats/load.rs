@@ -6,51 +6,9 @@ use super::files::{self, MIB};
 use super::maps::{self, MapFormat};
 use super::moveit::{self, Message};
 use super::urdf::Description;
-use super::{numbers, scenario, scene_file, tpcap, words};
-use crate::geometry::Form;
+use super::{LoadOptions, scenario, scene_file, tpcap};
 use crate::model::RobotModel;
-use crate::{Error, Result, Scene};
-
-/// What a bare map lacks, or what replaces a scene file's own values.
-///
-/// An option that does not apply to the file is an error.
-#[derive(Clone, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub struct LoadOptions {
-    /// With `goal`, puts a robot named `robot` on a map. In a scene file with one robot, replaces its start.
-    pub start: Option<Vec<f64>>,
-    /// Where that robot must end.
-    pub goal: Option<Vec<f64>>,
-    /// Makes the robot on a map a disc or a sphere. Without it the robot is a point.
-    pub radius: Option<f64>,
-    /// The side of a bare image's pixel or an array's cell, 1 by default. For any other input, the cell size of the fields.
-    pub resolution: Option<f64>,
-    /// The least distance to keep from obstacles.
-    pub margin: Option<f64>,
-    /// Whether robots may enter the unknown cells of a ROS map or an image. By default they may not.
-    pub unknown_is_free: Option<bool>,
-    /// The planning scene (`.yaml`) of a MoveIt request. Without it the world is empty.
-    pub world: Option<PathBuf>,
-    /// The URDF of a MoveIt request's robot.
-    pub robot: Option<PathBuf>,
-    /// That robot's SRDF.
-    pub srdf: Option<PathBuf>,
-    /// The SRDF's group that moves, in place of the request's `group_name`.
-    pub group: Option<String>,
-    /// Further pairs of a robot's links that may overlap.
-    pub ignore: Vec<[String; 2]>,
-    /// How many rows of a Moving AI scenario (`.scen`), from the first, make one problem for grid agents.
-    pub agents: Option<usize>,
-}
-
-impl LoadOptions {
-    fn check(&self) -> Result<()> {
-        self.radius.map(|value| numbers::not_negative("radius", value)).transpose()?;
-        self.resolution.map(|value| numbers::positive("resolution", value)).transpose()?;
-        self.margin.map(|value| numbers::not_negative("margin", value)).transpose()?;
-        Ok(())
-    }
-}
+use crate::{Error, OccupancyGrid, Result, Robot, Scene, Shape};
 
 impl Scene {
     /// Reads a scene file (`.toml`), a ROS map (`.yaml`), an image, a Moving AI map (`.map`, `.3dmap`),
@@ -94,8 +52,9 @@ impl Scene {
         if rest != LoadOptions::default() {
             return Err(Error::input("only `start`, `goal`, `radius`, `resolution` and `margin` apply to cells"));
         }
-        let mut scene = bare_map(options, || maps::of_cells(shape, blocked, options))?;
-        scene.replace_ends(options).map(|()| scene)
+        bare_map(options, || {
+            Ok(OccupancyGrid::new(shape, blocked)?.resolution(options.resolution.unwrap_or(1.0)).y_down())
+        })
     }
 
     fn replace_ends(&mut self, options: &LoadOptions) -> Result<()> {
@@ -129,9 +88,7 @@ pub(crate) fn load(path: &Path, options: &LoadOptions, sources: &mut Vec<PathBuf
 }
 
 fn request(path: &Path, urdf: &Path, options: &LoadOptions, sources: &mut Vec<PathBuf>) -> Result<Scene> {
-    if options.radius.is_some() || options.unknown_is_free.is_some() {
-        return Err(Error::input("`radius` and `unknown` apply to maps, not to a MoveIt request"));
-    }
+    options.refuse_map_options("a MoveIt request")?;
     let description = Description::load(urdf, options.srdf.as_deref())?;
     sources.extend(description.sources.iter().chain(&options.world).cloned());
     moveit::scene(&description, path, options)
@@ -159,24 +116,12 @@ fn self_contained(path: &Path, options: &LoadOptions, sources: &mut Vec<PathBuf>
         None if files::extension(path) == "csv" => tpcap::read(path, options)?,
         None => scene_from_file(path, options, sources)?,
     };
-    for pair in options.ignore.chunks(1) {
+    for pair in &options.ignore {
         // It applies to each robot that has both links, and some robot must.
-        let outcomes: Vec<_> = scene.robots.iter_mut().map(|robot| robot.ignore_named(pair)).collect();
+        let outcomes: Vec<_> = scene.robots.iter_mut().map(|robot| robot.ignore_pair(pair)).collect();
         outcomes.into_iter().reduce(Result::or).unwrap_or(Err(Error::input("`ignore` needs a robot with links")))?;
     }
     Ok(scene)
-}
-
-impl RobotModel {
-    /// Lets these pairs of links overlap.
-    pub(super) fn ignore_named(&mut self, pairs: &[[String; 2]]) -> Result<()> {
-        for pair in pairs {
-            let [a, b] =
-                pair.each_ref().map(|name| words::index("link", name, self.links.iter().map(|link| &*link.name)));
-            self.ignore.push([a?, b?]);
-        }
-        Ok(())
-    }
 }
 
 fn scene_from_file(path: &Path, options: &LoadOptions, sources: &mut Vec<PathBuf>) -> Result<Scene> {
@@ -195,19 +140,22 @@ fn scene_from_file(path: &Path, options: &LoadOptions, sources: &mut Vec<PathBuf
 }
 
 /// The map that `read` gives, with the robot that the options ask for.
-fn bare_map(options: &LoadOptions, read: impl FnOnce() -> Result<Scene>) -> Result<Scene> {
-    match (&options.start, &options.goal) {
+fn bare_map(options: &LoadOptions, read: impl FnOnce() -> Result<OccupancyGrid>) -> Result<Scene> {
+    let ends = match (&options.start, &options.goal) {
         (Some(_), None) => return Err(Error::input("a robot on a map needs a goal as well as a start")),
         (None, Some(_)) => return Err(Error::input("a robot on a map needs a start as well as a goal")),
         (None, None) if options.radius.is_some() => {
             return Err(Error::input("a radius applies to a robot, which needs a start and a goal"));
         }
-        _ => {}
+        (start, goal) => start.as_ref().zip(goal.as_ref()),
+    };
+    let map = read()?;
+    let ball = if map.is_spatial() { Shape::sphere } else { Shape::circle };
+    let mut builder = options.builder().map(map);
+    if let Some((start, goal)) = ends {
+        let shape = options.radius.filter(|&radius| radius > 0.0).map(ball);
+        let robot = shape.map_or(Robot::point("robot"), |shape| Robot::translating("robot", shape));
+        builder = builder.robot(robot.start(start).goal(goal));
     }
-    let mut scene = read()?;
-    if options.start.is_some() {
-        let shapes = options.radius.iter().map(|&radius| Form::Ball { radius }.into()).collect();
-        scene.robots.push(RobotModel::mobile("robot", shapes, scene.world.spatial, 1.0, None));
-    }
-    Ok(scene)
+    builder.assemble().map_err(|refusal| refusal.error)
 }

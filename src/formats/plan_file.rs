@@ -73,7 +73,7 @@ fn parse(text: &str) -> Result<Plan> {
         syntax::malformed(format!("not a valid plan: {}", json::complaint(&error)), text, Some(error.line()))
     };
     match serde_json::from_str::<Header>(text).map_err(malformed)?.version {
-        Some(version) if version != VERSION as f64 => Err(super::wrong_version(version, VERSION)),
+        Some(version) if version != VERSION as f64 => Err(super::syntax::wrong_version(version, VERSION)),
         _ => serde_json::from_str(text).map_err(malformed),
     }
 }

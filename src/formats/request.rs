@@ -3,7 +3,8 @@
 use serde::de::DeserializeOwned;
 use serde_json::{Map, Value};
 
-use super::{json, words};
+use super::json;
+use crate::model::words;
 use crate::{Error, Result, Scene};
 
 /// A JSON object whose keys are yet to be checked.

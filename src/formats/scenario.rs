@@ -5,13 +5,7 @@ use std::path::{Path, PathBuf};
 
 use super::files::{self, MIB};
 use super::maps::MapFormat;
-use crate::geometry::Form;
-use crate::model::{Goal, RobotModel};
-use crate::{Error, LoadOptions, Result, Scene};
-
-/// Discs of this radius collide just where agents share a cell or swap places. One that follows another
-/// round a corner comes within √½ of it.
-const AGENT_RADIUS: f64 = 0.35;
+use crate::{Error, LoadOptions, Result, Scene, SceneBuilder};
 
 pub(crate) struct Row {
     map: String,
@@ -50,22 +44,19 @@ pub(super) fn agents(path: &Path, options: &LoadOptions, sources: &mut Vec<PathB
         return Err(Error::input("a scenario fixes its agents and their map, so `agents` is its only option"));
     }
     let map = rows[0].map(path);
-    let mut scene = MapFormat::MovingAi.read(&map, options, sources)?;
+    let mut builder = SceneBuilder::new().map(MapFormat::MovingAi.read(&map, options, sources)?);
     sources.push(map);
-    scene.world.grid_agents = true;
-
-    let disc = RobotModel::mobile("agent", vec![Form::Ball { radius: AGENT_RADIUS }.into()], false, 1.0, None);
-    for (row, number) in rows.iter().zip(1..) {
+    for row in rows {
         if row.map != rows[0].map {
             let cause = format!("this agent's map is {}, and the first one's is {}", row.map, rows[0].map);
             return Err(Error::input(cause).at_line(row.line));
         } else if row.ends.iter().flatten().any(|value| value.fract() != 0.0) {
             return Err(Error::input("an agent's start and goal must be whole numbers").at_line(row.line));
         }
-        let [start, goal] = row.ends.each_ref().map(|end| disc.shifted(end, &-scene.world.origin));
-        scene.robots.push(RobotModel { name: format!("agent {number}"), start, goal: Goal::at(&goal), ..disc.clone() });
+        let [start, goal] = row.ends.each_ref().map(|end| [end[0] as i64, end[1] as i64]);
+        builder = builder.agent(start, goal);
     }
-    Ok(scene)
+    builder.build()
 }
 
 fn parse(text: &str, spatial: bool) -> Result<Vec<Row>> {

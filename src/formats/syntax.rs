@@ -1,14 +1,13 @@
 //! What the parsers of other crates leave out: a limit on nesting, and causes that their messages do not show.
 
-use super::files;
+use super::text::line_at;
 use crate::{Error, Result};
 
 /// How many levels XML and YAML may have. The YAML parser has this limit too, but applies it last.
 pub(super) const DEEPEST: usize = 128;
 
 fn too_deep(text: &str, offset: usize) -> Error {
-    Error::input(format!("the nesting is past the limit of {DEEPEST} levels"))
-        .at_line(files::line_at(text.as_bytes(), offset))
+    Error::input(format!("the nesting is past the limit of {DEEPEST} levels")).at_line(line_at(text.as_bytes(), offset))
 }
 
 /// Refuses deep XML, on which the parser would run out of stack.
@@ -48,7 +47,7 @@ pub(super) fn xml_depth(text: &str) -> Result<()> {
 }
 
 /// Refuses deep brackets, on which the YAML parser's time grows with the square of the depth.
-pub(super) fn yaml_depth(text: &str) -> Result<()> {
+fn yaml_depth(text: &str) -> Result<()> {
     let mut depth = 0usize;
     for (offset, byte) in text.bytes().enumerate() {
         match byte {
@@ -81,4 +80,17 @@ pub(super) fn malformed(complaint: String, text: &str, line: Option<usize>) -> E
         String::new()
     };
     Error::input(complaint + &hint).at_line(line)
+}
+
+/// Why a file that states version `found` is refused by a reader of version `known`.
+pub(super) fn wrong_version(found: f64, known: u64) -> Error {
+    let advice = if found > known as f64 { "; a newer wayfield is needed" } else { "" };
+    Error::input(format!("the file has version {found}, and this wayfield reads version {known}{advice}"))
+}
+
+pub(super) fn yaml(text: &str) -> Result<yaml_serde::Value> {
+    yaml_depth(text)?;
+    yaml_serde::from_str(text).map_err(|error| {
+        malformed(format!("not valid YAML: {error}"), text, error.location().map(|place| place.line()))
+    })
 }

@@ -3,7 +3,6 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
-use super::files::line_at;
 use super::numbers::MINUS_SIGNS;
 use crate::{Error, Result};
 
@@ -131,4 +130,9 @@ impl Iterator for Spans<'_> {
         self.at = self.text.len().min(self.at + close.len());
         Some(Span { range: start..self.at, is_comment: open != close })
     }
+}
+
+/// The line, counted from 1, that holds the byte at `offset`.
+pub(crate) fn line_at(text: &[u8], offset: usize) -> usize {
+    1 + text.iter().take(offset).filter(|&&byte| byte == b'\n').count()
 }

@@ -1,13 +1,12 @@
 //! The parking cases of TPCAP (Li and others 2022): one list of numbers that gives two poses and some polygons.
 
 use std::path::Path;
-use std::sync::Arc;
 
 use super::files::{self, MIB};
 use super::{LoadOptions, numbers};
-use crate::geometry::{Form, PlacedForm, Solid, Vec3, planar_pose, polygon};
-use crate::model::{Bounds, Car, RobotModel, StaticObstacle, World};
-use crate::{Error, Result, Scene};
+use crate::geometry::Vec3;
+use crate::model::World;
+use crate::{Error, Obstacle, Pose, Result, Robot, Scene, Shape};
 
 // The benchmark's vehicle, in metres, radians and seconds.
 const WHEELBASE: f64 = 2.8;
@@ -24,9 +23,7 @@ const BORDER: f64 = 8.0;
 const OPENING_NUMBERS: usize = 7;
 
 pub(super) fn read(path: &Path, options: &LoadOptions) -> Result<Scene> {
-    if options.radius.is_some() || options.unknown_is_free.is_some() {
-        return Err(Error::input("`radius` and `unknown` apply to maps, not to a TPCAP case"));
-    }
+    options.refuse_map_options("a TPCAP case")?;
     let text = files::read_text_lossy(path, 64 * MIB)?;
     let values = values(&text)?;
     let Some(([ends @ .., count], rest)) = values.split_first_chunk::<OPENING_NUMBERS>() else {
@@ -46,26 +43,15 @@ pub(super) fn read(path: &Path, options: &LoadOptions) -> Result<Scene> {
     let border = Vec3::new(BORDER, BORDER, 0.0);
     let low = places[0].inf(&places[1]) - border;
     let high = places[0].sup(&places[1]) + border;
-    let origin = World::origin_for(&low, &high);
-    let world = World {
-        origin,
-        bounds: Some(Bounds::between(low - origin, high - origin)),
-        obstacles: obstacles(*count, rest, &origin).map_err(|error| with_gap(error, &text))?,
-        resolution: options.resolution,
-        margin: options.margin.unwrap_or(0.0),
-        ..World::empty(false)
-    };
-    let mut scene = Scene { world, robots: vec![vehicle()], warnings: Vec::new() };
-    scene.set_start("car", start)?;
-    scene.set_goal("car", goal)?;
-    Ok(scene)
+    let obstacles = obstacles(*count, rest, &World::origin_for(&low, &high)).map_err(|error| with_gap(error, &text))?;
+    let builder = options.builder().bounds([low.x, low.y], [high.x, high.y]).robot(vehicle().start(start).goal(goal));
+    obstacles.into_iter().fold(builder, |builder, obstacle| builder.obstacle(obstacle)).build()
 }
 
-fn vehicle() -> RobotModel {
+fn vehicle() -> Robot {
     let length = REAR_OVERHANG + WHEELBASE + FRONT_OVERHANG;
-    let form = Form::Cuboid { size: Vec3::new(length, WIDTH, 0.0) };
-    let body = PlacedForm { form, pose: planar_pose(length / 2.0 - REAR_OVERHANG, 0.0, 0.0) };
-    RobotModel::car("car", vec![body], MAX_SPEED, Car { turning_radius: WHEELBASE / MAX_STEER.tan(), reverse: true })
+    let body = Shape::rectangle(length, WIDTH).at(Pose::xy(length / 2.0 - REAR_OVERHANG, 0.0));
+    Robot::car("car", body, WHEELBASE, MAX_STEER).max_speed(MAX_SPEED)
 }
 
 fn words(line: &str) -> impl Iterator<Item = &str> {
@@ -123,7 +109,7 @@ fn whole(what: &str, value: f64) -> Result<usize> {
 }
 
 /// `values` holds each obstacle's count of vertices, and then all the vertices.
-fn obstacles(count: f64, values: &[f64], origin: &Vec3) -> Result<Vec<StaticObstacle>> {
+fn obstacles(count: f64, values: &[f64], origin: &Vec3) -> Result<Vec<Obstacle>> {
     let count = whole("the count of obstacles (value 7)", count)?;
     let (sizes, coordinates) = values.split_at_checked(count).ok_or_else(|| {
         Error::input(format!("the case states {count} obstacles, and only {} numbers follow", values.len()))
@@ -138,13 +124,13 @@ fn obstacles(count: f64, values: &[f64], origin: &Vec3) -> Result<Vec<StaticObst
             2.0 * vertices
         )));
     }
+    // Some cases lie so far out that a polygon is precise only about the model's own origin.
     let mut corners = coordinates.as_chunks().0.iter().map(|[x, y]| [x - origin.x, y - origin.y]);
     let obstacle = |(count, number): (usize, usize)| {
         let name = format!("obstacle {number}");
-        let outline = polygon::simple(&Vec::from_iter(corners.by_ref().take(count)))
-            .map_err(|error| Error::input(format!("{name}: {error}")))?;
-        let solid = Arc::new(Solid::new(vec![Form::Polygon(outline).into()], false));
-        Ok(StaticObstacle { name, solid, may_touch: Vec::new() })
+        let shape = Shape::polygon(&Vec::from_iter(corners.by_ref().take(count)));
+        shape.validate().map_err(|error| Error::input(format!("{name}: {error}")))?;
+        Ok(Obstacle::new(name, shape.at(Pose::xy(origin.x, origin.y))))
     };
     counts.into_iter().zip(1..).map(obstacle).collect()
 }

@@ -5,12 +5,16 @@ use super::{DofKind, JointKind, System};
 use crate::base::store::Hash;
 use crate::geometry::{Form, Solid, Transform, Vec3};
 
+/// Numbers count to a hundredth of a millimetre, so that the last bits of a sine do not.
+const STEPS_PER_UNIT: f64 = 1e5;
+/// Keeps round numbers away from the halves, where their last bit would decide the rounding.
+const TIE_BREAK: f64 = 0.123;
+
 impl Hash {
-    /// To a hundredth of a millimetre, so that the last bits of a sine do not count.
     fn numbers(&mut self, numbers: impl IntoIterator<Item = f64>) -> &mut Self {
-        numbers
-            .into_iter()
-            .fold(self.bytes(b"["), |hash, number| hash.bytes(&((number * 1e5 + 0.123).round() as i64).to_le_bytes()))
+        numbers.into_iter().fold(self.bytes(b"["), |hash, number| {
+            hash.bytes(&((number * STEPS_PER_UNIT + TIE_BREAK).round() as i64).to_le_bytes())
+        })
     }
 
     fn points(&mut self, points: &[Vec3]) -> &mut Self {

@@ -1,8 +1,6 @@
 //! Where a robot must end.
 
-use super::kinematics::{quaternion, turn_between};
-use super::{DofKind, RobotModel};
-use crate::geometry::{Transform, Vec3, apply, wrap_angle};
+use crate::geometry::{Transform, Vec3};
 
 /// How closely a path must meet a start, a goal configuration or a joint's stop.
 pub(crate) const END_TOLERANCE: f64 = 1e-6;
@@ -92,97 +90,6 @@ impl Goal {
     /// Exactly this configuration.
     pub fn at(configuration: &[f64]) -> Self {
         Self::Configurations(vec![configuration.iter().copied().map(Some).collect()])
-    }
-}
-
-impl RobotModel {
-    /// The largest difference between `q` and the values of `wanted`, and whose it is.
-    /// Angles count modulo 2π, and a quaternion equals its negative.
-    pub fn mismatch(&self, q: &[f64], wanted: &[Option<f64>]) -> (f64, &str) {
-        let mut worst = (0.0, "");
-        for (i, dof) in self.dofs.iter().enumerate() {
-            let Some(value) = wanted[i] else { continue };
-            let off = match dof.kind {
-                DofKind::Wrapping => wrap_angle(q[i] - value).abs(),
-                DofKind::Quaternion(0) => {
-                    let parts: Vec<f64> = (i..i + 4).map(|k| wanted[k].unwrap_or(q[k])).collect();
-                    turn_between(&quaternion(&q[i..]), &quaternion(&parts))
-                }
-                DofKind::Quaternion(_) => 0.0,
-                _ => (q[i] - value).abs(),
-            };
-            if off > worst.0 || off.is_nan() {
-                worst = (off, &dof.name);
-            }
-        }
-        worst
-    }
-
-    /// Puts `q` exactly on a goal configuration that it meets within rounding.
-    pub fn snap_to_goal(&self, q: &mut [f64]) {
-        let Goal::Configurations(choices) = &self.goal else { return };
-        if let Some(choice) = choices.iter().find(|choice| self.mismatch(q, choice).0 <= END_TOLERANCE) {
-            q.iter_mut().zip(choice).for_each(|(value, wanted)| {
-                *value = wanted.filter(|wanted| (wanted - *value).abs() <= 1e-9).unwrap_or(*value)
-            });
-        }
-    }
-
-    /// How `q` misses the robot's goal, or None if it meets it.
-    pub fn goal_miss(&self, q: &[f64]) -> Option<String> {
-        match &self.goal {
-            Goal::Configurations(choices) => {
-                let misses = choices.iter().map(|choice| self.mismatch(q, choice));
-                let (off, dof) = misses.min_by(|a, b| a.0.abs().total_cmp(&b.0.abs()))?;
-                (off > END_TOLERANCE || off.is_nan()).then(|| format!("`{dof}` is {off:.6} from its goal"))
-            }
-            Goal::Targets(targets) => {
-                let poses = self.tree.poses(q);
-                targets.iter().find_map(|target| {
-                    let link = &self.links[target.link];
-                    let pose = link.frame.pose(&poses);
-                    let off = (apply(&pose, &target.point) - target.at).norm();
-                    let turned = target.orientation.and_then(|orientation| {
-                        let error = orientation.error(&pose).abs();
-                        (0..3)
-                            .find(|&axis| error[axis] > orientation.tolerance[axis])
-                            .map(|axis| (error[axis], orientation.tolerance[axis]))
-                    });
-                    if let Some((angle, tolerance)) = turned.filter(|_| off <= target.tolerance) {
-                        return Some(format!(
-                            "`{}` is turned {angle:.4} rad from its target, and the tolerance is {tolerance} rad",
-                            link.name
-                        ));
-                    }
-                    (off > target.tolerance).then(|| {
-                        format!(
-                            "the point on `{}` is {off:.4} m from its target, and the tolerance is {} m",
-                            link.name, target.tolerance
-                        )
-                    })
-                })
-            }
-        }
-    }
-
-    /// What makes `q` no configuration of this robot, collisions aside.
-    pub fn illegal(&self, q: &[f64]) -> Option<String> {
-        self.dofs.iter().zip(q).enumerate().find_map(|(i, (dof, &value))| match dof.kind {
-            _ if !value.is_finite() => Some(format!("`{}` is {value}, not a finite number", dof.name)),
-            _ if value.abs() > 1e12 => Some(format!("`{}` is {value:e}, too large to compute with", dof.name)),
-            DofKind::Limited { low, high } if value < low - END_TOLERANCE || value > high + END_TOLERANCE => {
-                let limit = value.clamp(low, high);
-                let past = (value - limit).abs();
-                let cause = dof.limited_by[usize::from(value > high)].as_ref().map(|cause| format!(", set by {cause}"));
-                let cause = cause.unwrap_or_default();
-                Some(format!("joint `{}` is {value}, {past:.6} past its limit of {limit}{cause}", dof.name))
-            }
-            DofKind::Quaternion(0) => {
-                let norm = q[i..i + 4].iter().map(|part| part * part).sum::<f64>().sqrt();
-                ((norm - 1.0).abs() > 1e-2).then(|| format!("the quaternion has length {norm:.4}, not 1"))
-            }
-            _ => None,
-        })
     }
 }
 

@@ -8,8 +8,8 @@ use crate::{Error, Result};
 /// A point or a direction, fixed to a link or to the world.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Anchor {
-    link: Option<[String; 2]>,
-    vector: Vec<f64>,
+    pub(super) link: Option<[String; 2]>,
+    pub(super) vector: Vec<f64>,
 }
 
 impl Anchor {

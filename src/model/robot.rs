@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::kinematics::{quaternion, turn_between};
 use super::{Frame, Goal, JointKind, Object, Tree};
 use crate::geometry::{Form, PlacedForm, Solid, Transform, Vec3, apply, planar_pose};
+use crate::{Error, Result};
 
 /// How far a value in a file may pass a joint's limit and still mean that limit, as π does a URDF's 3.14159.
 pub(crate) const LIMIT_ROUNDING: f64 = 1e-5;
@@ -128,18 +129,28 @@ impl RobotModel {
             shapes.push(Form::Ball { radius: 0.0 }.into());
         }
         let solid = Some(Arc::new(Solid::new(shapes, spatial)));
-        let start: Vec<f64> = dofs.iter().map(|dof| f64::from(dof.kind == DofKind::Quaternion(3))).collect();
+        let kind = if max_turn_rate.is_some() { RobotKind::Rigid } else { RobotKind::Translating };
+        Self { kind, ..Self::arm(name, dofs, tree, vec![Link { name: name.into(), parent: None, frame, solid }]) }
+    }
+
+    /// An arm with no pair of links exempt. It starts and ends as near zero as its limits allow.
+    pub fn arm(name: &str, dofs: Vec<Dof>, tree: Tree, links: Vec<Link>) -> Self {
+        let rest = |dof: &Dof| match dof.kind {
+            DofKind::Limited { low, high } => 0f64.clamp(low, high),
+            kind => f64::from(kind == DofKind::Quaternion(3)),
+        };
+        let start: Vec<f64> = dofs.iter().map(rest).collect();
         Self {
             name: name.into(),
-            kind: if max_turn_rate.is_some() { RobotKind::Rigid } else { RobotKind::Translating },
+            kind: RobotKind::Arm,
             dofs,
             tree,
-            links: vec![Link { name: name.into(), parent: None, frame, solid }],
+            links,
             ignore: Vec::new(),
             goal: Goal::at(&start),
+            start,
             priority: None,
             object: None,
-            start,
         }
     }
 
@@ -147,6 +158,17 @@ impl RobotModel {
     pub fn car(name: &str, shapes: Vec<PlacedForm>, max_speed: f64, car: Car) -> Self {
         let turn_rate = 2.0 * max_speed / car.turning_radius;
         Self { kind: RobotKind::Car(car), ..Self::mobile(name, shapes, false, max_speed, Some(turn_rate)) }
+    }
+
+    /// Fixes a load to the link `parent`, in whose frame its `solid` is. It may overlap that link and those in `touches`.
+    pub fn attach(&mut self, name: &str, parent: usize, solid: Arc<Solid>, touches: &[usize]) -> Result<()> {
+        if self.link_names().any(|link| link == name) {
+            return Err(Error::input(format!("the name `{name}` is used twice")));
+        }
+        self.ignore.extend(touches.iter().map(|&link| [link, self.links.len()]));
+        let frame = self.links[parent].frame;
+        self.links.push(Link { name: name.into(), parent: Some(parent), frame, solid: Some(solid) });
+        Ok(())
     }
 
     pub fn rank(&self) -> f64 {

@@ -5,6 +5,14 @@ use std::sync::Arc;
 use super::{RobotModel, TaskGoal, Track};
 use crate::geometry::{Dims, Grid, Map, Solid, Transform, Vec3, apply};
 
+/// A scene that lies more than this many times its own size from the user's origin gets an origin of its own.
+const FAR_SPANS: f64 = 8.0;
+/// How many cells the fields have along the longest side, unless a map or the user says otherwise.
+const PLANAR_CELLS: f64 = 512.0;
+const SPATIAL_CELLS: f64 = 128.0;
+/// Bounds that pass a whole number of cells by less than this share of one get no further cell.
+const CELL_ROUNDING: f64 = 1e-6;
+
 /// The box that every body stays inside. It is turned where a map is.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Bounds {
@@ -101,7 +109,7 @@ impl World {
     /// Subtracting it from a coordinate of the scene, and adding it back, is exact.
     pub fn origin_for(low: &Vec3, high: &Vec3) -> Vec3 {
         let span = (high - low).max().max(1.0);
-        low.zip_map(high, |low, high| if low.abs().min(high.abs()) > 8.0 * span { low.round() } else { 0.0 })
+        low.zip_map(high, |low, high| if low.abs().min(high.abs()) > FAR_SPANS * span { low.round() } else { 0.0 })
     }
 
     /// How far the user's coordinates may round a position, in metres.
@@ -120,15 +128,15 @@ impl World {
     }
 
     /// The grid of the fields over `bounds`: a map's own unless another resolution was asked for,
-    /// and otherwise 512 cells along the longest side in the plane and 128 in space.
+    /// and otherwise a fixed number of cells along the longest side.
     pub fn grid(&self, bounds: &Bounds) -> Grid {
-        let default = bounds.size.max() / if self.spatial { 128.0 } else { 512.0 };
+        let default = bounds.size.max() / if self.spatial { SPATIAL_CELLS } else { PLANAR_CELLS };
         let cell = self.resolution.or(self.map.as_ref().map(|map| map.grid.cell)).unwrap_or(default);
         self.grid_with(bounds, cell)
     }
 
     pub fn grid_with(&self, bounds: &Bounds, cell: f64) -> Grid {
-        let count = |k: usize| ((bounds.size[k] / cell - 1e-6).ceil() as usize).max(1);
+        let count = |k: usize| ((bounds.size[k] / cell - CELL_ROUNDING).ceil() as usize).max(1);
         let dims = match self.spatial {
             true => Dims::spatial(count(0), count(1), count(2)),
             false => Dims::planar(count(0), count(1)),

@@ -1,7 +1,6 @@
 //! Goal configurations for target points: descend the potentials from many random configurations at
 //! once, then close the last few millimetres by damped least squares.
 
-use nalgebra::{DMatrix, DVector};
 use rand::RngExt;
 
 use super::context::PlanningContext;
@@ -9,8 +8,7 @@ use super::ends::{impose_goals, why_invalid};
 use super::request::Random;
 use crate::Result;
 use crate::compute::motion::{NONE, Nodes, Walk, WalkerTask};
-use crate::geometry::apply;
-use crate::model::{Goal, System};
+use crate::model::{DampedLeastSquares, System};
 
 /// Steps down the potential from each random configuration.
 const DESCENTS: u32 = 12;
@@ -68,51 +66,6 @@ pub(crate) fn goal_near(context: &PlanningContext, q: &[f32], random: &mut Rando
 
 /// Moves `q` onto the targets within the joint limits, and says whether it got within their tolerances.
 fn close_in(system: &System, q: &mut [f64]) -> bool {
-    for _ in 0..40 {
-        let poses = system.tree.poses(q);
-        let mut errors: Vec<f64> = Vec::new();
-        let mut rows: Vec<f64> = Vec::new();
-        let mut worst: f64 = 0.0;
-        for (index, robot) in system.robots.iter().enumerate() {
-            let Goal::Targets(targets) = &robot.goal else { continue };
-            for target in targets {
-                let frame = system.link_frame(index, target.link);
-                let point = apply(&frame.pose(&poses), &target.point);
-                let velocities = system.tree.jacobian(q, &poses, frame.joint, &point);
-                worst = worst.max((target.at - point).norm() / target.tolerance);
-                errors.extend((target.at - point).iter());
-                rows.extend((0..3).flat_map(|axis| velocities.iter().map(move |velocity| velocity[0][axis])));
-                if let Some(orientation) = &target.orientation {
-                    // A radian weighs as much as this many metres.
-                    const LEVER: f64 = 0.3;
-                    let error = orientation.error(&frame.pose(&poses));
-                    for axis in (0..3).filter(|&axis| orientation.tolerance[axis] < std::f64::consts::PI) {
-                        let allowed = orientation.tolerance[axis];
-                        worst = worst.max(error[axis].abs() / allowed / 2.0);
-                        errors.push(LEVER * (error[axis].clamp(-allowed / 4.0, allowed / 4.0) - error[axis]));
-                        rows.extend(
-                            velocities
-                                .iter()
-                                .map(|velocity| LEVER * orientation.error_rate(&error, &velocity[1])[axis]),
-                        );
-                    }
-                }
-            }
-        }
-        if worst < 0.25 {
-            break;
-        }
-        let error = DVector::from_vec(errors);
-        let jacobian = DMatrix::from_row_slice(rows.len() / q.len(), q.len(), &rows);
-        let Some(change) = least_change(&jacobian, &error) else { break };
-        q.iter_mut().zip(&change).for_each(|(value, change)| *value += change);
-        system.legalise(q);
-    }
-    system.robots.iter().zip(&system.spans).all(|(robot, span)| robot.goal_miss(&q[span.clone()]).is_none())
-}
-
-/// The least change that makes up `error` to first order, damped the more the larger the error is.
-pub(crate) fn least_change(jacobian: &DMatrix<f64>, error: &DVector<f64>) -> Option<DVector<f64>> {
-    let damping = DMatrix::identity(error.len(), error.len()) * (1e-9 + 0.5 * error.norm_squared());
-    Some(jacobian.tr_mul(&(jacobian * jacobian.transpose() + damping).cholesky()?.solve(error)))
+    const ITERATIONS: u32 = 40;
+    DampedLeastSquares { system, movable: None, iterations: ITERATIONS, drops_saturated: false }.reach_targets(q)
 }

@@ -2,10 +2,10 @@
 
 use std::path::Path;
 
-use super::{BLOCKED, Placed, bitmap_bytes, fill_row};
 use crate::formats::files::{self, MIB};
-use crate::geometry::{Bitmap, Dims, planar_pose};
-use crate::{Error, Result};
+use crate::geometry::{Bitmap, Dims};
+use crate::model::cells::{BLOCKED, bitmap_bytes, fill_row};
+use crate::{Error, OccupancyGrid, Pose, Result};
 
 /// Flags a letter that the format does not have.
 const STRANGE: u8 = 2;
@@ -19,7 +19,7 @@ fn flags(letter: u8) -> u8 {
     }
 }
 
-pub(super) fn read(path: &Path) -> Result<Placed> {
+pub(super) fn read(path: &Path) -> Result<OccupancyGrid> {
     let text = files::read_text(path, 4096 * MIB)?;
     let mut lines = text.lines().map(str::trim).zip(1..).filter(|(line, _)| !line.is_empty());
     let dims = header(&mut lines)?;
@@ -43,7 +43,7 @@ pub(super) fn read(path: &Path) -> Result<Placed> {
         return Err(Error::input(format!("the map has more rows than its height of {height}")).at_line(line));
     }
     // Cell centres are whole numbers.
-    Ok(Placed::new(blocked, planar_pose(-0.5, -0.5, 0.0), 1.0))
+    Ok(OccupancyGrid::of_bitmap(blocked).origin(Pose::xy(-0.5, -0.5)).y_down())
 }
 
 /// Reads up to the line `map`.

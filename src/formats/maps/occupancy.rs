@@ -1,6 +1,6 @@
 //! How a pixel's shade becomes a blocked or free cell, by the rules of ROS's map server.
 
-use super::BLOCKED;
+use crate::model::cells::BLOCKED;
 
 /// Flags a pixel of the grey that mappers write for "unknown", which the thresholds make free.
 const GREY_IS_FREE: u8 = 2;

@@ -5,12 +5,12 @@ use std::path::Path;
 use image::{DynamicImage, ImageDecoder, ImageError, ImageReader};
 
 use super::occupancy::{Rule, UNKNOWN};
-use super::{Placed, bitmap_bytes, fill_row};
-use crate::geometry::{Bitmap, Dims, Transform};
-use crate::{Error, Result};
+use crate::geometry::{Bitmap, Dims};
+use crate::model::cells::{bitmap_bytes, fill_row};
+use crate::{Error, OccupancyGrid, Result};
 
 /// The map, with the image's last row first.
-pub(super) fn read(path: &Path, rule: &Rule, pose: Transform, cell: f64) -> Result<Placed> {
+pub(super) fn read(path: &Path, rule: &Rule) -> Result<OccupancyGrid> {
     let undecodable = |error: ImageError| {
         let cause = match error {
             ImageError::IoError(error) if error.kind() == std::io::ErrorKind::UnexpectedEof => {
@@ -50,8 +50,10 @@ pub(super) fn read(path: &Path, rule: &Rule, pose: Transform, cell: f64) -> Resu
         (blocked, seen)
     };
     let (blocked, seen) = cells(rule);
-    let occupied = (seen & UNKNOWN != 0).then(|| cells(&Rule { unknown_is_free: true, ..*rule }).0);
-    Ok(Placed { blocked, occupied, pose, cell, warnings: rule.warnings(seen) })
+    let mut map = OccupancyGrid::of_bitmap(blocked);
+    map.occupied = (seen & UNKNOWN != 0).then(|| cells(&Rule { unknown_is_free: true, ..*rule }).0);
+    map.warnings = rule.warnings(seen);
+    Ok(map)
 }
 
 /// Whether a text editor has saved a plain PGM in its own way.

@@ -5,17 +5,20 @@ use std::path::{Path, PathBuf};
 use yaml_serde::Value;
 
 use super::occupancy::{Mode, Rule};
-use super::{Placed, pixels};
+use super::pixels;
 use crate::formats::files::{self, MIB};
-use crate::formats::{numbers, words};
-use crate::geometry::planar_pose;
-use crate::{Error, Result};
+use crate::formats::{numbers, syntax};
+use crate::model::words;
+use crate::{Error, OccupancyGrid, Pose, Result};
 
 const KEYS: [&str; 7] = ["image", "resolution", "origin", "negate", "occupied_thresh", "free_thresh", "mode"];
 
-pub(super) fn read(path: &Path, unknown_is_free: bool, sources: &mut Vec<PathBuf>) -> Result<Placed> {
+/// A key with a greater Jaro similarity to a known one is taken for a slip.
+const SLIP_SIMILARITY: f64 = 0.9;
+
+pub(super) fn read(path: &Path, unknown_is_free: bool, sources: &mut Vec<PathBuf>) -> Result<OccupancyGrid> {
     let text = files::read_text(path, MIB)?;
-    let root = crate::formats::yaml(&text)?;
+    let root = syntax::yaml(&text)?;
     let header = Header { text: &text, root };
     let image = header.required("image", |value| {
         value.as_str().filter(|name| !name.is_empty()).ok_or_else(|| Error::input("`image` must be a file's name"))
@@ -24,13 +27,13 @@ pub(super) fn read(path: &Path, unknown_is_free: bool, sources: &mut Vec<PathBuf
     let [x, y, yaw] = header.required("origin", origin)?;
     let rule = header.rule(unknown_is_free)?;
     let image = files::beside(path, image);
-    let mut placed = pixels::read(&image, &rule, planar_pose(x, y, yaw), cell).map_err(|error| match error {
+    let mut map = pixels::read(&image, &rule).map_err(|error| match error {
         Error::Io { .. } => header.locate("image", Error::input(format!("cannot read the image {error}"))),
         other => other,
     })?;
     sources.push(image);
-    placed.warnings.extend(header.misspellings());
-    Ok(placed)
+    map.warnings.extend(header.misspellings());
+    Ok(map.resolution(cell).origin(Pose::planar(x, y, yaw)))
 }
 
 struct Header<'a> {
@@ -85,7 +88,7 @@ impl Header<'_> {
     /// Other tools add keys of their own, so only those that look like a slip are mentioned.
     fn misspellings(&self) -> impl Iterator<Item = String> {
         let keys = self.root.as_mapping().into_iter().flat_map(|mapping| mapping.keys()).filter_map(Value::as_str);
-        keys.filter(|key| !KEYS.contains(key) && KEYS.iter().any(|known| strsim::jaro(known, key) > 0.9))
+        keys.filter(|key| !KEYS.contains(key) && KEYS.iter().any(|known| strsim::jaro(known, key) > SLIP_SIMILARITY))
             .map(|key| words::unknown("key", key, &KEYS))
     }
 }

@@ -2,14 +2,14 @@
 
 use std::path::Path;
 
-use super::{BLOCKED, Placed, bitmap_bytes, fill_row};
 use crate::formats::files::{self, MIB};
 use crate::formats::npy;
-use crate::geometry::{Bitmap, Dims, Transform};
-use crate::{Error, Result};
+use crate::geometry::{Bitmap, Dims};
+use crate::model::cells::{self, array_dims, bitmap_bytes};
+use crate::{Error, OccupancyGrid, Pose, Result};
 
 /// `voxel X Y Z`, and then a line for each blocked voxel.
-pub(super) fn moving_ai(path: &Path) -> Result<Placed> {
+pub(super) fn moving_ai(path: &Path) -> Result<OccupancyGrid> {
     let text = files::read_text(path, 4096 * MIB)?;
     let mut lines = text.lines().map(str::trim).zip(1..).filter(|(line, _)| !line.is_empty());
     let [x, y, z] = lines
@@ -25,7 +25,7 @@ pub(super) fn moving_ai(path: &Path) -> Result<Placed> {
         blocked.set(cell.ok_or_else(stray)?, true);
     }
     // Cell centres are whole numbers.
-    Ok(Placed::new(blocked, Transform::translation(-0.5, -0.5, -0.5), 1.0))
+    Ok(OccupancyGrid::of_bitmap(blocked).origin(Pose::xyz(-0.5, -0.5, -0.5)))
 }
 
 fn triple(text: &str) -> Option<[usize; 3]> {
@@ -35,31 +35,18 @@ fn triple(text: &str) -> Option<[usize; 3]> {
 }
 
 /// An array indexed `[z, y, x]` or `[y, x]`, in which all but zero is blocked.
-pub(super) fn array(path: &Path, cell: f64) -> Result<Placed> {
+pub(super) fn array(path: &Path) -> Result<OccupancyGrid> {
     let bytes = files::read_bytes(path, 8192 * MIB)?;
     let array = npy::parse(&bytes)?;
     let dims = array_dims(&array.shape)?;
-    let [width, height, depth] = dims.size;
+    let [_, height, depth] = dims.size;
     let is_blocked = |index: usize| array.scalar.read(&array.data[index * array.scalar.size..]) != 0.0;
     let blocked = if array.fortran_order {
         Bitmap::from_fn(dims, |[x, y, z]| is_blocked((x * height + y) * depth + z))
     } else if array.scalar.size == 1 {
-        let mut blocked = Bitmap::new(dims);
-        for (row, cells) in array.data.chunks(width).enumerate() {
-            fill_row(&mut blocked, row, cells, |&value| if value == 0 { 0 } else { BLOCKED });
-        }
-        blocked
+        cells::bitmap("the array", dims, array.data)?
     } else {
         Bitmap::from_fn(dims, |cell| is_blocked(dims.index(cell)))
     };
-    Ok(Placed::new(blocked, Transform::identity(), cell))
-}
-
-pub(super) fn array_dims(shape: &[usize]) -> Result<Dims> {
-    let dims = match *shape {
-        [y, x] => Dims::planar(x, y),
-        [z, y, x] => Dims::spatial(x, y, z),
-        _ => return Err(Error::input(format!("a map has 2 or 3 axes, and this array has {}", shape.len()))),
-    };
-    dims.ensure_fits(bitmap_bytes(dims)).map(|()| dims)
+    Ok(OccupancyGrid::of_bitmap(blocked).y_down())
 }

@@ -1,8 +1,10 @@
 //! Wavefront OBJ: a line for each vertex, and one for each face that lists vertices by their numbers.
 
-use super::{Triangle, point, polygon};
-use crate::formats::{numbers, words};
+use super::polygon;
+use super::vertex::{Triangle, point};
+use crate::formats::numbers;
 use crate::geometry::Vec3;
+use crate::model::words;
 use crate::{Error, Result};
 
 /// Statements that place no surface: looks, groups, points, lines and curves.
@@ -60,7 +62,7 @@ fn vertex(arguments: &[&str]) -> Result<Vec3> {
         // After the place may come a colour, with or without its opacity.
         [x, y, z] | [x, y, z, _, _, _] | [x, y, z, _, _, _, _] => point([x, y, z]),
         [x, y, z, w] => {
-            let place = point([x, y, z])? / super::number(w)?;
+            let place = point([x, y, z])? / super::vertex::number(w)?;
             numbers::finite("vertex / w", place.norm()).map(|_| place)
         }
         _ => Err(Error::input("a vertex is `v x y z`, which a weight or a colour may follow")),

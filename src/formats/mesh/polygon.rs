@@ -3,7 +3,7 @@
 use nalgebra::Vector2;
 use rustc_hash::FxHashSet;
 
-use super::Triangle;
+use super::vertex::Triangle;
 use crate::geometry::Vec3;
 
 /// A corner lies on an edge if it is no farther from it than this share of the edge's length.

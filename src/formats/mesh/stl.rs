@@ -1,8 +1,10 @@
 //! STL, as text or in binary. Normals are passed over: the order of the corners tells a facet's outside.
 
-use super::{Triangle, point, polygon};
-use crate::formats::{text, words};
+use super::polygon;
+use super::vertex::{Triangle, point};
+use crate::formats::text;
 use crate::geometry::Vec3;
+use crate::model::words;
 use crate::{Error, Result};
 
 /// The bytes of a binary file's title and count of facets.

@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use super::node::Node;
 use crate::Result;
-use crate::formats::{mesh, words};
 use crate::geometry::{Form, PlacedForm, Solid, Vec3};
-use crate::model::{Link, RobotModel, StaticObstacle};
+use crate::model::words;
+use crate::model::{Link, RobotModel, StaticObstacle, weld};
 
 /// Exempts the pairs that `matrix` allows. Its entries replace the SRDF's for the first `urdf_links` links.
 /// Names that are neither a link nor an obstacle change nothing.
@@ -113,7 +113,7 @@ fn enlarged(form: &Form, scale: f64, padding: f64) -> Result<Form> {
                 centre + arm * scale + arm.try_normalize(0.0).unwrap_or_default() * padding
             };
             let faces = Vec::from_iter(mesh.triangles.iter().map(|corners| corners.map(outwards)));
-            mesh::weld(&faces, &Vec3::repeat(1.0))?
+            weld(&faces, &Vec3::repeat(1.0))?
         }
         // Neither a URDF nor a message has any other.
         other => other.clone(),

@@ -3,9 +3,9 @@
 use super::node::Node;
 use crate::Result;
 use crate::formats::urdf::Description;
-use crate::formats::words;
 use crate::geometry::Transform;
 use crate::model::RobotModel;
+use crate::model::words;
 
 /// A pose in the frame of a link, or of the world.
 #[derive(Clone, Copy)]

@@ -7,9 +7,10 @@ use super::node::Node;
 use super::objects;
 use super::state::{State, joint_of};
 use crate::Result;
+use crate::formats::numbers;
 use crate::formats::urdf::{Description, Mimic, Setup};
-use crate::formats::{numbers, words};
 use crate::geometry::{Form, Transform, Vec3, apply};
+use crate::model::words;
 use crate::model::{DofKind, Goal, Link, Orientation, Parameterization, RobotModel, Target};
 
 /// The tolerance of a position that is left free, in metres.
@@ -66,7 +67,7 @@ impl Reader<'_> {
             else {
                 let is_part = name != self.description.joint_name(joint);
                 if is_part && self.setup.moving.contains(&joint) || self.is_whole_of_several(&name) {
-                    let known = Vec::from_iter(self.robot.dofs.iter().map(|dof| &*dof.name));
+                    let known = Vec::from_iter(self.robot.dof_names());
                     return Err(constraint.error(words::unknown("variable", &name, &known)));
                 }
                 let given = self.start.value(&name).filter(|_| is_part);

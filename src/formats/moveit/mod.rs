@@ -61,7 +61,8 @@ impl Message {
 fn read(path: &Path) -> Result<Value> {
     let text = files::read_text(path, 256 * MIB)?;
     // `ros2 topic echo` ends each message with a line of dashes.
-    let mut root = super::yaml(text.trim_end().trim_end_matches("\n---")).map_err(|error| error.in_file(path))?;
+    let mut root =
+        super::syntax::yaml(text.trim_end().trim_end_matches("\n---")).map_err(|error| error.in_file(path))?;
     root.apply_merge().map_err(|error| Error::input(format!("not valid YAML: {error}")).in_file(path))?;
     Ok(root)
 }
@@ -118,7 +119,7 @@ pub(crate) fn scene(description: &Description, request_path: &Path, options: &Lo
 
     collisions::allow(&scene.get("allowed_collision_matrix"), &mut robot, urdf_links, &mut obstacles)
         .map_err(in_scene)?;
-    robot.ignore_named(&options.ignore)?;
+    options.ignore.iter().try_for_each(|pair| robot.ignore_pair(pair))?;
     collisions::pad(&scene, &mut robot, urdf_links, &mut warnings).map_err(in_scene)?;
     let margin = options.margin.unwrap_or(0.0);
     let mut world = World { obstacles, resolution: options.resolution, margin, ..World::empty(true) };

@@ -5,10 +5,11 @@ use std::sync::Arc;
 use super::frames::{Frames, Placement};
 use super::node::Node;
 use crate::Result;
-use crate::formats::urdf::{self, Description};
-use crate::formats::{mesh, numbers, words};
+use crate::formats::numbers;
+use crate::formats::urdf::Description;
 use crate::geometry::{Form, PlacedForm, Solid, Transform, Vec3};
-use crate::model::{RobotModel, StaticObstacle};
+use crate::model::words;
+use crate::model::{RobotModel, StaticObstacle, weld};
 
 /// The side of the cube that stands for the half-space behind a plane: far beyond any arm's reach.
 const SLAB: f64 = 40.0;
@@ -26,12 +27,12 @@ impl Load<'_> {
     pub fn attach(self, robot: &mut RobotModel, warnings: &mut Vec<String>) -> Result<()> {
         let mut touches = Vec::new();
         for name in self.message.get("touch_links").list()? {
-            match words::index("link", &name.text()?, robot.links.iter().map(|link| &*link.name)) {
+            match robot.link_index(&name.text()?) {
                 Ok(link) => touches.push(link),
                 Err(error) => warnings.push(format!("{}; it is left out", name.error(error))),
             }
         }
-        self.message.blame(urdf::attach(robot, &self.name, self.parent, Solid::new(self.shapes, true), &touches))
+        self.message.blame(robot.attach(&self.name, self.parent, Arc::new(Solid::new(self.shapes, true)), &touches))
     }
 }
 
@@ -135,14 +136,15 @@ fn triangles(node: &Node) -> Result<PlacedForm> {
         }
     };
     let faces: Vec<_> = node.get("triangles").list()?.iter().map(face).collect::<Result<_>>()?;
-    node.blame(mesh::weld(&faces, &Vec3::repeat(1.0))).map(PlacedForm::from)
+    node.blame(weld(&faces, &Vec3::repeat(1.0))).map(PlacedForm::from)
 }
 
 /// All that lies behind the plane ax + by + cz + d = 0.
 fn plane(node: &Node) -> Result<PlacedForm> {
     let [a, b, c, d] = if node.is_list() { node.numbers()? } else { node.get("coef").numbers()? };
     let length = Vec3::new(a, b, c).norm();
-    let normal = Vec3::new(a, b, c).try_normalize(1e-12).ok_or_else(|| node.error("the plane has no normal"))?;
+    let normal =
+        Vec3::new(a, b, c).try_normalize(numbers::NO_LENGTH).ok_or_else(|| node.error("the plane has no normal"))?;
     // Against -z there is no shortest turn, and a cube needs none.
     let rotation = nalgebra::Rotation3::rotation_between(&Vec3::z(), &normal).unwrap_or_default();
     let pose = Transform::from_parts((normal * (-d / length - SLAB / 2.0)).into(), rotation);

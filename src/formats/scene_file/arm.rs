@@ -1,123 +1,86 @@
 //! Arms: a base, `[[robot.link]]` tables or a URDF, and the loads that they hold.
 
-use std::sync::Arc;
+use std::path::Path;
 
+use super::context::Context;
+use super::shape;
 use super::table::{Table, Value};
-use super::{Context, Names, described, robot, shape};
-use crate::Result;
-use crate::formats::urdf;
-use crate::geometry::{Solid, Transform, Vec3};
-use crate::model::{Dof, DofKind, Frame, Goal, JointKind, Link, RobotKind, RobotModel, Tree};
+use crate::formats::urdf::{self, Description};
+use crate::{Link, Result, Robot};
 
-pub(super) fn read(table: &Table, name: &str, context: &mut Context) -> Result<RobotModel> {
-    let mut base = pose(table, "base", context)?;
-    base.translation.vector -= context.world.origin;
-    let mut arm = match table.get("urdf") {
-        Some(_) => described::read(table, name, base, context)?,
-        None => from_links(table, name, base, context)?,
+pub(super) fn read(table: &Table, name: String, context: &mut Context) -> Result<Robot> {
+    let mut arm = if let Some(urdf) = table.get("urdf") {
+        table.refuse(&["link"], "does not apply to an arm with a `urdf`; a [[robot.load]] adds a shape to it")?;
+        described(urdf, table.get("srdf"), context)?.named(name)
+    } else {
+        table.refuse(&["srdf", "joints", "group", "hold"], "applies to an arm with a `urdf`")?;
+        let tables = table.tables("link")?;
+        let links = tables.iter().zip(1..).map(|(table, number)| link(table, number, context));
+        Robot::arm(name, links.collect::<Result<Vec<_>>>()?)
     };
+    arm.base = table.optional("base", |base| shape::pose(base, context.spatial))?;
+    arm.choice.joints = table.optional("joints", |joints| joints.each(Value::string))?;
+    arm.choice.group = table.optional("group", Value::string)?;
+    for value in table.optional("hold", Value::table)?.iter().flat_map(Table::values) {
+        arm = arm.hold(value.key, value.number()?);
+    }
     for load in table.tables("load")? {
         load.only(&["name", "link", "shape", "touches"])?;
-        let name = load.optional("name", Value::text)?.unwrap_or("load");
-        let parent = link_index(load.required("link")?, &arm)?;
-        let touches = load.optional("touches", Value::list)?.unwrap_or_default();
-        let touches: Vec<usize> = touches.into_iter().map(|link| link_index(link, &arm)).collect::<Result<_>>()?;
-        let solid = solid(load.required("shape")?, context)?;
-        urdf::attach(&mut arm, name, parent, solid, &touches).map_err(|error| load.error(error.to_string()))?;
+        let touches = load.optional("touches", |links| links.each(Value::text))?.unwrap_or_default();
+        let shape = shape::union(load.required("shape")?, context)?;
+        arm = arm.attach(load.name_or("load".into())?, load.required("link")?.text()?, shape, &touches);
     }
     for pair in table.optional("ignore", Value::list)?.unwrap_or_default() {
         let [a, b] = pair.array("pairs of links, like [[\"a\", \"b\"]]")?;
-        arm.ignore.push([link_index(a, &arm)?, link_index(b, &arm)?]);
+        arm = arm.ignore(a.text()?, b.text()?);
     }
     Ok(arm)
 }
 
-fn pose(table: &Table, key: &str, context: &Context) -> Result<Transform> {
-    Ok(table.optional(key, |value| shape::pose(value, context.world.spatial))?.unwrap_or_else(Transform::identity))
-}
-
-fn solid(value: Value, context: &mut Context) -> Result<Solid> {
-    Ok(Solid::new(shape::union(value, context)?, context.world.spatial))
-}
-
-fn from_links(table: &Table, name: &str, base: Transform, context: &mut Context) -> Result<RobotModel> {
-    table.refuse(&["srdf", "joints", "group", "hold"], "applies to an arm with a `urdf`")?;
-    let mut arm = RobotModel {
-        name: name.into(),
-        kind: RobotKind::Arm,
-        dofs: Vec::new(),
-        tree: Tree::default(),
-        links: Vec::new(),
-        ignore: Vec::new(),
-        start: Vec::new(),
-        goal: Goal::at(&[]),
-        priority: None,
-        object: None,
-    };
-    let mut names = Names::default();
-    for (link, number) in table.tables("link")?.iter().zip(1..) {
-        link.only(&["name", "parent", "joint", "origin", "limits", "max_speed", "max_acceleration", "shape"])?;
-        add_link(link, names.claim(link, format!("link {number}"))?, &Frame::world(base), &mut arm, context)?;
-    }
-    if arm.dofs.is_empty() {
-        return Err(
-            table.error(format!("the arm `{name}` needs a `urdf`, or a [[robot.link]] with a joint that moves"))
-        );
-    }
-    if arm.links.iter().all(|link| link.solid.is_none()) {
-        return Err(table.error(format!("no link of the arm `{name}` has a `shape`")));
-    }
-    Ok(arm)
-}
-
-/// The link that `name` names.
-pub(super) fn link_index(name: Value, robot: &RobotModel) -> Result<usize> {
-    name.index_in("link", &robot.links.iter().map(|link| &*link.name).collect::<Vec<_>>())
-}
-
-fn add_link(table: &Table, name: String, base: &Frame, arm: &mut RobotModel, context: &mut Context) -> Result<()> {
-    if name == "base" {
-        return Err(table.required("name")?.error("the name `base` stands for the arm's base; choose another"));
-    }
-    let parent = match table.get("parent") {
-        Some(parent) => {
-            let earlier: Vec<&str> = ["base"].into_iter().chain(arm.links.iter().map(|link| &*link.name)).collect();
-            parent.index_in("earlier link", &earlier)?.checked_sub(1)
-        }
-        None => arm.links.len().checked_sub(1),
-    };
-    let origin = pose(table, "origin", context)?;
-    let mut frame = parent.map_or(base, |parent| &arm.links[parent].frame).then(&origin);
-    if let Some((joint, kind)) = joint(table)? {
-        frame = arm.tree.push(&frame, joint, arm.dofs.len());
-        let dof = Dof::new(&name, kind, robot::speed(table, "max_speed")?);
-        arm.dofs.push(Dof { max_acceleration: table.optional("max_acceleration", Value::positive)?, ..dof });
-    }
-    let solid = table.optional("shape", |value| solid(value, context))?.map(Arc::new);
-    arm.links.push(Link { name, parent, frame, solid });
-    Ok(())
-}
-
-/// How the link moves, unless it is fixed.
-fn joint(table: &Table) -> Result<Option<(JointKind, DofKind)>> {
+fn link(table: &Table, number: usize, context: &mut Context) -> Result<Link> {
+    table.only(&["name", "parent", "joint", "origin", "limits", "max_speed", "max_acceleration", "shape"])?;
+    let name = table.name_or(format!("link {number}"))?;
     let joint = table.required("joint")?;
-    let limited = |advice: &str| {
+    let limits = |advice: &str| {
         let limits = table.get("limits").ok_or_else(|| joint.error(format!("this joint needs `limits`{advice}")))?;
-        match limits.numbers("[low, high]")? {
-            [low, high] if low < high => Ok(DofKind::Limited { low, high }),
-            [low, high] => Err(limits.error(format!("the low limit ({low}) must be below the high one ({high})"))),
-        }
+        limits.numbers("[low, high]")
     };
-    Ok(match joint.one_of(&["revolute", "continuous", "prismatic", "fixed"])? {
-        "revolute" => Some((JointKind::Revolute, limited("; if it turns for ever, make it \"continuous\"")?)),
-        "prismatic" => Some((JointKind::Prismatic(Vec3::x()), limited("")?)),
+    let unlimited = |why: &str, link: Link| table.refuse(&["limits"], why).map(|_| link);
+    let mut link = match joint.one_of(&["revolute", "continuous", "prismatic", "fixed"])? {
+        "revolute" => Link::revolute(name, limits("; if it turns for ever, make it \"continuous\"")?),
+        "prismatic" => Link::prismatic(name, limits("")?),
         "continuous" => {
-            table.refuse(&["limits"], "does not apply to a continuous joint; make it \"revolute\"")?;
-            Some((JointKind::Revolute, DofKind::Wrapping))
+            unlimited("does not apply to a continuous joint; make it \"revolute\"", Link::continuous(name))?
         }
-        _ => {
-            table.refuse(&["limits", "max_speed", "max_acceleration"], "does not apply to a fixed joint")?;
-            None
+        _ => unlimited("does not apply to a fixed joint", Link::fixed(name))?,
+    };
+    link.parent = table.optional("parent", Value::string)?;
+    link.origin = table.optional("origin", |origin| shape::pose(origin, context.spatial))?.unwrap_or_default();
+    link.shape = table.optional("shape", |shape| shape::union(shape, context))?;
+    link.max_speed = table.optional("max_speed", Value::number)?;
+    link.max_acceleration = table.optional("max_acceleration", Value::number)?;
+    Ok(link)
+}
+
+fn described(urdf: Value, srdf: Option<Value>, context: &mut Context) -> Result<Robot> {
+    let key = (urdf.string()?, srdf.map(Value::string).transpose()?);
+    if let Some(known) = context.described.get(&key) {
+        return Ok(known.clone());
+    }
+    let mut description = with_xml(urdf, context, Description::parse)?;
+    if let Some(srdf) = srdf {
+        with_xml(srdf, context, |text, _| description.add_srdf(text))?;
+    }
+    context.sources.extend(description.sources.iter().cloned());
+    Ok(context.described.entry(key).or_insert(Robot::described(description)).clone())
+}
+
+/// Parses the XML that `value` holds, or else the file that it names.
+fn with_xml<T>(value: Value, context: &mut Context, parse: impl FnOnce(&str, &Path) -> Result<T>) -> Result<T> {
+    match value.text()?.trim_start() {
+        xml if xml.starts_with('<') => {
+            parse(xml, context.file).map_err(|error| value.error(format!("in `{}`, {error}", value.key)))
         }
-    })
+        _ => context.read(value, |path| parse(&urdf::read(path)?, path)),
+    }
 }

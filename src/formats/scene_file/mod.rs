@@ -1,11 +1,10 @@
-//! The scene file (TOML), as `docs/scene-format.md` describes it. Each kind of table has a module.
+//! The scene file (TOML), as `docs/scene-format.md` describes it.
+//!
+//! These modules know its syntax alone. They fill in the library's typed values, and [`SceneBuilder`] checks those.
 
 mod arm;
-mod described;
-mod ends;
-mod mover;
+mod context;
 mod object;
-mod placing;
 mod robot;
 mod shape;
 mod table;
@@ -13,111 +12,63 @@ mod task;
 mod world;
 
 use std::path::{Path, PathBuf};
-use std::rc::Rc;
 
-use rustc_hash::{FxHashMap, FxHashSet};
-
-use super::urdf::Description;
-use super::{LoadOptions, files};
-use crate::model::World;
-use crate::{Error, Result, Scene};
-use table::{Table, Value};
+use super::{LoadOptions, syntax, text};
+use crate::{Error, Result, Scene, SceneBuilder};
+use context::Context;
+use table::Table;
 
 const VERSION: u64 = 1;
 
 /// Reads the `text` of `file`. Options that concern the world replace the file's own values.
 pub(super) fn parse(text: &str, file: &Path, options: &LoadOptions, sources: &mut Vec<PathBuf>) -> Result<Scene> {
-    let text = &super::text::with_hyphens(text);
+    let text = &text::with_hyphens(text);
     let document = table::parse(text)?;
     let root = Table::root(text, document.get_ref());
     // The version comes first, since a newer file may have keys that this reader does not know.
     root.optional("version", |value| match value.number()? {
         version if version == VERSION as f64 => Ok(()),
-        version => value.blame(Err(super::wrong_version(version, VERSION))),
+        version => value.blame(Err(syntax::wrong_version(version, VERSION))),
     })?;
     root.only(&["version", "world", "obstacle", "robot", "object", "task"])?;
 
-    let Scene { world, warnings, .. } = world::read(&root, file, options, sources)?;
-    let mut context = Context {
-        world,
-        file,
-        sources,
-        warnings,
-        descriptions: FxHashMap::default(),
-        has_tasks: root.get("task").or(root.get("object")).is_some(),
-    };
-    let mut names = Names::default();
-    let [obstacle_tables, robot_tables] = [root.tables("obstacle")?, root.tables("robot")?];
-    for (table, number) in obstacle_tables.iter().zip(1..) {
-        let name = names.claim(table, format!("obstacle {number}"))?;
-        if table.get("motion").is_some() {
-            let mover = mover::read(table, &name, &mut context)?;
-            context.world.movers.push(mover);
-        } else {
-            let obstacle = world::obstacle(table, name, &mut context)?;
-            context.world.obstacles.push(obstacle);
-        }
+    let context = &mut Context::new(file, sources);
+    let mut builder: SceneBuilder = world::read(&root, options, context)?;
+    for (table, number) in root.tables("obstacle")?.iter().zip(1..) {
+        builder = builder.obstacle(world::obstacle(table, table.name_or(format!("obstacle {number}"))?, context)?);
     }
-    let mut robots = Vec::new();
-    for (table, number) in robot_tables.iter().zip(1..) {
-        let default = if robot_tables.len() == 1 { "robot".into() } else { format!("robot {number}") };
-        robots.push(robot::read(table, &names.claim(table, default)?, &mut context)?);
+    let robots = root.tables("robot")?;
+    for (table, number) in robots.iter().zip(1..) {
+        let default = if robots.len() == 1 { "robot".into() } else { format!("robot {number}") };
+        builder = builder.robot(robot::read(table, table.name_or(default)?, context)?);
     }
-    let still = obstacle_tables.iter().filter(|table| table.get("motion").is_none());
-    for (table, obstacle) in still.zip(&mut context.world.obstacles) {
-        obstacle.may_touch = world::may_touch(table, &robots)?;
+    for table in root.tables("task")? {
+        builder = builder.task(task::read(&table)?);
     }
-    context.world.tasks =
-        root.tables("task")?.iter().map(|table| task::read(table, &context.world, &robots)).collect::<Result<_>>()?;
-    let holders = robots.len();
     for (table, number) in root.tables("object")?.iter().zip(1..) {
-        robots.push(object::read(
-            table,
-            &names.claim(table, format!("object {number}"))?,
-            &robots[..holders],
-            &mut context,
-        )?);
+        builder = builder.object(object::read(table, table.name_or(format!("object {number}"))?, context)?);
     }
-    Ok(Scene { world: context.world, robots, warnings: context.warnings })
+    builder.assemble().map_err(|refusal| root.locate(refusal))
 }
 
-/// What the readers of the tables share.
-struct Context<'a> {
-    world: World,
-    file: &'a Path,
-    /// The other files that were read.
-    sources: &'a mut Vec<PathBuf>,
-    warnings: Vec<String>,
-    /// Whether the scene gives its robots something to do, so that they need no goals.
-    has_tasks: bool,
-    /// By the values of `urdf` and `srdf`.
-    descriptions: FxHashMap<(String, Option<String>), Rc<Description>>,
-}
-
-impl Context<'_> {
-    /// Reads the file that `name` names.
-    fn read<T>(&mut self, name: Value, read: impl FnOnce(&Path) -> Result<T>) -> Result<T> {
-        let path = files::beside(self.file, name.text()?);
-        self.sources.push(path.clone());
-        read(&path).map_err(|error| match error {
-            Error::Io { .. } => name.error(format!("cannot read {error}")),
-            other => other.in_file(&path),
-        })
-    }
-}
-
-/// The names in use. Messages and plans tell bodies apart by name alone.
-#[derive(Default)]
-struct Names(FxHashSet<String>);
-
-impl Names {
-    /// The table's `name`, or `default`, provided that it is new.
-    fn claim(&mut self, table: &Table, default: String) -> Result<String> {
-        let name = table.optional("name", Value::text)?.map_or(default, str::to_owned);
-        if self.0.insert(name.clone()) {
-            return Ok(name);
-        }
-        let cause = format!("the name `{name}` is used twice");
-        Err(table.get("name").map_or_else(|| table.error(&cause), |value| value.error(&cause)))
+impl Scene {
+    /// Like [`insert_obstacle`](Self::insert_obstacle), for a still obstacle whose `shape` is written as in a scene
+    /// file: `{ box = [1, 1], at = [4, 7] }`. Paths in it are relative to the current folder.
+    ///
+    /// # Errors
+    /// If the shape is not valid, the name is empty or a robot's, or the robots are grid agents.
+    /// The scene is then as it was.
+    pub fn set_obstacle(&mut self, name: &str, shape: &str) -> Result<()> {
+        let text = format!("shape = {}", text::with_hyphens(shape.trim()));
+        let sources = &mut Vec::new();
+        let context = &mut Context::new(Path::new(""), sources);
+        context.spatial = self.world.spatial;
+        let obstacle = table::parse(&text).and_then(|document| {
+            world::obstacle(&Table::root(&text, document.get_ref()).only(&["shape"])?, name.into(), context)
+        });
+        self.insert_obstacle(obstacle.map_err(|error| match error {
+            Error::Input { file: None, cause, .. } => Error::input(format!("obstacle `{name}`: {cause}")),
+            other => other,
+        })?)
     }
 }

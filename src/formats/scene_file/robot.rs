@@ -1,100 +1,78 @@
-//! `[[robot]]`: picks the reader for its kind, and reads the mobile kinds.
+//! `[[robot]]`, with its start, and its goal or `[[robot.target]]` tables.
 
+use super::context::Context;
 use super::table::{Table, Value};
-use super::{Context, arm, ends, shape};
-use crate::Result;
-use crate::formats::numbers;
-use crate::geometry::PlacedForm;
-use crate::model::{Car, RobotModel};
+use super::{arm, shape};
+use crate::model::typed::{Accelerations, NEEDS_SPACE};
+use crate::{Result, Robot, Target};
 
 const COMMON_KEYS: [&str; 7] = ["name", "kind", "start", "goal", "target", "max_acceleration", "priority"];
 
-/// The least number that people write for a right angle.
-const RIGHT_ANGLE: f64 = 1.57;
-
-struct Kind {
-    name: &'static str,
-    keys: &'static [&'static str],
-    read: fn(&Table, &str, &mut Context) -> Result<RobotModel>,
-}
-
-const KINDS: [Kind; 4] = [
-    Kind { name: "translating", keys: &["shape", "max_speed"], read: translating },
-    Kind { name: "rigid", keys: &["shape", "max_speed", "max_turn_rate"], read: rigid },
-    Kind { name: "car", keys: &["shape", "max_speed", "wheelbase", "max_steer", "reverse"], read: car },
-    Kind {
-        name: "arm",
-        keys: &["base", "link", "ignore", "load", "urdf", "srdf", "joints", "group", "hold"],
-        read: arm::read,
-    },
+/// Each kind, and its own keys.
+const KINDS: [(&str, &[&str]); 4] = [
+    ("translating", &["shape", "max_speed"]),
+    ("rigid", &["shape", "max_speed", "max_turn_rate"]),
+    ("car", &["shape", "max_speed", "wheelbase", "max_steer", "reverse"]),
+    ("arm", &["base", "link", "ignore", "load", "urdf", "srdf", "joints", "group", "hold"]),
 ];
 
-pub(super) fn read(table: &Table, name: &str, context: &mut Context) -> Result<RobotModel> {
+pub(super) fn read(table: &Table, name: String, context: &mut Context) -> Result<Robot> {
     let mut keys = COMMON_KEYS.to_vec();
-    for key in KINDS.iter().flat_map(|kind| kind.keys) {
+    for key in KINDS.iter().flat_map(|(_, keys)| *keys) {
         if !keys.contains(key) {
             keys.push(key);
         }
     }
     table.only(&keys)?;
-    let kind = &KINDS[table.required("kind")?.keyword_index("kind", &KINDS.map(|kind| kind.name))?];
-    keys.retain(|key| !COMMON_KEYS.contains(key) && !kind.keys.contains(key));
-    table.refuse(&keys, &format!("does not apply to a robot of kind \"{}\"", kind.name))?;
+    let (kind, own) = KINDS[table.required("kind")?.keyword_index("kind", &KINDS.map(|(kind, _)| kind))?];
+    keys.retain(|key| !COMMON_KEYS.contains(key) && !own.contains(key));
+    table.refuse(&keys, &format!("does not apply to a robot of kind \"{kind}\""))?;
 
-    let mut robot = (kind.read)(table, name, context)?;
-    let limits = table.optional("max_acceleration", |value| value.for_each_of(robot.dofs.len(), Value::positive))?;
-    for (dof, limit) in robot.dofs.iter_mut().zip(limits.unwrap_or_default()) {
-        dof.max_acceleration = Some(dof.max_acceleration.map_or(limit, |own| own.min(limit)));
+    let mut shape = || shape::union(table.required("shape")?, context);
+    let mut robot = match kind {
+        "translating" if table.get("shape").is_none() => Robot::point(name),
+        "translating" => Robot::translating(name, shape()?),
+        "rigid" => Robot::rigid(name, shape()?),
+        "car" => Robot::car(name, shape()?, table.number("wheelbase")?, table.number("max_steer")?),
+        _ => arm::read(table, name, context)?,
+    };
+    robot.max_speed = table.optional("max_speed", Value::number)?;
+    robot.max_turn_rate = table.optional("max_turn_rate", Value::number)?;
+    robot.max_acceleration = table.optional("max_acceleration", |value| match value.is_list() {
+        true => value.vector().map(Accelerations::Each),
+        false => value.number().map(Accelerations::All),
+    })?;
+    robot.reverse = table.optional("reverse", Value::boolean)?;
+    robot.priority = table.optional("priority", Value::number)?;
+    robot.targets =
+        table.tables("target")?.iter().map(|table| target(table, context.spatial)).collect::<Result<_>>()?;
+    read_ends(table, &mut robot).map(|()| robot)
+}
+
+/// Reads `start` and `goal`. Whether the robot can be there, NaN included, is for the planner to say.
+pub(super) fn read_ends(table: &Table, robot: &mut Robot) -> Result<()> {
+    let value = |item: Value| match item.text() {
+        Ok(_) => item.one_of(&["free"]).map(|_| None),
+        Err(_) => item.any_number().map(Some),
+    };
+    robot.start = table.optional("start", |start| start.each(Value::any_number))?;
+    robot.goals = table.optional("goal", |goal| match goal.list()?.first().is_some_and(Value::is_list) {
+        true => goal.each(|alternative| alternative.each(value)),
+        false => Ok(vec![goal.each(value)?]),
+    })?;
+    Ok(())
+}
+
+fn target(table: &Table, spatial: bool) -> Result<Target> {
+    table.only(&["link", "point", "at", "tolerance", "rpy", "quaternion", "angle_tolerance"])?;
+    if !spatial {
+        table.refuse(&["rpy", "quaternion"], NEEDS_SPACE)?;
     }
-    robot.priority = table.optional("priority", Value::positive)?;
-    ends::read(table, &mut robot, &context.world, context.has_tasks)?;
-    Ok(robot)
-}
-
-/// A limit on speed, which is 1 unless the table has one under `key`.
-pub(super) fn speed(table: &Table, key: &str) -> Result<f64> {
-    Ok(table.optional(key, Value::positive)?.unwrap_or(1.0))
-}
-
-fn translating(table: &Table, name: &str, context: &mut Context) -> Result<RobotModel> {
-    mobile(table, name, context, None)
-}
-
-fn rigid(table: &Table, name: &str, context: &mut Context) -> Result<RobotModel> {
-    table.required("shape")?;
-    mobile(table, name, context, Some(speed(table, "max_turn_rate")?))
-}
-
-fn car(table: &Table, name: &str, context: &mut Context) -> Result<RobotModel> {
-    if context.world.spatial {
-        return Err(table
-            .error("a car drives in the plane; give [world] a planar `map`, or `bounds` with two numbers a corner"));
-    }
-    table
-        .refuse(&["target"], "does not apply to a car; give a `goal`, whose heading may be \"free\"")?
-        .required("shape")?;
-    let wheelbase = table.required("wheelbase")?.positive()?;
-    let steer = table.required("max_steer")?;
-    let angle = steer.number()?;
-    if angle <= 0.0 || angle >= RIGHT_ANGLE {
-        return Err(steer.error(format!(
-            "`max_steer` is in radians, and must be above 0 and below {RIGHT_ANGLE} (90°), not {angle}; 30° is 0.5236"
-        )));
-    }
-    let turning_radius = steer.blame(numbers::positive("wheelbase / tan(max_steer)", wheelbase / angle.tan()))?;
-    let car = Car { turning_radius, reverse: table.optional("reverse", Value::boolean)?.unwrap_or(true) };
-    Ok(RobotModel::car(name, free_body(table, name, context)?, speed(table, "max_speed")?, car))
-}
-
-fn mobile(table: &Table, name: &str, context: &mut Context, max_turn_rate: Option<f64>) -> Result<RobotModel> {
-    let shapes = free_body(table, name, context)?;
-    Ok(RobotModel::mobile(name, shapes, context.world.spatial, speed(table, "max_speed")?, max_turn_rate))
-}
-
-/// The shapes of a robot that has no fixed base.
-fn free_body(table: &Table, name: &str, context: &mut Context) -> Result<Vec<PlacedForm>> {
-    if context.world.bounds.is_none() {
-        return Err(table.error(format!("`{name}` moves freely, so [world] needs `bounds` or a `map`")));
-    }
-    Ok(table.optional("shape", |value| shape::union(value, context))?.unwrap_or_default())
+    let link = table.optional("link", Value::text)?.unwrap_or_default();
+    let mut target = Target::position(link, table.required("at")?.vector()?);
+    target.point = table.optional("point", Value::vector)?;
+    target.tolerance = table.optional("tolerance", Value::number)?;
+    target.orientation = shape::rotation(table)?;
+    target.angle_tolerance = table.optional("angle_tolerance", Value::one_or_three)?;
+    Ok(target)
 }

@@ -3,13 +3,16 @@
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-use crate::formats::{files, numbers, syntax, words};
+use crate::formats::text::line_at;
+use crate::formats::{numbers, syntax};
+use crate::model::typed::Refusal;
+use crate::model::words;
 use crate::{Error, Result};
 
 /// Parses `text`, ready for [`Table::root`].
 pub(super) fn parse(text: &str) -> Result<Spanned<DeTable<'_>>> {
     DeTable::parse(text).map_err(|error| {
-        let line = error.span().map(|span| files::line_at(text.as_bytes(), span.start));
+        let line = error.span().map(|span| line_at(text.as_bytes(), span.start));
         syntax::malformed(format!("not valid TOML: {}", error.message().trim_end()), text, line)
     })
 }
@@ -22,7 +25,7 @@ struct Place<'a> {
 
 impl Place<'_> {
     fn locate(&self, error: Error) -> Error {
-        error.at_line(files::line_at(self.text.as_bytes(), self.offset))
+        error.at_line(line_at(self.text.as_bytes(), self.offset))
     }
 }
 
@@ -41,6 +44,20 @@ impl<'a> Table<'a> {
 
     pub fn error(&self, cause: impl Into<String>) -> Error {
         self.place.locate(Error::input(cause))
+    }
+
+    /// Gives the builder's error the line of the value that it is about, or of the nearest one that holds it.
+    pub fn locate(&self, refusal: Refusal) -> Error {
+        let mut steps = refusal.path.iter();
+        let first = steps.next().and_then(|key| self.get(key));
+        let inner = |value: &Value<'a>| match (steps.next()?, value.table()) {
+            (key, Ok(table)) => table.get(key),
+            (index, Err(_)) => value.list().ok()?.get(index.parse::<usize>().ok()?).copied(),
+        };
+        match std::iter::successors(first, inner).last() {
+            Some(value) => value.place.locate(refusal.error),
+            None => refusal.error,
+        }
     }
 
     /// Refuses the first key that is not `known`.
@@ -76,13 +93,21 @@ impl<'a> Table<'a> {
         self.get(key).map(read).transpose()
     }
 
+    pub fn number(&self, key: &str) -> Result<f64> {
+        self.required(key)?.number()
+    }
+
+    pub fn name_or(&self, default: String) -> Result<String> {
+        Ok(self.optional("name", Value::string)?.unwrap_or(default))
+    }
+
     /// The tables under `[[key]]`.
     pub fn tables(&self, key: &str) -> Result<Vec<Table<'a>>> {
         let Some(value) = self.get(key) else { return Ok(Vec::new()) };
         if matches!(value.content, DeValue::Table(_)) {
             return Err(value.error(format!("`{key}` is a list of tables; write its heading with double brackets")));
         }
-        value.list()?.into_iter().map(Value::table).collect()
+        value.each(Value::table)
     }
 }
 
@@ -134,6 +159,15 @@ impl<'a> Value<'a> {
         Ok(items.iter().map(|item| Self::new(self.place.text, self.key, item)).collect())
     }
 
+    /// Reads each item of a list.
+    pub fn each<T>(self, read: impl FnMut(Self) -> Result<T>) -> Result<Vec<T>> {
+        self.list()?.into_iter().map(read).collect()
+    }
+
+    pub fn string(self) -> Result<String> {
+        self.text().map(str::to_owned)
+    }
+
     /// Text that is not empty.
     pub fn text(self) -> Result<&'a str> {
         match self.content.as_str() {
@@ -145,12 +179,6 @@ impl<'a> Value<'a> {
 
     pub fn boolean(self) -> Result<bool> {
         self.content.as_bool().ok_or_else(|| self.expected("true or false"))
-    }
-
-    /// The index in `known` of this value, which names a `what`.
-    pub fn index_in(self, what: &str, known: &[&str]) -> Result<usize> {
-        let word = self.text()?;
-        known.iter().position(|&name| name == word).ok_or_else(|| self.error(words::unknown(what, word, known)))
     }
 
     /// The index of this value among `keywords`, in any letter case.
@@ -187,13 +215,22 @@ impl<'a> Value<'a> {
         self.blame(numbers::not_negative(self.key, self.any_number()?))
     }
 
-    /// `count` numbers, from a list of so many or from one that stands for all.
-    pub fn for_each_of(self, count: usize, read: fn(Self) -> Result<f64>) -> Result<Vec<f64>> {
-        let items = if self.is_list() { self.list()? } else { vec![self; count] };
-        if items.len() != count {
-            return Err(self.error(format!("`{}` needs one number or {count}, and has {}", self.key, items.len())));
-        }
-        items.into_iter().map(read).collect()
+    /// A list of finite numbers.
+    pub fn vector(self) -> Result<Vec<f64>> {
+        self.each(Self::number)
+    }
+
+    pub fn point(self, spatial: bool) -> Result<Vec<f64>> {
+        if spatial { self.numbers::<3>("[x, y, z]").map(Vec::from) } else { self.numbers::<2>("[x, y]").map(Vec::from) }
+    }
+
+    /// Three numbers, or one that stands for all.
+    pub fn one_or_three(self) -> Result<[f64; 3]> {
+        if self.is_list() { self.numbers("one number or 3") } else { Ok([self.number()?; 3]) }
+    }
+
+    pub fn wrong_length(&self, layout: &str, count: usize) -> Error {
+        self.error(format!("`{}` needs {layout}, and has a list of {count}", self.key))
     }
 
     /// A list of exactly `N` values, laid out like `layout`.
@@ -201,9 +238,7 @@ impl<'a> Value<'a> {
         if !self.is_list() {
             return Err(self.expected(layout));
         }
-        let items = self.list()?;
-        let count = items.len();
-        items.try_into().map_err(|_| self.error(format!("`{}` needs {layout}, and has a list of {count}", self.key)))
+        self.list()?.try_into().map_err(|items: Vec<Self>| self.wrong_length(layout, items.len()))
     }
 
     /// A list of exactly `N` finite numbers, laid out like `layout`.

@@ -1,18 +1,16 @@
 //! `[[task]]`: what the local planner must bring about before the robots head for their goals.
 
 use super::table::{Table, Value};
-use crate::model::{RobotModel, TaskGoal, World};
 use crate::{Anchor, Result, Task};
 
 const COMMON_KEYS: [&str; 5] = ["kind", "weight", "tolerance", "stage", "keep"];
 
-pub(super) fn read(table: &Table, world: &World, robots: &[RobotModel]) -> Result<TaskGoal> {
+pub(super) fn read(table: &Table) -> Result<Task> {
     let kind = table.required("kind")?;
     let own = |keys: &[&str]| table.only(&[&COMMON_KEYS, keys].concat());
-    let numbers = |value: Value| value.list()?.into_iter().map(Value::number).collect::<Result<Vec<f64>>>();
     let anchor = |key: &str, vector: &str| {
         let table = table.required(key)?.table()?.only(&["robot", "link", vector])?;
-        let vector = numbers(table.required(vector)?)?;
+        let vector = table.required(vector)?.vector()?;
         match table.optional("robot", Value::text)? {
             Some(robot) => Ok(Anchor::link(robot, table.optional("link", Value::text)?.unwrap_or(robot), &vector)),
             None => table.refuse(&["link"], "needs a `robot` beside it").map(|_| Anchor::world(&vector)),
@@ -20,7 +18,7 @@ pub(super) fn read(table: &Table, world: &World, robots: &[RobotModel]) -> Resul
     };
     let mut task = match kind.one_of(&["configuration", "point", "align", "clearance"])? {
         "configuration" => {
-            Task::configuration(own(&["robot", "at"])?.required("robot")?.text()?, &numbers(table.required("at")?)?)
+            Task::configuration(own(&["robot", "at"])?.required("robot")?.text()?, &table.required("at")?.vector()?)
         }
         "point" => {
             own(&["from", "to"]).and_then(|_| Ok(Task::point(anchor("from", "point")?, anchor("to", "point")?)))?
@@ -38,5 +36,5 @@ pub(super) fn read(table: &Table, world: &World, robots: &[RobotModel]) -> Resul
     task.tolerance = table.optional("tolerance", Value::positive)?.unwrap_or(task.tolerance);
     task.stage = table.optional("stage", whole)?.unwrap_or(task.stage);
     task.keep = table.optional("keep", Value::boolean)?.unwrap_or(task.keep);
-    kind.blame(task.resolve(world, robots))
+    Ok(task)
 }

@@ -1,26 +1,12 @@
 //! Makes a robot of a description: some joints move, and the others are folded into frames.
 
-use std::sync::Arc;
-
 use nalgebra::Rotation3;
 
-use super::Description;
 use super::joint::{Joint, Kind, Mimic};
-use crate::geometry::{Solid, Transform, Vec3, unapply};
-use crate::model::{Bounds, Dof, DofKind, Frame, Goal, JointKind, Link, RobotKind, RobotModel, Tree};
+use super::{Description, Setup};
+use crate::geometry::{Transform, Vec3, unapply};
+use crate::model::{Bounds, Dof, DofKind, Frame, JointKind, Link, RobotModel, Tree};
 use crate::{Error, Result};
-
-/// How a description is put to use.
-pub(in crate::formats) struct Setup<'a> {
-    pub name: &'a str,
-    pub base: Transform,
-    /// The joints that move.
-    pub moving: Vec<usize>,
-    /// Values for the other joints. The last for a joint counts.
-    pub held: Vec<(usize, f64)>,
-    /// Where planar and floating joints may go.
-    pub bounds: Option<Bounds>,
-}
 
 impl Description {
     /// The robot, whose start and goal are yet to be set.
@@ -73,23 +59,7 @@ impl Description {
             }
             links.push(Link { name: link.name.clone(), parent, frame, solid: link.solid.clone() });
         }
-        let rest = |dof: &Dof| match dof.kind {
-            DofKind::Limited { low, high } => 0f64.clamp(low, high),
-            kind => f64::from(kind == DofKind::Quaternion(3)),
-        };
-        let start: Vec<f64> = dofs.iter().map(rest).collect();
-        Ok(RobotModel {
-            name: setup.name.into(),
-            kind: RobotKind::Arm,
-            dofs,
-            tree,
-            links,
-            ignore: Vec::new(),
-            goal: Goal::at(&start),
-            start,
-            priority: None,
-            object: None,
-        })
+        Ok(RobotModel::arm(setup.name, dofs, tree, links))
     }
 
     /// Where a joint's value comes from: the joint that it mimics, or itself.
@@ -188,21 +158,4 @@ impl Joint {
             _ => tree.push(&frame, JointKind::Ball, first + 3),
         })
     }
-}
-
-/// Fixes a load to the link `parent`, in whose frame its `solid` is. It may overlap that link and those in `touches`.
-pub(in crate::formats) fn attach(
-    robot: &mut RobotModel,
-    name: &str,
-    parent: usize,
-    solid: Solid,
-    touches: &[usize],
-) -> Result<()> {
-    if robot.links.iter().any(|link| link.name == name) {
-        return Err(Error::input(format!("the name `{name}` is used twice")));
-    }
-    robot.ignore.extend(touches.iter().map(|&link| [link, robot.links.len()]));
-    let frame = robot.links[parent].frame;
-    robot.links.push(Link { name: name.into(), parent: Some(parent), frame, solid: Some(Arc::new(solid)) });
-    Ok(())
 }

@@ -7,8 +7,10 @@ use rayon::prelude::*;
 
 use super::xml::Element;
 use crate::Result;
-use crate::formats::{files, mesh, words};
+use crate::formats::{files, mesh};
 use crate::geometry::{Form, PlacedForm, Solid, Transform, Vec3};
+use crate::model::weld;
+use crate::model::words;
 
 enum Geometry {
     Primitive(Form),
@@ -41,7 +43,7 @@ pub(super) fn solids(links: &[Element], urdf: &Path) -> Result<Solids> {
     let shape = |(pose, geometry): (Transform, Geometry)| {
         let form = match geometry {
             Geometry::Primitive(form) => form,
-            Geometry::Mesh(file, scale) => mesh::weld(&faces[file], &scale).map_err(|e| e.in_file(&paths[file]))?,
+            Geometry::Mesh(file, scale) => weld(&faces[file], &scale).map_err(|e| e.in_file(&paths[file]))?,
         };
         Ok(PlacedForm { form, pose })
     };

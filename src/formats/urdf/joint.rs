@@ -2,6 +2,7 @@
 
 use super::xml::Element;
 use crate::Result;
+use crate::formats::numbers::NO_LENGTH;
 use crate::geometry::{Transform, Vec3};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -95,7 +96,7 @@ fn joint(element: Element, joints: &[&str], links: &[&str]) -> Result<Joint> {
     let moving = |tag: &str| element.child(tag).filter(|_| kind != Fixed);
     let axis = match moving("axis").filter(|_| kind != Floating) {
         Some(axis) => Vec3::from(axis.numbers("xyz", Some([1.0, 0.0, 0.0]))?)
-            .try_normalize(1e-12)
+            .try_normalize(NO_LENGTH)
             .ok_or_else(|| axis.error(format!("the axis of joint `{name}` has no length")))?,
         None => Vec3::x(),
     };

@@ -1,46 +1,25 @@
 //! Robots from URDF and SRDF files. A [`Description`] is read once, and gives any number of robots that share its solids.
 
+mod arm;
 mod build;
 mod collision;
+mod description;
 mod joint;
 mod limits;
 mod spelling;
 mod srdf;
 mod xml;
 
-use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::path::Path;
 
 use super::files::{self, MIB};
-use super::words;
-use crate::geometry::Solid;
 use crate::{Error, Result};
-pub(super) use build::{Setup, attach};
+pub(crate) use description::Description;
+use description::Link;
+pub(super) use description::Setup;
 use joint::Joint;
 pub(super) use joint::Mimic;
 use xml::Element;
-
-#[derive(Debug)]
-struct Link {
-    name: String,
-    /// The joint that carries it. The root has none, or the virtual joint.
-    joint: Option<usize>,
-    solid: Option<Arc<Solid>>,
-}
-
-/// What a URDF and its SRDF say.
-#[derive(Debug)]
-pub(crate) struct Description {
-    pub name: String,
-    /// The files that were read.
-    pub sources: Vec<PathBuf>,
-    /// Parents first.
-    links: Vec<Link>,
-    /// In file order, and then the SRDF's virtual joint.
-    joints: Vec<Joint>,
-    semantics: Option<srdf::Semantics>,
-    warnings: Vec<String>,
-}
 
 impl Description {
     pub fn load(urdf: &Path, srdf: Option<&Path>) -> Result<Self> {
@@ -80,51 +59,6 @@ impl Description {
         let links = order.into_iter().zip(solids).map(link).collect();
         let name = root.0.attribute("name").filter(|name| !name.is_empty()).unwrap_or("robot").into();
         Ok(Self { name, sources, links, joints, semantics: None, warnings: spelling::warnings(root, "URDF") })
-    }
-
-    /// The index of a link, which is also its index in every robot built from this.
-    pub fn link(&self, name: &str) -> Result<usize> {
-        words::index("link", name, self.links.iter().map(|link| &*link.name))
-    }
-
-    pub fn joint(&self, name: &str) -> Result<usize> {
-        words::index("joint", name, self.joints.iter().map(|joint| &*joint.name))
-    }
-
-    /// The URDF's joints.
-    pub(super) fn all_joints(&self) -> impl Iterator<Item = usize> {
-        0..self.virtual_joint().unwrap_or(self.joints.len())
-    }
-
-    /// The SRDF's planar or floating joint between the world and the root link.
-    pub(super) fn virtual_joint(&self) -> Option<usize> {
-        self.links[0].joint
-    }
-
-    /// The root link's name, and the name that the SRDF gives to the world's frame.
-    pub(super) fn root_frames(&self) -> impl Iterator<Item = &str> {
-        let world = self.semantics.as_ref().and_then(|semantics| semantics.world_frame.as_deref());
-        std::iter::once(&*self.links[0].name).chain(world)
-    }
-
-    pub(super) fn joint_name(&self, joint: usize) -> &str {
-        &self.joints[joint].name
-    }
-
-    /// The names of `joints`, in file order.
-    pub(super) fn joint_names(&self, joints: impl Iterator<Item = usize>) -> Vec<&str> {
-        std::collections::BTreeSet::from_iter(joints).into_iter().map(|joint| self.joint_name(joint)).collect()
-    }
-
-    pub fn has_srdf(&self) -> bool {
-        self.semantics.is_some()
-    }
-
-    /// The joints of one of the SRDF's groups.
-    pub fn group(&self, name: &str) -> Result<Vec<usize>> {
-        let missing = || Error::input(format!("the group `{name}` needs an SRDF that defines it"));
-        let groups = &self.semantics.as_ref().ok_or_else(missing)?.groups;
-        Ok(groups[words::index("group", name, groups.iter().map(|group| &*group.0))?].1.clone())
     }
 }
 

@@ -4,24 +4,14 @@ use std::collections::BTreeSet;
 
 use rustc_hash::FxHashMap;
 
+use super::description::{Description, Semantics};
 use super::joint::{Joint, Kind};
+use super::spelling;
 use super::xml::{self, Element};
-use super::{Description, spelling};
 use crate::{Error, Result};
 
 /// How deep groups may lie in groups.
 const DEEPEST: usize = 128;
-
-#[derive(Debug)]
-pub(super) struct Semantics {
-    /// Each group's name, and its joints.
-    pub groups: Vec<(String, Vec<usize>)>,
-    pub disabled: Vec<[usize; 2]>,
-    /// The virtual joint's `parent_frame`.
-    pub world_frame: Option<String>,
-    /// The planar joints that move as a differential drive.
-    differential_drives: Vec<String>,
-}
 
 /// Adds what the SRDF `text` says to `robot`.
 pub(super) fn add(text: &str, robot: &mut Description) -> Result<()> {
@@ -61,8 +51,7 @@ fn virtual_joint(root: Element, robot: &mut Description, warnings: &mut Vec<Stri
             continue;
         }
         let kinds = ["fixed", "planar", "floating"];
-        let kind =
-            crate::formats::words::index("type", &element.text("type")?.trim().to_lowercase(), kinds.into_iter());
+        let kind = crate::model::words::index("type", &element.text("type")?.trim().to_lowercase(), kinds.into_iter());
         let kind = [Kind::Fixed, Kind::Planar, Kind::Floating][kind.map_err(|error| element.locate(error))?];
         if kind != Kind::Fixed {
             robot.links[0].joint = Some(robot.joints.len());

@@ -2,8 +2,9 @@
 
 use roxmltree::{Document, Node, ParsingOptions};
 
-use crate::formats::{numbers, syntax, words};
+use crate::formats::{numbers, syntax};
 use crate::geometry::{Transform, Vec3};
+use crate::model::words;
 use crate::{Error, Result};
 
 /// Parses a file whose root is `<robot>`.
@@ -66,8 +67,7 @@ impl<'a> Element<'a> {
 
     /// The index in `known` of the attribute `key`, which names a `what`.
     pub fn index_in(self, key: &str, what: &str, known: &[&str]) -> Result<usize> {
-        let word = self.text(key)?;
-        known.iter().position(|&name| name == word).ok_or_else(|| self.error(words::unknown(what, word, known)))
+        words::index(what, self.text(key)?, known.iter().copied()).map_err(|error| self.locate(error))
     }
 
     /// The `N` finite numbers of the attribute `key`, or `default` in its absence.
@@ -80,7 +80,7 @@ impl<'a> Element<'a> {
         let values: [f64; N] = values.and_then(|values| values.try_into().ok()).ok_or_else(|| {
             self.error(format!("`{key}` needs {N} number{}, and is \"{text}\"", if N == 1 { "" } else { "s" }))
         })?;
-        values.iter().try_for_each(|&value| numbers::finite(key, value).map(drop)).map_err(|e| self.locate(e))?;
+        numbers::all_finite(key, &values).map_err(|e| self.locate(e))?;
         Ok(values)
     }
 

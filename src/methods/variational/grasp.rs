@@ -1,9 +1,8 @@
 //! The grasp constraint, as something that configurations can be pulled onto.
 
-use nalgebra::{DMatrix, DVector};
-
 use crate::geometry::{Transform, Vec3, wrap_angle};
-use crate::model::{DofKind, Grasp, System};
+use crate::model::numbers::NO_LENGTH;
+use crate::model::{DampedLeastSquares, DofKind, Grasp, Residuals, System};
 
 /// One object in one grasp.
 #[derive(Clone, Copy)]
@@ -53,55 +52,39 @@ pub(super) fn project(
     slack: f64,
     iterations: u32,
 ) -> bool {
-    for iteration in 0..=iterations {
-        let poses = system.tree.poses(q);
-        let worst = holdings
-            .iter()
-            .map(|holding| system.grasp_error(holding.object, holding.grasp, &poses))
-            .fold(0.0, f64::max);
-        if worst <= slack || iteration == iterations {
-            return worst <= slack;
+    /// Each step aims at this share of `slack`, so that it lands inside.
+    const AIM: f64 = 0.9;
+    let linearise = |q: &[f64], poses: &[Transform], residuals: &mut Residuals| {
+        let errors = holdings.iter().map(|holding| system.grasp_error(holding.object, holding.grasp, poses));
+        let worst = errors.fold(0.0, f64::max);
+        if worst <= slack {
+            return true;
         }
-        let mut errors: Vec<f64> = Vec::new();
-        let mut rows: Vec<f64> = Vec::new();
         for (holding, touch) in
             holdings.iter().flat_map(|holding| holding.grasp.iter().map(move |touch| (holding, touch)))
         {
             let frames = touch.points(system, holding.object);
-            let placed @ [a, b, own] = touch.placed(system, holding.object, &poses);
+            let placed @ [a, b, own] = touch.placed(system, holding.object, poses);
             let mut add = |error: f64, direction: Vec3, shares: [f64; 3]| {
-                let first = rows.len();
-                rows.resize(first + q.len(), 0.0);
+                let row = residuals.push(error * (AIM * slack / worst - 1.0));
                 for (((frame, _), point), share) in frames.iter().zip(&placed).zip(shares) {
-                    system.tree.rates(q, &poses, frame.joint, point, |dof, [rate, _]| {
-                        rows[first + dof] += f64::from(movable[dof]) * share * rate.dot(&direction)
-                    });
+                    system
+                        .tree
+                        .rates(q, poses, frame.joint, point, |dof, [rate, _]| row[dof] += share * rate.dot(&direction));
                 }
-                errors.push(error * (0.9 * slack / worst - 1.0));
             };
-            (0..if system.world.spatial { 3 } else { 2 })
-                .for_each(|axis| add(((a + b) / 2.0 - own)[axis], Vec3::ith(axis, 1.0), [0.5, 0.5, -1.0]));
+            for axis in 0..if system.world.spatial { 3 } else { 2 } {
+                add(((a + b) / 2.0 - own)[axis], Vec3::ith(axis, 1.0), [0.5, 0.5, -1.0]);
+            }
             if let Some(opening) = touch.opening {
-                add((a - b).norm() - opening, (a - b).try_normalize(1e-12).unwrap_or_else(Vec3::x), [1.0, -1.0, 0.0]);
+                add(
+                    (a - b).norm() - opening,
+                    (a - b).try_normalize(NO_LENGTH).unwrap_or_else(Vec3::x),
+                    [1.0, -1.0, 0.0],
+                );
             }
         }
-        let error = DVector::from_vec(errors);
-        let mut jacobian = DMatrix::from_row_slice(rows.len() / q.len(), q.len(), &rows);
-        let Some(mut change) = crate::query::targets::least_change(&jacobian, &error) else { return false };
-        // A joint that is pressed against its stop can do nothing, so the others must do its part.
-        let is_pressed = |dof: &usize| matches!(system.dofs[*dof].kind, DofKind::Limited { low, high } if q[*dof] <= low && change[*dof] < 0.0 || q[*dof] >= high && change[*dof] > 0.0);
-        let pressed: Vec<usize> = (0..q.len()).filter(is_pressed).collect();
-        if !pressed.is_empty() {
-            pressed.into_iter().for_each(|dof| jacobian.column_mut(dof).fill(0.0));
-            change = crate::query::targets::least_change(&jacobian, &error).unwrap_or(change);
-        }
-        let mut moved: Vec<f64> = q.iter().zip(&change).map(|(value, change)| value + change).collect();
-        system.legalise(&mut moved);
-        q.iter_mut()
-            .zip(moved)
-            .zip(movable)
-            .filter(|(_, movable)| **movable)
-            .for_each(|((value, moved), _)| *value = moved);
-    }
-    false
+        false
+    };
+    DampedLeastSquares { system, movable: Some(movable), iterations, drops_saturated: true }.solve(q, linearise)
 }

@@ -4,7 +4,8 @@ use rustc_hash::FxHashMap;
 
 use super::xml::{Element, Ids, child, children, error, tag, whole, whole_attribute, words};
 use crate::Result;
-use crate::formats::mesh::{Triangle, point, polygon};
+use crate::formats::mesh::polygon;
+use crate::formats::mesh::vertex::{Triangle, point};
 use crate::geometry::Vec3;
 
 pub(super) fn triangles<'a>(geometry: Element<'a>, ids: &Ids<'a>) -> Result<Vec<Triangle>> {

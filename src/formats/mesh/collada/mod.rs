@@ -10,7 +10,7 @@ use roxmltree::Document;
 use rustc_hash::FxHashMap;
 
 use self::xml::{Element, Ids, children, error, floats, tag};
-use super::Triangle;
+use super::vertex::Triangle;
 use crate::base::budget::ensure_fits;
 use crate::formats::{numbers, syntax};
 use crate::geometry::Vec3;
@@ -67,7 +67,7 @@ fn library<'a>(root: Element<'a>, name: &'a str, item: &'a str) -> impl Iterator
 fn unit(root: Element) -> Result<f64> {
     let metres = |owner: Element| {
         let Some(unit) = library(owner, "asset", "unit").next() else { return Ok(None) };
-        let metres = super::number(unit.attribute("meter").unwrap_or("1").trim());
+        let metres = super::vertex::number(unit.attribute("meter").unwrap_or("1").trim());
         metres.and_then(|metres| numbers::positive("meter", metres)).map(Some).map_err(|cause| error(unit, cause))
     };
     let whole = metres(root)?.unwrap_or(1.0);

@@ -3,7 +3,8 @@
 use roxmltree::{Document, Node};
 use rustc_hash::FxHashMap;
 
-use crate::formats::{mesh, numbers};
+use crate::formats::mesh::vertex;
+use crate::formats::numbers;
 use crate::{Error, Result};
 
 pub(super) type Element<'a> = Node<'a, 'a>;
@@ -31,7 +32,7 @@ pub(super) fn words<'a>(element: Element<'a>) -> impl Iterator<Item = &'a str> {
 }
 
 pub(super) fn floats<const N: usize>(element: Element) -> Result<[f64; N]> {
-    let values: Vec<f64> = words(element).map(mesh::number).collect::<Result<_>>().map_err(|e| error(element, e))?;
+    let values: Vec<f64> = words(element).map(vertex::number).collect::<Result<_>>().map_err(|e| error(element, e))?;
     let count = values.len();
     values.try_into().map_err(|_| error(element, format!("it needs {N} numbers, and has {count}")))
 }

@@ -1,12 +1,27 @@
-//! Changes to a scene between queries. Values arrive in the user's coordinates.
+//! The scene, and changes to it between queries. Values arrive in the user's coordinates.
 
 use std::sync::Arc;
 
-use super::{DofKind, Goal, RobotKind, RobotModel, Scene};
+use super::{Goal, RobotModel, World};
 use crate::geometry::{Bitmap, Cell, Map, Vec3};
 use crate::{Error, Result};
 
+/// A world, and the robots in it with their starts and goals.
+///
+/// Cloning is cheap: maps and shapes are shared.
+#[derive(Clone, Debug)]
+pub struct Scene {
+    pub(crate) world: World,
+    pub(crate) robots: Vec<RobotModel>,
+    pub(crate) warnings: Vec<String>,
+}
+
 impl Scene {
+    /// What the readers found doubtful but accepted.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
     /// The names of the robots, and after them of the movable objects: the order of a plan's paths.
     pub fn robots(&self) -> impl Iterator<Item = &str> {
         self.robots.iter().map(|robot| &*robot.name)
@@ -17,7 +32,7 @@ impl Scene {
     /// # Errors
     /// If there is no such robot.
     pub fn joints(&self, robot: &str) -> Result<Vec<&str>> {
-        Ok(self.robots[self.robot_index(robot)?].dofs.iter().map(|dof| &*dof.name).collect())
+        Ok(self.robots[self.robot_index(robot)?].dof_names().collect())
     }
 
     /// Replaces the start of the robot named `robot`.
@@ -93,56 +108,7 @@ impl Scene {
         Ok(())
     }
 
-    fn robot_index(&self, name: &str) -> Result<usize> {
+    pub(super) fn robot_index(&self, name: &str) -> Result<usize> {
         RobotModel::index_among(&self.robots, name)
-    }
-}
-
-impl RobotModel {
-    pub fn index_among(robots: &[Self], name: &str) -> Result<usize> {
-        robots.iter().position(|robot| robot.name == name).ok_or_else(|| {
-            let names = Vec::from_iter(robots.iter().map(|robot| &*robot.name)).join(", ");
-            Error::input(format!(
-                "no robot is called `{name}`; the scene has {}",
-                if robots.is_empty() { "none" } else { &names }
-            ))
-        })
-    }
-
-    /// The user's start in the coordinates of a model whose origin is `origin`, and on any limit that it just passes.
-    pub fn start_from(&self, values: &[f64], origin: &Vec3) -> Result<Vec<f64>> {
-        self.ensure_count("start", values.len())?;
-        Ok(self
-            .shifted(values, &-origin)
-            .into_iter()
-            .zip(&self.dofs)
-            .map(|(value, dof)| dof.onto_limit(value))
-            .collect())
-    }
-
-    /// Likewise for a goal, in which None leaves a value free.
-    pub fn goal_from(&self, mut values: Vec<Option<f64>>, origin: &Vec3) -> Result<Vec<Option<f64>>> {
-        let positions = self.dofs.iter().filter(|dof| matches!(dof.kind, DofKind::Position(_))).count();
-        if matches!(self.kind, RobotKind::Rigid | RobotKind::Car(_)) && values.len() == positions {
-            values.resize(self.dofs.len(), None);
-        }
-        self.ensure_count("goal", values.len())?;
-        let numbers: Vec<f64> = values.iter().map(|value| value.unwrap_or(0.0)).collect();
-        Ok(values
-            .iter()
-            .zip(self.start_from(&numbers, origin)?)
-            .map(|(value, shifted)| value.and(Some(shifted)))
-            .collect())
-    }
-
-    fn ensure_count(&self, end: &str, count: usize) -> Result<()> {
-        if count == self.dofs.len() {
-            return Ok(());
-        }
-        let names: Vec<&str> = self.dofs.iter().map(|dof| &*dof.name).collect();
-        let robot = &self.name;
-        let needed = names.len();
-        let names = names.join(", ");
-        Err(Error::input(format!("the {end} of `{robot}` needs {needed} values ({names}), and has {count}")))
     }
 }

@@ -1,0 +1,63 @@
+//! The options with which any input is read.
+
+use std::path::PathBuf;
+
+use super::numbers;
+use crate::{Error, Result, SceneBuilder};
+
+/// What a bare map lacks, or what replaces a scene file's own values.
+///
+/// An option that does not apply to the file is an error.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct LoadOptions {
+    /// With `goal`, puts a robot named `robot` on a map. In a scene file with one robot, replaces its start.
+    pub start: Option<Vec<f64>>,
+    /// Where that robot must end.
+    pub goal: Option<Vec<f64>>,
+    /// Makes the robot on a map a disc or a sphere. Without it the robot is a point.
+    pub radius: Option<f64>,
+    /// The side of a bare image's pixel or an array's cell, 1 by default. For any other input, the cell size of the fields.
+    pub resolution: Option<f64>,
+    /// The least distance to keep from obstacles.
+    pub margin: Option<f64>,
+    /// Whether robots may enter the unknown cells of a ROS map or an image. By default they may not.
+    pub unknown_is_free: Option<bool>,
+    /// The planning scene (`.yaml`) of a MoveIt request. Without it the world is empty.
+    pub world: Option<PathBuf>,
+    /// The URDF of a MoveIt request's robot.
+    pub robot: Option<PathBuf>,
+    /// That robot's SRDF.
+    pub srdf: Option<PathBuf>,
+    /// The SRDF's group that moves, in place of the request's `group_name`.
+    pub group: Option<String>,
+    /// Further pairs of a robot's links that may overlap.
+    pub ignore: Vec<[String; 2]>,
+    /// How many rows of a Moving AI scenario (`.scen`), from the first, make one problem for grid agents.
+    pub agents: Option<usize>,
+}
+
+impl LoadOptions {
+    pub(super) fn check(&self) -> Result<()> {
+        self.radius.map(|value| numbers::not_negative("radius", value)).transpose()?;
+        self.resolution.map(|value| numbers::positive("resolution", value)).transpose()?;
+        self.margin.map(|value| numbers::not_negative("margin", value)).transpose()?;
+        Ok(())
+    }
+
+    /// An empty scene with this margin and resolution.
+    pub(super) fn builder(&self) -> SceneBuilder {
+        let mut builder = SceneBuilder::new();
+        builder.margin = self.margin;
+        builder.resolution = self.resolution;
+        builder
+    }
+
+    /// Refuses the options that only maps have, for an input that is `what`.
+    pub(super) fn refuse_map_options(&self, what: &str) -> Result<()> {
+        if self.radius.is_some() || self.unknown_is_free.is_some() {
+            return Err(Error::input(format!("`radius` and `unknown` apply to maps, not to {what}")));
+        }
+        Ok(())
+    }
+}

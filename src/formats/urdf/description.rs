@@ -1,0 +1,101 @@
+//! What a URDF and its SRDF say, and its parts by their names.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use super::joint::Joint;
+use crate::geometry::{Solid, Transform};
+use crate::model::{Bounds, words};
+use crate::{Error, Result};
+
+#[derive(Debug)]
+pub(super) struct Semantics {
+    /// Each group's name, and its joints.
+    pub groups: Vec<(String, Vec<usize>)>,
+    pub disabled: Vec<[usize; 2]>,
+    /// The virtual joint's `parent_frame`.
+    pub world_frame: Option<String>,
+    /// The planar joints that move as a differential drive.
+    pub differential_drives: Vec<String>,
+}
+
+#[derive(Debug)]
+pub(super) struct Link {
+    pub(super) name: String,
+    /// The joint that carries it. The root has none, or the virtual joint.
+    pub(super) joint: Option<usize>,
+    pub(super) solid: Option<Arc<Solid>>,
+}
+
+/// What a URDF and its SRDF say.
+#[derive(Debug)]
+pub(crate) struct Description {
+    pub name: String,
+    /// The files that were read.
+    pub sources: Vec<PathBuf>,
+    /// Parents first.
+    pub(super) links: Vec<Link>,
+    /// In file order, and then the SRDF's virtual joint.
+    pub(super) joints: Vec<Joint>,
+    pub(super) semantics: Option<Semantics>,
+    pub(super) warnings: Vec<String>,
+}
+
+/// How a description is put to use.
+pub(in crate::formats) struct Setup<'a> {
+    pub name: &'a str,
+    pub base: Transform,
+    /// The joints that move.
+    pub moving: Vec<usize>,
+    /// Values for the other joints. The last for a joint counts.
+    pub held: Vec<(usize, f64)>,
+    /// Where planar and floating joints may go.
+    pub bounds: Option<Bounds>,
+}
+
+impl Description {
+    /// The index of a link, which is also its index in every robot built from this.
+    pub fn link(&self, name: &str) -> Result<usize> {
+        words::index("link", name, self.links.iter().map(|link| &*link.name))
+    }
+
+    pub fn joint(&self, name: &str) -> Result<usize> {
+        words::index("joint", name, self.joints.iter().map(|joint| &*joint.name))
+    }
+
+    /// The URDF's joints.
+    pub fn all_joints(&self) -> impl Iterator<Item = usize> {
+        0..self.virtual_joint().unwrap_or(self.joints.len())
+    }
+
+    /// The SRDF's planar or floating joint between the world and the root link.
+    pub fn virtual_joint(&self) -> Option<usize> {
+        self.links[0].joint
+    }
+
+    /// The root link's name, and the name that the SRDF gives to the world's frame.
+    pub fn root_frames(&self) -> impl Iterator<Item = &str> {
+        let world = self.semantics.as_ref().and_then(|semantics| semantics.world_frame.as_deref());
+        std::iter::once(&*self.links[0].name).chain(world)
+    }
+
+    pub fn joint_name(&self, joint: usize) -> &str {
+        &self.joints[joint].name
+    }
+
+    /// The names of `joints`, in file order.
+    pub fn joint_names(&self, joints: impl Iterator<Item = usize>) -> Vec<&str> {
+        std::collections::BTreeSet::from_iter(joints).into_iter().map(|joint| self.joint_name(joint)).collect()
+    }
+
+    pub fn has_srdf(&self) -> bool {
+        self.semantics.is_some()
+    }
+
+    /// The joints of one of the SRDF's groups.
+    pub fn group(&self, name: &str) -> Result<Vec<usize>> {
+        let missing = || Error::input(format!("the group `{name}` needs an SRDF that defines it"));
+        let groups = &self.semantics.as_ref().ok_or_else(missing)?.groups;
+        Ok(groups[words::index("group", name, groups.iter().map(|group| &*group.0))?].1.clone())
+    }
+}

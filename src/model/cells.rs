@@ -1,0 +1,52 @@
+//! Fills the bitmap of a map from rows of cells.
+
+use crate::geometry::{Bitmap, Dims};
+use crate::{Error, Result};
+
+/// The bytes that a cell takes in a bitmap. Each row starts a new word, so a narrow map takes far more than a bit.
+pub(crate) fn bitmap_bytes(dims: Dims) -> f64 {
+    8.0 * dims.size[0].div_ceil(64) as f64 / dims.size[0].max(1) as f64
+}
+
+/// The flag of a blocked cell. Readers give the other bits meanings of their own.
+pub(crate) const BLOCKED: u8 = 1;
+
+/// Sets row `y` from the flags of its `cells`, and returns all flags that occurred.
+pub(crate) fn fill_row<T>(bitmap: &mut Bitmap, y: usize, cells: &[T], flags_of: impl Fn(&T) -> u8) -> u8 {
+    let stride = bitmap.stride();
+    let mut seen = 0;
+    for (word, cells) in bitmap.words_mut()[y * stride..][..stride].iter_mut().zip(cells.chunks(64)) {
+        let mut flags = [0; 64];
+        flags.iter_mut().zip(cells).for_each(|(flag, cell)| *flag = flags_of(cell));
+        for (k, &eight) in flags.as_chunks().0.iter().enumerate() {
+            let eight = u64::from_le_bytes(eight);
+            seen |= eight;
+            // The product gathers the lowest bit of each byte in the top byte.
+            *word |= (eight & 0x0101_0101_0101_0101).wrapping_mul(0x0102_0408_1020_4080) >> 56 << (8 * k);
+        }
+    }
+    seen.to_le_bytes().into_iter().fold(0, |all, flags| all | flags)
+}
+
+/// The size of an array that is indexed `[y, x]` or `[z, y, x]`, if a bitmap of it fits in memory.
+pub(crate) fn array_dims(shape: &[usize]) -> Result<Dims> {
+    let dims = match *shape {
+        [y, x] => Dims::planar(x, y),
+        [z, y, x] => Dims::spatial(x, y, z),
+        _ => return Err(Error::input(format!("a map has 2 or 3 axes, and this array has {}", shape.len()))),
+    };
+    dims.ensure_fits(bitmap_bytes(dims)).map(|()| dims)
+}
+
+/// The bitmap of the argument `name`, whose `cells` run along x first. All but the default value are blocked.
+pub(crate) fn bitmap<T: Default + PartialEq>(name: &str, dims: Dims, cells: &[T]) -> Result<Bitmap> {
+    if cells.len() != dims.cells() {
+        let needed = dims.cells();
+        return Err(Error::input(format!("a map of {dims} needs {needed} cells, and `{name}` has {}", cells.len())));
+    }
+    let mut bitmap = Bitmap::new(dims);
+    for (row, cells) in cells.chunks(dims.size[0]).enumerate() {
+        fill_row(&mut bitmap, row, cells, |cell| if *cell == T::default() { 0 } else { BLOCKED });
+    }
+    Ok(bitmap)
+}

@@ -1,0 +1,43 @@
+//! A robot's parts by their names.
+
+use super::{RobotModel, words};
+use crate::{Error, Result};
+
+impl RobotModel {
+    pub fn index_among(robots: &[Self], name: &str) -> Result<usize> {
+        robots.iter().position(|robot| robot.name == name).ok_or_else(|| {
+            let names = Vec::from_iter(robots.iter().map(|robot| &*robot.name)).join(", ");
+            Error::input(format!(
+                "no robot is called `{name}`; the scene has {}",
+                if robots.is_empty() { "none" } else { &names }
+            ))
+        })
+    }
+
+    pub fn dof_names(&self) -> impl Iterator<Item = &str> + Clone {
+        self.dofs.iter().map(|dof| &*dof.name)
+    }
+
+    pub fn link_names(&self) -> impl Iterator<Item = &str> + Clone {
+        self.links.iter().map(|link| &*link.name)
+    }
+
+    pub fn link_index(&self, name: &str) -> Result<usize> {
+        words::index("link", name, self.link_names())
+    }
+
+    /// Like [`link_index`](Self::link_index), and no name stands for a robot's only link.
+    pub fn link_or_only(&self, name: &str) -> Result<usize> {
+        match (name, self.links.len()) {
+            ("", 1) => Ok(0),
+            ("", _) => Err(Error::input(format!("`{}` has several links, so this needs `link`", self.name))),
+            _ => self.link_index(name),
+        }
+    }
+
+    /// Lets two links overlap.
+    pub fn ignore_pair(&mut self, [a, b]: &[String; 2]) -> Result<()> {
+        self.ignore.push([self.link_index(a)?, self.link_index(b)?]);
+        Ok(())
+    }
+}

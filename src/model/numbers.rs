@@ -1,0 +1,65 @@
+//! The ranges that numbers from files and callers must lie in, and the ways that they spell a turn.
+
+use nalgebra::{Quaternion, Rotation3, UnitQuaternion};
+
+use crate::geometry::{Transform, Vec3};
+use crate::{Error, Result};
+
+/// Far above any real coordinate, and small enough that products of several stay finite.
+const LARGEST: f64 = 1e15;
+/// An axis or a quaternion that is no longer than this has no direction.
+pub(crate) const NO_LENGTH: f64 = 1e-12;
+
+pub(crate) fn finite(name: &str, value: f64) -> Result<f64> {
+    if !value.is_finite() {
+        return Err(Error::input(format!("`{name}` must be a finite number, not {value}")));
+    }
+    if value.abs() > LARGEST {
+        return Err(Error::input(format!("`{name}` is {value:e}, past the limit of {LARGEST:e}")));
+    }
+    Ok(value)
+}
+
+pub(crate) fn all_finite<'a>(name: &str, values: impl IntoIterator<Item = &'a f64>) -> Result<()> {
+    values.into_iter().try_for_each(|&value| finite(name, value).map(drop))
+}
+
+/// A point or a direction: two finite numbers in the plane, and three in space.
+pub(crate) fn vector(name: &str, values: &[f64], spatial: bool) -> Result<Vec3> {
+    all_finite(name, values)?;
+    match (values, spatial) {
+        (&[x, y], false) => Ok(Vec3::new(x, y, 0.0)),
+        (&[x, y, z], true) => Ok(Vec3::new(x, y, z)),
+        _ => {
+            let layout = if spatial { "[x, y, z]" } else { "[x, y]" };
+            Err(Error::input(format!("`{name}` needs {layout}, and has a list of {}", values.len())))
+        }
+    }
+}
+
+pub(crate) fn positive(name: &str, value: f64) -> Result<f64> {
+    if finite(name, value)? <= 0.0 {
+        return Err(Error::input(format!("`{name}` must be above 0, not {value}")));
+    }
+    if value < 1.0 / LARGEST {
+        return Err(Error::input(format!("`{name}` is {value:e}, below the limit of {:e}", 1.0 / LARGEST)));
+    }
+    Ok(value)
+}
+
+pub(crate) fn not_negative(name: &str, value: f64) -> Result<f64> {
+    if finite(name, value)? < 0.0 {
+        return Err(Error::input(format!("`{name}` must be 0 or more, not {value}")));
+    }
+    Ok(value)
+}
+
+/// A place, and turns about the fixed x, y and z axes in that order.
+pub(crate) fn pose(at: Vec3, [roll, pitch, yaw]: [f64; 3]) -> Transform {
+    Transform::from_parts(at.into(), Rotation3::from_euler_angles(roll, pitch, yaw))
+}
+
+/// The turn of a quaternion of any length but zero.
+pub(crate) fn rotation([x, y, z, w]: [f64; 4]) -> Option<Rotation3<f64>> {
+    UnitQuaternion::try_new(Quaternion::new(w, x, y, z), NO_LENGTH).map(UnitQuaternion::to_rotation_matrix)
+}

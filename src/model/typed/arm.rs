@@ -1,0 +1,136 @@
+//! The two ways to describe an arm: link by link, or by a file that another layer reads.
+
+use super::pose::Pose;
+use super::refusal::{Checked, Locate, Site, ensure_new_name, positive, refuse, refuse_given};
+use super::shape::Shape;
+use crate::geometry::{Transform, Vec3};
+use crate::model::{self, Dof, DofKind, Frame, JointKind, RobotModel, Tree, numbers, words};
+
+/// A link of an arm, with the joint that carries it. The joint takes the link's name.
+#[derive(Clone, Debug)]
+pub struct Link {
+    name: String,
+    /// None if it is fixed.
+    joint: Option<(JointKind, DofKind)>,
+    pub(crate) parent: Option<String>,
+    pub(crate) origin: Pose,
+    pub(crate) shape: Option<Shape>,
+    pub(crate) max_speed: Option<f64>,
+    pub(crate) max_acceleration: Option<f64>,
+}
+
+impl Link {
+    /// A link that is fixed to its parent.
+    pub fn fixed(name: impl Into<String>) -> Self {
+        let name = name.into();
+        let origin = Pose::default();
+        Self { name, joint: None, parent: None, origin, shape: None, max_speed: None, max_acceleration: None }
+    }
+
+    /// A link that turns about its own z axis, between two limits.
+    pub fn revolute(name: impl Into<String>, [low, high]: [f64; 2]) -> Self {
+        Self { joint: Some((JointKind::Revolute, DofKind::Limited { low, high })), ..Self::fixed(name) }
+    }
+
+    /// A link that turns about its own z axis for ever.
+    pub fn continuous(name: impl Into<String>) -> Self {
+        Self { joint: Some((JointKind::Revolute, DofKind::Wrapping)), ..Self::fixed(name) }
+    }
+
+    /// A link that slides along its own x axis, between two limits.
+    pub fn prismatic(name: impl Into<String>, [low, high]: [f64; 2]) -> Self {
+        Self { joint: Some((JointKind::Prismatic(Vec3::x()), DofKind::Limited { low, high })), ..Self::fixed(name) }
+    }
+
+    /// An earlier link, or `"base"`. By default it is the link before this one.
+    pub fn parent(self, parent: impl Into<String>) -> Self {
+        Self { parent: Some(parent.into()), ..self }
+    }
+
+    /// The joint's frame in the parent's. The joint's motion applies after it.
+    pub fn origin(self, origin: Pose) -> Self {
+        Self { origin, ..self }
+    }
+
+    /// Its geometry, in its own frame.
+    pub fn shape(self, shape: Shape) -> Self {
+        Self { shape: Some(shape), ..self }
+    }
+
+    /// The joint's velocity limit. 1 by default.
+    pub fn max_speed(self, limit: f64) -> Self {
+        Self { max_speed: Some(limit), ..self }
+    }
+
+    /// The joint's acceleration limit, for timed trajectories.
+    pub fn max_acceleration(self, limit: f64) -> Self {
+        Self { max_acceleration: Some(limit), ..self }
+    }
+
+    /// The arm that `links` make.
+    pub(super) fn build_arm(name: &str, links: &[Self], base: Transform, site: &mut Site) -> Checked<RobotModel> {
+        let mut arm = RobotModel::arm(name, Vec::new(), Tree::default(), Vec::new());
+        for (index, link) in links.iter().enumerate() {
+            link.add_to(&mut arm, &Frame::world(base), site).within("link", index, &link.name)?;
+        }
+        if arm.dofs.is_empty() {
+            return refuse(format!("the arm `{name}` needs a `urdf`, or a link with a joint that moves"));
+        }
+        if arm.links.iter().all(|link| link.solid.is_none()) {
+            return refuse(format!("no link of the arm `{name}` has a `shape`"));
+        }
+        Ok(RobotModel::arm(name, arm.dofs, arm.tree, arm.links))
+    }
+
+    fn add_to(&self, arm: &mut RobotModel, base: &Frame, site: &mut Site) -> Checked<()> {
+        ensure_new_name(&self.name, arm.link_names().any(|name| name == self.name))?;
+        if self.name == "base" {
+            return refuse("the name `base` stands for the arm's base; choose another").at("name");
+        }
+        let parent = match &self.parent {
+            Some(parent) => {
+                let earlier = ["base"].into_iter().chain(arm.link_names());
+                words::index("earlier link", parent, earlier).at("parent")?.checked_sub(1)
+            }
+            None => arm.links.len().checked_sub(1),
+        };
+        let origin = self.origin.checked("origin", site.world.spatial).at("origin")?;
+        let mut frame = parent.map_or(base, |parent| &arm.links[parent].frame).then(&origin);
+        if let Some((joint, kind)) = self.joint {
+            ensure_ordered(kind).at("limits")?;
+            frame = arm.tree.push(&frame, joint, arm.dofs.len());
+            let dof = Dof::new(&self.name, kind, positive("max_speed", self.max_speed)?.unwrap_or(1.0));
+            arm.dofs.push(Dof { max_acceleration: positive("max_acceleration", self.max_acceleration)?, ..dof });
+        } else {
+            let rates =
+                [("max_speed", self.max_speed.is_some()), ("max_acceleration", self.max_acceleration.is_some())];
+            refuse_given(&rates, "does not apply to a fixed joint")?;
+        }
+        let solid = self.shape.as_ref().map(|shape| shape.solid(site)).transpose()?;
+        arm.links.push(model::Link { name: self.name.clone(), parent, frame, solid });
+        Ok(())
+    }
+}
+
+fn ensure_ordered(kind: DofKind) -> Checked<()> {
+    let DofKind::Limited { low, high } = kind else { return Ok(()) };
+    numbers::all_finite("limits", &[low, high])?;
+    if low < high {
+        Ok(())
+    } else {
+        refuse(format!("in `limits`, the low limit ({low}) must be below the high one ({high})"))
+    }
+}
+
+/// Which joints of a described arm move, and where the others stay.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct JointChoice {
+    pub joints: Option<Vec<String>>,
+    pub group: Option<String>,
+    pub held: Vec<(String, f64)>,
+}
+
+/// An arm that a file describes, such as a URDF.
+pub(crate) trait ArmDescription: std::fmt::Debug + Send + Sync {
+    fn build(&self, name: &str, base: Transform, choice: &JointChoice, site: &mut Site) -> Checked<RobotModel>;
+}

@@ -1,0 +1,128 @@
+//! Obstacles, still or moving.
+
+use std::sync::Arc;
+
+use super::refusal::{Checked, Locate, Site, refuse, refuse_given};
+use super::shape::Shape;
+use crate::geometry::Solid;
+use crate::model::{Goal, Mover, RobotModel, StaticObstacle, Track, numbers, words};
+
+/// The verifier plays no motion with a larger time or coordinate.
+const LARGEST: f64 = 1e12;
+
+/// Something that robots must keep clear of.
+#[derive(Clone, Debug)]
+pub struct Obstacle {
+    pub(super) name: String,
+    shape: Shape,
+    pub(crate) may_touch: Option<Vec<String>>,
+    /// Each row is a time and then a configuration.
+    pub(crate) motion: Option<Vec<Vec<f64>>>,
+}
+
+/// An obstacle as the world holds it.
+pub(super) enum Built {
+    Still(StaticObstacle),
+    Moving(Box<Mover>),
+}
+
+impl Obstacle {
+    /// An obstacle that stands where its shape is.
+    pub fn new(name: impl Into<String>, shape: Shape) -> Self {
+        Self { name: name.into(), shape, may_touch: None, motion: None }
+    }
+
+    /// Lets links overlap it: `"link"` of every robot, or `"robot/link"`. Only for an obstacle that stands still.
+    pub fn may_touch(self, links: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        Self { may_touch: Some(links.into_iter().map(Into::into).collect()), ..self }
+    }
+
+    /// Makes it move, and adds where the frame of its shape is at `time`: `[x, y]` or `[x, y, angle]` in the plane,
+    /// and `[x, y, z]` or `[x, y, z, qx, qy, qz, qw]` in space.
+    ///
+    /// It moves linearly between its waypoints, and rests before the first and after the last.
+    pub fn waypoint(mut self, time: f64, configuration: impl AsRef<[f64]>) -> Self {
+        self.motion.get_or_insert_default().push([&[time], configuration.as_ref()].concat());
+        self
+    }
+
+    pub(super) fn build(&self, robots: &[RobotModel], site: &mut Site) -> Checked<Built> {
+        let mut forms = self.shape.forms(site)?;
+        let spatial = site.world.spatial;
+        let Some(rows) = &self.motion else {
+            // The origin is near the shapes and a whole number, so this loses nothing however far both are.
+            forms.iter_mut().for_each(|form| form.pose.translation.vector -= site.world.origin);
+            let may_touch = self.touching_links(robots).at("may_touch")?;
+            let solid = Arc::new(Solid::new(forms, spatial));
+            return Ok(Built::Still(StaticObstacle { name: self.name.clone(), solid, may_touch }));
+        };
+        refuse_given(&[("may_touch", self.may_touch.is_some())], "does not apply to an obstacle that moves")?;
+        let mut track = self.track(rows, spatial).at("motion")?;
+        // A body that is never turned is cheaper to plan among and to verify.
+        let upright: &[f64] = if spatial { &[0.0, 0.0, 0.0, 1.0] } else { &[0.0] };
+        let turns = track.waypoints.iter().any(|q| !q.ends_with(upright));
+        let mut robot = RobotModel::mobile(&self.name, forms, spatial, 1.0, turns.then_some(1.0));
+        for q in &mut track.waypoints {
+            *q = robot.shifted(&q[..robot.dofs.len()], &-site.world.origin);
+        }
+        robot.start.clone_from(&track.waypoints[0]);
+        robot.goal = Goal::at(&track.waypoints[track.waypoints.len() - 1]);
+        Ok(Built::Moving(Box::new(Mover { robot, track })))
+    }
+
+    /// The robot and link of all that `may_touch` names.
+    fn touching_links(&self, robots: &[RobotModel]) -> Checked<Vec<[String; 2]>> {
+        let robots = robots.iter().filter(|robot| robot.object.is_none());
+        let links = robots.flat_map(|robot| robot.link_names().map(|link| [robot.name.clone(), link.to_owned()]));
+        let mut chosen = Vec::new();
+        for (index, name) in self.may_touch.iter().flatten().enumerate() {
+            let known = Vec::from_iter(links.clone().flat_map(|link| [link[1].clone(), link.join("/")]));
+            words::index("link", name, known.iter().map(String::as_str)).at(index)?;
+            chosen.extend(links.clone().filter(|link| link[1] == *name || link.join("/") == *name));
+        }
+        Ok(chosen)
+    }
+
+    fn track(&self, rows: &[Vec<f64>], spatial: bool) -> Checked<Track> {
+        let mut track = Track::default();
+        for (index, row) in rows.iter().enumerate() {
+            let (time, q) = waypoint(row, spatial).at(index)?;
+            if let Some(before) = track.times.last().filter(|&&before| time <= before) {
+                let fault = if time == *before { "repeats" } else { "runs backwards" };
+                let name = &self.name;
+                return refuse(format!("time {fault} in the `motion` of `{name}`: {time} follows {before}")).at(index);
+            }
+            track.times.push(time);
+            track.waypoints.push(q);
+        }
+        if rows.is_empty() { refuse("`motion` needs at least one row") } else { Ok(track) }
+    }
+}
+
+/// A row's time, and its configuration as that of a rigid body.
+fn waypoint(row: &[f64], spatial: bool) -> Checked<(f64, Vec<f64>)> {
+    numbers::all_finite("motion", row)?;
+    let q = match (row, spatial) {
+        (&[_, x, y], false) => vec![x, y, 0.0],
+        (&[_, x, y, angle], false) => vec![x, y, angle],
+        (&[_, x, y, z], true) => vec![x, y, z, 0.0, 0.0, 0.0, 1.0],
+        (&[_, x, y, z, i, j, k, w], true) => match nalgebra::Vector4::new(i, j, k, w).try_normalize(numbers::NO_LENGTH)
+        {
+            Some(unit) => [&[x, y, z], unit.as_slice()].concat(),
+            None => return refuse("the quaternion has no length"),
+        },
+        _ => {
+            let layout =
+                if spatial { "[t, x, y, z] or [t, x, y, z, qx, qy, qz, qw]" } else { "[t, x, y] or [t, x, y, angle]" };
+            return refuse(format!("a row of `motion` needs {layout}, and has a list of {}", row.len()));
+        }
+    };
+    match row[0] {
+        time if time < 0.0 => refuse(format!("the clock starts at 0, so a time in `motion` cannot be {time}")),
+        _ if row.iter().any(|value| value.abs() > LARGEST) => {
+            refuse(format!("a number in `motion` is at most {LARGEST:e} in size"))
+        }
+        // Adding zero turns a negative zero into the plain one.
+        time => Ok((time + 0.0, q)),
+    }
+}

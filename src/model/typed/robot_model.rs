@@ -1,0 +1,158 @@
+//! Checks a [`Robot`], and makes its model.
+
+use super::arm::Link;
+use super::refusal::{Checked, Locate, NEEDS_SPACE, Site, ensure_new_name, positive, refuse, refuse_given};
+use super::robot::{Accelerations, Kind, Load, Robot};
+use super::target::Target;
+use crate::geometry::{PlacedForm, Transform};
+use crate::model::{Car, Goal, RobotModel, World, numbers};
+
+/// The least number that people write for a right angle.
+const RIGHT_ANGLE: f64 = 1.57;
+
+impl Robot {
+    /// Whether it is meant for space, where no world says so.
+    pub(super) fn is_spatial(&self) -> bool {
+        match (&self.kind, &self.shape) {
+            (Kind::Described(_), _) => true,
+            (Kind::Links(links), _) => links.iter().flat_map(|link| &link.shape).any(|shape| shape.spatial),
+            (_, Some(shape)) => shape.spatial,
+            (_, None) => self.start.as_ref().is_some_and(|start| start.len() == 3),
+        }
+    }
+
+    /// The model with its start and goal. Where the scene `has_tasks`, it needs no goal.
+    pub(super) fn build(&self, has_tasks: bool, site: &mut Site) -> Checked<RobotModel> {
+        let world = site.world;
+        if world.bounds.is_none() && !matches!(self.kind, Kind::Links(_) | Kind::Described(_)) {
+            return refuse(format!("`{}` moves freely, so the world needs `bounds` or a `map`", self.name));
+        }
+        let mut robot = self.build_mechanism(site)?;
+        let Some(start) = &self.start else { return refuse(format!("`{}` needs `start`", self.name)) };
+        robot.start = robot.start_from(start, &world.origin).at("start")?;
+        robot.goal = match (&self.goals, &self.targets[..]) {
+            (Some(goals), []) => goal_among(goals, &robot, world).at("goal")?,
+            (Some(_), _) => return refuse("a robot has a `goal` or a `target`, not both").at("goal"),
+            (None, []) if has_tasks => Goal::anywhere(robot.dofs.len()),
+            (None, []) => return refuse(format!("`{}` needs a `goal` or a `target`", self.name)),
+            (None, targets) => Goal::Targets(Target::build_all(targets, &robot, world)?),
+        };
+        Ok(robot)
+    }
+
+    pub(super) fn ensure_finite_ends(&self) -> Checked<()> {
+        self.start.iter().try_for_each(|start| numbers::all_finite("start", start))?;
+        Ok(numbers::all_finite("goal", self.goals.iter().flatten().flatten().flatten())?)
+    }
+
+    /// The model without its start and goal.
+    pub(super) fn build_mechanism(&self, site: &mut Site) -> Checked<RobotModel> {
+        self.ensure_settings_apply()?;
+        let name = &self.name;
+        let world = site.world;
+        let forms = self.shape.as_ref().map(|shape| shape.forms(site)).transpose();
+        let speed = positive("max_speed", self.max_speed)?.unwrap_or(1.0);
+        let turn_rate = positive("max_turn_rate", self.max_turn_rate)?.unwrap_or(1.0);
+        let mut robot = match &self.kind {
+            Kind::Translating => RobotModel::mobile(name, forms?.unwrap_or_default(), world.spatial, speed, None),
+            Kind::Rigid => RobotModel::mobile(name, forms?.unwrap_or_default(), world.spatial, speed, Some(turn_rate)),
+            Kind::Car { .. } if world.spatial => {
+                return refuse(
+                    "a car drives in the plane; give the world a planar `map`, or `bounds` with two numbers a corner",
+                );
+            }
+            &Kind::Car { wheelbase, max_steer } => {
+                self.build_car(forms?.unwrap_or_default(), speed, wheelbase, max_steer)?
+            }
+            Kind::Links(links) => Link::build_arm(name, links, self.base_in(world)?, site)?,
+            Kind::Described(description) => {
+                refuse_given(&[("urdf", !world.spatial)], NEEDS_SPACE)?;
+                description.build(name, self.base_in(world)?, &self.choice, site)?
+            }
+        };
+        for (index, load) in self.loads.iter().enumerate() {
+            attach(load, &mut robot, site).within("load", index, &load.name)?;
+        }
+        for (index, pair) in self.ignore.iter().enumerate() {
+            robot.ignore_pair(pair).at(index).at("ignore")?;
+        }
+        self.limit_accelerations(&mut robot)?;
+        robot.priority = positive("priority", self.priority)?;
+        Ok(robot)
+    }
+
+    fn ensure_settings_apply(&self) -> Checked<()> {
+        let is_described = matches!(self.kind, Kind::Described(_));
+        let is_arm = is_described || matches!(self.kind, Kind::Links(_));
+        let is_rigid = matches!(self.kind, Kind::Rigid);
+        let is_car = matches!(self.kind, Kind::Car { .. });
+        let settings = [
+            ("max_speed", self.max_speed.is_some() && is_arm, "a mobile body or a car; an arm's joints have their own"),
+            ("max_turn_rate", self.max_turn_rate.is_some() && !is_rigid, "a rigid body"),
+            ("reverse", self.reverse.is_some() && !is_car, "a car"),
+            ("base", self.base.is_some() && !is_arm, "an arm"),
+            ("ignore", !self.ignore.is_empty() && !is_arm, "an arm"),
+            ("attach", !self.loads.is_empty() && !is_arm, "an arm"),
+            ("joints", self.choice.joints.is_some() && !is_described, "an arm with a `urdf`"),
+            ("group", self.choice.group.is_some() && !is_described, "an arm with a `urdf`"),
+            ("hold", !self.choice.held.is_empty() && !is_described, "an arm with a `urdf`"),
+        ];
+        match settings.into_iter().find(|(_, is_misplaced, _)| *is_misplaced) {
+            Some((key, _, kind)) => refuse(format!("`{key}` applies to {kind}")).at(key),
+            None => Ok(()),
+        }
+    }
+
+    /// An arm's base in the model's coordinates.
+    fn base_in(&self, world: &World) -> Checked<Transform> {
+        let mut base = self.base.unwrap_or_default().checked("base", world.spatial).at("base")?;
+        base.translation.vector -= world.origin;
+        Ok(base)
+    }
+
+    fn build_car(&self, forms: Vec<PlacedForm>, speed: f64, wheelbase: f64, steer: f64) -> Checked<RobotModel> {
+        positive("wheelbase", Some(wheelbase))?;
+        if !(steer > 0.0 && steer < RIGHT_ANGLE) {
+            let range = format!("must be above 0 and below {RIGHT_ANGLE} (90°)");
+            return refuse(format!("`max_steer` is in radians, and {range}, not {steer}; 30° is 0.5236"))
+                .at("max_steer");
+        }
+        let turning_radius =
+            numbers::positive("wheelbase / tan(max_steer)", wheelbase / steer.tan()).at("max_steer")?;
+        Ok(RobotModel::car(&self.name, forms, speed, Car { turning_radius, reverse: self.reverse.unwrap_or(true) }))
+    }
+
+    fn limit_accelerations(&self, robot: &mut RobotModel) -> Checked<()> {
+        const KEY: &str = "max_acceleration";
+        let count = robot.dofs.len();
+        let limits = match &self.max_acceleration {
+            None => return Ok(()),
+            Some(Accelerations::All(limit)) => &vec![*limit; count],
+            Some(Accelerations::Each(limits)) => limits,
+        };
+        if limits.len() != count {
+            return refuse(format!("`{KEY}` needs one number or {count}, and has {}", limits.len())).at(KEY);
+        }
+        for (dof, &limit) in robot.dofs.iter_mut().zip(limits) {
+            dof.max_acceleration = positive(KEY, Some(limit))?.into_iter().chain(dof.max_acceleration).reduce(f64::min);
+        }
+        Ok(())
+    }
+}
+
+/// The goal of ending in any one of `goals`, which are in the user's coordinates.
+pub(super) fn goal_among(goals: &[Vec<Option<f64>>], robot: &RobotModel, world: &World) -> Checked<Goal> {
+    if goals.is_empty() {
+        return refuse("`goals` is empty");
+    }
+    let shifted = goals.iter().enumerate().map(|(index, goal)| robot.goal_from(goal.clone(), &world.origin).at(index));
+    Ok(Goal::Configurations(shifted.collect::<Checked<_>>()?))
+}
+
+fn attach(load: &Load, robot: &mut RobotModel, site: &mut Site) -> Checked<()> {
+    ensure_new_name(&load.name, false)?;
+    let parent = robot.link_index(&load.link).at("link")?;
+    let touches = load.touches.iter().enumerate().map(|(index, link)| robot.link_index(link).at(index));
+    let touches = touches.collect::<Checked<Vec<_>>>().at("touches")?;
+    Ok(robot.attach(&load.name, parent, load.shape.solid(site)?, &touches)?)
+}

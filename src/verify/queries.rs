@@ -1,0 +1,212 @@
+//! Collision and distance queries about single configurations, for the library's callers. No proof rests on them.
+
+use rayon::prelude::*;
+
+use super::pairs::{Collider, CollisionPair, Gaps};
+use super::sweep::TOUCH;
+use super::verifier::Verifier;
+use crate::base::budget::Deadline;
+use crate::geometry::{Part, Placed, Transform, Vec3, apply, approach, separate};
+use crate::model::{Scene, System};
+use crate::{Error, Result};
+
+/// In a crowd, pairs are sought within these distances in turn, since all pairs would be too many.
+const CROWD_RANGES: [f64; 4] = [1.0, 8.0, 64.0, f64::INFINITY];
+
+/// The two things that are nearest each other, or that overlap most.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct NearestPair {
+    /// First a body, as `robot` or `robot/link`. Then another body, an obstacle, `the map` or `the bounds`.
+    pub names: [String; 2],
+    /// The nearest point of each, in the world; z is 0 in the plane. In an overlap they mark where it is.
+    pub points: [[f64; 3]; 2],
+    /// As [`Scene::clearance`] gives it.
+    pub distance: f64,
+}
+
+/// A configuration `q` of a scene lists those of its [`robots`](Self::robots), one after the other.
+/// Moving obstacles stand where they are at time 0.
+impl Scene {
+    /// Whether `q` is within the joint limits and the bounds, free of collisions, and keeps the margin.
+    ///
+    /// # Errors
+    /// If `q` has the wrong length, a value that is not finite, or a quaternion whose length is not 1.
+    pub fn is_free(&self, q: &[f64]) -> Result<bool> {
+        self.ask(q, is_free)
+    }
+
+    /// The least distance at `q` from a robot to an obstacle, the map or another robot; infinite if there is none.
+    ///
+    /// It is negative in any collision, also of a robot with itself or the bounds, or within a closed mesh. It is
+    /// then the depth of the deepest overlap of two convex pieces, so the bodies may have to part by more.
+    ///
+    /// # Errors
+    /// As for [`is_free`](Self::is_free).
+    pub fn clearance(&self, q: &[f64]) -> Result<f64> {
+        self.ask(q, clearance)
+    }
+
+    /// The pair that sets the [`clearance`](Self::clearance) at `q`, if there is any.
+    ///
+    /// # Errors
+    /// As for [`is_free`](Self::is_free).
+    pub fn nearest_pair(&self, q: &[f64]) -> Result<Option<NearestPair>> {
+        self.ask(q, nearest_pair)
+    }
+
+    /// [`is_free`](Self::is_free) for each of `configurations`, on all cores.
+    ///
+    /// # Errors
+    /// As for one configuration. The error gives the index of the first bad one.
+    pub fn is_free_batch(&self, configurations: &[impl AsRef<[f64]>]) -> Result<Vec<bool>> {
+        self.ask_each(configurations, is_free)
+    }
+
+    /// [`clearance`](Self::clearance) for each of `configurations`, on all cores.
+    ///
+    /// # Errors
+    /// As for [`is_free_batch`](Self::is_free_batch).
+    pub fn clearance_batch(&self, configurations: &[impl AsRef<[f64]>]) -> Result<Vec<f64>> {
+        self.ask_each(configurations, clearance)
+    }
+
+    /// [`nearest_pair`](Self::nearest_pair) for each of `configurations`, on all cores.
+    ///
+    /// # Errors
+    /// As for [`is_free_batch`](Self::is_free_batch).
+    pub fn nearest_pair_batch(&self, configurations: &[impl AsRef<[f64]>]) -> Result<Vec<Option<NearestPair>>> {
+        self.ask_each(configurations, nearest_pair)
+    }
+
+    fn ask<T>(&self, q: &[f64], query: Query<T>) -> Result<T> {
+        let system = System::with_movers(&self.world, &self.robots);
+        query(&Verifier::new(&system, Deadline::NEVER), &self.configuration("q", q)?)
+    }
+
+    fn ask_each<T: Send>(&self, configurations: &[impl AsRef<[f64]>], query: Query<T>) -> Result<Vec<T>> {
+        let mut checked = Vec::with_capacity(configurations.len());
+        for (index, q) in configurations.iter().enumerate() {
+            checked.push(self.configuration(&format!("configurations[{index}]"), q.as_ref())?);
+        }
+        let system = System::with_movers(&self.world, &self.robots);
+        let verifier = Verifier::new(&system, Deadline::NEVER);
+        checked.par_iter().map(|q| query(&verifier, q)).collect()
+    }
+
+    /// The argument `name` in the model's coordinates, followed by the moving obstacles' values.
+    fn configuration(&self, name: &str, mut values: &[f64]) -> Result<Vec<f64>> {
+        let count: usize = self.robots.iter().map(|robot| robot.dofs.len()).sum();
+        if values.len() != count {
+            return Err(Error::input(format!("`{name}` needs {count} values, and has {}", values.len())));
+        }
+        let mut q = Vec::with_capacity(count);
+        for robot in &self.robots {
+            let (own, rest) = values.split_at(robot.dofs.len());
+            q.extend(robot.configuration_from(name, own, &self.world.origin)?);
+            values = rest;
+        }
+        q.extend(self.world.movers.iter().flat_map(|mover| &mover.robot.start));
+        Ok(q)
+    }
+}
+
+type Query<T> = fn(&Verifier, &[f64]) -> Result<T>;
+
+fn is_free(verifier: &Verifier, q: &[f64]) -> Result<bool> {
+    let system = verifier.system;
+    let is_legal =
+        system.robots.iter().zip(&system.spans).all(|(robot, span)| robot.illegal(&q[span.clone()]).is_none());
+    Ok(is_legal && verifier.at(q, system.world.margin)?.is_none())
+}
+
+fn clearance(verifier: &Verifier, q: &[f64]) -> Result<f64> {
+    Ok(nearest_pair(verifier, q)?.map_or(f64::INFINITY, |pair| pair.distance))
+}
+
+fn nearest_pair(verifier: &Verifier, q: &[f64]) -> Result<Option<NearestPair>> {
+    // A robot's own links and the bounds count only where they are in collision.
+    let limit = |pair: &CollisionPair| if pair.measured { f64::INFINITY } else { -TOUCH };
+    let ranges = if verifier.is_crowded() { &CROWD_RANGES[..] } else { &[f64::INFINITY] };
+    let nearest = ranges.iter().find_map(|&range| closest(verifier, q, range, limit));
+    Ok(match verifier.at(q, 0.0)? {
+        None => nearest.map(|pair| NearestPair { distance: pair.distance.max(0.0), ..pair }),
+        Some(_) if nearest.as_ref().is_some_and(|pair| pair.distance < -TOUCH) => nearest,
+        // No two pieces overlap, so the body is wholly inside a mesh, far outside the bounds, or wedged in a seam.
+        Some(contact) => {
+            let is_theirs = |pair: &CollisionPair| (pair.body, pair.other) == (contact.body, contact.other);
+            let limit = |pair: &CollisionPair| if is_theirs(pair) { f64::INFINITY } else { f64::NEG_INFINITY };
+            let pair = closest(verifier, q, f64::INFINITY, limit).or(nearest);
+            pair.map(|pair| NearestPair { distance: contact.gap.min(-TOUCH), ..pair })
+        }
+    })
+}
+
+/// The nearest pair among those that are nearer than `range`, and than their own `limit`.
+fn closest(verifier: &Verifier, q: &[f64], range: f64, limit: impl Fn(&CollisionPair) -> f64) -> Option<NearestPair> {
+    let system = verifier.system;
+    let joints = system.tree.poses(q);
+    let mut best: Option<NearestPair> = None;
+    for pair in verifier.surroundings.pairs(system, [q, q], Gaps { range, ..Gaps::default() }) {
+        let colliders = [Collider::Body(pair.body), pair.other];
+        let mut descent = Descent {
+            poses: colliders.map(|collider| collider.pose(system, &joints)),
+            spatial: system.world.spatial,
+            distance: best.as_ref().map_or(range, |best| best.distance).min(limit(&pair)),
+            points: None,
+        };
+        descent.visit(pair.roots);
+        if let Some(points) = descent.points {
+            let names = colliders.map(|collider| collider.name(system));
+            let points = points.map(|point| (point + system.world.origin).into());
+            best = Some(NearestPair { names, points, distance: descent.distance });
+        }
+    }
+    best
+}
+
+/// Branch and bound over the hierarchies of two colliders.
+struct Descent {
+    poses: [Transform; 2],
+    spatial: bool,
+    /// The signed distance to beat, and the points of the pieces that last beat it.
+    distance: f64,
+    points: Option<[Vec3; 2]>,
+}
+
+impl Descent {
+    /// A lower bound on the signed distance of two parts, from the balls around them.
+    fn ball_gap(&self, parts: &[Part; 2]) -> f64 {
+        let [(centre_a, radius_a), (centre_b, radius_b)] = parts.map(|part| part.ball());
+        (apply(&self.poses[0], &centre_a) - apply(&self.poses[1], &centre_b)).norm() - radius_a - radius_b
+    }
+
+    fn visit(&mut self, parts: [Part; 2]) {
+        if self.ball_gap(&parts) >= self.distance {
+            return;
+        }
+        let poses = self.poses;
+        let bounds = parts.map(|part| part.bound());
+        let [a, b] = [0, 1].map(|side| Placed { convex: &bounds[side], pose: Some(&poses[side]) });
+        let is_farther = |gap: f64, _| gap >= self.distance;
+        let apart = approach(a, b, is_farther);
+        if apart.gap >= self.distance {
+            return;
+        }
+        if parts.iter().all(Part::is_leaf) {
+            let found = separate(a, b, self.spatial, is_farther);
+            if found.distance < self.distance {
+                // Where the cores meet, only `separate` knows the direction.
+                let point = apart.point + (found.normal - apart.normal) * a.convex.radius;
+                self.distance = found.distance;
+                self.points = Some([point, point + found.normal * found.distance]);
+            }
+            return;
+        }
+        let side = usize::from(parts[0].is_leaf() || !parts[1].is_leaf() && parts[1].ball().1 > parts[0].ball().1);
+        let with = |child| if side == 0 { [child, parts[1]] } else { [parts[0], child] };
+        let mut children = parts[side].children();
+        children.sort_by(|p, q| self.ball_gap(&with(*p)).total_cmp(&self.ball_gap(&with(*q))));
+        children.into_iter().for_each(|child| self.visit(with(child)));
+    }
+}
