@@ -1,11 +1,13 @@
 //! Steers two discs past each other from a loop of its own: `cargo run --release --example controller`.
 
-use wayfield::{Controller, ControllerOptions, Hardware, Scene};
+use wayfield::{Controller, ControllerOptions, Hardware, Robot, SceneBuilder, Shape};
 
 const TIME_STEP: f64 = 0.02;
 
 fn main() -> wayfield::Result<()> {
-    let scene = Scene::from_toml(include_str!("../scenes/exchange.toml"))?;
+    let disc = |name: &str, x: f64| Robot::translating(name, Shape::circle(0.4)).start([x, 0.0]).goal([-x, 0.0]);
+    let hall = SceneBuilder::new().bounds([-4.0, -2.0], [4.0, 2.0]);
+    let scene = hall.robot(disc("left", -3.0)).robot(disc("right", 3.0)).build()?;
     let mut controller = Controller::new(&scene, &ControllerOptions::default(), &Hardware::default())?;
     let mut state = controller.start();
     for step in 0..2000 {

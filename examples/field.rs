@@ -3,7 +3,7 @@
 use wayfield::{FieldKind, FieldOptions, Hardware, Planner, Scene};
 
 fn main() -> wayfield::Result<()> {
-    let scene = Scene::from_toml(include_str!("../scenes/maze.toml"))?;
+    let scene = Scene::load(concat!(env!("CARGO_MANIFEST_DIR"), "/scenes/maze.toml"))?;
     let mut options = FieldOptions::default();
     options.kind = FieldKind::Distance;
     let field = Planner::new(&Hardware::default())?.field(&scene, &options)?;

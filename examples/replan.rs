@@ -2,7 +2,7 @@
 //!
 //! It takes what it has not seen to be free. At each tick it senses, patches its map, replans and drives on.
 
-use wayfield::{Hardware, LoadOptions, Options, Plan, Planner, Scene, Status};
+use wayfield::{Hardware, OccupancyGrid, Options, Plan, Planner, Robot, Scene, SceneBuilder, Shape, Status};
 
 const FLOOR: [&str; 12] = [
     "..........@.............@...............",
@@ -53,9 +53,8 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
 /// A disc on a map of the floor's size, with no walls yet.
 fn blank_map() -> wayfield::Result<Scene> {
     let shape = [FLOOR.len(), FLOOR[0].len()];
-    let mut load = LoadOptions::default();
-    (load.start, load.goal, load.radius) = (Some(START.into()), Some(GOAL.into()), Some(0.3));
-    Scene::from_cells(&shape, &vec![false; shape[0] * shape[1]], &load)
+    let map = OccupancyGrid::new(&shape, &vec![false; shape[0] * shape[1]])?;
+    SceneBuilder::new().map(map).robot(Robot::translating("robot", Shape::circle(0.3)).start(START).goal(GOAL)).build()
 }
 
 /// The sensor.

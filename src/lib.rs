@@ -2,24 +2,15 @@
 //! Every path is proven clear of the true geometry, in continuous time, before it is called solved.
 //!
 //! ```
-//! use wayfield::{Hardware, Options, Planner, Scene, Status};
+//! use wayfield::{Hardware, Obstacle, Options, Planner, Pose, Robot, SceneBuilder, Shape, Status};
 //!
-//! let mut scene = Scene::from_toml(
-//!     r#"
-//!     [world]
-//!     bounds = [[0, 0], [10, 10]]
+//! let mut scene = SceneBuilder::new()
+//!     .bounds([0.0, 0.0], [10.0, 10.0])
+//!     .obstacle(Obstacle::new("wall", Shape::rectangle(1.0, 7.0).at(Pose::xy(5.0, 3.5))))
+//!     .robot(Robot::rigid("bar", Shape::rectangle(2.0, 0.2)).start([2.0, 1.0, 0.0]).goal([8.0, 2.0, 1.57]))
+//!     .build()?;
+//! assert!(scene.clearance(&[2.0, 1.0, 0.0])? > 1.0);
 //!
-//!     [[obstacle]]
-//!     shape = { box = [1, 7], at = [5, 3.5] }
-//!
-//!     [[robot]]
-//!     name = "bar"
-//!     kind = "rigid"
-//!     shape = { box = [2, 0.2] }
-//!     start = [2, 1, 0]
-//!     goal = [8, 2, 1.57]
-//!     "#,
-//! )?;
 //! let mut planner = Planner::new(&Hardware::default())?;
 //! let plan = planner.plan(&scene, &Options::default())?;
 //! assert_eq!(plan.status, Status::Solved);
@@ -28,22 +19,26 @@
 //! }
 //!
 //! // The planner keeps its fields for the next query. Finding no path is an answer, not an error.
-//! scene.set_goal("bar", &[5.0, 2.0, 0.0])?;
+//! scene.insert_obstacle(Obstacle::new("crate", Shape::rectangle(1.0, 1.0).at(Pose::xy(8.0, 2.0))))?;
 //! assert_eq!(planner.plan(&scene, &Options::default())?.status, Status::InvalidGoal);
 //! # Ok::<(), wayfield::Error>(())
 //! ```
 //!
 //! | to | use |
 //! |---|---|
+//! | build a scene | [`SceneBuilder`], [`Shape`], [`Pose`], [`Obstacle`], [`Robot`] |
+//! | load an arm | [`Robot::from_urdf`] |
+//! | compute forward or inverse kinematics, or a Jacobian | [`Kinematics`] |
+//! | check configurations for collisions | [`Scene::is_free`], [`Scene::clearance`], [`Scene::nearest_pair`] |
 //! | read a scene file or a map | [`Scene::load`], [`Scene::load_with`] |
-//! | plan on a map in memory | [`Scene::from_cells`] |
+//! | plan on a map in memory | [`OccupancyGrid`] |
 //! | choose a backend | [`Hardware`], [`devices`] |
 //! | choose a method, a seed or a time limit | [`Options`] |
-//! | edit a scene and plan again | [`Scene::set_obstacle`], [`Scene::set_map_cells`], [`Planner::replan`] |
+//! | edit a scene and plan again | [`Scene::insert_obstacle`], [`Scene::set_map_cells`], [`Planner::replan`] |
 //! | plan many queries on one map | [`Planner::plan_batch`] |
 //! | steer a robot step by step | [`Controller`] |
 //! | end a query from another thread | [`CancelToken`] |
-//! | pace a plan for a controller | [`Trajectory`] |
+//! | time-parameterize a plan for a controller | [`Trajectory`] |
 //! | verify a plan from any program | [`check`] |
 //! | build a distance or wavefront field | [`Planner::field`] |
 //! | draw a scene and a plan | [`render()`] |
@@ -90,5 +85,5 @@ pub use verify::{Fault, NearestPair, Verdict, check};
 
 /// The manual's Rust is compiled with the doc tests.
 #[cfg(doctest)]
-#[doc = concat!(include_str!("../docs/controller.md"), include_str!("../docs/replanning.md"))]
+#[doc = concat!(include_str!("../docs/controller.md"), include_str!("../docs/library.md"), include_str!("../docs/replanning.md"))]
 struct Manual;

@@ -6,6 +6,7 @@ mod arms;
 #[cfg(feature = "cli")]
 mod bench;
 mod browser;
+mod builder;
 mod cars;
 #[cfg(feature = "cli")]
 mod cli;
@@ -13,6 +14,7 @@ mod differential;
 mod ends;
 #[cfg(feature = "cli")]
 mod hints;
+mod kinematics;
 mod layers;
 mod learning;
 mod local;
@@ -28,6 +30,7 @@ mod oracle;
 mod pictures;
 mod planning;
 mod proof;
+mod queries;
 #[cfg(feature = "cli")]
 mod released;
 mod replanning;
