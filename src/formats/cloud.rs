@@ -2,11 +2,10 @@
 
 use std::path::Path;
 
-use super::files::{self, MIB};
+use super::files;
 use super::numbers;
 use super::scalar::Scalar;
 use crate::base::budget::ensure_fits;
-use crate::geometry::Vec3;
 use crate::{Error, Result, Shape};
 
 impl Shape {
@@ -20,10 +19,10 @@ impl Shape {
         if extension != "pcd" && extension != "ply" {
             return Err(Error::input("a cloud must be a .pcd or .ply file").in_file(path));
         }
-        let lines = Lines { rest: &files::read_text_or_binary(path, 4096 * MIB)?, number: 0 };
+        let lines = Lines { rest: &files::read_text_or_binary(path, files::LIST_LIMIT)?, number: 0 };
         let mut faces = 0;
         let points = if extension == "pcd" { pcd(lines) } else { ply(lines, &mut faces) };
-        let cloud = points.and_then(|points| Self::cloud(&Vec::from_iter(points.into_iter().map(Vec3::into)), radius));
+        let cloud = points.and_then(|points| Self::cloud(&points, radius));
         let mut cloud = cloud.map_err(|error| error.in_file(path))?;
         if faces > 0 {
             let advice = "to keep robots off them, save it as STL or OBJ and give it as a `mesh`";
@@ -44,7 +43,8 @@ impl<'a> Lines<'a> {
     /// The words of the next line that has any.
     fn words(&mut self) -> Result<Vec<&'a str>> {
         while let Some(line) = self.rest.split_inclusive(|&byte| byte == b'\n').next() {
-            (self.rest, self.number) = (&self.rest[line.len()..], self.number + 1);
+            self.rest = &self.rest[line.len()..];
+            self.number += 1;
             let text = line.utf8_chunks().next().map_or("", |chunk| chunk.valid());
             let is_comment = || ["#", "comment", "obj_info"].iter().any(|mark| text.trim_start().starts_with(mark));
             if let Some(stray) = line.get(text.len()).filter(|_| !is_comment()) {
@@ -98,12 +98,12 @@ impl Table<'_> {
         Ok([x, y, z])
     }
 
-    fn text(&self, mut lines: Lines) -> Result<Vec<Vec3>> {
+    fn text(&self, mut lines: Lines) -> Result<Vec<[f64; 3]>> {
         let places = self.axes()?.map(|axis| self.columns[..axis].iter().map(|column| column.count).sum::<usize>());
         let point = |_| {
             let words = lines.words()?;
             match places.map(|place| numbers::parse(words.get(place)?)) {
-                [Some(x), Some(y), Some(z)] => Ok(Vec3::new(x, y, z)),
+                [Some(x), Some(y), Some(z)] => Ok([x, y, z]),
                 _ => Err(lines.error("this point lacks a number for x, y or z")),
             }
         };
@@ -111,7 +111,7 @@ impl Table<'_> {
     }
 
     /// Reads `data`, which is stored row after row, or else column after column.
-    fn binary(&self, data: &[u8], by_rows: bool) -> Result<Vec<Vec3>> {
+    fn binary(&self, data: &[u8], by_rows: bool) -> Result<Vec<[f64; 3]>> {
         let axes = self.axes()?;
         if data.len() / width(&self.columns) < self.rows {
             return Err(cut_short());
@@ -125,12 +125,12 @@ impl Table<'_> {
             }
         });
         Ok((0..self.rows)
-            .map(|row| runs.map(|(first, step, scalar)| scalar.read(&data[first + row * step..])).into())
+            .map(|row| runs.map(|(first, step, scalar)| scalar.read(&data[first + row * step..])))
             .collect())
     }
 }
 
-fn pcd(mut lines: Lines) -> Result<Vec<Vec3>> {
+fn pcd(mut lines: Lines) -> Result<Vec<[f64; 3]>> {
     let mut names = Vec::new();
     let mut sizes = Vec::new();
     let mut kinds = Vec::<char>::new();
@@ -189,7 +189,7 @@ fn unpack(data: &[u8], size: usize) -> Option<Vec<u8>> {
 }
 
 /// Also counts the `faces`, which are not read.
-fn ply(mut lines: Lines, faces: &mut usize) -> Result<Vec<Vec3>> {
+fn ply(mut lines: Lines, faces: &mut usize) -> Result<Vec<[f64; 3]>> {
     if lines.words()? != ["ply"] {
         return Err(lines.error("not a PLY file, which starts with `ply`"));
     }

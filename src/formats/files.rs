@@ -10,6 +10,12 @@ use crate::base::budget::ensure_file_fits;
 use crate::{Error, Result};
 
 pub(crate) const MIB: u64 = 1 << 20;
+/// The most bytes of a file that is parsed into a tree many times its size: TOML, XML and YAML. Also of a scenario.
+pub(super) const DOCUMENT_LIMIT: u64 = 256 * MIB;
+/// Of a mesh or a plan.
+pub(super) const GEOMETRY_LIMIT: u64 = 1024 * MIB;
+/// Of a file that lists cells or points.
+pub(super) const LIST_LIMIT: u64 = 4096 * MIB;
 
 /// The extension in lower case, or nothing.
 pub(crate) fn extension(path: &Path) -> String {

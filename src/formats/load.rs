@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use super::files::{self, MIB};
+use super::files;
 use super::maps::{self, MapFormat};
 use super::moveit::{self, Message};
 use super::urdf::Description;
@@ -136,7 +136,7 @@ fn scene_from_file(path: &Path, options: &LoadOptions, sources: &mut Vec<PathBuf
     if options.radius.is_some() {
         return Err(Error::input("a radius applies to a bare map; in a scene file the robot has a `shape`"));
     }
-    scene_file::parse(&files::read_text(path, 256 * MIB)?, path, options, sources)
+    scene_file::parse(&files::read_text(path, files::DOCUMENT_LIMIT)?, path, options, sources)
 }
 
 /// The map that `read` gives, with the robot that the options ask for.

@@ -4,8 +4,7 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use super::files::{self, MIB};
-use super::{json, syntax};
+use super::{files, json, syntax};
 use crate::{Plan, Result};
 
 const VERSION: u64 = 1;
@@ -31,7 +30,7 @@ impl Plan {
     /// If the file cannot be read, is no plan, or is of a newer version.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
-        parse(&files::read_text(path, 1024 * MIB)?).map_err(|error| error.in_file(path))
+        parse(&files::read_text(path, files::GEOMETRY_LIMIT)?).map_err(|error| error.in_file(path))
     }
 
     /// Reads the text of a plan file.
@@ -63,17 +62,14 @@ impl Plan {
 fn parse(text: &str) -> Result<Plan> {
     let text = &super::text::with_hyphens(text);
     if !text.trim_start().starts_with('{') {
-        return Err(syntax::malformed(
-            "this is not a plan file, which is a JSON object with the key \"paths\"".into(),
-            text,
-            Some(1),
-        ));
+        let cause = "this is not a plan file, which is a JSON object with the key \"paths\"";
+        return Err(syntax::malformed(cause.into(), text, Some(1)));
     }
     let malformed = |error: serde_json::Error| {
         syntax::malformed(format!("not a valid plan: {}", json::complaint(&error)), text, Some(error.line()))
     };
     match serde_json::from_str::<Header>(text).map_err(malformed)?.version {
-        Some(version) if version != VERSION as f64 => Err(super::syntax::wrong_version(version, VERSION)),
+        Some(version) if version != VERSION as f64 => Err(syntax::wrong_version(version, VERSION)),
         _ => serde_json::from_str(text).map_err(malformed),
     }
 }

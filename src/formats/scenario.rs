@@ -3,7 +3,7 @@
 
 use std::path::{Path, PathBuf};
 
-use super::files::{self, MIB};
+use super::files;
 use super::maps::MapFormat;
 use crate::{Error, LoadOptions, Result, Scene, SceneBuilder};
 
@@ -27,7 +27,8 @@ impl Row {
 
 /// The rows of a `.scen` or a `.3dscen` file.
 pub(crate) fn rows(path: &Path) -> Result<Vec<Row>> {
-    parse(&files::read_text(path, 256 * MIB)?, files::extension(path) == "3dscen").map_err(|error| error.in_file(path))
+    parse(&files::read_text(path, files::DOCUMENT_LIMIT)?, files::extension(path) == "3dscen")
+        .map_err(|error| error.in_file(path))
 }
 
 /// The first rows of a `.scen` file as one problem for grid agents.

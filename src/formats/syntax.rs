@@ -1,5 +1,7 @@
 //! What the parsers of other crates leave out: a limit on nesting, and causes that their messages do not show.
 
+use roxmltree::{Document, ParsingOptions};
+
 use super::text::line_at;
 use crate::{Error, Result};
 
@@ -10,8 +12,14 @@ fn too_deep(text: &str, offset: usize) -> Error {
     Error::input(format!("the nesting is past the limit of {DEEPEST} levels")).at_line(line_at(text.as_bytes(), offset))
 }
 
+pub(super) fn xml(text: &str, allow_dtd: bool) -> Result<Document<'_>> {
+    xml_depth(text)?;
+    Document::parse_with_options(text, ParsingOptions { allow_dtd, ..ParsingOptions::default() })
+        .map_err(|error| Error::input(format!("not valid XML: {error}")).at_line(error.pos().row as usize))
+}
+
 /// Refuses deep XML, on which the parser would run out of stack.
-pub(super) fn xml_depth(text: &str) -> Result<()> {
+fn xml_depth(text: &str) -> Result<()> {
     let mut depth = 0usize;
     let mut at = 0;
     while let Some(skipped) = text[at..].find('<') {

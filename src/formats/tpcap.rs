@@ -19,12 +19,15 @@ const MAX_SPEED: f64 = 2.5;
 /// The files give no bounds, and the benchmark shows this much around the two poses. It is twice the car's reach.
 const BORDER: f64 = 8.0;
 
+/// The most bytes of a file.
+const CASE_LIMIT: u64 = 64 * MIB;
+
 /// The two poses and the count of obstacles.
 const OPENING_NUMBERS: usize = 7;
 
 pub(super) fn read(path: &Path, options: &LoadOptions) -> Result<Scene> {
     options.refuse_map_options("a TPCAP case")?;
-    let text = files::read_text_lossy(path, 64 * MIB)?;
+    let text = files::read_text_lossy(path, CASE_LIMIT)?;
     let values = values(&text)?;
     let Some(([ends @ .., count], rest)) = values.split_first_chunk::<OPENING_NUMBERS>() else {
         return Err(Error::input(format!(

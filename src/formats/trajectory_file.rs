@@ -2,6 +2,7 @@
 
 use std::io::{self, Write};
 use std::path::Path;
+use std::time::Duration;
 
 use super::csv::field;
 use super::files;
@@ -41,26 +42,18 @@ fn csv(trajectory: &Trajectory, out: &mut dyn Write) -> io::Result<()> {
         .flat_map(|suffix| trajectory.joints.iter().map(move |joint| field(&format!("{joint}{suffix}"))));
     writeln!(out, "time,{}", columns.collect::<Vec<String>>().join(","))?;
     trajectory.points.iter().try_for_each(|point| {
-        writeln!(
-            out,
-            "{}",
-            numbers(&[&[point.time][..], &point.positions, &point.velocities, &point.accelerations].concat(), ",")
-        )
+        let row = [&[point.time][..], &point.positions, &point.velocities, &point.accelerations].concat();
+        writeln!(out, "{}", numbers(&row, ","))
     })
 }
 
 fn yaml(trajectory: &Trajectory, out: &mut dyn Write) -> io::Result<()> {
     writeln!(out, "joint_names: {}\npoints:", serde_json::json!(trajectory.joints))?;
     trajectory.points.iter().try_for_each(|point| {
-        let nanoseconds = (point.time * 1e9).round() as u64;
+        let time = Duration::from_nanos((point.time * 1e9).round() as u64);
         writeln!(out, "  - positions: [{}]", numbers(&point.positions, ", "))?;
         writeln!(out, "    velocities: [{}]", numbers(&point.velocities, ", "))?;
         writeln!(out, "    accelerations: [{}]", numbers(&point.accelerations, ", "))?;
-        writeln!(
-            out,
-            "    time_from_start: {{sec: {}, nanosec: {}}}",
-            nanoseconds / 1_000_000_000,
-            nanoseconds % 1_000_000_000
-        )
+        writeln!(out, "    time_from_start: {{sec: {}, nanosec: {}}}", time.as_secs(), time.subsec_nanos())
     })
 }

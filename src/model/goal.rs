@@ -2,7 +2,7 @@
 
 use crate::geometry::{Transform, Vec3};
 
-/// How closely a path must meet a start, a goal configuration or a joint's stop.
+/// How closely a path must meet a start, a goal configuration or a joint limit.
 pub(crate) const END_TOLERANCE: f64 = 1e-6;
 
 /// A point on a robot that must arrive at a place.

@@ -1,15 +1,17 @@
 //! Tasks as users state them, by the names of robots and links.
 
-use super::task::Attachment;
-use crate::geometry::Vec3;
-use crate::model::{Measure, RobotModel, TaskGoal, World};
-use crate::{Error, Result};
+use super::typed::{Checked, Locate, positive, refuse};
+use super::{Attachment, Measure, RobotModel, TaskGoal, World, numbers};
+use crate::Result;
+
+/// In metres or radians.
+const DEFAULT_TOLERANCE: f64 = 1e-3;
 
 /// A point or a direction, fixed to a link or to the world.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Anchor {
-    pub(super) link: Option<[String; 2]>,
-    pub(super) vector: Vec<f64>,
+    link: Option<[String; 2]>,
+    vector: Vec<f64>,
 }
 
 impl Anchor {
@@ -23,27 +25,17 @@ impl Anchor {
         Self { link: None, vector: vector.into() }
     }
 
-    fn resolve(&self, world: &World, robots: &[RobotModel], is_point: bool) -> Result<Attachment> {
-        let axes = if world.spatial { 3 } else { 2 };
-        if self.vector.len() != axes || !self.vector.iter().all(|value| value.is_finite()) {
-            return Err(Error::input(format!(
-                "a task's point or axis needs {axes} finite numbers, not {:?}",
-                self.vector
-            )));
-        }
-        let vector = Vec3::from_fn(|axis, _| self.vector.get(axis).copied().unwrap_or(0.0));
+    pub(super) fn resolve(&self, world: &World, robots: &[RobotModel], is_point: bool) -> Checked<Attachment> {
+        let key = if is_point { "point" } else { "axis" };
+        let vector = numbers::vector(key, &self.vector, world.spatial).at(key)?;
         if !is_point && vector.norm() == 0.0 {
-            return Err(Error::input("a task's axis has no length"));
+            return refuse("a task's `axis` has no length").at(key);
         }
         let Some([robot, link]) = &self.link else {
             return Ok(Attachment { link: None, vector: if is_point { vector - world.origin } else { vector } });
         };
-        let index = RobotModel::index_among(robots, robot)?;
-        let found = robots[index].links.iter().position(|own| own.name == *link);
-        Ok(Attachment {
-            link: Some([index, found.ok_or_else(|| Error::input(format!("`{robot}` has no link called `{link}`")))?]),
-            vector,
-        })
+        let robot = RobotModel::index_among(robots, robot).at("robot")?;
+        Ok(Attachment { link: Some([robot, robots[robot].link_or_only(link).at("link")?]), vector })
     }
 }
 
@@ -72,7 +64,7 @@ pub struct Task {
 
 impl Task {
     fn new(kind: Kind) -> Self {
-        Self { kind, weight: 1.0, tolerance: 1e-3, stage: 1, keep: false }
+        Self { kind, weight: 1.0, tolerance: DEFAULT_TOLERANCE, stage: 1, keep: false }
     }
 
     /// Brings a robot to a configuration.
@@ -96,35 +88,31 @@ impl Task {
     }
 
     pub(crate) fn resolve(&self, world: &World, robots: &[RobotModel]) -> Result<TaskGoal> {
-        let distance = if let Kind::Clearance(distance) = self.kind { distance } else { 1.0 };
-        for (name, value) in [("weight", self.weight), ("tolerance", self.tolerance), ("distance", distance)] {
-            if !(value > 0.0 && value.is_finite()) {
-                return Err(Error::input(format!("a task's {name} must be positive, not {value}")));
-            }
-        }
-        let both = |[a, b]: &[Anchor; 2], is_point: bool| match (&a.link, &b.link) {
-            (None, None) => Err(Error::input("a task must name a robot on at least one side")),
-            _ => Ok([a.resolve(world, robots, is_point)?, b.resolve(world, robots, is_point)?]),
+        Ok(self.build(world, robots)?)
+    }
+
+    pub(super) fn build(&self, world: &World, robots: &[RobotModel]) -> Checked<TaskGoal> {
+        let Self { weight, tolerance, keep, .. } = *self;
+        positive("weight", Some(weight))?;
+        positive("tolerance", Some(tolerance))?;
+        let both = |[from, to]: &[Anchor; 2], is_point: bool| match (&from.link, &to.link) {
+            (None, None) => refuse("a task must name a robot on at least one side"),
+            _ => Ok([from.resolve(world, robots, is_point).at("from")?, to.resolve(world, robots, is_point).at("to")?]),
         };
         let measure = match &self.kind {
             Kind::Configuration(robot, values) => {
-                let index = RobotModel::index_among(robots, robot)?;
-                let q = robots[index].start_from(values, &world.origin)?;
+                let index = RobotModel::index_among(robots, robot).at("robot")?;
+                let q = robots[index].values_from("task", values, &world.origin).at("at")?;
                 if let Some(reason) = robots[index].illegal(&q) {
-                    return Err(Error::input(format!("in a task for `{robot}`, {reason}")));
+                    return refuse(format!("in a task for `{robot}`, {reason}")).at("at");
                 }
                 Measure::Configuration(index, q.into_iter().map(Some).collect())
             }
             Kind::Points(anchors) => Measure::Points(both(anchors, true)?),
             Kind::Axes(anchors) => Measure::Axes(both(anchors, false)?),
-            Kind::Clearance(distance) => Measure::Clearance(*distance),
+            Kind::Clearance(distance) => Measure::Clearance(numbers::positive("distance", *distance).at("distance")?),
         };
-        Ok(TaskGoal {
-            measure,
-            weight: self.weight,
-            tolerance: self.tolerance,
-            stage: self.stage.min(u32::MAX - 1),
-            keep: self.keep,
-        })
+        // The last stage is that of the robots' goals.
+        Ok(TaskGoal { measure, weight, tolerance, stage: self.stage.min(u32::MAX - 1), keep })
     }
 }

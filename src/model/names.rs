@@ -5,13 +5,7 @@ use crate::{Error, Result};
 
 impl RobotModel {
     pub fn index_among(robots: &[Self], name: &str) -> Result<usize> {
-        robots.iter().position(|robot| robot.name == name).ok_or_else(|| {
-            let names = Vec::from_iter(robots.iter().map(|robot| &*robot.name)).join(", ");
-            Error::input(format!(
-                "no robot is called `{name}`; the scene has {}",
-                if robots.is_empty() { "none" } else { &names }
-            ))
-        })
+        words::index("robot", name, robots.iter().map(|robot| &*robot.name))
     }
 
     pub fn dof_names(&self) -> impl Iterator<Item = &str> + Clone {

@@ -17,7 +17,7 @@ pub(crate) struct Touch {
 /// One way to hold an object: all its touches hold at once.
 pub(crate) type Grasp = Vec<Touch>;
 
-/// What makes a mobile body an object.
+/// The docks and grasps of a movable object.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Object {
     /// Where it may rest beside its start and goal; None if anywhere.

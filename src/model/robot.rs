@@ -30,9 +30,9 @@ pub(crate) struct Car {
 pub(crate) enum DofKind {
     /// A mobile body's place along this axis of the world. Its speed limit is shared by all axes.
     Position(usize),
-    /// A joint between two stops.
+    /// A joint between a lower and an upper limit.
     Limited { low: f64, high: f64 },
-    /// An angle that may turn for ever.
+    /// The angle of a continuous joint, or a heading.
     Wrapping,
     /// This one of a quaternion's x, y, z and w. Its speed limit is the turn rate.
     Quaternion(usize),
@@ -47,7 +47,7 @@ pub(crate) struct Dof {
     pub max_acceleration: Option<f64>,
     /// The share of the acceleration limit that a trajectory may use, wherever that limit comes from.
     pub acceleration_scale: f64,
-    /// For messages: what sets the lower limit, and what sets the upper, where the joint's own stops are wider.
+    /// For messages: what sets the lower limit, and what sets the upper, where the joint's own limits are wider.
     pub limited_by: [Option<String>; 2],
 }
 
@@ -171,6 +171,7 @@ impl RobotModel {
         Ok(())
     }
 
+    /// The priority that counts.
     pub fn rank(&self) -> f64 {
         self.priority.unwrap_or(1.0)
     }

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use super::{Goal, RobotModel, World};
-use crate::geometry::{Bitmap, Cell, Map, Vec3};
+use super::{Goal, RobotModel, World, numbers, words};
+use crate::geometry::{Bitmap, Cell, Map};
 use crate::{Error, Result};
 
 /// A world, and the robots in it with their starts and goals.
@@ -69,9 +69,7 @@ impl Scene {
     /// # Errors
     /// If there is none.
     pub fn remove_obstacle(&mut self, name: &str) -> Result<()> {
-        if !self.obstacles().any(|known| known == name) {
-            return Err(Error::input(format!("no obstacle is called `{name}`")));
-        }
+        words::index("obstacle", name, Vec::from_iter(self.obstacles()).into_iter())?;
         self.world.obstacles.retain(|obstacle| obstacle.name != name);
         self.world.movers.retain(|mover| mover.robot.name != name);
         Ok(())
@@ -85,12 +83,8 @@ impl Scene {
     /// If the scene has no map, or a point is not on it. The scene is then as it was.
     pub fn set_map_cells(&mut self, points: impl IntoIterator<Item = impl AsRef<[f64]>>, blocked: bool) -> Result<()> {
         let map = self.world.map.as_ref().ok_or_else(|| Error::input("the scene has no map, and so no cells"))?;
-        let axes = map.grid.dims.axes();
         let locate = |point: &[f64]| {
-            if point.len() != axes {
-                return Err(Error::input(format!("a point on this map needs {axes} values, and {point:?} has not")));
-            }
-            let place = Vec3::from_fn(|axis, _| point.get(axis).copied().unwrap_or(0.0)) - self.world.origin;
+            let place = numbers::vector("point", point, self.world.spatial)? - self.world.origin;
             map.grid.cell_at(&place).ok_or_else(|| Error::input(format!("the point {point:?} is outside the map")))
         };
         let cells: Vec<Cell> = points.into_iter().map(|point| locate(point.as_ref())).collect::<Result<_>>()?;

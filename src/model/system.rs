@@ -158,7 +158,7 @@ impl<'a> System<'a> {
         self.robots.iter().flat_map(|robot| robot.start.iter().copied()).collect()
     }
 
-    /// The values that a degree of freedom can usefully take.
+    /// The interval in which a degree of freedom is sampled.
     pub fn range(&self, dof: usize) -> [f64; 2] {
         match self.dofs[dof].kind {
             DofKind::Position(axis) => {
@@ -218,7 +218,7 @@ impl<'a> System<'a> {
         result
     }
 
-    /// Brings joints within their stops, and quaternions to unit length.
+    /// Brings joints within their limits, and quaternions to unit length.
     pub fn legalise(&self, q: &mut [f64]) {
         for (i, dof) in self.dofs.iter().enumerate() {
             match dof.kind {

@@ -1,4 +1,4 @@
-//! Motion in time.
+//! A timed path.
 
 use super::RobotModel;
 

@@ -1,12 +1,17 @@
 //! What to say about a word that is not among the known ones.
 
+/// A message quotes no more characters of a word than this.
+const LONGEST: usize = 60;
+/// A word is taken for a slip if it differs from a known one in no more than one of so many letters.
+const LETTERS_PER_SLIP: usize = 3;
+
 /// Says that `word` is no known `what`, and names the nearest of `known`, or all of them if none is near.
 pub(crate) fn unknown(what: &str, word: &str, known: &[&str]) -> String {
-    let word: String = word.chars().take(60).collect();
+    let word: String = word.chars().take(LONGEST).collect();
     let distance = |name: &str| strsim::damerau_levenshtein(&word.to_lowercase(), &name.to_lowercase());
     match known.iter().min_by_key(|name| distance(name)) {
         None => format!("unknown {what} `{word}`"),
-        Some(nearest) if 3 * distance(nearest) <= nearest.len().max(3) => {
+        Some(nearest) if LETTERS_PER_SLIP * distance(nearest) <= nearest.len().max(LETTERS_PER_SLIP) => {
             format!("unknown {what} `{word}`; did you mean `{nearest}`?")
         }
         Some(nearest) => format!("unknown {what} `{word}`; the nearest is `{nearest}` (known: {})", known.join(", ")),

@@ -1,4 +1,4 @@
-//! What robots must keep clear of.
+//! The environment: bounds, map and obstacles.
 
 use std::sync::Arc;
 

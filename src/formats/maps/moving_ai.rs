@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use crate::formats::files::{self, MIB};
+use crate::formats::files;
 use crate::geometry::{Bitmap, Dims};
 use crate::model::cells::{BLOCKED, bitmap_bytes, fill_row};
 use crate::{Error, OccupancyGrid, Pose, Result};
@@ -20,7 +20,7 @@ fn flags(letter: u8) -> u8 {
 }
 
 pub(super) fn read(path: &Path) -> Result<OccupancyGrid> {
-    let text = files::read_text(path, 4096 * MIB)?;
+    let text = files::read_text(path, files::LIST_LIMIT)?;
     let mut lines = text.lines().map(str::trim).zip(1..).filter(|(line, _)| !line.is_empty());
     let dims = header(&mut lines)?;
     let [width, height, _] = dims.size;

@@ -9,6 +9,9 @@ const GRADED: u8 = 4;
 /// Flags a cell that is blocked only because it is unknown.
 pub(super) const UNKNOWN: u8 = 8;
 const UNKNOWN_GREY: f64 = 205.0;
+/// The map server's usual thresholds.
+const OCCUPIED_THRESH: f64 = 0.65;
+const FREE_THRESH: f64 = 0.196;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Mode {
@@ -31,7 +34,13 @@ pub(super) struct Rule {
 
 impl Default for Rule {
     fn default() -> Self {
-        Self { mode: Mode::Trinary, negate: false, occupied: 0.65, free: 0.196, unknown_is_free: false }
+        Self {
+            mode: Mode::Trinary,
+            negate: false,
+            occupied: OCCUPIED_THRESH,
+            free: FREE_THRESH,
+            unknown_is_free: false,
+        }
     }
 }
 
@@ -66,7 +75,7 @@ impl Rule {
         let mut warnings = Vec::new();
         if seen & GREY_IS_FREE != 0 {
             warnings.push(format!(
-                "free_thresh {} makes the usual unknown grey ({UNKNOWN_GREY}) free space; 0.196 keeps it unknown",
+                "free_thresh {} makes the usual unknown grey ({UNKNOWN_GREY}) free space; {FREE_THRESH} keeps it unknown",
                 self.free
             ));
         }

@@ -8,9 +8,12 @@ use crate::geometry::{Bitmap, Dims};
 use crate::model::cells::{self, array_dims, bitmap_bytes};
 use crate::{Error, OccupancyGrid, Pose, Result};
 
+/// The most bytes of an array's file.
+const ARRAY_LIMIT: u64 = 8192 * MIB;
+
 /// `voxel X Y Z`, and then a line for each blocked voxel.
 pub(super) fn moving_ai(path: &Path) -> Result<OccupancyGrid> {
-    let text = files::read_text(path, 4096 * MIB)?;
+    let text = files::read_text(path, files::LIST_LIMIT)?;
     let mut lines = text.lines().map(str::trim).zip(1..).filter(|(line, _)| !line.is_empty());
     let [x, y, z] = lines
         .next()
@@ -36,7 +39,7 @@ fn triple(text: &str) -> Option<[usize; 3]> {
 
 /// An array indexed `[z, y, x]` or `[y, x]`, in which all but zero is blocked.
 pub(super) fn array(path: &Path) -> Result<OccupancyGrid> {
-    let bytes = files::read_bytes(path, 8192 * MIB)?;
+    let bytes = files::read_bytes(path, ARRAY_LIMIT)?;
     let array = npy::parse(&bytes)?;
     let dims = array_dims(&array.shape)?;
     let [_, height, depth] = dims.size;

@@ -8,12 +8,10 @@ mod vertex;
 
 use std::path::Path;
 
-use super::files::{self, MIB};
+use super::files;
 use crate::model::weld;
 use crate::{Error, Result, Shape};
 use vertex::Triangle;
-
-const LARGEST_FILE: u64 = 1024 * MIB;
 
 impl Shape {
     /// Reads a mesh from an STL, OBJ or COLLADA file, and multiplies its coordinates by `scale`.
@@ -30,9 +28,9 @@ impl Shape {
 /// The faces in a file, in metres where the file states its unit.
 pub(super) fn read(path: &Path) -> Result<Vec<Triangle>> {
     let triangles = match &*files::extension(path) {
-        "stl" => stl::parse(files::read_bytes(path, LARGEST_FILE)?),
-        "obj" => obj::parse(&files::read_text_lossy(path, LARGEST_FILE)?),
-        "dae" => collada::parse(&files::read_text_lossy(path, LARGEST_FILE)?),
+        "stl" => stl::parse(files::read_bytes(path, files::GEOMETRY_LIMIT)?),
+        "obj" => obj::parse(&files::read_text_lossy(path, files::GEOMETRY_LIMIT)?),
+        "dae" => collada::parse(&files::read_text_lossy(path, files::GEOMETRY_LIMIT)?),
         _ => Err(Error::input("a mesh must be an .stl, .obj or .dae file")),
     };
     triangles.map_err(|error| error.in_file(path))

@@ -12,7 +12,6 @@ use std::path::Path;
 
 use yaml_serde::Value;
 
-use super::files::MIB;
 use super::urdf::{Description, Setup};
 use super::{LoadOptions, files};
 use crate::geometry::Transform;
@@ -59,7 +58,7 @@ impl Message {
 }
 
 fn read(path: &Path) -> Result<Value> {
-    let text = files::read_text(path, 256 * MIB)?;
+    let text = files::read_text(path, files::DOCUMENT_LIMIT)?;
     // `ros2 topic echo` ends each message with a line of dashes.
     let mut root =
         super::syntax::yaml(text.trim_end().trim_end_matches("\n---")).map_err(|error| error.in_file(path))?;

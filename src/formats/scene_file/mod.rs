@@ -1,6 +1,6 @@
 //! The scene file (TOML), as `docs/scene-format.md` describes it.
 //!
-//! These modules know its syntax alone. They fill in the library's typed values, and [`SceneBuilder`] checks those.
+//! These modules know its syntax alone. They fill in the library's typed values, and `SceneBuilder` checks those.
 
 mod arm;
 mod context;
@@ -14,7 +14,7 @@ mod world;
 use std::path::{Path, PathBuf};
 
 use super::{LoadOptions, syntax, text};
-use crate::{Error, Result, Scene, SceneBuilder};
+use crate::{Error, Result, Scene};
 use context::Context;
 use table::Table;
 
@@ -24,7 +24,7 @@ const VERSION: u64 = 1;
 pub(super) fn parse(text: &str, file: &Path, options: &LoadOptions, sources: &mut Vec<PathBuf>) -> Result<Scene> {
     let text = &text::with_hyphens(text);
     let document = table::parse(text)?;
-    let root = Table::root(text, document.get_ref());
+    let root = Table::root(text, &document)?;
     // The version comes first, since a newer file may have keys that this reader does not know.
     root.optional("version", |value| match value.number()? {
         version if version == VERSION as f64 => Ok(()),
@@ -33,7 +33,7 @@ pub(super) fn parse(text: &str, file: &Path, options: &LoadOptions, sources: &mu
     root.only(&["version", "world", "obstacle", "robot", "object", "task"])?;
 
     let context = &mut Context::new(file, sources);
-    let mut builder: SceneBuilder = world::read(&root, options, context)?;
+    let mut builder = world::read(&root, options, context)?;
     for (table, number) in root.tables("obstacle")?.iter().zip(1..) {
         builder = builder.obstacle(world::obstacle(table, table.name_or(format!("obstacle {number}"))?, context)?);
     }
@@ -64,7 +64,7 @@ impl Scene {
         let context = &mut Context::new(Path::new(""), sources);
         context.spatial = self.world.spatial;
         let obstacle = table::parse(&text).and_then(|document| {
-            world::obstacle(&Table::root(&text, document.get_ref()).only(&["shape"])?, name.into(), context)
+            world::obstacle(&Table::root(&text, &document)?.only(&["shape"])?, name.into(), context)
         });
         self.insert_obstacle(obstacle.map_err(|error| match error {
             Error::Input { file: None, cause, .. } => Error::input(format!("obstacle `{name}`: {cause}")),

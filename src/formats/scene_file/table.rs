@@ -10,62 +10,45 @@ use crate::model::words;
 use crate::{Error, Result};
 
 /// Parses `text`, ready for [`Table::root`].
-pub(super) fn parse(text: &str) -> Result<Spanned<DeTable<'_>>> {
-    DeTable::parse(text).map_err(|error| {
+pub(super) fn parse(text: &str) -> Result<DeValue<'_>> {
+    DeTable::parse(text).map(|table| DeValue::Table(table.into_inner())).map_err(|error| {
         let line = error.span().map(|span| line_at(text.as_bytes(), span.start));
         syntax::malformed(format!("not valid TOML: {}", error.message().trim_end()), text, line)
     })
 }
 
 #[derive(Clone, Copy)]
-struct Place<'a> {
-    text: &'a str,
-    offset: usize,
-}
-
-impl Place<'_> {
-    fn locate(&self, error: Error) -> Error {
-        error.at_line(line_at(self.text.as_bytes(), self.offset))
-    }
-}
-
-#[derive(Clone, Copy)]
 pub(super) struct Table<'a> {
-    place: Place<'a>,
-    /// The key that leads here.
-    key: &'a str,
+    /// The table as a value, with its key and its place.
+    value: Value<'a>,
     entries: &'a DeTable<'a>,
 }
 
 impl<'a> Table<'a> {
-    pub fn root(text: &'a str, entries: &'a DeTable<'a>) -> Self {
-        Self { place: Place { text, offset: 0 }, key: "scene", entries }
+    pub fn root(text: &'a str, document: &'a DeValue<'a>) -> Result<Self> {
+        Value { text, offset: 0, key: "scene", content: document }.table()
     }
 
     pub fn error(&self, cause: impl Into<String>) -> Error {
-        self.place.locate(Error::input(cause))
+        self.value.error(cause)
     }
 
     /// Gives the builder's error the line of the value that it is about, or of the nearest one that holds it.
     pub fn locate(&self, refusal: Refusal) -> Error {
         let mut steps = refusal.path.iter();
-        let first = steps.next().and_then(|key| self.get(key));
         let inner = |value: &Value<'a>| match (steps.next()?, value.table()) {
             (key, Ok(table)) => table.get(key),
             (index, Err(_)) => value.list().ok()?.get(index.parse::<usize>().ok()?).copied(),
         };
-        match std::iter::successors(first, inner).last() {
-            Some(value) => value.place.locate(refusal.error),
-            None => refusal.error,
-        }
+        let innermost = std::iter::successors(Some(self.value), inner).skip(1).last();
+        innermost.into_iter().fold(refusal.error, |error, value| value.locate(error))
     }
 
     /// Refuses the first key that is not `known`.
     pub fn only(self, known: &[&str]) -> Result<Self> {
-        let strangers = self.entries.keys().filter(|key| !known.contains(&&**key.get_ref()));
-        let Some(key) = strangers.min_by_key(|key| key.span().start) else { return Ok(self) };
-        let place = Place { offset: key.span().start, ..self.place };
-        Err(place.locate(Error::input(words::unknown("key", key.get_ref(), known))))
+        let unknown = self.entries.keys().filter(|key| !known.contains(&&**key.get_ref()));
+        let Some(key) = unknown.min_by_key(|key| key.span().start) else { return Ok(self) };
+        Err(Value { offset: key.span().start, ..self.value }.error(words::unknown("key", key.get_ref(), known)))
     }
 
     /// Refuses any of `keys`, saying `why`.
@@ -78,15 +61,15 @@ impl<'a> Table<'a> {
 
     pub fn get(&self, key: &str) -> Option<Value<'a>> {
         let (key, value) = self.entries.get_key_value(key)?;
-        Some(Value::new(self.place.text, key.get_ref(), value))
+        Some(self.value.inner(key.get_ref(), value))
     }
 
     pub fn values(&self) -> impl Iterator<Item = Value<'a>> {
-        self.entries.iter().map(|(key, value)| Value::new(self.place.text, key.get_ref(), value))
+        self.entries.iter().map(|(key, value)| self.value.inner(key.get_ref(), value))
     }
 
     pub fn required(&self, key: &str) -> Result<Value<'a>> {
-        self.get(key).ok_or_else(|| self.error(format!("this {} needs `{key}`", self.key)))
+        self.get(key).ok_or_else(|| self.error(format!("this {} needs `{key}`", self.value.key)))
     }
 
     pub fn optional<T>(&self, key: &str, read: impl FnOnce(Value<'a>) -> Result<T>) -> Result<Option<T>> {
@@ -113,24 +96,30 @@ impl<'a> Table<'a> {
 
 #[derive(Clone, Copy)]
 pub(super) struct Value<'a> {
-    place: Place<'a>,
+    /// The whole file, and where in it the value starts.
+    text: &'a str,
+    offset: usize,
     /// Its own key, or that of the list that holds it.
     pub key: &'a str,
     content: &'a DeValue<'a>,
 }
 
 impl<'a> Value<'a> {
-    fn new(text: &'a str, key: &'a str, value: &'a Spanned<DeValue<'a>>) -> Self {
-        Self { place: Place { text, offset: value.span().start }, key, content: value.get_ref() }
+    fn inner(&self, key: &'a str, value: &'a Spanned<DeValue<'a>>) -> Self {
+        Self { text: self.text, offset: value.span().start, key, content: value.get_ref() }
+    }
+
+    fn locate(&self, error: Error) -> Error {
+        error.at_line(line_at(self.text.as_bytes(), self.offset))
     }
 
     pub fn error(&self, cause: impl Into<String>) -> Error {
-        self.place.locate(Error::input(cause))
+        self.locate(Error::input(cause))
     }
 
     /// Gives this value's line to an error that it caused elsewhere.
     pub fn blame<T>(&self, result: Result<T>) -> Result<T> {
-        result.map_err(|error| self.place.locate(error))
+        result.map_err(|error| self.locate(error))
     }
 
     fn expected(&self, what: &str) -> Error {
@@ -147,7 +136,7 @@ impl<'a> Value<'a> {
 
     pub fn table(self) -> Result<Table<'a>> {
         let entries = self.content.as_table().ok_or_else(|| self.expected("a table"))?;
-        Ok(Table { place: self.place, key: self.key, entries })
+        Ok(Table { value: self, entries })
     }
 
     pub fn is_list(&self) -> bool {
@@ -156,7 +145,7 @@ impl<'a> Value<'a> {
 
     pub fn list(self) -> Result<Vec<Self>> {
         let items = self.content.as_array().ok_or_else(|| self.expected("a list"))?;
-        Ok(items.iter().map(|item| Self::new(self.place.text, self.key, item)).collect())
+        Ok(items.iter().map(|item| self.inner(self.key, item)).collect())
     }
 
     /// Reads each item of a list.

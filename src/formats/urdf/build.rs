@@ -52,8 +52,10 @@ impl Description {
                 let mimic = self.source(index);
                 let at = frame.then(&joint.origin);
                 frame = match first_dofs[mimic.leader] {
-                    Some(dof) if joint.is_multi_dof() => joint.roam(&at, dof, setup.bounds, &mut tree, &mut dofs)?,
-                    Some(dof) => joint.follow(&at, dof, mimic, &mut tree),
+                    Some(dof) if joint.is_multi_dof() => {
+                        joint.add_multi_dof(&at, dof, setup.bounds, &mut tree, &mut dofs)?
+                    }
+                    Some(dof) => joint.add_single_dof(&at, dof, mimic, &mut tree),
                     None => at.then(&joint.motion(self.held(index, setup))),
                 };
             }
@@ -82,7 +84,7 @@ impl Description {
 }
 
 impl Joint {
-    /// Named as in MoveIt. Where a planar or floating joint may go is filled in by [`roam`](Self::roam).
+    /// Named as in MoveIt. Where a planar or floating joint may go is filled in by [`add_multi_dof`](Self::add_multi_dof).
     fn dofs(&self) -> Vec<Dof> {
         let kind = self.limits.map_or(DofKind::Wrapping, |[low, high]| DofKind::Limited { low, high });
         let suffixes: &[&str] = match self.kind {
@@ -107,18 +109,19 @@ impl Joint {
     }
 
     /// Adds a joint with one value, which follows the degree of freedom at index `dof`.
-    fn follow(&self, at: &Frame, dof: usize, mimic: Mimic, tree: &mut Tree) -> Frame {
+    fn add_single_dof(&self, at: &Frame, dof: usize, mimic: Mimic, tree: &mut Tree) -> Frame {
         let frame = match self.kind {
             Kind::Prismatic => tree.push(at, JointKind::Prismatic(self.axis), dof),
             _ => tree.revolute(at, &self.axis, dof),
         };
         let added = tree.joints.last_mut().expect("a joint was just added");
-        (added.scale, added.offset) = (mimic.scale, mimic.offset);
+        added.scale = mimic.scale;
+        added.offset = mimic.offset;
         frame
     }
 
     /// Adds a planar or floating joint, whose slides may carry it anywhere in `bounds`.
-    fn roam(
+    fn add_multi_dof(
         &self,
         at: &Frame,
         first: usize,

@@ -12,7 +12,7 @@ mod xml;
 
 use std::path::Path;
 
-use super::files::{self, MIB};
+use super::files;
 use crate::{Error, Result};
 pub(crate) use description::Description;
 use description::Link;
@@ -47,7 +47,10 @@ impl Description {
         let order = parents_first(root, &link_names, &joints, &joint_elements)?;
         let mut places = vec![0; order.len()];
         order.iter().enumerate().for_each(|(place, &(link, _))| places[link] = place);
-        joints.iter_mut().for_each(|joint| (joint.parent, joint.child) = (places[joint.parent], places[joint.child]));
+        for joint in &mut joints {
+            joint.parent = places[joint.parent];
+            joint.child = places[joint.child];
+        }
 
         let ordered: Vec<Element> = order.iter().map(|&(link, _)| link_elements[link]).collect();
         let (solids, mut sources) = collision::solids(&ordered, path)?;
@@ -64,7 +67,7 @@ impl Description {
 
 /// The text of a URDF or SRDF.
 pub(super) fn read(path: &Path) -> Result<String> {
-    let text = files::read_text(path, 256 * MIB)?;
+    let text = files::read_text(path, files::DOCUMENT_LIMIT)?;
     if files::extension(path) == "xacro" { Err(Error::input(xml::XACRO).in_file(path)) } else { Ok(text) }
 }
 

@@ -8,10 +8,8 @@ use super::description::{Description, Semantics};
 use super::joint::{Joint, Kind};
 use super::spelling;
 use super::xml::{self, Element};
+use crate::formats::syntax::DEEPEST;
 use crate::{Error, Result};
-
-/// How deep groups may lie in groups.
-const DEEPEST: usize = 128;
 
 /// Adds what the SRDF `text` says to `robot`.
 pub(super) fn add(text: &str, robot: &mut Description) -> Result<()> {

@@ -1,6 +1,6 @@
 //! Walks parsed XML, so that every error has a line.
 
-use roxmltree::{Document, Node, ParsingOptions};
+use roxmltree::{Document, Node};
 
 use crate::formats::{numbers, syntax};
 use crate::geometry::{Transform, Vec3};
@@ -9,10 +9,7 @@ use crate::{Error, Result};
 
 /// Parses a file whose root is `<robot>`.
 pub(super) fn parse(text: &str) -> Result<Document<'_>> {
-    syntax::xml_depth(text)?;
-    let options = ParsingOptions { allow_dtd: true, ..ParsingOptions::default() };
-    let document = Document::parse_with_options(text, options)
-        .map_err(|error| Error::input(format!("not valid XML: {error}")).at_line(error.pos().row as usize))?;
+    let document = syntax::xml(text, true)?;
     let root = Element(document.root_element());
     if root.tag() != "robot" {
         return Err(root.error(format!("the root element is <{}>, not <robot>", root.tag())));

@@ -118,7 +118,7 @@ impl SceneBuilder {
         }
         let mut tasks = Vec::new();
         for (index, task) in self.tasks.iter().enumerate() {
-            tasks.push(task.resolve(&world, &robots).at("kind").within("task", index, "")?);
+            tasks.push(task.build(&world, &robots).within("task", index, "")?);
         }
         for (index, object) in self.objects.iter().enumerate() {
             robots.push(object.build(&robots[..self.robots.len()], site).within("object", index, &object.body.name)?);

@@ -3,7 +3,7 @@
 use super::refusal::{Checked, Locate, Site, positive, refuse, refuse_given};
 use super::robot::Robot;
 use super::shape::Shape;
-use crate::model::{self, Anchor, Attachment, Grasp, RobotModel, Touch, numbers, words};
+use crate::model::{self, Anchor, Grasp, RobotModel, Touch, World, numbers};
 
 /// In metres.
 const DEFAULT_TOLERANCE: f64 = 0.01;
@@ -93,7 +93,7 @@ impl Object {
         let docks = docks.transpose().at("docks")?;
         let mut grasps = Vec::new();
         for (index, (contacts, either_order)) in self.grasps.iter().enumerate() {
-            let built = build_grasp(contacts, *either_order, robots, site.world.spatial);
+            let built = build_grasp(contacts, *either_order, robots, site.world);
             grasps.extend(built.at("contacts").within("grasp", index, "")?);
         }
         if grasps.is_empty() {
@@ -110,9 +110,9 @@ fn build_grasp(
     contacts: &[GraspContact],
     either_order: bool,
     robots: &[RobotModel],
-    spatial: bool,
+    world: &World,
 ) -> Checked<Vec<Grasp>> {
-    let touches = contacts.iter().enumerate().map(|(index, contact)| contact.build(robots, spatial).at(index));
+    let touches = contacts.iter().enumerate().map(|(index, contact)| contact.build(robots, world).at(index));
     let grasp = touches.collect::<Checked<Grasp>>()?;
     match (&grasp[..], either_order) {
         ([_, ..], false) => Ok(vec![grasp]),
@@ -149,14 +149,8 @@ impl GraspContact {
         Self { opening: Some(opening), ..self }
     }
 
-    fn build(&self, robots: &[RobotModel], spatial: bool) -> Checked<Touch> {
-        let attachment = |finger: &Anchor| {
-            let Some([robot, link]) = &finger.link else { return refuse("a `finger` must be on a robot's link") };
-            let robot = words::index("robot", robot, robots.iter().map(|robot| &*robot.name)).at("robot")?;
-            let link = robots[robot].link_or_only(link).at("link")?;
-            let vector = numbers::vector("point", &finger.vector, spatial).at("point")?;
-            Ok(Attachment { link: Some([robot, link]), vector })
-        };
+    fn build(&self, robots: &[RobotModel], world: &World) -> Checked<Touch> {
+        let attachment = |finger: &Anchor| finger.resolve(world, robots, true);
         let fingers = if let [first, second] = &self.fingers[..] {
             [attachment(first).at(0).at("between")?, attachment(second).at(1).at("between")?]
         } else {
@@ -164,8 +158,8 @@ impl GraspContact {
             [attachment(&self.fingers[0])?; 2]
         };
         let [first, second] = fingers.map(|finger| finger.link.map(|[robot, _]| robot));
-        refuse_given(&[("fingers", first != second)], "must be on one robot")?;
-        let on = numbers::vector("on", &self.on, spatial).at("on")?;
+        refuse_given(&[("fingers", first.is_none() || first != second)], "must be on the links of one robot")?;
+        let on = numbers::vector("on", &self.on, world.spatial).at("on")?;
         Ok(Touch { fingers, on, opening: positive("opening", self.opening)? })
     }
 }

@@ -68,7 +68,7 @@ impl<T, E: Into<Refusal>> Locate<T> for Result<T, E> {
 }
 
 /// The value under `key`, which must be above 0 if it is given.
-pub(super) fn positive(key: &str, value: Option<f64>) -> Checked<Option<f64>> {
+pub(crate) fn positive(key: &str, value: Option<f64>) -> Checked<Option<f64>> {
     value.map(|value| numbers::positive(key, value)).transpose().at(key)
 }
 

@@ -32,10 +32,12 @@ impl Robot {
         robot.start = robot.start_from(start, &world.origin).at("start")?;
         robot.goal = match (&self.goals, &self.targets[..]) {
             (Some(goals), []) => goal_among(goals, &robot, world).at("goal")?,
-            (Some(_), _) => return refuse("a robot has a `goal` or a `target`, not both").at("goal"),
+            (Some(_), _) if robot.as_car().is_none() => {
+                return refuse("a robot has a `goal` or a `target`, not both").at("goal");
+            }
             (None, []) if has_tasks => Goal::anywhere(robot.dofs.len()),
             (None, []) => return refuse(format!("`{}` needs a `goal` or a `target`", self.name)),
-            (None, targets) => Goal::Targets(Target::build_all(targets, &robot, world)?),
+            (_, targets) => Goal::Targets(Target::build_all(targets, &robot, world)?),
         };
         Ok(robot)
     }

@@ -127,9 +127,9 @@ fn add_faces(faces: Element, corners: &Corners, triangles: &mut Vec<Triangle>) -
         }
         "polygons" => {
             lists.iter().for_each(|outline| polygon::triangulate(outline, &[], triangles));
-            for pierced in children(faces, "ph") {
-                let holes: Vec<_> = children(pierced, "h").map(|hole| corners.of(hole)).collect::<Result<_>>()?;
-                polygon::triangulate(&corners.of(child(pierced, "p")?)?, &holes, triangles);
+            for with_holes in children(faces, "ph") {
+                let holes: Vec<_> = children(with_holes, "h").map(|hole| corners.of(hole)).collect::<Result<_>>()?;
+                polygon::triangulate(&corners.of(child(with_holes, "p")?)?, &holes, triangles);
             }
         }
         "trifans" => {

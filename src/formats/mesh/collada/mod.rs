@@ -6,15 +6,14 @@ mod geometry;
 mod xml;
 
 use nalgebra::{Matrix4, Rotation3, Unit, Vector4};
-use roxmltree::Document;
 use rustc_hash::FxHashMap;
 
 use self::xml::{Element, Ids, children, error, floats, tag};
 use super::vertex::Triangle;
+use crate::Result;
 use crate::base::budget::ensure_fits;
 use crate::formats::{numbers, syntax};
 use crate::geometry::Vec3;
-use crate::{Error, Result};
 
 /// Nodes that instance each other multiply, so a small file could place them without end.
 const MOST_PLACED: usize = 1 << 20;
@@ -24,9 +23,7 @@ const AFFINE_TOLERANCE: f64 = 1e-6;
 type Transform = Matrix4<f64>;
 
 pub(super) fn parse(text: &str) -> Result<Vec<Triangle>> {
-    syntax::xml_depth(text)?;
-    let document = Document::parse(text)
-        .map_err(|error| Error::input(format!("not valid XML: {error}")).at_line(error.pos().row as usize))?;
+    let document = syntax::xml(text, false)?;
     let root = document.root_element();
     if tag(root) != "COLLADA" {
         return Err(error(root, "the root element must be <COLLADA>"));
