@@ -3,7 +3,7 @@
 use super::context::Context;
 use super::table::{Table, Value};
 use super::{arm, shape};
-use crate::model::typed::{Accelerations, NEEDS_SPACE};
+use crate::model::typed::{Accelerations, CAR_IN_SPACE, NEEDS_SPACE};
 use crate::{Result, Robot, Target};
 
 const COMMON_KEYS: [&str; 7] = ["name", "kind", "start", "goal", "target", "max_acceleration", "priority"];
@@ -28,11 +28,14 @@ pub(super) fn read(table: &Table, name: String, context: &mut Context) -> Result
     keys.retain(|key| !COMMON_KEYS.contains(key) && !own.contains(key));
     table.refuse(&keys, &format!("does not apply to a robot of kind \"{kind}\""))?;
 
+    let spatial = context.spatial;
     let mut shape = || shape::union(table.required("shape")?, context);
     let mut robot = match kind {
         "translating" if table.get("shape").is_none() => Robot::point(name),
         "translating" => Robot::translating(name, shape()?),
         "rigid" => Robot::rigid(name, shape()?),
+        // Its planar shape would otherwise take the blame.
+        "car" if spatial => return Err(table.error(CAR_IN_SPACE)),
         "car" => Robot::car(name, shape()?, table.number("wheelbase")?, table.number("max_steer")?),
         _ => arm::read(table, name, context)?,
     };
@@ -44,8 +47,7 @@ pub(super) fn read(table: &Table, name: String, context: &mut Context) -> Result
     })?;
     robot.reverse = table.optional("reverse", Value::boolean)?;
     robot.priority = table.optional("priority", Value::number)?;
-    robot.targets =
-        table.tables("target")?.iter().map(|table| target(table, context.spatial)).collect::<Result<_>>()?;
+    robot.targets = table.tables("target")?.iter().map(|table| target(table, spatial)).collect::<Result<_>>()?;
     read_ends(table, &mut robot).map(|()| robot)
 }
 

@@ -24,7 +24,7 @@ pub use kinematics::Kinematics;
 pub use object::{GraspContact, Object};
 pub use obstacle::Obstacle;
 pub use pose::Pose;
-pub(crate) use refusal::{Checked, Locate, NEEDS_SPACE, Refusal, Site, positive, refuse};
+pub(crate) use refusal::{CAR_IN_SPACE, Checked, Locate, NEEDS_SPACE, Refusal, Site, positive, refuse};
 pub use robot::Robot;
 pub(crate) use robot::{Accelerations, Kind};
 pub use shape::Shape;

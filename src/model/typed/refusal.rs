@@ -4,6 +4,8 @@ use crate::model::{World, numbers};
 use crate::{Error, Result};
 
 pub(crate) const NEEDS_SPACE: &str = "belongs to three dimensions; give the world `bounds` with three numbers a corner";
+pub(crate) const CAR_IN_SPACE: &str =
+    "a car drives in the plane; give the world a planar `map`, or `bounds` with two numbers a corner";
 
 /// The world that a part is built for, and the warnings so far.
 pub(crate) struct Site<'a> {

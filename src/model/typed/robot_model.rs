@@ -1,7 +1,9 @@
 //! Checks a [`Robot`], and makes its model.
 
 use super::arm::Link;
-use super::refusal::{Checked, Locate, NEEDS_SPACE, Site, ensure_new_name, positive, refuse, refuse_given};
+use super::refusal::{
+    CAR_IN_SPACE, Checked, Locate, NEEDS_SPACE, Site, ensure_new_name, positive, refuse, refuse_given,
+};
 use super::robot::{Accelerations, Kind, Load, Robot};
 use super::target::Target;
 use crate::geometry::{PlacedForm, Transform};
@@ -58,11 +60,7 @@ impl Robot {
         let mut robot = match &self.kind {
             Kind::Translating => RobotModel::mobile(name, forms?.unwrap_or_default(), world.spatial, speed, None),
             Kind::Rigid => RobotModel::mobile(name, forms?.unwrap_or_default(), world.spatial, speed, Some(turn_rate)),
-            Kind::Car { .. } if world.spatial => {
-                return refuse(
-                    "a car drives in the plane; give the world a planar `map`, or `bounds` with two numbers a corner",
-                );
-            }
+            Kind::Car { .. } if world.spatial => return refuse(CAR_IN_SPACE),
             &Kind::Car { wheelbase, max_steer } => {
                 self.build_car(forms?.unwrap_or_default(), speed, wheelbase, max_steer)?
             }
