@@ -10,6 +10,12 @@ use crate::base::budget::ensure_file_fits;
 use crate::{Error, Result};
 
 pub(crate) const MIB: u64 = 1 << 20;
+/// The most bytes of a file that is parsed into a tree many times its size: TOML, XML and YAML. Also of a scenario.
+pub(super) const DOCUMENT_LIMIT: u64 = 256 * MIB;
+/// Of a mesh or a plan.
+pub(super) const GEOMETRY_LIMIT: u64 = 1024 * MIB;
+/// Of a file that lists cells or points.
+pub(super) const LIST_LIMIT: u64 = 4096 * MIB;
 
 /// The extension in lower case, or nothing.
 pub(crate) fn extension(path: &Path) -> String {
@@ -68,9 +74,4 @@ pub(crate) fn read_text_or_binary(path: &Path, limit: u64) -> Result<Vec<u8>> {
         [0xef, 0xbb, 0xbf, ..] | [0xff, 0xfe, ..] | [0xfe, 0xff, ..] | [9..=126, 0, ..] | [0, 9..=126, ..]
     );
     Ok(if marked || !bytes.contains(&b'\n') { text::normalize(bytes).unwrap_or_else(|binary| binary) } else { bytes })
-}
-
-/// The line, counted from 1, that holds the byte at `offset`.
-pub(crate) fn line_at(text: &[u8], offset: usize) -> usize {
-    1 + text.iter().take(offset).filter(|&&byte| byte == b'\n').count()
 }

@@ -6,6 +6,7 @@ mod arms;
 #[cfg(feature = "cli")]
 mod bench;
 mod browser;
+mod builder;
 mod cars;
 mod causes;
 #[cfg(feature = "cli")]
@@ -14,6 +15,7 @@ mod differential;
 mod ends;
 #[cfg(feature = "cli")]
 mod hints;
+mod kinematics;
 mod layers;
 mod learning;
 mod local;
@@ -30,6 +32,7 @@ mod oracle;
 mod pictures;
 mod planning;
 mod proof;
+mod queries;
 #[cfg(feature = "cli")]
 mod released;
 mod replanning;

@@ -3,52 +3,52 @@
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-use crate::formats::{files, numbers, syntax, words};
+use crate::formats::text::line_at;
+use crate::formats::{numbers, syntax};
+use crate::model::typed::Refusal;
+use crate::model::words;
 use crate::{Error, Result};
 
 /// Parses `text`, ready for [`Table::root`].
-pub(super) fn parse(text: &str) -> Result<Spanned<DeTable<'_>>> {
-    DeTable::parse(text).map_err(|error| {
-        let line = error.span().map(|span| files::line_at(text.as_bytes(), span.start));
+pub(super) fn parse(text: &str) -> Result<DeValue<'_>> {
+    DeTable::parse(text).map(|table| DeValue::Table(table.into_inner())).map_err(|error| {
+        let line = error.span().map(|span| line_at(text.as_bytes(), span.start));
         syntax::malformed(format!("not valid TOML: {}", error.message().trim_end()), text, line)
     })
 }
 
 #[derive(Clone, Copy)]
-struct Place<'a> {
-    text: &'a str,
-    offset: usize,
-}
-
-impl Place<'_> {
-    fn locate(&self, error: Error) -> Error {
-        error.at_line(files::line_at(self.text.as_bytes(), self.offset))
-    }
-}
-
-#[derive(Clone, Copy)]
 pub(super) struct Table<'a> {
-    place: Place<'a>,
-    /// The key that leads here.
-    key: &'a str,
+    /// The table as a value, with its key and its place.
+    value: Value<'a>,
     entries: &'a DeTable<'a>,
 }
 
 impl<'a> Table<'a> {
-    pub fn root(text: &'a str, entries: &'a DeTable<'a>) -> Self {
-        Self { place: Place { text, offset: 0 }, key: "scene", entries }
+    pub fn root(text: &'a str, document: &'a DeValue<'a>) -> Result<Self> {
+        Value { text, offset: 0, key: "scene", content: document }.table()
     }
 
     pub fn error(&self, cause: impl Into<String>) -> Error {
-        self.place.locate(Error::input(cause))
+        self.value.error(cause)
+    }
+
+    /// Gives the builder's error the line of the value that it is about, or of the nearest one that holds it.
+    pub fn locate(&self, refusal: Refusal) -> Error {
+        let mut steps = refusal.path.iter();
+        let inner = |value: &Value<'a>| match (steps.next()?, value.table()) {
+            (key, Ok(table)) => table.get(key),
+            (index, Err(_)) => value.list().ok()?.get(index.parse::<usize>().ok()?).copied(),
+        };
+        let innermost = std::iter::successors(Some(self.value), inner).skip(1).last();
+        innermost.into_iter().fold(refusal.error, |error, value| value.locate(error))
     }
 
     /// Refuses the first key that is not `known`.
     pub fn only(self, known: &[&str]) -> Result<Self> {
-        let strangers = self.entries.keys().filter(|key| !known.contains(&&**key.get_ref()));
-        let Some(key) = strangers.min_by_key(|key| key.span().start) else { return Ok(self) };
-        let place = Place { offset: key.span().start, ..self.place };
-        Err(place.locate(Error::input(words::unknown("key", key.get_ref(), known))))
+        let unknown = self.entries.keys().filter(|key| !known.contains(&&**key.get_ref()));
+        let Some(key) = unknown.min_by_key(|key| key.span().start) else { return Ok(self) };
+        Err(Value { offset: key.span().start, ..self.value }.error(words::unknown("key", key.get_ref(), known)))
     }
 
     /// Refuses any of `keys`, saying `why`.
@@ -61,19 +61,27 @@ impl<'a> Table<'a> {
 
     pub fn get(&self, key: &str) -> Option<Value<'a>> {
         let (key, value) = self.entries.get_key_value(key)?;
-        Some(Value::new(self.place.text, key.get_ref(), value))
+        Some(self.value.inner(key.get_ref(), value))
     }
 
     pub fn values(&self) -> impl Iterator<Item = Value<'a>> {
-        self.entries.iter().map(|(key, value)| Value::new(self.place.text, key.get_ref(), value))
+        self.entries.iter().map(|(key, value)| self.value.inner(key.get_ref(), value))
     }
 
     pub fn required(&self, key: &str) -> Result<Value<'a>> {
-        self.get(key).ok_or_else(|| self.error(format!("this {} needs `{key}`", self.key)))
+        self.get(key).ok_or_else(|| self.error(format!("this {} needs `{key}`", self.value.key)))
     }
 
     pub fn optional<T>(&self, key: &str, read: impl FnOnce(Value<'a>) -> Result<T>) -> Result<Option<T>> {
         self.get(key).map(read).transpose()
+    }
+
+    pub fn number(&self, key: &str) -> Result<f64> {
+        self.required(key)?.number()
+    }
+
+    pub fn name_or(&self, default: String) -> Result<String> {
+        Ok(self.optional("name", Value::string)?.unwrap_or(default))
     }
 
     /// The tables under `[[key]]`.
@@ -82,30 +90,36 @@ impl<'a> Table<'a> {
         if matches!(value.content, DeValue::Table(_)) {
             return Err(value.error(format!("`{key}` is a list of tables; write its heading with double brackets")));
         }
-        value.list()?.into_iter().map(Value::table).collect()
+        value.each(Value::table)
     }
 }
 
 #[derive(Clone, Copy)]
 pub(super) struct Value<'a> {
-    place: Place<'a>,
+    /// The whole file, and where in it the value starts.
+    text: &'a str,
+    offset: usize,
     /// Its own key, or that of the list that holds it.
     pub key: &'a str,
     content: &'a DeValue<'a>,
 }
 
 impl<'a> Value<'a> {
-    fn new(text: &'a str, key: &'a str, value: &'a Spanned<DeValue<'a>>) -> Self {
-        Self { place: Place { text, offset: value.span().start }, key, content: value.get_ref() }
+    fn inner(&self, key: &'a str, value: &'a Spanned<DeValue<'a>>) -> Self {
+        Self { text: self.text, offset: value.span().start, key, content: value.get_ref() }
+    }
+
+    fn locate(&self, error: Error) -> Error {
+        error.at_line(line_at(self.text.as_bytes(), self.offset))
     }
 
     pub fn error(&self, cause: impl Into<String>) -> Error {
-        self.place.locate(Error::input(cause))
+        self.locate(Error::input(cause))
     }
 
     /// Gives this value's line to an error that it caused elsewhere.
     pub fn blame<T>(&self, result: Result<T>) -> Result<T> {
-        result.map_err(|error| self.place.locate(error))
+        result.map_err(|error| self.locate(error))
     }
 
     fn expected(&self, what: &str) -> Error {
@@ -122,7 +136,7 @@ impl<'a> Value<'a> {
 
     pub fn table(self) -> Result<Table<'a>> {
         let entries = self.content.as_table().ok_or_else(|| self.expected("a table"))?;
-        Ok(Table { place: self.place, key: self.key, entries })
+        Ok(Table { value: self, entries })
     }
 
     pub fn is_list(&self) -> bool {
@@ -131,7 +145,16 @@ impl<'a> Value<'a> {
 
     pub fn list(self) -> Result<Vec<Self>> {
         let items = self.content.as_array().ok_or_else(|| self.expected("a list"))?;
-        Ok(items.iter().map(|item| Self::new(self.place.text, self.key, item)).collect())
+        Ok(items.iter().map(|item| self.inner(self.key, item)).collect())
+    }
+
+    /// Reads each item of a list.
+    pub fn each<T>(self, read: impl FnMut(Self) -> Result<T>) -> Result<Vec<T>> {
+        self.list()?.into_iter().map(read).collect()
+    }
+
+    pub fn string(self) -> Result<String> {
+        self.text().map(str::to_owned)
     }
 
     /// Text that is not empty.
@@ -145,12 +168,6 @@ impl<'a> Value<'a> {
 
     pub fn boolean(self) -> Result<bool> {
         self.content.as_bool().ok_or_else(|| self.expected("true or false"))
-    }
-
-    /// The index in `known` of this value, which names a `what`.
-    pub fn index_in(self, what: &str, known: &[&str]) -> Result<usize> {
-        let word = self.text()?;
-        known.iter().position(|&name| name == word).ok_or_else(|| self.error(words::unknown(what, word, known)))
     }
 
     /// The index of this value among `keywords`, in any letter case.
@@ -187,13 +204,22 @@ impl<'a> Value<'a> {
         self.blame(numbers::not_negative(self.key, self.any_number()?))
     }
 
-    /// `count` numbers, from a list of so many or from one that stands for all.
-    pub fn for_each_of(self, count: usize, read: fn(Self) -> Result<f64>) -> Result<Vec<f64>> {
-        let items = if self.is_list() { self.list()? } else { vec![self; count] };
-        if items.len() != count {
-            return Err(self.error(format!("`{}` needs one number or {count}, and has {}", self.key, items.len())));
-        }
-        items.into_iter().map(read).collect()
+    /// A list of finite numbers.
+    pub fn vector(self) -> Result<Vec<f64>> {
+        self.each(Self::number)
+    }
+
+    pub fn point(self, spatial: bool) -> Result<Vec<f64>> {
+        if spatial { self.numbers::<3>("[x, y, z]").map(Vec::from) } else { self.numbers::<2>("[x, y]").map(Vec::from) }
+    }
+
+    /// Three numbers, or one that stands for all.
+    pub fn one_or_three(self) -> Result<[f64; 3]> {
+        if self.is_list() { self.numbers("one number or 3") } else { Ok([self.number()?; 3]) }
+    }
+
+    pub fn wrong_length(&self, layout: &str, count: usize) -> Error {
+        self.error(format!("`{}` needs {layout}, and has a list of {count}", self.key))
     }
 
     /// A list of exactly `N` values, laid out like `layout`.
@@ -201,9 +227,7 @@ impl<'a> Value<'a> {
         if !self.is_list() {
             return Err(self.expected(layout));
         }
-        let items = self.list()?;
-        let count = items.len();
-        items.try_into().map_err(|_| self.error(format!("`{}` needs {layout}, and has a list of {count}", self.key)))
+        self.list()?.try_into().map_err(|items: Vec<Self>| self.wrong_length(layout, items.len()))
     }
 
     /// A list of exactly `N` finite numbers, laid out like `layout`.

@@ -1,26 +1,12 @@
 //! Makes a robot of a description: some joints move, and the others are folded into frames.
 
-use std::sync::Arc;
-
 use nalgebra::Rotation3;
 
-use super::Description;
 use super::joint::{Joint, Kind, Mimic};
-use crate::geometry::{Solid, Transform, Vec3, unapply};
-use crate::model::{Bounds, Dof, DofKind, Frame, Goal, JointKind, Link, RobotKind, RobotModel, Tree};
+use super::{Description, Setup};
+use crate::geometry::{Transform, Vec3, unapply};
+use crate::model::{Bounds, Dof, DofKind, Frame, JointKind, Link, RobotModel, Tree};
 use crate::{Error, Result};
-
-/// How a description is put to use.
-pub(in crate::formats) struct Setup<'a> {
-    pub name: &'a str,
-    pub base: Transform,
-    /// The joints that move.
-    pub moving: Vec<usize>,
-    /// Values for the other joints. The last for a joint counts.
-    pub held: Vec<(usize, f64)>,
-    /// Where planar and floating joints may go.
-    pub bounds: Option<Bounds>,
-}
 
 impl Description {
     /// The robot, whose start and goal are yet to be set.
@@ -66,30 +52,16 @@ impl Description {
                 let mimic = self.source(index);
                 let at = frame.then(&joint.origin);
                 frame = match first_dofs[mimic.leader] {
-                    Some(dof) if joint.is_multi_dof() => joint.roam(&at, dof, setup.bounds, &mut tree, &mut dofs)?,
-                    Some(dof) => joint.follow(&at, dof, mimic, &mut tree),
+                    Some(dof) if joint.is_multi_dof() => {
+                        joint.add_multi_dof(&at, dof, setup.bounds, &mut tree, &mut dofs)?
+                    }
+                    Some(dof) => joint.add_single_dof(&at, dof, mimic, &mut tree),
                     None => at.then(&joint.motion(self.held(index, setup))),
                 };
             }
             links.push(Link { name: link.name.clone(), parent, frame, solid: link.solid.clone() });
         }
-        let rest = |dof: &Dof| match dof.kind {
-            DofKind::Limited { low, high } => 0f64.clamp(low, high),
-            kind => f64::from(kind == DofKind::Quaternion(3)),
-        };
-        let start: Vec<f64> = dofs.iter().map(rest).collect();
-        Ok(RobotModel {
-            name: setup.name.into(),
-            kind: RobotKind::Arm,
-            dofs,
-            tree,
-            links,
-            ignore: Vec::new(),
-            goal: Goal::at(&start),
-            start,
-            priority: None,
-            object: None,
-        })
+        Ok(RobotModel::arm(setup.name, dofs, tree, links))
     }
 
     /// Where a joint's value comes from: the joint that it mimics, or itself.
@@ -112,7 +84,7 @@ impl Description {
 }
 
 impl Joint {
-    /// Named as in MoveIt. Where a planar or floating joint may go is filled in by [`roam`](Self::roam).
+    /// Named as in MoveIt. Where a planar or floating joint may go is filled in by [`add_multi_dof`](Self::add_multi_dof).
     fn dofs(&self) -> Vec<Dof> {
         let kind = self.limits.map_or(DofKind::Wrapping, |[low, high]| DofKind::Limited { low, high });
         let suffixes: &[&str] = match self.kind {
@@ -137,18 +109,19 @@ impl Joint {
     }
 
     /// Adds a joint with one value, which follows the degree of freedom at index `dof`.
-    fn follow(&self, at: &Frame, dof: usize, mimic: Mimic, tree: &mut Tree) -> Frame {
+    fn add_single_dof(&self, at: &Frame, dof: usize, mimic: Mimic, tree: &mut Tree) -> Frame {
         let frame = match self.kind {
             Kind::Prismatic => tree.push(at, JointKind::Prismatic(self.axis), dof),
             _ => tree.revolute(at, &self.axis, dof),
         };
         let added = tree.joints.last_mut().expect("a joint was just added");
-        (added.scale, added.offset) = (mimic.scale, mimic.offset);
+        added.scale = mimic.scale;
+        added.offset = mimic.offset;
         frame
     }
 
     /// Adds a planar or floating joint, whose slides may carry it anywhere in `bounds`.
-    fn roam(
+    fn add_multi_dof(
         &self,
         at: &Frame,
         first: usize,
@@ -188,21 +161,4 @@ impl Joint {
             _ => tree.push(&frame, JointKind::Ball, first + 3),
         })
     }
-}
-
-/// Fixes a load to the link `parent`, in whose frame its `solid` is. It may overlap that link and those in `touches`.
-pub(in crate::formats) fn attach(
-    robot: &mut RobotModel,
-    name: &str,
-    parent: usize,
-    solid: Solid,
-    touches: &[usize],
-) -> Result<()> {
-    if robot.links.iter().any(|link| link.name == name) {
-        return Err(Error::input(format!("the name `{name}` is used twice")));
-    }
-    robot.ignore.extend(touches.iter().map(|&link| [link, robot.links.len()]));
-    let frame = robot.links[parent].frame;
-    robot.links.push(Link { name: name.into(), parent: Some(parent), frame, solid: Some(Arc::new(solid)) });
-    Ok(())
 }

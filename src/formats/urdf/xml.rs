@@ -1,17 +1,15 @@
 //! Walks parsed XML, so that every error has a line.
 
-use roxmltree::{Document, Node, ParsingOptions};
+use roxmltree::{Document, Node};
 
-use crate::formats::{numbers, syntax, words};
+use crate::formats::{numbers, syntax};
 use crate::geometry::{Transform, Vec3};
+use crate::model::words;
 use crate::{Error, Result};
 
 /// Parses a file whose root is `<robot>`.
 pub(super) fn parse(text: &str) -> Result<Document<'_>> {
-    syntax::xml_depth(text)?;
-    let options = ParsingOptions { allow_dtd: true, ..ParsingOptions::default() };
-    let document = Document::parse_with_options(text, options)
-        .map_err(|error| Error::input(format!("not valid XML: {error}")).at_line(error.pos().row as usize))?;
+    let document = syntax::xml(text, true)?;
     let root = Element(document.root_element());
     if root.tag() != "robot" {
         return Err(root.error(format!("the root element is <{}>, not <robot>", root.tag())));
@@ -66,8 +64,7 @@ impl<'a> Element<'a> {
 
     /// The index in `known` of the attribute `key`, which names a `what`.
     pub fn index_in(self, key: &str, what: &str, known: &[&str]) -> Result<usize> {
-        let word = self.text(key)?;
-        known.iter().position(|&name| name == word).ok_or_else(|| self.error(words::unknown(what, word, known)))
+        words::index(what, self.text(key)?, known.iter().copied()).map_err(|error| self.locate(error))
     }
 
     /// The `N` finite numbers of the attribute `key`, or `default` in its absence.
@@ -80,7 +77,7 @@ impl<'a> Element<'a> {
         let values: [f64; N] = values.and_then(|values| values.try_into().ok()).ok_or_else(|| {
             self.error(format!("`{key}` needs {N} number{}, and is \"{text}\"", if N == 1 { "" } else { "s" }))
         })?;
-        values.iter().try_for_each(|&value| numbers::finite(key, value).map(drop)).map_err(|e| self.locate(e))?;
+        numbers::all_finite(key, &values).map_err(|e| self.locate(e))?;
         Ok(values)
     }
 

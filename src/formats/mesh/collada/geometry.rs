@@ -4,7 +4,8 @@ use rustc_hash::FxHashMap;
 
 use super::xml::{Element, Ids, child, children, error, tag, whole, whole_attribute, words};
 use crate::Result;
-use crate::formats::mesh::{Triangle, point, polygon};
+use crate::formats::mesh::polygon;
+use crate::formats::mesh::vertex::{Triangle, point};
 use crate::geometry::Vec3;
 
 pub(super) fn triangles<'a>(geometry: Element<'a>, ids: &Ids<'a>) -> Result<Vec<Triangle>> {
@@ -126,9 +127,9 @@ fn add_faces(faces: Element, corners: &Corners, triangles: &mut Vec<Triangle>) -
         }
         "polygons" => {
             lists.iter().for_each(|outline| polygon::triangulate(outline, &[], triangles));
-            for pierced in children(faces, "ph") {
-                let holes: Vec<_> = children(pierced, "h").map(|hole| corners.of(hole)).collect::<Result<_>>()?;
-                polygon::triangulate(&corners.of(child(pierced, "p")?)?, &holes, triangles);
+            for with_holes in children(faces, "ph") {
+                let holes: Vec<_> = children(with_holes, "h").map(|hole| corners.of(hole)).collect::<Result<_>>()?;
+                polygon::triangulate(&corners.of(child(with_holes, "p")?)?, &holes, triangles);
             }
         }
         "trifans" => {
