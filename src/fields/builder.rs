@@ -71,8 +71,9 @@ impl Fields<'_> {
             let mut model = ObstacleModel { frame: grid.pose, primitives: Vec::new(), owners: Vec::new(), field: None };
             let mut rest = Vec::new();
             for (index, obstacle) in world.obstacles.iter().enumerate() {
-                let fits =
-                    world.spatial && model.primitives.len() + obstacle.solid.nodes.len().div_ceil(2) <= MOST_PRIMITIVES;
+                // A field cannot exempt the links that may touch an obstacle.
+                let fits = (world.spatial || !obstacle.may_touch.is_empty())
+                    && model.primitives.len() + obstacle.solid.nodes.len().div_ceil(2) <= MOST_PRIMITIVES;
                 let direct =
                     obstacle.solid.pieces().map(|piece| primitive(piece, &grid.pose, world.margin).filter(|_| fits));
                 match direct.collect::<Option<Vec<_>>>() {

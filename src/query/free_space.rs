@@ -88,7 +88,7 @@ pub(crate) fn why_unsupported(system: &System) -> Option<String> {
     }
 }
 
-/// The tree over the first joints of `robot`, or None if it can have none. A hand counts as its smallest stand-in.
+/// The tree over the first joints of `robot`, or None if it can have none. A hand counts as its smallest ball.
 pub(crate) fn coarse_tree(query: &Query, space: &Discretization, robot: &RobotModel) -> Result<Option<Octree>> {
     let alone = System::new(query.system.world, [robot]);
     if why_unsupported(&alone).is_some() {

@@ -45,7 +45,7 @@ fn arbitrations_and_exits_change_the_search() {
 #[test]
 fn a_waves_metric_and_a_trees_size_change_the_path() {
     all_differ(
-        "pillars",
+        "maze",
         Method::Wavefront,
         &[|options| options.smooth = false, |options| (options.smooth, options.metric) = (false, Metric::L1)],
     );
@@ -74,4 +74,26 @@ fn the_schedule_of_tightening_changes_a_manipulation() {
         Method::Pvdp,
         &[|options| options.looseness = Some(0.05), |options| options.tightening = 0.2],
     );
+}
+
+#[test]
+fn a_planar_arm_turns_on_a_stand_that_it_may_touch() {
+    for stand in ["circle = 0.2", "box = [0.4, 0.4]"] {
+        let scene = wayfield::Scene::from_toml(&format!(
+            "world.bounds = [[-3, -3], [3, 3]]
+            obstacle = [{{ shape = {{ {stand} }}, may_touch = ['upper'] }}, {{ shape = {{ circle = 0.1, at = [0, 1.7] }} }}]
+            [[robot]]
+            kind = 'arm'
+            start = [0, 0]
+            goal = [3, 0]
+            link = [
+              {{ name = 'upper', limits = [0, 3], shape.capsule = {{ from = [0, 0], to = [1, 0], radius = 0.05 }} }},
+              {{ origin = [1, 0], limits = [-2, 2], shape.capsule = {{ from = [0, 0], to = [1, 0], radius = 0.05 }} }},
+            ]"
+        ));
+        let scene = scene.unwrap();
+        for method in [Method::Brownian, Method::RrtConnect] {
+            solve(&mut cpu(), &scene, &options(method, 0));
+        }
+    }
 }
