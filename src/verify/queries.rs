@@ -2,8 +2,8 @@
 
 use rayon::prelude::*;
 
+use super::contact::TOUCH;
 use super::pairs::{Collider, CollisionPair, Gaps};
-use super::sweep::TOUCH;
 use super::verifier::Verifier;
 use crate::base::budget::Deadline;
 use crate::geometry::{Part, Placed, Transform, Vec3, apply, approach, separate};
@@ -128,7 +128,7 @@ fn nearest_pair(verifier: &Verifier, q: &[f64]) -> Result<Option<NearestPair>> {
     // A robot's own links and the bounds count only where they are in collision.
     let limit = |pair: &CollisionPair| if pair.measured { f64::INFINITY } else { -TOUCH };
     let ranges = if verifier.is_crowded() { &CROWD_RANGES[..] } else { &[f64::INFINITY] };
-    let nearest = ranges.iter().find_map(|&range| closest(verifier, q, range, limit));
+    let nearest = ranges.iter().find_map(|&range| closest(verifier, q, range, limit).transpose()).transpose()?;
     Ok(match verifier.at(q, 0.0)? {
         None => nearest.map(|pair| NearestPair { distance: pair.distance.max(0.0), ..pair }),
         Some(_) if nearest.as_ref().is_some_and(|pair| pair.distance < -TOUCH) => nearest,
@@ -136,18 +136,23 @@ fn nearest_pair(verifier: &Verifier, q: &[f64]) -> Result<Option<NearestPair>> {
         Some(contact) => {
             let is_theirs = |pair: &CollisionPair| (pair.body, pair.other) == (contact.body, contact.other);
             let limit = |pair: &CollisionPair| if is_theirs(pair) { f64::INFINITY } else { f64::NEG_INFINITY };
-            let pair = closest(verifier, q, f64::INFINITY, limit).or(nearest);
+            let pair = closest(verifier, q, f64::INFINITY, limit)?.or(nearest);
             pair.map(|pair| NearestPair { distance: contact.gap.min(-TOUCH), ..pair })
         }
     })
 }
 
 /// The nearest pair among those that are nearer than `range`, and than their own `limit`.
-fn closest(verifier: &Verifier, q: &[f64], range: f64, limit: impl Fn(&CollisionPair) -> f64) -> Option<NearestPair> {
+fn closest(
+    verifier: &Verifier,
+    q: &[f64],
+    range: f64,
+    limit: impl Fn(&CollisionPair) -> f64,
+) -> Result<Option<NearestPair>> {
     let system = verifier.system;
     let joints = system.tree.poses(q);
     let mut best: Option<NearestPair> = None;
-    for pair in verifier.surroundings.pairs(system, [q, q], Gaps { range, ..Gaps::default() }) {
+    for pair in verifier.pairs([q, q], Gaps { range, ..Gaps::default() })? {
         let colliders = [Collider::Body(pair.body), pair.other];
         let mut descent = Descent {
             poses: colliders.map(|collider| collider.pose(system, &joints)),
@@ -162,7 +167,7 @@ fn closest(verifier: &Verifier, q: &[f64], range: f64, limit: impl Fn(&Collision
             best = Some(NearestPair { names, points, distance: descent.distance });
         }
     }
-    best
+    Ok(best)
 }
 
 /// Branch and bound over the hierarchies of two colliders.

@@ -1,19 +1,18 @@
 //! Every option of a search reaches the method that reads it.
 
-use wayfield::{Arbitration, Exits, Method, Metric, Options};
+use wayfield::{Arbitration, Exits, Method, Metric, Options, Scene};
 
 use crate::support::*;
 
 /// Each change solves the scene, by a path that differs from the default's and from the others'.
 #[track_caller]
-fn all_differ(name: &str, method: Method, changes: &[fn(&mut Options)]) {
-    let scene = scene(name);
-    let mut seen = vec![solve(&mut cpu(), &scene, &options(method, 1)).paths];
+fn all_differ(scene: &Scene, method: Method, changes: &[fn(&mut Options)]) {
+    let mut seen = vec![solve(&mut cpu(), scene, &options(method, 1)).paths];
     for (index, change) in changes.iter().enumerate() {
         let mut options = options(method, 1);
         change(&mut options);
-        let paths = solve(&mut cpu(), &scene, &options).paths;
-        assert!(!seen.contains(&paths), "change {index} does nothing to {method} on {name}");
+        let paths = solve(&mut cpu(), scene, &options).paths;
+        assert!(!seen.contains(&paths), "change {index} does nothing to {method}");
         seen.push(paths);
     }
 }
@@ -21,7 +20,7 @@ fn all_differ(name: &str, method: Method, changes: &[fn(&mut Options)]) {
 #[test]
 fn arbitrations_and_exits_change_the_search() {
     all_differ(
-        "bar",
+        &scene("bar"),
         Method::BestFirst,
         &[
             |options| options.arbitration = Arbitration::Max,
@@ -30,7 +29,7 @@ fn arbitrations_and_exits_change_the_search() {
         ],
     );
     all_differ(
-        "tree",
+        &scene("tree"),
         Method::Brownian,
         &[
             |options| options.seed = 2,
@@ -44,18 +43,25 @@ fn arbitrations_and_exits_change_the_search() {
 
 #[test]
 fn a_waves_metric_and_a_trees_size_change_the_path() {
+    let disc = "world.bounds = [[0, 0], [9, 9]]
+        obstacle = [{ shape = { circle = 2, at = [4, 4] } }]
+        robot = [{ kind = 'translating', shape.circle = 0.2, start = [1, 1], goal = [8, 7] }]";
     all_differ(
-        "maze",
+        &Scene::from_toml(disc).unwrap(),
         Method::Wavefront,
         &[|options| options.smooth = false, |options| (options.smooth, options.metric) = (false, Metric::L1)],
     );
-    all_differ("scara", Method::Octree, &[|options| options.cell_count = Some(16), |options| options.smooth = false]);
+    all_differ(
+        &scene("scara"),
+        Method::Octree,
+        &[|options| options.cell_count = Some(16), |options| options.smooth = false],
+    );
 }
 
 #[test]
 fn the_local_planners_settings_change_its_motion() {
     all_differ(
-        "discs",
+        &scene("discs"),
         Method::Damper,
         &[
             |options| options.time_step = Some(0.01),
@@ -70,7 +76,7 @@ fn the_local_planners_settings_change_its_motion() {
 #[test]
 fn the_schedule_of_tightening_changes_a_manipulation() {
     all_differ(
-        "regrasp",
+        &scene("regrasp"),
         Method::Pvdp,
         &[|options| options.looseness = Some(0.05), |options| options.tightening = 0.2],
     );
@@ -79,7 +85,7 @@ fn the_schedule_of_tightening_changes_a_manipulation() {
 #[test]
 fn a_planar_arm_turns_on_a_stand_that_it_may_touch() {
     for stand in ["circle = 0.2", "box = [0.4, 0.4]"] {
-        let scene = wayfield::Scene::from_toml(&format!(
+        let scene = Scene::from_toml(&format!(
             "world.bounds = [[-3, -3], [3, 3]]
             obstacle = [{{ shape = {{ {stand} }}, may_touch = ['upper'] }}, {{ shape = {{ circle = 0.1, at = [0, 1.7] }} }}]
             [[robot]]
