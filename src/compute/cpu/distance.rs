@@ -4,12 +4,13 @@
 //! takes a band of slices through all the axes while the band is in its cache, so memory is passed
 //! over once. What lies beyond the band it reads from the bitmap.
 
-use fearless_simd::{Level, dispatch};
+use fearless_simd::Level;
 use rayon::prelude::*;
 
 use super::envelope::Envelope;
 use crate::Result;
 use crate::base::budget::Deadline;
+use crate::compute::cpu::simd::dispatch;
 use crate::compute::grid::transform::{self, FARTHEST, Measure};
 use crate::compute::grid::{BORDER, Cells, UNREACHED, set_bits};
 use crate::geometry::{Bitmap, Dims};

@@ -1,10 +1,11 @@
 //! The twin of `shaders/inflate.wgsl`: grows a bitmap by a ball, 64 cells at a time.
 
-use fearless_simd::{Level, dispatch};
+use fearless_simd::Level;
 use rayon::prelude::*;
 
 use crate::Result;
 use crate::base::budget::Deadline;
+use crate::compute::cpu::simd::dispatch;
 use crate::compute::grid::span_words;
 use crate::compute::grid::transform::{self, Chord};
 use crate::geometry::Bitmap;

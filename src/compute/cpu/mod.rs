@@ -5,6 +5,7 @@ mod envelope;
 mod inflate;
 mod motion;
 mod rasterize;
+mod simd;
 mod skeleton;
 mod wave_blocks;
 mod wavefront;
@@ -49,9 +50,7 @@ impl Kernels for Cpu {
             #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
             Level::Avx2(_) => "AVX2",
             #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
-            Level::Sse4_2(_) => "SSE4.2",
-            #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
-            Level::Sse2(_) => "SSE2",
+            Level::Sse4_2(_) | Level::Sse2(_) => "SSE2",
             #[cfg(target_arch = "aarch64")]
             Level::Neon(_) => "NEON",
             _ => "scalar",

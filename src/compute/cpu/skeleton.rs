@@ -5,11 +5,12 @@
 //! and let it drain: an island appears only at a peak, and two islands join only at a pass, from
 //! which the skeleton climbs both. So it is connected wherever the free space is.
 
-use fearless_simd::{Level, dispatch};
+use fearless_simd::Level;
 use rayon::prelude::*;
 
 use crate::Result;
 use crate::base::budget::Deadline;
+use crate::compute::cpu::simd::dispatch;
 use crate::geometry::{Bitmap, Cell, Dims};
 
 /// The greatest number whose square fits in an `i32`.

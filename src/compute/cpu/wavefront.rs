@@ -7,12 +7,13 @@
 //! can be reordered so that no move there uses a direction that the move before did not (as in the jump point
 //! search of Harabor and Grastien 2011). Most cells then have a single move to try.
 
-use fearless_simd::{Level, dispatch};
+use fearless_simd::Level;
 use rayon::prelude::*;
 
 use super::wave_blocks::Blocks;
 use crate::Result;
 use crate::base::budget::Deadline;
+use crate::compute::cpu::simd::dispatch;
 use crate::compute::grid::wave::{self, CEILING, WORK_PER_CHECK};
 use crate::compute::grid::{Cells, GridField, Seed, Steps, UNREACHED, transform};
 use crate::geometry::{Bitmap, Dims};

@@ -1,11 +1,12 @@
 //! One thread's tests of configurations and edges, sixteen samples at a time.
 
-use fearless_simd::{dispatch, prelude::*};
+use fearless_simd::prelude::*;
 
 use super::classify::classify;
 use super::clearance::{ClearanceQuery, clearance, potential};
 use super::lanes::{Frame, LANES, Lanes, forward};
 use super::loaded::Loaded;
+use crate::compute::cpu::simd::dispatch;
 use crate::compute::motion::{LONGEST_EXTENSION, Sampling, Tiling};
 
 /// Scratch space for probing one model.

@@ -1,10 +1,11 @@
 //! One walker: random legs, a descent, and an extension to the other side. Twin of `shaders/walk.wgsl`.
 
-use fearless_simd::{Level, dispatch, f32x16, prelude::*, u32x16};
+use fearless_simd::{Level, f32x16, prelude::*, u32x16};
 
 use super::clearance::ClearanceQuery;
 use super::lanes::LANES;
 use super::probe::Probe;
+use crate::compute::cpu::simd::dispatch;
 use crate::compute::motion::{CANDIDATES, CounterRng, DofRecord, FAR, NONE, Nodes, Walk};
 
 /// Whether a move with these random numbers changes `dof`. In tight places most moves that change everything
