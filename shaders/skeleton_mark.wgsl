@@ -27,9 +27,9 @@ fn main(
     @builtin(num_workgroups) groups: vec3u,
     @builtin(local_invocation_index) lane: u32,
 ) {
-    let place = vec3i(cell_of(grid.size, group_number(group, groups) * 64u + lane));
+    let place = vec3i(cell_of(slab.grid.size, slab.first + group_number(group, groups) * 64u + lane));
     let here = rank(place);
-    if here.x == 0u {
+    if here.x == 0u || !is_own(vec3u(place)) {
         return;
     }
     var near: array<vec2u, 6>;

@@ -1,4 +1,5 @@
 // Turns FAR into UNREACHED, and flags costs that met the ceiling. An invocation takes 16 cells.
+// It does nothing while a tile still waits.
 
 #include dispatch
 #include wave
@@ -11,6 +12,9 @@ fn main(
     @builtin(num_workgroups) groups: vec3u,
     @builtin(local_invocation_index) lane: u32,
 ) {
+    if atomicLoad(&queue.head) != atomicLoad(&queue.tail) {
+        return;
+    }
     let first = group_number(group, groups) * 1024u;
     let end = min(first + 1024u, waves.cells);
     var overflowed = false;

@@ -45,6 +45,7 @@ fn main(@builtin(local_invocation_index) lane: u32) {
     workgroupBarrier();
     if lane == 0u {
         atomicStore(&queue.head, head + count);
+        atomicAdd(&queue.rounds, u32(count > 0u));
     }
     if lane < arrayLength(&round_sizes) {
         round_sizes[lane] = array(min(atomicLoad(&taken[lane]), MOST_TILES), 1u, 1u);

@@ -1,27 +1,11 @@
 // A workgroup tests one straight move together, an invocation a sample.
+#include ballot
 #include clearance
 #include random
-
-const LANES = 32u;
 
 // The move. Every invocation holds the same copy.
 var<private> here: Configuration;
 var<private> next: Configuration;
-
-// Two ballot boxes, so that one can be emptied while the other is in use.
-var<workgroup> votes: array<atomic<u32>, 2>;
-var<private> ballot_box: u32;
-
-// Gives every invocation the bits that any offered in `bits`, or else the greatest `key`. One of the two is 0.
-fn ballot(lane: u32, bits: u32, key: u32) -> u32 {
-    ballot_box ^= 1u;
-    atomicOr(&votes[ballot_box], bits);
-    atomicMax(&votes[ballot_box], key);
-    if lane == 0u {
-        atomicStore(&votes[ballot_box ^ 1u], 0u);
-    }
-    return workgroupUniformLoad(&votes[ballot_box]);
-}
 
 // Mirrors `SphereModel::samples`.
 fn samples(spacing: f32) -> u32 {

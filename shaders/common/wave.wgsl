@@ -24,12 +24,17 @@ struct Waves {
     // Cells and tiles in each slab but the last.
     slab_cells: u32,
     slab_tiles: u32,
+    // If resumed: the corners of a box around every cell that an edit changed, and its neighbours.
+    edited: array<vec3u, 2>,
 }
 
 struct Queue {
     head: atomic<u32>,
     tail: atomic<u32>,
     overflowed: atomic<u32>,
+    rounds: atomic<u32>,
+    // The complement of the least cost that an edit touched.
+    touched: atomic<u32>,
     // First a key for each tile: 0 if it is not waiting, else the complement of its least new cost.
     slots: array<atomic<u32>>,
 }

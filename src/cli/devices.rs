@@ -3,13 +3,17 @@
 use clap::Args;
 
 use super::output::{self, Outcome, Summary};
+use super::progress::with_bar;
 use crate::formats::files::MIB;
 use crate::formats::json;
+use crate::planner::crossovers::Crossovers;
+use crate::study::calibration;
 use crate::{Device, Result};
 
 const EXAMPLES: &str = "\
 Examples:
   wayfield devices
+  wayfield devices --calibrate
   wayfield devices --json";
 
 /// Lists the GPU adapters and their limits, and says which one `auto` takes
@@ -19,18 +23,30 @@ pub(super) struct Devices {
     /// Prints the list as JSON
     #[arg(long)]
     json: bool,
+    /// Measures both backends on this machine, and stores what `auto` then goes by
+    #[arg(long)]
+    calibrate: bool,
 }
 
 impl Devices {
     pub fn run(self) -> Result<Outcome> {
         let devices = crate::devices();
+        if let Some(device) = devices.first().filter(|_| self.calibrate)
+            && let Err(error) = with_bar(calibration::measure)?.store(device)
+        {
+            output::tell(&format!("warning: the calibration was not stored, so `auto` goes on as before: {error}"));
+        }
         if self.json {
-            output::print(&json::pretty(&serde_json::json!(devices)))?;
+            let mut list = serde_json::json!(devices);
+            for (index, device) in devices.iter().enumerate() {
+                list[index]["crossovers"] = serde_json::json!(Crossovers::of(device));
+            }
+            output::print(&json::pretty(&list))?;
             return Ok(Outcome::Yes);
         }
         devices.iter().try_for_each(|device| describe(device).print())?;
         output::print(&match devices.first() {
-            Some(Device { name, hardware: true, .. }) => {
+            Some(Device { name, hardware, .. }) if *hardware || crate::compute::assumes_desktop() => {
                 format!("`--backend auto` takes {name} for large jobs, and the CPU for small ones.\n")
             }
             Some(Device { name, .. }) => {
@@ -51,5 +67,14 @@ fn describe(device: &Device) -> Summary {
     let invocations = device.max_workgroup_invocations;
     let shared = device.max_workgroup_bytes / 1024;
     summary.row("workgroups", format!("{invocations} invocations, {shared} KiB"));
+    let Crossovers { cells, dofs, measured } = Crossovers::of(device);
+    let from = |size: Option<usize>, unit: &str| size.map_or("never".into(), |size| format!("from {size} {unit}"));
+    let basis = match (measured, device.hardware) {
+        (true, _) => "as measured",
+        (false, true) => "estimated; --calibrate measures it",
+        (false, false) => "not measured",
+    };
+    summary
+        .row("auto", format!("maps {}, robots {} ({basis})", from(cells, "cells"), from(dofs, "degrees of freedom")));
     summary
 }

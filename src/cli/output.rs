@@ -137,8 +137,13 @@ impl Summary {
         let phases = if phases.is_empty() { phases } else { format!(" ({phases})") };
         self.row("backend", if adapter.is_empty() { backend.to_owned() } else { format!("{backend} ({adapter})") });
         self.row("time", format!("{plan:.1} ms{phases}, after load {load:.1} and setup {setup:.1}"));
-        let work =
-            [("dispatches", stats.dispatches), ("readbacks", stats.readbacks), ("evaluations", stats.evaluations)];
+        let work = [
+            ("dispatches", stats.dispatches),
+            ("readbacks", stats.readbacks),
+            ("evaluations", stats.evaluations),
+            ("bytes up", stats.uploaded_bytes),
+            ("bytes down", stats.downloaded_bytes),
+        ];
         let work = list(&work.map(|(name, count)| (name, count as f64)), |name, count| format!("{name} {count}"));
         if !work.is_empty() {
             self.row("work", work);

@@ -41,6 +41,8 @@ pub(crate) struct Counters {
     dispatches: AtomicU64,
     readbacks: AtomicU64,
     evaluations: AtomicU64,
+    uploaded_bytes: AtomicU64,
+    downloaded_bytes: AtomicU64,
 }
 
 impl Counters {
@@ -48,8 +50,14 @@ impl Counters {
         self.dispatches.fetch_add(count, Relaxed);
     }
 
-    pub fn add_readbacks(&self, count: u64) {
-        self.readbacks.fetch_add(count, Relaxed);
+    /// Counts one wait for the device, which fetched this many bytes.
+    pub fn add_readback(&self, bytes: usize) {
+        self.readbacks.fetch_add(1, Relaxed);
+        self.downloaded_bytes.fetch_add(bytes as u64, Relaxed);
+    }
+
+    pub fn add_upload(&self, bytes: usize) {
+        self.uploaded_bytes.fetch_add(bytes as u64, Relaxed);
     }
 
     pub fn add_evaluations(&self, count: u64) {
@@ -61,6 +69,8 @@ impl Counters {
             dispatches: self.dispatches.load(Relaxed),
             readbacks: self.readbacks.load(Relaxed),
             evaluations: self.evaluations.load(Relaxed),
+            uploaded_bytes: self.uploaded_bytes.load(Relaxed),
+            downloaded_bytes: self.downloaded_bytes.load(Relaxed),
         }
     }
 }
@@ -72,6 +82,8 @@ impl Stats {
             dispatches: self.dispatches - earlier.dispatches,
             readbacks: self.readbacks - earlier.readbacks,
             evaluations: self.evaluations - earlier.evaluations,
+            uploaded_bytes: self.uploaded_bytes - earlier.uploaded_bytes,
+            downloaded_bytes: self.downloaded_bytes - earlier.downloaded_bytes,
         }
     }
 }

@@ -8,9 +8,9 @@ mod kernels;
 pub(crate) mod motion;
 
 pub(crate) use cpu::Cpu;
-pub(crate) use gpu::Gpu;
 #[cfg(test)]
 pub(crate) use gpu::test_gpu;
 pub use gpu::{Device, devices};
+pub(crate) use gpu::{Gpu, assumes_desktop};
 pub(crate) use grid::GridKernels;
 pub(crate) use kernels::{Counters, Kernels};

@@ -7,10 +7,10 @@ use super::interior::interior;
 use super::occupancy::{corners_of, occupancy, occupancy_of};
 use super::repair;
 use crate::base::budget::Deadline;
-use crate::compute::Kernels;
-use crate::compute::grid::Seed;
 use crate::compute::grid::stamp::ROUNDING;
+use crate::compute::grid::{Seed, wave};
 use crate::compute::motion::{ObstacleModel, Potentials, WorldField, primitive};
+use crate::compute::{Cpu, GridKernels, Kernels};
 use crate::geometry::{Cell, Grid, Region, Vec3};
 use crate::model::{StaticObstacle, World};
 use crate::{Metric, Result};
@@ -27,9 +27,11 @@ pub(crate) struct Fields<'a> {
 }
 
 impl Fields<'_> {
-    /// The cells on which a ball of `radius` cannot be centred.
+    /// The cells on which a ball of `radius` cannot be centred. The CPU reads them, to attach a path's ends and to
+    /// straighten it, and so it builds them too: at 64 cells a word, that costs less than fetching them from a GPU.
     pub fn inflated(self, grid: Grid, radius: f64) -> Result<Arc<Inflated>> {
-        let Self { kernels, world, deadline, .. } = self;
+        let Self { world, deadline, .. } = self;
+        let kernels = &Cpu::new();
         self.cache.inflated.updated((grid, radius), |old| {
             let mut occupied = occupancy(kernels, world, &grid, deadline)?.into_owned();
             let size = world.bounds.map_or_else(Vec3::zeros, |bounds| bounds.size);
@@ -51,10 +53,10 @@ impl Fields<'_> {
     pub fn wave(self, over: &Arc<Inflated>, metric: Metric, goals: &[Cell]) -> Result<Arc<Wave>> {
         let Self { kernels, deadline, .. } = self;
         self.cache.wave.updated((over.grid, over.radius, metric, goals.to_vec()), |old| {
-            let repaired = match old.and_then(Arc::into_inner) {
-                Some(old) => {
-                    repair::wave(kernels, old.field, [&old.over.blocked, &over.blocked], (metric, goals), deadline)?
-                }
+            // A wave that needed coarser costs may no longer.
+            let finest = wave::costs(metric, over.grid.dims)?[0];
+            let repaired = match old.and_then(Arc::into_inner).filter(|old| old.field.steps() == finest) {
+                Some(old) => kernels.repair_wave(old.field, [&old.over.blocked, &over.blocked], goals, deadline)?,
                 None => None,
             };
             let seeds = goals.iter().map(|&cell| Seed { cell: over.grid.dims.index(cell), cost: 0 }).collect();

@@ -18,6 +18,7 @@ pub(crate) mod polygon;
 mod region;
 mod separation;
 mod shape;
+pub(crate) mod shortcut;
 mod simplex;
 mod solid;
 #[cfg(test)]

@@ -2,7 +2,7 @@
 //! minima, each left by many random motions at once.
 //!
 //! By default the graph grows from both ends and the motions are long straight legs. A walker's
-//! potential is then its distance from the other side, and its descent is the straight flight there.
+//! potential is then its distance from the other side, and its descent is the straight extension there.
 
 use rand::RngExt;
 
@@ -43,8 +43,8 @@ const GAUSSIAN: Style = Style {
     lengths: [0.002, 0.25],
     descent: WalkerTask { legs: 12, descents: 24, aim: GOAL as u32 },
 };
-/// The random legs of a walker that then flies straight for the other side.
-const FLIGHT_LEGS: u32 = 3;
+/// The random legs of a walker that then extends straight for the other side.
+const EXTENSION_LEGS: u32 = 3;
 
 pub(crate) fn plan(query: &Query, goals: &[Vec<f64>], settings: Settings) -> Outcome {
     let gaussian = settings.exits == Exits::Gaussian;
@@ -91,7 +91,7 @@ impl Search {
         let descends = |walker: usize| !grows_back || forest.has_targets() && walker.is_multiple_of(8);
         let task = |(walker, &side): (usize, &usize)| match descends(walker) {
             true => self.style.descent,
-            false => WalkerTask { legs: FLIGHT_LEGS, descents: 0, aim: 1 - side as u32 },
+            false => WalkerTask { legs: EXTENSION_LEGS, descents: 0, aim: 1 - side as u32 },
         };
         let tasks: Vec<WalkerTask> = sides.iter().enumerate().map(task).collect();
         let header = &context.model.header;

@@ -71,10 +71,10 @@ impl Search {
         if grown.is_empty() {
             return Ok(None);
         }
-        let flight = |&(side, _): &(usize, usize)| WalkerTask { legs: 0, descents: 0, aim: 1 - side as u32 };
+        let extension = |&(side, _): &(usize, usize)| WalkerTask { legs: 0, descents: 0, aim: 1 - side as u32 };
         let trails = context.collision.walk(&Walk {
             origins: &origins,
-            tasks: &Vec::from_iter(grown.iter().map(flight)),
+            tasks: &Vec::from_iter(grown.iter().map(extension)),
             aims: forest.graph.sides.each_ref(),
             key: 0,
             lengths: [range; 2],

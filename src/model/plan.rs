@@ -159,6 +159,10 @@ pub struct Stats {
     pub readbacks: u64,
     /// Configurations that the kernels tested.
     pub evaluations: u64,
+    /// Bytes sent to a GPU.
+    pub uploaded_bytes: u64,
+    /// Bytes fetched from a GPU.
+    pub downloaded_bytes: u64,
 }
 
 /// One level of the `octree` planner's tree.

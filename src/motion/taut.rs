@@ -1,8 +1,8 @@
 //! Straightens a path over the cells of a bitmap.
 
-use super::shortcut::thinned;
 use crate::Result;
 use crate::base::budget::Deadline;
+use crate::geometry::shortcut::thinned;
 use crate::geometry::{Bitmap, Cell};
 
 /// Few cells, with the same ends as `path`, such that each is in sight of the next.

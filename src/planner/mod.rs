@@ -2,6 +2,7 @@
 
 pub(crate) mod batch;
 pub(crate) mod choice;
+pub(crate) mod crossovers;
 mod dispatch;
 mod engine;
 pub(crate) mod ignored;

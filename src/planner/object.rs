@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use super::crossovers::{Crossovers, JobSize};
 use super::engine::Engine;
 use crate::base::budget::how_many_fit;
 use crate::compute::{Cpu, Gpu};
@@ -14,10 +15,6 @@ const GPU_LANES: usize = 16;
 const LANE_BYTES: f64 = 9.0;
 const GPU_BYTES: f64 = (1u64 << 31) as f64;
 
-/// From this many cells, or this many degrees of freedom, a GPU repays its start.
-const GPU_CELLS: f64 = (1 << 24) as f64;
-const GPU_DOFS: usize = 12;
-
 /// Plans motions and builds fields. Keep one for many queries: its device, compiled shaders and
 /// fields are reused.
 pub struct Planner {
@@ -26,8 +23,8 @@ pub struct Planner {
     cpu: Engine,
     /// Opened when it is first needed, unless it was asked for.
     gpu: Option<Engine>,
-    /// Set once `auto` has found that there is no GPU to use.
-    cpu_only: bool,
+    /// Which jobs `auto` gives to the GPU. None until one is large enough to ask.
+    crossovers: Option<Crossovers>,
     pub(crate) listener: Option<Listener>,
 }
 
@@ -54,7 +51,7 @@ impl Planner {
         }
         let gpu = (hardware.backend == Backend::Gpu).then(|| open(&hardware)).transpose()?;
         Ok(Self {
-            cpu_only: hardware.backend == Backend::Cpu,
+            crossovers: (hardware.backend == Backend::Cpu).then_some(Crossovers::NEVER),
             hardware,
             pool,
             cpu: Engine::new(Box::new(Cpu::new())),
@@ -92,7 +89,7 @@ impl Planner {
             return Err(Error::input("the scene has no robot that can move; a map needs a start and a goal"));
         }
         let listener = self.listener.take();
-        let planned = self.on_engine(is_large(scene), |engine| engine.plan(scene, last, options, listener.as_ref()));
+        let planned = self.on_engine(size_of_job(scene), |engine| engine.plan(scene, last, options, listener.as_ref()));
         self.listener = listener;
         let (mut plan, note) = planned?;
         plan.notes.extend(note);
@@ -105,13 +102,13 @@ impl Planner {
     /// # Errors
     /// If the options do not suit the field, it does not fit in memory, time runs out, or the device fails.
     pub fn field(&mut self, scene: &Scene, options: &FieldOptions) -> Result<Field> {
-        Ok(self.on_engine(cells(scene) >= GPU_CELLS, |engine| engine.field(scene, options))?.0)
+        Ok(self.on_engine(JobSize { dofs: 0, ..size_of_job(scene) }, |engine| engine.field(scene, options))?.0)
     }
 
     /// Planners that can run side by side on scenes like `scene`, each on one thread. They share this one's device,
     /// shaders and fields.
     pub(crate) fn lanes(&mut self, scene: &Scene, most: usize) -> Result<Vec<Self>> {
-        let on_hardware = self.gpu_for(is_large(scene)).is_some_and(|engine| !engine.kernels.is_software());
+        let on_hardware = self.gpu_for(size_of_job(scene)).is_some_and(|engine| !engine.kernels.is_software());
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
         let count = self.hardware.threads.unwrap_or(if on_hardware { cores.max(GPU_LANES) } else { cores });
         // Each builds fields of its own, and would see the same memory as free.
@@ -138,7 +135,7 @@ impl Planner {
             pool,
             cpu: self.cpu.fork(),
             gpu,
-            cpu_only: self.cpu_only,
+            crossovers: self.crossovers,
             listener: None,
         })
     }
@@ -156,23 +153,27 @@ impl Planner {
     }
 
     /// The GPU, if a job should run on it. `auto` opens it for the first large one.
-    fn gpu_for(&mut self, large: bool) -> Option<&mut Engine> {
-        if large && !self.cpu_only && self.gpu.is_none() {
-            self.gpu = Gpu::hardware_available().then(|| open(&self.hardware).ok()).flatten();
-            self.cpu_only = self.gpu.is_none();
+    fn gpu_for(&mut self, job: JobSize) -> Option<&mut Engine> {
+        if self.hardware.backend != Backend::Gpu {
+            self.crossovers = self.crossovers.or_else(|| Crossovers::for_job(job));
+            self.crossovers.filter(|crossovers| crossovers.covers(job))?;
+            self.gpu = self.gpu.take().or_else(|| open(&self.hardware).ok());
+            if self.gpu.is_none() {
+                self.crossovers = Some(Crossovers::NEVER);
+            }
         }
-        self.gpu.as_mut().filter(|_| large || self.hardware.backend == Backend::Gpu)
+        self.gpu.as_mut()
     }
 
     /// Runs a job on the backend that suits it. If a GPU fails, the note says what did the job instead: the CPU, or
     /// the device opened anew if the user asked for it.
     fn on_engine<T: Send>(
         &mut self,
-        large: bool,
+        size: JobSize,
         job: impl Fn(&mut Engine) -> Result<T> + Sync,
     ) -> Result<(T, Option<String>)> {
         let insists = self.hardware.backend == Backend::Gpu;
-        let on_gpu = self.gpu_for(large).is_some();
+        let on_gpu = self.gpu_for(size).is_some();
         let run = |engine: &mut Engine| match &self.pool {
             Some(pool) => pool.install(|| job(engine)),
             None => job(engine),
@@ -185,7 +186,8 @@ impl Planner {
             }
             Some(Err(error @ (Error::Device(_) | Error::TooLarge(_)))) if !insists => {
                 if let Error::Device(_) = error {
-                    (self.gpu, self.cpu_only) = (None, true);
+                    self.gpu = None;
+                    self.crossovers = Some(Crossovers::NEVER);
                 }
                 Some(format!("the CPU took over from the GPU: {error}"))
             }
@@ -207,8 +209,8 @@ fn pool_of(threads: usize) -> Result<rayon::ThreadPool> {
         .map_err(|error| Error::input(format!("{threads} threads could not be started: {error}")))
 }
 
-fn is_large(scene: &Scene) -> bool {
-    dofs(scene) >= GPU_DOFS || cells(scene) >= GPU_CELLS
+fn size_of_job(scene: &Scene) -> JobSize {
+    JobSize { cells: cells(scene), dofs: dofs(scene) }
 }
 
 fn dofs(scene: &Scene) -> usize {
@@ -239,6 +241,7 @@ mod tests {
         .unwrap();
         let mut planner = Planner::new(&Hardware::default()).unwrap();
         (planner.hardware.backend, planner.gpu) = (backend, Some(Engine::new(Box::new(gpu.clone()))));
+        planner.crossovers = Some(Crossovers::ESTIMATE);
         let first = planner.plan(&scene, &patient()).unwrap();
         assert_eq!((first.status, &*first.backend, first.notes.len()), (Status::Solved, "gpu", 0));
         gpu.lose();

@@ -8,7 +8,6 @@ use super::stopwatch::Phase;
 use crate::compute::motion::{CollisionKernels, Sampling, SphereModel};
 use crate::geometry::wrap_angle;
 use crate::model::DofKind;
-use crate::motion::Smoother;
 use crate::search::{Candidate, Root};
 use crate::verify::Route;
 use crate::{Error, Result};
@@ -58,7 +57,7 @@ impl<'a> PlanningContext<'a> {
         for (index, (q, evaluation)) in narrowed.into_iter().zip(evaluations).enumerate() {
             let is_start = from_start && index == 0;
             roots.push(match evaluation.clearance > 0.0 {
-                true => Some(Root { q, lead: vec![ends[index].clone()] }),
+                true => Some(Root { q, clearance: evaluation.clearance, lead: vec![ends[index].clone()] }),
                 // Once a goal has a root, the work of a way out is not spent on more.
                 false if !is_start && roots[usize::from(from_start)..].iter().any(Option::is_some) => None,
                 false => self.way_out(&ends[index], is_start, WAY_OUT_ROUNDS, random)?,
@@ -107,8 +106,9 @@ impl<'a> PlanningContext<'a> {
                 let to = self.widened(&lead[lead.len() - 1], q);
                 if verifier.is_clear_from(&lead[lead.len() - 1], &to, is_start)? {
                     lead.push(to);
-                    if evaluations[index].clearance > 0.0 {
-                        return Ok(Some(Root { q: q.to_vec(), lead }));
+                    let clearance = evaluations[index].clearance;
+                    if clearance > 0.0 {
+                        return Ok(Some(Root { q: q.to_vec(), clearance, lead }));
                     }
                     leads.push(lead);
                 }
@@ -132,8 +132,13 @@ impl<'a> PlanningContext<'a> {
 
     /// Smooths and proves a route from the start to a goal that was found on the exact geometry.
     pub fn finish_route(&self, route: &[Vec<f64>]) -> Outcome {
-        let roots =
-            [&route[0], &route[route.len() - 1]].map(|end| Root { q: self.narrowed(end), lead: vec![end.clone()] });
+        let ends = [&route[0], &route[route.len() - 1]];
+        let evaluations = self.collision.evaluate(&ends.map(|end| self.narrowed(end)).concat(), self.model.spacing)?;
+        let roots = [0, 1].map(|side| Root {
+            q: self.narrowed(ends[side]),
+            clearance: evaluations[side].clearance,
+            lead: vec![ends[side].clone()],
+        });
         let path = route.iter().flat_map(|q| self.narrowed(q)).collect();
         let refused = |step| Stop::gave_up(format!("the verifier refused step {step} of the path that was found"));
         self.finish(&Candidate { roots: roots.each_ref(), path })?.map_err(refused)
@@ -153,13 +158,11 @@ impl<'a> PlanningContext<'a> {
             }
             let path = query.timed(Phase::Smooth, || {
                 let collision = query.kernels.load(self.model, &deadline)?;
-                let ends = collision
-                    .evaluate(&[&candidate.roots[0].q[..], &candidate.roots[1].q].concat(), self.model.spacing)?;
-                let pad = (self.model.spacing * (1 << attempt) as f32 / 16.0)
-                    .min(ends[0].clearance.min(ends[1].clearance) / 2.0);
+                let clearance = candidate.roots[0].clearance.min(candidate.roots[1].clearance);
+                let pad = (self.model.spacing * (1 << attempt) as f32 / 16.0).min(clearance / 2.0);
                 let sampling = Sampling { spacing: self.model.spacing / (1 << attempt) as f32, pad: pad.max(0.0) };
                 let key = (query.seed as u32).wrapping_add(attempt << 8);
-                Smoother { model: self.model, collision: &*collision, sampling, key }.smooth(&candidate.path)
+                collision.smooth(&candidate.path, key, sampling)
             });
             match path {
                 Err(Error::TimedOut) => Ok(None),

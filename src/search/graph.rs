@@ -9,6 +9,8 @@ pub(crate) const GOAL: usize = 1;
 #[derive(Clone, Debug)]
 pub(crate) struct Root {
     pub q: Vec<f32>,
+    /// As the kernels see it, up to the spacing of their samples.
+    pub clearance: f32,
     /// From the end itself to the root, which is its last entry.
     pub lead: Vec<Vec<f64>>,
 }

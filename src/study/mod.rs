@@ -1,6 +1,7 @@
 //! Studies of many runs: benchmark sets, timed fields on bitmaps, and sweeps. Each ends in a [`report::Report`].
 
 pub(crate) mod bitmaps;
+pub(crate) mod calibration;
 pub(crate) mod report;
 pub(crate) mod sets;
 pub(crate) mod statistics;

@@ -43,12 +43,11 @@ fn problems_of_every_scenario_are_solved_on_spheres_and_on_meshes() {
 }
 
 #[test]
-fn the_median_search_on_a_gpu_reads_back_at_most_four_times() {
+fn the_median_plan_on_a_gpu_reads_back_at_most_four_times() {
     let (Some(scenes), Some(mut gpu)) = (problems("panda", "_spherized", 1), planners().into_iter().nth(1)) else {
         return;
     };
-    let mut options = options(Method::Brownian, 0);
-    options.smooth = false;
+    let options = options(Method::Brownian, 0);
     let mut readbacks = Vec::from_iter(scenes.iter().map(|scene| solve(&mut gpu, scene, &options).stats.readbacks));
     readbacks.sort_unstable();
     assert!((1..=4).contains(&readbacks[readbacks.len() / 2]), "{readbacks:?}");

@@ -11,6 +11,8 @@ mod cars;
 mod causes;
 #[cfg(feature = "cli")]
 mod cli;
+#[cfg(feature = "cli")]
+mod device;
 mod differential;
 mod ends;
 #[cfg(feature = "cli")]

@@ -1,5 +1,6 @@
 //! The shaders' twins, on the ambient thread pool and the widest vector instructions at hand.
 
+mod descend;
 mod distance;
 mod envelope;
 mod inflate;
@@ -8,12 +9,13 @@ mod rasterize;
 mod simd;
 mod skeleton;
 mod wave_blocks;
+mod wave_edit;
 mod wavefront;
 
 use fearless_simd::Level;
 
 use super::grid::transform::Measure;
-use super::grid::{Cells, GridField, Seed, Steps};
+use super::grid::{GridField, Seed, Steps};
 use super::{Counters, GridKernels, Kernels};
 use crate::base::budget::{Deadline, SetupClock};
 use crate::geometry::{Bitmap, Cell, Convex, Grid};
@@ -118,15 +120,19 @@ impl GridKernels for Cpu {
         wavefront::spread(self.level, blocked, steps, waves, deadline)
     }
 
-    fn resume(
+    fn repair_wave(
         &self,
-        blocked: &Bitmap,
-        steps: Steps,
-        costs: Cells,
-        seeds: Vec<Seed>,
+        field: GridField,
+        bitmaps: [&Bitmap; 2],
+        goals: &[Cell],
         deadline: &Deadline,
     ) -> Result<Option<GridField>> {
         self.begin(deadline)?;
-        wavefront::resume(blocked, steps, costs, seeds, deadline)
+        wave_edit::repair(field, bitmaps, goals, deadline)
+    }
+
+    fn descend(&self, wave: &GridField, from: Cell, deadline: &Deadline) -> Result<Option<Vec<Cell>>> {
+        self.begin(deadline)?;
+        Ok(descend::descend(wave, wave.values()?, from))
     }
 }

@@ -49,6 +49,8 @@ pub(super) fn spread(
     waves.par_iter().map(build).collect()
 }
 
+/// Goes on with a wave that has left `costs`: lowers the cells of `seeds`, and then all that this makes cheaper.
+/// No move from any other cell may lower a cost, and blocked cells are [`UNREACHED`].
 pub(super) fn resume(
     blocked: &Bitmap,
     steps: Steps,

@@ -92,3 +92,8 @@ fn describe(adapter: &wgpu::Adapter) -> Device {
         max_workgroup_invocations: limits.max_compute_invocations_per_workgroup,
     }
 }
+
+/// Whether `WAYFIELD_ASSUME_GPU=desktop` asks that a software adapter be given a desktop GPU's work.
+pub(crate) fn assumes_desktop() -> bool {
+    std::env::var_os("WAYFIELD_ASSUME_GPU").is_some_and(|value| value == "desktop")
+}

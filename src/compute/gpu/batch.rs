@@ -8,12 +8,10 @@ use wgpu::Buffer;
 
 use super::Gpu;
 use super::buffers::Bound;
-use super::resident::Resident;
 use super::timer::{CAPACITY, Timer};
 use crate::Result;
 use crate::base::budget::Deadline;
 use crate::compute::Kernels;
-use crate::compute::grid::GridField;
 
 /// The most workgroups along one dimension of a dispatch.
 const WIDEST: usize = 65_535;
@@ -95,19 +93,6 @@ impl Batch<'_> {
         self.commands.push(Command::Copy { from: from.clone(), start, to: to.clone(), at, words });
     }
 
-    /// Copies `field` to word `at` of `to`, with no readback if it is on this device.
-    pub fn copy_field(&mut self, field: &GridField, to: &Buffer, mut at: usize) -> Result<()> {
-        let resident = field.resident().and_then(|words| (words as &dyn std::any::Any).downcast_ref::<Resident>());
-        let Some(resident) = resident.filter(|resident| resident.gpu.is(self.gpu)) else {
-            return self.gpu.write(to, at, field.values()?);
-        };
-        for part in &resident.parts {
-            self.copy(&part.buffer, part.start, to, at, part.words);
-            at += part.words;
-        }
-        Ok(())
-    }
-
     /// Starts the commands, and does not wait for them.
     pub fn submit(self) -> Result<wgpu::SubmissionIndex> {
         self.gpu.counters().add_dispatches(self.commands.iter().filter(|command| is_dispatch(command)).count() as u64);
@@ -135,7 +120,7 @@ impl Batch<'_> {
     pub fn finish(self, deadline: &Deadline) -> Result<()> {
         deadline.check()?;
         let gpu = self.gpu;
-        gpu.counters().add_readbacks(1);
+        gpu.counters().add_readback(0);
         gpu.wait(&self.submit()?, deadline)
     }
 
@@ -161,7 +146,7 @@ impl Batch<'_> {
         let submission = self.submit()?;
         let (sender, mapped) = mpsc::channel();
         gpu.guarded(|| staging.map_async(wgpu::MapMode::Read, .., move |result| drop(sender.send(result))))?;
-        gpu.counters().add_readbacks(1);
+        gpu.counters().add_readback(bytes.len());
         // Where threads share the device, another's poll may be the one that delivers the answer.
         loop {
             gpu.wait(&submission, deadline)?;

@@ -47,6 +47,7 @@ impl Gpu {
 
     /// Writes `items` from word `at` on, before any of the work that is submitted next.
     pub(super) fn write<T: Pod>(&self, buffer: &Buffer, at: usize, items: &[T]) -> Result<()> {
+        self.counters().add_upload(size_of_val(items));
         self.guarded(|| self.queue.write_buffer(buffer, 4 * at as u64, bytemuck::cast_slice(items)))
     }
 

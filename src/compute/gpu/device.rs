@@ -26,6 +26,8 @@ pub(crate) struct Gpu {
     max_words: usize,
     /// Whether other queries use the device at the same time.
     is_lane: bool,
+    /// Whether it is given a desktop GPU's batches.
+    is_wide: bool,
 }
 
 #[derive(Debug)]
@@ -69,8 +71,9 @@ impl Gpu {
         device.on_uncaptured_error(Arc::new(move |error: wgpu::Error| drop(uncaught.set(error.to_string()))));
         let usage = Arc::new(Usage::default());
         usage.setup.add(started.elapsed());
+        let is_wide = info.hardware || adapters::assumes_desktop();
         let shared = Arc::new(Shared { info, failure, pipelines: Mutex::default(), requests: Requests::default() });
-        Ok(Self { device, queue, shared, usage, max_words: (bytes / 4) as usize, is_lane: false })
+        Ok(Self { device, queue, shared, usage, max_words: (bytes / 4) as usize, is_lane: false, is_wide })
     }
 
     /// The same device and pipelines with counts of its own, for a query that runs beside others.
@@ -90,14 +93,12 @@ impl Gpu {
         self.device.destroy();
     }
 
-    /// Whether the machine has an adapter that is not a software one. Asks the drivers once.
-    pub fn hardware_available() -> bool {
-        static FOUND: OnceLock<bool> = OnceLock::new();
-        *FOUND.get_or_init(|| adapters::devices().iter().any(|device| device.hardware))
-    }
-
     pub(super) fn counters(&self) -> &Counters {
         &self.usage.counters
+    }
+
+    pub(super) fn is_wide(&self) -> bool {
+        self.is_wide
     }
 
     pub(super) fn max_words(&self) -> usize {

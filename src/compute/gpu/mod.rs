@@ -13,6 +13,7 @@ mod shaders;
 mod tests;
 mod timer;
 
+pub(crate) use adapters::assumes_desktop;
 pub use adapters::{Device, devices};
 pub(crate) use device::Gpu;
 

@@ -1,6 +1,6 @@
-//! The hosts of the motion kernels. Each call is one submission and one readback.
+//! The hosts of the motion kernels. Each call is one readback.
 
-use bytemuck::{Pod, Zeroable};
+use bytemuck::{Pod, Zeroable, cast_slice};
 use wgpu::Buffer;
 
 use super::Gpu;
@@ -8,12 +8,30 @@ use super::batch::WORKGROUP;
 use super::buffers::Bound;
 use crate::Result;
 use crate::base::budget::Deadline;
-use crate::compute::Kernels;
 use crate::compute::motion::{
     Capsules, CollisionKernels, Evaluation, JointRecord, Measured, MotionKernels, PRISMATIC, REVOLUTE, SAMPLE_BATCH,
-    Sampling, SphereModel, Tiling, Trails, Walk,
+    SMOOTHING_ROUNDS, SWEEPS, Sampling, SphereModel, Tiling, Trails, Walk,
 };
-use crate::geometry::Class;
+use crate::geometry::{Class, shortcut};
+
+/// About how many invocations keep a device busy.
+const DESKTOP_WIDTH: usize = 65_536;
+const SOFTWARE_WIDTH: usize = 4096;
+
+/// A path may grow to this many waypoints while it is smoothed.
+const LEAST_CAPACITY: usize = 256;
+/// A longer path is left as it is: `shaders/shortcut.wgsl` loops over it a few times, and lavapipe cuts loops short.
+const MOST_WAYPOINTS: usize = 8192;
+
+/// Mirrors the head of `Path` in `shaders/common/path.wgsl`.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct Smoothing {
+    waypoints: u32,
+    turns_left: u32,
+    rounds: u32,
+    length: f32,
+}
 
 /// Mirrors `Job` in `shaders/walk.wgsl`.
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -80,7 +98,6 @@ impl MotionKernels for Gpu {
     }
 
     fn load<'a>(&'a self, model: &'a SphereModel, deadline: &Deadline) -> Result<Box<dyn CollisionKernels + 'a>> {
-        use bytemuck::cast_slice;
         let numbers: Vec<u32> =
             [cast_slice(&[model.header]), cast_slice(&model.dofs), cast_slice(&model.joints)].concat();
         let uniform = self.buffer("the robots' joints", numbers.len(), wgpu::BufferUsages::UNIFORM)?;
@@ -104,13 +121,11 @@ impl MotionKernels for Gpu {
         tables[5] = clearance.clone().map(|field| field.dims().cells() as u32).sum();
         let sources = clearance.chain(model.potentials.iter().flat_map(|potentials| &potentials.fields));
         let fields = self.storage("the fields of a search", sources.clone().map(|field| field.dims().cells()).sum())?;
-        let mut batch = self.batch();
         let mut at = 0;
         for field in sources {
-            batch.copy_field(field, &fields, at)?;
+            self.copy_field(field, &fields, at)?;
             at += field.dims().cells();
         }
-        batch.submit()?;
 
         // Descending two balanced trees together leaves one sibling behind at each level of each.
         let largest = model.bodies.iter().map(|body| model.spheres[body.root as usize].skip - body.root).max();
@@ -155,7 +170,7 @@ impl Loaded<'_> {
 
 impl CollisionKernels for Loaded<'_> {
     fn width(&self) -> usize {
-        if self.gpu.is_software() { 4096 } else { 65_536 }
+        if self.gpu.is_wide() { DESKTOP_WIDTH } else { SOFTWARE_WIDTH }
     }
 
     fn evaluate(&self, configurations: &[f32], range: f32) -> Result<Vec<Evaluation>> {
@@ -180,15 +195,39 @@ impl CollisionKernels for Loaded<'_> {
         Ok(free.iter().zip(&counts).map(|(free, count)| free == count).collect())
     }
 
-    fn relax(&self, path: &mut [f32], sweeps: u32, key: u32, sampling: Sampling) -> Result<()> {
-        let waypoints = path.len() / self.model.dofs.len();
-        let buffer = self.gpu.upload("a path", path)?;
-        let mut batch = self.gpu.batch();
-        for turn in 0..2 * sweeps {
-            let job = [waypoints as u32, key, turn, sampling.spacing.to_bits(), sampling.pad.to_bits()];
-            batch.dispatch(&self.bind("relax", &job, &[&buffer])?, waypoints / 2);
+    fn smooth(&self, path: &[f32], key: u32, sampling: Sampling) -> Result<Vec<f32>> {
+        let dofs = self.model.dofs.len();
+        let path = self.model.unwrapped(path.chunks(dofs));
+        let waypoints = path.len() / dofs;
+        if !(3..=MOST_WAYPOINTS).contains(&waypoints) {
+            return Ok(path);
         }
-        batch.read_into(&buffer, 0, path, &self.deadline)
+        let capacity = waypoints.max(LEAST_CAPACITY);
+        let slots = 2 + shortcut::spans(capacity).count();
+        // Two more turns than rounds can use are for long paths, which are cut short again and again at first.
+        let turns = SMOOTHING_ROUNDS + 3;
+        let state = Smoothing { waypoints: waypoints as u32, turns_left: turns, ..Zeroable::zeroed() };
+        let header = size_of::<Smoothing>() / 4;
+        let buffer = self.gpu.storage("a path", header + capacity * dofs)?;
+        self.gpu.write(&buffer, 0, &[cast_slice::<_, u32>(&[state]), cast_slice(&path)].concat())?;
+        let lengths = self.gpu.storage("a path's chords", capacity * slots)?;
+        let sizes = self.gpu.upload("a dispatch", &[waypoints as u32, slots as u32, 1, 0, 1, 1])?;
+
+        let job = |pass: u32| [key, pass, slots as u32, sampling.spacing.to_bits(), sampling.pad.to_bits()];
+        let chords = self.bind("chords", &job(0), &[&buffer, &lengths])?;
+        let shortcut = self.bind("shortcut", &job(0), &[&buffer, &lengths, &sizes])?;
+        let passes = (0..2 * SWEEPS).map(|pass| self.bind("relax", &job(pass), &[&buffer]));
+        let passes = passes.collect::<Result<Vec<_>>>()?;
+        for _ in 0..turns {
+            let mut batch = self.gpu.batch();
+            passes.iter().for_each(|pass| batch.dispatch_indirect(pass, &sizes, 3));
+            batch.dispatch_indirect(&chords, &sizes, 0);
+            batch.dispatch(&shortcut, 1);
+            batch.submit()?;
+        }
+        let words: Vec<u32> = self.gpu.batch().read(&buffer, 0, header + capacity * dofs, &self.deadline)?;
+        let waypoints = (words[0] as usize).clamp(2, capacity);
+        Ok(cast_slice(&words[header..][..waypoints * dofs]).to_vec())
     }
 
     fn classify(&self, tiling: &Tiling, parents: &[[u16; 4]]) -> Result<Vec<Class>> {

@@ -9,3 +9,18 @@ pub(super) struct Part {
     pub start: usize,
     pub words: usize,
 }
+
+/// All the words of a field.
+#[derive(Clone, Debug)]
+pub(super) struct Words {
+    /// In the order of the cells.
+    pub parts: Vec<Part>,
+    /// For a wave: the bitmap that it spread over, and how many rounds that took.
+    pub origin: Option<(Buffer, usize)>,
+}
+
+impl From<Vec<Part>> for Words {
+    fn from(parts: Vec<Part>) -> Self {
+        Self { parts, origin: None }
+    }
+}

@@ -3,16 +3,34 @@
 use std::ops::Range;
 
 use super::Gpu;
-use super::part::Part;
+use super::part::Words;
 use crate::Result;
 use crate::base::budget::Deadline;
-use crate::compute::grid::{Cells, DeviceWords};
+use crate::compute::grid::{Cells, DeviceWords, GridField};
 
 #[derive(Clone, Debug)]
 pub(super) struct Resident {
     pub gpu: Gpu,
-    /// In the order of the cells.
-    pub parts: Vec<Part>,
+    pub words: Words,
+}
+
+impl Gpu {
+    /// The words of `field`, if they are on this device.
+    pub(super) fn words_of<'a>(&self, field: &'a GridField) -> Option<&'a Words> {
+        let resident = (field.resident()? as &dyn std::any::Any).downcast_ref::<Resident>()?;
+        resident.gpu.is(self).then_some(&resident.words)
+    }
+
+    /// Copies `field` to word `at` of `to`, with no readback if it is on this device.
+    pub(super) fn copy_field(&self, field: &GridField, to: &wgpu::Buffer, mut at: usize) -> Result<()> {
+        let Some(words) = self.words_of(field) else { return self.write(to, at, field.values()?) };
+        let mut batch = self.batch();
+        for part in &words.parts {
+            batch.copy(&part.buffer, part.start, to, at, part.words);
+            at += part.words;
+        }
+        batch.submit().map(drop)
+    }
 }
 
 impl DeviceWords for Resident {
@@ -23,9 +41,9 @@ impl DeviceWords for Resident {
     fn into_host(self: Box<Self>, deadline: &Deadline) -> Result<Cells> {
         // In pieces, so that the copy in between stays small.
         const PIECE: usize = 1 << 21;
-        let mut values = Cells::zeroed(self.parts.iter().map(|part| part.words).sum())?;
+        let mut values = Cells::zeroed(self.words.parts.iter().map(|part| part.words).sum())?;
         let mut at = 0;
-        for part in self.parts {
+        for part in self.words.parts {
             for (number, piece) in values[at..][..part.words].chunks_mut(PIECE).enumerate() {
                 self.gpu.batch().read_into(&part.buffer, part.start + number * PIECE, piece, deadline)?;
             }
@@ -36,7 +54,7 @@ impl DeviceWords for Resident {
 
     fn write(&self, values: &[u32], span: Range<usize>) -> Result<()> {
         let mut first = 0;
-        for part in &self.parts {
+        for part in &self.words.parts {
             let own = span.start.max(first)..span.end.min(first + part.words);
             if !own.is_empty() {
                 self.gpu.write(&part.buffer, part.start + own.start - first, &values[own])?;

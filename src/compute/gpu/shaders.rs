@@ -11,7 +11,9 @@ macro_rules! files {
 /// Each has one entry point.
 const KERNELS: &[(&str, &str)] = files!("":
     "check_edges",
+    "chords",
     "classify",
+    "descend",
     "distance",
     "distance_first",
     "evaluate",
@@ -20,10 +22,12 @@ const KERNELS: &[(&str, &str)] = files!("":
     "measure_capsules",
     "rasterize",
     "relax",
+    "shortcut",
     "skeleton_climb",
     "skeleton_mark",
     "walk",
     "wave_clear",
+    "wave_edit",
     "wave_finish",
     "wave_relax",
     "wave_seed",
@@ -31,15 +35,18 @@ const KERNELS: &[(&str, &str)] = files!("":
 );
 
 const COMMON: &[(&str, &str)] = files!("common/":
+    "ballot",
     "clearance",
     "dispatch",
     "edge",
     "grid",
     "kinematics",
     "model",
+    "path",
     "potential",
     "random",
     "ridges",
+    "slab",
     "wave",
 );
 

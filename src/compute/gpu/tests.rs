@@ -46,9 +46,9 @@ fn fields_are_copied_from_the_host_and_the_device() {
     let here = Cpu::new().wavefront(&blocked, Metric::L1, &waves, NEVER).unwrap();
     let there = gpu.wavefront(&blocked, Metric::L1, &waves, NEVER).unwrap();
     let buffer = gpu.storage("fields", 7).unwrap();
-    let mut batch = gpu.batch();
-    batch.copy_field(&here[0], &buffer, 1).unwrap();
-    batch.copy_field(&there[1], &buffer, 4).unwrap();
+    let batch = gpu.batch();
+    gpu.copy_field(&here[0], &buffer, 1).unwrap();
+    gpu.copy_field(&there[1], &buffer, 4).unwrap();
     assert_eq!(batch.read::<u32>(&buffer, 0, 7, NEVER).unwrap(), [0, 0, 1, 2, 2, 1, 0]);
 }
 

@@ -70,6 +70,14 @@ impl GridField {
         }
     }
 
+    /// The values, if that takes no readback.
+    pub fn host_values(&self) -> Option<&[u32]> {
+        match &self.home {
+            Home::Host(values) => Some(values),
+            Home::Device(_, copy) => copy.get().map(|values| &**values),
+        }
+    }
+
     /// Like [`values`](Self::values), and frees the device's copy.
     pub fn into_values(self, deadline: &Deadline) -> Result<Cells> {
         match self.home {

@@ -27,7 +27,7 @@ pub(crate) const UNREACHED: u32 = u32::MAX;
 /// A Voronoi field's value where the ring outside the grid is nearer than any blocked cell.
 pub(crate) const BORDER: u32 = u32::MAX;
 
-/// The grid kernels of a backend. Each has finished its work when it returns.
+/// The grid kernels of a backend. A field that one returns may still be on its way.
 pub(crate) trait GridKernels: Send + Sync {
     /// The cells whose interior meets one of `pieces`, which are in the world's frame. A piece of no
     /// thickness on a border between cells sets the cells on one side.
@@ -62,16 +62,18 @@ pub(crate) trait GridKernels: Send + Sync {
         deadline: &Deadline,
     ) -> Result<Option<Vec<GridField>>>;
 
-    /// Goes on with a wave that has left `costs`: lowers the cells of `seeds`, and then all that this makes cheaper.
-    /// No move from any other cell may lower a cost, and blocked cells are [`UNREACHED`].
-    fn resume(
+    /// The wave from `goals` over the second of `bitmaps`, given that `field` is the one over the first.
+    /// None if building it afresh is quicker, or a sum reaches [`wave::CEILING`].
+    fn repair_wave(
         &self,
-        blocked: &Bitmap,
-        steps: Steps,
-        costs: Cells,
-        seeds: Vec<Seed>,
+        field: GridField,
+        bitmaps: [&Bitmap; 2],
+        goals: &[Cell],
         deadline: &Deadline,
     ) -> Result<Option<GridField>>;
+
+    /// The cells from `from` down to a seed of `wave`, if it is reached. It keeps its direction where it has a choice.
+    fn descend(&self, wave: &GridField, from: Cell, deadline: &Deadline) -> Result<Option<Vec<Cell>>>;
 
     /// The ridges of the Euclidean distance: thin, and joined by straight steps within each
     /// connected part of the free space.
@@ -105,6 +107,17 @@ pub(crate) fn set_bits(words: &[u64]) -> impl Iterator<Item = usize> + '_ {
         std::iter::successors(Some(word), |rest| Some(rest & rest.wrapping_sub(1)))
             .take_while(|&rest| rest != 0)
             .map(move |rest| at * 64 + rest.trailing_zeros() as usize)
+    })
+}
+
+/// The cells in which two bitmaps of one size differ.
+pub(crate) fn changes<'a>(before: &'a Bitmap, after: &'a Bitmap) -> impl Iterator<Item = Cell> + 'a {
+    let stride = after.stride();
+    let height = after.dims().size[1];
+    let rows = before.words().chunks(stride).zip(after.words().chunks(stride)).enumerate();
+    rows.filter(|(_, (old, new))| old != new).flat_map(move |(row, (old, new))| {
+        let differing: Vec<u64> = old.iter().zip(new).map(|(old, new)| old ^ new).collect();
+        Vec::from_iter(set_bits(&differing).map(|x| [x, row % height, row / height]))
     })
 }
 

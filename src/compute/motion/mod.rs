@@ -58,8 +58,11 @@ pub(crate) trait CollisionKernels: Sync {
     /// Whether each edge, given as its two ends, is free. Its first end is taken on trust.
     fn check_edges(&self, edges: &[f32], sampling: Sampling) -> Result<Vec<bool>>;
 
-    /// Pulls the inner waypoints of a free path towards their neighbours, `sweeps` times, keeping it free.
-    fn relax(&self, path: &mut [f32], sweeps: u32, key: u32, sampling: Sampling) -> Result<()>;
+    /// A path with the same ends that is no longer, by rounds of shortcuts and relaxation. The edges of `path` are
+    /// taken to be free. When the deadline passes, the CPU gives its work so far, and a GPU [`Error::TimedOut`].
+    ///
+    /// [`Error::TimedOut`]: crate::Error::TimedOut
+    fn smooth(&self, path: &[f32], key: u32, sampling: Sampling) -> Result<Vec<f32>>;
 
     /// The class of every child of each of `parents`, in a model made by [`SphereModel::for_cells`]. Unlike the
     /// other kernels' answers, these hold for the exact geometry.
@@ -68,6 +71,10 @@ pub(crate) trait CollisionKernels: Sync {
     /// Runs one round of walkers.
     fn walk(&self, walk: &Walk) -> Result<Trails>;
 }
+
+/// The most rounds of subdividing, relaxing and cutting short, and the red-black sweeps in each.
+pub(crate) const SMOOTHING_ROUNDS: u32 = 4;
+pub(crate) const SWEEPS: u32 = 5;
 
 /// Mirrors `Evaluation` in `shaders/evaluate.wgsl`.
 #[derive(Clone, Copy, Debug, Default, bytemuck::Pod, bytemuck::Zeroable)]

@@ -223,6 +223,20 @@ impl SphereModel {
         parts.map(|(dof, (&a, &b))| ((dof.unwrapped(a, b) - a) * dof.weight).powi(2)).sum::<f32>().sqrt()
     }
 
+    /// Appends `q`, written the short way from the last waypoint of `path`.
+    pub fn extend(&self, path: &mut Vec<f32>, q: &[f32]) {
+        for (dof, &value) in self.dofs.iter().zip(q) {
+            path.push(path.len().checked_sub(q.len()).map_or(value, |near| dof.unwrapped(path[near], value)));
+        }
+    }
+
+    /// The path through `waypoints`, with each edge the short way round.
+    pub fn unwrapped<'q>(&self, waypoints: impl Iterator<Item = &'q [f32]>) -> Vec<f32> {
+        let mut path = Vec::new();
+        waypoints.for_each(|q| self.extend(&mut path, q));
+        path
+    }
+
     pub fn random_configuration(&self, random: &mut impl rand::RngExt) -> smallvec::SmallVec<[f32; 16]> {
         self.dofs.iter().map(|dof| dof.low + (dof.high - dof.low) * random.random::<f32>()).collect()
     }

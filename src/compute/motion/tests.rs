@@ -107,14 +107,14 @@ fn free_samples(model: &SphereModel, system: &System, collision: &dyn CollisionK
     free
 }
 
-/// Runs `test` on each scene with the CPU's model and prober, and then the GPU's prober.
+/// Runs `test` on each scene with the CPU's model, and the kernels of the CPU and the GPU.
 fn with_twins(test: impl Fn(&System, &SphereModel, [&dyn CollisionKernels; 2])) {
     let (cpu, Some(gpu)) = (Cpu::new(), test_gpu()) else { return };
     for scene in scenes() {
         let system = System::new(&scene.world, &scene.robots);
         let models = (model(&cpu, &system), model(gpu, &system));
-        let probers = (cpu.load(&models.0, &Deadline::NEVER).unwrap(), gpu.load(&models.1, &Deadline::NEVER).unwrap());
-        test(&system, &models.0, [&*probers.0, &*probers.1]);
+        let twins = (cpu.load(&models.0, &Deadline::NEVER).unwrap(), gpu.load(&models.1, &Deadline::NEVER).unwrap());
+        test(&system, &models.0, [&*twins.0, &*twins.1]);
     }
 }
 
@@ -163,9 +163,9 @@ fn clearances_never_exceed_the_exact_ones_and_fall_short_by_a_few_cells_at_most(
 
 #[test]
 fn evaluation_agrees_with_its_twin() {
-    with_twins(|system, model, probers| {
+    with_twins(|system, model, twins| {
         let all = samples(model, system, 2001);
-        let [cpu, gpu] = probers.map(|collision| collision.evaluate(&all, 0.2).unwrap());
+        let [cpu, gpu] = twins.map(|collision| collision.evaluate(&all, 0.2).unwrap());
         assert_nearly_all(
             cpu.iter().zip(&gpu).map(|(a, b)| close(&[a.clearance, a.potential], &[b.clearance, b.potential])),
         );
@@ -174,42 +174,52 @@ fn evaluation_agrees_with_its_twin() {
 
 #[test]
 fn edge_checks_agree_with_their_twin() {
-    with_twins(|system, model, probers| {
-        let edges = free_samples(model, system, probers[0], 400);
+    with_twins(|system, model, twins| {
+        let edges = free_samples(model, system, twins[0], 400);
         let [cpu, gpu] =
-            probers.map(|collision| collision.check_edges(&edges, Sampling { spacing: 0.01, pad: 0.03 }).unwrap());
+            twins.map(|collision| collision.check_edges(&edges, Sampling { spacing: 0.01, pad: 0.03 }).unwrap());
         assert!(cpu.contains(&true) && cpu.contains(&false));
         assert_nearly_all(cpu.iter().zip(&gpu).map(|(a, b)| a == b));
     });
 }
 
 #[test]
-fn relaxation_agrees_with_its_twin_and_shortens() {
-    with_twins(|system, model, probers| {
+fn smoothing_agrees_with_its_twin_and_shortens() {
+    with_twins(|system, model, twins| {
         let dofs = model.dofs.len();
-        let path = free_samples(model, system, probers[0], 200);
-        let [cpu, gpu] = probers.map(|collision| {
-            let mut path = path.clone();
-            collision.relax(&mut path, 2, 7, Sampling { spacing: 0.05, pad: 0.0 }).unwrap();
-            path
-        });
         let length = |path: &[f32]| {
-            path.chunks(dofs).zip(path.chunks(dofs).skip(1)).map(|(a, b)| model.distance(a, b)).sum::<f32>()
+            path.chunks(dofs).zip(path.chunks(dofs).skip(1)).map(|(a, b)| model.separation(a, b)).sum::<f32>()
         };
-        assert!(
-            length(&cpu) < length(&path)
-                && cpu.chunks(dofs).zip(path.chunks(dofs)).filter(|(a, b)| a != b).count() > 10
-        );
-        assert_eq!((&gpu[..dofs], gpu.rchunks(dofs).next()), (&path[..dofs], path.rchunks(dofs).next()));
-        assert_nearly_all(cpu.chunks(dofs).zip(gpu.chunks(dofs)).map(|(a, b)| close(a, b)));
+        let places = free_samples(model, system, twins[0], 400);
+        let mut agreements = Vec::new();
+        let mut bends = 0;
+        let sampling = Sampling { spacing: 0.05, pad: 0.0 };
+        let is_bent = |path: &&[f32]| {
+            let ends = model.unwrapped([&path[..dofs], &path[path.len() - dofs..]].into_iter());
+            !twins[0].check_edges(&ends, sampling).unwrap()[0]
+        };
+        let paths = |count: usize| places.windows(count * dofs).step_by(dofs).filter(is_bent).take(5);
+        for path in [3, 4, 7, 20, 40, 300].into_iter().flat_map(paths) {
+            let [cpu, gpu] = twins.map(|collision| collision.smooth(path, 7, sampling).unwrap());
+            for smoothed in [&cpu, &gpu] {
+                assert_eq!(smoothed[..dofs], path[..dofs]);
+                assert!(model.separation(&smoothed[smoothed.len() - dofs..], &path[path.len() - dofs..]) < TOLERANCE);
+                assert!(length(smoothed) <= length(path) + TOLERANCE);
+            }
+            bends += usize::from(cpu.len() > 2 * dofs && length(&cpu) < 0.9 * length(path));
+            agreements.push(close(&cpu, &gpu));
+        }
+        // One sample that rounding tips changes all that follows.
+        let same = agreements.iter().filter(|same| **same).count();
+        assert!(bends > 2 && 10 * same >= 9 * agreements.len(), "{bends} bend, and {agreements:?}");
     });
 }
 
 #[test]
 fn walkers_agree_with_their_twin() {
-    with_twins(|system, model, probers| {
+    with_twins(|system, model, twins| {
         let dofs = model.dofs.len();
-        let places = free_samples(model, system, probers[0], 290);
+        let places = free_samples(model, system, twins[0], 290);
         let mut aims = [Nodes::default(), Nodes::default()];
         places.chunks(dofs).skip(200).enumerate().for_each(|(i, q)| aims[i % 2].push(q));
         let tasks: Vec<WalkerTask> = (0..200)
@@ -227,7 +237,7 @@ fn walkers_agree_with_their_twin() {
                 leap,
                 sampling,
             };
-            let [cpu, gpu] = probers.map(|collision| collision.walk(&walk).unwrap());
+            let [cpu, gpu] = twins.map(|collision| collision.walk(&walk).unwrap());
             assert!(
                 cpu.iter().any(|trail| trail.joined.is_some())
                     && cpu.iter().any(|trail| trail.waypoints.len() > 3 * dofs)

@@ -6,8 +6,6 @@
 mod changes;
 mod distance;
 mod inflation;
-mod wave;
 
 pub(crate) use distance::distance;
 pub(crate) use inflation::inflation;
-pub(crate) use wave::wave;

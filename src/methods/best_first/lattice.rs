@@ -105,6 +105,13 @@ impl<'a> Lattice<'a> {
             .fold(block << (2 * self.dofs()), |point, axis| point | ((index[axis] & 3) as u32) << (2 * axis)))
     }
 
+    /// Whether a block has a point within the joint limits, or one step from them.
+    fn is_within_limits(&self, corner: Index) -> bool {
+        let [low, high] = [-1, SIDE].map(|offset| self.configuration(corner.map(|at| at + offset)));
+        let mut axes = low.zip(high).zip(&self.context.model.dofs);
+        axes.all(|((low, high), dof)| dof.period > 0.0 || low <= dof.high && high >= dof.low)
+    }
+
     /// Evaluates a block, and as many around it as make a worthwhile batch for the backend.
     fn evaluate_around(&mut self, corner: Index) -> Result<u32> {
         let dofs = self.dofs();
@@ -117,6 +124,7 @@ impl<'a> Lattice<'a> {
             let offset = |axis: usize| if axis < dofs { number / width.pow(axis as u32) % width - reach } else { 0 };
             std::array::from_fn(|axis| corner[axis] + SIDE * offset(axis))
         });
+        let around = Vec::from_iter(around.filter(|&corner| self.is_within_limits(corner)));
         for corner in std::iter::once(corner).chain(around) {
             let corner = self.wrapped(corner);
             let number = self.corners.len() as u32;

@@ -5,7 +5,7 @@ use super::drive::{DrivingCosts, Gear, Primitive, gear};
 use crate::Result;
 use crate::base::budget::Deadline;
 use crate::geometry::curves::{Piece, Place};
-use crate::motion::shortcut;
+use crate::geometry::shortcut;
 
 /// A shortcut must save this share of the turning radius.
 const LEAST_GAIN: f64 = 1e-3;

@@ -7,8 +7,8 @@
 use super::cells::Cell;
 use super::memory::{Memory, Passage};
 use crate::Result;
+use crate::geometry::shortcut::thinned;
 use crate::model::System;
-use crate::motion::shortcut::thinned;
 use crate::query::Query;
 use crate::verify::Route;
 

@@ -4,8 +4,8 @@
 use super::state::TreeQuery;
 use crate::Result;
 use crate::control::{Settings, StallDetector, State, pursue};
+use crate::geometry::shortcut::thinned;
 use crate::model::{Measure, TaskGoal};
-use crate::motion::shortcut::thinned;
 use crate::query::Query;
 use crate::verify::{Route, TaskProgress};
 

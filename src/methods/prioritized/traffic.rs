@@ -1,8 +1,8 @@
 //! Motions that are fixed already, and what one more robot may do among them.
 
 use crate::Result;
+use crate::geometry::shortcut;
 use crate::model::{RobotModel, System, Track, World};
-use crate::motion::shortcut;
 use crate::search::{Interval, Span};
 use crate::verify::Verifier;
 

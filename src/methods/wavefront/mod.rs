@@ -1,12 +1,10 @@
 //! The planner for a point, a disc or a sphere: descend a wave from the goal (Barraquand and Latombe
 //! 1989, section 3.3). A wave has no local minimum, so the descent is the shortest path on the grid.
 
-mod descent;
 mod window;
 
 use std::sync::Arc;
 
-use crate::compute::grid::UNREACHED;
 use crate::fields::{FieldCache, Inflated};
 use crate::geometry::{Bitmap, Cell, Grid, Vec3};
 use crate::model::{Goal, System};
@@ -14,8 +12,7 @@ use crate::motion::pull_taut;
 use crate::query::{Outcome, Phase, Query, Stop};
 use crate::verify::Route;
 use crate::{Error, Metric, Result, Status};
-use descent::{corners, descend};
-use window::Finding;
+use window::{Finding, descend};
 
 /// Up to this many cells the wave covers the whole grid, and is kept for other starts.
 const WHOLE_CELLS: usize = 1 << 22;
@@ -130,8 +127,13 @@ fn shortest(
         }
     }
     let wave = &query.fields().wave(inflated, metric, goals)?.field;
-    let values = wave.values()?;
-    Ok(entries.iter().find(|&&cell| values[dims.index(cell)] != UNREACHED).map(|&entry| descend(wave, values, entry)))
+    descend(query.kernels, wave, entries, &query.deadline)
+}
+
+/// The path's ends and the cells at which it turns.
+fn corners(path: &[Cell]) -> Vec<Cell> {
+    let straight = |i: usize| (0..3).all(|axis| path[i - 1][axis] + path[i + 1][axis] == 2 * path[i][axis]);
+    (0..path.len()).filter(|&i| i == 0 || i + 1 == path.len() || !straight(i)).map(|i| path[i]).collect()
 }
 
 struct GridEnds<'a> {

@@ -1,8 +1,7 @@
 //! Shortest paths on a large grid, from waves over a box around the ends that grows until it is enough.
 
-use super::descent::descend;
 use crate::base::budget::Deadline;
-use crate::compute::grid::{GridKernels, Seed, Steps, UNREACHED};
+use crate::compute::grid::{GridField, GridKernels, Seed, Steps, UNREACHED};
 use crate::geometry::{Bitmap, Cell, Region};
 use crate::{Metric, Result};
 
@@ -12,6 +11,16 @@ pub(super) enum Finding {
     NoPath,
     /// The box would be most of the grid.
     TooWide,
+}
+
+/// The way down `wave` from the first of `entries` that it reaches.
+pub(super) fn descend(
+    kernels: &dyn GridKernels,
+    wave: &GridField,
+    entries: &[Cell],
+    deadline: &Deadline,
+) -> Result<Option<Vec<Cell>>> {
+    entries.iter().find_map(|&entry| kernels.descend(wave, entry, deadline).transpose()).transpose()
 }
 
 /// Seeks a path to `goals` from the first of `entries` that has one. The first box has `border` cells around them.
@@ -29,36 +38,40 @@ pub(super) fn search(
         let index = |cell: Cell| window.dims().index(window.local(cell));
         let seeds = goals.iter().map(|&goal| Seed { cell: index(goal), cost: 0 }).collect();
         let wave = kernels.wavefront(&window.crop(blocked), metric, &[seeds], deadline)?.swap_remove(0);
-        let values = wave.values()?;
-        let entry = entries.iter().copied().find(|&cell| values[index(cell)] != UNREACHED);
+        let path = descend(kernels, &wave, &Vec::from_iter(entries.iter().map(|&cell| window.local(cell))), deadline)?;
+        let path = path.map(|path| Vec::from_iter(path.into_iter().map(|cell| window.global(cell))));
+        let found = path.as_ref().map(|path| (path[0], cost_of(wave.steps(), path)));
 
         // A path in a tight box can be far too long, so it does not decide alone how far the faces move.
         border *= 4;
         let mut grown = window;
         for [side, axis] in window.faces() {
             let may_gain = |beyond: &usize| {
-                entry.is_none_or(|entry| {
+                found.is_none_or(|(entry, found)| {
                     let least = |&goal: &Cell| least_cost(wave.steps(), entry, goal, axis, *beyond);
-                    goals.iter().map(least).any(|cost| cost < u64::from(values[index(entry)]))
+                    goals.iter().map(least).any(|cost| cost < found)
                 })
             };
             let face = window.corners[side][axis];
             let layers = (1..=border).map_while(|far| if side == 0 { face.checked_sub(far) } else { Some(face + far) });
-            // No path leaves by a face that the wave has not reached.
+            // No path leaves by a face that the wave has not reached. A GPU's wave is not fetched to find that out.
             if let Some(last) = layers.take_while(|&layer| layer < whole.size[axis]).take_while(may_gain).last()
-                && window.face([side, axis]).cells().any(|cell| values[index(cell)] != UNREACHED)
+                && (wave.host_values())
+                    .is_none_or(|values| window.face([side, axis]).cells().any(|cell| values[index(cell)] != UNREACHED))
             {
                 grown.corners[side][axis] = last;
             }
         }
         if grown == window {
-            let Some(entry) = entry else { return Ok(Finding::NoPath) };
-            let path = descend(&wave, values, window.dims().cell(index(entry)));
-            return Ok(Finding::Path(path.into_iter().map(|cell| window.global(cell)).collect()));
+            return Ok(path.map_or(Finding::NoPath, Finding::Path));
         }
         window = grown;
     }
     Ok(Finding::TooWide)
+}
+
+fn cost_of(steps: Steps, path: &[Cell]) -> u64 {
+    path.windows(2).map(|ends| u64::from(steps[(0..3).filter(|&k| ends[0][k] != ends[1][k]).count() - 1])).sum()
 }
 
 /// The cost, with no obstacles, from `from` to `to` by way of the cells at `layer` along `axis`.

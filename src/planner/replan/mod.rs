@@ -6,8 +6,8 @@ mod line;
 mod repair;
 
 use crate::fields::RobotKey;
+use crate::geometry::shortcut::thinned;
 use crate::model::{RobotModel, Track};
-use crate::motion::shortcut::thinned;
 use crate::query::{Phase, Proven, Query, Stop, ends, optional};
 use crate::verify::{Record, Route, Timeline, Verifier};
 use crate::{Method, Options, Plan, Result};

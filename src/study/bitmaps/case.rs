@@ -23,9 +23,9 @@ const TIME_FOR_REPEATS: Duration = Duration::from_millis(400);
 const RADIUS: f64 = 0.4;
 
 /// A map with a disc that has a way to its goal.
-pub(super) struct Case {
+pub(in crate::study) struct Case {
     pub name: String,
-    scene: Scene,
+    pub scene: Scene,
     goal: Cell,
 }
 
@@ -81,7 +81,7 @@ impl Case {
     }
 
     /// Times `work` from nothing, and verifies the first answer.
-    pub fn measure(&self, work: Work, planner: &mut Planner, options: &Options) -> Result<Row> {
+    pub(super) fn measure(&self, work: Work, planner: &mut Planner, options: &Options) -> Result<Row> {
         let mut rows = Vec::<Row>::new();
         let mut spent = Duration::ZERO;
         while rows.len() < REPEATS && spent < TIME_FOR_REPEATS && rows.iter().all(|row| row.reason.is_none()) {

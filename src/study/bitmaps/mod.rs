@@ -14,7 +14,7 @@ use super::Progress;
 use super::report::{Adapter, Report};
 use crate::geometry::Dims;
 use crate::{Backend, Error, Hardware, Options, Planner, Result};
-use case::Case;
+pub(super) use case::Case;
 use summary::Row;
 
 /// The bytes of memory that a cell takes at the peak: on the CPU alone, and with a GPU's copies.

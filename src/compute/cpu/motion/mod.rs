@@ -8,6 +8,7 @@ mod measure_capsules;
 mod pairs;
 mod probe;
 mod relax;
+mod smooth;
 mod walk;
 
 use fearless_simd::Level;
@@ -17,14 +18,14 @@ use super::Cpu;
 use crate::Result;
 use crate::base::budget::Deadline;
 use crate::compute::motion::{
-    Capsules, CollisionKernels, CounterRng, Evaluation, Measured, MotionKernels, Nodes, Sampling, SphereModel, Tiling,
-    Trails, Walk,
+    Capsules, CollisionKernels, Evaluation, Measured, MotionKernels, Nodes, Sampling, SphereModel, Tiling, Trails, Walk,
 };
 use crate::geometry::Class;
 use clearance::ClearanceQuery;
 use lanes::LANES;
 use loaded::Loaded;
 use probe::Probe;
+use smooth::Smoother;
 
 /// A model has about this many spheres for each time that its tests cost as much as the cheapest.
 const LIGHT: usize = 256;
@@ -108,25 +109,8 @@ impl CollisionKernels for Loaded<'_> {
         Ok(results)
     }
 
-    fn relax(&self, path: &mut [f32], sweeps: u32, key: u32, sampling: Sampling) -> Result<()> {
-        let dofs = self.model.dofs.len();
-        self.counters.add_dispatches(1);
-        let inner = (path.len() / dofs).saturating_sub(2);
-        let mut threes = Vec::new();
-        for pass in 0..2 * sweeps {
-            // Every other waypoint moves in a pass, so each can do so in a copy with its neighbours.
-            let waypoint = |index: usize| 1 + pass as usize % 2 + 2 * index;
-            let moving = (0..).map(waypoint).take_while(|&waypoint| waypoint <= inner);
-            threes.clear();
-            moving.clone().for_each(|waypoint| threes.extend_from_slice(&path[(waypoint - 1) * dofs..][..3 * dofs]));
-            self.share_out(&mut threes, 3 * dofs, 16, |probe, index, three| {
-                relax::relax(probe, three, CounterRng::new(key, pass).fork(waypoint(index) as u32), sampling);
-            })?;
-            for (waypoint, three) in moving.zip(threes.chunks(3 * dofs)) {
-                path[waypoint * dofs..][..dofs].copy_from_slice(&three[dofs..2 * dofs]);
-            }
-        }
-        Ok(())
+    fn smooth(&self, path: &[f32], key: u32, sampling: Sampling) -> Result<Vec<f32>> {
+        Smoother { model: self.model, collision: self, sampling, key }.smooth(path)
     }
 
     fn classify(&self, tiling: &Tiling, parents: &[[u16; 4]]) -> Result<Vec<Class>> {

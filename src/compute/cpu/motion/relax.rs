@@ -1,16 +1,40 @@
 //! Path relaxation: projected red-black iteration towards the shortest path (Barraquand and Latombe
 //! 1989, sections 6.4 and 7.3). Twin of `shaders/relax.wgsl`.
 
+use super::loaded::Loaded;
 use super::probe::Probe;
 use super::walk::changes;
+use crate::Result;
 use crate::compute::motion::{CounterRng, Sampling};
 
 /// A move must shorten the two edges to this share of their length, or it is not worth testing.
 const SHORTER: f32 = 0.9995;
 
+/// Pulls the inner waypoints of a free path towards their neighbours, `sweeps` times, keeping it free.
+pub(super) fn sweep(loaded: &Loaded, path: &mut [f32], sweeps: u32, key: u32, sampling: Sampling) -> Result<()> {
+    let dofs = loaded.model.dofs.len();
+    loaded.counters.add_dispatches(1);
+    let inner = (path.len() / dofs).saturating_sub(2);
+    let mut threes = Vec::new();
+    for pass in 0..2 * sweeps {
+        // Every other waypoint moves in a pass, so each can do so in a copy with its neighbours.
+        let waypoint = |index: usize| 1 + pass as usize % 2 + 2 * index;
+        let moving = (0..).map(waypoint).take_while(|&waypoint| waypoint <= inner);
+        threes.clear();
+        moving.clone().for_each(|waypoint| threes.extend_from_slice(&path[(waypoint - 1) * dofs..][..3 * dofs]));
+        loaded.share_out(&mut threes, 3 * dofs, 16, |probe, index, three| {
+            relax(probe, three, CounterRng::new(key, pass).fork(waypoint(index) as u32), sampling);
+        })?;
+        for (waypoint, three) in moving.zip(threes.chunks(3 * dofs)) {
+            path[waypoint * dofs..][..dofs].copy_from_slice(&three[dofs..2 * dofs]);
+        }
+    }
+    Ok(())
+}
+
 /// Moves the middle one of three waypoints towards the line between the others, if both edges stay free.
 /// Moving only some joints lets a waypoint slide along an obstacle.
-pub(super) fn relax(probe: &mut Probe, three: &mut [f32], rng: CounterRng, sampling: Sampling) {
+fn relax(probe: &mut Probe, three: &mut [f32], rng: CounterRng, sampling: Sampling) {
     let model = probe.loaded.model;
     let (before, rest) = three.split_at_mut(model.dofs.len());
     let (middle, after) = rest.split_at_mut(model.dofs.len());

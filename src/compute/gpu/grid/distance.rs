@@ -100,32 +100,35 @@ fn in_slabs(
                 (slab.cells() / slab.size[axis] * slab.size[axis].div_ceil(SEGMENT)).div_ceil(WORKGROUP),
             );
         }
-        batch.finish(deadline)?;
+        if dims.cells() > SUBMISSION_CELLS {
+            batch.finish(deadline)?;
+        } else {
+            deadline.check()?;
+            batch.submit()?;
+        }
         parts.push(Part { buffer: result, start: 0, words: slab.cells() });
     }
     Ok(parts)
 }
 
-/// A ridge may be climbed anywhere, so its heights are not split.
 pub(super) fn skeleton(gpu: &Gpu, blocked: &Bitmap, through: &[Cell], deadline: &Deadline) -> Result<Bitmap> {
     let dims = blocked.dims();
-    let words = 2 * blocked.words().len();
-    gpu.ensure_binds(&format!("the skeleton of {dims} cells"), dims.cells())?;
-    let whole = Slabs::new(gpu, dims, 1, usize::MAX)?;
-    let heights = in_slabs(gpu, blocked, &whole, Measure::Squared, true, deadline)?.swap_remove(0).buffer;
+    // A crease is told from the cells up to two slices away.
+    let heights = in_slabs(gpu, blocked, &Slabs::new(gpu, dims, 2, usize::MAX)?, Measure::Squared, true, deadline)?;
     let mut skeleton = Bitmap::new(dims);
     through.iter().for_each(|&cell| skeleton.set(cell, !blocked.get(cell)));
-    let shape = gpu.uniform(&shape(dims))?;
     let marks = gpu.upload("a bitmap", skeleton.words())?;
-    let prelude = ridges_prelude(dims);
+    let prelude = &ridges_prelude(dims);
     let unfinished = gpu.storage("a counter", 1)?;
-    let climb = gpu.bind("skeleton_climb", &prelude, &[&shape, &heights, &marks, &unfinished])?;
+    let markers = gpu.bind_slabs(("skeleton_mark", prelude), (dims, [0; 3]), &heights, &[&marks])?;
+    let climbers = gpu.bind_slabs(("skeleton_climb", prelude), (dims, [0; 3]), &heights, &[&marks, &unfinished])?;
 
     let mut batch = gpu.batch();
-    batch
-        .dispatch(&gpu.bind("skeleton_mark", &prelude, &[&shape, &heights, &marks])?, dims.cells().div_ceil(WORKGROUP));
+    markers.iter().zip(&heights).for_each(|(mark, part)| batch.dispatch(mark, part.words.div_ceil(WORKGROUP)));
     loop {
-        batch.dispatch(&climb, words.div_ceil(WORKGROUP));
+        for (climb, part) in climbers.iter().zip(&heights) {
+            batch.dispatch(climb, (part.words / dims.size[0] * 2 * blocked.stride()).div_ceil(WORKGROUP));
+        }
         if batch.read::<u32>(&unfinished, 0, 1, deadline)? == [0] {
             return gpu.batch().read_into(&marks, 0, skeleton.words_mut(), deadline).map(|()| skeleton);
         }

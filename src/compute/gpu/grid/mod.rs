@@ -1,6 +1,7 @@
 //! The hosts of the grid shaders. A field that exceeds a binding is split into slabs; a bitmap, at a bit a cell, is not.
 
 mod bitmaps;
+mod descend;
 mod distance;
 pub(super) mod sharing;
 mod slabs;
@@ -10,7 +11,7 @@ use wgpu::Buffer;
 
 use self::wavefront::WaveSolver;
 use super::Gpu;
-use super::part::Part;
+use super::part::Words;
 use super::resident::Resident;
 use crate::base::budget::Deadline;
 use crate::compute::GridKernels;
@@ -38,8 +39,8 @@ pub(super) fn sample_preludes(name: &str) -> Option<Vec<String>> {
 }
 
 impl Gpu {
-    fn field(&self, dims: Dims, parts: Vec<Part>) -> GridField {
-        GridField::on_device(dims, Box::new(Resident { gpu: self.clone(), parts }))
+    fn field(&self, dims: Dims, words: impl Into<Words>) -> GridField {
+        GridField::on_device(dims, Box::new(Resident { gpu: self.clone(), words: words.into() }))
     }
 
     /// A buffer for `words` of a field over `dims`.
@@ -96,18 +97,22 @@ impl GridKernels for Gpu {
             Some(requests) => requests.spread(blocked, steps, waves, &spread, deadline)?,
             None => spread(waves)?,
         };
-        Ok(fields.map(|fields| fields.into_iter().map(|parts| self.field(dims, parts).with_steps(steps)).collect()))
+        Ok(fields.map(|fields| fields.into_iter().map(|words| self.field(dims, words).with_steps(steps)).collect()))
     }
 
-    fn resume(
+    fn repair_wave(
         &self,
-        blocked: &Bitmap,
-        steps: Steps,
-        costs: Cells,
-        seeds: Vec<Seed>,
+        field: GridField,
+        bitmaps: [&Bitmap; 2],
+        goals: &[Cell],
         deadline: &Deadline,
     ) -> Result<Option<GridField>> {
-        let parts = WaveSolver::new(self, blocked, steps)?.resume(costs, seeds, deadline)?;
-        Ok(parts.map(|parts| self.field(blocked.dims(), parts).with_steps(steps)))
+        let steps = field.steps();
+        let words = WaveSolver::new(self, bitmaps[1], steps)?.repair(field, bitmaps[0], goals, deadline)?;
+        Ok(words.map(|words| self.field(bitmaps[1].dims(), words).with_steps(steps)))
+    }
+
+    fn descend(&self, wave: &GridField, from: Cell, deadline: &Deadline) -> Result<Option<Vec<Cell>>> {
+        descend::descend(self, wave, from, deadline)
     }
 }

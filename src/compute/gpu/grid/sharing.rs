@@ -9,15 +9,15 @@ use std::time::Duration;
 
 use crate::Result;
 use crate::base::budget::Deadline;
-use crate::compute::gpu::part::Part;
+use crate::compute::gpu::part::Words;
 use crate::compute::grid::{Seed, Steps};
 use crate::geometry::Bitmap;
 
 /// A wave over more cells than this fills a device alone.
 pub(super) const MOST_CELLS: usize = 1 << 22;
 
-/// The parts of each wave's field, or `None` if a cost reaches the ceiling.
-type Fields = Option<Vec<Vec<Part>>>;
+/// Each wave's field, or `None` if a cost reaches the ceiling.
+type Fields = Option<Vec<Words>>;
 type Spread<'a> = &'a dyn Fn(&[Vec<Seed>]) -> Result<Fields>;
 
 #[derive(Debug, Default)]
@@ -32,7 +32,7 @@ struct Request {
     steps: Steps,
     waves: Vec<Vec<Seed>>,
     is_running: AtomicBool,
-    fields: OnceLock<Vec<Vec<Part>>>,
+    fields: OnceLock<Vec<Words>>,
 }
 
 impl Request {
@@ -141,7 +141,7 @@ mod tests {
         let expected = Cpu::new().spread(&blocked, steps, &waves, never).unwrap().unwrap();
         assert!(
             found
-                .map(|parts| gpu.field(dims, parts).values().unwrap().to_vec())
+                .map(|words| gpu.field(dims, words).values().unwrap().to_vec())
                 .eq(expected.iter().map(|field| field.values().unwrap()))
         );
 

@@ -3,8 +3,13 @@
 
 use std::ops::Range;
 
+use wgpu::Buffer;
+
 use crate::Result;
+use crate::compute::gpu::buffers::Bound;
 use crate::compute::gpu::device::Gpu;
+use crate::compute::gpu::part::Part;
+use crate::compute::grid::Steps;
 use crate::geometry::Dims;
 
 /// `Grid` in `shaders/common/grid.wgsl`.
@@ -33,5 +38,26 @@ impl Slabs {
 
     pub fn iter(&self) -> impl ExactSizeIterator<Item = Range<usize>> {
         (0..self.slices).step_by(self.thickness).map(|first| first..self.slices.min(first + self.thickness))
+    }
+}
+
+impl Gpu {
+    /// A kernel that includes `shaders/common/slab.wgsl`, once for each of a field's `parts`, with its `own` buffers.
+    pub(super) fn bind_slabs(
+        &self,
+        (name, prelude): (&'static str, &str),
+        (dims, [straight, square, cube]): (Dims, Steps),
+        parts: &[Part],
+        own: &[&Buffer],
+    ) -> Result<Vec<Bound>> {
+        let nothing = self.storage("no field", 1)?;
+        let bind = |(number, part): (usize, &Part)| {
+            let place = [number * parts[0].words, part.words, parts[0].words, 0].map(|count| count as u32);
+            let slab = self.uniform(&[shape(dims), [straight, square, cube, part.start as u32], place])?;
+            let [below, above] =
+                [number.wrapping_sub(1), number + 1].map(|near| parts.get(near).map_or(&nothing, |part| &part.buffer));
+            self.bind(name, prelude, &[&[&slab, &part.buffer, below, above], own].concat())
+        };
+        parts.iter().enumerate().map(bind).collect()
     }
 }

@@ -11,14 +11,19 @@ use crate::base::budget::Deadline;
 use crate::compute::Kernels;
 use crate::compute::gpu::batch::WORKGROUP;
 use crate::compute::gpu::device::Gpu;
-use crate::compute::gpu::part::Part;
+use crate::compute::gpu::part::{Part, Words};
 use crate::compute::grid::wave::CEILING;
-use crate::compute::grid::{Cells, Seed, Steps};
-use crate::geometry::{Bitmap, Dims};
+use crate::compute::grid::{GridField, Seed, Steps, changes};
+use crate::geometry::{Bitmap, Cell, Dims, Region};
 use crate::{Error, Result};
 
 /// The rounds between two looks at the queue, each of which stalls both processors.
 const ROUNDS_PER_READBACK: usize = 48;
+/// A repair runs about as many rounds as its wave took before it first looks, but no more than this.
+const MOST_BLIND_ROUNDS: usize = 1024;
+
+/// Up to this many cells, a wave is finished in the hope that it has settled, which saves a readback.
+const HOPEFUL_CELLS: usize = 1 << 24;
 
 /// The most tiles of waves that spread together, which bounds the loops of `wave_select`.
 const MOST_TILES: usize = 1 << 19;
@@ -26,8 +31,8 @@ const MOST_TILES: usize = 1 << 19;
 /// `wave_select` has an invocation for each slab.
 const MOST_SLABS: usize = 64;
 
-/// The words of `Queue` before its slots: head, tail and the flag of overflow.
-const HEADER: usize = 3;
+/// The words of `Queue` before its slots: head, tail, the flag of overflow, the rounds, and an edit's least cost.
+const HEADER: usize = 5;
 
 /// `Waves` in `shaders/common/wave.wgsl`.
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
@@ -46,6 +51,17 @@ struct Waves {
     cells: u32,
     slab_cells: u32,
     slab_tiles: u32,
+    edited: [[u32; 4]; 2],
+}
+
+/// How a bitmap has changed under a wave.
+struct Edit {
+    /// The index of each 32-bit word that differs, and the bits that do.
+    flips: Vec<[u32; 2]>,
+    /// Holds every changed cell and its neighbours.
+    region: Region,
+    /// How many rounds the wave took.
+    rounds: usize,
 }
 
 fn tile_side(dims: Dims) -> usize {
@@ -66,7 +82,6 @@ pub(super) fn prelude(dims: Dims, diagonal: bool, split: bool) -> String {
 pub(super) struct WaveSolver<'a> {
     gpu: &'a Gpu,
     blocked: &'a Bitmap,
-    bitmap: Buffer,
     slabs: Slabs,
     steps: Steps,
 }
@@ -82,38 +97,69 @@ impl<'a> WaveSolver<'a> {
                 gpu.adapter()
             )));
         }
-        Ok(Self { gpu, blocked, bitmap: gpu.upload("a bitmap", blocked.words())?, slabs, steps })
+        Ok(Self { gpu, blocked, slabs, steps })
     }
 
-    /// The parts of each wave's field, or `None` if a cost reaches the ceiling.
-    pub fn spread(&self, waves: &[Vec<Seed>], deadline: &Deadline) -> Result<Option<Vec<Vec<Part>>>> {
+    /// Each wave's field, or `None` if a cost reaches the ceiling.
+    pub fn spread(&self, waves: &[Vec<Seed>], deadline: &Deadline) -> Result<Option<Vec<Words>>> {
         let dims = self.blocked.dims();
+        let bitmap = self.gpu.upload("a bitmap", self.blocked.words())?;
         let together = (self.gpu.max_words() / dims.cells()).min(MOST_TILES / tiles(dims).cells()).max(1);
         let mut fields = Vec::with_capacity(waves.len());
         for group in waves.chunks(together) {
             let parts = self.parts(group.len())?;
-            if !self.settle(&parts, group, false, deadline)? {
-                return Ok(None);
-            }
+            let Some(rounds) = self.settle(&parts, &bitmap, group, None, deadline)? else { return Ok(None) };
             let own = |wave: usize, part: &Part| {
                 let words = part.words / group.len();
                 Part { buffer: part.buffer.clone(), start: wave * words, words }
             };
-            fields.extend((0..group.len()).map(|wave| parts.iter().map(|part| own(wave, part)).collect()));
+            fields.extend((0..group.len()).map(|wave| Words {
+                parts: parts.iter().map(|part| own(wave, part)).collect(),
+                origin: Some((bitmap.clone(), rounds)),
+            }));
         }
         Ok(Some(fields))
     }
 
-    /// The same for one wave that starts from `costs`.
-    pub fn resume(&self, costs: Cells, seeds: Vec<Seed>, deadline: &Deadline) -> Result<Option<Vec<Part>>> {
-        let parts = self.parts(1)?;
-        for (part, values) in parts.iter().zip(costs.chunks(parts[0].words)) {
-            self.gpu.write(&part.buffer, 0, values)?;
-            // Until then, the copy in between takes memory.
-            self.gpu.batch().finish(deadline)?;
+    /// The same for the wave from `goals`, given that `field` is the one over `before`. Only the difference goes up.
+    pub fn repair(
+        &self,
+        field: GridField,
+        before: &Bitmap,
+        goals: &[Cell],
+        deadline: &Deadline,
+    ) -> Result<Option<Words>> {
+        let dims = self.blocked.dims();
+        let Some(old @ Words { origin: Some((old_bitmap, rounds)), .. }) = self.gpu.words_of(&field) else {
+            return Ok(None);
+        };
+        let grow = |region: Region, cell: Cell| Region::around(dims, &[region.corners[0], region.corners[1], cell]);
+        let mut changed = changes(before, self.blocked);
+        let Some(first) = changed.next() else { return Ok(Some(old.clone())) };
+        let region = changed.fold(Region::around(dims, &[first]), grow).grown(1);
+        let [old_bits, new_bits] = [before, self.blocked].map(|bitmap| bytemuck::cast_slice::<_, u32>(bitmap.words()));
+        let row_words = 2 * before.stride();
+        let [first_row, last_row] = region.corners.map(|[_, y, z]| z * dims.size[1] + y);
+        let flips =
+            (first_row * row_words..(last_row + 1) * row_words).map(|at| [at as u32, old_bits[at] ^ new_bits[at]]);
+        let edit = Edit { flips: flips.filter(|[_, bits]| *bits != 0).collect(), region, rounds: *rounds };
+        if 2 * edit.flips.len() > new_bits.len() {
+            return Ok(None);
         }
-        drop(costs);
-        Ok(self.settle(&parts, &[seeds], true, deadline)?.then_some(parts))
+
+        // Other queries may share the old buffers.
+        let parts = self.parts(1)?;
+        let bitmap = self.gpu.storage("a bitmap", new_bits.len())?;
+        let mut batch = self.gpu.batch();
+        batch.copy(old_bitmap, 0, &bitmap, 0, new_bits.len());
+        for (from, to) in old.parts.iter().zip(&parts) {
+            batch.copy(&from.buffer, from.start, &to.buffer, 0, from.words);
+        }
+        batch.submit()?;
+        drop(field);
+        let seeds = goals.iter().map(|&goal| Seed { cell: dims.index(goal), cost: 0 }).collect();
+        let rounds = self.settle(&parts, &bitmap, &[seeds], Some(&edit), deadline)?;
+        Ok(rounds.map(|rounds| Words { parts, origin: Some((bitmap, rounds.max(edit.rounds))) }))
     }
 
     /// Buffers for `count` waves. There are several waves or several slabs, never both.
@@ -124,7 +170,7 @@ impl<'a> WaveSolver<'a> {
     }
 
     /// The parameters for the first of `parts`, and the words that the queue needs.
-    fn job(&self, parts: &[Part], count: usize, resumed: bool) -> (Waves, usize) {
+    fn job(&self, parts: &[Part], count: usize, edit: Option<&Edit>) -> (Waves, usize) {
         let dims = self.blocked.dims();
         let tiles = tiles(dims);
         let side = tile_side(dims);
@@ -141,20 +187,31 @@ impl<'a> WaveSolver<'a> {
             ring: keys as u32,
             ring_mask: ring as u32 - 1,
             round: (keys + ring) as u32,
-            resumed: resumed.into(),
+            resumed: edit.is_some().into(),
             first: 0,
             cells: parts[0].words as u32,
             slab_cells: parts[0].words as u32,
             slab_tiles: (count * slab_tiles) as u32,
+            edited: edit
+                .map_or([[0; 3]; 2], |edit| edit.region.corners)
+                .map(|[x, y, z]| [x, y, z, 0].map(|n| n as u32)),
         };
         (job, HEADER + keys + ring + keys)
     }
 
-    /// Spreads `waves` in `parts` until no cost falls. False if one reaches the ceiling.
-    fn settle(&self, parts: &[Part], waves: &[Vec<Seed>], resumed: bool, deadline: &Deadline) -> Result<bool> {
+    /// Spreads `waves` in `parts` until no cost falls, and gives the rounds that it took. None if a cost reaches the
+    /// ceiling. With an `edit`, `parts` and `bitmap` are still as they were before it.
+    fn settle(
+        &self,
+        parts: &[Part],
+        bitmap: &Buffer,
+        waves: &[Vec<Seed>],
+        edit: Option<&Edit>,
+        deadline: &Deadline,
+    ) -> Result<Option<usize>> {
         let gpu = self.gpu;
         let dims = self.blocked.dims();
-        let (job, queue_words) = self.job(parts, waves.len(), resumed);
+        let (job, queue_words) = self.job(parts, waves.len(), edit);
         let queue = gpu.storage("a queue of tiles", queue_words)?;
         let mut seeds = vec![Vec::new(); parts.len()];
         for (number, wave) in (0..).zip(waves) {
@@ -166,8 +223,11 @@ impl<'a> WaveSolver<'a> {
         let nothing = gpu.storage("no field", 1)?;
         let select = gpu.bind("wave_select", "", &[&gpu.uniform(&job)?, &queue, &round_sizes])?;
         let prelude = prelude(dims, self.steps[1] > 0, parts.len() > 1);
+        let flips = edit.map(|edit| gpu.upload("an edit", &edit.flips)).transpose()?;
+        // Every slab has seen the edit before any is cleared.
+        let mut first = gpu.batch();
         let mut batch = gpu.batch();
-        let mut last = gpu.batch();
+        let mut finishers = Vec::new();
         let mut relaxers = Vec::new();
         for (number, (Part { buffer: costs, words, .. }, seeds)) in parts.iter().zip(seeds).enumerate() {
             let own = gpu.uniform(&Waves {
@@ -176,25 +236,43 @@ impl<'a> WaveSolver<'a> {
                 cells: *words as u32,
                 ..job
             })?;
+            if let (Some(edit), Some(flips)) = (edit, &flips) {
+                let bound = gpu.bind("wave_edit", "", &[&own, &queue, costs, bitmap, flips])?;
+                first.dispatch(&bound, edit.flips.len().div_ceil(WORKGROUP));
+            }
             let runs = words / dims.size[0] * dims.size[0].div_ceil(256);
-            batch.dispatch(&gpu.bind("wave_clear", "", &[&own, &queue, costs, &self.bitmap])?, runs.div_ceil(4));
+            batch.dispatch(&gpu.bind("wave_clear", "", &[&own, &queue, costs, bitmap])?, runs.div_ceil(4));
             let list = gpu.upload("a list of seeds", &seeds)?;
             batch.dispatch(&gpu.bind("wave_seed", "", &[&own, &queue, costs, &list])?, seeds.len().div_ceil(WORKGROUP));
             let [below, above] =
                 [number.wrapping_sub(1), number + 1].map(|near| parts.get(near).map_or(&nothing, |part| &part.buffer));
             relaxers.push(gpu.bind("wave_relax", &prelude, &[&own, &queue, costs, below, above])?);
-            last.dispatch(&gpu.bind("wave_finish", "", &[&own, &queue, costs])?, words.div_ceil(1024));
+            finishers.push((gpu.bind("wave_finish", "", &[&own, &queue, costs])?, words.div_ceil(1024)));
         }
+        first.submit()?;
+        let mut submissions =
+            edit.map_or(1, |edit| (edit.rounds * 5 / 4).min(MOST_BLIND_ROUNDS) / ROUNDS_PER_READBACK + 1);
+        let is_hopeful = waves.len() * dims.cells() <= HOPEFUL_CELLS;
+        let mut has_settled = false;
         loop {
-            for _ in 0..ROUNDS_PER_READBACK {
-                batch.dispatch(&select, 1);
-                for (number, relax) in relaxers.iter().enumerate() {
-                    batch.dispatch_indirect(relax, &round_sizes, 3 * number);
+            for submission in 0..if has_settled { 0 } else { std::mem::replace(&mut submissions, 1) } {
+                if submission > 0 {
+                    std::mem::replace(&mut batch, gpu.batch()).submit()?;
+                }
+                for _ in 0..ROUNDS_PER_READBACK {
+                    batch.dispatch(&select, 1);
+                    for (number, relax) in relaxers.iter().enumerate() {
+                        batch.dispatch_indirect(relax, &round_sizes, 3 * number);
+                    }
                 }
             }
-            let ends = std::mem::replace(&mut batch, gpu.batch()).read::<u32>(&queue, 0, 2, deadline)?;
-            if ends[0] == ends[1] {
-                return Ok(last.read::<u32>(&queue, 2, 1, deadline)? == [0]);
+            let finishes = is_hopeful || has_settled;
+            finishers.iter().filter(|_| finishes).for_each(|(finish, groups)| batch.dispatch(finish, *groups));
+            let read = std::mem::replace(&mut batch, gpu.batch()).read::<[u32; 4]>(&queue, 0, 1, deadline)?;
+            let [head, tail, overflowed, rounds] = read[0];
+            has_settled = head == tail;
+            if has_settled && finishes {
+                return Ok((overflowed == 0).then_some(rounds as usize));
             }
         }
     }

@@ -10,7 +10,7 @@ fn bitmaps() -> Vec<Bitmap> {
 }
 
 #[test]
-fn split_distances_and_voronoi_fields_equal_the_twins() {
+fn split_distances_voronoi_fields_and_skeletons_equal_the_twins() {
     let Some(split) = split_backend() else { return };
     for blocked in bitmaps() {
         let both = [&Cpu::new(), split];
@@ -18,6 +18,7 @@ fn split_distances_and_voronoi_fields_equal_the_twins() {
             agreed(|kernels| words(kernels.distance(&blocked, metric, border, NEVER)), &both);
         }
         agreed(|kernels| words(kernels.voronoi(&blocked, NEVER)), &both);
+        agreed(|kernels| kernels.skeleton(&blocked, NEVER), &both);
     }
 }
 
@@ -45,7 +46,7 @@ fn what_cannot_be_split_is_refused_with_its_size() {
     let errors = [
         split.voronoi(&blocked, NEVER).err(),
         split.wavefront(&blocked, Metric::L1, &[from(0)], NEVER).err(),
-        split.skeleton(&Bitmap::new(Dims::planar(512, 512)), NEVER).err(),
+        split.skeleton(&blocked, NEVER).err(),
     ];
     for error in errors {
         assert!(matches!(&error, Some(Error::TooLarge(words)) if words.contains("MiB")), "{error:?}");

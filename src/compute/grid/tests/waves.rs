@@ -93,7 +93,38 @@ fn the_shaders_read_back_rarely_and_fields_stay_on_the_device() {
     let Some(gpu) = test_gpu().map(|_| Gpu::open(None).unwrap()) else { return };
     let fields = gpu.wavefront(&serpentine(101), Metric::L1, &[from(0)], NEVER).unwrap();
     let stats = gpu.stats();
-    assert!(stats.readbacks > 2 && stats.dispatches >= 32 * stats.readbacks, "{stats:?}");
+    assert!(stats.readbacks > 1 && stats.dispatches >= 32 * stats.readbacks, "{stats:?}");
     assert_eq!((fields[0].values().unwrap()[1], fields[0].values().unwrap()[2]), (1, 2));
-    assert_eq!(gpu.stats().since(stats).readbacks, 1);
+    let since = gpu.stats().since(stats);
+    assert_eq!(
+        (since.readbacks, since.uploaded_bytes, since.downloaded_bytes),
+        (1, 0, 4 * fields[0].dims().cells() as u64)
+    );
+}
+
+#[test]
+fn descents_agree_and_cost_what_the_wave_says() {
+    let backends = Vec::from_iter(backends().into_iter().chain(split_backend()));
+    let grounds = [noise(Dims::planar(210, 190), 0.3), noise(Dims::spatial(40, 22, 50), 0.4), serpentine(101)];
+    let mut refusals = 0;
+    for (blocked, metric) in grounds.iter().flat_map(|blocked| [(blocked, Metric::L1), (blocked, Metric::Octile)]) {
+        let dims = blocked.dims();
+        // The second wave of a batch does not begin its buffer.
+        let goals = [0, dims.cells() / 2].map(|first| (first..first + 9).flat_map(from).collect());
+        let starts = Vec::from_iter((1..=12).map(|twelfths| dims.cell(dims.cells() * twelfths / 12 - 1)));
+        let descents = |kernels: &dyn GridKernels| {
+            let wave = kernels.wavefront(blocked, metric, &goals, NEVER).unwrap().swap_remove(1);
+            let paths = Vec::from_iter(starts.iter().map(|&start| kernels.descend(&wave, start, NEVER).unwrap()));
+            (wave.steps(), wave.values().unwrap().to_vec(), paths)
+        };
+        let (steps, values, paths) = descents(backends[0]);
+        assert!(backends[1..].iter().all(|&kernels| descents(kernels).2 == paths), "{metric} on {dims}");
+        for (path, &start) in paths.iter().zip(&starts) {
+            let cost = |ends: &[Cell]| steps[(0..3).filter(|&k| ends[0][k] != ends[1][k]).count() - 1];
+            let total = path.as_ref().map_or(UNREACHED, |path| path.windows(2).map(cost).sum());
+            assert_eq!(total, values[dims.index(start)]);
+            refusals += usize::from(path.is_none());
+        }
+    }
+    assert!((1..50).contains(&refusals), "{refusals}");
 }

@@ -1,10 +1,9 @@
-//! From a wave to a path of cells.
+//! The twin of `shaders/descend.wgsl`: from a wave to a path of cells.
 
 use crate::compute::grid::{GridField, UNREACHED};
 use crate::geometry::Cell;
 
-/// The cells from `from` down to a seed of the wave. It keeps its direction where it has a choice.
-pub(super) fn descend(wave: &GridField, values: &[u32], from: Cell) -> Vec<Cell> {
+pub(super) fn descend(wave: &GridField, values: &[u32], from: Cell) -> Option<Vec<Cell>> {
     let dims = wave.dims();
     let costs = wave.steps();
     let value = |cell: Cell, step: [i64; 3]| {
@@ -21,11 +20,6 @@ pub(super) fn descend(wave: &GridField, values: &[u32], from: Cell) -> Vec<Cell>
     let steps = || (0..27).map(|number| [number % 3 - 1, number / 3 % 3 - 1, number / 9 - 1]);
     let next =
         |&(cell, last): &(Cell, [i64; 3])| std::iter::once(last).chain(steps()).find_map(|step| downhill(cell, step));
-    std::iter::successors(Some((from, [0; 3])), next).map(|(cell, _)| cell).collect()
-}
-
-/// The path's ends and the cells at which it turns.
-pub(super) fn corners(path: &[Cell]) -> Vec<Cell> {
-    let straight = |i: usize| (0..3).all(|axis| path[i - 1][axis] + path[i + 1][axis] == 2 * path[i][axis]);
-    (0..path.len()).filter(|&i| i == 0 || i + 1 == path.len() || !straight(i)).map(|i| path[i]).collect()
+    let first = value(from, [0; 3]).map(|_| (from, [0; 3]))?;
+    Some(std::iter::successors(Some(first), next).map(|(cell, _)| cell).collect())
 }

@@ -1,29 +1,26 @@
-//! Shortens a path by shortcuts and by relaxation, both in batches on the kernels.
+//! Shortens a path by shortcuts and by relaxation. Twin of `shaders/chords.wgsl` and `shaders/shortcut.wgsl`.
 
-use super::shortcut;
-use crate::compute::motion::{CollisionKernels, Sampling, SphereModel};
+use super::loaded::Loaded;
+use super::relax;
+use crate::compute::motion::{CollisionKernels, SMOOTHING_ROUNDS, SWEEPS, Sampling, SphereModel};
+use crate::geometry::shortcut;
 use crate::{Error, Result};
 
-/// Rounds of subdividing, relaxing and cutting short.
-const ROUNDS: u32 = 4;
-const SWEEPS: u32 = 5;
 /// Smoothing ends with a round that leaves more than this share of the length.
 const LITTLE_GAIN: f32 = 0.99;
 /// Each waypoint costs this share of a mean edge, so that straight runs lose theirs.
 const WAYPOINT_COST: f32 = 1e-3;
 
-pub(crate) struct Smoother<'a> {
+pub(super) struct Smoother<'a> {
     pub model: &'a SphereModel,
-    pub collision: &'a dyn CollisionKernels,
+    pub collision: &'a Loaded<'a>,
     pub sampling: Sampling,
     pub key: u32,
 }
 
 impl Smoother<'_> {
-    /// A path with the same ends that is no longer. Its edges are taken to be free.
-    /// When the kernels' deadline passes, the work so far is returned.
     pub fn smooth(&self, path: &[f32]) -> Result<Vec<f32>> {
-        let mut path = self.unwrapped(path.chunks(self.model.dofs.len()));
+        let mut path = self.model.unwrapped(path.chunks(self.model.dofs.len()));
         match self.shorten(&mut path) {
             Ok(()) | Err(Error::TimedOut) => Ok(path),
             Err(error) => Err(error),
@@ -32,13 +29,13 @@ impl Smoother<'_> {
 
     fn shorten(&self, path: &mut Vec<f32>) -> Result<()> {
         self.cut_short(path)?;
-        for round in 0..ROUNDS {
+        for round in 0..SMOOTHING_ROUNDS {
             let before = self.length(path);
             if path.len() <= 2 * self.model.dofs.len() {
                 break;
             }
             let mut finer = self.subdivided(path);
-            self.collision.relax(&mut finer, SWEEPS, self.key.wrapping_add(round), self.sampling)?;
+            relax::sweep(self.collision, &mut finer, SWEEPS, self.key.wrapping_add(round), self.sampling)?;
             *path = finer;
             self.cut_short(path)?;
             if self.length(path) > LITTLE_GAIN * before {
@@ -51,19 +48,6 @@ impl Smoother<'_> {
     fn length(&self, path: &[f32]) -> f32 {
         let waypoints = path.chunks(self.model.dofs.len());
         waypoints.clone().zip(waypoints.skip(1)).map(|(from, to)| self.model.distance(from, to)).sum()
-    }
-
-    /// Appends `q`, written the short way from the last waypoint of `path`.
-    fn extend(&self, path: &mut Vec<f32>, q: &[f32]) {
-        for (dof, &value) in self.model.dofs.iter().zip(q) {
-            path.push(path.len().checked_sub(q.len()).map_or(value, |near| dof.unwrapped(path[near], value)));
-        }
-    }
-
-    fn unwrapped<'q>(&self, waypoints: impl Iterator<Item = &'q [f32]>) -> Vec<f32> {
-        let mut path = Vec::new();
-        waypoints.for_each(|q| self.extend(&mut path, q));
-        path
     }
 
     /// The same line with more waypoints, so that its corners can be cut.
@@ -94,7 +78,7 @@ impl Smoother<'_> {
         let mut edges = Vec::with_capacity(2 * dofs * chords.len());
         for &[from, to] in &chords {
             edges.extend(points[from]);
-            self.extend(&mut edges, points[to]);
+            self.model.extend(&mut edges, points[to]);
         }
         let free = self.collision.check_edges(&edges, self.sampling)?;
 
@@ -103,7 +87,7 @@ impl Smoother<'_> {
         let per_waypoint = WAYPOINT_COST * self.length(path) / last as f32;
         let length = |[from, to]: [usize; 2]| self.model.separation(points[from], points[to]);
         let kept = shortcut::cheapest::<1>(&ways, last, 0, |way, _| (f64::from(length(ways[way]) + per_waypoint), 0));
-        *path = self.unwrapped([0].into_iter().chain(kept.iter().map(|&way| ways[way][1])).map(|at| points[at]));
+        *path = self.model.unwrapped([0].into_iter().chain(kept.iter().map(|&way| ways[way][1])).map(|at| points[at]));
         if last > 16 && 2 * (kept.len() + 1) < last { self.cut_short(path) } else { Ok(()) }
     }
 }

@@ -1,22 +1,20 @@
-//! Repairs a wave. The cells whose every shortest way is broken lose their costs, and the kernel then spreads on
-//! from wherever a neighbour offers less: into those cells, and through whatever has opened.
+//! Repairs a wave, to the same bits as `shaders/wave_edit.wgsl`. The cells whose every shortest way is broken lose
+//! their costs, and the wave spreads on from wherever a neighbour offers less: into those cells, and through
+//! whatever has opened.
 
-use super::changes::changes;
+use super::wavefront;
+use crate::Result;
 use crate::base::budget::Deadline;
-use crate::compute::grid::wave::{self, Steps};
-use crate::compute::grid::{GridField, GridKernels, Seed, UNREACHED};
+use crate::compute::grid::{GridField, Seed, Steps, UNREACHED, changes};
 use crate::geometry::{Bitmap, Cell, Region};
-use crate::{Metric, Result};
 
 /// A cell costs about three times as much here as in a new wave, so a repair that is given up wastes a third.
 const MOST_SHARE: usize = 10;
 
-/// The [`GridKernels::wavefront`] from `goals` over `after`, given that `field` is the one over `before`.
-pub(crate) fn wave(
-    kernels: &dyn GridKernels,
+pub(super) fn repair(
     field: GridField,
     [before, after]: [&Bitmap; 2],
-    (metric, goals): (Metric, &[Cell]),
+    goals: &[Cell],
     deadline: &Deadline,
 ) -> Result<Option<GridField>> {
     let dims = after.dims();
@@ -29,10 +27,6 @@ pub(crate) fn wave(
         if touched.len() > most {
             return Ok(None);
         }
-    }
-    // A wave that needed coarser costs may no longer.
-    if steps != wave::costs(metric, dims)?[0] {
-        return Ok(None);
     }
     touched.sort_unstable();
     touched.dedup();
@@ -64,7 +58,7 @@ pub(crate) fn wave(
         Some(Seed { cell: dims.index(cell), cost })
     });
     let seeds = lowered.chain(goals.iter().map(|&goal| Seed { cell: dims.index(goal), cost: 0 })).collect();
-    kernels.resume(after, steps, costs, seeds, deadline)
+    wavefront::resume(after, steps, costs, seeds, deadline)
 }
 
 struct Step {

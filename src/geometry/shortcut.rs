@@ -35,12 +35,16 @@ pub(crate) fn thinned<W: Clone>(path: &[W], mut is_clear: impl FnMut(&W, &W) -> 
     Ok(kept.into_iter().map(|index| path[index].clone()).collect())
 }
 
+/// How many edges the [`chords`] of a path of `last` edges span, but for the one from end to end.
+pub(crate) fn spans(last: usize) -> impl Iterator<Item = usize> {
+    std::iter::successors(Some(2), |span| Some(span + span / 2)).take_while(move |&span| span < last)
+}
+
 /// Pairs of waypoints to try joining on a path of `last` edges, in order: all distances apart, the long ones sparsely.
 pub(crate) fn chords(last: usize) -> Vec<[usize; 2]> {
-    let spans = std::iter::successors(Some(2), |span| Some(span + span / 2)).take_while(|&span| span < last);
     let starts = |span: usize| (0..last - span).step_by(span.div_ceil(3)).chain([last - span]);
     let mut chords: Vec<[usize; 2]> =
-        spans.chain([last]).flat_map(|span| starts(span).map(move |from| [from, from + span])).collect();
+        spans(last).chain([last]).flat_map(|span| starts(span).map(move |from| [from, from + span])).collect();
     chords.sort_unstable();
     chords
 }

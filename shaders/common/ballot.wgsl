@@ -1,0 +1,18 @@
+// Lets the invocations of a workgroup agree, whatever the width of its subgroups.
+
+const LANES = 32u;
+
+// Two ballot boxes, so that one can be emptied while the other is in use.
+var<workgroup> votes: array<atomic<u32>, 2>;
+var<private> ballot_box: u32;
+
+// Gives every invocation the bits that any offered in `bits`, or else the greatest `key`. One of the two is 0.
+fn ballot(lane: u32, bits: u32, key: u32) -> u32 {
+    ballot_box ^= 1u;
+    atomicOr(&votes[ballot_box], bits);
+    atomicMax(&votes[ballot_box], key);
+    if lane == 0u {
+        atomicStore(&votes[ballot_box ^ 1u], 0u);
+    }
+    return workgroupUniformLoad(&votes[ballot_box]);
+}

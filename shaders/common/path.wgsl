@@ -1,0 +1,70 @@
+// A path that is being smoothed. In each turn `relax` moves its waypoints, `chords` tests shortcuts, and `shortcut`
+// takes the best and sizes the next turn's dispatches. Mirrors `cpu/motion/smooth.rs`.
+#include edge
+
+struct Job {
+    key: u32,
+    // Which of a turn's passes of `relax` this is.
+    number: u32,
+    // The chords that may end at one waypoint: see `edges_in`.
+    slots: u32,
+    spacing: f32,
+    pad: f32,
+}
+
+struct Path {
+    count: u32,
+    // 0 once the path is finished.
+    turns_left: u32,
+    // The rounds of relaxation that were begun, and the length before the last.
+    rounds: u32,
+    length: f32,
+    waypoints: array<Configuration>,
+}
+
+@group(0) @binding(3) var<storage, read> job: Job;
+@group(0) @binding(4) var<storage, read_write> path: Path;
+
+// The edges that a chord spans. Slot 0 is the path's own edge. Mirrors `shortcut::spans`.
+fn edges_in(slot: u32) -> u32 {
+    var edges = 1u;
+    for (var i = 0u; i < slot; i++) {
+        edges += max(edges / 2u, 1u);
+    }
+    return edges;
+}
+
+// Mirrors `SphereModel::distance`.
+fn span(a: Configuration, b: Configuration) -> f32 {
+    var squared = 0.0;
+    for (var i = 0u; i < DOFS; i++) {
+        let part = (b[i] - a[i]) * model.dofs[i].weight;
+        squared += part * part;
+    }
+    return sqrt(squared);
+}
+
+// `far`, written the short way from `near`.
+fn near_to(near: Configuration, far: Configuration) -> Configuration {
+    var found = far;
+    for (var i = 0u; i < DOFS; i++) {
+        found[i] = unwrapped(model.dofs[i], near[i], far[i]);
+    }
+    return found;
+}
+
+// Whether the move from `here` to `next` is free. A loop that a driver cuts short says no.
+fn is_free_edge(lane: u32) -> bool {
+    let count = samples(job.spacing);
+    let stride = (count + LANES - 1u) / LANES;
+    var done = 0u;
+    // Each pass has samples all along the move, so a blocked one fails early.
+    while done < stride {
+        let free = is_free_at(f32(min(lane * stride + done + 1u, count)) / f32(count), job.pad);
+        if ballot(lane, u32(free) << lane, 0u) != 0xffffffffu {
+            break;
+        }
+        done++;
+    }
+    return done == stride;
+}

@@ -1,0 +1,80 @@
+// Follows a wave downhill while the way stays in one slab, and notes where it turns. One workgroup: its invocations
+// look along the present direction together, or each try one of the 27 steps. Twin of `cpu/descend.rs`.
+
+#include ballot
+#include slab
+
+struct Descent {
+    cell: u32,
+    // The last step, as a number from 0 to 26.
+    step: u32,
+    status: u32,
+    count: u32,
+    corners: array<u32>,
+}
+
+const GOING = 0u;
+const NOT_REACHED = 1u;
+const ARRIVED = 2u;
+
+// Bounds an invocation's loops.
+const MOST_LOOKS = 1024u;
+
+@group(0) @binding(4) var<storage, read_write> descent: Descent;
+
+// It wraps below zero, which puts a cell outside the grid.
+fn offset_of(step: u32) -> vec3u {
+    return cell_of(vec3u(3u), step) - 1u;
+}
+
+fn cost_at(cell: vec3u) -> u32 {
+    return value_at(cell, UNREACHED);
+}
+
+fn is_downhill(cell: vec3u, step: u32) -> bool {
+    let offset = offset_of(step);
+    let axes = dot(vec3u(offset != vec3u(0u)), vec3u(1u));
+    if step > 26u || axes == 0u || !is_own(cell) {
+        return false;
+    }
+    // Every cell that a diagonal passes must be free, and then the wave has reached it too.
+    var highest = 0u;
+    for (var mask = 0u; mask < 8u; mask++) {
+        highest = max(highest, cost_at(cell + offset * cell_of(vec3u(2u), mask)));
+    }
+    let cost = slab.steps[axes - 1u];
+    return cost > 0u && highest != UNREACHED && cost_at(cell + offset) + cost == cost_at(cell);
+}
+
+@compute @workgroup_size(LANES)
+fn main(@builtin(local_invocation_index) lane: u32) {
+    // The ballots make these uniform, and end every invocation's reading before any writes.
+    var cell = cell_of(slab.grid.size, ballot(lane, descent.cell, 0u));
+    var step = ballot(lane, descent.step, 0u);
+    var status = ballot(lane, descent.status, 0u);
+    var count = ballot(lane, descent.count, 0u);
+    for (var looks = 0u; looks < MOST_LOOKS && status == GOING && is_own(cell) && count < arrayLength(&descent.corners); looks++) {
+        let ahead = ballot(lane, u32(is_downhill(cell + offset_of(step) * lane, step)) << lane, 0u);
+        let run = countTrailingZeros(~ahead);
+        cell += offset_of(step) * run;
+        if run > 0u {
+            continue;
+        }
+        let choices = ballot(lane, u32(is_downhill(cell, lane)) << lane, 0u);
+        step = countTrailingZeros(choices);
+        if choices == 0u {
+            status = select(ARRIVED, NOT_REACHED, cost_at(cell) == UNREACHED);
+        }
+        if lane == 0u {
+            descent.corners[count] = index_of(slab.grid.size, cell);
+        }
+        count++;
+    }
+    storageBarrier();
+    if lane == 0u {
+        descent.cell = index_of(slab.grid.size, cell);
+        descent.step = step;
+        descent.status = status;
+        descent.count = count;
+    }
+}

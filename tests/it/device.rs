@@ -1,0 +1,101 @@
+//! What crosses between the CPU and a GPU, in counts, and which jobs `auto` gives it.
+
+use serde_json::Value;
+use wayfield::{Method, Obstacle, OccupancyGrid, Pose, Robot, Scene, SceneBuilder, Shape};
+
+use crate::cli::command;
+use crate::support::*;
+
+/// Runs `wayfield LINE --json` as if on a desktop GPU, with a cache folder of its own.
+fn on_desktop(scratch: &Scratch, line: &str) -> Value {
+    let mut command = command(scratch, line);
+    command.arg("--json").env("WAYFIELD_ASSUME_GPU", "desktop").env("XDG_CACHE_HOME", scratch.path("cache"));
+    let output = command.output().unwrap();
+    assert!(output.status.success(), "{line}: {}", String::from_utf8_lossy(&output.stderr));
+    serde_json::from_slice(&output.stdout).unwrap()
+}
+
+/// A disc that crosses a square map of pillars.
+fn pillars(side: usize) -> Scene {
+    let is_blocked = |x: usize, y: usize| x % 97 > 60 && (y + x / 97 * 31) % 89 > 50;
+    let cells = Vec::from_iter((0..side * side).map(|cell| is_blocked(cell % side, cell / side)));
+    let disc = Robot::translating("disc", Shape::circle(3.0)).start([20.0, 20.0]).goal([side as f64 - 40.0, 1500.0]);
+    SceneBuilder::new().map(OccupancyGrid::new(&[side, side], &cells).unwrap()).robot(disc).build().unwrap()
+}
+
+#[test]
+fn a_search_after_an_edit_moves_only_the_edit_and_the_path() {
+    let [cpu, gpu] = &mut planners()[..] else { return };
+    let mut scene = pillars(2000);
+    let options = options(Method::Wavefront, 0);
+    let mut plan = solve(gpu, &scene, &options);
+    assert!(plan.stats.downloaded_bytes < 4 * 2000 * 2000 / 100, "{:?}", plan.stats);
+    assert!(plan.stats.uploaded_bytes >= 2000 * 2000 / 8, "{:?}", plan.stats);
+    for (number, share) in [0.5, 0.2].into_iter().enumerate() {
+        let waypoints = &plan.paths[0].waypoints;
+        let place = &waypoints[(waypoints.len() as f64 * share) as usize + 1];
+        let shape = Shape::rectangle(25.0, 25.0).at(Pose::xy(place[0], place[1]));
+        scene.insert_obstacle(Obstacle::new(format!("crate {number}"), shape)).unwrap();
+        plan = solve(gpu, &scene, &options);
+        let stats = plan.stats;
+        assert!(stats.readbacks <= 2 && stats.uploaded_bytes.max(stats.downloaded_bytes) <= 64 << 10, "{stats:?}");
+        let twin = solve(cpu, &scene, &options);
+        assert_eq!(plan.paths, twin.paths);
+        assert_eq!((twin.stats.uploaded_bytes, twin.stats.downloaded_bytes), (0, 0));
+    }
+}
+
+#[test]
+fn whole_plans_at_a_desktops_width_read_back_rarely() {
+    if backends().len() < 2 {
+        return;
+    }
+    let scratch = Scratch::new();
+    let readbacks = |name: &str, planner: &str| {
+        let line = format!("plan {} --planner {planner} --backend gpu --time-limit 300", scene_path(name).display());
+        on_desktop(&scratch, &line)["stats"]["readbacks"].as_u64().unwrap()
+    };
+    assert!((1..=8).contains(&readbacks("corridor", "brownian")));
+    // Seeking goals for targets, and feeding the heap, wait for the device in every round.
+    assert!(readbacks("snake", "brownian") <= 24 && readbacks("piano", "best-first") <= 40);
+}
+
+#[test]
+fn auto_gives_an_assumed_desktop_gpu_the_large_jobs() {
+    if backends().len() < 2 || wayfield::devices()[0].hardware {
+        return;
+    }
+    let scratch = Scratch::new();
+    for (side, backend) in [(4096, "gpu"), (1024, "cpu")] {
+        scratch.write(
+            "a.toml",
+            format!(
+                "world = {{ bounds = [[0, 0], [{side}, {side}]], resolution = 1 }}
+                robot = [{{ kind = 'translating', shape.circle = 1, start = [40, 50], goal = [60, 50] }}]"
+            ),
+        );
+        assert_eq!(on_desktop(&scratch, "plan a.toml")["backend"], backend);
+        assert_eq!(crate::cli::run(&scratch, "plan a.toml --json", 0).json()["backend"], "cpu");
+    }
+}
+
+#[test]
+fn a_calibration_is_stored_and_a_stale_or_damaged_one_passed_over() {
+    if backends().len() < 2 {
+        return;
+    }
+    let scratch = Scratch::new();
+    let is_measured = |line: &str| {
+        let output = command(&scratch, line).env("XDG_CACHE_HOME", scratch.path("")).output().unwrap();
+        assert!(output.status.success() && output.stderr.is_empty(), "{output:?}");
+        serde_json::from_slice::<Value>(&output.stdout).unwrap()[0]["crossovers"]["measured"] == true
+    };
+    assert!(!is_measured("devices --json"));
+    assert!(is_measured("devices --calibrate --json") && is_measured("devices --json"));
+    let stored = scratch.read("wayfield/calibration.json");
+    let other_driver = stored.replace(&wayfield::devices()[0].driver, "another driver");
+    for spoiled in [stored.replace(env!("CARGO_PKG_VERSION"), "0.0.0"), other_driver, stored[..30].into()] {
+        scratch.write("wayfield/calibration.json", spoiled);
+        assert!(!is_measured("devices --json"));
+    }
+}
