@@ -193,7 +193,7 @@ fn smoothing_agrees_with_its_twin_and_shortens() {
         let places = free_samples(model, system, twins[0], 400);
         let mut agreements = Vec::new();
         let mut bends = 0;
-        let sampling = Sampling { spacing: 0.05, pad: 0.0 };
+        let sampling = Sampling { spacing: 0.01, pad: 0.03 };
         let is_bent = |path: &&[f32]| {
             let ends = model.unwrapped([&path[..dofs], &path[path.len() - dofs..]].into_iter());
             !twins[0].check_edges(&ends, sampling).unwrap()[0]
