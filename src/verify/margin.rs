@@ -34,7 +34,7 @@ impl Verifier<'_> {
         Ok(allowances)
     }
 
-    /// Like [`step`](Self::step) with the world's margin, while `leaves` last. It drops those that get out.
+    /// Like [`step`](Self::step) with the world's margin, while `allowances` last. It drops those that get out.
     pub fn step_out(
         &self,
         from: &[f64],

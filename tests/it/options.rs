@@ -93,13 +93,29 @@ fn a_planar_arm_turns_on_a_stand_that_it_may_touch() {
             start = [0, 0]
             goal = [3, 0]
             link = [
-              {{ name = 'upper', limits = [0, 3], shape.capsule = {{ from = [0, 0], to = [1, 0], radius = 0.05 }} }},
-              {{ origin = [1, 0], limits = [-2, 2], shape.capsule = {{ from = [0, 0], to = [1, 0], radius = 0.05 }} }},
+              {{ name = 'upper', joint = 'revolute', limits = [0, 3], shape.capsule = {{ from = [0, 0], to = [1, 0], radius = 0.05 }} }},
+              {{ joint = 'revolute', origin = [1, 0], limits = [-2, 2], shape.capsule = {{ from = [0, 0], to = [1, 0], radius = 0.05 }} }},
             ]"
         ));
         let scene = scene.unwrap();
         for method in [Method::Brownian, Method::RrtConnect] {
             solve(&mut cpu(), &scene, &options(method, 0));
         }
+    }
+}
+
+#[test]
+fn growing_from_both_ends_and_from_minima_saves_evaluations() {
+    // Without them, these take over 12 and 0.7 million.
+    for (name, exits, seeds, most) in
+        [("corridor", Exits::default(), 20, 2_000_000), ("tree", Exits::Gaussian, 5, 500_000)]
+    {
+        let evaluations = |seed: u64| {
+            let mut options = options(Method::Brownian, seed);
+            (options.exits, options.smooth) = (exits, false);
+            solve(&mut cpu(), &scene(name), &options).stats.evaluations
+        };
+        let total: u64 = (0..seeds).map(evaluations).sum();
+        assert!(total < most, "{name}: {total}");
     }
 }

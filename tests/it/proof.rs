@@ -127,3 +127,62 @@ fn a_kept_task_is_proven_between_waypoints() {
     let fault = check(&scene, &plan_through(&[&[5.0, 5.0, 0.0], &[5.0, 5.0, turns]])).unwrap().fault;
     assert_mentions(fault.unwrap(), &["task 1 is not kept"]);
 }
+
+#[test]
+fn a_seam_that_swings_past_a_resting_point_pinches_it() {
+    let scene = Scene::from_toml(
+        "world.bounds = [[-4, -4, -4], [4, 4, 4]]
+        robot = [{ kind = 'translating', start = [1, 0, 0], goal = [1, 0, 0] }]
+        [[obstacle]]
+        shape = [{ box = [0.4, 0.2, 0.2], at = [1, 0, 0.1] }, { box = [0.4, 0.2, 0.2], at = [1, 0, -0.1] }]
+        motion = [[0, 0, 0, 0, 0, 0, -0.8, 0.6], [10, 0, 0, 0, 0, 0, 0.28, 0.96]]",
+    );
+    let mut plan = plan_through(&[&[1.0, 0.0, 0.0]]);
+    plan.paths[0].times = vec![0.0];
+    let fault = check(&scene.unwrap(), &plan).unwrap().fault.unwrap();
+    let [first, last] = [(-0.8f64).asin(), 0.28f64.asin()].map(|half| 2.0 * half);
+    let arrival = 10.0 * ((-0.1f64).asin() - first) / (last - first);
+    assert!((fault.time - arrival).abs() < 0.01 && fault.reason.contains("wedged"), "{fault}");
+}
+
+#[test]
+fn a_long_car_swings_its_nose_out_where_the_wheel_turns_within_a_step() {
+    let scene = Scene::from_toml(
+        "world.bounds = [[-9, -9], [9, 9]]
+        obstacle = [{ shape = { circle = 0.05, at = [2.9, 0.2] } }]
+        [[robot]]
+        kind = 'car'
+        shape = { box = [3, 0.2], at = [1.5, 0] }
+        wheelbase = 1
+        max_steer = 0.7854
+        start = [0, 0, 0]
+        goal = [0.09, 0.0018, 0]",
+    );
+    let scene = scene.unwrap();
+    let mut plan = plan_through(&[&[0.0, 0.0, 0.0], &[0.09, 0.0018, 0.0]]);
+    assert_mentions(check(&scene, &plan).unwrap().fault.unwrap(), &["on the arc"]);
+    plan.paths[0].gears = vec![1, 1];
+    assert_mentions(check(&scene, &plan).unwrap_err(), &["2 gears for 1 steps"]);
+}
+
+#[test]
+fn the_margin_is_left_at_right_angles_before_a_way_along_the_wall() {
+    let scene = room(
+        "margin = 0.5\n[[obstacle]]\nshape = { box = [1, 10], at = [0.5, 5] }
+        [[robot]]\nkind = 'translating'\nshape.circle = 0.2\nstart = [1.3, 2]\ngoal = [1.8, 8]",
+    );
+    let out = &solve(&mut cpu(), &scene, &options(Method::Auto, 0)).paths[0].waypoints[1];
+    assert!((1.7..1.72).contains(&out[0]) && (out[1] - 2.0).abs() < 1e-6, "{out:?}");
+}
+
+#[test]
+fn a_plan_needs_one_path_with_waypoints_and_an_empty_world_measures_to_its_bounds() {
+    let scene = room("[[robot]]\nkind = 'translating'\nshape.circle = 0.5\nstart = [2, 5]\ngoal = [7, 5]");
+    let mut plan = plan_through(&[&[2.0, 5.0], &[7.0, 5.0]]);
+    assert!((check(&scene, &plan).unwrap().clearance.unwrap() - 1.5).abs() < 0.02);
+    plan.paths.push(plan.paths[0].clone());
+    assert_mentions(check(&scene, &plan).unwrap_err(), &["2 paths"]);
+    assert_mentions(check(&scene, &plan_through(&[])).unwrap_err(), &["no waypoints"]);
+    plan.paths.clear();
+    assert_mentions(check(&scene, &plan).unwrap().fault.unwrap(), &["no paths"]);
+}
