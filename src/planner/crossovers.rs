@@ -67,6 +67,7 @@ impl Crossovers {
     }
 
     /// Stores them for `device`, beside those of other adapters, and gives the file.
+    #[cfg_attr(not(feature = "cli"), allow(dead_code, reason = "only the command calibrates"))]
     pub fn store(self, device: &Device) -> Result<PathBuf> {
         let path = Store::path().ok_or_else(|| Error::input("there is no cache folder; set XDG_CACHE_HOME"))?;
         let mut store = Store::read();
