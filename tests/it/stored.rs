@@ -21,7 +21,10 @@ fn the_scene_and_the_plan_of_version_1_open_whole_and_pass_the_check() {
 
     // The reader passes over unknown keys, so one that it had lost would show only here.
     let texts = [std::fs::read_to_string(stored("plan_v1.json")).unwrap(), plan.to_json()];
-    let [file, read]: [Value; 2] = texts.map(|text| serde_json::from_str(&text).unwrap());
+    let [mut file, read]: [Value; 2] = texts.map(|text| serde_json::from_str(&text).unwrap());
+    // Counts that the file lacks read as 0.
+    file["stats"]["uploaded_bytes"] = 0.into();
+    file["stats"]["downloaded_bytes"] = 0.into();
     for (key, value) in file.as_object().unwrap() {
         assert_eq!(&read[key], value, "{key}");
     }

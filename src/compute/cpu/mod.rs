@@ -132,7 +132,8 @@ impl GridKernels for Cpu {
     }
 
     fn descend(&self, wave: &GridField, from: Cell, deadline: &Deadline) -> Result<Option<Vec<Cell>>> {
-        self.begin(deadline)?;
+        // It reads a path's worth of cells, which is too little to count as a dispatch.
+        deadline.check()?;
         Ok(descend::descend(wave, wave.values()?, from))
     }
 }
