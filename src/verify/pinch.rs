@@ -119,7 +119,10 @@ impl Point<'_> {
     fn contact_changes(&self, [first, last]: [f64; 2], shares: &mut Vec<f64>) -> Result<()> {
         let [from, to] = [first, last].map(|at| self.place(at));
         let sag = |pair: &CollisionPair| pair.acceleration * (last - first).powi(2) / 8.0;
-        let pieces = self.pieces_near(&from, &to, |pair| 2.0 * TOUCH + sag(pair));
+        // In a frame that turns, a far point strays from its chord by more than any part of the body does. But it
+        // can touch only what is within their speeds of it.
+        let stray = |pair: &CollisionPair| if pair.acceleration > 0.0 { pair.speed * (last - first) } else { 0.0 };
+        let pieces = self.pieces_near(&from, &to, |pair| 2.0 * TOUCH + stray(pair));
         // Seen from something that turns, only a short stretch of the point's way is straight.
         if pieces.iter().any(|(index, _)| sag(self.pairs[*index].0) > TOUCH / 4.0) {
             self.deadline.check()?;

@@ -186,3 +186,21 @@ fn a_plan_needs_one_path_with_waypoints_and_an_empty_world_measures_to_its_bound
     plan.paths.clear();
     assert_mentions(check(&scene, &plan).unwrap().fault.unwrap(), &["no paths"]);
 }
+
+#[test]
+fn a_point_cannot_fly_through_the_edges_of_a_mesh_that_turns() {
+    let scratch = Scratch::new();
+    let corners = "v 1 0 0\nv -1 0 0\nv 0 1 0\nv 0 -1 0\nv 0 0 1\nv 0 0 -1";
+    let faces = "f 1 3 5\nf 3 2 5\nf 2 4 5\nf 4 1 5\nf 3 1 6\nf 2 3 6\nf 4 2 6\nf 1 4 6";
+    scratch.write("octahedron.obj", format!("{corners}\n{faces}\n"));
+    let scene = with_cube(
+        &scratch,
+        "[[obstacle]]\nshape.mesh = 'octahedron.obj'
+        motion = [[0, 0, -1, 0, 0, 0, 0.7071067811865476, 0.7071067811865476], [100, 0, 1, 0, 0, 0, 1, 0]]
+        [[robot]]\nkind = 'translating'\nstart = [-1.25, 3, 0]\ngoal = [0.75, -1, 0]",
+    );
+    let mut plan = plan_through(&[&[-1.25, 3.0, 0.0], &[0.75, -1.0, 0.0]]);
+    plan.paths[0].times = vec![0.0, 100.0];
+    let fault = check(&scene, &plan).unwrap().fault.unwrap();
+    assert!((45.0..62.5).contains(&fault.time), "{fault}");
+}
