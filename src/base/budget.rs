@@ -16,6 +16,14 @@ impl SetupClock {
         self.0.fetch_add(time.as_nanos() as u64, Relaxed);
     }
 
+    /// Runs `work`, and counts its time.
+    pub fn time<T>(&self, work: impl FnOnce() -> T) -> T {
+        let started = Instant::now();
+        let result = work();
+        self.add(started.elapsed());
+        result
+    }
+
     pub fn total(&self) -> Duration {
         Duration::from_nanos(self.0.load(Relaxed))
     }

@@ -24,8 +24,20 @@ pub(crate) struct Solid {
     pub reach: f64,
     pub has_mesh: bool,
     spatial: bool,
-    /// The covering spheres last asked for, and their excess.
-    cover: Mutex<Option<(f64, Arc<[Sphere]>)>>,
+    cover: Kept,
+    filled_cover: Kept,
+}
+
+/// The covering spheres last asked for, and their excess.
+#[derive(Debug, Default)]
+struct Kept(Mutex<Option<(f64, Arc<[Sphere]>)>>);
+
+impl Kept {
+    fn get(&self, excess: f64, build: impl FnOnce() -> Vec<Sphere>) -> Arc<[Sphere]> {
+        let mut kept = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        kept.take_if(|(made_for, _)| *made_for != excess);
+        kept.get_or_insert_with(|| (excess, build().into())).1.clone()
+    }
 }
 
 impl Solid {
@@ -36,7 +48,7 @@ impl Solid {
         let mut nodes = Vec::with_capacity(2 * leaves.len());
         assemble(&mut Vec::from_iter(&leaves), spatial, &mut nodes);
         let has_mesh = shapes.iter().any(|shape| matches!(shape.form, Form::Mesh(_)));
-        Self { shapes, nodes, reach, has_mesh, spatial, cover: Mutex::default() }
+        Self { shapes, nodes, reach, has_mesh, spatial, cover: Kept::default(), filled_cover: Kept::default() }
     }
 
     /// How far covering spheres stick out if `wanted` is asked for: a huge solid gets no more than a few thousand.
@@ -48,15 +60,18 @@ impl Solid {
     /// They may leave hollows deep inside a mesh.
     pub fn cover(&self, wanted: f64) -> Arc<[Sphere]> {
         let excess = self.excess(wanted);
-        let mut kept = self.cover.lock().unwrap_or_else(PoisonError::into_inner);
-        kept.take_if(|(made_for, _)| *made_for != excess);
-        kept.get_or_insert_with(|| (excess, super::cover::cover(&self.nodes, excess).into())).1.clone()
+        self.cover.get(excess, || super::cover::cover(&self.nodes, excess))
     }
 
     /// Like [`cover`](Self::cover), with no hollows.
     pub fn filled_cover(&self, wanted: f64) -> Arc<[Sphere]> {
         let cover = self.cover(wanted);
-        if self.has_mesh { super::cover::filled(&self.nodes, self.excess(wanted), &cover).into() } else { cover }
+        let excess = self.excess(wanted);
+        if self.has_mesh {
+            self.filled_cover.get(excess, || super::cover::filled(&self.nodes, excess, &cover))
+        } else {
+            cover
+        }
     }
 
     /// Whether `point` lies in one of the pieces, or within a closed mesh.
@@ -72,7 +87,10 @@ impl Solid {
 
     /// Whether [`cover`](Self::cover) has nothing left to do.
     pub fn is_covered(&self, wanted: f64) -> bool {
-        self.cover.lock().is_ok_and(|kept| kept.as_ref().is_some_and(|(made_for, _)| *made_for == self.excess(wanted)))
+        self.cover
+            .0
+            .lock()
+            .is_ok_and(|kept| kept.as_ref().is_some_and(|(made_for, _)| *made_for == self.excess(wanted)))
     }
 
     /// Whether `point` lies within a closed mesh, where it meets no piece.

@@ -1,7 +1,6 @@
 //! Turns a query's exact geometry into the approximation that the kernels work on.
 
 use std::sync::Arc;
-use std::time::Instant;
 
 use rayon::prelude::*;
 
@@ -64,9 +63,8 @@ pub(crate) fn discretize(query: &Query) -> Result<Discretization> {
     let system = query.system;
     if world.spatial && !system.bodies.iter().all(is_round) {
         cover_bodies(query, system, excess);
-        let started = Instant::now();
-        skipped = query.cache.neighbours.get(RobotKey::of(system), || Ok(never_touching(system)))?;
-        query.kernels.setup().add(started.elapsed());
+        let find = || Ok(query.kernels.setup().time(|| never_touching(system)));
+        skipped = query.cache.neighbours.get(RobotKey::of(system), find)?;
     }
     query.deadline.check()?;
     let mut model = SphereModel::new(system, &obstacle_model, excess);
@@ -84,9 +82,7 @@ pub(crate) fn cover_bodies(query: &Query, system: &System, excess: f64) {
     let is_bare = |body: &&Body| system.world.spatial && !is_round(body) && !body.solid.is_covered(excess);
     let bare: Vec<&Solid> = system.bodies.iter().filter(is_bare).map(|body| body.solid).collect();
     if !bare.is_empty() {
-        let started = Instant::now();
-        bare.par_iter().with_max_len(1).for_each(|solid| drop(solid.cover(excess)));
-        query.kernels.setup().add(started.elapsed());
+        query.kernels.setup().time(|| bare.par_iter().with_max_len(1).for_each(|solid| drop(solid.cover(excess))));
     }
 }
 

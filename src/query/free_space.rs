@@ -71,7 +71,10 @@ impl<'a> TreeBuilder<'a> {
         }
         let obstacle_model = self.query.fields().obstacle_model(self.space.grid)?;
         let interior = self.query.fields().interior(&obstacle_model)?;
-        Ok(self.model.get_or_init(|| SphereModel::for_cells(self.system, &obstacle_model, self.space.excess, interior)))
+        let build = || SphereModel::for_cells(self.system, &obstacle_model, self.space.excess, interior);
+        // Filling a robot's meshes with spheres is setup, as covering them is.
+        let has_mesh = self.system.bodies.iter().any(|body| body.solid.has_mesh);
+        Ok(self.model.get_or_init(|| if has_mesh { self.query.kernels.setup().time(build) } else { build() }))
     }
 }
 

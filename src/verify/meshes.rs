@@ -20,7 +20,7 @@ const LEAST_HEIGHT: f64 = 10.0 * TOUCH;
 
 /// A side of a face, by the direction of its normal.
 #[derive(Clone, Copy)]
-pub(super) enum Side {
+enum Side {
     Back = -1,
     Front = 1,
 }
@@ -28,20 +28,21 @@ pub(super) enum Side {
 /// What became of two pieces that touch.
 #[derive(Default)]
 pub(super) struct Thickened {
-    /// Whether one is a face with no solid on either side.
-    pub has_sheet: bool,
+    /// The centre of one that is a face with no solid on either side, in its own frame.
+    pub sheet_face: Option<Vec3>,
     /// Whether one is part of a solid. Two that are not may not touch, as nothing tells on which side they are.
     pub has_volume: bool,
     /// How deep one lies inside the other's mesh, if it does.
     pub depth: Option<f64>,
 }
 
-/// Replaces each face among two `pieces` of a pair by its tetrahedron. A sheet gets one on `sheet_side`.
+/// Replaces each face among two `pieces` of a pair by its tetrahedron. A face of a sheet gets one at its back,
+/// or at its front if its centre is among `flipped`.
 pub(super) fn thicken(
     pair: &CollisionPair,
     pieces: &mut [Cow<Convex>; 2],
     poses: &[Transform; 2],
-    sheet_side: Side,
+    flipped: &[Vec3],
 ) -> Thickened {
     let mut thickened = Thickened::default();
     for (own, piece) in pieces.iter_mut().enumerate() {
@@ -61,7 +62,9 @@ pub(super) fn thicken(
         let apex = |side: Side| incentre + normal.normalize() * height * f64::from(side as i8);
         let inside = [Side::Back, Side::Front].into_iter().find(|&side| solid.mesh_encloses(&apex(side)));
         thickened.has_volume |= inside.is_some();
-        thickened.has_sheet |= inside.is_none();
+        let centre = piece.core.centre();
+        thickened.sheet_face = thickened.sheet_face.or(inside.is_none().then_some(centre));
+        let sheet_side = if flipped.contains(&centre) { Side::Front } else { Side::Back };
         *piece = Cow::Owned(Core::Tetrahedron([a, b, c, apex(inside.unwrap_or(sheet_side))]).into());
         // A face that touches may be the first of its shell to lie inside the other.
         let witness = unapply(&poses[1 - own], &apply(&poses[own], &piece.core.centre()));

@@ -15,7 +15,6 @@ use std::borrow::Cow;
 use super::contact::TOUCH;
 use super::contact::{Contact, Nearest};
 use super::meshes;
-use super::meshes::Side;
 use super::pairs::{Collider, CollisionPair};
 use crate::Result;
 use crate::base::budget::Deadline;
@@ -61,9 +60,10 @@ pub(super) struct Sweep<'a> {
     poses: Vec<Transform>,
     open: Vec<Open<'a>>,
     splits: u32,
-    /// The side on which open sheets are thickened, and whether one was.
-    sheet_side: Side,
-    met_sheet: bool,
+    /// The centres of the faces of open sheets that are thickened at the front, and not at the back.
+    flipped: Vec<Vec3>,
+    /// The centre of such a face in the last contact, if it had one.
+    sheet_face: Option<Vec3>,
 }
 
 impl<'a> Sweep<'a> {
@@ -77,22 +77,29 @@ impl<'a> Sweep<'a> {
             poses,
             open: Vec::with_capacity(256),
             splits: 0,
-            sheet_side: Side::Back,
-            met_sheet: false,
+            flipped: Vec::new(),
+            sheet_face: None,
         }
     }
 
     /// A contact among `pairs` during the step, not always the first, or None if there is none.
     pub fn run(mut self, pairs: &'a [CollisionPair<'a>]) -> Result<Option<Contact>> {
-        let contact = self.attempt(pairs)?;
-        let Some(first) = contact.filter(|_| self.met_sheet) else { return Ok(contact) };
-        // A sheet may be touched from either side, but not from both: that is a seam.
-        self.sheet_side = Side::Front;
-        Ok(self.attempt(pairs)?.map(|second| if second.at > first.at { second } else { first }))
+        let mut latest: Option<Contact> = None;
+        while let Some(contact) = self.attempt(pairs)? {
+            // A face of a sheet may be touched from either side, but not from both: that is a seam.
+            match self.sheet_face.take() {
+                Some(face) if !self.flipped.contains(&face) => self.flipped.push(face),
+                Some(_) => return Ok(latest.filter(|latest| latest.at >= contact.at).or(Some(contact))),
+                None => return Ok(Some(contact)),
+            }
+            latest = Some(contact);
+        }
+        Ok(None)
     }
 
     fn attempt(&mut self, pairs: &'a [CollisionPair<'a>]) -> Result<Option<Contact>> {
         self.open.clear();
+        self.poses.clear();
         self.open.extend(pairs.iter().map(|pair| Open { pair, parts: pair.roots }));
         let first = self.place(0.0);
         let last = if self.ends[0] == self.ends[1] { first } else { self.place(1.0) };
@@ -175,11 +182,12 @@ impl<'a> Sweep<'a> {
                 self.nearest.distance = found.gap.max(found.distance - PRECISION * (found.gap - floor).max(0.0));
                 floor = self.floor(pair, least).min(found.gap - TOUCH).max(least);
             }
+            let mut sheet_face = None;
             if may_touch_faces && (touching..NEAR).contains(&found.gap) {
                 let (pose_a, pose_b) = self.body_poses(pair, interval.instants[1]);
                 let poses = [*pose_a, pose_b.copied().unwrap_or_default()];
-                let thickened = meshes::thicken(pair, &mut bounds, &poses, self.sheet_side);
-                self.met_sheet |= thickened.has_sheet;
+                let thickened = meshes::thicken(pair, &mut bounds, &poses, &self.flipped);
+                sheet_face = thickened.sheet_face;
                 least = if thickened.has_volume { touching } else { APART };
                 floor = least;
                 found = self.separation(pair, &bounds, leaves, floor, interval);
@@ -187,6 +195,7 @@ impl<'a> Sweep<'a> {
             }
             // An interval too short to split is a contact too: what is not proven is not clear.
             if found.gap < least || interval.width < SHORTEST {
+                self.sheet_face = sheet_face;
                 let CollisionPair { body, other, required, .. } = *pair;
                 let at = interval.from + interval.width / 2.0;
                 return Ok(Some(Contact { at, body, other, gap: found.gap, required, found }));

@@ -40,7 +40,7 @@ enum Kind {
 use Kind::*;
 const PLANAR: [Kind; 7] = [Point, Cuboid, TwoCuboids, Outline, Map, Ball, Capsule];
 const SPATIAL: [Kind; 8] = [CuboidMesh, CubesMesh, HollowMesh, Sheet, OctahedronMesh, Cylinder, Cone, Cloud];
-/// The map spans this many cells of half a metre, as do the bounds.
+/// The map spans this many cells of half a metre, and the bounds twice that.
 const CELLS: usize = 48;
 const SECONDS: f64 = 1000.0;
 
@@ -290,7 +290,7 @@ fn run(seed: u64) -> Result<Verdict, String> {
     let (mut text, path) = case.robot("a", &shape, &robot);
     let mut paths = vec![path];
     let corner = case.vector(&[CELLS as f64 / 4.0]);
-    let mut world = format!("bounds = {:?}", [corner.map(|v| -v), corner].map(|corner| case.list(corner)));
+    let mut world = format!("bounds = {:?}", [-2.0, 2.0].map(|side| case.list(corner.map(|v| side * v))));
     if kinds[1] == Map {
         world = format!("{other_shape}\nresolution = 0.5");
         // An array's first cell lies at the origin, so both bodies go to its middle.
@@ -364,8 +364,13 @@ fn judge(
 
 #[test]
 fn the_verifier_agrees_with_the_oracle() {
+    // Sheets that touch or barely overlap, and a point at the edges of a mesh that turns.
+    let rare = [
+        59862, 63103, 71562, 77131, 84703, 87939, 94722, 5113, 12821, 31237, 37001, 42029, 43245, 43661, 48305, 50983,
+        55507,
+    ];
     let cases: u64 = std::env::var("WAYFIELD_CASES").map_or(2700, |count| count.parse().unwrap());
-    let verdicts: Vec<_> = (0..cases).into_par_iter().map(run).collect();
+    let verdicts: Vec<_> = (0..cases).into_par_iter().chain(rare).map(run).collect();
     let wrong = Vec::from_iter(verdicts.iter().filter_map(|verdict| verdict.as_ref().err().cloned()));
     assert!(wrong.is_empty(), "{} disagreements:\n{}", wrong.len(), wrong.join("\n"));
     for kind in [Verdict::Apart, Verdict::Touching, Verdict::Refused] {

@@ -95,7 +95,8 @@ impl Body {
     pub fn thin_samples(&self) -> Vec<Point> {
         match self.forms[..] {
             [(centre, Form::Rounded([x, y, 0.0], 0.0))] if self.spatial || x == 0.0 => {
-                let steps = if x == 0.0 { &[0.0][..] } else { &[-0.8, -0.3, 0.3, 0.8] };
+                let steps =
+                    if x == 0.0 { &[0.0][..] } else { &[-0.99, -0.8, -0.6, -0.3, -0.1, 0.1, 0.3, 0.6, 0.8, 0.99] };
                 steps.iter().flat_map(|i| steps.iter().map(move |j| add(centre, [i * x, j * y, 0.0], 1.0))).collect()
             }
             _ => Vec::new(),
@@ -123,8 +124,10 @@ impl Posed<'_> {
 
     /// Whether all around a point is inside, although the point itself may lie on a seam.
     fn buries(&self, point: Point) -> bool {
-        self.corners()
-            .all(|corner| self.level(add(point, [corner[0], 0.83 * corner[1], 0.61 * corner[2]], 1e-4)) < -1e-6)
+        // No two neighbours among these directions are a right angle apart, so a reflex corner is seen.
+        let probes =
+            |corner: Point| [[1.0, 0.83, 0.61], [0.61, 1.0, 0.83]].map(|by| [0, 1, 2].map(|k| corner[k] * by[k]));
+        self.corners().flat_map(probes).all(|probe| self.level(add(point, probe, 1e-4)) < -1e-6)
     }
 
     /// The least value that is found of the greater of two levels. None is more than `grain` below it, or

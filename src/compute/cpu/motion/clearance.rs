@@ -9,6 +9,9 @@ use super::pairs::Descent;
 use crate::compute::grid::UNREACHED;
 use crate::compute::motion::{BLOCKED, BOX, FAR, Header, PairRecord, PrimitiveRecord, SphereModel};
 
+/// Bodies that overlap deeply can take milliseconds, so the clock is read once in this many splits.
+const CLOCK_PERIOD: u32 = 4096;
+
 /// What to find out about a clearance.
 #[derive(Clone, Copy)]
 pub(super) struct ClearanceQuery {
@@ -187,7 +190,7 @@ fn descend<S: Simd>(
 #[inline(always)]
 fn descend_pair<S: Simd>(
     simd: S,
-    model: &SphereModel,
+    Loaded { model, deadline, .. }: &Loaded,
     frames: &[Frame],
     pair: &PairRecord,
     descent: &mut Descent,
@@ -205,6 +208,9 @@ fn descend_pair<S: Simd>(
         let gap = norm([p[0] - q[0], p[1] - q[1], p[2] - q[2]]) - (spheres[0].radius + spheres[1].radius + pair.margin);
         if least.could_fall_to(gap) {
             if descent.split(&model.spheres, &mut at) {
+                if descent.splits.is_multiple_of(CLOCK_PERIOD) && deadline.passed() {
+                    return least.lower(simd, f32x16::splat(simd, BLOCKED));
+                }
                 continue;
             }
             if least.lower(simd, gap) {
@@ -256,7 +262,7 @@ pub(super) fn clearance<S: Simd>(simd: S, loaded: &Loaded, frames: &[Frame], que
     }
     let mut descent = Descent::new();
     for pair in &model.pairs {
-        if descend_pair(simd, model, frames, pair, &mut descent, &mut least) {
+        if descend_pair(simd, loaded, frames, pair, &mut descent, &mut least) {
             break;
         }
     }

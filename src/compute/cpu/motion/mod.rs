@@ -63,7 +63,11 @@ impl Loaded<'_> {
         let run = |(share, items): (usize, &mut [T])| {
             self.with_probe(|probe| {
                 let mut jobs = items.chunks_mut(size).zip(share * grain..);
-                jobs.try_for_each(|(items, index)| self.deadline.check().map(|()| job(probe, index, items)))
+                jobs.try_for_each(|(items, index)| {
+                    // A job that the deadline cut short saw all as blocked.
+                    job(probe, index, items);
+                    self.deadline.check()
+                })
             })
         };
         if output.len() <= size * alone {

@@ -9,12 +9,13 @@ const MOST_WAITING: usize = 2 * 24;
 pub(super) struct Descent {
     waiting: [[u32; 2]; MOST_WAITING],
     depth: usize,
+    pub splits: u32,
 }
 
 impl Descent {
     #[inline(always)]
     pub fn new() -> Self {
-        Self { waiting: [[0; 2]; MOST_WAITING], depth: 0 }
+        Self { waiting: [[0; 2]; MOST_WAITING], depth: 0, splits: 0 }
     }
 
     /// Moves `at` to the first child of its larger sphere and keeps the second for later. False for two leaves.
@@ -30,6 +31,7 @@ impl Descent {
         self.waiting[self.depth] = *at;
         self.waiting[self.depth][side] = spheres[at[side] as usize].skip;
         self.depth += 1;
+        self.splits = self.splits.wrapping_add(1);
         true
     }
 
