@@ -5,6 +5,8 @@
 struct Job {
     chunks: u32,
     pad: f32,
+    // The input holds the chunks, and from here on the two ends of each edge.
+    ends: u32,
 }
 
 // Sixteen samples of an edge, spread over all of it.
@@ -14,32 +16,32 @@ struct Chunk {
     count: u32,
 }
 
-@group(0) @binding(3) var<storage, read> job: Job;
-@group(0) @binding(4) var<storage, read> ends: array<Configuration>;
-@group(0) @binding(5) var<storage, read> chunks: array<Chunk>;
+@group(0) @binding(4) var<storage, read> jobs: array<Job>;
 // For each edge, its free samples; the top bit is set once one is blocked.
-@group(0) @binding(6) var<storage, read_write> free: array<atomic<u32>>;
+@group(0) @binding(5) var<storage, read_write> free: array<atomic<u32>>;
 
 const STOPPED = 0x80000000u;
 
 @compute @workgroup_size(64)
 fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(num_workgroups) groups: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
+    enter(id.z);
+    let job = jobs[layer];
     let index = group_number(id, groups) * 4u + lane / 16u;
     if index >= job.chunks {
         return;
     }
-    let chunk = chunks[index];
-    if atomicLoad(&free[chunk.edge]) >= STOPPED {
+    let chunk = Chunk(input(3u * index), input(3u * index + 1u), input(3u * index + 2u));
+    if atomicLoad(&free[starts.output + chunk.edge]) >= STOPPED {
         return;
     }
     let along = f32(chunk.first + (lane % 16u) * (chunk.count / 16u)) / f32(chunk.count);
     for (var i = 0u; i < DOFS; i++) {
-        let start = ends[2u * chunk.edge][i];
-        q[i] = start + (ends[2u * chunk.edge + 1u][i] - start) * along;
+        let start = input_float(job.ends + 2u * chunk.edge * DOFS + i);
+        q[i] = start + (input_float(job.ends + (2u * chunk.edge + 1u) * DOFS + i) - start) * along;
     }
     if clearance(job.pad, job.pad) >= job.pad {
-        atomicAdd(&free[chunk.edge], 1u);
+        atomicAdd(&free[starts.output + chunk.edge], 1u);
     } else {
-        atomicOr(&free[chunk.edge], STOPPED);
+        atomicOr(&free[starts.output + chunk.edge], STOPPED);
     }
 }

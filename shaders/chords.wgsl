@@ -2,22 +2,27 @@
 #include path
 
 // For each waypoint and slot, the chord's length; negative if it is blocked, or is not one of `shortcut::chords`.
-@group(0) @binding(5) var<storage, read_write> lengths: array<f32>;
+@group(0) @binding(6) var<storage, read_write> lengths: array<f32>;
 
 @compute @workgroup_size(LANES)
 fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
+    enter(id.z);
     let end = id.x;
+    // The whole workgroup leaves together.
+    if end >= paths[layer].count || paths[layer].turns_left == 0u {
+        return;
+    }
     let edges = edges_in(id.y);
     let start = end - min(edges, end);
-    here = path.waypoints[start];
-    next = near_to(here, path.waypoints[end]);
+    here = waypoints[own(start)];
+    next = near_to(here, waypoints[own(end)]);
     var is_free = end > 0u && id.y == 0u;
     // The whole workgroup goes the same way.
-    let is_last = end + 1u == path.count && edges_in(max(id.y, 1u) - 1u) < end;
+    let is_last = end + 1u == paths[layer].count && edges_in(max(id.y, 1u) - 1u) < end;
     if id.y > 0u && (is_last || (edges <= end && start % ((edges + 2u) / 3u) == 0u)) {
         is_free = is_free_edge(lane);
     }
     if lane == 0u {
-        lengths[end * job.slots + id.y] = select(-1.0, span(here, next), is_free);
+        lengths[chords_to(end) + id.y] = select(-1.0, span(here, next), is_free);
     }
 }

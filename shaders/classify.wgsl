@@ -17,9 +17,7 @@ struct Job {
     sweeps: array<vec2<f32>, 32>,
 }
 
-@group(0) @binding(3) var<storage, read> job: Job;
-// Four coordinates of 16 bits each.
-@group(0) @binding(4) var<storage, read> parents: array<vec2<u32>>;
+@group(0) @binding(4) var<storage, read> jobs: array<Job>;
 @group(0) @binding(5) var<storage, read_write> classes: array<u32>;
 
 // The worst that any leaf has shown so far.
@@ -31,12 +29,12 @@ fn core(index: u32) -> f32 {
 
 // How far the joints of `chain` can move `point` within the cell.
 fn motion(chain: u32, point: vec3<f32>) -> f32 {
-    var sum = job.slack;
+    var sum = jobs[layer].slack;
     for (var joint = 0u; joint < FRAMES - 1u; joint++) {
         let rows = frame(joint + 1u);
         let off = point - vec3(rows[0].w, rows[1].w, rows[2].w);
         let lever = length(rows[0].xy * off.x + rows[1].xy * off.y + rows[2].xy * off.z);
-        sum += f32((chain >> joint) & 1u) * (job.sweeps[joint].x * lever + job.sweeps[joint].y);
+        sum += f32((chain >> joint) & 1u) * (jobs[layer].sweeps[joint].x * lever + jobs[layer].sweeps[joint].y);
     }
     return sum;
 }
@@ -60,7 +58,7 @@ fn primitive_bounds(at: u32, point: vec3<f32>) -> vec2<f32> {
     let p = place(rows_at(at), point);
     let size = floats(at + 3u);
     let beyond = abs(p) - size.xyz;
-    if tables.rows[at + 4u].x == BOX {
+    if table(at + 4u).x == BOX {
         return vec2(signed_box(beyond) - size.w);
     }
     let across = length(p.xy);
@@ -82,7 +80,7 @@ fn surroundings_at_most(point: vec3<f32>) -> f32 {
     let nearest = clamp(round(at), vec3(0.0), vec3<f32>(model.lattice - 1u));
     let cell = vec3<u32>(nearest);
     let index = tables.potentials + (cell.z * model.lattice.y + cell.y) * model.lattice.x + cell.x;
-    let away = sqrt(f32(fields[index])) - sqrt(f32(fields[index + tables.potentials]));
+    let away = sqrt(f32(field_word(index))) - sqrt(f32(field_word(index + tables.potentials)));
     return min(walls, (away + distance(at, nearest)) * model.lattice_cell - model.margin);
 }
 
@@ -114,8 +112,8 @@ fn judge_body(body: vec4<u32>, at: u32) {
 
 // Only the joints between two bodies count, and either body can be seen as the one that moves.
 fn judge_pair(pair: vec4<u32>) {
-    let a = tables.rows[tables.bodies + pair.x];
-    let b = tables.rows[tables.bodies + pair.y];
+    let a = table(tables.bodies + pair.x);
+    let b = table(tables.bodies + pair.y);
     let frame_a = frame(a.x);
     let frame_b = frame(b.x);
     var stack: array<vec2<u32>, STACK>;
@@ -149,25 +147,27 @@ fn judge_pair(pair: vec4<u32>) {
 
 @compute @workgroup_size(64)
 fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(num_workgroups) groups: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
+    enter(id.z);
     let index = group_number(id, groups) * 64u + lane;
-    if (index >> DOFS) >= job.parents {
+    if (index >> DOFS) >= jobs[layer].parents {
         return;
     }
-    let parent = (parents[index >> DOFS].xxyy >> vec4(0u, 16u, 0u, 16u)) & vec4(0xffffu);
-    let centre = job.first + job.sides * vec4<f32>(2u * parent + ((vec4(index) >> vec4(0u, 1u, 2u, 3u)) & vec4(1u)));
+    // Four coordinates of 16 bits each.
+    let parent = (vec2(input(2u * (index >> DOFS)), input(2u * (index >> DOFS) + 1u)).xxyy >> vec4(0u, 16u, 0u, 16u)) & vec4(0xffffu);
+    let centre = jobs[layer].first + jobs[layer].sides * vec4<f32>(2u * parent + ((vec4(index) >> vec4(0u, 1u, 2u, 3u)) & vec4(1u)));
     for (var dof = 0u; dof < min(DOFS, 4u); dof++) {
         q[dof] = centre[dof];
     }
     forward();
     verdict = EMPTY;
     for (var at = tables.pairs; at > tables.bodies && verdict != FULL; at--) {
-        let body = tables.rows[at - 1u];
+        let body = table(at - 1u);
         let number = at - 1u - tables.bodies;
         // The last turn is the surroundings'.
         for (var primitive = tables.primitives; body.x != 0u && primitive <= tables.points; primitive += 5u) {
             var exempt = vec2(0u);
             if primitive < tables.points && number < 64u {
-                exempt = tables.rows[primitive + 4u].zw;
+                exempt = table(primitive + 4u).zw;
             }
             if ((select(exempt.x, exempt.y, number >= 32u) >> (number % 32u)) & 1u) == 0u {
                 judge_body(body, select(0u, primitive, primitive < tables.points));
@@ -175,7 +175,7 @@ fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(num_workgroups) groups: v
         }
     }
     for (var at = tables.pairs; at < tables.primitives && verdict != FULL; at++) {
-        judge_pair(tables.rows[at]);
+        judge_pair(table(at));
     }
-    classes[index] = select(MIXED, verdict, loops_still_run());
+    classes[starts.output + index] = select(MIXED, verdict, loops_still_run());
 }

@@ -27,12 +27,10 @@ struct WalkerTask {
     aim: u32,
 }
 
-@group(0) @binding(3) var<storage, read> job: Job;
-// The walkers' origins, then the nodes of each aim as `Nodes` lays them out.
-@group(0) @binding(4) var<storage, read> places: array<f32>;
-@group(0) @binding(5) var<storage, read> tasks: array<WalkerTask>;
+// The input holds each walker's task and origin, and then the nodes of each aim as `Nodes` lays them out.
+@group(0) @binding(4) var<storage, read> jobs: array<Job>;
 // See `Trails`.
-@group(0) @binding(6) var<storage, read_write> records: array<u32>;
+@group(0) @binding(5) var<storage, read_write> records: array<u32>;
 
 const NONE = 0xffffffffu;
 const LONGEST_EXTENSION = 1024u;
@@ -62,7 +60,7 @@ fn random_move(rule: Job, rng: u32, deviation: f32) {
 fn head_for(first: u32, node: u32) -> f32 {
     var squared = 0.0;
     for (var i = 0u; i < DOFS; i++) {
-        next[i] = unwrapped(model.dofs[i], here[i], places[first + (node / 16u * DOFS + i) * 16u + node % 16u]);
+        next[i] = unwrapped(model.dofs[i], here[i], input_float(first + (node / 16u * DOFS + i) * 16u + node % 16u));
         let off = (next[i] - here[i]) * model.dofs[i].weight;
         squared += off * off;
     }
@@ -94,17 +92,19 @@ fn nearest(lane: u32, first: u32, count: u32) -> u32 {
 
 @compute @workgroup_size(LANES)
 fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(num_workgroups) groups: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
-    let rule = job;
+    enter(id.z);
+    let rule = jobs[layer];
     let walker = group_number(id, groups);
     // The whole workgroup leaves together.
     if walker >= rule.walkers {
         return;
     }
-    let task = tasks[walker];
+    let own = walker * (3u + DOFS);
+    let task = WalkerTask(input(own), input(own + 1u), input(own + 2u));
     let rng = fork(rule.key, walker);
-    let record = walker * rule.stride;
+    let record = starts.output + walker * rule.stride;
     for (var i = 0u; i < DOFS; i++) {
-        here[i] = places[walker * DOFS + i];
+        here[i] = input_float(own + 3u + i);
     }
     // The root of the motion's duration is exponential: formula 13 of the report.
     let deviation = -log(random_uniform(rng, 0u)) * rule.brownian_span / sqrt(f32(max(task.legs, 1u)));

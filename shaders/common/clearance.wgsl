@@ -10,7 +10,7 @@ fn sphere(index: u32) -> vec4<f32> {
 }
 
 fn skip(index: u32) -> u32 {
-    return tables.rows[2u * index + 1u].x;
+    return table(2u * index + 1u).x;
 }
 
 // Mirrors `PrimitiveRecord`.
@@ -18,7 +18,7 @@ fn primitive_distance(at: u32, point: vec3<f32>) -> f32 {
     let p = place(rows_at(at), point);
     let size = floats(at + 3u);
     let beyond = max(abs(p) - size.xyz, vec3(0.0));
-    if tables.rows[at + 4u].x == BOX {
+    if table(at + 4u).x == BOX {
         return length(beyond) - size.w;
     }
     let across = length(p.xy);
@@ -30,7 +30,7 @@ fn primitive_distance(at: u32, point: vec3<f32>) -> f32 {
 
 fn lattice_layer(index: u32, fraction: vec2<f32>) -> f32 {
     let above = index + model.lattice.x;
-    let rows = mix(vec2(f32(fields[index]), f32(fields[above])), vec2(f32(fields[index + 1u]), f32(fields[above + 1u])), fraction.x);
+    let rows = mix(vec2(f32(field_word(index)), f32(field_word(above))), vec2(f32(field_word(index + 1u)), f32(field_word(above + 1u))), fraction.x);
     return mix(rows.x, rows.y, fraction.y);
 }
 
@@ -83,8 +83,8 @@ fn descend(carrier: mat3x4<f32>, root: u32, at: u32, known: f32, floor: f32) -> 
 
 // The same for two bodies. Mirrors `PairRecord` and `BodyRecord`.
 fn descend_pair(pair: vec4<u32>, known: f32, floor: f32) -> f32 {
-    let a = tables.rows[tables.bodies + pair.x];
-    let b = tables.rows[tables.bodies + pair.y];
+    let a = table(tables.bodies + pair.x);
+    let b = table(tables.bodies + pair.y);
     let frame_a = frame(a.x);
     let frame_b = frame(b.x);
     var least = known;
@@ -127,7 +127,7 @@ fn clearance(range: f32, floor: f32) -> f32 {
     forward();
     var least = range;
     for (var at = tables.pairs; at > tables.bodies && least >= floor; at--) {
-        let body = tables.rows[at - 1u];
+        let body = table(at - 1u);
         if body.w == 1u {
             continue;
         }
@@ -135,14 +135,14 @@ fn clearance(range: f32, floor: f32) -> f32 {
         least = descend(carrier, body.y, 0u, least, floor);
         for (var primitive = tables.primitives; PRIMITIVES && primitive < tables.points; primitive += 5u) {
             let number = at - 1u - tables.bodies;
-            let exempt = tables.rows[primitive + 4u].zw;
+            let exempt = table(primitive + 4u).zw;
             if number >= 64u || ((select(exempt.x, exempt.y, number >= 32u) >> (number % 32u)) & 1u) == 0u {
                 least = descend(carrier, body.y, primitive, least, floor);
             }
         }
     }
     for (var at = tables.pairs; at < tables.primitives && least >= floor; at++) {
-        least = descend_pair(tables.rows[at], least, floor);
+        least = descend_pair(table(at), least, floor);
     }
     return select(BLOCKED, least, least >= floor && loops_still_run());
 }

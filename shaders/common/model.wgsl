@@ -40,27 +40,68 @@ struct Model {
     joints: array<Joint, FRAMES - 1u>,
 }
 
-// The spheres come first in `rows`. Each later table starts where it says here, and ends where the next starts.
+// The spheres come first. Each later table starts where it says here, and ends where the next starts.
 struct Tables {
     bodies: u32,
     pairs: u32,
     primitives: u32,
     points: u32,
     end: u32,
-    // Where the potentials start in `fields`, after the clearance field.
+    // Where the potentials start among the fields, after the clearance field.
     potentials: u32,
-    // Integers, because a load of floats may flush the bits of a small integer to zero.
-    rows: array<vec4<u32>>,
+}
+
+// A dispatch has a layer of workgroups, along z, for each of its queries. They share `model`. The other buffers hold
+// the parts of all, and this says where one query's start. Mirrors `run_layers` in `compute/gpu/calls.rs`.
+struct Starts {
+    tables: u32,
+    fields: u32,
+    input: u32,
+    output: u32,
 }
 
 @group(0) @binding(0) var<uniform> model: Model;
-@group(0) @binding(1) var<storage, read> tables: Tables;
-@group(0) @binding(2) var<storage, read> fields: array<u32>;
+// Integers, because a load of floats may flush the bits of a small integer to zero.
+@group(0) @binding(1) var<storage, read> all_tables: array<vec4<u32>>;
+@group(0) @binding(2) var<storage, read> all_fields: array<u32>;
+// The `Starts` of each layer, and then their inputs.
+@group(0) @binding(3) var<storage, read> all_inputs: array<u32>;
+
+var<private> layer: u32;
+var<private> starts: Starts;
+var<private> tables: Tables;
+
+// Every motion shader calls this first.
+fn enter(number: u32) {
+    _ = &all_fields;
+    layer = number;
+    let at = 4u * number;
+    starts = Starts(all_inputs[at], all_inputs[at + 1u], all_inputs[at + 2u], all_inputs[at + 3u]);
+    let first = all_tables[starts.tables];
+    let second = all_tables[starts.tables + 1u];
+    tables = Tables(first.x, first.y, first.z, first.w, second.x, second.y);
+}
+
+fn table(at: u32) -> vec4<u32> {
+    return all_tables[starts.tables + 2u + at];
+}
+
+fn field_word(at: u32) -> u32 {
+    return all_fields[starts.fields + at];
+}
+
+fn input(at: u32) -> u32 {
+    return all_inputs[starts.input + at];
+}
+
+fn input_float(at: u32) -> f32 {
+    return bitcast<f32>(input(at));
+}
 
 alias Configuration = array<f32, DOFS>;
 
 fn floats(at: u32) -> vec4<f32> {
-    return bitcast<vec4<f32>>(tables.rows[at]);
+    return bitcast<vec4<f32>>(table(at));
 }
 
 fn unwrapped(dof: Dof, near: f32, value: f32) -> f32 {

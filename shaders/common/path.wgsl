@@ -2,16 +2,7 @@
 // takes the best and sizes the next turn's dispatches. Mirrors `cpu/motion/smooth.rs`.
 #include edge
 
-struct Job {
-    key: u32,
-    // Which of a turn's passes of `relax` this is.
-    number: u32,
-    // The chords that may end at one waypoint: see `edges_in`.
-    slots: u32,
-    spacing: f32,
-    pad: f32,
-}
-
+// Mirrors `Smoothing` in `compute/gpu/smoothing.rs`.
 struct Path {
     count: u32,
     // 0 once the path is finished.
@@ -19,11 +10,28 @@ struct Path {
     // The rounds of relaxation that were begun, and the length before the last.
     rounds: u32,
     length: f32,
-    waypoints: array<Configuration>,
+    // 1 if this turn relaxes it.
+    relaxes: u32,
+    key: u32,
+    // The waypoints that each path has space for, and the chords that may end at one: see `edges_in`.
+    capacity: u32,
+    slots: u32,
+    spacing: f32,
+    pad: f32,
 }
 
-@group(0) @binding(3) var<storage, read> job: Job;
-@group(0) @binding(4) var<storage, read_write> path: Path;
+@group(0) @binding(4) var<storage, read_write> paths: array<Path>;
+@group(0) @binding(5) var<storage, read_write> waypoints: array<Configuration>;
+
+// Where a waypoint of this layer's path lies in `waypoints`.
+fn own(waypoint: u32) -> u32 {
+    return layer * paths[layer].capacity + waypoint;
+}
+
+// Where the first chord that ends at a waypoint lies in the list of their lengths.
+fn chords_to(waypoint: u32) -> u32 {
+    return own(waypoint) * paths[layer].slots;
+}
 
 // The edges that a chord spans. Slot 0 is the path's own edge. Mirrors `shortcut::spans`.
 fn edges_in(slot: u32) -> u32 {
@@ -55,12 +63,12 @@ fn near_to(near: Configuration, far: Configuration) -> Configuration {
 
 // Whether the move from `here` to `next` is free. A loop that a driver cuts short says no.
 fn is_free_edge(lane: u32) -> bool {
-    let count = samples(job.spacing);
+    let count = samples(paths[layer].spacing);
     let stride = (count + LANES - 1u) / LANES;
     var done = 0u;
     // Each pass has samples all along the move, so a blocked one fails early.
     while done < stride {
-        let free = is_free_at(f32(min(lane * stride + done + 1u, count)) / f32(count), job.pad);
+        let free = is_free_at(f32(min(lane * stride + done + 1u, count)) / f32(count), paths[layer].pad);
         if ballot(lane, u32(free) << lane, 0u) != 0xffffffffu {
             break;
         }

@@ -21,6 +21,7 @@ use crate::{Error, LoadOptions, Result};
 const EXAMPLES: &str = "\
 Examples:
   wayfield bench
+  wayfield bench --jobs
   wayfield bench --size 16384,512x512x512 --family maze --time-limit 600 --render times.svg
   wayfield bench depot.yaml --work distance,plan
   wayfield bench mbm/panda --robot panda.urdf --srdf panda.srdf
@@ -53,6 +54,9 @@ pub(super) struct Bench {
     /// MotionBenchMaker folders (a robot's or one scenario's), Moving AI .scen and .3dscen files, TPCAP .csv files, folders of these, or maps
     #[arg(value_name = "PATH")]
     paths: Vec<PathBuf>,
+    /// Times replanning, a batch of arm queries and a sweep, on the CPU and the GPU
+    #[arg(long, conflicts_with_all = ["paths", "render", "limit", "agents", "car"])]
+    jobs: bool,
     /// Runs N problems of each scenario: the first N, or for Moving AI, N from short to long
     #[arg(long, value_name = "N")]
     limit: Option<NonZeroUsize>,
@@ -156,6 +160,9 @@ impl Bench {
     fn study(&self, progress: Progress) -> Result<Report> {
         let hardware = self.hardware.hardware();
         let options = self.search.options();
+        if self.jobs {
+            return crate::study::jobs::run(&hardware, &options, progress);
+        }
         let CarFlags { car, radius, queries, distance } = self.cars;
         let selection = Selection {
             limit: self.limit.map_or(usize::MAX, usize::from),

@@ -1,4 +1,4 @@
-//! `wayfield demo`: the files in `scenes/`, built into the binary.
+//! `wayfield demo`: plans and draws a built-in scene.
 
 use clap::builder::PossibleValuesParser;
 use clap::{ArgMatches, Args};
@@ -7,56 +7,8 @@ use super::flags::Input;
 use super::output::{self, Outcome};
 use super::plan::Query;
 use crate::Result;
+use crate::formats::built_in::{self, SCENES};
 use crate::formats::json;
-
-macro_rules! scenes {
-    ($($name:literal),*) => {
-        &[$(($name, include_str!(concat!("../../scenes/", $name, ".toml")))),*]
-    };
-}
-
-/// Each scene's name and text. The first is the default.
-const SCENES: &[(&str, &str)] = scenes![
-    "piano",
-    "bar",
-    "maze",
-    "snake",
-    "tree",
-    "corridor",
-    "shelf",
-    "pillars",
-    "hole",
-    "parallel_park",
-    "yard",
-    "four_polygons",
-    "exchange",
-    "square",
-    "roundabout",
-    "scara",
-    "scara_priority",
-    "pass_rod",
-    "carry_rod",
-    "pipes",
-    "swap_sides",
-    "columns",
-    "handover",
-    "fetch",
-    "buckets",
-    "regrasp",
-    "relay",
-    "restock",
-    "three_arms",
-    "gates",
-    "discs"
-];
-
-/// The files that scenes name, and their text.
-const FILES: [(&str, &str); 4] = [
-    ("arm6.urdf", include_str!("../../scenes/arm6.urdf")),
-    ("arm8.urdf", include_str!("../../scenes/arm8.urdf")),
-    ("arm8.srdf", include_str!("../../scenes/arm8.srdf")),
-    ("arm6.srdf", include_str!("../../scenes/arm6.srdf")),
-];
 
 const EXAMPLES: &str = "\
 Examples:
@@ -83,9 +35,8 @@ pub(super) struct Demo {
 
 impl Demo {
     pub fn run(mut self, matches: &ArgMatches) -> Result<Outcome> {
-        let (name, text) =
-            SCENES.iter().find(|(name, _)| name.eq_ignore_ascii_case(&self.name)).expect("the parser knows the names");
-        let text = &self_contained(text);
+        let name = self.name.to_ascii_lowercase();
+        let text = &built_in::text(&name)?;
         if self.list {
             output::print(&list(self.query.output.json))?;
         } else if self.source {
@@ -96,13 +47,6 @@ impl Demo {
         }
         Ok(Outcome::Yes)
     }
-}
-
-/// The scene with each file's text in place of its name.
-fn self_contained(scene: &str) -> String {
-    FILES
-        .iter()
-        .fold(scene.into(), |scene, (name, xml)| scene.replace(&format!("\"{name}\""), &format!("'''\n{xml}'''")))
 }
 
 fn list(as_json: bool) -> String {

@@ -28,6 +28,19 @@ pub(crate) trait Kernels: GridKernels + MotionKernels {
     /// The same hardware with counts of its own, for a query that runs beside others.
     fn fork(&self) -> Box<dyn Kernels>;
 
+    /// The same for `count` queries that share their dispatches, of which `threads` use the CPU at a time.
+    fn lanes(&self, count: usize, _threads: usize) -> Vec<Box<dyn Kernels>> {
+        (0..count).map(|_| self.fork()).collect()
+    }
+
+    /// Waits until one of those [`lanes`](Self::lanes) may use the CPU.
+    fn take_turn(&self) {}
+
+    /// Time spent so far on waiting for a device.
+    fn waited(&self) -> Duration {
+        Duration::ZERO
+    }
+
     /// How long the device has run shaders since the last call, by its own clock. None if it has no clock, and
     /// for the first call, which starts it.
     fn device_time(&self) -> Result<Option<Duration>> {

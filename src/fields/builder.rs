@@ -18,6 +18,9 @@ use crate::{Metric, Result};
 /// Past this many pieces, a field is quicker than measuring each.
 const MOST_PRIMITIVES: usize = 512;
 
+/// The cells of a bitmap of 256 KiB.
+const SMALL_BITMAP: usize = 1 << 21;
+
 #[derive(Clone, Copy)]
 pub(crate) struct Fields<'a> {
     pub kernels: &'a dyn Kernels,
@@ -27,6 +30,15 @@ pub(crate) struct Fields<'a> {
 }
 
 impl Fields<'_> {
+    /// What makes a bitmap that the CPU will read. A small one takes it less time than a wait for a GPU does.
+    pub fn for_bitmap<T>(self, grid: &Grid, work: impl FnOnce(&dyn GridKernels) -> T) -> T {
+        if grid.dims.cells() <= SMALL_BITMAP && self.kernels.name() != "cpu" {
+            work(&Cpu::new())
+        } else {
+            work(self.kernels)
+        }
+    }
+
     /// The cells on which a ball of `radius` cannot be centred. The CPU reads them, to attach a path's ends and to
     /// straighten it, and so it builds them too: at 64 cells a word, that costs less than fetching them from a GPU.
     pub fn inflated(self, grid: Grid, radius: f64) -> Result<Arc<Inflated>> {
@@ -106,7 +118,9 @@ impl Fields<'_> {
         {
             return Ok(old.clone());
         }
-        let corners = corners_of(&*occupancy_of(kernels, map.as_deref(), obstacles, &grid, deadline)?, deadline)?;
+        let occupied =
+            self.for_bitmap(&grid, |kernels| occupancy_of(kernels, map.as_deref(), obstacles, &grid, deadline))?;
+        let corners = corners_of(&occupied, deadline)?;
         let repaired = match old.and_then(Arc::into_inner) {
             Some(old) => repair::distance(kernels, old.squared, [&old.corners, &corners], deadline)?,
             None => None,

@@ -1,5 +1,6 @@
 //! One reader or writer for each file format. Every reader produces the one [`Scene`](crate::Scene) model.
 
+pub(crate) mod built_in;
 mod cloud;
 pub(crate) mod csv;
 pub(crate) mod files;

@@ -43,6 +43,8 @@ const GAUSSIAN: Style = Style {
     lengths: [0.002, 0.25],
     descent: WalkerTask { legs: 12, descents: 24, aim: GOAL as u32 },
 };
+/// The most walkers in a round, unless the backend is wider.
+const NARROW: usize = 128;
 /// The random legs of a walker that then extends straight for the other side.
 const EXTENSION_LEGS: u32 = 3;
 
@@ -81,7 +83,7 @@ impl Search {
         let context = forest.context;
         let dofs = forest.context.model.dofs.len();
         // Narrow rounds waste least on a CPU, until the graph is large enough to share among threads.
-        let walkers = (context.collision.width() / 32).max((forest.graph.len() / 16).clamp(2, 128));
+        let walkers = (context.collision.width() / 32).max((forest.graph.len() / 16).clamp(2, NARROW));
 
         let grows_back = !self.gaussian && !forest.graph.members[GOAL].is_empty();
         let sides: Vec<usize> = (0..walkers).map(|walker| if grows_back { walker % 2 } else { START }).collect();
@@ -121,7 +123,9 @@ impl Search {
                 }
             }
         }
-        if let Some((_, node)) = lowest.filter(|_| forest.has_targets()) {
+        // One more goal is not worth a GPU's wait while there are others.
+        let wants_goal = forest.has_targets() && bridges.is_empty() && (!grows_back || walkers <= NARROW);
+        if let Some((_, node)) = lowest.filter(|_| wants_goal) {
             let q = forest.graph.at(node).to_vec();
             let goal = goal_near(context, &q, &mut forest.random)?;
             forest.plant(goal.as_slice(), false)?;

@@ -135,6 +135,7 @@ pub struct Timing {
     /// Reading the input files.
     pub load: f64,
     /// Starting the device, compiling shaders, and covering a spatial robot with spheres: work that is done once.
+    /// In a batch on a GPU, also the time spent waiting for the other queries.
     pub setup: f64,
     /// Building bitmaps, distance fields and potentials.
     pub fields: f64,
@@ -192,7 +193,7 @@ impl Level {
     }
 }
 
-/// Local minima and octree cells, kept for rendering. Not serialised, and ignored by `==`.
+/// Local minima, octree cells and the like, kept for pictures and benchmarks. Not serialised, and ignored by `==`.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Diagnostics {
     /// The last tree that `octree` searched.
@@ -201,6 +202,8 @@ pub(crate) struct Diagnostics {
     pub minima: Vec<Vec<f32>>,
     /// When the bodies that the reason names are at fault.
     pub fault_time: f64,
+    /// How long the query waited for a device, for itself or for a batch.
+    pub waited: std::time::Duration,
 }
 
 impl PartialEq for Diagnostics {

@@ -8,8 +8,8 @@ impl Planner {
     /// Plans each of `scenes`, and gives in their order what [`plan`](Self::plan) would, timings and counts aside.
     ///
     /// Make the scenes by cloning one and setting starts and goals: they then share a world, whose fields are
-    /// built once, for the first. The others run side by side, one on each thread, and on a GPU their waves share
-    /// dispatches. The time limit is each query's own, and runs on while it shares the hardware with others.
+    /// built once, for the first. The others run side by side. On a GPU up to 256 share their dispatches, which are
+    /// counted for one of them; the time limit is each query's own, and leaves out the others' share of that work.
     /// With an [`Options::model`], they run in turn.
     ///
     /// # Errors

@@ -26,8 +26,8 @@ impl Engine {
     }
 
     /// An engine for another thread, which starts with this one's fields.
-    pub fn fork(&self) -> Self {
-        Self { cache: self.cache.clone(), ..Self::new(self.kernels.fork()) }
+    pub fn fork(&self, kernels: Box<dyn Kernels>) -> Self {
+        Self { cache: self.cache.clone(), ..Self::new(kernels) }
     }
 
     pub fn forget(&mut self) {
@@ -54,6 +54,8 @@ impl Engine {
         listener: Option<&Listener>,
     ) -> Result<Plan> {
         let kernels = &*self.kernels;
+        kernels.take_turn();
+        let waited = kernels.waited();
         let deadline = Deadline::after(options.time_limit).leaving_out(kernels.setup()).unless(options.cancel.clone());
         let stopwatch = Stopwatch::start(kernels);
         let before = kernels.stats();
@@ -89,6 +91,7 @@ impl Engine {
             stats: kernels.stats().since(before),
             ..report.take()
         };
+        plan.diagnostics.waited = kernels.waited() - waited;
         plan.timing_ms.setup = self.setup();
         match outcome {
             Ok(proven) => proven.write_to(&mut plan),

@@ -10,4 +10,5 @@ mod object;
 mod replan;
 mod unknown_cells;
 
+pub(crate) use object::GPU_LANES;
 pub use object::Planner;

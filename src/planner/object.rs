@@ -5,12 +5,14 @@ use std::time::Duration;
 use super::crossovers::{Crossovers, JobSize};
 use super::engine::Engine;
 use crate::base::budget::how_many_fit;
-use crate::compute::{Cpu, Gpu};
+use crate::compute::{Cpu, Gpu, Kernels};
 use crate::query::Listener;
 use crate::{Backend, Error, Field, FieldOptions, Hardware, Options, Plan, Result, Scene};
 
-/// A hardware GPU is kept busy by this many queries side by side, which mostly wait for it.
-const GPU_LANES: usize = 16;
+/// Up to this many queries share a GPU's dispatches.
+pub(crate) const GPU_LANES: usize = 256;
+/// The cells of a field around arms that have no bounds.
+const WORKSPACE_CELLS: f64 = (1 << 21) as f64;
 /// What a lane may need for each cell, and how much of a GPU's memory, whose size wgpu does not tell, lanes may take.
 const LANE_BYTES: f64 = 9.0;
 const GPU_BYTES: f64 = (1u64 << 31) as f64;
@@ -108,14 +110,17 @@ impl Planner {
     /// Planners that can run side by side on scenes like `scene`, each on one thread. They share this one's device,
     /// shaders and fields.
     pub(crate) fn lanes(&mut self, scene: &Scene, most: usize) -> Result<Vec<Self>> {
-        let on_hardware = self.gpu_for(size_of_job(scene)).is_some_and(|engine| !engine.kernels.is_software());
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
-        let count = self.hardware.threads.unwrap_or(if on_hardware { cores.max(GPU_LANES) } else { cores });
+        let threads = self.hardware.threads.unwrap_or(cores);
         // Each builds fields of its own, and would see the same memory as free.
-        let bytes = LANE_BYTES * cells(scene);
-        let count = if on_hardware { count.min((GPU_BYTES / bytes) as usize) } else { count };
-        let count = how_many_fit(count.min(most), bytes);
-        (0..count).map(|_| self.fork(Some(1))).collect()
+        let has_field = scene.world.obstacles.iter().any(|obstacle| obstacle.solid.has_mesh);
+        let bytes = LANE_BYTES * cells(scene).max(if has_field { WORKSPACE_CELLS } else { 0.0 });
+        let Some(gpu) = self.gpu_for(size_of_job(scene)) else {
+            let count = how_many_fit(threads.min(most), bytes);
+            return (0..count).map(|_| self.fork(Some(1), self.gpu.as_ref().map(|gpu| gpu.kernels.fork()))).collect();
+        };
+        let count = how_many_fit(GPU_LANES.min((GPU_BYTES / bytes) as usize).min(most), bytes);
+        gpu.kernels.lanes(count, threads).into_iter().map(|lane| self.fork(Some(1), Some(lane))).collect()
     }
 
     /// A second planner on the same device, for another thread. It starts with this one's compiled shaders and
@@ -124,16 +129,16 @@ impl Planner {
     /// # Errors
     /// If its threads cannot be started.
     pub fn share(&self) -> Result<Self> {
-        self.fork(self.hardware.threads)
+        self.fork(self.hardware.threads, self.gpu.as_ref().map(|gpu| gpu.kernels.fork()))
     }
 
-    fn fork(&self, threads: Option<usize>) -> Result<Self> {
+    fn fork(&self, threads: Option<usize>, gpu: Option<Box<dyn Kernels>>) -> Result<Self> {
         let pool = threads.map(pool_of).transpose()?;
-        let gpu = self.gpu.as_ref().map(Engine::fork);
+        let gpu = self.gpu.as_ref().zip(gpu).map(|(engine, kernels)| engine.fork(kernels));
         Ok(Self {
             hardware: self.hardware.clone(),
             pool,
-            cpu: self.cpu.fork(),
+            cpu: self.cpu.fork(self.cpu.kernels.fork()),
             gpu,
             crossovers: self.crossovers,
             listener: None,

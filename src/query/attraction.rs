@@ -31,21 +31,24 @@ pub(crate) fn attraction(
     let mobile = system.robots.iter().all(|robot| robot.kind != RobotKind::Arm);
 
     query.timed(Phase::Fields, || {
-        let mut pyramid: Vec<(Grid, Bitmap)> =
-            vec![(*grid, occupancy(kernels, system.world, grid, deadline)?.into_owned())];
+        let host = query.fields();
+        let occupied = host.for_bitmap(grid, |kernels| occupancy(kernels, system.world, grid, deadline))?;
+        let mut pyramid: Vec<(Grid, Bitmap)> = vec![(*grid, occupied.into_owned())];
         while let Some((grid, blocked)) = pyramid.last().filter(|(grid, _)| grid.dims.cells() > GUIDE_CELLS) {
-            pyramid.push((grid.halved(), kernels.halve(blocked, deadline)?));
+            pyramid.push((grid.halved(), host.for_bitmap(grid, |kernels| kernels.halve(blocked, deadline))?));
         }
         loop {
             let (grid, blocked) = pyramid.pop().expect("the finest level ends the loop");
             // Gaps that are narrower than the robot must not draw it. A coarse level's own growth counts towards that.
             let slack = if pyramid.is_empty() { 0.9 } else { 2.2 };
-            let blocked = kernels.inflate(&blocked, (depth + system.world.margin) / grid.cell - slack, deadline)?;
+            let radius = (depth + system.world.margin) / grid.cell - slack;
+            let blocked = host.for_bitmap(&grid, |kernels| kernels.inflate(&blocked, radius, deadline))?;
             let free = |point: &Vec3| grid.cell_at(point).filter(|&cell| !blocked.get(cell));
             let seeds: Vec<Vec<Cell>> = points.iter().map(|control| seeds(&grid, &blocked, &control.goals)).collect();
             // A mobile body does best far from obstacles; an arm's tip has no such choice.
             let fields = if mobile && seeds.iter().all(|cells| cells.len() == 1) {
-                skeleton_potential(kernels, &blocked, &seeds.concat(), deadline)?
+                // The CPU reads each of its stages.
+                host.for_bitmap(&grid, |kernels| skeleton_potential(kernels, &blocked, &seeds.concat(), deadline))?
             } else {
                 let wave = |cells: &Vec<Cell>| {
                     cells.iter().map(|&cell| Seed { cell: grid.dims.index(cell), cost: 0 }).collect()

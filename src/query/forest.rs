@@ -10,6 +10,9 @@ use crate::compute::motion::{Sampling, Trail};
 use crate::search::{GOAL, Graph, START};
 use crate::{Arbitration, Result};
 
+/// The least size of the graph at which more roots are due.
+const FIRST_DUE: usize = 128;
+
 pub(crate) struct Forest<'a> {
     pub context: &'a PlanningContext<'a>,
     pub graph: Graph,
@@ -42,10 +45,12 @@ pub(crate) fn grow(
     let context = PlanningContext::new(query, &space.model)?;
     let graph = Graph::new(query.system.dofs.len());
     let sampling = context.sampling();
+    let due = FIRST_DUE.max(context.collision.width() / 2);
     let mut forest =
-        Forest { context: &context, graph, random: query.random(), sampling, goals, tight: Vec::new(), due: 0 };
+        Forest { context: &context, graph, random: query.random(), sampling, goals, tight: Vec::new(), due };
     let mut search = || -> Result<Proven> {
-        forest.plant(&[&[query.system.start()], goals].concat(), true)?;
+        let found = if goals.is_empty() { &targets::find_goals(&context, &mut forest.random)? } else { goals };
+        forest.plant(&[&[query.system.start()], found].concat(), true)?;
         loop {
             query.deadline.check()?;
             forest.tend()?;
@@ -86,12 +91,12 @@ impl Forest<'_> {
             let goals = targets::find_goals(self.context, &mut self.random)?;
             self.plant(&goals, false)?;
         }
-        for (side, end) in self.tight.iter().filter(|_| self.due > 0) {
+        for (side, end) in &self.tight {
             let rounds = if self.graph.members[*side].is_empty() { 256 } else { 16 };
             let root = self.context.way_out(end, *side == START, rounds, &mut self.random)?;
             root.map(|root| self.graph.add_root(*side, root));
         }
-        self.due = (2 * self.graph.len()).max(128);
+        self.due = (2 * self.graph.len()).max(self.due);
         Ok(())
     }
 

@@ -12,6 +12,8 @@ use crate::model::{DampedLeastSquares, System};
 
 /// The reason for giving up when no goal is found.
 pub(crate) const NO_GOAL: &str = "no free configuration was found that meets the targets";
+/// The fewest random configurations that are looked at.
+const SAMPLES: usize = 128;
 /// Steps down the potential from each random configuration.
 const DESCENTS: u32 = 12;
 
@@ -21,16 +23,19 @@ pub(crate) fn find_goals(context: &PlanningContext, random: &mut Random) -> Resu
     let model = context.model;
     let dofs = model.dofs.len();
     let walkers = (context.collision.width() / 128).max(8);
+    // A few walkers start from the best of many samples. Many need no such help, which saves a GPU a wait.
+    let count = walkers.max(SAMPLES);
     let mut samples: Vec<f32> = Vec::new();
-    for _ in 0..16 * walkers {
+    for _ in 0..count {
         let mut q = system.random_configuration(random);
         impose_goals(system, random.random::<u32>() as usize, &mut q);
         samples.extend(context.narrowed(&q));
     }
-    let evaluations = context.collision.evaluate(&samples, 0.0)?;
-    let mut order: Vec<usize> = (0..evaluations.len()).collect();
-    let rank = |&index: &usize| (evaluations[index].clearance < 0.0, evaluations[index].potential.to_bits());
-    order.sort_by_key(rank);
+    let mut order = Vec::from_iter(0..count);
+    if count > walkers {
+        let evaluations = context.collision.evaluate(&samples, 0.0)?;
+        order.sort_by_key(|&index| (evaluations[index].clearance < 0.0, evaluations[index].potential.to_bits()));
+    }
     let origins: Vec<f32> =
         order[..walkers].iter().flat_map(|index| &samples[index * dofs..][..dofs]).copied().collect();
 

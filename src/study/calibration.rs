@@ -4,18 +4,14 @@ use std::time::Duration;
 
 use super::Progress;
 use super::bitmaps::{Case, Family};
+use super::statistics::Spread;
 use crate::geometry::Dims;
 use crate::planner::crossovers::Crossovers;
 use crate::{Backend, Error, Hardware, Method, Options, Planner, Result, Scene, Status};
 
 /// The sides of the maps, and scenes with more and more degrees of freedom.
 const SIDES: [usize; 5] = [256, 512, 1024, 2048, 4096];
-const SCENES: [&str; 4] = [
-    include_str!("../../scenes/bar.toml"),
-    include_str!("../../scenes/snake.toml"),
-    include_str!("../../scenes/tree.toml"),
-    include_str!("../../scenes/corridor.toml"),
-];
+const SCENES: [&str; 4] = ["bar", "snake", "tree", "corridor"];
 
 /// A job's time is the median over this many seeds.
 const SEEDS: u64 = 3;
@@ -34,9 +30,9 @@ pub(crate) fn measure(progress: Progress) -> Result<Crossovers> {
         let scene = Case::generated(Family::Clutter, Dims::planar(side, side), 0).scene;
         maps.push((side * side, gpu_wins(&scene, Method::Wavefront)?));
     }
-    for text in SCENES {
+    for name in SCENES {
         progress(maps.len() + robots.len(), total);
-        let scene = Scene::from_toml(text)?;
+        let scene = Scene::built_in(name)?;
         robots.push((scene.robots.iter().map(|robot| robot.dofs.len()).sum(), gpu_wins(&scene, Method::Brownian)?));
     }
     Ok(Crossovers { cells: crossover(maps), dofs: crossover(robots), measured: true })
@@ -68,8 +64,7 @@ fn milliseconds(scene: &Scene, method: Method, backend: Backend) -> Result<f64> 
         }
         planner.start_afresh()?;
     }
-    times.sort_by(f64::total_cmp);
-    Ok(times[times.len() / 2] + setup / JOBS_TO_REPAY)
+    Ok(Spread::of(times.into_iter()).map_or(0.0, |times| times.median) + setup / JOBS_TO_REPAY)
 }
 
 #[cfg(test)]

@@ -2,6 +2,7 @@
 
 pub(crate) mod bitmaps;
 pub(crate) mod calibration;
+pub(crate) mod jobs;
 pub(crate) mod report;
 pub(crate) mod sets;
 pub(crate) mod statistics;

@@ -55,9 +55,34 @@ fn whole_plans_at_a_desktops_width_read_back_rarely() {
         let line = format!("plan {} --planner {planner} --backend gpu --time-limit 300", scene_path(name).display());
         on_desktop(&scratch, &line)["stats"]["readbacks"].as_u64().unwrap()
     };
-    assert!((1..=8).contains(&readbacks("corridor", "brownian")));
-    // Seeking goals for targets, and feeding the heap, wait for the device in every round.
-    assert!(readbacks("snake", "brownian") <= 24 && readbacks("piano", "best-first") <= 40);
+    for (name, planner, most) in [("corridor", "brownian", 8), ("snake", "brownian", 8), ("piano", "best-first", 20)] {
+        let count = readbacks(name, planner);
+        assert!((1..=most).contains(&count), "{name}: {count}");
+    }
+}
+
+#[test]
+fn a_batch_shares_its_readbacks_and_no_answer_depends_on_the_others() {
+    let [_, gpu] = &mut planners()[..] else { return };
+    let options = options(Method::Brownian, 3);
+    let mut scene = Scene::built_in("shelf").unwrap();
+    let goal = solve(gpu, &scene, &options).paths[0].waypoints.pop().unwrap();
+    scene.set_goal("arm", &goal).unwrap();
+    let scenes = Vec::from_iter((0..20).map(|number| {
+        let mut scene = scene.clone();
+        let shift = f64::from(number) / 500.0;
+        scene.set_start("arm", &[-0.3 + shift, 0.75, 1.55, 0.0, -0.73, 0.0]).unwrap();
+        let ball = Shape::sphere(0.05).at(Pose::xyz(0.3, 0.5 - shift, 0.6));
+        (number % 2 == 0).then(|| scene.insert_obstacle(Obstacle::new("ball", ball)).unwrap());
+        scene
+    }));
+    let together = gpu.plan_batch(&scenes, &options).unwrap();
+    let alone = Vec::from_iter(scenes.iter().map(|scene| solve(gpu, scene, &options)));
+    assert!(together.iter().map(|plan| &plan.paths).eq(alone.iter().map(|plan| &plan.paths)));
+    let hardest = alone.iter().map(|plan| plan.stats).max_by_key(|stats| stats.readbacks).unwrap();
+    let total = |count: fn(&wayfield::Stats) -> u64| together.iter().map(|plan| count(&plan.stats)).sum::<u64>();
+    assert!(total(|stats| stats.readbacks) <= 4 * hardest.readbacks, "{}", total(|stats| stats.readbacks));
+    assert!(total(|stats| stats.dispatches) <= 12 * hardest.dispatches, "{}", total(|stats| stats.dispatches));
 }
 
 #[test]

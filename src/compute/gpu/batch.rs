@@ -8,6 +8,7 @@ use wgpu::Buffer;
 
 use super::Gpu;
 use super::buffers::Bound;
+use super::part::Part;
 use super::timer::{CAPACITY, Timer};
 use crate::Result;
 use crate::base::budget::Deadline;
@@ -32,7 +33,8 @@ enum Command {
 }
 
 enum Groups {
-    Counted(usize),
+    /// How many in each layer, and how many layers.
+    Counted(usize, usize),
     Indirect(Buffer, usize),
 }
 
@@ -68,7 +70,7 @@ impl Gpu {
     /// Software drivers compile at the first dispatch. One of no workgroups makes that count as setup.
     pub(super) fn warm_up(&self, bound: &Bound) -> Result<()> {
         let started = Instant::now();
-        let batch = Batch { gpu: self, commands: vec![Command::Dispatch(bound.clone(), Groups::Counted(0))] };
+        let batch = Batch { gpu: self, commands: vec![Command::Dispatch(bound.clone(), Groups::Counted(0, 1))] };
         self.wait(&batch.encode_and_submit()?, &Deadline::NEVER)?;
         self.setup().add(started.elapsed());
         Ok(())
@@ -79,8 +81,13 @@ impl Batch<'_> {
     /// Runs at least `groups` workgroups. Past 65,535 they form a rectangle, so a shader takes its
     /// number from `group_number` of `common/dispatch.wgsl` and checks it.
     pub fn dispatch(&mut self, bound: &Bound, groups: usize) {
+        self.dispatch_layers(bound, groups, 1);
+    }
+
+    /// The same in each of some `layers` along z.
+    pub fn dispatch_layers(&mut self, bound: &Bound, groups: usize, layers: usize) {
         if groups > 0 {
-            self.commands.push(Command::Dispatch(bound.clone(), Groups::Counted(groups)));
+            self.commands.push(Command::Dispatch(bound.clone(), Groups::Counted(groups, layers)));
         }
     }
 
@@ -107,7 +114,8 @@ impl Batch<'_> {
                     encoder.copy_buffer_to_buffer(from, 4 * *start as u64, to, 4 * *at as u64, 4 * *words as u64);
                 } else {
                     // A dispatch of no workgroups only compiles.
-                    let timer = timer.as_mut().filter(|_| !matches!(run, [Command::Dispatch(_, Groups::Counted(0))]));
+                    let timer =
+                        timer.as_mut().filter(|_| !matches!(run, [Command::Dispatch(_, Groups::Counted(0, _))]));
                     let timestamp_writes = timer.map(|timer| timer.next_pass(&self.gpu.device));
                     let descriptor = wgpu::ComputePassDescriptor { label: None, timestamp_writes };
                     encode_dispatches(&mut encoder.begin_compute_pass(&descriptor), run);
@@ -131,22 +139,27 @@ impl Batch<'_> {
     }
 
     /// Like [`read`](Self::read), into memory that is there already.
-    pub fn read_into<T: Pod>(
-        mut self,
-        buffer: &Buffer,
-        start: usize,
-        items: &mut [T],
-        deadline: &Deadline,
-    ) -> Result<()> {
+    pub fn read_into<T: Pod>(self, buffer: &Buffer, start: usize, items: &mut [T], deadline: &Deadline) -> Result<()> {
+        let bytes = bytemuck::cast_slice_mut::<T, u8>(items);
+        let part = Part { buffer: buffer.clone(), start, words: bytes.len() / 4 };
+        self.read_parts(&[part], deadline, |words| bytes.copy_from_slice(bytemuck::cast_slice(words)))
+    }
+
+    /// Runs the commands, and shows `take` the words of `parts`, one after the other. That is one readback.
+    pub fn read_parts<T>(mut self, parts: &[Part], deadline: &Deadline, take: impl FnOnce(&[u32]) -> T) -> Result<T> {
         deadline.check()?;
         let gpu = self.gpu;
-        let bytes = bytemuck::cast_slice_mut::<T, u8>(items);
-        let staging = gpu.buffer("a readback", bytes.len() / 4, wgpu::BufferUsages::MAP_READ)?;
-        self.copy(buffer, start, &staging, 0, bytes.len() / 4);
+        let staging =
+            gpu.buffer("a readback", parts.iter().map(|part| part.words).sum(), wgpu::BufferUsages::MAP_READ)?;
+        let mut length = 0;
+        for part in parts {
+            self.copy(&part.buffer, part.start, &staging, length, part.words);
+            length += part.words;
+        }
         let submission = self.submit()?;
         let (sender, mapped) = mpsc::channel();
         gpu.guarded(|| staging.map_async(wgpu::MapMode::Read, .., move |result| drop(sender.send(result))))?;
-        gpu.counters().add_readback(bytes.len());
+        gpu.counters().add_readback(4 * length);
         // Where threads share the device, another's poll may be the one that delivers the answer.
         loop {
             gpu.wait(&submission, deadline)?;
@@ -157,9 +170,7 @@ impl Batch<'_> {
             }
         }
         let view = staging.get_mapped_range(..).map_err(|error| gpu.failed(error))?;
-        let length = bytes.len();
-        bytes.copy_from_slice(&view[..length]);
-        Ok(())
+        Ok(take(bytemuck::cast_slice(&view[..4 * length])))
     }
 }
 
@@ -173,9 +184,9 @@ fn encode_dispatches(pass: &mut wgpu::ComputePass, commands: &[Command]) {
         pass.set_pipeline(&bound.pipeline);
         pass.set_bind_group(0, &bound.group, &[]);
         match groups {
-            Groups::Counted(count) => {
+            Groups::Counted(count, layers) => {
                 let rows = count.div_ceil(WIDEST).max(1);
-                pass.dispatch_workgroups(count.div_ceil(rows) as u32, rows as u32, 1);
+                pass.dispatch_workgroups(count.div_ceil(rows) as u32, rows as u32, *layers as u32);
             }
             Groups::Indirect(counts, at) => pass.dispatch_workgroups_indirect(counts, 4 * *at as u64),
         }

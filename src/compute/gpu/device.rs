@@ -5,14 +5,14 @@ use std::time::{Duration, Instant};
 
 use rustc_hash::FxHashMap;
 
-use super::grid::sharing::Requests;
+use super::sharing::{self, Lane};
 use super::timer::Timer;
 use super::{Device, adapters, shaders};
 use crate::base::budget::{Deadline, SetupClock};
 use crate::compute::{Counters, Kernels};
 use crate::{Error, Result, Stats};
 
-/// A device that has not finished a submission after this long is taken for hung.
+/// A hardware device that has not finished a submission after this long is taken for hung.
 const HANG_TIMEOUT: Duration = Duration::from_secs(60);
 
 /// The backend that runs the shaders. Clones share one device.
@@ -24,8 +24,8 @@ pub(crate) struct Gpu {
     usage: Arc<Usage>,
     /// The most words that a storage buffer may hold.
     max_words: usize,
-    /// Whether other queries use the device at the same time.
-    is_lane: bool,
+    /// For a query that shares its dispatches with others.
+    lane: Option<Arc<Lane>>,
     /// Whether it is given a desktop GPU's batches.
     is_wide: bool,
 }
@@ -36,7 +36,6 @@ struct Shared {
     /// Why the device can no longer be used.
     failure: Arc<OnceLock<String>>,
     pipelines: Mutex<FxHashMap<(&'static str, String), wgpu::ComputePipeline>>,
-    requests: Requests,
 }
 
 /// What one user of the device has done.
@@ -44,6 +43,7 @@ struct Shared {
 struct Usage {
     counters: Counters,
     setup: SetupClock,
+    waiting: SetupClock,
     /// None until the device's time is asked for.
     timer: Mutex<Option<Timer>>,
 }
@@ -72,13 +72,13 @@ impl Gpu {
         let usage = Arc::new(Usage::default());
         usage.setup.add(started.elapsed());
         let is_wide = info.hardware || adapters::assumes_desktop();
-        let shared = Arc::new(Shared { info, failure, pipelines: Mutex::default(), requests: Requests::default() });
-        Ok(Self { device, queue, shared, usage, max_words: (bytes / 4) as usize, is_lane: false, is_wide })
+        let shared = Arc::new(Shared { info, failure, pipelines: Mutex::default() });
+        Ok(Self { device, queue, shared, usage, max_words: (bytes / 4) as usize, lane: None, is_wide })
     }
 
-    /// The same device and pipelines with counts of its own, for a query that runs beside others.
-    pub(super) fn lane(&self) -> Self {
-        Self { usage: Arc::default(), is_lane: true, ..self.clone() }
+    /// The same device and counts, for work that is not shared.
+    pub(super) fn outside_lane(&self) -> Self {
+        Self { lane: None, ..self.clone() }
     }
 
     /// The same device, as if a binding held no more than `max_words`.
@@ -105,9 +105,8 @@ impl Gpu {
         self.max_words
     }
 
-    /// Where a lane meets the others.
-    pub(super) fn requests(&self) -> Option<&Requests> {
-        self.is_lane.then_some(&self.shared.requests)
+    pub(super) fn lane(&self) -> Option<&Lane> {
+        self.lane.as_deref()
     }
 
     pub(super) fn timer(&self) -> MutexGuard<'_, Option<Timer>> {
@@ -176,9 +175,11 @@ impl Gpu {
         loop {
             let timeout = Some(Duration::from_millis(10));
             let wait = wgpu::PollType::Wait { submission_index: Some(submission.clone()), timeout };
-            match self.guarded(|| self.device.poll(wait))? {
+            match self.usage.waiting.time(|| self.guarded(|| self.device.poll(wait)))? {
                 Ok(_) => return Ok(()),
-                Err(wgpu::PollError::Timeout) if started.elapsed() < HANG_TIMEOUT => deadline.check()?,
+                Err(wgpu::PollError::Timeout) if self.is_software() || started.elapsed() < HANG_TIMEOUT => {
+                    deadline.check()?
+                }
                 Err(error) => return Err(self.failed(error)),
             }
         }
@@ -215,7 +216,20 @@ impl Kernels for Gpu {
     }
 
     fn fork(&self) -> Box<dyn Kernels> {
-        Box::new(self.lane())
+        Box::new(Self { usage: Arc::default(), ..self.outside_lane() })
+    }
+
+    fn lanes(&self, count: usize, threads: usize) -> Vec<Box<dyn Kernels>> {
+        let fork = |lane| Box::new(Self { usage: Arc::default(), lane: Some(Arc::new(lane)), ..self.clone() }) as _;
+        sharing::lanes(count, threads).map(fork).collect()
+    }
+
+    fn take_turn(&self) {
+        self.lane().inspect(|lane| lane.take_turn());
+    }
+
+    fn waited(&self) -> Duration {
+        self.usage.waiting.total()
     }
 
     fn device_time(&self) -> Result<Option<Duration>> {

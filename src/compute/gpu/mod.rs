@@ -3,12 +3,15 @@
 mod adapters;
 mod batch;
 mod buffers;
+mod calls;
 mod device;
 mod grid;
 mod motion;
 mod part;
 mod resident;
 mod shaders;
+mod sharing;
+mod smoothing;
 #[cfg(test)]
 mod tests;
 mod timer;

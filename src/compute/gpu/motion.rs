@@ -1,36 +1,33 @@
 //! The hosts of the motion kernels. Each call is one readback.
 
-use bytemuck::{Pod, Zeroable, cast_slice};
-use wgpu::Buffer;
+use std::sync::Arc;
 
-use super::Gpu;
+use bytemuck::{Pod, Zeroable, cast_slice};
+
 use super::batch::WORKGROUP;
-use super::buffers::Bound;
+use super::calls::{Call, DeviceModel};
+use super::{Gpu, smoothing};
 use crate::Result;
 use crate::base::budget::Deadline;
 use crate::compute::motion::{
     Capsules, CollisionKernels, Evaluation, JointRecord, Measured, MotionKernels, PRISMATIC, REVOLUTE, SAMPLE_BATCH,
-    SMOOTHING_ROUNDS, SWEEPS, Sampling, SphereModel, Tiling, Trails, Walk,
+    Sampling, SphereModel, Tiling, Trails, Walk,
 };
-use crate::geometry::{Class, shortcut};
+use crate::geometry::Class;
 
 /// About how many invocations keep a device busy.
 const DESKTOP_WIDTH: usize = 65_536;
 const SOFTWARE_WIDTH: usize = 4096;
 
-/// A path may grow to this many waypoints while it is smoothed.
-const LEAST_CAPACITY: usize = 256;
-/// A longer path is left as it is: `shaders/shortcut.wgsl` loops over it a few times, and lavapipe cuts loops short.
-const MOST_WAYPOINTS: usize = 8192;
-
-/// Mirrors the head of `Path` in `shaders/common/path.wgsl`.
-#[derive(Clone, Copy, Pod, Zeroable)]
+/// Mirrors `Job` in `shaders/evaluate.wgsl`.
+#[derive(Clone, Copy, Default, Pod, Zeroable)]
 #[repr(C)]
-struct Smoothing {
-    waypoints: u32,
-    turns_left: u32,
-    rounds: u32,
-    length: f32,
+struct EvaluateJob {
+    steps: [f32; 4],
+    shift: u32,
+    count: u32,
+    range: f32,
+    unused: u32,
 }
 
 /// Mirrors `Job` in `shaders/walk.wgsl`.
@@ -53,9 +50,7 @@ struct Loaded<'a> {
     gpu: &'a Gpu,
     model: &'a SphereModel,
     deadline: Deadline,
-    prelude: String,
-    /// The uniforms, the tables and the fields.
-    buffers: [Buffer; 3],
+    on_device: Arc<DeviceModel>,
 }
 
 /// What specialises the shaders to a kinematic tree: see `shaders/common/model.wgsl`.
@@ -120,51 +115,50 @@ impl MotionKernels for Gpu {
         let clearance = model.field.iter().map(|field| &field.squared);
         tables[5] = clearance.clone().map(|field| field.dims().cells() as u32).sum();
         let sources = clearance.chain(model.potentials.iter().flat_map(|potentials| &potentials.fields));
-        let fields = self.storage("the fields of a search", sources.clone().map(|field| field.dims().cells()).sum())?;
-        let mut at = 0;
-        for field in sources {
-            self.copy_field(field, &fields, at)?;
-            at += field.dims().cells();
-        }
+        let fields = self.in_one_buffer(&Vec::from_iter(sources))?;
 
         // Descending two balanced trees together leaves one sibling behind at each level of each.
         let largest = model.bodies.iter().map(|body| model.spheres[body.root as usize].skip - body.root).max();
         let stack = (2 * largest.unwrap_or(1).ilog2() as usize + 1).next_multiple_of(8);
         let field_axes = model.field.as_ref().map_or(0, |field| field.lattice.axes());
-        Ok(Box::new(Loaded {
-            gpu: self,
-            model,
-            deadline: deadline.clone(),
-            prelude: prelude(&model.joints, model.dofs.len(), stack, field_axes, !model.primitives.is_empty()),
-            buffers: [uniform, self.upload("the robots", &tables)?, fields],
-        }))
+        let prelude = prelude(&model.joints, model.dofs.len(), stack, field_axes, !model.primitives.is_empty());
+        let on_device = DeviceModel { prelude, numbers, uniform, tables: self.upload("the robots", &tables)?, fields };
+        Ok(Box::new(Loaded { gpu: self, model, deadline: deadline.clone(), on_device: Arc::new(on_device) }))
     }
 }
 
 impl Loaded<'_> {
-    /// A kernel with the model, its `job` and its own buffers bound.
-    fn bind(&self, name: &'static str, job: &impl Pod, own: &[&Buffer]) -> Result<Bound> {
-        let job = self.gpu.upload("parameters", std::slice::from_ref(job))?;
-        let buffers: Vec<&Buffer> = self.buffers.iter().chain([&job]).chain(own.iter().copied()).collect();
-        self.gpu.bind(name, &self.prelude, &buffers)
-    }
-
-    /// Runs a kernel once, and reads the `count` items that it wrote to its last binding.
+    /// Runs a kernel once, and reads the `count` items that it wrote.
     fn run<T: Pod>(
         &self,
-        name: &'static str,
+        kernel: &'static str,
         job: &impl Pod,
-        inputs: &[&Buffer],
+        input: Vec<u32>,
         groups: usize,
         count: usize,
     ) -> Result<Vec<T>> {
         if count == 0 {
             return Ok(Vec::new());
         }
-        let output = self.gpu.storage("a batch of results", count * size_of::<T>() / 4)?;
-        let mut batch = self.gpu.batch();
-        batch.dispatch(&self.bind(name, job, &[inputs, &[&output]].concat())?, groups);
-        batch.read(&output, 0, count, &self.deadline)
+        let job = cast_slice(std::slice::from_ref(job)).to_vec();
+        let output = count * size_of::<T>() / 4;
+        let words = self.answer(Call { model: self.on_device.clone(), kernel, job, input, groups, output })?;
+        Ok(cast_slice(&words).to_vec())
+    }
+
+    fn answer(&self, call: Call) -> Result<Vec<u32>> {
+        let call = Arc::new(call);
+        match self.gpu.lane().map(|lane| lane.call(self.gpu, &call, &self.deadline)).transpose()?.flatten() {
+            Some(words) => Ok(words),
+            None => Ok(self.gpu.run_calls(&[&call], &self.deadline)?.swap_remove(0)),
+        }
+    }
+
+    fn evaluate_with(&self, job: EvaluateJob, configurations: &[f32]) -> Result<Vec<Evaluation>> {
+        let count = (configurations.len() / self.model.dofs.len()) << job.shift;
+        self.gpu.counters().add_evaluations(count as u64);
+        let job = EvaluateJob { count: count as u32, ..job };
+        self.run("evaluate", &job, cast_slice(configurations).to_vec(), count.div_ceil(WORKGROUP), count)
     }
 }
 
@@ -174,10 +168,13 @@ impl CollisionKernels for Loaded<'_> {
     }
 
     fn evaluate(&self, configurations: &[f32], range: f32) -> Result<Vec<Evaluation>> {
-        let count = configurations.len() / self.model.dofs.len();
-        self.gpu.counters().add_evaluations(count as u64);
-        let input = self.gpu.upload("a batch of configurations", configurations)?;
-        self.run("evaluate", &[count as u32, range.to_bits()], &[&input], count.div_ceil(WORKGROUP), count)
+        self.evaluate_with(EvaluateJob { range, ..EvaluateJob::default() }, configurations)
+    }
+
+    fn evaluate_blocks(&self, corners: &[f32], steps: &[f32], range: f32) -> Result<Vec<Evaluation>> {
+        let shift = 2 * steps.len() as u32;
+        let steps = std::array::from_fn(|axis| steps.get(axis).copied().unwrap_or(0.0));
+        self.evaluate_with(EvaluateJob { steps, shift, range, ..EvaluateJob::default() }, corners)
     }
 
     fn check_edges(&self, edges: &[f32], sampling: Sampling) -> Result<Vec<bool>> {
@@ -189,9 +186,9 @@ impl CollisionKernels for Loaded<'_> {
         // Every edge is probed once before any is probed again, so most blocked ones cost one chunk.
         chunks.sort_by_key(|&[_, first, _]| first);
         self.gpu.counters().add_evaluations(u64::from(SAMPLE_BATCH) * chunks.len() as u64);
-        let inputs = [&self.gpu.upload("a batch of edges", edges)?, &self.gpu.upload("a batch of edges", &chunks)?];
-        let job = [chunks.len() as u32, sampling.pad.to_bits()];
-        let free: Vec<u32> = self.run("check_edges", &job, &inputs, chunks.len().div_ceil(4), counts.len())?;
+        let input = [chunks.as_flattened(), cast_slice(edges)].concat();
+        let job = [chunks.len() as u32, sampling.pad.to_bits(), 3 * chunks.len() as u32];
+        let free: Vec<u32> = self.run("check_edges", &job, input, chunks.len().div_ceil(4), counts.len())?;
         Ok(free.iter().zip(&counts).map(|(free, count)| free == count).collect())
     }
 
@@ -199,43 +196,25 @@ impl CollisionKernels for Loaded<'_> {
         let dofs = self.model.dofs.len();
         let path = self.model.unwrapped(path.chunks(dofs));
         let waypoints = path.len() / dofs;
-        if !(3..=MOST_WAYPOINTS).contains(&waypoints) {
+        if waypoints < 3 {
             return Ok(path);
+        } else if waypoints > smoothing::MOST_WAYPOINTS {
+            let middle = waypoints / 2 * dofs;
+            let first = self.smooth(&path[..middle + dofs], key, sampling)?;
+            let second = self.smooth(&path[middle..], key, sampling)?;
+            return Ok(self.model.unwrapped(first.chunks(dofs).chain(second.chunks(dofs).skip(1))));
         }
-        let capacity = waypoints.max(LEAST_CAPACITY);
-        let slots = 2 + shortcut::spans(capacity).count();
-        // Two more turns than rounds can use are for long paths, which are cut short again and again at first.
-        let turns = SMOOTHING_ROUNDS + 3;
-        let state = Smoothing { waypoints: waypoints as u32, turns_left: turns, ..Zeroable::zeroed() };
-        let header = size_of::<Smoothing>() / 4;
-        let buffer = self.gpu.storage("a path", header + capacity * dofs)?;
-        self.gpu.write(&buffer, 0, &[cast_slice::<_, u32>(&[state]), cast_slice(&path)].concat())?;
-        let lengths = self.gpu.storage("a path's chords", capacity * slots)?;
-        let sizes = self.gpu.upload("a dispatch", &[waypoints as u32, slots as u32, 1, 0, 1, 1])?;
-
-        let job = |pass: u32| [key, pass, slots as u32, sampling.spacing.to_bits(), sampling.pad.to_bits()];
-        let chords = self.bind("chords", &job(0), &[&buffer, &lengths])?;
-        let shortcut = self.bind("shortcut", &job(0), &[&buffer, &lengths, &sizes])?;
-        let passes = (0..2 * SWEEPS).map(|pass| self.bind("relax", &job(pass), &[&buffer]));
-        let passes = passes.collect::<Result<Vec<_>>>()?;
-        for _ in 0..turns {
-            let mut batch = self.gpu.batch();
-            passes.iter().for_each(|pass| batch.dispatch_indirect(pass, &sizes, 3));
-            batch.dispatch_indirect(&chords, &sizes, 0);
-            batch.dispatch(&shortcut, 1);
-            batch.submit()?;
-        }
-        let words: Vec<u32> = self.gpu.batch().read(&buffer, 0, header + capacity * dofs, &self.deadline)?;
-        let waypoints = (words[0] as usize).clamp(2, capacity);
-        Ok(cast_slice(&words[header..][..waypoints * dofs]).to_vec())
+        let words = self.answer(smoothing::call(self.on_device.clone(), &path, dofs, key, sampling))?;
+        let waypoints = (words[0] as usize).clamp(2, (words.len() - 1) / dofs);
+        Ok(cast_slice(&words[1..][..waypoints * dofs]).to_vec())
     }
 
     fn classify(&self, tiling: &Tiling, parents: &[[u16; 4]]) -> Result<Vec<Class>> {
         let count = parents.len() << self.model.dofs.len();
         self.gpu.counters().add_evaluations(count as u64);
-        let input = self.gpu.upload("a level of cells", parents)?;
+        let input = parents.iter().flat_map(|&parent| bytemuck::cast::<_, [u32; 2]>(parent)).collect();
         let job = Tiling { parents: parents.len() as u32, ..*tiling };
-        let classes: Vec<u32> = self.run("classify", &job, &[&input], count.div_ceil(WORKGROUP), count)?;
+        let classes: Vec<u32> = self.run("classify", &job, input, count.div_ceil(WORKGROUP), count)?;
         Ok(classes.into_iter().map(|class| Class::ALL[class as usize % Class::ALL.len()]).collect())
     }
 
@@ -243,10 +222,11 @@ impl CollisionKernels for Loaded<'_> {
         let dofs = self.model.dofs.len();
         let walkers = walk.tasks.len();
         let stride = walk.stride(dofs);
-        let mut places = walk.origins.to_vec();
+        let own = |(task, origin)| [cast_slice::<_, u32>(task), cast_slice(origin)];
+        let mut input = Vec::from_iter(walk.tasks.chunks(1).zip(walk.origins.chunks(dofs)).flat_map(own)).concat();
         let first = walk.aims.map(|nodes| {
-            let first = places.len() as u32;
-            places.extend(nodes.rows().as_flattened());
+            let first = input.len() as u32;
+            input.extend(cast_slice::<_, u32>(nodes.rows()));
             first
         });
         let job = WalkJob {
@@ -261,8 +241,7 @@ impl CollisionKernels for Loaded<'_> {
             brownian_span: walk.brownian_span,
             unused: 0,
         };
-        let inputs = [&self.gpu.upload("the walkers' graph", &places)?, &self.gpu.upload("the walkers", walk.tasks)?];
-        let words: Vec<u32> = self.run("walk", &job, &inputs, walkers, walkers * stride)?;
+        let words: Vec<u32> = self.run("walk", &job, input, walkers, walkers * stride)?;
         self.gpu.counters().add_evaluations(words.chunks(stride).map(|record| u64::from(record[3])).sum());
         Ok(Trails { words, stride, dofs })
     }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::Gpu;
-use super::part::Words;
+use super::part::{Part, Words};
 use crate::Result;
 use crate::base::budget::Deadline;
 use crate::compute::grid::{Cells, DeviceWords, GridField};
@@ -19,6 +19,20 @@ impl Gpu {
     pub(super) fn words_of<'a>(&self, field: &'a GridField) -> Option<&'a Words> {
         let resident = (field.resident()? as &dyn std::any::Any).downcast_ref::<Resident>()?;
         resident.gpu.is(self).then_some(&resident.words)
+    }
+
+    /// A buffer that starts with `fields`, one after the other. A lone field that is here already is not copied.
+    pub(super) fn in_one_buffer(&self, fields: &[&GridField]) -> Result<wgpu::Buffer> {
+        if let [field] = fields
+            && let Some([part @ Part { start: 0, .. }]) = self.words_of(field).map(|words| &words.parts[..])
+        {
+            return Ok(part.buffer.clone());
+        }
+        let buffer = self.storage("the fields of a search", fields.iter().map(|field| field.dims().cells()).sum())?;
+        fields
+            .iter()
+            .try_fold(0, |at, field| self.copy_field(field, &buffer, at).map(|()| at + field.dims().cells()))?;
+        Ok(buffer)
     }
 
     /// Copies `field` to word `at` of `to`, with no readback if it is on this device.

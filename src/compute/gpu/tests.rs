@@ -62,7 +62,7 @@ fn a_dispatch_of_over_65_535_workgroups_covers_the_grid() {
 #[test]
 fn the_devices_clock_counts_the_dispatches_since_it_was_last_read() {
     let has_clock = |gpu: &Gpu| gpu.device.features().contains(wgpu::Features::TIMESTAMP_QUERY);
-    let Some(gpu) = test_gpu().map(Gpu::lane).filter(has_clock) else { return };
+    let Some(gpu) = test_gpu().filter(|gpu| has_clock(gpu)).map(Gpu::fork) else { return };
     assert_eq!(gpu.device_time().unwrap(), None);
     gpu.voronoi(&Bitmap::new(Dims::planar(300, 300)), NEVER).unwrap();
     assert!(!gpu.device_time().unwrap().unwrap().is_zero());

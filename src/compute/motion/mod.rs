@@ -55,6 +55,19 @@ pub(crate) trait CollisionKernels: Sync {
     /// The clearance, up to `range`, and the potential of each configuration.
     fn evaluate(&self, configurations: &[f32], range: f32) -> Result<Vec<Evaluation>>;
 
+    /// The same for blocks of a lattice, 4 points along each of up to 4 axes, given their lowest corners. Within a block,
+    /// the first axis changes fastest.
+    fn evaluate_blocks(&self, corners: &[f32], steps: &[f32], range: f32) -> Result<Vec<Evaluation>> {
+        let mut points = Vec::with_capacity(corners.len() << (2 * steps.len()));
+        for corner in corners.chunks(steps.len()) {
+            for point in 0..1 << (2 * steps.len()) {
+                points
+                    .extend((0..steps.len()).map(|axis| corner[axis] + (point >> (2 * axis) & 3) as f32 * steps[axis]));
+            }
+        }
+        self.evaluate(&points, range)
+    }
+
     /// Whether each edge, given as its two ends, is free. Its first end is taken on trust.
     fn check_edges(&self, edges: &[f32], sampling: Sampling) -> Result<Vec<bool>>;
 
@@ -76,7 +89,7 @@ pub(crate) trait CollisionKernels: Sync {
 pub(crate) const SMOOTHING_ROUNDS: u32 = 4;
 pub(crate) const SWEEPS: u32 = 5;
 
-/// Mirrors `Evaluation` in `shaders/evaluate.wgsl`.
+/// What `shaders/evaluate.wgsl` writes for a configuration.
 #[derive(Clone, Copy, Debug, Default, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
 pub(crate) struct Evaluation {

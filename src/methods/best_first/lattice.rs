@@ -14,6 +14,9 @@ const SIDE: i32 = 4;
 /// kernel open more spheres.
 const RANGE: f32 = 0.6;
 
+/// A batch has up to this many times the backend's width.
+const MOST_AHEAD: usize = 32;
+
 /// A point's steps from the start along each axis.
 pub(super) type Index = [i32; MOST_DOFS];
 
@@ -117,7 +120,11 @@ impl<'a> Lattice<'a> {
         let dofs = self.dofs();
         let first_block = self.corners.len();
         let first_point = self.evaluations.len();
-        let across = (self.context.collision.width() as f32).powf(1.0 / dofs as f32) / SIDE as f32;
+        // On a GPU each wait costs more than many points, so there the batches grow with the search.
+        let least = self.context.collision.width();
+        let batch =
+            if least > 1 << (2 * dofs + 2) { (2 * first_point).clamp(least, MOST_AHEAD * least) } else { least };
+        let across = (batch as f32).powf(1.0 / dofs as f32) / SIDE as f32;
         let reach = (across / 2.0 + 0.01) as i32;
         let width = 2 * reach + 1;
         let around = (0..width.pow(dofs as u32)).map(|number| {
@@ -132,16 +139,17 @@ impl<'a> Lattice<'a> {
                 self.corners.push(corner);
             }
         }
-        let points = first_point as u32..(self.corners.len() << (2 * dofs)) as u32;
-        let mut configurations: Vec<f32> = Vec::with_capacity(points.len() * dofs);
-        points.for_each(|point| configurations.extend(self.configuration(self.index(point))));
-        self.evaluations.extend(self.context.collision.evaluate(&configurations, RANGE * self.motion)?);
-        for (evaluation, q) in self.evaluations[first_point..].iter_mut().zip(configurations.chunks(dofs)) {
-            if q.iter()
-                .zip(&self.context.model.dofs)
-                .any(|(value, dof)| dof.period == 0.0 && !(dof.low - 1e-5..=dof.high + 1e-5).contains(value))
-            {
-                evaluation.clearance = BLOCKED;
+        let corners = Vec::from_iter(self.corners[first_block..].iter().flat_map(|&corner| self.configuration(corner)));
+        self.evaluations.extend(self.context.collision.evaluate_blocks(&corners, &self.steps, RANGE * self.motion)?);
+        let size = 1 << (2 * dofs);
+        for (block, corner) in self.evaluations[first_point..].chunks_mut(size).zip(corners.chunks(dofs)) {
+            for (axis, dof) in self.context.model.dofs.iter().enumerate().filter(|(_, dof)| dof.period == 0.0) {
+                let value = |step: usize| corner[axis] + step as f32 * self.steps[axis];
+                for step in
+                    (0..SIDE as usize).filter(|&step| !(dof.low - 1e-5..=dof.high + 1e-5).contains(&value(step)))
+                {
+                    (0..size).filter(|at| at >> (2 * axis) & 3 == step).for_each(|at| block[at].clearance = BLOCKED);
+                }
             }
         }
         Ok(first_block as u32)

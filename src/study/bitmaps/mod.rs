@@ -31,14 +31,14 @@ pub(crate) enum Source {
 }
 
 /// A backend under test, and the most cells that it is given.
-struct Runner {
-    planner: Planner,
-    adapter: Adapter,
-    most_cells: usize,
+pub(super) struct Runner {
+    pub planner: Planner,
+    pub adapter: Adapter,
+    pub most_cells: usize,
 }
 
 /// What `hardware` names, or for `auto` the CPU and the preferred adapter.
-fn runners(hardware: &Hardware) -> Result<Vec<Runner>> {
+pub(super) fn runners(hardware: &Hardware) -> Result<Vec<Runner>> {
     let is_auto = hardware.backend == Backend::Auto && hardware.adapter.is_none();
     let mut wanted = vec![hardware.clone()];
     if is_auto {

@@ -32,13 +32,13 @@ pub(super) struct Case {
     /// The published length of the shortest octile path.
     pub optimum: Option<f64>,
     /// Called when the case's turn comes, so that a large set is never all in memory.
-    pub scene: Box<dyn FnOnce() -> Result<Scene>>,
+    pub scene: Box<dyn Fn() -> Result<Scene>>,
     /// Whether it runs only so that the planner has built its fields for the cases that follow.
     pub warm_up: bool,
 }
 
 impl Case {
-    pub fn new(group: String, name: String, scene: impl FnOnce() -> Result<Scene> + 'static) -> Self {
+    pub fn new(group: String, name: String, scene: impl Fn() -> Result<Scene> + 'static) -> Self {
         Self { group, name, optimum: None, scene: Box::new(scene), warm_up: false }
     }
 }

@@ -14,6 +14,7 @@ pub(crate) use case::{RandomCars, Selection};
 
 use super::Progress;
 use super::report::Report;
+use crate::planner::GPU_LANES;
 use crate::{Error, Hardware, Options, Planner, Result};
 use case::Case;
 use row::Row;
@@ -44,8 +45,12 @@ pub(crate) fn run(
     let mut planner = Planner::new(hardware)?;
     let total = cases.len();
     let mut rows = Vec::new();
-    for case in cases {
-        rows.push(Row::run(case, &mut planner, options)?);
+    // On the CPU each problem has all threads. On a GPU, those of a group share its dispatches.
+    let together = if planner.backend().0 == "gpu" { GPU_LANES } else { 1 };
+    let mut cases = cases.into_iter().peekable();
+    while let Some(group) = cases.peek().map(|case| case.group.clone()) {
+        let batch = std::iter::from_fn(|| cases.next_if(|case| case.group == group)).take(together).collect();
+        rows.extend(Row::run(batch, &mut planner, options)?);
         progress(rows.len(), total);
     }
     Ok(summary::report(rows))

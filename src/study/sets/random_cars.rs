@@ -51,7 +51,7 @@ pub(super) fn find(path: &Path, selection: &Selection) -> Result<Vec<Case>> {
         // Clones share the world, so the planner keeps its fields from one query to the next.
         let robots = vec![RobotModel { start: start.into(), goal: Goal::at(&goal), ..robot.clone() }];
         let scene = Scene { robots, ..map.clone() };
-        let case = Case::new(stem_of(path), format!("query {query}"), || Ok(scene));
+        let case = Case::new(stem_of(path), format!("query {query}"), move || Ok(scene.clone()));
         Ok(Case { warm_up: query == 0, ..case })
     };
     (0..=queries).take(selection.limit.saturating_add(1)).map(case).collect()

@@ -58,17 +58,26 @@ impl Costs {
 }
 
 impl Row {
-    pub fn run(case: Case, planner: &mut Planner, options: &Options) -> Result<Self> {
-        let Case { group, name, optimum, scene, warm_up } = case;
-        let began = Instant::now();
-        let scene = scene()?;
-        let load = began.elapsed().as_secs_f64() * 1e3;
-        let plan = planner.plan(&scene, options)?;
+    /// Plans `cases` as one batch.
+    pub fn run(cases: Vec<Case>, planner: &mut Planner, options: &Options) -> Result<Vec<Self>> {
+        let mut scenes = Vec::new();
+        let mut rest = Vec::new();
+        for case in cases {
+            let began = Instant::now();
+            scenes.push((case.scene)()?);
+            rest.push((case, began.elapsed().as_secs_f64() * 1e3));
+        }
+        let plans = planner.plan_batch(&scenes, options)?;
+        let row = |(((case, load), scene), plan)| Self::judge(case, load, scene, plan, options);
+        rest.into_iter().zip(&scenes).zip(plans).map(row).collect()
+    }
 
+    fn judge(case: Case, load: f64, scene: &Scene, plan: Plan, options: &Options) -> Result<Self> {
+        let Case { group, name, optimum, warm_up, .. } = case;
         let mut reason = plan.reason.clone();
         let mut length = None;
         if plan.status == Status::Solved {
-            let verdict = crate::check(&scene, &plan)?;
+            let verdict = crate::check(scene, &plan)?;
             let on_grid =
                 !options.smooth && options.metric == Metric::Octile && plan.planner == Method::Wavefront.name();
             let missed =
@@ -78,7 +87,7 @@ impl Row {
             reason = verdict.fault.map(|fault| format!("the check failed: {fault}")).or(missed);
             length = Some(verdict.length);
         }
-        let ends = car_ends(&scene);
+        let ends = car_ends(scene);
         Ok(Self {
             costs: Costs::of(&plan),
             group,

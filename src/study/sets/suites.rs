@@ -60,7 +60,7 @@ pub(super) fn tpcap(path: &Path, selection: &Selection) -> Result<Vec<Case>> {
     let mut found = files_at(path, &["csv"])?;
     // Case2 comes before Case10.
     found.sort_by_key(|file| file.as_os_str().len());
-    let case = |file: PathBuf| Case::new(stem_of(&file), name_of(&file), || Scene::load(file));
+    let case = |file: PathBuf| Case::new(stem_of(&file), name_of(&file), move || Scene::load(&file));
     Ok(found.into_iter().take(selection.limit).map(case).collect())
 }
 
@@ -86,7 +86,7 @@ pub(super) fn moving_ai(path: &Path, selection: &Selection) -> Result<Vec<Case>>
                 name: format!("query {}", index + 1),
                 // Some sets put 0 where they give no length.
                 optimum: (*optimum > 0.0).then_some(*optimum),
-                scene: Box::new(move || query_on(&map, &loaded, ends)),
+                scene: Box::new(move || query_on(&map, &loaded, ends.clone())),
                 warm_up: false,
             });
         }
@@ -124,7 +124,7 @@ pub(super) fn agents(path: &Path, selection: &Selection) -> Result<Vec<Case>> {
             let Some(last) = rows.get(count - 1) else { return Err(too_many(count, rows.len())) };
             let group = format!("{}, {count} agents", stem_of(&last.map(&file)));
             if cases.iter().filter(|case| case.group == group).count() < selection.limit {
-                cases.push(Case::new(group, name_of(&file), move || Scene::load_with(file, &options)));
+                cases.push(Case::new(group, name_of(&file), move || Scene::load_with(&file, &options)));
             }
         }
     }

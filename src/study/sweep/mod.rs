@@ -47,7 +47,7 @@ impl Sweep {
         let runs = own.filter(|run| done.binary_search(run).is_err());
         let total = runs.clone().count();
         // Runs side by side on a thread each scale better than one run on many.
-        let lanes = Planner::new(hardware)?.lanes(&self.cases[0].scene, usize::MAX)?;
+        let lanes = Planner::new(hardware)?.lanes(&self.cases[0].scene, total)?;
         let log = Mutex::new(log);
         side_by_side(lanes, runs, |planner, run| {
             let (case, scene, options) = self.design.run(&self.cases, run);

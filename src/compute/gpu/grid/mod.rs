@@ -3,16 +3,16 @@
 mod bitmaps;
 mod descend;
 mod distance;
-pub(super) mod sharing;
 mod slabs;
 mod wavefront;
 
 use wgpu::Buffer;
 
-use self::wavefront::WaveSolver;
+pub(super) use self::wavefront::WaveSolver;
 use super::Gpu;
 use super::part::Words;
 use super::resident::Resident;
+use super::sharing::{self, Waves};
 use crate::base::budget::Deadline;
 use crate::compute::GridKernels;
 use crate::compute::grid::transform::{self, Measure};
@@ -40,7 +40,7 @@ pub(super) fn sample_preludes(name: &str) -> Option<Vec<String>> {
 
 impl Gpu {
     fn field(&self, dims: Dims, words: impl Into<Words>) -> GridField {
-        GridField::on_device(dims, Box::new(Resident { gpu: self.clone(), words: words.into() }))
+        GridField::on_device(dims, Box::new(Resident { gpu: self.outside_lane(), words: words.into() }))
     }
 
     /// A buffer for `words` of a field over `dims`.
@@ -92,10 +92,12 @@ impl GridKernels for Gpu {
         let dims = blocked.dims();
         transform::check(dims, BYTES_PER_CELL)?;
         wave::check(dims, waves)?;
-        let spread = |waves: &[Vec<Seed>]| WaveSolver::new(self, blocked, steps)?.spread(waves, deadline);
-        let fields = match self.requests().filter(|_| dims.cells() <= sharing::MOST_CELLS) {
-            Some(requests) => requests.spread(blocked, steps, waves, &spread, deadline)?,
-            None => spread(waves)?,
+        let lane = self.lane().filter(|_| dims.cells() <= sharing::MOST_CELLS);
+        let shared = lane
+            .map(|lane| lane.spread(self, Waves { blocked: blocked.clone(), steps, seeds: waves.to_vec() }, deadline));
+        let fields = match shared.transpose()?.flatten() {
+            None => WaveSolver::new(self, blocked, steps)?.spread(waves, deadline)?,
+            fields => fields,
         };
         Ok(fields.map(|fields| fields.into_iter().map(|words| self.field(dims, words).with_steps(steps)).collect()))
     }

@@ -17,9 +17,9 @@ use crate::compute::grid::{GridField, Seed, Steps, changes};
 use crate::geometry::{Bitmap, Cell, Dims, Region};
 use crate::{Error, Result};
 
-/// The rounds between two looks at the queue, each of which stalls both processors.
-const ROUNDS_PER_READBACK: usize = 48;
-/// A repair runs about as many rounds as its wave took before it first looks, but no more than this.
+/// After the first look at the queue, which stalls both processors, there is one for each submission.
+const ROUNDS_PER_SUBMISSION: usize = 48;
+/// A wave runs as many rounds as it is expected to take before the first look, but no more than this.
 const MOST_BLIND_ROUNDS: usize = 1024;
 
 /// Up to this many cells, a wave is finished in the hope that it has settled, which saves a readback.
@@ -79,7 +79,7 @@ pub(super) fn prelude(dims: Dims, diagonal: bool, split: bool) -> String {
 }
 
 /// Spreads waves over one bitmap.
-pub(super) struct WaveSolver<'a> {
+pub(in crate::compute::gpu) struct WaveSolver<'a> {
     gpu: &'a Gpu,
     blocked: &'a Bitmap,
     slabs: Slabs,
@@ -250,30 +250,31 @@ impl<'a> WaveSolver<'a> {
             finishers.push((gpu.bind("wave_finish", "", &[&own, &queue, costs])?, words.div_ceil(1024)));
         }
         first.submit()?;
-        let mut submissions =
-            edit.map_or(1, |edit| (edit.rounds * 5 / 4).min(MOST_BLIND_ROUNDS) / ROUNDS_PER_READBACK + 1);
+        // A new wave is taken to run once around half the grid.
+        let expected = edit.map_or(2 * dims.size.iter().sum::<usize>() / tile_side(dims), |edit| edit.rounds);
+        let mut submissions = (expected * 5 / 4).min(MOST_BLIND_ROUNDS) / ROUNDS_PER_SUBMISSION + 1;
         let is_hopeful = waves.len() * dims.cells() <= HOPEFUL_CELLS;
-        let mut has_settled = false;
+        if !is_hopeful && edit.is_none() {
+            submissions = 1;
+        }
         loop {
-            for submission in 0..if has_settled { 0 } else { std::mem::replace(&mut submissions, 1) } {
-                if submission > 0 {
-                    std::mem::replace(&mut batch, gpu.batch()).submit()?;
-                }
-                for _ in 0..ROUNDS_PER_READBACK {
+            for _ in 0..submissions {
+                for _ in 0..ROUNDS_PER_SUBMISSION {
                     batch.dispatch(&select, 1);
                     for (number, relax) in relaxers.iter().enumerate() {
                         batch.dispatch_indirect(relax, &round_sizes, 3 * number);
                     }
                 }
+                std::mem::replace(&mut batch, gpu.batch()).submit()?;
             }
-            let finishes = is_hopeful || has_settled;
+            let finishes = is_hopeful || submissions == 0;
             finishers.iter().filter(|_| finishes).for_each(|(finish, groups)| batch.dispatch(finish, *groups));
             let read = std::mem::replace(&mut batch, gpu.batch()).read::<[u32; 4]>(&queue, 0, 1, deadline)?;
             let [head, tail, overflowed, rounds] = read[0];
-            has_settled = head == tail;
-            if has_settled && finishes {
+            if head == tail && finishes {
                 return Ok((overflowed == 0).then_some(rounds as usize));
             }
+            submissions = usize::from(head != tail);
         }
     }
 }
