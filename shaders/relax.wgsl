@@ -2,6 +2,9 @@
 // its neighbours, if both of its edges stay free.
 #include path
 
+// Mirrors the twin's.
+const LEAST_GAIN = 3e-3;
+
 // Which of a turn's passes this is.
 @group(0) @binding(6) var<storage, read> number: u32;
 
@@ -24,21 +27,30 @@ fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(local_invocation_index) l
     for (var i = 0u; i < DOFS; i++) {
         moved[i] += select(0.0, (before[i] + (after[i] - before[i]) * along - moved[i]) * pull, changes(choice, i));
     }
-    let shorter = span(before, moved) + span(moved, after) < (old.x + old.y) * 0.9995;
-    here = before;
-    next = moved;
-    var clear = 0u;
-    // A loop, so that the collision test is compiled once.
-    while shorter && clear < 2u {
-        if !is_free_edge(lane) {
+    if span(before, moved) + span(moved, after) >= old.x + old.y - LEAST_GAIN * paths[layer].length {
+        return;
+    }
+    // Mirrors `corner_is_free`: samples are evenly spaced over both edges, and one is on the corner.
+    here = moved;
+    let motions = max(vec2(motion_to(before), motion_to(after)), vec2(1e-9));
+    let total = motions.x + motions.y;
+    let count = samples_over(total, paths[layer].spacing);
+    let corner = min(u32(f32(count) * motions.x / total), count - 1u);
+    let stride = (count + LANES - 1u) / LANES;
+    var done = 0u;
+    while done < stride {
+        let away = (f32(min(lane * stride + done, count - 1u)) - f32(corner)) * (total / f32(count));
+        for (var i = 0u; i < DOFS; i++) {
+            next[i] = select(after[i], before[i], away < 0.0);
+        }
+        let free = is_free_at(min(abs(away) / select(motions.y, motions.x, away < 0.0), 1.0), paths[layer].pad);
+        if ballot(lane, u32(free) << lane, 0u) != 0xffffffffu {
             break;
         }
-        clear++;
-        here = moved;
-        next = after;
+        done++;
     }
-    // Every invocation has read the old waypoint by now: a clear edge took a barrier.
-    if lane == 0u && clear == 2u {
+    // Every invocation has read the old waypoint by now: a ballot is a barrier.
+    if lane == 0u && done == stride {
         waypoints[own(waypoint)] = moved;
     }
 }

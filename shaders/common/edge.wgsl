@@ -7,14 +7,23 @@
 var<private> here: Configuration;
 var<private> next: Configuration;
 
-// Mirrors `SphereModel::samples`.
-fn samples(spacing: f32) -> u32 {
+// Mirrors `SphereModel::motion`, from `here`.
+fn motion_to(there: Configuration) -> f32 {
     var squared = 0.0;
     for (var i = 0u; i < DOFS; i++) {
-        let motion = (next[i] - here[i]) * model.dofs[i].reach;
+        let motion = (there[i] - here[i]) * model.dofs[i].reach;
         squared += motion * motion;
     }
-    return u32(clamp(ceil(sqrt(squared) / (16.0 * spacing)), 1.0, 1048576.0)) * 16u;
+    return sqrt(squared);
+}
+
+// Mirrors `Sampling::count`.
+fn samples_over(motion: f32, spacing: f32) -> u32 {
+    return u32(clamp(ceil(motion / (16.0 * spacing)), 1.0, 1048576.0)) * 16u;
+}
+
+fn samples(spacing: f32) -> u32 {
+    return samples_over(motion_to(next), spacing);
 }
 
 // Whether the place a share `along` of the way is free. It is left in `q`, and placed.

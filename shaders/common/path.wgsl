@@ -60,19 +60,3 @@ fn near_to(near: Configuration, far: Configuration) -> Configuration {
     }
     return found;
 }
-
-// Whether the move from `here` to `next` is free. A loop that a driver cuts short says no.
-fn is_free_edge(lane: u32) -> bool {
-    let count = samples(paths[layer].spacing);
-    let stride = (count + LANES - 1u) / LANES;
-    var done = 0u;
-    // Each pass has samples all along the move, so a blocked one fails early.
-    while done < stride {
-        let free = is_free_at(f32(min(lane * stride + done + 1u, count)) / f32(count), paths[layer].pad);
-        if ballot(lane, u32(free) << lane, 0u) != 0xffffffffu {
-            break;
-        }
-        done++;
-    }
-    return done == stride;
-}

@@ -62,7 +62,7 @@ choices! {
 choices! {
     /// A planning method.
     Method, "planner" {
-        /// Chooses by the scene, and falls back on another method if the first gives up.
+        /// Chooses by the scene. Where two methods suit it, they take turns until one has a path.
         #[default]
         Auto = "auto",
         /// Descends a wavefront. For one point, disc or sphere.

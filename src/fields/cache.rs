@@ -9,7 +9,7 @@ use crate::compute::grid::GridField;
 use crate::compute::motion::{ObstacleModel, Potentials};
 use crate::geometry::{Bitmap, Cell, Grid, Octree, Solid};
 use crate::model::{Body, DofKind, Frame, System, Tree, World};
-use crate::verify::Record;
+use crate::verify::{ClosePair, Record};
 use crate::{Metric, Result};
 
 /// The last value that was built, what it was built for, and whether that was in the present world.
@@ -105,8 +105,8 @@ pub(crate) struct Wave {
 #[derive(Clone, Default)]
 pub(crate) struct FieldCache {
     world: Option<World>,
-    /// The pairs that the kernels skip. It outlives the world.
-    pub neighbours: Slot<RobotKey, Vec<[usize; 2]>>,
+    /// The pairs that the kernels skip or thin, for spheres of this excess. It outlives the world.
+    pub neighbours: Slot<(RobotKey, f64), Vec<ClosePair>>,
     /// Where a disc of this radius within a car can never be centred.
     pub passages: Slot<(Grid, f64), Bitmap>,
     pub obstacle_model: Slot<Grid, ObstacleModel>,

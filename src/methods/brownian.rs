@@ -8,7 +8,7 @@ use rand::RngExt;
 
 use crate::compute::motion::{Walk, WalkerTask};
 use crate::query::targets::goal_near;
-use crate::query::{Forest, grow};
+use crate::query::{Forest, Step, grow};
 use crate::query::{Outcome, Proven, Query};
 use crate::search::BestFirst;
 use crate::search::{GOAL, START};
@@ -48,10 +48,16 @@ const NARROW: usize = 128;
 /// The random legs of a walker that then extends straight for the other side.
 const EXTENSION_LEGS: u32 = 3;
 
-pub(crate) fn plan(query: &Query, goals: &[Vec<f64>], settings: Settings) -> Outcome {
+/// `drive` takes its steps: all at once, or between those of another method.
+pub(crate) fn plan(
+    query: &Query,
+    goals: &[Vec<f64>],
+    settings: Settings,
+    drive: impl FnOnce(&mut Step) -> Outcome,
+) -> Outcome {
     let gaussian = settings.exits == Exits::Gaussian;
     let mut search = Search { gaussian, style: if gaussian { GAUSSIAN } else { LEGS }, minima: Default::default() };
-    grow(query, goals, settings.arbitration, gaussian, |forest| search.round(forest))
+    grow(query, goals, settings.arbitration, gaussian, |forest| search.round(forest), drive)
 }
 
 struct Search {

@@ -2,7 +2,7 @@
 //! narrowest rounds, which wastes least where each evaluation has to be paid for in turn.
 
 use crate::compute::motion::{Walk, WalkerTask};
-use crate::query::{Forest, grow};
+use crate::query::{Forest, grow, to_the_end};
 use crate::query::{Outcome, Proven, Query};
 use crate::search::{GOAL, START};
 use crate::{Arbitration, Result};
@@ -17,7 +17,7 @@ pub(crate) struct Settings {
 
 pub(crate) fn plan(query: &Query, goals: &[Vec<f64>], settings: Settings) -> Outcome {
     let mut search = Search::default();
-    grow(query, goals, settings.arbitration, false, |forest| search.round(forest))
+    grow(query, goals, settings.arbitration, false, |forest| search.round(forest), to_the_end)
 }
 
 #[derive(Default)]

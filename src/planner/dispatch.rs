@@ -1,11 +1,12 @@
-//! Runs methods in turn. This is the one place where the user's options become each method's own settings.
+//! Runs methods, side by side or in turn. This is the one place where the user's options become each method's own settings.
 
 use super::choice::among_still_obstacles;
+use super::portfolio::{Finish, race};
 use crate::control::Steering;
 use crate::methods::{
     best_first, brownian, car, damper, learning, octree, prioritized, rrt_connect, variational, wavefront,
 };
-use crate::query::{Outcome, Query, Stop, ends};
+use crate::query::{Outcome, Query, Stop, ends, to_the_end};
 use crate::{Cause, Error, Method, Metric, Options, Result, Status};
 
 /// The share of the time left that a method gets if another is to follow.
@@ -17,6 +18,19 @@ const MOST_PENALTY: f64 = 1e6;
 pub(super) fn run(query: &Query, options: &Options, methods: &[Method]) -> (Method, Outcome) {
     let mut method = methods[0];
     let outcome = ends::goals(query).and_then(|goals| {
+        if let [first, Method::Brownian] = *methods
+            && may_race(query, first)
+        {
+            let mut finish = Finish::First;
+            let settings = brownian::Settings { arbitration: options.arbitration, exits: options.exits };
+            let run_first = |query: &Query| run_one(query, &goals, options, first);
+            let outcome = brownian::plan(query, &goals, settings, |second| race(query, run_first, second, &mut finish));
+            if let Finish::Second(reason) = finish {
+                method = Method::Brownian;
+                reason.inspect(|reason| query.note(format!("`{first}` gave up ({reason}), so `{method}` took over")));
+            }
+            return outcome;
+        }
         for &next in &methods[1..] {
             // A wave either finishes or leaves nothing to build on, so it gets all the time there is.
             let deadline = query.deadline.share(if method == Method::Wavefront { 1.0 } else { FIRST_SHARE });
@@ -39,6 +53,13 @@ pub(super) fn run(query: &Query, options: &Options, methods: &[Method]) -> (Meth
     (method, outcome)
 }
 
+/// Whether `brownian` may run beside a method, and not only after it. It would not keep an order that the user gave.
+fn may_race(query: &Query, method: Method) -> bool {
+    method != Method::Wavefront
+        && query.rival.is_none()
+        && query.system.robots.iter().all(|robot| robot.priority.is_none())
+}
+
 fn run_one(query: &Query, goals: &[Vec<f64>], options: &Options, method: Method) -> Outcome {
     let Options { arbitration, exits, metric, objective, reverse_penalty, cusp_penalty, .. } = *options;
     let Options { cell_count, give_up_ratio, looseness, tightening, time_step, .. } = *options;
@@ -50,7 +71,9 @@ fn run_one(query: &Query, goals: &[Vec<f64>], options: &Options, method: Method)
             wavefront::plan(query, goals, wavefront::Settings { metric, may_refine: options.planner == Method::Auto })
         }
         Method::BestFirst => best_first::plan(query, goals, best_first::Settings { arbitration }),
-        Method::Auto | Method::Brownian => brownian::plan(query, goals, brownian::Settings { arbitration, exits }),
+        Method::Auto | Method::Brownian => {
+            brownian::plan(query, goals, brownian::Settings { arbitration, exits }, to_the_end)
+        }
         Method::RrtConnect => rrt_connect::plan(query, goals, rrt_connect::Settings { arbitration }),
         Method::Car => car::plan(query, goals, car::Settings { objective, reverse_penalty, cusp_penalty }),
         Method::Damper => damper::plan(query, goals, &steering),

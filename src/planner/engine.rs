@@ -74,6 +74,7 @@ impl Engine {
             stopwatch: &stopwatch,
             report: &report,
             listener,
+            rival: None,
         };
         let (name, outcome) = solve(&query, options, last)?;
         if outcome.is_ok() && scene.world.margin > 0.0 {

@@ -7,6 +7,7 @@ mod dispatch;
 mod engine;
 pub(crate) mod ignored;
 mod object;
+mod portfolio;
 mod replan;
 mod unknown_cells;
 

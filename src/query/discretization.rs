@@ -11,7 +11,7 @@ use crate::compute::motion::SphereModel;
 use crate::fields::RobotKey;
 use crate::geometry::{Core, Grid, Solid, Vec3};
 use crate::model::{Body, Bounds, JointKind, System};
-use crate::verify::never_touching;
+use crate::verify::{ClosePair, close_neighbours};
 use crate::{Arbitration, Result};
 
 /// The most cells in a clearance field. With the potentials, it then fits any GPU's binding.
@@ -59,16 +59,20 @@ pub(crate) fn discretize(query: &Query) -> Result<Discretization> {
     } else {
         grid.cell * EXCESS_OF_CELL
     };
-    let mut skipped = Arc::default();
+    let mut close = Arc::<Vec<ClosePair>>::default();
     let system = query.system;
     if world.spatial && !system.bodies.iter().all(is_round) {
         cover_bodies(query, system, excess);
-        let find = || Ok(query.kernels.setup().time(|| never_touching(system)));
-        skipped = query.cache.neighbours.get(RobotKey::of(system), find)?;
+        let find = || Ok(query.kernels.setup().time(|| close_neighbours(system, excess)));
+        close = query.cache.neighbours.get((RobotKey::of(system), excess), find)?;
     }
     query.deadline.check()?;
     let mut model = SphereModel::new(system, &obstacle_model, excess);
-    model.pairs.retain(|pair| !skipped.contains(&pair.bodies.map(|body| body as usize)));
+    model.pairs.retain_mut(|pair| {
+        let thinning = close.iter().find(|(bodies, _)| *bodies == pair.bodies.map(|body| body as usize));
+        pair.margin -= thinning.map_or(0.0, |(_, metres)| *metres as f32);
+        pair.margin.is_finite()
+    });
     Ok(Discretization { model, grid, excess })
 }
 

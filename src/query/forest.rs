@@ -1,13 +1,17 @@
 //! What the random planners share: keeping roots on both sides of their graph, and turning a bridge
 //! between the sides into a proven path.
 
+use std::cell::OnceCell;
+
 use super::context::PlanningContext;
 use super::discretization::discretize;
 use super::outcome::{Outcome, Proven, Stop};
 use super::request::{Query, Random};
 use super::targets;
+use crate::base::budget::Deadline;
 use crate::compute::motion::{Sampling, Trail};
 use crate::search::{GOAL, Graph, START};
+use crate::verify::Verifier;
 use crate::{Arbitration, Result};
 
 /// The least size of the graph at which more roots are due.
@@ -26,7 +30,19 @@ pub(crate) struct Forest<'a> {
     due: usize,
 }
 
-/// Tries the straight line, and then runs `round` on a new forest until it gives a path or time is up.
+/// One round of a search, which may end it.
+pub(crate) type Step<'a> = dyn FnMut() -> Outcome<Option<Proven>> + 'a;
+
+/// Takes steps until one gives a path.
+pub(crate) fn to_the_end(step: &mut Step) -> Outcome {
+    loop {
+        if let Some(proven) = step()? {
+            return Ok(proven);
+        }
+    }
+}
+
+/// Hands `drive` a search whose first step tries the straight line, and whose others run `round` on a forest.
 /// The model gets a potential if the scene has targets, or if it `wants_potential`.
 pub(crate) fn grow(
     query: &Query,
@@ -34,37 +50,49 @@ pub(crate) fn grow(
     arbitration: Arbitration,
     wants_potential: bool,
     mut round: impl FnMut(&mut Forest) -> Result<Option<Proven>>,
+    drive: impl FnOnce(&mut Step) -> Outcome,
 ) -> Outcome {
-    if let Some(proven) = query.straight_to(goals)? {
-        return Ok(proven);
-    }
-    let mut space = discretize(query)?;
-    if wants_potential || goals.is_empty() {
-        space.add_potential(query, goals, arbitration)?;
-    }
-    let context = PlanningContext::new(query, &space.model)?;
-    let graph = Graph::new(query.system.dofs.len());
-    let sampling = context.sampling();
-    let due = FIRST_DUE.max(context.collision.width() / 2);
-    let mut forest =
-        Forest { context: &context, graph, random: query.random(), sampling, goals, tight: Vec::new(), due };
-    let mut search = || -> Result<Proven> {
-        let found = if goals.is_empty() { &targets::find_goals(&context, &mut forest.random)? } else { goals };
-        forest.plant(&[&[query.system.start()], found].concat(), true)?;
-        loop {
-            query.deadline.check()?;
-            forest.tend()?;
-            if !forest.graph.members[START].is_empty()
-                && let Some(proven) = round(&mut forest)?
-            {
-                return Ok(proven);
-            }
+    let space = OnceCell::new();
+    let context = OnceCell::new();
+    let mut forest: Option<Forest> = None;
+    drive(&mut || {
+        if let Some(forest) = &mut forest {
+            let found = forest.tend().and_then(|()| match forest.graph.members[START].is_empty() {
+                true => Ok(None),
+                false => round(forest),
+            });
+            return found.map_err(|error| Stop::from(error).at_time_limit(&forest.progress()));
+        } else if let Some(proven) = query.straight_to(goals)? {
+            return Ok(Some(proven));
         }
-    };
-    search().map_err(|error| Stop::from(error).at_time_limit(&forest.progress()))
+        let mut made = discretize(query)?;
+        if wants_potential || goals.is_empty() {
+            made.add_potential(query, goals, arbitration)?;
+        }
+        let loaded = PlanningContext::new(query, &space.get_or_init(|| made).model)?;
+        let forest = forest.insert(Forest::new(context.get_or_init(|| loaded), goals));
+        forest.plant_ends().map(|()| None).map_err(|error| Stop::from(error).at_time_limit(&forest.progress()))
+    })
 }
 
-impl Forest<'_> {
+impl<'a> Forest<'a> {
+    fn new(context: &'a PlanningContext<'a>, goals: &'a [Vec<f64>]) -> Self {
+        Self {
+            context,
+            graph: Graph::new(context.model.dofs.len()),
+            random: context.query.random(),
+            sampling: context.sampling(),
+            goals,
+            tight: Vec::new(),
+            due: FIRST_DUE.max(context.collision.width() / 2),
+        }
+    }
+
+    fn plant_ends(&mut self) -> Result<()> {
+        let found = if self.has_targets() { &targets::find_goals(self.context, &mut self.random)? } else { self.goals };
+        self.plant(&[&[self.context.query.system.start()], found].concat(), true)
+    }
+
     pub fn has_targets(&self) -> bool {
         self.goals.is_empty()
     }
@@ -84,6 +112,7 @@ impl Forest<'_> {
     /// Adds roots while a side has none, and each time that the graph has doubled: a root may lie in
     /// a pocket that leads nowhere.
     fn tend(&mut self) -> Result<()> {
+        self.context.query.pause()?;
         if self.graph.len() < self.due && self.graph.members.iter().all(|side| !side.is_empty()) {
             return Ok(());
         }
@@ -135,12 +164,26 @@ impl Forest<'_> {
         Ok(None)
     }
 
+    /// Names two bodies that are too close for the kernels at a tight end.
+    fn pinched(&self, side: usize) -> String {
+        let system = self.context.query.system;
+        let verifier = Verifier::new(system, Deadline::NEVER);
+        let spares = [0.1, 0.3, 1.0].map(|share| share * f64::from(self.context.model.spacing));
+        let ends = self.tight.iter().filter(|(own, _)| *own == side).take(1);
+        let contact = ends
+            .flat_map(|(_, q)| spares.map(|spare| (q, spare)))
+            .find_map(|(q, spare)| verifier.keeping(q, q, spare).ok()?);
+        contact
+            .map(|contact| contact.names(system))
+            .map_or(String::new(), |[a, b]| format!(", where `{a}` is close to `{b}`"))
+    }
+
     fn progress(&self) -> String {
         let [from_start, from_goal] = self.graph.members.each_ref().map(Vec::len);
         match (from_start, from_goal) {
-            (0, _) => "no way was found out of the tight place at the start".into(),
+            (0, _) => format!("no way was found out of the tight place at the start{}", self.pinched(START)),
             (_, 0) if self.has_targets() && self.tight.is_empty() => targets::NO_GOAL.into(),
-            (_, 0) => "no way was found into the tight place at the goal".into(),
+            (_, 0) => format!("no way was found into the tight place at the goal{}", self.pinched(GOAL)),
             _ => format!(
                 "{from_start} configurations reached from the start had not met {from_goal} reached from the goal"
             ),

@@ -14,7 +14,7 @@ pub(crate) mod targets;
 
 pub(crate) use context::{PlanningContext, WAY_OUT_ROUNDS};
 pub(crate) use discretization::{Discretization, cover_bodies, discretize};
-pub(crate) use forest::{Forest, grow};
+pub(crate) use forest::{Forest, Step, grow, to_the_end};
 pub(crate) use outcome::{Outcome, Proven, Stop, optional};
 pub(crate) use request::{Listener, Query, Random};
 pub(crate) use stopwatch::{Phase, Stopwatch};

@@ -38,6 +38,8 @@ pub(crate) struct Query<'a> {
     /// The plan so far, for what a planner has to tell beside its outcome.
     pub report: &'a RefCell<Plan>,
     pub listener: Option<&'a Listener>,
+    /// Lets the other method of a portfolio catch up. It fails like a deadline if that one has won.
+    pub rival: Option<&'a dyn Fn(u64) -> Result<()>>,
 }
 
 impl<'a> Query<'a> {
@@ -55,6 +57,17 @@ impl<'a> Query<'a> {
         let result = work();
         self.stopwatch.enter(outer);
         result
+    }
+
+    /// A place in a search at which another may have its turn. Fails if it is time to stop.
+    pub fn pause(&self) -> Result<()> {
+        self.pause_before(0)
+    }
+
+    /// The same before a batch of this many configurations.
+    pub fn pause_before(&self, batch: usize) -> Result<()> {
+        self.rival.map_or(Ok(()), |rival| rival(batch as u64))?;
+        self.deadline.check()
     }
 
     pub fn random(&self) -> Random {

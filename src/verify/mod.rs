@@ -27,7 +27,7 @@ pub(crate) use contact::{Contact, Nearest};
 pub(crate) use pairs::{Collider, CollisionPair, Gaps, travel};
 pub use queries::NearestPair;
 pub(crate) use record::Record;
-pub(crate) use self_contact::{always_touching, exempt_still_contacts, never_touching};
+pub(crate) use self_contact::{ClosePair, always_touching, close_neighbours, exempt_still_contacts};
 pub(crate) use tasks::TaskProgress;
 pub(crate) use timeline::{Route, Timeline, duration};
 pub(crate) use verifier::Verifier;

@@ -21,8 +21,9 @@ pub(crate) fn always_touching(robot: &RobotModel) -> Vec<[usize; 2]> {
     let verifier = Verifier::new(&system, Deadline::NEVER);
     let mut random = Xoshiro256PlusPlus::seed_from_u64(0);
     let samples: Vec<Vec<f64>> = (0..SAMPLES).map(|_| system.random_configuration(&mut random)).collect();
-    let touching =
-        |pair: &&[usize; 2]| samples.iter().filter(|q| !verifier.bodies_overlap(**pair, q)).nth(EXCEPTIONS).is_none();
+    let touching = |pair: &&[usize; 2]| {
+        samples.iter().filter(|q| !verifier.bodies_within(**pair, 0.0, q)).nth(EXCEPTIONS).is_none()
+    };
     system.self_pairs.iter().filter(touching).map(|pair| pair.map(|body| system.bodies[body].link)).collect()
 }
 
@@ -66,19 +67,31 @@ pub(crate) fn exempt_still_contacts(robot: &mut RobotModel, world: &mut World) -
     Ok(names)
 }
 
-/// The pairs of bodies, at most two joints apart, that overlap in none of a fixed set of random
-/// configurations. Such neighbours are always close, so their covering spheres cost the most and may
-/// even meet for good. The kernels can leave them to the verifier.
-pub(crate) fn never_touching(system: &System) -> Vec<[usize; 2]> {
+/// A pair of bodies, and by how much the kernels should thin it: for ever so much, if they can leave it out.
+pub(crate) type ClosePair = ([usize; 2], f64);
+
+/// The pairs of bodies, at most two joints apart, that covering spheres of this `excess` would serve badly, going by a
+/// fixed set of random configurations. Such neighbours are always close, so their spheres cost the most and may even meet
+/// for good. Those that never overlap are left to the verifier. The others are thinned if they are mostly too close to tell.
+pub(crate) fn close_neighbours(system: &System, excess: f64) -> Vec<ClosePair> {
     const SAMPLES: usize = 200;
+    const CLOSE_SAMPLES: usize = 16;
     let verifier = Verifier::new(system, Deadline::NEVER);
     let mut random = Xoshiro256PlusPlus::seed_from_u64(0);
     let samples: Vec<Vec<f64>> = (0..SAMPLES).map(|_| system.random_configuration(&mut random)).collect();
-    let apart = |&[a, b]: &[usize; 2]| {
+    let judge = |&pair @ [a, b]: &[usize; 2]| {
         let chain = |body: usize| system.tree.chain(system.bodies[body].frame.joint);
         let own =
             |body: usize, other: usize| chain(body).filter(|&joint| chain(other).all(|shared| shared != joint)).count();
-        (1..=2).contains(&(own(a, b) + own(b, a))) && !samples.par_iter().any(|q| verifier.bodies_overlap([a, b], q))
+        if !(1..=2).contains(&(own(a, b) + own(b, a))) {
+            return None;
+        } else if !samples.par_iter().any(|q| verifier.bodies_within(pair, 0.0, q)) {
+            return Some((pair, f64::INFINITY));
+        }
+        let doubt = system.bodies[a].solid.excess(excess) + system.bodies[b].solid.excess(excess);
+        let is_doubtful =
+            |q: &&Vec<f64>| verifier.bodies_within(pair, doubt, q) && !verifier.bodies_within(pair, 0.0, q);
+        (2 * samples[..CLOSE_SAMPLES].iter().filter(is_doubtful).count() >= CLOSE_SAMPLES).then_some((pair, doubt))
     };
-    system.self_pairs.iter().copied().filter(apart).collect()
+    system.self_pairs.iter().filter_map(judge).collect()
 }

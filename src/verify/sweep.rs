@@ -41,6 +41,8 @@ const PAIRS_PER_CHECK: usize = 1024;
 struct Open<'a> {
     pair: &'a CollisionPair<'a>,
     parts: [Part<'a>; 2],
+    /// For meshes, the direction that best separated what holds the parts. It is far cheaper to try than to find.
+    hint: Option<Vec3>,
 }
 
 /// An interval of the step. `instants` index the poses at its start, middle and end.
@@ -100,7 +102,7 @@ impl<'a> Sweep<'a> {
     fn attempt(&mut self, pairs: &'a [CollisionPair<'a>]) -> Result<Option<Contact>> {
         self.open.clear();
         self.poses.clear();
-        self.open.extend(pairs.iter().map(|pair| Open { pair, parts: pair.roots }));
+        self.open.extend(pairs.iter().map(|pair| Open { pair, parts: pair.roots, hint: None }));
         let first = self.place(0.0);
         let last = if self.ends[0] == self.ends[1] { first } else { self.place(1.0) };
         self.prove(0..pairs.len(), 0.0, 1.0, [first, last])
@@ -160,7 +162,7 @@ impl<'a> Sweep<'a> {
 
     /// Proves two parts over the interval, or finds a contact, or leaves parts of them open for shorter intervals.
     fn refine(&mut self, open: Open<'a>, interval: &Interval) -> Result<Option<Contact>> {
-        let Open { pair, parts: [a, b] } = open;
+        let Open { pair, parts: [a, b], hint } = open;
         let (pose_a, pose_b) = self.body_poses(pair, interval.instants[1]);
         let (centre_a, radius_a) = a.ball();
         let (centre_b, radius_b) = b.ball();
@@ -175,6 +177,12 @@ impl<'a> Sweep<'a> {
         }
 
         let mut bounds = [a.bound(), b.bound()];
+        if let Some(normal) = hint
+            && let [first, second] = self.placed(pair, &bounds, interval.instants[1])
+            && self.stay_apart(pair, &bounds, (normal, gap_along(first, second, &normal)), floor, interval)
+        {
+            return Ok(None);
+        }
         let leaves = a.is_leaf() && b.is_leaf();
         let mut found = self.separation(pair, &bounds, leaves, floor, interval);
         if leaves {
@@ -201,24 +209,18 @@ impl<'a> Sweep<'a> {
                 return Ok(Some(Contact { at, body, other, gap: found.gap, required, found }));
             }
         }
-        let sag = pair.acceleration * interval.width * interval.width / 8.0;
-        let holds_at = |instant: usize| {
-            let [a, b] = self.placed(pair, &bounds, instant);
-            gap_along(a, b, &self.carried(pair, &found.normal, interval.instants[1], instant)) - sag >= floor
-        };
-        if found.gap - travel >= floor
-            || found.gap - sag >= floor && holds_at(interval.instants[0]) && holds_at(interval.instants[2])
-        {
+        if self.stay_apart(pair, &bounds, (found.normal, found.gap), floor, interval) {
             return Ok(None);
         }
 
+        let hint = (found.gap.is_finite() && pair.meshes.iter().any(Option::is_some)).then_some(found.normal);
         self.splits = self.splits.wrapping_add(1);
         if self.splits.is_multiple_of(CLOCK_PERIOD) {
             self.deadline.check()?;
         }
         let side = usize::from(a.is_leaf() || !b.is_leaf() && radius_b > radius_a);
         if leaves || [radius_a, radius_b][side] < travel {
-            self.open.push(open);
+            self.open.push(Open { hint, ..open });
             return Ok(None);
         }
         let mut children = open.parts[side].children();
@@ -232,11 +234,30 @@ impl<'a> Sweep<'a> {
         }
         for child in children {
             let parts = if side == 0 { [child, b] } else { [a, child] };
-            if let Some(contact) = self.refine(Open { pair, parts }, interval)? {
+            if let Some(contact) = self.refine(Open { pair, parts, hint }, interval)? {
                 return Ok(Some(contact));
             }
         }
         Ok(None)
+    }
+
+    /// Whether two shapes keep `floor` for the whole interval, given their `gap` along `normal` halfway through it.
+    #[inline]
+    fn stay_apart(
+        &self,
+        pair: &CollisionPair,
+        shapes: &[Cow<Convex>; 2],
+        (normal, gap): (Vec3, f64),
+        floor: f64,
+        interval: &Interval,
+    ) -> bool {
+        let sag = pair.acceleration * interval.width * interval.width / 8.0;
+        let holds_at = |instant: usize| {
+            let [a, b] = self.placed(pair, shapes, instant);
+            gap_along(a, b, &self.carried(pair, &normal, interval.instants[1], instant)) - sag >= floor
+        };
+        gap - pair.speed * interval.width / 2.0 >= floor
+            || gap - sag >= floor && holds_at(interval.instants[0]) && holds_at(interval.instants[2])
     }
 
     fn placed<'s>(&'s self, pair: &CollisionPair, shapes: &'s [Cow<Convex>; 2], instant: usize) -> [Placed<'s>; 2] {

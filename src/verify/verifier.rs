@@ -101,9 +101,9 @@ impl<'a> Verifier<'a> {
         Ok(self.keeping(from, to, 2.0 * bulge)?.is_none())
     }
 
-    /// Whether two bodies of one robot overlap at `q`.
-    pub fn bodies_overlap(&self, [a, b]: [usize; 2], q: &[f64]) -> bool {
-        let mut pairs = self.pairs([q, q], Gaps::default()).unwrap_or_default();
+    /// Whether two bodies of one robot overlap at `q`, or are nearer than `spare`.
+    pub fn bodies_within(&self, [a, b]: [usize; 2], spare: f64, q: &[f64]) -> bool {
+        let mut pairs = self.pairs([q, q], Gaps { spare, ..Gaps::default() }).unwrap_or_default();
         pairs.retain(|pair| (pair.body, pair.other) == (b, Collider::Body(a)));
         let meet = Sweep::new(self.system, [q, q], &mut { Nearest::IGNORED }, &self.deadline).run(&pairs);
         matches!(meet, Ok(Some(_))) || meshes::contained(self.system, &pairs, q).is_some()

@@ -87,7 +87,7 @@ pub(crate) trait CollisionKernels: Sync {
 
 /// The most rounds of subdividing, relaxing and cutting short, and the red-black sweeps in each.
 pub(crate) const SMOOTHING_ROUNDS: u32 = 4;
-pub(crate) const SWEEPS: u32 = 5;
+pub(crate) const SWEEPS: u32 = 4;
 
 /// What `shaders/evaluate.wgsl` writes for a configuration.
 #[derive(Clone, Copy, Debug, Default, bytemuck::Pod, bytemuck::Zeroable)]

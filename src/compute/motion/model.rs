@@ -11,6 +11,9 @@ use crate::model::{DofKind, Frame, JointKind, RobotKind, System};
 /// The most batches of samples on one edge. Mirrored in `shaders/common/edge.wgsl`.
 const MOST_BATCHES: u32 = 1 << 20;
 
+/// In space a body has more ways past an obstacle, so less slips between samples that are this much farther apart.
+const SPARSER_IN_SPACE: f32 = 1.4;
+
 /// The most that one step turns an angle that wraps, in radians: just under half a turn.
 const LONGEST_TURN: f32 = 3.0;
 
@@ -160,7 +163,8 @@ impl SphereModel {
         }
         let middle = radii.len() / 2;
         let typical = if radii.is_empty() { 0.0 } else { *radii.select_nth_unstable_by(middle, f64::total_cmp).1 };
-        self.spacing = typical.clamp(3.0 * excess, 12.0 * excess) as f32;
+        self.spacing = typical.clamp(3.0 * excess, 12.0 * excess) as f32
+            * if system.world.spatial { SPARSER_IN_SPACE } else { 1.0 };
 
         let pair = |[a, b]: [usize; 2], margin: f32| PairRecord { bodies: [a as u32, b as u32], margin, unused: 0 };
         let all = (0..system.bodies.len()).flat_map(|b| (0..b).map(move |a| [a, b]));
@@ -248,8 +252,12 @@ impl SphereModel {
 
     /// How many samples an edge takes, in whole batches.
     pub fn samples(&self, from: &[f32], to: &[f32], sampling: Sampling) -> u32 {
-        let motion = self.scaled_distance(from, to, |dof| dof.reach);
-        ((motion / (SAMPLE_BATCH as f32 * sampling.spacing)).ceil() as u32).clamp(1, MOST_BATCHES) * SAMPLE_BATCH
+        sampling.count(self.motion(from, to))
+    }
+
+    /// About how far bodies move along an edge, in metres.
+    pub fn motion(&self, from: &[f32], to: &[f32]) -> f32 {
+        self.scaled_distance(from, to, |dof| dof.reach)
     }
 
     fn scaled_distance(&self, from: &[f32], to: &[f32], scale: impl Fn(&DofRecord) -> f32) -> f32 {
@@ -259,6 +267,13 @@ impl SphereModel {
             .map(|(dof, (a, b))| ((b - a) * scale(dof)).powi(2))
             .sum::<f32>()
             .sqrt()
+    }
+}
+
+impl Sampling {
+    /// How many samples a motion of this many metres takes, in whole batches.
+    pub fn count(self, motion: f32) -> u32 {
+        ((motion / (SAMPLE_BATCH as f32 * self.spacing)).ceil() as u32).clamp(1, MOST_BATCHES) * SAMPLE_BATCH
     }
 }
 

@@ -21,6 +21,7 @@ const NEAR: f32 = 2.0;
 const MOST_POINTS: usize = 1 << 27;
 /// Up to this many pops from the start, edges are trusted as they are near an end.
 const FIRST_POPS: usize = 32;
+const POPS_PER_PAUSE: usize = 256;
 /// For targets: how many goal configurations are wanted, and in how many rounds at most they are sought.
 const GOALS: usize = 32;
 const GOAL_ROUNDS: usize = 64;
@@ -97,6 +98,9 @@ impl<'a> Search<'a> {
         is_seen[tree[0] as usize] = true;
         for pops in 1.. {
             let Some((node, _)) = tree.pop(&query.deadline)? else { break };
+            if pops % POPS_PER_PAUSE == 0 {
+                query.pause()?;
+            }
             if is_seen.len() > MOST_POINTS {
                 return Err(Stop::gave_up(format!("the search reached its limit of {MOST_POINTS} configurations")));
             }

@@ -92,6 +92,7 @@ impl Fleet<'_> {
         let mut delay = 0.0;
         let mut repairs = 0;
         while let Some(next) = waiting.pop_front() {
+            query.pause()?;
             let movers = query.system.world.movers.iter().map(|mover| (&mover.robot, &mover.track));
             let fixed = robots.iter().zip(&self.tracks).filter_map(|(robot, track)| Some((*robot, track.as_ref()?)));
             let traffic: Vec<(&RobotModel, &Track)> = movers.chain(fixed).collect();

@@ -147,6 +147,7 @@ impl<'a> Roadmap<'a> {
         // An axis cannot be thinned below one point, so the other may still have too many.
         let counts = wanted.map(|count| (count / thinning).ceil().clamp(1.0, MOST_POINTS) as usize);
         let steps = [0, 1].map(|axis| (ranges[axis][1] - ranges[axis][0]) / counts[axis] as f64);
+        context.query.pause_before(counts[0] * counts[1])?;
         for point in 0..counts[0] * counts[1] {
             context.query.deadline.check_every(BATCH, point)?;
             let index = [point % counts[0], point / counts[0]];

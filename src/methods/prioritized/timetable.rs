@@ -32,6 +32,7 @@ struct Encounter<'a> {
 }
 
 pub(super) struct Timetable<'a> {
+    query: &'a Query<'a>,
     map: &'a Roadmap<'a>,
     encounters: Vec<Encounter<'a>>,
     /// Half the longest edge. The robot counts as at a vertex for this long before and after it is.
@@ -40,9 +41,14 @@ pub(super) struct Timetable<'a> {
 }
 
 impl<'a> Timetable<'a> {
-    pub fn new(query: &'a Query, map: &'a Roadmap<'a>, traffic: &Traffic, models: &'a [SphereModel]) -> Result<Self> {
+    pub fn new(
+        query: &'a Query<'a>,
+        map: &'a Roadmap<'a>,
+        traffic: &Traffic,
+        models: &'a [SphereModel],
+    ) -> Result<Self> {
         let mut table =
-            Self { map, encounters: Vec::new(), lag: map.longest_edge() / 2.0, safe: vec![None; map.len()] };
+            Self { query, map, encounters: Vec::new(), lag: map.longest_edge() / 2.0, safe: vec![None; map.len()] };
         for ((robot, track), model) in traffic.iter().zip(models) {
             let other = System::new(query.system.world, [*robot]);
             let reaches = other.reaches();
@@ -75,6 +81,7 @@ impl<'a> Timetable<'a> {
 
     /// Evaluates a vertex, and as many of the unknown ones around it as make a worthwhile batch.
     fn fill_around(&mut self, vertex: usize) -> Result<()> {
+        self.query.pause()?;
         let wanted = self
             .encounters
             .iter()

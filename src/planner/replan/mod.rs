@@ -7,7 +7,7 @@ mod repair;
 
 use crate::fields::RobotKey;
 use crate::geometry::shortcut::thinned;
-use crate::model::{RobotModel, Track};
+use crate::model::{RobotKind, RobotModel, Track};
 use crate::query::{Phase, Proven, Query, Stop, ends, optional};
 use crate::verify::{Record, Route, Timeline, Verifier};
 use crate::{Method, Options, Plan, Result};
@@ -66,6 +66,10 @@ pub(super) fn attempt(
 
 fn adapt(query: &Query, options: &Options, old: &[Vec<f64>], method: Method) -> Result<Option<(&'static str, Proven)>> {
     let Some(mut route) = joined(query, old)? else { return Ok(None) };
+    // Searching a stretch of an arm's path costs as much as searching all of it.
+    if query.system.robots[0].kind == RobotKind::Arm && query.system.world.spatial {
+        return Ok(query.prove(&route)?.ok().map(|proven| (REUSE, proven)));
+    }
     let longest = MOST_GROWTH * Line::new(query.system, &route).length();
     for repairs in 0..=MOST_REPAIRS {
         // Old detours go this way, so edits do not pile them up.

@@ -3,11 +3,13 @@
 
 use fearless_simd::{f32x16, i32x16, prelude::*, u32x16};
 
-use super::lanes::{Frame, LANES, Point, load, norm, place, transform};
+use super::lanes::{
+    Frame, LANE_NUMBERS, LANES, Lanes, Point, load, moved, norm, place, relative, squared_norm, transform,
+};
 use super::loaded::Loaded;
 use super::pairs::Descent;
 use crate::compute::grid::UNREACHED;
-use crate::compute::motion::{BLOCKED, BOX, FAR, Header, PairRecord, PrimitiveRecord, SphereModel};
+use crate::compute::motion::{BLOCKED, BOX, FAR, Header, PairRecord, PrimitiveRecord, SphereModel, SphereRecord};
 
 /// Bodies that overlap deeply can take milliseconds, so the clock is read once in this many splits.
 const CLOCK_PERIOD: u32 = 4096;
@@ -19,8 +21,16 @@ pub(super) struct ClearanceQuery {
     pub range: f32,
     /// Less than this counts as [`BLOCKED`].
     pub floor: f32,
-    /// Whether one blocked lane settles the question.
-    pub any: bool,
+    pub lanes: Wanted,
+}
+
+/// Which lanes matter once one is blocked.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Wanted {
+    All,
+    /// Those before it. The others count as blocked.
+    Earlier,
+    None,
 }
 
 /// The least clearance found so far in each lane.
@@ -35,13 +45,24 @@ impl<S: Simd> Least<S> {
         gap.simd_lt(self.value).any_true()
     }
 
+    /// The same for the root of `squared`, less `radius`.
+    #[inline(always)]
+    fn could_fall_to_root(&self, squared: f32x16<S>, radius: f32) -> bool {
+        let reach = self.value + radius;
+        squared.simd_lt(reach * reach.abs()).any_true()
+    }
+
     /// Takes in a leaf's gap, and says whether that settles the question.
     #[inline(always)]
     fn lower(&mut self, simd: S, gap: f32x16<S>) -> bool {
         let value = self.value.min(gap);
-        let blocked = value.simd_lt(self.query.floor);
+        let mut blocked = value.simd_lt(self.query.floor);
+        if self.query.lanes == Wanted::Earlier {
+            let first = blocked.to_bitmask().trailing_zeros() as f32;
+            blocked = f32x16::load_array(simd, LANE_NUMBERS).simd_ge(first);
+        }
         self.value = blocked.select(f32x16::splat(simd, BLOCKED), value);
-        if self.query.any { blocked.any_true() } else { blocked.all_true() }
+        if self.query.lanes == Wanted::None { blocked.any_true() } else { blocked.all_true() }
     }
 }
 
@@ -186,6 +207,43 @@ fn descend<S: Simd>(
     }
 }
 
+/// The same against a box, in whose own frame the work is least.
+#[inline(always)]
+fn descend_box<S: Simd>(
+    simd: S,
+    spheres: &[SphereRecord],
+    frame: &Frame,
+    (root, centre): (u32, Point<S>),
+    PrimitiveRecord { to_local, size, rounding, .. }: &PrimitiveRecord,
+    least: &mut Least<S>,
+) -> bool {
+    let mut index = root;
+    let mut at = [transform(&to_local[0], &centre), transform(&to_local[1], &centre), transform(&to_local[2], &centre)];
+    let mut local = None;
+    loop {
+        let sphere = &spheres[index as usize];
+        let radius = sphere.radius + rounding;
+        let squared = squared_norm([
+            (at[0].abs() - size[0]).max(0.0),
+            (at[1].abs() - size[1]).max(0.0),
+            (at[2].abs() - size[2]).max(0.0),
+        ]);
+        let near = least.could_fall_to_root(squared, radius);
+        if near && sphere.skip == index + 1 && least.lower(simd, squared.sqrt() - radius) {
+            return true;
+        }
+        index = if near { index + 1 } else { sphere.skip };
+        if index == spheres[root as usize].skip {
+            return false;
+        }
+        let local = match &mut local {
+            Some(local) => local,
+            none => none.insert(moved(simd, to_local, frame)),
+        };
+        at = place(simd, local, &spheres[index as usize].centre);
+    }
+}
+
 /// Descends two bodies' spheres against each other, and says whether that settled the question.
 #[inline(always)]
 fn descend_pair<S: Simd>(
@@ -198,22 +256,21 @@ fn descend_pair<S: Simd>(
 ) -> bool {
     let a = &model.bodies[pair.bodies[0] as usize];
     let b = &model.bodies[pair.bodies[1] as usize];
-    let frame_a = &frames[a.frame as usize];
-    let frame_b = &frames[b.frame as usize];
+    let frame = relative(simd, &frames[a.frame as usize], &frames[b.frame as usize]);
     let mut at = [a.root, b.root];
     loop {
         let spheres = [&model.spheres[at[0] as usize], &model.spheres[at[1] as usize]];
-        let p = place(simd, frame_a, &spheres[0].centre);
-        let q = place(simd, frame_b, &spheres[1].centre);
-        let gap = norm([p[0] - q[0], p[1] - q[1], p[2] - q[2]]) - (spheres[0].radius + spheres[1].radius + pair.margin);
-        if least.could_fall_to(gap) {
+        let [x, y, z] = place(simd, &frame, &spheres[1].centre);
+        let squared = squared_norm([x - spheres[0].centre[0], y - spheres[0].centre[1], z - spheres[0].centre[2]]);
+        let radius = spheres[0].radius + spheres[1].radius + pair.margin;
+        if least.could_fall_to_root(squared, radius) {
             if descent.split(&model.spheres, &mut at) {
                 if descent.splits.is_multiple_of(CLOCK_PERIOD) && deadline.passed() {
                     return least.lower(simd, f32x16::splat(simd, BLOCKED));
                 }
                 continue;
             }
-            if least.lower(simd, gap) {
+            if least.lower(simd, squared.sqrt() - radius) {
                 return true;
             }
         }
@@ -223,18 +280,30 @@ fn descend_pair<S: Simd>(
 }
 
 #[inline(always)]
-pub(super) fn clearance<S: Simd>(simd: S, loaded: &Loaded, frames: &[Frame], query: ClearanceQuery) -> f32x16<S> {
+pub(super) fn clearance<S: Simd>(
+    simd: S,
+    loaded: &Loaded,
+    frames: &[Frame],
+    roots: &mut [[Lanes; 3]],
+    query: ClearanceQuery,
+) -> f32x16<S> {
     let model = loaded.model;
     let squared = loaded.squared;
     let mut least = Least { value: f32x16::splat(simd, query.range), query };
     let surroundings = Surroundings { header: &model.header, squared };
     let surrounded = model.header.bounded_axes > 0 || !squared.is_empty();
     // The last links move most, and collide most.
-    for (index, body) in model.bodies.iter().enumerate().rev().filter(|(_, body)| body.rests == 0) {
+    for (index, body) in model.bodies.iter().enumerate().rev() {
         let word = index / 32 % 2;
         let bit = u32::from(index < 64) << (index % 32);
         let frame = &frames[body.frame as usize];
         let root = (body.root, place(simd, frame, &model.spheres[body.root as usize].centre));
+        for (lanes, coordinate) in roots[index].iter_mut().zip(root.1) {
+            coordinate.store_array(&mut lanes.0);
+        }
+        if body.rests == 1 {
+            continue;
+        }
         if surrounded && descend(simd, model, frame, root, &surroundings, &mut least) {
             return least.value;
         }
@@ -254,7 +323,12 @@ pub(super) fn clearance<S: Simd>(simd: S, loaded: &Loaded, frames: &[Frame], que
             while near != 0 {
                 let primitive = &primitives[near.trailing_zeros() as usize];
                 near &= near - 1;
-                if primitive.exempt[word] & bit == 0 && descend(simd, model, frame, root, primitive, &mut least) {
+                let is_settled = match primitive.kind {
+                    _ if primitive.exempt[word] & bit != 0 => false,
+                    BOX => descend_box(simd, &model.spheres, frame, root, primitive, &mut least),
+                    _ => descend(simd, model, frame, root, primitive, &mut least),
+                };
+                if is_settled {
                     return least.value;
                 }
             }
@@ -262,7 +336,16 @@ pub(super) fn clearance<S: Simd>(simd: S, loaded: &Loaded, frames: &[Frame], que
     }
     let mut descent = Descent::new();
     for pair in &model.pairs {
-        if descend_pair(simd, loaded, frames, pair, &mut descent, &mut least) {
+        let [a, b] = pair.bodies.map(|body| body as usize);
+        let apart = squared_norm([
+            load(simd, &roots[a][0]) - load(simd, &roots[b][0]),
+            load(simd, &roots[a][1]) - load(simd, &roots[b][1]),
+            load(simd, &roots[a][2]) - load(simd, &roots[b][2]),
+        ]);
+        let radius = |body: usize| model.spheres[model.bodies[body].root as usize].radius;
+        if least.could_fall_to_root(apart, radius(a) + radius(b) + pair.margin)
+            && descend_pair(simd, loaded, frames, pair, &mut descent, &mut least)
+        {
             break;
         }
     }

@@ -7,6 +7,7 @@ use fearless_simd::{f32x16, prelude::*};
 use crate::compute::motion::{JointRecord, PRISMATIC, REVOLUTE, Rows};
 
 pub(super) const LANES: usize = 16;
+pub(super) const LANE_NUMBERS: [f32; LANES] = [0., 1., 2., 3., 4., 5., 6., 7., 8., 9., 10., 11., 12., 13., 14., 15.];
 
 /// One number for each of sixteen configurations.
 #[derive(Clone, Copy, Debug, Default)]
@@ -41,8 +42,43 @@ pub(super) fn transform<S: Simd>(row: &[f32; 4], [x, y, z]: &Point<S>) -> f32x16
 }
 
 #[inline(always)]
-pub(super) fn norm<S: Simd>([x, y, z]: Point<S>) -> f32x16<S> {
-    x.mul_add(x, y.mul_add(y, z * z)).sqrt()
+pub(super) fn squared_norm<S: Simd>([x, y, z]: Point<S>) -> f32x16<S> {
+    x.mul_add(x, y.mul_add(y, z * z))
+}
+
+#[inline(always)]
+pub(super) fn norm<S: Simd>(point: Point<S>) -> f32x16<S> {
+    squared_norm(point).sqrt()
+}
+
+/// `frame` after a rigid motion that all lanes share.
+#[inline(always)]
+pub(super) fn moved<S: Simd>(simd: S, by: &Rows, frame: &Frame) -> Frame {
+    let mut result = Frame::default();
+    for column in 0..4 {
+        let vector = [load(simd, &frame[0][column]), load(simd, &frame[1][column]), load(simd, &frame[2][column])];
+        for (row, &[x, y, z, shift]) in result.iter_mut().zip(by) {
+            transform(&[x, y, z, if column == 3 { shift } else { 0.0 }], &vector).store_array(&mut row[column].0);
+        }
+    }
+    result
+}
+
+/// `frame` as it is seen from `viewer`.
+#[inline(always)]
+pub(super) fn relative<S: Simd>(simd: S, viewer: &Frame, frame: &Frame) -> Frame {
+    let mut result = Frame::default();
+    for column in 0..4 {
+        let mut vector = [load(simd, &frame[0][column]), load(simd, &frame[1][column]), load(simd, &frame[2][column])];
+        for (part, row) in vector.iter_mut().zip(viewer).filter(|_| column == 3) {
+            *part -= load(simd, &row[3]);
+        }
+        for (axis, row) in result.iter_mut().enumerate() {
+            let partial = load(simd, &viewer[1][axis]).mul_add(vector[1], load(simd, &viewer[2][axis]) * vector[2]);
+            load(simd, &viewer[0][axis]).mul_add(vector[0], partial).store_array(&mut row[column].0);
+        }
+    }
+    result
 }
 
 /// Taylor series of the half angle, good to 1e-6. The shaders use the same, as GPUs' own are far coarser.

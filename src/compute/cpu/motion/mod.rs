@@ -21,7 +21,7 @@ use crate::compute::motion::{
     Capsules, CollisionKernels, Evaluation, Measured, MotionKernels, Nodes, Sampling, SphereModel, Tiling, Trails, Walk,
 };
 use crate::geometry::Class;
-use clearance::ClearanceQuery;
+use clearance::{ClearanceQuery, Wanted};
 use lanes::LANES;
 use loaded::Loaded;
 use probe::Probe;
@@ -92,7 +92,7 @@ impl CollisionKernels for Loaded<'_> {
                 let q = &configurations[(batch * LANES + lane.min(results.len() - 1)) * dofs..][..dofs];
                 probe.q.iter_mut().zip(q).for_each(|(row, &value)| row.0[lane] = value);
             }
-            let clearances = probe.clearances(ClearanceQuery { range, floor: 0.0, any: false });
+            let clearances = probe.clearances(ClearanceQuery { range, floor: 0.0, lanes: Wanted::All });
             for (result, (clearance, potential)) in
                 results.iter_mut().zip(clearances.into_iter().zip(probe.potentials()))
             {
@@ -114,7 +114,7 @@ impl CollisionKernels for Loaded<'_> {
     }
 
     fn smooth(&self, path: &[f32], key: u32, sampling: Sampling) -> Result<Vec<f32>> {
-        Smoother { model: self.model, collision: self, sampling, key }.smooth(path)
+        Smoother { loaded: self, sampling, key }.smooth(path)
     }
 
     fn classify(&self, tiling: &Tiling, parents: &[[u16; 4]]) -> Result<Vec<Class>> {

@@ -3,8 +3,8 @@
 use fearless_simd::prelude::*;
 
 use super::classify::classify;
-use super::clearance::{ClearanceQuery, clearance, potential};
-use super::lanes::{Frame, LANES, Lanes, forward};
+use super::clearance::{ClearanceQuery, Wanted, clearance, potential};
+use super::lanes::{Frame, LANE_NUMBERS, LANES, Lanes, forward};
 use super::loaded::Loaded;
 use crate::compute::cpu::simd::dispatch;
 use crate::compute::motion::{LONGEST_EXTENSION, Sampling, Tiling};
@@ -15,24 +15,34 @@ pub(super) struct Probe<'a> {
     /// The configurations to test: one row for each degree of freedom.
     pub q: &'a mut [Lanes],
     frames: &'a mut [Frame],
+    /// The centre of each body's outermost sphere.
+    roots: &'a mut [[Lanes; 3]],
     evaluations: u64,
 }
 
+#[derive(Default)]
+struct Scratch {
+    q: Vec<Lanes>,
+    frames: Vec<Frame>,
+    roots: Vec<[Lanes; 3]>,
+}
+
 thread_local! {
-    static SCRATCH: std::cell::RefCell<(Vec<Lanes>, Vec<Frame>)> = const { std::cell::RefCell::new((Vec::new(), Vec::new())) };
+    static SCRATCH: std::cell::RefCell<Scratch> = Default::default();
 }
 
 impl Loaded<'_> {
     /// Runs `work`, which must not wait on other threads, with this thread's scratch space.
     pub(super) fn with_probe<T>(&self, work: impl FnOnce(&mut Probe) -> T) -> T {
-        SCRATCH.with_borrow_mut(|(q, frames)| {
+        SCRATCH.with_borrow_mut(|Scratch { q, frames, roots }| {
             if frames.len() <= self.model.joints.len() {
                 let identity =
                     std::array::from_fn(|row| std::array::from_fn(|column| Lanes([f32::from(row == column); LANES])));
                 frames.resize(self.model.joints.len() + 1, identity);
             }
             q.resize(self.model.dofs.len(), Lanes::default());
-            let mut probe = Probe { loaded: self, q, frames, evaluations: 0 };
+            roots.resize(self.model.bodies.len(), Default::default());
+            let mut probe = Probe { loaded: self, q, frames, roots, evaluations: 0 };
             let result = work(&mut probe);
             self.counters.add_evaluations(probe.evaluations);
             result
@@ -44,10 +54,10 @@ impl Probe<'_> {
     /// Places the configurations in `q`, and gives their clearances.
     pub fn clearances(&mut self, query: ClearanceQuery) -> [f32; LANES] {
         self.evaluations += LANES as u64;
-        let Self { loaded, q, frames, .. } = self;
+        let Self { loaded, q, frames, roots, .. } = self;
         dispatch!(loaded.level, simd => {
             forward(simd, &loaded.model.joints, q, frames);
-            clearance(simd, loaded, frames, query).to_array()
+            clearance(simd, loaded, frames, roots, query).to_array()
         })
     }
 
@@ -73,14 +83,17 @@ impl Probe<'_> {
         ends: [&[f32]; 2],
         [first, stride, count]: [u32; 3],
         pad: f32,
-        any: bool,
+        lanes: Wanted,
     ) -> Option<usize> {
-        let along: [f32; LANES] =
-            std::array::from_fn(|lane| (first + lane as u32 * stride) as i32 as f32 / count as f32);
+        let along = LANE_NUMBERS.map(|lane| (first as f32 + lane * stride as f32) / count as f32);
         for (row, (from, to)) in self.q.iter_mut().zip(ends[0].iter().zip(ends[1])) {
             row.0 = along.map(|t| from + (to - from) * t);
         }
-        self.clearances(ClearanceQuery { range: pad, floor: pad, any }).iter().position(|&clearance| clearance < pad)
+        self.first_blocked(pad, lanes)
+    }
+
+    fn first_blocked(&mut self, pad: f32, lanes: Wanted) -> Option<usize> {
+        self.clearances(ClearanceQuery { range: pad, floor: pad, lanes }).iter().position(|&clearance| clearance < pad)
     }
 
     /// Whether all of an edge is free. Each batch is spread over all of it, to meet obstacles early.
@@ -89,7 +102,28 @@ impl Probe<'_> {
         let batches = count / LANES as u32;
         (1..=batches)
             .rev()
-            .all(|first| self.blocked_lane([from, to], [first, batches, count], sampling.pad, true).is_none())
+            .all(|first| self.blocked_lane([from, to], [first, batches, count], sampling.pad, Wanted::None).is_none())
+    }
+
+    /// The same for the two edges from `middle` to the free `ends`, which share their batches.
+    pub fn corner_is_free(&mut self, middle: &[f32], ends: [&[f32]; 2], sampling: Sampling) -> bool {
+        let [before, after] = ends.map(|end| self.loaded.model.motion(middle, end).max(1e-9));
+        let count = sampling.count(before + after);
+        let batches = count / LANES as u32;
+        // Samples are evenly spaced, and the one of this number is on the corner.
+        let corner = ((count as f32 * before / (before + after)) as u32).min(count - 1);
+        let step = (before + after) / count as f32;
+        (0..batches).all(|batch| {
+            let first = ((corner + batch) % batches) as f32 - corner as f32;
+            let away = LANE_NUMBERS.map(|lane| (first + lane * batches as f32) * step);
+            let back = away.map(|away| (-away / before).clamp(0.0, 1.0));
+            let on = away.map(|away| (away / after).clamp(0.0, 1.0));
+            for (dof, (row, here)) in self.q.iter_mut().zip(middle).enumerate() {
+                let [to_first, to_last] = ends.map(|end| end[dof] - here);
+                row.0 = std::array::from_fn(|lane| here + to_first * back[lane] + to_last * on[lane]);
+            }
+            self.first_blocked(sampling.pad, Wanted::None).is_none()
+        })
     }
 
     /// How much of the way from `from` to `to` is free: 1 if all, and otherwise to somewhat short of contact.
@@ -97,7 +131,7 @@ impl Probe<'_> {
         let count = self.loaded.model.samples(from, to, sampling);
         let most = count.min(LONGEST_EXTENSION);
         let blocked = (0..most).step_by(LANES).find_map(|done| {
-            Some(done + self.blocked_lane([from, to], [done + 1, 1, count], sampling.pad, false)? as u32)
+            Some(done + self.blocked_lane([from, to], [done + 1, 1, count], sampling.pad, Wanted::Earlier)? as u32)
         });
         blocked.map_or(most, |free| free - free.div_ceil(8)) as f32 / count as f32
     }

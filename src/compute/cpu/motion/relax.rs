@@ -5,25 +5,23 @@ use super::loaded::Loaded;
 use super::probe::Probe;
 use super::walk::changes;
 use crate::Result;
-use crate::compute::motion::{CounterRng, Sampling};
+use crate::compute::motion::{CounterRng, SWEEPS, Sampling};
 
-/// A move must shorten the two edges to this share of their length, or it is not worth testing.
-const SHORTER: f32 = 0.9995;
-
-/// Pulls the inner waypoints of a free path towards their neighbours, `sweeps` times, keeping it free.
-pub(super) fn sweep(loaded: &Loaded, path: &mut [f32], sweeps: u32, key: u32, sampling: Sampling) -> Result<()> {
+/// Pulls the inner waypoints of a free path towards their neighbours, keeping it free. A move that would gain less than
+/// `least_gain` is not worth testing.
+pub(super) fn sweep(loaded: &Loaded, path: &mut [f32], least_gain: f32, key: u32, sampling: Sampling) -> Result<()> {
     let dofs = loaded.model.dofs.len();
     loaded.counters.add_dispatches(1);
     let inner = (path.len() / dofs).saturating_sub(2);
     let mut threes = Vec::new();
-    for pass in 0..2 * sweeps {
+    for pass in 0..2 * SWEEPS {
         // Every other waypoint moves in a pass, so each can do so in a copy with its neighbours.
         let waypoint = |index: usize| 1 + pass as usize % 2 + 2 * index;
         let moving = (0..).map(waypoint).take_while(|&waypoint| waypoint <= inner);
         threes.clear();
         moving.clone().for_each(|waypoint| threes.extend_from_slice(&path[(waypoint - 1) * dofs..][..3 * dofs]));
         loaded.share_out(&mut threes, 3 * dofs, 16, |probe, index, three| {
-            relax(probe, three, CounterRng::new(key, pass).fork(waypoint(index) as u32), sampling);
+            relax(probe, three, least_gain, CounterRng::new(key, pass).fork(waypoint(index) as u32), sampling);
         })?;
         for (waypoint, three) in moving.zip(threes.chunks(3 * dofs)) {
             path[waypoint * dofs..][..dofs].copy_from_slice(&three[dofs..2 * dofs]);
@@ -34,7 +32,7 @@ pub(super) fn sweep(loaded: &Loaded, path: &mut [f32], sweeps: u32, key: u32, sa
 
 /// Moves the middle one of three waypoints towards the line between the others, if both edges stay free.
 /// Moving only some joints lets a waypoint slide along an obstacle.
-fn relax(probe: &mut Probe, three: &mut [f32], rng: CounterRng, sampling: Sampling) {
+fn relax(probe: &mut Probe, three: &mut [f32], least_gain: f32, rng: CounterRng, sampling: Sampling) {
     let model = probe.loaded.model;
     let (before, rest) = three.split_at_mut(model.dofs.len());
     let (middle, after) = rest.split_at_mut(model.dofs.len());
@@ -48,8 +46,8 @@ fn relax(probe: &mut Probe, three: &mut [f32], rng: CounterRng, sampling: Sampli
             if changes(rng, &model.dofs, i) { middle[i] + (straight - middle[i]) * pull } else { middle[i] }
         })
         .collect();
-    let shorter = model.distance(before, &moved) + model.distance(&moved, after) < (first + second) * SHORTER;
-    if shorter && probe.edge_is_free(before, &moved, sampling) && probe.edge_is_free(&moved, after, sampling) {
+    let shorter = model.distance(before, &moved) + model.distance(&moved, after) < first + second - least_gain;
+    if shorter && probe.corner_is_free(&moved, [before, after], sampling) {
         middle.copy_from_slice(&moved);
     }
 }

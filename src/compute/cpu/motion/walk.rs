@@ -2,7 +2,7 @@
 
 use fearless_simd::{Level, f32x16, prelude::*, u32x16};
 
-use super::clearance::ClearanceQuery;
+use super::clearance::{ClearanceQuery, Wanted};
 use super::lanes::LANES;
 use super::probe::Probe;
 use crate::compute::cpu::simd::dispatch;
@@ -144,7 +144,7 @@ fn best_move(probe: &mut Probe, walk: &Walk, rng: CounterRng, walker: &mut Walke
             probe.q.iter_mut().zip(q).for_each(|(row, &value)| row.0[lane] = value);
         }
         let pad = walk.sampling.pad;
-        let clearances = probe.clearances(ClearanceQuery { range: pad, floor: pad, any: false });
+        let clearances = probe.clearances(ClearanceQuery { range: pad, floor: pad, lanes: Wanted::All });
         for (candidate, (potential, clearance)) in (first..).zip(probe.potentials().into_iter().zip(clearances)) {
             if candidate == 0 || clearance >= pad {
                 lowest = lowest.min(potential.to_bits() & !(CANDIDATES - 1) | candidate);

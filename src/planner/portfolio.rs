@@ -1,0 +1,54 @@
+//! Runs a method with `brownian` beside it, each doing as much work as the other, until one has a path.
+//!
+//! Work is counted in configurations tested, never by the clock, so a seed gives one plan on any number of threads.
+
+use std::cell::{Cell, RefCell};
+
+use crate::query::{Outcome, Query, Step, Stop, to_the_end};
+use crate::{Error, Status};
+
+/// The first method tests this many configurations before the second begins. Its paths tend to be the better ones.
+const HEAD_START: u64 = 6000;
+
+/// Which of the two ended a race.
+pub(super) enum Finish {
+    First,
+    /// With the first one's reason, if it gave up.
+    Second(Option<String>),
+}
+
+/// Runs `first`, and in its pauses the steps of a `second` search.
+pub(super) fn race(
+    query: &Query,
+    first: impl FnOnce(&Query) -> Outcome,
+    second: &mut Step,
+    finish: &mut Finish,
+) -> Outcome {
+    let work = || query.kernels.stats().evaluations;
+    let began = work();
+    let second_work = Cell::new(0);
+    let second = RefCell::new(second);
+    let won = RefCell::new(None);
+    let catch_up = |ahead: u64| {
+        while won.borrow().is_none() && 2 * second_work.get() + HEAD_START < work() - began + ahead {
+            let before = work();
+            *won.borrow_mut() = second.borrow_mut()().transpose();
+            // A step on the exact geometry counts too.
+            second_work.set(second_work.get() + (work() - before).max(1));
+        }
+        if won.borrow().is_some() { Err(Error::TimedOut) } else { Ok(()) }
+    };
+    let outcome = first(&Query { rival: Some(&catch_up), ..query.clone() });
+    match (won.take(), outcome) {
+        (Some(Ok(proven)), _) => {
+            *finish = Finish::Second(None);
+            Ok(proven)
+        }
+        (Some(Err(error @ Stop::Error(_))), _) => Err(error),
+        (None, Err(Stop::Failed(Status::GaveUp, _, reason))) if !query.deadline.passed() => {
+            *finish = Finish::Second(Some(reason));
+            to_the_end(second.into_inner())
+        }
+        (_, outcome) => outcome,
+    }
+}
