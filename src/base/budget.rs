@@ -100,6 +100,14 @@ impl Deadline {
         self.sooner_by(self.left().map(|left| left.mul_f64(1.0 - share)).unwrap_or_default())
     }
 
+    /// The moment that is `time` from now, unless the deadline is sooner.
+    pub fn at_most(&self, time: Duration) -> Self {
+        match self.left() {
+            Some(left) => self.sooner_by(left.saturating_sub(time)),
+            None => Self::after(time).unless(self.cancel.clone()),
+        }
+    }
+
     pub fn sooner_by(&self, given_up: Duration) -> Self {
         Self { limit: self.limit.map(|(began, limit)| (began, limit.saturating_sub(given_up))), ..self.clone() }
     }

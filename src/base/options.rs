@@ -87,6 +87,10 @@ choices! {
         Vdp = "vdp",
         /// The same with grasps that are tightened step by step. It alone moves objects.
         Pvdp = "pvdp",
+        /// Grows two trees in steps that are projected onto constraints. It alone keeps a robot's constraints.
+        Constrained = "constrained",
+        /// Follows a straight line to a target that asks for one.
+        Line = "line",
     }
 }
 
@@ -193,6 +197,8 @@ pub struct Options {
     pub time_limit: Duration,
     /// Whether to shorten the path that the search found. On by default.
     pub smooth: bool,
+    /// How long to go on improving a proven plan, within the time limit. The result is never worse. 0 by default.
+    pub optimize: Duration,
     /// The steps that `wavefront` takes.
     pub metric: Metric,
     /// How `best-first` and `brownian` combine potentials.
@@ -231,6 +237,7 @@ impl Default for Options {
             seed: 0,
             time_limit: Duration::from_secs(10),
             smooth: true,
+            optimize: Duration::ZERO,
             metric: Metric::Octile,
             arbitration: Arbitration::Auto,
             exits: Exits::Legs,

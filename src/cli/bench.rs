@@ -63,6 +63,9 @@ pub(super) struct Bench {
     /// Plans the first N rows of each .scen file as agents that share its map
     #[arg(long, value_name = "N[,N...]", value_delimiter = ',')]
     agents: Vec<NonZeroUsize>,
+    /// Turns each joint goal of MotionBenchMaker into the pose that this link has there
+    #[arg(long, value_name = "LINK", requires = "robot")]
+    pose_goals: Option<String>,
     /// Prints the summaries and a row for each problem as JSON, and nothing else, on standard output
     #[arg(long)]
     json: bool,
@@ -168,6 +171,7 @@ impl Bench {
             limit: self.limit.map_or(usize::MAX, usize::from),
             agents: self.agents.iter().map(|count| count.get()).collect(),
             robot: self.robot.options(),
+            pose_goals: self.pose_goals.clone(),
             cars: car.map(|turning_radius| RandomCars {
                 turning_radius,
                 radius,

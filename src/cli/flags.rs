@@ -100,6 +100,12 @@ pub(super) struct RobotFlags {
     /// Two more links that may overlap; may be repeated
     #[arg(long, value_name = "LINK,LINK", value_parser = link_pair)]
     ignore: Vec<[String; 2]>,
+    /// MoveIt's joint_limits.yaml
+    #[arg(long, value_name = "FILE")]
+    joint_limits: Option<PathBuf>,
+    /// Keeps this much beyond the margin wherever there is room
+    #[arg(long, value_name = "METRES")]
+    clearance: Option<f64>,
 }
 
 impl RobotFlags {
@@ -107,7 +113,15 @@ impl RobotFlags {
         let robot = self.robot.clone();
         let srdf = self.srdf.clone();
         let group = self.group.clone();
-        LoadOptions { robot, srdf, group, ignore: self.ignore.clone(), ..LoadOptions::default() }
+        LoadOptions {
+            robot,
+            srdf,
+            group,
+            ignore: self.ignore.clone(),
+            joint_limits: self.joint_limits.clone(),
+            clearance: self.clearance,
+            ..LoadOptions::default()
+        }
     }
 }
 
@@ -120,6 +134,15 @@ pub(super) struct SceneFlags {
     /// Where it must end
     #[arg(long, value_name = "X,Y[,...]", allow_hyphen_values = true)]
     goal: Option<Numbers>,
+    /// How near the goal is near enough; for an arm, one number or one for each joint
+    #[arg(long, value_name = "METRES,RADIANS")]
+    goal_tolerance: Option<Numbers>,
+    /// Drops the points of clouds that lie this near the robot at its start
+    #[arg(long, value_name = "METRES")]
+    self_filter: Option<f64>,
+    /// Lets pairs that overlap no deeper than this at the start part; they are checked from then on
+    #[arg(long, value_name = "METRES")]
+    allow_start_contact: Option<f64>,
     /// Makes the robot on a bare map a disc or sphere instead of a point
     #[arg(long, value_name = "METRES")]
     radius: Option<f64>,
@@ -129,7 +152,7 @@ pub(super) struct SceneFlags {
     /// Takes the first N rows of a Moving AI scenario as agents that share its map
     #[arg(long, value_name = "N")]
     agents: Option<usize>,
-    /// The planning scene of a MoveIt request
+    /// The planning scene of a MoveIt request: .yaml, RViz's .scene, or an OctoMap .bt
     #[arg(long = "world", value_name = "SCENE.yaml")]
     planning_scene: Option<PathBuf>,
     #[command(flatten)]
@@ -140,11 +163,25 @@ pub(super) struct SceneFlags {
 
 impl SceneFlags {
     pub fn options(&self) -> LoadOptions {
-        let [start, goal] = [&self.start, &self.goal].map(|end| end.clone().map(|numbers| numbers.0));
+        let [start, goal, goal_tolerance] =
+            [&self.start, &self.goal, &self.goal_tolerance].map(|end| end.clone().map(|numbers| numbers.0));
         let LoadOptions { resolution, unknown_is_free, .. } = self.world.options();
-        let Self { radius, margin, agents, .. } = *self;
+        let Self { radius, margin, agents, self_filter, allow_start_contact, .. } = *self;
         let world = self.planning_scene.clone();
-        LoadOptions { start, goal, radius, margin, world, resolution, unknown_is_free, agents, ..self.robot.options() }
+        LoadOptions {
+            start,
+            goal,
+            radius,
+            margin,
+            world,
+            resolution,
+            unknown_is_free,
+            agents,
+            goal_tolerance,
+            self_filter,
+            allow_start_contact,
+            ..self.robot.options()
+        }
     }
 }
 
@@ -160,6 +197,9 @@ pub(super) struct SearchFlags {
     /// Gives up after this long
     #[arg(long, value_name = "SECONDS", default_value = "10", value_parser = seconds)]
     time_limit: Duration,
+    /// Goes on improving a proven plan for this long
+    #[arg(long, value_name = "SECONDS", default_value = "0", value_parser = seconds)]
+    optimize: Duration,
     /// Keeps the path as the search found it
     #[arg(long)]
     no_smooth: bool,
@@ -225,6 +265,7 @@ impl SearchFlags {
             seed: self.seed,
             time_limit: self.time_limit,
             smooth: !self.no_smooth,
+            optimize: self.optimize,
             metric: self.metric,
             arbitration: self.arbitration,
             exits: self.exits,

@@ -62,7 +62,7 @@ pub(super) struct Query {
     hardware: HardwareFlags,
     #[command(flatten)]
     pub output: OutputFlags,
-    /// Also writes the motion for a controller, within speed and acceleration limits: .csv, or ROS JointTrajectory .yaml
+    /// Also writes the motion for a controller, within speed and acceleration limits: .csv, ROS JointTrajectory .yaml, or .goal.yaml for `ros2 action send_goal`
     #[arg(long, value_name = "FILE", help_heading = "Output")]
     trajectory: Option<PathBuf>,
     /// The longest time between the trajectory's points
@@ -71,6 +71,9 @@ pub(super) struct Query {
     /// The trajectory's limit for joints to which the scene gives none [default: full speed in 0.5 s]
     #[arg(long, value_name = "RATE", requires = "trajectory", help_heading = "Output")]
     max_acceleration: Option<f64>,
+    /// Likewise for jerk [default: none]
+    #[arg(long, value_name = "RATE", requires = "trajectory", help_heading = "Output")]
+    max_jerk: Option<f64>,
 }
 
 impl Query {
@@ -87,7 +90,8 @@ impl Query {
         drop(spinner);
         plan.timing_ms.load = input.load_ms;
         let mut summary = summary(&plan);
-        let options = TrajectoryOptions { period: self.period, max_acceleration: self.max_acceleration };
+        let options =
+            TrajectoryOptions { period: self.period, max_acceleration: self.max_acceleration, max_jerk: self.max_jerk };
         let save = |path| Trajectory::new(&input.scene, &plan, &options)?.save(path);
         let trajectory = self.trajectory.as_ref().filter(|_| plan.status == Status::Solved);
         let saved = trajectory.map(|path| summary.wrote(path, save(path)));
@@ -114,7 +118,11 @@ pub(super) fn summary(plan: &Plan) -> Summary {
             1 => ", 1 reversal".into(),
             count => format!(", {count} reversals"),
         };
-        summary.row("path", format!("{}: {} waypoints over {duration} s{manoeuvres}", path.name, path.waypoints.len()));
+        let goal = path.alternative.map_or(String::new(), |number| format!(", to alternative {number}"));
+        summary.row(
+            "path",
+            format!("{}: {} waypoints over {duration} s{manoeuvres}{goal}", path.name, path.waypoints.len()),
+        );
     }
     if plan.paths.len() > MOST_LISTED {
         let waypoints: usize = plan.paths.iter().map(|path| path.waypoints.len()).sum();

@@ -18,6 +18,7 @@ pub(crate) const SCENES: &[(&str, &str)] = scenes![
     "tree",
     "corridor",
     "shelf",
+    "carry",
     "pillars",
     "hole",
     "parallel_park",

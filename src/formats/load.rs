@@ -76,15 +76,20 @@ impl Scene {
 /// Reads `path`, and adds to `sources` the other files that it draws on.
 pub(crate) fn load(path: &Path, options: &LoadOptions, sources: &mut Vec<PathBuf>) -> Result<Scene> {
     options.check()?;
+    sources.extend(options.joint_limits.clone());
+    // These are about the robot's start and goal, which the options may yet replace.
+    let early = &LoadOptions { self_filter: None, goal_tolerance: None, ..options.clone() };
     let scene = match &options.robot {
         _ if files::extension(path) == "scen" => scenario::agents(path, options, sources),
         _ if options.agents.is_some() => {
             Err(Error::input("`agents` applies to a Moving AI scenario (.scen), and this is none"))
         }
-        Some(urdf) if matches!(MapFormat::of(path), Some(MapFormat::Ros)) => request(path, urdf, options, sources),
+        Some(urdf) if matches!(MapFormat::of(path), Some(MapFormat::Ros)) => request(path, urdf, early, sources),
         _ => self_contained(path, options, sources),
     };
-    scene.and_then(|mut scene| scene.replace_ends(options).map(|()| scene)).map_err(|error| error.in_file(path))
+    let adjusted =
+        |mut scene: Scene| scene.replace_ends(options).and_then(|()| options.adjust(&mut scene)).map(|()| scene);
+    scene.and_then(adjusted).map_err(|error| error.in_file(path))
 }
 
 fn request(path: &Path, urdf: &Path, options: &LoadOptions, sources: &mut Vec<PathBuf>) -> Result<Scene> {
@@ -116,6 +121,7 @@ fn self_contained(path: &Path, options: &LoadOptions, sources: &mut Vec<PathBuf>
         None if files::extension(path) == "csv" => tpcap::read(path, options)?,
         None => scene_from_file(path, options, sources)?,
     };
+    options.joint_limits.iter().try_for_each(|path| scene.load_joint_limits(path))?;
     for pair in &options.ignore {
         // It applies to each robot that has both links, and some robot must.
         let outcomes: Vec<_> = scene.robots.iter_mut().map(|robot| robot.ignore_pair(pair)).collect();

@@ -4,6 +4,7 @@ pub(crate) mod built_in;
 mod cloud;
 pub(crate) mod csv;
 pub(crate) mod files;
+mod joint_limits;
 pub(crate) mod json;
 pub(crate) mod load;
 pub(crate) mod maps;
@@ -11,6 +12,7 @@ mod mesh;
 pub(crate) mod moveit;
 pub(crate) mod npy;
 pub(crate) mod numbers;
+mod octomap;
 mod options;
 mod plan_file;
 #[cfg(feature = "cli")]

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use super::numbers;
-use crate::{Error, Result, SceneBuilder};
+use crate::{Error, Result, Scene, SceneBuilder};
 
 /// What a bare map lacks, or what replaces a scene file's own values.
 ///
@@ -35,6 +35,16 @@ pub struct LoadOptions {
     pub ignore: Vec<[String; 2]>,
     /// How many rows of a Moving AI scenario (`.scen`), from the first, make one problem for grid agents.
     pub agents: Option<usize>,
+    /// How much more than the margin to keep wherever there is room.
+    pub clearance: Option<f64>,
+    /// How far from its goal each robot may end: see [`Robot::goal_tolerance`](crate::Robot::goal_tolerance).
+    pub goal_tolerance: Option<Vec<f64>>,
+    /// MoveIt's `joint_limits.yaml`.
+    pub joint_limits: Option<PathBuf>,
+    /// Drops the points of clouds that lie this near a robot at its start.
+    pub self_filter: Option<f64>,
+    /// Lets pairs that overlap no deeper than this at the start part.
+    pub allow_start_contact: Option<f64>,
 }
 
 impl LoadOptions {
@@ -45,11 +55,29 @@ impl LoadOptions {
         Ok(())
     }
 
+    /// Applies the options that mean the same for every input.
+    pub(super) fn adjust(&self, scene: &mut Scene) -> Result<()> {
+        let world = &mut scene.world;
+        if world.grid_agents && (self.clearance.is_some() || self.goal_tolerance.is_some()) {
+            return Err(Error::input("a clearance and a goal's tolerance do not apply to grid agents"));
+        }
+        let checked =
+            |name: &str, value: Option<f64>| value.map(|value| numbers::not_negative(name, value)).transpose();
+        world.clearance = checked("clearance", self.clearance)?.or(world.clearance);
+        world.start_contact = checked("allow_start_contact", self.allow_start_contact)?.unwrap_or(world.start_contact);
+        if let Some(tolerance) = &self.goal_tolerance {
+            let mut robots = scene.robots.iter_mut().filter(|robot| robot.object.is_none());
+            robots.try_for_each(|robot| robot.set_goal_tolerance(tolerance))?;
+        }
+        self.self_filter.iter().try_for_each(|&distance| scene.self_filter(distance).map(drop))
+    }
+
     /// An empty scene with this margin and resolution.
     pub(super) fn builder(&self) -> SceneBuilder {
         let mut builder = SceneBuilder::new();
         builder.margin = self.margin;
         builder.resolution = self.resolution;
+        builder.clearance = self.clearance;
         builder
     }
 

@@ -41,7 +41,20 @@ impl Request {
 
     /// A copy of `scene` with all of the line's edits.
     pub fn applied_to(&self, scene: &Scene) -> Result<Scene> {
-        self.only(&["id", "robot", "start", "goal", "add", "remove", "block", "free", "fresh", "batch"])?;
+        self.only(&[
+            "id",
+            "robot",
+            "start",
+            "start_velocity",
+            "start_acceleration",
+            "goal",
+            "add",
+            "remove",
+            "block",
+            "free",
+            "fresh",
+            "batch",
+        ])?;
         let mut scene = scene.clone();
         self.move_ends(&mut scene)?;
         for name in self.get::<Vec<String>>("remove", "a list of names")?.unwrap_or_default() {
@@ -70,21 +83,26 @@ impl Request {
     }
 
     fn move_ends(&self, scene: &mut Scene) -> Result<()> {
-        let [start, goal] = ["start", "goal"].map(|key| self.get::<Vec<f64>>(key, "a list of numbers"));
-        let start = start?;
-        let goal = goal?;
+        type Setter = fn(&mut Scene, &str, &[f64]) -> Result<()>;
+        let setters: [(&str, Setter); 4] = [
+            ("start", Scene::set_start),
+            ("start_velocity", Scene::set_start_velocity),
+            ("start_acceleration", Scene::set_start_acceleration),
+            ("goal", Scene::set_goal),
+        ];
         let names = Vec::from_iter(scene.robots());
         let robot = match (self.get::<String>("robot", "a name")?, &names[..]) {
             (Some(name), _) => words::index("robot", &name, names.iter().copied()).map(|_| name)?,
             (None, [only]) => (*only).to_owned(),
-            (None, _) if start.is_none() && goal.is_none() => return Ok(()),
+            (None, _) if setters.iter().all(|(key, _)| !self.0.contains_key(*key)) => return Ok(()),
             (None, _) => {
                 let count = names.len();
                 return Err(Error::input(format!("there are {count} robots; `robot` says whose start or goal it is")));
             }
         };
-        start.iter().try_for_each(|start| scene.set_start(&robot, start))?;
-        goal.iter().try_for_each(|goal| scene.set_goal(&robot, goal))
+        setters.into_iter().try_for_each(|(key, set)| {
+            self.get::<Vec<f64>>(key, "a list of numbers")?.map_or(Ok(()), |values| set(scene, &robot, &values))
+        })
     }
 
     /// Reads an entry of `add`.

@@ -14,13 +14,15 @@ type Writer = fn(&Trajectory, &mut dyn Write) -> io::Result<()>;
 pub(crate) fn writer(path: &Path) -> Result<Writer> {
     match files::extension(path).as_str() {
         "csv" => Ok(csv),
+        "yaml" | "yml" if files::extension(&path.with_extension("")) == "goal" => Ok(action_goal),
         "yaml" | "yml" => Ok(yaml),
         _ => Err(Error::input("a trajectory's file must end in .csv or .yaml").in_file(path)),
     }
 }
 
 impl Trajectory {
-    /// Writes a `.csv` table or a ROS `JointTrajectory` `.yaml`, by the extension.
+    /// Writes a `.csv` table or a ROS `JointTrajectory` `.yaml`, by the extension. A `.goal.yaml` holds the goal of a
+    /// `FollowJointTrajectory` action, as `ros2 action send_goal` takes it.
     ///
     /// # Errors
     /// If the extension is another, or the file cannot be written. An earlier file is then left as it was.
@@ -56,4 +58,11 @@ fn yaml(trajectory: &Trajectory, out: &mut dyn Write) -> io::Result<()> {
         writeln!(out, "    accelerations: [{}]", numbers(&point.accelerations, ", "))?;
         writeln!(out, "    time_from_start: {{sec: {}, nanosec: {}}}", time.as_secs(), time.subsec_nanos())
     })
+}
+
+fn action_goal(trajectory: &Trajectory, out: &mut dyn Write) -> io::Result<()> {
+    let mut message = Vec::new();
+    yaml(trajectory, &mut message)?;
+    writeln!(out, "trajectory:")?;
+    String::from_utf8_lossy(&message).lines().try_for_each(|line| writeln!(out, "  {line}"))
 }

@@ -76,13 +76,25 @@ impl Solid {
 
     /// Whether `point` lies in one of the pieces, or within a closed mesh.
     pub fn holds(&self, point: &Vec3) -> bool {
-        if self.mesh_encloses(point) {
-            return true;
+        self.is_within(point, ON_SURFACE)
+    }
+
+    /// Whether `point` lies in the solid, or within `distance` of it.
+    pub fn is_within(&self, point: &Vec3, distance: f64) -> bool {
+        let ball = Convex::ball(*point, 0.0);
+        let ball = Placed { convex: &ball, pose: None };
+        let mut open = vec![&self.nodes[..]];
+        while let Some(nodes) = open.pop() {
+            let Node { bound, centre, radius, second, .. } = &nodes[0];
+            let gap =
+                || separate(ball, Placed { convex: bound, pose: None }, self.spatial, |gap, _| gap > distance).gap;
+            match (point - centre).norm() - radius <= distance {
+                true if *second > 0 => open.extend([&nodes[1..], &nodes[*second as usize..]]),
+                true if gap() <= distance => return true,
+                _ => {}
+            }
         }
-        let point = Convex::ball(*point, 0.0);
-        let point = Placed { convex: &point, pose: None };
-        let gap = |convex| separate(point, Placed { convex, pose: None }, self.spatial, |gap, _| gap > ON_SURFACE).gap;
-        self.pieces().any(|piece| gap(piece) <= ON_SURFACE)
+        self.mesh_encloses(point)
     }
 
     /// Whether [`cover`](Self::cover) has nothing left to do.

@@ -96,7 +96,8 @@ impl Search {
         let nodes: Vec<usize> = sides.iter().map(|&side| self.origin(forest, side)).collect::<Result<_>>()?;
         let origins: Vec<f32> = nodes.iter().flat_map(|&node| forest.graph.at(node)).copied().collect();
         // With targets, some walkers from the start follow the potential, and may find a goal of their own.
-        let descends = |walker: usize| !grows_back || forest.has_targets() && walker.is_multiple_of(8);
+        let is_guided = forest.has_targets() && context.model.potentials.is_some();
+        let descends = |walker: usize| !grows_back || is_guided && walker.is_multiple_of(8);
         let task = |(walker, &side): (usize, &usize)| match descends(walker) {
             true => self.style.descent,
             false => WalkerTask { legs: EXTENSION_LEGS, descents: 0, aim: 1 - side as u32 },

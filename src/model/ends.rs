@@ -1,8 +1,10 @@
 //! Starts, goals and other configurations: from the user's coordinates to the model's, and whether they are met.
 
 use super::kinematics::{quaternion, turn_between};
-use super::{DofKind, END_TOLERANCE, Goal, RobotKind, RobotModel, numbers};
-use crate::geometry::{Vec3, apply, wrap_angle};
+use super::{
+    DofKind, END_TOLERANCE, Goal, GoalTolerance, Orientation, Parameterization, RobotKind, RobotModel, Target, numbers,
+};
+use crate::geometry::{Vec3, wrap_angle};
 use crate::{Error, Result};
 
 /// A value this near its goal differs from it by rounding alone.
@@ -100,41 +102,128 @@ impl RobotModel {
         }
     }
 
+    /// The sets of targets of which the robot must meet one. There are none if it has goal configurations.
+    pub fn target_sets(&self) -> impl Iterator<Item = &[Target]> + Clone {
+        let first = if let Goal::Targets(targets) = &self.goal { Some(&targets[..]) } else { None };
+        first.into_iter().flat_map(|first| std::iter::once(first).chain(self.alternatives.iter().map(Vec::as_slice)))
+    }
+
+    /// Makes it the goal to meet any one of `sets`, of which there is at least one.
+    pub fn aim_at(&mut self, mut sets: Vec<Vec<Target>>) {
+        self.goal = Goal::Targets(sets.remove(0));
+        self.alternatives = sets;
+    }
+
+    /// Replaces one whole goal configuration by the pose that `link` has there, to within a millimetre and 0.01 rad.
+    pub fn pose_goal(&mut self, link: usize) {
+        let Goal::Configurations(choices) = &self.goal else { return };
+        let Some(q) = choices
+            .first()
+            .filter(|_| choices.len() == 1)
+            .and_then(|q| q.iter().copied().collect::<Option<Vec<f64>>>())
+        else {
+            return;
+        };
+        let pose = self.links[link].frame.pose(&self.tree.poses(&q));
+        let orientation = Orientation {
+            rotation: pose.rotation,
+            tolerance: Vec3::repeat(0.01),
+            parameterization: Parameterization::RotationVector,
+        };
+        self.aim_at(vec![vec![Target {
+            orientation: Some(orientation),
+            ..Target::near(link, pose.translation.vector, 1e-3)
+        }]]);
+    }
+
+    /// How `q` misses one of `targets`.
+    pub fn target_miss(&self, targets: &[Target], q: &[f64]) -> Option<String> {
+        let poses = self.tree.poses(q);
+        targets.iter().find_map(|target| {
+            let link = &self.links[target.link];
+            target.miss(&link.name, &link.frame.pose(&poses))
+        })
+    }
+
+    /// Whether `q` is near enough to a goal configuration.
+    pub fn is_within_tolerance(&self, q: &[f64], wanted: &[Option<f64>]) -> bool {
+        let mut rest = wanted.to_vec();
+        let off = |dof: usize| {
+            let off = wanted[dof].map_or(0.0, |value| q[dof] - value);
+            if self.dofs[dof].kind == DofKind::Wrapping { wrap_angle(off) } else { off }
+        };
+        match &self.goal_tolerance {
+            GoalTolerance::Exact => self.mismatch(q, wanted).0 <= END_TOLERANCE,
+            GoalTolerance::Joints(limits) => {
+                for (dof, [below, above]) in limits.iter().enumerate() {
+                    rest[dof].take_if(|_| {
+                        (-below..=*above).contains(&off(dof)) && !matches!(self.dofs[dof].kind, DofKind::Quaternion(_))
+                    });
+                }
+                self.mismatch(q, &rest).0 <= END_TOLERANCE
+            }
+            GoalTolerance::Pose { metres, radians } => {
+                let axes = self.dofs.iter().filter(|dof| matches!(dof.kind, DofKind::Position(_))).count();
+                rest[..axes].fill(None);
+                (0..axes).map(|dof| off(dof).powi(2)).sum::<f64>().sqrt() <= metres + END_TOLERANCE
+                    && self.mismatch(q, &rest).0 <= radians + END_TOLERANCE
+            }
+        }
+    }
+
+    /// The number of the first of the goal's alternatives that `q` meets.
+    pub fn alternative_met(&self, q: &[f64]) -> Option<usize> {
+        match &self.goal {
+            Goal::Configurations(choices) => choices.iter().position(|choice| self.is_within_tolerance(q, choice)),
+            Goal::Targets(_) => self.target_sets().position(|targets| self.target_miss(targets, q).is_none()),
+        }
+    }
+
+    pub fn alternative_count(&self) -> usize {
+        if let Goal::Configurations(choices) = &self.goal { choices.len() } else { self.target_sets().count() }
+    }
+
     /// How `q` misses the robot's goal, or None if it meets it.
     pub fn goal_miss(&self, q: &[f64]) -> Option<String> {
         match &self.goal {
+            _ if self.alternative_met(q).is_some() => None,
             Goal::Configurations(choices) => {
                 let misses = choices.iter().map(|choice| self.mismatch(q, choice));
                 let (off, dof) = misses.min_by(|a, b| a.0.abs().total_cmp(&b.0.abs()))?;
-                (off > END_TOLERANCE || off.is_nan()).then(|| format!("`{dof}` is {off:.6} from its goal"))
+                Some(format!("`{dof}` is {off:.6} from its goal"))
             }
-            Goal::Targets(targets) => {
-                let poses = self.tree.poses(q);
-                targets.iter().find_map(|target| {
-                    let link = &self.links[target.link];
-                    let pose = link.frame.pose(&poses);
-                    let off = (apply(&pose, &target.point) - target.at).norm();
-                    let turned = target.orientation.and_then(|orientation| {
-                        let error = orientation.error(&pose).abs();
-                        (0..3)
-                            .find(|&axis| error[axis] > orientation.tolerance[axis])
-                            .map(|axis| (error[axis], orientation.tolerance[axis]))
-                    });
-                    if let Some((angle, tolerance)) = turned.filter(|_| off <= target.tolerance) {
-                        return Some(format!(
-                            "`{}` is turned {angle:.4} rad from its target, and the tolerance is {tolerance} rad",
-                            link.name
-                        ));
-                    }
-                    (off > target.tolerance).then(|| {
-                        format!(
-                            "the point on `{}` is {off:.4} m from its target, and the tolerance is {} m",
-                            link.name, target.tolerance
-                        )
-                    })
-                })
-            }
+            Goal::Targets(targets) => self.target_miss(targets, q),
         }
+    }
+
+    /// Sets the velocity at the start if `order` is 0, and the acceleration if it is 1.
+    pub fn set_start_rate(&mut self, order: usize, values: &[f64]) -> Result<()> {
+        let name = ["start_velocity", "start_acceleration"][order];
+        self.ensure_count(&format!("`{name}`"), values.len())?;
+        numbers::all_finite(name, values)?;
+        self.start_rates[order] = if values.iter().all(|&value| value == 0.0) { Vec::new() } else { values.into() };
+        Ok(())
+    }
+
+    /// Sets the goal's tolerance: metres and radians for a mobile body, and one value or one each for an arm's joints.
+    pub fn set_goal_tolerance(&mut self, values: &[f64]) -> Result<()> {
+        const KEY: &str = "goal_tolerance";
+        values.iter().try_for_each(|&value| numbers::not_negative(KEY, value).map(drop))?;
+        let count = self.dofs.len();
+        self.goal_tolerance = match (self.kind, values) {
+            _ if matches!(self.goal, Goal::Targets(_)) => {
+                return Err(Error::input(format!("`{KEY}` applies to a `goal`; a target has its own `tolerance`")));
+            }
+            (RobotKind::Arm, &[all]) => GoalTolerance::Joints(vec![[all; 2]; count]),
+            (RobotKind::Arm, each) if each.len() == count => {
+                GoalTolerance::Joints(each.iter().map(|&own| [own; 2]).collect())
+            }
+            (RobotKind::Arm, _) => return Err(Error::input(format!("an arm's `{KEY}` needs one number or {count}"))),
+            (RobotKind::Translating, &[metres]) => GoalTolerance::Pose { metres, radians: 0.0 },
+            (_, &[metres, radians]) => GoalTolerance::Pose { metres, radians },
+            _ => return Err(Error::input(format!("`{KEY}` needs [metres, radians]"))),
+        };
+        Ok(())
     }
 
     /// What makes `q` no configuration of this robot, collisions aside.

@@ -1,11 +1,16 @@
 //! Where a robot must end.
 
-use crate::geometry::{Transform, Vec3};
+use crate::geometry::{Transform, Vec3, apply};
 
 /// How closely a path must meet a start, a goal configuration or a joint limit.
 pub(crate) const END_TOLERANCE: f64 = 1e-6;
 
-/// A point on a robot that must arrive at a place.
+/// The tolerance of a position that is left free, in metres.
+pub(crate) const ANYWHERE: f64 = 1e3;
+/// A solver aims no deeper into a region than this many metres, unless it aims at the centre.
+const DEEPEST_AIM: f64 = 0.01;
+
+/// A point on a robot that must arrive in a region, or stay in one.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Target {
     /// Index into the robot's links.
@@ -14,9 +19,108 @@ pub(crate) struct Target {
     pub point: Vec3,
     /// In the world.
     pub at: Vec3,
+    /// The radius of the largest ball about `at` within the region.
     pub tolerance: f64,
+    pub extent: Extent,
     /// How the link must then be turned, for a hand pose.
     pub orientation: Option<Orientation>,
+}
+
+/// The shape of a target's region, with its axes in the world.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Extent {
+    Ball,
+    Box { axes: nalgebra::Rotation3<f64>, half: Vec3 },
+    Cylinder { axes: nalgebra::Rotation3<f64>, radius: f64, half_height: f64 },
+}
+
+impl Target {
+    /// The origin of `link` within `tolerance` of `at`, however it is turned.
+    pub fn near(link: usize, at: Vec3, tolerance: f64) -> Self {
+        Self { link, point: Vec3::zeros(), at, tolerance, extent: Extent::Ball, orientation: None }
+    }
+
+    /// The radius of a ball about `at` that holds the region.
+    pub fn outer_radius(&self) -> f64 {
+        match self.extent {
+            Extent::Ball => self.tolerance,
+            Extent::Box { half, .. } => half.norm(),
+            Extent::Cylinder { radius, half_height, .. } => radius.hypot(half_height),
+        }
+    }
+
+    /// How far inside the region `place` is at least; negative outside.
+    pub fn depth(&self, place: &Vec3) -> f64 {
+        let off = place - self.at;
+        match self.extent {
+            Extent::Ball => self.tolerance - off.norm(),
+            Extent::Box { axes, half } => (half - (axes.inverse() * off).abs()).min(),
+            Extent::Cylinder { axes, radius, half_height } => {
+                let off = axes.inverse() * off;
+                (radius - off.xy().norm()).min(half_height - off.z.abs())
+            }
+        }
+    }
+
+    /// From `place` to the nearest point that uses no more than a `share` of the tolerance.
+    pub fn offset(&self, place: &Vec3, share: f64) -> Vec3 {
+        let inset = ((1.0 - share) * self.tolerance).min(DEEPEST_AIM);
+        let off = place - self.at;
+        let nearest = match self.extent {
+            Extent::Ball => off.cap_magnitude(self.tolerance - inset),
+            Extent::Box { axes, half } => {
+                axes * (axes.inverse() * off).zip_map(&half, |at, half| at.min(half - inset).max(inset - half))
+            }
+            Extent::Cylinder { axes, radius, half_height } => {
+                let off = axes.inverse() * off;
+                axes * off
+                    .xy()
+                    .cap_magnitude(radius - inset)
+                    .push(off.z.min(half_height - inset).max(inset - half_height))
+            }
+        };
+        nearest - off
+    }
+
+    /// How the link called `name` misses it at `pose`, or None if it meets it.
+    pub fn miss(&self, name: &str, pose: &Transform) -> Option<String> {
+        let place = apply(pose, &self.point);
+        let depth = self.depth(&place);
+        if depth < 0.0 || depth.is_nan() {
+            let off = (place - self.at).norm();
+            return Some(match self.extent {
+                Extent::Ball => format!(
+                    "the point on `{name}` is {off:.4} m from its target, and the tolerance is {} m",
+                    self.tolerance
+                ),
+                _ => format!("the point on `{name}` is {:.4} m outside its region", self.offset(&place, 1.0).norm()),
+            });
+        }
+        let orientation = self.orientation?;
+        let error = orientation.error(pose).abs();
+        let (angle, tolerance) =
+            error.iter().zip(&orientation.tolerance).find(|(angle, tolerance)| angle > tolerance)?;
+        Some(format!("`{name}` is turned {angle:.4} rad from its target, and the tolerance is {tolerance} rad"))
+    }
+}
+
+/// How far from a goal configuration a robot may end.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) enum GoalTolerance {
+    #[default]
+    Exact,
+    /// Below and above, for each value.
+    Joints(Vec<[f64; 2]>),
+    /// For a mobile body.
+    Pose { metres: f64, radians: f64 },
+}
+
+/// A limit on the speed of a point of a link.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct PointSpeed {
+    pub link: usize,
+    pub point: Vec3,
+    pub limit: f64,
 }
 
 /// An orientation of a link in the world.

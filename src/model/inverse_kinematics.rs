@@ -4,16 +4,20 @@ use std::f64::consts::PI;
 
 use nalgebra::{DMatrix, DVector};
 
-use super::{DofKind, Goal, System};
-use crate::geometry::{Transform, apply};
+use super::{ANYWHERE, DofKind, System, Target};
+use crate::geometry::{Transform, Vec3, apply};
 
 /// The damping of a step is this, plus [`ERROR_DAMPING`] times the squared error, which keeps far steps short.
 const LEAST_DAMPING: f64 = 1e-9;
 const ERROR_DAMPING: f64 = 0.5;
 /// A radian of a target's orientation weighs as much as this many metres.
 const METRES_PER_RADIAN: f64 = 0.3;
-/// Targets are approached to this share of their tolerances, which leaves some for later rounding.
-const AIM: f64 = 0.25;
+/// A target is met exactly at this many metres or radians.
+const EXACT: f64 = 1e-9;
+/// Where some of a tolerance may be used, a solution may be off from that by this share of it.
+pub(super) const SETTLED: f64 = 0.05;
+/// An orientation is aimed at no deeper inside its tolerance than this many radians, unless it is aimed at exactly.
+const DEEPEST_AIM: f64 = 0.05;
 
 /// Linearised constraints: by how much each quantity must change, and its gradient.
 pub(crate) struct Residuals {
@@ -23,6 +27,17 @@ pub(crate) struct Residuals {
 }
 
 impl Residuals {
+    pub fn new(dofs: usize) -> Self {
+        Self { dofs, errors: Vec::with_capacity(8), rows: Vec::with_capacity(8 * dofs) }
+    }
+
+    /// Takes out of `step` all that would change the quantities.
+    pub fn remove_from(&self, step: &mut [f64]) {
+        let jacobian = DMatrix::from_row_slice(self.errors.len(), self.dofs, &self.rows);
+        let change = least_change(&jacobian, &(&jacobian * DVector::from_column_slice(step)), 0.0);
+        step.iter_mut().zip(change.iter().flatten()).for_each(|(part, change)| *part -= change);
+    }
+
     /// Adds a quantity that must change by `error`. The caller fills in its gradient, which starts at zero.
     pub fn push(&mut self, error: f64) -> &mut [f64] {
         let first = self.rows.len();
@@ -52,7 +67,7 @@ impl DampedLeastSquares<'_> {
         mut linearise: impl FnMut(&[f64], &[Transform], &mut Residuals) -> bool,
     ) -> bool {
         for iteration in 0..=self.iterations {
-            let mut residuals = Residuals { dofs: q.len(), errors: Vec::new(), rows: Vec::new() };
+            let mut residuals = Residuals::new(q.len());
             if linearise(q, &self.system.tree.poses(q), &mut residuals) {
                 return true;
             }
@@ -68,7 +83,7 @@ impl DampedLeastSquares<'_> {
         let error = DVector::from_vec(residuals.errors);
         let mut jacobian = DMatrix::from_row_slice(error.len(), q.len(), &residuals.rows);
         (0..q.len()).filter(|dof| !is_movable(dof)).for_each(|dof| jacobian.column_mut(dof).fill(0.0));
-        let mut change = least_change(&jacobian, &error)?;
+        let mut change = least_change(&jacobian, &error, ERROR_DAMPING)?;
         let is_saturated = |&dof: &usize| match self.system.dofs[dof].kind {
             DofKind::Limited { low, high } => q[dof] <= low && change[dof] < 0.0 || q[dof] >= high && change[dof] > 0.0,
             _ => false,
@@ -76,7 +91,7 @@ impl DampedLeastSquares<'_> {
         let saturated = Vec::from_iter((0..q.len()).filter(|dof| self.drops_saturated && is_saturated(dof)));
         if !saturated.is_empty() {
             saturated.into_iter().for_each(|dof| jacobian.column_mut(dof).fill(0.0));
-            change = least_change(&jacobian, &error).unwrap_or(change);
+            change = least_change(&jacobian, &error, ERROR_DAMPING).unwrap_or(change);
         }
         let mut moved = Vec::from_iter(q.iter().zip(&change).map(|(value, change)| value + change));
         self.system.legalise(&mut moved);
@@ -84,50 +99,62 @@ impl DampedLeastSquares<'_> {
         Some(())
     }
 
-    /// Moves `q` onto the robots' targets, and says whether it then meets every robot's goal.
-    pub fn reach_targets(&self, q: &mut [f64]) -> bool {
-        let system = self.system;
-        self.solve(q, |q, poses, residuals| target_residuals(system, q, poses, residuals) < AIM);
-        system.robots.iter().zip(&system.spans).all(|(robot, span)| robot.goal_miss(&q[span.clone()]).is_none())
+    /// Moves `q` onto the first robot's `targets`, or else well within their tolerances, and says whether it meets them.
+    pub fn reach(&self, q: &mut [f64], targets: &[Target]) -> bool {
+        [0.0, 0.25].into_iter().any(|share| {
+            self.solve(q, |q, poses, residuals| residuals.add_targets(self.system, 0, targets, q, poses, share));
+            self.system.robots[0].target_miss(targets, &q[self.system.spans[0].clone()]).is_none()
+        })
     }
 }
 
-/// Adds the residuals of all targets, and gives the worst error as a share of its tolerance. Angles count half.
-fn target_residuals(system: &System, q: &[f64], poses: &[Transform], residuals: &mut Residuals) -> f64 {
-    let mut worst: f64 = 0.0;
-    for (index, robot) in system.robots.iter().enumerate() {
-        let Goal::Targets(targets) = &robot.goal else { continue };
+impl Residuals {
+    /// Adds what brings a robot within a `share` of the tolerances of `targets`, and says whether it is there.
+    pub fn add_targets(
+        &mut self,
+        system: &System,
+        robot: usize,
+        targets: &[Target],
+        q: &[f64],
+        poses: &[Transform],
+        share: f64,
+    ) -> bool {
+        let mut is_there = true;
+        let settled = |tolerance: f64| if share == 0.0 { EXACT } else { SETTLED * tolerance.min(DEEPEST_AIM) };
         for target in targets {
-            let frame = system.link_frame(index, target.link);
+            let frame = system.link_frame(robot, target.link);
             let pose = frame.pose(poses);
             let point = apply(&pose, &target.point);
             let columns = system.tree.jacobian(q, poses, frame.joint, &point);
-            let offset = target.at - point;
-            worst = worst.max(offset.norm() / target.tolerance);
-            for axis in 0..3 {
-                residuals
-                    .push(offset[axis])
-                    .iter_mut()
-                    .zip(&columns)
-                    .for_each(|(rate, [linear, _])| *rate = linear[axis]);
+            let is_exact = share == 0.0 && target.outer_radius() < ANYWHERE;
+            let offset = if is_exact { target.at - point } else { target.offset(&point, share) };
+            is_there &= offset.norm() <= settled(target.tolerance);
+            let axes = [Vec3::x(), Vec3::y(), Vec3::z()].into_iter().filter(|_| is_exact);
+            for direction in axes.chain(offset.try_normalize(EXACT).filter(|_| !is_exact)) {
+                let row = self.push(offset.dot(&direction));
+                row.iter_mut().zip(&columns).for_each(|(rate, [linear, _])| *rate = linear.dot(&direction));
             }
             let Some(orientation) = &target.orientation else { continue };
             let error = orientation.error(&pose);
+            let rates = Vec::from_iter(columns.iter().map(|[_, angular]| orientation.error_rate(&error, angular)));
             for axis in (0..3).filter(|&axis| orientation.tolerance[axis] < PI) {
                 let allowed = orientation.tolerance[axis];
-                worst = worst.max(error[axis].abs() / allowed / 2.0);
-                let turn = error[axis].clamp(-AIM * allowed, AIM * allowed) - error[axis];
-                for (rate, [_, angular]) in residuals.push(METRES_PER_RADIAN * turn).iter_mut().zip(&columns) {
-                    *rate = METRES_PER_RADIAN * orientation.error_rate(&error, angular)[axis];
+                let used = if share == 0.0 { 0.0 } else { (share * allowed).max(allowed - DEEPEST_AIM) };
+                let turn = error[axis].clamp(-used, used) - error[axis];
+                is_there &= turn.abs() <= settled(allowed);
+                // Well within its tolerance, an angle is free to change.
+                if error[axis].abs() >= used - settled(allowed) {
+                    let row = self.push(METRES_PER_RADIAN * turn);
+                    row.iter_mut().zip(&rates).for_each(|(rate, rates)| *rate = METRES_PER_RADIAN * rates[axis]);
                 }
             }
         }
+        is_there
     }
-    worst
 }
 
 /// The least change that makes up `error` to first order, with damping.
-fn least_change(jacobian: &DMatrix<f64>, error: &DVector<f64>) -> Option<DVector<f64>> {
-    let damping = DMatrix::identity(error.len(), error.len()) * (LEAST_DAMPING + ERROR_DAMPING * error.norm_squared());
+fn least_change(jacobian: &DMatrix<f64>, error: &DVector<f64>, error_damping: f64) -> Option<DVector<f64>> {
+    let damping = DMatrix::identity(error.len(), error.len()) * (LEAST_DAMPING + error_damping * error.norm_squared());
     Some(jacobian.tr_mul(&(jacobian * jacobian.transpose() + damping).cholesky()?.solve(error)))
 }

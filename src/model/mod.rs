@@ -12,9 +12,11 @@ mod named_task;
 mod names;
 pub(crate) mod numbers;
 mod object;
+mod path_constraints;
 mod plan;
 mod robot;
 mod scene;
+mod self_filter;
 mod system;
 mod task;
 mod track;
@@ -22,12 +24,15 @@ pub(crate) mod typed;
 pub(crate) mod words;
 mod world;
 
-pub(crate) use goal::{END_TOLERANCE, Goal, Orientation, Parameterization, Target};
+pub(crate) use goal::{
+    ANYWHERE, END_TOLERANCE, Extent, Goal, GoalTolerance, Orientation, Parameterization, PointSpeed, Target,
+};
 pub(crate) use inverse_kinematics::{DampedLeastSquares, Residuals};
 pub(crate) use kinematics::{Frame, Joint, JointKind, Tree};
 pub(crate) use mesh::weld;
 pub use named_task::{Anchor, Task};
 pub(crate) use object::{Grasp, Object, Touch, grasp_links};
+pub(crate) use path_constraints::PathConstraints;
 pub use plan::{Cause, Event, EventKind, Level, Path, Plan, Stats, Status, Timing};
 pub(crate) use robot::{Car, Dof, DofKind, LIMIT_ROUNDING, Link, RobotKind, RobotModel};
 pub use scene::Scene;

@@ -83,6 +83,9 @@ pub struct Path {
     /// For a car, the gear of each step: 1 forwards and -1 backwards.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub gears: Vec<i8>,
+    /// Which of several goals it ends at, counted from 0.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub alternative: Option<usize>,
 }
 
 /// What happens to an object.

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::kinematics::{quaternion, turn_between};
-use super::{Frame, Goal, JointKind, Object, Tree};
+use super::{Frame, Goal, GoalTolerance, JointKind, Object, PointSpeed, Target, Tree};
 use crate::geometry::{Form, PlacedForm, Solid, Transform, Vec3, apply, planar_pose};
 use crate::{Error, Result};
 
@@ -45,6 +45,7 @@ pub(crate) struct Dof {
     pub kind: DofKind,
     pub max_speed: f64,
     pub max_acceleration: Option<f64>,
+    pub max_jerk: Option<f64>,
     /// The share of the acceleration limit that a trajectory may use, wherever that limit comes from.
     pub acceleration_scale: f64,
     /// For messages: what sets the lower limit, and what sets the upper, where the joint's own limits are wider.
@@ -54,7 +55,15 @@ pub(crate) struct Dof {
 impl Dof {
     pub fn new(name: impl Into<String>, kind: DofKind, max_speed: f64) -> Self {
         let name = name.into();
-        Self { name, kind, max_speed, max_acceleration: None, acceleration_scale: 1.0, limited_by: [None, None] }
+        Self {
+            name,
+            kind,
+            max_speed,
+            max_acceleration: None,
+            max_jerk: None,
+            acceleration_scale: 1.0,
+            limited_by: [None, None],
+        }
     }
 
     /// A start or goal `value`, moved onto a limit that it passes by no more than rounding.
@@ -90,6 +99,16 @@ pub(crate) struct RobotModel {
     /// In the model's coordinates, like the goal.
     pub start: Vec<f64>,
     pub goal: Goal,
+    /// Other sets of targets, any of which may be met in place of the goal's.
+    pub alternatives: Vec<Vec<Target>>,
+    pub goal_tolerance: GoalTolerance,
+    /// What must be met all the way.
+    pub constraints: Vec<Target>,
+    /// Whether the point of the goal's one target goes there in a straight line.
+    pub line: bool,
+    pub point_speed: Option<PointSpeed>,
+    /// The velocity and the acceleration at the start. Empty for rest.
+    pub start_rates: [Vec<f64>; 2],
     /// As the user gave it: positive, and the higher goes first. Robots with none count as 1.
     pub priority: Option<f64>,
     /// Set for a mobile body that does not move by itself. Objects come after all robots.
@@ -149,6 +168,12 @@ impl RobotModel {
             ignore: Vec::new(),
             goal: Goal::at(&start),
             start,
+            alternatives: Vec::new(),
+            goal_tolerance: GoalTolerance::Exact,
+            constraints: Vec::new(),
+            line: false,
+            point_speed: None,
+            start_rates: Default::default(),
             priority: None,
             object: None,
         }
@@ -229,6 +254,17 @@ impl RobotModel {
             };
             Some((dof, distance))
         })
+    }
+
+    /// The least time for a step in which the limited point keeps to its speed, in each quarter of the step.
+    pub fn point_time(&self, from: &[f64], to: &[f64]) -> f64 {
+        let Some(PointSpeed { link, point, limit }) = self.point_speed else { return 0.0 };
+        let places = [0.0, 0.25, 0.5, 0.75, 1.0].map(|t| {
+            let mut q = Vec::new();
+            self.interpolate(from, to, t, false, &mut q);
+            self.links[link].frame.place(&self.tree.poses(&q), &point)
+        });
+        places.windows(2).map(|quarter| 4.0 * (quarter[1] - quarter[0]).norm() / limit).fold(0.0, f64::max)
     }
 
     /// The distance in x, y and z for a mobile body, and in joint space for an arm.

@@ -45,6 +45,24 @@ impl Scene {
         Ok(())
     }
 
+    /// Sets how the robot named `robot` moves at its start, which a [`Trajectory`](crate::Trajectory) then begins with.
+    ///
+    /// # Errors
+    /// If there is no such robot, the count of values is wrong, or one is not finite.
+    pub fn set_start_velocity(&mut self, robot: &str, velocity: &[f64]) -> Result<()> {
+        let index = self.robot_index(robot)?;
+        self.robots[index].set_start_rate(0, velocity)
+    }
+
+    /// Likewise for its acceleration.
+    ///
+    /// # Errors
+    /// As for [`set_start_velocity`](Self::set_start_velocity).
+    pub fn set_start_acceleration(&mut self, robot: &str, acceleration: &[f64]) -> Result<()> {
+        let index = self.robot_index(robot)?;
+        self.robots[index].set_start_rate(1, acceleration)
+    }
+
     /// Replaces the goal or the targets of the robot named `robot` by one configuration.
     ///
     /// A rigid body or a car that is given a position alone may arrive with any heading.

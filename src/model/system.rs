@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Dof, DofKind, Frame, Joint, JointKind, RobotModel, StaticObstacle, Tree, World};
+use super::{Dof, DofKind, Frame, Goal, Joint, JointKind, RobotModel, StaticObstacle, Tree, World};
 use crate::geometry::{Solid, wrap_angle};
 
 /// A link that has a shape.
@@ -97,6 +97,10 @@ impl<'a> System<'a> {
     /// The same for each in turn.
     pub fn owners(&self) -> impl Iterator<Item = usize> {
         self.spans.iter().enumerate().flat_map(|(robot, span)| span.clone().map(move |_| robot))
+    }
+
+    pub fn has_targets(&self) -> bool {
+        self.robots.iter().any(|robot| matches!(robot.goal, Goal::Targets(_)))
     }
 
     pub fn has_car(&self) -> bool {

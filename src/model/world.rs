@@ -74,6 +74,12 @@ pub(crate) struct World {
     pub resolution: Option<f64>,
     /// The least distance between a robot and an obstacle or another robot.
     pub margin: f64,
+    /// How much more than the margin to keep wherever there is room, if the user said.
+    pub clearance: Option<f64>,
+    /// How deep pairs may overlap at the start, if they then part.
+    pub start_contact: f64,
+    /// How many points of clouds were dropped as the robots' own, if that was asked for.
+    pub filtered_points: Option<usize>,
     /// Whether the robots are agents that go from cell to cell of the map in whole time steps.
     pub grid_agents: bool,
 }
@@ -91,6 +97,9 @@ impl World {
             tasks: Vec::new(),
             resolution: None,
             margin: 0.0,
+            clearance: None,
+            start_contact: 0.0,
+            filtered_points: None,
             grid_agents: false,
         }
     }

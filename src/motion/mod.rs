@@ -1,7 +1,10 @@
 //! What happens to a path once it is found: straightening and time parameterization.
 
+mod spline;
 mod taut;
 mod time_parameterization;
+mod timing;
+mod trajectory;
 
 pub(crate) use taut::pull_taut;
-pub use time_parameterization::{Trajectory, TrajectoryOptions, TrajectoryPoint};
+pub use trajectory::{Trajectory, TrajectoryOptions, TrajectoryPoint};

@@ -2,8 +2,8 @@
 
 use crate::compute::Kernels;
 use crate::control::Settings;
-use crate::methods::{best_first, car, variational, wavefront};
-use crate::model::System;
+use crate::methods::{best_first, car, line, variational, wavefront};
+use crate::model::{PathConstraints, System};
 use crate::query::free_space;
 use crate::{ControllerOptions, Error, Method, Result};
 
@@ -18,19 +18,35 @@ fn why_unsupported(method: Method, system: &System) -> Option<String> {
         Method::Prioritized if system.world.grid_agents => None,
         _ if system.world.grid_agents => Some("it does not move agents from cell to cell in whole time steps".into()),
         _ if method != Method::Pvdp && system.objects().next().is_some() => Some("it moves no objects".into()),
+        _ if method != Method::Line && system.robots.iter().any(|robot| robot.line_to().is_some()) => {
+            Some("it follows no straight line".into())
+        }
+        _ if !matches!(method, Method::Constrained | Method::Line) && has_constraints(system) => {
+            Some("it keeps no constraints".into())
+        }
         Method::Damper => unsteerable(),
-        _ if !system.world.tasks.is_empty() => Some("it does no tasks".into()),
+        _ if !system.world.tasks.is_empty()
+            && (method != Method::Constrained || PathConstraints::of(system).tasks.is_empty()) =>
+        {
+            Some("it does no tasks".into())
+        }
         Method::Prioritized => None,
         _ if !system.world.movers.is_empty() => Some("it knows nothing of time, and obstacles move".into()),
         Method::Car => car::why_unsupported(system),
         Method::Learning => unsteerable(),
         _ if system.has_car() => Some("it would slide a car sideways".into()),
         Method::Brownian | Method::RrtConnect => None,
+        Method::Constrained => PathConstraints::of(system).is_empty().then(|| "the scene has no constraints".into()),
+        Method::Line => line::why_unsupported(system),
         Method::Vdp | Method::Pvdp => variational::why_unsupported(system),
         Method::Wavefront => wavefront::why_unsupported(system),
         Method::BestFirst => best_first::why_unsupported(system),
         Method::Octree => free_space::why_unsupported(system),
     }
+}
+
+fn has_constraints(system: &System) -> bool {
+    system.robots.iter().any(|robot| !robot.constraints.is_empty())
 }
 
 /// The planners to try for one robot, in order, if nothing else moves.
@@ -53,6 +69,11 @@ pub(crate) fn candidates(wanted: Method, system: &System, kernels: &dyn Kernels)
     let able = |method: &Method| why_unsupported(*method, system).is_none();
     let wanted = match wanted {
         Method::Auto if system.objects().next().is_some() => Method::Pvdp,
+        Method::Auto if system.robots.iter().any(|robot| robot.line_to().is_some()) => Method::Line,
+        Method::Auto if has_constraints(system) => Method::Constrained,
+        Method::Auto if !system.world.tasks.is_empty() && able(&Method::Constrained) => {
+            return Ok([Method::Constrained, Method::Damper].into_iter().filter(able).collect());
+        }
         Method::Auto if !system.world.tasks.is_empty() => Method::Damper,
         _ => wanted,
     };

@@ -4,7 +4,8 @@ use super::choice::among_still_obstacles;
 use super::portfolio::{Finish, race};
 use crate::control::Steering;
 use crate::methods::{
-    best_first, brownian, car, damper, learning, octree, prioritized, rrt_connect, variational, wavefront,
+    best_first, brownian, car, constrained, damper, learning, line, octree, prioritized, rrt_connect, variational,
+    wavefront,
 };
 use crate::query::{Outcome, Query, Stop, ends, to_the_end};
 use crate::{Cause, Error, Method, Metric, Options, Result, Status};
@@ -76,6 +77,8 @@ fn run_one(query: &Query, goals: &[Vec<f64>], options: &Options, method: Method)
         }
         Method::RrtConnect => rrt_connect::plan(query, goals, rrt_connect::Settings { arbitration }),
         Method::Car => car::plan(query, goals, car::Settings { objective, reverse_penalty, cusp_penalty }),
+        Method::Constrained => constrained::plan(query, goals),
+        Method::Line => line::plan(query),
         Method::Damper => damper::plan(query, goals, &steering),
         Method::Octree => octree::plan(query, goals, octree::Settings { cell_count, file, steering }),
         Method::Learning => {

@@ -3,15 +3,17 @@
 use std::cell::RefCell;
 use std::time::Duration;
 
+use super::clearance::keep_clear;
+use super::optimize::optimize;
 use super::{choice, dispatch, replan, unknown_cells};
 use crate::base::budget::Deadline;
 use crate::compute::Kernels;
 use crate::fields::{FieldCache, export};
-use crate::model::System;
+use crate::model::{PathConstraints, System};
 use crate::query::Listener;
-use crate::query::{Outcome, Query, Stop, Stopwatch, ends};
+use crate::query::{Outcome, Proven, Query, Stop, Stopwatch, ends};
 use crate::verify::Verifier;
-use crate::{Cause, Field, FieldOptions, Options, Plan, Result, Scene, Status};
+use crate::{Cause, Field, FieldOptions, Method, Options, Plan, Result, Scene, Status};
 
 pub(super) struct Engine {
     pub kernels: Box<dyn Kernels>,
@@ -77,6 +79,13 @@ impl Engine {
             rival: None,
         };
         let (name, outcome) = solve(&query, options, last)?;
+        if let Some(count) = scene.world.filtered_points {
+            query.note(format!("{count} points of clouds were dropped as the robot's own"));
+        }
+        let outcome = match outcome {
+            Ok(proven) => Ok(with_clearance(&query, name, proven)?),
+            failure => failure,
+        };
         if outcome.is_ok() && scene.world.margin > 0.0 {
             // The proof has measured the same pairs, so this is quick, and it must not lose the plan to the clock.
             let verifier = &Verifier::new(&system, Deadline::NEVER);
@@ -105,6 +114,24 @@ impl Engine {
     }
 }
 
+/// The path with the clearance that the scene asks for, where the robot is free to move aside.
+fn with_clearance(query: &Query, planner: &str, proven: Proven) -> Result<Proven> {
+    let system = query.system;
+    let world = system.world;
+    let wanted = world.clearance.unwrap_or(0.0);
+    let is_pliable = matches!(system.robots[..], [robot] if robot.as_car().is_none() && robot.line_to().is_none())
+        && world.movers.is_empty()
+        && world.tasks.is_empty()
+        && PathConstraints::of(system).is_empty()
+        && planner != Method::Damper.name();
+    if wanted > 0.0 && is_pliable {
+        return keep_clear(query, proven, wanted);
+    } else if wanted > 0.0 {
+        query.note("the clearance is kept only for a lone robot among still obstacles, with no constraints; a margin holds for all");
+    }
+    Ok(proven)
+}
+
 /// The name of what ran, and how it ended.
 fn solve(query: &Query, options: &Options, last: Option<&Plan>) -> Result<(&'static str, Outcome)> {
     let methods = choice::candidates(options.planner, query.system, query.kernels)?;
@@ -119,6 +146,7 @@ fn solve(query: &Query, options: &Options, last: Option<&Plan>) -> Result<(&'sta
     }
     Ok(match dispatch::run(query, options, &methods) {
         (method, Err(Stop::Failed(Status::GaveUp, ..))) if query.deadline.is_cancelled() => (method.name(), cancelled),
+        (method, Ok(proven)) => (method.name(), Ok(optimize(query, options, method, proven)?)),
         (method, outcome) => {
             (method.name(), outcome.map_err(|stop| unknown_cells::explain(query, options, &methods, stop)))
         }

@@ -13,7 +13,7 @@ pub(crate) const DOES_NOTHING: &str = "does nothing here";
 /// Those that run the local planner.
 const STEERING: &[Method] = &[Damper, Octree, Learning];
 const SMOOTHING: &[Method] =
-    &[Wavefront, BestFirst, Brownian, RrtConnect, Car, Prioritized, Octree, Learning, Vdp, Pvdp];
+    &[Wavefront, BestFirst, Brownian, RrtConnect, Car, Prioritized, Octree, Learning, Vdp, Pvdp, Method::Constrained];
 /// Those that `auto` may choose.
 const AUTOMATIC: &[Method] = &[Wavefront, BestFirst, Brownian, RrtConnect, Car, Prioritized, Damper, Pvdp];
 

@@ -2,11 +2,13 @@
 
 pub(crate) mod batch;
 pub(crate) mod choice;
+mod clearance;
 pub(crate) mod crossovers;
 mod dispatch;
 mod engine;
 pub(crate) mod ignored;
 mod object;
+mod optimize;
 mod portfolio;
 mod replan;
 mod unknown_cells;

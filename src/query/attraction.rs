@@ -97,7 +97,7 @@ fn control_points(system: &System, excess: f64, goals: &[Vec<f64>]) -> (Vec<Cont
     let mut points = Vec::new();
     let mut depth = f64::INFINITY;
     let mut imposed = system.start();
-    super::ends::impose_goals(system, 0, &mut imposed);
+    super::validity::impose_goals(system, 0, &mut imposed);
     let goals = if goals.is_empty() { std::slice::from_ref(&imposed) } else { goals };
     let placed: Vec<_> = goals.iter().map(|goal| system.tree.poses(goal)).collect();
     for (index, robot) in system.robots.iter().enumerate() {

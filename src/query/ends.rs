@@ -1,10 +1,15 @@
 //! Checks a query's start and goal on the exact geometry, and lists the configurations that it may end in.
 
-use super::outcome::{Outcome, Stop};
-use super::request::Query;
+use rand::RngExt;
+
+use super::outcome::Outcome;
+use super::request::{Query, Random};
+use super::targets::near_goals;
+pub(crate) use super::validity::{Invalid, why_invalid};
+use super::validity::{impose_goals, why_no_start};
 use crate::geometry::{Vec3, apply};
-use crate::model::{DofKind, Goal, JointKind, RobotModel, System, Target};
-use crate::verify::{Contact, Verifier};
+use crate::model::{DofKind, Goal, GoalTolerance, JointKind, RobotModel, System, Target};
+use crate::verify::Verifier;
 use crate::{Cause, Result, Status};
 
 /// How many values are tried where a goal leaves some free, and how many of them are kept.
@@ -13,32 +18,11 @@ const KEPT: usize = 32;
 /// The most combinations of several robots' goals that are tried.
 const MOST_TRIES: usize = 4096;
 
-/// Why the robots cannot be at an end.
-pub(crate) struct Invalid {
-    pub cause: Cause,
-    pub reason: String,
-}
-
-impl Invalid {
-    /// The failure, given the status that says which end it is.
-    pub fn at(self, status: Status) -> Stop {
-        let end = if status == Status::InvalidStart { "start" } else { "goal" };
-        Stop::Failed(status, self.cause, format!("at the {end}, {}", self.reason))
-    }
-
-    fn collision(verifier: &Verifier, contact: &Contact) -> Self {
-        Self {
-            cause: Cause::Collision { bodies: contact.names(verifier.system) },
-            reason: contact.describe(verifier.system),
-        }
-    }
-}
-
-/// The valid goal configurations that the scene spells out, nearest the start first; none if it has targets.
+/// The valid goal configurations, nearest the start first. For targets there may be none yet.
 pub(crate) fn goals(query: &Query) -> Outcome<Vec<Vec<f64>>> {
     let system = query.system;
     let start = query.system.start();
-    if let Some(invalid) = why_invalid(query.verifier, &start, 0.0)? {
+    if let Some(invalid) = why_no_start(query.verifier, &start)? {
         return Err(invalid.at(Status::InvalidStart));
     }
     let mut combinations = 1usize;
@@ -50,27 +34,39 @@ pub(crate) fn goals(query: &Query) -> Outcome<Vec<Vec<f64>>> {
                 combinations = combinations.saturating_mul(choices.len());
                 open |= choices.iter().flatten().any(Option::is_none);
             }
-            Goal::Targets(targets) => {
+            Goal::Targets(_) => {
                 targeted = true;
-                for target in targets {
-                    if let Some(invalid) = unreachable(query, robot, target)? {
-                        return Err(invalid.at(Status::InvalidGoal));
-                    }
+                let fault =
+                    |set: &[Target]| set.iter().find_map(|target| unreachable(query, robot, target).transpose());
+                let faults = robot.target_sets().map(fault).collect::<Option<Result<Vec<_>>>>().transpose()?;
+                if let Some(invalid) = faults.into_iter().flatten().next() {
+                    return Err(invalid.at(Status::InvalidGoal));
                 }
             }
         }
     }
+    let mut random = query.random();
     if targeted {
-        return Ok(Vec::new());
+        // A line decides its own end.
+        let is_line = system.robots.iter().any(|robot| robot.line_to().is_some());
+        return Ok(if is_line { Vec::new() } else { near_goals(query, &mut random)? });
     }
 
-    let mut random = query.random();
+    let is_loose = system.robots.iter().any(|robot| robot.goal_tolerance != GoalTolerance::Exact);
     let mut valid = Vec::new();
     let mut first_reason = None;
-    for attempt in 0..if open { TRIES.max(combinations) } else { combinations }.min(MOST_TRIES) {
+    let exact = if open { TRIES.max(combinations) } else { combinations }.min(MOST_TRIES);
+    for attempt in 0..exact + if is_loose { TRIES } else { 0 } {
+        // Tolerances are used only if no goal is free.
+        if attempt >= exact && !valid.is_empty() {
+            break;
+        }
         // Free values stay as they start, if they can.
         let mut q = if attempt < combinations { start.clone() } else { system.random_configuration(&mut random) };
         impose_goals(system, attempt, &mut q);
+        if attempt >= exact {
+            stray(system, ((attempt - exact + 1) as f64 / TRIES as f64).sqrt(), &mut q, &mut random);
+        }
         match why_invalid(query.verifier, &q, system.world.margin)? {
             // A robot may stay where it is, inside the margin or not.
             Some(reason) if q != start => drop(first_reason.get_or_insert(reason)),
@@ -87,6 +83,23 @@ pub(crate) fn goals(query: &Query) -> Outcome<Vec<Vec<f64>>> {
     let away = |q: &Vec<f64>| system.unwrapped(&start, q).iter().zip(&start).map(|(a, b)| (a - b).powi(2)).sum::<f64>();
     valid.sort_by(|a, b| away(a).total_cmp(&away(b)));
     Ok(valid)
+}
+
+/// Moves the robots from their goals in `q` at random, by up to a `share` of their tolerances.
+fn stray(system: &System, share: f64, q: &mut [f64], random: &mut Random) {
+    for (robot, span) in system.robots.iter().zip(&system.spans) {
+        let own = &mut q[span.clone()];
+        let mut draw = || share * random.random_range(-1.0..=1.0);
+        let direction = Vec3::new(draw(), draw(), if system.world.spatial { draw() } else { 0.0 }).cap_magnitude(share);
+        for (index, (value, dof)) in own.iter_mut().zip(&robot.dofs).enumerate() {
+            *value += match (&robot.goal_tolerance, dof.kind, draw()) {
+                (GoalTolerance::Exact, ..) | (_, DofKind::Quaternion(_), _) => 0.0,
+                (GoalTolerance::Joints(limits), _, part) => part * limits[index][usize::from(part > 0.0)],
+                (GoalTolerance::Pose { metres, .. }, DofKind::Position(axis), _) => metres * direction[axis],
+                (GoalTolerance::Pose { radians, .. }, _, part) => part * radians,
+            };
+        }
+    }
 }
 
 /// Says where the start lies inside the margin, and how deep.
@@ -109,30 +122,6 @@ pub(crate) fn note_margin(query: &Query) -> Result<()> {
     Ok(())
 }
 
-/// Overwrites the values of `q` that one combination of the robots' goal configurations gives.
-pub(crate) fn impose_goals(system: &System, mut combination: usize, q: &mut [f64]) {
-    for (robot, span) in system.robots.iter().zip(&system.spans) {
-        if let Goal::Configurations(choices) = &robot.goal {
-            let choice = &choices[combination % choices.len()];
-            q[span.clone()].iter_mut().zip(choice).for_each(|(value, wanted)| *value = wanted.unwrap_or(*value));
-            combination /= choices.len();
-        }
-    }
-}
-
-/// Why the system cannot stand at `q`.
-pub(crate) fn why_invalid(verifier: &Verifier, q: &[f64], margin: f64) -> Result<Option<Invalid>> {
-    for (robot, span) in verifier.system.robots.iter().zip(&verifier.system.spans) {
-        let Some(reason) = robot.illegal(&q[span.clone()]) else { continue };
-        // A reason that names no joint is about the quaternion, which comes last.
-        let named = robot.dofs.iter().find(|dof| reason.contains(&format!("`{}` is ", dof.name)));
-        let joint = named.or(robot.dofs.last()).map(|dof| dof.name.clone()).unwrap_or_default();
-        let cause = Cause::JointLimit { robot: robot.name.clone(), joint };
-        return Ok(Some(Invalid { cause, reason: format!("for `{}`, {reason}", robot.name) }));
-    }
-    Ok(verifier.at(q, margin)?.map(|contact| Invalid::collision(verifier, &contact)))
-}
-
 /// Why no configuration can meet a target, where that is plain.
 fn unreachable(query: &Query, robot: &RobotModel, target: &Target) -> Result<Option<Invalid>> {
     let link = &robot.links[target.link];
@@ -147,7 +136,7 @@ fn unreachable(query: &Query, robot: &RobotModel, target: &Target) -> Result<Opt
     if !target.at.iter().all(|value| value.is_finite()) {
         return out_of_reach("not a finite point".into());
     }
-    let short = shortfall(robot, target.link, &target.point, &target.at) - target.tolerance;
+    let short = shortfall(robot, target.link, &target.point, &target.at) - target.outer_radius();
     if short > 0.0 {
         return out_of_reach(format!("out of reach by at least {short:.4} m"));
     }
@@ -162,7 +151,9 @@ fn unreachable(query: &Query, robot: &RobotModel, target: &Target) -> Result<Opt
     let system = System::new(world, [&point]);
     let verifier = Verifier::new(&system, query.deadline.clone());
     let contact = verifier.at(&target.at.as_slice()[..system.dofs.len()], 0.0)?;
-    Ok(contact.filter(|contact| -contact.gap > target.tolerance).map(|contact| Invalid::collision(&verifier, &contact)))
+    Ok(contact
+        .filter(|contact| -contact.gap > target.outer_radius())
+        .map(|contact| Invalid::collision(&verifier, &contact)))
 }
 
 /// How far, at least, a point of a link must stay from `place`. It is negative if the point may get there.

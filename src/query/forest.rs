@@ -17,12 +17,15 @@ use crate::{Arbitration, Result};
 /// The least size of the graph at which more roots are due.
 const FIRST_DUE: usize = 128;
 
+/// The first goals for targets are up to this many times as far from the start as the nearest.
+const NEAR_GOALS: f32 = 1.15;
+
 pub(crate) struct Forest<'a> {
     pub context: &'a PlanningContext<'a>,
     pub graph: Graph,
     pub random: Random,
     pub sampling: Sampling,
-    /// The goal configurations that the scene gives; none if it has targets.
+    /// The goal configurations that are known at first, nearest first.
     goals: &'a [Vec<f64>],
     /// The ends that the kernels do not see as free, each with its side.
     tight: Vec<(usize, Vec<f64>)>,
@@ -43,7 +46,7 @@ pub(crate) fn to_the_end(step: &mut Step) -> Outcome {
 }
 
 /// Hands `drive` a search whose first step tries the straight line, and whose others run `round` on a forest.
-/// The model gets a potential if the scene has targets, or if it `wants_potential`.
+/// The model gets a potential if it `wants_potential`, or to find goals for targets.
 pub(crate) fn grow(
     query: &Query,
     goals: &[Vec<f64>],
@@ -66,7 +69,7 @@ pub(crate) fn grow(
             return Ok(Some(proven));
         }
         let mut made = discretize(query)?;
-        if wants_potential || goals.is_empty() {
+        if wants_potential || goals.is_empty() || query.system.has_targets() && !query.system.world.spatial {
             made.add_potential(query, goals, arbitration)?;
         }
         let loaded = PlanningContext::new(query, &space.get_or_init(|| made).model)?;
@@ -89,12 +92,24 @@ impl<'a> Forest<'a> {
     }
 
     fn plant_ends(&mut self) -> Result<()> {
-        let found = if self.has_targets() { &targets::find_goals(self.context, &mut self.random)? } else { self.goals };
-        self.plant(&[&[self.context.query.system.start()], found].concat(), true)
+        let system = self.context.query.system;
+        let start = system.start();
+        let mut ends = [std::slice::from_ref(&start), self.goals].concat();
+        if self.has_targets() {
+            // Whichever goal is met first ends the search, so far ones wait until the near ones prove hard.
+            let away =
+                |q: &Vec<f64>| self.context.model.separation(&self.context.narrowed(&start), &self.context.narrowed(q));
+            let farthest = self.goals.first().map_or(0.0, |nearest| NEAR_GOALS * away(nearest));
+            ends.retain(|end| away(end) <= farthest);
+            if self.context.model.potentials.is_some() {
+                ends.extend(targets::find_goals(self.context, &mut self.random)?);
+            }
+        }
+        self.plant(&ends, true)
     }
 
     pub fn has_targets(&self) -> bool {
-        self.goals.is_empty()
+        self.context.query.system.has_targets()
     }
 
     /// Adds roots for some ends. The first is the start if `from_start`, and the others are goals.

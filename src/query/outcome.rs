@@ -86,6 +86,11 @@ impl Proven {
         }
     }
 
+    /// What `--optimize` lowers: the length for one robot, and the sum of the arrivals for several.
+    pub fn cost(&self) -> f64 {
+        if self.paths.len() == 1 { self.length } else { self.arrivals.iter().sum() }
+    }
+
     pub fn time_of(&self, waypoint: usize) -> f64 {
         self.paths[0].times[waypoint]
     }

@@ -131,7 +131,7 @@ pub(crate) fn prove(verifier: &Verifier, timeline: &Timeline) -> Result<Result<O
     let times = timeline.times();
     let until = broken.as_ref().map_or(f64::INFINITY, |fault| fault.time);
     let here = timeline.at(0.0);
-    if let Some(contact) = verifier.at(&here, 0.0)? {
+    if let Some(contact) = verifier.at_start(&here)? {
         return Ok(Err(Violation::Collision { contact, during: [0.0; 2], allowances: Vec::new(), on_arcs: false }));
     }
     // The nearest approach is often at an end, and knowing it early settles most of the rest at once.
@@ -154,6 +154,10 @@ pub(crate) fn prove(verifier: &Verifier, timeline: &Timeline) -> Result<Result<O
     if let Some((time, reason)) = super::tasks::failure(verifier, times.iter().map(|&time| (time, timeline.at(time))))?
     {
         return Ok(Err(Violation::Rule(Fault { time, bodies: Vec::new(), depth: None, reason })));
+    }
+    if let Some(fault) = super::constraints::failure(verifier, timeline)? {
+        let (time, name, reason) = fault;
+        return Ok(Err(Violation::Rule(Fault { time, bodies: vec![name], depth: None, reason })));
     }
     if nearest.distance.is_infinite() {
         for &time in &times {
@@ -235,6 +239,17 @@ fn broken_rule(robot: &RobotModel, times: &[f64], waypoints: &[Vec<f64>], roundi
             robot.as_car().and_then(|car| steering::why_undrivable(&car, &waypoints[earlier], waypoint, rounding))
         {
             return Some((times[earlier], format!("from waypoint {earlier} to {i}, `{name}` {reason}")));
+        }
+        let needed = robot.point_time(&waypoints[earlier], waypoint);
+        if let Some(speed) =
+            robot.point_speed.filter(|_| needed > duration * (1.0 + super::tasks::PRECISION) + END_TOLERANCE)
+        {
+            let link = robot.body_name(speed.link);
+            let found = speed.limit * needed / duration;
+            return Some((
+                times[earlier],
+                format!("`{link}` moves at {found:.4} m/s, over its limit of {}", speed.limit),
+            ));
         }
         for (dof, distance) in robot.travel(&waypoints[earlier], waypoint) {
             // A step that takes no time is never played, so it may not move at all.

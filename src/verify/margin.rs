@@ -1,21 +1,25 @@
 //! A start may lie inside the margin. Each pair that does gets an allowance: until it is out, it may get no
-//! closer than it has been. All other pairs keep the whole margin.
+//! closer than it has been. All other pairs keep the whole margin. On request, a pair may likewise start in contact.
 
-use super::Verifier;
 use super::contact::{Allowance, Contact, Nearest, TOUCH};
 use super::pairs::Gaps;
+use super::{Collider, Verifier, meshes};
 use crate::Result;
+use crate::model::World;
 
 /// How many times in a step the pairs are measured again.
 const STAGES: u32 = 16;
 /// How much closer than it was measured a pair may get, in metres, so that it can slide at a constant distance.
 const SLACK: f64 = 200.0 * TOUCH;
 
+/// How far from a contact the way out of it leads, in metres.
+const LIFT: f64 = 1e-4;
+
 impl Verifier<'_> {
     /// The pairs that are inside the margin at `q`.
     pub fn inside_margin(&self, q: &[f64]) -> Result<Vec<Allowance>> {
-        let margin = self.system.world.margin;
-        if margin == 0.0 {
+        let World { margin, start_contact, .. } = *self.system.world;
+        if margin == 0.0 && start_contact == 0.0 {
             return Ok(Vec::new());
         }
         let mut pairs = self.pairs([q, q], Gaps { margin, ..Gaps::default() })?;
@@ -23,15 +27,33 @@ impl Verifier<'_> {
         let mut allowances = Vec::new();
         for same in pairs.chunk_by_mut(|a, b| (a.body, a.other) == (b.body, b.other)) {
             let gap = self.least_gap_among(same, q, Nearest { distance: margin, certainty: 1.0 })?;
+            // Faces that cross say nothing of how deep two meshes overlap.
+            let may_overlap = same[0].meshes.iter().any(Option::is_none) && gap < -TOUCH;
             if gap < margin - TOUCH {
                 allowances.push(Allowance {
                     body: same[0].body,
                     other: same[0].other,
-                    distance: (gap - SLACK).max(0.0),
+                    distance: (gap - SLACK).max(if may_overlap { -start_contact } else { 0.0 }),
                 });
             }
         }
         Ok(allowances)
+    }
+
+    /// What the system collides with if it starts at `q`, beside the contacts that it may part from.
+    pub fn at_start(&self, q: &[f64]) -> Result<Option<Contact>> {
+        let contact = self.at(q, 0.0)?;
+        if self.system.world.start_contact == 0.0 || contact.is_none_or(|contact| contact.other == Collider::Bounds) {
+            return Ok(contact);
+        }
+        let mut allowances = self.inside_margin(q)?;
+        allowances.retain(|allowance| allowance.distance < 0.0);
+        if let Some(contact) = self.sweep([q, q], Gaps::default(), &allowances, &mut { Nearest::IGNORED })? {
+            return Ok(Some(Contact { gap: self.gap_of(&contact, q)?.min(contact.gap), required: 0.0, ..contact }));
+        }
+        let mut pairs = self.pairs([q, q], Gaps::default())?;
+        pairs.retain(|pair| allowances.iter().all(|allowed| (allowed.body, allowed.other) != (pair.body, pair.other)));
+        Ok(meshes::contained(self.system, &pairs, q))
     }
 
     /// Like [`step`](Self::step) with the world's margin, while `allowances` last. It drops those that get out.
@@ -70,7 +92,7 @@ impl Verifier<'_> {
         const NEWTON_STEPS: usize = 8;
         /// The change of each value by which the slope is measured.
         const NUDGE: f64 = 1e-5;
-        let wanted = 1.01 * self.system.world.margin;
+        let wanted = (1.01 * self.system.world.margin).max(LIFT);
         let mut q = from.to_vec();
         for step in 0..NEWTON_STEPS {
             if self.inside_margin(&q)?.is_empty() {

@@ -4,6 +4,7 @@
 //! the special cases. It uses only the model and the geometry.
 
 mod check;
+mod constraints;
 mod contact;
 mod grasps;
 mod margin;

@@ -8,7 +8,7 @@ pub(crate) type Route = Vec<Vec<f64>>;
 
 /// The least time in which a robot can make a step.
 pub(crate) fn duration(robot: &RobotModel, from: &[f64], to: &[f64]) -> f64 {
-    robot.travel(from, to).map(|(dof, distance)| distance / dof.max_speed).fold(0.0, f64::max)
+    robot.travel(from, to).map(|(dof, distance)| distance / dof.max_speed).fold(robot.point_time(from, to), f64::max)
 }
 
 /// Times from 0 for steps of the given durations. No two are equal.
@@ -87,6 +87,11 @@ impl<'a> Timeline<'a> {
                 .as_car()
                 .map(|_| track.waypoints.windows(2).map(|step| super::steering::gear(&step[0], &step[1])).collect())
                 .unwrap_or_default(),
+            alternative: track
+                .waypoints
+                .last()
+                .filter(|_| robot.alternative_count() > 1)
+                .and_then(|q| robot.alternative_met(q)),
             times: track.times,
             waypoints: track.waypoints.iter().map(|q| robot.shifted(q, &origin)).collect(),
         };

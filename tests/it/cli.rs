@@ -218,3 +218,24 @@ fn a_file_sent_to_standard_output_arrives_alone() {
 fn completions_know_the_commands_and_flags() {
     assert_mentions(run(&Scratch::new(), "completions bash", 0).out, &["sweep", "--time-limit"]);
 }
+
+/// A copy of a folder of `tests/faults`, unless it needs public data and there is none.
+pub fn fault_folder(name: &str) -> Option<Scratch> {
+    let scratch = Scratch::new();
+    for entry in std::fs::read_dir(format!("{}/tests/faults/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap().flatten() {
+        let mut bytes = std::fs::read(entry.path()).unwrap();
+        if let Some(text) = std::str::from_utf8(&bytes).ok().filter(|text| text.contains("../../data/robots")) {
+            bytes = text.replace("../../data/robots", crate::support::data("robots")?.to_str().unwrap()).into();
+        }
+        scratch.write(entry.file_name().to_str().unwrap(), bytes);
+    }
+    Some(scratch)
+}
+
+/// Runs `wayfield plan` on these words, and `wayfield check` on the plan, which it gives.
+#[track_caller]
+pub fn plan_and_check(scratch: &Scratch, input: &str, flags: &str) -> wayfield::Plan {
+    run(scratch, &format!("plan {input} {flags} --time-limit 120 --out plan.json"), 0);
+    run(scratch, &format!("check {input} plan.json"), 0);
+    wayfield::Plan::load(scratch.path("plan.json")).unwrap()
+}

@@ -26,6 +26,8 @@ mod manipulation;
 mod manual;
 mod maps;
 mod meshes;
+#[cfg(feature = "cli")]
+mod motions;
 mod moveit;
 mod movers;
 mod octree;

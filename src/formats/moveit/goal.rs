@@ -1,4 +1,4 @@
-//! A request's `goal_constraints`.
+//! A request's goals, its constraints along the path, and its straight line.
 
 use std::f64::consts::PI;
 
@@ -9,14 +9,16 @@ use super::state::{State, joint_of};
 use crate::Result;
 use crate::formats::numbers;
 use crate::formats::urdf::{Description, Mimic, Setup};
-use crate::geometry::{Form, Transform, Vec3, apply};
+use crate::geometry::{Form, Transform, Vec3};
 use crate::model::words;
-use crate::model::{DofKind, Goal, Link, Orientation, Parameterization, RobotModel, Target};
+use crate::model::{
+    ANYWHERE, DofKind, Extent, Goal, GoalTolerance, Link, Orientation, Parameterization, PointSpeed, RobotModel, Target,
+};
 
-/// The tolerance of a position that is left free, in metres.
-const ANYWHERE: f64 = 1e3;
 /// MoveIt's usual tolerance of a joint goal, in radians or metres.
 const JOINT_TOLERANCE: f64 = 1e-4;
+
+const MOST_CHOICES: usize = 1024;
 
 pub(super) struct Reader<'a> {
     pub description: &'a Description,
@@ -27,37 +29,99 @@ pub(super) struct Reader<'a> {
 }
 
 impl Reader<'_> {
-    pub fn goal(&mut self, request: &Node, warnings: &mut Vec<String>) -> Result<Goal> {
-        let all = request.get("goal_constraints");
+    pub fn read(&mut self, request: &Node, warnings: &mut Vec<String>) -> Result<()> {
+        self.constrain(&request.get("path_constraints"))?;
+        self.goal(&request.get("goal_constraints"), warnings)?;
+        let planner = request.get("planner_id");
+        let speed = request.get("max_cartesian_speed").number_or(0.0)?;
+        let named = ["cartesian_speed_limited_link", "cartesian_speed_end_effector_link"].map(|key| request.get(key));
+        let named =
+            named.iter().find(|name| !name.is_empty() && speed > 0.0).map(|name| self.link(name)).transpose()?;
+        let robot = &mut *self.robot;
+        let targeted = robot.target_sets().flatten().next().map(|target| target.link);
+        // With nothing else to go by, the hand is the first link that the last joint moves.
+        let last = robot.links.iter().position(|link| link.frame.joint == robot.tree.joints.len().checked_sub(1));
+        let link = named.or(targeted).or(last).unwrap_or(0);
+        robot.point_speed = (speed > 0.0).then_some(PointSpeed { link, point: Vec3::zeros(), limit: speed });
+        robot.line = !planner.is_empty() && planner.text()?.eq_ignore_ascii_case("LIN");
+        if robot.line {
+            robot.pose_goal(link);
+            if !matches!(&Vec::from_iter(robot.target_sets())[..], [[target]] if target.tolerance < ANYWHERE) {
+                return Err(
+                    planner.error("a straight line needs one goal: a position or a pose of one link, or all joints")
+                );
+            }
+        }
+        Ok(())
+    }
+
+    fn constrain(&mut self, constraints: &Node) -> Result<()> {
+        let mut sets = self.target_sets(constraints)?;
+        self.robot.constraints = sets.swap_remove(0);
+        if !sets.is_empty() {
+            return Err(constraints.error("along the path, a region of several primitives is not supported"));
+        }
+        for constraint in constraints.get("joint_constraints").list()? {
+            let name = constraint.get("joint_name").text()?;
+            let index = constraint.blame(words::index("moving joint", &name, self.robot.dof_names()))?;
+            let position = constraint.get("position").number()?;
+            let [below, above] = tolerances(&constraint)?;
+            let dof = &mut self.robot.dofs[index];
+            let [least, most] = match dof.kind {
+                DofKind::Limited { low, high } => [low, high],
+                DofKind::Wrapping if below + above < 2.0 * PI => [f64::MIN, f64::MAX],
+                DofKind::Wrapping => continue,
+                _ => return Err(constraint.error("a constraint on a part of a quaternion is not supported")),
+            };
+            let [low, high] = [(position - below).max(least), (position + above).min(most)];
+            if low > high {
+                return Err(constraint.error(format!("this leaves joint `{name}` no range within its limits")));
+            }
+            dof.kind = DofKind::Limited { low, high };
+            for (cause, is_narrowed) in dof.limited_by.iter_mut().zip([low > least, high < most]) {
+                *cause = is_narrowed.then(|| "a path constraint".into()).or(cause.take());
+            }
+        }
+        Ok(())
+    }
+
+    fn goal(&mut self, all: &Node, warnings: &mut Vec<String>) -> Result<()> {
         let mut configurations = Vec::new();
         let mut poses = Vec::new();
+        let mut allowed = vec![[f64::INFINITY; 2]; self.robot.dofs.len()];
         for choice in all.list()? {
             choice.get("visibility_constraints").refuse("visibility constraints")?;
-            match (&choice.get("joint_constraints").list()?[..], self.targets(&choice, warnings)?) {
-                ([], targets) if targets.is_empty() => return Err(choice.error("this goal has no constraints")),
-                ([], targets) => poses.push(targets),
-                (joints, targets) if targets.is_empty() => configurations.push(self.configuration(joints)?),
+            match (&choice.get("joint_constraints").list()?[..], self.target_sets(&choice)?) {
+                ([], sets) if sets[0].is_empty() => return Err(choice.error("this goal has no constraints")),
+                ([], sets) => poses.extend(sets),
+                (joints, sets) if sets[0].is_empty() => configurations.push(self.configuration(joints, &mut allowed)?),
                 _ => return Err(choice.error("a goal may constrain joints or poses, not both")),
             }
         }
-        if !poses.is_empty() && poses.len() + configurations.len() > 1 {
-            let used = if configurations.is_empty() { "the first pose is" } else { "the joint goals are" };
-            warnings.push(format!("a pose goal cannot be one of several alternatives, so only {used} tried"));
+        if !poses.is_empty() && !configurations.is_empty() {
+            warnings.push("poses cannot be alternatives to joint goals, so only the joint goals are tried".into());
         }
-        match poses.into_iter().next() {
-            _ if !configurations.is_empty() => Ok(Goal::Configurations(configurations)),
-            Some(targets) => Ok(Goal::Targets(targets)),
-            None => Err(all.error("the request has no goal")),
+        if !configurations.is_empty() {
+            self.robot.goal = Goal::Configurations(configurations);
+            allowed.iter_mut().filter(|own| own[0].is_infinite()).for_each(|own| *own = [0.0; 2]);
+            if allowed.iter().flatten().any(|&tolerance| tolerance > JOINT_TOLERANCE) {
+                self.robot.goal_tolerance = GoalTolerance::Joints(allowed);
+            }
+        } else if poses.is_empty() {
+            return Err(all.error("the request has no goal"));
+        } else {
+            self.robot.aim_at(poses);
         }
+        Ok(())
     }
 
-    fn configuration(&self, constraints: &[Node]) -> Result<Vec<Option<f64>>> {
+    /// A joint goal. It narrows what is `allowed` below and above each value to its own tolerances.
+    fn configuration(&self, constraints: &[Node], allowed: &mut [[f64; 2]]) -> Result<Vec<Option<f64>>> {
         let mut values = vec![None; self.robot.dofs.len()];
         for constraint in constraints {
             let name = constraint.get("joint_name").text()?;
             let position = constraint.get("position").number()?;
-            let below = constraint.get("tolerance_below").number_or(0.0)?.abs();
-            let above = constraint.get("tolerance_above").number_or(0.0)?.abs();
+            let [below, above] = tolerances(constraint)?;
             let allows =
                 |value: f64| (-below.max(JOINT_TOLERANCE)..=above.max(JOINT_TOLERANCE)).contains(&(value - position));
             let joint = constraint.blame(joint_of(self.description, &name))?;
@@ -89,6 +153,9 @@ impl Reader<'_> {
                 return Err(constraint
                     .error(format!("an earlier constraint puts joint `{variable}` at {earlier}, not {value}")));
             }
+            let ends = [position - below, position + above].map(|end| (end - offset) / scale);
+            let own = [earlier - ends[0].min(ends[1]), ends[0].max(ends[1]) - earlier];
+            allowed[index] = [0, 1].map(|side| allowed[index][side].min(own[side].max(0.0)));
         }
         Ok(values)
     }
@@ -100,10 +167,9 @@ impl Reader<'_> {
         self.robot.dofs.iter().any(|dof| is_part(&dof.name))
     }
 
-    /// The link that a constraint is on. An attached object's frame or subframe becomes a link with no shape.
-    fn link(&mut self, constraint: &Node) -> Result<usize> {
-        let name = constraint.get("link_name");
-        let placement = self.frames.find("link", &name)?;
+    /// The link of this name. An attached object's frame or subframe becomes a link with no shape.
+    fn link(&mut self, name: &Node) -> Result<usize> {
+        let placement = self.frames.find("link", name)?;
         let parent = placement.link.ok_or_else(|| name.error("this is neither a link nor attached to one"))?;
         let links = &mut self.robot.links;
         let frame = links[parent].frame.then(&placement.offset);
@@ -129,33 +195,39 @@ impl Reader<'_> {
         self.frames.pose_of(constraint)
     }
 
-    fn targets(&mut self, choice: &Node, warnings: &mut Vec<String>) -> Result<Vec<Target>> {
-        let mut targets = Vec::new();
+    /// The sets of targets of which one must be met: a set for each choice among the primitives of the regions.
+    fn target_sets(&mut self, choice: &Node) -> Result<Vec<Vec<Target>>> {
+        let mut sets = vec![Vec::new()];
         for constraint in choice.get("position_constraints").list()? {
             let region = constraint.get("constraint_region");
-            let regions = region.zip("primitives", "primitive_poses")?;
-            if regions.len() > 1 || !region.get("meshes").is_empty() {
-                warnings.push(region.error("only the first primitive is tried").to_string());
-            }
-            let (primitive, pose) = regions.first().ok_or_else(|| region.error("the region needs a primitive"))?;
-            // The largest ball about the region's centre that lies inside it.
-            let tolerance = match objects::primitive(primitive)? {
-                Form::Ball { radius } => radius,
-                Form::Cuboid { size } => size.min() / 2.0,
-                Form::Frustum { bottom, top, height } if bottom == top => bottom.min(height / 2.0),
-                _ => return Err(primitive.error("a region must be a sphere, a box or a cylinder")),
-            };
+            region.get("meshes").refuse("meshes as regions")?;
             let frame = self.frame(&constraint)?;
-            targets.push(Target {
-                link: self.link(&constraint)?,
-                point: constraint.get("target_point_offset").vector()?,
-                at: apply(&frame, &pose.pose()?.translation.vector),
-                tolerance: primitive.blame(numbers::positive("dimensions", tolerance))?,
-                orientation: None,
-            });
+            let link = self.link(&constraint.get("link_name"))?;
+            let point = constraint.get("target_point_offset").vector()?;
+            let mut longer = Vec::new();
+            for (primitive, pose) in region.zip("primitives", "primitive_poses")? {
+                let pose = frame * pose.pose()?;
+                let axes = pose.rotation;
+                let (tolerance, extent) = match objects::primitive(&primitive)? {
+                    Form::Ball { radius } => (radius, Extent::Ball),
+                    Form::Cuboid { size } => (size.min() / 2.0, Extent::Box { axes, half: size / 2.0 }),
+                    Form::Frustum { bottom, top, height } if bottom == top => {
+                        (bottom.min(height / 2.0), Extent::Cylinder { axes, radius: bottom, half_height: height / 2.0 })
+                    }
+                    _ => return Err(primitive.error("a region must be a sphere, a box or a cylinder")),
+                };
+                let tolerance = primitive.blame(numbers::positive("dimensions", tolerance))?;
+                let target = Target { point, extent, ..Target::near(link, pose.translation.vector, tolerance) };
+                longer.extend(sets.iter().map(|set: &Vec<Target>| [&set[..], std::slice::from_ref(&target)].concat()));
+            }
+            if !(1..=MOST_CHOICES).contains(&longer.len()) {
+                return Err(region
+                    .error(format!("the regions need a primitive each, and may make up to {MOST_CHOICES} choices")));
+            }
+            sets = longer;
         }
         for constraint in choice.get("orientation_constraints").list()? {
-            let link = self.link(&constraint)?;
+            let link = self.link(&constraint.get("link_name"))?;
             let [x, y, z] = ["x", "y", "z"].map(|axis| {
                 let key = format!("absolute_{axis}_axis_tolerance");
                 constraint.blame(numbers::positive(&key, constraint.get(&key).number()?.abs().min(PI)))
@@ -164,17 +236,24 @@ impl Reader<'_> {
             let rotation = frame.rotation * constraint.get("orientation").rotation()?;
             let parameterization = parameterization(&constraint.get("parameterization"))?;
             let orientation = Some(Orientation { rotation, tolerance: Vec3::new(x?, y?, z?), parameterization });
-            match targets.iter_mut().find(|target| target.link == link && target.orientation.is_none()) {
-                Some(target) => target.orientation = orientation,
-                None => {
-                    let at =
-                        self.robot.links[link].frame.place(&self.robot.tree.poses(&self.robot.start), &Vec3::zeros());
-                    targets.push(Target { link, point: Vec3::zeros(), at, tolerance: ANYWHERE, orientation });
+            let at = self.robot.links[link].frame.place(&self.robot.tree.poses(&self.robot.start), &Vec3::zeros());
+            for set in &mut sets {
+                match set.iter_mut().find(|target| target.link == link && target.orientation.is_none()) {
+                    Some(target) => target.orientation = orientation,
+                    None => set.push(Target { orientation, ..Target::near(link, at, ANYWHERE) }),
                 }
             }
         }
-        Ok(targets)
+        Ok(sets)
     }
+}
+
+/// Below and above a joint constraint's position.
+fn tolerances(constraint: &Node) -> Result<[f64; 2]> {
+    Ok([
+        constraint.get("tolerance_below").number_or(0.0)?.abs(),
+        constraint.get("tolerance_above").number_or(0.0)?.abs(),
+    ])
 }
 
 fn parameterization(node: &Node) -> Result<Parameterization> {

@@ -5,17 +5,19 @@ mod frames;
 mod goal;
 mod node;
 mod objects;
+mod rviz;
 mod schema;
 mod state;
 
 use std::path::Path;
+use std::sync::Arc;
 
 use yaml_serde::Value;
 
 use super::urdf::{Description, Setup};
-use super::{LoadOptions, files};
-use crate::geometry::Transform;
-use crate::model::{Bounds, RobotModel, World};
+use super::{LoadOptions, files, joint_limits, octomap};
+use crate::geometry::{Solid, Transform};
+use crate::model::{Bounds, RobotModel, StaticObstacle, World};
 use crate::verify::exempt_still_contacts;
 use crate::{Error, Result, Scene};
 use frames::Frames;
@@ -67,16 +69,23 @@ fn read(path: &Path) -> Result<Value> {
 }
 
 /// The problem of the file `request_path`, for a robot that has been read already.
-/// Of the options, `world`, `group`, `ignore`, `margin` and `resolution` apply.
+/// The options that concern maps and the files of the robot do not apply.
 pub(crate) fn scene(description: &Description, request_path: &Path, options: &LoadOptions) -> Result<Scene> {
     let request = Message::Request.read(request_path)?;
     let request = Node::root(&request);
-    let scene = options.world.as_deref().map(|path| Message::Scene.read(path)).transpose()?.unwrap_or_default();
+    let mut cubes = Vec::new();
+    let scene = match options.world.as_deref().map(|path| (path, files::extension(path))) {
+        Some((path, extension)) if extension == "scene" => rviz::read(path)?,
+        Some((path, extension)) if extension == "bt" => {
+            octomap::read(path).map(|read| cubes = read).map(|()| Value::Null)?
+        }
+        Some((path, _)) => Message::Scene.read(path)?,
+        None => Value::Null,
+    };
     let scene = Node::root(&scene);
     let in_request = |error: Error| error.in_file(request_path);
     let in_scene = |error: Error| error.in_file(options.world.as_deref().unwrap_or(request_path));
     refuse_in_request(&request).map_err(in_request)?;
-    refuse_in_scene(&scene).map_err(in_scene)?;
 
     let mut warnings = Vec::new();
     let mut frames = Frames::fixed(description, &scene).map_err(in_scene)?;
@@ -92,6 +101,10 @@ pub(crate) fn scene(description: &Description, request_path: &Path, options: &Lo
     let setup = start.holding(description, &group);
     let mut robot = description.robot(&setup, &mut warnings).map_err(in_request)?;
     start.start(&mut robot, &start_state).map_err(in_request)?;
+    robot.set_start_rate(0, &start.velocities(&robot))?;
+    if let Some(path) = &options.joint_limits {
+        joint_limits::apply(path, std::slice::from_mut(&mut robot), &mut warnings)?;
+    }
     scale_limits(&request, &mut robot).map_err(in_request)?;
 
     // The scene's own state places its objects.
@@ -101,6 +114,14 @@ pub(crate) fn scene(description: &Description, request_path: &Path, options: &Lo
     frames.pose_as(&in_place);
     let mut carried = objects::loads(&scene_state, description, &mut frames).map_err(in_scene)?;
     let mut obstacles = objects::obstacles(&scene, &mut frames, &mut warnings).map_err(in_scene)?;
+    cubes.extend(objects::octomap(&scene, &frames).map_err(in_scene)?);
+    if !cubes.is_empty() {
+        obstacles.push(StaticObstacle {
+            name: "<octomap>".into(),
+            solid: Arc::new(Solid::new(cubes, true)),
+            may_touch: Vec::new(),
+        });
+    }
     frames.pose_as(&robot);
     let loads = objects::loads(&start_state, description, &mut frames).map_err(in_request)?;
     carried.retain(|old| loads.iter().all(|new| new.name != old.name));
@@ -130,31 +151,22 @@ pub(crate) fn scene(description: &Description, request_path: &Path, options: &Lo
         ));
     }
     let mut reader = goal::Reader { description, setup: &setup, start: &start, robot: &mut robot, frames: &frames };
-    robot.goal = reader.goal(&request, &mut warnings).map_err(in_request)?;
-    Ok(Scene { world, robots: vec![robot], warnings })
+    reader.read(&request, &mut warnings).map_err(in_request)?;
+    let mut scene = Scene { world, robots: vec![robot], warnings };
+    options.adjust(&mut scene).map(|()| scene)
 }
 
 fn refuse_in_request(request: &Node) -> Result<()> {
-    for kind in ["joint", "position", "orientation", "visibility"] {
-        request.get("path_constraints").get(&format!("{kind}_constraints")).refuse("path constraints")?;
-    }
+    request.get("path_constraints").get("visibility_constraints").refuse("visibility constraints")?;
     request.get("trajectory_constraints").get("constraints").refuse("trajectory constraints")?;
     // Other planners' names say how to search, but these of the Pilz planner say what shape the path must have.
     let planner = request.get("planner_id");
-    if !planner.is_empty() && ["LIN", "CIRC", "POLYLINE"].contains(&&*planner.text()?.to_uppercase()) {
-        return Err(planner.error(format!("Cartesian paths (`{}`) are not supported", planner.text()?)));
-    }
-    let speed = request.get("max_cartesian_speed");
-    if speed.number_or(0.0)? > 0.0 {
-        return Err(speed.error("a limit on a link's speed is not supported"));
+    if !planner.is_empty() && ["CIRC", "POLYLINE"].contains(&&*planner.text()?.to_uppercase()) {
+        return Err(
+            planner.error(format!("of the Cartesian paths only `LIN` is supported, and not `{}`", planner.text()?))
+        );
     }
     Ok(())
-}
-
-fn refuse_in_scene(scene: &Node) -> Result<()> {
-    let octomap = scene.get("world").get("octomap");
-    octomap.get("data").refuse("octomaps")?;
-    octomap.get("octomap").get("data").refuse("octomaps")
 }
 
 /// Which joints move, and where planar and floating ones may go.

@@ -50,6 +50,19 @@ impl<'a> Node<'a> {
         self.value.as_bool() == Some(false)
     }
 
+    pub fn is_true(&self) -> bool {
+        self.value.as_bool() == Some(true)
+    }
+
+    /// A list of bytes, with a sign or without.
+    pub fn bytes(&self) -> Result<Vec<u8>> {
+        let byte = |value: &Value| value.as_i64().filter(|byte| (-128..256).contains(byte)).map(|byte| byte as u8);
+        self.value
+            .as_sequence()
+            .and_then(|items| items.iter().map(byte).collect())
+            .ok_or_else(|| self.expected("a list of bytes"))
+    }
+
     pub fn is_absent(&self) -> bool {
         self.value.is_null()
     }

@@ -68,6 +68,23 @@ pub(super) fn obstacles(scene: &Node, frames: &mut Frames, warnings: &mut Vec<St
     Ok(obstacles)
 }
 
+/// The occupied cubes of the octomap of `scene`.
+pub(super) fn octomap(scene: &Node, frames: &Frames) -> Result<Vec<PlacedForm>> {
+    let outer = scene.get("world").get("octomap");
+    // Robowflex writes the map's own fields beside its origin.
+    let map = if outer.get("octomap").is_absent() { outer.clone() } else { outer.get("octomap") };
+    let data = map.get("data");
+    if data.is_empty() {
+        return Ok(Vec::new());
+    } else if !map.get("id").is_empty() && map.get("id").text()? != "OcTree" {
+        return Err(map.get("id").error("only an `OcTree` is read"));
+    }
+    let cubes =
+        crate::formats::octomap::cubes(&data.bytes()?, map.get("resolution").number()?, map.get("binary").is_true());
+    let pose = frames.pose_of(&outer)? * outer.get("origin").pose()?;
+    Ok(data.blame(cubes)?.into_iter().map(|cube| PlacedForm { pose: pose * cube.pose, ..cube }).collect())
+}
+
 /// The shapes of a collision object whose header's frame is `header`. Adds its frame and its subframes to `frames`.
 fn shapes(object: &Node, header: Placement, frames: &mut Frames) -> Result<Vec<PlacedForm>> {
     let operation = object.get("operation");

@@ -48,7 +48,7 @@ const MESSAGES: &[(&str, &str)] = &[
     ),
     ("BoundingVolume", "primitives:[SolidPrimitive] primitive_poses:[Pose] meshes:[Mesh] mesh_poses:[Pose]"),
     ("PlanningSceneWorld", "collision_objects:[CollisionObject] octomap:OctomapWithPose"),
-    ("OctomapWithPose", "header origin octomap:Octomap binary id resolution data"),
+    ("OctomapWithPose", "header:Header origin:Pose octomap:Octomap binary id resolution data"),
     ("Octomap", "header binary id resolution data"),
     (
         "CollisionObject",

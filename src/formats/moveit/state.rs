@@ -17,9 +17,10 @@ pub(super) struct State<'a> {
     values: Vec<(String, f64)>,
     /// The same values by joint.
     held: Vec<(usize, f64)>,
+    velocities: Vec<(String, f64)>,
     /// Where the root link stands, if its virtual joint does not move.
     base: Option<Transform>,
-    /// Joints that are named, with the place of their velocity if they are not at rest.
+    /// Planar and floating joints that are named, with the place of their twist if they are not at rest.
     motions: Vec<(usize, Option<Node<'a>>)>,
 }
 
@@ -50,8 +51,7 @@ impl<'a> State<'a> {
                     state.values.push((name.text()?, value.number()?));
                     // Drivers write NaN for what they do not measure.
                     let velocity = velocities.get(index).filter(|velocity| !velocity.is_nan());
-                    let speed = velocity.map_or(Ok(0.0), Node::number)?.abs();
-                    state.motions.push((joint, velocity.filter(|_| speed > AT_REST).cloned()));
+                    state.velocities.push((name.text()?, velocity.map_or(Ok(0.0), Node::number)?));
                 }
                 Err(error) => left_out(&name, error),
             }
@@ -101,6 +101,7 @@ impl<'a> State<'a> {
         Self {
             values: [&under.values[..], &self.values].concat(),
             held: [&under.held[..], &self.held].concat(),
+            velocities: [&under.velocities[..], &self.velocities].concat(),
             base: self.base.or(under.base),
             motions: [&under.motions[..], &self.motions].concat(),
         }
@@ -125,11 +126,18 @@ impl<'a> State<'a> {
         Ok(())
     }
 
-    /// Refuses a state in which one of the joints `moving` is not at rest.
+    /// The velocity of each of the robot's values: all 0 if they are no more than noise.
+    pub fn velocities(&self, robot: &RobotModel) -> Vec<f64> {
+        let of = |name: &str| self.velocities.iter().rfind(|own| own.0 == name).map_or(0.0, |own| own.1);
+        let moves = robot.dof_names().any(|name| of(name).abs() > AT_REST);
+        robot.dof_names().map(|name| if moves { of(name) } else { 0.0 }).collect()
+    }
+
+    /// Refuses a state in which a planar or floating one of the joints `moving` is not at rest.
     pub fn ensure_at_rest(&self, moving: &[usize]) -> Result<()> {
         let velocity = |joint: &usize| self.motions.iter().rfind(|motion| motion.0 == *joint)?.1.as_ref();
         let refusal =
-            |velocity: &Node| Err(velocity.error("start velocities are not supported; a plan starts at rest"));
+            |velocity: &Node| Err(velocity.error("start velocities of planar and floating joints are not supported"));
         moving.iter().find_map(velocity).map_or(Ok(()), refusal)
     }
 }

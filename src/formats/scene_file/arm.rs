@@ -38,7 +38,17 @@ pub(super) fn read(table: &Table, name: String, context: &mut Context) -> Result
 }
 
 fn link(table: &Table, number: usize, context: &mut Context) -> Result<Link> {
-    table.only(&["name", "parent", "joint", "origin", "limits", "max_speed", "max_acceleration", "shape"])?;
+    table.only(&[
+        "name",
+        "parent",
+        "joint",
+        "origin",
+        "limits",
+        "max_speed",
+        "max_acceleration",
+        "max_jerk",
+        "shape",
+    ])?;
     let name = table.name_or(format!("link {number}"))?;
     let joint = table.required("joint")?;
     let limits = |advice: &str| {
@@ -59,6 +69,7 @@ fn link(table: &Table, number: usize, context: &mut Context) -> Result<Link> {
     link.shape = table.optional("shape", |shape| shape::union(shape, context))?;
     link.max_speed = table.optional("max_speed", Value::number)?;
     link.max_acceleration = table.optional("max_acceleration", Value::number)?;
+    link.max_jerk = table.optional("max_jerk", Value::number)?;
     Ok(link)
 }
 

@@ -13,7 +13,7 @@ mod world;
 
 use std::path::{Path, PathBuf};
 
-use super::{LoadOptions, syntax, text};
+use super::{LoadOptions, joint_limits, syntax, text};
 use crate::{Error, Result, Scene};
 use context::Context;
 use table::Table;
@@ -48,7 +48,13 @@ pub(super) fn parse(text: &str, file: &Path, options: &LoadOptions, sources: &mu
     for (table, number) in root.tables("object")?.iter().zip(1..) {
         builder = builder.object(object::read(table, table.name_or(format!("object {number}"))?, context)?);
     }
-    builder.assemble().map_err(|refusal| root.locate(refusal))
+    let mut scene = builder.assemble().map_err(|refusal| root.locate(refusal))?;
+    for (table, robot) in robots.iter().zip(scene.robots.chunks_mut(1)) {
+        table.optional("joint_limits", |name| {
+            context.read(name, |path| joint_limits::apply(path, robot, &mut scene.warnings))
+        })?;
+    }
+    Ok(scene)
 }
 
 impl Scene {

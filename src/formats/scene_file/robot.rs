@@ -3,17 +3,30 @@
 use super::context::Context;
 use super::table::{Table, Value};
 use super::{arm, shape};
-use crate::model::typed::{Accelerations, CAR_IN_SPACE, NEEDS_SPACE};
+use crate::model::typed::{CAR_IN_SPACE, Limits, NEEDS_SPACE};
 use crate::{Result, Robot, Target};
 
-const COMMON_KEYS: [&str; 7] = ["name", "kind", "start", "goal", "target", "max_acceleration", "priority"];
+const COMMON_KEYS: [&str; 12] = [
+    "name",
+    "kind",
+    "start",
+    "start_velocity",
+    "start_acceleration",
+    "goal",
+    "goal_tolerance",
+    "target",
+    "constraint",
+    "max_acceleration",
+    "max_jerk",
+    "priority",
+];
 
 /// Each kind, and its own keys.
 const KINDS: [(&str, &[&str]); 4] = [
     ("translating", &["shape", "max_speed"]),
     ("rigid", &["shape", "max_speed", "max_turn_rate"]),
     ("car", &["shape", "max_speed", "wheelbase", "max_steer", "reverse"]),
-    ("arm", &["base", "link", "ignore", "load", "urdf", "srdf", "joints", "group", "hold"]),
+    ("arm", &["base", "link", "ignore", "load", "urdf", "srdf", "joints", "group", "hold", "joint_limits"]),
 ];
 
 pub(super) fn read(table: &Table, name: String, context: &mut Context) -> Result<Robot> {
@@ -41,10 +54,16 @@ pub(super) fn read(table: &Table, name: String, context: &mut Context) -> Result
     };
     robot.max_speed = table.optional("max_speed", Value::number)?;
     robot.max_turn_rate = table.optional("max_turn_rate", Value::number)?;
-    robot.max_acceleration = table.optional("max_acceleration", |value| match value.is_list() {
-        true => value.vector().map(Accelerations::Each),
-        false => value.number().map(Accelerations::All),
-    })?;
+    let limits =
+        |value: Value| if value.is_list() { value.vector().map(Limits::Each) } else { value.number().map(Limits::All) };
+    robot.max_acceleration = table.optional("max_acceleration", limits)?;
+    robot.max_jerk = table.optional("max_jerk", limits)?;
+    robot.start_rates =
+        [table.optional("start_velocity", Value::vector)?, table.optional("start_acceleration", Value::vector)?];
+    robot.goal_tolerance = table
+        .optional("goal_tolerance", |value| if value.is_list() { value.vector() } else { Ok(vec![value.number()?]) })?;
+    robot.constraints =
+        table.tables("constraint")?.iter().map(|table| target(table, spatial)).collect::<Result<_>>()?;
     robot.reverse = table.optional("reverse", Value::boolean)?;
     robot.priority = table.optional("priority", Value::number)?;
     robot.targets = table.tables("target")?.iter().map(|table| target(table, spatial)).collect::<Result<_>>()?;
@@ -66,14 +85,36 @@ pub(super) fn read_ends(table: &Table, robot: &mut Robot) -> Result<()> {
 }
 
 fn target(table: &Table, spatial: bool) -> Result<Target> {
-    table.only(&["link", "point", "at", "tolerance", "rpy", "quaternion", "angle_tolerance"])?;
+    table.only(&[
+        "link",
+        "point",
+        "at",
+        "tolerance",
+        "rpy",
+        "quaternion",
+        "angle_tolerance",
+        "alternative",
+        "line",
+        "max_speed",
+    ])?;
     if !spatial {
         table.refuse(&["rpy", "quaternion"], NEEDS_SPACE)?;
     }
     let link = table.optional("link", Value::text)?.unwrap_or_default();
-    let mut target = Target::position(link, table.required("at")?.vector()?);
+    let mut target =
+        table.optional("at", Value::vector)?.map_or(Target::anywhere(link), |at| Target::position(link, at));
     target.point = table.optional("point", Value::vector)?;
-    target.tolerance = table.optional("tolerance", Value::number)?;
+    match table.get("tolerance") {
+        Some(sides) if sides.is_list() => target.half_sides = Some(sides.vector()?),
+        radius => target.tolerance = radius.map(Value::number).transpose()?,
+    }
+    let whole = |value: Value| match value.not_negative()? {
+        number if number.fract() == 0.0 => Ok(number as usize),
+        number => Err(value.error(format!("`alternative` is a whole number, not {number}"))),
+    };
+    target.alternative = table.optional("alternative", whole)?.unwrap_or(0);
+    target.line = table.optional("line", Value::boolean)?.unwrap_or(false);
+    target.max_speed = table.optional("max_speed", Value::number)?;
     target.orientation = shape::rotation(table)?;
     target.angle_tolerance = table.optional("angle_tolerance", Value::one_or_three)?;
     Ok(target)

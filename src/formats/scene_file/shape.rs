@@ -7,7 +7,7 @@ use crate::{Pose, Result, Shape};
 
 /// The key of each kind of shape.
 const PLANAR: [&str; 4] = ["polygon", "circle", "box", "capsule"];
-const SPATIAL: [&str; 8] = ["sphere", "box", "capsule", "cylinder", "cone", "prism", "mesh", "cloud"];
+const SPATIAL: [&str; 9] = ["sphere", "box", "capsule", "cylinder", "cone", "prism", "mesh", "cloud", "octomap"];
 
 pub(super) fn pose(value: Value, spatial: bool) -> Result<Pose> {
     match (&value.vector()?[..], spatial) {
@@ -86,6 +86,7 @@ fn unplaced(value: Value, context: &mut Context) -> Result<Shape> {
             let table = fields(&["polygon", "height"])?;
             Shape::prism(&corners(table.required("polygon")?)?, table.number("height")?)
         }
+        "octomap" => context.read(value, |path| Shape::from_octomap_file(path))?,
         "mesh" if value.text().is_ok() => context.read(value, |path| Shape::from_mesh_file(path, [1.0; 3]))?,
         "mesh" => {
             let table = fields(&["path", "scale"])?;

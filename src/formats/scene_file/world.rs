@@ -9,13 +9,14 @@ use crate::{Error, Obstacle, OccupancyGrid, Result, SceneBuilder};
 
 /// The scene with its bounds or its map, and as yet no obstacles or robots. Tells `context` whether it is in space.
 pub(super) fn read(root: &Table, options: &LoadOptions, context: &mut Context) -> Result<SceneBuilder> {
-    let keys = ["bounds", "map", "resolution", "margin", "unknown"];
+    let keys = ["bounds", "map", "resolution", "margin", "clearance", "unknown"];
     let table = root.optional("world", |value| value.table()?.only(&keys))?;
     let get = |key: &str| table.and_then(|table| table.get(key));
     let unknown = get("unknown").map(|value| value.one_of(&["blocked", "free"])).transpose()?;
     let options = LoadOptions {
         resolution: options.resolution.or(get("resolution").map(Value::positive).transpose()?),
         margin: options.margin.or(get("margin").map(Value::not_negative).transpose()?),
+        clearance: get("clearance").map(Value::not_negative).transpose()?,
         // Stating the default is harmless in a world that has no unknown cells.
         unknown_is_free: options.unknown_is_free.or((unknown == Some("free")).then_some(true)),
         ..LoadOptions::default()

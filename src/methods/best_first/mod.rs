@@ -47,7 +47,7 @@ pub(crate) fn plan(query: &Query, goals: &[Vec<f64>], settings: Settings) -> Out
     let context = &PlanningContext::new(query, &space.model)?;
     let mut random = query.random();
     let mut ends = [&[query.system.start()], goals].concat();
-    for _ in 0..if goals.is_empty() { GOAL_ROUNDS } else { 0 } {
+    for _ in 0..if query.system.has_targets() { GOAL_ROUNDS } else { 0 } {
         if ends.len() <= GOALS {
             ends.extend(find_goals(context, &mut random)?);
         }

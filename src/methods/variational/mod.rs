@@ -14,7 +14,7 @@ mod surface;
 
 use rand::RngExt;
 
-use crate::model::{Goal, System, Touch, grasp_links};
+use crate::model::{System, Touch, grasp_links};
 use crate::query::ends::{Invalid, shortfall};
 use crate::query::{Outcome, Query, Stop, discretize};
 use crate::verify::Route;
@@ -26,11 +26,7 @@ use sequence::{Mode, Sequencer, Switch};
 const FRUITLESS: u32 = 20;
 
 pub(crate) fn why_unsupported(system: &System) -> Option<String> {
-    system
-        .robots
-        .iter()
-        .any(|robot| matches!(robot.goal, Goal::Targets(_)))
-        .then(|| "it needs goal configurations, not targets".into())
+    system.has_targets().then(|| "it needs goal configurations, not targets".into())
 }
 
 /// An object that must move, and that no grasp can reach at one of its ends.

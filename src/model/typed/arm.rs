@@ -17,6 +17,7 @@ pub struct Link {
     pub(crate) shape: Option<Shape>,
     pub(crate) max_speed: Option<f64>,
     pub(crate) max_acceleration: Option<f64>,
+    pub(crate) max_jerk: Option<f64>,
 }
 
 impl Link {
@@ -24,7 +25,16 @@ impl Link {
     pub fn fixed(name: impl Into<String>) -> Self {
         let name = name.into();
         let origin = Pose::default();
-        Self { name, joint: None, parent: None, origin, shape: None, max_speed: None, max_acceleration: None }
+        Self {
+            name,
+            joint: None,
+            parent: None,
+            origin,
+            shape: None,
+            max_speed: None,
+            max_acceleration: None,
+            max_jerk: None,
+        }
     }
 
     /// A link that turns about its own z axis, between two limits.
@@ -67,6 +77,11 @@ impl Link {
         Self { max_acceleration: Some(limit), ..self }
     }
 
+    /// The joint's jerk limit, for timed trajectories.
+    pub fn max_jerk(self, limit: f64) -> Self {
+        Self { max_jerk: Some(limit), ..self }
+    }
+
     /// The arm that `links` make.
     pub(super) fn build_arm(name: &str, links: &[Self], base: Transform, site: &mut Site) -> Checked<RobotModel> {
         let mut arm = RobotModel::arm(name, Vec::new(), Tree::default(), Vec::new());
@@ -100,10 +115,17 @@ impl Link {
             ensure_ordered(kind).at("limits")?;
             frame = arm.tree.push(&frame, joint, arm.dofs.len());
             let dof = Dof::new(&self.name, kind, positive("max_speed", self.max_speed)?.unwrap_or(1.0));
-            arm.dofs.push(Dof { max_acceleration: positive("max_acceleration", self.max_acceleration)?, ..dof });
+            arm.dofs.push(Dof {
+                max_acceleration: positive("max_acceleration", self.max_acceleration)?,
+                max_jerk: positive("max_jerk", self.max_jerk)?,
+                ..dof
+            });
         } else {
-            let rates =
-                [("max_speed", self.max_speed.is_some()), ("max_acceleration", self.max_acceleration.is_some())];
+            let rates = [
+                ("max_speed", self.max_speed.is_some()),
+                ("max_acceleration", self.max_acceleration.is_some()),
+                ("max_jerk", self.max_jerk.is_some()),
+            ];
             refuse_given(&rates, "does not apply to a fixed joint")?;
         }
         let solid = self.shape.as_ref().map(|shape| shape.solid(site)).transpose()?;

@@ -24,6 +24,8 @@ pub struct SceneBuilder {
     map: Option<OccupancyGrid>,
     pub(crate) resolution: Option<f64>,
     pub(crate) margin: Option<f64>,
+    pub(crate) clearance: Option<f64>,
+    start_contact: f64,
     obstacles: Vec<Obstacle>,
     robots: Vec<Robot>,
     objects: Vec<Object>,
@@ -56,6 +58,16 @@ impl SceneBuilder {
     /// The least distance from a robot to an obstacle or another robot. 0 by default.
     pub fn margin(self, margin: f64) -> Self {
         Self { margin: Some(margin), ..self }
+    }
+
+    /// How much more than the margin to keep wherever there is room. It never costs a solution.
+    pub fn clearance(self, clearance: f64) -> Self {
+        Self { clearance: Some(clearance), ..self }
+    }
+
+    /// Lets a robot and an obstacle that overlap no deeper than this at the start part. They are checked from then on.
+    pub fn allow_start_contact(self, depth: f64) -> Self {
+        Self { start_contact: depth, ..self }
     }
 
     /// Adds an obstacle.
@@ -157,6 +169,7 @@ impl SceneBuilder {
             ("task", !self.tasks.is_empty()),
             ("margin", self.margin.is_some()),
             ("resolution", self.resolution.is_some()),
+            ("clearance", self.clearance.is_some()),
         ];
         refuse_given(&others, "does not apply to grid agents, which know only the map")?;
         self.map.as_ref().map_or(refuse("grid agents need a `map`"), |map| Ok(map.ensure_suits_agents()?))
@@ -190,6 +203,8 @@ impl SceneBuilder {
         Ok(World {
             resolution: positive("resolution", self.resolution)?.filter(|&cell| Some(cell) != own_cell),
             margin: numbers::not_negative("margin", self.margin.unwrap_or(0.0))?,
+            clearance: self.clearance.map(|metres| numbers::not_negative("clearance", metres)).transpose()?,
+            start_contact: numbers::not_negative("allow_start_contact", self.start_contact)?,
             grid_agents: !self.agents.is_empty(),
             ..world
         })

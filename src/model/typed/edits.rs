@@ -4,7 +4,7 @@ use super::obstacle::{Built, Obstacle};
 use super::refusal::{Locate, Site};
 use super::robot_model::goal_among;
 use super::target::Target;
-use crate::model::{Goal, Scene, numbers};
+use crate::model::{Scene, numbers};
 use crate::{Error, Result};
 
 impl Scene {
@@ -66,7 +66,6 @@ impl Scene {
         } else if self.world.grid_agents || self.robots[index].object.is_some() {
             return Err(Error::input(format!("`targets` do not apply to `{robot}`; give it a goal")));
         }
-        self.robots[index].goal = Goal::Targets(Target::build_all(targets, &self.robots[index], &self.world)?);
-        Ok(())
+        Ok(Target::aim(targets, &mut self.robots[index], &self.world)?)
     }
 }

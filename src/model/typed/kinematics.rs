@@ -9,7 +9,7 @@ use super::robot::Robot;
 use super::target::Target;
 use crate::geometry::Vec3;
 use crate::model::{
-    self, DampedLeastSquares, DofKind, Goal, Orientation, Parameterization, RobotModel, Scene, System, World,
+    self, DampedLeastSquares, DofKind, Orientation, Parameterization, RobotModel, Scene, System, World,
 };
 use crate::{Error, Result};
 
@@ -126,13 +126,9 @@ impl Kinematics {
             tolerance: Vec3::repeat(POSE_TOLERANCE),
             parameterization: Parameterization::RotationVector,
         };
-        let target = model::Target {
-            link: self.robot.link_index(link)?,
-            point: Vec3::zeros(),
-            at: pose.translation.vector - self.world.origin,
-            tolerance: POSE_TOLERANCE,
-            orientation: Some(orientation),
-        };
+        let at = pose.translation.vector - self.world.origin;
+        let near = model::Target::near(self.robot.link_index(link)?, at, POSE_TOLERANCE);
+        let target = model::Target { orientation: Some(orientation), ..near };
         self.solve(vec![target], seed)
     }
 
@@ -153,15 +149,15 @@ impl Kinematics {
 
     fn solve(&self, targets: Vec<model::Target>, seed: &[f64]) -> Result<Option<Vec<f64>>> {
         let mut seed = self.robot.configuration_from("seed", seed, &self.world.origin)?;
-        let robot = RobotModel { goal: Goal::Targets(targets), ..self.robot.clone() };
-        let system = System::new(&self.world, [&robot]);
+        let robot = &self.robot;
+        let system = System::new(&self.world, [robot]);
         system.legalise(&mut seed);
         let solver =
             DampedLeastSquares { system: &system, movable: None, iterations: ITERATIONS, drops_saturated: true };
         let mut random = Xoshiro256PlusPlus::seed_from_u64(0);
         let restarts = std::iter::repeat_with(|| system.random_configuration(&mut random)).take(RESTARTS);
         let mut initials = std::iter::once(seed.clone()).chain(restarts);
-        let found = initials.find_map(|mut q| solver.reach_targets(&mut q).then_some(q));
+        let found = initials.find_map(|mut q| solver.reach(&mut q, &targets).then_some(q));
         Ok(found.map(|q| robot.shifted(&system.unwrapped(&seed, &q), &self.world.origin)))
     }
 }

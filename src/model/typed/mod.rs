@@ -26,6 +26,6 @@ pub use obstacle::Obstacle;
 pub use pose::Pose;
 pub(crate) use refusal::{CAR_IN_SPACE, Checked, Locate, NEEDS_SPACE, Refusal, Site, positive, refuse};
 pub use robot::Robot;
-pub(crate) use robot::{Accelerations, Kind};
+pub(crate) use robot::{Kind, Limits};
 pub use shape::Shape;
 pub use target::Target;

@@ -17,7 +17,7 @@ pub(crate) enum Kind {
 }
 
 #[derive(Clone, Debug)]
-pub(crate) enum Accelerations {
+pub(crate) enum Limits {
     All(f64),
     Each(Vec<f64>),
 }
@@ -43,7 +43,11 @@ pub struct Robot {
     pub(crate) shape: Option<Shape>,
     pub(crate) max_speed: Option<f64>,
     pub(crate) max_turn_rate: Option<f64>,
-    pub(crate) max_acceleration: Option<Accelerations>,
+    pub(crate) max_acceleration: Option<Limits>,
+    pub(crate) max_jerk: Option<Limits>,
+    pub(crate) start_rates: [Option<Vec<f64>>; 2],
+    pub(crate) goal_tolerance: Option<Vec<f64>>,
+    pub(crate) constraints: Vec<Target>,
     pub(crate) reverse: Option<bool>,
     pub(crate) priority: Option<f64>,
     pub(crate) base: Option<Pose>,
@@ -64,6 +68,10 @@ impl Robot {
             max_speed: None,
             max_turn_rate: None,
             max_acceleration: None,
+            max_jerk: None,
+            start_rates: [None, None],
+            goal_tolerance: None,
+            constraints: Vec::new(),
             reverse: None,
             priority: None,
             base: None,
@@ -127,6 +135,35 @@ impl Robot {
         self
     }
 
+    /// How far from its goal configuration it may end: `[metres, radians]` for a mobile body, and for an arm one number
+    /// or one for each joint.
+    pub fn goal_tolerance(self, tolerance: impl AsRef<[f64]>) -> Self {
+        Self { goal_tolerance: Some(tolerance.as_ref().into()), ..self }
+    }
+
+    /// Adds something that must be met all the way, such as a cup that stays upright or a point that stays on a plane.
+    pub fn constraint(mut self, constraint: Target) -> Self {
+        self.constraints.push(constraint);
+        self
+    }
+
+    /// How fast each value changes at the start, which a [`Trajectory`](crate::Trajectory) then begins with.
+    pub fn start_velocity(mut self, velocity: impl AsRef<[f64]>) -> Self {
+        self.start_rates[0] = Some(velocity.as_ref().into());
+        self
+    }
+
+    /// Likewise for the acceleration.
+    pub fn start_acceleration(mut self, acceleration: impl AsRef<[f64]>) -> Self {
+        self.start_rates[1] = Some(acceleration.as_ref().into());
+        self
+    }
+
+    /// One jerk limit for all values of its configuration, for timed trajectories. A joint's own counts if it is lower.
+    pub fn max_jerk(self, limit: f64) -> Self {
+        Self { max_jerk: Some(Limits::All(limit)), ..self }
+    }
+
     /// The speed limit of a mobile body or a car. 1 m/s by default.
     pub fn max_speed(self, limit: f64) -> Self {
         Self { max_speed: Some(limit), ..self }
@@ -140,12 +177,12 @@ impl Robot {
     /// One acceleration limit for all values of its configuration, for timed trajectories. A joint's own counts if it
     /// is lower.
     pub fn max_acceleration(self, limit: f64) -> Self {
-        Self { max_acceleration: Some(Accelerations::All(limit)), ..self }
+        Self { max_acceleration: Some(Limits::All(limit)), ..self }
     }
 
     /// Likewise, with a limit for each value.
     pub fn max_accelerations(self, limits: impl AsRef<[f64]>) -> Self {
-        Self { max_acceleration: Some(Accelerations::Each(limits.as_ref().into())), ..self }
+        Self { max_acceleration: Some(Limits::Each(limits.as_ref().into())), ..self }
     }
 
     /// Whether a car may drive backwards. By default it may.

@@ -4,10 +4,10 @@ use super::arm::Link;
 use super::refusal::{
     CAR_IN_SPACE, Checked, Locate, NEEDS_SPACE, Site, ensure_new_name, positive, refuse, refuse_given,
 };
-use super::robot::{Accelerations, Kind, Load, Robot};
+use super::robot::{Kind, Limits, Load, Robot};
 use super::target::Target;
 use crate::geometry::{PlacedForm, Transform};
-use crate::model::{Car, Goal, RobotModel, World, numbers};
+use crate::model::{Car, Dof, Goal, RobotModel, World, numbers};
 
 /// The least number that people write for a right angle.
 const RIGHT_ANGLE: f64 = 1.57;
@@ -32,15 +32,24 @@ impl Robot {
         let mut robot = self.build_mechanism(site)?;
         let Some(start) = &self.start else { return refuse(format!("`{}` needs `start`", self.name)) };
         robot.start = robot.start_from(start, &world.origin).at("start")?;
-        robot.goal = match (&self.goals, &self.targets[..]) {
-            (Some(goals), []) => goal_among(goals, &robot, world).at("goal")?,
+        match (&self.goals, &self.targets[..]) {
+            (Some(goals), []) => robot.goal = goal_among(goals, &robot, world).at("goal")?,
             (Some(_), _) if robot.as_car().is_none() => {
                 return refuse("a robot has a `goal` or a `target`, not both").at("goal");
             }
-            (None, []) if has_tasks => Goal::anywhere(robot.dofs.len()),
+            (None, []) if has_tasks => robot.goal = Goal::anywhere(robot.dofs.len()),
             (None, []) => return refuse(format!("`{}` needs a `goal` or a `target`", self.name)),
-            (_, targets) => Goal::Targets(Target::build_all(targets, &robot, world)?),
-        };
+            (_, targets) => Target::aim(targets, &mut robot, world)?,
+        }
+        self.goal_tolerance.iter().try_for_each(|values| robot.set_goal_tolerance(values)).at("goal_tolerance")?;
+        for (order, (key, values)) in ["start_velocity", "start_acceleration"].iter().zip(&self.start_rates).enumerate()
+        {
+            values.iter().try_for_each(|values| robot.set_start_rate(order, values)).at(key)?;
+        }
+        for (index, constraint) in self.constraints.iter().enumerate() {
+            let built = constraint.build_constraint(&robot, world).within("constraint", index, "")?;
+            robot.constraints.push(built);
+        }
         Ok(robot)
     }
 
@@ -76,7 +85,8 @@ impl Robot {
         for (index, pair) in self.ignore.iter().enumerate() {
             robot.ignore_pair(pair).at(index).at("ignore")?;
         }
-        self.limit_accelerations(&mut robot)?;
+        limit("max_acceleration", &self.max_acceleration, &mut robot, |dof| &mut dof.max_acceleration)?;
+        limit("max_jerk", &self.max_jerk, &mut robot, |dof| &mut dof.max_jerk)?;
         robot.priority = positive("priority", self.priority)?;
         Ok(robot)
     }
@@ -121,23 +131,28 @@ impl Robot {
             numbers::positive("wheelbase / tan(max_steer)", wheelbase / steer.tan()).at("max_steer")?;
         Ok(RobotModel::car(&self.name, forms, speed, Car { turning_radius, reverse: self.reverse.unwrap_or(true) }))
     }
+}
 
-    fn limit_accelerations(&self, robot: &mut RobotModel) -> Checked<()> {
-        const KEY: &str = "max_acceleration";
-        let count = robot.dofs.len();
-        let limits = match &self.max_acceleration {
-            None => return Ok(()),
-            Some(Accelerations::All(limit)) => &vec![*limit; count],
-            Some(Accelerations::Each(limits)) => limits,
-        };
-        if limits.len() != count {
-            return refuse(format!("`{KEY}` needs one number or {count}, and has {}", limits.len())).at(KEY);
-        }
-        for (dof, &limit) in robot.dofs.iter_mut().zip(limits) {
-            dof.max_acceleration = positive(KEY, Some(limit))?.into_iter().chain(dof.max_acceleration).reduce(f64::min);
-        }
-        Ok(())
+/// Lowers one `kind` of limit of each degree of freedom to those that are given under `key`.
+fn limit(
+    key: &str,
+    given: &Option<Limits>,
+    robot: &mut RobotModel,
+    kind: fn(&mut Dof) -> &mut Option<f64>,
+) -> Checked<()> {
+    let count = robot.dofs.len();
+    let limits = match given {
+        None => return Ok(()),
+        Some(Limits::All(limit)) => &vec![*limit; count],
+        Some(Limits::Each(limits)) => limits,
+    };
+    if limits.len() != count {
+        return refuse(format!("`{key}` needs one number or {count}, and has {}", limits.len())).at(key);
     }
+    for (own, &limit) in robot.dofs.iter_mut().map(kind).zip(limits) {
+        *own = positive(key, Some(limit))?.into_iter().chain(*own).reduce(f64::min);
+    }
+    Ok(())
 }
 
 /// The goal of ending in any one of `goals`, which are in the user's coordinates.

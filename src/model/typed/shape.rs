@@ -28,6 +28,11 @@ impl Shape {
         Self { forms, spatial, warnings: Vec::new() }
     }
 
+    /// The union of spatial `forms` that are known to be valid.
+    pub(crate) fn of_forms(forms: Vec<PlacedForm>) -> Self {
+        Self { forms: Ok(forms), spatial: true, warnings: Vec::new() }
+    }
+
     /// A disc in the plane.
     pub fn circle(radius: f64) -> Self {
         Self::new(false, || Ok(Form::Ball { radius: positive("radius", radius)? }))

@@ -3,20 +3,25 @@
 use std::f64::consts::PI;
 
 use super::pose::Pose;
-use super::refusal::{Checked, Locate, NEEDS_SPACE, positive, refuse_given};
+use super::refusal::{Checked, Locate, NEEDS_SPACE, positive, refuse, refuse_given};
 use crate::geometry::Vec3;
-use crate::model::{self, Orientation, Parameterization, RobotModel, World, numbers};
+use crate::model::{self, ANYWHERE, Extent, Orientation, Parameterization, PointSpeed, RobotModel, World, numbers};
 
 /// In metres.
 const DEFAULT_TOLERANCE: f64 = 0.02;
 /// In radians.
 const DEFAULT_ANGLE_TOLERANCE: f64 = 0.02;
 
-/// Where a link must end, in the world. A mobile robot's one link has the robot's name.
+/// Where a link must end, or as a [constraint](crate::Robot::constraint) stay, in the world.
+/// A mobile robot's one link has the robot's name.
 #[derive(Clone, Debug)]
 pub struct Target {
     link: String,
-    at: Vec<f64>,
+    at: Option<Vec<f64>>,
+    pub(crate) half_sides: Option<Vec<f64>>,
+    pub(crate) alternative: usize,
+    pub(crate) line: bool,
+    pub(crate) max_speed: Option<f64>,
     pub(crate) orientation: Option<Pose>,
     pub(crate) point: Option<Vec<f64>>,
     pub(crate) tolerance: Option<f64>,
@@ -26,8 +31,27 @@ pub struct Target {
 impl Target {
     /// Brings a link to a position, however it is turned.
     pub fn position(link: impl Into<String>, at: impl AsRef<[f64]>) -> Self {
-        let at = at.as_ref().into();
-        Self { link: link.into(), at, orientation: None, point: None, tolerance: None, angle_tolerance: None }
+        Self { at: Some(at.as_ref().into()), ..Self::anywhere(link) }
+    }
+
+    pub(crate) fn anywhere(link: impl Into<String>) -> Self {
+        Self {
+            link: link.into(),
+            at: None,
+            half_sides: None,
+            alternative: 0,
+            line: false,
+            max_speed: None,
+            orientation: None,
+            point: None,
+            tolerance: None,
+            angle_tolerance: None,
+        }
+    }
+
+    /// Turns a link as `pose` is turned, wherever it is, in space.
+    pub fn orientation(link: impl Into<String>, pose: Pose) -> Self {
+        Self { orientation: Some(pose), ..Self::anywhere(link) }
     }
 
     /// Brings a link to a position and an orientation, in space.
@@ -51,28 +75,89 @@ impl Target {
         Self { angle_tolerance: Some(tolerance), ..self }
     }
 
-    pub(super) fn build_all(targets: &[Self], robot: &RobotModel, world: &World) -> Checked<Vec<model::Target>> {
+    /// Makes the region a box that reaches this far along each of the world's axes, and not a ball. A flat one is a plane.
+    pub fn within_box(self, half_sides: impl AsRef<[f64]>) -> Self {
+        Self { half_sides: Some(half_sides.as_ref().into()), ..self }
+    }
+
+    /// The robot must meet all targets of any one number, such as one grasp out of a list. They count from 0, the default.
+    pub fn alternative(self, alternative: usize) -> Self {
+        Self { alternative, ..self }
+    }
+
+    /// Takes the point there in a straight line, to within 1 mm. It must be the robot's only target.
+    pub fn line(self) -> Self {
+        Self { line: true, ..self }
+    }
+
+    /// A limit on the speed of the point, in m/s.
+    pub fn max_speed(self, limit: f64) -> Self {
+        Self { max_speed: Some(limit), ..self }
+    }
+
+    /// Makes `targets`, of which there is at least one, the goal of `robot`. An error leaves it as it was.
+    pub(super) fn aim(targets: &[Self], robot: &mut RobotModel, world: &World) -> Checked<()> {
         let is_steered = robot.as_car().is_some();
         refuse_given(
             &[("target", is_steered)],
             "does not apply to a car; give a `goal`, whose heading may be \"free\"",
         )?;
-        targets
-            .iter()
-            .enumerate()
-            .map(|(index, target)| target.build(robot, world).within("target", index, ""))
-            .collect()
+        let mut sets = vec![Vec::new(); targets.len()];
+        let mut point_speed = None;
+        for (index, target) in targets.iter().enumerate() {
+            let mut add = || {
+                let built = target.build(robot, world)?;
+                let is_crowded = targets.len() > 1 || target.at.is_none();
+                refuse_given(&[("line", target.line && is_crowded)], "needs one target alone, with a position")?;
+                if let Some(limit) = positive("max_speed", target.max_speed)? {
+                    let own = PointSpeed { link: built.link, point: built.point, limit };
+                    let differs = *point_speed.get_or_insert(own) != own;
+                    refuse_given(&[("max_speed", differs)], "applies to one point of a robot")?;
+                }
+                let gap =
+                    target.alternative > 0 && targets.iter().all(|other| other.alternative != target.alternative - 1);
+                match sets.get_mut(target.alternative).filter(|_| !gap) {
+                    Some(set) => set.push(built),
+                    None => return refuse("alternatives count from 0, and leave out no number").at("alternative"),
+                }
+                Ok(())
+            };
+            add().within("target", index, "")?;
+        }
+        sets.retain(|set| !set.is_empty());
+        robot.aim_at(sets);
+        robot.line = targets[0].line;
+        robot.point_speed = point_speed;
+        Ok(())
+    }
+
+    pub(super) fn build_constraint(&self, robot: &RobotModel, world: &World) -> Checked<model::Target> {
+        let own = [("line", self.line), ("max_speed", self.max_speed.is_some()), ("alternative", self.alternative > 0)];
+        refuse_given(&own, "applies to a target, not to a constraint")?;
+        self.build(robot, world)
     }
 
     pub(super) fn build(&self, robot: &RobotModel, world: &World) -> Checked<model::Target> {
-        let point = self.point.as_ref().map(|point| numbers::vector("point", point, world.spatial));
-        Ok(model::Target {
-            orientation: self.build_orientation(world)?,
-            link: robot.link_or_only(&self.link).at("link")?,
-            point: point.transpose().at("point")?.unwrap_or_default(),
-            at: numbers::vector("at", &self.at, world.spatial).at("at")? - world.origin,
-            tolerance: positive("tolerance", self.tolerance)?.unwrap_or(DEFAULT_TOLERANCE),
-        })
+        let vector = |key: &str, values: &Option<Vec<f64>>| {
+            values.as_ref().map(|values| numbers::vector(key, values, world.spatial)).transpose().at(key)
+        };
+        let orientation = self.build_orientation(world)?;
+        let link = robot.link_or_only(&self.link).at("link")?;
+        let point = vector("point", &self.point)?.unwrap_or_default();
+        let Some(at) = vector("at", &self.at)? else {
+            let has_region = self.tolerance.is_some() || self.half_sides.is_some();
+            if orientation.is_none() || has_region {
+                return refuse("this needs `at`");
+            }
+            let here = robot.links[link].frame.place(&robot.tree.poses(&robot.start), &point);
+            return Ok(model::Target { point, orientation, ..model::Target::near(link, here, ANYWHERE) });
+        };
+        let radius = positive("tolerance", self.tolerance)?.unwrap_or(DEFAULT_TOLERANCE);
+        let ball = model::Target { point, orientation, ..model::Target::near(link, at - world.origin, radius) };
+        let Some(mut half) = vector("tolerance", &self.half_sides)? else { return Ok(ball) };
+        half.z = if world.spatial { half.z } else { half.x };
+        positive("tolerance", Some(half.min()))?;
+        Ok(model::Target { tolerance: half.min(), extent: Extent::Box { axes: Default::default(), half }, ..ball })
     }
 
     fn build_orientation(&self, world: &World) -> Checked<Option<Orientation>> {

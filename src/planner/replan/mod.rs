@@ -50,7 +50,7 @@ pub(super) fn attempt(
     let is_pliable = matches!(system.robots[..], [robot] if robot.as_car().is_none())
         && world.movers.is_empty()
         && world.tasks.is_empty()
-        && !matches!(method, Method::Damper | Method::Learning);
+        && !matches!(method, Method::Damper | Method::Learning | Method::Constrained | Method::Line);
     let found = match is_pliable {
         true => {
             let names = (0..system.bodies.len()).map(|body| system.body_name(body)).collect();

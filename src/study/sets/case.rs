@@ -9,6 +9,8 @@ pub(crate) struct Selection {
     pub agents: Vec<usize>,
     /// The robot of MoveIt requests.
     pub robot: LoadOptions,
+    /// The link whose pose takes the place of their joint goals.
+    pub pose_goals: Option<String>,
     /// If given, a map gives these queries.
     pub cars: Option<RandomCars>,
 }

@@ -50,7 +50,13 @@ pub(super) fn motion_bench_maker(path: &Path, selection: &Selection) -> Result<V
         let robot = Rc::clone(&robot);
         let world = Some(request.with_file_name(name.replacen("request", "scene", 1)));
         let options = LoadOptions { world, ..options.clone() };
-        Case::new(group, name, move || moveit::scene(&robot, &request, &options))
+        let hand = selection.pose_goals.clone();
+        Case::new(group, name, move || {
+            let mut scene = moveit::scene(&robot, &request, &options)?;
+            let link = hand.as_ref().map(|name| scene.robots[0].link_index(name)).transpose()?;
+            link.into_iter().for_each(|link| scene.robots[0].pose_goal(link));
+            Ok(scene)
+        })
     };
     Ok(requests.into_iter().map(case).collect())
 }

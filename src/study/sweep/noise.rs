@@ -62,6 +62,7 @@ impl Noise {
         };
         for robot in scene.robots.iter_mut().filter(|robot| robot.object.is_none()) {
             robot.start.iter_mut().zip(&robot.dofs).for_each(|(value, dof)| nudge(value, dof.kind, self.start, random));
+            robot.alternatives.iter_mut().flatten().for_each(|target| target.at += shift(self.goal, random));
             match &mut robot.goal {
                 Goal::Targets(targets) => targets.iter_mut().for_each(|target| target.at += shift(self.goal, random)),
                 Goal::Configurations(goals) => {

@@ -1,0 +1,162 @@
+//! Two trees that grow towards each other in short steps, each projected onto the constraints (Berenson, Srinivasa,
+//! Ferguson and Kuffner 2009).
+
+use rand::RngExt;
+
+use crate::Result;
+use crate::model::{DampedLeastSquares, PathConstraints};
+use crate::query::{Outcome, Phase, PlanningContext, Query, Random, Stop, discretize, targets};
+use crate::verify::Route;
+
+/// The longest and the shortest step, in the model's metric.
+const STEP: f64 = 0.15;
+const SHORTEST_STEP: f64 = 0.004;
+/// How many steps a tree takes towards a random configuration.
+const EXTENSION: usize = 6;
+/// The share of each tolerance that waypoints use. The rest is for the steps between them.
+const SHARE: f64 = 0.8;
+/// Within this many steps of an end, the exact geometry decides what the kernels cannot.
+const NEAR_END: usize = 3;
+const SHORTCUTS: usize = 40;
+
+struct Node {
+    q: Vec<f64>,
+    parent: Option<usize>,
+    depth: usize,
+}
+
+struct Search<'a> {
+    context: &'a PlanningContext<'a>,
+    kept: PathConstraints<'a>,
+    /// The share of the usual spacing of samples. It falls when the verifier refuses a path.
+    fineness: f32,
+}
+
+pub(crate) fn plan(query: &Query, goals: &[Vec<f64>]) -> Outcome {
+    let kept = PathConstraints::of(query.system);
+    let mut random = query.random();
+    let mut goals = goals.to_vec();
+    while goals.is_empty() {
+        let found = targets::near_goals(query, &mut random);
+        goals = found.map_err(|error| Stop::from(error).at_time_limit(targets::NO_GOAL))?;
+    }
+    goals.retain(|goal| kept.hold_at(goal));
+    if goals.is_empty() {
+        return Err(Stop::gave_up("no goal configuration was found at which the kept tasks are met"));
+    } else if let Some(proven) = query.straight_to(&goals)? {
+        return Ok(proven);
+    }
+    let space = discretize(query)?;
+    let mut search = Search { context: &PlanningContext::new(query, &space.model)?, kept, fineness: 0.5 };
+    loop {
+        let found = search.route(&goals, &mut random);
+        let mut route = found
+            .map_err(|error| Stop::from(error).at_time_limit("no way had been found that keeps the constraints"))?;
+        if query.smooth {
+            query.timed(Phase::Smooth, || search.shorten(&mut route, &mut random))?;
+        }
+        match query.prove(&route)? {
+            Ok(proven) => return Ok(proven),
+            Err(_) => search.fineness = (0.7 * search.fineness).max(0.05),
+        }
+    }
+}
+
+impl Search<'_> {
+    fn distance(&self, from: &[f64], to: &[f64]) -> f64 {
+        let parts = self.context.model.dofs.iter().zip(from.iter().zip(to));
+        parts.map(|(dof, (a, b))| (f64::from(dof.weight) * (b - a)).powi(2)).sum::<f64>().sqrt()
+    }
+
+    /// Up to `most` free steps from `from` towards `to`, and whether they arrive. `from` is `depth` steps from an end.
+    fn walk(&self, from: &[f64], to: &[f64], most: usize, depth: usize) -> Result<(Route, bool)> {
+        let Query { system, verifier, deadline, .. } = self.context.query;
+        let solver = DampedLeastSquares { system, movable: None, iterations: 8, drops_saturated: false };
+        let to = system.unwrapped(from, to);
+        let mut route = vec![from.to_vec()];
+        let mut step = STEP;
+        while route.len() <= most && route[route.len() - 1] != to && step >= SHORTEST_STEP {
+            deadline.check()?;
+            let here = &route[route.len() - 1];
+            let away = self.distance(here, &to);
+            let mut q = if away <= step { to.clone() } else { system.interpolate(here, &to, step / away) };
+            let is_projected = away <= step && self.kept.hold_at(&q)
+                || solver.solve(&mut q, |q, poses, residuals| self.kept.add_to(residuals, q, poses, SHARE));
+            if !is_projected
+                || self.distance(&q, &to) > away - 0.1 * step.min(away)
+                || self.distance(here, &q) > 2.0 * STEP
+            {
+                break;
+            } else if [0.5, 0.25, 0.75].iter().all(|&t| self.kept.hold_at(&system.interpolate(here, &q, t))) {
+                route.push(q);
+            } else {
+                step /= 2.0;
+            }
+        }
+        let edges = Vec::from_iter(route.windows(2).flatten().flatten().map(|&value| value as f32));
+        let mut sampling = self.context.sampling();
+        sampling.spacing *= self.fineness;
+        for (number, is_free) in self.context.collision.check_edges(&edges, sampling)?.into_iter().enumerate() {
+            if !(is_free
+                || depth + number < NEAR_END && verifier.is_clear_from(&route[number], &route[number + 1], true)?)
+            {
+                route.truncate(number + 1);
+                break;
+            }
+        }
+        let arrives = route[route.len() - 1] == to;
+        Ok((route.split_off(1), arrives))
+    }
+
+    /// Grows `tree` from its nearest node towards `to`. Gives the last node, and whether that is there.
+    fn extend(&self, tree: &mut Vec<Node>, to: &[f64], most: usize) -> Result<(usize, bool)> {
+        let away = |node: &usize| self.distance(&tree[*node].q, to).to_bits();
+        let mut last = (0..tree.len()).min_by_key(away).unwrap_or(0);
+        let (steps, arrives) = self.walk(&tree[last].q, to, most, tree[last].depth)?;
+        for q in steps {
+            tree.push(Node { q, parent: Some(last), depth: tree[last].depth + 1 });
+            last = tree.len() - 1;
+        }
+        Ok((last, arrives))
+    }
+
+    fn route(&self, goals: &[Vec<f64>], random: &mut Random) -> Result<Route> {
+        let system = self.context.query.system;
+        let root = |q: &Vec<f64>| Node { q: q.clone(), parent: None, depth: 0 };
+        let mut trees = [vec![root(&system.start())], goals.iter().map(root).collect()];
+        for side in [0, 1].into_iter().cycle() {
+            let (tip, _) = self.extend(&mut trees[side], &system.random_configuration(random), EXTENSION)?;
+            let aim = trees[side][tip].q.clone();
+            let (met, arrives) = self.extend(&mut trees[1 - side], &aim, usize::MAX)?;
+            if arrives {
+                let ends = if side == 0 { [tip, met] } else { [met, tip] };
+                let [mut route, back] = [0, 1].map(|side| {
+                    let upwards = std::iter::successors(Some(ends[side]), |&node| trees[side][node].parent);
+                    Vec::from_iter(upwards.map(|node| trees[side][node].q.clone()))
+                });
+                route.reverse();
+                back[1..].iter().for_each(|q| route.push(system.unwrapped(&route[route.len() - 1], q)));
+                return Ok(route);
+            }
+        }
+        unreachable!("the sides take turns for ever")
+    }
+
+    fn shorten(&self, route: &mut Route, random: &mut Random) -> Result<()> {
+        let length = |route: &[Vec<f64>]| route.windows(2).map(|step| self.distance(&step[0], &step[1])).sum::<f64>();
+        let deadline = self.context.query.deadline.share(0.5);
+        for _ in (0..SHORTCUTS).take_while(|_| !deadline.passed()) {
+            let [a, b] = [(); 2].map(|()| random.random_range(0..route.len()));
+            let [first, last] = [a.min(b), a.max(b)];
+            let old = length(&route[first..=last]);
+            if old > 1.02 * self.distance(&route[first], &route[last]) {
+                let (steps, _) = self.walk(&route[first], &route[last], usize::MAX, NEAR_END)?;
+                if steps.last() == Some(&route[last]) && self.distance(&route[first], &steps[0]) + length(&steps) < old
+                {
+                    route.splice(first + 1..=last, steps);
+                }
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,93 @@
+//! What must hold all along a motion: the robots' constraints and lines, and tasks that are kept from the start.
+
+use nalgebra::Rotation3;
+
+use super::inverse_kinematics::SETTLED;
+use super::{Extent, Goal, Measure, Residuals, RobotModel, System, Target, TaskGoal};
+use crate::geometry::{Transform, Vec3};
+
+/// How far a point may stray from its straight line, in metres.
+const LINE_TOLERANCE: f64 = 1e-3;
+
+impl RobotModel {
+    /// The target whose point goes there in a straight line, and where that point starts.
+    pub fn line_to(&self) -> Option<(&Target, Vec3)> {
+        let Goal::Targets(targets) = &self.goal else { return None };
+        let target = targets.first().filter(|_| self.line)?;
+        Some((target, self.links[target.link].frame.place(&self.tree.poses(&self.start), &target.point)))
+    }
+
+    /// Its constraints, and a thin cylinder around its line.
+    pub fn kept_targets(&self) -> Vec<Target> {
+        let tube = self.line_to().map(|(target, from)| {
+            let along = target.at - from;
+            let axes = Rotation3::rotation_between(&Vec3::z(), &along).unwrap_or_default();
+            let half_height = along.norm() / 2.0 + LINE_TOLERANCE;
+            let extent = Extent::Cylinder { axes, radius: LINE_TOLERANCE, half_height };
+            Target { point: target.point, extent, ..Target::near(target.link, from + along / 2.0, LINE_TOLERANCE) }
+        });
+        self.constraints.iter().cloned().chain(tube).collect()
+    }
+}
+
+/// A system's constraints, for a planner to project onto.
+pub(crate) struct PathConstraints<'a> {
+    system: &'a System<'a>,
+    /// All of the world's tasks if they are constraints in effect, and otherwise none.
+    pub tasks: &'a [TaskGoal],
+}
+
+impl<'a> PathConstraints<'a> {
+    pub fn of(system: &'a System<'a>) -> Self {
+        let tasks = &system.world.tasks[..];
+        let is_kept = |task: &TaskGoal| task.keep && matches!(task.measure, Measure::Points(_) | Measure::Axes(_));
+        let all = Self { system, tasks };
+        let holds = !tasks.is_empty() && tasks.iter().all(is_kept) && all.tasks_hold(&system.start());
+        if holds { all } else { Self { system, tasks: &[] } }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.tasks.is_empty() && self.system.robots.iter().all(|robot| robot.constraints.is_empty())
+    }
+
+    fn tasks_hold(&self, q: &[f64]) -> bool {
+        let poses = self.system.tree.poses(q);
+        let error = |task: &TaskGoal| task.measure.error(self.system, q, &poses, |_| Err(()));
+        self.tasks.iter().all(|task| error(task).is_ok_and(|error| error <= task.tolerance))
+    }
+
+    pub fn hold_at(&self, q: &[f64]) -> bool {
+        let mut robots =
+            self.system.robots.iter().zip(&self.system.spans).filter(|(robot, _)| !robot.constraints.is_empty());
+        robots.all(|(robot, span)| robot.target_miss(&robot.constraints, &q[span.clone()]).is_none())
+            && (self.tasks.is_empty() || self.tasks_hold(q))
+    }
+
+    /// Adds what brings the system within a `share` of each tolerance, and says whether it is there.
+    pub fn add_to(&self, residuals: &mut Residuals, q: &[f64], poses: &[Transform], share: f64) -> bool {
+        let system = self.system;
+        let mut is_there = true;
+        for (index, robot) in system.robots.iter().enumerate() {
+            is_there &= residuals.add_targets(system, index, &robot.constraints, q, poses, share);
+        }
+        for task in self.tasks {
+            let (Measure::Points(ends) | Measure::Axes(ends)) = &task.measure else { continue };
+            let is_point = matches!(task.measure, Measure::Points(_));
+            let [(a, rates_a), (b, rates_b)] = ends.map(|end| {
+                let value = if is_point { end.point(system, poses) } else { end.direction(system, poses) };
+                let columns = system.tree.jacobian(q, poses, end.frame(system).joint, &value);
+                let rate = |[linear, angular]: [Vec3; 2]| if is_point { linear } else { angular.cross(&value) };
+                (value, Vec::from_iter(columns.into_iter().map(rate)))
+            });
+            // Two directions are a chord apart.
+            let allowed = if is_point { task.tolerance } else { 2.0 * (task.tolerance.min(3.0) / 2.0).sin() };
+            let excess = (b - a).norm() - share * allowed;
+            is_there &= excess <= SETTLED * allowed;
+            for axis in (0..3).filter(|_| excess > 0.0) {
+                let row = residuals.push((b - a).normalize()[axis] * excess);
+                row.iter_mut().zip(rates_a.iter().zip(&rates_b)).for_each(|(rate, (a, b))| *rate = (a - b)[axis]);
+            }
+        }
+        is_there
+    }
+}

@@ -1,0 +1,144 @@
+//! Moves a proven path away from the obstacles: to the wanted clearance where there is room, and to the middle of a
+//! passage where there is not.
+
+use crate::Result;
+use crate::compute::Cpu;
+use crate::compute::motion::{CollisionKernels, Sampling};
+use crate::geometry::shortcut;
+use crate::query::{Phase, PlanningContext, Proven, Query, Stop, discretize, optional};
+use crate::verify::Route;
+
+/// How often each waypoint may move.
+const ROUNDS: usize = 12;
+/// Waypoints aim at this many times the clearance, since the steps between them come nearer.
+const AIM: f32 = 1.1;
+/// The most waypoints that a path is cut into.
+const MOST_WAYPOINTS: f32 = 20_000.0;
+
+/// A lone robot's path with `wanted` clearance, or as it is if that cannot be proven in time.
+pub(super) fn keep_clear(query: &Query, found: Proven, wanted: f64) -> Result<Proven> {
+    // Many small steps in a row suit the CPU, whichever backend searched.
+    let query = &Query { kernels: &Cpu::new(), deadline: query.deadline.share(0.9), ..query.clone() };
+    let moved = query.timed(Phase::Smooth, || moved_out(query, &found.route(query.system), wanted as f32));
+    let proof = moved.and_then(|route| query.prove(&route)).map_err(Stop::from);
+    Ok(optional(proof)?.and_then(Result::ok).unwrap_or_else(|| {
+        query.note("no path with more clearance could be proven in time, so this is the path as it was found");
+        found
+    }))
+}
+
+struct Pusher<'a> {
+    context: &'a PlanningContext<'a>,
+    /// Sees the obstacles alone, and thinner by `slack`, so that it can tell how tight an end is.
+    obstacles: &'a dyn CollisionKernels,
+    slack: f32,
+    wanted: f32,
+}
+
+fn moved_out(query: &Query, route: &[Vec<f64>], wanted: f32) -> Result<Route> {
+    let system = query.system;
+    let space = discretize(query)?;
+    let context = &PlanningContext::new(query, &space.model)?;
+    let slack = (2.0 * space.excess + if space.model.field.is_some() { space.grid.cell } else { 0.0 }) as f32;
+    let mut model = space.model.clone().thinned(slack);
+    model.pairs.clear();
+    let pusher = Pusher { context, obstacles: &*query.kernels.load(&model, &query.deadline)?, slack, wanted };
+
+    let motion = |step: &[Vec<f64>]| model.motion(&single(&step[0]), &single(&step[1]));
+    let piece = wanted.max(model.spacing).max(route.windows(2).map(motion).sum::<f32>() / MOST_WAYPOINTS);
+    let mut fine = vec![route[0].clone()];
+    for step in route.windows(2) {
+        let pieces = (motion(step) / piece).ceil().max(1.0);
+        fine.extend(
+            (1..pieces as u32).map(|at| system.interpolate(&step[0], &step[1], f64::from(at) / f64::from(pieces))),
+        );
+        fine.push(step[1].clone());
+    }
+    let mut loose = Vec::from_iter(1..fine.len() - 1);
+    for round in 0..ROUNDS {
+        // Every other waypoint moves at a time, so that each is tested against neighbours that stay.
+        let halves =
+            [0, 1].map(|parity| pusher.push(&mut fine, loose.iter().copied().filter(|at| at % 2 == parity), round));
+        loose = halves.into_iter().collect::<Result<Vec<_>>>()?.concat();
+    }
+    let kept = shortcut::greedy(fine.len(), |from, to| pusher.may_cut(&fine[from..=to]))?;
+    Ok(kept.into_iter().map(|at| fine[at].clone()).collect())
+}
+
+fn single(q: &[f64]) -> Vec<f32> {
+    q.iter().map(|&value| value as f32).collect()
+}
+
+impl Pusher<'_> {
+    fn clearances(&self, configurations: &[f32]) -> Result<Vec<f32>> {
+        let found = self.obstacles.evaluate(configurations, self.slack + 1.5 * self.wanted)?;
+        Ok(found.into_iter().map(|found| found.clearance.max(0.0) - self.slack).collect())
+    }
+
+    /// Moves some waypoints up the slope of their clearance, across the path. Gives those that may gain yet more.
+    fn push(&self, route: &mut [Vec<f64>], which: impl Iterator<Item = usize>, round: usize) -> Result<Vec<usize>> {
+        let dofs = &self.context.model.dofs;
+        let which = Vec::from_iter(which);
+        let now = self.clearances(&Vec::from_iter(which.iter().flat_map(|&at| single(&route[at]))))?;
+        let tight =
+            Vec::from_iter(which.into_iter().zip(now).filter(|(_, clearance)| *clearance < 0.98 * AIM * self.wanted));
+        // Steps shrink, so that a waypoint in a passage comes to rest in its middle.
+        let longest = 0.6 * self.wanted * 0.85f32.powi(round as i32);
+        let nudge = longest / 4.0;
+        let mut probes = Vec::new();
+        for (at, _) in &tight {
+            for (dof, way) in (0..dofs.len()).flat_map(|dof| [(dof, -nudge), (dof, nudge)]) {
+                probes.extend(
+                    route[*at]
+                        .iter()
+                        .enumerate()
+                        .map(|(own, &value)| value as f32 + f32::from(own == dof) * way / dofs[dof].reach),
+                );
+            }
+        }
+        let around = self.clearances(&probes)?;
+        let mut moves = Vec::new();
+        for (&(at, clearance), around) in tight.iter().zip(around.chunks(2 * dofs.len())) {
+            // Both are in the model's metric.
+            let mut slope = Vec::from_iter(
+                around.chunks(2).zip(dofs).map(|(two, dof)| (two[1] - two[0]) * dof.reach / (2.0 * nudge * dof.weight)),
+            );
+            let along = Vec::from_iter(
+                (0..dofs.len()).map(|dof| (route[at + 1][dof] - route[at - 1][dof]) as f32 * dofs[dof].weight),
+            );
+            let dot = |a: &[f32], b: &[f32]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f32>();
+            let share = dot(&slope, &along) / dot(&along, &along).max(1e-20);
+            slope.iter_mut().zip(&along).for_each(|(part, along)| *part -= share * along);
+            let steepness = dot(&slope, &slope).sqrt().max(0.2);
+            let step = (AIM * self.wanted - clearance).min(longest) / (steepness * steepness);
+            let mut q = Vec::from_iter(
+                (0..dofs.len()).map(|dof| route[at][dof] + f64::from(step * slope[dof] / dofs[dof].weight)),
+            );
+            self.context.query.system.legalise(&mut q);
+            moves.push(q);
+        }
+        let after = self.clearances(&Vec::from_iter(moves.iter().flat_map(|q| single(q))))?;
+        let edges = tight.iter().zip(&moves).flat_map(|(&(at, _), q)| [&route[at - 1], q, &route[at + 1], q]);
+        let fine = Sampling { spacing: self.context.model.spacing / 2.0, pad: 0.0 };
+        let free = self.context.collision.check_edges(&Vec::from_iter(edges.flat_map(|q| single(q))), fine)?;
+        let verifier = self.context.query.verifier;
+        for (((&(at, before), q), after), free) in tight.iter().zip(moves).zip(after).zip(free.chunks(2)) {
+            // Beside a waypoint that grazes, only the exact geometry can tell.
+            let is_clear =
+                |side: usize| Ok::<_, crate::Error>(free[side] || verifier.is_clear(&route[at - 1 + 2 * side], &q)?);
+            if after > before && is_clear(0)? && is_clear(1)? {
+                route[at] = q;
+            }
+        }
+        Ok(tight.into_iter().map(|(at, _)| at).collect())
+    }
+
+    /// Whether one straight step can take the place of a stretch.
+    fn may_cut(&self, stretch: &[Vec<f64>]) -> Result<bool> {
+        let edge = [single(&stretch[0]), single(&stretch[stretch.len() - 1])].concat();
+        let spacing = self.context.model.spacing;
+        let roomy = Sampling { spacing: spacing.max(self.wanted / 2.0), pad: self.slack + self.wanted };
+        Ok(self.obstacles.check_edges(&edge, roomy)?[0]
+            && self.context.collision.check_edges(&edge, Sampling { spacing, pad: 0.0 })?[0])
+    }
+}

@@ -1,0 +1,88 @@
+//! Whether the robots can stand in one configuration, and why not.
+
+use super::outcome::Stop;
+use crate::geometry::Form;
+use crate::model::{Goal, System};
+use crate::verify::{Collider, Contact, Verifier};
+use crate::{Cause, Result, Status};
+
+/// Why the robots cannot be at an end.
+pub(crate) struct Invalid {
+    pub cause: Cause,
+    pub reason: String,
+}
+
+impl Invalid {
+    /// The failure, given the status that says which end it is.
+    pub fn at(self, status: Status) -> Stop {
+        let end = if status == Status::InvalidStart { "start" } else { "goal" };
+        Stop::Failed(status, self.cause, format!("at the {end}, {}", self.reason))
+    }
+
+    pub(super) fn collision(verifier: &Verifier, contact: &Contact) -> Self {
+        Self {
+            cause: Cause::Collision { bodies: contact.names(verifier.system) },
+            reason: contact.describe(verifier.system),
+        }
+    }
+}
+
+/// Why the system cannot start at `q`. It names the option that would help, if one would.
+pub(super) fn why_no_start(verifier: &Verifier, q: &[f64]) -> Result<Option<Invalid>> {
+    /// Deeper than this many metres, a robot does not rest on something but is in it.
+    const RESTING: f64 = 0.005;
+    let system = verifier.system;
+    if let Some(invalid) = why_illegal(system, q) {
+        return Ok(Some(invalid));
+    }
+    let Some(contact) = verifier.at_start(q)? else { return Ok(None) };
+    let mut invalid = Invalid::collision(verifier, &contact);
+    if let Collider::Obstacle(index) = contact.other {
+        let obstacle = &system.world.obstacles[index].solid;
+        let are_meshes = obstacle.has_mesh && system.bodies[contact.body].solid.has_mesh;
+        if obstacle.shapes.iter().any(|shape| matches!(shape.form, Form::Cloud { .. })) {
+            invalid.reason += "; if the scan holds the robot itself, --self-filter 0.02 drops those points";
+        } else if -contact.gap < RESTING && !are_meshes {
+            invalid.reason += &format!("; if it rests there, --allow-start-contact {RESTING} lets it part");
+        }
+    }
+    Ok(Some(invalid))
+}
+
+/// Overwrites the values of `q` that one combination of the robots' goal configurations gives.
+pub(crate) fn impose_goals(system: &System, mut combination: usize, q: &mut [f64]) {
+    for (robot, span) in system.robots.iter().zip(&system.spans) {
+        if let Goal::Configurations(choices) = &robot.goal {
+            let choice = &choices[combination % choices.len()];
+            q[span.clone()].iter_mut().zip(choice).for_each(|(value, wanted)| *value = wanted.unwrap_or(*value));
+            combination /= choices.len();
+        }
+    }
+}
+
+/// Why the system cannot stand at `q`.
+pub(crate) fn why_invalid(verifier: &Verifier, q: &[f64], margin: f64) -> Result<Option<Invalid>> {
+    if let Some(invalid) = why_illegal(verifier.system, q) {
+        return Ok(Some(invalid));
+    }
+    Ok(verifier.at(q, margin)?.map(|contact| Invalid::collision(verifier, &contact)))
+}
+
+/// The same, collisions aside.
+fn why_illegal(system: &System, q: &[f64]) -> Option<Invalid> {
+    system.robots.iter().zip(&system.spans).find_map(|(robot, span)| {
+        let own = &q[span.clone()];
+        let Some(reason) = robot.illegal(own) else {
+            let miss = robot.constraints.first().and_then(|_| robot.target_miss(&robot.constraints, own))?;
+            return Some(Invalid {
+                cause: Cause::Other,
+                reason: format!("`{}` breaks a constraint: {miss}", robot.name),
+            });
+        };
+        // A reason that names no joint is about the quaternion, which comes last.
+        let named = robot.dofs.iter().find(|dof| reason.contains(&format!("`{}` is ", dof.name)));
+        let joint = named.or(robot.dofs.last()).map(|dof| dof.name.clone()).unwrap_or_default();
+        let cause = Cause::JointLimit { robot: robot.name.clone(), joint };
+        Some(Invalid { cause, reason: format!("for `{}`, {reason}", robot.name) })
+    })
+}

@@ -1,0 +1,66 @@
+//! Proves that the robots' constraints and straight lines hold between waypoints too.
+
+use std::f64::consts::{FRAC_PI_2, PI};
+
+use super::pairs::point_travel;
+use super::tasks::PRECISION;
+use super::timeline::Timeline;
+use super::verifier::Verifier;
+use crate::Result;
+use crate::geometry::{Transform, apply};
+use crate::model::{JointKind, Orientation, Parameterization, System, Target};
+
+/// When a robot first breaks a constraint, which link does, and how.
+pub(super) fn failure(verifier: &Verifier, timeline: &Timeline) -> Result<Option<(f64, String, String)>> {
+    for (robot, track) in verifier.system.active().iter().zip(&timeline.tracks) {
+        for (number, target) in robot.kept_targets().iter().enumerate() {
+            let alone = System::new(verifier.system.world, [*robot]);
+            for (span, ends) in track.phases() {
+                if let Some((share, miss)) = lapse(verifier, &alone, target, ends)? {
+                    let what = if number < robot.constraints.len() {
+                        "breaks a constraint"
+                    } else {
+                        "leaves its straight line"
+                    };
+                    let time = if share > 0.0 { span[0] + share * (span[1] - span[0]) } else { span[0] };
+                    return Ok(Some((time, robot.body_name(target.link), format!("`{}` {what}: {miss}", robot.name))));
+                }
+            }
+        }
+    }
+    Ok(None)
+}
+
+/// The first share of a step at which `target` is missed, and how.
+fn lapse(verifier: &Verifier, alone: &System, target: &Target, ends: [&[f64]; 2]) -> Result<Option<(f64, String)>> {
+    let link = &alone.robots[0].links[target.link];
+    let travel = point_travel(alone, &link.frame, &target.point, ends);
+    let joints = alone.tree.chain(link.frame.joint).map(|joint| &alone.tree.joints[joint]);
+    let turning = joints.filter(|joint| !matches!(joint.kind, JointKind::Prismatic(_)));
+    let turn: f64 = turning.map(|joint| joint.change(ends[0], ends[1])).sum();
+    let mut at = 0.0;
+    while at < 1.0 {
+        verifier.deadline.check()?;
+        let pose = link.frame.pose(&alone.tree.poses(&alone.interpolate(ends[0], ends[1], at)));
+        if let Some(miss) = target.miss(&link.name, &pose) {
+            return Ok(Some((at, miss)));
+        }
+        // It stays met for as long as it needs to use up what is left of each tolerance.
+        let moving = (target.depth(&apply(&pose, &target.point)) + PRECISION * target.tolerance) / travel;
+        at += target.orientation.map_or(moving, |orientation| moving.min(spare_turn(&orientation, &pose) / turn));
+    }
+    Ok(None)
+}
+
+/// How far a link at `pose` can turn, about any axes, and stay within the tolerances.
+fn spare_turn(orientation: &Orientation, pose: &Transform) -> f64 {
+    let error = orientation.error(pose);
+    let limited = error.iter().zip(&orientation.tolerance).filter(|(_, tolerance)| **tolerance < PI);
+    let spare = limited.map(|(angle, tolerance)| tolerance * (1.0 + PRECISION) - angle.abs()).fold(1.0, f64::min);
+    // How much faster than the link the angles can change. For Euler's, that grows towards their singularity.
+    spare
+        / match orientation.parameterization {
+            Parameterization::RotationVector => FRAC_PI_2,
+            Parameterization::EulerXyz => 3.0 / error.y.cos().max(PRECISION),
+        }
+}
