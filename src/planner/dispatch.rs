@@ -56,7 +56,9 @@ pub(super) fn run(query: &Query, options: &Options, methods: &[Method]) -> (Meth
 
 /// Whether `brownian` may run beside a method, and not only after it. It would not keep an order that the user gave.
 fn may_race(query: &Query, method: Method) -> bool {
+    // On a map, a search over its cells is slower to begin and finds far shorter ways.
     method != Method::Wavefront
+        && (method != Method::BestFirst || query.system.world.map.is_none())
         && query.rival.is_none()
         && query.system.robots.iter().all(|robot| robot.priority.is_none())
 }

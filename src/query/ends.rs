@@ -8,7 +8,7 @@ use super::targets::near_goals;
 pub(crate) use super::validity::{Invalid, why_invalid};
 use super::validity::{impose_goals, why_no_start};
 use crate::geometry::{Vec3, apply};
-use crate::model::{DofKind, Goal, GoalTolerance, JointKind, RobotModel, System, Target};
+use crate::model::{DofKind, END_TOLERANCE, Goal, GoalTolerance, JointKind, RobotModel, System, Target};
 use crate::verify::Verifier;
 use crate::{Cause, Result, Status};
 
@@ -67,6 +67,9 @@ pub(crate) fn goals(query: &Query) -> Outcome<Vec<Vec<f64>>> {
         if attempt >= exact {
             stray(system, ((attempt - exact + 1) as f64 / TRIES as f64).sqrt(), &mut q, &mut random);
         }
+        if system.world.start_contact > 0.0 && q != start {
+            ease_off(query.verifier, &mut q)?;
+        }
         match why_invalid(query.verifier, &q, system.world.margin)? {
             // A robot may stay where it is, inside the margin or not.
             Some(reason) if q != start => drop(first_reason.get_or_insert(reason)),
@@ -83,6 +86,23 @@ pub(crate) fn goals(query: &Query) -> Outcome<Vec<Vec<f64>>> {
     let away = |q: &Vec<f64>| system.unwrapped(&start, q).iter().zip(&start).map(|(a, b)| (a - b).powi(2)).sum::<f64>();
     valid.sort_by(|a, b| away(a).total_cmp(&away(b)));
     Ok(valid)
+}
+
+/// Moves a goal that overlaps something away from it, by no more than the precision to which any goal is met.
+/// That frees a part that is set down as deep in a table as a rounding put it at the start.
+fn ease_off(verifier: &Verifier, q: &mut [f64]) -> Result<()> {
+    let Some(contact) = verifier.at(q, 0.0)? else { return Ok(()) };
+    for dof in 0..q.len() {
+        let [low, high] = [-0.999, 0.999].map(|share| {
+            let mut moved = q.to_vec();
+            moved[dof] += share * END_TOLERANCE;
+            verifier.system.legalise(&mut moved);
+            verifier.gap_of(&contact, &moved).map(|gap| (gap, moved))
+        });
+        let [low, high] = [low?, high?];
+        q.copy_from_slice(&if low.0 > high.0 { low.1 } else { high.1 });
+    }
+    Ok(())
 }
 
 /// Moves the robots from their goals in `q` at random, by up to a `share` of their tolerances.

@@ -85,7 +85,7 @@ fn a_cup_stays_upright_between_waypoints_too() {
     for input in ["scene.toml".into(), format!("request.yaml {robot}")] {
         for pose in hand_poses(&plan_and_check(&scratch, &input, "")) {
             let [x, y, ..] = pose.quaternion();
-            assert!((2.0 * (x * x + y * y) - 1.0).acos() < 0.1 * 2f64.sqrt());
+            assert!((2.0 * (x * x + y * y) - 1.0).min(1.0).acos() < 0.1 * 2f64.sqrt());
         }
     }
     // Both ends of this detour are upright, and its middle is not.

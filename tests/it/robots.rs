@@ -246,9 +246,9 @@ fn what_a_moveit_problem_would_lose_is_refused() {
         (
             good.clone() + "path_constraints: {joint_constraints: [{}]}",
             "world: {}",
-            ["request.yaml", "path constraints"],
+            ["request.yaml", "path_constraints.joint_constraints[0]"],
         ),
-        (good.clone(), "world: {octomap: {octomap: {data: [1]}}}", ["scene.yaml", "octomaps"]),
+        (good.clone(), "world: {octomap: {octomap: {data: [1]}}}", ["scene.yaml", "octomap"]),
         (good.clone(), "world: {collision_objects: [{id: a}]}", ["collision_objects[0]", "no primitives"]),
         (good.clone(), "image: map.png", ["scene.yaml", "planning scene"]),
     ] {

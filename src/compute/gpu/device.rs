@@ -5,12 +5,11 @@ use std::time::{Duration, Instant};
 
 use rustc_hash::FxHashMap;
 
-use super::sharing::{self, Lane};
 use super::timer::Timer;
 use super::{Device, adapters, shaders};
 use crate::base::budget::{Deadline, SetupClock};
 use crate::compute::{Counters, Kernels};
-use crate::{Error, Result, Stats};
+use crate::{Error, Result};
 
 /// A hardware device that has not finished a submission after this long is taken for hung.
 const HANG_TIMEOUT: Duration = Duration::from_secs(60);
@@ -20,19 +19,19 @@ const HANG_TIMEOUT: Duration = Duration::from_secs(60);
 pub(crate) struct Gpu {
     pub(super) device: wgpu::Device,
     pub(super) queue: wgpu::Queue,
-    shared: Arc<Shared>,
-    usage: Arc<Usage>,
+    pub(super) shared: Arc<Shared>,
+    pub(super) usage: Arc<Usage>,
     /// The most words that a storage buffer may hold.
     max_words: usize,
-    /// For a query that shares its dispatches with others.
-    lane: Option<Arc<Lane>>,
+    /// The query's place among those that share dispatches. Only `sharing` knows its type.
+    pub(super) lane: Option<Arc<dyn std::any::Any + Send + Sync>>,
     /// Whether it is given a desktop GPU's batches.
     is_wide: bool,
 }
 
 #[derive(Debug)]
-struct Shared {
-    info: Device,
+pub(super) struct Shared {
+    pub(super) info: Device,
     /// Why the device can no longer be used.
     failure: Arc<OnceLock<String>>,
     pipelines: Mutex<FxHashMap<(&'static str, String), wgpu::ComputePipeline>>,
@@ -40,10 +39,10 @@ struct Shared {
 
 /// What one user of the device has done.
 #[derive(Debug, Default)]
-struct Usage {
-    counters: Counters,
-    setup: SetupClock,
-    waiting: SetupClock,
+pub(super) struct Usage {
+    pub(super) counters: Counters,
+    pub(super) setup: SetupClock,
+    pub(super) waiting: SetupClock,
     /// None until the device's time is asked for.
     timer: Mutex<Option<Timer>>,
 }
@@ -103,10 +102,6 @@ impl Gpu {
 
     pub(super) fn max_words(&self) -> usize {
         self.max_words
-    }
-
-    pub(super) fn lane(&self) -> Option<&Lane> {
-        self.lane.as_deref()
     }
 
     pub(super) fn timer(&self) -> MutexGuard<'_, Option<Timer>> {
@@ -191,52 +186,5 @@ impl Gpu {
 
     fn alive(&self) -> Result<()> {
         self.shared.failure.get().map_or(Ok(()), |why| Err(self.failed(why)))
-    }
-}
-
-impl Kernels for Gpu {
-    fn name(&self) -> &'static str {
-        "gpu"
-    }
-
-    fn adapter(&self) -> &str {
-        &self.shared.info.name
-    }
-
-    fn stats(&self) -> Stats {
-        self.usage.counters.stats()
-    }
-
-    fn setup(&self) -> &SetupClock {
-        &self.usage.setup
-    }
-
-    fn is_software(&self) -> bool {
-        !self.shared.info.hardware
-    }
-
-    fn fork(&self) -> Box<dyn Kernels> {
-        Box::new(Self { usage: Arc::default(), ..self.outside_lane() })
-    }
-
-    fn lanes(&self, count: usize, threads: usize) -> Vec<Box<dyn Kernels>> {
-        let fork = |lane| Box::new(Self { usage: Arc::default(), lane: Some(Arc::new(lane)), ..self.clone() }) as _;
-        sharing::lanes(count, threads).map(fork).collect()
-    }
-
-    fn take_turn(&self) {
-        self.lane().inspect(|lane| lane.take_turn());
-    }
-
-    fn waited(&self) -> Duration {
-        self.usage.waiting.total()
-    }
-
-    fn device_time(&self) -> Result<Option<Duration>> {
-        if !self.device.features().contains(wgpu::Features::TIMESTAMP_QUERY) {
-            return Ok(None);
-        }
-        let stamped = self.timer().replace(Timer::default());
-        stamped.map(|timer| self.time_of(timer)).transpose()
     }
 }

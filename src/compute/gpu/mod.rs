@@ -1,6 +1,7 @@
 //! The WGSL kernels' hosts, and all that touches wgpu.
 
 mod adapters;
+mod backend;
 mod batch;
 mod buffers;
 mod calls;

@@ -157,3 +157,9 @@ fn spread(gpu: &Gpu, requests: &[Waves]) -> Option<Vec<Vec<Words>>> {
     let mut fields = solver.spread(&all, &Deadline::NEVER).ok()??.into_iter();
     Some(requests.iter().map(|request| fields.by_ref().take(request.seeds.len()).collect()).collect())
 }
+
+impl Gpu {
+    pub(super) fn lane(&self) -> Option<&Lane> {
+        self.lane.as_deref()?.downcast_ref()
+    }
+}
