@@ -73,7 +73,7 @@ choices! {
         Brownian = "brownian",
         /// Grows two trees towards each other, an edge at a time. For any number of robots and joints.
         RrtConnect = "rrt-connect",
-        /// Searches over arcs that a car can drive. For one car.
+        /// Searches over arcs that a car can drive. For one car or differential drive.
         Car = "car",
         /// Plans robots one at a time in space and time. For several robots, and among moving obstacles.
         Prioritized = "prioritized",

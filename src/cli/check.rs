@@ -50,7 +50,12 @@ impl Check {
             // A plan with no usable ends is for the verifier to reject, whatever stands in for them.
             let waypoints = plan.paths.first().map_or(&[][..], |path| &path.waypoints);
             let is_spatial = |end: &Vec<f64>| format == MapFormat::Array && end.len() == 3;
-            let axes = if format == MapFormat::Voxels || waypoints.first().is_some_and(is_spatial) { 3 } else { 2 };
+            let turns = options
+                .kind
+                .as_ref()
+                .map_or(options.footprint.is_some(), |kind| !kind.eq_ignore_ascii_case("translating"));
+            let axes =
+                if turns || format == MapFormat::Voxels || waypoints.first().is_some_and(is_spatial) { 3 } else { 2 };
             let end = |end: Option<&Vec<f64>>| end.filter(|end| end.len() == axes).cloned().unwrap_or(vec![0.0; axes]);
             options.start.get_or_insert_with(|| end(waypoints.first()));
             options.goal.get_or_insert_with(|| end(waypoints.last()));

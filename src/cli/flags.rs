@@ -40,6 +40,20 @@ impl FromStr for Numbers {
     }
 }
 
+#[derive(Clone)]
+struct Footprint(Vec<[f64; 2]>);
+
+impl FromStr for Footprint {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let numbers = text.replace(MINUS_SIGNS, "-").replace(['[', ']'], "").parse::<Numbers>().ok();
+        let corners =
+            numbers.filter(|numbers| numbers.0.len() % 2 == 0).map(|numbers| Self(numbers.0.as_chunks().0.to_vec()));
+        corners.ok_or("give corners like [[0.4, 0.3], [0.4, -0.3], [-0.4, -0.3], [-0.4, 0.3]]")
+    }
+}
+
 /// An argument with hyphens for its minus signs, if it is numbers or a `--flag=` with numbers.
 pub(super) fn with_hyphens(argument: OsString) -> OsString {
     let plain = argument.to_str().map(|text| text.replace(MINUS_SIGNS, "-"));
@@ -71,12 +85,20 @@ pub(super) struct WorldFlags {
     /// What the unknown cells of a ROS map or an image are [default: blocked]
     #[arg(long, value_name = "STATE", ignore_case = true, value_parser = ["blocked", "free"])]
     unknown: Option<String>,
+    /// A metre through a cell of cost c, from 0 to 1, counts as 1 + W c [default: 2]
+    #[arg(long, value_name = "W")]
+    cost_weight: Option<f64>,
 }
 
 impl WorldFlags {
     pub fn options(&self) -> LoadOptions {
         let unknown_is_free = self.unknown.as_ref().map(|state| state.eq_ignore_ascii_case("free"));
-        LoadOptions { resolution: self.resolution, unknown_is_free, ..LoadOptions::default() }
+        LoadOptions {
+            resolution: self.resolution,
+            unknown_is_free,
+            cost_weight: self.cost_weight,
+            ..LoadOptions::default()
+        }
     }
 }
 
@@ -103,7 +125,7 @@ pub(super) struct RobotFlags {
     /// MoveIt's joint_limits.yaml
     #[arg(long, value_name = "FILE")]
     joint_limits: Option<PathBuf>,
-    /// Keeps this much beyond the margin wherever there is room
+    /// Keeps this much beyond the margin wherever there is room [default: a mobile robot's inscribed radius on a ROS map or an image, and otherwise 0]
     #[arg(long, value_name = "METRES")]
     clearance: Option<f64>,
 }
@@ -146,6 +168,12 @@ pub(super) struct SceneFlags {
     /// Makes the robot on a bare map a disc or sphere instead of a point
     #[arg(long, value_name = "METRES")]
     radius: Option<f64>,
+    /// What the robot on a bare map is; one that turns has an angle after X,Y [default: translating, or rigid with a footprint]
+    #[arg(long, value_name = "KIND", ignore_case = true, value_parser = ["translating", "rigid", "differential"])]
+    kind: Option<String>,
+    /// Its outline, as Nav2 writes it
+    #[arg(long, value_name = "[[X,Y],...]")]
+    footprint: Option<Footprint>,
     /// The least distance to keep from obstacles
     #[arg(long, value_name = "METRES")]
     margin: Option<f64>,
@@ -165,7 +193,7 @@ impl SceneFlags {
     pub fn options(&self) -> LoadOptions {
         let [start, goal, goal_tolerance] =
             [&self.start, &self.goal, &self.goal_tolerance].map(|end| end.clone().map(|numbers| numbers.0));
-        let LoadOptions { resolution, unknown_is_free, .. } = self.world.options();
+        let LoadOptions { resolution, unknown_is_free, cost_weight, .. } = self.world.options();
         let Self { radius, margin, agents, self_filter, allow_start_contact, .. } = *self;
         let world = self.planning_scene.clone();
         LoadOptions {
@@ -180,6 +208,9 @@ impl SceneFlags {
             goal_tolerance,
             self_filter,
             allow_start_contact,
+            cost_weight,
+            kind: self.kind.clone(),
+            footprint: self.footprint.clone().map(|footprint| footprint.0),
             ..self.robot.options()
         }
     }

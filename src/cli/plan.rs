@@ -62,7 +62,7 @@ pub(super) struct Query {
     hardware: HardwareFlags,
     #[command(flatten)]
     pub output: OutputFlags,
-    /// Also writes the motion for a controller, within speed and acceleration limits: .csv, ROS JointTrajectory .yaml, or .goal.yaml for `ros2 action send_goal`
+    /// Also writes the motion for a controller, within speed and acceleration limits: .csv, ROS JointTrajectory .yaml, .goal.yaml for `ros2 action send_goal`, or nav_msgs/Path .path.yaml
     #[arg(long, value_name = "FILE", help_heading = "Output")]
     trajectory: Option<PathBuf>,
     /// The longest time between the trajectory's points
@@ -74,6 +74,9 @@ pub(super) struct Query {
     /// Likewise for jerk [default: none]
     #[arg(long, value_name = "RATE", requires = "trajectory", help_heading = "Output")]
     max_jerk: Option<f64>,
+    /// For a car or a differential drive in a curve [default: as along its path]
+    #[arg(long, value_name = "RATE", requires = "trajectory", help_heading = "Output")]
+    max_lateral_acceleration: Option<f64>,
 }
 
 impl Query {
@@ -90,8 +93,12 @@ impl Query {
         drop(spinner);
         plan.timing_ms.load = input.load_ms;
         let mut summary = summary(&plan);
-        let options =
-            TrajectoryOptions { period: self.period, max_acceleration: self.max_acceleration, max_jerk: self.max_jerk };
+        let options = TrajectoryOptions {
+            period: self.period,
+            max_acceleration: self.max_acceleration,
+            max_jerk: self.max_jerk,
+            max_lateral_acceleration: self.max_lateral_acceleration,
+        };
         let save = |path| Trajectory::new(&input.scene, &plan, &options)?.save(path);
         let trajectory = self.trajectory.as_ref().filter(|_| plan.status == Status::Solved);
         let saved = trajectory.map(|path| summary.wrote(path, save(path)));

@@ -6,8 +6,9 @@ use std::time::{Duration, Instant};
 use rayon::prelude::*;
 
 use super::obstacle_numbers::ObstacleNumbers;
+use super::weighted::WeightedWave;
 use crate::base::budget::Deadline;
-use crate::compute::grid::{Cells, Seed, UNREACHED};
+use crate::compute::grid::{Cells, Seed, UNREACHED, wave};
 use crate::compute::{Kernels, grid};
 use crate::geometry::{Bitmap, Cell, Grid, Vec3};
 use crate::model::World;
@@ -127,6 +128,7 @@ enum Raw {
     Squares(grid::GridField),
     Sites(grid::GridField),
     Mask(Bitmap),
+    Metres(Vec<f64>),
 }
 
 pub(crate) fn build(kernels: &dyn Kernels, scene: &Scene, options: &FieldOptions) -> Result<Field> {
@@ -146,12 +148,18 @@ pub(crate) fn build(kernels: &dyn Kernels, scene: &Scene, options: &FieldOptions
     let goals: Vec<Cell> =
         options.goals.iter().map(|goal| goal_cell(world, &grid, &blocked, goal)).collect::<Result<_>>()?;
 
+    let weight = world.cost_weight_for(true);
     let raw = match kind {
         FieldKind::Distance if metric == Metric::L1 => {
             Raw::Costs(vec![kernels.distance(&blocked, metric, true, deadline)?])
         }
         FieldKind::Distance => Raw::Squares(kernels.distance(&blocked, metric, true, deadline)?),
         FieldKind::Voronoi => Raw::Sites(kernels.voronoi(&blocked, deadline)?),
+        FieldKind::Wavefront if weight > 0.0 => {
+            let map = world.map.as_ref().expect("costs belong to a map");
+            wave::costs(metric, grid.dims)?;
+            Raw::Metres(WeightedWave { grid, blocked: &blocked, metric, map, weight }.spread(&goals, &[], deadline)?)
+        }
         FieldKind::Wavefront => {
             let seeds = goals.iter().map(|&goal| Seed { cell: grid.dims.index(goal), cost: 0 }).collect();
             Raw::Costs(kernels.wavefront(&blocked, metric, &[seeds], deadline)?)
@@ -160,6 +168,8 @@ pub(crate) fn build(kernels: &dyn Kernels, scene: &Scene, options: &FieldOptions
         FieldKind::Skeleton => Raw::Costs(super::skeleton_potential(kernels, &blocked, &goals, deadline)?),
     };
     let fields = elapsed_ms();
+    let cpu = crate::compute::Cpu::new();
+    let ran: &dyn Kernels = if matches!(raw, Raw::Metres(_)) { &cpu } else { kernels };
 
     let flipped = !world.spatial && !world.y_down();
     let mut values = raw.into_floats(&grid, &blocked, flipped, deadline)?;
@@ -178,8 +188,8 @@ pub(crate) fn build(kernels: &dyn Kernels, scene: &Scene, options: &FieldOptions
         values: Floats(values),
         timing_ms: Timing { setup: compiling().as_secs_f64() * 1e3, fields, plan: elapsed_ms(), ..Timing::default() },
         stats: kernels.stats().since(stats),
-        backend: kernels.name(),
-        adapter: kernels.adapter().to_owned(),
+        backend: ran.name(),
+        adapter: ran.adapter().to_owned(),
     })
 }
 
@@ -236,6 +246,11 @@ impl Raw {
                 let sites = field.into_values(deadline)?;
                 let numbers = ObstacleNumbers::new(blocked, flipped, deadline)?;
                 convert(sites, |site| f64::from(numbers.of(site)), deadline)
+            }
+            Self::Metres(metres) => {
+                let mut values = Cells::zeroed(dims.cells())?;
+                values.iter_mut().zip(metres).for_each(|(value, metres)| *value = (metres as f32).to_bits());
+                Ok(values)
             }
             Self::Mask(mask) => {
                 let mut values = Cells::zeroed(dims.cells())?;

@@ -7,7 +7,7 @@ use super::maps::{self, MapFormat};
 use super::moveit::{self, Message};
 use super::urdf::Description;
 use super::{LoadOptions, scenario, scene_file, tpcap};
-use crate::model::RobotModel;
+use crate::model::{RobotModel, words};
 use crate::{Error, OccupancyGrid, Result, Robot, Scene, Shape};
 
 impl Scene {
@@ -76,6 +76,13 @@ impl Scene {
 /// Reads `path`, and adds to `sources` the other files that it draws on.
 pub(crate) fn load(path: &Path, options: &LoadOptions, sources: &mut Vec<PathBuf>) -> Result<Scene> {
     options.check()?;
+    if (options.kind.is_some() || options.footprint.is_some())
+        && (MapFormat::of(path).is_none() || options.robot.is_some() || options.start.is_none())
+    {
+        return Err(
+            Error::input("`kind` and `footprint` apply to a robot with a start and a goal on a bare map").in_file(path)
+        );
+    }
     sources.extend(options.joint_limits.clone());
     // These are about the robot's start and goal, which the options may yet replace.
     let early = &LoadOptions { self_filter: None, goal_tolerance: None, ..options.clone() };
@@ -159,8 +166,20 @@ fn bare_map(options: &LoadOptions, read: impl FnOnce() -> Result<OccupancyGrid>)
     let ball = if map.is_spatial() { Shape::sphere } else { Shape::circle };
     let mut builder = options.builder().map(map);
     if let Some((start, goal)) = ends {
-        let shape = options.radius.filter(|&radius| radius > 0.0).map(ball);
-        let robot = shape.map_or(Robot::point("robot"), |shape| Robot::translating("robot", shape));
+        let shape = match (options.radius.filter(|&radius| radius > 0.0), &options.footprint) {
+            (Some(_), Some(_)) => return Err(Error::input("a robot has a `radius` or a `footprint`, not both")),
+            (radius, corners) => radius.map(ball).or(corners.as_deref().map(Shape::polygon)),
+        };
+        let usual = if options.footprint.is_some() { "rigid" } else { "translating" };
+        let kinds = ["translating", "rigid", "differential"];
+        let robot = match (
+            words::index("kind", &options.kind.as_deref().unwrap_or(usual).to_lowercase(), kinds.into_iter())?,
+            shape,
+        ) {
+            (0, None) => Robot::point("robot"),
+            (kind, Some(shape)) => [Robot::translating, Robot::rigid, Robot::differential][kind]("robot", shape),
+            (_, None) => return Err(Error::input("a robot that turns needs a `radius` or a `footprint`")),
+        };
         builder = builder.robot(robot.start(start).goal(goal));
     }
     builder.assemble().map_err(|refusal| refusal.error)

@@ -37,6 +37,12 @@ pub struct LoadOptions {
     pub agents: Option<usize>,
     /// How much more than the margin to keep wherever there is room.
     pub clearance: Option<f64>,
+    /// How much the costs of a map's cells count.
+    pub cost_weight: Option<f64>,
+    /// What the robot on a bare map is: `translating`, `rigid` or `differential`.
+    pub kind: Option<String>,
+    /// The corners of its outline, as in Nav2's `footprint`.
+    pub footprint: Option<Vec<[f64; 2]>>,
     /// How far from its goal each robot may end: see [`Robot::goal_tolerance`](crate::Robot::goal_tolerance).
     pub goal_tolerance: Option<Vec<f64>>,
     /// MoveIt's `joint_limits.yaml`.
@@ -64,6 +70,7 @@ impl LoadOptions {
         let checked =
             |name: &str, value: Option<f64>| value.map(|value| numbers::not_negative(name, value)).transpose();
         world.clearance = checked("clearance", self.clearance)?.or(world.clearance);
+        world.cost_weight = checked("cost_weight", self.cost_weight)?.or(world.cost_weight);
         world.start_contact = checked("allow_start_contact", self.allow_start_contact)?.unwrap_or(world.start_contact);
         if let Some(tolerance) = &self.goal_tolerance {
             let mut robots = scene.robots.iter_mut().filter(|robot| robot.object.is_none());
@@ -78,6 +85,7 @@ impl LoadOptions {
         builder.margin = self.margin;
         builder.resolution = self.resolution;
         builder.clearance = self.clearance;
+        builder.cost_weight = self.cost_weight;
         builder
     }
 

@@ -52,6 +52,7 @@ impl Request {
             "remove",
             "block",
             "free",
+            "costs",
             "fresh",
             "batch",
         ])?;
@@ -66,6 +67,18 @@ impl Request {
             if let Some(points) = self.get::<Vec<Vec<f64>>>(key, "a list of points, like [[1, 2], [3, 4]]")? {
                 scene.set_map_cells(points, blocked)?;
             }
+        }
+        for patch in self
+            .get::<Vec<Map<String, Value>>>("costs", "a list of objects with `points` and `cost`")?
+            .into_iter()
+            .flatten()
+            .map(Self)
+        {
+            patch.only(&["points", "cost"])?;
+            let parts =
+                patch.get::<Vec<Vec<f64>>>("points", "a list of points")?.zip(patch.get::<f64>("cost", "a number")?);
+            let (points, cost) = parts.ok_or_else(|| Error::input("an entry of `costs` needs `points` and `cost`"))?;
+            scene.set_map_costs(points, cost)?;
         }
         Ok(scene)
     }

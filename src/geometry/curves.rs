@@ -20,7 +20,19 @@ pub(crate) struct Piece {
     pub length: f64,
 }
 
+/// A turn on the spot is an arc of this radius, which is far below anything that is measured.
+const SPIN_RADIUS: f64 = 1e-12;
+
 impl Piece {
+    /// A turn on the spot.
+    pub fn spin(angle: f64) -> Self {
+        Self { curvature: angle.signum() / SPIN_RADIUS, length: angle.abs() * SPIN_RADIUS }
+    }
+
+    pub fn is_spin(&self) -> bool {
+        self.curvature.abs() == 1.0 / SPIN_RADIUS
+    }
+
     /// Where a share of the piece leads from `from`.
     pub fn drive(&self, [x, y, heading]: &Place, share: f64) -> Place {
         let length = self.length * share;

@@ -1,6 +1,6 @@
 //! Where a grid's cells lie in the world, and maps: bitmaps that are themselves obstacles.
 
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use super::{Bitmap, Cell, Dims, Region, Transform, Vec3, apply, unapply};
 
@@ -73,6 +73,10 @@ pub(crate) struct Map {
     pub y_down: bool,
     /// The cells that are known to be occupied, if others are blocked only because they are unknown.
     pub occupied: Option<Bitmap>,
+    /// What it costs to cross each cell, in per cent, if any has a cost.
+    pub costs: Option<Arc<[u8]>>,
+    /// Whether it is a ROS map or an image, on which mobile robots keep a clearance by default.
+    pub is_floor_plan: bool,
     coarser: OnceLock<Vec<Bitmap>>,
 }
 
@@ -83,17 +87,26 @@ impl Map {
             blocked,
             y_down,
             occupied: None,
+            costs: None,
+            is_floor_plan: false,
             coarser: OnceLock::new(),
         }
     }
 
-    pub fn with_occupied(self, occupied: Option<Bitmap>) -> Self {
-        Self { occupied, ..self }
+    /// The same map with other blocked cells, of which these are known to be `occupied`.
+    pub fn with_cells(&self, blocked: Bitmap, occupied: Option<Bitmap>) -> Self {
+        Self { blocked, occupied, costs: self.costs.clone(), coarser: OnceLock::new(), ..*self }
     }
 
     /// The same map with its unknown cells free, if it has any.
     pub fn with_unknown_free(&self) -> Option<Self> {
-        Some(Self::new(self.occupied.clone()?, self.grid.pose, self.grid.cell, self.y_down))
+        Some(self.with_cells(self.occupied.clone()?, None))
+    }
+
+    /// The cost of the cell at `point`, from 0 to 1.
+    pub fn cost_at(&self, point: &Vec3) -> f64 {
+        let cost = self.costs.as_ref().zip(self.grid.cell_at(point));
+        cost.map_or(0.0, |(costs, cell)| f64::from(costs[self.grid.dims.index(cell)]) / 100.0)
     }
 
     /// The level of the pyramid that has a single cell.

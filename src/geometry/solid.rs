@@ -119,6 +119,17 @@ impl Solid {
         self.nodes.iter().filter(|node| node.second == 0).map(|node| &node.bound)
     }
 
+    /// Half its least width in the plane: the inscribed radius of a disc or a rectangle.
+    pub fn half_width(&self) -> f64 {
+        const DIRECTIONS: u32 = 32;
+        let extent = |direction: Vec3| self.pieces().map(|piece| piece.extent(&direction)).fold(f64::MIN, f64::max);
+        let angles =
+            (0..DIRECTIONS).map(|number| (f64::from(number) * std::f64::consts::PI / f64::from(DIRECTIONS)).sin_cos());
+        angles
+            .map(|(y, x)| (extent(Vec3::new(x, y, 0.0)) + extent(Vec3::new(-x, -y, 0.0))) / 2.0)
+            .fold(f64::MAX, f64::min)
+    }
+
     /// The least and greatest corner of the solid's box along the axes of its frame.
     pub fn corners(&self) -> [Vec3; 2] {
         [-1.0, 1.0].map(|sign| {

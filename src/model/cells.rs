@@ -50,3 +50,11 @@ pub(crate) fn bitmap<T: Default + PartialEq>(name: &str, dims: Dims, cells: &[T]
     }
     Ok(bitmap)
 }
+
+/// A cell's cost, from 0 to 1, as it is stored.
+pub(crate) fn per_cent(name: &str, cost: f64) -> Result<u8> {
+    match (0.0..=1.0).contains(&cost) {
+        true => Ok((100.0 * cost).round() as u8),
+        false => Err(Error::input(format!("`{name}` must lie between 0 and 1, not at {cost}"))),
+    }
+}

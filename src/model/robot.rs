@@ -21,8 +21,10 @@ pub(crate) enum RobotKind {
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Car {
-    /// The least radius on which the rear axle's centre can turn.
+    /// The least radius on which the rear axle's centre can turn. For a differential drive, the one that curves should have.
     pub turning_radius: f64,
+    /// None for a differential drive, which can turn on the spot.
+    pub wheelbase: Option<f64>,
     pub reverse: bool,
 }
 
@@ -50,6 +52,12 @@ pub(crate) struct Dof {
     pub acceleration_scale: f64,
     /// For messages: what sets the lower limit, and what sets the upper, where the joint's own limits are wider.
     pub limited_by: [Option<String>; 2],
+}
+
+impl Car {
+    pub fn spins(&self) -> bool {
+        self.wheelbase.is_none()
+    }
 }
 
 impl Dof {

@@ -100,12 +100,7 @@ impl Scene {
     /// # Errors
     /// If the scene has no map, or a point is not on it. The scene is then as it was.
     pub fn set_map_cells(&mut self, points: impl IntoIterator<Item = impl AsRef<[f64]>>, blocked: bool) -> Result<()> {
-        let map = self.world.map.as_ref().ok_or_else(|| Error::input("the scene has no map, and so no cells"))?;
-        let locate = |point: &[f64]| {
-            let place = numbers::vector("point", point, self.world.spatial)? - self.world.origin;
-            map.grid.cell_at(&place).ok_or_else(|| Error::input(format!("the point {point:?} is outside the map")))
-        };
-        let cells: Vec<Cell> = points.into_iter().map(|point| locate(point.as_ref())).collect::<Result<_>>()?;
+        let (map, cells) = self.map_cells(points)?;
         // A sensor mostly repeats what is known, and then the planner's fields stay good.
         let differs = |bitmap: &Bitmap| cells.iter().any(|&cell| bitmap.get(cell) != blocked);
         if differs(&map.blocked) || map.occupied.as_ref().is_some_and(differs) {
@@ -114,10 +109,33 @@ impl Scene {
                 cells.iter().for_each(|&cell| bitmap.set(cell, blocked));
                 bitmap
             };
-            let new = Map::new(edited(&map.blocked), map.grid.pose, map.grid.cell, map.y_down);
-            self.world.map = Some(Arc::new(new.with_occupied(map.occupied.as_ref().map(edited))));
+            self.world.map = Some(Arc::new(map.with_cells(edited(&map.blocked), map.occupied.as_ref().map(edited))));
         }
         Ok(())
+    }
+
+    /// Gives the map's cells that hold `points` a cost, from 0 to 1.
+    ///
+    /// # Errors
+    /// As for [`set_map_cells`](Self::set_map_cells), and if the cost is not between 0 and 1.
+    pub fn set_map_costs(&mut self, points: impl IntoIterator<Item = impl AsRef<[f64]>>, cost: f64) -> Result<()> {
+        let (map, cells) = self.map_cells(points)?;
+        let cost = super::cells::per_cent("cost", cost)?;
+        let mut costs = map.costs.as_ref().map_or_else(|| vec![0; map.grid.dims.cells()], |costs| costs.to_vec());
+        cells.into_iter().for_each(|cell| costs[map.grid.dims.index(cell)] = cost);
+        let mut new = map.with_cells(map.blocked.clone(), map.occupied.clone());
+        new.costs = costs.iter().any(|&cost| cost > 0).then(|| costs.into());
+        self.world.map = Some(Arc::new(new));
+        Ok(())
+    }
+
+    fn map_cells(&self, points: impl IntoIterator<Item = impl AsRef<[f64]>>) -> Result<(&Map, Vec<Cell>)> {
+        let map = self.world.map.as_ref().ok_or_else(|| Error::input("the scene has no map, and so no cells"))?;
+        let locate = |point: &[f64]| {
+            let place = numbers::vector("point", point, self.world.spatial)? - self.world.origin;
+            map.grid.cell_at(&place).ok_or_else(|| Error::input(format!("the point {point:?} is outside the map")))
+        };
+        Ok((map, points.into_iter().map(|point| locate(point.as_ref())).collect::<Result<_>>()?))
     }
 
     pub(super) fn robot_index(&self, name: &str) -> Result<usize> {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{RobotModel, TaskGoal, Track};
+use super::{RobotKind, RobotModel, TaskGoal, Track};
 use crate::geometry::{Dims, Grid, Map, Solid, Transform, Vec3, apply};
 
 /// A scene that lies more than this many times its own size from the user's origin gets an origin of its own.
@@ -12,6 +12,9 @@ const PLANAR_CELLS: f64 = 512.0;
 const SPATIAL_CELLS: f64 = 128.0;
 /// Bounds that pass a whole number of cells by less than this share of one get no further cell.
 const CELL_ROUNDING: f64 = 1e-6;
+
+/// A metre through a cell of cost 1 counts as this many more, as in Nav2.
+const COST_WEIGHT: f64 = 2.0;
 
 /// The box that every body stays inside. It is turned where a map is.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -76,6 +79,8 @@ pub(crate) struct World {
     pub margin: f64,
     /// How much more than the margin to keep wherever there is room, if the user said.
     pub clearance: Option<f64>,
+    /// How much the costs of the map's cells count, if the user said.
+    pub cost_weight: Option<f64>,
     /// How deep pairs may overlap at the start, if they then part.
     pub start_contact: f64,
     /// How many points of clouds were dropped as the robots' own, if that was asked for.
@@ -98,6 +103,7 @@ impl World {
             resolution: None,
             margin: 0.0,
             clearance: None,
+            cost_weight: None,
             start_contact: 0.0,
             filtered_points: None,
             grid_agents: false,
@@ -107,6 +113,36 @@ impl World {
     pub fn of_map(map: Arc<Map>) -> Self {
         let empty = Self::empty(map.grid.dims.spatial);
         Self { bounds: Some(Bounds::of_grid(&map.grid)), map: Some(map), ..empty }
+    }
+
+    /// The clearance that a robot should keep. A path that is not `smooth` has none by default.
+    pub fn clearance_for(&self, robot: &RobotModel, smooth: bool) -> f64 {
+        let is_usual = smooth && robot.kind != RobotKind::Arm && self.map.as_ref().is_some_and(|map| map.is_floor_plan);
+        let solid = robot.links[0].solid.as_ref().filter(|_| is_usual);
+        self.clearance.unwrap_or_else(|| solid.map_or(0.0, |solid| solid.half_width()))
+    }
+
+    /// How much costs count: 0 if the map has none, and by default for a path that is not `smooth`.
+    pub fn cost_weight_for(&self, smooth: bool) -> f64 {
+        let has_costs = self.map.as_ref().is_some_and(|map| map.costs.is_some());
+        if has_costs { self.cost_weight.unwrap_or(if smooth { COST_WEIGHT } else { 0.0 }) } else { 0.0 }
+    }
+
+    /// The sum of the cells' costs along a mobile body's straight step, times the metres in each.
+    pub fn cost_along(&self, from: &[f64], to: &[f64]) -> f64 {
+        let Some(map) = self.map.as_ref().filter(|map| map.costs.is_some()) else { return 0.0 };
+        let [from, to] = [from, to].map(|q| Vec3::new(q[0], q[1], if self.spatial { q[2] } else { 0.0 }));
+        let length = (to - from).norm();
+        let samples = (2.0 * length / map.grid.cell).ceil().max(1.0);
+        (0..samples as u32).map(|at| map.cost_at(&from.lerp(&to, (f64::from(at) + 0.5) / samples))).sum::<f64>()
+            * length
+            / samples
+    }
+
+    /// Whether the straight step between the ends of a mobile body's `stretch` crosses no more cost than that does.
+    pub fn is_no_dearer(&self, stretch: &[Vec<f64>]) -> bool {
+        let own = || stretch.windows(2).map(|step| self.cost_along(&step[0], &step[1])).sum::<f64>();
+        self.cost_weight_for(true) == 0.0 || self.cost_along(&stretch[0], &stretch[stretch.len() - 1]) <= 1.001 * own()
     }
 
     /// Whether y runs down a picture of it, as on a Moving AI map.

@@ -1,10 +1,11 @@
 //! What happens to a path once it is found: straightening and time parameterization.
 
+mod driving;
 mod spline;
 mod taut;
 mod time_parameterization;
 mod timing;
 mod trajectory;
 
-pub(crate) use taut::pull_taut;
+pub(crate) use taut::{in_sight, pull_taut};
 pub use trajectory::{Trajectory, TrajectoryOptions, TrajectoryPoint};

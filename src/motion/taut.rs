@@ -28,7 +28,7 @@ fn span(a: Cell, b: Cell) -> usize {
 
 /// Whether every cell around the line between two centres is free. The distance to a blocked cell is
 /// least at a corner of the box between neighbouring centres, so the line is then as clear as they are.
-fn in_sight(blocked: &Bitmap, from: Cell, to: Cell) -> bool {
+pub(crate) fn in_sight(blocked: &Bitmap, from: Cell, to: Cell) -> bool {
     let steps = span(from, to) as i64;
     let slope: [i64; 3] = std::array::from_fn(|axis| to[axis] as i64 - from[axis] as i64);
     // Each coordinate is `whole + part / steps`.

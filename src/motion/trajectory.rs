@@ -1,6 +1,6 @@
 //! Trajectories for controllers.
 
-use super::spline::State;
+use super::driving;
 use super::timing::Timer;
 use crate::model::System;
 use crate::verify::Timeline;
@@ -16,11 +16,13 @@ pub struct TrajectoryOptions {
     pub max_acceleration: Option<f64>,
     /// Likewise for jerk. By default the acceleration may change within one period.
     pub max_jerk: Option<f64>,
+    /// For a car or a differential drive in a curve. By default, the same as along its path.
+    pub max_lateral_acceleration: Option<f64>,
 }
 
 impl Default for TrajectoryOptions {
     fn default() -> Self {
-        Self { period: 0.01, max_acceleration: None, max_jerk: None }
+        Self { period: 0.01, max_acceleration: None, max_jerk: None, max_lateral_acceleration: None }
     }
 }
 
@@ -36,6 +38,10 @@ pub struct TrajectoryPoint {
     pub velocities: Vec<f64>,
     /// Their accelerations, which change evenly until the next point.
     pub accelerations: Vec<f64>,
+    /// For a car or a differential drive, its speed forwards. Its turn rate is the last of the velocities.
+    pub speed: Option<f64>,
+    /// For a car, the angle of its front wheels, to the left.
+    pub steering_angle: Option<f64>,
 }
 
 /// A verified motion from the robots' state at the start to rest, within the limits on speed, acceleration and jerk.
@@ -55,38 +61,63 @@ impl Trajectory {
     /// If the plan is not valid in the scene, an option is not between 0.00001 and 1e9, a robot starts too fast to stop in
     /// time, there would be over 10 million points, or the time-parameterized motion cannot be proven.
     pub fn new(scene: &Scene, plan: &Plan, options: &TrajectoryOptions) -> Result<Self> {
-        let TrajectoryOptions { period, max_acceleration, max_jerk } = *options;
-        for (name, value) in
-            [("period", Some(period)), ("greatest acceleration", max_acceleration), ("greatest jerk", max_jerk)]
-        {
+        let TrajectoryOptions { period, max_acceleration, max_jerk, max_lateral_acceleration } = *options;
+        for (name, value) in [
+            ("period", Some(period)),
+            ("greatest acceleration", max_acceleration),
+            ("greatest jerk", max_jerk),
+            ("greatest lateral acceleration", max_lateral_acceleration),
+        ] {
             if let Some(value) = value.filter(|value| !(1e-5..1e9).contains(value)) {
                 return Err(Error::input(format!("the {name} must lie between 0.00001 and 1e9, not at {value}")));
             }
         }
         let system = System::new(&scene.world, &scene.robots);
-        if system.has_car() {
-            return Err(Error::Unsupported(
-                "a car has no joint trajectory; its plan's path has times and gears".into(),
-            ));
+        let has_jerk = max_jerk.is_some() || system.dofs.iter().any(|dof| dof.max_jerk.is_some());
+        if system.has_car() && (system.robots.len() > 1 || !scene.world.movers.is_empty() || has_jerk) {
+            let cause = "a car or a differential drive gets a trajectory only alone, among still obstacles, and with no jerk limit";
+            return Err(Error::Unsupported(format!("{cause}; its plan's path has times and gears")));
+        } else if max_lateral_acceleration.is_some() && !system.has_car() {
+            return Err(Error::input("a lateral acceleration applies to a car or a differential drive"));
         }
         if let Some(fault) = crate::check(scene, plan)?.fault {
             return Err(Error::input(format!("the plan is not valid: {fault}")));
         }
         let mut timeline = Timeline::of_paths(&system, &plan.paths)?;
         timeline.tracks.truncate(system.robots.len());
-        let route = timeline.times().into_iter().map(|time| timeline.at(time)).collect();
-        let (period, states) = Timer::new(&system, max_acceleration, max_jerk).states(route, period)?;
-        let point = |(number, [mut positions, velocities, accelerations]): (usize, State)| {
+        let samples = match system.with_arcs().zip(system.robots[0].as_car()) {
+            Some((on_arcs, car)) => {
+                let limits = driving::Limits { along: max_acceleration, across: max_lateral_acceleration };
+                driving::samples(&system, car, &timeline.on_arcs(&on_arcs).tracks[0].waypoints, &limits, period)?
+            }
+            None => {
+                let route = timeline.times().into_iter().map(|time| timeline.at(time)).collect();
+                let (period, states) = Timer::new(&system, max_acceleration, max_jerk).states(route, period)?;
+                states
+                    .into_iter()
+                    .enumerate()
+                    .map(|(number, state)| (number as f64 * period, state, 0.0, None))
+                    .collect()
+            }
+        };
+        let point = |(time, [mut positions, velocities, accelerations], speed, steering_angle): driving::Sample| {
             for (robot, span) in system.robots.iter().zip(&system.spans) {
                 let own = &mut positions[span.clone()];
                 own.copy_from_slice(&robot.shifted(own, &scene.world.origin));
             }
-            TrajectoryPoint { time: number as f64 * period, positions, velocities, accelerations }
+            TrajectoryPoint {
+                time,
+                positions,
+                velocities,
+                accelerations,
+                speed: system.has_car().then_some(speed),
+                steering_angle,
+            }
         };
         let names = system.robots.iter().flat_map(|robot| {
             let prefix = if system.robots.len() > 1 { format!("{}/", robot.name) } else { String::new() };
             robot.dofs.iter().map(move |dof| format!("{prefix}{}", dof.name))
         });
-        Ok(Self { joints: names.collect(), points: states.into_iter().enumerate().map(point).collect() })
+        Ok(Self { joints: names.collect(), points: samples.into_iter().map(point).collect() })
     }
 }

@@ -5,6 +5,7 @@ use crate::Result;
 use crate::compute::Cpu;
 use crate::compute::motion::{CollisionKernels, Sampling};
 use crate::geometry::shortcut;
+use crate::model::RobotKind;
 use crate::query::{Phase, PlanningContext, Proven, Query, Stop, discretize, optional};
 use crate::verify::Route;
 
@@ -126,11 +127,23 @@ impl Pusher<'_> {
             // Beside a waypoint that grazes, only the exact geometry can tell.
             let is_clear =
                 |side: usize| Ok::<_, crate::Error>(free[side] || verifier.is_clear(&route[at - 1 + 2 * side], &q)?);
-            if after > before && is_clear(0)? && is_clear(1)? {
+            if after > before && self.is_no_dearer(&route[at - 1..=at + 1], Some(&q)) && is_clear(0)? && is_clear(1)? {
                 route[at] = q;
             }
         }
         Ok(tight.into_iter().map(|(at, _)| at).collect())
+    }
+
+    /// Whether a way between the ends of `stretch`, by `via` if there is one, crosses hardly more of the map's costs.
+    fn is_no_dearer(&self, stretch: &[Vec<f64>], via: Option<&[f64]>) -> bool {
+        let system = self.context.query.system;
+        let world = system.world;
+        if world.cost_weight_for(true) == 0.0 || system.robots[0].kind == RobotKind::Arm {
+            return true;
+        }
+        let cost =
+            |via: &[f64]| world.cost_along(&stretch[0], via) + world.cost_along(via, &stretch[stretch.len() - 1]);
+        via.map_or_else(|| world.is_no_dearer(stretch), |via| cost(via) <= 1.2 * cost(&stretch[1]))
     }
 
     /// Whether one straight step can take the place of a stretch.
@@ -139,6 +152,7 @@ impl Pusher<'_> {
         let spacing = self.context.model.spacing;
         let roomy = Sampling { spacing: spacing.max(self.wanted / 2.0), pad: self.slack + self.wanted };
         Ok(self.obstacles.check_edges(&edge, roomy)?[0]
-            && self.context.collision.check_edges(&edge, Sampling { spacing, pad: 0.0 })?[0])
+            && self.context.collision.check_edges(&edge, Sampling { spacing, pad: 0.0 })?[0]
+            && self.is_no_dearer(stretch, None))
     }
 }

@@ -64,7 +64,7 @@ fn may_race(query: &Query, method: Method) -> bool {
 }
 
 fn run_one(query: &Query, goals: &[Vec<f64>], options: &Options, method: Method) -> Outcome {
-    let Options { arbitration, exits, metric, objective, reverse_penalty, cusp_penalty, .. } = *options;
+    let Options { arbitration, exits, metric, .. } = *options;
     let Options { cell_count, give_up_ratio, looseness, tightening, time_step, .. } = *options;
     let steering = Steering { controller: options.controller.clone(), time_step };
     let file = options.model.as_deref();
@@ -78,7 +78,7 @@ fn run_one(query: &Query, goals: &[Vec<f64>], options: &Options, method: Method)
             brownian::plan(query, goals, brownian::Settings { arbitration, exits }, to_the_end)
         }
         Method::RrtConnect => rrt_connect::plan(query, goals, rrt_connect::Settings { arbitration }),
-        Method::Car => car::plan(query, goals, car::Settings { objective, reverse_penalty, cusp_penalty }),
+        Method::Car => car::plan(query, goals, car_settings(options)),
         Method::Constrained => constrained::plan(query, goals),
         Method::Line => line::plan(query),
         Method::Damper => damper::plan(query, goals, &steering),
@@ -92,6 +92,14 @@ fn run_one(query: &Query, goals: &[Vec<f64>], options: &Options, method: Method)
             let solo = &|alone: &Query| run(alone, options, &among_still_obstacles(alone.system, alone.kernels)).1;
             prioritized::plan(query, goals, prioritized::Settings { solo })
         }
+    }
+}
+
+pub(super) fn car_settings(options: &Options) -> car::Settings {
+    car::Settings {
+        objective: options.objective,
+        reverse_penalty: options.reverse_penalty,
+        cusp_penalty: options.cusp_penalty,
     }
 }
 

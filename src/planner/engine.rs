@@ -118,7 +118,11 @@ impl Engine {
 fn with_clearance(query: &Query, planner: &str, proven: Proven) -> Result<Proven> {
     let system = query.system;
     let world = system.world;
-    let wanted = world.clearance.unwrap_or(0.0);
+    let wanted = world.clearance_for(system.robots[0], query.smooth);
+    let weighs_costs = [Method::Wavefront, Method::Car].iter().any(|method| method.name() == planner);
+    if world.cost_weight_for(query.smooth) > 0.0 && !weighs_costs {
+        query.note(format!("`{planner}` does not weigh the map's costs; `wavefront` and `car` do"));
+    }
     let is_pliable = matches!(system.robots[..], [robot] if robot.as_car().is_none() && robot.line_to().is_none())
         && world.movers.is_empty()
         && world.tasks.is_empty()
@@ -126,7 +130,10 @@ fn with_clearance(query: &Query, planner: &str, proven: Proven) -> Result<Proven
         && planner != Method::Damper.name();
     if wanted > 0.0 && is_pliable {
         return keep_clear(query, proven, wanted);
-    } else if wanted > 0.0 {
+    } else if wanted > 0.0
+        && world.clearance.is_some()
+        && !(system.robots.len() == 1 && world.movers.is_empty() && system.has_car())
+    {
         query.note("the clearance is kept only for a lone robot among still obstacles, with no constraints; a margin holds for all");
     }
     Ok(proven)

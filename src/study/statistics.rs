@@ -55,7 +55,12 @@ pub(super) fn distinct<T: PartialEq>(items: impl Iterator<Item = T>) -> impl Ite
 
 /// How often a car's path changes gear.
 pub(crate) fn reversals(path: &crate::Path) -> usize {
-    path.gears.windows(2).filter(|gears| gears[0] != gears[1]).count()
+    // A turn on the spot is in no gear.
+    let moves = |step: &[Vec<f64>]| (step[1][0] - step[0][0]).hypot(step[1][1] - step[0][1]) > 1e-9;
+    let gears = Vec::from_iter(
+        path.gears.iter().zip(path.waypoints.windows(2)).filter(|(_, step)| moves(step)).map(|(gear, _)| gear),
+    );
+    gears.windows(2).filter(|gears| gears[0] != gears[1]).count()
 }
 
 #[cfg(test)]

@@ -1,5 +1,7 @@
 //! The rules for a car's steps: each is the chord of an arc that it can steer, with no slip to the side.
 
+use std::f64::consts::PI;
+
 use crate::model::{Car, Track};
 
 /// The farthest apart that a car's waypoints may be, in metres.
@@ -7,6 +9,9 @@ pub(crate) const LONGEST_STEP: f64 = 0.1;
 
 /// A slip of this many metres is put down to rounding.
 const ROUNDING: f64 = 1e-8;
+
+/// And for a differential drive, of this share of a step.
+const SPIN_SLIP: f64 = 1e-5;
 
 /// How far a step goes along, and across, the mean of its two headings.
 fn along_and_across(from: &[f64], to: &[f64]) -> (f64, f64) {
@@ -18,7 +23,7 @@ fn along_and_across(from: &[f64], to: &[f64]) -> (f64, f64) {
 
 /// 1 for a step forwards, and -1 for one backwards.
 pub(crate) fn gear(from: &[f64], to: &[f64]) -> i8 {
-    if along_and_across(from, to).0 < 0.0 { -1 } else { 1 }
+    if along_and_across(from, to).0 < -ROUNDING { -1 } else { 1 }
 }
 
 /// What the car cannot do in this step. Its positions may be off by `rounding`.
@@ -29,11 +34,15 @@ pub(super) fn why_undrivable(car: &Car, from: &[f64], to: &[f64], rounding: f64)
     let slack = ROUNDING + 2.0 * rounding;
     let sharpest = 2.0 * ((chord + slack) / (2.0 * car.turning_radius)).min(1.0).asin();
     // The chord of one arc has no part across. Where the wheel turns during a step, it has at most this.
-    let swerve = chord * sharpest / 4.0 * (1.0 - (turn / sharpest).powi(2)).max(0.0);
-    if chord > LONGEST_STEP + slack {
+    let swerve = if car.spins() {
+        SPIN_SLIP * chord
+    } else {
+        chord * sharpest / 4.0 * (1.0 - (turn / sharpest).powi(2)).max(0.0)
+    };
+    if chord > LONGEST_STEP + slack && !(car.spins() && turn == 0.0) {
         Some(format!("goes {chord:.4} m, and a car's waypoints are at most {LONGEST_STEP} m apart"))
-    } else if turn > sharpest * (1.0 + 1e-6) {
-        let radius = chord / (2.0 * (turn.min(std::f64::consts::PI) / 2.0).sin());
+    } else if turn > sharpest * (1.0 + 1e-6) && !(car.spins() && (turn < PI || chord <= slack)) {
+        let radius = chord / (2.0 * (turn.min(PI) / 2.0).sin());
         Some(format!("turns on a radius of {radius:.4} m, and its steering allows {:.4} m", car.turning_radius))
     } else if across.abs() > swerve + slack {
         Some(format!("slips {:.6} m sideways", across.abs()))

@@ -156,7 +156,7 @@ impl<'a> Sweep<'a> {
 
     /// The gap that settles a pair which must keep `least`: that, or what would be a new nearest.
     fn floor(&self, pair: &CollisionPair, least: f64) -> f64 {
-        let record = self.nearest.distance * self.nearest.certainty - 100.0 * TOUCH;
+        let record = (self.nearest.distance * self.nearest.certainty).min(self.nearest.distance) - 100.0 * TOUCH;
         if pair.measured { record.max(least) } else { least }
     }
 

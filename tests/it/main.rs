@@ -27,6 +27,8 @@ mod manual;
 mod maps;
 mod meshes;
 #[cfg(feature = "cli")]
+mod mobile;
+#[cfg(feature = "cli")]
 mod motions;
 mod moveit;
 mod movers;

@@ -7,12 +7,15 @@ use std::sync::Arc;
 
 use wgpu::Buffer;
 
+use super::Gpu;
 use super::batch::Batch;
 use super::buffers::Bound;
 use super::part::Part;
-use super::{Gpu, smoothing};
 use crate::Result;
 use crate::base::budget::Deadline;
+
+/// What a call of them is named. It answers with the number of waypoints, and then those.
+pub(super) const SMOOTHING: &str = "smooth";
 
 /// A dispatch takes no further layer past this many workgroups, which keeps its submission short.
 const MOST_GROUPS: usize = 1 << 16;
@@ -63,7 +66,7 @@ impl Layers<'_> {
         let first = self.calls[0];
         first.kernel == call.kernel
             && (first.model.numbers == call.model.numbers && first.model.prelude == call.model.prelude)
-            && (call.kernel != smoothing::KERNEL || first.output == call.output)
+            && (call.kernel != SMOOTHING || first.output == call.output)
             && (self.calls.len() + 1) * first.groups.max(call.groups) <= MOST_GROUPS
             && self.words + self.cost(call) <= most_words
     }
@@ -115,7 +118,7 @@ impl Gpu {
     /// Submits one dispatch, and says where each layer's answer will be.
     fn run_layers(&self, calls: &[&Call]) -> Result<Vec<Vec<Part>>> {
         let Call { model, kernel, .. } = calls[0];
-        let is_smoothing = *kernel == smoothing::KERNEL;
+        let is_smoothing = *kernel == SMOOTHING;
         let mut batch = self.batch();
         let (tables, table_starts) = self.joined(&mut batch, calls.iter().map(|call| &call.model.tables))?;
         let (fields, field_starts) = self.joined(&mut batch, calls.iter().map(|call| &call.model.fields))?;

@@ -22,11 +22,11 @@ pub(crate) struct Gpu {
     pub(super) shared: Arc<Shared>,
     pub(super) usage: Arc<Usage>,
     /// The most words that a storage buffer may hold.
-    max_words: usize,
+    pub(super) max_words: usize,
     /// The query's place among those that share dispatches. Only `sharing` knows its type.
     pub(super) lane: Option<Arc<dyn std::any::Any + Send + Sync>>,
     /// Whether it is given a desktop GPU's batches.
-    is_wide: bool,
+    pub(super) is_wide: bool,
 }
 
 #[derive(Debug)]

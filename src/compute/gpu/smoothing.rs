@@ -7,13 +7,11 @@ use wgpu::Buffer;
 
 use super::Gpu;
 use super::buffers::Bound;
-use super::calls::{Call, DeviceModel};
+use super::calls::{Call, DeviceModel, SMOOTHING};
 use crate::Result;
 use crate::compute::motion::{SMOOTHING_ROUNDS, SWEEPS, Sampling};
 use crate::geometry::shortcut;
 
-/// What a call of them is named. It answers with the number of waypoints, and then those.
-pub(super) const KERNEL: &str = "smooth";
 /// A longer path is smoothed in pieces: `shaders/shortcut.wgsl` loops over it a few times, and lavapipe cuts loops short.
 pub(super) const MOST_WAYPOINTS: usize = 8192;
 /// A path may grow to this many waypoints while it is smoothed.
@@ -49,7 +47,7 @@ pub(super) fn call(model: Arc<DeviceModel>, path: &[f32], dofs: usize, key: u32,
         ..Zeroable::zeroed()
     };
     let job = cast_slice(&[job]).to_vec();
-    Call { model, kernel: KERNEL, job, input: cast_slice(path).to_vec(), groups: waypoints, output: capacity * dofs }
+    Call { model, kernel: SMOOTHING, job, input: cast_slice(path).to_vec(), groups: waypoints, output: capacity * dofs }
 }
 
 impl Gpu {

@@ -4,8 +4,6 @@ use crate::model::cells::BLOCKED;
 
 /// Flags a pixel of the grey that mappers write for "unknown", which the thresholds make free.
 const GREY_IS_FREE: u8 = 2;
-/// Flags a cell with a cost between free and occupied.
-const GRADED: u8 = 4;
 /// Flags a cell that is blocked only because it is unknown.
 pub(super) const UNKNOWN: u8 = 8;
 const UNKNOWN_GREY: f64 = 205.0;
@@ -50,14 +48,26 @@ impl Rule {
         if self.unknown_is_free { 0 } else { BLOCKED | UNKNOWN }
     }
 
+    /// None for a raw value that means unknown.
+    fn occupancy(&self, grey: f64) -> Option<f64> {
+        match self.mode {
+            Mode::Raw => (grey.round() <= 100.0).then_some(grey.round() / 100.0),
+            _ if self.negate => Some(grey / 255.0),
+            _ => Some((255.0 - grey) / 255.0),
+        }
+    }
+
+    /// The cost of a free pixel in per cent, as the map server publishes it.
+    pub fn cost(&self, grey: f64) -> u8 {
+        let occupancy = self.occupancy(grey).filter(|&occupancy| occupancy < self.occupied).unwrap_or(0.0);
+        let share =
+            if self.mode == Mode::Raw { occupancy } else { (occupancy - self.free) / (self.occupied - self.free) };
+        (100.0 * share).round() as u8
+    }
+
     /// The flags of an opaque pixel whose `grey` is between 0 and 255.
     pub fn flags(&self, grey: f64) -> u8 {
-        let occupancy = match self.mode {
-            Mode::Raw if grey.round() > 100.0 => return self.unknown(),
-            Mode::Raw => grey.round() / 100.0,
-            _ if self.negate => grey / 255.0,
-            _ => (255.0 - grey) / 255.0,
-        };
+        let Some(occupancy) = self.occupancy(grey) else { return self.unknown() };
         if occupancy >= self.occupied {
             BLOCKED
         } else if occupancy <= self.free {
@@ -66,7 +76,7 @@ impl Rule {
         } else if self.mode == Mode::Trinary {
             self.unknown()
         } else {
-            GRADED
+            0
         }
     }
 
@@ -78,9 +88,6 @@ impl Rule {
                 "free_thresh {} makes the usual unknown grey ({UNKNOWN_GREY}) free space; {FREE_THRESH} keeps it unknown",
                 self.free
             ));
-        }
-        if seen & GRADED != 0 {
-            warnings.push(format!("cells with a cost below occupied_thresh ({}) count as free", self.occupied));
         }
         warnings
     }

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use image::{DynamicImage, ImageDecoder, ImageError, ImageReader};
 
-use super::occupancy::{Rule, UNKNOWN};
+use super::occupancy::{Mode, Rule, UNKNOWN};
 use crate::geometry::{Bitmap, Dims};
 use crate::model::cells::{bitmap_bytes, fill_row};
 use crate::{Error, OccupancyGrid, Result};
@@ -52,6 +52,15 @@ pub(super) fn read(path: &Path, rule: &Rule) -> Result<OccupancyGrid> {
     let (blocked, seen) = cells(rule);
     let mut map = OccupancyGrid::of_bitmap(blocked);
     map.occupied = (seen & UNKNOWN != 0).then(|| cells(&Rule { unknown_is_free: true, ..*rule }).0);
+    map.is_floor_plan = true;
+    if rule.mode != Mode::Trinary {
+        let cost = |pixel: &[u8; 4]| {
+            if pixel[3] < 255 { 0 } else { rule.cost(f64::from(luma([0, 1, 2].map(|k| pixel[k].into())))) }
+        };
+        let pixels = image.to_rgba8();
+        let costs = Vec::from_iter(pixels.as_chunks().0.chunks(dims.size[0]).rev().flatten().map(cost));
+        map.costs = Some(costs).filter(|costs| costs.iter().any(|&cost| cost > 0));
+    }
     map.warnings = rule.warnings(seen);
     Ok(map)
 }
@@ -61,6 +70,11 @@ fn is_marked_text(path: &Path) -> bool {
     let mut start = [0; 2];
     let read = std::fs::File::open(path).and_then(|mut file| std::io::Read::read_exact(&mut file, &mut start));
     read.is_ok() && matches!(start, [0xef, 0xbb] | [0xff, 0xfe] | [0xfe, 0xff] | [b'P', 0] | [0, b'P'])
+}
+
+/// The luma of ITU-R BT.601, in 16-bit fixed point.
+fn luma([red, green, blue]: [u32; 3]) -> u32 {
+    (19595 * red + 38470 * green + 7471 * blue + 0x8000) >> 16
 }
 
 /// Fills `blocked` from pixels of `N` samples, and returns all flags that occurred.
@@ -74,9 +88,7 @@ fn classify<T: Copy + Into<u32>, const N: usize>(samples: &[T], rule: &Rule, blo
         if N.is_multiple_of(2) && sample(N - 1) < white {
             return unknown;
         }
-        // The luma of ITU-R BT.601, in 16-bit fixed point.
-        let luma = || (19595 * sample(0) + 38470 * sample(1) + 7471 * sample(2) + 0x8000) >> 16;
-        table[if N < 3 { sample(0) } else { luma() } as usize]
+        table[if N < 3 { sample(0) } else { luma([0, 1, 2].map(sample)) } as usize]
     };
     let rows = samples.as_chunks().0.chunks(blocked.dims().size[0]);
     rows.rev().enumerate().fold(0, |seen, (y, row)| seen | fill_row(blocked, y, row, flags_of))

@@ -22,10 +22,11 @@ const COMMON_KEYS: [&str; 12] = [
 ];
 
 /// Each kind, and its own keys.
-const KINDS: [(&str, &[&str]); 4] = [
+const KINDS: [(&str, &[&str]); 5] = [
     ("translating", &["shape", "max_speed"]),
     ("rigid", &["shape", "max_speed", "max_turn_rate"]),
     ("car", &["shape", "max_speed", "wheelbase", "max_steer", "reverse"]),
+    ("differential", &["shape", "max_speed", "max_turn_rate", "reverse"]),
     ("arm", &["base", "link", "ignore", "load", "urdf", "srdf", "joints", "group", "hold", "joint_limits"]),
 ];
 
@@ -48,8 +49,9 @@ pub(super) fn read(table: &Table, name: String, context: &mut Context) -> Result
         "translating" => Robot::translating(name, shape()?),
         "rigid" => Robot::rigid(name, shape()?),
         // Its planar shape would otherwise take the blame.
-        "car" if spatial => return Err(table.error(CAR_IN_SPACE)),
+        "car" | "differential" if spatial => return Err(table.error(CAR_IN_SPACE)),
         "car" => Robot::car(name, shape()?, table.number("wheelbase")?, table.number("max_steer")?),
+        "differential" => Robot::differential(name, shape()?),
         _ => arm::read(table, name, context)?,
     };
     robot.max_speed = table.optional("max_speed", Value::number)?;

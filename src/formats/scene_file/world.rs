@@ -9,7 +9,7 @@ use crate::{Error, Obstacle, OccupancyGrid, Result, SceneBuilder};
 
 /// The scene with its bounds or its map, and as yet no obstacles or robots. Tells `context` whether it is in space.
 pub(super) fn read(root: &Table, options: &LoadOptions, context: &mut Context) -> Result<SceneBuilder> {
-    let keys = ["bounds", "map", "resolution", "margin", "clearance", "unknown"];
+    let keys = ["bounds", "map", "resolution", "margin", "clearance", "cost_weight", "unknown"];
     let table = root.optional("world", |value| value.table()?.only(&keys))?;
     let get = |key: &str| table.and_then(|table| table.get(key));
     let unknown = get("unknown").map(|value| value.one_of(&["blocked", "free"])).transpose()?;
@@ -17,6 +17,7 @@ pub(super) fn read(root: &Table, options: &LoadOptions, context: &mut Context) -
         resolution: options.resolution.or(get("resolution").map(Value::positive).transpose()?),
         margin: options.margin.or(get("margin").map(Value::not_negative).transpose()?),
         clearance: get("clearance").map(Value::not_negative).transpose()?,
+        cost_weight: get("cost_weight").map(Value::not_negative).transpose()?,
         // Stating the default is harmless in a world that has no unknown cells.
         unknown_is_free: options.unknown_is_free.or((unknown == Some("free")).then_some(true)),
         ..LoadOptions::default()
@@ -24,7 +25,12 @@ pub(super) fn read(root: &Table, options: &LoadOptions, context: &mut Context) -
     match (get("map"), get("bounds")) {
         (Some(_), Some(bounds)) => Err(bounds.error("a world has `bounds` or a `map`, not both: a map gives its own")),
         (Some(name), None) => {
-            let map = map(name, &options, context)?;
+            let names = if name.is_list() { name.list()? } else { vec![name] };
+            let mut layered = map(*names.first().ok_or_else(|| name.error("`map` is empty"))?, &options, context)?;
+            for &name in &names[1..] {
+                layered = name.blame(layered.layer(&map(name, &options, context)?))?;
+            }
+            let map = layered;
             context.spatial = map.is_spatial();
             Ok(options.builder().map(map))
         }

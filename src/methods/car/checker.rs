@@ -4,8 +4,11 @@ use super::drive::Primitive;
 use crate::Result;
 use crate::compute::motion::CollisionKernels;
 use crate::geometry::curves::{Piece, Place};
-use crate::geometry::wrap_angle;
+use crate::geometry::{Vec3, wrap_angle};
 use crate::verify::Verifier;
+
+/// A metre that grazes an obstacle counts as this many more. That falls off with the square, to 0 at the clearance.
+const GRAZING: f64 = 3.0;
 
 /// What the kernels say of a primitive.
 #[derive(Clone, Copy, Debug)]
@@ -16,12 +19,14 @@ pub(super) struct Screening {
     pub blocked: Option<usize>,
     /// The clearance at its end, at least.
     pub clearance: f32,
+    /// What it costs beyond its length, for coming near obstacles and for the map's costs.
+    pub toll: f32,
 }
 
 impl Screening {
     /// Of a primitive whose first `steps` are known to be clear.
     pub fn clear(steps: usize) -> Self {
-        Self { sure: steps, blocked: None, clearance: 0.0 }
+        Self { sure: steps, blocked: None, clearance: 0.0, toll: 0.0 }
     }
 }
 
@@ -33,6 +38,9 @@ pub(super) struct ArcChecker<'a> {
     pub slack: f32,
     /// Whether the start lies inside the margin.
     pub leaving: bool,
+    /// The clearance that it should keep, and how much the map's costs count.
+    pub clearance: f64,
+    pub cost_weight: f64,
 }
 
 impl ArcChecker<'_> {
@@ -59,7 +67,7 @@ impl ArcChecker<'_> {
 
     /// Looks at each primitive, given with the clearance at its start if that is known, in one batch.
     pub fn screen(&self, primitives: &[(Primitive, f32)]) -> Result<Vec<Screening>> {
-        let range = primitives.iter().map(|(primitive, _)| self.motion(primitive)).fold(0.0, f64::max);
+        let range = primitives.iter().map(|(primitive, _)| self.motion(primitive)).fold(self.clearance, f64::max);
         let mut clearances =
             &self.clearances(primitives.iter().flat_map(|(primitive, _)| primitive.waypoints()), range)?[..];
         let screen = |(primitive, first): &(Primitive, f32)| {
@@ -75,9 +83,31 @@ impl ArcChecker<'_> {
                 sure,
                 blocked: own.iter().position(|clearance| clearance.is_infinite()),
                 clearance: own[own.len() - 1],
+                toll: self.toll(primitive, own) as f32,
             }
         };
         Ok(primitives.iter().map(screen).collect())
+    }
+
+    /// Of a primitive whose steps end with these `clearances`.
+    fn toll(&self, primitive: &Primitive, clearances: &[f32]) -> f64 {
+        let lack = |clearance: &f32| (1.0 - f64::from(*clearance) / self.clearance).clamp(0.0, 1.0);
+        let mut rates =
+            if self.clearance > 0.0 { clearances.iter().map(|own| GRAZING * lack(own).powi(2)).sum() } else { 0.0 };
+        if let Some(map) = self.verifier.system.world.map.as_ref().filter(|_| self.cost_weight > 0.0) {
+            rates += self.cost_weight
+                * primitive.waypoints().map(|[x, y, _]| map.cost_at(&Vec3::new(x, y, 0.0))).sum::<f64>();
+        }
+        rates * primitive.piece.length.abs() / clearances.len() as f64
+    }
+
+    /// The toll of each of some primitives.
+    pub fn tolls(&self, path: &[Primitive]) -> Result<Vec<f64>> {
+        if self.clearance == 0.0 && self.cost_weight == 0.0 {
+            return Ok(vec![0.0; path.len()]);
+        }
+        let screenings = self.screen(&Vec::from_iter(path.iter().map(|&primitive| (primitive, 0.0))))?;
+        Ok(screenings.into_iter().map(|screening| screening.toll.into()).collect())
     }
 
     fn step_is_clear(&self, from: &Place, to: &Place) -> Result<bool> {
@@ -105,8 +135,8 @@ impl ArcChecker<'_> {
         Ok(screening.blocked.is_none() && self.clear_steps(primitive, screening)? == primitive.steps())
     }
 
-    /// Whether each path is clear.
-    pub fn are_clear(&self, paths: &[Vec<Primitive>]) -> Result<Vec<bool>> {
+    /// The toll of each path that is clear.
+    pub fn tolls_if_clear(&self, paths: &[Vec<Primitive>]) -> Result<Vec<Option<f64>>> {
         let primitives: Vec<(Primitive, f32)> = paths.iter().flatten().map(|&primitive| (primitive, 0.0)).collect();
         let mut screenings = &self.screen(&primitives)?[..];
         let is_clear = |path: &Vec<Primitive>| {
@@ -115,7 +145,7 @@ impl ArcChecker<'_> {
             for (primitive, screening) in path.iter().zip(own) {
                 clear = clear && self.is_clear(primitive, screening)?;
             }
-            Ok(clear)
+            Ok(clear.then(|| own.iter().map(|screening| f64::from(screening.toll)).sum()))
         };
         paths.iter().map(is_clear).collect()
     }

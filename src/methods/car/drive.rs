@@ -1,6 +1,7 @@
 //! A car's paths as primitives, and what they cost.
 
 use crate::geometry::curves::{Curve, Piece, Place, curves};
+use crate::geometry::wrap_angle;
 use crate::model::Car;
 use crate::verify::steering::LONGEST_STEP;
 
@@ -49,8 +50,15 @@ pub(super) fn gear(piece: &Piece) -> Gear {
 }
 
 pub(super) fn reversals(path: &[Primitive]) -> usize {
-    path.windows(2).filter(|pair| gear(&pair[0].piece) != gear(&pair[1].piece)).count()
+    let gears = Vec::from_iter(
+        path.iter().filter(|primitive| !primitive.piece.is_spin()).map(|primitive| gear(&primitive.piece)),
+    );
+    gears.windows(2).filter(|pair| pair[0] != pair[1]).count()
 }
+
+/// Turning on the spot costs this many turning radii for the stop, and this many for each radian.
+const STOP: f64 = 0.5;
+const SPIN_RATE: f64 = 1.0;
 
 /// What driving costs, in metres forwards.
 #[derive(Clone, Copy)]
@@ -59,6 +67,8 @@ pub(super) struct DrivingCosts {
     /// For a metre forwards and a metre backwards. It is infinite for a gear that the car lacks.
     pub rates: [f64; 2],
     pub cusp: f64,
+    /// Whether it can turn on the spot.
+    pub spins: bool,
 }
 
 impl DrivingCosts {
@@ -67,6 +77,7 @@ impl DrivingCosts {
             radius: car.turning_radius,
             rates: [1.0, if car.reverse { reverse_penalty } else { f64::INFINITY }],
             cusp,
+            spins: car.spins(),
         }
     }
 
@@ -78,6 +89,10 @@ impl DrivingCosts {
     /// The cost of `pieces` after driving in gear `before`.
     pub fn cost<'a>(&self, mut before: Gear, pieces: impl IntoIterator<Item = &'a Piece>) -> f64 {
         let cost = |piece: &Piece| {
+            if piece.is_spin() {
+                before = 0;
+                return self.radius * (STOP + SPIN_RATE * (piece.length * piece.curvature).abs());
+            }
             let changes = std::mem::replace(&mut before, gear(piece)) == -gear(piece);
             piece.length.abs() * self.rates[usize::from(piece.length < 0.0)] + if changes { self.cusp } else { 0.0 }
         };
@@ -87,13 +102,47 @@ impl DrivingCosts {
     /// The cheapest curve between two places if nothing were in the way, between two gears, and its cost.
     pub fn cheapest(&self, [before, after]: [Gear; 2], from: &Place, to: &Place) -> (Curve, f64) {
         let mut best = (Curve::new(), f64::INFINITY);
-        curves(from, to, self.radius, |curve| {
+        let mut offer = |curve: &Curve| {
             let changes = curve.last().map_or(before, gear) * after < 0;
             let cost = self.cost(before, curve) + if changes { self.cusp } else { 0.0 };
             if cost < best.1 - 1e-9 {
                 best = (curve.clone(), cost);
             }
-        });
+        };
+        curves(from, to, self.radius, &mut offer);
+        let length = (to[0] - from[0]).hypot(to[1] - from[1]);
+        for way in [1.0f64, -1.0].into_iter().filter(|_| self.spins) {
+            let heading = if length > 0.0 { (way * (to[1] - from[1])).atan2(way * (to[0] - from[0])) } else { from[2] };
+            let [first, last] = [heading - from[2], to[2] - heading].map(|angle| Piece::spin(wrap_angle(angle)));
+            let pieces = [first, Piece { curvature: 0.0, length: way * length }, last];
+            offer(&pieces.into_iter().filter(|piece| piece.length != 0.0).collect());
+        }
         best
+    }
+
+    /// The cheapest single arc that ends at a place that `is_near` a target, if there is one, and its cost.
+    pub fn approach(
+        &self,
+        before: Gear,
+        from: &Place,
+        to: &Place,
+        is_near: impl Fn(&Place) -> bool,
+    ) -> Option<(Curve, f64)> {
+        let (sin, cos) = from[2].sin_cos();
+        let ahead = (to[0] - from[0]) * cos + (to[1] - from[1]) * sin;
+        let aside = (to[1] - from[1]) * cos - (to[0] - from[0]) * sin;
+        // Straight on, through the target's position, and to its heading.
+        let curvatures = [0.0, 2.0 * aside / (ahead * ahead + aside * aside), wrap_angle(to[2] - from[2]) / ahead];
+        let arc = |curvature: f64| {
+            let curvature = curvature.clamp(-1.0 / self.radius, 1.0 / self.radius);
+            let length =
+                if curvature == 0.0 { ahead } else { (curvature * ahead).atan2(1.0 - curvature * aside) / curvature };
+            Piece { curvature, length }
+        };
+        let arcs =
+            curvatures.into_iter().map(arc).filter(|piece| piece.length != 0.0 && is_near(&piece.drive(from, 1.0)));
+        let costed = arcs.map(|piece| (Curve::from_slice(&[piece]), self.cost(before, [&piece])));
+        // The first will do, unless it needs a gear that the car lacks.
+        costed.into_iter().find(|(_, cost)| cost.is_finite())
     }
 }

@@ -9,6 +9,7 @@ use super::search::{Resolution, Search};
 use crate::Result;
 use crate::base::budget::Deadline;
 use crate::geometry::curves::Place;
+use crate::model::GoalTolerance;
 use crate::query::Query;
 use crate::query::{Outcome, Stop, optional};
 
@@ -36,6 +37,10 @@ impl<'a> Searches<'a> {
         Ok(self.heuristics[end].get_or_init(|| heuristic))
     }
 
+    fn has_tolerance(&self) -> bool {
+        self.query.system.robots[0].goal_tolerance != GoalTolerance::Exact
+    }
+
     /// It is far easier to search out of a tight place than to shoot into one.
     pub fn tighter_end(&self, step: f64) -> Result<usize> {
         let nudges = |&[x, y, heading]: &Place| {
@@ -46,12 +51,17 @@ impl<'a> Searches<'a> {
         };
         let clearances = self.checker.clearances(self.ends.iter().flat_map(|end| nudges(&end[0])), 0.0)?;
         let blocked = |clearances: &[f32]| clearances.iter().filter(|clearance| clearance.is_infinite()).count();
-        Ok(usize::from(!self.checker.leaving && blocked(&clearances[16..]) > blocked(&clearances[..16])))
+        Ok(usize::from(
+            !self.checker.leaving && !self.has_tolerance() && blocked(&clearances[16..]) > blocked(&clearances[..16]),
+        ))
     }
 
     fn search(&self, end: usize, costs: DrivingCosts, resolution: Resolution) -> Result<Search<'_>> {
         let costs = if end == 0 { costs } else { costs.in_reverse() };
-        Ok(Search::new(self.checker, self.heuristic(end)?, costs, resolution, [&self.ends[end], &self.ends[1 - end]]))
+        let mut search =
+            Search::new(self.checker, self.heuristic(end)?, costs, resolution, [&self.ends[end], &self.ends[1 - end]]);
+        search.uses_tolerance = end == 0 && self.has_tolerance();
+        Ok(search)
     }
 
     /// Runs one batch of a search, and says whether it can go on.

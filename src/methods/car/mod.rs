@@ -1,4 +1,4 @@
-//! The planner for a car (Barraquand and Latombe 1989, section 5).
+//! The planner for a car (Barraquand and Latombe 1989, section 5). A differential drive is one that may also spin.
 //!
 //! It searches from the tighter end, then from both in turn, and halves its steps when both are spent.
 //! For the fewest reversals it searches again with a cusp dearer than any length, so that every place
@@ -13,8 +13,9 @@ mod shorten;
 
 use crate::Objective;
 use crate::geometry::curves::Place;
-use crate::model::System;
+use crate::model::{GoalTolerance, RobotModel, System};
 use crate::query::{Discretization, Outcome, Phase, Query, Stop, discretize};
+use crate::verify::Route;
 use checker::ArcChecker;
 use drive::{DrivingCosts, Primitive};
 use ends::Searches;
@@ -26,7 +27,8 @@ use shorten::smooth;
 const FINEST_STEP: f64 = 0.125;
 
 pub(crate) fn why_unsupported(system: &System) -> Option<String> {
-    (!matches!(system.robots[..], [robot] if robot.as_car().is_some())).then(|| "it moves one car".into())
+    (!matches!(system.robots[..], [robot] if robot.as_car().is_some()))
+        .then(|| "it moves one car or differential drive".into())
 }
 
 pub(crate) struct Settings {
@@ -36,14 +38,32 @@ pub(crate) struct Settings {
     pub cusp_penalty: Option<f64>,
 }
 
+/// The waypoints of the cheapest curve between two configurations if nothing is in the way, and its cost. The car goes on in
+/// gear `after`.
+pub(crate) fn connect(robot: &RobotModel, settings: &Settings, ends: [&[f64]; 2], after: i8) -> (Route, f64) {
+    let car = robot.as_car().expect("only cars are connected");
+    let costs = DrivingCosts::new(&car, settings.reverse_penalty, settings.cusp_penalty.unwrap_or(car.turning_radius));
+    let [from, to] = ends.map(|q| [q[0], q[1], q[2]]);
+    let (curve, cost) = costs.cheapest([0, after], &from, &to);
+    let primitives = Vec::from_iter(Primitive::along(&from, &curve));
+    (primitives.iter().flat_map(Primitive::waypoints).map(Vec::from).collect(), cost)
+}
+
 pub(crate) fn plan(query: &Query, goals: &[Vec<f64>], settings: Settings) -> Outcome {
     let world = query.system.world;
     let body = &query.system.bodies[0];
-    let car = query.system.robots[0].as_car().expect("the choice of planner has made sure of a car");
+    let robot = query.system.robots[0];
+    let car = robot.as_car().expect("the choice of planner has made sure of a car");
     let cusp = settings.cusp_penalty.unwrap_or(car.turning_radius);
     let place = |q: &Vec<f64>| [q[0], q[1], q[2]];
     let ends: [Vec<Place>; 2] = [vec![place(&query.system.start())], goals.iter().map(place).collect()];
 
+    if robot.goal_tolerance != GoalTolerance::Exact
+        && robot.goal_miss(&robot.start).is_none()
+        && let Ok(proven) = query.prove(&[robot.start.clone(), robot.start.clone()])?
+    {
+        return Ok(proven);
+    }
     let Discretization { model, grid, excess } = discretize(query)?;
     let margin = query.verifier.clearance(&ends[0][0], world.margin)?.max(0.0);
     let native = world.obstacles.is_empty() && world.map.as_ref().is_some_and(|map| map.grid.cell >= grid.cell);
@@ -53,7 +73,15 @@ pub(crate) fn plan(query: &Query, goals: &[Vec<f64>], settings: Settings) -> Out
     let collision = &*query.kernels.load(&model, &query.deadline)?;
     let driven = query.system.with_arcs().expect("the system is a car");
     let on_arcs = &query.verifier.for_system(&driven);
-    let checker = &ArcChecker { verifier: query.verifier, on_arcs, collision, slack, leaving: margin < world.margin };
+    let checker = &ArcChecker {
+        verifier: query.verifier,
+        on_arcs,
+        collision,
+        slack,
+        leaving: margin < world.margin,
+        clearance: world.clearance_for(robot, query.smooth),
+        cost_weight: world.cost_weight_for(query.smooth),
+    };
     let passages = &Passages::new(query, &grid, excess, margin)?;
     // An eighth of a turn is a long step for a small car, and a twentieth of the world for any.
     let step =
@@ -93,12 +121,12 @@ pub(crate) fn plan(query: &Query, goals: &[Vec<f64>], settings: Settings) -> Out
         for waypoint in path.iter().flat_map(Primitive::waypoints) {
             route.push(query.system.unwrapped(&route[route.len() - 1], &waypoint));
         }
-        // The curves end within rounding of a goal, and the plan ends on it.
+        // Where the curves end within rounding of a goal, the plan ends on it.
         let arrival = route.split_off(route.len().max(2) - 1).pop().unwrap_or_else(|| route[0].clone());
         let away = |goal: &Vec<f64>| goal.iter().zip(&arrival).map(|(a, b)| (a - b).abs()).sum::<f64>();
-        route.extend(
-            goals.iter().map(|goal| query.system.unwrapped(&arrival, goal)).min_by(|a, b| away(a).total_cmp(&away(b))),
-        );
+        let goal =
+            goals.iter().map(|goal| query.system.unwrapped(&arrival, goal)).min_by(|a, b| away(a).total_cmp(&away(b)));
+        route.push(goal.filter(|goal| away(goal) < 1e-5).unwrap_or(arrival));
         if let Ok(proven) = query.prove(&route)? {
             if attempt > 0 {
                 query.note("the smoothed path could not be proven, so this is the path as it was found");

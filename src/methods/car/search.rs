@@ -10,7 +10,7 @@ use super::drive::{DrivingCosts, Gear, Primitive, gear};
 use super::heuristic::Heuristic;
 use crate::Result;
 use crate::base::budget::Deadline;
-use crate::geometry::curves::{Piece, Place};
+use crate::geometry::curves::{Curve, Piece, Place};
 use crate::search::BestFirst;
 
 /// How much more than the cost so far the estimate of the rest counts. It trades length for speed.
@@ -24,6 +24,9 @@ const SHUFFLE_CELLS: f64 = 40.0;
 const SHUFFLE_DELAY: f64 = 40.0;
 /// What a change of the steering costs, as a share of the primitive's length.
 const STEERING_COST: f64 = 0.05;
+
+/// How far a differential drive turns on the spot at a time, in radians.
+const SPIN: f64 = std::f64::consts::PI / 8.0;
 
 /// How finely a search steers and tells places apart.
 #[derive(Clone, Copy)]
@@ -69,6 +72,8 @@ pub(super) struct Search<'a> {
     pub tree: BestFirst<Node, ([i32; 3], bool, Gear)>,
     /// The first node that was expanded in each coarse cell, for the search from the other end to aim at.
     landmarks: FxHashMap<[i32; 3], usize>,
+    /// Whether the targets are goals that it may end near.
+    pub uses_tolerance: bool,
     pub expanded: usize,
     /// Only paths that cost less than this are of interest.
     pub bound: f64,
@@ -92,6 +97,7 @@ impl<'a> Search<'a> {
             targets,
             tree: BestFirst::default(),
             landmarks: FxHashMap::default(),
+            uses_tolerance: false,
             expanded: 0,
             bound: f64::INFINITY,
             best: None,
@@ -144,11 +150,14 @@ impl<'a> Search<'a> {
         // Steering costs a trifle, so that straight stretches stay straight.
         let swerves = above.is_some_and(|above| above.primitive.piece.curvature != primitive.piece.curvature);
         let cost = above.map_or(0.0, |above| {
-            above.cost + self.costs.cost(above.gear, [&primitive.piece]) + f64::from(swerves) * STEERING_COST * length
+            above.cost
+                + self.costs.cost(above.gear, [&primitive.piece])
+                + f64::from(swerves) * STEERING_COST * length
+                + f64::from(screening.toll)
         });
         let distance =
             self.heuristic.distance(&place).unwrap_or_else(|| above.map_or(0.0, |above| above.distance + length));
-        let is_cut = above.is_some() && length < self.resolution.step;
+        let is_cut = above.is_some() && length < self.resolution.step && !primitive.piece.is_spin();
         // There is no end to shuffling in tight places, so that waits until whole steps lead nowhere.
         let wait = if is_cut && !self.resolution.always_to_contact { SHUFFLE_DELAY * self.costs.radius } else { 0.0 };
         let gear = above.map_or(0, |_| gear(&primitive.piece));
@@ -156,6 +165,16 @@ impl<'a> Search<'a> {
         if cost + 0.9 * distance < self.bound && !self.tree.is_closed(&self.cell(&node)) {
             self.tree.push(parent, node, cost + GREED * distance + wait);
         }
+    }
+
+    /// The cheapest curve from a node to a target, or to within the goal's tolerance of it.
+    fn curve_to(&self, node: &Node, target: &Place) -> (Curve, f64) {
+        let exact = self.costs.cheapest([node.gear, 0], &node.place, target);
+        let robot = self.checker.verifier.system.robots[0];
+        let is_near = |place: &Place| robot.alternative_met(place).is_some();
+        let near = self.uses_tolerance.then(|| self.costs.approach(node.gear, &node.place, target, is_near)).flatten();
+        // An exact end is worth a little.
+        near.filter(|(_, cost)| 1.05 * cost < exact.1).unwrap_or(exact)
     }
 
     /// The next node to expand, its primitive now known to be clear, and the shot that is worth trying from it.
@@ -172,7 +191,7 @@ impl<'a> Search<'a> {
             let near = straight < 6.0 * self.costs.radius + 4.0 * self.checker.reach();
             // From afar a shot is tried now and then, and only if the wave comes nearly straight.
             let in_sight = node.distance < 1.1 * straight && self.expanded.is_multiple_of(8);
-            let shot = (near || in_sight).then(|| self.costs.cheapest([node.gear, 0], &node.place, target));
+            let shot = (near || in_sight).then(|| self.curve_to(node, target));
             if let Some((curve, _)) = shot.as_ref().filter(|_| !node.ranked && self.targets.len() == 1) {
                 let better = node.cost + GREED * curve.iter().map(|piece| piece.length.abs()).sum::<f64>();
                 if better > rank.max(self.tree.least_rank()) {
@@ -202,7 +221,9 @@ impl<'a> Search<'a> {
         let gears = [1.0, -1.0].into_iter().zip(self.costs.rates).filter(|(_, rate)| rate.is_finite());
         let piece =
             |way: f64, lock: f64| Piece { curvature: lock / self.costs.radius, length: way * self.resolution.step };
-        let controls: Vec<Piece> = gears.flat_map(|(way, _)| locks.iter().map(move |&lock| piece(way, lock))).collect();
+        let mut controls: Vec<Piece> =
+            gears.flat_map(|(way, _)| locks.iter().map(move |&lock| piece(way, lock))).collect();
+        controls.extend([SPIN, -SPIN].map(Piece::spin).into_iter().filter(|_| self.costs.spins));
         let nodes = batch.iter().map(|(index, ..)| &self.tree[*index]);
         let arcs: Vec<(Primitive, f32)> = nodes
             .flat_map(|node| {
@@ -264,7 +285,9 @@ impl<'a> Search<'a> {
         shots.retain(|_| hopeful.next() == Some(true));
         shots.sort_by(|a, b| a.cost.total_cmp(&b.cost));
         let paths: Vec<Vec<Primitive>> = shots.iter().take(MOST_SHOTS).map(|shot| shot.primitives.clone()).collect();
-        if let Some((shot, _)) = shots.into_iter().zip(self.checker.are_clear(&paths)?).find(|(_, clear)| *clear) {
+        let clear = shots.into_iter().zip(self.checker.tolls_if_clear(&paths)?);
+        let clear = clear.filter_map(|(shot, toll)| Some(Shot { cost: shot.cost + toll?, ..shot }));
+        if let Some(shot) = clear.min_by(|a, b| a.cost.total_cmp(&b.cost)).filter(|shot| shot.cost < self.bound) {
             let onwards = other.zip(shot.meets).into_iter().flat_map(|(other, met)| other.path_to(met).rev());
             let path = self.path_to(shot.from).chain(shot.primitives).chain(onwards.map(|back| back.reversed()));
             self.best = Some(path.collect());

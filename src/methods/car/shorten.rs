@@ -18,11 +18,15 @@ pub(super) fn smooth(
     step: f64,
     deadline: &Deadline,
 ) -> Result<Vec<Primitive>> {
-    let cost = |path: &[Primitive]| costs.cost(0, path.iter().map(|primitive| &primitive.piece));
+    let cost = |path: &[Primitive]| {
+        Ok::<_, crate::Error>(
+            costs.cost(0, path.iter().map(|primitive| &primitive.piece)) + checker.tolls(path)?.iter().sum::<f64>(),
+        )
+    };
     let mut path = path.to_vec();
     for _ in (0..3).take_while(|_| !deadline.passed()) {
         let shorter = shorten(checker, costs, &split(&path, 1.5 * step))?;
-        let gain = cost(&path) - cost(&shorter);
+        let gain = cost(&path)? - cost(&shorter)?;
         if gain > 1e-6 {
             path = shorter;
         }
@@ -39,21 +43,23 @@ fn shorten(checker: &ArcChecker, costs: &DrivingCosts, path: &[Primitive]) -> Re
     let places: Vec<Place> = path.iter().map(|primitive| primitive.from).chain([last.end()]).collect();
     let gear_of = |primitive: Option<&Primitive>| -> Gear { primitive.map_or(0, |primitive| gear(&primitive.piece)) };
     let cost_of = |before: Gear, way: &[Primitive]| costs.cost(before, way.iter().map(|primitive| &primitive.piece));
+    let tolls = checker.tolls(path)?;
     let promising = |[from, to]: [usize; 2]| {
         let gears = [gear_of(path[..from].last()), gear_of(path.get(to))];
         let own = cost_of(gears[0], &path[from..to]) + f64::from(gear(&path[to - 1].piece) == -gears[1]) * costs.cusp;
         let (curve, cost) = costs.cheapest(gears, &places[from], &places[to]);
-        (cost < own - LEAST_GAIN * costs.radius)
+        (cost < own + tolls[from..to].iter().sum::<f64>() - LEAST_GAIN * costs.radius)
             .then(|| ([from, to], Primitive::along(&places[from], &curve).collect()))
     };
     let (spans, curves): (Vec<_>, Vec<_>) = shortcut::chords(path.len()).into_iter().filter_map(promising).unzip();
-    let clear = spans.into_iter().zip(&curves).zip(checker.are_clear(&curves)?).filter(|(_, clear)| *clear);
-    let own = (0..path.len()).map(|from| ([from, from + 1], &path[from..=from]));
-    let (edges, ways): (Vec<_>, Vec<_>) = own.chain(clear.map(|((span, curve), _)| (span, &curve[..]))).unzip();
+    let clear = spans.into_iter().zip(&curves).zip(checker.tolls_if_clear(&curves)?);
+    let clear = clear.filter_map(|((span, curve), toll)| Some((span, (&curve[..], toll?))));
+    let own = (0..path.len()).map(|from| ([from, from + 1], (&path[from..=from], tolls[from])));
+    let (edges, (ways, tolls)): (Vec<_>, (Vec<_>, Vec<f64>)) = own.chain(clear).unzip();
     // The state is the gear, plus 1.
     let cost = |way: usize, before: usize| {
         let after = ways[way].last().map_or(before, |primitive| (gear(&primitive.piece) + 1) as usize);
-        (cost_of(before as Gear - 1, ways[way]), after)
+        (cost_of(before as Gear - 1, ways[way]) + tolls[way], after)
     };
     Ok(shortcut::cheapest::<3>(&edges, path.len(), 1, cost).into_iter().flat_map(|way| ways[way]).copied().collect())
 }

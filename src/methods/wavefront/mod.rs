@@ -5,10 +5,10 @@ mod window;
 
 use std::sync::Arc;
 
-use crate::fields::{FieldCache, Inflated};
-use crate::geometry::{Bitmap, Cell, Grid, Vec3};
+use crate::fields::{FieldCache, Inflated, WeightedWave};
+use crate::geometry::{Bitmap, Cell, Grid, Vec3, shortcut};
 use crate::model::{Goal, System};
-use crate::motion::pull_taut;
+use crate::motion::{in_sight, pull_taut};
 use crate::query::{Outcome, Phase, Query, Stop};
 use crate::verify::Route;
 use crate::{Error, Metric, Result, Status};
@@ -41,7 +41,9 @@ pub(crate) struct Settings {
 
 pub(crate) fn plan(query: &Query, goals: &[Vec<f64>], settings: Settings) -> Outcome {
     let world = query.system.world;
-    if (query.smooth || goals[0] == query.system.start())
+    let start = query.system.start();
+    let is_free_of_cost = || world.cost_weight_for(query.smooth) == 0.0 || world.cost_along(&start, &goals[0]) == 0.0;
+    if (query.smooth && is_free_of_cost() || goals[0] == start)
         && let Some(proven) = query.straight_to(&goals[..1])?
     {
         return Ok(proven);
@@ -119,7 +121,15 @@ fn shortest(
 ) -> Result<Option<Vec<Cell>>> {
     let blocked = &inflated.blocked;
     let dims = blocked.dims();
-    if dims.cells() > WHOLE_CELLS {
+    let weight = query.system.world.cost_weight_for(query.smooth);
+    if let Some(map) = query.system.world.map.as_ref().filter(|_| weight > 0.0) {
+        query.note("the map has costs, so the wave ran on the CPU as a weighted search");
+        return WeightedWave { grid: inflated.grid, blocked, metric, map, weight }.path(
+            entries,
+            goals,
+            &query.deadline,
+        );
+    } else if dims.cells() > WHOLE_CELLS {
         match window::search(query.kernels, blocked, metric, [entries, goals], FIRST_BORDER, &query.deadline)? {
             Finding::Path(path) => return Ok(Some(path)),
             Finding::NoPath => return Ok(None),
@@ -176,6 +186,15 @@ impl GridEnds<'_> {
 
     /// The path pulled taut, without the detours to the centres of its first and last cells.
     fn straightened(&self, start: &[f64], path: &[Cell], goal: &[f64]) -> Result<Route> {
+        let world = self.query.system.world;
+        if world.cost_weight_for(true) > 0.0 {
+            let places = Vec::from_iter(path.iter().map(|&cell| self.place(cell)));
+            let may_cut = |from: usize, to: usize| {
+                Ok(in_sight(self.blocked, path[from], path[to]) && world.is_no_dearer(&places[from..=to]))
+            };
+            let kept = Vec::from_iter(shortcut::greedy(path.len(), may_cut)?.into_iter().map(|at| path[at]));
+            return Ok(self.route(start, &kept, goal));
+        }
         let mut route = self.route(start, &pull_taut(self.blocked, path, &self.query.deadline.share(0.5))?, goal);
         // A start inside the margin keeps its step to the nearest free cell, which is the direct way out.
         let verifier = self.query.verifier;

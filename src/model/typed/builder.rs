@@ -25,6 +25,7 @@ pub struct SceneBuilder {
     pub(crate) resolution: Option<f64>,
     pub(crate) margin: Option<f64>,
     pub(crate) clearance: Option<f64>,
+    pub(crate) cost_weight: Option<f64>,
     start_contact: f64,
     obstacles: Vec<Obstacle>,
     robots: Vec<Robot>,
@@ -60,9 +61,15 @@ impl SceneBuilder {
         Self { margin: Some(margin), ..self }
     }
 
-    /// How much more than the margin to keep wherever there is room. It never costs a solution.
+    /// How much more than the margin to keep wherever there is room. It never costs a solution. By default, a mobile
+    /// robot's inscribed radius on a ROS map or an image, and otherwise 0.
     pub fn clearance(self, clearance: f64) -> Self {
         Self { clearance: Some(clearance), ..self }
+    }
+
+    /// A metre through a cell of the map with cost c counts as 1 + `weight` × c. 2 by default.
+    pub fn cost_weight(self, weight: f64) -> Self {
+        Self { cost_weight: Some(weight), ..self }
     }
 
     /// Lets a robot and an obstacle that overlap no deeper than this at the start part. They are checked from then on.
@@ -204,6 +211,7 @@ impl SceneBuilder {
             resolution: positive("resolution", self.resolution)?.filter(|&cell| Some(cell) != own_cell),
             margin: numbers::not_negative("margin", self.margin.unwrap_or(0.0))?,
             clearance: self.clearance.map(|metres| numbers::not_negative("clearance", metres)).transpose()?,
+            cost_weight: self.cost_weight.map(|weight| numbers::not_negative("cost_weight", weight)).transpose()?,
             start_contact: numbers::not_negative("allow_start_contact", self.start_contact)?,
             grid_agents: !self.agents.is_empty(),
             ..world

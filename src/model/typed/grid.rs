@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::pose::Pose;
-use crate::geometry::{Bitmap, Grid, Map};
+use crate::geometry::{Bitmap, Cell, Grid, Map, Region, Vec3};
 use crate::model::{Bounds, World, cells, numbers};
 use crate::{Error, Result};
 
@@ -13,6 +13,9 @@ pub struct OccupancyGrid {
     blocked: Bitmap,
     /// The blocked cells that are not merely unknown, if any are.
     pub(crate) occupied: Option<Bitmap>,
+    /// In per cent, if any cell has a cost.
+    pub(crate) costs: Option<Vec<u8>>,
+    pub(crate) is_floor_plan: bool,
     origin: Pose,
     resolution: f64,
     y_down: bool,
@@ -29,7 +32,16 @@ impl OccupancyGrid {
     }
 
     pub(crate) fn of_bitmap(blocked: Bitmap) -> Self {
-        Self { blocked, occupied: None, origin: Pose::default(), resolution: 1.0, y_down: false, warnings: Vec::new() }
+        Self {
+            blocked,
+            occupied: None,
+            costs: None,
+            is_floor_plan: false,
+            origin: Pose::default(),
+            resolution: 1.0,
+            y_down: false,
+            warnings: Vec::new(),
+        }
     }
 
     /// The side of a cell. 1 by default.
@@ -60,6 +72,86 @@ impl OccupancyGrid {
         Ok(self)
     }
 
+    /// Gives each cell a cost from 0 to 1, to the nearest per cent: see [`SceneBuilder::cost_weight`](crate::SceneBuilder::cost_weight).
+    ///
+    /// # Errors
+    /// If `costs` does not have one value for each cell, or one is not between 0 and 1.
+    pub fn costs(self, costs: &[f64]) -> Result<Self> {
+        cells::bitmap("costs", self.blocked.dims(), costs)?;
+        let costs = costs.iter().map(|&cost| cells::per_cent("costs", cost)).collect::<Result<Vec<u8>>>()?;
+        Ok(Self { costs: Some(costs).filter(|costs| costs.iter().any(|&cost| cost > 0)), ..self })
+    }
+
+    /// Lays another map over this one, such as a keep-out mask. It may have any origin and resolution. A cell is then blocked
+    /// if it meets a blocked cell of either, and has the highest cost that it meets.
+    ///
+    /// # Errors
+    /// If one is in the plane and the other in space, or they do not overlap.
+    pub fn layer(mut self, layer: &Self) -> Result<Self> {
+        /// Cells that overlap by less than this share of one only touch.
+        const ROUNDING: f64 = 1e-6;
+        let [own, other] = [self.grid()?, layer.grid()?];
+        if own.dims.spatial != other.dims.spatial {
+            return Err(Error::input("one layer of the map is in the plane, and another in space"));
+        }
+        let turn = own.pose.rotation.inverse() * other.pose.rotation;
+        let half = turn.matrix().abs() * Vec3::repeat(other.cell / own.cell / 2.0);
+        let under = |cell: Cell| {
+            let centre = own.to_cells(&other.centre(cell));
+            let mut region = Region::whole(own.dims);
+            for axis in 0..own.dims.axes() {
+                let first = (centre[axis] - half[axis] + ROUNDING).floor().max(0.0);
+                let last = (centre[axis] + half[axis] - ROUNDING).floor().min(own.dims.size[axis] as f64 - 1.0);
+                (region.corners[0][axis], region.corners[1][axis]) =
+                    (first <= last).then_some((first as usize, last as usize))?;
+            }
+            Some(region)
+        };
+        if !Region::whole(other.dims).cells().any(|cell| under(cell).is_some()) {
+            let span = |grid: &Grid| {
+                Bounds::of_grid(grid)
+                    .corners()
+                    .map(|corner| format!("{:.2?}", &corner.as_slice()[..grid.dims.axes()]))
+                    .join(" to ")
+            };
+            return Err(Error::input(format!(
+                "the layer, from {}, does not overlap the map, from {}",
+                span(&other),
+                span(&own)
+            )));
+        }
+        if layer.occupied.is_some() {
+            self.occupied.get_or_insert_with(|| self.blocked.clone());
+        }
+        for (index, cell) in Region::whole(other.dims).cells().map(|cell| (other.dims.index(cell), cell)) {
+            let cost = layer.costs.as_ref().map_or(0, |costs| costs[index]);
+            let is_blocked = layer.blocked.get(cell);
+            for covered in (is_blocked || cost > 0).then(|| under(cell)).flatten().into_iter().flat_map(Region::cells) {
+                if is_blocked {
+                    self.blocked.set(covered, true);
+                    let is_known = layer.occupied.as_ref().is_none_or(|occupied| occupied.get(cell));
+                    self.occupied.iter_mut().filter(|_| is_known).for_each(|occupied| occupied.set(covered, true));
+                } else {
+                    let highest =
+                        &mut self.costs.get_or_insert_with(|| vec![0; own.dims.cells()])[own.dims.index(covered)];
+                    *highest = cost.max(*highest);
+                }
+            }
+        }
+        self.warnings.extend_from_slice(&layer.warnings);
+        Ok(self)
+    }
+
+    /// Where its cells lie, in the user's coordinates.
+    fn grid(&self) -> Result<Grid> {
+        let dims = self.blocked.dims();
+        Ok(Grid {
+            dims,
+            cell: numbers::positive("resolution", self.resolution)?,
+            pose: self.origin.checked("origin", dims.spatial)?,
+        })
+    }
+
     pub(crate) fn is_spatial(&self) -> bool {
         self.blocked.dims().spatial
     }
@@ -74,13 +166,14 @@ impl OccupancyGrid {
 
     /// The world of this map alone.
     pub(super) fn into_world(self) -> Result<World> {
-        let dims = self.blocked.dims();
-        let cell = numbers::positive("resolution", self.resolution)?;
-        let mut pose = self.origin.checked("origin", dims.spatial)?;
-        let [low, high] = Bounds::of_grid(&Grid { dims, pose, cell }).corners();
+        let grid @ Grid { dims, mut pose, cell } = self.grid()?;
+        let [low, high] = Bounds::of_grid(&grid).corners();
         let origin = World::origin_for(&low, &high);
         pose.translation.vector -= origin;
-        let map = Map::new(self.blocked, pose, cell, self.y_down && !dims.spatial).with_occupied(self.occupied);
+        let mut map = Map::new(self.blocked, pose, cell, self.y_down && !dims.spatial);
+        map.occupied = self.occupied;
+        map.costs = self.costs.map(Arc::from);
+        map.is_floor_plan = self.is_floor_plan;
         Ok(World { origin, ..World::of_map(Arc::new(map)) })
     }
 }

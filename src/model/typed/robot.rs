@@ -12,6 +12,7 @@ pub(crate) enum Kind {
     Translating,
     Rigid,
     Car { wheelbase: f64, max_steer: f64 },
+    Differential,
     Links(Vec<Link>),
     Described(Arc<dyn ArmDescription>),
 }
@@ -104,6 +105,12 @@ impl Robot {
         Self::new(name, Kind::Car { wheelbase, max_steer }, Some(shape))
     }
 
+    /// A differential drive, which goes along its heading and turns on the spot. Its frame is midway between its wheels,
+    /// facing along x, and its configuration is x, y, angle.
+    pub fn differential(name: impl Into<String>, shape: Shape) -> Self {
+        Self::new(name, Kind::Differential, Some(shape))
+    }
+
     /// An arm on a fixed base. Its configuration has a value for each joint that moves, in the order of `links`.
     pub fn arm(name: impl Into<String>, links: impl IntoIterator<Item = Link>) -> Self {
         Self::new(name, Kind::Links(links.into_iter().collect()), None)
@@ -169,7 +176,7 @@ impl Robot {
         Self { max_speed: Some(limit), ..self }
     }
 
-    /// How fast a rigid body may turn. 1 rad/s by default.
+    /// How fast a rigid body or a differential drive may turn. 1 rad/s by default.
     pub fn max_turn_rate(self, limit: f64) -> Self {
         Self { max_turn_rate: Some(limit), ..self }
     }
@@ -185,7 +192,7 @@ impl Robot {
         Self { max_acceleration: Some(Limits::Each(limits.as_ref().into())), ..self }
     }
 
-    /// Whether a car may drive backwards. By default it may.
+    /// Whether a car or a differential drive may drive backwards. By default it may.
     pub fn reverse(self, allowed: bool) -> Self {
         Self { reverse: Some(allowed), ..self }
     }

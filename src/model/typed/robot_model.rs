@@ -7,7 +7,7 @@ use super::refusal::{
 use super::robot::{Kind, Limits, Load, Robot};
 use super::target::Target;
 use crate::geometry::{PlacedForm, Transform};
-use crate::model::{Car, Dof, Goal, RobotModel, World, numbers};
+use crate::model::{Car, Dof, Goal, RobotKind, RobotModel, World, numbers};
 
 /// The least number that people write for a right angle.
 const RIGHT_ANGLE: f64 = 1.57;
@@ -69,7 +69,19 @@ impl Robot {
         let mut robot = match &self.kind {
             Kind::Translating => RobotModel::mobile(name, forms?.unwrap_or_default(), world.spatial, speed, None),
             Kind::Rigid => RobotModel::mobile(name, forms?.unwrap_or_default(), world.spatial, speed, Some(turn_rate)),
-            Kind::Car { .. } if world.spatial => return refuse(CAR_IN_SPACE),
+            Kind::Car { .. } | Kind::Differential if world.spatial => return refuse(CAR_IN_SPACE),
+            Kind::Differential => {
+                let body = RobotModel::mobile(name, forms?.unwrap_or_default(), false, speed, Some(turn_rate));
+                // On this radius it can still go at half its speed.
+                let turning_radius = body
+                    .links
+                    .iter()
+                    .flat_map(|link| &link.solid)
+                    .map(|solid| solid.reach)
+                    .fold(speed / turn_rate / 2.0, f64::max);
+                let drive = Car { turning_radius, wheelbase: None, reverse: self.reverse.unwrap_or(true) };
+                RobotModel { kind: RobotKind::Car(drive), ..body }
+            }
             &Kind::Car { wheelbase, max_steer } => {
                 self.build_car(forms?.unwrap_or_default(), speed, wheelbase, max_steer)?
             }
@@ -94,12 +106,12 @@ impl Robot {
     fn ensure_settings_apply(&self) -> Checked<()> {
         let is_described = matches!(self.kind, Kind::Described(_));
         let is_arm = is_described || matches!(self.kind, Kind::Links(_));
-        let is_rigid = matches!(self.kind, Kind::Rigid);
-        let is_car = matches!(self.kind, Kind::Car { .. });
+        let is_rigid = matches!(self.kind, Kind::Rigid | Kind::Differential);
+        let is_car = matches!(self.kind, Kind::Car { .. } | Kind::Differential);
         let settings = [
             ("max_speed", self.max_speed.is_some() && is_arm, "a mobile body or a car; an arm's joints have their own"),
-            ("max_turn_rate", self.max_turn_rate.is_some() && !is_rigid, "a rigid body"),
-            ("reverse", self.reverse.is_some() && !is_car, "a car"),
+            ("max_turn_rate", self.max_turn_rate.is_some() && !is_rigid, "a rigid body or a differential drive"),
+            ("reverse", self.reverse.is_some() && !is_car, "a car or a differential drive"),
             ("base", self.base.is_some() && !is_arm, "an arm"),
             ("ignore", !self.ignore.is_empty() && !is_arm, "an arm"),
             ("attach", !self.loads.is_empty() && !is_arm, "an arm"),
@@ -129,7 +141,12 @@ impl Robot {
         }
         let turning_radius =
             numbers::positive("wheelbase / tan(max_steer)", wheelbase / steer.tan()).at("max_steer")?;
-        Ok(RobotModel::car(&self.name, forms, speed, Car { turning_radius, reverse: self.reverse.unwrap_or(true) }))
+        Ok(RobotModel::car(
+            &self.name,
+            forms,
+            speed,
+            Car { turning_radius, wheelbase: Some(wheelbase), reverse: self.reverse.unwrap_or(true) },
+        ))
     }
 }
 

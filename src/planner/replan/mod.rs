@@ -2,6 +2,7 @@
 //!
 //! Nothing about the earlier plan is trusted. Like any planner's, the result is a path only once it is proven.
 
+mod driven;
 mod line;
 mod repair;
 
@@ -12,17 +13,7 @@ use crate::query::{Phase, Proven, Query, Stop, ends, optional};
 use crate::verify::{Record, Route, Timeline, Verifier};
 use crate::{Method, Options, Plan, Result};
 use line::Line;
-
-/// What a plan names as its planner when no search ran, and when only stretches of the path were searched.
-const REUSE: &str = "reuse";
-const REPAIR: &str = "repair";
-
-/// A path that is broken in more places than this is given up.
-const MOST_REPAIRS: usize = 4;
-/// An end that lies farther from the path than this share of its length makes another query.
-const FARTHEST_END: f64 = 0.25;
-/// Repairs that lengthen the path by more than this factor suggest that another way is better.
-const MOST_GROWTH: f64 = 1.5;
+use repair::{FARTHEST_END, MOST_GROWTH, MOST_REPAIRS, REPAIR, REUSE};
 
 /// What can be made of `last`, and its name; None if a new search is needed. `method` would do that search.
 pub(super) fn attempt(
@@ -35,7 +26,8 @@ pub(super) fn attempt(
     let world = query.system.world;
     // Without smoothing the user wants the search's own path, such as the shortest on the grid.
     // Plans for agents and objects tell more than their paths, which only their own planners know.
-    if !query.smooth || world.grid_agents || system.objects().next().is_some() {
+    // Costs may have changed anywhere, and only a new search weighs them.
+    if !query.smooth || world.cost_weight_for(true) > 0.0 || world.grid_agents || system.objects().next().is_some() {
         return Ok(None);
     }
     let Ok(Timeline { mut tracks, .. }) = Timeline::of_paths(system, &last.paths) else { return Ok(None) };
@@ -46,8 +38,8 @@ pub(super) fn attempt(
     if !system.robots.iter().zip(&tracks).all(is_legal) {
         return Ok(None);
     }
-    // Only a lone robot that can move straight between any two configurations can have its path cut and joined.
-    let is_pliable = matches!(system.robots[..], [robot] if robot.as_car().is_none())
+    // Only a lone robot among still obstacles can have its path cut and joined.
+    let is_pliable = system.robots.len() == 1
         && world.movers.is_empty()
         && world.tasks.is_empty()
         && !matches!(method, Method::Damper | Method::Learning | Method::Constrained | Method::Line);
@@ -56,6 +48,7 @@ pub(super) fn attempt(
             let names = (0..system.bodies.len()).map(|body| system.body_name(body)).collect();
             let record = query.cache.proofs.get((RobotKey::of(system), names), || Ok(Record::default()))?;
             let verifier = &Verifier::with_record(system, query.deadline.clone(), &record);
+            let adapt = if system.has_car() { driven::adapt } else { adapt };
             adapt(&query.about(verifier), options, &tracks[0].waypoints, method)
         }
         false => query.prove_tracks(tracks).map(|proof| proof.ok().map(|proven| (REUSE, proven))),
@@ -76,7 +69,9 @@ fn adapt(query: &Query, options: &Options, old: &[Vec<f64>], method: Method) -> 
         let is_clear = |from: &Vec<f64>, to: &Vec<f64>| {
             Ok(query.system.unwrapped(from, to) == *to && query.verifier.is_clear(from, to)?)
         };
-        route = query.timed(Phase::Smooth, || thinned(&route, is_clear))?;
+        if query.system.world.clearance_for(query.system.robots[0], true) == 0.0 {
+            route = query.timed(Phase::Smooth, || thinned(&route, is_clear))?;
+        }
         let line = Line::new(query.system, &route);
         if line.length() > longest {
             break;

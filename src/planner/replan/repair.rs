@@ -10,6 +10,17 @@ use crate::query::{Outcome, Query, optional};
 use crate::verify::{Nearest, Route};
 use crate::{Method, Options, Result};
 
+/// What a plan names as its planner when no search ran, and when only stretches of the path were searched.
+pub(super) const REUSE: &str = "reuse";
+pub(super) const REPAIR: &str = "repair";
+
+/// A path that is broken in more places than this is given up.
+pub(super) const MOST_REPAIRS: usize = 4;
+/// An end that lies farther from the path than this share of its length makes another query.
+pub(super) const FARTHEST_END: f64 = 0.25;
+/// Repairs that lengthen the path by more than this factor suggest that another way is better.
+pub(super) const MOST_GROWTH: f64 = 1.5;
+
 /// For each try of a wave, the cells between the collision and the ends of the stretch, and again around those.
 const REACHES: [f64; 2] = [32.0, 128.0];
 /// For other searches, the share of the route on either side of the collision.
@@ -98,14 +109,19 @@ fn window(whole: &Grid, places: &[Vec<f64>], reach: f64) -> Grid {
 }
 
 /// The line, with what `search` finds in place of the stretch between two marks.
-fn bridged(
+pub(super) fn bridged(
     query: &Query,
     line: &Line,
     [from, to]: [f64; 2],
     search: impl FnOnce(&Query, Vec<f64>) -> Outcome,
 ) -> Result<Option<Route>> {
     let goal = line.at(to);
-    let robot = RobotModel { start: line.at(from), goal: Goal::at(&goal), ..query.system.robots[0].clone() };
+    let robot = RobotModel {
+        start: line.at(from),
+        goal: Goal::at(&goal),
+        goal_tolerance: Default::default(),
+        ..query.system.robots[0].clone()
+    };
     let system = System::new(query.system.world, [&robot]);
     let verifier = query.verifier.for_system(&system);
     let part =

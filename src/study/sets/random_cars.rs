@@ -23,7 +23,11 @@ pub(super) fn find(path: &Path, selection: &Selection) -> Result<Vec<Case>> {
     };
     let unfit = || Error::input("--car applies to a planar map");
     MapFormat::of(path).ok_or_else(unfit)?;
-    let car = Car { turning_radius: numbers::positive("--car", turning_radius)?, reverse: true };
+    let car = Car {
+        turning_radius: numbers::positive("--car", turning_radius)?,
+        wheelbase: Some(turning_radius),
+        reverse: true,
+    };
     let body = Form::Ball { radius: numbers::not_negative("--radius", radius)? };
     let robot = RobotModel::car("car", vec![body.into()], 1.0, car);
     let distance = numbers::positive("--distance", distance)?;

@@ -1,0 +1,99 @@
+//! A car or a differential drive rejoins its last path by a curve, and searches again only around a collision on it.
+
+use super::line::{Line, chain};
+use super::repair::{FARTHEST_END, MOST_GROWTH, MOST_REPAIRS, REPAIR, REUSE, bridged};
+use crate::methods::car;
+use crate::planner::dispatch;
+use crate::query::{Proven, Query, ends, optional};
+use crate::verify::Route;
+use crate::verify::steering::gear;
+use crate::{Method, Options, Result};
+
+/// How far along the path it tries to rejoin, in turning radii.
+const AHEAD: [f64; 9] = [0.0, 0.1, 0.25, 0.5, 1.0, 1.5, 2.0, 3.0, 5.0];
+/// How many of those curves are tested, cheapest first.
+const TRIES: usize = 4;
+/// A new search is a clear gain if rejoining costs more than this many times the rest of the path, and a turning radius.
+const CLEAR_GAIN: f64 = 1.2;
+/// How much of the path on either side of a collision is searched again, in turning radii and the robot's own reach.
+const STRETCH: f64 = 2.0;
+
+pub(super) fn adapt(
+    query: &Query,
+    options: &Options,
+    old: &[Vec<f64>],
+    method: Method,
+) -> Result<Option<(&'static str, Proven)>> {
+    let system = query.system;
+    let radius = system.robots[0].as_car().map_or(0.0, |car| car.turning_radius);
+    if optional(ends::goals(query))?.is_none() || system.robots[0].goal_miss(&old[old.len() - 1]).is_some() {
+        return Ok(None);
+    }
+    'joins: for (lead, mut route) in joins(query, options, old, radius) {
+        let longest = MOST_GROWTH * Line::new(system, &route).length();
+        for repairs in 0..=MOST_REPAIRS {
+            let line = Line::new(system, &route);
+            let step = match query.prove(&route)? {
+                Ok(_) if line.length() > longest => return Ok(None),
+                Ok(proven) => return Ok(Some((if repairs == 0 { REUSE } else { REPAIR }, proven))),
+                Err(step) if step < lead && repairs == 0 => continue 'joins,
+                Err(step) => step,
+            };
+            let reach = STRETCH * (radius + system.bodies[0].solid.reach);
+            let first = line.marks.partition_point(|&mark| mark < line.marks[step] - reach);
+            let mut last = step + 1;
+            let mut blocked = line.marks[step];
+            while last + 1 < route.len() && line.marks[last] < blocked + reach {
+                blocked = if query.verifier.at(&route[last], system.world.margin)?.is_some() {
+                    line.marks[last]
+                } else {
+                    blocked
+                };
+                last += 1;
+            }
+            let search = |part: &Query, _| dispatch::run(part, options, &[method]).1;
+            let Some(mended) = bridged(query, &line, [line.marks[first], line.marks[last]], search)? else {
+                return Ok(None);
+            };
+            route = mended;
+        }
+        break;
+    }
+    Ok(None)
+}
+
+/// Routes from the start onto `old` and along it, cheapest first, each with the steps that it takes to get there.
+fn joins(query: &Query, options: &Options, old: &[Vec<f64>], radius: f64) -> Vec<(usize, Route)> {
+    let system = query.system;
+    let start = system.start();
+    if start == old[0] {
+        return vec![(0, old.to_vec())];
+    }
+    let line = Line::new(system, old);
+    let (on, off) = line.nearest(&start);
+    if off > FARTHEST_END * line.length() + radius {
+        return Vec::new();
+    }
+    let mut ats = Vec::from(
+        AHEAD.map(|radii| line.marks.partition_point(|&mark| mark < on + radii * radius - 1e-9).min(old.len() - 1)),
+    );
+    ats.dedup();
+    let join = |at: usize| {
+        let onwards = old.get(at + 1).map_or(0, |next| gear(&old[at], next));
+        let (lead, cost) =
+            car::connect(system.robots[0], &dispatch::car_settings(options), [&start, &old[at]], onwards);
+        // Of curves that cost about the same, the one that is back on the path soonest is the steadiest.
+        let cost = cost + line.length() - line.marks[at] + 0.01 * (line.marks[at] - on);
+        (cost, at, lead)
+    };
+    let mut joins = Vec::from_iter(
+        ats.into_iter().map(join).filter(|(cost, ..)| *cost <= CLEAR_GAIN * (line.length() - on) + radius),
+    );
+    joins.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let route = |(_, at, mut lead): (f64, usize, Route)| {
+        // The curve ends within rounding of the waypoint.
+        lead.pop();
+        (lead.len() + 1, chain(system, start.clone(), [&lead[..], &old[at..]].concat(), &old[old.len() - 1]))
+    };
+    joins.into_iter().take(TRIES).map(route).collect()
+}
