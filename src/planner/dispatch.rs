@@ -90,7 +90,7 @@ fn run_one(query: &Query, goals: &[Vec<f64>], options: &Options, method: Method)
         Method::Prioritized => {
             let options = &Options { planner: Method::Auto, ..options.clone() };
             let solo = &|alone: &Query| run(alone, options, &among_still_obstacles(alone.system, alone.kernels)).1;
-            prioritized::plan(query, goals, prioritized::Settings { solo })
+            prioritized::plan(query, goals, prioritized::Settings { solo, optimize: options.optimize })
         }
     }
 }

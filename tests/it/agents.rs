@@ -190,7 +190,7 @@ fn failures_name_their_agents() {
         ([[1, 0], [3, 0]], Status::InvalidGoal, ["`agent 2`", "blocked cell"]),
         ([[1, 0], [9, 0]], Status::InvalidGoal, ["`agent 2`", "bounds"]),
         ([[1, 0], [4, 0]], Status::NoPath, ["`agent 2`", "cut off"]),
-        ([[2, 0], [0, 0]], Status::GaveUp, ["`agent 2` was still blocked", "by `agent 1`"]),
+        ([[2, 0], [0, 0]], Status::NoPath, ["no sequence of moves", "`agent 2` is blocked by `agent 1`"]),
     ] {
         let scene = load(&scenario(&scratch, &["...@."], &[[[0, 0], [2, 0]], second]), 2).unwrap();
         let plan = cpu().plan(&scene, &options).unwrap();
@@ -232,4 +232,100 @@ fn the_commands_take_agents() {
     assert_mentions(run("plan a.scen --agents 8 --radius 1", 2), &["only option"]);
     assert_mentions(run("bench . --agents 2,8", 0), &["a, 2 agents", "a, 8 agents", "cost/bound"]);
     assert_mentions(run("bench . --agents 2,9", 2), &["9 agents", "8"]);
+}
+
+#[test]
+fn the_fullest_scenarios_have_an_answer() {
+    for (map, count) in [("maze-32-32-2", 333), ("room-32-32-4", 341), ("den312d", 1000)] {
+        let Some(file) = data(&format!("movingai-mapf/{map}-random-2.scen")) else { return };
+        let mut options = options(Method::Auto, 0);
+        options.smooth = false;
+        let plan = cpu().plan(&load(&file, count).unwrap(), &options).unwrap();
+        assert_mentions(plan.notes.concat(), &["LaCAM"]);
+        judge(&plan, &file, &format!("{map}.map"));
+    }
+}
+
+/// Whether any moves at all bring the agents to their goals.
+fn is_solvable(free: &HashSet<Cell>, ends: &[[Cell; 2]]) -> bool {
+    let [start, goal] = [0, 1].map(|side| Vec::from_iter(ends.iter().map(|end| end[side])));
+    let (mut seen, mut open) = (HashSet::from([start.clone()]), vec![start]);
+    while let Some(now) = open.pop() {
+        for choice in 0..5usize.pow(now.len() as u32) {
+            let moved = |(k, [x, y]): (usize, &Cell)| {
+                let [dx, dy] = [[0, 0], [1, 0], [-1, 0], [0, 1], [0, -1]][choice / 5usize.pow(k as u32) % 5];
+                [x + dx, y + dy]
+            };
+            let next = Vec::from_iter(now.iter().enumerate().map(moved));
+            let meet = |a: usize, b: usize| next[a] == next[b] || next[a] == now[b] && next[b] == now[a];
+            let is_legal = (0..now.len()).all(|a| free.contains(&next[a]) && !(0..a).any(|b| meet(a, b)));
+            if is_legal && seen.insert(next.clone()) {
+                open.push(next);
+            }
+        }
+    }
+    seen.contains(&goal)
+}
+
+#[test]
+fn small_puzzles_are_solved_just_when_brute_force_solves_them() {
+    let scratch = Scratch::new();
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(3);
+    let mut verdicts = HashSet::new();
+    for rows in [&["....", "@.@@"][..], &["..", ".."], &["...", ".@.", "..."], &[".....", "@@.@."]].repeat(5) {
+        let free = free_cells(&scratch.write("a.map", grid_map(rows)));
+        let mut cells = Vec::from_iter(free.iter().copied());
+        cells.sort_unstable();
+        let [starts, goals] = [(); 2].map(|()| cells.partial_shuffle(&mut random, 3).0.to_vec());
+        let ends = Vec::from_iter(starts.into_iter().zip(goals).map(<[Cell; 2]>::from));
+        let plan = cpu().plan(&load(&scenario(&scratch, rows, &ends), 3).unwrap(), &options(Method::Auto, 0)).unwrap();
+        assert_eq!(plan.status, if is_solvable(&free, &ends) { Status::Solved } else { Status::NoPath }, "{ends:?}");
+        verdicts.insert(plan.status == Status::Solved);
+    }
+    assert_eq!(verdicts.len(), 2);
+}
+
+#[test]
+fn a_running_fleet_keeps_the_paths_that_still_serve() {
+    let scratch = Scratch::new();
+    let mut scene = load(&hall(&scratch, 40, 100), 100).unwrap();
+    let (mut planner, options) = (cpu(), options(Method::Auto, 0));
+    let first = solve(&mut planner, &scene, &options);
+    let rest = |path: &wayfield::Path| path.waypoints[5.min(path.waypoints.len() - 1)..].to_vec();
+    first.paths.iter().for_each(|path| scene.set_start(&path.name, &rest(path)[0]).unwrap());
+    assert_eq!(planner.replan(&scene, &first, &options).unwrap().planner, "reuse");
+
+    let is_end =
+        |q: &&Vec<f64>| first.paths.iter().any(|path| rest(path)[0] == **q || path.waypoints.last() == Some(q));
+    let mut crossed = first.paths.iter().flat_map(|path| path.waypoints.iter().skip(12)).filter(|q| !is_end(q));
+    let closed = crossed.next().unwrap();
+    scene.set_map_cells([closed], true).unwrap();
+    scene.set_goal("agent 7", crossed.find(|q| *q != closed).unwrap()).unwrap();
+    let second = planner.replan(&scene, &first, &options).unwrap();
+    assert!(second.planner == "repair" && first_conflict(&second).is_none());
+    assert!(wayfield::check(&scene, &second).unwrap().fault.is_none());
+    for (old, new) in first.paths.iter().zip(&second.paths) {
+        assert_eq!(rest(old) == new.waypoints, old.name != "agent 7" && !rest(old).contains(closed), "{}", old.name);
+    }
+}
+
+#[test]
+fn discs_cross_a_ros_map_on_a_grid() {
+    let Some(map) = data("ros-maps/nav2/depot.yaml") else { return };
+    let disc = |k: u32| {
+        let [x, y] = [f64::from(k % 4), f64::from(k / 4)].map(|steps| 0.7 * steps);
+        format!(
+            "[[robot]]\nname = 'd{k}'\nkind = 'disc'\nradius = 0.2\nstart = [{}, {}]\ngoal = [{}, {}]\n",
+            2.0 + x,
+            6.0 + y,
+            12.0 - x,
+            9.0 - y
+        )
+    };
+    let scene =
+        Scene::from_toml(&format!("version = 1\nworld.map = {map:?}\n{}", String::from_iter((0..20).map(disc))));
+    assert_mentions(
+        solve(&mut cpu(), &scene.unwrap(), &options(Method::Auto, 0)).notes.concat(),
+        &["on a grid of 0.566 m"],
+    );
 }

@@ -18,8 +18,10 @@ use rand::RngExt;
 
 use crate::model::{RobotModel, System, Track};
 use crate::query::ends::why_invalid;
-use crate::query::{Outcome, Query, Stop};
-use crate::{Result, Status};
+use crate::query::{Outcome, Query, Stop, optional};
+use crate::{Cause, Result, Status};
+use agents::discs;
+pub(crate) use agents::replan as replan_agents;
 use single::{Solo, SoloPlanner};
 use traffic::{TrackChecker, among};
 
@@ -34,13 +36,30 @@ const DELAY_CHANCE: f64 = 0.7;
 pub(crate) struct Settings<'a> {
     /// Finds one robot's path among the obstacles that stand still.
     pub solo: &'a SoloPlanner<'a>,
+    /// How long a crowd on a grid is improved.
+    pub optimize: std::time::Duration,
 }
 
 pub(crate) fn plan(query: &Query, goals: &[Vec<f64>], settings: Settings) -> Outcome {
     if query.system.world.grid_agents {
-        return agents::plan(query, &goals[0]);
+        return agents::plan(query, &goals[0], settings.optimize);
     }
     check_ends(query, goals)?;
+    let Some(radius) = discs::radius(query.system) else { return in_turn(query, &settings) };
+    let on_grid = |share: f64| {
+        let query = Query { deadline: query.deadline.share(share), ..query.clone() };
+        optional(discs::plan(&query, &goals[0], radius, settings.optimize))
+    };
+    if query.system.robots.len() >= discs::MANY {
+        return on_grid(0.8)?.map_or_else(|| in_turn(query, &settings), Ok);
+    }
+    match in_turn(query, &settings) {
+        Err(stop @ Stop::Failed(_, Cause::Deadlock { .. }, _)) => on_grid(1.0)?.ok_or(stop),
+        outcome => outcome,
+    }
+}
+
+fn in_turn(query: &Query, settings: &Settings) -> Outcome {
     let robots = &query.system.robots;
     let mut order: Vec<usize> = (0..robots.len()).collect();
     order.sort_by(|&a, &b| robots[b].rank().total_cmp(&robots[a].rank()));

@@ -8,6 +8,7 @@ mod repair;
 
 use crate::fields::RobotKey;
 use crate::geometry::shortcut::thinned;
+use crate::methods::prioritized::replan_agents;
 use crate::model::{RobotKind, RobotModel, Track};
 use crate::query::{Phase, Proven, Query, Stop, ends, optional};
 use crate::verify::{Record, Route, Timeline, Verifier};
@@ -24,10 +25,14 @@ pub(super) fn attempt(
 ) -> Result<Option<(&'static str, Proven)>> {
     let system = query.system;
     let world = query.system.world;
+    if world.grid_agents {
+        let found = ends::goals(query).and_then(|goals| replan_agents(query, &goals[0], &last.paths));
+        return Ok(optional(found)?.map(|(proven, is_kept)| (if is_kept { REUSE } else { REPAIR }, proven)));
+    }
     // Without smoothing the user wants the search's own path, such as the shortest on the grid.
-    // Plans for agents and objects tell more than their paths, which only their own planners know.
+    // A plan with objects tells more than its paths, which only its own planner knows.
     // Costs may have changed anywhere, and only a new search weighs them.
-    if !query.smooth || world.cost_weight_for(true) > 0.0 || world.grid_agents || system.objects().next().is_some() {
+    if !query.smooth || world.cost_weight_for(true) > 0.0 || system.objects().next().is_some() {
         return Ok(None);
     }
     let Ok(Timeline { mut tracks, .. }) = Timeline::of_paths(system, &last.paths) else { return Ok(None) };

@@ -27,7 +27,7 @@ const MOST_WORK: u64 = 30_000_000;
 
 pub(super) struct Crowd<'a> {
     pub graph: &'a GridGraph<'a>,
-    pub agents: &'a [Agent],
+    pub agents: &'a [Agent<'a>],
     pub table: ReservationTable,
     /// Empty for an agent that has none at present.
     pub paths: Vec<Vec<u32>>,
@@ -38,7 +38,10 @@ pub(super) struct Crowd<'a> {
     conflicted: BTreeSet<u32>,
     pairs: usize,
     /// The sum of the paths' steps.
-    cost: u64,
+    pub cost: u64,
+    /// What a conflict counts as, and for how many groups in a row that has removed none.
+    penalty: u32,
+    stalled: u32,
     search: Search,
 }
 
@@ -56,6 +59,8 @@ impl<'a> Crowd<'a> {
             conflicted: BTreeSet::new(),
             pairs: 0,
             cost: 0,
+            penalty: PENALTIES[0],
+            stalled: 0,
             search: Search::default(),
         }
     }
@@ -65,30 +70,45 @@ impl<'a> Crowd<'a> {
         self.conflicted.last().map(|&agent| [agent, self.conflicts[agent as usize][0]].map(|agent| agent as usize))
     }
 
-    /// Takes those of some paths without conflicts that end at their goals, and says how many do.
-    pub fn adopt(&mut self, paths: Vec<Vec<u32>>, deadline: &Deadline) -> Result<usize> {
-        for ((path, own), agent) in paths.into_iter().zip(self.agents).zip(0..) {
-            deadline.check()?;
-            if path.last() == Some(&own.goal) {
-                self.enter(agent, path, Vec::new());
-            }
+    /// Takes a path for an agent that has none, unless it has a conflict.
+    pub fn adopt(&mut self, agent: usize, path: Vec<u32>) {
+        if self.table.conflicts(&path).is_empty() {
+            self.enter(agent as u32, path, Vec::new());
         }
-        Ok(self.paths.iter().filter(|path| !path.is_empty()).count())
     }
 
-    /// Gives a path to each agent that has none. Short paths go first: they have the least slack for detours.
-    pub fn complete(&mut self, deadline: &Deadline) -> Result<()> {
-        let mut order =
-            Vec::from_iter((0..self.agents.len() as u32).filter(|&agent| self.paths[agent as usize].is_empty()));
-        order.sort_by_key(|&agent| self.agents[agent as usize].shortest);
-        order.into_iter().try_for_each(|agent| self.plan_penalized(agent, PENALTIES[0], deadline))
+    /// The same crowd with other paths, which have no conflicts.
+    pub fn with_paths(&self, paths: Vec<Vec<u32>>, deadline: &Deadline) -> Result<Self> {
+        let mut crowd = Self::new(self.graph, self.agents, self.random.clone());
+        for (path, agent) in paths.into_iter().zip(0..) {
+            deadline.check()?;
+            crowd.enter(agent, path, Vec::new());
+        }
+        Ok(crowd)
     }
 
-    /// Plans groups again until no conflict is left.
-    pub fn repair(&mut self, deadline: &Deadline) -> Result<()> {
-        let mut penalty = PENALTIES[0];
-        let mut stalled = 0;
-        while let Some(&agent) = self.conflicted.iter().choose(&mut self.random) {
+    /// Makes conflicts so dear that the paths which are there already are kept wherever that is possible.
+    pub fn spare_others(&mut self) {
+        self.penalty = PENALTIES[1];
+    }
+
+    /// Gives a path to each agent that has none, then plans groups again until no conflict is left.
+    /// False if that takes more `work`; it can be called again to go on.
+    pub fn solve(&mut self, work: u64, deadline: &Deadline) -> Result<bool> {
+        let enough = self.search.work.saturating_add(work);
+        let mut order = Vec::from_iter((0..self.agents.len()).filter(|&agent| self.paths[agent].is_empty()));
+        // Short paths go first: they have the least slack for detours.
+        order.sort_by_key(|&agent| self.agents[agent].shortest());
+        for agent in order {
+            if self.search.work > enough {
+                return Ok(false);
+            }
+            self.plan_penalized(agent as u32, self.penalty, deadline)?;
+        }
+        while self.search.work <= enough
+            && let Some(&agent) = self.conflicted.iter().choose(&mut self.random)
+        {
+            let penalty = self.penalty;
             let size = self.group_size();
             let before = self.pairs;
             let mut group = self.around_conflict(agent, size);
@@ -102,31 +122,34 @@ impl<'a> Crowd<'a> {
                 }
                 Ok(true)
             })?;
-            stalled = if self.pairs < before { 0 } else { stalled + 1 };
-            if stalled == STALL {
-                (penalty, stalled) = ((2 * penalty).min(PENALTIES[1]), 0);
+            self.stalled = if self.pairs < before { 0 } else { self.stalled + 1 };
+            if self.stalled == STALL {
+                (self.penalty, self.stalled) = ((2 * penalty).min(PENALTIES[1]), 0);
             }
         }
-        Ok(())
+        Ok(self.pairs == 0)
     }
 
-    /// Plans groups again for a lower cost, which cannot go below `bound`. No conflict arises, even if time runs out.
-    pub fn improve(&mut self, bound: u64, deadline: &Deadline) -> Result<()> {
+    /// Plans groups again for a lower cost, which cannot go below `bound`: for a fixed amount of work, or else until
+    /// the deadline. No conflict arises, even if time runs out.
+    pub fn improve(&mut self, bound: u64, is_fixed: bool, deadline: &Deadline) -> Result<()> {
         let enough = self.search.work + MOST_WORK.min(WORK_AN_AGENT * self.agents.len() as u64);
-        while self.cost as f64 > GOOD_ENOUGH * bound as f64 && self.search.work < enough {
+        while self.cost > bound
+            && (!is_fixed || self.cost as f64 > GOOD_ENOUGH * bound as f64 && self.search.work < enough)
+        {
             // The most delayed of a few, so that the worst are tried often but not always.
             let drawn = [(); 4].map(|()| self.random.random_range(0..self.agents.len()));
-            let delay = |agent: usize| self.paths[agent].len() as u32 - 1 - self.agents[agent].shortest;
+            let delay = |agent: usize| self.paths[agent].len() as u32 - 1 - self.agents[agent].shortest();
             let agent = drawn.into_iter().fold(drawn[0], |a, b| if delay(b) > delay(a) { b } else { a }) as u32;
             let size = self.group_size();
             let mut group = self.around_delay(agent, size);
             group[1..].shuffle(&mut self.random);
-            let delay = |agent: usize| self.paths[agent].len() as u32 - 1 - self.agents[agent].shortest;
+            let delay = |agent: usize| self.paths[agent].len() as u32 - 1 - self.agents[agent].shortest();
             let mut slack = group.iter().map(|&agent| delay(agent as usize)).fold(0, u32::saturating_add);
             self.search.work += group.iter().map(|&agent| self.paths[agent as usize].len() as u64).sum::<u64>();
             self.replan(&group, |crowd| {
                 for &agent in &group {
-                    let latest = crowd.agents[agent as usize].shortest.saturating_add(slack);
+                    let latest = crowd.agents[agent as usize].shortest().saturating_add(slack);
                     let Some(path) = crowd.find(agent, Conflicts::ClearBy(latest), deadline)? else { return Ok(false) };
                     slack = latest - (path.len() as u32 - 1);
                     crowd.enter(agent, path, Vec::new());
@@ -163,7 +186,7 @@ impl<'a> Crowd<'a> {
         // A search that allows no conflict is much the cheaper, and mostly enough.
         let own = &self.agents[agent as usize];
         let vacated = self.table.vacated(own.goal);
-        if let Some(path) = self.find(agent, Conflicts::ClearBy(own.shortest.max(vacated) + penalty), deadline)? {
+        if let Some(path) = self.find(agent, Conflicts::ClearBy(own.shortest().max(vacated) + penalty), deadline)? {
             self.enter(agent, path, Vec::new());
         } else if let Some(path) = self.find(agent, Conflicts::Penalized(penalty), deadline)? {
             let conflicts = self.table.conflicts(&path);

@@ -1,13 +1,14 @@
 //! The map's free cells as a graph of places, and each agent's distances over it.
 
+use std::sync::OnceLock;
+
 use rayon::prelude::*;
 
 use crate::base::budget::{Deadline, ensure_fits};
-use crate::compute::grid::{Cells, Seed};
-use crate::geometry::{Map, Vec3};
-use crate::model::World;
+use crate::compute::grid::Seed;
+use crate::geometry::{Bitmap, Grid, Map, Vec3};
 use crate::query::Query;
-use crate::{Error, Metric, Result};
+use crate::{Metric, Result};
 
 /// In place of a place, an agent or a time where there is none.
 pub(super) const NONE: u32 = u32::MAX;
@@ -17,23 +18,36 @@ const BATCH_CELLS: usize = 1 << 22;
 /// How many places are worked on between looks at the clock.
 const BATCH_PLACES: usize = 4096;
 
-pub(super) struct Agent {
+pub(super) struct Agent<'a> {
+    graph: &'a GridGraph<'a>,
     pub start: u32,
     pub goal: u32,
-    /// The steps that it needs when it is alone.
-    pub shortest: u32,
-    /// From each place to the goal. Longer ways are cut down to what fits, which is still a lower bound.
-    distances: Vec<u16>,
+    /// From each place to the goal, once asked for. Longer ways are cut down to what fits, which is still a lower bound.
+    distances: OnceLock<Vec<u16>>,
 }
 
-impl Agent {
+impl Agent<'_> {
     pub fn distance(&self, place: u32) -> u32 {
-        self.distances[place as usize].into()
+        self.distances.get_or_init(|| self.graph.distances_to(self.goal))[place as usize].into()
+    }
+
+    /// The steps that it needs when it is alone.
+    pub fn shortest(&self) -> u32 {
+        self.distance(self.start)
+    }
+
+    /// The same if that is known, and otherwise its steps with no obstacles.
+    pub fn lower_bound(&self) -> u32 {
+        let [from, to] = [self.start, self.goal].map(|place| self.graph.cell(place));
+        let direct = from[0].abs_diff(to[0]) + from[1].abs_diff(to[1]);
+        self.distances.get().map_or(direct as u32, |_| self.shortest())
     }
 }
 
 pub(super) struct GridGraph<'a> {
-    map: &'a Map,
+    pub grid: Grid,
+    /// The blocked cells, if nothing else keeps an agent from a neighbour.
+    blocked: Option<&'a Bitmap>,
     /// The cell of each place, and the place of each cell.
     cells: Vec<u32>,
     places: Vec<u32>,
@@ -41,27 +55,41 @@ pub(super) struct GridGraph<'a> {
 }
 
 impl<'a> GridGraph<'a> {
-    pub fn new(world: &'a World, deadline: &Deadline) -> Result<Self> {
-        let map = world.map.as_deref().ok_or_else(|| Error::Unsupported("grid agents need a map".into()))?;
-        let dims = map.grid.dims;
-        let blocked = &map.blocked;
+    pub fn of_map(map: &'a Map, deadline: &Deadline) -> Result<Self> {
+        let graph = Self::new(map.grid, |cell| Ok(!map.blocked.get(cell)), |_| Ok(true), deadline)?;
+        Ok(Self { blocked: Some(&map.blocked), ..graph })
+    }
+
+    /// The cells that are free, joined to those of their neighbours to which the way is open.
+    pub fn new(
+        grid: Grid,
+        is_free: impl Fn([usize; 3]) -> Result<bool>,
+        is_open: impl Fn([[usize; 3]; 2]) -> Result<bool>,
+        deadline: &Deadline,
+    ) -> Result<Self> {
+        let dims = grid.dims;
         // The search keeps lists for each place too.
         dims.ensure_fits(64.0)?;
-        let cells = Vec::from_iter((0..dims.cells() as u32).filter(|&cell| !blocked.get(dims.cell(cell as usize))));
-        deadline.check()?;
-        let mut places = vec![NONE; dims.cells()];
-        cells.iter().zip(0..).for_each(|(&cell, place)| places[cell as usize] = place);
-        let sides = |&cell: &u32| {
-            let [x, y, _] = dims.cell(cell as usize).map(|value| value as i64);
-            [[x + 1, y, 0], [x, y + 1, 0], [x - 1, y, 0], [x, y - 1, 0]]
-                .map(|near| dims.inside(near).map_or(NONE, |near| places[dims.index(near)]))
-        };
-        let mut all_sides = Vec::with_capacity(cells.len());
-        for batch in cells.chunks(BATCH_PLACES) {
-            deadline.check()?;
-            all_sides.extend(batch.iter().map(sides));
+        let (mut cells, mut places, mut sides) = (Vec::new(), vec![NONE; dims.cells()], Vec::<[u32; 4]>::new());
+        for index in 0..dims.cells() {
+            deadline.check_every(BATCH_PLACES, index)?;
+            let cell = dims.cell(index);
+            if !is_free(cell)? {
+                continue;
+            }
+            places[index] = cells.len() as u32;
+            cells.push(index as u32);
+            sides.push([NONE; 4]);
+            for axis in (0..2).filter(|&axis| cell[axis] > 0) {
+                let mut before = cell;
+                before[axis] -= 1;
+                let [here, near] = [places[index], places[dims.index(before)]];
+                if near != NONE && is_open([before, cell])? {
+                    (sides[near as usize][axis], sides[here as usize][axis + 2]) = (here, near);
+                }
+            }
         }
-        Ok(Self { map, sides: all_sides, cells, places })
+        Ok(Self { grid, blocked: None, sides, cells, places })
     }
 
     pub fn places(&self) -> usize {
@@ -73,61 +101,80 @@ impl<'a> GridGraph<'a> {
         self.sides[place as usize]
     }
 
+    pub fn neighbours(&self, place: u32) -> impl Iterator<Item = u32> {
+        self.sides(place).into_iter().filter(|&near| near != NONE)
+    }
+
     /// Where an agent can be one step later.
     pub fn moves(&self, place: u32) -> impl Iterator<Item = u32> {
-        self.sides(place).into_iter().filter(|&near| near != NONE).chain([place])
+        self.neighbours(place).chain([place])
+    }
+
+    fn cell(&self, place: u32) -> [usize; 3] {
+        self.grid.dims.cell(self.cells[place as usize] as usize)
     }
 
     pub fn position(&self, place: u32) -> Vec<f64> {
-        let centre = self.map.grid.centre(self.map.grid.dims.cell(self.cells[place as usize] as usize));
+        let centre = self.grid.centre(self.cell(place));
         vec![centre.x, centre.y]
     }
 
-    fn place_at(&self, position: &[f64]) -> Option<u32> {
-        let cell = self.map.grid.cell_at(&Vec3::new(position[0], position[1], 0.0))?;
-        Some(self.places[self.map.grid.dims.index(cell)])
-            .filter(|&place| place != NONE && self.position(place) == position)
+    /// The place whose cell holds a position.
+    pub fn place_near(&self, position: &[f64]) -> Option<u32> {
+        let cell = self.grid.cell_at(&Vec3::new(position[0], position[1], 0.0))?;
+        Some(self.places[self.grid.dims.index(cell)]).filter(|&place| place != NONE)
     }
 
-    /// The query's agents, which must end in the configuration `goal`, or the first that has no path there.
-    pub fn agents(&self, query: &Query, goal: &[f64]) -> Result<Result<Vec<Agent>, usize>> {
-        let robots = &query.system.robots;
-        let blocked = &self.map.blocked;
-        let ends = robots.iter().zip(&query.system.spans).map(|(robot, span)| {
-            query.deadline.check()?;
-            self.place_at(&robot.start).zip(self.place_at(&goal[span.clone()])).ok_or_else(|| {
-                Error::input(format!(
-                    "`{}` is a grid agent, so it must start and end at the centres of cells",
-                    robot.name
-                ))
-            })
-        });
-        let ends = ends.collect::<Result<Vec<(u32, u32)>>>()?;
-        let parts = self.parts(&query.deadline)?;
-        if let Some(agent) = ends.iter().position(|&(start, goal)| parts[start as usize] != parts[goal as usize]) {
-            return Ok(Err(agent));
-        }
-        let bytes = 2.0 * ends.len() as f64 * self.places() as f64;
-        ensure_fits(&format!("a table of distances for each of {} agents", ends.len()), bytes)?;
+    pub fn place_at(&self, position: &[f64]) -> Option<u32> {
+        self.place_near(position).filter(|&place| self.position(place) == position)
+    }
 
+    /// Agents with these starts and goals, or the first that has no path.
+    pub fn agents(&self, ends: &[[u32; 2]], deadline: &Deadline) -> Result<Result<Vec<Agent<'_>>, usize>> {
+        let parts = self.parts(deadline)?;
+        let agent = |&[start, goal]: &[u32; 2]| Agent { graph: self, start, goal, distances: OnceLock::new() };
+        let cut_off = ends.iter().position(|&[start, goal]| parts[start as usize] != parts[goal as usize]);
+        Ok(cut_off.map_or_else(|| Ok(ends.iter().map(agent).collect()), Err))
+    }
+
+    /// Gives all agents their distances, by batches of waves on the backend.
+    pub fn measure(&self, query: &Query, agents: &[Agent]) -> Result<()> {
+        let bytes = 2.0 * agents.len() as f64 * self.places() as f64;
+        ensure_fits(&format!("a table of distances for each of {} agents", agents.len()), bytes)?;
         let deadline = &query.deadline;
-        let mut agents = Vec::with_capacity(ends.len());
-        for batch in ends.chunks((BATCH_CELLS / self.places.len()).max(1)) {
-            let seeds = |&(_, goal): &(u32, u32)| vec![Seed { cell: self.cells[goal as usize] as usize, cost: 0 }];
+        // On a CPU, a search over the places alone beats a wave over all cells.
+        let Some(blocked) = self.blocked.filter(|_| query.kernels.name() != "cpu") else {
+            return agents.par_iter().try_for_each(|agent| deadline.check().map(|()| _ = agent.shortest()));
+        };
+        for batch in agents.chunks((BATCH_CELLS / self.places.len()).max(1)) {
+            let seeds = |agent: &Agent| vec![Seed { cell: self.cells[agent.goal as usize] as usize, cost: 0 }];
             let waves = Vec::from_iter(batch.iter().map(seeds));
-            let fields = query.kernels.wavefront(blocked, Metric::L1, &waves, deadline)?;
-            let fields = fields.into_iter().map(|field| field.into_values(deadline));
-            let fields = fields.collect::<Result<Vec<Cells>>>()?;
-            let agent = |(field, &(start, goal)): (Cells, &(u32, u32))| {
-                deadline.check()?;
-                let field: &[u32] = &field;
-                let shortest = field[self.cells[start as usize] as usize];
+            for (field, agent) in query.kernels.wavefront(blocked, Metric::L1, &waves, deadline)?.into_iter().zip(batch)
+            {
+                let field = field.into_values(deadline)?;
                 let distances = self.cells.iter().map(|&cell| field[cell as usize].min(u16::MAX.into()) as u16);
-                Ok(Agent { start, goal, shortest, distances: distances.collect() })
-            };
-            agents.extend(fields.into_par_iter().zip(batch).map(agent).collect::<Result<Vec<Agent>>>()?);
+                agent.distances.get_or_init(|| distances.collect());
+            }
         }
-        Ok(Ok(agents))
+        Ok(())
+    }
+
+    fn distances_to(&self, goal: u32) -> Vec<u16> {
+        let mut distances = vec![u16::MAX; self.places()];
+        let mut open = Vec::with_capacity(self.places());
+        distances[goal as usize] = 0;
+        open.push(goal);
+        let mut done = 0;
+        while let Some(&place) = open.get(done).filter(|&&place| distances[place as usize] < u16::MAX - 1) {
+            done += 1;
+            for near in self.sides(place) {
+                if distances.get(near as usize) == Some(&u16::MAX) {
+                    distances[near as usize] = distances[place as usize] + 1;
+                    open.push(near);
+                }
+            }
+        }
+        distances
     }
 
     /// For each place, the first place of its connected part.

@@ -58,7 +58,7 @@ impl Crowd<'_> {
     pub(super) fn around_delay(&mut self, agent: u32, size: usize) -> Vec<u32> {
         let mut group = Group { members: vec![agent], size };
         let own = &self.agents[agent as usize];
-        group.admit(self.table.visitors_from(own.goal, own.shortest).rev().take(size / 2 + 1));
+        group.admit(self.table.visitors_from(own.goal, own.shortest()).rev().take(size / 2 + 1));
         for walk in 0..WALKS {
             let agent = if walk == 0 { agent } else { group.members[self.random.random_range(0..group.members.len())] };
             let arrival = self.paths[agent as usize].len() - 1;

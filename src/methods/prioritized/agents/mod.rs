@@ -1,11 +1,14 @@
 //! Agents on a grid, which move to a neighbouring cell or wait in each whole time step.
 //!
-//! Each is planned in turn, with as few conflicts as it can find. Small groups are then planned again
-//! until no conflict is left (Li and others 2022), and after that to lower the cost (Li and others 2021).
+//! Two searches take turns until one has an answer. One plans each agent in turn, and then small groups again until
+//! no conflict is left (Li and others 2022). The other, LaCAM, is complete. Groups are then planned again to lower the
+//! cost (Li and others 2021).
 
 mod crowd;
+pub(super) mod discs;
 mod grid_graph;
 mod groups;
+mod lacam;
 mod pibt;
 mod reservations;
 mod search;
@@ -13,61 +16,164 @@ mod search;
 use std::time::Duration;
 
 use crate::model::Track;
-use crate::query::{Outcome, Phase, Query, Stop};
-use crate::{Error, Result};
+use crate::query::{Outcome, Phase, Proven, Query, Stop};
+use crate::{Error, Path, Result};
 use crowd::Crowd;
-use grid_graph::GridGraph;
+use grid_graph::{Agent, GridGraph};
+use lacam::{Lacam, Progress};
 
-/// From this many agents, if they also hold this share of the free cells, searching for each in turn takes too long.
-const PIBT_AGENTS: usize = 2500;
-const PIBT_DENSITY: f64 = 0.05;
+/// The work of the first turn of each search, which doubles from turn to turn: intervals for priorities, and steps of
+/// the crowd for LaCAM.
+const FIRST_WORK: u64 = 200_000;
+const FIRST_STEPS: u64 = 4000;
+/// Priorities give the cheaper paths, so they get this much more work after LaCAM has answered.
+const SECOND_CHANCE: u64 = 60_000_000;
+/// But not for so many agents, if they also hold this share of the free cells.
+const THRONG: usize = 2500;
+const THRONG_DENSITY: f64 = 0.05;
 
 /// The share of the time left that may go to finding a plan. The verifier needs the rest.
 const SEARCH_SHARE: f64 = 0.9;
 
-/// A plan's cost is lowered only in half of the time that is left beyond this much for the proof of each agent's each step.
+/// A plan's cost is lowered only in the time that is left beyond this much for the proof of each agent's each step.
 const PROOF_TIME: Duration = Duration::from_micros(2);
 
-pub(super) fn plan(query: &Query, goal: &[f64]) -> Outcome {
-    let name = |agent: usize| &query.system.robots[agent].name;
-    let graph = GridGraph::new(query.system.world, &query.deadline)?;
-    let cut_off = |agent| Stop::no_path(format!("the goal of `{}` is cut off from its start", name(agent)));
-    let agents = query.timed(Phase::Fields, || graph.agents(query, goal))?.map_err(cut_off)?;
-    let bound: u64 = agents.iter().map(|agent| u64::from(agent.shortest)).sum();
+/// `optimize` is how long the cost is lowered beyond the fixed amount of work.
+pub(super) fn plan(query: &Query, goal: &[f64], optimize: Duration) -> Outcome {
+    let graph = graph_of(query)?;
+    let agents = agents_of(query, &graph, goal)?;
+    let paths = search(query, &graph, &agents, optimize)?;
+    conclude(query, &graph, agents, &paths)
+}
+
+/// Plans only the agents whose `last` paths are of no more use, and those that cannot be passed. A fleet may have
+/// gone any number of steps along those paths. Also says whether all were kept.
+pub(crate) fn replan(query: &Query, goal: &[f64], last: &[Path]) -> Outcome<(Proven, bool)> {
+    let graph = graph_of(query)?;
+    let agents = agents_of(query, &graph, goal)?;
+    let robots = &query.system.robots;
+    let places = |(robot, path): (&&crate::model::RobotModel, &Path)| {
+        let place =
+            |q: &Vec<f64>| (q.len() == 2).then(|| graph.place_at(&robot.shifted(q, &-query.system.world.origin)))?;
+        Vec::from_iter(path.waypoints.iter().map(place))
+    };
+    let old = Vec::from_iter(robots.iter().zip(last).map(places));
+    let rest = |agent: usize, time: usize| {
+        let path = &old[agent][time.min(old[agent].len().checked_sub(1)?)..];
+        (path[0] == Some(agents[agent].start)).then_some(path)
+    };
+    let on_schedule = |&time: &usize| (0..old.len()).filter(|&agent| rest(agent, time).is_some()).count();
+    let elapsed = (0..old.iter().map(Vec::len).max().unwrap_or(0)).rev().max_by_key(on_schedule).unwrap_or(0);
 
     let mut crowd = Crowd::new(&graph, &agents, query.random());
-    let deadline = query.deadline.share(SEARCH_SHARE);
-    if agents.len() >= PIBT_AGENTS && agents.len() as f64 >= PIBT_DENSITY * graph.places() as f64 {
-        let arrived = crowd.adopt(pibt::paths(&graph, &agents, query.random(), &deadline)?, &deadline)?;
-        query.note(format!(
-            "the crowd is so large that priority inheritance (PIBT) gave {arrived} agents their first paths"
-        ));
+    let kept = |agent: usize| {
+        let path: Vec<u32> = rest(agent, elapsed)?.iter().copied().collect::<Option<_>>()?;
+        let is_joined = path.windows(2).all(|step| graph.moves(step[0]).any(|next| next == step[1]));
+        (is_joined && path.last() == Some(&agents[agent].goal)).then_some(path)
+    };
+    (0..old.len()).for_each(|agent| kept(agent).into_iter().for_each(|path| crowd.adopt(agent, path)));
+    let before = crowd.paths.clone();
+    crowd.spare_others();
+    let is_mostly_kept = 2 * before.iter().filter(|path| path.is_empty()).count() <= agents.len();
+    if !is_mostly_kept || !crowd.solve(SECOND_CHANCE / 8, &query.deadline.share(0.5))? {
+        return Err(Stop::gave_up("too much has changed"));
     }
-    match (crowd.complete(&deadline).and_then(|()| crowd.repair(&deadline)), crowd.conflict()) {
-        (Err(error), Some([agent, other])) => {
-            let state = format!("`{}` was still blocked by `{}`", name(agent), name(other));
-            return Err(Stop::from(error).at_time_limit(&state));
-        }
-        (result, _) => result?,
-    }
-    if query.smooth {
-        let steps = agents.len() * crowd.paths.iter().map(Vec::len).max().unwrap_or(0);
-        let deadline = query.deadline.sooner_by(PROOF_TIME.mul_f64(steps as f64)).share(0.5);
-        match query.timed(Phase::Smooth, || crowd.improve(bound, &deadline)) {
-            Err(Error::TimedOut) => query.note("the time limit cut short the search for a lower sum of costs"),
-            result => result?,
-        }
-    }
-
     let paths = std::mem::take(&mut crowd.paths);
     drop(crowd);
-    drop(agents);
+    let changed = paths.iter().zip(&before).filter(|(new, old)| new != old).count();
+    let proven = conclude(query, &graph, agents, &paths)?;
+    if changed > 0 {
+        query.note(format!("{changed} of the {} agents were planned again", paths.len()));
+    }
+    Ok((proven, changed == 0))
+}
+
+fn graph_of<'a>(query: &Query<'a>) -> Result<GridGraph<'a>> {
+    let map = query.system.world.map.as_deref().ok_or_else(|| Error::Unsupported("grid agents need a map".into()))?;
+    GridGraph::of_map(map, &query.deadline)
+}
+
+/// The query's agents, which must end in the configuration `goal`.
+fn agents_of<'a>(query: &Query, graph: &'a GridGraph, goal: &[f64]) -> Outcome<Vec<Agent<'a>>> {
+    let robots = &query.system.robots;
+    let ends = robots.iter().zip(&query.system.spans).map(|(robot, span)| {
+        graph.place_at(&robot.start).zip(graph.place_at(&goal[span.clone()])).map(<[u32; 2]>::from).ok_or_else(|| {
+            Error::input(format!("`{}` is a grid agent, so it must start and end at the centres of cells", robot.name))
+        })
+    });
+    let cut_off =
+        |agent: usize| Stop::no_path(format!("the goal of `{}` is cut off from its start", robots[agent].name));
+    graph.agents(&ends.collect::<Result<Vec<_>>>()?, &query.deadline)?.map_err(cut_off)
+}
+
+/// A path for each agent.
+fn search(query: &Query, graph: &GridGraph, agents: &[Agent], optimize: Duration) -> Outcome<Vec<Vec<u32>>> {
+    query.timed(Phase::Fields, || graph.measure(query, agents))?;
+    let mut crowd = Crowd::new(graph, agents, query.random());
+    let is_throng = agents.len() >= THRONG && agents.len() as f64 >= THRONG_DENSITY * graph.places() as f64;
+    let found = first_answer(query, &mut crowd, is_throng).map_err(|stop| {
+        let name = |agent: usize| &query.system.robots[agent].name;
+        match crowd.conflict() {
+            Some([a, b]) => stop.at_time_limit(&format!("`{}` was still blocked by `{}`", name(a), name(b))),
+            None => stop,
+        }
+    })?;
+    let lacam_note = "the paths come from a search over whole configurations (LaCAM, on PIBT)";
+    if !query.smooth {
+        return Ok(found.inspect(|_| query.note(lacam_note)).unwrap_or(crowd.paths));
+    }
+    query.timed(Phase::Smooth, || {
+        let steps = agents.len() * found.as_ref().unwrap_or(&crowd.paths).iter().map(Vec::len).max().unwrap_or(0);
+        let deadline = query.deadline.sooner_by(PROOF_TIME.mul_f64(steps as f64));
+        let fixed = deadline.share(0.5);
+        if let Some(paths) = found {
+            let cost = paths.iter().map(|path| path.len() as u64 - 1).sum();
+            if is_throng || !matches!(crowd.solve(SECOND_CHANCE, &fixed), Ok(true)) || crowd.cost > cost {
+                crowd = crowd.with_paths(paths, &query.deadline)?;
+                query.note(lacam_note);
+            }
+        }
+        let bound = agents.iter().map(|agent| u64::from(agent.shortest())).sum();
+        if crowd.improve(bound, true, &deadline.share(0.5)).is_err()
+            || fixed.passed() && !is_throng && optimize.is_zero()
+        {
+            query.note("the time limit cut short the search for a lower sum of costs");
+        }
+        if !optimize.is_zero() {
+            // It ends by running out of time.
+            crowd.improve(bound, false, &deadline.share(SEARCH_SHARE).at_most(optimize)).ok();
+        }
+        Ok(crowd.paths)
+    })
+}
+
+/// LaCAM's paths, or None if the crowd's own are the first without conflicts.
+fn first_answer(query: &Query, crowd: &mut Crowd, is_throng: bool) -> Outcome<Option<Vec<Vec<u32>>>> {
+    let deadline = query.deadline.share(SEARCH_SHARE);
+    let mut lacam = Lacam::new(crowd.graph, crowd.agents, query.random());
+    let mut turn = 1;
+    while is_throng || !crowd.solve(turn * FIRST_WORK, &deadline)? {
+        match lacam.run(turn * FIRST_STEPS, &deadline)? {
+            Progress::Found(paths) => return Ok(Some(paths)),
+            Progress::Unfinished => turn *= 2,
+            Progress::Exhausted => {
+                let pair = crowd.conflict().map(|pair| pair.map(|agent| &query.system.robots[agent].name));
+                let pair = pair.map(|[a, b]| format!(": `{a}` is blocked by `{b}`")).unwrap_or_default();
+                return Err(Stop::no_path(format!("no sequence of moves brings all agents to their goals{pair}")));
+            }
+        }
+    }
+    Ok(None)
+}
+
+fn conclude(query: &Query, graph: &GridGraph, agents: Vec<Agent>, paths: &[Vec<u32>]) -> Outcome {
+    let bound = agents.into_iter().map(|agent| f64::from(agent.lower_bound())).sum();
     let track = |path: &Vec<u32>| Track {
         times: (0..path.len()).map(|time| time as f64).collect(),
         waypoints: path.iter().map(|&place| graph.position(place)).collect(),
     };
     let tracks = paths.iter().map(|path| query.deadline.check().map(|()| track(path))).collect::<Result<_>>()?;
     let mut proven = query.conclude(tracks)?;
-    proven.lower_bound = bound as f64;
+    proven.lower_bound = bound;
     Ok(proven)
 }

@@ -68,7 +68,7 @@ impl Search {
 struct Reserved<'a> {
     graph: &'a GridGraph<'a>,
     table: &'a ReservationTable,
-    agent: &'a Agent,
+    agent: &'a Agent<'a>,
     /// The order in which neighbours are tried.
     sides: [usize; 4],
     /// When the agent may reach its goal for good.

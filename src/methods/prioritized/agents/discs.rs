@@ -1,0 +1,94 @@
+//! Many discs of one size on any map, as agents on a grid that is laid over it.
+//!
+//! All first go straight to a place of the grid near their starts, and at last from one near their goals.
+
+use std::f64::consts::SQRT_2;
+use std::time::Duration;
+
+use super::grid_graph::GridGraph;
+use crate::geometry::Vec3;
+use crate::model::{System, Track};
+use crate::query::{Outcome, Phase, Query, Stop};
+
+/// Fewer discs than this do better without a grid.
+pub(in crate::methods::prioritized) const MANY: usize = 16;
+
+/// The discs' radius, if the scene is one for a grid.
+pub(in crate::methods::prioritized) fn radius(system: &System) -> Option<f64> {
+    let world = system.world;
+    let radius = system.robots[0].ball_radius().filter(|&radius| radius > 0.0)?;
+    let are_alike = system.robots.iter().all(|robot| {
+        robot.dofs.len() == 2
+            && robot.ball_radius() == Some(radius)
+            && robot.priority.is_none()
+            && robot.constraints.is_empty()
+    });
+    (are_alike && system.robots.len() > 1 && world.map.is_some() && world.movers.is_empty()).then_some(radius)
+}
+
+pub(in crate::methods::prioritized) fn plan(query: &Query, goal: &[f64], radius: f64, optimize: Duration) -> Outcome {
+    let System { world, robots, .. } = query.system;
+    let alone = System::new(world, [robots[0]]);
+    let verifier = query.verifier.for_system(&alone);
+    // One that follows another round a corner comes nearer to it than the places are, by this factor.
+    let pitch = 1.001 * SQRT_2 * (2.0 * radius + world.margin);
+    let grid = world.grid_with(&world.bounds.ok_or_else(|| Stop::gave_up("the world has no bounds"))?, pitch);
+    let centre = |cell| Vec3::as_slice(&grid.centre(cell))[..2].to_vec();
+    let is_free = |cell| Ok(verifier.at(&centre(cell), world.margin)?.is_none());
+    let is_open = |[from, to]: [_; 2]| verifier.is_clear(&centre(from), &centre(to));
+    let graph = query.timed(Phase::Fields, || GridGraph::new(grid, is_free, is_open, &query.deadline))?;
+
+    let ends = [query.system.start(), goal.to_vec()];
+    let [starts, goals] = ends.each_ref().map(|q| -> Outcome<Vec<u32>> {
+        let mut chosen: Vec<u32> = Vec::new();
+        for (end, robot) in q.chunks(2).zip(robots) {
+            let offsets = (0..25).map(|index| [index % 5 - 2, index / 5 - 2].map(|cells| pitch * f64::from(cells)));
+            let mut near = Vec::from_iter(offsets.filter_map(|[x, y]| graph.place_near(&[end[0] + x, end[1] + y])));
+            near.retain(|place| !chosen.contains(place) && graph.neighbours(*place).next().is_some());
+            let away = |place: &u32| robot.length(end, &graph.position(*place));
+            near.sort_by(|a, b| away(a).total_cmp(&away(b)));
+            let misses_others = |place: u32| {
+                let own = [end, &graph.position(place)];
+                let others = q.chunks(2).zip(&chosen);
+                others
+                    .into_iter()
+                    .all(|(from, &to)| nearest(own, [from, &graph.position(to)]) >= 2.0 * radius + world.margin)
+            };
+            let place = near
+                .into_iter()
+                .find(|&place| misses_others(place) && verifier.is_clear(end, &graph.position(place)).unwrap_or(false));
+            chosen.push(place.ok_or_else(|| Stop::gave_up(format!("`{}` cannot reach the grid", robot.name)))?);
+        }
+        Ok(chosen)
+    });
+    let places = Vec::from_iter(starts?.into_iter().zip(goals?).map(<[u32; 2]>::from));
+    let too_coarse = |agent: usize| Stop::gave_up(format!("the grid has no way for `{}`", robots[agent].name));
+    let agents = graph.agents(&places, &query.deadline)?.map_err(too_coarse)?;
+    let paths = super::search(query, &graph, &agents, optimize)?;
+
+    let longest = |time: &dyn Fn(usize) -> f64| (0..robots.len()).map(time).fold(1e-3, f64::max);
+    let end = |side: usize, agent: usize| &ends[side][2 * agent..][..2];
+    let [first, last] = [0, 1].map(|side| {
+        longest(&|agent| crate::verify::duration(robots[agent], end(side, agent), &graph.position(places[agent][side])))
+    });
+    let step = longest(&|agent| crate::verify::duration(robots[agent], &[0.0; 2], &[pitch, 0.0])) * (1.0 + 1e-9);
+    let steps = paths.iter().map(Vec::len).max().unwrap_or(0);
+    let track = |(agent, path): (usize, &Vec<u32>)| {
+        let wait = (path.len() < steps).then(|| (steps - 1, path[path.len() - 1]));
+        let on_grid = path.iter().copied().enumerate().chain(wait);
+        let on_grid = on_grid.map(|(time, place)| (first + step * time as f64, graph.position(place)));
+        let arrival = (first + step * (steps - 1) as f64 + last * (1.0 + 1e-9), end(1, agent).to_vec());
+        let (times, waypoints) = [(0.0, end(0, agent).to_vec())].into_iter().chain(on_grid).chain([arrival]).unzip();
+        Track { times, waypoints }
+    };
+    let proven = query.conclude(paths.iter().enumerate().map(track).collect())?;
+    query.note(format!("the discs were planned as agents on a grid of {pitch:.3} m"));
+    Ok(proven)
+}
+
+/// How near two points come that go straight at the same time.
+fn nearest(a: [&[f64]; 2], b: [&[f64]; 2]) -> f64 {
+    let [from, to] = [0, 1].map(|end| Vec3::new(a[end][0] - b[end][0], a[end][1] - b[end][1], 0.0));
+    let share = -from.dot(&(to - from)) / (to - from).norm_squared().max(f64::MIN_POSITIVE);
+    from.lerp(&to, share.clamp(0.0, 1.0)).norm()
+}
