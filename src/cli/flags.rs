@@ -326,7 +326,7 @@ pub(super) struct HardwareFlags {
     /// Where the kernels run; `gpu` takes any adapter, a software one included
     #[arg(long, value_name = "NAME", default_value_t, ignore_case = true, value_parser = choice(Backend::ALL, Backend::name))]
     backend: Backend,
-    /// Part of the name of an adapter that `wayfield devices` lists
+    /// Part of the name of an adapter that `wayfield devices` lists, or #2 for the second there
     #[arg(long, value_name = "NAME")]
     adapter: Option<String>,
     /// CPU threads [default: one for each core]

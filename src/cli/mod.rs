@@ -4,6 +4,8 @@ mod bench;
 mod check;
 mod demo;
 mod devices;
+#[allow(missing_docs, clippy::missing_errors_doc, reason = "hidden from the documentation")]
+pub mod embedded;
 mod field;
 mod flags;
 mod interrupt;
@@ -13,6 +15,7 @@ mod progress;
 mod replan;
 mod sweep;
 
+use std::ffi::OsString;
 use std::process::ExitCode;
 
 use clap::{ArgMatches, CommandFactory, FromArgMatches, Parser, Subcommand};
@@ -80,15 +83,21 @@ impl Command {
 
 /// Runs the command that the process's arguments ask for.
 pub fn main() -> ExitCode {
-    let matches = Arguments::command().get_matches_from(std::env::args_os().map(flags::with_hyphens));
+    ExitCode::from(run(std::env::args_os()))
+}
+
+/// Runs the command that `arguments` ask for, of which the first is the program's name, and gives its exit status.
+/// It takes over Ctrl-C, and ends the process itself after printing help.
+pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
+    let matches = Arguments::command().get_matches_from(arguments.into_iter().map(flags::with_hyphens));
     interrupt::watch();
     match Arguments::from_arg_matches(&matches).unwrap_or_else(|error| error.exit()).command.run(&matches) {
-        Ok(Outcome::Yes) => ExitCode::SUCCESS,
-        Ok(Outcome::No) => ExitCode::from(1),
+        Ok(Outcome::Yes) => 0,
+        Ok(Outcome::No) => 1,
         Err(error) => {
             let advice = if matches!(error, Error::TimedOut) { "; raise --time-limit" } else { "" };
             output::tell(&format!("error: {error}{advice}"));
-            ExitCode::from(2)
+            2
         }
     }
 }

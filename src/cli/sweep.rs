@@ -10,7 +10,7 @@ use super::output::{Outcome, OutputFlags, ensure_plot, ensure_writable, print, t
 use super::progress::with_bar;
 use crate::formats::files;
 use crate::study::sweep::{Axis, Case, Design, Noise, Results, Shard, Sweep};
-use crate::{Error, LoadOptions, Result, Status};
+use crate::{CancelToken, Error, LoadOptions, Planner, Result, Scene, Status};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -32,7 +32,7 @@ pub(super) struct SweepCommand {
     vary: Vec<Axis>,
     /// Does only part I of N, counted from 1
     #[arg(long, value_name = "I/N", default_value = "1/1", value_parser = shard)]
-    shard: Shard,
+    pub shard: Shard,
     /// Does this run alone; --out then takes its plan, and --render its picture
     #[arg(long, value_name = "RUN")]
     replay: Option<u64>,
@@ -157,28 +157,32 @@ fn shard(text: &str) -> Result<Shard, &'static str> {
 impl SweepCommand {
     /// `matches` are those that this was made from.
     pub fn run(self, matches: &ArgMatches) -> Result<Outcome> {
-        let (sweep, sources) = self.load(matches)?;
+        let (sweep, sources) = self.load(matches, None)?;
         let queries = Vec::from_iter(sweep.cases.iter().map(|case| (case.options.planner, Some(&case.scene))));
         warn_of_ignored(&queries, |flag| is_given(matches, flag) || self.vary.iter().any(|axis| axis.flag == flag));
         if let Some(run) = self.replay {
             return self.replay(&sweep, run, &sources);
         }
         self.output.prepare(&sources)?;
-        let log = sweep.open_log(self.output.out.as_deref())?;
+        let mut log = sweep.open_log(self.output.out.as_deref())?;
         if let done @ 1.. = log.results.count() {
             tell(&format!("{done} of the sweep's {} runs are done already", sweep.design.size()));
         }
-        self.output.deliver(&with_bar(|progress| sweep.run(log, self.shard, &self.hardware.hardware(), progress))?)
+        let mut planner = Planner::new(&self.hardware.hardware())?;
+        let runs = log.results.missing(self.shard);
+        with_bar(|progress| sweep.run(&mut planner, runs, &mut log, &CancelToken::new(), progress))?;
+        self.output.deliver(&log.results)
     }
 
-    /// The sweep, and the files that its scenes came from.
-    fn load(&self, matches: &ArgMatches) -> Result<(Sweep, Vec<PathBuf>)> {
+    /// The sweep, and the files that its scenes came from. A scene that is `loaded` stands in for the input.
+    pub fn load(&self, matches: &ArgMatches, loaded: Option<&Scene>) -> Result<(Sweep, Vec<PathBuf>)> {
         let NoiseFlags { start_noise: start, goal_noise: goal, obstacle_noise: obstacles, turn_noise: turn } =
             self.noise;
         let given = CaseFlags::given(matches);
         let design = Design::new(given.clone(), self.runs, self.vary.clone(), Noise { start, goal, obstacles, turn })?;
         let mut cases = Vec::new();
-        let mut inputs: Vec<(LoadOptions, Input)> = Vec::new();
+        let in_memory = |scene: &Scene| Input { scene: scene.clone(), sources: Vec::new(), load_ms: 0.0 };
+        let mut inputs = Vec::from_iter(loaded.map(|scene| (LoadOptions::default(), in_memory(scene))));
         for settings in design.combinations() {
             let CaseFlags { scene, search } = CaseFlags::of(&given, &settings, &self.vary)?;
             if search.model.is_some() {
@@ -188,6 +192,9 @@ impl SweepCommand {
             let wanted = scene.options();
             let known = inputs.iter().position(|(other, _)| *other == wanted).unwrap_or(inputs.len());
             if known == inputs.len() {
+                if loaded.is_some() {
+                    return Err(Error::input("robot and world options apply to a file, and this scene is loaded"));
+                }
                 inputs.push((wanted.clone(), Input::from_file(&self.input, &wanted)?));
             }
             let scene = inputs[known].1.scene.clone();

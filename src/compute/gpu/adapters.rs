@@ -36,11 +36,12 @@ pub fn devices() -> Vec<Device> {
     adapters().into_iter().map(|(device, _)| device).collect()
 }
 
-/// The preferred adapter among those whose name contains `wanted`, in any case.
+/// The preferred adapter among those whose name contains `wanted`, in any case. `#2` is the second of all.
 pub(super) fn choose(wanted: Option<&str>) -> Result<(Device, wgpu::Adapter)> {
     let mut found = adapters();
     let part = wanted.unwrap_or_default().to_lowercase();
-    if let Some(at) = found.iter().position(|(device, _)| device.name.to_lowercase().contains(&part)) {
+    let numbered = (0..found.len()).find(|at| part == format!("#{}", at + 1));
+    if let Some(at) = numbered.or(found.iter().position(|(device, _)| device.name.to_lowercase().contains(&part))) {
         return Ok(found.swap_remove(at));
     }
     let names: Vec<&str> = found.iter().map(|(device, _)| device.name.as_str()).collect();

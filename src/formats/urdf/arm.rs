@@ -37,7 +37,7 @@ impl Robot {
         Ok(Self::described(description))
     }
 
-    pub(in crate::formats) fn described(description: Description) -> Self {
+    pub(crate) fn described(description: Description) -> Self {
         Self::new(description.name.clone(), Kind::Described(Arc::new(description)), None)
     }
 }

@@ -54,6 +54,11 @@ impl OccupancyGrid {
         Self { origin, ..self }
     }
 
+    /// Treats it as a ROS map, on which mobile robots keep a [clearance](crate::SceneBuilder::clearance) by default.
+    pub fn floor_plan(self) -> Self {
+        Self { is_floor_plan: true, ..self }
+    }
+
     /// Draws pictures with the first row at the top, as for an array or a Moving AI map.
     pub fn y_down(self) -> Self {
         Self { y_down: true, ..self }

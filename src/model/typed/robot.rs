@@ -116,6 +116,11 @@ impl Robot {
         Self::new(name, Kind::Links(links.into_iter().collect()), None)
     }
 
+    /// Its name.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
     /// Renames it. Clones of a robot from a URDF share its geometry.
     pub fn named(self, name: impl Into<String>) -> Self {
         Self { name: name.into(), ..self }

@@ -69,6 +69,12 @@ impl Design {
         Ok(Self { input: input_aliases[0].clone(), input_aliases, ..self })
     }
 
+    /// Ties the design to a scene in memory, which has this `hash`.
+    pub fn set_input(&mut self, hash: String) {
+        self.input = hash;
+        self.input_aliases.clear();
+    }
+
     /// The settings of every case, in order.
     pub fn combinations(&self) -> impl Iterator<Item = Vec<String>> {
         (0..self.case_count()).map(|case| self.settings(case))

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use super::design::Design;
+use super::{Design, Shard};
 use crate::formats::{files, json};
 use crate::{Error, Plan, Result, Status, Timing};
 
@@ -80,6 +80,18 @@ impl Results {
         self.rows.len() as u64
     }
 
+    /// The runs of `shard` that are not done.
+    pub fn missing(&self, shard: Shard) -> impl Iterator<Item = u64> + Clone + use<> {
+        let done = Vec::from_iter(self.rows.keys().copied());
+        let own = (shard.part - 1..self.design.size()).step_by(shard.count as usize);
+        own.filter(move |run| done.binary_search(run).is_err())
+    }
+
+    /// The rows as the file has them, in the order of their runs.
+    pub fn lines(&self) -> impl Iterator<Item = String> {
+        self.rows.values().map(line)
+    }
+
     fn parse(bytes: &[u8], path: &Path) -> Result<Self> {
         let error = |number: usize, cause: String| Error::input(cause).at_line(number).in_file(path);
         let text = String::from_utf8_lossy(whole_lines(bytes));
@@ -108,7 +120,7 @@ impl Results {
     pub fn write(&self, path: &Path) -> Result<()> {
         files::write(path, |out| {
             out.write_all(header(&self.design).as_bytes())?;
-            self.rows.values().try_for_each(|row| out.write_all(line(row).as_bytes()))
+            self.lines().try_for_each(|line| out.write_all(line.as_bytes()))
         })
     }
 }
@@ -147,6 +159,12 @@ impl Log {
             results = earlier;
         }
         Ok(Self { results, file: Some((file, path.into())) })
+    }
+
+    /// Adds one of the [lines](Results::lines) of another log of this sweep, unless that run is done already.
+    pub fn add_line(&mut self, line: &str) -> Result<()> {
+        let row: Row = serde_json::from_str(line).map_err(|cause| Error::input(json::complaint(&cause)))?;
+        if self.results.rows.contains_key(&row.run) { Ok(()) } else { self.add(row) }
     }
 
     pub(super) fn add(&mut self, row: Row) -> Result<()> {

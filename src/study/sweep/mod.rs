@@ -9,13 +9,13 @@ use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 
 pub(crate) use design::{Axis, Case, Design};
-pub(crate) use log::Results;
+pub(crate) use log::{Log, Results};
 pub(crate) use noise::Noise;
 
 use super::Progress;
 use crate::planner::batch::side_by_side;
-use crate::{Error, Hardware, Plan, Planner, Result, Scene};
-use log::{Log, Row};
+use crate::{CancelToken, Error, Hardware, Options, Plan, Planner, Result, Scene};
+use log::Row;
 
 /// Part `part` of a sweep that is cut into `count`, counted from 1.
 #[derive(Clone, Copy)]
@@ -40,22 +40,29 @@ impl Sweep {
         Log::open(path, self.design.clone())
     }
 
-    /// Does the runs of `shard` that `log` lacks, and adds each to it as it ends.
-    pub fn run(&self, log: Log, shard: Shard, hardware: &Hardware, progress: Progress) -> Result<Results> {
-        let done = Vec::from_iter(log.results.rows.keys().copied());
-        let own = (shard.part - 1..self.design.size()).step_by(shard.count as usize);
-        let runs = own.filter(|run| done.binary_search(run).is_err());
+    /// Does `runs`, and adds each to `log` as it ends. One that is cancelled is not added.
+    pub fn run(
+        &self,
+        planner: &mut Planner,
+        runs: impl Iterator<Item = u64> + Clone + Send,
+        log: &mut Log,
+        cancel: &CancelToken,
+        progress: Progress,
+    ) -> Result<()> {
         let total = runs.clone().count();
+        let before = log.results.rows.len();
         // Runs side by side on a thread each scale better than one run on many.
-        let lanes = Planner::new(hardware)?.lanes(&self.cases[0].scene, total)?;
+        let lanes = planner.lanes(&self.cases[0].scene, total)?;
         let log = Mutex::new(log);
         side_by_side(lanes, runs, |planner, run| {
             let (case, scene, options) = self.design.run(&self.cases, run);
-            let row = Row::of(run, &case.name, planner.plan(&scene, &options)?);
+            let plan = planner.plan(&scene, &Options { cancel: Some(cancel.clone()), ..options })?;
+            if cancel.is_cancelled() {
+                return Err(Error::TimedOut);
+            }
             let mut log = log.lock().unwrap_or_else(PoisonError::into_inner);
-            log.add(row).map(|()| progress(log.results.rows.len() - done.len(), total))
-        })?;
-        Ok(log.into_inner().unwrap_or_else(PoisonError::into_inner).results)
+            log.add(Row::of(run, &case.name, plan)).map(|()| progress(log.results.rows.len() - before, total))
+        })
     }
 
     /// One run alone: its scene, with the noise, and its plan.

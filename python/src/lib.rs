@@ -1,0 +1,39 @@
+//! `wayfield._native`: the typed library as Python objects. The package's Python half checks arrays, names things
+//! in Python's way and documents them.
+
+mod arrays;
+mod controller;
+mod errors;
+mod kinematics;
+mod planner;
+mod results;
+mod scene;
+mod sweep;
+mod values;
+mod worker;
+
+#[pyo3::pymodule]
+mod _native {
+    use pyo3::prelude::*;
+
+    #[pymodule_export]
+    use crate::{
+        controller::Controller,
+        kinematics::{Kinematics, pose},
+        planner::{Options, Planner, devices},
+        results::{Field, Plan, Trajectory},
+        scene::Scene,
+        sweep::{Log, Sweep},
+        values::Description,
+    };
+
+    #[pyfunction]
+    fn flag_names() -> [Vec<String>; 2] {
+        wayfield::cli::embedded::flag_names()
+    }
+
+    #[pyfunction]
+    fn command(py: Python, arguments: Vec<std::ffi::OsString>) -> u8 {
+        py.detach(|| wayfield::cli::run(arguments))
+    }
+}

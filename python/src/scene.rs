@@ -1,0 +1,142 @@
+//! A scene that never changes, so that any thread may plan on it. An edit gives a new one.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use numpy::PyArray1;
+use pyo3::prelude::*;
+use wayfield::cli::embedded;
+
+use crate::arrays::{Rows, Vector};
+use crate::errors::OrRaise;
+use crate::kinematics::Kinematics;
+use crate::values::{self, Any, Goals};
+use crate::worker;
+
+/// Queries on fewer configurations than this take less time than handing them to another thread.
+const FEW: usize = 4;
+
+type Rate = Option<Vec<f64>>;
+type Batch<T> = fn(&wayfield::Scene, &[&[f64]]) -> wayfield::Result<Vec<T>>;
+type Pair = ([String; 2], [[f64; 3]; 2], f64);
+
+#[pyclass(frozen, module = "wayfield._native")]
+pub struct Scene(pub Arc<wayfield::Scene>);
+
+impl Scene {
+    fn edited(&self, edit: impl FnOnce(&mut wayfield::Scene) -> wayfield::Result<()>) -> PyResult<Self> {
+        let mut scene = wayfield::Scene::clone(&self.0);
+        edit(&mut scene).or_raise().map(|()| Self(scene.into()))
+    }
+
+    fn query<T: Send + 'static>(
+        &self,
+        py: Python,
+        q: Rows,
+        one: fn(&wayfield::Scene, &[f64]) -> wayfield::Result<T>,
+        many: Batch<T>,
+    ) -> PyResult<Vec<T>> {
+        let scene = self.0.clone();
+        if q.slices().len() < FEW {
+            return py.detach(|| q.slices().into_iter().map(|q| one(&scene, q)).collect::<Result<_, _>>()).or_raise();
+        }
+        worker::run(py, move |_| many(&scene, &q.slices()))
+    }
+}
+
+#[pymethods]
+impl Scene {
+    #[new]
+    fn new(py: Python, contents: &Any) -> PyResult<Self> {
+        let builder = values::builder(contents)?;
+        worker::run(py, |_| Ok(Self(builder.build()?.into())))
+    }
+
+    #[staticmethod]
+    fn load(py: Python, path: PathBuf, words: Vec<String>) -> PyResult<(Self, Vec<PathBuf>)> {
+        worker::run(py, move |_| embedded::scene(&path, &words).map(|(scene, sources)| (Self(scene.into()), sources)))
+    }
+
+    #[staticmethod]
+    fn from_toml(py: Python, text: String) -> PyResult<Self> {
+        worker::run(py, move |_| Ok(Self(wayfield::Scene::from_toml(&text)?.into())))
+    }
+
+    #[staticmethod]
+    fn built_in(py: Python, name: String) -> PyResult<Self> {
+        worker::run(py, move |_| Ok(Self(wayfield::Scene::built_in(&name)?.into())))
+    }
+
+    fn warnings(&self) -> Vec<String> {
+        self.0.warnings().to_vec()
+    }
+
+    fn robots(&self) -> Vec<&str> {
+        self.0.robots().collect()
+    }
+
+    fn obstacles(&self) -> Vec<&str> {
+        self.0.obstacles().collect()
+    }
+
+    fn kinematics(&self, robot: &str) -> PyResult<Kinematics> {
+        Ok(Kinematics(self.0.kinematics(robot).or_raise()?.into()))
+    }
+
+    fn set_start(&self, robot: &str, start: Vec<f64>, velocity: Rate, acceleration: Rate) -> PyResult<Self> {
+        self.edited(|scene| {
+            let rest = vec![0.0; scene.kinematics(robot)?.joint_names().len()];
+            scene.set_start(robot, &start)?;
+            scene.set_start_velocity(robot, velocity.as_ref().unwrap_or(&rest))?;
+            scene.set_start_acceleration(robot, acceleration.as_ref().unwrap_or(&rest))
+        })
+    }
+
+    fn set_goal(&self, robot: &str, values: Vec<f64>) -> PyResult<Self> {
+        self.edited(|scene| scene.set_goal(robot, &values))
+    }
+
+    fn set_goals(&self, robot: &str, goals: Goals) -> PyResult<Self> {
+        self.edited(|scene| scene.set_goals(robot, goals))
+    }
+
+    fn set_targets(&self, robot: &str, targets: Vec<Any>) -> PyResult<Self> {
+        let targets = targets.iter().map(values::target).collect::<PyResult<Vec<_>>>()?;
+        self.edited(|scene| scene.set_targets(robot, &targets))
+    }
+
+    fn insert_obstacle(&self, obstacle: &Any) -> PyResult<Self> {
+        let obstacle = values::obstacle(obstacle)?;
+        self.edited(|scene| scene.insert_obstacle(obstacle))
+    }
+
+    fn remove_obstacle(&self, name: &str) -> PyResult<Self> {
+        self.edited(|scene| scene.remove_obstacle(name))
+    }
+
+    fn set_map_cells(&self, points: Rows, blocked: bool) -> PyResult<Self> {
+        self.edited(|scene| scene.set_map_cells(points.slices(), blocked))
+    }
+
+    fn set_map_costs(&self, points: Rows, cost: f64) -> PyResult<Self> {
+        self.edited(|scene| scene.set_map_costs(points.slices(), cost))
+    }
+
+    fn self_filter(&self, py: Python, distance: f64) -> PyResult<Self> {
+        let mut scene = wayfield::Scene::clone(&self.0);
+        worker::run(py, move |_| scene.self_filter(distance).map(|_| Self(scene.into())))
+    }
+
+    fn is_free<'py>(&self, py: Python<'py>, q: Rows) -> PyResult<Vector<'py, bool>> {
+        Ok(PyArray1::from_vec(py, self.query(py, q, wayfield::Scene::is_free, |scene, q| scene.is_free_batch(q))?))
+    }
+
+    fn clearance<'py>(&self, py: Python<'py>, q: Rows) -> PyResult<Vector<'py>> {
+        Ok(PyArray1::from_vec(py, self.query(py, q, wayfield::Scene::clearance, |scene, q| scene.clearance_batch(q))?))
+    }
+
+    fn nearest_pair(&self, py: Python, q: Rows) -> PyResult<Vec<Option<Pair>>> {
+        let pairs = self.query(py, q, wayfield::Scene::nearest_pair, |scene, q| scene.nearest_pair_batch(q))?;
+        Ok(pairs.into_iter().map(|pair| pair.map(|pair| (pair.names, pair.points, pair.distance))).collect())
+    }
+}

@@ -1,0 +1,255 @@
+//! Reads the package's dataclasses into the library's typed values, which check them.
+
+use std::path::PathBuf;
+
+use numpy::{PyReadonlyArrayDyn, PyUntypedArrayMethods};
+use pyo3::conversion::FromPyObjectOwned;
+use pyo3::exceptions::{PyTypeError, PyValueError};
+use pyo3::prelude::*;
+use wayfield::cli::embedded;
+use wayfield::{
+    Anchor, GraspContact, Link, Object, Obstacle, OccupancyGrid, Pose, Robot, SceneBuilder, Shape, Target, Task,
+};
+
+use crate::arrays::Rows;
+use crate::errors::OrRaise;
+use crate::worker;
+
+pub type Any<'py> = Bound<'py, PyAny>;
+pub type Goals = Vec<Vec<Option<f64>>>;
+
+/// An attribute, which is named if it has the wrong type.
+fn get<'py, T: FromPyObjectOwned<'py>>(object: &Any<'py>, name: &str) -> PyResult<T> {
+    let value = object.getattr(name)?;
+    value.extract().map_err(|error: T::Error| {
+        let error: PyErr = error.into();
+        PyTypeError::new_err(format!("`{name}`: {}", error.value(object.py())))
+    })
+}
+
+fn optional<T>(object: &Any, name: &str, read: fn(&Any) -> PyResult<T>) -> PyResult<Option<T>> {
+    get::<Option<Any>>(object, name)?.as_ref().map(read).transpose()
+}
+
+fn list<T>(object: &Any, name: &str, read: fn(&Any) -> PyResult<T>) -> PyResult<Vec<T>> {
+    get::<Vec<Any>>(object, name)?.iter().map(read).collect()
+}
+
+/// Calls each method of `built` with the attribute of the same name, unless that is None.
+macro_rules! set {
+    ($built:ident from $object:ident: $($name:ident: $type:ty),*) => {
+        $(if let Some(value) = get::<Option<$type>>($object, stringify!($name))? {
+            $built = $built.$name(value);
+        })*
+    };
+}
+
+fn unknown<T>(kind: &str) -> PyResult<T> {
+    Err(PyValueError::new_err(format!("`kind` cannot be `{kind}`")))
+}
+
+fn pose(object: &Any) -> PyResult<Pose> {
+    Pose::from_matrix(object.extract()?).or_raise()
+}
+
+fn shape(object: &Any) -> PyResult<Shape> {
+    let sizes: [f64; 3] = get(object, "sizes")?;
+    let points = || get::<Rows>(object, "points");
+    let shape = match &*get::<String>(object, "kind")? {
+        "circle" => Shape::circle(sizes[0]),
+        "rectangle" => Shape::rectangle(sizes[0], sizes[1]),
+        "polygon" => Shape::polygon(points()?.groups()),
+        "capsule" => {
+            let [from, to]: [Vec<f64>; 2] = get(object, "points")?;
+            Shape::capsule(from, to, sizes[0])
+        }
+        "sphere" => Shape::sphere(sizes[0]),
+        "cuboid" => Shape::cuboid(sizes[0], sizes[1], sizes[2]),
+        "cylinder" => Shape::cylinder(sizes[0], sizes[1]),
+        "cone" => Shape::cone(sizes[0], sizes[1], sizes[2]),
+        "prism" => Shape::prism(points()?.groups(), sizes[0]),
+        "mesh" => {
+            let triangles: PyReadonlyArrayDyn<u32> = get(object, "triangles")?;
+            Shape::mesh(points()?.groups(), triangles.as_slice()?.as_chunks().0).or_raise()?
+        }
+        "cloud" => Shape::cloud(points()?.groups(), sizes[0]).or_raise()?,
+        "union" => Shape::union(list(object, "parts", shape)?),
+        kind => return unknown(kind),
+    };
+    Ok(optional(object, "pose", pose)?.into_iter().fold(shape, Shape::at))
+}
+
+pub fn obstacle(object: &Any) -> PyResult<Obstacle> {
+    let mut obstacle = Obstacle::new(get::<String>(object, "name")?, shape(&get(object, "shape")?)?);
+    set!(obstacle from object: may_touch: Vec<String>);
+    let waypoints: Vec<(f64, Vec<f64>)> = get(object, "waypoints")?;
+    Ok(waypoints.into_iter().fold(obstacle, |obstacle, (time, place)| obstacle.waypoint(time, place)))
+}
+
+fn grid(object: &Any) -> PyResult<OccupancyGrid> {
+    let blocked: PyReadonlyArrayDyn<bool> = get(object, "blocked")?;
+    let mut grid = OccupancyGrid::new(blocked.shape(), blocked.as_slice()?).or_raise()?;
+    set!(grid from object: resolution: f64);
+    grid = optional(object, "origin", pose)?.into_iter().fold(grid, OccupancyGrid::origin);
+    if let Some(unknown) = get::<Option<PyReadonlyArrayDyn<bool>>>(object, "unknown")? {
+        grid = grid.unknown(unknown.as_slice()?).or_raise()?;
+    }
+    if let Some(costs) = get::<Option<PyReadonlyArrayDyn<f64>>>(object, "costs")? {
+        grid = grid.costs(costs.as_slice()?).or_raise()?;
+    }
+    if get(object, "floor_plan")? {
+        grid = grid.floor_plan();
+    }
+    list(object, "layers", self::grid)?.iter().try_fold(grid, OccupancyGrid::layer).or_raise()
+}
+
+fn link(object: &Any) -> PyResult<Link> {
+    let name: String = get(object, "name")?;
+    let mut link = match &*get::<String>(object, "joint")? {
+        "fixed" => Link::fixed(name),
+        "continuous" => Link::continuous(name),
+        "revolute" => Link::revolute(name, get(object, "limits")?),
+        "prismatic" => Link::prismatic(name, get(object, "limits")?),
+        kind => return unknown(kind),
+    };
+    set!(link from object: parent: String, max_speed: f64, max_acceleration: f64, max_jerk: f64);
+    link = optional(object, "origin", pose)?.into_iter().fold(link, Link::origin);
+    Ok(optional(object, "shape", shape)?.into_iter().fold(link, Link::shape))
+}
+
+pub fn target(object: &Any) -> PyResult<Target> {
+    let link: String = get(object, "link")?;
+    let mut target = match (optional(object, "pose", pose)?, optional(object, "orientation", pose)?) {
+        (Some(pose), _) => Target::pose(link, pose),
+        (_, Some(pose)) => Target::orientation(link, pose),
+        _ => Target::position(link, get::<Vec<f64>>(object, "position")?),
+    };
+    set!(target from object: point: Vec<f64>, tolerance: f64, angle_tolerance: [f64; 3], within_box: Vec<f64>,
+        alternative: usize, max_speed: f64);
+    Ok(if get(object, "line")? { target.line() } else { target })
+}
+
+/// A URDF that has been read, and the files that it came from.
+#[pyclass(frozen, module = "wayfield._native")]
+pub struct Description {
+    robot: Robot,
+    #[pyo3(get)]
+    sources: Vec<PathBuf>,
+}
+
+#[pymethods]
+impl Description {
+    #[new]
+    fn new(py: Python, urdf: PathBuf, srdf: Option<PathBuf>) -> PyResult<Self> {
+        let (robot, sources) = worker::run(py, move |_| embedded::robot(&urdf, srdf.as_deref()))?;
+        Ok(Self { robot, sources })
+    }
+
+    #[staticmethod]
+    fn from_text(urdf: &str, srdf: Option<&str>) -> PyResult<Self> {
+        Ok(Self { robot: Robot::from_urdf_text(urdf, srdf).or_raise()?, sources: Vec::new() })
+    }
+
+    #[getter]
+    fn name(&self) -> &str {
+        self.robot.name()
+    }
+}
+
+pub fn robot(object: &Any) -> PyResult<Robot> {
+    let name: String = get(object, "name")?;
+    let body = || shape(&get(object, "shape")?);
+    let mut robot = match &*get::<String>(object, "kind")? {
+        "point" => Robot::point(name),
+        "translating" => Robot::translating(name, body()?),
+        "rigid" => Robot::rigid(name, body()?),
+        "differential" => Robot::differential(name, body()?),
+        "car" => Robot::car(name, body()?, get(object, "wheelbase")?, get(object, "max_steer")?),
+        "arm" => Robot::arm(name, list(object, "links", link)?),
+        "urdf" => get::<Py<Description>>(&get(object, "description")?, "native")?.get().robot.clone().named(name),
+        kind => return unknown(kind),
+    };
+    set!(robot from object: start: Vec<f64>, goal: Vec<f64>, goals: Goals, goal_tolerance: Vec<f64>,
+        start_velocity: Vec<f64>, start_acceleration: Vec<f64>, max_speed: f64, max_turn_rate: f64,
+        max_acceleration: f64, max_accelerations: Vec<f64>, max_jerk: f64, reverse: bool, priority: f64,
+        group: String, joints: Vec<String>);
+    robot = optional(object, "base", pose)?.into_iter().fold(robot, Robot::base);
+    robot = list(object, "targets", target)?.into_iter().fold(robot, Robot::target);
+    robot = list(object, "constraints", target)?.into_iter().fold(robot, Robot::constraint);
+    for [link, other] in get::<Vec<[String; 2]>>(object, "ignore")? {
+        robot = robot.ignore(link, other);
+    }
+    for (joint, value) in get::<Vec<(String, f64)>>(object, "hold")? {
+        robot = robot.hold(joint, value);
+    }
+    for load in &get::<Vec<Any>>(object, "attached")? {
+        let touches: Vec<String> = get(load, "touches")?;
+        let touches = Vec::from_iter(touches.iter().map(String::as_str));
+        let shape = shape(&get(load, "shape")?)?;
+        robot = robot.attach(get::<String>(load, "name")?, get::<String>(load, "link")?, shape, &touches);
+    }
+    Ok(robot)
+}
+
+fn anchor(object: &Any) -> PyResult<Anchor> {
+    let vector: Vec<f64> = get(object, "vector")?;
+    Ok(match get::<Option<String>>(object, "robot")? {
+        Some(robot) => Anchor::link(&robot, &get::<Option<String>>(object, "link")?.unwrap_or(robot.clone()), &vector),
+        None => Anchor::world(&vector),
+    })
+}
+
+fn two<T>(name: &str, items: Vec<T>) -> PyResult<[T; 2]> {
+    items.try_into().map_err(|_| PyValueError::new_err(format!("`{name}` must be two")))
+}
+
+pub fn task(object: &Any) -> PyResult<Task> {
+    let anchors = || two("anchors", list(object, "anchors", anchor)?);
+    let mut task = match &*get::<String>(object, "kind")? {
+        "configuration" => Task::configuration(&get::<String>(object, "robot")?, &get::<Vec<f64>>(object, "value")?),
+        "point" => anchors().map(|[from, to]| Task::point(from, to))?,
+        "align" => anchors().map(|[from, to]| Task::align(from, to))?,
+        "clearance" => Task::clearance(get(object, "value")?),
+        kind => return unknown(kind),
+    };
+    task.weight = get(object, "weight")?;
+    task.tolerance = get(object, "tolerance")?;
+    task.stage = get(object, "stage")?;
+    task.keep = get(object, "keep")?;
+    Ok(task)
+}
+
+fn contact(object: &Any) -> PyResult<GraspContact> {
+    let on: Vec<f64> = get(object, "on")?;
+    let mut contact = match <[Anchor; 1]>::try_from(list(object, "fingers", anchor)?) {
+        Ok([finger]) => GraspContact::new(finger, on),
+        Err(fingers) => GraspContact::between(two("fingers", fingers)?, on),
+    };
+    set!(contact from object: opening: f64);
+    Ok(contact)
+}
+
+fn movable(object: &Any) -> PyResult<Object> {
+    let make = if get(object, "turns")? { Object::rigid } else { Object::translating };
+    let mut movable = make(get::<String>(object, "name")?, shape(&get(object, "shape")?)?);
+    set!(movable from object: start: Vec<f64>, goal: Vec<f64>, goals: Goals, docks: Vec<Vec<f64>>, grasp_tolerance: f64);
+    for grasp in get::<Vec<Vec<Any>>>(object, "grasps")? {
+        movable = movable.grasp(grasp.iter().map(contact).collect::<PyResult<Vec<_>>>()?);
+    }
+    Ok(if get(object, "dock_anywhere")? { movable.dock_anywhere() } else { movable })
+}
+
+pub fn builder(object: &Any) -> PyResult<SceneBuilder> {
+    let mut builder = SceneBuilder::new();
+    set!(builder from object: resolution: f64, margin: f64, clearance: f64, cost_weight: f64, allow_start_contact: f64);
+    if let Some([low, high]) = get::<Option<[Vec<f64>; 2]>>(object, "bounds")? {
+        builder = builder.bounds(low, high);
+    }
+    builder = optional(object, "map", grid)?.into_iter().fold(builder, SceneBuilder::map);
+    builder = list(object, "obstacles", obstacle)?.into_iter().fold(builder, SceneBuilder::obstacle);
+    builder = list(object, "robots", robot)?.into_iter().fold(builder, SceneBuilder::robot);
+    builder = list(object, "objects", movable)?.into_iter().fold(builder, SceneBuilder::object);
+    builder = list(object, "tasks", task)?.into_iter().fold(builder, SceneBuilder::task);
+    let agents: Vec<[[i64; 2]; 2]> = get(object, "agents")?;
+    Ok(agents.into_iter().fold(builder, |builder, [start, goal]| builder.agent(start, goal)))
+}

@@ -1,0 +1,51 @@
+"""A motion planner for any GPU or none, with every path proven clear.
+
+    import wayfield as wf
+
+    plan = wf.Planner().plan(wf.Scene.built_in("piano"))
+    print(plan.status, plan.paths[0].waypoints)
+
+Units are metres, radians and seconds. `wayfield.ros` converts ROS messages, and `wayfield.ray` spreads a sweep over a
+cluster.
+"""
+
+from ._controller import Command, Constraint, Controller
+from ._geometry import Obstacle, OccupancyGrid, Shape, pose
+from ._kinematics import Kinematics
+from ._planner import Device, Planner, devices
+from ._results import Fault, Field, Path, Plan, Trajectory, Verdict
+from ._robots import Attached, Link, Robot, Target
+from ._scene import Pair, Scene
+from ._sweeps import sweep
+from ._tasks import Anchor, GraspContact, Object, Task
+
+__all__ = [
+    "Anchor",
+    "Attached",
+    "Command",
+    "Constraint",
+    "Controller",
+    "Device",
+    "Fault",
+    "Field",
+    "GraspContact",
+    "Kinematics",
+    "Link",
+    "Object",
+    "Obstacle",
+    "OccupancyGrid",
+    "Pair",
+    "Path",
+    "Plan",
+    "Planner",
+    "Robot",
+    "Scene",
+    "Shape",
+    "Target",
+    "Task",
+    "Trajectory",
+    "Verdict",
+    "devices",
+    "pose",
+    "sweep",
+]

@@ -1,0 +1,194 @@
+"""Poses, shapes, obstacles and maps."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import _native
+from ._values import Floats, Value, floats, instance, numbers, read_by, vector
+
+
+def pose(
+    position: ArrayLike = (0, 0, 0),
+    *,
+    angle: float | None = None,
+    rpy: ArrayLike | None = None,
+    quaternion: ArrayLike | None = None,
+) -> Floats:
+    """A 4×4 transform to `position`, turned by an `angle` about z, by roll, pitch and yaw, or by a quaternion x, y, z, w.
+
+    Whatever takes a pose takes such a matrix, or a position alone.
+    """
+    if sum(turn is not None for turn in (angle, rpy, quaternion)) > 1:
+        raise ValueError("give only one of `angle`, `rpy` and `quaternion`")
+    place = [*floats(position, "position", (2,), (3,)), 0.0][:3]
+    angles = floats([0, 0, angle or 0], "angle") if rpy is None else floats(rpy, "rpy", (3,))
+    turn = None if quaternion is None else floats(quaternion, "quaternion", (4,)).tolist()
+    return np.array(_native.pose(place, angles.tolist(), turn))
+
+
+def as_pose(value: ArrayLike, name: str) -> Floats:
+    array = floats(value, name, (4, 4), (3,), (2,))
+    return array if array.ndim == 2 else pose(array)
+
+
+def _sizes(**sizes: float) -> list[float]:
+    return [*(float(floats(size, name, ())) for name, size in sizes.items()), 0.0, 0.0][:3]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Shape(Value):
+    """Collision geometry, in the plane or in space. A primitive is centred on its frame until `at` moves it."""
+
+    kind: str
+    sizes: Sequence[float] = (0.0, 0.0, 0.0)
+    points: Floats | None = None
+    triangles: NDArray[np.uint32] | None = None
+    parts: Sequence[Shape] = ()
+    pose: Floats | None = None
+
+    @staticmethod
+    def circle(radius: float) -> Shape:
+        """A disc in the plane."""
+        return Shape("circle", _sizes(radius=radius))
+
+    @staticmethod
+    def rectangle(width: float, height: float) -> Shape:
+        """A rectangle in the plane, with its width along x."""
+        return Shape("rectangle", _sizes(width=width, height=height))
+
+    @staticmethod
+    def polygon(corners: ArrayLike) -> Shape:
+        """A simple polygon of [n, 2] corners, convex or not."""
+        return Shape("polygon", points=floats(corners, "corners", (None, 2)))
+
+    @staticmethod
+    def capsule(ends: ArrayLike, radius: float) -> Shape:
+        """All points within `radius` of the segment between two `ends`, in the plane or in space."""
+        return Shape("capsule", _sizes(radius=radius), floats(ends, "ends", (2, 2), (2, 3)))
+
+    @staticmethod
+    def sphere(radius: float) -> Shape:
+        """A ball in space."""
+        return Shape("sphere", _sizes(radius=radius))
+
+    @staticmethod
+    def cuboid(x: float, y: float, z: float) -> Shape:
+        """A box with these full side lengths."""
+        return Shape("cuboid", _sizes(x=x, y=y, z=z))
+
+    @staticmethod
+    def cylinder(radius: float, height: float) -> Shape:
+        """A cylinder about z."""
+        return Shape("cylinder", _sizes(radius=radius, height=height))
+
+    @staticmethod
+    def cone(radius: float, height: float, top_radius: float = 0.0) -> Shape:
+        """A cone about z, with `radius` at the bottom."""
+        return Shape("cone", _sizes(radius=radius, top_radius=top_radius, height=height))
+
+    @staticmethod
+    def prism(corners: ArrayLike, height: float) -> Shape:
+        """A simple polygon of [n, 2] corners, extruded from -height / 2 to height / 2 in z."""
+        return Shape("prism", _sizes(height=height), floats(corners, "corners", (None, 2)))
+
+    @staticmethod
+    def mesh(vertices: ArrayLike, triangles: ArrayLike) -> Shape:
+        """[n, 3] vertices, and [m, 3] indices into them. What a closed mesh encloses is solid."""
+        points = floats(vertices, "vertices", (None, 3))
+        indices = floats(triangles, "triangles", (None, 3))
+        if not ((indices >= 0) & (indices < len(points)) & (indices == np.floor(indices))).all():
+            raise ValueError(f"`triangles` must hold whole numbers from 0 to {len(points) - 1}")
+        return Shape("mesh", points=points, triangles=indices.astype(np.uint32))
+
+    @staticmethod
+    def cloud(points: ArrayLike, radius: float) -> Shape:
+        """A sphere about each of [n, 3] or [height, width, 3] points. Those that are not finite are left out."""
+        return Shape(
+            "cloud", _sizes(radius=radius), floats(points, "points", (None, 3), (None, None, 3)).reshape(-1, 3)
+        )
+
+    @staticmethod
+    def union(*parts: Shape) -> Shape:
+        """Several shapes as one body."""
+        for part in parts:
+            instance(part, "parts", Shape)
+        return Shape("union", parts=parts)
+
+    def at(self, pose: ArrayLike) -> Shape:
+        """The same shape, moved to a position or by a 4×4 transform."""
+        motion = as_pose(pose, "pose")
+        return self.replace(pose=motion if self.pose is None else motion @ self.pose)
+
+
+def as_shape(value: Shape, name: str) -> Shape:
+    instance(value, name, Shape)
+    return value
+
+
+def _waypoints(value: Any, name: str) -> list[tuple[float, list[float]]]:
+    try:
+        return [(float(time), vector(place, name)) for time, place in value]
+    except (TypeError, ValueError):
+        raise ValueError(f"`{name}` must be pairs of a time and a configuration") from None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Obstacle(Value):
+    """Something that robots must keep clear of."""
+
+    name: str
+    shape: Shape
+    _: KW_ONLY
+    #: The links that may overlap it: "link" of every robot, or "robot/link".
+    may_touch: Sequence[str] | None = None
+    #: Pairs of a time and a configuration, between which it moves linearly.
+    waypoints: Sequence[tuple[float, ArrayLike]] = read_by(_waypoints, ())
+
+    def __post_init__(self) -> None:
+        as_shape(self.shape, "shape")
+        super().__post_init__()
+
+
+def _cells(value: ArrayLike, name: str) -> NDArray[np.bool_]:
+    cells = numbers(value, name)
+    if cells.ndim not in (2, 3):
+        raise ValueError(f"`{name}` must have 2 or 3 axes, not the shape {list(cells.shape)}")
+    if cells.dtype.kind == "f" and np.isnan(cells).any():
+        raise ValueError(f"`{name}` holds NaN")
+    return np.asarray(cells != 0)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class OccupancyGrid(Value):
+    """A map of squares or cubes, which also bounds the scene. Arrays are indexed [y, x] or [z, y, x]."""
+
+    #: Whatever is not 0 is blocked.
+    blocked: ArrayLike
+    _: KW_ONLY
+    #: The side of a cell.
+    resolution: float = 1.0
+    #: The pose of the first cell's low corner.
+    origin: ArrayLike | None = read_by(as_pose)
+    #: Cells that are blocked too. A query that fails only because of them says so.
+    unknown: ArrayLike | None = read_by(_cells)
+    #: From 0 to 1. A metre through a cell of cost c counts as 1 + `cost_weight` × c.
+    costs: ArrayLike | None = read_by(floats)
+    #: Whether mobile robots keep a clearance by default, as on a ROS map.
+    floor_plan: bool = False
+    #: Maps of any origin and resolution to lay over this one, such as a keep-out mask.
+    layers: Sequence[OccupancyGrid] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "blocked", _cells(self.blocked, "blocked"))
+        super().__post_init__()
+        for layer in self.layers:
+            instance(layer, "layers", OccupancyGrid)
+        for name, cells in (("unknown", self.unknown), ("costs", self.costs)):
+            if cells is not None and np.shape(cells) != np.shape(self.blocked):
+                raise ValueError(f"`{name}` has the shape {np.shape(cells)}, and `blocked` {np.shape(self.blocked)}")

@@ -1,0 +1,92 @@
+"""The planner, and the hardware that it runs on."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _keywords, _native
+from ._results import Field, Plan
+from ._scene import Scene
+from ._values import floats, instance, rows
+
+
+class Device(NamedTuple):
+    """An adapter that can run the shaders. One that is not `hardware` is a software driver."""
+
+    name: str
+    kind: str
+    api: str
+    driver: str
+    hardware: bool
+
+
+def devices() -> list[Device]:
+    """This machine's adapters, the preferred one first."""
+    return [Device(*device) for device in _native.devices()]
+
+
+class Planner:
+    """Answers queries, and keeps the device, shaders and fields between them.
+
+    A query lets go of the GIL, and Ctrl-C ends it. Threads that use one planner take turns; `share` gives each its own.
+    """
+
+    def __init__(self, backend: str = "auto", *, adapter: str | None = None, threads: int | None = None) -> None:
+        """`backend` is "cpu", "gpu" or "auto", `adapter` is part of a name of `devices()`, and `threads` are the CPU's."""
+        flags = _keywords.words({"backend": backend, "adapter": adapter, "threads": threads}, _keywords.HARDWARE)
+        with _keywords.named_as_keywords():
+            self._native = _native.Planner(flags)
+
+    def share(self) -> Planner:
+        """Another planner on the same device, for another thread."""
+        twin = object.__new__(Planner)
+        twin._native = self._native.share()
+        return twin
+
+    def plan(self, scene: Scene, *, seed: int = 0, **options: Any) -> Plan:
+        """Searches for a path and proves it. To find none is a status, not an exception.
+
+        The options are the search flags of `wayfield plan`, such as `planner="rrt-connect"`, `time_limit=0.5`,
+        `optimize=1` and `smooth=False`.
+        """
+        return self._query(scene, None, seed, options)
+
+    def replan(self, scene: Scene, last: Plan, *, seed: int = 0, **options: Any) -> Plan:
+        """Like `plan` after a scene has been edited, and keeps as much of the `last` plan as still holds."""
+        instance(last, "last", Plan)
+        return self._query(scene, last._native, seed, options)
+
+    def plan_batch(self, scenes: Iterable[Scene], *, seed: int = 0, **options: Any) -> list[Plan]:
+        """A plan for each scene, found side by side. Edited copies of one scene share their fields."""
+        natives = []
+        for scene in scenes:
+            instance(scene, "scenes", Scene)
+            natives.append(scene._native)
+        plans = self._native.plan_batch(natives, _keywords.options(options), _keywords.seed(seed))
+        return [Plan(*pair) for pair in zip(plans, natives)]
+
+    def field(
+        self,
+        world: Scene,
+        kind: str = "distance",
+        *,
+        goals: ArrayLike | None = None,
+        metric: str | None = None,
+        time_limit: float = 10.0,
+    ) -> Field:
+        """The "distance", "voronoi", "wavefront" or "skeleton" field of a scene. The last two lead to `goals`."""
+        instance(world, "world", Scene)
+        if not floats(time_limit, "time_limit", ()) >= 0:
+            raise ValueError("`time_limit` must be 0 or more seconds")
+        points = np.zeros((0, 2)) if goals is None else rows(goals, "goals")[0]
+        with _keywords.named_as_keywords():
+            return Field(self._native.field(world._native, kind, metric, points, time_limit))
+
+    def _query(self, scene: Scene, last: _native.Plan | None, seed: int, options: dict[str, Any]) -> Plan:
+        instance(scene, "scene", Scene)
+        native = scene._native
+        return Plan(self._native.plan(native, last, _keywords.options(options), _keywords.seed(seed)), native)

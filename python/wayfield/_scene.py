@@ -1,0 +1,269 @@
+"""A world and its robots: how it is made, edited and asked about."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+from warnings import warn
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import _keywords, _native
+from ._geometry import Obstacle, OccupancyGrid
+from ._kinematics import Kinematics
+from ._native import Scene as Native
+from ._pictures import as_html
+from ._robots import Robot, Target
+from ._sources import Sources
+from ._tasks import Object, Task
+from ._values import FileName, Floats, Value, all_of, floats, frozen, instance, read_by, rows, vector
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Contents(Value):
+    """The arguments of a scene that is made in code."""
+
+    bounds: ArrayLike | None = read_by(lambda value, name: floats(value, name, (2, 2), (2, 3)))
+    map: OccupancyGrid | None = None
+    obstacles: Sequence[Obstacle] = all_of(Obstacle)
+    robots: Sequence[Robot] = all_of(Robot)
+    objects: Sequence[Object] = all_of(Object)
+    tasks: Sequence[Task] = all_of(Task)
+    agents: ArrayLike = ()
+    resolution: float | None = None
+    margin: float | None = None
+    clearance: float | None = None
+    cost_weight: float | None = None
+    allow_start_contact: float | None = None
+
+
+class Pair(NamedTuple):
+    """Two bodies, their nearest points as [2, 3], and the distance between them."""
+
+    names: tuple[str, str]
+    points: Floats
+    distance: float
+
+
+def _read(path: FileName, **keywords: Any) -> tuple[_native.Scene, list[Path]]:
+    with _keywords.named_as_keywords():
+        return _native.Scene.load(path, _keywords.words(keywords, _keywords.SCENE))
+
+
+def _make(maker: str, origin: Any) -> _native.Scene:
+    if maker == "load":
+        sources: Sources = origin
+        return sources.read_again(_read)
+    return {"new": _native.Scene, "toml": _native.Scene.from_toml, "built_in": _native.Scene.built_in}[maker](origin)
+
+
+class Scene:
+    """Robots, their starts and goals, and the world that they move in.
+
+    A scene's configuration lists those of its robots, and then those of its objects. An edit that raises leaves the
+    scene as it was, and no edit reaches a copy or a query that is running.
+    """
+
+    _native: Native
+    #: How it was made and the edits that still count, which a pickle repeats.
+    _recipe: tuple[str, Any]
+    _edits: dict[tuple[Any, ...], tuple[str, tuple[Any, ...]]]
+    #: How often `self_filter` was called. No edit supersedes one from before such a call.
+    _epoch: int
+
+    def __init__(
+        self,
+        *,
+        bounds: ArrayLike | None = None,
+        map: OccupancyGrid | ArrayLike | None = None,
+        obstacles: Sequence[Obstacle] = (),
+        robots: Sequence[Robot] = (),
+        objects: Sequence[Object] = (),
+        tasks: Sequence[Task] = (),
+        agents: ArrayLike = (),
+        resolution: float | None = None,
+        margin: float | None = None,
+        clearance: float | None = None,
+        cost_weight: float | None = None,
+        allow_start_contact: float | None = None,
+    ) -> None:
+        """Makes a scene in code.
+
+        Args:
+            bounds: The least and the greatest corner of the box that every body stays in.
+            map: In place of bounds. A bare array has cells of side 1 whose centres are whole numbers.
+            agents: Grid agents on a bare array, as [n, 2, 2]: the start and the goal of each, as column and row.
+            resolution: The cell size of the planners' fields.
+            margin: The least distance from a robot to an obstacle or another robot.
+            clearance: How much more to keep wherever there is room.
+            cost_weight: A metre through a cell of cost c counts as 1 + `cost_weight` × c.
+            allow_start_contact: Bodies that overlap no deeper than this at the start may part.
+        """
+        if map is not None and not isinstance(map, OccupancyGrid):
+            cells = floats(map, "map", (None, None), (None, None, None))
+            map = OccupancyGrid(cells, origin=[-0.5] * cells.ndim)
+        ends = floats(agents, "agents", (None, 2, 2), (0,))
+        if not (np.abs(ends) < 1 << 31).all() or (ends != np.floor(ends)).any():
+            raise ValueError("`agents` must hold the whole numbers of cells")
+        settings = resolution, margin, clearance, cost_weight, allow_start_contact
+        self._begin("new", Contents(bounds, map, obstacles, robots, objects, tasks, ends.astype(int), *settings))
+
+    def _begin(self, maker: str, origin: Any, made: Native | None = None) -> Scene:
+        self._native = made or _make(maker, origin)
+        self._recipe = maker, origin
+        self._edits = {}
+        self._epoch = 0
+        for warning in self._native.warnings():
+            warn(warning, stacklevel=3)
+        return self
+
+    @staticmethod
+    def load(path: FileName, **keywords: Any) -> Scene:
+        """Reads anything that `wayfield plan` reads: a scene file, a map, a MoveIt request, a parking case.
+
+        The keywords are that command's robot and world flags, such as `start`, `goal`, `radius` and `margin` for a map,
+        `robot`, `srdf` and `world` for a MoveIt request, and `agents` for a Moving AI scenario.
+        """
+        made, files = _read(path, **keywords)
+        sources = Sources.keep({"path": path, **{name: frozen(value) for name, value in keywords.items()}}, files)
+        return object.__new__(Scene)._begin("load", sources, made)
+
+    @staticmethod
+    def from_toml(text: str) -> Scene:
+        """Reads the text of a scene file."""
+        return object.__new__(Scene)._begin("toml", text)
+
+    @staticmethod
+    def built_in(name: str) -> Scene:
+        """One of the scenes of `wayfield demo`, such as "piano"."""
+        return object.__new__(Scene)._begin("built_in", name)
+
+    @property
+    def robots(self) -> list[str]:
+        """The robots' names."""
+        return self._native.robots()
+
+    @property
+    def obstacles(self) -> list[str]:
+        """The obstacles' names."""
+        return self._native.obstacles()
+
+    def kinematics(self, robot: str | None = None) -> Kinematics:
+        """The kinematics of a robot. Here and in every edit, a scene's only robot needs no name."""
+        return Kinematics(self._native.kinematics(self._named(robot)))
+
+    def set_start(
+        self,
+        start: ArrayLike,
+        robot: str | None = None,
+        *,
+        velocity: ArrayLike | None = None,
+        acceleration: ArrayLike | None = None,
+    ) -> None:
+        """Moves a robot's start. A trajectory begins with its `velocity` and `acceleration`, which are 0 by default."""
+        robot = self._named(robot)
+        given = {"velocity": velocity, "acceleration": acceleration}
+        rates = [None if rate is None else vector(rate, name) for name, rate in given.items()]
+        self._edit(("start", robot), "set_start", robot, vector(start, "start"), *rates)
+
+    def set_goal(self, goal: ArrayLike | Target | Sequence[Target], robot: str | None = None) -> None:
+        """Gives a robot a new goal: a configuration, or targets."""
+        robot = self._named(robot)
+        targets: Any = [goal] if isinstance(goal, Target) else goal
+        if isinstance(targets, (list, tuple)) and targets and all(isinstance(item, Target) for item in targets):
+            self._edit(("goal", robot), "set_targets", robot, list(targets))
+        else:
+            self._edit(("goal", robot), "set_goal", robot, vector(targets, "goal"))
+
+    def set_goals(self, goals: Sequence[Sequence[float | None]], robot: str | None = None) -> None:
+        """Gives a robot configurations of which it must end in any one. None leaves a value free."""
+        robot = self._named(robot)
+        self._edit(("goal", robot), "set_goals", robot, frozen(goals))
+
+    def insert_obstacle(self, obstacle: Obstacle) -> None:
+        """Adds an obstacle, or replaces the one of the same name."""
+        instance(obstacle, "obstacle", Obstacle)
+        # One without `may_touch` takes over that of the one that it replaces.
+        self._edit(("insert", obstacle.name, obstacle.may_touch is None), "insert_obstacle", obstacle)
+
+    def remove_obstacle(self, name: str) -> None:
+        """Takes an obstacle away."""
+        self._edit(("remove", name), "remove_obstacle", name)
+        for inherits in (False, True):
+            self._edits.pop((self._epoch, "insert", name, inherits), None)
+
+    def set_map_cells(self, points: ArrayLike, blocked: bool = True) -> None:
+        """Blocks or frees the map's cells that hold `points`."""
+        places = frozen(rows(points, "points")[0])
+        self._edit(("cells", places.tobytes()), "set_map_cells", places, bool(blocked))
+
+    def set_map_costs(self, points: ArrayLike, cost: float) -> None:
+        """Gives the map's cells that hold `points` a cost from 0 to 1."""
+        places = frozen(rows(points, "points")[0])
+        self._edit(("costs", places.tobytes()), "set_map_costs", places, cost)
+
+    def self_filter(self, distance: float) -> None:
+        """Drops the points of clouds that lie this near a robot at its start, which are the robot as a sensor saw it."""
+        self._edit(("filter",), "self_filter", distance)
+        self._epoch += 1
+
+    def is_free(self, q: ArrayLike) -> NDArray[np.bool_]:
+        """Whether each of [..., values] configurations is within the limits, free of collisions, and keeps the margin."""
+        batch, shape = rows(q, "q")
+        return self._native.is_free(batch).reshape(shape)[()]
+
+    def clearance(self, q: ArrayLike) -> Floats:
+        """For each configuration, the least distance from a robot to an obstacle or a robot. Negative in a collision."""
+        batch, shape = rows(q, "q")
+        return self._native.clearance(batch).reshape(shape)[()]
+
+    def nearest_pair(self, q: ArrayLike) -> Pair | None:
+        """The bodies that are nearest in one configuration. None if there is nothing to meet."""
+        [pair] = self._native.nearest_pair(rows(floats(q, "q", (None,)), "q")[0])
+        return pair and Pair((pair[0][0], pair[0][1]), np.array(pair[1]), pair[2])
+
+    def render(self, path: FileName) -> None:
+        """Draws it to a .svg, .png or .html file."""
+        _native.Plan.render(self._native, None, path)
+
+    def _named(self, robot: str | None) -> str:
+        if robot is None and len(self.robots) != 1:
+            raise ValueError(f"`robot` must name one of the scene's {len(self.robots)} robots")
+        return self.robots[0] if robot is None else robot
+
+    def _edit(self, subject: tuple[Any, ...], method: str, *arguments: Any) -> None:
+        """Does an edit, which supersedes the last one of the same `subject`."""
+        self._native = getattr(self._native, method)(*arguments)
+        self._edits.pop((self._epoch, *subject), None)
+        self._edits[(self._epoch, *subject)] = method, arguments
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_recipe": self._recipe, "_edits": dict(self._edits), "_epoch": self._epoch}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _native=_make(*state["_recipe"]))
+        for method, arguments in self._edits.values():
+            # The edit that inserted it may have been superseded.
+            if method != "remove_obstacle" or arguments[0] in self.obstacles:
+                self._native = getattr(self._native, method)(*arguments)
+
+    def copy(self) -> Scene:
+        """A scene that can be edited apart from this one. They share their geometry, so this is quick."""
+        twin = object.__new__(Scene)
+        vars(twin).update(self.__getstate__(), _native=self._native)
+        return twin
+
+    def __copy__(self) -> Scene:
+        return self.copy()
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Scene:
+        return self.copy()
+
+    def __repr__(self) -> str:
+        return f"<Scene: {len(self.robots)} robot(s), {len(self.obstacles)} obstacle(s)>"
+
+    def _repr_html_(self) -> str:
+        return as_html(self._native, None)

@@ -1,0 +1,117 @@
+"""Many runs of one scene, as rows for a DataFrame."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import os
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from . import _keywords, _native
+from ._robots import Description
+from ._scene import Scene
+from ._sources import FILE_ARGUMENTS, Sources
+from ._values import FileName, Value
+
+Row = dict[str, Any]
+_KEYWORDS = _keywords.SCENE | _keywords.SEARCH | _keywords.NOISE | {"runs", "shard"}
+
+
+def sweep(
+    scene: Scene | FileName,
+    runs: int = 100,
+    *,
+    vary: Mapping[str, Iterable[Any]] | None = None,
+    out: FileName | None = None,
+    **keywords: Any,
+) -> list[Row]:
+    """Plans a scene many times, and gives a flat row for each run: `pandas.DataFrame(rows)` takes them.
+
+    Args:
+        scene: A Scene, or a file, for which the keywords of `Scene.load` apply too.
+        runs: For each combination of the values in `vary`, with seeds that count up from `seed`.
+        vary: Keywords and their values, such as `{"planner": ["brownian", "rrt-connect"]}`. Each gets a column
+            `vary_<keyword>`.
+        out: Keeps the rows as `wayfield sweep --out` does. Runs that are there already are not done again.
+        keywords: Those of `Planner` and `Planner.plan`, `shard="3/8"`, and the standard deviations `start_noise`,
+            `goal_noise`, `obstacle_noise` and `turn_noise`.
+    """
+    hardware = hardware_words(keywords)
+    job = Job(scene, runs, vary, keywords)
+    return job.complete(out, lambda log: job.native.run(_native.Planner(hardware), log.missing, log))
+
+
+def hardware_words(keywords: dict[str, Any]) -> list[str]:
+    """Takes those of a Planner out of `keywords`."""
+    return _keywords.words({key: keywords.pop(key) for key in _keywords.HARDWARE & keywords.keys()}, _keywords.HARDWARE)
+
+
+class Job:
+    """A sweep's scene and design. It pickles with the files that it needs."""
+
+    def __init__(
+        self, scene: Scene | FileName, runs: int, vary: Mapping[str, Iterable[Any]] | None, keywords: dict[str, Any]
+    ) -> None:
+        self.vary = {name: list(values) for name, values in (vary or {}).items()}
+        for name in self.vary:
+            _keywords.ensure_known(name, (_keywords.SCENE | _keywords.SEARCH) - {"smooth"})
+        self.scene = scene.copy() if isinstance(scene, Scene) else None
+        arguments = {"path": "scene" if isinstance(scene, Scene) else scene, "runs": runs, **keywords}
+        self.native, files = self._read(**arguments)
+        self.sources = Sources.keep(arguments, files)
+
+    def _read(self, path: FileName, **keywords: Any) -> tuple[_native.Sweep, list[Path]]:
+        axes = [f"--vary={name.replace('_', '-')}={_keywords.text(values)}" for name, values in self.vary.items()]
+        words = [*_keywords.words(keywords, _KEYWORDS), *axes, "--", os.fsdecode(path)]
+        loaded = None if self.scene is None else (self.scene._native, _digest(self.scene.__getstate__()).hex()[:16])
+        with _keywords.named_as_keywords():
+            native = _native.Sweep(words, loaded)
+        return native, native.sources
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "native"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.native = self.sources.read_again(self._read)
+
+    def complete(self, out: FileName | None, fill: Callable[[_native.Log], None]) -> list[Row]:
+        """Has `fill` add the runs that `out` lacks, and gives the rows of all."""
+        with _keywords.named_as_keywords():
+            log = self.native.open_log(out)
+            try:
+                fill(log)
+                lines = log.lines()
+            finally:
+                log.close()
+        return [self._row(json.loads(line)) for line in lines]
+
+    def _row(self, row: Row) -> Row:
+        timing = row.pop("timing_ms")
+        for name, values in self.vary.items():
+            flag = name.replace("_", "-")
+            settings = (value for value in values if f" {flag}={_keywords.text(value)} " in f" {row['case']} ")
+            row[f"vary_{name}"] = next(settings, None)
+        return row | {f"{phase}_ms": time for phase, time in timing.items()}
+
+
+def _digest(value: Any) -> bytes:
+    """A hash of how a scene was made, which is the same in every process and wherever its files lie."""
+    if isinstance(value, Sources):
+        value = [
+            {key: item for key, item in value.arguments.items() if key not in FILE_ARGUMENTS},
+            *value.files.values(),
+        ]
+    elif isinstance(value, Description):
+        value = [value.origin]
+    elif isinstance(value, Value):
+        value = {name: getattr(value, name) for name in value._given()}
+    elif isinstance(value, np.ndarray):
+        value = [value.shape, value.dtype.str, value.tobytes()]
+    if isinstance(value, (dict, list, tuple)):
+        value = b"".join(map(_digest, value.items() if isinstance(value, dict) else value))
+    return hashlib.sha256(value if isinstance(value, bytes) else str(value).encode()).digest()
