@@ -34,12 +34,17 @@ struct WalkerTask {
 
 const NONE = 0xffffffffu;
 const LONGEST_EXTENSION = 1024u;
+const STALLS = 4u;
+const MIRROR_SPACINGS = 4.0;
 
-// What a step does. A descent is two steps: probing the candidates, and following the best.
+// What a step does. A leg of a Brownian motion is three steps: flying, finding the joints that are blocked, and flying
+// the rest with those reversed. A descent is two: probing the candidates, and following the best.
 const LEG = 0u;
-const PROBE = 1u;
-const FOLLOW = 2u;
-const JOIN = 3u;
+const MIRROR = 1u;
+const BOUNCE = 2u;
+const PROBE = 3u;
+const FOLLOW = 4u;
+const JOIN = 5u;
 
 // Points `next` in a random direction: by a log-uniform length, or by a Gaussian step if `deviation` is positive.
 fn random_move(rule: Job, rng: u32, deviation: f32) {
@@ -108,24 +113,40 @@ fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(num_workgroups) groups: v
     }
     // The root of the motion's duration is exponential: formula 13 of the report.
     let deviation = -log(random_uniform(rng, 0u)) * rule.brownian_span / sqrt(f32(max(task.legs, 1u)));
-    let steps = task.legs + 2u * task.descents;
+    let per_leg = select(1u, 3u, rule.brownian_span > 0.0);
+    let flown = per_leg * task.legs;
+    let steps = flown + 2u * task.descents;
     let nodes = select(0u, select(rule.nodes.x, rule.nodes.y, task.aim == 1u), task.aim < 2u);
     let first = select(rule.first.x, rule.first.y, task.aim == 1u);
     var result = vec4(0u, NONE, bitcast<u32>(10.0 * FAR), 0u);
     // The lowest candidate of the last probe: its potential, with its lane in the low bits. Lane 0 offers to stay.
     var lowest = 0u;
+    var stalls = 0u;
+    // Where a blocked leg was headed, and a bit for each joint that could not go on.
+    var headed: Configuration;
+    var blocked = 0u;
 
     // One loop for every kind of step, so that the test of a configuration is compiled once.
     for (var step = 0u; step < steps + min(nodes, 1u); step++) {
-        let kind = select(select(PROBE + (step - task.legs) % 2u, LEG, step < task.legs), JOIN, step == steps);
+        let kind = select(select(PROBE + (step - flown) % 2u, step % per_leg, step < flown), JOIN, step == steps);
         var node = NONE;
         var away = 0.0;
         if kind == JOIN {
             node = nearest(lane, first, nodes);
             away = sqrt(head_for(first, node));
+        } else if kind == MIRROR || kind == BOUNCE {
+            for (var i = 0u; i < DOFS; i++) {
+                let dof = model.dofs[i];
+                let rest = headed[i] - here[i];
+                let most = MIRROR_SPACINGS * rule.spacing / dof.reach;
+                let alone = here[i] + select(0.0, clamp(rest, -most, most), i % LANES == lane);
+                let turns_back = blocked == 0u || ((blocked >> (i % LANES)) & 1u) == 1u;
+                next[i] = select(select(headed[i], stepped(dof, here[i], -rest), turns_back), alone, kind == MIRROR);
+            }
         } else {
-            let candidate = fork(fork(rng, (step + task.legs) / 2u), select(lowest % LANES, lane, kind == PROBE));
-            random_move(rule, select(candidate, fork(rng, step), kind == LEG), select(0.0, deviation, kind == LEG));
+            let candidate = fork(fork(rng, task.legs + (step - flown) / 2u), select(lowest % LANES, lane, kind == PROBE));
+            random_move(rule, select(candidate, fork(rng, step / per_leg), kind == LEG), select(0.0, deviation, kind == LEG));
+            headed = next;
         }
 
         let count = samples(rule.spacing);
@@ -133,7 +154,8 @@ fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(num_workgroups) groups: v
         let stays = kind == FOLLOW && lowest % LANES == 0u;
         var free = select(0u, count, stays || (kind == FOLLOW && rule.leap == 1u));
         while free < most {
-            let along = select(f32(free + lane + 1u) / f32(count), f32(lane > 0u), kind == PROBE);
+            let is_probe = kind == PROBE || kind == MIRROR;
+            let along = select(f32(free + lane + 1u) / f32(count), f32(lane > 0u || kind == MIRROR), is_probe);
             let is_free = is_free_at(min(along, 1.0), rule.pad);
             var key = 0u;
             if kind == PROBE && (is_free || lane == 0u) {
@@ -143,8 +165,9 @@ fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(num_workgroups) groups: v
             let outcome = ~ballot(lane, u32(is_free && kind != PROBE) << lane, key);
             result.w += LANES;
             lowest = select(lowest, outcome, kind == PROBE);
+            blocked = outcome;
             free = min(free + countTrailingZeros(outcome), most);
-            if kind == PROBE || outcome != 0u {
+            if is_probe || outcome != 0u {
                 break;
             }
         }
@@ -155,7 +178,7 @@ fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(num_workgroups) groups: v
             result.y = select(NONE, node, arrives);
             result.z = select(result.z, bitcast<u32>(away * (1.0 - share)), task.descents == 0u);
             share = select(share, 0.0, arrives || task.descents > 0u);
-        } else if kind != LEG {
+        } else if kind != LEG && kind != BOUNCE {
             result.z = select(result.z, lowest & ~(LANES - 1u), kind == FOLLOW && arrives);
             share = f32(kind == FOLLOW && arrives && !stays);
         }
@@ -168,7 +191,14 @@ fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(num_workgroups) groups: v
             }
             result.x += u32(loops_still_run());
         }
+        if kind == LEG && arrives {
+            step += per_leg - 1u;
+        } else if kind == FOLLOW {
+            stalls = select(stalls + 1u, 0u, share > 0.0);
+            step = select(step, steps - 1u, stalls == STALLS);
+        }
     }
+    result.z |= u32(task.descents > 0u && stalls < STALLS) << 31u;
     if lane < 4u {
         records[record + lane] = result[lane];
     }

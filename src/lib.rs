@@ -70,7 +70,7 @@ mod verify;
 pub use base::budget::CancelToken;
 pub use base::error::{Error, Result};
 pub use base::options::{
-    Arbitration, Backend, ControllerOptions, Exits, FieldKind, Hardware, Method, Metric, Objective, Options,
+    Arbitration, Backend, ControllerOptions, Exits, FieldKind, GraspOrder, Hardware, Method, Metric, Objective, Options,
 };
 pub use compute::{Device, devices};
 pub use control::{Command, Constraint, ConstraintKind, Controller};

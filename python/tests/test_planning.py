@@ -93,7 +93,7 @@ def test_an_arm_reaches_a_pose_among_a_cloud_and_a_mesh_within_its_limits(planne
 
 
 def test_the_controller_stops_short_of_the_wall(room):
-    controller = wf.Controller(room, backend="cpu", security_distance=0.1, influence_distance=1)
+    controller = wf.Controller(room, backend="cpu", security_distance=0.1, influence_distance=1, anticipation=0)
     state = controller.start
     for _ in range(400):
         step = controller.step(state, 0.05, desired=[1, 0])

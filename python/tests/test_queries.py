@@ -23,7 +23,7 @@ def configurations(robot, count):
 
 
 def test_forward_kinematics_of_a_planar_arm_has_its_closed_form():
-    links = [wf.Link("upper", "continuous"), wf.Link("fore", "continuous", origin=[2, 0])]
+    links = [wf.Link("upper", "continuous"), wf.Link("fore", "continuous", origin=[2, 0], shape=wf.Shape.circle(1))]
     q = np.random.default_rng(0).uniform(-3, 3, (5, 100, 2))
     poses = wf.Robot("arm", "arm", links=links).forward(q, "fore")
     assert poses.shape == (5, 100, 4, 4)

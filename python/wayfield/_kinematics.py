@@ -64,4 +64,7 @@ class Kinematics:
         if seed_shape not in ((), shape):
             raise ValueError("`seed` must be one configuration, or one for each pose")
         problems = np.hstack([flat, np.broadcast_to(seeds, (len(flat), width))])
-        return self._chain.inverse(floats(problems, "pose"), link).reshape(*shape, width)
+        try:
+            return self._chain.inverse(floats(problems, "pose"), link).reshape(*shape, width)
+        except ValueError as error:
+            raise ValueError(str(error).replace("`matrix`", "`pose`")) from None

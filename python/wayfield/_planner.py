@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from . import _keywords, _native
 from ._results import Field, Plan
-from ._scene import Scene
+from ._scene import Contents, Scene
 from ._values import floats, instance, rows
 
 
@@ -71,7 +71,7 @@ class Planner:
 
     def field(
         self,
-        world: Scene,
+        scene: Scene,
         kind: str = "distance",
         *,
         goals: ArrayLike | None = None,
@@ -79,12 +79,15 @@ class Planner:
         time_limit: float = 10.0,
     ) -> Field:
         """The "distance", "voronoi", "wavefront" or "skeleton" field of a scene. The last two lead to `goals`."""
-        instance(world, "world", Scene)
+        instance(scene, "scene", Scene)
         if not floats(time_limit, "time_limit", ()) >= 0:
             raise ValueError("`time_limit` must be 0 or more seconds")
         points = np.zeros((0, 2)) if goals is None else rows(goals, "goals")[0]
         with _keywords.named_as_keywords():
-            return Field(self._native.field(world._native, kind, metric, points, time_limit))
+            native = self._native.field(scene._native, kind, metric, points, time_limit)
+        # A picture's top row comes first, and an array's row of least y.
+        _, contents = scene._recipe
+        return Field(native, flip=isinstance(contents, Contents) and contents.map is not None)
 
     def _query(self, scene: Scene, last: _native.Plan | None, seed: int, options: dict[str, Any]) -> Plan:
         instance(scene, "scene", Scene)

@@ -214,18 +214,21 @@ class Field:
     """A value for each cell of a scene's grid.
 
     Attributes:
-        values: A read-only array, indexed [y, x] or [z, y, x]. `numpy.asarray(field)` gives it too.
+        values: A read-only array, laid out like the map's array or file, and without a map top row first.
+            `numpy.asarray(field)` gives it too.
     """
 
-    def __init__(self, native: _native.Field) -> None:
+    def __init__(self, native: _native.Field, flip: bool = False) -> None:
         self._native = native
         values = native.values()
         values.flags.writeable = False
-        self.values: NDArray[np.float32] = values.reshape(native.shape())
+        self._flipped = flip and len(native.shape()) == 2
+        self.values: NDArray[np.float32] = values.reshape(native.shape())[:: -1 if self._flipped else 1]
 
     def position(self, *index: int) -> Floats:
         """The centre of the cell that holds `values[index]`."""
-        return np.array(self._native.position(int(np.ravel_multi_index(index, self.values.shape))))
+        stored = (len(self.values) - 1 - index[0], *index[1:]) if self._flipped else index
+        return np.array(self._native.position(int(np.ravel_multi_index(stored, self.values.shape))))
 
     def value_at(self, point: ArrayLike) -> float | None:
         """The value of the cell that holds `point`, or None outside the grid."""

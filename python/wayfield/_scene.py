@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -212,13 +213,19 @@ class Scene:
 
     def is_free(self, q: ArrayLike) -> NDArray[np.bool_]:
         """Whether each of [..., values] configurations is within the limits, free of collisions, and keeps the margin."""
-        batch, shape = rows(q, "q")
-        return self._native.is_free(batch).reshape(shape)[()]
+        return self._ask(self._native.is_free, q)
 
     def clearance(self, q: ArrayLike) -> Floats:
         """For each configuration, the least distance from a robot to an obstacle or a robot. Negative in a collision."""
+        return self._ask(self._native.clearance, q)
+
+    @staticmethod
+    def _ask(query: Callable[[Floats], NDArray[Any]], q: ArrayLike) -> NDArray[Any]:
         batch, shape = rows(q, "q")
-        return self._native.clearance(batch).reshape(shape)[()]
+        try:
+            return query(batch).reshape(shape)[()]
+        except ValueError as error:
+            raise ValueError(re.sub(r"`configurations?(\[\d+\])?`", "each of `q`", str(error))) from None
 
     def nearest_pair(self, q: ArrayLike) -> Pair | None:
         """The bodies that are nearest in one configuration. None if there is nothing to meet."""

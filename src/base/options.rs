@@ -134,6 +134,17 @@ choices! {
 }
 
 choices! {
+    /// How `pvdp` finds the order of grasps.
+    GraspOrder, "way to order grasps" {
+        /// A search over docks and grasps proposes it.
+        #[default]
+        Search = "search",
+        /// It emerges as one whole path is tightened, as in the report.
+        Penalty = "penalty",
+    }
+}
+
+choices! {
     /// What a field holds.
     FieldKind, "kind of field" {
         /// The distance from each cell's centre to the nearest blocked cell's centre.
@@ -226,6 +237,8 @@ pub struct Options {
     pub looseness: Option<f64>,
     /// The factor by which `pvdp` tightens a grasp in one step, until it gets stuck. 0.4 by default.
     pub tightening: f64,
+    /// How `pvdp` finds the order of grasps.
+    pub grasp_order: GraspOrder,
     /// Lets another thread end the query early.
     pub cancel: Option<crate::CancelToken>,
 }
@@ -251,6 +264,7 @@ impl Default for Options {
             give_up_ratio: 5.0,
             looseness: None,
             tightening: 0.4,
+            grasp_order: GraspOrder::Search,
             cancel: None,
         }
     }

@@ -22,6 +22,7 @@ const EXAMPLES: &str = "\
 Examples:
   wayfield bench
   wayfield bench --jobs
+  wayfield bench --reports
   wayfield bench --size 16384,512x512x512 --family maze --time-limit 600 --render times.svg
   wayfield bench depot.yaml --work distance,plan
   wayfield bench mbm/panda --robot panda.urdf --srdf panda.srdf
@@ -57,6 +58,9 @@ pub(super) struct Bench {
     /// Times replanning, a batch of arm queries and a sweep, on the CPU and the GPU
     #[arg(long, conflicts_with_all = ["paths", "render", "limit", "agents", "car"])]
     jobs: bool,
+    /// Runs the reports' examples by their own methods and by the default, on 10 seeds or on --limit
+    #[arg(long, conflicts_with_all = ["paths", "render", "jobs", "agents", "car"])]
+    reports: bool,
     /// Runs N problems of each scenario: the first N, or for Moving AI, N from short to long
     #[arg(long, value_name = "N")]
     limit: Option<NonZeroUsize>,
@@ -165,6 +169,8 @@ impl Bench {
         let options = self.search.options();
         if self.jobs {
             return crate::study::jobs::run(&hardware, &options, progress);
+        } else if self.reports {
+            return crate::study::reports::run(&hardware, &options, self.limit.map(|runs| runs.get() as u64), progress);
         }
         let CarFlags { car, radius, queries, distance } = self.cars;
         let selection = Selection {

@@ -14,7 +14,8 @@ use crate::formats::load::load;
 use crate::formats::numbers::MINUS_SIGNS;
 use crate::planner::ignored;
 use crate::{
-    Arbitration, Backend, Error, Exits, Hardware, LoadOptions, Method, Metric, Objective, Options, Result, Scene,
+    Arbitration, Backend, Error, Exits, GraspOrder, Hardware, LoadOptions, Method, Metric, Objective, Options, Result,
+    Scene,
 };
 
 /// Parses one of `all` by its name, and lists the names in the help.
@@ -282,6 +283,9 @@ pub(super) struct SearchFlags {
     /// The factor by which `pvdp` tightens a grasp in one step
     #[arg(long, value_name = "FACTOR", default_value_t = Options::default().tightening)]
     tightening: f64,
+    /// How `pvdp` finds the order of grasps
+    #[arg(long, value_name = "NAME", default_value_t, ignore_case = true, value_parser = choice(GraspOrder::ALL, GraspOrder::name))]
+    grasp_order: GraspOrder,
 }
 
 impl SearchFlags {
@@ -315,6 +319,7 @@ impl SearchFlags {
             give_up_ratio: self.give_up_ratio,
             looseness: self.looseness,
             tightening: self.tightening,
+            grasp_order: self.grasp_order,
             cancel: None,
         }
     }

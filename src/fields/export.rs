@@ -165,7 +165,9 @@ pub(crate) fn build(kernels: &dyn Kernels, scene: &Scene, options: &FieldOptions
             Raw::Costs(kernels.wavefront(&blocked, metric, &[seeds], deadline)?)
         }
         FieldKind::Skeleton if goals.is_empty() => Raw::Mask(kernels.skeleton(&blocked, deadline)?),
-        FieldKind::Skeleton => Raw::Costs(super::skeleton_potential(kernels, &blocked, &goals, deadline)?),
+        FieldKind::Skeleton => {
+            Raw::Costs(super::skeleton_potential(kernels, &blocked, &goals, f64::INFINITY, deadline)?)
+        }
     };
     let fields = elapsed_ms();
     let cpu = crate::compute::Cpu::new();

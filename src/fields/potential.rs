@@ -1,18 +1,25 @@
 //! The potential that keeps away from obstacles (Barraquand and Latombe 1989, section 3.3).
 
+use std::cmp::Reverse;
+use std::collections::{BinaryHeap, VecDeque};
+
+use rayon::prelude::*;
+
 use crate::base::budget::Deadline;
 use crate::compute::GridKernels;
-use crate::compute::grid::transform::complement;
-use crate::compute::grid::wave;
-use crate::compute::grid::{GridField, Seed, UNREACHED};
-use crate::geometry::{Bitmap, Cell};
+use crate::compute::grid::{Cells, GridField, UNREACHED};
+use crate::geometry::{Bitmap, Cell, Dims};
 use crate::{Metric, Result};
 
-/// The cost of a step off the skeleton, where a step along it costs 1. The report labels the cells
-/// off the skeleton in the order of a queue; a dearer step has the same effect in any order.
+/// What a step off the skeleton adds, where one along it adds 1, so that a descent makes for the skeleton first.
 const ACROSS: u32 = 3;
+/// Stands for a blocked cell while a potential is built.
+const BLOCKED: u32 = UNREACHED - 1;
+/// The deadline is looked at after this many cells.
+const CELLS_PER_LOOK: usize = 1 << 16;
 
-/// One field for each goal, whose descent by straight steps makes for the skeleton and follows it.
+/// One field for each goal, whose descent by straight steps makes for the skeleton and follows it by the widest way.
+/// Ways with a clearance of `enough` cells count as equally wide, and the shortest of those is taken.
 ///
 /// It has no local minimum but the goal, and is finite wherever a wave from the goal arrives, which
 /// is nowhere if the goal is blocked. Its unit is one step along the skeleton.
@@ -20,23 +27,56 @@ pub(crate) fn skeleton_potential(
     kernels: &dyn GridKernels,
     blocked: &Bitmap,
     goals: &[Cell],
+    enough: f64,
     deadline: &Deadline,
 ) -> Result<Vec<GridField>> {
     let dims = blocked.dims();
     let skeleton = kernels.skeleton_through(blocked, goals, deadline)?;
-    let starts: Vec<_> = goals.iter().map(|&goal| vec![Seed { cell: dims.index(goal), cost: 0 }]).collect();
-    let along = kernels.wavefront(&complement(&skeleton), Metric::L1, &starts, deadline)?;
+    let squared = kernels.distance(blocked, Metric::Euclidean, true, deadline)?.into_values(deadline)?;
+    let width = |index: usize| squared[index].min((enough * enough) as u32);
+    let potential = |&goal: &Cell| {
+        let mut labels = Cells::zeroed(dims.cells())?;
+        labels
+            .iter_mut()
+            .zip(&*squared)
+            .for_each(|(label, &square)| *label = if square == 0 { BLOCKED } else { UNREACHED });
+        let mut queue = VecDeque::new();
+        let mut heap = BinaryHeap::from([(u32::MAX, Reverse(0), dims.index(goal))]);
+        while let Some((_, Reverse(label), index)) = heap.pop() {
+            if labels[index] == UNREACHED {
+                labels[index] = label;
+                queue.push_back((index, dims.cell(index)));
+                let onwards = neighbours(dims, index, dims.cell(index)).filter(|&(_, cell)| skeleton.get(cell));
+                heap.extend(onwards.map(|(next, _)| (width(next), Reverse(label + 1), next)));
+            }
+        }
+        // Every other cell is a step above the neighbour from which the front first reaches it.
+        for count in 0.. {
+            let Some((index, cell)) = queue.pop_front() else { break };
+            for next in neighbours(dims, index, cell) {
+                if labels[next.0] == UNREACHED {
+                    labels[next.0] = labels[index] + ACROSS;
+                    queue.push_back(next);
+                }
+            }
+            if count % CELLS_PER_LOOK == 0 {
+                deadline.check()?;
+            }
+        }
+        labels.iter_mut().filter(|label| **label == BLOCKED).for_each(|label| *label = UNREACHED);
+        Ok(GridField::on_host(dims, labels))
+    };
+    goals.par_iter().map(potential).collect()
+}
 
-    let mut ridge = Vec::new();
-    for (row, words) in skeleton.words().chunks(skeleton.stride()).enumerate() {
-        ridge.extend(crate::compute::grid::set_bits(words).map(|x| row * dims.size[0] + x));
-    }
-    let mut waves = Vec::with_capacity(goals.len());
-    for field in along {
-        let costs = field.into_values(deadline)?;
-        let seeds = ridge.iter().map(|&cell| Seed { cell, cost: costs[cell] });
-        waves.push(seeds.filter(|seed| seed.cost != UNREACHED).collect());
-    }
-    let fields = kernels.spread(blocked, [ACROSS, 0, 0], &waves, deadline)?.ok_or_else(wave::too_long)?;
-    Ok(fields.into_iter().map(|field| field.with_steps([1, 0, 0])).collect())
+/// The cells that share a side with the one of this index, each with its own.
+fn neighbours(dims: Dims, index: usize, cell: Cell) -> impl Iterator<Item = (usize, Cell)> {
+    let strides = [1, dims.size[0], dims.size[0] * dims.size[1]];
+    (0..2 * dims.axes()).filter_map(move |side| {
+        let axis = side / 2;
+        let step = if side % 2 == 0 { 1 } else { -1 };
+        let mut next = cell;
+        next[axis] = cell[axis].checked_add_signed(step).filter(|&at| at < dims.size[axis])?;
+        Some((index.wrapping_add_signed(step * strides[axis] as isize), next))
+    })
 }

@@ -56,7 +56,12 @@ pub(crate) fn plan(
     drive: impl FnOnce(&mut Step) -> Outcome,
 ) -> Outcome {
     let gaussian = settings.exits == Exits::Gaussian;
-    let mut search = Search { gaussian, style: if gaussian { GAUSSIAN } else { LEGS }, minima: Default::default() };
+    let mut search = Search {
+        gaussian,
+        style: if gaussian { GAUSSIAN } else { LEGS },
+        minima: Default::default(),
+        descending: Vec::new(),
+    };
     grow(query, goals, settings.arbitration, gaussian, |forest| search.round(forest), drive)
 }
 
@@ -65,6 +70,8 @@ struct Search {
     style: Style,
     /// Each side's local minima, as nodes of the graph, ranked by their height.
     minima: [BestFirst<usize>; 2],
+    /// The nodes at which descents have yet to come to a minimum.
+    descending: Vec<usize>,
 }
 
 impl Search {
@@ -92,13 +99,16 @@ impl Search {
         let walkers = (context.collision.width() / 32).max((forest.graph.len() / 16).clamp(2, NARROW));
 
         let grows_back = !self.gaussian && !forest.graph.members[GOAL].is_empty();
-        let sides: Vec<usize> = (0..walkers).map(|walker| if grows_back { walker % 2 } else { START }).collect();
-        let nodes: Vec<usize> = sides.iter().map(|&side| self.origin(forest, side)).collect::<Result<_>>()?;
+        let mut sides: Vec<usize> = (0..walkers).map(|walker| if grows_back { walker % 2 } else { START }).collect();
+        let mut nodes: Vec<usize> = sides.iter().map(|&side| self.origin(forest, side)).collect::<Result<_>>()?;
+        nodes.extend(self.descending.drain(..).filter(|&node| forest.graph.is_live(node)));
+        sides.resize(nodes.len(), START);
         let origins: Vec<f32> = nodes.iter().flat_map(|&node| forest.graph.at(node)).copied().collect();
         // With targets, some walkers from the start follow the potential, and may find a goal of their own.
         let is_guided = forest.has_targets() && context.model.potentials.is_some();
         let descends = |walker: usize| !grows_back || is_guided && walker.is_multiple_of(8);
         let task = |(walker, &side): (usize, &usize)| match descends(walker) {
+            _ if walker >= walkers => WalkerTask { legs: 0, ..self.style.descent },
             true => self.style.descent,
             false => WalkerTask { legs: EXTENSION_LEGS, descents: 0, aim: 1 - side as u32 },
         };
@@ -122,7 +132,9 @@ impl Search {
             let (end, bridge) = forest.follow(&trail, side, origin);
             if let Some(bridge) = bridge {
                 bridges.push(bridge);
-            } else if end != origin {
+            } else if self.gaussian && trail.is_descending && end != origin {
+                self.descending.push(end);
+            } else if end != origin || task.legs == 0 {
                 self.minima[side].push(None, end, trail.score.into());
                 context.query.met_minimum(forest.graph.at(end).iter().copied());
                 if task.descents > 0 && lowest.is_none_or(|(score, _)| trail.score < score) {

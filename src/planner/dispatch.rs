@@ -65,7 +65,7 @@ fn may_race(query: &Query, method: Method) -> bool {
 
 fn run_one(query: &Query, goals: &[Vec<f64>], options: &Options, method: Method) -> Outcome {
     let Options { arbitration, exits, metric, .. } = *options;
-    let Options { cell_count, give_up_ratio, looseness, tightening, time_step, .. } = *options;
+    let Options { cell_count, give_up_ratio, looseness, tightening, grasp_order, time_step, .. } = *options;
     let steering = Steering { controller: options.controller.clone(), time_step };
     let file = options.model.as_deref();
     validate(options, method)?;
@@ -86,7 +86,9 @@ fn run_one(query: &Query, goals: &[Vec<f64>], options: &Options, method: Method)
         Method::Learning => {
             learning::plan(query, goals, learning::Settings { file, give_up_ratio, arbitration, steering })
         }
-        Method::Vdp | Method::Pvdp => variational::plan(query, goals, variational::Settings { looseness, tightening }),
+        Method::Vdp | Method::Pvdp => {
+            variational::plan(query, goals, variational::Settings { looseness, tightening, grasp_order })
+        }
         Method::Prioritized => {
             let options = &Options { planner: Method::Auto, ..options.clone() };
             let solo = &|alone: &Query| run(alone, options, &among_still_obstacles(alone.system, alone.kernels)).1;

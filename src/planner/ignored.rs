@@ -20,7 +20,7 @@ const AUTOMATIC: &[Method] = &[Wavefront, BestFirst, Brownian, RrtConnect, Car, 
 /// An option that only some methods read: its flag, those methods, and whether two sets of options differ in it.
 type Row = (&'static str, &'static [Method], fn(&Options, &Options) -> bool);
 
-const READERS: [Row; 17] = [
+const READERS: [Row; 18] = [
     ("no-smooth", SMOOTHING, |a, b| a.smooth != b.smooth),
     ("metric", &[Wavefront], |a, b| a.metric != b.metric),
     ("arbitration", &[BestFirst, Brownian], |a, b| a.arbitration != b.arbitration),
@@ -38,6 +38,7 @@ const READERS: [Row; 17] = [
     ("give-up-ratio", &[Learning], |a, b| a.give_up_ratio != b.give_up_ratio),
     ("looseness", &[Pvdp], |a, b| a.looseness != b.looseness),
     ("tightening", &[Pvdp], |a, b| a.tightening != b.tightening),
+    ("grasp-order", &[Pvdp], |a, b| a.grasp_order != b.grasp_order),
 ];
 
 /// A remark on each option that is not at its default, and that no method which may plan `scene` reads.

@@ -48,7 +48,10 @@ pub(crate) fn attraction(
             // A mobile body does best far from obstacles; an arm's tip has no such choice.
             let fields = if mobile && seeds.iter().all(|cells| cells.len() == 1) {
                 // The CPU reads each of its stages.
-                host.for_bitmap(&grid, |kernels| skeleton_potential(kernels, &blocked, &seeds.concat(), deadline))?
+                let goals = seeds.concat();
+                // A way in which the body can turn is wide enough.
+                let enough = system.bodies.iter().map(|body| body.solid.nodes[0].radius - depth).fold(0.0, f64::max);
+                host.for_bitmap(&grid, |host| skeleton_potential(host, &blocked, &goals, enough / grid.cell, deadline))?
             } else {
                 let wave = |cells: &Vec<Cell>| {
                     cells.iter().map(|&cell| Seed { cell: grid.dims.index(cell), cost: 0 }).collect()

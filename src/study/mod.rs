@@ -4,6 +4,7 @@ pub(crate) mod bitmaps;
 pub(crate) mod calibration;
 pub(crate) mod jobs;
 pub(crate) mod report;
+pub(crate) mod reports;
 pub(crate) mod sets;
 pub(crate) mod statistics;
 pub(crate) mod sweep;

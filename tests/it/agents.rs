@@ -315,7 +315,7 @@ fn discs_cross_a_ros_map_on_a_grid() {
     let disc = |k: u32| {
         let [x, y] = [f64::from(k % 4), f64::from(k / 4)].map(|steps| 0.7 * steps);
         format!(
-            "[[robot]]\nname = 'd{k}'\nkind = 'disc'\nradius = 0.2\nstart = [{}, {}]\ngoal = [{}, {}]\n",
+            "[[robot]]\nname = 'd{k}'\nkind = 'translating'\nshape.circle = 0.2\nstart = [{}, {}]\ngoal = [{}, {}]\n",
             2.0 + x,
             6.0 + y,
             12.0 - x,

@@ -1,6 +1,6 @@
 //! Robots that move objects: the report's experiments, and the rules that `check` holds them to.
 
-use wayfield::{EventKind, Method, Plan, Scene, Status, check};
+use wayfield::{EventKind, GraspOrder, Method, Plan, Scene, Status, check};
 
 use crate::support::*;
 
@@ -135,4 +135,57 @@ fn pictures_mark_every_event() {
     wayfield::render(&scene, Some(&pvdp(&scene, 0)), scratch.path("plan.svg")).unwrap();
     assert_eq!(scratch.read("plan.svg").matches("class=\"event\"").count(), 3);
     assert_mentions(scratch.read("plan.svg"), &["`puck` is handed over to `right`"]);
+}
+
+#[test]
+fn the_order_of_grasps_emerges_from_the_penalty() {
+    let mut options = options(Method::Pvdp, 0);
+    options.grasp_order = GraspOrder::Penalty;
+    let events = |name: &str| solve(&mut cpu(), &scene(name), &options).events;
+    let robots = Vec::from_iter(events("relay").into_iter().map(|event| event.robots.concat()));
+    assert_eq!(robots, ["arm", "lever", "piston", "piston"]);
+    let grasps = events("buckets").into_iter().filter(|event| event.kind == EventKind::Grasp);
+    let mut objects = Vec::from_iter(grasps.map(|event| event.object));
+    objects.dedup();
+    assert_eq!(objects, ["top", "bottom", "top"]);
+}
+
+#[test]
+fn two_robots_swap_two_objects_by_holding_both() {
+    let mut text = String::from("world.bounds = [[0, 0], [6, 4]]\n");
+    for (name, x) in [("a", 2), ("b", 4)] {
+        text += &format!(
+            "[[robot]]\nname = 'hand {name}'\nkind = 'translating'\nshape.circle = 0.1\nstart = [{x}, 3]\ngoal = [{x}, 3]\n\
+             [[object]]\nname = '{name}'\nkind = 'translating'\nshape.circle = 0.3\nstart = [{x}, 1]\ngoal = [{}, 1]\n\
+             [[object.grasp]]\ncontacts = [{{ robot = 'hand {name}', on = [0, 0.3] }}]\n",
+            6 - x
+        );
+    }
+    for &order in GraspOrder::ALL {
+        let mut options = options(Method::Pvdp, 0);
+        options.grasp_order = order;
+        let plan = solve(&mut cpu(), &Scene::from_toml(&text).unwrap(), &options);
+        assert_eq!([plan.events[0].kind, plan.events[1].kind], [EventKind::Grasp; 2], "{order}");
+    }
+}
+
+#[test]
+fn an_automatic_dock_in_space_rests_on_a_surface() {
+    let mut text = String::from(
+        "world.bounds = [[0, 0, 0], [4, 4, 3]]\n[[obstacle]]\nshape = { box = [4, 4, 1], at = [2, 2, 0.5] }\n\
+         [[robot]]\nname = 'hand'\nkind = 'translating'\nshape.sphere = 0.1\nstart = [2, 2, 2.5]\ngoal = [2, 2, 2.5]\n",
+    );
+    for (name, x) in [("a", 1), ("b", 3)] {
+        text += &format!(
+            "[[object]]\nname = '{name}'\nkind = 'translating'\nshape.box = [0.4, 0.4, 0.4]\ndocks = 'auto'\n\
+             start = [{x}, 2, 1.21]\ngoal = [{}, 2, 1.21]\n[[object.grasp]]\ncontacts = [{{ robot = 'hand', on = [0, 0, 0.3] }}]\n",
+            4 - x
+        );
+    }
+    let plan = pvdp(&Scene::from_toml(&text).unwrap(), 0);
+    let releases = Vec::from_iter(plan.events.iter().filter(|event| event.kind == EventKind::Release));
+    assert!(releases.len() >= 3);
+    for event in releases {
+        assert!((1.2..1.2101).contains(&at(&plan, &event.object, event.time)[2]), "{event:?}");
+    }
 }

@@ -105,9 +105,9 @@ pub(crate) const BLOCKED: f32 = -1.0e6;
 #[derive(Clone, Copy, Debug, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
 pub(crate) struct WalkerTask {
-    /// Random legs, each stopping short of contact.
+    /// Random legs, each stopping short of contact. One of a Brownian motion is reflected there, and goes on.
     pub legs: u32,
-    /// Steps down the potential, each to the best of [`CANDIDATES`] random moves.
+    /// The most steps down the potential, each to the best of [`CANDIDATES`] random moves. They end at a minimum.
     pub descents: u32,
     /// Last, a straight extension to the nearest node of this one of [`Walk::aims`], unless it is [`NONE`].
     pub aim: u32,
@@ -117,6 +117,10 @@ pub(crate) struct WalkerTask {
 pub(crate) const NONE: u32 = u32::MAX;
 /// The moves that a step down the potential chooses from.
 pub(crate) const CANDIDATES: u32 = 32;
+/// A walker is at a minimum when this many steps in a row lead no lower.
+pub(crate) const STALLS: u32 = 4;
+/// A joint is reflected if it cannot go on alone for this many spacings.
+pub(crate) const MIRROR_SPACINGS: f32 = 4.0;
 /// The most samples that one extension takes. A longer extension ends early.
 pub(crate) const LONGEST_EXTENSION: u32 = 1024;
 
@@ -139,12 +143,13 @@ pub(crate) struct Walk<'a> {
 impl Walk<'_> {
     /// Words in one walker's record: see [`Trails`].
     pub fn stride(&self, dofs: usize) -> usize {
-        4 + dofs * self.tasks.iter().map(|task| task.legs + task.descents + 1).max().unwrap_or(0) as usize
+        let per_leg = if self.brownian_span > 0.0 { 2 } else { 1 };
+        4 + dofs * self.tasks.iter().map(|task| per_leg * task.legs + task.descents + 1).max().unwrap_or(0) as usize
     }
 }
 
-/// For each walker: its number of waypoints, the node that it joined, its score, the samples that a
-/// shader took for it, and its waypoints.
+/// For each walker: its number of waypoints, the node that it joined, its score, which is negated if it has
+/// further to descend, the samples that a shader took for it, and its waypoints.
 pub(crate) struct Trails {
     pub words: Vec<u32>,
     pub stride: usize,
@@ -160,6 +165,8 @@ pub(crate) struct Trail<'a> {
     pub joined: Option<usize>,
     /// Its potential after descending; with no descents, how far from its aim it stopped.
     pub score: f32,
+    /// Whether its steps ran out before it came to a minimum.
+    pub is_descending: bool,
 }
 
 impl Trails {
@@ -167,7 +174,8 @@ impl Trails {
         self.words.chunks(self.stride).map(|record| Trail {
             waypoints: bytemuck::cast_slice(&record[4..][..record[0] as usize * self.dofs]),
             joined: (record[1] != NONE).then_some(record[1] as usize),
-            score: f32::from_bits(record[2]),
+            score: f32::from_bits(record[2]).abs(),
+            is_descending: f32::from_bits(record[2]).is_sign_negative(),
         })
     }
 }

@@ -207,7 +207,18 @@ fn smoothing_agrees_with_its_twin_and_shortens() {
                 assert!(length(smoothed) <= length(path) + TOLERANCE);
             }
             bends += usize::from(cpu.len() > 2 * dofs && length(&cpu) < 0.9 * length(path));
-            agreements.push(close(&cpu, &gpu));
+            // Waypoints along a straight stretch tie, so the curves are compared, at even shares of their lengths.
+            let resampled = |path: &[f32]| {
+                let place = |share: usize| {
+                    let wanted = length(path) * share as f32 / 32.0;
+                    let last = (1..path.len() / dofs).find(|at| length(&path[..(at + 1) * dofs]) >= wanted).unwrap();
+                    let (from, to) = path[(last - 1) * dofs..][..2 * dofs].split_at(dofs);
+                    let along = (wanted - length(&path[..last * dofs])) / model.separation(from, to);
+                    Vec::from_iter(from.iter().zip(to).map(|(a, b)| a + (b - a) * along))
+                };
+                Vec::from_iter((1..32).flat_map(place))
+            };
+            agreements.push(close(&resampled(&cpu), &resampled(&gpu)));
         }
         // One sample that rounding tips changes all that follows.
         let same = agreements.iter().filter(|same| **same).count();
@@ -223,7 +234,11 @@ fn walkers_agree_with_their_twin() {
         let mut aims = [Nodes::default(), Nodes::default()];
         places.chunks(dofs).skip(200).enumerate().for_each(|(i, q)| aims[i % 2].push(q));
         let tasks: Vec<WalkerTask> = (0..200)
-            .map(|i| WalkerTask { legs: i % 4, descents: i % 3, aim: [0, 1, 0, 1, NONE][i as usize % 5] })
+            .map(|i| WalkerTask {
+                legs: i % 4,
+                descents: i % 3 * (1 + i / 190 * 4),
+                aim: [0, 1, 0, 1, NONE][i as usize % 5],
+            })
             .collect();
         for (brownian_span, leap) in [(0.0, false), (1.0, true)] {
             let sampling = Sampling { spacing: 0.05, pad: 0.0 };
@@ -244,7 +259,7 @@ fn walkers_agree_with_their_twin() {
             );
             let same = |(a, b): (Trail, Trail)| {
                 close(a.waypoints, b.waypoints)
-                    && a.joined == b.joined
+                    && (a.joined, a.is_descending) == (b.joined, b.is_descending)
                     && (a.joined.is_some() || close(&[a.score], &[b.score]))
             };
             let agreements: Vec<bool> = cpu.iter().zip(gpu.iter()).map(same).collect();

@@ -9,6 +9,8 @@ use crate::geometry::shortcut;
 
 /// A shortcut must save this share of the turning radius.
 const LEAST_GAIN: f64 = 1e-3;
+/// A toll is worth a swerve from this share of the clearance.
+const LEAST_TOLL: f64 = 0.1;
 
 /// A cheaper path, from a few rounds of shortcuts between places that are about a `step` apart.
 pub(super) fn smooth(
@@ -51,7 +53,8 @@ fn shorten(checker: &ArcChecker, costs: &DrivingCosts, path: &[Primitive]) -> Re
         (cost < own + tolls[from..to].iter().sum::<f64>() - LEAST_GAIN * costs.radius)
             .then(|| ([from, to], Primitive::along(&places[from], &curve).collect()))
     };
-    let (spans, curves): (Vec<_>, Vec<_>) = shortcut::chords(path.len()).into_iter().filter_map(promising).unzip();
+    let shortcuts = shortcut::chords(path.len()).into_iter().filter_map(promising);
+    let (spans, curves): (Vec<_>, Vec<_>) = shortcuts.chain(swerves(costs, &places, &tolls, checker.clearance)).unzip();
     let clear = spans.into_iter().zip(&curves).zip(checker.tolls_if_clear(&curves)?);
     let clear = clear.filter_map(|((span, curve), toll)| Some((span, (&curve[..], toll?))));
     let own = (0..path.len()).map(|from| ([from, from + 1], (&path[from..=from], tolls[from])));
@@ -62,6 +65,28 @@ fn shorten(checker: &ArcChecker, costs: &DrivingCosts, path: &[Primitive]) -> Re
         (cost_of(before as Gear - 1, ways[way]) + tolls[way], after)
     };
     Ok(shortcut::cheapest::<3>(&edges, path.len(), 1, cost).into_iter().flat_map(|way| ways[way]).copied().collect())
+}
+
+/// Ways round the places where the toll peaks, through a place up to `clearance` to either side, with the spans that they replace.
+fn swerves(costs: &DrivingCosts, places: &[Place], tolls: &[f64], clearance: f64) -> Vec<([usize; 2], Vec<Primitive>)> {
+    let toll_at = |place: usize| tolls[place - 1] + tolls.get(place).unwrap_or(&0.0);
+    let is_peak = |&at: &usize| {
+        toll_at(at) > LEAST_TOLL * clearance && toll_at(at) >= toll_at((at - 1).max(1)).max(toll_at(at + 1))
+    };
+    let mut ways = Vec::new();
+    for peak in (1..tolls.len()).filter(|_| clearance > 0.0).filter(is_peak) {
+        let [x, y, heading] = places[peak];
+        for aside in [-1.0, -0.5, -0.25, 0.25, 0.5, 1.0].map(|share| share * clearance) {
+            let via = [x - aside * heading.sin(), y + aside * heading.cos(), heading];
+            for reach in [2, 4, 8] {
+                let span = [peak.saturating_sub(reach), (peak + reach).min(tolls.len())];
+                let halves = [(places[span[0]], via), (via, places[span[1]])]
+                    .map(|(from, to)| Vec::from_iter(Primitive::along(&from, &costs.cheapest([0, 0], &from, &to).0)));
+                ways.push((span, halves.concat()));
+            }
+        }
+    }
+    ways
 }
 
 /// The same path with its long primitives split at their waypoints, so that shortcuts can start there.

@@ -13,8 +13,19 @@ pub(super) struct Holding<'a> {
 }
 
 impl Holding<'_> {
+    /// The least tolerance of the objects that are held.
+    pub fn tolerance(system: &System, holdings: &[Self]) -> f64 {
+        let objects = holdings.iter().filter_map(|holding| system.robots[holding.object].object.as_ref());
+        objects.map(|object| object.tolerance).fold(f64::INFINITY, f64::min)
+    }
+
+    /// Whether the object can follow the fingers wherever they go.
+    pub fn is_exact(&self) -> bool {
+        self.grasp.len() == 1 && self.grasp[0].opening.is_none()
+    }
+
     /// Puts the object where the fingers are, as well as it fits. `poses` are those of `q`'s robots.
-    pub fn carry(&self, system: &System, q: &mut [f64], poses: &[Transform]) {
+    fn carry(&self, system: &System, q: &mut [f64], poses: &[Transform]) {
         let hands = || {
             self.grasp.iter().map(|touch| {
                 let [a, b, _] = touch.placed(system, self.object, poses);
@@ -42,6 +53,20 @@ impl Holding<'_> {
     }
 }
 
+/// Puts each held object of `q` where its fingers are.
+pub(super) fn carry(system: &System, holdings: &[Holding], q: &mut [f64]) {
+    if !holdings.is_empty() {
+        let poses = system.tree.poses(q);
+        holdings.iter().for_each(|holding| holding.carry(system, q, &poses));
+    }
+}
+
+/// How far the worst of `holdings` is from holding at `q`.
+pub(super) fn worst_error(system: &System, holdings: &[Holding], q: &[f64]) -> f64 {
+    let poses = system.tree.poses(q);
+    holdings.iter().map(|holding| system.grasp_error(holding.object, holding.grasp, &poses)).fold(0.0, f64::max)
+}
+
 /// Moves the `movable` values of `q` as little as it can until every grip is within `slack` of
 /// holding, by damped Gauss-Newton steps. Says whether it got there.
 pub(super) fn project(
@@ -56,17 +81,18 @@ pub(super) fn project(
     const AIM: f64 = 0.9;
     let linearise = |q: &[f64], poses: &[Transform], residuals: &mut Residuals| {
         let errors = holdings.iter().map(|holding| system.grasp_error(holding.object, holding.grasp, poses));
-        let worst = errors.fold(0.0, f64::max);
-        if worst <= slack {
+        if errors.fold(0.0, f64::max) <= slack {
             return true;
         }
         for (holding, touch) in
             holdings.iter().flat_map(|holding| holding.grasp.iter().map(move |touch| (holding, touch)))
         {
+            // A grasp that already holds need only go on doing so.
+            let shrinkage = (AIM * slack / system.grasp_error(holding.object, holding.grasp, poses) - 1.0).min(0.0);
             let frames = touch.points(system, holding.object);
             let placed @ [a, b, own] = touch.placed(system, holding.object, poses);
             let mut add = |error: f64, direction: Vec3, shares: [f64; 3]| {
-                let row = residuals.push(error * (AIM * slack / worst - 1.0));
+                let row = residuals.push(error * shrinkage);
                 for (((frame, _), point), share) in frames.iter().zip(&placed).zip(shares) {
                     system
                         .tree

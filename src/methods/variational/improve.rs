@@ -2,14 +2,18 @@
 
 use rand::RngExt;
 
-use super::grasp::project;
+use super::grasp::{Holding, carry, project, worst_error};
 use super::segment::{Segment, Waypoint, cost};
-use super::surface::Surface;
+use super::supports::Supports;
+use super::surface::{Axes, Surface};
 use crate::Result;
 use crate::query::Random;
 
 /// For submanifolds of 2, 3 and 4 dimensions: the most stations, and the steps each way across.
 const GRIDS: [(usize, usize); 3] = [(40, 14), (20, 5), (14, 2)];
+/// The share of a whole path's submanifolds that retime it, and their stations for one axis and for two.
+const RETIMING: f64 = 0.15;
+const TIMING_STATIONS: [usize; 2] = [48, 22];
 
 pub(super) struct Path {
     /// The first is the start, and has no step.
@@ -55,7 +59,7 @@ impl Path {
     /// some close in on one configuration, and with a grasp all keep to it to first order.
     fn direction(segment: &Segment, stations: &[&[f64]], reach: usize, random: &mut Random) -> Vec<Vec<f64>> {
         let system = segment.system();
-        let is_held = |dof: usize| segment.holding.is_some_and(|holding| system.spans[holding.object].contains(&dof));
+        let is_held = |dof: usize| segment.holdings.iter().any(|holding| system.spans[holding.object].contains(&dof));
         let dofs: Vec<usize> =
             (0..segment.movable.len()).filter(|&dof| segment.movable[dof] && !is_held(dof)).collect();
         let chosen = dofs[random.random_range(0..dofs.len())];
@@ -64,6 +68,7 @@ impl Path {
         let hub = system.random_configuration(random);
         let other = system.random_configuration(random);
         let closes_in = random.random::<bool>();
+        let keeps_supports = segment.undecided.is_some() && random.random_bool(0.7);
         let moved: Vec<usize> =
             dofs.into_iter().filter(|&dof| dof == chosen || random.random::<f64>() < share).collect();
         let step = |q: &&[f64]| {
@@ -71,14 +76,16 @@ impl Path {
             moved.iter().for_each(|&dof| {
                 step[dof] = (hub[dof] - if closes_in { q[dof] } else { other[dof] }) * size / reach as f64
             });
-            if let Some(holding) =
-                segment.holding.filter(|holding| holding.grasp.len() > 1 || holding.grasp[0].opening.is_some())
-            {
+            if let Some(whole) = segment.undecided.as_ref().filter(|_| keeps_supports) {
+                let mut far = Vec::from_iter(q.iter().zip(&step).map(|(value, step)| value + reach as f64 * step));
+                system.legalise(&mut far);
+                whole.supports.pull(&[&whole.supports.nearest(q, segment.looseness).0], &mut far, segment.looseness);
+                step = far.iter().zip(*q).map(|(far, value)| (far - value) / reach as f64).collect();
+            } else if !segment.holdings.iter().all(Holding::is_exact) {
                 let mut next: Vec<f64> = q.iter().zip(&step).map(|(value, step)| value + 0.1 * step).collect();
-                let poses = system.tree.poses(&next);
-                holding.carry(system, &mut next, &poses);
-                let error = system.grasp_error(holding.object, holding.grasp, &system.tree.poses(q));
-                project(system, &[holding], &segment.movable, &mut next, error.max(1e-6), 1);
+                carry(system, segment.holdings, &mut next);
+                let error = worst_error(system, segment.holdings, q);
+                project(system, segment.holdings, &segment.movable, &mut next, error.max(1e-6), 1);
                 step = (0..q.len()).map(|dof| if is_held(dof) { 0.0 } else { 10.0 * (next[dof] - q[dof]) }).collect();
             }
             step
@@ -86,23 +93,47 @@ impl Path {
         stations.iter().map(step).collect()
     }
 
-    /// Searches a random ruled submanifold around a stretch that holds a faulty step.
+    /// A grid in which the robots, and perhaps one object, keep their own time. Objects pass through their docks in it.
+    fn retiming(supports: &Supports, mut stations: Vec<Vec<f64>>, random: &mut Random) -> Surface {
+        let system = supports.system;
+        let count = supports.objects.len();
+        let robots = system.owners().enumerate().filter(|(_, owner)| system.robots[*owner].object.is_none());
+        let mut groups = vec![Vec::from_iter(robots.map(|(dof, _)| dof))];
+        groups.extend((count > 1).then(|| supports.span(random.random_range(0..count)).collect()));
+        for object in 0..count {
+            let dock = random.random_range(0..supports.docks[object].len());
+            let away = |q: &Vec<f64>| supports.travel(object, q, &supports.docked(q, object, dock));
+            let inner = 1..stations.len() - 1;
+            if let Some(nearest) = stations[inner].iter_mut().min_by(|a, b| away(a).total_cmp(&away(b))) {
+                *nearest = supports.docked(nearest, object, dock);
+            }
+        }
+        Surface { stations, axes: Axes::Timing(groups) }
+    }
+
+    /// Searches a random submanifold around a stretch that holds a faulty step.
     fn perturb(&mut self, segment: &Segment, random: &mut Random) -> Result<()> {
         let faulty: Vec<usize> = (1..self.marks.len()).filter(|&step| self.marks[step].fault > 0.0).collect();
-        let window @ [first, last] = self.window(faulty[random.random_range(0..faulty.len())], random);
+        let mut window = self.window(faulty[random.random_range(0..faulty.len())], random);
         let count = [1, 1, 1, 2, 2, 2, 2, 3][random.random_range(0..8)];
-        let (most, reach) = GRIDS[count - 1];
+        let (mut most, reach) = GRIDS[count - 1];
+        let retimed = segment.undecided.as_ref().map(|whole| whole.supports).filter(|_| random.random_bool(RETIMING));
+        if let Some(supports) = retimed {
+            most = TIMING_STATIONS[usize::from(supports.objects.len() > 1)];
+            window = if random.random() { [0, self.marks.len() - 1] } else { window };
+        }
+        let [first, last] = window;
         let gaps = (last - first).min(most);
         let indices: Vec<usize> = (0..=gaps).map(|station| first + station * (last - first) / gaps).collect();
         let centres: Vec<&[f64]> = indices.iter().map(|&index| &self.marks[index].q[..]).collect();
-        let mut stations: Vec<(Vec<f64>, Vec<Vec<f64>>)> = centres.iter().map(|q| (q.to_vec(), Vec::new())).collect();
-        for _ in 0..count {
-            stations
-                .iter_mut()
-                .zip(Self::direction(segment, &centres, reach, random))
-                .for_each(|(station, step)| station.1.push(step));
-        }
-        let surface = Surface { stations, reach };
+        let stations = centres.iter().map(|q| q.to_vec()).collect();
+        let surface = match retimed {
+            Some(supports) => Self::retiming(supports, stations, random),
+            None => {
+                let steps = (0..count).map(|_| Self::direction(segment, &centres, reach, random)).collect();
+                Surface { stations, axes: Axes::Ruled { steps, reach } }
+            }
+        };
         let width = surface.width();
 
         // Where the best path stays on the old one, the old steps are kept as they are.
@@ -112,7 +143,7 @@ impl Path {
         let mut is_new = false;
         for (point, mut q) in segment.search(&surface)?.into_iter().skip(1) {
             let index = indices[point / width];
-            if point % width != width / 2 {
+            if point != surface.on_path(point / width) || surface.stations[point / width] != self.marks[index].q {
                 segment.tighten(&mut q);
                 detour.push(q);
             } else if detour.is_empty() {

@@ -1,16 +1,17 @@
 //! Variational dynamic programming, and its progressive form for manipulation (Ferbach and Barraquand 1993).
 //!
-//! A task is one path in the joint space of the robots and the objects. The report lets the order of
-//! the grasps emerge as the whole path is tightened, which takes it many minutes and hand-made
-//! heuristics. Here a small search proposes the order, and each stretch between two changes of grasp is
-//! then tightened as the report describes; a stretch that stays stuck makes the search propose another.
+//! A task is one path in the joint space of the robots and the objects. The order of its grasps emerges as that whole
+//! path is tightened, as in the report, or a small search proposes it, which is quicker. Each stretch between two
+//! changes of grasp is then tightened until it is exact.
 
 mod grasp;
 mod improve;
 mod schedule;
 mod segment;
 mod sequence;
+mod supports;
 mod surface;
+mod whole;
 
 use rand::RngExt;
 
@@ -18,12 +19,15 @@ use crate::model::{System, Touch, grasp_links};
 use crate::query::ends::{Invalid, shortfall};
 use crate::query::{Outcome, Query, Stop, discretize};
 use crate::verify::Route;
-use crate::{Cause, Event, EventKind, Status};
+use crate::{Cause, Event, EventKind, GraspOrder, Status};
 pub(crate) use schedule::Settings;
-use sequence::{Mode, Sequencer, Switch};
+use sequence::{Sequencer, Switch};
+use supports::{Mode, Support, Supports};
 
 /// After this many searches in a row that find no order of grasps, it gives up.
 const FRUITLESS: u32 = 20;
+/// How often a stretch of a whole path is tried before another whole path is.
+const TRIES_OF_STRETCH: u32 = 2;
 
 pub(crate) fn why_unsupported(system: &System) -> Option<String> {
     system.has_targets().then(|| "it needs goal configurations, not targets".into())
@@ -71,8 +75,21 @@ fn search(query: &Query, goal: &[f64], settings: Settings, hindrance: &mut Strin
     let first = sequencer.first();
     let mut done: Vec<(Route, Switch)> = vec![(vec![first.q.clone()], first)];
     let mut fruitless = 0;
+    let emerges = settings.grasp_order == GraspOrder::Penalty && !sequencer.supports.objects.is_empty();
+    let mut of_stretch = settings;
+    let mut round = 0;
     'attempts: loop {
-        let Some(mut switches) = sequencer.sequence(&done[done.len() - 1].1, &mut random)? else {
+        let switches = if emerges {
+            done.truncate(1);
+            // Every fourth path begins straight.
+            let path = whole::tighten(query, &space, &sequencer.supports, goal, settings, round % 4 != 0, &mut random)?;
+            round += 1;
+            of_stretch.looseness = path.as_ref().map(|(_, reached)| *reached);
+            path.map_or(Ok(None), |(stretches, _)| sequencer.along(&stretches, &mut random))?
+        } else {
+            sequencer.sequence(&done[done.len() - 1].1, &mut random)?
+        };
+        let Some(switches) = switches else {
             *hindrance = "no order of grasps and docks had been found that brings every object to its goal".into();
             fruitless = if sequencer.add_docks(&mut random)? || done.len() > 1 { 0 } else { fruitless + 1 };
             if fruitless == FRUITLESS {
@@ -82,24 +99,20 @@ fn search(query: &Query, goal: &[f64], settings: Settings, hindrance: &mut Strin
             done.truncate(1);
             continue;
         };
-        let mut last = switches.last().unwrap_or(&done[done.len() - 1].1).clone();
-        for (_, span) in query.system.robots.iter().zip(&query.system.spans).filter(|(robot, _)| robot.object.is_none())
-        {
-            last.q[span.clone()].copy_from_slice(&goal[span.clone()]);
-        }
-        switches.push(last);
         for mut switch in switches {
             let (route, from) = &done[done.len() - 1];
             let change = [from.mode.clone(), switch.mode.clone()];
             let here = &route[route.len() - 1];
             // An object that rests keeps its very numbers, whole turns included.
             switch.q = query.system.unwrapped(here, &switch.q);
-            let attempt = sequencer.failures.get(&change).copied().unwrap_or(0);
-            let holding = from.mode.held.map(|held| sequencer.holding(held));
-            let Some(route) =
-                schedule::connect(query, &space, settings, [here, &switch.q], holding, attempt, &mut random)?
-            else {
-                *hindrance = holding.map_or("no path for the robots had been made sound".into(), |holding| {
+            let attempt = sequencer.failures.get(&change).copied().filter(|_| !emerges).unwrap_or(0);
+            let holdings = sequencer.supports.holdings(&from.mode);
+            let guess = [std::slice::from_ref(here), &switch.via, std::slice::from_ref(&switch.q)].concat();
+            let mut tries = (attempt..attempt + if emerges { TRIES_OF_STRETCH } else { 1 }).filter_map(|attempt| {
+                schedule::connect(query, &space, of_stretch, guess.clone(), &holdings, attempt, &mut random).transpose()
+            });
+            let Some(route) = tries.next().transpose()? else {
+                *hindrance = holdings.first().map_or("no path for the robots had been made sound".into(), |holding| {
                     format!("no way had been found to carry `{}`", query.system.robots[holding.object].name)
                 });
                 sequencer.failures.insert(change, attempt + 1);
@@ -123,9 +136,12 @@ fn search(query: &Query, goal: &[f64], settings: Settings, hindrance: &mut Strin
         match query.prove(&route)? {
             Ok(proven) => {
                 let event = |(waypoint, change): (usize, [&Mode; 2])| {
-                    event(query.system, &sequencer, change, proven.time_of(waypoint))
+                    event(&sequencer.supports, change, proven.time_of(waypoint))
                 };
                 query.report.borrow_mut().events = changes.into_iter().filter_map(event).collect();
+                if sequencer.floats {
+                    query.note("no surface was found for an automatic dock, so one may lie in mid-air");
+                }
                 return Ok(proven);
             }
             Err(step) => {
@@ -136,17 +152,19 @@ fn search(query: &Query, goal: &[f64], settings: Settings, hindrance: &mut Strin
     }
 }
 
-fn event(system: &System, sequencer: &Sequencer, [before, after]: [&Mode; 2], time: f64) -> Option<Event> {
-    let (kind, held) = match (before.held, after.held) {
-        (None, None) => return None,
-        (None, Some(held)) => (EventKind::Grasp, held),
-        (Some(held), None) => (EventKind::Release, held),
-        (Some(_), Some(held)) => (EventKind::Handover, held),
+fn event(supports: &Supports, [before, after]: [&Mode; 2], time: f64) -> Option<Event> {
+    let system = supports.system;
+    let object = (0..before.len()).find(|&object| before[object] != after[object])?;
+    let (kind, grasp) = match (before[object], after[object]) {
+        (Support::Dock(_), Support::Dock(_)) => return None,
+        (Support::Dock(_), Support::Grasp(grasp)) => (EventKind::Grasp, grasp),
+        (Support::Grasp(grasp), Support::Dock(_)) => (EventKind::Release, grasp),
+        (Support::Grasp(_), Support::Grasp(grasp)) => (EventKind::Handover, grasp),
     };
-    let holding = sequencer.holding(held);
+    let holding = supports.holding(object, Support::Grasp(grasp))?;
     let mut robots: Vec<String> =
         grasp_links(holding.grasp).map(|[robot, _]| system.robots[robot].name.clone()).collect();
     let mut named = rustc_hash::FxHashSet::default();
     robots.retain(|name| named.insert(name.clone()));
-    Some(Event { time, kind, object: system.robots[holding.object].name.clone(), grasp: held[1], robots })
+    Some(Event { time, kind, object: system.robots[holding.object].name.clone(), grasp, robots })
 }

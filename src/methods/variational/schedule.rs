@@ -3,12 +3,14 @@
 
 use rand::RngExt;
 
-use super::grasp::Holding;
+use super::grasp::{Holding, carry};
 use super::improve::Path;
 use super::segment::Segment;
-use crate::Result;
+use crate::compute::motion::SphereModel;
+use crate::model::System;
 use crate::query::{Discretization, Phase, PlanningContext, Query, Random};
 use crate::verify::Route;
+use crate::{GraspOrder, Result};
 
 /// How many tries without gain make a stage stuck, at first.
 const PATIENCE: u32 = 60;
@@ -21,49 +23,82 @@ pub(crate) struct Settings {
     pub looseness: Option<f64>,
     /// The factor by which that shrinks in one step.
     pub tightening: f64,
+    pub grasp_order: GraspOrder,
 }
 
-/// A proven route between two configurations in which `holding` holds throughout, and other objects rest.
+impl Settings {
+    pub(super) fn loosest(&self, space: &Discretization) -> f64 {
+        self.looseness.unwrap_or(space.grid.extent().max() / 4.0)
+    }
+}
+
+/// The kernels' model of a system in which some objects rest.
+pub(super) struct Stage {
+    model: SphereModel,
+    doubt: f32,
+    movable: Vec<bool>,
+}
+
+impl Stage {
+    pub fn new(space: &Discretization, system: &System, rests: impl Fn(usize) -> bool) -> Self {
+        let doubt = (2.0 * space.excess + if space.model.field.is_some() { space.grid.cell } else { 0.0 }) as f32;
+        let thinned = space.model.clone().thinned(doubt + space.model.spacing);
+        let model = thinned.with_resting(|body| rests(system.bodies[body].robot));
+        Self { model, doubt, movable: system.owners().map(|robot| !rests(robot)).collect() }
+    }
+
+    pub fn load<'a>(&'a self, query: &'a Query) -> Result<PlanningContext<'a>> {
+        PlanningContext::new(query, &self.model)
+    }
+
+    /// The rules for a path on which nothing is held.
+    pub fn segment<'a>(&self, context: &'a PlanningContext<'a>) -> Segment<'a> {
+        Segment {
+            context,
+            slack: self.doubt + self.model.spacing,
+            doubt: self.doubt,
+            holdings: &[],
+            undecided: None,
+            movable: self.movable.clone(),
+            looseness: 0.0,
+            leniency: 0.0,
+        }
+    }
+}
+
+/// A proven route from the first of `guess` to its last, in which `holdings` hold throughout, and other objects rest.
 /// A later `attempt` is more patient and starts elsewhere.
 pub(super) fn connect(
     query: &Query,
     space: &Discretization,
     settings: Settings,
-    ends: [&[f64]; 2],
-    holding: Option<Holding>,
+    guess: Route,
+    holdings: &[Holding],
     attempt: u32,
     random: &mut Random,
 ) -> Result<Option<Route>> {
     let system = query.system;
     let spacing = space.model.spacing;
-    let rests =
-        |robot: usize| system.robots[robot].object.is_some() && holding.is_none_or(|holding| holding.object != robot);
-    let doubt = (2.0 * space.excess + if space.model.field.is_some() { space.grid.cell } else { 0.0 }) as f32;
-    let slack = doubt + spacing;
-    let model = space.model.clone().thinned(slack).with_resting(|body| rests(system.bodies[body].robot));
-    let context = PlanningContext::new(query, &model)?;
-    let movable = system.owners().map(|robot| !rests(robot)).collect();
-    let tolerance = holding
-        .and_then(|holding| system.robots[holding.object].object.as_ref())
-        .map_or(1.0, |object| object.tolerance / 4.0);
+    let holds = !holdings.is_empty();
+    let rests = |robot: usize| system.robots[robot].object.is_some() && holdings.iter().all(|own| own.object != robot);
+    let stage = Stage::new(space, system, rests);
+    let context = stage.load(query)?;
+    let tolerance = if holds { Holding::tolerance(system, holdings) / 4.0 } else { 1.0 };
     // Loose beginnings can lead the object and the hand round different sides of an obstacle, so later ones are tighter.
-    let loosest = settings.looseness.unwrap_or(space.grid.extent().max() / 4.0) / f64::from(1 << (2 * (attempt % 4)));
-    let looseness = if holding.is_some() { loosest.max(tolerance) } else { tolerance };
-    let mut segment = Segment { context: &context, slack, doubt, holding, movable, looseness, leniency: 0.0 };
+    let loosest = settings.loosest(space) / f64::from(1 << (2 * (attempt % 4)));
+    let looseness = if holds { loosest.max(tolerance) } else { tolerance };
+    let mut segment = Segment { holdings, looseness, ..stage.segment(&context) };
 
-    let mut waypoints = vec![ends[0].to_vec(), system.unwrapped(ends[0], ends[1])];
+    let mut waypoints = guess;
     if attempt > 0 && random.random() {
-        let mut via: Vec<f64> = system
-            .random_configuration(random)
-            .into_iter()
-            .zip(ends[0])
-            .zip(&segment.movable)
-            .map(|((far, own), &moves)| if moves { far } else { *own })
-            .collect();
-        let poses = system.tree.poses(&via);
-        holding.inspect(|holding| holding.carry(system, &mut via, &poses));
-        segment.tighten(&mut via);
-        waypoints.insert(1, via);
+        waypoints.splice(1..waypoints.len() - 1, [system.random_configuration(random)]);
+        carry(system, holdings, &mut waypoints[1]);
+    }
+    for at in 1..waypoints.len() {
+        waypoints[at] = system.unwrapped(&waypoints[at - 1], &waypoints[at]);
+        for dof in (0..system.dofs.len()).filter(|&dof| !segment.movable[dof]) {
+            waypoints[at][dof] = waypoints[0][dof];
+        }
     }
     let patience = PATIENCE + PATIENCE * attempt / 4;
     let mut factor = settings.tightening;
@@ -77,7 +112,7 @@ pub(super) fn connect(
             format!(
                 "attempt {}, constraints within {:.3} m",
                 attempt + 1,
-                if holding.is_some() { segment.looseness } else { f64::from(segment.leniency) }
+                if holds { segment.looseness } else { f64::from(segment.leniency) }
             )
         });
         let mut tightened = waypoints.clone();
@@ -88,7 +123,7 @@ pub(super) fn connect(
         match (path.improve(&segment, patience, is_last, random)?, sound_at) {
             (true, _) if is_last => break path,
             (true, _) => (waypoints, sound_at) = (path.waypoints(), Some(segment.looseness)),
-            (false, Some(_)) if setbacks < 1 && holding.is_some() => (factor, setbacks) = (factor.sqrt(), setbacks + 1),
+            (false, Some(_)) if setbacks < 1 && holds => (factor, setbacks) = (factor.sqrt(), setbacks + 1),
             (false, _) => return Ok(None),
         }
         segment.looseness = (sound_at.unwrap_or(tolerance) * factor).max(tolerance);
@@ -106,6 +141,6 @@ pub(super) fn connect(
     let bends = |three: &[Vec<f64>]| {
         (0..three[1].len()).any(|dof| (three[0][dof] + three[2][dof] - 2.0 * three[1][dof]).abs() > 1e-12)
     };
-    let inner = all.windows(3).filter(|three| holding.is_some() || bends(three)).map(|three| &three[1]);
+    let inner = all.windows(3).filter(|three| holds || bends(three)).map(|three| &three[1]);
     Ok(Some(all.first().into_iter().chain(inner).chain(all.last()).cloned().collect()))
 }

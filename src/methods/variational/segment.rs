@@ -2,7 +2,8 @@
 
 use rayon::prelude::*;
 
-use super::grasp::{Holding, project};
+use super::grasp::{Holding, carry, project, worst_error};
+use super::supports::Supports;
 use super::surface::Surface;
 use crate::Result;
 use crate::model::System;
@@ -10,6 +11,9 @@ use crate::query::{Phase, PlanningContext};
 
 /// What a step costs for its length alone, where one in collision costs 1 or more.
 const LENGTH_COST: f32 = 0.01;
+/// A stubborn fault adds this many times their cost to those within this many spacings.
+const STUBBORN_COST: f32 = 6.0;
+const STUBBORN_REACH: f64 = 8.0;
 
 /// A waypoint, and what is known of the step that leads to it.
 #[derive(Clone)]
@@ -26,14 +30,39 @@ pub(super) fn cost(marks: &[Waypoint]) -> f32 {
     marks.iter().map(|mark| mark.fault + LENGTH_COST * mark.length).sum()
 }
 
-/// The rules for one stretch of a task, in which the same object is held in the same way, or none is.
+/// The objects of a whole path, each of which may have any of its supports.
+pub(super) struct Undecided<'a> {
+    pub supports: &'a Supports<'a>,
+    /// Where faults have withstood all tries. Those near them cost more, so that another order of grasps can win.
+    pub stubborn: Vec<Vec<f64>>,
+    pub spacing: f64,
+}
+
+impl Undecided<'_> {
+    /// What a fault at `q` is multiplied by.
+    fn weight(&self, q: &[f64]) -> f32 {
+        let is_near = |place: &&Vec<f64>| {
+            (0..self.supports.objects.len())
+                .all(|own| self.supports.travel(own, place, q) < STUBBORN_REACH * self.spacing)
+        };
+        1.0 + STUBBORN_COST * self.stubborn.iter().filter(is_near).count() as f32
+    }
+
+    /// What a step at `q` costs for objects that no support holds.
+    fn penalty(&self, q: &[f64], looseness: f64) -> f32 {
+        (self.supports.nearest(q, looseness).1 / (4.0 * self.spacing)) as f32
+    }
+}
+
+/// The rules for a path: for a stretch in which the same objects are held in the same way, or for a whole task.
 pub(super) struct Segment<'a> {
     /// Its model is thinner than the truth by `slack`, which lets the kernels tell how deep a collision is.
     pub context: &'a PlanningContext<'a>,
     pub slack: f32,
     /// How much the kernels may overstate a collision. Shallower ones are for the exact geometry to decide.
     pub doubt: f32,
-    pub holding: Option<Holding<'a>>,
+    pub holdings: &'a [Holding<'a>],
+    pub undecided: Option<Undecided<'a>>,
     pub movable: Vec<bool>,
     /// The ε of the report: how far from holding the grasp may be for now.
     pub looseness: f64,
@@ -53,16 +82,49 @@ impl Segment<'_> {
             / (2.0 * self.context.model.spacing)
     }
 
-    /// Brings `q` within the grasp's present looseness, and says whether that could be done.
+    /// Brings `q` within the present looseness, and says whether that could be done.
     pub fn tighten(&self, q: &mut [f64]) -> bool {
-        self.holding.is_none_or(|holding| project(self.system(), &[holding], &self.movable, q, self.looseness, 12))
+        match &self.undecided {
+            Some(Undecided { supports, .. }) => {
+                let (mode, excess) = supports.nearest(q, self.looseness);
+                excess == 0.0 || supports.pull(&[&mode], q, self.looseness)
+            }
+            None => {
+                self.holdings.is_empty() || project(self.system(), self.holdings, &self.movable, q, self.looseness, 12)
+            }
+        }
     }
 
-    /// Where the held object is, less where the fingers would have it; zeros for the rest.
+    /// Where the held objects are, less where the fingers would have them; zeros for the rest.
     fn offset(&self, q: &[f64]) -> Vec<f64> {
         let mut fitted = q.to_vec();
-        self.holding.inspect(|holding| holding.carry(self.system(), &mut fitted, &self.system().tree.poses(q)));
+        carry(self.system(), self.holdings, &mut fitted);
         q.iter().zip(fitted).map(|(own, fitted)| own - fitted).collect()
+    }
+
+    /// Adds the marks from `from` to `to`, by halving. Each middle is pulled onto the supports of both ends, so a
+    /// change of support follows the place where both hold.
+    fn bisect(&self, whole: &Undecided, from: &[f64], to: &[f64], marks: &mut Vec<Waypoint>) {
+        let supports = whole.supports;
+        let length = self.length(from, to);
+        let mut middle = self.system().interpolate(from, to, 0.5);
+        let [first, last] = [from, to].map(|q| supports.nearest(q, self.looseness).0);
+        if length > 1.5 && supports.nearest(&middle, self.looseness).1 > 0.0 {
+            let halves = |q: &[f64]| self.length(from, q).max(self.length(q, to)) < 0.9 * length;
+            let pulled = [&[&first, &last][..], &[&first], &[&last]].into_iter().find_map(|modes| {
+                let mut q = middle.clone();
+                (supports.pull(modes, &mut q, self.looseness) && halves(&q)).then_some(q)
+            });
+            middle = pulled.unwrap_or(middle);
+        }
+        if length > 1.5 {
+            self.bisect(whole, from, &middle, marks);
+            self.bisect(whole, &middle, to, marks);
+        } else {
+            // Less than a step's worth may be left where the supports change.
+            let fault = Some(whole.penalty(to, self.looseness)).filter(|&penalty| penalty > 0.1).unwrap_or(0.0);
+            marks.push(Waypoint { q: to.to_vec(), length, fault: fault * length.max(0.3), is_proven: false });
+        }
     }
 
     fn clearances(&self, flat: &[f32]) -> Result<Vec<f32>> {
@@ -76,8 +138,13 @@ impl Segment<'_> {
         let system = self.system();
         let mut marks: Vec<Waypoint> = Vec::new();
         for (a, b) in std::iter::once(from).chain(waypoints.iter().map(Vec::as_slice)).zip(waypoints) {
+            if let Some(undecided) = &self.undecided {
+                self.context.query.deadline.check()?;
+                self.bisect(undecided, a, b, &mut marks);
+                continue;
+            }
             let steps = self.length(a, b).ceil().clamp(1.0, 2000.0);
-            let offsets = self.holding.filter(|_| steps > 1.0).map(|holding| (holding, self.offset(a), self.offset(b)));
+            let offsets = (steps > 1.0 && !self.holdings.is_empty()).then(|| (self.offset(a), self.offset(b)));
             for step in 1..=steps as u32 {
                 self.context.query.deadline.check()?;
                 let t = f64::from(step) / f64::from(steps);
@@ -88,9 +155,8 @@ impl Segment<'_> {
                     .zip(&self.movable)
                     .filter(|(_, movable)| !**movable)
                     .for_each(|((value, still), _)| *value = *still);
-                if let Some((holding, first, second)) = offsets.as_ref().filter(|_| !is_last) {
-                    let poses = system.tree.poses(&q);
-                    holding.carry(system, &mut q, &poses);
+                if let Some((first, second)) = offsets.as_ref().filter(|_| !is_last) {
+                    carry(system, self.holdings, &mut q);
                     q.iter_mut().zip(first.iter().zip(second)).for_each(|(value, (a, b))| *value += a + (b - a) * t);
                 }
                 let holds = self.tighten(&mut q);
@@ -118,6 +184,9 @@ impl Segment<'_> {
             marks[index].fault +=
                 if is_proven { 0.0 } else { marks[index].length.max(0.3) * (1.0 - clearance / self.slack) };
         }
+        if let Some(undecided) = &self.undecided {
+            marks.iter_mut().filter(|mark| mark.fault > 0.0).for_each(|mark| mark.fault *= undecided.weight(&mark.q));
+        }
         Ok(marks)
     }
 
@@ -128,12 +197,9 @@ impl Segment<'_> {
             for index in 1..marks.len() {
                 let from = &marks[index - 1].q;
                 let to = &marks[index].q;
-                let holds = |holding: Holding| {
-                    let middle = query.system.tree.poses(&query.system.interpolate(from, to, 0.5));
-                    query.system.grasp_error(holding.object, holding.grasp, &middle) <= 3.0 * self.looseness
-                };
-                let is_sound =
-                    self.holding.is_none_or(holds) && (marks[index].is_proven || query.verifier.is_clear(from, to)?);
+                let middle = query.system.interpolate(from, to, 0.5);
+                let is_sound = worst_error(query.system, self.holdings, &middle) <= 3.0 * self.looseness
+                    && (marks[index].is_proven || query.verifier.is_clear(from, to)?);
                 (marks[index].is_proven, marks[index].fault) = (is_sound, if is_sound { 0.0 } else { 1.0 });
             }
             Ok(marks.iter().all(|mark| mark.fault == 0.0))
@@ -145,51 +211,49 @@ impl Segment<'_> {
         let system = self.system();
         let model = self.context.model;
         let width = surface.width();
-        let holding = self.holding;
-        let offsets: Vec<Vec<f64>> = surface.stations.iter().map(|(centre, _)| self.offset(centre)).collect();
+        let Self { holdings, looseness, ref undecided, .. } = *self;
+        let offsets: Vec<Vec<f64>> = surface.stations.iter().map(|centre| self.offset(centre)).collect();
         // The path is pulled onto the grasp afterwards, so a small error here does no harm.
         let allowed = self.looseness.max(2.0 * f64::from(model.spacing));
         let spacing = f64::from(model.spacing);
         let place = |point: usize, q: &mut [f64]| {
             surface.place(point, q);
             system.legalise(q);
-            let Some(holding) = holding else { return 0.0 };
-            holding.carry(system, q, &system.tree.poses(q));
+            if let Some(undecided) = undecided {
+                return undecided.penalty(q, looseness);
+            }
+            carry(system, holdings, q);
             q.iter_mut().zip(&offsets[point / width]).for_each(|(value, offset)| *value += offset);
-            let is_exact = holding.grasp.len() == 1 && holding.grasp[0].opening.is_none();
-            if is_exact {
-                0.0
-            } else {
-                ((system.grasp_error(holding.object, holding.grasp, &system.tree.poses(q)) - allowed) / (4.0 * spacing))
-                    .max(0.0) as f32
+            match holdings.iter().all(Holding::is_exact) {
+                true => 0.0,
+                false => ((worst_error(system, holdings, q) - allowed) / (4.0 * spacing)).max(0.0) as f32,
             }
         };
         let dofs = model.dofs.len();
         let points = width * surface.stations.len();
         let mut flat = vec![0.0; points * dofs];
-        let mut rates = vec![0.0; points];
+        // For each point, its penalty and its weight.
+        let mut judged = vec![(0.0, 1.0); points];
         let deadline = &self.context.query.deadline;
-        flat.par_chunks_mut(width * dofs).zip(rates.par_chunks_mut(width)).enumerate().with_min_len(8).try_for_each(
-            |(station, (flat, rates))| {
+        flat.par_chunks_mut(width * dofs).zip(judged.par_chunks_mut(width)).enumerate().with_min_len(8).try_for_each(
+            |(station, (flat, judged))| {
                 let mut q = vec![0.0; dofs];
-                for (point, (narrow, rate)) in (station * width..).zip(flat.chunks_mut(dofs).zip(rates)) {
-                    *rate = place(point, &mut q);
+                for (point, (narrow, judged)) in (station * width..).zip(flat.chunks_mut(dofs).zip(judged)) {
+                    *judged = (place(point, &mut q), undecided.as_ref().map_or(1.0, |whole| whole.weight(&q)));
                     narrow.iter_mut().zip(&q).for_each(|(narrow, value)| *narrow = *value as f32);
                 }
                 deadline.check()
             },
         )?;
-        for (rate, clearance) in rates.iter_mut().zip(self.clearances(&flat)?) {
-            let depth = -clearance - self.leniency;
-            *rate += LENGTH_COST
-                + if depth > self.doubt {
-                    1.0 + depth / self.slack
-                } else if depth > 0.0 {
-                    0.1 + 0.5 * depth / self.doubt
-                } else {
-                    0.0
-                };
-        }
+        let rate = |((penalty, weight), clearance): ((f32, f32), f32)| {
+            let collision = match -clearance - self.leniency {
+                depth if depth > self.doubt => 1.0 + depth / self.slack,
+                depth if depth > 0.0 => 0.1 + 0.5 * depth / self.doubt,
+                _ => 0.0,
+            };
+            LENGTH_COST + weight * (penalty + collision)
+        };
+        let rates = Vec::from_iter(judged.into_iter().zip(self.clearances(&flat)?).map(rate));
         let configuration = |point: usize| {
             let mut q = vec![0.0; dofs];
             place(point, &mut q);

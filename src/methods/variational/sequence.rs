@@ -4,83 +4,127 @@ use rand::RngExt;
 use rustc_hash::FxHashMap;
 
 use super::grasp::{Holding, project};
+use super::supports::{Mode, Support, Supports};
 use crate::Result;
-use crate::model::{Object, grasp_links};
+use crate::model::{System, grasp_links};
 use crate::query::{Query, Random};
 use crate::search::BestFirst;
+use crate::verify::Route;
 
 /// How many random configurations are tried for one change.
 const TRIES: u32 = 40;
+/// A change costs 2, and this much more for each time that it has failed, and for each further object that is held.
+const SETBACK: u32 = 3;
+const JUGGLING: u32 = 4;
+/// How many places are dropped from in the search for a surface, and how far above it a dock lies, in metres.
+const DROPS: u32 = 16;
+const HOVER: f64 = 1e-3;
 
-/// Where each object is, whatever the robots do.
-#[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub(super) struct Mode {
-    /// The dock of each object, or the last one of the object that is held. 0 is its start and 1 its goal.
-    pub docks: Vec<usize>,
-    /// The number of the object that is held, and of its grasp.
-    pub held: Option<[usize; 2]>,
-}
-
-/// An arrangement, and the configuration in which it comes about.
+/// The supports from now on, and the configuration in which they come about.
 #[derive(Clone)]
 pub(super) struct Switch {
     pub mode: Mode,
     pub q: Vec<f64>,
+    /// A loose way there, if one is known.
+    pub via: Route,
 }
 
 pub(super) struct Sequencer<'a> {
     query: &'a Query<'a>,
-    /// Each object's index among the robots.
-    pub objects: Vec<(usize, &'a Object)>,
-    /// Each object's docks.
-    docks: Vec<Vec<Vec<f64>>>,
-    /// How often no motion was found from one arrangement to another.
+    goal: &'a [f64],
+    pub supports: Supports<'a>,
+    /// How often no motion was found from one mode to another.
     pub failures: FxHashMap<[Mode; 2], u32>,
+    /// Whether a dock was put in mid-air for want of a surface.
+    pub floats: bool,
 }
 
 impl<'a> Sequencer<'a> {
-    pub fn new(query: &'a Query<'a>, goal: &[f64]) -> Self {
-        let system = query.system;
-        let start = query.system.start();
-        let objects: Vec<(usize, &Object)> = system.objects().collect();
-        let docks = |&(index, object): &(usize, &Object)| {
-            let ends = [&start[..], goal].map(|q| q[system.spans[index].clone()].to_vec());
-            ends.into_iter().chain(object.docks.iter().flatten().cloned()).collect()
-        };
-        Self { query, docks: objects.iter().map(docks).collect(), objects, failures: FxHashMap::default() }
+    pub fn new(query: &'a Query<'a>, goal: &'a [f64]) -> Self {
+        Self { query, goal, supports: Supports::new(query.system, goal), failures: FxHashMap::default(), floats: false }
     }
 
     pub fn first(&self) -> Switch {
-        let docks = self.docks.iter().map(|docks| usize::from(docks[0] == docks[1])).collect();
-        Switch { mode: Mode { docks, held: None }, q: self.query.system.start() }
+        let mode = self.supports.docks.iter().map(|docks| Support::Dock(usize::from(docks[0] == docks[1]))).collect();
+        Switch { mode, q: self.query.system.start(), via: Route::new() }
     }
 
-    pub fn holding(&self, [object, grasp]: [usize; 2]) -> Holding<'a> {
-        Holding { object: self.objects[object].0, grasp: &self.objects[object].1.grasps[grasp] }
+    /// The stop after the one that puts the last object down: the robots are at their goals.
+    fn last(&self, before: &Switch, via: Route) -> Switch {
+        let mut q = self.goal.to_vec();
+        for span in (0..before.mode.len()).map(|object| self.supports.span(object)) {
+            q[span.clone()].copy_from_slice(&before.q[span]);
+        }
+        Switch { mode: before.mode.clone(), q, via }
     }
 
-    /// Gives each object that may rest anywhere one more dock: a free place at which a robot can hold it.
-    /// Says whether there is such an object.
+    /// Gives each object that may rest anywhere one more dock: a free place at which a robot can hold it, which
+    /// in space rests on a surface if one is found. Says whether there is such an object.
     pub fn add_docks(&mut self, random: &mut Random) -> Result<bool> {
         let start = self.query.system.start();
-        let mut any = false;
-        for number in (0..self.objects.len()).filter(|&number| self.objects[number].1.docks.is_none()) {
-            let holding = self.holding([number, random.random_range(0..self.objects[number].1.grasps.len())]);
-            if let Some(q) = self.configuration(&start, &[holding], true, 1, random)? {
-                self.docks[number].push(q[self.query.system.spans[holding.object].clone()].to_vec());
+        let objects = self.supports.objects.clone();
+        for (object, (index, own)) in objects.iter().enumerate().filter(|(_, (_, own))| own.docks.is_none()) {
+            let mut dock = None;
+            let mut rests = !self.query.system.world.spatial;
+            for _ in 0..if rests { 1 } else { DROPS } {
+                let holding =
+                    [Holding { object: *index, grasp: &own.grasps[random.random_range(0..own.grasps.len())] }];
+                let Some(mut q) = self.configuration(&start, &holding, &[*index], 1, random)? else { continue };
+                let span = self.supports.span(object);
+                dock = Some(q[span.clone()].to_vec());
+                if !rests && let Some(below) = self.resting_place(object, &q[span.clone()])? {
+                    q[span].copy_from_slice(&below);
+                    rests = self.configuration(&q, &holding, &[], 0, random)?.is_some();
+                    if rests {
+                        dock = Some(below);
+                        break;
+                    }
+                }
             }
-            any = true;
+            self.floats |= dock.is_some() && !rests;
+            self.supports.docks[object].extend(dock);
         }
-        Ok(any)
+        Ok(objects.iter().any(|(_, own)| own.docks.is_none()))
     }
 
-    /// A free configuration like `near` in which all `holdings` of one object hold. The object stays where
-    /// it is unless it `floats`. Try 0 starts from `near` itself, and later ones at random.
+    /// Where an object comes to rest if it is lowered from `place`, turned as at its start. None on an edge.
+    fn resting_place(&self, object: usize, place: &[f64]) -> Result<Option<Vec<f64>>> {
+        let world = self.query.system.world;
+        let alone = System::new(world, [self.query.system.robots[self.supports.objects[object].0]]);
+        let verifier = self.query.verifier.for_system(&alone);
+        let mut q = [&place[..3], &self.supports.docks[object][0][3..]].concat();
+        let is_free = |q: &[f64], [x, y, z]: [f64; 3]| {
+            let moved = [&[q[0] + x, q[1] + y, q[2] + z], &q[3..]].concat();
+            verifier.at(&moved, world.margin).map(|contact| contact.is_none())
+        };
+        if !is_free(&q, [0.0; 3])? {
+            return Ok(None);
+        }
+        let radius = alone.bodies[0].solid.nodes[0].radius;
+        let mut step = radius.max(HOVER);
+        while step > HOVER / 2.0 {
+            let lower = [&q[..2], &[q[2] - step], &q[3..]].concat();
+            match verifier.is_clear(&q, &lower)? && is_free(&lower, [0.0, 0.0, -HOVER])? {
+                true => q = lower,
+                false => step /= 2.0,
+            }
+        }
+        // The surface must go on below it to every side of its middle.
+        for [x, y] in [[radius, 0.0], [-radius, 0.0], [0.0, radius], [0.0, -radius]] {
+            if is_free(&q, [x, y, -3.0 * HOVER])? {
+                return Ok(None);
+            }
+        }
+        Ok(Some(q))
+    }
+
+    /// A free configuration like `near` in which all `holdings` hold. Objects stay where they are, but for those among the
+    /// robots that `float`. Try 0 starts from `near` itself, and later ones at random.
     fn configuration(
         &self,
         near: &[f64],
         holdings: &[Holding],
-        floats: bool,
+        float: &[usize],
         first_try: u32,
         random: &mut Random,
     ) -> Result<Option<Vec<f64>>> {
@@ -88,11 +132,11 @@ impl<'a> Sequencer<'a> {
         let start = self.query.system.start();
         let is_busy = |robot: usize| {
             holdings.iter().flat_map(|holding| grasp_links(holding.grasp)).any(|link| link[0] == robot)
-                || floats && robot == holdings[0].object
+                || float.contains(&robot)
         };
         let owners: Vec<usize> = system.owners().collect();
         let movable: Vec<bool> = owners.iter().map(|&robot| is_busy(robot)).collect();
-        let tolerance = system.robots[holdings[0].object].object.as_ref().map_or(0.0, |object| object.tolerance);
+        let tolerance = Holding::tolerance(system, holdings);
         for attempt in first_try..TRIES {
             self.query.deadline.check()?;
             // Early tries stay near, and idle robots stay put or go home, before anything goes far.
@@ -118,30 +162,38 @@ impl<'a> Sequencer<'a> {
         Ok(None)
     }
 
-    /// The arrangements that one change leads to.
+    /// The modes that one change leads to.
     fn changes(&self, from: &Mode) -> Vec<Mode> {
-        let holding = |object: usize| {
-            (0..self.objects[object].1.grasps.len())
-                .map(move |grasp| Mode { held: Some([object, grasp]), ..from.clone() })
+        let of_object = |object: usize| {
+            let is_change = move |to: &Support| {
+                *to != from[object] && !matches!((from[object], to), (Support::Dock(_), Support::Dock(_)))
+            };
+            let changed = move |to: Support| [&from[..object], &[to], &from[object + 1..]].concat();
+            self.supports.choices(object, from).filter(is_change).map(changed)
         };
-        let Some([object, _]) = from.held else { return (0..self.objects.len()).flat_map(holding).collect() };
-        let release = |dock: usize| {
-            let mut docks = from.docks.clone();
-            docks[object] = dock;
-            Mode { docks, held: None }
-        };
-        (0..self.docks[object].len()).map(release).chain(holding(object).filter(|other| other != from)).collect()
+        (0..from.len()).flat_map(of_object).collect()
     }
 
-    /// A configuration in which `from` turns into `to`.
-    fn switch(&self, from: &Switch, to: &Mode, first_try: u32, random: &mut Random) -> Result<Option<Vec<f64>>> {
-        let holdings: Vec<Holding> = from.mode.held.into_iter().chain(to.held).map(|held| self.holding(held)).collect();
-        let mut near = from.q.clone();
-        if let (Some([object, _]), None) = (from.mode.held, to.held) {
-            near[self.query.system.spans[self.objects[object].0].clone()]
-                .copy_from_slice(&self.docks[object][to.docks[object]]);
+    /// A configuration like `near` in which the mode `from` turns into `to`. Objects that rest are already in place.
+    pub fn switch(
+        &self,
+        near: &[f64],
+        [from, to]: [&Mode; 2],
+        first_try: u32,
+        random: &mut Random,
+    ) -> Result<Option<Vec<f64>>> {
+        let mut holdings = self.supports.holdings(from);
+        let mut near = near.to_vec();
+        let mut float = Vec::new();
+        for (object, (&before, &after)) in from.iter().zip(to).enumerate() {
+            holdings.extend(self.supports.holding(object, after).filter(|_| before != after));
+            match (before, after) {
+                (Support::Grasp(_), Support::Grasp(_)) => float.push(self.supports.objects[object].0),
+                (Support::Grasp(_), Support::Dock(dock)) => near = self.supports.docked(&near, object, dock),
+                _ => {}
+            }
         }
-        self.configuration(&near, &holdings, holdings.len() == 2, first_try, random)
+        self.configuration(&near, &holdings, &float, first_try, random)
     }
 
     /// The fewest stops after `from` that bring every object to its goal, where a change that has failed counts as more.
@@ -153,20 +205,39 @@ impl<'a> Sequencer<'a> {
                 continue;
             } else if let Some(before) = search.parent(node).map(|parent| &search[parent]) {
                 let is_retry = self.failures.contains_key(&[before.mode.clone(), mode.clone()]);
-                let Some(q) = self.switch(before, &mode, u32::from(is_retry), random)? else { continue };
+                let Some(q) = self.switch(&before.q, [&before.mode, &mode], is_retry.into(), random)? else { continue };
                 search[node].q = q;
             }
-            if mode.held.is_none() && mode.docks.iter().all(|&dock| dock == 1) {
-                return Ok(Some(search.path(node).skip(1).cloned().collect()));
+            if mode.iter().all(|&support| support == Support::Dock(1)) {
+                let last = self.last(&search[node], Route::new());
+                return Ok(Some(search.path(node).skip(1).cloned().chain([last]).collect()));
             }
             for next in self.changes(&mode) {
                 let failures = self.failures.get(&[mode.clone(), next.clone()]).copied().unwrap_or(0);
+                let juggling = JUGGLING * self.supports.holdings(&next).len().saturating_sub(1) as u32;
                 // The whole part of a rank is the cost, and its fraction breaks ties at random.
-                let rank = rank.floor() + f64::from(2 + failures) + f64::from(random.random::<u32>()) / 2f64.powi(32);
-                search.push(Some(node), Switch { mode: next, q: Vec::new() }, rank);
+                let tie = f64::from(random.random::<u32>()) / 2f64.powi(32);
+                let rank = rank.floor() + f64::from(2 + SETBACK * failures + juggling) + tie;
+                search.push(Some(node), Switch { mode: next, q: Vec::new(), via: Route::new() }, rank);
             }
             search.close(mode);
         }
         Ok(None)
+    }
+
+    /// The stops of the `stretches` of a loose path, each made exact. None if one cannot be.
+    pub fn along(&self, stretches: &[(Mode, Route)], random: &mut Random) -> Result<Option<Vec<Switch>>> {
+        let mut switches = vec![self.first()];
+        for (pair, (mode, via)) in stretches.windows(2).zip(stretches) {
+            let mut near = via[via.len() - 1].clone();
+            for object in (0..mode.len()).filter(|&object| matches!(mode[object], Support::Dock(_))) {
+                let span = self.supports.span(object);
+                near[span.clone()].copy_from_slice(&switches[switches.len() - 1].q[span]);
+            }
+            let Some(q) = self.switch(&near, [mode, &pair[1].0], 0, random)? else { return Ok(None) };
+            switches.push(Switch { mode: pair[1].0.clone(), q, via: via.clone() });
+        }
+        switches.push(self.last(&switches[switches.len() - 1], stretches[stretches.len() - 1].1.clone()));
+        Ok(Some(switches.split_off(1)))
     }
 }

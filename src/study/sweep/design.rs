@@ -10,6 +10,13 @@ use crate::base::store::Hash;
 use crate::formats::text;
 use crate::{Error, Options, Result, Scene};
 
+/// Part `part` of a sweep that is cut into `count`, counted from 1.
+#[derive(Clone, Copy)]
+pub(crate) struct Shard {
+    pub part: u64,
+    pub count: u64,
+}
+
 const MOST_CASES: usize = 10_000;
 
 /// A flag, without its dashes, and the values that it takes.

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use super::{Design, Shard};
+use super::design::{Design, Shard};
 use crate::formats::{files, json};
 use crate::{Error, Plan, Result, Status, Timing};
 

@@ -8,7 +8,7 @@ mod summary;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 
-pub(crate) use design::{Axis, Case, Design};
+pub(crate) use design::{Axis, Case, Design, Shard};
 pub(crate) use log::{Log, Results};
 pub(crate) use noise::Noise;
 
@@ -16,13 +16,6 @@ use super::Progress;
 use crate::planner::batch::side_by_side;
 use crate::{CancelToken, Error, Hardware, Options, Plan, Planner, Result, Scene};
 use log::Row;
-
-/// Part `part` of a sweep that is cut into `count`, counted from 1.
-#[derive(Clone, Copy)]
-pub(crate) struct Shard {
-    pub part: u64,
-    pub count: u64,
-}
 
 pub(crate) struct Sweep {
     pub design: Design,

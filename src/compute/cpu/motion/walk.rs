@@ -6,7 +6,7 @@ use super::clearance::{ClearanceQuery, Wanted};
 use super::lanes::LANES;
 use super::probe::Probe;
 use crate::compute::cpu::simd::dispatch;
-use crate::compute::motion::{CANDIDATES, CounterRng, DofRecord, FAR, NONE, Nodes, Walk};
+use crate::compute::motion::{CANDIDATES, CounterRng, DofRecord, FAR, MIRROR_SPACINGS, NONE, Nodes, STALLS, Walk};
 
 /// Whether a move with these random numbers changes `dof`. In tight places most moves that change everything
 /// are blocked at once, so some change one robot, some half the joints, and some a single joint.
@@ -102,17 +102,28 @@ pub(super) fn walk(probe: &mut Probe, walk: &Walk, index: usize, record: &mut [u
         } else {
             random_move(rng, dofs, walk.lengths, &walker.here, &mut walker.next);
         }
-        walker.advance(probe.extend(&walker.here, &walker.next, walk.sampling));
+        let share = probe.extend(&walker.here, &walker.next, walk.sampling);
+        walker.advance(share);
+        if walk.brownian_span > 0.0 && share < 1.0 {
+            reflect(probe, walk, &mut walker);
+            walker.advance(probe.extend(&walker.here, &walker.next, walk.sampling));
+        }
     }
 
     let mut score = 10.0 * FAR;
+    let mut stalls = 0;
     for step in 0..task.descents {
+        stalls += 1;
         let rng = rng.fork(task.legs + step);
         let (best, potential) = best_move(probe, walk, rng, &mut walker);
         random_move(rng.fork(best), dofs, walk.lengths, &walker.here, &mut walker.next);
         if best == 0 || walk.leap || probe.extend(&walker.here, &walker.next, walk.sampling) == 1.0 {
             walker.advance(f32::from(best != 0));
             score = potential;
+            stalls *= u32::from(best == 0);
+        }
+        if stalls == STALLS {
+            break;
         }
     }
 
@@ -130,7 +141,28 @@ pub(super) fn walk(probe: &mut Probe, walk: &Walk, index: usize, record: &mut [u
             score = distance * (1.0 - share);
         }
     }
-    walker.record[2] = score.to_bits();
+    walker.record[2] = if task.descents > 0 && stalls < STALLS { -score } else { score }.to_bits();
+}
+
+/// Mirrors the rest of a blocked leg: the joints that cannot go on alone turn back, or all if each can.
+fn reflect(probe: &mut Probe, walk: &Walk, walker: &mut Walker) {
+    let dofs = &probe.loaded.model.dofs;
+    let Walker { here, next, .. } = walker;
+    let pad = walk.sampling.pad;
+    // A bit for each joint; beyond 32, several share one.
+    let mut blocked = 0_u32;
+    for first in (0..dofs.len().min(32)).step_by(LANES) {
+        for (i, (row, dof)) in probe.q.iter_mut().zip(dofs).enumerate() {
+            let most = MIRROR_SPACINGS * walk.sampling.spacing / dof.reach;
+            let step = (next[i] - here[i]).clamp(-most, most);
+            row.0 = std::array::from_fn(|lane| if i % 32 == first + lane { here[i] + step } else { here[i] });
+        }
+        let clearances = probe.clearances(ClearanceQuery { range: pad, floor: pad, lanes: Wanted::All });
+        blocked |= (first..).zip(clearances).map(|(bit, clearance)| u32::from(clearance < pad) << bit).sum::<u32>();
+    }
+    for (i, dof) in dofs.iter().enumerate().filter(|(i, _)| blocked == 0 || blocked >> (i % 32) & 1 == 1) {
+        next[i] = dof.stepped(here[i], here[i] - next[i]);
+    }
 }
 
 /// The free candidate with the lowest potential, and that potential. Candidate 0 is to stay.

@@ -97,7 +97,7 @@ fn every_kernel_heeds_a_deadline_that_has_passed() {
             kernels.voronoi(&blocked, late).err(),
             kernels.skeleton(&blocked, late).err(),
             kernels.wavefront(&blocked, Metric::Octile, &[from(0)], late).err(),
-            skeleton_potential(kernels, &blocked, &[[0; 3]], late).err(),
+            skeleton_potential(kernels, &blocked, &[[0; 3]], 9.0, late).err(),
         ];
         assert!(errors.iter().all(|error| matches!(error, Some(Error::TimedOut))), "{errors:?}");
     }

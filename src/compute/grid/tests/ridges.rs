@@ -78,7 +78,10 @@ fn the_potential_has_no_minimum_but_the_goal() {
         let dims = blocked.dims();
         let goals = [(); 2].map(|()| dims.cell(random.random_range(0..dims.cells())));
         let build = |kernels: &dyn Kernels| -> Result<Vec<_>> {
-            skeleton_potential(kernels, &blocked, &goals, NEVER)?.into_iter().map(|field| words(Ok(field))).collect()
+            skeleton_potential(kernels, &blocked, &goals, 9.0, NEVER)?
+                .into_iter()
+                .map(|field| words(Ok(field)))
+                .collect()
         };
         let rooms = parts(&complement(&blocked));
         for (potential, goal) in agreed(build, &backends).iter().zip(goals) {
@@ -96,11 +99,26 @@ fn the_potential_has_no_minimum_but_the_goal() {
 #[test]
 fn descending_the_potential_leaves_the_wall() {
     let dims = Dims::planar(200, 21);
-    let fields = skeleton_potential(&Cpu::new(), &Bitmap::new(dims), &[[170, 0, 0]], NEVER).unwrap();
+    let fields = skeleton_potential(&Cpu::new(), &Bitmap::new(dims), &[[170, 0, 0]], f64::INFINITY, NEVER).unwrap();
     let potential = fields[0].values().unwrap();
     let mut cell = [30, 0, 0];
     while cell[0] < 100 {
         cell = neighbours(dims, cell).min_by_key(|&near| potential[dims.index(near)]).unwrap();
     }
     assert_eq!(cell, [100, 10, 0]);
+}
+
+#[test]
+fn the_potential_takes_the_widest_door_unless_a_nearer_one_is_wide_enough() {
+    let dims = Dims::planar(101, 200);
+    let wall = Bitmap::from_fn(dims, |[x, y, _]| x == 50 && !(20..29).contains(&y) && !(150..180).contains(&y));
+    for (enough, door) in [(f64::INFINITY, 150..180), (3.0, 20..29)] {
+        let fields = skeleton_potential(&Cpu::new(), &wall, &[[90, 24, 0]], enough, NEVER).unwrap();
+        let potential = fields[0].values().unwrap();
+        let mut cell = [10, 60, 0];
+        while cell[0] != 50 {
+            cell = neighbours(dims, cell).min_by_key(|&near| potential[dims.index(near)]).unwrap();
+        }
+        assert!(door.contains(&cell[1]), "{cell:?}");
+    }
 }

@@ -11,10 +11,10 @@ use crate::model::{System, Track};
 use crate::query::{Outcome, Phase, Query, Stop};
 
 /// Fewer discs than this do better without a grid.
-pub(in crate::methods::prioritized) const MANY: usize = 16;
+pub(crate) const MANY: usize = 16;
 
 /// The discs' radius, if the scene is one for a grid.
-pub(in crate::methods::prioritized) fn radius(system: &System) -> Option<f64> {
+pub(crate) fn radius(system: &System) -> Option<f64> {
     let world = system.world;
     let radius = system.robots[0].ball_radius().filter(|&radius| radius > 0.0)?;
     let are_alike = system.robots.iter().all(|robot| {
@@ -26,7 +26,7 @@ pub(in crate::methods::prioritized) fn radius(system: &System) -> Option<f64> {
     (are_alike && system.robots.len() > 1 && world.map.is_some() && world.movers.is_empty()).then_some(radius)
 }
 
-pub(in crate::methods::prioritized) fn plan(query: &Query, goal: &[f64], radius: f64, optimize: Duration) -> Outcome {
+pub(crate) fn plan(query: &Query, goal: &[f64], radius: f64, optimize: Duration) -> Outcome {
     let System { world, robots, .. } = query.system;
     let alone = System::new(world, [robots[0]]);
     let verifier = query.verifier.for_system(&alone);

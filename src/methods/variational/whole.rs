@@ -1,0 +1,127 @@
+//! The progressive penalty (section 4.3): one path for all robots and objects, whose constraints are tightened
+//! until it shows which robot holds which object when.
+
+use rand::RngExt;
+
+use super::improve::Path;
+use super::schedule::{Settings, Stage};
+use super::segment::{Segment, Undecided};
+use super::supports::{Mode, Support, Supports};
+use crate::Result;
+use crate::query::{Discretization, Query, Random};
+use crate::verify::Route;
+
+/// The path shows its grasps once the looseness is down to this many spacings of the samples.
+const TIGHT: f64 = 3.0;
+/// How many tries without gain make a stage stuck, and how often that may happen before it begins anew.
+const PATIENCE: u32 = 25;
+const MOST_SETBACKS: u32 = 3;
+
+pub(super) type Stretches = Vec<(Mode, Route)>;
+
+/// The stretches of a path from the start to `goal`, each with the supports that hold along it, and how loosely they do.
+/// That is as tight as the path could be made. It begins straight, or by way of random docks if it `strays`.
+pub(super) fn tighten(
+    query: &Query,
+    space: &Discretization,
+    supports: &Supports,
+    goal: &[f64],
+    settings: Settings,
+    strays: bool,
+    random: &mut Random,
+) -> Result<Option<(Stretches, f64)>> {
+    let system = query.system;
+    let stage = Stage::new(space, system, |_| false);
+    let context = stage.load(query)?;
+    let loosest = settings.loosest(space);
+    let tightest = loosest.min(TIGHT * f64::from(space.model.spacing));
+    let undecided = Some(Undecided { supports, stubborn: Vec::new(), spacing: space.model.spacing.into() });
+    let mut segment = Segment { undecided, looseness: loosest, ..stage.segment(&context) };
+    // What is left of a collision is for each stretch to mend.
+    segment.leniency = segment.doubt;
+
+    let start = system.start();
+    let mut via = system.interpolate(&start, &system.unwrapped(&start, goal), 0.5);
+    for (object, docks) in supports.docks.iter().enumerate().filter(|(_, docks)| strays && docks.len() > 2) {
+        via = supports.docked(&via, object, random.random_range(2..docks.len()));
+    }
+    let via = system.unwrapped(&start, &via);
+    let mut waypoints = vec![start, via.clone(), system.unwrapped(&via, goal)];
+    let mut sound = None;
+    let mut setbacks = 0;
+    loop {
+        query.tell(|| format!("the whole path, with constraints within {:.3} m", segment.looseness));
+        for q in &mut waypoints {
+            segment.tighten(q);
+        }
+        let mut path = Path::through(&segment, &waypoints)?;
+        while !path.improve(&segment, PATIENCE, false, random)? {
+            setbacks += 1;
+            if setbacks > MOST_SETBACKS {
+                return Ok(sound);
+            }
+            let faulty = Vec::from_iter(path.marks.iter().filter(|mark| mark.fault > 0.0).map(|mark| mark.q.clone()));
+            let stubborn = &mut segment.undecided.as_mut().expect("it was made so").stubborn;
+            stubborn.extend((0..faulty.len().min(4)).map(|_| faulty[random.random_range(0..faulty.len())].clone()));
+            path = Path::through(&segment, &path.waypoints())?;
+        }
+        for _ in 0..8 {
+            path.cut_short(&segment, random)?;
+        }
+        waypoints = path.waypoints();
+        sound = stretches(supports, &waypoints, segment.looseness).map(|stretches| (stretches, segment.looseness));
+        if segment.looseness <= tightest {
+            return Ok(sound);
+        }
+        // Each step must leave the path near enough to be pulled along, so these are shorter than those of a stretch.
+        segment.looseness = (segment.looseness * settings.tightening.powf(0.25)).max(tightest);
+    }
+}
+
+/// Cuts a path where a support must change. Each object keeps its support for as long as that holds, and then takes
+/// the one that holds longest. None if an object would go from one dock to another unheld.
+fn stretches(supports: &Supports, path: &[Vec<f64>], looseness: f64) -> Option<Stretches> {
+    let errors = Vec::from_iter(path.iter().map(|q| supports.errors(q)));
+    let nearest = Vec::from_iter(path.iter().map(|q| supports.nearest(q, looseness).0));
+    let count = supports.objects.len();
+    let mut modes = nearest.clone();
+    for object in 0..count {
+        let mut at = 0;
+        while at < path.len() {
+            let holds = |support: Support, at: usize| {
+                let is_offered = supports.choices(object, &nearest[at]).any(|choice| choice == support);
+                nearest[at][object] == support || is_offered && errors[at](object, support) <= looseness
+            };
+            let until = |&support: &Support| (at..path.len()).find(|&at| !holds(support, at)).unwrap_or(path.len());
+            // Docks come first among equals, and an object that is at one rests.
+            let support = match nearest[at][object] {
+                dock @ Support::Dock(_) if at == 0 || until(&dock) == path.len() => dock,
+                _ => Vec::from_iter(supports.choices(object, &nearest[at])).into_iter().rev().max_by_key(until)?,
+            };
+            let rests_from = (at + 1..until(&support)).find(|&at| {
+                matches!(support, Support::Grasp(_))
+                    && (at..path.len()).all(|at| nearest[at][object] == Support::Dock(1))
+            });
+            let end = rests_from.unwrap_or(until(&support)).max(at + 1);
+            modes[at..end].iter_mut().for_each(|mode| mode[object] = support);
+            at = end;
+        }
+    }
+    let mut stretches = vec![(modes[0].clone(), Route::new())];
+    for (mode, q) in modes.iter().zip(path) {
+        // One object changes at a time, and releases come first.
+        let mut order = Vec::from_iter(0..count);
+        order.sort_by_key(|&object| mode[object]);
+        for object in order {
+            let mut next = stretches[stretches.len() - 1].0.clone();
+            match (std::mem::replace(&mut next[object], mode[object]), mode[object]) {
+                (before, after) if before == after => continue,
+                (Support::Dock(_), Support::Dock(_)) => return None,
+                _ => stretches.last_mut()?.1.push(q.clone()),
+            }
+            stretches.push((next, Route::new()));
+        }
+        stretches.last_mut()?.1.push(q.clone());
+    }
+    Some(stretches)
+}
