@@ -92,7 +92,8 @@ fn run_one(query: &Query, goals: &[Vec<f64>], options: &Options, method: Method)
         Method::Prioritized => {
             let options = &Options { planner: Method::Auto, ..options.clone() };
             let solo = &|alone: &Query| run(alone, options, &among_still_obstacles(alone.system, alone.kernels)).1;
-            prioritized::plan(query, goals, prioritized::Settings { solo, optimize: options.optimize })
+            let steer = &|robot: &_, ends: [&[f64]; 2]| car::connect(robot, &car_settings(options), ends, 0).0;
+            prioritized::plan(query, goals, prioritized::Settings { solo, steer, optimize: options.optimize })
         }
     }
 }

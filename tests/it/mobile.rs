@@ -168,3 +168,16 @@ fn a_cars_trajectory_keeps_its_limits_and_stops_at_each_cusp() {
     }
     assert!([-1.0, 1.0].iter().all(|way| points.iter().any(|point| way * point.speed.unwrap() > 0.0)));
 }
+
+#[test]
+fn a_car_swerves_round_one_that_comes_the_other_way() {
+    let car = |name: &str, from: f64, to: f64, heading: f64| {
+        let body = wayfield::Shape::rectangle(3.0, 1.4).at(Pose::xy(1.0, 0.0));
+        wayfield::Robot::car(name, body, 2.0, 0.6).start([from, 5.0, heading]).goal([to, 5.0, heading])
+    };
+    let road = SceneBuilder::new().bounds([0.0, 0.0], [40.0, 10.0]);
+    let scene = road.robot(car("east", 4.0, 36.0, 0.0)).robot(car("west", 36.0, 4.0, std::f64::consts::PI));
+    let plan = solve(&mut cpu(), &scene.build().unwrap(), &options(Method::Prioritized, 0));
+    assert!(plan.paths.iter().flat_map(|path| &path.waypoints).any(|q| (q[1] - 5.0).abs() > 1.4));
+    assert!(plan.makespan.unwrap() < 36.0, "{:?}", plan.makespan);
+}

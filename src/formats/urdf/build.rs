@@ -95,7 +95,7 @@ impl Joint {
         let dof = |(k, suffix): (usize, &&str)| {
             let kind = k.checked_sub(3).map_or(kind, DofKind::Quaternion);
             let dof = Dof::new(format!("{}{suffix}", self.name), kind, self.max_speed.unwrap_or(1.0));
-            Dof { max_acceleration: self.max_acceleration, ..dof }
+            Dof { max_acceleration: self.max_acceleration, max_jerk: self.max_jerk, ..dof }
         };
         suffixes.iter().enumerate().map(dof).collect()
     }

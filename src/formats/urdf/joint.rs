@@ -38,6 +38,7 @@ pub(super) struct Joint {
     pub hard_limits: Option<[f64; 2]>,
     pub max_speed: Option<f64>,
     pub max_acceleration: Option<f64>,
+    pub max_jerk: Option<f64>,
     /// Its leader mimics no other joint.
     pub mimic: Option<Mimic>,
 }
@@ -56,6 +57,7 @@ impl Joint {
             hard_limits: None,
             max_speed: None,
             max_acceleration: None,
+            max_jerk: None,
             mimic: None,
         }
     }
@@ -121,6 +123,7 @@ fn joint(element: Element, joints: &[&str], links: &[&str]) -> Result<Joint> {
         hard_limits,
         max_speed: rate("velocity")?,
         max_acceleration: rate("acceleration")?.into_iter().chain(rate("deceleration")?).reduce(f64::min),
+        max_jerk: rate("jerk")?,
         mimic: moving("mimic").map(mimic).transpose()?,
     })
 }

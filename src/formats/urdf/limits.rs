@@ -29,6 +29,7 @@ impl Description {
             dof.max_speed = for_leader(joint.max_speed).into_iter().fold(dof.max_speed, f64::min);
             dof.max_acceleration =
                 for_leader(joint.max_acceleration).into_iter().chain(dof.max_acceleration).reduce(f64::min);
+            dof.max_jerk = for_leader(joint.max_jerk).into_iter().chain(dof.max_jerk).reduce(f64::min);
             repeats_each_turn &= joint.kind != Kind::Prismatic && mimic.scale.fract() == 0.0;
 
             let [least, most] = joint.leader_range(mimic);

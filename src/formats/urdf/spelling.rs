@@ -39,9 +39,6 @@ pub(super) fn warnings(root: Element, format: &str) -> Vec<String> {
                 warnings.push(format!("in the {format}, {slip}"));
             }
         }
-        if element.tag() == "limit" && element.0.has_attribute("jerk") {
-            warnings.push(format!("in the {format}, {}", element.error("trajectories do not keep to a `jerk` limit")));
-        }
         let bears = |child: &Element| child.tag() == "geometry" || NAMES.iter().any(|entry| entry.0 == child.tag());
         open.extend(element.elements().filter(bears));
     }

@@ -36,6 +36,7 @@ const DELAY_CHANCE: f64 = 0.7;
 pub(crate) struct Settings<'a> {
     /// Finds one robot's path among the obstacles that stand still.
     pub solo: &'a SoloPlanner<'a>,
+    pub steer: &'a roadmap::Steering<'a>,
     /// How long a crowd on a grid is improved.
     pub optimize: std::time::Duration,
 }
@@ -63,7 +64,8 @@ fn in_turn(query: &Query, settings: &Settings) -> Outcome {
     let robots = &query.system.robots;
     let mut order: Vec<usize> = (0..robots.len()).collect();
     order.sort_by(|&a, &b| robots[b].rank().total_cmp(&robots[a].rank()));
-    let solos = robots.iter().map(|robot| Solo { robot, planner: settings.solo, route: None }).collect();
+    let solos =
+        robots.iter().map(|robot| Solo { robot, planner: settings.solo, steer: settings.steer, route: None }).collect();
     let mut fleet = Fleet { query, solos, tracks: vec![None; robots.len()], complaint: None };
     match (fleet.run(order.into()), fleet.complaint) {
         (Err(stop), Some(complaint)) => Err(stop.at_time_limit(&complaint)),

@@ -1,16 +1,16 @@
 //! Where one robot can go among the obstacles that stand still, as a graph of short edges.
 //!
-//! Its spine is a path from the ordinary planners. A robot with up to two joints gets a whole lattice
-//! beside it, whose columns are the report's slices of link 1; any other gets random places to step aside to.
+//! Its spine is a path from the ordinary planners. A robot with up to two joints gets a whole lattice beside it,
+//! a car gets lanes to either side, and any other gets random places to step aside to.
 
 use rand::RngExt;
 
 use crate::Result;
 use crate::base::budget::Deadline;
-use crate::model::{DofKind, System};
+use crate::model::{DofKind, RobotModel, System};
 use crate::query::{PlanningContext, Random};
 use crate::search::BestFirst;
-use crate::verify::duration;
+use crate::verify::{Route, Verifier, duration};
 
 /// The most vertices that a lattice may have.
 const MOST_POINTS: f64 = 3e5;
@@ -20,6 +20,9 @@ const MOST_PARTS: f64 = 1e3;
 const NEIGHBOURS: usize = 6;
 /// How many vertices or edges are worked on between looks at the clock.
 const BATCH: usize = 1024;
+
+/// The waypoints, after the first, of a curve that a car can drive between two configurations.
+pub(crate) type Steering<'a> = dyn Fn(&RobotModel, [&[f64]; 2]) -> Route + 'a;
 
 pub(super) struct Roadmap<'a> {
     system: &'a System<'a>,
@@ -196,6 +199,38 @@ impl<'a> Roadmap<'a> {
         self.join_free(context, pairs)
     }
 
+    /// Adds `count` lanes on each side of a car's spine, with curves onto them and back where those are clear.
+    pub fn add_lanes(&mut self, verifier: &Verifier, steer: &Steering, count: u32) -> Result<()> {
+        /// What a curve's chords keep to spare for its arcs, in metres.
+        const SPARE: f64 = 0.02;
+        let robot = self.system.robots[0];
+        let radius = robot.as_car().map_or(0.0, |car| car.turning_radius);
+        let width = 2.0 * self.system.bodies[0].solid.half_width() + self.system.world.margin;
+        let spine = Vec::from_iter((0..self.len()).map(|vertex| self.at(vertex).to_vec()));
+        for aside in (1..=count).flat_map(|lane| [-1.0, 1.0].map(|side| side * width * (0.25 + f64::from(lane)))) {
+            // Two arcs at full lock need a little less than this to get there.
+            let gap = 2.2 * (radius * aside.abs()).sqrt();
+            let mut stations = vec![0];
+            for (vertex, q) in spine.iter().enumerate() {
+                let is_far = robot.length(&spine[stations[stations.len() - 1]], q) >= gap / 2.0;
+                stations.extend((is_far || vertex == self.goal).then_some(vertex));
+            }
+            let beside = |q: &[f64]| [q[0] - aside * q[2].sin(), q[1] + aside * q[2].cos(), q[2]];
+            let lane = Vec::from_iter(stations.iter().map(|&vertex| self.add(&beside(&spine[vertex]))));
+            let along = lane.windows(2).map(|pair| [pair[0], pair[1]]);
+            let changes = (2..lane.len()).flat_map(|at| [[stations[at - 2], lane[at]], [lane[at - 2], stations[at]]]);
+            for [from, to] in along.chain(changes) {
+                let curve = [vec![self.at(from).to_vec()], steer(robot, [self.at(from), self.at(to)])].concat();
+                let mut steps = curve.windows(2).map(|step| verifier.is_clear_by(&step[0], &step[1], SPARE));
+                if curve.len() > 1 && steps.find(|clear| !matches!(clear, Ok(true))).unwrap_or(Ok(true))? {
+                    let inner = Vec::from_iter(curve[1..curve.len() - 1].iter().map(|q| self.add(q)));
+                    [&[from], &inner[..], &[to]].concat().windows(2).for_each(|step| self.join(step[0], step[1]));
+                }
+            }
+        }
+        Ok(())
+    }
+
     /// Adds about `count` free places at all distances from the spine, each joined to its nearest neighbours.
     pub fn add_samples(&mut self, context: &PlanningContext, count: usize, random: &mut Random) -> Result<()> {
         let system = self.system;
@@ -263,7 +298,7 @@ impl<'a> Roadmap<'a> {
     /// Indexes the edges, and finds each vertex's time to the goal.
     pub fn finish(&mut self, deadline: &Deadline) -> Result<()> {
         self.index_edges(deadline)?;
-        // A car that cannot reverse has a single line of edges, and needs no estimate.
+        // A car that cannot reverse has few edges, and needs no estimate.
         let one_way = self.system.robots[0].as_car().is_some_and(|car| !car.reverse);
         let mut estimates = vec![if one_way { 0.0 } else { f64::INFINITY }; self.len()];
         estimates[self.goal] = 0.0;

@@ -1,6 +1,6 @@
 //! Plans one robot among motions that are fixed.
 
-use super::roadmap::Roadmap;
+use super::roadmap::{Roadmap, Steering};
 use super::timetable::{Timetable, pair_models};
 use super::traffic::{TrackChecker, Traffic, among};
 use super::visibility::Visibility;
@@ -19,6 +19,7 @@ pub(crate) type SoloPlanner<'a> = dyn Fn(&Query) -> Outcome + 'a;
 pub(super) struct Solo<'a> {
     pub robot: &'a RobotModel,
     pub planner: &'a SoloPlanner<'a>,
+    pub steer: &'a Steering<'a>,
     /// Its path among the obstacles that stand still, once that has been needed.
     pub route: Option<Route>,
 }
@@ -82,7 +83,8 @@ impl Solo<'_> {
         let edge = (4.0 * f64::from(model.spacing)).min(36.0 * excess) / f64::from(2 << effort);
         let mut map = Roadmap::along(&system, route, edge);
         match robot.dofs.len() {
-            _ if traffic.is_empty() || robot.as_car().is_some() => {}
+            _ if traffic.is_empty() => {}
+            _ if robot.as_car().is_some() => map.add_lanes(alone.verifier, self.steer, 1 + effort)?,
             ..=2 => map.add_lattice(&context)?,
             _ => map.add_samples(&context, SAMPLES * 3usize.pow(effort), random)?,
         }

@@ -100,6 +100,13 @@ fn search(query: &Query, goal: &[f64], settings: Settings, hindrance: &mut Strin
             continue;
         };
         for mut switch in switches {
+            // An order that takes back its last steps need not make them.
+            if let Some(earlier) = done.iter().position(|(_, stop)| stop.mode == switch.mode).filter(|_| !emerges)
+                && earlier + 1 < done.len()
+            {
+                done.truncate(earlier + 1);
+                continue;
+            }
             let (route, from) = &done[done.len() - 1];
             let change = [from.mode.clone(), switch.mode.clone()];
             let here = &route[route.len() - 1];

@@ -1,6 +1,7 @@
 //! The planner for a point, a disc or a sphere: descend a wave from the goal (Barraquand and Latombe
 //! 1989, section 3.3). A wave has no local minimum, so the descent is the shortest path on the grid.
 
+mod coarse;
 mod window;
 
 use std::sync::Arc;
@@ -12,12 +13,14 @@ use crate::motion::{in_sight, pull_taut};
 use crate::query::{Outcome, Phase, Query, Stop};
 use crate::verify::Route;
 use crate::{Error, Metric, Result, Status};
-use window::{Finding, descend};
+use window::{FIRST_BORDER, Finding, descend};
 
 /// Up to this many cells the wave covers the whole grid, and is kept for other starts.
 const WHOLE_CELLS: usize = 1 << 22;
-/// The cells between the ends and the faces of the first window on a larger grid.
-const FIRST_BORDER: usize = 16;
+/// Past this many cells a long way is first sought on a coarser level, unless the shortest path is wanted.
+const HUGE_CELLS: usize = 1 << 26;
+/// Such a level has at most this many cells, and so does a window that is tried before it.
+const COARSE_CELLS: usize = 1 << 24;
 /// How many times finer the second grid is.
 const REFINEMENT: f64 = 4.0;
 /// The memory that a plan needs for each cell.
@@ -130,7 +133,19 @@ fn shortest(
             &query.deadline,
         );
     } else if dims.cells() > WHOLE_CELLS {
-        match window::search(query.kernels, blocked, metric, [entries, goals], FIRST_BORDER, &query.deadline)? {
+        let ends = [entries, goals];
+        let within = |cells| window::search(query.kernels, blocked, metric, ends, FIRST_BORDER, cells, &query.deadline);
+        let may_coarsen = query.smooth && dims.cells() > HUGE_CELLS;
+        let mut finding = within(if may_coarsen { COARSE_CELLS } else { usize::MAX })?;
+        if may_coarsen && matches!(finding, Finding::TooWide) {
+            let found = coarse::search(query.kernels, blocked, metric, ends, COARSE_CELLS, &query.deadline)?;
+            if let Some((path, side)) = found {
+                query.note(format!("the way was found on blocks of {side} cells a side, so it takes no narrower gap"));
+                return Ok(Some(path));
+            }
+            finding = within(usize::MAX)?;
+        }
+        match finding {
             Finding::Path(path) => return Ok(Some(path)),
             Finding::NoPath => return Ok(None),
             Finding::TooWide => {}

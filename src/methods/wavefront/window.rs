@@ -5,11 +5,14 @@ use crate::compute::grid::{GridField, GridKernels, Seed, Steps, UNREACHED};
 use crate::geometry::{Bitmap, Cell, Region};
 use crate::{Metric, Result};
 
+/// The cells between the ends and the faces of the first box.
+pub(super) const FIRST_BORDER: usize = 16;
+
 pub(super) enum Finding {
     /// From an entry to a goal. The whole grid has no shorter one from that entry.
     Path(Vec<Cell>),
     NoPath,
-    /// The box would be most of the grid.
+    /// The box would be most of the grid, or have too many cells.
     TooWide,
 }
 
@@ -30,11 +33,12 @@ pub(super) fn search(
     metric: Metric,
     [entries, goals]: [&[Cell]; 2],
     mut border: usize,
+    most_cells: usize,
     deadline: &Deadline,
 ) -> Result<Finding> {
     let whole = blocked.dims();
     let mut window = Region::around(whole, &[entries, goals].concat()).grown(border);
-    while window.dims().cells() <= whole.cells() / 2 {
+    while window.dims().cells() <= most_cells.min(whole.cells() / 2) {
         let index = |cell: Cell| window.dims().index(window.local(cell));
         let seeds = goals.iter().map(|&goal| Seed { cell: index(goal), cost: 0 }).collect();
         let wave = kernels.wavefront(&window.crop(blocked), metric, &[seeds], deadline)?.swap_remove(0);
@@ -113,7 +117,7 @@ mod tests {
                 let seeds = goals.iter().map(|&goal| Seed { cell: dims.index(goal), cost: 0 }).collect();
                 let wave = cpu.wavefront(&blocked, metric, &[seeds], never).unwrap().swap_remove(0);
                 let optimum = wave.values().unwrap()[dims.index(entry[0])];
-                match search(&cpu, &blocked, metric, [entry, goals], 1, never).unwrap() {
+                match search(&cpu, &blocked, metric, [entry, goals], 1, usize::MAX, never).unwrap() {
                     Finding::Path(path) => {
                         let cost =
                             |ends: &[Cell]| wave.steps()[(0..3).filter(|&k| ends[0][k] != ends[1][k]).count() - 1];

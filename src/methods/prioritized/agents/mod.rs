@@ -28,7 +28,9 @@ const FIRST_WORK: u64 = 200_000;
 const FIRST_STEPS: u64 = 4000;
 /// Priorities give the cheaper paths, so they get this much more work after LaCAM has answered.
 const SECOND_CHANCE: u64 = 60_000_000;
-/// But not for so many agents, if they also hold this share of the free cells.
+/// A small problem gets no more work than this for each agent and place.
+const WORK_A_PLACE: u64 = 1000;
+/// Priorities are left out for so many agents, if they also hold this share of the free cells.
 const THRONG: usize = 2500;
 const THRONG_DENSITY: f64 = 0.05;
 
@@ -75,7 +77,7 @@ pub(crate) fn replan(query: &Query, goal: &[f64], last: &[Path]) -> Outcome<(Pro
     let before = crowd.paths.clone();
     crowd.spare_others();
     let is_mostly_kept = 2 * before.iter().filter(|path| path.is_empty()).count() <= agents.len();
-    if !is_mostly_kept || !crowd.solve(SECOND_CHANCE / 8, &query.deadline.share(0.5))? {
+    if !is_mostly_kept || !crowd.solve(within_reason(&crowd, SECOND_CHANCE / 8), &query.deadline.share(0.5))? {
         return Err(Stop::gave_up("too much has changed"));
     }
     let paths = std::mem::take(&mut crowd.paths);
@@ -86,6 +88,10 @@ pub(crate) fn replan(query: &Query, goal: &[f64], last: &[Path]) -> Outcome<(Pro
         query.note(format!("{changed} of the {} agents were planned again", paths.len()));
     }
     Ok((proven, changed == 0))
+}
+
+fn within_reason(crowd: &Crowd, work: u64) -> u64 {
+    work.min(WORK_A_PLACE * (crowd.agents.len() * crowd.graph.places()) as u64)
 }
 
 fn graph_of<'a>(query: &Query<'a>) -> Result<GridGraph<'a>> {
@@ -128,7 +134,10 @@ fn search(query: &Query, graph: &GridGraph, agents: &[Agent], optimize: Duration
         let fixed = deadline.share(0.5);
         if let Some(paths) = found {
             let cost = paths.iter().map(|path| path.len() as u64 - 1).sum();
-            if is_throng || !matches!(crowd.solve(SECOND_CHANCE, &fixed), Ok(true)) || crowd.cost > cost {
+            if is_throng
+                || !matches!(crowd.solve(within_reason(&crowd, SECOND_CHANCE), &fixed), Ok(true))
+                || crowd.cost > cost
+            {
                 crowd = crowd.with_paths(paths, &query.deadline)?;
                 query.note(lacam_note);
             }
@@ -152,7 +161,7 @@ fn first_answer(query: &Query, crowd: &mut Crowd, is_throng: bool) -> Outcome<Op
     let deadline = query.deadline.share(SEARCH_SHARE);
     let mut lacam = Lacam::new(crowd.graph, crowd.agents, query.random());
     let mut turn = 1;
-    while is_throng || !crowd.solve(turn * FIRST_WORK, &deadline)? {
+    while is_throng || !crowd.solve(turn * within_reason(crowd, FIRST_WORK), &deadline)? {
         match lacam.run(turn * FIRST_STEPS, &deadline)? {
             Progress::Found(paths) => return Ok(Some(paths)),
             Progress::Unfinished => turn *= 2,
