@@ -79,7 +79,7 @@ impl Check {
             // The picture marks what the reason names.
             (plan.reason, plan.diagnostics.fault_time) = (Some(fault.to_string()), fault.time);
         }
-        self.output.deliver(&json, summary, &input.scene, &plan)?;
+        self.output.deliver(|| json, summary, &input.scene, &plan)?;
         Ok(Outcome::of(valid))
     }
 }

@@ -47,7 +47,14 @@ impl OutputFlags {
     }
 
     /// Writes the files, then prints the result in one of its two forms.
-    pub fn deliver(&self, json: &str, mut summary: Summary, scene: &Scene, plan: &Plan) -> Result<()> {
+    pub fn deliver(
+        &self,
+        json: impl FnOnce() -> String,
+        mut summary: Summary,
+        scene: &Scene,
+        plan: &Plan,
+    ) -> Result<()> {
+        let json = &if self.json || self.out.is_some() { json() } else { String::new() };
         if let Some(path) = &self.out {
             summary.wrote(path, files::write(path, |out| out.write_all(json.as_bytes())))?;
         }

@@ -103,7 +103,7 @@ impl Query {
         let trajectory = self.trajectory.as_ref().filter(|_| plan.status == Status::Solved);
         let saved = trajectory.map(|path| summary.wrote(path, save(path)));
         // The plan is delivered even if its time parameterization fails.
-        self.output.deliver(&plan.to_json(), summary, &input.scene, &plan)?;
+        self.output.deliver(|| plan.to_json(), summary, &input.scene, &plan)?;
         saved.transpose()?;
         Ok(Outcome::of(plan.status == Status::Solved))
     }

@@ -211,7 +211,7 @@ impl SweepCommand {
             return Err(Error::input("a replay writes a plan, which would replace these results").in_file(path));
         }
         let (scene, plan) = sweep.replay(run, &self.hardware.hardware())?;
-        OutputFlags { json, out, render }.deliver(&plan.to_json(), super::plan::summary(&plan), &scene, &plan)?;
+        OutputFlags { json, out, render }.deliver(|| plan.to_json(), super::plan::summary(&plan), &scene, &plan)?;
         Ok(Outcome::of(plan.status == Status::Solved))
     }
 }

@@ -14,6 +14,7 @@ use crate::search::BestFirst;
 use crate::search::{GOAL, START};
 use crate::{Arbitration, Exits, Result};
 
+#[derive(Clone, Copy)]
 pub(crate) struct Settings {
     pub arbitration: Arbitration,
     pub exits: Exits,

@@ -17,7 +17,7 @@ const EXTENSION: usize = 6;
 const SHARE: f64 = 0.8;
 /// Within this many steps of an end, the exact geometry decides what the kernels cannot.
 const NEAR_END: usize = 3;
-const SHORTCUTS: usize = 40;
+const SHORTCUTS: usize = 200;
 
 struct Node {
     q: Vec<f64>,

@@ -1,6 +1,7 @@
 //! Runs methods, side by side or in turn. This is the one place where the user's options become each method's own settings.
 
 use super::choice::among_still_obstacles;
+use super::near_end;
 use super::portfolio::{Finish, race};
 use crate::control::Steering;
 use crate::methods::{
@@ -74,6 +75,9 @@ fn run_one(query: &Query, goals: &[Vec<f64>], options: &Options, method: Method)
             wavefront::plan(query, goals, wavefront::Settings { metric, may_refine: options.planner == Method::Auto })
         }
         Method::BestFirst => best_first::plan(query, goals, best_first::Settings { arbitration }),
+        Method::Auto | Method::Brownian if near_end::applies(query) => {
+            near_end::plan(query, goals, brownian::Settings { arbitration, exits })
+        }
         Method::Auto | Method::Brownian => {
             brownian::plan(query, goals, brownian::Settings { arbitration, exits }, to_the_end)
         }

@@ -7,6 +7,7 @@ pub(crate) mod crossovers;
 mod dispatch;
 mod engine;
 pub(crate) mod ignored;
+mod near_end;
 mod object;
 mod optimize;
 mod portfolio;

@@ -25,8 +25,8 @@ pub(super) fn optimize(query: &Query, options: &Options, method: Method, mut bes
     let deadline = query.deadline.at_most(options.optimize);
     let first = best.cost();
     for turn in (1..).take_while(|_| !deadline.passed()) {
-        let seed = query.seed ^ u64::wrapping_mul(turn, 0x9e37_79b9_7f4a_7c15);
-        let again = Query { seed, deadline: deadline.clone(), report: &Default::default(), ..query.clone() };
+        let report = Default::default();
+        let again = Query { deadline: deadline.clone(), ..query.again(turn, &report) };
         let smoothed = || PlanningContext::new(&again, &discretize(&again)?.model)?.finish_route(&best.route(system));
         let found = if can_smooth && (!is_random || turn % 2 == 1) {
             smoothed()

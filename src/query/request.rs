@@ -48,6 +48,11 @@ impl<'a> Query<'a> {
         Self { system: verifier.system, verifier, ..self.clone() }
     }
 
+    /// The same query with other random numbers for each `turn`, and a `report` of its own.
+    pub fn again(&self, turn: u64, report: &'a RefCell<Plan>) -> Self {
+        Self { seed: self.seed ^ turn.wrapping_mul(0x9e37_79b9_7f4a_7c15), report, ..self.clone() }
+    }
+
     pub fn fields(&self) -> Fields<'_> {
         Fields { kernels: self.kernels, world: self.system.world, cache: self.cache, deadline: &self.deadline }
     }

@@ -4,6 +4,7 @@ use rayon::prelude::*;
 use serde::Serialize;
 
 use super::contact::{Allowance, Contact, Nearest};
+use super::discs::Discs;
 use super::steering;
 use super::timeline::{Timeline, path_of};
 use super::verifier::Verifier;
@@ -184,15 +185,17 @@ fn first_collision(
         () if verifier.has_mesh() => steps.div_ceil(MESH_RUNS).max(1),
         () => steps.max(1),
     };
-    let prove_run = |first: usize| -> Result<(Option<Violation>, f64)> {
+    let discs = Discs::of(verifier.system).filter(|_| verifier.is_crowded() && allowances.is_empty());
+    let prove_run = |first: usize, mut nearest: Nearest| -> Result<(Option<Violation>, f64)> {
         let times = &times[first..=steps.min(first + run)];
-        let mut nearest = *nearest;
         let mut allowances = allowances.clone();
         let mut here = timeline.at(times[0]);
         for (during, next) in times.windows(2).zip(times[1..].chunks(RUN).flat_map(|times| timeline.at_each(times))) {
             verifier.deadline.check()?;
             let before = allowances.clone();
-            if let Some(contact) = verifier.step_out(&here, &next, &mut allowances, &mut nearest)? {
+            if !discs.as_ref().is_some_and(|discs| discs.pass(&here, &next, &nearest))
+                && let Some(contact) = verifier.step_out(&here, &next, &mut allowances, &mut nearest)?
+            {
                 let during = [during[0], during[1]];
                 let violation =
                     Violation::Collision { contact, during, allowances: before, on_arcs: verifier.system.on_arcs };
@@ -202,11 +205,15 @@ fn first_collision(
         }
         Ok((None, nearest.distance))
     };
-    let runs: Vec<_> = (0..steps).into_par_iter().step_by(run).map(prove_run).collect();
-    for run in runs {
-        match run? {
-            (None, distance) => nearest.distance = nearest.distance.min(distance),
-            (violation, _) => return Ok(violation),
+    // The nearest approach of a crowd's first run settles most pairs of all the others.
+    let lead = if verifier.is_crowded() { run.min(steps) } else { 0 };
+    for firsts in [0..lead, lead..steps] {
+        let runs: Vec<_> = firsts.into_par_iter().step_by(run).map(|first| prove_run(first, *nearest)).collect();
+        for run in runs {
+            match run? {
+                (None, distance) => nearest.distance = nearest.distance.min(distance),
+                (violation, _) => return Ok(violation),
+            }
         }
     }
     Ok(None)

@@ -6,6 +6,7 @@
 mod check;
 mod constraints;
 mod contact;
+mod discs;
 mod grasps;
 mod margin;
 mod meshes;
@@ -25,6 +26,7 @@ mod verifier;
 pub use check::{Fault, Verdict, check};
 pub(crate) use check::{Violation, prove};
 pub(crate) use contact::{Contact, Nearest};
+pub(crate) use discs::least_distance;
 pub(crate) use pairs::{Collider, CollisionPair, Gaps, travel};
 pub use queries::NearestPair;
 pub(crate) use record::Record;

@@ -117,7 +117,10 @@ impl<'a> Timeline<'a> {
 
     /// Every time at which any robot is at a waypoint, in order.
     pub fn times(&self) -> Vec<f64> {
-        let mut times: Vec<f64> = self.tracks.iter().flat_map(|track| track.times.iter().copied()).collect();
+        // A crowd mostly keeps one clock, of which each track has a part.
+        let longest = self.tracks.iter().map(|track| &track.times[..]).max_by_key(|times| times.len()).unwrap_or(&[]);
+        let others = self.tracks.iter().filter(|track| !longest.starts_with(&track.times));
+        let mut times = Vec::from_iter(others.flat_map(|track| &track.times).chain(longest).copied());
         times.sort_unstable_by(f64::total_cmp);
         times.dedup();
         times

@@ -329,3 +329,48 @@ fn discs_cross_a_ros_map_on_a_grid() {
         &["on a grid of 0.566 m"],
     );
 }
+
+/// Off the grid too, and with discs of any size, a crowd's step is refused just if dense sampling sees it collide.
+#[test]
+fn a_crowds_steps_agree_with_dense_sampling() {
+    use wayfield::{OccupancyGrid, Robot, SceneBuilder, Shape};
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(5);
+    let post = [9.0, 10.0];
+    let map = OccupancyGrid::new(&[21, 21], &Vec::from_iter((0..441).map(|cell| cell == 10 * 21 + 9))).unwrap();
+    let mut verdicts = [0; 2];
+    for _ in 0..600 {
+        let margin = [0.0, 0.25][random.random_range(0..2)];
+        let mut discs = Vec::from_iter((0..16).map(|k| {
+            let start = [k % 4, k / 4].map(|steps| 3.0 + 5.0 * f64::from(steps));
+            ([0.25, 0.5, 1.0][random.random_range(0..3)], start, start)
+        }));
+        for _ in 0..3 {
+            let (_, start, end) = &mut discs[random.random_range(0..16)];
+            *end = start.map(|at| at + 0.25 * f64::from(random.random_range(-14..=14)));
+        }
+        // The first two start close, so that the nearest approach is known at once and most steps take the closed form.
+        let beside = [3.0 + discs[0].0 + discs[1].0 + margin + 0.01, 3.0];
+        (discs[1].1, discs[1].2) = (beside, beside);
+        let mut scene = SceneBuilder::new().map(map.clone()).margin(margin);
+        let mut paths = Vec::new();
+        for (k, &(radius, start, end)) in discs.iter().enumerate() {
+            scene = scene.robot(Robot::translating(format!("d{k}"), Shape::circle(radius)).start(start).goal(end));
+            paths.push(serde_json::json!({ "name": format!("d{k}"), "times": [0, 9], "waypoints": [start, end] }));
+        }
+        let mut least = f64::INFINITY;
+        for t in (0..=500).map(|step| f64::from(step) / 500.0) {
+            let at = |k: usize| [0, 1].map(|axis| discs[k].1[axis] * (1.0 - t) + discs[k].2[axis] * t);
+            for (k, [x, y]) in (0..16).map(|k| (k, at(k))) {
+                let [dx, dy] = [x - post[0], y - post[1]].map(|off| (-off).max(off - 1.0).max(0.0));
+                let others = (0..k).map(|j| (x - at(j)[0]).hypot(y - at(j)[1]) - discs[j].0 - margin);
+                let gaps = others.chain([dx.hypot(dy) - margin, x, y, 21.0 - x, 21.0 - y]);
+                least = gaps.fold(least, |least, gap| least.min(gap - discs[k].0));
+            }
+        }
+        let plan = Plan::from_json(&serde_json::json!({ "paths": paths }).to_string()).unwrap();
+        let is_valid = wayfield::check(&scene.build().unwrap(), &plan).unwrap().fault.is_none();
+        assert!(if is_valid { least > -1e-9 } else { least < 1e-3 }, "{least} for {discs:?}");
+        verdicts[usize::from(is_valid)] += 1;
+    }
+    assert!(verdicts.iter().all(|&count| count > 100), "{verdicts:?}");
+}

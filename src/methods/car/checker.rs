@@ -111,10 +111,20 @@ impl ArcChecker<'_> {
     }
 
     fn step_is_clear(&self, from: &Place, to: &Place) -> Result<bool> {
+        // Far from the user's origin, the plan's numbers will be rounded.
+        let rounding = self.verifier.system.world.rounding();
+        // The arc strays less than this from the chord, so one test mostly settles both.
+        let bulge = (to[0] - from[0]).hypot(to[1] - from[1]) * (to[2] - from[2]).abs() / 4.0;
+        if !self.leaving && bulge > 0.0 {
+            match self.verifier.keeping(from, to, bulge + 2.0 * rounding)? {
+                None => return Ok(true),
+                Some(contact) if contact.gap < contact.required - bulge => return Ok(false),
+                Some(_) => {}
+            }
+        }
         let is_clear = |verifier: &Verifier| match self.leaving {
             true => verifier.is_clear_from(from, to, true),
-            // Far from the user's origin, the plan's numbers will be rounded.
-            false => verifier.is_clear_by(from, to, verifier.system.world.rounding()),
+            false => verifier.is_clear_by(from, to, rounding),
         };
         Ok(is_clear(self.verifier)? && (from[2] == to[2] || is_clear(self.on_arcs)?))
     }

@@ -7,10 +7,15 @@ use crate::base::budget::Deadline;
 use crate::geometry::curves::{Piece, Place};
 use crate::geometry::shortcut;
 
-/// A shortcut must save this share of the turning radius.
-const LEAST_GAIN: f64 = 1e-3;
+/// A shortcut must save this share of what it replaces, and of the turning radius.
+const LEAST_GAIN: f64 = 2e-3;
 /// A toll is worth a swerve from this share of the clearance.
 const LEAST_TOLL: f64 = 0.1;
+/// How far to the left a swerve may go, in clearances, nearest first.
+const ASIDE: [f64; 7] = [0.0, -0.25, 0.25, -0.5, 0.5, -1.0, 1.0];
+
+/// The places of a path between which some primitives lead, and those.
+type Way = ([usize; 2], Vec<Primitive>);
 
 /// A cheaper path, from a few rounds of shortcuts between places that are about a `step` apart.
 pub(super) fn smooth(
@@ -49,12 +54,16 @@ fn shorten(checker: &ArcChecker, costs: &DrivingCosts, path: &[Primitive]) -> Re
     let promising = |[from, to]: [usize; 2]| {
         let gears = [gear_of(path[..from].last()), gear_of(path.get(to))];
         let own = cost_of(gears[0], &path[from..to]) + f64::from(gear(&path[to - 1].piece) == -gears[1]) * costs.cusp;
+        let dearest = own + tolls[from..to].iter().sum::<f64>() - LEAST_GAIN * own.max(costs.radius);
+        // No curve is cheaper than the straight line.
+        if (places[to][0] - places[from][0]).hypot(places[to][1] - places[from][1]) >= dearest {
+            return None;
+        }
         let (curve, cost) = costs.cheapest(gears, &places[from], &places[to]);
-        (cost < own + tolls[from..to].iter().sum::<f64>() - LEAST_GAIN * costs.radius)
-            .then(|| ([from, to], Primitive::along(&places[from], &curve).collect()))
+        (cost < dearest).then(|| ([from, to], Primitive::along(&places[from], &curve).collect()))
     };
     let shortcuts = shortcut::chords(path.len()).into_iter().filter_map(promising);
-    let (spans, curves): (Vec<_>, Vec<_>) = shortcuts.chain(swerves(costs, &places, &tolls, checker.clearance)).unzip();
+    let (spans, curves): (Vec<_>, Vec<_>) = shortcuts.chain(swerves(checker, costs, &places, &tolls)?).unzip();
     let clear = spans.into_iter().zip(&curves).zip(checker.tolls_if_clear(&curves)?);
     let clear = clear.filter_map(|((span, curve), toll)| Some((span, (&curve[..], toll?))));
     let own = (0..path.len()).map(|from| ([from, from + 1], (&path[from..=from], tolls[from])));
@@ -67,26 +76,36 @@ fn shorten(checker: &ArcChecker, costs: &DrivingCosts, path: &[Primitive]) -> Re
     Ok(shortcut::cheapest::<3>(&edges, path.len(), 1, cost).into_iter().flat_map(|way| ways[way]).copied().collect())
 }
 
-/// Ways round the places where the toll peaks, through a place up to `clearance` to either side, with the spans that they replace.
-fn swerves(costs: &DrivingCosts, places: &[Place], tolls: &[f64], clearance: f64) -> Vec<([usize; 2], Vec<Primitive>)> {
+/// Ways round the places where the toll peaks, each through the clearest place beside it, with the spans that they replace.
+fn swerves(checker: &ArcChecker, costs: &DrivingCosts, places: &[Place], tolls: &[f64]) -> Result<Vec<Way>> {
+    let wanted = checker.clearance;
     let toll_at = |place: usize| tolls[place - 1] + tolls.get(place).unwrap_or(&0.0);
     let is_peak = |&at: &usize| {
-        toll_at(at) > LEAST_TOLL * clearance && toll_at(at) >= toll_at((at - 1).max(1)).max(toll_at(at + 1))
+        wanted > 0.0
+            && toll_at(at) > LEAST_TOLL * wanted
+            && toll_at(at) >= toll_at((at - 1).max(1)).max(toll_at(at + 1))
     };
-    let mut ways = Vec::new();
-    for peak in (1..tolls.len()).filter(|_| clearance > 0.0).filter(is_peak) {
+    let beside = |peak: usize| {
         let [x, y, heading] = places[peak];
-        for aside in [-1.0, -0.5, -0.25, 0.25, 0.5, 1.0].map(|share| share * clearance) {
-            let via = [x - aside * heading.sin(), y + aside * heading.cos(), heading];
-            for reach in [2, 4, 8] {
-                let span = [peak.saturating_sub(reach), (peak + reach).min(tolls.len())];
-                let halves = [(places[span[0]], via), (via, places[span[1]])]
-                    .map(|(from, to)| Vec::from_iter(Primitive::along(&from, &costs.cheapest([0, 0], &from, &to).0)));
-                ways.push((span, halves.concat()));
-            }
+        ASIDE.map(|share| [x - share * wanted * heading.sin(), y + share * wanted * heading.cos(), heading])
+    };
+    let peaks = Vec::from_iter((1..tolls.len()).filter(is_peak));
+    if peaks.is_empty() {
+        return Ok(Vec::new());
+    }
+    let clearances = checker.clearances(peaks.iter().flat_map(|&peak| beside(peak)), wanted)?;
+    let mut ways = Vec::new();
+    for (&peak, own) in peaks.iter().zip(clearances.chunks(ASIDE.len())) {
+        let best = (0..ASIDE.len()).rev().max_by(|&a, &b| own[a].total_cmp(&own[b])).unwrap_or(0);
+        let via = beside(peak)[best];
+        for reach in [2, 4, 8].into_iter().filter(|_| best > 0) {
+            let span = [peak.saturating_sub(reach), (peak + reach).min(tolls.len())];
+            let halves = [(places[span[0]], via), (via, places[span[1]])]
+                .map(|(from, to)| Vec::from_iter(Primitive::along(&from, &costs.cheapest([0, 0], &from, &to).0)));
+            ways.push((span, halves.concat()));
         }
     }
-    ways
+    Ok(ways)
 }
 
 /// The same path with its long primitives split at their waypoints, so that shortcuts can start there.

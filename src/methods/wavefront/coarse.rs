@@ -31,7 +31,7 @@ pub(super) fn search(
         let lead = |ends: &[Cell]| -> Result<Option<Vec<Cell>>> {
             let near = Region::around(coarse.dims(), &[ends[0].map(|at| at / side)]).grown(REACH).cells();
             let corners = Vec::from_iter(near.filter(|&cell| !coarse.get(cell)).map(|cell| cell.map(|at| at * side)));
-            Ok(match window::search(kernels, blocked, metric, [ends, &corners], FIRST_BORDER, most_cells, deadline)? {
+            Ok(match window::search(kernels, blocked, metric, [ends, &corners], FIRST_BORDER, usize::MAX, deadline)? {
                 Finding::Path(path) => Some(path),
                 _ => None,
             })

@@ -23,7 +23,6 @@ const GROUP_SIZES: [usize; 3] = [2, 4, 8];
 /// Costs are lowered until they are within this factor of the bound, or the work is done.
 const GOOD_ENOUGH: f64 = 1.05;
 const WORK_AN_AGENT: u64 = 100_000;
-const MOST_WORK: u64 = 30_000_000;
 
 pub(super) struct Crowd<'a> {
     pub graph: &'a GridGraph<'a>,
@@ -130,12 +129,26 @@ impl<'a> Crowd<'a> {
         Ok(self.pairs == 0)
     }
 
-    /// Plans groups again for a lower cost, which cannot go below `bound`: for a fixed amount of work, or else until
+    /// Like [`solve`](Self::solve), and gives up early on a crowd that is too dense for it.
+    pub fn solve_if_promising(&mut self, work: u64, deadline: &Deadline) -> Result<bool> {
+        for tenths in 1..=10 {
+            if self.solve(work / 10, deadline)? {
+                return Ok(true);
+            } else if tenths >= 2 && self.pairs > self.agents.len()
+                || tenths >= 4 && self.paths.iter().any(Vec::is_empty)
+            {
+                break;
+            }
+        }
+        Ok(false)
+    }
+
+    /// Plans groups again for a lower cost, which cannot go below `bound`: for up to some `work`, or else until
     /// the deadline. No conflict arises, even if time runs out.
-    pub fn improve(&mut self, bound: u64, is_fixed: bool, deadline: &Deadline) -> Result<()> {
-        let enough = self.search.work + MOST_WORK.min(WORK_AN_AGENT * self.agents.len() as u64);
+    pub fn improve(&mut self, bound: u64, work: Option<u64>, deadline: &Deadline) -> Result<()> {
+        let enough = self.search.work + work.unwrap_or(0).min(WORK_AN_AGENT * self.agents.len() as u64);
         while self.cost > bound
-            && (!is_fixed || self.cost as f64 > GOOD_ENOUGH * bound as f64 && self.search.work < enough)
+            && (work.is_none() || self.cost as f64 > GOOD_ENOUGH * bound as f64 && self.search.work < enough)
         {
             // The most delayed of a few, so that the worst are tried often but not always.
             let drawn = [(); 4].map(|()| self.random.random_range(0..self.agents.len()));

@@ -9,6 +9,7 @@ use super::grid_graph::GridGraph;
 use crate::geometry::Vec3;
 use crate::model::{System, Track};
 use crate::query::{Outcome, Phase, Query, Stop};
+use crate::verify::least_distance;
 
 /// Fewer discs than this do better without a grid.
 pub(crate) const MANY: usize = 16;
@@ -47,12 +48,14 @@ pub(crate) fn plan(query: &Query, goal: &[f64], radius: f64, optimize: Duration)
             near.retain(|place| !chosen.contains(place) && graph.neighbours(*place).next().is_some());
             let away = |place: &u32| robot.length(end, &graph.position(*place));
             near.sort_by(|a, b| away(a).total_cmp(&away(b)));
+            let point = |q: &[f64]| Vec3::new(q[0], q[1], 0.0);
             let misses_others = |place: u32| {
                 let own = [end, &graph.position(place)];
                 let others = q.chunks(2).zip(&chosen);
-                others
-                    .into_iter()
-                    .all(|(from, &to)| nearest(own, [from, &graph.position(to)]) >= 2.0 * radius + world.margin)
+                others.into_iter().all(|(from, &to)| {
+                    least_distance(own.map(point), [from, &graph.position(to)].map(point))
+                        >= 2.0 * radius + world.margin
+                })
             };
             let place = near
                 .into_iter()
@@ -84,11 +87,4 @@ pub(crate) fn plan(query: &Query, goal: &[f64], radius: f64, optimize: Duration)
     let proven = query.conclude(paths.iter().enumerate().map(track).collect())?;
     query.note(format!("the discs were planned as agents on a grid of {pitch:.3} m"));
     Ok(proven)
-}
-
-/// How near two points come that go straight at the same time.
-fn nearest(a: [&[f64]; 2], b: [&[f64]; 2]) -> f64 {
-    let [from, to] = [0, 1].map(|end| Vec3::new(a[end][0] - b[end][0], a[end][1] - b[end][1], 0.0));
-    let share = -from.dot(&(to - from)) / (to - from).norm_squared().max(f64::MIN_POSITIVE);
-    from.lerp(&to, share.clamp(0.0, 1.0)).norm()
 }

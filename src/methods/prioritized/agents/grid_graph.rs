@@ -1,11 +1,11 @@
 //! The map's free cells as a graph of places, and each agent's distances over it.
 
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use rayon::prelude::*;
 
 use crate::base::budget::{Deadline, ensure_fits};
-use crate::compute::grid::Seed;
+use crate::compute::grid::{Cells, Seed};
 use crate::geometry::{Bitmap, Grid, Map, Vec3};
 use crate::query::Query;
 use crate::{Metric, Result};
@@ -23,12 +23,35 @@ pub(super) struct Agent<'a> {
     pub start: u32,
     pub goal: u32,
     /// From each place to the goal, once asked for. Longer ways are cut down to what fits, which is still a lower bound.
-    distances: OnceLock<Vec<u16>>,
+    distances: OnceLock<Table>,
+}
+
+/// Where an agent's distances begin in some memory. A crowd shares one piece, whose huge pages spare it most of its time.
+#[derive(Clone)]
+struct Table(Arc<Cells>, usize);
+
+impl From<Vec<u16>> for Table {
+    fn from(distances: Vec<u16>) -> Self {
+        let mut words = vec![0; distances.len().div_ceil(2)];
+        bytemuck::cast_slice_mut(&mut words)[..distances.len()].copy_from_slice(&distances);
+        Self(Cells::Heap(words).into(), 0)
+    }
 }
 
 impl Agent<'_> {
+    /// The same agent, led by other `distances` if there are any.
+    pub fn with_distances(&self, distances: Option<Vec<u16>>) -> Self {
+        Self { distances: distances.map_or_else(|| self.distances.clone(), |own| Table::from(own).into()), ..*self }
+    }
+
     pub fn distance(&self, place: u32) -> u32 {
-        self.distances.get_or_init(|| self.graph.distances_to(self.goal))[place as usize].into()
+        let measure = || {
+            let mut distances = vec![0; self.graph.places()];
+            self.graph.fill_distances(self.goal, &mut distances);
+            distances.into()
+        };
+        let Table(memory, first) = self.distances.get_or_init(measure);
+        bytemuck::cast_slice::<u32, u16>(memory)[first + place as usize].into()
     }
 
     /// The steps that it needs when it is alone.
@@ -139,28 +162,37 @@ impl<'a> GridGraph<'a> {
 
     /// Gives all agents their distances, by batches of waves on the backend.
     pub fn measure(&self, query: &Query, agents: &[Agent]) -> Result<()> {
-        let bytes = 2.0 * agents.len() as f64 * self.places() as f64;
-        ensure_fits(&format!("a table of distances for each of {} agents", agents.len()), bytes)?;
+        let count = agents.len() * self.places();
+        ensure_fits(&format!("a table of distances for each of {} agents", agents.len()), 2.0 * count as f64)?;
         let deadline = &query.deadline;
+        let mut memory = Cells::zeroed(count.div_ceil(2))?;
+        let tables = &mut bytemuck::cast_slice_mut::<u32, u16>(&mut memory)[..count];
         // On a CPU, a search over the places alone beats a wave over all cells.
-        let Some(blocked) = self.blocked.filter(|_| query.kernels.name() != "cpu") else {
-            return agents.par_iter().try_for_each(|agent| deadline.check().map(|()| _ = agent.shortest()));
-        };
-        for batch in agents.chunks((BATCH_CELLS / self.places.len()).max(1)) {
-            let seeds = |agent: &Agent| vec![Seed { cell: self.cells[agent.goal as usize] as usize, cost: 0 }];
-            let waves = Vec::from_iter(batch.iter().map(seeds));
-            for (field, agent) in query.kernels.wavefront(blocked, Metric::L1, &waves, deadline)?.into_iter().zip(batch)
-            {
-                let field = field.into_values(deadline)?;
-                let distances = self.cells.iter().map(|&cell| field[cell as usize].min(u16::MAX.into()) as u16);
-                agent.distances.get_or_init(|| distances.collect());
+        if let Some(blocked) = self.blocked.filter(|_| query.kernels.name() != "cpu") {
+            let mut tables = tables.chunks_mut(self.places());
+            for batch in agents.chunks((BATCH_CELLS / self.places.len()).max(1)) {
+                let seeds = |agent: &Agent| vec![Seed { cell: self.cells[agent.goal as usize] as usize, cost: 0 }];
+                let waves =
+                    query.kernels.wavefront(blocked, Metric::L1, &Vec::from_iter(batch.iter().map(seeds)), deadline);
+                for (field, table) in waves?.into_iter().zip(&mut tables) {
+                    let field = field.into_values(deadline)?;
+                    let distances = self.cells.iter().map(|&cell| field[cell as usize].min(u16::MAX.into()) as u16);
+                    table.iter_mut().zip(distances).for_each(|(entry, distance)| *entry = distance);
+                }
             }
+        } else {
+            let fill = |(table, agent): (_, &Agent)| deadline.check().map(|()| self.fill_distances(agent.goal, table));
+            tables.par_chunks_mut(self.places()).zip(agents).try_for_each(fill)?;
+        }
+        let memory = Arc::new(memory);
+        for (index, agent) in agents.iter().enumerate() {
+            agent.distances.get_or_init(|| Table(memory.clone(), index * self.places()));
         }
         Ok(())
     }
 
-    fn distances_to(&self, goal: u32) -> Vec<u16> {
-        let mut distances = vec![u16::MAX; self.places()];
+    fn fill_distances(&self, goal: u32, distances: &mut [u16]) {
+        distances.fill(u16::MAX);
         let mut open = Vec::with_capacity(self.places());
         distances[goal as usize] = 0;
         open.push(goal);
@@ -174,7 +206,6 @@ impl<'a> GridGraph<'a> {
                 }
             }
         }
-        distances
     }
 
     /// For each place, the first place of its connected part.

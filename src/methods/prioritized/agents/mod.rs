@@ -6,6 +6,7 @@
 
 mod crowd;
 pub(super) mod discs;
+mod flows;
 mod grid_graph;
 mod groups;
 mod lacam;
@@ -15,6 +16,7 @@ mod search;
 
 use std::time::Duration;
 
+use crate::base::budget::Deadline;
 use crate::model::Track;
 use crate::query::{Outcome, Phase, Proven, Query, Stop};
 use crate::{Error, Path, Result};
@@ -27,7 +29,12 @@ use lacam::{Lacam, Progress};
 const FIRST_WORK: u64 = 200_000;
 const FIRST_STEPS: u64 = 4000;
 /// Priorities give the cheaper paths, so they get this much more work after LaCAM has answered.
-const SECOND_CHANCE: u64 = 60_000_000;
+const SECOND_CHANCE: u64 = 80_000_000;
+/// The work that lowers the cost of their paths, and that of LaCAM's, which gain little from it.
+const IMPROVEMENT: [u64; 2] = [30_000_000, 5_000_000];
+/// How often LaCAM runs again with the crowd spread out, if the tables for that have no more entries than this.
+const GUIDED_RUNS: usize = 4;
+const MOST_GUIDED: usize = 20_000_000;
 /// A small problem gets no more work than this for each agent and place.
 const WORK_A_PLACE: u64 = 1000;
 /// Priorities are left out for so many agents, if they also hold this share of the free cells.
@@ -38,7 +45,7 @@ const THRONG_DENSITY: f64 = 0.05;
 const SEARCH_SHARE: f64 = 0.9;
 
 /// A plan's cost is lowered only in the time that is left beyond this much for the proof of each agent's each step.
-const PROOF_TIME: Duration = Duration::from_micros(2);
+const PROOF_TIME: Duration = Duration::from_nanos(600);
 
 /// `optimize` is how long the cost is lowered beyond the fixed amount of work.
 pub(super) fn plan(query: &Query, goal: &[f64], optimize: Duration) -> Outcome {
@@ -77,7 +84,7 @@ pub(crate) fn replan(query: &Query, goal: &[f64], last: &[Path]) -> Outcome<(Pro
     let before = crowd.paths.clone();
     crowd.spare_others();
     let is_mostly_kept = 2 * before.iter().filter(|path| path.is_empty()).count() <= agents.len();
-    if !is_mostly_kept || !crowd.solve(within_reason(&crowd, SECOND_CHANCE / 8), &query.deadline.share(0.5))? {
+    if !is_mostly_kept || !crowd.solve(within_reason(&crowd, SECOND_CHANCE / 10), &query.deadline.share(0.5))? {
         return Err(Stop::gave_up("too much has changed"));
     }
     let paths = std::mem::take(&mut crowd.paths);
@@ -125,35 +132,55 @@ fn search(query: &Query, graph: &GridGraph, agents: &[Agent], optimize: Duration
         }
     })?;
     let lacam_note = "the paths come from a search over whole configurations (LaCAM, on PIBT)";
-    if !query.smooth {
+    if !query.smooth || is_throng && optimize.is_zero() {
         return Ok(found.inspect(|_| query.note(lacam_note)).unwrap_or(crowd.paths));
     }
     query.timed(Phase::Smooth, || {
         let steps = agents.len() * found.as_ref().unwrap_or(&crowd.paths).iter().map(Vec::len).max().unwrap_or(0);
         let deadline = query.deadline.sooner_by(PROOF_TIME.mul_f64(steps as f64));
-        let fixed = deadline.share(0.5);
-        if let Some(paths) = found {
-            let cost = paths.iter().map(|path| path.len() as u64 - 1).sum();
-            if is_throng
-                || !matches!(crowd.solve(within_reason(&crowd, SECOND_CHANCE), &fixed), Ok(true))
-                || crowd.cost > cost
-            {
+        let fixed = deadline.share(SEARCH_SHARE);
+        let mut work = IMPROVEMENT[0];
+        if let Some(mut paths) = found {
+            let chance = within_reason(&crowd, SECOND_CHANCE);
+            let is_solved = !is_throng && matches!(crowd.solve_if_promising(chance, &fixed), Ok(true));
+            if !is_solved || crowd.cost > cost_of(&paths) {
+                // If time runs out, the best so far stand.
+                spread_out(query, &crowd, &mut paths, &fixed).ok();
                 crowd = crowd.with_paths(paths, &query.deadline)?;
+                work = IMPROVEMENT[1];
                 query.note(lacam_note);
             }
         }
         let bound = agents.iter().map(|agent| u64::from(agent.shortest())).sum();
-        if crowd.improve(bound, true, &deadline.share(0.5)).is_err()
-            || fixed.passed() && !is_throng && optimize.is_zero()
-        {
+        if crowd.improve(bound, Some(work), &fixed).is_err() {
             query.note("the time limit cut short the search for a lower sum of costs");
-        }
-        if !optimize.is_zero() {
+        } else if !optimize.is_zero() {
             // It ends by running out of time.
-            crowd.improve(bound, false, &deadline.share(SEARCH_SHARE).at_most(optimize)).ok();
+            crowd.improve(bound, None, &deadline.share(SEARCH_SHARE).at_most(optimize)).ok();
         }
         Ok(crowd.paths)
     })
+}
+
+fn cost_of(paths: &[Vec<u32>]) -> u64 {
+    paths.iter().map(|path| path.len() as u64 - 1).sum()
+}
+
+/// Replaces `best` by any cheaper paths that LaCAM finds with the crowd spread over the map.
+fn spread_out(query: &Query, crowd: &Crowd, best: &mut Vec<Vec<u32>>, deadline: &Deadline) -> Result<()> {
+    if crowd.agents.len() * crowd.graph.places() <= MOST_GUIDED {
+        let guided = flows::guided(crowd.graph, crowd.agents, deadline)?;
+        let mut lacam = Lacam::new(crowd.graph, &guided, query.random());
+        for _ in 0..GUIDED_RUNS {
+            if let Progress::Found(paths) = lacam.run(FIRST_STEPS, deadline)?
+                && cost_of(&paths) < cost_of(best)
+            {
+                *best = paths;
+            }
+            lacam.begin();
+        }
+    }
+    Ok(())
 }
 
 /// LaCAM's paths, or None if the crowd's own are the first without conflicts.

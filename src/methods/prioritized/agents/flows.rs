@@ -1,0 +1,106 @@
+//! Spreads a crowd over the map before it moves, so that few meet head on.
+//!
+//! Each agent in turn takes the way that is cheapest against the flows of the others' ways. One-way lanes form by
+//! themselves. The costs to the goals then guide PIBT in place of the distances.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use rayon::prelude::*;
+
+use super::grid_graph::{Agent, GridGraph, NONE};
+use crate::Result;
+use crate::base::budget::Deadline;
+
+/// What a step costs where nobody else goes.
+const STEP: u32 = 8;
+/// To meet another head on counts as this many steps, and to share a place with it as one.
+const ONCOMING: f32 = 10.0;
+/// Within this many steps of its goal an agent minds no flows. One that is pushed off it would else go round the block.
+const NEAR_GOAL: u32 = 10;
+/// How often each agent chooses its way.
+const ROUNDS: usize = 3;
+
+struct Flows<'a> {
+    graph: &'a GridGraph<'a>,
+    /// How many ways leave each place by each side.
+    counts: Vec<[u32; 4]>,
+    /// What one way adds to a step against it, and to a step onto a place of it.
+    oncoming: f32,
+    crowding: f32,
+}
+
+/// The same agents, with costs in place of their distances.
+pub(super) fn guided<'a>(graph: &GridGraph, agents: &[Agent<'a>], deadline: &Deadline) -> Result<Vec<Agent<'a>>> {
+    // The longer the ways, the less likely that two are at one place at one time.
+    let mean = agents.iter().map(|agent| agent.shortest() as f32).sum::<f32>() / agents.len() as f32;
+    let each = STEP as f32 / mean.max(1.0);
+    let counts = vec![[0; 4]; graph.places()];
+    let mut flows = Flows { graph, counts, oncoming: ONCOMING * each, crowding: each };
+    let mut ways: Vec<Vec<(u32, usize)>> = vec![Vec::new(); agents.len()];
+    let mut costs = vec![NONE; graph.places()];
+    for (index, agent) in agents.iter().enumerate().cycle().take(ROUNDS * agents.len()) {
+        deadline.check()?;
+        ways[index].iter().for_each(|&(place, side)| flows.counts[place as usize][side] -= 1);
+        ways[index] = flows.cheapest_way(agent, &mut costs);
+        ways[index].iter().for_each(|&(place, side)| flows.counts[place as usize][side] += 1);
+    }
+    let guide = |agent: &Agent<'a>| {
+        let mut costs = vec![NONE; graph.places()];
+        let step = |to: u32, side: usize| match agent.distance(to) < NEAR_GOAL {
+            true => STEP,
+            false => flows.cost(graph.sides(to)[side], side ^ 2),
+        };
+        flows.spread(&mut costs, agent.goal, None, |_| 0, step);
+        // PIBT needs a slope everywhere, which costs that are cut short would lack.
+        let narrowed = costs.into_iter().map(|cost| u16::try_from(cost).ok().or((cost == NONE).then_some(u16::MAX)));
+        deadline.check().map(|()| agent.with_distances(narrowed.collect()))
+    };
+    agents.par_iter().map(guide).collect()
+}
+
+impl Flows<'_> {
+    fn cost(&self, from: u32, side: usize) -> u32 {
+        let leaving = &self.counts[self.graph.sides(from)[side] as usize];
+        STEP + (self.oncoming * leaving[side ^ 2] as f32 + self.crowding * leaving.iter().sum::<u32>() as f32) as u32
+    }
+
+    /// Fills in the `costs` from `root` by A*, as far as `target` if there is one.
+    fn spread(
+        &self,
+        costs: &mut [u32],
+        root: u32,
+        target: Option<u32>,
+        estimate: impl Fn(u32) -> u32,
+        step: impl Fn(u32, usize) -> u32,
+    ) {
+        costs.fill(NONE);
+        costs[root as usize] = 0;
+        let mut open = BinaryHeap::from([Reverse((estimate(root), root))]);
+        while let Some(Reverse((rank, place))) = open.pop().filter(|entry| Some(entry.0.1) != target) {
+            let cost = costs[place as usize];
+            let is_current = rank == cost + estimate(place);
+            for (side, next) in
+                self.graph.sides(place).into_iter().enumerate().filter(|own| is_current && own.1 != NONE)
+            {
+                let onwards = cost + step(place, side);
+                if onwards < costs[next as usize] {
+                    costs[next as usize] = onwards;
+                    open.push(Reverse((onwards + estimate(next), next)));
+                }
+            }
+        }
+    }
+
+    /// Each place that an agent's cheapest way leaves, and by which side.
+    fn cheapest_way(&self, agent: &Agent, costs: &mut [u32]) -> Vec<(u32, usize)> {
+        let estimate = |place: u32| STEP * agent.distance(place);
+        self.spread(costs, agent.start, Some(agent.goal), estimate, |from, side| self.cost(from, side));
+        let before = |&(place, _): &(u32, usize)| {
+            let entries = self.graph.sides(place).into_iter().enumerate().map(|(side, from)| (from, side ^ 2));
+            let reached = entries.filter(|&(from, _)| from != NONE && costs[from as usize] < costs[place as usize]);
+            reached.min_by_key(|&(from, side)| costs[from as usize] + self.cost(from, side))
+        };
+        std::iter::successors(Some((agent.goal, 0)), before).skip(1).collect()
+    }
+}

@@ -1,0 +1,74 @@
+//! A closed form for the steps of a crowd of discs on a map. It only ever passes a step: whatever it doubts goes to the sweep.
+
+use super::contact::{Nearest, TOUCH};
+use crate::geometry::{Map, Vec3};
+use crate::model::System;
+
+/// Ends a bucket's list.
+const NONE: u32 = u32::MAX;
+
+pub(super) struct Discs<'a> {
+    map: &'a Map,
+    margin: f64,
+    radii: Vec<f64>,
+}
+
+impl<'a> Discs<'a> {
+    /// None unless the system is discs alone, and the world a planar map alone.
+    pub fn of(system: &'a System) -> Option<Self> {
+        let world = system.world;
+        let map = world.map.as_deref().filter(|_| !world.spatial && world.obstacles.is_empty())?;
+        let radii = system.robots.iter().map(|robot| robot.ball_radius()).collect::<Option<_>>()?;
+        Some(Self { map, margin: world.margin, radii })
+    }
+
+    /// Whether the step certainly keeps the margin, touches nothing, and comes no nearer than `nearest` allows for.
+    pub fn pass(&self, from: &[f64], to: &[f64], nearest: &Nearest) -> bool {
+        let gap = self.margin.max(nearest.distance * nearest.certainty) + 100.0 * TOUCH;
+        let ends = |disc: usize| [from, to].map(|q| Vec3::new(q[2 * disc], q[2 * disc + 1], 0.0));
+        let discs = 0..self.radii.len();
+        if !discs.clone().all(|disc| self.misses_map(ends(disc), self.radii[disc] + gap)) {
+            return false;
+        }
+        // Two discs that come near each other have the middles of their steps in neighbouring squares of this side.
+        let width = |disc: usize| 2.0 * self.radii[disc] + (ends(disc)[1] - ends(disc)[0]).norm();
+        let side = 1.001 * (discs.clone().map(width).fold(0.0, f64::max) + gap);
+        let mut first = vec![NONE; (4 * discs.len()).next_power_of_two()];
+        let mut next = vec![NONE; discs.len()];
+        let mask = first.len() - 1;
+        let bucket = |x: i64, y: i64| x.wrapping_add(y.wrapping_mul(0x9e37_79b1)) as usize & mask;
+        for disc in discs {
+            let own = ends(disc);
+            let [x, y] = [0, 1].map(|axis| (own[0][axis].midpoint(own[1][axis]) / side).floor() as i64);
+            for around in 0..9 {
+                let mut other = first[bucket(x + around % 3 - 1, y + around / 3 - 1)];
+                while other != NONE {
+                    if least_distance(own, ends(other as usize)) < self.radii[disc] + self.radii[other as usize] + gap {
+                        return false;
+                    }
+                    other = next[other as usize];
+                }
+            }
+            next[disc] = std::mem::replace(&mut first[bucket(x, y)], disc as u32);
+        }
+        true
+    }
+
+    /// Whether the box that lies `reach` around a step is within the map, and meets only free cells.
+    fn misses_map(&self, ends: [Vec3; 2], reach: f64) -> bool {
+        let grid = &self.map.grid;
+        let [a, b] = ends.map(|end| grid.to_cells(&end));
+        let low = a.inf(&b).add_scalar(-reach / grid.cell);
+        let high = a.sup(&b).add_scalar(reach / grid.cell);
+        let cells = |axis: usize| low[axis] as usize..=high[axis] as usize;
+        (0..2).all(|axis| low[axis] >= 0.0 && high[axis] < grid.dims.size[axis] as f64)
+            && cells(1).all(|y| cells(0).all(|x| !self.map.blocked.get([x, y, 0])))
+    }
+}
+
+/// How near two points come that each go straight from one end to the other in the same time.
+pub(crate) fn least_distance(a: [Vec3; 2], b: [Vec3; 2]) -> f64 {
+    let [from, to] = [0, 1].map(|end| a[end] - b[end]);
+    let share = -from.dot(&(to - from)) / (to - from).norm_squared().max(f64::MIN_POSITIVE);
+    from.lerp(&to, share.clamp(0.0, 1.0)).norm()
+}
