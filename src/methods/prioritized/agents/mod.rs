@@ -31,7 +31,7 @@ const FIRST_STEPS: u64 = 4000;
 /// Priorities give the cheaper paths, so they get this much more work after LaCAM has answered.
 const SECOND_CHANCE: u64 = 80_000_000;
 /// The work that lowers the cost of their paths, and that of LaCAM's, which gain little from it.
-const IMPROVEMENT: [u64; 2] = [30_000_000, 5_000_000];
+const IMPROVEMENT: [u64; 2] = [45_000_000, 5_000_000];
 /// How often LaCAM runs again with the crowd spread out, if the tables for that have no more entries than this.
 const GUIDED_RUNS: usize = 4;
 const MOST_GUIDED: usize = 20_000_000;
