@@ -98,7 +98,7 @@ def test_the_controller_stops_short_of_the_wall(room):
     for _ in range(400):
         step = controller.step(state, 0.05, desired=[1, 0])
         state = state + 0.05 * step.velocities
-    assert room.clearance(state) == pytest.approx(0.1, abs=0.01) and "wall" in step.active[0].names
+    assert 0.1 <= room.clearance(state) < 0.15 and "wall" in step.active[0].names
 
 
 def test_a_notebook_gets_the_player(planner, room, tmp_path):

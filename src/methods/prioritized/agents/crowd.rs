@@ -22,7 +22,7 @@ const GROUP_SIZES: [usize; 3] = [2, 4, 8];
 
 /// Costs are lowered until they are within this factor of the bound, or the work is done.
 const GOOD_ENOUGH: f64 = 1.05;
-const WORK_AN_AGENT: u64 = 100_000;
+const WORK_AN_AGENT: u64 = 160_000;
 
 pub(super) struct Crowd<'a> {
     pub graph: &'a GridGraph<'a>,
