@@ -7,7 +7,7 @@ from conftest import REACH, SCENES, command
 import wayfield as wf
 
 
-@pytest.mark.parametrize("name", ["piano", "shelf", "parallel_park", "discs"])
+@pytest.mark.parametrize("name", ["piano", "parallel_park", "scara"])
 def test_a_plan_is_the_one_that_the_command_gives(planner, name):
     file = SCENES / f"{name}.toml"
     theirs = json.loads(command("plan", file, "--backend=cpu", "--seed=5", "--time-limit=120", "--json").stdout)

@@ -9,7 +9,7 @@ from conftest import SCENES, command
 
 import wayfield as wf
 
-SNAKE = SCENES / "snake.toml"
+SCARA = SCENES / "scara.toml"
 DESIGN = {"vary": {"margin": [0, 0.01]}, "start_noise": 0.05, "backend": "cpu"}
 DESIGN |= {"time_limit": 120}
 
@@ -26,11 +26,11 @@ def stored(file):
 
 def test_a_sweep_fills_a_data_frame_and_the_command_resumes_its_file(tmp_path):
     ours, theirs = tmp_path / "ours.jsonl", tmp_path / "theirs.jsonl"
-    frame = pandas.DataFrame(wf.sweep(SNAKE, 4, out=ours, shard="1/2", **DESIGN))
+    frame = pandas.DataFrame(wf.sweep(SCARA, 4, out=ours, shard="1/2", **DESIGN))
     assert frame.groupby("vary_margin").size().to_dict() == {0: 2, 0.01: 2} and (frame.plan_ms > 0).all()
     flags = "--runs 4 --vary margin=0,0.01 --start-noise 0.05 --backend cpu --time-limit 120"
     for file in (ours, theirs):
-        assert command("sweep", SNAKE, *flags.split(), "--out", file).returncode == 0
+        assert command("sweep", SCARA, *flags.split(), "--out", file).returncode == 0
     assert stored(ours) == stored(theirs)
 
 
@@ -59,9 +59,9 @@ def cluster():
 
 def test_ray_gives_the_local_rows_and_file_and_resumes(cluster, tmp_path):
     local, spread = tmp_path / "local.jsonl", tmp_path / "spread.jsonl"
-    begun = wf.sweep(SNAKE, 6, out=spread, shard="1/3", **DESIGN)
-    rows = cluster.sweep(SNAKE, 6, out=spread, **DESIGN)
-    assert untimed(rows) == untimed(wf.sweep(SNAKE, 6, out=local, **DESIGN))
+    begun = wf.sweep(SCARA, 6, out=spread, shard="1/3", **DESIGN)
+    rows = cluster.sweep(SCARA, 6, out=spread, **DESIGN)
+    assert untimed(rows) == untimed(wf.sweep(SCARA, 6, out=local, **DESIGN))
     assert stored(spread) == stored(local) and all(row in rows for row in begun)
 
 

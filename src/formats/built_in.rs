@@ -19,6 +19,7 @@ pub(crate) const SCENES: &[(&str, &str)] = scenes![
     "corridor",
     "shelf",
     "carry",
+    "place",
     "pillars",
     "hole",
     "parallel_park",
