@@ -84,6 +84,8 @@ def test_empty_batches_keep_their_shape(arm, room):
         (lambda p, s, a: p.plan(s).trajectory(period=0), ValueError, "period"),
         (lambda p, s, a: p.field(s, "wavefront"), ValueError, "goal"),
         (lambda p, s, a: wf.Planner(backend="tpu"), ValueError, "`backend`"),
+        (lambda p, s, a: wf.Scene.load(3), TypeError, "`path`"),
+        (lambda p, s, a: wf.Robot.from_urdf(None), TypeError, "`urdf`"),
         (lambda p, s, a: wf.Scene.load("none.toml"), FileNotFoundError, "none.toml"),
         (lambda p, s, a: wf.Scene(map=np.zeros((0, 4))), ValueError, "map|grid"),
         (lambda p, s, a: wf.Scene(bounds=[[0, 0], [1, 1]], margin="wide"), TypeError, "`margin`"),

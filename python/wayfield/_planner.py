@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
@@ -12,6 +13,10 @@ from . import _keywords, _native
 from ._results import Field, Plan
 from ._scene import Contents, Scene
 from ._values import floats, instance, rows
+
+# Mesa's layer for ordering adapters complains on stderr wherever there is no desktop session.
+if "XDG_RUNTIME_DIR" not in os.environ:
+    os.environ.setdefault("NODEVICE_SELECT", "1")
 
 
 class Device(NamedTuple):

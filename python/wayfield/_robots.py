@@ -15,7 +15,7 @@ from . import _native
 from ._geometry import Shape, as_pose, as_shape
 from ._kinematics import Kinematics
 from ._sources import Sources
-from ._values import FileName, Value, all_of, floats, read_by, vector
+from ._values import FileName, Value, all_of, file_name, floats, read_by, vector
 
 
 def one_or_more(value: ArrayLike, name: str) -> list[float]:
@@ -108,7 +108,7 @@ class Description:
 
 
 def _read(urdf: FileName, srdf: FileName | None) -> tuple[_native.Description, list[Path]]:
-    native = _native.Description(urdf, srdf)
+    native = _native.Description(file_name(urdf, "urdf"), None if srdf is None else file_name(srdf, "srdf"))
     return native, native.sources
 
 

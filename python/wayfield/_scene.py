@@ -20,7 +20,7 @@ from ._pictures import as_html
 from ._robots import Robot, Target
 from ._sources import Sources
 from ._tasks import Object, Task
-from ._values import FileName, Floats, Value, all_of, floats, frozen, instance, read_by, rows, vector
+from ._values import FileName, Floats, Value, all_of, file_name, floats, frozen, instance, read_by, rows, vector
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,7 +51,7 @@ class Pair(NamedTuple):
 
 def _read(path: FileName, **keywords: Any) -> tuple[_native.Scene, list[Path]]:
     with _keywords.named_as_keywords():
-        return _native.Scene.load(path, _keywords.words(keywords, _keywords.SCENE))
+        return _native.Scene.load(file_name(path, "path"), _keywords.words(keywords, _keywords.SCENE))
 
 
 def _make(maker: str, origin: Any) -> _native.Scene:

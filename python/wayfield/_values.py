@@ -54,6 +54,12 @@ def rows(value: ArrayLike, name: str, width: int | None = None) -> tuple[Floats,
     return array.reshape(int(np.prod(array.shape[:-1])), array.shape[-1]), array.shape[:-1]
 
 
+def file_name(value: FileName, name: str) -> FileName:
+    if not isinstance(value, (str, os.PathLike)):
+        raise TypeError(f"`{name}` must be a str or a pathlib.Path, not {type(value).__name__}")
+    return value
+
+
 def instance(value: object, name: str, kind: type) -> None:
     if not isinstance(value, kind):
         raise TypeError(f"`{name}` must be a wayfield.{kind.__name__}, not {type(value).__name__}")
