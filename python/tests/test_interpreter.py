@@ -18,7 +18,9 @@ import wayfield as wf
 
 #: Searches for an hour, since a random planner cannot tell that the goal is walled off.
 ENDLESS = """
-import threading, wayfield as wf
+import signal, threading, wayfield as wf
+# A shell has its background jobs ignore Ctrl-C.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 wall = wf.Obstacle("wall", wf.Shape.rectangle(1, 10).at([5, 5]))
 bar = wf.Robot("bar", "rigid", wf.Shape.rectangle(1, 0.1), start=[1, 1, 0], goal=[9, 1, 0])
 scene, planner = wf.Scene(bounds=[[0, 0], [10, 10]], obstacles=[wall], robots=[bar]), wf.Planner("cpu")
