@@ -42,10 +42,10 @@ class Controller:
     def __init__(self, scene: Scene, **keywords: Any) -> None:
         """Takes a Planner's keywords, and `security_distance`, `influence_distance`, `approach_speed`, `anticipation`."""
         instance(scene, "scene", Scene)
-        hardware = {name: keywords.pop(name) for name in _keywords.HARDWARE & keywords.keys()}
+        hardware = _keywords.take_hardware(keywords)
         options = _keywords.options(keywords, _OPTIONS)
         with _keywords.named_as_keywords():
-            self._native = _native.Controller(scene._native, options, _keywords.words(hardware, _keywords.HARDWARE))
+            self._native = _native.Controller(scene._native, options, hardware)
 
     @property
     def start(self) -> Floats:

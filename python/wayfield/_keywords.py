@@ -51,6 +51,11 @@ def words(keywords: Mapping[str, Any], known: Collection[str]) -> list[str]:
     return flags
 
 
+def take_hardware(keywords: dict[str, Any]) -> list[str]:
+    """Takes those of a Planner out of `keywords`, as flags."""
+    return words({name: keywords.pop(name) for name in HARDWARE & keywords.keys()}, HARDWARE)
+
+
 @contextmanager
 def named_as_keywords() -> Iterator[None]:
     """Has errors speak of `time_limit` where the command would say --time-limit."""

@@ -40,14 +40,9 @@ def sweep(
         keywords: Those of `Planner` and `Planner.plan`, `shard="3/8"`, and the standard deviations `start_noise`,
             `goal_noise`, `obstacle_noise` and `turn_noise`.
     """
-    hardware = hardware_words(keywords)
+    hardware = _keywords.take_hardware(keywords)
     job = Job(scene, runs, vary, keywords)
     return job.complete(out, lambda log: job.native.run(_native.Planner(hardware), log.missing, log))
-
-
-def hardware_words(keywords: dict[str, Any]) -> list[str]:
-    """Takes those of a Planner out of `keywords`."""
-    return _keywords.words({key: keywords.pop(key) for key in _keywords.HARDWARE & keywords.keys()}, _keywords.HARDWARE)
 
 
 class Job:

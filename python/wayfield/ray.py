@@ -8,9 +8,9 @@ from typing import Any
 
 import ray
 
-from . import _native
+from . import _keywords, _native
 from ._scene import Scene
-from ._sweeps import Job, Row, hardware_words
+from ._sweeps import Job, Row
 from ._values import FileName
 
 __all__ = ["sweep"]
@@ -70,7 +70,7 @@ def sweep(
     room = min(gpus or 1 << 30, int(resources.get("CPU", 0)) // threads)
     if workers is None and room == 0:
         raise ValueError(f"the cluster has fewer cores than `threads`, which is {threads}")
-    hardware = hardware_words(keywords) + ([] if gpus else [f"--threads={threads}"])
+    hardware = _keywords.take_hardware(keywords) + ([] if gpus else [f"--threads={threads}"])
     job = Job(scene, runs, vary, keywords)
     worker = ray.remote(num_cpus=threads, num_gpus=min(gpus, 1))(SweepWorker)
     most = _RUNS_PER_GPU if gpus else _RUNS_PER_CORE * threads

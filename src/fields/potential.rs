@@ -59,9 +59,7 @@ pub(crate) fn skeleton_potential(
                     queue.push_back(next);
                 }
             }
-            if count % CELLS_PER_LOOK == 0 {
-                deadline.check()?;
-            }
+            deadline.check_every(CELLS_PER_LOOK, count)?;
         }
         labels.iter_mut().filter(|label| **label == BLOCKED).for_each(|label| *label = UNREACHED);
         Ok(GridField::on_host(dims, labels))

@@ -40,7 +40,7 @@ fn moved_out(query: &Query, route: &[Vec<f64>], wanted: f32) -> Result<Route> {
     let system = query.system;
     let space = discretize(query)?;
     let context = &PlanningContext::new(query, &space.model)?;
-    let slack = (2.0 * space.excess + if space.model.field.is_some() { space.grid.cell } else { 0.0 }) as f32;
+    let slack = space.doubt();
     let mut model = space.model.clone().thinned(slack);
     model.pairs.clear();
     let pusher = Pusher { context, obstacles: &*query.kernels.load(&model, &query.deadline)?, slack, wanted };

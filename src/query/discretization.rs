@@ -32,6 +32,11 @@ pub(crate) struct Discretization {
 }
 
 impl Discretization {
+    /// How much the kernels may overstate a collision.
+    pub fn doubt(&self) -> f32 {
+        (2.0 * self.excess + if self.model.field.is_some() { self.grid.cell } else { 0.0 }) as f32
+    }
+
     /// Gives the model a potential towards `goals`, or the scene's targets. Says whether that shows them cut off.
     pub fn add_potential(&mut self, query: &Query, goals: &[Vec<f64>], arbitration: Arbitration) -> Result<bool> {
         let (attraction, is_cut_off) = attraction(query, &self.grid, self.excess, goals, arbitration)?;

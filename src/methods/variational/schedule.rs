@@ -41,7 +41,7 @@ pub(super) struct Stage {
 
 impl Stage {
     pub fn new(space: &Discretization, system: &System, rests: impl Fn(usize) -> bool) -> Self {
-        let doubt = (2.0 * space.excess + if space.model.field.is_some() { space.grid.cell } else { 0.0 }) as f32;
+        let doubt = space.doubt();
         let thinned = space.model.clone().thinned(doubt + space.model.spacing);
         let model = thinned.with_resting(|body| rests(system.bodies[body].robot));
         Self { model, doubt, movable: system.owners().map(|robot| !rests(robot)).collect() }

@@ -11,6 +11,8 @@ use crate::query::{Phase, PlanningContext};
 
 /// What a step costs for its length alone, where one in collision costs 1 or more.
 const LENGTH_COST: f32 = 0.01;
+/// The longest step of a whole path, as [`Segment::length`] measures it.
+const LONGEST_LOOSE_STEP: f32 = 1.5;
 /// A stubborn fault adds this many times their cost to those within this many spacings.
 const STUBBORN_COST: f32 = 6.0;
 const STUBBORN_REACH: f64 = 8.0;
@@ -102,22 +104,11 @@ impl Segment<'_> {
         q.iter().zip(fitted).map(|(own, fitted)| own - fitted).collect()
     }
 
-    /// Adds the marks from `from` to `to`, by halving. Each middle is pulled onto the supports of both ends, so a
-    /// change of support follows the place where both hold.
+    /// Adds the marks from `from` to `to`, by halving.
     fn bisect(&self, whole: &Undecided, from: &[f64], to: &[f64], marks: &mut Vec<Waypoint>) {
-        let supports = whole.supports;
         let length = self.length(from, to);
-        let mut middle = self.system().interpolate(from, to, 0.5);
-        let [first, last] = [from, to].map(|q| supports.nearest(q, self.looseness).0);
-        if length > 1.5 && supports.nearest(&middle, self.looseness).1 > 0.0 {
-            let halves = |q: &[f64]| self.length(from, q).max(self.length(q, to)) < 0.9 * length;
-            let pulled = [&[&first, &last][..], &[&first], &[&last]].into_iter().find_map(|modes| {
-                let mut q = middle.clone();
-                (supports.pull(modes, &mut q, self.looseness) && halves(&q)).then_some(q)
-            });
-            middle = pulled.unwrap_or(middle);
-        }
-        if length > 1.5 {
+        if length > LONGEST_LOOSE_STEP {
+            let middle = self.middle(whole.supports, from, to);
             self.bisect(whole, from, &middle, marks);
             self.bisect(whole, &middle, to, marks);
         } else {
@@ -125,6 +116,22 @@ impl Segment<'_> {
             let fault = Some(whole.penalty(to, self.looseness)).filter(|&penalty| penalty > 0.1).unwrap_or(0.0);
             marks.push(Waypoint { q: to.to_vec(), length, fault: fault * length.max(0.3), is_proven: false });
         }
+    }
+
+    /// The middle of a step. If nothing supports it, it is pulled onto the supports of both ends, so a change of
+    /// support follows the place where both hold.
+    fn middle(&self, supports: &Supports, from: &[f64], to: &[f64]) -> Vec<f64> {
+        let middle = self.system().interpolate(from, to, 0.5);
+        if supports.nearest(&middle, self.looseness).1 == 0.0 {
+            return middle;
+        }
+        let [first, last] = [from, to].map(|q| supports.nearest(q, self.looseness).0);
+        let halves = |q: &[f64]| self.length(from, q).max(self.length(q, to)) < 0.9 * self.length(from, to);
+        let pulled = [&[&first, &last][..], &[&first], &[&last]].into_iter().find_map(|modes| {
+            let mut q = middle.clone();
+            (supports.pull(modes, &mut q, self.looseness) && halves(&q)).then_some(q)
+        });
+        pulled.unwrap_or(middle)
     }
 
     fn clearances(&self, flat: &[f32]) -> Result<Vec<f32>> {

@@ -25,8 +25,7 @@ struct Flows<'a> {
     graph: &'a GridGraph<'a>,
     /// How many ways leave each place by each side.
     counts: Vec<[u32; 4]>,
-    /// What one way adds to a step against it, and to a step onto a place of it.
-    oncoming: f32,
+    /// What one way adds to a step onto a place of it.
     crowding: f32,
 }
 
@@ -34,9 +33,8 @@ struct Flows<'a> {
 pub(super) fn guided<'a>(graph: &GridGraph, agents: &[Agent<'a>], deadline: &Deadline) -> Result<Vec<Agent<'a>>> {
     // The longer the ways, the less likely that two are at one place at one time.
     let mean = agents.iter().map(|agent| agent.shortest() as f32).sum::<f32>() / agents.len() as f32;
-    let each = STEP as f32 / mean.max(1.0);
     let counts = vec![[0; 4]; graph.places()];
-    let mut flows = Flows { graph, counts, oncoming: ONCOMING * each, crowding: each };
+    let mut flows = Flows { graph, counts, crowding: STEP as f32 / mean.max(1.0) };
     let mut ways: Vec<Vec<(u32, usize)>> = vec![Vec::new(); agents.len()];
     let mut costs = vec![NONE; graph.places()];
     for (index, agent) in agents.iter().enumerate().cycle().take(ROUNDS * agents.len()) {
@@ -62,7 +60,8 @@ pub(super) fn guided<'a>(graph: &GridGraph, agents: &[Agent<'a>], deadline: &Dea
 impl Flows<'_> {
     fn cost(&self, from: u32, side: usize) -> u32 {
         let leaving = &self.counts[self.graph.sides(from)[side] as usize];
-        STEP + (self.oncoming * leaving[side ^ 2] as f32 + self.crowding * leaving.iter().sum::<u32>() as f32) as u32
+        let oncoming = ONCOMING * self.crowding * leaving[side ^ 2] as f32;
+        STEP + (oncoming + self.crowding * leaving.iter().sum::<u32>() as f32) as u32
     }
 
     /// Fills in the `costs` from `root` by A*, as far as `target` if there is one.
