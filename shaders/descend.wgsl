@@ -3,6 +3,7 @@
 
 #include ballot
 #include slab
+#include weights
 
 struct Descent {
     cell: u32,
@@ -42,7 +43,11 @@ fn is_downhill(cell: vec3u, step: u32) -> bool {
     for (var mask = 0u; mask < 8u; mask++) {
         highest = max(highest, cost_at(cell + offset * cell_of(vec3u(2u), mask)));
     }
-    let cost = slab.steps[axes - 1u];
+    var cost = slab.steps[axes - 1u];
+    if any(weights.tolls > vec3u(0u)) && highest != UNREACHED {
+        let size = slab.grid.size;
+        cost += toll_of(weights.tolls[axes - 1u], level_of(index_of(size, cell)) + level_of(index_of(size, cell + offset)));
+    }
     return cost > 0u && highest != UNREACHED && cost_at(cell + offset) + cost == cost_at(cell);
 }
 

@@ -6,8 +6,8 @@
 
 @group(0) @binding(2) var<storage> costs: array<u32>;
 @group(0) @binding(3) var<storage, read_write> blocked: array<u32>;
-// A word's index, and the bits of it that change.
-@group(0) @binding(4) var<storage> flips: array<vec2u>;
+// A word's index, the bits of it that flip, and those whose cells change in that or in their weight.
+@group(0) @binding(4) var<storage> flips: array<vec4u>;
 
 @compute @workgroup_size(64)
 fn main(
@@ -27,7 +27,7 @@ fn main(
     let size = waves.grid.size;
     let corner = cell_of(vec3u(waves.grid.stride, size.yz), flip.x) * vec3u(32u, 1u, 1u);
     var least = UNREACHED;
-    for (var bits = flip.y; bits != 0u; bits &= bits - 1u) {
+    for (var bits = flip.z; bits != 0u; bits &= bits - 1u) {
         for (var near = 0u; near < 27u; near++) {
             // Both wrap below zero.
             let cell = corner + vec3u(firstTrailingBit(bits), 0u, 0u) + cell_of(vec3u(3u), near) - 1u;

@@ -3,11 +3,12 @@
 // Each invocation sweeps one line there and back, along each axis in turn. Costs only ever fall, so
 // a stale read of another line or tile delays the result and never changes it.
 //
-// The prelude gives AXES, SIDE (cells along a tile), DIAGONAL (whether there are such moves) and
-// SPLIT (whether there are several slabs).
+// The prelude gives AXES, SIDE (cells along a tile), DIAGONAL (whether there are such moves),
+// SPLIT (whether there are several slabs) and WEIGHTED (whether cells have weights).
 // Workgroup memory need not be zeroed.
 
 #include wave
+#include weights
 
 @group(0) @binding(2) var<storage, read_write> costs: array<atomic<u32>>;
 // The slabs on either side, which a halo may reach into.
@@ -25,6 +26,7 @@ const STRIDES = vec3i(1, i32(SPAN + 1u), i32((SPAN + 1u) * SPAN));
 const MOST_SWEEPS = 36u;
 
 var<workgroup> tile: array<atomic<u32>, (SPAN + 1u) * SPAN * LAYERS>;
+var<workgroup> levels: array<u32, select(1u, (SPAN + 1u) * SPAN * LAYERS, WEIGHTED)>;
 var<workgroup> last_change: atomic<u32>;
 // The least cost on offer to each of the tiles around.
 var<workgroup> offers: array<atomic<u32>, 27>;
@@ -33,13 +35,18 @@ fn cost_at(at: i32) -> u32 {
     return atomicLoad(&tile[at]);
 }
 
-fn plus(cost: u32, step: u32) -> u32 {
+// `cost` after the move between two places of the tile, which is straight if `kind` is 0.
+fn plus(cost: u32, kind: u32, at: i32, to: i32) -> u32 {
+    var step = waves.steps[kind];
+    if WEIGHTED {
+        step += toll_of(weights.tolls[kind], levels[at] + levels[to]);
+    }
     return select(FAR, min(cost + step, CEILING), cost <= CEILING);
 }
 
 // The lesser of `old` and the cost of the move from `at` by `ahead` and by `u` and `v`, which may be 0.
 fn after_move(at: i32, ahead: i32, u: i32, v: i32, old: u32) -> u32 {
-    let cost = plus(cost_at(at), waves.steps[u32(u != 0) + u32(v != 0)]);
+    let cost = plus(cost_at(at), u32(u != 0) + u32(v != 0), at, at + ahead + u + v);
     if cost >= old || old == WALL {
         return old;
     }
@@ -75,7 +82,7 @@ fn sweep(first: i32, ahead: i32, u: i32, v: i32) -> bool {
     var behind = cost_at(first - ahead);
     for (var at = first; at != first + i32(SIDE) * ahead; at += ahead) {
         let old = cost_at(at);
-        var cost = select(min(old, plus(behind, waves.steps.x)), WALL, old == WALL);
+        var cost = select(min(old, plus(behind, 0u, at - ahead, at)), WALL, old == WALL);
         if DIAGONAL {
             cost = after_move(at - ahead + u, ahead, -u, 0, after_move(at - ahead - u, ahead, u, 0, cost));
             for (var side = -1; SPATIAL && side <= 1; side += 2) {
@@ -117,6 +124,7 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) la
     let base = wave * cell_count(waves.grid) - waves.first;
     _ = &below;
     _ = &above;
+    _ = &weights;
     // It wraps below zero, which puts those cells outside the grid.
     let corner = place * SIDE - HALO;
 
@@ -125,6 +133,9 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) la
         var cost = WALL;
         if all(corner + at < size) {
             let index = index_of(size, corner + at);
+            if WEIGHTED {
+                levels[dot(vec3i(at), STRIDES)] = level_of(index);
+            }
             if SPLIT && index < waves.first {
                 cost = below[base + index + waves.slab_cells];
             } else if SPLIT && base + index >= waves.cells {

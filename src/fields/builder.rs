@@ -5,13 +5,13 @@ use std::sync::Arc;
 use super::cache::{FieldCache, Inflated, Wave};
 use super::interior::interior;
 use super::occupancy::{corners_of, occupancy, occupancy_of};
-use super::repair;
+use super::{Weighting, repair};
 use crate::base::budget::Deadline;
 use crate::compute::grid::stamp::ROUNDING;
-use crate::compute::grid::{Seed, wave};
+use crate::compute::grid::{Seed, Weights, wave};
 use crate::compute::motion::{ObstacleModel, Potentials, WorldField, primitive};
 use crate::compute::{Cpu, GridKernels, Kernels};
-use crate::geometry::{Cell, Grid, Region, Vec3};
+use crate::geometry::{Bitmap, Cell, Grid, Map, Region, Vec3};
 use crate::model::{StaticObstacle, World};
 use crate::{Metric, Result};
 
@@ -39,12 +39,13 @@ impl Fields<'_> {
         }
     }
 
-    /// The cells on which a ball of `radius` cannot be centred. The CPU reads them, to attach a path's ends and to
+    /// The cells on which a ball of `radius` cannot be centred, and the weights of the others. The CPU reads them,
+    /// to attach a path's ends and to
     /// straighten it, and so it builds them too: at 64 cells a word, that costs less than fetching them from a GPU.
-    pub fn inflated(self, grid: Grid, radius: f64) -> Result<Arc<Inflated>> {
+    pub fn inflated(self, grid: Grid, radius: f64, weighting: Weighting) -> Result<Arc<Inflated>> {
         let Self { world, deadline, .. } = self;
         let kernels = &Cpu::new();
-        self.cache.inflated.updated((grid, radius), |old| {
+        self.cache.inflated.updated((grid, radius, weighting), |old| {
             let mut occupied = occupancy(kernels, world, &grid, deadline)?.into_owned();
             let size = world.bounds.map_or_else(Vec3::zeros, |bounds| bounds.size);
             // The last cells along an axis may hang over the bounds.
@@ -52,28 +53,60 @@ impl Fields<'_> {
                 Region::whole(grid.dims).face([1, axis]).cells().for_each(|cell| occupied.set(cell, true));
             }
             let cells = radius / grid.cell;
-            let repaired = match old {
+            let repaired = match &old {
                 Some(old) => repair::inflation(kernels, &old.blocked, [&old.occupied, &occupied], cells, deadline)?,
                 None => None,
             };
             let blocked = repaired.map_or_else(|| kernels.inflate(&occupied, cells, deadline), Ok)?;
-            Ok(Inflated { grid, radius, occupied, blocked })
+            let weights = match old.map(|old| self.repaired_weights(old, &occupied)).transpose()?.flatten() {
+                None => weighting
+                    .weights((&grid, Region::whole(grid.dims)), radius, &occupied, world.map.as_deref(), deadline)?
+                    .map(Arc::new),
+                repaired => repaired,
+            };
+            Ok(Inflated { grid, radius, weighting, map: world.map.clone(), occupied, blocked, weights })
         })
+    }
+
+    /// The weights of `old`, redone where `occupied` has changed. None if it has none, or the map's costs have changed.
+    fn repaired_weights(self, old: Arc<Inflated>, occupied: &Bitmap) -> Result<Option<Arc<Weights>>> {
+        let Inflated { grid, radius, weighting, .. } = *old;
+        let map = self.world.map.as_deref();
+        let costs = |map: Option<&Map>| map.and_then(|map| Some((map.grid, Arc::as_ptr(map.costs.as_ref()?))));
+        let Some(mut weights) = old.weights.clone().filter(|_| costs(old.map.as_deref()) == costs(map)) else {
+            return Ok(None);
+        };
+        let Some(windows) = repair::windows([&old.occupied, occupied], weighting.reach(&grid, radius)) else {
+            return Ok(None);
+        };
+        // Unless a wave still holds them, the weights are then changed in place.
+        drop(old);
+        for [kept, given] in windows {
+            let Some(part) = weighting.weights((&grid, given), radius, occupied, map, self.deadline)? else {
+                return Ok(None);
+            };
+            let inner = Region::around(given.dims(), &kept.corners.map(|corner| given.local(corner)));
+            Arc::make_mut(&mut weights).paste(kept, &part.crop(inner));
+        }
+        Ok(Some(weights))
     }
 
     /// The cost from each cell to the nearest of `goals`.
     pub fn wave(self, over: &Arc<Inflated>, metric: Metric, goals: &[Cell]) -> Result<Arc<Wave>> {
         let Self { kernels, deadline, .. } = self;
-        self.cache.wave.updated((over.grid, over.radius, metric, goals.to_vec()), |old| {
+        self.cache.wave.updated((over.grid, over.radius, over.weighting, metric, goals.to_vec()), |old| {
             // A wave that needed coarser costs may no longer.
-            let finest = wave::costs(metric, over.grid.dims)?[0];
-            let repaired = match old.and_then(Arc::into_inner).filter(|old| old.field.steps() == finest) {
-                Some(old) => kernels.repair_wave(old.field, [&old.over.blocked, &over.blocked], goals, deadline)?,
+            let finest = wave::costs(metric, over.cost_map())?.first().copied();
+            let repaired = match old.and_then(Arc::into_inner).filter(|old| Some(old.field.steps()) == finest) {
+                Some(old) => kernels.repair_wave(old.field, [old.over.cost_map(), over.cost_map()], goals, deadline)?,
                 None => None,
             };
             let seeds = goals.iter().map(|&cell| Seed { cell: over.grid.dims.index(cell), cost: 0 }).collect();
-            let fresh =
-                || kernels.wavefront(&over.blocked, metric, &[seeds], deadline).map(|mut all| all.swap_remove(0));
+            let fresh = || {
+                kernels
+                    .weighted_wavefront(over.cost_map(), metric, &[seeds], deadline)
+                    .map(|mut all| all.swap_remove(0))
+            };
             Ok(Wave { over: over.clone(), field: repaired.map_or_else(fresh, Ok)? })
         })
     }

@@ -5,9 +5,10 @@ use std::cell::RefCell;
 use std::path::PathBuf;
 use std::sync::{Arc, OnceLock};
 
-use crate::compute::grid::GridField;
+use super::Weighting;
+use crate::compute::grid::{CostMap, GridField, Weights};
 use crate::compute::motion::{ObstacleModel, Potentials};
-use crate::geometry::{Bitmap, Cell, Grid, Octree, Solid};
+use crate::geometry::{Bitmap, Cell, Grid, Map, Octree, Solid};
 use crate::model::{Body, DofKind, Frame, System, Tree, World};
 use crate::verify::{ClosePair, Record};
 use crate::{Metric, Result};
@@ -88,12 +89,21 @@ pub(crate) struct OctreeCache {
     pub trees: [OnceLock<Arc<Octree>>; 2],
 }
 
-/// The cells on which a ball cannot be centred, and the occupancy that they were grown from.
+/// The cells on which a ball cannot be centred, the weights of the others, and what both were made from.
 pub(crate) struct Inflated {
     pub grid: Grid,
     pub radius: f64,
+    pub weighting: Weighting,
+    pub map: Option<Arc<Map>>,
     pub occupied: Bitmap,
     pub blocked: Bitmap,
+    pub weights: Option<Arc<Weights>>,
+}
+
+impl Inflated {
+    pub fn cost_map(&self) -> CostMap<'_> {
+        CostMap { blocked: &self.blocked, weights: self.weights.as_ref() }
+    }
 }
 
 pub(crate) struct Wave {
@@ -105,6 +115,8 @@ pub(crate) struct Wave {
 #[derive(Clone, Default)]
 pub(crate) struct FieldCache {
     world: Option<World>,
+    /// The world of the query before this one, if that was another.
+    pub earlier_world: Option<World>,
     /// The pairs that the kernels skip or thin, for spheres of this excess. It outlives the world.
     pub neighbours: Slot<(RobotKey, f64), Vec<ClosePair>>,
     /// Where a disc of this radius within a car can never be centred.
@@ -117,16 +129,19 @@ pub(crate) struct FieldCache {
     /// For these robots, with this many cells across, from this file.
     pub octrees: Slot<(RobotKey, Option<u32>, Option<PathBuf>), OctreeCache>,
     /// Where a ball of this radius cannot be centred.
-    pub inflated: Slot<(Grid, f64), Inflated>,
+    pub inflated: Slot<(Grid, f64, Weighting), Inflated>,
     /// The wave over that bitmap from these cells.
-    pub wave: Slot<(Grid, f64, Metric, Vec<Cell>), Wave>,
+    pub wave: Slot<(Grid, f64, Weighting, Metric, Vec<Cell>), Wave>,
 }
 
 impl FieldCache {
     /// Sets aside what was built for another world.
     pub fn enter(&mut self, world: &World) {
-        if !self.world.as_ref().is_some_and(|known| known.is_same(world)) {
+        if self.world.as_ref().is_some_and(|known| known.is_same(world)) {
+            self.earlier_world = None;
+        } else {
             *self = Self {
+                earlier_world: self.world.take(),
                 world: Some(world.clone()),
                 neighbours: std::mem::take(&mut self.neighbours),
                 obstacle_model: self.obstacle_model.outdated(),

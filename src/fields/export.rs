@@ -1,16 +1,17 @@
 //! Fields for users: a kernel's integers as lengths in metres, in the order of the map's file.
 
 use std::ops::Deref;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use rayon::prelude::*;
 
+use super::Weighting;
 use super::obstacle_numbers::ObstacleNumbers;
-use super::weighted::WeightedWave;
 use crate::base::budget::Deadline;
-use crate::compute::grid::{Cells, Seed, UNREACHED, wave};
+use crate::compute::grid::{Cells, CostMap, Seed, UNREACHED};
 use crate::compute::{Kernels, grid};
-use crate::geometry::{Bitmap, Cell, Grid, Vec3};
+use crate::geometry::{Bitmap, Cell, Grid, Region, Vec3};
 use crate::model::World;
 use crate::{Error, FieldKind, Metric, Result, Scene, Stats, Timing};
 
@@ -128,7 +129,6 @@ enum Raw {
     Squares(grid::GridField),
     Sites(grid::GridField),
     Mask(Bitmap),
-    Metres(Vec<f64>),
 }
 
 pub(crate) fn build(kernels: &dyn Kernels, scene: &Scene, options: &FieldOptions) -> Result<Field> {
@@ -148,21 +148,20 @@ pub(crate) fn build(kernels: &dyn Kernels, scene: &Scene, options: &FieldOptions
     let goals: Vec<Cell> =
         options.goals.iter().map(|goal| goal_cell(world, &grid, &blocked, goal)).collect::<Result<_>>()?;
 
-    let weight = world.cost_weight_for(true);
     let raw = match kind {
         FieldKind::Distance if metric == Metric::L1 => {
             Raw::Costs(vec![kernels.distance(&blocked, metric, true, deadline)?])
         }
         FieldKind::Distance => Raw::Squares(kernels.distance(&blocked, metric, true, deadline)?),
         FieldKind::Voronoi => Raw::Sites(kernels.voronoi(&blocked, deadline)?),
-        FieldKind::Wavefront if weight > 0.0 => {
-            let map = world.map.as_ref().expect("costs belong to a map");
-            wave::costs(metric, grid.dims)?;
-            Raw::Metres(WeightedWave { grid, blocked: &blocked, metric, map, weight }.spread(&goals, &[], deadline)?)
-        }
         FieldKind::Wavefront => {
+            let weighting = Weighting { clearance: 0.0, cost_weight: world.cost_weight_for(true) };
+            let weights = weighting
+                .weights((&grid, Region::whole(grid.dims)), 0.0, &blocked, world.map.as_deref(), deadline)?
+                .map(Arc::new);
+            let map = CostMap { blocked: &blocked, weights: weights.as_ref() };
             let seeds = goals.iter().map(|&goal| Seed { cell: grid.dims.index(goal), cost: 0 }).collect();
-            Raw::Costs(kernels.wavefront(&blocked, metric, &[seeds], deadline)?)
+            Raw::Costs(kernels.weighted_wavefront(map, metric, &[seeds], deadline)?)
         }
         FieldKind::Skeleton if goals.is_empty() => Raw::Mask(kernels.skeleton(&blocked, deadline)?),
         FieldKind::Skeleton => {
@@ -170,8 +169,6 @@ pub(crate) fn build(kernels: &dyn Kernels, scene: &Scene, options: &FieldOptions
         }
     };
     let fields = elapsed_ms();
-    let cpu = crate::compute::Cpu::new();
-    let ran: &dyn Kernels = if matches!(raw, Raw::Metres(_)) { &cpu } else { kernels };
 
     let flipped = !world.spatial && !world.y_down();
     let mut values = raw.into_floats(&grid, &blocked, flipped, deadline)?;
@@ -190,8 +187,8 @@ pub(crate) fn build(kernels: &dyn Kernels, scene: &Scene, options: &FieldOptions
         values: Floats(values),
         timing_ms: Timing { setup: compiling().as_secs_f64() * 1e3, fields, plan: elapsed_ms(), ..Timing::default() },
         stats: kernels.stats().since(stats),
-        backend: ran.name(),
-        adapter: ran.adapter().to_owned(),
+        backend: kernels.name(),
+        adapter: kernels.adapter().to_owned(),
     })
 }
 
@@ -248,11 +245,6 @@ impl Raw {
                 let sites = field.into_values(deadline)?;
                 let numbers = ObstacleNumbers::new(blocked, flipped, deadline)?;
                 convert(sites, |site| f64::from(numbers.of(site)), deadline)
-            }
-            Self::Metres(metres) => {
-                let mut values = Cells::zeroed(dims.cells())?;
-                values.iter_mut().zip(metres).for_each(|(value, metres)| *value = (metres as f32).to_bits());
-                Ok(values)
             }
             Self::Mask(mask) => {
                 let mut values = Cells::zeroed(dims.cells())?;

@@ -10,11 +10,11 @@ mod potential;
 pub(crate) mod repair;
 #[cfg(test)]
 mod tests;
-mod weighted;
+mod weighting;
 
 pub(crate) use builder::Fields;
 pub(crate) use cache::{FieldCache, Inflated, OctreeCache, RobotKey};
 pub use export::{Field, FieldOptions};
 pub(crate) use occupancy::occupancy;
 pub(crate) use potential::skeleton_potential;
-pub(crate) use weighted::WeightedWave;
+pub(crate) use weighting::Weighting;

@@ -2,9 +2,10 @@
 
 use super::export::build;
 use super::*;
+use crate::base::budget::Deadline;
 use crate::compute::Kernels;
 use crate::compute::{Cpu, test_gpu};
-use crate::{FieldKind, Metric, Result, Scene};
+use crate::{FieldKind, Metric, OccupancyGrid, Result, Scene, SceneBuilder};
 
 const INF: f32 = f32::INFINITY;
 
@@ -60,5 +61,39 @@ fn bad_options_say_what_is_wrong() {
     for (kind, metric, goals, words) in cases {
         let error = field(&Cpu::new(), kind, metric, goals).unwrap_err().to_string();
         assert!(error.contains(words), "{error}");
+    }
+}
+
+#[test]
+fn weights_fall_with_the_distance_from_obstacles_and_are_repaired_to_the_same_bits() {
+    let cells = Vec::from_iter((0..300 * 260).map(|cell| cell % 300 % 61 == 30 && cell / 300 % 47 < 9));
+    let costs = Vec::from_iter((0..cells.len()).map(|cell| if cell % 300 > 250 { 0.5 } else { 0.0 }));
+    let map = OccupancyGrid::new(&[300, 260], &cells).unwrap().costs(&costs).unwrap();
+    let mut scene = SceneBuilder::new().map(map).build().unwrap();
+    let grid = scene.world.map.as_ref().unwrap().grid;
+    let inflated = |scene: &Scene, cache: &mut FieldCache| {
+        cache.enter(&scene.world);
+        let fields = Fields { kernels: &Cpu::new(), world: &scene.world, cache, deadline: &Deadline::NEVER };
+        fields.inflated(grid, 2.0, Weighting { clearance: 4.0, cost_weight: 2.0 }).unwrap()
+    };
+    let mut kept = FieldCache::default();
+    let weights = inflated(&scene, &mut kept).weights.clone().unwrap();
+    // To the right of a wall, whose face is at x = 31.
+    let levels = Vec::from_iter((33..39).map(|x| weights.level([x, 51, 0])));
+    assert!(levels[..5].is_sorted_by(|near, far| near > far) && levels[4..] == [0, 0], "{levels:?}");
+    assert!((f64::from(weights.level([260, 70, 0])) * weights.unit - 1.0).abs() < weights.unit);
+    for (edit, point) in
+        [[0.5, 0.5], [299.5, 259.5], [64.5, 100.5], [30.5, 51.5], [251.5, 3.5], [128.5, 0.5]].into_iter().enumerate()
+    {
+        match edit {
+            3 => scene.set_map_cells([point], false),
+            4 => scene.set_map_costs([point], 1.0),
+            _ => scene.set_map_cells([point], true),
+        }
+        .unwrap();
+        assert!(
+            inflated(&scene, &mut kept).weights == inflated(&scene, &mut FieldCache::default()).weights,
+            "edit {edit}"
+        );
     }
 }

@@ -7,5 +7,5 @@ mod time_parameterization;
 mod timing;
 mod trajectory;
 
-pub(crate) use taut::{in_sight, pull_taut};
+pub(crate) use taut::pull_taut;
 pub use trajectory::{Trajectory, TrajectoryOptions, TrajectoryPoint};

@@ -2,24 +2,63 @@
 
 use crate::Result;
 use crate::base::budget::Deadline;
-use crate::geometry::shortcut::thinned;
-use crate::geometry::{Bitmap, Cell};
+use crate::compute::grid::{CostMap, Weights};
+use crate::geometry::{Bitmap, Cell, shortcut};
 
-/// Few cells, with the same ends as `path`, such that each is in sight of the next.
+/// A line may meet this many times the weight of the stretch that it replaces, which is rounding.
+const SAME_TOLL: f64 = 1.001;
+
+/// Few cells, with the same ends as `path`, such that each is in sight of the next, and no line meets more weight
+/// than the stretch that it replaces. So the clearance is kept, even where a cut would be shorter by more.
 /// `path` steps from neighbour to neighbour and cuts no corner.
-pub(crate) fn pull_taut(blocked: &Bitmap, path: &[Cell], deadline: &Deadline) -> Result<Vec<Cell>> {
-    let is_clear = |from: &Cell, to: &Cell| Ok(!deadline.passed() && in_sight(blocked, *from, *to));
+pub(crate) fn pull_taut(map: CostMap, path: &[Cell], deadline: &Deadline) -> Result<Vec<Cell>> {
     // A pass overshoots each corner. The pass back, along the new lines, pulls the bend in to it.
-    let forwards = thinned(path, is_clear)?;
+    let forwards = thinned(map, path, deadline)?;
     let mut backwards = vec![path[path.len() - 1]];
     for pair in forwards.windows(2).rev() {
         let steps = span(pair[1], pair[0]);
         let at = |step: usize, axis: usize| (pair[1][axis] * (steps - step) + pair[0][axis] * step + steps / 2) / steps;
         backwards.extend((1..=steps).map(|step| [at(step, 0), at(step, 1), at(step, 2)]));
     }
-    let mut taut = thinned(&backwards, is_clear)?;
+    let mut taut = thinned(map, &backwards, deadline)?;
     taut.reverse();
     Ok(if deadline.passed() { forwards } else { taut })
+}
+
+fn thinned(map: CostMap, path: &[Cell], deadline: &Deadline) -> Result<Vec<Cell>> {
+    let toll = |from: usize, to: usize| map.weights.map_or(0.0, |weights| toll(weights, path[from], path[to]));
+    let mut tolls = vec![0.0];
+    for at in 1..path.len() {
+        tolls.push(tolls[at - 1] + toll(at - 1, at));
+    }
+    let may_cut = |from: usize, to: usize| {
+        Ok(!deadline.passed()
+            && in_sight(map.blocked, path[from], path[to])
+            && toll(from, to) <= SAME_TOLL * (tolls[to] - tolls[from]))
+    };
+    Ok(shortcut::greedy(path.len(), may_cut)?.into_iter().map(|at| path[at]).collect())
+}
+
+/// The levels along the line between two centres, times its length. They are interpolated, so it is 0 only if the cells on
+/// both sides have no weight.
+fn toll(weights: &Weights, from: Cell, to: Cell) -> f64 {
+    let steps = span(from, to).max(1);
+    let slope: [f64; 3] = std::array::from_fn(|axis| to[axis] as f64 - from[axis] as f64);
+    let level_after = |step: usize| {
+        let at: [f64; 3] = std::array::from_fn(|axis| from[axis] as f64 + slope[axis] * step as f64 / steps as f64);
+        let low = at.map(|at| at as usize);
+        let parts: [f64; 3] = std::array::from_fn(|axis| at[axis] - low[axis] as f64);
+        let between = (0..3).map(|axis| usize::from(parts[axis] > 0.0) << axis).sum::<usize>();
+        let corner = |bits: usize| {
+            let level = weights.level(std::array::from_fn(|axis| low[axis] + (bits >> axis & 1)));
+            let share = |axis: usize| if bits >> axis & 1 == 1 { parts[axis] } else { 1.0 - parts[axis] };
+            f64::from(level) * share(0) * share(1) * share(2)
+        };
+        (0..=between).filter(|bits| bits & !between == 0).map(corner).sum::<f64>()
+    };
+    let sum =
+        (1..steps).map(level_after).sum::<f64>() + f64::midpoint(weights.level(from).into(), weights.level(to).into());
+    sum * slope.iter().map(|along| along * along).sum::<f64>().sqrt() / steps as f64
 }
 
 fn span(a: Cell, b: Cell) -> usize {
@@ -28,7 +67,7 @@ fn span(a: Cell, b: Cell) -> usize {
 
 /// Whether every cell around the line between two centres is free. The distance to a blocked cell is
 /// least at a corner of the box between neighbouring centres, so the line is then as clear as they are.
-pub(crate) fn in_sight(blocked: &Bitmap, from: Cell, to: Cell) -> bool {
+fn in_sight(blocked: &Bitmap, from: Cell, to: Cell) -> bool {
     let steps = span(from, to) as i64;
     let slope: [i64; 3] = std::array::from_fn(|axis| to[axis] as i64 - from[axis] as i64);
     // Each coordinate is `whole + part / steps`.

@@ -1,5 +1,5 @@
 //! Moves a proven path away from the obstacles: to the wanted clearance where there is room, and to the middle of a
-//! passage where there is not.
+//! passage where there is not. It is for the methods whose smoothing knows nothing of weights.
 
 use crate::Result;
 use crate::compute::Cpu;

@@ -83,7 +83,7 @@ impl Engine {
             query.note(format!("{count} points of clouds were dropped as the robot's own"));
         }
         let outcome = match outcome {
-            Ok(proven) => Ok(with_clearance(&query, name, proven)?),
+            Ok(proven) => Ok(with_clearance(&query, options, name, proven)?),
             failure => failure,
         };
         if outcome.is_ok() && scene.world.margin > 0.0 {
@@ -115,7 +115,7 @@ impl Engine {
 }
 
 /// The path with the clearance that the scene asks for, where the robot is free to move aside.
-fn with_clearance(query: &Query, planner: &str, proven: Proven) -> Result<Proven> {
+fn with_clearance(query: &Query, options: &Options, planner: &str, proven: Proven) -> Result<Proven> {
     let system = query.system;
     let world = system.world;
     let wanted = world.clearance_for(system.robots[0], query.smooth);
@@ -129,7 +129,14 @@ fn with_clearance(query: &Query, planner: &str, proven: Proven) -> Result<Proven
         && PathConstraints::of(system).is_empty()
         && planner != Method::Damper.name();
     if wanted > 0.0 && is_pliable {
-        return keep_clear(query, proven, wanted);
+        // A wave weighs the clearance itself, also in a repair. Optimising does not.
+        let is_waves = match planner {
+            replan::REUSE | replan::REPAIR => {
+                choice::candidates(options.planner, system, query.kernels)?[0] == Method::Wavefront
+            }
+            _ => planner == Method::Wavefront.name() && options.optimize.is_zero(),
+        };
+        return if is_waves { Ok(proven) } else { keep_clear(query, proven, wanted) };
     } else if wanted > 0.0
         && world.clearance.is_some()
         && !(system.robots.len() == 1 && world.movers.is_empty() && system.has_car())

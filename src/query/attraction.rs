@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use super::request::Query;
 use super::stopwatch::Phase;
-use crate::compute::grid::{Seed, UNREACHED};
+use crate::compute::grid::{CostMap, Seed, UNREACHED};
 use crate::compute::motion::{Attraction, ControlPoint, Potentials};
-use crate::fields::{occupancy, skeleton_potential};
-use crate::geometry::{Bitmap, Cell, Grid, Sphere, Vec3, apply};
+use crate::fields::{Weighting, occupancy, skeleton_potential};
+use crate::geometry::{Bitmap, Cell, Grid, Region, Sphere, Vec3, apply};
 use crate::model::{Goal, RobotKind, System};
 use crate::{Arbitration, Metric, Result};
 
@@ -38,26 +38,31 @@ pub(crate) fn attraction(
             pyramid.push((grid.halved(), host.for_bitmap(grid, |kernels| kernels.halve(blocked, deadline))?));
         }
         loop {
-            let (grid, blocked) = pyramid.pop().expect("the finest level ends the loop");
+            let (grid, occupied) = pyramid.pop().expect("the finest level ends the loop");
             // Gaps that are narrower than the robot must not draw it. A coarse level's own growth counts towards that.
             let slack = if pyramid.is_empty() { 0.9 } else { 2.2 };
             let radius = (depth + system.world.margin) / grid.cell - slack;
-            let blocked = host.for_bitmap(&grid, |kernels| kernels.inflate(&blocked, radius, deadline))?;
+            let blocked = host.for_bitmap(&grid, |kernels| kernels.inflate(&occupied, radius, deadline))?;
             let free = |point: &Vec3| grid.cell_at(point).filter(|&cell| !blocked.get(cell));
             let seeds: Vec<Vec<Cell>> = points.iter().map(|control| seeds(&grid, &blocked, &control.goals)).collect();
+            // A way in which the body can turn is wide enough.
+            let enough = system.bodies.iter().map(|body| body.solid.nodes[0].radius - depth).fold(0.0, f64::max);
+            let wanted = if mobile { system.world.clearance_for(system.robots[0], query.smooth) } else { 0.0 };
+            let weighting = Weighting { clearance: if wanted > 0.0 { wanted + enough } else { 0.0 }, cost_weight: 0.0 };
+            let whole = (&grid, Region::whole(grid.dims));
+            let weights =
+                weighting.weights(whole, radius.max(0.0) * grid.cell, &occupied, None, deadline)?.map(Arc::new);
             // A mobile body does best far from obstacles; an arm's tip has no such choice.
-            let fields = if mobile && seeds.iter().all(|cells| cells.len() == 1) {
+            let fields = if mobile && weights.is_none() && seeds.iter().all(|cells| cells.len() == 1) {
                 // The CPU reads each of its stages.
                 let goals = seeds.concat();
-                // A way in which the body can turn is wide enough.
-                let enough = system.bodies.iter().map(|body| body.solid.nodes[0].radius - depth).fold(0.0, f64::max);
                 host.for_bitmap(&grid, |host| skeleton_potential(host, &blocked, &goals, enough / grid.cell, deadline))?
             } else {
                 let wave = |cells: &Vec<Cell>| {
                     cells.iter().map(|&cell| Seed { cell: grid.dims.index(cell), cost: 0 }).collect()
                 };
-                kernels.wavefront(
-                    &blocked,
+                kernels.weighted_wavefront(
+                    CostMap { blocked: &blocked, weights: weights.as_ref() },
                     Metric::Octile,
                     &seeds.iter().map(wave).collect::<Vec<Vec<Seed>>>(),
                     deadline,

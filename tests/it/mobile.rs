@@ -27,6 +27,50 @@ fn a_robot_on_a_floor_plan_keeps_off_the_walls_and_takes_the_middle_of_a_door() 
     assert!(drive.clearance.unwrap() > 0.06, "{:?}", drive.clearance);
 }
 
+/// A disc that keeps 0.4 m, in a hall of 20 by 10 m with a thin wall from the floor up to y = 6 m.
+fn hall() -> Scene {
+    let cells = Vec::from_iter((0..400 * 200).map(|cell| cell % 400 == 100 && cell / 400 < 120));
+    let map = OccupancyGrid::new(&[400, 200], &cells).unwrap().resolution(0.05).costs(&vec![0.0; cells.len()]).unwrap();
+    let disc = wayfield::Robot::translating("disc", wayfield::Shape::circle(0.05)).start([4.0, 1.0]).goal([19.0, 1.0]);
+    SceneBuilder::new().map(map).robot(disc).clearance(0.4).build().unwrap()
+}
+
+#[test]
+fn the_wave_keeps_the_clearance_on_both_backends_and_after_edits_beside_the_path() {
+    let options = options(Method::Wavefront, 0);
+    let mut paths = Vec::new();
+    for planner in &mut planners() {
+        let mut scene = hall();
+        let mut plan = solve(planner, &scene, &options);
+        assert!(plan.clearance.unwrap() > 0.39 && plan.paths[0].waypoints.len() < 12, "{plan:?}");
+        for (x, is_cell) in [(10.0, false), (15.0, true)] {
+            let step = plan.paths[0].waypoints.windows(2).find(|step| step[1][0] > x).unwrap();
+            let y = step[0][1] + (step[1][1] - step[0][1]) * (x - step[0][0]) / (step[1][0] - step[0][0]) + 0.2;
+            match is_cell {
+                true => scene.set_map_cells([[x, y]], true).unwrap(),
+                false => scene.set_obstacle("post", &format!("{{ circle = 0.05, at = [{x}, {y}] }}")).unwrap(),
+            }
+            assert_eq!(check(&scene, &plan).unwrap().fault, None);
+            plan = planner.replan(&scene, &plan, &options).unwrap();
+            assert!(plan.planner == "repair" && plan.clearance.unwrap() > 0.35, "{plan:?}");
+        }
+        // Each patch is met by a repaired wave, which leads where a new one does.
+        for cost in [0.3, 1.0, 0.1] {
+            scene
+                .set_map_costs(
+                    (0..900).map(|at| [12.0 + f64::from(at % 30) / 20.0, 3.0 + f64::from(at / 30) / 20.0]),
+                    cost,
+                )
+                .unwrap();
+            plan = planner.replan(&scene, &plan, &options).unwrap();
+            assert_eq!(plan.paths, solve(&mut cpu(), &scene, &options).paths);
+        }
+        assert!(plan.stats.uploaded_bytes < 400 * 200 / 8, "{:?}", plan.stats);
+        paths.push(plan.paths);
+    }
+    assert!(paths.iter().all(|own| *own == paths[0]));
+}
+
 #[test]
 fn masks_block_and_costs_weigh() {
     let scratch = fault_folder("keepout_and_costs").unwrap();

@@ -15,7 +15,7 @@ mod wavefront;
 use fearless_simd::Level;
 
 use super::grid::transform::Measure;
-use super::grid::{GridField, Seed, Steps};
+use super::grid::{CostMap, GridField, Seed, Steps};
 use super::{Counters, GridKernels, Kernels};
 use crate::base::budget::{Deadline, SetupClock};
 use crate::geometry::{Bitmap, Cell, Convex, Grid};
@@ -111,24 +111,24 @@ impl GridKernels for Cpu {
 
     fn spread(
         &self,
-        blocked: &Bitmap,
+        map: CostMap,
         steps: Steps,
         waves: &[Vec<Seed>],
         deadline: &Deadline,
     ) -> Result<Option<Vec<GridField>>> {
         self.begin(deadline)?;
-        wavefront::spread(self.level, blocked, steps, waves, deadline)
+        wavefront::spread(self.level, map, steps, waves, deadline)
     }
 
     fn repair_wave(
         &self,
         field: GridField,
-        bitmaps: [&Bitmap; 2],
+        maps: [CostMap; 2],
         goals: &[Cell],
         deadline: &Deadline,
     ) -> Result<Option<GridField>> {
         self.begin(deadline)?;
-        wave_edit::repair(field, bitmaps, goals, deadline)
+        wave_edit::repair(field, maps, goals, deadline)
     }
 
     fn descend(&self, wave: &GridField, from: Cell, deadline: &Deadline) -> Result<Option<Vec<Cell>>> {

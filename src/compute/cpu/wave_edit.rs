@@ -5,24 +5,25 @@
 use super::wavefront;
 use crate::Result;
 use crate::base::budget::Deadline;
-use crate::compute::grid::{GridField, Seed, Steps, UNREACHED, changes};
-use crate::geometry::{Bitmap, Cell, Region};
+use crate::compute::grid::{CostMap, GridField, MoveCosts, Seed, Steps, UNREACHED, set_cells};
+use crate::geometry::{Cell, Region};
 
 /// A cell costs about three times as much here as in a new wave, so a repair that is given up wastes a third.
 const MOST_SHARE: usize = 10;
 
 pub(super) fn repair(
     field: GridField,
-    [before, after]: [&Bitmap; 2],
+    [before, after]: [CostMap; 2],
     goals: &[Cell],
     deadline: &Deadline,
 ) -> Result<Option<GridField>> {
-    let dims = after.dims();
+    let Some(changed) = after.changed_since(before) else { return Ok(None) };
+    let dims = changed.dims();
     let steps = field.steps();
     let most = dims.cells() / MOST_SHARE;
     // A diagonal move depends on the cells that it passes, so a change touches the moves of its neighbours too.
     let mut touched: Vec<Cell> = Vec::new();
-    for cell in changes(before, after) {
+    for cell in set_cells(&changed) {
         touched.extend(Region::around(dims, &[cell]).grown(1).cells());
         if touched.len() > most {
             return Ok(None);
@@ -33,7 +34,7 @@ pub(super) fn repair(
 
     let moves = Moves::new(after, steps);
     let mut costs = field.into_values(deadline)?;
-    touched.iter().filter(|&&cell| after.get(cell)).for_each(|&cell| costs[dims.index(cell)] = UNREACHED);
+    touched.iter().filter(|&&cell| after.blocked.get(cell)).for_each(|&cell| costs[dims.index(cell)] = UNREACHED);
     // Costs fall along a way, so no cells can hold each other up, and any order will do.
     let mut doubtful = touched.clone();
     while let Some(cell) = doubtful.pop() {
@@ -43,7 +44,7 @@ pub(super) fn repair(
         }
         costs[dims.index(cell)] = UNREACHED;
         // That includes dearer neighbours, which may have stood on a move that has just opened.
-        let held_up = |(near, step): &(Cell, &Step)| (cost + step.cost..UNREACHED).contains(&costs[dims.index(*near)]);
+        let held_up = |&(near, step): &(Cell, u32)| (cost + step..UNREACHED).contains(&costs[dims.index(near)]);
         doubtful.extend(moves.around(cell).filter(held_up).map(|(near, _)| near));
         touched.push(cell);
         if touched.len() > most {
@@ -53,7 +54,7 @@ pub(super) fn repair(
         }
     }
 
-    let lowered = touched.iter().filter(|&&cell| !after.get(cell)).filter_map(|&cell| {
+    let lowered = touched.iter().filter(|&&cell| !after.blocked.get(cell)).filter_map(|&cell| {
         let cost = moves.offers(cell, &costs, costs[dims.index(cell)]).min()?;
         Some(Seed { cell: dims.index(cell), cost })
     });
@@ -63,38 +64,43 @@ pub(super) fn repair(
 
 struct Step {
     offset: [i64; 3],
-    cost: u32,
+    axes: usize,
 }
 
 struct Moves<'a> {
-    blocked: &'a Bitmap,
+    map: CostMap<'a>,
+    costs: MoveCosts,
     steps: Vec<Step>,
 }
 
 impl<'a> Moves<'a> {
-    fn new(blocked: &'a Bitmap, costs: Steps) -> Self {
+    fn new(map: CostMap<'a>, costs: Steps) -> Self {
         let offsets = (0..27).map(|number| [number % 3 - 1, number / 3 % 3 - 1, number / 9 - 1]);
         let step = |offset: [i64; 3]| {
-            let cost = costs[offset.iter().filter(|&&along| along != 0).count().checked_sub(1)?];
-            (cost > 0 && (blocked.dims().spatial || offset[2] == 0)).then_some(Step { offset, cost })
+            let axes = offset.iter().filter(|&&along| along != 0).count();
+            let is_move = axes > 0 && costs[axes - 1] > 0 && (map.blocked.dims().spatial || offset[2] == 0);
+            is_move.then_some(Step { offset, axes })
         };
-        Self { blocked, steps: offsets.filter_map(step).collect() }
+        Self { map, costs: map.move_costs(costs), steps: offsets.filter_map(step).collect() }
     }
 
-    /// The cells of the grid that are one move from `cell`, free or not.
-    fn around(&self, cell: Cell) -> impl Iterator<Item = (Cell, &Step)> {
-        let dims = self.blocked.dims();
+    /// The cells of the grid that are one move from `cell`, free or not, each with the move's cost.
+    fn around(&self, cell: Cell) -> impl Iterator<Item = (Cell, u32)> {
+        let dims = self.map.blocked.dims();
         let near = move |step: &Step| dims.inside(std::array::from_fn(|k| cell[k] as i64 + step.offset[k]));
-        self.steps.iter().filter_map(move |step| Some((near(step)?, step)))
+        let own = self.map.level(cell);
+        let costed =
+            move |step: &Step| near(step).map(|near| (near, self.costs.of(step.axes, own + self.map.level(near))));
+        self.steps.iter().filter_map(costed)
     }
 
     /// The costs below `limit` at which neighbours reach the free cell `cell`.
     fn offers(&self, cell: Cell, costs: &[u32], limit: u32) -> impl Iterator<Item = u32> {
         self.around(cell).filter_map(move |(near, step)| {
-            let cost = costs[self.blocked.dims().index(near)].saturating_add(step.cost);
+            let cost = costs[self.map.blocked.dims().index(near)].saturating_add(step);
             let passed = |mask: usize| std::array::from_fn(|k| if mask >> k & 1 == 1 { near[k] } else { cell[k] });
-            let corners = 1 << self.blocked.dims().axes();
-            (cost < limit && (1..corners - 1).all(|mask| !self.blocked.get(passed(mask)))).then_some(cost)
+            let corners = 1 << self.map.blocked.dims().axes();
+            (cost < limit && (1..corners - 1).all(|mask| !self.map.blocked.get(passed(mask)))).then_some(cost)
         })
     }
 }

@@ -1,10 +1,10 @@
 //! The twin of `shaders/wave_*.wgsl`: shortest paths over a grid, one thread for each wave.
 //!
-//! Cells wait in buckets as wide as the cheapest move (Dial 1969). No cell can improve another of its
+//! Cells wait in a ring of buckets no wider than the cheapest move (Dial 1969). No cell can improve another of its
 //! own bucket, so a bucket needs no order.
 //!
-//! In space a cell has 26 moves, but few of them matter. Where all its neighbours are free, a shortest path
-//! can be reordered so that no move there uses a direction that the move before did not (as in the jump point
+//! A cell has 8 or 26 moves, but few of them matter. Where all its neighbours are free and have no weight, a shortest
+//! path can be reordered so that no move there uses a direction that the move before did not (as in the jump point
 //! search of Harabor and Grastien 2011). Most cells then have a single move to try.
 
 use fearless_simd::Level;
@@ -15,26 +15,27 @@ use crate::Result;
 use crate::base::budget::Deadline;
 use crate::compute::cpu::simd::dispatch;
 use crate::compute::grid::wave::{self, CEILING, WORK_PER_CHECK};
-use crate::compute::grid::{Cells, GridField, Seed, Steps, UNREACHED, transform};
+use crate::compute::grid::{Cells, CostMap, GridField, Seed, Steps, UNREACHED, transform};
 use crate::geometry::{Bitmap, Dims};
 
 pub(super) fn spread(
     level: Level,
-    blocked: &Bitmap,
+    map: CostMap,
     steps: Steps,
     waves: &[Vec<Seed>],
     deadline: &Deadline,
 ) -> Result<Option<Vec<GridField>>> {
+    let blocked = map.blocked;
     let dims = blocked.dims();
     wave::check(dims, waves)?;
     let free = transform::complement(blocked);
     deadline.check()?;
-    let space = if steps == [1, 0, 0] {
+    let space = if steps == [1, 0, 0] && map.weights.is_none() {
         Space::Blocks(Blocks::new(&free))
     } else {
         let rows = Rows::new(&free);
         deadline.check()?;
-        Space::Rows(rows.pruning(steps))
+        Space::Rows(rows.pruning(map, steps))
     };
     let build = |seeds: &Vec<Seed>| {
         deadline.check()?;
@@ -42,9 +43,9 @@ pub(super) fn spread(
         let mut values = Cells::filled(dims.cells(), UNREACHED, deadline)?;
         let fits = match &space {
             Space::Blocks(blocks) => dispatch!(level, _ => blocks.flood(&seeds, &mut values, deadline)),
-            Space::Rows(rows) => rows.spread::<false>(steps, &seeds, &mut values, deadline),
+            Space::Rows(rows) => rows.spread(map, steps, &seeds, &mut values, deadline),
         }?;
-        Ok(fits.then(|| GridField::on_host(dims, values).with_steps(steps)))
+        Ok(fits.then(|| GridField::on_host(dims, values).with_costs(steps, map.weights)))
     };
     waves.par_iter().map(build).collect()
 }
@@ -52,15 +53,16 @@ pub(super) fn spread(
 /// Goes on with a wave that has left `costs`: lowers the cells of `seeds`, and then all that this makes cheaper.
 /// No move from any other cell may lower a cost, and blocked cells are [`UNREACHED`].
 pub(super) fn resume(
-    blocked: &Bitmap,
+    map: CostMap,
     steps: Steps,
     mut costs: Cells,
     seeds: Vec<Seed>,
     deadline: &Deadline,
 ) -> Result<Option<GridField>> {
+    let blocked = map.blocked;
     let rows = Rows::new(&transform::complement(blocked));
-    let fits = rows.spread::<true>(steps, &in_order(seeds, blocked), &mut costs, deadline)?;
-    Ok(fits.then(|| GridField::on_host(blocked.dims(), costs).with_steps(steps)))
+    let fits = rows.spread(map, steps, &in_order(seeds, blocked), &mut costs, deadline)?;
+    Ok(fits.then(|| GridField::on_host(blocked.dims(), costs).with_costs(steps, map.weights)))
 }
 
 /// The seeds on free cells, cheapest first.
@@ -79,7 +81,7 @@ enum Space {
 struct Rows {
     dims: Dims,
     bytes: Vec<u8>,
-    /// In the same layout, the cells whose 26 neighbours are free too. Empty where moves are not pruned.
+    /// In the same layout, the cells that are free and have no weight, as do all their neighbours. Empty where moves are not pruned.
     open: Vec<u8>,
     /// Bytes in a row and in a layer.
     pitch: [usize; 2],
@@ -135,24 +137,28 @@ impl Rows {
         rows
     }
 
-    fn pruning(mut self, [straight, square, cube]: Steps) -> Self {
+    fn pruning(mut self, map: CostMap, [straight, square, cube]: Steps) -> Self {
         // Reordering needs costs by which, as by true lengths, each further axis adds less than the one before.
-        if self.dims.spatial && straight < square && square < cube && cube + straight <= 2 * square {
-            self.open = self.eroded();
+        let is_concave = !self.dims.spatial || square < cube && cube + straight <= 2 * square;
+        if straight < square && square < 2 * straight && is_concave {
+            let mut plain = self.bytes.clone();
+            if let Some(weights) = map.weights {
+                plain.iter_mut().zip(Self::new(&weights.differences(None)).bytes).for_each(|(own, dear)| *own &= !dear);
+            }
+            self.open = self.eroded(plain);
         }
         self
     }
 
-    fn eroded(&self) -> Vec<u8> {
-        let shrink = |bytes: Vec<u8>, gap: usize, join: fn(u8, u8, u8) -> u8| {
+    fn eroded(&self, bytes: Vec<u8>) -> Vec<u8> {
+        fn shrink(bytes: Vec<u8>, gap: usize, join: impl Fn(u8, u8, u8) -> u8) -> Vec<u8> {
             let mut shrunk = vec![0; bytes.len()];
             let triples = bytes.iter().zip(&bytes[gap..]).zip(&bytes[2 * gap..]);
             shrunk[gap..].iter_mut().zip(triples).for_each(|(byte, ((&a, &b), &c))| *byte = join(a, b, c));
             shrunk
-        };
-        let along =
-            shrink(self.bytes.clone(), 1, |low, own, high| own & (own << 1 | low >> 7) & (own >> 1 | high << 7));
-        self.pitch.iter().fold(along, |bytes, &gap| shrink(bytes, gap, |a, b, c| a & b & c))
+        }
+        let along = shrink(bytes, 1, |low, own, high| own & (own << 1 | low >> 7) & (own >> 1 | high << 7));
+        self.pitch[..self.dims.axes() - 1].iter().fold(along, |bytes, &gap| shrink(bytes, gap, |a, b, c| a & b & c))
     }
 
     fn bit_of(&self, index: usize) -> usize {
@@ -161,23 +167,26 @@ impl Rows {
     }
 
     /// Spreads from `seeds`, which are free and in order of cost. False if a cost reaches the ceiling.
-    fn spread<const RESUMED: bool>(
+    fn spread(
         &self,
+        map: CostMap,
         steps: Steps,
         seeds: &[Seed],
         costs: &mut [u32],
         deadline: &Deadline,
     ) -> Result<bool> {
-        match (self.dims.spatial, steps[1] > 0) {
-            (false, false) => self.flood::<3, false, RESUMED>(steps, seeds, costs, deadline),
-            (false, true) => self.flood::<3, true, RESUMED>(steps, seeds, costs, deadline),
-            (true, false) => self.flood::<9, false, RESUMED>(steps, seeds, costs, deadline),
-            (true, true) => self.flood::<9, true, RESUMED>(steps, seeds, costs, deadline),
-        }
+        let flood = match (self.dims.spatial, map.weights.is_some()) {
+            (false, false) => Self::flood::<3, false>,
+            (false, true) => Self::flood::<3, true>,
+            (true, false) => Self::flood::<9, false>,
+            (true, true) => Self::flood::<9, true>,
+        };
+        flood(self, map, steps, seeds, costs, deadline)
     }
 
-    fn flood<const ROWS: usize, const DIAGONAL: bool, const RESUMED: bool>(
+    fn flood<const ROWS: usize, const WEIGHTED: bool>(
         &self,
+        map: CostMap,
         steps: Steps,
         mut seeds: &[Seed],
         costs: &mut [u32],
@@ -186,13 +195,14 @@ impl Rows {
         let [width, height, _] = self.dims.size.map(|n| n as isize);
         let cell_offsets = AROUND.map(|[dy, dz]| (dz * height + dy) * width);
         let byte_offsets = AROUND.map(|[dy, dz]| dz * self.pitch[1] as isize + dy * self.pitch[0] as isize);
-        let prunes = ROWS == 9 && DIAGONAL && !self.open.is_empty();
-        // Pruning needs the very move that gave the cost, and a resumed wave's costs do not tell which cells wait.
-        // So there each improvement has an entry of its own.
-        let enters_all = prunes || RESUMED;
+        let prunes = !self.open.is_empty();
+        let moves = map.move_costs(steps);
+        let levels = map.weights.map_or(&[][..], |weights| &weights.levels);
+        let level = |cell: usize| if WEIGHTED { u32::from(levels[cell]) } else { 0 };
         let onward: [Vec<Onward>; 27] = std::array::from_fn(|last| {
             let needs = |number: usize| needs(number / 3, number % 3);
-            let follows = |&number: &usize| prunes && number != STAY && needs(number) & !needs(last) == 0;
+            let follows =
+                |&number: &usize| prunes && number < 3 * ROWS && number != STAY && needs(number) & !needs(last) == 0;
             let describe = |number: usize| {
                 let row = number / 3;
                 let aside = (number % 3) as isize - 1;
@@ -204,37 +214,31 @@ impl Rows {
             };
             (0..27).filter(follows).map(describe).collect()
         });
-        // No move costs two straight ones, so three buckets do.
-        let [mut now, mut next, mut later]: [Vec<Entry>; 3] = Default::default();
-        let mut floor = 0;
+        let shift = steps[0].ilog2();
+        let dearest = (1..=3).map(|axes| moves.of(axes, 2 * u32::from(u8::MAX))).fold(0, u32::max);
+        let mut ring: Vec<Vec<Entry>> = vec![Vec::new(); ((dearest >> shift) as usize + 2).next_power_of_two()];
+        let mask = ring.len() - 1;
+        let bucket_of = |cost: u32| (cost.min(CEILING) >> shift) as usize;
+        let mut bucket = 0;
+        // How many buckets in a row have been empty.
+        let mut idle = ring.len();
         let mut work = 0;
         loop {
-            if now.is_empty() && next.is_empty() {
-                seeds = &seeds[seeds.iter().take_while(|seed| costs[seed.cell] <= seed.cost.min(CEILING)).count()..];
+            if idle > mask {
                 let Some(seed) = seeds.first() else { return Ok(true) };
-                floor = seed.cost;
+                (bucket, idle) = (bucket_of(seed.cost), 0);
             }
-            if floor >= CEILING {
-                // Only stale entries and seeds that lost may be left.
-                let fits = |cell: usize| costs[cell] < CEILING;
-                return Ok(now.iter().chain(&next).all(|entry| fits(entry.cell as usize))
-                    && seeds.iter().all(|s| fits(s.cell)));
-            }
-            let end = floor + steps[0];
-            let next_end = floor + 2 * steps[0];
-            while let Some(seed) = seeds.first().filter(|seed| seed.cost < end) {
-                if seed.cost < costs[seed.cell] {
-                    costs[seed.cell] = seed.cost;
-                    now.push(Entry {
-                        cell: seed.cell as u32,
-                        cost: seed.cost,
-                        way: self.bit_of(seed.cell) * 32 + STAY,
-                    });
+            let mut now = std::mem::take(&mut ring[bucket & mask]);
+            while let Some(seed) = seeds.first().filter(|seed| bucket_of(seed.cost) <= bucket) {
+                let cost = seed.cost.min(CEILING);
+                if cost < costs[seed.cell] {
+                    costs[seed.cell] = cost;
+                    now.push(Entry { cell: seed.cell as u32, cost, way: self.bit_of(seed.cell) * 32 + STAY });
                 }
                 seeds = &seeds[1..];
             }
             // A front that outgrows the cache is quicker in the order of memory, which it then keeps for a while.
-            if now.len() > SORTED_FROM && (floor / steps[0]).is_multiple_of(4) {
+            if now.len() > SORTED_FROM && bucket.is_multiple_of(4) {
                 now.sort_unstable_by_key(|entry| entry.cell);
             }
             for entry in &now {
@@ -242,7 +246,7 @@ impl Rows {
                 let bit = entry.way / 32;
                 let last = entry.way % 32;
                 let cost = costs[cell];
-                if cost < floor || enters_all && cost != entry.cost {
+                if cost != entry.cost {
                     continue;
                 } else if cost >= CEILING {
                     return Ok(false);
@@ -254,8 +258,7 @@ impl Rows {
                         if new < costs[near] {
                             costs[near] = new;
                             let way = entry.way.wrapping_add_signed(step.way);
-                            let bucket = if new < next_end { &mut next } else { &mut later };
-                            bucket.push(Entry { cell: near as u32, cost: new, way });
+                            ring[(new >> shift) as usize & mask].push(Entry { cell: near as u32, cost: new, way });
                         }
                     }
                     continue;
@@ -271,19 +274,14 @@ impl Rows {
                     ($row:literal, $column:literal) => {
                         let axes = (AROUND[$row][0].abs() + AROUND[$row][1].abs()) as usize + usize::from($column != 1);
                         let needs = const { needs($row, $column) };
-                        if $row < ROWS && (axes == 1 || DIAGONAL && axes > 1) && free & needs == needs {
+                        if $row < ROWS && axes > 0 && steps[axes - 1] > 0 && free & needs == needs {
                             let near = cell.wrapping_add_signed(cell_offsets[$row] + $column - 1);
-                            let old = costs[near];
-                            let new = cost + steps[axes - 1];
-                            if new < old {
+                            let new = cost + moves.of(axes, level(cell) + level(near));
+                            if new < costs[near] {
                                 costs[near] = new;
                                 let bit = bit.wrapping_add_signed(byte_offsets[$row] * 8 + $column - 1);
                                 let entry = Entry { cell: near as u32, cost: new, way: bit * 32 + $row * 3 + $column };
-                                if new < next_end && (enters_all || old >= next_end) {
-                                    next.push(entry);
-                                } else if enters_all || old == UNREACHED {
-                                    later.push(entry);
-                                }
+                                ring[(new >> shift) as usize & mask].push(entry);
                             }
                         }
                     };
@@ -295,9 +293,10 @@ impl Rows {
                 work = 0;
                 deadline.check()?;
             }
+            idle = if now.is_empty() { idle + 1 } else { 0 };
             now.clear();
-            (now, next, later) = (next, later, now);
-            floor = end;
+            ring[bucket & mask] = now;
+            bucket += 1;
         }
     }
 }

@@ -15,8 +15,16 @@ pub(super) struct Part {
 pub(super) struct Words {
     /// In the order of the cells.
     pub parts: Vec<Part>,
-    /// For a wave: the bitmap that it spread over, and how many rounds that took.
-    pub origin: Option<(Buffer, usize)>,
+    /// For a wave: what it spread over, and how many rounds that took.
+    pub origin: Option<(DeviceMap, usize)>,
+}
+
+/// A wave's `CostMap` on a device.
+#[derive(Clone, Debug)]
+pub(super) struct DeviceMap {
+    pub blocked: Buffer,
+    /// One for each slab.
+    pub weights: Vec<Buffer>,
 }
 
 impl From<Vec<Part>> for Words {

@@ -48,6 +48,7 @@ const COMMON: &[(&str, &str)] = files!("common/":
     "ridges",
     "slab",
     "wave",
+    "weights",
 );
 
 /// A shader that says this is spared the clearing of its workgroup memory.

@@ -15,7 +15,7 @@ use super::grid::WaveSolver;
 use super::part::Words;
 use crate::base::budget::Deadline;
 use crate::compute::Kernels;
-use crate::compute::grid::{Seed, Steps};
+use crate::compute::grid::{CostMap, Seed, Steps, Weights};
 use crate::geometry::Bitmap;
 use crate::{Error, Result};
 
@@ -26,6 +26,7 @@ const CANCEL_PERIOD: Duration = Duration::from_millis(20);
 
 pub(super) struct Waves {
     pub blocked: Bitmap,
+    pub weights: Option<Arc<Weights>>,
     pub steps: Steps,
     pub seeds: Vec<Vec<Seed>>,
 }
@@ -131,7 +132,9 @@ fn serve(messages: &Receiver<Message>, mut lanes: usize) {
             gpu.run_calls(&Vec::from_iter(calls.iter().map(|call| &**call)), &Deadline::NEVER).ok()
         });
         while let Some(first) = waves.pop() {
-            let is_like = |other: &Waves| other.steps == first.1.steps && other.blocked == first.1.blocked;
+            let is_like = |other: &Waves| {
+                (other.steps, &other.blocked, &other.weights) == (first.1.steps, &first.1.blocked, &first.1.weights)
+            };
             let mut alike = Vec::from_iter(waves.extract_if(.., |(_, other, _)| is_like(other)));
             alike.push(first);
             answer(alike, spread);
@@ -153,7 +156,8 @@ fn answer<W, T>(requests: Vec<(Gpu, W, Reply<T>)>, run: impl FnOnce(&Gpu, &[W]) 
 /// The fields of waves over one bitmap.
 fn spread(gpu: &Gpu, requests: &[Waves]) -> Option<Vec<Vec<Words>>> {
     let all = Vec::from_iter(requests.iter().flat_map(|request| &request.seeds).cloned());
-    let solver = WaveSolver::new(gpu, &requests[0].blocked, requests[0].steps).ok()?;
+    let map = CostMap { blocked: &requests[0].blocked, weights: requests[0].weights.as_ref() };
+    let solver = WaveSolver::new(gpu, map, requests[0].steps).ok()?;
     let mut fields = solver.spread(&all, &Deadline::NEVER).ok()??.into_iter();
     Some(requests.iter().map(|request| fields.by_ref().take(request.seeds.len()).collect()).collect())
 }

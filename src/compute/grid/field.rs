@@ -2,9 +2,9 @@
 
 use std::any::Any;
 use std::ops::Range;
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
-use super::{Cells, Steps};
+use super::{Cells, Steps, Weights};
 use crate::Result;
 use crate::base::budget::Deadline;
 use crate::geometry::Dims;
@@ -14,6 +14,7 @@ use crate::geometry::Dims;
 pub(crate) struct GridField {
     dims: Dims,
     steps: Steps,
+    weights: Option<Arc<Weights>>,
     home: Home,
 }
 
@@ -36,15 +37,16 @@ pub(in crate::compute) trait DeviceWords: Any + std::fmt::Debug + Send + Sync {
 
 impl GridField {
     pub fn on_host(dims: Dims, values: Cells) -> Self {
-        Self { dims, steps: [1, 0, 0], home: Home::Host(values) }
+        Self { dims, steps: [1, 0, 0], weights: None, home: Home::Host(values) }
     }
 
     pub(in crate::compute) fn on_device(dims: Dims, values: Box<dyn DeviceWords>) -> Self {
-        Self { dims, steps: [1, 0, 0], home: Home::Device(values, OnceLock::new()) }
+        Self { dims, steps: [1, 0, 0], weights: None, home: Home::Device(values, OnceLock::new()) }
     }
 
-    pub fn with_steps(self, steps: Steps) -> Self {
-        Self { steps, ..self }
+    /// The same values as those of a wave whose moves cost this much.
+    pub fn with_costs(self, steps: Steps, weights: Option<&Arc<Weights>>) -> Self {
+        Self { steps, weights: weights.cloned(), ..self }
     }
 
     pub fn dims(&self) -> Dims {
@@ -54,6 +56,11 @@ impl GridField {
     /// What each move cost the wave that built this field. A value over the first is a length in cells.
     pub fn steps(&self) -> Steps {
         self.steps
+    }
+
+    /// The weights that the wave spread over.
+    pub fn weights(&self) -> Option<&Weights> {
+        self.weights.as_deref()
     }
 
     /// The values. The first call reads them back from the device, if they are on one.

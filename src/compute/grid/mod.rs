@@ -9,6 +9,7 @@ pub(crate) mod stamp;
 mod tests;
 pub(crate) mod transform;
 pub(crate) mod wave;
+mod weights;
 
 use std::ops::Range;
 
@@ -16,6 +17,7 @@ pub(crate) use cells::Cells;
 pub(super) use field::DeviceWords;
 pub(crate) use field::GridField;
 pub(crate) use wave::{Seed, Steps};
+pub(crate) use weights::{CostMap, MoveCosts, Weights};
 
 use crate::base::budget::Deadline;
 use crate::geometry::{Bitmap, Cell, Convex, Grid};
@@ -52,22 +54,22 @@ pub(crate) trait GridKernels: Send + Sync {
     /// The [`skeleton`](Self::skeleton), with a branch to each free cell of `through`.
     fn skeleton_through(&self, blocked: &Bitmap, through: &[Cell], deadline: &Deadline) -> Result<Bitmap>;
 
-    /// One field for each wave: the least sum of a seed's cost and of the `steps` from that seed.
+    /// One field for each wave: the least sum of a seed's cost and of the weighted `steps` from that seed.
     /// Seeds on blocked cells do nothing. Gives `None` if a sum reaches [`wave::CEILING`].
     fn spread(
         &self,
-        blocked: &Bitmap,
+        map: CostMap,
         steps: Steps,
         waves: &[Vec<Seed>],
         deadline: &Deadline,
     ) -> Result<Option<Vec<GridField>>>;
 
-    /// The wave from `goals` over the second of `bitmaps`, given that `field` is the one over the first.
+    /// The wave from `goals` over the second of `maps`, given that `field` is the one over the first.
     /// None if building it afresh is quicker, or a sum reaches [`wave::CEILING`].
     fn repair_wave(
         &self,
         field: GridField,
-        bitmaps: [&Bitmap; 2],
+        maps: [CostMap; 2],
         goals: &[Cell],
         deadline: &Deadline,
     ) -> Result<Option<GridField>>;
@@ -83,6 +85,24 @@ pub(crate) trait GridKernels: Send + Sync {
 
     /// [`spread`](Self::spread) with the finest costs of `metric` that do not overflow, which the
     /// fields then tell. Here a seed's cost counts straight steps.
+    fn weighted_wavefront(
+        &self,
+        map: CostMap,
+        metric: Metric,
+        waves: &[Vec<Seed>],
+        deadline: &Deadline,
+    ) -> Result<Vec<GridField>> {
+        for steps in wave::costs(metric, map)? {
+            let scale = |seed: &Seed| Seed { cost: seed.cost.saturating_mul(steps[0]), ..*seed };
+            let scaled: Vec<Vec<Seed>> = waves.iter().map(|seeds| seeds.iter().map(scale).collect()).collect();
+            if let Some(fields) = self.spread(map, steps, &scaled, deadline)? {
+                return Ok(fields);
+            }
+        }
+        Err(wave::too_long())
+    }
+
+    /// The same over cells that have no weights.
     fn wavefront(
         &self,
         blocked: &Bitmap,
@@ -90,14 +110,7 @@ pub(crate) trait GridKernels: Send + Sync {
         waves: &[Vec<Seed>],
         deadline: &Deadline,
     ) -> Result<Vec<GridField>> {
-        for &steps in wave::costs(metric, blocked.dims())? {
-            let scale = |seed: &Seed| Seed { cost: seed.cost.saturating_mul(steps[0]), ..*seed };
-            let scaled: Vec<Vec<Seed>> = waves.iter().map(|seeds| seeds.iter().map(scale).collect()).collect();
-            if let Some(fields) = self.spread(blocked, steps, &scaled, deadline)? {
-                return Ok(fields);
-            }
-        }
-        Err(wave::too_long())
+        self.weighted_wavefront(blocked.into(), metric, waves, deadline)
     }
 }
 
@@ -108,6 +121,13 @@ pub(crate) fn set_bits(words: &[u64]) -> impl Iterator<Item = usize> + '_ {
             .take_while(|&rest| rest != 0)
             .map(move |rest| at * 64 + rest.trailing_zeros() as usize)
     })
+}
+
+/// The cells that a bitmap has.
+pub(crate) fn set_cells(bitmap: &Bitmap) -> impl Iterator<Item = Cell> + '_ {
+    let height = bitmap.dims().size[1];
+    let rows = bitmap.words().chunks(bitmap.stride()).enumerate();
+    rows.flat_map(move |(row, words)| set_bits(words).map(move |x| [x, row % height, row / height]))
 }
 
 /// The cells in which two bitmaps of one size differ.

@@ -1,5 +1,6 @@
 //! What a wave starts from, and what its moves cost.
 
+use super::CostMap;
 use crate::base::budget::ensure_fits;
 use crate::geometry::Dims;
 use crate::{Error, Metric, Result};
@@ -22,18 +23,31 @@ pub(crate) struct Seed {
     pub cost: u32,
 }
 
+/// With weights, the first steps to try are this many times finer, since each move's cost is rounded.
+const WEIGHTED_SCALE: u32 = 16;
+
 /// The costs to try for `metric`, finest first. The finest are within 10⁻⁶ of 1 : √2 : √3.
-pub(crate) fn costs(metric: Metric, dims: Dims) -> Result<&'static [Steps]> {
-    match metric {
-        Metric::L1 => Ok(&[[1, 0, 0]]),
-        Metric::Octile if dims.spatial => Ok(&[[4109, 5811, 7117], [41, 58, 71], [3, 4, 5]]),
-        Metric::Octile => Ok(&[[2378, 3363, 0], [70, 99, 0], [2, 3, 0]]),
-        Metric::Euclidean => Err(Error::Unsupported("a wavefront's metric is l1 or octile, not euclidean".into())),
+pub(crate) fn costs(metric: Metric, map: CostMap) -> Result<Vec<Steps>> {
+    let mut costs = match metric {
+        Metric::L1 if map.weights.is_some() => vec![[2048, 0, 0], [64, 0, 0], [2, 0, 0]],
+        Metric::L1 => vec![[1, 0, 0]],
+        Metric::Octile if map.blocked.dims().spatial => vec![[4109, 5811, 7117], [41, 58, 71], [3, 4, 5]],
+        Metric::Octile => vec![[2378, 3363, 0], [70, 99, 0], [2, 3, 0]],
+        Metric::Euclidean => {
+            return Err(Error::Unsupported("a wavefront's metric is l1 or octile, not euclidean".into()));
+        }
+    };
+    if map.weights.is_some() {
+        costs.insert(0, costs[0].map(|step| step * WEIGHTED_SCALE));
+        costs.retain(|&steps| map.move_costs(steps).fit());
     }
+    Ok(costs)
 }
 
 pub(crate) fn too_long() -> Error {
-    Error::TooLarge("a wave's path is too long for 32-bit costs; use a coarser resolution".into())
+    Error::TooLarge(
+        "a wave's path is too long for 32-bit costs; use a coarser resolution or a lower cost weight".into(),
+    )
 }
 
 /// Refuses waves that do not fit in memory, and seeds that are not on the grid.

@@ -4,7 +4,17 @@ use super::changes::changed_boxes;
 use crate::Result;
 use crate::base::budget::Deadline;
 use crate::compute::GridKernels;
-use crate::geometry::Bitmap;
+use crate::geometry::{Bitmap, Region};
+
+/// Around each change: the box of cells within `radius` of it, and the box that those depend on. An inflation takes the
+/// outside of what it is given for blocked, so it is given more than is kept.
+pub(crate) fn windows([before, after]: [&Bitmap; 2], radius: f64) -> Option<Vec<[Region; 2]>> {
+    let reach = (radius + 1.0) as usize;
+    let boxes = changed_boxes(before, after)?;
+    let windows = Vec::from_iter(boxes.iter().map(|region| [region.grown(reach), region.grown(reach).grown(reach)]));
+    // Cells are pasted one at a time, where the kernel does a word.
+    (windows.iter().map(|[kept, _]| kept.dims().cells()).sum::<usize>() <= after.dims().cells() / 16).then_some(windows)
+}
 
 /// [`GridKernels::inflate`] of `after`, given that `grown` is that of `before`.
 pub(crate) fn inflation(
@@ -14,14 +24,7 @@ pub(crate) fn inflation(
     radius: f64,
     deadline: &Deadline,
 ) -> Result<Option<Bitmap>> {
-    let Some(boxes) = changed_boxes(before, after) else { return Ok(None) };
-    let reach = (radius + 1.0) as usize;
-    // The kernel takes the outside of what it is given for blocked, so it is given more than is kept.
-    let windows = Vec::from_iter(boxes.iter().map(|region| [region.grown(reach), region.grown(reach).grown(reach)]));
-    // Cells are pasted one at a time, where the kernel does a word.
-    if windows.iter().map(|[kept, _]| kept.dims().cells()).sum::<usize>() > after.dims().cells() / 16 {
-        return Ok(None);
-    }
+    let Some(windows) = windows([before, after], radius) else { return Ok(None) };
     let mut grown = grown.clone();
     for [kept, given] in windows {
         let part = kernels.inflate(&given.crop(after), radius, deadline)?;

@@ -8,4 +8,4 @@ mod distance;
 mod inflation;
 
 pub(crate) use distance::distance;
-pub(crate) use inflation::inflation;
+pub(crate) use inflation::{inflation, windows};

@@ -1,17 +1,19 @@
 //! The planner for a point, a disc or a sphere: descend a wave from the goal (Barraquand and Latombe
 //! 1989, section 3.3). A wave has no local minimum, so the descent is the shortest path on the grid.
+//! Cells near obstacles and cells with costs have weights, and then it is the cheapest.
 
 mod coarse;
 mod window;
 
 use std::sync::Arc;
 
-use crate::fields::{FieldCache, Inflated, WeightedWave};
-use crate::geometry::{Bitmap, Cell, Grid, Vec3, shortcut};
+use crate::compute::grid::CostMap;
+use crate::fields::{FieldCache, Inflated, Weighting};
+use crate::geometry::{Cell, Grid, Vec3};
 use crate::model::{Goal, System};
-use crate::motion::{in_sight, pull_taut};
+use crate::motion::pull_taut;
 use crate::query::{Outcome, Phase, Query, Stop};
-use crate::verify::Route;
+use crate::verify::{Nearest, Route};
 use crate::{Error, Metric, Result, Status};
 use window::{FIRST_BORDER, Finding, descend};
 
@@ -45,8 +47,7 @@ pub(crate) struct Settings {
 pub(crate) fn plan(query: &Query, goals: &[Vec<f64>], settings: Settings) -> Outcome {
     let world = query.system.world;
     let start = query.system.start();
-    let is_free_of_cost = || world.cost_weight_for(query.smooth) == 0.0 || world.cost_along(&start, &goals[0]) == 0.0;
-    if (query.smooth && is_free_of_cost() || goals[0] == start)
+    if (goals[0] == start || query.smooth && is_free_of_weight(query, &start, &goals[0])?)
         && let Some(proven) = query.straight_to(&goals[..1])?
     {
         return Ok(proven);
@@ -73,15 +74,24 @@ pub(crate) fn plan(query: &Query, goals: &[Vec<f64>], settings: Settings) -> Out
     outcome
 }
 
+/// Whether a straight step keeps the clearance, and crosses no cell that has a cost.
+fn is_free_of_weight(query: &Query, from: &[f64], to: &[f64]) -> Result<bool> {
+    let world = query.system.world;
+    let Weighting { clearance, cost_weight } = Weighting::of(world, query.system.robots[0], true);
+    let contact = || query.verifier.step(from, to, world.margin + clearance, &mut { Nearest::IGNORED });
+    Ok((cost_weight == 0.0 || world.cost_along(from, to) == 0.0) && (clearance == 0.0 || contact()?.is_none()))
+}
+
 /// Plans on `grid`, to which the query's cache must belong.
 pub(crate) fn plan_on(query: &Query, grid: Grid, goals: &[Vec<f64>], metric: Metric) -> Outcome {
     let world = query.system.world;
     let start = query.system.start();
     grid.dims.ensure_fits(CELL_BYTES)?;
     let radius = query.system.robots[0].ball_radius().unwrap_or(0.0) + world.margin;
-    let inflated = query.timed(Phase::Fields, || query.fields().inflated(grid, radius))?;
+    let weighting = Weighting::of(world, query.system.robots[0], query.smooth);
+    let inflated = query.timed(Phase::Fields, || query.fields().inflated(grid, radius, weighting))?;
     let ends =
-        GridEnds { query, grid, blocked: &inflated.blocked, reach: (radius / grid.cell).ceil().min(16.0) as i64 + 3 };
+        GridEnds { query, grid, map: inflated.cost_map(), reach: (radius / grid.cell).ceil().min(16.0) as i64 + 3 };
 
     let mut attachments: Vec<(Cell, &Vec<f64>)> = Vec::new();
     for goal in goals {
@@ -114,7 +124,7 @@ pub(crate) fn plan_on(query: &Query, grid: Grid, goals: &[Vec<f64>], metric: Met
     query.prove(&ends.route(&start, &corners(&path), goal))?.map_err(refused)
 }
 
-/// The shortest path to `goals` from the first of `entries` that has one.
+/// The cheapest path to `goals` from the first of `entries` that has one.
 fn shortest(
     query: &Query,
     inflated: &Arc<Inflated>,
@@ -122,23 +132,15 @@ fn shortest(
     entries: &[Cell],
     goals: &[Cell],
 ) -> Result<Option<Vec<Cell>>> {
-    let blocked = &inflated.blocked;
-    let dims = blocked.dims();
-    let weight = query.system.world.cost_weight_for(query.smooth);
-    if let Some(map) = query.system.world.map.as_ref().filter(|_| weight > 0.0) {
-        query.note("the map has costs, so the wave ran on the CPU as a weighted search");
-        return WeightedWave { grid: inflated.grid, blocked, metric, map, weight }.path(
-            entries,
-            goals,
-            &query.deadline,
-        );
-    } else if dims.cells() > WHOLE_CELLS {
+    let map = inflated.cost_map();
+    let dims = inflated.grid.dims;
+    if dims.cells() > WHOLE_CELLS {
         let ends = [entries, goals];
-        let within = |cells| window::search(query.kernels, blocked, metric, ends, FIRST_BORDER, cells, &query.deadline);
+        let within = |cells| window::search(query.kernels, map, metric, ends, FIRST_BORDER, cells, &query.deadline);
         let may_coarsen = query.smooth && dims.cells() > HUGE_CELLS;
         let mut finding = within(if may_coarsen { COARSE_CELLS } else { usize::MAX })?;
         if may_coarsen && matches!(finding, Finding::TooWide) {
-            let found = coarse::search(query.kernels, blocked, metric, ends, COARSE_CELLS, &query.deadline)?;
+            let found = coarse::search(query.kernels, map, metric, ends, COARSE_CELLS, &query.deadline)?;
             if let Some((path, side)) = found {
                 query.note(format!("the way was found on blocks of {side} cells a side, so it takes no narrower gap"));
                 return Ok(Some(path));
@@ -164,7 +166,7 @@ fn corners(path: &[Cell]) -> Vec<Cell> {
 struct GridEnds<'a> {
     query: &'a Query<'a>,
     grid: Grid,
-    blocked: &'a Bitmap,
+    map: CostMap<'a>,
     /// How many cells from an end its way onto the grid may lie.
     reach: i64,
 }
@@ -180,7 +182,7 @@ impl GridEnds<'_> {
         for (reach, wanted) in [(0, 1), (2, 4), (self.reach, 4)] {
             let mut found = Vec::new();
             for cell in
-                self.grid.cells_near(&point, reach).into_iter().filter(|&cell| !self.blocked.get(cell)).take(256)
+                self.grid.cells_near(&point, reach).into_iter().filter(|&cell| !self.map.blocked.get(cell)).take(256)
             {
                 if found.len() < wanted && self.query.verifier.is_clear_from(end, &self.place(cell), is_start)? {
                     found.push(cell);
@@ -201,16 +203,7 @@ impl GridEnds<'_> {
 
     /// The path pulled taut, without the detours to the centres of its first and last cells.
     fn straightened(&self, start: &[f64], path: &[Cell], goal: &[f64]) -> Result<Route> {
-        let world = self.query.system.world;
-        if world.cost_weight_for(true) > 0.0 {
-            let places = Vec::from_iter(path.iter().map(|&cell| self.place(cell)));
-            let may_cut = |from: usize, to: usize| {
-                Ok(in_sight(self.blocked, path[from], path[to]) && world.is_no_dearer(&places[from..=to]))
-            };
-            let kept = Vec::from_iter(shortcut::greedy(path.len(), may_cut)?.into_iter().map(|at| path[at]));
-            return Ok(self.route(start, &kept, goal));
-        }
-        let mut route = self.route(start, &pull_taut(self.blocked, path, &self.query.deadline.share(0.5))?, goal);
+        let mut route = self.route(start, &pull_taut(self.map, path, &self.query.deadline.share(0.5))?, goal);
         // A start inside the margin keeps its step to the nearest free cell, which is the direct way out.
         let verifier = self.query.verifier;
         if route.len() > 2 && verifier.is_clear(start, &route[2])? {

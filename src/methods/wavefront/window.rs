@@ -1,15 +1,17 @@
 //! Shortest paths on a large grid, from waves over a box around the ends that grows until it is enough.
 
+use std::sync::Arc;
+
 use crate::base::budget::Deadline;
-use crate::compute::grid::{GridField, GridKernels, Seed, Steps, UNREACHED};
-use crate::geometry::{Bitmap, Cell, Region};
+use crate::compute::grid::{CostMap, GridField, GridKernels, Seed, Steps, UNREACHED};
+use crate::geometry::{Cell, Region};
 use crate::{Metric, Result};
 
 /// The cells between the ends and the faces of the first box.
 pub(super) const FIRST_BORDER: usize = 16;
 
 pub(super) enum Finding {
-    /// From an entry to a goal. The whole grid has no shorter one from that entry.
+    /// From an entry to a goal. The whole grid has no cheaper one from that entry.
     Path(Vec<Cell>),
     NoPath,
     /// The box would be most of the grid, or have too many cells.
@@ -29,22 +31,24 @@ pub(super) fn descend(
 /// Seeks a path to `goals` from the first of `entries` that has one. The first box has `border` cells around them.
 pub(super) fn search(
     kernels: &dyn GridKernels,
-    blocked: &Bitmap,
+    map: CostMap,
     metric: Metric,
     [entries, goals]: [&[Cell]; 2],
     mut border: usize,
     most_cells: usize,
     deadline: &Deadline,
 ) -> Result<Finding> {
-    let whole = blocked.dims();
+    let whole = map.blocked.dims();
     let mut window = Region::around(whole, &[entries, goals].concat()).grown(border);
     while window.dims().cells() <= most_cells.min(whole.cells() / 2) {
         let index = |cell: Cell| window.dims().index(window.local(cell));
         let seeds = goals.iter().map(|&goal| Seed { cell: index(goal), cost: 0 }).collect();
-        let wave = kernels.wavefront(&window.crop(blocked), metric, &[seeds], deadline)?.swap_remove(0);
+        let weights = map.weights.map(|weights| Arc::new(weights.crop(window)));
+        let part = CostMap { blocked: &window.crop(map.blocked), weights: weights.as_ref() };
+        let wave = kernels.weighted_wavefront(part, metric, &[seeds], deadline)?.swap_remove(0);
         let path = descend(kernels, &wave, &Vec::from_iter(entries.iter().map(|&cell| window.local(cell))), deadline)?;
         let path = path.map(|path| Vec::from_iter(path.into_iter().map(|cell| window.global(cell))));
-        let found = path.as_ref().map(|path| (path[0], cost_of(wave.steps(), path)));
+        let found = path.as_ref().map(|path| (path[0], map.cost_of(wave.steps(), path)));
 
         // A path in a tight box can be far too long, so it does not decide alone how far the faces move.
         border *= 4;
@@ -74,11 +78,7 @@ pub(super) fn search(
     Ok(Finding::TooWide)
 }
 
-fn cost_of(steps: Steps, path: &[Cell]) -> u64 {
-    path.windows(2).map(|ends| u64::from(steps[(0..3).filter(|&k| ends[0][k] != ends[1][k]).count() - 1])).sum()
-}
-
-/// The cost, with no obstacles, from `from` to `to` by way of the cells at `layer` along `axis`.
+/// The cost, with no obstacles or weights, from `from` to `to` by way of the cells at `layer` along `axis`.
 fn least_cost(steps: Steps, from: Cell, to: Cell, axis: usize, layer: usize) -> u64 {
     let mut spans: Cell = std::array::from_fn(|k| from[k].abs_diff(to[k]));
     spans[axis] = from[axis].abs_diff(layer) + to[axis].abs_diff(layer);
@@ -98,7 +98,8 @@ mod tests {
 
     use super::*;
     use crate::compute::Cpu;
-    use crate::geometry::Dims;
+    use crate::compute::grid::Weights;
+    use crate::geometry::{Bitmap, Dims};
 
     #[test]
     fn windows_find_what_a_wave_over_the_whole_grid_does() {
@@ -109,19 +110,20 @@ mod tests {
         let mut refusals = 0;
         for (dims, density) in [(Dims::planar(200, 90), 0.36), (Dims::spatial(100, 30, 30), 0.6)] {
             let blocked = Bitmap::from_fn(dims, |_| random.random_bool(density));
-            for metric in [Metric::L1, Metric::Octile].repeat(100) {
+            let levels = (0..dims.cells()).map(|_| random.random::<u8>().saturating_sub(200)).collect();
+            let weights = Arc::new(Weights { dims, levels, unit: 0.05 });
+            for (round, metric) in [Metric::L1, Metric::Octile].repeat(100).into_iter().enumerate() {
+                let map = CostMap { blocked: &blocked, weights: Some(&weights).filter(|_| round % 3 == 0) };
                 let low = dims.size.map(|n| random.random_range(0..n - n / 4));
                 let near = || std::array::from_fn(|k| low[k] + random.random_range(0..=dims.size[k] / 4));
                 let ends: Vec<Cell> = std::iter::repeat_with(near).filter(|&cell| !blocked.get(cell)).take(3).collect();
                 let (entry, goals) = ends.split_at(1);
                 let seeds = goals.iter().map(|&goal| Seed { cell: dims.index(goal), cost: 0 }).collect();
-                let wave = cpu.wavefront(&blocked, metric, &[seeds], never).unwrap().swap_remove(0);
+                let wave = cpu.weighted_wavefront(map, metric, &[seeds], never).unwrap().swap_remove(0);
                 let optimum = wave.values().unwrap()[dims.index(entry[0])];
-                match search(&cpu, &blocked, metric, [entry, goals], 1, usize::MAX, never).unwrap() {
+                match search(&cpu, map, metric, [entry, goals], 1, usize::MAX, never).unwrap() {
                     Finding::Path(path) => {
-                        let cost =
-                            |ends: &[Cell]| wave.steps()[(0..3).filter(|&k| ends[0][k] != ends[1][k]).count() - 1];
-                        assert_eq!(path.windows(2).map(cost).sum::<u32>(), optimum, "{metric} between {ends:?}");
+                        assert_eq!(map.cost_of(wave.steps(), &path), u64::from(optimum), "{metric} between {ends:?}");
                         assert!(path[0] == entry[0] && goals.contains(&path[path.len() - 1]));
                         assert!(path.iter().all(|&cell| !blocked.get(cell)));
                         paths += 1;

@@ -1,7 +1,8 @@
 //! A route as a line with distances along it, in metres that the robot's body moves.
 
+use crate::Result;
 use crate::model::System;
-use crate::verify::Route;
+use crate::verify::{Nearest, Route, Verifier};
 
 /// Configurations that differ by less than this in every value are one.
 const SAME: f64 = 1e-9;
@@ -59,6 +60,13 @@ impl<'a> Line<'a> {
         };
         let places = self.waypoints.windows(2).zip(self.marks.windows(2)).map(on_step);
         places.min_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or_else(|| (0.0, self.distance(&self.waypoints[0], q)))
+    }
+
+    /// The mark of a place in `step` that is within `margin` of an obstacle, if there is one.
+    pub fn contact(&self, verifier: &Verifier, step: usize, margin: f64) -> Result<Option<f64>> {
+        let found =
+            verifier.step(&self.waypoints[step], &self.waypoints[step + 1], margin, &mut { Nearest::IGNORED })?;
+        Ok(found.map(|found| self.marks[step] + found.at * (self.marks[step + 1] - self.marks[step])))
     }
 
     /// The part between two marks, with both ends.

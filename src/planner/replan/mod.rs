@@ -2,6 +2,7 @@
 //!
 //! Nothing about the earlier plan is trusted. Like any planner's, the result is a path only once it is proven.
 
+mod crowding;
 mod driven;
 mod line;
 mod repair;
@@ -11,10 +12,11 @@ use crate::geometry::shortcut::thinned;
 use crate::methods::prioritized::replan_agents;
 use crate::model::{RobotKind, RobotModel, Track};
 use crate::query::{Phase, Proven, Query, Stop, ends, optional};
-use crate::verify::{Record, Route, Timeline, Verifier};
+use crate::verify::{Nearest, Record, Route, Timeline, Verifier};
 use crate::{Method, Options, Plan, Result};
 use line::Line;
-use repair::{FARTHEST_END, MOST_GROWTH, MOST_REPAIRS, REPAIR, REUSE};
+use repair::{FARTHEST_END, MOST_GROWTH, MOST_REPAIRS};
+pub(super) use repair::{REPAIR, REUSE};
 
 /// What can be made of `last`, and its name; None if a new search is needed. `method` would do that search.
 pub(super) fn attempt(
@@ -69,14 +71,14 @@ fn adapt(query: &Query, options: &Options, old: &[Vec<f64>], method: Method) -> 
         return Ok(query.prove(&route)?.ok().map(|proven| (REUSE, proven)));
     }
     let longest = MOST_GROWTH * Line::new(query.system, &route).length();
-    for repairs in 0..=MOST_REPAIRS {
+    let kept = crowding::kept_distance(query);
+    for repairs in crowding::give_way(query, options, &mut route, method)?..=MOST_REPAIRS {
         // Old detours go this way, so edits do not pile them up.
         let is_clear = |from: &Vec<f64>, to: &Vec<f64>| {
-            Ok(query.system.unwrapped(from, to) == *to && query.verifier.is_clear(from, to)?)
+            Ok(query.system.unwrapped(from, to) == *to
+                && query.verifier.step(from, to, kept, &mut { Nearest::IGNORED })?.is_none())
         };
-        if query.system.world.clearance_for(query.system.robots[0], true) == 0.0 {
-            route = query.timed(Phase::Smooth, || thinned(&route, is_clear))?;
-        }
+        route = query.timed(Phase::Smooth, || thinned(&route, is_clear))?;
         let line = Line::new(query.system, &route);
         if line.length() > longest {
             break;

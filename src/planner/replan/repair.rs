@@ -7,12 +7,12 @@ use crate::methods::wavefront;
 use crate::model::{Goal, RobotModel, System};
 use crate::planner::dispatch;
 use crate::query::{Outcome, Query, optional};
-use crate::verify::{Nearest, Route};
+use crate::verify::Route;
 use crate::{Method, Options, Result};
 
 /// What a plan names as its planner when no search ran, and when only stretches of the path were searched.
-pub(super) const REUSE: &str = "reuse";
-pub(super) const REPAIR: &str = "repair";
+pub(crate) const REUSE: &str = "reuse";
+pub(crate) const REPAIR: &str = "repair";
 
 /// A path that is broken in more places than this is given up.
 pub(super) const MOST_REPAIRS: usize = 4;
@@ -36,16 +36,36 @@ pub(super) fn around(
     step: usize,
     method: Method,
 ) -> Result<Option<Route>> {
+    let broken = line.contact(query.verifier, step, query.system.world.margin)?.unwrap_or(line.marks[step]);
+    searched_again(query, options, line, broken, method)
+}
+
+/// How far from a collision the stretch of a wave reaches, given that in cells.
+fn wave_reach(query: &Query, cells: f64) -> f64 {
     let world = query.system.world;
-    let waypoints = line.waypoints;
-    let contact =
-        query.verifier.step(&waypoints[step], &waypoints[step + 1], world.margin, &mut { Nearest::IGNORED })?;
-    let broken = line.marks[step] + contact.map_or(0.0, |found| found.at) * (line.marks[step + 1] - line.marks[step]);
+    let robot = query.system.robots[0];
+    let cell = world.bounds.map_or(0.0, |bounds| world.grid(&bounds).cell);
+    cells * cell + robot.ball_radius().unwrap_or(0.0) + world.margin + world.clearance_for(robot, true)
+}
+
+/// How far it reaches at least.
+pub(super) fn first_reach(query: &Query) -> f64 {
+    wave_reach(query, REACHES[0])
+}
+
+/// The route with a new stretch around the mark `broken`, unless none is found nearby.
+pub(super) fn searched_again(
+    query: &Query,
+    options: &Options,
+    line: &Line,
+    broken: f64,
+    method: Method,
+) -> Result<Option<Route>> {
+    let world = query.system.world;
     match (method, world.bounds) {
         (Method::Wavefront, Some(bounds)) => {
             let whole = world.grid(&bounds);
-            let radius = query.system.robots[0].ball_radius().unwrap_or(0.0) + world.margin;
-            for reach in REACHES.map(|cells| cells * whole.cell + radius) {
+            for reach in REACHES.map(|cells| wave_reach(query, cells)) {
                 let marks = free_marks(query, line, broken, reach)?;
                 let grid = window(&whole, &line.between(marks[0], marks[1]), reach);
                 // A wave over the whole grid then costs little more, finds the best way and is kept.

@@ -3,6 +3,7 @@
 use crate::Result;
 use crate::base::budget::Deadline;
 use crate::compute::gpu::device::Gpu;
+use crate::compute::gpu::part::Words;
 use crate::compute::grid::GridField;
 use crate::geometry::Cell;
 
@@ -20,10 +21,13 @@ const NO_STEP: u32 = 13;
 
 pub(super) fn descend(gpu: &Gpu, wave: &GridField, from: Cell, deadline: &Deadline) -> Result<Option<Vec<Cell>>> {
     let dims = wave.dims();
-    let parts = &gpu.words_of(wave).ok_or_else(|| gpu.failed("a wave is on another device"))?.parts;
+    let Some(Words { parts, origin: Some((map, _)) }) = gpu.words_of(wave) else {
+        return Err(gpu.failed("a wave is on another device"));
+    };
     let state = gpu.storage("a descent", HEADER + CORNERS)?;
     gpu.write(&state, 0, &[dims.index(from) as u32, NO_STEP])?;
-    let slabs = gpu.bind_slabs(("descend", ""), (dims, wave.steps()), parts, &[&state])?;
+    let slabs =
+        gpu.bind_slabs(("descend", ""), (dims, wave.steps()), parts, |slab| vec![&state, &map.weights[slab]])?;
     let mut path = vec![from];
     loop {
         let mut batch = gpu.batch();

@@ -120,8 +120,9 @@ pub(super) fn skeleton(gpu: &Gpu, blocked: &Bitmap, through: &[Cell], deadline: 
     let marks = gpu.upload("a bitmap", skeleton.words())?;
     let prelude = &ridges_prelude(dims);
     let unfinished = gpu.storage("a counter", 1)?;
-    let markers = gpu.bind_slabs(("skeleton_mark", prelude), (dims, [0; 3]), &heights, &[&marks])?;
-    let climbers = gpu.bind_slabs(("skeleton_climb", prelude), (dims, [0; 3]), &heights, &[&marks, &unfinished])?;
+    let markers = gpu.bind_slabs(("skeleton_mark", prelude), (dims, [0; 3]), &heights, |_| vec![&marks])?;
+    let climbers =
+        gpu.bind_slabs(("skeleton_climb", prelude), (dims, [0; 3]), &heights, |_| vec![&marks, &unfinished])?;
 
     let mut batch = gpu.batch();
     markers.iter().zip(&heights).for_each(|(mark, part)| batch.dispatch(mark, part.words.div_ceil(WORKGROUP)));

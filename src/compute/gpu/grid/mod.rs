@@ -4,6 +4,7 @@ mod bitmaps;
 mod descend;
 mod distance;
 mod slabs;
+mod wave_map;
 mod wavefront;
 
 use wgpu::Buffer;
@@ -16,7 +17,7 @@ use super::sharing::{self, Waves};
 use crate::base::budget::Deadline;
 use crate::compute::GridKernels;
 use crate::compute::grid::transform::{self, Measure};
-use crate::compute::grid::{Cells, GridField, Seed, Steps, UNREACHED, wave};
+use crate::compute::grid::{Cells, CostMap, GridField, Seed, Steps, UNREACHED, wave};
 use crate::geometry::{Bitmap, Cell, Convex, Dims, Grid};
 use crate::{Metric, Result};
 
@@ -32,7 +33,8 @@ pub(super) fn sample_preludes(name: &str) -> Option<Vec<String>> {
         "distance" | "distance_first" => Some(measures.map(distance::prelude).into()),
         "skeleton_mark" | "skeleton_climb" => Some(both.map(distance::ridges_prelude).into()),
         "wave_relax" => {
-            Some(both.map(|dims| [0, 1, 2, 3].map(|bits| wavefront::prelude(dims, bits & 1 == 1, bits > 1))).concat())
+            let prelude = |dims: Dims, bits: u8| wavefront::prelude(dims, bits & 1 > 0, bits & 2 > 0, bits & 4 > 0);
+            Some(both.map(|dims| [0, 1, 2, 3, 4, 7].map(|bits| prelude(dims, bits))).concat())
         }
         _ => None,
     }
@@ -84,34 +86,37 @@ impl GridKernels for Gpu {
 
     fn spread(
         &self,
-        blocked: &Bitmap,
+        map: CostMap,
         steps: Steps,
         waves: &[Vec<Seed>],
         deadline: &Deadline,
     ) -> Result<Option<Vec<GridField>>> {
-        let dims = blocked.dims();
+        let dims = map.blocked.dims();
         transform::check(dims, BYTES_PER_CELL)?;
         wave::check(dims, waves)?;
         let lane = self.lane().filter(|_| dims.cells() <= sharing::MOST_CELLS);
-        let shared = lane
-            .map(|lane| lane.spread(self, Waves { blocked: blocked.clone(), steps, seeds: waves.to_vec() }, deadline));
+        let request =
+            || Waves { blocked: map.blocked.clone(), weights: map.weights.cloned(), steps, seeds: waves.to_vec() };
+        let shared = lane.map(|lane| lane.spread(self, request(), deadline));
         let fields = match shared.transpose()?.flatten() {
-            None => WaveSolver::new(self, blocked, steps)?.spread(waves, deadline)?,
+            None => WaveSolver::new(self, map, steps)?.spread(waves, deadline)?,
             fields => fields,
         };
-        Ok(fields.map(|fields| fields.into_iter().map(|words| self.field(dims, words).with_steps(steps)).collect()))
+        Ok(fields.map(|fields| {
+            fields.into_iter().map(|words| self.field(dims, words).with_costs(steps, map.weights)).collect()
+        }))
     }
 
     fn repair_wave(
         &self,
         field: GridField,
-        bitmaps: [&Bitmap; 2],
+        [before, after]: [CostMap; 2],
         goals: &[Cell],
         deadline: &Deadline,
     ) -> Result<Option<GridField>> {
         let steps = field.steps();
-        let words = WaveSolver::new(self, bitmaps[1], steps)?.repair(field, bitmaps[0], goals, deadline)?;
-        Ok(words.map(|words| self.field(bitmaps[1].dims(), words).with_steps(steps)))
+        let words = WaveSolver::new(self, after, steps)?.repair(field, before, goals, deadline)?;
+        Ok(words.map(|words| self.field(after.blocked.dims(), words).with_costs(steps, after.weights)))
     }
 
     fn descend(&self, wave: &GridField, from: Cell, deadline: &Deadline) -> Result<Option<Vec<Cell>>> {

@@ -42,13 +42,14 @@ impl Slabs {
 }
 
 impl Gpu {
-    /// A kernel that includes `shaders/common/slab.wgsl`, once for each of a field's `parts`, with its `own` buffers.
-    pub(super) fn bind_slabs(
+    /// A kernel that includes `shaders/common/slab.wgsl`, once for each of a field's `parts`, with its `own` buffers
+    /// for the part of each number.
+    pub(super) fn bind_slabs<'a>(
         &self,
         (name, prelude): (&'static str, &str),
         (dims, [straight, square, cube]): (Dims, Steps),
         parts: &[Part],
-        own: &[&Buffer],
+        own: impl Fn(usize) -> Vec<&'a Buffer>,
     ) -> Result<Vec<Bound>> {
         let nothing = self.storage("no field", 1)?;
         let bind = |(number, part): (usize, &Part)| {
@@ -56,7 +57,7 @@ impl Gpu {
             let slab = self.uniform(&[shape(dims), [straight, square, cube, part.start as u32], place])?;
             let [below, above] =
                 [number.wrapping_sub(1), number + 1].map(|near| parts.get(near).map_or(&nothing, |part| &part.buffer));
-            self.bind(name, prelude, &[&[&slab, &part.buffer, below, above], own].concat())
+            self.bind(name, prelude, &[vec![&slab, &part.buffer, below, above], own(number)].concat())
         };
         parts.iter().enumerate().map(bind).collect()
     }

@@ -4,17 +4,16 @@
 //! Small waves lie one after the other in one buffer. A large one has a buffer for each slab, and a
 //! round has a dispatch for each; there is still one queue, and tiles read across the cuts.
 
-use wgpu::Buffer;
-
 use super::slabs::{Slabs, shape};
+use super::wave_map::{self, Edit};
 use crate::base::budget::Deadline;
 use crate::compute::Kernels;
 use crate::compute::gpu::batch::WORKGROUP;
 use crate::compute::gpu::device::Gpu;
-use crate::compute::gpu::part::{Part, Words};
+use crate::compute::gpu::part::{DeviceMap, Part, Words};
 use crate::compute::grid::wave::CEILING;
-use crate::compute::grid::{GridField, Seed, Steps, changes};
-use crate::geometry::{Bitmap, Cell, Dims, Region};
+use crate::compute::grid::{CostMap, GridField, Seed, Steps};
+use crate::geometry::{Cell, Dims};
 use crate::{Error, Result};
 
 /// After the first look at the queue, which stalls both processors, there is one for each submission.
@@ -54,16 +53,6 @@ struct Waves {
     edited: [[u32; 4]; 2],
 }
 
-/// How a bitmap has changed under a wave.
-struct Edit {
-    /// The index of each 32-bit word that differs, and the bits that do.
-    flips: Vec<[u32; 2]>,
-    /// Holds every changed cell and its neighbours.
-    region: Region,
-    /// How many rounds the wave took.
-    rounds: usize,
-}
-
 fn tile_side(dims: Dims) -> usize {
     if dims.spatial { 8 } else { 32 }
 }
@@ -72,23 +61,24 @@ fn tiles(dims: Dims) -> Dims {
     Dims { size: dims.size.map(|n| n.div_ceil(tile_side(dims))), ..dims }
 }
 
-pub(super) fn prelude(dims: Dims, diagonal: bool, split: bool) -> String {
+pub(super) fn prelude(dims: Dims, diagonal: bool, split: bool, weighted: bool) -> String {
     let axes = dims.axes();
     let side = tile_side(dims);
-    format!("const AXES = {axes}u;\nconst SIDE = {side}u;\nconst DIAGONAL = {diagonal};\nconst SPLIT = {split};")
+    format!("const AXES = {axes}u;\nconst SIDE = {side}u;\n")
+        + &format!("const DIAGONAL = {diagonal};\nconst SPLIT = {split};\nconst WEIGHTED = {weighted};")
 }
 
-/// Spreads waves over one bitmap.
+/// Spreads waves over one map.
 pub(in crate::compute::gpu) struct WaveSolver<'a> {
     gpu: &'a Gpu,
-    blocked: &'a Bitmap,
+    map: CostMap<'a>,
     slabs: Slabs,
     steps: Steps,
 }
 
 impl<'a> WaveSolver<'a> {
-    pub fn new(gpu: &'a Gpu, blocked: &'a Bitmap, steps: Steps) -> Result<Self> {
-        let dims = blocked.dims();
+    pub fn new(gpu: &'a Gpu, map: CostMap<'a>, steps: Steps) -> Result<Self> {
+        let dims = map.blocked.dims();
         let slabs = Slabs::new(gpu, dims, tile_side(dims), usize::MAX)?;
         if slabs.iter().len() > MOST_SLABS {
             return Err(Error::TooLarge(format!(
@@ -97,25 +87,25 @@ impl<'a> WaveSolver<'a> {
                 gpu.adapter()
             )));
         }
-        Ok(Self { gpu, blocked, slabs, steps })
+        Ok(Self { gpu, map, slabs, steps })
     }
 
     /// Each wave's field, or `None` if a cost reaches the ceiling.
     pub fn spread(&self, waves: &[Vec<Seed>], deadline: &Deadline) -> Result<Option<Vec<Words>>> {
-        let dims = self.blocked.dims();
-        let bitmap = self.gpu.upload("a bitmap", self.blocked.words())?;
+        let dims = self.map.blocked.dims();
+        let resident = wave_map::upload(self.gpu, self.map, self.steps, &self.slabs)?;
         let together = (self.gpu.max_words() / dims.cells()).min(MOST_TILES / tiles(dims).cells()).max(1);
         let mut fields = Vec::with_capacity(waves.len());
         for group in waves.chunks(together) {
             let parts = self.parts(group.len())?;
-            let Some(rounds) = self.settle(&parts, &bitmap, group, None, deadline)? else { return Ok(None) };
+            let Some(rounds) = self.settle(&parts, &resident, group, None, deadline)? else { return Ok(None) };
             let own = |wave: usize, part: &Part| {
                 let words = part.words / group.len();
                 Part { buffer: part.buffer.clone(), start: wave * words, words }
             };
             fields.extend((0..group.len()).map(|wave| Words {
                 parts: parts.iter().map(|part| own(wave, part)).collect(),
-                origin: Some((bitmap.clone(), rounds)),
+                origin: Some((resident.clone(), rounds)),
             }));
         }
         Ok(Some(fields))
@@ -125,53 +115,46 @@ impl<'a> WaveSolver<'a> {
     pub fn repair(
         &self,
         field: GridField,
-        before: &Bitmap,
+        before: CostMap,
         goals: &[Cell],
         deadline: &Deadline,
     ) -> Result<Option<Words>> {
-        let dims = self.blocked.dims();
-        let Some(old @ Words { origin: Some((old_bitmap, rounds)), .. }) = self.gpu.words_of(&field) else {
+        let dims = self.map.blocked.dims();
+        let Some(old @ Words { origin: Some((old_map, rounds)), .. }) = self.gpu.words_of(&field) else {
             return Ok(None);
         };
-        let grow = |region: Region, cell: Cell| Region::around(dims, &[region.corners[0], region.corners[1], cell]);
-        let mut changed = changes(before, self.blocked);
-        let Some(first) = changed.next() else { return Ok(Some(old.clone())) };
-        let region = changed.fold(Region::around(dims, &[first]), grow).grown(1);
-        let [old_bits, new_bits] = [before, self.blocked].map(|bitmap| bytemuck::cast_slice::<_, u32>(bitmap.words()));
-        let row_words = 2 * before.stride();
-        let [first_row, last_row] = region.corners.map(|[_, y, z]| z * dims.size[1] + y);
-        let flips =
-            (first_row * row_words..(last_row + 1) * row_words).map(|at| [at as u32, old_bits[at] ^ new_bits[at]]);
-        let edit = Edit { flips: flips.filter(|[_, bits]| *bits != 0).collect(), region, rounds: *rounds };
-        if 2 * edit.flips.len() > new_bits.len() {
+        let Some(changed) = self.map.changed_since(before) else { return Ok(None) };
+        let Some(edit) = Edit::new(&changed, [before.blocked, self.map.blocked], *rounds) else {
+            return Ok(Some(old.clone()));
+        };
+        if edit.flips.len() > changed.words().len() {
             return Ok(None);
         }
 
         // Other queries may share the old buffers.
         let parts = self.parts(1)?;
-        let bitmap = self.gpu.storage("a bitmap", new_bits.len())?;
+        let resident = wave_map::reweighted(self.gpu, old_map, self.map, &self.slabs, &edit)?;
         let mut batch = self.gpu.batch();
-        batch.copy(old_bitmap, 0, &bitmap, 0, new_bits.len());
         for (from, to) in old.parts.iter().zip(&parts) {
             batch.copy(&from.buffer, from.start, &to.buffer, 0, from.words);
         }
         batch.submit()?;
         drop(field);
         let seeds = goals.iter().map(|&goal| Seed { cell: dims.index(goal), cost: 0 }).collect();
-        let rounds = self.settle(&parts, &bitmap, &[seeds], Some(&edit), deadline)?;
-        Ok(rounds.map(|rounds| Words { parts, origin: Some((bitmap, rounds.max(edit.rounds))) }))
+        let rounds = self.settle(&parts, &resident, &[seeds], Some(&edit), deadline)?;
+        Ok(rounds.map(|rounds| Words { parts, origin: Some((resident, rounds.max(edit.rounds))) }))
     }
 
     /// Buffers for `count` waves. There are several waves or several slabs, never both.
     fn parts(&self, count: usize) -> Result<Vec<Part>> {
         let part =
-            |words: usize| Ok(Part { buffer: self.gpu.field_buffer(self.blocked.dims(), words)?, start: 0, words });
+            |words: usize| Ok(Part { buffer: self.gpu.field_buffer(self.map.blocked.dims(), words)?, start: 0, words });
         self.slabs.iter().map(|slices| part(count * slices.len() * self.slabs.area)).collect()
     }
 
     /// The parameters for the first of `parts`, and the words that the queue needs.
     fn job(&self, parts: &[Part], count: usize, edit: Option<&Edit>) -> (Waves, usize) {
-        let dims = self.blocked.dims();
+        let dims = self.map.blocked.dims();
         let tiles = tiles(dims);
         let side = tile_side(dims);
         let slab_tiles = tiles.cells() / tiles.size[dims.axes() - 1] * self.slabs.thickness.div_ceil(side);
@@ -200,29 +183,29 @@ impl<'a> WaveSolver<'a> {
     }
 
     /// Spreads `waves` in `parts` until no cost falls, and gives the rounds that it took. None if a cost reaches the
-    /// ceiling. With an `edit`, `parts` and `bitmap` are still as they were before it.
+    /// ceiling. With an `edit`, `parts` and the bitmap are still as they were before it.
     fn settle(
         &self,
         parts: &[Part],
-        bitmap: &Buffer,
+        DeviceMap { blocked: bitmap, weights }: &DeviceMap,
         waves: &[Vec<Seed>],
         edit: Option<&Edit>,
         deadline: &Deadline,
     ) -> Result<Option<usize>> {
         let gpu = self.gpu;
-        let dims = self.blocked.dims();
+        let dims = self.map.blocked.dims();
         let (job, queue_words) = self.job(parts, waves.len(), edit);
         let queue = gpu.storage("a queue of tiles", queue_words)?;
         let mut seeds = vec![Vec::new(); parts.len()];
         for (number, wave) in (0..).zip(waves) {
-            for seed in wave.iter().filter(|seed| !self.blocked.get(dims.cell(seed.cell))) {
+            for seed in wave.iter().filter(|seed| !self.map.blocked.get(dims.cell(seed.cell))) {
                 seeds[seed.cell / parts[0].words].push([number, seed.cell as u32, seed.cost.min(CEILING)]);
             }
         }
         let round_sizes = gpu.storage("a dispatch", 3 * parts.len())?;
         let nothing = gpu.storage("no field", 1)?;
         let select = gpu.bind("wave_select", "", &[&gpu.uniform(&job)?, &queue, &round_sizes])?;
-        let prelude = prelude(dims, self.steps[1] > 0, parts.len() > 1);
+        let prelude = prelude(dims, self.steps[1] > 0, parts.len() > 1, self.map.weights.is_some());
         let flips = edit.map(|edit| gpu.upload("an edit", &edit.flips)).transpose()?;
         // Every slab has seen the edit before any is cleared.
         let mut first = gpu.batch();
@@ -246,7 +229,7 @@ impl<'a> WaveSolver<'a> {
             batch.dispatch(&gpu.bind("wave_seed", "", &[&own, &queue, costs, &list])?, seeds.len().div_ceil(WORKGROUP));
             let [below, above] =
                 [number.wrapping_sub(1), number + 1].map(|near| parts.get(near).map_or(&nothing, |part| &part.buffer));
-            relaxers.push(gpu.bind("wave_relax", &prelude, &[&own, &queue, costs, below, above])?);
+            relaxers.push(gpu.bind("wave_relax", &prelude, &[&own, &queue, costs, below, above, &weights[number]])?);
             finishers.push((gpu.bind("wave_finish", "", &[&own, &queue, costs])?, words.div_ceil(1024)));
         }
         first.submit()?;

@@ -6,6 +6,7 @@ mod ridges;
 mod splits;
 mod transforms;
 mod waves;
+mod weights;
 
 use std::sync::LazyLock;
 use std::time::Duration;

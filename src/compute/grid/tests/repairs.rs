@@ -6,7 +6,7 @@ use crate::fields::repair;
 use crate::geometry::Region;
 
 /// Bitmaps that each differ from the one before in a few boxes, which are blocked or freed.
-fn edited(first: Bitmap, count: usize) -> Vec<Bitmap> {
+pub(super) fn edited(first: Bitmap, count: usize) -> Vec<Bitmap> {
     let dims = first.dims();
     let mut random = SmallRng::seed_from_u64(7);
     let edit = |last: &Bitmap| {
@@ -58,7 +58,7 @@ fn repaired_waves_equal_new_ones() {
         follow(
             first,
             |kernels, blocked| kernels.wavefront(blocked, metric, &seeds, NEVER).unwrap().swap_remove(0),
-            |kernels, field, pair| kernels.repair_wave(field, pair, &goals, NEVER).unwrap(),
+            |kernels, field, pair| kernels.repair_wave(field, pair.map(Into::into), &goals, NEVER).unwrap(),
             |field| field.values().unwrap().to_vec(),
         );
     }
@@ -78,7 +78,7 @@ fn a_repair_follows_a_door_that_shuts_and_opens_and_a_goal_that_is_buried() {
         let fresh = |blocked| kernels.wavefront(blocked, Metric::Octile, &seeds, NEVER).unwrap().swap_remove(0);
         let mut field = fresh(&bitmaps[0]);
         for pair in bitmaps.windows(2) {
-            let repaired = kernels.repair_wave(field, [&pair[0], &pair[1]], &goals, NEVER);
+            let repaired = kernels.repair_wave(field, [&pair[0], &pair[1]].map(Into::into), &goals, NEVER);
             field = repaired.unwrap().unwrap();
             assert!(field.values().unwrap() == fresh(&pair[1]).values().unwrap());
         }
@@ -97,7 +97,7 @@ fn no_cost_stands_on_a_new_move_from_a_cell_that_loses_its_own() {
         Bitmap::from_fn(dims, |[x, y, z]| is_free([x, y, z]) == [[5, 2], [8, 8], [11, 2], [10, 3]].contains(&[x, y]));
     for kernels in backends() {
         let fresh = |blocked| kernels.wavefront(blocked, Metric::Octile, &[from(122)], NEVER).unwrap().swap_remove(0);
-        let repaired = kernels.repair_wave(fresh(&before), [&before, &after], &[[2, 2, 0]], NEVER);
+        let repaired = kernels.repair_wave(fresh(&before), [&before, &after].map(Into::into), &[[2, 2, 0]], NEVER);
         assert!(repaired.unwrap().unwrap().values().unwrap() == fresh(&after).values().unwrap());
     }
 }
@@ -115,7 +115,7 @@ fn waves_in_tight_mazes_are_repaired_after_many_changes_at_once() {
             let cell = [random.random_range(1..10), random.random_range(0..10), 0];
             after.set(cell, !after.get(cell));
         }
-        let repaired = cpu.repair_wave(fresh(&before), [&before, &after], &[[0; 3]], NEVER);
+        let repaired = cpu.repair_wave(fresh(&before), [&before, &after].map(Into::into), &[[0; 3]], NEVER);
         assert!(repaired.unwrap().unwrap().values().unwrap() == fresh(&after).values().unwrap(), "round {round}");
     }
 }

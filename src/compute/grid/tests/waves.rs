@@ -5,10 +5,21 @@ use std::collections::BinaryHeap;
 
 use super::*;
 use crate::compute::GridKernels;
-use crate::compute::grid::{Steps, UNREACHED};
+use crate::compute::grid::{CostMap, Steps, UNREACHED};
+
+fn dijkstra(blocked: &Bitmap, steps: Steps, seeds: &[Seed]) -> Vec<u32> {
+    weighted_dijkstra(blocked.into(), steps, seeds)
+}
 
 /// The textbook search, with a heap.
-fn dijkstra(blocked: &Bitmap, steps: Steps, seeds: &[Seed]) -> Vec<u32> {
+pub(super) fn weighted_dijkstra(CostMap { blocked, weights }: CostMap, steps: Steps, seeds: &[Seed]) -> Vec<u32> {
+    // What a level adds to half a step is rounded to a 256th, and the sum to a whole number.
+    let toll = |step: u32, from: Cell, to: Cell| {
+        weights.map_or(0, |weights| {
+            let each = (f64::from(step) / 2.0 * weights.unit * 256.0).round() / 256.0;
+            (each * (f64::from(weights.level(from)) + f64::from(weights.level(to)))).round() as u32
+        })
+    };
     let dims = blocked.dims();
     let mut costs = vec![UNREACHED; dims.cells()];
     let mut heap: BinaryHeap<_> = seeds.iter().map(|seed| Reverse((seed.cost, dims.cell(seed.cell)))).collect();
@@ -21,7 +32,8 @@ fn dijkstra(blocked: &Bitmap, steps: Steps, seeds: &[Seed]) -> Vec<u32> {
             let moved = |part: Cell| std::array::from_fn(|k| cell[k] as i64 + offset[k] * part[k] as i64);
             let step = offset.iter().filter(|&&v| v != 0).count().checked_sub(1).map_or(0, |kind| steps[kind]);
             if step > 0 && cells(Dims::spatial(2, 2, 2)).all(|part| !blocked.get_or_outside(moved(part))) {
-                heap.push(Reverse((cost + step, moved([1; 3]).map(|v| v as usize))));
+                let next = moved([1; 3]).map(|v| v as usize);
+                heap.push(Reverse((cost + step + toll(step, cell, next), next)));
             }
         }
     }
@@ -52,7 +64,7 @@ fn batches_of_waves_equal_dijkstra() {
         }
         for steps in [[3, 0, 0], [3, 4, 5]] {
             let spread = |kernels: &dyn Kernels| {
-                costs_of(kernels.spread(&blocked, steps, &waves[3..], NEVER).map(Option::unwrap))
+                costs_of(kernels.spread((&blocked).into(), steps, &waves[3..], NEVER).map(Option::unwrap))
             };
             assert!(agreed(spread, &backends)[0].1 == dijkstra(&blocked, steps, &waves[3]), "{steps:?} on {dims}");
         }

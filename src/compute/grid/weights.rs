@@ -1,0 +1,129 @@
+//! Cells that are dearer to cross than others, and the map that a wave spreads over.
+
+use std::sync::Arc;
+
+use super::Steps;
+use crate::geometry::{Bitmap, Cell, Dims, Region};
+
+/// The bits of a toll that lie behind the point. Mirrored in `shaders/common/weights.wgsl`.
+const TOLL_BITS: u32 = 8;
+
+/// A way through a cell of level n counts 1 + n × `unit` times its length. Half of a move lies in each of its two cells.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Weights {
+    pub dims: Dims,
+    /// In the order of [`Dims::index`].
+    pub levels: Vec<u8>,
+    pub unit: f64,
+}
+
+impl Weights {
+    pub fn level(&self, cell: Cell) -> u8 {
+        self.levels[self.dims.index(cell)]
+    }
+
+    pub fn crop(&self, region: Region) -> Self {
+        let rows = region.face([0, 0]).cells().map(|first| self.dims.index(first));
+        let rows = Vec::from_iter(rows.map(|first| &self.levels[first..][..region.dims().size[0]]));
+        Self { dims: region.dims(), levels: rows.concat(), unit: self.unit }
+    }
+
+    /// The inverse of [`crop`](Self::crop).
+    pub fn paste(&mut self, region: Region, part: &Self) {
+        for (first, row) in region.face([0, 0]).cells().zip(part.levels.chunks(part.dims.size[0])) {
+            self.levels[self.dims.index(first)..][..row.len()].copy_from_slice(row);
+        }
+    }
+
+    /// The cells whose level is not what `other` gives them, or not 0 if there is no other.
+    pub fn differences(&self, other: Option<&Self>) -> Bitmap {
+        let mut cells = Bitmap::new(self.dims);
+        let width = self.dims.size[0];
+        let stride = cells.stride();
+        let zeros = vec![0; width];
+        for (row, (words, own)) in cells.words_mut().chunks_mut(stride).zip(self.levels.chunks(width)).enumerate() {
+            let others = other.map_or(&zeros[..], |other| &other.levels[row * width..][..width]);
+            if own != others {
+                for (word, (own, others)) in words.iter_mut().zip(own.chunks(64).zip(others.chunks(64))) {
+                    let mut flags = [0; 64];
+                    flags.iter_mut().zip(own.iter().zip(others)).for_each(|(flag, (a, b))| *flag = u8::from(a != b));
+                    *word = u64::from_le_bytes(std::array::from_fn(|at| packed(flags.as_chunks().0[at])));
+                }
+            }
+        }
+        cells
+    }
+}
+
+/// Eight bytes that are 0 or 1, as bits. The product moves each to its place in the top byte.
+fn packed(flags: [u8; 8]) -> u8 {
+    (u64::from_le_bytes(flags).wrapping_mul(0x0102_0408_1020_4080) >> 56) as u8
+}
+
+/// What each kind of move costs between cells of any levels.
+#[derive(Clone, Copy)]
+pub(crate) struct MoveCosts {
+    pub steps: Steps,
+    /// What a level in one of its two cells adds to each, in fixed point.
+    pub tolls: Steps,
+}
+
+impl MoveCosts {
+    pub fn new(steps: Steps, weights: Option<&Weights>) -> Self {
+        let half = weights.map_or(0.0, |weights| weights.unit / 2.0) * f64::from(1 << TOLL_BITS);
+        Self { steps, tolls: steps.map(|step| (f64::from(step) * half).round() as u32) }
+    }
+
+    /// Whether [`of`](Self::of) stays within a word for all levels.
+    pub fn fit(&self) -> bool {
+        self.tolls.iter().all(|&toll| toll < u32::MAX / 512)
+    }
+
+    /// The cost of a move along this many `axes`, between cells whose levels add up to `levels`.
+    #[inline(always)]
+    pub fn of(&self, axes: usize, levels: u32) -> u32 {
+        self.steps[axes - 1] + ((levels * self.tolls[axes - 1] + (1 << (TOLL_BITS - 1))) >> TOLL_BITS)
+    }
+}
+
+/// The cells that a wave cannot enter, and the weights of the others if they have any.
+#[derive(Clone, Copy)]
+pub(crate) struct CostMap<'a> {
+    pub blocked: &'a Bitmap,
+    pub weights: Option<&'a Arc<Weights>>,
+}
+
+impl<'a> From<&'a Bitmap> for CostMap<'a> {
+    fn from(blocked: &'a Bitmap) -> Self {
+        Self { blocked, weights: None }
+    }
+}
+
+impl CostMap<'_> {
+    pub fn move_costs(&self, steps: Steps) -> MoveCosts {
+        MoveCosts::new(steps, self.weights.map(|weights| &**weights))
+    }
+
+    pub fn level(&self, cell: Cell) -> u32 {
+        self.weights.map_or(0, |weights| weights.level(cell).into())
+    }
+
+    /// The cost of a path whose cells are neighbours.
+    pub fn cost_of(&self, steps: Steps, path: &[Cell]) -> u64 {
+        let costs = self.move_costs(steps);
+        let axes = |ends: &[Cell]| (0..3).filter(|&k| ends[0][k] != ends[1][k]).count();
+        path.windows(2).map(|ends| u64::from(costs.of(axes(ends), self.level(ends[0]) + self.level(ends[1])))).sum()
+    }
+
+    /// The cells that are not as they were `before`. None if the weights are of another kind, which changes all.
+    pub fn changed_since(&self, before: CostMap) -> Option<Bitmap> {
+        let mut changed = match (self.weights, before.weights) {
+            (None, None) => Bitmap::new(self.blocked.dims()),
+            (Some(own), Some(old)) if own.unit == old.unit => own.differences(Some(old)),
+            _ => return None,
+        };
+        let flips = self.blocked.words().iter().zip(before.blocked.words()).map(|(own, old)| own ^ old);
+        changed.words_mut().iter_mut().zip(flips).for_each(|(word, flips)| *word |= flips);
+        Some(changed)
+    }
+}

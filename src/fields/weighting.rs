@@ -1,0 +1,123 @@
+//! What makes a cell dear for a wave: nearness to obstacles, and the map's costs.
+//!
+//! Nearness is told by rings: the obstacles, inflated by ever more of the clearance. Like inflation itself that takes
+//! 64 cells at a time, and an edit changes it only nearby.
+
+use crate::base::budget::Deadline;
+use crate::compute::grid::Weights;
+use crate::compute::{Cpu, GridKernels};
+use crate::geometry::{Bitmap, Grid, Map, Region};
+use crate::model::{RobotModel, World};
+use crate::{Error, Result};
+
+/// Rings are a cell apart, unless that takes more than this many. Then the outer ones are farther apart.
+const MOST_RINGS: f64 = 16.0;
+/// The widest clearance, in cells of a planar and of a spatial grid. The work grows with the rows of a ball.
+const WIDEST: [f64; 2] = [256.0, 32.0];
+/// The most that a metre counts more for cutting a corner. It is over π, or a hairpin bend would graze its wall.
+const CUTTING: f64 = 4.0;
+/// And for lying in all rings, which leads to the middle of the narrowest passage.
+const CENTRING: f64 = 0.5;
+/// A wave has a bucket for each straight step that its dearest move is worth.
+const MOST_COST_WEIGHT: f64 = 1e5;
+/// A map's costs are in per cent.
+const FULL_COST: f64 = 100.0;
+const ROWS_PER_CHECK: usize = 256;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct Weighting {
+    /// In metres beyond the robot's radius.
+    pub clearance: f64,
+    /// A metre through a cell of cost c counts as 1 + `cost_weight` × c.
+    pub cost_weight: f64,
+}
+
+impl Weighting {
+    pub fn of(world: &World, robot: &RobotModel, smooth: bool) -> Self {
+        Self { clearance: world.clearance_for(robot, smooth), cost_weight: world.cost_weight_for(smooth) }
+    }
+
+    /// How many cells from an obstacle a ball of `radius` metres still feels it.
+    pub fn reach(&self, grid: &Grid, radius: f64) -> f64 {
+        radius / grid.cell + (self.clearance / grid.cell).min(WIDEST[usize::from(grid.dims.spatial)])
+    }
+
+    /// From the outermost ring in: each one's radius in cells, and how much more a metre counts in it.
+    fn rings(&self, grid: &Grid, radius: f64) -> Vec<(f64, f64)> {
+        let inner = radius / grid.cell;
+        let outer = self.reach(grid, radius);
+        let count = (outer - inner - 1e-6).ceil().min(MOST_RINGS);
+        let edge = |ring: f64| {
+            let width = outer - inner;
+            inner + (ring * width / count).min(ring).max(width * (ring / count).powi(2))
+        };
+        // A bend is as much shorter as its radius is smaller, so the weight must rise faster than that.
+        let rate = |ring: f64| ((outer / edge(ring)).powi(2) - 1.0).min(CUTTING) + CENTRING * (1.0 - ring / count);
+        (0..count as u32).rev().map(f64::from).map(|ring| (edge(ring + 1.0), rate(ring))).collect()
+    }
+
+    /// The weights of a `region` of `grid` for a ball of `radius`, unless nothing counts. The outside of the region counts
+    /// as occupied.
+    pub fn weights(
+        &self,
+        (grid, region): (&Grid, Region),
+        radius: f64,
+        occupied: &Bitmap,
+        map: Option<&Map>,
+        deadline: &Deadline,
+    ) -> Result<Option<Weights>> {
+        let rings = self.rings(grid, radius);
+        let unit = match rings.last() {
+            _ if self.cost_weight > MOST_COST_WEIGHT => {
+                return Err(Error::input(format!("a wave takes a cost weight of at most {MOST_COST_WEIGHT}")));
+            }
+            // Rounding may add a level to each of the two.
+            Some((_, most)) => (most + self.cost_weight) / f64::from(u8::MAX - 2),
+            None if self.cost_weight > 0.0 => self.cost_weight / FULL_COST,
+            None => return Ok(None),
+        };
+        let dims = region.dims();
+        let mut levels = vec![0; dims.cells()];
+        if let Some((map, costs)) = map.and_then(|map| map.costs.as_ref().map(|costs| (map, costs)))
+            && self.cost_weight > 0.0
+        {
+            let level_of: [u8; 256] =
+                std::array::from_fn(|cost| (cost as f64 / FULL_COST * self.cost_weight / unit).round() as u8);
+            for (count, (row, [x, y, z])) in
+                levels.chunks_mut(dims.size[0]).zip(region.face([0, 0]).cells()).enumerate()
+            {
+                deadline.check_every(ROWS_PER_CHECK, count)?;
+                if map.grid == *grid {
+                    let costs = &costs[grid.dims.index([x, y, z])..];
+                    row.iter_mut().zip(costs).for_each(|(level, &cost)| *level = level_of[usize::from(cost)]);
+                } else {
+                    let cost = |x: usize| (map.cost_at(&grid.centre([x, y, z])) * FULL_COST).round();
+                    row.iter_mut().zip(x..).for_each(|(level, x)| *level = level_of[cost(x) as usize]);
+                }
+            }
+        }
+        let mut outside = 0;
+        let occupied = region.crop(occupied);
+        for (radius, rate) in rings {
+            let level = (rate / unit).ceil() as u8;
+            raise(&mut levels, &Cpu::new().inflate(&occupied, radius, deadline)?, level - outside, deadline)?;
+            outside = level;
+        }
+        Ok(Some(Weights { dims, levels, unit }))
+    }
+}
+
+/// Adds `rise` to the levels of some `cells`.
+fn raise(levels: &mut [u8], cells: &Bitmap, rise: u8, deadline: &Deadline) -> Result<()> {
+    let rises: [[u8; 8]; 256] = std::array::from_fn(|bits| std::array::from_fn(|bit| (bits >> bit & 1) as u8 * rise));
+    for (count, (row, words)) in
+        levels.chunks_mut(cells.dims().size[0]).zip(cells.words().chunks(cells.stride())).enumerate()
+    {
+        deadline.check_every(ROWS_PER_CHECK, count)?;
+        for (levels, word) in row.chunks_mut(64).zip(words).filter(|(_, word)| **word != 0) {
+            let rises = word.to_le_bytes().map(|bits| rises[usize::from(bits)]);
+            levels.iter_mut().zip(rises.as_flattened()).for_each(|(level, rise)| *level += rise);
+        }
+    }
+    Ok(())
+}
