@@ -8,6 +8,7 @@ use super::occupancy::{corners_of, occupancy, occupancy_of};
 use super::{Weighting, repair};
 use crate::base::budget::Deadline;
 use crate::compute::grid::stamp::ROUNDING;
+use crate::compute::grid::transform::complement;
 use crate::compute::grid::{Seed, Weights, wave};
 use crate::compute::motion::{ObstacleModel, Potentials, WorldField, primitive};
 use crate::compute::{Cpu, GridKernels, Kernels};
@@ -91,10 +92,33 @@ impl Fields<'_> {
         Ok(Some(weights))
     }
 
-    /// The cost from each cell to the nearest of `goals`.
-    pub fn wave(self, over: &Arc<Inflated>, metric: Metric, goals: &[Cell]) -> Result<Arc<Wave>> {
+    /// A level of the pyramid over `fine` on which a cell is free if any of its cells is, with the weights of the map's costs.
+    pub fn passages(self, fine: &Inflated, levels: usize, cost_weight: f64) -> Result<Arc<Inflated>> {
+        let Self { world: World { map, .. }, deadline, .. } = self;
+        let grid = (0..levels).fold(fine.grid, |grid, _| grid.halved());
+        let weighting = Weighting { clearance: 0.0, cost_weight };
+        self.cache.passages.get((grid, fine.radius, weighting), || {
+            let halve = |free: Bitmap, _| Cpu::new().halve(&free, deadline);
+            let blocked = complement(&(0..levels).try_fold(complement(&fine.blocked), halve)?);
+            let weights = weighting
+                .weights((&grid, Region::whole(grid.dims)), 0.0, &blocked, map.as_deref(), deadline)?
+                .map(Arc::new);
+            Ok(Inflated {
+                grid,
+                radius: fine.radius,
+                weighting,
+                map: map.clone(),
+                occupied: blocked.clone(),
+                blocked,
+                weights,
+            })
+        })
+    }
+
+    /// The cost from each cell to the nearest of `goals`. It is kept in one of two `slot`s.
+    pub fn wave(self, slot: usize, over: &Arc<Inflated>, metric: Metric, goals: &[Cell]) -> Result<Arc<Wave>> {
         let Self { kernels, deadline, .. } = self;
-        self.cache.wave.updated((over.grid, over.radius, over.weighting, metric, goals.to_vec()), |old| {
+        self.cache.waves[slot].updated((over.grid, over.radius, over.weighting, metric, goals.to_vec()), |old| {
             // A wave that needed coarser costs may no longer.
             let finest = wave::costs(metric, over.cost_map())?.first().copied();
             let repaired = match old.and_then(Arc::into_inner).filter(|old| Some(old.field.steps()) == finest) {

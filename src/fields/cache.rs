@@ -111,6 +111,9 @@ pub(crate) struct Wave {
     pub field: GridField,
 }
 
+/// The grid, radius and weighting of what a wave spreads over, its metric and its seeds.
+type WaveKey = (Grid, f64, Weighting, Metric, Vec<Cell>);
+
 /// Clones share their fields.
 #[derive(Clone, Default)]
 pub(crate) struct FieldCache {
@@ -119,8 +122,8 @@ pub(crate) struct FieldCache {
     pub earlier_world: Option<World>,
     /// The pairs that the kernels skip or thin, for spheres of this excess. It outlives the world.
     pub neighbours: Slot<(RobotKey, f64), Vec<ClosePair>>,
-    /// Where a disc of this radius within a car can never be centred.
-    pub passages: Slot<(Grid, f64), Bitmap>,
+    /// A coarse level of `inflated`, for a car's guides.
+    pub passages: Slot<(Grid, f64, Weighting), Inflated>,
     pub obstacle_model: Slot<Grid, ObstacleModel>,
     /// How deep inside the obstacles of their field each place is.
     pub interior: Slot<Grid, Potentials>,
@@ -130,8 +133,8 @@ pub(crate) struct FieldCache {
     pub octrees: Slot<(RobotKey, Option<u32>, Option<PathBuf>), OctreeCache>,
     /// Where a ball of this radius cannot be centred.
     pub inflated: Slot<(Grid, f64, Weighting), Inflated>,
-    /// The wave over that bitmap from these cells.
-    pub wave: Slot<(Grid, f64, Weighting, Metric, Vec<Cell>), Wave>,
+    /// The waves over either from these cells: one from the goal, and for a car one from the start.
+    pub waves: [Slot<WaveKey, Wave>; 2],
 }
 
 impl FieldCache {
@@ -146,7 +149,7 @@ impl FieldCache {
                 neighbours: std::mem::take(&mut self.neighbours),
                 obstacle_model: self.obstacle_model.outdated(),
                 inflated: self.inflated.outdated(),
-                wave: self.wave.outdated(),
+                waves: self.waves.each_ref().map(Slot::outdated),
                 ..Self::default()
             };
         }

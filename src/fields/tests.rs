@@ -68,7 +68,7 @@ fn bad_options_say_what_is_wrong() {
 fn weights_fall_with_the_distance_from_obstacles_and_are_repaired_to_the_same_bits() {
     let cells = Vec::from_iter((0..300 * 260).map(|cell| cell % 300 % 61 == 30 && cell / 300 % 47 < 9));
     let costs = Vec::from_iter((0..cells.len()).map(|cell| if cell % 300 > 250 { 0.5 } else { 0.0 }));
-    let map = OccupancyGrid::new(&[300, 260], &cells).unwrap().costs(&costs).unwrap();
+    let map = OccupancyGrid::new(&[260, 300], &cells).unwrap().costs(&costs).unwrap();
     let mut scene = SceneBuilder::new().map(map).build().unwrap();
     let grid = scene.world.map.as_ref().unwrap().grid;
     let inflated = |scene: &Scene, cache: &mut FieldCache| {

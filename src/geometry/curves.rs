@@ -48,9 +48,18 @@ pub(crate) type Curve = SmallVec<[Piece; 5]>;
 /// Steering (1 left, 0 straight, -1 right) and length, for a turning radius of 1.
 type Word<'a> = &'a [(f64, f64)];
 
-/// Calls `visit` with curves from `from` to `to`, among them the shortest with any gears, the shortest
-/// forwards and the shortest backwards. No piece has length 0.
-pub(crate) fn curves(from: &Place, to: &Place, radius: f64, mut visit: impl FnMut(&Curve)) {
+/// Which curves are wanted.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Family {
+    /// Among them is the shortest that is driven in this gear alone: 1 or -1.
+    Dubins(f64),
+    /// Among them are the shortest with any gears, the shortest forwards and the shortest backwards.
+    ReedsShepp,
+}
+
+/// Calls `visit` with curves from `from` to `to`. It answers with the length from which further ones are of no interest.
+/// No piece has length 0.
+pub(crate) fn curves(from: &Place, to: &Place, radius: f64, family: Family, mut visit: impl FnMut(&[Piece]) -> f64) {
     let (sin, cos) = from[2].sin_cos();
     let dx = (to[0] - from[0]) / radius;
     let dy = (to[1] - from[1]) / radius;
@@ -58,21 +67,26 @@ pub(crate) fn curves(from: &Place, to: &Place, radius: f64, mut visit: impl FnMu
     let y = dy * cos - dx * sin;
     let turn = wrap_angle(to[2] - from[2]);
     let (sin, cos) = turn.sin_cos();
+    let mut longest = f64::INFINITY;
     // Each formula also serves with time reversed, mirrored, and with its pieces in the opposite order.
     for (x, y, backwards) in [(x, y, false), (x * cos + y * sin, x * sin - y * cos, true)] {
         for (time, mirror) in [(1.0, 1.0), (-1.0, 1.0), (1.0, -1.0), (-1.0, -1.0)] {
+            if matches!(family, Family::Dubins(gear) if backwards || time != gear) {
+                continue;
+            }
             let sign = time * mirror;
-            words([x * time, y * mirror, turn * sign], [sin * sign, cos], !backwards, &mut |word: Word| {
-                let piece = |&(steer, length): &(f64, f64)| Piece {
-                    curvature: steer * mirror / radius,
-                    length: length * time * radius,
-                };
-                let mut curve: Curve =
-                    word.iter().map(piece).filter(|piece| piece.length.abs() > SHORTEST_PIECE).collect();
+            words([x * time, y * mirror, turn * sign], [sin * sign, cos], family, !backwards, &mut |word: Word| {
+                if word.iter().map(|(_, length)| length.abs()).sum::<f64>() * radius >= longest {
+                    return;
+                }
+                let mut curve = Curve::new();
+                for (steer, length) in word.iter().filter(|(_, length)| length.abs() * radius > SHORTEST_PIECE) {
+                    curve.push(Piece { curvature: steer * mirror / radius, length: length * time * radius });
+                }
                 if backwards {
                     curve.reverse();
                 }
-                visit(&curve);
+                longest = visit(&curve);
             });
         }
     }
@@ -85,7 +99,7 @@ fn onwards(angle: f64) -> f64 {
 }
 
 /// The words that start with a left turn. Those that read the same in the opposite order come only with `all`.
-fn words([x, y, turn]: Place, [sin, cos]: [f64; 2], all: bool, visit: &mut dyn FnMut(Word)) {
+fn words([x, y, turn]: Place, [sin, cos]: [f64; 2], family: Family, all: bool, visit: &mut impl FnMut(Word)) {
     const L: f64 = 1.0;
     const S: f64 = 0.0;
     const R: f64 = -1.0;
@@ -98,9 +112,12 @@ fn words([x, y, turn]: Place, [sin, cos]: [f64; 2], all: bool, visit: &mut dyn F
     let left_span = left_squared.sqrt();
     let right_span = right_squared.sqrt();
     let mut both_ways = |word: [(f64, f64); 3]| {
-        for way in [wrap_angle as fn(f64) -> f64, onwards] {
-            visit(&word.map(|(steer, length)| (steer, if steer == S { length } else { way(length) })));
+        let turned =
+            |way: fn(f64) -> f64| word.map(|(steer, length)| (steer, if steer == S { length } else { way(length) }));
+        if family == Family::ReedsShepp {
+            visit(&turned(wrap_angle));
         }
+        visit(&turned(onwards));
     };
 
     if all {
@@ -115,6 +132,9 @@ fn words([x, y, turn]: Place, [sin, cos]: [f64; 2], all: bool, visit: &mut dyn F
         let middle = -2.0 * (left_span / 4.0).asin();
         let first = left_angle + middle / 2.0 + PI;
         both_ways([(L, first), (R, middle), (L, turn - first + middle)]);
+    }
+    if family != Family::ReedsShepp {
+        return;
     }
     if left_span >= 2.0 {
         let tangent = (left_squared - 4.0).max(0.0).sqrt();
@@ -165,18 +185,18 @@ mod tests {
             let numbers: Vec<f64> = row.split(',').map(|number| number.parse().unwrap()).collect();
             let [from, to] = [0, 3].map(|at| [2.5 * numbers[at], 2.5 * numbers[at + 1], numbers[at + 2]]);
             let mut shortest = [f64::MAX; 2];
-            curves(&from, &to, 2.5, |curve| {
+            let mut visit = |curve: &[Piece], which: usize| {
                 let end = curve.iter().fold(from, |place, piece| piece.drive(&place, 1.0));
                 assert!(
                     (end[0] - to[0]).hypot(end[1] - to[1]) + wrap_angle(end[2] - to[2]).abs() < 1e-8,
                     "{row}: {curve:?}"
                 );
                 let length = curve.iter().map(|piece| piece.length.abs()).sum::<f64>() / 2.5;
-                shortest[0] = shortest[0].min(length);
-                if curve.iter().all(|piece| piece.length > 0.0) {
-                    shortest[1] = shortest[1].min(length);
-                }
-            });
+                shortest[which] = shortest[which].min(length);
+                shortest[which] * 2.5
+            };
+            curves(&from, &to, 2.5, Family::ReedsShepp, |curve| visit(curve, 0));
+            curves(&from, &to, 2.5, Family::Dubins(1.0), |curve| visit(curve, 1));
             assert!(
                 (shortest[0] - numbers[6]).abs() < 1e-6 && (shortest[1] - numbers[7]).abs() < 1e-6,
                 "{row}: {shortest:?}"

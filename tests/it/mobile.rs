@@ -30,7 +30,7 @@ fn a_robot_on_a_floor_plan_keeps_off_the_walls_and_takes_the_middle_of_a_door() 
 /// A disc that keeps 0.4 m, in a hall of 20 by 10 m with a thin wall from the floor up to y = 6 m.
 fn hall() -> Scene {
     let cells = Vec::from_iter((0..400 * 200).map(|cell| cell % 400 == 100 && cell / 400 < 120));
-    let map = OccupancyGrid::new(&[400, 200], &cells).unwrap().resolution(0.05).costs(&vec![0.0; cells.len()]).unwrap();
+    let map = OccupancyGrid::new(&[200, 400], &cells).unwrap().resolution(0.05).costs(&vec![0.0; cells.len()]).unwrap();
     let disc = wayfield::Robot::translating("disc", wayfield::Shape::circle(0.05)).start([4.0, 1.0]).goal([19.0, 1.0]);
     SceneBuilder::new().map(map).robot(disc).clearance(0.4).build().unwrap()
 }

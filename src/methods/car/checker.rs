@@ -10,6 +10,9 @@ use crate::verify::Verifier;
 /// A metre that grazes an obstacle counts as this many more. That falls off with the square, to 0 at the clearance.
 const GRAZING: f64 = 3.0;
 
+/// Places along a path that are looked at before all of it is.
+const GLANCES: usize = 8;
+
 /// What the kernels say of a primitive.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Screening {
@@ -51,8 +54,14 @@ impl ArcChecker<'_> {
 
     /// Lower bounds on the clearances at some places; -∞ for those that certainly collide.
     pub fn clearances(&self, places: impl Iterator<Item = Place>, range: f64) -> Result<Vec<f32>> {
-        let flat: Vec<f32> =
-            places.flat_map(|[x, y, heading]| [x as f32, y as f32, wrap_angle(heading) as f32]).collect();
+        let mut flat = Vec::new();
+        places.for_each(|[x, y, heading]| {
+            let heading = if heading.abs() <= std::f64::consts::PI { heading } else { wrap_angle(heading) };
+            flat.extend_from_slice(&[x as f32, y as f32, heading as f32]);
+        });
+        if flat.is_empty() {
+            return Ok(Vec::new());
+        }
         let found = self.collision.evaluate(&flat, range as f32 + self.slack)?;
         Ok(found
             .iter()
@@ -145,19 +154,45 @@ impl ArcChecker<'_> {
         Ok(screening.blocked.is_none() && self.clear_steps(primitive, screening)? == primitive.steps())
     }
 
-    /// The toll of each path that is clear.
-    pub fn tolls_if_clear(&self, paths: &[Vec<Primitive>]) -> Result<Vec<Option<f64>>> {
-        let primitives: Vec<(Primitive, f32)> = paths.iter().flatten().map(|&primitive| (primitive, 0.0)).collect();
+    /// For each path, whether it is free at a few places along it. That rules out most of those that collide.
+    fn glance(&self, paths: &[Vec<Primitive>]) -> Result<Vec<bool>> {
+        let place = |path: &[Primitive], glance: usize| {
+            let length = |primitive: &Primitive| primitive.piece.length.abs();
+            let mut along = path.iter().map(length).sum::<f64>() * (glance as f64 + 0.5) / GLANCES as f64;
+            let inside = path.iter().find(|primitive| {
+                along -= length(primitive);
+                along <= 0.0
+            });
+            inside.map_or(path[0].from, |inside| inside.piece.drive(&inside.from, 1.0 + along / length(inside)))
+        };
+        let is_long = |path: &[Primitive]| path.iter().map(Primitive::steps).sum::<usize>() > 2 * GLANCES;
+        let long = Vec::from_iter((0..paths.len()).filter(|&path| is_long(&paths[path])));
+        let places = long.iter().flat_map(|&path| (0..GLANCES).map(move |glance| place(&paths[path], glance)));
+        let mut hopeful = vec![true; paths.len()];
+        for (&path, clearances) in long.iter().zip(self.clearances(places, 0.0)?.chunks(GLANCES)) {
+            hopeful[path] = clearances.iter().all(|clearance| clearance.is_finite());
+        }
+        Ok(hopeful)
+    }
+
+    /// The toll of each path that is clear. Past the first `most` that pass a glance, none is taken to be.
+    pub fn tolls_if_clear(&self, paths: &[Vec<Primitive>], most: usize) -> Result<Vec<Option<f64>>> {
+        let hopeful = self.glance(paths)?;
+        let hopeful = Vec::from_iter((0..paths.len()).filter(|&path| hopeful[path]).take(most));
+        let primitives =
+            Vec::from_iter(hopeful.iter().flat_map(|&path| &paths[path]).map(|&primitive| (primitive, 0.0)));
         let mut screenings = &self.screen(&primitives)?[..];
-        let is_clear = |path: &Vec<Primitive>| {
+        let mut tolls = vec![None; paths.len()];
+        for number in hopeful {
+            let path = &paths[number];
             let own = screenings.split_off(..path.len()).unwrap_or_default();
             let mut clear = own.iter().all(|screening| screening.blocked.is_none());
             for (primitive, screening) in path.iter().zip(own) {
                 clear = clear && self.is_clear(primitive, screening)?;
             }
-            Ok(clear.then(|| own.iter().map(|screening| f64::from(screening.toll)).sum()))
-        };
-        paths.iter().map(is_clear).collect()
+            tolls[number] = clear.then(|| own.iter().map(|screening| f64::from(screening.toll)).sum());
+        }
+        Ok(tolls)
     }
 
     /// A blocked primitive, cut to end just short of contact, unless that leaves less than `shortest`.

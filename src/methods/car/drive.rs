@@ -1,6 +1,6 @@
 //! A car's paths as primitives, and what they cost.
 
-use crate::geometry::curves::{Curve, Piece, Place, curves};
+use crate::geometry::curves::{Curve, Family, Piece, Place, curves};
 use crate::geometry::wrap_angle;
 use crate::model::Car;
 use crate::verify::steering::LONGEST_STEP;
@@ -31,7 +31,16 @@ impl Primitive {
     /// The end of each step.
     pub fn waypoints(&self) -> impl Iterator<Item = Place> {
         let steps = self.steps();
-        (1..=steps).map(move |step| self.piece.drive(&self.from, step as f64 / steps as f64))
+        let [x, y, heading] = self.from;
+        let along = (self.piece.curvature == 0.0).then(|| heading.sin_cos());
+        (1..=steps).map(move |step| {
+            let share = step as f64 / steps as f64;
+            let length = self.piece.length * share;
+            along.map_or_else(
+                || self.piece.drive(&self.from, share),
+                |(sin, cos)| [x + length * cos, y + length * sin, heading],
+            )
+        })
     }
 
     /// The pieces of a curve, one after the other.
@@ -102,20 +111,28 @@ impl DrivingCosts {
     /// The cheapest curve between two places if nothing were in the way, between two gears, and its cost.
     pub fn cheapest(&self, [before, after]: [Gear; 2], from: &Place, to: &Place) -> (Curve, f64) {
         let mut best = (Curve::new(), f64::INFINITY);
-        let mut offer = |curve: &Curve| {
+        let offer = |best: &mut (Curve, f64), curve: &[Piece]| {
             let changes = curve.last().map_or(before, gear) * after < 0;
             let cost = self.cost(before, curve) + if changes { self.cusp } else { 0.0 };
             if cost < best.1 - 1e-9 {
-                best = (curve.clone(), cost);
+                *best = (Curve::from_slice(curve), cost);
             }
+            // No metre counts as less than one.
+            best.1
         };
-        curves(from, to, self.radius, &mut offer);
         let length = (to[0] - from[0]).hypot(to[1] - from[1]);
-        for way in [1.0f64, -1.0].into_iter().filter(|_| self.spins) {
+        let (usual, other) = if self.rates[0] <= self.rates[1] { (1.0, self.rates[1]) } else { (-1.0, self.rates[0]) };
+        curves(from, to, self.radius, Family::Dubins(usual), |curve| offer(&mut best, curve));
+        // Any other curve has a cusp, or is driven in the other gear all the way.
+        if other.is_finite() && best.1 > (length + self.cusp).min(length * other) {
+            curves(from, to, self.radius, Family::ReedsShepp, |curve| offer(&mut best, curve));
+        }
+        let may_spin = self.spins && best.1 > length + STOP * self.radius;
+        for way in [1.0f64, -1.0].into_iter().filter(|_| may_spin) {
             let heading = if length > 0.0 { (way * (to[1] - from[1])).atan2(way * (to[0] - from[0])) } else { from[2] };
             let [first, last] = [heading - from[2], to[2] - heading].map(|angle| Piece::spin(wrap_angle(angle)));
             let pieces = [first, Piece { curvature: 0.0, length: way * length }, last];
-            offer(&pieces.into_iter().filter(|piece| piece.length != 0.0).collect());
+            offer(&mut best, &Curve::from_iter(pieces.into_iter().filter(|piece| piece.length != 0.0)));
         }
         best
     }
@@ -144,5 +161,31 @@ impl DrivingCosts {
         let costed = arcs.map(|piece| (Curve::from_slice(&[piece]), self.cost(before, [&piece])));
         // The first will do, unless it needs a gear that the car lacks.
         costed.into_iter().find(|(_, cost)| cost.is_finite())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_cheapest_curve_is_the_cheapest_of_all() {
+        let lattice = (0..7 * 5 * 8).map(|at| [at % 7 - 3, at / 7 % 5 - 2, at / 35].map(f64::from));
+        let ends = lattice.flat_map(|[x, y, eighths]| {
+            [0.1, 1.0, 9.0].map(|scale| [x * scale, y * scale, eighths * std::f64::consts::FRAC_PI_4])
+        });
+        let kinds = [([1.0, 1.5], 1.0), ([1.5, 1.0], 1.0), ([1.0, 1.0], 0.0), ([f64::INFINITY, 1.0], 1.0)];
+        for (to, (rates, cusp)) in ends.flat_map(|to| kinds.map(|kind| (to, kind))) {
+            let costs = DrivingCosts { radius: 1.0, rates, cusp, spins: false };
+            for before in [-1, 0, 1] {
+                let mut least = f64::INFINITY;
+                curves(&[0.0; 3], &to, 1.0, Family::ReedsShepp, |curve| {
+                    least = least.min(costs.cost(before, curve));
+                    f64::INFINITY
+                });
+                let (_, found) = costs.cheapest([before, 0], &[0.0; 3], &to);
+                assert!((found - least).abs() < 1e-6, "to {to:?} at {rates:?}: {found} and {least}");
+            }
+        }
     }
 }

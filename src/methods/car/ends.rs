@@ -33,7 +33,7 @@ impl<'a> Searches<'a> {
         if let Some(heuristic) = self.heuristics[end].get() {
             return Ok(heuristic);
         }
-        let heuristic = self.passages.heuristic(self.query, &self.ends[1 - end])?;
+        let heuristic = self.passages.heuristic(self.query, end, &self.ends[1 - end])?;
         Ok(self.heuristics[end].get_or_init(|| heuristic))
     }
 

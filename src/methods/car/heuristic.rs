@@ -1,19 +1,21 @@
-//! The wavefront potential that leads a car's search round obstacles.
+//! The wavefront potential that leads a car's search round obstacles and costs. It is kept, and repaired after edits.
 
 use std::sync::Arc;
 
-use crate::compute::grid::transform::complement;
-use crate::compute::grid::{GridField, Seed, UNREACHED};
-use crate::fields::occupancy;
+use crate::compute::grid::UNREACHED;
+use crate::fields::{Inflated, Wave, Weighting};
 use crate::geometry::curves::Place;
-use crate::geometry::{Bitmap, Grid, Vec3, apply, planar_pose};
+use crate::geometry::{Cell, Grid, Vec3, apply, planar_pose};
 use crate::query::{Phase, Query};
 use crate::{Metric, Result};
 
+/// In cells: a place lies up to half a diagonal from its cell's centre, and a shape blocks cells up to a diagonal beyond it.
+const MAP_DOUBT: f64 = 0.71;
+const SHAPE_DOUBT: f64 = 2.2;
+
 /// Where the largest disc within the car can be centred, erring on the side of free.
 pub(super) struct Passages {
-    grid: Grid,
-    blocked: Arc<Bitmap>,
+    cells: Arc<Inflated>,
     /// The disc's centre in the car's frame.
     centre: Vec3,
 }
@@ -33,48 +35,46 @@ impl Passages {
                 fine.cell * f64::from(2 << level) <= radius * 1.001 && fine.dims.cells() >> (2 * level) > 1 << 14
             })
             .count();
-        let build = || {
-            let kernels = query.kernels;
-            let deadline = &query.deadline;
-            let blocked = occupancy(kernels, query.system.world, fine, deadline)?;
-            let slack =
-                solid.excess(excess) / fine.cell + if query.system.world.obstacles.is_empty() { 0.71 } else { 2.2 };
-            let free = complement(&kernels.inflate(&blocked, radius / fine.cell - slack, deadline)?);
-            Ok(complement(&(0..levels).try_fold(free, |free, _| kernels.halve(&free, deadline))?))
-        };
-        let blocked = query.timed(Phase::Fields, || query.cache.passages.get((*fine, radius), build))?;
-        Ok(Self { grid: (0..levels).fold(*fine, |grid, _| grid.halved()), blocked, centre: disc.centre })
+        let world = query.system.world;
+        let doubt = if world.obstacles.is_empty() && world.map.is_some() { MAP_DOUBT } else { SHAPE_DOUBT };
+        let sure = (radius - solid.excess(excess) - doubt * fine.cell).max(0.0);
+        let cells = query.timed(Phase::Fields, || {
+            let inflated = query.fields().inflated(*fine, sure, Weighting::default())?;
+            query.fields().passages(&inflated, levels, world.cost_weight_for(query.smooth))
+        })?;
+        Ok(Self { cells, centre: disc.centre })
     }
 
-    fn cell(&self, [x, y, heading]: &Place) -> Option<usize> {
-        self.grid.cell_at(&apply(&planar_pose(*x, *y, *heading), &self.centre)).map(|cell| self.grid.dims.index(cell))
+    fn cell(&self, [x, y, heading]: &Place) -> Option<Cell> {
+        self.cells.grid.cell_at(&apply(&planar_pose(*x, *y, *heading), &self.centre))
     }
 
-    /// The wave from `ends`.
-    pub fn heuristic<'a>(&'a self, query: &Query, ends: &[Place]) -> Result<Heuristic<'a>> {
-        let seeds: Vec<Seed> = ends.iter().filter_map(|end| Some(Seed { cell: self.cell(end)?, cost: 0 })).collect();
+    /// For the search from the start (0) or the goal (1), the wave from the other's `places`.
+    pub fn heuristic<'a>(&'a self, query: &Query, end: usize, places: &[Place]) -> Result<Heuristic<'a>> {
+        let seeds = Vec::from_iter(places.iter().filter_map(|place| self.cell(place)));
         query.timed(Phase::Fields, || {
-            let wave =
-                query.kernels.wavefront(&self.blocked, Metric::Octile, &[seeds], &query.deadline)?.swap_remove(0);
-            wave.values()?;
+            let wave = query.fields().wave(end, &self.cells, Metric::Octile, &seeds)?;
+            wave.field.values()?;
             Ok(Heuristic { passages: self, wave })
         })
     }
 
     pub fn is_open(&self, place: &Place) -> bool {
-        self.cell(place).is_some_and(|cell| !self.blocked.get(self.grid.dims.cell(cell)))
+        self.cell(place).is_some_and(|cell| !self.cells.blocked.get(cell))
     }
 }
 
 pub(super) struct Heuristic<'a> {
     passages: &'a Passages,
-    wave: GridField,
+    wave: Arc<Wave>,
 }
 
 impl Heuristic<'_> {
-    /// The length of the wave's way from `place`, if it got there.
+    /// The weighted length of the wave's way from `place`, if it got there.
     pub fn distance(&self, place: &Place) -> Option<f64> {
-        let cost = self.wave.values().ok()?[self.passages.cell(place)?];
-        (cost != UNREACHED).then(|| f64::from(cost) / f64::from(self.wave.steps()[0]) * self.passages.grid.cell)
+        let grid = &self.passages.cells.grid;
+        let field = &self.wave.field;
+        let cost = field.values().ok()?[grid.dims.index(self.passages.cell(place)?)];
+        (cost != UNREACHED).then(|| f64::from(cost) / f64::from(field.steps()[0]) * grid.cell)
     }
 }

@@ -15,8 +15,6 @@ use crate::search::BestFirst;
 
 /// How much more than the cost so far the estimate of the rest counts. It trades length for speed.
 const GREED: f64 = 1.6;
-/// Places along a shot that are looked at before all of it is.
-const GLANCES: usize = 8;
 /// The most shots that one round tests in full.
 const MOST_SHOTS: usize = 16;
 /// Shuffling in a tight place is told apart in this many cells a step, and ranked this many turning radii later.
@@ -265,27 +263,9 @@ impl<'a> Search<'a> {
     /// Keeps the cheapest of the shots that is clear.
     fn shoot(&mut self, mut shots: Vec<Shot>, other: Option<&Search>) -> Result<()> {
         shots.retain(|shot| shot.cost < self.bound);
-        let glance = |primitives: &[Primitive], k: usize| {
-            let mut along = primitives.iter().map(|primitive| primitive.piece.length.abs()).sum::<f64>()
-                * (k as f64 + 0.5)
-                / GLANCES as f64;
-            let inside = primitives.iter().find(|primitive| {
-                along -= primitive.piece.length.abs();
-                along <= 0.0
-            });
-            inside.map_or(self.targets[0], |primitive| {
-                primitive.piece.drive(&primitive.from, 1.0 + along / primitive.piece.length.abs())
-            })
-        };
-        let clearances = self
-            .checker
-            .clearances(shots.iter().flat_map(|shot| (0..GLANCES).map(|k| glance(&shot.primitives, k))), 0.0)?;
-        let mut hopeful =
-            clearances.chunks(GLANCES).map(|clearances| clearances.iter().all(|clearance| clearance.is_finite()));
-        shots.retain(|_| hopeful.next() == Some(true));
         shots.sort_by(|a, b| a.cost.total_cmp(&b.cost));
-        let paths: Vec<Vec<Primitive>> = shots.iter().take(MOST_SHOTS).map(|shot| shot.primitives.clone()).collect();
-        let clear = shots.into_iter().zip(self.checker.tolls_if_clear(&paths)?);
+        let paths: Vec<Vec<Primitive>> = shots.iter().map(|shot| shot.primitives.clone()).collect();
+        let clear = shots.into_iter().zip(self.checker.tolls_if_clear(&paths, MOST_SHOTS)?);
         let clear = clear.filter_map(|(shot, toll)| Some(Shot { cost: shot.cost + toll?, ..shot }));
         if let Some(shot) = clear.min_by(|a, b| a.cost.total_cmp(&b.cost)).filter(|shot| shot.cost < self.bound) {
             let onwards = other.zip(shot.meets).into_iter().flat_map(|(other, met)| other.path_to(met).rev());

@@ -64,7 +64,7 @@ fn shorten(checker: &ArcChecker, costs: &DrivingCosts, path: &[Primitive]) -> Re
     };
     let shortcuts = shortcut::chords(path.len()).into_iter().filter_map(promising);
     let (spans, curves): (Vec<_>, Vec<_>) = shortcuts.chain(swerves(checker, costs, &places, &tolls)?).unzip();
-    let clear = spans.into_iter().zip(&curves).zip(checker.tolls_if_clear(&curves)?);
+    let clear = spans.into_iter().zip(&curves).zip(checker.tolls_if_clear(&curves, usize::MAX)?);
     let clear = clear.filter_map(|((span, curve), toll)| Some((span, (&curve[..], toll?))));
     let own = (0..path.len()).map(|from| ([from, from + 1], (&path[from..=from], tolls[from])));
     let (edges, (ways, tolls)): (Vec<_>, (Vec<_>, Vec<f64>)) = own.chain(clear).unzip();
@@ -90,9 +90,6 @@ fn swerves(checker: &ArcChecker, costs: &DrivingCosts, places: &[Place], tolls: 
         ASIDE.map(|share| [x - share * wanted * heading.sin(), y + share * wanted * heading.cos(), heading])
     };
     let peaks = Vec::from_iter((1..tolls.len()).filter(is_peak));
-    if peaks.is_empty() {
-        return Ok(Vec::new());
-    }
     let clearances = checker.clearances(peaks.iter().flat_map(|&peak| beside(peak)), wanted)?;
     let mut ways = Vec::new();
     for (&peak, own) in peaks.iter().zip(clearances.chunks(ASIDE.len())) {

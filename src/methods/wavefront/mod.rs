@@ -153,7 +153,7 @@ fn shortest(
             Finding::TooWide => {}
         }
     }
-    let wave = &query.fields().wave(inflated, metric, goals)?.field;
+    let wave = &query.fields().wave(0, inflated, metric, goals)?.field;
     descend(query.kernels, wave, entries, &query.deadline)
 }
 

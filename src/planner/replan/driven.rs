@@ -1,8 +1,10 @@
 //! A car or a differential drive rejoins its last path by a curve, and searches again only around a collision on it.
 
 use super::line::{Line, chain};
-use super::repair::{FARTHEST_END, MOST_GROWTH, MOST_REPAIRS, REPAIR, REUSE, bridged};
+use super::repair::{FARTHEST_END, MOST_GROWTH, MOST_REPAIRS, REPAIR, REUSE, bridged, window};
+use crate::fields::FieldCache;
 use crate::methods::car;
+use crate::model::{Bounds, System, World};
 use crate::planner::dispatch;
 use crate::query::{Proven, Query, ends, optional};
 use crate::verify::Route;
@@ -17,6 +19,8 @@ const TRIES: usize = 4;
 const CLEAR_GAIN: f64 = 1.2;
 /// How much of the path on either side of a collision is searched again, in turning radii and the robot's own reach.
 const STRETCH: f64 = 2.0;
+/// A stretch is first searched in a window, if the world has this many times its cells.
+const LEAST_SAVING: usize = 8;
 
 pub(super) fn adapt(
     query: &Query,
@@ -51,8 +55,8 @@ pub(super) fn adapt(
                 };
                 last += 1;
             }
-            let search = |part: &Query, _| dispatch::run(part, options, &[method]).1;
-            let Some(mended) = bridged(query, &line, [line.marks[first], line.marks[last]], search)? else {
+            let Some(mended) = detour(query, options, &line, [line.marks[first], line.marks[last]], reach, method)?
+            else {
                 return Ok(None);
             };
             route = mended;
@@ -60,6 +64,33 @@ pub(super) fn adapt(
         break;
     }
     Ok(None)
+}
+
+/// The line with a new stretch between two `marks`. Mostly there is one within `reach` of the old, and fields for so small a
+/// world cost less than repairing those of the whole.
+fn detour(
+    query: &Query,
+    options: &Options,
+    line: &Line,
+    marks: [f64; 2],
+    reach: f64,
+    method: Method,
+) -> Result<Option<Route>> {
+    let world = query.system.world;
+    let search = |part: &Query, _| dispatch::run(part, options, &[method]).1;
+    if let Some(whole) = world.bounds.map(|bounds| world.grid(&bounds))
+        && let grid = window(&whole, &line.between(marks[0], marks[1]), reach)
+        && grid.dims.cells() * LEAST_SAVING <= whole.dims.cells()
+    {
+        let near = World { bounds: Some(Bounds::of_grid(&grid)), resolution: Some(grid.cell), ..world.clone() };
+        let system = System::new(&near, [query.system.robots[0]]);
+        let verifier = query.verifier.for_system(&system);
+        let part = Query { cache: &FieldCache::default(), ..query.about(&verifier) };
+        if let Some(route) = bridged(&part, line, marks, search)? {
+            return Ok(Some(route));
+        }
+    }
+    bridged(query, line, marks, search)
 }
 
 /// Routes from the start onto `old` and along it, cheapest first, each with the steps that it takes to get there.

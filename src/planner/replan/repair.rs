@@ -112,7 +112,7 @@ fn free_marks(query: &Query, line: &Line, broken: f64, reach: f64) -> Result<[f6
 }
 
 /// The cells of `whole` within `reach` of the box around `places`.
-fn window(whole: &Grid, places: &[Vec<f64>], reach: f64) -> Grid {
+pub(super) fn window(whole: &Grid, places: &[Vec<f64>], reach: f64) -> Grid {
     let mut low = Vec3::repeat(f64::MAX);
     let mut high = Vec3::repeat(f64::MIN);
     for q in places {
