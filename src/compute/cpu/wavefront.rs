@@ -103,6 +103,9 @@ const STAY: usize = 1;
 /// A front of more cells than this outgrows the cache.
 const SORTED_FROM: usize = 1 << 13;
 
+/// So does a field of more cells than this.
+const CACHED_CELLS: usize = 1 << 19;
+
 /// A cell in a bucket.
 #[derive(Clone, Copy)]
 struct Entry {
@@ -214,6 +217,7 @@ impl Rows {
             };
             (0..27).filter(follows).map(describe).collect()
         });
+        let ahead: [isize; 32] = std::array::from_fn(|last| cell_offsets[last / 3 % ROWS] + last as isize % 3 - 1);
         let shift = steps[0].ilog2();
         let dearest = (1..=3).map(|axes| moves.of(axes, 2 * u32::from(u8::MAX))).fold(0, u32::max);
         let mut ring: Vec<Vec<Entry>> = vec![Vec::new(); ((dearest >> shift) as usize + 2).next_power_of_two()];
@@ -240,6 +244,12 @@ impl Rows {
             // A front that outgrows the cache is quicker in the order of memory, which it then keeps for a while.
             if now.len() > SORTED_FROM && bucket.is_multiple_of(4) {
                 now.sort_unstable_by_key(|entry| entry.cell);
+            }
+            // Most of a large wave's time would go into waiting for the cells ahead of the front, one after the other.
+            // A loop that does nothing but read them waits for many at once.
+            if prunes && costs.len() > CACHED_CELLS {
+                let read = |entry: &Entry| costs.get((entry.cell as usize).wrapping_add_signed(ahead[entry.way % 32]));
+                std::hint::black_box(now.iter().filter_map(read).fold(0, |all, cost| all | cost));
             }
             for entry in &now {
                 let cell = entry.cell as usize;

@@ -18,6 +18,8 @@ const GLANCES: usize = 8;
 pub(super) struct Screening {
     /// This many of its first steps are certainly clear.
     pub sure: usize,
+    /// And so are all from this one on.
+    pub sure_from: usize,
     /// The first step that certainly ends in a collision.
     pub blocked: Option<usize>,
     /// The clearance at its end, at least.
@@ -29,8 +31,16 @@ pub(super) struct Screening {
 impl Screening {
     /// Of a primitive whose first `steps` are known to be clear.
     pub fn clear(steps: usize) -> Self {
-        Self { sure: steps, blocked: None, clearance: 0.0, toll: 0.0 }
+        Self { sure: steps, sure_from: usize::MAX, blocked: None, clearance: 0.0, toll: 0.0 }
     }
+}
+
+/// Primitives that the kernels have not found blocked.
+pub(super) struct ScreenedPath {
+    pub primitives: Vec<Primitive>,
+    pub toll: f64,
+    /// One for each primitive, or none once the path is known to be clear.
+    pub doubts: Vec<Screening>,
 }
 
 pub(super) struct ArcChecker<'a> {
@@ -83,13 +93,14 @@ impl ArcChecker<'_> {
             let own = clearances.split_off(..primitive.steps()).unwrap_or_default();
             let motion = self.motion(primitive) as f32;
             // Clearances at the two ends that together span a step's motion prove the step.
-            let before = std::iter::once(first).chain(own);
-            let sure = before
-                .zip(own)
-                .take_while(|(before, after)| **after > 0.0 && before.max(0.0) + **after >= 0.999 * motion)
-                .count();
+            let is_doubtful = |&step: &usize| {
+                let before = step.checked_sub(1).map_or(*first, |before| own[before]);
+                !(own[step] > 0.0 && before.max(0.0) + own[step] >= 0.999 * motion)
+            };
+            let sure = (0..own.len()).find(is_doubtful).unwrap_or(own.len());
             Screening {
                 sure,
+                sure_from: (sure..own.len()).rfind(is_doubtful).map_or(0, |last| last + 1),
                 blocked: own.iter().position(|clearance| clearance.is_infinite()),
                 clearance: own[own.len() - 1],
                 toll: self.toll(primitive, own) as f32,
@@ -142,7 +153,7 @@ impl ArcChecker<'_> {
     fn clear_steps(&self, primitive: &Primitive, screening: &Screening) -> Result<usize> {
         let steps = primitive.steps();
         let at = |step: usize| primitive.piece.drive(&primitive.from, step as f64 / steps as f64);
-        for step in screening.sure..screening.blocked.unwrap_or(steps) {
+        for step in screening.sure..screening.blocked.unwrap_or(steps).min(screening.sure_from) {
             if !self.step_is_clear(&at(step), &at(step + 1))? {
                 return Ok(step);
             }
@@ -175,24 +186,32 @@ impl ArcChecker<'_> {
         Ok(hopeful)
     }
 
-    /// The toll of each path that is clear. Past the first `most` that pass a glance, none is taken to be.
-    pub fn tolls_if_clear(&self, paths: &[Vec<Primitive>], most: usize) -> Result<Vec<Option<f64>>> {
-        let hopeful = self.glance(paths)?;
+    /// What the kernels say of each path that they do not find blocked. Only the first `most` that pass a glance are looked at.
+    pub fn screen_paths(&self, paths: Vec<Vec<Primitive>>, most: usize) -> Result<Vec<Option<ScreenedPath>>> {
+        let hopeful = self.glance(&paths)?;
         let hopeful = Vec::from_iter((0..paths.len()).filter(|&path| hopeful[path]).take(most));
         let primitives =
             Vec::from_iter(hopeful.iter().flat_map(|&path| &paths[path]).map(|&primitive| (primitive, 0.0)));
         let mut screenings = &self.screen(&primitives)?[..];
-        let mut tolls = vec![None; paths.len()];
-        for number in hopeful {
-            let path = &paths[number];
-            let own = screenings.split_off(..path.len()).unwrap_or_default();
-            let mut clear = own.iter().all(|screening| screening.blocked.is_none());
-            for (primitive, screening) in path.iter().zip(own) {
-                clear = clear && self.is_clear(primitive, screening)?;
-            }
-            tolls[number] = clear.then(|| own.iter().map(|screening| f64::from(screening.toll)).sum());
-        }
-        Ok(tolls)
+        let screened = |(number, primitives): (usize, Vec<Primitive>)| {
+            hopeful.binary_search(&number).ok()?;
+            let own = screenings.split_off(..primitives.len())?;
+            let toll = own.iter().map(|screening| f64::from(screening.toll)).sum();
+            own.iter().all(|screening| screening.blocked.is_none()).then(|| ScreenedPath {
+                primitives,
+                toll,
+                doubts: own.to_vec(),
+            })
+        };
+        Ok(paths.into_iter().enumerate().map(screened).collect())
+    }
+
+    /// Whether a path is clear on the exact geometry. That is slow, and so is left until the path is chosen.
+    pub fn confirms(&self, path: &ScreenedPath) -> Result<bool> {
+        let refusal = |(primitive, screening)| {
+            self.is_clear(primitive, screening).map(|clear| (!clear).then_some(())).transpose()
+        };
+        Ok(path.primitives.iter().zip(&path.doubts).find_map(refusal).transpose()?.is_none())
     }
 
     /// A blocked primitive, cut to end just short of contact, unless that leaves less than `shortest`.

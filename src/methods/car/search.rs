@@ -264,14 +264,18 @@ impl<'a> Search<'a> {
     fn shoot(&mut self, mut shots: Vec<Shot>, other: Option<&Search>) -> Result<()> {
         shots.retain(|shot| shot.cost < self.bound);
         shots.sort_by(|a, b| a.cost.total_cmp(&b.cost));
-        let paths: Vec<Vec<Primitive>> = shots.iter().map(|shot| shot.primitives.clone()).collect();
-        let clear = shots.into_iter().zip(self.checker.tolls_if_clear(&paths, MOST_SHOTS)?);
-        let clear = clear.filter_map(|(shot, toll)| Some(Shot { cost: shot.cost + toll?, ..shot }));
-        if let Some(shot) = clear.min_by(|a, b| a.cost.total_cmp(&b.cost)).filter(|shot| shot.cost < self.bound) {
-            let onwards = other.zip(shot.meets).into_iter().flat_map(|(other, met)| other.path_to(met).rev());
-            let path = self.path_to(shot.from).chain(shot.primitives).chain(onwards.map(|back| back.reversed()));
-            self.best = Some(path.collect());
-            self.bound = shot.cost;
+        let paths = shots.iter_mut().map(|shot| std::mem::take(&mut shot.primitives)).collect();
+        let screened = shots.into_iter().zip(self.checker.screen_paths(paths, MOST_SHOTS)?);
+        let mut hopeful =
+            Vec::from_iter(screened.filter_map(|(shot, path)| Some((shot.cost + path.as_ref()?.toll, shot, path?))));
+        hopeful.sort_by(|a, b| a.0.total_cmp(&b.0));
+        for (cost, shot, path) in hopeful {
+            if cost < self.bound && self.checker.confirms(&path)? {
+                let onwards = other.zip(shot.meets).into_iter().flat_map(|(other, met)| other.path_to(met).rev());
+                let path = self.path_to(shot.from).chain(path.primitives).chain(onwards.map(|back| back.reversed()));
+                self.best = Some(path.collect());
+                self.bound = cost;
+            }
         }
         Ok(())
     }

@@ -1,6 +1,6 @@
 //! Replaces stretches of a car's path by cheaper analytic curves, which keep the bound on curvature.
 
-use super::checker::ArcChecker;
+use super::checker::{ArcChecker, ScreenedPath};
 use super::drive::{DrivingCosts, Gear, Primitive, gear};
 use crate::Result;
 use crate::base::budget::Deadline;
@@ -64,16 +64,31 @@ fn shorten(checker: &ArcChecker, costs: &DrivingCosts, path: &[Primitive]) -> Re
     };
     let shortcuts = shortcut::chords(path.len()).into_iter().filter_map(promising);
     let (spans, curves): (Vec<_>, Vec<_>) = shortcuts.chain(swerves(checker, costs, &places, &tolls)?).unzip();
-    let clear = spans.into_iter().zip(&curves).zip(checker.tolls_if_clear(&curves, usize::MAX)?);
-    let clear = clear.filter_map(|((span, curve), toll)| Some((span, (&curve[..], toll?))));
-    let own = (0..path.len()).map(|from| ([from, from + 1], (&path[from..=from], tolls[from])));
-    let (edges, (ways, tolls)): (Vec<_>, (Vec<_>, Vec<f64>)) = own.chain(clear).unzip();
-    // The state is the gear, plus 1.
-    let cost = |way: usize, before: usize| {
-        let after = ways[way].last().map_or(before, |primitive| (gear(&primitive.piece) + 1) as usize);
-        (cost_of(before as Gear - 1, ways[way]) + tolls[way], after)
-    };
-    Ok(shortcut::cheapest::<3>(&edges, path.len(), 1, cost).into_iter().flat_map(|way| ways[way]).copied().collect())
+    let hopeful = spans.into_iter().zip(checker.screen_paths(curves, usize::MAX)?);
+    let own = (0..path.len()).map(|from| {
+        ([from, from + 1], ScreenedPath { primitives: vec![path[from]], toll: tolls[from], doubts: Vec::new() })
+    });
+    let (edges, mut ways): (Vec<_>, Vec<_>) = own.chain(hopeful.filter_map(|(span, way)| Some((span, way?)))).unzip();
+    loop {
+        // The state is the gear, plus 1.
+        let cost = |way: usize, before: usize| {
+            let ScreenedPath { primitives, toll, .. } = &ways[way];
+            let after = primitives.last().map_or(before, |primitive| (gear(&primitive.piece) + 1) as usize);
+            (cost_of(before as Gear - 1, primitives) + toll, after)
+        };
+        let chosen = shortcut::cheapest::<3>(&edges, path.len(), 1, cost);
+        let mut holds = true;
+        for &way in &chosen {
+            if !checker.confirms(&ways[way])? {
+                ways[way].toll = f64::INFINITY;
+                holds = false;
+            }
+            ways[way].doubts.clear();
+        }
+        if holds {
+            return Ok(chosen.into_iter().flat_map(|way| &ways[way].primitives).copied().collect());
+        }
+    }
 }
 
 /// Ways round the places where the toll peaks, each through the clearest place beside it, with the spans that they replace.
