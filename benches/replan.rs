@@ -33,6 +33,7 @@ fn main() -> Result<()> {
     for name in ["100by100_10", "100by100_20"] {
         disc(name, &crossing(&data.join(format!("ros-maps/nav2/{name}.yaml")))?)?;
     }
+    car(&data.join("ros-maps/nav2/100by100_20.yaml"))?;
     let mut load = LoadOptions::default();
     load.robot = Some(data.join("robots/panda/panda_spherized.urdf"));
     load.srdf = Some(data.join("robots/panda/panda.srdf"));
@@ -58,7 +59,7 @@ fn box_in_the_way(scene: &Scene, plan: &Plan, random: &mut Random) -> Result<Edi
 }
 
 enum Edit {
-    Start([f64; 2]),
+    Start(Vec<f64>),
     Box(String),
 }
 
@@ -141,24 +142,41 @@ fn crossing(map: &Path) -> Result<Scene> {
 }
 
 fn disc(name: &str, scene: &Scene) -> Result<()> {
-    measure(&format!("{name}, the start moves"), scene, |_, plan, random| {
-        let place = along(plan, random.random_range(0.0..0.1));
-        Ok(Edit::Start(place.map(|value| value + random.random_range(-0.1..0.1))))
-    })?;
-    measure(&format!("{name}, a box on the path"), scene, |_, plan, random| {
-        let at = along(plan, random.random_range(0.1..0.9));
-        Ok(Edit::Box(format!("{{ box = [0.6, 0.6], at = {at:?} }}")))
-    })
+    measure(&format!("{name}, the start moves"), scene, |_, plan, random| Ok(start_near(plan, 0.1, random)))?;
+    measure(&format!("{name}, a box on the path"), scene, |_, plan, random| Ok(box_on(plan, random)))
+}
+
+/// A round car that drives 50 m.
+fn car(map: &Path) -> Result<()> {
+    let robot = "name = 'robot'\nkind = 'car'\nshape.circle = 0.2\nwheelbase = 0.4\nmax_steer = 0.7854\n\
+                 start = [54.84, 33.75, 1.08]\ngoal = [20.88, 70.45, 2.36]";
+    let scene = &Scene::from_toml(&format!(
+        "[world]\nmap = {:?}\n[[robot]]\n{robot}",
+        std::path::absolute(map).expect("the folder exists")
+    ))?;
+    measure("a car, the start moves", scene, |_, plan, random| Ok(start_near(plan, 0.02, random)))?;
+    measure("a car, a box on the path", scene, |_, plan, random| Ok(box_on(plan, random)))
+}
+
+/// A start on the first tenth of the plan, with each value up to `off` beside it.
+fn start_near(plan: &Plan, off: f64, random: &mut Random) -> Edit {
+    let place = along(plan, random.random_range(0.0..0.1));
+    Edit::Start(place.into_iter().map(|value| value + random.random_range(-off..off)).collect())
+}
+
+fn box_on(plan: &Plan, random: &mut Random) -> Edit {
+    let at = &along(plan, random.random_range(0.1..0.9))[..2];
+    Edit::Box(format!("{{ box = [0.6, 0.6], at = {at:?} }}"))
 }
 
 /// Where the robot is when this share of the plan's time has passed.
-fn along(plan: &Plan, share: f64) -> [f64; 2] {
+fn along(plan: &Plan, share: f64) -> Vec<f64> {
     let times = &plan.paths[0].times;
     let waypoints = &plan.paths[0].waypoints;
     let time = share * times[times.len() - 1];
     let next = times.partition_point(|&reached| reached <= time);
     let share = (time - times[next - 1]) / (times[next] - times[next - 1]);
-    [0, 1].map(|axis| waypoints[next - 1][axis] + share * (waypoints[next][axis] - waypoints[next - 1][axis]))
+    waypoints[next - 1].iter().zip(&waypoints[next]).map(|(from, to)| from + share * (to - from)).collect()
 }
 
 /// Rounds whose edit leaves the start or the goal in collision are not counted: they would flatter every column.

@@ -193,6 +193,31 @@ fn a_car_rejoins_its_path_and_repairs_it() {
 }
 
 #[test]
+fn a_cars_guide_is_repaired_and_a_stretch_is_searched_in_a_window() {
+    let cells = Vec::from_iter((0..400 * 1200).map(|cell| cell % 1200 % 200 > 150 && cell / 1200 % 130 > 70));
+    let map = OccupancyGrid::new(&[400, 1200], &cells).unwrap().resolution(0.05);
+    let car = wayfield::Robot::car("car", wayfield::Shape::circle(0.2), 0.4, 0.8)
+        .start([2.0, 2.0, 0.0])
+        .goal([55.0, 15.0, 0.0]);
+    let mut first = SceneBuilder::new().map(map).robot(car).build().unwrap();
+    first.set_obstacle("crate", "{ box = [0.5, 0.5], at = [1, 19] }").unwrap();
+    let options = options(Method::Auto, 0);
+    for planner in &mut planners() {
+        let plan = solve(planner, &first, &options);
+        let mut scene = first.clone();
+        let on_the_way = &plan.paths[0].waypoints[100];
+        scene.set_obstacle("crate", &format!("{{ box = [0.5, 0.5], at = {:?} }}", &on_the_way[..2])).unwrap();
+        let repaired = planner.replan(&scene, &plan, &options).unwrap();
+        assert_eq!((&*repaired.planner, check(&scene, &repaired).unwrap().fault), ("repair", None));
+        assert!(repaired.length.unwrap() < plan.length.unwrap() + 1.0);
+        let searched = solve(planner, &scene, &options);
+        if searched.backend == "cpu" {
+            assert_eq!(searched.paths, solve(&mut cpu(), &scene, &options).paths);
+        }
+    }
+}
+
+#[test]
 fn a_cars_trajectory_keeps_its_limits_and_stops_at_each_cusp() {
     let scene = scene("parallel_park");
     let plan = solve(&mut cpu(), &scene, &options(Method::Auto, 0));

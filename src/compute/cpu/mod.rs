@@ -9,6 +9,7 @@ mod rasterize;
 mod simd;
 mod skeleton;
 mod wave_blocks;
+mod wave_buckets;
 mod wave_edit;
 mod wavefront;
 
