@@ -33,7 +33,13 @@ pub(super) fn adapt(
     if optional(ends::goals(query))?.is_none() || system.robots[0].goal_miss(&old[old.len() - 1]).is_some() {
         return Ok(None);
     }
-    'joins: for (lead, mut route) in joins(query, options, old, radius) {
+    'joins: for (at, mut route) in joins(query, options, old, radius) {
+        // The steps that it takes to get onto the path.
+        let lead = if system.start() == old[0] { 0 } else { route.len() + 1 };
+        route.extend_from_slice(&old[at..]);
+        if lead > 0 {
+            route = chain(system, system.start(), route, &old[old.len() - 1]);
+        }
         let longest = MOST_GROWTH * Line::new(system, &route).length();
         for repairs in 0..=MOST_REPAIRS {
             let line = Line::new(system, &route);
@@ -93,12 +99,12 @@ fn detour(
     bridged(query, line, marks, search)
 }
 
-/// Routes from the start onto `old` and along it, cheapest first, each with the steps that it takes to get there.
+/// Curves from the start onto `old`, cheapest first: the waypoint that each leads to, and those between.
 fn joins(query: &Query, options: &Options, old: &[Vec<f64>], radius: f64) -> Vec<(usize, Route)> {
     let system = query.system;
     let start = system.start();
     if start == old[0] {
-        return vec![(0, old.to_vec())];
+        return vec![(0, Vec::new())];
     }
     let line = Line::new(system, old);
     let (on, off) = line.nearest(&start);
@@ -121,10 +127,6 @@ fn joins(query: &Query, options: &Options, old: &[Vec<f64>], radius: f64) -> Vec
         ats.into_iter().map(join).filter(|(cost, ..)| *cost <= CLEAR_GAIN * (line.length() - on) + radius),
     );
     joins.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let route = |(_, at, mut lead): (f64, usize, Route)| {
-        // The curve ends within rounding of the waypoint.
-        lead.pop();
-        (lead.len() + 1, chain(system, start.clone(), [&lead[..], &old[at..]].concat(), &old[old.len() - 1]))
-    };
-    joins.into_iter().take(TRIES).map(route).collect()
+    // A curve ends within rounding of the waypoint.
+    joins.into_iter().take(TRIES).map(|(_, at, lead)| (at, lead[..lead.len().saturating_sub(1)].to_vec())).collect()
 }

@@ -78,12 +78,13 @@ impl<'a> Line<'a> {
 
 /// The route from `start` through `inner` to `goal`, with every step the short way round and none repeated.
 pub(super) fn chain(system: &System, start: Vec<f64>, inner: Route, goal: &[f64]) -> Route {
-    let is_same = |a: &[f64], b: &[f64]| system.unwrapped(a, b).iter().zip(a).all(|(a, b)| (a - b).abs() < SAME);
+    let is_same = |a: &[f64], b: &[f64]| a.iter().zip(b).all(|(a, b)| (a - b).abs() < SAME);
     let mut route = vec![start];
     for q in inner {
         let last = &route[route.len() - 1];
-        if !is_same(last, &q) && !is_same(goal, &q) {
-            route.push(system.unwrapped(last, &q));
+        let q = system.unwrapped(last, &q);
+        if !is_same(last, &q) && !is_same(goal, &system.unwrapped(goal, &q)) {
+            route.push(q);
         }
     }
     route.push(system.unwrapped(&route[route.len() - 1], goal));
