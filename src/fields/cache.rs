@@ -117,9 +117,9 @@ type WaveKey = (Grid, f64, Weighting, Metric, Vec<Cell>);
 /// Clones share their fields.
 #[derive(Clone, Default)]
 pub(crate) struct FieldCache {
-    world: Option<World>,
-    /// The world of the query before this one, if that was another.
-    pub earlier_world: Option<World>,
+    world: Option<Arc<World>>,
+    /// The world of the query before this one, if there was one and it asked for the same clearance.
+    pub earlier_world: Option<Arc<World>>,
     /// The pairs that the kernels skip or thin, for spheres of this excess. It outlives the world.
     pub neighbours: Slot<(RobotKey, f64), Vec<ClosePair>>,
     /// A coarse level of `inflated`, for a car's guides.
@@ -140,12 +140,9 @@ pub(crate) struct FieldCache {
 impl FieldCache {
     /// Sets aside what was built for another world.
     pub fn enter(&mut self, world: &World) {
-        if self.world.as_ref().is_some_and(|known| known.is_same(world)) {
-            self.earlier_world = None;
-        } else {
+        let earlier = self.world.take();
+        if !earlier.as_ref().is_some_and(|known| known.is_same(world)) {
             *self = Self {
-                earlier_world: self.world.take(),
-                world: Some(world.clone()),
                 neighbours: std::mem::take(&mut self.neighbours),
                 obstacle_model: self.obstacle_model.outdated(),
                 inflated: self.inflated.outdated(),
@@ -153,5 +150,8 @@ impl FieldCache {
                 ..Self::default()
             };
         }
+        self.earlier_world = earlier.filter(|known| known.clearance == world.clearance);
+        let same = self.earlier_world.clone().filter(|known| known.is_same(world));
+        self.world = Some(same.unwrap_or_else(|| Arc::new(world.clone())));
     }
 }

@@ -132,7 +132,7 @@ fn with_clearance(query: &Query, options: &Options, planner: &str, proven: Prove
         // A wave weighs the clearance itself, also in a repair. Optimising does not.
         let is_waves = match planner {
             replan::REUSE | replan::REPAIR => {
-                choice::candidates(options.planner, system, query.kernels)?[0] == Method::Wavefront
+                replan::is_left_to_the_wave(query, choice::candidates(options.planner, system, query.kernels)?[0])
             }
             _ => planner == Method::Wavefront.name() && options.optimize.is_zero(),
         };

@@ -69,6 +69,10 @@ fn the_wave_keeps_the_clearance_on_both_backends_and_after_edits_beside_the_path
         paths.push(plan.paths);
     }
     assert!(paths.iter().all(|own| *own == paths[0]));
+    // A planner that has seen no earlier world cannot tell what is new.
+    let grazing = plan_through(&[&[4.0, 1.0], &[4.5, 6.1], &[5.5, 6.1], &[19.0, 1.0]]);
+    let plan = cpu().replan(&hall(), &grazing, &options).unwrap();
+    assert!(plan.planner == "reuse" && plan.clearance.unwrap() > 0.3, "{plan:?}");
 }
 
 #[test]

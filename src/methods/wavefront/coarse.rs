@@ -46,7 +46,7 @@ pub(super) fn search(
         let Some((mut path, last)) = lead(entries)?.zip(lead(goals)?) else { continue };
         let [from, to] = [&path, &last].map(|lead| lead[lead.len() - 1].map(|at| at / side));
         let seeds = vec![Seed { cell: coarse.dims().index(to), cost: 0 }];
-        let weights = map.weights.map(|weights| Arc::new(sampled(weights, coarse.dims(), side)));
+        let weights = map.weights.map(|weights| sampled(weights, coarse.dims(), side, deadline)).transpose()?;
         let wave = kernels
             .weighted_wavefront(CostMap { blocked: &coarse, weights: weights.as_ref() }, metric, &[seeds], deadline)?
             .swap_remove(0);
@@ -62,9 +62,13 @@ pub(super) fn search(
 }
 
 /// The weights at the first cell of each coarse one, through which a coarse path leads.
-fn sampled(weights: &Weights, dims: Dims, side: usize) -> Weights {
-    let levels = Region::whole(dims).cells().map(|cell| weights.level(cell.map(|at| at * side))).collect();
-    Weights { dims, levels, unit: weights.unit }
+fn sampled(weights: &Weights, dims: Dims, side: usize, deadline: &Deadline) -> Result<Arc<Weights>> {
+    let mut levels = Vec::with_capacity(dims.cells());
+    for [_, y, z] in Region::whole(dims).face([0, 0]).cells() {
+        deadline.check()?;
+        levels.extend((0..dims.size[0]).map(|x| weights.level([x, y, z].map(|at| at * side))));
+    }
+    Ok(Arc::new(Weights { dims, levels, unit: weights.unit }))
 }
 
 /// The path with the cheapest way along each stretch, which keeps the clearance that coarse cells cannot tell. Stretches

@@ -18,13 +18,21 @@ pub(super) fn kept_distance(query: &Query) -> f64 {
     world.margin + KEPT_SHARE * world.clearance_for(query.system.robots[0], true)
 }
 
+/// Whether [`give_way`] sees to the clearance. If not, the whole path is moved clear afterwards.
+pub(crate) fn is_left_to_the_wave(query: &Query, method: Method) -> bool {
+    method == Method::Wavefront && query.cache.earlier_world.is_some()
+}
+
 /// Searches `route` again wherever the world has gained something near it since the planner's last query, and says how
-/// many stretches that changed. The paths of other methods are moved clear afterwards.
+/// many stretches that changed.
 pub(super) fn give_way(query: &Query, options: &Options, route: &mut Route, method: Method) -> Result<usize> {
     let world = query.system.world;
     let wanted = kept_distance(query);
-    let earlier = query.cache.earlier_world.as_ref().filter(|_| method == Method::Wavefront && wanted > world.margin);
-    let Some(gained) = earlier.map(|earlier| gained(world, earlier)) else { return Ok(0) };
+    let earlier =
+        query.cache.earlier_world.as_ref().filter(|_| is_left_to_the_wave(query, method) && wanted > world.margin);
+    let Some(gained) = earlier.filter(|earlier| !earlier.is_same(world)).map(|earlier| gained(world, earlier)) else {
+        return Ok(0);
+    };
     let system = System::new(&gained, [query.system.robots[0]]);
     let verifier = query.verifier.for_system(&system);
     // How much of the route's end has not been looked at.

@@ -14,6 +14,7 @@ use crate::model::{RobotKind, RobotModel, Track};
 use crate::query::{Phase, Proven, Query, Stop, ends, optional};
 use crate::verify::{Nearest, Record, Route, Timeline, Verifier};
 use crate::{Method, Options, Plan, Result};
+pub(super) use crowding::is_left_to_the_wave;
 use line::Line;
 use repair::{FARTHEST_END, MOST_GROWTH, MOST_REPAIRS};
 pub(super) use repair::{REPAIR, REUSE};
