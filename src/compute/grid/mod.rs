@@ -16,8 +16,8 @@ use std::ops::Range;
 pub(crate) use cells::Cells;
 pub(super) use field::DeviceWords;
 pub(crate) use field::GridField;
-pub(crate) use wave::{Seed, Steps};
-pub(crate) use weights::{CostMap, MoveCosts, Weights};
+pub(crate) use wave::Seed;
+pub(crate) use weights::{CostMap, MoveCosts, Steps, Weights};
 
 use crate::base::budget::Deadline;
 use crate::geometry::{Bitmap, Cell, Convex, Grid};

@@ -1,13 +1,9 @@
 //! What a wave starts from, and what its moves cost.
 
-use super::CostMap;
+use super::{CostMap, Steps};
 use crate::base::budget::ensure_fits;
 use crate::geometry::Dims;
 use crate::{Error, Metric, Result};
-
-/// The cost of a straight move, a diagonal one and one along a cube's diagonal; 0 where there is no
-/// such move. A move needs every cell of its bounding box to be free.
-pub(crate) type Steps = [u32; 3];
 
 /// No finished wave holds a cost as high as this. Mirrored in `shaders/common/wave.wgsl`.
 pub(crate) const CEILING: u32 = 1 << 31;

@@ -1,9 +1,12 @@
-//! Cells that are dearer to cross than others, and the map that a wave spreads over.
+//! The map that a wave spreads over, and what its moves cost where some cells are dearer than others.
 
 use std::sync::Arc;
 
-use super::Steps;
 use crate::geometry::{Bitmap, Cell, Dims, Region};
+
+/// The cost of a straight move, a diagonal one and one along a cube's diagonal; 0 where there is no
+/// such move. A move needs every cell of its bounding box to be free.
+pub(crate) type Steps = [u32; 3];
 
 /// The bits of a toll that lie behind the point. Mirrored in `shaders/common/weights.wgsl`.
 const TOLL_BITS: u32 = 8;
