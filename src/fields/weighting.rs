@@ -14,10 +14,12 @@ use crate::{Error, Result};
 const MOST_RINGS: f64 = 16.0;
 /// The widest clearance, in cells of a planar and of a spatial grid. The work grows with the rows of a ball.
 const WIDEST: [f64; 2] = [256.0, 32.0];
-/// The most that a metre counts more for cutting a corner. It is over π, or a hairpin bend would graze its wall.
-const CUTTING: f64 = 4.0;
-/// And for lying in all rings, which leads to the middle of the narrowest passage.
-const CENTRING: f64 = 0.5;
+/// A bend is as much shorter as its radius is smaller. So that none gains by that, weights rise by a higher power of it.
+const STEEPNESS: f64 = 1.5;
+/// The most that nearness adds to a metre. More would leave the outer rings too few levels.
+const MOST_RATE: f64 = 30.0;
+/// Levels that are left for rounding: one for a cell's cost, and one for each ring.
+const SPARE_LEVELS: f64 = MOST_RINGS + 2.0;
 /// A wave has a bucket for each straight step that its dearest move is worth.
 const MOST_COST_WEIGHT: f64 = 1e5;
 /// A map's costs are in per cent.
@@ -51,8 +53,7 @@ impl Weighting {
             let width = outer - inner;
             inner + (ring * width / count).min(ring).max(width * (ring / count).powi(2))
         };
-        // A bend is as much shorter as its radius is smaller, so the weight must rise faster than that.
-        let rate = |ring: f64| ((outer / edge(ring)).powi(2) - 1.0).min(CUTTING) + CENTRING * (1.0 - ring / count);
+        let rate = |ring: f64| ((outer / edge(ring)).powf(STEEPNESS) - 1.0).min(MOST_RATE);
         (0..count as u32).rev().map(f64::from).map(|ring| (edge(ring + 1.0), rate(ring))).collect()
     }
 
@@ -71,8 +72,7 @@ impl Weighting {
             _ if self.cost_weight > MOST_COST_WEIGHT => {
                 return Err(Error::input(format!("a wave takes a cost weight of at most {MOST_COST_WEIGHT}")));
             }
-            // Rounding may add a level to each of the two.
-            Some((_, most)) => (most + self.cost_weight) / f64::from(u8::MAX - 2),
+            Some((_, most)) => (most + self.cost_weight) / (f64::from(u8::MAX) - SPARE_LEVELS),
             None if self.cost_weight > 0.0 => self.cost_weight / FULL_COST,
             None => return Ok(None),
         };
@@ -99,7 +99,8 @@ impl Weighting {
         let mut outside = 0;
         let occupied = region.crop(occupied);
         for (radius, rate) in rings {
-            let level = (rate / unit).ceil() as u8;
+            // Each ring is dearer than the last, which leads to the middle of the narrowest passage.
+            let level = ((rate / unit).ceil() as u8).max(outside + 1);
             raise(&mut levels, &Cpu::new().inflate(&occupied, radius, deadline)?, level - outside, deadline)?;
             outside = level;
         }
