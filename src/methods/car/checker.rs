@@ -150,7 +150,7 @@ impl ArcChecker<'_> {
     }
 
     /// How many of a primitive's first steps are clear.
-    fn clear_steps(&self, primitive: &Primitive, screening: &Screening) -> Result<usize> {
+    pub fn clear_steps(&self, primitive: &Primitive, screening: &Screening) -> Result<usize> {
         let steps = primitive.steps();
         let at = |step: usize| primitive.piece.drive(&primitive.from, step as f64 / steps as f64);
         for step in screening.sure..screening.blocked.unwrap_or(steps).min(screening.sure_from) {
@@ -214,15 +214,16 @@ impl ArcChecker<'_> {
         Ok(path.primitives.iter().zip(&path.doubts).find_map(refusal).transpose()?.is_none())
     }
 
-    /// A blocked primitive, cut to end just short of contact, unless that leaves less than `shortest`.
+    /// A blocked primitive with `clear` first steps, cut to end just short of contact, unless that leaves less than `shortest`.
     pub fn up_to_contact(
         &self,
         primitive: &Primitive,
         screening: &Screening,
+        clear: usize,
         shortest: f64,
     ) -> Result<Option<Primitive>> {
         let step = primitive.piece.length / primitive.steps() as f64;
-        let whole = self.clear_steps(primitive, screening)? as f64;
+        let whole = clear as f64;
         let cut = |steps: f64| Primitive { piece: Piece { length: step * steps, ..primitive.piece }, ..*primitive };
         let last = cut(whole).end();
         let mut part = 0.0;

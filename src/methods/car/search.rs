@@ -233,31 +233,48 @@ impl<'a> Search<'a> {
         for (((index, ..), arcs), screenings) in
             batch.iter().zip(arcs.chunks(controls.len())).zip(screenings.chunks(controls.len()))
         {
-            // A place is tight if no turn can be finished there, but for the one that led to it.
-            let back = self.tree[*index].primitive.reversed().piece;
-            let mut tight = true;
-            for ((arc, _), screening) in
-                arcs.iter().zip(screenings).filter(|((arc, _), _)| arc.piece.curvature != 0.0 && arc.piece != back)
-            {
-                tight = tight && !self.checker.is_clear(arc, screening)?;
-            }
-            for ((arc, _), screening) in arcs.iter().zip(screenings).filter(|((arc, _), _)| arc.piece != back) {
-                let refines = tight || self.resolution.always_to_contact;
-                if !refines && screening.blocked.is_none() {
-                    self.add(Some(*index), *arc, *screening);
-                } else if refines && self.checker.is_clear(arc, screening)? {
-                    self.add(Some(*index), *arc, Screening { sure: arc.steps(), ..*screening });
-                } else if refines
-                    && let Some(short) =
-                        self.checker.up_to_contact(arc, screening, self.resolution.step / SHUFFLE_CELLS)?
-                {
-                    self.add(Some(*index), short, Screening::clear(short.steps()));
-                }
-            }
+            self.expand(*index, arcs, screenings)?;
         }
         let mut shots: Vec<Shot> = batch.iter().filter_map(|(index, _)| self.meeting(*index, other?)).collect();
         shots.extend(batch.into_iter().filter_map(|(_, shot)| shot));
         self.shoot(shots, other)
+    }
+
+    /// Adds the children of a node: the arcs from it that are not blocked, and in a tight place their parts up to contact.
+    fn expand(&mut self, index: usize, arcs: &[(Primitive, f32)], screenings: &[Screening]) -> Result<()> {
+        let checker = self.checker;
+        let back = self.tree[index].primitive.reversed().piece;
+        let onwards = || (0..arcs.len()).filter(|&arc| arcs[arc].0.piece != back);
+        // The exact geometry is asked about each arc at most once.
+        let mut known = vec![None; arcs.len()];
+        let mut clear_steps = |arc: usize| match known[arc] {
+            Some(steps) => Ok(steps),
+            None => checker.clear_steps(&arcs[arc].0, &screenings[arc]).inspect(|&steps| known[arc] = Some(steps)),
+        };
+        // A place is tight if no turn can be finished there, but for the one that led to it.
+        let mut tight = true;
+        for arc in onwards().filter(|&arc| arcs[arc].0.piece.curvature != 0.0 && screenings[arc].blocked.is_none()) {
+            tight = tight && clear_steps(arc)? < arcs[arc].0.steps();
+        }
+        for number in onwards() {
+            let (arc, _) = arcs[number];
+            let screening = screenings[number];
+            if !tight && !self.resolution.always_to_contact {
+                if screening.blocked.is_none() {
+                    self.add(Some(index), arc, screening);
+                }
+                continue;
+            }
+            let sure = clear_steps(number)?;
+            if sure == arc.steps() {
+                self.add(Some(index), arc, Screening { sure, ..screening });
+            } else if let Some(short) =
+                checker.up_to_contact(&arc, &screening, sure, self.resolution.step / SHUFFLE_CELLS)?
+            {
+                self.add(Some(index), short, Screening::clear(short.steps()));
+            }
+        }
+        Ok(())
     }
 
     /// Keeps the cheapest of the shots that is clear.
