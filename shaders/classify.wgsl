@@ -8,45 +8,102 @@ const PROMISING = 1u;
 const MIXED = 2u;
 const FULL = 3u;
 
+// Mirror the constants of `Tiling` and of the twin.
+const OBSTACLE_TESTS = 24u;
+const LEAST_STEP = 1e-20;
+
 // Mirrors `Tiling`.
 struct Job {
     first: vec4<f32>,
     sides: vec4<f32>,
+    sweeps: array<vec4<f32>, 32>,
+    bodies: vec2<u32>,
+    free: u32,
+    worst: u32,
+    most_stacked: f32,
     slack: f32,
-    parents: u32,
-    sweeps: array<vec2<f32>, 32>,
+    count: u32,
 }
 
 @group(0) @binding(4) var<storage, read> jobs: array<Job>;
-@group(0) @binding(5) var<storage, read_write> classes: array<u32>;
+// Two words for each cell. Mirrors `Finding`.
+@group(0) @binding(5) var<storage, read_write> findings: array<u32>;
 
-// The worst that any leaf has shown so far.
+// The worst that any leaf has shown so far, and for how many cells to either side that holds.
 var<private> verdict: u32;
+var<private> stacked: f32;
+var<private> near: u32;
+// The bit of the present test if it is of a swept volume, and otherwise 0.
+var<private> swept: u32;
 
 fn core(index: u32) -> f32 {
     return floats(2u * index + 1u).y;
 }
 
-// How far the joints of `chain` can move `point` within the cell.
-fn motion(chain: u32, point: vec3<f32>) -> f32 {
-    var sum = jobs[layer].slack;
+// How far the joints of `chain` can move `point` within the cell, and how much farther for each cell along the last axis.
+fn motion(chain: u32, point: vec3<f32>) -> vec2<f32> {
+    var sum = vec2(jobs[layer].slack, LEAST_STEP);
     for (var joint = 0u; joint < FRAMES - 1u; joint++) {
         let rows = frame(joint + 1u);
         let off = point - vec3(rows[0].w, rows[1].w, rows[2].w);
         let lever = length(rows[0].xy * off.x + rows[1].xy * off.y + rows[2].xy * off.z);
-        sum += f32((chain >> joint) & 1u) * (jobs[layer].sweeps[joint].x * lever + jobs[layer].sweeps[joint].y);
+        let sweep = jobs[layer].sweeps[joint];
+        sum += f32((chain >> joint) & 1u) * (sweep.xz * lever + sweep.yw);
     }
     return sum;
 }
 
-// Whether spheres with this gap may hold a leaf that worsens the verdict. Only a gap below `deep` can make a cell full.
-fn matters(gap: f32, moved: f32, deep: f32) -> bool {
-    return gap <= select(select(deep, 0.0, verdict == PROMISING), moved, verdict == EMPTY);
+// How much nearer to the primitive at `at` the joints of `chain` can bring `point`. A box lies behind the plane through
+// its nearest point, so a turn counts only along that plane's normal, and by how far its arc and the turns before it bend it.
+fn approach(chain: u32, point: vec3<f32>, at: u32, within: f32) -> f32 {
+    if at == 0u || !PRIMITIVES || table(at + 4u).x != BOX || (verdict != EMPTY && swept == 0u) {
+        return within;
+    }
+    let to_local = rows_at(at);
+    let p = place(to_local, point);
+    let away = p - clamp(p, -floats(at + 3u).xyz, floats(at + 3u).xyz);
+    let normal = (to_local * away).xyz / max(length(away), LEAST_STEP);
+    var sum = jobs[layer].slack;
+    var turned = 0.0;
+    for (var joint = 0u; joint < FRAMES - 1u; joint++) {
+        let rows = frame(joint + 1u);
+        let off = (rows * (point - vec3(rows[0].w, rows[1].w, rows[2].w))).xy;
+        let along = (rows * normal).xy;
+        let sweep = f32((chain >> joint) & 1u) * jobs[layer].sweeps[joint];
+        sum += sweep.y + sweep.x * (abs(off.x * along.y - off.y * along.x) + length(off) * (turned + sweep.x / 2.0));
+        turned += sweep.x + jobs[layer].most_stacked * sweep.z;
+    }
+    return min(sum, within);
 }
 
-// Takes in a leaf that matters: the gap of the sphere, and that of its core.
-fn judge(gap: f32, core_gap: f32, moved: f32) {
-    verdict = max(verdict, select(select(PROMISING, MIXED, gap <= 0.0), FULL, core_gap < -moved));
+// Whether anything can still change the finding.
+fn is_open() -> bool {
+    return verdict != jobs[layer].worst || stacked < jobs[layer].most_stacked;
+}
+
+// Whether spheres with this gap may hold a leaf that changes the finding. Only a gap that `is_signed` tells how deep.
+fn matters(gap: f32, moved: vec2<f32>, is_signed: bool) -> bool {
+    let worst = jobs[layer].worst;
+    let depth = select(0.0, moved.x, worst == FULL) + select(0.0, (stacked + 1.0) * moved.y, verdict == worst);
+    let touched = select(0.0, -depth, is_signed && verdict >= MIXED);
+    let real = gap <= select(touched, moved.x + stacked * moved.y, verdict == EMPTY);
+    return select(real, gap <= moved.x && (near & swept) == 0u, swept != 0u);
+}
+
+// Takes in a leaf that matters, given a lower and an upper bound on its centre's distance, and how much that can shrink.
+fn judge(bounds: vec2<f32>, radius: f32, core_radius: f32, moved: vec2<f32>, nearer: f32) {
+    let gap = bounds.x - radius;
+    let is_clear = gap > nearer;
+    near |= select(swept, 0u, is_clear);
+    if swept == 0u {
+        let worst = jobs[layer].worst;
+        let depth = select(radius - jobs[layer].slack, core_radius - moved.x, worst == FULL) - bounds.y;
+        let found = select(select(select(PROMISING, EMPTY, is_clear), MIXED, gap <= 0.0), worst, depth > 0.0);
+        let cells = floor(min(select(max(depth, 0.0), gap - nearer, is_clear) / moved.y, jobs[layer].most_stacked));
+        let joined = select(max(stacked, cells), min(stacked, cells), is_clear);
+        stacked = select(select(stacked, joined, found == verdict), cells, found > verdict);
+        verdict = max(verdict, found);
+    }
 }
 
 fn signed_box(beyond: vec3<f32>) -> f32 {
@@ -89,44 +146,42 @@ fn judge_body(body: vec4<u32>, at: u32) {
     let carrier = frame(body.x);
     let end = skip(body.y);
     var index = body.y;
-    while index < end && verdict != FULL {
+    while index < end && is_open() {
         let node = sphere(index);
         let centre = place(carrier, node.xyz);
         let moved = motion(body.z, centre);
         var bounds: vec2<f32>;
-        var deep = 0.0;
         if at == 0u || !PRIMITIVES {
             bounds = vec2(surroundings_distance(centre), surroundings_at_most(centre));
         } else {
             bounds = primitive_bounds(at, centre);
-            deep = -moved;
         }
-        let near = matters(bounds.x - node.w, moved, deep);
+        let descends = matters(bounds.x - node.w, moved, at != 0u);
         let next = skip(index);
-        if near && next == index + 1u {
-            judge(bounds.x - node.w, bounds.y - core(index), moved);
+        if descends && next == index + 1u {
+            judge(bounds, node.w, core(index), moved, approach(body.z, centre, at, moved.x));
         }
-        index = select(next, index + 1u, near);
+        index = select(next, index + 1u, descends);
     }
 }
 
 // Only the joints between two bodies count, and either body can be seen as the one that moves.
-fn judge_pair(pair: vec4<u32>) {
-    let a = table(tables.bodies + pair.x);
-    let b = table(tables.bodies + pair.y);
+fn judge_pair(a: vec4<u32>, b: vec4<u32>, margin: f32) {
     let frame_a = frame(a.x);
     let frame_b = frame(b.x);
     var stack: array<vec2<u32>, STACK>;
     var depth = 0u;
     var at = vec2(a.y, b.y);
-    while verdict != FULL {
+    while is_open() {
         let p = sphere(at.x);
         let r = sphere(at.y);
         let here = place(frame_a, p.xyz);
         let there = place(frame_b, r.xyz);
-        let apart = distance(here, there) - bitcast<f32>(pair.z);
-        let moved = min(motion(a.z ^ b.z, here), motion(a.z ^ b.z, there));
-        if matters(apart - p.w - r.w, moved, -moved) {
+        let apart = distance(here, there) - margin;
+        let one = motion(a.z ^ b.z, here);
+        let other = motion(a.z ^ b.z, there);
+        let moved = select(other, one, one.x <= other.x);
+        if matters(apart - p.w - r.w, moved, true) {
             let leaves = vec2(skip(at.x), skip(at.y)) == at + 1u;
             if !all(leaves) {
                 let second = leaves.x || (!leaves.y && r.w > p.w);
@@ -135,7 +190,7 @@ fn judge_pair(pair: vec4<u32>) {
                 depth++;
                 continue;
             }
-            judge(apart - p.w - r.w, apart - core(at.x) - core(at.y), moved);
+            judge(vec2(apart), p.w + r.w, core(at.x) + core(at.y), moved, moved.x);
         }
         if depth == 0u {
             break;
@@ -149,33 +204,50 @@ fn judge_pair(pair: vec4<u32>) {
 fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(num_workgroups) groups: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
     enter(id.z);
     let index = group_number(id, groups) * 64u + lane;
-    if (index >> DOFS) >= jobs[layer].parents {
+    if index >= jobs[layer].count {
         return;
     }
-    // Four coordinates of 16 bits each.
-    let parent = (vec2(input(2u * (index >> DOFS)), input(2u * (index >> DOFS) + 1u)).xxyy >> vec4(0u, 16u, 0u, 16u)) & vec4(0xffffu);
-    let centre = jobs[layer].first + jobs[layer].sides * vec4<f32>(2u * parent + ((vec4(index) >> vec4(0u, 1u, 2u, 3u)) & vec4(1u)));
+    // Mirrors `CellTask`: four coordinates of 16 bits each, and the tests.
+    let cell = (vec2(input(3u * index), input(3u * index + 1u)).xxyy >> vec4(0u, 16u, 0u, 16u)) & vec4(0xffffu);
+    let tests = input(3u * index + 2u);
+    let centre = jobs[layer].first + jobs[layer].sides * vec4<f32>(cell);
     for (var dof = 0u; dof < min(DOFS, 4u); dof++) {
         q[dof] = centre[dof];
     }
     forward();
     verdict = EMPTY;
-    for (var at = tables.pairs; at > tables.bodies && verdict != FULL; at--) {
-        let body = table(at - 1u);
-        let number = at - 1u - tables.bodies;
+    stacked = jobs[layer].most_stacked;
+    near = 0u;
+    let bodies = tables.bodies + jobs[layer].bodies.x;
+    let primitives = (tables.points - tables.primitives) / 5u;
+    for (var left = jobs[layer].bodies.y; left > 0u && is_open(); left--) {
+        let number = left - 1u;
+        let body = table(bodies + number);
         // The last turn is the surroundings'.
-        for (var primitive = tables.primitives; body.x != 0u && primitive <= tables.points; primitive += 5u) {
+        for (var obstacle = 0u; body.w == 0u && obstacle <= primitives; obstacle++) {
+            let at = select(0u, tables.primitives + 5u * obstacle, obstacle < primitives);
             var exempt = vec2(0u);
-            if primitive < tables.points && number < 64u {
-                exempt = table(primitive + 4u).zw;
+            if at != 0u && number < 64u {
+                exempt = table(at + 4u).zw;
             }
-            if ((select(exempt.x, exempt.y, number >= 32u) >> (number % 32u)) & 1u) == 0u {
-                judge_body(body, select(0u, primitive, primitive < tables.points));
+            let test = tests & (1u << ((number * (primitives + 1u) + obstacle) % OBSTACLE_TESTS));
+            if test != 0u && ((select(exempt.x, exempt.y, number >= 32u) >> (number % 32u)) & 1u) == 0u {
+                swept = select(test, 0u, (body.z & jobs[layer].free) == 0u);
+                judge_body(body, at);
             }
         }
     }
-    for (var at = tables.pairs; at < tables.primitives && verdict != FULL; at++) {
-        judge_pair(table(at));
+    for (var at = tables.pairs; at < tables.primitives && is_open(); at++) {
+        let test = tests & (1u << (OBSTACLE_TESTS + (at - tables.pairs) % (32u - OBSTACLE_TESTS)));
+        if test != 0u {
+            let pair = table(at);
+            let a = table(bodies + pair.x);
+            let b = table(bodies + pair.y);
+            swept = select(test, 0u, ((a.z | b.z) & jobs[layer].free) == 0u);
+            judge_pair(a, b, bitcast<f32>(pair.z));
+        }
     }
-    classes[starts.output + index] = select(MIXED, verdict, loops_still_run());
+    let is_finished = loops_still_run();
+    findings[starts.output + 2u * index] = select(MIXED, verdict | (u32(stacked) << 16u), is_finished);
+    findings[starts.output + 2u * index + 1u] = select(0xffffffffu, near, is_finished);
 }

@@ -85,8 +85,11 @@ impl PartialEq for Shared {
 pub(crate) struct OctreeCache {
     /// The level of the smallest cells.
     pub depth: u32,
+    pub world: World,
     /// One for each size of ball that stands in for a hand.
     pub trees: [OnceLock<Arc<Octree>>; 2],
+    /// The last tree that each had before an edit, with its world.
+    pub outdated: [Option<(Arc<Octree>, World)>; 2],
 }
 
 /// The cells on which a ball cannot be centred, the weights of the others, and what both were made from.
@@ -147,6 +150,7 @@ impl FieldCache {
                 obstacle_model: self.obstacle_model.outdated(),
                 inflated: self.inflated.outdated(),
                 waves: self.waves.each_ref().map(Slot::outdated),
+                octrees: self.octrees.outdated(),
                 ..Self::default()
             };
         }

@@ -11,7 +11,7 @@ use crate::base::budget::ensure_fits;
 pub(crate) type Place = [f64; Octree::MOST_AXES];
 
 /// What is known of a cell, from best to worst. Mirrors the constants in `shaders/classify.wgsl`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Class {
     Empty,
     /// Mixed, and free at its centre, so that splitting it is likely to uncover empty cells.
@@ -30,6 +30,11 @@ impl Class {
 
 /// A node below this is a leaf's class. Any other is this much more than the index of its first child.
 const SPLIT: u32 = Class::ALL.len() as u32;
+
+/// A node that was split counts as mixed.
+fn class_of(node: &u32) -> Class {
+    Class::ALL.get(*node as usize).copied().unwrap_or(Class::Mixed)
+}
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Axis {
@@ -51,6 +56,13 @@ pub(crate) struct Cuboid {
     pub node: u32,
     pub level: u32,
     pub at: [u16; Octree::MOST_AXES],
+}
+
+impl Cuboid {
+    /// Where a child lies. Bit `k` of `corner` picks the upper half along axis `k`.
+    pub fn child_at(&self, corner: u32) -> [u16; Octree::MOST_AXES] {
+        std::array::from_fn(|k| 2 * self.at[k] + (corner >> k & 1) as u16)
+    }
 }
 
 #[derive(Clone, PartialEq)]
@@ -114,7 +126,18 @@ impl Octree {
 
     /// The class of each node but the root, in the order in which they were made.
     pub fn classes(&self) -> impl Iterator<Item = Class> {
-        self.nodes[1..].iter().map(|&node| Class::ALL.get(node as usize).copied().unwrap_or(Class::Mixed))
+        self.nodes[1..].iter().map(class_of)
+    }
+
+    /// The classes of the children of another tree's `cell`, if this tree has split it too.
+    pub fn classes_within(&self, cell: &Cuboid) -> Option<impl Iterator<Item = Class> + use<'_>> {
+        let first = self.nodes[self.descend(cell.level, cell.at).node as usize].checked_sub(SPLIT)?;
+        Some(self.nodes[first as usize..][..1 << self.axes.len()].iter().map(class_of))
+    }
+
+    /// Whether all of another tree's `cell` lies in one empty leaf of this one.
+    pub fn is_empty_at(&self, cell: &Cuboid) -> bool {
+        class_of(&self.nodes[self.descend(cell.level, cell.at).node as usize]) == Class::Empty
     }
 
     pub fn class(&self, leaf: &Cuboid) -> Class {
@@ -125,12 +148,11 @@ impl Octree {
         self.nodes[cell.node as usize] < SPLIT
     }
 
-    /// Bit `k` of `corner` picks the upper half along axis `k`.
     fn child(&self, parent: &Cuboid, corner: u32) -> Cuboid {
         Cuboid {
             node: self.nodes[parent.node as usize] - SPLIT + corner,
             level: parent.level + 1,
-            at: std::array::from_fn(|k| 2 * parent.at[k] + (corner >> k & 1) as u16),
+            at: parent.child_at(corner),
         }
     }
 

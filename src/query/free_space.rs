@@ -1,17 +1,22 @@
-//! Builds and refines a tree of free configuration space with the `classify` kernel, a level at a time.
+//! Builds, repairs and refines a tree of free configuration space with the `classify` kernel, a level at a time.
 
 use std::cell::OnceCell;
+use std::sync::Arc;
 
 use super::hand;
 use super::hand::Hand;
+use super::tiers::Tiers;
 use crate::Result;
-use crate::compute::motion::{CollisionKernels, SphereModel, Tiling};
+use crate::compute::motion::{SphereModel, Tiling};
 use crate::geometry::{Axis, Class, Cuboid, Octree};
-use crate::model::{DofKind, RobotKind, RobotModel, System};
+use crate::model::{DofKind, RobotKind, RobotModel, StaticObstacle, System, World};
 use crate::query::{Discretization, Phase, Query};
 
 /// No leaf lies above this level, so that two neighbours are less than half a turn apart.
 pub(crate) const SHALLOWEST: u32 = 2;
+/// The worst class of a new tree's smallest cells. Showing one full would spare no splitting, and that their centres are
+/// blocked can be told of many at once.
+const SMALLEST_WORST: Class = Class::Mixed;
 
 /// One mixed cell that holds every configuration of `system`'s first `dofs` degrees of freedom.
 pub(crate) fn root(system: &System, dofs: usize) -> Octree {
@@ -38,44 +43,105 @@ impl<'a> TreeBuilder<'a> {
 
     pub fn build(&self, depth: u32) -> Result<Octree> {
         let mut tree = root(self.system, self.system.dofs.len());
-        self.split(&mut tree, vec![Cuboid::default()], depth)?;
+        self.grow(&mut tree, vec![Cuboid::default()], depth, SMALLEST_WORST, |tiers, parents| tiers.classify(parents))?;
+        Ok(tree)
+    }
+
+    /// The same after an edit of the world `before`, whose tree was `old`. A cell that is clear of all that came or went
+    /// keeps the classes of its children.
+    pub fn repair(&self, depth: u32, old: &Octree, before: &World) -> Result<Octree> {
+        let Some(edit) = difference(before, self.system.world) else { return self.build(depth) };
+        let system = &System::new(&edit, self.system.robots.iter().copied());
+        let query = Query { system, cache: &Default::default(), ..self.query.clone() };
+        let of_edit = TreeBuilder::new(&query, self.space, system);
+        let mut model = self.query.timed(Phase::Fields, || of_edit.new_model())?;
+        model.pairs.clear();
+        model.header.bounded_axes = 0;
+        let untouched = TreeBuilder { model: model.into(), ..of_edit }.build(depth - 1)?;
+
+        let mut tree = root(self.system, self.system.dofs.len());
+        let kept = |cell: &Cuboid| untouched.is_empty_at(cell).then(|| old.classes_within(cell))?;
+        self.grow(&mut tree, vec![Cuboid::default()], depth, SMALLEST_WORST, |tiers, parents| {
+            let touched = Vec::from_iter(parents.iter().copied().filter(|cell| kept(cell).is_none()));
+            let mut fresh = tiers.classify(&touched)?.into_iter();
+            let mut classes = Vec::new();
+            for cell in parents {
+                match kept(cell) {
+                    Some(children) => classes.extend(children),
+                    None => classes.extend(fresh.by_ref().take(1 << old.axes.len())),
+                }
+            }
+            Ok(classes)
+        })?;
         Ok(tree)
     }
 
     /// Splits the mixed leaves `cells`, which are all different, down to level `depth`.
     pub fn split(&self, tree: &mut Octree, cells: Vec<Cuboid>, depth: u32) -> Result<()> {
-        self.query.timed(Phase::Fields, || {
-            let model = self.model()?;
-            let blank = Octree::new(tree.axes.clone());
-            let collision = self.query.kernels.load(model, &self.query.deadline)?;
-            tree.grow(cells, depth, |level, parents| match level < SHALLOWEST {
-                true => Ok(vec![Class::Mixed; parents.len() << blank.axes.len()]),
-                false => self.classify(&*collision, &Tiling::new(self.system, model, &blank, level), parents),
-            })
-        })
+        self.grow(tree, cells, depth, Class::Full, |tiers, parents| tiers.classify(parents))
     }
 
-    fn classify(&self, collision: &dyn CollisionKernels, tiling: &Tiling, parents: &[Cuboid]) -> Result<Vec<Class>> {
-        let mut classes = Vec::with_capacity(parents.len() << self.system.dofs.len());
-        // A GPU takes a level at once, up to what a binding holds. The CPU stops to look at the clock.
-        for batch in parents.chunks((collision.width() << 10).min(1 << 20)) {
-            self.query.deadline.check()?;
-            classes.extend(collision.classify(tiling, &Vec::from_iter(batch.iter().map(|parent| parent.at)))?);
-        }
-        Ok(classes)
+    /// The cells of level `depth` get no class worse than `last_worst`.
+    fn grow(
+        &self,
+        tree: &mut Octree,
+        cells: Vec<Cuboid>,
+        depth: u32,
+        last_worst: Class,
+        classify: impl Fn(&Tiers, &[Cuboid]) -> Result<Vec<Class>>,
+    ) -> Result<()> {
+        self.query.timed(Phase::Fields, || {
+            let model = self.model()?;
+            let deadline = &self.query.deadline;
+            let blank = Octree::new(tree.axes.clone());
+            let collision = &*self.query.kernels.load(model, deadline)?;
+            tree.grow(cells, depth, |level, parents| {
+                if level < SHALLOWEST {
+                    return Ok(vec![Class::Mixed; parents.len() << blank.axes.len()]);
+                }
+                let worst = if level < depth { Class::Full } else { last_worst };
+                let tiling = Tiling::new(self.system, model, &blank, level, worst);
+                classify(&Tiers { model, collision, tiling, deadline }, parents)
+            })
+        })
     }
 
     fn model(&self) -> Result<&SphereModel> {
         if let Some(model) = self.model.get() {
             return Ok(model);
         }
+        let model = self.new_model()?;
+        Ok(self.model.get_or_init(|| model))
+    }
+
+    fn new_model(&self) -> Result<SphereModel> {
         let obstacle_model = self.query.fields().obstacle_model(self.space.grid)?;
         let interior = self.query.fields().interior(&obstacle_model)?;
         let build = || SphereModel::for_cells(self.system, &obstacle_model, self.space.excess, interior);
         // Filling a robot's meshes with spheres is setup, as covering them is.
         let has_mesh = self.system.bodies.iter().any(|body| body.solid.has_mesh);
-        Ok(self.model.get_or_init(|| if has_mesh { self.query.kernels.setup().time(build) } else { build() }))
+        Ok(if has_mesh { self.query.kernels.setup().time(build) } else { build() })
     }
+}
+
+/// A world of just the obstacles and map cells that only one of two worlds has. None if they differ in more than that.
+fn difference(before: &World, after: &World) -> Option<World> {
+    let frame = |world: &World| (world.bounds, world.resolution, world.margin, world.map.as_ref().map(|map| map.grid));
+    if frame(before) != frame(after) {
+        return None;
+    }
+    let is_in = |one: &StaticObstacle, world: &World| {
+        world.obstacles.iter().any(|other| Arc::ptr_eq(&one.solid, &other.solid) && one.may_touch == other.may_touch)
+    };
+    let gone = before.obstacles.iter().filter(|obstacle| !is_in(obstacle, after));
+    let come = after.obstacles.iter().filter(|obstacle| !is_in(obstacle, before));
+    let map =
+        before.map.as_ref().zip(after.map.as_ref()).filter(|(old, new)| !Arc::ptr_eq(old, new)).map(|(old, new)| {
+            let mut changed = old.blocked.clone();
+            changed.words_mut().iter_mut().zip(new.blocked.words()).for_each(|(word, new)| *word ^= new);
+            Arc::new(new.with_cells(changed, None))
+        });
+    Some(World { obstacles: gone.chain(come).cloned().collect(), map, ..after.clone() })
 }
 
 /// Why a system can have no tree.

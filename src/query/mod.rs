@@ -11,6 +11,7 @@ mod outcome;
 mod request;
 mod stopwatch;
 pub(crate) mod targets;
+mod tiers;
 mod validity;
 
 pub(crate) use context::{PlanningContext, WAY_OUT_ROUNDS};

@@ -1,6 +1,6 @@
 //! The `octree` planner: bodies, arms with hands, targets, and saved trees.
 
-use wayfield::{Method, Options, Scene, Status};
+use wayfield::{Method, Obstacle, Options, Pose, Scene, Shape, Status};
 
 use crate::support::*;
 
@@ -30,6 +30,21 @@ fn the_bar_and_the_arm_between_pillars_are_solved() {
             assert!(built.windows(2).all(|pair| pair[1].empty + pair[1].full + pair[1].mixed == 8 * pair[0].mixed));
         }
     }
+}
+
+#[test]
+fn three_joints_take_far_fewer_evaluations_than_their_tree_has_nodes() {
+    let mut urdf = std::fs::read_to_string(scene_path("pillars").with_file_name("arm6.urdf")).unwrap();
+    for joint in ["twist", "bend", "roll"] {
+        urdf = urdf.replace(&format!("\"{joint}\" type=\"revolute\""), &format!("\"{joint}\" type=\"fixed\""));
+    }
+    let pillars = std::fs::read_to_string(scene_path("pillars")).unwrap();
+    let (world, _) = pillars.split_once("[[robot]]").unwrap();
+    let arm = format!("[[robot]]\nkind = 'arm'\nurdf = '''{urdf}'''\nstart = [-1, 0.9, 1]\ngoal = [0, 1, 0.7]");
+    let plan = solve(&mut cpu(), &Scene::from_toml(&format!("{world}{arm}")).unwrap(), &octree(128));
+    let nodes: u64 = plan.levels.iter().map(|level| level.empty + level.full + level.mixed).sum();
+    // Without the obstacles' normals it has 672,000 nodes.
+    assert!(nodes < 600_000 && plan.stats.evaluations < nodes * 3 / 5, "{} for {nodes}", plan.stats.evaluations);
 }
 
 #[test]
@@ -78,6 +93,27 @@ fn a_narrow_door_is_refined_and_a_narrower_one_needs_more_cells() {
     assert_mentions(plan.reason.unwrap(), &["16 cells across", "such as 32"]);
     solve(&mut planner, &door(1.1), &octree(512));
     assert_eq!(planner.plan(&door(0.98), &octree(512)).unwrap().status, Status::NoPath);
+}
+
+#[test]
+fn a_door_that_is_shut_and_opened_again_changes_the_answer() {
+    let mut planner = cpu();
+    let mut scene = door(2.0);
+    let open = solve(&mut planner, &scene, &octree(128));
+    scene.insert_obstacle(Obstacle::new("leaf", Shape::rectangle(0.2, 2.0).at(Pose::xy(5.0, 7.0)))).unwrap();
+    assert_eq!(planner.plan(&scene, &octree(128)).unwrap().status, Status::NoPath);
+    scene.remove_obstacle("leaf").unwrap();
+    let again = solve(&mut planner, &scene, &octree(128));
+    assert_eq!((again.paths, again.levels), (open.paths, open.levels));
+}
+
+#[test]
+fn the_bar_is_led_out_of_a_pocket_that_no_empty_cell_leaves() {
+    let mut scene = scene("bar");
+    scene.set_start("body", &[8.731, 4.123, -1.281]).unwrap();
+    scene.set_goal("body", &[8.231, 0.885, 1.884]).unwrap();
+    let plan = solve(&mut cpu(), &scene, &octree(128));
+    assert_mentions(plan.notes.concat(), &["shut in"]);
 }
 
 #[test]

@@ -10,10 +10,9 @@ use super::{Gpu, smoothing};
 use crate::Result;
 use crate::base::budget::Deadline;
 use crate::compute::motion::{
-    Capsules, CollisionKernels, Evaluation, JointRecord, Measured, MotionKernels, PRISMATIC, REVOLUTE, SAMPLE_BATCH,
-    Sampling, SphereModel, Tiling, Trails, Walk,
+    Capsules, CellTask, CollisionKernels, Evaluation, Finding, JointRecord, Measured, MotionKernels, PRISMATIC,
+    REVOLUTE, SAMPLE_BATCH, Sampling, SphereModel, Tiling, Trails, Walk,
 };
-use crate::geometry::Class;
 
 /// About how many invocations keep a device busy.
 const DESKTOP_WIDTH: usize = 65_536;
@@ -209,13 +208,11 @@ impl CollisionKernels for Loaded<'_> {
         Ok(cast_slice(&words[1..][..waypoints * dofs]).to_vec())
     }
 
-    fn classify(&self, tiling: &Tiling, parents: &[[u16; 4]]) -> Result<Vec<Class>> {
-        let count = parents.len() << self.model.dofs.len();
+    fn classify(&self, tiling: &Tiling, cells: &[CellTask]) -> Result<Vec<Finding>> {
+        let count = cells.len();
         self.gpu.counters().add_evaluations(count as u64);
-        let input = parents.iter().flat_map(|&parent| bytemuck::cast::<_, [u32; 2]>(parent)).collect();
-        let job = Tiling { parents: parents.len() as u32, ..*tiling };
-        let classes: Vec<u32> = self.run("classify", &job, input, count.div_ceil(WORKGROUP), count)?;
-        Ok(classes.into_iter().map(|class| Class::ALL[class as usize % Class::ALL.len()]).collect())
+        let job = Tiling { count: count as u32, ..*tiling };
+        self.run("classify", &job, cast_slice(cells).to_vec(), count.div_ceil(WORKGROUP), count)
     }
 
     fn walk(&self, walk: &Walk) -> Result<Trails> {

@@ -3,15 +3,43 @@
 //! Turning the joints one by one, from the base outwards, takes a cell's centre to any other of its
 //! configurations. Each turn moves a point by at most the angle times its distance from that axis at the
 //! centre. A cell is empty if every covering sphere is clear by more than the sum of those, and full if the
-//! core of one sphere, which lies inside its body, is deeper than that in something solid.
+//! core of one sphere, which lies inside its body, is deeper than that in something solid. Near a box, only
+//! the part of each turn that leads towards it counts. What is left over tells how many of the next cells along the last axis are the same.
 
 use std::sync::Arc;
 
 use rayon::prelude::*;
 
 use super::{ObstacleModel, Potentials, SphereModel};
-use crate::geometry::{Cuboid, Octree};
+use crate::geometry::{Class, Cuboid, Octree};
 use crate::model::{DofKind, JointKind, System};
+
+/// A cell to classify. Mirrored in `shaders/classify.wgsl`.
+#[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
+pub(crate) struct CellTask {
+    pub at: [u16; 4],
+    /// The bits of the tests that may still find something: see [`Tiling::obstacle_test`].
+    pub tests: u32,
+}
+
+/// What `shaders/classify.wgsl` writes for a cell.
+#[derive(Clone, Copy, Default, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
+pub(crate) struct Finding {
+    /// By the real bodies alone.
+    pub class: u16,
+    /// How many cells to either side along the last axis have that class too.
+    pub stacked: u16,
+    /// The bits of the tests in which a swept volume was not clear.
+    pub near: u32,
+}
+
+impl Finding {
+    pub fn class(&self) -> Class {
+        Class::ALL[usize::from(self.class) % Class::ALL.len()]
+    }
+}
 
 /// The cells of one level of a tree. Mirrors `Job` in `shaders/classify.wgsl`.
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
@@ -20,32 +48,60 @@ pub(crate) struct Tiling {
     /// The centre of the first cell, and the sides of each.
     pub first: [f32; 4],
     pub sides: [f32; 4],
+    /// For each joint, how far it turns and how far it slides from a cell's centre, and then the same from one cell to
+    /// the next along the last axis.
+    pub sweeps: [[f32; 4]; Tiling::MOST_JOINTS],
+    /// The first body of the pyramid's tier, and how many it has.
+    pub bodies: [u32; 2],
+    /// One bit for each joint that varies freely on that tier.
+    pub free: u32,
+    /// The worst class to tell: full, or mixed for cells that will not be split anyway.
+    pub worst: u32,
+    /// The most cells to either side that a finding need hold for.
+    pub most_stacked: f32,
     /// What rounding may do to a distance.
     pub slack: f32,
-    /// How many cells are split. The shader's host fills it in.
-    pub parents: u32,
-    /// For each joint, how far it turns and how far it slides from a cell's centre.
-    pub sweeps: [[f32; 2]; Tiling::MOST_JOINTS],
-    pub padding: [u32; 2],
+    /// How many cells there are. The shader's host fills it in.
+    pub count: u32,
+    pub padding: u32,
 }
 
 impl Tiling {
     pub const MOST_JOINTS: usize = 32;
+    /// Tests share 32 bits: this many for bodies against obstacles, and the rest for pairs of bodies.
+    const OBSTACLE_TESTS: usize = 24;
 
-    pub fn new(system: &System, model: &SphereModel, tree: &Octree, level: u32) -> Self {
+    /// The bit of the test of a body against one of `primitives`, or against the surroundings, which come after them.
+    pub fn obstacle_test(body: usize, obstacle: usize, primitives: usize) -> u32 {
+        1 << ((body * (primitives + 1) + obstacle) % Self::OBSTACLE_TESTS)
+    }
+
+    pub fn pair_test(pair: usize) -> u32 {
+        1 << (Self::OBSTACLE_TESTS + pair % (32 - Self::OBSTACLE_TESTS))
+    }
+
+    /// The same cells for a tier of the pyramid.
+    pub fn on_tier(&self, model: &SphereModel, tier: usize) -> Self {
+        let free = model.free_joints(tier);
+        let sweeps = std::array::from_fn(|joint| if free >> joint & 1 == 1 { [0.0; 4] } else { self.sweeps[joint] });
+        Self { sweeps, bodies: model.tier_bodies(tier), free, ..*self }
+    }
+
+    pub fn new(system: &System, model: &SphereModel, tree: &Octree, level: u32, worst: Class) -> Self {
         let sides = tree.sides(level);
-        let mut sweeps = [[0.0; 2]; Self::MOST_JOINTS];
+        let mut sweeps = [[0.0; 4]; Self::MOST_JOINTS];
         for (sweep, joint) in sweeps.iter_mut().zip(&system.tree.joints) {
-            let half = joint.scale.abs() * sides[joint.dof] / 2.0;
+            let side = joint.scale.abs() * sides[joint.dof];
+            let step = if joint.dof + 1 == system.dofs.len() { side } else { 0.0 };
             *sweep = match (joint.kind, system.dofs[joint.dof].kind) {
                 // A mobile body's slides are square to each other, so the first stands for them all.
                 (_, DofKind::Position(0)) => {
                     let own = &sides[joint.dof..][..if system.world.spatial { 3 } else { 2 }];
-                    [0.0, own.iter().map(|side| side * side).sum::<f64>().sqrt() / 2.0]
+                    [0.0, own.iter().map(|side| side * side).sum::<f64>().sqrt() / 2.0, 0.0, step]
                 }
-                (_, DofKind::Position(_)) => [0.0; 2],
-                (JointKind::Prismatic(_), _) => [0.0, half],
-                _ => [half, 0.0],
+                (_, DofKind::Position(_)) => [0.0, 0.0, 0.0, step],
+                (JointKind::Prismatic(_), _) => [0.0, side / 2.0, 0.0, step],
+                _ => [side / 2.0, 0.0, step, 0.0],
             }
             .map(|amount| amount as f32);
         }
@@ -56,16 +112,21 @@ impl Tiling {
         Self {
             first: tree.centre(&Cuboid { level, ..Cuboid::default() }).map(|value| value as f32),
             sides: sides.map(|side| side as f32),
-            slack: 4e-6 * size + 2e-3 * model.header.lattice_cell,
-            parents: 0,
             sweeps,
-            padding: [0; 2],
+            bodies: model.tier_bodies(system.dofs.len()),
+            free: 0,
+            worst: worst as u32,
+            most_stacked: 0.0,
+            slack: 4e-6 * size + 2e-3 * model.header.lattice_cell,
+            count: 0,
+            padding: 0,
         }
     }
 }
 
 impl SphereModel {
-    /// A model for `classify`, which skips no pair of bodies. In place of potentials it has the obstacles' `interior`.
+    /// A model for `classify`, which skips no pair of bodies and has their swept volumes too. In place of potentials
+    /// it has the obstacles' `interior`.
     pub fn for_cells(
         system: &System,
         obstacle_model: &ObstacleModel,
@@ -84,6 +145,7 @@ impl SphereModel {
                 record.core = if is_hollow { -core } else { core } as f32;
             });
         }
+        model.add_pyramid();
         model
     }
 }

@@ -7,12 +7,13 @@ mod cells;
 mod model;
 mod nodes;
 mod obstacles;
+mod pyramid;
 mod random;
 mod records;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use cells::Tiling;
+pub(crate) use cells::{CellTask, Finding, Tiling};
 pub(crate) use model::{Attraction, ControlPoint, Potentials, SphereModel};
 pub(crate) use nodes::Nodes;
 pub(crate) use obstacles::{ObstacleModel, WorldField, primitive};
@@ -21,7 +22,6 @@ pub(crate) use records::*;
 
 use crate::Result;
 use crate::base::budget::Deadline;
-use crate::geometry::Class;
 
 /// A backend that can run the motion kernels.
 pub(crate) trait MotionKernels {
@@ -77,9 +77,9 @@ pub(crate) trait CollisionKernels: Sync {
     /// [`Error::TimedOut`]: crate::Error::TimedOut
     fn smooth(&self, path: &[f32], key: u32, sampling: Sampling) -> Result<Vec<f32>>;
 
-    /// The class of every child of each of `parents`, in a model made by [`SphereModel::for_cells`]. Unlike the
+    /// What can be told of each of `cells`, in a model made by [`SphereModel::for_cells`]. Unlike the
     /// other kernels' answers, these hold for the exact geometry.
-    fn classify(&self, tiling: &Tiling, parents: &[[u16; 4]]) -> Result<Vec<Class>>;
+    fn classify(&self, tiling: &Tiling, cells: &[CellTask]) -> Result<Vec<Finding>>;
 
     /// Runs one round of walkers.
     fn walk(&self, walk: &Walk) -> Result<Trails>;

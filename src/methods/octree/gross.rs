@@ -15,7 +15,7 @@ use crate::query::{Outcome, Stop};
 use crate::verify::Route;
 
 /// How many levels below the tree's own a query may split cells.
-const FURTHER: u32 = 2;
+pub(super) const FURTHER: u32 = 2;
 /// What the way through a cell that has yet to be split costs, for each unit of it.
 const UNSURE: f64 = 4.0;
 /// What is added to that cost each time that the hand is found to collide in a cell.

@@ -3,6 +3,7 @@
 
 mod ends;
 mod gross;
+mod pocket;
 mod route;
 mod search;
 mod state;

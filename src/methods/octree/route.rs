@@ -5,7 +5,7 @@ use super::state::TreeQuery;
 use super::{ends, gross};
 use crate::Status;
 use crate::query::targets::NO_GOAL;
-use crate::query::{Outcome, Stop};
+use crate::query::{Outcome, Proven, Stop, optional};
 use crate::verify::Route;
 
 impl TreeQuery<'_> {
@@ -16,6 +16,34 @@ impl TreeQuery<'_> {
         if let Some(proven) = query.straight_to(goals)? {
             return Ok(proven);
         }
+        let outcome = self.through_cells(goals, chains);
+        if matches!(outcome, Err(Stop::Failed(Status::NoPath, ..))) && self.hand.is_none() {
+            for goal in goals.iter().take(ends::GOALS) {
+                if let Some(proven) = optional(self.through_pockets(goal))?.flatten() {
+                    query.note("an end was shut in among the cells, so short steps on the exact geometry led it out");
+                    return Ok(proven);
+                }
+            }
+        }
+        outcome
+    }
+
+    fn through_pockets(&mut self, goal: &[f64]) -> Outcome<Option<Proven>> {
+        let start = self.context.query.system.start();
+        let Some((first, arrives)) = self.out_of_pocket(&start, goal)? else { return Ok(None) };
+        if arrives {
+            return self.context.finish_route(&first).map(Some);
+        }
+        let Some((mut lead, arrives)) = self.out_of_pocket(goal, &start)? else { return Ok(None) };
+        if arrives {
+            lead.reverse();
+            return self.context.finish_route(&lead).map(Some);
+        }
+        self.connect(&first, &[lead], 1).map(Some)
+    }
+
+    fn through_cells(&mut self, goals: &mut Vec<Vec<f64>>, chains: usize) -> Outcome {
+        let query = self.context.query;
         let first = self.lead(&query.system.start(), true)?;
         let first = first.ok_or_else(|| Stop::no_path("the start reaches no empty cell".into()))?;
         let from = &first[first.len() - 1];

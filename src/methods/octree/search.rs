@@ -1,5 +1,7 @@
 //! A* over the leaves of a tree (section 4.4).
 
+use rustc_hash::FxHashSet;
+
 use crate::Result;
 use crate::base::budget::Deadline;
 use crate::geometry::{Cuboid, Octree, Place};
@@ -8,6 +10,21 @@ use crate::search::BestFirst;
 /// Steps from centre to centre zigzag, so the straight distance falls far short of them. Counting it this
 /// many times spares most of the search, and the straightening wins back the length.
 const GREED: f64 = 2.0;
+/// A region of no more leaves than this is a pocket.
+const SMALL_POCKET: usize = 1024;
+
+/// The nodes of the leaves that can be reached from `first` through those that are open, unless there are so many
+/// that they are no pocket.
+pub(super) fn flood(tree: &Octree, first: Cuboid, is_open: impl Fn(&Cuboid) -> bool) -> Option<FxHashSet<u32>> {
+    let mut waiting = vec![first];
+    let mut known = FxHashSet::from_iter([first.node]);
+    while let Some(cell) = waiting.pop().filter(|_| known.len() <= SMALL_POCKET) {
+        tree.neighbours(&cell, Octree::DEEPEST, &mut |next| {
+            waiting.extend((is_open(&next) && known.insert(next.node)).then_some(next));
+        });
+    }
+    (known.len() <= SMALL_POCKET).then_some(known)
+}
 
 /// The distance between two places, the short way round, with each axis multiplied by its weight.
 pub(super) fn distance(tree: &Octree, weights: &Place, from: &[f64], to: &[f64]) -> f64 {
@@ -30,18 +47,8 @@ pub(super) struct Search<'a> {
 impl Search<'_> {
     /// Whether only a few leaves can be reached from `place`, and that of `other` is not among them.
     pub fn is_shut_off(&self, place: &[f64], other: &[f64]) -> bool {
-        const FEW: usize = 1024;
-        let mut open = vec![self.tree.leaf_at(place)];
-        let mut known = rustc_hash::FxHashSet::from_iter([open[0].node]);
-        while let Some(cell) = open.pop() {
-            self.tree.neighbours(&cell, Octree::DEEPEST, &mut |next| {
-                open.extend(((self.cost_factor)(&next).is_some() && known.insert(next.node)).then_some(next));
-            });
-            if known.len() > FEW {
-                return false;
-            }
-        }
-        !known.contains(&self.tree.leaf_at(other).node)
+        let pocket = flood(self.tree, self.tree.leaf_at(place), |cell| (self.cost_factor)(cell).is_some());
+        pocket.is_some_and(|nodes| !nodes.contains(&self.tree.leaf_at(other).node))
     }
 
     /// A chain of leaves from the one at `from` to the first that `arrives`.

@@ -82,7 +82,7 @@ impl TreeQuery<'_> {
     }
 
     /// The route without the many small steps that a clear longer one can replace.
-    fn straightened(&self, route: &Route) -> Result<Route> {
+    pub fn straightened(&self, route: &Route) -> Result<Route> {
         thinned(route, |from, to| self.context.query.verifier.is_clear(from, to))
     }
 }

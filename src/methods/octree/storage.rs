@@ -30,14 +30,22 @@ pub(super) fn open(
     if let Some(count) = cell_count.filter(|count| !count.is_power_of_two() || !(fewest..=most).contains(count)) {
         return Err(Error::input(format!("the cell count must be a power of 2 from {fewest} to {most}, not {count}")));
     }
-    query.cache.octrees.get((RobotKey::of(query.system), cell_count, file.map(Into::into)), || {
+    query.cache.octrees.updated((RobotKey::of(query.system), cell_count, file.map(Into::into)), |old| {
         let saved = file.map(|file| query.timed(Phase::Fields, || load(query, file, axes, cell_count))).transpose()?;
         let depth = cell_count.map_or(if axes == Octree::MOST_AXES { 5 } else { 7 }, u32::ilog2);
-        Ok(saved.flatten().unwrap_or_else(|| OctreeCache { depth, trees: Default::default() }))
+        let outdated = std::array::from_fn(|place| {
+            let old = old.as_ref().filter(|old| old.depth == depth)?;
+            old.trees[place].get().map(|tree| (tree.clone(), old.world.clone())).or_else(|| old.outdated[place].clone())
+        });
+        Ok(saved.flatten().unwrap_or_else(|| OctreeCache { outdated, ..no_trees(query, depth) }))
     })
 }
 
-/// The tree in `place`. One that has to be built is saved as well.
+fn no_trees(query: &Query, depth: u32) -> OctreeCache {
+    OctreeCache { depth, world: query.system.world.clone(), trees: Default::default(), outdated: Default::default() }
+}
+
+/// The tree in `place`. One that has to be built or repaired is saved as well.
 pub(super) fn tree(
     cache: &OctreeCache,
     place: usize,
@@ -48,7 +56,10 @@ pub(super) fn tree(
     if let Some(tree) = cache.trees[place].get() {
         return Ok(tree.clone());
     }
-    let tree = Arc::new(builder.build(cache.depth)?);
+    let tree = Arc::new(match &cache.outdated[place] {
+        Some((old, before)) => builder.repair(cache.depth, old, before)?,
+        None => builder.build(cache.depth)?,
+    });
     if let Some(file) = file {
         let mut bytes = vec![cache.depth as u8];
         for (index, kept) in cache.trees.iter().enumerate() {
@@ -66,7 +77,7 @@ fn load(query: &Query, file: &Path, axes: usize, cell_count: Option<u32>) -> Res
     let Some(bytes) = store::read(file, KIND, VERSION, query.system.fingerprint())? else { return Ok(None) };
     let damaged = || Error::input("the saved tree is damaged; remove the file to build it anew").in_file(file);
     let (&depth, mut rest) = bytes.split_first().ok_or_else(damaged)?;
-    let trees = OctreeCache { depth: depth.into(), trees: Default::default() };
+    let trees = no_trees(query, depth.into());
     if !(SHALLOWEST..=MOST_DEPTH).contains(&trees.depth) {
         return Err(damaged());
     }

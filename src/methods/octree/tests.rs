@@ -9,11 +9,12 @@ use rayon::prelude::*;
 use super::straighten::straighten;
 use super::*;
 use crate::base::budget::Deadline;
+use crate::compute::motion::{ObstacleModel, SphereModel};
 use crate::compute::test_gpu;
-use crate::geometry::{Axis, Class, Cuboid, Place, Vec3, apply};
+use crate::geometry::{Axis, Bitmap, Class, Cuboid, Dims, Map, Place, Transform, Vec3, apply};
 use crate::query::Random;
 use crate::verify::Verifier;
-use crate::{Backend, Hardware, Method, Options, Planner, Scene};
+use crate::{Backend, Hardware, Method, Obstacle, Options, Plan, Planner, Pose, Scene, Shape};
 
 /// An arm that can hit itself, the bounds, every kind of primitive and a prism that only the field sees.
 const ARM: &str = r#"
@@ -75,12 +76,41 @@ fn scenes() -> [(Scene, u32); 3] {
     [(BODY, 64), (ARM, 64), (DISCS, 16)].map(|(text, cells)| (Scene::from_toml(text).unwrap(), cells))
 }
 
-fn tree(backend: Backend, scene: &Scene, cells: u32) -> Arc<Octree> {
+fn plan(planner: &mut Planner, scene: &Scene, cells: u32) -> Plan {
     let time_limit = Duration::from_secs(240);
     let options = Options { planner: Method::Octree, cell_count: Some(cells), time_limit, ..Options::default() };
-    let plan = Planner::new(&Hardware { backend, ..Hardware::default() }).unwrap().plan(scene, &options).unwrap();
-    assert!(plan.stats.readbacks <= u64::from(cells.ilog2()) + 4, "{:?}", plan.stats);
+    planner.plan(scene, &options).unwrap()
+}
+
+fn planner(backend: Backend) -> Planner {
+    Planner::new(&Hardware { backend, ..Hardware::default() }).unwrap()
+}
+
+fn tree(backend: Backend, scene: &Scene, cells: u32) -> Arc<Octree> {
+    let plan = plan(&mut planner(backend), scene, cells);
+    // A level of many cells waits for each tier of the pyramid and each stride. The first two have few.
+    let large_levels = u64::from(cells.ilog2()) - 2;
+    assert!(plan.stats.readbacks <= 7 * large_levels + 4, "{:?}", plan.stats);
     plan.diagnostics.tree.unwrap_or_else(|| panic!("{:?}", plan.reason))
+}
+
+/// Random configurations, and whether each is free by the exact geometry.
+fn judged_samples(scene: &Scene, count: usize) -> (Vec<Vec<f64>>, Vec<bool>) {
+    let system = System::new(&scene.world, &scene.robots);
+    let mut random = Random::seed_from_u64(7);
+    let verifier = Verifier::new(&system, Deadline::NEVER);
+    let samples = Vec::from_iter((0..count).map(|_| system.random_configuration(&mut random)));
+    let free = samples.par_iter().map(|q| verifier.at(q, scene.world.margin).unwrap().is_none()).collect();
+    (samples, free)
+}
+
+/// The class of each sample's leaf, which must agree with the exact geometry.
+fn sound_classes(tree: &Octree, (samples, free): &(Vec<Vec<f64>>, Vec<bool>)) -> Vec<Class> {
+    let classes = Vec::from_iter(samples.iter().map(|q| tree.class(&tree.leaf_at(q))));
+    for ((q, &class), &is_free) in samples.iter().zip(&classes).zip(free) {
+        assert_ne!(class, if is_free { Class::Full } else { Class::Empty }, "at {q:?}");
+    }
+    classes
 }
 
 #[test]
@@ -88,30 +118,79 @@ fn empty_cells_hold_no_collision_and_full_ones_nothing_else_on_both_backends() {
     const SAMPLES: usize = 100_000;
     for (scene, cells) in scenes() {
         let backends = [Backend::Cpu].into_iter().chain(test_gpu().map(|_| Backend::Gpu));
-        let trees = Vec::from_iter(backends.map(|backend| tree(backend, &scene, cells)));
-        let system = System::new(&scene.world, &scene.robots);
-        let mut random = Random::seed_from_u64(7);
-        let verifier = Verifier::new(&system, Deadline::NEVER);
-        let samples = Vec::from_iter((0..SAMPLES).map(|_| system.random_configuration(&mut random)));
-        let free: Vec<bool> =
-            samples.par_iter().map(|q| verifier.at(q, scene.world.margin).unwrap().is_none()).collect();
-        let classes = |tree: &Arc<Octree>| Vec::from_iter(samples.iter().map(|q| tree.class(&tree.leaf_at(q))));
-        let classes = Vec::from_iter(trees.iter().map(classes));
+        let samples = judged_samples(&scene, SAMPLES);
+        let classes = Vec::from_iter(backends.map(|backend| sound_classes(&tree(backend, &scene, cells), &samples)));
         for found in &classes {
-            for ((q, &class), &is_free) in samples.iter().zip(found).zip(&free) {
-                assert_ne!(class, if is_free { Class::Full } else { Class::Empty }, "at {q:?}");
-            }
             for class in Class::ALL {
                 let count = found.iter().filter(|&&other| other == class).count();
                 assert!(count > SAMPLES / 100, "only {count} samples are in {class:?} cells");
             }
             // An inner sphere can show a cell empty where its leaves, which swing farther, cannot. The twin's
-            // lanes descend together, so it meets more leaves. In all else only rounding may tip a cell.
+            // lanes descend together, so it meets more leaves, and stacks other cells. In all else only rounding may tip one.
             let differences = found.iter().zip(&classes[0]).filter(|(a, b)| a != b);
-            let (unproven, others): (Vec<_>, Vec<_>) =
-                differences.partition(|&pair| pair == (&Class::Empty, &Class::Promising));
+            let (unproven, others): (Vec<_>, Vec<_>) = differences.partition(|&(a, b)| *a.max(b) == Class::Promising);
             let counts = [unproven.len(), others.len()];
             assert!(counts[0] < SAMPLES / 100 && counts[1] < SAMPLES / 2000, "the twins differ on {counts:?} samples");
+        }
+    }
+}
+
+#[test]
+fn swept_volumes_hold_their_bodies_however_the_later_joints_stand() {
+    for (scene, _) in scenes() {
+        let system = System::new(&scene.world, &scene.robots);
+        let frame = Transform::identity();
+        let nothing = ObstacleModel { frame, primitives: Vec::new(), owners: Vec::new(), field: None };
+        let model = SphereModel::for_cells(&system, &nothing, 0.01, None);
+        let mut random = Random::seed_from_u64(5);
+        for tier in (1..system.dofs.len()).cycle().take(600) {
+            let poses = system.tree.poses(&system.random_configuration(&mut random));
+            let records = &model.bodies[model.tier_bodies(tier)[0] as usize..];
+            for (body, record) in system.bodies.iter().zip(records).filter(|(_, record)| record.rests == 0) {
+                let carrier = record.frame.checked_sub(1).map_or(frame, |joint| poses[joint as usize]);
+                let direction = Vec3::from_fn(|_, _| random.random_range(-1.0..1.0));
+                for piece in body.solid.pieces() {
+                    let point = body.frame.place(&poses, &piece.core.support(&direction));
+                    let mut own = record.root..model.spheres[record.root as usize].skip;
+                    let holds = |index: u32| {
+                        let sphere = model.spheres[index as usize];
+                        let centre = apply(&carrier, &sphere.centre.map(f64::from).into());
+                        sphere.skip == index + 1 && (point - centre).norm() <= f64::from(sphere.radius) + 1e-5
+                    };
+                    assert!(own.any(holds), "tier {tier} misses {point:?}");
+                }
+            }
+        }
+    }
+}
+
+#[test]
+fn an_edit_classifies_only_what_it_touches_and_gives_the_tree_of_the_new_world() {
+    const SAMPLES: usize = 5000;
+    let pebble = |x: f64| Obstacle::new("pebble", Shape::sphere(0.03).at(Pose::xyz(x, -0.1, 0.75)));
+    let post = |x: f64| Obstacle::new("post", Shape::circle(0.1).at(Pose::xy(x, 3.0)));
+    let mut floor = Scene::from_toml(BODY).unwrap();
+    floor.world.map = Some(Arc::new(Map::new(Bitmap::new(Dims::planar(80, 60)), Transform::identity(), 0.1, false)));
+    type Edit<'a> = &'a dyn Fn(&mut Scene, f64);
+    let edits: [(Scene, Edit); 3] = [
+        (Scene::from_toml(ARM).unwrap(), &|scene, x| scene.insert_obstacle(pebble(0.5 + x / 10.0)).unwrap()),
+        (Scene::from_toml(BODY).unwrap(), &|scene, x| scene.insert_obstacle(post(3.0 + x)).unwrap()),
+        (floor, &|scene, x| scene.set_map_cells([[3.05, 3.05]], x == 0.0).unwrap()),
+    ];
+    for (mut scene, edit) in edits {
+        let mut kept = planner(Backend::Cpu);
+        plan(&mut kept, &scene, 64);
+        // Something comes, and then it moves or goes.
+        for x in [0.0, 1.0] {
+            edit(&mut scene, x);
+            let plans = [plan(&mut kept, &scene, 64), plan(&mut planner(Backend::Cpu), &scene, 64)];
+            let [repair, anew] = plans.each_ref().map(|plan| plan.stats.evaluations);
+            assert!(0 < repair && repair < anew / 3, "{repair} against {anew}");
+            let samples = judged_samples(&scene, SAMPLES);
+            let [repaired, fresh] = plans.map(|plan| sound_classes(&plan.diagnostics.tree.unwrap(), &samples));
+            // Which cells share their lanes can tip a few.
+            let differences = repaired.iter().zip(&fresh).filter(|(a, b)| a != b).count();
+            assert!(differences < SAMPLES / 500, "{differences}");
         }
     }
 }

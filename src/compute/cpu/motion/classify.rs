@@ -1,12 +1,12 @@
 //! Whether sixteen cells of configurations are empty, full or mixed. Twin of `shaders/classify.wgsl`.
 
-use fearless_simd::{f32x16, i32x16, prelude::*};
+use fearless_simd::{f32x16, i32x16, prelude::*, u32x16};
 
 use super::clearance::{StaticObstacle, Surroundings};
 use super::lanes::{Frame, LANES, Point, load, norm, place, transform};
 use super::loaded::Loaded;
 use super::pairs::Descent;
-use crate::compute::motion::{BLOCKED, BOX, BodyRecord, PairRecord, PrimitiveRecord, Tiling};
+use crate::compute::motion::{BLOCKED, BOX, BodyRecord, Finding, PrimitiveRecord, Tiling};
 use crate::geometry::Class;
 
 const EMPTY: f32 = Class::Empty as u8 as f32;
@@ -14,39 +14,46 @@ const PROMISING: f32 = Class::Promising as u8 as f32;
 const MIXED: f32 = Class::Mixed as u8 as f32;
 const FULL: f32 = Class::Full as u8 as f32;
 
+/// Keeps a count of cells finite where the last joint moves nothing.
+const LEAST_STEP: f32 = 1e-20;
+
 struct Cells<'a, S: Simd> {
     simd: S,
     loaded: &'a Loaded<'a>,
     tiling: &'a Tiling,
     frames: &'a [Frame],
-    /// The worst that any leaf has shown so far.
+    /// The worst that any leaf has shown so far, and for how many cells to either side that holds.
     verdict: f32x16<S>,
+    stacked: f32x16<S>,
+    near: u32x16<S>,
+    /// The bit of the present test if it is of a swept volume, and otherwise 0.
+    swept: u32,
 }
 
+/// How far a point can move within its cell, and how much farther for each cell along the last axis.
+#[derive(Clone, Copy)]
+struct Motion<S: Simd> {
+    within: f32x16<S>,
+    step: f32x16<S>,
+}
+
+/// All lanes take every one of `tests`, which are those that any of them needs.
 #[inline(always)]
-pub(super) fn classify<S: Simd>(simd: S, loaded: &Loaded, tiling: &Tiling, frames: &[Frame]) -> f32x16<S> {
-    let model = loaded.model;
-    let mut cells = Cells { simd, loaded, tiling, frames, verdict: f32x16::splat(simd, EMPTY) };
-    let surrounded = model.header.bounded_axes > 0 || !loaded.squared.is_empty();
-    for (index, body) in model.bodies.iter().enumerate().rev().filter(|(_, body)| body.frame != 0) {
-        let word = index / 32 % 2;
-        let bit = u32::from(index < 64) << (index % 32);
-        let centre = place(simd, &frames[body.frame as usize], &model.spheres[body.root as usize].centre);
-        let root = (centre, cells.motion(body.chain, &centre));
-        let primitives = model.primitives.iter().filter(|primitive| primitive.exempt[word] & bit == 0);
-        for primitive in primitives.map(Some).chain(surrounded.then_some(None)) {
-            if cells.judge_body(body, root, primitive) {
-                return cells.verdict;
-            }
-        }
-    }
-    let mut descent = Descent::new();
-    for pair in &model.pairs {
-        if cells.judge_pair(pair, &mut descent) {
-            break;
-        }
-    }
-    cells.verdict
+pub(super) fn classify<S: Simd>(
+    simd: S,
+    loaded: &Loaded,
+    tiling: &Tiling,
+    frames: &[Frame],
+    tests: u32,
+) -> [Finding; LANES] {
+    let verdict = f32x16::splat(simd, EMPTY);
+    let stacked = f32x16::splat(simd, tiling.most_stacked);
+    let mut cells = Cells { simd, loaded, tiling, frames, verdict, stacked, near: u32x16::splat(simd, 0), swept: 0 };
+    cells.judge_all(tests);
+    let classes = cells.verdict.to_array();
+    let stacked = cells.stacked.to_array();
+    let near = cells.near.to_array();
+    std::array::from_fn(|lane| Finding { class: classes[lane] as u16, stacked: stacked[lane] as u16, near: near[lane] })
 }
 
 #[inline(always)]
@@ -79,45 +86,151 @@ fn primitive_bounds<S: Simd>(simd: S, primitive: &PrimitiveRecord, point: &Point
 }
 
 impl<S: Simd> Cells<'_, S> {
-    /// How far the joints of `chain` can move `point` within the cell.
     #[inline(always)]
-    fn motion(&self, mut chain: u32, point: &Point<S>) -> f32x16<S> {
+    fn judge_all(&mut self, tests: u32) {
+        let model = self.loaded.model;
+        let bodies = &model.bodies[self.tiling.bodies[0] as usize..][..self.tiling.bodies[1] as usize];
+        let primitives = model.primitives.len();
+        let surrounded = model.header.bounded_axes > 0 || !self.loaded.squared.is_empty();
+        for (index, body) in bodies.iter().enumerate().rev().filter(|(_, body)| body.rests == 0) {
+            let word = index / 32 % 2;
+            let bit = u32::from(index < 64) << (index % 32);
+            let centre = place(self.simd, &self.frames[body.frame as usize], &model.spheres[body.root as usize].centre);
+            let root = (centre, self.motion(body.chain, &centre));
+            for obstacle in 0..primitives + usize::from(surrounded) {
+                let primitive = model.primitives.get(obstacle);
+                let test = tests & Tiling::obstacle_test(index, obstacle, primitives);
+                if test != 0 && primitive.is_none_or(|primitive| primitive.exempt[word] & bit == 0) {
+                    self.swept = if body.chain & self.tiling.free == 0 { 0 } else { test };
+                    if self.judge_body(body, root, primitive) {
+                        return;
+                    }
+                }
+            }
+        }
+        let mut descent = Descent::new();
+        for (index, pair) in model.pairs.iter().enumerate() {
+            let [a, b] = [&bodies[pair.bodies[0] as usize], &bodies[pair.bodies[1] as usize]];
+            let test = tests & Tiling::pair_test(index);
+            self.swept = if (a.chain | b.chain) & self.tiling.free == 0 { 0 } else { test };
+            if test != 0 && self.judge_pair([a, b], pair.margin, &mut descent) {
+                return;
+            }
+        }
+    }
+
+    /// How far the joints of `chain` can move `point`.
+    #[inline(always)]
+    fn motion(&self, mut chain: u32, point: &Point<S>) -> Motion<S> {
         let simd = self.simd;
-        let mut sum = f32x16::splat(simd, self.tiling.slack);
+        let mut within = f32x16::splat(simd, self.tiling.slack);
+        let mut step = f32x16::splat(simd, LEAST_STEP);
         while chain != 0 {
             let joint = chain.trailing_zeros() as usize;
             chain &= chain - 1;
-            let [turn, slide] = self.tiling.sweeps[joint];
+            let [turn, slide, step_turn, step_slide] = self.tiling.sweeps[joint];
             if turn == 0.0 {
-                sum += slide;
+                within += slide;
+                step += step_slide;
                 continue;
             }
-            let mut x = f32x16::splat(simd, 0.0);
-            let mut y = f32x16::splat(simd, 0.0);
-            for (row, coordinate) in self.frames[joint + 1].iter().zip(point) {
-                let off = *coordinate - load(simd, &row[3]);
-                (x, y) = (off.mul_add(load(simd, &row[0]), x), off.mul_add(load(simd, &row[1]), y));
+            let [x, y] = self.across(joint, point, 1.0);
+            let lever = x.mul_add(x, y * y).sqrt();
+            within = lever.mul_add(turn, within);
+            step = lever.mul_add(step_turn, step);
+        }
+        Motion { within, step }
+    }
+
+    /// The coordinates across a joint's axis of a point, whose `w` is 1, or of a direction, whose `w` is 0.
+    #[inline(always)]
+    fn across(&self, joint: usize, vector: &Point<S>, w: f32) -> [f32x16<S>; 2] {
+        let simd = self.simd;
+        let mut x = f32x16::splat(simd, 0.0);
+        let mut y = f32x16::splat(simd, 0.0);
+        for (k, row) in self.frames[joint + 1].iter().enumerate() {
+            let off = vector[k] - load(simd, &row[3]) * w;
+            x = off.mul_add(load(simd, &row[0]), x);
+            y = off.mul_add(load(simd, &row[1]), y);
+        }
+        [x, y]
+    }
+
+    /// How much nearer to a box the joints of `chain` can bring `point`. The box lies behind the plane through its nearest
+    /// point, so a turn counts only along that plane's normal, and by how far its arc and the turns before it bend it.
+    #[inline(always)]
+    fn approach(&self, mut chain: u32, point: &Point<S>, primitive: &PrimitiveRecord) -> f32x16<S> {
+        let mut normal = [f32x16::splat(self.simd, 0.0); 3];
+        for (axis, row) in primitive.to_local.iter().enumerate() {
+            let half = primitive.size[axis];
+            let local = transform(row, point);
+            let away = local - local.max(-half).min(half);
+            for k in 0..3 {
+                normal[k] = away.mul_add(row[k], normal[k]);
             }
-            sum = x.mul_add(x, y * y).sqrt().mul_add(turn, sum);
+        }
+        let length = norm(normal).max(LEAST_STEP);
+        let mut sum = f32x16::splat(self.simd, self.tiling.slack);
+        let mut turned = 0.0;
+        while chain != 0 {
+            let joint = chain.trailing_zeros() as usize;
+            chain &= chain - 1;
+            let [turn, slide, step_turn, _] = self.tiling.sweeps[joint];
+            let [x, y] = self.across(joint, point, 1.0);
+            let [u, v] = self.across(joint, &normal, 0.0);
+            let bent = x.mul_add(x, y * y).sqrt() * (turned + turn / 2.0);
+            sum += ((x * v - y * u).abs() / length + bent) * turn + slide;
+            turned += turn + self.tiling.most_stacked * step_turn;
         }
         sum
     }
 
-    /// The gap up to which spheres may hold a leaf that worsens the verdict. Only one below `deep` can make a cell full.
+    /// Whether spheres with this gap may hold a leaf that changes a finding. Only a gap that `is_signed` tells how deep.
     #[inline(always)]
-    fn of_interest(&self, moved: f32x16<S>, deep: f32x16<S>) -> f32x16<S> {
-        let blocked = self.verdict.simd_lt(FULL).select(deep, f32x16::splat(self.simd, BLOCKED));
-        let touched = self.verdict.simd_lt(MIXED).select(f32x16::splat(self.simd, 0.0), blocked);
-        self.verdict.simd_lt(PROMISING).select(moved, touched)
+    fn matters(&self, gap: f32x16<S>, moved: Motion<S>, is_signed: bool) -> bool {
+        if self.swept != 0 {
+            return (gap.simd_le(moved.within) & (self.near & self.swept).simd_eq(0)).any_true();
+        }
+        let worst = self.tiling.worst as f32;
+        let zero = f32x16::splat(self.simd, 0.0);
+        let deep = if worst == FULL && is_signed { -moved.within } else { zero };
+        let deeper = if is_signed { deep - (self.stacked + 1.0) * moved.step } else { zero };
+        let deeper = self.stacked.simd_lt(self.tiling.most_stacked).select(deeper, f32x16::splat(self.simd, BLOCKED));
+        let blocked = self.verdict.simd_lt(worst).select(deep, deeper);
+        let touched = self.verdict.simd_lt(MIXED).select(zero, blocked);
+        let clear = self.stacked.mul_add(moved.step, moved.within);
+        gap.simd_le(self.verdict.simd_lt(PROMISING).select(clear, touched)).any_true()
     }
 
-    /// Takes in the gap of a leaf and that of its core, and says whether all cells are now full.
+    /// Takes in a leaf, given bounds on its centre's distance and how much that can shrink. Says whether nothing can change the findings any more.
     #[inline(always)]
-    fn judge(&mut self, gap: f32x16<S>, core_gap: f32x16<S>, moved: f32x16<S>) -> bool {
-        let mut class = gap.simd_le(moved).select(f32x16::splat(self.simd, PROMISING), self.verdict);
-        class = gap.simd_le(0.0).select(f32x16::splat(self.simd, MIXED), class);
-        self.verdict = self.verdict.max(core_gap.simd_lt(-moved).select(f32x16::splat(self.simd, FULL), class));
-        self.verdict.simd_ge(FULL).all_true()
+    fn judge(
+        &mut self,
+        [least, most]: [f32x16<S>; 2],
+        radius: f32,
+        core: f32,
+        moved: Motion<S>,
+        nearer: f32x16<S>,
+    ) -> bool {
+        let simd = self.simd;
+        let gap = least - radius;
+        if self.swept != 0 {
+            self.near = gap.simd_le(nearer).select(self.near | self.swept, self.near);
+            return false;
+        }
+        let worst = self.tiling.worst as f32;
+        let depth = if worst == FULL { -most + core - moved.within } else { -most + (radius - self.tiling.slack) };
+        let is_clear = gap.simd_gt(nearer);
+        let mut class = is_clear.select(f32x16::splat(simd, EMPTY), f32x16::splat(simd, PROMISING));
+        class = gap.simd_le(0.0).select(f32x16::splat(simd, MIXED), class);
+        class = depth.simd_gt(0.0).select(f32x16::splat(simd, worst), class);
+        let spare = is_clear.select(gap - nearer, depth.max(0.0));
+        let cells = (spare / moved.step).min(self.tiling.most_stacked).floor();
+        let joined = is_clear.select(self.stacked.min(cells), self.stacked.max(cells));
+        self.stacked =
+            class.simd_gt(self.verdict).select(cells, class.simd_eq(self.verdict).select(joined, self.stacked));
+        self.verdict = self.verdict.max(class);
+        (self.verdict.simd_ge(worst) & self.stacked.simd_ge(self.tiling.most_stacked)).all_true()
     }
 
     /// An upper bound on the signed distance to the bounds and to what the field shows.
@@ -150,7 +263,7 @@ impl<S: Simd> Cells<'_, S> {
     fn judge_body(
         &mut self,
         body: &BodyRecord,
-        root: (Point<S>, f32x16<S>),
+        root: (Point<S>, Motion<S>),
         primitive: Option<&PrimitiveRecord>,
     ) -> bool {
         let simd = self.simd;
@@ -162,15 +275,23 @@ impl<S: Simd> Cells<'_, S> {
         loop {
             let sphere = &model.spheres[index as usize];
             let is_leaf = sphere.skip == index + 1;
-            let ([least, most], deep) = match primitive {
-                Some(primitive) => (primitive_bounds(simd, primitive, &centre), -moved),
-                None => ([surroundings.distance(simd, &centre, is_leaf); 2], f32x16::splat(simd, 0.0)),
+            let [least, most] = match primitive {
+                Some(primitive) => primitive_bounds(simd, primitive, &centre),
+                None => [surroundings.distance(simd, &centre, is_leaf); 2],
             };
-            let gap = least - sphere.radius;
-            let near = gap.simd_le(self.of_interest(moved, deep)).any_true();
+            let near = self.matters(least - sphere.radius, moved, primitive.is_some());
             if near && is_leaf {
                 let most = if primitive.is_some() { most } else { self.surroundings_at_most(&centre) };
-                if self.judge(gap, most - sphere.core, moved) {
+                // Only a cell that may yet be clear gains by the closer bound.
+                let is_open =
+                    self.swept != 0 || (self.verdict.simd_lt(PROMISING) & least.simd_gt(sphere.radius)).any_true();
+                let nearer = match primitive {
+                    Some(primitive) if is_open && primitive.kind == BOX => {
+                        self.approach(body.chain, &centre, primitive).min(moved.within)
+                    }
+                    _ => moved.within,
+                };
+                if self.judge([least, most], sphere.radius, sphere.core, moved, nearer) {
                     return true;
                 }
             }
@@ -185,25 +306,26 @@ impl<S: Simd> Cells<'_, S> {
 
     /// Only the joints between two bodies count, and either body can be seen as the one that moves.
     #[inline(always)]
-    fn judge_pair(&mut self, pair: &PairRecord, descent: &mut Descent) -> bool {
+    fn judge_pair(&mut self, [a, b]: [&BodyRecord; 2], margin: f32, descent: &mut Descent) -> bool {
         let simd = self.simd;
         let model = self.loaded.model;
-        let a = &model.bodies[pair.bodies[0] as usize];
-        let b = &model.bodies[pair.bodies[1] as usize];
         let mut at = [a.root, b.root];
         let between = a.chain ^ b.chain;
         loop {
             let spheres = [&model.spheres[at[0] as usize], &model.spheres[at[1] as usize]];
             let p = place(simd, &self.frames[a.frame as usize], &spheres[0].centre);
             let q = place(simd, &self.frames[b.frame as usize], &spheres[1].centre);
-            let apart = norm([p[0] - q[0], p[1] - q[1], p[2] - q[2]]) - pair.margin;
-            let gap = apart - (spheres[0].radius + spheres[1].radius);
-            let moved = self.motion(between, &p).min(self.motion(between, &q));
-            if gap.simd_le(self.of_interest(moved, -moved)).any_true() {
+            let apart = norm([p[0] - q[0], p[1] - q[1], p[2] - q[2]]) - margin;
+            let radius = spheres[0].radius + spheres[1].radius;
+            let one = self.motion(between, &p);
+            let other = self.motion(between, &q);
+            let is_less = one.within.simd_le(other.within);
+            let moved = Motion { within: one.within.min(other.within), step: is_less.select(one.step, other.step) };
+            if self.matters(apart - radius, moved, true) {
                 if descent.split(&model.spheres, &mut at) {
                     continue;
                 }
-                if self.judge(gap, apart - (spheres[0].core + spheres[1].core), moved) {
+                if self.judge([apart; 2], radius, spheres[0].core + spheres[1].core, moved, moved.within) {
                     return true;
                 }
             }

@@ -18,9 +18,9 @@ use super::Cpu;
 use crate::Result;
 use crate::base::budget::Deadline;
 use crate::compute::motion::{
-    Capsules, CollisionKernels, Evaluation, Measured, MotionKernels, Nodes, Sampling, SphereModel, Tiling, Trails, Walk,
+    Capsules, CellTask, CollisionKernels, Evaluation, Finding, Measured, MotionKernels, Nodes, Sampling, SphereModel,
+    Tiling, Trails, Walk,
 };
-use crate::geometry::Class;
 use clearance::{ClearanceQuery, Wanted};
 use lanes::LANES;
 use loaded::Loaded;
@@ -117,23 +117,19 @@ impl CollisionKernels for Loaded<'_> {
         Smoother { loaded: self, sampling, key }.smooth(path)
     }
 
-    fn classify(&self, tiling: &Tiling, parents: &[[u16; 4]]) -> Result<Vec<Class>> {
-        let dofs = self.model.dofs.len();
-        let mut classes = vec![Class::Mixed; parents.len() << dofs];
+    fn classify(&self, tiling: &Tiling, cells: &[CellTask]) -> Result<Vec<Finding>> {
+        let mut findings = vec![Finding::default(); cells.len()];
         self.counters.add_dispatches(1);
-        self.share_out(&mut classes, LANES, 64, |probe, batch, classes| {
-            for lane in 0..LANES {
-                let index = batch * LANES + lane.min(classes.len() - 1);
-                for (k, (row, &at)) in probe.q.iter_mut().zip(&parents[index >> dofs]).enumerate() {
-                    row.0[lane] = tiling.first[k] + tiling.sides[k] * f32::from(2 * at + (index >> k & 1) as u16);
-                }
+        self.share_out(&mut findings, LANES, 64, |probe, batch, findings| {
+            let cells = &cells[batch * LANES..][..findings.len()];
+            for (k, row) in probe.q.iter_mut().enumerate() {
+                let at = |lane: usize| f32::from(cells[lane.min(cells.len() - 1)].at[k]);
+                row.0 = std::array::from_fn(|lane| tiling.first[k] + tiling.sides[k] * at(lane));
             }
-            classes
-                .iter_mut()
-                .zip(probe.classes(tiling))
-                .for_each(|(class, found)| *class = Class::ALL[found as usize]);
+            let tests = cells.iter().fold(0, |tests, cell| tests | cell.tests);
+            findings.copy_from_slice(&probe.findings(tiling, tests)[..cells.len()]);
         })?;
-        Ok(classes)
+        Ok(findings)
     }
 
     fn walk(&self, walk: &Walk) -> Result<Trails> {

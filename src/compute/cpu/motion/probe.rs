@@ -7,7 +7,7 @@ use super::clearance::{ClearanceQuery, Wanted, clearance, potential};
 use super::lanes::{Frame, LANE_NUMBERS, LANES, Lanes, forward};
 use super::loaded::Loaded;
 use crate::compute::cpu::simd::dispatch;
-use crate::compute::motion::{LONGEST_EXTENSION, Sampling, Tiling};
+use crate::compute::motion::{Finding, LONGEST_EXTENSION, Sampling, Tiling};
 
 /// Scratch space for probing one model.
 pub(super) struct Probe<'a> {
@@ -61,13 +61,13 @@ impl Probe<'_> {
         })
     }
 
-    /// The classes, as numbers, of the cells whose centres are in `q`.
-    pub fn classes(&mut self, tiling: &Tiling) -> [f32; LANES] {
+    /// What some `tests` tell of the cells whose centres are in `q`.
+    pub fn findings(&mut self, tiling: &Tiling, tests: u32) -> [Finding; LANES] {
         self.evaluations += LANES as u64;
         let Self { loaded, q, frames, .. } = self;
         dispatch!(loaded.level, simd => {
             forward(simd, &loaded.model.joints, q, frames);
-            classify(simd, loaded, tiling, frames).to_array()
+            classify(simd, loaded, tiling, frames, tests)
         })
     }
 
