@@ -42,6 +42,7 @@ pub(crate) const SCENES: &[(&str, &str)] = scenes![
     "relay",
     "restock",
     "three_arms",
+    "press",
     "gates",
     "discs"
 ];

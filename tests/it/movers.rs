@@ -112,6 +112,25 @@ fn four_polygons_take_turns_at_the_door() {
 }
 
 #[test]
+fn the_slices_of_an_arm_find_a_passage_that_the_lattice_misses() {
+    let options = options(Method::Prioritized, 0);
+    let plan = solve(&mut cpu(), &scene("press"), &options);
+    for time in instants(&plan) {
+        let [upper, fore] = at(&plan.paths[0], time)[..] else { unreachable!() };
+        let elbow = [1.2 * upper.cos(), 1.2 * upper.sin()];
+        assert!(to_segment(&[2.454, 0.0], elbow, upper + fore, 1.0) > 0.25, "at {time} s");
+        assert!(!(3.0..4.0).contains(&time) || fore > 0.0, "at {time} s");
+    }
+    // On a map, even a blank one, an arm has only the lattice.
+    let scratch = Scratch::new();
+    scratch.write("blank.pgm", [&b"P5 350 400 255\n"[..], &vec![255; 350 * 400]].concat());
+    let text = std::fs::read_to_string(scene_path("press")).unwrap();
+    let text = text.replace("bounds = [[0, 0], [3.5, 4]]", "map = 'blank.pgm'\nresolution = 0.01");
+    let on_map = Scene::load(scratch.write("press.toml", text)).unwrap();
+    assert_eq!(cpu().plan(&on_map, &options).unwrap().status, Status::GaveUp);
+}
+
+#[test]
 fn bars_pass_in_the_corridor() {
     plans(&scene("corridor"), 8.0..30.0);
 }

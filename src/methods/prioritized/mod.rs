@@ -5,9 +5,12 @@
 //! ahead of just those that block it, and they are planned again.
 
 mod agents;
+mod contacts;
 mod obstacles;
+mod regions;
 mod roadmap;
 mod single;
+mod slices;
 mod timetable;
 mod traffic;
 mod visibility;

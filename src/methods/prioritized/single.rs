@@ -1,6 +1,8 @@
 //! Plans one robot among motions that are fixed.
 
+use super::regions::{self, Stops};
 use super::roadmap::{Roadmap, Steering};
+use super::slices::Slices;
 use super::timetable::{Timetable, pair_models};
 use super::traffic::{TrackChecker, Traffic, among};
 use super::visibility::Visibility;
@@ -63,19 +65,24 @@ impl Solo<'_> {
         let alone = &query.about(&verifier);
         let crowd = among(system.world, robot, traffic);
         let checker = TrackChecker { verifier: verifier.for_system(&crowd), traffic };
-        let accept = |stops: Option<Vec<(f64, usize)>>, place: &dyn Fn(usize) -> Vec<f64>| -> Result<Option<Track>> {
-            let Some(stops) = stops else { return Ok(None) };
-            let track = track_through(&system, stops.into_iter().map(|(time, vertex)| (time, place(vertex))));
+        let accept = |stops: Option<Stops>| -> Result<Option<Track>> {
+            let Some(track) = stops.map(|stops| track_through(&system, stops)) else { return Ok(None) };
             query.timed(Phase::Verify, || checker.shortened(&track, query.smooth && robot.as_car().is_none()))
         };
 
         let goals = optional(ends::goals(alone))?.unwrap_or_default();
         if let Some(mut space) = Visibility::new(alone.verifier, &goals, traffic)? {
             let stops = SafeIntervals::default().search(&mut space, 0, delay, &query.deadline)?;
-            let track = accept(stops, &|vertex| space.configuration(vertex))?;
+            let track = accept(placed(stops, |vertex| space.configuration(vertex)))?;
             if track.is_some() || effort == 0 {
                 return Ok(track);
             }
+        }
+        if !traffic.is_empty()
+            && let Some(mut slices) = Slices::new(&system, &goals, traffic, effort, &query.deadline)?
+            && let Some(track) = accept(regions::search(query, &mut slices, delay)?)?
+        {
+            return Ok(Some(track));
         }
         let route = self.route(alone)?;
         let Discretization { model, excess, .. } = discretize(alone)?;
@@ -92,12 +99,17 @@ impl Solo<'_> {
         let models = pair_models(alone, traffic, excess)?;
         let mut space = Timetable::new(alone, &map, traffic, &models)?;
         let stops = SafeIntervals::default().search(&mut space, 0, delay, &query.deadline)?;
-        Ok(accept(stops, &|vertex| map.at(vertex).to_vec())?)
+        Ok(accept(placed(stops, |vertex| map.at(vertex).to_vec()))?)
     }
 }
 
+/// Times at vertices, with the configuration of each.
+fn placed(stops: Option<Vec<(f64, usize)>>, place: impl Fn(usize) -> Vec<f64>) -> Option<Stops> {
+    Some(stops?.into_iter().map(|(time, vertex)| (time, place(vertex))).collect())
+}
+
 /// The track through some stops, with its angles unwrapped and no step faster than rounding allows.
-fn track_through(system: &System, stops: impl Iterator<Item = (f64, Vec<f64>)>) -> Track {
+fn track_through(system: &System, stops: Stops) -> Track {
     let robot = system.robots[0];
     let origin = system.world.origin;
     let mut track = Track { times: vec![0.0], waypoints: vec![robot.start.clone()] };

@@ -12,15 +12,19 @@ pub(super) type Traffic<'a> = [(&'a RobotModel, &'a Track)];
 const TICK: f64 = 1e-6;
 
 /// The spans from 0 on that none of `unsafe_spans` covers.
-pub(super) fn complement(mut unsafe_spans: Vec<Span>) -> Vec<Span> {
-    unsafe_spans.sort_unstable_by(|a, b| a[0].total_cmp(&b[0]));
-    let mut safe = Vec::new();
-    let mut from = 0.0;
-    for [begins, ends] in unsafe_spans.into_iter().chain([[f64::INFINITY; 2]]) {
-        safe.extend((begins > from).then_some([from, begins]));
+pub(super) fn complement(unsafe_spans: Vec<Span>) -> Vec<Span> {
+    gaps(unsafe_spans, [0.0, f64::INFINITY])
+}
+
+/// The parts of a span that none of `covered` overlaps.
+pub(super) fn gaps(mut covered: Vec<Span>, [mut from, until]: Span) -> Vec<Span> {
+    covered.sort_unstable_by(|a, b| a[0].total_cmp(&b[0]));
+    let mut gaps = Vec::new();
+    for [begins, ends] in covered.into_iter().take_while(|span| span[0] < until).chain([[until; 2]]) {
+        gaps.extend((begins > from).then_some([from, begins]));
         from = ends.max(from);
     }
-    safe
+    gaps
 }
 
 /// Those of a vertex's safe spans that end at `from` or later. If they are not known yet, all time may be safe.
