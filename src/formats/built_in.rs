@@ -40,6 +40,7 @@ pub(crate) const SCENES: &[(&str, &str)] = scenes![
     "buckets",
     "regrasp",
     "relay",
+    "levers",
     "restock",
     "three_arms",
     "press",

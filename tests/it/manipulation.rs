@@ -151,6 +151,27 @@ fn the_order_of_grasps_emerges_from_the_penalty() {
 }
 
 #[test]
+fn looseness_takes_a_disc_round_a_wall_where_none_fails() {
+    let mut options = options(Method::Pvdp, 0);
+    options.grasp_order = GraspOrder::Penalty;
+    let loose = solve(&mut cpu(), &scene("levers"), &options);
+    let mut holders = Vec::from_iter(loose.events.iter().map(|event| event.robots.concat()));
+    holders.dedup();
+    assert_eq!(holders, ["lower left", "upper left", "top", "upper right", "lower right"]);
+
+    // It takes long to give up, so it gets whatever time it needs for three times the work.
+    options.looseness = Some(1e-6);
+    for seconds in (1..).map(|doublings| 1 << doublings) {
+        options.time_limit = std::time::Duration::from_secs(seconds);
+        let tight = cpu().plan(&scene("levers"), &options).unwrap();
+        if tight.stats.evaluations > 3 * loose.stats.evaluations {
+            break;
+        }
+        assert!(tight.status == Status::GaveUp && seconds < 500, "{:?}", tight.status);
+    }
+}
+
+#[test]
 fn two_robots_swap_two_objects_by_holding_both() {
     let mut text = String::from("world.bounds = [[0, 0], [6, 4]]\n");
     for (name, x) in [("a", 2), ("b", 4)] {

@@ -16,6 +16,8 @@ use crate::base::budget::Deadline;
 
 /// What a call of them is named. It answers with the number of waypoints, and then those.
 pub(super) const SMOOTHING: &str = "smooth";
+/// A call of this kernel runs `evaluate` first, and then one workgroup on its results.
+pub(super) const CHEAPEST: &str = "cheapest";
 
 /// A dispatch takes no further layer past this many workgroups, which keeps its submission short.
 const MOST_GROUPS: usize = 1 << 16;
@@ -154,7 +156,10 @@ impl Gpu {
             let count = |layer: usize| Part { buffer: jobs.clone(), start: layer * calls[0].job.len(), words: 1 };
             answers.iter_mut().enumerate().for_each(|(layer, parts)| parts.insert(0, count(layer)));
         } else {
-            let groups = calls.iter().map(|call| call.groups).max().unwrap_or(0);
+            let mut groups = calls.iter().map(|call| call.groups).max().unwrap_or(0);
+            if *kernel == CHEAPEST {
+                batch.dispatch_layers(&bind("evaluate", &[])?, std::mem::replace(&mut groups, 1), calls.len());
+            }
             batch.dispatch_layers(&bind(kernel, &[])?, groups, calls.len());
             batch.submit()?;
         }

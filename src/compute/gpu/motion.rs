@@ -5,13 +5,13 @@ use std::sync::Arc;
 use bytemuck::{Pod, Zeroable, cast_slice};
 
 use super::batch::WORKGROUP;
-use super::calls::{Call, DeviceModel};
+use super::calls::{CHEAPEST, Call, DeviceModel};
 use super::{Gpu, smoothing};
 use crate::Result;
 use crate::base::budget::Deadline;
 use crate::compute::motion::{
     Capsules, CellTask, CollisionKernels, Evaluation, Finding, JointRecord, Measured, MotionKernels, PRISMATIC,
-    REVOLUTE, SAMPLE_BATCH, Sampling, SphereModel, Tiling, Trails, Walk,
+    REVOLUTE, SAMPLE_BATCH, Sampling, SphereModel, SurfaceSearch, Tiling, Trails, Walk,
 };
 
 /// About how many invocations keep a device busy.
@@ -213,6 +213,16 @@ impl CollisionKernels for Loaded<'_> {
         self.gpu.counters().add_evaluations(count as u64);
         let job = Tiling { count: count as u32, ..*tiling };
         self.run("classify", &job, cast_slice(cells).to_vec(), count.div_ceil(WORKGROUP), count)
+    }
+
+    fn cheapest(&self, search: &SurfaceSearch) -> Result<Vec<usize>> {
+        let SurfaceSearch { grid, configurations, range, costs, lengths } = *search;
+        let count = costs.len();
+        self.gpu.counters().add_evaluations(count as u64);
+        let job = EvaluateJob { count: count as u32, range, ..EvaluateJob::default() };
+        let input = [cast_slice(configurations), cast_slice(&[grid]), cast_slice(costs), cast_slice(lengths)].concat();
+        let results: Vec<[u32; 2]> = self.run(CHEAPEST, &job, input, count.div_ceil(WORKGROUP), count)?;
+        Ok(search.path(|point| results[point][1]))
     }
 
     fn walk(&self, walk: &Walk) -> Result<Trails> {

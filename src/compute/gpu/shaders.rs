@@ -10,6 +10,7 @@ macro_rules! files {
 
 /// Each has one entry point.
 const KERNELS: &[(&str, &str)] = files!("":
+    "cheapest",
     "check_edges",
     "chords",
     "classify",

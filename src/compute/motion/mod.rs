@@ -10,6 +10,7 @@ mod obstacles;
 mod pyramid;
 mod random;
 mod records;
+mod surface;
 #[cfg(test)]
 mod tests;
 
@@ -19,6 +20,7 @@ pub(crate) use nodes::Nodes;
 pub(crate) use obstacles::{ObstacleModel, WorldField, primitive};
 pub(crate) use random::CounterRng;
 pub(crate) use records::*;
+pub(crate) use surface::{SurfaceRecord, SurfaceSearch};
 
 use crate::Result;
 use crate::base::budget::Deadline;
@@ -80,6 +82,9 @@ pub(crate) trait CollisionKernels: Sync {
     /// What can be told of each of `cells`, in a model made by [`SphereModel::for_cells`]. Unlike the
     /// other kernels' answers, these hold for the exact geometry.
     fn classify(&self, tiling: &Tiling, cells: &[CellTask]) -> Result<Vec<Finding>>;
+
+    /// Evaluates the grid of a submanifold, and gives the points of its cheapest path.
+    fn cheapest(&self, search: &SurfaceSearch) -> Result<Vec<usize>>;
 
     /// Runs one round of walkers.
     fn walk(&self, walk: &Walk) -> Result<Trails>;

@@ -6,6 +6,7 @@ use super::grasp::{Holding, carry, project, worst_error};
 use super::supports::Supports;
 use super::surface::Surface;
 use crate::Result;
+use crate::compute::motion::{SurfaceRecord, SurfaceSearch};
 use crate::model::System;
 use crate::query::{Phase, PlanningContext};
 
@@ -134,8 +135,13 @@ impl Segment<'_> {
         pulled.unwrap_or(middle)
     }
 
+    /// The clearance up to which configurations are evaluated.
+    fn range(&self) -> f32 {
+        self.slack + self.context.model.spacing / 2.0
+    }
+
     fn clearances(&self, flat: &[f32]) -> Result<Vec<f32>> {
-        let found = self.context.collision.evaluate(flat, self.slack + self.context.model.spacing / 2.0)?;
+        let found = self.context.collision.evaluate(flat, self.range())?;
         Ok(found.into_iter().map(|found| found.clearance.max(0.0) - self.slack).collect())
     }
 
@@ -213,7 +219,7 @@ impl Segment<'_> {
         })
     }
 
-    /// Evaluates a whole surface as one batch, and gives its cheapest path: each point with its configuration.
+    /// Has the backend evaluate and search a whole surface, and gives its cheapest path: each point with its configuration.
     pub fn search(&self, surface: &Surface) -> Result<Vec<(usize, Vec<f64>)>> {
         let system = self.system();
         let model = self.context.model;
@@ -239,33 +245,33 @@ impl Segment<'_> {
         let dofs = model.dofs.len();
         let points = width * surface.stations.len();
         let mut flat = vec![0.0; points * dofs];
-        // For each point, its penalty and its weight.
-        let mut judged = vec![(0.0, 1.0); points];
+        let mut costs = vec![[0.0; 2]; points];
         let deadline = &self.context.query.deadline;
-        flat.par_chunks_mut(width * dofs).zip(judged.par_chunks_mut(width)).enumerate().with_min_len(8).try_for_each(
-            |(station, (flat, judged))| {
+        flat.par_chunks_mut(width * dofs).zip(costs.par_chunks_mut(width)).enumerate().with_min_len(8).try_for_each(
+            |(station, (flat, costs))| {
                 let mut q = vec![0.0; dofs];
-                for (point, (narrow, judged)) in (station * width..).zip(flat.chunks_mut(dofs).zip(judged)) {
-                    *judged = (place(point, &mut q), undecided.as_ref().map_or(1.0, |whole| whole.weight(&q)));
+                for (point, (narrow, costs)) in (station * width..).zip(flat.chunks_mut(dofs).zip(costs)) {
+                    let penalty = place(point, &mut q);
+                    let weight = undecided.as_ref().map_or(1.0, |whole| whole.weight(&q));
+                    *costs = [LENGTH_COST + weight * penalty, weight];
                     narrow.iter_mut().zip(&q).for_each(|(narrow, value)| *narrow = *value as f32);
                 }
                 deadline.check()
             },
         )?;
-        let rate = |((penalty, weight), clearance): ((f32, f32), f32)| {
-            let collision = match -clearance - self.leniency {
-                depth if depth > self.doubt => 1.0 + depth / self.slack,
-                depth if depth > 0.0 => 0.1 + 0.5 * depth / self.doubt,
-                _ => 0.0,
-            };
-            LENGTH_COST + weight * (penalty + collision)
-        };
-        let rates = Vec::from_iter(judged.into_iter().zip(self.clearances(&flat)?).map(rate));
+        let Self { slack, doubt, leniency, .. } = *self;
+        let path = self.context.collision.cheapest(&SurfaceSearch {
+            grid: SurfaceRecord { contact: slack - leniency, doubt, slack, ..surface.record() },
+            configurations: &flat,
+            range: self.range(),
+            costs: &costs,
+            lengths: &surface.lengths(|from, to| self.length(from, to)),
+        })?;
         let configuration = |point: usize| {
             let mut q = vec![0.0; dofs];
             place(point, &mut q);
             (point, q)
         };
-        Ok(surface.cheapest(&rates, |from, to| self.length(from, to)).into_iter().map(configuration).collect())
+        Ok(path.into_iter().map(configuration).collect())
     }
 }

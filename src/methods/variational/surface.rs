@@ -1,4 +1,9 @@
-//! The grid on a submanifold around a path, and its cheapest path by dynamic programming (section 4.2).
+//! The grid on a submanifold around a path, which the `cheapest` kernel searches (section 4.2).
+
+use crate::compute::motion::SurfaceRecord;
+
+/// No move is free of cost, so that no path runs in a circle.
+const SHORTEST_MOVE: f32 = 1e-3;
 
 /// Stations along a path, and at each a grid of up to three axes.
 pub(super) struct Surface {
@@ -59,65 +64,41 @@ impl Surface {
         }
     }
 
-    /// The points of the cheapest path between the ends of the old one. A move costs its `length` times the mean of
-    /// the `rates` at its ends.
-    pub fn cheapest(&self, rates: &[f32], length: impl Fn(&[f64], &[f64]) -> f32) -> Vec<usize> {
+    /// Its shape as the kernel reads it, which has yet to be told how to rate a collision.
+    pub fn record(&self) -> SurfaceRecord {
+        debug_assert!(self.width() <= SurfaceRecord::MOST_WIDTH);
+        SurfaceRecord {
+            stations: self.stations.len() as u32,
+            axes: self.directions() as u32,
+            side: self.side() as u32,
+            origin: self.on_path(0) as u32,
+            drift: (self.on_path(1) - self.on_path(0) - self.width()) as u32,
+            ..bytemuck::Zeroable::zeroed()
+        }
+    }
+
+    /// The `length` of each kind of move, in the order of [`SurfaceSearch::lengths`].
+    ///
+    /// [`SurfaceSearch::lengths`]: crate::compute::motion::SurfaceSearch::lengths
+    pub fn lengths(&self, length: impl Fn(&[f64], &[f64]) -> f32) -> Vec<f32> {
         let width = self.width();
-        let side = self.side();
         let [mut here, mut there] = [(); 2].map(|()| self.stations[0].clone());
-        let mut between = |from: usize, to: usize| {
+        let mut lengths = Vec::new();
+        let mut add = |from: usize, to: usize| {
             self.place(from, &mut here);
             self.place(to, &mut there);
-            length(&here, &there).max(1e-3)
+            lengths.push(length(&here, &there).max(SHORTEST_MOVE));
         };
-        let mut best: Vec<(f32, usize)> = vec![(f32::INFINITY, usize::MAX); rates.len()];
-        best[self.on_path(0)].0 = 0.0;
-        let mut relax = |from: usize, to: usize, length: f32| {
-            let cost = best[from].0 + length * (rates[from] + rates[to]) / 2.0;
-            if cost < best[to].0 {
-                best[to] = (cost, from);
-            }
-        };
-        let strides = Vec::from_iter((0..self.directions()).map(|axis| side.pow(axis as u32)));
         for station in 0..self.stations.len() {
+            let to = self.on_path(station);
+            // No move leads to the first station, whose two lengths are never read.
+            add(to.saturating_sub(width), to);
+            add(self.on_path(station.saturating_sub(1)), to);
             let first = station * width;
-            let mut lengths = |stride: usize| {
-                Vec::from_iter((1..side).map(|count| between(first + (count - 1) * stride, first + count * stride)))
-            };
-            let across = Vec::from_iter(strides.iter().map(|&stride| lengths(stride)));
-            // The length of the move from a point to the next along an axis, if there is a next.
-            let onwards = |point: usize, axis: usize| across[axis].get(point / strides[axis] % side).copied();
-            let points = first..first + width;
-            if station > 0 {
-                let along = between(self.on_path(station) - width, self.on_path(station));
-                let diagonal = between(self.on_path(station - 1), self.on_path(station));
-                for point in points.clone() {
-                    relax(point - width, point, along);
-                    for (axis, &stride) in strides.iter().enumerate() {
-                        let Some(across) = onwards(point, axis) else { continue };
-                        relax(point - width, point + stride, along.hypot(across));
-                        relax(point + stride - width, point, along.hypot(across));
-                    }
-                }
-                relax(self.on_path(station - 1), self.on_path(station), diagonal);
-            }
-            for axis in (0..strides.len()).chain(0..strides.len() - 1) {
-                let moves = || points.clone().filter_map(|point| Some((point, onwards(point, axis)?)));
-                moves().for_each(|(point, length)| relax(point, point + strides[axis], length));
-                moves().rev().for_each(|(point, length)| relax(point + strides[axis], point, length));
-            }
-            // Two axes at once, as when a robot carries an object while the rest waits.
-            if let (Axes::Timing(_), &[one, other]) = (&self.axes, &strides[..]) {
-                let both = |point: usize| Some((point, onwards(point, 0)?.hypot(onwards(point, 1)?)));
-                points.clone().filter_map(both).for_each(|(point, length)| relax(point, point + one + other, length));
-                let moves = || points.clone().filter_map(|point| Some((point, onwards(point, 0)?)));
-                moves().for_each(|(point, length)| relax(point, point + one, length));
-                moves().rev().for_each(|(point, length)| relax(point + one, point, length));
+            for stride in (0..self.directions()).map(|axis| self.side().pow(axis as u32)) {
+                (1..self.side()).for_each(|count| add(first + (count - 1) * stride, first + count * stride));
             }
         }
-        let back = |&point: &usize| Some(best[point].1).filter(|&before| before != usize::MAX);
-        let mut path = Vec::from_iter(std::iter::successors(Some(self.on_path(self.stations.len() - 1)), back));
-        path.reverse();
-        path
+        lengths
     }
 }

@@ -1,5 +1,6 @@
 //! The motion kernels' twins. Vector lanes take the place of a workgroup's invocations.
 
+mod cheapest;
 mod classify;
 mod clearance;
 mod lanes;
@@ -19,7 +20,7 @@ use crate::Result;
 use crate::base::budget::Deadline;
 use crate::compute::motion::{
     Capsules, CellTask, CollisionKernels, Evaluation, Finding, Measured, MotionKernels, Nodes, Sampling, SphereModel,
-    Tiling, Trails, Walk,
+    SurfaceSearch, Tiling, Trails, Walk,
 };
 use clearance::{ClearanceQuery, Wanted};
 use lanes::LANES;
@@ -130,6 +131,12 @@ impl CollisionKernels for Loaded<'_> {
             findings.copy_from_slice(&probe.findings(tiling, tests)[..cells.len()]);
         })?;
         Ok(findings)
+    }
+
+    fn cheapest(&self, search: &SurfaceSearch) -> Result<Vec<usize>> {
+        let evaluations = self.evaluate(search.configurations, search.range)?;
+        self.counters.add_dispatches(1);
+        Ok(cheapest::cheapest(search, &evaluations))
     }
 
     fn walk(&self, walk: &Walk) -> Result<Trails> {

@@ -1,0 +1,163 @@
+// The cheapest path through the grid of a submanifold, by dynamic programming: see `compute/motion/surface.rs`.
+//
+// It follows `evaluate` on the same buffers. One workgroup takes the stations in turn, and its invocations share out
+// the points of each, or its lines.
+#include kinematics
+
+const LANES = 64u;
+// Mirrors `SurfaceRecord::MOST_WIDTH`.
+const MOST_WIDTH = 640u;
+const UNREACHED = 1e30;
+const NONE = 0xffffffffu;
+
+// That of `shaders/evaluate.wgsl`.
+struct Job {
+    steps: vec4<f32>,
+    shift: u32,
+    count: u32,
+}
+
+// Mirrors `SurfaceRecord`. In the input it follows the configurations, and then come the costs and the lengths.
+struct Grid {
+    stations: u32,
+    axes: u32,
+    side: u32,
+    origin: u32,
+    drift: u32,
+    contact: f32,
+    doubt: f32,
+    slack: f32,
+}
+
+@group(0) @binding(4) var<storage, read> jobs: array<Job>;
+// Each point's clearance, and then its potential, which gives way to the point before it.
+@group(0) @binding(5) var<storage, read_write> results: array<u32>;
+
+// For two stations in turn: the least cost of each point, and its rate.
+var<workgroup> costs: array<f32, 2u * MOST_WIDTH>;
+var<workgroup> rates: array<f32, 2u * MOST_WIDTH>;
+var<workgroup> before: array<u32, MOST_WIDTH>;
+var<workgroup> shared_grid: Grid;
+
+var<private> grid: Grid;
+var<private> width: u32;
+// Where the present station's lengths start in the input.
+var<private> lengths: u32;
+
+fn rate(base: f32, weight: f32, clearance: f32) -> f32 {
+    let depth = grid.contact - max(clearance, 0.0);
+    let doubtful = select(0.0, 0.1 + 0.5 * depth / grid.doubt, depth > 0.0);
+    return base + weight * select(doubtful, 1.0 + depth / grid.slack, depth > grid.doubt);
+}
+
+fn stride_of(axis: u32) -> u32 {
+    return select(1u, grid.side, axis > 0u) * select(1u, grid.side, axis > 1u);
+}
+
+// The length of the move from this place along an axis to the next.
+fn across(axis: u32, place: u32) -> f32 {
+    return input_float(lengths + 2u + axis * (grid.side - 1u) + place);
+}
+
+// Each end is a station and one of its points.
+fn relax(source: vec2<u32>, to: vec2<u32>, span: f32) {
+    let there = (source.x & 1u) * MOST_WIDTH + source.y;
+    let here = (to.x & 1u) * MOST_WIDTH + to.y;
+    let cost = costs[there] + span * (rates[there] + rates[here]) / 2.0;
+    if cost < costs[here] {
+        costs[here] = cost;
+        before[to.y] = source.x * width + source.y;
+    }
+}
+
+// The moves to a point from the last station.
+fn arrive(station: u32, point: u32) {
+    let to = vec2(station, point);
+    let along = input_float(lengths);
+    relax(vec2(station - 1u, point), to, along);
+    for (var axis = 0u; axis < grid.axes; axis++) {
+        let stride = stride_of(axis);
+        let place = point / stride % grid.side;
+        if place > 0u {
+            relax(vec2(station - 1u, point - stride), to, length(vec2(along, across(axis, place - 1u))));
+        }
+        if place + 1u < grid.side {
+            relax(vec2(station - 1u, point + stride), to, length(vec2(along, across(axis, place))));
+        }
+    }
+    if point == grid.origin + station * grid.drift {
+        relax(vec2(station - 1u, point - grid.drift), to, input_float(lengths + 1u));
+    }
+}
+
+fn sweep(station: u32, axis: u32, lane: u32) {
+    let stride = stride_of(axis);
+    for (var line = lane; line < width / grid.side; line += LANES) {
+        let first = line / stride * stride * grid.side + line % stride;
+        for (var place = 0u; place + 1u < grid.side; place++) {
+            let point = first + place * stride;
+            relax(vec2(station, point), vec2(station, point + stride), across(axis, place));
+        }
+        for (var place = grid.side - 1u; place > 0u; place--) {
+            let point = first + place * stride;
+            relax(vec2(station, point), vec2(station, point - stride), across(axis, place - 1u));
+        }
+    }
+}
+
+// Two times at once, as when a robot carries an object while the rest waits.
+fn sweep_diagonals(station: u32, lane: u32) {
+    let last = grid.side - 1u;
+    for (var line = lane; line <= 2u * last; line += LANES) {
+        for (var at = vec2(max(line, last) - last, last - min(line, last)); max(at.x, at.y) < last; at += 1u) {
+            let point = at.y * grid.side + at.x;
+            relax(vec2(station, point), vec2(station, point + grid.side + 1u), length(vec2(across(0u, at.x), across(1u, at.y))));
+        }
+    }
+}
+
+@compute @workgroup_size(LANES)
+fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
+    enter(id.z);
+    _ = &model;
+    let count = jobs[layer].count;
+    let at = count * DOFS;
+    if lane == 0u {
+        shared_grid = Grid(
+            input(at), input(at + 1u), input(at + 2u), input(at + 3u), input(at + 4u),
+            input_float(at + 5u), input_float(at + 6u), input_float(at + 7u),
+        );
+    }
+    let uniform_grid = workgroupUniformLoad(&shared_grid);
+    grid = uniform_grid;
+    width = count / grid.stations;
+    let own_costs = at + 8u;
+    for (var station = 0u; station < uniform_grid.stations; station++) {
+        lengths = own_costs + 2u * count + station * (2u + grid.axes * (grid.side - 1u));
+        for (var point = lane; point < width; point += LANES) {
+            let index = 2u * (station * width + point);
+            let here = (station & 1u) * MOST_WIDTH + point;
+            let clearance = bitcast<f32>(results[starts.output + index]);
+            rates[here] = rate(input_float(own_costs + index), input_float(own_costs + index + 1u), clearance);
+            costs[here] = select(UNREACHED, 0.0, station == 0u && point == grid.origin);
+            before[point] = NONE;
+            if station > 0u {
+                arrive(station, point);
+            }
+        }
+        workgroupBarrier();
+        for (var turn = 0u; turn + 1u < 2u * uniform_grid.axes; turn++) {
+            sweep(station, turn % grid.axes, lane);
+            workgroupBarrier();
+        }
+        if uniform_grid.drift > 0u && uniform_grid.axes == 2u {
+            sweep_diagonals(station, lane);
+            workgroupBarrier();
+            sweep(station, 0u, lane);
+            workgroupBarrier();
+        }
+        for (var point = lane; point < width; point += LANES) {
+            results[starts.output + 2u * (station * width + point) + 1u] = before[point];
+        }
+    }
+}

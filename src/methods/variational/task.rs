@@ -1,0 +1,181 @@
+//! Makes a task exact stretch by stretch, for an order of grasps that emerges from a whole path or that a search proposes.
+
+use std::ops::Range;
+
+use rand::RngExt;
+
+use super::schedule::{self, Settings};
+use super::sequence::{Sequencer, Switch};
+use super::supports::{Mode, Support, Supports};
+use super::whole;
+use crate::model::grasp_links;
+use crate::query::{Discretization, Outcome, Proven, Query, Random, Stop};
+use crate::verify::Route;
+use crate::{Event, EventKind, Result};
+
+/// After this many searches in a row that find no order of grasps, it gives up.
+const FRUITLESS: u32 = 20;
+/// How often a stretch of a whole path is tried before another whole path is.
+const TRIES_OF_STRETCH: u32 = 2;
+/// One in this many whole paths begins straight.
+const STRAIGHT_PERIOD: u32 = 4;
+
+pub(super) struct Task<'a> {
+    query: &'a Query<'a>,
+    space: &'a Discretization,
+    goal: &'a [f64],
+    sequencer: Sequencer<'a>,
+    random: Random,
+    /// The stops that have been reached, each with the stretch that leads to it.
+    done: Vec<(Route, Switch)>,
+    fruitless: u32,
+    /// What was last in the way.
+    pub hindrance: String,
+}
+
+impl<'a> Task<'a> {
+    pub fn new(query: &'a Query<'a>, space: &'a Discretization, goal: &'a [f64]) -> Self {
+        let sequencer = Sequencer::new(query, goal);
+        let first = sequencer.first();
+        let done = vec![(vec![first.q.clone()], first)];
+        let hindrance = "no path had been made sound".into();
+        Self { query, space, goal, sequencer, random: query.random(), done, fruitless: 0, hindrance }
+    }
+
+    /// Tightens one whole path after another, until all stretches of one can be made exact.
+    pub fn by_penalty(&mut self, settings: Settings) -> Outcome {
+        let mut round = 0;
+        'paths: loop {
+            self.done.truncate(1);
+            let strays = round % STRAIGHT_PERIOD != 0;
+            round += 1;
+            let Self { query, space, goal, sequencer, random, .. } = self;
+            let path = whole::tighten(query, space, &sequencer.supports, goal, settings, strays, random)?;
+            let of_stretch = Settings { looseness: path.as_ref().map(|(_, reached)| *reached), ..settings };
+            let Some(switches) = path.map_or(Ok(None), |(stretches, _)| sequencer.along(&stretches, random))? else {
+                self.found_no_order()?;
+                continue;
+            };
+            for switch in switches {
+                if !self.extend(switch, of_stretch, 0..TRIES_OF_STRETCH)? {
+                    continue 'paths;
+                }
+            }
+            if let Some(proven) = self.prove()? {
+                return Ok(proven);
+            }
+        }
+    }
+
+    /// Follows the orders that the search proposes. A stretch that fails makes it propose another from there.
+    pub fn by_search(&mut self, settings: Settings) -> Outcome {
+        'orders: loop {
+            let Some(switches) = self.sequencer.sequence(&self.done[self.done.len() - 1].1, &mut self.random)? else {
+                self.found_no_order()?;
+                continue;
+            };
+            for switch in switches {
+                let count = self.done.len();
+                // An order that takes back its last steps need not make them.
+                if let Some(earlier) = self.done[..count - 1].iter().position(|(_, stop)| stop.mode == switch.mode) {
+                    self.done.truncate(earlier + 1);
+                    continue;
+                }
+                let change = [self.done[count - 1].1.mode.clone(), switch.mode.clone()];
+                let attempt = self.sequencer.failures.get(&change).copied().unwrap_or(0);
+                if !self.extend(switch, settings, attempt..attempt + 1)? {
+                    self.sequencer.failures.insert(change, attempt + 1);
+                    if attempt % 3 == 2 {
+                        // The trouble may lie in how an earlier stop was reached.
+                        self.done.truncate(self.random.random_range(count.saturating_sub(2).max(1)..=count));
+                        self.sequencer.add_docks(&mut self.random)?;
+                    }
+                    continue 'orders;
+                }
+            }
+            if let Some(proven) = self.prove()? {
+                return Ok(proven);
+            }
+        }
+    }
+
+    /// Goes back to the start, with more docks if there can be any.
+    fn found_no_order(&mut self) -> Outcome<()> {
+        self.hindrance = "no order of grasps and docks had been found that brings every object to its goal".into();
+        let has_hope = self.sequencer.add_docks(&mut self.random)? || self.done.len() > 1;
+        self.fruitless = if has_hope { 0 } else { self.fruitless + 1 };
+        if self.fruitless == FRUITLESS {
+            let finding = self.hindrance.replace("had been", "was");
+            return Err(Stop::gave_up(format!("{finding}; another dock, or `docks = \"auto\"`, may help")));
+        }
+        self.done.truncate(1);
+        Ok(())
+    }
+
+    /// Adds the stretch to one more stop, and says whether one of `attempts` found it.
+    fn extend(&mut self, mut switch: Switch, settings: Settings, attempts: Range<u32>) -> Result<bool> {
+        let Self { query, space, random, .. } = self;
+        let (route, from) = &self.done[self.done.len() - 1];
+        let here = &route[route.len() - 1];
+        // An object that rests keeps its very numbers, whole turns included.
+        switch.q = query.system.unwrapped(here, &switch.q);
+        let holdings = self.sequencer.supports.holdings(&from.mode);
+        let guess = [std::slice::from_ref(here), &switch.via, std::slice::from_ref(&switch.q)].concat();
+        for attempt in attempts {
+            if let Some(route) = schedule::connect(query, space, settings, guess.clone(), &holdings, attempt, random)? {
+                switch.q.clone_from(&route[route.len() - 1]);
+                self.done.push((route, switch));
+                return Ok(true);
+            }
+        }
+        self.hindrance = holdings.first().map_or("no path for the robots had been made sound".into(), |holding| {
+            format!("no way had been found to carry `{}`", query.system.robots[holding.object].name)
+        });
+        Ok(false)
+    }
+
+    /// Proves the whole task. If that fails, only the stretches before the fault are kept.
+    fn prove(&mut self) -> Result<Option<Proven>> {
+        let Self { query, sequencer, done, .. } = self;
+        let mut route = done[0].0.clone();
+        let mut changes: Vec<(usize, [&Mode; 2])> = Vec::new();
+        for pair in done.windows(2) {
+            route.extend_from_slice(&pair[1].0[1..]);
+            changes.push((route.len() - 1, [&pair[0].1.mode, &pair[1].1.mode]));
+        }
+        match query.prove(&route)? {
+            Ok(proven) => {
+                let event = |(waypoint, change): (usize, [&Mode; 2])| {
+                    event(&sequencer.supports, change, proven.time_of(waypoint))
+                };
+                query.report.borrow_mut().events = changes.into_iter().filter_map(event).collect();
+                if sequencer.floats {
+                    query.note("no surface was found for an automatic dock, so one may lie in mid-air");
+                }
+                Ok(Some(proven))
+            }
+            Err(step) => {
+                let sound = changes.iter().filter(|(waypoint, _)| *waypoint <= step).count().min(done.len() - 2);
+                done.truncate(1 + sound);
+                Ok(None)
+            }
+        }
+    }
+}
+
+fn event(supports: &Supports, [before, after]: [&Mode; 2], time: f64) -> Option<Event> {
+    let system = supports.system;
+    let object = (0..before.len()).find(|&object| before[object] != after[object])?;
+    let (kind, grasp) = match (before[object], after[object]) {
+        (Support::Dock(_), Support::Dock(_)) => return None,
+        (Support::Dock(_), Support::Grasp(grasp)) => (EventKind::Grasp, grasp),
+        (Support::Grasp(grasp), Support::Dock(_)) => (EventKind::Release, grasp),
+        (Support::Grasp(_), Support::Grasp(grasp)) => (EventKind::Handover, grasp),
+    };
+    let holding = supports.holding(object, Support::Grasp(grasp))?;
+    let mut robots: Vec<String> =
+        grasp_links(holding.grasp).map(|[robot, _]| system.robots[robot].name.clone()).collect();
+    let mut named = rustc_hash::FxHashSet::default();
+    robots.retain(|name| named.insert(name.clone()));
+    Some(Event { time, kind, object: system.robots[holding.object].name.clone(), grasp, robots })
+}
