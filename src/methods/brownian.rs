@@ -7,6 +7,7 @@
 use rand::RngExt;
 
 use crate::compute::motion::{Walk, WalkerTask};
+use crate::model::RobotKind;
 use crate::query::targets::goal_near;
 use crate::query::{Forest, Step, grow};
 use crate::query::{Outcome, Proven, Query};
@@ -18,6 +19,8 @@ use crate::{Arbitration, Exits, Result};
 pub(crate) struct Settings {
     pub arbitration: Arbitration,
     pub exits: Exits,
+    /// Whether it is the whole search, and not a second beside one that has the potentials already.
+    pub is_alone: bool,
 }
 
 /// How walkers leave local minima.
@@ -48,6 +51,10 @@ const GAUSSIAN: Style = Style {
 const NARROW: usize = 128;
 /// The random legs of a walker that then extends straight for the other side.
 const EXTENSION_LEGS: u32 = 3;
+/// Where there is a potential, one in this many walkers follows it for targets. For a goal configuration, one in this
+/// many of those from the start does.
+const FOR_TARGETS: usize = 8;
+const FOR_GOAL: usize = 3;
 
 /// `drive` takes its steps: all at once, or between those of another method.
 pub(crate) fn plan(
@@ -63,7 +70,10 @@ pub(crate) fn plan(
         minima: Default::default(),
         descending: Vec::new(),
     };
-    grow(query, goals, settings.arbitration, gaussian, |forest| search.round(forest), drive)
+    // The ends of one mobile body say where all of it is. An arm's tip says too little to repay building a potential.
+    let is_one_body = matches!(query.system.robots[..], [robot] if robot.kind != RobotKind::Arm);
+    let wants_potential = gaussian || settings.is_alone && is_one_body && !query.system.has_targets();
+    grow(query, goals, settings.arbitration, wants_potential, |forest| search.round(forest), drive)
 }
 
 struct Search {
@@ -105,9 +115,13 @@ impl Search {
         nodes.extend(self.descending.drain(..).filter(|&node| forest.graph.is_live(node)));
         sides.resize(nodes.len(), START);
         let origins: Vec<f32> = nodes.iter().flat_map(|&node| forest.graph.at(node)).copied().collect();
-        // With targets, some walkers from the start follow the potential, and may find a goal of their own.
-        let is_guided = forest.has_targets() && context.model.potentials.is_some();
-        let descends = |walker: usize| !grows_back || is_guided && walker.is_multiple_of(8);
+        // Some walkers from the start follow the potential. With targets, they may find a goal of their own.
+        let is_due = |walker: usize| match forest.has_targets() {
+            true => walker.is_multiple_of(FOR_TARGETS),
+            // The size of the graph shifts the turns, as a narrow round has only one such walker.
+            false => sides[walker] == START && (walker / 2 + forest.graph.len()).is_multiple_of(FOR_GOAL),
+        };
+        let descends = |walker: usize| !grows_back || context.model.potentials.is_some() && is_due(walker);
         let task = |(walker, &side): (usize, &usize)| match descends(walker) {
             _ if walker >= walkers => WalkerTask { legs: 0, ..self.style.descent },
             true => self.style.descent,

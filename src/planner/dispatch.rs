@@ -24,7 +24,8 @@ pub(super) fn run(query: &Query, options: &Options, methods: &[Method]) -> (Meth
             && may_race(query, first)
         {
             let mut finish = Finish::First;
-            let settings = brownian::Settings { arbitration: options.arbitration, exits: options.exits };
+            let settings =
+                brownian::Settings { arbitration: options.arbitration, exits: options.exits, is_alone: false };
             let run_first = |query: &Query| run_one(query, &goals, options, first);
             let outcome = brownian::plan(query, &goals, settings, |second| race(query, run_first, second, &mut finish));
             if let Finish::Second(reason) = finish {
@@ -76,10 +77,10 @@ fn run_one(query: &Query, goals: &[Vec<f64>], options: &Options, method: Method)
         }
         Method::BestFirst => best_first::plan(query, goals, best_first::Settings { arbitration }),
         Method::Auto | Method::Brownian if near_end::applies(query) => {
-            near_end::plan(query, goals, brownian::Settings { arbitration, exits })
+            near_end::plan(query, goals, brownian::Settings { arbitration, exits, is_alone: false })
         }
         Method::Auto | Method::Brownian => {
-            brownian::plan(query, goals, brownian::Settings { arbitration, exits }, to_the_end)
+            brownian::plan(query, goals, brownian::Settings { arbitration, exits, is_alone: true }, to_the_end)
         }
         Method::RrtConnect => rrt_connect::plan(query, goals, rrt_connect::Settings { arbitration }),
         Method::Car => car::plan(query, goals, car_settings(options)),

@@ -1,6 +1,6 @@
 //! The planners on the shipped scenes and on public maps.
 
-use wayfield::{Method, Metric, Scene, Status};
+use wayfield::{Exits, Method, Metric, Scene, Status};
 
 use crate::support::*;
 
@@ -21,6 +21,30 @@ fn brownian_solves_the_large_systems_for_every_seed() {
             (0..seeds).for_each(|seed| drop(solve(&mut planner, &scene(name), &options(Method::Brownian, seed))));
         }
     }
+}
+
+#[test]
+fn the_reports_cars_and_large_systems_are_solved_by_its_methods_on_both_backends() {
+    let examples = [(Method::Car, &["parallel_park", "yard"][..]), (Method::Brownian, &["snake", "tree", "corridor"])];
+    for mut planner in planners() {
+        for (method, names) in examples {
+            let mut options = options(method, 0);
+            options.exits = Exits::Gaussian;
+            names.iter().for_each(|name| drop(solve(&mut planner, &Scene::built_in(name).unwrap(), &options)));
+        }
+    }
+}
+
+#[test]
+fn potentials_guide_a_lone_body_to_its_goal() {
+    // Without them, these seeds take over 900,000.
+    let evaluations = |seed: u64| {
+        let mut options = options(Method::Brownian, seed);
+        options.smooth = false;
+        solve(&mut cpu(), &scene("maze"), &options).stats.evaluations
+    };
+    let total: u64 = (0..7).map(evaluations).sum();
+    assert!(total < 500_000, "{total}");
 }
 
 #[test]
