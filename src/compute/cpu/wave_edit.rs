@@ -8,8 +8,10 @@ use crate::base::budget::Deadline;
 use crate::compute::grid::{CostMap, GridField, MoveCosts, Seed, Steps, UNREACHED, set_cells};
 use crate::geometry::{Cell, Region};
 
-/// A cell costs about three times as much here as in a new wave, so a repair that is given up wastes a third.
-const MOST_SHARE: usize = 10;
+/// A cell costs about ten times as much here as in a new wave, so a repair that is given up wastes a third.
+const MOST_SHARE: usize = 32;
+/// So few cells take no time worth saving.
+const FEW_CELLS: usize = 1 << 13;
 
 pub(super) fn repair(
     field: GridField,
@@ -20,7 +22,7 @@ pub(super) fn repair(
     let Some(changed) = after.changed_since(before) else { return Ok(None) };
     let dims = changed.dims();
     let steps = field.steps();
-    let most = dims.cells() / MOST_SHARE;
+    let most = FEW_CELLS.max(dims.cells() / MOST_SHARE);
     // A diagonal move depends on the cells that it passes, so a change touches the moves of its neighbours too.
     let mut touched: Vec<Cell> = Vec::new();
     for cell in set_cells(&changed) {
@@ -39,13 +41,16 @@ pub(super) fn repair(
     let mut doubtful = touched.clone();
     while let Some(cell) = doubtful.pop() {
         let cost = costs[dims.index(cell)];
-        if cost == 0 || cost == UNREACHED || moves.offers(cell, &costs, cost + 1).next().is_some() {
+        if cost == 0 || cost == UNREACHED || moves.least_offer(cell, &costs) <= cost {
             continue;
         }
         costs[dims.index(cell)] = UNREACHED;
         // That includes dearer neighbours, which may have stood on a move that has just opened.
-        let held_up = |&(near, step): &(Cell, u32)| (cost + step..UNREACHED).contains(&costs[dims.index(near)]);
-        doubtful.extend(moves.around(cell).filter(held_up).map(|(near, _)| near));
+        moves.around(cell, |step, near, price| {
+            if (cost + price..UNREACHED).contains(&costs[near]) {
+                doubtful.push(step.after(cell));
+            }
+        });
         touched.push(cell);
         if touched.len() > most {
             return Ok(None);
@@ -55,8 +60,8 @@ pub(super) fn repair(
     }
 
     let lowered = touched.iter().filter(|&&cell| !after.blocked.get(cell)).filter_map(|&cell| {
-        let cost = moves.offers(cell, &costs, costs[dims.index(cell)]).min()?;
-        Some(Seed { cell: dims.index(cell), cost })
+        let cost = moves.least_offer(cell, &costs);
+        (cost < costs[dims.index(cell)]).then_some(Seed { cell: dims.index(cell), cost })
     });
     let seeds = lowered.chain(goals.iter().map(|&goal| Seed { cell: dims.index(goal), cost: 0 })).collect();
     wavefront::resume(after, steps, costs, seeds, deadline)
@@ -64,7 +69,15 @@ pub(super) fn repair(
 
 struct Step {
     offset: [i64; 3],
+    /// What it adds to a cell's index.
+    stride: isize,
     axes: usize,
+}
+
+impl Step {
+    fn after(&self, cell: Cell) -> Cell {
+        std::array::from_fn(|k| cell[k].wrapping_add_signed(self.offset[k] as isize))
+    }
 }
 
 struct Moves<'a> {
@@ -79,28 +92,44 @@ impl<'a> Moves<'a> {
         let step = |offset: [i64; 3]| {
             let axes = offset.iter().filter(|&&along| along != 0).count();
             let is_move = axes > 0 && costs[axes - 1] > 0 && (map.blocked.dims().spatial || offset[2] == 0);
-            is_move.then_some(Step { offset, axes })
+            let [width, height, _] = map.blocked.dims().size.map(|n| n as i64);
+            let stride = ((offset[2] * height + offset[1]) * width + offset[0]) as isize;
+            is_move.then_some(Step { offset, stride, axes })
         };
         Self { map, costs: map.move_costs(costs), steps: offsets.filter_map(step).collect() }
     }
 
-    /// The cells of the grid that are one move from `cell`, free or not, each with the move's cost.
-    fn around(&self, cell: Cell) -> impl Iterator<Item = (Cell, u32)> {
+    /// Visits the moves from `cell` to cells of the grid, free or not, each with that cell's index and its own cost.
+    #[inline(always)]
+    fn around(&self, cell: Cell, mut visit: impl FnMut(&Step, usize, u32)) {
         let dims = self.map.blocked.dims();
-        let near = move |step: &Step| dims.inside(std::array::from_fn(|k| cell[k] as i64 + step.offset[k]));
-        let own = self.map.level(cell);
-        let costed =
-            move |step: &Step| near(step).map(|near| (near, self.costs.of(step.axes, own + self.map.level(near))));
-        self.steps.iter().filter_map(costed)
+        let index = dims.index(cell);
+        let level = |index: usize| self.map.weights.map_or(0, |weights| u32::from(weights.levels[index]));
+        let is_inner = (0..dims.axes()).all(|k| cell[k] > 0 && cell[k] + 1 < dims.size[k]);
+        for step in &self.steps {
+            if is_inner || (0..3).all(|k| step.after(cell)[k] < dims.size[k]) {
+                let near = index.wrapping_add_signed(step.stride);
+                visit(step, near, self.costs.of(step.axes, level(index) + level(near)));
+            }
+        }
     }
 
-    /// The costs below `limit` at which neighbours reach the free cell `cell`.
-    fn offers(&self, cell: Cell, costs: &[u32], limit: u32) -> impl Iterator<Item = u32> {
-        self.around(cell).filter_map(move |(near, step)| {
-            let cost = costs[self.map.blocked.dims().index(near)].saturating_add(step);
-            let passed = |mask: usize| std::array::from_fn(|k| if mask >> k & 1 == 1 { near[k] } else { cell[k] });
-            let corners = 1 << self.map.blocked.dims().axes();
-            (cost < limit && (1..corners - 1).all(|mask| !self.map.blocked.get(passed(mask)))).then_some(cost)
-        })
+    /// The least cost at which a neighbour reaches the free cell `cell`, or [`UNREACHED`] if that is more than it has.
+    fn least_offer(&self, cell: Cell, costs: &[u32]) -> u32 {
+        let blocked = self.map.blocked;
+        let own = costs[blocked.dims().index(cell)];
+        let mut least = UNREACHED;
+        self.around(cell, |step, near, price| {
+            let cost = costs[near].saturating_add(price);
+            let passed =
+                |mask: usize| std::array::from_fn(|k| if mask >> k & 1 == 1 { step.after(cell)[k] } else { cell[k] });
+            if cost < least
+                && cost <= own
+                && (1..(1 << blocked.dims().axes()) - 1).all(|mask| !blocked.get(passed(mask)))
+            {
+                least = cost;
+            }
+        });
+        least
     }
 }
