@@ -224,16 +224,22 @@ impl RobotModel {
     /// Moves the positions in `q` by `by`: by the world's origin to give the user's coordinates,
     /// by its negative to give the model's.
     pub fn shifted(&self, q: &[f64], by: &Vec3) -> Vec<f64> {
-        let shift = |(value, dof): (&f64, &Dof)| match dof.kind {
-            DofKind::Position(axis) => value + by[axis],
-            _ => *value,
-        };
-        q.iter().zip(&self.dofs).map(shift).collect()
+        self.shift(q[..q.len().min(self.dofs.len())].to_vec(), by)
+    }
+
+    /// The same, in the memory of `q`.
+    pub fn shift(&self, mut q: Vec<f64>, by: &Vec3) -> Vec<f64> {
+        for (value, dof) in q.iter_mut().zip(&self.dofs) {
+            if let DofKind::Position(axis) = dof.kind {
+                *value += by[axis];
+            }
+        }
+        q
     }
 
     /// `q` as the user's coordinates will round it.
     pub fn rounded(&self, q: &[f64], origin: &Vec3) -> Vec<f64> {
-        self.shifted(&self.shifted(q, origin), &-origin)
+        self.shift(self.shifted(q, origin), &-origin)
     }
 
     /// Whether two links are exempt from checks: parent and child, or named in `ignore`.

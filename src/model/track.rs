@@ -17,7 +17,12 @@ impl Track {
 
     /// The same, with a car on its arcs if `on_arcs`.
     pub fn append_driven(&self, robot: &RobotModel, time: f64, on_arcs: bool, q: &mut Vec<f64>) {
-        let next = self.times.partition_point(|&reached| reached <= time);
+        // A crowd on a grid has a waypoint each second until it rests, which spares it the search.
+        let guess = (time as usize).min(self.times.len() - 1) + 1;
+        let next = match self.times[guess - 1] <= time && self.times.get(guess).is_none_or(|&later| later > time) {
+            true => guess,
+            false => self.times.partition_point(|&reached| reached <= time),
+        };
         let last = next.saturating_sub(1);
         if next == 0 || next == self.times.len() || self.times[last] == time {
             return q.extend(&self.waypoints[last]);

@@ -11,6 +11,7 @@ pub(super) struct Discs<'a> {
     map: &'a Map,
     margin: f64,
     radii: Vec<f64>,
+    widest: f64,
 }
 
 impl<'a> Discs<'a> {
@@ -18,8 +19,8 @@ impl<'a> Discs<'a> {
     pub fn of(system: &'a System) -> Option<Self> {
         let world = system.world;
         let map = world.map.as_deref().filter(|_| !world.spatial && world.obstacles.is_empty())?;
-        let radii = system.robots.iter().map(|robot| robot.ball_radius()).collect::<Option<_>>()?;
-        Some(Self { map, margin: world.margin, radii })
+        let radii: Vec<f64> = system.robots.iter().map(|robot| robot.ball_radius()).collect::<Option<_>>()?;
+        Some(Self { map, margin: world.margin, widest: radii.iter().copied().fold(0.0, f64::max), radii })
     }
 
     /// Whether the step certainly keeps the margin, touches nothing, and comes no nearer than `nearest` allows for.
@@ -27,26 +28,32 @@ impl<'a> Discs<'a> {
         let gap = self.margin.max(nearest.distance * nearest.certainty) + 100.0 * TOUCH;
         let ends = |disc: usize| [from, to].map(|q| Vec3::new(q[2 * disc], q[2 * disc + 1], 0.0));
         let discs = 0..self.radii.len();
-        if !discs.clone().all(|disc| self.misses_map(ends(disc), self.radii[disc] + gap)) {
+        let (moving, resting): (Vec<usize>, Vec<usize>) = discs.partition(|&disc| ends(disc)[0] != ends(disc)[1]);
+        if !moving.iter().all(|&disc| self.misses_map(ends(disc), self.radii[disc] + gap)) {
             return false;
         }
         // Two discs that come near each other have the middles of their steps in neighbouring squares of this side.
-        let width = |disc: usize| 2.0 * self.radii[disc] + (ends(disc)[1] - ends(disc)[0]).norm();
-        let side = 1.001 * (discs.clone().map(width).fold(0.0, f64::max) + gap);
-        let mut first = vec![NONE; (4 * discs.len()).next_power_of_two()];
-        let mut next = vec![NONE; discs.len()];
+        let stride = moving.iter().map(|&disc| (ends(disc)[1] - ends(disc)[0]).norm_squared()).fold(0.0, f64::max);
+        let side = 1.001 * (2.0 * self.widest + stride.sqrt() + gap);
+        let mut first = vec![NONE; (16 * self.radii.len()).next_power_of_two()];
+        let mut next = vec![NONE; self.radii.len()];
         let mask = first.len() - 1;
         let bucket = |x: i64, y: i64| x.wrapping_add(y.wrapping_mul(0x9e37_79b1)) as usize & mask;
-        for disc in discs {
+        // Those at rest stay as they were found before the step, so only the others look for neighbours.
+        for (count, &disc) in resting.iter().chain(&moving).enumerate() {
             let own = ends(disc);
-            let [x, y] = [0, 1].map(|axis| (own[0][axis].midpoint(own[1][axis]) / side).floor() as i64);
-            for around in 0..9 {
-                let mut other = first[bucket(x + around % 3 - 1, y + around / 3 - 1)];
-                while other != NONE {
-                    if least_distance(own, ends(other as usize)) < self.radii[disc] + self.radii[other as usize] + gap {
-                        return false;
+            // The cast makes the squares at zero twice as wide, which loses no neighbour.
+            let [x, y] = [0, 1].map(|axis| ((own[0][axis] + own[1][axis]) * (0.5 / side)) as i32 as i64);
+            for row in (y - 1..y + 2).filter(|_| count >= resting.len()) {
+                for column in x - 1..x + 2 {
+                    let mut other = first[bucket(column, row)];
+                    while other != NONE {
+                        let least = self.radii[disc] + self.radii[other as usize] + gap;
+                        if least_distance(own, ends(other as usize)) < least {
+                            return false;
+                        }
+                        other = next[other as usize];
                     }
-                    other = next[other as usize];
                 }
             }
             next[disc] = std::mem::replace(&mut first[bucket(x, y)], disc as u32);

@@ -93,7 +93,7 @@ impl<'a> Timeline<'a> {
                 .filter(|_| robot.alternative_count() > 1)
                 .and_then(|q| robot.alternative_met(q)),
             times: track.times,
-            waypoints: track.waypoints.iter().map(|q| robot.shifted(q, &origin)).collect(),
+            waypoints: track.waypoints.into_iter().map(|q| robot.shift(q, &origin)).collect(),
         };
         self.system.active().iter().zip(self.tracks).map(path).collect()
     }

@@ -24,7 +24,7 @@ use crate::query::ends::why_invalid;
 use crate::query::{Outcome, Query, Stop, optional};
 use crate::{Cause, Result, Status};
 use agents::discs;
-pub(crate) use agents::replan as replan_agents;
+pub(crate) use agents::replan::replan as replan_agents;
 use single::{Solo, SoloPlanner};
 use traffic::{TrackChecker, among};
 

@@ -69,13 +69,6 @@ impl<'a> Crowd<'a> {
         self.conflicted.last().map(|&agent| [agent, self.conflicts[agent as usize][0]].map(|agent| agent as usize))
     }
 
-    /// Takes a path for an agent that has none, unless it has a conflict.
-    pub fn adopt(&mut self, agent: usize, path: Vec<u32>) {
-        if self.table.conflicts(&path).is_empty() {
-            self.enter(agent as u32, path, Vec::new());
-        }
-    }
-
     /// The same crowd with other paths, which have no conflicts.
     pub fn with_paths(&self, paths: Vec<Vec<u32>>, deadline: &Deadline) -> Result<Self> {
         let mut crowd = Self::new(self.graph, self.agents, self.random.clone());

@@ -44,6 +44,10 @@ impl Agent<'_> {
         Self { distances: distances.map_or_else(|| self.distances.clone(), |own| Table::from(own).into()), ..*self }
     }
 
+    pub fn starting_at(&self, start: u32) -> Self {
+        Self { start, ..self.with_distances(None) }
+    }
+
     pub fn distance(&self, place: u32) -> u32 {
         let measure = || {
             let mut distances = vec![0; self.graph.places()];
@@ -149,7 +153,9 @@ impl<'a> GridGraph<'a> {
     }
 
     pub fn place_at(&self, position: &[f64]) -> Option<u32> {
-        self.place_near(position).filter(|&place| self.position(place) == position)
+        let cell = self.grid.cell_at(&Vec3::new(position[0], position[1], 0.0))?;
+        let is_centre = self.grid.centre(cell).as_slice()[..2] == *position;
+        Some(self.places[self.grid.dims.index(cell)]).filter(|&place| is_centre && place != NONE)
     }
 
     /// Agents with these starts and goals, or the first that has no path.

@@ -11,6 +11,7 @@ mod grid_graph;
 mod groups;
 mod lacam;
 mod pibt;
+pub(super) mod replan;
 mod reservations;
 mod search;
 
@@ -18,8 +19,8 @@ use std::time::Duration;
 
 use crate::base::budget::Deadline;
 use crate::model::Track;
-use crate::query::{Outcome, Phase, Proven, Query, Stop};
-use crate::{Error, Path, Result};
+use crate::query::{Outcome, Phase, Query, Stop};
+use crate::{Error, Result};
 use crowd::Crowd;
 use grid_graph::{Agent, GridGraph};
 use lacam::{Lacam, Progress};
@@ -53,48 +54,6 @@ pub(super) fn plan(query: &Query, goal: &[f64], optimize: Duration) -> Outcome {
     let agents = agents_of(query, &graph, goal)?;
     let paths = search(query, &graph, &agents, optimize)?;
     conclude(query, &graph, agents, &paths)
-}
-
-/// Plans only the agents whose `last` paths are of no more use, and those that cannot be passed. A fleet may have
-/// gone any number of steps along those paths. Also says whether all were kept.
-pub(crate) fn replan(query: &Query, goal: &[f64], last: &[Path]) -> Outcome<(Proven, bool)> {
-    let graph = graph_of(query)?;
-    let agents = agents_of(query, &graph, goal)?;
-    let robots = &query.system.robots;
-    let places = |(robot, path): (&&crate::model::RobotModel, &Path)| {
-        let place =
-            |q: &Vec<f64>| (q.len() == 2).then(|| graph.place_at(&robot.shifted(q, &-query.system.world.origin)))?;
-        Vec::from_iter(path.waypoints.iter().map(place))
-    };
-    let old = Vec::from_iter(robots.iter().zip(last).map(places));
-    let rest = |agent: usize, time: usize| {
-        let path = &old[agent][time.min(old[agent].len().checked_sub(1)?)..];
-        (path[0] == Some(agents[agent].start)).then_some(path)
-    };
-    let on_schedule = |&time: &usize| (0..old.len()).filter(|&agent| rest(agent, time).is_some()).count();
-    let elapsed = (0..old.iter().map(Vec::len).max().unwrap_or(0)).rev().max_by_key(on_schedule).unwrap_or(0);
-
-    let mut crowd = Crowd::new(&graph, &agents, query.random());
-    let kept = |agent: usize| {
-        let path: Vec<u32> = rest(agent, elapsed)?.iter().copied().collect::<Option<_>>()?;
-        let is_joined = path.windows(2).all(|step| graph.moves(step[0]).any(|next| next == step[1]));
-        (is_joined && path.last() == Some(&agents[agent].goal)).then_some(path)
-    };
-    (0..old.len()).for_each(|agent| kept(agent).into_iter().for_each(|path| crowd.adopt(agent, path)));
-    let before = crowd.paths.clone();
-    crowd.spare_others();
-    let is_mostly_kept = 2 * before.iter().filter(|path| path.is_empty()).count() <= agents.len();
-    if !is_mostly_kept || !crowd.solve(within_reason(&crowd, SECOND_CHANCE / 10), &query.deadline.share(0.5))? {
-        return Err(Stop::gave_up("too much has changed"));
-    }
-    let paths = std::mem::take(&mut crowd.paths);
-    drop(crowd);
-    let changed = paths.iter().zip(&before).filter(|(new, old)| new != old).count();
-    let proven = conclude(query, &graph, agents, &paths)?;
-    if changed > 0 {
-        query.note(format!("{changed} of the {} agents were planned again", paths.len()));
-    }
-    Ok((proven, changed == 0))
 }
 
 fn within_reason(crowd: &Crowd, work: u64) -> u64 {

@@ -1,0 +1,102 @@
+//! New paths for a running fleet, which keep as much of the last ones as they can.
+
+use super::crowd::Crowd;
+use super::grid_graph::{Agent, GridGraph};
+use super::lacam::{Lacam, Progress};
+use super::search::trimmed;
+use super::{FIRST_STEPS, agents_of, conclude, graph_of, within_reason};
+use crate::Path;
+use crate::query::{Outcome, Proven, Query, Stop};
+
+/// The work for each agent of the fleet that may go into leading the changed ones past the others.
+const WORK_AN_AGENT: u64 = 3000;
+/// And the least for any fleet.
+const LEAST_WORK: u64 = 1_000_000;
+
+/// Plans only the agents whose `last` paths are of no more use, and those that cannot be passed. A fleet may have
+/// gone any number of steps along those paths. Also says whether all were kept.
+pub(crate) fn replan(query: &Query, goal: &[f64], last: &[Path]) -> Outcome<(Proven, bool)> {
+    let graph = graph_of(query)?;
+    let agents = agents_of(query, &graph, goal)?;
+    let ahead = paths_ahead(query, &graph, &agents, last);
+    let serves = |(path, agent): (&Remainder, &Agent)| path.is_whole && path.places.last() == Some(&agent.goal);
+    let kept = ahead.iter().zip(&agents).map(|own| if serves(own) { own.0.places.clone() } else { Vec::new() });
+    let mut paths = Vec::from_iter(kept);
+    let lost = paths.iter().filter(|path| path.is_empty()).count();
+    if 2 * lost > agents.len() {
+        return Err(Stop::gave_up("too much has changed"));
+    }
+    let mut how = "were planned again".to_owned();
+    if lost > 0 {
+        let mut crowd = Crowd::new(&graph, &agents, query.random()).with_paths(paths, &query.deadline)?;
+        crowd.spare_others();
+        let work = within_reason(&crowd, LEAST_WORK.max(WORK_AN_AGENT * agents.len() as u64));
+        paths = if crowd.solve(work, &query.deadline.share(0.5))? {
+            crowd.paths
+        } else {
+            let (paths, time) = finished_together(query, &graph, &agents, &ahead)?;
+            how = format!("leave their last paths after step {time}, by a search over whole configurations (LaCAM)");
+            paths
+        };
+    }
+    let changed = paths.iter().zip(&ahead).filter(|(new, old)| !old.is_whole || **new != old.places).count();
+    let proven = conclude(query, &graph, agents, &paths)?;
+    if changed > 0 {
+        query.note(format!("{changed} of the {} agents {how}", paths.len()));
+    }
+    Ok((proven, changed == 0))
+}
+
+/// What an agent can still follow of its last path, from its start on.
+struct Remainder {
+    places: Vec<u32>,
+    /// Whether that is all of it.
+    is_whole: bool,
+}
+
+/// The fleet is taken to have gone the number of steps that puts the most agents at their starts.
+fn paths_ahead(query: &Query, graph: &GridGraph, agents: &[Agent], last: &[Path]) -> Vec<Remainder> {
+    let origin = query.system.world.origin;
+    let place = |q: &Vec<f64>| if let [x, y] = q[..] { graph.place_at(&[x - origin.x, y - origin.y]) } else { None };
+    let places = |agent: usize| Vec::from_iter(last.get(agent).iter().flat_map(|path| &path.waypoints).map(place));
+    let old = Vec::from_iter((0..agents.len()).map(places));
+    let mut on_schedule = vec![0; old.iter().map(Vec::len).max().unwrap_or(0)];
+    for (path, agent) in old.iter().zip(agents) {
+        let places = path.iter().chain(path.last().into_iter().cycle());
+        on_schedule.iter_mut().zip(places).for_each(|(count, &place)| *count += u32::from(place == Some(agent.start)));
+    }
+    let elapsed = (0..on_schedule.len()).rev().max_by_key(|&time| on_schedule[time]).unwrap_or(0);
+    let remainder = |(path, agent): (&Vec<Option<u32>>, &Agent)| {
+        let rest = &path[elapsed.min(path.len().saturating_sub(1))..];
+        let mut places = vec![agent.start];
+        let is_on_it = rest.first() == Some(&Some(agent.start));
+        for &next in rest.iter().skip(1).take_while(|_| is_on_it) {
+            let Some(next) = graph.moves(places[places.len() - 1]).find(|&near| Some(near) == next) else { break };
+            places.push(next);
+        }
+        Remainder { is_whole: is_on_it && places.len() == rest.len(), places }
+    };
+    old.iter().zip(agents).map(remainder).collect()
+}
+
+/// For a map so crowded that nobody can pass those who have arrived. All follow their last paths until the first of
+/// those breaks off, or to their ends, and LaCAM leads on from there. Also gives that time.
+fn finished_together(
+    query: &Query,
+    graph: &GridGraph,
+    agents: &[Agent],
+    ahead: &[Remainder],
+) -> Outcome<(Vec<Vec<u32>>, usize)> {
+    let steps = |path: &Remainder| path.places.len() - 1;
+    let first_break = ahead.iter().filter(|path| !path.is_whole).map(steps).min();
+    let time = first_break.or(ahead.iter().map(steps).max()).unwrap_or(0);
+    let place = |path: &Remainder, time: usize| path.places[time.min(steps(path))];
+    graph.measure(query, agents)?;
+    let later = Vec::from_iter(agents.iter().zip(ahead).map(|(agent, path)| agent.starting_at(place(path, time))));
+    let Progress::Found(ends) = Lacam::new(graph, &later, query.random()).run(FIRST_STEPS, &query.deadline.share(0.5))?
+    else {
+        return Err(Stop::gave_up("the fleet's last paths lead into a jam"));
+    };
+    let joined = |(path, end)| trimmed((0..time).map(|time| place(path, time)).chain::<Vec<u32>>(end).collect());
+    Ok((ahead.iter().zip(ends).map(joined).collect(), time))
+}
