@@ -3,7 +3,7 @@
 #include path
 
 // Mirrors the twin's.
-const LEAST_GAIN = 3e-3;
+const LEAST_GAIN = 5e-3;
 
 // Which of a turn's passes this is.
 @group(0) @binding(6) var<storage, read> number: u32;

@@ -13,7 +13,7 @@ const AFTER = 2u;
 
 // These mirror the twin's.
 const ROUNDS = 4u;
-const LITTLE_GAIN = 0.99;
+const LITTLE_GAIN = 0.975;
 const WAYPOINT_COST = 1e-3;
 
 // Links the waypoints that the cheapest way keeps, by BEFORE.

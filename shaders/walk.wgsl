@@ -19,6 +19,7 @@ struct Job {
     nodes: vec2<u32>,
     first: vec2<u32>,
     brownian_span: f32,
+    lure_key: u32,
 }
 
 struct WalkerTask {
@@ -66,10 +67,22 @@ fn head_for(first: u32, node: u32) -> f32 {
     var squared = 0.0;
     for (var i = 0u; i < DOFS; i++) {
         next[i] = unwrapped(model.dofs[i], here[i], input_float(first + (node / 16u * DOFS + i) * 16u + node % 16u));
-        let off = (next[i] - here[i]) * model.dofs[i].weight;
+        let off = (next[i] - here[i]) * model.dofs[i].influence;
         squared += off * off;
     }
     return squared;
+}
+
+// How far a share of the way to `next` is from the random configuration that `rng` draws.
+fn distance_from_lure(rng: u32, along: f32) -> f32 {
+    var squared = 0.0;
+    for (var i = 0u; i < DOFS; i++) {
+        let dof = model.dofs[i];
+        let value = mix(here[i], next[i], along);
+        let off = (unwrapped(dof, value, mix(dof.low, dof.high, random_uniform(rng, i))) - value) * dof.influence;
+        squared += off * off;
+    }
+    return sqrt(squared);
 }
 
 // One value of `here`, with no indexing by a variable.
@@ -159,7 +172,8 @@ fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(num_workgroups) groups: v
             let is_free = is_free_at(min(along, 1.0), rule.pad);
             var key = 0u;
             if kind == PROBE && (is_free || lane == 0u) {
-                key = ~((bitcast<u32>(potential()) & ~(LANES - 1u)) | lane);
+                let height = select(potential(), distance_from_lure(fork(rule.lure_key, walker), along), rule.lure_key != 0u);
+                key = ~((bitcast<u32>(height) & ~(LANES - 1u)) | lane);
             }
             // A sample counts only once it has been seen to be free.
             let outcome = ~ballot(lane, u32(is_free && kind != PROBE) << lane, key);

@@ -125,7 +125,7 @@ pub fn target(object: &Any) -> PyResult<Target> {
         _ => Target::position(link, get::<Vec<f64>>(object, "position")?),
     };
     set!(target from object: point: Vec<f64>, tolerance: f64, angle_tolerance: [f64; 3], within_box: Vec<f64>,
-        alternative: usize, max_speed: f64);
+        alternative: usize, approach: Vec<f64>, max_speed: f64);
     Ok(if get(object, "line")? { target.line() } else { target })
 }
 

@@ -71,6 +71,8 @@ class Target(Value):
     alternative: int | None = None
     #: Whether the point goes there in a straight line.
     line: bool = False
+    #: The straight motion of the point, in the world, with which it must end.
+    approach: ArrayLike | None = read_by(vector)
     #: A limit on the speed of the point.
     max_speed: float | None = None
 

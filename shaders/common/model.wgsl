@@ -12,7 +12,8 @@ struct Dof {
     weight: f32,
     reach: f32,
     period: f32,
-    @size(12) robot: u32,
+    robot: u32,
+    @size(8) influence: f32,
 }
 
 // Mirrors `JointRecord`. Each column of a matrix is a row of the rigid motion.

@@ -4,4 +4,5 @@ pub(crate) mod atomic;
 pub(crate) mod budget;
 pub(crate) mod error;
 pub(crate) mod options;
+pub(crate) mod simd;
 pub(crate) mod store;

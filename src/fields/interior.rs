@@ -91,7 +91,7 @@ fn holds(piece: &Convex, point: &Vec3) -> bool {
             let along = (point - from).dot(&(to - from)) / (to - from).norm_squared().max(f64::MIN_POSITIVE);
             (point - from.lerp(to, along.clamp(0.0, 1.0))).norm() <= piece.radius
         }
-        Core::Triangle(_) | Core::Tetrahedron(_) => false,
+        Core::Hull(_) | Core::Triangle(_) | Core::Tetrahedron(_) => false,
         Core::Polygon(ring) => surrounds(ring, &Vec3::z()),
         Core::Prism { base, rise } => {
             (0.0..=rise.norm_squared()).contains(&(point - base[0]).dot(rise)) && surrounds(base, rise)

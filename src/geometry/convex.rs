@@ -1,5 +1,6 @@
 //! Convex primitives. Everything else in the crate sees them through their support function.
 
+use super::hull::Hull;
 use super::{Transform, Vec3, apply, unapply};
 
 /// The sharp part of a [`Convex`]. In a planar scene it lies in the plane z = 0.
@@ -29,6 +30,8 @@ pub(crate) enum Core {
         top: f64,
         half_height: f64,
     },
+    /// Only ever a bound, and no piece.
+    Hull(Box<Hull>),
 }
 
 /// All points within `radius` of a core: a sphere is a rounded point, a capsule a rounded segment.
@@ -65,6 +68,7 @@ impl Core {
     pub fn support(&self, direction: &Vec3) -> Vec3 {
         match self {
             Self::Point(point) => *point,
+            Self::Hull(hull) => hull.support(direction),
             Self::Segment(points) => farthest(points, direction),
             Self::Triangle(points) => farthest(points, direction),
             Self::Tetrahedron(points) => farthest(points, direction),
@@ -92,6 +96,7 @@ impl Core {
         let mean = |points: &[Vec3]| points.iter().sum::<Vec3>() / points.len() as f64;
         match self {
             Self::Point(point) => *point,
+            Self::Hull(hull) => hull.mean,
             Self::Segment(points) => mean(points),
             Self::Triangle(points) => mean(points),
             Self::Tetrahedron(points) => mean(points),
@@ -108,6 +113,7 @@ impl Core {
         };
         match self {
             Self::Point(point) => (point - from).norm(),
+            Self::Hull(hull) => most(&Vec::from_iter(hull.points()), from),
             Self::Segment(points) => most(points, from),
             Self::Triangle(points) => most(points, from),
             Self::Tetrahedron(points) => most(points, from),
@@ -125,7 +131,7 @@ impl Core {
     /// The directions of the core's straight edges, not normalised. A frustum gives its axis.
     pub fn edge_directions(&self) -> Vec<Vec3> {
         match self {
-            Self::Point(_) => Vec::new(),
+            Self::Point(_) | Self::Hull(_) => Vec::new(),
             Self::Segment([a, b]) => vec![b - a],
             Self::Triangle(points) => edges(points).collect(),
             Self::Tetrahedron(points @ [a, b, c, d]) => edges(points).chain([c - a, d - b]).collect(),
@@ -139,7 +145,7 @@ impl Core {
     /// The normals of the core's flat faces in space, up to sign and not normalised.
     pub fn face_normals(&self) -> Vec<Vec3> {
         match self {
-            Self::Point(_) | Self::Segment(_) => Vec::new(),
+            Self::Point(_) | Self::Segment(_) | Self::Hull(_) => Vec::new(),
             Self::Triangle([a, b, c]) => vec![(b - a).cross(&(c - a))],
             Self::Tetrahedron([a, b, c, d]) => {
                 [[a, b, c], [a, b, d], [b, c, d], [c, a, d]].map(|[a, b, c]| (b - a).cross(&(c - a))).into()
@@ -167,6 +173,7 @@ impl Convex {
         let place = |point: &Vec3| apply(by, point);
         let core = match &self.core {
             Core::Point(point) => Core::Point(place(point)),
+            Core::Hull(hull) => Core::Hull(Hull::new(&Vec::from_iter(hull.points().map(|at| place(&at)))).into()),
             Core::Segment(points) => Core::Segment(points.each_ref().map(place)),
             Core::Triangle(points) => Core::Triangle(points.each_ref().map(place)),
             Core::Tetrahedron(points) => Core::Tetrahedron(points.each_ref().map(place)),

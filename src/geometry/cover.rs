@@ -43,7 +43,7 @@ fn cover_piece(piece: &Convex, mut excess: f64, leaves: &mut Vec<Sphere>) {
             let along = |i: u32| Sphere { centre: from.lerp(to, f64::from(i) / gaps), radius, size: 1 };
             return leaves.extend((0..=gaps as u32).map(along));
         }
-        Core::Triangle(_) | Core::Tetrahedron(_) => return,
+        Core::Triangle(_) | Core::Tetrahedron(_) | Core::Hull(_) => return,
         Core::Polygon(ring) => vec![ring.to_vec()],
         Core::Prism { base, rise } => vec![base.to_vec(), base.iter().map(|corner| corner + rise).collect()],
         Core::Cuboid { pose, half } => {

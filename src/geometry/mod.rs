@@ -7,6 +7,7 @@ mod convex;
 mod cover;
 pub(crate) mod curves;
 mod grid;
+mod hull;
 mod mesh;
 mod node;
 mod octree;
@@ -23,6 +24,7 @@ mod simplex;
 mod solid;
 #[cfg(test)]
 pub(crate) mod tests;
+mod wrapping;
 
 pub(crate) use bitmap::{Bitmap, Cell, Dims};
 pub(crate) use convex::{Convex, Core};

@@ -7,6 +7,8 @@ use super::{Convex, Vec3};
 pub(crate) struct Node {
     /// Encloses the pieces below; in a leaf it is the piece itself.
     pub bound: Convex,
+    /// A closer bound, for the large parts of a mesh.
+    pub hull: Option<Box<Convex>>,
     /// A ball around the pieces below, for a first quick test.
     pub centre: Vec3,
     pub radius: f64,
@@ -23,6 +25,6 @@ impl Node {
     pub(super) fn leaf(piece: Convex) -> Self {
         let centre = piece.core.centre();
         let radius = piece.core.reach(&centre) + piece.radius;
-        Self { bound: piece, centre, radius, second: 0, is_closed: false, has_witness: true }
+        Self { bound: piece, hull: None, centre, radius, second: 0, is_closed: false, has_witness: true }
     }
 }

@@ -78,6 +78,12 @@ impl<'a> Part<'a> {
         }
     }
 
+    /// The same, or its hull if it has one.
+    #[inline]
+    pub fn closest_bound(&self) -> Cow<'a, Convex> {
+        if let Self::Tree([Node { hull: Some(hull), .. }, ..]) = self { Cow::Borrowed(hull) } else { self.bound() }
+    }
+
     /// The parts that an inner part splits into.
     #[inline]
     pub fn children(&self) -> smallvec::SmallVec<[Self; 8]> {

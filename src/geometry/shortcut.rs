@@ -62,9 +62,13 @@ pub(crate) fn cheapest<const STATES: usize>(
     // For each waypoint and state: the cost, the edge that leads there, and the state before that.
     let mut best = vec![[(f64::INFINITY, 0, 0); STATES]; last + 1];
     best[0][first].0 = 0.0;
-    let mut order = Vec::from_iter(0..edges.len());
-    order.sort_by_key(|&edge| edges[edge][0]);
-    for (edge, before) in order.into_iter().flat_map(|edge| (0..STATES).map(move |state| (edge, state))) {
+    let mut order = Vec::new();
+    if !edges.is_sorted_by_key(|edge| edge[0]) {
+        order.extend(0..edges.len());
+        order.sort_by_key(|&edge| edges[edge][0]);
+    }
+    let order = (0..edges.len()).map(|rank| order.get(rank).copied().unwrap_or(rank));
+    for (edge, before) in order.flat_map(|edge| (0..STATES).map(move |state| (edge, state))) {
         let [from, to] = edges[edge];
         let (added, after) = cost(edge, before);
         if best[from][before].0 + added < best[to][after].0 {

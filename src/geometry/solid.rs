@@ -48,6 +48,9 @@ impl Solid {
         let mut nodes = Vec::with_capacity(2 * leaves.len());
         assemble(&mut Vec::from_iter(&leaves), spatial, &mut nodes);
         let has_mesh = shapes.iter().any(|shape| matches!(shape.form, Form::Mesh(_)));
+        if has_mesh {
+            super::wrapping::wrap(&mut nodes, 0);
+        }
         Self { shapes, nodes, reach, has_mesh, spatial, cover: Kept::default(), filled_cover: Kept::default() }
     }
 
@@ -166,7 +169,7 @@ fn assemble(items: &mut [&Node], spatial: bool, nodes: &mut Vec<Node>) {
     };
     let at = nodes.len();
     let has_witness = items.iter().any(|leaf| leaf.has_witness);
-    nodes.push(Node { bound, centre, radius, second: 0, is_closed: false, has_witness });
+    nodes.push(Node { bound, hull: None, centre, radius, second: 0, is_closed: false, has_witness });
 
     let longest = Vec3::from(axes.matrix().column(half.imax()));
     let split = items.len() / 2;

@@ -44,10 +44,9 @@ impl Search {
             self.turn += 1;
             let side = if self.turn.is_multiple_of(4) && sizes[GOAL] > 0 { 1 - smaller } else { smaller };
             let sample = model.random_configuration(&mut forest.random);
-            let (nearest, distance) = model.nearest(&forest.graph.sides[side], &sample);
-            let node = forest.graph.members[side][nearest];
+            let node = forest.nearest(side, &sample);
             let from = forest.graph.at(node);
-            let share = (range * self.range_shares[node] / distance).min(1.0);
+            let share = (range * self.range_shares[node] / model.separation(from, &sample)).min(1.0);
             edges.extend(from);
             edges.extend(
                 model.dofs.iter().zip(from).zip(sample).map(|((dof, &a), b)| a + (dof.unwrapped(a, b) - a) * share),
@@ -77,6 +76,7 @@ impl Search {
             tasks: &Vec::from_iter(grown.iter().map(extension)),
             aims: forest.graph.sides.each_ref(),
             key: 0,
+            lure_key: 0,
             lengths: [range; 2],
             brownian_span: 0.0,
             leap: false,

@@ -5,7 +5,7 @@
 
 use nalgebra::{Quaternion, Rotation3, UnitQuaternion};
 
-use crate::geometry::{Transform, Vec3, apply, planar_pose};
+use crate::geometry::{Transform, Vec3, apply};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum JointKind {
@@ -45,7 +45,7 @@ impl Joint {
 }
 
 /// The rotation in the first four numbers of `q`: x, y, z and w.
-pub(super) fn quaternion(q: &[f64]) -> UnitQuaternion<f64> {
+pub(crate) fn quaternion(q: &[f64]) -> UnitQuaternion<f64> {
     UnitQuaternion::from_quaternion(Quaternion::new(q[3], q[0], q[1], q[2]))
 }
 
@@ -111,6 +111,14 @@ impl Tree {
         std::iter::successors(joint, |&joint| self.joints[joint].parent)
     }
 
+    /// The last joint that the chains from two joints share.
+    pub fn common_joint(&self, [mut a, mut b]: [Option<usize>; 2]) -> Option<usize> {
+        while a? != b? {
+            (a, b) = (a.min(b), self.joints[a.max(b)?].parent);
+        }
+        a
+    }
+
     /// Every joint's frame in the world at configuration `q`.
     pub fn poses(&self, q: &[f64]) -> Vec<Transform> {
         let mut poses = Vec::with_capacity(self.joints.len());
@@ -163,7 +171,13 @@ impl Tree {
         for joint in &self.joints {
             let mut pose = joint.parent.map_or(joint.origin, |parent| poses[first + parent] * joint.origin);
             match joint.kind {
-                JointKind::Revolute => pose.rotation *= planar_pose(0.0, 0.0, joint.value(q)).rotation,
+                JointKind::Revolute => {
+                    let (sin, cos) = joint.value(q).sin_cos();
+                    let [x, y, _] = &mut pose.rotation.matrix_mut_unchecked().data.0;
+                    for (x, y) in x.iter_mut().zip(y) {
+                        (*x, *y) = (*x * cos + *y * sin, *y * cos - *x * sin);
+                    }
+                }
                 JointKind::Prismatic(axis) => pose.translation.vector += pose.rotation * axis * joint.value(q),
                 JointKind::Ball => pose.rotation *= quaternion(&q[joint.dof..]).to_rotation_matrix(),
             }

@@ -28,11 +28,12 @@ pub(crate) use goal::{
     ANYWHERE, END_TOLERANCE, Extent, Goal, GoalTolerance, Orientation, Parameterization, PointSpeed, Target,
 };
 pub(crate) use inverse_kinematics::{DampedLeastSquares, Residuals};
+pub(crate) use kinematics::quaternion;
 pub(crate) use kinematics::{Frame, Joint, JointKind, Tree};
 pub(crate) use mesh::weld;
 pub use named_task::{Anchor, Task};
 pub(crate) use object::{Grasp, Object, Touch, grasp_links};
-pub(crate) use path_constraints::PathConstraints;
+pub(crate) use path_constraints::{LINE_TOLERANCE, PathConstraints};
 pub use plan::{Cause, Event, EventKind, Level, Path, Plan, Stats, Status, Timing};
 pub(crate) use robot::{Car, Dof, DofKind, LIMIT_ROUNDING, Link, RobotKind, RobotModel};
 pub use scene::Scene;

@@ -7,7 +7,7 @@ use super::{Extent, Goal, Measure, Residuals, RobotModel, System, Target, TaskGo
 use crate::geometry::{Transform, Vec3};
 
 /// How far a point may stray from its straight line, in metres.
-const LINE_TOLERANCE: f64 = 1e-3;
+pub(crate) const LINE_TOLERANCE: f64 = 1e-3;
 
 impl RobotModel {
     /// The target whose point goes there in a straight line, and where that point starts.
@@ -17,16 +17,21 @@ impl RobotModel {
         Some((target, self.links[target.link].frame.place(&self.tree.poses(&self.start), &target.point)))
     }
 
-    /// Its constraints, and a thin cylinder around its line.
-    pub fn kept_targets(&self) -> Vec<Target> {
-        let tube = self.line_to().map(|(target, from)| {
-            let along = target.at - from;
-            let axes = Rotation3::rotation_between(&Vec3::z(), &along).unwrap_or_default();
-            let half_height = along.norm() / 2.0 + LINE_TOLERANCE;
-            let extent = Extent::Cylinder { axes, radius: LINE_TOLERANCE, half_height };
-            Target { point: target.point, extent, ..Target::near(target.link, from + along / 2.0, LINE_TOLERANCE) }
-        });
-        self.constraints.iter().cloned().chain(tube).collect()
+    /// The target whose point ends with a straight approach, and where that begins.
+    pub fn approach_to(&self) -> Option<(&Target, Vec3)> {
+        let Goal::Targets(targets) = &self.goal else { return None };
+        targets.first().zip(self.approach).map(|(target, approach)| (target, target.at - approach))
+    }
+}
+
+impl Target {
+    /// A thin cylinder around the line from `from` to it.
+    pub fn tube(&self, from: &Vec3) -> Self {
+        let along = self.at - from;
+        let axes = Rotation3::rotation_between(&Vec3::z(), &along).unwrap_or_default();
+        let half_height = along.norm() / 2.0 + LINE_TOLERANCE;
+        let extent = Extent::Cylinder { axes, radius: LINE_TOLERANCE, half_height };
+        Self { point: self.point, extent, ..Self::near(self.link, from + along / 2.0, LINE_TOLERANCE) }
     }
 }
 

@@ -114,6 +114,8 @@ pub(crate) struct RobotModel {
     pub constraints: Vec<Target>,
     /// Whether the point of the goal's one target goes there in a straight line.
     pub line: bool,
+    /// Or else the straight motion, in the world, with which it must end.
+    pub approach: Option<Vec3>,
     pub point_speed: Option<PointSpeed>,
     /// The velocity and the acceleration at the start. Empty for rest.
     pub start_rates: [Vec<f64>; 2],
@@ -180,6 +182,7 @@ impl RobotModel {
             goal_tolerance: GoalTolerance::Exact,
             constraints: Vec::new(),
             line: false,
+            approach: None,
             point_speed: None,
             start_rates: Default::default(),
             priority: None,
@@ -245,6 +248,18 @@ impl RobotModel {
     /// Whether two links are exempt from checks: parent and child, or named in `ignore`.
     /// A link without a shape does not come between parent and child unless it adds a second joint.
     pub fn may_overlap(&self, a: usize, b: usize) -> bool {
+        self.exempt_pairs()(a, b)
+    }
+
+    /// The same, for many questions.
+    pub fn exempt_pairs(&self) -> impl Fn(usize, usize) -> bool {
+        let count = if self.ignore.is_empty() { 0 } else { self.links.len() };
+        let mut is_ignored = vec![false; count * count];
+        self.ignore.iter().for_each(|&[a, b]| is_ignored[a.min(b) * count + a.max(b)] = true);
+        move |a, b| is_ignored.get(a.min(b) * count + a.max(b)) == Some(&true) || self.are_neighbours(a, b)
+    }
+
+    fn are_neighbours(&self, a: usize, b: usize) -> bool {
         let upper = a.min(b);
         let lower = a.max(b);
         let mut ancestors = std::iter::successors(self.links[lower].parent, |&link| self.links[link].parent);
@@ -252,8 +267,6 @@ impl RobotModel {
         let adjacent =
             joints[0] == joints[1] || joints[1].is_some_and(|joint| self.tree.joints[joint].parent == joints[0]);
         adjacent && ancestors.find(|&link| self.links[link].solid.is_some()) == Some(upper)
-            || self.ignore.contains(&[a, b])
-            || self.ignore.contains(&[b, a])
     }
 
     /// How the robot moves from `from` to `to`: for each speed limit, the first degree of freedom

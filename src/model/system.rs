@@ -125,8 +125,9 @@ impl<'a> System<'a> {
             ..*joint
         }));
         let first_body = self.bodies.len();
+        let may_overlap = robot.exempt_pairs();
         for (link, solid) in robot.links.iter().enumerate().filter_map(|(i, link)| Some((i, link.solid.as_deref()?))) {
-            let earlier = (first_body..self.bodies.len()).filter(|&i| !robot.may_overlap(self.bodies[i].link, link));
+            let earlier = (first_body..self.bodies.len()).filter(|&i| !may_overlap(self.bodies[i].link, link));
             self.self_pairs.extend(earlier.map(|other| [other, self.bodies.len()]));
             self.bodies.push(Body { robot: index, link, frame: self.link_frame(index, link), solid });
         }
@@ -184,8 +185,9 @@ impl<'a> System<'a> {
     /// For each degree of freedom, how far any point of a body can move for each unit of it.
     pub fn reaches(&self) -> Vec<f64> {
         let mut reaches = vec![0.0; self.dofs.len()];
+        let mut own = reaches.clone();
         for body in &self.bodies {
-            let mut own = vec![0.0; self.dofs.len()];
+            own.fill(0.0);
             let ball = &body.solid.nodes[0];
             let mut lever = crate::geometry::apply(&body.frame.offset, &ball.centre).norm() + ball.radius;
             for joint in self.tree.chain(body.frame.joint).map(|joint| &self.tree.joints[joint]) {
@@ -200,7 +202,7 @@ impl<'a> System<'a> {
                 }
                 lever += joint.origin.translation.vector.norm();
             }
-            reaches.iter_mut().zip(own).for_each(|(reach, own): (&mut f64, f64)| *reach = reach.max(own));
+            reaches.iter_mut().zip(&own).for_each(|(reach, own): (&mut f64, _)| *reach = reach.max(*own));
         }
         reaches
     }

@@ -11,6 +11,8 @@ use crate::{Error, Result};
 const LONGEST_PERIOD: f64 = 0.05;
 /// The most that a part of a quaternion changes in one step, so that the chord stays near the sphere.
 const LONGEST_TURN: f64 = 0.02;
+/// A corner that cannot be proven is taken ever more tightly, and with a stop once its blend is under so many seconds.
+const NARROWEST_BLEND: f64 = 1e-3;
 /// How many waits before the start are tried among moving obstacles.
 const WAITS: usize = 32;
 
@@ -160,6 +162,7 @@ impl<'a> Timer<'a> {
             let Some((time, reason)) = fault else { return Ok(states) };
             let away = |corner: &usize| (passes[*corner] + filter.delay() - time).abs().to_bits();
             match (0..corners).filter(|&corner| blends[corner] > 0.0).min_by_key(away) {
+                Some(corner) if blends[corner] > NARROWEST_BLEND => blends[corner] /= 3.0,
                 Some(corner) => blends[corner] = 0.0,
                 None => {
                     return refuse(format!(

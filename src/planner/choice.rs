@@ -66,6 +66,11 @@ pub(crate) fn among_still_obstacles(system: &System, kernels: &dyn Kernels) -> V
 
 /// The planners to try, in order.
 pub(crate) fn candidates(wanted: Method, system: &System, kernels: &dyn Kernels) -> Result<Vec<Method>> {
+    if system.robots.iter().any(|robot| robot.approach_to().is_some())
+        && (system.robots.len() > 1 || !system.world.movers.is_empty())
+    {
+        return Err(Error::Unsupported("an `approach` is planned only for a lone robot among still obstacles".into()));
+    }
     let able = |method: &Method| why_unsupported(*method, system).is_none();
     let wanted = match wanted {
         Method::Auto if system.objects().next().is_some() => Method::Pvdp,

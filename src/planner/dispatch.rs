@@ -1,8 +1,8 @@
 //! Runs methods, side by side or in turn. This is the one place where the user's options become each method's own settings.
 
 use super::choice::among_still_obstacles;
-use super::near_end;
 use super::portfolio::{Finish, race};
+use super::{approach, near_end};
 use crate::control::Steering;
 use crate::methods::{
     best_first, brownian, car, constrained, damper, learning, line, octree, prioritized, rrt_connect, variational,
@@ -20,7 +20,13 @@ const MOST_PENALTY: f64 = 1e6;
 pub(super) fn run(query: &Query, options: &Options, methods: &[Method]) -> (Method, Outcome) {
     let mut method = methods[0];
     let outcome = ends::goals(query).and_then(|goals| {
-        if let [first, Method::Brownian] = *methods
+        if query.system.robots[0].approach_to().is_some() {
+            return approach::plan(query, &goals, &mut |before| {
+                let outcome;
+                (method, outcome) = run(before, options, methods);
+                outcome
+            });
+        } else if let [first, Method::Brownian] = *methods
             && may_race(query, first)
         {
             let mut finish = Finish::First;

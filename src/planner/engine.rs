@@ -76,6 +76,7 @@ impl Engine {
             stopwatch: &stopwatch,
             report: &report,
             listener,
+            last_route: &[],
             rival: None,
         };
         let (name, outcome) = solve(&query, options, last)?;
@@ -124,6 +125,7 @@ fn with_clearance(query: &Query, options: &Options, planner: &str, proven: Prove
         query.note(format!("`{planner}` does not weigh the map's costs; `wavefront` and `car` do"));
     }
     let is_pliable = matches!(system.robots[..], [robot] if robot.as_car().is_none() && robot.line_to().is_none())
+        && system.robots[0].approach_to().is_none()
         && world.movers.is_empty()
         && world.tasks.is_empty()
         && PathConstraints::of(system).is_empty()

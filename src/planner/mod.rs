@@ -1,5 +1,6 @@
 //! The `Planner` object: the choice of backend and method, replanning, and batches.
 
+mod approach;
 pub(crate) mod batch;
 pub(crate) mod choice;
 mod clearance;

@@ -1,8 +1,16 @@
-//! `--optimize`: more searches from other seeds, and more smoothing of the best so far, for as long as the user allows.
+//! `--optimize`: more searches from other seeds, whose paths are shortened side by side, for as long as the user allows.
 
 use super::dispatch;
-use crate::query::{PlanningContext, Proven, Query, discretize, optional};
+use crate::compute::motion::Sampling;
+use crate::motion::Optimizer;
+use crate::query::{Outcome, Phase, PlanningContext, Proven, Query, discretize, optional};
 use crate::{Method, Options, Result};
+
+/// The rounds of shortening that follow each search.
+const ROUNDS: usize = 6;
+/// Edges are sampled this much more densely than in a search, and keep this share of its spacing from obstacles.
+const DENSER: f32 = 2.0;
+const PAD: f32 = 1.0 / 64.0;
 
 /// The best of `best`, which `method` found, and of what can be found in the time.
 pub(super) fn optimize(query: &Query, options: &Options, method: Method, mut best: Proven) -> Result<Proven> {
@@ -11,30 +19,80 @@ pub(super) fn optimize(query: &Query, options: &Options, method: Method, mut bes
         method,
         Method::Brownian | Method::RrtConnect | Method::Constrained | Method::Prioritized | Method::Vdp
     );
-    let can_smooth = system.robots.len() == 1
+    let can_shorten = matches!(system.robots[..], [robot] if robot.approach_to().is_none())
         && query.smooth
         && !matches!(method, Method::Car | Method::Line | Method::Constrained | Method::Damper | Method::Prioritized);
     // Grid agents are improved by their own planner, and a plan with objects tells more than its paths.
     if options.optimize.is_zero()
-        || !is_random && !can_smooth
+        || !is_random && !can_shorten
         || system.world.grid_agents
         || system.objects().next().is_some()
     {
         return Ok(best);
     }
-    let deadline = query.deadline.at_most(options.optimize);
     let first = best.cost();
-    for turn in (1..).take_while(|_| !deadline.passed()) {
-        let report = Default::default();
-        let again = Query { deadline: deadline.clone(), ..query.again(turn, &report) };
-        let smoothed = || PlanningContext::new(&again, &discretize(&again)?.model)?.finish_route(&best.route(system));
-        let found = if can_smooth && (!is_random || turn % 2 == 1) {
-            smoothed()
-        } else {
-            dispatch::run(&again, options, &[method]).1
-        };
-        best = optional(found)?.filter(|found| found.cost() < best.cost()).unwrap_or(best);
+    let brief = &Query { deadline: query.deadline.at_most(options.optimize), ..query.clone() };
+    let search = |turn: u64| match is_random {
+        true => optional(dispatch::run(&brief.again(turn, &Default::default()), options, &[method]).1),
+        false => Ok(None),
+    };
+    if can_shorten {
+        // It ends by running out of time.
+        optional(shorten(brief, &mut best, search))?;
+    }
+    for turn in (1..).take_while(|_| !can_shorten && !brief.deadline.passed()) {
+        best = search(turn)?.filter(|found| found.cost() < best.cost()).unwrap_or(best);
     }
     query.note(format!("optimising took the cost from {first:.4} to {:.4}", best.cost()));
     Ok(best)
+}
+
+/// Lowers `best` until the deadline. Each turn, `search` may add a candidate.
+fn shorten(query: &Query, best: &mut Proven, search: impl Fn(u64) -> Result<Option<Proven>>) -> Outcome<()> {
+    let system = query.system;
+    let model = &discretize(query)?.model.merged();
+    let context = PlanningContext::new(query, model)?;
+    let sampling = Sampling { spacing: model.spacing / DENSER, pad: PAD * model.spacing };
+    let mut optimizer = Optimizer { model, collision: &*context.collision, sampling, candidates: Vec::new() };
+    let mut random = query.random();
+    // Candidates may end at different goals, of which the kernels have only rounded copies.
+    let mut goals = Vec::new();
+    let mut fresh = Some(best.route(system));
+    for turn in 1.. {
+        query.deadline.check()?;
+        if let Some(route) = fresh.filter(|route| route.len() > 1) {
+            let narrowed = Vec::from_iter(route.iter().map(|q| context.narrowed(q)));
+            optimizer.candidates.push(model.unwrapped(narrowed.iter().map(Vec::as_slice)));
+            goals.push(route[route.len() - 1].clone());
+        }
+        query.timed(Phase::Smooth, || (0..ROUNDS).try_for_each(|_| optimizer.round(&mut random)))?;
+        if let Some(path) = optimizer.candidates.first() {
+            let waypoints = Vec::from_iter(path.chunks(model.dofs.len()));
+            let away =
+                |goal: &&Vec<f64>| model.separation(&context.narrowed(goal), waypoints[waypoints.len() - 1]).to_bits();
+            let mut route = vec![system.start()];
+            waypoints[1..waypoints.len() - 1]
+                .iter()
+                .for_each(|q| route.push(context.widened(&route[route.len() - 1], q)));
+            route.extend(goals.iter().min_by_key(away).map(|goal| system.unwrapped(&route[route.len() - 1], goal)));
+            let length: f64 = route.windows(2).map(|step| system.robots[0].length(&step[0], &step[1])).sum();
+            match (length < best.cost()).then(|| query.prove(&route)).transpose()? {
+                Some(Ok(proven)) if proven.cost() < best.cost() => *best = proven,
+                Some(Err(_)) => {
+                    // Something slipped between the samples.
+                    optimizer.sampling.spacing = (0.8 * optimizer.sampling.spacing).max(sampling.spacing / 8.0);
+                    optimizer.candidates.remove(0);
+                    fresh = Some(best.route(system));
+                    continue;
+                }
+                _ => {}
+            }
+        }
+        let found = search(turn)?;
+        fresh = found.as_ref().map(|found| found.route(system));
+        if let Some(found) = found.filter(|found| found.cost() < best.cost()) {
+            *best = found;
+        }
+    }
+    Ok(())
 }

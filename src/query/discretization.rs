@@ -10,7 +10,7 @@ use super::stopwatch::Phase;
 use crate::compute::motion::SphereModel;
 use crate::fields::RobotKey;
 use crate::geometry::{Core, Grid, Solid, Vec3};
-use crate::model::{Body, Bounds, JointKind, System};
+use crate::model::{Body, Bounds, Dof, DofKind, JointKind, System};
 use crate::verify::{ClosePair, close_neighbours};
 use crate::{Arbitration, Result};
 
@@ -58,7 +58,9 @@ pub(crate) fn discretize(query: &Query) -> Result<Discretization> {
     }
     let obstacle_model = query.timed(Phase::Fields, || query.fields().obstacle_model(grid))?;
     // Primitives are measured exactly however coarse the grid is, so there the robot's size decides.
-    let size = query.system.reaches().into_iter().fold(0.0, f64::max);
+    // A part of a quaternion turns a body twice as far as an angle does.
+    let lever = |(reach, dof): (f64, &&Dof)| if let DofKind::Quaternion(_) = dof.kind { reach / 2.0 } else { reach };
+    let size = query.system.reaches().into_iter().zip(&query.system.dofs).map(lever).fold(0.0, f64::max);
     let excess = if world.spatial && obstacle_model.field.is_none() {
         size * EXCESS_OF_ROBOT
     } else {

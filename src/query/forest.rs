@@ -65,13 +65,16 @@ pub(crate) fn grow(
                 false => round(forest),
             });
             return found.map_err(|error| Stop::from(error).at_time_limit(&forest.progress()));
-        } else if let Some(proven) = query.straight_to(goals)? {
+        } else if query.last_route.is_empty()
+            && let Some(proven) = query.straight_to(goals)?
+        {
             return Ok(Some(proven));
         }
         let mut made = discretize(query)?;
         if wants_potential || goals.is_empty() || query.system.has_targets() && !query.system.world.spatial {
             made.add_potential(query, goals, arbitration)?;
         }
+        made.model = made.model.merged();
         let loaded = PlanningContext::new(query, &space.get_or_init(|| made).model)?;
         let forest = forest.insert(Forest::new(context.get_or_init(|| loaded), goals));
         forest.plant_ends().map(|()| None).map_err(|error| Stop::from(error).at_time_limit(&forest.progress()))
@@ -105,7 +108,35 @@ impl<'a> Forest<'a> {
                 ends.extend(targets::find_goals(self.context, &mut self.random)?);
             }
         }
-        self.plant(&ends, true)
+        self.plant(&ends, true)?;
+        self.follow_last_route()
+    }
+
+    /// Lets each side begin with what is still free of the query's last route, as seen from its own end.
+    fn follow_last_route(&mut self) -> Result<()> {
+        let context = self.context;
+        let route = Vec::from_iter(context.query.last_route.iter().map(|q| context.narrowed(q)));
+        if route.is_empty() {
+            return Ok(());
+        }
+        let edges = route.windows(2).flat_map(|edge| context.model.unwrapped(edge.iter().map(Vec::as_slice)));
+        let free = context.collision.check_edges(&Vec::from_iter(edges), self.sampling)?;
+        for side in [START, GOAL] {
+            let from_end = |count: usize, steps: usize| if side == START { steps } else { count - 1 - steps };
+            let root = self.graph.members[side].first().copied();
+            let Some(mut node) = root.filter(|&root| self.graph.at(root) == route[from_end(route.len(), 0)]) else {
+                continue;
+            };
+            for steps in (0..free.len()).take_while(|&steps| free[from_end(free.len(), steps)]) {
+                node = self.graph.add(side, node, &route[from_end(route.len(), steps + 1)]);
+            }
+        }
+        Ok(())
+    }
+
+    /// The node of a side that is nearest `q`.
+    pub fn nearest(&self, side: usize, q: &[f32]) -> usize {
+        self.graph.members[side][self.context.model.nearest(&self.graph.sides[side], q).0]
     }
 
     pub fn has_targets(&self) -> bool {

@@ -73,7 +73,7 @@ pub(crate) struct Proven {
 impl Proven {
     pub(super) fn new(system: &System, timeline: Timeline, clearance: Option<f64>) -> Self {
         let straight = |(robot, track): (&&RobotModel, &Track)| {
-            let alone = System::new(system.world, [*robot]);
+            let alone = if system.robots.len() == 1 { system } else { &System::new(system.world, [*robot]) };
             duration(robot, &robot.start, &alone.unwrapped(&robot.start, &track.waypoints[track.waypoints.len() - 1]))
         };
         let lower_bound = system.active().iter().zip(&timeline.tracks).map(straight).sum();

@@ -38,6 +38,8 @@ pub(crate) struct Query<'a> {
     /// The plan so far, for what a planner has to tell beside its outcome.
     pub report: &'a RefCell<Plan>,
     pub listener: Option<&'a Listener>,
+    /// An earlier route between the same ends, of which a search may use what is still free. Mostly empty.
+    pub last_route: &'a [Vec<f64>],
     /// Lets the other method of a portfolio catch up. It fails like a deadline if that one has won.
     pub rival: Option<&'a dyn Fn(u64) -> Result<()>>,
 }

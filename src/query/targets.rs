@@ -118,6 +118,7 @@ pub(crate) fn find_goals(context: &PlanningContext, random: &mut Random) -> Resu
         tasks: &vec![WalkerTask { legs: 0, descents: DESCENTS, aim: NONE }; walkers],
         aims: [&Nodes::default(); 2],
         key: random.random(),
+        lure_key: 0,
         lengths: [0.01, 0.2].map(|share| share * model.diameter()),
         brownian_span: 0.0,
         leap: true,

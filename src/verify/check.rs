@@ -14,8 +14,10 @@ use crate::{Plan, Result, Scene};
 
 /// How many of a crowd's steps one thread proves at a time.
 const RUN: usize = 16;
-/// How many runs a path among meshes is cut into. Each must find its own nearest approach, so more cost more in all.
+/// How many runs a path among meshes is cut into, and the fewest steps of one. Each must find its own nearest approach,
+/// so more cost more in all.
 const MESH_RUNS: usize = 6;
+const SHORTEST_MESH_RUN: usize = 8;
 /// The start of a contact is found to within this share of its step.
 const TIME_PRECISION: f64 = 1e-7;
 
@@ -182,7 +184,7 @@ fn first_collision(
     let run = match () {
         () if !allowances.is_empty() => steps.max(1),
         () if verifier.is_crowded() => RUN,
-        () if verifier.has_mesh() => steps.div_ceil(MESH_RUNS).max(1),
+        () if verifier.has_mesh() => steps.div_ceil(MESH_RUNS).max(SHORTEST_MESH_RUN),
         () => steps.max(1),
     };
     let discs = Discs::of(verifier.system).filter(|_| verifier.is_crowded() && allowances.is_empty());

@@ -37,6 +37,13 @@ impl Nearest {
     pub fn within(certainty: f64) -> Self {
         Self { distance: f64::INFINITY, certainty }
     }
+
+    /// The gap that settles a pair which must keep `least`: that, or if it `is_measured`, what would be a new nearest.
+    #[inline]
+    pub fn floor(&self, is_measured: bool, least: f64) -> f64 {
+        let record = self.distance * if self.distance > 0.0 { self.certainty } else { 1.0 } - 100.0 * TOUCH;
+        if is_measured && record > least { record } else { least }
+    }
 }
 
 /// A pair inside the margin.

@@ -42,7 +42,13 @@ impl Verifier<'_> {
 
     /// What the system collides with if it starts at `q`, beside the contacts that it may part from.
     pub fn at_start(&self, q: &[f64]) -> Result<Option<Contact>> {
+        if self.free_start.get().is_some_and(|known| known == q) {
+            return Ok(None);
+        }
         let contact = self.at(q, 0.0)?;
+        if contact.is_none() {
+            self.free_start.get_or_init(|| q.to_vec());
+        }
         if self.system.world.start_contact == 0.0 || contact.is_none_or(|contact| contact.other == Collider::Bounds) {
             return Ok(contact);
         }

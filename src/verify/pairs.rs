@@ -61,6 +61,13 @@ pub(crate) struct CollisionPair<'a> {
     pub meshes: [Option<&'a Solid>; 2],
 }
 
+impl CollisionPair<'_> {
+    /// How far a point can stray from a straight line in this share of the step.
+    pub(super) fn sag(&self, duration: f64) -> f64 {
+        self.acceleration * duration * duration / 8.0
+    }
+}
+
 /// Which pairs are wanted, and what they must keep.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Gaps {
@@ -121,7 +128,11 @@ impl Surroundings {
         let Gaps { margin, spare, .. } = gaps;
         let range = gaps.range.max(margin + spare);
         let changes: Vec<f64> = system.tree.joints.iter().map(|joint| joint.change(from, to)).collect();
-        let motion = |body: usize, carrier: Option<usize>| motion(system, body, carrier, [from, to], &changes);
+        let is_still = from == to;
+        let motion = |body: usize, carrier: Option<usize>| match is_still {
+            true => [0.0; 2],
+            false => motion(system, body, carrier, [from, to], &changes),
+        };
         let poses = system.tree.poses(&system.interpolate(from, to, 0.5));
         let swept: Vec<Swept> = (system.bodies.iter().enumerate())
             .map(|(index, body)| {
@@ -132,8 +143,9 @@ impl Surroundings {
             })
             .collect();
         let root = |body: usize| Part::of_solid(system.bodies[body].solid);
-        let mut pairs = Vec::with_capacity(64);
-        let with_resting = gaps.with_resting || from == to;
+        let mut pairs =
+            Vec::with_capacity((swept.len() * system.world.obstacles.len() + system.self_pairs.len()).min(256));
+        let with_resting = gaps.with_resting || is_still;
         let mut add =
             |body: usize, other: Collider, part: Part<'a>, carrier, [speed, acceleration]: [f64; 2], apart: bool| {
                 let required = spare + if apart { margin } else { 0.0 };
@@ -177,8 +189,7 @@ impl Surroundings {
         for &[a, b] in
             system.self_pairs.iter().filter(|[a, b]| swept[*a].within(&swept[*b].centre, swept[*b].radius + spare))
         {
-            let above = |body: usize| system.tree.chain(system.bodies[body].frame.joint);
-            let carrier = above(a).find(|&joint| above(b).any(|other| other == joint));
+            let carrier = system.tree.common_joint([a, b].map(|body| system.bodies[body].frame.joint));
             add(b, Collider::Body(a), root(a), carrier, sum(motion(a, carrier), motion(b, carrier)), false);
         }
         if system.robots.len() > 1 {

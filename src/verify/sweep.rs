@@ -16,10 +16,11 @@ use super::contact::TOUCH;
 use super::contact::{Contact, Nearest};
 use super::meshes;
 use super::pairs::{Collider, CollisionPair};
+use super::screen::{Doubt, Screen};
 use crate::Result;
 use crate::base::budget::Deadline;
 use crate::geometry::{
-    Convex, Part, Placed, Separation, Transform, Vec3, apply, approach, gap_along, separate, unapply,
+    Convex, Core, Part, Placed, Separation, Transform, Vec3, apply, approach, gap_along, separate, unapply,
 };
 use crate::model::System;
 
@@ -31,6 +32,8 @@ const NEAR: f64 = 1e-6;
 const PRECISION: f64 = 0.05;
 /// An interval is not split below this share of its step.
 const SHORTEST: f64 = 1e-15;
+/// A hull that has this share of the sag to spare is proven after two halvings of the interval.
+const WORTH_HALVING: f64 = 1.0 / 16.0;
 /// The clock is read once in this many splits.
 const CLOCK_PERIOD: u32 = 64;
 /// And once in this many pairs, of which a crowd has tens of thousands.
@@ -70,14 +73,13 @@ pub(super) struct Sweep<'a> {
 
 impl<'a> Sweep<'a> {
     pub fn new(system: &'a System<'a>, ends: [&'a [f64]; 2], nearest: &'a mut Nearest, deadline: &'a Deadline) -> Self {
-        let poses = Vec::with_capacity(12 * (system.tree.joints.len() + system.bodies.len()));
         Self {
             system,
             ends,
             nearest,
             deadline,
-            poses,
-            open: Vec::with_capacity(256),
+            poses: Vec::new(),
+            open: Vec::new(),
             splits: 0,
             flipped: Vec::new(),
             sheet_face: None,
@@ -100,12 +102,39 @@ impl<'a> Sweep<'a> {
     }
 
     fn attempt(&mut self, pairs: &'a [CollisionPair<'a>]) -> Result<Option<Contact>> {
+        let is_screened = self.system.world.spatial && self.ends[0] != self.ends[1];
+        let trees = |pair: &CollisionPair<'a>| match pair.roots {
+            [Part::Tree(a), Part::Tree(b)] if is_screened => Some([a, b]),
+            _ => None,
+        };
+        let mut doubts = Vec::with_capacity(if is_screened { 2 * pairs.len() } else { 0 });
+        doubts.extend(pairs.iter().filter_map(|pair| Some(Doubt::new(pair, trees(pair)?))));
+        let mut screen = Screen::new(self.system, self.ends, self.deadline, doubts);
+        while let Some((doubts, span)) = screen.next(self.nearest)? {
+            let parts = doubts.iter().map(|doubt| (doubt.pair, doubt.trees.map(Part::Tree)));
+            if let Some(contact) = self.prove_all(parts, span)? {
+                return Ok(Some(contact));
+            }
+        }
+        self.prove_all(pairs.iter().filter(|pair| trees(pair).is_none()).map(|pair| (pair, pair.roots)), [0.0, 1.0])
+    }
+
+    /// Proves some parts over a `width` of the step.
+    fn prove_all(
+        &mut self,
+        parts: impl Iterator<Item = (&'a CollisionPair<'a>, [Part<'a>; 2])>,
+        [from, width]: [f64; 2],
+    ) -> Result<Option<Contact>> {
         self.open.clear();
+        self.open.extend(parts.map(|(pair, parts)| Open { pair, parts, hint: None }));
+        if self.open.is_empty() {
+            return Ok(None);
+        }
         self.poses.clear();
-        self.open.extend(pairs.iter().map(|pair| Open { pair, parts: pair.roots, hint: None }));
-        let first = self.place(0.0);
-        let last = if self.ends[0] == self.ends[1] { first } else { self.place(1.0) };
-        self.prove(0..pairs.len(), 0.0, 1.0, [first, last])
+        self.poses.reserve(4 * (self.system.tree.joints.len() + self.system.bodies.len()));
+        let first = self.place(from);
+        let last = if self.ends[0] == self.ends[1] { first } else { self.place(from + width) };
+        self.prove(0..self.open.len(), from, width, [first, last])
     }
 
     /// Stores the poses at `at`, and returns where they start.
@@ -154,12 +183,6 @@ impl<'a> Sweep<'a> {
         (&bodies[pair.body], if let Collider::Body(other) = pair.other { Some(&bodies[other]) } else { None })
     }
 
-    /// The gap that settles a pair which must keep `least`: that, or what would be a new nearest.
-    fn floor(&self, pair: &CollisionPair, least: f64) -> f64 {
-        let record = (self.nearest.distance * self.nearest.certainty).min(self.nearest.distance) - 100.0 * TOUCH;
-        if pair.measured { record.max(least) } else { least }
-    }
-
     /// Proves two parts over the interval, or finds a contact, or leaves parts of them open for shorter intervals.
     fn refine(&mut self, open: Open<'a>, interval: &Interval) -> Result<Option<Contact>> {
         let Open { pair, parts: [a, b], hint } = open;
@@ -171,12 +194,12 @@ impl<'a> Sweep<'a> {
         let touching = pair.required - TOUCH;
         let may_touch_faces = pair.meshes.iter().any(Option::is_some) && (-TOUCH..APART).contains(&touching);
         let mut least = if may_touch_faces { APART } else { touching };
-        let mut floor = self.floor(pair, least);
+        let mut floor = self.nearest.floor(pair.measured, least);
         if (centres[1] - centres[0]).norm() - radius_a - radius_b - travel >= floor {
             return Ok(None);
         }
 
-        let mut bounds = [a.bound(), b.bound()];
+        let mut bounds = [a.closest_bound(), b.closest_bound()];
         if let Some(normal) = hint
             && let [first, second] = self.placed(pair, &bounds, interval.instants[1])
             && self.stay_apart(pair, &bounds, (normal, gap_along(first, second, &normal)), floor, interval)
@@ -188,7 +211,7 @@ impl<'a> Sweep<'a> {
         if leaves {
             if pair.measured && found.distance < self.nearest.distance {
                 self.nearest.distance = found.gap.max(found.distance - PRECISION * (found.gap - floor).max(0.0));
-                floor = self.floor(pair, least).min(found.gap - TOUCH).max(least);
+                floor = self.nearest.floor(pair.measured, least).min(found.gap - TOUCH).max(least);
             }
             let mut sheet_face = None;
             if may_touch_faces && (touching..NEAR).contains(&found.gap) {
@@ -219,7 +242,10 @@ impl<'a> Sweep<'a> {
             self.deadline.check()?;
         }
         let side = usize::from(a.is_leaf() || !b.is_leaf() && radius_b > radius_a);
-        if leaves || [radius_a, radius_b][side] < travel {
+        // A hull leaves little to gain by smaller parts, so shorter intervals are tried while it is apart.
+        let has_hull = bounds.iter().any(|bound| matches!(bound.core, Core::Hull(_)));
+        let is_apart = has_hull && found.gap - floor > WORTH_HALVING * pair.sag(interval.width);
+        if leaves || is_apart || [radius_a, radius_b][side] < travel {
             self.open.push(Open { hint, ..open });
             return Ok(None);
         }
@@ -251,7 +277,7 @@ impl<'a> Sweep<'a> {
         floor: f64,
         interval: &Interval,
     ) -> bool {
-        let sag = pair.acceleration * interval.width * interval.width / 8.0;
+        let sag = pair.sag(interval.width);
         let holds_at = |instant: usize| {
             let [a, b] = self.placed(pair, shapes, instant);
             gap_along(a, b, &self.carried(pair, &normal, interval.instants[1], instant)) - sag >= floor

@@ -102,3 +102,72 @@ fn proofs_and_clearances_agree_with_dense_sampling() {
     }
     assert!(clear > 100 && blocked > 100, "{clear} clear, {blocked} blocked");
 }
+
+/// The screen is for steps in space, and the distances at single configurations that judge it here do without it.
+#[test]
+fn steps_of_arms_in_space_agree_with_dense_sampling() {
+    const SHAPES: [&str; 5] = [
+        "{ sphere = 0.08, at = [0.3, 0, 0] }, { sphere = 0.03, at = [0.4, 0.1, 0] }, { sphere = 0.01, at = [0.2, 0, 0.1] }",
+        "{ capsule = { from = [0.1, 0, 0], to = [0.4, 0, 0], radius = 0.02 } }",
+        "{ box = [0.3, 0.01, 0.1], at = [0.25, 0, 0] }, { box = [0.02, 0.2, 0.02], at = [0.4, 0, 0], rpy = [0.4, 0, 0] }",
+        "{ cylinder = { radius = 0.04, height = 0.3 }, at = [0.3, 0, 0], rpy = [0, 1.5708, 0] }",
+        "{ cone = { radius = 0.1, top_radius = 0.01, height = 0.2 }, at = [0.3, 0, 0] }",
+    ];
+    const SAMPLES: u32 = 400;
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(8);
+    let mut verdicts = [0; 2];
+    for case in 0..50 {
+        let mut text = String::from("world.bounds = [[-9, -9, -9], [9, 9, 9]]\n");
+        for shape in SHAPES {
+            let at = crate::geometry::tests::random_vector(&mut random, 1.0);
+            text += &format!("[[obstacle]]\nshape = [{shape}]\n").replacen(
+                "at = [0.3, 0, 0]",
+                &format!("at = {:?}", at.as_slice()),
+                1,
+            );
+        }
+        let [a, b, c] = [case, case / 5, case / 2].map(|number| SHAPES[number % 5]);
+        text += &format!(
+            "[[robot]]\nkind = 'arm'\nbase = {{ at = [0.5, 0.5, 0.3] }}\nstart = [0, 0, 0, 0]\ngoal = [0, 0, 0, 0]\nlink = [
+             {{ joint = 'continuous', shape = [{a}] }},
+             {{ joint = 'continuous', origin = {{ at = [0.4, 0, 0], rpy = [1.5708, 0, 0] }}, shape = [{b}] }},
+             {{ joint = 'prismatic', limits = [-1, 1] }},
+             {{ joint = 'continuous', origin = {{ at = [0.3, 0, 0.05], rpy = [0.3, 0, 0] }}, shape = [{c}] }}]"
+        );
+        let scene = Scene::from_toml(&text).unwrap();
+        let system = System::new(&scene.world, &scene.robots);
+        let verifier = Verifier::new(&system, Deadline::NEVER);
+        for _ in 0..16 {
+            let from = [3.0, 3.0, 0.1, 3.0].map(|most| random.random_range(-most..most));
+            let to = [0, 1, 2, 3]
+                .map(|dof| from[dof] + [0.0, 0.1, -0.5, 2.5][random.random_range(0..4)] * [1.0, 1.0, 0.1, 1.0][dof]);
+            let mut nearest = Nearest::within(0.99);
+            if verifier.at(&from, 0.0).unwrap().is_some() {
+                continue;
+            }
+            verifier.measure(&from, &mut nearest).unwrap();
+            let found = verifier.step(&from, &to, 0.0, &mut nearest).unwrap();
+            verdicts[usize::from(found.is_some())] += 1;
+            if let Some(contact) = found {
+                assert!(
+                    verifier.at(&system.interpolate(&from, &to, contact.at), 0.0).unwrap().is_some(),
+                    "{contact:?}"
+                );
+                continue;
+            }
+            let mut least = f64::INFINITY;
+            for q in (0..=SAMPLES).map(|at| system.interpolate(&from, &to, f64::from(at) / f64::from(SAMPLES))) {
+                assert!(
+                    verifier.at(&q, 0.0).unwrap().is_none(),
+                    "a collision was proven clear: {text} {from:?} {to:?}"
+                );
+                least = verifier.clearance(&q, least).unwrap();
+            }
+            assert!(
+                0.989 * nearest.distance <= least && nearest.distance >= 0.99 * least - 0.005,
+                "{nearest:?} for {least}"
+            );
+        }
+    }
+    assert!(verdicts.iter().all(|&count| count > 100), "{verdicts:?}");
+}

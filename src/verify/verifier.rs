@@ -1,5 +1,7 @@
 //! The questions that the verifier answers about one configuration or one straight step.
 
+use std::sync::OnceLock;
+
 use super::contact::{Allowance, Contact, TOUCH};
 use super::pairs::{CollisionPair, Gaps, Surroundings};
 use super::sweep::Sweep;
@@ -19,13 +21,22 @@ pub(crate) struct Verifier<'a> {
     points: Vec<usize>,
     pub deadline: Deadline,
     record: Option<&'a Record>,
+    /// The first start that was found to be free. Each proof of a query begins with the same one.
+    pub(super) free_start: OnceLock<Vec<f64>>,
 }
 
 impl<'a> Verifier<'a> {
     pub fn new(system: &'a System<'a>, deadline: Deadline) -> Self {
         let points =
             (0..system.bodies.len()).filter(|&body| system.bodies[body].solid.nodes[0].radius == 0.0).collect();
-        Self { system, surroundings: Surroundings::new(system), points, deadline, record: None }
+        Self {
+            system,
+            surroundings: Surroundings::new(system),
+            points,
+            deadline,
+            record: None,
+            free_start: OnceLock::new(),
+        }
     }
 
     /// A verifier for one more query on the system and world that `record` belongs to.
@@ -131,10 +142,12 @@ impl<'a> Verifier<'a> {
 
     /// Lowers `nearest` to what is found at `q`.
     pub fn measure(&self, q: &[f64], nearest: &mut Nearest) -> Result<()> {
-        // With no range at all, every two robots of a crowd would be a pair. So it widens until something is in it.
-        let first =
-            self.system.bodies.first().filter(|_| self.is_crowded()).map(|body| body.solid.nodes[0].radius.max(1e-3));
-        let ranges = std::iter::successors(first, |range| Some(4.0 * range)).take(16);
+        // With no range at all, every two bodies and obstacles would be a pair. So it widens until something is in it.
+        let share = if self.is_crowded() { 1.0 } else { 0.25 };
+        let first = self.system.bodies.first().filter(|_| self.system.bodies.len() > 2);
+        let first = first.map(|body| (share * body.solid.nodes[0].radius).max(1e-3));
+        let ranges =
+            std::iter::successors(first, |range| Some(4.0 * range)).take(if self.is_crowded() { 16 } else { 3 });
         for distance in ranges.take_while(|&range| range < nearest.distance) {
             let found = self.least_gap(q, Nearest { distance, ..*nearest }, |pair| pair.measured)?;
             if found < distance {

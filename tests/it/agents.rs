@@ -310,6 +310,25 @@ fn a_running_fleet_keeps_the_paths_that_still_serve() {
 }
 
 #[test]
+fn a_crowded_fleet_keeps_its_paths_for_as_long_as_they_serve() {
+    let Some(file) = data("movingai-mapf/maze-32-32-2-random-1.scen") else { return };
+    let mut scene = load(&file, 333).unwrap();
+    let (mut planner, mut options) = (cpu(), options(Method::Auto, 0));
+    options.smooth = false;
+    let first = solve(&mut planner, &scene, &options);
+    let goals = Vec::from_iter(first.paths.iter().map(|path| cell(path.waypoints.last().unwrap())));
+    let mut vacant = Vec::from_iter(free_cells(&file.with_file_name("maze-32-32-2.map")));
+    vacant.retain(|cell| !goals.contains(cell));
+    vacant.sort_unstable();
+    (1..4).for_each(|k| scene.set_goal(&format!("agent {k}"), &vacant[100 * k].map(f64::from)).unwrap());
+    let second = planner.replan(&scene, &first, &options).unwrap();
+    assert_mentions(second.notes.concat(), &["leave their last paths after step"]);
+    assert!(second.planner == "repair" && first_conflict(&second).is_none());
+    assert!(wayfield::check(&scene, &second).unwrap().fault.is_none());
+    assert!(first.paths.iter().zip(&second.paths).all(|(old, new)| new.waypoints.starts_with(&old.waypoints)));
+}
+
+#[test]
 fn discs_cross_a_ros_map_on_a_grid() {
     let Some(map) = data("ros-maps/nav2/depot.yaml") else { return };
     let disc = |k: u32| {

@@ -173,7 +173,9 @@ fn a_seed_gives_one_plan_at_any_thread_count() {
             hardware.threads = Some(threads);
             solve(&mut Planner::new(&hardware).unwrap(), &scene(name), &options(Method::Auto, seed)).paths
         };
-        assert!(paths(1, 3) == paths(2, 3) && paths(1, 3) == paths(7, 3) && paths(1, 3) != paths(1, 4));
+        assert!(paths(1, 3) == paths(2, 3) && paths(1, 3) == paths(7, 3));
+        // The piano's search, `best-first`, draws no random numbers.
+        assert!(name == "piano" || paths(1, 3) != paths(1, 4));
     }
 }
 

@@ -143,6 +143,40 @@ fn a_line_is_straight_and_slow_or_says_how_far_it_got() {
 }
 
 #[test]
+fn a_can_is_carried_upright_and_set_straight_down() {
+    let scene = scene("pick_and_place");
+    let mut plan = solve(&mut cpu(), &scene, &options(Method::Auto, 0));
+    let [urdf, srdf] = ["urdf", "srdf"].map(|kind| scene_path("arm6").with_extension(kind));
+    let arm = Robot::from_urdf_and_srdf(urdf, srdf).unwrap().kinematics().unwrap();
+    let can = |q: &[f64]| arm.forward(q, "hand").unwrap().transform_point([0.0, 0.0, 0.09]);
+    let waypoints = plan.paths[0].waypoints.clone();
+    let above = waypoints.iter().rposition(|q| can(q)[2] > 0.6105).unwrap();
+    for place in
+        waypoints[above..].windows(2).flat_map(|step| (0..=10).map(|k| can(&between(step, f64::from(k) / 10.0))))
+    {
+        assert!(distance(place, [0.72, 0.18, place[2].clamp(0.561, 0.611)]) < 1e-3, "{place:?}");
+    }
+    wayfield::Trajectory::new(&scene, &plan, &Default::default()).unwrap();
+
+    // The same path, without the waypoint at which the approach begins, and with a swerve in it.
+    let mut fault = |edit: &dyn Fn(&mut Vec<Vec<f64>>)| {
+        plan.paths[0].times.clear();
+        plan.paths[0].waypoints = waypoints.clone();
+        edit(&mut plan.paths[0].waypoints);
+        check(&scene, &plan).unwrap().fault.unwrap()
+    };
+    assert_mentions(fault(&|path| path[above][0] += 0.005), &["no waypoint where its approach begins"]);
+    assert_mentions(fault(&|path| path[above + 2][0] += 0.005), &["leaves its straight approach"]);
+
+    let text = std::fs::read_to_string(scene_path("pick_and_place")).unwrap();
+    let text = text.replace("\"arm6", &format!("\"{}", scene_path("arm6").with_extension("").display()));
+    let from_above = Scene::from_toml(&text.replace("[0, 0, -0.05]", "[0, 0, -0.4]")).unwrap();
+    let blocked = cpu().plan(&from_above, &options(Method::Auto, 0)).unwrap();
+    assert_mentions(blocked.reason.unwrap(), &["backwards from the target", "meets `shelf`"]);
+    assert_mentions(Scene::from_toml(&(text + "line = true")).unwrap_err(), &["line", "approach"]);
+}
+
+#[test]
 fn a_resting_load_and_a_scan_of_the_arm_need_the_flag_that_the_reason_names() {
     for (folder, flag) in
         [("load_on_table", "--allow-start-contact 0.005"), ("cloud_contains_robot", "--self-filter 0.02")]

@@ -277,3 +277,20 @@ fn a_batch_gives_the_plans_of_single_queries_and_builds_its_fields_once() {
     let unfit = cpu().plan_batch(&[&scenes[..], &[room("")]].concat(), &options);
     assert_mentions(unfit.unwrap_err(), &["no robot"]);
 }
+
+#[test]
+fn an_arm_searches_on_from_what_is_left_of_its_last_path() {
+    use wayfield::{Obstacle, Pose, Robot, Shape};
+    let (mut planner, options) = (cpu(), options(Method::Auto, 0));
+    let mut scene = scene("shelf");
+    let last = solve(&mut planner, &scene, &options);
+    assert_eq!(planner.replan(&scene, &last, &options).unwrap().planner, "reuse");
+    let waypoints = &last.paths[0].waypoints;
+    let arm =
+        Robot::from_urdf(crate::support::scene_path("arm6").with_extension("urdf")).unwrap().kinematics().unwrap();
+    let [x, y, z] = arm.forward(&waypoints[waypoints.len() / 2], "hand").unwrap().position();
+    scene.insert_obstacle(Obstacle::new("ball", Shape::sphere(0.01).at(Pose::xyz(x, y, z)))).unwrap();
+    assert!(check(&scene, &last).unwrap().fault.is_some());
+    let next = planner.replan(&scene, &last, &options).unwrap();
+    assert_eq!((&*next.planner, check(&scene, &next).unwrap().fault), ("repair", None));
+}

@@ -6,7 +6,7 @@ mod envelope;
 mod inflate;
 mod motion;
 mod rasterize;
-mod simd;
+use crate::base::simd;
 mod skeleton;
 mod wave_blocks;
 mod wave_buckets;

@@ -42,7 +42,7 @@ struct WalkJob {
     nodes: [u32; 2],
     first: [u32; 2],
     brownian_span: f32,
-    unused: u32,
+    lure_key: u32,
 }
 
 struct Loaded<'a> {
@@ -246,7 +246,7 @@ impl CollisionKernels for Loaded<'_> {
             nodes: walk.aims.map(|nodes| nodes.len() as u32),
             first,
             brownian_span: walk.brownian_span,
-            unused: 0,
+            lure_key: walk.lure_key,
         };
         let words: Vec<u32> = self.run("walk", &job, input, walkers, walkers * stride)?;
         self.gpu.counters().add_evaluations(words.chunks(stride).map(|record| u64::from(record[3])).sum());

@@ -4,6 +4,7 @@
 //! Configurations travel as flat lists, one after the other.
 
 mod cells;
+mod merge;
 mod model;
 mod nodes;
 mod obstacles;
@@ -136,6 +137,9 @@ pub(crate) struct Walk<'a> {
     pub aims: [&'a Nodes; 2],
     /// Walker `i` draws its numbers from `CounterRng::new(key, i)`.
     pub key: u32,
+    /// Unless it is 0, a walker descends not the potential but its distance from the random configuration that
+    /// [`SphereModel::lure`] draws with this key. It then slides along whatever is in the way.
+    pub lure_key: u32,
     /// Moves have log-uniform lengths between these, in the model's metric.
     pub lengths: [f32; 2],
     /// If positive, random legs sample a Brownian motion instead, whose typical span is this.

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::records::*;
-use super::{ObstacleModel, WorldField};
+use super::{CounterRng, ObstacleModel, WorldField};
 use crate::compute::grid::GridField;
 use crate::geometry::{Grid, Sphere, Transform, Vec3, apply, unapply};
 use crate::model::{DofKind, Frame, JointKind, RobotKind, System};
@@ -13,6 +13,9 @@ const MOST_BATCHES: u32 = 1 << 20;
 
 /// In space a body has more ways past an obstacle, so less slips between samples that are this much farther apart.
 const SPARSER_IN_SPACE: f32 = 1.4;
+
+/// A turn in space moves most of a body far less than it can move the farthest point.
+const QUATERNION_SHARE: f32 = 0.25;
 
 /// The most that one step turns an angle that wraps, in radians: just under half a turn.
 const LONGEST_TURN: f32 = 3.0;
@@ -78,9 +81,9 @@ impl SphereModel {
         let mut model = Self {
             header: Header { margin: world.margin as f32, ..Header::default() },
             dofs: dof_records(system),
-            joints: Vec::new(),
-            spheres: Vec::new(),
-            bodies: Vec::new(),
+            joints: Vec::with_capacity(system.tree.joints.len()),
+            spheres: Vec::with_capacity(covers.iter().map(|cover| cover.len()).sum()),
+            bodies: Vec::with_capacity(covers.len()),
             pairs: Vec::new(),
             primitives: obstacle_model.primitives.clone(),
             points: Vec::new(),
@@ -142,7 +145,7 @@ impl SphereModel {
     }
 
     fn add_bodies(&mut self, system: &System, excess: f64, covers: &[Arc<[Sphere]>]) {
-        let mut radii: Vec<f64> = Vec::new();
+        let mut radii: Vec<f64> = Vec::with_capacity(self.spheres.capacity());
         for (body, cover) in system.bodies.iter().zip(covers) {
             let (frame, offset) = self.resolve(&body.frame);
             let root = self.spheres.len() as u32;
@@ -221,6 +224,12 @@ impl SphereModel {
         self.scaled_distance(from, to, |dof| dof.weight)
     }
 
+    /// The length of a path as it is written.
+    pub fn length(&self, path: &[f32]) -> f32 {
+        let waypoints = path.chunks(self.dofs.len());
+        waypoints.clone().zip(waypoints.skip(1)).map(|(from, to)| self.distance(from, to)).sum()
+    }
+
     /// The distance between two configurations, the short way round.
     pub fn separation(&self, from: &[f32], to: &[f32]) -> f32 {
         let parts = self.dofs.iter().zip(from.iter().zip(to));
@@ -243,6 +252,12 @@ impl SphereModel {
 
     pub fn random_configuration(&self, random: &mut impl rand::RngExt) -> smallvec::SmallVec<[f32; 16]> {
         self.dofs.iter().map(|dof| dof.low + (dof.high - dof.low) * random.random::<f32>()).collect()
+    }
+
+    /// The random configuration that draws a sliding walker.
+    pub fn lure(&self, key: u32, walker: usize) -> smallvec::SmallVec<[f32; 16]> {
+        let rng = CounterRng::new(key, walker as u32);
+        self.dofs.iter().zip(0..).map(|(dof, at)| dof.low + (dof.high - dof.low) * rng.uniform(at)).collect()
     }
 
     /// The distance across the whole space of configurations.
@@ -296,14 +311,22 @@ impl DofRecord {
 
 fn dof_records(system: &System) -> Vec<DofRecord> {
     let reaches = system.reaches();
+    let mean_reach = (reaches.iter().sum::<f64>() / reaches.len() as f64).max(1e-6) as f32;
     let owners = system.owners().zip(0..);
     let record = |(robot, dof): (usize, usize)| {
         let [low, high] = system.range(dof).map(|end| end as f32);
         let reach = reaches[dof].max(1e-6) as f32;
         // An arm's path is measured in joint space; a mobile body's turns count as far as they move it.
-        let weight = if system.robots[robot].kind == RobotKind::Arm { 1.0 } else { reach };
+        let is_arm = system.robots[robot].kind == RobotKind::Arm;
+        let weight = match system.dofs[dof].kind {
+            _ if is_arm => 1.0,
+            DofKind::Quaternion(_) => QUATERNION_SHARE * reach,
+            _ => reach,
+        };
         let period = if system.dofs[dof].kind == DofKind::Wrapping { std::f32::consts::TAU } else { 0.0 };
-        DofRecord { low, high, weight, reach, period, robot: robot as u32, unused: [0; 2] }
+        // A joint that reaches twice as far also moves about twice as much of the arm.
+        let influence = if is_arm { (reach / mean_reach).powi(2) } else { weight };
+        DofRecord { low, high, weight, reach, period, robot: robot as u32, influence, unused: 0 }
     };
     owners.map(record).collect()
 }

@@ -39,7 +39,7 @@ pub(crate) fn primitive(piece: &Convex, frame: &Transform, margin: f64) -> Optio
         }
         Core::Cuboid { pose, half } => (BOX, *pose, *half),
         Core::Frustum { pose, bottom, top, half_height } => (FRUSTUM, *pose, Vec3::new(*bottom, *top, *half_height)),
-        Core::Triangle(_) | Core::Tetrahedron(_) | Core::Polygon(_) | Core::Prism { .. } => return None,
+        _ => return None,
     };
     Some(PrimitiveRecord {
         to_local: rows(&(pose.inverse() * frame)),

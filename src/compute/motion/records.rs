@@ -42,7 +42,9 @@ pub(crate) struct DofRecord {
     /// 2π for an angle that wraps, and otherwise 0.
     pub period: f32,
     pub robot: u32,
-    pub unused: [u32; 2],
+    /// Takes the place of `weight` in the search for a near node. An arm's first joints decide what it hits.
+    pub influence: f32,
+    pub unused: u32,
 }
 
 /// A node of a body's tree, in its joint's frame. Its first child follows it.

@@ -162,6 +162,59 @@ fn clearances_never_exceed_the_exact_ones_and_fall_short_by_a_few_cells_at_most(
 }
 
 #[test]
+fn merging_bodies_changes_no_clearance() {
+    let load = |name: &str, at: f64| {
+        format!(
+            "{{ name = '{name}', link = 'tip', touches = ['boom'], shape = {{ sphere = 0.04, at = [0.05, {at}, 0] }} }}"
+        )
+    };
+    let loads = format!("load = [{}, {}, {}]\nstart", load("a", 0.1), load("b", -0.1), load("c", 0.2));
+    let scene =
+        Scene::from_toml(&SPATIAL.replacen("start", &loads, 1).replace("[\"post\"]", "[\"post\", \"c\"]")).unwrap();
+    let cpu = Cpu::new();
+    let system = System::new(&scene.world, &scene.robots);
+    let apart = model(&cpu, &system);
+    let merged = apart.clone().merged();
+    assert!(merged.bodies.len() < apart.bodies.len());
+    let all = samples(&apart, &system, 3000);
+    let [apart, merged] =
+        [apart, merged].map(|model| cpu.load(&model, &Deadline::NEVER).unwrap().evaluate(&all, 0.1).unwrap());
+    assert_nearly_all(apart.iter().zip(merged).map(|(a, b)| close(&[a.clearance], &[b.clearance])));
+}
+
+#[test]
+fn sliding_walkers_come_nearer_their_lures_on_both_backends() {
+    with_twins(|system, model, twins| {
+        let origins = free_samples(model, system, twins[0], 100);
+        let nobody = &Nodes::default();
+        let walk = Walk {
+            origins: &origins,
+            tasks: &[WalkerTask { legs: 0, descents: 3, aim: NONE }; 100],
+            aims: [nobody; 2],
+            key: 9,
+            lure_key: 4,
+            lengths: [0.01, 0.3],
+            brownian_span: 0.0,
+            leap: false,
+            sampling: Sampling { spacing: 0.05, pad: 0.0 },
+        };
+        let [cpu, gpu] = twins.map(|collision| collision.walk(&walk).unwrap());
+        assert_nearly_all(cpu.iter().zip(gpu.iter()).map(|(a, b)| close(a.waypoints, b.waypoints)));
+        assert_nearly_all(cpu.iter().zip(origins.chunks(model.dofs.len())).enumerate().map(
+            |(walker, (trail, origin))| {
+                let mut lure = Nodes::default();
+                lure.push(&model.lure(4, walker));
+                trail
+                    .waypoints
+                    .rchunks(origin.len())
+                    .next()
+                    .is_some_and(|end| model.nearest(&lure, end).1 < model.nearest(&lure, origin).1)
+            },
+        ));
+    });
+}
+
+#[test]
 fn evaluation_agrees_with_its_twin() {
     with_twins(|system, model, twins| {
         let all = samples(model, system, 2001);
@@ -247,6 +300,7 @@ fn walkers_agree_with_their_twin() {
                 tasks: &tasks,
                 aims: aims.each_ref(),
                 key: 9,
+                lure_key: 0,
                 lengths: [0.1, 2.0],
                 brownian_span,
                 leap,

@@ -97,6 +97,7 @@ fn target(table: &Table, spatial: bool) -> Result<Target> {
         "angle_tolerance",
         "alternative",
         "line",
+        "approach",
         "max_speed",
     ])?;
     if !spatial {
@@ -116,6 +117,7 @@ fn target(table: &Table, spatial: bool) -> Result<Target> {
     };
     target.alternative = table.optional("alternative", whole)?.unwrap_or(0);
     target.line = table.optional("line", Value::boolean)?.unwrap_or(false);
+    target.approach = table.optional("approach", Value::vector)?;
     target.max_speed = table.optional("max_speed", Value::number)?;
     target.orientation = shape::rotation(table)?;
     target.angle_tolerance = table.optional("angle_tolerance", Value::one_or_three)?;

@@ -21,6 +21,7 @@ pub struct Target {
     pub(crate) half_sides: Option<Vec<f64>>,
     pub(crate) alternative: usize,
     pub(crate) line: bool,
+    pub(crate) approach: Option<Vec<f64>>,
     pub(crate) max_speed: Option<f64>,
     pub(crate) orientation: Option<Pose>,
     pub(crate) point: Option<Vec<f64>>,
@@ -41,6 +42,7 @@ impl Target {
             half_sides: None,
             alternative: 0,
             line: false,
+            approach: None,
             max_speed: None,
             orientation: None,
             point: None,
@@ -90,6 +92,12 @@ impl Target {
         Self { line: true, ..self }
     }
 
+    /// Ends with this straight motion of the point, in the world and to within 1 mm: `[0, 0, -0.05]` comes down the
+    /// last 5 cm. It must be the only target of the only robot.
+    pub fn approach(self, motion: impl AsRef<[f64]>) -> Self {
+        Self { approach: Some(motion.as_ref().into()), ..self }
+    }
+
     /// A limit on the speed of the point, in m/s.
     pub fn max_speed(self, limit: f64) -> Self {
         Self { max_speed: Some(limit), ..self }
@@ -104,11 +112,22 @@ impl Target {
         )?;
         let mut sets = vec![Vec::new(); targets.len()];
         let mut point_speed = None;
+        let mut approach = None;
         for (index, target) in targets.iter().enumerate() {
             let mut add = || {
                 let built = target.build(robot, world)?;
                 let is_crowded = targets.len() > 1 || target.at.is_none();
-                refuse_given(&[("line", target.line && is_crowded)], "needs one target alone, with a position")?;
+                let lines = [("line", target.line), ("approach", target.approach.is_some())];
+                refuse_given(
+                    &lines.map(|(key, is_given)| (key, is_given && is_crowded)),
+                    "needs one target alone, with a position",
+                )?;
+                if let Some(motion) = &target.approach {
+                    refuse_given(&lines[..1], "takes the point straight all the way, and so has no `approach`")?;
+                    let motion = numbers::vector("approach", motion, world.spatial).at("approach")?;
+                    positive("approach", Some(motion.norm()))?;
+                    approach = Some(motion);
+                }
                 if let Some(limit) = positive("max_speed", target.max_speed)? {
                     let own = PointSpeed { link: built.link, point: built.point, limit };
                     let differs = *point_speed.get_or_insert(own) != own;
@@ -127,12 +146,18 @@ impl Target {
         sets.retain(|set| !set.is_empty());
         robot.aim_at(sets);
         robot.line = targets[0].line;
+        robot.approach = approach;
         robot.point_speed = point_speed;
         Ok(())
     }
 
     pub(super) fn build_constraint(&self, robot: &RobotModel, world: &World) -> Checked<model::Target> {
-        let own = [("line", self.line), ("max_speed", self.max_speed.is_some()), ("alternative", self.alternative > 0)];
+        let own = [
+            ("line", self.line),
+            ("approach", self.approach.is_some()),
+            ("max_speed", self.max_speed.is_some()),
+            ("alternative", self.alternative > 0),
+        ];
         refuse_given(&own, "applies to a target, not to a constraint")?;
         self.build(robot, world)
     }

@@ -2,6 +2,7 @@
 //!
 //! Nothing about the earlier plan is trusted. Like any planner's, the result is a path only once it is proven.
 
+mod arm;
 mod crowding;
 mod driven;
 mod line;
@@ -50,6 +51,7 @@ pub(super) fn attempt(
     let is_pliable = system.robots.len() == 1
         && world.movers.is_empty()
         && world.tasks.is_empty()
+        && system.robots[0].approach_to().is_none()
         && !matches!(method, Method::Damper | Method::Learning | Method::Constrained | Method::Line);
     let found = match is_pliable {
         true => {
@@ -67,9 +69,8 @@ pub(super) fn attempt(
 
 fn adapt(query: &Query, options: &Options, old: &[Vec<f64>], method: Method) -> Result<Option<(&'static str, Proven)>> {
     let Some(mut route) = joined(query, old)? else { return Ok(None) };
-    // Searching a stretch of an arm's path costs as much as searching all of it.
     if query.system.robots[0].kind == RobotKind::Arm && query.system.world.spatial {
-        return Ok(query.prove(&route)?.ok().map(|proven| (REUSE, proven)));
+        return arm::adapt(query, options, &route, method);
     }
     let longest = MOST_GROWTH * Line::new(query.system, &route).length();
     let kept = crowding::kept_distance(query);

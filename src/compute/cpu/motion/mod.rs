@@ -66,8 +66,9 @@ impl Loaded<'_> {
                 let mut jobs = items.chunks_mut(size).zip(share * grain..);
                 jobs.try_for_each(|(items, index)| {
                     // A job that the deadline cut short saw all as blocked.
+                    let before = probe.evaluations;
                     job(probe, index, items);
-                    self.deadline.check()
+                    if probe.evaluations > before { self.deadline.check() } else { Ok(()) }
                 })
             })
         };
@@ -109,7 +110,7 @@ impl CollisionKernels for Loaded<'_> {
         self.counters.add_dispatches(1);
         self.share_out(&mut results, 1, 32, |probe, edge, result| {
             let (from, to) = edges[2 * edge * dofs..][..2 * dofs].split_at(dofs);
-            result[0] = probe.edge_is_free(from, to, sampling);
+            result[0] = probe.edge_is_free(from, to, sampling, 0..u32::MAX);
         })?;
         Ok(results)
     }

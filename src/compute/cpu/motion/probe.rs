@@ -1,12 +1,14 @@
 //! One thread's tests of configurations and edges, sixteen samples at a time.
 
+use std::ops::Range;
+
 use fearless_simd::prelude::*;
 
 use super::classify::classify;
 use super::clearance::{ClearanceQuery, Wanted, clearance, potential};
 use super::lanes::{Frame, LANE_NUMBERS, LANES, Lanes, forward};
 use super::loaded::Loaded;
-use crate::compute::cpu::simd::dispatch;
+use crate::base::simd::dispatch;
 use crate::compute::motion::{Finding, LONGEST_EXTENSION, Sampling, Tiling};
 
 /// Scratch space for probing one model.
@@ -17,7 +19,7 @@ pub(super) struct Probe<'a> {
     frames: &'a mut [Frame],
     /// The centre of each body's outermost sphere.
     roots: &'a mut [[Lanes; 3]],
-    evaluations: u64,
+    pub evaluations: u64,
 }
 
 #[derive(Default)]
@@ -96,13 +98,12 @@ impl Probe<'_> {
         self.clearances(ClearanceQuery { range: pad, floor: pad, lanes }).iter().position(|&clearance| clearance < pad)
     }
 
-    /// Whether all of an edge is free. Each batch is spread over all of it, to meet obstacles early.
-    pub fn edge_is_free(&mut self, from: &[f32], to: &[f32], sampling: Sampling) -> bool {
+    /// Whether an edge is free in some of its `batches`. Each is spread over all of it, to meet obstacles early.
+    pub fn edge_is_free(&mut self, from: &[f32], to: &[f32], sampling: Sampling, batches: Range<u32>) -> bool {
         let count = self.loaded.model.samples(from, to, sampling);
-        let batches = count / LANES as u32;
-        (1..=batches)
-            .rev()
-            .all(|first| self.blocked_lane([from, to], [first, batches, count], sampling.pad, Wanted::None).is_none())
+        let all = count / LANES as u32;
+        (batches.start..batches.end.min(all))
+            .all(|batch| self.blocked_lane([from, to], [all - batch, all, count], sampling.pad, Wanted::None).is_none())
     }
 
     /// The same for the two edges from `middle` to the free `ends`, which share their batches.

@@ -7,16 +7,18 @@ use crate::geometry::shortcut;
 use crate::{Error, Result};
 
 /// Smoothing ends with a round that leaves more than this share of the length.
-const LITTLE_GAIN: f32 = 0.99;
+const LITTLE_GAIN: f32 = 0.975;
 /// Each waypoint costs this share of a mean edge, so that straight runs lose theirs.
 const WAYPOINT_COST: f32 = 1e-3;
 
 /// A waypoint is moved only for this share of the length.
-const LEAST_GAIN: f32 = 3e-3;
+const LEAST_GAIN: f32 = 5e-3;
 /// A chord of this share of the edges that it spans runs along them, and so is free.
 const STRAIGHT: f32 = 0.999_99;
 /// On a path of up to this many edges, only the chords of the best way so far are tested.
 const LAZY_EDGES: usize = 24;
+/// More batches than any edge has.
+const ALL: u32 = u32::MAX;
 
 pub(super) struct Smoother<'a> {
     pub loaded: &'a Loaded<'a>,
@@ -36,7 +38,7 @@ impl Smoother<'_> {
     fn shorten(&self, path: &mut Vec<f32>) -> Result<()> {
         self.cut_short(path)?;
         for round in 0..SMOOTHING_ROUNDS {
-            let before = self.length(path);
+            let before = self.loaded.model.length(path);
             if path.len() <= 2 * self.loaded.model.dofs.len() {
                 break;
             }
@@ -44,22 +46,17 @@ impl Smoother<'_> {
             relax::sweep(self.loaded, &mut finer, LEAST_GAIN * before, self.key.wrapping_add(round), self.sampling)?;
             *path = finer;
             self.cut_short(path)?;
-            if self.length(path) > LITTLE_GAIN * before {
+            if self.loaded.model.length(path) > LITTLE_GAIN * before {
                 break;
             }
         }
         Ok(())
     }
 
-    fn length(&self, path: &[f32]) -> f32 {
-        let waypoints = path.chunks(self.loaded.model.dofs.len());
-        waypoints.clone().zip(waypoints.skip(1)).map(|(from, to)| self.loaded.model.distance(from, to)).sum()
-    }
-
     /// The same line with more waypoints, so that its corners can be cut.
     fn subdivided(&self, path: &[f32]) -> Vec<f32> {
         let dofs = self.loaded.model.dofs.len();
-        let piece = self.length(path) / (2 * (path.len() / dofs - 1)) as f32;
+        let piece = self.loaded.model.length(path) / (2 * (path.len() / dofs - 1)) as f32;
         let mut finer = path[..dofs].to_vec();
         for (from, to) in path.chunks(dofs).zip(path.chunks(dofs).skip(1)) {
             let pieces = (self.loaded.model.distance(from, to) / piece).round().clamp(1.0, 8.0) as u32;
@@ -79,6 +76,7 @@ impl Smoother<'_> {
         if points.len() <= 2 {
             return Ok(());
         }
+        self.loaded.counters.add_dispatches(1);
         let last = points.len() - 1;
         let model = self.loaded.model;
         let length = |[from, to]: [usize; 2]| model.separation(points[from], points[to]);
@@ -90,22 +88,39 @@ impl Smoother<'_> {
         let mut costs = Vec::from_iter(ways.iter().map(|&way| length(way)));
         let is_straight =
             |(&[from, to], &cost): (&[usize; 2], &f32)| cost >= STRAIGHT * steps[from..to].iter().sum::<f32>();
-        let mut is_known = Vec::from_iter(ways.iter().zip(&costs).map(is_straight));
+        // How many batches of each way's samples are known to be free.
+        let mut known = Vec::from_iter(ways.iter().zip(&costs).map(|way| if is_straight(way) { ALL } else { 0 }));
+        let edge = |way: usize, edges: &mut Vec<f32>| {
+            edges.extend(points[ways[way][0]]);
+            model.extend(edges, points[ways[way][1]]);
+        };
         let mut edges = Vec::new();
+        if last > LAZY_EDGES {
+            let unknown = Vec::from_iter((0..ways.len()).filter(|&way| known[way] == 0));
+            unknown.iter().for_each(|&way| edge(way, &mut edges));
+            for (way, is_free) in unknown.into_iter().zip(self.loaded.check_edges(&edges, self.sampling)?) {
+                costs[way] = if is_free { costs[way] } else { f32::INFINITY };
+            }
+            known.fill(ALL);
+        }
         let kept = loop {
             let best = shortcut::cheapest::<1>(&ways, last, 0, |way, _| (f64::from(costs[way] + per_waypoint), 0));
-            let mut unknown = if last <= LAZY_EDGES { best.clone() } else { Vec::from_iter(0..ways.len()) };
-            unknown.retain(|&way| !std::mem::replace(&mut is_known[way], true));
-            if unknown.is_empty() {
-                break best;
-            }
-            edges.clear();
-            for &way in &unknown {
-                edges.extend(points[ways[way][0]]);
-                model.extend(&mut edges, points[ways[way][1]]);
-            }
-            let free = self.loaded.check_edges(&edges, self.sampling)?;
-            unknown.into_iter().zip(free).filter(|(_, free)| !free).for_each(|(way, _)| costs[way] = f32::INFINITY);
+            // One batch on each shows most of those that are blocked, so the rest waits until all have passed that.
+            let mut tests = [1, ALL].into_iter().flat_map(|until| best.iter().map(move |&way| (way, until)));
+            let blocked = self.loaded.with_probe(|probe| {
+                tests.find(|&(way, until)| {
+                    let batches = known[way]..until;
+                    known[way] = known[way].max(until);
+                    edges.clear();
+                    !batches.is_empty() && {
+                        edge(way, &mut edges);
+                        !probe.edge_is_free(&edges[..dofs], &edges[dofs..], self.sampling, batches)
+                    }
+                })
+            });
+            self.loaded.deadline.check()?;
+            let Some((way, _)) = blocked else { break best };
+            costs[way] = f32::INFINITY;
         };
         *path = self
             .loaded

@@ -5,7 +5,7 @@ use fearless_simd::{Level, f32x16, prelude::*, u32x16};
 use super::clearance::{ClearanceQuery, Wanted};
 use super::lanes::LANES;
 use super::probe::Probe;
-use crate::compute::cpu::simd::dispatch;
+use crate::base::simd::dispatch;
 use crate::compute::motion::{CANDIDATES, CounterRng, DofRecord, FAR, MIRROR_SPACINGS, NONE, Nodes, STALLS, Walk};
 
 /// Whether a move with these random numbers changes `dof`. In tight places most moves that change everything
@@ -54,7 +54,7 @@ fn scan<S: Simd>(simd: S, dofs: &[DofRecord], nodes: &Nodes, q: &[f32]) -> ([f32
             if dof.period > 0.0 {
                 off = (off * (1.0 / dof.period)).round_ties_even().mul_add(-dof.period, off);
             }
-            squared = (off * (dof.weight * dof.weight)).mul_add(off, squared);
+            squared = (off * (dof.influence * dof.influence)).mul_add(off, squared);
         }
         blocks = squared.simd_lt(least).select(u32x16::splat(simd, block as u32), blocks);
         least = least.min(squared);
@@ -115,7 +115,7 @@ pub(super) fn walk(probe: &mut Probe, walk: &Walk, index: usize, record: &mut [u
     for step in 0..task.descents {
         stalls += 1;
         let rng = rng.fork(task.legs + step);
-        let (best, potential) = best_move(probe, walk, rng, &mut walker);
+        let (best, potential) = best_move(probe, walk, rng, index, &mut walker);
         random_move(rng.fork(best), dofs, walk.lengths, &walker.here, &mut walker.next);
         if best == 0 || walk.leap || probe.extend(&walker.here, &walker.next, walk.sampling) == 1.0 {
             walker.advance(f32::from(best != 0));
@@ -166,7 +166,9 @@ fn reflect(probe: &mut Probe, walk: &Walk, walker: &mut Walker) {
 }
 
 /// The free candidate with the lowest potential, and that potential. Candidate 0 is to stay.
-fn best_move(probe: &mut Probe, walk: &Walk, rng: CounterRng, walker: &mut Walker) -> (u32, f32) {
+fn best_move(probe: &mut Probe, walk: &Walk, rng: CounterRng, index: usize, walker: &mut Walker) -> (u32, f32) {
+    let model = probe.loaded.model;
+    let lure = (walk.lure_key != 0).then(|| model.lure(walk.lure_key, index));
     // The potential, with the candidate in its low bits.
     let mut lowest = u32::MAX;
     for first in (0..CANDIDATES).step_by(LANES) {
@@ -177,7 +179,14 @@ fn best_move(probe: &mut Probe, walk: &Walk, rng: CounterRng, walker: &mut Walke
         }
         let pad = walk.sampling.pad;
         let clearances = probe.clearances(ClearanceQuery { range: pad, floor: pad, lanes: Wanted::All });
-        for (candidate, (potential, clearance)) in (first..).zip(probe.potentials().into_iter().zip(clearances)) {
+        let from_lure = |lure: &[f32], lane: usize| {
+            let parts = model.dofs.iter().zip(lure).zip(&*probe.q);
+            let off = parts.map(|((dof, &aim), row)| (dof.unwrapped(row.0[lane], aim) - row.0[lane]) * dof.influence);
+            off.map(|off| off * off).sum::<f32>().sqrt()
+        };
+        let potentials =
+            lure.as_ref().map_or_else(|| probe.potentials(), |lure| std::array::from_fn(|lane| from_lure(lure, lane)));
+        for (candidate, (potential, clearance)) in (first..).zip(potentials.into_iter().zip(clearances)) {
             if candidate == 0 || clearance >= pad {
                 lowest = lowest.min(potential.to_bits() & !(CANDIDATES - 1) | candidate);
             }

@@ -93,7 +93,8 @@ fn finished_together(
     let place = |path: &Remainder, time: usize| path.places[time.min(steps(path))];
     graph.measure(query, agents)?;
     let later = Vec::from_iter(agents.iter().zip(ahead).map(|(agent, path)| agent.starting_at(place(path, time))));
-    let Progress::Found(ends) = Lacam::new(graph, &later, query.random()).run(FIRST_STEPS, &query.deadline.share(0.5))?
+    let Progress::Found(ends) =
+        Lacam::new(graph, &later, query.random()).run(FIRST_STEPS, &query.deadline.share(0.5))?
     else {
         return Err(Stop::gave_up("the fleet's last paths lead into a jam"));
     };

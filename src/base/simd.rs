@@ -21,6 +21,6 @@ macro_rules! dispatch {
 }
 
 #[cfg(target_arch = "x86_64")]
-pub(super) use dispatch;
+pub(crate) use dispatch;
 #[cfg(not(target_arch = "x86_64"))]
-pub(super) use fearless_simd::dispatch;
+pub(crate) use fearless_simd::dispatch;

@@ -1,0 +1,48 @@
+//! Convex hulls around the large parts of a mesh. Most links of robots are nearly convex, so one test of a hull settles
+//! what takes hundreds of tests of boxes.
+
+use rustc_hash::FxHashSet;
+
+use super::hull::Hull;
+use super::{Core, Node, Vec3, apply};
+
+/// The nodes down to this depth get a hull, if they hold at least this many faces.
+const DEPTH: u32 = 6;
+const FEWEST_FACES: usize = 6;
+/// With more faces than this, a hull goes around the boxes of the nodes that lie so many levels below.
+const MOST_FACES: usize = 1400;
+const BOX_LEVELS: u32 = 6;
+
+/// Gives hulls to the upper nodes of a tree, where they hold only faces.
+pub(super) fn wrap(nodes: &mut [Node], depth: u32) {
+    let faces = nodes.len().div_ceil(2);
+    if depth > DEPTH || faces < FEWEST_FACES {
+        return;
+    }
+    let mut points = Vec::new();
+    if corners(nodes, if faces > MOST_FACES { BOX_LEVELS } else { u32::MAX }, &mut points).is_some() {
+        let mut known = FxHashSet::default();
+        points.retain(|point| known.insert(point.map(f64::to_bits)));
+        nodes[0].hull = Some(Box::new(Core::Hull(Box::new(Hull::new(&points))).into()));
+    }
+    let (first, second) = nodes.split_at_mut(nodes[0].second as usize);
+    wrap(&mut first[1..], depth + 1);
+    wrap(second, depth + 1);
+}
+
+/// Appends the corners of the boxes that lie some `levels` down a tree, and of the faces above those.
+/// None if it meets another shape.
+fn corners(nodes: &[Node], levels: u32, points: &mut Vec<Vec3>) -> Option<()> {
+    match (&nodes[0].bound.core, nodes[0].second as usize) {
+        (Core::Triangle(corners), _) => points.extend(corners),
+        (Core::Cuboid { .. }, second @ 1..) if levels > 0 => {
+            corners(&nodes[1..second], levels - 1, points)?;
+            corners(&nodes[second..], levels - 1, points)?;
+        }
+        (Core::Cuboid { pose, half }, 1..) => points.extend((0..8).map(|corner| {
+            apply(pose, &Vec3::from_fn(|axis, _| if corner >> axis & 1 == 1 { half[axis] } else { -half[axis] }))
+        })),
+        _ => return None,
+    }
+    Some(())
+}

@@ -1,0 +1,47 @@
+//! A target with a straight approach. The line is followed backwards from each goal first, so that the search ends only
+//! where the approach is known to work.
+
+use crate::methods::line;
+use crate::model::{Goal, RobotModel, System, Target};
+use crate::query::{Outcome, Query, Stop, targets};
+use crate::verify::Route;
+
+/// `search` plans the way to where the approach begins.
+pub(super) fn plan(query: &Query, goals: &[Vec<f64>], search: &mut dyn FnMut(&Query) -> Outcome) -> Outcome {
+    let robot = query.system.robots[0];
+    let (target, from) = robot.approach_to().expect("the caller has made sure of an approach");
+    let about = |robot: &RobotModel, plan: &mut dyn FnMut(&Query) -> Outcome| {
+        let system = System::new(query.system.world, [robot]);
+        plan(&query.about(&query.verifier.for_system(&system))).map(|proven| proven.route(&system))
+    };
+    let mut failure = Stop::gave_up(targets::NO_GOAL);
+    let mut retreats: Vec<Route> = Vec::new();
+    for (rank, goal) in goals.iter().enumerate() {
+        let back = Goal::Targets(vec![Target { at: from, ..target.clone() }]);
+        match about(
+            &RobotModel { start: goal.clone(), goal: back, line: true, approach: None, ..robot.clone() },
+            &mut line::plan,
+        ) {
+            Ok(retreat) => retreats.push(retreat),
+            Err(Stop::Failed(status, cause, reason)) if rank == 0 => {
+                failure = Stop::Failed(status, cause, format!("backwards from the target, {reason}"));
+            }
+            Err(Stop::Failed(..)) => {}
+            Err(error) => return Err(error),
+        }
+    }
+    if retreats.is_empty() {
+        return Err(failure);
+    }
+    let beginning = |retreat: &Route| retreat[retreat.len() - 1].iter().copied().map(Some).collect();
+    let goal = Goal::Configurations(retreats.iter().map(beginning).collect());
+    let mut route = about(&RobotModel { goal, approach: None, ..robot.clone() }, search)?;
+    let away = |retreat: &&Route| robot.mismatch(&route[route.len() - 1], &beginning(retreat)).0.to_bits();
+    for q in retreats.iter().min_by_key(away).into_iter().flatten().rev().skip(1) {
+        route.push(query.system.unwrapped(&route[route.len() - 1], q));
+    }
+    query.note(format!("the last {:.3} m are by `line`", (target.at - from).norm()));
+    query
+        .prove(&route)?
+        .map_err(|step| Stop::gave_up(format!("the verifier refused step {step} of the path with its approach")))
+}

@@ -1,0 +1,230 @@
+//! A first pass over a step in space: the argument of `sweep.rs`, for seven intervals at once. It does not search for
+//! the direction that separates two parts, but takes the one in which the first lies from the second. It only ever
+//! passes an interval, and leaves what it doubts to the sweep.
+
+use fearless_simd::{Level, f64x8, mask64x8, prelude::*};
+
+use super::contact::{Nearest, TOUCH};
+use super::lanes::{self, LANES, Poses, Vector, dot, earlier, extent, later, minus, turned, way_from};
+use super::pairs::{Collider, CollisionPair};
+use crate::Result;
+use crate::base::budget::Deadline;
+use crate::base::simd::dispatch;
+use crate::geometry::{Core, Node};
+use crate::model::System;
+
+/// The intervals between the instants.
+const INTERVALS: u32 = LANES as u32 - 1;
+/// An interval is screened again in intervals of its own while it is longer than this share of the step.
+const SHORTEST: f64 = 1e-2;
+/// Kept beyond what a pair must keep, so that nothing here depends on rounding or on what counts as touching.
+const SPARE: f64 = 100.0 * TOUCH;
+/// The clock is read once in this many tests.
+const CLOCK_PERIOD: usize = 1024;
+
+/// Two subtrees of a pair's solids that are not proven apart.
+#[derive(Clone, Copy)]
+pub(super) struct Doubt<'a> {
+    pub pair: &'a CollisionPair<'a>,
+    pub trees: [&'a [Node]; 2],
+    /// A bit for each interval in which they are in doubt.
+    intervals: u32,
+    /// Those among them where shorter intervals would not help.
+    close: u32,
+}
+
+impl<'a> Doubt<'a> {
+    pub fn new(pair: &'a CollisionPair<'a>, trees: [&'a [Node]; 2]) -> Self {
+        Self { pair, trees, intervals: (1 << INTERVALS) - 1, close: 0 }
+    }
+}
+
+/// Doubts about a span of the step: its beginning and its width.
+struct Task {
+    /// Where they begin on the stack. They reach to those of the next task.
+    first: usize,
+    span: [f64; 2],
+    is_for_sweep: bool,
+}
+
+pub(super) struct Screen<'a> {
+    system: &'a System<'a>,
+    ends: [&'a [f64]; 2],
+    deadline: &'a Deadline,
+    /// Those of the joints, and then of the bodies.
+    poses: Vec<Poses>,
+    tasks: Vec<Task>,
+    stack: Vec<Doubt<'a>>,
+    /// What the last task left in doubt.
+    left: Vec<Doubt<'a>>,
+    tests: usize,
+}
+
+impl<'a> Screen<'a> {
+    /// Begins with `doubts` about the whole step.
+    pub fn new(system: &'a System<'a>, ends: [&'a [f64]; 2], deadline: &'a Deadline, doubts: Vec<Doubt<'a>>) -> Self {
+        let tasks = Vec::from_iter(doubts.first().map(|_| Task { first: 0, span: [0.0, 1.0], is_for_sweep: false }));
+        Self {
+            system,
+            ends,
+            deadline,
+            poses: Vec::new(),
+            tasks,
+            left: Vec::with_capacity(doubts.len()),
+            stack: doubts,
+            tests: 0,
+        }
+    }
+
+    /// The next parts that the sweep must prove, and over which span. None when all others are proven.
+    pub fn next(&mut self, nearest: &mut Nearest) -> Result<Option<(&[Doubt<'a>], [f64; 2])>> {
+        while let Some(Task { first, span: [from, width], is_for_sweep }) = self.tasks.pop() {
+            self.left.clear();
+            if is_for_sweep {
+                self.left.extend(self.stack.drain(first..));
+                return Ok(Some((&self.left, [from, width])));
+            }
+            let duration = width / f64::from(INTERVALS);
+            self.sift(first, from, duration, nearest)?;
+            // The sweep takes each in one run, from the first interval that needs it to the last.
+            let run = |doubt: &Doubt| {
+                let close = if duration > SHORTEST { doubt.close } else { doubt.intervals };
+                close.checked_ilog2().map_or(0, |last| (2 << last) - (1 << close.trailing_zeros()))
+            };
+            let mut add = |intervals: u32, is_for_sweep: bool, doubts: &mut dyn Iterator<Item = &Doubt<'a>>| {
+                let first = self.stack.len();
+                let span = [
+                    from + duration * f64::from(intervals.trailing_zeros()),
+                    duration * f64::from(intervals.count_ones()),
+                ];
+                self.stack.extend(doubts.map(|doubt| Doubt::new(doubt.pair, doubt.trees)));
+                self.tasks.push(Task { first, span, is_for_sweep });
+            };
+            self.left.iter_mut().for_each(|doubt| doubt.close = run(doubt));
+            let finer = |doubt: &Doubt| doubt.intervals & !doubt.close;
+            let any_finer = self.left.iter().fold(0, |all, doubt| all | finer(doubt));
+            for interval in (0..INTERVALS).rev().map(|interval| 1 << interval).filter(|own| any_finer & own != 0) {
+                add(interval, false, &mut self.left.iter().filter(|doubt| finer(doubt) & interval != 0));
+            }
+            self.left.retain(|doubt| doubt.close != 0);
+            self.left.sort_unstable_by_key(|doubt| doubt.close);
+            for same in self.left.chunk_by(|a, b| a.close == b.close) {
+                add(same[0].close, true, &mut same.iter());
+            }
+        }
+        Ok(None)
+    }
+
+    /// Tests the doubts from `first` on, in intervals of this `duration`, and keeps those that are left.
+    fn sift(&mut self, first: usize, from: f64, duration: f64, nearest: &mut Nearest) -> Result<()> {
+        let system = self.system;
+        let shares = std::array::from_fn(|lane| from + duration * lane as f64);
+        self.poses.resize(system.tree.joints.len() + system.bodies.len(), Poses::default());
+        dispatch!(Level::new(), simd => {
+            lanes::place(simd, system, self.ends, shares, &mut self.poses);
+            let (joints, bodies) = self.poses.split_at(system.tree.joints.len());
+            while self.stack.len() > first && let Some(mut doubt) = self.stack.pop() {
+                loop {
+                    self.tests += 1;
+                    self.deadline.check_every(CLOCK_PERIOD, self.tests)?;
+                    test(simd, [joints, bodies], &mut doubt, duration, nearest);
+                    if doubt.intervals == 0 {
+                        break;
+                    }
+                    let Some(is_second) = side_to_split(&doubt, duration) else {
+                        self.left.push(doubt);
+                        break;
+                    };
+                    let [a, b] = doubt.trees;
+                    let [first, second] = match is_second {
+                        true => [[a, &b[1..]], [a, &b[b[0].second as usize..]]],
+                        false => [[&a[1..], b], [&a[a[0].second as usize..], b]],
+                    };
+                    self.stack.push(Doubt { trees: second, ..doubt });
+                    doubt.trees = first;
+                }
+            }
+            Ok(())
+        })
+    }
+}
+
+/// Whether the second is the larger of two parts, unless shorter intervals will do better than smaller parts. A mesh is
+/// left whole, for the sweep has its hulls.
+#[inline(always)]
+fn side_to_split(&Doubt { pair, trees, close, .. }: &Doubt, duration: f64) -> Option<bool> {
+    let size = |node: &Node, has_mesh: bool| if node.second == 0 || has_mesh { 0.0 } else { node.radius };
+    let first = size(&trees[0][0], pair.meshes[0].is_some());
+    let second = size(&trees[1][0], pair.meshes[1].is_some());
+    let least = if close == 0 { pair.acceleration * duration * duration } else { 0.0 };
+    (first > least || second > least).then_some(second > first)
+}
+
+/// A bit for each lane.
+#[inline(always)]
+fn bits<S: Simd>(holds: mask64x8<S>) -> u32 {
+    holds.to_bitmask() as u32
+}
+
+/// Drops the intervals all through which two parts keep their distance, and finds those that are close.
+#[inline(always)]
+fn test<S: Simd>(simd: S, [joints, bodies]: [&[Poses]; 2], doubt: &mut Doubt, duration: f64, nearest: &mut Nearest) {
+    let pair = doubt.pair;
+    let [a, b] = [&doubt.trees[0][0], &doubt.trees[1][0]];
+    let own = &bodies[pair.body];
+    let other = if let Collider::Body(other) = pair.other { Some(&bodies[other]) } else { None };
+    let centre = own.place(simd, &a.centre);
+    let is_ball = |node: &Node| matches!(node.bound.core, Core::Point(_));
+    // The way to the first centre from the second part, how much of it is inside them, and whether the rest is their gap.
+    let (way, axes, radii, is_exact): (Vector<S>, _, _, _) = if let Some(other) = other {
+        let [x, y, z] = other.place(simd, &b.centre);
+        ([centre[0] - x, centre[1] - y, centre[2] - z], None, a.radius + b.radius, is_ball(a) && is_ball(b))
+    } else if let Some((way, pose)) = way_from(&b.bound.core, &centre) {
+        (way, Some(pose), a.radius + b.bound.radius, is_ball(a))
+    } else {
+        (minus(&centre, &b.centre), None, a.radius + b.radius, is_ball(a) && is_ball(b))
+    };
+    let squared = dot(&way, &way);
+    let required = if pair.required > 0.0 { pair.required } else { 0.0 };
+    let mut floor = nearest.floor(pair.measured, required) + SPARE;
+    let is_far = bits(squared.simd_ge((radii + floor + pair.speed * duration / 2.0).powi(2)));
+    doubt.intervals &= !(is_far & is_far >> 1);
+    if doubt.intervals == 0 {
+        return;
+    }
+    if is_exact && pair.measured && a.second == 0 && b.second == 0 {
+        let gap = squared.reduce_min().sqrt() - radii;
+        if gap > required && gap < nearest.distance {
+            nearest.distance = gap;
+            floor = nearest.floor(true, required) + SPARE;
+        }
+    }
+
+    // From here on, lane `i` holds the interval that begins at instant `i`. A joint that carries both bodies turns the
+    // direction with them. The gaps hold for any direction that is no longer than 1.
+    let mut way = if let Some(pose) = axes { turned(pose, &way) } else { way };
+    if let Some(joint) = pair.carrier {
+        way = joints[joint].in_own_axes(simd, &way);
+    }
+    let sum = [way[0] + later(way[0]), way[1] + later(way[1]), way[2] + later(way[2])];
+    let scale = (dot(&sum, &sum) + SPARE * SPARE).sqrt().recip();
+    let first = [sum[0] * scale, sum[1] * scale, sum[2] * scale];
+    let mut gaps = [f64x8::splat(simd, 0.0); 2];
+    for (gap, mut outwards) in gaps.iter_mut().zip([first, [earlier(first[0]), earlier(first[1]), earlier(first[2])]]) {
+        if let Some(joint) = pair.carrier {
+            outwards = joints[joint].turn(simd, &outwards);
+        }
+        let inwards = [-outwards[0], -outwards[1], -outwards[2]];
+        let near_side = if is_ball(a) { dot(&centre, &inwards) + a.radius } else { own.extent(simd, a, &inwards) };
+        let far_side = if let Some(other) = other { other.extent(simd, b, &outwards) } else { extent(b, &outwards) };
+        *gap = -(near_side + far_side);
+    }
+    let sag = pair.sag(duration);
+    doubt.intervals &= !(bits(gaps[0].simd_ge(floor + sag)) & bits(gaps[1].simd_ge(floor + sag)) >> 1);
+    let is_apart = bits(squared.simd_ge((radii + floor).powi(2)));
+    let is_promising = match is_exact {
+        true => is_apart & is_apart >> 1,
+        false => is_apart | is_apart >> 1 | bits(gaps[0].simd_ge(floor)) | bits(gaps[1].simd_ge(floor)) >> 1,
+    };
+    doubt.close = doubt.intervals & !is_promising;
+}
