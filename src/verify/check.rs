@@ -142,11 +142,16 @@ pub(crate) fn prove(verifier: &Verifier, timeline: &Timeline) -> Result<Result<O
     for end in [&timeline.at(times[times.len() - 1]), &here] {
         verifier.measure(end, &mut nearest)?;
     }
-    let mut violation = first_collision(verifier, timeline, until, &mut nearest)?;
+    let passed = match &timeline.tracks[..] {
+        [track] if system.has_car() && broken.is_none() => super::stretches::passed(verifier, track, &mut nearest)?,
+        _ => Vec::new(),
+    };
+    let mut violation = first_collision(verifier, timeline, until, &passed, &mut nearest)?;
     if let Some(on_arcs) = system.with_arcs() {
         let until = if let Some(Violation::Collision { during, .. }) = &violation { during[0] } else { until };
-        violation = first_collision(&verifier.for_system(&on_arcs), &timeline.on_arcs(&on_arcs), until, &mut nearest)?
-            .or(violation);
+        violation =
+            first_collision(&verifier.for_system(&on_arcs), &timeline.on_arcs(&on_arcs), until, &passed, &mut nearest)?
+                .or(violation);
     }
     if let Some(violation) = violation {
         return Ok(Err(violation));
@@ -170,11 +175,13 @@ pub(crate) fn prove(verifier: &Verifier, timeline: &Timeline) -> Result<Result<O
     Ok(Ok(nearest.distance.is_finite().then_some(nearest.distance.max(0.0))))
 }
 
-/// The first collision in the steps that begin before `until`. The start must be free.
+/// The first collision in the steps that begin before `until`. The start must be free, and the spans of time that
+/// have `passed` are clear.
 fn first_collision(
     verifier: &Verifier,
     timeline: &Timeline,
     until: f64,
+    passed: &[[f64; 2]],
     nearest: &mut Nearest,
 ) -> Result<Option<Violation>> {
     let times = timeline.times();
@@ -195,7 +202,10 @@ fn first_collision(
         for (during, next) in times.windows(2).zip(times[1..].chunks(RUN).flat_map(|times| timeline.at_each(times))) {
             verifier.deadline.check()?;
             let before = allowances.clone();
-            if !discs.as_ref().is_some_and(|discs| discs.pass(&here, &next, &nearest))
+            let span = passed.get(passed.partition_point(|span| span[1] < during[1]));
+            let has_passed = allowances.is_empty() && span.is_some_and(|span| span[0] <= during[0]);
+            if !has_passed
+                && !discs.as_ref().is_some_and(|discs| discs.pass(&here, &next, &nearest))
                 && let Some(contact) = verifier.step_out(&here, &next, &mut allowances, &mut nearest)?
             {
                 let during = [during[0], during[1]];

@@ -18,6 +18,7 @@ mod record;
 mod screen;
 mod self_contact;
 pub(crate) mod steering;
+mod stretches;
 pub(crate) mod sweep;
 mod tasks;
 #[cfg(test)]

@@ -8,6 +8,7 @@ use rustc_hash::FxHashMap;
 
 use super::Nearest;
 use super::contact::Contact;
+use super::pairs::Gaps;
 use crate::Result;
 
 #[derive(Clone, Copy)]
@@ -19,7 +20,7 @@ struct Finding {
     attained: bool,
 }
 
-/// By the bits of a step's ends and its margin.
+/// By the bits of a step's ends and of the gaps that it must keep.
 type Findings = FxHashMap<Vec<u64>, Finding>;
 
 /// The findings of this query, and of the one before.
@@ -37,11 +38,12 @@ impl Record {
     pub(super) fn recall(
         &self,
         [from, to]: [&[f64]; 2],
-        margin: f64,
+        Gaps { margin, spare, .. }: Gaps,
         nearest: &mut Nearest,
         prove: impl FnOnce(&mut Nearest) -> Result<Option<Contact>>,
     ) -> Result<Option<Contact>> {
-        let key: Vec<u64> = from.iter().chain(to).chain([&margin, &nearest.certainty]).map(|v| v.to_bits()).collect();
+        let key: Vec<u64> =
+            from.iter().chain(to).chain([&margin, &spare, &nearest.certainty]).map(|v| v.to_bits()).collect();
         let known = self.pages().iter().find_map(|page| page.get(&key).copied());
         let before = nearest.distance;
         let finding = match known.filter(|known| known.contact.is_some() || known.attained || before <= known.distance)

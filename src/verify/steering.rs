@@ -53,6 +53,11 @@ pub(super) fn why_undrivable(car: &Car, from: &[f64], to: &[f64], rounding: f64)
     }
 }
 
+/// Whether the wheel stays as it is during a step.
+pub(super) fn is_one_arc(from: &[f64], to: &[f64], rounding: f64) -> bool {
+    along_and_across(from, to).1.abs() <= ROUNDING + 2.0 * rounding
+}
+
 /// A car's track in which each step is one arc. Where the wheel turns during a step, the car is taken to drive
 /// two arcs with equal chords. Its positions may be off by `rounding`.
 pub(super) fn as_arcs(track: &Track, rounding: f64) -> Track {
@@ -60,7 +65,7 @@ pub(super) fn as_arcs(track: &Track, rounding: f64) -> Track {
     for (times, step) in track.times.windows(2).zip(track.waypoints.windows(2)) {
         let [from, to] = [&step[0], &step[1]];
         let (along, across) = along_and_across(from, to);
-        if across.abs() > ROUNDING + 2.0 * rounding && across.abs() < along.abs() {
+        if !is_one_arc(from, to, rounding) && across.abs() < along.abs() {
             let bulge = ((to[2] - from[2]) / 4.0).tan() / 2.0;
             let x = f64::midpoint(from[0], to[0]) + (to[1] - from[1]) * bulge;
             let y = f64::midpoint(from[1], to[1]) - (to[0] - from[0]) * bulge;

@@ -53,9 +53,14 @@ impl<'a> Verifier<'a> {
     /// A place where the straight step from `from` to `to` collides or comes within `margin`,
     /// or None if there is none. `from` must be free: a body cannot be seen to enter what it starts in.
     pub fn step(&self, from: &[f64], to: &[f64], margin: f64, nearest: &mut Nearest) -> Result<Option<Contact>> {
-        let sweep = |nearest: &mut Nearest| self.sweep([from, to], Gaps { margin, ..Gaps::default() }, &[], nearest);
+        self.recalled([from, to], Gaps { margin, ..Gaps::default() }, nearest)
+    }
+
+    /// The same for a margin and a spare gap, from the record if that knows.
+    pub(super) fn recalled(&self, ends: [&[f64]; 2], gaps: Gaps, nearest: &mut Nearest) -> Result<Option<Contact>> {
+        let sweep = |nearest: &mut Nearest| self.sweep(ends, gaps, &[], nearest);
         match self.record {
-            Some(record) => record.recall([from, to], margin, nearest, sweep),
+            Some(record) => record.recall(ends, gaps, nearest, sweep),
             None => sweep(nearest),
         }
     }

@@ -1,0 +1,140 @@
+//! Passes many of a lone car's short steps at once. It only ever passes steps: whatever it doubts is proven step by step.
+//!
+//! No point of the car, on the chords of a stretch or on its arcs, is farther than some distance from where one straight
+//! step between the stretch's ends has it. If that step keeps this much more, the whole stretch is clear.
+
+use std::ops::Range;
+
+use super::contact::{Nearest, TOUCH};
+use super::pairs::Gaps;
+use super::steering::{gear, is_one_arc};
+use super::verifier::Verifier;
+use crate::Result;
+use crate::model::Track;
+
+/// A step that turns more than this, in radians, is left alone.
+const MOST_TURN: f64 = 1.0;
+/// Steps whose turns differ by less than this are tried as one stretch.
+const SAME_TURN: f64 = 1e-9;
+
+/// The times between which a `track` certainly keeps the margin, touches nothing, and comes no nearer than `nearest` allows
+/// for, in order. The verifier's system is that one car, on chords.
+pub(super) fn passed(verifier: &Verifier, track: &Track, nearest: &mut Nearest) -> Result<Vec<[f64; 2]>> {
+    let world = verifier.system.world;
+    let route = &track.waypoints;
+    let turn = |step: usize| route[step + 1][2] - route[step][2];
+    let is_plain =
+        |&step: &usize| turn(step).abs() <= MOST_TURN && is_one_arc(&route[step], &route[step + 1], world.rounding());
+    let steps =
+        Vec::from_iter((0..route.len() - 1).filter(is_plain).map(|step| (step, gear(&route[step], &route[step + 1]))));
+    let runs = steps
+        .chunk_by(|&(a, first), &(b, second)| a + 1 == b && first == second && (turn(a) - turn(b)).abs() < SAME_TURN);
+    let mut open: Vec<Range<usize>> = runs.map(|run| run[0].0..run[0].0 + run.len()).collect();
+    // Straight stretches go first. They tell the nearest approach, which the others then need not beat.
+    open.sort_by_key(|run| turn(run.start).abs() < SAME_TURN);
+    let mut spans = Vec::new();
+    while let Some(run) = open.pop() {
+        let stray = stray(&route[run.start..=run.end], verifier.system.bodies[0].solid.reach);
+        let spare = stray + 100.0 * TOUCH;
+        let ends = [&route[run.start][..], &route[run.end]];
+        // Only a step that is the stretch itself can tell how near that comes.
+        let contact = if stray < TOUCH {
+            verifier.recalled(ends, Gaps { margin: world.margin, spare, ..Gaps::default() }, nearest)?
+        } else {
+            let margin = world.margin.max(nearest.distance * nearest.certainty);
+            verifier.recalled(ends, Gaps { margin, spare, ..Gaps::default() }, &mut { Nearest::IGNORED })?
+        };
+        let Some(contact) = contact else {
+            spans.push([track.times[run.start], track.times[run.end]]);
+            continue;
+        };
+        if run.len() > 1 {
+            if contact.gap + stray < nearest.distance * nearest.certainty {
+                verifier.measure(&route[run.start + (contact.at * run.len() as f64) as usize], nearest)?;
+            }
+            let middle = run.start.midpoint(run.end);
+            open.extend([run.start..middle, middle..run.end]);
+        }
+    }
+    spans.sort_by(|a, b| a[0].total_cmp(&b[0]));
+    Ok(spans)
+}
+
+/// How far a point within `reach` of the car's axle strays on a `stretch` from the straight step between its ends.
+fn stray(stretch: &[Vec<f64>], reach: f64) -> f64 {
+    let chord = |step: &[Vec<f64>]| (step[1][0] - step[0][0]).hypot(step[1][1] - step[0][1]);
+    let turn = |step: &[Vec<f64>]| (step[1][2] - step[0][2]).abs();
+    let whole = stretch.windows(2).map(|step| chord(step) + turn(step)).sum::<f64>().max(f64::MIN_POSITIVE);
+    let [first, last] = [&stretch[0], &stretch[stretch.len() - 1]];
+    let mut done = 0.0;
+    let mut at_waypoints: f64 = 0.0;
+    let mut bulge: f64 = 0.0;
+    for step in stretch.windows(2) {
+        done += chord(step) + turn(step);
+        // Between waypoints both motions are straight, so they are farthest apart at one.
+        let [x, y, heading] = [0, 1, 2].map(|k| step[1][k] - first[k] - (last[k] - first[k]) * done / whole);
+        at_waypoints = at_waypoints.max(x.hypot(y) + reach * heading.abs());
+        // An arc strays from its chord by at most an eighth of its length times its turn, and is not twice as long.
+        bulge = bulge.max(chord(step) * turn(step) / 4.0);
+    }
+    at_waypoints + bulge
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::rngs::SmallRng;
+    use rand::{RngExt, SeedableRng};
+
+    use super::*;
+    use crate::base::budget::Deadline;
+    use crate::geometry::curves::Piece;
+    use crate::model::System;
+    use crate::{Obstacle, Pose, Robot, SceneBuilder, Shape};
+
+    #[test]
+    fn a_step_that_is_passed_is_clear_on_its_chord_and_on_its_arc() {
+        let mut random = SmallRng::seed_from_u64(1);
+        let mut counts = [0; 2];
+        for round in 0..600 {
+            let body = Shape::rectangle(1.0, 0.5).at(Pose::xy(0.25, 0.0));
+            let car = Robot::car("car", body, 0.5, 1.0).start([0.0; 3]).goal([0.0; 3]);
+            // The car slides along this wall while it goes straight on.
+            let wall =
+                Obstacle::new("wall", Shape::rectangle(1.0, 0.5).at(Pose::xy(1.5, 0.5 + f64::from(round % 4) / 8.0)));
+            let post = Obstacle::new("post", Shape::circle(0.01).at(Pose::xy(random.random_range(-2.0..3.0), -0.7)));
+            let world = SceneBuilder::new().bounds([-3.0, -2.0], [4.0, 2.0]).margin(f64::from(round % 3) / 16.0);
+            let scene = world.obstacle(wall).obstacle(post).robot(car).build().unwrap();
+            let system = System::new(&scene.world, &scene.robots);
+            let driven = system.with_arcs().unwrap();
+            let verifiers = [&system, &driven].map(|system| Verifier::new(system, Deadline::NEVER));
+            let mut waypoints = vec![vec![0.0; 3]];
+            for _ in 0..4 {
+                let curvature = [0.0, 0.0, 0.3, -3.0, 3.0][random.random_range(0..5)];
+                let piece = Piece { curvature, length: [0.1, 0.1, -0.07][random.random_range(0..3)] };
+                let from = <[f64; 3]>::try_from(&waypoints[waypoints.len() - 1][..]).unwrap();
+                waypoints
+                    .extend((1..random.random_range(2..14)).map(|steps| piece.drive(&from, steps.into()).to_vec()));
+            }
+            let track = Track { times: (0..waypoints.len()).map(|time| time as f64).collect(), waypoints };
+            let mut nearest = Nearest { distance: [0.0, 0.1, 9.0][round as usize / 12 % 3], certainty: 0.99 };
+            let spans = passed(&verifiers[0], &track, &mut nearest).unwrap();
+            for (ends, &time) in track.waypoints.windows(2).zip(&track.times) {
+                let is_passed = spans.iter().any(|span| (span[0]..span[1]).contains(&time));
+                let mut exact = Nearest::within(0.999);
+                let mut is_clear = |verifier: &Verifier| {
+                    verifier.step(&ends[0], &ends[1], scene.world.margin, &mut exact).unwrap().is_none()
+                };
+                let is_clear = verifiers.iter().all(&mut is_clear);
+                assert!(
+                    !is_passed || is_clear && exact.distance >= 0.99 * nearest.distance - 1e-6,
+                    "round {round} at {time}"
+                );
+                counts[usize::from(is_passed)] += 1;
+                if !is_clear {
+                    break;
+                }
+            }
+        }
+        assert!(counts[0] > 300 && counts[1] > 3000, "{counts:?}");
+    }
+}
