@@ -56,7 +56,10 @@ impl Solid {
 
     /// How far covering spheres stick out if `wanted` is asked for: a huge solid gets no more than a few thousand.
     pub fn excess(&self, wanted: f64) -> f64 {
-        wanted.max(self.nodes[0].radius / if self.spatial { FINEST_IN_SPACE } else { FINEST_IN_PLANE })
+        // The spheres along a capsule lie on a line, and so are few however fine they are.
+        let is_wire = |shape: &PlacedForm| matches!(shape.form, Form::Ball { .. } | Form::Capsule { .. });
+        let has_surfaces = self.spatial && !self.shapes.iter().all(is_wire);
+        wanted.max(self.nodes[0].radius / if has_surfaces { FINEST_IN_SPACE } else { FINEST_IN_PLANE })
     }
 
     /// A tree of spheres that enclose the solid and stick out by at most the [`excess`](Self::excess).

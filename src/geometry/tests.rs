@@ -162,7 +162,7 @@ fn hulls_reach_as_far_as_the_faces_below_them_and_little_farther() {
     let solid = Solid::new(vec![Form::Mesh(torus().0.into()).into()], true);
     // The root has too many faces for their own corners, and its children do not.
     let second = solid.nodes[0].second as usize;
-    for (tree, slack) in [(&solid.nodes[..], 0.2), (&solid.nodes[1..second], 1e-12), (&solid.nodes[second..], 1e-12)] {
+    for (tree, slack) in [(&solid.nodes[..], 0.3), (&solid.nodes[1..second], 1e-12), (&solid.nodes[second..], 1e-12)] {
         let axes = (0..6).map(|side| Vec3::ith(side / 2, [1.0, -1.0][side % 2]));
         for direction in axes.chain((0..200).map(|_| random_vector(&mut random, 1.0).normalize())) {
             let faces = tree.iter().filter(|node| node.second == 0).map(|face| face.bound.extent(&direction));

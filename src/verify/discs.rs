@@ -1,7 +1,7 @@
 //! A closed form for the steps of a crowd of discs on a map. It only ever passes a step: whatever it doubts goes to the sweep.
 
 use super::contact::{Nearest, TOUCH};
-use crate::geometry::{Map, Vec3};
+use crate::geometry::{Map, Vec3, unapply};
 use crate::model::System;
 
 /// Ends a bucket's list.
@@ -64,9 +64,10 @@ impl<'a> Discs<'a> {
     /// Whether the box that lies `reach` around a step is within the map, and meets only free cells.
     fn misses_map(&self, ends: [Vec3; 2], reach: f64) -> bool {
         let grid = &self.map.grid;
-        let [a, b] = ends.map(|end| grid.to_cells(&end));
-        let low = a.inf(&b).add_scalar(-reach / grid.cell);
-        let high = a.sup(&b).add_scalar(reach / grid.cell);
+        let [a, b] = ends.map(|end| unapply(&grid.pose, &end).xy());
+        let per_metre = grid.cell.recip();
+        let low = a.inf(&b).add_scalar(-reach) * per_metre;
+        let high = a.sup(&b).add_scalar(reach) * per_metre;
         let cells = |axis: usize| low[axis] as usize..=high[axis] as usize;
         (0..2).all(|axis| low[axis] >= 0.0 && high[axis] < grid.dims.size[axis] as f64)
             && cells(1).all(|y| cells(0).all(|x| !self.map.blocked.get([x, y, 0])))

@@ -128,11 +128,11 @@ fn steps_of_arms_in_space_agree_with_dense_sampling() {
         }
         let [a, b, c] = [case, case / 5, case / 2].map(|number| SHAPES[number % 5]);
         text += &format!(
-            "[[robot]]\nkind = 'arm'\nbase = {{ at = [0.5, 0.5, 0.3] }}\nstart = [0, 0, 0, 0]\ngoal = [0, 0, 0, 0]\nlink = [
+            "[[robot]]\nkind = 'arm'\nbase = [0.5, 0.5, 0.3, 0, 0, 0]\nstart = [0, 0, 0, 0]\ngoal = [0, 0, 0, 0]\nlink = [
              {{ joint = 'continuous', shape = [{a}] }},
-             {{ joint = 'continuous', origin = {{ at = [0.4, 0, 0], rpy = [1.5708, 0, 0] }}, shape = [{b}] }},
+             {{ joint = 'continuous', origin = [0.4, 0, 0, 1.5708, 0, 0], shape = [{b}] }},
              {{ joint = 'prismatic', limits = [-1, 1] }},
-             {{ joint = 'continuous', origin = {{ at = [0.3, 0, 0.05], rpy = [0.3, 0, 0] }}, shape = [{c}] }}]"
+             {{ joint = 'continuous', origin = [0.3, 0, 0.05, 0.3, 0, 0], shape = [{c}] }}]"
         );
         let scene = Scene::from_toml(&text).unwrap();
         let system = System::new(&scene.world, &scene.robots);

@@ -17,6 +17,8 @@ mod search;
 
 use std::time::Duration;
 
+use rayon::prelude::*;
+
 use crate::base::budget::Deadline;
 use crate::model::Track;
 use crate::query::{Outcome, Phase, Query, Stop};
@@ -167,7 +169,8 @@ fn conclude(query: &Query, graph: &GridGraph, agents: Vec<Agent>, paths: &[Vec<u
         times: (0..path.len()).map(|time| time as f64).collect(),
         waypoints: path.iter().map(|&place| graph.position(place)).collect(),
     };
-    let tracks = paths.iter().map(|path| query.deadline.check().map(|()| track(path))).collect::<Result<_>>()?;
+    let deadline = &query.deadline;
+    let tracks = paths.par_iter().map(|path| deadline.check().map(|()| track(path))).collect::<Result<_>>()?;
     let mut proven = query.conclude(tracks)?;
     proven.lower_bound = bound;
     Ok(proven)

@@ -1,5 +1,7 @@
 //! New paths for a running fleet, which keep as much of the last ones as they can.
 
+use rayon::prelude::*;
+
 use super::crowd::Crowd;
 use super::grid_graph::{Agent, GridGraph};
 use super::lacam::{Lacam, Progress};
@@ -8,10 +10,9 @@ use super::{FIRST_STEPS, agents_of, conclude, graph_of, within_reason};
 use crate::Path;
 use crate::query::{Outcome, Proven, Query, Stop};
 
-/// The work for each agent of the fleet that may go into leading the changed ones past the others.
-const WORK_AN_AGENT: u64 = 3000;
-/// And the least for any fleet.
-const LEAST_WORK: u64 = 1_000_000;
+/// The work that may go into leading the changed agents past the others: at least, and for each of them.
+const LEAST_WORK: u64 = 700_000;
+const WORK_AN_AGENT: u64 = 100_000;
 
 /// Plans only the agents whose `last` paths are of no more use, and those that cannot be passed. A fleet may have
 /// gone any number of steps along those paths. Also says whether all were kept.
@@ -30,7 +31,7 @@ pub(crate) fn replan(query: &Query, goal: &[f64], last: &[Path]) -> Outcome<(Pro
     if lost > 0 {
         let mut crowd = Crowd::new(&graph, &agents, query.random()).with_paths(paths, &query.deadline)?;
         crowd.spare_others();
-        let work = within_reason(&crowd, LEAST_WORK.max(WORK_AN_AGENT * agents.len() as u64));
+        let work = within_reason(&crowd, LEAST_WORK + WORK_AN_AGENT * lost as u64);
         paths = if crowd.solve(work, &query.deadline.share(0.5))? {
             crowd.paths
         } else {
@@ -59,7 +60,7 @@ fn paths_ahead(query: &Query, graph: &GridGraph, agents: &[Agent], last: &[Path]
     let origin = query.system.world.origin;
     let place = |q: &Vec<f64>| if let [x, y] = q[..] { graph.place_at(&[x - origin.x, y - origin.y]) } else { None };
     let places = |agent: usize| Vec::from_iter(last.get(agent).iter().flat_map(|path| &path.waypoints).map(place));
-    let old = Vec::from_iter((0..agents.len()).map(places));
+    let old: Vec<_> = (0..agents.len()).into_par_iter().map(places).collect();
     let mut on_schedule = vec![0; old.iter().map(Vec::len).max().unwrap_or(0)];
     for (path, agent) in old.iter().zip(agents) {
         let places = path.iter().chain(path.last().into_iter().cycle());
@@ -76,7 +77,7 @@ fn paths_ahead(query: &Query, graph: &GridGraph, agents: &[Agent], last: &[Path]
         }
         Remainder { is_whole: is_on_it && places.len() == rest.len(), places }
     };
-    old.iter().zip(agents).map(remainder).collect()
+    old.par_iter().zip(agents).map(remainder).collect()
 }
 
 /// For a map so crowded that nobody can pass those who have arrived. All follow their last paths until the first of
