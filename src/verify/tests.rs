@@ -171,3 +171,30 @@ fn steps_of_arms_in_space_agree_with_dense_sampling() {
     }
     assert!(verdicts.iter().all(|&count| count > 100), "{verdicts:?}");
 }
+
+/// Both ends of every interval that the screen looks at are clear in these.
+#[test]
+fn the_screen_misses_nothing_between_its_instants() {
+    let is_clear = |text: &str, from: &[f64], to: &[f64]| {
+        let scene = Scene::from_toml(&format!("world.bounds = [[-9, -9, -9], [9, 9, 9]]\n{text}")).unwrap();
+        let system = System::new(&scene.world, &scene.robots);
+        Verifier::new(&system, Deadline::NEVER).is_clear(from, to).unwrap()
+    };
+    // A ball on a lever of 1 m swings past a wall.
+    for (gap, end) in [1e-3, 1e-6, -1e-6, -1e-3].into_iter().flat_map(|gap| [0.7, 1.0, 2.9].map(|end| (gap, end))) {
+        let text = format!(
+            "obstacle = [{{ shape = {{ box = [1, 8, 8], at = [{}, 0, 0] }} }}]
+             [[robot]]\nkind = 'arm'\nstart = [-1]\ngoal = [-1]
+             link = [{{ joint = 'continuous', shape = {{ sphere = 0.1, at = [1, 0, 0] }} }}]",
+            1.6 + gap
+        );
+        assert_eq!(is_clear(&text, &[-1.0], &[end]), gap > 0.0, "{gap} {end}");
+    }
+    // A ball slides through a smaller one, while the joint that carries both makes half a turn in each interval.
+    let text = "[[robot]]\nkind = 'arm'\nstart = [0, 0, -1]\ngoal = [0, 0, -1]
+        link = [{ joint = 'continuous', shape = { sphere = 0.01 } }, { joint = 'continuous' },
+                { joint = 'prismatic', limits = [-1, 1], shape = { sphere = 0.02 } }]";
+    let turn = 7.0 * std::f64::consts::PI;
+    assert!(!is_clear(text, &[0.0, 0.0, -1.0], &[turn, 0.0, 1.0]));
+    assert!(is_clear(text, &[0.0, 0.0, -1.0], &[turn, 0.0, -0.04]));
+}
