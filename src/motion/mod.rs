@@ -9,5 +9,5 @@ mod timing;
 mod trajectory;
 
 pub(crate) use optimizer::Optimizer;
-pub(crate) use taut::pull_taut;
+pub(crate) use taut::{corners, pull_taut};
 pub use trajectory::{Trajectory, TrajectoryOptions, TrajectoryPoint};

@@ -1,42 +1,48 @@
 //! Straightens a path over the cells of a bitmap.
 
-use crate::Result;
 use crate::base::budget::Deadline;
 use crate::compute::grid::{CostMap, Weights};
 use crate::geometry::{Bitmap, Cell, shortcut};
 
 /// A line may meet this many times the weight of the stretch that it replaces, which is rounding.
 const SAME_TOLL: f64 = 1.001;
+/// The clock is read once for this many cells.
+const CLOCK_PERIOD: usize = 4096;
 
 /// Few cells, with the same ends as `path`, such that each is in sight of the next, and no line meets more weight
 /// than the stretch that it replaces. So the clearance is kept, even where a cut would be shorter by more.
-/// `path` steps from neighbour to neighbour and cuts no corner.
-pub(crate) fn pull_taut(map: CostMap, path: &[Cell], deadline: &Deadline) -> Result<Vec<Cell>> {
+/// `path` steps from neighbour to neighbour and cuts no corner. If time runs out, its own corners stand.
+pub(crate) fn pull_taut(map: CostMap, path: &[Cell], deadline: &Deadline) -> Vec<Cell> {
     // A pass overshoots each corner. The pass back, along the new lines, pulls the bend in to it.
-    let forwards = thinned(map, path, deadline)?;
+    let Some(forwards) = thinned(map, path, deadline) else { return corners(path) };
     let mut backwards = vec![path[path.len() - 1]];
     for pair in forwards.windows(2).rev() {
         let steps = span(pair[1], pair[0]);
         let at = |step: usize, axis: usize| (pair[1][axis] * (steps - step) + pair[0][axis] * step + steps / 2) / steps;
         backwards.extend((1..=steps).map(|step| [at(step, 0), at(step, 1), at(step, 2)]));
     }
-    let mut taut = thinned(map, &backwards, deadline)?;
-    taut.reverse();
-    Ok(if deadline.passed() { forwards } else { taut })
+    thinned(map, &backwards, deadline).map_or(forwards, |taut| taut.into_iter().rev().collect())
 }
 
-fn thinned(map: CostMap, path: &[Cell], deadline: &Deadline) -> Result<Vec<Cell>> {
+/// The path's ends and the cells at which it turns.
+pub(crate) fn corners(path: &[Cell]) -> Vec<Cell> {
+    let straight = |i: usize| (0..3).all(|axis| path[i - 1][axis] + path[i + 1][axis] == 2 * path[i][axis]);
+    (0..path.len()).filter(|&i| i == 0 || i + 1 == path.len() || !straight(i)).map(|i| path[i]).collect()
+}
+
+/// None if time runs out.
+fn thinned(map: CostMap, path: &[Cell], deadline: &Deadline) -> Option<Vec<Cell>> {
     let toll = |from: usize, to: usize| map.weights.map_or(0.0, |weights| toll(weights, path[from], path[to]));
     let mut tolls = vec![0.0];
     for at in 1..path.len() {
+        deadline.check_every(CLOCK_PERIOD, at).ok()?;
         tolls.push(tolls[at - 1] + toll(at - 1, at));
     }
     let may_cut = |from: usize, to: usize| {
-        Ok(!deadline.passed()
-            && in_sight(map.blocked, path[from], path[to])
-            && toll(from, to) <= SAME_TOLL * (tolls[to] - tolls[from]))
+        deadline.check()?;
+        Ok(in_sight(map.blocked, path[from], path[to]) && toll(from, to) <= SAME_TOLL * (tolls[to] - tolls[from]))
     };
-    Ok(shortcut::greedy(path.len(), may_cut)?.into_iter().map(|at| path[at]).collect())
+    Some(shortcut::greedy(path.len(), may_cut).ok()?.into_iter().map(|at| path[at]).collect())
 }
 
 /// The levels along the line between two centres, times its length. They are interpolated, so it is 0 only if the cells on

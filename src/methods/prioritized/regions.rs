@@ -13,6 +13,8 @@ use crate::verify::duration;
 
 /// After this many slices and columns, the arm is left to the roadmap.
 const MOST_STATES: usize = 1 << 17;
+/// A state takes about as long as the kernels do for this many configurations.
+const WORK_A_STATE: usize = 64;
 /// What rounding may do to an angle.
 const ROUNDING: f64 = 1e-9;
 
@@ -78,7 +80,7 @@ pub(super) fn search(query: &Query, slices: &mut Slices, delay: f64) -> Result<O
     let mut search = Search { slices, departure, turn, reached };
     let mut open = BestFirst::<State>::starting_at([first, 0]);
     while let Some((node, _)) = open.pop(&query.deadline)?.filter(|_| open.len() < MOST_STATES) {
-        query.pause()?;
+        query.pause_before(WORK_A_STATE * open.len())?;
         let state @ [slice, column] = open[node];
         let mut ranges = search.reached[&state].clone();
         let is_met = |&&(goal, second, due): &&(usize, f64, usize)| {

@@ -11,7 +11,7 @@ use crate::compute::grid::CostMap;
 use crate::fields::{FieldCache, Inflated, Weighting};
 use crate::geometry::{Cell, Grid, Vec3};
 use crate::model::{Goal, System};
-use crate::motion::pull_taut;
+use crate::motion::{corners, pull_taut};
 use crate::query::{Outcome, Phase, Query, Stop};
 use crate::verify::{Nearest, Route};
 use crate::{Error, Metric, Result, Status};
@@ -157,12 +157,6 @@ fn shortest(
     descend(query.kernels, wave, entries, &query.deadline)
 }
 
-/// The path's ends and the cells at which it turns.
-fn corners(path: &[Cell]) -> Vec<Cell> {
-    let straight = |i: usize| (0..3).all(|axis| path[i - 1][axis] + path[i + 1][axis] == 2 * path[i][axis]);
-    (0..path.len()).filter(|&i| i == 0 || i + 1 == path.len() || !straight(i)).map(|i| path[i]).collect()
-}
-
 struct GridEnds<'a> {
     query: &'a Query<'a>,
     grid: Grid,
@@ -203,7 +197,7 @@ impl GridEnds<'_> {
 
     /// The path pulled taut, without the detours to the centres of its first and last cells.
     fn straightened(&self, start: &[f64], path: &[Cell], goal: &[f64]) -> Result<Route> {
-        let mut route = self.route(start, &pull_taut(self.map, path, &self.query.deadline.share(0.5))?, goal);
+        let mut route = self.route(start, &pull_taut(self.map, path, &self.query.deadline.share(0.5)), goal);
         // A start inside the margin keeps its step to the nearest free cell, which is the direct way out.
         let verifier = self.query.verifier;
         if route.len() > 2 && verifier.is_clear(start, &route[2])? {
