@@ -18,6 +18,8 @@ const SHARE: f64 = 0.8;
 /// Within this many steps of an end, the exact geometry decides what the kernels cannot.
 const NEAR_END: usize = 3;
 const SHORTCUTS: usize = 200;
+/// Whichever goal is met first ends the search. So the nearest has this many turns to itself, and so has each next one.
+const TURNS_A_GOAL: usize = 1000;
 
 struct Node {
     q: Vec<f64>,
@@ -123,8 +125,10 @@ impl Search<'_> {
     fn route(&self, goals: &[Vec<f64>], random: &mut Random) -> Result<Route> {
         let system = self.context.query.system;
         let root = |q: &Vec<f64>| Node { q: q.clone(), parent: None, depth: 0 };
-        let mut trees = [vec![root(&system.start())], goals.iter().map(root).collect()];
-        for side in [0, 1].into_iter().cycle() {
+        let mut trees = [vec![root(&system.start())], Vec::new()];
+        for turn in 0.. {
+            let side = turn % 2;
+            trees[1].extend(goals.get(turn / TURNS_A_GOAL).filter(|_| turn % TURNS_A_GOAL == 0).map(root));
             let (tip, _) = self.extend(&mut trees[side], &system.random_configuration(random), EXTENSION)?;
             let aim = trees[side][tip].q.clone();
             let (met, arrives) = self.extend(&mut trees[1 - side], &aim, usize::MAX)?;
