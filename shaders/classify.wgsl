@@ -169,8 +169,7 @@ fn judge_body(body: vec4<u32>, at: u32) {
 fn judge_pair(a: vec4<u32>, b: vec4<u32>, margin: f32) {
     let frame_a = frame(a.x);
     let frame_b = frame(b.x);
-    var stack: array<vec2<u32>, STACK>;
-    var depth = 0u;
+    depth = 0u;
     var at = vec2(a.y, b.y);
     while is_open() {
         let p = sphere(at.x);
@@ -182,21 +181,16 @@ fn judge_pair(a: vec4<u32>, b: vec4<u32>, margin: f32) {
         let other = motion(a.z ^ b.z, there);
         let moved = select(other, one, one.x <= other.x);
         if matters(apart - p.w - r.w, moved, true) {
-            let leaves = vec2(skip(at.x), skip(at.y)) == at + 1u;
-            if !all(leaves) {
-                let second = leaves.x || (!leaves.y && r.w > p.w);
-                at += select(vec2(1u, 0u), vec2(0u, 1u), second);
-                stack[depth] = select(vec2(skip(at.x), at.y), vec2(at.x, skip(at.y)), second);
-                depth++;
+            if any(vec2(skip(at.x), skip(at.y)) != at + 1u) {
+                at = first_below(at, vec2(p.w, r.w));
                 continue;
             }
             judge(vec2(apart), p.w + r.w, core(at.x) + core(at.y), moved, moved.x);
         }
+        at = next_beside(at);
         if depth == 0u {
             break;
         }
-        depth--;
-        at = stack[depth];
     }
 }
 

@@ -2,26 +2,12 @@
 // look along the present direction together, or each try one of the 27 steps. Twin of `cpu/descend.rs`.
 
 #include ballot
+#include descent
 #include slab
 #include weights
 
-struct Descent {
-    cell: u32,
-    // The last step, as a number from 0 to 26.
-    step: u32,
-    status: u32,
-    count: u32,
-    corners: array<u32>,
-}
-
-const GOING = 0u;
-const NOT_REACHED = 1u;
-const ARRIVED = 2u;
-
 // Bounds an invocation's loops.
 const MOST_LOOKS = 1024u;
-
-@group(0) @binding(4) var<storage, read_write> descent: Descent;
 
 // It wraps below zero, which puts a cell outside the grid.
 fn offset_of(step: u32) -> vec3u {

@@ -4,23 +4,7 @@
 #include dispatch
 #include edge
 #include potential
-
-// Mirrors `WalkJob` in `compute/gpu/motion.rs`.
-struct Job {
-    walkers: u32,
-    key: u32,
-    stride: u32,
-    leap: u32,
-    shortest: f32,
-    longest: f32,
-    spacing: f32,
-    pad: f32,
-    // For each aim, how many nodes it has and where they start.
-    nodes: vec2<u32>,
-    first: vec2<u32>,
-    brownian_span: f32,
-    lure_key: u32,
-}
+#include walker
 
 struct WalkerTask {
     legs: u32,
@@ -33,7 +17,6 @@ struct WalkerTask {
 // See `Trails`.
 @group(0) @binding(5) var<storage, read_write> records: array<u32>;
 
-const NONE = 0xffffffffu;
 const LONGEST_EXTENSION = 1024u;
 const STALLS = 4u;
 const MIRROR_SPACINGS = 4.0;
@@ -46,6 +29,9 @@ const BOUNCE = 2u;
 const PROBE = 3u;
 const FOLLOW = 4u;
 const JOIN = 5u;
+
+// Where the last leg was headed. A ballot lies between its writing and its reading.
+var<workgroup> headed: Configuration;
 
 // Points `next` in a random direction: by a log-uniform length, or by a Gaussian step if `deviation` is positive.
 fn random_move(rule: Job, rng: u32, deviation: f32) {
@@ -62,11 +48,11 @@ fn random_move(rule: Job, rng: u32, deviation: f32) {
     }
 }
 
-// Points `next` at a node of the aim that starts at `first`, and gives its squared distance.
-fn head_for(first: u32, node: u32) -> f32 {
+// Points `next` at a node of the aim with this start and stride, and gives its squared distance.
+fn head_for(aim: vec2<u32>, node: u32) -> f32 {
     var squared = 0.0;
     for (var i = 0u; i < DOFS; i++) {
-        next[i] = unwrapped(model.dofs[i], here[i], input_float(first + (node / 16u * DOFS + i) * 16u + node % 16u));
+        next[i] = unwrapped(model.dofs[i], here[i], input_float(aim.x + node / 16u * aim.y + i * 16u + node % 16u));
         let off = (next[i] - here[i]) * model.dofs[i].influence;
         squared += off * off;
     }
@@ -95,17 +81,16 @@ fn part(index: u32) -> f32 {
 }
 
 // The nearest of an aim's nodes, the first of equals.
-fn nearest(lane: u32, first: u32, count: u32) -> u32 {
+fn nearest(lane: u32, aim: vec2<u32>, count: u32, rng: u32) -> u32 {
+    let gap = count / MOST_SCANNED + 1u;
     var least = 3.0e38;
     var owner = 0u;
-    for (var node = lane; node < count; node += LANES) {
-        let squared = head_for(first, node);
+    for (var node = rng % gap + lane * gap; node < count; node += LANES * gap) {
+        let squared = head_for(aim, node);
         owner = select(owner, node, squared < least);
         least = min(least, squared);
     }
-    let key = ~bitcast<u32>(least);
-    let best = ballot(lane, 0u, key);
-    return ~ballot(lane, 0u, select(0u, ~owner, key == best));
+    return owner_of_least(lane, least, owner);
 }
 
 @compute @workgroup_size(LANES)
@@ -130,13 +115,12 @@ fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(num_workgroups) groups: v
     let flown = per_leg * task.legs;
     let steps = flown + 2u * task.descents;
     let nodes = select(0u, select(rule.nodes.x, rule.nodes.y, task.aim == 1u), task.aim < 2u);
-    let first = select(rule.first.x, rule.first.y, task.aim == 1u);
+    let aim = select(vec2(rule.first.x, rule.strides.x), vec2(rule.first.y, rule.strides.y), task.aim == 1u);
     var result = vec4(0u, NONE, bitcast<u32>(10.0 * FAR), 0u);
     // The lowest candidate of the last probe: its potential, with its lane in the low bits. Lane 0 offers to stay.
     var lowest = 0u;
     var stalls = 0u;
-    // Where a blocked leg was headed, and a bit for each joint that could not go on.
-    var headed: Configuration;
+    // A bit for each joint that could not go on.
     var blocked = 0u;
 
     // One loop for every kind of step, so that the test of a configuration is compiled once.
@@ -145,8 +129,8 @@ fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(num_workgroups) groups: v
         var node = NONE;
         var away = 0.0;
         if kind == JOIN {
-            node = nearest(lane, first, nodes);
-            away = sqrt(head_for(first, node));
+            node = nearest(lane, aim, nodes, rng);
+            away = sqrt(head_for(aim, node));
         } else if kind == MIRROR || kind == BOUNCE {
             for (var i = 0u; i < DOFS; i++) {
                 let dof = model.dofs[i];
@@ -159,7 +143,9 @@ fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(num_workgroups) groups: v
         } else {
             let candidate = fork(fork(rng, task.legs + (step - flown) / 2u), select(lowest % LANES, lane, kind == PROBE));
             random_move(rule, select(candidate, fork(rng, step / per_leg), kind == LEG), select(0.0, deviation, kind == LEG));
-            headed = next;
+            if kind == LEG && lane == 0u {
+                headed = next;
+            }
         }
 
         let count = samples(rule.spacing);

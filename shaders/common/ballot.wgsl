@@ -16,3 +16,10 @@ fn ballot(lane: u32, bits: u32, key: u32) -> u32 {
     }
     return workgroupUniformLoad(&votes[ballot_box]);
 }
+
+// The least `owner` among the invocations that offer the least `value`, which is not negative.
+fn owner_of_least(lane: u32, value: f32, owner: u32) -> u32 {
+    let key = ~bitcast<u32>(value);
+    let best = ballot(lane, 0u, key);
+    return ~ballot(lane, 0u, select(0u, ~owner, key == best));
+}

@@ -81,34 +81,60 @@ fn descend(carrier: mat3x4<f32>, root: u32, at: u32, known: f32, floor: f32) -> 
     return least;
 }
 
-// The same for two bodies. Mirrors `PairRecord` and `BodyRecord`.
+// Two trees are descended together. For each step down from their roots, the stack holds the sphere that was opened, whose
+// tree it is of, and whether its second child has been reached.
+var<private> stack: array<u32, STACK>;
+var<private> depth: u32;
+const SECOND_TREE = 0x80000000u;
+const SECOND_CHILD = 0x40000000u;
+
+// Opens the larger of two spheres, of which one at least is no leaf.
+fn first_below(at: vec2<u32>, radii: vec2<f32>) -> vec2<u32> {
+    let leaves = vec2(skip(at.x), skip(at.y)) == at + 1u;
+    let second = leaves.x || (!leaves.y && radii.y > radii.x);
+    stack[depth] = select(at.x, at.y | SECOND_TREE, second);
+    depth++;
+    return at + select(vec2(1u, 0u), vec2(0u, 1u), second);
+}
+
+// The next two spheres that do not lie below these. If there are none, the stack is left empty.
+fn next_beside(done: vec2<u32>) -> vec2<u32> {
+    var at = done;
+    for (; depth > 0u; depth--) {
+        let entry = stack[depth - 1u];
+        let opened = entry % SECOND_CHILD;
+        let goes_on = (entry & SECOND_CHILD) == 0u;
+        at = select(at, vec2(select(opened, skip(opened + 1u), goes_on)), vec2(entry / SECOND_TREE) == vec2(0u, 1u));
+        if goes_on {
+            stack[depth - 1u] = entry | SECOND_CHILD;
+            break;
+        }
+    }
+    return at;
+}
+
+// The same as `descend` for two bodies. Mirrors `PairRecord` and `BodyRecord`.
 fn descend_pair(pair: vec4<u32>, known: f32, floor: f32) -> f32 {
     let a = table(tables.bodies + pair.x);
     let b = table(tables.bodies + pair.y);
     let frame_a = frame(a.x);
     let frame_b = frame(b.x);
     var least = known;
-    var stack: array<vec2<u32>, STACK>;
-    var depth = 0u;
+    depth = 0u;
     var at = vec2(a.y, b.y);
     while least >= floor {
         let p = sphere(at.x);
         let r = sphere(at.y);
         let gap = distance(place(frame_a, p.xyz), place(frame_b, r.xyz)) - p.w - r.w - bitcast<f32>(pair.z);
-        let leaves = vec2(skip(at.x), skip(at.y)) == at + 1u;
-        if gap < least && !all(leaves) {
-            let second = leaves.x || (!leaves.y && r.w > p.w);
-            at += select(vec2(1u, 0u), vec2(0u, 1u), second);
-            stack[depth] = select(vec2(skip(at.x), at.y), vec2(at.x, skip(at.y)), second);
-            depth++;
+        if gap < least && any(vec2(skip(at.x), skip(at.y)) != at + 1u) {
+            at = first_below(at, vec2(p.w, r.w));
             continue;
         }
         least = min(least, gap);
+        at = next_beside(at);
         if depth == 0u {
             break;
         }
-        depth--;
-        at = stack[depth];
     }
     return least;
 }

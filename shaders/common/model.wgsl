@@ -2,44 +2,9 @@
 //
 // The host specialises the shaders to the shape of the kinematic tree, so that configurations and
 // frames are indexed by constants and stay in registers. It defines DOFS, FRAMES, STACK, FIELD_AXES,
-// PRIMITIVES, `forward` and `frame`. Numbers that only enter arithmetic are uniforms. Those that steer branches
+// PRIMITIVES, PLANAR, `forward` and `pose_of`. Numbers that only enter arithmetic are uniforms. Those that steer branches
 // are in storage, because lavapipe compiles a shader anew for each value of such a uniform.
-
-// Mirrors `DofRecord`.
-struct Dof {
-    low: f32,
-    high: f32,
-    weight: f32,
-    reach: f32,
-    period: f32,
-    robot: u32,
-    @size(8) influence: f32,
-}
-
-// Mirrors `JointRecord`. Each column of a matrix is a row of the rigid motion.
-struct Joint {
-    origin: mat3x4<f32>,
-    @size(16) axis: vec3<f32>,
-    parent: u32,
-    dof: u32,
-    scale: f32,
-    offset: f32,
-}
-
-// Mirrors `Header`, and then the first two tables.
-struct Model {
-    bounds: vec3<f32>,
-    bounded_axes: u32,
-    lattice: vec3<u32>,
-    lattice_cell: f32,
-    potential_size: vec3<u32>,
-    potential_cell: f32,
-    blend: vec3<f32>,
-    margin: f32,
-    @size(16) outside: f32,
-    dofs: array<Dof, DOFS>,
-    joints: array<Joint, FRAMES - 1u>,
-}
+#include space
 
 // The spheres come first. Each later table starts where it says here, and ends where the next starts.
 struct Tables {
@@ -61,7 +26,6 @@ struct Starts {
     output: u32,
 }
 
-@group(0) @binding(0) var<uniform> model: Model;
 // Integers, because a load of floats may flush the bits of a small integer to zero.
 @group(0) @binding(1) var<storage, read> all_tables: array<vec4<u32>>;
 @group(0) @binding(2) var<storage, read> all_fields: array<u32>;
@@ -99,16 +63,6 @@ fn input_float(at: u32) -> f32 {
     return bitcast<f32>(input(at));
 }
 
-alias Configuration = array<f32, DOFS>;
-
 fn floats(at: u32) -> vec4<f32> {
     return bitcast<vec4<f32>>(table(at));
-}
-
-fn unwrapped(dof: Dof, near: f32, value: f32) -> f32 {
-    return value - round((value - near) / max(dof.period, 1.0)) * dof.period;
-}
-
-fn stepped(dof: Dof, value: f32, change: f32) -> f32 {
-    return select(clamp(value + change, dof.low, dof.high), value + clamp(change, -3.0, 3.0), dof.period > 0.0);
 }

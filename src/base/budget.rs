@@ -29,6 +29,20 @@ impl SetupClock {
     }
 }
 
+/// How long this thread has had the CPU. Where the system does not tell, it is the time since the first call.
+pub(crate) fn thread_time() -> Duration {
+    #[cfg(unix)]
+    {
+        let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
+        // SAFETY: it only fills in `time`.
+        if unsafe { libc::clock_gettime(libc::CLOCK_THREAD_CPUTIME_ID, &raw mut time) } == 0 {
+            return Duration::new(time.tv_sec as u64, time.tv_nsec as u32);
+        }
+    }
+    static FIRST: std::sync::LazyLock<Instant> = std::sync::LazyLock::new(Instant::now);
+    FIRST.elapsed()
+}
+
 /// Ends queries early from another thread. Put a clone in [`Options::cancel`](crate::Options::cancel).
 ///
 /// Clones share their state, and equal only each other.

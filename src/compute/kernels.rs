@@ -36,9 +36,9 @@ pub(crate) trait Kernels: GridKernels + MotionKernels {
     /// Waits until one of those [`lanes`](Self::lanes) may use the CPU.
     fn take_turn(&self) {}
 
-    /// Time spent so far on waiting for a device.
-    fn waited(&self) -> Duration {
-        Duration::ZERO
+    /// A clock, in seconds, of the CPU's work for this thread's queries on a device. It stands still during waits.
+    fn host_time(&self) -> Option<f64> {
+        None
     }
 
     /// How long the device has run shaders since the last call, by its own clock. None if it has no clock, and

@@ -7,7 +7,7 @@ pub(crate) mod grid;
 mod kernels;
 pub(crate) mod motion;
 
-pub(crate) use cpu::Cpu;
+pub(crate) use cpu::{Cpu, corners, pull_taut};
 #[cfg(test)]
 pub(crate) use gpu::test_gpu;
 pub use gpu::{Device, devices};

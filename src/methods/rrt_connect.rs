@@ -1,10 +1,10 @@
 //! RRT-Connect (Kuffner and LaValle 2000) on the batched kernels: the sibling of `brownian` with the
-//! narrowest rounds, which wastes least where each evaluation has to be paid for in turn.
+//! narrowest rounds, which wastes least where each evaluation has to be paid for in turn. It keeps its graph on
+//! the host.
 
-use crate::compute::motion::{Walk, WalkerTask};
+use crate::compute::motion::{GOAL, START, Walk, WalkerTask};
 use crate::query::{Forest, grow, to_the_end};
 use crate::query::{Outcome, Proven, Query};
-use crate::search::{GOAL, START};
 use crate::{Arbitration, Result};
 
 /// The longest extension, as a share of the space's diameter.
@@ -35,16 +35,16 @@ impl Search {
         let range = RANGE * model.diameter();
         let width = (context.collision.width() / 16).max((forest.graph.len() / 32).min(256));
         // The smaller side is the more confined, and gets three extensions in four.
-        let sizes = forest.graph.members.each_ref().map(Vec::len);
+        let sizes = forest.graph.sizes();
         let smaller = if sizes[GOAL] > 0 && sizes[GOAL] <= sizes[START] { GOAL } else { START };
-        self.range_shares.resize(forest.graph.len(), 1.0);
         let mut edges: Vec<f32> = Vec::with_capacity(2 * dofs * width);
         let mut sources: Vec<(usize, usize)> = Vec::new();
         for _ in 0..width {
             self.turn += 1;
             let side = if self.turn.is_multiple_of(4) && sizes[GOAL] > 0 { 1 - smaller } else { smaller };
             let sample = model.random_configuration(&mut forest.random);
-            let node = forest.nearest(side, &sample);
+            let node = forest.graph.members[side][model.nearest(&forest.graph.sides[side], &sample).0];
+            self.range_shares.resize(self.range_shares.len().max(node + 1), 1.0);
             let from = forest.graph.at(node);
             let share = (range * self.range_shares[node] / model.separation(from, &sample)).min(1.0);
             edges.extend(from);
@@ -82,8 +82,11 @@ impl Search {
             leap: false,
             sampling: forest.sampling,
         })?;
-        let bridges =
-            trails.iter().zip(grown).filter_map(|(trail, (side, node))| forest.follow(&trail, side, node).1).collect();
-        forest.cross(bridges)
+        let bridges = trails
+            .iter()
+            .zip(grown)
+            .filter_map(|(trail, (side, node))| forest.graph.follow(trail.waypoints, trail.joined, side, node).1);
+        let bridges = bridges.collect();
+        forest.cross(bridges, None)
     }
 }

@@ -205,8 +205,8 @@ pub(crate) struct Diagnostics {
     pub minima: Vec<Vec<f32>>,
     /// When the bodies that the reason names are at fault.
     pub fault_time: f64,
-    /// How long the query waited for a device, for itself or for a batch.
-    pub waited: std::time::Duration,
+    /// The CPU's own time in a query on a device, without the proof.
+    pub host_ms: Option<f64>,
 }
 
 impl PartialEq for Diagnostics {

@@ -57,7 +57,6 @@ impl Engine {
     ) -> Result<Plan> {
         let kernels = &*self.kernels;
         kernels.take_turn();
-        let waited = kernels.waited();
         let deadline = Deadline::after(options.time_limit).leaving_out(kernels.setup()).unless(options.cancel.clone());
         let stopwatch = Stopwatch::start(kernels);
         let before = kernels.stats();
@@ -102,7 +101,7 @@ impl Engine {
             stats: kernels.stats().since(before),
             ..report.take()
         };
-        plan.diagnostics.waited = kernels.waited() - waited;
+        plan.diagnostics.host_ms = stopwatch.host_ms();
         plan.timing_ms.setup = self.setup();
         match outcome {
             Ok(proven) => proven.write_to(&mut plan),

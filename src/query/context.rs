@@ -5,10 +5,9 @@ use rand::RngExt;
 use super::outcome::{Outcome, Proven, Stop};
 use super::request::{Query, Random};
 use super::stopwatch::Phase;
-use crate::compute::motion::{CollisionKernels, Sampling, SphereModel};
+use crate::compute::motion::{Candidate, CollisionKernels, Root, Sampling, SphereModel};
 use crate::geometry::wrap_angle;
 use crate::model::DofKind;
-use crate::search::{Candidate, Root};
 use crate::verify::Route;
 use crate::{Error, Result};
 
@@ -32,6 +31,13 @@ impl<'a> PlanningContext<'a> {
     /// How edges are tested during a search.
     pub fn sampling(&self) -> Sampling {
         Sampling { spacing: self.model.spacing, pad: 0.0 }
+    }
+
+    /// The key and the sampling of an attempt at smoothing a path whose ends have this `clearance`.
+    pub fn smoothing(&self, clearance: f32, attempt: u32) -> (u32, Sampling) {
+        let pad = (self.model.spacing * (1 << attempt) as f32 / 16.0).min(clearance / 2.0);
+        let sampling = Sampling { spacing: self.model.spacing / (1 << attempt) as f32, pad: pad.max(0.0) };
+        ((self.query.seed as u32).wrapping_add(attempt << 8), sampling)
     }
 
     /// `q` for the kernels, with angles small enough for `f32`.
@@ -141,7 +147,7 @@ impl<'a> PlanningContext<'a> {
         });
         let path = route.iter().flat_map(|q| self.narrowed(q)).collect();
         let refused = |step| Stop::gave_up(format!("the verifier refused step {step} of the path that was found"));
-        self.finish(&Candidate { roots: roots.each_ref(), path })?.map_err(refused)
+        self.finish(&Candidate { roots: roots.each_ref(), path, smoothed: None })?.map_err(refused)
     }
 
     /// Smooths and proves a candidate, or gives the edge of its path that the verifier refuses.
@@ -157,12 +163,12 @@ impl<'a> PlanningContext<'a> {
                 return Ok(None);
             }
             let path = query.timed(Phase::Smooth, || {
-                let collision = query.kernels.load(self.model, &deadline)?;
-                let clearance = candidate.roots[0].clearance.min(candidate.roots[1].clearance);
-                let pad = (self.model.spacing * (1 << attempt) as f32 / 16.0).min(clearance / 2.0);
-                let sampling = Sampling { spacing: self.model.spacing / (1 << attempt) as f32, pad: pad.max(0.0) };
-                let key = (query.seed as u32).wrapping_add(attempt << 8);
-                collision.smooth(&candidate.path, key, sampling)
+                if let Some(path) = candidate.smoothed.as_ref().filter(|_| attempt == 0) {
+                    return Ok(path.clone());
+                }
+                let (key, sampling) =
+                    self.smoothing(candidate.roots[0].clearance.min(candidate.roots[1].clearance), attempt);
+                query.kernels.load(self.model, &deadline)?.smooth(&candidate.path, key, sampling)
             });
             match path {
                 Err(Error::TimedOut) => Ok(None),

@@ -3,19 +3,23 @@
 
 use std::cell::OnceCell;
 
+use smallvec::SmallVec;
+
 use super::context::PlanningContext;
 use super::discretization::discretize;
 use super::outcome::{Outcome, Proven, Stop};
 use super::request::{Query, Random};
 use super::targets;
 use crate::base::budget::Deadline;
-use crate::compute::motion::{Sampling, Trail};
-use crate::search::{GOAL, Graph, START};
+use crate::compute::motion::{Candidate, GOAL, Graph, Growth, Round, START, Sampling};
 use crate::verify::Verifier;
 use crate::{Arbitration, Result};
 
 /// The least size of the graph at which more roots are due.
 const FIRST_DUE: usize = 128;
+
+/// The most bridges of one round that the verifier is asked about.
+const MOST_BRIDGES: usize = 8;
 
 /// The first goals for targets are up to this many times as far from the start as the nearest.
 const NEAR_GOALS: f32 = 1.15;
@@ -134,11 +138,6 @@ impl<'a> Forest<'a> {
         Ok(())
     }
 
-    /// The node of a side that is nearest `q`.
-    pub fn nearest(&self, side: usize, q: &[f32]) -> usize {
-        self.graph.members[side][self.context.model.nearest(&self.graph.sides[side], q).0]
-    }
-
     pub fn has_targets(&self) -> bool {
         self.context.query.system.has_targets()
     }
@@ -181,27 +180,41 @@ impl<'a> Forest<'a> {
         self.graph.chain(bridge).windows(2).map(edge).sum()
     }
 
-    /// Adds the trail of a walker from `origin`. Gives its last node, and the bridge if it joined the other side.
-    pub fn follow(&mut self, trail: &Trail, side: usize, origin: usize) -> (usize, Option<[usize; 2]>) {
-        let end = trail
-            .waypoints
-            .chunks(self.context.model.dofs.len())
-            .fold(origin, |parent, q| self.graph.add(side, parent, q));
-        let other = trail.joined.map(|joined| self.graph.members[1 - side][joined]);
-        (end, other.map(|other| if side == START { [end, other] } else { [other, end] }))
+    /// Runs rounds of walkers, as many as suit the backend, and gives a proven path if the sides have met. `next` makes
+    /// each round. Until they have, a goal for targets is sought near the lowest minimum.
+    pub fn grow(&mut self, mut next: impl FnMut(&mut Self) -> Round) -> Result<Option<Proven>> {
+        let context = self.context;
+        let count = if self.graph.members[GOAL].is_empty() { 1 } else { context.collision.rounds_ahead() };
+        let rounds = SmallVec::<[Round; 1]>::from_iter((0..count).map(|_| next(self)));
+        let smoothing = context.query.smooth.then(|| context.smoothing(self.graph.least_clearance(), 0));
+        let growth = Growth { rounds: &rounds, sampling: self.sampling, smoothing };
+        let grown = context.collision.grow(&mut self.graph, &growth)?;
+        let mut minima = grown.minima.chunks(context.model.dofs.len());
+        minima.clone().for_each(|q| context.query.met_minimum(q.iter().copied()));
+        let wants_goal = self.has_targets() && grown.bridges.is_empty();
+        if let Some(q) = grown.lowest.filter(|_| wants_goal).and_then(|lowest| minima.nth(lowest)) {
+            let goal = targets::goal_near(context, q, &mut self.random)?;
+            self.plant(goal.as_slice(), false)?;
+        }
+        self.cross(grown.bridges, grown.smoothed)
     }
 
     /// A proven path over one of the bridges. A wide round finds many, and the shortest is the best start for smoothing.
-    pub fn cross(&mut self, mut bridges: Vec<[usize; 2]>) -> Result<Option<Proven>> {
+    /// Its way may have been `smoothed` already.
+    pub fn cross(&mut self, mut bridges: Vec<[usize; 2]>, mut smoothed: Option<Vec<f32>>) -> Result<Option<Proven>> {
         bridges.sort_by_cached_key(|&bridge| self.length(bridge).to_bits());
-        bridges.into_iter().take(8).find_map(|bridge| self.cross_by(bridge).transpose()).transpose()
+        bridges
+            .into_iter()
+            .take(MOST_BRIDGES)
+            .find_map(|bridge| self.cross_by(bridge, smoothed.take()).transpose())
+            .transpose()
     }
 
     /// If an edge fails, it is cut from the graph.
-    fn cross_by(&mut self, bridge: [usize; 2]) -> Result<Option<Proven>> {
+    fn cross_by(&mut self, bridge: [usize; 2], smoothed: Option<Vec<f32>>) -> Result<Option<Proven>> {
         let chain = self.graph.chain(bridge);
         let Some(candidate) = self.graph.candidate(&chain) else { return Ok(None) };
-        match self.context.finish(&candidate)? {
+        match self.context.finish(&Candidate { smoothed, ..candidate })? {
             Ok(proven) => return Ok(Some(proven)),
             Err(edge) => self.graph.cut([chain[edge], chain[edge + 1]]),
         }
@@ -225,7 +238,7 @@ impl<'a> Forest<'a> {
     }
 
     fn progress(&self) -> String {
-        let [from_start, from_goal] = self.graph.members.each_ref().map(Vec::len);
+        let [from_start, from_goal] = self.graph.sizes();
         match (from_start, from_goal) {
             (0, _) => format!("no way was found out of the tight place at the start{}", self.pinched(START)),
             (_, 0) if self.has_targets() && self.tight.is_empty() => targets::NO_GOAL.into(),

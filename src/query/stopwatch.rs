@@ -21,12 +21,15 @@ pub(crate) struct Stopwatch<'a> {
     /// When the phase began, and the backend's setup time then.
     since: Cell<(Instant, std::time::Duration)>,
     timing: Cell<Timing>,
+    /// For a device: the host's clock when the phase began, and how far it has run outside the proof.
+    host: Cell<Option<(f64, f64)>>,
 }
 
 impl<'a> Stopwatch<'a> {
     pub fn start(kernels: &'a dyn Kernels) -> Self {
         let since = Cell::new((Instant::now(), kernels.setup().total()));
-        Self { kernels, phase: Cell::new(Phase::Search), since, timing: Cell::default() }
+        let host = Cell::new(kernels.host_time().map(|now| (now, 0.0)));
+        Self { host, kernels, phase: Cell::new(Phase::Search), since, timing: Cell::default() }
     }
 
     /// Enters `phase`, and returns the one that it ends.
@@ -43,7 +46,16 @@ impl<'a> Stopwatch<'a> {
         } += spent;
         timing.plan += spent;
         self.timing.set(timing);
+        if let Some(((then, total), now)) = self.host.get().zip(self.kernels.host_time()) {
+            self.host
+                .set(Some((now, if matches!(self.phase.get(), Phase::Verify) { total } else { total + now - then })));
+        }
         self.phase.replace(phase)
+    }
+
+    /// The host's own time, up to the last reading.
+    pub fn host_ms(&self) -> Option<f64> {
+        self.host.get().map(|(_, total)| total * 1e3)
     }
 
     pub fn read(&self) -> Timing {

@@ -97,9 +97,7 @@ impl Row {
             queries,
             solved: plans.iter().filter(|plan| plan.status == Status::Solved).count(),
             ms: began.elapsed().as_secs_f64() * 1e3 / queries.max(1) as f64,
-            own_ms: mean(|plan| {
-                plan.timing_ms.plan - plan.timing_ms.verify - plan.diagnostics.waited.as_secs_f64() * 1e3
-            }),
+            own_ms: mean(|plan| plan.diagnostics.host_ms.unwrap_or(plan.timing_ms.plan - plan.timing_ms.verify)),
             readbacks: mean(|plan| plan.stats.readbacks as f64),
             uploaded_bytes: mean(|plan| plan.stats.uploaded_bytes as f64),
             downloaded_bytes: mean(|plan| plan.stats.downloaded_bytes as f64),

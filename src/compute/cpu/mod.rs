@@ -8,12 +8,14 @@ mod motion;
 mod rasterize;
 use crate::base::simd;
 mod skeleton;
+mod straighten;
 mod wave_blocks;
 mod wave_buckets;
 mod wave_edit;
 mod wavefront;
 
 use fearless_simd::Level;
+pub(crate) use straighten::{corners, pull_taut};
 
 use super::grid::transform::Measure;
 use super::grid::{CostMap, GridField, Seed, Steps};

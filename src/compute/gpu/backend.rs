@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::device::Gpu;
 use super::sharing;
 use super::timer::Timer;
-use crate::base::budget::SetupClock;
+use crate::base::budget::{SetupClock, thread_time};
 use crate::compute::Kernels;
 use crate::{Result, Stats};
 
@@ -44,8 +44,8 @@ impl Kernels for Gpu {
         self.lane().inspect(|lane| lane.take_turn());
     }
 
-    fn waited(&self) -> Duration {
-        self.usage.waiting.total()
+    fn host_time(&self) -> Option<f64> {
+        Some((thread_time() + self.usage.served.total()).as_secs_f64() - self.usage.idle.total().as_secs_f64())
     }
 
     fn device_time(&self) -> Result<Option<Duration>> {

@@ -5,17 +5,19 @@
 
 use std::sync::Arc;
 
+use bytemuck::{Pod, Zeroable, cast_slice};
 use wgpu::Buffer;
 
 use super::Gpu;
-use super::batch::Batch;
 use super::buffers::Bound;
 use super::part::Part;
 use crate::Result;
 use crate::base::budget::Deadline;
 
-/// What a call of them is named. It answers with the number of waypoints, and then those.
+/// What a call of the smoothing shaders is named. It answers with the number of waypoints, and then those.
 pub(super) const SMOOTHING: &str = "smooth";
+/// The same for a search. Its paths lie in its output.
+pub(super) const GROWTH: &str = "grow";
 /// A call of this kernel runs `evaluate` first, and then one workgroup on its results.
 pub(super) const CHEAPEST: &str = "cheapest";
 
@@ -27,12 +29,31 @@ const MOST_WORDS: usize = 1 << 24;
 /// A [`SphereModel`](crate::compute::motion::SphereModel) on the device: see `shaders/common/model.wgsl`.
 #[derive(Debug)]
 pub(super) struct DeviceModel {
+    /// The preludes of the shaders that know of configurations alone, and of those that place the robots.
+    pub space: String,
     pub prelude: String,
     /// What `uniform` holds.
     pub numbers: Vec<u32>,
     pub uniform: Buffer,
     pub tables: Buffer,
     pub fields: Buffer,
+}
+
+/// Mirrors `Job` in `shaders/common/walker.wgsl`.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub(super) struct WalkJob {
+    pub walkers: u32,
+    pub key: u32,
+    pub stride: u32,
+    pub leap: u32,
+    pub lengths: [f32; 2],
+    pub sampling: [f32; 2],
+    pub nodes: [u32; 2],
+    pub first: [u32; 2],
+    pub strides: [u32; 2],
+    pub brownian_span: f32,
+    pub lure_key: u32,
 }
 
 /// One query's call of a kernel.
@@ -45,6 +66,58 @@ pub(super) struct Call {
     pub groups: usize,
     /// How many words it writes.
     pub output: usize,
+    /// How many more words a search works in, and what it takes over into those from its last call, with their places.
+    pub scratch: usize,
+    pub carried: Vec<(Part, usize)>,
+}
+
+impl Call {
+    pub fn new(model: Arc<DeviceModel>, kernel: &'static str, job: &impl Pod, input: Vec<u32>, output: usize) -> Self {
+        let job = cast_slice(std::slice::from_ref(job)).to_vec();
+        Self { model, kernel, job, input, groups: 0, output, scratch: 0, carried: Vec::new() }
+    }
+}
+
+/// What a call wrote, and where a search's scratch starts.
+pub(super) struct Answer {
+    pub words: Vec<u32>,
+    pub scratch: Option<Part>,
+}
+
+/// An [`Answer`] that is still on the device.
+#[derive(Clone, Default)]
+pub(super) struct Pending {
+    pub parts: Vec<Part>,
+    pub scratch: Option<Part>,
+}
+
+/// The models of a dispatch's layers, in common buffers.
+pub(super) struct Models<'a> {
+    gpu: &'a Gpu,
+    /// All have its prelude and its uniform.
+    pub first: &'a DeviceModel,
+    tables: (Buffer, Vec<usize>),
+    fields: (Buffer, Vec<usize>),
+}
+
+impl Models<'_> {
+    pub fn layers(&self) -> usize {
+        self.tables.1.len()
+    }
+
+    /// Mirrors `Starts` in `shaders/common/model.wgsl`.
+    pub fn starts(&self, layer: usize, input: usize, output: usize) -> [u32; 4] {
+        [self.tables.1[layer] / 4, self.fields.1[layer], input, output].map(|start| start as u32)
+    }
+
+    /// A motion shader, whose `own` buffers begin with its inputs.
+    pub fn bind(&self, name: &'static str, own: &[&Buffer]) -> Result<Bound> {
+        self.gpu.bind(
+            name,
+            &self.first.prelude,
+            &[&[&self.first.uniform, &self.tables.0, &self.fields.0], own].concat(),
+        )
+    }
 }
 
 /// The calls in one dispatch, with their numbers among all.
@@ -61,14 +134,15 @@ impl Layers<'_> {
     fn cost(&self, call: &Call) -> usize {
         let DeviceModel { tables, fields, .. } = &*call.model;
         let is_shared = self.calls.iter().any(|other| other.model.fields == *fields);
-        call.input.len() + call.output + words_in(tables) + if is_shared { 0 } else { words_in(fields) }
+        let own = call.input.len() + call.output + call.scratch;
+        own + words_in(tables) + if is_shared { 0 } else { words_in(fields) }
     }
 
     fn takes(&self, call: &Call, most_words: usize) -> bool {
         let first = self.calls[0];
         first.kernel == call.kernel
             && (first.model.numbers == call.model.numbers && first.model.prelude == call.model.prelude)
-            && (call.kernel != SMOOTHING || first.output == call.output)
+            && (![SMOOTHING, GROWTH].contains(&call.kernel) || first.output == call.output)
             && (self.calls.len() + 1) * first.groups.max(call.groups) <= MOST_GROUPS
             && self.words + self.cost(call) <= most_words
     }
@@ -80,7 +154,7 @@ fn words_in(buffer: &Buffer) -> usize {
 
 impl Gpu {
     /// What each of `calls` wrote.
-    pub(super) fn run_calls(&self, calls: &[&Call], deadline: &Deadline) -> Result<Vec<Vec<u32>>> {
+    pub(super) fn run_calls(&self, calls: &[&Call], deadline: &Deadline) -> Result<Vec<Answer>> {
         let mut dispatches = Vec::<Layers>::new();
         for (number, &call) in calls.iter().enumerate() {
             let found = dispatches.iter().position(|layers| layers.takes(call, MOST_WORDS.min(self.max_words())));
@@ -91,26 +165,28 @@ impl Gpu {
             layers.numbers.push(number);
             layers.calls.push(call);
         }
-        let mut outputs = vec![Vec::new(); calls.len()];
+        let mut outputs = vec![Pending::default(); calls.len()];
         for layers in &dispatches {
-            layers
-                .numbers
-                .iter()
-                .zip(self.run_layers(&layers.calls)?)
-                .for_each(|(&number, parts)| outputs[number] = parts);
+            for (&number, pending) in layers.numbers.iter().zip(self.run_layers(&layers.calls, deadline)?) {
+                outputs[number] = pending;
+            }
         }
-        let size = |parts: &[Part]| parts.iter().map(|part| part.words).sum::<usize>();
+        let size = |pending: &Pending| pending.parts.iter().map(|part| part.words).sum::<usize>();
         let mut answers = Vec::with_capacity(calls.len());
         let mut rest = &outputs[..];
         while !rest.is_empty() {
             let mut total = 0;
-            let fitting = rest.iter().take_while(|parts| {
-                total += size(parts);
+            let fitting = rest.iter().take_while(|pending| {
+                total += size(pending);
                 total <= self.max_words()
             });
             let (now, later) = rest.split_at(fitting.count().max(1));
-            self.batch().read_parts(&now.concat(), deadline, |mut words| {
-                answers.extend(now.iter().map(|parts| words.split_off(..size(parts)).unwrap_or_default().to_vec()));
+            let parts = Vec::from_iter(now.iter().flat_map(|pending| &pending.parts).cloned());
+            self.batch().read_parts(&parts, deadline, |mut words| {
+                for pending in now {
+                    let words = words.split_off(..size(pending)).unwrap_or_default().to_vec();
+                    answers.push(Answer { words, scratch: pending.scratch.clone() });
+                }
             })?;
             rest = later;
         }
@@ -118,56 +194,58 @@ impl Gpu {
     }
 
     /// Submits one dispatch, and says where each layer's answer will be.
-    fn run_layers(&self, calls: &[&Call]) -> Result<Vec<Vec<Part>>> {
-        let Call { model, kernel, .. } = calls[0];
+    fn run_layers(&self, calls: &[&Call], deadline: &Deadline) -> Result<Vec<Pending>> {
+        let Call { model, kernel, job, .. } = calls[0];
         let is_smoothing = *kernel == SMOOTHING;
-        let mut batch = self.batch();
-        let (tables, table_starts) = self.joined(&mut batch, calls.iter().map(|call| &call.model.tables))?;
-        let (fields, field_starts) = self.joined(&mut batch, calls.iter().map(|call| &call.model.fields))?;
+        let models = Models {
+            gpu: self,
+            first: model,
+            tables: self.joined(calls.iter().map(|call| &call.model.tables))?,
+            fields: self.joined(calls.iter().map(|call| &call.model.fields))?,
+        };
+        if *kernel == GROWTH {
+            return self.grow_layers(calls, &models, deadline);
+        }
         let output = self.storage("a batch of results", calls.iter().map(|call| call.output).sum())?;
+        let jobs =
+            self.upload("parameters", &Vec::from_iter(calls.iter().flat_map(|call| call.job.iter().copied())))?;
         let mut inputs = vec![0; 4 * calls.len()];
         let mut answers = Vec::new();
         let mut start = 0;
         for (layer, call) in calls.iter().enumerate() {
-            let starts = [table_starts[layer] / 4, field_starts[layer], inputs.len(), start];
-            inputs[4 * layer..][..4].copy_from_slice(&starts.map(|start| start as u32));
+            let starts = models.starts(layer, inputs.len(), start);
+            inputs[4 * layer..][..4].copy_from_slice(&starts);
+            let mut parts = vec![Part { buffer: output.clone(), start, words: call.output }];
             // A path is smoothed where it lies.
             if is_smoothing {
-                self.write(&output, start, &call.input)?
+                self.write(&output, start, &call.input)?;
+                parts.insert(0, Part { buffer: jobs.clone(), start: layer * job.len(), words: 1 });
             } else {
-                inputs.extend(&call.input)
+                inputs.extend(&call.input);
             }
-            answers.push(vec![Part { buffer: output.clone(), start, words: call.output }]);
+            answers.push(Pending { parts, scratch: None });
             start += call.output;
         }
         let inputs = self.upload("a batch of inputs", &inputs)?;
-        let jobs =
-            self.upload("parameters", &Vec::from_iter(calls.iter().flat_map(|call| call.job.iter().copied())))?;
-        let bind = |name: &'static str, own: &[&Buffer]| -> Result<Bound> {
-            self.bind(
-                name,
-                &model.prelude,
-                &[&[&model.uniform, &tables, &fields, &inputs, &jobs, &output], own].concat(),
-            )
-        };
+        let mut groups = calls.iter().map(|call| call.groups).max().unwrap_or(0);
         if is_smoothing {
-            batch.submit()?;
-            self.smooth_layers(calls, bind)?;
-            let count = |layer: usize| Part { buffer: jobs.clone(), start: layer * calls[0].job.len(), words: 1 };
-            answers.iter_mut().enumerate().for_each(|(layer, parts)| parts.insert(0, count(layer)));
+            let job = &cast_slice(job)[0];
+            let sizes = self.dispatch_sizes(job, calls.len(), groups)?;
+            self.smooth_layers(&models, job, [&inputs, &jobs, &output, &sizes])?;
         } else {
-            let mut groups = calls.iter().map(|call| call.groups).max().unwrap_or(0);
+            let bind = |name| models.bind(name, &[&inputs, &jobs, &output]);
+            let mut batch = self.batch();
             if *kernel == CHEAPEST {
-                batch.dispatch_layers(&bind("evaluate", &[])?, std::mem::replace(&mut groups, 1), calls.len());
+                batch.dispatch_layers(&bind("evaluate")?, std::mem::replace(&mut groups, 1), calls.len());
             }
-            batch.dispatch_layers(&bind(kernel, &[])?, groups, calls.len());
+            batch.dispatch_layers(&bind(kernel)?, groups, calls.len());
             batch.submit()?;
         }
         Ok(answers)
     }
 
     /// One buffer that holds each of `buffers` once, and where each starts.
-    fn joined<'a>(&self, batch: &mut Batch, buffers: impl Iterator<Item = &'a Buffer>) -> Result<(Buffer, Vec<usize>)> {
+    fn joined<'a>(&self, buffers: impl Iterator<Item = &'a Buffer>) -> Result<(Buffer, Vec<usize>)> {
         let mut distinct = Vec::<(&Buffer, usize)>::new();
         let mut starts = Vec::new();
         let mut end = 0;
@@ -183,7 +261,8 @@ impl Gpu {
             return Ok((only.clone(), starts));
         }
         let all = self.storage("the models of a batch", end)?;
+        let mut batch = self.batch();
         distinct.into_iter().for_each(|(buffer, start)| batch.copy(buffer, 0, &all, start, words_in(buffer)));
-        Ok((all, starts))
+        batch.submit().map(|_| (all, starts))
     }
 }

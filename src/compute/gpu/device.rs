@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 
 use super::timer::Timer;
 use super::{Device, adapters, shaders};
-use crate::base::budget::{Deadline, SetupClock};
+use crate::base::budget::{Deadline, SetupClock, thread_time};
 use crate::compute::{Counters, Kernels};
 use crate::{Error, Result};
 
@@ -37,12 +37,18 @@ pub(super) struct Shared {
     pipelines: Mutex<FxHashMap<(&'static str, String), wgpu::ComputePipeline>>,
 }
 
+/// Words that went up, and where they are.
+type SentBitmap = (Vec<u64>, wgpu::Buffer);
+
 /// What one user of the device has done.
 #[derive(Debug, Default)]
 pub(super) struct Usage {
     pub(super) counters: Counters,
     pub(super) setup: SetupClock,
-    pub(super) waiting: SetupClock,
+    /// The CPU's time that went into waiting and compiling, and that which a batch's server spent for this user.
+    pub(super) idle: SetupClock,
+    pub(super) served: SetupClock,
+    last_bitmaps: Mutex<[Option<SentBitmap>; 2]>,
     /// None until the device's time is asked for.
     timer: Mutex<Option<Timer>>,
 }
@@ -108,6 +114,18 @@ impl Gpu {
         self.usage.timer.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
+    pub(super) fn last_bitmaps(&self) -> MutexGuard<'_, [Option<SentBitmap>; 2]> {
+        self.usage.last_bitmaps.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Runs `work`, whose time on the CPU is not a query's own.
+    pub(super) fn idly<T>(&self, work: impl FnOnce() -> T) -> T {
+        let began = thread_time();
+        let result = work();
+        self.usage.idle.add(thread_time() - began);
+        result
+    }
+
     pub(super) fn is(&self, other: &Self) -> bool {
         Arc::ptr_eq(&self.shared, &other.shared)
     }
@@ -126,10 +144,17 @@ impl Gpu {
             return Ok((pipeline.clone(), false));
         }
         let started = Instant::now();
+        let pipeline = self.idly(|| self.compile(name, prelude))?;
+        self.usage.setup.add(started.elapsed());
+        pipelines.insert(key, pipeline.clone());
+        Ok((pipeline, true))
+    }
+
+    fn compile(&self, name: &'static str, prelude: &str) -> Result<wgpu::ComputePipeline> {
         let text = shaders::source(name, prelude)?;
         let zero_initialize_workgroup_memory = !text.contains(shaders::NOT_ZEROED);
         let source = wgpu::ShaderSource::Wgsl(text.into());
-        let pipeline = self.guarded(|| {
+        self.guarded(|| {
             // A counter in every loop would keep drivers from unrolling them, and arrays out of registers.
             let checks =
                 wgpu::ShaderRuntimeChecks { force_loop_bounding: false, ..wgpu::ShaderRuntimeChecks::checked() };
@@ -147,10 +172,7 @@ impl Gpu {
                 },
                 cache: None,
             })
-        })?;
-        self.usage.setup.add(started.elapsed());
-        pipelines.insert(key, pipeline.clone());
-        Ok((pipeline, true))
+        })
     }
 
     /// Runs calls of wgpu, and fails if any of them did or if the device has.
@@ -170,7 +192,7 @@ impl Gpu {
         loop {
             let timeout = Some(Duration::from_millis(10));
             let wait = wgpu::PollType::Wait { submission_index: Some(submission.clone()), timeout };
-            match self.usage.waiting.time(|| self.guarded(|| self.device.poll(wait)))? {
+            match self.idly(|| self.guarded(|| self.device.poll(wait)))? {
                 Ok(_) => return Ok(()),
                 Err(wgpu::PollError::Timeout) if self.is_software() || started.elapsed() < HANG_TIMEOUT => {
                     deadline.check()?

@@ -7,9 +7,14 @@ mod buffers;
 mod calls;
 mod device;
 mod grid;
+mod growth;
 mod motion;
 mod part;
+mod patches;
+#[cfg(test)]
+mod registers;
 mod resident;
+mod robot;
 mod shaders;
 mod sharing;
 mod smoothing;

@@ -5,13 +5,14 @@ use std::sync::Arc;
 use bytemuck::{Pod, Zeroable, cast_slice};
 
 use super::batch::WORKGROUP;
-use super::calls::{CHEAPEST, Call, DeviceModel};
+use super::calls::{Answer, CHEAPEST, Call, DeviceModel, WalkJob};
+use super::growth::Resident;
 use super::{Gpu, smoothing};
 use crate::Result;
 use crate::base::budget::Deadline;
 use crate::compute::motion::{
-    Capsules, CellTask, CollisionKernels, Evaluation, Finding, JointRecord, Measured, MotionKernels, PRISMATIC,
-    REVOLUTE, SAMPLE_BATCH, Sampling, SphereModel, SurfaceSearch, Tiling, Trails, Walk,
+    Capsules, CellTask, CollisionKernels, Evaluation, Finding, Graph, Grown, Growth, MOST_ROUNDS, Measured,
+    MotionKernels, Nodes, SAMPLE_BATCH, Sampling, SphereModel, SurfaceSearch, Tiling, Trails, Walk,
 };
 
 /// About how many invocations keep a device busy.
@@ -29,54 +30,11 @@ struct EvaluateJob {
     unused: u32,
 }
 
-/// Mirrors `Job` in `shaders/walk.wgsl`.
-#[derive(Clone, Copy, Pod, Zeroable)]
-#[repr(C)]
-struct WalkJob {
-    walkers: u32,
-    key: u32,
-    stride: u32,
-    leap: u32,
-    lengths: [f32; 2],
-    sampling: [f32; 2],
-    nodes: [u32; 2],
-    first: [u32; 2],
-    brownian_span: f32,
-    lure_key: u32,
-}
-
 struct Loaded<'a> {
     gpu: &'a Gpu,
     model: &'a SphereModel,
     deadline: Deadline,
     on_device: Arc<DeviceModel>,
-}
-
-/// What specialises the shaders to a kinematic tree: see `shaders/common/model.wgsl`.
-pub(super) fn prelude(
-    joints: &[JointRecord],
-    dofs: usize,
-    stack: usize,
-    field_axes: usize,
-    primitives: bool,
-) -> String {
-    let mut forward = String::from("frames[0] = IDENTITY;\n");
-    let mut frame = String::from("var found = IDENTITY;\n");
-    for (own, JointRecord { kind, parent, dof, .. }) in (1..).zip(joints) {
-        let (function, value) = match *kind {
-            REVOLUTE => ("revolute", format!("q[{dof}]")),
-            PRISMATIC => ("prismatic", format!("q[{dof}]")),
-            _ => ("ball", format!("vec4(q[{dof}], q[{dof} + 1], q[{dof} + 2], q[{dof} + 3])")),
-        };
-        forward += &format!("frames[{own}] = {function}(frames[{parent}], model.joints[{own} - 1], {value});\n");
-        frame += &format!("if index == {own}u {{ found = frames[{own}]; }}\n");
-    }
-    format!(
-        "const DOFS = {dofs}u;\nconst FRAMES = {}u;\nconst STACK = {stack}u;\nconst FIELD_AXES = {field_axes}u;\n\
-         const PRIMITIVES = {primitives};\nfn forward() {{\n{forward}}}\n\
-         fn frame(index: u32) -> mat3x4<f32> {{\n{frame}return found;\n}}",
-        joints.len() + 1
-    )
 }
 
 impl MotionKernels for Gpu {
@@ -92,37 +50,8 @@ impl MotionKernels for Gpu {
     }
 
     fn load<'a>(&'a self, model: &'a SphereModel, deadline: &Deadline) -> Result<Box<dyn CollisionKernels + 'a>> {
-        let numbers: Vec<u32> =
-            [cast_slice(&[model.header]), cast_slice(&model.dofs), cast_slice(&model.joints)].concat();
-        let uniform = self.buffer("the robots' joints", numbers.len(), wgpu::BufferUsages::UNIFORM)?;
-        self.write(&uniform, 0, &numbers)?;
-        // Mirrors `Tables` in `shaders/common/model.wgsl`.
-        let mut tables: Vec<u32> = vec![0; 8];
-        let parts: [&[u32]; 5] = [
-            cast_slice(&model.spheres),
-            cast_slice(&model.bodies),
-            cast_slice(&model.pairs),
-            cast_slice(&model.primitives),
-            cast_slice(&model.points),
-        ];
-        for (index, part) in parts.into_iter().enumerate() {
-            tables.extend(part);
-            tables[index] = tables.len() as u32 / 4 - 2;
-        }
-        tables.extend([0; 4]);
-
-        let clearance = model.field.iter().map(|field| &field.squared);
-        tables[5] = clearance.clone().map(|field| field.dims().cells() as u32).sum();
-        let sources = clearance.chain(model.potentials.iter().flat_map(|potentials| &potentials.fields));
-        let fields = self.in_one_buffer(&Vec::from_iter(sources))?;
-
-        // Descending two balanced trees together leaves one sibling behind at each level of each.
-        let largest = model.bodies.iter().map(|body| model.spheres[body.root as usize].skip - body.root).max();
-        let stack = (2 * largest.unwrap_or(1).ilog2() as usize + 1).next_multiple_of(8);
-        let field_axes = model.field.as_ref().map_or(0, |field| field.lattice.axes());
-        let prelude = prelude(&model.joints, model.dofs.len(), stack, field_axes, !model.primitives.is_empty());
-        let on_device = DeviceModel { prelude, numbers, uniform, tables: self.upload("the robots", &tables)?, fields };
-        Ok(Box::new(Loaded { gpu: self, model, deadline: deadline.clone(), on_device: Arc::new(on_device) }))
+        let on_device = Arc::new(self.device_model(model)?);
+        Ok(Box::new(Loaded { gpu: self, model, deadline: deadline.clone(), on_device }))
     }
 }
 
@@ -139,16 +68,14 @@ impl Loaded<'_> {
         if count == 0 {
             return Ok(Vec::new());
         }
-        let job = cast_slice(std::slice::from_ref(job)).to_vec();
-        let output = count * size_of::<T>() / 4;
-        let words = self.answer(Call { model: self.on_device.clone(), kernel, job, input, groups, output })?;
-        Ok(cast_slice(&words).to_vec())
+        let call = Call::new(self.on_device.clone(), kernel, job, input, count * size_of::<T>() / 4);
+        Ok(cast_slice(&self.answer(Call { groups, ..call })?.words).to_vec())
     }
 
-    fn answer(&self, call: Call) -> Result<Vec<u32>> {
+    fn answer(&self, call: Call) -> Result<Answer> {
         let call = Arc::new(call);
         match self.gpu.lane().map(|lane| lane.call(self.gpu, &call, &self.deadline)).transpose()?.flatten() {
-            Some(words) => Ok(words),
+            Some(answer) => Ok(answer),
             None => Ok(self.gpu.run_calls(&[&call], &self.deadline)?.swap_remove(0)),
         }
     }
@@ -203,9 +130,19 @@ impl CollisionKernels for Loaded<'_> {
             let second = self.smooth(&path[middle..], key, sampling)?;
             return Ok(self.model.unwrapped(first.chunks(dofs).chain(second.chunks(dofs).skip(1))));
         }
-        let words = self.answer(smoothing::call(self.on_device.clone(), &path, dofs, key, sampling))?;
-        let waypoints = (words[0] as usize).clamp(2, (words.len() - 1) / dofs);
-        Ok(cast_slice(&words[1..][..waypoints * dofs]).to_vec())
+        let answer = self.answer(smoothing::call(self.on_device.clone(), &path, dofs, key, sampling))?;
+        Ok(smoothing::path_in(&answer.words, dofs))
+    }
+
+    fn rounds_ahead(&self) -> usize {
+        MOST_ROUNDS
+    }
+
+    fn grow(&self, graph: &mut Graph, growth: &Growth) -> Result<Grown> {
+        let dofs = self.model.dofs.len();
+        let mut resident = Resident::take(self.gpu, graph, dofs);
+        let answer = self.answer(resident.call(self.on_device.clone(), self.model, graph, growth))?;
+        Ok(resident.finish(self.gpu, graph, dofs, answer))
     }
 
     fn classify(&self, tiling: &Tiling, cells: &[CellTask]) -> Result<Vec<Finding>> {
@@ -245,6 +182,7 @@ impl CollisionKernels for Loaded<'_> {
             sampling: [walk.sampling.spacing, walk.sampling.pad],
             nodes: walk.aims.map(|nodes| nodes.len() as u32),
             first,
+            strides: [(Nodes::BLOCK * dofs) as u32; 2],
             brownian_span: walk.brownian_span,
             lure_key: walk.lure_key,
         };

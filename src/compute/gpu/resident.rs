@@ -1,7 +1,5 @@
 //! A field's words on a device.
 
-use std::ops::Range;
-
 use super::Gpu;
 use super::part::{Part, Words};
 use crate::Result;
@@ -64,17 +62,5 @@ impl DeviceWords for Resident {
             at += part.words;
         }
         Ok(values)
-    }
-
-    fn write(&self, values: &[u32], span: Range<usize>) -> Result<()> {
-        let mut first = 0;
-        for part in &self.words.parts {
-            let own = span.start.max(first)..span.end.min(first + part.words);
-            if !own.is_empty() {
-                self.gpu.write(&part.buffer, part.start + own.start - first, &values[own])?;
-            }
-            first += part.words;
-        }
-        Ok(())
     }
 }

@@ -14,10 +14,12 @@ const KERNELS: &[(&str, &str)] = files!("":
     "check_edges",
     "chords",
     "classify",
+    "depart",
     "descend",
     "distance",
     "distance_first",
     "evaluate",
+    "graft",
     "halve",
     "inflate",
     "measure_capsules",
@@ -26,6 +28,7 @@ const KERNELS: &[(&str, &str)] = files!("":
     "shortcut",
     "skeleton_climb",
     "skeleton_mark",
+    "straighten",
     "walk",
     "wave_clear",
     "wave_edit",
@@ -38,8 +41,10 @@ const KERNELS: &[(&str, &str)] = files!("":
 const COMMON: &[(&str, &str)] = files!("common/":
     "ballot",
     "clearance",
+    "descent",
     "dispatch",
     "edge",
+    "graph",
     "grid",
     "kinematics",
     "model",
@@ -48,6 +53,9 @@ const COMMON: &[(&str, &str)] = files!("common/":
     "random",
     "ridges",
     "slab",
+    "smoothing",
+    "space",
+    "walker",
     "wave",
     "weights",
 );
@@ -88,15 +96,49 @@ mod tests {
     use naga::back::{hlsl, msl, spv};
     use naga::valid::{Capabilities, ValidationFlags, Validator};
 
+    use super::super::{grid, registers, robot};
     use super::*;
     use crate::compute::motion::{BALL, JointRecord, PRISMATIC, REVOLUTE};
 
+    /// The prelude of kernel `name` for a chain of joints of these kinds, if it is a motion shader.
+    fn chain_prelude(name: &str, kinds: &[u32], is_planar: bool) -> String {
+        let rise = f32::from(u8::from(!is_planar));
+        let origin = [[1.0, 0.0, 0.0, 1.0], [0.0, 1.0, 0.0, 0.0], [0.0, 0.0, 1.0, rise]];
+        let joint = |(dof, &kind)| JointRecord { origin, kind, parent: dof, dof, ..bytemuck::Zeroable::zeroed() };
+        let joints = Vec::from_iter((0..).zip(kinds).map(joint));
+        let dofs = kinds.len() + 3 * usize::from(kinds.ends_with(&[BALL]));
+        match source(name, "").unwrap() {
+            text if text.contains("fn revolute") => robot::prelude(&joints, dofs, 24, 3, true),
+            text if text.contains("struct Joint") => robot::space_prelude(&joints, dofs),
+            _ => String::new(),
+        }
+    }
+
     /// The preludes that kernel `name` is tried with.
     fn preludes(name: &str) -> Vec<String> {
-        let joint = |kind| JointRecord { kind, ..bytemuck::Zeroable::zeroed() };
-        let robot = super::super::motion::prelude(&[REVOLUTE, PRISMATIC, BALL].map(joint), 6, 8, 3, true);
-        let moves = source(name, "").unwrap().contains("struct Joint");
-        super::super::grid::sample_preludes(name).unwrap_or_else(|| vec![if moves { robot } else { String::new() }])
+        grid::sample_preludes(name).unwrap_or_else(|| vec![chain_prelude(name, &[REVOLUTE, PRISMATIC, BALL], false)])
+    }
+
+    #[test]
+    #[ignore = "needs the AMD driver of Mesa and no other: see docs/gpu.md"]
+    fn no_shader_spills_to_memory_on_a_real_gpus_compiler() {
+        let mut cases = Vec::new();
+        for (name, _) in KERNELS {
+            let robots = [(7, false), (16, false), (20, true)]
+                .map(|(joints, is_planar)| (joints, chain_prelude(name, &vec![REVOLUTE; joints], is_planar)));
+            cases.extend(match robots[0].1.is_empty() {
+                true => Vec::from_iter(preludes(name).into_iter().map(|prelude| (name.to_string(), prelude, name))),
+                false => robots.map(|(joints, prelude)| (format!("{name}, {joints} joints"), prelude, name)).into(),
+            });
+        }
+        let sources = Vec::from_iter(cases.iter().map(|(_, prelude, name)| source(name, prelude).unwrap()));
+        let mut spilling = Vec::new();
+        for ((label, ..), figures) in cases.iter().zip(registers::figures(&sources)) {
+            let [registers, scratch, waves] = ["VGPRs", "Scratch size", "Subgroups per SIMD"].map(|key| figures[key]);
+            println!("{label}: {registers} registers, {scratch} bytes of scratch, {waves} subgroups a SIMD");
+            spilling.extend((scratch > 0).then_some(label));
+        }
+        assert!(spilling.is_empty(), "{spilling:?}");
     }
 
     #[test]

@@ -10,10 +10,10 @@ use std::sync::{Arc, Condvar, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use super::Gpu;
-use super::calls::Call;
+use super::calls::{Answer, Call};
 use super::grid::WaveSolver;
 use super::part::Words;
-use crate::base::budget::Deadline;
+use crate::base::budget::{Deadline, thread_time};
 use crate::compute::Kernels;
 use crate::compute::grid::{CostMap, Seed, Steps, Weights};
 use crate::geometry::Bitmap;
@@ -36,7 +36,7 @@ type Reply<T> = Sender<(T, Duration)>;
 
 enum Message {
     /// The work of a whole round is counted on the `Gpu` of the first who asked.
-    Call(Gpu, Arc<Call>, Reply<Vec<u32>>),
+    Call(Gpu, Arc<Call>, Reply<Answer>),
     Waves(Gpu, Waves, Reply<Vec<Words>>),
     Left,
 }
@@ -77,7 +77,7 @@ impl Lane {
     }
 
     /// What `call` wrote. None if the shared work failed, which may have been another's fault.
-    pub fn call(&self, gpu: &Gpu, call: &Arc<Call>, deadline: &Deadline) -> Result<Option<Vec<u32>>> {
+    pub fn call(&self, gpu: &Gpu, call: &Arc<Call>, deadline: &Deadline) -> Result<Option<Answer>> {
         self.ask(gpu, deadline, |reply| Message::Call(gpu.outside_lane(), call.clone(), reply))
     }
 
@@ -148,7 +148,9 @@ fn answer<W, T>(requests: Vec<(Gpu, W, Reply<T>)>, run: impl FnOnce(&Gpu, &[W]) 
     let (work, replies): (Vec<W>, Vec<_>) = requests.into_iter().map(|(_, work, reply)| (work, reply)).unzip();
     let began = Instant::now();
     let setup = gpu.setup().total();
+    let worked = thread_time();
     let answers = run(&gpu, &work);
+    gpu.usage.served.add(thread_time() - worked);
     let share = began.elapsed().saturating_sub(gpu.setup().total() - setup) / work.len() as u32;
     answers.into_iter().flatten().zip(replies).for_each(|(answer, reply)| drop(reply.send((answer, share))));
 }

@@ -1,7 +1,6 @@
 //! A kernel's result of one word a cell, which stays where it was built until it is asked for.
 
 use std::any::Any;
-use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
 use super::{Cells, Steps, Weights};
@@ -30,9 +29,6 @@ pub(in crate::compute) trait DeviceWords: Any + std::fmt::Debug + Send + Sync {
 
     /// Lets go of each part once it is read, so the field is never whole in both places.
     fn into_host(self: Box<Self>, deadline: &Deadline) -> Result<Cells>;
-
-    /// Replaces the cells `span` by those of `values`, which holds the whole field.
-    fn write(&self, values: &[u32], span: Range<usize>) -> Result<()>;
 }
 
 impl GridField {
@@ -93,18 +89,9 @@ impl GridField {
         }
     }
 
-    /// Gives the cells at these indices, which rise, these values: on the host and on the device.
-    pub(crate) fn set(&mut self, patch: &[(usize, u32)]) -> Result<()> {
-        self.values()?;
-        let (resident, values) = match &mut self.home {
-            Home::Host(values) => (None, values),
-            Home::Device(resident, copy) => (Some(resident), copy.get_mut().expect("the values were just read")),
-        };
-        patch.iter().for_each(|&(index, value)| values[index] = value);
-        match (resident, patch.first().zip(patch.last())) {
-            (Some(resident), Some((first, last))) => resident.write(values, first.0..last.0 + 1),
-            _ => Ok(()),
-        }
+    /// The values to change, unless they belong to a device.
+    pub fn values_mut(&mut self) -> Option<&mut [u32]> {
+        if let Home::Host(values) = &mut self.home { Some(values) } else { None }
     }
 
     pub(in crate::compute) fn resident(&self) -> Option<&dyn DeviceWords> {

@@ -29,6 +29,18 @@ pub(crate) const UNREACHED: u32 = u32::MAX;
 /// A Voronoi field's value where the ring outside the grid is nearer than any blocked cell.
 pub(crate) const BORDER: u32 = u32::MAX;
 
+/// The cells of a way down a wave, and its bends once it is pulled taut, if that has been done.
+pub(crate) struct Way {
+    pub cells: Vec<Cell>,
+    pub taut: Option<Vec<Cell>>,
+}
+
+impl From<Vec<Cell>> for Way {
+    fn from(cells: Vec<Cell>) -> Self {
+        Self { cells, taut: None }
+    }
+}
+
 /// The grid kernels of a backend. A field that one returns may still be on its way.
 pub(crate) trait GridKernels: Send + Sync {
     /// The cells whose interior meets one of `pieces`, which are in the world's frame. A piece of no
@@ -76,6 +88,11 @@ pub(crate) trait GridKernels: Send + Sync {
 
     /// The cells from `from` down to a seed of `wave`, if it is reached. It keeps its direction where it has a choice.
     fn descend(&self, wave: &GridField, from: Cell, deadline: &Deadline) -> Result<Option<Vec<Cell>>>;
+
+    /// The same. A device goes on to straighten the way, unless it is too long for one workgroup to do that quickly.
+    fn descend_taut(&self, wave: &GridField, from: Cell, deadline: &Deadline) -> Result<Option<Way>> {
+        Ok(self.descend(wave, from, deadline)?.map(Way::from))
+    }
 
     /// The ridges of the Euclidean distance: thin, and joined by straight steps within each
     /// connected part of the free space.

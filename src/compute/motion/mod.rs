@@ -4,6 +4,8 @@
 //! Configurations travel as flat lists, one after the other.
 
 mod cells;
+mod graph;
+mod growth;
 mod merge;
 mod model;
 mod nodes;
@@ -16,6 +18,8 @@ mod surface;
 mod tests;
 
 pub(crate) use cells::{CellTask, Finding, Tiling};
+pub(crate) use graph::{Candidate, GOAL, Graph, NO_MINIMUM, Root, START};
+pub(crate) use growth::{GUIDED, Grown, Growth, MOST_ROUNDS, OPEN, Round};
 pub(crate) use model::{Attraction, ControlPoint, Potentials, SphereModel};
 pub(crate) use nodes::Nodes;
 pub(crate) use obstacles::{ObstacleModel, WorldField, primitive};
@@ -86,6 +90,15 @@ pub(crate) trait CollisionKernels: Sync {
 
     /// Evaluates the grid of a submanifold, and gives the points of its cheapest path.
     fn cheapest(&self, search: &SurfaceSearch) -> Result<Vec<usize>>;
+
+    /// How many rounds a call of [`grow`](Self::grow) should have for its fixed cost not to matter.
+    fn rounds_ahead(&self) -> usize {
+        1
+    }
+
+    /// Grows `graph`, whose start has a root. A device keeps the new nodes, and adds to `graph` only those of a way
+    /// between the sides. If there is a call after that, the device begins again from what `graph` holds.
+    fn grow(&self, graph: &mut Graph, growth: &Growth) -> Result<Grown>;
 
     /// Runs one round of walkers.
     fn walk(&self, walk: &Walk) -> Result<Trails>;

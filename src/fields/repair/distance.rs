@@ -20,9 +20,13 @@ pub(crate) fn distance(
     [before, after]: [&Bitmap; 2],
     deadline: &Deadline,
 ) -> Result<Option<GridField>> {
+    let Some(old) = field.values_mut() else {
+        // A device is sent the changed words alone, and measures anew in less time than windows would take to and fro.
+        drop(field);
+        return kernels.distance(after, Metric::Euclidean, false, deadline).map(Some);
+    };
     let Some(boxes) = changed_boxes(before, after).filter(|_| !transform::is_empty(before)) else { return Ok(None) };
     let dims = after.dims();
-    let old = field.values()?;
     // The cells that windows may have in all, before a whole transform is quicker.
     let mut allowance = dims.cells() / 3;
     let mut patches = Vec::new();
@@ -32,9 +36,9 @@ pub(crate) fn distance(
         let touched =
             Vec::from_iter(star.cells().filter(|&cell| changed.squared_distance(cell) <= before(cell) as usize));
         let Some(values) = measured(kernels, after, &touched, &mut allowance, deadline)? else { return Ok(None) };
-        patches.push(Vec::from_iter(touched.into_iter().map(|cell| dims.index(cell)).zip(values)));
+        patches.extend(touched.into_iter().map(|cell| dims.index(cell)).zip(values));
     }
-    patches.iter().try_for_each(|patch| field.set(patch))?;
+    patches.into_iter().for_each(|(index, value)| old[index] = value);
     Ok(Some(field))
 }
 

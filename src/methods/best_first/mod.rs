@@ -6,10 +6,11 @@ mod lattice;
 use rustc_hash::FxHashSet;
 
 use crate::compute::motion::Evaluation;
+use crate::compute::motion::{Candidate, Root};
 use crate::model::System;
 use crate::query::targets::{NO_GOAL, find_goals};
 use crate::query::{Outcome, PlanningContext, Query, Stop, discretize};
-use crate::search::{BestFirst, Candidate, Root};
+use crate::search::BestFirst;
 use crate::{Arbitration, Result};
 use lattice::{Lattice, MOST_DOFS};
 
@@ -69,7 +70,7 @@ pub(crate) fn plan(query: &Query, goals: &[Vec<f64>], settings: Settings) -> Out
             let inner = points.iter().flat_map(|&point| search.lattice.configuration(search.lattice.index(point)));
             let path = inner.chain(end.q.iter().copied()).collect();
             points.push(points[points.len() - 1]);
-            match context.finish(&Candidate { roots: [start, end], path })? {
+            match context.finish(&Candidate { roots: [start, end], path, smoothed: None })? {
                 Ok(proven) => return Ok(proven),
                 Err(edge) => search.refused.insert([points[edge], points[edge + 1]]),
             };

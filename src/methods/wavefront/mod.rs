@@ -7,15 +7,15 @@ mod window;
 
 use std::sync::Arc;
 
-use crate::compute::grid::CostMap;
+use crate::compute::grid::{CostMap, Way};
+use crate::compute::{corners, pull_taut};
 use crate::fields::{FieldCache, Inflated, Weighting};
 use crate::geometry::{Cell, Grid, Vec3};
 use crate::model::{Goal, System};
-use crate::motion::{corners, pull_taut};
 use crate::query::{Outcome, Phase, Query, Stop};
 use crate::verify::{Nearest, Route};
 use crate::{Error, Metric, Result, Status};
-use window::{FIRST_BORDER, Finding, descend};
+use window::{FIRST_BORDER, Finding};
 
 /// Up to this many cells the wave covers the whole grid, and is kept for other starts.
 const WHOLE_CELLS: usize = 1 << 22;
@@ -107,14 +107,18 @@ pub(crate) fn plan_on(query: &Query, grid: Grid, goals: &[Vec<f64>], metric: Met
     }
     let cells: Vec<Cell> = attachments.iter().map(|attachment| attachment.0).collect();
     let path = query.timed(Phase::Fields, || shortest(query, &inflated, metric, &entries, &cells))?;
-    let path = path.ok_or_else(|| Stop::exhausted(grid.cell, "the wave from the goal does not reach the start"))?;
+    let Way { cells: path, taut } =
+        path.ok_or_else(|| Stop::exhausted(grid.cell, "the wave from the goal does not reach the start"))?;
 
     let goal = attachments
         .iter()
         .find(|attachment| attachment.0 == path[path.len() - 1])
         .map_or(&goals[0], |attachment| attachment.1);
     if query.smooth {
-        let route = query.timed(Phase::Smooth, || ends.straightened(&start, &path, goal))?;
+        let route = query.timed(Phase::Smooth, || {
+            let taut = taut.unwrap_or_else(|| pull_taut(ends.map, &path, &query.deadline.share(0.5)));
+            ends.straightened(&start, &taut, goal)
+        })?;
         if let Ok(proven) = query.prove(&route)? {
             return Ok(proven);
         }
@@ -131,7 +135,7 @@ fn shortest(
     metric: Metric,
     entries: &[Cell],
     goals: &[Cell],
-) -> Result<Option<Vec<Cell>>> {
+) -> Result<Option<Way>> {
     let map = inflated.cost_map();
     let dims = inflated.grid.dims;
     if dims.cells() > WHOLE_CELLS {
@@ -143,18 +147,22 @@ fn shortest(
             let found = coarse::search(query.kernels, map, metric, ends, COARSE_CELLS, &query.deadline)?;
             if let Some((path, side)) = found {
                 query.note(format!("the way was found on blocks of {side} cells a side, so it takes no narrower gap"));
-                return Ok(Some(path));
+                return Ok(Some(path.into()));
             }
             finding = within(usize::MAX)?;
         }
         match finding {
-            Finding::Path(path) => return Ok(Some(path)),
+            Finding::Path(path) => return Ok(Some(path.into())),
             Finding::NoPath => return Ok(None),
             Finding::TooWide => {}
         }
     }
     let wave = &query.fields().wave(0, inflated, metric, goals)?.field;
-    descend(query.kernels, wave, entries, &query.deadline)
+    let descend = |&entry: &Cell| match query.smooth {
+        true => query.kernels.descend_taut(wave, entry, &query.deadline),
+        false => Ok(query.kernels.descend(wave, entry, &query.deadline)?.map(Way::from)),
+    };
+    entries.iter().find_map(|entry| descend(entry).transpose()).transpose()
 }
 
 struct GridEnds<'a> {
@@ -195,9 +203,9 @@ impl GridEnds<'_> {
         std::iter::once(start.to_vec()).chain(inner).chain([goal.to_vec()]).collect()
     }
 
-    /// The path pulled taut, without the detours to the centres of its first and last cells.
+    /// A taut path, without the detours to the centres of its first and last cells.
     fn straightened(&self, start: &[f64], path: &[Cell], goal: &[f64]) -> Result<Route> {
-        let mut route = self.route(start, &pull_taut(self.map, path, &self.query.deadline.share(0.5)), goal);
+        let mut route = self.route(start, path, goal);
         // A start inside the margin keeps its step to the nearest free cell, which is the direct way out.
         let verifier = self.query.verifier;
         if route.len() > 2 && verifier.is_clear(start, &route[2])? {

@@ -3,6 +3,7 @@
 mod cheapest;
 mod classify;
 mod clearance;
+mod grow;
 mod lanes;
 mod loaded;
 mod measure_capsules;
@@ -19,8 +20,8 @@ use super::Cpu;
 use crate::Result;
 use crate::base::budget::Deadline;
 use crate::compute::motion::{
-    Capsules, CellTask, CollisionKernels, Evaluation, Finding, Measured, MotionKernels, Nodes, Sampling, SphereModel,
-    SurfaceSearch, Tiling, Trails, Walk,
+    Capsules, CellTask, CollisionKernels, Evaluation, Finding, Graph, Grown, Growth, Measured, MotionKernels, Nodes,
+    Sampling, SphereModel, SurfaceSearch, Tiling, Trails, Walk,
 };
 use clearance::{ClearanceQuery, Wanted};
 use lanes::LANES;
@@ -138,6 +139,16 @@ impl CollisionKernels for Loaded<'_> {
         let evaluations = self.evaluate(search.configurations, search.range)?;
         self.counters.add_dispatches(1);
         Ok(cheapest::cheapest(search, &evaluations))
+    }
+
+    fn grow(&self, graph: &mut Graph, growth: &Growth) -> Result<Grown> {
+        let mut grown = Grown::default();
+        for round in growth.rounds {
+            if grown.bridges.is_empty() {
+                self.round(graph, round, growth.sampling, &mut grown)?;
+            }
+        }
+        Ok(grown)
     }
 
     fn walk(&self, walk: &Walk) -> Result<Trails> {

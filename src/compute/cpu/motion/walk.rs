@@ -34,7 +34,7 @@ fn random_move(rng: CounterRng, dofs: &[DofRecord], [shortest, longest]: [f32; 2
 }
 
 /// The node nearest `q`, the first of equals, and its distance. There must be one.
-pub(crate) fn nearest(level: Level, dofs: &[DofRecord], nodes: &Nodes, q: &[f32]) -> (usize, f32) {
+pub(super) fn nearest(level: Level, dofs: &[DofRecord], nodes: &Nodes, q: &[f32]) -> (usize, f32) {
     let (squared, blocks) = dispatch!(level, simd => scan(simd, dofs, nodes, q));
     let candidates = (0..LANES).map(|lane| (blocks[lane] as usize * LANES + lane, squared[lane]));
     let (node, squared) =

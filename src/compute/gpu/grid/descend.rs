@@ -1,10 +1,10 @@
-//! The host of `shaders/descend.wgsl`. Only the corners of the path come down.
+//! The host of `shaders/descend.wgsl` and `shaders/straighten.wgsl`. Only the corners of the path come down.
 
 use crate::Result;
 use crate::base::budget::Deadline;
 use crate::compute::gpu::device::Gpu;
-use crate::compute::gpu::part::Words;
-use crate::compute::grid::GridField;
+use crate::compute::gpu::part::{Part, Words};
+use crate::compute::grid::{GridField, Way};
 use crate::geometry::Cell;
 
 /// The words of `Descent` before its corners, and how many corners one readback brings.
@@ -14,12 +14,25 @@ const CORNERS: usize = 4096;
 /// How often between two readbacks each slab may take the descent on.
 const TURNS: usize = 8;
 
-/// Mirror the shader's.
+/// The words of `Taut` before its cells, and all of them. Its header is as long as the descent's.
+const TAUT_BENDS: usize = 1024;
+const TAUT: usize = TAUT_BENDS + 8192;
+/// Along a longer side, places on a line overflow the shader's words.
+const LONGEST_SIDE: usize = 1 << 16;
+
+/// Mirror the shaders'.
+const FINISHED: u32 = 3;
 const NOT_REACHED: u32 = 1;
 const ARRIVED: u32 = 2;
 const NO_STEP: u32 = 13;
 
-pub(super) fn descend(gpu: &Gpu, wave: &GridField, from: Cell, deadline: &Deadline) -> Result<Option<Vec<Cell>>> {
+pub(super) fn descend(
+    gpu: &Gpu,
+    wave: &GridField,
+    from: Cell,
+    straightens: bool,
+    deadline: &Deadline,
+) -> Result<Option<Way>> {
     let dims = wave.dims();
     let Some(Words { parts, origin: Some((map, _)) }) = gpu.words_of(wave) else {
         return Err(gpu.failed("a wave is on another device"));
@@ -28,11 +41,28 @@ pub(super) fn descend(gpu: &Gpu, wave: &GridField, from: Cell, deadline: &Deadli
     gpu.write(&state, 0, &[dims.index(from) as u32, NO_STEP])?;
     let slabs =
         gpu.bind_slabs(("descend", ""), (dims, wave.steps()), parts, |slab| vec![&state, &map.weights[slab]])?;
+    let mut answer = vec![Part { buffer: state.clone(), start: 0, words: HEADER + CORNERS }];
+    let mut straighten = None;
+    if straightens && parts.len() == 1 && dims.size.iter().all(|&side| side < LONGEST_SIDE) {
+        let taut = gpu.storage("a taut path", TAUT)?;
+        let own = |_| vec![&state, &map.weights[0], &taut];
+        straighten = gpu.bind_slabs(("straighten", ""), (dims, wave.steps()), parts, own)?.pop();
+        answer.push(Part { buffer: taut, start: 0, words: TAUT_BENDS });
+    }
     let mut path = vec![from];
     loop {
         let mut batch = gpu.batch();
         slabs.iter().cycle().take(TURNS * slabs.len()).for_each(|slab| batch.dispatch(slab, 1));
-        let words: Vec<u32> = batch.read(&state, 0, HEADER + CORNERS, deadline)?;
+        // Only a descent that ends before the first readback has all its corners on the device.
+        straighten.take().inspect(|bound| (0..TURNS).for_each(|_| batch.dispatch(bound, 1)));
+        let mut words = batch.read_parts(&answer, deadline, <[u32]>::to_vec)?;
+        answer.truncate(1);
+        let taut = match words.split_off(HEADER + CORNERS)[..] {
+            [FINISHED, _, _, count, ref bends @ ..] => {
+                Some(bends.iter().take(count as usize).rev().map(|&index| dims.cell(index as usize)).collect())
+            }
+            _ => None,
+        };
         let (&[_, _, status, count], corners) = words.split_first_chunk().expect("the header was read");
         for corner in corners.iter().take(count as usize).map(|&index| dims.cell(index as usize)) {
             while let Some(&last) = path.last().filter(|&&last| last != corner) {
@@ -41,7 +71,7 @@ pub(super) fn descend(gpu: &Gpu, wave: &GridField, from: Cell, deadline: &Deadli
         }
         match status {
             NOT_REACHED => return Ok(None),
-            ARRIVED => return Ok(Some(path)),
+            ARRIVED => return Ok(Some(Way { cells: path, taut })),
             _ => gpu.write(&state, HEADER - 1, &[0u32])?,
         }
     }

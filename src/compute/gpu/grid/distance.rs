@@ -67,8 +67,8 @@ fn in_slabs(
             gpu.adapter()
         )));
     }
-    let bitmap = gpu.upload("a bitmap", blocked.words())?;
-    let unions = gpu.upload("a bitmap", &band_unions(blocked, BAND))?;
+    let bitmap = gpu.upload_patched(0, blocked.words())?;
+    let unions = gpu.upload_patched(1, &band_unions(blocked, BAND))?;
     let spare = gpu.field_buffer(dims, slabs.thickness * slabs.area)?;
     let words = |numbers: [usize; 4]| numbers.map(|number| number as u32);
     let mut parts = Vec::new();

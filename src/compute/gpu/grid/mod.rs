@@ -17,7 +17,7 @@ use super::sharing::{self, Waves};
 use crate::base::budget::Deadline;
 use crate::compute::GridKernels;
 use crate::compute::grid::transform::{self, Measure};
-use crate::compute::grid::{Cells, CostMap, GridField, Seed, Steps, UNREACHED, wave};
+use crate::compute::grid::{Cells, CostMap, GridField, Seed, Steps, UNREACHED, Way, wave};
 use crate::geometry::{Bitmap, Cell, Convex, Dims, Grid};
 use crate::{Metric, Result};
 
@@ -120,6 +120,10 @@ impl GridKernels for Gpu {
     }
 
     fn descend(&self, wave: &GridField, from: Cell, deadline: &Deadline) -> Result<Option<Vec<Cell>>> {
-        descend::descend(self, wave, from, deadline)
+        Ok(descend::descend(self, wave, from, false, deadline)?.map(|way| way.cells))
+    }
+
+    fn descend_taut(&self, wave: &GridField, from: Cell, deadline: &Deadline) -> Result<Option<Way>> {
+        descend::descend(self, wave, from, true, deadline)
     }
 }

@@ -127,14 +127,24 @@ fn repaired_distances_equal_new_ones() {
             first,
             |kernels, blocked| kernels.distance(blocked, Metric::Euclidean, false, NEVER).unwrap(),
             |kernels, field, pair| repair::distance(kernels, field, pair, NEVER).unwrap(),
-            |field| {
-                // The shaders read the device's copy.
-                let there = field.resident().map(|resident| resident.read(NEVER).unwrap());
-                assert!(there.is_none_or(|there| *there == *field.values().unwrap()));
-                field.values().unwrap().to_vec()
-            },
+            |field| field.values().unwrap().to_vec(),
         );
     }
+}
+
+#[test]
+fn a_distance_field_on_a_device_is_sent_only_the_edit_and_never_fetched() {
+    let Some(gpu) = test_gpu().map(Gpu::fork) else { return };
+    let bitmaps = edited(blobs(Dims::planar(1024, 700), 70), 5);
+    let mut field = gpu.distance(&bitmaps[0], Metric::Euclidean, false, NEVER).unwrap();
+    let before = gpu.stats();
+    for pair in bitmaps.windows(2) {
+        field = repair::distance(&*gpu, field, [&pair[0], &pair[1]], NEVER).unwrap().unwrap();
+    }
+    let stats = gpu.stats().since(before);
+    assert!(stats.readbacks == 0 && stats.uploaded_bytes < before.uploaded_bytes / 20, "{stats:?}");
+    let fresh = Cpu::new().distance(&bitmaps[4], Metric::Euclidean, false, NEVER).unwrap();
+    assert!(bitmaps[0] != bitmaps[4] && field.values().unwrap() == fresh.values().unwrap());
 }
 
 #[test]

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::waves::weighted_dijkstra;
 use super::*;
-use crate::compute::grid::{CostMap, UNREACHED, Weights};
+use crate::compute::grid::{CostMap, GridKernels, UNREACHED, Weights};
 use crate::geometry::Region;
 
 /// Patches of any level, some single cells among them, with plain ground between.
@@ -89,4 +89,33 @@ fn waves_are_repaired_after_changes_of_weights_and_of_cells() {
             assert!(2 * repairs > count, "{repairs} repairs in {count} edits of {dims}");
         }
     }
+}
+
+#[test]
+fn a_device_straightens_as_its_twin_does() {
+    let Some(gpu) = test_gpu() else { return };
+    let mut random = SmallRng::seed_from_u64(4);
+    let grounds = [
+        blobs(Dims::planar(700, 140), 60),
+        noise(Dims::planar(300, 280), 0.25),
+        noise(Dims::spatial(47, 25, 33), 0.05),
+        Bitmap::new(Dims::planar(600, 3)),
+    ];
+    let mut shortened = 0;
+    for (blocked, is_weighted) in grounds.iter().flat_map(|blocked| [(blocked, false), (blocked, true)]) {
+        let dims = blocked.dims();
+        let weights = Arc::new(patches(dims, 0.004, &mut random));
+        let map = CostMap { blocked, weights: is_weighted.then_some(&weights) };
+        let mut free = std::iter::repeat_with(|| dims.cell(random.random_range(0..dims.cells())))
+            .filter(|&cell| !blocked.get(cell));
+        let goal = free.next().unwrap();
+        let wave =
+            gpu.weighted_wavefront(map, Metric::Octile, &[from(dims.index(goal))], NEVER).unwrap().swap_remove(0);
+        for way in free.take(6).chain([goal]).filter_map(|start| gpu.descend_taut(&wave, start, NEVER).unwrap()) {
+            let twin = crate::compute::pull_taut(map, &way.cells, NEVER);
+            shortened += usize::from(twin.len() > 2 && twin.len() < crate::compute::corners(&way.cells).len());
+            assert_eq!(way.taut, Some(twin), "{dims}, {is_weighted}");
+        }
+    }
+    assert!(shortened > 15, "{shortened}");
 }

@@ -1,11 +1,17 @@
-//! Straightens a path over the cells of a bitmap.
+//! Straightens a path over the cells of a bitmap. Twin of `shaders/straighten.wgsl`: both weigh lines in integers.
 
 use crate::base::budget::Deadline;
 use crate::compute::grid::{CostMap, Weights};
 use crate::geometry::{Bitmap, Cell, shortcut};
 
-/// A line may meet this many times the weight of the stretch that it replaces, which is rounding.
-const SAME_TOLL: f64 = 1.001;
+/// A line may meet one part in this many more weight than the stretch that it replaces, which is rounding.
+const ROUNDING: u64 = 1024;
+/// The lengths of moves along one, two and three axes, rounded up.
+const MOVE_LENGTHS: [u64; 3] = [2048, 2897, 3548];
+/// Sums of levels are cut to this many bits, so that their products with those lengths fit a shader's word.
+const SUM_BITS: u32 = 19;
+/// Levels are summed in 64ths. Half of a move lies in each of its two cells.
+const HALF: u64 = 32;
 /// The clock is read once for this many cells.
 const CLOCK_PERIOD: usize = 4096;
 
@@ -32,39 +38,46 @@ pub(crate) fn corners(path: &[Cell]) -> Vec<Cell> {
 
 /// None if time runs out.
 fn thinned(map: CostMap, path: &[Cell], deadline: &Deadline) -> Option<Vec<Cell>> {
-    let toll = |from: usize, to: usize| map.weights.map_or(0.0, |weights| toll(weights, path[from], path[to]));
-    let mut tolls = vec![0.0];
-    for at in 1..path.len() {
+    // The levels along the path so far, by the axes of each move.
+    let mut sums = vec![[0; 3]];
+    for (at, ends) in path.windows(2).enumerate().filter(|_| map.weights.is_some()) {
         deadline.check_every(CLOCK_PERIOD, at).ok()?;
-        tolls.push(tolls[at - 1] + toll(at - 1, at));
+        let axes = (0..3).filter(|&axis| ends[0][axis] != ends[1][axis]).count();
+        let levels = HALF * u64::from(map.level(ends[0]) + map.level(ends[1]));
+        sums.push(std::array::from_fn(|kind| sums[at][kind] + if kind + 1 == axes { levels } else { 0 }));
     }
     let may_cut = |from: usize, to: usize| {
         deadline.check()?;
-        Ok(in_sight(map.blocked, path[from], path[to]) && toll(from, to) <= SAME_TOLL * (tolls[to] - tolls[from]))
+        let stretch = || std::array::from_fn(|kind| sums[to][kind] - sums[from][kind]);
+        Ok(in_sight(map.blocked, path[from], path[to])
+            && map.weights.is_none_or(|weights| is_no_dearer(weights, path[from], path[to], stretch())))
     };
     Some(shortcut::greedy(path.len(), may_cut).ok()?.into_iter().map(|at| path[at]).collect())
 }
 
-/// The levels along the line between two centres, times its length. They are interpolated, so it is 0 only if the cells on
-/// both sides have no weight.
-fn toll(weights: &Weights, from: Cell, to: Cell) -> f64 {
+/// Whether the line between two centres meets no more weight than a `stretch`. Its levels are interpolated, so they are 0
+/// only if the cells on both sides have no weight.
+fn is_no_dearer(weights: &Weights, from: Cell, to: Cell, stretch: [u64; 3]) -> bool {
     let steps = span(from, to).max(1);
-    let slope: [f64; 3] = std::array::from_fn(|axis| to[axis] as f64 - from[axis] as f64);
     let level_after = |step: usize| {
-        let at: [f64; 3] = std::array::from_fn(|axis| from[axis] as f64 + slope[axis] * step as f64 / steps as f64);
-        let low = at.map(|at| at as usize);
-        let parts: [f64; 3] = std::array::from_fn(|axis| at[axis] - low[axis] as f64);
-        let between = (0..3).map(|axis| usize::from(parts[axis] > 0.0) << axis).sum::<usize>();
+        let place: Cell = std::array::from_fn(|axis| from[axis] * (steps - step) + to[axis] * step);
+        let low = place.map(|at| at / steps);
+        // In 256ths. Along the longest axis it is 0.
+        let parts = place.map(|at| (at % steps * 256).div_ceil(steps));
+        let between = (0..3).map(|axis| usize::from(parts[axis] > 0) << axis).sum::<usize>();
         let corner = |bits: usize| {
             let level = weights.level(std::array::from_fn(|axis| low[axis] + (bits >> axis & 1)));
-            let share = |axis: usize| if bits >> axis & 1 == 1 { parts[axis] } else { 1.0 - parts[axis] };
-            f64::from(level) * share(0) * share(1) * share(2)
+            let share = |axis: usize| if bits >> axis & 1 == 1 { parts[axis] } else { 256 - parts[axis] };
+            u64::from(level) * (share(0) * share(1) * share(2) / 256) as u64
         };
-        (0..=between).filter(|bits| bits & !between == 0).map(corner).sum::<f64>()
+        (0..=between).filter(|bits| bits & !between == 0).map(corner).sum::<u64>().div_ceil(256 * 256 / (2 * HALF))
     };
-    let sum =
-        (1..steps).map(level_after).sum::<f64>() + f64::midpoint(weights.level(from).into(), weights.level(to).into());
-    sum * slope.iter().map(|along| along * along).sum::<f64>().sqrt() / steps as f64
+    let ends = HALF * (u64::from(weights.level(from)) + u64::from(weights.level(to)));
+    let line = (1..steps).map(level_after).sum::<u64>() + ends;
+    let shift = (u64::BITS - line.max(stretch.iter().sum()).leading_zeros()).saturating_sub(SUM_BITS);
+    let slope = |axis: usize| from[axis].abs_diff(to[axis]) as u64 * MOVE_LENGTHS[0] / steps as u64;
+    let allowed: u64 = stretch.iter().zip(MOVE_LENGTHS).map(|(sum, length)| (sum >> shift) * length).sum();
+    (line >> shift) * (0..3).map(|axis| slope(axis).pow(2)).sum::<u64>().isqrt() <= allowed + allowed / ROUNDING
 }
 
 fn span(a: Cell, b: Cell) -> usize {

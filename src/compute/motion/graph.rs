@@ -1,9 +1,14 @@
 //! Two forests of configurations: one grown from the start, and one from the goals.
 
-use crate::compute::motion::Nodes;
+use std::any::Any;
+
+use super::nodes::Nodes;
 
 pub(crate) const START: usize = 0;
 pub(crate) const GOAL: usize = 1;
+
+/// The height of a node that is no local minimum.
+pub(crate) const NO_MINIMUM: f32 = 3.0e38;
 
 /// A configuration that the kernels see as free, and a proven way to it from one end of the query.
 #[derive(Clone, Debug)]
@@ -19,6 +24,8 @@ pub(crate) struct Root {
 pub(crate) struct Candidate<'a> {
     pub roots: [&'a Root; 2],
     pub path: Vec<f32>,
+    /// What the first attempt at smoothing gives, if that is known.
+    pub smoothed: Option<Vec<f32>>,
 }
 
 #[derive(Clone, Copy)]
@@ -38,6 +45,15 @@ pub(crate) struct Graph {
     /// The live nodes of each side, for scans, and their numbers in the graph.
     pub sides: [Nodes; 2],
     pub members: [Vec<usize>; 2],
+    /// For each node, its height as a local minimum, which grows as walkers start from it.
+    pub(in crate::compute) heights: Vec<f32>,
+    /// How far each side's walkers have lately got on their first legs, in metres.
+    pub(in crate::compute) flights: [f32; 2],
+    /// For each walker of the last round that may go on, its side and its last node.
+    pub(in crate::compute) unfinished: Vec<Option<(usize, usize)>>,
+    /// How many more nodes of each side a device holds, and where. Only the device's host knows that type.
+    pub(in crate::compute) on_device: [usize; 2],
+    pub(in crate::compute) resident: Option<Box<dyn Any + Send + Sync>>,
 }
 
 impl Graph {
@@ -45,15 +61,29 @@ impl Graph {
         Self { dofs, ..Self::default() }
     }
 
+    /// The live nodes of each side, wherever they are.
+    pub fn sizes(&self) -> [usize; 2] {
+        [START, GOAL].map(|side| self.members[side].len() + self.on_device[side])
+    }
+
     pub fn len(&self) -> usize {
-        self.above.len()
+        self.sizes().iter().sum()
     }
 
     pub fn at(&self, node: usize) -> &[f32] {
         &self.configurations[node * self.dofs..][..self.dofs]
     }
 
-    pub fn is_live(&self, node: usize) -> bool {
+    pub fn parent(&self, node: usize) -> Option<usize> {
+        if let Above::Node(parent) = self.above[node] { Some(parent) } else { None }
+    }
+
+    /// The least clearance of a root.
+    pub fn least_clearance(&self) -> f32 {
+        self.roots.iter().map(|root| root.clearance).fold(f32::INFINITY, f32::min)
+    }
+
+    fn is_live(&self, node: usize) -> bool {
         !matches!(self.above[node], Above::Cut)
     }
 
@@ -67,20 +97,31 @@ impl Graph {
         self.push(side, Above::Node(parent), q)
     }
 
+    /// Adds the waypoints of a walker from `origin`. Gives its last node, and the bridge if it `joined` one of the other side.
+    pub fn follow(
+        &mut self,
+        waypoints: &[f32],
+        joined: Option<usize>,
+        side: usize,
+        origin: usize,
+    ) -> (usize, Option<[usize; 2]>) {
+        let end = waypoints.chunks(self.dofs).fold(origin, |parent, q| self.add(side, parent, q));
+        let other = joined.map(|joined| self.members[1 - side][joined]);
+        (end, other.map(|other| if side == START { [end, other] } else { [other, end] }))
+    }
+
     fn push(&mut self, side: usize, above: Above, q: &[f32]) -> usize {
         self.configurations.extend(q);
         self.sides[side].push(q);
         self.members[side].push(self.above.len());
         self.above.push(above);
+        self.heights.push(NO_MINIMUM);
         self.above.len() - 1
     }
 
     /// The nodes from `node` up to its root.
     fn lineage(&self, node: usize) -> impl Iterator<Item = usize> {
-        std::iter::successors(
-            Some(node),
-            |&node| if let Above::Node(parent) = self.above[node] { Some(parent) } else { None },
-        )
+        std::iter::successors(Some(node), |&node| self.parent(node))
     }
 
     /// The nodes from the start's root to a goal's, across the edge between a node of each side.
@@ -97,7 +138,7 @@ impl Graph {
             return None;
         };
         let path = chain.iter().flat_map(|&node| self.at(node)).copied().collect();
-        Some(Candidate { roots: [&self.roots[first], &self.roots[last]], path })
+        Some(Candidate { roots: [&self.roots[first], &self.roots[last]], path, smoothed: None })
     }
 
     /// Drops all that hangs on the edge between two nodes. Nothing hangs on a bridge.
@@ -108,6 +149,7 @@ impl Graph {
             return;
         }
         self.above[child] = Above::Cut;
+        self.unfinished.clear();
         for node in child + 1..self.above.len() {
             if matches!(self.above[node], Above::Node(parent) if !self.is_live(parent)) {
                 self.above[node] = Above::Cut;

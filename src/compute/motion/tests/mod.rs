@@ -1,5 +1,7 @@
 //! The motion kernels against the exact geometry, and each shader against its twin.
 
+mod growth;
+
 use std::sync::Arc;
 
 use rand::SeedableRng;
@@ -54,7 +56,7 @@ goal = [0.1, 0, 0.8, 0, 0, 0, 1]
 "#;
 
 fn scenes() -> Vec<Scene> {
-    [include_str!("../../../scenes/tree.toml"), include_str!("../../../scenes/corridor.toml"), SPATIAL]
+    [include_str!("../../../../scenes/tree.toml"), include_str!("../../../../scenes/corridor.toml"), SPATIAL]
         .map(|text| Scene::from_toml(text).unwrap())
         .into()
 }
@@ -202,13 +204,13 @@ fn sliding_walkers_come_nearer_their_lures_on_both_backends() {
         assert_nearly_all(cpu.iter().zip(gpu.iter()).map(|(a, b)| close(a.waypoints, b.waypoints)));
         assert_nearly_all(cpu.iter().zip(origins.chunks(model.dofs.len())).enumerate().map(
             |(walker, (trail, origin))| {
-                let mut lure = Nodes::default();
-                lure.push(&model.lure(4, walker));
-                trail
-                    .waypoints
-                    .rchunks(origin.len())
-                    .next()
-                    .is_some_and(|end| model.nearest(&lure, end).1 < model.nearest(&lure, origin).1)
+                let away = |q: &[f32]| {
+                    let parts = model.dofs.iter().zip(q).zip(model.lure(4, walker));
+                    parts
+                        .map(|((dof, &own), aim)| ((dof.unwrapped(own, aim) - own) * dof.influence).powi(2))
+                        .sum::<f32>()
+                };
+                trail.waypoints.rchunks(origin.len()).next().is_some_and(|end| away(end) < away(origin))
             },
         ));
     });

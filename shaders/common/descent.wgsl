@@ -1,0 +1,16 @@
+// How far the way down a wave has got, and where it has turned.
+
+struct Descent {
+    cell: u32,
+    // The last step, as a number from 0 to 26.
+    step: u32,
+    status: u32,
+    count: u32,
+    corners: array<u32>,
+}
+
+const GOING = 0u;
+const NOT_REACHED = 1u;
+const ARRIVED = 2u;
+
+@group(0) @binding(4) var<storage, read_write> descent: Descent;

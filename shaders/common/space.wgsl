@@ -1,0 +1,67 @@
+// The space of configurations, and the joints that span it. The host defines DOFS and FRAMES.
+
+// Mirrors `DofRecord`.
+struct Dof {
+    low: f32,
+    high: f32,
+    weight: f32,
+    reach: f32,
+    period: f32,
+    robot: u32,
+    @size(8) influence: f32,
+}
+
+// Mirrors `Joint` in `compute/gpu/robot.rs`.
+struct Joint {
+    turn: vec4<f32>,
+    at: vec3<f32>,
+    scale: f32,
+    axis: vec3<f32>,
+    offset: f32,
+}
+
+// Mirrors `Header`, and then the first two tables.
+struct Model {
+    bounds: vec3<f32>,
+    bounded_axes: u32,
+    lattice: vec3<u32>,
+    lattice_cell: f32,
+    potential_size: vec3<u32>,
+    potential_cell: f32,
+    blend: vec3<f32>,
+    margin: f32,
+    @size(16) outside: f32,
+    dofs: array<Dof, DOFS>,
+    joints: array<Joint, FRAMES - 1u>,
+}
+
+@group(0) @binding(0) var<uniform> model: Model;
+
+alias Configuration = array<f32, DOFS>;
+
+fn unwrapped(dof: Dof, near: f32, value: f32) -> f32 {
+    return value - round((value - near) / max(dof.period, 1.0)) * dof.period;
+}
+
+fn stepped(dof: Dof, value: f32, change: f32) -> f32 {
+    return select(clamp(value + change, dof.low, dof.high), value + clamp(change, -3.0, 3.0), dof.period > 0.0);
+}
+
+// Mirrors `SphereModel::distance`.
+fn span(a: Configuration, b: Configuration) -> f32 {
+    var squared = 0.0;
+    for (var i = 0u; i < DOFS; i++) {
+        let part = (b[i] - a[i]) * model.dofs[i].weight;
+        squared += part * part;
+    }
+    return sqrt(squared);
+}
+
+// `far`, written the short way from `near`.
+fn near_to(near: Configuration, far: Configuration) -> Configuration {
+    var found = far;
+    for (var i = 0u; i < DOFS; i++) {
+        found[i] = unwrapped(model.dofs[i], near[i], far[i]);
+    }
+    return found;
+}

@@ -1,0 +1,87 @@
+// Chooses the task and the origin of each walker of a round, a workgroup each. Twin of `cpu/motion/grow.rs`.
+#include ballot
+#include graph
+#include random
+
+const WALKERS_A_CLASS = 4u;
+const ORIGINS = 0xffffffffu;
+
+const OPEN = 1u;
+const GUIDED = 2u;
+
+fn is_due(number: u32, period: u32) -> bool {
+    return period > 0u && number % max(period, 1u) == 0u;
+}
+
+// The lowest of every `classes`-th node of a side, from number `first_node` on, or NONE if none is a minimum.
+fn lowest(lane: u32, side: u32, count: u32, first_node: u32, classes: u32) -> u32 {
+    var least = NO_MINIMUM;
+    var owner = NONE;
+    for (var number = first_node + lane * classes; number < count; number += LANES * classes) {
+        let height = value_of(2u * number + side, HEIGHT);
+        owner = select(owner, number, height < least);
+        least = min(least, height);
+    }
+    return owner_of_least(lane, least, owner);
+}
+
+// The node of a side that is nearest the random configuration that `rng` draws.
+fn nearest(lane: u32, side: u32, count: u32, rng: u32) -> u32 {
+    let gap = count / MOST_SCANNED + 1u;
+    var least = 3.0e38;
+    var owner = NONE;
+    for (var number = rng % gap + lane * gap; number < count; number += LANES * gap) {
+        var squared = 0.0;
+        for (var i = 0u; i < DOFS; i++) {
+            let dof = model.dofs[i];
+            let value = value_of(2u * number + side, i);
+            let off = (unwrapped(dof, value, mix(dof.low, dof.high, random_uniform(rng, i))) - value) * dof.influence;
+            squared += off * off;
+        }
+        owner = select(owner, number, squared < least);
+        least = min(least, squared);
+    }
+    return owner_of_least(lane, least, owner);
+}
+
+@compute @workgroup_size(LANES)
+fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
+    enter(id.z);
+    let walker = id.x;
+    // The whole workgroup leaves together.
+    if walker >= jobs[layer].walkers {
+        return;
+    }
+    let round = &searches[layer].rounds[searches[layer].begun - 1u];
+    let number = (*round).sent + walker;
+    let kind = select(u32(is_due(number, (*round).open_period)), GUIDED, is_due(number, (*round).guided_period));
+    let confined = u32(searches[layer].flights[1] < searches[layer].flights[0]);
+    let side = select(confined ^ u32(kind == OPEN), 0u, kind == GUIDED || searches[layer].sizes[1] == 0u);
+    let count = searches[layer].sizes[side];
+    let unfinished = inputs[state_of(walker) + UNFINISHED] * (*round).resumes;
+
+    // A scan that is not wanted is one of no nodes, so that every invocation comes to every ballot.
+    let key = random_word(fork((*round).key, ORIGINS), 0u);
+    let rng = fork(fork(key, walker), ORIGINS);
+    let classes = max(((*round).walkers + WALKERS_A_CLASS - 1u) / WALKERS_A_CLASS, count / MOST_SCANNED + 1u);
+    let wants_minimum = unfinished == 0u && random_uniform(rng, 0u) < (*round).from_minima;
+    let minimum = lowest(lane, side, select(0u, count, wants_minimum), random_word(rng, 1u) % classes, classes);
+    let wants_nearest = unfinished == 0u && minimum == NONE && (*round).slides == 0u;
+    let near = min(minimum, nearest(lane, side, select(0u, count, wants_nearest), fork(key, walker)));
+    let node = select(2u * select(near, random_word(rng, 1u) % count, near == NONE) + side, unfinished - 1u, unfinished > 0u);
+
+    let task = task_of(walker);
+    for (var i = lane; i < DOFS; i += LANES) {
+        inputs[task + 3u + i] = inputs[word_of(node, i)];
+    }
+    if lane == 0u {
+        inputs[task] = select((*round).legs[kind], 0u, unfinished > 0u);
+        inputs[task + 1u] = (*round).descents[kind];
+        inputs[task + 2u] = 1u - node % 2u;
+        inputs[state_of(walker) + ORIGIN] = node;
+        inputs[state_of(walker) + WORN] = 0u;
+        if minimum != NONE {
+            inputs[state_of(walker) + WORN] = bitcast<u32>(value_of(node, HEIGHT) * (*round).wear);
+        }
+    }
+}

@@ -1,0 +1,196 @@
+// Pulls a descent taut, in two passes: one along it, and one back along the new lines. One workgroup, whose invocations
+// share out the steps of each line that is tried. It stops after a bounded amount of work, and the next dispatch goes on.
+// Twin of `cpu/straighten.rs`, whose reasons are not repeated here.
+#include descent
+#include slab
+#include weights
+
+const INVOCATIONS = 256u;
+const MOST_CELLS = 8192u;
+const MOST_BENDS = 1020u;
+// The steps that an invocation takes before it begins no further bend.
+const MOST_WORK = 1024u;
+
+// Mirrors `Taut` in `compute/gpu/grid/descend.rs`.
+struct Taut {
+    // The passes begun, or one of the ends below.
+    stage: u32,
+    // The cells of this pass, and the last of them that was kept.
+    count: u32,
+    here: u32,
+    bend_count: u32,
+    bends: array<u32, MOST_BENDS>,
+    cells: array<u32, MOST_CELLS>,
+}
+
+const FINISHED = 3u;
+const TOO_LONG = 4u;
+
+@group(0) @binding(6) var<storage, read_write> taut: Taut;
+
+// Of a line: its blocked steps and its levels. Of the stretch that it replaces: its levels, by the axes of each move.
+var<workgroup> sums: array<atomic<u32>, 5>;
+var<private> lane: u32;
+var<private> work: u32;
+
+fn cell_at(number: u32) -> vec3u {
+    return cell_of(slab.grid.size, taut.cells[number]);
+}
+
+fn level_at(cell: vec3u) -> u32 {
+    return level_of(index_of(slab.grid.size, cell));
+}
+
+fn spans(a: vec3u, b: vec3u) -> vec3u {
+    return max(a, b) - min(a, b);
+}
+
+fn most(parts: vec3u) -> u32 {
+    return max(parts.x, max(parts.y, parts.z));
+}
+
+// Whether the cells are free around one step, between places that are given in `steps`ths of a cell. The wave has
+// reached all free cells that touch a line of sight.
+fn is_free_step(before: vec3u, after: vec3u, steps: u32) -> bool {
+    let low = min(before, after) / steps;
+    let size = (max(before, after) + steps - 1u) / steps + 1u - low;
+    var highest = 0u;
+    for (var number = 0u; number < size.x * size.y * size.z; number++) {
+        highest = max(highest, value_at(low + cell_of(size, number), UNREACHED));
+    }
+    return highest != UNREACHED;
+}
+
+// The level at a place, in 64ths.
+fn level_between(place: vec3u, steps: u32) -> u32 {
+    let parts = (place % steps * 256u + steps - 1u) / steps;
+    let between = vec3u(parts > vec3u(0u));
+    let size = between + 1u;
+    var sum = 0u;
+    for (var number = 0u; number < size.x * size.y * size.z; number++) {
+        let corner = cell_of(size, number);
+        let shares = select(256u - parts, parts, corner == vec3u(1u));
+        sum += level_at(place / steps + corner) * (shares.x * shares.y * shares.z / 256u);
+    }
+    return (sum + 1023u) / 1024u;
+}
+
+fn whole_root(square: u32) -> u32 {
+    let root = u32(sqrt(f32(square)) + 0.5);
+    return root - u32(root * root > square);
+}
+
+fn may_cut(first: u32, last: u32) -> bool {
+    let a = cell_at(first);
+    let b = cell_at(last);
+    let steps = max(most(spans(a, b)), 1u);
+    let is_weighted = any(weights.tolls > vec3u(0u));
+    var line = vec2u(0u);
+    for (var step = lane; step < steps; step += INVOCATIONS) {
+        let place = a * (steps - step) + b * step;
+        line.x += u32(!is_free_step(place, place - a + b, steps));
+        if is_weighted {
+            line.y += select(level_between(place, steps), 32u * (level_at(a) + level_at(b)), step == 0u);
+        }
+    }
+    var stretch = vec3u(0u);
+    for (var number = first + lane; is_weighted && number < last; number += INVOCATIONS) {
+        let axes = dot(spans(cell_at(number), cell_at(number + 1u)), vec3u(1u));
+        stretch += 32u * (level_at(cell_at(number)) + level_at(cell_at(number + 1u))) * vec3u(vec3u(axes) == vec3u(1u, 2u, 3u));
+    }
+    work += (last - first) / INVOCATIONS + 1u;
+
+    workgroupBarrier();
+    if lane < 5u {
+        atomicStore(&sums[lane], 0u);
+    }
+    workgroupBarrier();
+    atomicAdd(&sums[0], line.x);
+    atomicAdd(&sums[1], line.y);
+    atomicAdd(&sums[2], stretch.x);
+    atomicAdd(&sums[3], stretch.y);
+    atomicAdd(&sums[4], stretch.z);
+    let blocked = workgroupUniformLoad(&sums[0]);
+    let own = atomicLoad(&sums[1]);
+    stretch = vec3(atomicLoad(&sums[2]), atomicLoad(&sums[3]), atomicLoad(&sums[4]));
+
+    let shift = 13u - min(countLeadingZeros(max(own, stretch.x + stretch.y + stretch.z)), 13u);
+    let slope = spans(a, b) * 2048u / steps;
+    let allowed = dot(stretch >> vec3u(shift), vec3u(2048u, 2897u, 3548u));
+    return blocked == 0u && (own >> shift) * whole_root(dot(slope, slope)) <= allowed + allowed / 1024u;
+}
+
+// The bend that follows cell `here`. Mirrors `shortcut::greedy`, with one call of `may_cut`.
+fn next_bend(here: u32, count: u32) -> u32 {
+    var tries_whole = here == 0u && count > 3u;
+    var reached = here + 1u;
+    var stride = 1u;
+    var is_growing = true;
+    while stride > 0u && reached + 1u < count {
+        let next = select(min(reached + stride, count - 1u), count - 1u, tries_whole);
+        let is_clear = may_cut(here, next);
+        reached = select(reached, next, is_clear);
+        if !tries_whole {
+            is_growing = is_growing && is_clear;
+            stride = select(stride / 2u, stride * 2u, is_growing);
+        }
+        tries_whole = false;
+    }
+    return reached;
+}
+
+// Lays out the cells of a pass: along the descent's corners, or back along the bends. Gives how many there are.
+fn lay_out(stage: u32, corners: u32) -> u32 {
+    var count = 0u;
+    var last = vec3u(0u);
+    for (var number = 0u; number < corners; number++) {
+        let back = min(corners - 1u - number, MOST_BENDS - 1u);
+        let next = cell_of(slab.grid.size, select(taut.bends[back], descent.corners[number], stage == 0u));
+        let steps = select(most(spans(last, next)), 1u, number == 0u);
+        for (var step = lane + 1u; step <= steps && count + step <= MOST_CELLS; step += INVOCATIONS) {
+            taut.cells[count + step - 1u] = index_of(slab.grid.size, (last * (steps - step) + next * step + steps / 2u) / steps);
+        }
+        count += steps;
+        last = next;
+    }
+    work += corners / 8u;
+    return count;
+}
+
+@compute @workgroup_size(INVOCATIONS)
+fn main(@builtin(local_invocation_index) own_lane: u32) {
+    lane = own_lane;
+    // All of these are the same in every invocation, so all come to every barrier.
+    var stage = select(TOO_LONG, taut.stage, descent.status == ARRIVED);
+    var count = taut.count;
+    var here = taut.here;
+    var bends = taut.bend_count;
+    while stage < FINISHED && work < MOST_WORK {
+        storageBarrier();
+        if here + 1u < count {
+            here = next_bend(here, count);
+        } else if stage + 1u == FINISHED {
+            stage = FINISHED;
+            break;
+        } else {
+            count = lay_out(stage, select(bends, descent.count, stage == 0u));
+            stage++;
+            here = 0u;
+            bends = 0u;
+            storageBarrier();
+        }
+        if count > MOST_CELLS || bends == MOST_BENDS {
+            stage = TOO_LONG;
+        } else if lane == 0u {
+            taut.bends[bends] = taut.cells[here];
+        }
+        bends++;
+    }
+    storageBarrier();
+    if lane == 0u {
+        taut.stage = stage;
+        taut.count = count;
+        taut.here = here;
+        taut.bend_count = bends;
+    }
+}

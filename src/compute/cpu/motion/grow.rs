@@ -1,0 +1,114 @@
+//! One round of walkers on a graph. Twin of `shaders/depart.wgsl` and `shaders/graft.wgsl`, with `walk` between them.
+
+use super::loaded::Loaded;
+use super::walk::nearest;
+use crate::Result;
+use crate::compute::motion::{
+    CollisionKernels, CounterRng, GOAL, GUIDED, Graph, Grown, NO_MINIMUM, OPEN, Round, START, Sampling, Trails, Walk,
+    WalkerTask,
+};
+
+/// The minima fall into a class for every so many walkers, and a walker takes the lowest of one class.
+const WALKERS_A_CLASS: u32 = 4;
+/// What each flight leaves of a side's running mean.
+const MEMORY: f32 = 0.95;
+/// The stream of a round's key that chooses the origins.
+const ORIGINS: u32 = u32::MAX;
+
+/// Where a walker starts.
+#[derive(Clone, Copy)]
+struct Origin {
+    side: usize,
+    node: usize,
+    /// The height that it leaves behind, if it was chosen as a minimum.
+    worn: Option<f32>,
+}
+
+impl Loaded<'_> {
+    pub(super) fn round(&self, graph: &mut Graph, round: &Round, sampling: Sampling, grown: &mut Grown) -> Result<()> {
+        let (origins, tasks): (Vec<_>, Vec<_>) =
+            (0..round.walkers).map(|walker| self.depart(graph, round, walker)).unzip();
+        let trails = self.walk(&Walk {
+            origins: &Vec::from_iter(origins.iter().flat_map(|origin| graph.at(origin.node)).copied()),
+            tasks: &tasks,
+            aims: graph.sides.each_ref(),
+            key: round.key,
+            lure_key: round.lure_key,
+            lengths: round.lengths,
+            brownian_span: round.brownian_span,
+            leap: false,
+            sampling,
+        })?;
+        self.graft(graph, round, (&origins, &tasks), &trails, grown);
+        Ok(())
+    }
+
+    fn depart(&self, graph: &Graph, round: &Round, walker: u32) -> (Origin, WalkerTask) {
+        let kind = round.kind(walker);
+        let task = |legs, side: usize| WalkerTask { legs, descents: round.descents[kind], aim: 1 - side as u32 };
+        if let Some(&Some((side, node))) = graph.unfinished.get(walker as usize).filter(|_| round.resumes == 1) {
+            return (Origin { side, node, worn: None }, task(0, side));
+        }
+        let confined = if graph.flights[GOAL] < graph.flights[START] { GOAL } else { START };
+        let side = match kind {
+            GUIDED => START,
+            OPEN => 1 - confined,
+            _ => confined,
+        };
+        let side = if graph.members[side].is_empty() { START } else { side };
+        let members = &graph.members[side];
+        let key = CounterRng::new(round.key, ORIGINS).word(0);
+        let rng = CounterRng::new(key, walker).fork(ORIGINS);
+        let classes = round.walkers.div_ceil(WALKERS_A_CLASS);
+        let class = members.iter().skip((rng.word(1) % classes) as usize).step_by(classes as usize);
+        let minimum = (rng.uniform(0) < round.from_minima)
+            .then(|| class.min_by_key(|&&node| graph.heights[node].to_bits()))
+            .flatten()
+            .filter(|&&node| graph.heights[node] < NO_MINIMUM);
+        let node = match minimum {
+            Some(&node) => node,
+            None if round.slides == 1 => members[rng.word(1) as usize % members.len()],
+            None => {
+                let lure = self.model.lure(key, walker as usize);
+                members[nearest(self.level, &self.model.dofs, &graph.sides[side], &lure).0]
+            }
+        };
+        let worn = minimum.map(|_| graph.heights[node] * round.wear);
+        (Origin { side, node, worn }, task(round.legs[kind], side))
+    }
+
+    fn graft(
+        &self,
+        graph: &mut Graph,
+        round: &Round,
+        (origins, tasks): (&[Origin], &[WalkerTask]),
+        trails: &Trails,
+        grown: &mut Grown,
+    ) {
+        let dofs = self.model.dofs.len();
+        let mut flown = [(0, 0.0); 2];
+        let mut lowest = NO_MINIMUM;
+        graph.unfinished.clear();
+        for ((trail, &Origin { side, node, worn }), task) in trails.iter().zip(origins).zip(tasks) {
+            let (end, bridge) = graph.follow(trail.waypoints, trail.joined, side, node);
+            graph.heights[node] = worn.unwrap_or(graph.heights[node]);
+            flown[side].0 += i32::from(round.slides == 0);
+            flown[side].1 += trail.waypoints.get(..dofs).map_or(0.0, |first| self.model.motion(graph.at(node), first));
+            let goes_on = round.slides == 1 || round.resumes == 1 && trail.is_descending && end != node;
+            graph.unfinished.push(goes_on.then_some((side, end)));
+            if let Some(bridge) = bridge {
+                grown.bridges.push(bridge);
+            } else if !goes_on && round.from_minima > 0.0 && (end != node || task.legs == 0) {
+                graph.heights[end] = trail.score + self.model.spacing;
+                if task.descents > 0 && trail.score < lowest {
+                    lowest = trail.score;
+                    grown.lowest = Some(grown.minima.len() / dofs);
+                }
+                grown.minima.extend(graph.at(end));
+            }
+        }
+        for (mean, (count, sum)) in graph.flights.iter_mut().zip(flown).filter(|(_, (count, _))| *count > 0) {
+            *mean += (1.0 - MEMORY.powi(count)) * (sum / count as f32 - *mean);
+        }
+    }
+}
