@@ -40,9 +40,8 @@ impl Fields<'_> {
         }
     }
 
-    /// The cells on which a ball of `radius` cannot be centred, and the weights of the others. The CPU reads them,
-    /// to attach a path's ends and to
-    /// straighten it, and so it builds them too: at 64 cells a word, that costs less than fetching them from a GPU.
+    /// The cells on which a ball of `radius` cannot be centred, and the weights of the others. The CPU reads them, to
+    /// attach a path's ends, and so it builds them too. A GPU keeps a copy, and after an edit is sent the changed words.
     pub fn inflated(self, grid: Grid, radius: f64, weighting: Weighting) -> Result<Arc<Inflated>> {
         let Self { world, deadline, .. } = self;
         let kernels = &Cpu::new();

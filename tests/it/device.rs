@@ -51,14 +51,17 @@ fn whole_plans_at_a_desktops_width_read_back_rarely() {
         return;
     }
     let scratch = Scratch::new();
-    let readbacks = |name: &str, planner: &str| {
+    let counts = |name: &str, planner: &str| {
         let line = format!("plan {} --planner {planner} --backend gpu --time-limit 300", scene_path(name).display());
-        on_desktop(&scratch, &line)["stats"]["readbacks"].as_u64().unwrap()
+        let stats = on_desktop(&scratch, &line)["stats"].take();
+        ["readbacks", "uploaded_bytes", "downloaded_bytes", "evaluations"].map(|key| stats[key].as_u64().unwrap())
     };
-    for (name, planner, most) in [("corridor", "brownian", 8), ("snake", "brownian", 8), ("piano", "best-first", 20)] {
-        let count = readbacks(name, planner);
-        assert!((1..=most).contains(&count), "{name}: {count}");
+    for name in ["corridor", "snake", "tree"] {
+        let [readbacks, up, down, evaluations] = counts(name, "brownian");
+        // The graph stays on the device, so far less than a byte crosses for each configuration that is tested.
+        assert!((1..=8).contains(&readbacks) && 2 * (up + down) < evaluations, "{name}: {readbacks}, {up}, {down}");
     }
+    assert!((1..=20).contains(&counts("piano", "best-first")[0]));
 }
 
 #[test]

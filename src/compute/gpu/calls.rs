@@ -26,17 +26,16 @@ const MOST_GROUPS: usize = 1 << 16;
 /// Nor past this many words in one buffer.
 const MOST_WORDS: usize = 1 << 24;
 
-/// A [`SphereModel`](crate::compute::motion::SphereModel) on the device: see `shaders/common/model.wgsl`.
+/// A [`SphereModel`](crate::compute::motion::SphereModel) as the shaders read it: see `shaders/common/model.wgsl`. All but
+/// its fields is small, and goes up with each call, in one piece with the other layers'.
 #[derive(Debug)]
 pub(super) struct DeviceModel {
     /// The preludes of the shaders that know of configurations alone, and of those that place the robots.
     pub space: String,
     pub prelude: String,
-    /// What `uniform` holds.
-    pub numbers: Vec<u32>,
-    pub uniform: Buffer,
-    pub tables: Buffer,
-    pub fields: Buffer,
+    pub uniform: Vec<u32>,
+    pub tables: Vec<u32>,
+    pub fields: Option<Buffer>,
 }
 
 /// Mirrors `Job` in `shaders/common/walker.wgsl`.
@@ -94,8 +93,9 @@ pub(super) struct Pending {
 /// The models of a dispatch's layers, in common buffers.
 pub(super) struct Models<'a> {
     gpu: &'a Gpu,
-    /// All have its prelude and its uniform.
+    /// All have its preludes and its uniform.
     pub first: &'a DeviceModel,
+    pub uniform: Buffer,
     tables: (Buffer, Vec<usize>),
     fields: (Buffer, Vec<usize>),
 }
@@ -112,11 +112,7 @@ impl Models<'_> {
 
     /// A motion shader, whose `own` buffers begin with its inputs.
     pub fn bind(&self, name: &'static str, own: &[&Buffer]) -> Result<Bound> {
-        self.gpu.bind(
-            name,
-            &self.first.prelude,
-            &[&[&self.first.uniform, &self.tables.0, &self.fields.0], own].concat(),
-        )
+        self.gpu.bind(name, &self.first.prelude, &[&[&self.uniform, &self.tables.0, &self.fields.0], own].concat())
     }
 }
 
@@ -135,13 +131,13 @@ impl Layers<'_> {
         let DeviceModel { tables, fields, .. } = &*call.model;
         let is_shared = self.calls.iter().any(|other| other.model.fields == *fields);
         let own = call.input.len() + call.output + call.scratch;
-        own + words_in(tables) + if is_shared { 0 } else { words_in(fields) }
+        own + tables.len() + fields.as_ref().filter(|_| !is_shared).map_or(0, words_in)
     }
 
     fn takes(&self, call: &Call, most_words: usize) -> bool {
         let first = self.calls[0];
         first.kernel == call.kernel
-            && (first.model.numbers == call.model.numbers && first.model.prelude == call.model.prelude)
+            && (first.model.uniform == call.model.uniform && first.model.prelude == call.model.prelude)
             && (![SMOOTHING, GROWTH].contains(&call.kernel) || first.output == call.output)
             && (self.calls.len() + 1) * first.groups.max(call.groups) <= MOST_GROUPS
             && self.words + self.cost(call) <= most_words
@@ -195,14 +191,9 @@ impl Gpu {
 
     /// Submits one dispatch, and says where each layer's answer will be.
     fn run_layers(&self, calls: &[&Call], deadline: &Deadline) -> Result<Vec<Pending>> {
-        let Call { model, kernel, job, .. } = calls[0];
+        let Call { kernel, job, .. } = calls[0];
         let is_smoothing = *kernel == SMOOTHING;
-        let models = Models {
-            gpu: self,
-            first: model,
-            tables: self.joined(calls.iter().map(|call| &call.model.tables))?,
-            fields: self.joined(calls.iter().map(|call| &call.model.fields))?,
-        };
+        let models = self.models(calls)?;
         if *kernel == GROWTH {
             return self.grow_layers(calls, &models, deadline);
         }
@@ -244,12 +235,30 @@ impl Gpu {
         Ok(answers)
     }
 
+    fn models<'a>(&'a self, calls: &[&'a Call]) -> Result<Models<'a>> {
+        let first = &*calls[0].model;
+        let uniform = self.buffer("the robots' joints", first.uniform.len(), wgpu::BufferUsages::UNIFORM)?;
+        self.write(&uniform, 0, &first.uniform)?;
+        let mut tables: Vec<u32> = Vec::new();
+        let mut starts = Vec::new();
+        for call in calls {
+            starts.push(tables.len());
+            tables.extend(&call.model.tables);
+        }
+        let fields = self.joined(calls.iter().map(|call| call.model.fields.as_ref()))?;
+        Ok(Models { gpu: self, first, uniform, tables: (self.upload("the robots", &tables)?, starts), fields })
+    }
+
     /// One buffer that holds each of `buffers` once, and where each starts.
-    fn joined<'a>(&self, buffers: impl Iterator<Item = &'a Buffer>) -> Result<(Buffer, Vec<usize>)> {
+    fn joined<'a>(&self, buffers: impl Iterator<Item = Option<&'a Buffer>>) -> Result<(Buffer, Vec<usize>)> {
         let mut distinct = Vec::<(&Buffer, usize)>::new();
         let mut starts = Vec::new();
         let mut end = 0;
         for buffer in buffers {
+            let Some(buffer) = buffer else {
+                starts.push(0);
+                continue;
+            };
             let known = distinct.iter().find(|(other, _)| *other == buffer).map(|&(_, start)| start);
             starts.push(known.unwrap_or(end));
             if known.is_none() {
@@ -261,6 +270,9 @@ impl Gpu {
             return Ok((only.clone(), starts));
         }
         let all = self.storage("the models of a batch", end)?;
+        if distinct.is_empty() {
+            return Ok((all, starts));
+        }
         let mut batch = self.batch();
         distinct.into_iter().for_each(|(buffer, start)| batch.copy(buffer, 0, &all, start, words_in(buffer)));
         batch.submit().map(|_| (all, starts))

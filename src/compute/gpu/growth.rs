@@ -244,7 +244,7 @@ impl Gpu {
         let waypoints = self.storage("a batch of results", calls.len() * calls[0].output)?;
         let sizes = self.dispatch_sizes(&jobs[0].smoothing, calls.len(), 0)?;
 
-        let DeviceModel { uniform, space, .. } = models.first;
+        let Models { uniform, first: DeviceModel { space, .. }, .. } = models;
         let depart = self.bind("depart", space, &[uniform, &inputs, &searches, &walks])?;
         let walk = models.bind("walk", &[&inputs, &walks, &records])?;
         let graft =

@@ -85,7 +85,7 @@ fn deepest(model: &SphereModel) -> usize {
 impl Gpu {
     pub(super) fn device_model(&self, model: &SphereModel) -> Result<DeviceModel> {
         let joints = Vec::from_iter(model.joints.iter().map(Joint::of));
-        let numbers: Vec<u32> = [cast_slice(&[model.header]), cast_slice(&model.dofs), cast_slice(&joints)].concat();
+        let uniform = [cast_slice(&[model.header]), cast_slice(&model.dofs), cast_slice(&joints)].concat();
         // Mirrors `Tables` in `shaders/common/model.wgsl`.
         let mut tables: Vec<u32> = vec![0; 8];
         let parts: [&[u32]; 5] = [
@@ -104,14 +104,13 @@ impl Gpu {
         let clearance = model.field.iter().map(|field| &field.squared);
         tables[5] = clearance.clone().map(|field| field.dims().cells() as u32).sum();
         let sources = clearance.chain(model.potentials.iter().flat_map(|potentials| &potentials.fields));
-        let fields = self.in_one_buffer(&Vec::from_iter(sources))?;
+        let sources = Vec::from_iter(sources);
+        let fields = (!sources.is_empty()).then(|| self.in_one_buffer(&sources)).transpose()?;
 
         let stack = (2 * deepest(model)).max(1).next_multiple_of(8);
         let field_axes = model.field.as_ref().map_or(0, |field| field.lattice.axes());
         let prelude = prelude(&model.joints, model.dofs.len(), stack, field_axes, !model.primitives.is_empty());
-        let uniform = self.buffer("the robots' joints", numbers.len(), wgpu::BufferUsages::UNIFORM)?;
-        self.write(&uniform, 0, &numbers)?;
         let space = space_prelude(&model.joints, model.dofs.len());
-        Ok(DeviceModel { space, prelude, numbers, uniform, tables: self.upload("the robots", &tables)?, fields })
+        Ok(DeviceModel { space, prelude, uniform, tables, fields })
     }
 }

@@ -86,13 +86,12 @@ impl Gpu {
         let shortcut = bind("shortcut", &[&lengths, sizes])?;
         let passes = (0..2 * SWEEPS).map(|pass| bind("relax", &[&self.upload("parameters", &[pass])?]));
         let passes = passes.collect::<Result<Vec<_>>>()?;
+        let mut batch = self.batch();
         for turns_left in (1..=TURNS).rev() {
-            let mut batch = self.batch();
             passes.iter().for_each(|pass| batch.dispatch_indirect(pass, sizes, 6 * turns_left + 3));
             batch.dispatch_indirect(&chords, sizes, 6 * turns_left);
             batch.dispatch_layers(&shortcut, 1, models.layers());
-            batch.submit()?;
         }
-        Ok(())
+        batch.submit().map(drop)
     }
 }

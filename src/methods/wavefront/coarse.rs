@@ -28,9 +28,11 @@ pub(super) fn search(
     most_cells: usize,
     deadline: &Deadline,
 ) -> Result<Option<(Vec<Cell>, usize)>> {
-    let mut pyramid = vec![kernels.halve(map.blocked, deadline)?];
+    // The CPU reads every level, and halves a bitmap in less time than it takes to send it.
+    let cpu = Cpu::new();
+    let mut pyramid = vec![cpu.halve(map.blocked, deadline)?];
     while let Some(last) = pyramid.last().filter(|last| last.dims().cells() > most_cells) {
-        pyramid.push(kernels.halve(last, deadline)?);
+        pyramid.push(cpu.halve(last, deadline)?);
     }
     while let Some(coarse) = pyramid.pop() {
         let side = 2 << pyramid.len();
