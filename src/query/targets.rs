@@ -28,6 +28,9 @@ const PULLS: usize = 3;
 /// Solutions that are nearer each other than this are one.
 const DISTINCT: f64 = 0.1;
 const ITERATIONS: u32 = 30;
+/// Inverse kinematics starts from at most this many of the lowest minima, until it has found that many goals.
+const MINIMA_TRIED: usize = 32;
+const GOALS_FROM_MINIMA: usize = 8;
 
 /// Some valid configurations that meet the targets, nearest the start first; perhaps none.
 pub(crate) fn near_goals(query: &Query, random: &mut Random) -> Result<Vec<Vec<f64>>> {
@@ -131,8 +134,10 @@ pub(crate) fn find_goals(context: &PlanningContext, random: &mut Random) -> Resu
         .collect();
     minima.sort_by(|a, b| a.0.total_cmp(&b.0));
     let mut goals = Vec::new();
-    for (_, q) in minima.into_iter().take(32) {
-        goals.extend(goal_near(context, q, random)?);
+    for (_, q) in minima.into_iter().take(MINIMA_TRIED) {
+        if goals.len() < GOALS_FROM_MINIMA {
+            goals.extend(goal_near(context, q, random)?);
+        }
     }
     Ok(goals)
 }

@@ -43,7 +43,7 @@ fn problems_of_every_scenario_are_solved_on_spheres_and_on_meshes() {
 }
 
 #[test]
-fn the_median_plan_on_a_gpu_reads_back_at_most_four_times() {
+fn the_median_plan_on_a_gpu_reads_back_at_most_four_times_and_a_batch_little_more() {
     let (Some(scenes), Some(mut gpu)) = (problems("panda", "_spherized", 1), planners().into_iter().nth(1)) else {
         return;
     };
@@ -51,6 +51,10 @@ fn the_median_plan_on_a_gpu_reads_back_at_most_four_times() {
     let mut readbacks = Vec::from_iter(scenes.iter().map(|scene| solve(&mut gpu, scene, &options).stats.readbacks));
     readbacks.sort_unstable();
     assert!((1..=4).contains(&readbacks[readbacks.len() / 2]), "{readbacks:?}");
+
+    let many = Vec::from_iter(scenes.iter().cycle().take(256).cloned());
+    let together: u64 = gpu.plan_batch(&many, &options).unwrap().iter().map(|plan| plan.stats.readbacks).sum();
+    assert!(together <= 4 * readbacks[readbacks.len() - 1], "{together} beside {readbacks:?}");
 }
 
 #[test]

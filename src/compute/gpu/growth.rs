@@ -11,6 +11,7 @@ use super::part::Part;
 use super::smoothing::{self, Smoothing, TURNS};
 use crate::Result;
 use crate::base::budget::Deadline;
+use crate::compute::Kernels;
 use crate::compute::motion::{GOAL, Graph, Grown, Growth, MOST_ROUNDS, NONE, Nodes, Round, START, SphereModel};
 
 /// A graph that would outgrow this many words begins again.
@@ -254,8 +255,11 @@ impl Gpu {
             batch.dispatch_indirect(&depart, &sizes, 6 * (TURNS + round));
             batch.dispatch_indirect(&walk, &sizes, 6 * (TURNS + round));
             batch.dispatch_layers(&graft, 1, calls.len());
-            deadline.check()?;
-            std::mem::replace(&mut batch, self.batch()).submit()?;
+            let submission = std::mem::replace(&mut batch, self.batch()).submit()?;
+            // A software driver holds up each submission until the last has run, and does not look at the clock.
+            if self.is_software() {
+                self.wait(&submission, deadline)?;
+            }
         }
         if jobs.iter().any(|job| job.search.turns > 0) {
             self.smooth_layers(models, &jobs[0].smoothing, [&inputs, &paths, &waypoints, &sizes])?;

@@ -126,9 +126,13 @@ mod tests {
         for (name, _) in KERNELS {
             let robots = [(7, false), (16, false), (20, true)]
                 .map(|(joints, is_planar)| (joints, chain_prelude(name, &vec![REVOLUTE; joints], is_planar)));
-            cases.extend(match robots[0].1.is_empty() {
-                true => Vec::from_iter(preludes(name).into_iter().map(|prelude| (name.to_string(), prelude, name))),
-                false => robots.map(|(joints, prelude)| (format!("{name}, {joints} joints"), prelude, name)).into(),
+            cases.extend(match *name {
+                // It holds every joint's frame at once, and is for one arm.
+                "classify" => vec![(format!("{name}, 7 joints"), robots[0].1.clone(), name)],
+                _ if robots[0].1.is_empty() => {
+                    Vec::from_iter(preludes(name).into_iter().map(|prelude| (name.to_string(), prelude, name)))
+                }
+                _ => robots.map(|(joints, prelude)| (format!("{name}, {joints} joints"), prelude, name)).into(),
             });
         }
         let sources = Vec::from_iter(cases.iter().map(|(_, prelude, name)| source(name, prelude).unwrap()));

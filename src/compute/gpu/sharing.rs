@@ -1,7 +1,7 @@
 //! Lets queries that run side by side share dispatches and readbacks.
 //!
 //! Each query runs on a thread of its own, its lane, and hands its calls to one server. That waits until half the lanes
-//! have asked, and runs all that they asked at once. Meanwhile the other half has the CPU, for its graphs and proofs.
+//! have asked, or all that are left, and runs all that they asked at once. Meanwhile the other half has the CPU, for its graphs and proofs.
 //! No more lanes run at a time than there are threads to use, and waiting for others counts towards no time limit.
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -93,13 +93,15 @@ impl Lane {
         let (reply, answers) = mpsc::channel();
         self.server.send(message(reply)).ok();
         self.end_turn();
-        let answer = loop {
-            match answers.recv_timeout(CANCEL_PERIOD) {
-                Err(RecvTimeoutError::Timeout) if deadline.is_cancelled() => return Err(Error::TimedOut),
-                Err(RecvTimeoutError::Timeout) => {}
-                answer => break answer.ok(),
+        let answer = gpu.idly(|| {
+            loop {
+                match answers.recv_timeout(CANCEL_PERIOD) {
+                    Err(RecvTimeoutError::Timeout) if deadline.is_cancelled() => break Err(Error::TimedOut),
+                    Err(RecvTimeoutError::Timeout) => {}
+                    answer => break Ok(answer.ok()),
+                }
             }
-        };
+        })?;
         self.take_turn();
         let own = answer.as_ref().map_or(Duration::ZERO, |(_, share)| *share);
         gpu.setup().add(began.elapsed().saturating_sub(own + (gpu.setup().total() - setup)));
@@ -115,6 +117,8 @@ impl Drop for Lane {
 }
 
 fn serve(messages: &Receiver<Message>, mut lanes: usize) {
+    // Half of the lanes that are left would be a readback for each halving, as the last queries end.
+    let half = lanes.div_ceil(2);
     let mut calls = Vec::new();
     let mut waves = Vec::new();
     while let Ok(first) = messages.recv() {
@@ -125,7 +129,7 @@ fn serve(messages: &Receiver<Message>, mut lanes: usize) {
                 Message::Left => lanes -= 1,
             }
         }
-        if 2 * (calls.len() + waves.len()) < lanes {
+        if calls.len() + waves.len() < half.min(lanes) {
             continue;
         }
         answer(std::mem::take(&mut calls), |gpu, calls| {

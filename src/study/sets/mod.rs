@@ -45,11 +45,13 @@ pub(crate) fn run(
     let mut planner = Planner::new(hardware)?;
     let total = cases.len();
     let mut rows = Vec::new();
-    // On the CPU each problem has all threads. On a GPU, those of a group share its dispatches.
+    // On the CPU each problem has all threads. On a GPU, those of one map share its dispatches, as do all of an arm.
     let together = if planner.backend().0 == "gpu" { GPU_LANES } else { 1 };
     let mut cases = cases.into_iter().peekable();
     while let Some(group) = cases.peek().map(|case| case.group.clone()) {
-        let batch = std::iter::from_fn(|| cases.next_if(|case| case.group == group)).take(together).collect();
+        let batch = std::iter::from_fn(|| cases.next_if(|case| case.group == group || selection.robot.robot.is_some()))
+            .take(together)
+            .collect();
         rows.extend(Row::run(batch, &mut planner, options)?);
         progress(rows.len(), total);
     }
