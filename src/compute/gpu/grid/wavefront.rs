@@ -131,14 +131,17 @@ impl<'a> WaveSolver<'a> {
             return Ok(None);
         }
 
-        // Other queries may share the old buffers.
-        let parts = self.parts(1)?;
+        // Other waves may share the old map, and a buffer that this one does not fill.
         let resident = wave_map::reweighted(self.gpu, old_map, self.map, &self.slabs, &edit)?;
-        let mut batch = self.gpu.batch();
-        for (from, to) in old.parts.iter().zip(&parts) {
-            batch.copy(&from.buffer, from.start, &to.buffer, 0, from.words);
+        let mut parts = old.parts.clone();
+        if parts.iter().any(|part| part.buffer.size() != 4 * part.words as u64) {
+            parts = self.parts(1)?;
+            let mut batch = self.gpu.batch();
+            for (from, to) in old.parts.iter().zip(&parts) {
+                batch.copy(&from.buffer, from.start, &to.buffer, 0, from.words);
+            }
+            batch.submit()?;
         }
-        batch.submit()?;
         drop(field);
         let seeds = goals.iter().map(|&goal| Seed { cell: dims.index(goal), cost: 0 }).collect();
         let rounds = self.settle(&parts, &resident, &[seeds], Some(&edit), deadline)?;
