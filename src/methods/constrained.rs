@@ -5,7 +5,7 @@ use rand::RngExt;
 
 use crate::Result;
 use crate::model::{DampedLeastSquares, PathConstraints};
-use crate::query::{Outcome, Phase, PlanningContext, Query, Random, Stop, discretize, targets};
+use crate::query::{Outcome, Phase, PlanningContext, Query, Random, Stop, discretize};
 use crate::verify::Route;
 
 /// The longest and the shortest step, in the model's metric.
@@ -34,14 +34,9 @@ struct Search<'a> {
     fineness: f32,
 }
 
-pub(crate) fn plan(query: &Query, goals: &[Vec<f64>]) -> Outcome {
+pub(crate) fn plan(query: &Query, mut goals: Vec<Vec<f64>>) -> Outcome {
     let kept = PathConstraints::of(query.system);
     let mut random = query.random();
-    let mut goals = goals.to_vec();
-    while goals.is_empty() {
-        let found = targets::near_goals(query, &mut random);
-        goals = found.map_err(|error| Stop::from(error).at_time_limit(targets::NO_GOAL))?;
-    }
     goals.retain(|goal| kept.hold_at(goal));
     if goals.is_empty() {
         return Err(Stop::gave_up("no goal configuration was found at which the kept tasks are met"));

@@ -1,10 +1,14 @@
 //! A target with a straight approach. The line is followed backwards from each goal first, so that the search ends only
 //! where the approach is known to work.
 
+use super::more_goals;
 use crate::methods::line;
 use crate::model::{Goal, RobotModel, System, Target};
-use crate::query::{Outcome, Query, Stop, targets};
+use crate::query::{Outcome, Query, Stop};
 use crate::verify::Route;
+
+/// How many more rounds of goals are tried if the line can be followed from none of the first.
+const MORE_ROUNDS: usize = 8;
 
 /// `search` plans the way to where the approach begins.
 pub(super) fn plan(query: &Query, goals: &[Vec<f64>], search: &mut dyn FnMut(&Query) -> Outcome) -> Outcome {
@@ -14,23 +18,28 @@ pub(super) fn plan(query: &Query, goals: &[Vec<f64>], search: &mut dyn FnMut(&Qu
         let system = System::new(query.system.world, [robot]);
         plan(&query.about(&query.verifier.for_system(&system))).map(|proven| proven.route(&system))
     };
-    let mut failure = Stop::gave_up(targets::NO_GOAL);
+    let back = Goal::Targets(vec![Target { at: from, ..target.clone() }]);
+    let backwards = RobotModel { goal: back, line: true, approach: None, ..robot.clone() };
+    let mut failure = None;
     let mut retreats: Vec<Route> = Vec::new();
-    for (rank, goal) in goals.iter().enumerate() {
-        let back = Goal::Targets(vec![Target { at: from, ..target.clone() }]);
-        match about(
-            &RobotModel { start: goal.clone(), goal: back, line: true, approach: None, ..robot.clone() },
-            &mut line::plan,
-        ) {
-            Ok(retreat) => retreats.push(retreat),
-            Err(Stop::Failed(status, cause, reason)) if rank == 0 => {
-                failure = Stop::Failed(status, cause, format!("backwards from the target, {reason}"));
+    let mut rounds = 0;
+    let mut follow = |goals: &[Vec<f64>]| {
+        for goal in goals {
+            match about(&RobotModel { start: goal.clone(), ..backwards.clone() }, &mut line::plan) {
+                Ok(retreat) => retreats.push(retreat),
+                Err(Stop::Failed(status, cause, reason)) => {
+                    failure.get_or_insert(Stop::Failed(status, cause, format!("backwards from the target, {reason}")));
+                }
+                Err(error) => return Err(error),
             }
-            Err(Stop::Failed(..)) => {}
-            Err(error) => return Err(error),
         }
+        rounds += 1;
+        Ok(!retreats.is_empty() || rounds > MORE_ROUNDS)
+    };
+    if !follow(&more_goals::at_least_one(query, goals)?)? {
+        more_goals::seek(query, follow)?;
     }
-    if retreats.is_empty() {
+    if let Some(failure) = failure.filter(|_| retreats.is_empty()) {
         return Err(failure);
     }
     let beginning = |retreat: &Route| retreat[retreat.len() - 1].iter().copied().map(Some).collect();

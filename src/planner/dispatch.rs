@@ -2,7 +2,7 @@
 
 use super::choice::among_still_obstacles;
 use super::portfolio::{Finish, race};
-use super::{approach, near_end};
+use super::{approach, more_goals, near_end};
 use crate::control::Steering;
 use crate::methods::{
     best_first, brownian, car, constrained, damper, learning, line, octree, prioritized, rrt_connect, variational,
@@ -90,7 +90,7 @@ fn run_one(query: &Query, goals: &[Vec<f64>], options: &Options, method: Method)
         }
         Method::RrtConnect => rrt_connect::plan(query, goals, rrt_connect::Settings { arbitration }),
         Method::Car => car::plan(query, goals, car_settings(options)),
-        Method::Constrained => constrained::plan(query, goals),
+        Method::Constrained => constrained::plan(query, more_goals::at_least_one(query, goals)?),
         Method::Line => line::plan(query),
         Method::Damper => damper::plan(query, goals, &steering),
         Method::Octree => octree::plan(query, goals, octree::Settings { cell_count, file, steering }),

@@ -8,6 +8,7 @@ pub(crate) mod crossovers;
 mod dispatch;
 mod engine;
 pub(crate) mod ignored;
+mod more_goals;
 mod near_end;
 mod object;
 mod optimize;

@@ -176,6 +176,29 @@ fn a_can_is_carried_upright_and_set_straight_down() {
     assert_mentions(Scene::from_toml(&(text + "line = true")).unwrap_err(), &["line", "approach"]);
 }
 
+/// Two unit links reach (1, 1) with the elbow at (0, 1) or at (1, 0). The start is nearer the first, and a post is there.
+#[test]
+fn an_approach_and_a_constraint_take_the_far_elbow_when_the_near_one_will_not_do() {
+    let approach = ", approach = [0.1, 0] }]";
+    let constraint = "}]\nconstraint = [{ link = 'fore', at = [0, 0], tolerance = 5 }]";
+    // The last post leaves the near goal free, and blocks its approach.
+    for (post, rest) in [("0, 1", approach), ("0, 1", constraint), ("-0.17, 0.9", approach)] {
+        let link = "joint = 'continuous', shape.capsule = { from = [0, 0], to = [1, 0], radius = 0.02 }";
+        let text = format!(
+            "world.bounds = [[-3, -3], [3, 3]]
+            obstacle = [{{ shape = {{ circle = 0.1, at = [{post}] }} }}]
+            [[robot]]
+            kind = 'arm'
+            start = [-2.5, -1]
+            link = [{{ {link} }}, {{ name = 'fore', origin = [1, 0, 0], {link} }}]
+            target = [{{ link = 'fore', point = [1, 0], at = [1, 1] {rest}"
+        );
+        let plan = solve(&mut cpu(), &Scene::from_toml(&text).unwrap(), &options(Method::Auto, 0));
+        let shoulder = plan.paths[0].waypoints.last().unwrap()[0];
+        assert!(shoulder.cos() > 0.999, "{shoulder} with {post} and {rest}");
+    }
+}
+
 #[test]
 fn a_resting_load_and_a_scan_of_the_arm_need_the_flag_that_the_reason_names() {
     for (folder, flag) in

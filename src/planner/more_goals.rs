@@ -1,0 +1,33 @@
+//! Goal configurations for targets, where those of the first round of inverse kinematics will not do.
+
+use crate::Arbitration;
+use crate::query::targets::{NO_GOAL, find_goals};
+use crate::query::{Outcome, PlanningContext, Query, discretize};
+
+/// Hands `is_enough` the goals of one round after another, until it says that they are. A round may find none.
+pub(super) fn seek(query: &Query, mut is_enough: impl FnMut(&[Vec<f64>]) -> Outcome<bool>) -> Outcome<()> {
+    let mut space = discretize(query)?;
+    // Without potentials, an arm in the plane is solved from its start alone.
+    if !query.system.world.spatial {
+        space.add_potential(query, &[], Arbitration::Auto)?;
+    }
+    let context = PlanningContext::new(query, &space.model)?;
+    let mut random = query.random();
+    while !is_enough(&find_goals(&context, &mut random)?)? {
+        query.deadline.check()?;
+    }
+    Ok(())
+}
+
+/// The `known` goals, or if there are none, those of the first round that finds any.
+pub(super) fn at_least_one(query: &Query, known: &[Vec<f64>]) -> Outcome<Vec<Vec<f64>>> {
+    let mut goals = known.to_vec();
+    if goals.is_empty() {
+        let sought = seek(query, |found| {
+            goals = found.to_vec();
+            Ok(!goals.is_empty())
+        });
+        sought.map_err(|stop| stop.at_time_limit(NO_GOAL))?;
+    }
+    Ok(goals)
+}
