@@ -24,6 +24,16 @@ impl RobotModel {
     }
 }
 
+impl System<'_> {
+    /// Whether a path may be cut, joined and bent anywhere: it is a lone robot's among still obstacles, and nothing is
+    /// asked of it between its ends.
+    pub fn may_reshape_path(&self) -> bool {
+        let [robot] = self.robots[..] else { return false };
+        let is_free = robot.constraints.is_empty() && robot.line_to().is_none() && robot.approach_to().is_none();
+        is_free && self.world.movers.is_empty() && self.world.tasks.is_empty()
+    }
+}
+
 impl Target {
     /// A thin cylinder around the line from `from` to it.
     pub fn tube(&self, from: &Vec3) -> Self {

@@ -248,7 +248,7 @@ impl RobotModel {
     /// Whether two links are exempt from checks: parent and child, or named in `ignore`.
     /// A link without a shape does not come between parent and child unless it adds a second joint.
     pub fn may_overlap(&self, a: usize, b: usize) -> bool {
-        self.exempt_pairs()(a, b)
+        self.ignore.contains(&[a, b]) || self.ignore.contains(&[b, a]) || self.are_neighbours(a, b)
     }
 
     /// The same, for many questions.

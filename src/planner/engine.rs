@@ -9,7 +9,7 @@ use super::{choice, dispatch, replan, unknown_cells};
 use crate::base::budget::Deadline;
 use crate::compute::Kernels;
 use crate::fields::{FieldCache, export};
-use crate::model::{PathConstraints, System};
+use crate::model::System;
 use crate::query::Listener;
 use crate::query::{Outcome, Proven, Query, Stop, Stopwatch, ends};
 use crate::verify::Verifier;
@@ -123,13 +123,7 @@ fn with_clearance(query: &Query, options: &Options, planner: &str, proven: Prove
     if world.cost_weight_for(query.smooth) > 0.0 && !weighs_costs {
         query.note(format!("`{planner}` does not weigh the map's costs; `wavefront` and `car` do"));
     }
-    let is_pliable = matches!(system.robots[..], [robot] if robot.as_car().is_none() && robot.line_to().is_none())
-        && system.robots[0].approach_to().is_none()
-        && world.movers.is_empty()
-        && world.tasks.is_empty()
-        && PathConstraints::of(system).is_empty()
-        && planner != Method::Damper.name();
-    if wanted > 0.0 && is_pliable {
+    if wanted > 0.0 && system.may_reshape_path() && !system.has_car() && planner != Method::Damper.name() {
         // A wave weighs the clearance itself, also in a repair. Optimising does not.
         let is_waves = match planner {
             replan::REUSE | replan::REPAIR => {

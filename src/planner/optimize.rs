@@ -19,9 +19,9 @@ pub(super) fn optimize(query: &Query, options: &Options, method: Method, mut bes
         method,
         Method::Brownian | Method::RrtConnect | Method::Constrained | Method::Prioritized | Method::Vdp
     );
-    let can_shorten = matches!(system.robots[..], [robot] if robot.approach_to().is_none())
+    let can_shorten = system.may_reshape_path()
         && query.smooth
-        && !matches!(method, Method::Car | Method::Line | Method::Constrained | Method::Damper | Method::Prioritized);
+        && !matches!(method, Method::Car | Method::Damper | Method::Prioritized);
     // Grid agents are improved by their own planner, and a plan with objects tells more than its paths.
     if options.optimize.is_zero()
         || !is_random && !can_shorten

@@ -47,13 +47,7 @@ pub(super) fn attempt(
     if !system.robots.iter().zip(&tracks).all(is_legal) {
         return Ok(None);
     }
-    // Only a lone robot among still obstacles can have its path cut and joined.
-    let is_pliable = system.robots.len() == 1
-        && world.movers.is_empty()
-        && world.tasks.is_empty()
-        && system.robots[0].approach_to().is_none()
-        && !matches!(method, Method::Damper | Method::Learning | Method::Constrained | Method::Line);
-    let found = match is_pliable {
+    let found = match system.may_reshape_path() && !matches!(method, Method::Damper | Method::Learning) {
         true => {
             let names = (0..system.bodies.len()).map(|body| system.body_name(body)).collect();
             let record = query.cache.proofs.get((RobotKey::of(system), names), || Ok(Record::default()))?;
