@@ -5,4 +5,5 @@ pub(crate) mod budget;
 pub(crate) mod error;
 pub(crate) mod options;
 pub(crate) mod simd;
+pub(crate) mod sorting;
 pub(crate) mod store;

@@ -3,6 +3,7 @@
 use std::sync::{Arc, OnceLock};
 
 use super::{Bitmap, Cell, Dims, Region, Transform, Vec3, apply, unapply};
+use crate::base::sorting::SortByRank;
 
 /// A point that is outside the grid by less than this share of a cell is on its edge.
 const ROUNDING: f64 = 1e-9;
@@ -48,7 +49,7 @@ impl Grid {
     pub fn cells_near(&self, point: &Vec3, reach: i64) -> Vec<Cell> {
         let Some(middle) = self.cell_at(point) else { return Vec::new() };
         let mut cells = Vec::from_iter(Region::around(self.dims, &[middle]).grown(reach as usize).cells());
-        cells.sort_by_cached_key(|&cell| (self.centre(cell) - point).norm_squared().to_bits());
+        cells.sort_by_rank(|&cell| (self.centre(cell) - point).norm_squared());
         cells
     }
 

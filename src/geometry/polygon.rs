@@ -3,6 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use super::Vec3;
+use crate::base::sorting::SortByRank;
 use crate::{Error, Result};
 
 /// The most by which rounding changes the [`weight`] of an outline of size 1.
@@ -59,7 +60,7 @@ fn weight(ring: &[Vec3]) -> f64 {
 fn crossing(ring: &[Vec3]) -> Option<(Vec3, Vec3)> {
     let mut edges: Vec<[&Vec3; 2]> = (0..ring.len()).map(|i| [&ring[i], &ring[(i + 1) % ring.len()]]).collect();
     let left = |[a, b]: &[&Vec3; 2]| a.x.min(b.x);
-    edges.sort_by(|p, q| left(p).total_cmp(&left(q)));
+    edges.sort_by_rank(left);
     edges.iter().enumerate().find_map(|(i, &[a, b])| {
         let mut near = edges[i + 1..].iter().take_while(|edge| left(edge) <= a.x.max(b.x));
         let other = near.find(|[c, d]| turn(a, b, c) * turn(a, b, d) < 0.0 && turn(c, d, a) * turn(c, d, b) < 0.0)?;

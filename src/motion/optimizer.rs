@@ -3,6 +3,7 @@
 use rand::RngExt;
 
 use crate::Result;
+use crate::base::sorting::SortByRank;
 use crate::compute::motion::{CollisionKernels, Sampling, SphereModel};
 
 /// A round proposes a change for every so many configurations that the kernels take at once, and no fewer in all than this.
@@ -37,7 +38,7 @@ impl Optimizer<'_> {
         let count = (self.collision.width() / WIDTH_A_CHANGE).max(FEWEST_CHANGES);
         let owners = (0..self.candidates.len()).cycle().take(count);
         let mut changes = Vec::from_iter(owners.filter_map(|candidate| self.propose(candidate, random)));
-        changes.sort_by(|a, b| b.gain.total_cmp(&a.gain));
+        changes.sort_by_rank(|change| -f64::from(change.gain));
         // The first and the last edge of a stretch lie on the path as it is.
         let new_edges = |change: &Change| change.stretch.len() / dofs - 3;
         let mut edges = Vec::new();
@@ -55,13 +56,13 @@ impl Optimizer<'_> {
                 taken.push(change);
             }
         }
-        taken.sort_by_key(|change| std::cmp::Reverse(change.first));
+        taken.sort_by_rank(|change| -(change.first as f64));
         for Change { candidate, first, last, stretch, .. } in taken {
             let mut kept = Vec::from_iter(stretch.chunks(dofs));
             kept.dedup();
             self.candidates[*candidate].splice(first * dofs..(last + 1) * dofs, kept.concat());
         }
-        self.candidates.sort_by_cached_key(|path| model.length(path).to_bits());
+        self.candidates.sort_by_rank(|path| model.length(path).into());
         self.candidates.truncate(count / CHANGES_A_CANDIDATE);
         Ok(())
     }

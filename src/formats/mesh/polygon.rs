@@ -4,6 +4,7 @@ use nalgebra::Vector2;
 use rustc_hash::FxHashSet;
 
 use super::vertex::Triangle;
+use crate::base::sorting::SortByRank;
 use crate::geometry::Vec3;
 
 /// A corner lies on an edge if it is no farther from it than this share of the edge's length.
@@ -88,7 +89,7 @@ fn join_holes(outline: &[Vec3], holes: &[Vec<Vec3>], view: View) -> Option<Vec<V
         hole.rotate_left(leftmost);
     }
     // A bridge that leads left from a hole's leftmost corner meets none of the holes that come later.
-    holes.sort_by(|a, b| leftness(&a[0], &b[0]));
+    holes.sort_by_rank(|hole| view.project(hole[0]).x);
     let mut ring = outline.to_vec();
     ring.dedup();
     if ring.first() == ring.last() {
@@ -107,7 +108,7 @@ fn join_holes(outline: &[Vec3], holes: &[Vec<Vec3>], view: View) -> Option<Vec<V
             to == from || is_inside && !edges(&ring).any(crosses)
         };
         let mut nearest = Vec::from_iter((0..ring.len()).filter(|&at| leftness(&ring[at], &from).is_le()));
-        nearest.sort_by_cached_key(|&at| (ring[at] - from).norm_squared().to_bits());
+        nearest.sort_by_rank(|&at| (ring[at] - from).norm_squared());
         let at = nearest.into_iter().find(is_visible)?;
         let to = ring[at];
         ring.splice(at..at, [to].into_iter().chain(hole).chain([from]));

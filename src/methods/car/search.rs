@@ -10,6 +10,7 @@ use super::drive::{DrivingCosts, Gear, Primitive, gear};
 use super::heuristic::Heuristic;
 use crate::Result;
 use crate::base::budget::Deadline;
+use crate::base::sorting::SortByRank;
 use crate::geometry::curves::{Curve, Piece, Place};
 use crate::search::BestFirst;
 
@@ -280,12 +281,12 @@ impl<'a> Search<'a> {
     /// Keeps the cheapest of the shots that is clear.
     fn shoot(&mut self, mut shots: Vec<Shot>, other: Option<&Search>) -> Result<()> {
         shots.retain(|shot| shot.cost < self.bound);
-        shots.sort_by(|a, b| a.cost.total_cmp(&b.cost));
+        shots.sort_by_rank(|shot| shot.cost);
         let paths = shots.iter_mut().map(|shot| std::mem::take(&mut shot.primitives)).collect();
         let screened = shots.into_iter().zip(self.checker.screen_paths(paths, MOST_SHOTS)?);
         let mut hopeful =
             Vec::from_iter(screened.filter_map(|(shot, path)| Some((shot.cost + path.as_ref()?.toll, shot, path?))));
-        hopeful.sort_by(|a, b| a.0.total_cmp(&b.0));
+        hopeful.sort_by_rank(|(cost, ..)| *cost);
         for (cost, shot, path) in hopeful {
             if cost < self.bound && self.checker.confirms(&path)? {
                 let onwards = other.zip(shot.meets).into_iter().flat_map(|(other, met)| other.path_to(met).rev());

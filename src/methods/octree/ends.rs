@@ -3,6 +3,7 @@
 use super::search::{Search, distance, nearest};
 use super::state::TreeQuery;
 use crate::Result;
+use crate::base::sorting::SortByRank;
 use crate::geometry::{Class, Cuboid, Octree, Place, apply};
 use crate::model::{Goal, System};
 use crate::query::targets::goal_near;
@@ -29,7 +30,7 @@ pub(super) fn meeting_targets(context: &PlanningContext, random: &mut Random) ->
             break;
         }
     }
-    goals.sort_by_cached_key(|goal| context.model.separation(&start, &context.narrowed(goal)).to_bits());
+    goals.sort_by_rank(|goal| context.model.separation(&start, &context.narrowed(goal)).into());
     Ok(goals)
 }
 

@@ -9,6 +9,7 @@ use super::state::TreeQuery;
 use super::straighten::straighten;
 use super::wrist;
 use crate::Result;
+use crate::base::sorting::SortByRank;
 use crate::geometry::{Class, Cuboid, Octree, Place};
 use crate::model::DofKind;
 use crate::query::{Outcome, Stop};
@@ -103,7 +104,7 @@ impl TreeQuery<'_> {
     /// Splits those of the leaves `cells` that are mixed, in a copy of the tree: no query changes the next one's answer.
     pub(super) fn refine(&mut self, cells: &[Cuboid]) -> Result<()> {
         let mut cells = Vec::from_iter(cells.iter().copied().filter(|cell| self.tree.class(cell).is_mixed()));
-        cells.sort_by_key(|cell| cell.node);
+        cells.sort_by_rank(|cell| cell.node.into());
         cells.dedup();
         self.builder.split(Arc::make_mut(&mut self.tree), cells, self.depth + FURTHER)
     }

@@ -19,6 +19,7 @@ use std::collections::VecDeque;
 
 use rand::RngExt;
 
+use crate::base::sorting::SortByRank;
 use crate::model::{RobotModel, System, Track};
 use crate::query::ends::why_invalid;
 use crate::query::{Outcome, Query, Stop, optional};
@@ -66,7 +67,7 @@ pub(crate) fn plan(query: &Query, goals: &[Vec<f64>], settings: Settings) -> Out
 fn in_turn(query: &Query, settings: &Settings) -> Outcome {
     let robots = &query.system.robots;
     let mut order: Vec<usize> = (0..robots.len()).collect();
-    order.sort_by(|&a, &b| robots[b].rank().total_cmp(&robots[a].rank()));
+    order.sort_by_rank(|&robot| -robots[robot].rank());
     let solos =
         robots.iter().map(|robot| Solo { robot, planner: settings.solo, steer: settings.steer, route: None }).collect();
     let mut fleet = Fleet { query, solos, tracks: vec![None; robots.len()], complaint: None };

@@ -2,6 +2,7 @@
 
 use super::line::{Line, chain};
 use super::repair::{FARTHEST_END, MOST_GROWTH, MOST_REPAIRS, REPAIR, REUSE, bridged, window};
+use crate::base::sorting::SortByRank;
 use crate::fields::FieldCache;
 use crate::methods::car;
 use crate::model::{Bounds, System, World};
@@ -126,7 +127,7 @@ fn joins(query: &Query, options: &Options, old: &[Vec<f64>], radius: f64) -> Vec
     let mut joins = Vec::from_iter(
         ats.into_iter().map(join).filter(|(cost, ..)| *cost <= CLEAR_GAIN * (line.length() - on) + radius),
     );
-    joins.sort_by(|a, b| a.0.total_cmp(&b.0));
+    joins.sort_by_rank(|(cost, ..)| *cost);
     // A curve ends within rounding of the waypoint.
     joins.into_iter().take(TRIES).map(|(_, at, lead)| (at, lead[..lead.len().saturating_sub(1)].to_vec())).collect()
 }

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use serde::Serialize;
 
+use crate::base::sorting::SortByRank;
 use crate::geometry::Dims;
 use crate::render::chart::{self, Curve};
 use crate::study::report::{self, Adapter, Line, Report};
@@ -130,7 +131,7 @@ fn plot(adapters: &[Adapter], rows: &[Row]) -> String {
             let first = rows.clone().next().expect("the names are the rows'");
             let timed = rows.filter(|row| row.work == *work && row.verified);
             let mut points = Vec::from_iter(timed.filter_map(|row| Some([row.cells as f64, row.ms?])));
-            points.sort_by(|a, b| a[0].total_cmp(&b[0]));
+            points.sort_by_rank(|[cells, _]| *cells);
             let colour = maps.iter().position(|map| **map == first.map).unwrap_or(0);
             Curve { name: wanted.clone(), colour, dashed: first.backend == "gpu", square: first.spatial, points }
         };

@@ -10,6 +10,7 @@ use super::reservations::ReservationTable;
 use super::search::{Conflicts, Search};
 use crate::Result;
 use crate::base::budget::Deadline;
+use crate::base::sorting::SortByRank;
 use crate::query::Random;
 
 /// How many steps a conflict counts as at first, and at most. A low penalty keeps searches small.
@@ -90,7 +91,7 @@ impl<'a> Crowd<'a> {
         let enough = self.search.work.saturating_add(work);
         let mut order = Vec::from_iter((0..self.agents.len()).filter(|&agent| self.paths[agent].is_empty()));
         // Short paths go first: they have the least slack for detours.
-        order.sort_by_key(|&agent| self.agents[agent].shortest());
+        order.sort_by_rank(|&agent| self.agents[agent].shortest().into());
         for agent in order {
             if self.search.work > enough {
                 return Ok(false);

@@ -6,6 +6,7 @@ use std::f64::consts::SQRT_2;
 use std::time::Duration;
 
 use super::grid_graph::GridGraph;
+use crate::base::sorting::SortByRank;
 use crate::geometry::Vec3;
 use crate::model::{System, Track};
 use crate::query::{Outcome, Phase, Query, Stop};
@@ -46,8 +47,7 @@ pub(crate) fn plan(query: &Query, goal: &[f64], radius: f64, optimize: Duration)
             let offsets = (0..25).map(|index| [index % 5 - 2, index / 5 - 2].map(|cells| pitch * f64::from(cells)));
             let mut near = Vec::from_iter(offsets.filter_map(|[x, y]| graph.place_near(&[end[0] + x, end[1] + y])));
             near.retain(|place| !chosen.contains(place) && graph.neighbours(*place).next().is_some());
-            let away = |place: &u32| robot.length(end, &graph.position(*place));
-            near.sort_by(|a, b| away(a).total_cmp(&away(b)));
+            near.sort_by_rank(|place| robot.length(end, &graph.position(*place)));
             let point = |q: &[f64]| Vec3::new(q[0], q[1], 0.0);
             let misses_others = |place: u32| {
                 let own = [end, &graph.position(place)];

@@ -14,6 +14,7 @@ use super::pibt::Pibt;
 use super::search::trimmed;
 use crate::Result;
 use crate::base::budget::Deadline;
+use crate::base::sorting::SortByRank;
 use crate::query::Random;
 
 /// The search begins again once it stores this many places, or has taken this many steps for each of the longest
@@ -76,7 +77,7 @@ impl<'a> Lacam<'a> {
         (self.nodes, self.open) = (Vec::new(), Vec::new());
         self.known.clear();
         let mut order = Vec::from_iter(0..self.agents.len() as u32);
-        order.sort_by_key(|&agent| std::cmp::Reverse(self.agents[agent as usize].shortest()));
+        order.sort_by_rank(|&agent| -f64::from(self.agents[agent as usize].shortest()));
         self.add(self.agents.iter().map(|agent| agent.start).collect(), None, order);
     }
 
