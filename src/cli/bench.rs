@@ -3,7 +3,6 @@
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
-use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use clap::{ArgMatches, Args};
 
 use super::flags::{HardwareFlags, RobotFlags, SearchFlags};
@@ -33,20 +32,6 @@ Examples:
   wayfield bench 100by100_20.yaml --car 0.4 --queries 100 --distance 50
 
 Exit status: 1 if a problem with valid ends is not solved, an answer fails its check, or no problem is valid.";
-
-const FAMILIES: &[(Family, &str)] = &[
-    (Family::Open, "One block in the middle"),
-    (Family::Clutter, "Random boxes"),
-    (Family::Rooms, "Rooms with a door in every wall"),
-    (Family::Maze, "One way between any two places"),
-];
-
-const WORK: &[(Work, &str)] = &[
-    (Work::Distance, "The exact Euclidean distance field"),
-    (Work::Voronoi, "The nearest obstacle of each cell"),
-    (Work::Wavefront, "The octile wave from one corner"),
-    (Work::Plan, "A disc from the other corner to it, with smoothing and proof"),
-];
 
 /// Times generated maps on the CPU and the GPU, or plans a benchmark set; checks every answer
 #[derive(Args)]
@@ -99,14 +84,14 @@ pub(super) struct Bench {
 struct BitmapFlags {
     /// The maps to generate, when no PATH is given
     #[arg(long, value_name = "NAME,...", value_delimiter = ',', ignore_case = true)]
-    #[arg(value_parser = described(FAMILIES, Family::name), default_value = "open,clutter,rooms,maze", conflicts_with = "paths")]
+    #[arg(default_value = "open,clutter,rooms,maze", conflicts_with = "paths")]
     family: Vec<Family>,
     /// Their sizes in cells: N for a square, XxY or XxYxZ, with no side under 64
     #[arg(long, value_name = "SIZE,...", value_delimiter = ',', default_value = "1024,2048,4096,256x256x256", value_parser = size, conflicts_with = "paths")]
     size: Vec<Dims>,
     /// What to time on each generated map, or on each PATH that is a map
     #[arg(long, value_name = "NAME,...", value_delimiter = ',', ignore_case = true)]
-    #[arg(value_parser = described(WORK, Work::name), default_value = "distance,voronoi,wavefront,plan")]
+    #[arg(default_value = "distance,voronoi,wavefront,plan")]
     work: Vec<Work>,
 }
 
@@ -125,15 +110,6 @@ struct CarFlags {
     /// How far each goal is from its start, in a straight line
     #[arg(long, value_name = "METRES", default_value_t = 50.0, requires = "car")]
     distance: f64,
-}
-
-/// Parses one of `all` by its name, and lists each with its description in the help.
-fn described<T: Copy + Send + Sync>(
-    all: &'static [(T, &'static str)],
-    name: fn(T) -> &'static str,
-) -> impl TypedValueParser<Value = T> {
-    let names = PossibleValuesParser::new(all.iter().map(|&(value, help)| PossibleValue::new(name(value)).help(help)));
-    names.map(move |text| all.iter().find(|known| name(known.0).eq_ignore_ascii_case(&text)).expect("it is listed").0)
 }
 
 fn size(text: &str) -> Result<Dims, String> {

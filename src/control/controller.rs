@@ -97,7 +97,7 @@ impl Controller {
     /// If a task names an unknown robot or link, or its numbers are wrong. The old tasks then stay.
     pub fn set_tasks(&mut self, tasks: &[Task]) -> Result<()> {
         let Scene { world, robots, .. } = &mut self.scene;
-        world.tasks = tasks.iter().map(|task| task.resolve(world, robots)).collect::<Result<_>>()?;
+        world.tasks = tasks.iter().map(|task| task.build(world, robots)).collect::<Result<_, _>>()?;
         robots.iter_mut().for_each(|robot| robot.goal = crate::model::Goal::anywhere(robot.dofs.len()));
         self.progress = TaskProgress::default();
         Ok(())
@@ -155,12 +155,7 @@ impl Controller {
         let settings = self.local.settings;
         let system = System::with_movers(world, &self.scene.robots);
         let verifier = Verifier::new(&system, Deadline::NEVER);
-        let state: Vec<f64> = system
-            .active()
-            .iter()
-            .zip(&system.spans)
-            .flat_map(|(robot, span)| robot.shifted(&state[span.clone()], &-world.origin))
-            .collect();
+        let state = Vec::from_iter(system.split(state).flat_map(|(robot, own)| robot.shifted(own, &-world.origin)));
         let now = State::new(&system, &state, self.time, period);
         let (Step { velocities, active, infeasible, .. }, arrived) = match desired {
             None => pursue(&mut self.local, &verifier, kernels, &now, &world.tasks, &mut self.progress)?,

@@ -10,6 +10,7 @@ use crate::model::{Attachment, DofKind, Goal, Measure, Target, TaskGoal};
 const IDLE: f64 = 1e-3;
 
 /// What is asked of the velocities in one step.
+#[derive(Default)]
 pub(crate) struct Demand {
     /// For each degree of freedom, its desired velocity and how much that counts.
     pub velocities: Vec<f64>,
@@ -28,17 +29,8 @@ pub(crate) struct Demand {
 
 impl Demand {
     pub fn idle(now: &State) -> Self {
-        let dofs = now.dofs;
-        let robots = now.system.robots.len();
-        Self {
-            velocities: vec![0.0; dofs],
-            weights: vec![IDLE; dofs],
-            wishes: Vec::new(),
-            musts: Vec::new(),
-            horizons: vec![f64::INFINITY; robots],
-            remaining: 0.0,
-            standoff: 0.0,
-        }
+        let horizons = vec![f64::INFINITY; now.system.robots.len()];
+        Self { velocities: vec![0.0; now.dofs], weights: vec![IDLE; now.dofs], horizons, ..Self::default() }
     }
 
     pub fn velocities(now: &State, desired: &[f64]) -> Self {

@@ -32,8 +32,8 @@ pub(crate) fn pursue(
         }
         demand
     })?;
-    let mut robots = now.system.active().iter().zip(&now.system.spans);
-    Ok((step, finished && robots.all(|(robot, span)| robot.goal_miss(&now.q[span.clone()]).is_none())))
+    let mut robots = now.system.split(&now.q[..now.dofs]);
+    Ok((step, finished && robots.all(|(robot, own)| robot.goal_miss(own).is_none())))
 }
 
 /// How a method wants the local planner to run.

@@ -82,10 +82,7 @@ fn limit(dof: &mut Dof, limits: &Value) -> Result<()> {
     let number = |kind: &str, key: &str| match limits[format!("has_{kind}_limits")].as_bool() {
         Some(false) => Ok(None),
         None if limits[key].is_null() => Ok(None),
-        _ => {
-            let value = limits[key].as_f64().or_else(|| numbers::parse(limits[key].as_str()?));
-            numbers::finite(key, value.ok_or_else(|| Error::input(format!("`{key}` must be a number")))?).map(Some)
-        }
+        _ => numbers::finite(key, numbers::in_yaml(key, &limits[key])?).map(Some),
     };
     let rate = |kind: &str| {
         let key = format!("max_{kind}");

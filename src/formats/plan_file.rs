@@ -30,7 +30,7 @@ impl Plan {
     /// If the file cannot be read, is no plan, or is of a newer version.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
-        parse(&files::read_text(path, files::GEOMETRY_LIMIT)?).map_err(|error| error.in_file(path))
+        Self::from_json(&files::read_text(path, files::GEOMETRY_LIMIT)?).map_err(|error| error.in_file(path))
     }
 
     /// Reads the text of a plan file.
@@ -38,7 +38,18 @@ impl Plan {
     /// # Errors
     /// As for [`load`](Self::load).
     pub fn from_json(text: &str) -> Result<Self> {
-        parse(text.trim_start_matches('\u{feff}'))
+        let text = &super::text::with_hyphens(text.trim_start_matches('\u{feff}'));
+        if !text.trim_start().starts_with('{') {
+            let cause = "this is not a plan file, which is a JSON object with the key \"paths\"";
+            return Err(syntax::malformed(cause.into(), text, Some(1)));
+        }
+        let malformed = |error: serde_json::Error| {
+            syntax::malformed(format!("not a valid plan: {}", json::complaint(&error)), text, Some(error.line()))
+        };
+        match serde_json::from_str::<Header>(text).map_err(malformed)?.version {
+            Some(version) if version != VERSION as f64 => Err(syntax::wrong_version(version, VERSION)),
+            _ => serde_json::from_str(text).map_err(malformed),
+        }
     }
 
     /// Writes the plan file, whole or not at all.
@@ -56,20 +67,5 @@ impl Plan {
 
     pub(crate) fn to_value(&self) -> serde_json::Value {
         serde_json::json!(Versioned { version: VERSION, plan: self })
-    }
-}
-
-fn parse(text: &str) -> Result<Plan> {
-    let text = &super::text::with_hyphens(text);
-    if !text.trim_start().starts_with('{') {
-        let cause = "this is not a plan file, which is a JSON object with the key \"paths\"";
-        return Err(syntax::malformed(cause.into(), text, Some(1)));
-    }
-    let malformed = |error: serde_json::Error| {
-        syntax::malformed(format!("not a valid plan: {}", json::complaint(&error)), text, Some(error.line()))
-    };
-    match serde_json::from_str::<Header>(text).map_err(malformed)?.version {
-        Some(version) if version != VERSION as f64 => Err(syntax::wrong_version(version, VERSION)),
-        _ => serde_json::from_str(text).map_err(malformed),
     }
 }

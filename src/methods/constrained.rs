@@ -134,7 +134,7 @@ impl Search<'_> {
                     Vec::from_iter(upwards.map(|node| trees[side][node].q.clone()))
                 });
                 route.reverse();
-                back[1..].iter().for_each(|q| route.push(system.unwrapped(&route[route.len() - 1], q)));
+                back[1..].iter().for_each(|q| system.continue_to(&mut route, q));
                 return Ok(route);
             }
         }

@@ -60,7 +60,7 @@ pub(crate) fn plan(query: &Query, goals: &[Vec<f64>], steering: &Steering) -> Ou
 /// Where the robots are stuck, and against what.
 fn deadlock(now: &State, step: &Step, time: f64) -> Stop {
     let system = now.system;
-    let robots = system.active().iter().zip(&system.spans).map(|(robot, span)| (robot, &now.q[span.clone()]));
+    let robots = system.split(&now.q[..now.dofs]);
     let short = robots.filter(|(robot, q)| !system.world.tasks.is_empty() || robot.goal_miss(q).is_some()).take(3);
     let places: Vec<String> =
         short.map(|(robot, q)| format!("`{}` at {:.3?}", robot.name, robot.shifted(q, &system.world.origin))).collect();

@@ -21,12 +21,8 @@ fn not_unit(q: &[f64]) -> Option<String> {
 }
 
 impl RobotModel {
-    /// The user's start in the coordinates of a model whose origin is `origin`, and on any limit that it just passes.
-    pub fn start_from(&self, values: &[f64], origin: &Vec3) -> Result<Vec<f64>> {
-        self.values_from("start", values, origin)
-    }
-
-    /// Likewise for any configuration, which an error calls `what`.
+    /// The user's values in the coordinates of a model whose origin is `origin`, and on any limit that they just pass.
+    /// An error calls them `what`.
     pub fn values_from(&self, what: &str, values: &[f64], origin: &Vec3) -> Result<Vec<f64>> {
         self.ensure_count(what, values.len())?;
         Ok(self

@@ -185,6 +185,12 @@ pub(crate) enum Goal {
     Targets(Vec<Target>),
 }
 
+impl Default for Goal {
+    fn default() -> Self {
+        Self::anywhere(0)
+    }
+}
+
 impl Goal {
     /// Any configuration of this many values.
     pub fn anywhere(dofs: usize) -> Self {

@@ -28,8 +28,7 @@ pub(crate) use goal::{
     ANYWHERE, END_TOLERANCE, Extent, Goal, GoalTolerance, Orientation, Parameterization, PointSpeed, Target,
 };
 pub(crate) use inverse_kinematics::{DampedLeastSquares, Residuals};
-pub(crate) use kinematics::quaternion;
-pub(crate) use kinematics::{Frame, Joint, JointKind, Tree};
+pub(crate) use kinematics::{Frame, Joint, JointKind, Tree, quaternion};
 pub(crate) use mesh::weld;
 pub use named_task::{Anchor, Task};
 pub(crate) use object::{Grasp, Object, Touch, grasp_links};

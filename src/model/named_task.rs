@@ -2,7 +2,6 @@
 
 use super::typed::{Checked, Locate, positive, refuse};
 use super::{Attachment, Measure, RobotModel, TaskGoal, World, numbers};
-use crate::Result;
 
 /// In metres or radians.
 const DEFAULT_TOLERANCE: f64 = 1e-3;
@@ -87,11 +86,7 @@ impl Task {
         Self::new(Kind::Clearance(distance))
     }
 
-    pub(crate) fn resolve(&self, world: &World, robots: &[RobotModel]) -> Result<TaskGoal> {
-        Ok(self.build(world, robots)?)
-    }
-
-    pub(super) fn build(&self, world: &World, robots: &[RobotModel]) -> Checked<TaskGoal> {
+    pub(crate) fn build(&self, world: &World, robots: &[RobotModel]) -> Checked<TaskGoal> {
         let Self { weight, tolerance, keep, .. } = *self;
         positive("weight", Some(weight))?;
         positive("tolerance", Some(tolerance))?;

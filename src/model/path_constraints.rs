@@ -72,9 +72,8 @@ impl<'a> PathConstraints<'a> {
     }
 
     pub fn hold_at(&self, q: &[f64]) -> bool {
-        let mut robots =
-            self.system.robots.iter().zip(&self.system.spans).filter(|(robot, _)| !robot.constraints.is_empty());
-        robots.all(|(robot, span)| robot.target_miss(&robot.constraints, &q[span.clone()]).is_none())
+        let mut robots = self.system.split(q).filter(|(robot, _)| !robot.constraints.is_empty());
+        robots.all(|(robot, own)| robot.target_miss(&robot.constraints, own).is_none())
             && (self.tasks.is_empty() || self.tasks_hold(q))
     }
 

@@ -10,12 +10,13 @@ use crate::{Error, Result};
 /// How far a value in a file may pass a joint's limit and still mean that limit, as π does a URDF's 3.14159.
 pub(crate) const LIMIT_ROUNDING: f64 = 1e-5;
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) enum RobotKind {
     Translating,
     Rigid,
     /// A rigid body in the plane whose frame is the centre of its rear axle, facing along x.
     Car(Car),
+    #[default]
     Arm,
 }
 
@@ -95,7 +96,8 @@ pub(crate) struct Link {
     pub solid: Option<Arc<Solid>>,
 }
 
-#[derive(Clone, Debug)]
+/// The default is an arm with no joints, of which nothing is asked.
+#[derive(Clone, Debug, Default)]
 pub(crate) struct RobotModel {
     pub name: String,
     pub kind: RobotKind,
@@ -169,25 +171,7 @@ impl RobotModel {
             kind => f64::from(kind == DofKind::Quaternion(3)),
         };
         let start: Vec<f64> = dofs.iter().map(rest).collect();
-        Self {
-            name: name.into(),
-            kind: RobotKind::Arm,
-            dofs,
-            tree,
-            links,
-            ignore: Vec::new(),
-            goal: Goal::at(&start),
-            start,
-            alternatives: Vec::new(),
-            goal_tolerance: GoalTolerance::Exact,
-            constraints: Vec::new(),
-            line: false,
-            approach: None,
-            point_speed: None,
-            start_rates: Default::default(),
-            priority: None,
-            object: None,
-        }
+        Self { name: name.into(), dofs, tree, links, goal: Goal::at(&start), start, ..Self::default() }
     }
 
     /// A car. Its steering, and no limit of its own, bounds how fast it turns.

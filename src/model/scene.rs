@@ -41,7 +41,7 @@ impl Scene {
     /// If there is no such robot, or the count of values is wrong. A plan says whether the robot can be there.
     pub fn set_start(&mut self, robot: &str, start: &[f64]) -> Result<()> {
         let index = self.robot_index(robot)?;
-        self.robots[index].start = self.robots[index].start_from(start, &self.world.origin)?;
+        self.robots[index].start = self.robots[index].values_from("start", start, &self.world.origin)?;
         Ok(())
     }
 

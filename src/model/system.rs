@@ -89,6 +89,16 @@ impl<'a> System<'a> {
         self.bodies[body].robot < self.active
     }
 
+    /// Each robot with its own share of `q`, which may leave out the last robots.
+    pub fn split<'q>(&self, q: &'q [f64]) -> impl Iterator<Item = (&'a RobotModel, &'q [f64])> {
+        self.robots.iter().zip(&self.spans).map_while(move |(robot, span)| Some((*robot, q.get(span.clone())?)))
+    }
+
+    /// Adds `q` to a route that is not empty, the short way from its last waypoint.
+    pub fn continue_to(&self, route: &mut Vec<Vec<f64>>, q: &[f64]) {
+        route.push(self.unwrapped(&route[route.len() - 1], q));
+    }
+
     /// The robot that a degree of freedom belongs to.
     pub fn owner(&self, dof: usize) -> usize {
         self.spans.partition_point(|span| span.end <= dof)

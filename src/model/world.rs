@@ -59,7 +59,7 @@ pub(crate) struct Mover {
     pub track: Track,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct World {
     pub spatial: bool,
     /// Where the model's origin lies in the user's coordinates. It is zero unless the scene is far
@@ -92,22 +92,7 @@ pub(crate) struct World {
 impl World {
     /// A world with nothing in it, and no bounds.
     pub fn empty(spatial: bool) -> Self {
-        Self {
-            spatial,
-            origin: Vec3::zeros(),
-            bounds: None,
-            map: None,
-            obstacles: Vec::new(),
-            movers: Vec::new(),
-            tasks: Vec::new(),
-            resolution: None,
-            margin: 0.0,
-            clearance: None,
-            cost_weight: None,
-            start_contact: 0.0,
-            filtered_points: None,
-            grid_agents: false,
-        }
+        Self { spatial, ..Self::default() }
     }
 
     pub fn of_map(map: Arc<Map>) -> Self {

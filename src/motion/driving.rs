@@ -1,5 +1,6 @@
 //! The speed along a car's or a differential drive's arcs, with a stop at each cusp and each turn on the spot.
 
+use super::speed_profile::{ensure_few_enough, make_reachable, trapezoid};
 use super::spline::State;
 use crate::base::budget::Deadline;
 use crate::model::{Car, RobotModel, System};
@@ -9,7 +10,6 @@ use crate::{Error, Result};
 
 /// A step that is shorter than this many metres is a turn on the spot.
 const SPIN: f64 = 1e-7;
-const MOST_POINTS: f64 = 1e7;
 
 /// One step of the path. Its lengths are in metres, or for a turn on the spot in radians.
 struct Arc<'a> {
@@ -70,10 +70,7 @@ pub(super) fn samples(
     let (sin, cos) = waypoints[0][2].sin_cos();
     let forwards = robot.start_rates[0].get(..2).map_or(0.0, |velocity| velocity[0] * cos + velocity[1] * sin);
     let mut speeds = Vec::from_iter([forwards.abs()].into_iter().chain(inner).chain([0.0]));
-    let steps = (0..arcs.len()).map(|arc| (arc, arc, arc + 1));
-    for (arc, from, to) in steps.clone().chain(steps.rev().map(|(arc, from, to)| (arc, to, from))) {
-        speeds[to] = speeds[to].min((speeds[from].powi(2) + 2.0 * arcs[arc].acceleration * arcs[arc].length).sqrt());
-    }
+    make_reachable(&mut speeds, arcs.len(), |arc| (arcs[arc].acceleration, arcs[arc].length));
     let can_set_out =
         |first: &Arc| forwards * first.rates[0] > 0.0 && speeds[0] == forwards.abs() && speeds[0] <= first.top_speed;
     if forwards != 0.0 && !arcs.first().is_some_and(can_set_out) {
@@ -84,22 +81,11 @@ pub(super) fn samples(
     let mut now = 0.0;
     for (arc, ends) in arcs.iter().zip(speeds.windows(2)) {
         let &Arc { length, rates: [way, turn], acceleration, .. } = arc;
-        let squares = [ends[0] * ends[0], ends[1] * ends[1]];
-        let top = (squares[0].midpoint(squares[1]) + acceleration * length).sqrt().min(arc.top_speed);
-        let cruise = (length - (2.0 * top * top - squares[0] - squares[1]) / (2.0 * acceleration)) / top;
+        let phases = trapezoid([ends[0], ends[1]], arc.top_speed, acceleration, length);
         let mut gone = 0.0;
-        let phases = [
-            (ends[0], acceleration, (top - ends[0]) / acceleration),
-            (top, 0.0, cruise),
-            (top, -acceleration, (top - ends[1]) / acceleration),
-        ];
         for (entry, rate, time) in phases.into_iter().filter(|(.., time)| *time > 0.0) {
             let parts = (time / period).ceil();
-            if samples.len() as f64 + parts > MOST_POINTS {
-                return Err(Error::TooLarge(
-                    "the trajectory would have over 10 million points; use a longer period".into(),
-                ));
-            }
+            ensure_few_enough(samples.len() as f64 + parts)?;
             // Controllers count nanoseconds, and refuse two points at one time.
             for t in (0..parts as u32).map(|part| time * f64::from(part) / parts).filter(|_| time > 1e-7 || now == 0.0)
             {

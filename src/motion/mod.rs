@@ -2,6 +2,7 @@
 
 mod driving;
 mod optimizer;
+mod speed_profile;
 mod spline;
 mod time_parameterization;
 mod timing;

@@ -4,11 +4,11 @@
 //! by twice the acceleration over T. Between two points the curve is a cubic, so the quintic that ROS 2's controller lays
 //! through them is that very curve.
 
+use super::speed_profile::ensure_few_enough;
 use super::time_parameterization::Phase;
+use crate::Result;
 use crate::verify::{Route, Verifier};
-use crate::{Error, Result};
 
-const MOST_POINTS: f64 = 1e7;
 /// A curve that strays less than this many metres from its chord is that chord.
 const STRAIGHT: f64 = 1e-10;
 /// How often a piece of the curve is halved for its proof.
@@ -46,11 +46,7 @@ impl Filter {
     pub fn states(self, history: &Phase, phases: &[Phase]) -> Result<Vec<State>> {
         let Self { period, window } = self;
         let steps = (phases[phases.len() - 1].time / period).ceil() + window as f64 + 1.0;
-        if steps > MOST_POINTS || steps.is_nan() {
-            return Err(Error::TooLarge(
-                "the trajectory would have over 10 million points; use a longer period".into(),
-            ));
-        }
+        ensure_few_enough(steps)?;
         let sample = |number: usize| {
             let time = (number as f64 - window as f64 - 1.0) * period;
             let begun = phases.partition_point(|phase| phase.time <= time);

@@ -3,6 +3,7 @@
 //! Each corner becomes a parabola, as wide as the verifier can prove clear, and the robot stops at a
 //! corner that has none. Acceleration is constant within each phase, so the limits hold exactly.
 
+use super::speed_profile::{make_reachable, trapezoid};
 use crate::Result;
 use crate::model::System;
 use crate::verify::{Route, Verifier, duration};
@@ -108,11 +109,7 @@ impl<'a> Parameterizer<'a> {
         };
         let mut speeds: Vec<f64> = blends.iter().enumerate().map(corner_speed).collect();
         speeds[0] = entry;
-        let forwards = (0..self.legs.len()).map(|leg| (leg, leg, leg + 1));
-        for (leg, from, to) in forwards.clone().chain(forwards.rev().map(|(leg, from, to)| (leg, to, from))) {
-            speeds[to] =
-                speeds[to].min((speeds[from].powi(2) + 2.0 * self.legs[leg].acceleration * straight(leg)).sqrt());
-        }
+        make_reachable(&mut speeds, self.legs.len(), |leg| (self.legs[leg].acceleration, straight(leg)));
 
         let scaled = |leg: &Leg, by: f64| Vec::from_iter(leg.velocity.iter().map(|part| part * by));
         let rest = |q: &[f64]| [q.to_vec(), vec![0.0; q.len()], vec![0.0; q.len()]];
@@ -122,14 +119,11 @@ impl<'a> Parameterizer<'a> {
         for (index, leg) in self.legs.iter().enumerate() {
             let entry = speeds[index];
             let exit = speeds[index + 1];
-            let rate = leg.acceleration;
-            let top = (f64::midpoint(entry * entry, exit * exit) + rate * straight(index)).sqrt().min(1.0);
-            let cruise = (straight(index) - (2.0 * top * top - entry * entry - exit * exit) / (2.0 * rate)) / top;
             // Each leg starts from the route itself, so that rounding does not add up.
             let first = self.route[index].iter().zip(scaled(leg, blends[index])).map(|(q, on)| q + on).collect();
             let mut state = [first, scaled(leg, entry)];
-            let stretches = [((top - entry) / rate, rate), (cruise, 0.0), ((top - exit) / rate, -rate)];
-            let mut stretches = Vec::from(stretches.map(|(time, rate)| (time.max(0.0), scaled(leg, rate))));
+            let stretches = trapezoid([entry, exit], 1.0, leg.acceleration, straight(index));
+            let mut stretches = Vec::from(stretches.map(|(_, rate, time)| (time.max(0.0), scaled(leg, rate))));
             let turning = if blends[index + 1] > 0.0 { 2.0 * blends[index + 1] / exit } else { 0.0 };
             stretches.extend(
                 (turning > 0.0)

@@ -108,8 +108,7 @@ impl<'a> Timer<'a> {
         let is_onwards = (0..here.len()).map(|dof| velocity[dof] * (next[dof] - route[0][dof])).sum::<f64>() > 0.0;
         for (factor, may_turn) in [(2.05, true), (1.0 + 1e-9, false)].into_iter().skip(usize::from(!is_onwards)) {
             let stop = ahead(factor * braking);
-            let mut robots = self.system.robots.iter().zip(&self.system.spans);
-            if robots.all(|(robot, span)| robot.illegal(&stop[span.clone()]).is_none())
+            if self.system.split(&stop).all(|(robot, own)| robot.illegal(own).is_none())
                 && self.verifier.is_clear_from(&route[0], &stop, true)?
             {
                 let mut joins = 0;

@@ -47,7 +47,7 @@ pub(super) fn plan(query: &Query, goals: &[Vec<f64>], search: &mut dyn FnMut(&Qu
     let mut route = about(&RobotModel { goal, approach: None, ..robot.clone() }, search)?;
     let away = |retreat: &&Route| robot.mismatch(&route[route.len() - 1], &beginning(retreat)).0.to_bits();
     for q in retreats.iter().min_by_key(away).into_iter().flatten().rev().skip(1) {
-        route.push(query.system.unwrapped(&route[route.len() - 1], q));
+        query.system.continue_to(&mut route, q);
     }
     query.note(format!("the last {:.3} m are by `line`", (target.at - from).norm()));
     query

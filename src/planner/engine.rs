@@ -10,8 +10,7 @@ use crate::base::budget::Deadline;
 use crate::compute::Kernels;
 use crate::fields::{FieldCache, export};
 use crate::model::System;
-use crate::query::Listener;
-use crate::query::{Outcome, Proven, Query, Stop, Stopwatch, ends};
+use crate::query::{Listener, Outcome, Proven, Query, Stop, Stopwatch, ends};
 use crate::verify::Verifier;
 use crate::{Cause, Field, FieldOptions, Method, Options, Plan, Result, Scene, Status};
 

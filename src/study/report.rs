@@ -74,6 +74,11 @@ pub(crate) fn figure(value: f64) -> String {
     format!("{value:.*}", decimals as usize)
 }
 
+/// What flags and reports call a variant whose name is one word.
+pub(super) fn keyword(variant: impl std::fmt::Debug) -> String {
+    format!("{variant:?}").to_lowercase()
+}
+
 /// What a file or a folder is called in a report.
 pub(super) fn name_of(path: &Path) -> String {
     path.file_name().unwrap_or(path.as_os_str()).to_string_lossy().into_owned()

@@ -7,7 +7,8 @@ use yaml_serde::Value;
 use super::occupancy::{Mode, Rule};
 use super::pixels;
 use crate::formats::files::{self, MIB};
-use crate::formats::{numbers, syntax};
+use crate::formats::numbers::{self, in_yaml as number};
+use crate::formats::syntax;
 use crate::model::words;
 use crate::{Error, OccupancyGrid, Pose, Result};
 
@@ -91,12 +92,6 @@ impl Header<'_> {
         keys.filter(|key| !KEYS.contains(key) && KEYS.iter().any(|known| strsim::jaro(known, key) > SLIP_SIMILARITY))
             .map(|key| words::unknown("key", key, &KEYS))
     }
-}
-
-/// Map savers print numbers as C does, so `-nan` and `1e-2` may arrive as text.
-fn number(name: &str, value: &Value) -> Result<f64> {
-    let number = value.as_f64().or_else(|| numbers::parse(value.as_str()?));
-    number.ok_or_else(|| Error::input(format!("`{name}` must be a number")))
 }
 
 fn origin(value: &Value) -> Result<[f64; 3]> {

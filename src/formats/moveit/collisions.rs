@@ -5,8 +5,7 @@ use std::sync::Arc;
 use super::node::Node;
 use crate::Result;
 use crate::geometry::{Form, PlacedForm, Solid, Vec3};
-use crate::model::words;
-use crate::model::{Link, RobotModel, StaticObstacle, weld};
+use crate::model::{Link, RobotModel, StaticObstacle, weld, words};
 
 /// Exempts the pairs that `matrix` allows. Its entries replace the SRDF's for the first `urdf_links` links.
 /// Names that are neither a link nor an obstacle change nothing.

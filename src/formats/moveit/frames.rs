@@ -4,8 +4,7 @@ use super::node::Node;
 use crate::Result;
 use crate::formats::urdf::Description;
 use crate::geometry::Transform;
-use crate::model::RobotModel;
-use crate::model::words;
+use crate::model::{RobotModel, words};
 
 /// A pose in the frame of a link, or of the world.
 #[derive(Clone, Copy)]

@@ -10,9 +10,9 @@ use crate::Result;
 use crate::formats::numbers;
 use crate::formats::urdf::{Description, Mimic, Setup};
 use crate::geometry::{Form, Transform, Vec3};
-use crate::model::words;
 use crate::model::{
-    ANYWHERE, DofKind, Extent, Goal, GoalTolerance, Link, Orientation, Parameterization, PointSpeed, RobotModel, Target,
+    ANYWHERE, DofKind, Extent, Goal, GoalTolerance, Link, Orientation, Parameterization, PointSpeed, RobotModel,
+    Target, words,
 };
 
 /// MoveIt's usual tolerance of a joint goal, in radians or metres.

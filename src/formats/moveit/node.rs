@@ -132,8 +132,8 @@ impl<'a> Node<'a> {
     }
 
     pub fn number(&self) -> Result<f64> {
-        let number = self.value.as_f64().or_else(|| numbers::parse(self.value.as_str()?));
-        self.blame(numbers::finite("value", number.ok_or_else(|| self.expected("a number"))?))
+        let number = numbers::in_yaml("value", self.value).map_err(|_| self.expected("a number"))?;
+        self.blame(numbers::finite("value", number))
     }
 
     pub fn number_or(&self, default: f64) -> Result<f64> {

@@ -8,8 +8,7 @@ use crate::Result;
 use crate::formats::numbers;
 use crate::formats::urdf::Description;
 use crate::geometry::{Form, PlacedForm, Solid, Transform, Vec3};
-use crate::model::words;
-use crate::model::{RobotModel, StaticObstacle, weld};
+use crate::model::{RobotModel, StaticObstacle, weld, words};
 
 /// The side of the cube that stands for the half-space behind a plane: far beyond any arm's reach.
 const SLAB: f64 = 40.0;

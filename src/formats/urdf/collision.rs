@@ -9,8 +9,7 @@ use super::xml::Element;
 use crate::Result;
 use crate::formats::{files, mesh};
 use crate::geometry::{Form, PlacedForm, Solid, Transform, Vec3};
-use crate::model::weld;
-use crate::model::words;
+use crate::model::{weld, words};
 
 enum Geometry {
     Primitive(Form),

@@ -5,11 +5,12 @@ use crate::Result;
 use crate::formats::numbers::NO_LENGTH;
 use crate::geometry::{Transform, Vec3};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(super) enum Kind {
     Revolute,
     Continuous,
     Prismatic,
+    #[default]
     Fixed,
     Planar,
     Floating,
@@ -23,7 +24,7 @@ pub(in crate::formats) struct Mimic {
     pub offset: f64,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub(super) struct Joint {
     pub name: String,
     pub kind: Kind,
@@ -46,20 +47,7 @@ pub(super) struct Joint {
 impl Joint {
     /// A planar or floating joint that carries the root link.
     pub fn of_root(name: &str, kind: Kind) -> Self {
-        Self {
-            name: name.into(),
-            kind,
-            parent: 0,
-            child: 0,
-            origin: Transform::identity(),
-            axis: Vec3::z(),
-            limits: None,
-            hard_limits: None,
-            max_speed: None,
-            max_acceleration: None,
-            max_jerk: None,
-            mimic: None,
-        }
+        Self { name: name.into(), kind, axis: Vec3::z(), ..Self::default() }
     }
 
     pub fn is_multi_dof(&self) -> bool {

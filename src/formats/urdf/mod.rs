@@ -33,14 +33,8 @@ impl Description {
 
     /// Reads the `text` of a URDF, whose meshes are sought from `path`.
     pub(super) fn parse(text: &str, path: &Path) -> Result<Self> {
-        Self::from_root(Element(xml::parse(text)?.root_element()), path)
-    }
-
-    pub(super) fn add_srdf(&mut self, text: &str) -> Result<()> {
-        srdf::add(text, self)
-    }
-
-    fn from_root(root: Element, path: &Path) -> Result<Self> {
+        let document = xml::parse(text)?;
+        let root = Element(document.root_element());
         let [link_elements, joint_elements] = ["link", "joint"].map(|tag| Vec::from_iter(root.all(tag)));
         let link_names = names(&link_elements)?;
         let mut joints = joint::read(&joint_elements, &names(&joint_elements)?, &link_names)?;

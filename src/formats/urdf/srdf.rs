@@ -11,26 +11,27 @@ use super::xml::{self, Element};
 use crate::formats::syntax::DEEPEST;
 use crate::{Error, Result};
 
-/// Adds what the SRDF `text` says to `robot`.
-pub(super) fn add(text: &str, robot: &mut Description) -> Result<()> {
-    let document = xml::parse(text)?;
-    let root = Element(document.root_element());
-    let mut warnings = spelling::warnings(root, "SRDF");
-    let world_frame = virtual_joint(root, robot, &mut warnings)?;
-    let disabled = disabled_pairs(root, robot, &mut warnings)?;
-    let mut reader = Groups { root, robot, within: Vec::new(), known: FxHashMap::default(), warnings };
-    let group = |group| Ok((Element::text(group, "name")?.into(), reader.members(group)?));
-    let groups = root.all("group").map(group).collect::<Result<_>>()?;
-    let warnings = reader.warnings;
-    let is_drive = |property: &Element| property.0.attribute("value") == Some("diff_drive");
-    let drives = root.all("joint_property").filter(is_drive).map(|property| Ok(property.text("joint_name")?.into()));
-    let differential_drives = drives.collect::<Result<_>>()?;
-    robot.semantics = Some(Semantics { groups, disabled, world_frame, differential_drives });
-    robot.warnings.extend(warnings);
-    Ok(())
-}
-
 impl Description {
+    /// Adds what the SRDF `text` says.
+    pub(in crate::formats) fn add_srdf(&mut self, text: &str) -> Result<()> {
+        let document = xml::parse(text)?;
+        let root = Element(document.root_element());
+        let mut warnings = spelling::warnings(root, "SRDF");
+        let world_frame = virtual_joint(root, self, &mut warnings)?;
+        let disabled = disabled_pairs(root, self, &mut warnings)?;
+        let mut reader = Groups { root, robot: self, within: Vec::new(), known: FxHashMap::default(), warnings };
+        let group = |group| Ok((Element::text(group, "name")?.into(), reader.members(group)?));
+        let groups = root.all("group").map(group).collect::<Result<_>>()?;
+        let warnings = reader.warnings;
+        let is_drive = |property: &Element| property.0.attribute("value") == Some("diff_drive");
+        let drives =
+            root.all("joint_property").filter(is_drive).map(|property| Ok(property.text("joint_name")?.into()));
+        let differential_drives = drives.collect::<Result<_>>()?;
+        self.semantics = Some(Semantics { groups, disabled, world_frame, differential_drives });
+        self.warnings.extend(warnings);
+        Ok(())
+    }
+
     pub(super) fn ensure_holonomic(&self, joint: usize) -> Result<()> {
         let name = &self.joints[joint].name;
         if self.semantics.as_ref().is_some_and(|semantics| semantics.differential_drives.contains(name)) {

@@ -10,8 +10,7 @@ use crate::Result;
 use crate::base::budget::Deadline;
 use crate::geometry::curves::Place;
 use crate::model::GoalTolerance;
-use crate::query::Query;
-use crate::query::{Outcome, Stop, optional};
+use crate::query::{Outcome, Query, Stop, optional};
 
 /// The nodes that the first end expands before the other joins in.
 const HEAD_START: usize = 1000;

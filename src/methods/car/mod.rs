@@ -119,7 +119,7 @@ pub(crate) fn plan(query: &Query, goals: &[Vec<f64>], settings: Settings) -> Out
     for (attempt, path) in smoothed.iter().chain([&path]).enumerate() {
         let mut route: Vec<Vec<f64>> = vec![ends[0][0].into()];
         for waypoint in path.iter().flat_map(Primitive::waypoints) {
-            route.push(query.system.unwrapped(&route[route.len() - 1], &waypoint));
+            query.system.continue_to(&mut route, &waypoint);
         }
         // Where the curves end within rounding of a goal, the plan ends on it.
         let arrival = route.split_off(route.len().max(2) - 1).pop().unwrap_or_else(|| route[0].clone());

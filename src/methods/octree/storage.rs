@@ -7,8 +7,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use crate::base::store;
-use crate::fields::OctreeCache;
-use crate::fields::RobotKey;
+use crate::fields::{OctreeCache, RobotKey};
 use crate::geometry::{Class, Cuboid, Octree};
 use crate::query::free_space::{SHALLOWEST, TreeBuilder, root};
 use crate::query::{Phase, Query};

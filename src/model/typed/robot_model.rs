@@ -31,7 +31,7 @@ impl Robot {
         }
         let mut robot = self.build_mechanism(site)?;
         let Some(start) = &self.start else { return refuse(format!("`{}` needs `start`", self.name)) };
-        robot.start = robot.start_from(start, &world.origin).at("start")?;
+        robot.start = robot.values_from("start", start, &world.origin).at("start")?;
         match (&self.goals, &self.targets[..]) {
             (Some(goals), []) => robot.goal = goal_among(goals, &robot, world).at("goal")?,
             (Some(_), _) if robot.as_car().is_none() => {

@@ -13,7 +13,7 @@ use crate::compute::grid::{Seed, UNREACHED};
 use crate::compute::{Cpu, GridKernels};
 use crate::geometry::{Cell, Dims, Form, Map, Transform};
 use crate::model::{Goal, RobotModel, World};
-use crate::study::report::stem_of;
+use crate::study::report::{keyword, stem_of};
 use crate::{Backend, Error, Field, FieldKind, FieldOptions, Hardware, Metric, Options, Planner, Result, Scene};
 
 /// Work is repeated up to this often, until this much time is spent, and its median counts.
@@ -45,7 +45,7 @@ impl Case {
         let (blocked, ends) = family.generate(dims, seed);
         let map = std::sync::Arc::new(Map::new(blocked, Transform::identity(), 1.0, !dims.spatial));
         let scene = Scene { world: World::of_map(map.clone()), robots: Vec::new(), warnings: Vec::new() };
-        Self::new(family.name().into(), scene, &map, ends)
+        Self::new(keyword(family), scene, &map, ends)
     }
 
     /// The goal is the cell with the greatest clearance, and the start the farthest from it.
@@ -97,7 +97,7 @@ impl Case {
                 let fault = checked.transpose()?.and_then(|verdict| verdict.fault);
                 row.reason = plan.reason.or(fault.map(|fault| format!("the check failed: {fault}")));
             } else {
-                let kind = work.name().parse()?;
+                let kind = row.work.parse()?;
                 let field = planner.field(&self.scene, &self.options(kind, options.time_limit))?;
                 spent += began.elapsed();
                 row.record(field.timing_ms(), field.stats(), planner.start_afresh()?);

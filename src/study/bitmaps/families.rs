@@ -18,23 +18,19 @@ const DOOR: usize = 6;
 pub(crate) const SHORTEST_SIDE: usize = 2 * ROOM;
 
 #[derive(Clone, Copy, Debug)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 pub(crate) enum Family {
+    /// One block in the middle
     Open,
+    /// Random boxes
     Clutter,
+    /// Rooms with a door in every wall
     Rooms,
+    /// One way between any two places
     Maze,
 }
 
 impl Family {
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Open => "open",
-            Self::Clutter => "clutter",
-            Self::Rooms => "rooms",
-            Self::Maze => "maze",
-        }
-    }
-
     /// The blocked cells, and two free ones in opposite corners.
     pub fn generate(self, dims: Dims, seed: u64) -> (Bitmap, [Cell; 2]) {
         let mut generator = Generator { blocked: Bitmap::new(dims), random: Random::seed_from_u64(seed) };

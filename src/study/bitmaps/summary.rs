@@ -13,22 +13,16 @@ use crate::{Stats, Timing};
 
 /// A plan across the map, or the field of the same name.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 pub(crate) enum Work {
+    /// The exact Euclidean distance field
     Distance,
+    /// The nearest obstacle of each cell
     Voronoi,
+    /// The octile wave from one corner
     Wavefront,
+    /// A disc from the other corner to it, with smoothing and proof
     Plan,
-}
-
-impl Work {
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Distance => "distance",
-            Self::Voronoi => "voronoi",
-            Self::Wavefront => "wavefront",
-            Self::Plan => "plan",
-        }
-    }
 }
 
 #[derive(Default, Serialize)]
@@ -61,7 +55,7 @@ impl Row {
             map: map.into(),
             size,
             cells: dims.cells(),
-            work: work.name().into(),
+            work: report::keyword(work),
             spatial: dims.spatial,
             ..Self::default()
         }

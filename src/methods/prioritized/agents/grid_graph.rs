@@ -152,10 +152,9 @@ impl<'a> GridGraph<'a> {
         Some(self.places[self.grid.dims.index(cell)]).filter(|&place| place != NONE)
     }
 
+    /// The place whose centre a position is.
     pub fn place_at(&self, position: &[f64]) -> Option<u32> {
-        let cell = self.grid.cell_at(&Vec3::new(position[0], position[1], 0.0))?;
-        let is_centre = self.grid.centre(cell).as_slice()[..2] == *position;
-        Some(self.places[self.grid.dims.index(cell)]).filter(|&place| is_centre && place != NONE)
+        self.place_near(position).filter(|&place| self.grid.centre(self.cell(place)).as_slice()[..2] == *position)
     }
 
     /// Agents with these starts and goals, or the first that has no path.
