@@ -14,6 +14,8 @@ mod object;
 mod optimize;
 mod portfolio;
 mod replan;
+#[cfg(test)]
+mod tests;
 mod unknown_cells;
 
 pub(crate) use object::GPU_LANES;
