@@ -133,13 +133,10 @@ pub(super) struct RobotFlags {
 
 impl RobotFlags {
     pub fn options(&self) -> LoadOptions {
-        let robot = self.robot.clone();
-        let srdf = self.srdf.clone();
-        let group = self.group.clone();
         LoadOptions {
-            robot,
-            srdf,
-            group,
+            robot: self.robot.clone(),
+            srdf: self.srdf.clone(),
+            group: self.group.clone(),
             ignore: self.ignore.clone(),
             joint_limits: self.joint_limits.clone(),
             clearance: self.clearance,

@@ -62,6 +62,11 @@ pub(crate) fn unapply(pose: &Transform, point: &Vec3) -> Vec3 {
     pose.rotation.matrix().tr_mul(&(point - pose.translation.vector))
 }
 
+/// Values in the single precision of the kernels.
+pub(crate) fn single(values: &[f64]) -> Vec<f32> {
+    values.iter().map(|&value| value as f32).collect()
+}
+
 /// The same angle between -π and π.
 pub(crate) fn wrap_angle(angle: f64) -> f64 {
     angle - (angle / std::f64::consts::TAU).round() * std::f64::consts::TAU

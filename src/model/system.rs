@@ -248,6 +248,11 @@ impl<'a> System<'a> {
         }
     }
 
+    /// The configurations that cut the step from `from` to `to` into so many equal `parts`.
+    pub fn within(&self, from: &[f64], to: &[f64], parts: f64) -> impl Iterator<Item = Vec<f64>> {
+        (1..parts as u32).map(move |part| self.interpolate(from, to, f64::from(part) / parts))
+    }
+
     /// The configuration a fraction `t` of the way from `from` to `to`.
     pub fn interpolate(&self, from: &[f64], to: &[f64], t: f64) -> Vec<f64> {
         let mut q = Vec::with_capacity(from.len());

@@ -74,7 +74,7 @@ impl<'a> Timer<'a> {
             let to = if system.has_quaternion() { system.unwrapped(&from, q) } else { q.clone() };
             let turns = (0..q.len()).filter(|&dof| matches!(system.dofs[dof].kind, DofKind::Quaternion(_)));
             let steps = turns.map(|dof| ((to[dof] - from[dof]).abs() / LONGEST_TURN).ceil()).fold(1.0, f64::max);
-            finer.extend((1..steps as u32).map(|step| system.interpolate(&from, &to, f64::from(step) / steps)));
+            finer.extend(system.within(&from, &to, steps));
             finer.push(to);
         }
         finer.dedup_by(|a, b| least_time(system, a, b) < 1e-12);

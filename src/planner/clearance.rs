@@ -4,7 +4,7 @@
 use crate::Result;
 use crate::compute::Cpu;
 use crate::compute::motion::{CollisionKernels, Sampling};
-use crate::geometry::shortcut;
+use crate::geometry::{shortcut, single};
 use crate::model::RobotKind;
 use crate::query::{Phase, PlanningContext, Proven, Query, Stop, discretize, optional};
 use crate::verify::Route;
@@ -50,9 +50,7 @@ fn moved_out(query: &Query, route: &[Vec<f64>], wanted: f32) -> Result<Route> {
     let mut fine = vec![route[0].clone()];
     for step in route.windows(2) {
         let pieces = (motion(step) / piece).ceil().max(1.0);
-        fine.extend(
-            (1..pieces as u32).map(|at| system.interpolate(&step[0], &step[1], f64::from(at) / f64::from(pieces))),
-        );
+        fine.extend(system.within(&step[0], &step[1], pieces.into()));
         fine.push(step[1].clone());
     }
     let mut loose = Vec::from_iter(1..fine.len() - 1);
@@ -64,10 +62,6 @@ fn moved_out(query: &Query, route: &[Vec<f64>], wanted: f32) -> Result<Route> {
     }
     let kept = shortcut::greedy(fine.len(), |from, to| pusher.may_cut(&fine[from..=to]))?;
     Ok(kept.into_iter().map(|at| fine[at].clone()).collect())
-}
-
-fn single(q: &[f64]) -> Vec<f32> {
-    q.iter().map(|&value| value as f32).collect()
 }
 
 impl Pusher<'_> {

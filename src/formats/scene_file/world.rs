@@ -30,9 +30,8 @@ pub(super) fn read(root: &Table, options: &LoadOptions, context: &mut Context) -
             for &name in &names[1..] {
                 layered = name.blame(layered.layer(&map(name, &options, context)?))?;
             }
-            let map = layered;
-            context.spatial = map.is_spatial();
-            Ok(options.builder().map(map))
+            context.spatial = layered.is_spatial();
+            Ok(options.builder().map(layered))
         }
         (None, _) if options.unknown_is_free.is_some() => {
             let cause = "`unknown` applies to a `map`, and this world has none";

@@ -7,6 +7,7 @@ use rand::RngExt;
 
 use crate::Result;
 use crate::base::budget::Deadline;
+use crate::geometry::single;
 use crate::model::{DofKind, RobotModel, System};
 use crate::query::{PlanningContext, Random};
 use crate::search::BestFirst;
@@ -106,8 +107,8 @@ impl<'a> Roadmap<'a> {
         };
         let time = duration(robot, &from, &to) / parts;
         let mut last = a;
-        for part in 1..parts as u32 {
-            let next = self.add(&self.system.interpolate(&from, &to, f64::from(part) / parts));
+        for q in self.system.within(&from, &to, parts) {
+            let next = self.add(&q);
             self.link(std::mem::replace(&mut last, next), next, time);
         }
         self.link(last, b, time);
@@ -117,15 +118,13 @@ impl<'a> Roadmap<'a> {
     fn join_free(&mut self, context: &PlanningContext, mut pairs: Vec<[usize; 2]>) -> Result<()> {
         pairs.sort_unstable();
         pairs.dedup();
-        let mut edges: Vec<f32> = Vec::new();
+        let mut edges = Vec::new();
         for &[a, b] in &pairs {
-            edges.extend(
-                self.at(a).iter().chain(&self.system.unwrapped(self.at(a), self.at(b))).map(|&value| value as f32),
-            );
+            edges.extend(self.at(a).iter().chain(&self.system.unwrapped(self.at(a), self.at(b))));
         }
         let mut sampling = context.sampling();
         sampling.pad = sampling.spacing / 8.0;
-        let free = context.collision.check_edges(&edges, sampling)?;
+        let free = context.collision.check_edges(&single(&edges), sampling)?;
         for ([a, b], _) in pairs.into_iter().zip(free).filter(|(_, free)| *free) {
             context.query.deadline.check()?;
             self.join(a, b);
@@ -157,7 +156,7 @@ impl<'a> Roadmap<'a> {
             self.configurations
                 .extend((0..dofs).map(|axis| ranges[axis][0] + (index[axis] as f64 + 0.5) * steps[axis]));
         }
-        let flat: Vec<f32> = self.configurations[spine * dofs..].iter().map(|&value| value as f32).collect();
+        let flat = single(&self.configurations[spine * dofs..]);
         let clearances = context.collision.evaluate(&flat, (self.motion * thinning) as f32)?;
         let point_at = |index: [i64; 2]| {
             let along = |axis: usize| match system.dofs.get(axis).map(|dof| dof.kind) {

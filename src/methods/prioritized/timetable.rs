@@ -9,6 +9,7 @@ use super::roadmap::{Roadmap, motion};
 use super::traffic::{Traffic, complement, rank, safe_from};
 use crate::Result;
 use crate::compute::motion::{CollisionKernels, SphereModel};
+use crate::geometry::single;
 use crate::model::System;
 use crate::query::{Query, cover_bodies};
 use crate::search::{Interval, SpaceTime, Span};
@@ -57,11 +58,7 @@ impl<'a> Timetable<'a> {
                 query.deadline.check()?;
                 let parts = (motion(&reaches, from, to) / map.motion).ceil().clamp(1.0, 1e4);
                 for part in (0..parts as u32).map(f64::from) {
-                    let q = other
-                        .interpolate(from, to, (part + 0.5) / parts)
-                        .into_iter()
-                        .map(|value| value as f32)
-                        .collect();
+                    let q = single(&other.interpolate(from, to, (part + 0.5) / parts));
                     let span = [part, part + 1.0]
                         .map(|part| if part == 0.0 { begins } else { begins + (ends - begins) * part / parts });
                     instants.push((q, span));
@@ -71,8 +68,7 @@ impl<'a> Timetable<'a> {
             let collision = query.kernels.load(model, &query.deadline)?;
             let ends = [map.at(0), &track.waypoints[0], map.at(map.goal), &track.waypoints[track.waypoints.len() - 1]]
                 .concat();
-            let clearances = collision
-                .evaluate(&ends.iter().map(|&value| value as f32).collect::<Vec<f32>>(), 2.0 * map.motion as f32)?;
+            let clearances = collision.evaluate(&single(&ends), 2.0 * map.motion as f32)?;
             let pad = (clearances[0].clearance.min(clearances[1].clearance) / 2.0).max(0.0);
             table.encounters.push(Encounter { collision, instants, pad });
         }

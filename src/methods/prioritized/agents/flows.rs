@@ -64,7 +64,8 @@ impl Flows<'_> {
         STEP + (oncoming + self.crowding * leaving.iter().sum::<u32>() as f32) as u32
     }
 
-    /// Fills in the `costs` from `root` by A*, as far as `target` if there is one.
+    /// Fills in the `costs` from `root` by A*, as far as `target` if there is one. It keeps no tree and ranks by whole
+    /// numbers, which makes it quicker than `BestFirst`.
     fn spread(
         &self,
         costs: &mut [u32],
