@@ -92,6 +92,12 @@ mod tests {
     use crate::{Obstacle, Pose, Robot, SceneBuilder, Shape};
 
     #[test]
+    fn a_stretch_strays_by_as_much_as_its_farthest_corner() {
+        let corner = [vec![0.0, 0.0, 0.0], vec![4.0, 3.0, 0.0], vec![8.0, 0.0, 0.0]];
+        assert!((stray(&corner, 1.0) - 3.0).abs() < 1e-12);
+    }
+
+    #[test]
     fn a_step_that_is_passed_is_clear_on_its_chord_and_on_its_arc() {
         let mut random = SmallRng::seed_from_u64(1);
         let mut counts = [0; 2];

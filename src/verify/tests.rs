@@ -1,13 +1,16 @@
 //! The continuous proof against dense sampling with plain segment geometry.
 
+use fearless_simd::{f64x8, prelude::*};
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 
 use super::*;
-use crate::Scene;
 use crate::base::budget::Deadline;
-use crate::geometry::tests::random_star;
-use crate::model::System;
+use crate::base::simd::dispatch;
+use crate::geometry::tests::{random_star, random_vector};
+use crate::geometry::{Core, Node, Transform, Vec3};
+use crate::model::{Car, System, Track};
+use crate::{Obstacle, OccupancyGrid, Pose, Robot, Scene, SceneBuilder, Shape};
 
 type Point = [f64; 2];
 
@@ -119,7 +122,7 @@ fn steps_of_arms_in_space_agree_with_dense_sampling() {
     for case in 0..50 {
         let mut text = String::from("world.bounds = [[-9, -9, -9], [9, 9, 9]]\n");
         for shape in SHAPES {
-            let at = crate::geometry::tests::random_vector(&mut random, 1.0);
+            let at = random_vector(&mut random, 1.0);
             text += &format!("[[obstacle]]\nshape = [{shape}]\n").replacen(
                 "at = [0.3, 0, 0]",
                 &format!("at = {:?}", at.as_slice()),
@@ -197,4 +200,155 @@ fn the_screen_misses_nothing_between_its_instants() {
     let turn = 7.0 * std::f64::consts::PI;
     assert!(!is_clear(text, &[0.0, 0.0, -1.0], &[turn, 0.0, 1.0]));
     assert!(is_clear(text, &[0.0, 0.0, -1.0], &[turn, 0.0, -0.04]));
+}
+
+/// A map of 12 by 12 cells with two that are blocked, a margin of 0.4, and discs of four sizes.
+#[test]
+fn discs_on_a_map_agree_with_plain_distances() {
+    const RADII: [f64; 4] = [0.2, 1.5, 0.3, 0.5];
+    const BLOCKED: [Point; 2] = [[3.0, 8.0], [8.0, 4.0]];
+    let cells = Vec::from_iter((0..144).map(|at| BLOCKED.contains(&[at % 12, at / 12].map(f64::from))));
+    let mut builder = SceneBuilder::new().map(OccupancyGrid::new(&[12, 12], &cells).unwrap()).margin(0.4);
+    for radius in RADII {
+        let disc = Robot::translating(radius.to_string(), Shape::circle(radius));
+        builder = builder.robot(disc.start([0.0; 2]).goal([0.0; 2]));
+    }
+    let scene = builder.build().unwrap();
+    let is_free = |q: &[f64]| {
+        (0..4).all(|disc| {
+            let [x, y] = [q[2 * disc], q[2 * disc + 1]];
+            let to_cell = |[a, b]: Point| (x - x.clamp(a, a + 1.0)).hypot(y - y.clamp(b, b + 1.0));
+            let to_discs = (0..disc).map(|other| (x - q[2 * other]).hypot(y - q[2 * other + 1]) - RADII[other]);
+            x.min(y).min(12.0 - x.max(y)) >= RADII[disc]
+                && to_discs.chain(BLOCKED.map(to_cell)).all(|gap| gap >= RADII[disc] + 0.4)
+        })
+    };
+    let system = System::new(&scene.world, &scene.robots);
+    let shortcut = discs::Discs::of(&system).unwrap();
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(2);
+    let mut passed = 0;
+    for _ in 0..20_000 {
+        let from = [(); 8].map(|()| random.random_range(0.0..12.0));
+        let to = from.map(|value| value + random.random_range(-0.5..0.5));
+        assert_eq!(scene.is_free(&from).unwrap(), is_free(&from), "{from:?}");
+        if shortcut.pass(&from, &to, &Nearest::IGNORED) {
+            assert!((0..=20).all(|k| is_free(&system.interpolate(&from, &to, f64::from(k) / 20.0))), "{from:?} {to:?}");
+            passed += 1;
+        }
+    }
+    assert!(passed > 100, "{passed}");
+}
+
+#[test]
+fn two_balls_that_fly_past_a_third_keep_the_distances_of_their_centres() {
+    let ball = |name: &str, radius| Robot::translating(name, Shape::sphere(radius)).start([0.0; 3]).goal([0.0; 3]);
+    let world = SceneBuilder::new().bounds([-9.0; 3], [9.0; 3]).obstacle(Obstacle::new("c", Shape::sphere(0.3)));
+    let scene = world.robot(ball("a", 0.2)).robot(ball("b", 0.4)).build().unwrap();
+    let gap = |q: &[f64]| {
+        let [a, b] = [&q[..3], &q[3..]].map(Vec3::from_column_slice);
+        (a.norm() - 0.5).min(b.norm() - 0.7).min((a - b).norm() - 0.6)
+    };
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(3);
+    let mut verdicts = [0; 2];
+    let system = System::new(&scene.world, &scene.robots);
+    let verifier = Verifier::new(&system, Deadline::NEVER);
+    for _ in 0..600 {
+        let [from, to] = [(); 2].map(|()| [(); 6].map(|()| random.random_range(-1.8..1.8)));
+        let at = |k: u32| gap(&system.interpolate(&from, &to, f64::from(k) / 500.0));
+        let least = (0..=500).map(at).fold(f64::MAX, f64::min);
+        if gap(&from) > 0.2 && (least - 0.2).abs() > 1e-3 {
+            let is_clear = verifier.step(&from, &to, 0.2, &mut { Nearest::IGNORED }).unwrap().is_none();
+            assert_eq!(is_clear, least > 0.2, "{from:?} {to:?}");
+            verdicts[usize::from(is_clear)] += 1;
+        }
+    }
+    assert!(verdicts.iter().all(|&count| count > 100), "{verdicts:?}");
+}
+
+#[test]
+fn the_lanes_measure_shapes_and_place_bodies_as_the_geometry_does() {
+    let pose = Transform::new(Vec3::new(0.5, -0.7, 0.3), Vec3::new(0.3, 1.0, -0.5));
+    let frustum = |top: f64| Core::Frustum { pose, bottom: 0.4, top, half_height: 0.3 };
+    // Each with whether its extent is exact, and whether the way from it is known.
+    let cores = [
+        (Core::Triangle([Vec3::x(), Vec3::y(), Vec3::z()]), true, false),
+        (Core::Cuboid { pose, half: Vec3::new(0.1, 0.5, 0.3) }, true, true),
+        (frustum(0.4), true, true),
+        (frustum(0.1), false, false),
+    ];
+    let bar = Robot::rigid("bar", Shape::circle(1.0)).start([0.0; 3]).goal([0.0; 3]);
+    let scene = SceneBuilder::new().bounds([-9.0; 2], [9.0; 2]).robot(bar).build().unwrap();
+    let system = System::new(&scene.world, &scene.robots);
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(5);
+
+    for (core, is_exact, has_way) in cores.iter().cycle().take(400) {
+        let node = Node { bound: core.clone().into(), radius: 9.0, ..system.bodies[0].solid.nodes[0].clone() };
+        let point = random_vector(&mut random, 3.0);
+        let mut poses = [lanes::Poses::default(); 4];
+        let (extent, way, turned) = dispatch!(fearless_simd::Level::new(), simd => {
+            let spread = |vector: Vec3| [0, 1, 2].map(|axis| f64x8::splat(simd, vector[axis]));
+            let first = |vector: lanes::Vector<_>| Vec3::from(vector.map(f64x8::reduce_min));
+            lanes::place(simd, &system, [&[0.0; 3], &[0.0, 0.0, 6.0 * point.x]], [0.5; 8], &mut poses);
+            let way = lanes::way_from(core, &spread(point)).map(|(way, _)| first(way));
+            (lanes::extent(&node, &spread(point.normalize())).reduce_min(), way, first(poses[3].place(simd, &Vec3::x())))
+        });
+        let spare = extent - core.support(&point).dot(&point.normalize());
+        assert!(spare > -1e-12 && (spare < 1e-12 || !is_exact), "{spare} for {core:?}");
+        assert_eq!(way.is_some(), *has_way);
+        if let Some(way) = way.filter(|way| way.norm() > 0.0).map(|way| pose.rotation * way) {
+            // The nearest point of a convex shape is the one that reaches farthest towards the other.
+            assert!((point - way - core.support(&way)).dot(&way).abs() < 1e-9, "{point:?} for {core:?}");
+            assert!(core.reach(&pose.translation.vector) > (point - way - pose.translation.vector).norm() - 1e-9);
+        }
+        let (sin, cos) = (3.0 * point.x).sin_cos();
+        assert!((turned - Vec3::new(cos, sin, 0.0)).norm() < 1e-13, "{turned:?}");
+    }
+}
+
+/// The axle drives 0.5 rad round a circle of 2 m, and carries a disc 3 m farther out.
+#[test]
+fn a_cars_bounds_on_speed_and_acceleration_are_those_of_its_arc() {
+    let car = Robot::car("car", Shape::circle(0.1).at(Pose::xy(0.0, -3.0)), 1.0, 1.0).start([0.0; 3]).goal([0.0; 3]);
+    let scene = SceneBuilder::new().bounds([-4.0; 2], [4.0; 2]).robot(car).build().unwrap();
+    let system = System::new(&scene.world, &scene.robots).with_arcs().unwrap();
+    let verifier = Verifier::new(&system, Deadline::NEVER);
+    let ends: [&[f64]; 2] = [&[0.0, 0.0, -0.25], &[4.0 * 0.25f64.sin(), 0.0, 0.25]];
+    let CollisionPair { speed, acceleration, .. } = verifier.pairs(ends, Gaps::default()).unwrap()[0];
+    assert!((speed - 5.0 * 0.5).abs() < 1e-9 && (acceleration - 5.0 * 0.25).abs() < 1e-9, "{speed} {acceleration}");
+}
+
+#[test]
+fn a_wheel_at_full_lock_allows_no_slip_and_one_that_turns_makes_two_arcs() {
+    let car = Car { turning_radius: 1.0, wheelbase: Some(1.0), reverse: true };
+    // A step of 8 cm at a mean heading of 0.7 rad, and 1 mm to its left.
+    let (sin, cos) = 0.7f64.sin_cos();
+    let step = |turn: f64| {
+        [vec![0.0, 0.0, 0.7 - turn / 2.0], vec![0.08 * cos - 1e-3 * sin, 0.08 * sin + 1e-3 * cos, 0.7 + turn / 2.0]]
+    };
+    let objection = |[from, to]: [Vec<f64>; 2]| steering::why_undrivable(&car, &from, &to, 0.0);
+    assert_eq!(objection(step(0.08)).unwrap(), "slips 0.001000 m sideways");
+    assert_eq!(objection(step(0.02)), None);
+    let arcs = steering::as_arcs(&Track { times: vec![0.0, 1.0], waypoints: step(0.02).into() }, 0.0).waypoints;
+    assert_eq!(arcs.len(), 3);
+    for ends in arcs.windows(2) {
+        let bearing = (ends[1][1] - ends[0][1]).atan2(ends[1][0] - ends[0][0]);
+        assert!((bearing - ends[0][2].midpoint(ends[1][2])).abs() < 1e-9, "{arcs:?}");
+    }
+}
+
+#[test]
+fn what_the_verifier_remembers_holds_only_for_the_same_question() {
+    let disc = Robot::translating("disc", Shape::circle(0.5)).start([0.0; 2]).goal([0.0; 2]);
+    let world = SceneBuilder::new().bounds([-9.0; 2], [9.0; 2]).obstacle(Obstacle::new("post", Shape::circle(1.0)));
+    let scene = world.robot(disc).build().unwrap();
+    let system = System::new(&scene.world, &scene.robots);
+    let record = Record::default();
+    for _ in 0..2 {
+        let verifier = Verifier::with_record(&system, Deadline::NEVER, &record);
+        let mut nearest = Nearest::within(0.99);
+        assert!(verifier.step(&[-5.0, 2.0], &[4.0, 2.0], 0.0, &mut nearest).unwrap().is_none());
+        assert!((nearest.distance - 0.5).abs() < 0.006, "{nearest:?}");
+        assert!(verifier.at_start(&[-5.0, 2.0]).unwrap().is_none());
+        assert!(verifier.at_start(&[0.0, 1.0]).unwrap().is_some());
+    }
 }

@@ -138,3 +138,13 @@ fn auto_falls_back_and_says_so() {
     assert_eq!(plan.planner, "brownian");
     assert_mentions(&plan.notes[0], &["`wavefront` gave up", "`brownian` took over"]);
 }
+
+#[test]
+fn best_first_steps_both_ways_along_its_last_axis() {
+    // The ball must rise over the wall, which is 1.5 m high, and come down again.
+    let text = "world = { bounds = [[0, 0, 0], [4, 1, 3]], resolution = 0.05 }
+        obstacle = [{ shape = { box = [0.2, 1, 1.5], at = [2, 0.5, 0.75] } }]
+        robot = [{ kind = 'translating', shape.sphere = 0.2, start = [1, 0.5, 0.4], goal = [3, 0.5, 0.4] }]";
+    let plan = solve(&mut cpu(), &wayfield::Scene::from_toml(text).unwrap(), &options(Method::BestFirst, 0));
+    assert!(plan.paths[0].waypoints.iter().any(|q| q[2] >= 1.7));
+}

@@ -204,3 +204,54 @@ fn a_point_cannot_fly_through_the_edges_of_a_mesh_that_turns() {
     let fault = check(&scene, &plan).unwrap().fault.unwrap();
     assert!((45.0..62.5).contains(&fault.time), "{fault}");
 }
+
+#[test]
+fn the_first_fault_is_told_with_its_numbers() {
+    let disc = "kind = 'translating'\nshape.circle = 0.5\nstart = [1, 5]\ngoal = [1, 8]";
+    let scene = room(&format!("[[obstacle]]\nshape = {{ box = [2, 2], at = [5, 5] }}\n[[robot]]\n{disc}"));
+    let fault = |plan: &Plan| check(&scene, plan).unwrap().fault.unwrap();
+    // It collides before it misses its goal.
+    let through = fault(&plan_through(&[&[1.0, 5.0], &[9.0, 5.0]]));
+    assert!((through.time - 2.5).abs() < 1e-3, "{through}");
+    let mut plan = plan_through(&[&[1.0, 5.0], &[1.0, 8.0]]);
+    plan.paths[0].times = vec![0.0, 0.75];
+    assert_mentions(fault(&plan), &["speed 4.0000"]);
+    plan.paths[0].times = vec![0.0, 3.0];
+    plan.paths[0].waypoints[1][0] = f64::NAN;
+    assert_mentions(fault(&plan), &["not a finite number"]);
+    // A step that cannot be computed with is not searched for collisions.
+    plan.paths[0].waypoints[1] = vec![1e13, 5.0];
+    assert_mentions(fault(&plan), &["too large to compute with"]);
+
+    let ball = "[[robot]]\nkind = 'translating'\nshape.sphere = 0.2\nstart = [-2, 0.1, 0.2]\ngoal = [2, 0.1, 0.2]";
+    let scene = with_cube(&Scratch::new(), &format!("[[obstacle]]\nshape.mesh = 'cube.obj'\n{ball}"));
+    let verdict = check(&scene, &plan_through(&[&[-2.0, 0.1, 0.2], &[2.0, 0.1, 0.2]])).unwrap();
+    assert_mentions(verdict.fault.unwrap(), &["overlaps", "by at least"]);
+}
+
+#[test]
+fn paths_go_to_their_robots_by_name_in_any_order() {
+    let scene = scene("square");
+    let mut plan = solve(&mut cpu(), &scene, &options(Method::Auto, 0));
+    plan.paths.rotate_left(1);
+    assert_eq!(check(&scene, &plan).unwrap().fault, None);
+}
+
+#[test]
+fn a_part_far_beyond_the_bounds_and_a_point_in_a_seam_are_not_free() {
+    let ends = "[[robot]]\nkind = 'translating'\nstart = [5, 5]\ngoal = [5, 5]";
+    let outrigger = room(&format!("{ends}\nshape = [{{ circle = 0.1 }}, {{ circle = 0.1, at = [100, 0] }}]"));
+    assert!(!outrigger.is_free(&[5.0, 5.0]).unwrap());
+    let [left, right] = [4, 6].map(|x| format!("[[obstacle]]\nshape = {{ box = [2, 2], at = [{x}, 5] }}\n"));
+    assert!(room(&format!("{left}{right}{ends}")).clearance(&[5.0, 5.0]).unwrap() < 0.0);
+}
+
+#[test]
+fn a_point_may_go_at_its_speed_limit_and_no_faster() {
+    let scene = room("[[robot]]\nkind = 'translating'\nstart = [1, 5]\ntarget = [{ at = [3, 5], max_speed = 0.5 }]");
+    let mut plan = plan_through(&[&[1.0, 5.0], &[3.0, 5.0]]);
+    for (time, is_valid) in [(4.0, true), (3.9, false)] {
+        plan.paths[0].times = vec![0.0, time];
+        assert_eq!(check(&scene, &plan).unwrap().fault.is_none(), is_valid, "{time}");
+    }
+}
