@@ -148,3 +148,31 @@ fn best_first_steps_both_ways_along_its_last_axis() {
     let plan = solve(&mut cpu(), &wayfield::Scene::from_toml(text).unwrap(), &options(Method::BestFirst, 0));
     assert!(plan.paths[0].waypoints.iter().any(|q| q[2] >= 1.7));
 }
+
+#[test]
+fn best_first_takes_a_slot_one_cell_wider_than_the_ball_and_goes_round_what_the_verifier_refuses() {
+    let slot = "world = { bounds = [[0, 0, 0], [6, 2, 4]], resolution = 0.1 }
+        obstacle = [
+            { shape = { box = [1, 2, 2.45], at = [3, 1, 1.225] } },
+            { shape = { box = [1, 2, 0.45], at = [3, 1, 3.775] } },
+        ]
+        robot = [{ kind = 'translating', shape.sphere = 0.5, start = [1, 1, 1], goal = [5, 1, 1] }]";
+    // The grain lies between two free points of the lattice.
+    let grain = "world = { bounds = [[-2, -2, -1], [2, 2, 1]], resolution = 0.1 }
+        obstacle = [{ shape = { sphere = 0.002, at = [0.7, 0.037, 0] } }]
+        [[robot]]
+        kind = 'arm'
+        start = [-1, 0]
+        goal = [1, 0]
+        [[robot.link]]
+        joint = 'revolute'
+        limits = [-2, 2]
+        [[robot.link]]
+        joint = 'revolute'
+        limits = [-0.5, 0.5]
+        origin = [0, 0, 0, 1.5708, 0, 0]
+        shape.capsule = { from = [0, 0, 0], to = [1, 0, 0], radius = 0.002 }";
+    for text in [slot, grain] {
+        solve(&mut cpu(), &wayfield::Scene::from_toml(text).unwrap(), &options(Method::BestFirst, 0));
+    }
+}
