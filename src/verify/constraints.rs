@@ -77,3 +77,33 @@ fn spare_turn(orientation: &Orientation, pose: &Transform) -> f64 {
             Parameterization::EulerXyz => 3.0 / error.y.cos().max(PRECISION),
         }
 }
+
+#[cfg(test)]
+mod tests {
+    use nalgebra::Rotation3;
+    use rand::SeedableRng;
+
+    use super::*;
+    use crate::geometry::tests::random_vector;
+
+    #[test]
+    fn no_turn_by_the_spare_angle_leaves_the_tolerances() {
+        let mut random = rand::rngs::Xoshiro256PlusPlus::seed_from_u64(1);
+        let mut tried = 0;
+        for parameterization in [Parameterization::RotationVector, Parameterization::EulerXyz].repeat(3000) {
+            let rotation = Rotation3::new(random_vector(&mut random, 2.0));
+            let mut pose = Transform::identity();
+            pose.rotation = rotation * Rotation3::new(random_vector(&mut random, 1.2));
+            let mut orientation = Orientation { rotation, tolerance: Default::default(), parameterization };
+            orientation.tolerance = orientation.error(&pose).abs() + random_vector(&mut random, 0.3).abs();
+            if orientation.tolerance.max() < 2.0 {
+                let turn = random_vector(&mut random, 1.0).normalize() * spare_turn(&orientation, &pose);
+                pose.rotation = Rotation3::new(turn) * pose.rotation;
+                let excess = orientation.error(&pose).abs() - orientation.tolerance * (1.0 + PRECISION);
+                assert!(excess.max() <= 0.0, "{orientation:?} after {turn:?}");
+                tried += 1;
+            }
+        }
+        assert!(tried > 3000, "{tried}");
+    }
+}

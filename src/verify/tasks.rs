@@ -117,3 +117,25 @@ pub(super) fn failure(
     let Some((time, q)) = last else { return Ok(None) };
     Ok(unmet(verifier, progress.current(tasks), &q, 1.0)?.map(|open| (time, describe(open, "is never met"))))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Scene;
+
+    #[test]
+    fn a_clearance_drifts_by_what_two_robots_go_towards_each_other() {
+        let scene = Scene::from_toml(
+            "world.bounds = [[0, 0], [20, 10]]
+            task = [{ kind = 'clearance', distance = 1, keep = true }]
+            robot = [
+              { name = 'a', kind = 'translating', shape.circle = 0.5, start = [2, 5], goal = [5, 5] },
+              { name = 'b', kind = 'translating', shape.circle = 0.5, start = [12, 5], goal = [9, 5] },
+            ]",
+        )
+        .unwrap();
+        let system = System::new(&scene.world, &scene.robots);
+        let bound = drift(&system, &scene.world.tasks[0], [&[2.0, 5.0, 12.0, 5.0], &[5.0, 5.0, 9.0, 5.0]]);
+        assert!((bound - 6.0).abs() < 1e-9, "{bound}");
+    }
+}
