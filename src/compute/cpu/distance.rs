@@ -10,7 +10,7 @@ use rayon::prelude::*;
 use super::envelope::Envelope;
 use crate::Result;
 use crate::base::budget::Deadline;
-use crate::compute::cpu::simd::dispatch;
+use crate::base::simd::dispatch;
 use crate::compute::grid::transform::{self, FARTHEST, Measure};
 use crate::compute::grid::{BORDER, Cells, UNREACHED, set_bits};
 use crate::geometry::{Bitmap, Dims};

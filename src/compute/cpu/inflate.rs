@@ -5,7 +5,7 @@ use rayon::prelude::*;
 
 use crate::Result;
 use crate::base::budget::Deadline;
-use crate::compute::cpu::simd::dispatch;
+use crate::base::simd::dispatch;
 use crate::compute::grid::span_words;
 use crate::compute::grid::transform::{self, Chord};
 use crate::geometry::Bitmap;

@@ -6,7 +6,6 @@ mod envelope;
 mod inflate;
 mod motion;
 mod rasterize;
-use crate::base::simd;
 mod skeleton;
 mod straighten;
 mod wave_blocks;

@@ -10,7 +10,7 @@ use rayon::prelude::*;
 
 use crate::Result;
 use crate::base::budget::Deadline;
-use crate::compute::cpu::simd::dispatch;
+use crate::base::simd::dispatch;
 use crate::geometry::{Bitmap, Cell, Dims};
 
 /// The greatest number whose square fits in an `i32`.

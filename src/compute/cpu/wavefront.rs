@@ -7,7 +7,7 @@ use super::wave_blocks::Blocks;
 use super::wave_buckets::Rows;
 use crate::Result;
 use crate::base::budget::Deadline;
-use crate::compute::cpu::simd::dispatch;
+use crate::base::simd::dispatch;
 use crate::compute::grid::wave;
 use crate::compute::grid::{Cells, CostMap, GridField, Seed, Steps, UNREACHED, transform};
 use crate::geometry::Bitmap;
