@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 use super::simplex::in_triangle;
 use super::{Core, Node, Partition, Transform, Vec3, apply, unapply};
 
-/// A triangle mesh. What it encloses is solid.
+/// A triangle mesh. What it encloses is solid, for which vertices at one place must have been welded into one.
 #[derive(Debug, Default)]
 pub(crate) struct Mesh {
     pub vertices: Vec<Vec3>,
@@ -15,17 +15,19 @@ pub(crate) struct Mesh {
 impl Mesh {
     /// The faces at `pose`, turned outwards, each marked with what is known of its shell: the faces joined to it.
     pub(super) fn leaves(&self, pose: &Transform) -> Vec<Node> {
-        let faces = single_sided(self.welded());
+        let faces =
+            single_sided(Vec::from_iter(self.triangles.iter().map(|&[a, b, c]| [a as usize, b as usize, c as usize])));
         let mut shells = Partition::new(self.vertices.len());
         // In a closed shell, each edge is run through as often in one direction as in the other.
-        let mut balances: FxHashMap<[usize; 2], i32> = FxHashMap::default();
+        let mut balances: FxHashMap<[u32; 2], i32> =
+            FxHashMap::with_capacity_and_hasher(3 * faces.len() / 2, Default::default());
         for [from, to] in faces.iter().flat_map(|&[a, b, c]| [[a, b], [b, c], [c, a]]) {
             shells.join(from, to);
-            *balances.entry([from.min(to), from.max(to)]).or_default() += from.cmp(&to) as i32;
+            *balances.entry([from.min(to) as u32, from.max(to) as u32]).or_default() += from.cmp(&to) as i32;
         }
         let mut is_closed = vec![true; self.vertices.len()];
         for ([vertex, _], balance) in balances {
-            is_closed[shells.root(vertex)] &= balance == 0;
+            is_closed[shells.root(vertex as usize)] &= balance == 0;
         }
         let volume = |face: &[usize; 3]| {
             let [a, b, c] = face.map(|corner| self.vertices[corner] - self.vertices[faces[0][0]]);
@@ -42,16 +44,6 @@ impl Mesh {
         };
         faces.iter().map(leaf).collect()
     }
-
-    /// The faces, with one index for all vertices that lie at one place.
-    fn welded(&self) -> Vec<[usize; 3]> {
-        let mut firsts: FxHashMap<[u64; 3], usize> = FxHashMap::default();
-        // Adding zero turns -0 into 0.
-        let key = |vertex: &Vec3| [0, 1, 2].map(|axis| (vertex[axis] + 0.0).to_bits());
-        let first = |(index, vertex)| *firsts.entry(key(vertex)).or_insert(index);
-        let indices: Vec<usize> = self.vertices.iter().enumerate().map(first).collect();
-        self.triangles.iter().map(|face| face.map(|corner| indices[corner as usize])).collect()
-    }
 }
 
 /// Some exporters write every face twice, once for each side. Such a mesh would wind around nothing.
@@ -60,6 +52,10 @@ fn single_sided(mut faces: Vec<[usize; 3]>) -> Vec<[usize; 3]> {
         face.sort_unstable();
         face
     };
+    // One face without a twin settles it.
+    if faces.iter().skip(1).all(|&face| !face.contains(&faces[0][0]) || key(face) != key(faces[0])) {
+        return faces;
+    }
     let mut counts: FxHashMap<[usize; 3], u32> = FxHashMap::default();
     faces.iter().for_each(|&face| *counts.entry(key(face)).or_default() += 1);
     if counts.values().all(|&count| count > 1) {
@@ -73,6 +69,11 @@ fn single_sided(mut faces: Vec<[usize; 3]>) -> Vec<[usize; 3]> {
 /// Closed shells do if they wind around it. Two rays must agree on that, as one may hit an edge. The other shells do
 /// if they wind around it along each of six rays: one of those finds the opening of a bowl, but not a crack.
 pub(super) fn encloses(nodes: &[Node], point: &Vec3) -> bool {
+    encloses_by(nodes, point, 2)
+}
+
+/// The same if so many rays must agree.
+pub(super) fn encloses_by(nodes: &[Node], point: &Vec3, quorum: u32) -> bool {
     // Askew, so that the rays miss the edges of meshes that are built along the axes.
     let rays = [Vec3::new(1.0, 0.0731, 0.0417), Vec3::new(-0.0529, 1.0, 0.0893), Vec3::new(0.0671, -0.0379, 1.0)];
     let mut votes = [0, 0];
@@ -83,8 +84,8 @@ pub(super) fn encloses(nodes: &[Node], point: &Vec3) -> bool {
         let [open, closed] = windings;
         votes[usize::from(closed != 0)] += 1;
         is_surrounded &= open != 0;
-        if votes[1] >= 2 || votes[0] >= 2 && !is_surrounded {
-            return votes[1] >= 2;
+        if votes[1] >= quorum || votes[0] >= quorum && !is_surrounded {
+            return votes[1] >= quorum;
         }
     }
     is_surrounded
@@ -94,7 +95,7 @@ pub(super) fn encloses(nodes: &[Node], point: &Vec3) -> bool {
 fn add_crossings(nodes: &[Node], from: &Vec3, ray: &Vec3, windings: &mut [i32; 2]) {
     match (&nodes[0].bound.core, nodes[0].second as usize) {
         (Core::Triangle(corners), 0) => {
-            let [a, b, c] = corners.map(|corner| corner - from);
+            let [a, b, c] = [corners[0] - from, corners[1] - from, corners[2] - from];
             let sides = [a.cross(&b), b.cross(&c), c.cross(&a)];
             let volume = sides[0].dot(&c);
             if sides.iter().all(|side| side.dot(ray) * volume > 0.0) {
@@ -116,27 +117,26 @@ fn add_crossings(nodes: &[Node], from: &Vec3, ray: &Vec3, windings: &mut [i32; 2
 
 /// The squared distance from `point` to the nearest triangle, or `known` if that is less.
 pub(super) fn nearest_squared(nodes: &[Node], point: &Vec3, known: f64) -> f64 {
-    let bound = |node: &Node| match &node.bound.core {
-        Core::Triangle(corners) => {
-            let [a, b, c] = corners.map(|corner| corner - point);
-            let [u, v, w] = in_triangle(&a, &b, &c);
-            (a * u + b * v + c * w).norm_squared()
+    let second = nodes[0].second as usize;
+    if second == 0 {
+        let Core::Triangle(corners) = &nodes[0].bound.core else { return known };
+        let [a, b, c] = [corners[0] - point, corners[1] - point, corners[2] - point];
+        // The face is no nearer than its plane.
+        let normal = (b - a).cross(&(c - a));
+        if normal.dot(&a).powi(2) > known * normal.norm_squared() {
+            return known;
         }
-        Core::Cuboid { pose, half } if node.second > 0 => {
-            (unapply(pose, point).abs() - half).sup(&Vec3::zeros()).norm_squared()
-        }
-        _ => f64::INFINITY,
-    };
-    if nodes[0].second == 0 {
-        return known.min(bound(&nodes[0]));
+        let [u, v, w] = in_triangle(&a, &b, &c);
+        return known.min((a * u + b * v + c * w).norm_squared());
     }
-    let mut children = [1, nodes[0].second as usize].map(|child| (bound(&nodes[child]), &nodes[child..]));
+    let bound = |node: &Node| match &node.bound.core {
+        Core::Cuboid { pose, half } => (unapply(pose, point).abs() - half).sup(&Vec3::zeros()).norm_squared(),
+        _ => 0.0,
+    };
+    let mut children = [(bound(&nodes[1]), &nodes[1..]), (bound(&nodes[second]), &nodes[second..])];
     if children[1].0 < children[0].0 {
         children.swap(0, 1);
     }
-    children.into_iter().fold(known, |known, (bound, child)| match bound < known {
-        true if child[0].second == 0 => bound,
-        true => nearest_squared(child, point, known),
-        false => known,
-    })
+    let nearer = |known: f64, &(bound, child)| if bound < known { nearest_squared(child, point, known) } else { known };
+    children.iter().fold(known, nearer)
 }

@@ -3,7 +3,7 @@
 //! Each sphere is a ball inside the shape, grown by the excess. A patch counts as covered only once all
 //! its corners lie in one sphere, so the enclosure is exact and not sampled.
 
-use super::mesh::{encloses, nearest_squared};
+use super::mesh::{encloses, encloses_by, nearest_squared};
 use super::{Core, Node, Vec3};
 
 /// A node of a tree of spheres, stored depth first. The leaves cover the solid; the other nodes only bound them.
@@ -13,6 +13,13 @@ pub(crate) struct Sphere {
     pub radius: f64,
     /// How many nodes its subtree has: 1 for a leaf.
     pub size: u32,
+}
+
+impl Sphere {
+    /// Whether a point lies at least `inset` deep in it.
+    fn holds(&self, point: &Vec3, inset: f64) -> bool {
+        self.radius >= inset && (point - self.centre).norm_squared() <= (self.radius - inset).powi(2)
+    }
 }
 
 /// A shape that spheres can be packed into.
@@ -42,7 +49,8 @@ impl Interior<'_> {
             }
             Self::Mesh(nodes) => {
                 let normal = (patch[1] - patch[0]).cross(&(patch[2] - patch[0])).try_normalize(0.0).unwrap_or_default();
-                let inward = [-normal, normal].into_iter().find(|way| encloses(nodes, &(point + way * probe)));
+                // One ray will do, since a wrong answer only changes the size of a sphere.
+                let inward = [-normal, normal].into_iter().find(|way| encloses_by(nodes, &(point + way * probe), 1));
                 (0.0, inward.unwrap_or_default())
             }
         }
@@ -69,27 +77,31 @@ impl<'a> Packer<'a> {
         Self { interior, excess, spheres: Vec::new(), near: Vec::new() }
     }
 
-    /// Runs `work` with the list narrowed to the spheres that touch a ball.
-    fn within(&mut self, outer: Around, centre: &Vec3, radius: f64, work: impl FnOnce(&mut Self, Around)) {
+    /// Runs `work` with the list narrowed to the spheres that touch a ball, unless one of them `holds` what is in it.
+    fn within(
+        &mut self,
+        outer: Around,
+        (centre, radius): (&Vec3, f64),
+        holds: impl Fn(&Sphere) -> bool,
+        work: impl FnOnce(&mut Self, Around),
+    ) {
         let inner = Around { from: self.near.len(), known: self.spheres.len() };
-        for place in 0..inner.from - outer.from + inner.known - outer.known {
-            let listed = self.near[outer.from..inner.from].get(place).copied();
-            let index = listed.unwrap_or_else(|| (outer.known + place - (inner.from - outer.from)) as u32);
-            let sphere = &self.spheres[index as usize];
-            if (sphere.centre - centre).norm_squared() < (sphere.radius + radius).powi(2) {
-                self.near.push(index);
-            }
+        self.near.extend_from_within(outer.from..);
+        self.near.extend(outer.known as u32..inner.known as u32);
+        let listed = &mut self.near[inner.from..];
+        let mut count = 0;
+        let is_held = (0..listed.len()).any(|place| {
+            let sphere = &self.spheres[listed[place] as usize];
+            let squared = (sphere.centre - centre).norm_squared();
+            listed[count] = listed[place];
+            count += usize::from(squared < (sphere.radius + radius).powi(2));
+            squared <= sphere.radius.powi(2) && holds(sphere)
+        });
+        if !is_held {
+            self.near.truncate(inner.from + count);
+            work(self, inner);
         }
-        work(self, inner);
         self.near.truncate(inner.from);
-    }
-
-    /// Whether one of the listed spheres holds all of `points`, each `inset` deep.
-    fn holds(&self, around: Around, points: &[Vec3], inset: f64) -> bool {
-        self.near[around.from..].iter().map(|&index| &self.spheres[index as usize]).any(|sphere| {
-            sphere.radius >= inset
-                && points.iter().all(|point| (point - sphere.centre).norm_squared() <= (sphere.radius - inset).powi(2))
-        })
     }
 
     /// Covers the triangles of an assembly tree.
@@ -97,22 +109,22 @@ impl<'a> Packer<'a> {
         match (&nodes[0].bound.core, nodes[0].second as usize) {
             (Core::Triangle(corners), 0) => self.cover(corners, around),
             (_, 0) => {}
-            (_, second) => self.within(around, &nodes[0].centre, nodes[0].radius, |packer, around| {
-                if !packer.holds(around, &[nodes[0].centre], nodes[0].radius) {
+            (_, second) => {
+                let Node { centre, radius, .. } = &nodes[0];
+                let holds = |sphere: &Sphere| sphere.holds(centre, *radius);
+                self.within(around, (centre, *radius), holds, |packer, around| {
                     packer.cover_tree(&nodes[1..], around);
                     packer.cover_tree(&nodes[second..], around);
-                }
-            }),
+                });
+            }
         }
     }
 
     /// Covers what a mesh encloses of the cube that reaches `half` a side from `centre`.
     pub fn fill_cube(&mut self, nodes: &[Node], centre: &Vec3, half: f64, around: Around) {
         let radius = half * 3f64.sqrt();
-        self.within(around, centre, radius, |packer, around| {
-            if packer.holds(around, &[*centre], radius) {
-                return;
-            }
+        let holds = |sphere: &Sphere| sphere.holds(centre, radius);
+        self.within(around, (centre, radius), holds, |packer, around| {
             let distance = nearest_squared(nodes, centre, f64::INFINITY).sqrt();
             let depth = if encloses(nodes, centre) { distance } else { -distance };
             if depth < -radius {
@@ -131,16 +143,20 @@ impl<'a> Packer<'a> {
     pub fn cover<const N: usize>(&mut self, corners: &[Vec3; N], around: Around) {
         let middle = corners.iter().sum::<Vec3>() / N as f64;
         let radius = corners.iter().map(|corner| (corner - middle).norm_squared()).fold(0.0, f64::max).sqrt();
-        self.within(around, &middle, radius, |packer, around| {
-            if packer.holds(around, corners, 0.0) {
-                return;
-            }
-            if !packer.holds(around, &[middle], packer.excess / 8.0) {
+        let holds = |sphere: &Sphere| corners.iter().all(|corner| sphere.holds(corner, 0.0));
+        self.within(around, (&middle, radius), holds, |packer, around| {
+            let inset = packer.excess / 8.0;
+            if !packer.near[around.from..].iter().any(|&index| packer.spheres[index as usize].holds(&middle, inset)) {
                 packer.spheres.push(packer.largest_around(&middle, corners));
             }
-            let edges = (0..N).flat_map(|i| (0..i).map(move |j| (i, j)));
-            let length = |&(i, j): &(usize, usize)| (corners[i] - corners[j]).norm_squared();
-            let Some((i, j)) = edges.max_by(|a, b| length(a).total_cmp(&length(b))) else { return };
+            let mut longest = (0.0, [0, 1]);
+            for i in 0..N {
+                for j in 0..i {
+                    let length = (corners[i] - corners[j]).norm_squared();
+                    longest = if length >= longest.0 { (length, [i, j]) } else { longest };
+                }
+            }
+            let [i, j] = longest.1;
             for moved in [i, j] {
                 let mut half = *corners;
                 half[moved] = (corners[i] + corners[j]) / 2.0;

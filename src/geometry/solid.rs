@@ -43,10 +43,11 @@ impl Kept {
 impl Solid {
     /// The union of `shapes`, of which there is at least one.
     pub fn new(shapes: Vec<PlacedForm>, spatial: bool) -> Self {
-        let leaves: Vec<Node> = shapes.iter().flat_map(PlacedForm::leaves).collect();
+        let mut leaves = shapes[0].leaves();
+        leaves.extend(shapes[1..].iter().flat_map(PlacedForm::leaves));
         let reach = leaves.iter().map(|leaf| leaf.bound.core.reach(&Vec3::zeros())).fold(0.0, f64::max);
         let mut nodes = Vec::with_capacity(2 * leaves.len());
-        assemble(&mut Vec::from_iter(&leaves), spatial, &mut nodes);
+        assemble(&mut Vec::from_iter(leaves.iter().map(|leaf| (0.0, leaf))), spatial, &mut nodes);
         let has_mesh = shapes.iter().any(|shape| matches!(shape.form, Form::Mesh(_)));
         if has_mesh {
             super::wrapping::wrap(&mut nodes, 0);
@@ -147,49 +148,69 @@ impl Solid {
     }
 }
 
+/// A leaf, after its place along the axis on which it was last sorted.
+type Item<'a> = (f64, &'a Node);
+
 /// Appends the tree over some leaves.
-fn assemble(items: &mut [&Node], spatial: bool, nodes: &mut Vec<Node>) {
-    if let [leaf] = *items {
+fn assemble(items: &mut [Item], spatial: bool, nodes: &mut Vec<Node>) {
+    if let [(_, leaf)] = *items {
         return nodes.push(leaf.clone());
     }
     let axes = principal_axes(items, spatial);
-    let mut middle = Vec3::zeros();
-    let mut half = Vec3::zeros();
-    for k in 0..if spatial { 3 } else { 2 } {
-        let axis = Vec3::from(axes.matrix().column(k));
-        let (below, above) = items.iter().fold((f64::MIN, f64::MIN), |(below, above), leaf| {
-            (below.max(leaf.bound.extent(&-axis)), above.max(leaf.bound.extent(&axis)))
-        });
-        (middle[k], half[k]) = ((above - below) / 2.0, (above + below) / 2.0);
+    let to_axes = axes.matrix().transpose();
+    let mut low = Vec3::repeat(f64::MAX);
+    let mut high = Vec3::repeat(f64::MIN);
+    for (_, Node { bound, .. }) in &*items {
+        let [below, above] = match &bound.core {
+            Core::Triangle([a, b, c]) => {
+                let [a, b, c] = [to_axes * a, to_axes * b, to_axes * c];
+                [a.inf(&b).inf(&c), a.sup(&b).sup(&c)]
+            }
+            _ => [-1.0, 1.0].map(|sign| Vec3::from_fn(|k, _| sign * bound.extent(&(axes.matrix().column(k) * sign)))),
+        };
+        low = low.inf(&below);
+        high = high.sup(&above);
     }
-    let centre = axes * middle;
-    let radius = items.iter().map(|leaf| leaf.bound.core.reach(&centre) + leaf.bound.radius).fold(0.0, f64::max);
+    if !spatial {
+        low.z = 0.0;
+        high.z = 0.0;
+    }
+    let half = (high - low) / 2.0;
+    let centre = axes * ((high + low) / 2.0);
+    let longest = Vec3::from(axes.matrix().column(half.imax()));
+    let mut radius: f64 = 0.0;
+    for (place, leaf) in &mut *items {
+        *place = leaf.centre.dot(&longest);
+        // Most leaves are seen to lie inside without a root.
+        if radius < leaf.radius || (leaf.centre - centre).norm_squared() > (radius - leaf.radius).powi(2) {
+            radius = radius.max(leaf.bound.core.reach(&centre) + leaf.bound.radius);
+        }
+    }
     // Distances from a ball have closed forms, so robots made of spheres stay with balls.
-    let bound = if items.iter().all(|leaf| matches!(leaf.bound.core, Core::Point(_))) {
+    let bound = if items.iter().all(|(_, leaf)| matches!(leaf.bound.core, Core::Point(_))) {
         Convex::ball(centre, radius)
     } else {
         Core::Cuboid { pose: Transform::from_parts(centre.into(), axes), half }.into()
     };
     let at = nodes.len();
-    let has_witness = items.iter().any(|leaf| leaf.has_witness);
+    let has_witness = items.iter().any(|(_, leaf)| leaf.has_witness);
     nodes.push(Node { bound, hull: None, centre, radius, second: 0, is_closed: false, has_witness });
 
-    let longest = Vec3::from(axes.matrix().column(half.imax()));
     let split = items.len() / 2;
-    items.select_nth_unstable_by(split, |a, b| a.centre.dot(&longest).total_cmp(&b.centre.dot(&longest)));
+    items.select_nth_unstable_by(split, |a, b| a.0.total_cmp(&b.0));
     let (first, second) = items.split_at_mut(split);
     assemble(first, spatial, nodes);
     nodes[at].second = (nodes.len() - at) as u32;
     assemble(second, spatial, nodes);
 }
 
-/// Axes along which the pieces spread most and least. In the plane the third is z.
-fn principal_axes(items: &[&Node], spatial: bool) -> Rotation3<f64> {
-    let origin = items[0].centre;
+/// Axes along which the pieces spread about most and least. In the plane the third is z.
+fn principal_axes(items: &[Item], spatial: bool) -> Rotation3<f64> {
+    let origin = items[0].1.centre;
     let mut count = 0.0;
     let mut sum = Vec3::zeros();
     let mut products = Matrix3::zeros();
-    for Node { centre, bound: piece, .. } in items.iter().step_by(items.len().div_ceil(32)) {
+    for (_, Node { centre, bound: piece, .. }) in items.iter().step_by(items.len().div_ceil(32)) {
         let points: &[Vec3] = match &piece.core {
             Core::Segment(points) => points,
             Core::Triangle(points) => points,
@@ -206,10 +227,20 @@ fn principal_axes(items: &[&Node], spatial: bool) -> Rotation3<f64> {
     if !spatial {
         return super::planar_pose(0.0, 0.0, 0.5 * (2.0 * spread.m12).atan2(spread.m11 - spread.m22)).rotation;
     }
-    let vectors = (spread / spread.trace().max(f64::MIN_POSITIVE)).try_symmetric_eigen(1e-4, 32);
-    vectors.map_or_else(Rotation3::identity, |eigen| {
-        let x = Vec3::from(eigen.eigenvectors.column(0)).normalize();
-        let z = x.cross(&eigen.eigenvectors.column(1)).normalize();
-        Rotation3::from_basis_unchecked(&[x, z.cross(&x), z])
-    })
+    // The columns of a high power lie along the widest spread.
+    let spread = spread / spread.trace().max(f64::MIN_POSITIVE);
+    let power = (0..4).fold(spread, |power, _| power * power);
+    let x = Vec3::from(power.column(power.diagonal().imax()));
+    if !(x.norm() > 1e-30 && x.norm().is_finite()) {
+        return Rotation3::identity();
+    }
+    // Across that, the spread has a closed form.
+    let x = x.normalize();
+    let u = x.cross(&Vec3::ith(x.iamin(), 1.0)).normalize();
+    let v = x.cross(&u);
+    let lead = (u.dot(&(spread * u)) - v.dot(&(spread * v))) / 2.0;
+    let shared = u.dot(&(spread * v));
+    let most = lead.abs() + (lead * lead + shared * shared).sqrt() + 1e-30;
+    let y = if lead >= 0.0 { u * most + v * shared } else { u * shared + v * most }.normalize();
+    Rotation3::from_basis_unchecked(&[x, y, x.cross(&y)])
 }

@@ -13,21 +13,23 @@ const FEWEST_FACES: usize = 6;
 const MOST_FACES: usize = 1400;
 const BOX_LEVELS: u32 = 6;
 
-/// Gives hulls to the upper nodes of a tree, where they hold only faces.
-pub(super) fn wrap(nodes: &mut [Node], depth: u32) {
+/// Gives hulls to the upper nodes of a tree, where they hold only faces. Returns the points of the root's, if it has one.
+pub(super) fn wrap(nodes: &mut [Node], depth: u32) -> Option<Vec<Vec3>> {
     let faces = nodes.len().div_ceil(2);
     if depth > DEPTH || faces < FEWEST_FACES {
-        return;
-    }
-    let mut points = Vec::new();
-    if corners(nodes, if faces > MOST_FACES { BOX_LEVELS } else { u32::MAX }, &mut points).is_some() {
-        let mut known = FxHashSet::default();
-        points.retain(|point| known.insert(point.map(f64::to_bits)));
-        nodes[0].hull = Some(Box::new(Core::Hull(Box::new(Hull::new(&points))).into()));
+        return None;
     }
     let (first, second) = nodes.split_at_mut(nodes[0].second as usize);
-    wrap(&mut first[1..], depth + 1);
-    wrap(second, depth + 1);
+    let mut points = Vec::new();
+    match [wrap(&mut first[1..], depth + 1), wrap(second, depth + 1)] {
+        _ if faces > MOST_FACES => corners(nodes, BOX_LEVELS, &mut points)?,
+        [Some(first), Some(second)] => points = [first, second].concat(),
+        _ => corners(nodes, u32::MAX, &mut points)?,
+    }
+    let mut known = FxHashSet::with_capacity_and_hasher(points.len(), Default::default());
+    points.retain(|point| known.insert([point.x.to_bits(), point.y.to_bits(), point.z.to_bits()]));
+    nodes[0].hull = Some(Box::new(Core::Hull(Box::new(Hull::new(&points))).into()));
+    Some(points)
 }
 
 /// Appends the corners of the boxes that lie some `levels` down a tree, and of the faces above those.

@@ -11,7 +11,7 @@ use crate::{Error, Result};
 /// The mesh of `faces`, with equal corners joined and faces of no area dropped.
 pub(crate) fn weld(faces: &[[Vec3; 3]], scale: &Vec3) -> Result<Form> {
     let mut mesh = Mesh::default();
-    let mut known = FxHashMap::with_capacity_and_hasher(faces.len(), Default::default());
+    let mut known = FxHashMap::with_capacity_and_hasher(faces.len() / 2, Default::default());
     for face in faces {
         let mut corners = face.map(|corner| corner.component_mul(scale));
         numbers::all_finite("vertex", corners.iter().flatten())?;

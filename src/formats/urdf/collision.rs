@@ -50,8 +50,22 @@ pub(super) fn solids(links: &[Element], urdf: &Path) -> Result<Solids> {
         let shapes: Vec<PlacedForm> = parts.into_iter().map(shape).collect::<Result<_>>()?;
         Ok((!shapes.is_empty()).then(|| Arc::new(Solid::new(shapes, true))))
     };
+    // Links of the same meshes, such as those of two arms, share one solid.
+    let first_alike = |link: usize| (0..link).find(|&other| are_alike(&parts[other], &parts[link])).unwrap_or(link);
+    let firsts = Vec::from_iter((0..parts.len()).map(first_alike));
+    parts.iter_mut().enumerate().filter(|(link, _)| firsts[*link] != *link).for_each(|(_, own)| own.clear());
     let solids: Vec<Result<_>> = parts.into_par_iter().with_max_len(1).map(solid).collect();
-    Ok((solids.into_iter().collect::<Result<_>>()?, paths))
+    let solids: Vec<_> = solids.into_iter().collect::<Result<_>>()?;
+    Ok((firsts.into_iter().map(|first| solids[first].clone()).collect(), paths))
+}
+
+/// Whether two links have the same meshes in the same places, and nothing else.
+fn are_alike(a: &[(Transform, Geometry)], b: &[(Transform, Geometry)]) -> bool {
+    let mesh = |(pose, geometry): &(Transform, Geometry)| match *geometry {
+        Geometry::Mesh(file, scale) => Some((*pose, file, scale)),
+        Geometry::Primitive(_) => None,
+    };
+    a.len() == b.len() && a.iter().zip(b).all(|(a, b)| mesh(a).is_some() && mesh(a) == mesh(b))
 }
 
 fn geometry(element: Element, urdf: &Path, paths: &mut Vec<PathBuf>) -> Result<Geometry> {
