@@ -2,11 +2,13 @@
 
 use crate::Result;
 use crate::base::budget::Deadline;
-use crate::geometry::{Form, Part, PlacedForm, Solid, Transform, Vec3, apply, unapply};
+use crate::geometry::{Convex, Core, Form, Node, Part, PlacedForm, Solid, Transform, Vec3, apply, unapply};
 use crate::model::{Bounds, Frame, JointKind, System, World};
 
 /// In a crowd, the clock is read once for this many bodies.
 const CLOCK_PERIOD: usize = 256;
+/// A body that is this many metres from a box still counts as near it, so that rounding drops no pair that touches.
+const BOX_SLACK: f64 = 1e-4;
 
 /// What a body can meet.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -170,7 +172,10 @@ impl Surroundings {
             let (centre, radius) = part.ball();
             let exempt = |body: usize| matches!(other, Collider::Obstacle(index) if system.may_touch(body, &system.world.obstacles[index]));
             for body in swept.iter().filter(|body| {
-                body.within(&centre, radius + range) && system.is_active(body.body) && !exempt(body.body)
+                body.within(&centre, radius + range)
+                    && body.nears_box(&part, range)
+                    && system.is_active(body.body)
+                    && !exempt(body.body)
             }) {
                 deadline.check_every(CLOCK_PERIOD, body.body + 1)?;
                 let mut meet = |part| add(body.body, other, part, None, body.motion, other != Collider::Bounds);
@@ -230,6 +235,15 @@ impl Swept {
             let at = unapply(&bounds.pose, &self.centre);
             (0..if world.spatial { 3 } else { 2 }).all(|k| at[k].min(bounds.size[k] - at[k]) > self.radius + distance)
         })
+    }
+
+    /// Whether it may come within `distance` of a part that is bounded by a box. The ball around a wall tells little.
+    fn nears_box(&self, part: &Part, distance: f64) -> bool {
+        let Part::Tree([Node { bound: Convex { core: Core::Cuboid { pose, half }, radius }, .. }, ..]) = part else {
+            return true;
+        };
+        let beyond = (unapply(pose, &self.centre).abs() - half).sup(&Vec3::zeros());
+        beyond.norm_squared() <= (self.radius + radius + distance.max(0.0) + BOX_SLACK).powi(2)
     }
 
     fn within(&self, point: &Vec3, distance: f64) -> bool {
