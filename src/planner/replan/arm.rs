@@ -1,10 +1,12 @@
 //! An arm in space whose last path is blocked. Searching a stretch of it costs as much as searching all, so both trees of
 //! a new search begin with what is left of it.
 
+use super::crowding::gained;
 use super::line::Line;
 use super::repair::{REPAIR, REUSE};
 use crate::methods::brownian;
 use crate::query::{Proven, Query, optional, to_the_end};
+use crate::verify::Nearest;
 use crate::{Exits, Method, Options, Result};
 
 /// How many pieces the last path is cut into, beside its own steps.
@@ -17,13 +19,9 @@ pub(super) fn adapt(
     route: &[Vec<f64>],
     method: Method,
 ) -> Result<Option<(&'static str, Proven)>> {
-    // A step that collides shows it sooner than the whole proof does.
-    let mut is_clear = true;
-    for step in route.windows(2).filter(|_| query.system.world.margin == 0.0 && query.system.world.start_contact == 0.0)
+    if !meets_new_obstacles(query, route)?
+        && let Ok(proven) = query.prove(route)?
     {
-        is_clear = is_clear && query.verifier.is_clear(&step[0], &step[1])?;
-    }
-    if is_clear && let Ok(proven) = query.prove(route)? {
         return Ok(Some((REUSE, proven)));
     } else if method != Method::Brownian || options.exits != Exits::Legs {
         return Ok(None);
@@ -41,4 +39,21 @@ pub(super) fn adapt(
     Ok(found
         .inspect(|_| query.note("`brownian` searched on from what was left of the last path"))
         .map(|proven| (REPAIR, proven)))
+}
+
+/// Whether `route` runs into something that the world has gained since the last query. That is seen far sooner than a
+/// proof would fail.
+fn meets_new_obstacles(query: &Query, route: &[Vec<f64>]) -> Result<bool> {
+    let world = query.system.world;
+    let earlier = query.cache.earlier_world.as_ref();
+    let Some(earlier) = earlier.filter(|earlier| world.start_contact == 0.0 && !earlier.is_same(world)) else {
+        return Ok(false);
+    };
+    let gained = gained(world, earlier);
+    let mut system = query.system.clone();
+    system.world = &gained;
+    system.self_pairs.clear();
+    let verifier = query.verifier.for_system(&system);
+    let contact = |step: &[Vec<f64>]| verifier.step(&step[0], &step[1], 0.0, &mut { Nearest::IGNORED }).transpose();
+    Ok(route.windows(2).find_map(contact).transpose()?.is_some())
 }

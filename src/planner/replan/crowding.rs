@@ -54,7 +54,7 @@ pub(super) fn give_way(query: &Query, options: &Options, route: &mut Route, meth
 }
 
 /// A world of the obstacles and blocked cells that `earlier` did not have.
-fn gained(world: &World, earlier: &World) -> World {
+pub(super) fn gained(world: &World, earlier: &World) -> World {
     let mut gained = World { bounds: None, ..world.clone() };
     gained.obstacles.retain(|own| !earlier.obstacles.iter().any(|old| Arc::ptr_eq(&own.solid, &old.solid)));
     if let Some((own, old)) = world.map.as_ref().zip(earlier.map.as_ref()).filter(|(own, old)| own.grid == old.grid) {
