@@ -3,6 +3,8 @@
 //! [`greedy`] asks about one shortcut at a time, which suits exact tests. [`cheapest`] chooses among a batch of
 //! [`chords`] that were tested at once, which suits the kernels.
 
+use smallvec::{SmallVec, smallvec};
+
 use crate::Result;
 
 /// The waypoints to keep out of `count`: from each, the next is about the farthest that `is_clear` of it.
@@ -42,10 +44,12 @@ pub(crate) fn spans(last: usize) -> impl Iterator<Item = usize> {
 
 /// Pairs of waypoints to try joining on a path of `last` edges, in order: all distances apart, the long ones sparsely.
 pub(crate) fn chords(last: usize) -> Vec<[usize; 2]> {
-    let starts = |span: usize| (0..last - span).step_by(span.div_ceil(3)).chain([last - span]);
-    let mut chords: Vec<[usize; 2]> =
-        spans(last).chain([last]).flat_map(|span| starts(span).map(move |from| [from, from + span])).collect();
-    chords.sort_unstable();
+    let spans = SmallVec::<[usize; 16]>::from_iter(spans(last).chain([last]));
+    let mut chords = Vec::with_capacity(5 * last);
+    for from in 0..last {
+        let begins_here = |&&span: &&usize| from + span == last || from + span < last && from % span.div_ceil(3) == 0;
+        chords.extend(spans.iter().filter(begins_here).map(|span| [from, from + span]));
+    }
     chords
 }
 
@@ -60,25 +64,28 @@ pub(crate) fn cheapest<const STATES: usize>(
     cost: impl Fn(usize, usize) -> (f64, usize),
 ) -> Vec<usize> {
     // For each waypoint and state: the cost, the edge that leads there, and the state before that.
-    let mut best = vec![[(f64::INFINITY, 0, 0); STATES]; last + 1];
+    let mut best: SmallVec<[_; 32]> = smallvec![[(f64::INFINITY, 0, 0); STATES]; last + 1];
+    let best = &mut best[..];
     best[0][first].0 = 0.0;
     let mut order = Vec::new();
     if !edges.is_sorted_by_key(|edge| edge[0]) {
         order.extend(0..edges.len());
         order.sort_by_key(|&edge| edges[edge][0]);
     }
-    let order = (0..edges.len()).map(|rank| order.get(rank).copied().unwrap_or(rank));
-    for (edge, before) in order.flat_map(|edge| (0..STATES).map(move |state| (edge, state))) {
+    for edge in (0..edges.len()).map(|rank| order.get(rank).copied().unwrap_or(rank)) {
         let [from, to] = edges[edge];
-        let (added, after) = cost(edge, before);
-        if best[from][before].0 + added < best[to][after].0 {
-            best[to][after] = (best[from][before].0 + added, edge, before);
+        for before in 0..STATES {
+            let (added, after) = cost(edge, before);
+            if best[from][before].0 + added < best[to][after].0 {
+                best[to][after] = (best[from][before].0 + added, edge, before);
+            }
         }
     }
     let end = best[last].iter().min_by(|a, b| a.0.total_cmp(&b.0));
     let earlier =
         |&&(_, edge, before): &&(f64, usize, usize)| (edges[edge][0] > 0).then(|| &best[edges[edge][0]][before]);
-    let mut way = Vec::from_iter(std::iter::successors(end, earlier).map(|&(_, edge, _)| edge));
+    let mut way = Vec::with_capacity(last);
+    way.extend(std::iter::successors(end, earlier).map(|&(_, edge, _)| edge));
     way.reverse();
     way
 }

@@ -46,7 +46,7 @@ pub(crate) fn primitive(piece: &Convex, frame: &Transform, margin: f64) -> Optio
         size: size.cast::<f32>().into(),
         rounding: (piece.radius + margin) as f32,
         kind,
-        slant: (size.y - size.x).atan2(2.0 * size.z).cos() as f32,
+        slant: if kind == BOX { 1.0 } else { 2.0 * size.z / (size.y - size.x).hypot(2.0 * size.z) } as f32,
         exempt: [0; 2],
     })
 }

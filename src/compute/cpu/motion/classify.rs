@@ -2,7 +2,7 @@
 
 use fearless_simd::{f32x16, i32x16, prelude::*, u32x16};
 
-use super::clearance::{StaticObstacle, Surroundings};
+use super::clearance::Surroundings;
 use super::lanes::{Frame, LANES, Point, load, norm, place, transform};
 use super::loaded::Loaded;
 use super::pairs::Descent;

@@ -9,7 +9,9 @@ use super::lanes::{
 use super::loaded::Loaded;
 use super::pairs::Descent;
 use crate::compute::grid::UNREACHED;
-use crate::compute::motion::{BLOCKED, BOX, FAR, Header, PairRecord, PrimitiveRecord, SphereModel, SphereRecord};
+use crate::compute::motion::{
+    BLOCKED, BOX, FAR, FRUSTUM, Header, PairRecord, PrimitiveRecord, SphereModel, SphereRecord,
+};
 
 /// Bodies that overlap deeply can take milliseconds, so the clock is read once in this many splits.
 const CLOCK_PERIOD: u32 = 4096;
@@ -66,33 +68,22 @@ impl<S: Simd> Least<S> {
     }
 }
 
-/// Something that a point has a distance from.
-pub(super) trait StaticObstacle {
-    /// A lower bound, which may be rougher unless it is for a `leaf`.
-    fn distance<S: Simd>(&self, simd: S, point: &Point<S>, leaf: bool) -> f32x16<S>;
-}
-
-impl StaticObstacle for PrimitiveRecord {
-    #[inline(always)]
-    fn distance<S: Simd>(&self, simd: S, point: &Point<S>, _: bool) -> f32x16<S> {
-        let rows = &self.to_local;
-        let x = transform(&rows[0], point);
-        let y = transform(&rows[1], point);
-        let z = transform(&rows[2], point);
-        let [a, b, c] = self.size;
-        let above = (z.abs() - c).max(0.0);
-        if self.kind == BOX {
-            return norm([(x.abs() - a).max(0.0), (y.abs() - b).max(0.0), above]) - self.rounding;
-        }
-        let across = x.mul_add(x, y * y).sqrt();
-        let cylinder = norm([(across - a.max(b)).max(0.0), above, f32x16::splat(simd, 0.0)]);
-        if a == b {
-            return cylinder - self.rounding;
-        }
-        let slope = (b - a) / (2.0 * c);
-        let slant = (across - z.mul_add(slope, (a + b) / 2.0)) * self.slant;
-        cylinder.max(slant) - self.rounding
+/// The squared distance of a point from the core of a primitive of this `KIND`, in its own frame. For a cone it is a lower bound.
+#[inline(always)]
+fn squared_distance<S: Simd, const KIND: u32>(primitive: &PrimitiveRecord, [x, y, z]: Point<S>) -> f32x16<S> {
+    let [a, b, c] = primitive.size;
+    let above = (z.abs() - c).max(0.0);
+    if KIND == BOX {
+        return squared_norm([(x.abs() - a).max(0.0), (y.abs() - b).max(0.0), above]);
     }
+    let across = x.mul_add(x, y * y).sqrt();
+    let beside = (across - a.max(b)).max(0.0);
+    let cylinder = beside.mul_add(beside, above * above);
+    if a == b {
+        return cylinder;
+    }
+    let slant = (across - z.mul_add((b - a) / (2.0 * c), (a + b) / 2.0)) * primitive.slant;
+    cylinder.max(slant * slant.abs())
 }
 
 /// The bounds and the distance field.
@@ -101,9 +92,10 @@ pub(super) struct Surroundings<'a> {
     pub squared: &'a [u32],
 }
 
-impl StaticObstacle for Surroundings<'_> {
+impl Surroundings<'_> {
+    /// A lower bound, which is rougher unless it is for a `leaf`.
     #[inline(always)]
-    fn distance<S: Simd>(&self, simd: S, point: &Point<S>, leaf: bool) -> f32x16<S> {
+    pub fn distance<S: Simd>(&self, simd: S, point: &Point<S>, leaf: bool) -> f32x16<S> {
         let mut distance = f32x16::splat(simd, -BLOCKED);
         for (coordinate, side) in point.iter().zip(self.header.bounds).take(self.header.bounded_axes as usize) {
             distance = distance.min(coordinate.min(-*coordinate + side) + self.header.outside);
@@ -113,9 +105,7 @@ impl StaticObstacle for Surroundings<'_> {
         }
         distance.min(if leaf { self.field(simd, point) } else { self.rough_field(simd, point) } - self.header.margin)
     }
-}
 
-impl Surroundings<'_> {
     /// A lower bound on the distance to the blocked cells. A point beyond the lattice is moved onto it,
     /// which brings it no farther from anything inside.
     #[inline(always)]
@@ -180,21 +170,21 @@ impl Surroundings<'_> {
     }
 }
 
-/// Descends a body's spheres against one obstacle, and says whether that settled the question.
+/// Descends a body's spheres against the surroundings, and says whether that settled the question.
 #[inline(always)]
 fn descend<S: Simd>(
     simd: S,
     model: &SphereModel,
     frame: &Frame,
     root: (u32, Point<S>),
-    obstacle: &impl StaticObstacle,
+    surroundings: &Surroundings,
     least: &mut Least<S>,
 ) -> bool {
     let (mut index, mut centre) = root;
     let end = model.spheres[index as usize].skip;
     loop {
         let sphere = &model.spheres[index as usize];
-        let gap = obstacle.distance(simd, &centre, sphere.skip == index + 1) - sphere.radius;
+        let gap = surroundings.distance(simd, &centre, sphere.skip == index + 1) - sphere.radius;
         let near = least.could_fall_to(gap);
         if near && sphere.skip == index + 1 && least.lower(simd, gap) {
             return true;
@@ -207,27 +197,24 @@ fn descend<S: Simd>(
     }
 }
 
-/// The same against a box, in whose own frame the work is least.
+/// The same against a primitive, in whose own frame the work is least.
 #[inline(always)]
-fn descend_box<S: Simd>(
+fn descend_primitive<S: Simd, const KIND: u32>(
     simd: S,
     spheres: &[SphereRecord],
     frame: &Frame,
     (root, centre): (u32, Point<S>),
-    PrimitiveRecord { to_local, size, rounding, .. }: &PrimitiveRecord,
+    primitive: &PrimitiveRecord,
     least: &mut Least<S>,
 ) -> bool {
+    let PrimitiveRecord { to_local, rounding, .. } = primitive;
     let mut index = root;
     let mut at = [transform(&to_local[0], &centre), transform(&to_local[1], &centre), transform(&to_local[2], &centre)];
     let mut local = None;
     loop {
         let sphere = &spheres[index as usize];
         let radius = sphere.radius + rounding;
-        let squared = squared_norm([
-            (at[0].abs() - size[0]).max(0.0),
-            (at[1].abs() - size[1]).max(0.0),
-            (at[2].abs() - size[2]).max(0.0),
-        ]);
+        let squared = squared_distance::<S, KIND>(primitive, at);
         let near = least.could_fall_to_root(squared, radius);
         if near && sphere.skip == index + 1 && least.lower(simd, squared.sqrt() - radius) {
             return true;
@@ -325,8 +312,8 @@ pub(super) fn clearance<S: Simd>(
                 near &= near - 1;
                 let is_settled = match primitive.kind {
                     _ if primitive.exempt[word] & bit != 0 => false,
-                    BOX => descend_box(simd, &model.spheres, frame, root, primitive, &mut least),
-                    _ => descend(simd, model, frame, root, primitive, &mut least),
+                    BOX => descend_primitive::<S, BOX>(simd, &model.spheres, frame, root, primitive, &mut least),
+                    _ => descend_primitive::<S, FRUSTUM>(simd, &model.spheres, frame, root, primitive, &mut least),
                 };
                 if is_settled {
                     return least.value;

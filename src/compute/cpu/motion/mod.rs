@@ -31,6 +31,8 @@ use smooth::Smoother;
 
 /// A model has about this many spheres for each time that its tests cost as much as the cheapest.
 const LIGHT: usize = 256;
+/// From this many nodes on, even a round of two walkers is shared among threads.
+const LONG_SEARCH: usize = 48;
 
 impl MotionKernels for Cpu {
     fn measure_capsules(&self, pairs: &[Capsules], _: &Deadline) -> Result<Vec<Measured>> {
@@ -61,7 +63,8 @@ impl Loaded<'_> {
         job: impl Fn(&mut Probe, usize, &mut [T]) + Sync,
     ) -> Result<()> {
         let alone = (2 * grain / (self.model.spheres.len() / LIGHT).max(1)).max(1);
-        let grain = alone.div_ceil(2);
+        let is_alone = output.len() <= size * alone || rayon::current_num_threads() == 1;
+        let grain = if is_alone { output.len().max(1) } else { alone.div_ceil(2) };
         let run = |(share, items): (usize, &mut [T])| {
             self.with_probe(|probe| {
                 let mut jobs = items.chunks_mut(size).zip(share * grain..);
@@ -73,10 +76,10 @@ impl Loaded<'_> {
                 })
             })
         };
-        if output.len() <= size * alone {
+        if is_alone {
             output.chunks_mut(size * grain).enumerate().try_for_each(run)
         } else {
-            output.par_chunks_mut(size * grain).enumerate().try_for_each(run)
+            output.par_chunks_mut(size * grain).with_max_len(1).enumerate().try_for_each(run)
         }
     }
 }
@@ -155,7 +158,15 @@ impl CollisionKernels for Loaded<'_> {
         let dofs = self.model.dofs.len();
         let stride = walk.stride(self.model.dofs.len());
         let mut words = vec![0; stride * walk.tasks.len()];
-        let grain = if walk.tasks.iter().any(|task| task.descents > 4) { 2 } else { 16 };
+        // The rounds of a long search follow each other so closely that the pool's other threads stay awake between them.
+        let is_long = walk.aims.iter().map(|nodes| nodes.len()).sum::<usize>() >= LONG_SEARCH;
+        let grain = match () {
+            () if is_long && rayon::current_thread_index().is_some() && walk.tasks.iter().any(|task| task.legs > 0) => {
+                0
+            }
+            () if walk.tasks.iter().any(|task| task.descents > 4) => 2,
+            () => 16,
+        };
         self.counters.add_dispatches(1);
         self.share_out(&mut words, stride, grain, |probe, index, record| walk::walk(probe, walk, index, record))?;
         Ok(Trails { words, stride, dofs })

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use fearless_simd::prelude::*;
+use fearless_simd::{f32x16, prelude::*};
 
 use super::classify::classify;
 use super::clearance::{ClearanceQuery, Wanted, clearance, potential};
@@ -87,10 +87,12 @@ impl Probe<'_> {
         pad: f32,
         lanes: Wanted,
     ) -> Option<usize> {
-        let along = LANE_NUMBERS.map(|lane| (first as f32 + lane * stride as f32) / count as f32);
-        for (row, (from, to)) in self.q.iter_mut().zip(ends[0].iter().zip(ends[1])) {
-            row.0 = along.map(|t| from + (to - from) * t);
-        }
+        dispatch!(self.loaded.level, simd => {
+            let along = (f32x16::load_array(simd, LANE_NUMBERS) * stride as f32 + first as f32) / count as f32;
+            for (row, (&from, to)) in self.q.iter_mut().zip(ends[0].iter().zip(ends[1])) {
+                (along * (to - from) + from).store_array(&mut row.0);
+            }
+        });
         self.first_blocked(pad, lanes)
     }
 
@@ -116,13 +118,14 @@ impl Probe<'_> {
         let step = (before + after) / count as f32;
         (0..batches).all(|batch| {
             let first = ((corner + batch) % batches) as f32 - corner as f32;
-            let away = LANE_NUMBERS.map(|lane| (first + lane * batches as f32) * step);
-            let back = away.map(|away| (-away / before).clamp(0.0, 1.0));
-            let on = away.map(|away| (away / after).clamp(0.0, 1.0));
-            for (dof, (row, here)) in self.q.iter_mut().zip(middle).enumerate() {
-                let [to_first, to_last] = ends.map(|end| end[dof] - here);
-                row.0 = std::array::from_fn(|lane| here + to_first * back[lane] + to_last * on[lane]);
-            }
+            dispatch!(self.loaded.level, simd => {
+                let away = (f32x16::load_array(simd, LANE_NUMBERS) * batches as f32 + first) * step;
+                let back = (-away / before).max(0.0).min(1.0);
+                let on = (away / after).max(0.0).min(1.0);
+                for (dof, (row, &here)) in self.q.iter_mut().zip(middle).enumerate() {
+                    (back * (ends[0][dof] - here) + here + on * (ends[1][dof] - here)).store_array(&mut row.0);
+                }
+            });
             self.first_blocked(sampling.pad, Wanted::None).is_none()
         })
     }

@@ -13,7 +13,7 @@ pub(super) fn sweep(loaded: &Loaded, path: &mut [f32], least_gain: f32, key: u32
     let dofs = loaded.model.dofs.len();
     loaded.counters.add_dispatches(1);
     let inner = (path.len() / dofs).saturating_sub(2);
-    let mut threes = Vec::new();
+    let mut threes = Vec::with_capacity(3 * dofs * inner.div_ceil(2));
     for pass in 0..2 * SWEEPS {
         // Every other waypoint moves in a pass, so each can do so in a copy with its neighbours.
         let waypoint = |index: usize| 1 + pass as usize % 2 + 2 * index;
