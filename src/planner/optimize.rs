@@ -67,20 +67,15 @@ fn shorten(query: &Query, best: &mut Proven, search: impl Fn(u64) -> Result<Opti
         }
         query.timed(Phase::Smooth, || (0..ROUNDS).try_for_each(|_| optimizer.round(&mut random)))?;
         if let Some(path) = optimizer.candidates.first() {
-            let waypoints = Vec::from_iter(path.chunks(model.dofs.len()));
-            let away =
-                |goal: &&Vec<f64>| model.separation(&context.narrowed(goal), waypoints[waypoints.len() - 1]).to_bits();
-            let mut route = vec![system.start()];
-            waypoints[1..waypoints.len() - 1]
-                .iter()
-                .for_each(|q| route.push(context.widened(&route[route.len() - 1], q)));
-            route.extend(goals.iter().min_by_key(away).map(|goal| system.unwrapped(&route[route.len() - 1], goal)));
+            let end = &path[path.len() - model.dofs.len()..];
+            let away = |goal: &&Vec<f64>| model.separation(&context.narrowed(goal), end).to_bits();
+            let goal = goals.iter().min_by_key(away).expect("each candidate came with its goal");
+            let route = context.route([&[system.start()], std::slice::from_ref(goal)], path);
             let length: f64 = route.windows(2).map(|step| system.robots[0].length(&step[0], &step[1])).sum();
             match (length < best.cost()).then(|| query.prove(&route)).transpose()? {
                 Some(Ok(proven)) if proven.cost() < best.cost() => *best = proven,
                 Some(Err(_)) => {
-                    // Something slipped between the samples.
-                    optimizer.sampling.spacing = (0.8 * optimizer.sampling.spacing).max(sampling.spacing / 8.0);
+                    optimizer.sampling.after_slip(sampling.spacing);
                     optimizer.candidates.remove(0);
                     fresh = Some(best.route(system));
                     continue;

@@ -3,6 +3,7 @@
 use rand::RngExt;
 
 use super::outcome::{Outcome, Proven, Stop};
+use super::partial_shortcuts::even_out;
 use super::request::{Query, Random};
 use super::stopwatch::Phase;
 use crate::compute::motion::{Candidate, CollisionKernels, Root, Sampling, SphereModel};
@@ -123,14 +124,14 @@ impl<'a> PlanningContext<'a> {
         Ok(None)
     }
 
-    /// The whole route from the start to the goal, with `path` between the roots.
-    fn route(&self, [first, last]: [&Root; 2], path: &[f32]) -> Route {
-        let mut route = first.lead.clone();
+    /// The whole route from the start to the goal, given the lead from each to its end of `path`.
+    pub fn route(&self, [first, last]: [&[Vec<f64>]; 2], path: &[f32]) -> Route {
+        let mut route = first.to_vec();
         let waypoints = path.chunks(self.model.dofs.len());
         for q in waypoints.clone().take(waypoints.len() - 1).skip(1) {
             route.push(self.widened(&route[route.len() - 1], q));
         }
-        for q in last.lead.iter().rev() {
+        for q in last.iter().rev() {
             route.push(self.query.system.unwrapped(&route[route.len() - 1], q));
         }
         route
@@ -156,6 +157,7 @@ impl<'a> PlanningContext<'a> {
     /// not, smoothing is tried again with finer samples; and if that fails too, the raw path stands.
     pub fn finish(&self, candidate: &Candidate) -> Result<Result<Proven, usize>> {
         let query = self.query;
+        let leads = candidate.roots.map(|root| &root.lead[..]);
         // The other half of the time is kept for the proofs.
         let deadline = query.deadline.share(0.5);
         let smoothed = |attempt: u32| -> Result<Option<Proven>> {
@@ -168,17 +170,18 @@ impl<'a> PlanningContext<'a> {
                 }
                 let (key, sampling) =
                     self.smoothing(candidate.roots[0].clearance.min(candidate.roots[1].clearance), attempt);
-                query.kernels.load(self.model, &deadline)?.smooth(&candidate.path, key, sampling)
+                let collision = query.kernels.load(self.model, &deadline)?;
+                even_out(query, self.model, &*collision, collision.smooth(&candidate.path, key, sampling)?, sampling)
             });
             match path {
                 Err(Error::TimedOut) => Ok(None),
-                path => Ok(query.prove(&self.route(candidate.roots, &path?))?.ok()),
+                path => Ok(query.prove(&self.route(leads, &path?))?.ok()),
             }
         };
         if let Some(proven) = smoothed(0)? {
             return Ok(Ok(proven));
         }
-        let raw = match query.prove(&self.route(candidate.roots, &candidate.path))? {
+        let raw = match query.prove(&self.route(leads, &candidate.path))? {
             Ok(proven) => proven,
             Err(step) => {
                 let edges = candidate.path.len() / self.model.dofs.len() - 1;

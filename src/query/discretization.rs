@@ -1,5 +1,6 @@
 //! Turns a query's exact geometry into the approximation that the kernels work on.
 
+use std::cmp::Reverse;
 use std::sync::Arc;
 
 use rayon::prelude::*;
@@ -10,7 +11,7 @@ use super::stopwatch::Phase;
 use crate::compute::motion::SphereModel;
 use crate::fields::RobotKey;
 use crate::geometry::{Core, Grid, Solid, Vec3};
-use crate::model::{Body, Bounds, Dof, DofKind, JointKind, System};
+use crate::model::{Body, Bounds, Dof, DofKind, JointKind, RobotKind, StaticObstacle, System};
 use crate::verify::{ClosePair, close_neighbours};
 use crate::{Arbitration, Result};
 
@@ -21,6 +22,8 @@ const FEWEST_CELLS: usize = 1 << 16;
 /// Covering spheres stick out by this share of a cell, or of the robot's size where there is no field.
 const EXCESS_OF_CELL: f64 = 1.0 / 3.0;
 const EXCESS_OF_ROBOT: f64 = 1.0 / 200.0;
+/// Up to this many primitives are quick to put in a model.
+const FEW_PRIMITIVES: usize = 64;
 
 /// The robots as spheres and the world as primitives and a grid: what the kernels see of a query.
 pub(crate) struct Discretization {
@@ -83,17 +86,41 @@ pub(crate) fn discretize(query: &Query) -> Result<Discretization> {
     Ok(Discretization { model, grid, excess })
 }
 
+/// Whether a query is an arm of spheres among a few primitives with no margin, on the CPU. Its model is then exact, and
+/// costs less than a few of the verifier's tests.
+pub(super) fn is_seen_exactly(query: &Query) -> bool {
+    let System { world, robots, bodies, .. } = query.system;
+    let is_primitive = |obstacle: &StaticObstacle| match &obstacle.solid.nodes[..] {
+        [only] => matches!(only.bound.core, Core::Point(_) | Core::Cuboid { .. } | Core::Frustum { .. }),
+        _ => false,
+    };
+    world.spatial
+        && world.map.is_none()
+        && world.margin + world.start_contact == 0.0
+        && world.obstacles.len() <= FEW_PRIMITIVES
+        && world.obstacles.iter().all(is_primitive)
+        && robots.iter().all(|robot| robot.kind == RobotKind::Arm)
+        && bodies.iter().all(is_round)
+        && query.kernels.name() == "cpu"
+}
+
 fn is_round(body: &Body) -> bool {
-    body.solid.pieces().all(|piece| matches!(piece.core, Core::Point(_)))
+    // Only balls are bounded by a ball.
+    matches!(body.solid.nodes[0].bound.core, Core::Point(_))
 }
 
 /// Covers the bodies of a spatial `system` with spheres. This is done once for a robot, like compiling its shaders,
 /// so it counts as setup.
 pub(crate) fn cover_bodies(query: &Query, system: &System, excess: f64) {
-    let is_bare = |body: &&Body| system.world.spatial && !is_round(body) && !body.solid.is_covered(excess);
-    let bare: Vec<&Solid> = system.bodies.iter().filter(is_bare).map(|body| body.solid).collect();
+    let wanted = system.bodies.iter().filter(|body| system.world.spatial && !is_round(body));
+    let wanted = wanted.map(|body| (body.solid, SphereModel::excess_for(body, excess)));
+    let mut bare = Vec::from_iter(wanted.filter(|(solid, excess)| !solid.is_covered(*excess)));
+    // The largest go first, and a solid that links share goes once.
+    bare.sort_by_key(|&(solid, _)| (Reverse(solid.nodes[0].radius.to_bits()), std::ptr::from_ref(solid)));
+    bare.dedup_by_key(|(solid, _)| std::ptr::from_ref(*solid));
     if !bare.is_empty() {
-        query.kernels.setup().time(|| bare.par_iter().with_max_len(1).for_each(|solid| drop(solid.cover(excess))));
+        let cover = |&(solid, excess): &(&Solid, f64)| drop(solid.cover(excess));
+        query.kernels.setup().time(|| bare.par_iter().with_max_len(1).for_each(cover));
     }
 }
 

@@ -6,9 +6,9 @@ use std::cell::OnceCell;
 use smallvec::SmallVec;
 
 use super::context::PlanningContext;
-use super::discretization::discretize;
+use super::discretization::{discretize, is_seen_exactly};
 use super::outcome::{Outcome, Proven, Stop};
-use super::request::{Query, Random};
+use super::request::{Query, Random, STRAIGHT_GOALS};
 use super::targets;
 use crate::base::budget::Deadline;
 use crate::compute::motion::{Candidate, GOAL, Graph, Growth, Round, START, Sampling};
@@ -23,6 +23,9 @@ const MOST_BRIDGES: usize = 8;
 
 /// The first goals for targets are up to this many times as far from the start as the nearest.
 const NEAR_GOALS: f32 = 1.15;
+
+/// An overlap of this many metres may be the kernels' rounding of a touch.
+const ROUNDING: f32 = 1e-4;
 
 pub(crate) struct Forest<'a> {
     pub context: &'a PlanningContext<'a>,
@@ -62,6 +65,8 @@ pub(crate) fn grow(
     let space = OnceCell::new();
     let context = OnceCell::new();
     let mut forest: Option<Forest> = None;
+    let tries_straight = query.last_route.is_empty();
+    let is_screened = tries_straight && !wants_potential && !goals.is_empty() && is_seen_exactly(query);
     drive(&mut || {
         if let Some(forest) = &mut forest {
             let found = forest.tend().and_then(|()| match forest.graph.members[START].is_empty() {
@@ -69,7 +74,8 @@ pub(crate) fn grow(
                 false => round(forest),
             });
             return found.map_err(|error| Stop::from(error).at_time_limit(&forest.progress()));
-        } else if query.last_route.is_empty()
+        } else if tries_straight
+            && !is_screened
             && let Some(proven) = query.straight_to(goals)?
         {
             return Ok(Some(proven));
@@ -80,9 +86,23 @@ pub(crate) fn grow(
         }
         made.model = made.model.merged();
         let loaded = PlanningContext::new(query, &space.get_or_init(|| made).model)?;
+        if is_screened && let Some(proven) = query.straight_to(&in_sight(&loaded, goals)?)? {
+            return Ok(Some(proven));
+        }
         let forest = forest.insert(Forest::new(context.get_or_init(|| loaded), goals));
         forest.plant_ends().map(|()| None).map_err(|error| Stop::from(error).at_time_limit(&forest.progress()))
     })
+}
+
+/// Those of the first `goals` to which the kernels find no collision on the straight step. That is the quickest way to
+/// rule one out.
+fn in_sight(context: &PlanningContext, goals: &[Vec<f64>]) -> Result<Vec<Vec<f64>>> {
+    let goals = &goals[..goals.len().min(STRAIGHT_GOALS)];
+    let start = context.narrowed(&context.query.system.start());
+    let edge = |goal: &Vec<f64>| context.model.unwrapped([&start[..], &context.narrowed(goal)].into_iter());
+    let sampling = Sampling { pad: -ROUNDING, ..context.sampling() };
+    let free = context.collision.check_edges(&Vec::from_iter(goals.iter().flat_map(edge)), sampling)?;
+    Ok(goals.iter().zip(free).filter(|(_, is_free)| *is_free).map(|(goal, _)| goal.clone()).collect())
 }
 
 impl<'a> Forest<'a> {
@@ -218,8 +238,7 @@ impl<'a> Forest<'a> {
             Ok(proven) => return Ok(Some(proven)),
             Err(edge) => self.graph.cut([chain[edge], chain[edge + 1]]),
         }
-        // Something slipped between samples, so there may be thin obstacles.
-        self.sampling.spacing = (0.8 * self.sampling.spacing).max(self.context.model.spacing / 8.0);
+        self.sampling.after_slip(self.context.model.spacing);
         Ok(None)
     }
 

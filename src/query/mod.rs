@@ -8,6 +8,7 @@ mod forest;
 pub(crate) mod free_space;
 pub(crate) mod hand;
 mod outcome;
+mod partial_shortcuts;
 mod request;
 mod stopwatch;
 pub(crate) mod targets;

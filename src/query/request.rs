@@ -20,6 +20,9 @@ pub(crate) type Random = Xoshiro256PlusPlus;
 /// The most local minima that are kept. More would only blacken a picture.
 const MOST_MINIMA: usize = 4000;
 
+/// The straight step is tried to this many goals.
+pub(super) const STRAIGHT_GOALS: usize = 4;
+
 /// Hears how a long search is going.
 pub(crate) type Listener = Box<dyn Fn(&str) + Send + Sync>;
 
@@ -139,7 +142,7 @@ impl<'a> Query<'a> {
         let lead = Vec::from_iter([start].into_iter().chain(exit));
         let from = &lead[lead.len() - 1];
         let is_out = self.verifier.inside_margin(from)?.is_empty();
-        for goal in goals.iter().take(4).map(|goal| self.system.unwrapped(from, goal)) {
+        for goal in goals.iter().take(STRAIGHT_GOALS).map(|goal| self.system.unwrapped(from, goal)) {
             if (!is_out || self.verifier.is_clear_after_all(from, &goal)?)
                 && let Ok(proven) = self.prove(&[&lead[..], &[goal]].concat())?
             {

@@ -8,8 +8,9 @@ use rayon::prelude::*;
 use super::verifier::Verifier;
 use crate::Result;
 use crate::base::budget::Deadline;
+use crate::compute::motion::SphereModel;
 use crate::geometry::Vec3;
-use crate::model::{Bounds, RobotModel, System, World};
+use crate::model::{Body, Bounds, RobotModel, System, World};
 
 /// The pairs of links that overlap in nearly all of a fixed set of random configurations.
 pub(crate) fn always_touching(robot: &RobotModel) -> Vec<[usize; 2]> {
@@ -88,7 +89,8 @@ pub(crate) fn close_neighbours(system: &System, excess: f64) -> Vec<ClosePair> {
         } else if !samples.par_iter().any(|q| verifier.bodies_within(pair, 0.0, q)) {
             return Some((pair, f64::INFINITY));
         }
-        let doubt = system.bodies[a].solid.excess(excess) + system.bodies[b].solid.excess(excess);
+        let excess = |body: &Body| body.solid.excess(SphereModel::excess_for(body, excess));
+        let doubt = excess(&system.bodies[a]) + excess(&system.bodies[b]);
         let is_doubtful =
             |q: &&Vec<f64>| verifier.bodies_within(pair, doubt, q) && !verifier.bodies_within(pair, 0.0, q);
         (2 * samples[..CLOSE_SAMPLES].iter().filter(is_doubtful).count() >= CLOSE_SAMPLES).then_some((pair, doubt))

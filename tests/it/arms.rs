@@ -142,3 +142,40 @@ fn a_held_load_keeps_clear_of_what_the_bare_arm_passes() {
     assert!(least_gap("") < -0.1);
     assert!(least_gap("load = [{ link = 'hand', shape = { sphere = 0.1, at = [0, 0, 0.25] } }]") >= 0.0);
 }
+
+/// A ball of radius 0.1 that slides in x and y, and then spins about its centre by three joints.
+fn gantry(scratch: &Scratch, rest: &str) -> Scene {
+    let joints = [("prismatic", "1 0 0"), ("prismatic", "0 1 0"), ("revolute", "0 0 1"), ("revolute", "0 1 0")];
+    let joints = joints.into_iter().chain([("revolute", "1 0 0")]).zip(1..).map(|((kind, axis), to)| {
+        let ball = if to == 5 { "<collision><geometry><sphere radius='0.1'/></geometry></collision>" } else { "" };
+        format!(
+            "<link name='l{to}'>{ball}</link><joint name='j{to}' type='{kind}'><axis xyz='{axis}'/>
+             <parent link='l{}'/><child link='l{to}'/><limit lower='-3' upper='3' velocity='1'/></joint>",
+            to - 1
+        )
+    });
+    scratch.write("gantry.urdf", format!("<robot name='r'><link name='l0'/>{}</robot>", String::from_iter(joints)));
+    Scene::load(scratch.write("gantry.toml", format!("[[robot]]\nkind = 'arm'\nurdf = 'gantry.urdf'\n{rest}"))).unwrap()
+}
+
+#[test]
+fn joints_that_meet_nothing_make_no_detours() {
+    let ends = "start = [-1, 0, -1, 0, 1]\ngoal = [1, 0, 1, 0, -1]";
+    let scene = gantry(&Scratch::new(), &format!("{ends}\n[[obstacle]]\nshape.box = [1, 3, 1]"));
+    for seed in 0..20 {
+        let plan = solve(&mut cpu(), &scene, &options(Method::Auto, seed));
+        let steps = plan.paths[0].waypoints.windows(2);
+        let slid: f64 = steps.map(|step| (step[1][0] - step[0][0]).hypot(step[1][1] - step[0][1])).sum();
+        let least = slid.hypot(8f64.sqrt());
+        assert!(plan.length.unwrap() < 1.04 * least, "{:?} against {least} with seed {seed}", plan.length);
+    }
+}
+
+#[test]
+fn an_arm_of_spheres_goes_straight_along_a_wall_that_it_touches() {
+    let ends = "start = [-1, 0.3, -1, 0, 1]\ngoal = [1, 0.3, 1, 0, -1]";
+    let scene = gantry(&Scratch::new(), &format!("{ends}\n[[obstacle]]\nshape.box = [1, 0.4, 1]"));
+    let mut options = options(Method::Auto, 0);
+    options.smooth = false;
+    assert_eq!(solve(&mut cpu(), &scene, &options).paths[0].waypoints.len(), 2);
+}

@@ -6,13 +6,18 @@ use super::records::*;
 use super::{CounterRng, ObstacleModel, WorldField};
 use crate::compute::grid::GridField;
 use crate::geometry::{Grid, Sphere, Transform, Vec3, apply, unapply};
-use crate::model::{DofKind, Frame, JointKind, RobotKind, System};
+use crate::model::{Body, DofKind, Frame, JointKind, RobotKind, System};
 
 /// The most batches of samples on one edge. Mirrored in `shaders/common/edge.wgsl`.
 const MOST_BATCHES: u32 = 1 << 20;
 
 /// In space a body has more ways past an obstacle, so less slips between samples that are this much farther apart.
 const SPARSER_IN_SPACE: f32 = 1.4;
+/// An arm is seldom stretched out, and so moves less than its joints' reaches say.
+const SPARSER_FOR_ARMS: f32 = 1.8;
+
+/// A mesh that no joint moves is often the largest, and meets only robots. Its spheres stick out this much farther.
+const COARSER_AT_REST: f64 = 2.0;
 
 /// A turn in space moves most of a body far less than it can move the farthest point.
 const QUATERNION_SHARE: f32 = 0.25;
@@ -64,13 +69,18 @@ pub(crate) struct SphereModel {
 }
 
 impl SphereModel {
-    /// Covering spheres stick out of the bodies by up to `excess`.
+    /// Covering spheres stick out of moving bodies by up to `excess`.
     pub fn new(system: &System, obstacle_model: &ObstacleModel, excess: f64) -> Self {
-        let covers = Vec::from_iter(system.bodies.iter().map(|body| body.solid.cover(excess)));
+        let covers = Vec::from_iter(system.bodies.iter().map(|body| body.solid.cover(Self::excess_for(body, excess))));
         Self::with_covers(system, obstacle_model, excess, &covers)
     }
 
-    /// The same, given the tree of spheres for each body.
+    /// The excess that such a model asks of one body.
+    pub fn excess_for(body: &Body, excess: f64) -> f64 {
+        if body.frame.joint.is_none() && body.solid.has_mesh { COARSER_AT_REST * excess } else { excess }
+    }
+
+    /// A model, given the tree of spheres for each body.
     pub(super) fn with_covers(
         system: &System,
         obstacle_model: &ObstacleModel,
@@ -166,8 +176,12 @@ impl SphereModel {
         }
         let middle = radii.len() / 2;
         let typical = if radii.is_empty() { 0.0 } else { *radii.select_nth_unstable_by(middle, f64::total_cmp).1 };
-        self.spacing = typical.clamp(3.0 * excess, 12.0 * excess) as f32
-            * if system.world.spatial { SPARSER_IN_SPACE } else { 1.0 };
+        let sparser = match system.world.spatial {
+            true if system.robots.iter().all(|robot| robot.kind == RobotKind::Arm) => SPARSER_FOR_ARMS,
+            true => SPARSER_IN_SPACE,
+            false => 1.0,
+        };
+        self.spacing = typical.clamp(3.0 * excess, 12.0 * excess) as f32 * sparser;
 
         let pair = |[a, b]: [usize; 2], margin: f32| PairRecord { bodies: [a as u32, b as u32], margin, unused: 0 };
         let all = (0..system.bodies.len()).flat_map(|b| (0..b).map(move |a| [a, b]));
@@ -245,7 +259,7 @@ impl SphereModel {
 
     /// The path through `waypoints`, with each edge the short way round.
     pub fn unwrapped<'q>(&self, waypoints: impl Iterator<Item = &'q [f32]>) -> Vec<f32> {
-        let mut path = Vec::new();
+        let mut path = Vec::with_capacity(waypoints.size_hint().0 * self.dofs.len());
         waypoints.for_each(|q| self.extend(&mut path, q));
         path
     }
@@ -286,6 +300,11 @@ impl SphereModel {
 }
 
 impl Sampling {
+    /// Something slipped between samples, so there may be thin obstacles. They get denser, up to eight for one at `first`.
+    pub fn after_slip(&mut self, first: f32) {
+        self.spacing = (0.8 * self.spacing).max(first / 8.0);
+    }
+
     /// How many samples a motion of this many metres takes, in whole batches.
     pub fn count(self, motion: f32) -> u32 {
         ((motion / (SAMPLE_BATCH as f32 * self.spacing)).ceil() as u32).clamp(1, MOST_BATCHES) * SAMPLE_BATCH

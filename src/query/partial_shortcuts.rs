@@ -1,0 +1,74 @@
+//! Partial shortcuts (Geraerts and Overmars 2007): one joint at a time moves evenly along the whole path.
+//!
+//! Shortcuts move all joints at once, so a joint keeps its detours wherever another needs its own. The more joints a
+//! robot has, the more of its path is such.
+
+use super::request::Query;
+use crate::compute::motion::{CollisionKernels, Sampling, SphereModel};
+use crate::model::RobotKind;
+use crate::{Error, Result};
+
+/// A joint is tried if that could save this share of the length.
+const LEAST_GAIN: f32 = 0.015;
+/// How far it is pulled towards its even motion, until the path stays free. Half the way saves about three quarters.
+const PULLS: [f32; 2] = [1.0, 0.5];
+
+/// Shortens a free path of arms in space, whose ends stay. It asks about one edge at a time, so a GPU goes without.
+pub(super) fn even_out(
+    query: &Query,
+    model: &SphereModel,
+    collision: &dyn CollisionKernels,
+    mut path: Vec<f32>,
+    sampling: Sampling,
+) -> Result<Vec<f32>> {
+    let system = query.system;
+    let are_arms = system.world.spatial && system.robots.iter().all(|robot| robot.kind == RobotKind::Arm);
+    if !are_arms || query.kernels.name() != "cpu" {
+        return Ok(path);
+    }
+    let dofs = model.dofs.len();
+    let edges = path.len() / dofs - 1;
+    let mut trial = path.clone();
+    let mut marks = Vec::with_capacity(edges);
+    let mut blocked = 0;
+    for (dof, record) in model.dofs.iter().enumerate().rev() {
+        // The path is shortest if the joint keeps pace with the distance that the others have gone.
+        let mut length = 0.0;
+        let mut others = 0.0;
+        marks.clear();
+        for edge in path.windows(2 * dofs).step_by(dofs) {
+            let step = model.distance(&edge[..dofs], &edge[dofs..]);
+            length += step;
+            others += (step.powi(2) - ((edge[dofs + dof] - edge[dof]) * record.weight).powi(2)).max(0.0).sqrt();
+            marks.push(others);
+        }
+        let first = path[dof];
+        let change = path[edges * dofs + dof] - first;
+        let gain = length - others.hypot(change * record.weight);
+        let may_go_the_long_way = record.unwrapped(first, first + change) != first + change;
+        if gain < LEAST_GAIN * length || others == 0.0 || may_go_the_long_way {
+            continue;
+        }
+        for pull in PULLS {
+            trial.copy_from_slice(&path);
+            for (q, mark) in trial.chunks_mut(dofs).skip(1).zip(&marks[..edges - 1]) {
+                q[dof] += pull * (first + change * mark / others - q[dof]);
+            }
+            let is_blocked = |edge: usize| {
+                let free = collision.check_edges(&trial[edge * dofs..][..2 * dofs], sampling);
+                free.map(|free| (!free[0]).then_some(edge)).transpose()
+            };
+            // The edge that was blocked last is the likeliest to be so again.
+            match (blocked..edges).chain(0..blocked).find_map(is_blocked) {
+                Some(Ok(edge)) => blocked = edge,
+                Some(Err(Error::TimedOut)) => return Ok(path),
+                Some(Err(error)) => return Err(error),
+                None => {
+                    std::mem::swap(&mut path, &mut trial);
+                    break;
+                }
+            }
+        }
+    }
+    Ok(path)
+}
