@@ -54,7 +54,7 @@ impl SphereModel {
 
 impl Loaded<'_> {
     /// Runs `job` on each `size` items of `output`, until the deadline passes.
-    /// A thread is worth waking for `grain` jobs on a light model.
+    /// A thread is worth waking for `grain` jobs on a light model. With a `grain` of 0, two jobs are shared.
     fn share_out<T: Send>(
         &self,
         output: &mut [T],
@@ -160,10 +160,9 @@ impl CollisionKernels for Loaded<'_> {
         let mut words = vec![0; stride * walk.tasks.len()];
         // The rounds of a long search follow each other so closely that the pool's other threads stay awake between them.
         let is_long = walk.aims.iter().map(|nodes| nodes.len()).sum::<usize>() >= LONG_SEARCH;
+        let is_in_pool = rayon::current_thread_index().is_some();
         let grain = match () {
-            () if is_long && rayon::current_thread_index().is_some() && walk.tasks.iter().any(|task| task.legs > 0) => {
-                0
-            }
+            () if is_long && is_in_pool => 0,
             () if walk.tasks.iter().any(|task| task.descents > 4) => 2,
             () => 16,
         };
