@@ -288,7 +288,8 @@ fn an_arm_searches_on_from_what_is_left_of_its_last_path() {
     let waypoints = &last.paths[0].waypoints;
     let arm =
         Robot::from_urdf(crate::support::scene_path("arm6").with_extension("urdf")).unwrap().kinematics().unwrap();
-    let [x, y, z] = arm.forward(&waypoints[waypoints.len() / 2], "hand").unwrap().position();
+    // Later on, the hand passes where the forearm ends up, and a ball there would block the goal.
+    let [x, y, z] = arm.forward(&waypoints[waypoints.len() / 3], "hand").unwrap().position();
     scene.insert_obstacle(Obstacle::new("ball", Shape::sphere(0.01).at(Pose::xyz(x, y, z)))).unwrap();
     assert!(check(&scene, &last).unwrap().fault.is_some());
     let next = planner.replan(&scene, &last, &options).unwrap();
