@@ -21,7 +21,9 @@ fn root(q: &[f32]) -> Root {
 fn ends(model: &SphereModel, system: &System, cpu: &dyn CollisionKernels, count: usize) -> Vec<Vec<f32>> {
     let dofs = model.dofs.len();
     let places = free_samples(model, system, cpu, 400);
-    let pairs = places.windows(2 * dofs).step_by(dofs).map(|pair| model.unwrapped(pair.chunks(dofs)));
+    let places = places.chunks(dofs);
+    let pairs = (1..20).flat_map(|gap| places.clone().zip(places.clone().skip(gap)));
+    let pairs = pairs.map(|(start, goal)| model.unwrapped([start, goal].into_iter()));
     let mut blocked = Vec::from_iter(pairs.filter(|pair| !cpu.check_edges(pair, SAMPLING).unwrap()[0]));
     blocked.sort_by_key(|pair| length(model, pair).to_bits());
     blocked.truncate(count);
