@@ -148,6 +148,9 @@ impl Solid {
     }
 }
 
+/// The halves of a tree are built side by side if each has this many leaves.
+const LEAVES_A_THREAD: usize = 8192;
+
 /// A leaf, after its place along the axis on which it was last sorted.
 type Item<'a> = (f64, &'a Node);
 
@@ -199,9 +202,15 @@ fn assemble(items: &mut [Item], spatial: bool, nodes: &mut Vec<Node>) {
     let split = items.len() / 2;
     items.select_nth_unstable_by(split, |a, b| a.0.total_cmp(&b.0));
     let (first, second) = items.split_at_mut(split);
-    assemble(first, spatial, nodes);
-    nodes[at].second = (nodes.len() - at) as u32;
-    assemble(second, spatial, nodes);
+    nodes[at].second = 2 * split as u32;
+    if at == 0 && split >= LEAVES_A_THREAD {
+        let mut rest = Vec::with_capacity(2 * second.len());
+        rayon::join(|| assemble(first, spatial, nodes), || assemble(second, spatial, &mut rest));
+        nodes.append(&mut rest);
+    } else {
+        assemble(first, spatial, nodes);
+        assemble(second, spatial, nodes);
+    }
 }
 
 /// Axes along which the pieces spread about most and least. In the plane the third is z.

@@ -24,14 +24,14 @@ const LEGS: Round = Round {
     from_minima: 0.3,
     wear: 1.04,
     lengths: [0.05, 0.2],
-    legs: [6, 3, 2],
+    legs: [4, 3, 2],
     descents: [0, 0, 8],
     open_period: 12,
     ..Round::EMPTY
 };
 /// Most problems are solved by the first few walkers, whose short legs leave little to smooth.
-const FIRST_LEGS: Round = Round { from_minima: 0.15, lengths: [0.04, 0.1], legs: [3, 3, 2], open_period: 2, ..LEGS };
-const FIRST_NODES: usize = 36;
+const FIRST_LEGS: Round = Round { from_minima: 0.01, lengths: [0.04, 0.08], legs: [2, 2, 2], open_period: 4, ..LEGS };
+const FIRST_NODES: usize = 48;
 const GAUSSIAN: Round = Round {
     from_minima: 0.9,
     wear: 1.02,
@@ -109,7 +109,7 @@ impl Schedule {
             let style = match () {
                 () if self.gaussian => GAUSSIAN,
                 () if forest.graph.len() + walkers < FIRST_NODES => FIRST_LEGS,
-                () if self.flown == 0 => Round { open_period: 2, legs: FIRST_LEGS.legs, ..LEGS },
+                () if self.flown == 0 => Round { open_period: 2, legs: [3, 3, 2], ..LEGS },
                 () => LEGS,
             };
             self.flown += walkers;

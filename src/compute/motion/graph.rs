@@ -58,7 +58,16 @@ pub(crate) struct Graph {
 
 impl Graph {
     pub fn new(dofs: usize) -> Self {
-        Self { dofs, ..Self::default() }
+        // Most searches end before they have more nodes than this.
+        let nodes = 64;
+        let configurations = Vec::with_capacity(nodes * dofs);
+        Self {
+            dofs,
+            configurations,
+            above: Vec::with_capacity(nodes),
+            heights: Vec::with_capacity(nodes),
+            ..Self::default()
+        }
     }
 
     /// The live nodes of each side, wherever they are.

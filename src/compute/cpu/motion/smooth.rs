@@ -16,7 +16,7 @@ const LEAST_GAIN: f32 = 5e-3;
 /// A chord of this share of the edges that it spans runs along them, and so is free.
 const STRAIGHT: f32 = 0.999_99;
 /// On a path of up to this many edges, only the chords of the best way so far are tested.
-const LAZY_EDGES: usize = 24;
+const LAZY_EDGES: usize = 64;
 /// More batches than any edge has.
 const ALL: u32 = u32::MAX;
 
