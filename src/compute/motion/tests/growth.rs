@@ -17,14 +17,14 @@ fn root(q: &[f32]) -> Root {
     Root { q: q.to_vec(), clearance: 1.0, lead: Vec::new() }
 }
 
-/// The closest pairs of free configurations that no straight edge joins.
+/// Close pairs of free configurations that no straight edge joins.
 fn ends(model: &SphereModel, system: &System, cpu: &dyn CollisionKernels, count: usize) -> Vec<Vec<f32>> {
     let dofs = model.dofs.len();
-    let places = free_samples(model, system, cpu, 400);
+    let places = free_samples(model, system, cpu, 1000);
     let places = places.chunks(dofs);
-    let pairs = (1..20).flat_map(|gap| places.clone().zip(places.clone().skip(gap)));
+    let pairs = (1..places.len()).flat_map(|gap| places.clone().zip(places.clone().skip(gap)));
     let pairs = pairs.map(|(start, goal)| model.unwrapped([start, goal].into_iter()));
-    let mut blocked = Vec::from_iter(pairs.filter(|pair| !cpu.check_edges(pair, SAMPLING).unwrap()[0]));
+    let mut blocked = Vec::from_iter(pairs.filter(|pair| !cpu.check_edges(pair, SAMPLING).unwrap()[0]).take(4 * count));
     blocked.sort_by_key(|pair| length(model, pair).to_bits());
     blocked.truncate(count);
     blocked
