@@ -37,7 +37,7 @@ var<private> near: u32;
 var<private> swept: u32;
 
 fn core(index: u32) -> f32 {
-    return floats(2u * index + 1u).y;
+    return bitcast<f32>(sphere_words(index, 1u).y);
 }
 
 // How far the joints of `chain` can move `point` within the cell, and how much farther for each cell along the last axis.
@@ -212,7 +212,7 @@ fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(num_workgroups) groups: v
     verdict = EMPTY;
     stacked = jobs[layer].most_stacked;
     near = 0u;
-    let bodies = tables.bodies + jobs[layer].bodies.x;
+    let bodies = jobs[layer].bodies.x;
     let primitives = (tables.points - tables.primitives) / 5u;
     for (var left = jobs[layer].bodies.y; left > 0u && is_open(); left--) {
         let number = left - 1u;

@@ -6,11 +6,11 @@ const BOX = 0u;
 
 // Mirrors `SphereRecord`.
 fn sphere(index: u32) -> vec4<f32> {
-    return floats(2u * index);
+    return bitcast<vec4<f32>>(sphere_words(index, 0u));
 }
 
 fn skip(index: u32) -> u32 {
-    return table(2u * index + 1u).x;
+    return sphere_words(index, 1u).x;
 }
 
 // Mirrors `PrimitiveRecord`.
@@ -115,8 +115,8 @@ fn next_beside(done: vec2<u32>) -> vec2<u32> {
 
 // The same as `descend` for two bodies. Mirrors `PairRecord` and `BodyRecord`.
 fn descend_pair(pair: vec4<u32>, known: f32, floor: f32) -> f32 {
-    let a = table(tables.bodies + pair.x);
-    let b = table(tables.bodies + pair.y);
+    let a = table(pair.x);
+    let b = table(pair.y);
     let frame_a = frame(a.x);
     let frame_b = frame(b.x);
     var least = known;
@@ -152,7 +152,7 @@ fn loops_still_run() -> bool {
 fn clearance(range: f32, floor: f32) -> f32 {
     forward();
     var least = range;
-    for (var at = tables.pairs; at > tables.bodies && least >= floor; at--) {
+    for (var at = tables.pairs; at > 0u && least >= floor; at--) {
         let body = table(at - 1u);
         if body.w == 1u {
             continue;
@@ -160,7 +160,7 @@ fn clearance(range: f32, floor: f32) -> f32 {
         let carrier = frame(body.x);
         least = descend(carrier, body.y, 0u, least, floor);
         for (var primitive = tables.primitives; PRIMITIVES && primitive < tables.points; primitive += 5u) {
-            let number = at - 1u - tables.bodies;
+            let number = at - 1u;
             let exempt = table(primitive + 4u).zw;
             if number >= 64u || ((select(exempt.x, exempt.y, number >= 32u) >> (number % 32u)) & 1u) == 0u {
                 least = descend(carrier, body.y, primitive, least, floor);

@@ -6,9 +6,10 @@
 // are in storage, because lavapipe compiles a shader anew for each value of such a uniform.
 #include space
 
-// The spheres come first. Each later table starts where it says here, and ends where the next starts.
+// The bodies come first. Each later table starts where it says here, and ends where the next starts.
 struct Tables {
-    bodies: u32,
+    // Layers share their spheres, so this counts from the start of `all_tables`.
+    spheres: u32,
     pairs: u32,
     primitives: u32,
     points: u32,
@@ -49,6 +50,11 @@ fn enter(number: u32) {
 
 fn table(at: u32) -> vec4<u32> {
     return all_tables[starts.tables + 2u + at];
+}
+
+// One of the two halves of a `SphereRecord`.
+fn sphere_words(index: u32, half: u32) -> vec4<u32> {
+    return all_tables[tables.spheres + 2u * index + half];
 }
 
 fn field_word(at: u32) -> u32 {

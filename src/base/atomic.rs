@@ -3,17 +3,18 @@
 use std::fs::{self, File, OpenOptions};
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard};
 
 use tempfile::NamedTempFile;
 
+use crate::base::threads::lock;
 use crate::{Error, Result};
 
 /// The files that are being written under a temporary name. A signal ends the whole process, so the list is its own.
 static STAGED: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
 
 fn staged() -> MutexGuard<'static, Vec<PathBuf>> {
-    STAGED.lock().unwrap_or_else(PoisonError::into_inner)
+    lock(&STAGED)
 }
 
 /// Removes those files, for a process that is about to end. No write begins or ends while the result is held.

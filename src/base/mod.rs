@@ -1,4 +1,4 @@
-//! What every layer needs: errors, options, limits on time and memory, and safe writing of files.
+//! What every layer needs: errors, options, limits on time and memory, threads, and safe writing of files.
 
 pub(crate) mod atomic;
 pub(crate) mod budget;
@@ -7,3 +7,4 @@ pub(crate) mod options;
 pub(crate) mod simd;
 pub(crate) mod sorting;
 pub(crate) mod store;
+pub(crate) mod threads;

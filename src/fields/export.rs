@@ -4,11 +4,10 @@ use std::ops::Deref;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use rayon::prelude::*;
-
 use super::Weighting;
 use super::obstacle_numbers::ObstacleNumbers;
 use crate::base::budget::Deadline;
+use crate::base::threads;
 use crate::compute::grid::{Cells, CostMap, Seed, UNREACHED};
 use crate::compute::{Kernels, grid};
 use crate::geometry::{Bitmap, Cell, Grid, Region, Vec3};
@@ -258,7 +257,7 @@ impl Raw {
 }
 
 fn convert(mut values: Cells, to_float: impl Fn(u32) -> f64 + Sync, deadline: &Deadline) -> Result<Cells> {
-    values.par_chunks_mut(1 << 18).try_for_each(|chunk| {
+    threads::try_each(values.chunks_mut(1 << 18), |chunk| {
         chunk.iter_mut().for_each(|value| *value = (to_float(*value) as f32).to_bits());
         deadline.check()
     })?;

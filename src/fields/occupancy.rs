@@ -3,10 +3,9 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
-use rayon::prelude::*;
-
 use crate::Result;
 use crate::base::budget::Deadline;
+use crate::base::threads;
 use crate::compute::GridKernels;
 use crate::compute::grid::span_words;
 use crate::compute::grid::stamp::ROUNDING;
@@ -74,7 +73,7 @@ pub(crate) fn fill_mesh(
     });
     let columns = Vec::from_iter(columns.start..columns.end.min(width));
     let stride = cells.stride();
-    cells.words_mut().par_chunks_mut(stride).enumerate().try_for_each(|(row, words)| {
+    threads::try_each(cells.words_mut().chunks_mut(stride).enumerate(), |(row, words)| {
         let [y, z] = [row % height, row / height];
         if !(rows.contains(&y) && layers.contains(&z)) {
             return Ok(());
@@ -104,7 +103,7 @@ fn resample(map: &Map, grid: &Grid, deadline: &Deadline) -> Result<Bitmap> {
     let columns: Vec<_> = (0..width).map(|x| under(0, x)).collect();
     let mut blocked = Bitmap::new(grid.dims);
     let stride = blocked.stride();
-    blocked.words_mut().par_chunks_mut(stride).enumerate().try_for_each(|(row, words)| {
+    threads::try_each(blocked.words_mut().chunks_mut(stride).enumerate(), |(row, words)| {
         let mut merged = vec![u64::MAX; map.blocked.stride()];
         if let (Some(rows), Some(layers)) = (under(1, row % height), under(2, row / height)) {
             merged.fill(0);

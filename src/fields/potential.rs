@@ -3,9 +3,8 @@
 use std::cmp::Reverse;
 use std::collections::{BinaryHeap, VecDeque};
 
-use rayon::prelude::*;
-
 use crate::base::budget::Deadline;
+use crate::base::threads;
 use crate::compute::GridKernels;
 use crate::compute::grid::{Cells, GridField, UNREACHED};
 use crate::geometry::{Bitmap, Cell, Dims};
@@ -64,7 +63,7 @@ pub(crate) fn skeleton_potential(
         labels.iter_mut().filter(|label| **label == BLOCKED).for_each(|label| *label = UNREACHED);
         Ok(GridField::on_host(dims, labels))
     };
-    goals.par_iter().map(potential).collect()
+    threads::try_map(goals, potential)
 }
 
 /// The cells that share a side with the one of this index, each with its own.

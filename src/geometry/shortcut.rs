@@ -3,6 +3,8 @@
 //! [`greedy`] asks about one shortcut at a time, which suits exact tests. [`cheapest`] chooses among a batch of
 //! [`chords`] that were tested at once, which suits the kernels.
 
+use std::hint::select_unpredictable;
+
 use smallvec::{SmallVec, smallvec};
 
 use crate::Result;
@@ -53,7 +55,8 @@ pub(crate) fn chords(last: usize) -> Vec<[usize; 2]> {
     chords
 }
 
-/// The indices of those `edges` that make the cheapest way from waypoint 0 to `last`, in order.
+/// The indices of those `edges` that make the cheapest way from waypoint 0 to `last`, in order. The edges are
+/// sorted by their first waypoints.
 ///
 /// A way is in one of `STATES` states at each waypoint, such as a car's gear, and begins in `first`. `cost` takes an
 /// edge's index and the state before it, and gives its cost and the state after it.
@@ -67,25 +70,21 @@ pub(crate) fn cheapest<const STATES: usize>(
     let mut best: SmallVec<[_; 32]> = smallvec![[(f64::INFINITY, 0, 0); STATES]; last + 1];
     let best = &mut best[..];
     best[0][first].0 = 0.0;
-    let mut order = Vec::new();
-    if !edges.is_sorted_by_key(|edge| edge[0]) {
-        order.extend(0..edges.len());
-        order.sort_by_key(|&edge| edges[edge][0]);
-    }
-    for edge in (0..edges.len()).map(|rank| order.get(rank).copied().unwrap_or(rank)) {
-        let [from, to] = edges[edge];
+    debug_assert!(edges.is_sorted_by_key(|edge| edge[0]));
+    for (edge, &[from, to]) in edges.iter().enumerate() {
         for before in 0..STATES {
             let (added, after) = cost(edge, before);
-            if best[from][before].0 + added < best[to][after].0 {
-                best[to][after] = (best[from][before].0 + added, edge, before);
-            }
+            let way = (best[from][before].0 + added, edge as u32, before as u32);
+            best[to][after] = select_unpredictable(way.0 < best[to][after].0, way, best[to][after]);
         }
     }
     let end = best[last].iter().min_by(|a, b| a.0.total_cmp(&b.0));
-    let earlier =
-        |&&(_, edge, before): &&(f64, usize, usize)| (edges[edge][0] > 0).then(|| &best[edges[edge][0]][before]);
+    let earlier = |&&(_, edge, before): &&(f64, u32, u32)| {
+        let [from, _] = edges[edge as usize];
+        (from > 0).then(|| &best[from][before as usize])
+    };
     let mut way = Vec::with_capacity(last);
-    way.extend(std::iter::successors(end, earlier).map(|&(_, edge, _)| edge));
+    way.extend(std::iter::successors(end, earlier).map(|&(_, edge, _)| edge as usize));
     way.reverse();
     way
 }

@@ -1,11 +1,12 @@
 //! Assembly trees (Faverjon and Tournassoud 1988, section 2.1): a solid is a union of convex
 //! pieces, and each node of a binary tree holds a primitive that encloses all pieces below it.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use nalgebra::{Matrix3, Rotation3};
 
 use super::{Convex, Core, Form, Node, Placed, PlacedForm, Sphere, Transform, Vec3, separate};
+use crate::base::threads::{self, lock};
 
 /// A point within this many metres of a piece lies in it.
 const ON_SURFACE: f64 = 1e-9;
@@ -34,7 +35,7 @@ struct Kept(Mutex<Option<(f64, Arc<[Sphere]>)>>);
 
 impl Kept {
     fn get(&self, excess: f64, build: impl FnOnce() -> Vec<Sphere>) -> Arc<[Sphere]> {
-        let mut kept = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut kept = lock(&self.0);
         kept.take_if(|(made_for, _)| *made_for != excess);
         kept.get_or_insert_with(|| (excess, build().into())).1.clone()
     }
@@ -205,7 +206,7 @@ fn assemble(items: &mut [Item], spatial: bool, nodes: &mut Vec<Node>) {
     nodes[at].second = 2 * split as u32;
     if at == 0 && split >= LEAVES_A_THREAD {
         let mut rest = Vec::with_capacity(2 * second.len());
-        rayon::join(|| assemble(first, spatial, nodes), || assemble(second, spatial, &mut rest));
+        threads::map([(first, &mut *nodes), (second, &mut rest)], |(half, nodes)| assemble(half, spatial, nodes));
         nodes.append(&mut rest);
     } else {
         assemble(first, spatial, nodes);

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Dof, DofKind, Frame, Goal, Joint, JointKind, RobotModel, StaticObstacle, Tree, World};
+use super::{Dof, DofKind, Frame, Goal, Joint, JointKind, RobotKind, RobotModel, StaticObstacle, Tree, World};
 use crate::geometry::{Solid, wrap_angle};
 
 /// A link that has a shape.
@@ -115,6 +115,11 @@ impl<'a> System<'a> {
 
     pub fn has_car(&self) -> bool {
         self.robots.iter().any(|robot| robot.as_car().is_some())
+    }
+
+    /// Whether all robots are arms in space.
+    pub fn are_spatial_arms(&self) -> bool {
+        self.world.spatial && self.robots.iter().all(|robot| robot.kind == RobotKind::Arm)
     }
 
     pub fn has_quaternion(&self) -> bool {

@@ -1,7 +1,8 @@
 //! Many queries side by side: each on a thread of its own, all on one device.
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 
+use crate::base::threads::lock;
 use crate::{Options, Plan, Planner, Result, Scene};
 
 impl Planner {
@@ -35,7 +36,7 @@ pub(crate) fn side_by_side<T>(
     work: impl Fn(&mut Planner, T) -> Result<()> + Sync,
 ) -> Result<()> {
     let queue = Mutex::new(Some(jobs.enumerate()));
-    let queue = || queue.lock().unwrap_or_else(PoisonError::into_inner);
+    let queue = || lock(&queue);
     let next = || queue().as_mut()?.next();
     let run = |mut planner: Planner| {
         let failure = std::iter::from_fn(next).find_map(|(number, job)| Some((number, work(&mut planner, job).err()?)));

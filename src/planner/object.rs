@@ -1,10 +1,12 @@
 //! The planner object: it owns the threads, the device and what is worth keeping between queries.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use super::crossovers::{Crossovers, JobSize};
 use super::engine::Engine;
 use crate::base::budget::how_many_fit;
+use crate::base::threads::Threads;
 use crate::compute::{Cpu, Gpu, Kernels};
 use crate::query::Listener;
 use crate::{Backend, Error, Field, FieldOptions, Hardware, Options, Plan, Result, Scene};
@@ -21,7 +23,7 @@ const GPU_BYTES: f64 = (1u64 << 31) as f64;
 /// fields are reused.
 pub struct Planner {
     hardware: Hardware,
-    pool: Option<rayon::ThreadPool>,
+    threads: Option<Arc<Threads>>,
     cpu: Engine,
     /// Opened when it is first needed, unless it was asked for.
     gpu: Option<Engine>,
@@ -42,7 +44,7 @@ impl Planner {
     /// # Errors
     /// If a GPU or an adapter was asked for and cannot be opened.
     pub fn new(hardware: &Hardware) -> Result<Self> {
-        let pool = hardware.threads.map(pool_of).transpose()?;
+        let threads = hardware.threads.map(Threads::new).transpose()?;
         let mut hardware = hardware.clone();
         match (hardware.backend, &hardware.adapter) {
             (Backend::Auto, Some(_)) => hardware.backend = Backend::Gpu,
@@ -55,7 +57,7 @@ impl Planner {
         Ok(Self {
             crossovers: (hardware.backend == Backend::Cpu).then_some(Crossovers::NEVER),
             hardware,
-            pool,
+            threads,
             cpu: Engine::new(Box::new(Cpu::new())),
             listener: None,
             gpu,
@@ -133,11 +135,11 @@ impl Planner {
     }
 
     fn fork(&self, threads: Option<usize>, gpu: Option<Box<dyn Kernels>>) -> Result<Self> {
-        let pool = threads.map(pool_of).transpose()?;
+        let threads = threads.map(Threads::new).transpose()?;
         let gpu = self.gpu.as_ref().zip(gpu).map(|(engine, kernels)| engine.fork(kernels));
         Ok(Self {
             hardware: self.hardware.clone(),
-            pool,
+            threads,
             cpu: self.cpu.fork(self.cpu.kernels.fork()),
             gpu,
             crossovers: self.crossovers,
@@ -172,15 +174,11 @@ impl Planner {
 
     /// Runs a job on the backend that suits it. If a GPU fails, the note says what did the job instead: the CPU, or
     /// the device opened anew if the user asked for it.
-    fn on_engine<T: Send>(
-        &mut self,
-        size: JobSize,
-        job: impl Fn(&mut Engine) -> Result<T> + Sync,
-    ) -> Result<(T, Option<String>)> {
+    fn on_engine<T>(&mut self, size: JobSize, job: impl Fn(&mut Engine) -> Result<T>) -> Result<(T, Option<String>)> {
         let insists = self.hardware.backend == Backend::Gpu;
         let on_gpu = self.gpu_for(size).is_some();
-        let run = |engine: &mut Engine| match &self.pool {
-            Some(pool) => pool.install(|| job(engine)),
+        let run = |engine: &mut Engine| match &self.threads {
+            Some(threads) => threads.enter(|| job(engine)),
             None => job(engine),
         };
         let note = match self.gpu.as_mut().filter(|_| on_gpu).map(run) {
@@ -204,14 +202,6 @@ impl Planner {
 
 fn open(hardware: &Hardware) -> Result<Engine> {
     Ok(Engine::new(Box::new(Gpu::open(hardware.adapter.as_deref())?)))
-}
-
-fn pool_of(threads: usize) -> Result<rayon::ThreadPool> {
-    if !(1..=4096).contains(&threads) {
-        return Err(Error::input(format!("the number of threads must be from 1 to 4096, not {threads}")));
-    }
-    (rayon::ThreadPoolBuilder::new().num_threads(threads).build())
-        .map_err(|error| Error::input(format!("{threads} threads could not be started: {error}")))
 }
 
 fn size_of_job(scene: &Scene) -> JobSize {

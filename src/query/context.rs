@@ -6,6 +6,7 @@ use super::outcome::{Outcome, Proven, Stop};
 use super::partial_shortcuts::even_out;
 use super::request::{Query, Random};
 use super::stopwatch::Phase;
+use crate::base::sorting::SortByRank;
 use crate::compute::motion::{Candidate, CollisionKernels, Root, Sampling, SphereModel};
 use crate::geometry::wrap_angle;
 use crate::model::DofKind;
@@ -99,13 +100,13 @@ impl<'a> PlanningContext<'a> {
             }
             let evaluations = self.collision.evaluate(&moves, spacing)?;
             let mut order: Vec<usize> = (0..BATCH).collect();
-            order.sort_by(|&a, &b| evaluations[b].clearance.total_cmp(&evaluations[a].clearance));
+            order.sort_by_rank(|&index| -f64::from(evaluations[index].clearance));
             if is_start && self.model.header.margin > 0.0 {
                 // The shortest of the ways out spends the least of the path inside the margin.
                 let free = order.partition_point(|&index| evaluations[index].clearance > 0.0);
                 let away =
                     |index: usize| self.model.separation(&self.narrowed(end), &moves[index * end.len()..][..end.len()]);
-                order[..free].sort_by(|&a, &b| away(a).total_cmp(&away(b)));
+                order[..free].sort_by_rank(|&index| away(index).into());
             }
             for index in order.into_iter().take(BATCH / 2) {
                 let q = &moves[index * end.len()..][..end.len()];

@@ -3,15 +3,14 @@
 use std::cmp::Reverse;
 use std::sync::Arc;
 
-use rayon::prelude::*;
-
 use super::attraction::attraction;
 use super::request::Query;
 use super::stopwatch::Phase;
+use crate::base::threads;
 use crate::compute::motion::SphereModel;
 use crate::fields::RobotKey;
 use crate::geometry::{Core, Grid, Solid, Vec3};
-use crate::model::{Body, Bounds, Dof, DofKind, JointKind, RobotKind, StaticObstacle, System};
+use crate::model::{Body, Bounds, Dof, DofKind, JointKind, StaticObstacle, System};
 use crate::verify::{ClosePair, close_neighbours};
 use crate::{Arbitration, Result};
 
@@ -73,7 +72,8 @@ pub(crate) fn discretize(query: &Query) -> Result<Discretization> {
     let system = query.system;
     if world.spatial && !system.bodies.iter().all(is_round) {
         cover_bodies(query, system, excess);
-        let find = || Ok(query.kernels.setup().time(|| close_neighbours(system, excess)));
+        let own_excess = |body: &Body| body.solid.excess(SphereModel::excess_for(body, excess));
+        let find = || Ok(query.kernels.setup().time(|| close_neighbours(system, own_excess)));
         close = query.cache.neighbours.get((RobotKey::of(system), excess), find)?;
     }
     query.deadline.check()?;
@@ -89,17 +89,16 @@ pub(crate) fn discretize(query: &Query) -> Result<Discretization> {
 /// Whether a query is an arm of spheres among a few primitives with no margin, on the CPU. Its model is then exact, and
 /// costs less than a few of the verifier's tests.
 pub(super) fn is_seen_exactly(query: &Query) -> bool {
-    let System { world, robots, bodies, .. } = query.system;
+    let System { world, bodies, .. } = query.system;
     let is_primitive = |obstacle: &StaticObstacle| match &obstacle.solid.nodes[..] {
         [only] => matches!(only.bound.core, Core::Point(_) | Core::Cuboid { .. } | Core::Frustum { .. }),
         _ => false,
     };
-    world.spatial
+    query.system.are_spatial_arms()
         && world.map.is_none()
         && world.margin + world.start_contact == 0.0
         && world.obstacles.len() <= FEW_PRIMITIVES
         && world.obstacles.iter().all(is_primitive)
-        && robots.iter().all(|robot| robot.kind == RobotKind::Arm)
         && bodies.iter().all(is_round)
         && query.kernels.name() == "cpu"
 }
@@ -120,7 +119,7 @@ pub(crate) fn cover_bodies(query: &Query, system: &System, excess: f64) {
     bare.dedup_by_key(|(solid, _)| std::ptr::from_ref(*solid));
     if !bare.is_empty() {
         let cover = |&(solid, excess): &(&Solid, f64)| drop(solid.cover(excess));
-        query.kernels.setup().time(|| bare.par_iter().with_max_len(1).for_each(cover));
+        query.kernels.setup().time(|| threads::map(&bare, cover));
     }
 }
 

@@ -7,6 +7,7 @@ use super::request::{Query, Random};
 use super::targets::near_goals;
 pub(crate) use super::validity::{Invalid, why_invalid};
 use super::validity::{impose_goals, why_no_start};
+use crate::base::sorting::SortByRank;
 use crate::geometry::{Vec3, apply};
 use crate::model::{DofKind, END_TOLERANCE, Goal, GoalTolerance, JointKind, RobotModel, System, Target};
 use crate::verify::Verifier;
@@ -84,7 +85,7 @@ pub(crate) fn goals(query: &Query) -> Outcome<Vec<Vec<f64>>> {
         return Err(invalid.at(Status::InvalidGoal));
     }
     let away = |q: &Vec<f64>| system.unwrapped(&start, q).iter().zip(&start).map(|(a, b)| (a - b).powi(2)).sum::<f64>();
-    valid.sort_by(|a, b| away(a).total_cmp(&away(b)));
+    valid.sort_by_rank(away);
     Ok(valid)
 }
 

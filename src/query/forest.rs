@@ -11,6 +11,7 @@ use super::outcome::{Outcome, Proven, Stop};
 use super::request::{Query, Random, STRAIGHT_GOALS};
 use super::targets;
 use crate::base::budget::Deadline;
+use crate::base::sorting::SortByRank;
 use crate::compute::motion::{Candidate, GOAL, Graph, Growth, Round, START, Sampling};
 use crate::verify::Verifier;
 use crate::{Arbitration, Result};
@@ -85,6 +86,10 @@ pub(crate) fn grow(
             made.add_potential(query, goals, arbitration)?;
         }
         made.model = made.model.merged();
+        if !tries_straight {
+            // Most of the way will be the last route, which is smooth already.
+            made.model.sweeps /= 2;
+        }
         let loaded = PlanningContext::new(query, &space.get_or_init(|| made).model)?;
         if is_screened && let Some(proven) = query.straight_to(&in_sight(&loaded, goals)?)? {
             return Ok(Some(proven));
@@ -222,7 +227,7 @@ impl<'a> Forest<'a> {
     /// A proven path over one of the bridges. A wide round finds many, and the shortest is the best start for smoothing.
     /// Its way may have been `smoothed` already.
     pub fn cross(&mut self, mut bridges: Vec<[usize; 2]>, mut smoothed: Option<Vec<f32>>) -> Result<Option<Proven>> {
-        bridges.sort_by_cached_key(|&bridge| self.length(bridge).to_bits());
+        bridges.sort_by_rank(|&bridge| self.length(bridge).into());
         bridges
             .into_iter()
             .take(MOST_BRIDGES)

@@ -5,7 +5,6 @@
 
 use super::request::Query;
 use crate::compute::motion::{CollisionKernels, Sampling, SphereModel};
-use crate::model::RobotKind;
 use crate::{Error, Result};
 
 /// A joint is tried if that could save this share of the length.
@@ -21,9 +20,7 @@ pub(super) fn even_out(
     mut path: Vec<f32>,
     sampling: Sampling,
 ) -> Result<Vec<f32>> {
-    let system = query.system;
-    let are_arms = system.world.spatial && system.robots.iter().all(|robot| robot.kind == RobotKind::Arm);
-    if !are_arms || query.kernels.name() != "cpu" {
+    if !query.system.are_spatial_arms() || query.kernels.name() != "cpu" || !query.last_route.is_empty() {
         return Ok(path);
     }
     let dofs = model.dofs.len();

@@ -7,6 +7,7 @@ use super::context::PlanningContext;
 use super::request::{Query, Random};
 use super::validity::{impose_goals, why_invalid};
 use crate::Result;
+use crate::base::sorting::SortByRank;
 use crate::compute::motion::{NONE, Nodes, Walk, WalkerTask};
 use crate::geometry::Transform;
 use crate::model::{DampedLeastSquares, PathConstraints, Residuals, RobotKind, System};
@@ -62,7 +63,7 @@ pub(crate) fn near_goals(query: &Query, random: &mut Random) -> Result<Vec<Vec<f
                 q = pulled(system, &q, &start, seed, share);
             }
         }
-        solutions.sort_by(|a, b| a.0.total_cmp(&b.0));
+        solutions.sort_by_rank(|solution| solution.0);
         let mut goals: Vec<Vec<f64>> = Vec::new();
         for (_, q) in solutions {
             if goals.len() < KEPT
@@ -132,7 +133,7 @@ pub(crate) fn find_goals(context: &PlanningContext, random: &mut Random) -> Resu
         .zip(origins.chunks(dofs))
         .map(|(trail, origin)| (trail.score, trail.waypoints.rchunks(dofs).next().unwrap_or(origin)))
         .collect();
-    minima.sort_by(|a, b| a.0.total_cmp(&b.0));
+    minima.sort_by_rank(|minimum| minimum.0.into());
     let mut goals = Vec::new();
     for (_, q) in minima.into_iter().take(MINIMA_TRIED) {
         if goals.len() < GOALS_FROM_MINIMA {

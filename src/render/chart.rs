@@ -1,6 +1,7 @@
 //! Charts of many runs' times, as SVG.
 
 use super::markup::escaped;
+use crate::base::sorting::sort_numbers;
 
 const COLOURS: [&str; 6] = ["#2a76d8", "#e8691c", "#2a9d78", "#b347a8", "#8a6d1d", "#434c5e"];
 /// The height of a line of text, and the space to the left of a panel and under it.
@@ -96,7 +97,7 @@ pub(crate) fn solved_within(heading: &[String], cases: &[Successes]) -> String {
     let mut svg = axes([width, height], [times.ticks(), shares.into()], "solved within this many milliseconds");
     for (index, case) in cases.iter().enumerate() {
         let mut ms = case.ms.clone();
-        ms.sort_by(f64::total_cmp);
+        sort_numbers(&mut ms);
         let step = |(count, ms): (usize, f64)| {
             format!("H{:.1}V{:.1}", times.place(ms), height * (1.0 - count as f64 / case.valid as f64))
         };

@@ -9,6 +9,7 @@ use super::Progress;
 use super::bitmaps::{Case, Family, Runner, runners};
 use super::report::{self, Line, Report, figure};
 use super::sweep::Noise;
+use crate::base::threads::lock;
 use crate::geometry::Dims;
 use crate::planner::batch::side_by_side;
 use crate::{Hardware, Method, Obstacle, Options, Plan, Planner, Pose, Result, Scene, Shape, Status};
@@ -80,7 +81,7 @@ fn sweep(planner: &mut Planner, options: &Options, queries: usize) -> Result<(Ve
     let began = Instant::now();
     side_by_side(planner.lanes(&scene, queries)?, 0..queries as u64, |planner, seed| {
         let plan = planner.plan(&noise.perturb(&scene, seed), &Options { seed, ..options.clone() })?;
-        plans.lock().unwrap_or_else(PoisonError::into_inner).push(plan);
+        lock(&plans).push(plan);
         Ok(())
     })?;
     Ok((plans.into_inner().unwrap_or_else(PoisonError::into_inner), began))

@@ -3,6 +3,7 @@
 use serde::Serialize;
 
 use crate::Status;
+use crate::base::sorting::sort_numbers;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 pub(super) struct Spread {
@@ -16,7 +17,7 @@ pub(super) struct Spread {
 impl Spread {
     pub fn of(values: impl Iterator<Item = f64>) -> Option<Self> {
         let mut values = Vec::from_iter(values);
-        values.sort_by(f64::total_cmp);
+        sort_numbers(&mut values);
         let count = values.len();
         (count > 0).then(|| Self {
             median: values[(count - 1) / 2].midpoint(values[count / 2]),

@@ -1,6 +1,5 @@
 //! Checks a whole plan against a scene: its ends, limits and speeds, and then every step by the verifier.
 
-use rayon::prelude::*;
 use serde::Serialize;
 
 use super::contact::{Allowance, Contact, Nearest};
@@ -9,15 +8,16 @@ use super::steering;
 use super::timeline::{Timeline, path_of};
 use super::verifier::Verifier;
 use crate::base::budget::Deadline;
+use crate::base::threads;
 use crate::model::{END_TOLERANCE, RobotModel, System};
 use crate::{Plan, Result, Scene};
 
 /// How many of a crowd's steps one thread proves at a time.
 const RUN: usize = 16;
-/// How many runs a path among meshes is cut into, and the fewest steps of one. Each must find its own nearest approach,
+/// How many runs a path in space is cut into, and the fewest steps of one. Each must find its own nearest approach,
 /// so more cost more in all.
-const MESH_RUNS: usize = 6;
-const SHORTEST_MESH_RUN: usize = 8;
+const SPATIAL_RUNS: usize = 6;
+const SHORTEST_SPATIAL_RUN: usize = 2;
 /// The start of a contact is found to within this share of its step.
 const TIME_PRECISION: f64 = 1e-7;
 
@@ -191,7 +191,7 @@ fn first_collision(
     let run = match () {
         () if !allowances.is_empty() => steps.max(1),
         () if verifier.is_crowded() => RUN,
-        () if verifier.has_mesh() => steps.div_ceil(MESH_RUNS).max(SHORTEST_MESH_RUN),
+        () if verifier.system.world.spatial => steps.div_ceil(SPATIAL_RUNS).max(SHORTEST_SPATIAL_RUN),
         () => steps.max(1),
     };
     let discs = Discs::of(verifier.system).filter(|_| verifier.is_crowded() && allowances.is_empty());
@@ -220,8 +220,7 @@ fn first_collision(
     // The nearest approach of a crowd's first run settles most pairs of all the others.
     let lead = if verifier.is_crowded() { run.min(steps) } else { 0 };
     for firsts in [0..lead, lead..steps] {
-        let runs: Vec<_> = firsts.into_par_iter().step_by(run).map(|first| prove_run(first, *nearest)).collect();
-        for run in runs {
+        for run in threads::map(firsts.step_by(run), |first| prove_run(first, *nearest)) {
             match run? {
                 (None, distance) => nearest.distance = nearest.distance.min(distance),
                 (violation, _) => return Ok(violation),

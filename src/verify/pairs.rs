@@ -2,6 +2,7 @@
 
 use crate::Result;
 use crate::base::budget::Deadline;
+use crate::base::sorting::SortByRank;
 use crate::geometry::{Convex, Core, Form, Node, Part, PlacedForm, Solid, Transform, Vec3, apply, unapply};
 use crate::model::{Bounds, Frame, JointKind, System, World};
 
@@ -200,7 +201,7 @@ impl Surroundings {
         if system.robots.len() > 1 {
             // A sweep along x keeps crowds from costing the square of their number.
             let mut order = swept;
-            order.sort_by(|a, b| (a.centre.x - a.radius).total_cmp(&(b.centre.x - b.radius)));
+            order.sort_by_rank(|ball| ball.centre.x - ball.radius);
             for (i, a) in order.iter().enumerate() {
                 deadline.check_every(CLOCK_PERIOD, i + 1)?;
                 let near = order[i + 1..].iter().take_while(|b| b.centre.x - b.radius <= a.centre.x + a.radius + range);

@@ -8,6 +8,7 @@ use super::contact::{Contact, TOUCH};
 use super::pairs::{Collider, CollisionPair, Gaps};
 use crate::Result;
 use crate::base::budget::Deadline;
+use crate::base::sorting::sort_numbers;
 use crate::geometry::{Convex, Core, Placed, Vec3, apply, approach, separate, unapply};
 use crate::model::System;
 
@@ -53,7 +54,7 @@ pub(super) fn pinch(
         let point = Point { system, deadline, body, ends, pairs };
         let mut shares = Vec::new();
         point.contact_changes([0.0, 1.0], &mut shares)?;
-        shares.sort_by(f64::total_cmp);
+        sort_numbers(&mut shares);
         shares.dedup();
         // Between two changes, it is inside a mesh all the way or not at all.
         let between: Vec<f64> = shares.windows(2).map(|pair| f64::midpoint(pair[0], pair[1])).collect();

@@ -1,11 +1,11 @@
 //! Collision and distance queries about single configurations, for the library's callers. No proof rests on them.
 
-use rayon::prelude::*;
-
 use super::contact::TOUCH;
 use super::pairs::{Collider, CollisionPair, Gaps};
 use super::verifier::Verifier;
 use crate::base::budget::Deadline;
+use crate::base::sorting::SortByRank;
+use crate::base::threads;
 use crate::geometry::{Part, Placed, Transform, Vec3, apply, approach, separate};
 use crate::model::{Scene, System};
 use crate::{Error, Result};
@@ -91,7 +91,7 @@ impl Scene {
         }
         let system = System::with_movers(&self.world, &self.robots);
         let verifier = Verifier::new(&system, Deadline::NEVER);
-        checked.par_iter().map(|q| query(&verifier, q)).collect()
+        threads::try_map(&checked, |q| query(&verifier, q))
     }
 
     /// The argument `name` in the model's coordinates, followed by the moving obstacles' values.
@@ -211,7 +211,7 @@ impl Descent {
         let side = usize::from(parts[0].is_leaf() || !parts[1].is_leaf() && parts[1].ball().1 > parts[0].ball().1);
         let with = |child| if side == 0 { [child, parts[1]] } else { [parts[0], child] };
         let mut children = parts[side].children();
-        children.sort_by(|p, q| self.ball_gap(&with(*p)).total_cmp(&self.ball_gap(&with(*q))));
+        children.sort_by_rank(|child| self.ball_gap(&with(*child)));
         children.into_iter().for_each(|child| self.visit(with(child)));
     }
 }

@@ -2,7 +2,7 @@
 //!
 //! A record belongs to one system in one world. It answers only for the very same numbers, so it adds no tolerance.
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard};
 
 use rustc_hash::FxHashMap;
 
@@ -10,6 +10,7 @@ use super::Nearest;
 use super::contact::Contact;
 use super::pairs::Gaps;
 use crate::Result;
+use crate::base::threads::lock;
 
 #[derive(Clone, Copy)]
 struct Finding {
@@ -61,6 +62,6 @@ impl Record {
     }
 
     fn pages(&self) -> MutexGuard<'_, [Findings; 2]> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.0)
     }
 }

@@ -3,12 +3,10 @@
 use rand::SeedableRng;
 use rand::rngs::Xoshiro256PlusPlus;
 
-use rayon::prelude::*;
-
 use super::verifier::Verifier;
 use crate::Result;
 use crate::base::budget::Deadline;
-use crate::compute::motion::SphereModel;
+use crate::base::threads;
 use crate::geometry::Vec3;
 use crate::model::{Body, Bounds, RobotModel, System, World};
 
@@ -71,10 +69,10 @@ pub(crate) fn exempt_still_contacts(robot: &mut RobotModel, world: &mut World) -
 /// A pair of bodies, and by how much the kernels should thin it: for ever so much, if they can leave it out.
 pub(crate) type ClosePair = ([usize; 2], f64);
 
-/// The pairs of bodies, at most two joints apart, that covering spheres of this `excess` would serve badly, going by a
+/// The pairs of bodies, at most two joints apart, that covering spheres with each one's `excess` would serve badly, going by a
 /// fixed set of random configurations. Such neighbours are always close, so their spheres cost the most and may even meet
 /// for good. Those that never overlap are left to the verifier. The others are thinned if they are mostly too close to tell.
-pub(crate) fn close_neighbours(system: &System, excess: f64) -> Vec<ClosePair> {
+pub(crate) fn close_neighbours(system: &System, excess: impl Fn(&Body) -> f64 + Sync) -> Vec<ClosePair> {
     const SAMPLES: usize = 200;
     const CLOSE_SAMPLES: usize = 16;
     let verifier = Verifier::new(system, Deadline::NEVER);
@@ -86,14 +84,13 @@ pub(crate) fn close_neighbours(system: &System, excess: f64) -> Vec<ClosePair> {
             |body: usize, other: usize| chain(body).filter(|&joint| chain(other).all(|shared| shared != joint)).count();
         if !(1..=2).contains(&(own(a, b) + own(b, a))) {
             return None;
-        } else if !samples.par_iter().any(|q| verifier.bodies_within(pair, 0.0, q)) {
+        } else if !samples.iter().any(|q| verifier.bodies_within(pair, 0.0, q)) {
             return Some((pair, f64::INFINITY));
         }
-        let excess = |body: &Body| body.solid.excess(SphereModel::excess_for(body, excess));
         let doubt = excess(&system.bodies[a]) + excess(&system.bodies[b]);
         let is_doubtful =
             |q: &&Vec<f64>| verifier.bodies_within(pair, doubt, q) && !verifier.bodies_within(pair, 0.0, q);
         (2 * samples[..CLOSE_SAMPLES].iter().filter(is_doubtful).count() >= CLOSE_SAMPLES).then_some((pair, doubt))
     };
-    system.self_pairs.iter().filter_map(judge).collect()
+    threads::map(&system.self_pairs, judge).into_iter().flatten().collect()
 }

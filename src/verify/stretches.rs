@@ -10,6 +10,7 @@ use super::pairs::Gaps;
 use super::steering::{gear, is_one_arc};
 use super::verifier::Verifier;
 use crate::Result;
+use crate::base::sorting::SortByRank;
 use crate::model::Track;
 
 /// A step that turns more than this, in radians, is left alone.
@@ -31,7 +32,7 @@ pub(super) fn passed(verifier: &Verifier, track: &Track, nearest: &mut Nearest) 
         .chunk_by(|&(a, first), &(b, second)| a + 1 == b && first == second && (turn(a) - turn(b)).abs() < SAME_TURN);
     let mut open: Vec<Range<usize>> = runs.map(|run| run[0].0..run[0].0 + run.len()).collect();
     // Straight stretches go first. They tell the nearest approach, which the others then need not beat.
-    open.sort_by_key(|run| turn(run.start).abs() < SAME_TURN);
+    open.sort_by_rank(|run| f64::from(turn(run.start).abs() < SAME_TURN));
     let mut spans = Vec::new();
     while let Some(run) = open.pop() {
         let stray = stray(&route[run.start..=run.end], verifier.system.bodies[0].solid.reach);
@@ -56,7 +57,7 @@ pub(super) fn passed(verifier: &Verifier, track: &Track, nearest: &mut Nearest) 
             open.extend([run.start..middle, middle..run.end]);
         }
     }
-    spans.sort_by(|a, b| a[0].total_cmp(&b[0]));
+    spans.sort_by_rank(|span| span[0]);
     Ok(spans)
 }
 

@@ -48,13 +48,20 @@ fn the_median_plan_on_a_gpu_reads_back_at_most_four_times_and_a_batch_little_mor
         return;
     };
     let options = options(Method::Brownian, 0);
-    let mut readbacks = Vec::from_iter(scenes.iter().map(|scene| solve(&mut gpu, scene, &options).stats.readbacks));
+    let alone = Vec::from_iter(scenes.iter().map(|scene| solve(&mut gpu, scene, &options)));
+    let mut readbacks = Vec::from_iter(alone.iter().map(|plan| plan.stats.readbacks));
     readbacks.sort_unstable();
     assert!((1..=4).contains(&readbacks[readbacks.len() / 2]), "{readbacks:?}");
 
     let many = Vec::from_iter(scenes.iter().cycle().take(256).cloned());
-    let together: u64 = gpu.plan_batch(&many, &options).unwrap().iter().map(|plan| plan.stats.readbacks).sum();
+    let batch = gpu.plan_batch(&many, &options).unwrap();
+    assert!(batch.iter().zip(alone.iter().cycle()).all(|(plan, alone)| plan.paths == alone.paths));
+    let together: u64 = batch.iter().map(|plan| plan.stats.readbacks).sum();
     assert!(together <= 4 * readbacks[readbacks.len() - 1], "{together} beside {readbacks:?}");
+    // The robot's spheres go up once for a whole dispatch.
+    let [shared, own] = [batch, alone]
+        .map(|plans| plans.iter().map(|plan| plan.stats.uploaded_bytes).sum::<u64>() / plans.len() as u64);
+    assert!(3 * shared < 2 * own, "{shared} bytes beside {own}");
 }
 
 #[test]

@@ -61,7 +61,23 @@ fn whole_plans_at_a_desktops_width_read_back_rarely() {
         // The graph stays on the device, so far less than a byte crosses for each configuration that is tested.
         assert!((1..=8).contains(&readbacks) && 2 * (up + down) < evaluations, "{name}: {readbacks}, {up}, {down}");
     }
-    assert!((1..=20).contains(&counts("piano", "best-first")[0]));
+    for name in ["bar", "piano"] {
+        let [readbacks, ..] = counts(name, "best-first");
+        assert!((1..=20).contains(&readbacks), "{name}: {readbacks}");
+    }
+}
+
+#[test]
+fn a_first_plan_on_a_huge_map_leaves_its_field_on_the_device() {
+    const SIDE: u64 = 16_384;
+    let [_, gpu] = &mut planners()[..] else { return };
+    let scene = Scene::from_toml(&format!(
+        "world = {{ bounds = [[0, 0], [{SIDE}, {SIDE}]], resolution = 1, clearance = 0 }}
+         obstacle = [{{ shape = {{ box = [100, 14000], at = [8000, 7000] }} }}]
+         robot = [{{ kind = 'translating', shape.circle = 1, start = [40, 50], goal = [16000, 50] }}]"
+    ));
+    let stats = solve(gpu, &scene.unwrap(), &options(Method::Wavefront, 0)).stats;
+    assert!((1..4 * SIDE * SIDE / 100).contains(&stats.downloaded_bytes), "{stats:?}");
 }
 
 #[test]

@@ -96,7 +96,9 @@ fn layers_point_down_and_no_method_uses_another() {
     for (module, other) in imports.iter().flat_map(|(module, others)| others.iter().map(move |other| (module, other))) {
         let is_sideways =
             [module, other].iter().all(|own| own.len() > 1 && own[0] == "methods") && module[1] != other[1];
-        if depth(module).is_none() || depth(other) < depth(module) || is_sideways {
+        // The proof must not rest on the kernels.
+        let trusts_kernels = module[0] == "verify" && other.first().is_some_and(|layer| layer == "compute");
+        if depth(module).is_none() || depth(other) < depth(module) || is_sideways || trusts_kernels {
             wrong.push(format!("{} uses {}", module.join("::"), other.join("::")));
         }
     }

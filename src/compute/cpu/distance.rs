@@ -5,12 +5,12 @@
 //! over once. What lies beyond the band it reads from the bitmap.
 
 use fearless_simd::Level;
-use rayon::prelude::*;
 
 use super::envelope::Envelope;
 use crate::Result;
 use crate::base::budget::Deadline;
 use crate::base::simd::dispatch;
+use crate::base::threads;
 use crate::compute::grid::transform::{self, FARTHEST, Measure};
 use crate::compute::grid::{BORDER, Cells, UNREACHED, set_bits};
 use crate::geometry::{Bitmap, Dims};
@@ -37,7 +37,8 @@ pub(super) fn transform(
     }
     let stack = Stack::new(blocked);
     let mut values = Cells::zeroed(dims.cells())?;
-    values.par_chunks_mut(stack.band * stack.area).enumerate().try_for_each(
+    threads::try_each(
+        values.chunks_mut(stack.band * stack.area).enumerate(),
         |(number, band)| dispatch!(level, _ => transform_band(&stack, number, band, measure, border, deadline)),
     )?;
     Ok(values)

@@ -1,11 +1,11 @@
 //! The twin of `shaders/inflate.wgsl`: grows a bitmap by a ball, 64 cells at a time.
 
 use fearless_simd::Level;
-use rayon::prelude::*;
 
 use crate::Result;
 use crate::base::budget::Deadline;
 use crate::base::simd::dispatch;
+use crate::base::threads;
 use crate::compute::grid::span_words;
 use crate::compute::grid::transform::{self, Chord};
 use crate::geometry::Bitmap;
@@ -19,7 +19,7 @@ pub(super) fn inflate(level: Level, blocked: &Bitmap, radius: f64, deadline: &De
     let [width, height, _] = dims.size;
     let rim = chords[0].reach as usize;
     let band = (1 << 16) / (stride * chords.len()) + 1;
-    grown.words_mut().par_chunks_mut(band * stride).enumerate().try_for_each(|(number, rows)| {
+    threads::try_each(grown.words_mut().chunks_mut(band * stride).enumerate(), |(number, rows)| {
         // Each has a spare word at both ends.
         let mut sum = vec![0; stride + 2];
         let mut spare = vec![0; stride + 2];

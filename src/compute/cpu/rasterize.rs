@@ -2,10 +2,9 @@
 
 use std::ops::Range;
 
-use rayon::prelude::*;
-
 use crate::Result;
 use crate::base::budget::Deadline;
+use crate::base::threads;
 use crate::compute::grid::stamp::{self, Stamp};
 use crate::compute::grid::{span_words, transform};
 use crate::geometry::{Bitmap, Convex, Grid};
@@ -15,9 +14,9 @@ pub(super) fn rasterize(grid: &Grid, pieces: &[&Convex], deadline: &Deadline) ->
     let mut blocked = Bitmap::new(grid.dims);
     let stride = blocked.stride();
     let height = grid.dims.size[1];
-    let band = grid.dims.rows().div_ceil(4 * rayon::current_num_threads()).max(128);
+    let band = grid.dims.rows().div_ceil(4 * threads::count()).max(128);
     stamp::in_batches(grid, pieces, deadline, |stamps| {
-        blocked.words_mut().par_chunks_mut(band * stride).enumerate().try_for_each(|(number, words)| {
+        threads::try_each(blocked.words_mut().chunks_mut(band * stride).enumerate(), |(number, words)| {
             let first = number * band;
             let end = number * band + words.len() / stride;
             let mut work = 0;

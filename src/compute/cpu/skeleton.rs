@@ -6,11 +6,11 @@
 //! which the skeleton climbs both. So it is connected wherever the free space is.
 
 use fearless_simd::Level;
-use rayon::prelude::*;
 
 use crate::Result;
 use crate::base::budget::Deadline;
 use crate::base::simd::dispatch;
+use crate::base::threads;
 use crate::geometry::{Bitmap, Cell, Dims};
 
 /// The greatest number whose square fits in an `i32`.
@@ -53,7 +53,7 @@ pub(super) fn skeleton(
         }
         deadline.check().map(|()| starts)
     };
-    let starts: Vec<_> = (0..dims.rows().div_ceil(band)).into_par_iter().map(scan).collect::<Result<_>>()?;
+    let starts = threads::try_map(0..dims.rows().div_ceil(band), scan)?;
 
     let mut skeleton = Bitmap::new(dims);
     let marked = starts.iter().flatten().map(|&index| dims.cell(index as usize));

@@ -1,13 +1,13 @@
 //! The twin of `shaders/wave_*.wgsl`: shortest paths over a grid, one thread for each wave.
 
 use fearless_simd::Level;
-use rayon::prelude::*;
 
 use super::wave_blocks::Blocks;
 use super::wave_buckets::Rows;
 use crate::Result;
 use crate::base::budget::Deadline;
 use crate::base::simd::dispatch;
+use crate::base::threads;
 use crate::compute::grid::wave;
 use crate::compute::grid::{Cells, CostMap, GridField, Seed, Steps, UNREACHED, transform};
 use crate::geometry::Bitmap;
@@ -41,7 +41,7 @@ pub(super) fn spread(
         }?;
         Ok(fits.then(|| GridField::on_host(dims, values).with_costs(steps, map.weights)))
     };
-    waves.par_iter().map(build).collect()
+    threads::try_map(waves, build).map(|fields| fields.into_iter().collect())
 }
 
 /// Goes on with a wave that has left `costs`: lowers the cells of `seeds`, and then all that this makes cheaper.

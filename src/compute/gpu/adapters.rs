@@ -1,10 +1,12 @@
 //! Finding the machine's adapters, and choosing among them.
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 
 use serde::Serialize;
 use wgpu::DeviceType;
 
+use crate::base::sorting::SortByRank;
+use crate::base::threads::lock;
 use crate::{Error, Result};
 
 /// An adapter that can run the WGSL kernels.
@@ -54,7 +56,7 @@ pub(super) fn choose(wanted: Option<&str>) -> Result<(Device, wgpu::Adapter)> {
 fn adapters() -> Vec<(Device, wgpu::Adapter)> {
     // Some Vulkan loaders crash when two threads start them at once.
     static LOADER: Mutex<()> = Mutex::new(());
-    let _alone = LOADER.lock().unwrap_or_else(PoisonError::into_inner);
+    let _alone = lock(&LOADER);
     if wgpu::Instance::enabled_backend_features().is_empty() {
         return Vec::new();
     }
@@ -63,7 +65,7 @@ fn adapters() -> Vec<(Device, wgpu::Adapter)> {
     descriptor.flags = wgpu::InstanceFlags::empty();
     let instance = wgpu::Instance::new(descriptor.with_env());
     let mut adapters = pollster::block_on(instance.enumerate_adapters(wgpu::Backends::all()));
-    adapters.sort_by_key(|adapter| kind(adapter.get_info().device_type).0);
+    adapters.sort_by_rank(|adapter| kind(adapter.get_info().device_type).0.into());
     adapters.into_iter().map(|adapter| (describe(&adapter), adapter)).collect()
 }
 

@@ -34,8 +34,11 @@ pub(super) struct DeviceModel {
     pub space: String,
     pub prelude: String,
     pub uniform: Vec<u32>,
+    /// The largest table. Layers that have the same share one copy.
+    pub spheres: Vec<u32>,
     pub tables: Vec<u32>,
     pub fields: Option<Buffer>,
+    pub sweeps: u32,
 }
 
 /// Mirrors `Job` in `shaders/common/walker.wgsl`.
@@ -128,10 +131,10 @@ struct Layers<'a> {
 impl Layers<'_> {
     /// The words that `call` would add.
     fn cost(&self, call: &Call) -> usize {
-        let DeviceModel { tables, fields, .. } = &*call.model;
+        let DeviceModel { spheres, tables, fields, .. } = &*call.model;
         let is_shared = self.calls.iter().any(|other| other.model.fields == *fields);
         let own = call.input.len() + call.output + call.scratch;
-        own + tables.len() + fields.as_ref().filter(|_| !is_shared).map_or(0, words_in)
+        own + spheres.len() + tables.len() + fields.as_ref().filter(|_| !is_shared).map_or(0, words_in)
     }
 
     fn takes(&self, call: &Call, most_words: usize) -> bool {
@@ -241,9 +244,15 @@ impl Gpu {
         self.write(&uniform, 0, &first.uniform)?;
         let mut tables: Vec<u32> = Vec::new();
         let mut starts = Vec::new();
-        for call in calls {
+        let mut spheres = 0..0;
+        for DeviceModel { spheres: own, tables: rest, .. } in calls.iter().map(|call| &*call.model) {
+            if tables[spheres.clone()] != *own {
+                spheres = tables.len()..tables.len() + own.len();
+                tables.extend(own);
+            }
             starts.push(tables.len());
-            tables.extend(&call.model.tables);
+            tables.push(spheres.start as u32 / 4);
+            tables.extend(&rest[1..]);
         }
         let fields = self.joined(calls.iter().map(|call| call.model.fields.as_ref()))?;
         Ok(Models { gpu: self, first, uniform, tables: (self.upload("the robots", &tables)?, starts), fields })

@@ -1,6 +1,6 @@
 //! An open device: its pipelines, and the guards that turn its failures into errors.
 
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock};
 use std::time::{Duration, Instant};
 
 use rustc_hash::FxHashMap;
@@ -8,6 +8,7 @@ use rustc_hash::FxHashMap;
 use super::timer::Timer;
 use super::{Device, adapters, shaders};
 use crate::base::budget::{Deadline, SetupClock, thread_time};
+use crate::base::threads::lock;
 use crate::compute::{Counters, Kernels};
 use crate::{Error, Result};
 
@@ -111,11 +112,11 @@ impl Gpu {
     }
 
     pub(super) fn timer(&self) -> MutexGuard<'_, Option<Timer>> {
-        self.usage.timer.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.usage.timer)
     }
 
     pub(super) fn last_bitmaps(&self) -> MutexGuard<'_, [Option<SentBitmap>; 2]> {
-        self.usage.last_bitmaps.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.usage.last_bitmaps)
     }
 
     /// Runs `work`, whose time on the CPU is not a query's own.
@@ -135,7 +136,7 @@ impl Gpu {
         let started = Instant::now();
         let mut pipelines = self.shared.pipelines.try_lock().unwrap_or_else(|_| {
             // Waiting while another lane compiles is setup too.
-            let pipelines = self.shared.pipelines.lock().unwrap_or_else(PoisonError::into_inner);
+            let pipelines = lock(&self.shared.pipelines);
             self.usage.setup.add(started.elapsed());
             pipelines
         });

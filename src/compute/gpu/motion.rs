@@ -10,6 +10,7 @@ use super::growth::Resident;
 use super::{Gpu, smoothing};
 use crate::Result;
 use crate::base::budget::Deadline;
+use crate::base::sorting::SortByRank;
 use crate::compute::motion::{
     Capsules, CellTask, CollisionKernels, Evaluation, Finding, Graph, Grown, Growth, MOST_ROUNDS, Measured,
     MotionKernels, Nodes, SAMPLE_BATCH, Sampling, SphereModel, SurfaceSearch, Tiling, Trails, Walk,
@@ -110,7 +111,7 @@ impl CollisionKernels for Loaded<'_> {
         let chunks_of = |(edge, &count): (u32, &u32)| (1..=count / SAMPLE_BATCH).map(move |first| [edge, first, count]);
         let mut chunks: Vec<[u32; 3]> = (0..).zip(&counts).flat_map(chunks_of).collect();
         // Every edge is probed once before any is probed again, so most blocked ones cost one chunk.
-        chunks.sort_by_key(|&[_, first, _]| first);
+        chunks.sort_by_rank(|&[_, first, _]| first as f64);
         self.gpu.counters().add_evaluations(u64::from(SAMPLE_BATCH) * chunks.len() as u64);
         let input = [chunks.as_flattened(), cast_slice(edges)].concat();
         let job = [chunks.len() as u32, sampling.pad.to_bits(), 3 * chunks.len() as u32];

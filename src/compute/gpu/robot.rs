@@ -88,8 +88,7 @@ impl Gpu {
         let uniform = [cast_slice(&[model.header]), cast_slice(&model.dofs), cast_slice(&joints)].concat();
         // Mirrors `Tables` in `shaders/common/model.wgsl`.
         let mut tables: Vec<u32> = vec![0; 8];
-        let parts: [&[u32]; 5] = [
-            cast_slice(&model.spheres),
+        let parts: [&[u32]; 4] = [
             cast_slice(&model.bodies),
             cast_slice(&model.pairs),
             cast_slice(&model.primitives),
@@ -97,7 +96,7 @@ impl Gpu {
         ];
         for (index, part) in parts.into_iter().enumerate() {
             tables.extend(part);
-            tables[index] = tables.len() as u32 / 4 - 2;
+            tables[index + 1] = tables.len() as u32 / 4 - 2;
         }
         tables.extend([0; 4]);
 
@@ -111,6 +110,14 @@ impl Gpu {
         let field_axes = model.field.as_ref().map_or(0, |field| field.lattice.axes());
         let prelude = prelude(&model.joints, model.dofs.len(), stack, field_axes, !model.primitives.is_empty());
         let space = space_prelude(&model.joints, model.dofs.len());
-        Ok(DeviceModel { space, prelude, uniform, tables, fields })
+        Ok(DeviceModel {
+            space,
+            prelude,
+            uniform,
+            spheres: cast_slice(&model.spheres).to_vec(),
+            tables,
+            fields,
+            sweeps: model.sweeps,
+        })
     }
 }

@@ -14,6 +14,7 @@ use super::calls::{Answer, Call};
 use super::grid::WaveSolver;
 use super::part::Words;
 use crate::base::budget::{Deadline, thread_time};
+use crate::base::threads::lock;
 use crate::compute::Kernels;
 use crate::compute::grid::{CostMap, Seed, Steps, Weights};
 use crate::geometry::Bitmap;
@@ -64,14 +65,14 @@ pub(super) fn lanes(count: usize, threads: usize) -> impl Iterator<Item = Lane> 
 impl Lane {
     pub fn take_turn(&self) {
         if !self.has_turn.swap(true, Relaxed) {
-            let free = self.turns.0.lock().unwrap_or_else(PoisonError::into_inner);
+            let free = lock(&self.turns.0);
             *self.turns.1.wait_while(free, |free| *free == 0).unwrap_or_else(PoisonError::into_inner) -= 1;
         }
     }
 
     fn end_turn(&self) {
         if self.has_turn.swap(false, Relaxed) {
-            *self.turns.0.lock().unwrap_or_else(PoisonError::into_inner) += 1;
+            *lock(&self.turns.0) += 1;
             self.turns.1.notify_one();
         }
     }

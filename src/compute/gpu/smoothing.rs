@@ -8,7 +8,7 @@ use wgpu::Buffer;
 use super::Gpu;
 use super::calls::{Call, DeviceModel, Models, SMOOTHING};
 use crate::Result;
-use crate::compute::motion::{MOST_ROUNDS, SMOOTHING_ROUNDS, SWEEPS, Sampling};
+use crate::compute::motion::{MOST_ROUNDS, SMOOTHING_ROUNDS, Sampling};
 use crate::geometry::shortcut;
 
 /// A longer path is smoothed in pieces: `shaders/shortcut.wgsl` loops over it a few times, and lavapipe cuts loops short.
@@ -84,7 +84,7 @@ impl Gpu {
         let lengths = self.storage("a path's chords", models.layers() * (job.capacity * job.slots) as usize)?;
         let chords = bind("chords", &[&lengths])?;
         let shortcut = bind("shortcut", &[&lengths, sizes])?;
-        let passes = (0..2 * SWEEPS).map(|pass| bind("relax", &[&self.upload("parameters", &[pass])?]));
+        let passes = (0..2 * models.first.sweeps).map(|pass| bind("relax", &[&self.upload("parameters", &[pass])?]));
         let passes = passes.collect::<Result<Vec<_>>>()?;
         let mut batch = self.batch();
         for turns_left in (1..=TURNS).rev() {

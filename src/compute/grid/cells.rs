@@ -3,9 +3,9 @@
 use std::ops::{Deref, DerefMut};
 
 use memmap2::MmapMut;
-use rayon::prelude::*;
 
 use crate::base::budget::Deadline;
+use crate::base::threads;
 use crate::{Error, Result};
 
 /// From this many words on, memory is asked for in huge pages. With ordinary ones, page faults cost
@@ -39,7 +39,7 @@ impl Cells {
             return Ok(Self::Heap(vec![value; count]));
         }
         let mut cells = Self::zeroed(count)?;
-        cells.par_chunks_mut(HUGE_PAGE).try_for_each(|chunk| deadline.check().map(|()| chunk.fill(value)))?;
+        threads::try_each(cells.chunks_mut(HUGE_PAGE), |chunk| deadline.check().map(|()| chunk.fill(value)))?;
         Ok(cells)
     }
 }

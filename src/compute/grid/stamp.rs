@@ -5,10 +5,9 @@
 
 use std::f64::consts::TAU;
 
-use rayon::prelude::*;
-
 use crate::Result;
 use crate::base::budget::Deadline;
+use crate::base::threads;
 use crate::geometry::{Convex, Core, Dims, Grid, Vec3};
 
 /// An overlap of less than this part of a cell is put down to rounding.
@@ -34,10 +33,10 @@ pub(crate) fn in_batches(
     mut fill: impl FnMut(&[Stamp]) -> Result<()>,
 ) -> Result<()> {
     for batch in pieces.chunks(8192) {
-        let wanted = batch.par_iter().with_min_len(64).filter(|_| !deadline.passed());
-        let stamps: Vec<Stamp> = wanted.filter_map(|piece| Stamp::new(grid, piece)).collect();
-        deadline.check()?;
-        fill(&stamps)?;
+        let stamps = threads::try_map(batch.chunks(64), |pieces| {
+            deadline.check().map(|()| Vec::from_iter(pieces.iter().filter_map(|piece| Stamp::new(grid, piece))))
+        })?;
+        fill(&Vec::from_iter(stamps.into_iter().flatten()))?;
     }
     Ok(())
 }

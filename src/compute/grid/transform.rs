@@ -1,5 +1,6 @@
 //! What the backends share of the kernels that measure from blocked cells: distance, Voronoi and inflation.
 
+use crate::base::sorting::SortByRank;
 use crate::geometry::{Bitmap, Dims};
 use crate::{Error, Metric, Result};
 
@@ -103,6 +104,6 @@ pub(crate) fn ball(dims: Dims, radius: f64) -> Option<Vec<Chord>> {
             }
         }
     }
-    chords.sort_by_key(|chord| -chord.reach);
+    chords.sort_by_rank(|chord| -f64::from(chord.reach));
     Some(chords)
 }

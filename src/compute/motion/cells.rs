@@ -8,9 +8,8 @@
 
 use std::sync::Arc;
 
-use rayon::prelude::*;
-
 use super::{ObstacleModel, Potentials, SphereModel};
+use crate::base::threads;
 use crate::geometry::{Class, Cuboid, Octree};
 use crate::model::{DofKind, JointKind, System};
 
@@ -133,13 +132,13 @@ impl SphereModel {
         excess: f64,
         interior: Option<Arc<Potentials>>,
     ) -> Self {
-        let covers: Vec<_> = system.bodies.par_iter().map(|body| body.solid.filled_cover(excess)).collect();
+        let covers = threads::map(&system.bodies, |body| body.solid.filled_cover(excess));
         let mut model = Self::with_covers(system, obstacle_model, excess, &covers);
         model.potentials = interior;
         for ((record, body), cover) in model.bodies.iter_mut().zip(&system.bodies).zip(covers) {
             record.chain = system.tree.chain(body.frame.joint).map(|joint| 1 << joint).sum();
-            let spheres = model.spheres[record.root as usize..].par_iter_mut().zip(&*cover);
-            spheres.filter(|(_, sphere)| sphere.size == 1).for_each(|(record, sphere)| {
+            let spheres = model.spheres[record.root as usize..].iter_mut().zip(&*cover);
+            threads::map(spheres.filter(|(_, sphere)| sphere.size == 1), |(record, sphere)| {
                 let core = sphere.radius - body.solid.excess(excess);
                 let is_hollow = body.solid.has_mesh && core > 0.0 && !body.solid.mesh_encloses(&sphere.centre);
                 record.core = if is_hollow { -core } else { core } as f32;

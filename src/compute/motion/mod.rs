@@ -104,9 +104,8 @@ pub(crate) trait CollisionKernels: Sync {
     fn walk(&self, walk: &Walk) -> Result<Trails>;
 }
 
-/// The most rounds of subdividing, relaxing and cutting short, and the red-black sweeps in each.
+/// The most rounds of subdividing, relaxing and cutting short.
 pub(crate) const SMOOTHING_ROUNDS: u32 = 4;
-pub(crate) const SWEEPS: u32 = 4;
 
 /// What `shaders/evaluate.wgsl` writes for a configuration.
 #[derive(Clone, Copy, Debug, Default, bytemuck::Pod, bytemuck::Zeroable)]

@@ -25,6 +25,14 @@ const QUATERNION_SHARE: f32 = 0.25;
 /// The most that one step turns an angle that wraps, in radians: just under half a turn.
 const LONGEST_TURN: f32 = 3.0;
 
+const SWEEPS: u32 = 4;
+
+/// A sweep mostly moves only some of the joints, so more joints need more sweeps. Beside a proof on meshes they cost little.
+fn sweeps_for_arms(system: &System) -> u32 {
+    let fewest = if system.bodies.iter().any(|body| body.solid.has_mesh) { SWEEPS } else { SWEEPS / 2 };
+    (system.dofs.len() as u32 * 3 / 4).saturating_sub(3).clamp(fewest, 2 * SWEEPS)
+}
+
 /// A point on a robot that a potential draws to its goal.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct ControlPoint {
@@ -64,6 +72,8 @@ pub(crate) struct SphereModel {
     pub potentials: Option<Arc<Potentials>>,
     /// A spacing of samples at which little can slip between them.
     pub spacing: f32,
+    /// The red-black sweeps in a round of smoothing.
+    pub sweeps: u32,
     /// The world in frame 0.
     to_kernel: Transform,
 }
@@ -100,6 +110,7 @@ impl SphereModel {
             field: obstacle_model.field.clone(),
             potentials: None,
             spacing: 0.0,
+            sweeps: if system.are_spatial_arms() { sweeps_for_arms(system) } else { SWEEPS },
             to_kernel: obstacle_model.frame.inverse(),
         };
         if let Some(bounds) = world.bounds {
@@ -177,7 +188,7 @@ impl SphereModel {
         let middle = radii.len() / 2;
         let typical = if radii.is_empty() { 0.0 } else { *radii.select_nth_unstable_by(middle, f64::total_cmp).1 };
         let sparser = match system.world.spatial {
-            true if system.robots.iter().all(|robot| robot.kind == RobotKind::Arm) => SPARSER_FOR_ARMS,
+            true if system.are_spatial_arms() => SPARSER_FOR_ARMS,
             true => SPARSER_IN_SPACE,
             false => 1.0,
         };

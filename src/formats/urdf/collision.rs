@@ -3,10 +3,9 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use rayon::prelude::*;
-
 use super::xml::Element;
 use crate::Result;
+use crate::base::threads;
 use crate::formats::{files, mesh};
 use crate::geometry::{Form, PlacedForm, Solid, Transform, Vec3};
 use crate::model::{weld, words};
@@ -36,9 +35,7 @@ pub(super) fn solids(links: &[Element], urdf: &Path) -> Result<Solids> {
         }
         parts.push(own);
     }
-    // Results are gathered in order, so that the same error is told at any thread count.
-    let faces: Vec<_> = paths.par_iter().map(|path| mesh::read(path)).collect();
-    let faces: Vec<_> = faces.into_iter().collect::<Result<_>>()?;
+    let faces = threads::try_map(&paths, |path| mesh::read(path))?;
     let shape = |(pose, geometry): (Transform, Geometry)| {
         let form = match geometry {
             Geometry::Primitive(form) => form,
@@ -54,8 +51,7 @@ pub(super) fn solids(links: &[Element], urdf: &Path) -> Result<Solids> {
     let first_alike = |link: usize| (0..link).find(|&other| are_alike(&parts[other], &parts[link])).unwrap_or(link);
     let firsts = Vec::from_iter((0..parts.len()).map(first_alike));
     parts.iter_mut().enumerate().filter(|(link, _)| firsts[*link] != *link).for_each(|(_, own)| own.clear());
-    let solids: Vec<Result<_>> = parts.into_par_iter().with_max_len(1).map(solid).collect();
-    let solids: Vec<_> = solids.into_iter().collect::<Result<_>>()?;
+    let solids = threads::try_map::<_, _, crate::Error>(parts, solid)?;
     Ok((firsts.into_iter().map(|first| solids[first].clone()).collect(), paths))
 }
 

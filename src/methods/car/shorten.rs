@@ -4,6 +4,7 @@ use super::checker::{ArcChecker, ScreenedPath};
 use super::drive::{DrivingCosts, Gear, Primitive, gear};
 use crate::Result;
 use crate::base::budget::Deadline;
+use crate::base::sorting::SortByRank;
 use crate::geometry::curves::{Piece, Place};
 use crate::geometry::shortcut;
 
@@ -68,7 +69,9 @@ fn shorten(checker: &ArcChecker, costs: &DrivingCosts, path: &[Primitive]) -> Re
     let own = (0..path.len()).map(|from| {
         ([from, from + 1], ScreenedPath { primitives: vec![path[from]], toll: tolls[from], doubts: Vec::new() })
     });
-    let (edges, mut ways): (Vec<_>, Vec<_>) = own.chain(hopeful.filter_map(|(span, way)| Some((span, way?)))).unzip();
+    let mut all = Vec::from_iter(own.chain(hopeful.filter_map(|(span, way)| Some((span, way?)))));
+    all.sort_by_rank(|([from, _], _)| *from as f64);
+    let (edges, mut ways): (Vec<_>, Vec<_>) = all.into_iter().unzip();
     loop {
         // The state is the gear, plus 1.
         let cost = |way: usize, before: usize| {

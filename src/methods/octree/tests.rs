@@ -4,11 +4,11 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use rand::{RngExt, SeedableRng};
-use rayon::prelude::*;
 
 use super::straighten::straighten;
 use super::*;
 use crate::base::budget::Deadline;
+use crate::base::threads;
 use crate::compute::motion::{ObstacleModel, SphereModel};
 use crate::compute::test_gpu;
 use crate::geometry::{Axis, Bitmap, Class, Cuboid, Dims, Map, Place, Transform, Vec3, apply};
@@ -100,7 +100,7 @@ fn judged_samples(scene: &Scene, count: usize) -> (Vec<Vec<f64>>, Vec<bool>) {
     let mut random = Random::seed_from_u64(7);
     let verifier = Verifier::new(&system, Deadline::NEVER);
     let samples = Vec::from_iter((0..count).map(|_| system.random_configuration(&mut random)));
-    let free = samples.par_iter().map(|q| verifier.at(q, scene.world.margin).unwrap().is_none()).collect();
+    let free = threads::map(&samples, |q| verifier.at(q, scene.world.margin).unwrap().is_none());
     (samples, free)
 }
 

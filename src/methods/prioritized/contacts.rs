@@ -7,6 +7,7 @@ use std::f64::consts::TAU;
 
 use smallvec::{SmallVec, smallvec};
 
+use crate::base::sorting::sort_numbers;
 use crate::geometry::{Convex, Core, Placed, Transform, Vec3, apply, approach, planar_pose};
 use crate::search::Span;
 
@@ -78,7 +79,7 @@ pub(super) fn add_forbidden(piece: &Convex, pivot: &Vec3, obstacle: &Convex, ran
         }
     }
     contacts.extend(contacts.is_empty().then_some(0.0));
-    contacts.sort_unstable_by(f64::total_cmp);
+    sort_numbers(&mut contacts);
     contacts.push(contacts[0] + TAU);
     for pair in contacts.windows(2) {
         let mut turn = planar_pose(0.0, 0.0, pair[0].midpoint(pair[1]));

@@ -12,6 +12,7 @@ use super::roadmap::motion;
 use super::traffic::{Traffic, gaps};
 use crate::Result;
 use crate::base::budget::Deadline;
+use crate::base::sorting::sort_numbers;
 use crate::geometry::{Convex, Core, Vec3, apply};
 use crate::model::{Body, DofKind, JointKind, System};
 use crate::search::Span;
@@ -107,7 +108,7 @@ impl<'a> Slices<'a> {
         }
         let even = (low.ceil() as i32..=high.floor() as i32).map(|count| start[0] + f64::from(count) * step);
         let mut angles = Vec::from_iter(even.chain([start[0]]).chain(ends.iter().map(|goal| goal[0])));
-        angles.sort_by(f64::total_cmp);
+        sort_numbers(&mut angles);
         angles.dedup();
         let grain = step * system.reaches()[0];
         Ok(Some(Self {

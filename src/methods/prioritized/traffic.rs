@@ -1,6 +1,7 @@
 //! Motions that are fixed already, and what one more robot may do among them.
 
 use crate::Result;
+use crate::base::sorting::sort_numbers;
 use crate::geometry::shortcut;
 use crate::model::{RobotModel, System, Track, World};
 use crate::search::{Interval, Span};
@@ -56,7 +57,7 @@ impl TrackChecker<'_> {
         let all = || std::iter::once((self.verifier.system.robots[0], track)).chain(self.traffic.iter().copied());
         let mut times: Vec<f64> = all().flat_map(|(_, track)| track.times.iter().copied()).collect();
         times.retain(|time| (track.times[0]..=until).contains(time));
-        times.sort_unstable_by(f64::total_cmp);
+        sort_numbers(&mut times);
         times.dedup();
         let at = |time: f64| {
             let mut q = Vec::new();

@@ -1,11 +1,10 @@
 //! What a path is judged by: collisions, which the kernels find in batches, and how far a grasp is from holding.
 
-use rayon::prelude::*;
-
 use super::grasp::{Holding, carry, project, worst_error};
 use super::supports::Supports;
 use super::surface::Surface;
 use crate::Result;
+use crate::base::threads;
 use crate::compute::motion::{SurfaceRecord, SurfaceSearch};
 use crate::model::System;
 use crate::query::{Phase, PlanningContext};
@@ -247,7 +246,8 @@ impl Segment<'_> {
         let mut flat = vec![0.0; points * dofs];
         let mut costs = vec![[0.0; 2]; points];
         let deadline = &self.context.query.deadline;
-        flat.par_chunks_mut(width * dofs).zip(costs.par_chunks_mut(width)).enumerate().with_min_len(8).try_for_each(
+        threads::try_each(
+            flat.chunks_mut(width * dofs).zip(costs.chunks_mut(width)).enumerate(),
             |(station, (flat, costs))| {
                 let mut q = vec![0.0; dofs];
                 for (point, (narrow, costs)) in (station * width..).zip(flat.chunks_mut(dofs).zip(costs)) {

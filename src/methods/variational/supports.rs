@@ -1,6 +1,7 @@
 //! The constraint F of section 4.3: each object is within ε of one of its docks, or of one of its grasps.
 
 use super::grasp::{Holding, project};
+use crate::base::sorting::SortByRank;
 use crate::model::{Object, System, grasp_links};
 
 /// What keeps an object up: one of its docks or of its grasps, by number.
@@ -97,7 +98,7 @@ impl<'a> Supports<'a> {
         let docks = |object: usize| best(object, &mut (0..self.docks[object].len()).map(Support::Dock));
         let (mut mode, mut errors): (Mode, Vec<f64>) = (0..self.objects.len()).map(docks).unzip();
         let mut order = Vec::from_iter((0..mode.len()).filter(|&object| errors[object] > looseness));
-        order.sort_by(|&a, &b| errors[b].total_cmp(&errors[a]));
+        order.sort_by_rank(|&index| -errors[index]);
         for object in order {
             let nearest = best(object, &mut self.choices(object, &mode));
             (mode[object], errors[object]) = nearest;

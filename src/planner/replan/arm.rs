@@ -4,6 +4,7 @@
 use super::crowding::gained;
 use super::line::Line;
 use super::repair::{REPAIR, REUSE};
+use crate::base::sorting::sort_numbers;
 use crate::methods::brownian;
 use crate::query::{Proven, Query, optional, to_the_end};
 use crate::verify::Nearest;
@@ -30,7 +31,7 @@ pub(super) fn adapt(
     let mut marks =
         [&line.marks[..], &Vec::from_iter((1..PIECES as u32).map(|at| line.length() * f64::from(at) / PIECES))]
             .concat();
-    marks.sort_by(f64::total_cmp);
+    sort_numbers(&mut marks);
     let trail = Vec::from_iter(marks.into_iter().map(|mark| line.at(mark)));
     let settings = brownian::Settings { arbitration: options.arbitration, exits: options.exits, is_alone: true };
     let goal = &route[route.len() - 1..];

@@ -11,7 +11,7 @@ mod repair;
 use crate::fields::RobotKey;
 use crate::geometry::shortcut::thinned;
 use crate::methods::prioritized::replan_agents;
-use crate::model::{RobotKind, RobotModel, Track};
+use crate::model::{RobotModel, Track};
 use crate::query::{Phase, Proven, Query, Stop, ends, optional};
 use crate::verify::{Nearest, Record, Route, Timeline, Verifier};
 use crate::{Method, Options, Plan, Result};
@@ -47,7 +47,10 @@ pub(super) fn attempt(
     if !system.robots.iter().zip(&tracks).all(is_legal) {
         return Ok(None);
     }
+    let is_edited = query.cache.earlier_world.as_ref().is_some_and(|earlier| !earlier.is_same(world));
     let found = match system.may_reshape_path() && !matches!(method, Method::Damper | Method::Learning) {
+        // An arm's path is proven only once in a query, and an edit has emptied the record.
+        true if system.are_spatial_arms() && is_edited => adapt(query, options, &tracks[0].waypoints, method),
         true => {
             let names = (0..system.bodies.len()).map(|body| system.body_name(body)).collect();
             let record = query.cache.proofs.get((RobotKey::of(system), names), || Ok(Record::default()))?;
@@ -63,7 +66,7 @@ pub(super) fn attempt(
 
 fn adapt(query: &Query, options: &Options, old: &[Vec<f64>], method: Method) -> Result<Option<(&'static str, Proven)>> {
     let Some(mut route) = joined(query, old)? else { return Ok(None) };
-    if query.system.robots[0].kind == RobotKind::Arm && query.system.world.spatial {
+    if query.system.are_spatial_arms() {
         return arm::adapt(query, options, &route, method);
     }
     let longest = MOST_GROWTH * Line::new(query.system, &route).length();
@@ -103,7 +106,9 @@ fn joined(query: &Query, old: &[Vec<f64>]) -> Result<Option<Route>> {
     let line = Line::new(system, old);
     let mut goal = old[old.len() - 1].clone();
     robot.snap_to_goal(&mut goal);
-    if robot.goal_miss(&goal).is_some() || ends::why_invalid(query.verifier, &goal, system.world.margin)?.is_some() {
+    let is_valid = goals.contains(&goal)
+        || robot.goal_miss(&goal).is_none() && ends::why_invalid(query.verifier, &goal, system.world.margin)?.is_none();
+    if !is_valid {
         let nearest = goals.into_iter().map(|goal| (line.nearest(&goal).1, goal)).min_by(|a, b| a.0.total_cmp(&b.0));
         let Some((_, nearest)) = nearest else { return Ok(None) };
         goal = nearest;

@@ -1,6 +1,5 @@
 //! One offline page that plays a plan. The scripts beside this file draw what is packed here as JSON.
 
-use rayon::prelude::*;
 use serde_json::{Value, json};
 
 use super::canvas::{Canvas, data_address, outlined};
@@ -9,6 +8,7 @@ use super::frames::{Frames, Model, Part};
 use super::motion::Motion;
 use super::{events, minima, robots, slices};
 use crate::base::budget::Deadline;
+use crate::base::threads;
 use crate::geometry::{Octree, Transform, Vec3};
 use crate::model::{DofKind, System};
 use crate::verify::{Timeline, Verifier};
@@ -67,7 +67,7 @@ impl Page<'_> {
         let at = |time: f64| Vec::from_iter(self.motions.iter().flat_map(|motion| motion.when(time)));
         let count = if tree.axes.len() > 2 { SLICES.min(times.len()) } else { 1 };
         let moments = Vec::from_iter((0..count).map(|slice| at(times[slice * (times.len() - 1) / (count - 1).max(1)])));
-        let images = moments.par_iter().map(|q| Ok(data_address(&slices::bitmap(tree, q, y_down)?)));
+        let images = threads::try_map(&moments, |q| slices::bitmap(tree, q, y_down).map(|png| data_address(&png)))?;
         let marks = times.iter().flat_map(|&time| slices::place(tree, &at(time), y_down).map(|share| share as f32));
         let dofs = Vec::from_iter(self.scene.robots.iter().flat_map(|robot| &robot.dofs).take(tree.axes.len().min(2)));
         let is_floor = matches!(dofs[..], [_, second] if second.kind == DofKind::Position(1));
@@ -79,7 +79,7 @@ impl Page<'_> {
         });
         Ok(json!({
             "axes": Vec::from_iter(dofs.iter().map(|dof| &*dof.name)).join(" and "),
-            "images": images.collect::<Result<Vec<String>>>()?,
+            "images": images,
             "marks": rounded(&Vec::from_iter(marks), 1e4),
             "floor": floor,
         }))

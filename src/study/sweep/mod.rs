@@ -6,13 +6,14 @@ mod noise;
 mod summary;
 
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 
 pub(crate) use design::{Axis, Case, Design, Shard};
 pub(crate) use log::{Log, Results};
 pub(crate) use noise::Noise;
 
 use super::Progress;
+use crate::base::threads::lock;
 use crate::planner::batch::side_by_side;
 use crate::{CancelToken, Error, Hardware, Options, Plan, Planner, Result, Scene};
 use log::Row;
@@ -53,7 +54,7 @@ impl Sweep {
             if cancel.is_cancelled() {
                 return Err(Error::TimedOut);
             }
-            let mut log = log.lock().unwrap_or_else(PoisonError::into_inner);
+            let mut log = lock(&log);
             log.add(Row::of(run, &case.name, plan)).map(|()| progress(log.results.rows.len() - before, total))
         })
     }

@@ -14,11 +14,11 @@ mod smooth;
 mod walk;
 
 use fearless_simd::Level;
-use rayon::prelude::*;
 
 use super::Cpu;
 use crate::Result;
 use crate::base::budget::Deadline;
+use crate::base::threads;
 use crate::compute::motion::{
     Capsules, CellTask, CollisionKernels, Evaluation, Finding, Graph, Grown, Growth, Measured, MotionKernels, Nodes,
     Sampling, SphereModel, SurfaceSearch, Tiling, Trails, Walk,
@@ -31,8 +31,8 @@ use smooth::Smoother;
 
 /// A model has about this many spheres for each time that its tests cost as much as the cheapest.
 const LIGHT: usize = 256;
-/// From this many nodes on, even a round of two walkers is shared among threads.
-const LONG_SEARCH: usize = 48;
+/// A walker with legs is worth a thread. One that only takes a few steps is not.
+const STEPPERS_A_THREAD: usize = 16;
 
 impl MotionKernels for Cpu {
     fn measure_capsules(&self, pairs: &[Capsules], _: &Deadline) -> Result<Vec<Measured>> {
@@ -63,7 +63,7 @@ impl Loaded<'_> {
         job: impl Fn(&mut Probe, usize, &mut [T]) + Sync,
     ) -> Result<()> {
         let alone = (2 * grain / (self.model.spheres.len() / LIGHT).max(1)).max(1);
-        let is_alone = output.len() <= size * alone || rayon::current_num_threads() == 1;
+        let is_alone = output.len() <= size * alone || threads::count() == 1;
         let grain = if is_alone { output.len().max(1) } else { alone.div_ceil(2) };
         let run = |(share, items): (usize, &mut [T])| {
             self.with_probe(|probe| {
@@ -79,7 +79,7 @@ impl Loaded<'_> {
         if is_alone {
             output.chunks_mut(size * grain).enumerate().try_for_each(run)
         } else {
-            output.par_chunks_mut(size * grain).with_max_len(1).enumerate().try_for_each(run)
+            threads::try_each(output.chunks_mut(size * grain).enumerate(), run)
         }
     }
 }
@@ -158,14 +158,8 @@ impl CollisionKernels for Loaded<'_> {
         let dofs = self.model.dofs.len();
         let stride = walk.stride(self.model.dofs.len());
         let mut words = vec![0; stride * walk.tasks.len()];
-        // The rounds of a long search follow each other so closely that the pool's other threads stay awake between them.
-        let is_long = walk.aims.iter().map(|nodes| nodes.len()).sum::<usize>() >= LONG_SEARCH;
-        let is_in_pool = rayon::current_thread_index().is_some();
-        let grain = match () {
-            () if is_long && is_in_pool => 0,
-            () if walk.tasks.iter().any(|task| task.descents > 4) => 2,
-            () => 16,
-        };
+        let is_brief = walk.tasks.iter().all(|task| task.legs == 0 && task.descents <= 4);
+        let grain = if is_brief { STEPPERS_A_THREAD } else { 0 };
         self.counters.add_dispatches(1);
         self.share_out(&mut words, stride, grain, |probe, index, record| walk::walk(probe, walk, index, record))?;
         Ok(Trails { words, stride, dofs })

@@ -5,7 +5,7 @@ use super::loaded::Loaded;
 use super::probe::Probe;
 use super::walk::changes;
 use crate::Result;
-use crate::compute::motion::{CounterRng, SWEEPS, Sampling};
+use crate::compute::motion::{CounterRng, Sampling};
 
 /// Pulls the inner waypoints of a free path towards their neighbours, keeping it free. A move that would gain less than
 /// `least_gain` is not worth testing.
@@ -14,7 +14,7 @@ pub(super) fn sweep(loaded: &Loaded, path: &mut [f32], least_gain: f32, key: u32
     loaded.counters.add_dispatches(1);
     let inner = (path.len() / dofs).saturating_sub(2);
     let mut threes = Vec::with_capacity(3 * dofs * inner.div_ceil(2));
-    for pass in 0..2 * SWEEPS {
+    for pass in 0..2 * loaded.model.sweeps {
         // Every other waypoint moves in a pass, so each can do so in a copy with its neighbours.
         let waypoint = |index: usize| 1 + pass as usize % 2 + 2 * index;
         let moving = (0..).map(waypoint).take_while(|&waypoint| waypoint <= inner);

@@ -6,11 +6,10 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use rayon::prelude::*;
-
 use super::grid_graph::{Agent, GridGraph, NONE};
 use crate::Result;
 use crate::base::budget::Deadline;
+use crate::base::threads;
 
 /// What a step costs where nobody else goes.
 const STEP: u32 = 8;
@@ -54,7 +53,7 @@ pub(super) fn guided<'a>(graph: &GridGraph, agents: &[Agent<'a>], deadline: &Dea
         let narrowed = costs.into_iter().map(|cost| u16::try_from(cost).ok().or((cost == NONE).then_some(u16::MAX)));
         deadline.check().map(|()| agent.with_distances(narrowed.collect()))
     };
-    agents.par_iter().map(guide).collect()
+    threads::try_map(agents, guide)
 }
 
 impl Flows<'_> {

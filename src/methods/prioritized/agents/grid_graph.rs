@@ -2,9 +2,8 @@
 
 use std::sync::{Arc, OnceLock};
 
-use rayon::prelude::*;
-
 use crate::base::budget::{Deadline, ensure_fits};
+use crate::base::threads;
 use crate::compute::grid::{Cells, Seed};
 use crate::geometry::{Bitmap, Grid, Map, Vec3};
 use crate::query::Query;
@@ -187,7 +186,7 @@ impl<'a> GridGraph<'a> {
             }
         } else {
             let fill = |(table, agent): (_, &Agent)| deadline.check().map(|()| self.fill_distances(agent.goal, table));
-            tables.par_chunks_mut(self.places()).zip(agents).try_for_each(fill)?;
+            threads::try_each(tables.chunks_mut(self.places()).zip(agents), fill)?;
         }
         let memory = Arc::new(memory);
         for (index, agent) in agents.iter().enumerate() {

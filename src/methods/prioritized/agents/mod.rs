@@ -17,9 +17,8 @@ mod search;
 
 use std::time::Duration;
 
-use rayon::prelude::*;
-
 use crate::base::budget::Deadline;
+use crate::base::threads;
 use crate::model::Track;
 use crate::query::{Outcome, Phase, Query, Stop};
 use crate::{Error, Result};
@@ -170,7 +169,7 @@ fn conclude(query: &Query, graph: &GridGraph, agents: Vec<Agent>, paths: &[Vec<u
         waypoints: path.iter().map(|&place| graph.position(place)).collect(),
     };
     let deadline = &query.deadline;
-    let tracks = paths.par_iter().map(|path| deadline.check().map(|()| track(path))).collect::<Result<_>>()?;
+    let tracks = threads::try_map(paths.iter(), |path| deadline.check().map(|()| track(path)))?;
     let mut proven = query.conclude(tracks)?;
     proven.lower_bound = bound;
     Ok(proven)

@@ -1,13 +1,12 @@
 //! New paths for a running fleet, which keep as much of the last ones as they can.
 
-use rayon::prelude::*;
-
 use super::crowd::Crowd;
 use super::grid_graph::{Agent, GridGraph};
 use super::lacam::{Lacam, Progress};
 use super::search::trimmed;
 use super::{FIRST_STEPS, agents_of, conclude, graph_of, within_reason};
 use crate::Path;
+use crate::base::threads;
 use crate::query::{Outcome, Proven, Query, Stop};
 
 /// The work that may go into leading the changed agents past the others: at least, and for each of them.
@@ -60,7 +59,7 @@ fn paths_ahead(query: &Query, graph: &GridGraph, agents: &[Agent], last: &[Path]
     let origin = query.system.world.origin;
     let place = |q: &Vec<f64>| if let [x, y] = q[..] { graph.place_at(&[x - origin.x, y - origin.y]) } else { None };
     let places = |agent: usize| Vec::from_iter(last.get(agent).iter().flat_map(|path| &path.waypoints).map(place));
-    let old: Vec<_> = (0..agents.len()).into_par_iter().map(places).collect();
+    let old = threads::map(0..agents.len(), places);
     let mut on_schedule = vec![0; old.iter().map(Vec::len).max().unwrap_or(0)];
     for (path, agent) in old.iter().zip(agents) {
         let places = path.iter().chain(path.last().into_iter().cycle());
@@ -77,7 +76,7 @@ fn paths_ahead(query: &Query, graph: &GridGraph, agents: &[Agent], last: &[Path]
         }
         Remainder { is_whole: is_on_it && places.len() == rest.len(), places }
     };
-    old.par_iter().zip(agents).map(remainder).collect()
+    threads::map(old.iter().zip(agents), remainder)
 }
 
 /// For a map so crowded that nobody can pass those who have arrived. All follow their last paths until the first of
