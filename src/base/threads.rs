@@ -152,6 +152,15 @@ pub(crate) fn count() -> usize {
     CURRENT.with_borrow(|threads| threads.count).unwrap_or_else(rayon_core::current_num_threads)
 }
 
+/// Runs `work`. If it `is_brief`, it wakes no helper, and is shared only with those that are awake.
+pub(crate) fn unless_brief<T>(is_brief: bool, work: impl FnOnce() -> T) -> T {
+    if is_brief && CURRENT.with_borrow(|threads| threads.count != Some(1) && lock(&threads.board).helpers == 0) {
+        Arc::new(Threads { count: Some(1), ..Threads::default() }).enter(work)
+    } else {
+        work()
+    }
+}
+
 /// Calls `job` with each index below `end`. Once it gives false, later indices may be left out.
 fn for_indices(end: usize, job: &(dyn Fn(usize) -> bool + Sync)) {
     let threads = if end > 1 { count().min(end) } else { 1 };

@@ -220,7 +220,8 @@ fn first_collision(
     // The nearest approach of a crowd's first run settles most pairs of all the others.
     let lead = if verifier.is_crowded() { run.min(steps) } else { 0 };
     for firsts in [0..lead, lead..steps] {
-        for run in threads::map(firsts.step_by(run), |first| prove_run(first, *nearest)) {
+        let runs = || threads::map(firsts.step_by(run), |first| prove_run(first, *nearest));
+        for run in threads::unless_brief(steps < RUN && !verifier.has_mesh(), runs) {
             match run? {
                 (None, distance) => nearest.distance = nearest.distance.min(distance),
                 (violation, _) => return Ok(violation),

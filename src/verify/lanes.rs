@@ -188,9 +188,16 @@ fn row_of<S: Simd>(simd: S, joint: Option<&Poses>, offset: &Transform, row: usiz
     [x, y, z, shift + along(&axes, &offset.translation.vector)]
 }
 
-/// Fills `poses` with those of the joints and then the bodies, at these shares of the step between `ends`.
+/// Fills `poses` with those of the joints and then the bodies, at these shares of the step between `ends`. Of the bodies,
+/// only those need it whose [`body_bit`] is `wanted`.
 #[inline(always)]
-pub(super) fn place<S: Simd>(simd: S, system: &System, ends: [&[f64]; 2], shares: [f64; LANES], poses: &mut [Poses]) {
+pub(super) fn place<S: Simd>(
+    simd: S,
+    system: &System,
+    (ends, shares): ([&[f64]; 2], [f64; LANES]),
+    wanted: u64,
+    poses: &mut [Poses],
+) {
     for (index, joint) in system.tree.joints.iter().enumerate() {
         let first = joint.value(ends[0]);
         let value = f64x8::load_array(simd, shares).mul_add(joint.value(ends[1]) - first, first);
@@ -209,12 +216,17 @@ pub(super) fn place<S: Simd>(simd: S, system: &System, ends: [&[f64]; 2], shares
             poses[index].set_row(row, moved);
         }
     }
-    for (body, index) in system.bodies.iter().zip(system.tree.joints.len()..) {
+    for (index, body) in system.bodies.iter().enumerate().filter(|(index, _)| wanted & body_bit(*index) != 0) {
         for row in 0..3 {
             let own = row_of(simd, body.frame.joint.map(|joint| &poses[joint]), &body.frame.offset, row);
-            poses[index].set_row(row, own);
+            poses[system.tree.joints.len() + index].set_row(row, own);
         }
     }
+}
+
+/// Beyond 64 bodies, several share a bit.
+pub(super) fn body_bit(body: usize) -> u64 {
+    1 << (body % 64)
 }
 
 /// The rotations by the quaternion that begins at `dof`.

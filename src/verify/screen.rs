@@ -5,7 +5,7 @@
 use fearless_simd::{Level, f64x8, mask64x8, prelude::*};
 
 use super::contact::{Nearest, TOUCH};
-use super::lanes::{self, LANES, Poses, Vector, dot, earlier, extent, later, minus, turned, way_from};
+use super::lanes::{self, LANES, Poses, Vector, body_bit, dot, earlier, extent, later, minus, turned, way_from};
 use super::pairs::{Collider, CollisionPair};
 use crate::Result;
 use crate::base::budget::Deadline;
@@ -120,8 +120,11 @@ impl<'a> Screen<'a> {
         let system = self.system;
         let shares = std::array::from_fn(|lane| from + duration * lane as f64);
         self.poses.resize(system.tree.joints.len() + system.bodies.len(), Poses::default());
+        let in_doubt = self.stack[first..].iter().fold(0, |bits, Doubt { pair, .. }| {
+            bits | body_bit(pair.body) | if let Collider::Body(other) = pair.other { body_bit(other) } else { 0 }
+        });
         dispatch!(Level::new(), simd => {
-            lanes::place(simd, system, self.ends, shares, &mut self.poses);
+            lanes::place(simd, system, (self.ends, shares), in_doubt, &mut self.poses);
             let (joints, bodies) = self.poses.split_at(system.tree.joints.len());
             while self.stack.len() > first && let Some(mut doubt) = self.stack.pop() {
                 loop {

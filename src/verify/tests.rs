@@ -288,7 +288,7 @@ fn the_lanes_measure_shapes_and_place_bodies_as_the_geometry_does() {
         let (extent, way, turned) = dispatch!(fearless_simd::Level::new(), simd => {
             let spread = |vector: Vec3| [0, 1, 2].map(|axis| f64x8::splat(simd, vector[axis]));
             let first = |vector: lanes::Vector<_>| Vec3::from(vector.map(f64x8::reduce_min));
-            lanes::place(simd, &system, [&[0.0; 3], &[0.0, 0.0, 6.0 * point.x]], [0.5; 8], &mut poses);
+            lanes::place(simd, &system, ([&[0.0; 3], &[0.0, 0.0, 6.0 * point.x]], [0.5; 8]), 1, &mut poses);
             let way = lanes::way_from(core, &spread(point)).map(|(way, _)| first(way));
             (lanes::extent(&node, &spread(point.normalize())).reduce_min(), way, first(poses[3].place(simd, &Vec3::x())))
         });
@@ -350,5 +350,99 @@ fn what_the_verifier_remembers_holds_only_for_the_same_question() {
         assert!((nearest.distance - 0.5).abs() < 0.006, "{nearest:?}");
         assert!(verifier.at_start(&[-5.0, 2.0]).unwrap().is_none());
         assert!(verifier.at_start(&[0.0, 1.0]).unwrap().is_some());
+    }
+}
+
+/// An arm that turns, slides out and turns twice more, with a ball on each link, beside a free body.
+fn arm_and_free_body() -> Scene {
+    let text = "world.bounds = [[-9, -9, -9], [9, 9, 9]]
+        [[robot]]\nname = 'arm'\nkind = 'arm'\nstart = [0, 0, 0, 0]\ngoal = [0, 0, 0, 0]\nlink = [
+          { joint = 'continuous', shape = { sphere = 0.1, at = [0.5, 0, 0] } },
+          { joint = 'prismatic', limits = [-2, 2], shape = { sphere = 0.1, at = [0, 0.3, 0] } },
+          { joint = 'continuous', origin = [0.1, 0, 0, 1, 0, 0], shape = { sphere = 0.1, at = [0.3, 0, 0.3] } },
+          { joint = 'continuous', origin = [0.2, 0, 0, 0, 1, 0], shape = { sphere = 0.1, at = [0.4, 0, 0] } }]
+        [[robot]]\nname = 'body'\nkind = 'rigid'\nshape = { sphere = 0.1, at = [0.3, 0.2, 0.1] }
+        start = [5, 5, 5, 0, 0, 0, 1]\ngoal = [5, 5, 5, 0, 0, 0, 1]";
+    Scene::from_toml(text).unwrap()
+}
+
+fn centre_of(system: &System, body: usize, q: &[f64]) -> Vec3 {
+    system.bodies[body].frame.place(&system.tree.poses(q), &system.bodies[body].solid.nodes[0].centre)
+}
+
+#[test]
+fn the_lanes_follow_every_kind_of_joint_and_no_body_outruns_its_bound() {
+    let scene = arm_and_free_body();
+    let system = System::new(&scene.world, &scene.robots);
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(6);
+    let shares = std::array::from_fn(|lane| lane as f64 / 7.0);
+    let mut poses = vec![lanes::Poses::default(); system.tree.joints.len() + system.bodies.len()];
+    for case in 0..200 {
+        let mut from = system.random_configuration(&mut random);
+        let mut to = system.unwrapped(&from, &system.random_configuration(&mut random));
+        if case % 2 == 0 {
+            // The slide starts at its joint, and only it and the first joint move.
+            from[1] = 0.0;
+            to[2..4].copy_from_slice(&from[2..4]);
+        }
+        for (body, bound) in pairs::travel(&system, &from, &to).into_iter().enumerate() {
+            let placed = dispatch!(fearless_simd::Level::new(), simd => {
+                lanes::place(simd, &system, ([&from, &to], shares), lanes::body_bit(body), &mut poses);
+                let centre = poses[system.tree.joints.len() + body].place(simd, &system.bodies[body].solid.nodes[0].centre);
+                centre.map(|coordinate| coordinate.to_array())
+            });
+            let at = |share: f64| centre_of(&system, body, &system.interpolate(&from, &to, share));
+            for (lane, share) in shares.into_iter().enumerate() {
+                assert!((Vec3::from(placed.map(|row| row[lane])) - at(share)).norm() < 1e-12, "{body} {from:?} {to:?}");
+                assert!((at(share + 1e-6) - at(share)).norm() <= 1.001e-6 * bound, "{body} {from:?} {to:?}");
+            }
+        }
+    }
+}
+
+#[test]
+fn own_links_keep_a_spare_gap_as_their_centres_say() {
+    let scene = arm_and_free_body();
+    let system = System::new(&scene.world, &scene.robots[..1]);
+    let verifier = Verifier::new(&system, Deadline::NEVER);
+    let gap = |[a, b]: [usize; 2], q: &[f64]| (centre_of(&system, a, q) - centre_of(&system, b, q)).norm() - 0.2;
+    let least = |q: &[f64]| system.self_pairs.iter().map(|&pair| gap(pair, q)).fold(f64::MAX, f64::min);
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(7);
+    let mut verdicts = [0; 2];
+    for _ in 0..600 {
+        let [from, to] = [(); 2].map(|()| system.random_configuration(&mut random));
+        for &pair in &system.self_pairs {
+            assert_eq!(verifier.bodies_within(pair, 0.25, &from), gap(pair, &from) < 0.25, "{pair:?} {from:?}");
+        }
+        let along = (0..=300).map(|k| least(&system.interpolate(&from, &to, f64::from(k) / 300.0)));
+        let nearest = along.fold(f64::MAX, f64::min);
+        if least(&from) > 0.25 && (nearest - 0.25).abs() > 1e-3 {
+            let keeps = verifier.keeping(&from, &to, 0.25).unwrap().is_none();
+            assert_eq!(keeps, nearest > 0.25, "{from:?} {to:?}");
+            verdicts[usize::from(keeps)] += 1;
+        }
+    }
+    assert!(verdicts.iter().all(|&count| count > 40), "{verdicts:?}");
+}
+
+/// If one stuck out of the solid, it would refuse what only touches; if it had no height, it would let things through.
+#[test]
+fn the_tetrahedron_behind_a_face_lies_inside_even_a_sharp_mesh() {
+    let corners =
+        [[0.0, 0.0, 0.0], [0.01, 0.0, 0.0], [0.0, 0.001, 0.0], [0.0, 0.0, 0.0005]].map(|at| at.map(|x| x + 1.0));
+    let faces = [[0, 2, 1], [0, 1, 3], [0, 3, 2], [1, 2, 3]];
+    let ball = Robot::translating("ball", Shape::sphere(1.0)).start([0.0; 3]).goal([0.0; 3]);
+    let world = SceneBuilder::new().bounds([-9.0; 3], [9.0; 3]).robot(ball);
+    let scene = world.obstacle(Obstacle::new("splinter", Shape::mesh(&corners, &faces).unwrap())).build().unwrap();
+    let system = System::new(&scene.world, &scene.robots);
+    let verifier = Verifier::new(&system, Deadline::NEVER);
+    let pair = verifier.pairs([&[1.0; 3]; 2], Gaps::default()).unwrap()[0];
+    let solid = &scene.world.obstacles[0].solid;
+    for face in solid.pieces() {
+        let mut pieces = [&system.bodies[0].solid.nodes[0].bound, face].map(std::borrow::Cow::Borrowed);
+        meshes::thicken(&pair, &mut pieces, &[Transform::identity(); 2], &[]);
+        let Core::Tetrahedron([a, b, c, apex]) = pieces[1].core else { panic!("{face:?} was left flat") };
+        let height = (apex - a).dot(&(b - a).cross(&(c - a)).normalize()).abs();
+        assert!(solid.mesh_encloses(&apex) && height > 10.0 * contact::TOUCH, "{face:?}: {apex:?}");
     }
 }

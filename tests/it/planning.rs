@@ -176,3 +176,31 @@ fn best_first_takes_a_slot_one_cell_wider_than_the_ball_and_goes_round_what_the_
         solve(&mut cpu(), &wayfield::Scene::from_toml(text).unwrap(), &options(Method::BestFirst, 0));
     }
 }
+
+#[test]
+fn best_first_goes_right_up_to_each_joints_limits_and_no_farther() {
+    // Two slides carry a ball round the end of a wall, which it clears 1.1 m to one side.
+    for (across, side) in [(0, 1.0), (0, -1.0), (1, 1.0), (1, -1.0)] {
+        for (limit, status) in [(1.3, Status::Solved), (1.05, Status::NoPath)] {
+            let on_axes = |along: f64, aside: f64| if across == 1 { [along, aside] } else { [aside, along] };
+            let [low, high] = [on_axes(-2.0, -limit), on_axes(2.0, limit)];
+            let text = format!(
+                "world = {{ bounds = [[-3, -3], [3, 3]], resolution = 0.05 }}
+                obstacle = [{{ shape = {{ box = {:?}, at = {:?} }} }}]
+                [[robot]]\nkind = 'arm'\nstart = {:?}\ngoal = {:?}\nlink = [
+                  {{ joint = 'prismatic', limits = [{}, {}] }},
+                  {{ joint = 'prismatic', origin = [0, 0, 1.570796], limits = [{}, {}], shape.circle = 0.1 }}]",
+                on_axes(0.2, 3.0),
+                on_axes(0.0, -0.5 * side),
+                on_axes(-1.0, 0.0),
+                on_axes(1.0, 0.0),
+                low[0],
+                high[0],
+                low[1],
+                high[1],
+            );
+            let plan = cpu().plan(&wayfield::Scene::from_toml(&text).unwrap(), &options(Method::BestFirst, 0)).unwrap();
+            assert_eq!(plan.status, status, "{across} {side} {limit}: {:?}", plan.reason);
+        }
+    }
+}

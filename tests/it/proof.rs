@@ -255,3 +255,40 @@ fn a_point_may_go_at_its_speed_limit_and_no_faster() {
         assert_eq!(check(&scene, &plan).unwrap().fault.is_none(), is_valid, "{time}");
     }
 }
+
+#[test]
+fn every_step_keeps_the_speed_limit_and_one_of_no_time_stays_put() {
+    let scene =
+        room("[[robot]]\nkind = 'translating'\nshape.circle = 0.1\nmax_speed = 1\nstart = [1, 1]\ngoal = [5, 1]");
+    let fault = |middle: f64, times: [f64; 3]| {
+        let mut plan = plan_through(&[&[1.0, 1.0], &[middle, 1.0], &[5.0, 1.0]]);
+        plan.paths[0].times = times.into();
+        check(&scene, &plan).unwrap().fault
+    };
+    assert_eq!(fault(3.0, [0.0, 10.0, 12.0]), None);
+    assert_mentions(fault(3.0, [0.0, 10.0, 11.0]).unwrap(), &["at 10.000 s", "speed 2.0000"]);
+    assert_mentions(fault(5.0 - 1e-7, [0.0, 10.0, 10.0]).unwrap(), &["at 10.000 s", "over its limit"]);
+}
+
+/// Paths in space are proven in runs, of which only the first may have the start's leave.
+#[test]
+fn a_path_in_space_may_not_come_back_into_the_margin_that_it_started_in() {
+    let text = "world = { bounds = [[0, 0, 0], [20, 4, 4]], margin = 0.5 }
+        obstacle = [{ shape = { box = [20, 4, 1], at = [10, 2, 0.5] } }]
+        robot = [{ kind = 'translating', shape.sphere = 0.1, start = [1, 2, 1.2], goal = [12, 2, 2] }]";
+    let scene = Scene::from_toml(text).unwrap();
+    for dip in (2..11).map(Some).chain([None]) {
+        let height = |at: usize| {
+            if at == 0 {
+                1.2
+            } else if Some(at) == dip {
+                1.4
+            } else {
+                2.0
+            }
+        };
+        let waypoints = Vec::from_iter((0..12).map(|at| [1.0 + at as f64, 2.0, height(at)]));
+        let plan = plan_through(&Vec::from_iter(waypoints.iter().map(|q| &q[..])));
+        assert_eq!(check(&scene, &plan).unwrap().fault.is_some(), dip.is_some(), "{dip:?}");
+    }
+}

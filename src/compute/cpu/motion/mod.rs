@@ -31,6 +31,8 @@ use smooth::Smoother;
 
 /// A model has about this many spheres for each time that its tests cost as much as the cheapest.
 const LIGHT: usize = 256;
+/// A search on a light model that ends with fewer nodes than this is over before a thread has woken.
+const LONG_SEARCH: usize = 48;
 /// A walker with legs is worth a thread. One that only takes a few steps is not.
 const STEPPERS_A_THREAD: usize = 16;
 
@@ -158,10 +160,14 @@ impl CollisionKernels for Loaded<'_> {
         let dofs = self.model.dofs.len();
         let stride = walk.stride(self.model.dofs.len());
         let mut words = vec![0; stride * walk.tasks.len()];
-        let is_brief = walk.tasks.iter().all(|task| task.legs == 0 && task.descents <= 4);
-        let grain = if is_brief { STEPPERS_A_THREAD } else { 0 };
+        let only_steps = walk.tasks.iter().all(|task| task.legs == 0 && task.descents <= 4);
+        let grain = if only_steps { STEPPERS_A_THREAD } else { 0 };
+        let nodes: usize = walk.aims.iter().map(|nodes| nodes.len()).sum();
+        let is_brief = nodes + walk.tasks.len() < LONG_SEARCH && self.model.spheres.len() < LIGHT;
         self.counters.add_dispatches(1);
-        self.share_out(&mut words, stride, grain, |probe, index, record| walk::walk(probe, walk, index, record))?;
+        threads::unless_brief(is_brief, || {
+            self.share_out(&mut words, stride, grain, |probe, index, record| walk::walk(probe, walk, index, record))
+        })?;
         Ok(Trails { words, stride, dofs })
     }
 }
