@@ -87,8 +87,8 @@ pub(crate) fn grow(
         }
         made.model = made.model.merged();
         if !tries_straight {
-            // Most of the way will be the last route, which is smooth already.
-            made.model.sweeps /= 2;
+            // Most of the way will be the last route, which is relaxed already.
+            made.model.sweeps = 0;
         }
         let loaded = PlanningContext::new(query, &space.get_or_init(|| made).model)?;
         if is_screened && let Some(proven) = query.straight_to(&in_sight(&loaded, goals)?)? {
