@@ -83,7 +83,8 @@ impl Threads {
             board.helpers += missing;
             missing
         });
-        for threads in std::iter::repeat_n(self, missing).cloned() {
+        for _ in 0..missing {
+            let threads = Arc::clone(self);
             let help = move || threads.enter(|| threads.help());
             match &self.pool {
                 Some(pool) => pool.spawn(help),
