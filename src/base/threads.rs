@@ -14,8 +14,9 @@ use rayon_core::{ThreadPool, ThreadPoolBuilder};
 
 use crate::{Error, Result};
 
-/// How long a thread spins for what it awaits before it gives up its core.
-const PATIENCE: Duration = Duration::from_micros(200);
+/// How long a thread spins for what it awaits before it gives up its core. That bridges the gap between plans in a
+/// row: on a busy virtual machine, waking a helper can cost the caller as long as a whole plan takes.
+const PATIENCE: Duration = Duration::from_millis(3);
 /// It looks this often before it reads the clock, and offers its core to any thread that needs it.
 const LOOKS: usize = 64;
 /// Items are handed out in about this many shares for each thread.
@@ -236,8 +237,8 @@ mod tests {
             let team = Threads::new(threads).unwrap();
             let all_are_here = Barrier::new(threads);
             // The helpers of the first turn have left by the third.
-            for pause in [0, 0, 5] {
-                std::thread::sleep(Duration::from_millis(pause));
+            for pause in [0, 0, 3] {
+                std::thread::sleep(pause * PATIENCE);
                 let meet = |_| (all_are_here.wait(), std::thread::current().id()).1;
                 let ids = std::collections::HashSet::<_>::from_iter(team.enter(|| map(0..4 * threads, meet)));
                 assert!(ids.len() == threads && ids.contains(&std::thread::current().id()));
