@@ -20,6 +20,7 @@ use std::process::ExitCode;
 
 use clap::{ArgMatches, CommandFactory, FromArgMatches, Parser, Subcommand};
 
+use crate::base::threads::Threads;
 use crate::{Error, Result};
 use output::Outcome;
 
@@ -60,8 +61,16 @@ enum Command {
 }
 
 impl Command {
+    /// `--threads` also holds outside the planner, as where meshes are loaded.
     fn run(self, matches: &ArgMatches) -> Result<Outcome> {
         let matches = matches.subcommand().map_or(matches, |(_, own)| own);
+        match matches.try_get_one::<u16>("threads") {
+            Ok(Some(&count)) => Threads::new(count.into())?.enter(|| self.dispatch(matches)),
+            _ => self.dispatch(matches),
+        }
+    }
+
+    fn dispatch(self, matches: &ArgMatches) -> Result<Outcome> {
         match self {
             Self::Demo(command) => command.run(matches),
             Self::Plan(command) => command.run(matches),

@@ -91,6 +91,27 @@ fn cells_are_blocked_and_freed_and_a_batch_keeps_its_ends_to_itself() {
 
 #[cfg(target_os = "linux")]
 #[test]
+fn a_large_mesh_is_loaded_on_one_thread_if_that_is_asked() {
+    let scratch = Scratch::new();
+    let triangle = |at: u32| {
+        let [x, y] = [at % 150, at / 150].map(|cell| f64::from(cell) / 100.0);
+        format!("v {x} {y} 1\nv {} {y} 1\nv {x} {} 1\nf -3 -2 -1\n", x + 0.005, y + 0.005)
+    };
+    scratch.write("floor.obj", String::from_iter((0..150 * 150).map(triangle)));
+    scratch.write(
+        "hall.toml",
+        "world.bounds = [[0, 0, 0], [3, 3, 3]]\n[[obstacle]]\nshape.mesh = 'floor.obj'\n\
+         [[robot]]\nkind = 'translating'\nshape.sphere = 0.1\nstart = [1, 1, 2]\ngoal = [2, 2, 2]",
+    );
+    let mut stream = Stream::open(&scratch, "replan hall.toml --backend cpu --threads 1");
+    assert_eq!(stream.ask("{}")["status"], "solved");
+    // The second waits for Ctrl-C.
+    assert_eq!(std::fs::read_dir(format!("/proc/{}/task", stream.child.id())).unwrap().count(), 2);
+    stream.end();
+}
+
+#[cfg(target_os = "linux")]
+#[test]
 fn memory_stays_flat_over_10_000_edits() {
     let scratch = Scratch::new();
     let wall = |y: usize| format!("{0}{1}{0}", ".".repeat(32), if y < 50 { '@' } else { '.' });
