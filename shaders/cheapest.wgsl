@@ -2,6 +2,7 @@
 //
 // It follows `evaluate` on the same buffers. One workgroup takes the stations in turn, and its invocations share out
 // the points of each, or its lines.
+// Workgroup memory need not be zeroed.
 #include kinematics
 
 const LANES = 64u;
@@ -12,9 +13,8 @@ const NONE = 0xffffffffu;
 
 // That of `shaders/evaluate.wgsl`.
 struct Job {
-    steps: vec4<f32>,
-    shift: u32,
     count: u32,
+    range: f32,
 }
 
 // Mirrors `SurfaceRecord`. In the input it follows the configurations, and then come the costs and the lengths.
@@ -29,9 +29,9 @@ struct Grid {
     slack: f32,
 }
 
-@group(0) @binding(4) var<storage, read> jobs: array<Job>;
+@group(0) @binding(5) var<storage, read> jobs: array<Job>;
 // Each point's clearance, and then its potential, which gives way to the point before it.
-@group(0) @binding(5) var<storage, read_write> results: array<u32>;
+@group(0) @binding(6) var<storage, read_write> results: array<u32>;
 
 // For two stations in turn: the least cost of each point, and its rate.
 var<workgroup> costs: array<f32, 2u * MOST_WIDTH>;

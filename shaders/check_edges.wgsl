@@ -16,9 +16,9 @@ struct Chunk {
     count: u32,
 }
 
-@group(0) @binding(4) var<storage, read> jobs: array<Job>;
+@group(0) @binding(5) var<storage, read> jobs: array<Job>;
 // For each edge, its free samples; the top bit is set once one is blocked.
-@group(0) @binding(5) var<storage, read_write> free: array<atomic<u32>>;
+@group(0) @binding(6) var<storage, read_write> free: array<atomic<u32>>;
 
 const STOPPED = 0x80000000u;
 
@@ -39,6 +39,7 @@ fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(num_workgroups) groups: v
         let start = input_float(job.ends + 2u * chunk.edge * DOFS + i);
         q[i] = start + (input_float(job.ends + (2u * chunk.edge + 1u) * DOFS + i) - start) * along;
     }
+    forward();
     if clearance(job.pad, job.pad) >= job.pad {
         atomicAdd(&free[starts.output + chunk.edge], 1u);
     } else {

@@ -1,6 +1,7 @@
 // Whether cells of configurations are empty, full or mixed, one an invocation: see `compute/motion/cells.rs`.
 #include dispatch
-#include clearance
+#include distances
+#include pair_descent
 
 // Mirror `Class`.
 const EMPTY = 0u;
@@ -25,9 +26,9 @@ struct Job {
     count: u32,
 }
 
-@group(0) @binding(4) var<storage, read> jobs: array<Job>;
+@group(0) @binding(5) var<storage, read> jobs: array<Job>;
 // Two words for each cell. Mirrors `Finding`.
-@group(0) @binding(5) var<storage, read_write> findings: array<u32>;
+@group(0) @binding(6) var<storage, read_write> findings: array<u32>;
 
 // The worst that any leaf has shown so far, and for how many cells to either side that holds.
 var<private> verdict: u32;
@@ -136,8 +137,9 @@ fn surroundings_at_most(point: vec3<f32>) -> f32 {
     let at = point / model.lattice_cell;
     let nearest = clamp(round(at), vec3(0.0), vec3<f32>(model.lattice - 1u));
     let cell = vec3<u32>(nearest);
-    let index = tables.potentials + (cell.z * model.lattice.y + cell.y) * model.lattice.x + cell.x;
-    let away = sqrt(f32(field_word(index))) - sqrt(f32(field_word(index + tables.potentials)));
+    let index = (cell.z * model.lattice.y + cell.y) * model.lattice.x + cell.x;
+    let points = model.lattice.x * model.lattice.y * model.lattice.z;
+    let away = sqrt(f32(potential_word(index))) - sqrt(f32(potential_word(index + points)));
     return min(walls, (away + distance(at, nearest)) * model.lattice_cell - model.margin);
 }
 
@@ -169,7 +171,7 @@ fn judge_body(body: vec4<u32>, at: u32) {
 fn judge_pair(a: vec4<u32>, b: vec4<u32>, margin: f32) {
     let frame_a = frame(a.x);
     let frame_b = frame(b.x);
-    depth = 0u;
+    begin_descent();
     var at = vec2(a.y, b.y);
     while is_open() {
         let p = sphere(at.x);
@@ -188,7 +190,7 @@ fn judge_pair(a: vec4<u32>, b: vec4<u32>, margin: f32) {
             judge(vec2(apart), p.w + r.w, core(at.x) + core(at.y), moved, moved.x);
         }
         at = next_beside(at);
-        if depth == 0u {
+        if is_descent_over() {
             break;
         }
     }
@@ -213,13 +215,13 @@ fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(num_workgroups) groups: v
     stacked = jobs[layer].most_stacked;
     near = 0u;
     let bodies = jobs[layer].bodies.x;
-    let primitives = (tables.points - tables.primitives) / 5u;
+    let primitives = (starts.points - starts.primitives) / PRIMITIVE_ROWS;
     for (var left = jobs[layer].bodies.y; left > 0u && is_open(); left--) {
         let number = left - 1u;
         let body = table(bodies + number);
         // The last turn is the surroundings'.
         for (var obstacle = 0u; body.w == 0u && obstacle <= primitives; obstacle++) {
-            let at = select(0u, tables.primitives + 5u * obstacle, obstacle < primitives);
+            let at = select(0u, starts.primitives + PRIMITIVE_ROWS * obstacle, obstacle < primitives);
             var exempt = vec2(0u);
             if at != 0u && number < 64u {
                 exempt = table(at + 4u).zw;
@@ -231,10 +233,10 @@ fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(num_workgroups) groups: v
             }
         }
     }
-    for (var at = tables.pairs; at < tables.primitives && is_open(); at++) {
-        let test = tests & (1u << (OBSTACLE_TESTS + (at - tables.pairs) % (32u - OBSTACLE_TESTS)));
+    for (var number = 0u; number < PAIRS && is_open(); number++) {
+        let test = tests & (1u << (OBSTACLE_TESTS + number % (32u - OBSTACLE_TESTS)));
         if test != 0u {
-            let pair = table(at);
+            let pair = table(BODIES + number);
             let a = table(bodies + pair.x);
             let b = table(bodies + pair.y);
             swept = select(test, 0u, ((a.z | b.z) & jobs[layer].free) == 0u);

@@ -1,7 +1,11 @@
-// Chooses the task and the origin of each walker of a round, a workgroup each. Twin of `cpu/motion/grow.rs`.
-#include ballot
+// Chooses the task and the origin of each walker of a round, a team each. Twin of `cpu/motion/grow.rs`.
+// Workgroup memory need not be zeroed.
 #include graph
 #include random
+#include teams
+#include work_list
+
+@group(0) @binding(4) var<storage, read> work_list: array<u32>;
 
 const WALKERS_A_CLASS = 4u;
 const ORIGINS = 0xffffffffu;
@@ -17,12 +21,12 @@ fn is_due(number: u32, period: u32) -> bool {
 fn lowest(lane: u32, side: u32, count: u32, first_node: u32, classes: u32) -> u32 {
     var least = NO_MINIMUM;
     var owner = NONE;
-    for (var number = first_node + lane * classes; number < count; number += LANES * classes) {
+    for (var number = first_node + lane % TEAM_SIZE * classes; number < count; number += TEAM_SIZE * classes) {
         let height = value_of(2u * number + side, HEIGHT);
         owner = select(owner, number, height < least);
         least = min(least, height);
     }
-    return owner_of_least(lane, least, owner);
+    return team_argmin(lane, least, owner);
 }
 
 // The node of a side that is nearest the random configuration that `rng` draws.
@@ -30,7 +34,7 @@ fn nearest(lane: u32, side: u32, count: u32, rng: u32) -> u32 {
     let gap = count / MOST_SCANNED + 1u;
     var least = 3.0e38;
     var owner = NONE;
-    for (var number = rng % gap + lane * gap; number < count; number += LANES * gap) {
+    for (var number = rng % gap + lane % TEAM_SIZE * gap; number < count; number += TEAM_SIZE * gap) {
         var squared = 0.0;
         for (var i = 0u; i < DOFS; i++) {
             let dof = model.dofs[i];
@@ -41,26 +45,24 @@ fn nearest(lane: u32, side: u32, count: u32, rng: u32) -> u32 {
         owner = select(owner, number, squared < least);
         least = min(least, squared);
     }
-    return owner_of_least(lane, least, owner);
+    return team_argmin(lane, least, owner);
 }
 
 @compute @workgroup_size(LANES)
 fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
-    enter(id.z);
-    let walker = id.x;
-    // The whole workgroup leaves together.
-    if walker >= jobs[layer].walkers {
-        return;
-    }
+    let item = work_item(work_list[id.x]);
+    enter(item.layer);
+    let walker = item.group * TEAMS + lane / TEAM_SIZE;
     let round = &searches[layer].rounds[searches[layer].begun - 1u];
     let number = (*round).sent + walker;
     let kind = select(u32(is_due(number, (*round).open_period)), GUIDED, is_due(number, (*round).guided_period));
     let confined = u32(searches[layer].flights[1] < searches[layer].flights[0]);
     let side = select(confined ^ u32(kind == OPEN), 0u, kind == GUIDED || searches[layer].sizes[1] == 0u);
     let count = searches[layer].sizes[side];
-    let unfinished = inputs[state_of(walker) + UNFINISHED] * (*round).resumes;
+    let may_resume = (*round).resumes == 1u && walker < searches[layer].last_walkers;
+    let unfinished = select(0u, inputs[state_of(walker) + UNFINISHED], may_resume);
 
-    // A scan that is not wanted is one of no nodes, so that every invocation comes to every ballot.
+    // A scan that is not wanted is one of no nodes, so that every invocation comes to every barrier.
     let key = random_word(fork((*round).key, ORIGINS), 0u);
     let rng = fork(fork(key, walker), ORIGINS);
     let classes = max(((*round).walkers + WALKERS_A_CLASS - 1u) / WALKERS_A_CLASS, count / MOST_SCANNED + 1u);
@@ -70,11 +72,14 @@ fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(local_invocation_index) l
     let near = min(minimum, nearest(lane, side, select(0u, count, wants_nearest), fork(key, walker)));
     let node = select(2u * select(near, random_word(rng, 1u) % count, near == NONE) + side, unfinished - 1u, unfinished > 0u);
 
+    if walker >= (*round).walkers {
+        return;
+    }
     let task = task_of(walker);
-    for (var i = lane; i < DOFS; i += LANES) {
+    for (var i = lane % TEAM_SIZE; i < DOFS; i += TEAM_SIZE) {
         inputs[task + 3u + i] = inputs[word_of(node, i)];
     }
-    if lane == 0u {
+    if lane % TEAM_SIZE == 0u {
         inputs[task] = select((*round).legs[kind], 0u, unfinished > 0u);
         inputs[task + 1u] = (*round).descents[kind];
         inputs[task + 2u] = 1u - node % 2u;

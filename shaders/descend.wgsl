@@ -39,19 +39,19 @@ fn is_downhill(cell: vec3u, step: u32) -> bool {
 
 @compute @workgroup_size(LANES)
 fn main(@builtin(local_invocation_index) lane: u32) {
-    // The ballots make these uniform, and end every invocation's reading before any writes.
-    var cell = cell_of(slab.grid.size, ballot(lane, descent.cell, 0u));
-    var step = ballot(lane, descent.step, 0u);
-    var status = ballot(lane, descent.status, 0u);
-    var count = ballot(lane, descent.count, 0u);
+    // The votes make these uniform, and end every invocation's reading before any writes.
+    var cell = cell_of(slab.grid.size, workgroup_or(lane, descent.cell));
+    var step = workgroup_or(lane, descent.step);
+    var status = workgroup_or(lane, descent.status);
+    var count = workgroup_or(lane, descent.count);
     for (var looks = 0u; looks < MOST_LOOKS && status == GOING && is_own(cell) && count < arrayLength(&descent.corners); looks++) {
-        let ahead = ballot(lane, u32(is_downhill(cell + offset_of(step) * lane, step)) << lane, 0u);
+        let ahead = ballot(lane, is_downhill(cell + offset_of(step) * lane, step));
         let run = countTrailingZeros(~ahead);
         cell += offset_of(step) * run;
         if run > 0u {
             continue;
         }
-        let choices = ballot(lane, u32(is_downhill(cell, lane)) << lane, 0u);
+        let choices = ballot(lane, is_downhill(cell, lane));
         step = countTrailingZeros(choices);
         if choices == 0u {
             status = select(ARRIVED, NOT_REACHED, cost_at(cell) == UNREACHED);

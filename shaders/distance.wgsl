@@ -1,20 +1,26 @@
-// A later pass of a separable distance or Voronoi transform (Meijster, Roerdink and Hesselink 2000), within
-// one slab of the grid. An invocation takes one segment of one line, and looks as far past its ends as can matter.
+// A later pass of a separable distance or Voronoi transform, within one slab of the grid. Each place of a line takes the
+// least sum of a source's height and its distance along the line.
 //
-// The prelude gives SQUARED (Euclidean, not L1) and SITES (cells hold the index of the nearest blocked
-// cell, not the distance to it).
+// The lowest of the best sources never moves back as the place moves on. So once it is known at two places, only the
+// sources between those can serve the places between them. A workgroup takes a run of one or more lines, finds the best
+// sources at its ends, and halves it until each invocation has a segment of its own. Runs are read and written through
+// workgroup memory, so that neighbouring invocations touch neighbouring words.
+//
+// Workgroup memory need not be zeroed.
 
 #include dispatch
 #include grid
+#include transform
 
+// Mirrors `Pass` in src/compute/gpu/grid/distance.rs.
 struct Job {
     grid: Grid,
     // The slab's sides, and its first cell.
     size: vec3u,
     axis: u32,
     origin: vec3u,
-    // Cells in a segment: at most 2^START_BITS.
-    segment: u32,
+    // A run has 2 to the power of this many segments.
+    levels: u32,
     // Distances saturate at this many cells.
     radius: u32,
     // 1 if the ring outside the grid competes in this pass, and 2 if it does so above and below too.
@@ -25,32 +31,156 @@ struct Job {
 @group(0) @binding(1) var<storage> source: array<u32>;
 @group(0) @binding(2) var<storage, read_write> result: array<u32>;
 
-const START_BITS = 11u;
-const NO_SITE = 0xffffffffu;
+// These mirror the host's.
+const LANES = 64u;
+const SEGMENT = 16u;
 
-struct Line {
+// The runs' heights, and at last their results. A spare word after each segment spreads the segments over the banks.
+var<workgroup> staged: array<u32, LANES * (SEGMENT + 1u)>;
+// For the ends of each line's segments: the least sum, and the lowest source that gives it.
+var<workgroup> least: array<atomic<u32>, 2u * LANES>;
+var<workgroup> best: array<atomic<u32>, 2u * LANES>;
+
+// A line's run.
+struct Run {
+    // Its number within the workgroup. It may lie past the slab's last line, and then repeats that.
+    number: u32,
+    exists: bool,
+    // The line's first cell in the slab, that cell's word, and the words from one place to the next.
     first: vec3u,
-    direction: vec3u,
     base: u32,
     step: u32,
+    // Its first place on the line.
+    begin: u32,
 }
 
-fn slot(line: Line, at: i32) -> u32 {
-    return line.base + u32(at) * line.step;
+fn places() -> u32 {
+    return job.size[job.axis];
 }
 
-fn cell_at(line: Line, at: i32) -> vec3u {
-    return line.first + u32(at) * line.direction;
+fn run_length() -> u32 {
+    return SEGMENT << job.levels;
 }
 
-// What the axes before this one left at place `at`; `far` or more if they found nothing.
-fn height_at(line: Line, at: i32, far: u32) -> u32 {
-    let value = source[slot(line, at)];
-    if !SITES {
-        return value;
+fn along() -> vec3u {
+    return vec3u(vec3u(0u, 1u, 2u) == vec3u(job.axis));
+}
+
+fn run_of(workgroup: u32, number: u32) -> Run {
+    let across = select(job.size, vec3u(1u), along() == vec3u(1u));
+    let lines = across.x * across.y * across.z;
+    let runs = (places() + run_length() - 1u) / run_length();
+    let line = workgroup / runs * (LANES >> job.levels) + number;
+    let first = cell_of(across, min(line, lines - 1u));
+    return Run(number, line < lines, first, index_of(job.size, first), index_of(job.size, along()), workgroup % runs * run_length());
+}
+
+fn staged_slot(run: Run, offset: u32) -> u32 {
+    let index = run.number * run_length() + offset;
+    return index + index / SEGMENT;
+}
+
+fn read_height(run: Run, at: u32) -> u32 {
+    let value = source[run.base + at * run.step];
+    return min(select(value, site_height(value), SITES), length_cost(job.radius));
+}
+
+fn height_at(run: Run, at: u32) -> u32 {
+    if at - run.begin < run_length() {
+        return staged[staged_slot(run, at - run.begin)];
     }
-    let offset = cell_of(job.grid.size, value) - cell_at(line, at);
-    return select(dot(offset, offset), far, value == NO_SITE);
+    return read_height(run, at);
+}
+
+// A gap past the radius loses to the place's own height, so it is cut down to one whose square cannot overflow.
+fn gap_costs(places: vec4u, at: u32) -> vec4u {
+    let gaps = min(max(places, vec4(at)) - min(places, vec4(at)), vec4(job.radius + 1u));
+    return select(gaps, gaps * gaps, SQUARED);
+}
+
+// The better of `known` and the source `at`, for a place. Each is a sum and its source.
+fn better(known: vec2u, run: Run, place: u32, at: u32) -> vec2u {
+    let sum = gap_costs(vec4(place), at).x + height_at(run, at);
+    return select(known, vec2(sum, at), sum < known.x || (sum == known.x && at < known.y));
+}
+
+// The place at which a run's segment of this number starts, or the line's last place.
+fn end_place(run: Run, end: u32) -> u32 {
+    return min(run.begin + end * SEGMENT, places() - 1u);
+}
+
+fn end_slot(run: Run, end: u32) -> u32 {
+    return (run.number << job.levels) + run.number + end;
+}
+
+// Keeps the best of what the invocations have `found` for the end in `slot`.
+fn agree(slot: u32, found: vec2u) {
+    atomicMin(&least[slot], found.x);
+    workgroupBarrier();
+    atomicMin(&best[slot], select(UNREACHED, found.y, found.x == atomicLoad(&least[slot])));
+    workgroupBarrier();
+}
+
+// Looks outwards from a place, at every `stride`-th gap from `first_gap` on, until no farther source can do as well.
+fn search_outwards(run: Run, place: u32, first_gap: u32, stride: u32) -> vec2u {
+    var found = vec2(height_at(run, place), place);
+    let room = vec2(place, places() - 1u - place);
+    for (var gap = first_gap; gap <= min(max(room.x, room.y), job.radius) && length_cost(gap) <= found.x; gap += stride) {
+        found = better(found, run, place, place - min(gap, room.x));
+        found = better(found, run, place, place + min(gap, room.y));
+    }
+    return found;
+}
+
+// The best source at both ends of each segment.
+fn find_segment_ends(run: Run, segment: u32) {
+    let segments = 1u << job.levels;
+    for (var end = 0u; end <= segments; end += segments) {
+        agree(end_slot(run, end), search_outwards(run, end_place(run, end), segment + 1u, segments));
+    }
+    // The invocations of the `span` segments between two known ends share out the sources for the end in the middle.
+    for (var span = segments; span > 1u; span /= 2u) {
+        let low = segment & ~(span - 1u);
+        let middle = low + span / 2u;
+        let last = atomicLoad(&best[end_slot(run, low + span)]);
+        var found = vec2(UNREACHED);
+        for (var at = atomicLoad(&best[end_slot(run, low)]) + segment - low; at <= last; at += span) {
+            found = better(found, run, end_place(run, middle), at);
+        }
+        agree(end_slot(run, middle), found);
+    }
+}
+
+// The least sums for four places, and their sources.
+struct Four {
+    sums: vec4u,
+    sources: vec4u,
+}
+
+// Sources come in ascending order, so the first of equals stays.
+fn offer(known: Four, first_place: u32, at: u32, height: u32) -> Four {
+    let sums = gap_costs(first_place + vec4(0u, 1u, 2u, 3u), at) + height;
+    return Four(min(sums, known.sums), select(known.sources, vec4(at), sums < known.sums));
+}
+
+// Replaces the heights of an invocation's segment by its sums or, for SITES, by its sources.
+fn settle_segment(run: Run, segment: u32) {
+    let place = run.begin + segment * SEGMENT;
+    let nothing = Four(vec4(UNREACHED), vec4(0u));
+    var fours = array(nothing, nothing, nothing, nothing);
+    let last = atomicLoad(&best[end_slot(run, segment + 1u)]);
+    for (var at = atomicLoad(&best[end_slot(run, segment)]); at <= last; at++) {
+        let height = height_at(run, at);
+        fours[0] = offer(fours[0], place, at, height);
+        fours[1] = offer(fours[1], place + 4u, at, height);
+        fours[2] = offer(fours[2], place + 8u, at, height);
+        fours[3] = offer(fours[3], place + 12u, at, height);
+    }
+    workgroupBarrier();
+    for (var offset = 0u; offset < SEGMENT; offset++) {
+        let four = fours[offset / 4u];
+        staged[staged_slot(run, segment * SEGMENT + offset)] = select(four.sums, four.sources, SITES)[offset % 4u];
+    }
 }
 
 // The distance to the ring outside the grid, if it competes.
@@ -59,121 +189,53 @@ fn inset(cell: vec3u) -> u32 {
     return select(job.radius, min(min(gaps.x, gaps.y), select(job.radius, gaps.z, job.border == 2u)), job.border != 0u);
 }
 
-// How far past the segment's end `at` a place can lie and still be nearest to one within it. It must be so to `at`
-// too, so a few samples bound it, and the work of a line grows with its length only where the grid is empty.
-fn reach(line: Line, at: i32, outwards: i32) -> i32 {
-    let ring = inset(cell_at(line, at));
-    var best = select(ring, ring * ring, SQUARED);
-    let to_end = u32(select(at, i32(job.size[job.axis]) - 1 - at, outwards > 0));
-    for (var gap = 0u; gap <= min(to_end, ring) && select(gap, gap * gap, SQUARED) < best; gap += 1u + gap / 8u) {
-        best = min(best, select(gap, gap * gap, SQUARED) + height_at(line, at + outwards * i32(gap), best));
+// What the pass leaves at a place, given what `settle_segment` staged for it.
+fn finished(run: Run, place: u32, value: u32) -> u32 {
+    let cell = job.origin + run.first + place * along();
+    let ring = length_cost(inset(cell));
+    if !SITES {
+        return min(value, ring);
     }
-    return i32(min(to_end, select(best, u32(sqrt(f32(best))) + 1u, SQUARED)));
+    let site = source[run.base + value * run.step];
+    let sum = gap_costs(vec4(place), value).x + min(site_height(site), length_cost(job.radius));
+    let is_found = sum < length_cost(job.radius) && sum <= ring;
+    let offset = vec3i(0, site_offsets(site)) + (i32(value) - i32(place)) * vec3i(along());
+    if job.axis > 0u {
+        return select(NO_OFFSETS, packed_offsets(offset.yz), is_found);
+    }
+    return select(NO_SITE, index_of(job.grid.size, cell + bitcast<vec3u>(offset)), is_found);
 }
 
-// Steps counted forwards and backwards, for the places `begin..end` from those in `low..high`.
-fn sweep(line: Line, low: i32, begin: i32, end: i32, high: i32) {
-    var carried = job.radius;
-    for (var at = low; at < end; at++) {
-        carried = min(carried + 1u, height_at(line, at, job.radius));
-        if at >= begin {
-            result[slot(line, at)] = carried;
-        }
-    }
-    carried = job.radius;
-    for (var at = high - 1; at >= end; at--) {
-        carried = min(carried + 1u, height_at(line, at, job.radius));
-    }
-    for (var at = end - 1; at >= begin; at--) {
-        carried = min(carried + 1u, result[slot(line, at)]);
-        result[slot(line, at)] = min(carried, inset(cell_at(line, at)));
-    }
-}
-
-// A parabola of the lower envelope: its place and height, and the first place at which it is lowest.
-struct Parabola {
-    at: i32,
-    height: i32,
-    start: i32,
-}
-
-// The envelope is a stack in the segment's own part of `result`. No parabola starts before its own
-// slot, so filling from the end overwrites only those that are done with.
-fn parabola(line: Line, low: i32, begin: i32, number: i32, far: u32) -> Parabola {
-    let entry = result[slot(line, begin + number)];
-    let at = low + i32(entry >> START_BITS);
-    return Parabola(at, i32(height_at(line, at, far)), begin + i32(entry & ((1u << START_BITS) - 1u)));
-}
-
-fn envelope(line: Line, low: i32, begin: i32, end: i32, high: i32) {
-    let far = job.radius * job.radius;
-    var count = 0;
-    var top = Parabola();
-    // Each turn pops or moves on. One flat loop keeps lanes together and the turns few.
-    for (var at = low; at < high; ) {
-        let height = i32(height_at(line, at, far));
-        var start = select(end, begin, u32(height) < far);
-        if count > 0 && start < end {
-            let rise = height - top.height;
-            let run = at - top.at;
-            let slope = select(1, -1, rise < 0) * (select(rise, run - 1 - rise, rise < 0) / run);
-            start = ((slope + at + top.at) >> 1u) + 1;
-            if start <= top.start {
-                count--;
-                top = parabola(line, low, begin, max(count - 1, 0), far);
-                continue;
-            }
-        }
-        if start < end {
-            top = Parabola(at, height, start);
-            result[slot(line, begin + count)] = (u32(at - low) << START_BITS) | u32(start - begin);
-            count++;
-        }
-        at++;
-    }
-    for (var at = end - 1; at >= begin; at--) {
-        if count > 0 && at < top.start {
-            count--;
-            top = parabola(line, low, begin, count - 1, far);
-        }
-        let gap = min(u32(abs(at - top.at)), job.radius);
-        let squared = select(far, gap * gap + u32(top.height), count > 0);
-        let ring = inset(cell_at(line, at));
-        var value = min(squared, ring * ring);
-        if SITES {
-            value = NO_SITE;
-            if squared < far && squared <= ring * ring {
-                value = source[slot(line, top.at)];
-            }
-        }
-        result[slot(line, at)] = value;
-    }
-}
-
-@compute @workgroup_size(64)
+@compute @workgroup_size(LANES)
 fn main(
     @builtin(workgroup_id) group: vec3u,
     @builtin(num_workgroups) groups: vec3u,
     @builtin(local_invocation_index) lane: u32,
 ) {
-    let size = job.size;
-    let along = vec3u(0u, 1u, 2u) == vec3u(job.axis);
-    let across = select(size, vec3u(1u), along);
-    let lines = across.x * across.y * across.z;
-    let number = group_number(group, groups) * 64u + lane;
-    let places = i32(size[job.axis]);
-    let begin = i32(number / lines * job.segment);
-    if begin >= places {
-        return;
+    let workgroup = group_number(group, groups);
+    let segments = 1u << job.levels;
+    let own = run_of(workgroup, lane >> job.levels);
+    let segment = lane & (segments - 1u);
+    // In memory, a row's places follow each other, and along any other axis the lines do.
+    var copied = own;
+    var first_offset = segment;
+    if job.axis > 0u {
+        copied = run_of(workgroup, lane & ((LANES >> job.levels) - 1u));
+        first_offset = lane / (LANES >> job.levels);
     }
-    let first = cell_of(across, number % lines);
-    let line = Line(job.origin + first, vec3u(along), index_of(size, first), index_of(size, vec3u(along)));
-    let end = min(begin + i32(job.segment), places);
-    let low = begin - reach(line, begin, -1);
-    let high = end + reach(line, end - 1, 1);
-    if SQUARED {
-        envelope(line, low, begin, end, high);
-    } else {
-        sweep(line, low, begin, end, high);
+    for (var offset = first_offset; offset < run_length(); offset += segments) {
+        staged[staged_slot(copied, offset)] = read_height(copied, min(copied.begin + offset, places() - 1u));
+    }
+    for (var slot = lane; slot < 2u * LANES; slot += LANES) {
+        atomicStore(&least[slot], UNREACHED);
+        atomicStore(&best[slot], UNREACHED);
+    }
+    workgroupBarrier();
+    find_segment_ends(own, segment);
+    settle_segment(own, segment);
+    workgroupBarrier();
+    for (var offset = first_offset; copied.exists && offset < min(run_length(), places() - copied.begin); offset += segments) {
+        let place = copied.begin + offset;
+        result[copied.base + place * copied.step] = finished(copied, place, staged[staged_slot(copied, offset)]);
     }
 }

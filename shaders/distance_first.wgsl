@@ -1,10 +1,9 @@
 // The first pass of a distance or Voronoi transform: along the last axis, from the bitmap, for one slab
 // of the grid. An invocation takes one band of one line, and finds what lies beyond it through `unions`.
-//
-// The prelude gives SQUARED and SITES, as for distance.wgsl.
 
 #include dispatch
 #include grid
+#include transform
 
 struct Job {
     grid: Grid,
@@ -14,6 +13,8 @@ struct Job {
     slices: i32,
     // Distances saturate at this many cells.
     radius: i32,
+    // 1 if the last axis is z, and 0 if it is y.
+    is_spatial: u32,
 }
 
 @group(0) @binding(0) var<uniform> job: Job;
@@ -23,8 +24,7 @@ struct Job {
 @group(0) @binding(3) var<storage, read_write> result: array<u32>;
 
 // `BAND` in src/compute/gpu/grid/distance.rs.
-const BAND = 256;
-const NO_SITE = 0xffffffffu;
+const BAND = 64;
 
 // Where a line's bit lies within a slice, and the words in a slice.
 struct Line {
@@ -80,9 +80,10 @@ fn main(
         let site = select(above, below, at - below <= above - at);
         let gap = min(abs(at - site), job.radius);
         if SITES {
-            result[slot] = select(NO_SITE, u32(site) * area + cell, gap < job.radius);
+            let offsets = select(vec2(site - at, 0), vec2(0, site - at), job.is_spatial == 1u);
+            result[slot] = select(NO_OFFSETS, packed_offsets(offsets), gap < job.radius);
         } else {
-            result[slot] = u32(select(gap, gap * gap, SQUARED));
+            result[slot] = length_cost(u32(gap));
         }
     }
 }

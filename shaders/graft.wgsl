@@ -1,16 +1,18 @@
-// Adds the trails of a round to the graph, in the order of the walkers, and begins the next. If the sides have met, it
-// hands the shortest way to the smoothing shaders instead. One workgroup a search. Twin of `cpu/motion/grow.rs`.
+// Adds the trails of a round to the graph, in the order of the walkers, and lists the workgroups of the next round. If the
+// sides have met, it writes out the shortest way instead. One workgroup a search. Twin of `cpu/motion/grow.rs`.
 #include graph
-#include smoothing
+#include teams
+#include work_list
 
 // See `Trails`.
 @group(0) @binding(4) var<storage, read> records: array<u32>;
-@group(0) @binding(5) var<storage, read_write> paths: array<Path>;
-@group(0) @binding(6) var<storage, read_write> waypoints: array<Configuration>;
-// As `shortcut` has them, and after those a row for each round, with the workgroups of `depart` and `walk`.
-@group(0) @binding(7) var<storage, read_write> sizes: array<array<atomic<u32>, 6>>;
+// For each search, the lowest minimum of each round, and then the first nodes of the way: each its name and its configuration.
+@group(0) @binding(5) var<storage, read_write> answers: array<u32>;
+@group(0) @binding(6) var<storage, read_write> work_list: array<u32>;
+// For each round, the size of the dispatches of `depart` and `walk`, which is the length of its work list.
+@group(0) @binding(7) var<storage, read_write> sizes: array<array<atomic<u32>, 3>>;
 
-const INVOCATIONS = 256u;
+const INVOCATIONS = 64u;
 const MEMORY = 0.95;
 // Flights are added up in whole numbers of this many metres, so that their order does not matter.
 const FLIGHT_UNIT = 1e-4;
@@ -27,13 +29,15 @@ var<workgroup> flown: array<atomic<u32>, 2>;
 // The complements of the least ranks: of the ways over a bridge, and of the minima.
 var<workgroup> shortest: atomic<u32>;
 var<workgroup> lowest: atomic<u32>;
+// Where the next round's workgroups start in the work list, and how many they are.
+var<workgroup> listed: vec2<u32>;
 
 fn rank(value: f32, walker: u32) -> u32 {
     return (bitcast<u32>(value) & ~WALKER_BITS) | walker;
 }
 
 fn record_of(walker: u32) -> u32 {
-    return inputs[4u * layer + 3u] + walker * jobs[layer].stride;
+    return inputs[STARTS_WORDS * layer + OUTPUT_START] + walker * jobs[layer].stride;
 }
 
 fn put(node: u32, q: Configuration, parent: u32, cost: f32) {
@@ -101,18 +105,30 @@ fn follow(walker: u32, fresh: u32) {
     }
 }
 
-// The nodes from one up to its root, or more than a path holds.
+// The nodes from one up to its root, or more than a way holds.
 fn depth_of(node: u32) -> u32 {
     var depth = 0u;
-    for (var at = node; at != NONE && depth <= paths[layer].capacity; at = inputs[word_of(at, PARENT)]) {
+    for (var at = node; at != NONE && depth <= searches[layer].way_capacity; at = inputs[word_of(at, PARENT)]) {
         depth++;
     }
     return depth;
 }
 
-// The answer has the lowest minimum of each round, and then the nodes of the way: each its name and its configuration.
 fn answer(number: u32, node: u32) {
     let at = searches[layer].answer + number * (1u + DOFS);
+    answers[at] = node;
+    for (var i = 0u; i < DOFS; i++) {
+        answers[at + 1u + i] = inputs[word_of(node, i)];
+    }
+}
+
+// Writes a node of the way. Those for which the answer has no room are left among the inputs, in the same form.
+fn put_on_way(number: u32, node: u32) {
+    if number < searches[layer].answer_capacity {
+        answer(MOST_ROUNDS + number, node);
+        return;
+    }
+    let at = searches[layer].way + (number - searches[layer].answer_capacity) * (1u + DOFS);
     inputs[at] = node;
     for (var i = 0u; i < DOFS; i++) {
         inputs[at + 1u + i] = inputs[word_of(node, i)];
@@ -123,33 +139,20 @@ fn answer(number: u32, node: u32) {
 fn trace(walker: u32) -> bool {
     let end = inputs[state_of(walker) + ORIGIN];
     let other = 2u * records[record_of(walker) + 1u] + 1u - end % 2u;
-    var ends = select(vec2(end, other), vec2(other, end), end % 2u == 1u);
+    let ends = select(vec2(end, other), vec2(other, end), end % 2u == 1u);
     let before = depth_of(ends.x);
     let count = before + depth_of(ends.y);
-    if count > paths[layer].capacity {
+    if count > searches[layer].way_capacity {
         return false;
     }
-    for (var number = before; number > 0u; number--) {
-        answer(MOST_ROUNDS + number - 1u, ends.x);
-        ends.x = inputs[word_of(ends.x, PARENT)];
-    }
-    for (var number = before; number < count; number++) {
-        answer(MOST_ROUNDS + number, ends.y);
-        ends.y = inputs[word_of(ends.y, PARENT)];
-    }
-    var last: Configuration;
-    for (var number = 0u; number < count; number++) {
-        let q = configuration_of(inputs[searches[layer].answer + (MOST_ROUNDS + number) * (1u + DOFS)]);
-        if number == 0u {
-            last = q;
-        }
-        last = near_to(last, q);
-        waypoints[layer * paths[layer].capacity + number] = last;
+    // From the bridge back to the start, and then from the bridge on to the goal.
+    var node = ends.x;
+    for (var step = 0u; step < count; step++) {
+        node = select(node, ends.y, step == before);
+        put_on_way(select(step, before - 1u - step, step < before), node);
+        node = inputs[word_of(node, PARENT)];
     }
     searches[layer].chain = count;
-    paths[layer].count = count;
-    paths[layer].turns_left = select(0u, searches[layer].turns, count > 2u);
-    atomicMax(&sizes[TURNS][0], select(0u, count, paths[layer].turns_left > 0u));
     return true;
 }
 
@@ -172,6 +175,22 @@ fn conclude(totals: vec2<u32>) -> bool {
     return bridge == NONE || !trace(bridge & WALKER_BITS);
 }
 
+// Sets up the next round for `depart` and `walk`, and takes room for its workgroups in the work list.
+fn begin_round(totals: vec2<u32>) {
+    let search = &searches[layer];
+    let round = &(*search).rounds[(*search).begun];
+    jobs[layer].walkers = (*round).walkers;
+    jobs[layer].key = (*round).key;
+    jobs[layer].lure_key = (*round).lure_key;
+    jobs[layer].shortest = (*round).shortest;
+    jobs[layer].longest = (*round).longest;
+    jobs[layer].brownian_span = (*round).brownian_span;
+    jobs[layer].nodes = totals;
+    let groups = ((*round).walkers + TEAMS - 1u) / TEAMS;
+    listed = vec2(atomicAdd(&sizes[(*search).begun][0], groups), groups);
+    (*search).begun++;
+}
+
 @compute @workgroup_size(INVOCATIONS)
 fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
     enter(id.z);
@@ -192,7 +211,7 @@ fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(local_invocation_index) l
     added[lane] = own;
     workgroupBarrier();
     var fresh = vec2((*search).sizes[0], (*search).sizes[1]);
-    for (var earlier = 0u; earlier < lane && walkers > 0u; earlier++) {
+    for (var earlier = 0u; earlier < min(lane, walkers); earlier++) {
         fresh += added[earlier];
     }
     for (var walker = lane * share; walker < last; walker++) {
@@ -204,20 +223,15 @@ fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(local_invocation_index) l
     workgroupBarrier();
 
     // The last invocation has counted all the nodes.
-    if lane < INVOCATIONS - 1u || (walkers == 0u && !is_first) {
-        return;
+    if lane == INVOCATIONS - 1u && (walkers > 0u || is_first) {
+        jobs[layer].walkers = 0u;
+        (*search).last_walkers = select(walkers, (*search).last_walkers, is_first);
+        if conclude(fresh) && (*search).begun < (*search).round_count {
+            begin_round(fresh);
+        }
     }
-    jobs[layer].walkers = 0u;
-    if conclude(fresh) && (*search).begun < (*search).round_count && fresh.x + fresh.y <= (*search).most_nodes {
-        let round = &(*search).rounds[(*search).begun];
-        jobs[layer].walkers = (*round).walkers;
-        jobs[layer].key = (*round).key;
-        jobs[layer].lure_key = (*round).lure_key;
-        jobs[layer].shortest = (*round).shortest;
-        jobs[layer].longest = (*round).longest;
-        jobs[layer].brownian_span = (*round).brownian_span;
-        jobs[layer].nodes = fresh;
-        (*search).begun++;
-        atomicMax(&sizes[TURNS + (*search).begun][0], (*round).walkers);
+    let room = workgroupUniformLoad(&listed);
+    for (var group = lane; group < room.y; group += INVOCATIONS) {
+        work_list[room.x + group] = work_entry(layer, group);
     }
 }

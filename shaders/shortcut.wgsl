@@ -1,11 +1,20 @@
-// Takes the shortest way along a path's free chords, and decides what the next turn does. One workgroup a path,
+// Takes the shortest way along a path's free chords, and lists the workgroups of the next turn. One workgroup a path,
 // with an invocation for each slot; a path has few waypoints, so the first invocation alone rewrites it.
+// Workgroup memory need not be zeroed.
+#include ballot
 #include path
+#include teams
 
+@group(0) @binding(1) var<storage, read_write> paths: array<Path>;
+@group(0) @binding(2) var<storage, read_write> waypoints: array<Configuration>;
 // As `chords` left them. Once a waypoint is settled, its first three slots hold its cost and its neighbours on the way.
-@group(0) @binding(6) var<storage, read_write> lengths: array<f32>;
-// By the turns that are left, the workgroups of `chords` and of `relax`: as many as the longest path needs.
-@group(0) @binding(7) var<storage, read_write> sizes: array<array<atomic<u32>, 6>>;
+@group(0) @binding(3) var<storage, read_write> lengths: array<f32>;
+@group(0) @binding(4) var<storage, read_write> chords_list: array<u32>;
+@group(0) @binding(5) var<storage, read_write> relax_list: array<u32>;
+// By the turns that are left, the sizes of the dispatches of `chords` and of `relax`: the lengths of those work lists.
+@group(0) @binding(6) var<storage, read_write> sizes: array<array<atomic<u32>, 6>>;
+
+var<private> layer: u32;
 
 const COST = 0u;
 const BEFORE = 1u;
@@ -31,7 +40,7 @@ fn settle(lane: u32, last: u32) {
         let cost = select(lengths[chords_to(start) + COST], 0.0, start == 0u) + chord + per_waypoint;
         // Costs are positive, so they order as their bits do. The lowest bits give way to the slot.
         let key = select(0u, (~bitcast<u32>(cost) & ~(LANES - 1u)) | lane, chord >= 0.0);
-        let best = ballot(lane, 0u, key) % LANES;
+        let best = workgroup_max(lane, key) % LANES;
         storageBarrier();
         if lane == best {
             lengths[chords_to(end) + COST] = cost;
@@ -96,10 +105,25 @@ fn subdivide(total: f32) {
     }
 }
 
+fn list_next_turn() {
+    let row = &sizes[paths[layer].turns_left];
+    let edges = paths[layer].count - 1u;
+    let first_chords = atomicAdd(&(*row)[0], edges);
+    for (var group = 0u; group < edges; group++) {
+        chords_list[first_chords + group] = work_entry(layer, group);
+    }
+    // Every other inner waypoint moves in a pass, a team each.
+    let groups = paths[layer].relaxes * ((edges / 2u + TEAMS - 1u) / TEAMS);
+    let first_relax = atomicAdd(&(*row)[3], groups);
+    for (var group = 0u; group < groups; group++) {
+        relax_list[first_relax + group] = work_entry(layer, group);
+    }
+}
+
 @compute @workgroup_size(LANES)
 fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
-    enter(id.z);
-    let last = ballot(lane, 0u, select(paths[layer].count - 1u, 0u, paths[layer].turns_left == 0u));
+    layer = id.z;
+    let last = workgroup_max(lane, select(paths[layer].count - 1u, 0u, paths[layer].turns_left == 0u));
     if last == 0u {
         return;
     }
@@ -120,8 +144,9 @@ fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(local_invocation_index) l
             paths[layer].relaxes = 1u;
             paths[layer].length = total;
             subdivide(total);
-            atomicMax(&sizes[paths[layer].turns_left][3], paths[layer].count / 2u);
         }
     }
-    atomicMax(&sizes[paths[layer].turns_left][0], select(paths[layer].count, 0u, paths[layer].turns_left == 0u));
+    if paths[layer].turns_left > 0u {
+        list_next_turn();
+    }
 }

@@ -30,8 +30,17 @@ const TOO_LONG = 4u;
 
 // Of a line: its blocked steps and its levels. Of the stretch that it replaces: its levels, by the axes of each move.
 var<workgroup> sums: array<atomic<u32>, 5>;
+var<workgroup> shared_words: vec4u;
 var<private> lane: u32;
 var<private> work: u32;
+
+// The first invocation's `words`. All invocations have the same, but only this makes them uniform by WGSL's rules.
+fn broadcast(words: vec4u) -> vec4u {
+    if lane == 0u {
+        shared_words = words;
+    }
+    return workgroupUniformLoad(&shared_words);
+}
 
 fn cell_at(number: u32) -> vec3u {
     return cell_of(slab.grid.size, taut.cells[number]);
@@ -100,7 +109,6 @@ fn may_cut(first: u32, last: u32) -> bool {
     }
     work += (last - first) / INVOCATIONS + 1u;
 
-    workgroupBarrier();
     if lane < 5u {
         atomicStore(&sums[lane], 0u);
     }
@@ -110,14 +118,16 @@ fn may_cut(first: u32, last: u32) -> bool {
     atomicAdd(&sums[2], stretch.x);
     atomicAdd(&sums[3], stretch.y);
     atomicAdd(&sums[4], stretch.z);
-    let blocked = workgroupUniformLoad(&sums[0]);
+    workgroupBarrier();
+    let blocked = atomicLoad(&sums[0]);
     let own = atomicLoad(&sums[1]);
     stretch = vec3(atomicLoad(&sums[2]), atomicLoad(&sums[3]), atomicLoad(&sums[4]));
 
     let shift = 13u - min(countLeadingZeros(max(own, stretch.x + stretch.y + stretch.z)), 13u);
     let slope = spans(a, b) * 2048u / steps;
     let allowed = dot(stretch >> vec3u(shift), vec3u(2048u, 2897u, 3548u));
-    return blocked == 0u && (own >> shift) * whole_root(dot(slope, slope)) <= allowed + allowed / 1024u;
+    let is_allowed = blocked == 0u && (own >> shift) * whole_root(dot(slope, slope)) <= allowed + allowed / 1024u;
+    return broadcast(vec4u(u32(is_allowed))).x == 1u;
 }
 
 // The bend that follows cell `here`. Mirrors `shortcut::greedy`, with one call of `may_cut`.
@@ -160,12 +170,12 @@ fn lay_out(stage: u32, corners: u32) -> u32 {
 @compute @workgroup_size(INVOCATIONS)
 fn main(@builtin(local_invocation_index) own_lane: u32) {
     lane = own_lane;
-    // All of these are the same in every invocation, so all come to every barrier.
-    var stage = select(TOO_LONG, taut.stage, descent.status == ARRIVED);
-    var count = taut.count;
-    var here = taut.here;
-    var bends = taut.bend_count;
-    while stage < FINISHED && work < MOST_WORK {
+    let state = broadcast(vec4(select(TOO_LONG, taut.stage, descent.status == ARRIVED), taut.count, taut.here, taut.bend_count));
+    var stage = state.x;
+    var count = state.y;
+    var here = state.z;
+    var bends = state.w;
+    while stage < FINISHED && broadcast(vec4(work)).x < MOST_WORK {
         storageBarrier();
         if here + 1u < count {
             here = next_bend(here, count);
@@ -173,7 +183,7 @@ fn main(@builtin(local_invocation_index) own_lane: u32) {
             stage = FINISHED;
             break;
         } else {
-            count = lay_out(stage, select(bends, descent.count, stage == 0u));
+            count = broadcast(vec4(lay_out(stage, select(bends, descent.count, stage == 0u)))).x;
             stage++;
             here = 0u;
             bends = 0u;

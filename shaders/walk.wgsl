@@ -1,10 +1,11 @@
-// Brownian exits. A workgroup is one walker: it flies its random legs, descends the potential, and
-// then heads for the nearest node of the other side. Its invocations share out the samples of a
-// extension, the candidates of a descent and the nodes of a scan.
-#include dispatch
+// Brownian exits. A team is one walker: it flies its random legs, descends the potential, and then heads for the nearest
+// node of the other side. Its members share out the samples of an extension, the candidates of a descent and the nodes
+// of a scan. Twin of `cpu/motion/walk.rs`.
+// Workgroup memory need not be zeroed.
 #include edge
 #include potential
 #include walker
+#include work_list
 
 struct WalkerTask {
     legs: u32,
@@ -13,25 +14,69 @@ struct WalkerTask {
 }
 
 // The input holds each walker's task and origin, and then the nodes of each aim as `Nodes` lays them out.
-@group(0) @binding(4) var<storage, read> jobs: array<Job>;
+@group(0) @binding(5) var<storage, read> jobs: array<Job>;
 // See `Trails`.
-@group(0) @binding(5) var<storage, read_write> records: array<u32>;
+@group(0) @binding(6) var<storage, read_write> records: array<u32>;
+@group(0) @binding(7) var<storage, read> work_list: array<u32>;
 
+// These mirror the constants of `compute/motion/mod.rs`.
+const CANDIDATES = 32u;
 const LONGEST_EXTENSION = 1024u;
 const STALLS = 4u;
 const MIRROR_SPACINGS = 4.0;
 
-// What a step does. A leg of a Brownian motion is three steps: flying, finding the joints that are blocked, and flying
-// the rest with those reversed. A descent is two: probing the candidates, and following the best.
+// What a step does. A leg of a Brownian motion is flying, finding the joints that are blocked, and flying the rest with
+// those reversed. A descent is probing the candidates, and following the best.
 const LEG = 0u;
 const MIRROR = 1u;
 const BOUNCE = 2u;
 const PROBE = 3u;
 const FOLLOW = 4u;
 const JOIN = 5u;
+const DONE = 6u;
 
-// Where the last leg was headed. A ballot lies between its writing and its reading.
-var<workgroup> headed: Configuration;
+// A step tries one joint or one candidate for each member of the team, so these take several.
+const MIRROR_STEPS = (min(DOFS, 32u) + TEAM_SIZE - 1u) / TEAM_SIZE;
+const PROBE_STEPS = CANDIDATES / TEAM_SIZE;
+
+// Where each team's last leg was headed. A barrier lies between its writing and its reading.
+var<workgroup> headed: array<Configuration, TEAMS>;
+
+// With many joints, a team's `here` and `next` wait in workgroup memory during a test, which needs their registers.
+const PARKS = DOFS > 12u;
+var<workgroup> parked: array<array<Configuration, 2>, TEAMS>;
+
+struct Step {
+    kind: u32,
+    // The number of its leg or descent, which counts through both.
+    move_number: u32,
+    // Which of the MIRROR_STEPS or PROBE_STEPS it is.
+    part: u32,
+}
+
+// The first step of the leg or descent of this number, or what follows them.
+fn first_step(task: WalkerTask, has_aim: bool, move_number: u32) -> Step {
+    var kind = select(DONE, JOIN, has_aim);
+    if move_number < task.legs {
+        kind = LEG;
+    } else if move_number < task.legs + task.descents {
+        kind = PROBE;
+    }
+    return Step(kind, move_number, 0u);
+}
+
+fn step_after(step: Step, task: WalkerTask, has_aim: bool, is_reflected: bool, is_stalled: bool) -> Step {
+    if step.kind == LEG && is_reflected {
+        return Step(MIRROR, step.move_number, 0u);
+    } else if step.kind == MIRROR {
+        return Step(select(MIRROR, BOUNCE, step.part + 1u == MIRROR_STEPS), step.move_number, step.part + 1u);
+    } else if step.kind == PROBE {
+        return Step(select(PROBE, FOLLOW, step.part + 1u == PROBE_STEPS), step.move_number, step.part + 1u);
+    } else if step.kind >= JOIN {
+        return Step(DONE, 0u, 0u);
+    }
+    return first_step(task, has_aim, select(step.move_number + 1u, task.legs + task.descents, is_stalled));
+}
 
 // Points `next` in a random direction: by a log-uniform length, or by a Gaussian step if `deviation` is positive.
 fn random_move(rule: Job, rng: u32, deviation: f32) {
@@ -80,28 +125,42 @@ fn part(index: u32) -> f32 {
     return value;
 }
 
-// The nearest of an aim's nodes, the first of equals.
+// The nearest of an aim's nodes, the first of equals. It overwrites `next`, unless there are no nodes.
 fn nearest(lane: u32, aim: vec2<u32>, count: u32, rng: u32) -> u32 {
     let gap = count / MOST_SCANNED + 1u;
     var least = 3.0e38;
     var owner = 0u;
-    for (var node = rng % gap + lane * gap; node < count; node += LANES * gap) {
+    for (var node = rng % gap + lane % TEAM_SIZE * gap; node < count; node += TEAM_SIZE * gap) {
         let squared = head_for(aim, node);
         owner = select(owner, node, squared < least);
         least = min(least, squared);
     }
-    return owner_of_least(lane, least, owner);
+    return team_argmin(lane, least, owner);
+}
+
+// For a MIRROR, points `next` a little way along one joint alone. For a BOUNCE, along the rest of the leg with the
+// `blocked` joints reversed, or all if none is. Beyond 32 joints, several share a bit.
+fn aim_reflection(kind: u32, team: u32, joint: u32, blocked: u32, spacing: f32) {
+    for (var i = 0u; i < DOFS; i++) {
+        let dof = model.dofs[i];
+        let rest = headed[team][i] - here[i];
+        let most = MIRROR_SPACINGS * spacing / dof.reach;
+        let alone = here[i] + select(0.0, clamp(rest, -most, most), i % 32u == joint);
+        let turns_back = blocked == 0u || ((blocked >> (i % 32u)) & 1u) == 1u;
+        next[i] = select(select(headed[team][i], stepped(dof, here[i], -rest), turns_back), alone, kind == MIRROR);
+    }
 }
 
 @compute @workgroup_size(LANES)
-fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(num_workgroups) groups: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
-    enter(id.z);
-    let rule = jobs[layer];
-    let walker = group_number(id, groups);
-    // The whole workgroup leaves together.
-    if walker >= rule.walkers {
-        return;
-    }
+fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
+    let item = work_item(work_list[id.x]);
+    enter(item.layer);
+    let rule = jobs[item.layer];
+    let team = lane / TEAM_SIZE;
+    let member = lane % TEAM_SIZE;
+    // With an odd number of walkers, the last team has none. It reads its neighbour's, and takes no step.
+    let has_walker = item.group * TEAMS + team < rule.walkers;
+    let walker = min(item.group * TEAMS + team, rule.walkers - 1u);
     let own = walker * (3u + DOFS);
     let task = WalkerTask(input(own), input(own + 1u), input(own + 2u));
     let rng = fork(rule.key, walker);
@@ -111,95 +170,118 @@ fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(num_workgroups) groups: v
     }
     // The root of the motion's duration is exponential: formula 13 of the report.
     let deviation = -log(random_uniform(rng, 0u)) * rule.brownian_span / sqrt(f32(max(task.legs, 1u)));
-    let per_leg = select(1u, 3u, rule.brownian_span > 0.0);
-    let flown = per_leg * task.legs;
-    let steps = flown + 2u * task.descents;
     let nodes = select(0u, select(rule.nodes.x, rule.nodes.y, task.aim == 1u), task.aim < 2u);
     let aim = select(vec2(rule.first.x, rule.strides.x), vec2(rule.first.y, rule.strides.y), task.aim == 1u);
-    var result = vec4(0u, NONE, bitcast<u32>(10.0 * FAR), 0u);
-    // The lowest candidate of the last probe: its potential, with its lane in the low bits. Lane 0 offers to stay.
+
+    // The head of the walker's record.
+    var waypoints = 0u;
+    var joined = NONE;
+    var score = 10.0 * FAR;
+    var tested = 0u;
+    // The lowest candidate of the present descent: its potential, with its number in the low bits. Candidate 0 is to stay.
     var lowest = 0u;
     var stalls = 0u;
     // A bit for each joint that could not go on.
     var blocked = 0u;
+    var step = first_step(task, nodes > 0u, 0u);
+    step.kind = select(DONE, step.kind, has_walker);
 
     // One loop for every kind of step, so that the test of a configuration is compiled once.
-    for (var step = 0u; step < steps + min(nodes, 1u); step++) {
-        let kind = select(select(PROBE + (step - flown) % 2u, step % per_leg, step < flown), JOIN, step == steps);
+    loop {
+        let kind = step.kind;
+        let kinds = workgroup_or(lane, 1u << kind);
+        if kinds == 1u << DONE {
+            break;
+        }
         var node = NONE;
+        if (kinds & (1u << JOIN)) != 0u {
+            node = nearest(lane, aim, select(0u, nodes, kind == JOIN), rng);
+        }
+        let trial = step.part * TEAM_SIZE + member;
         var away = 0.0;
         if kind == JOIN {
-            node = nearest(lane, aim, nodes, rng);
             away = sqrt(head_for(aim, node));
         } else if kind == MIRROR || kind == BOUNCE {
-            for (var i = 0u; i < DOFS; i++) {
-                let dof = model.dofs[i];
-                let rest = headed[i] - here[i];
-                let most = MIRROR_SPACINGS * rule.spacing / dof.reach;
-                let alone = here[i] + select(0.0, clamp(rest, -most, most), i % LANES == lane);
-                let turns_back = blocked == 0u || ((blocked >> (i % LANES)) & 1u) == 1u;
-                next[i] = select(select(headed[i], stepped(dof, here[i], -rest), turns_back), alone, kind == MIRROR);
-            }
+            aim_reflection(kind, team, trial, blocked, rule.spacing);
         } else {
-            let candidate = fork(fork(rng, task.legs + (step - flown) / 2u), select(lowest % LANES, lane, kind == PROBE));
-            random_move(rule, select(candidate, fork(rng, step / per_leg), kind == LEG), select(0.0, deviation, kind == LEG));
-            if kind == LEG && lane == 0u {
-                headed = next;
+            let own_rng = fork(rng, step.move_number);
+            let candidate = fork(own_rng, select(lowest % CANDIDATES, trial, kind == PROBE));
+            random_move(rule, select(candidate, own_rng, kind == LEG), select(0.0, deviation, kind == LEG));
+            if kind == LEG && member == 0u && rule.brownian_span > 0.0 {
+                headed[team] = next;
             }
         }
 
+        let is_trial = kind == PROBE || kind == MIRROR;
         let count = samples(rule.spacing);
         let most = min(count, LONGEST_EXTENSION);
-        let stays = kind == FOLLOW && lowest % LANES == 0u;
+        let stays = kind == FOLLOW && lowest % CANDIDATES == 0u;
         var free = select(0u, count, stays || (kind == FOLLOW && rule.leap == 1u));
-        while free < most {
-            let is_probe = kind == PROBE || kind == MIRROR;
-            let along = select(f32(free + lane + 1u) / f32(count), f32(lane > 0u || kind == MIRROR), is_probe);
-            let is_free = is_free_at(min(along, 1.0), rule.pad);
-            var key = 0u;
-            if kind == PROBE && (is_free || lane == 0u) {
-                let height = select(potential(), distance_from_lure(fork(rule.lure_key, walker), along), rule.lure_key != 0u);
-                key = ~((bitcast<u32>(height) & ~(LANES - 1u)) | lane);
+        var is_testing = kind != DONE && free < most;
+        var key = NONE;
+        if PARKS && member == 0u {
+            parked[team] = array(here, next);
+        }
+        while ballot(lane, is_testing) != 0u {
+            var is_free = false;
+            if is_testing {
+                let along = select(f32(free + member + 1u) / f32(count), f32(trial > 0u || kind == MIRROR), is_trial);
+                place_at(along);
+                // The height comes first, so that the frames' origins need no registers during the test.
+                var height = 0.0;
+                if kind == PROBE {
+                    height = select(potential(), distance_from_lure(fork(rule.lure_key, walker), along), rule.lure_key != 0u);
+                }
+                is_free = clearance(rule.pad, rule.pad) >= rule.pad;
+                if kind == PROBE && (is_free || trial == 0u) {
+                    key = (bitcast<u32>(height) & ~(CANDIDATES - 1u)) | trial;
+                }
             }
             // A sample counts only once it has been seen to be free.
-            let outcome = ~ballot(lane, u32(is_free && kind != PROBE) << lane, key);
-            result.w += LANES;
-            lowest = select(lowest, outcome, kind == PROBE);
-            blocked = outcome;
-            free = min(free + countTrailingZeros(outcome), most);
-            if is_probe || outcome != 0u {
-                break;
+            let not_free = team_ballot(lane, !is_free);
+            if PARKS {
+                here = parked[team][0];
+                next = parked[team][1];
             }
+            if is_testing {
+                tested += TEAM_SIZE;
+                blocked = select(0u, blocked, step.part > 0u) | (not_free << (step.part * TEAM_SIZE % 32u));
+                free += min(countTrailingZeros(not_free), TEAM_SIZE);
+                is_testing = !is_trial && not_free == 0u && free < most;
+            }
+        }
+        if (kinds & (1u << PROBE)) != 0u {
+            let least = team_min(lane, key);
+            lowest = select(lowest, min(least, select(NONE, lowest, step.part > 0u)), kind == PROBE);
         }
 
         var share = select(f32(select(free - (free + 7u) / 8u, most, free == most)) / f32(count), 1.0, free == count);
         let arrives = share == 1.0;
         if kind == JOIN {
-            result.y = select(NONE, node, arrives);
-            result.z = select(result.z, bitcast<u32>(away * (1.0 - share)), task.descents == 0u);
+            joined = select(NONE, node, arrives);
+            score = select(score, away * (1.0 - share), task.descents == 0u);
             share = select(share, 0.0, arrives || task.descents > 0u);
+        } else if kind == FOLLOW {
+            score = select(score, bitcast<f32>(lowest & ~(CANDIDATES - 1u)), arrives);
+            share = f32(arrives && !stays);
+            stalls = select(stalls + 1u, 0u, share > 0.0);
         } else if kind != LEG && kind != BOUNCE {
-            result.z = select(result.z, lowest & ~(LANES - 1u), kind == FOLLOW && arrives);
-            share = f32(kind == FOLLOW && arrives && !stays);
+            share = 0.0;
         }
         if share > 0.0 {
             for (var i = 0u; i < DOFS; i++) {
                 here[i] = select(here[i] + (next[i] - here[i]) * share, next[i], arrives);
             }
-            for (var i = lane; i < DOFS; i += LANES) {
-                records[record + 4u + result.x * DOFS + i] = bitcast<u32>(part(i));
+            for (var i = member; i < DOFS; i += TEAM_SIZE) {
+                records[record + 4u + waypoints * DOFS + i] = bitcast<u32>(part(i));
             }
-            result.x += u32(loops_still_run());
+            waypoints += u32(loops_still_run());
         }
-        if kind == LEG && arrives {
-            step += per_leg - 1u;
-        } else if kind == FOLLOW {
-            stalls = select(stalls + 1u, 0u, share > 0.0);
-            step = select(step, steps - 1u, stalls == STALLS);
-        }
+        step = step_after(step, task, nodes > 0u, rule.brownian_span > 0.0 && !arrives, stalls == STALLS);
     }
-    result.z |= u32(task.descents > 0u && stalls < STALLS) << 31u;
-    if lane < 4u {
-        records[record + lane] = result[lane];
+    let is_descending = task.descents > 0u && stalls < STALLS;
+    let head = vec4(waypoints, joined, bitcast<u32>(score) | (u32(is_descending) << 31u), tested);
+    if has_walker && member < 4u {
+        records[record + member] = head[member];
     }
 }

@@ -2,10 +2,13 @@
 // a row, 16 apart.
 
 #include dispatch
-#include wave
+#include wake
 
 @group(0) @binding(2) var<storage, read_write> costs: array<u32>;
 @group(0) @binding(3) var<storage> blocked: array<u32>;
+// Where each wave's bitmap starts in `blocked`.
+@group(0) @binding(4) var<storage> bitmap_starts: array<u32>;
+@group(0) @binding(5) var<storage, read_write> next_sizes: array<array<atomic<u32>, 3>>;
 
 // The cost from the edited box to `cell`, were nothing in the way.
 fn from_edit(cell: vec3u) -> u32 {
@@ -18,14 +21,32 @@ fn from_edit(cell: vec3u) -> u32 {
 }
 
 // A shortest way through the edit costs at least the least cost there and the way on from it. A cell that is cheaper
-// keeps its cost. Any other loses it, and its tile is woken to take a new one from its neighbours.
+// keeps its cost. Another invocation may have replaced `old` by FAR or WALL already, but only if it is not kept.
+fn is_kept(cell: vec3u, old: u32, touched: u32) -> bool {
+    return old < FAR && (old < touched || old - touched < from_edit(cell));
+}
+
+// Whether a cell has a neighbour that keeps its cost, or that lies in another slab and so may.
+fn borders_on_kept(cell: vec3u, touched: u32) -> bool {
+    let size = waves.grid.size;
+    var borders = false;
+    for (var side = 0u; side < select(6u, 4u, size.z == 1u); side++) {
+        let step = vec3u(vec3u(0u, 1u, 2u) == vec3u(side / 2u));
+        // It wraps below zero, which puts it outside the grid.
+        let near = select(cell + step, cell - step, side % 2u == 0u);
+        let index = index_of(size, near) - waves.first;
+        borders |= all(near < size) && (index >= waves.cells || is_kept(near, costs[index], touched));
+    }
+    return borders;
+}
+
+// A cell that loses its cost takes a new one from the wave, which sets out again from the kept cells and from the edit.
 fn after_edit(cell: vec3u, old: u32) -> u32 {
     let touched = ~atomicLoad(&queue.touched);
-    let onwards = from_edit(cell);
-    if old != UNREACHED && (old < touched || old - touched < onwards) {
+    if is_kept(cell, old, touched) {
         return old;
     }
-    if old != UNREACHED || onwards == 0u {
+    if from_edit(cell) == 0u || (old != UNREACHED && borders_on_kept(cell, touched)) {
         wake(0u, cell / waves.side, min(select(old, touched, old == UNREACHED), CEILING));
     }
     return FAR;
@@ -44,7 +65,9 @@ fn main(
         return;
     }
     let row = run / runs * size.x;
-    let bits = (waves.first + row) / size.x % (size.y * size.z) * waves.grid.stride;
+    let row_number = (waves.first + row) / size.x;
+    let rows = size.y * size.z;
+    let bits = bitmap_starts[row_number / rows] + row_number % rows * waves.grid.stride;
     let begin = run % runs * 256u;
     for (var x = begin + lane % 16u; x < min(begin + 256u, size.x); x += 16u) {
         var cost = select(FAR, WALL, ((blocked[bits + x / 32u] >> (x % 32u)) & 1u) == 1u);

@@ -1,5 +1,5 @@
 // Turns FAR into UNREACHED, and flags costs that met the ceiling. An invocation takes 16 cells.
-// It does nothing while a tile still waits.
+// It follows a round of the last phase, and does nothing while a tile still waits.
 
 #include dispatch
 #include wave
@@ -12,7 +12,7 @@ fn main(
     @builtin(num_workgroups) groups: vec3u,
     @builtin(local_invocation_index) lane: u32,
 ) {
-    if atomicLoad(&queue.head) != atomicLoad(&queue.tail) {
+    if atomicLoad(&queue.cheapest[0]) != 0u {
         return;
     }
     let first = group_number(group, groups) * 1024u;

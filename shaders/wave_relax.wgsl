@@ -1,32 +1,44 @@
 // Settles one tile in workgroup memory, and wakes the neighbours that it can improve.
 //
-// Each invocation sweeps one line there and back, along each axis in turn. Costs only ever fall, so
-// a stale read of another line or tile delays the result and never changes it.
+// Each invocation sweeps one line, and all directions are swept at once. In space, where those would be too many
+// invocations, each goes there and back. Costs only ever fall, so a stale read of another line or tile delays the result
+// and never changes it.
 //
 // The prelude gives AXES, SIDE (cells along a tile), DIAGONAL (whether there are such moves),
 // SPLIT (whether there are several slabs) and WEIGHTED (whether cells have weights).
 // Workgroup memory need not be zeroed.
 
-#include wave
+#include wake
 #include weights
 
 @group(0) @binding(2) var<storage, read_write> costs: array<atomic<u32>>;
 // The slabs on either side, which a halo may reach into.
 @group(0) @binding(3) var<storage> below: array<u32>;
 @group(0) @binding(4) var<storage> above: array<u32>;
+// The sizes of the dispatches of the next phase, and of the third.
+@group(0) @binding(6) var<storage, read_write> next_sizes: array<array<atomic<u32>, 3>>;
+@group(0) @binding(7) var<storage, read_write> spent_sizes: array<array<u32, 3>>;
 
 const SPATIAL = AXES == 3u;
-const LANES = select(SIDE, SIDE * SIDE, SPATIAL);
+// The lines along one axis, and the directions that each invocation takes.
+const LINES = select(SIDE, SIDE * SIDE, SPATIAL);
+const OWN_DIRECTIONS = select(1u, 2u, SPATIAL);
+const LANES = 2u * AXES * LINES / OWN_DIRECTIONS;
 // The tile has a halo of one cell. Its rows are of odd length, which spreads a column over the banks.
 const SPAN = SIDE + 2u;
 const LAYERS = select(1u, SPAN, SPATIAL);
 const HALO = vec3u(1u, 1u, u32(SPATIAL));
 const STRIDES = vec3i(1, i32(SPAN + 1u), i32((SPAN + 1u) * SPAN));
 // Bounds an invocation's loops. A tile that needs more goes back into the queue.
-const MOST_SWEEPS = 36u;
+const MAX_SWEEPS = 16u;
+// A round settles no more tiles than this, which keeps it short. Mirrored in the host.
+const MAX_ROUND_TILES = 8192u;
+const NO_TILE = 0xffffffffu;
 
 var<workgroup> tile: array<atomic<u32>, (SPAN + 1u) * SPAN * LAYERS>;
 var<workgroup> levels: array<u32, select(1u, (SPAN + 1u) * SPAN * LAYERS, WEIGHTED)>;
+// The number of the tile, and its flag of being settled.
+var<workgroup> own_tile: vec2u;
 var<workgroup> last_change: atomic<u32>;
 // The least cost on offer to each of the tiles around.
 var<workgroup> offers: array<atomic<u32>, 27>;
@@ -44,15 +56,16 @@ fn plus(cost: u32, kind: u32, at: i32, to: i32) -> u32 {
     return select(FAR, min(cost + step, CEILING), cost <= CEILING);
 }
 
-// The lesser of `old` and the cost of the move from `at` by `ahead` and by `u` and `v`, which may be 0.
-fn after_move(at: i32, ahead: i32, u: i32, v: i32, old: u32) -> u32 {
+// The lesser of `old` and the cost of the move from `at` by `ahead` and by `u` and `v`, which may be 0. `behind` is the
+// cost of the cell that the move passes at `u` and `v`.
+fn after_move(at: i32, ahead: i32, u: i32, v: i32, old: u32, behind: u32) -> u32 {
     let cost = plus(cost_at(at), u32(u != 0) + u32(v != 0), at, at + ahead + u + v);
     if cost >= old || old == WALL {
         return old;
     }
     var highest = 0u;
     if DIAGONAL {
-        highest = max(cost_at(at + ahead), cost_at(at + u + v));
+        highest = max(cost_at(at + ahead), behind);
         if SPATIAL {
             highest = max(highest, max(cost_at(at + u), cost_at(at + v)));
             highest = max(highest, max(cost_at(at + ahead + u), cost_at(at + ahead + v)));
@@ -61,7 +74,7 @@ fn after_move(at: i32, ahead: i32, u: i32, v: i32, old: u32) -> u32 {
     return select(cost, old, highest == WALL);
 }
 
-// An invocation's line along some axis: its first cell in the tile, and unit steps along and across it.
+// An invocation's line in some direction: its first cell in the tile, and unit steps along and across it.
 struct Line {
     first: vec3i,
     ahead: vec3i,
@@ -69,30 +82,40 @@ struct Line {
     v: vec3i,
 }
 
-fn line_of(lane: u32, axis: u32) -> Line {
+fn line_of(lane: u32, own_direction: u32) -> Line {
+    let direction = lane / LINES * OWN_DIRECTIONS + own_direction;
+    let axis = direction / 2u;
+    let backwards = i32(direction % 2u);
     let axes = vec3u(0u, 1u, 2u);
+    let along = vec3i(axes == vec3u(axis));
     let u = vec3i(axes == vec3u((axis + 1u) % AXES));
     let v = vec3i(axes == vec3u((axis + 2u) % AXES)) * i32(SPATIAL);
-    return Line(vec3i(HALO) + u * i32(lane % SIDE) + v * i32(lane / SIDE), vec3i(axes == vec3u(axis)), u, v);
+    let first = vec3i(HALO) + u * i32(lane % SIDE) + v * i32(lane % LINES / SIDE) + along * backwards * i32(SIDE - 1u);
+    return Line(first, along * (1 - 2 * backwards), u, v);
 }
 
-// Relaxes the SIDE cells from `first` on, and tells whether any fell.
-fn sweep(first: i32, ahead: i32, u: i32, v: i32) -> bool {
+// Relaxes the first so many `cells` of a line, and tells whether any fell.
+fn sweep(line: Line, cells: u32) -> bool {
+    let first = dot(line.first, STRIDES);
+    let ahead = dot(line.ahead, STRIDES);
+    let u = dot(line.u, STRIDES);
+    let v = dot(line.v, STRIDES);
     var fell = false;
     var behind = cost_at(first - ahead);
-    for (var at = first; at != first + i32(SIDE) * ahead; at += ahead) {
+    for (var at = first; at != first + i32(cells) * ahead; at += ahead) {
         let old = cost_at(at);
         var cost = select(min(old, plus(behind, 0u, at - ahead, at)), WALL, old == WALL);
         if DIAGONAL {
-            cost = after_move(at - ahead + u, ahead, -u, 0, after_move(at - ahead - u, ahead, u, 0, cost));
+            cost = after_move(at - ahead - u, ahead, u, 0, cost, behind);
+            cost = after_move(at - ahead + u, ahead, -u, 0, cost, behind);
             for (var side = -1; SPATIAL && side <= 1; side += 2) {
                 for (var du = -1; du <= 1; du++) {
-                    cost = after_move(at - ahead - du * u - side * v, ahead, du * u, side * v, cost);
+                    cost = after_move(at - ahead - du * u - side * v, ahead, du * u, side * v, cost, behind);
                 }
             }
         }
         if cost < old {
-            atomicStore(&tile[at], cost);
+            atomicMin(&tile[at], cost);
             fell = true;
         }
         behind = cost;
@@ -107,7 +130,9 @@ fn offer(place: vec3i, out: vec3i, line: Line) {
         for (var du = -i32(DIAGONAL); du <= i32(DIAGONAL); du++) {
             let next = place + out + du * line.u + dv * line.v;
             let old = cost_at(dot(next, STRIDES));
-            let cost = after_move(at, dot(out, STRIDES), du * dot(line.u, STRIDES), dv * dot(line.v, STRIDES), old);
+            let u = du * dot(line.u, STRIDES);
+            let v = dv * dot(line.v, STRIDES);
+            let cost = after_move(at, dot(out, STRIDES), u, v, old, cost_at(at + u + v));
             if cost < old {
                 atomicMin(&offers[index_of(vec3u(3u), (vec3u(next) + SIDE - HALO) / SIDE)], cost);
             }
@@ -115,10 +140,49 @@ fn offer(place: vec3i, out: vec3i, line: Line) {
     }
 }
 
+// Empties the third set of lists, for the round after this one to fill. Every dispatch has a workgroup to do that.
+fn empty_spent_lists() {
+    let spent = (waves.phase + 2u) % PHASES;
+    atomicStore(&queue.cheapest[spent], 0u);
+    atomicStore(&queue.taken[spent], 0u);
+    atomicStore(&queue.lengths[spent][waves.slab], 0u);
+    spent_sizes[waves.slab] = array(1u, 1u, 1u);
+    atomicAdd(&queue.rounds, u32(waves.slab == 0u && atomicLoad(&queue.cheapest[waves.phase]) != 0u));
+}
+
+// The tile at this place of the list, if it is to be settled now. Settling tiles roughly in order of cost keeps each from
+// being settled many times.
+fn take_tile(place: u32) -> u32 {
+    if place >= atomicLoad(&queue.lengths[waves.phase][waves.slab]) {
+        return NO_TILE;
+    }
+    let number = atomicLoad(&queue.slots[list_slot(waves.phase, waves.slab, place)]);
+    let key = atomicExchange(&queue.slots[key_slot(waves.phase, number)], 0u);
+    let is_cheap = atomicLoad(&queue.cheapest[waves.phase]) - key <= waves.window;
+    if is_cheap && atomicAdd(&queue.taken[waves.phase], 1u) < MAX_ROUND_TILES {
+        return number;
+    }
+    wake_number(number, ~key);
+    return NO_TILE;
+}
+
 @compute @workgroup_size(LANES)
 fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) lane: u32) {
+    if lane == 0u {
+        if all(group == vec3u(0u)) {
+            empty_spent_lists();
+        }
+        let taken = take_tile(group.y * ROW_WORKGROUPS + group.x);
+        own_tile = vec2(taken, atomicLoad(&queue.slots[settled_slot(select(taken, 0u, taken == NO_TILE))]));
+    }
+    let own = workgroupUniformLoad(&own_tile);
+    let number = own.x;
+    let was_settled = own.y == 1u;
+    if number == NO_TILE {
+        return;
+    }
     let size = waves.grid.size;
-    var place = cell_of(waves.tiles, atomicLoad(&queue.slots[waves.round + group.x]));
+    var place = cell_of(waves.tiles, number);
     let wave = place.z / waves.tiles.z;
     place.z -= wave * waves.tiles.z;
     let base = wave * cell_count(waves.grid) - waves.first;
@@ -152,25 +216,23 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) la
     }
     workgroupBarrier();
 
-    // Without diagonals, a sweep leaves its own axis settled.
     var settled = false;
-    for (var count = 1u; count <= MOST_SWEEPS && !settled; count++) {
-        let line = line_of(lane, count % AXES);
-        let first = dot(line.first, STRIDES);
-        let ahead = dot(line.ahead, STRIDES);
-        let u = dot(line.u, STRIDES);
-        let v = dot(line.v, STRIDES);
-        let there = sweep(first, ahead, u, v);
-        let back = sweep(first + i32(SIDE - 1u) * ahead, -ahead, u, v);
-        if there || back {
-            atomicStore(&last_change, count);
+    for (var count = 1u; count <= MAX_SWEEPS && !settled; count++) {
+        // Nearly half of the tiles that are woken have had the offered costs since. A look at their rims shows that.
+        let looks_at_rim = was_settled && count == 1u;
+        for (var direction = 0u; direction < OWN_DIRECTIONS; direction++) {
+            if sweep(line_of(lane, direction), select(SIDE, 1u, looks_at_rim)) {
+                atomicStore(&last_change, count);
+            }
         }
-        let quiet = count - workgroupUniformLoad(&last_change);
-        settled = count >= AXES && quiet >= AXES - u32(!DIAGONAL);
+        settled = workgroupUniformLoad(&last_change) < count;
+        if settled && looks_at_rim {
+            return;
+        }
     }
 
     var least = FAR;
-    for (var i = lane; i < SIDE * LANES; i += LANES) {
+    for (var i = lane; i < SIDE * LINES; i += LANES) {
         let at = HALO + vec3u(i % SIDE, i / SIDE % SIDE, i / (SIDE * SIDE));
         let cost = cost_at(dot(vec3i(at), STRIDES));
         // Cells outside the grid are walls.
@@ -179,12 +241,14 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) la
             least = min(least, cost);
         }
     }
+    if lane == 0u {
+        atomicStore(&queue.slots[settled_slot(number)], u32(settled));
+    }
     if !settled {
         atomicMin(&offers[13], least);
     }
-    for (var axis = 0u; axis < AXES; axis++) {
-        let line = line_of(lane, axis);
-        offer(line.first, -line.ahead, line);
+    for (var direction = 0u; direction < OWN_DIRECTIONS; direction++) {
+        let line = line_of(lane, direction);
         offer(line.first + i32(SIDE - 1u) * line.ahead, line.ahead, line);
     }
     workgroupBarrier();

@@ -1,7 +1,7 @@
 // Gives free cells their seeds' costs and wakes their tiles. One invocation for each seed.
 
 #include dispatch
-#include wave
+#include wake
 
 struct Seed {
     wave: u32,
@@ -11,6 +11,7 @@ struct Seed {
 
 @group(0) @binding(2) var<storage, read_write> costs: array<atomic<u32>>;
 @group(0) @binding(3) var<storage> seeds: array<Seed>;
+@group(0) @binding(4) var<storage, read_write> next_sizes: array<array<atomic<u32>, 3>>;
 
 @compute @workgroup_size(64)
 fn main(

@@ -1,25 +1,32 @@
-// Lets the invocations of a workgroup agree, whatever the width of its subgroups.
+// Lets the invocations of a workgroup agree, whatever the width of its subgroups. Every invocation must make each call.
+// The results are uniform by WGSL's rules, so they may steer loops that hold further barriers.
 
 const LANES = 32u;
 
-// Two ballot boxes, so that one can be emptied while the other is in use.
-var<workgroup> votes: array<atomic<u32>, 2>;
-var<private> ballot_box: u32;
+var<workgroup> votes: atomic<u32>;
 
-// Gives every invocation the bits that any offered in `bits`, or else the greatest `key`. One of the two is 0.
-fn ballot(lane: u32, bits: u32, key: u32) -> u32 {
-    ballot_box ^= 1u;
-    atomicOr(&votes[ballot_box], bits);
-    atomicMax(&votes[ballot_box], key);
+fn clear_votes(lane: u32) {
     if lane == 0u {
-        atomicStore(&votes[ballot_box ^ 1u], 0u);
+        atomicStore(&votes, 0u);
     }
-    return workgroupUniformLoad(&votes[ballot_box]);
+    workgroupBarrier();
 }
 
-// The least `owner` among the invocations that offer the least `value`, which is not negative.
-fn owner_of_least(lane: u32, value: f32, owner: u32) -> u32 {
-    let key = ~bitcast<u32>(value);
-    let best = ballot(lane, 0u, key);
-    return ~ballot(lane, 0u, select(0u, ~owner, key == best));
+// The union of the bits that the invocations offer.
+fn workgroup_or(lane: u32, bits: u32) -> u32 {
+    clear_votes(lane);
+    atomicOr(&votes, bits);
+    return workgroupUniformLoad(&votes);
+}
+
+// The greatest of the keys that the invocations offer.
+fn workgroup_max(lane: u32, key: u32) -> u32 {
+    clear_votes(lane);
+    atomicMax(&votes, key);
+    return workgroupUniformLoad(&votes);
+}
+
+// A bit for each invocation whose vote is true.
+fn ballot(lane: u32, vote: bool) -> u32 {
+    return workgroup_or(lane, u32(vote) << lane);
 }

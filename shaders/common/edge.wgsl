@@ -1,9 +1,12 @@
-// A workgroup tests one straight move together, an invocation a sample.
-#include ballot
+// A team tests one straight move together, an invocation a sample.
 #include clearance
 #include random
+#include teams
 
-// The move. Every invocation holds the same copy.
+// Mirrors `MOST_BATCHES` in `compute/motion/model.rs`.
+const MAX_BATCHES = 1048576.0;
+
+// The move. Every member of a team holds the same copy.
 var<private> here: Configuration;
 var<private> next: Configuration;
 
@@ -19,18 +22,23 @@ fn motion_to(there: Configuration) -> f32 {
 
 // Mirrors `Sampling::count`.
 fn samples_over(motion: f32, spacing: f32) -> u32 {
-    return u32(clamp(ceil(motion / (16.0 * spacing)), 1.0, 1048576.0)) * 16u;
+    return u32(clamp(ceil(motion / (f32(TEAM_SIZE) * spacing)), 1.0, MAX_BATCHES)) * TEAM_SIZE;
 }
 
 fn samples(spacing: f32) -> u32 {
     return samples_over(motion_to(next), spacing);
 }
 
-// Whether the place a share `along` of the way is free. It is left in `q`, and placed.
-fn is_free_at(along: f32, pad: f32) -> bool {
+// Places the robots a share `along` of the way.
+fn place_at(along: f32) {
     for (var i = 0u; i < DOFS; i++) {
         q[i] = here[i] + (next[i] - here[i]) * along;
     }
+    forward();
+}
+
+fn is_free_at(along: f32, pad: f32) -> bool {
+    place_at(along);
     return clearance(pad, pad) >= pad;
 }
 

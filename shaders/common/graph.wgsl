@@ -1,9 +1,10 @@
 // The graph of a random search, which stays on the device. In each round `depart` chooses where the walkers start,
-// `walk` moves them, and `graft` adds their trails. Mirrors `compute/gpu/growth.rs`.
+// `walk` moves them, and `graft` adds their trails. Mirrors `compute/gpu/motion/growth.rs`.
 //
 // The graph lies among the inputs of `walk`, in blocks of 16 nodes, as `Nodes` lays them out. The start's side fills the
 // blocks from the first, and the goal's from the last. A node is named by twice its number, plus its side.
 #include space
+#include starts
 #include walker
 
 // Mirrors `Round` in `compute/motion/growth.rs`.
@@ -25,7 +26,7 @@ struct Round {
     resumes: u32,
 }
 
-const MOST_ROUNDS = 8u;
+const MOST_ROUNDS = 10u;
 
 struct Search {
     // These come down again: the rounds begun, the samples taken, and the nodes of the way that was found, if any.
@@ -37,16 +38,19 @@ struct Search {
     flights: array<f32, 2>,
     // For each round, the `rank` of its lowest minimum.
     lowest: array<u32, MOST_ROUNDS>,
-    // Where things start in `inputs`: each walker's state, the nodes that the host adds, and what is answered.
+    // The walkers of the last round that ended. Only these have a state.
+    last_walkers: u32,
+    // Where things start in `inputs`: each walker's state, the nodes that the host adds, and the way that was found.
     states: u32,
     planted: u32,
+    way: u32,
+    // Where the answer starts in `answers`.
     answer: u32,
     planted_count: u32,
     round_count: u32,
-    // A round is begun only if the graph has no more nodes than this.
-    most_nodes: u32,
-    // The turns of smoothing that follow.
-    turns: u32,
+    // The most nodes of a way, and how many of them the answer has room for.
+    way_capacity: u32,
+    answer_capacity: u32,
     // What is added to the height of a minimum, so that it wears even at 0.
     floor: f32,
     rounds: array<Round, MOST_ROUNDS>,
@@ -78,7 +82,7 @@ var<private> strides: vec2<u32>;
 
 fn enter(number: u32) {
     layer = number;
-    input = inputs[4u * number + 2u];
+    input = inputs[STARTS_WORDS * number + INPUT_START];
     first = input + jobs[number].first;
     strides = jobs[number].strides;
 }

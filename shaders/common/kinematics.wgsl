@@ -1,4 +1,4 @@
-// Forward kinematics of one configuration.
+// Poses, for the forward kinematics that the host generates.
 #include model
 
 const TAU = 6.283185307;
@@ -11,9 +11,10 @@ struct Pose {
 
 const IDENTITY = Pose(vec4(0.0, 0.0, 0.0, 1.0), vec3(0.0));
 
-// The configuration under test, and the poses of its frames.
+// The configuration under test. `forward` fills in the poses of its frames, and the centres of its bodies' bounding spheres.
 var<private> q: Configuration;
 var<private> poses: array<Pose, FRAMES>;
+var<private> centres: array<vec3<f32>, max(BODIES, 1u)>;
 
 fn place(frame: mat3x4<f32>, point: vec3<f32>) -> vec3<f32> {
     return vec4(point, 1.0) * frame;
@@ -36,19 +37,25 @@ fn product(a: vec4<f32>, b: vec4<f32>) -> vec4<f32> {
     return vec4(a.w * b.xyz + b.w * a.xyz + cross(a.xyz, b.xyz), a.w * b.w - dot(a.xyz, b.xyz));
 }
 
-fn compose(outer: Pose, inner: Pose) -> Pose {
-    let twice = 2.0 * cross(outer.turn.xyz, inner.at);
-    let at = outer.at + inner.at + outer.turn.w * twice + cross(outer.turn.xyz, twice);
-    let turn = product(outer.turn, inner.turn);
-    if PLANAR {
-        return Pose(vec4(0.0, 0.0, turn.zw), vec3(at.xy, 0.0));
-    }
-    return Pose(turn, at);
+// The turn of a ball joint, whose four values need not have unit length.
+fn unit_quaternion(value: vec4<f32>) -> vec4<f32> {
+    let squared = dot(value, value);
+    return select(IDENTITY.turn, value * inverseSqrt(max(squared, 1e-20)), squared > 1e-20);
 }
 
-// The rows of a frame's rigid motion.
-fn frame(index: u32) -> mat3x4<f32> {
-    let pose = pose_of(index);
+fn turned(turn: vec4<f32>, point: vec3<f32>) -> vec3<f32> {
+    let twice = 2.0 * cross(turn.xyz, point);
+    return point + turn.w * twice + cross(turn.xyz, twice);
+}
+
+// `pose` as seen from `origin`.
+fn relative_pose(origin: Pose, pose: Pose) -> Pose {
+    let back = vec4(-origin.turn.xyz, origin.turn.w);
+    return Pose(product(back, pose.turn), turned(back, pose.at - origin.at));
+}
+
+// The rows of a pose's rigid motion.
+fn rows_of(pose: Pose) -> mat3x4<f32> {
     let r = pose.turn;
     let s = 2.0 / dot(r, r);
     return mat3x4(
@@ -58,18 +65,6 @@ fn frame(index: u32) -> mat3x4<f32> {
     );
 }
 
-// The poses that the three kinds of joint give, for the host's `forward` to call.
-fn revolute(parent: Pose, joint: Joint, value: f32) -> Pose {
-    let spin = vec4(0.0, 0.0, half_sin_cos(value * joint.scale + joint.offset));
-    return compose(parent, Pose(product(joint.turn, spin), joint.at));
-}
-
-fn prismatic(parent: Pose, joint: Joint, value: f32) -> Pose {
-    return compose(parent, Pose(joint.turn, joint.at + joint.axis * (value * joint.scale + joint.offset)));
-}
-
-fn ball(parent: Pose, joint: Joint, value: vec4<f32>) -> Pose {
-    let squared = dot(value, value);
-    let turn = select(IDENTITY.turn, value * inverseSqrt(max(squared, 1e-20)), squared > 1e-20);
-    return compose(parent, Pose(product(joint.turn, turn), joint.at));
+fn frame(index: u32) -> mat3x4<f32> {
+    return rows_of(pose_of(index));
 }

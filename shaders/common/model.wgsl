@@ -1,74 +1,77 @@
 // The robots and their world, as `compute/motion/records.rs` packs them.
 //
-// The host specialises the shaders to the shape of the kinematic tree, so that configurations and
-// frames are indexed by constants and stay in registers. It defines DOFS, FRAMES, STACK, FIELD_AXES,
-// PRIMITIVES, PLANAR, `forward` and `pose_of`. Numbers that only enter arithmetic are uniforms. Those that steer branches
-// are in storage, because lavapipe compiles a shader anew for each value of such a uniform.
+// `compute/gpu/motion/codegen.rs` writes the robots out as straight-line code, which stands before each shader: their
+// forward kinematics, and the tests of their bodies' bounding spheres. Only the finer spheres are read from tables.
+// No uniform steers a branch, because lavapipe compiles a shader anew for each value of one that does.
 #include space
+#include starts
 
-// The bodies come first. Each later table starts where it says here, and ends where the next starts.
-struct Tables {
-    // Layers share their spheres, so this counts from the start of `all_tables`.
-    spheres: u32,
-    pairs: u32,
-    primitives: u32,
-    points: u32,
-    end: u32,
-    // Where the potentials start among the fields, after the clearance field.
-    potentials: u32,
-}
+// A row for each body and each pair, two for each sphere, and then each layer's primitives and control points.
+// They are integers, because a load of floats may flush the bits of a small integer to zero.
+@group(0) @binding(1) var<storage, read> tables: array<vec4<u32>>;
+@group(0) @binding(2) var<storage, read> clearance_fields: array<u32>;
+@group(0) @binding(3) var<storage, read> potential_fields: array<u32>;
+@group(0) @binding(4) var<storage, read> inputs: array<u32>;
 
-// A dispatch has a layer of workgroups, along z, for each of its queries. They share `model`. The other buffers hold
-// the parts of all, and this says where one query's start. Mirrors `run_layers` in `compute/gpu/calls.rs`.
-struct Starts {
-    tables: u32,
-    fields: u32,
-    input: u32,
-    output: u32,
-}
-
-// Integers, because a load of floats may flush the bits of a small integer to zero.
-@group(0) @binding(1) var<storage, read> all_tables: array<vec4<u32>>;
-@group(0) @binding(2) var<storage, read> all_fields: array<u32>;
-// The `Starts` of each layer, and then their inputs.
-@group(0) @binding(3) var<storage, read> all_inputs: array<u32>;
+const PRIMITIVE_ROWS = 5u;
 
 var<private> layer: u32;
 var<private> starts: Starts;
-var<private> tables: Tables;
 
 // Every motion shader calls this first.
 fn enter(number: u32) {
-    _ = &all_fields;
+    _ = &tables;
+    _ = &clearance_fields;
+    _ = &potential_fields;
     layer = number;
-    let at = 4u * number;
-    starts = Starts(all_inputs[at], all_inputs[at + 1u], all_inputs[at + 2u], all_inputs[at + 3u]);
-    let first = all_tables[starts.tables];
-    let second = all_tables[starts.tables + 1u];
-    tables = Tables(first.x, first.y, first.z, first.w, second.x, second.y);
+    let at = STARTS_WORDS * number;
+    starts = Starts(inputs[at], inputs[at + 1u], inputs[at + 2u], inputs[at + 3u], inputs[at + 4u], inputs[at + 5u], inputs[at + 6u]);
 }
 
 fn table(at: u32) -> vec4<u32> {
-    return all_tables[starts.tables + 2u + at];
+    return tables[at];
 }
 
-// One of the two halves of a `SphereRecord`.
-fn sphere_words(index: u32, half: u32) -> vec4<u32> {
-    return all_tables[tables.spheres + 2u * index + half];
+fn floats(at: u32) -> vec4<f32> {
+    return bitcast<vec4<f32>>(tables[at]);
 }
 
-fn field_word(at: u32) -> u32 {
-    return all_fields[starts.fields + at];
+// One of the two rows of a sphere. They mirror `sphere_rows` in `compute/gpu/motion/robot.rs`.
+fn sphere_words(index: u32, row: u32) -> vec4<u32> {
+    return tables[BODIES + PAIRS + 2u * index + row];
+}
+
+// A sphere's centre and radius.
+fn sphere(index: u32) -> vec4<f32> {
+    return bitcast<vec4<f32>>(sphere_words(index, 0u));
+}
+
+// The first sphere after this one's subtree.
+fn skip(index: u32) -> u32 {
+    return sphere_words(index, 1u).x;
+}
+
+fn clearance_word(at: u32) -> u32 {
+    return clearance_fields[starts.clearance_field + at];
+}
+
+fn potential_word(at: u32) -> u32 {
+    return potential_fields[starts.potential_fields + at];
 }
 
 fn input(at: u32) -> u32 {
-    return all_inputs[starts.input + at];
+    return inputs[starts.input + at];
 }
 
 fn input_float(at: u32) -> f32 {
     return bitcast<f32>(input(at));
 }
 
-fn floats(at: u32) -> vec4<f32> {
-    return bitcast<vec4<f32>>(table(at));
+// Some drivers end every loop of an invocation that has looped too often. Then this one ends early too.
+fn loops_still_run() -> bool {
+    var halves = 0u;
+    for (var rest = clamp(starts.end, 2u, 3u); rest > 0u; rest >>= 1u) {
+        halves++;
+    }
+    return halves == 2u;
 }

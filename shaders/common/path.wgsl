@@ -1,19 +1,41 @@
 // A path that is being smoothed. In each turn `relax` moves its waypoints, `chords` tests shortcuts, and `shortcut`
-// takes the best and sizes the next turn's dispatches. Mirrors `cpu/motion/smooth.rs`.
-#include edge
-#include smoothing
+// takes the best and lists the next turn's workgroups. Mirrors `cpu/motion/smooth.rs`.
+//
+// The shader that includes this declares `layer` and `paths`.
+#include space
+#include work_list
 
-@group(0) @binding(4) var<storage, read_write> paths: array<Path>;
-@group(0) @binding(5) var<storage, read_write> waypoints: array<Configuration>;
+// Mirrors `Path` in `compute/gpu/motion/smoothing.rs`.
+struct Path {
+    count: u32,
+    // The configurations that were tested for it.
+    samples: atomic<u32>,
+    // 0 once the path is finished.
+    turns_left: u32,
+    // The rounds of relaxation that were begun, and the length before the last.
+    rounds: u32,
+    length: f32,
+    // 1 if this turn relaxes it.
+    relaxes: u32,
+    key: u32,
+    // The waypoints that it has room for, and the chords that may end at one: see `edges_in`.
+    capacity: u32,
+    slots: u32,
+    // Where its waypoints start, and the lengths of its chords.
+    first_waypoint: u32,
+    first_chord: u32,
+    spacing: f32,
+    pad: f32,
+}
 
 // Where a waypoint of this layer's path lies in `waypoints`.
 fn own(waypoint: u32) -> u32 {
-    return layer * paths[layer].capacity + waypoint;
+    return paths[layer].first_waypoint + waypoint;
 }
 
 // Where the first chord that ends at a waypoint lies in the list of their lengths.
 fn chords_to(waypoint: u32) -> u32 {
-    return own(waypoint) * paths[layer].slots;
+    return paths[layer].first_chord + waypoint * paths[layer].slots;
 }
 
 // The edges that a chord spans. Slot 0 is the path's own edge. Mirrors `shortcut::spans`.

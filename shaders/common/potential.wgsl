@@ -6,14 +6,14 @@ const FAR = 1.0e4;
 fn potential() -> f32 {
     let size = model.potential_size;
     var blend = vec3(10.0 * FAR, 0.0, 0.0);
-    var field = tables.potentials;
-    for (var at = tables.points; at < tables.end; at += 3u) {
+    var field = 0u;
+    for (var at = starts.points; POTENTIALS && at < starts.end; at += 3u) {
         // Mirrors `PointRecord`.
         let point = place(frame(table(at).w), floats(at).xyz);
         let goal = floats(at + 1u);
         let scales = floats(at + 2u);
         let cell = vec3<u32>(clamp(point / model.potential_cell, vec3(0.0), vec3<f32>(size - 1u)));
-        let cost = field_word(field + (cell.z * size.y + cell.y) * size.x + cell.x);
+        let cost = potential_word(field + (cell.z * size.y + cell.y) * size.x + cell.x);
         let straight = distance(point, goal.xyz) * goal.w;
         // Near the goal the straight distance takes over from the field, which is flat within a cell.
         let wave = max(straight, f32(cost) * scales.x - 2.0 * model.potential_cell * goal.w);

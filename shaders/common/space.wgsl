@@ -1,4 +1,4 @@
-// The space of configurations, and the joints that span it. The host defines DOFS and FRAMES.
+// The space of configurations, and the numbers that depend on the world. The host defines DOFS and ANCHORS.
 
 // Mirrors `DofRecord`.
 struct Dof {
@@ -11,16 +11,7 @@ struct Dof {
     @size(8) influence: f32,
 }
 
-// Mirrors `Joint` in `compute/gpu/robot.rs`.
-struct Joint {
-    turn: vec4<f32>,
-    at: vec3<f32>,
-    scale: f32,
-    axis: vec3<f32>,
-    offset: f32,
-}
-
-// Mirrors `Header`, and then the first two tables.
+// Mirrors `uniform_words` in `compute/gpu/motion/robot.rs`. It begins with a `Header`.
 struct Model {
     bounds: vec3<f32>,
     bounded_axes: u32,
@@ -31,8 +22,11 @@ struct Model {
     blend: vec3<f32>,
     margin: f32,
     @size(16) outside: f32,
+    // The greatest margin between two bodies.
+    @size(16) pair_margin: f32,
     dofs: array<Dof, DOFS>,
-    joints: array<Joint, FRAMES - 1u>,
+    // The places in frame 0 of the robots' first joints and of the bodies that no joint moves.
+    anchors: array<vec4<f32>, ANCHORS>,
 }
 
 @group(0) @binding(0) var<uniform> model: Model;

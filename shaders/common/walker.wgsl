@@ -1,6 +1,6 @@
 // What `walk` is told.
 
-// Mirrors `WalkJob` in `compute/gpu/calls.rs`.
+// Mirrors `WalkJob` in `compute/gpu/motion/walk.rs`.
 struct Job {
     walkers: u32,
     key: u32,
@@ -21,4 +21,4 @@ struct Job {
 const NONE = 0xffffffffu;
 
 // A scan looks at no more nodes than this, evenly spread, which keeps an invocation short.
-const MOST_SCANNED = 65536u;
+const MOST_SCANNED = 32768u;

@@ -1,21 +1,24 @@
-// What the wavefront's shaders share. The grids of all waves are cut into tiles. A tile whose cells
-// can be improved waits in a queue; `wave_select` takes the cheapest, and `wave_relax` settles them.
+// What the wavefront's shaders share. The grids of all waves are cut into tiles, and a tile whose cells can be improved
+// waits in a list. A round is one dispatch of `wave_relax` for each slab, with a workgroup for each tile that waits.
+//
+// There are three sets of lists, and rounds take them in turn, as their phase. A round reads the set of its own phase,
+// fills that of the next, and empties the third. So no workgroup depends on what another does in the same round.
 
 #include grid
 
-// `Waves` in src/compute/gpu/grid/wavefront.rs.
+// `Waves` in src/compute/gpu/grid/propagation.rs.
 struct Waves {
     grid: Grid,
     // Tiles along each axis, and cells along a tile's side.
     tiles: vec3u,
     side: u32,
     steps: vec3u,
-    // A round takes the tiles within this cost of the cheapest.
+    // A round settles the tiles within this cost of the cheapest, and passes the others on to the next.
     window: u32,
-    // Where the ring and the slab's tiles of the round begin among the queue's slots. The ring's size is a power of two.
-    ring: u32,
-    ring_mask: u32,
-    round: u32,
+    // The tiles of all waves and slabs.
+    tile_count: u32,
+    phase: u32,
+    slab: u32,
     // 1 if the cells hold costs already.
     resumed: u32,
     // The first cell of the slab that is bound, and its cells over all waves.
@@ -28,14 +31,22 @@ struct Waves {
     edited: array<vec3u, 2>,
 }
 
+// These mirror the host's.
+const PHASES = 3u;
+const MAX_SLABS = 64u;
+
+// A key is the complement of a cost, so that 0 stands for none.
 struct Queue {
-    head: atomic<u32>,
-    tail: atomic<u32>,
     overflowed: atomic<u32>,
+    // The rounds that had work.
     rounds: atomic<u32>,
-    // The complement of the least cost that an edit touched.
+    // For each phase: the key of the cheapest tile that waits, how many tiles its round has taken, and each list's length.
+    cheapest: array<atomic<u32>, PHASES>,
+    taken: array<atomic<u32>, PHASES>,
+    lengths: array<array<atomic<u32>, MAX_SLABS>, PHASES>,
+    // The key of the least cost that an edit touched.
     touched: atomic<u32>,
-    // First a key for each tile: 0 if it is not waiting, else the complement of its least new cost.
+    // For each phase: the key of each tile's least new cost, and then each slab's list. Last, a flag for each tile.
     slots: array<atomic<u32>>,
 }
 
@@ -47,14 +58,15 @@ const WALL = UNREACHED;
 @group(0) @binding(0) var<uniform> waves: Waves;
 @group(0) @binding(1) var<storage, read_write> queue: Queue;
 
-fn enqueue(tile: u32) {
-    atomicStore(&queue.slots[waves.ring + (atomicAdd(&queue.tail, 1u) & waves.ring_mask)], tile);
+fn key_slot(phase: u32, tile: u32) -> u32 {
+    return 2u * phase * waves.tile_count + tile;
 }
 
-// Tiles of later waves continue along z.
-fn wake(wave: u32, tile: vec3u, cost: u32) {
-    let number = index_of(waves.tiles, tile + vec3u(0u, 0u, wave * waves.tiles.z));
-    if atomicMax(&queue.slots[number], ~cost) == 0u {
-        enqueue(number);
-    }
+// The slot that is 1 if no move within a tile can lower a cost, so that only its halo can.
+fn settled_slot(tile: u32) -> u32 {
+    return 2u * PHASES * waves.tile_count + tile;
+}
+
+fn list_slot(phase: u32, slab: u32, place: u32) -> u32 {
+    return (2u * phase + 1u) * waves.tile_count + slab * waves.slab_tiles + place;
 }

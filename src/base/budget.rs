@@ -99,6 +99,11 @@ impl Deadline {
         Self { cancel, ..self }
     }
 
+    /// A deadline that passes only if this one is cancelled.
+    pub fn without_time_limit(&self) -> Self {
+        Self::NEVER.unless(self.cancel.clone())
+    }
+
     pub fn is_cancelled(&self) -> bool {
         self.cancel.as_ref().is_some_and(CancelToken::is_cancelled)
     }

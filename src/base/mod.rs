@@ -7,4 +7,5 @@ pub(crate) mod options;
 pub(crate) mod simd;
 pub(crate) mod sorting;
 pub(crate) mod store;
+pub(crate) mod tasks;
 pub(crate) mod threads;

@@ -58,6 +58,16 @@ impl Threads {
         Ok(Arc::new(Self { count: Some(count), pool, ..Self::default() }))
     }
 
+    /// Those that this thread's work shares out among now.
+    pub fn current() -> Arc<Self> {
+        CURRENT.with_borrow(Arc::clone)
+    }
+
+    /// A caller with no helpers.
+    pub fn alone() -> Arc<Self> {
+        Arc::new(Self { count: Some(1), ..Self::default() })
+    }
+
     /// Runs `work` on the calling thread, and lets it share out among these.
     pub fn enter<T>(self: &Arc<Self>, work: impl FnOnce() -> T) -> T {
         let outer = CURRENT.replace(self.clone());
@@ -157,7 +167,7 @@ pub(crate) fn count() -> usize {
 /// Runs `work`. If it `is_brief`, it wakes no helper, and is shared only with those that are awake.
 pub(crate) fn unless_brief<T>(is_brief: bool, work: impl FnOnce() -> T) -> T {
     if is_brief && CURRENT.with_borrow(|threads| threads.count != Some(1) && lock(&threads.board).helpers == 0) {
-        Arc::new(Threads { count: Some(1), ..Threads::default() }).enter(work)
+        Threads::alone().enter(work)
     } else {
         work()
     }
@@ -175,7 +185,7 @@ fn for_indices(end: usize, job: &(dyn Fn(usize) -> bool + Sync)) {
             }
         }
     };
-    if threads > 1 { CURRENT.with_borrow(Arc::clone).together(threads - 1, &work) } else { work() }
+    if threads > 1 { Threads::current().together(threads - 1, &work) } else { work() }
 }
 
 /// What `job` makes of each item, in their order, or its failure on the earliest.

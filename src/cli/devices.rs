@@ -1,12 +1,14 @@
 //! `wayfield devices`.
 
+use std::collections::BTreeMap;
+
 use clap::Args;
 
 use super::output::{self, Outcome, Summary};
 use super::progress::with_bar;
 use crate::formats::files::MIB;
 use crate::formats::json;
-use crate::planner::crossovers::Crossovers;
+use crate::planner::backend_choice::{Calibration, JobKind};
 use crate::study::calibration;
 use crate::{Device, Result};
 
@@ -15,6 +17,15 @@ Examples:
   wayfield devices
   wayfield devices --calibrate
   wayfield devices --json";
+
+const KINDS: [(JobKind, &str); 6] = [
+    (JobKind::Distance, "distance fields"),
+    (JobKind::Voronoi, "Voronoi fields"),
+    (JobKind::Wave, "waves"),
+    (JobKind::GridPlan, "plans on a grid"),
+    (JobKind::ArmSearch, "arms in space"),
+    (JobKind::Search, "other searches"),
+];
 
 /// Lists the GPU adapters and their limits, and says which one `auto` takes
 #[derive(Args)]
@@ -32,14 +43,14 @@ impl Devices {
     pub fn run(self) -> Result<Outcome> {
         let devices = crate::devices();
         if let Some(device) = devices.first().filter(|_| self.calibrate)
-            && let Err(error) = with_bar(calibration::measure)?.store(device)
+            && let Err(error) = with_bar(|progress| calibration::measure(device, progress))?.store(device)
         {
             output::tell(&format!("warning: the calibration was not stored, so `auto` goes on as before: {error}"));
         }
         if self.json {
             let mut list = serde_json::json!(devices);
             for (index, device) in devices.iter().enumerate() {
-                list[index]["crossovers"] = serde_json::json!(Crossovers::of(device));
+                list[index]["crossovers"] = crossovers(&Calibration::of(device));
             }
             output::print(&json::pretty(&list))?;
             return Ok(Outcome::Yes);
@@ -67,14 +78,24 @@ fn describe(device: &Device) -> Summary {
     let invocations = device.max_workgroup_invocations;
     let shared = device.max_workgroup_bytes / 1024;
     summary.row("workgroups", format!("{invocations} invocations, {shared} KiB"));
-    let Crossovers { cells, dofs, measured } = Crossovers::of(device);
-    let from = |size: Option<usize>, unit: &str| size.map_or("never".into(), |size| format!("from {size} {unit}"));
-    let basis = match (measured, device.hardware) {
+    let calibration = Calibration::of(device);
+    let basis = match (calibration.measured, device.hardware) {
         (true, _) => "as measured",
         (false, true) => "estimated; --calibrate measures it",
         (false, false) => "not measured",
     };
+    let mut sizes = Vec::new();
+    for (kind, name) in KINDS {
+        let unit = if kind.counts_queries() { "queries" } else { "cells" };
+        sizes.extend(calibration.crossover(kind).map(|size| format!("{name} from {size} {unit}")));
+    }
+    summary.row("auto", format!("{} ({basis})", if sizes.is_empty() { "never".into() } else { sizes.join(", ") }));
     summary
-        .row("auto", format!("maps {}, robots {} ({basis})", from(cells, "cells"), from(dofs, "degrees of freedom")));
-    summary
+}
+
+/// For each kind of job, the least size that repays the device's start, or null.
+fn crossovers(calibration: &Calibration) -> serde_json::Value {
+    let mut sizes = serde_json::json!(BTreeMap::from(KINDS.map(|(kind, _)| (kind, calibration.crossover(kind)))));
+    sizes["measured"] = calibration.measured.into();
+    sizes
 }

@@ -36,6 +36,9 @@ pub(super) struct SweepCommand {
     /// Does this run alone; --out then takes its plan, and --render its picture
     #[arg(long, value_name = "RUN")]
     replay: Option<u64>,
+    /// The sweep's results, from which --replay takes the backend that its run had
+    #[arg(long, value_name = "FILE.jsonl", requires = "replay")]
+    results: Option<PathBuf>,
     #[command(flatten)]
     noise: NoiseFlags,
     #[command(flatten)]
@@ -210,7 +213,7 @@ impl SweepCommand {
         if let Some(path) = out.as_ref().filter(|path| path.is_file() && Results::read(path).is_ok()) {
             return Err(Error::input("a replay writes a plan, which would replace these results").in_file(path));
         }
-        let (scene, plan) = sweep.replay(run, &self.hardware.hardware())?;
+        let (scene, plan) = sweep.replay(run, &self.hardware.hardware(), self.results.as_deref())?;
         OutputFlags { json, out, render }.deliver(|| plan.to_json(), super::plan::summary(&plan), &scene, &plan)?;
         Ok(Outcome::of(plan.status == Status::Solved))
     }

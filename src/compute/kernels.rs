@@ -22,19 +22,24 @@ pub(crate) trait Kernels: GridKernels + MotionKernels {
     /// Time spent so far on starting the device and compiling shaders.
     fn setup(&self) -> &SetupClock;
 
+    /// Whether its results must be read back, which costs a wait each time.
+    fn is_device(&self) -> bool;
+
     /// Whether the shaders run on a driver that imitates a GPU.
     fn is_software(&self) -> bool;
 
     /// The same hardware with counts of its own, for a query that runs beside others.
     fn fork(&self) -> Box<dyn Kernels>;
 
-    /// The same for `count` queries that share their dispatches, of which `threads` use the CPU at a time.
-    fn lanes(&self, count: usize, _threads: usize) -> Vec<Box<dyn Kernels>> {
-        (0..count).map(|_| self.fork()).collect()
+    /// A loop that runs the calls of many queries in the same dispatches. None if the backend gains nothing by that.
+    fn host_loop(&self) -> Option<Box<dyn HostLoop>> {
+        None
     }
 
-    /// Waits until one of those [`lanes`](Self::lanes) may use the CPU.
-    fn take_turn(&self) {}
+    /// The same hardware after it has failed, with counts of its own.
+    fn reopened(&self) -> Result<Box<dyn Kernels>> {
+        Ok(self.fork())
+    }
 
     /// A clock, in seconds, of the CPU's work for this thread's queries on a device. It stands still during waits.
     fn host_time(&self) -> Option<f64> {
@@ -46,6 +51,15 @@ pub(crate) trait Kernels: GridKernels + MotionKernels {
     fn device_time(&self) -> Result<Option<Duration>> {
         Ok(None)
     }
+}
+
+/// Gathers the [`Shareable`](super::Shareable) calls of a batch's queries, and runs them as arrays.
+pub(crate) trait HostLoop: Sync {
+    /// A backend for one query at a time, which is suspended at each such call.
+    fn member(&self) -> Box<dyn Kernels>;
+
+    /// Answers the calls that wait. All members must be suspended.
+    fn serve(&self);
 }
 
 /// The running totals behind [`Kernels::stats`].

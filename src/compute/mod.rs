@@ -6,6 +6,7 @@ mod gpu;
 pub(crate) mod grid;
 mod kernels;
 pub(crate) mod motion;
+mod shareable;
 
 pub(crate) use cpu::{Cpu, corners, pull_taut};
 #[cfg(test)]
@@ -13,4 +14,5 @@ pub(crate) use gpu::test_gpu;
 pub use gpu::{Device, devices};
 pub(crate) use gpu::{Gpu, assumes_desktop};
 pub(crate) use grid::GridKernels;
-pub(crate) use kernels::{Counters, Kernels};
+pub(crate) use kernels::{Counters, HostLoop, Kernels};
+pub(crate) use shareable::Shareable;

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::cache::{FieldCache, Inflated, Wave};
+use super::cache::{FieldCache, Inflated, Kept, Wave};
 use super::interior::interior;
 use super::occupancy::{corners_of, occupancy, occupancy_of};
 use super::{Weighting, repair};
@@ -33,7 +33,7 @@ pub(crate) struct Fields<'a> {
 impl Fields<'_> {
     /// What makes a bitmap that the CPU will read. A small one takes it less time than a wait for a GPU does.
     pub fn for_bitmap<T>(self, grid: &Grid, work: impl FnOnce(&dyn GridKernels) -> T) -> T {
-        if grid.dims.cells() <= SMALL_BITMAP && self.kernels.name() != "cpu" {
+        if grid.dims.cells() <= SMALL_BITMAP && self.kernels.is_device() {
             work(&Cpu::new())
         } else {
             work(self.kernels)
@@ -115,23 +115,28 @@ impl Fields<'_> {
     }
 
     /// The cost from each cell to the nearest of `goals`. It is kept in one of two `slot`s.
-    pub fn wave(self, slot: usize, over: &Arc<Inflated>, metric: Metric, goals: &[Cell]) -> Result<Arc<Wave>> {
+    pub async fn wave(self, slot: usize, over: &Arc<Inflated>, metric: Metric, goals: &[Cell]) -> Result<Arc<Wave>> {
         let Self { kernels, deadline, .. } = self;
-        self.cache.waves[slot].updated((over.grid, over.radius, over.weighting, metric, goals.to_vec()), |old| {
-            // A wave that needed coarser costs may no longer.
-            let finest = wave::costs(metric, over.cost_map())?.first().copied();
-            let repaired = match old.and_then(Arc::into_inner).filter(|old| Some(old.field.steps()) == finest) {
-                Some(old) => kernels.repair_wave(old.field, [old.over.cost_map(), over.cost_map()], goals, deadline)?,
-                None => None,
-            };
-            let seeds = goals.iter().map(|&cell| Seed { cell: over.grid.dims.index(cell), cost: 0 }).collect();
-            let fresh = || {
-                kernels
-                    .weighted_wavefront(over.cost_map(), metric, &[seeds], deadline)
-                    .map(|mut all| all.swap_remove(0))
-            };
-            Ok(Wave { over: over.clone(), field: repaired.map_or_else(fresh, Ok)? })
-        })
+        let slot = &self.cache.waves[slot];
+        let key = (over.grid, over.radius, over.weighting, metric, goals.to_vec());
+        let old = match slot.take(&key) {
+            Kept::Current(wave) => return Ok(slot.put(key, wave)),
+            Kept::Outdated(old) => old,
+        };
+        // A wave that needed coarser costs may no longer.
+        let finest = wave::costs(metric, over.cost_map())?.first().copied();
+        let repaired = match old.and_then(Arc::into_inner).filter(|old| Some(old.field.steps()) == finest) {
+            Some(old) => kernels.repair_wave(old.field, [old.over.cost_map(), over.cost_map()], goals, deadline)?,
+            None => None,
+        };
+        let field = match repaired {
+            Some(field) => field,
+            None => {
+                let seeds = goals.iter().map(|&cell| Seed { cell: over.grid.dims.index(cell), cost: 0 }).collect();
+                kernels.weighted_wavefront(over.cost_map(), metric, &[seeds], deadline).await?.swap_remove(0)
+            }
+        };
+        Ok(slot.put(key, Arc::new(Wave { over: over.clone(), field })))
     }
 
     /// The world for the motion kernels: primitives where they can be measured directly, and a field for the rest.

@@ -7,7 +7,7 @@ use std::sync::{Arc, OnceLock};
 
 use super::Weighting;
 use crate::compute::grid::{CostMap, GridField, Weights};
-use crate::compute::motion::{ObstacleModel, Potentials};
+use crate::compute::motion::{ObstacleModel, Potentials, SphereTrees, TreeSources};
 use crate::geometry::{Bitmap, Cell, Grid, Map, Octree, Solid};
 use crate::model::{Body, DofKind, Frame, System, Tree, World};
 use crate::verify::{ClosePair, Record};
@@ -15,6 +15,13 @@ use crate::{Metric, Result};
 
 /// The last value that was built, what it was built for, and whether that was in the present world.
 pub(crate) struct Slot<K, V>(RefCell<Option<(K, Arc<V>, bool)>>);
+
+/// What a slot had for a key.
+pub(crate) enum Kept<V> {
+    Current(Arc<V>),
+    /// The value of an earlier world, if there is one.
+    Outdated(Option<Arc<V>>),
+}
 
 impl<K, V> Default for Slot<K, V> {
     fn default() -> Self {
@@ -38,14 +45,24 @@ impl<K: PartialEq, V> Slot<K, V> {
 
     /// Like [`get`](Self::get), but `build` is handed the value that this key had in an earlier world, if any.
     pub fn updated(&self, key: K, build: impl FnOnce(Option<Arc<V>>) -> Result<V>) -> Result<Arc<V>> {
-        // A value for another key goes first, so that two large fields are never alive together.
-        let kept = self.0.take().filter(|(made_for, ..)| *made_for == key);
-        let value = match kept {
-            Some((_, value, true)) => value,
-            outdated => Arc::new(build(outdated.map(|(_, value, _)| value))?),
-        };
+        match self.take(&key) {
+            Kept::Current(value) => Ok(self.put(key, value)),
+            Kept::Outdated(old) => Ok(self.put(key, Arc::new(build(old)?))),
+        }
+    }
+
+    /// Empties the slot. A value for another key is dropped, so that two large fields are never alive together.
+    pub fn take(&self, key: &K) -> Kept<V> {
+        match self.0.take().filter(|(made_for, ..)| made_for == key) {
+            Some((_, value, true)) => Kept::Current(value),
+            outdated => Kept::Outdated(outdated.map(|(_, value, _)| value)),
+        }
+    }
+
+    /// Keeps a value that is of the present world.
+    pub fn put(&self, key: K, value: Arc<V>) -> Arc<V> {
         self.0.replace(Some((key, value.clone(), true)));
-        Ok(value)
+        value
     }
 
     fn outdated(&self) -> Self {
@@ -125,6 +142,8 @@ pub(crate) struct FieldCache {
     pub earlier_world: Option<Arc<World>>,
     /// The pairs that the kernels skip or thin, for spheres of this excess. It outlives the world.
     pub neighbours: Slot<(RobotKey, f64), Vec<ClosePair>>,
+    /// The robots' spheres. They outlive the world too.
+    pub sphere_trees: Slot<TreeSources, SphereTrees>,
     /// A coarse level of `inflated`, for a car's guides.
     pub passages: Slot<(Grid, f64, Weighting), Inflated>,
     pub obstacle_model: Slot<Grid, ObstacleModel>,
@@ -147,6 +166,7 @@ impl FieldCache {
         if !earlier.as_ref().is_some_and(|known| known.is_same(world)) {
             *self = Self {
                 neighbours: std::mem::take(&mut self.neighbours),
+                sphere_trees: std::mem::take(&mut self.sphere_trees),
                 obstacle_model: self.obstacle_model.outdated(),
                 inflated: self.inflated.outdated(),
                 waves: self.waves.each_ref().map(Slot::outdated),

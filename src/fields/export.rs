@@ -4,6 +4,8 @@ use std::ops::Deref;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use pollster::block_on;
+
 use super::Weighting;
 use super::obstacle_numbers::ObstacleNumbers;
 use crate::base::budget::Deadline;
@@ -142,7 +144,7 @@ pub(crate) fn build(kernels: &dyn Kernels, scene: &Scene, options: &FieldOptions
     let metric = options.checked_metric()?;
     let bounds = world.bounds.as_ref().ok_or_else(|| Error::input("a field needs [world] `bounds` or a `map`"))?;
     let grid = world.grid(bounds);
-    grid.dims.ensure_fits(if kernels.name() == "cpu" { 4.5 } else { 8.5 })?;
+    grid.dims.ensure_fits(if kernels.is_device() { 8.5 } else { 4.5 })?;
     let blocked = super::occupancy(kernels, world, &grid, deadline)?;
     let goals: Vec<Cell> =
         options.goals.iter().map(|goal| goal_cell(world, &grid, &blocked, goal)).collect::<Result<_>>()?;
@@ -160,7 +162,7 @@ pub(crate) fn build(kernels: &dyn Kernels, scene: &Scene, options: &FieldOptions
                 .map(Arc::new);
             let map = CostMap { blocked: &blocked, weights: weights.as_ref() };
             let seeds = goals.iter().map(|&goal| Seed { cell: grid.dims.index(goal), cost: 0 }).collect();
-            Raw::Costs(kernels.weighted_wavefront(map, metric, &[seeds], deadline)?)
+            Raw::Costs(block_on(kernels.weighted_wavefront(map, metric, &[seeds], deadline))?)
         }
         FieldKind::Skeleton if goals.is_empty() => Raw::Mask(kernels.skeleton(&blocked, deadline)?),
         FieldKind::Skeleton => {

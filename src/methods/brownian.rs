@@ -6,10 +6,10 @@
 
 use rand::RngExt;
 
-use crate::compute::motion::{GOAL, Round};
+use crate::compute::motion::{GOAL, Round, Widening};
 use crate::model::RobotKind;
-use crate::query::{Forest, Outcome, Query, Step, grow};
-use crate::{Arbitration, Exits};
+use crate::query::{Forest, ModelSlot, Outcome, Proven, Query, Strategy, TreeSearch};
+use crate::{Arbitration, Exits, Result};
 
 #[derive(Clone, Copy)]
 pub(crate) struct Settings {
@@ -47,38 +47,41 @@ const GAUSSIAN: Round = Round {
 const SLIDE: Round = Round { lengths: [0.0007, 0.03], descents: [20; 3], slides: 1, ..Round::EMPTY };
 /// A slide takes this many rounds, which keeps each invocation short.
 const SLIDE_ROUNDS: usize = 12;
+/// A round has a slider in place of this many other walkers, and at least `FEWEST_SLIDERS`.
+const WALKERS_A_SLIDER: usize = 16;
 const FEWEST_SLIDERS: usize = 8;
 /// Sliding begins once this many walkers have flown legs in vain, in at least so many rounds.
 const PATIENCE: usize = 4096;
 const PATIENT_ROUNDS: usize = 8;
 /// From then on, so many fly for each that slides.
 const FLIGHTS_A_SLIDE: usize = 4;
-/// A round has a walker for every so many nodes, and no more than `NARROW` unless the backend is wider.
-const NODES_A_WALKER: usize = 48;
-const NARROW: usize = 128;
 /// Where there is a potential, one in this many walkers starts from the start and follows it.
 const GUIDED_PERIOD: u32 = 7;
 
-/// `drive` takes its steps: all at once, or between those of another method.
-pub(crate) fn plan(
-    query: &Query,
-    goals: &[Vec<f64>],
+pub(crate) async fn plan(query: &Query<'_>, goals: &[Vec<f64>], settings: Settings) -> Outcome {
+    search(query, goals, settings, &ModelSlot::new()).run().await
+}
+
+/// The same search, for a caller that takes its steps one by one.
+pub(crate) fn search<'a>(
+    query: &'a Query<'a>,
+    goals: &'a [Vec<f64>],
     settings: Settings,
-    drive: impl FnOnce(&mut Step) -> Outcome,
-) -> Outcome {
+    model: &'a ModelSlot,
+) -> TreeSearch<'a, impl Strategy + use<>> {
     let gaussian = settings.exits == Exits::Gaussian;
-    let mut schedule = Schedule { gaussian, ..Schedule::default() };
     // The ends of one mobile body say where all of it is. An arm's tip says too little to repay building a potential.
     let is_one_body = matches!(query.system.robots[..], [robot] if robot.kind != RobotKind::Arm);
     let wants_potential = gaussian || settings.is_alone && is_one_body && !query.system.has_targets();
-    let step = |forest: &mut Forest| forest.grow(|forest| schedule.next(forest));
-    grow(query, goals, settings.arbitration, wants_potential, step, drive)
+    let schedule = Schedule { gaussian, wants_potential, ..Schedule::default() };
+    TreeSearch::new(query, goals, settings.arbitration, schedule, model)
 }
 
 /// Which round comes next.
 #[derive(Default)]
 struct Schedule {
     gaussian: bool,
+    wants_potential: bool,
     /// How many walkers have flown legs, and how many have slid.
     flown: usize,
     slid: usize,
@@ -87,16 +90,26 @@ struct Schedule {
     slide_rounds: usize,
 }
 
+impl Strategy for Schedule {
+    fn wants_potential(&self) -> bool {
+        self.wants_potential
+    }
+
+    async fn round(&mut self, forest: &mut Forest<'_>) -> Result<Option<Proven>> {
+        forest.grow(|forest, nodes| self.next(forest, nodes)).await
+    }
+}
+
 impl Schedule {
-    fn next(&mut self, forest: &mut Forest) -> Round {
+    /// The round for a graph of about this many `nodes`.
+    fn next(&mut self, forest: &mut Forest, nodes: usize) -> Round {
         let model = forest.context.model;
-        let width = forest.context.collision.width();
-        // Narrow rounds waste least on a CPU, until the graph is large enough to share among threads.
-        let walkers = (width / 32).max((forest.graph.len() / NODES_A_WALKER).clamp(2, NARROW));
+        let Widening { nodes_a_walker, fewest_walkers, most_walkers, .. } = forest.context.collision.widening();
+        let walkers = (nodes / nodes_a_walker).clamp(fewest_walkers, most_walkers);
         let grows_back = !self.gaussian && !forest.graph.members[GOAL].is_empty();
         let patience = PATIENCE.max(PATIENT_ROUNDS * walkers) + FLIGHTS_A_SLIDE * self.slid;
         let round = if grows_back && (self.slide_rounds > 0 || self.flown >= patience) {
-            let sliders = (width / 256).max(FEWEST_SLIDERS);
+            let sliders = (walkers / WALKERS_A_SLIDER).max(FEWEST_SLIDERS);
             let resumes = u32::from(self.slide_rounds > 0);
             if resumes == 0 {
                 self.lure_key = forest.random.random_range(1..u32::MAX);
@@ -106,11 +119,14 @@ impl Schedule {
             self.slide_rounds -= 1;
             Round { walkers: sliders as u32, lure_key: self.lure_key, resumes, ..SLIDE }
         } else {
-            let style = match () {
-                () if self.gaussian => GAUSSIAN,
-                () if forest.graph.len() + walkers < FIRST_NODES => FIRST_LEGS,
-                () if self.flown == 0 => Round { open_period: 2, legs: [3, 3, 2], ..LEGS },
-                () => LEGS,
+            let style = if self.gaussian {
+                GAUSSIAN
+            } else if nodes + walkers < FIRST_NODES {
+                FIRST_LEGS
+            } else if self.flown == 0 {
+                Round { open_period: 2, legs: [3, 3, 2], ..LEGS }
+            } else {
+                LEGS
             };
             self.flown += walkers;
             // With targets, those that follow the potential may find a goal of their own.

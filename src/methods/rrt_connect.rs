@@ -2,22 +2,25 @@
 //! narrowest rounds, which wastes least where each evaluation has to be paid for in turn. It keeps its graph on
 //! the host.
 
-use crate::compute::motion::{GOAL, START, Walk, WalkerTask};
-use crate::query::{Forest, grow, to_the_end};
-use crate::query::{Outcome, Proven, Query};
+use crate::compute::motion::{GOAL, START, Walk, WalkerTask, Widening};
+use crate::query::{Forest, ModelSlot, Outcome, Proven, Query, Strategy, TreeSearch};
 use crate::{Arbitration, Result};
 
 /// The longest extension, as a share of the space's diameter.
 const RANGE: f32 = 0.1;
+/// A round tries an edge for every so many nodes, and at most this many for each walker that the backend could run.
+const NODES_AN_EDGE: usize = 32;
+const EDGES_A_WALKER: usize = 2;
+/// The first rounds try an edge for this much of the backend's width.
+const WIDTH_A_FIRST_EDGE: usize = 512;
 
 pub(crate) struct Settings {
     /// For the potential that finds goals for targets.
     pub arbitration: Arbitration,
 }
 
-pub(crate) fn plan(query: &Query, goals: &[Vec<f64>], settings: Settings) -> Outcome {
-    let mut search = Search::default();
-    grow(query, goals, settings.arbitration, false, |forest| search.round(forest), to_the_end)
+pub(crate) async fn plan(query: &Query<'_>, goals: &[Vec<f64>], settings: Settings) -> Outcome {
+    TreeSearch::new(query, goals, settings.arbitration, Search::default(), &ModelSlot::new()).run().await
 }
 
 #[derive(Default)]
@@ -27,13 +30,20 @@ struct Search {
     turn: usize,
 }
 
-impl Search {
-    fn round(&mut self, forest: &mut Forest) -> Result<Option<Proven>> {
-        let context = forest.context;
+impl Strategy for Search {
+    fn wants_potential(&self) -> bool {
+        false
+    }
+
+    async fn round(&mut self, forest: &mut Forest<'_>) -> Result<Option<Proven>> {
+        let context = &*forest.context.clone();
         let model = forest.context.model;
         let dofs = model.dofs.len();
         let range = RANGE * model.diameter();
-        let width = (context.collision.width() / 16).max((forest.graph.len() / 32).min(256));
+        let Widening { rounds_a_call, most_walkers, .. } = context.collision.widening();
+        // Each round here is a call, and so takes the place of all the rounds that suit one.
+        let for_graph = (rounds_a_call * forest.graph.len() / NODES_AN_EDGE).min(EDGES_A_WALKER * most_walkers);
+        let width = for_graph.max(context.collision.width().div_ceil(WIDTH_A_FIRST_EDGE));
         // The smaller side is the more confined, and gets three extensions in four.
         let sizes = forest.graph.sizes();
         let smaller = if sizes[GOAL] > 0 && sizes[GOAL] <= sizes[START] { GOAL } else { START };
@@ -56,8 +66,13 @@ impl Search {
 
         let mut origins: Vec<f32> = Vec::new();
         let mut grown: Vec<(usize, usize)> = Vec::new();
-        for ((free, edge), (side, node)) in
-            context.collision.check_edges(&edges, forest.sampling)?.into_iter().zip(edges.chunks(2 * dofs)).zip(sources)
+        for ((free, edge), (side, node)) in context
+            .collision
+            .check_edges_shared(&edges, forest.sampling)
+            .await?
+            .into_iter()
+            .zip(edges.chunks(2 * dofs))
+            .zip(sources)
         {
             // Shorter steps get out of tight places.
             self.range_shares[node] =
@@ -71,22 +86,25 @@ impl Search {
             return Ok(None);
         }
         let extension = |&(side, _): &(usize, usize)| WalkerTask { legs: 0, descents: 0, aim: 1 - side as u32 };
-        let trails = context.collision.walk(&Walk {
-            origins: &origins,
-            tasks: &Vec::from_iter(grown.iter().map(extension)),
-            aims: forest.graph.sides.each_ref(),
-            key: 0,
-            lure_key: 0,
-            lengths: [range; 2],
-            brownian_span: 0.0,
-            leap: false,
-            sampling: forest.sampling,
-        })?;
+        let trails = context
+            .collision
+            .walk_shared(&Walk {
+                origins: &origins,
+                tasks: &Vec::from_iter(grown.iter().map(extension)),
+                aims: forest.graph.sides.each_ref(),
+                key: 0,
+                lure_key: 0,
+                lengths: [range; 2],
+                brownian_span: 0.0,
+                leap: false,
+                sampling: forest.sampling,
+            })
+            .await?;
         let bridges = trails
             .iter()
             .zip(grown)
             .filter_map(|(trail, (side, node))| forest.graph.follow(trail.waypoints, trail.joined, side, node).1);
         let bridges = bridges.collect();
-        forest.cross(bridges, None)
+        forest.cross(bridges).await
     }
 }

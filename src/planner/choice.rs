@@ -57,7 +57,7 @@ pub(crate) fn among_still_obstacles(system: &System, kernels: &dyn Kernels) -> V
         () if car::why_unsupported(system).is_none() => vec![Method::Car],
         () if wavefront::why_unsupported(system).is_none() => vec![Method::Wavefront, Method::Brownian],
         () if best_first::why_unsupported(system).is_none() => vec![Method::BestFirst, Method::Brownian],
-        () if is_chain && kernels.name() == "cpu" && !system.world.spatial => {
+        () if is_chain && !kernels.is_device() && !system.world.spatial => {
             vec![Method::RrtConnect, Method::Brownian]
         }
         () => vec![Method::Brownian],

@@ -1,5 +1,7 @@
 //! Runs methods, side by side or in turn. This is the one place where the user's options become each method's own settings.
 
+use pollster::block_on;
+
 use super::choice::among_still_obstacles;
 use super::portfolio::{Finish, race};
 use super::{approach, more_goals, near_end};
@@ -8,7 +10,7 @@ use crate::methods::{
     best_first, brownian, car, constrained, damper, learning, line, octree, prioritized, rrt_connect, variational,
     wavefront,
 };
-use crate::query::{Outcome, Query, Stop, ends, to_the_end};
+use crate::query::{ModelSlot, Outcome, Query, Stop, ends};
 use crate::{Cause, Error, Method, Metric, Options, Result, Status};
 
 /// The share of the time left that a method gets if another is to follow.
@@ -17,49 +19,51 @@ const FIRST_SHARE: f64 = 0.5;
 const MOST_PENALTY: f64 = 1e6;
 
 /// Checks the ends, then runs each of `methods` until one does not give up. Gives the last that ran.
-pub(super) fn run(query: &Query, options: &Options, methods: &[Method]) -> (Method, Outcome) {
+pub(super) async fn run(query: &Query<'_>, options: &Options, methods: &[Method]) -> (Method, Outcome) {
     let mut method = methods[0];
-    let outcome = ends::goals(query).and_then(|goals| {
-        if query.system.robots[0].approach_to().is_some() {
-            return approach::plan(query, &goals, &mut |before| {
-                let outcome;
-                (method, outcome) = run(before, options, methods);
-                outcome
-            });
-        } else if let [first, Method::Brownian] = *methods
-            && may_race(query, first)
-        {
-            let mut finish = Finish::First;
-            let settings =
-                brownian::Settings { arbitration: options.arbitration, exits: options.exits, is_alone: false };
-            let run_first = |query: &Query| run_one(query, &goals, options, first);
-            let outcome = brownian::plan(query, &goals, settings, |second| race(query, run_first, second, &mut finish));
-            if let Finish::Second(reason) = finish {
-                method = Method::Brownian;
-                reason.inspect(|reason| query.note(format!("`{first}` gave up ({reason}), so `{method}` took over")));
-            }
-            return outcome;
-        }
-        for &next in &methods[1..] {
-            // A wave either finishes or leaves nothing to build on, so it gets all the time there is.
-            let deadline = query.deadline.share(if method == Method::Wavefront { 1.0 } else { FIRST_SHARE });
-            let reason = match run_one(&Query { deadline, ..query.clone() }, &goals, options, method) {
-                Err(Stop::Error(Error::TimedOut)) if !query.deadline.passed() => {
-                    "its share of the time was spent".into()
-                }
-                Err(Stop::Failed(Status::GaveUp, _, reason)) => reason,
-                outcome => return outcome,
-            };
-            query.note(format!("`{method}` gave up ({reason}), so `{next}` took over"));
-            method = next;
-        }
-        run_one(query, &goals, options, method)
-    });
+    let outcome = run_in_turn(query, options, methods, &mut method).await;
     if let Err(Stop::Error(Error::TimedOut)) = outcome {
         let reason = format!("the time limit of {} s passed", options.time_limit.as_secs_f64());
         return (method, Err(Stop::Failed(Status::GaveUp, Cause::TimedOut, reason)));
     }
     (method, outcome)
+}
+
+/// Sets `method` to each of `methods` that it runs.
+async fn run_in_turn(query: &Query<'_>, options: &Options, methods: &[Method], method: &mut Method) -> Outcome {
+    let goals = ends::goals(query)?;
+    if query.system.robots[0].approach_to().is_some() {
+        return approach::plan(query, &goals, &mut |before| {
+            let outcome;
+            (*method, outcome) = block_on(run(before, options, methods));
+            outcome
+        });
+    } else if let [first, Method::Brownian] = *methods
+        && may_race(query, first)
+    {
+        let mut finish = Finish::First;
+        let settings = brownian::Settings { arbitration: options.arbitration, exits: options.exits, is_alone: false };
+        let run_first = |query: &Query| block_on(run_one(query, &goals, options, first));
+        let outcome =
+            race(query, run_first, &mut brownian::search(query, &goals, settings, &ModelSlot::new()), &mut finish);
+        if let Finish::Second(reason) = finish {
+            *method = Method::Brownian;
+            reason.inspect(|reason| query.note(format!("`{first}` gave up ({reason}), so `{method}` took over")));
+        }
+        return outcome;
+    }
+    for &next in &methods[1..] {
+        // A wave either finishes or leaves nothing to build on, so it gets all the time there is.
+        let deadline = query.deadline.share(if *method == Method::Wavefront { 1.0 } else { FIRST_SHARE });
+        let reason = match run_one(&Query { deadline, ..query.clone() }, &goals, options, *method).await {
+            Err(Stop::Error(Error::TimedOut)) if !query.deadline.passed() => "its share of the time was spent".into(),
+            Err(Stop::Failed(Status::GaveUp, _, reason)) => reason,
+            outcome => return outcome,
+        };
+        query.note(format!("`{method}` gave up ({reason}), so `{next}` took over"));
+        *method = next;
+    }
+    run_one(query, &goals, options, *method).await
 }
 
 /// Whether `brownian` may run beside a method, and not only after it. It would not keep an order that the user gave.
@@ -71,7 +75,8 @@ fn may_race(query: &Query, method: Method) -> bool {
         && query.system.robots.iter().all(|robot| robot.priority.is_none())
 }
 
-fn run_one(query: &Query, goals: &[Vec<f64>], options: &Options, method: Method) -> Outcome {
+/// The methods that are awaited here share their kernels' calls with the other queries of a batch.
+async fn run_one(query: &Query<'_>, goals: &[Vec<f64>], options: &Options, method: Method) -> Outcome {
     let Options { arbitration, exits, metric, .. } = *options;
     let Options { cell_count, give_up_ratio, looseness, tightening, grasp_order, time_step, .. } = *options;
     let steering = Steering { controller: options.controller.clone(), time_step };
@@ -80,15 +85,16 @@ fn run_one(query: &Query, goals: &[Vec<f64>], options: &Options, method: Method)
     match method {
         Method::Wavefront => {
             wavefront::plan(query, goals, wavefront::Settings { metric, may_refine: options.planner == Method::Auto })
+                .await
         }
         Method::BestFirst => best_first::plan(query, goals, best_first::Settings { arbitration }),
         Method::Auto | Method::Brownian if near_end::applies(query) => {
-            near_end::plan(query, goals, brownian::Settings { arbitration, exits, is_alone: false })
+            near_end::plan(query, goals, brownian::Settings { arbitration, exits, is_alone: false }).await
         }
         Method::Auto | Method::Brownian => {
-            brownian::plan(query, goals, brownian::Settings { arbitration, exits, is_alone: true }, to_the_end)
+            brownian::plan(query, goals, brownian::Settings { arbitration, exits, is_alone: true }).await
         }
-        Method::RrtConnect => rrt_connect::plan(query, goals, rrt_connect::Settings { arbitration }),
+        Method::RrtConnect => rrt_connect::plan(query, goals, rrt_connect::Settings { arbitration }).await,
         Method::Car => car::plan(query, goals, car_settings(options)),
         Method::Constrained => constrained::plan(query, more_goals::at_least_one(query, goals)?),
         Method::Line => line::plan(query),
@@ -102,7 +108,8 @@ fn run_one(query: &Query, goals: &[Vec<f64>], options: &Options, method: Method)
         }
         Method::Prioritized => {
             let options = &Options { planner: Method::Auto, ..options.clone() };
-            let solo = &|alone: &Query| run(alone, options, &among_still_obstacles(alone.system, alone.kernels)).1;
+            let solo =
+                &|alone: &Query| block_on(run(alone, options, &among_still_obstacles(alone.system, alone.kernels))).1;
             let steer = &|robot: &_, ends: [&[f64]; 2]| car::connect(robot, &car_settings(options), ends, 0).0;
             prioritized::plan(query, goals, prioritized::Settings { solo, steer, optimize: options.optimize })
         }

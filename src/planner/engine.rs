@@ -47,7 +47,7 @@ impl Engine {
         Ok(field)
     }
 
-    pub fn plan(
+    pub async fn plan(
         &mut self,
         scene: &Scene,
         last: Option<&Plan>,
@@ -55,7 +55,6 @@ impl Engine {
         listener: Option<&Listener>,
     ) -> Result<Plan> {
         let kernels = &*self.kernels;
-        kernels.take_turn();
         let deadline = Deadline::after(options.time_limit).leaving_out(kernels.setup()).unless(options.cancel.clone());
         let stopwatch = Stopwatch::start(kernels);
         let before = kernels.stats();
@@ -77,7 +76,7 @@ impl Engine {
             last_route: &[],
             rival: None,
         };
-        let (name, outcome) = solve(&query, options, last)?;
+        let (name, outcome) = solve(&query, options, last).await?;
         if let Some(count) = scene.world.filtered_points {
             query.note(format!("{count} points of clouds were dropped as the robot's own"));
         }
@@ -141,7 +140,7 @@ fn with_clearance(query: &Query, options: &Options, planner: &str, proven: Prove
 }
 
 /// The name of what ran, and how it ended.
-fn solve(query: &Query, options: &Options, last: Option<&Plan>) -> Result<(&'static str, Outcome)> {
+async fn solve(query: &Query<'_>, options: &Options, last: Option<&Plan>) -> Result<(&'static str, Outcome)> {
     let methods = choice::candidates(options.planner, query.system, query.kernels)?;
     let cancelled = Err(Stop::Failed(Status::GaveUp, Cause::Cancelled, "the query was cancelled".into()));
     if query.deadline.is_cancelled() {
@@ -152,7 +151,7 @@ fn solve(query: &Query, options: &Options, last: Option<&Plan>) -> Result<(&'sta
     {
         return Ok((name, Ok(proven)));
     }
-    Ok(match dispatch::run(query, options, &methods) {
+    Ok(match dispatch::run(query, options, &methods).await {
         (method, Err(Stop::Failed(Status::GaveUp, ..))) if query.deadline.is_cancelled() => (method.name(), cancelled),
         (method, Ok(proven)) => (method.name(), Ok(optimize(query, options, method, proven)?)),
         (method, outcome) => {

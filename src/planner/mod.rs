@@ -1,10 +1,10 @@
 //! The `Planner` object: the choice of backend and method, replanning, and batches.
 
 mod approach;
-pub(crate) mod batch;
+pub(crate) mod backend_choice;
+mod batch;
 pub(crate) mod choice;
 mod clearance;
-pub(crate) mod crossovers;
 mod dispatch;
 mod engine;
 pub(crate) mod ignored;
@@ -18,5 +18,5 @@ mod replan;
 mod tests;
 mod unknown_cells;
 
-pub(crate) use object::GPU_LANES;
+pub(crate) use object::MAX_GPU_LANES;
 pub use object::Planner;

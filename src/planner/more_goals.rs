@@ -1,5 +1,7 @@
 //! Goal configurations for targets, where those of the first round of inverse kinematics will not do.
 
+use pollster::block_on;
+
 use crate::Arbitration;
 use crate::query::targets::{NO_GOAL, find_goals};
 use crate::query::{Outcome, PlanningContext, Query, discretize};
@@ -9,11 +11,11 @@ pub(super) fn seek(query: &Query, mut is_enough: impl FnMut(&[Vec<f64>]) -> Outc
     let mut space = discretize(query)?;
     // Without potentials, an arm in the plane is solved from its start alone.
     if !query.system.world.spatial {
-        space.add_potential(query, &[], Arbitration::Auto)?;
+        block_on(space.add_potential(query, &[], Arbitration::Auto))?;
     }
     let context = PlanningContext::new(query, &space.model)?;
     let mut random = query.random();
-    while !is_enough(&find_goals(&context, &mut random)?)? {
+    while !is_enough(&block_on(find_goals(&context, &mut random))?)? {
         query.deadline.check()?;
     }
     Ok(())

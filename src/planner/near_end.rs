@@ -2,7 +2,7 @@
 
 use crate::methods::brownian::{self, Settings};
 use crate::model::RobotKind;
-use crate::query::{Outcome, Query, Step, Stop, optional, to_the_end};
+use crate::query::{ModelSlot, Outcome, Proven, Query, Stop, optional};
 
 /// How many more searches follow one that took up to `EASY` rounds, and the most rounds of each.
 const SEARCHES: usize = 4;
@@ -19,23 +19,33 @@ pub(super) fn applies(query: &Query) -> bool {
 }
 
 /// The shortest of a search by `brownian` and, if that was easy, of a few brief ones to the other `goals`.
-pub(super) fn plan(query: &Query, goals: &[Vec<f64>], settings: Settings) -> Outcome {
-    let mut rounds = 0;
-    let mut best = brownian::plan(query, goals, settings, |step| {
-        to_the_end(&mut || {
-            rounds += 1;
-            step()
-        })
-    })?;
+pub(super) async fn plan(query: &Query<'_>, goals: &[Vec<f64>], settings: Settings) -> Outcome {
+    let (mut best, rounds) = search(query, goals, settings, usize::MAX).await?;
     let straight = |goal: &Vec<f64>| query.system.robots[0].length(&query.system.start(), goal);
-    let briefly = |step: &mut Step| {
-        (0..ROUNDS).find_map(|_| step().transpose()).unwrap_or_else(|| Err(Stop::gave_up("it took too long")))
-    };
     for turn in (1..=SEARCHES).filter(|_| rounds <= EASY) {
         let promising = goals.iter().take_while(|goal| SHORT_ENOUGH * straight(goal) < best.cost()).count();
         let Some(first) = turn.checked_rem(promising) else { break };
-        let found = brownian::plan(&query.again(turn as u64, &Default::default()), &goals[first..], settings, briefly);
-        best = optional(found)?.filter(|found| found.cost() < best.cost()).unwrap_or(best);
+        let found = search(&query.again(turn as u64, &Default::default()), &goals[first..], settings, ROUNDS).await;
+        best = optional(found)?.map(|(found, _)| found).filter(|found| found.cost() < best.cost()).unwrap_or(best);
     }
     Ok(best)
+}
+
+/// The path that `brownian` finds within `most_rounds`, and the rounds that it took.
+async fn search(
+    query: &Query<'_>,
+    goals: &[Vec<f64>],
+    settings: Settings,
+    most_rounds: usize,
+) -> Outcome<(Proven, usize)> {
+    let model = ModelSlot::new();
+    let mut search = brownian::search(query, goals, settings, &model);
+    let mut rounds = 0;
+    while rounds < most_rounds {
+        rounds += search.rounds_a_step();
+        if let Some(proven) = search.step().await? {
+            return Ok((proven, rounds));
+        }
+    }
+    Err(Stop::gave_up("it took too long"))
 }

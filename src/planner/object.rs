@@ -3,16 +3,21 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::crossovers::{Crossovers, JobSize};
+use pollster::block_on;
+
+use super::backend_choice::{Job, JobKind, suits_gpu};
 use super::engine::Engine;
 use crate::base::budget::how_many_fit;
 use crate::base::threads::Threads;
-use crate::compute::{Cpu, Gpu, Kernels};
+use crate::compute::{Cpu, Gpu, HostLoop, Kernels};
 use crate::query::Listener;
-use crate::{Backend, Error, Field, FieldOptions, Hardware, Options, Plan, Result, Scene};
+use crate::{Backend, Error, Field, FieldOptions, Hardware, Method, Options, Plan, Result, Scene};
 
-/// Up to this many queries share a GPU's dispatches.
-pub(crate) const GPU_LANES: usize = 256;
+/// The queries that share a GPU's dispatches: so many for each thread, within these bounds. Fewer would leave the device
+/// idle, and more the CPU's caches cold. A longer batch begins a query whenever one ends.
+const GPU_LANES_A_THREAD: usize = 128;
+const MIN_GPU_LANES: usize = 288;
+pub(crate) const MAX_GPU_LANES: usize = 2048;
 /// The cells of a field around arms that have no bounds.
 const WORKSPACE_CELLS: f64 = (1 << 21) as f64;
 /// What a lane may need for each cell, and how much of a GPU's memory, whose size wgpu does not tell, lanes may take.
@@ -27,9 +32,17 @@ pub struct Planner {
     cpu: Engine,
     /// Opened when it is first needed, unless it was asked for.
     gpu: Option<Engine>,
-    /// Which jobs `auto` gives to the GPU. None until one is large enough to ask.
-    crossovers: Option<Crossovers>,
+    /// Whether `auto` keeps to the CPU, as the GPU could not be opened or has failed.
+    has_given_up_gpu: bool,
     pub(crate) listener: Option<Listener>,
+}
+
+/// Planners that run side by side. A lane plans one query at a time.
+pub(super) struct Lanes {
+    /// The lanes of each thread.
+    pub threads: Vec<Vec<Planner>>,
+    /// What runs the calls that they share, on a GPU.
+    pub host_loop: Option<Box<dyn HostLoop>>,
 }
 
 impl std::fmt::Debug for Planner {
@@ -55,7 +68,7 @@ impl Planner {
         }
         let gpu = (hardware.backend == Backend::Gpu).then(|| open(&hardware)).transpose()?;
         Ok(Self {
-            crossovers: (hardware.backend == Backend::Cpu).then_some(Crossovers::NEVER),
+            has_given_up_gpu: false,
             hardware,
             threads,
             cpu: Engine::new(Box::new(Cpu::new())),
@@ -70,7 +83,7 @@ impl Planner {
     /// # Errors
     /// If the chosen method cannot do the scene, the work does not fit in memory, or the device fails.
     pub fn plan(&mut self, scene: &Scene, options: &Options) -> Result<Plan> {
-        self.answer(scene, None, options)
+        self.answer_alone(scene, None, options)
     }
 
     /// Like [`plan`](Self::plan), but starts from the paths of `last`, a plan for the scene before it was edited.
@@ -85,15 +98,28 @@ impl Planner {
     /// # Errors
     /// As for [`plan`](Self::plan).
     pub fn replan(&mut self, scene: &Scene, last: &Plan, options: &Options) -> Result<Plan> {
-        self.answer(scene, Some(last), options)
+        self.answer_alone(scene, Some(last), options)
     }
 
-    fn answer(&mut self, scene: &Scene, last: Option<&Plan>, options: &Options) -> Result<Plan> {
-        if dofs(scene) == 0 {
+    fn answer_alone(&mut self, scene: &Scene, last: Option<&Plan>, options: &Options) -> Result<Plan> {
+        let backend = self.backend_for_plans(scene, options.planner, 1);
+        self.threads().enter(|| block_on(self.answer(backend, scene, last, options)))
+    }
+
+    /// A plan on a `backend` that this planner has chosen, or the one that it was forked from.
+    pub(crate) async fn answer(
+        &mut self,
+        backend: Backend,
+        scene: &Scene,
+        last: Option<&Plan>,
+        options: &Options,
+    ) -> Result<Plan> {
+        if scene.robots.iter().all(|robot| robot.dofs.is_empty()) {
             return Err(Error::input("the scene has no robot that can move; a map needs a start and a goal"));
         }
         let listener = self.listener.take();
-        let planned = self.on_engine(size_of_job(scene), |engine| engine.plan(scene, last, options, listener.as_ref()));
+        let planned =
+            self.on_engine(backend, async |engine| engine.plan(scene, last, options, listener.as_ref()).await).await;
         self.listener = listener;
         let (mut plan, note) = planned?;
         plan.notes.extend(note);
@@ -106,23 +132,28 @@ impl Planner {
     /// # Errors
     /// If the options do not suit the field, it does not fit in memory, time runs out, or the device fails.
     pub fn field(&mut self, scene: &Scene, options: &FieldOptions) -> Result<Field> {
-        Ok(self.on_engine(JobSize { dofs: 0, ..size_of_job(scene) }, |engine| engine.field(scene, options))?.0)
+        let job = || Some(Job { kind: JobKind::of_field(options.kind), cells: cells(scene), count: 1 });
+        let backend = self.backend_for(job, self.gpu.is_some());
+        let built =
+            self.threads().enter(|| block_on(self.on_engine(backend, async |engine| engine.field(scene, options))));
+        Ok(built?.0)
     }
 
-    /// Planners that can run side by side on scenes like `scene`, each on one thread. They share this one's device,
-    /// shaders and fields.
-    pub(crate) fn lanes(&mut self, scene: &Scene, most: usize) -> Result<Vec<Self>> {
+    /// Up to `most` planners that can run side by side on scenes like `scene`. They share this one's device, shaders and
+    /// fields.
+    pub(super) fn lanes(&self, backend: Backend, scene: &Scene, most: usize) -> Lanes {
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
         let threads = self.hardware.threads.unwrap_or(cores);
         // Each builds fields of its own, and would see the same memory as free.
         let has_field = scene.world.obstacles.iter().any(|obstacle| obstacle.solid.has_mesh);
         let bytes = LANE_BYTES * cells(scene).max(if has_field { WORKSPACE_CELLS } else { 0.0 });
-        let Some(gpu) = self.gpu_for(size_of_job(scene)) else {
-            let count = how_many_fit(threads.min(most), bytes);
-            return (0..count).map(|_| self.fork(Some(1), self.gpu.as_ref().map(|gpu| gpu.kernels.fork()))).collect();
-        };
-        let count = how_many_fit(GPU_LANES.min((GPU_BYTES / bytes) as usize).min(most), bytes);
-        gpu.kernels.lanes(count, threads).into_iter().map(|lane| self.fork(Some(1), Some(lane))).collect()
+        let host_loop = self.gpu.as_ref().filter(|_| backend == Backend::Gpu).and_then(|gpu| gpu.kernels.host_loop());
+        let gpu_lanes = (GPU_LANES_A_THREAD * threads).clamp(MIN_GPU_LANES, MAX_GPU_LANES);
+        let wanted = if host_loop.is_some() { gpu_lanes.min((GPU_BYTES / bytes) as usize) } else { threads };
+        let count = how_many_fit(wanted.min(most), bytes);
+        let lane = |_| self.fork(None, host_loop.as_ref().map(|host_loop| host_loop.member()));
+        let lanes_of = |thread: usize| (thread..count).step_by(threads).map(lane).collect();
+        Lanes { threads: (0..threads.min(count)).map(lanes_of).collect(), host_loop }
     }
 
     /// A second planner on the same device, for another thread. It starts with this one's compiled shaders and
@@ -131,20 +162,24 @@ impl Planner {
     /// # Errors
     /// If its threads cannot be started.
     pub fn share(&self) -> Result<Self> {
-        self.fork(self.hardware.threads, self.gpu.as_ref().map(|gpu| gpu.kernels.fork()))
+        let threads = self.hardware.threads.map(Threads::new).transpose()?;
+        Ok(self.fork(threads, self.gpu.as_ref().map(|gpu| gpu.kernels.fork())))
     }
 
-    fn fork(&self, threads: Option<usize>, gpu: Option<Box<dyn Kernels>>) -> Result<Self> {
-        let threads = threads.map(Threads::new).transpose()?;
-        let gpu = self.gpu.as_ref().zip(gpu).map(|(engine, kernels)| engine.fork(kernels));
-        Ok(Self {
+    fn fork(&self, threads: Option<Arc<Threads>>, gpu: Option<Box<dyn Kernels>>) -> Self {
+        Self {
             hardware: self.hardware.clone(),
             threads,
             cpu: self.cpu.fork(self.cpu.kernels.fork()),
-            gpu,
-            crossovers: self.crossovers,
+            gpu: self.gpu.as_ref().zip(gpu).map(|(engine, kernels)| engine.fork(kernels)),
+            has_given_up_gpu: self.has_given_up_gpu,
             listener: None,
-        })
+        }
+    }
+
+    /// The threads that its jobs share their work among: its own, or else those of the caller.
+    pub(crate) fn threads(&self) -> Arc<Threads> {
+        self.threads.clone().unwrap_or_else(Threads::current)
     }
 
     /// The backend that does small jobs, and its adapter.
@@ -153,63 +188,74 @@ impl Planner {
         (engine.kernels.name(), engine.kernels.adapter())
     }
 
+    pub(crate) fn forget_fields(&mut self) {
+        self.gpu.iter_mut().chain([&mut self.cpu]).for_each(Engine::forget);
+    }
+
     /// Forgets all fields, and gives the time that the device has run shaders since the last call, if it has a clock.
     pub(crate) fn start_afresh(&mut self) -> Result<Option<Duration>> {
-        self.gpu.iter_mut().chain([&mut self.cpu]).for_each(Engine::forget);
+        self.forget_fields();
         self.gpu.as_ref().map_or(Ok(None), |engine| engine.kernels.device_time())
     }
 
-    /// The GPU, if a job should run on it. `auto` opens it for the first large one.
-    fn gpu_for(&mut self, job: JobSize) -> Option<&mut Engine> {
-        if self.hardware.backend != Backend::Gpu {
-            self.crossovers = self.crossovers.or_else(|| Crossovers::for_job(job));
-            self.crossovers.filter(|crossovers| crossovers.covers(job))?;
-            self.gpu = self.gpu.take().or_else(|| open(&self.hardware).ok());
-            if self.gpu.is_none() {
-                self.crossovers = Some(Crossovers::NEVER);
-            }
-        }
-        self.gpu.as_mut()
+    /// The backend for a batch of `count` queries like `scene`.
+    pub(crate) fn backend_for_plans(&mut self, scene: &Scene, method: Method, count: usize) -> Backend {
+        let job = || Some(Job { kind: JobKind::of_plan(scene, method)?, cells: cells(scene), count });
+        self.backend_for(job, self.gpu.is_some())
     }
 
-    /// Runs a job on the backend that suits it. If a GPU fails, the note says what did the job instead: the CPU, or
-    /// the device opened anew if the user asked for it.
-    fn on_engine<T>(&mut self, size: JobSize, job: impl Fn(&mut Engine) -> Result<T>) -> Result<(T, Option<String>)> {
+    /// The same for a `kind` of a sweep's runs. The device's start always counts, so that every shard and every replay
+    /// of the sweep chooses alike.
+    pub(crate) fn backend_for_runs(&mut self, kind: Option<JobKind>, scene: &Scene, count: usize) -> Backend {
+        self.backend_for(|| Some(Job { kind: kind?, cells: cells(scene), count }), false)
+    }
+
+    /// `Cpu` or `Gpu`. `auto` opens the device for the first job that suits it.
+    fn backend_for(&mut self, job: impl FnOnce() -> Option<Job>, is_open: bool) -> Backend {
+        if self.hardware.backend != Backend::Auto {
+            return self.hardware.backend;
+        }
+        if self.has_given_up_gpu || !job().is_some_and(|job| suits_gpu(job, is_open)) {
+            return Backend::Cpu;
+        }
+        if self.gpu.is_none() {
+            self.gpu = open(&self.hardware).ok();
+            self.has_given_up_gpu = self.gpu.is_none();
+        }
+        if self.has_given_up_gpu { Backend::Cpu } else { Backend::Gpu }
+    }
+
+    /// Runs a job on a `backend`. If a GPU fails, the note says what did the job instead: the CPU, or the device opened
+    /// anew if the user asked for it.
+    async fn on_engine<T>(
+        &mut self,
+        backend: Backend,
+        job: impl AsyncFn(&mut Engine) -> Result<T>,
+    ) -> Result<(T, Option<String>)> {
         let insists = self.hardware.backend == Backend::Gpu;
-        let on_gpu = self.gpu_for(size).is_some();
-        let run = |engine: &mut Engine| match &self.threads {
-            Some(threads) => threads.enter(|| job(engine)),
-            None => job(engine),
+        let Some(gpu) = self.gpu.as_mut().filter(|_| backend == Backend::Gpu) else {
+            return Ok((job(&mut self.cpu).await?, None));
         };
-        let note = match self.gpu.as_mut().filter(|_| on_gpu).map(run) {
-            None => None,
-            Some(Err(error @ Error::Device(_))) if insists => {
-                let Ok(engine) = open(&self.hardware) else { return Err(error) };
-                return Ok((run(self.gpu.insert(engine))?, Some(format!("the device was opened again: {error}"))));
+        match job(gpu).await {
+            Err(error @ Error::Device(_)) if insists => {
+                let Ok(kernels) = gpu.kernels.reopened() else { return Err(error) };
+                *gpu = Engine::new(kernels);
+                Ok((job(gpu).await?, Some(format!("the device was opened again: {error}"))))
             }
-            Some(Err(error @ (Error::Device(_) | Error::TooLarge(_)))) if !insists => {
+            Err(error @ (Error::Device(_) | Error::TooLarge(_))) if !insists => {
                 if let Error::Device(_) = error {
                     self.gpu = None;
-                    self.crossovers = Some(Crossovers::NEVER);
+                    self.has_given_up_gpu = true;
                 }
-                Some(format!("the CPU took over from the GPU: {error}"))
+                Ok((job(&mut self.cpu).await?, Some(format!("the CPU took over from the GPU: {error}"))))
             }
-            Some(result) => return Ok((result?, None)),
-        };
-        Ok((run(&mut self.cpu)?, note))
+            result => Ok((result?, None)),
+        }
     }
 }
 
 fn open(hardware: &Hardware) -> Result<Engine> {
     Ok(Engine::new(Box::new(Gpu::open(hardware.adapter.as_deref())?)))
-}
-
-fn size_of_job(scene: &Scene) -> JobSize {
-    JobSize { cells: cells(scene), dofs: dofs(scene) }
-}
-
-fn dofs(scene: &Scene) -> usize {
-    scene.robots.iter().map(|robot| robot.dofs.len()).sum()
 }
 
 fn cells(scene: &Scene) -> f64 {
@@ -225,39 +271,71 @@ mod tests {
     use crate::compute::test_gpu;
     use crate::{Status, check};
 
-    /// A planner whose device is lost after its first query, and a scene for which `auto` takes a GPU.
-    fn bereft(backend: Backend) -> Option<(Planner, Scene)> {
+    /// A planner for `backend` that has opened a device of its own.
+    fn with_device(backend: Backend) -> Option<(Planner, Gpu)> {
         let gpu = test_gpu().map(|_| Gpu::open(None).unwrap())?;
-        let scene = Scene::from_toml(
-            "[world]\nbounds = [[0, 0], [4096, 4096]]\nresolution = 1\n\
+        let mut planner = Planner::new(&Hardware::default()).unwrap();
+        (planner.hardware.backend, planner.gpu) = (backend, Some(Engine::new(Box::new(gpu.clone()))));
+        Some((planner, gpu))
+    }
+
+    fn scene() -> Scene {
+        Scene::from_toml(
+            "[world]\nbounds = [[0, 0], [100, 100]]\nresolution = 1\n\
              [[obstacle]]\nshape = { box = [2, 20], at = [50, 50] }\n\
              [[robot]]\nkind = 'translating'\nshape.circle = 1\nstart = [40, 50]\ngoal = [60, 50]",
         )
-        .unwrap();
-        let mut planner = Planner::new(&Hardware::default()).unwrap();
-        (planner.hardware.backend, planner.gpu) = (backend, Some(Engine::new(Box::new(gpu.clone()))));
-        planner.crossovers = Some(Crossovers::ESTIMATE);
-        let first = planner.plan(&scene, &patient()).unwrap();
-        assert_eq!((first.status, &*first.backend, first.notes.len()), (Status::Solved, "gpu", 0));
-        gpu.lose();
-        Some((planner, scene))
+        .unwrap()
     }
 
-    fn patient() -> Options {
-        Options { time_limit: Duration::from_secs(120), ..Options::default() }
+    fn patient(planner: Method, seed: u64) -> Options {
+        Options { planner, seed, time_limit: Duration::from_secs(120), ..Options::default() }
     }
+
+    const RECOVERIES: [(Backend, &str, &str); 2] =
+        [(Backend::Auto, "cpu", "the CPU took over"), (Backend::Gpu, "gpu", "opened again")];
 
     #[test]
     fn a_lost_device_is_survived() {
-        for (backend, then, words) in
-            [(Backend::Auto, "cpu", "the CPU took over"), (Backend::Gpu, "gpu", "opened again")]
-        {
-            let Some((mut planner, scene)) = bereft(backend) else { return };
-            let plan = planner.plan(&scene, &patient()).unwrap();
-            assert_eq!((&*plan.backend, check(&scene, &plan).unwrap().fault), (then, None));
-            assert!(plan.notes[0].contains(words) && plan.notes[0].contains("failed"), "{:?}", plan.notes);
-            let next = planner.plan(&scene, &patient()).unwrap();
-            assert_eq!((&*next.backend, next.notes.len(), next.paths), (then, 0, plan.paths));
+        for (backend, then, words) in RECOVERIES {
+            let Some((mut planner, gpu)) = with_device(backend) else { return };
+            let mut plan =
+                || block_on(planner.answer(Backend::Gpu, &scene(), None, &patient(Method::Auto, 0))).unwrap();
+            let first = plan();
+            assert_eq!((first.status, &*first.backend, first.notes.len()), (Status::Solved, "gpu", 0));
+            gpu.lose();
+            let second = plan();
+            assert_eq!((&*second.backend, check(&scene(), &second).unwrap().fault), (then, None));
+            assert!(second.notes[0].contains(words) && second.notes[0].contains("failed"), "{:?}", second.notes);
+            let third = plan();
+            assert_eq!((&*third.backend, third.notes.len(), third.paths), (then, 0, second.paths));
+        }
+    }
+
+    #[test]
+    fn no_query_of_a_batch_is_lost_with_the_device() {
+        const QUERIES: usize = 12;
+        for (backend, then, words) in RECOVERIES {
+            let Some((mut planner, gpu)) = with_device(backend) else { return };
+            let scene = scene();
+            let mut plans = vec![Plan::default(); QUERIES];
+            let jobs = plans.iter_mut().enumerate();
+            let batch = planner.side_by_side(Backend::Gpu, &scene, QUERIES, jobs, async |planner, (seed, plan)| {
+                // By now others are suspended, with their calls posted.
+                if seed == QUERIES - 1 {
+                    gpu.lose();
+                }
+                *plan = planner.answer(Backend::Gpu, &scene, None, &patient(Method::Brownian, seed as u64)).await?;
+                Ok(())
+            });
+            batch.unwrap();
+            for (seed, plan) in plans.iter().enumerate().skip(1) {
+                assert_eq!((&*plan.backend, check(&scene, plan).unwrap().fault), (then, None));
+                assert!(plan.notes.iter().any(|note| note.contains(words)), "{:?}", plan.notes);
+                let alone =
+                    block_on(planner.answer(Backend::Gpu, &scene, None, &patient(Method::Brownian, seed as u64)));
+                assert_eq!(plan.paths, alone.unwrap().paths);
+            }
         }
     }
 }

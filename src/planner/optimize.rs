@@ -1,5 +1,7 @@
 //! `--optimize`: more searches from other seeds, whose paths are shortened side by side, for as long as the user allows.
 
+use pollster::block_on;
+
 use super::dispatch;
 use crate::compute::motion::Sampling;
 use crate::motion::Optimizer;
@@ -33,7 +35,7 @@ pub(super) fn optimize(query: &Query, options: &Options, method: Method, mut bes
     let first = best.cost();
     let brief = &Query { deadline: query.deadline.at_most(options.optimize), ..query.clone() };
     let search = |turn: u64| match is_random {
-        true => optional(dispatch::run(&brief.again(turn, &Default::default()), options, &[method]).1),
+        true => optional(block_on(dispatch::run(&brief.again(turn, &Default::default()), options, &[method])).1),
         false => Ok(None),
     };
     if can_shorten {

@@ -4,7 +4,9 @@
 
 use std::cell::{Cell, RefCell};
 
-use crate::query::{Outcome, Query, Step, Stop, to_the_end};
+use pollster::block_on;
+
+use crate::query::{Outcome, Query, Stop, Strategy, TreeSearch};
 use crate::{Error, Status};
 
 /// The first method tests this many configurations before the second begins. Its paths tend to be the better ones.
@@ -21,7 +23,7 @@ pub(super) enum Finish {
 pub(super) fn race(
     query: &Query,
     first: impl FnOnce(&Query) -> Outcome,
-    second: &mut Step,
+    second: &mut TreeSearch<impl Strategy>,
     finish: &mut Finish,
 ) -> Outcome {
     let work = || query.kernels.stats().evaluations;
@@ -32,7 +34,7 @@ pub(super) fn race(
     let catch_up = |ahead: u64| {
         while won.borrow().is_none() && 2 * second_work.get() + HEAD_START < work() - began + ahead {
             let before = work();
-            *won.borrow_mut() = second.borrow_mut()().transpose();
+            *won.borrow_mut() = block_on(second.borrow_mut().step()).transpose();
             // A step on the exact geometry counts too.
             second_work.set(second_work.get() + (work() - before).max(1));
         }
@@ -47,7 +49,7 @@ pub(super) fn race(
         (Some(Err(error @ Stop::Error(_))), _) => Err(error),
         (None, Err(Stop::Failed(Status::GaveUp, _, reason))) if !query.deadline.passed() => {
             *finish = Finish::Second(Some(reason));
-            to_the_end(second.into_inner())
+            block_on(second.into_inner().run())
         }
         (_, outcome) => outcome,
     }

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use pollster::block_on;
+
 use super::dispatch;
 use crate::base::budget::Deadline;
 use crate::fields::FieldCache;
@@ -31,7 +33,7 @@ pub(super) fn explain(query: &Query, options: &Options, methods: &[Method], stop
     let freed =
         Query { deadline, cache: &FieldCache::default(), report: &Default::default(), ..query.about(&verifier) };
     let fails_alike = |query: &Query| matches!(ends::goals(query), Err(Stop::Failed(own, ..)) if own == *status);
-    let is_solved = || dispatch::run(&freed, &options, methods).1.is_ok();
+    let is_solved = || block_on(dispatch::run(&freed, &options, methods)).1.is_ok();
     let reason = match status {
         Status::InvalidStart | Status::InvalidGoal
             if fails_alike(query) && !fails_alike(&freed) && !freed.deadline.passed() =>

@@ -15,8 +15,8 @@ use crate::{Arbitration, Metric, Result};
 const GUIDE_CELLS: usize = 1 << 17;
 
 /// What draws the system to `goals`, or to its targets, and whether it shows that there is no way there.
-pub(crate) fn attraction(
-    query: &Query,
+pub(crate) async fn attraction(
+    query: &Query<'_>,
     grid: &Grid,
     excess: f64,
     goals: &[Vec<f64>],
@@ -30,7 +30,7 @@ pub(crate) fn attraction(
     let starts: Vec<Vec3> = points.iter().map(|control| apply(&control.frame.pose(&poses), &control.point)).collect();
     let mobile = system.robots.iter().all(|robot| robot.kind != RobotKind::Arm);
 
-    query.timed(Phase::Fields, || {
+    let potentials = async {
         let host = query.fields();
         let occupied = host.for_bitmap(grid, |kernels| occupancy(kernels, system.world, grid, deadline))?;
         let mut pyramid: Vec<(Grid, Bitmap)> = vec![(*grid, occupied.into_owned())];
@@ -61,12 +61,14 @@ pub(crate) fn attraction(
                 let wave = |cells: &Vec<Cell>| {
                     cells.iter().map(|&cell| Seed { cell: grid.dims.index(cell), cost: 0 }).collect()
                 };
-                kernels.weighted_wavefront(
-                    CostMap { blocked: &blocked, weights: weights.as_ref() },
-                    Metric::Octile,
-                    &seeds.iter().map(wave).collect::<Vec<Vec<Seed>>>(),
-                    deadline,
-                )?
+                kernels
+                    .weighted_wavefront(
+                        CostMap { blocked: &blocked, weights: weights.as_ref() },
+                        Metric::Octile,
+                        &seeds.iter().map(wave).collect::<Vec<Vec<Seed>>>(),
+                        deadline,
+                    )
+                    .await?
             };
             let mut guided = true;
             let mut cut_off = false;
@@ -87,7 +89,8 @@ pub(crate) fn attraction(
                 return Ok((Attraction { points, potentials, blend }, cut_off && depth > grid.cell));
             }
         }
-    })
+    };
+    query.timed_async(Phase::Fields, potentials).await
 }
 
 /// For each goal, the nearest free cell within a few of it.

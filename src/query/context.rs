@@ -1,11 +1,13 @@
 //! A query as the kernels see it, and the ways between their `f32` paths and proven ones.
 
+use pollster::block_on;
 use rand::RngExt;
 
 use super::outcome::{Outcome, Proven, Stop};
 use super::partial_shortcuts::even_out;
 use super::request::{Query, Random};
 use super::stopwatch::Phase;
+use crate::base::budget::Deadline;
 use crate::base::sorting::SortByRank;
 use crate::compute::motion::{Candidate, CollisionKernels, Root, Sampling, SphereModel};
 use crate::geometry::wrap_angle;
@@ -36,7 +38,7 @@ impl<'a> PlanningContext<'a> {
     }
 
     /// The key and the sampling of an attempt at smoothing a path whose ends have this `clearance`.
-    pub fn smoothing(&self, clearance: f32, attempt: u32) -> (u32, Sampling) {
+    fn smoothing(&self, clearance: f32, attempt: u32) -> (u32, Sampling) {
         let pad = (self.model.spacing * (1 << attempt) as f32 / 16.0).min(clearance / 2.0);
         let sampling = Sampling { spacing: self.model.spacing / (1 << attempt) as f32, pad: pad.max(0.0) };
         ((self.query.seed as u32).wrapping_add(attempt << 8), sampling)
@@ -58,9 +60,9 @@ impl<'a> PlanningContext<'a> {
     }
 
     /// A root for each of `ends` that can be given one. The first is the start if `from_start`.
-    pub fn roots(&self, ends: &[Vec<f64>], from_start: bool, random: &mut Random) -> Result<Vec<Option<Root>>> {
+    pub async fn roots(&self, ends: &[Vec<f64>], from_start: bool, random: &mut Random) -> Result<Vec<Option<Root>>> {
         let narrowed: Vec<Vec<f32>> = ends.iter().map(|end| self.narrowed(end)).collect();
-        let evaluations = self.collision.evaluate(&narrowed.concat(), self.model.spacing)?;
+        let evaluations = self.collision.evaluate_shared(&narrowed.concat(), self.model.spacing).await?;
         let mut roots = Vec::new();
         for (index, (q, evaluation)) in narrowed.into_iter().zip(evaluations).enumerate() {
             let is_start = from_start && index == 0;
@@ -68,7 +70,7 @@ impl<'a> PlanningContext<'a> {
                 true => Some(Root { q, clearance: evaluation.clearance, lead: vec![ends[index].clone()] }),
                 // Once a goal has a root, the work of a way out is not spent on more.
                 false if !is_start && roots[usize::from(from_start)..].iter().any(Option::is_some) => None,
-                false => self.way_out(&ends[index], is_start, WAY_OUT_ROUNDS, random)?,
+                false => self.way_out(&ends[index], is_start, WAY_OUT_ROUNDS, random).await?,
             });
         }
         Ok(roots)
@@ -76,7 +78,7 @@ impl<'a> PlanningContext<'a> {
 
     /// Leaves an end that is too tight for the sphere model. The exact geometry decides each step, and a
     /// small tree of such steps grows for up to `rounds` rounds, until the kernels see a way on.
-    pub fn way_out(&self, end: &[f64], is_start: bool, rounds: u32, random: &mut Random) -> Result<Option<Root>> {
+    pub async fn way_out(&self, end: &[f64], is_start: bool, rounds: u32, random: &mut Random) -> Result<Option<Root>> {
         const BATCH: usize = 64;
         let verifier = self.query.verifier;
         let spacing = self.model.spacing;
@@ -98,7 +100,7 @@ impl<'a> PlanningContext<'a> {
                 }));
                 sources.push(source);
             }
-            let evaluations = self.collision.evaluate(&moves, spacing)?;
+            let evaluations = self.collision.evaluate_shared(&moves, spacing).await?;
             let mut order: Vec<usize> = (0..BATCH).collect();
             order.sort_by_rank(|&index| -f64::from(evaluations[index].clearance));
             if is_start && self.model.header.margin > 0.0 {
@@ -149,37 +151,37 @@ impl<'a> PlanningContext<'a> {
         });
         let path = route.iter().flat_map(|q| self.narrowed(q)).collect();
         let refused = |step| Stop::gave_up(format!("the verifier refused step {step} of the path that was found"));
-        self.finish(&Candidate { roots: roots.each_ref(), path, smoothed: None })?.map_err(refused)
+        block_on(self.finish(&Candidate { roots: roots.each_ref(), path }))?.map_err(refused)
+    }
+
+    /// One attempt at smoothing a candidate by the `deadline`, if the verifier accepts its result.
+    async fn smoothed(&self, candidate: &Candidate<'_>, attempt: u32, deadline: &Deadline) -> Result<Option<Proven>> {
+        let query = self.query;
+        if !query.smooth || deadline.passed() {
+            return Ok(None);
+        }
+        let (key, sampling) = self.smoothing(candidate.roots[0].clearance.min(candidate.roots[1].clearance), attempt);
+        let smoothing = async {
+            let collision = query.kernels.load(self.model, deadline)?;
+            let path = collision.smooth_shared(&candidate.path, key, sampling).await?;
+            even_out(query, self.model, &*collision, path, sampling)
+        };
+        match query.timed_async(Phase::Smooth, smoothing).await {
+            Err(Error::TimedOut) => Ok(None),
+            path => Ok(query.prove(&self.route(candidate.roots.map(|root| &root.lead[..]), &path?))?.ok()),
+        }
     }
 
     /// Smooths and proves a candidate, or gives the edge of its path that the verifier refuses.
     ///
     /// The smoothed path is tried first, as it nearly always passes. If it fails and the raw one does
     /// not, smoothing is tried again with finer samples; and if that fails too, the raw path stands.
-    pub fn finish(&self, candidate: &Candidate) -> Result<Result<Proven, usize>> {
+    pub async fn finish(&self, candidate: &Candidate<'_>) -> Result<Result<Proven, usize>> {
         let query = self.query;
         let leads = candidate.roots.map(|root| &root.lead[..]);
         // The other half of the time is kept for the proofs.
         let deadline = query.deadline.share(0.5);
-        let smoothed = |attempt: u32| -> Result<Option<Proven>> {
-            if !query.smooth || deadline.passed() {
-                return Ok(None);
-            }
-            let path = query.timed(Phase::Smooth, || {
-                if let Some(path) = candidate.smoothed.as_ref().filter(|_| attempt == 0) {
-                    return Ok(path.clone());
-                }
-                let (key, sampling) =
-                    self.smoothing(candidate.roots[0].clearance.min(candidate.roots[1].clearance), attempt);
-                let collision = query.kernels.load(self.model, &deadline)?;
-                even_out(query, self.model, &*collision, collision.smooth(&candidate.path, key, sampling)?, sampling)
-            });
-            match path {
-                Err(Error::TimedOut) => Ok(None),
-                path => Ok(query.prove(&self.route(leads, &path?))?.ok()),
-            }
-        };
-        if let Some(proven) = smoothed(0)? {
+        if let Some(proven) = self.smoothed(candidate, 0, &deadline).await? {
             return Ok(Ok(proven));
         }
         let raw = match query.prove(&self.route(leads, &candidate.path))? {
@@ -190,7 +192,7 @@ impl<'a> PlanningContext<'a> {
             }
         };
         for attempt in 1..SMOOTHING_ATTEMPTS {
-            match smoothed(attempt) {
+            match self.smoothed(candidate, attempt, &deadline).await {
                 Ok(Some(proven)) => return Ok(Ok(proven)),
                 Ok(None) | Err(Error::TimedOut) => {}
                 Err(error) => return Err(error),

@@ -7,8 +7,8 @@ use super::attraction::attraction;
 use super::request::Query;
 use super::stopwatch::Phase;
 use crate::base::threads;
-use crate::compute::motion::SphereModel;
-use crate::fields::RobotKey;
+use crate::compute::motion::{SphereModel, SphereTrees};
+use crate::fields::{Kept, RobotKey};
 use crate::geometry::{Core, Grid, Solid, Vec3};
 use crate::model::{Body, Bounds, Dof, DofKind, JointKind, StaticObstacle, System};
 use crate::verify::{ClosePair, close_neighbours};
@@ -40,8 +40,13 @@ impl Discretization {
     }
 
     /// Gives the model a potential towards `goals`, or the scene's targets. Says whether that shows them cut off.
-    pub fn add_potential(&mut self, query: &Query, goals: &[Vec<f64>], arbitration: Arbitration) -> Result<bool> {
-        let (attraction, is_cut_off) = attraction(query, &self.grid, self.excess, goals, arbitration)?;
+    pub async fn add_potential(
+        &mut self,
+        query: &Query<'_>,
+        goals: &[Vec<f64>],
+        arbitration: Arbitration,
+    ) -> Result<bool> {
+        let (attraction, is_cut_off) = attraction(query, &self.grid, self.excess, goals, arbitration).await?;
         self.model = self.model.clone().attracted(&attraction);
         Ok(is_cut_off)
     }
@@ -77,7 +82,13 @@ pub(crate) fn discretize(query: &Query) -> Result<Discretization> {
         close = query.cache.neighbours.get((RobotKey::of(system), excess), find)?;
     }
     query.deadline.check()?;
-    let mut model = SphereModel::new(system, &obstacle_model, excess);
+    let sources = SphereModel::sources(system, &obstacle_model, excess);
+    let trees = match query.cache.sphere_trees.take(&sources) {
+        Kept::Current(trees) => trees,
+        Kept::Outdated(_) => Arc::new(SphereTrees::new(&sources)),
+    };
+    let mut model =
+        SphereModel::with_trees(system, &obstacle_model, excess, query.cache.sphere_trees.put(sources, trees));
     model.pairs.retain_mut(|pair| {
         let thinning = close.iter().find(|(bodies, _)| *bodies == pair.bodies.map(|body| body as usize));
         pair.margin -= thinning.map_or(0.0, |(_, metres)| *metres as f32);
@@ -100,7 +111,7 @@ pub(super) fn is_seen_exactly(query: &Query) -> bool {
         && world.obstacles.len() <= FEW_PRIMITIVES
         && world.obstacles.iter().all(is_primitive)
         && bodies.iter().all(is_round)
-        && query.kernels.name() == "cpu"
+        && !query.kernels.is_device()
 }
 
 fn is_round(body: &Body) -> bool {

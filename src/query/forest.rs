@@ -1,23 +1,24 @@
 //! What the random planners share: keeping roots on both sides of their graph, and turning a bridge
 //! between the sides into a proven path.
 
-use std::cell::OnceCell;
+use std::rc::Rc;
 
 use smallvec::SmallVec;
 
 use super::context::PlanningContext;
-use super::discretization::{discretize, is_seen_exactly};
-use super::outcome::{Outcome, Proven, Stop};
-use super::request::{Query, Random, STRAIGHT_GOALS};
+use super::outcome::Proven;
+use super::request::Random;
 use super::targets;
+use crate::Result;
 use crate::base::budget::Deadline;
 use crate::base::sorting::SortByRank;
-use crate::compute::motion::{Candidate, GOAL, Graph, Growth, Round, START, Sampling};
+use crate::compute::motion::{GOAL, Graph, Growth, Round, START, Sampling};
 use crate::verify::Verifier;
-use crate::{Arbitration, Result};
 
-/// The least size of the graph at which more roots are due.
-const FIRST_DUE: usize = 128;
+/// About how many nodes a walker adds.
+const NODES_A_TRAIL: usize = 4;
+/// A call of the kernels takes no further round once it may add this many nodes, which bounds its time and memory.
+const MAX_NODES_A_CALL: usize = 1 << 16;
 
 /// The most bridges of one round that the verifier is asked about.
 const MOST_BRIDGES: usize = 8;
@@ -25,11 +26,8 @@ const MOST_BRIDGES: usize = 8;
 /// The first goals for targets are up to this many times as far from the start as the nearest.
 const NEAR_GOALS: f32 = 1.15;
 
-/// An overlap of this many metres may be the kernels' rounding of a touch.
-const ROUNDING: f32 = 1e-4;
-
 pub(crate) struct Forest<'a> {
-    pub context: &'a PlanningContext<'a>,
+    pub context: Rc<PlanningContext<'a>>,
     pub graph: Graph,
     pub random: Random,
     pub sampling: Sampling,
@@ -41,89 +39,20 @@ pub(crate) struct Forest<'a> {
     due: usize,
 }
 
-/// One round of a search, which may end it.
-pub(crate) type Step<'a> = dyn FnMut() -> Outcome<Option<Proven>> + 'a;
-
-/// Takes steps until one gives a path.
-pub(crate) fn to_the_end(step: &mut Step) -> Outcome {
-    loop {
-        if let Some(proven) = step()? {
-            return Ok(proven);
-        }
-    }
-}
-
-/// Hands `drive` a search whose first step tries the straight line, and whose others run `round` on a forest.
-/// The model gets a potential if it `wants_potential`, or to find goals for targets.
-pub(crate) fn grow(
-    query: &Query,
-    goals: &[Vec<f64>],
-    arbitration: Arbitration,
-    wants_potential: bool,
-    mut round: impl FnMut(&mut Forest) -> Result<Option<Proven>>,
-    drive: impl FnOnce(&mut Step) -> Outcome,
-) -> Outcome {
-    let space = OnceCell::new();
-    let context = OnceCell::new();
-    let mut forest: Option<Forest> = None;
-    let tries_straight = query.last_route.is_empty();
-    let is_screened = tries_straight && !wants_potential && !goals.is_empty() && is_seen_exactly(query);
-    drive(&mut || {
-        if let Some(forest) = &mut forest {
-            let found = forest.tend().and_then(|()| match forest.graph.members[START].is_empty() {
-                true => Ok(None),
-                false => round(forest),
-            });
-            return found.map_err(|error| Stop::from(error).at_time_limit(&forest.progress()));
-        } else if tries_straight
-            && !is_screened
-            && let Some(proven) = query.straight_to(goals)?
-        {
-            return Ok(Some(proven));
-        }
-        let mut made = discretize(query)?;
-        if wants_potential || goals.is_empty() || query.system.has_targets() && !query.system.world.spatial {
-            made.add_potential(query, goals, arbitration)?;
-        }
-        made.model = made.model.merged();
-        if !tries_straight {
-            // Most of the way will be the last route, which is relaxed already.
-            made.model.sweeps = 0;
-        }
-        let loaded = PlanningContext::new(query, &space.get_or_init(|| made).model)?;
-        if is_screened && let Some(proven) = query.straight_to(&in_sight(&loaded, goals)?)? {
-            return Ok(Some(proven));
-        }
-        let forest = forest.insert(Forest::new(context.get_or_init(|| loaded), goals));
-        forest.plant_ends().map(|()| None).map_err(|error| Stop::from(error).at_time_limit(&forest.progress()))
-    })
-}
-
-/// Those of the first `goals` to which the kernels find no collision on the straight step. That is the quickest way to
-/// rule one out.
-fn in_sight(context: &PlanningContext, goals: &[Vec<f64>]) -> Result<Vec<Vec<f64>>> {
-    let goals = &goals[..goals.len().min(STRAIGHT_GOALS)];
-    let start = context.narrowed(&context.query.system.start());
-    let edge = |goal: &Vec<f64>| context.model.unwrapped([&start[..], &context.narrowed(goal)].into_iter());
-    let sampling = Sampling { pad: -ROUNDING, ..context.sampling() };
-    let free = context.collision.check_edges(&Vec::from_iter(goals.iter().flat_map(edge)), sampling)?;
-    Ok(goals.iter().zip(free).filter(|(_, is_free)| *is_free).map(|(goal, _)| goal.clone()).collect())
-}
-
 impl<'a> Forest<'a> {
-    fn new(context: &'a PlanningContext<'a>, goals: &'a [Vec<f64>]) -> Self {
+    pub(super) fn new(context: PlanningContext<'a>, goals: &'a [Vec<f64>]) -> Self {
         Self {
-            context,
             graph: Graph::new(context.model.dofs.len()),
             random: context.query.random(),
             sampling: context.sampling(),
             goals,
             tight: Vec::new(),
-            due: FIRST_DUE.max(context.collision.width() / 2),
+            due: context.collision.widening().nodes_before_more_roots,
+            context: Rc::new(context),
         }
     }
 
-    fn plant_ends(&mut self) -> Result<()> {
+    pub(super) async fn plant_ends(&mut self) -> Result<()> {
         let system = self.context.query.system;
         let start = system.start();
         let mut ends = [std::slice::from_ref(&start), self.goals].concat();
@@ -134,16 +63,16 @@ impl<'a> Forest<'a> {
             let farthest = self.goals.first().map_or(0.0, |nearest| NEAR_GOALS * away(nearest));
             ends.retain(|end| away(end) <= farthest);
             if self.context.model.potentials.is_some() {
-                ends.extend(targets::find_goals(self.context, &mut self.random)?);
+                ends.extend(targets::find_goals(&self.context, &mut self.random).await?);
             }
         }
-        self.plant(&ends, true)?;
+        self.plant(&ends, true).await?;
         self.follow_last_route()
     }
 
     /// Lets each side begin with what is still free of the query's last route, as seen from its own end.
     fn follow_last_route(&mut self) -> Result<()> {
-        let context = self.context;
+        let context = &*self.context;
         let route = Vec::from_iter(context.query.last_route.iter().map(|q| context.narrowed(q)));
         if route.is_empty() {
             return Ok(());
@@ -168,8 +97,8 @@ impl<'a> Forest<'a> {
     }
 
     /// Adds roots for some ends. The first is the start if `from_start`, and the others are goals.
-    pub fn plant(&mut self, ends: &[Vec<f64>], from_start: bool) -> Result<()> {
-        for (index, root) in self.context.roots(ends, from_start, &mut self.random)?.into_iter().enumerate() {
+    async fn plant(&mut self, ends: &[Vec<f64>], from_start: bool) -> Result<()> {
+        for (index, root) in self.context.roots(ends, from_start, &mut self.random).await?.into_iter().enumerate() {
             let side = if from_start && index == 0 { START } else { GOAL };
             if root.as_ref().is_none_or(|root| root.lead.len() > 1) && self.tight.len() < 4 {
                 self.tight.push((side, ends[index].clone()));
@@ -181,18 +110,18 @@ impl<'a> Forest<'a> {
 
     /// Adds roots while a side has none, and each time that the graph has doubled: a root may lie in
     /// a pocket that leads nowhere.
-    fn tend(&mut self) -> Result<()> {
+    pub(super) async fn tend(&mut self) -> Result<()> {
         self.context.query.pause()?;
         if self.graph.len() < self.due && self.graph.members.iter().all(|side| !side.is_empty()) {
             return Ok(());
         }
         if self.has_targets() {
-            let goals = targets::find_goals(self.context, &mut self.random)?;
-            self.plant(&goals, false)?;
+            let goals = targets::find_goals(&self.context, &mut self.random).await?;
+            self.plant(&goals, false).await?;
         }
         for (side, end) in &self.tight {
             let rounds = if self.graph.members[*side].is_empty() { 256 } else { 16 };
-            let root = self.context.way_out(end, *side == START, rounds, &mut self.random)?;
+            let root = self.context.way_out(end, *side == START, rounds, &mut self.random).await?;
             root.map(|root| self.graph.add_root(*side, root));
         }
         self.due = (2 * self.graph.len()).max(self.due);
@@ -205,41 +134,50 @@ impl<'a> Forest<'a> {
         self.graph.chain(bridge).windows(2).map(edge).sum()
     }
 
-    /// Runs rounds of walkers, as many as suit the backend, and gives a proven path if the sides have met. `next` makes
-    /// each round. Until they have, a goal for targets is sought near the lowest minimum.
-    pub fn grow(&mut self, mut next: impl FnMut(&mut Self) -> Round) -> Result<Option<Proven>> {
-        let context = self.context;
-        let count = if self.graph.members[GOAL].is_empty() { 1 } else { context.collision.rounds_ahead() };
-        let rounds = SmallVec::<[Round; 1]>::from_iter((0..count).map(|_| next(self)));
-        let smoothing = context.query.smooth.then(|| context.smoothing(self.graph.least_clearance(), 0));
-        let growth = Growth { rounds: &rounds, sampling: self.sampling, smoothing };
-        let grown = context.collision.grow(&mut self.graph, &growth)?;
+    /// Runs rounds of walkers, as many as suit the backend, and gives a proven path if the sides have met. Until they have,
+    /// a goal for targets is sought near the lowest minimum.
+    ///
+    /// `next` makes each round, given about how many nodes the graph will have by then.
+    pub async fn grow(&mut self, mut next: impl FnMut(&mut Self, usize) -> Round) -> Result<Option<Proven>> {
+        let context = &*self.context.clone();
+        let count = if self.graph.members[GOAL].is_empty() { 1 } else { context.collision.widening().rounds_a_call };
+        let mut rounds = SmallVec::<[Round; 1]>::new();
+        let mut expected_nodes = self.graph.len();
+        let mut most_new_nodes = 0;
+        while rounds.len() < count && most_new_nodes < MAX_NODES_A_CALL {
+            let round = next(self, expected_nodes);
+            expected_nodes += NODES_A_TRAIL * round.walkers as usize;
+            most_new_nodes += round.most_nodes();
+            rounds.push(round);
+        }
+        let growth = Growth { rounds: &rounds, sampling: self.sampling };
+        let grown = context.collision.grow(&mut self.graph, &growth).await?;
         let mut minima = grown.minima.chunks(context.model.dofs.len());
         minima.clone().for_each(|q| context.query.met_minimum(q.iter().copied()));
         let wants_goal = self.has_targets() && grown.bridges.is_empty();
         if let Some(q) = grown.lowest.filter(|_| wants_goal).and_then(|lowest| minima.nth(lowest)) {
             let goal = targets::goal_near(context, q, &mut self.random)?;
-            self.plant(goal.as_slice(), false)?;
+            self.plant(goal.as_slice(), false).await?;
         }
-        self.cross(grown.bridges, grown.smoothed)
+        self.cross(grown.bridges).await
     }
 
     /// A proven path over one of the bridges. A wide round finds many, and the shortest is the best start for smoothing.
-    /// Its way may have been `smoothed` already.
-    pub fn cross(&mut self, mut bridges: Vec<[usize; 2]>, mut smoothed: Option<Vec<f32>>) -> Result<Option<Proven>> {
+    pub async fn cross(&mut self, mut bridges: Vec<[usize; 2]>) -> Result<Option<Proven>> {
         bridges.sort_by_rank(|&bridge| self.length(bridge).into());
-        bridges
-            .into_iter()
-            .take(MOST_BRIDGES)
-            .find_map(|bridge| self.cross_by(bridge, smoothed.take()).transpose())
-            .transpose()
+        for bridge in bridges.into_iter().take(MOST_BRIDGES) {
+            if let Some(proven) = self.cross_by(bridge).await? {
+                return Ok(Some(proven));
+            }
+        }
+        Ok(None)
     }
 
     /// If an edge fails, it is cut from the graph.
-    fn cross_by(&mut self, bridge: [usize; 2], smoothed: Option<Vec<f32>>) -> Result<Option<Proven>> {
+    async fn cross_by(&mut self, bridge: [usize; 2]) -> Result<Option<Proven>> {
         let chain = self.graph.chain(bridge);
         let Some(candidate) = self.graph.candidate(&chain) else { return Ok(None) };
-        match self.context.finish(&Candidate { smoothed, ..candidate })? {
+        match self.context.finish(&candidate).await? {
             Ok(proven) => return Ok(Some(proven)),
             Err(edge) => self.graph.cut([chain[edge], chain[edge + 1]]),
         }
@@ -261,7 +199,7 @@ impl<'a> Forest<'a> {
             .map_or(String::new(), |[a, b]| format!(", where `{a}` is close to `{b}`"))
     }
 
-    fn progress(&self) -> String {
+    pub(super) fn progress(&self) -> String {
         let [from_start, from_goal] = self.graph.sizes();
         match (from_start, from_goal) {
             (0, _) => format!("no way was found out of the tight place at the start{}", self.pinched(START)),

@@ -13,11 +13,13 @@ mod request;
 mod stopwatch;
 pub(crate) mod targets;
 mod tiers;
+mod tree_search;
 mod validity;
 
 pub(crate) use context::{PlanningContext, WAY_OUT_ROUNDS};
 pub(crate) use discretization::{Discretization, cover_bodies, discretize};
-pub(crate) use forest::{Forest, Step, grow, to_the_end};
+pub(crate) use forest::Forest;
 pub(crate) use outcome::{Outcome, Proven, Stop, optional};
 pub(crate) use request::{Listener, Query, Random};
 pub(crate) use stopwatch::{Phase, Stopwatch};
+pub(crate) use tree_search::{ModelSlot, Strategy, TreeSearch};

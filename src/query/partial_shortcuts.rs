@@ -20,7 +20,7 @@ pub(super) fn even_out(
     mut path: Vec<f32>,
     sampling: Sampling,
 ) -> Result<Vec<f32>> {
-    if !query.system.are_spatial_arms() || query.kernels.name() != "cpu" {
+    if !query.system.are_spatial_arms() || query.kernels.is_device() {
         return Ok(path);
     }
     let dofs = model.dofs.len();

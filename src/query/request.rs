@@ -69,6 +69,14 @@ impl<'a> Query<'a> {
         result
     }
 
+    /// The same for work that may be suspended.
+    pub async fn timed_async<T>(&self, phase: Phase, work: impl Future<Output = T>) -> T {
+        let outer = self.stopwatch.enter(phase);
+        let result = work.await;
+        self.stopwatch.enter(outer);
+        result
+    }
+
     /// A place in a search at which another may have its turn. Fails if it is time to stop.
     pub fn pause(&self) -> Result<()> {
         self.pause_before(0)

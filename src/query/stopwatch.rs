@@ -6,7 +6,7 @@ use std::time::Instant;
 use crate::Timing;
 use crate::compute::Kernels;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Phase {
     Fields,
     Search,
@@ -21,15 +21,16 @@ pub(crate) struct Stopwatch<'a> {
     /// When the phase began, and the backend's setup time then.
     since: Cell<(Instant, std::time::Duration)>,
     timing: Cell<Timing>,
-    /// For a device: the host's clock when the phase began, and how far it has run outside the proof.
-    host: Cell<Option<(f64, f64)>>,
+    /// For a device: the host's clock at the start, plus the time that has gone into proofs. During a proof, its start is
+    /// taken off.
+    host_origin: Cell<Option<f64>>,
 }
 
 impl<'a> Stopwatch<'a> {
     pub fn start(kernels: &'a dyn Kernels) -> Self {
         let since = Cell::new((Instant::now(), kernels.setup().total()));
-        let host = Cell::new(kernels.host_time().map(|now| (now, 0.0)));
-        Self { host, kernels, phase: Cell::new(Phase::Search), since, timing: Cell::default() }
+        let host_origin = Cell::new(kernels.host_time());
+        Self { host_origin, kernels, phase: Cell::new(Phase::Search), since, timing: Cell::default() }
     }
 
     /// Enters `phase`, and returns the one that it ends.
@@ -46,16 +47,19 @@ impl<'a> Stopwatch<'a> {
         } += spent;
         timing.plan += spent;
         self.timing.set(timing);
-        if let Some(((then, total), now)) = self.host.get().zip(self.kernels.host_time()) {
-            self.host
-                .set(Some((now, if matches!(self.phase.get(), Phase::Verify) { total } else { total + now - then })));
+        // The host's clock takes a system call, so it is read only as a proof begins or ends.
+        let was_proving = self.phase.get() == Phase::Verify;
+        if was_proving != (phase == Phase::Verify)
+            && let Some((origin, now)) = self.host_origin.get().zip(self.kernels.host_time())
+        {
+            self.host_origin.set(Some(if was_proving { origin + now } else { origin - now }));
         }
         self.phase.replace(phase)
     }
 
-    /// The host's own time, up to the last reading.
+    /// The host's own time so far. No proof may be under way.
     pub fn host_ms(&self) -> Option<f64> {
-        self.host.get().map(|(_, total)| total * 1e3)
+        Some((self.kernels.host_time()? - self.host_origin.get()?) * 1e3)
     }
 
     pub fn read(&self) -> Timing {

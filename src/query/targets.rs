@@ -14,7 +14,10 @@ use crate::model::{DampedLeastSquares, PathConstraints, Residuals, RobotKind, Sy
 
 /// The reason for giving up when no goal is found.
 pub(crate) const NO_GOAL: &str = "no free configuration was found that meets the targets";
-/// The fewest random configurations that are looked at.
+/// The walkers that descend the potential: one for this much of a backend's width, and at least `FEWEST_WALKERS`.
+const WIDTH_A_WALKER: usize = 1024;
+const FEWEST_WALKERS: usize = 8;
+/// The random configurations from which that few choose their origins.
 const SAMPLES: usize = 128;
 /// Steps down the potential from each random configuration.
 const DESCENTS: u32 = 12;
@@ -93,16 +96,16 @@ fn pulled(system: &System, q: &[f64], rest: &[f64], choice: usize, share: f64) -
 }
 
 /// Some valid configurations that meet the targets, by the model's potentials if it has any; perhaps none.
-pub(crate) fn find_goals(context: &PlanningContext, random: &mut Random) -> Result<Vec<Vec<f64>>> {
+pub(crate) async fn find_goals(context: &PlanningContext<'_>, random: &mut Random) -> Result<Vec<Vec<f64>>> {
     if context.model.potentials.is_none() {
         return near_goals(context.query, random);
     }
     let system = context.query.system;
     let model = context.model;
     let dofs = model.dofs.len();
-    let walkers = (context.collision.width() / 128).max(8);
-    // A few walkers start from the best of many samples. Many need no such help, which saves a GPU a wait.
-    let count = walkers.max(SAMPLES);
+    let walkers = (context.collision.width() / WIDTH_A_WALKER).max(FEWEST_WALKERS);
+    // A few walkers start from the best of many samples. More need no such help, which saves a GPU a wait.
+    let count = if walkers == FEWEST_WALKERS { SAMPLES } else { walkers };
     let mut samples: Vec<f32> = Vec::new();
     for _ in 0..count {
         let mut q = system.random_configuration(random);
@@ -111,23 +114,26 @@ pub(crate) fn find_goals(context: &PlanningContext, random: &mut Random) -> Resu
     }
     let mut order = Vec::from_iter(0..count);
     if count > walkers {
-        let evaluations = context.collision.evaluate(&samples, 0.0)?;
+        let evaluations = context.collision.evaluate_shared(&samples, 0.0).await?;
         order.sort_by_key(|&index| (evaluations[index].clearance < 0.0, evaluations[index].potential.to_bits()));
     }
     let origins: Vec<f32> =
         order[..walkers].iter().flat_map(|index| &samples[index * dofs..][..dofs]).copied().collect();
 
-    let trails = context.collision.walk(&Walk {
-        origins: &origins,
-        tasks: &vec![WalkerTask { legs: 0, descents: DESCENTS, aim: NONE }; walkers],
-        aims: [&Nodes::default(); 2],
-        key: random.random(),
-        lure_key: 0,
-        lengths: [0.01, 0.2].map(|share| share * model.diameter()),
-        brownian_span: 0.0,
-        leap: true,
-        sampling: context.sampling(),
-    })?;
+    let trails = context
+        .collision
+        .walk_shared(&Walk {
+            origins: &origins,
+            tasks: &vec![WalkerTask { legs: 0, descents: DESCENTS, aim: NONE }; walkers],
+            aims: [&Nodes::default(); 2],
+            key: random.random(),
+            lure_key: 0,
+            lengths: [0.01, 0.2].map(|share| share * model.diameter()),
+            brownian_span: 0.0,
+            leap: true,
+            sampling: context.sampling(),
+        })
+        .await?;
     let mut minima: Vec<(f32, &[f32])> = trails
         .iter()
         .zip(origins.chunks(dofs))

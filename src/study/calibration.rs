@@ -1,79 +1,124 @@
-//! Times both backends on jobs of growing size, to find from where on the GPU is the quicker.
+//! Times both backends on jobs of each kind and of growing size, each as a user would run it.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use super::Progress;
 use super::bitmaps::{Case, Family};
+use super::jobs::{arm_scenes, snake_scenes};
 use super::statistics::Spread;
+use crate::compute::assumes_desktop;
 use crate::geometry::Dims;
-use crate::planner::crossovers::Crossovers;
-use crate::{Backend, Error, Hardware, Method, Options, Planner, Result, Scene, Status};
+use crate::planner::backend_choice::{Calibration, JobKind, KindTimes, Trial};
+use crate::{Backend, Device, Error, FieldKind, Hardware, Options, Planner, Result, Scene, Status};
 
-/// The sides of the maps, and scenes with more and more degrees of freedom.
-const SIDES: [usize; 5] = [256, 512, 1024, 2048, 4096];
-const SCENES: [&str; 4] = ["bar", "snake", "tree", "corridor"];
+/// The sides of the maps, and the queries in the batches. The first of each also starts the device.
+const SIDES: [usize; 4] = [256, 1024, 4096, 16_384];
+const BATCHES: [usize; 3] = [1, 32, 1024];
+/// `auto` never takes a software adapter, so that gets only the first so many sizes.
+const SOFTWARE_SIZES: usize = 2;
 
-/// A job's time is the median over this many seeds.
-const SEEDS: u64 = 3;
-/// A job that takes longer than this is lost.
-const TIME_LIMIT: Duration = Duration::from_secs(1);
-/// A GPU must repay its start, with the compiling of shaders, within this many jobs.
-const JOBS_TO_REPAY: f64 = 20.0;
+/// A job is repeated up to this often, until this much time is spent, and its median counts.
+const REPEATS: usize = 3;
+const TIME_FOR_REPEATS: Duration = Duration::from_millis(500);
+/// The CPU's time limit. The GPU is stopped once it has taken as long as the CPU, or this long if that is more.
+const CPU_TIME_LIMIT: Duration = Duration::from_secs(120);
+const MIN_GPU_TIME_LIMIT: Duration = Duration::from_millis(250);
 
-/// The crossovers of the preferred adapter.
-pub(crate) fn measure(progress: Progress) -> Result<Crossovers> {
-    let mut maps = Vec::new();
-    let mut robots = Vec::new();
-    let total = SIDES.len() + SCENES.len();
-    for side in SIDES {
-        progress(maps.len(), total);
-        let scene = Case::generated(Family::Clutter, Dims::planar(side, side), 0).scene;
-        maps.push((side * side, gpu_wins(&scene, Method::Wavefront)?));
+const GRID_KINDS: [(JobKind, Option<FieldKind>); 4] = [
+    (JobKind::Distance, Some(FieldKind::Distance)),
+    (JobKind::Voronoi, Some(FieldKind::Voronoi)),
+    (JobKind::Wave, Some(FieldKind::Wavefront)),
+    (JobKind::GridPlan, None),
+];
+
+/// Does a job within a time limit, and gives the milliseconds of its setup. None if it did not finish.
+type Work<'a> = &'a dyn Fn(&mut Planner, Duration) -> Result<Option<f64>>;
+
+/// Both backends, for one kind of job.
+struct Contest {
+    cpu: Planner,
+    gpu: Planner,
+    times: KindTimes,
+}
+
+impl Contest {
+    fn new() -> Result<Self> {
+        let planner = |backend| Planner::new(&Hardware { backend, ..Hardware::default() });
+        let times = KindTimes { start_ms: 0.0, trials: Vec::new() };
+        Ok(Self { cpu: planner(Backend::Cpu)?, gpu: planner(Backend::Gpu)?, times })
     }
-    for name in SCENES {
-        progress(maps.len() + robots.len(), total);
-        let scene = Scene::built_in(name)?;
-        robots.push((scene.robots.iter().map(|robot| robot.dofs.len()).sum(), gpu_wins(&scene, Method::Brownian)?));
+
+    /// Adds a trial, unless the job is too large for this machine.
+    fn try_size(&mut self, size: usize, work: Work) -> Result<()> {
+        if self.times.trials.is_empty() {
+            self.times.start_ms = work(&mut self.gpu, CPU_TIME_LIMIT)?.unwrap_or(f64::MAX);
+        }
+        if let Some(cpu_ms) = milliseconds(&mut self.cpu, CPU_TIME_LIMIT, work)? {
+            let limit = Duration::from_secs_f64(cpu_ms / 1e3).max(MIN_GPU_TIME_LIMIT);
+            self.times.trials.push(Trial {
+                size: size as f64,
+                cpu_ms,
+                gpu_ms: milliseconds(&mut self.gpu, limit, work)?,
+            });
+        }
+        Ok(())
     }
-    Ok(Crossovers { cells: crossover(maps), dofs: crossover(robots), measured: true })
 }
 
-/// The least size from which the GPU won every job.
-fn crossover(mut outcomes: Vec<(usize, bool)>) -> Option<usize> {
-    outcomes.sort_unstable();
-    outcomes.into_iter().rev().map_while(|(size, won)| won.then_some(size)).last()
-}
-
-fn gpu_wins(scene: &Scene, method: Method) -> Result<bool> {
-    Ok(milliseconds(scene, method, Backend::Gpu)? < milliseconds(scene, method, Backend::Cpu)?)
-}
-
-/// What a plan from nothing costs, with its share of the setup.
-fn milliseconds(scene: &Scene, method: Method, backend: Backend) -> Result<f64> {
-    let mut planner = Planner::new(&Hardware { backend, ..Hardware::default() })?;
+/// What `work` takes with no field built, apart from its setup.
+fn milliseconds(planner: &mut Planner, time_limit: Duration, work: Work) -> Result<Option<f64>> {
+    let began = Instant::now();
     let mut times = Vec::new();
-    let mut setup = 0.0;
-    for seed in 0..SEEDS {
-        match planner.plan(scene, &Options { planner: method, seed, time_limit: TIME_LIMIT, ..Options::default() }) {
-            Ok(plan) if plan.status == Status::Solved => {
-                times.push(plan.timing_ms.plan);
-                setup += plan.timing_ms.setup;
-            }
-            Ok(_) | Err(Error::TooLarge(_)) => return Ok(f64::INFINITY),
+    while times.len() < REPEATS && began.elapsed() < TIME_FOR_REPEATS {
+        planner.forget_fields();
+        let repeat_began = Instant::now();
+        match work(planner, time_limit) {
+            Ok(Some(setup_ms)) => times.push(repeat_began.elapsed().as_secs_f64() * 1e3 - setup_ms),
+            Ok(None) | Err(Error::TimedOut | Error::TooLarge(_)) => return Ok(None),
             Err(error) => return Err(error),
         }
-        planner.start_afresh()?;
     }
-    Ok(Spread::of(times.into_iter()).map_or(0.0, |times| times.median) + setup / JOBS_TO_REPAY)
+    planner.forget_fields();
+    Ok(Spread::of(times.into_iter()).map(|times| times.median))
 }
 
-#[cfg(test)]
-mod tests {
-    use super::crossover;
+/// Plans with the default method, which need not be the same on both backends.
+fn plan(planner: &mut Planner, scenes: &[Scene], time_limit: Duration) -> Result<Option<f64>> {
+    let plans = planner.plan_batch(scenes, &Options { time_limit, ..Options::default() })?;
+    // The setup of the others is their waiting for each other.
+    Ok(plans.iter().all(|plan| plan.status != Status::GaveUp).then_some(plans[0].timing_ms.setup))
+}
 
-    #[test]
-    fn a_lone_win_is_no_crossover() {
-        assert_eq!(crossover(vec![(8, true), (1, true), (2, false), (4, true)]), Some(4));
-        assert_eq!(crossover(vec![(1, true), (2, false)]), None);
+/// The calibration of `device`, which is the preferred adapter.
+pub(crate) fn measure(device: &Device, progress: Progress) -> Result<Calibration> {
+    let sizes = if device.hardware || assumes_desktop() { usize::MAX } else { SOFTWARE_SIZES };
+    let total = SIDES.len().min(sizes) * GRID_KINDS.len() + 2 * BATCHES.len().min(sizes);
+    let mut done = 0;
+    let mut calibration = Calibration { measured: true, ..Calibration::default() };
+
+    let mut contests = GRID_KINDS.iter().map(|_| Contest::new()).collect::<Result<Vec<_>>>()?;
+    for side in SIDES.into_iter().take(sizes) {
+        let case = Case::generated(Family::Clutter, Dims::planar(side, side), 0);
+        for (contest, (_, field)) in contests.iter_mut().zip(GRID_KINDS) {
+            progress(done, total);
+            done += 1;
+            contest.try_size(side * side, &|planner, time_limit| match field {
+                Some(kind) => Ok(Some(planner.field(&case.scene, &case.options(kind, time_limit))?.timing_ms().setup)),
+                None => plan(planner, std::slice::from_ref(&case.scene), time_limit),
+            })?;
+        }
     }
+    calibration.kinds.extend(GRID_KINDS.into_iter().zip(contests).map(|((kind, _), contest)| (kind, contest.times)));
+
+    let most = BATCHES[BATCHES.len().min(sizes) - 1];
+    for (kind, scenes) in [(JobKind::ArmSearch, arm_scenes(most)?), (JobKind::Search, snake_scenes(most)?)] {
+        let mut contest = Contest::new()?;
+        for queries in BATCHES.into_iter().take(sizes) {
+            progress(done, total);
+            done += 1;
+            contest.try_size(queries, &|planner, time_limit| plan(planner, &scenes[..queries], time_limit))?;
+        }
+        calibration.kinds.insert(kind, contest.times);
+    }
+    Ok(calibration)
 }

@@ -11,8 +11,7 @@ use super::report::{self, Line, Report, figure};
 use super::sweep::Noise;
 use crate::base::threads::lock;
 use crate::geometry::Dims;
-use crate::planner::batch::side_by_side;
-use crate::{Hardware, Method, Obstacle, Options, Plan, Planner, Pose, Result, Scene, Shape, Status};
+use crate::{Backend, Hardware, Method, Obstacle, Options, Plan, Planner, Pose, Result, Scene, Shape, Status};
 
 /// The side of the map that is edited, and of the boxes that land on the path, in cells.
 const MAP_SIDE: usize = 2000;
@@ -41,6 +40,7 @@ struct Row {
     uploaded_bytes: f64,
     downloaded_bytes: f64,
     dispatches: f64,
+    evaluations: f64,
     /// The configurations that a dispatch tests, on average.
     width: f64,
 }
@@ -60,13 +60,29 @@ fn replanning(planner: &mut Planner, options: &Options, _: usize) -> Result<(Vec
     Ok((plans.split_off(1), began))
 }
 
-/// An arm goes from starts all about to where its first plan ended.
-fn arm_batch(planner: &mut Planner, options: &Options, queries: usize) -> Result<(Vec<Plan>, Instant)> {
+/// An arm goes from starts all about to one configuration at the shelf.
+pub(super) fn arm_scenes(count: usize) -> Result<Vec<Scene>> {
     let mut scene = Scene::built_in("shelf")?;
-    let first = planner.plan(&scene, options)?;
-    first.paths.iter().try_for_each(|path| scene.set_goal(&path.name, &path.waypoints[path.waypoints.len() - 1]))?;
+    let mut planner = Planner::new(&Hardware { backend: Backend::Cpu, ..Hardware::default() })?;
+    for path in planner.plan(&scene, &Options::default())?.paths {
+        scene.set_goal(&path.name, &path.waypoints[path.waypoints.len() - 1])?;
+    }
+    Ok(with_noisy_starts(&scene, count))
+}
+
+/// The snake goes from starts all about to its target.
+pub(super) fn snake_scenes(count: usize) -> Result<Vec<Scene>> {
+    Ok(with_noisy_starts(&Scene::built_in("snake")?, count))
+}
+
+fn with_noisy_starts(scene: &Scene, count: usize) -> Vec<Scene> {
     let noise = Noise { start: 0.02, ..Noise::default() };
-    let scenes = Vec::from_iter((0..queries as u64).map(|seed| noise.perturb(&scene, seed)));
+    (0..count as u64).map(|seed| noise.perturb(scene, seed)).collect()
+}
+
+fn arm_batch(planner: &mut Planner, options: &Options, queries: usize) -> Result<(Vec<Plan>, Instant)> {
+    let scenes = arm_scenes(queries)?;
+    planner.plan(&scenes[0], options)?;
     let began = Instant::now();
     Ok((planner.plan_batch(&scenes, options)?, began))
 }
@@ -79,8 +95,10 @@ fn sweep(planner: &mut Planner, options: &Options, queries: usize) -> Result<(Ve
     let noise = Noise { obstacles: 0.002, ..Noise::default() };
     let plans = Mutex::new(Vec::new());
     let began = Instant::now();
-    side_by_side(planner.lanes(&scene, queries)?, 0..queries as u64, |planner, seed| {
-        let plan = planner.plan(&noise.perturb(&scene, seed), &Options { seed, ..options.clone() })?;
+    let backend = planner.backend_for_plans(&scene, options.planner, queries);
+    planner.side_by_side(backend, &scene, queries, 0..queries as u64, async |planner, seed| {
+        let plan =
+            planner.answer(backend, &noise.perturb(&scene, seed), None, &Options { seed, ..options.clone() }).await?;
         lock(&plans).push(plan);
         Ok(())
     })?;
@@ -92,6 +110,7 @@ impl Row {
         let queries = plans.len();
         let mean = |of: fn(&Plan) -> f64| plans.iter().map(of).sum::<f64>() / queries.max(1) as f64;
         let dispatches = mean(|plan| plan.stats.dispatches as f64);
+        let evaluations = mean(|plan| plan.stats.evaluations as f64);
         Self {
             job,
             backend: backend.into(),
@@ -103,7 +122,8 @@ impl Row {
             uploaded_bytes: mean(|plan| plan.stats.uploaded_bytes as f64),
             downloaded_bytes: mean(|plan| plan.stats.downloaded_bytes as f64),
             dispatches,
-            width: mean(|plan| plan.stats.evaluations as f64) / dispatches.max(f64::MIN_POSITIVE),
+            evaluations,
+            width: evaluations / dispatches.max(f64::MIN_POSITIVE),
         }
     }
 
@@ -115,6 +135,7 @@ impl Row {
             ("kB up", self.uploaded_bytes / 1e3),
             ("kB down", self.downloaded_bytes / 1e3),
             ("dispatches", self.dispatches),
+            ("evaluations", self.evaluations),
             ("width", self.width),
         ];
         let solved = ("solved", Some(format!("{} of {}", self.solved, self.queries)));

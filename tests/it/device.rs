@@ -39,6 +39,7 @@ fn a_search_after_an_edit_moves_only_the_edit_and_the_path() {
         plan = solve(gpu, &scene, &options);
         let stats = plan.stats;
         assert!(stats.readbacks <= 2 && stats.uploaded_bytes.max(stats.downloaded_bytes) <= 64 << 10, "{stats:?}");
+        assert!(stats.dispatches <= 200, "{stats:?}");
         let twin = solve(cpu, &scene, &options);
         assert_eq!(plan.paths, twin.paths);
         assert_eq!((twin.stats.uploaded_bytes, twin.stats.downloaded_bytes), (0, 0));
@@ -57,14 +58,53 @@ fn whole_plans_at_a_desktops_width_read_back_rarely() {
         ["readbacks", "uploaded_bytes", "downloaded_bytes", "evaluations"].map(|key| stats[key].as_u64().unwrap())
     };
     for name in ["corridor", "snake", "tree"] {
-        let [readbacks, up, down, evaluations] = counts(name, "brownian");
-        // The graph stays on the device, so far less than a byte crosses for each configuration that is tested.
-        assert!((1..=8).contains(&readbacks) && 2 * (up + down) < evaluations, "{name}: {readbacks}, {up}, {down}");
+        let [readbacks, up, down, _] = counts(name, "brownian");
+        // The graph stays on the device. What goes up is mostly the map.
+        assert!((1..=8).contains(&readbacks) && up + down < 200_000, "{name}: {readbacks}, {up}, {down}");
     }
-    for name in ["bar", "piano"] {
-        let [readbacks, ..] = counts(name, "best-first");
-        assert!((1..=20).contains(&readbacks), "{name}: {readbacks}");
+    for name in ["bar", "piano", "scara"] {
+        let [readbacks, _, down, _] = counts(name, "best-first");
+        assert!((1..=20).contains(&readbacks) && down < 5_000_000, "{name}: {readbacks}, {down}");
     }
+}
+
+/// The sum of one of the counts over the rows of a benchmark.
+fn total(rows: &Value, count: &str) -> u64 {
+    rows.as_array().unwrap().iter().map(|row| row["stats"][count].as_u64().unwrap()).sum()
+}
+
+#[test]
+fn a_batch_of_pandas_takes_little_more_work_than_on_the_cpu_in_few_dispatches() {
+    let (Some(problems), Some(robot)) = (data("mbm/panda"), data("robots/panda")) else { return };
+    if backends().len() < 2 {
+        return;
+    }
+    let scratch = Scratch::new();
+    let [cpu, gpu] = ["cpu", "gpu"].map(|backend| {
+        let [problems, robot] = [&problems, &robot].map(|path| path.display());
+        let robot = format!("--robot {robot}/panda_spherized.urdf --srdf {robot}/panda.srdf");
+        on_desktop(&scratch, &format!("bench {problems} {robot} --limit 37 --backend {backend}"))["rows"].take()
+    });
+    let rows = gpu.as_array().unwrap();
+    assert!(rows.len() > 256 && rows.iter().all(|row| row["verified"] == true && row["backend"] == "gpu"));
+    assert!(total(&gpu, "evaluations") <= 4 * total(&cpu, "evaluations"));
+    // The first query runs alone. The others together take only a few times its dispatches.
+    let first = rows[0]["stats"]["dispatches"].as_u64().unwrap();
+    assert!(total(&gpu, "dispatches") <= 8 * first, "{} beside {first}", total(&gpu, "dispatches"));
+}
+
+#[test]
+fn a_fleets_tables_of_distances_come_down_together() {
+    let (Some(scenario), true) = (data("movingai-mapf/den312d-random-1.scen"), backends().len() > 1) else { return };
+    let scratch = Scratch::new();
+    let [cpu, gpu] = ["cpu", "gpu"].map(|backend| {
+        on_desktop(
+            &scratch,
+            &format!("plan {} --agents 150 --no-smooth --backend {backend} --time-limit 300", scenario.display()),
+        )
+    });
+    assert!((1..=4).contains(&gpu["stats"]["readbacks"].as_u64().unwrap()), "{}", gpu["stats"]);
+    assert!(gpu["status"] == "solved" && gpu["paths"] == cpu["paths"]);
 }
 
 #[test]
@@ -105,22 +145,59 @@ fn a_batch_shares_its_readbacks_and_no_answer_depends_on_the_others() {
 }
 
 #[test]
-fn auto_gives_an_assumed_desktop_gpu_the_large_jobs() {
+fn queries_with_waves_targets_and_obstacles_of_their_own_give_in_a_batch_what_they_give_alone() {
+    let [_, gpu] = &mut planners()[..] else { return };
+    for (name, method) in [("snake", Method::Brownian), ("maze", Method::Wavefront), ("corridor", Method::RrtConnect)] {
+        let options = options(method, 1);
+        let scenes = Vec::from_iter((0..5).map(|number| {
+            let mut scene = Scene::built_in(name).unwrap();
+            let post = Shape::circle(0.05).at(Pose::xy(4.0 + 0.1 * f64::from(number), 0.1));
+            scene.insert_obstacle(Obstacle::new("post", post)).unwrap();
+            scene
+        }));
+        let together = gpu.plan_batch(&scenes, &options).unwrap();
+        let alone = Vec::from_iter(scenes.iter().map(|scene| solve(gpu, scene, &options)));
+        assert!(together.iter().map(|plan| &plan.paths).eq(alone.iter().map(|plan| &plan.paths)), "{name}");
+        let readbacks = |plans: &[wayfield::Plan]| plans[1..].iter().map(|plan| plan.stats.readbacks).sum::<u64>();
+        assert!(readbacks(&together) < readbacks(&alone), "{name}");
+    }
+}
+
+#[test]
+fn auto_goes_by_the_kind_and_size_of_a_job_and_a_replay_follows_its_sweep() {
     if backends().len() < 2 || wayfield::devices()[0].hardware {
         return;
     }
     let scratch = Scratch::new();
-    for (side, backend) in [(4096, "gpu"), (1024, "cpu")] {
-        scratch.write(
-            "a.toml",
-            format!(
-                "world = {{ bounds = [[0, 0], [{side}, {side}]], resolution = 1 }}
-                robot = [{{ kind = 'translating', shape.circle = 1, start = [40, 50], goal = [60, 50] }}]"
-            ),
-        );
-        assert_eq!(on_desktop(&scratch, "plan a.toml")["backend"], backend);
-        assert_eq!(crate::cli::run(&scratch, "plan a.toml --json", 0).json()["backend"], "cpu");
+    scratch.write(
+        "map.toml",
+        "world = { bounds = [[0, 0], [4096, 4096]], resolution = 1 }
+         robot = [{ kind = 'translating', shape.circle = 1, start = [40, 50], goal = [60, 50] }]",
+    );
+    let snake = scene_path("snake").display().to_string();
+    let corridor = scene_path("corridor").display().to_string();
+    // The CPU is done with each of these before a device has started.
+    for line in ["plan map.toml", "field map.toml --kind distance", &format!("plan {corridor} --planner brownian")] {
+        assert_eq!(on_desktop(&scratch, line)["backend"], "cpu", "{line}");
     }
+    if let Some(scenario) = data("movingai-mapf/den312d-random-1.scen") {
+        assert_eq!(on_desktop(&scratch, &format!("plan {} --agents 6", scenario.display()))["backend"], "cpu");
+    }
+    // One shard of a long sweep, which has only run 0.
+    let sweep = |runs: usize| format!("sweep {snake} --runs {runs} --start-noise 0.01 --time-limit 300");
+    let first_row = |file: &str| serde_json::from_str::<Value>(scratch.read(file).lines().nth(1).unwrap()).unwrap();
+    for (runs, flag, backend, results) in
+        [(5000, "", "gpu", ""), (5, "", "cpu", ""), (5, "--backend gpu", "gpu", "--results runs.jsonl")]
+    {
+        on_desktop(&scratch, &format!("{} {flag} --shard 1/{runs} --out runs.jsonl", sweep(runs)));
+        let row = first_row("runs.jsonl");
+        let replayed = on_desktop(&scratch, &format!("{} --replay 0 {results}", sweep(runs)));
+        assert!(row["backend"] == backend && replayed["backend"] == backend, "{runs} {flag}");
+        assert!(row["length"].is_number() && row["length"] == replayed["length"]);
+        std::fs::remove_file(scratch.path("runs.jsonl")).unwrap();
+    }
+    // With no desktop assumed, a software adapter gets nothing.
+    assert_eq!(crate::cli::run(&scratch, &format!("{} --replay 0 --json", sweep(5000)), 0).json()["backend"], "cpu");
 }
 
 #[test]

@@ -21,6 +21,7 @@ mod kinematics;
 mod layers;
 mod learning;
 mod local;
+mod lost_device;
 mod manipulation;
 #[cfg(all(unix, feature = "cli"))]
 mod manual;

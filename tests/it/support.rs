@@ -7,7 +7,7 @@ use std::sync::OnceLock;
 use wayfield::{Backend, Hardware, Method, Options, Plan, Planner, Scene, Status};
 
 /// Writes past the test harness, which hides what a passing test prints.
-fn say(line: &str) {
+pub fn say(line: &str) {
     writeln!(std::io::stderr(), "{line}").ok();
 }
 

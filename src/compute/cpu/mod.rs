@@ -69,6 +69,10 @@ impl Kernels for Cpu {
         &self.setup
     }
 
+    fn is_device(&self) -> bool {
+        false
+    }
+
     fn is_software(&self) -> bool {
         false
     }

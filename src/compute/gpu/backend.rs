@@ -4,10 +4,10 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::device::Gpu;
-use super::sharing;
+use super::host_loop::GpuHostLoop;
 use super::timer::Timer;
 use crate::base::budget::{SetupClock, thread_time};
-use crate::compute::Kernels;
+use crate::compute::{HostLoop, Kernels};
 use crate::{Result, Stats};
 
 impl Kernels for Gpu {
@@ -27,21 +27,24 @@ impl Kernels for Gpu {
         &self.usage.setup
     }
 
+    fn is_device(&self) -> bool {
+        true
+    }
+
     fn is_software(&self) -> bool {
         !self.shared.info.hardware
     }
 
     fn fork(&self) -> Box<dyn Kernels> {
-        Box::new(Self { usage: Arc::default(), ..self.outside_lane() })
+        Box::new(Self { usage: Arc::default(), ..self.outside_batch() })
     }
 
-    fn lanes(&self, count: usize, threads: usize) -> Vec<Box<dyn Kernels>> {
-        let fork = |lane| Box::new(Self { usage: Arc::default(), lane: Some(Arc::new(lane)), ..self.clone() }) as _;
-        sharing::lanes(count, threads).map(fork).collect()
+    fn host_loop(&self) -> Option<Box<dyn HostLoop>> {
+        Some(Box::new(GpuHostLoop { gpu: self.outside_batch(), requests: Arc::default() }))
     }
 
-    fn take_turn(&self) {
-        self.lane().inspect(|lane| lane.take_turn());
+    fn reopened(&self) -> Result<Box<dyn Kernels>> {
+        Ok(Box::new(self.reopen()?))
     }
 
     fn host_time(&self) -> Option<f64> {

@@ -1,17 +1,15 @@
 //! Many commands in one submission, counted. Sizes and places are in 32-bit words.
 
-use std::sync::mpsc;
 use std::time::{Duration, Instant};
 
-use bytemuck::Pod;
 use wgpu::Buffer;
 
 use super::Gpu;
 use super::buffers::Bound;
-use super::part::Part;
 use super::timer::{CAPACITY, Timer};
 use crate::Result;
 use crate::base::budget::Deadline;
+use crate::base::threads::lock;
 use crate::compute::Kernels;
 
 /// The most workgroups along one dimension of a dispatch.
@@ -23,13 +21,27 @@ pub(super) const WORKGROUP: usize = 64;
 /// Commands that run in order once the batch is submitted.
 #[must_use]
 pub(super) struct Batch<'a> {
-    gpu: &'a Gpu,
+    pub gpu: &'a Gpu,
     commands: Vec<Command>,
+}
+
+pub(super) struct Submission {
+    pub index: wgpu::SubmissionIndex,
+    /// How many the device should have run once it has run this one.
+    pub number: u32,
 }
 
 enum Command {
     Dispatch(Bound, Groups),
-    Copy { from: Buffer, start: usize, to: Buffer, at: usize, words: usize },
+    Copy {
+        from: Buffer,
+        start: usize,
+        to: Buffer,
+        at: usize,
+        words: usize,
+    },
+    /// Zeros the first so many words.
+    Clear(Buffer, usize),
 }
 
 enum Groups {
@@ -43,14 +55,29 @@ impl Gpu {
         Batch { gpu: self, commands: Vec::new() }
     }
 
-    /// Starts the commands that `encode` records.
-    pub(super) fn submit(&self, encode: impl FnOnce(&mut wgpu::CommandEncoder)) -> Result<wgpu::SubmissionIndex> {
+    /// Starts the commands that `encode` records. The device's count of submissions, with this one, is then copied to
+    /// the word that `count_to` names.
+    fn submit(
+        &self,
+        encode: impl FnOnce(&mut wgpu::CommandEncoder),
+        count_to: Option<(&Buffer, usize)>,
+    ) -> Result<Submission> {
+        let tally = &self.shared.tally;
         let encoded = self.guarded(|| {
             let mut encoder = self.device.create_command_encoder(&Default::default());
             encode(&mut encoder);
+            tally.count(&mut encoder);
+            if let Some((buffer, at)) = count_to {
+                encoder.copy_buffer_to_buffer(&tally.ran, 0, buffer, 4 * at as u64, 4);
+            }
             encoder.finish()
         })?;
-        self.guarded(|| self.queue.submit([encoded]))?.ok_or_else(|| self.failed("it refused the commands"))
+        let mut submitted = lock(&tally.submitted);
+        // After a refusal the counts may differ for good.
+        let index = self.guarded(|| self.queue().submit([encoded])).map_err(|error| self.give_up(error))?;
+        let index = index.ok_or_else(|| self.give_up("it refused the commands"))?;
+        *submitted = submitted.wrapping_add(1);
+        Ok(Submission { index, number: *submitted })
     }
 
     /// How long the passes that `timer` stamped took in all.
@@ -60,18 +87,18 @@ impl Gpu {
         let mut ticks = 0;
         for (set, first) in timer.sets.iter().zip((0..).step_by(CAPACITY as usize)) {
             let count = CAPACITY.min(timer.stamps - first);
-            self.submit(|encoder| encoder.resolve_query_set(set, 0..count, &buffer, 0))?;
+            self.submit(|encoder| encoder.resolve_query_set(set, 0..count, &buffer, 0), None)?;
             let passes = self.batch().read::<[u64; 2]>(&buffer, 0, count as usize / 2, &Deadline::NEVER)?;
             ticks += passes.iter().map(|[begin, end]| end.saturating_sub(*begin)).sum::<u64>();
         }
-        Ok(Duration::from_nanos((ticks as f64 * f64::from(self.queue.get_timestamp_period())) as u64))
+        Ok(Duration::from_nanos((ticks as f64 * f64::from(self.queue().get_timestamp_period())) as u64))
     }
 
     /// Software drivers compile at the first dispatch. One of no workgroups makes that count as setup.
     pub(super) fn warm_up(&self, bound: &Bound) -> Result<()> {
         let started = Instant::now();
         let batch = Batch { gpu: self, commands: vec![Command::Dispatch(bound.clone(), Groups::Counted(0, 1))] };
-        self.wait(&batch.encode_and_submit()?, &Deadline::NEVER)?;
+        self.wait(&batch.encode_and_submit(None)?.index, &Deadline::NEVER)?;
         self.setup().add(started.elapsed());
         Ok(())
     }
@@ -97,31 +124,57 @@ impl Batch<'_> {
     }
 
     pub fn copy(&mut self, from: &Buffer, start: usize, to: &Buffer, at: usize, words: usize) {
-        self.commands.push(Command::Copy { from: from.clone(), start, to: to.clone(), at, words });
+        if words > 0 {
+            self.commands.push(Command::Copy { from: from.clone(), start, to: to.clone(), at, words });
+        }
+    }
+
+    /// Zeros the first so many `words` of `buffer`.
+    pub fn clear(&mut self, buffer: &Buffer, words: usize) {
+        self.commands.push(Command::Clear(buffer.clone(), words));
+    }
+
+    /// Starts the commands so far, if there are any, and goes on with none.
+    pub fn flush(&mut self) -> Result<()> {
+        if !self.commands.is_empty() {
+            std::mem::replace(self, self.gpu.batch()).submit()?;
+        }
+        Ok(())
     }
 
     /// Starts the commands, and does not wait for them.
-    pub fn submit(self) -> Result<wgpu::SubmissionIndex> {
-        self.gpu.counters().add_dispatches(self.commands.iter().filter(|command| is_dispatch(command)).count() as u64);
-        self.encode_and_submit()
+    pub fn submit(self) -> Result<Submission> {
+        self.submit_with_count(None)
     }
 
-    fn encode_and_submit(self) -> Result<wgpu::SubmissionIndex> {
+    /// The same, and then copies the device's count of submissions to the word that `count_to` names.
+    pub fn submit_with_count(self, count_to: Option<(&Buffer, usize)>) -> Result<Submission> {
+        // The tally is a dispatch too.
+        let dispatches = 1 + self.commands.iter().filter(|command| is_dispatch(command)).count();
+        self.gpu.counters().add_dispatches(dispatches as u64);
+        self.encode_and_submit(count_to)
+    }
+
+    fn encode_and_submit(self, count_to: Option<(&Buffer, usize)>) -> Result<Submission> {
         let mut timer = self.gpu.timer();
-        self.gpu.submit(|encoder| {
+        let encode = |encoder: &mut wgpu::CommandEncoder| {
             for run in self.commands.chunk_by(|a, b| is_dispatch(a) && is_dispatch(b)) {
-                if let [Command::Copy { from, start, to, at, words }] = run {
-                    encoder.copy_buffer_to_buffer(from, 4 * *start as u64, to, 4 * *at as u64, 4 * *words as u64);
-                } else {
-                    // A dispatch of no workgroups only compiles.
-                    let timer =
-                        timer.as_mut().filter(|_| !matches!(run, [Command::Dispatch(_, Groups::Counted(0, _))]));
-                    let timestamp_writes = timer.map(|timer| timer.next_pass(&self.gpu.device));
-                    let descriptor = wgpu::ComputePassDescriptor { label: None, timestamp_writes };
-                    encode_dispatches(&mut encoder.begin_compute_pass(&descriptor), run);
+                match run {
+                    [Command::Copy { from, start, to, at, words }] => {
+                        encoder.copy_buffer_to_buffer(from, 4 * *start as u64, to, 4 * *at as u64, 4 * *words as u64);
+                    }
+                    [Command::Clear(buffer, words)] => encoder.clear_buffer(buffer, 0, Some(4 * *words as u64)),
+                    _ => {
+                        let only_compiles = matches!(run, [Command::Dispatch(_, Groups::Counted(0, _))]);
+                        let timer = timer.as_mut().filter(|_| !only_compiles);
+                        let timestamp_writes = timer.map(|timer| timer.next_pass(&self.gpu.device));
+                        let descriptor = wgpu::ComputePassDescriptor { label: None, timestamp_writes };
+                        encode_dispatches(&mut encoder.begin_compute_pass(&descriptor), run);
+                    }
                 }
             }
-        })
+        };
+        self.gpu.submit(encode, count_to)
     }
 
     /// Runs the commands to their end. The wait counts as a readback.
@@ -129,48 +182,7 @@ impl Batch<'_> {
         deadline.check()?;
         let gpu = self.gpu;
         gpu.counters().add_readback(0);
-        gpu.wait(&self.submit()?, deadline)
-    }
-
-    /// Runs the commands, then reads `count` items from word `start` of `buffer`.
-    pub fn read<T: Pod>(self, buffer: &Buffer, start: usize, count: usize, deadline: &Deadline) -> Result<Vec<T>> {
-        let mut items = vec![T::zeroed(); count];
-        self.read_into(buffer, start, &mut items, deadline).map(|()| items)
-    }
-
-    /// Like [`read`](Self::read), into memory that is there already.
-    pub fn read_into<T: Pod>(self, buffer: &Buffer, start: usize, items: &mut [T], deadline: &Deadline) -> Result<()> {
-        let bytes = bytemuck::cast_slice_mut::<T, u8>(items);
-        let part = Part { buffer: buffer.clone(), start, words: bytes.len() / 4 };
-        self.read_parts(&[part], deadline, |words| bytes.copy_from_slice(bytemuck::cast_slice(words)))
-    }
-
-    /// Runs the commands, and shows `take` the words of `parts`, one after the other. That is one readback.
-    pub fn read_parts<T>(mut self, parts: &[Part], deadline: &Deadline, take: impl FnOnce(&[u32]) -> T) -> Result<T> {
-        deadline.check()?;
-        let gpu = self.gpu;
-        let staging =
-            gpu.buffer("a readback", parts.iter().map(|part| part.words).sum(), wgpu::BufferUsages::MAP_READ)?;
-        let mut length = 0;
-        for part in parts {
-            self.copy(&part.buffer, part.start, &staging, length, part.words);
-            length += part.words;
-        }
-        let submission = self.submit()?;
-        let (sender, mapped) = mpsc::channel();
-        gpu.guarded(|| staging.map_async(wgpu::MapMode::Read, .., move |result| drop(sender.send(result))))?;
-        gpu.counters().add_readback(4 * length);
-        // Where threads share the device, another's poll may be the one that delivers the answer.
-        loop {
-            gpu.wait(&submission, deadline)?;
-            match mapped.recv_timeout(Duration::from_millis(1)) {
-                Ok(result) => break result.map_err(|error| gpu.failed(error))?,
-                Err(mpsc::RecvTimeoutError::Timeout) => deadline.check()?,
-                Err(error) => return Err(gpu.failed(error)),
-            }
-        }
-        let view = staging.get_mapped_range(..).map_err(|error| gpu.failed(error))?;
-        Ok(take(bytemuck::cast_slice(&view[..4 * length])))
+        gpu.wait(&self.submit()?.index, deadline)
     }
 }
 

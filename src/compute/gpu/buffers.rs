@@ -4,8 +4,16 @@ use bytemuck::Pod;
 use wgpu::{Buffer, BufferUsages};
 
 use super::Gpu;
+use super::pool::Pooled;
+use crate::base::threads::lock;
 use crate::compute::Kernels;
 use crate::{Error, Result};
+
+/// A storage buffer can also be copied, and hold an indirect dispatch's counts.
+const STORAGE: BufferUsages = BufferUsages::STORAGE.union(BufferUsages::INDIRECT).union(BufferUsages::COPY_SRC);
+
+/// Pooled buffers have at least this many words, so that all small ones are alike.
+const MIN_POOLED_WORDS: usize = 1 << 10;
 
 /// A pipeline with its buffers, ready to dispatch.
 #[derive(Clone, Debug)]
@@ -28,10 +36,41 @@ impl Gpu {
         )))
     }
 
-    /// A storage buffer of zeros, which can also be copied and hold an indirect dispatch's counts.
+    /// A storage buffer of zeros.
     pub(super) fn storage(&self, what: &str, words: usize) -> Result<Buffer> {
         self.ensure_binds(what, words)?;
-        self.buffer(what, words, BufferUsages::STORAGE | BufferUsages::INDIRECT | BufferUsages::COPY_SRC)
+        self.buffer(what, words, STORAGE)
+    }
+
+    /// A storage or uniform buffer of at least this many words, which hold whatever its last user left.
+    pub(super) fn pooled(&self, what: &str, words: usize) -> Result<Pooled> {
+        self.ensure_binds(what, words)?;
+        let words = self.pooled_size(words);
+        let pool = self.shared.storage_pool.clone();
+        let idle = pool.take(4 * words as u64);
+        let buffer = idle.map_or_else(|| self.buffer(what, words, STORAGE | BufferUsages::UNIFORM), Ok)?;
+        Ok(Pooled { buffer, pool })
+    }
+
+    /// A buffer of at least this many words that the host can map.
+    pub(super) fn staging(&self, words: usize) -> Result<Buffer> {
+        let words = self.pooled_size(words);
+        let idle = self.shared.staging_pool.take(4 * words as u64);
+        idle.map_or_else(|| self.buffer("a readback", words, BufferUsages::MAP_READ), Ok)
+    }
+
+    /// Pooled buffers come in powers of two, as far as the device allows.
+    fn pooled_size(&self, words: usize) -> usize {
+        words.next_power_of_two().max(MIN_POOLED_WORDS).min(self.max_words().max(words))
+    }
+
+    /// A buffer that holds a small `value` alone, and that no shader may change.
+    pub(super) fn constant(&self, value: u32) -> Result<Buffer> {
+        let mut constants = lock(&self.shared.constants);
+        for missing in constants.len() as u32..=value {
+            constants.push(self.upload("a constant", &[missing])?);
+        }
+        Ok(constants[value as usize].clone())
     }
 
     /// A [`storage`](Self::storage) buffer that holds `items`, or one item of zeros if there are none.
@@ -48,7 +87,7 @@ impl Gpu {
     /// Writes `items` from word `at` on, before any of the work that is submitted next.
     pub(super) fn write<T: Pod>(&self, buffer: &Buffer, at: usize, items: &[T]) -> Result<()> {
         self.counters().add_upload(size_of_val(items));
-        self.guarded(|| self.queue.write_buffer(buffer, 4 * at as u64, bytemuck::cast_slice(items)))
+        self.guarded(|| self.queue().write_buffer(buffer, 4 * at as u64, bytemuck::cast_slice(items)))
     }
 
     pub(super) fn buffer(&self, what: &str, words: usize, usage: BufferUsages) -> Result<Buffer> {

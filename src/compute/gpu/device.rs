@@ -1,16 +1,30 @@
 //! An open device: its pipelines, and the guards that turn its failures into errors.
 
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock};
 use std::time::{Duration, Instant};
 
 use rustc_hash::FxHashMap;
 
+use super::motion::robot::RobotCache;
+use super::pool::Pool;
+use super::requests::Requests;
+use super::tally::Tally;
 use super::timer::Timer;
-use super::{Device, adapters, shaders};
-use crate::base::budget::{Deadline, SetupClock, thread_time};
+use super::usage::{SentBitmap, Usage};
+use super::{Device, adapters, panics, shaders};
+use crate::base::budget::Deadline;
 use crate::base::threads::lock;
 use crate::compute::{Counters, Kernels};
 use crate::{Error, Result};
+
+/// About how many invocations keep a device of each kind busy.
+const DESKTOP_WIDTH: usize = 65_536;
+const INTEGRATED_WIDTH: usize = 16_384;
+const SOFTWARE_WIDTH: usize = 4096;
+
+/// Each robot has shaders of its own, so a planner that meets ever new robots forgets its pipelines at this many.
+const MAX_PIPELINES: usize = 512;
 
 /// A hardware device that has not finished a submission after this long is taken for hung.
 const HANG_TIMEOUT: Duration = Duration::from_secs(60);
@@ -19,46 +33,51 @@ const HANG_TIMEOUT: Duration = Duration::from_secs(60);
 #[derive(Clone, Debug)]
 pub(crate) struct Gpu {
     pub(super) device: wgpu::Device,
-    pub(super) queue: wgpu::Queue,
     pub(super) shared: Arc<Shared>,
     pub(super) usage: Arc<Usage>,
     /// The most words that a storage buffer may hold.
     pub(super) max_words: usize,
-    /// The query's place among those that share dispatches. Only `sharing` knows its type.
-    pub(super) lane: Option<Arc<dyn std::any::Any + Send + Sync>>,
-    /// Whether it is given a desktop GPU's batches.
-    pub(super) is_wide: bool,
+    /// For a query of a batch, where it leaves the work that it can share.
+    pub(super) requests: Option<Arc<Requests>>,
+    /// Whether submissions are sized by their measured time.
+    pub(super) is_paced: bool,
 }
 
 #[derive(Debug)]
 pub(super) struct Shared {
     pub(super) info: Device,
-    /// Why the device can no longer be used.
+    /// What the adapter was asked for by.
+    wanted: Option<String>,
+    /// It differs for every device that this process opens.
+    number: u64,
+    width: usize,
+    /// None only while it is dropped.
+    queue: Option<wgpu::Queue>,
+    /// Why the device can no longer be used, and the device that was opened in its place.
     failure: Arc<OnceLock<String>>,
+    successor: Mutex<Option<Gpu>>,
     pipelines: Mutex<FxHashMap<(&'static str, String), wgpu::ComputePipeline>>,
+    pub(super) tally: Tally,
+    pub(super) robots: RobotCache,
+    pub(super) storage_pool: Arc<Pool>,
+    pub(super) staging_pool: Pool,
+    /// Buffers that each hold their own index.
+    pub(super) constants: Mutex<Vec<wgpu::Buffer>>,
 }
 
-/// Words that went up, and where they are.
-type SentBitmap = (Vec<u64>, wgpu::Buffer);
-
-/// What one user of the device has done.
-#[derive(Debug, Default)]
-pub(super) struct Usage {
-    pub(super) counters: Counters,
-    pub(super) setup: SetupClock,
-    /// The CPU's time that went into waiting and compiling, and that which a batch's server spent for this user.
-    pub(super) idle: SetupClock,
-    pub(super) served: SetupClock,
-    last_bitmaps: Mutex<[Option<SentBitmap>; 2]>,
-    /// None until the device's time is asked for.
-    timer: Mutex<Option<Timer>>,
+impl Drop for Shared {
+    fn drop(&mut self) {
+        // wgpu asserts that a queue ends empty, and that of a lost device need not.
+        panics::catch(|| drop(self.queue.take())).ok();
+    }
 }
 
 impl Gpu {
-    /// Opens the preferred adapter among those whose name contains `adapter`.
-    pub fn open(adapter: Option<&str>) -> Result<Self> {
+    /// Opens the preferred adapter among those whose name contains `wanted`.
+    pub fn open(wanted: Option<&str>) -> Result<Self> {
+        static OPENED: AtomicU64 = AtomicU64::new(0);
         let started = Instant::now();
-        let (info, adapter) = adapters::choose(adapter)?;
+        let (info, adapter) = adapters::choose(wanted)?;
         // The shaders keep to the default limits, but for larger buffers where the adapter has them.
         let bytes = info.max_binding_bytes.min(info.max_buffer_bytes).min(1 << 31);
         let required_limits =
@@ -75,22 +94,65 @@ impl Gpu {
         let uncaught = Arc::clone(&failure);
         device.set_device_lost_callback(move |_, why| drop(lost.set(format!("the device was lost. {why}"))));
         device.on_uncaptured_error(Arc::new(move |error: wgpu::Error| drop(uncaught.set(error.to_string()))));
+        let width = match info.kind.as_str() {
+            "software" if !adapters::assumes_desktop() => SOFTWARE_WIDTH,
+            "integrated" => INTEGRATED_WIDTH,
+            _ => DESKTOP_WIDTH,
+        };
+        let is_paced = info.hardware;
+        let shared = Arc::new(Shared {
+            info,
+            wanted: wanted.map(String::from),
+            number: OPENED.fetch_add(1, Relaxed),
+            width,
+            queue: Some(queue),
+            failure,
+            successor: Mutex::default(),
+            pipelines: Mutex::default(),
+            tally: Tally::new(&device)?,
+            robots: RobotCache::default(),
+            storage_pool: Arc::default(),
+            staging_pool: Pool::default(),
+            constants: Mutex::default(),
+        });
         let usage = Arc::new(Usage::default());
         usage.setup.add(started.elapsed());
-        let is_wide = info.hardware || adapters::assumes_desktop();
-        let shared = Arc::new(Shared { info, failure, pipelines: Mutex::default() });
-        Ok(Self { device, queue, shared, usage, max_words: (bytes / 4) as usize, lane: None, is_wide })
+        Ok(Self { device, shared, usage, max_words: (bytes / 4) as usize, requests: None, is_paced })
+    }
+
+    /// The same adapter after a failure, with new counts. All users of the failed device get the same new one.
+    pub(super) fn reopen(&self) -> Result<Self> {
+        let usage = Arc::new(Usage::default());
+        let successor = usage.setup.time(|| {
+            let mut successor = lock(&self.shared.successor);
+            if successor.is_none() {
+                *successor = Some(Self::open(self.shared.wanted.as_deref())?);
+            }
+            Ok::<_, Error>(successor.as_ref().map(Self::latest))
+        })?;
+        Ok(Self { usage, requests: self.requests.clone(), ..successor.expect("it was just opened") })
+    }
+
+    /// This device, or the last that was opened in its place.
+    pub(super) fn latest(&self) -> Self {
+        lock(&self.shared.successor).as_ref().map_or_else(|| self.clone(), Self::latest)
     }
 
     /// The same device and counts, for work that is not shared.
-    pub(super) fn outside_lane(&self) -> Self {
-        Self { lane: None, ..self.clone() }
+    pub(super) fn outside_batch(&self) -> Self {
+        Self { requests: None, ..self.clone() }
     }
 
     /// The same device, as if a binding held no more than `max_words`.
     #[cfg(test)]
     pub fn with_bindings_of(&self, max_words: usize) -> Self {
         Self { max_words, ..self.clone() }
+    }
+
+    /// The same device, with or without submissions that are sized by time.
+    #[cfg(test)]
+    pub fn paced(&self, is_paced: bool) -> Self {
+        Self { is_paced, ..self.clone() }
     }
 
     /// Loses the device, as a driver's reset does.
@@ -103,8 +165,17 @@ impl Gpu {
         &self.usage.counters
     }
 
-    pub(super) fn is_wide(&self) -> bool {
-        self.is_wide
+    pub(super) fn queue(&self) -> &wgpu::Queue {
+        self.shared.queue.as_ref().expect("the device is still in use")
+    }
+
+    pub(super) fn number(&self) -> u64 {
+        self.shared.number
+    }
+
+    /// About how many invocations keep the device busy.
+    pub(super) fn width(&self) -> usize {
+        self.shared.width
     }
 
     pub(super) fn max_words(&self) -> usize {
@@ -119,23 +190,11 @@ impl Gpu {
         lock(&self.usage.last_bitmaps)
     }
 
-    /// Runs `work`, whose time on the CPU is not a query's own.
-    pub(super) fn idly<T>(&self, work: impl FnOnce() -> T) -> T {
-        let began = thread_time();
-        let result = work();
-        self.usage.idle.add(thread_time() - began);
-        result
-    }
-
-    pub(super) fn is(&self, other: &Self) -> bool {
-        Arc::ptr_eq(&self.shared, &other.shared)
-    }
-
     /// The registered shader `name` with `prelude` before it, compiled on first use, and whether this is it.
     pub(super) fn pipeline(&self, name: &'static str, prelude: &str) -> Result<(wgpu::ComputePipeline, bool)> {
         let started = Instant::now();
         let mut pipelines = self.shared.pipelines.try_lock().unwrap_or_else(|_| {
-            // Waiting while another lane compiles is setup too.
+            // Waiting while another thread compiles is setup too.
             let pipelines = lock(&self.shared.pipelines);
             self.usage.setup.add(started.elapsed());
             pipelines
@@ -145,8 +204,11 @@ impl Gpu {
             return Ok((pipeline.clone(), false));
         }
         let started = Instant::now();
-        let pipeline = self.idly(|| self.compile(name, prelude))?;
+        let pipeline = self.usage.idly(|| self.compile(name, prelude))?;
         self.usage.setup.add(started.elapsed());
+        if pipelines.len() == MAX_PIPELINES {
+            pipelines.clear();
+        }
         pipelines.insert(key, pipeline.clone());
         Ok((pipeline, true))
     }
@@ -193,18 +255,24 @@ impl Gpu {
         loop {
             let timeout = Some(Duration::from_millis(10));
             let wait = wgpu::PollType::Wait { submission_index: Some(submission.clone()), timeout };
-            match self.idly(|| self.guarded(|| self.device.poll(wait)))? {
+            let polled = self.usage.idly(|| self.guarded(|| panics::catch(|| self.device.poll(wait))))?;
+            match polled.map_err(|why| self.give_up(why))? {
                 Ok(_) => return Ok(()),
                 Err(wgpu::PollError::Timeout) if self.is_software() || started.elapsed() < HANG_TIMEOUT => {
                     deadline.check()?
                 }
-                Err(error) => return Err(self.failed(error)),
+                Err(error) => return Err(self.give_up(error)),
             }
         }
     }
 
     pub(super) fn failed(&self, why: impl std::fmt::Display) -> Error {
         Error::Device(format!("{} failed: {}", self.shared.info.name, why.to_string().trim()))
+    }
+
+    /// Like [`failed`](Self::failed), for a failure after which no result of the device can be trusted.
+    pub(super) fn give_up(&self, why: impl std::fmt::Display) -> Error {
+        self.failed(self.shared.failure.get_or_init(|| why.to_string()))
     }
 
     fn alive(&self) -> Result<()> {

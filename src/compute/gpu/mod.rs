@@ -4,23 +4,28 @@ mod adapters;
 mod backend;
 mod batch;
 mod buffers;
-mod calls;
+#[cfg(test)]
+mod compilers;
 mod device;
+mod exchange;
 mod grid;
-mod growth;
+mod host_loop;
 mod motion;
+mod panics;
 mod part;
 mod patches;
+mod pool;
+mod readback;
 #[cfg(test)]
 mod registers;
+mod requests;
 mod resident;
-mod robot;
 mod shaders;
-mod sharing;
-mod smoothing;
+mod tally;
 #[cfg(test)]
 mod tests;
 mod timer;
+mod usage;
 
 pub(crate) use adapters::assumes_desktop;
 pub use adapters::{Device, devices};

@@ -3,11 +3,18 @@
 use wgpu::Buffer;
 
 /// Words that follow each other in a field and in a buffer. The fields of one batch share a buffer.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(super) struct Part {
     pub buffer: Buffer,
     pub start: usize,
     pub words: usize,
+}
+
+impl Part {
+    /// The first so many `words` of `buffer`.
+    pub fn first(buffer: &Buffer, words: usize) -> Self {
+        Self { buffer: buffer.clone(), start: 0, words }
+    }
 }
 
 /// All the words of a field.
@@ -22,7 +29,7 @@ pub(super) struct Words {
 /// A wave's `CostMap` on a device.
 #[derive(Clone, Debug)]
 pub(super) struct DeviceMap {
-    pub blocked: Buffer,
+    pub blocked: Part,
     /// One for each slab.
     pub weights: Vec<Buffer>,
 }

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 
 use ash::khr::pipeline_executable_properties as properties;
 use ash::vk;
+use naga::back::spv;
 use naga::proc::{BoundsCheckPolicies, BoundsCheckPolicy};
 use naga::valid::{Capabilities, ValidationFlags, Validator};
 
@@ -14,14 +15,23 @@ fn translated(source: &str) -> (Vec<u32>, Vec<vk::DescriptorSetLayoutBinding<'st
         naga::front::wgsl::parse_str(source).unwrap_or_else(|error| panic!("{}", error.emit_to_string(source)));
     let info = Validator::new(ValidationFlags::all(), Capabilities::default()).validate(&module).unwrap();
     let bounds_check_policies = BoundsCheckPolicies { index: BoundsCheckPolicy::Restrict, ..Default::default() };
-    let options = naga::back::spv::Options { bounds_check_policies, force_loop_bounding: false, ..Default::default() };
+    let zero_initialize_workgroup_memory = match source.contains(super::shaders::NOT_ZEROED) {
+        true => spv::ZeroInitializeWorkgroupMemoryMode::None,
+        false => spv::ZeroInitializeWorkgroupMemoryMode::Polyfill,
+    };
+    let options = spv::Options {
+        bounds_check_policies,
+        zero_initialize_workgroup_memory,
+        force_loop_bounding: false,
+        ..Default::default()
+    };
     let bindings = module.global_variables.iter().filter_map(|(_, global)| {
         let is_uniform = global.space == naga::AddressSpace::Uniform;
         let kind = if is_uniform { vk::DescriptorType::UNIFORM_BUFFER } else { vk::DescriptorType::STORAGE_BUFFER };
         let binding = vk::DescriptorSetLayoutBinding::default().binding(global.binding?.binding).descriptor_count(1);
         Some(binding.descriptor_type(kind).stage_flags(vk::ShaderStageFlags::COMPUTE))
     });
-    (naga::back::spv::write_vec(&module, &info, &options, None).unwrap(), bindings.collect())
+    (spv::write_vec(&module, &info, &options, None).unwrap(), bindings.collect())
 }
 
 /// The figures that the first Vulkan device's compiler gives for each of `sources`, by name.

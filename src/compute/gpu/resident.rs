@@ -1,10 +1,18 @@
 //! A field's words on a device.
 
+use std::collections::VecDeque;
+
 use super::Gpu;
+use super::batch::Batch;
 use super::part::{Part, Words};
 use crate::Result;
 use crate::base::budget::Deadline;
 use crate::compute::grid::{Cells, DeviceWords, GridField};
+
+/// A download comes in pieces that, with the word that each readback adds, fill a staging buffer of 8 MiB.
+const PIECE_WORDS: usize = (1 << 21) - 1;
+/// While the host empties one staging buffer, the device fills the others.
+const PIECES_IN_FLIGHT: usize = 3;
 
 #[derive(Clone, Debug)]
 pub(super) struct Resident {
@@ -16,32 +24,36 @@ impl Gpu {
     /// The words of `field`, if they are on this device.
     pub(super) fn words_of<'a>(&self, field: &'a GridField) -> Option<&'a Words> {
         let resident = (field.resident()? as &dyn std::any::Any).downcast_ref::<Resident>()?;
-        resident.gpu.is(self).then_some(&resident.words)
+        (resident.gpu.number() == self.number()).then_some(&resident.words)
     }
 
-    /// A buffer that starts with `fields`, one after the other. A lone field that is here already is not copied.
-    pub(super) fn in_one_buffer(&self, fields: &[&GridField]) -> Result<wgpu::Buffer> {
-        if let [field] = fields
-            && let Some([part @ Part { start: 0, .. }]) = self.words_of(field).map(|words| &words.parts[..])
+    /// `fields`, one after the other. They are not copied if they lie like that on this device already.
+    pub(super) fn in_one_part(&self, fields: &[GridField]) -> Result<Part> {
+        let words = fields.iter().map(|field| field.dims().cells()).sum();
+        let whole = |field| self.words_of(field).filter(|words| words.parts.len() == 1).map(|words| &words.parts[0]);
+        if let Some(parts @ [first, ..]) = fields.iter().map(whole).collect::<Option<Vec<_>>>().as_deref()
+            && parts.is_sorted_by(|a, b| a.buffer == b.buffer && a.start + a.words == b.start)
         {
-            return Ok(part.buffer.clone());
+            return Ok(Part { words, ..Part::clone(first) });
         }
-        let buffer = self.storage("the fields of a search", fields.iter().map(|field| field.dims().cells()).sum())?;
-        fields
-            .iter()
-            .try_fold(0, |at, field| self.copy_field(field, &buffer, at).map(|()| at + field.dims().cells()))?;
-        Ok(buffer)
+        let buffer = self.storage("the fields of a search", words)?;
+        let mut batch = self.batch();
+        let mut at = 0;
+        for field in fields {
+            self.copy_field(&mut batch, field, &buffer, at)?;
+            at += field.dims().cells();
+        }
+        batch.flush().map(|()| Part::first(&buffer, words))
     }
 
     /// Copies `field` to word `at` of `to`, with no readback if it is on this device.
-    pub(super) fn copy_field(&self, field: &GridField, to: &wgpu::Buffer, mut at: usize) -> Result<()> {
+    fn copy_field(&self, batch: &mut Batch, field: &GridField, to: &wgpu::Buffer, mut at: usize) -> Result<()> {
         let Some(words) = self.words_of(field) else { return self.write(to, at, field.values()?) };
-        let mut batch = self.batch();
         for part in &words.parts {
             batch.copy(&part.buffer, part.start, to, at, part.words);
             at += part.words;
         }
-        batch.submit().map(drop)
+        Ok(())
     }
 }
 
@@ -51,16 +63,27 @@ impl DeviceWords for Resident {
     }
 
     fn into_host(self: Box<Self>, deadline: &Deadline) -> Result<Cells> {
-        // In pieces, so that the copy in between stays small.
-        const PIECE: usize = 1 << 21;
-        let mut values = Cells::zeroed(self.words.parts.iter().map(|part| part.words).sum())?;
+        let Self { gpu, words } = *self;
+        let mut values = Cells::zeroed(words.parts.iter().map(|part| part.words).sum())?;
+        let mut pieces = words.parts.into_iter().flat_map(|part| {
+            (0..part.words).step_by(PIECE_WORDS).map(move |first| Part {
+                buffer: part.buffer.clone(),
+                start: part.start + first,
+                words: PIECE_WORDS.min(part.words - first),
+            })
+        });
+        let mut in_flight = VecDeque::new();
         let mut at = 0;
-        for part in self.words.parts {
-            for (number, piece) in values[at..][..part.words].chunks_mut(PIECE).enumerate() {
-                self.gpu.batch().read_into(&part.buffer, part.start + number * PIECE, piece, deadline)?;
+        loop {
+            deadline.check()?;
+            for piece in pieces.by_ref().take(PIECES_IN_FLIGHT - in_flight.len()) {
+                in_flight.push_back(gpu.batch().begin_readback(&[piece])?);
             }
-            at += part.words;
+            let Some(readback) = in_flight.pop_front() else { return Ok(values) };
+            readback.finish(deadline, |piece| {
+                values[at..][..piece.len()].copy_from_slice(piece);
+                at += piece.len();
+            })?;
         }
-        Ok(values)
     }
 }

@@ -1,8 +1,10 @@
 //! The plumbing: failures become errors, and fields reach other shaders' buffers.
 
+use super::part::Part;
+use super::resident::Resident;
 use super::{Gpu, devices, test_gpu};
 use crate::base::budget::Deadline;
-use crate::compute::grid::Seed;
+use crate::compute::grid::{DeviceWords, GridField, Seed};
 use crate::compute::{Cpu, GridKernels, Kernels};
 use crate::geometry::{Bitmap, Dims};
 use crate::{Error, Metric};
@@ -44,12 +46,39 @@ fn fields_are_copied_from_the_host_and_the_device() {
     let blocked = Bitmap::new(Dims::planar(3, 1));
     let waves = [0, 2].map(|cell| vec![Seed { cell, cost: 0 }]);
     let here = Cpu::new().wavefront(&blocked, Metric::L1, &waves, NEVER).unwrap();
-    let there = gpu.wavefront(&blocked, Metric::L1, &waves, NEVER).unwrap();
-    let buffer = gpu.storage("fields", 7).unwrap();
-    let batch = gpu.batch();
-    gpu.copy_field(&here[0], &buffer, 1).unwrap();
-    gpu.copy_field(&there[1], &buffer, 4).unwrap();
-    assert_eq!(batch.read::<u32>(&buffer, 0, 7, NEVER).unwrap(), [0, 0, 1, 2, 2, 1, 0]);
+    let mut there = gpu.wavefront(&blocked, Metric::L1, &waves, NEVER).unwrap();
+    let read =
+        |fields: &[GridField]| gpu.batch().read_parts(&[gpu.in_one_part(fields).unwrap()], NEVER, <[u32]>::to_vec);
+    assert_eq!(read(&there).unwrap(), [0, 1, 2, 2, 1, 0]);
+    assert_eq!(read(&there[1..]).unwrap(), [2, 1, 0]);
+    there.reverse();
+    there.extend(here);
+    assert_eq!(read(&there[..3]).unwrap(), [2, 1, 0, 0, 1, 2, 0, 1, 2]);
+}
+
+#[test]
+fn a_submission_that_the_driver_drops_never_passes_for_a_field_of_zeros() {
+    let Some(gpu) = test_gpu().map(|_| Gpu::open(None).unwrap()) else { return };
+    let blocked = Bitmap::new(Dims::planar(9, 9));
+    let before = gpu.distance(&blocked, Metric::L1, true, NEVER).unwrap().into_values(NEVER).unwrap();
+    // To the host, this is a submission that was accepted and then never ran.
+    *gpu.shared.tally.submitted.lock().unwrap() += 1;
+    let field = gpu.distance(&blocked, Metric::L1, true, NEVER).unwrap();
+    assert!(matches!(field.values(), Err(Error::Device(words)) if words.contains("dropped a submission")));
+    assert!(matches!(gpu.voronoi(&blocked, NEVER), Err(Error::Device(_))));
+    let again = gpu.reopened().unwrap().distance(&blocked, Metric::L1, true, NEVER).unwrap();
+    assert_eq!(again.values().unwrap(), &*before);
+}
+
+#[test]
+fn a_download_of_many_pieces_is_whole_and_in_order() {
+    let Some(gpu) = test_gpu() else { return };
+    let words = Vec::from_iter(0..9_000_000_u32);
+    let buffer = gpu.upload("a field", &words).unwrap();
+    let parts =
+        [(0, 7_000_001), (7_000_001, 1_999_999)].map(|(start, words)| Part { buffer: buffer.clone(), start, words });
+    let resident = Resident { gpu: gpu.clone(), words: Vec::from(parts).into() };
+    assert!(*resident.read(NEVER).unwrap() == *words);
 }
 
 #[test]

@@ -19,6 +19,7 @@ pub(crate) use field::GridField;
 pub(crate) use wave::Seed;
 pub(crate) use weights::{CostMap, MoveCosts, Steps, Weights};
 
+use super::shareable::Shareable;
 use crate::base::budget::Deadline;
 use crate::geometry::{Bitmap, Cell, Convex, Grid};
 use crate::{Metric, Result};
@@ -76,6 +77,30 @@ pub(crate) trait GridKernels: Send + Sync {
         deadline: &Deadline,
     ) -> Result<Option<Vec<GridField>>>;
 
+    /// The same, in dispatches that the queries of a batch share.
+    fn spread_shared<'a>(
+        &'a self,
+        map: CostMap<'a>,
+        steps: Steps,
+        waves: &'a [Vec<Seed>],
+        deadline: &'a Deadline,
+    ) -> Shareable<'a, Option<Vec<GridField>>> {
+        Box::pin(async move { self.spread(map, steps, waves, deadline) })
+    }
+
+    /// Fills a table for each of `goals` with the straight steps to it from each of `cells`, which are at least one.
+    /// `u16::MAX` stands for that many or more, and for no way.
+    fn fill_step_tables(
+        &self,
+        blocked: &Bitmap,
+        goals: &[Seed],
+        cells: &[u32],
+        tables: &mut [u16],
+        deadline: &Deadline,
+    ) -> Result<()> {
+        fill_step_tables_by_fields(self, blocked, goals, cells, tables, deadline)
+    }
+
     /// The wave from `goals` over the second of `maps`, given that `field` is the one over the first.
     /// None if building it afresh is quicker, or a sum reaches [`wave::CEILING`].
     fn repair_wave(
@@ -102,21 +127,23 @@ pub(crate) trait GridKernels: Send + Sync {
 
     /// [`spread`](Self::spread) with the finest costs of `metric` that do not overflow, which the
     /// fields then tell. Here a seed's cost counts straight steps.
-    fn weighted_wavefront(
-        &self,
-        map: CostMap,
+    fn weighted_wavefront<'a>(
+        &'a self,
+        map: CostMap<'a>,
         metric: Metric,
-        waves: &[Vec<Seed>],
-        deadline: &Deadline,
-    ) -> Result<Vec<GridField>> {
-        for steps in wave::costs(metric, map)? {
-            let scale = |seed: &Seed| Seed { cost: seed.cost.saturating_mul(steps[0]), ..*seed };
-            let scaled: Vec<Vec<Seed>> = waves.iter().map(|seeds| seeds.iter().map(scale).collect()).collect();
-            if let Some(fields) = self.spread(map, steps, &scaled, deadline)? {
-                return Ok(fields);
+        waves: &'a [Vec<Seed>],
+        deadline: &'a Deadline,
+    ) -> Shareable<'a, Vec<GridField>> {
+        Box::pin(async move {
+            for steps in wave::costs(metric, map)? {
+                let scale = |seed: &Seed| Seed { cost: seed.cost.saturating_mul(steps[0]), ..*seed };
+                let scaled: Vec<Vec<Seed>> = waves.iter().map(|seeds| seeds.iter().map(scale).collect()).collect();
+                if let Some(fields) = self.spread_shared(map, steps, &scaled, deadline).await? {
+                    return Ok(fields);
+                }
             }
-        }
-        Err(wave::too_long())
+            Err(wave::too_long())
+        })
     }
 
     /// The same over cells that have no weights.
@@ -127,8 +154,27 @@ pub(crate) trait GridKernels: Send + Sync {
         waves: &[Vec<Seed>],
         deadline: &Deadline,
     ) -> Result<Vec<GridField>> {
-        self.weighted_wavefront(blocked.into(), metric, waves, deadline)
+        pollster::block_on(self.weighted_wavefront(blocked.into(), metric, waves, deadline))
     }
+}
+
+/// [`GridKernels::fill_step_tables`] from one whole field after another. Twin of `shaders/wave_gather.wgsl`.
+pub(super) fn fill_step_tables_by_fields(
+    kernels: &(impl GridKernels + ?Sized),
+    blocked: &Bitmap,
+    goals: &[Seed],
+    cells: &[u32],
+    tables: &mut [u16],
+    deadline: &Deadline,
+) -> Result<()> {
+    for (&goal, table) in goals.iter().zip(tables.chunks_mut(cells.len())) {
+        let field =
+            kernels.wavefront(blocked, Metric::L1, &[vec![goal]], deadline)?.swap_remove(0).into_values(deadline)?;
+        for (entry, &cell) in table.iter_mut().zip(cells) {
+            *entry = field[cell as usize].min(u16::MAX.into()) as u16;
+        }
+    }
+    Ok(())
 }
 
 /// The places of the set bits in a row of a bitmap, lowest first.

@@ -19,6 +19,9 @@ pub(crate) struct Seed {
     pub cost: u32,
 }
 
+/// The costs of a wave that counts straight steps.
+pub(crate) const UNIT_STEPS: Steps = [1, 0, 0];
+
 /// With weights, the first steps to try are this many times finer, since each move's cost is rounded.
 const WEIGHTED_SCALE: u32 = 16;
 
@@ -26,7 +29,7 @@ const WEIGHTED_SCALE: u32 = 16;
 pub(crate) fn costs(metric: Metric, map: CostMap) -> Result<Vec<Steps>> {
     let mut costs = match metric {
         Metric::L1 if map.weights.is_some() => vec![[2048, 0, 0], [64, 0, 0], [2, 0, 0]],
-        Metric::L1 => vec![[1, 0, 0]],
+        Metric::L1 => vec![UNIT_STEPS],
         Metric::Octile if map.blocked.dims().spatial => vec![[4109, 5811, 7117], [41, 58, 71], [3, 4, 5]],
         Metric::Octile => vec![[2378, 3363, 0], [70, 99, 0], [2, 3, 0]],
         Metric::Euclidean => {

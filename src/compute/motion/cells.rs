@@ -8,7 +8,7 @@
 
 use std::sync::Arc;
 
-use super::{ObstacleModel, Potentials, SphereModel};
+use super::{ObstacleModel, Potentials, SphereModel, SphereTrees};
 use crate::base::threads;
 use crate::geometry::{Class, Cuboid, Octree};
 use crate::model::{DofKind, JointKind, System};
@@ -133,18 +133,21 @@ impl SphereModel {
         interior: Option<Arc<Potentials>>,
     ) -> Self {
         let covers = threads::map(&system.bodies, |body| body.solid.filled_cover(excess));
-        let mut model = Self::with_covers(system, obstacle_model, excess, &covers);
+        let trees = SphereTrees::new(&Self::sources_with(system, obstacle_model, excess, covers.iter().cloned()));
+        let mut model = Self::with_trees(system, obstacle_model, excess, Arc::new(trees));
+        let mut all_spheres = model.spheres.to_vec();
         model.potentials = interior;
         for ((record, body), cover) in model.bodies.iter_mut().zip(&system.bodies).zip(covers) {
             record.chain = system.tree.chain(body.frame.joint).map(|joint| 1 << joint).sum();
-            let spheres = model.spheres[record.root as usize..].iter_mut().zip(&*cover);
+            let spheres = all_spheres[record.root as usize..].iter_mut().zip(&*cover);
             threads::map(spheres.filter(|(_, sphere)| sphere.size == 1), |(record, sphere)| {
                 let core = sphere.radius - body.solid.excess(excess);
                 let is_hollow = body.solid.has_mesh && core > 0.0 && !body.solid.mesh_encloses(&sphere.centre);
                 record.core = if is_hollow { -core } else { core } as f32;
             });
         }
-        model.add_pyramid();
+        model.add_pyramid(&mut all_spheres);
+        model.spheres = all_spheres.into();
         model
     }
 }

@@ -24,8 +24,6 @@ pub(crate) struct Root {
 pub(crate) struct Candidate<'a> {
     pub roots: [&'a Root; 2],
     pub path: Vec<f32>,
-    /// What the first attempt at smoothing gives, if that is known.
-    pub smoothed: Option<Vec<f32>>,
 }
 
 #[derive(Clone, Copy)]
@@ -87,11 +85,6 @@ impl Graph {
         if let Above::Node(parent) = self.above[node] { Some(parent) } else { None }
     }
 
-    /// The least clearance of a root.
-    pub fn least_clearance(&self) -> f32 {
-        self.roots.iter().map(|root| root.clearance).fold(f32::INFINITY, f32::min)
-    }
-
     fn is_live(&self, node: usize) -> bool {
         !matches!(self.above[node], Above::Cut)
     }
@@ -147,7 +140,7 @@ impl Graph {
             return None;
         };
         let path = chain.iter().flat_map(|&node| self.at(node)).copied().collect();
-        Some(Candidate { roots: [&self.roots[first], &self.roots[last]], path, smoothed: None })
+        Some(Candidate { roots: [&self.roots[first], &self.roots[last]], path })
     }
 
     /// Drops all that hangs on the edge between two nodes. Nothing hangs on a bridge.

@@ -42,7 +42,20 @@ pub(crate) const OPEN: usize = 1;
 pub(crate) const GUIDED: usize = 2;
 
 /// The most rounds of one [`Growth`].
-pub(crate) const MOST_ROUNDS: usize = 8;
+pub(crate) const MOST_ROUNDS: usize = 10;
+
+/// How the rounds of a search widen as its graph grows. Narrow rounds waste least, and wide ones keep a backend busy.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Widening {
+    /// How many rounds a [`Growth`] should have for its fixed cost not to matter.
+    pub rounds_a_call: usize,
+    /// A round has a walker for every so many nodes, within these bounds.
+    pub nodes_a_walker: usize,
+    pub fewest_walkers: usize,
+    pub most_walkers: usize,
+    /// The size of the graph at which more roots are first sought.
+    pub nodes_before_more_roots: usize,
+}
 
 impl Round {
     pub const EMPTY: Self = Self {
@@ -71,28 +84,35 @@ impl Round {
         }
     }
 
-    /// The most nodes that one walker adds.
-    pub fn longest_trail(&self) -> usize {
+    /// The most nodes that a walker of this `kind` adds.
+    fn trail(&self, kind: usize) -> usize {
         let per_leg = if self.brownian_span > 0.0 { 2 } else { 1 };
-        let kinds = (0..3).filter(|&kind| kind != GUIDED || self.guided_period > 0);
-        kinds.map(|kind| per_leg * self.legs[kind] + self.descents[kind] + 1).max().unwrap_or(0) as usize
+        (per_leg * self.legs[kind] + self.descents[kind] + 1) as usize
+    }
+
+    /// The most nodes that any one walker adds.
+    pub fn longest_trail(&self) -> usize {
+        let guided = if self.guided_period > 0 { self.trail(GUIDED) } else { 0 };
+        guided.max(self.trail(CONFINED)).max(self.trail(OPEN))
+    }
+
+    /// The most nodes that all walkers add.
+    pub fn most_nodes(&self) -> usize {
+        let guided = if self.guided_period > 0 { self.walkers.div_ceil(self.guided_period) } else { 0 } as usize;
+        guided * self.longest_trail() + (self.walkers as usize - guided) * self.trail(CONFINED).max(self.trail(OPEN))
     }
 }
 
 pub(crate) struct Growth<'a> {
-    /// They end early if the sides meet, or a device has no room for more nodes.
+    /// They end early if the sides meet.
     pub rounds: &'a [Round],
     pub sampling: Sampling,
-    /// The key and sampling with which a device goes on to smooth the path that it finds, unasked.
-    pub smoothing: Option<(u32, Sampling)>,
 }
 
 #[derive(Debug, Default)]
 pub(crate) struct Grown {
     /// Free edges from a node of the start's side to one of the goal's. A device gives only that of the shortest way.
     pub bridges: Vec<[usize; 2]>,
-    /// The way over that bridge, if the device smoothed it.
-    pub smoothed: Option<Vec<f32>>,
     /// The minima that were met, one after the other. A device gives only the lowest of each round.
     pub minima: Vec<f32>,
     /// Which of them is the lowest that a descent came to.

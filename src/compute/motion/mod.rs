@@ -6,6 +6,7 @@
 mod cells;
 mod graph;
 mod growth;
+mod lattice;
 mod merge;
 mod model;
 mod nodes;
@@ -15,18 +16,22 @@ mod random;
 mod records;
 mod surface;
 #[cfg(test)]
-mod tests;
+pub(super) mod tests;
+mod trees;
 
 pub(crate) use cells::{CellTask, Finding, Tiling};
 pub(crate) use graph::{Candidate, GOAL, Graph, NO_MINIMUM, Root, START};
-pub(crate) use growth::{GUIDED, Grown, Growth, MOST_ROUNDS, OPEN, Round};
+pub(crate) use growth::{GUIDED, Grown, Growth, MOST_ROUNDS, OPEN, Round, Widening};
+pub(crate) use lattice::{PointBits, block_points};
 pub(crate) use model::{Attraction, ControlPoint, Potentials, SphereModel};
 pub(crate) use nodes::Nodes;
 pub(crate) use obstacles::{ObstacleModel, WorldField, primitive};
 pub(crate) use random::CounterRng;
 pub(crate) use records::*;
 pub(crate) use surface::{SurfaceRecord, SurfaceSearch};
+pub(crate) use trees::{SphereTrees, TreeSources};
 
+use super::shareable::Shareable;
 use crate::Result;
 use crate::base::budget::Deadline;
 
@@ -54,7 +59,7 @@ pub(crate) struct Measured {
     pub unused: u32,
 }
 
-/// The kernels, for one model.
+/// The kernels, for one model. A method whose name ends in `_shared` is the [`Shareable`] form of the one before it.
 pub(crate) trait CollisionKernels: Sync {
     /// About how many configurations a call should test for its fixed cost not to matter.
     fn width(&self) -> usize;
@@ -62,27 +67,38 @@ pub(crate) trait CollisionKernels: Sync {
     /// The clearance, up to `range`, and the potential of each configuration.
     fn evaluate(&self, configurations: &[f32], range: f32) -> Result<Vec<Evaluation>>;
 
-    /// The same for blocks of a lattice, 4 points along each of up to 4 axes, given their lowest corners. Within a block,
-    /// the first axis changes fastest.
-    fn evaluate_blocks(&self, corners: &[f32], steps: &[f32], range: f32) -> Result<Vec<Evaluation>> {
-        let mut points = Vec::with_capacity(corners.len() << (2 * steps.len()));
-        for corner in corners.chunks(steps.len()) {
-            for point in 0..1 << (2 * steps.len()) {
-                points
-                    .extend((0..steps.len()).map(|axis| corner[axis] + (point >> (2 * axis) & 3) as f32 * steps[axis]));
-            }
+    fn evaluate_shared<'a>(&'a self, configurations: &'a [f32], range: f32) -> Shareable<'a, Vec<Evaluation>> {
+        Box::pin(async move { self.evaluate(configurations, range) })
+    }
+
+    /// Which of the [`block_points`] of some `blocks` of a lattice are clear. Each block is its lowest corner, followed by
+    /// the clearance that its points need.
+    fn test_blocks(&self, blocks: &[f32], steps: &[f32]) -> Result<PointBits> {
+        let mut is_clear = Vec::new();
+        for block in blocks.chunks(steps.len() + 1) {
+            let needed = block[steps.len()];
+            let evaluations = self.evaluate(&block_points(&block[..steps.len()], steps), needed)?;
+            is_clear.extend(evaluations.iter().map(|evaluation| evaluation.clearance >= needed));
         }
-        self.evaluate(&points, range)
+        Ok(PointBits::pack(&is_clear))
     }
 
     /// Whether each edge, given as its two ends, is free. Its first end is taken on trust.
     fn check_edges(&self, edges: &[f32], sampling: Sampling) -> Result<Vec<bool>>;
+
+    fn check_edges_shared<'a>(&'a self, edges: &'a [f32], sampling: Sampling) -> Shareable<'a, Vec<bool>> {
+        Box::pin(async move { self.check_edges(edges, sampling) })
+    }
 
     /// A path with the same ends that is no longer, by rounds of shortcuts and relaxation. The edges of `path` are
     /// taken to be free. When the deadline passes, the CPU gives its work so far, and a GPU [`Error::TimedOut`].
     ///
     /// [`Error::TimedOut`]: crate::Error::TimedOut
     fn smooth(&self, path: &[f32], key: u32, sampling: Sampling) -> Result<Vec<f32>>;
+
+    fn smooth_shared<'a>(&'a self, path: &'a [f32], key: u32, sampling: Sampling) -> Shareable<'a, Vec<f32>> {
+        Box::pin(async move { self.smooth(path, key, sampling) })
+    }
 
     /// What can be told of each of `cells`, in a model made by [`SphereModel::for_cells`]. Unlike the
     /// other kernels' answers, these hold for the exact geometry.
@@ -91,17 +107,19 @@ pub(crate) trait CollisionKernels: Sync {
     /// Evaluates the grid of a submanifold, and gives the points of its cheapest path.
     fn cheapest(&self, search: &SurfaceSearch) -> Result<Vec<usize>>;
 
-    /// How many rounds a call of [`grow`](Self::grow) should have for its fixed cost not to matter.
-    fn rounds_ahead(&self) -> usize {
-        1
-    }
+    /// How the rounds of a search should widen on this backend.
+    fn widening(&self) -> Widening;
 
     /// Grows `graph`, whose start has a root. A device keeps the new nodes, and adds to `graph` only those of a way
     /// between the sides. If there is a call after that, the device begins again from what `graph` holds.
-    fn grow(&self, graph: &mut Graph, growth: &Growth) -> Result<Grown>;
+    fn grow<'a>(&'a self, graph: &'a mut Graph, growth: &'a Growth) -> Shareable<'a, Grown>;
 
     /// Runs one round of walkers.
     fn walk(&self, walk: &Walk) -> Result<Trails>;
+
+    fn walk_shared<'a>(&'a self, walk: &'a Walk) -> Shareable<'a, Trails> {
+        Box::pin(async move { self.walk(walk) })
+    }
 }
 
 /// The most rounds of subdividing, relaxing and cutting short.

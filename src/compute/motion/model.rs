@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::records::*;
-use super::{CounterRng, ObstacleModel, WorldField};
+use super::{CounterRng, ObstacleModel, SphereTrees, TreeSources, WorldField};
 use crate::compute::grid::GridField;
 use crate::geometry::{Grid, Sphere, Transform, Vec3, apply, unapply};
 use crate::model::{Body, DofKind, Frame, JointKind, RobotKind, System};
@@ -63,7 +63,9 @@ pub(crate) struct SphereModel {
     pub header: Header,
     pub dofs: Vec<DofRecord>,
     pub joints: Vec<JointRecord>,
-    pub spheres: Vec<SphereRecord>,
+    /// Those of `trees`, to which a model for cells adds its own.
+    pub spheres: Arc<[SphereRecord]>,
+    pub(super) trees: Arc<SphereTrees>,
     pub bodies: Vec<BodyRecord>,
     pub pairs: Vec<PairRecord>,
     pub primitives: Vec<PrimitiveRecord>,
@@ -81,8 +83,26 @@ pub(crate) struct SphereModel {
 impl SphereModel {
     /// Covering spheres stick out of moving bodies by up to `excess`.
     pub fn new(system: &System, obstacle_model: &ObstacleModel, excess: f64) -> Self {
-        let covers = Vec::from_iter(system.bodies.iter().map(|body| body.solid.cover(Self::excess_for(body, excess))));
-        Self::with_covers(system, obstacle_model, excess, &covers)
+        let trees = SphereTrees::new(&Self::sources(system, obstacle_model, excess));
+        Self::with_trees(system, obstacle_model, excess, Arc::new(trees))
+    }
+
+    /// What the trees of such a model are made from.
+    pub fn sources(system: &System, obstacle_model: &ObstacleModel, excess: f64) -> TreeSources {
+        let covers = system.bodies.iter().map(|body| body.solid.cover(Self::excess_for(body, excess)));
+        Self::sources_with(system, obstacle_model, excess, covers)
+    }
+
+    /// The same, given the cover of each body.
+    pub(super) fn sources_with(
+        system: &System,
+        obstacle_model: &ObstacleModel,
+        excess: f64,
+        covers: impl Iterator<Item = Arc<[Sphere]>>,
+    ) -> TreeSources {
+        let to_kernel = obstacle_model.frame.inverse();
+        let places = system.bodies.iter().map(|body| resolve(&to_kernel, &body.frame).1);
+        TreeSources { bodies: covers.zip(places).collect(), excess }
     }
 
     /// The excess that such a model asks of one body.
@@ -90,20 +110,16 @@ impl SphereModel {
         if body.frame.joint.is_none() && body.solid.has_mesh { COARSER_AT_REST * excess } else { excess }
     }
 
-    /// A model, given the tree of spheres for each body.
-    pub(super) fn with_covers(
-        system: &System,
-        obstacle_model: &ObstacleModel,
-        excess: f64,
-        covers: &[Arc<[Sphere]>],
-    ) -> Self {
+    /// A model, given the `trees` that were made from its [`sources`](Self::sources).
+    pub fn with_trees(system: &System, obstacle_model: &ObstacleModel, excess: f64, trees: Arc<SphereTrees>) -> Self {
         let world = system.world;
         let mut model = Self {
             header: Header { margin: world.margin as f32, ..Header::default() },
             dofs: dof_records(system),
             joints: Vec::with_capacity(system.tree.joints.len()),
-            spheres: Vec::with_capacity(covers.iter().map(|cover| cover.len()).sum()),
-            bodies: Vec::with_capacity(covers.len()),
+            spheres: trees.spheres.clone(),
+            trees,
+            bodies: Vec::new(),
             pairs: Vec::new(),
             primitives: obstacle_model.primitives.clone(),
             points: Vec::new(),
@@ -122,7 +138,7 @@ impl SphereModel {
             model.header.lattice_cell = field.grid.cell as f32;
         }
         for joint in &system.tree.joints {
-            let (parent, origin) = model.resolve(&Frame { joint: joint.parent, offset: joint.origin });
+            let (parent, origin) = resolve(&model.to_kernel, &Frame { joint: joint.parent, offset: joint.origin });
             let (kind, axis) = match joint.kind {
                 JointKind::Revolute => (REVOLUTE, Vec3::z()),
                 JointKind::Prismatic(axis) => (PRISMATIC, axis),
@@ -138,7 +154,7 @@ impl SphereModel {
                 offset: joint.offset as f32,
             });
         }
-        model.add_bodies(system, excess, covers);
+        model.add_bodies(system, excess);
         for (primitive, &owner) in model.primitives.iter_mut().zip(&obstacle_model.owners) {
             let obstacle = &world.obstacles[owner];
             for body in (0..system.bodies.len().min(64)).filter(|&body| system.may_touch(body, obstacle)) {
@@ -160,39 +176,18 @@ impl SphereModel {
         model
     }
 
-    /// The kernels' frame that carries `frame`, and where `frame` lies in it.
-    fn resolve(&self, frame: &Frame) -> (u32, Transform) {
-        frame.joint.map_or_else(|| (0, self.to_kernel * frame.offset), |joint| (joint as u32 + 1, frame.offset))
-    }
-
-    fn add_bodies(&mut self, system: &System, excess: f64, covers: &[Arc<[Sphere]>]) {
-        let mut radii: Vec<f64> = Vec::with_capacity(self.spheres.capacity());
-        for (body, cover) in system.bodies.iter().zip(covers) {
-            let (frame, offset) = self.resolve(&body.frame);
-            let root = self.spheres.len() as u32;
-            self.bodies.push(BodyRecord { frame, root, chain: 0, rests: u32::from(frame == 0) });
-            for (index, sphere) in (root..).zip(cover.iter()) {
-                // A field is 0 inside obstacles, so a point needs some size to be seen there.
-                let radius = if sphere.radius > 0.0 { sphere.radius } else { excess / 2.0 };
-                radii.extend((sphere.size == 1).then_some(radius));
-                let centre = apply(&offset, &sphere.centre).cast::<f32>().into();
-                self.spheres.push(SphereRecord {
-                    centre,
-                    radius: radius as f32,
-                    skip: index + sphere.size,
-                    core: 0.0,
-                    unused: [0; 2],
-                });
-            }
-        }
-        let middle = radii.len() / 2;
-        let typical = if radii.is_empty() { 0.0 } else { *radii.select_nth_unstable_by(middle, f64::total_cmp).1 };
+    fn add_bodies(&mut self, system: &System, excess: f64) {
+        let record = |(body, &root): (&Body, &u32)| {
+            let frame = kernel_frame(&body.frame);
+            BodyRecord { frame, root, chain: 0, rests: u32::from(frame == 0) }
+        };
+        self.bodies = system.bodies.iter().zip(&self.trees.roots).map(record).collect();
         let sparser = match system.world.spatial {
             true if system.are_spatial_arms() => SPARSER_FOR_ARMS,
             true => SPARSER_IN_SPACE,
             false => 1.0,
         };
-        self.spacing = typical.clamp(3.0 * excess, 12.0 * excess) as f32 * sparser;
+        self.spacing = self.trees.typical_radius.clamp(3.0 * excess, 12.0 * excess) as f32 * sparser;
 
         let pair = |[a, b]: [usize; 2], margin: f32| PairRecord { bodies: [a as u32, b as u32], margin, unused: 0 };
         let all = (0..system.bodies.len()).flat_map(|b| (0..b).map(move |a| [a, b]));
@@ -228,7 +223,7 @@ impl SphereModel {
         self.header.potential_cell = grid.cell as f32;
         self.header.blend = attraction.blend;
         let record = |(control, field): (&ControlPoint, &GridField)| {
-            let (frame, offset) = self.resolve(&control.frame);
+            let (frame, offset) = resolve(&self.to_kernel, &control.frame);
             PointRecord {
                 point: apply(&offset, &control.point).cast::<f32>().into(),
                 frame,
@@ -242,6 +237,11 @@ impl SphereModel {
         self.points = attraction.points.iter().zip(fields).map(record).collect();
         self.potentials = Some(attraction.potentials.clone());
         self
+    }
+
+    /// A model with this one's potential, and with no bodies to collide.
+    pub fn potential_alone(&self) -> Self {
+        Self { bodies: Vec::new(), pairs: Vec::new(), field: None, ..self.clone() }
     }
 
     /// The distance between two configurations as they are written, with no wrapping.
@@ -337,6 +337,16 @@ impl DofRecord {
             (value + change).clamp(self.low, self.high)
         }
     }
+}
+
+/// The kernels' frame that carries `frame`.
+fn kernel_frame(frame: &Frame) -> u32 {
+    frame.joint.map_or(0, |joint| joint as u32 + 1)
+}
+
+/// The same, and where `frame` lies in it.
+fn resolve(to_kernel: &Transform, frame: &Frame) -> (u32, Transform) {
+    (kernel_frame(frame), if frame.joint.is_none() { to_kernel * frame.offset } else { frame.offset })
 }
 
 fn dof_records(system: &System) -> Vec<DofRecord> {

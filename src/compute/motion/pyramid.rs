@@ -33,27 +33,27 @@ impl SphereModel {
         [tier % self.dofs.len() * count, count].map(|number| number as u32)
     }
 
-    /// Appends the bodies of every tier from the first to the last but one.
-    pub(super) fn add_pyramid(&mut self) {
+    /// Appends the bodies of every tier from the first to the last but one, and their `spheres` to the real bodies' own.
+    pub(super) fn add_pyramid(&mut self, spheres: &mut Vec<SphereRecord>) {
         let real = self.bodies.clone();
         for tier in 1..self.dofs.len() {
             let free = self.free_joints(tier);
             for body in &real {
-                let record = if body.chain & free == 0 { *body } else { self.add_swept_volume(body, free) };
+                let record = if body.chain & free == 0 { *body } else { self.add_swept_volume(spheres, body, free) };
                 self.bodies.push(record);
             }
         }
     }
 
-    fn add_swept_volume(&mut self, body: &BodyRecord, free: u32) -> BodyRecord {
-        let root = self.spheres[body.root as usize];
+    fn add_swept_volume(&self, spheres: &mut Vec<SphereRecord>, body: &BodyRecord, free: u32) -> BodyRecord {
+        let root = spheres[body.root as usize];
         let mut ball = Ball { centre: root.centre.into(), radius: root.radius };
         let first = (body.chain & free).trailing_zeros() as usize;
         for joint in (first + 1..self.joints.len()).rev().filter(|joint| body.chain >> joint & 1 == 1) {
             ball = self.swept(ball, joint, self.range_of(joint));
         }
-        let root = self.spheres.len() as u32;
-        self.add_slices(ball, first, self.range_of(first), HALVINGS);
+        let root = spheres.len() as u32;
+        self.add_slices(spheres, ball, first, self.range_of(first), HALVINGS);
         BodyRecord { frame: self.joints[first].parent, root, ..*body }
     }
 
@@ -64,13 +64,20 @@ impl SphereModel {
     }
 
     /// Appends the sphere that `ball` sweeps as `joint` goes over a range, and below it those of the range's halves.
-    fn add_slices(&mut self, ball: Ball, joint: usize, [from, to]: [f32; 2], halvings: u32) {
+    fn add_slices(
+        &self,
+        spheres: &mut Vec<SphereRecord>,
+        ball: Ball,
+        joint: usize,
+        [from, to]: [f32; 2],
+        halvings: u32,
+    ) {
         let Ball { centre, radius } = self.swept(ball, joint, [from, to]);
-        let skip = self.spheres.len() as u32 + (2 << halvings) - 1;
-        self.spheres.push(SphereRecord { centre: centre.into(), radius, skip, core: 0.0, unused: [0; 2] });
+        let skip = spheres.len() as u32 + (2 << halvings) - 1;
+        spheres.push(SphereRecord { centre: centre.into(), radius, skip, core: 0.0, unused: [0; 2] });
         if halvings > 0 {
-            self.add_slices(ball, joint, [from, from.midpoint(to)], halvings - 1);
-            self.add_slices(ball, joint, [from.midpoint(to), to], halvings - 1);
+            self.add_slices(spheres, ball, joint, [from, from.midpoint(to)], halvings - 1);
+            self.add_slices(spheres, ball, joint, [from.midpoint(to), to], halvings - 1);
         }
     }
 

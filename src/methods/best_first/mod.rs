@@ -1,18 +1,24 @@
 //! Hierarchical best-first search (Barraquand and Latombe 1989, section 4): follow the potential over
 //! a grid of configurations, fill each local minimum until it spills, and halve the grid when it is exhausted.
 
+mod axes;
 mod lattice;
+mod prefetch;
 
 use rustc_hash::FxHashSet;
 
-use crate::compute::motion::Evaluation;
-use crate::compute::motion::{Candidate, Root};
+use pollster::block_on;
+
+use crate::compute::Cpu;
+use crate::compute::motion::{Candidate, Evaluation, MotionKernels, Root};
 use crate::model::System;
 use crate::query::targets::{NO_GOAL, find_goals};
 use crate::query::{Outcome, PlanningContext, Query, Stop, discretize};
 use crate::search::BestFirst;
 use crate::{Arbitration, Result};
-use lattice::{Lattice, MOST_DOFS};
+use axes::{Axes, MOST_DOFS};
+use lattice::Lattice;
+use prefetch::Prefetcher;
 
 /// The coarsest grid has about this many steps across the world.
 const COARSEST: usize = 96;
@@ -42,7 +48,10 @@ pub(crate) fn plan(query: &Query, goals: &[Vec<f64>], settings: Settings) -> Out
     }
     let mut space = discretize(query)?;
     let grid = space.grid;
-    if space.add_potential(query, goals, settings.arbitration)? {
+    // The search reads the potential on the CPU, so that is where it is built.
+    let host = Cpu::new();
+    let on_host = Query { kernels: if query.kernels.is_device() { &host } else { query.kernels }, ..query.clone() };
+    if block_on(space.add_potential(&on_host, goals, settings.arbitration))? {
         return Err(Stop::exhausted(grid.cell, "no passage between the start and the goal is as wide as the robot"));
     }
     let context = &PlanningContext::new(query, &space.model)?;
@@ -50,27 +59,35 @@ pub(crate) fn plan(query: &Query, goals: &[Vec<f64>], settings: Settings) -> Out
     let mut ends = [&[query.system.start()], goals].concat();
     for _ in 0..if query.system.has_targets() { GOAL_ROUNDS } else { 0 } {
         if ends.len() <= GOALS {
-            ends.extend(find_goals(context, &mut random)?);
+            ends.extend(block_on(find_goals(context, &mut random))?);
         }
     }
     if ends.len() == 1 {
         return Err(Stop::gave_up(NO_GOAL));
     }
-    let mut roots = context.roots(&ends, true, &mut random)?.into_iter();
+    let mut roots = block_on(context.roots(&ends, true, &mut random))?.into_iter();
     let start = roots.next().flatten();
     let ends = &Vec::from_iter(roots.flatten());
     let start = start.filter(|_| !ends.is_empty());
     let start = &start.ok_or_else(|| Stop::gave_up("an end lies in a place that is too tight for the grid"))?;
 
+    let guide_model = query.kernels.is_device().then(|| space.model.potential_alone());
+    let guide = guide_model.as_ref().map(|model| host.load(model, &query.deadline)).transpose()?;
+    let mut prefetcher =
+        guide.as_deref().map(|guide| Prefetcher::new(context, guide, ends.iter().chain([start]).collect()));
     let across = grid.dims.size.into_iter().max().unwrap_or(1);
     for level in (0..=(across / COARSEST).max(1).ilog2().min(3)).rev() {
-        let lattice = Lattice::new(context, &start.q, grid.cell as f32 * (1 << level) as f32);
+        if let Some(prefetcher) = &mut prefetcher {
+            prefetcher.begin_grid(level == 0);
+        }
+        let axes = Axes::new(&context.model.dofs, &start.q, grid.cell as f32 * (1 << level) as f32);
+        let lattice = Lattice::new(context, prefetcher.as_mut(), axes);
         let mut search = Search { context, lattice, start, ends, finest: level == 0, refused: FxHashSet::default() };
         while let Some((mut points, end)) = search.run()? {
-            let inner = points.iter().flat_map(|&point| search.lattice.configuration(search.lattice.index(point)));
+            let inner = points.iter().flat_map(|&point| search.lattice.configuration(point));
             let path = inner.chain(end.q.iter().copied()).collect();
             points.push(points[points.len() - 1]);
-            match context.finish(&Candidate { roots: [start, end], path, smoothed: None })? {
+            match block_on(context.finish(&Candidate { roots: [start, end], path }))? {
                 Ok(proven) => return Ok(proven),
                 Err(edge) => search.refused.insert([points[edge], points[edge + 1]]),
             };
@@ -80,9 +97,9 @@ pub(crate) fn plan(query: &Query, goals: &[Vec<f64>], settings: Settings) -> Out
 }
 
 /// The search on one grid.
-struct Search<'a> {
+struct Search<'a, 'b> {
     context: &'a PlanningContext<'a>,
-    lattice: Lattice<'a>,
+    lattice: Lattice<'a, 'b>,
     start: &'a Root,
     ends: &'a [Root],
     finest: bool,
@@ -90,7 +107,7 @@ struct Search<'a> {
     refused: FxHashSet<[u32; 2]>,
 }
 
-impl<'a> Search<'a> {
+impl<'a> Search<'a, '_> {
     /// The points from the start to one that has a free edge to an end, and that end.
     fn run(&mut self) -> Outcome<Option<(Vec<u32>, &'a Root)>> {
         let query = self.context.query;
@@ -107,7 +124,7 @@ impl<'a> Search<'a> {
             }
             let point = tree[node];
             let index = self.lattice.index(point);
-            let end = self.ends.iter().find(|end| self.lattice.steps_to(index, &end.q) <= NEAR);
+            let end = self.ends.iter().find(|end| self.lattice.axes.steps_to(index, &end.q) <= NEAR);
             if let Some(end) = end
                 && self.reaches(point, end)?
             {
@@ -122,21 +139,22 @@ impl<'a> Search<'a> {
                 let there = self.lattice.evaluations[next as usize];
                 is_minimum &= there.clearance <= 0.0 || there.potential >= potential;
                 // Two clearances that together span the step prove the edge between them.
-                let is_free = clearance + there.clearance >= self.lattice.motion || trusting && there.clearance > 0.0;
+                let is_free =
+                    clearance + there.clearance >= self.lattice.axes.motion || trusting && there.clearance > 0.0;
                 if !is_seen[next as usize] && is_free && !self.refused.contains(&[point, next]) {
                     is_seen[next as usize] = true;
                     tree.push(Some(node), next, there.potential.into());
                 }
             }
             if is_minimum {
-                query.met_minimum(self.lattice.configuration(index));
+                query.met_minimum(self.lattice.configuration(point));
             }
         }
         Ok(None)
     }
 
     fn reaches(&self, point: u32, end: &Root) -> Result<bool> {
-        let mut edge: Vec<f32> = self.lattice.configuration(self.lattice.index(point)).collect();
+        let mut edge: Vec<f32> = self.lattice.configuration(point).collect();
         for (axis, dof) in self.context.model.dofs.iter().enumerate() {
             edge.push(dof.unwrapped(edge[axis], end.q[axis]));
         }

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use pollster::block_on;
+
 use crate::compute::grid::UNREACHED;
 use crate::fields::{Inflated, Wave, Weighting};
 use crate::geometry::curves::Place;
@@ -53,7 +55,7 @@ impl Passages {
     pub fn heuristic<'a>(&'a self, query: &Query, end: usize, places: &[Place]) -> Result<Heuristic<'a>> {
         let seeds = Vec::from_iter(places.iter().filter_map(|place| self.cell(place)));
         query.timed(Phase::Fields, || {
-            let wave = query.fields().wave(end, &self.cells, Metric::Octile, &seeds)?;
+            let wave = block_on(query.fields().wave(end, &self.cells, Metric::Octile, &seeds))?;
             wave.field.values()?;
             Ok(Heuristic { passages: self, wave })
         })

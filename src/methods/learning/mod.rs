@@ -12,6 +12,8 @@ mod review;
 
 use std::path::Path;
 
+use pollster::block_on;
+
 use crate::Arbitration;
 use crate::control::Steering;
 use crate::query::targets::find_goals;
@@ -41,14 +43,14 @@ pub(crate) fn plan(query: &Query, goals: &[Vec<f64>], mut settings: Settings) ->
     let mut space = discretize(query)?;
     let priors = Priors::new(query, &space, &memory.cells)?;
     if goals.is_empty() {
-        space.add_potential(query, goals, settings.arbitration)?;
+        block_on(space.add_potential(query, goals, settings.arbitration))?;
     }
     let context = PlanningContext::new(query, &space.model)?;
     let mut random = query.random();
     let mut goals = goals.to_vec();
     while goals.is_empty() {
         query.deadline.check()?;
-        goals = find_goals(&context, &mut random)?;
+        goals = block_on(find_goals(&context, &mut random))?;
     }
     let ends = [system.start(), goals.swap_remove(0)];
     // Subgoals take the place of planes, unless the user wants both.

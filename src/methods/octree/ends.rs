@@ -1,5 +1,7 @@
 //! Joins a query's ends to empty cells, and finds the configurations that targets stand for.
 
+use pollster::block_on;
+
 use super::search::{Search, distance, nearest};
 use super::state::TreeQuery;
 use crate::Result;
@@ -69,7 +71,7 @@ impl TreeQuery<'_> {
         if self.step_in(&mut lead, is_start)? {
             return Ok(Some(lead));
         }
-        let Some(mut root) = self.context.way_out(end, is_start, WAY_OUT_ROUNDS, &mut self.random)? else {
+        let Some(mut root) = block_on(self.context.way_out(end, is_start, WAY_OUT_ROUNDS, &mut self.random))? else {
             return Ok(None);
         };
         Ok(self.step_in(&mut root.lead, is_start)?.then_some(root.lead))

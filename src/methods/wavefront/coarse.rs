@@ -4,6 +4,8 @@
 
 use std::sync::Arc;
 
+use pollster::block_on;
+
 use super::window::{self, FIRST_BORDER, Finding, descend};
 use crate::base::budget::Deadline;
 use crate::compute::Cpu;
@@ -49,9 +51,13 @@ pub(super) fn search(
         let [from, to] = [&path, &last].map(|lead| lead[lead.len() - 1].map(|at| at / side));
         let seeds = vec![Seed { cell: coarse.dims().index(to), cost: 0 }];
         let weights = map.weights.map(|weights| sampled(weights, coarse.dims(), side, deadline)).transpose()?;
-        let wave = kernels
-            .weighted_wavefront(CostMap { blocked: &coarse, weights: weights.as_ref() }, metric, &[seeds], deadline)?
-            .swap_remove(0);
+        let wave = block_on(kernels.weighted_wavefront(
+            CostMap { blocked: &coarse, weights: weights.as_ref() },
+            metric,
+            &[seeds],
+            deadline,
+        ))?
+        .swap_remove(0);
         let Some(middle) = descend(kernels, &wave, &[from], deadline)? else { continue };
         for step in middle.windows(2) {
             let after = |count: usize| std::array::from_fn(|k| step[0][k] * (side - count) + step[1][k] * count);

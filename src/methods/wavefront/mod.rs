@@ -44,7 +44,7 @@ pub(crate) struct Settings {
     pub may_refine: bool,
 }
 
-pub(crate) fn plan(query: &Query, goals: &[Vec<f64>], settings: Settings) -> Outcome {
+pub(crate) async fn plan(query: &Query<'_>, goals: &[Vec<f64>], settings: Settings) -> Outcome {
     let world = query.system.world;
     let start = query.system.start();
     if (goals[0] == start || query.smooth && is_free_of_weight(query, &start, &goals[0])?)
@@ -54,7 +54,7 @@ pub(crate) fn plan(query: &Query, goals: &[Vec<f64>], settings: Settings) -> Out
     }
     let bounds = world.bounds.expect("a scene with a mobile body has bounds");
     let grid = world.grid(&bounds);
-    let outcome = plan_on(query, grid, goals, settings.metric);
+    let outcome = plan_on(query, grid, goals, settings.metric).await;
     let may_refine = settings.may_refine && world.resolution.is_none() && world.map.is_none();
     if !(may_refine && matches!(outcome, Err(Stop::Failed(Status::NoPath, ..)))) {
         return outcome;
@@ -62,7 +62,7 @@ pub(crate) fn plan(query: &Query, goals: &[Vec<f64>], settings: Settings) -> Out
     let finer = world.grid_with(&bounds, grid.cell / REFINEMENT);
     // The cache holds what belongs to the world's own grid.
     let uncached = Query { cache: &FieldCache::default(), ..query.clone() };
-    let hindrance = match plan_on(&uncached, finer, goals, settings.metric) {
+    let hindrance = match plan_on(&uncached, finer, goals, settings.metric).await {
         Err(Stop::Failed(Status::GaveUp, _, reason)) => reason,
         Err(Stop::Error(error @ (Error::TimedOut | Error::TooLarge(_)))) => error.to_string(),
         retried => {
@@ -83,7 +83,7 @@ fn is_free_of_weight(query: &Query, from: &[f64], to: &[f64]) -> Result<bool> {
 }
 
 /// Plans on `grid`, to which the query's cache must belong.
-pub(crate) fn plan_on(query: &Query, grid: Grid, goals: &[Vec<f64>], metric: Metric) -> Outcome {
+pub(crate) async fn plan_on(query: &Query<'_>, grid: Grid, goals: &[Vec<f64>], metric: Metric) -> Outcome {
     let world = query.system.world;
     let start = query.system.start();
     grid.dims.ensure_fits(CELL_BYTES)?;
@@ -106,7 +106,7 @@ pub(crate) fn plan_on(query: &Query, grid: Grid, goals: &[Vec<f64>], metric: Met
         )));
     }
     let cells: Vec<Cell> = attachments.iter().map(|attachment| attachment.0).collect();
-    let path = query.timed(Phase::Fields, || shortest(query, &inflated, metric, &entries, &cells))?;
+    let path = query.timed_async(Phase::Fields, shortest(query, &inflated, metric, &entries, &cells)).await?;
     let Way { cells: path, taut } =
         path.ok_or_else(|| Stop::exhausted(grid.cell, "the wave from the goal does not reach the start"))?;
 
@@ -129,8 +129,8 @@ pub(crate) fn plan_on(query: &Query, grid: Grid, goals: &[Vec<f64>], metric: Met
 }
 
 /// The cheapest path to `goals` from the first of `entries` that has one.
-fn shortest(
-    query: &Query,
+async fn shortest(
+    query: &Query<'_>,
     inflated: &Arc<Inflated>,
     metric: Metric,
     entries: &[Cell],
@@ -157,7 +157,7 @@ fn shortest(
             Finding::TooWide => {}
         }
     }
-    let wave = &query.fields().wave(0, inflated, metric, goals)?.field;
+    let wave = &query.fields().wave(0, inflated, metric, goals).await?.field;
     let descend = |&entry: &Cell| match query.smooth {
         true => query.kernels.descend_taut(wave, entry, &query.deadline),
         false => Ok(query.kernels.descend(wave, entry, &query.deadline)?.map(Way::from)),

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use pollster::block_on;
+
 use crate::base::budget::Deadline;
 use crate::compute::grid::{CostMap, GridField, GridKernels, Seed, Steps, UNREACHED};
 use crate::geometry::{Cell, Region};
@@ -45,7 +47,7 @@ pub(super) fn search(
         let seeds = goals.iter().map(|&goal| Seed { cell: index(goal), cost: 0 }).collect();
         let weights = map.weights.map(|weights| Arc::new(weights.crop(window)));
         let part = CostMap { blocked: &window.crop(map.blocked), weights: weights.as_ref() };
-        let wave = kernels.weighted_wavefront(part, metric, &[seeds], deadline)?.swap_remove(0);
+        let wave = block_on(kernels.weighted_wavefront(part, metric, &[seeds], deadline))?.swap_remove(0);
         let path = descend(kernels, &wave, &Vec::from_iter(entries.iter().map(|&cell| window.local(cell))), deadline)?;
         let path = path.map(|path| Vec::from_iter(path.into_iter().map(|cell| window.global(cell))));
         let found = path.as_ref().map(|path| (path[0], map.cost_of(wave.steps(), path)));
@@ -119,7 +121,7 @@ mod tests {
                 let ends: Vec<Cell> = std::iter::repeat_with(near).filter(|&cell| !blocked.get(cell)).take(3).collect();
                 let (entry, goals) = ends.split_at(1);
                 let seeds = goals.iter().map(|&goal| Seed { cell: dims.index(goal), cost: 0 }).collect();
-                let wave = cpu.weighted_wavefront(map, metric, &[seeds], never).unwrap().swap_remove(0);
+                let wave = block_on(cpu.weighted_wavefront(map, metric, &[seeds], never)).unwrap().swap_remove(0);
                 let optimum = wave.values().unwrap()[dims.index(entry[0])];
                 match search(&cpu, map, metric, [entry, goals], 1, usize::MAX, never).unwrap() {
                     Finding::Path(path) => {

@@ -1,12 +1,14 @@
 //! An arm in space whose last path is blocked. Searching a stretch of it costs as much as searching all, so both trees of
 //! a new search begin with what is left of it.
 
+use pollster::block_on;
+
 use super::crowding::gained;
 use super::line::Line;
 use super::repair::{REPAIR, REUSE};
 use crate::base::sorting::sort_numbers;
 use crate::methods::brownian;
-use crate::query::{Proven, Query, optional, to_the_end};
+use crate::query::{Proven, Query, optional};
 use crate::verify::Nearest;
 use crate::{Exits, Method, Options, Result};
 
@@ -35,7 +37,7 @@ pub(super) fn adapt(
     let trail = Vec::from_iter(marks.into_iter().map(|mark| line.at(mark)));
     let settings = brownian::Settings { arbitration: options.arbitration, exits: options.exits, is_alone: true };
     let goal = &route[route.len() - 1..];
-    let found = brownian::plan(&Query { last_route: &trail, ..query.clone() }, goal, settings, to_the_end);
+    let found = block_on(brownian::plan(&Query { last_route: &trail, ..query.clone() }, goal, settings));
     let found = optional(found)?;
     Ok(found
         .inspect(|_| query.note("`brownian` searched on from what was left of the last path"))

@@ -1,5 +1,7 @@
 //! A car or a differential drive rejoins its last path by a curve, and searches again only around a collision on it.
 
+use pollster::block_on;
+
 use super::line::{Line, chain};
 use super::repair::{FARTHEST_END, MOST_GROWTH, MOST_REPAIRS, REPAIR, REUSE, bridged, window};
 use crate::base::sorting::SortByRank;
@@ -84,7 +86,7 @@ fn detour(
     method: Method,
 ) -> Result<Option<Route>> {
     let world = query.system.world;
-    let search = |part: &Query, _| dispatch::run(part, options, &[method]).1;
+    let search = |part: &Query, _| block_on(dispatch::run(part, options, &[method])).1;
     if let Some(whole) = world.bounds.map(|bounds| world.grid(&bounds))
         && let grid = window(&whole, &line.between(marks[0], marks[1]), reach)
         && grid.dims.cells() * LEAST_SAVING <= whole.dims.cells()

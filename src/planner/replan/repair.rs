@@ -1,5 +1,7 @@
 //! Replaces the stretch of a route around a collision by searching between two free places on it.
 
+use pollster::block_on;
+
 use super::line::{Line, chain};
 use crate::fields::FieldCache;
 use crate::geometry::{Dims, Grid, Transform, Vec3};
@@ -75,7 +77,7 @@ pub(super) fn searched_again(
                 // The planner's cache holds what belongs to the whole grid.
                 let cache = &FieldCache::default();
                 let search = |part: &Query, goal| {
-                    wavefront::plan_on(&Query { cache, ..part.clone() }, grid, &[goal], options.metric)
+                    block_on(wavefront::plan_on(&Query { cache, ..part.clone() }, grid, &[goal], options.metric))
                 };
                 if let Some(route) = bridged(query, line, marks, search)? {
                     return Ok(Some(route));
@@ -88,7 +90,7 @@ pub(super) fn searched_again(
             if marks[0] <= 0.0 && marks[1] >= line.length() {
                 return Ok(None);
             }
-            bridged(query, line, marks, |part, _| dispatch::run(part, options, &[method]).1)
+            bridged(query, line, marks, |part, _| block_on(dispatch::run(part, options, &[method])).1)
         }
         _ => Ok(None),
     }

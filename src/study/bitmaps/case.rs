@@ -69,7 +69,7 @@ impl Case {
         self.scene.world.map.as_ref().expect("a case is made from a map")
     }
 
-    fn options(&self, kind: FieldKind, time_limit: Duration) -> FieldOptions {
+    pub fn options(&self, kind: FieldKind, time_limit: Duration) -> FieldOptions {
         let grid = self.map().grid;
         let origin = self.scene.world.origin;
         let goal = (grid.centre(self.goal) + origin).as_slice()[..grid.dims.axes()].to_vec();

@@ -40,6 +40,9 @@ pub(super) struct Row {
     #[serde(skip)]
     pub warm_up: bool,
     pub timing_ms: Timing,
+    /// On a GPU, the CPU's time without the proof and without waits.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub host_ms: Option<f64>,
     pub stats: Stats,
 }
 
@@ -104,6 +107,7 @@ impl Row {
             ends,
             warm_up,
             timing_ms: Timing { load, ..plan.timing_ms },
+            host_ms: plan.diagnostics.host_ms,
             stats: plan.stats,
         })
     }

@@ -106,9 +106,14 @@ impl Design {
         u64::from(self.runs).saturating_mul(self.case_count() as u64)
     }
 
+    /// The number of the case that a run belongs to.
+    pub fn case_of(&self, run: u64) -> usize {
+        (run / u64::from(self.runs)) as usize
+    }
+
     /// Every case meets the same seeds and the same noise, so that they compare fairly.
     pub fn run<'a>(&self, cases: &'a [Case], run: u64) -> (&'a Case, Scene, Options) {
-        let case = &cases[(run / u64::from(self.runs)) as usize];
+        let case = &cases[self.case_of(run)];
         let seed = case.options.seed.wrapping_add(run % u64::from(self.runs));
         (case, self.noise.perturb(&case.scene, seed), Options { seed, ..case.options.clone() })
     }

@@ -5,6 +5,7 @@ mod log;
 mod noise;
 mod summary;
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
@@ -14,8 +15,8 @@ pub(crate) use noise::Noise;
 
 use super::Progress;
 use crate::base::threads::lock;
-use crate::planner::batch::side_by_side;
-use crate::{CancelToken, Error, Hardware, Options, Plan, Planner, Result, Scene};
+use crate::planner::backend_choice::JobKind;
+use crate::{Backend, CancelToken, Error, Hardware, Options, Plan, Planner, Result, Scene};
 use log::Row;
 
 pub(crate) struct Sweep {
@@ -45,12 +46,14 @@ impl Sweep {
     ) -> Result<()> {
         let total = runs.clone().count();
         let before = log.results.rows.len();
-        // Runs side by side on a thread each scale better than one run on many.
-        let lanes = planner.lanes(&self.cases[0].scene, total)?;
+        let backends = self.backends(planner);
+        // Runs side by side on a thread each scale better than one run on many. A GPU's lanes can use the CPU too.
+        let lead = backends.iter().position(|&backend| backend == Backend::Gpu).unwrap_or(0);
         let log = Mutex::new(log);
-        side_by_side(lanes, runs, |planner, run| {
+        planner.side_by_side(backends[lead], &self.cases[lead].scene, total, runs, async |planner, run| {
             let (case, scene, options) = self.design.run(&self.cases, run);
-            let plan = planner.plan(&scene, &Options { cancel: Some(cancel.clone()), ..options })?;
+            let options = Options { cancel: Some(cancel.clone()), ..options };
+            let plan = planner.answer(backends[self.design.case_of(run)], &scene, None, &options).await?;
             if cancel.is_cancelled() {
                 return Err(Error::TimedOut);
             }
@@ -59,13 +62,42 @@ impl Sweep {
         })
     }
 
-    /// One run alone: its scene, with the noise, and its plan.
-    pub fn replay(&self, run: u64, hardware: &Hardware) -> Result<(Scene, Plan)> {
+    /// The backend of each case. `auto` goes by all the sweep's runs of that kind, whichever of them are done here.
+    fn backends(&self, planner: &mut Planner) -> Vec<Backend> {
+        let kinds = Vec::from_iter(self.cases.iter().map(|case| JobKind::of_plan(&case.scene, case.options.planner)));
+        let mut runs = BTreeMap::<Option<JobKind>, usize>::new();
+        for kind in &kinds {
+            *runs.entry(*kind).or_default() += (self.design.size() / self.cases.len() as u64) as usize;
+        }
+        self.cases
+            .iter()
+            .zip(kinds)
+            .map(|(case, kind)| planner.backend_for_runs(kind, &case.scene, runs[&kind]))
+            .collect()
+    }
+
+    /// One run alone: its scene, with the noise, and its plan. `auto` takes the backend that the run has in the file of
+    /// `results`, or without one that which it takes for the whole sweep.
+    pub fn replay(&self, run: u64, hardware: &Hardware, results: Option<&Path>) -> Result<(Scene, Plan)> {
         if run >= self.design.size() {
             return Err(Error::input(format!("there is no run {run}: this sweep has 0 to {}", self.design.size() - 1)));
         }
+        let mut hardware = hardware.clone();
+        let recorded = results.map(|path| self.recorded_backend(run, path)).transpose()?;
+        if hardware.backend == Backend::Auto && hardware.adapter.is_none() {
+            hardware.backend = recorded.unwrap_or(Backend::Auto);
+        }
+        let mut planner = Planner::new(&hardware)?;
+        let backend = self.backends(&mut planner)[self.design.case_of(run)];
         let (_, scene, options) = self.design.run(&self.cases, run);
-        let plan = Planner::new(hardware)?.plan(&scene, &options)?;
+        let plan = planner.threads().enter(|| pollster::block_on(planner.answer(backend, &scene, None, &options)))?;
         Ok((scene, plan))
+    }
+
+    fn recorded_backend(&self, run: u64, path: &Path) -> Result<Backend> {
+        let results = Results::read(path)?;
+        results.design.ensure_same(&self.design, path)?;
+        let row = results.rows.get(&run).ok_or_else(|| Error::input(format!("run {run} is not among these results")));
+        row.and_then(|row| row.backend.parse()).map_err(|error| error.in_file(path))
     }
 }

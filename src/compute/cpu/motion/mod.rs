@@ -19,9 +19,10 @@ use super::Cpu;
 use crate::Result;
 use crate::base::budget::Deadline;
 use crate::base::threads;
+use crate::compute::Shareable;
 use crate::compute::motion::{
     Capsules, CellTask, CollisionKernels, Evaluation, Finding, Graph, Grown, Growth, Measured, MotionKernels, Nodes,
-    Sampling, SphereModel, SurfaceSearch, Tiling, Trails, Walk,
+    Sampling, SphereModel, SurfaceSearch, Tiling, Trails, Walk, Widening,
 };
 use clearance::{ClearanceQuery, Wanted};
 use lanes::LANES;
@@ -35,6 +36,14 @@ const LIGHT: usize = 256;
 const LONG_SEARCH: usize = 48;
 /// A walker with legs is worth a thread. One that only takes a few steps is not.
 const STEPPERS_A_THREAD: usize = 16;
+/// Rounds stay narrow until the graph is large enough to share among threads.
+const WIDENING: Widening = Widening {
+    rounds_a_call: 1,
+    nodes_a_walker: 48,
+    fewest_walkers: 2,
+    most_walkers: 128,
+    nodes_before_more_roots: 128,
+};
 
 impl MotionKernels for Cpu {
     fn measure_capsules(&self, pairs: &[Capsules], _: &Deadline) -> Result<Vec<Measured>> {
@@ -146,14 +155,20 @@ impl CollisionKernels for Loaded<'_> {
         Ok(cheapest::cheapest(search, &evaluations))
     }
 
-    fn grow(&self, graph: &mut Graph, growth: &Growth) -> Result<Grown> {
-        let mut grown = Grown::default();
-        for round in growth.rounds {
-            if grown.bridges.is_empty() {
-                self.round(graph, round, growth.sampling, &mut grown)?;
+    fn widening(&self) -> Widening {
+        WIDENING
+    }
+
+    fn grow<'a>(&'a self, graph: &'a mut Graph, growth: &'a Growth) -> Shareable<'a, Grown> {
+        Box::pin(async move {
+            let mut grown = Grown::default();
+            for round in growth.rounds {
+                if grown.bridges.is_empty() {
+                    self.round(graph, round, growth.sampling, &mut grown)?;
+                }
             }
-        }
-        Ok(grown)
+            Ok(grown)
+        })
     }
 
     fn walk(&self, walk: &Walk) -> Result<Trails> {

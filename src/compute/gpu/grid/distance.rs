@@ -12,19 +12,48 @@ use crate::compute::grid::transform::{FARTHEST, Measure, band_unions, shortest_s
 use crate::geometry::{Bitmap, Cell, Dims};
 use crate::{Error, Result};
 
-/// A slab of more cells than this gets a submission for each pass.
-const SUBMISSION_CELLS: usize = 1 << 22;
+/// On a software adapter, the host waits for each pass over more cells than this, so that it can heed the deadline.
+const SOFTWARE_PASS_CELLS: usize = 1 << 22;
 
 /// The cells of a line that one invocation fills, in the first pass and in the others.
-const BAND: usize = 256;
-const SEGMENT: usize = 2048;
+const BAND: usize = 64;
+const SEGMENT: usize = 16;
+/// The segments of a workgroup's run along y. It then takes 16 lines, and reads 64 bytes in a row.
+const SEGMENTS_ACROSS_ROWS: usize = 4;
 
 /// Thinner slabs than a binding allows keep the scratch buffer small and the submissions short.
 const SLAB_CELLS: usize = 1 << 25;
 
-/// The most cells that an invocation may look at on a software driver. Each costs up to two turns
+/// The most cells that an invocation may look at on a software driver. Each costs up to 2.25 turns
 /// of a loop, and lavapipe cuts loops short after 65,535.
-const SOFTWARE_WINDOW: usize = 30_000;
+const SOFTWARE_WINDOW: usize = 28_000;
+
+/// Mirrors `Job` in `shaders/distance.wgsl`.
+#[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
+struct Pass {
+    grid: [u32; 4],
+    size: [u32; 3],
+    axis: u32,
+    origin: [u32; 3],
+    levels: u32,
+    radius: u32,
+    border: u32,
+}
+
+/// The workgroups of the first pass over a slab.
+fn first_pass_workgroups(slab: Dims) -> usize {
+    let slices = slab.size[slab.axes() - 1];
+    (slab.cells() / slices * slices.div_ceil(BAND)).div_ceil(WORKGROUP)
+}
+
+/// For a later pass over a slab: the segments of a workgroup's run, and the workgroups.
+fn later_pass_layout(slab: Dims, axis: usize) -> (usize, usize) {
+    let places = slab.size[axis];
+    let most_segments = if axis == 0 { WORKGROUP } else { SEGMENTS_ACROSS_ROWS };
+    let segments = places.div_ceil(SEGMENT).next_power_of_two().min(most_segments);
+    (segments, (slab.cells() / places).div_ceil(WORKGROUP / segments) * places.div_ceil(segments * SEGMENT))
+}
 
 pub(super) fn prelude(measure: Measure) -> String {
     format!("const SQUARED = {};\nconst SITES = {};", measure != Measure::L1, measure == Measure::Site)
@@ -61,7 +90,9 @@ fn in_slabs(
         Measure::L1 => dims.size.iter().sum(),
         Measure::Squared | Measure::Site => FARTHEST as usize,
     };
-    if gpu.is_software() && dims.size[..last].iter().any(|&side| side.min(SEGMENT + 2 * radius) > SOFTWARE_WINDOW) {
+    if gpu.is_software()
+        && dims.size[..last].iter().any(|&side| side.min(WORKGROUP * SEGMENT + 2 * radius) > SOFTWARE_WINDOW)
+    {
         return Err(Error::TooLarge(format!(
             "a distance field of {dims} cells has a side too long for {}; use the cpu backend",
             gpu.adapter()
@@ -69,7 +100,7 @@ fn in_slabs(
     }
     let bitmap = gpu.upload_patched(0, blocked.words())?;
     let unions = gpu.upload_patched(1, &band_unions(blocked, BAND))?;
-    let spare = gpu.field_buffer(dims, slabs.thickness * slabs.area)?;
+    let spare = gpu.pooled(&format!("a field of {dims} cells"), slabs.thickness * slabs.area)?;
     let words = |numbers: [usize; 4]| numbers.map(|number| number as u32);
     let mut parts = Vec::new();
     for slices in slabs.iter() {
@@ -78,29 +109,32 @@ fn in_slabs(
         (slab.size[last], origin[last]) = (slices.len(), slices.start);
         let result = gpu.field_buffer(dims, slab.cells())?;
         // The passes take turns, so that the last, along x, writes the result.
-        let written = |axis: usize| if axis == 1 { &spare } else { &result };
+        let written = |axis: usize| if axis == 1 { &*spare } else { &result };
 
-        let job = gpu.uniform(&[shape(dims), words([slices.start, slices.end, dims.size[last], radius])])?;
+        let bounds = words([slices.start, slices.end, dims.size[last], radius]);
+        let job = gpu.uniform(&[shape(dims), bounds, [dims.spatial.into(), 0, 0, 0]])?;
         let first = gpu.bind("distance_first", &prelude, &[&job, &bitmap, &unions, written(last)])?;
         let mut batch = gpu.batch();
-        batch.dispatch(&first, (slabs.area * slices.len().div_ceil(BAND)).div_ceil(WORKGROUP));
+        batch.dispatch(&first, first_pass_workgroups(slab));
         for axis in (0..last).rev() {
-            // Work that has been submitted cannot be called back when time runs out.
-            if slab.cells() > SUBMISSION_CELLS {
+            if gpu.is_software() && slab.cells() > SOFTWARE_PASS_CELLS {
                 std::mem::replace(&mut batch, gpu.batch()).finish(deadline)?;
             }
-            let [width, height, depth] = slab.size;
-            let [x, y, z] = origin;
-            let ring = if border && axis == 0 { last } else { 0 };
-            let job = [[width, height, depth, axis], [x, y, z, SEGMENT], [radius, ring, 0, 0]].map(words);
-            let job = gpu.uniform(&[shape(dims), job[0], job[1], job[2]])?;
-            let bound = gpu.bind("distance", &prelude, &[&job, written(axis + 1), written(axis)])?;
-            batch.dispatch(
-                &bound,
-                (slab.cells() / slab.size[axis] * slab.size[axis].div_ceil(SEGMENT)).div_ceil(WORKGROUP),
-            );
+            let (segments, workgroups) = later_pass_layout(slab, axis);
+            let job = gpu.uniform(&Pass {
+                grid: shape(dims),
+                size: slab.size.map(|side| side as u32),
+                axis: axis as u32,
+                origin: origin.map(|place| place as u32),
+                levels: segments.ilog2(),
+                radius: radius as u32,
+                border: if border && axis == 0 { last as u32 } else { 0 },
+            })?;
+            batch.dispatch(&gpu.bind("distance", &prelude, &[&job, written(axis + 1), written(axis)])?, workgroups);
         }
-        if dims.cells() > SUBMISSION_CELLS {
+        // Work that has been submitted cannot be called back when time runs out.
+        let is_long = if gpu.is_software() { dims.cells() > SOFTWARE_PASS_CELLS } else { slabs.iter().len() > 1 };
+        if is_long {
             batch.finish(deadline)?;
         } else {
             deadline.check()?;
@@ -135,5 +169,18 @@ pub(super) fn skeleton(gpu: &Gpu, blocked: &Bitmap, through: &[Cell], deadline: 
         }
         gpu.write(&unfinished, 0, &[0u32])?;
         batch = gpu.batch();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_pass_over_a_large_grid_fills_a_desktop_gpu() {
+        for dims in [Dims::planar(4096, 4096), Dims::spatial(256, 256, 256)] {
+            let later = (0..dims.axes() - 1).map(|axis| later_pass_layout(dims, axis).1);
+            assert!(later.chain([first_pass_workgroups(dims)]).all(|workgroups| workgroups * WORKGROUP >= 250_000));
+        }
     }
 }

@@ -3,26 +3,32 @@
 mod bitmaps;
 mod descend;
 mod distance;
+mod propagation;
 mod slabs;
 mod wave_map;
 mod wavefront;
 
 use wgpu::Buffer;
 
-pub(super) use self::wavefront::WaveSolver;
+use self::propagation::Wave;
+use self::wavefront::WaveSolver;
+pub(super) use self::wavefront::spread_together;
 use super::Gpu;
 use super::part::Words;
+use super::requests::WaveRequest;
 use super::resident::Resident;
-use super::sharing::{self, Waves};
 use crate::base::budget::Deadline;
-use crate::compute::GridKernels;
 use crate::compute::grid::transform::{self, Measure};
-use crate::compute::grid::{Cells, CostMap, GridField, Seed, Steps, UNREACHED, Way, wave};
+use crate::compute::grid::{Cells, CostMap, GridField, Seed, Steps, UNREACHED, Way, fill_step_tables_by_fields, wave};
+use crate::compute::{GridKernels, Shareable};
 use crate::geometry::{Bitmap, Cell, Convex, Dims, Grid};
 use crate::{Metric, Result};
 
 /// The memory that a cell takes at the peak: its word on the device and on the host, and its bits in the bitmaps.
 const BYTES_PER_CELL: f64 = 8.5;
+
+/// A wave over more cells than this is not shared with other queries, as its copy of the map would cost too much.
+const MAX_SHARED_CELLS: usize = 1 << 22;
 
 /// Every prelude that the grid shader `name` can get, if it takes one.
 #[cfg(test)]
@@ -33,7 +39,7 @@ pub(super) fn sample_preludes(name: &str) -> Option<Vec<String>> {
         "distance" | "distance_first" => Some(measures.map(distance::prelude).into()),
         "skeleton_mark" | "skeleton_climb" => Some(both.map(distance::ridges_prelude).into()),
         "wave_relax" => {
-            let prelude = |dims: Dims, bits: u8| wavefront::prelude(dims, bits & 1 > 0, bits & 2 > 0, bits & 4 > 0);
+            let prelude = |dims: Dims, bits: u8| propagation::prelude(dims, bits & 1 > 0, bits & 2 > 0, bits & 4 > 0);
             Some(both.map(|dims| [0, 1, 2, 3, 4, 7].map(|bits| prelude(dims, bits))).concat())
         }
         _ => None,
@@ -42,7 +48,11 @@ pub(super) fn sample_preludes(name: &str) -> Option<Vec<String>> {
 
 impl Gpu {
     fn field(&self, dims: Dims, words: impl Into<Words>) -> GridField {
-        GridField::on_device(dims, Box::new(Resident { gpu: self.outside_lane(), words: words.into() }))
+        GridField::on_device(dims, Box::new(Resident { gpu: self.outside_batch(), words: words.into() }))
+    }
+
+    fn wave_fields(&self, map: CostMap, steps: Steps, fields: Vec<Words>) -> Vec<GridField> {
+        fields.into_iter().map(|words| self.field(map.blocked.dims(), words).with_costs(steps, map.weights)).collect()
     }
 
     /// A buffer for `words` of a field over `dims`.
@@ -94,17 +104,53 @@ impl GridKernels for Gpu {
         let dims = map.blocked.dims();
         transform::check(dims, BYTES_PER_CELL)?;
         wave::check(dims, waves)?;
-        let lane = self.lane().filter(|_| dims.cells() <= sharing::MOST_CELLS);
-        let request =
-            || Waves { blocked: map.blocked.clone(), weights: map.weights.cloned(), steps, seeds: waves.to_vec() };
-        let shared = lane.map(|lane| lane.spread(self, request(), deadline));
-        let fields = match shared.transpose()?.flatten() {
-            None => WaveSolver::new(self, map, steps)?.spread(waves, deadline)?,
-            fields => fields,
-        };
-        Ok(fields.map(|fields| {
-            fields.into_iter().map(|words| self.field(dims, words).with_costs(steps, map.weights)).collect()
-        }))
+        let waves = Vec::from_iter(waves.iter().map(|seeds| Wave { blocked: map.blocked, seeds }));
+        let fields = WaveSolver::new(self, map, steps)?.spread(&waves, deadline)?;
+        Ok(fields.map(|fields| self.wave_fields(map, steps, fields)))
+    }
+
+    fn spread_shared<'a>(
+        &'a self,
+        map: CostMap<'a>,
+        steps: Steps,
+        waves: &'a [Vec<Seed>],
+        deadline: &'a Deadline,
+    ) -> Shareable<'a, Option<Vec<GridField>>> {
+        Box::pin(async move {
+            let dims = map.blocked.dims();
+            if let Some(requests) = self.requests.as_ref().filter(|_| dims.cells() <= MAX_SHARED_CELLS) {
+                deadline.check()?;
+                transform::check(dims, BYTES_PER_CELL)?;
+                wave::check(dims, waves)?;
+                let request = WaveRequest {
+                    blocked: map.blocked.clone(),
+                    weights: map.weights.cloned(),
+                    steps,
+                    seeds: waves.to_vec(),
+                };
+                if let Ok(fields) = requests.waves.ask(request, self.number(), &self.usage, deadline).await {
+                    return Ok(Some(self.wave_fields(map, steps, fields)));
+                }
+            }
+            self.spread(map, steps, waves, deadline)
+        })
+    }
+
+    fn fill_step_tables(
+        &self,
+        blocked: &Bitmap,
+        goals: &[Seed],
+        cells: &[u32],
+        tables: &mut [u16],
+        deadline: &Deadline,
+    ) -> Result<()> {
+        transform::check(blocked.dims(), BYTES_PER_CELL)?;
+        let solver = WaveSolver::new(self, blocked.into(), wave::UNIT_STEPS)?;
+        if solver.is_unsplit() {
+            solver.fill_tables(goals, cells, tables, deadline)
+        } else {
+            fill_step_tables_by_fields(self, blocked, goals, cells, tables, deadline)
+        }
     }
 
     fn repair_wave(

@@ -2,12 +2,13 @@
 
 use std::ops::Range;
 
+use rustc_hash::FxHashMap;
 use wgpu::Buffer;
 
 use super::slabs::Slabs;
 use crate::Result;
 use crate::compute::gpu::device::Gpu;
-use crate::compute::gpu::part::DeviceMap;
+use crate::compute::gpu::part::{DeviceMap, Part};
 use crate::compute::grid::{CostMap, Steps, set_cells};
 use crate::geometry::{Bitmap, Cell, Region};
 
@@ -57,7 +58,8 @@ fn write_levels(gpu: &Gpu, buffer: &Buffer, levels: &[u8], wanted: Range<usize>)
     Ok(())
 }
 
-pub(super) fn upload(gpu: &Gpu, map: CostMap, steps: Steps, slabs: &Slabs) -> Result<DeviceMap> {
+/// The weights of `map`, in a buffer for each slab.
+pub(super) fn upload_weights(gpu: &Gpu, map: CostMap, steps: Steps, slabs: &Slabs) -> Result<Vec<Buffer>> {
     let [straight, square, cube] = map.move_costs(steps).tolls;
     let weights = |span: Range<usize>| {
         let levels = map.weights.map_or(&[][..], |weights| &weights.levels[span.clone()]);
@@ -68,18 +70,45 @@ pub(super) fn upload(gpu: &Gpu, map: CostMap, steps: Steps, slabs: &Slabs) -> Re
         }
         Ok(buffer)
     };
-    let weights = spans(slabs, map.blocked.dims().cells()).map(weights).collect::<Result<_>>()?;
-    Ok(DeviceMap { blocked: gpu.upload("a bitmap", map.blocked.words())?, weights })
+    spans(slabs, map.blocked.dims().cells()).map(weights).collect()
+}
+
+/// A map for each of `bitmaps`, with the same `weights`. The bitmaps share a buffer, and those that are equal go up once.
+pub(super) fn upload<'a>(
+    gpu: &Gpu,
+    bitmaps: impl Iterator<Item = &'a Bitmap>,
+    weights: &[Buffer],
+) -> Result<Vec<DeviceMap>> {
+    let mut starts = FxHashMap::<&[u64], usize>::default();
+    let mut end = 0;
+    let mut places = Vec::new();
+    for bitmap in bitmaps {
+        let words = 2 * bitmap.words().len();
+        let start = *starts.entry(bitmap.words()).or_insert(end);
+        end = end.max(start + words);
+        places.push((start, words));
+    }
+    let buffer = gpu.storage("a bitmap", end)?;
+    for (words, start) in starts {
+        gpu.write(&buffer, start, words)?;
+    }
+    let map = |(start, words)| DeviceMap {
+        blocked: Part { buffer: buffer.clone(), start, words },
+        weights: weights.to_vec(),
+    };
+    Ok(places.into_iter().map(map).collect())
 }
 
 /// A copy of `old` with the weights of `map`. Its bitmap is left for `wave_edit` to change.
 pub(super) fn reweighted(gpu: &Gpu, old: &DeviceMap, map: CostMap, slabs: &Slabs, edit: &Edit) -> Result<DeviceMap> {
     let mut batch = gpu.batch();
-    let mut copy = |from: &Buffer| {
-        let words = from.size() as usize / 4;
-        gpu.storage("a wave's map", words).inspect(|to| batch.copy(from, 0, to, 0, words))
+    let mut copy = |from: &Part| {
+        let to = gpu.storage("a wave's map", from.words);
+        to.inspect(|to| batch.copy(&from.buffer, from.start, to, 0, from.words))
     };
-    let new = DeviceMap { blocked: copy(&old.blocked)?, weights: old.weights.iter().map(copy).collect::<Result<_>>()? };
+    let blocked = Part::first(&copy(&old.blocked)?, old.blocked.words);
+    let weights = old.weights.iter().map(|buffer| copy(&Part::first(buffer, buffer.size() as usize / 4)));
+    let new = DeviceMap { blocked, weights: weights.collect::<Result<_>>()? };
     batch.submit()?;
     let Some(weights) = map.weights else { return Ok(new) };
     let width = weights.dims.size[0];

@@ -1,75 +1,30 @@
-//! The host of the wavefront's shaders. The device chooses each round's tiles itself, and the host
-//! asks only now and then whether any still wait.
-//!
-//! Small waves lie one after the other in one buffer. A large one has a buffer for each slab, and a
-//! round has a dispatch for each; there is still one queue, and tiles read across the cuts.
+//! The host of the wavefront's shaders: new waves, their repair after an edit, and tables of steps for many goals.
 
-use super::slabs::{Slabs, shape};
+use bytemuck::cast_slice;
+
+use super::propagation::{MAX_SLABS, Propagation, Setting, Wave, tile_side, tiles};
+use super::slabs::Slabs;
 use super::wave_map::{self, Edit};
 use crate::base::budget::Deadline;
 use crate::compute::Kernels;
-use crate::compute::gpu::batch::WORKGROUP;
+use crate::compute::gpu::batch::{Batch, WORKGROUP};
 use crate::compute::gpu::device::Gpu;
 use crate::compute::gpu::part::{DeviceMap, Part, Words};
-use crate::compute::grid::wave::CEILING;
-use crate::compute::grid::{CostMap, GridField, Seed, Steps};
-use crate::geometry::{Cell, Dims};
+use crate::compute::gpu::requests::WaveRequest;
+use crate::compute::grid::{CostMap, GridField, Seed, Steps, wave};
+use crate::geometry::Cell;
 use crate::{Error, Result};
 
-/// After the first look at the queue, which stalls both processors, there is one for each submission.
-const ROUNDS_PER_SUBMISSION: usize = 48;
-/// A wave runs as many rounds as it is expected to take before the first look, but no more than this.
-const MOST_BLIND_ROUNDS: usize = 1024;
+/// The most tiles and cells of waves that spread together.
+const MAX_TILES: usize = 1 << 19;
+const MAX_CELLS: usize = 1 << 27;
 
-/// Up to this many cells, a wave is finished in the hope that it has settled, which saves a readback.
-const HOPEFUL_CELLS: usize = 1 << 24;
+/// A look at the waves of a table fetches the table too, so it waits for at least this many rounds. That is enough for
+/// a way of about 4,000 steps.
+const MIN_TABLE_ROUNDS: usize = 256;
 
-/// The most tiles of waves that spread together, which bounds the loops of `wave_select`.
-const MOST_TILES: usize = 1 << 19;
-
-/// `wave_select` has an invocation for each slab.
-const MOST_SLABS: usize = 64;
-
-/// The words of `Queue` before its slots: head, tail, the flag of overflow, the rounds, and an edit's least cost.
-const HEADER: usize = 5;
-
-/// `Waves` in `shaders/common/wave.wgsl`.
-#[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
-#[repr(C)]
-struct Waves {
-    grid: [u32; 4],
-    tiles: [u32; 3],
-    side: u32,
-    steps: Steps,
-    window: u32,
-    ring: u32,
-    ring_mask: u32,
-    round: u32,
-    resumed: u32,
-    first: u32,
-    cells: u32,
-    slab_cells: u32,
-    slab_tiles: u32,
-    edited: [[u32; 4]; 2],
-}
-
-fn tile_side(dims: Dims) -> usize {
-    if dims.spatial { 8 } else { 32 }
-}
-
-fn tiles(dims: Dims) -> Dims {
-    Dims { size: dims.size.map(|n| n.div_ceil(tile_side(dims))), ..dims }
-}
-
-pub(super) fn prelude(dims: Dims, diagonal: bool, split: bool, weighted: bool) -> String {
-    let axes = dims.axes();
-    let side = tile_side(dims);
-    format!("const AXES = {axes}u;\nconst SIDE = {side}u;\n")
-        + &format!("const DIAGONAL = {diagonal};\nconst SPLIT = {split};\nconst WEIGHTED = {weighted};")
-}
-
-/// Spreads waves over one map.
-pub(in crate::compute::gpu) struct WaveSolver<'a> {
+/// Spreads waves over maps of one size and one set of weights.
+pub(super) struct WaveSolver<'a> {
     gpu: &'a Gpu,
     map: CostMap<'a>,
     slabs: Slabs,
@@ -80,9 +35,9 @@ impl<'a> WaveSolver<'a> {
     pub fn new(gpu: &'a Gpu, map: CostMap<'a>, steps: Steps) -> Result<Self> {
         let dims = map.blocked.dims();
         let slabs = Slabs::new(gpu, dims, tile_side(dims), usize::MAX)?;
-        if slabs.iter().len() > MOST_SLABS {
+        if slabs.iter().len() > MAX_SLABS {
             return Err(Error::TooLarge(format!(
-                "a wave over {dims} cells needs {} buffers on {}, and can use {MOST_SLABS}; use the cpu backend",
+                "a wave over {dims} cells needs {} buffers on {}, and can use {MAX_SLABS}; use the cpu backend",
                 slabs.iter().len(),
                 gpu.adapter()
             )));
@@ -90,22 +45,46 @@ impl<'a> WaveSolver<'a> {
         Ok(Self { gpu, map, slabs, steps })
     }
 
-    /// Each wave's field, or `None` if a cost reaches the ceiling.
-    pub fn spread(&self, waves: &[Vec<Seed>], deadline: &Deadline) -> Result<Option<Vec<Words>>> {
+    /// How many waves spread together.
+    fn group_size(&self) -> usize {
         let dims = self.map.blocked.dims();
-        let resident = wave_map::upload(self.gpu, self.map, self.steps, &self.slabs)?;
-        let together = (self.gpu.max_words() / dims.cells()).min(MOST_TILES / tiles(dims).cells()).max(1);
+        let tiles_that_fit = MAX_TILES.min(self.gpu.max_words() / 8);
+        (self.gpu.max_words().min(MAX_CELLS) / dims.cells()).min(tiles_that_fit / tiles(dims).cells()).max(1)
+    }
+
+    /// Buffers for `count` waves. There are several waves or several slabs, never both.
+    fn parts(&self, count: usize) -> Result<Vec<Part>> {
+        let part = |words: usize| Ok(Part::first(&self.gpu.field_buffer(self.map.blocked.dims(), words)?, words));
+        self.slabs.iter().map(|slices| part(count * slices.len() * self.slabs.area)).collect()
+    }
+
+    fn begin(
+        &self,
+        parts: &[Part],
+        waves: &[Wave],
+        maps: &[DeviceMap],
+        edit: Option<&Edit>,
+    ) -> Result<Propagation<'a>> {
+        let Self { gpu, map, steps, ref slabs } = *self;
+        Propagation::begin(gpu, &Setting { map, steps, slabs, parts, waves, device_maps: maps, edit })
+    }
+
+    /// Each wave's field, or `None` if a cost reaches the ceiling.
+    pub fn spread(&self, waves: &[Wave], deadline: &Deadline) -> Result<Option<Vec<Words>>> {
+        let weights = wave_map::upload_weights(self.gpu, self.map, self.steps, &self.slabs)?;
         let mut fields = Vec::with_capacity(waves.len());
-        for group in waves.chunks(together) {
+        for group in waves.chunks(self.group_size()) {
+            let maps = wave_map::upload(self.gpu, group.iter().map(|wave| wave.blocked), &weights)?;
             let parts = self.parts(group.len())?;
-            let Some(rounds) = self.settle(&parts, &resident, group, None, deadline)? else { return Ok(None) };
+            let settled = self.begin(&parts, group, &maps, None)?.settle(|_| None, |_| (), deadline)?;
+            let Some(rounds) = settled else { return Ok(None) };
             let own = |wave: usize, part: &Part| {
                 let words = part.words / group.len();
                 Part { buffer: part.buffer.clone(), start: wave * words, words }
             };
-            fields.extend((0..group.len()).map(|wave| Words {
+            fields.extend(maps.into_iter().enumerate().map(|(wave, map)| Words {
                 parts: parts.iter().map(|part| own(wave, part)).collect(),
-                origin: Some((resident.clone(), rounds)),
+                origin: Some((map, rounds)),
             }));
         }
         Ok(Some(fields))
@@ -132,7 +111,7 @@ impl<'a> WaveSolver<'a> {
         }
 
         // Other waves may share the old map, and a buffer that this one does not fill.
-        let resident = wave_map::reweighted(self.gpu, old_map, self.map, &self.slabs, &edit)?;
+        let map = wave_map::reweighted(self.gpu, old_map, self.map, &self.slabs, &edit)?;
         let mut parts = old.parts.clone();
         if parts.iter().any(|part| part.buffer.size() != 4 * part.words as u64) {
             parts = self.parts(1)?;
@@ -143,124 +122,68 @@ impl<'a> WaveSolver<'a> {
             batch.submit()?;
         }
         drop(field);
-        let seeds = goals.iter().map(|&goal| Seed { cell: dims.index(goal), cost: 0 }).collect();
-        let rounds = self.settle(&parts, &resident, &[seeds], Some(&edit), deadline)?;
-        Ok(rounds.map(|rounds| Words { parts, origin: Some((resident, rounds.max(edit.rounds))) }))
+        let seeds = &Vec::from_iter(goals.iter().map(|&goal| Seed { cell: dims.index(goal), cost: 0 }));
+        let wave = Wave { blocked: self.map.blocked, seeds };
+        let propagation = self.begin(&parts, &[wave], std::slice::from_ref(&map), Some(&edit))?;
+        let rounds = propagation.settle(|_| None, |_| (), deadline)?;
+        Ok(rounds.map(|rounds| Words { parts, origin: Some((map, rounds.max(edit.rounds))) }))
     }
 
-    /// Buffers for `count` waves. There are several waves or several slabs, never both.
-    fn parts(&self, count: usize) -> Result<Vec<Part>> {
-        let part =
-            |words: usize| Ok(Part { buffer: self.gpu.field_buffer(self.map.blocked.dims(), words)?, start: 0, words });
-        self.slabs.iter().map(|slices| part(count * slices.len() * self.slabs.area)).collect()
+    /// Whether a wave fits one binding, as [`fill_tables`](Self::fill_tables) needs.
+    pub fn is_unsplit(&self) -> bool {
+        self.slabs.iter().len() == 1
     }
 
-    /// The parameters for the first of `parts`, and the words that the queue needs.
-    fn job(&self, parts: &[Part], count: usize, edit: Option<&Edit>) -> (Waves, usize) {
-        let dims = self.map.blocked.dims();
-        let tiles = tiles(dims);
-        let side = tile_side(dims);
-        let slab_tiles = tiles.cells() / tiles.size[dims.axes() - 1] * self.slabs.thickness.div_ceil(side);
-        // The ring holds every tile twice, since those that must wait are put back while it is read.
-        let keys = count * tiles.cells();
-        let ring = (2 * keys).next_power_of_two();
-        let job = Waves {
-            grid: shape(dims),
-            tiles: tiles.size.map(|n| n as u32),
-            side: side as u32,
-            steps: self.steps,
-            window: side as u32 * self.steps[0] / 2,
-            ring: keys as u32,
-            ring_mask: ring as u32 - 1,
-            round: (keys + ring) as u32,
-            resumed: edit.is_some().into(),
-            first: 0,
-            cells: parts[0].words as u32,
-            slab_cells: parts[0].words as u32,
-            slab_tiles: (count * slab_tiles) as u32,
-            edited: edit
-                .map_or([[0; 3]; 2], |edit| edit.region.corners)
-                .map(|[x, y, z]| [x, y, z, 0].map(|n| n as u32)),
+    /// See [`GridKernels::fill_step_tables`](crate::compute::GridKernels::fill_step_tables). Only the tables come down,
+    /// with one readback for each group of waves.
+    pub fn fill_tables(&self, goals: &[Seed], cells: &[u32], tables: &mut [u16], deadline: &Deadline) -> Result<()> {
+        let Self { gpu, map: CostMap { blocked, .. }, .. } = *self;
+        let weights = wave_map::upload_weights(gpu, self.map, self.steps, &self.slabs)?;
+        let wanted = gpu.upload("a list of cells", cells)?;
+        for (goals, tables) in goals.chunks(self.group_size()).zip(tables.chunks_mut(self.group_size() * cells.len())) {
+            let waves = Vec::from_iter(goals.chunks(1).map(|seeds| Wave { blocked, seeds }));
+            let maps = wave_map::upload(gpu, waves.iter().map(|wave| wave.blocked), &weights)?;
+            let parts = self.parts(waves.len())?;
+            let words = tables.len().div_ceil(2);
+            let packed = Part::first(&gpu.storage("tables of distances", words)?, words);
+            let job = gpu.uniform(&[blocked.dims().cells(), cells.len(), tables.len()].map(|count| count as u32))?;
+            let gather = gpu.bind("wave_gather", "", &[&job, &parts[0].buffer, &wanted, &packed.buffer])?;
+            let extract = |batch: &mut Batch| {
+                batch.dispatch(&gather, words.div_ceil(WORKGROUP));
+                Some(packed.clone())
+            };
+            let take = |words: &[u32]| tables.copy_from_slice(&cast_slice(words)[..tables.len()]);
+            let mut propagation = self.begin(&parts, &waves, &maps, None)?;
+            propagation.blind_rounds = propagation.blind_rounds.max(MIN_TABLE_ROUNDS);
+            propagation.settle(extract, take, deadline)?.ok_or_else(wave::too_long)?;
+        }
+        Ok(())
+    }
+}
+
+/// The fields for each of `requests`. Those of the same size and costs spread in the same dispatches.
+pub(in crate::compute::gpu) fn spread_together(
+    gpu: &Gpu,
+    requests: &[&WaveRequest],
+    deadline: &Deadline,
+) -> Result<Vec<Vec<Words>>> {
+    let mut answers = vec![Vec::new(); requests.len()];
+    let mut left = Vec::from_iter(0..requests.len());
+    while let Some(first) = left.first().map(|&number| requests[number]) {
+        let is_alike = |other: &WaveRequest| {
+            (other.steps, other.blocked.dims(), &other.weights) == (first.steps, first.blocked.dims(), &first.weights)
         };
-        (job, HEADER + keys + ring + keys)
-    }
-
-    /// Spreads `waves` in `parts` until no cost falls, and gives the rounds that it took. None if a cost reaches the
-    /// ceiling. With an `edit`, `parts` and the bitmap are still as they were before it.
-    fn settle(
-        &self,
-        parts: &[Part],
-        DeviceMap { blocked: bitmap, weights }: &DeviceMap,
-        waves: &[Vec<Seed>],
-        edit: Option<&Edit>,
-        deadline: &Deadline,
-    ) -> Result<Option<usize>> {
-        let gpu = self.gpu;
-        let dims = self.map.blocked.dims();
-        let (job, queue_words) = self.job(parts, waves.len(), edit);
-        let queue = gpu.storage("a queue of tiles", queue_words)?;
-        let mut seeds = vec![Vec::new(); parts.len()];
-        for (number, wave) in (0..).zip(waves) {
-            for seed in wave.iter().filter(|seed| !self.map.blocked.get(dims.cell(seed.cell))) {
-                seeds[seed.cell / parts[0].words].push([number, seed.cell as u32, seed.cost.min(CEILING)]);
-            }
+        let alike = Vec::from_iter(left.extract_if(.., |number| is_alike(requests[*number])));
+        let mut waves = Vec::new();
+        for WaveRequest { blocked, seeds, .. } in alike.iter().map(|&number| requests[number]) {
+            waves.extend(seeds.iter().map(|seeds| Wave { blocked, seeds }));
         }
-        let round_sizes = gpu.storage("a dispatch", 3 * parts.len())?;
-        let nothing = gpu.storage("no field", 1)?;
-        let select = gpu.bind("wave_select", "", &[&gpu.uniform(&job)?, &queue, &round_sizes])?;
-        let prelude = prelude(dims, self.steps[1] > 0, parts.len() > 1, self.map.weights.is_some());
-        let flips = edit.map(|edit| gpu.upload("an edit", &edit.flips)).transpose()?;
-        // Every slab has seen the edit before any is cleared.
-        let mut first = gpu.batch();
-        let mut batch = gpu.batch();
-        let mut finishers = Vec::new();
-        let mut relaxers = Vec::new();
-        for (number, (Part { buffer: costs, words, .. }, seeds)) in parts.iter().zip(seeds).enumerate() {
-            let own = gpu.uniform(&Waves {
-                round: job.round + number as u32 * job.slab_tiles,
-                first: number as u32 * job.slab_cells,
-                cells: *words as u32,
-                ..job
-            })?;
-            if let (Some(edit), Some(flips)) = (edit, &flips) {
-                let bound = gpu.bind("wave_edit", "", &[&own, &queue, costs, bitmap, flips])?;
-                first.dispatch(&bound, edit.flips.len().div_ceil(WORKGROUP));
-            }
-            let runs = words / dims.size[0] * dims.size[0].div_ceil(256);
-            batch.dispatch(&gpu.bind("wave_clear", "", &[&own, &queue, costs, bitmap])?, runs.div_ceil(4));
-            let list = gpu.upload("a list of seeds", &seeds)?;
-            batch.dispatch(&gpu.bind("wave_seed", "", &[&own, &queue, costs, &list])?, seeds.len().div_ceil(WORKGROUP));
-            let [below, above] =
-                [number.wrapping_sub(1), number + 1].map(|near| parts.get(near).map_or(&nothing, |part| &part.buffer));
-            relaxers.push(gpu.bind("wave_relax", &prelude, &[&own, &queue, costs, below, above, &weights[number]])?);
-            finishers.push((gpu.bind("wave_finish", "", &[&own, &queue, costs])?, words.div_ceil(1024)));
-        }
-        first.submit()?;
-        // A new wave is taken to run once around half the grid.
-        let expected = edit.map_or(2 * dims.size.iter().sum::<usize>() / tile_side(dims), |edit| edit.rounds);
-        let mut submissions = (expected * 5 / 4).min(MOST_BLIND_ROUNDS) / ROUNDS_PER_SUBMISSION + 1;
-        let is_hopeful = waves.len() * dims.cells() <= HOPEFUL_CELLS;
-        if !is_hopeful && edit.is_none() {
-            submissions = 1;
-        }
-        loop {
-            for _ in 0..submissions {
-                for _ in 0..ROUNDS_PER_SUBMISSION {
-                    batch.dispatch(&select, 1);
-                    for (number, relax) in relaxers.iter().enumerate() {
-                        batch.dispatch_indirect(relax, &round_sizes, 3 * number);
-                    }
-                }
-                std::mem::replace(&mut batch, gpu.batch()).submit()?;
-            }
-            let finishes = is_hopeful || submissions == 0;
-            finishers.iter().filter(|_| finishes).for_each(|(finish, groups)| batch.dispatch(finish, *groups));
-            let read = std::mem::replace(&mut batch, gpu.batch()).read::<[u32; 4]>(&queue, 0, 1, deadline)?;
-            let [head, tail, overflowed, rounds] = read[0];
-            if head == tail && finishes {
-                return Ok((overflowed == 0).then_some(rounds as usize));
-            }
-            submissions = usize::from(head != tail);
+        let solver =
+            WaveSolver::new(gpu, CostMap { blocked: &first.blocked, weights: first.weights.as_ref() }, first.steps)?;
+        let mut fields = solver.spread(&waves, deadline)?.ok_or_else(wave::too_long)?.into_iter();
+        for number in alike {
+            answers[number].extend(fields.by_ref().take(requests[number].seeds.len()));
         }
     }
+    Ok(answers)
 }

@@ -140,3 +140,23 @@ fn descents_agree_and_cost_what_the_wave_says() {
     }
     assert!((1..50).contains(&refusals), "{refusals}");
 }
+
+#[test]
+fn tables_of_steps_agree_on_all_backends_and_with_whole_fields() {
+    for blocked in [noise(Dims::planar(37, 71), 0.3), serpentine(65), noise(Dims::planar(200, 100), 0.1)] {
+        let dims = blocked.dims();
+        let free = (0..dims.cells()).filter(|&index| !blocked.get(dims.cell(index)));
+        // An odd number of entries leaves half a word.
+        let wanted = Vec::from_iter(free.map(|index| index as u32).take(1501));
+        let goals =
+            Vec::from_iter(wanted.iter().step_by(100).take(15).map(|&cell| Seed { cell: cell as usize, cost: 0 }));
+        let fill = |kernels: &dyn Kernels| {
+            let mut tables = vec![7; goals.len() * wanted.len()];
+            kernels.fill_step_tables(&blocked, &goals, &wanted, &mut tables, NEVER).map(|()| tables)
+        };
+        let tables = agreed(fill, &Vec::from_iter(backends().into_iter().chain(split_backend())));
+        let last = words(Ok(Cpu::new().wavefront(&blocked, Metric::L1, &[vec![goals[14]]], NEVER).unwrap().remove(0)))
+            .unwrap();
+        assert!(tables[14 * wanted.len()..].iter().copied().eq(wanted.iter().map(|&cell| last[cell as usize] as u16)));
+    }
+}

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use pollster::block_on;
+
 use super::waves::weighted_dijkstra;
 use super::*;
 use crate::compute::grid::{CostMap, GridKernels, UNREACHED, Weights};
@@ -38,7 +40,7 @@ fn weighted_waves_equal_dijkstra_and_descents_cost_what_they_say() {
         let start = dims.cell(seed(0).cell);
         for metric in [Metric::L1, Metric::Octile] {
             let run = |kernels: &dyn Kernels| {
-                let fields = kernels.weighted_wavefront(map, metric, &waves, NEVER)?;
+                let fields = block_on(kernels.weighted_wavefront(map, metric, &waves, NEVER))?;
                 let values = [fields[0].values()?.to_vec(), fields[1].values()?.to_vec()];
                 Ok((fields[0].steps(), values, kernels.descend(&fields[1], start, NEVER)?))
             };
@@ -72,7 +74,7 @@ fn waves_are_repaired_after_changes_of_weights_and_of_cells() {
             }
             let map = |edit: usize| CostMap { blocked: &bitmaps[edit], weights: Some(&all[edit]) };
             let fresh = |kernels: &dyn Kernels, edit| {
-                kernels.weighted_wavefront(map(edit), metric, &seeds, NEVER).unwrap().swap_remove(0)
+                block_on(kernels.weighted_wavefront(map(edit), metric, &seeds, NEVER)).unwrap().swap_remove(0)
             };
             let mut field = fresh(kernels, 0);
             let mut repairs = 0;
@@ -109,8 +111,9 @@ fn a_device_straightens_as_its_twin_does() {
         let mut free = std::iter::repeat_with(|| dims.cell(random.random_range(0..dims.cells())))
             .filter(|&cell| !blocked.get(cell));
         let goal = free.next().unwrap();
-        let wave =
-            gpu.weighted_wavefront(map, Metric::Octile, &[from(dims.index(goal))], NEVER).unwrap().swap_remove(0);
+        let wave = block_on(gpu.weighted_wavefront(map, Metric::Octile, &[from(dims.index(goal))], NEVER))
+            .unwrap()
+            .swap_remove(0);
         for way in free.take(6).chain([goal]).filter_map(|start| gpu.descend_taut(&wave, start, NEVER).unwrap()) {
             let twin = crate::compute::pull_taut(map, &way.cells, NEVER);
             shortened += usize::from(twin.len() > 2 && twin.len() < crate::compute::corners(&way.cells).len());

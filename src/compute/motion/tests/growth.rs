@@ -1,5 +1,7 @@
 //! Searches whose graph stays on the device, against their twin.
 
+use pollster::block_on;
+
 use super::*;
 
 const SAMPLING: Sampling = Sampling { spacing: 0.05, pad: 0.0 };
@@ -39,7 +41,6 @@ fn length(model: &SphereModel, path: &[f32]) -> f32 {
 struct Search {
     sizes: Vec<[usize; 2]>,
     way: Vec<f32>,
-    smoothed: Option<Vec<f32>>,
 }
 
 /// Four calls of two rounds each. The goal gets its root only after the first, so a graph outlasts a call and grows.
@@ -50,16 +51,16 @@ fn search(model: &SphereModel, collision: &dyn CollisionKernels, ends: &[f32], s
     graph.add_root(START, root(start));
     for call in 0..4 {
         let rounds = [0, 1].map(|round| Round { key: 10 * call + round, sent: 7 * round, ..style });
-        let growth = Growth { rounds: &rounds, sampling: SAMPLING, smoothing: Some((3, SAMPLING)) };
-        let Grown { bridges, smoothed, .. } = collision.grow(&mut graph, &growth).unwrap();
+        let growth = Growth { rounds: &rounds, sampling: SAMPLING };
+        let Grown { bridges, .. } = block_on(collision.grow(&mut graph, &growth)).unwrap();
         let ways = bridges.into_iter().map(|bridge| graph.candidate(&graph.chain(bridge)).unwrap().path);
         if let Some(way) = ways.min_by(|a, b| length(model, a).total_cmp(&length(model, b))) {
-            return Search { sizes, way, smoothed };
+            return Search { sizes, way };
         }
         sizes.push(graph.sizes());
         (call == 0).then(|| graph.add_root(GOAL, root(goal)));
     }
-    Search { sizes, way: Vec::new(), smoothed: None }
+    Search { sizes, way: Vec::new() }
 }
 
 #[test]
@@ -77,9 +78,8 @@ fn graphs_grow_as_their_twins_do_and_give_free_ways() {
         {
             let [cpu, gpu] = twins.map(|collision| search(model, collision, ends, *style));
             agreements.push(cpu.sizes == gpu.sizes && close(&[length(model, &cpu.way)], &[length(model, &gpu.way)]));
-            if let Some(smoothed) = gpu.smoothed {
+            if !gpu.way.is_empty() {
                 assert_eq!([&gpu.way[..dofs], &gpu.way[gpu.way.len() - dofs..]].concat(), *ends);
-                assert!(close(&smoothed, &twins[1].smooth(&gpu.way, 3, SAMPLING).unwrap()));
                 edges.extend(
                     gpu.way.windows(2 * dofs).step_by(dofs).flat_map(|edge| model.unwrapped(edge.chunks(dofs))),
                 );
@@ -98,7 +98,7 @@ fn graphs_grow_as_their_twins_do_and_give_free_ways() {
 
 #[test]
 fn a_graph_that_fills_the_device_begins_again() {
-    let Some(gpu) = test_gpu().map(|gpu| gpu.with_bindings_of(1 << 16)) else { return };
+    let Some(gpu) = test_gpu().map(|gpu| gpu.with_bindings_of(1 << 17)) else { return };
     let scene = Scene::from_toml(&SPATIAL.replace("world.bounds", "world.resolution = 0.1\nworld.bounds")).unwrap();
     let system = System::new(&scene.world, &scene.robots);
     let model = model(&gpu, &system);
@@ -107,9 +107,9 @@ fn a_graph_that_fills_the_device_begins_again() {
     graph.add_root(START, root(&Vec::from_iter(system.start().into_iter().map(|value| value as f32))));
     let mut size_after = |key| {
         let rounds = [Round { walkers: 64, key, ..LEGS }; MOST_ROUNDS];
-        collision.grow(&mut graph, &Growth { rounds: &rounds, sampling: SAMPLING, smoothing: None }).unwrap();
+        block_on(collision.grow(&mut graph, &Growth { rounds: &rounds, sampling: SAMPLING })).unwrap();
         graph.len()
     };
-    let sizes = Vec::from_iter((0..5).map(&mut size_after));
+    let sizes = Vec::from_iter((0..8).map(&mut size_after));
     assert!(sizes[1] > sizes[0] && !sizes.is_sorted(), "{sizes:?}");
 }

@@ -55,14 +55,57 @@ start = [0.1, 0, 0.8, 0, 0, 0, 1]
 goal = [0.1, 0, 0.8, 0, 0, 0, 1]
 "#;
 
-fn scenes() -> Vec<Scene> {
+pub(in crate::compute) fn scenes() -> Vec<Scene> {
     [include_str!("../../../../scenes/tree.toml"), include_str!("../../../../scenes/corridor.toml"), SPATIAL]
         .map(|text| Scene::from_toml(text).unwrap())
         .into()
 }
 
+/// An arm of this many revolute `joints` and 1.2 m, near a box and near a prism or polygon that only the field sees.
+pub(in crate::compute) fn chain(joints: usize, is_spatial: bool) -> Scene {
+    let length = 1.2 / joints as f64;
+    let zeros = vec![0.0; joints];
+    let ends = format!("start = {zeros:?}\ngoal = {zeros:?}\n");
+    let text = if is_spatial {
+        let link = |number: usize| {
+            let (before, axis) = (number - 1, ["0 0 1", "0 1 0"][number % 2]);
+            format!(
+                "<link name='l{number}'><collision><origin xyz='{} 0 0'/><geometry><box size='{} 0.02 0.02'/></geometry>\
+                 </collision></link><joint name='j{number}' type='revolute'><parent link='l{before}'/><child link='l{number}'/>\
+                 <origin xyz='{length} 0 0'/><axis xyz='{axis}'/><limit lower='-2' upper='2'/></joint>",
+                length / 2.0,
+                length / 2.0,
+            )
+        };
+        let links = String::from_iter((1..=joints).map(link));
+        format!(
+            "world = {{ bounds = [[-1.5, -1.5, -1.5], [1.5, 1.5, 1.5]], resolution = 0.05 }}
+             obstacle = [{{ shape = {{ box = [0.4, 0.4, 0.4], at = [0.7, 0.5, 0] }} }},
+               {{ shape = {{ prism = {{ polygon = [[0, 0], [0.4, 0], [0, 0.4]], height = 0.3 }}, at = [0.5, -0.8, 0] }} }}]
+             [[robot]]\nkind = 'arm'\nurdf = \"<robot name='arm'><link name='l0'/>{links}</robot>\"\n{ends}"
+        )
+    } else {
+        let link = |number: usize| {
+            format!(
+                "[[robot.link]]\nname = 'l{number}'\njoint = 'revolute'\norigin = [{length}, 0, 0]\nlimits = [-2, 2]
+                 shape.capsule = {{ from = [0, 0], to = [{}, 0], radius = {} }}\n",
+                length / 2.0,
+                length / 8.0,
+            )
+        };
+        format!(
+            "world = {{ bounds = [[-1.5, -1.5], [1.5, 1.5]], resolution = 0.005 }}
+             obstacle = [{{ shape = {{ box = [0.4, 0.4], at = [0.7, 0.5] }}, may_touch = ['l1'] }},
+               {{ shape.polygon = [[0.5, -0.8], [0.9, -0.8], [0.5, -0.4]] }}]
+             [[robot]]\nkind = 'arm'\n{ends}{}",
+            String::from_iter((1..=joints).map(link))
+        )
+    };
+    Scene::from_toml(&text).unwrap()
+}
+
 /// A model whose last body is drawn, by two points, to where it starts.
-fn model(kernels: &dyn Kernels, system: &System) -> SphereModel {
+pub(in crate::compute) fn model(kernels: &dyn Kernels, system: &System) -> SphereModel {
     let world = system.world;
     let never = &Deadline::NEVER;
     let grid = world.grid(&world.bounds.unwrap());
@@ -225,6 +268,84 @@ fn evaluation_agrees_with_its_twin() {
             cpu.iter().zip(&gpu).map(|(a, b)| close(&[a.clearance, a.potential], &[b.clearance, b.potential])),
         );
     });
+}
+
+/// More bodies and pairs than the generated code has tests for, and more primitives than one run takes.
+#[test]
+fn evaluation_agrees_with_its_twin_past_the_generated_code() {
+    let (cpu, Some(gpu)) = (Cpu::new(), test_gpu()) else { return };
+    let load = |number: usize| {
+        let at = [0.1 + 0.02 * (number % 9) as f64, 0.03 * (number / 9) as f64 - 0.1, 0.0];
+        format!(
+            "{{ name = 'load{number}', link = 'tip', touches = ['boom'], shape = {{ sphere = 0.008, at = {at:?} }} }},"
+        )
+    };
+    let ball = |number: usize| {
+        let (sin, cos) = (number as f64).sin_cos();
+        format!(
+            "{{ shape = {{ sphere = 0.03, at = [{}, {}, {}] }} }},",
+            0.7 * cos,
+            0.7 * sin,
+            0.3 + 0.01 * number as f64
+        )
+    };
+    let text = SPATIAL
+        .replacen("start", &format!("load = [{}]\nstart", String::from_iter((0..70).map(load))), 1)
+        .replace("obstacle = [", &format!("obstacle = [{}", String::from_iter((0..40).map(ball))));
+    let crowded = Scene::from_toml(&text).unwrap();
+    for (scene, least_bodies, least_pairs) in [(crowded, 65, 0), (chain(28, false), 0, 257)] {
+        let system = System::new(&scene.world, &scene.robots);
+        let model = model(&cpu, &system);
+        assert!(model.bodies.len() >= least_bodies && model.pairs.len() >= least_pairs);
+        let all = samples(&model, &system, 1000);
+        let evaluate =
+            |kernels: &dyn Kernels| kernels.load(&model, &Deadline::NEVER).unwrap().evaluate(&all, 0.1).unwrap();
+        let [cpu, gpu] = [evaluate(&cpu), evaluate(gpu)];
+        assert!((100..950).contains(&cpu.iter().filter(|found| found.clearance > 0.0).count()));
+        assert_nearly_all(cpu.iter().zip(&gpu).map(|(a, b)| close(&[a.clearance], &[b.clearance])));
+    }
+}
+
+#[test]
+fn blocks_of_a_lattice_agree_with_their_twin() {
+    let (cpu, Some(gpu)) = (Cpu::new(), test_gpu()) else { return };
+    for joints in 2..=4 {
+        let scene = chain(joints, false);
+        let system = System::new(&scene.world, &scene.robots);
+        let model = model(&cpu, &system);
+        let corners = samples(&model, &system, 101);
+        let needs = corners.chunks(joints).zip([0.0, 0.05].into_iter().cycle());
+        let blocks = Vec::from_iter(needs.flat_map(|(corner, needed)| corner.iter().copied().chain([needed])));
+        let steps = &[0.05, 0.1, 0.15, 0.2][..joints];
+        let bits = |kernels: &dyn Kernels| {
+            let bits = kernels.load(&model, &Deadline::NEVER).unwrap().test_blocks(&blocks, steps).unwrap();
+            Vec::from_iter((0..101 << (2 * joints)).map(|point| bits.get(point)))
+        };
+        let [cpu, gpu] = [bits(&cpu), bits(gpu)];
+        assert!(cpu.contains(&true) && cpu.contains(&false));
+        assert_nearly_all(cpu.iter().zip(&gpu).map(|(a, b)| a == b));
+    }
+}
+
+/// A device whose submissions are sized by time splits a large call, and that changes no result.
+#[test]
+fn calls_that_are_split_for_the_watchdog_give_the_same_results() {
+    let Some(gpu) = test_gpu() else { return };
+    let scene = chain(2, false);
+    let system = System::new(&scene.world, &scene.robots);
+    let model = model(&Cpu::new(), &system);
+    let all = samples(&model, &system, 300_000);
+    let results = |gpu: Box<dyn Kernels>| {
+        let collision = gpu.load(&model, &Deadline::NEVER).unwrap();
+        let evaluations = collision.evaluate(&all, 0.1).unwrap();
+        let readbacks = gpu.stats().readbacks;
+        let blocks = Vec::from_iter(all[..40_000].chunks(2).flat_map(|corner| [corner[0], corner[1], 0.05]));
+        let bits = collision.test_blocks(&blocks, &[0.1; 2]).unwrap().words;
+        let edges = collision.check_edges(&all[..80_000], Sampling { spacing: 0.1, pad: 0.0 }).unwrap();
+        (readbacks, (bytemuck::cast_slice::<_, u32>(&evaluations).to_vec(), bits, edges))
+    };
+    let [whole, split] = [false, true].map(|is_paced| results(gpu.paced(is_paced).fork()));
+    assert!(whole.0 == 1 && split.0 > 1 && whole.1 == split.1);
 }
 
 #[test]

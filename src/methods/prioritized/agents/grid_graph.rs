@@ -2,18 +2,16 @@
 
 use std::sync::{Arc, OnceLock};
 
+use crate::Result;
 use crate::base::budget::{Deadline, ensure_fits};
 use crate::base::threads;
 use crate::compute::grid::{Cells, Seed};
 use crate::geometry::{Bitmap, Grid, Map, Vec3};
 use crate::query::Query;
-use crate::{Metric, Result};
 
 /// In place of a place, an agent or a time where there is none.
 pub(super) const NONE: u32 = u32::MAX;
 
-/// The cells of all waves in one batch.
-const BATCH_CELLS: usize = 1 << 22;
 /// How many places are worked on between looks at the clock.
 const BATCH_PLACES: usize = 4096;
 
@@ -172,18 +170,10 @@ impl<'a> GridGraph<'a> {
         let mut memory = Cells::zeroed(count.div_ceil(2))?;
         let tables = &mut bytemuck::cast_slice_mut::<u32, u16>(&mut memory)[..count];
         // On a CPU, a search over the places alone beats a wave over all cells.
-        if let Some(blocked) = self.blocked.filter(|_| query.kernels.name() != "cpu") {
-            let mut tables = tables.chunks_mut(self.places());
-            for batch in agents.chunks((BATCH_CELLS / self.places.len()).max(1)) {
-                let seeds = |agent: &Agent| vec![Seed { cell: self.cells[agent.goal as usize] as usize, cost: 0 }];
-                let waves =
-                    query.kernels.wavefront(blocked, Metric::L1, &Vec::from_iter(batch.iter().map(seeds)), deadline);
-                for (field, table) in waves?.into_iter().zip(&mut tables) {
-                    let field = field.into_values(deadline)?;
-                    let distances = self.cells.iter().map(|&cell| field[cell as usize].min(u16::MAX.into()) as u16);
-                    table.iter_mut().zip(distances).for_each(|(entry, distance)| *entry = distance);
-                }
-            }
+        if let Some(blocked) = self.blocked.filter(|_| query.kernels.is_device()) {
+            let goal = |agent: &Agent| Seed { cell: self.cells[agent.goal as usize] as usize, cost: 0 };
+            let goals = Vec::from_iter(agents.iter().map(goal));
+            query.kernels.fill_step_tables(blocked, &goals, &self.cells, tables, deadline)?;
         } else {
             let fill = |(table, agent): (_, &Agent)| deadline.check().map(|()| self.fill_distances(agent.goal, table));
             threads::try_each(tables.chunks_mut(self.places()).zip(agents), fill)?;

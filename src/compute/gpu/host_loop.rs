@@ -1,0 +1,104 @@
+//! Serves the queries of a batch: in each turn, all their requests of one kind run as arrays, in the same dispatches.
+
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::Instant;
+
+use super::device::Gpu;
+use super::exchange::Posted;
+use super::grid::spread_together;
+use super::requests::{Answer, Call, Kernel, Requests};
+use crate::Result;
+use crate::base::budget::{Deadline, thread_time};
+use crate::compute::{HostLoop, Kernels};
+
+/// This many narrow searches fill a desktop GPU.
+const FULL_DISPATCH: usize = 256;
+/// The device memory, in words, that the calls of one turn may take. The others wait.
+const TURN_WORDS: usize = 1 << 26;
+/// A call of up to this many words never waits.
+const SMALL_CALL_WORDS: usize = 1 << 16;
+
+pub(super) struct GpuHostLoop {
+    pub gpu: Gpu,
+    pub requests: Arc<Requests>,
+}
+
+impl HostLoop for GpuHostLoop {
+    fn member(&self) -> Box<dyn Kernels> {
+        Box::new(Gpu { usage: Arc::default(), requests: Some(self.requests.clone()), ..self.gpu.latest() })
+    }
+
+    fn serve(&self) {
+        self.requests.calls.turn(|waiting| {
+            self.answer(
+                within_memory(fullest_kernel(waiting)),
+                |call| call.samples,
+                |gpu, calls, deadline| gpu.run_calls(calls, deadline),
+            );
+        });
+        self.requests.waves.turn(|waiting| {
+            self.answer(waiting, |waves| waves.seeds.len() * waves.blocked.dims().cells(), spread_together);
+        });
+    }
+}
+
+impl GpuHostLoop {
+    /// Answers `posted` by `run`, whose counts go to the first of them. Each is charged for the time by its `weight`.
+    fn answer<R, A>(
+        &self,
+        mut posted: Vec<&Posted<R, A>>,
+        weight: impl Fn(&R) -> usize,
+        run: impl FnOnce(&Gpu, &[&R], &Deadline) -> Result<Vec<A>>,
+    ) {
+        let device = self.gpu.latest();
+        // These will find that their device is lost, and begin again on the new one.
+        for outdated in posted.extract_if(.., |posted| posted.device != device.number()) {
+            outdated.send_back();
+        }
+        let Some(first) = posted.first() else { return };
+        let gpu = Gpu { usage: first.usage.clone(), ..device };
+        let began = Instant::now();
+        let setup_before = gpu.setup().total();
+        let thread_time_before = thread_time();
+        let answers = run(&gpu, &Vec::from_iter(posted.iter().map(|posted| &posted.request)), &first.cancellation);
+        gpu.usage.served.add(thread_time() - thread_time_before);
+        let Ok(answers) = answers else { return posted.iter().for_each(|posted| posted.send_back()) };
+
+        let time = began.elapsed().saturating_sub(gpu.setup().total() - setup_before);
+        let weight = |posted: &Posted<R, A>| weight(&posted.request).max(1) as f64;
+        let total_weight: f64 = posted.iter().map(|posted| weight(posted)).sum();
+        for (posted, answer) in posted.iter().zip(answers) {
+            posted.answer(answer, time.mul_f64(weight(posted) / total_weight));
+        }
+    }
+}
+
+/// In a large batch, only the calls of the kernel that most queries wait for. The others wait until those have caught up
+/// with them, so the queries keep in step and fill their dispatches.
+fn fullest_kernel(mut waiting: Vec<&Posted<Call, Answer>>) -> Vec<&Posted<Call, Answer>> {
+    let mut counts = BTreeMap::<Kernel, usize>::new();
+    for posted in &waiting {
+        *counts.entry(posted.request.kernel).or_default() += 1;
+    }
+    if let Some((&fullest, _)) =
+        counts.iter().max_by_key(|(_, count)| **count).filter(|_| waiting.len() >= FULL_DISPATCH)
+    {
+        waiting.retain(|posted| posted.request.kernel == fullest);
+    }
+    waiting
+}
+
+/// The calls that run in this turn. The largest searches go first, so that few graphs are large at any time.
+fn within_memory(mut waiting: Vec<&Posted<Call, Answer>>) -> Vec<&Posted<Call, Answer>> {
+    waiting.sort_by_key(|posted| Reverse(posted.request.words()));
+    let mut taken = 0;
+    waiting.retain(|posted| {
+        let words = posted.request.words();
+        let runs = taken == 0 || taken + words <= TURN_WORDS || words <= SMALL_CALL_WORDS;
+        taken += if runs { words } else { 0 };
+        runs
+    });
+    waiting
+}
