@@ -6,6 +6,7 @@
 // sources at its ends, and halves it until each invocation has a segment of its own. Runs are read and written through
 // workgroup memory, so that neighbouring invocations touch neighbouring words.
 //
+// The prelude gives AXIS, and SEGMENTS, a power of two, which is how many a run has.
 // Workgroup memory need not be zeroed.
 
 #include dispatch
@@ -17,12 +18,9 @@ struct Job {
     grid: Grid,
     // The slab's sides, and its first cell.
     size: vec3u,
-    axis: u32,
-    origin: vec3u,
-    // A run has 2 to the power of this many segments.
-    levels: u32,
     // Distances saturate at this many cells.
     radius: u32,
+    origin: vec3u,
     // 1 if the ring outside the grid competes in this pass, and 2 if it does so above and below too.
     border: u32,
 }
@@ -34,6 +32,10 @@ struct Job {
 // These mirror the host's.
 const LANES = 64u;
 const SEGMENT = 16u;
+// The places in a run, the lines of a workgroup, and a step along a line.
+const RUN = SEGMENT * SEGMENTS;
+const LINES = LANES / SEGMENTS;
+const ALONG = vec3u(vec3u(0u, 1u, 2u) == vec3u(AXIS));
 
 // The runs' heights, and at last their results. A spare word after each segment spreads the segments over the banks.
 var<workgroup> staged: array<u32, LANES * (SEGMENT + 1u)>;
@@ -55,28 +57,20 @@ struct Run {
 }
 
 fn places() -> u32 {
-    return job.size[job.axis];
-}
-
-fn run_length() -> u32 {
-    return SEGMENT << job.levels;
-}
-
-fn along() -> vec3u {
-    return vec3u(vec3u(0u, 1u, 2u) == vec3u(job.axis));
+    return job.size[AXIS];
 }
 
 fn run_of(workgroup: u32, number: u32) -> Run {
-    let across = select(job.size, vec3u(1u), along() == vec3u(1u));
+    let across = select(job.size, vec3u(1u), ALONG == vec3u(1u));
     let lines = across.x * across.y * across.z;
-    let runs = (places() + run_length() - 1u) / run_length();
-    let line = workgroup / runs * (LANES >> job.levels) + number;
+    let runs = (places() + RUN - 1u) / RUN;
+    let line = workgroup / runs * LINES + number;
     let first = cell_of(across, min(line, lines - 1u));
-    return Run(number, line < lines, first, index_of(job.size, first), index_of(job.size, along()), workgroup % runs * run_length());
+    return Run(number, line < lines, first, index_of(job.size, first), index_of(job.size, ALONG), workgroup % runs * RUN);
 }
 
 fn staged_slot(run: Run, offset: u32) -> u32 {
-    let index = run.number * run_length() + offset;
+    let index = run.number * RUN + offset;
     return index + index / SEGMENT;
 }
 
@@ -86,7 +80,7 @@ fn read_height(run: Run, at: u32) -> u32 {
 }
 
 fn height_at(run: Run, at: u32) -> u32 {
-    if at - run.begin < run_length() {
+    if at - run.begin < RUN {
         return staged[staged_slot(run, at - run.begin)];
     }
     return read_height(run, at);
@@ -110,7 +104,7 @@ fn end_place(run: Run, end: u32) -> u32 {
 }
 
 fn end_slot(run: Run, end: u32) -> u32 {
-    return (run.number << job.levels) + run.number + end;
+    return run.number * (SEGMENTS + 1u) + end;
 }
 
 // Keeps the best of what the invocations have `found` for the end in `slot`.
@@ -134,12 +128,11 @@ fn search_outwards(run: Run, place: u32, first_gap: u32, stride: u32) -> vec2u {
 
 // The best source at both ends of each segment.
 fn find_segment_ends(run: Run, segment: u32) {
-    let segments = 1u << job.levels;
-    for (var end = 0u; end <= segments; end += segments) {
-        agree(end_slot(run, end), search_outwards(run, end_place(run, end), segment + 1u, segments));
+    for (var end = 0u; end <= SEGMENTS; end += SEGMENTS) {
+        agree(end_slot(run, end), search_outwards(run, end_place(run, end), segment + 1u, SEGMENTS));
     }
     // The invocations of the `span` segments between two known ends share out the sources for the end in the middle.
-    for (var span = segments; span > 1u; span /= 2u) {
+    for (var span = SEGMENTS; span > 1u; span /= 2u) {
         let low = segment & ~(span - 1u);
         let middle = low + span / 2u;
         let last = atomicLoad(&best[end_slot(run, low + span)]);
@@ -163,6 +156,13 @@ fn offer(known: Four, first_place: u32, at: u32, height: u32) -> Four {
     return Four(min(sums, known.sums), select(known.sources, vec4(at), sums < known.sums));
 }
 
+fn stage(first_slot: u32, four: Four) {
+    let values = select(four.sums, four.sources, SITES);
+    for (var part = 0u; part < 4u; part++) {
+        staged[first_slot + part] = values[part];
+    }
+}
+
 // Replaces the heights of an invocation's segment by its sums or, for SITES, by its sources.
 fn settle_segment(run: Run, segment: u32) {
     let place = run.begin + segment * SEGMENT;
@@ -177,10 +177,11 @@ fn settle_segment(run: Run, segment: u32) {
         fours[3] = offer(fours[3], place + 12u, at, height);
     }
     workgroupBarrier();
-    for (var offset = 0u; offset < SEGMENT; offset++) {
-        let four = fours[offset / 4u];
-        staged[staged_slot(run, segment * SEGMENT + offset)] = select(four.sums, four.sources, SITES)[offset % 4u];
-    }
+    let slot = staged_slot(run, segment * SEGMENT);
+    stage(slot, fours[0]);
+    stage(slot + 4u, fours[1]);
+    stage(slot + 8u, fours[2]);
+    stage(slot + 12u, fours[3]);
 }
 
 // The distance to the ring outside the grid, if it competes.
@@ -191,7 +192,7 @@ fn inset(cell: vec3u) -> u32 {
 
 // What the pass leaves at a place, given what `settle_segment` staged for it.
 fn finished(run: Run, place: u32, value: u32) -> u32 {
-    let cell = job.origin + run.first + place * along();
+    let cell = job.origin + run.first + place * ALONG;
     let ring = length_cost(inset(cell));
     if !SITES {
         return min(value, ring);
@@ -199,8 +200,8 @@ fn finished(run: Run, place: u32, value: u32) -> u32 {
     let site = source[run.base + value * run.step];
     let sum = gap_costs(vec4(place), value).x + min(site_height(site), length_cost(job.radius));
     let is_found = sum < length_cost(job.radius) && sum <= ring;
-    let offset = vec3i(0, site_offsets(site)) + (i32(value) - i32(place)) * vec3i(along());
-    if job.axis > 0u {
+    let offset = vec3i(0, site_offsets(site)) + (i32(value) - i32(place)) * vec3i(ALONG);
+    if AXIS > 0u {
         return select(NO_OFFSETS, packed_offsets(offset.yz), is_found);
     }
     return select(NO_SITE, index_of(job.grid.size, cell + bitcast<vec3u>(offset)), is_found);
@@ -213,17 +214,16 @@ fn main(
     @builtin(local_invocation_index) lane: u32,
 ) {
     let workgroup = group_number(group, groups);
-    let segments = 1u << job.levels;
-    let own = run_of(workgroup, lane >> job.levels);
-    let segment = lane & (segments - 1u);
+    let own = run_of(workgroup, lane / SEGMENTS);
+    let segment = lane % SEGMENTS;
     // In memory, a row's places follow each other, and along any other axis the lines do.
     var copied = own;
     var first_offset = segment;
-    if job.axis > 0u {
-        copied = run_of(workgroup, lane & ((LANES >> job.levels) - 1u));
-        first_offset = lane / (LANES >> job.levels);
+    if AXIS > 0u {
+        copied = run_of(workgroup, lane % LINES);
+        first_offset = lane / LINES;
     }
-    for (var offset = first_offset; offset < run_length(); offset += segments) {
+    for (var offset = first_offset; offset < RUN; offset += SEGMENTS) {
         staged[staged_slot(copied, offset)] = read_height(copied, min(copied.begin + offset, places() - 1u));
     }
     for (var slot = lane; slot < 2u * LANES; slot += LANES) {
@@ -234,7 +234,7 @@ fn main(
     find_segment_ends(own, segment);
     settle_segment(own, segment);
     workgroupBarrier();
-    for (var offset = first_offset; copied.exists && offset < min(run_length(), places() - copied.begin); offset += segments) {
+    for (var offset = first_offset; copied.exists && offset < min(RUN, places() - copied.begin); offset += SEGMENTS) {
         let place = copied.begin + offset;
         result[copied.base + place * copied.step] = finished(copied, place, staged[staged_slot(copied, offset)]);
     }

@@ -30,7 +30,7 @@ fn is_kept(cell: vec3u, old: u32, touched: u32) -> bool {
 fn borders_on_kept(cell: vec3u, touched: u32) -> bool {
     let size = waves.grid.size;
     var borders = false;
-    for (var side = 0u; side < select(6u, 4u, size.z == 1u); side++) {
+    for (var side = 0u; side < 6u; side++) {
         let step = vec3u(vec3u(0u, 1u, 2u) == vec3u(side / 2u));
         // It wraps below zero, which puts it outside the grid.
         let near = select(cell + step, cell - step, side % 2u == 0u);

@@ -147,7 +147,7 @@ fn empty_spent_lists() {
     atomicStore(&queue.taken[spent], 0u);
     atomicStore(&queue.lengths[spent][waves.slab], 0u);
     spent_sizes[waves.slab] = array(1u, 1u, 1u);
-    atomicAdd(&queue.rounds, u32(waves.slab == 0u && atomicLoad(&queue.cheapest[waves.phase]) != 0u));
+    atomicAdd(&queue.rounds, u32((waves.slab == 0u) & (atomicLoad(&queue.cheapest[waves.phase]) != 0u)));
 }
 
 // The tile at this place of the list, if it is to be settled now. Settling tiles roughly in order of cost keeps each from

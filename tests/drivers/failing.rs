@@ -1,16 +1,16 @@
-//! A Vulkan driver that passes everything on to lavapipe, but loses its first device. Once more than `GOOD_SUBMISSIONS`
-//! have been made, every wait on that device fails. Devices that are opened later work.
+//! A Vulkan driver that passes everything on to lavapipe, but loses its first device in the first wait. With `SPARE_FIRST_THREAD`
+//! set, that is the first wait of a second thread, such as a batch's. Devices that are opened later work.
 //!
 //! `tests/it/lost_device.rs` builds it.
 
 use std::ffi::{CStr, c_char, c_int, c_void};
 use std::mem::transmute;
-use std::sync::atomic::{AtomicU32, AtomicUsize, Ordering::SeqCst};
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 
 /// A Vulkan handle, a pointer to a structure, or a function's address.
 type Address = usize;
 type Lookup = unsafe extern "C" fn(Address, *const c_char) -> Address;
-type Submit = unsafe extern "C" fn(Address, u32, Address, Address) -> c_int;
 type Wait = unsafe extern "C" fn(Address, Address, u64) -> c_int;
 
 const DEVICE_LOST: c_int = -4;
@@ -23,12 +23,12 @@ unsafe extern "C" {
 
 /// Lavapipe's own functions.
 static DEVICE_LOOKUP: AtomicUsize = AtomicUsize::new(0);
-static SUBMIT: AtomicUsize = AtomicUsize::new(0);
 static WAIT: AtomicUsize = AtomicUsize::new(0);
 
-static SUBMISSIONS: AtomicU32 = AtomicU32::new(0);
 /// The first device whose functions were looked up.
 static DOOMED: AtomicUsize = AtomicUsize::new(0);
+static IS_LOST: AtomicBool = AtomicBool::new(false);
+static FIRST_THREAD: OnceLock<std::thread::ThreadId> = OnceLock::new();
 
 fn lavapipe(name: &CStr) -> Address {
     // SAFETY: both strings end in a zero.
@@ -40,7 +40,6 @@ fn intercepted(name: &CStr, found: Address) -> Address {
     let (original, stand_in) = match name.to_bytes() {
         _ if found == 0 => return 0,
         b"vkGetDeviceProcAddr" => (&DEVICE_LOOKUP, look_up_on_device as Lookup as Address),
-        b"vkQueueSubmit" => (&SUBMIT, submit as Submit as Address),
         b"vkWaitSemaphores" | b"vkWaitSemaphoresKHR" => (&WAIT, wait as Wait as Address),
         _ => return found,
     };
@@ -54,14 +53,12 @@ unsafe extern "C" fn look_up_on_device(device: Address, name: *const c_char) -> 
     unsafe { intercepted(CStr::from_ptr(name), transmute::<Address, Lookup>(DEVICE_LOOKUP.load(SeqCst))(device, name)) }
 }
 
-unsafe extern "C" fn submit(queue: Address, count: u32, submissions: Address, fence: Address) -> c_int {
-    SUBMISSIONS.fetch_add(1, SeqCst);
-    unsafe { transmute::<Address, Submit>(SUBMIT.load(SeqCst))(queue, count, submissions, fence) }
-}
-
 unsafe extern "C" fn wait(device: Address, semaphores: Address, timeout: u64) -> c_int {
-    let good: u32 = std::env::var("GOOD_SUBMISSIONS").map_or(0, |count| count.parse().unwrap());
-    let is_lost = device == DOOMED.load(SeqCst) && SUBMISSIONS.load(SeqCst) > good;
+    let thread = std::thread::current().id();
+    if *FIRST_THREAD.get_or_init(|| thread) != thread || std::env::var_os("SPARE_FIRST_THREAD").is_none() {
+        IS_LOST.store(true, SeqCst);
+    }
+    let is_lost = device == DOOMED.load(SeqCst) && IS_LOST.load(SeqCst);
     // Lavapipe must be done before the buffers of a lost device are freed.
     let timeout = if is_lost { u64::MAX } else { timeout };
     let result = unsafe { transmute::<Address, Wait>(WAIT.load(SeqCst))(device, semaphores, timeout) };

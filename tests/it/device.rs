@@ -147,14 +147,28 @@ fn a_batch_shares_its_readbacks_and_no_answer_depends_on_the_others() {
 #[test]
 fn queries_with_waves_targets_and_obstacles_of_their_own_give_in_a_batch_what_they_give_alone() {
     let [_, gpu] = &mut planners()[..] else { return };
-    for (name, method) in [("snake", Method::Brownian), ("maze", Method::Wavefront), ("corridor", Method::RrtConnect)] {
+    let with_a_post = |name: &str, number: f64| {
+        let mut scene = Scene::built_in(name).unwrap();
+        scene
+            .insert_obstacle(Obstacle::new("post", Shape::circle(0.05).at(Pose::xy(4.0 + 0.1 * number, 0.1))))
+            .unwrap();
+        scene
+    };
+    let map = pillars(1600);
+    let with_a_goal = |_: &str, number: f64| {
+        let mut scene = map.clone();
+        scene.set_goal("disc", &[20.0 + 97.0 * (5.0 + number), 700.0]).unwrap();
+        scene
+    };
+    type Variant<'a> = &'a dyn Fn(&str, f64) -> Scene;
+    let cases: [(&str, Method, Variant); 3] = [
+        ("snake", Method::Brownian, &with_a_post),
+        ("corridor", Method::RrtConnect, &with_a_post),
+        ("pillars", Method::Wavefront, &with_a_goal),
+    ];
+    for (name, method, variant) in cases {
         let options = options(method, 1);
-        let scenes = Vec::from_iter((0..5).map(|number| {
-            let mut scene = Scene::built_in(name).unwrap();
-            let post = Shape::circle(0.05).at(Pose::xy(4.0 + 0.1 * f64::from(number), 0.1));
-            scene.insert_obstacle(Obstacle::new("post", post)).unwrap();
-            scene
-        }));
+        let scenes = Vec::from_iter((0..5).map(|number| variant(name, number.into())));
         let together = gpu.plan_batch(&scenes, &options).unwrap();
         let alone = Vec::from_iter(scenes.iter().map(|scene| solve(gpu, scene, &options)));
         assert!(together.iter().map(|plan| &plan.paths).eq(alone.iter().map(|plan| &plan.paths)), "{name}");

@@ -27,10 +27,10 @@ fn failing_driver(scratch: &Scratch) -> Option<std::path::PathBuf> {
 fn plans_and_sweeps_outlive_the_device() {
     let scratch = Scratch::new();
     let Some(driver) = failing_driver(&scratch) else { return };
-    let run = |line: &str, good_submissions: u32| {
+    let run = |line: &str, is_batch: bool| {
         let mut command = command(&scratch, &format!("{line} --json --time-limit 300"));
         command.env("VK_ICD_FILENAMES", &driver).env_remove("VK_DRIVER_FILES").env("WAYFIELD_ASSUME_GPU", "desktop");
-        let output = command.env("GOOD_SUBMISSIONS", good_submissions.to_string()).output().unwrap();
+        let output = command.envs(is_batch.then_some(("SPARE_FIRST_THREAD", "1"))).output().unwrap();
         let errors = String::from_utf8_lossy(&output.stderr);
         assert!(
             output.status.success() && errors.contains("failing the device") && !errors.contains("panicked"),
@@ -38,18 +38,18 @@ fn plans_and_sweeps_outlive_the_device() {
         );
         serde_json::from_slice::<Value>(&output.stdout).unwrap()
     };
-    let plan = run(&format!("plan {} --backend gpu", scene_path("maze").display()), 0);
+    let plan = run(&format!("plan {} --backend gpu", scene_path("maze").display()), false);
     assert!(plan["status"] == "solved" && plan["backend"] == "gpu", "{}", plan["reason"]);
     assert!(plan["notes"].to_string().contains("opened again"), "{}", plan["notes"]);
 
-    // The first run, which goes alone, is over by then. `auto` takes the GPU for so long a sweep, of which this is a shard.
+    // The first run, which goes alone, is over when the device is lost. `auto` takes the GPU for so long a sweep, of which this is a shard.
     for (backend, last) in [("gpu", "gpu"), ("auto", "cpu")] {
         let scene = scene_path("corridor").display().to_string();
         run(
             &format!(
                 "sweep {scene} --planner brownian --runs 6000 --shard 1/1000 --backend {backend} --out {backend}.jsonl"
             ),
-            22,
+            true,
         );
         let text = scratch.read(&format!("{backend}.jsonl"));
         let rows = Vec::from_iter(text.lines().skip(1).map(|line| serde_json::from_str::<Value>(line).unwrap()));

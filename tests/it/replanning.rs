@@ -267,8 +267,8 @@ fn a_batch_gives_the_plans_of_single_queries_and_builds_its_fields_once() {
         hardware.threads = Some(3);
         let plans = Planner::new(&hardware).unwrap().plan_batch(&scenes, &options).unwrap();
         assert_eq!((plans.len(), plans[5].status), (12, Status::InvalidStart));
-        // Those that share the first one's wave only descend it and straighten, which on a GPU is 16 dispatches.
-        let descent = if plans[0].backend == "gpu" { 16 } else { 0 };
+        // Those that share the first one's wave only descend it and straighten, which on a GPU is 16 dispatches and the tally.
+        let descent = if plans[0].backend == "gpu" { 17 } else { 0 };
         assert!(plans[0].stats.dispatches > descent && plans[1..4].iter().all(|plan| plan.stats.dispatches == descent));
         for (scene, plan) in scenes.iter().zip(&plans) {
             assert_eq!(plan.paths, cpu().plan(scene, &options).unwrap().paths);

@@ -122,20 +122,22 @@ impl Gpu {
 
     /// The same adapter after a failure, with new counts. All users of the failed device get the same new one.
     pub(super) fn reopen(&self) -> Result<Self> {
+        let started = Instant::now();
+        let mut successor = lock(&self.shared.successor);
+        let opened = match &*successor {
+            Some(opened) => opened,
+            None => successor.insert(Self::open(self.shared.wanted.as_deref())?),
+        };
+        let latest =
+            std::iter::successors(opened.successor(), Self::successor).last().unwrap_or_else(|| opened.clone());
         let usage = Arc::new(Usage::default());
-        let successor = usage.setup.time(|| {
-            let mut successor = lock(&self.shared.successor);
-            if successor.is_none() {
-                *successor = Some(Self::open(self.shared.wanted.as_deref())?);
-            }
-            Ok::<_, Error>(successor.as_ref().map(Self::latest))
-        })?;
-        Ok(Self { usage, requests: self.requests.clone(), ..successor.expect("it was just opened") })
+        usage.setup.add(started.elapsed());
+        Ok(Self { usage, requests: self.requests.clone(), ..latest })
     }
 
-    /// This device, or the last that was opened in its place.
-    pub(super) fn latest(&self) -> Self {
-        lock(&self.shared.successor).as_ref().map_or_else(|| self.clone(), Self::latest)
+    /// The device that was opened in place of this one, if any was.
+    pub(super) fn successor(&self) -> Option<Self> {
+        lock(&self.shared.successor).clone()
     }
 
     /// The same device and counts, for work that is not shared.

@@ -27,51 +27,53 @@ pub(super) struct GpuHostLoop {
 
 impl HostLoop for GpuHostLoop {
     fn member(&self) -> Box<dyn Kernels> {
-        Box::new(Gpu { usage: Arc::default(), requests: Some(self.requests.clone()), ..self.gpu.latest() })
+        Box::new(Gpu { usage: Arc::default(), requests: Some(self.requests.clone()), ..self.gpu.clone() })
     }
 
     fn serve(&self) {
+        // A query whose device has failed goes on with the next.
+        let devices = Vec::from_iter(std::iter::successors(Some(self.gpu.clone()), Gpu::successor));
         self.requests.calls.turn(|waiting| {
-            self.answer(
-                within_memory(fullest_kernel(waiting)),
-                |call| call.samples,
-                |gpu, calls, deadline| gpu.run_calls(calls, deadline),
-            );
+            let chosen = within_memory(fullest_kernel(waiting));
+            for device in &devices {
+                answer(device, &chosen, |call| call.samples, Gpu::run_calls);
+            }
         });
         self.requests.waves.turn(|waiting| {
-            self.answer(waiting, |waves| waves.seeds.len() * waves.blocked.dims().cells(), spread_together);
+            for device in &devices {
+                answer(device, &waiting, |waves| waves.seeds.len() * waves.blocked.dims().cells(), spread_together);
+            }
         });
     }
 }
 
-impl GpuHostLoop {
-    /// Answers `posted` by `run`, whose counts go to the first of them. Each is charged for the time by its `weight`.
-    fn answer<R, A>(
-        &self,
-        mut posted: Vec<&Posted<R, A>>,
-        weight: impl Fn(&R) -> usize,
-        run: impl FnOnce(&Gpu, &[&R], &Deadline) -> Result<Vec<A>>,
-    ) {
-        let device = self.gpu.latest();
-        // These will find that their device is lost, and begin again on the new one.
-        for outdated in posted.extract_if(.., |posted| posted.device != device.number()) {
-            outdated.send_back();
+/// Answers those of `posted` that are for `device` by `run`, whose counts go to the first of them. Each is charged for the
+/// time by its `weight`.
+fn answer<R, A>(
+    device: &Gpu,
+    posted: &[&Posted<R, A>],
+    weight: impl Fn(&R) -> usize,
+    run: impl FnOnce(&Gpu, &[&R], &Deadline) -> Result<Vec<A>>,
+) {
+    let posted = Vec::from_iter(posted.iter().filter(|posted| posted.device == device.number()));
+    let Some(first) = posted.first() else { return };
+    let gpu = Gpu { usage: first.usage.clone(), ..device.clone() };
+    let began = Instant::now();
+    let setup_before = gpu.setup().total();
+    let thread_time_before = thread_time();
+    let answers = run(&gpu, &Vec::from_iter(posted.iter().map(|posted| &posted.request)), &first.cancellation);
+    gpu.usage.served.add(thread_time() - thread_time_before);
+    let Ok(answers) = answers else {
+        for posted in posted {
+            posted.send_back();
         }
-        let Some(first) = posted.first() else { return };
-        let gpu = Gpu { usage: first.usage.clone(), ..device };
-        let began = Instant::now();
-        let setup_before = gpu.setup().total();
-        let thread_time_before = thread_time();
-        let answers = run(&gpu, &Vec::from_iter(posted.iter().map(|posted| &posted.request)), &first.cancellation);
-        gpu.usage.served.add(thread_time() - thread_time_before);
-        let Ok(answers) = answers else { return posted.iter().for_each(|posted| posted.send_back()) };
-
-        let time = began.elapsed().saturating_sub(gpu.setup().total() - setup_before);
-        let weight = |posted: &Posted<R, A>| weight(&posted.request).max(1) as f64;
-        let total_weight: f64 = posted.iter().map(|posted| weight(posted)).sum();
-        for (posted, answer) in posted.iter().zip(answers) {
-            posted.answer(answer, time.mul_f64(weight(posted) / total_weight));
-        }
+        return;
+    };
+    let time = began.elapsed().saturating_sub(gpu.setup().total() - setup_before);
+    let weights = Vec::from_iter(posted.iter().map(|posted| weight(&posted.request).max(1) as f64));
+    let total_weight: f64 = weights.iter().sum();
+    for ((posted, answer), weight) in posted.iter().zip(answers).zip(weights) {
+        posted.answer(answer, time.mul_f64(weight / total_weight));
     }
 }
 

@@ -116,7 +116,7 @@ impl<'a> Prefetcher<'a> {
     }
 
     fn fetch(&mut self, axes: &Axes, reached: &[Index]) -> Result<()> {
-        self.context.query.pause_before(self.points)?;
+        self.context.query.pause()?;
         let mut tests = Vec::new();
         for corner in self.likely_blocks(axes, reached)? {
             let mut test = |clearance: f32| {

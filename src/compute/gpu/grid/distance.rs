@@ -18,8 +18,8 @@ const SOFTWARE_PASS_CELLS: usize = 1 << 22;
 /// The cells of a line that one invocation fills, in the first pass and in the others.
 const BAND: usize = 64;
 const SEGMENT: usize = 16;
-/// The segments of a workgroup's run along y. It then takes 16 lines, and reads 64 bytes in a row.
-const SEGMENTS_ACROSS_ROWS: usize = 4;
+/// How many segments a workgroup's run may have. Along y it has the fewest, and so 16 lines: 64 bytes in a row.
+const RUN_SEGMENTS: [usize; 3] = [4, 16, WORKGROUP];
 
 /// Thinner slabs than a binding allows keep the scratch buffer small and the submissions short.
 const SLAB_CELLS: usize = 1 << 25;
@@ -34,10 +34,8 @@ const SOFTWARE_WINDOW: usize = 28_000;
 struct Pass {
     grid: [u32; 4],
     size: [u32; 3],
-    axis: u32,
-    origin: [u32; 3],
-    levels: u32,
     radius: u32,
+    origin: [u32; 3],
     border: u32,
 }
 
@@ -50,13 +48,17 @@ fn first_pass_workgroups(slab: Dims) -> usize {
 /// For a later pass over a slab: the segments of a workgroup's run, and the workgroups.
 fn later_pass_layout(slab: Dims, axis: usize) -> (usize, usize) {
     let places = slab.size[axis];
-    let most_segments = if axis == 0 { WORKGROUP } else { SEGMENTS_ACROSS_ROWS };
-    let segments = places.div_ceil(SEGMENT).next_power_of_two().min(most_segments);
+    let is_enough = |segments: &usize| axis > 0 || segments * SEGMENT >= places;
+    let segments = RUN_SEGMENTS.into_iter().find(is_enough).unwrap_or(WORKGROUP);
     (segments, (slab.cells() / places).div_ceil(WORKGROUP / segments) * places.div_ceil(segments * SEGMENT))
 }
 
 pub(super) fn prelude(measure: Measure) -> String {
     format!("const SQUARED = {};\nconst SITES = {};", measure != Measure::L1, measure == Measure::Site)
+}
+
+pub(super) fn later_pass_prelude(measure: Measure, axis: usize, segments: usize) -> String {
+    format!("{}\nconst AXIS = {axis}u;\nconst SEGMENTS = {segments}u;", prelude(measure))
 }
 
 pub(super) fn ridges_prelude(dims: Dims) -> String {
@@ -124,13 +126,18 @@ fn in_slabs(
             let job = gpu.uniform(&Pass {
                 grid: shape(dims),
                 size: slab.size.map(|side| side as u32),
-                axis: axis as u32,
                 origin: origin.map(|place| place as u32),
-                levels: segments.ilog2(),
                 radius: radius as u32,
                 border: if border && axis == 0 { last as u32 } else { 0 },
             })?;
-            batch.dispatch(&gpu.bind("distance", &prelude, &[&job, written(axis + 1), written(axis)])?, workgroups);
+            batch.dispatch(
+                &gpu.bind(
+                    "distance",
+                    &later_pass_prelude(measure, axis, segments),
+                    &[&job, written(axis + 1), written(axis)],
+                )?,
+                workgroups,
+            );
         }
         // Work that has been submitted cannot be called back when time runs out.
         let is_long = if gpu.is_software() { dims.cells() > SOFTWARE_PASS_CELLS } else { slabs.iter().len() > 1 };

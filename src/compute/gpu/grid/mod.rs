@@ -36,7 +36,12 @@ pub(super) fn sample_preludes(name: &str) -> Option<Vec<String>> {
     let both = [Dims::planar(1, 1), Dims::spatial(1, 1, 1)];
     let measures = [Measure::L1, Measure::Squared, Measure::Site];
     match name {
-        "distance" | "distance_first" => Some(measures.map(distance::prelude).into()),
+        "distance" => {
+            let preludes =
+                |measure| [(0, 64), (1, 4)].map(|(axis, run)| distance::later_pass_prelude(measure, axis, run));
+            Some(measures.map(preludes).concat())
+        }
+        "distance_first" => Some(measures.map(distance::prelude).into()),
         "skeleton_mark" | "skeleton_climb" => Some(both.map(distance::ridges_prelude).into()),
         "wave_relax" => {
             let prelude = |dims: Dims, bits: u8| propagation::prelude(dims, bits & 1 > 0, bits & 2 > 0, bits & 4 > 0);

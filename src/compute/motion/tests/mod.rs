@@ -330,10 +330,11 @@ fn blocks_of_a_lattice_agree_with_their_twin() {
 /// A device whose submissions are sized by time splits a large call, and that changes no result.
 #[test]
 fn calls_that_are_split_for_the_watchdog_give_the_same_results() {
-    let Some(gpu) = test_gpu() else { return };
+    let Some(shared) = test_gpu() else { return };
     let scene = chain(2, false);
     let system = System::new(&scene.world, &scene.robots);
-    let model = model(&Cpu::new(), &system);
+    // No other test has this robot, and with it a measured pace.
+    let model = model(&Cpu::new(), &system).thinned(0.001);
     let all = samples(&model, &system, 300_000);
     let results = |gpu: Box<dyn Kernels>| {
         let collision = gpu.load(&model, &Deadline::NEVER).unwrap();
@@ -344,7 +345,8 @@ fn calls_that_are_split_for_the_watchdog_give_the_same_results() {
         let edges = collision.check_edges(&all[..80_000], Sampling { spacing: 0.1, pad: 0.0 }).unwrap();
         (readbacks, (bytemuck::cast_slice::<_, u32>(&evaluations).to_vec(), bits, edges))
     };
-    let [whole, split] = [false, true].map(|is_paced| results(gpu.paced(is_paced).fork()));
+    // The limit is still the first, which is below 300,000, as long as nothing has been measured.
+    let [split, whole] = [true, false].map(|is_paced| results(shared.paced(is_paced).fork()));
     assert!(whole.0 == 1 && split.0 > 1 && whole.1 == split.1);
 }
 
