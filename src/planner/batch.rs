@@ -71,15 +71,16 @@ impl Planner {
         let serve = || host_loop.iter().for_each(|host_loop| host_loop.serve());
         let turns = Turns::new(threads.len(), &serve);
         std::thread::scope(|scope| {
-            let spawn = |lanes: Vec<Self>| {
-                let participant = turns.participant();
-                let run_lane = &run_lane;
+            // All are made first: if a thread fails to start, those of the later ones drop out, and none waits for them.
+            let threads = Vec::from_iter(threads.into_iter().map(|lanes| (lanes, turns.participant())));
+            let run_lane = &run_lane;
+            let spawned = threads.into_iter().map(|(lanes, participant)| {
                 scope.spawn(move || {
                     let tasks = lanes.into_iter().map(|planner| Box::pin(run_lane(planner)) as Task);
                     Threads::alone().enter(|| participant.run(tasks.collect()));
                 })
-            };
-            for thread in Vec::from_iter(threads.into_iter().map(spawn)) {
+            });
+            for thread in Vec::from_iter(spawned) {
                 thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
             }
         });

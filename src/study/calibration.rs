@@ -1,5 +1,6 @@
 //! Times both backends on jobs of each kind and of growing size, each as a user would run it.
 
+use std::sync::mpsc;
 use std::time::{Duration, Instant};
 
 use super::Progress;
@@ -9,7 +10,7 @@ use super::statistics::Spread;
 use crate::compute::assumes_desktop;
 use crate::geometry::Dims;
 use crate::planner::backend_choice::{Calibration, JobKind, KindTimes, Trial};
-use crate::{Backend, Device, Error, FieldKind, Hardware, Options, Planner, Result, Scene, Status};
+use crate::{Backend, CancelToken, Device, Error, FieldKind, Hardware, Options, Planner, Result, Scene, Status};
 
 /// The sides of the maps, and the queries in the batches. The first of each also starts the device.
 const SIDES: [usize; 4] = [256, 1024, 4096, 16_384];
@@ -84,7 +85,22 @@ fn milliseconds(planner: &mut Planner, time_limit: Duration, work: Work) -> Resu
 
 /// Plans with the default method, which need not be the same on both backends.
 fn plan(planner: &mut Planner, scenes: &[Scene], time_limit: Duration) -> Result<Option<f64>> {
-    let plans = planner.plan_batch(scenes, &Options { time_limit, ..Options::default() })?;
+    let cancel = CancelToken::new();
+    let options = Options { time_limit, cancel: Some(cancel.clone()), ..Options::default() };
+    let (is_done, done) = mpsc::channel::<()>();
+    let plans = std::thread::scope(|scope| {
+        // A time limit is each query's own, and here it is meant for the whole batch.
+        if scenes.len() > 1 {
+            scope.spawn(move || {
+                if done.recv_timeout(time_limit) == Err(mpsc::RecvTimeoutError::Timeout) {
+                    cancel.cancel();
+                }
+            });
+        }
+        let plans = planner.plan_batch(scenes, &options);
+        drop(is_done);
+        plans
+    })?;
     // The setup of the others is their waiting for each other.
     Ok(plans.iter().all(|plan| plan.status != Status::GaveUp).then_some(plans[0].timing_ms.setup))
 }

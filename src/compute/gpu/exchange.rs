@@ -87,6 +87,10 @@ impl<R, A> Exchange<R, A> {
             Poll::Ready(std::mem::replace(&mut *state, State::Alone))
         })
         .await;
+        if matches!(answer, State::Waiting) {
+            // No turn may come to drop it, and it holds buffers.
+            lock(&self.posted).retain(|other| !Arc::ptr_eq(other, &posted));
+        }
         usage.idle.add(thread_time() - thread_time_before);
         let share = if let State::Answered(_, share) = answer { share } else { Duration::ZERO };
         let counted = usage.setup.total() - setup_before;
@@ -102,5 +106,20 @@ impl<R, A> Exchange<R, A> {
         serve(posted.iter().map(|posted| &**posted).collect());
         posted.retain(is_waiting);
         self.turns.fetch_add(1, SeqCst);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use pollster::block_on;
+
+    use super::*;
+
+    #[test]
+    fn a_request_whose_query_blocks_comes_back_and_is_not_kept() {
+        let exchange = Exchange::<u32, u32>::default();
+        let posted = block_on(exchange.ask(7, 0, &Arc::default(), &Deadline::NEVER)).unwrap_err();
+        assert_eq!(posted.request, 7);
+        assert_eq!(Arc::strong_count(&posted), 1);
     }
 }

@@ -18,6 +18,9 @@ use crate::compute::gpu::requests::{Answer, Call, Kernel};
 /// A dispatch takes no further layer past this many words in one buffer.
 const MAX_BUFFER_WORDS: usize = 1 << 26;
 
+/// The searches of a group keep their graphs in one buffer, which lives as long as any of them waits for its next turn.
+const GRAPH_GROUP_WORDS: usize = 1 << 24;
+
 /// The calls that will share a dispatch.
 #[derive(Default)]
 struct Group<'a> {
@@ -55,10 +58,11 @@ impl<'a> Group<'a> {
             Kernel::Walk | Kernel::Growth | Kernel::Smoothing => self.workgroups + call.workgroups,
         };
         let max_words = MAX_BUFFER_WORDS.min(gpu.max_words());
+        let group_words = if call.kernel == Kernel::Growth { GRAPH_GROUP_WORDS.min(max_words) } else { max_words };
         let mut fields = self.new_fields(call).into_iter().zip(self.field_words);
         workgroups <= MAX_ENTRIES
             && self.samples + call.samples <= sample_limit(gpu, &call.model.robot)
-            && self.words + words_of(call) + 4 * call.model.robot.rows.len() <= max_words
+            && self.words + words_of(call) + 4 * call.model.robot.rows.len() <= group_words
             && fields.all(|(new, words)| words + new.map_or(0, |part| part.words) <= max_words)
     }
 
