@@ -136,8 +136,7 @@ fn surroundings_at_most(point: vec3<f32>) -> f32 {
     }
     let at = point / model.lattice_cell;
     let nearest = clamp(round(at), vec3(0.0), vec3<f32>(model.lattice - 1u));
-    let cell = vec3<u32>(nearest);
-    let index = (cell.z * model.lattice.y + cell.y) * model.lattice.x + cell.x;
+    let index = lattice_index(nearest);
     let points = model.lattice.x * model.lattice.y * model.lattice.z;
     let away = sqrt(f32(potential_word(index))) - sqrt(f32(potential_word(index + points)));
     return min(walls, (away + distance(at, nearest)) * model.lattice_cell - model.margin);

@@ -38,8 +38,8 @@ fn descend_body(number: u32, body: vec4<u32>, is_primitive: bool, primitive: Pri
     return least;
 }
 
-// The same for the bodies that are `near`, and for all past the first FLAT_BODIES, which have no bits.
-// The last links move most and collide most, so they go first.
+// The least of `known` and the bodies' clearances from a primitive, or else from the surroundings. It tests the bodies that
+// are `near`, and all past the first FLAT_BODIES, which have no bits. The last links move most and collide most, so they go first.
 fn descend_bodies(near: vec2<u32>, is_primitive: bool, primitive: Primitive, known: f32, floor: f32) -> f32 {
     var least = known;
     var left = near;
@@ -60,8 +60,8 @@ fn descend_bodies(near: vec2<u32>, is_primitive: bool, primitive: Primitive, kno
     return least;
 }
 
-// The same for every primitive. They go in runs of 32: first all invocations pass over a run together, and then each
-// goes back to the primitives that it came near.
+// The least of `known` and the bodies' clearances from every primitive. Those go in runs of 32: first all invocations pass
+// over a run together, and then each goes back to the primitives that it came near.
 fn descend_primitives(known: f32, floor: f32) -> f32 {
     var least = known;
     for (var first = starts.primitives; first < starts.points && least >= floor; first += 32u * PRIMITIVE_ROWS) {
@@ -105,7 +105,8 @@ fn descend_pair(pair: vec4<u32>, known: f32, floor: f32) -> f32 {
     return least;
 }
 
-// The same for the pairs that are `near`, and for all past the first FLAT_PAIRS, which have no bits.
+// The least of `known` and the clearances within pairs of bodies. It tests the pairs that are `near`, and all past the first
+// FLAT_PAIRS, which have no bits.
 fn descend_pairs(near: array<u32, PAIR_WORDS>, known: f32, floor: f32) -> f32 {
     var least = known;
     var left = near;

@@ -27,6 +27,13 @@ impl SetupClock {
     pub fn total(&self) -> Duration {
         Duration::from_nanos(self.0.load(Relaxed))
     }
+
+    /// Starts a timer, which gives the time from now on that this clock has not counted.
+    pub fn timer_without_setup(&self) -> impl Fn() -> Duration {
+        let began = Instant::now();
+        let setup_before = self.total();
+        move || began.elapsed().saturating_sub(self.total() - setup_before)
+    }
 }
 
 /// How long this thread has had the CPU. Where the system does not tell, it is the time since the first call.

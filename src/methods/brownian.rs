@@ -62,7 +62,7 @@ pub(crate) async fn plan(query: &Query<'_>, goals: &[Vec<f64>], settings: Settin
     search(query, goals, settings, &ModelSlot::new()).run().await
 }
 
-/// The same search, for a caller that takes its steps one by one.
+/// The search that [`plan`] runs, for a caller that takes its steps one by one.
 pub(crate) fn search<'a>(
     query: &'a Query<'a>,
     goals: &'a [Vec<f64>],

@@ -88,7 +88,7 @@ impl Strategy for Search {
         let extension = |&(side, _): &(usize, usize)| WalkerTask { legs: 0, descents: 0, aim: 1 - side as u32 };
         let trails = context
             .collision
-            .walk_shared(&Walk {
+            .walk(&Walk {
                 origins: &origins,
                 tasks: &Vec::from_iter(grown.iter().map(extension)),
                 aims: forest.graph.sides.each_ref(),

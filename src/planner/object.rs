@@ -204,7 +204,7 @@ impl Planner {
         self.backend_for(job, self.gpu.is_some())
     }
 
-    /// The same for a `kind` of a sweep's runs. The device's start always counts, so that every shard and every replay
+    /// The backend for a `kind` of a sweep's runs. The device's start always counts, so that every shard and every replay
     /// of the sweep chooses alike.
     pub(crate) fn backend_for_runs(&mut self, kind: Option<JobKind>, scene: &Scene, count: usize) -> Backend {
         self.backend_for(|| Some(Job { kind: kind?, cells: cells(scene), count }), false)

@@ -163,7 +163,7 @@ impl<'a> PlanningContext<'a> {
         let (key, sampling) = self.smoothing(candidate.roots[0].clearance.min(candidate.roots[1].clearance), attempt);
         let smoothing = async {
             let collision = query.kernels.load(self.model, deadline)?;
-            let path = collision.smooth_shared(&candidate.path, key, sampling).await?;
+            let path = collision.smooth(&candidate.path, key, sampling).await?;
             even_out(query, self.model, &*collision, path, sampling)
         };
         match query.timed_async(Phase::Smooth, smoothing).await {

@@ -69,7 +69,7 @@ impl<'a> Query<'a> {
         result
     }
 
-    /// The same for work that may be suspended.
+    /// [`timed`](Self::timed), for work that may be suspended.
     pub async fn timed_async<T>(&self, phase: Phase, work: impl Future<Output = T>) -> T {
         let outer = self.stopwatch.enter(phase);
         let result = work.await;

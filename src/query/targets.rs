@@ -122,7 +122,7 @@ pub(crate) async fn find_goals(context: &PlanningContext<'_>, random: &mut Rando
 
     let trails = context
         .collision
-        .walk_shared(&Walk {
+        .walk(&Walk {
             origins: &origins,
             tasks: &vec![WalkerTask { legs: 0, descents: DESCENTS, aim: NONE }; walkers],
             aims: [&Nodes::default(); 2],

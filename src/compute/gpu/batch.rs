@@ -147,7 +147,7 @@ impl Batch<'_> {
         self.submit_with_count(None)
     }
 
-    /// The same, and then copies the device's count of submissions to the word that `count_to` names.
+    /// Starts the commands, and after them copies the device's count of submissions to the word that `count_to` names.
     pub fn submit_with_count(self, count_to: Option<(&Buffer, usize)>) -> Result<Submission> {
         // The tally is a dispatch too.
         let dispatches = 1 + self.commands.iter().filter(|command| is_dispatch(command)).count();

@@ -120,7 +120,7 @@ impl Gpu {
         Ok(Self { device, shared, usage, max_words: (bytes / 4) as usize, requests: None, is_paced })
     }
 
-    /// The same adapter after a failure, with new counts. All users of the failed device get the same new one.
+    /// Opens this adapter again after a failure, with new counts. All users of the failed device get the same new one.
     pub(super) fn reopen(&self) -> Result<Self> {
         let started = Instant::now();
         let mut successor = lock(&self.shared.successor);

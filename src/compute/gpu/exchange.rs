@@ -7,7 +7,7 @@ use std::future::poll_fn;
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 use std::sync::{Arc, Mutex};
 use std::task::Poll;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use super::usage::Usage;
 use crate::base::budget::{Deadline, thread_time};
@@ -68,8 +68,7 @@ impl<R, A> Exchange<R, A> {
         usage: &Arc<Usage>,
         deadline: &Deadline,
     ) -> Result<A, Arc<Posted<R, A>>> {
-        let began = Instant::now();
-        let setup_before = usage.setup.total();
+        let elapsed = usage.setup.timer_without_setup();
         let thread_time_before = thread_time();
         let state = Mutex::new(State::Waiting);
         let cancellation = deadline.without_time_limit();
@@ -93,8 +92,7 @@ impl<R, A> Exchange<R, A> {
         }
         usage.idle.add(thread_time() - thread_time_before);
         let share = if let State::Answered(_, share) = answer { share } else { Duration::ZERO };
-        let counted = usage.setup.total() - setup_before;
-        usage.setup.add(began.elapsed().saturating_sub(share + counted));
+        usage.setup.add(elapsed().saturating_sub(share));
         if let State::Answered(answer, _) = answer { Ok(answer) } else { Err(posted) }
     }
 

@@ -3,7 +3,6 @@
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::time::Instant;
 
 use super::device::Gpu;
 use super::exchange::Posted;
@@ -58,8 +57,7 @@ fn answer<R, A>(
     let posted = Vec::from_iter(posted.iter().filter(|posted| posted.device == device.number()));
     let Some(first) = posted.first() else { return };
     let gpu = Gpu { usage: first.usage.clone(), ..device.clone() };
-    let began = Instant::now();
-    let setup_before = gpu.setup().total();
+    let elapsed = gpu.setup().timer_without_setup();
     let thread_time_before = thread_time();
     let answers = run(&gpu, &Vec::from_iter(posted.iter().map(|posted| &posted.request)), &first.cancellation);
     gpu.usage.served.add(thread_time() - thread_time_before);
@@ -69,7 +67,7 @@ fn answer<R, A>(
         }
         return;
     };
-    let time = began.elapsed().saturating_sub(gpu.setup().total() - setup_before);
+    let time = elapsed();
     let weights = Vec::from_iter(posted.iter().map(|posted| weight(&posted.request).max(1) as f64));
     let total_weight: f64 = weights.iter().sum();
     for ((posted, answer), weight) in posted.iter().zip(answers).zip(weights) {

@@ -77,7 +77,7 @@ pub(crate) trait GridKernels: Send + Sync {
         deadline: &Deadline,
     ) -> Result<Option<Vec<GridField>>>;
 
-    /// The same, in dispatches that the queries of a batch share.
+    /// [`spread`](Self::spread), in dispatches that the queries of a batch share.
     fn spread_shared<'a>(
         &'a self,
         map: CostMap<'a>,

@@ -94,11 +94,7 @@ pub(crate) trait CollisionKernels: Sync {
     /// taken to be free. When the deadline passes, the CPU gives its work so far, and a GPU [`Error::TimedOut`].
     ///
     /// [`Error::TimedOut`]: crate::Error::TimedOut
-    fn smooth(&self, path: &[f32], key: u32, sampling: Sampling) -> Result<Vec<f32>>;
-
-    fn smooth_shared<'a>(&'a self, path: &'a [f32], key: u32, sampling: Sampling) -> Shareable<'a, Vec<f32>> {
-        Box::pin(async move { self.smooth(path, key, sampling) })
-    }
+    fn smooth<'a>(&'a self, path: &'a [f32], key: u32, sampling: Sampling) -> Shareable<'a, Vec<f32>>;
 
     /// What can be told of each of `cells`, in a model made by [`SphereModel::for_cells`]. Unlike the
     /// other kernels' answers, these hold for the exact geometry.
@@ -115,11 +111,7 @@ pub(crate) trait CollisionKernels: Sync {
     fn grow<'a>(&'a self, graph: &'a mut Graph, growth: &'a Growth) -> Shareable<'a, Grown>;
 
     /// Runs one round of walkers.
-    fn walk(&self, walk: &Walk) -> Result<Trails>;
-
-    fn walk_shared<'a>(&'a self, walk: &'a Walk) -> Shareable<'a, Trails> {
-        Box::pin(async move { self.walk(walk) })
-    }
+    fn walk<'a>(&'a self, walk: &'a Walk) -> Shareable<'a, Trails>;
 }
 
 /// The most rounds of subdividing, relaxing and cutting short.

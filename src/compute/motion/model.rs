@@ -93,7 +93,7 @@ impl SphereModel {
         Self::sources_with(system, obstacle_model, excess, covers)
     }
 
-    /// The same, given the cover of each body.
+    /// What a model's trees are made from, given the cover of each body.
     pub(super) fn sources_with(
         system: &System,
         obstacle_model: &ObstacleModel,
@@ -344,7 +344,7 @@ fn kernel_frame(frame: &Frame) -> u32 {
     frame.joint.map_or(0, |joint| joint as u32 + 1)
 }
 
-/// The same, and where `frame` lies in it.
+/// The kernels' frame that carries `frame`, and where `frame` lies in it.
 fn resolve(to_kernel: &Transform, frame: &Frame) -> (u32, Transform) {
     (kernel_frame(frame), if frame.joint.is_none() { to_kernel * frame.offset } else { frame.offset })
 }

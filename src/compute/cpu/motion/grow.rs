@@ -4,8 +4,7 @@ use super::loaded::Loaded;
 use super::walk::nearest;
 use crate::Result;
 use crate::compute::motion::{
-    CollisionKernels, CounterRng, GOAL, GUIDED, Graph, Grown, NO_MINIMUM, OPEN, Round, START, Sampling, Trails, Walk,
-    WalkerTask,
+    CounterRng, GOAL, GUIDED, Graph, Grown, NO_MINIMUM, OPEN, Round, START, Sampling, Trails, Walk, WalkerTask,
 };
 
 /// The minima fall into a class for every so many walkers, and a walker takes the lowest of one class.
@@ -28,7 +27,7 @@ impl Loaded<'_> {
     pub(super) fn round(&self, graph: &mut Graph, round: &Round, sampling: Sampling, grown: &mut Grown) -> Result<()> {
         let (origins, tasks): (Vec<_>, Vec<_>) =
             (0..round.walkers).map(|walker| self.depart(graph, round, walker)).unzip();
-        let trails = self.walk(&Walk {
+        let trails = self.run_walkers(&Walk {
             origins: &Vec::from_iter(origins.iter().flat_map(|origin| graph.at(origin.node)).copied()),
             tasks: &tasks,
             aims: graph.sides.each_ref(),

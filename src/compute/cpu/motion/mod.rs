@@ -130,8 +130,8 @@ impl CollisionKernels for Loaded<'_> {
         Ok(results)
     }
 
-    fn smooth(&self, path: &[f32], key: u32, sampling: Sampling) -> Result<Vec<f32>> {
-        Smoother { loaded: self, sampling, key }.smooth(path)
+    fn smooth<'a>(&'a self, path: &'a [f32], key: u32, sampling: Sampling) -> Shareable<'a, Vec<f32>> {
+        Box::pin(async move { Smoother { loaded: self, sampling, key }.smooth(path) })
     }
 
     fn classify(&self, tiling: &Tiling, cells: &[CellTask]) -> Result<Vec<Finding>> {
@@ -171,7 +171,13 @@ impl CollisionKernels for Loaded<'_> {
         })
     }
 
-    fn walk(&self, walk: &Walk) -> Result<Trails> {
+    fn walk<'a>(&'a self, walk: &'a Walk) -> Shareable<'a, Trails> {
+        Box::pin(async move { self.run_walkers(walk) })
+    }
+}
+
+impl Loaded<'_> {
+    fn run_walkers(&self, walk: &Walk) -> Result<Trails> {
         let dofs = self.model.dofs.len();
         let stride = walk.stride(self.model.dofs.len());
         let mut words = vec![0; stride * walk.tasks.len()];

@@ -1,7 +1,6 @@
 //! Runs calls of the motion kernels, from any number of queries, with one readback.
 
 use std::sync::Arc;
-use std::time::Instant;
 
 use rustc_hash::FxHashSet;
 
@@ -112,8 +111,7 @@ impl Gpu {
 
     /// Submits each of `groups`, and reads all their answers at once.
     fn run_groups(&self, groups: &[Group], answers: &mut [Answer], deadline: &Deadline) -> Result<()> {
-        let began = Instant::now();
-        let setup_before = self.setup().total();
+        let elapsed = self.setup().timer_without_setup();
         let mut last = self.batch();
         let mut borrowed = Vec::new();
         let mut all_results = Vec::new();
@@ -141,7 +139,7 @@ impl Gpu {
                 }
             }
         })?;
-        let time = began.elapsed().saturating_sub(self.setup().total() - setup_before);
+        let time = elapsed();
         let samples = all_results.iter().map(|results| results.samples).sum();
         // With several robots, each is taken to be as slow as their mean.
         for group in groups.chunk_by(|a, b| Arc::ptr_eq(&a.calls[0].model.robot, &b.calls[0].model.robot)) {

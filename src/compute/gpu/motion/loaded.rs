@@ -205,11 +205,7 @@ impl CollisionKernels for Loaded<'_> {
         })
     }
 
-    fn smooth(&self, path: &[f32], key: u32, sampling: Sampling) -> Result<Vec<f32>> {
-        block_on(self.smooth_shared(path, key, sampling))
-    }
-
-    fn smooth_shared<'a>(&'a self, path: &'a [f32], key: u32, sampling: Sampling) -> Shareable<'a, Vec<f32>> {
+    fn smooth<'a>(&'a self, path: &'a [f32], key: u32, sampling: Sampling) -> Shareable<'a, Vec<f32>> {
         Box::pin(async move {
             let dofs = self.dofs();
             let path = self.model.unwrapped(path.chunks(dofs));
@@ -218,8 +214,8 @@ impl CollisionKernels for Loaded<'_> {
                 return Ok(path);
             } else if waypoints > smoothing::MAX_WAYPOINTS {
                 let middle = waypoints / 2 * dofs;
-                let first = self.smooth_shared(&path[..middle + dofs], key, sampling).await?;
-                let second = self.smooth_shared(&path[middle..], key, sampling).await?;
+                let first = self.smooth(&path[..middle + dofs], key, sampling).await?;
+                let second = self.smooth(&path[middle..], key, sampling).await?;
                 return Ok(self.model.unwrapped(first.chunks(dofs).chain(second.chunks(dofs).skip(1))));
             }
             let answer = self.answer(smoothing::call(&self.on_device, &path, dofs, key, sampling)).await?;
@@ -255,11 +251,7 @@ impl CollisionKernels for Loaded<'_> {
         Ok(search.path(|point| results[2 * point + 1]))
     }
 
-    fn walk(&self, walk: &Walk) -> Result<Trails> {
-        block_on(self.walk_shared(walk))
-    }
-
-    fn walk_shared<'a>(&'a self, walk: &'a Walk) -> Shareable<'a, Trails> {
+    fn walk<'a>(&'a self, walk: &'a Walk) -> Shareable<'a, Trails> {
         Box::pin(async move {
             let dofs = self.dofs();
             let stride = walk.stride(dofs);

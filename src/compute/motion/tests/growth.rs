@@ -1,7 +1,5 @@
 //! Searches whose graph stays on the device, against their twin.
 
-use pollster::block_on;
-
 use super::*;
 
 const SAMPLING: Sampling = Sampling { spacing: 0.05, pad: 0.0 };

@@ -4,6 +4,7 @@ mod growth;
 
 use std::sync::Arc;
 
+use pollster::block_on;
 use rand::SeedableRng;
 use rand::rngs::Xoshiro256PlusPlus;
 
@@ -243,7 +244,7 @@ fn sliding_walkers_come_nearer_their_lures_on_both_backends() {
             leap: false,
             sampling: Sampling { spacing: 0.05, pad: 0.0 },
         };
-        let [cpu, gpu] = twins.map(|collision| collision.walk(&walk).unwrap());
+        let [cpu, gpu] = twins.map(|collision| block_on(collision.walk(&walk)).unwrap());
         assert_nearly_all(cpu.iter().zip(gpu.iter()).map(|(a, b)| close(a.waypoints, b.waypoints)));
         assert_nearly_all(cpu.iter().zip(origins.chunks(model.dofs.len())).enumerate().map(
             |(walker, (trail, origin))| {
@@ -378,7 +379,7 @@ fn smoothing_agrees_with_its_twin_and_shortens() {
         };
         let paths = |count: usize| places.windows(count * dofs).step_by(dofs).filter(is_bent).take(5);
         for path in [3, 4, 7, 20, 40, 300].into_iter().flat_map(paths) {
-            let [cpu, gpu] = twins.map(|collision| collision.smooth(path, 7, sampling).unwrap());
+            let [cpu, gpu] = twins.map(|collision| block_on(collision.smooth(path, 7, sampling)).unwrap());
             for smoothed in [&cpu, &gpu] {
                 assert_eq!(smoothed[..dofs], path[..dofs]);
                 assert!(model.separation(&smoothed[smoothed.len() - dofs..], &path[path.len() - dofs..]) < TOLERANCE);
@@ -431,7 +432,7 @@ fn walkers_agree_with_their_twin() {
                 leap,
                 sampling,
             };
-            let [cpu, gpu] = twins.map(|collision| collision.walk(&walk).unwrap());
+            let [cpu, gpu] = twins.map(|collision| block_on(collision.walk(&walk)).unwrap());
             assert!(
                 cpu.iter().any(|trail| trail.joined.is_some())
                     && cpu.iter().any(|trail| trail.waypoints.len() > 3 * dofs)
