@@ -83,7 +83,7 @@ pub use model::{Anchor, Cause, Event, EventKind, Level, Path, Plan, Scene, Stats
 pub use motion::{Trajectory, TrajectoryOptions, TrajectoryPoint};
 pub use planner::Planner;
 pub use render::render;
-pub use verify::{Fault, NearestPair, Verdict, check};
+pub use verify::{Fault, NearestPair, Verdict, check, check_cancellable};
 
 /// The manual's Rust is compiled with the doc tests.
 #[cfg(doctest)]

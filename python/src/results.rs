@@ -63,7 +63,7 @@ impl Plan {
     fn check(&self, py: Python, scene: &Scene) -> PyResult<(Option<Fault>, f64, Option<f64>)> {
         let plan = self.0.clone();
         let scene = scene.0.clone();
-        let verdict = worker::run(py, move |_| wayfield::check(&scene, &plan))?;
+        let verdict = worker::run(py, move |cancel| wayfield::check_cancellable(&scene, &plan, &cancel))?;
         let fault = verdict.fault.map(|fault| (fault.time, fault.bodies, fault.depth, fault.reason));
         Ok((fault, verdict.length, verdict.clearance))
     }
@@ -98,7 +98,10 @@ impl Trajectory {
         options.max_lateral_acceleration = max_lateral_acceleration;
         let plan = plan.0.clone();
         let scene = scene.0.clone();
-        worker::run(py, move |_| wayfield::Trajectory::new(&scene, &plan, &options).map(Self))
+        worker::run(py, move |cancel| {
+            options.cancel = Some(cancel);
+            wayfield::Trajectory::new(&scene, &plan, &options).map(Self)
+        })
     }
 
     fn joints(&self) -> Vec<String> {

@@ -15,6 +15,11 @@ use crate::arrays::Rows;
 use crate::errors::OrRaise;
 use crate::worker;
 
+/// The most parts of one shape. Unions that share parts can double them at each level.
+const MAX_PARTS: usize = 1_000_000;
+/// How deep layers of a map may have layers of their own.
+const MAX_LAYER_DEPTH: usize = 64;
+
 pub type Any<'py> = Bound<'py, PyAny>;
 pub type Goals = Vec<Vec<Option<f64>>>;
 
@@ -52,10 +57,45 @@ fn pose(object: &Any) -> PyResult<Pose> {
     Pose::from_matrix(object.extract()?).or_raise()
 }
 
+/// A shape, whose unions may nest to any depth: a loop that adds one part at a time makes a level for each.
 fn shape(object: &Any) -> PyResult<Shape> {
+    /// A union that is being read: itself, its parts that are still unread, and those that have been.
+    struct Union<'py> {
+        object: Any<'py>,
+        unread: std::vec::IntoIter<Any<'py>>,
+        parts: Vec<Shape>,
+    }
+    let placed = |object: &Any, shape: Shape| -> PyResult<Shape> {
+        Ok(optional(object, "pose", pose)?.into_iter().fold(shape, Shape::at))
+    };
+    let mut open: Vec<Union> = Vec::new();
+    let mut next = Some(object.clone());
+    let mut count = 0;
+    loop {
+        let finished = match next {
+            Some(object) if get::<String>(&object, "kind")? == "union" => {
+                let unread = get::<Vec<Any>>(&object, "parts")?.into_iter();
+                count += unread.len();
+                if count > MAX_PARTS {
+                    return Err(PyValueError::new_err(format!("a union has over {MAX_PARTS} parts")));
+                }
+                open.push(Union { object, unread, parts: Vec::new() });
+                None
+            }
+            Some(object) => Some(placed(&object, primitive(&object)?)?),
+            None => open.pop().map(|union| placed(&union.object, Shape::union(union.parts))).transpose()?,
+        };
+        let Some(union) = open.last_mut() else { return Ok(finished.expect("the outermost shape has been read")) };
+        union.parts.extend(finished);
+        next = union.unread.next();
+    }
+}
+
+/// A shape that is no union, before its pose.
+fn primitive(object: &Any) -> PyResult<Shape> {
     let sizes: [f64; 3] = get(object, "sizes")?;
     let points = || get::<Rows>(object, "points");
-    let shape = match &*get::<String>(object, "kind")? {
+    Ok(match &*get::<String>(object, "kind")? {
         "circle" => Shape::circle(sizes[0]),
         "rectangle" => Shape::rectangle(sizes[0], sizes[1]),
         "polygon" => Shape::polygon(points()?.groups()),
@@ -73,10 +113,8 @@ fn shape(object: &Any) -> PyResult<Shape> {
             Shape::mesh(points()?.groups(), triangles.as_slice()?.as_chunks().0).or_raise()?
         }
         "cloud" => Shape::cloud(points()?.groups(), sizes[0]).or_raise()?,
-        "union" => Shape::union(list(object, "parts", shape)?),
         kind => return unknown(kind),
-    };
-    Ok(optional(object, "pose", pose)?.into_iter().fold(shape, Shape::at))
+    })
 }
 
 pub fn obstacle(object: &Any) -> PyResult<Obstacle> {
@@ -87,6 +125,13 @@ pub fn obstacle(object: &Any) -> PyResult<Obstacle> {
 }
 
 fn grid(object: &Any) -> PyResult<OccupancyGrid> {
+    grid_at_depth(object, 0)
+}
+
+fn grid_at_depth(object: &Any, depth: usize) -> PyResult<OccupancyGrid> {
+    if depth > MAX_LAYER_DEPTH {
+        return Err(PyValueError::new_err(format!("`layers` nest more than {MAX_LAYER_DEPTH} levels deep")));
+    }
     let blocked: PyReadonlyArrayDyn<bool> = get(object, "blocked")?;
     let mut grid = OccupancyGrid::new(blocked.shape(), blocked.as_slice()?).or_raise()?;
     set!(grid from object: resolution: f64);
@@ -100,7 +145,10 @@ fn grid(object: &Any) -> PyResult<OccupancyGrid> {
     if get(object, "floor_plan")? {
         grid = grid.floor_plan();
     }
-    list(object, "layers", self::grid)?.iter().try_fold(grid, OccupancyGrid::layer).or_raise()
+    for layer in get::<Vec<Any>>(object, "layers")? {
+        grid = grid.layer(&grid_at_depth(&layer, depth + 1)?).or_raise()?;
+    }
+    Ok(grid)
 }
 
 fn link(object: &Any) -> PyResult<Link> {

@@ -30,7 +30,7 @@ class Command(NamedTuple):
     velocities: Floats
     #: The constraints that bind.
     active: list[Constraint]
-    #: Whether no velocity meets all constraints, so that these break them least.
+    #: Whether no velocity meets all constraints, or the robots cannot stop in time. They then stop as fast as they may.
     infeasible: bool
     #: Whether the tasks and goals are met.
     arrived: bool

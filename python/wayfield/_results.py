@@ -82,7 +82,7 @@ class Plan:
     adapter = _Key[str]("The adapter's name, or the CPU's vector instructions.")
     seed = _Key[int]("The seed of the random numbers.")
     length = _Key[float | None]("The distance travelled, summed over the robots; in joint space for an arm.")
-    clearance = _Key[float | None]("The least distance from a robot to an obstacle or another robot.")
+    clearance = _Key[float | None]("The least distance from a robot to an obstacle or another robot, or 1 % less.")
     makespan = _Key[float | None]("When the last robot comes to rest.")
     sum_of_costs = _Key[float | None]("The sum of the times at which the robots come to rest.")
     lower_bound = _Key[float | None]("No plan has a smaller sum of costs.")
@@ -107,7 +107,7 @@ class Plan:
 
     @staticmethod
     def from_paths(paths: Sequence[Path]) -> Plan:
-        """A motion from elsewhere, to `check`. It is not proven, whatever its status says."""
+        """A motion from elsewhere, to `check`. Its status is `unproven`."""
         entries = [
             {
                 "name": path.name,
@@ -126,7 +126,7 @@ class Plan:
 
     @property
     def status(self) -> str:
-        """One of solved, no_path, gave_up, invalid_start and invalid_goal."""
+        """One of solved, no_path, gave_up, invalid_start, invalid_goal and, for a plan from elsewhere, unproven."""
         return "solved" if self._native.is_solved() else str(self._summary["status"])
 
     @functools.cached_property

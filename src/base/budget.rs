@@ -73,6 +73,14 @@ impl CancelToken {
     }
 }
 
+/// Runs `work` with a deadline that passes only if `cancel` says so, and reports that as [`Error::Cancelled`].
+pub(crate) fn cancellable<T>(cancel: Option<&CancelToken>, work: impl FnOnce(Deadline) -> Result<T>) -> Result<T> {
+    match work(Deadline::NEVER.unless(cancel.cloned())) {
+        Err(Error::TimedOut) => Err(Error::Cancelled),
+        outcome => outcome,
+    }
+}
+
 impl PartialEq for CancelToken {
     fn eq(&self, other: &Self) -> bool {
         Arc::ptr_eq(&self.0, &other.0)

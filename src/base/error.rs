@@ -43,6 +43,9 @@ pub enum Error {
     /// The time limit passed.
     #[error("the time limit passed")]
     TimedOut,
+    /// The [`CancelToken`](crate::CancelToken) of a check or a trajectory was cancelled.
+    #[error("the work was cancelled")]
+    Cancelled,
 }
 
 fn place(file: Option<&Path>, line: Option<usize>) -> String {

@@ -160,7 +160,9 @@ impl Summary {
     /// Records the outcome of writing `path`.
     pub fn wrote(&mut self, path: &Path, written: Result<()>) -> Result<()> {
         self.aside |= files::is_stream(path) && path != Path::new("/dev/null");
-        self.row("wrote", path.display());
+        if written.is_ok() {
+            self.row("wrote", path.display());
+        }
         unless_closed(written)
     }
 

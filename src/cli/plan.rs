@@ -98,6 +98,7 @@ impl Query {
             max_acceleration: self.max_acceleration,
             max_jerk: self.max_jerk,
             max_lateral_acceleration: self.max_lateral_acceleration,
+            cancel: None,
         };
         let save = |path| Trajectory::new(&input.scene, &plan, &options)?.save(path);
         let trajectory = self.trajectory.as_ref().filter(|_| plan.status == Status::Solved);
@@ -113,6 +114,7 @@ pub(super) fn summary(plan: &Plan) -> Summary {
     let reason = plan.reason.as_deref().unwrap_or_default();
     let mut summary = Summary::new(match plan.status {
         Status::Solved => "solved, and proven clear".to_owned(),
+        Status::Unproven => "not proven".to_owned(),
         Status::NoPath => format!("no path: {reason}"),
         Status::GaveUp => format!("gave up: {reason}"),
         Status::InvalidStart => format!("invalid start: {reason}"),

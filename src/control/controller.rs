@@ -1,5 +1,6 @@
 //! The local planner for a user's own control loop.
 
+use super::braking;
 use super::run::{names, pursue};
 use super::settings::check_period;
 use super::{Demand, LocalPlanner, RowSource, Settings, State, Step};
@@ -40,10 +41,11 @@ pub struct Constraint {
 #[non_exhaustive]
 pub struct Command {
     /// One for each value of the state. Held for the time step, they keep the security distance throughout.
+    /// They differ from the last command by no more than the acceleration limits allow.
     pub velocities: Vec<f64>,
     /// The constraints that changed them from what was asked.
     pub active: Vec<Constraint>,
-    /// No velocities met all the constraints, so the robots concerned are stopped.
+    /// No velocities met all the constraints, or the robots cannot stop in time. Those concerned stop as fast as they may.
     pub infeasible: bool,
     /// The tasks are done and the robots are at their goals. Only [`Controller::pursue`] sets it.
     pub arrived: bool,
@@ -59,6 +61,10 @@ pub struct Controller {
     local: LocalPlanner,
     progress: TaskProgress,
     time: f64,
+    /// The acceleration limit of each value of the state, infinite where there is none. Empty if there is none at all.
+    accelerations: Vec<f64>,
+    /// The last command, or before the first the robots' velocities at the start.
+    velocities: Vec<f64>,
 }
 
 impl std::fmt::Debug for Controller {
@@ -83,7 +89,14 @@ impl Controller {
             Backend::Gpu => Box::new(Gpu::open(hardware.adapter.as_deref())?),
             Backend::Auto | Backend::Cpu => Box::new(Cpu::new()),
         };
-        Ok(Self { scene: scene.clone(), kernels, local, progress: TaskProgress::default(), time: 0.0 })
+        let dofs = scene.robots.iter().flat_map(|robot| &robot.dofs);
+        let mut accelerations = Vec::from_iter(dofs.map(|dof| dof.acceleration_limit(Some(f64::INFINITY))));
+        if accelerations.iter().all(|limit| limit.is_infinite()) {
+            accelerations.clear();
+        }
+        let velocities = scene.robots.iter().flat_map(|robot| robot.start_velocity()).collect();
+        let progress = TaskProgress::default();
+        Ok(Self { scene: scene.clone(), kernels, local, progress, time: 0.0, accelerations, velocities })
     }
 
     /// The state at the scene's start.
@@ -156,8 +169,9 @@ impl Controller {
         let system = System::with_movers(world, &self.scene.robots);
         let verifier = Verifier::new(&system, Deadline::NEVER);
         let state = Vec::from_iter(system.split(state).flat_map(|(robot, own)| robot.shifted(own, &-world.origin)));
-        let now = State::new(&system, &state, self.time, period);
-        let (Step { velocities, active, infeasible, .. }, arrived) = match desired {
+        let mut now = State::new(&system, &state, self.time, period);
+        now.accelerations = &self.accelerations;
+        let (Step { mut velocities, active, mut infeasible, keep, .. }, mut arrived) = match desired {
             None => pursue(&mut self.local, &verifier, kernels, &now, &world.tasks, &mut self.progress)?,
             Some(desired) => {
                 let step = self.local.step(&verifier, kernels, &now, &world.tasks, |close| {
@@ -168,6 +182,14 @@ impl Controller {
                 (step?, false)
             }
         };
+        if !self.accelerations.is_empty() {
+            let limited = braking::limit(&verifier, &now, &self.velocities, &velocities, keep)?;
+            velocities = limited.velocities;
+            infeasible |= !limited.can_stop;
+            // Robots that pass through their goals have not arrived.
+            arrived &= now.braking_time(self.velocities.iter().copied().enumerate()) <= period;
+        }
+        self.velocities.clone_from(&velocities);
         self.time += period;
         let constraint = |cause: &RowSource| {
             let (kind, distance) = match *cause {

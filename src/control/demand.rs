@@ -27,6 +27,12 @@ pub(crate) struct Demand {
     pub standoff: f64,
 }
 
+/// Stretches the `time` in which a velocity would cover a distance, so that the slower velocity can be held for one step
+/// and still be braked within that distance. The first velocity takes `braking_time` to brake.
+fn with_braking(now: &State, time: f64, braking_time: f64) -> f64 {
+    time.max(now.period.midpoint((now.period * now.period + 2.0 * braking_time * time).sqrt()))
+}
+
 impl Demand {
     pub fn idle(now: &State) -> Self {
         let horizons = vec![f64::INFINITY; now.system.robots.len()];
@@ -47,8 +53,11 @@ impl Demand {
         };
         let to: smallvec::SmallVec<[f64; 8]> = own.dofs.iter().zip(from).zip(wanted).map(end).collect();
         let time = crate::verify::duration(own, from, &to);
+        let step_time = time.max(now.period);
+        let velocities = span.clone().zip(to.iter().zip(from)).map(|(dof, (to, from))| (dof, (to - from) / step_time));
+        let step_time = with_braking(now, step_time, now.braking_time(velocities));
         for (own, dof) in span.enumerate().filter(|(own, _)| wanted[*own].is_some()) {
-            (self.velocities[dof], self.weights[dof]) = ((to[own] - from[own]) / time.max(now.period), weight);
+            (self.velocities[dof], self.weights[dof]) = ((to[own] - from[own]) / step_time, weight);
         }
         self.horizons[robot] = time;
         self.remaining += time;
@@ -62,7 +71,14 @@ impl Demand {
         };
         // Half of what the joints can give, so that their limits seldom bend the line.
         let speed = (0.5 * (rows.iter().map(|(row, _)| rate(row)).sum::<f64>() / rows.len() as f64).sqrt()).max(1e-9);
-        let time = if must { now.period } else { (size / speed).max(2.0 * now.period) };
+        let mut time = now.period;
+        if !must {
+            time = (size / speed).max(2.0 * now.period);
+            let share = size / speed / time;
+            let joints = rows.iter().flat_map(|(row, _)| &row.terms);
+            let velocities = joints.map(|&(dof, _)| (dof, share * now.system.dofs[dof].max_speed));
+            time = with_braking(now, time, now.braking_time(velocities));
+        }
         self.remaining += if must { 0.0 } else { size / speed };
         for (row, error) in rows.into_iter().filter(|(row, _)| !row.terms.is_empty()) {
             if must {

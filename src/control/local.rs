@@ -32,6 +32,8 @@ pub(crate) struct Step {
     pub infeasible: bool,
     /// How far from done the demand was, in seconds at full speed.
     pub remaining: f64,
+    /// The distance beyond the margin that the step was proven to keep.
+    pub keep: f64,
 }
 
 /// What the local planner remembers between steps.
@@ -124,7 +126,8 @@ impl LocalPlanner {
             .fold(security, |keep, gap| if gap < security - 1e-6 { keep.min(gap) } else { keep });
         let mut solution = program::solve(now, &demand, &priorities, &rows, soft);
         for attempt in 0.. {
-            let Some(contact) = verifier.keeping(&now.q, &now.after(&solution.velocities), keep)? else { break };
+            let robots_at = |seconds: f64| now.robots_after(&solution.velocities, seconds);
+            let Some(contact) = now.first_contact(verifier, vec![now.period], robots_at, keep)? else { break };
             if attempt < CUTS {
                 let row = now.opening(contact.body, contact.other, &contact.found, 0.0);
                 let short = (2.0 * (contact.required - contact.gap) + 0.005 * band) / (contact.at * now.period);
@@ -163,6 +166,7 @@ impl LocalPlanner {
             active,
             infeasible: solution.infeasible,
             remaining: demand.remaining,
+            keep,
         })
     }
 

@@ -4,6 +4,7 @@
 //! Dampers are first-order and know only the nearest points, so a finite step or two parallel faces can
 //! slip past them. Each step is therefore proven by the verifier, and what it finds becomes one more row.
 
+mod braking;
 mod controller;
 mod demand;
 mod interactions;

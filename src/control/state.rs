@@ -2,9 +2,11 @@
 
 use super::interactions::Interaction;
 use super::qp::Row;
+use crate::Result;
+use crate::base::sorting::sort_numbers;
 use crate::geometry::{Separation, Transform, Vec3};
-use crate::model::System;
-use crate::verify::Collider;
+use crate::model::{Mover, System};
+use crate::verify::{Collider, Contact, Verifier};
 
 pub(crate) struct State<'a> {
     pub system: &'a System<'a>,
@@ -12,34 +14,73 @@ pub(crate) struct State<'a> {
     pub q: Vec<f64>,
     /// How many of those values are the robots'.
     pub dofs: usize,
-    /// The velocities of the others.
+    /// The mean velocities of the others over the time step.
     pub given: Vec<f64>,
     pub poses: Vec<Transform>,
     /// The robot of each degree of freedom.
     pub owners: Vec<usize>,
     pub period: f64,
+    /// The time on the moving obstacles' clock.
+    time: f64,
+    /// The acceleration limit of each of the robots' values. Empty where velocities may jump, as they do for a planner.
+    pub accelerations: &'a [f64],
 }
 
 impl<'a> State<'a> {
     pub fn new(system: &'a System<'a>, state: &[f64], time: f64, period: f64) -> Self {
         let mut q = state.to_vec();
         let mut later = Vec::new();
-        for mover in &system.world.movers[..system.robots.len() - system.active().len()] {
+        for mover in movers_of(system) {
             mover.track.append_at(&mover.robot, time, &mut q);
             mover.track.append_at(&mover.robot, time + period, &mut later);
         }
         let given = later.iter().zip(&q[state.len()..]).map(|(later, now)| (later - now) / period).collect();
         let owners = system.owners().collect();
-        Self { system, dofs: state.len(), given, poses: system.tree.poses(&q), q, owners, period }
+        Self { system, dofs: state.len(), given, poses: system.tree.poses(&q), q, owners, period, time, accelerations: &[] }
     }
 
-    /// The configuration after a step at the robots' `velocities`.
+    /// The robots' configuration after `seconds` at their `velocities`.
+    pub fn robots_after(&self, velocities: &[f64], seconds: f64) -> Vec<f64> {
+        self.q.iter().zip(velocities).map(|(value, velocity)| value + velocity * seconds).collect()
+    }
+
+    /// The robots' configuration after the time step.
     pub fn after(&self, velocities: &[f64]) -> Vec<f64> {
-        self.q
-            .iter()
-            .zip(velocities.iter().chain(&self.given))
-            .map(|(value, velocity)| value + velocity * self.period)
-            .collect()
+        self.robots_after(velocities, self.period)
+    }
+
+    /// Where a motion first comes nearer than `keep` to anything. `robots_at` gives the robots' configuration some seconds
+    /// from now, and is straight between the `times`. The contact's `at` counts in time steps.
+    pub fn first_contact(
+        &self,
+        verifier: &Verifier,
+        mut times: Vec<f64>,
+        robots_at: impl Fn(f64) -> Vec<f64>,
+        keep: f64,
+    ) -> Result<Option<Contact>> {
+        let movers = movers_of(self.system);
+        let end = times[times.len() - 1];
+        for mover in movers {
+            let later = &mover.track.times[mover.track.times.partition_point(|&time| time <= self.time)..];
+            times.extend(later.iter().map(|time| time - self.time).take_while(|&time| time < end));
+        }
+        sort_numbers(&mut times);
+        let (mut then, mut here) = (0.0, self.q.clone());
+        for time in times {
+            let mut next = robots_at(time);
+            movers.iter().for_each(|mover| mover.track.append_at(&mover.robot, self.time + time, &mut next));
+            if let Some(contact) = verifier.keeping(&here, &next, keep)? {
+                return Ok(Some(Contact { at: (then + contact.at * (time - then)) / self.period, ..contact }));
+            }
+            (then, here) = (time, next);
+        }
+        Ok(None)
+    }
+
+    /// The least time in which the acceleration limits allow these changes of velocity, each given with its joint.
+    pub fn braking_time(&self, changes: impl Iterator<Item = (usize, f64)>) -> f64 {
+        let time = |(dof, change): (usize, f64)| self.accelerations.get(dof).map_or(0.0, |limit| change.abs() / limit);
+        changes.map(time).fold(0.0, f64::max)
     }
 
     pub fn body_pose(&self, body: usize) -> Transform {
@@ -103,4 +144,9 @@ impl<'a> State<'a> {
         );
         Row { least: least - given, ..row }
     }
+}
+
+/// The moving obstacles that are part of a system.
+fn movers_of<'a>(system: &System<'a>) -> &'a [Mover] {
+    &system.world.movers[..system.robots.len() - system.active().len()]
 }

@@ -2,6 +2,7 @@
 //!
 //! There is one geometry for both kinds of scene: a planar one lies in the plane z = 0.
 
+mod bezier;
 mod bitmap;
 mod convex;
 mod cover;
@@ -9,6 +10,7 @@ pub(crate) mod curves;
 mod grid;
 mod hull;
 mod mesh;
+mod nearest;
 mod node;
 mod octree;
 mod packing;
@@ -26,10 +28,12 @@ mod solid;
 pub(crate) mod tests;
 mod wrapping;
 
+pub(crate) use bezier::Bezier;
 pub(crate) use bitmap::{Bitmap, Cell, Dims};
 pub(crate) use convex::{Convex, Core};
 pub(crate) use grid::{Grid, Map};
 pub(crate) use mesh::Mesh;
+pub(crate) use nearest::{NearestPieces, depth_in_mesh, nearest_pieces, point_depth_in_mesh, solids_meet};
 pub(crate) use node::Node;
 pub(crate) use octree::{Axis, Class, Cuboid, Octree, Place};
 pub(crate) use packing::Sphere;

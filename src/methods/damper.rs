@@ -44,7 +44,7 @@ pub(crate) fn plan(query: &Query, goals: &[Vec<f64>], steering: &Steering) -> Ou
         if step.infeasible || stall.is_stalled(step.remaining, period) {
             return Err(deadlock(&now, &step, time));
         }
-        state = now.after(&step.velocities)[..now.dofs].to_vec();
+        state = now.after(&step.velocities);
     }
     let track = |(robot, span): (&&RobotModel, &std::ops::Range<usize>)| {
         let mut waypoints: Vec<Vec<f64>> =

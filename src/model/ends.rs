@@ -201,6 +201,20 @@ impl RobotModel {
         Ok(())
     }
 
+    /// The rate of each value at the start.
+    pub fn start_velocity(&self) -> Vec<f64> {
+        self.or_zeros(&self.start_rates[0])
+    }
+
+    /// The acceleration of each value at the start.
+    pub fn start_acceleration(&self) -> Vec<f64> {
+        self.or_zeros(&self.start_rates[1])
+    }
+
+    fn or_zeros(&self, rates: &[f64]) -> Vec<f64> {
+        if rates.is_empty() { vec![0.0; self.dofs.len()] } else { rates.to_vec() }
+    }
+
     /// Sets the goal's tolerance: metres and radians for a mobile body, and one value or one each for an arm's joints.
     pub fn set_goal_tolerance(&mut self, values: &[f64]) -> Result<()> {
         const KEY: &str = "goal_tolerance";

@@ -8,6 +8,7 @@ mod goal;
 mod inverse_kinematics;
 mod kinematics;
 mod mesh;
+mod motion_bounds;
 mod named_task;
 mod names;
 pub(crate) mod numbers;
@@ -30,6 +31,7 @@ pub(crate) use goal::{
 pub(crate) use inverse_kinematics::{DampedLeastSquares, Residuals};
 pub(crate) use kinematics::{Frame, Joint, JointKind, Tree, quaternion};
 pub(crate) use mesh::weld;
+pub(crate) use motion_bounds::Rates;
 pub use named_task::{Anchor, Task};
 pub(crate) use object::{Grasp, Object, Touch, grasp_links};
 pub(crate) use path_constraints::{LINE_TOLERANCE, PathConstraints};

@@ -10,6 +10,11 @@ use crate::geometry::{Transform, Vec3};
 pub(crate) const LINE_TOLERANCE: f64 = 1e-3;
 
 impl RobotModel {
+    /// Whether anything is asked of the robot between its ends: a constraint, a straight line or an approach.
+    pub fn has_path_constraints(&self) -> bool {
+        !self.constraints.is_empty() || self.line_to().is_some() || self.approach_to().is_some()
+    }
+
     /// The target whose point goes there in a straight line, and where that point starts.
     pub fn line_to(&self) -> Option<(&Target, Vec3)> {
         let Goal::Targets(targets) = &self.goal else { return None };
@@ -29,8 +34,7 @@ impl System<'_> {
     /// asked of it between its ends.
     pub fn may_reshape_path(&self) -> bool {
         let [robot] = self.robots[..] else { return false };
-        let is_free = robot.constraints.is_empty() && robot.line_to().is_none() && robot.approach_to().is_none();
-        is_free && self.world.movers.is_empty() && self.world.tasks.is_empty()
+        !robot.has_path_constraints() && self.world.movers.is_empty() && self.world.tasks.is_empty()
     }
 }
 

@@ -12,7 +12,6 @@ use crate::geometry::Octree;
 #[non_exhaustive]
 pub enum Status {
     /// The paths reach the goal, and the verifier has proven them clear.
-    #[default]
     Solved,
     /// The search was exhausted at the resolution that the reason states.
     NoPath,
@@ -22,6 +21,10 @@ pub enum Status {
     InvalidStart,
     /// The goal does.
     InvalidGoal,
+    /// No planner has proven it: the plan was made by hand or read from a file that gives no status.
+    /// [`check`](crate::check) tells whether it is valid.
+    #[default]
+    Unproven,
 }
 
 /// Why a query has no path, for a program to act on. [`Plan::reason`] says the same in words.
@@ -244,7 +247,7 @@ pub struct Plan {
     /// The sum over all paths of the distance travelled: in x, y and z by mobile bodies, in joint space by arms.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub length: Option<f64>,
-    /// The least distance from a robot to an obstacle or another robot, to within 1 %, or 20 % among meshes.
+    /// The least distance from a robot to an obstacle or another robot: never more than the true one, and within 1 % of it.
     /// Where there are none, it is the distance to the bounds.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub clearance: Option<f64>,

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::kinematics::{quaternion, turn_between};
 use super::{Frame, Goal, GoalTolerance, JointKind, Object, PointSpeed, Target, Tree};
-use crate::geometry::{Form, PlacedForm, Solid, Transform, Vec3, apply, planar_pose};
+use crate::geometry::{Form, PlacedForm, Solid, Transform, Vec3, apply, planar_pose, solids_meet};
 use crate::{Error, Result};
 
 /// How far a value in a file may pass a joint's limit and still mean that limit, as π does a URDF's 3.14159.
@@ -75,6 +75,13 @@ impl Dof {
         }
     }
 
+    /// The acceleration that a trajectory may use. `fallback` is the caller's limit for joints that have none.
+    pub fn acceleration_limit(&self, fallback: Option<f64>) -> f64 {
+        /// With no limit from any source, full speed is reached in this many seconds.
+        const RAMP_TIME: f64 = 0.5;
+        self.acceleration_scale * self.max_acceleration.or(fallback).unwrap_or(self.max_speed / RAMP_TIME)
+    }
+
     /// A start or goal `value`, moved onto a limit that it passes by no more than rounding.
     pub fn onto_limit(&self, value: f64) -> f64 {
         match self.kind {
@@ -106,6 +113,10 @@ pub(crate) struct RobotModel {
     pub links: Vec<Link>,
     /// Pairs of links that may overlap, beside parent and child.
     pub ignore: Vec<[usize; 2]>,
+    /// Pairs of links that a file asks to have checked, even if they are parent and child. `ignore` overrules it.
+    pub always_check: Vec<[usize; 2]>,
+    /// Pairs of links that were guessed to touch in every configuration. Each may overlap only if it does at the start.
+    pub presumed_touching: Vec<[usize; 2]>,
     /// In the model's coordinates, like the goal.
     pub start: Vec<f64>,
     pub goal: Goal,
@@ -229,20 +240,30 @@ impl RobotModel {
         self.shift(self.shifted(q, origin), &-origin)
     }
 
-    /// Whether two links are exempt from checks: parent and child, or named in `ignore`.
-    /// A link without a shape does not come between parent and child unless it adds a second joint.
-    pub fn may_overlap(&self, a: usize, b: usize) -> bool {
-        self.ignore.contains(&[a, b]) || self.ignore.contains(&[b, a]) || self.are_neighbours(a, b)
-    }
-
-    /// The same, for many questions.
+    /// A test of whether two links are exempt from checks against each other.
     pub fn exempt_pairs(&self) -> impl Fn(usize, usize) -> bool {
-        let count = if self.ignore.is_empty() { 0 } else { self.links.len() };
-        let mut is_ignored = vec![false; count * count];
-        self.ignore.iter().for_each(|&[a, b]| is_ignored[a.min(b) * count + a.max(b)] = true);
-        move |a, b| is_ignored.get(a.min(b) * count + a.max(b)) == Some(&true) || self.are_neighbours(a, b)
+        let has_exceptions = self.ignore.len() + self.always_check.len() + self.presumed_touching.len() > 0;
+        let count = if has_exceptions { self.links.len() } else { 0 };
+        let index = move |a: usize, b: usize| a.min(b) * count + a.max(b);
+        let mut exceptions = vec![None; count * count];
+        for &[a, b] in &self.always_check {
+            exceptions[index(a, b)] = Some(false);
+        }
+        for &[a, b] in self.presumed_touching.iter().filter(|pair| self.meet_at_start(pair)).chain(&self.ignore) {
+            exceptions[index(a, b)] = Some(true);
+        }
+        move |a, b| exceptions.get(index(a, b)).copied().flatten().unwrap_or_else(|| self.are_neighbours(a, b))
     }
 
+    fn meet_at_start(&self, pair: &[usize; 2]) -> bool {
+        let links = pair.map(|link| &self.links[link]);
+        let [Some(first), Some(second)] = links.map(|link| link.solid.as_deref()) else { return false };
+        let joints = self.tree.poses(&self.start);
+        solids_meet([first, second], links.map(|link| link.frame.pose(&joints)))
+    }
+
+    /// Whether two links are parent and child. A link without a shape does not come between them unless it adds a
+    /// second joint.
     fn are_neighbours(&self, a: usize, b: usize) -> bool {
         let upper = a.min(b);
         let lower = a.max(b);
@@ -265,17 +286,6 @@ impl RobotModel {
             };
             Some((dof, distance))
         })
-    }
-
-    /// The least time for a step in which the limited point keeps to its speed, in each quarter of the step.
-    pub fn point_time(&self, from: &[f64], to: &[f64]) -> f64 {
-        let Some(PointSpeed { link, point, limit }) = self.point_speed else { return 0.0 };
-        let places = [0.0, 0.25, 0.5, 0.75, 1.0].map(|t| {
-            let mut q = Vec::new();
-            self.interpolate(from, to, t, false, &mut q);
-            self.links[link].frame.place(&self.tree.poses(&q), &point)
-        });
-        places.windows(2).map(|quarter| 4.0 * (quarter[1] - quarter[0]).norm() / limit).fold(0.0, f64::max)
     }
 
     /// The distance in x, y and z for a mobile body, and in joint space for an arm.

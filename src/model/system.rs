@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::{Dof, DofKind, Frame, Goal, Joint, JointKind, RobotKind, RobotModel, StaticObstacle, Tree, World};
-use crate::geometry::{Solid, wrap_angle};
+use crate::geometry::{Solid, Vec3, wrap_angle};
 
 /// A link that has a shape.
 #[derive(Clone)]
@@ -72,6 +72,32 @@ impl<'a> System<'a> {
         Self::among(world, robots, world.movers.iter().map(|mover| &mover.robot))
     }
 
+    /// A system in another `world` that has only these `bodies`, in their order. Each is of a different robot.
+    pub fn of_bodies<'b>(&self, world: &'b World, bodies: &[usize]) -> System<'b>
+    where
+        'a: 'b,
+    {
+        let mut system = System::new(world, []);
+        system.on_arcs = self.on_arcs;
+        for body in bodies.iter().map(|&body| &self.bodies[body]) {
+            let robot = system.add_joints(self.robots[body.robot]);
+            system.bodies.push(Body { robot, frame: system.link_frame(robot, body.link), ..*body });
+        }
+        system.active = system.robots.len();
+        system
+    }
+
+    /// Moves a whole robot by a translation in the world.
+    pub fn displace_robot(&mut self, robot: usize, by: &Vec3) {
+        let joints = &mut self.tree.joints[self.first_joints[robot]..][..self.robots[robot].tree.joints.len()];
+        for joint in joints.iter_mut().filter(|joint| joint.parent.is_none()) {
+            joint.origin.translation.vector += by;
+        }
+        for body in self.bodies.iter_mut().filter(|body| body.robot == robot && body.frame.joint.is_none()) {
+            body.frame.offset.translation.vector += by;
+        }
+    }
+
     /// The same system with its cars on arcs, if it has any.
     pub fn with_arcs(&self) -> Option<Self> {
         self.has_car().then(|| {
@@ -126,7 +152,8 @@ impl<'a> System<'a> {
         self.dofs.iter().any(|dof| matches!(dof.kind, DofKind::Quaternion(_)))
     }
 
-    fn add(&mut self, robot: &'a RobotModel) {
+    /// Adds a robot without its bodies, and gives its index.
+    fn add_joints(&mut self, robot: &'a RobotModel) -> usize {
         let index = self.robots.len();
         let first_dof = self.dofs.len();
         let first_joint = self.tree.joints.len();
@@ -139,6 +166,11 @@ impl<'a> System<'a> {
             dof: joint.dof + first_dof,
             ..*joint
         }));
+        index
+    }
+
+    fn add(&mut self, robot: &'a RobotModel) {
+        let index = self.add_joints(robot);
         let first_body = self.bodies.len();
         let may_overlap = robot.exempt_pairs();
         for (link, solid) in robot.links.iter().enumerate().filter_map(|(i, link)| Some((i, link.solid.as_deref()?))) {

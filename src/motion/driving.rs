@@ -1,130 +1,244 @@
-//! The speed along a car's or a differential drive's arcs, with a stop at each cusp and each turn on the spot.
+//! The speed along a route that cars or differential drives are part of, with a stop at each cusp and each turn on the spot.
+//!
+//! Several robots keep the places that the plan gives them against each other. So they speed up and slow down together,
+//! and all stop where one of them starts, stops or takes a corner.
 
+use super::options::TrajectoryOptions;
+use super::point::{SAME_TIME, TrajectoryPoint, append_after_wait, chords};
+use super::schedule::{Waypoint, least_time};
 use super::speed_profile::{ensure_few_enough, make_reachable, trapezoid};
-use super::spline::State;
+use super::timer::Timer;
 use crate::base::budget::Deadline;
-use crate::model::{Car, RobotModel, System};
+use crate::model::{RobotModel, System};
 use crate::verify::steering::gear;
-use crate::verify::{Timeline, Verifier, prove};
-use crate::{Error, Result};
+use crate::verify::{Verifier, duration, first_fault};
+use crate::{Fault, Result};
 
 /// A step that is shorter than this many metres is a turn on the spot.
 const SPIN: f64 = 1e-7;
+/// A leg that is shorter than this is left out.
+const NO_LENGTH: f64 = 1e-9;
+/// Two legs whose unit directions differ by less than this need no stop between them. It covers the difference between
+/// a car's arc and its chord.
+const SAME_DIRECTION: f64 = 1e-3;
 
-/// One step of the path. Its lengths are in metres, or for a turn on the spot in radians.
-struct Arc<'a> {
-    ends: &'a [Vec<f64>],
+/// One step of the route. Its length is the norm of all that the robots drive, spin or move: for a lone car, metres
+/// along its arc or radians on the spot.
+struct Leg {
     length: f64,
-    /// The metres forwards and the radians to the left for each unit of its length.
-    rates: [f64; 2],
+    /// The change of each value for each unit of length. For a car these are the metres forwards, 0, and the radians.
+    rates: Vec<f64>,
+    /// The same without the turns of cars that drive, whose wheels steer at once. It has length 1.
+    direction: Vec<f64>,
     top_speed: f64,
     acceleration: f64,
 }
 
-/// A time, the state of x, y and the angle, the speed forwards, and a car's steering angle.
-pub(super) type Sample = (f64, State, f64, Option<f64>);
-
-/// The limits on acceleration for a robot that has none of its own: along its path, and across it.
-pub(super) struct Limits {
-    pub along: Option<f64>,
-    pub across: Option<f64>,
-}
-
-fn arc<'a>(robot: &RobotModel, ends: &'a [Vec<f64>], limits: &Limits) -> Arc<'a> {
-    let [drive, turning] = [&robot.dofs[0], &robot.dofs[2]];
-    let [along, about] =
-        [drive, turning].map(|dof| dof.max_acceleration.or(limits.along).unwrap_or(2.0 * dof.max_speed));
-    let chord = robot.length(&ends[0], &ends[1]);
-    let turn = ends[1][2] - ends[0][2];
-    if chord < SPIN {
-        return Arc {
-            ends,
-            length: turn.abs(),
-            rates: [0.0, turn.signum()],
-            top_speed: turning.max_speed,
-            acceleration: about,
-        };
-    }
-    let length = if turn == 0.0 { chord } else { chord * turn / 2.0 / (turn / 2.0).sin() };
-    let curvature = turn.abs() / length;
-    let top_speed =
-        drive.max_speed.min(turning.max_speed / curvature).min((limits.across.unwrap_or(along) / curvature).sqrt());
-    Arc { ends, length, rates: [gear(&ends[0], &ends[1]).into(), turn / length], top_speed, acceleration: along }
-}
-
-/// The proven motion of the one robot of `system`, whose `waypoints` are each one arc apart.
-pub(super) fn samples(
-    system: &System,
-    car: Car,
-    waypoints: &[Vec<f64>],
-    limits: &Limits,
+pub(super) struct DrivingTimer<'a> {
+    /// On chords, as the verifier takes it, and on arcs.
+    verifier: Verifier<'a>,
+    system: &'a System<'a>,
+    route: Vec<Waypoint>,
+    legs: Vec<Leg>,
     period: f64,
-) -> Result<Vec<Sample>> {
-    let robot = system.robots[0];
-    let arcs =
-        Vec::from_iter(waypoints.windows(2).map(|ends| arc(robot, ends, limits)).filter(|arc| arc.length > 1e-9));
-    let carries_on = |two: &[Arc]| {
-        two[0].rates[0] == two[1].rates[0] && (two[0].rates[0] != 0.0 || two[0].rates[1] == two[1].rates[1])
-    };
-    let inner = arcs.windows(2).map(|two| if carries_on(two) { two[0].top_speed.min(two[1].top_speed) } else { 0.0 });
-    let (sin, cos) = waypoints[0][2].sin_cos();
-    let forwards = robot.start_rates[0].get(..2).map_or(0.0, |velocity| velocity[0] * cos + velocity[1] * sin);
-    let mut speeds = Vec::from_iter([forwards.abs()].into_iter().chain(inner).chain([0.0]));
-    make_reachable(&mut speeds, arcs.len(), |arc| (arcs[arc].acceleration, arcs[arc].length));
-    let can_set_out =
-        |first: &Arc| forwards * first.rates[0] > 0.0 && speeds[0] == forwards.abs() && speeds[0] <= first.top_speed;
-    if forwards != 0.0 && !arcs.first().is_some_and(can_set_out) {
-        return Err(Error::Unsupported("the robot starts too fast to follow this path, or in the other gear".into()));
+}
+
+impl<'a> DrivingTimer<'a> {
+    /// In `route`, each car's waypoints are one arc apart.
+    pub fn new(
+        system: &'a System<'a>,
+        on_arcs: &'a System<'a>,
+        mut route: Vec<Waypoint>,
+        options: &TrajectoryOptions,
+        deadline: Deadline,
+    ) -> Self {
+        route.dedup_by(|next, last| {
+            let is_same = Leg::new(system, last, next, options).length <= NO_LENGTH;
+            if is_same {
+                (last.departure, last.pause) = (next.departure, last.pause + next.pause);
+            }
+            is_same
+        });
+        if system.robots.iter().any(|robot| !robot.start_rates[0].is_empty()) {
+            (route[0].departure, route[0].pause) = (0.0, 0.0);
+        }
+        let legs = route.windows(2).map(|ends| Leg::new(system, &ends[0], &ends[1], options)).collect();
+        Self { verifier: Verifier::new(system, deadline), system: on_arcs, route, legs, period: options.period }
     }
 
-    let mut samples = Vec::<Sample>::new();
-    let mut now = 0.0;
-    for (arc, ends) in arcs.iter().zip(speeds.windows(2)) {
-        let &Arc { length, rates: [way, turn], acceleration, .. } = arc;
-        let phases = trapezoid([ends[0], ends[1]], arc.top_speed, acceleration, length);
-        let mut gone = 0.0;
-        for (entry, rate, time) in phases.into_iter().filter(|(.., time)| *time > 0.0) {
-            let parts = (time / period).ceil();
-            ensure_few_enough(samples.len() as f64 + parts)?;
-            // Controllers count nanoseconds, and refuse two points at one time.
-            for t in (0..parts as u32).map(|part| time * f64::from(part) / parts).filter(|_| time > 1e-7 || now == 0.0)
-            {
-                let speed = entry + rate * t;
-                let mut q = Vec::new();
-                robot.interpolate(
-                    &arc.ends[0],
-                    &arc.ends[1],
-                    (gone + t * entry.midpoint(speed)) / length,
-                    true,
-                    &mut q,
-                );
-                let (sin, cos) = q[2].sin_cos();
-                let inwards = way * speed * turn * speed;
-                let accelerations =
-                    vec![way * rate * cos - inwards * sin, way * rate * sin + inwards * cos, turn * rate];
-                let steering = car.wheelbase.map(|wheelbase| (wheelbase * turn * way).atan());
-                samples.push((
-                    now + t,
-                    [q, vec![way * speed * cos, way * speed * sin, turn * speed], accelerations],
-                    way * speed,
-                    steering,
-                ));
+    /// The speed along the first leg at the start, or None if the robots do not move along it.
+    fn entry_speed(&self) -> Option<f64> {
+        let mut velocity = Vec::new();
+        for robot in &self.system.robots {
+            let own = robot.start_velocity();
+            match robot.as_car() {
+                Some(_) => velocity.extend([own[0] * robot.start[2].cos() + own[1] * robot.start[2].sin(), 0.0, 0.0]),
+                None => velocity.extend(own),
             }
-            gone += time * (entry + rate * time / 2.0);
-            now += time;
+        }
+        let speed = norm(&velocity);
+        let direction = Vec::from_iter(velocity.iter().map(|part| part / speed));
+        (speed == 0.0 || self.legs.first()?.goes_in(&direction)).then_some(speed)
+    }
+
+    /// The point at which the robots have `gone` along a leg, with this `speed` and `acceleration` along it.
+    fn point(&self, index: usize, time: f64, gone: f64, speed: f64, acceleration: f64) -> TrajectoryPoint {
+        let leg = &self.legs[index];
+        let positions = self.system.interpolate(&self.route[index].q, &self.route[index + 1].q, gone / leg.length);
+        let mut velocities = Vec::from_iter(leg.rates.iter().map(|rate| rate * speed));
+        let mut accelerations = Vec::from_iter(leg.rates.iter().map(|rate| rate * acceleration));
+        for (_, span) in self.system.robots.iter().zip(&self.system.spans).filter(|(robot, _)| robot.as_car().is_some()) {
+            let [x, y, heading] = [span.start, span.start + 1, span.start + 2];
+            let (sin, cos) = positions[heading].sin_cos();
+            let [forwards, along, inwards] = [velocities[x], accelerations[x], velocities[x] * velocities[heading]];
+            (velocities[x], velocities[y]) = (forwards * cos, forwards * sin);
+            (accelerations[x], accelerations[y]) = (along * cos - inwards * sin, along * sin + inwards * cos);
+        }
+        let lone_car = self.lone_car();
+        TrajectoryPoint {
+            time,
+            positions,
+            velocities,
+            accelerations,
+            speed: lone_car.map(|_| leg.rates[0] * speed),
+            steering_angle: lone_car.and_then(|car| Some((car.wheelbase? * leg.rates[2] * leg.rates[0]).atan())),
         }
     }
-    let steering = car.wheelbase.map(|_| samples.last().and_then(|last| last.3).unwrap_or(0.0));
-    samples.push((now, [waypoints[waypoints.len() - 1].clone(), vec![0.0; 3], vec![0.0; 3]], 0.0, steering));
 
-    let (times, route): (Vec<f64>, Vec<_>) = samples.iter().map(|(time, [q, ..], ..)| (*time, q.clone())).unzip();
-    let timeline = Timeline::timed(system, &route, &times);
-    let verifier = Verifier::new(system, Deadline::NEVER);
-    match prove(&verifier, &timeline)? {
-        Ok(_) => Ok(samples),
-        Err(violation) => Err(Error::Unsupported(format!(
-            "the timed motion does not pass the verifier: {}",
-            violation.explain(&verifier, &timeline)?
-        ))),
+    fn lone_car(&self) -> Option<crate::model::Car> {
+        self.system.robots[0].as_car().filter(|_| self.system.robots.len() == 1)
+    }
+
+    /// The robots at rest at a waypoint, with the wheels as they were at the `last` point.
+    fn rest(&self, waypoint: usize, time: f64, last: Option<&TrajectoryPoint>) -> TrajectoryPoint {
+        let steering = last.and_then(|last| last.steering_angle).unwrap_or(0.0);
+        TrajectoryPoint {
+            speed: self.lone_car().map(|_| 0.0),
+            steering_angle: self.lone_car().and_then(|car| car.wheelbase.and(Some(steering))),
+            ..TrajectoryPoint::at_rest(time, self.route[waypoint].q.clone())
+        }
+    }
+
+    /// Rests at a waypoint for its pause, from the time `now`. Gives the time after that.
+    fn pause(&self, waypoint: usize, now: f64, points: &mut Vec<TrajectoryPoint>) -> Result<f64> {
+        let pause = self.route[waypoint].pause;
+        if pause > 0.0 {
+            points.push(self.rest(waypoint, now, points.last()));
+            append_after_wait(points, Vec::new(), now + pause, self.period)?;
+        }
+        Ok(now + pause)
+    }
+}
+
+impl Timer for DrivingTimer<'_> {
+    fn route(&self) -> &[Waypoint] {
+        &self.route
+    }
+
+    fn period(&self) -> f64 {
+        self.period
+    }
+
+    fn section(&self, first: usize, last: usize) -> Result<Option<Vec<TrajectoryPoint>>> {
+        let legs = &self.legs[first..last];
+        let Some(entry) = (if first == 0 { self.entry_speed() } else { Some(0.0) }) else { return Ok(None) };
+        let mut speeds = vec![0.0; legs.len() + 1];
+        for (corner, two) in (1..).zip(legs.windows(2)) {
+            if self.route[first + corner].pause == 0.0 && two[0].goes_in(&two[1].direction) {
+                speeds[corner] = two[0].top_speed.min(two[1].top_speed);
+            }
+        }
+        speeds[0] = legs.first().map_or(0.0, |leg| entry.min(leg.top_speed));
+        make_reachable(&mut speeds, legs.len(), |leg| (legs[leg].acceleration, legs[leg].length));
+        if speeds[0] != entry {
+            return Ok(None);
+        }
+
+        let mut points = Vec::new();
+        let mut now = 0.0;
+        for ((index, leg), ends) in (first..).zip(legs).zip(speeds.windows(2)) {
+            self.verifier.deadline.check()?;
+            now = self.pause(index, now, &mut points)?;
+            let phases = trapezoid([ends[0], ends[1]], leg.top_speed, leg.acceleration, leg.length);
+            let mut gone = 0.0;
+            for (entry, rate, time) in phases.into_iter().filter(|(.., time)| *time > 0.0) {
+                let parts = if time > SAME_TIME || now == 0.0 { (time / self.period).ceil() } else { 0.0 };
+                ensure_few_enough(points.len() as f64 + parts, leg.rates.len())?;
+                for t in (0..parts as u32).map(|part| time * f64::from(part) / parts) {
+                    let speed = entry + rate * t;
+                    points.push(self.point(index, now + t, gone + t * entry.midpoint(speed), speed, rate));
+                }
+                gone += time * (entry + rate * time / 2.0);
+                now += time;
+            }
+        }
+        now = self.pause(last, now, &mut points)?;
+        points.push(self.rest(last, now, points.last()));
+        Ok(Some(points))
+    }
+
+    fn fault(&self, points: &[TrajectoryPoint]) -> Result<Option<Fault>> {
+        first_fault(&self.verifier, &chords(self.verifier.system, points))
+    }
+}
+
+fn norm(vector: &[f64]) -> f64 {
+    vector.iter().map(|part| part * part).sum::<f64>().sqrt()
+}
+
+/// What one robot does on a leg, and the limits that it sets on the share of the leg that is covered in a second.
+struct Share {
+    changes: Vec<f64>,
+    direction: Vec<f64>,
+    top_speed: f64,
+    acceleration: f64,
+}
+
+impl Share {
+    fn of(robot: &RobotModel, from: &[f64], to: &[f64], options: &TrajectoryOptions) -> Self {
+        let limit = |dof: usize| robot.dofs[dof].acceleration_limit(options.max_acceleration);
+        if robot.as_car().is_none() {
+            let changes = Vec::from_iter(from.iter().zip(to).map(|(from, to)| to - from));
+            let acceleration = (0..changes.len()).map(|dof| limit(dof) / changes[dof].abs()).fold(f64::INFINITY, f64::min);
+            return Self { direction: changes.clone(), changes, top_speed: duration(robot, from, to).recip(), acceleration };
+        }
+        let chord = robot.length(from, to);
+        let turn = to[2] - from[2];
+        let by_turn_rate = robot.dofs[2].max_speed / turn.abs();
+        if chord < SPIN {
+            let changes = vec![0.0, 0.0, turn];
+            return Self { direction: changes.clone(), changes, top_speed: by_turn_rate, acceleration: limit(2) / turn.abs() };
+        }
+        let arc = if turn == 0.0 { chord } else { chord * turn / 2.0 / (turn / 2.0).sin() };
+        let forwards = f64::from(gear(from, to)) * arc;
+        let by_lateral = (options.max_lateral_acceleration.unwrap_or(limit(0)) / (arc * turn.abs())).sqrt();
+        Self {
+            changes: vec![forwards, 0.0, turn],
+            direction: vec![forwards, 0.0, 0.0],
+            top_speed: (robot.dofs[0].max_speed / arc).min(by_turn_rate).min(by_lateral),
+            acceleration: limit(0) / arc,
+        }
+    }
+}
+
+impl Leg {
+    fn new(system: &System, from: &Waypoint, to: &Waypoint, options: &TrajectoryOptions) -> Self {
+        let (mut rates, mut direction) = (Vec::new(), Vec::new());
+        let mut top_speed = if to.pace < 1.0 { to.pace / least_time(system, &from.q, &to.q) } else { f64::INFINITY };
+        let mut acceleration = f64::INFINITY;
+        for (robot, span) in system.robots.iter().zip(&system.spans) {
+            let share = Share::of(robot, &from.q[span.clone()], &to.q[span.clone()], options);
+            rates.extend(share.changes);
+            direction.extend(share.direction);
+            top_speed = top_speed.min(share.top_speed);
+            acceleration = acceleration.min(share.acceleration);
+        }
+        let length = norm(&direction);
+        rates.iter_mut().chain(&mut direction).for_each(|change| *change /= length);
+        Self { length, rates, direction, top_speed: top_speed * length, acceleration: acceleration * length }
+    }
+
+    fn goes_in(&self, direction: &[f64]) -> bool {
+        self.direction.iter().zip(direction).all(|(own, other)| (own - other).abs() < SAME_DIRECTION)
     }
 }

@@ -1,8 +1,12 @@
 //! The quickest speeds along a chain of stretches, each with its own limit on acceleration.
 
+use crate::base::budget::ensure_fits;
 use crate::{Error, Result};
 
 const MOST_POINTS: f64 = 1e7;
+/// While a trajectory is proven, each point has this many lists of values, each with this overhead in bytes.
+const LISTS_PER_POINT: f64 = 10.0;
+const LIST_BYTES: f64 = 48.0;
 
 /// Lowers the `speeds` at the ends of the stretches until each can be reached from the one before, and braked to the
 /// next. `stretch` gives the acceleration and the length of one.
@@ -21,9 +25,12 @@ pub(super) fn trapezoid([entry, exit]: [f64; 2], top_speed: f64, rate: f64, leng
     [(entry, rate, (top - entry) / rate), (top, 0.0, cruise), (top, -rate, (top - exit) / rate)]
 }
 
-pub(super) fn ensure_few_enough(points: f64) -> Result<()> {
-    match points <= MOST_POINTS {
-        true => Ok(()),
-        false => Err(Error::TooLarge("the trajectory would have over 10 million points; use a longer period".into())),
+/// Refuses a trajectory of so many `points` of `dofs` values if that is past the limit, or would not fit in memory.
+pub(super) fn ensure_few_enough(points: f64, dofs: usize) -> Result<()> {
+    if points > MOST_POINTS {
+        return Err(Error::TooLarge("the trajectory would have over 10 million points; use a longer period".into()));
     }
+    let bytes = points * LISTS_PER_POINT * (LIST_BYTES + 8.0 * dofs as f64);
+    ensure_fits("", bytes)
+        .map_err(|_| Error::TooLarge("the trajectory would not fit in memory; use a longer period".into()))
 }

@@ -3,10 +3,11 @@
 //! Each corner becomes a parabola, as wide as the verifier can prove clear, and the robot stops at a
 //! corner that has none. Acceleration is constant within each phase, so the limits hold exactly.
 
+use super::schedule::{Waypoint, least_time};
 use super::speed_profile::{make_reachable, trapezoid};
 use crate::Result;
 use crate::model::System;
-use crate::verify::{Route, Verifier, duration};
+use crate::verify::Verifier;
 
 /// A stretch of constant acceleration, by its state when it begins.
 pub(super) struct Phase {
@@ -30,22 +31,17 @@ impl Phase {
     }
 }
 
-/// The least time in which a system can make a step.
-pub(super) fn least_time(system: &System, from: &[f64], to: &[f64]) -> f64 {
-    let robots = system.robots.iter().zip(&system.spans);
-    robots.map(|(robot, span)| duration(robot, &from[span.clone()], &to[span.clone()])).fold(0.0, f64::max)
-}
-
 /// A straight step of the route. Lengths along it are in seconds at full speed, so speeds run from 0 to 1.
 struct Leg {
     velocity: Vec<f64>,
     length: f64,
+    top_speed: f64,
     acceleration: f64,
 }
 
 pub(super) struct Parameterizer<'a> {
     system: &'a System<'a>,
-    route: Route,
+    route: &'a [Waypoint],
     legs: Vec<Leg>,
     limits: Vec<f64>,
 }
@@ -56,13 +52,13 @@ pub(super) fn allowed(limits: &[f64], direction: impl Iterator<Item = f64>) -> f
 }
 
 impl<'a> Parameterizer<'a> {
-    pub fn new(system: &'a System<'a>, route: Vec<Vec<f64>>, limits: Vec<f64>) -> Self {
-        let leg = |step: &[Vec<f64>]| {
-            let length = least_time(system, &step[0], &step[1]);
-            let velocity: Vec<f64> = step[0].iter().zip(&step[1]).map(|(from, to)| (to - from) / length).collect();
-            Leg { acceleration: allowed(&limits, velocity.iter().copied()), velocity, length }
+    pub fn new(system: &'a System<'a>, route: &'a [Waypoint], limits: &[f64]) -> Self {
+        let leg = |step: &[Waypoint]| {
+            let length = least_time(system, &step[0].q, &step[1].q);
+            let velocity: Vec<f64> = step[0].q.iter().zip(&step[1].q).map(|(from, to)| (to - from) / length).collect();
+            Leg { acceleration: allowed(limits, velocity.iter().copied()), velocity, length, top_speed: step[1].pace }
         };
-        Self { system, legs: route.windows(2).map(leg).collect(), route, limits }
+        Self { system, legs: route.windows(2).map(leg).collect(), route, limits: limits.to_vec() }
     }
 
     /// The change of velocity at an inner corner, at full speed.
@@ -79,13 +75,13 @@ impl<'a> Parameterizer<'a> {
         let before = &self.legs[corner - 1];
         let after = &self.legs[corner];
         let swing: f64 = self.turn(corner).zip(self.system.reaches()).map(|(change, reach)| change.abs() * reach).sum();
-        // A parabola any wider than full speed needs gains nothing.
-        let widest =
-            (before.length.min(after.length) * 0.49).min(1e-9 + 0.5 / allowed(&self.limits, self.turn(corner)));
+        // A parabola any wider than the top speed needs gains nothing.
+        let needed = before.top_speed.min(after.top_speed).powi(2) / 2.0 / allowed(&self.limits, self.turn(corner));
+        let widest = (before.length.min(after.length) * 0.49).min(1e-9 + needed);
         'sizes: for size in (0..10).map(|halvings| widest / f64::from(1 << halvings)) {
             let at = |chord: u32| -> Vec<f64> {
                 let t = f64::from(chord) / f64::from(CHORDS);
-                let parts = self.route[corner].iter().zip(before.velocity.iter().zip(&after.velocity));
+                let parts = self.route[corner].q.iter().zip(before.velocity.iter().zip(&after.velocity));
                 parts.map(|(q, (u, v))| q + size * (v * t * t - u * (1.0 - t) * (1.0 - t))).collect()
             };
             // No point of a body strays farther than this from where the chords take it.
@@ -100,12 +96,16 @@ impl<'a> Parameterizer<'a> {
         Ok(0.0)
     }
 
-    /// The motion that enters the first leg at a share `entry` of full speed, and rests for `dwell` at each corner with no
-    /// blend. Its last phase is rest. Also gives when it passes each corner.
+    /// The motion that enters the first leg at a share `entry` of full speed, and rests at each corner with no blend: for
+    /// `dwell`, and for the plan's pause there. Its last phase is rest. Also gives when it passes each corner.
     pub fn phases(&self, blends: &[f64], entry: f64, dwell: f64) -> (Vec<Phase>, Vec<f64>) {
         let straight = |leg: usize| self.legs[leg].length - blends[leg] - blends[leg + 1];
         let corner_speed = |(corner, &size): (usize, &f64)| {
-            if size > 0.0 { (2.0 * size * allowed(&self.limits, self.turn(corner))).sqrt().min(1.0) } else { 0.0 }
+            if size == 0.0 {
+                return 0.0;
+            }
+            let top_speed = self.legs[corner - 1].top_speed.min(self.legs[corner].top_speed);
+            (2.0 * size * allowed(&self.limits, self.turn(corner))).sqrt().min(top_speed)
         };
         let mut speeds: Vec<f64> = blends.iter().enumerate().map(corner_speed).collect();
         speeds[0] = entry;
@@ -113,16 +113,16 @@ impl<'a> Parameterizer<'a> {
 
         let scaled = |leg: &Leg, by: f64| Vec::from_iter(leg.velocity.iter().map(|part| part * by));
         let rest = |q: &[f64]| [q.to_vec(), vec![0.0; q.len()], vec![0.0; q.len()]];
-        let mut phases = Vec::new();
+        let mut phases = vec![Phase::new(0.0, rest(&self.route[0].q))];
         let mut corners = vec![0.0];
-        let mut now = 0.0;
+        let mut now = self.route[0].pause;
         for (index, leg) in self.legs.iter().enumerate() {
             let entry = speeds[index];
             let exit = speeds[index + 1];
             // Each leg starts from the route itself, so that rounding does not add up.
-            let first = self.route[index].iter().zip(scaled(leg, blends[index])).map(|(q, on)| q + on).collect();
+            let first = self.route[index].q.iter().zip(scaled(leg, blends[index])).map(|(q, on)| q + on).collect();
             let mut state = [first, scaled(leg, entry)];
-            let stretches = trapezoid([entry, exit], 1.0, leg.acceleration, straight(index));
+            let stretches = trapezoid([entry, exit], leg.top_speed, leg.acceleration, straight(index));
             let mut stretches = Vec::from(stretches.map(|(_, rate, time)| (time.max(0.0), scaled(leg, rate))));
             let turning = if blends[index + 1] > 0.0 { 2.0 * blends[index + 1] / exit } else { 0.0 };
             stretches.extend(
@@ -137,12 +137,13 @@ impl<'a> Parameterizer<'a> {
                 phases.push(phase);
             }
             corners.push(now - turning / 2.0);
-            if turning == 0.0 && index + 1 < self.legs.len() {
-                phases.push(Phase::new(now, rest(&self.route[index + 1])));
-                now += dwell;
+            if turning == 0.0 {
+                let Waypoint { q, pause, .. } = &self.route[index + 1];
+                phases.push(Phase::new(now, rest(q)));
+                now += pause + if index + 1 < self.legs.len() { dwell } else { 0.0 };
             }
         }
-        phases.push(Phase::new(now, rest(&self.route[self.legs.len()])));
+        phases.push(Phase::new(now, rest(&self.route[self.legs.len()].q)));
         (phases, corners)
     }
 }

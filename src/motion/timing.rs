@@ -1,11 +1,15 @@
-//! From a route to a proven curve: the way out of a moving start, the choice of filter, and stops where a corner is tight.
+//! From a route to a proven spline: the way out of a moving start, the choice of filter, and stops where a corner is tight.
 
-use super::spline::{self, Filter, State};
-use super::time_parameterization::{Parameterizer, allowed, least_time};
+use super::options::TrajectoryOptions;
+use super::point::{TrajectoryPoint, chords};
+use super::schedule::{Waypoint, least_time, subdivided};
+use super::spline::Filter;
+use super::time_parameterization::{Parameterizer, Phase, allowed};
+use super::timer::{Timer, refuse};
 use crate::base::budget::Deadline;
-use crate::model::{DofKind, System, World};
-use crate::verify::{Route, Timeline, Verifier, prove};
-use crate::{Error, Result};
+use crate::model::{DofKind, System};
+use crate::verify::{Verifier, curve_fault, first_fault};
+use crate::{Fault, Result};
 
 /// The longest period that the curve is made with, in seconds. A longer one would cut corners more.
 const LONGEST_PERIOD: f64 = 0.05;
@@ -13,156 +17,160 @@ const LONGEST_PERIOD: f64 = 0.05;
 const LONGEST_TURN: f64 = 0.02;
 /// A corner that cannot be proven is taken ever more tightly, and with a stop once its blend is under so many seconds.
 const NARROWEST_BLEND: f64 = 1e-3;
-/// How many waits before the start are tried among moving obstacles.
-const WAITS: usize = 32;
+const TOO_FAST_TO_STOP: &str = "the robot starts too fast to stop before an obstacle or a joint's limit";
 
-pub(super) struct Timer<'a> {
-    system: &'a System<'a>,
-    verifier: Verifier<'a>,
+/// The limits of each degree of freedom.
+#[derive(Clone)]
+pub(super) struct Limits {
     accelerations: Vec<f64>,
     /// Infinite where there is no limit.
     jerks: Vec<f64>,
+    period: f64,
 }
 
-fn refuse<T>(why: impl Into<String>) -> Result<T> {
-    Err(Error::Unsupported(why.into()))
-}
-
-impl<'a> Timer<'a> {
-    /// The limits are for the joints that have none of their own.
-    pub fn new(system: &'a System<'a>, acceleration: Option<f64>, jerk: Option<f64>) -> Self {
-        // A quaternion's four parts each change at half the rate of the turn.
-        let share = |kind: DofKind| if let DofKind::Quaternion(_) = kind { 0.25 } else { 1.0 };
-        let jerks = Vec::from_iter(
-            system.dofs.iter().map(|dof| share(dof.kind) * dof.max_jerk.or(jerk).unwrap_or(f64::INFINITY)),
-        );
-        let limit = |(dof, jerk): (&&crate::model::Dof, &f64)| {
-            let own = dof.acceleration_scale * dof.max_acceleration.or(acceleration).unwrap_or(2.0 * dof.max_speed);
+impl Limits {
+    pub fn new(system: &System, options: &TrajectoryOptions) -> Self {
+        let (mut accelerations, mut jerks) = (Vec::new(), Vec::new());
+        for dof in &system.dofs {
+            // A quaternion's four parts each change at half the rate of the turn.
+            let share = if let DofKind::Quaternion(_) = dof.kind { 0.25 } else { 1.0 };
+            let jerk = share * dof.max_jerk.or(options.max_jerk).unwrap_or(f64::INFINITY);
             // With little jerk, full speed is reached before full acceleration is.
-            (share(dof.kind) * own).min((dof.max_speed * jerk).sqrt())
-        };
-        let accelerations = system.dofs.iter().zip(&jerks).map(limit).collect();
-        Self { system, verifier: Verifier::new(system, Deadline::NEVER), accelerations, jerks }
+            accelerations.push((share * dof.acceleration_limit(options.max_acceleration)).min((dof.max_speed * jerk).sqrt()));
+            jerks.push(jerk);
+        }
+        Self { accelerations, jerks, period: options.period / (options.period / LONGEST_PERIOD).ceil() }
     }
 
-    /// The period, which is at most `period`, and the state at each.
-    pub fn states(&self, route: Route, period: f64) -> Result<(f64, Vec<State>)> {
-        let period = period / (period / LONGEST_PERIOD).ceil();
-        let route = self.with_short_turns(route);
+    /// The filters to try, shortest first. The first keeps the jerk limit unless an acceleration turns straight into
+    /// its opposite.
+    pub fn filters(&self) -> [Filter; 3] {
         let slowest = self.accelerations.iter().zip(&self.jerks).map(|(a, jerk)| a / jerk).fold(0.0, f64::max);
-        // The first window is enough unless an acceleration turns straight into its opposite.
-        for seconds in [slowest, 1.5 * slowest, 2.0 * slowest] {
-            let filter = Filter { period, window: ((seconds / period - 1e-9).ceil() as usize).max(1) };
-            let states = self.proven(&route, filter)?;
-            let is_gentle = |two: &[State]| {
-                (0..self.jerks.len())
-                    .all(|dof| (two[1][2][dof] - two[0][2][dof]).abs() <= self.jerks[dof] * period * (1.0 + 1e-7))
-            };
-            if states.windows(2).all(is_gentle) {
-                return Ok((period, self.among_movers(states, period)?));
-            }
+        [slowest, 1.5 * slowest, 2.0 * slowest]
+            .map(|seconds| Filter { period: self.period, window: ((seconds / self.period - 1e-9).ceil() as usize).max(1) })
+    }
+
+    /// Whether a spline keeps the jerk limits. Its accelerations are linear between its points.
+    pub fn keeps_jerk(&self, points: &[TrajectoryPoint]) -> bool {
+        points.windows(2).all(|two| {
+            let changes = two[0].accelerations.iter().zip(&two[1].accelerations).map(|(from, to)| (to - from).abs());
+            changes.zip(&self.jerks).all(|(change, jerk)| change <= jerk * self.period * (1.0 + 1e-7))
+        })
+    }
+}
+
+pub(super) struct SplineTimer<'a> {
+    system: &'a System<'a>,
+    verifier: Verifier<'a>,
+    accelerations: Vec<f64>,
+    filter: Filter,
+    route: Vec<Waypoint>,
+    /// How far before and after each waypoint its corner is rounded, in seconds at full speed. 0 is a stop.
+    blends: Vec<f64>,
+    /// The robots' state at the start, and the share of full speed with which they enter the first leg.
+    start: TrajectoryPoint,
+    entry: f64,
+}
+
+impl<'a> SplineTimer<'a> {
+    /// A timer whose corners are as round as can be proven, and its proven motion along the whole `route`.
+    pub fn new(
+        system: &'a System<'a>,
+        route: &[Waypoint],
+        limits: &Limits,
+        filter: Filter,
+        deadline: Deadline,
+    ) -> Result<(Self, Vec<TrajectoryPoint>)> {
+        let turns = |from: &[f64], to: &[f64]| {
+            let parts = (0..from.len()).filter(|&dof| matches!(system.dofs[dof].kind, DofKind::Quaternion(_)));
+            parts.map(|dof| (to[dof] - from[dof]).abs() / LONGEST_TURN).fold(1.0, f64::max)
+        };
+        let start = TrajectoryPoint {
+            velocities: system.robots.iter().flat_map(|robot| robot.start_velocity()).collect(),
+            accelerations: system.robots.iter().flat_map(|robot| robot.start_acceleration()).collect(),
+            ..TrajectoryPoint::at_rest(0.0, route[0].q.clone())
+        };
+        let accelerations = limits.accelerations.clone();
+        if let Some(dof) = (0..accelerations.len()).find(|&dof| start.accelerations[dof].abs() > accelerations[dof]) {
+            return refuse(format!("at the start, `{}` accelerates faster than its limit allows", system.dofs[dof].name));
         }
-        refuse("the acceleration at the start is too great for the jerk limit")
+        let verifier = Verifier::new(system, deadline);
+        let route = subdivided(system, route, turns);
+        let mut timer = Self { system, verifier, accelerations, filter, route, blends: Vec::new(), start, entry: 0.0 };
+        let may_turn = timer.lead_in()?;
+        let points = timer.round_corners(may_turn)?;
+        Ok((timer, points))
     }
 
-    /// The same route with no waypoint twice, and with quaternions that change little from each to the next.
-    fn with_short_turns(&self, route: Route) -> Route {
-        let system = self.system;
-        let mut finer = vec![route[0].clone()];
-        for q in &route[1..] {
-            let from = finer[finer.len() - 1].clone();
-            let to = if system.has_quaternion() { system.unwrapped(&from, q) } else { q.clone() };
-            let turns = (0..q.len()).filter(|&dof| matches!(system.dofs[dof].kind, DofKind::Quaternion(_)));
-            let steps = turns.map(|dof| ((to[dof] - from[dof]).abs() / LONGEST_TURN).ceil()).fold(1.0, f64::max);
-            finer.extend(system.within(&from, &to, steps));
-            finer.push(to);
-        }
-        finer.dedup_by(|a, b| least_time(system, a, b) < 1e-12);
-        finer
-    }
-
-    /// The robots' velocities at the start if `order` is 0, and their accelerations if it is 1.
-    fn start_rates(&self, order: usize) -> Vec<f64> {
-        let robots = self.system.robots.iter();
-        robots
-            .flat_map(|robot| {
-                (0..robot.dofs.len()).map(|dof| robot.start_rates[order].get(dof).copied().unwrap_or(0.0))
-            })
-            .collect()
-    }
-
-    /// A route on which a motion that is at `here` with `velocity` brakes and joins `route`; the share of full speed that it
-    /// has; and whether it has room to turn without a stop.
-    fn lead_in(&self, route: &[Vec<f64>], [here, velocity]: [Vec<f64>; 2]) -> Result<(Route, f64, bool)> {
+    /// For a moving start, changes the route so that the robots brake along their velocity and then join it.
+    /// Says whether they have room to turn without a stop.
+    fn lead_in(&mut self) -> Result<bool> {
+        /// A time that is short enough to measure a speed over, in seconds.
+        const MOMENT: f64 = 1e-3;
+        /// How many braking distances a rounded corner needs, and a stop.
+        const ROOM_TO_TURN: f64 = 2.05;
+        const ROOM_TO_STOP: f64 = 1.0 + 1e-9;
+        let [here, velocity] = self.filter.history(&self.start).at(0.0);
         let ahead = |time: f64| Vec::from_iter(here.iter().zip(&velocity).map(|(q, v)| q + v * time));
-        let speed = least_time(self.system, &here, &ahead(1e-3)) / 1e-3;
+        let speed = least_time(self.system, &here, &ahead(MOMENT)) / MOMENT;
         if speed == 0.0 {
-            return Ok((route.to_vec(), 0.0, true));
+            return Ok(true);
         } else if speed > 1.0 + 1e-9 {
-            return refuse(format!(
-                "at the start, the robot goes or is about to go {speed:.3} times as fast as its limits allow"
-            ));
+            return refuse(format!("at the start, the robot goes or is about to go {speed:.3} times as fast as its limits allow"));
         }
+        let route = &self.route;
         let braking = 0.5 / allowed(&self.accelerations, velocity.iter().copied());
         let next = route.get(1).unwrap_or(&route[0]);
-        let is_onwards = (0..here.len()).map(|dof| velocity[dof] * (next[dof] - route[0][dof])).sum::<f64>() > 0.0;
-        for (factor, may_turn) in [(2.05, true), (1.0 + 1e-9, false)].into_iter().skip(usize::from(!is_onwards)) {
-            let stop = ahead(factor * braking);
-            if self.system.split(&stop).all(|(robot, own)| robot.illegal(own).is_none())
-                && self.verifier.is_clear_from(&route[0], &stop, true)?
+        let is_onwards = (0..here.len()).map(|dof| velocity[dof] * (next.q[dof] - route[0].q[dof])).sum::<f64>() > 0.0;
+        for (room, may_turn) in [(ROOM_TO_TURN, true), (ROOM_TO_STOP, false)].into_iter().skip(usize::from(!is_onwards)) {
+            let stop = ahead(room * braking);
+            if self.system.split(&stop).any(|(robot, own)| robot.illegal(own).is_some())
+                || !self.verifier.is_clear_from(&route[0].q, &stop, true)?
             {
-                let mut joins = 0;
-                for (at, q) in route.iter().enumerate().take(3).skip(1) {
-                    joins = if self.verifier.is_clear(&stop, q)? { at } else { joins };
-                }
-                let mut whole = [&[here.clone(), stop], &route[joins..]].concat();
-                whole.dedup();
-                return Ok((
-                    whole,
-                    least_time(self.system, &here, &ahead(factor * braking)) / (factor * braking),
-                    may_turn,
-                ));
+                continue;
             }
+            let mut joins = 0;
+            for (at, waypoint) in route.iter().enumerate().take(3).skip(1) {
+                if self.verifier.is_clear(&stop, &waypoint.q)? {
+                    joins = at;
+                }
+                if waypoint.pause > 0.0 {
+                    break;
+                }
+            }
+            self.entry = least_time(self.system, &here, &stop) / (room * braking);
+            let braking_leg = [here, stop].map(|q| Waypoint { q, pace: 1.0, arrival: 0.0, departure: 0.0, pause: 0.0 });
+            let mut whole = [&braking_leg[..], &route[joins..]].concat();
+            whole[2].pace = route[1..=joins].iter().map(|waypoint| waypoint.pace).fold(next.pace, f64::min);
+            whole.dedup_by(|a, b| a.q == b.q);
+            self.route = whole;
+            return Ok(may_turn);
         }
-        refuse("the robot starts too fast to stop before an obstacle or a joint's limit")
+        refuse(TOO_FAST_TO_STOP)
     }
 
-    /// The curve along `route`, with a stop at each corner that it cannot be proven to round.
-    fn proven(&self, route: &[Vec<f64>], filter: Filter) -> Result<Vec<State>> {
-        let system = self.system;
-        let start = [route[0].clone(), self.start_rates(0), self.start_rates(1)];
-        if let Some(dof) = (0..route[0].len()).find(|&dof| start[2][dof].abs() > self.accelerations[dof]) {
-            return refuse(format!(
-                "at the start, `{}` accelerates faster than its limit allows",
-                system.dofs[dof].name
-            ));
-        }
-        let history = filter.history(start.clone());
-        let (route, entry, may_turn) = self.lead_in(route, history.at(0.0))?;
-        let corners = route.len();
-        let parameterizer = Parameterizer::new(system, route, self.accelerations.clone());
+    /// Chooses the blends, with a stop at each corner that cannot be proven round. Gives the motion with those.
+    fn round_corners(&mut self, may_turn_first: bool) -> Result<Vec<TrajectoryPoint>> {
+        let route = self.route.clone();
+        let parameterizer = Parameterizer::new(self.system, &route, &self.accelerations);
         // A rounded corner would cut off the moment of a grasp.
-        let may_round = |corner: usize| system.objects().next().is_none() && (may_turn || corner != 1);
-        let blend =
-            |corner: usize| if may_round(corner) { parameterizer.blend(&self.verifier, corner) } else { Ok(0.0) };
-        let mut blends = (0..corners).map(blend).collect::<Result<Vec<f64>>>()?;
+        let has_objects = self.system.objects().next().is_some();
+        for (corner, waypoint) in route.iter().enumerate() {
+            let must_stop = has_objects || waypoint.pause > 0.0 || corner == 1 && !may_turn_first;
+            self.blends.push(if must_stop { 0.0 } else { parameterizer.blend(&self.verifier, corner)? });
+        }
         loop {
-            let (phases, passes) = parameterizer.phases(&blends, entry, filter.span());
-            let mut states = filter.states(&history, &phases)?;
-            states[0].clone_from(&start);
-            let timeline = timeline_of(system, &states, filter.period);
-            let fault = match prove(&self.verifier, &timeline)? {
-                Err(violation) => {
-                    violation.explain(&self.verifier, &timeline).map(|fault| Some((fault.time, fault.reason)))?
+            let (phases, passes) = parameterizer.phases(&self.blends, self.entry, self.filter.span());
+            let points = self.points(&self.start, &phases)?;
+            let Some(Fault { time, reason, .. }) = self.fault(&points)? else { return Ok(points) };
+            let away = |corner: &usize| (passes[*corner] + self.filter.delay() - time).abs();
+            let rounded = (0..route.len()).filter(|&corner| self.blends[corner] > 0.0);
+            match rounded.min_by(|a, b| away(a).total_cmp(&away(b))) {
+                Some(corner) if self.blends[corner] > NARROWEST_BLEND => self.blends[corner] /= 3.0,
+                Some(corner) => self.blends[corner] = 0.0,
+                None if self.entry > 0.0 && time < passes[1] + self.filter.span() => {
+                    return refuse(format!("{TOO_FAST_TO_STOP}: {reason}"));
                 }
-                Ok(_) => spline::first_unproven(&self.verifier, &states, filter.period)?
-                    .map(|piece| (piece as f64 * filter.period, "the curve comes too near something".into())),
-            };
-            let Some((time, reason)) = fault else { return Ok(states) };
-            let away = |corner: &usize| (passes[*corner] + filter.delay() - time).abs().to_bits();
-            match (0..corners).filter(|&corner| blends[corner] > 0.0).min_by_key(away) {
-                Some(corner) if blends[corner] > NARROWEST_BLEND => blends[corner] /= 3.0,
-                Some(corner) => blends[corner] = 0.0,
                 None => {
                     return refuse(format!(
                         "at the pace that the limits allow, the plan no longer passes the verifier: {reason}"
@@ -172,37 +180,44 @@ impl<'a> Timer<'a> {
         }
     }
 
-    /// The same curve, after as short a wait as keeps it clear of the obstacles that move.
-    fn among_movers(&self, states: Vec<State>, period: f64) -> Result<Vec<State>> {
-        let Some(last) = self.system.world.movers.iter().map(|mover| mover.track.arrival()).reduce(f64::max) else {
-            return Ok(states);
-        };
-        // The curve is within this of its chords at each instant. What stands still has been proven already.
-        let bulge: f64 = self
-            .system
-            .reaches()
-            .iter()
-            .zip(&self.accelerations)
-            .map(|(reach, a)| reach * a * period * period / 8.0)
-            .sum();
-        let world = self.system.world;
-        let world = World { map: None, obstacles: Vec::new(), margin: world.margin + 2.0 * bulge, ..world.clone() };
-        let system = System::with_movers(&world, self.system.robots.iter().copied());
-        let verifier = Verifier::new(&system, Deadline::NEVER);
-        let is_at_rest = states[0][1..].iter().flatten().all(|&rate| rate == 0.0);
-        for wait in 0..=if is_at_rest { WAITS } else { 0 } {
-            let periods = (last * wait as f64 / WAITS as f64 / period).ceil().min(1e6) as usize;
-            let delayed = [vec![states[0].clone(); periods], states.clone()].concat();
-            let own = timeline_of(self.system, &delayed, period).tracks;
-            if prove(&verifier, &Timeline::of_tracks(&system, own))?.is_ok() {
-                return Ok(delayed);
-            }
-        }
-        refuse("within the acceleration limits, no time of departure keeps this path clear of the moving obstacles")
+    /// The spline that follows `phases` from the state `first`.
+    fn points(&self, first: &TrajectoryPoint, phases: &[Phase]) -> Result<Vec<TrajectoryPoint>> {
+        let mut points = self.filter.points(&self.filter.history(first), phases, &self.verifier.deadline)?;
+        points[0].clone_from(first);
+        Ok(points)
     }
 }
 
-fn timeline_of<'a>(system: &'a System<'a>, states: &[State], period: f64) -> Timeline<'a> {
-    let times = Vec::from_iter((0..states.len()).map(|number| number as f64 * period));
-    Timeline::timed(system, &Vec::from_iter(states.iter().map(|[positions, ..]| positions.clone())), &times)
+impl Timer for SplineTimer<'_> {
+    fn route(&self) -> &[Waypoint] {
+        &self.route
+    }
+
+    fn period(&self) -> f64 {
+        self.filter.period
+    }
+
+    fn section(&self, first: usize, last: usize) -> Result<Option<Vec<TrajectoryPoint>>> {
+        let (start, entry) = match first {
+            0 => (self.start.clone(), self.entry),
+            _ => (TrajectoryPoint::at_rest(0.0, self.route[first].q.clone()), 0.0),
+        };
+        if first == last && entry > 0.0 {
+            return Ok(None);
+        }
+        let mut blends = self.blends[first..=last].to_vec();
+        (blends[0], blends[last - first]) = (0.0, 0.0);
+        let parameterizer = Parameterizer::new(self.system, &self.route[first..=last], &self.accelerations);
+        let (phases, _) = parameterizer.phases(&blends, entry, self.filter.span());
+        self.points(&start, &phases).map(Some)
+    }
+
+    fn fault(&self, points: &[TrajectoryPoint]) -> Result<Option<Fault>> {
+        if let Some(fault) = first_fault(&self.verifier, &chords(self.system, points))? {
+            return Ok(Some(fault));
+        }
+        let times = Vec::from_iter(points.iter().map(|point| point.time));
+        let pieces = Vec::from_iter(points.windows(2).map(|two| two[0].curve_to(&two[1])));
+        curve_fault(&self.verifier, &times, &pieces)
+    }
 }

@@ -1,48 +1,17 @@
 //! Trajectories for controllers.
 
-use super::driving;
-use super::timing::Timer;
+use super::driving::DrivingTimer;
+use super::movers::{Movers, world_of_movers};
+use super::options::TrajectoryOptions;
+use super::point::TrajectoryPoint;
+use super::schedule::{self, Waypoint};
+use super::timer::{Timer, refuse};
+use super::timing::{Limits, SplineTimer};
+use super::waits;
+use crate::base::budget::{Deadline, cancellable};
 use crate::model::System;
-use crate::verify::Timeline;
+use crate::verify::{Timeline, check_until};
 use crate::{Error, Plan, Result, Scene};
-
-/// How to time-parameterize a plan.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct TrajectoryOptions {
-    /// The longest time between two points, in seconds. 0.01 by default.
-    pub period: f64,
-    /// The limit for joints to which the scene gives none. By default they reach full speed in half a second.
-    pub max_acceleration: Option<f64>,
-    /// Likewise for jerk. By default the acceleration may change within one period.
-    pub max_jerk: Option<f64>,
-    /// For a car or a differential drive in a curve. By default, the same as along its path.
-    pub max_lateral_acceleration: Option<f64>,
-}
-
-impl Default for TrajectoryOptions {
-    fn default() -> Self {
-        Self { period: 0.01, max_acceleration: None, max_jerk: None, max_lateral_acceleration: None }
-    }
-}
-
-/// The state of every joint at one time.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct TrajectoryPoint {
-    /// Seconds from the start.
-    pub time: f64,
-    /// One value for each joint.
-    pub positions: Vec<f64>,
-    /// Their rates.
-    pub velocities: Vec<f64>,
-    /// Their accelerations, which change evenly until the next point.
-    pub accelerations: Vec<f64>,
-    /// For a car or a differential drive, its speed forwards. Its turn rate is the last of the velocities.
-    pub speed: Option<f64>,
-    /// For a car, the angle of its front wheels, to the left.
-    pub steering_angle: Option<f64>,
-}
 
 /// A verified motion from the robots' state at the start to rest, within the limits on speed, acceleration and jerk.
 #[derive(Clone, Debug, PartialEq)]
@@ -55,69 +24,105 @@ pub struct Trajectory {
 }
 
 impl Trajectory {
-    /// Time-parameterizes a solved plan.
+    /// Time-parameterizes a valid plan. It is nowhere faster than the plan's own times.
     ///
     /// # Errors
     /// If the plan is not valid in the scene, an option is not between 0.00001 and 1e9, a robot starts too fast to stop in
-    /// time, there would be over 10 million points, or the time-parameterized motion cannot be proven.
+    /// time, there would be over 10 million points, the time-parameterized motion cannot be proven, or the work is cancelled.
     pub fn new(scene: &Scene, plan: &Plan, options: &TrajectoryOptions) -> Result<Self> {
-        let TrajectoryOptions { period, max_acceleration, max_jerk, max_lateral_acceleration } = *options;
-        for (name, value) in [
-            ("period", Some(period)),
-            ("greatest acceleration", max_acceleration),
-            ("greatest jerk", max_jerk),
-            ("greatest lateral acceleration", max_lateral_acceleration),
-        ] {
-            if let Some(value) = value.filter(|value| !(1e-5..1e9).contains(value)) {
-                return Err(Error::input(format!("the {name} must lie between 0.00001 and 1e9, not at {value}")));
-            }
-        }
         let system = System::new(&scene.world, &scene.robots);
-        let has_jerk = max_jerk.is_some() || system.dofs.iter().any(|dof| dof.max_jerk.is_some());
-        if system.has_car() && (system.robots.len() > 1 || !scene.world.movers.is_empty() || has_jerk) {
-            let cause = "a car or a differential drive gets a trajectory only alone, among still obstacles, and with no jerk limit";
-            return Err(Error::Unsupported(format!("{cause}; its plan's path has times and gears")));
-        } else if max_lateral_acceleration.is_some() && !system.has_car() {
-            return Err(Error::input("a lateral acceleration applies to a car or a differential drive"));
-        }
-        if let Some(fault) = crate::check(scene, plan)?.fault {
-            return Err(Error::input(format!("the plan is not valid: {fault}")));
-        }
-        let mut timeline = Timeline::of_paths(&system, &plan.paths)?;
-        timeline.tracks.truncate(system.robots.len());
-        let samples = match system.with_arcs().zip(system.robots[0].as_car()) {
-            Some((on_arcs, car)) => {
-                let limits = driving::Limits { along: max_acceleration, across: max_lateral_acceleration };
-                driving::samples(&system, car, &timeline.on_arcs(&on_arcs).tracks[0].waypoints, &limits, period)?
+        options.validate(&system)?;
+        let mut points = cancellable(options.cancel.as_ref(), |deadline| {
+            if let Some(fault) = check_until(scene, plan, deadline.clone())?.fault {
+                return Err(Error::input(format!("the plan is not valid: {fault}")));
             }
-            None => {
-                let route = timeline.times().into_iter().map(|time| timeline.at(time)).collect();
-                let (period, states) = Timer::new(&system, max_acceleration, max_jerk).states(route, period)?;
-                states
-                    .into_iter()
-                    .enumerate()
-                    .map(|(number, state)| (number as f64 * period, state, 0.0, None))
-                    .collect()
+            let mut timeline = Timeline::of_paths(&system, &plan.paths)?;
+            timeline.tracks.truncate(system.robots.len());
+            match system.with_arcs() {
+                Some(on_arcs) => along_arcs(&system, &on_arcs, &timeline, options, &deadline),
+                None => along_spline(&system, &timeline, options, &deadline),
             }
-        };
-        let point = |(time, [mut positions, velocities, accelerations], speed, steering_angle): driving::Sample| {
+        })?;
+        for point in &mut points {
             for (robot, span) in system.robots.iter().zip(&system.spans) {
-                let own = &mut positions[span.clone()];
+                let own = &mut point.positions[span.clone()];
                 own.copy_from_slice(&robot.shifted(own, &scene.world.origin));
             }
-            TrajectoryPoint {
-                time,
-                positions,
-                velocities,
-                accelerations,
-                speed: system.has_car().then_some(speed),
-                steering_angle,
-            }
-        };
+        }
         let names = system.robots.iter().flat_map(|robot| {
             let prefix = if system.robots.len() > 1 { format!("{}/", robot.name) } else { String::new() };
             robot.dofs.iter().map(move |dof| format!("{prefix}{}", dof.name))
         });
-        Ok(Self { joints: names.collect(), points: samples.into_iter().map(point).collect() })
+        Ok(Self { joints: names.collect(), points })
+    }
+}
+
+fn along_spline(
+    system: &System,
+    timeline: &Timeline,
+    options: &TrajectoryOptions,
+    deadline: &Deadline,
+) -> Result<Vec<TrajectoryPoint>> {
+    let route = schedule::waypoints(system, timeline);
+    let limits = Limits::new(system, options);
+    for filter in limits.filters() {
+        let time = |route: &[Waypoint]| SplineTimer::new(system, route, &limits, filter, deadline.clone());
+        let points = among_movers(system, &route, time, deadline)?;
+        if limits.keeps_jerk(&points) {
+            return Ok(points);
+        }
+    }
+    refuse("the acceleration at the start is too great for the jerk limit")
+}
+
+fn along_arcs(
+    system: &System,
+    on_arcs: &System,
+    timeline: &Timeline,
+    options: &TrajectoryOptions,
+    deadline: &Deadline,
+) -> Result<Vec<TrajectoryPoint>> {
+    let route = schedule::waypoints(on_arcs, &timeline.on_arcs(on_arcs));
+    let time = |route: &[Waypoint]| {
+        let timer = DrivingTimer::new(system, on_arcs, route.to_vec(), options, deadline.clone());
+        match timer.section(0, timer.route().len() - 1)? {
+            Some(points) => proven(&timer, points).map(|points| (timer, points)),
+            None => refuse("the robot starts too fast to follow this path, or in the other gear"),
+        }
+    };
+    among_movers(on_arcs, &route, time, deadline)
+}
+
+fn proven(timer: &impl Timer, points: Vec<TrajectoryPoint>) -> Result<Vec<TrajectoryPoint>> {
+    match timer.fault(&points)? {
+        None => Ok(points),
+        Some(fault) => refuse(format!("the timed motion does not pass the verifier: {fault}")),
+    }
+}
+
+/// The motion along `route`, with other stops and waits than the plan's if the moving obstacles call for that.
+/// `time` gives a route's timer, and its motion as proven among the still obstacles.
+fn among_movers<T: Timer>(
+    system: &System,
+    route: &[Waypoint],
+    time: impl Fn(&[Waypoint]) -> Result<(T, Vec<TrajectoryPoint>)>,
+    deadline: &Deadline,
+) -> Result<Vec<TrajectoryPoint>> {
+    let (_, points) = time(route)?;
+    if system.world.movers.is_empty() {
+        return Ok(points);
+    }
+    let world = world_of_movers(system);
+    let mut with_movers = System::with_movers(&world, system.robots.iter().copied());
+    with_movers.self_pairs.clear();
+    let movers = Movers::new(system, &with_movers, deadline.clone())?;
+    let is_clear = |points: &[TrajectoryPoint]| Ok::<_, Error>(movers.first_contact(points, 0.0, movers.end())?.is_none());
+    if is_clear(&points)? {
+        return Ok(points);
+    }
+    let (timer, _) = time(&waits::with_stops(system, route))?;
+    match waits::search(system, &timer, &movers)? {
+        Some(points) if is_clear(&points)? => proven(&timer, points),
+        _ => refuse("within the acceleration limits, no stops and waits keep this path clear of the moving obstacles"),
     }
 }

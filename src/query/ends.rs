@@ -128,16 +128,16 @@ pub(crate) fn note_margin(query: &Query) -> Result<()> {
     let system = query.system;
     let margin = system.world.margin;
     let allowances = query.verifier.inside_margin(&system.start())?;
-    if let Some(deepest) = allowances.iter().min_by(|a, b| a.distance.total_cmp(&b.distance)) {
+    if let Some(deepest) = allowances.iter().min_by(|a, b| a.least_gap().total_cmp(&b.least_gap())) {
         let robot = system.robots[system.bodies[deepest.body].robot];
         query.note(format!(
             "at the start {:.3?}, `{}` is {:.3} m from {}, which is {:.3} m inside the margin of {margin} m; \
              it gets no closer on its way out",
             robot.shifted(&robot.start, &system.world.origin),
             system.body_name(deepest.body),
-            deepest.distance,
+            deepest.least_gap(),
             deepest.other.name(system),
-            margin - deepest.distance,
+            margin - deepest.least_gap(),
         ));
     }
     Ok(())

@@ -4,13 +4,15 @@ use serde::Serialize;
 
 use super::contact::{Allowance, Contact, Nearest};
 use super::discs::Discs;
+use super::fault::Fault;
+use super::rules::{broken_rule, broken_task_or_constraint, dropped_object};
 use super::steering;
 use super::timeline::{Timeline, path_of};
 use super::verifier::Verifier;
-use crate::base::budget::Deadline;
+use crate::base::budget::{Deadline, cancellable};
 use crate::base::threads;
-use crate::model::{END_TOLERANCE, RobotModel, System};
-use crate::{Plan, Result, Scene};
+use crate::model::{END_TOLERANCE, JointKind, System};
+use crate::{CancelToken, Plan, Result, Scene};
 
 /// How many of a crowd's steps one thread proves at a time.
 const RUN: usize = 16;
@@ -20,26 +22,11 @@ const SPATIAL_RUNS: usize = 6;
 const SHORTEST_SPATIAL_RUN: usize = 2;
 /// The start of a contact is found to within this share of its step.
 const TIME_PRECISION: f64 = 1e-7;
-
-/// The first thing that is wrong with a plan.
-#[derive(Clone, Debug, PartialEq, Serialize)]
-#[non_exhaustive]
-pub struct Fault {
-    /// When it starts, in seconds.
-    pub time: f64,
-    /// The robots, links and obstacles involved.
-    pub bodies: Vec<String>,
-    /// For a collision, how deep it gets during that step, in metres. A margin adds to the depth.
-    pub depth: Option<f64>,
-    /// The fault in words.
-    pub reason: String,
-}
-
-impl std::fmt::Display for Fault {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(f, "at {:.3} s, {}", self.time, self.reason)
-    }
-}
+/// The clearance that is reported is at least this share of the true one. A closer bound costs more where links turn in
+/// space, and most among meshes.
+const CERTAINTY: f64 = 0.9999;
+const SPATIAL_CERTAINTY: f64 = 0.995;
+const MESH_CERTAINTY: f64 = 0.991;
 
 /// What [`check`] found.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -57,15 +44,27 @@ pub struct Verdict {
 ///
 /// # Errors
 /// If the plan does not fit the scene at all: it lacks a path for one of the robots, say, or has waypoints of the
-/// wrong size. A lone path may have any name.
+/// wrong size, or names other joints. A lone path may have any name.
 pub fn check(scene: &Scene, plan: &Plan) -> Result<Verdict> {
+    check_until(scene, plan, Deadline::NEVER)
+}
+
+/// Like [`check`], but another thread can end it early.
+///
+/// # Errors
+/// As for [`check`], and [`Error::Cancelled`](crate::Error::Cancelled) once `cancel` has been cancelled.
+pub fn check_cancellable(scene: &Scene, plan: &Plan, cancel: &CancelToken) -> Result<Verdict> {
+    cancellable(Some(cancel), |deadline| check_until(scene, plan, deadline))
+}
+
+pub(crate) fn check_until(scene: &Scene, plan: &Plan, deadline: Deadline) -> Result<Verdict> {
     if plan.paths.is_empty() {
         let reason = "the plan has no paths".into();
         let fault = Some(Fault { time: 0.0, bodies: Vec::new(), depth: None, reason });
         return Ok(Verdict { fault, length: 0.0, clearance: None });
     }
     let system = System::with_movers(&scene.world, &scene.robots);
-    let verifier = Verifier::new(&system, Deadline::NEVER);
+    let verifier = Verifier::new(&system, deadline);
     let timeline = Timeline::of_paths(&system, &plan.paths)?;
     let proof = match prove(&verifier, &timeline)? {
         Ok(clearance) => wrong_gear(scene, plan, &timeline).map(Violation::Rule).map_or(Ok(clearance), Err),
@@ -112,21 +111,16 @@ pub(crate) enum Violation {
 /// The timeline's clearance if it is valid, and otherwise its first flaw.
 pub(crate) fn prove(verifier: &Verifier, timeline: &Timeline) -> Result<Result<Option<f64>, Violation>> {
     let system = verifier.system;
-    let broken = system.active().iter().zip(&timeline.tracks).filter_map(|(robot, track)| {
-        let (time, reason) = broken_rule(robot, &track.times, &track.waypoints, system.world.rounding())?;
-        Some(Fault { time, bodies: vec![robot.name.clone()], depth: None, reason })
-    });
-    let mut broken = broken.min_by(|a, b| a.time.total_cmp(&b.time));
-    if system.objects().next().is_some() && timeline.is_playable() {
-        let motion = timeline.times().into_iter().map(|time| (time, timeline.at(time)));
-        let dropped = super::grasps::failure(system, motion, &verifier.deadline)?.map(|(time, name, reason)| Fault {
-            time,
-            bodies: vec![name],
-            depth: None,
-            reason,
-        });
-        broken = broken.into_iter().chain(dropped).min_by(|a, b| a.time.total_cmp(&b.time));
+    let mut broken = Vec::new();
+    for (robot, track) in system.active().iter().zip(&timeline.tracks) {
+        if let Some((time, reason)) = broken_rule(verifier, robot, track)? {
+            broken.push(Fault { time, bodies: vec![robot.name.clone()], depth: None, reason });
+        }
     }
+    if system.objects().next().is_some() && timeline.is_playable() {
+        broken.extend(dropped_object(verifier, timeline)?);
+    }
+    let broken = broken.into_iter().min_by(|a, b| a.time.total_cmp(&b.time));
     if let Some(fault) = broken.as_ref().filter(|_| !timeline.is_playable()) {
         return Ok(Err(Violation::Rule(fault.clone())));
     }
@@ -138,7 +132,7 @@ pub(crate) fn prove(verifier: &Verifier, timeline: &Timeline) -> Result<Result<O
         return Ok(Err(Violation::Collision { contact, during: [0.0; 2], allowances: Vec::new(), on_arcs: false }));
     }
     // The nearest approach is often at an end, and knowing it early settles most of the rest at once.
-    let mut nearest = Nearest::within(if verifier.has_mesh() { 0.8 } else { 0.99 });
+    let mut nearest = Nearest::within(certainty(verifier));
     for end in [&timeline.at(times[times.len() - 1]), &here] {
         verifier.measure(end, &mut nearest)?;
     }
@@ -159,20 +153,45 @@ pub(crate) fn prove(verifier: &Verifier, timeline: &Timeline) -> Result<Result<O
     if let Some(fault) = broken {
         return Ok(Err(Violation::Rule(fault)));
     }
-    if let Some((time, reason)) = super::tasks::failure(verifier, times.iter().map(|&time| (time, timeline.at(time))))?
-    {
-        return Ok(Err(Violation::Rule(Fault { time, bodies: Vec::new(), depth: None, reason })));
+    if let Some(fault) = broken_task_or_constraint(verifier, timeline)? {
+        return Ok(Err(Violation::Rule(fault)));
     }
-    if let Some(fault) = super::constraints::failure(verifier, timeline)? {
-        let (time, name, reason) = fault;
-        return Ok(Err(Violation::Rule(Fault { time, bodies: vec![name], depth: None, reason })));
-    }
-    if nearest.distance.is_infinite() {
-        for &time in &times {
-            nearest.distance = nearest.distance.min(verifier.distance_to_bounds(&timeline.at(time))?);
+    if nearest.distance.is_infinite() && system.world.bounds.is_some() {
+        measure_bounds(verifier, timeline, &mut nearest)?;
+        if let Some(on_arcs) = system.with_arcs() {
+            measure_bounds(&verifier.for_system(&on_arcs), &timeline.on_arcs(&on_arcs), &mut nearest)?;
         }
     }
-    Ok(Ok(nearest.distance.is_finite().then_some(nearest.distance.max(0.0))))
+    Ok(Ok(nearest.distance.is_finite().then(|| nearest.lower_bound())))
+}
+
+/// The first fault of a timeline, with its time and its reason.
+pub(crate) fn first_fault(verifier: &Verifier, timeline: &Timeline) -> Result<Option<Fault>> {
+    prove(verifier, timeline)?.err().map(|violation| violation.explain(verifier, timeline)).transpose()
+}
+
+fn certainty(verifier: &Verifier) -> f64 {
+    let system = verifier.system;
+    let turns = system.tree.joints.iter().any(|joint| !matches!(joint.kind, JointKind::Prismatic(_)));
+    if verifier.has_mesh() {
+        MESH_CERTAINTY
+    } else if system.world.spatial && turns {
+        SPATIAL_CERTAINTY
+    } else {
+        CERTAINTY
+    }
+}
+
+/// Lowers `nearest` to the least distance from any body to the bounds.
+fn measure_bounds(verifier: &Verifier, timeline: &Timeline, nearest: &mut Nearest) -> Result<()> {
+    let mut here = timeline.at(0.0);
+    verifier.measure_bounds([&here, &here], nearest)?;
+    for time in timeline.times().into_iter().skip(1) {
+        let next = timeline.at(time);
+        verifier.measure_bounds([&here, &next], nearest)?;
+        here = next;
+    }
+    Ok(())
 }
 
 /// The first collision in the steps that begin before `until`. The start must be free, and the spans of time that
@@ -231,67 +250,6 @@ fn first_collision(
     Ok(None)
 }
 
-/// When and how a robot's track first breaks a rule other than collision. Its positions may be off by `rounding`.
-fn broken_rule(robot: &RobotModel, times: &[f64], waypoints: &[Vec<f64>], rounding: f64) -> Option<(f64, String)> {
-    let name = &robot.name;
-    if times[0] != 0.0 {
-        return Some((0.0, format!("the path of `{name}` starts at {} s, not at 0", times[0])));
-    }
-    let start: Vec<Option<f64>> = robot.start.iter().copied().map(Some).collect();
-    let (off, dof) = robot.mismatch(&waypoints[0], &start);
-    if off > END_TOLERANCE || off.is_nan() {
-        return Some((0.0, format!("`{name}` does not begin at its start: `{dof}` is off by {off:.6}")));
-    }
-    for (i, waypoint) in waypoints.iter().enumerate() {
-        let earlier = i.saturating_sub(1);
-        let duration = times[i] - times[earlier];
-        if !(duration >= 0.0 && duration.is_finite()) {
-            return Some((
-                times[earlier],
-                format!("time runs backwards for `{name}`, to {} s at waypoint {i}", times[i]),
-            ));
-        }
-        if let Some(reason) = robot.illegal(waypoint) {
-            return Some((times[i], format!("at waypoint {i} of `{name}`, {reason}")));
-        }
-        if let Some(reason) =
-            robot.as_car().and_then(|car| steering::why_undrivable(&car, &waypoints[earlier], waypoint, rounding))
-        {
-            return Some((times[earlier], format!("from waypoint {earlier} to {i}, `{name}` {reason}")));
-        }
-        let needed = robot.point_time(&waypoints[earlier], waypoint);
-        if let Some(speed) =
-            robot.point_speed.filter(|_| needed > duration * (1.0 + super::tasks::PRECISION) + END_TOLERANCE)
-        {
-            let link = robot.body_name(speed.link);
-            let found = speed.limit * needed / duration;
-            return Some((
-                times[earlier],
-                format!("`{link}` moves at {found:.4} m/s, over its limit of {}", speed.limit),
-            ));
-        }
-        for (dof, distance) in robot.travel(&waypoints[earlier], waypoint) {
-            // A step that takes no time is never played, so it may not move at all.
-            let slack = if duration > 0.0 { END_TOLERANCE } else { 0.0 };
-            if distance > dof.max_speed * duration * (1.0 + END_TOLERANCE) + slack {
-                let speed = distance / duration;
-                let limit = dof.max_speed;
-                let part = if let crate::model::DofKind::Position(_) = dof.kind {
-                    String::new()
-                } else {
-                    format!(" in `{}`", dof.name)
-                };
-                return Some((
-                    times[earlier],
-                    format!("`{name}` moves at speed {speed:.4}{part}, over its limit of {limit}"),
-                ));
-            }
-        }
-    }
-    let miss = robot.goal_miss(&waypoints[waypoints.len() - 1])?;
-    Some((times[times.len() - 1], format!("`{name}` does not end at its goal: {miss}")))
-}
-
 impl Violation {
     /// Finds when the first contact of the step starts, and how deep it gets before the step ends.
     pub fn explain(self, verifier: &Verifier, timeline: &Timeline) -> Result<Fault> {
@@ -301,7 +259,7 @@ impl Violation {
             let fault = self.explain(&verifier.for_system(&system), &timeline.on_arcs(&system))?;
             return Ok(Fault { reason: format!("on the arc between two waypoints, {}", fault.reason), ..fault });
         }
-        let (mut contact, during, allowances) = match self {
+        let (mut contact, during, mut allowances) = match self {
             Self::Rule(fault) => return Ok(fault),
             Self::Collision { contact, during, allowances, .. } => (contact, during, allowances),
         };
@@ -310,7 +268,8 @@ impl Violation {
         let mut clear = 0.0;
         while from != to && contact.at - clear > TIME_PRECISION {
             let middle = f64::midpoint(clear, contact.at);
-            match verifier.step_out(&at(clear), &at(middle), &mut allowances.clone(), &mut { Nearest::IGNORED })? {
+            // The allowances shrink only over what is found clear.
+            match verifier.step_out(&at(clear), &at(middle), &mut allowances, &mut { Nearest::IGNORED })? {
                 Some(earlier) => contact = Contact { at: clear + earlier.at * (middle - clear), ..earlier },
                 None => clear = middle,
             }

@@ -1,7 +1,7 @@
 //! What the verifier finds, and how it is put in words.
 
 use super::pairs::Collider;
-use crate::geometry::Separation;
+use crate::geometry::{Separation, Vec3};
 use crate::model::System;
 
 /// Overlap of up to a nanometre is rounding, and counts as touching.
@@ -38,6 +38,11 @@ impl Nearest {
         Self { distance: f64::INFINITY, certainty }
     }
 
+    /// A distance that nothing comes closer than.
+    pub fn lower_bound(&self) -> f64 {
+        self.floor(true, 0.0)
+    }
+
     /// The gap that settles a pair which must keep `least`: that, or if it `is_measured`, what would be a new nearest.
     #[inline]
     pub fn floor(&self, is_measured: bool, least: f64) -> f64 {
@@ -46,13 +51,26 @@ impl Nearest {
     }
 }
 
-/// A pair inside the margin.
+/// A pair inside the margin. `allowance.rs` measures and shrinks it.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Allowance {
     pub body: usize,
     pub other: Collider,
-    /// The distance that it must keep.
-    pub distance: f64,
+    /// The translation that frees the body, or zero if the two do not overlap.
+    pub(super) lift: Vec3,
+    /// The distance that the lifted body must keep.
+    pub(super) distance: f64,
+}
+
+impl Allowance {
+    pub fn overlaps(&self) -> bool {
+        self.lift != Vec3::zeros()
+    }
+
+    /// The least signed distance that the pair may have.
+    pub fn least_gap(&self) -> f64 {
+        self.distance - self.lift.norm()
+    }
 }
 
 impl Contact {

@@ -1,10 +1,14 @@
 //! The rules for objects: one is exactly still unless a grasp holds, and is let go only at a dock.
 
-use super::pairs::point_travel;
-use super::tasks::PRECISION;
+use super::discs::least_distance;
+use super::lapse::{PRECISION, first_lapse};
 use crate::Result;
 use crate::base::budget::Deadline;
-use crate::model::{Goal, Grasp, Object, RobotModel, System, Touch};
+use crate::geometry::Transform;
+use crate::model::{Goal, Object, RobotModel, System, Touch};
+
+/// At one instant a grasp holds to within this share of its tolerance, so that a second can take over from one that ends.
+const HELD_PRECISION: f64 = 0.1 * PRECISION;
 
 /// Whether an object's own configuration is one in which it may rest.
 fn is_docked(robot: &RobotModel, object: &Object, own: &[f64]) -> bool {
@@ -21,30 +25,40 @@ fn let_go(
     ends: [&[f64]; 2],
     deadline: &Deadline,
 ) -> Result<Option<f64>> {
-    let travel = |grasp: &Grasp| {
-        let touch = |touch: &Touch| {
-            touch.points(system, index).iter().map(|(frame, point)| point_travel(system, frame, point, ends)).sum()
-        };
-        grasp.iter().map(touch).fold(0.0, f64::max)
+    let is_held = |q: &[f64]| {
+        let poses = system.tree.poses(q);
+        let allowed = object.tolerance * (1.0 + HELD_PRECISION);
+        Ok(object.grasps.iter().any(|grasp| system.grasp_error(index, grasp, &poses) < allowed))
     };
-    let travels: Vec<f64> = object.grasps.iter().map(travel).collect();
-    let mut at = 0.0;
-    // A grasp with slack holds for as long as its points need to use it up.
-    while at < 1.0 {
-        deadline.check()?;
-        let poses = system.tree.poses(&system.interpolate(ends[0], ends[1], at));
-        let slacks = object
-            .grasps
-            .iter()
-            .map(|grasp| object.tolerance * (1.0 + PRECISION) - system.grasp_error(index, grasp, &poses));
-        let lasts = slacks
-            .zip(&travels)
-            .filter(|(slack, _)| *slack > 0.9 * PRECISION * object.tolerance)
-            .map(|(slack, travel)| slack / travel);
-        let Some(longest) = lasts.reduce(f64::max) else { return Ok(Some(at)) };
-        at += longest;
-    }
-    Ok(None)
+    let stays_held = |ends: [&[f64]; 2]| {
+        let poses = ends.map(|q| system.tree.poses(q));
+        let holds = |touch: &Touch| {
+            greatest_error(system, index, touch, ends, &poses) <= object.tolerance * (1.0 + PRECISION)
+        };
+        Ok(object.grasps.iter().any(|grasp| grasp.iter().all(holds)))
+    };
+    Ok(first_lapse(system, ends, deadline, is_held, stays_held)?.map(|(share, _)| share))
+}
+
+/// An upper bound on the error of one contact of a grasp during a straight step, whose `ends` have these joint `poses`.
+/// It is the greatest error of points that move in straight lines, plus how far the true ones can stray from those.
+fn greatest_error(
+    system: &System,
+    object: usize,
+    touch: &Touch,
+    ends: [&[f64]; 2],
+    poses: &[Vec<Transform>; 2],
+) -> f64 {
+    let [sag_a, sag_b, sag_own] =
+        touch.points(system, object).map(|(frame, point)| system.tree.point_rates(&frame, &point, ends).sag());
+    let [[a0, b0, own0], [a1, b1, own1]] = poses.each_ref().map(|poses| touch.placed(system, object, poses));
+    let off_centre = ((a0 + b0) / 2.0 - own0).norm().max(((a1 + b1) / 2.0 - own1).norm());
+    let off_opening = touch.opening.map_or(0.0, |opening| {
+        let widest = (a0 - b0).norm().max((a1 - b1).norm());
+        let narrowest = least_distance([a0, a1], [b0, b1]);
+        (widest - opening).max(opening - narrowest) + sag_a + sag_b
+    });
+    off_opening.max(off_centre + (sag_a + sag_b) / 2.0 + sag_own)
 }
 
 /// When a motion through these timed configurations first mishandles an object, which, and how.

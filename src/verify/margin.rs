@@ -1,19 +1,14 @@
 //! A start may lie inside the margin. Each pair that does gets an allowance: until it is out, it may get no
 //! closer than it has been. All other pairs keep the whole margin. On request, a pair may likewise start in contact.
 
-use super::contact::{Allowance, Contact, Nearest, TOUCH};
+use super::contact::{Allowance, Contact, Nearest};
 use super::pairs::Gaps;
 use super::{Collider, Verifier, meshes};
 use crate::Result;
 use crate::model::World;
 
-/// How many times in a step the pairs are measured again.
-const STAGES: u32 = 16;
-/// How much closer than it was measured a pair may get, in metres, so that it can slide at a constant distance.
-const SLACK: f64 = 200.0 * TOUCH;
-
 /// How far from a contact the way out of it leads, in metres.
-const LIFT: f64 = 1e-4;
+const EXIT_GAP: f64 = 1e-4;
 
 impl Verifier<'_> {
     /// The pairs that are inside the margin at `q`.
@@ -24,18 +19,10 @@ impl Verifier<'_> {
         }
         let mut pairs = self.pairs([q, q], Gaps { margin, ..Gaps::default() })?;
         pairs.retain(|pair| pair.measured);
+        pairs.dedup_by_key(|pair| (pair.body, pair.other));
         let mut allowances = Vec::new();
-        for same in pairs.chunk_by_mut(|a, b| (a.body, a.other) == (b.body, b.other)) {
-            let gap = self.least_gap_among(same, q, Nearest { distance: margin, certainty: 1.0 })?;
-            // Faces that cross say nothing of how deep two meshes overlap.
-            let may_overlap = same[0].meshes.iter().any(Option::is_none) && gap < -TOUCH;
-            if gap < margin - TOUCH {
-                allowances.push(Allowance {
-                    body: same[0].body,
-                    other: same[0].other,
-                    distance: (gap - SLACK).max(if may_overlap { -start_contact } else { 0.0 }),
-                });
-            }
+        for pair in &pairs {
+            allowances.extend(Allowance::at(self, pair.body, pair.other, q)?);
         }
         Ok(allowances)
     }
@@ -53,16 +40,17 @@ impl Verifier<'_> {
             return Ok(contact);
         }
         let mut allowances = self.inside_margin(q)?;
-        allowances.retain(|allowance| allowance.distance < 0.0);
+        allowances.retain(Allowance::overlaps);
         if let Some(contact) = self.sweep([q, q], Gaps::default(), &allowances, &mut { Nearest::IGNORED })? {
-            return Ok(Some(Contact { gap: self.gap_of(&contact, q)?.min(contact.gap), required: 0.0, ..contact }));
+            return Ok(Some(Contact { gap: self.gap_of(&contact, q)?.min(contact.gap), ..contact }));
         }
         let mut pairs = self.pairs([q, q], Gaps::default())?;
         pairs.retain(|pair| allowances.iter().all(|allowed| (allowed.body, allowed.other) != (pair.body, pair.other)));
         Ok(meshes::contained(self.system, &pairs, q))
     }
 
-    /// Like [`step`](Self::step) with the world's margin, while `allowances` last. It drops those that get out.
+    /// Like [`step`](Self::step) with the world's margin, while `allowances` last. If the step is clear, it shrinks
+    /// them and drops those that get out.
     pub fn step_out(
         &self,
         from: &[f64],
@@ -74,22 +62,17 @@ impl Verifier<'_> {
         if allowances.is_empty() {
             return self.step(from, to, gaps.margin, nearest);
         }
-        let mut here = from.to_vec();
-        let mut start = 0.0;
-        while start < 1.0 {
-            let end = if allowances.is_empty() { 1.0 } else { start + 1.0 / f64::from(STAGES) };
-            let next = self.system.interpolate(from, to, end);
-            if let Some(contact) = self.sweep([&here, &next], gaps, allowances, nearest)? {
-                return Ok(Some(Contact { at: start + contact.at * (end - start), ..contact }));
-            }
-            let inside = self.inside_margin(&next)?;
-            allowances.retain_mut(|allowance| {
-                let now = inside.iter().find(|now| (now.body, now.other) == (allowance.body, allowance.other));
-                now.inspect(|now| allowance.distance = allowance.distance.max(now.distance)).is_some()
-            });
-            here = next;
-            start = end;
+        if let Some(contact) = self.sweep([from, to], gaps, allowances, nearest)? {
+            return Ok(Some(contact));
         }
+        let mut left = Vec::new();
+        for allowance in &*allowances {
+            match allowance.follow(self, [from, to])? {
+                Ok(rest) => left.extend(rest),
+                Err(contact) => return Ok(Some(contact)),
+            }
+        }
+        *allowances = left;
         Ok(None)
     }
 
@@ -98,22 +81,27 @@ impl Verifier<'_> {
         const NEWTON_STEPS: usize = 8;
         /// The change of each value by which the slope is measured.
         const NUDGE: f64 = 1e-5;
-        let wanted = (1.01 * self.system.world.margin).max(LIFT);
+        let wanted = (1.01 * self.system.world.margin).max(EXIT_GAP);
         let mut q = from.to_vec();
         for step in 0..NEWTON_STEPS {
-            if self.inside_margin(&q)?.is_empty() {
+            let allowances = self.inside_margin(&q)?;
+            if allowances.is_empty() {
                 return Ok((step > 0 && self.is_clear_from(from, &q, true)?).then_some(q));
             }
-            let clearance = self.clearance(&q, wanted)?;
+            let clearance_at = |q: &[f64]| {
+                allowances.iter().map(|allowance| allowance.gap_at(self.system, q, wanted)).fold(wanted, f64::min)
+            };
+            let clearance = clearance_at(&q);
             let slope = |dof: usize| {
                 let mut nudged = q.clone();
                 nudged[dof] += NUDGE;
-                Ok((self.clearance(&nudged, wanted)? - clearance) / NUDGE)
+                (clearance_at(&nudged) - clearance) / NUDGE
             };
-            let slopes = (0..q.len()).map(slope).collect::<Result<Vec<f64>>>()?;
+            let slopes = Vec::from_iter((0..q.len()).map(slope));
             let squared = slopes.iter().map(|slope| slope * slope).sum::<f64>().max(NUDGE);
             q.iter_mut().zip(slopes).for_each(|(value, slope)| *value += slope * (wanted - clearance) / squared);
             self.system.legalise(&mut q);
+            self.deadline.check()?;
         }
         Ok(None)
     }

@@ -8,7 +8,7 @@ use std::borrow::Cow;
 
 use super::contact::{Contact, TOUCH};
 use super::pairs::{Collider, CollisionPair};
-use crate::geometry::{Convex, Core, Part, Placed, Solid, Transform, Vec3, apply, approach, unapply};
+use crate::geometry::{Convex, Core, Transform, Vec3, apply, depth_in_mesh, point_depth_in_mesh, unapply};
 use crate::model::System;
 
 /// A tetrahedron is no higher than this many metres, so that it stays within a thin wall.
@@ -68,14 +68,9 @@ pub(super) fn thicken(
         *piece = Cow::Owned(Core::Tetrahedron([a, b, c, apex(inside.unwrap_or(sheet_side))]).into());
         // A face that touches may be the first of its shell to lie inside the other.
         let witness = unapply(&poses[1 - own], &apply(&poses[own], &piece.core.centre()));
-        thickened.depth = thickened.depth.or_else(|| depth_in(pair.meshes[1 - own]?, &witness));
+        thickened.depth = thickened.depth.or_else(|| point_depth_in_mesh(pair.meshes[1 - own]?, &witness));
     }
     thickened
-}
-
-/// How deep a point lies inside a solid's meshes, unless it is outside them or on a face.
-fn depth_in(solid: &Solid, point: &Vec3) -> Option<f64> {
-    solid.mesh_encloses(point).then(|| solid.distance_to_faces(point)).filter(|&depth| depth > TOUCH)
 }
 
 /// A part of one collider that lies wholly inside a mesh of the other, at a configuration where no pieces overlap.
@@ -85,22 +80,8 @@ pub(super) fn contained(system: &System, pairs: &[CollisionPair], q: &[f64]) -> 
         let poses = [Collider::Body(pair.body), pair.other].map(|collider| collider.pose(system, &joints));
         let depth = |outer: usize| {
             let solid = pair.meshes[outer]?;
-            deep_witness(solid, pair.roots[1 - outer], &poses[outer].inv_mul(&poses[1 - outer]))
+            depth_in_mesh(solid, pair.roots[1 - outer], &poses[outer].inv_mul(&poses[1 - outer]))
         };
         Some(Contact::plain(0.0, pair.body, pair.other, -depth(0).or_else(|| depth(1))?))
     })
-}
-
-/// The depth of some witness of `part` that lies inside `solid`, in whose frame the part is at `pose`.
-fn deep_witness(solid: &Solid, part: Part, pose: &Transform) -> Option<f64> {
-    let bound = part.bound();
-    let inner = Placed { convex: &bound, pose: Some(pose) };
-    let outer = Placed { convex: &solid.nodes[0].bound, pose: None };
-    if !part.has_witness() || approach(inner, outer, |gap, _| gap > 0.0).gap > 0.0 {
-        None
-    } else if part.is_leaf() {
-        depth_in(solid, &apply(pose, &bound.core.centre()))
-    } else {
-        part.children().into_iter().find_map(|child| deep_witness(solid, child, pose))
-    }
 }

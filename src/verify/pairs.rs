@@ -4,7 +4,7 @@ use crate::Result;
 use crate::base::budget::Deadline;
 use crate::base::sorting::SortByRank;
 use crate::geometry::{Convex, Core, Form, Node, Part, PlacedForm, Solid, Transform, Vec3, apply, unapply};
-use crate::model::{Bounds, Frame, JointKind, System, World};
+use crate::model::{Bounds, Joint, Rates, System, World};
 
 /// In a crowd, the clock is read once for this many bodies.
 const CLOCK_PERIOD: usize = 256;
@@ -257,10 +257,11 @@ fn sum(a: [f64; 2], b: [f64; 2]) -> [f64; 2] {
 }
 
 /// Bounds on the speed and acceleration of a body's points, seen from the frame of `carrier`.
-/// Each turning joint adds its centripetal term, and a Coriolis term for all motion beyond it.
 fn motion(system: &System, body: usize, carrier: Option<usize>, ends: [&[f64]; 2], changes: &[f64]) -> [f64; 2] {
     let body = &system.bodies[body];
-    let linear = frame_motion(system, (&body.frame, body.solid.reach), carrier, ends, |joint| changes[joint]);
+    let even = |joint: usize, _: &Joint| Rates::even(changes[joint]);
+    let rates = system.tree.frame_rates(&body.frame, body.solid.reach, carrier, &ends, even);
+    let linear = [rates.speed, rates.acceleration];
     let robot = system.robots[body.robot];
     if !system.on_arcs || robot.as_car().is_none() {
         return linear;
@@ -273,36 +274,11 @@ fn motion(system: &System, body: usize, carrier: Option<usize>, ends: [&[f64]; 2
     sum(linear, [arc - chord, arc * turn])
 }
 
-/// A bound on how far a point of a frame moves in a step.
-pub(crate) fn point_travel(system: &System, frame: &Frame, point: &Vec3, ends: [&[f64]; 2]) -> f64 {
-    frame_motion(system, (frame, point.norm()), None, ends, |joint| system.tree.joints[joint].change(ends[0], ends[1]))
-        [0]
-}
-
-/// The same as [`motion`], for the points within `reach` of a frame.
-fn frame_motion(
-    system: &System,
-    (frame, reach): (&Frame, f64),
-    carrier: Option<usize>,
-    ends: [&[f64]; 2],
-    change: impl Fn(usize) -> f64,
-) -> [f64; 2] {
-    let mut lever = frame.offset.translation.vector.norm() + reach;
-    let mut speed = 0.0;
-    let mut acceleration = 0.0;
-    for index in system.tree.chain(frame.joint).take_while(|&joint| Some(joint) != carrier) {
-        let joint = &system.tree.joints[index];
-        let change = change(index);
-        if let JointKind::Prismatic(_) = joint.kind {
-            speed += change;
-            lever += joint.value(ends[0]).abs().max(joint.value(ends[1]).abs());
-        } else {
-            acceleration += change * (change * lever + 2.0 * speed);
-            speed += change * lever;
-        }
-        lever += joint.origin.translation.vector.norm();
-    }
-    [speed, acceleration]
+/// How far a body's points can stray from straight lines during a step.
+pub(super) fn sag(system: &System, body: usize, ends: [&[f64]; 2]) -> f64 {
+    let changes: Vec<f64> = system.tree.joints.iter().map(|joint| joint.change(ends[0], ends[1])).collect();
+    let [_, acceleration] = motion(system, body, None, ends, &changes);
+    acceleration / 8.0
 }
 
 /// For each body, a bound on how far its points move in a step.

@@ -4,9 +4,8 @@ use super::contact::TOUCH;
 use super::pairs::{Collider, CollisionPair, Gaps};
 use super::verifier::Verifier;
 use crate::base::budget::Deadline;
-use crate::base::sorting::SortByRank;
 use crate::base::threads;
-use crate::geometry::{Part, Placed, Transform, Vec3, apply, approach, separate};
+use crate::geometry::nearest_pieces;
 use crate::model::{Scene, System};
 use crate::{Error, Result};
 
@@ -154,64 +153,13 @@ fn closest(
     let mut best: Option<NearestPair> = None;
     for pair in verifier.pairs([q, q], Gaps { range, ..Gaps::default() })? {
         let colliders = [Collider::Body(pair.body), pair.other];
-        let mut descent = Descent {
-            poses: colliders.map(|collider| collider.pose(system, &joints)),
-            spatial: system.world.spatial,
-            distance: best.as_ref().map_or(range, |best| best.distance).min(limit(&pair)),
-            points: None,
-        };
-        descent.visit(pair.roots);
-        if let Some(points) = descent.points {
+        let poses = colliders.map(|collider| collider.pose(system, &joints));
+        let to_beat = best.as_ref().map_or(range, |best| best.distance).min(limit(&pair));
+        if let Some(nearest) = nearest_pieces(pair.roots, poses, system.world.spatial, to_beat) {
             let names = colliders.map(|collider| collider.name(system));
-            let points = points.map(|point| (point + system.world.origin).into());
-            best = Some(NearestPair { names, points, distance: descent.distance });
+            let points = nearest.points().map(|point| (point + system.world.origin).into());
+            best = Some(NearestPair { names, points, distance: nearest.separation.distance });
         }
     }
     Ok(best)
-}
-
-/// Branch and bound over the hierarchies of two colliders.
-struct Descent {
-    poses: [Transform; 2],
-    spatial: bool,
-    /// The signed distance to beat, and the points of the pieces that last beat it.
-    distance: f64,
-    points: Option<[Vec3; 2]>,
-}
-
-impl Descent {
-    /// A lower bound on the signed distance of two parts, from the balls around them.
-    fn ball_gap(&self, parts: &[Part; 2]) -> f64 {
-        let [(centre_a, radius_a), (centre_b, radius_b)] = parts.map(|part| part.ball());
-        (apply(&self.poses[0], &centre_a) - apply(&self.poses[1], &centre_b)).norm() - radius_a - radius_b
-    }
-
-    fn visit(&mut self, parts: [Part; 2]) {
-        if self.ball_gap(&parts) >= self.distance {
-            return;
-        }
-        let poses = self.poses;
-        let bounds = parts.map(|part| part.bound());
-        let [a, b] = [0, 1].map(|side| Placed { convex: &bounds[side], pose: Some(&poses[side]) });
-        let is_farther = |gap: f64, _| gap >= self.distance;
-        let apart = approach(a, b, is_farther);
-        if apart.gap >= self.distance {
-            return;
-        }
-        if parts.iter().all(Part::is_leaf) {
-            let found = separate(a, b, self.spatial, is_farther);
-            if found.distance < self.distance {
-                // Where the cores meet, only `separate` knows the direction.
-                let point = apart.point + (found.normal - apart.normal) * a.convex.radius;
-                self.distance = found.distance;
-                self.points = Some([point, point + found.normal * found.distance]);
-            }
-            return;
-        }
-        let side = usize::from(parts[0].is_leaf() || !parts[1].is_leaf() && parts[1].ball().1 > parts[0].ball().1);
-        let with = |child| if side == 0 { [child, parts[1]] } else { [parts[0], child] };
-        let mut children = parts[side].children();
-        children.sort_by_rank(|child| self.ball_gap(&with(*child)));
-        children.into_iter().for_each(|child| self.visit(with(child)));
-    }
 }

@@ -48,7 +48,7 @@ pub(crate) fn exempt_still_contacts(robot: &mut RobotModel, world: &mut World) -
     for (count, &link) in still.iter().enumerate() {
         let name = robot.links[link].name.clone();
         for &other in &still[..count] {
-            if !robot.may_overlap(other, link) && is_too_close(robot, &[other, link], &empty)? {
+            if !robot.exempt_pairs()(other, link) && is_too_close(robot, &[other, link], &empty)? {
                 robot.ignore.push([other, link]);
                 names.push(format!("{} and {name}", robot.links[other].name));
             }

@@ -1,12 +1,12 @@
 //! Follows a motion through the stages of its tasks.
 
-use super::pairs::{point_travel, travel};
+use std::f64::consts::PI;
+
+use super::contact::Nearest;
+use super::lapse::{PRECISION, first_lapse};
 use super::verifier::Verifier;
 use crate::Result;
-use crate::model::{JointKind, Measure, System, TaskGoal};
-
-/// A kept task or a grasp is proven to within this share of its tolerance. With none, a proof at the tolerance would never end.
-pub(super) const PRECISION: f64 = 1e-3;
+use crate::model::{Attachment, Measure, TaskGoal};
 
 /// How far a motion has got with some tasks.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -58,36 +58,49 @@ pub(crate) fn unmet<'a>(
     Ok(None)
 }
 
-/// A bound on how much a task's error can change during a step.
-fn drift(system: &System, task: &TaskGoal, ends @ [from, to]: [&[f64]; 2]) -> f64 {
-    let turns = system.tree.joints.iter().filter(|joint| !matches!(joint.kind, JointKind::Prismatic(_)));
-    let turned: f64 = turns.map(|joint| joint.change(from, to)).sum();
-    match &task.measure {
-        Measure::Configuration(..) => from.iter().zip(to).map(|(from, to)| (to - from).abs()).fold(turned, f64::max),
-        Measure::Points(anchors) => {
-            anchors.iter().map(|anchor| point_travel(system, &anchor.frame(system), &anchor.vector, ends)).sum()
+/// Whether a task certainly stays met during a straight step, to within the precision.
+fn is_kept(verifier: &Verifier, task: &TaskGoal, ends: [&[f64]; 2]) -> Result<bool> {
+    let system = verifier.system;
+    let allowed = task.tolerance * (1.0 + PRECISION);
+    let worse_end = || -> Result<f64> { Ok(error(verifier, task, ends[0])?.max(error(verifier, task, ends[1])?)) };
+    Ok(match &task.measure {
+        Measure::Configuration(robot, wanted) => {
+            let [from, to] = ends.map(|q| &q[system.spans[*robot].clone()]);
+            let moved = Vec::from_iter(to.iter().zip(wanted).map(|(&value, wanted)| wanted.and(Some(value))));
+            let slid = from.iter().zip(&moved).filter_map(|(from, to)| Some((to.as_ref()? - from).abs()));
+            let drift = slid.fold(system.robots[*robot].mismatch(from, &moved).0, f64::max);
+            error(verifier, task, ends[0])? + drift <= allowed
         }
-        Measure::Axes(_) => turned,
-        Measure::Clearance(_) => 2.0 * travel(system, from, to).into_iter().fold(0.0, f64::max),
-    }
+        // The distance between two points that move in straight lines is greatest at an end.
+        Measure::Points(anchors) => {
+            let sag = |anchor: &Attachment| system.tree.point_rates(&anchor.frame(system), &anchor.vector, ends).sag();
+            worse_end()? + anchors.iter().map(sag).sum::<f64>() <= allowed
+        }
+        // The tips of two unit vectors are such points, and the angle between the vectors gives their distance.
+        Measure::Axes(anchors) => {
+            let sag = |anchor: &Attachment| system.tree.turn(&anchor.frame(system), ends).powi(2) / 8.0;
+            let chord = |angle: f64| 2.0 * (angle / 2.0).sin();
+            allowed >= PI || chord(worse_end()?) + anchors.iter().map(sag).sum::<f64>() <= chord(allowed)
+        }
+        Measure::Clearance(wanted) => {
+            let least = wanted - allowed;
+            least <= 0.0 || verifier.step(ends[0], ends[1], least, &mut { Nearest::IGNORED })?.is_none()
+        }
+    })
 }
 
-/// The first share of a step, after its start, at which `task` is not met, and its error there.
-fn lapse(verifier: &Verifier, task: &TaskGoal, ends: [&[f64]; 2]) -> Result<Option<(f64, f64)>> {
+fn error(verifier: &Verifier, task: &TaskGoal, q: &[f64]) -> Result<f64> {
     let system = verifier.system;
-    let mut at = 0.0;
-    let drift = drift(system, task, ends);
-    while at < 1.0 {
-        verifier.deadline.check()?;
-        let q = system.interpolate(ends[0], ends[1], at);
-        let error = task.measure.error(system, &q, &system.tree.poses(&q), |range| verifier.clearance(&q, range))?;
-        if error > task.tolerance {
-            return Ok(Some((at, error)));
-        }
-        // It stays met for as long as its error needs to use up what is left of the tolerance.
-        at += (task.tolerance * (1.0 + PRECISION) - error) / drift;
+    task.measure.error(system, q, &system.tree.poses(q), |range| verifier.clearance(q, range))
+}
+
+/// The first share of a step at which `task` is not met, and its error there.
+fn lapse(verifier: &Verifier, task: &TaskGoal, ends: [&[f64]; 2]) -> Result<Option<(f64, f64)>> {
+    let is_met = |q: &[f64]| Ok(error(verifier, task, q)? <= task.tolerance);
+    match first_lapse(verifier.system, ends, &verifier.deadline, is_met, |ends| is_kept(verifier, task, ends))? {
+        Some((share, q)) => Ok(Some((share, error(verifier, task, &q)?))),
+        None => Ok(None),
     }
-    Ok(None)
 }
 
 /// When and how a motion through these timed configurations fails the world's tasks.
@@ -116,26 +129,4 @@ pub(super) fn failure(
     }
     let Some((time, q)) = last else { return Ok(None) };
     Ok(unmet(verifier, progress.current(tasks), &q, 1.0)?.map(|open| (time, describe(open, "is never met"))))
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::Scene;
-
-    #[test]
-    fn a_clearance_drifts_by_what_two_robots_go_towards_each_other() {
-        let scene = Scene::from_toml(
-            "world.bounds = [[0, 0], [20, 10]]
-            task = [{ kind = 'clearance', distance = 1, keep = true }]
-            robot = [
-              { name = 'a', kind = 'translating', shape.circle = 0.5, start = [2, 5], goal = [5, 5] },
-              { name = 'b', kind = 'translating', shape.circle = 0.5, start = [12, 5], goal = [9, 5] },
-            ]",
-        )
-        .unwrap();
-        let system = System::new(&scene.world, &scene.robots);
-        let bound = drift(&system, &scene.world.tasks[0], [&[2.0, 5.0, 12.0, 5.0], &[5.0, 5.0, 9.0, 5.0]]);
-        assert!((bound - 6.0).abs() < 1e-9, "{bound}");
-    }
 }

@@ -169,6 +169,23 @@ pub(super) fn path_of<'a>(paths: &'a [Path], index: usize, robot: &RobotModel) -
     in_order.or_else(|| paths.iter().find(|path| path.name == robot.name))
 }
 
+/// The column of each of the robot's joints among a path's `joints`. Only a path that names none is taken in order.
+fn columns_of(robot: &RobotModel, joints: &[String]) -> Result<Vec<usize>, String> {
+    if joints.is_empty() {
+        return Ok((0..robot.dofs.len()).collect());
+    }
+    let columns: Option<Vec<usize>> = robot.dof_names().map(|own| joints.iter().position(|name| name == own)).collect();
+    columns.filter(|columns| columns.len() == joints.len()).ok_or_else(|| {
+        let unknown = Vec::from_iter(joints.iter().map(String::as_str).filter(|name| robot.dof_names().all(|own| own != *name)));
+        let found = match unknown.is_empty() {
+            true => format!("has the joints {}", joints.join(", ")),
+            false => format!("has joints that the robot lacks: {}", unknown.join(", ")),
+        };
+        let names = Vec::from_iter(robot.dof_names()).join(", ");
+        format!("{found}; name each of {names} once, or leave out `joints` to give the values in that order")
+    })
+}
+
 /// A path in the robot's order of joints, or what is wrong with it. A lone path may leave out its times.
 fn read_track(system: &System, robot: &RobotModel, path: &Path) -> Result<Track, String> {
     let count = robot.dofs.len();
@@ -178,17 +195,7 @@ fn read_track(system: &System, robot: &RobotModel, path: &Path) -> Result<Track,
     if let Some(index) = path.waypoints.iter().position(|waypoint| waypoint.len() != count) {
         return Err(format!("has {} numbers at waypoint {index}, and needs {count}", path.waypoints[index].len()));
     }
-    let named =
-        robot.dofs.iter().map(|dof| path.joints.iter().position(|name| *name == dof.name).filter(|&at| at < count));
-    // Other programs have names of their own, which count in order unless those that are ours say otherwise.
-    let columns: Vec<usize> = match named.clone().collect() {
-        Some(columns) => columns,
-        None if named.flatten().is_sorted() => (0..count).collect(),
-        None => {
-            let names = Vec::from_iter(robot.dofs.iter().map(|dof| &*dof.name)).join(", ");
-            return Err(format!("has the joints {}, and the robot has {names}", path.joints.join(", ")));
-        }
-    };
+    let columns = columns_of(robot, &path.joints)?;
     let waypoint = |row: &Vec<f64>| {
         robot.shifted(&columns.iter().map(|&column| row[column]).collect::<Vec<f64>>(), &-system.world.origin)
     };

@@ -76,6 +76,8 @@ impl<'a> Verifier<'a> {
         self.surroundings.pairs(self.system, ends, gaps, &self.deadline)
     }
 
+    /// Proves a step. A pair with an allowance need only keep what that asks at the step's start, and one that overlaps
+    /// is left out: `Allowance::follow` proves the rest.
     pub(super) fn sweep(
         &self,
         ends: [&[f64]; 2],
@@ -84,13 +86,12 @@ impl<'a> Verifier<'a> {
         nearest: &mut Nearest,
     ) -> Result<Option<Contact>> {
         let mut pairs = self.pairs(ends, Gaps { range: nearest.distance, ..gaps })?;
-        for allowance in allowances {
-            let excused = pairs.iter_mut().filter(|pair| (pair.body, pair.other) == (allowance.body, allowance.other));
-            excused.for_each(|pair| pair.required = allowance.distance);
-        }
+        excuse(&mut pairs, allowances);
         match Sweep::new(self.system, ends, nearest, &self.deadline).run(&pairs)? {
             None if !self.points.is_empty() && pairs.iter().any(|pair| pair.required <= 2.0 * TOUCH) => {
-                pinch::pinch(self.system, &self.points, &self.pairs(ends, pinch::GAPS)?, ends, &self.deadline)
+                let mut around = self.pairs(ends, pinch::GAPS)?;
+                excuse(&mut around, allowances);
+                pinch::pinch(self.system, &self.points, &around, ends, &self.deadline)
             }
             contact => Ok(contact),
         }
@@ -181,24 +182,26 @@ impl<'a> Verifier<'a> {
         })
     }
 
-    /// The least distance at `q` from any body to the bounds.
-    pub fn distance_to_bounds(&self, q: &[f64]) -> Result<f64> {
-        self.least_gap(q, Nearest::within(0.99), |pair| pair.other == Collider::Bounds)
+    /// Lowers `nearest` to the least distance from any body to the bounds during a step.
+    pub fn measure_bounds(&self, ends: [&[f64]; 2], nearest: &mut Nearest) -> Result<()> {
+        let mut pairs = self.pairs(ends, Gaps { range: nearest.distance, ..Gaps::default() })?;
+        pairs.retain(|pair| pair.other == Collider::Bounds);
+        self.measure_pairs(&mut pairs, ends, nearest)
     }
 
-    fn least_gap(&self, q: &[f64], nearest: Nearest, counts: impl Fn(&CollisionPair) -> bool) -> Result<f64> {
+    fn least_gap(&self, q: &[f64], mut nearest: Nearest, counts: impl Fn(&CollisionPair) -> bool) -> Result<f64> {
         let mut pairs = self.pairs([q, q], Gaps { range: nearest.distance, ..Gaps::default() })?;
         pairs.retain(counts);
-        self.least_gap_among(&mut pairs, q, nearest)
+        self.measure_pairs(&mut pairs, [q, q], &mut nearest)?;
+        Ok(nearest.distance)
     }
 
-    pub(super) fn least_gap_among(&self, pairs: &mut [CollisionPair], q: &[f64], mut nearest: Nearest) -> Result<f64> {
+    fn measure_pairs(&self, pairs: &mut [CollisionPair], ends: [&[f64]; 2], nearest: &mut Nearest) -> Result<()> {
         for pair in &mut *pairs {
             pair.required = f64::NEG_INFINITY;
             pair.measured = true;
         }
-        Sweep::new(self.system, [q, q], &mut nearest, &self.deadline).run(pairs)?;
-        Ok(nearest.distance)
+        Sweep::new(self.system, ends, nearest, &self.deadline).run(pairs).map(drop)
     }
 
     /// A body that reaches beyond the bounds, perhaps so far that it touches none of the walls around them.
@@ -216,5 +219,18 @@ impl<'a> Verifier<'a> {
             let (depth, radius) = depths.into_iter().find(|(depth, _)| *depth > TOUCH)?;
             Some(Contact::plain(0.0, index, Collider::Bounds, -depth - radius))
         })
+    }
+}
+
+/// Lowers what the pairs with an allowance must keep, and drops those that overlap.
+fn excuse(pairs: &mut Vec<CollisionPair>, allowances: &[Allowance]) {
+    for allowance in allowances {
+        pairs.retain_mut(|pair| {
+            if (pair.body, pair.other) != (allowance.body, allowance.other) {
+                return true;
+            }
+            pair.required = allowance.least_gap();
+            !allowance.overlaps()
+        });
     }
 }

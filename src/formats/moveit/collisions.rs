@@ -7,8 +7,8 @@ use crate::Result;
 use crate::geometry::{Form, PlacedForm, Solid, Vec3};
 use crate::model::{Link, RobotModel, StaticObstacle, weld, words};
 
-/// Exempts the pairs that `matrix` allows. Its entries replace the SRDF's for the first `urdf_links` links.
-/// Names that are neither a link nor an obstacle change nothing.
+/// Exempts the pairs that `matrix` allows, and has those checked that its entries forbid. Its entries replace the SRDF's
+/// for the first `urdf_links` links. Names that are neither a link nor an obstacle change nothing.
 pub(super) fn allow(
     matrix: &Node,
     robot: &mut RobotModel,
@@ -42,6 +42,9 @@ pub(super) fn allow(
         let pairs = (0..a).filter(|&b| allowed(link, links[b])).map(|b| [b, a]);
         let new: Vec<_> = pairs.filter(|pair| !robot.ignore.contains(pair)).collect();
         robot.ignore.extend(new);
+        let has_entry = |index: usize| index < urdf_links && links[index].0.is_some();
+        let asked = (0..a).filter(|&b| has_entry(a) && has_entry(b) && !allowed(link, links[b]));
+        robot.always_check.extend(asked.map(|b| [b, a]));
         for obstacle in obstacles.iter_mut().filter(|obstacle| allowed(link, look_up(&obstacle.name))) {
             obstacle.may_touch.push([robot.name.clone(), robot.links[a].name.clone()]);
         }

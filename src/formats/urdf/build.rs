@@ -15,13 +15,14 @@ impl Description {
         warnings.extend(self.warnings.iter().cloned().chain(self.limit_warnings(setup, &robot.dofs)));
         if let Some(semantics) = &self.semantics {
             robot.ignore = semantics.disabled.clone();
+            robot.always_check = semantics.enabled.clone();
             return Ok(robot);
         }
-        robot.ignore = crate::verify::always_touching(&robot);
+        robot.presumed_touching = crate::verify::always_touching(&robot);
         let pair = |pair: &[usize; 2]| pair.map(|link| &*robot.links[link].name).join(" and ");
-        let pairs = match &Vec::from_iter(robot.ignore.iter().map(pair))[..] {
+        let pairs = match &Vec::from_iter(robot.presumed_touching.iter().map(pair))[..] {
             [] => "all links but parent and child are checked against each other".into(),
-            pairs => format!("these links, which always touch, are not checked: {}", pairs.join(", ")),
+            pairs => format!("these links, which seem always to touch, are not checked if they touch at the start: {}", pairs.join(", ")),
         };
         warnings.push(format!("`{}` has no SRDF, so {pairs}", setup.name));
         Ok(robot)

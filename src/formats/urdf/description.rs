@@ -12,7 +12,9 @@ use crate::{Error, Result};
 pub(super) struct Semantics {
     /// Each group's name, and its joints.
     pub groups: Vec<(String, Vec<usize>)>,
+    /// The pairs of links that are not to be checked, and those that are even if they are parent and child.
     pub disabled: Vec<[usize; 2]>,
+    pub enabled: Vec<[usize; 2]>,
     /// The virtual joint's `parent_frame`.
     pub world_frame: Option<String>,
     /// The planar joints that move as a differential drive.

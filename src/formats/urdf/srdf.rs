@@ -18,7 +18,7 @@ impl Description {
         let root = Element(document.root_element());
         let mut warnings = spelling::warnings(root, "SRDF");
         let world_frame = virtual_joint(root, self, &mut warnings)?;
-        let disabled = disabled_pairs(root, self, &mut warnings)?;
+        let [disabled, enabled] = collision_pairs(root, self, &mut warnings)?;
         let mut reader = Groups { root, robot: self, within: Vec::new(), known: FxHashMap::default(), warnings };
         let group = |group| Ok((Element::text(group, "name")?.into(), reader.members(group)?));
         let groups = root.all("group").map(group).collect::<Result<_>>()?;
@@ -27,7 +27,7 @@ impl Description {
         let drives =
             root.all("joint_property").filter(is_drive).map(|property| Ok(property.text("joint_name")?.into()));
         let differential_drives = drives.collect::<Result<_>>()?;
-        self.semantics = Some(Semantics { groups, disabled, world_frame, differential_drives });
+        self.semantics = Some(Semantics { groups, disabled, enabled, world_frame, differential_drives });
         self.warnings.extend(warnings);
         Ok(())
     }
@@ -61,7 +61,8 @@ fn virtual_joint(root: Element, robot: &mut Description, warnings: &mut Vec<Stri
     Ok(None)
 }
 
-fn disabled_pairs(root: Element, robot: &Description, warnings: &mut Vec<String>) -> Result<Vec<[usize; 2]>> {
+/// The pairs of links whose check is disabled, and those whose check is enabled by name.
+fn collision_pairs(root: Element, robot: &Description, warnings: &mut Vec<String>) -> Result<[Vec<[usize; 2]>; 2]> {
     // One SRDF often serves several variants of a robot, so it may name links that this one lacks.
     let mut absent = BTreeSet::new();
     let mut links = |tag: &str, key: &str| -> Result<Vec<Option<usize>>> {
@@ -83,7 +84,7 @@ fn disabled_pairs(root: Element, robot: &Description, warnings: &mut Vec<String>
         let names = Vec::from_iter(absent).join("`, `");
         warnings.push(format!("the SRDF's collision pairs name links that the URDF lacks: `{names}`"));
     }
-    Ok(disabled)
+    Ok([disabled, enabled])
 }
 
 struct Groups<'a, 'r> {

@@ -184,6 +184,11 @@ fn clearances_never_exceed_the_exact_ones_and_fall_short_by_a_few_cells_at_most(
         let verifier = Verifier::new(&system, Deadline::NEVER);
         let all = samples(&model, &system, 3000);
         let found = cpu.load(&model, &Deadline::NEVER).unwrap().evaluate(&all, 0.3).unwrap();
+        let distance_to_bounds = |q: &[f64]| {
+            let mut nearest = crate::verify::Nearest::within(0.99);
+            verifier.measure_bounds([q, q], &mut nearest).unwrap();
+            nearest.distance
+        };
         let mut free = 0;
         let mut wrongly_blocked = 0;
         for (q, found) in all.chunks(model.dofs.len()).zip(found) {
@@ -195,7 +200,7 @@ fn clearances_never_exceed_the_exact_ones_and_fall_short_by_a_few_cells_at_most(
                     verifier.at(&q, (f64::from(found.clearance) - 1e-4).max(0.0)).unwrap().is_none(),
                     "{found:?} at {q:?}"
                 );
-            } else if verifier.at(&q, 0.06).unwrap().is_none() && verifier.distance_to_bounds(&q).unwrap() > 0.02 {
+            } else if verifier.at(&q, 0.06).unwrap().is_none() && distance_to_bounds(&q) > 0.02 {
                 // Only links of one robot that nearly touch are left.
                 wrongly_blocked += 1;
             }

@@ -1,0 +1,112 @@
+//! The nearest convex pieces of two hierarchies, and whether one hierarchy lies inside a mesh.
+
+use super::{Part, Placed, Separation, Solid, Transform, Vec3, apply, approach, separate};
+use crate::base::sorting::SortByRank;
+
+/// A point that is nearer to a face than this many metres lies on it, and so not inside the mesh.
+const ON_FACE: f64 = 1e-9;
+
+/// The two pieces that are nearest each other, or that overlap most.
+#[derive(Clone, Copy)]
+pub(crate) struct NearestPieces<'a> {
+    pub pieces: [Part<'a>; 2],
+    pub separation: Separation,
+}
+
+impl NearestPieces<'_> {
+    /// The nearest point of each piece, in the world.
+    pub fn points(&self) -> [Vec3; 2] {
+        let Separation { point, normal, distance, .. } = self.separation;
+        [point, point + normal * distance]
+    }
+}
+
+/// The nearest pieces of two parts at their `poses`, unless their signed distance is `range` or more.
+pub(crate) fn nearest_pieces<'a>(
+    parts: [Part<'a>; 2],
+    poses: [Transform; 2],
+    spatial: bool,
+    range: f64,
+) -> Option<NearestPieces<'a>> {
+    let mut descent = Descent { poses, spatial, distance: range, enough: f64::NEG_INFINITY, best: None };
+    descent.visit(parts);
+    descent.best
+}
+
+/// Whether two solids in space touch or overlap at their `poses`, or one lies inside a mesh of the other.
+pub(crate) fn solids_meet(solids: [&Solid; 2], poses: [Transform; 2]) -> bool {
+    let parts = solids.map(Part::of_solid);
+    let mut descent = Descent { poses, spatial: true, distance: ON_FACE, enough: ON_FACE, best: None };
+    descent.visit(parts);
+    let holds_other = |outer: usize| {
+        depth_in_mesh(solids[outer], parts[1 - outer], &poses[outer].inv_mul(&poses[1 - outer])).is_some()
+    };
+    descent.best.is_some() || holds_other(0) || holds_other(1)
+}
+
+/// How deep a point lies inside a solid's meshes, unless it is outside them or on a face.
+pub(crate) fn point_depth_in_mesh(solid: &Solid, point: &Vec3) -> Option<f64> {
+    solid.mesh_encloses(point).then(|| solid.distance_to_faces(point)).filter(|&depth| depth > ON_FACE)
+}
+
+/// The depth of some witness of `part` that lies inside a mesh of `solid`, in whose frame the part is at `pose`.
+pub(crate) fn depth_in_mesh(solid: &Solid, part: Part, pose: &Transform) -> Option<f64> {
+    let bound = part.bound();
+    let inner = Placed { convex: &bound, pose: Some(pose) };
+    let outer = Placed { convex: &solid.nodes[0].bound, pose: None };
+    if !solid.has_mesh || !part.has_witness() || approach(inner, outer, |gap, _| gap > 0.0).gap > 0.0 {
+        None
+    } else if part.is_leaf() {
+        point_depth_in_mesh(solid, &apply(pose, &bound.core.centre()))
+    } else {
+        part.children().into_iter().find_map(|child| depth_in_mesh(solid, child, pose))
+    }
+}
+
+/// Branch and bound over two hierarchies.
+struct Descent<'a> {
+    poses: [Transform; 2],
+    spatial: bool,
+    /// The signed distance to beat.
+    distance: f64,
+    /// The search ends at the first pieces that are nearer than this.
+    enough: f64,
+    best: Option<NearestPieces<'a>>,
+}
+
+impl<'a> Descent<'a> {
+    /// A lower bound on the signed distance of two parts, from the balls around them.
+    fn ball_gap(&self, parts: &[Part; 2]) -> f64 {
+        let [(centre_a, radius_a), (centre_b, radius_b)] = parts.map(|part| part.ball());
+        (apply(&self.poses[0], &centre_a) - apply(&self.poses[1], &centre_b)).norm() - radius_a - radius_b
+    }
+
+    fn visit(&mut self, parts: [Part<'a>; 2]) {
+        if self.distance < self.enough || self.ball_gap(&parts) >= self.distance {
+            return;
+        }
+        let poses = self.poses;
+        let bounds = parts.map(|part| part.bound());
+        let [a, b] = [0, 1].map(|side| Placed { convex: &bounds[side], pose: Some(&poses[side]) });
+        let is_farther = |gap: f64, _| gap >= self.distance;
+        let apart = approach(a, b, is_farther);
+        if apart.gap >= self.distance {
+            return;
+        }
+        if parts.iter().all(Part::is_leaf) {
+            let found = separate(a, b, self.spatial, is_farther);
+            if found.distance < self.distance {
+                // Where the cores meet, only `separate` knows the direction.
+                let point = apart.point + (found.normal - apart.normal) * a.convex.radius;
+                self.distance = found.distance;
+                self.best = Some(NearestPieces { pieces: parts, separation: Separation { point, ..found } });
+            }
+            return;
+        }
+        let side = usize::from(parts[0].is_leaf() || !parts[1].is_leaf() && parts[1].ball().1 > parts[0].ball().1);
+        let with = |child| if side == 0 { [child, parts[1]] } else { [parts[0], child] };
+        let mut children = parts[side].children();
+        children.sort_by_rank(|child| self.ball_gap(&with(*child)));
+        children.into_iter().for_each(|child| self.visit(with(child)));
+    }
+}

@@ -1,0 +1,120 @@
+//! Bounds on how fast the points of a link move, from bounds on how fast its joints do.
+
+use super::{Frame, Joint, JointKind, PointSpeed, RobotModel, Tree};
+use crate::geometry::Vec3;
+
+/// A point's top speed is overstated by no more than this share.
+const SPEED_PRECISION: f64 = 1e-4;
+/// A point that moves at less than this share of what its joints could give it counts as that fast for the precision.
+const NEARLY_STILL: f64 = 1e-3;
+/// How often a motion is halved at most. Beyond that the bound on its speed holds, but is less close.
+const MAX_HALVINGS: u32 = 14;
+
+/// Upper bounds on the sizes of the first three derivatives of a motion that takes one unit of time.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Rates {
+    pub speed: f64,
+    pub acceleration: f64,
+    pub jerk: f64,
+}
+
+impl Rates {
+    /// An even motion over this `distance`.
+    pub fn even(distance: f64) -> Self {
+        Self { speed: distance, acceleration: 0.0, jerk: 0.0 }
+    }
+
+    /// How far the motion can stray from the even, straight one between its ends.
+    pub fn sag(&self) -> f64 {
+        self.acceleration / 8.0
+    }
+}
+
+impl Tree {
+    /// The rates of the points within `reach` of a frame's origin, seen from the frame of the joint `carrier`.
+    /// Each joint moves at its `joint_rates`, and keeps between its values in `extremes`.
+    ///
+    /// A turning joint adds the terms of the product rule for its rotation times the point's place beyond it.
+    #[inline]
+    pub fn frame_rates(
+        &self,
+        frame: &Frame,
+        reach: f64,
+        carrier: Option<usize>,
+        extremes: &[&[f64]],
+        joint_rates: impl Fn(usize, &Joint) -> Rates,
+    ) -> Rates {
+        let mut lever = frame.offset.translation.vector.norm() + reach;
+        let mut point = Rates::default();
+        for index in self.chain(frame.joint).take_while(|&joint| Some(joint) != carrier) {
+            let joint = &self.joints[index];
+            let own = joint_rates(index, joint);
+            if let JointKind::Prismatic(_) = joint.kind {
+                point.speed += own.speed;
+                point.acceleration += own.acceleration;
+                point.jerk += own.jerk;
+                lever += extremes.iter().map(|q| joint.value(q).abs()).fold(0.0, f64::max);
+            } else {
+                // The derivatives of the joint's rotation matrix.
+                let first = own.speed;
+                let second = own.speed * own.speed + own.acceleration;
+                let third = own.speed * (own.speed * own.speed + 3.0 * own.acceleration) + own.jerk;
+                point.jerk += third * lever + 3.0 * (second * point.speed + first * point.acceleration);
+                point.acceleration += second * lever + 2.0 * first * point.speed;
+                point.speed += first * lever;
+            }
+            lever += joint.origin.translation.vector.norm();
+        }
+        point
+    }
+
+    /// The rates of a `point` of a frame during a straight step.
+    pub fn point_rates(&self, frame: &Frame, point: &Vec3, ends: [&[f64]; 2]) -> Rates {
+        self.frame_rates(frame, point.norm(), None, &ends, |_, joint| Rates::even(joint.change(ends[0], ends[1])))
+    }
+
+    /// The sum of the angles by which the joints that carry a frame turn in a straight step.
+    pub fn turn(&self, frame: &Frame, [from, to]: [&[f64]; 2]) -> f64 {
+        let joints = self.chain(frame.joint).map(|joint| &self.joints[joint]);
+        joints.filter(|joint| !matches!(joint.kind, JointKind::Prismatic(_))).map(|joint| joint.change(from, to)).sum()
+    }
+}
+
+impl RobotModel {
+    /// The least time for a straight step in which the limited point keeps to its speed at every instant.
+    pub fn point_time(&self, from: &[f64], to: &[f64]) -> f64 {
+        let Some(speed) = self.point_speed else { return 0.0 };
+        let rates = self.tree.point_rates(&self.links[speed.link].frame, &speed.point, [from, to]);
+        self.point_time_along(&speed, rates, |t| {
+            let mut q = Vec::new();
+            self.interpolate(from, to, t, false, &mut q);
+            q
+        })
+    }
+
+    /// The least time in which the limited point keeps to its `speed` along a `curve` of configurations, whose
+    /// parameter runs evenly from 0 to 1. The point's motion has these `rates`.
+    pub fn point_time_along(&self, speed: &PointSpeed, rates: Rates, curve: impl Fn(f64) -> Vec<f64>) -> f64 {
+        let place = |t: f64| self.links[speed.link].frame.place(&self.tree.poses(&curve(t)), &speed.point);
+        let mut attained = NEARLY_STILL * rates.speed;
+        let mut bound: f64 = 0.0;
+        let mut intervals = vec![(0.0, 0, [place(0.0), place(1.0)])];
+        while let Some((start, halvings, [first, last])) = intervals.pop() {
+            let width = 0.5f64.powi(halvings as i32);
+            let middle = place(start + width / 2.0);
+            // The parabola through three places is fastest at one of its ends, and the velocity of the point differs
+            // from the parabola's by at most the jerk times a twelfth of the interval squared.
+            let at_ends = [4.0 * middle - 3.0 * first - last, 3.0 * last + first - 4.0 * middle];
+            let estimate = at_ends[0].norm().max(at_ends[1].norm()) / width;
+            let error = rates.jerk * width * width / 12.0;
+            attained = attained.max(estimate - error);
+            if estimate + error > attained * (1.0 + SPEED_PRECISION) && halvings < MAX_HALVINGS {
+                intervals.push((start, halvings + 1, [first, middle]));
+                intervals.push((start + width / 2.0, halvings + 1, [middle, last]));
+            } else {
+                bound = bound.max(estimate + error);
+            }
+        }
+        bound.min(rates.speed) / speed.limit
+    }
+}

@@ -1,0 +1,62 @@
+//! A plan's waypoints with what its own times ask of a trajectory: a top speed on each leg, and pauses.
+
+use crate::model::System;
+use crate::verify::{Timeline, duration};
+
+/// Waypoints that are less than this many seconds apart at full speed are one.
+const SAME_PLACE: f64 = 1e-12;
+/// A leg that takes no more than this share longer than it must is at full speed.
+const TIME_ROUNDING: f64 = 1e-9;
+
+#[derive(Clone, Debug)]
+pub(super) struct Waypoint {
+    pub q: Vec<f64>,
+    /// The share of full speed that the plan has on the leg that ends here.
+    pub pace: f64,
+    /// When the plan arrives here, and when it leaves.
+    pub arrival: f64,
+    pub departure: f64,
+    /// For how long a trajectory must rest here.
+    pub pause: f64,
+}
+
+/// The least time in which a system can make a step.
+pub(super) fn least_time(system: &System, from: &[f64], to: &[f64]) -> f64 {
+    let robots = system.robots.iter().zip(&system.spans);
+    robots.map(|(robot, span)| duration(robot, &from[span.clone()], &to[span.clone()])).fold(0.0, f64::max)
+}
+
+/// The waypoints of a valid `timeline`, with none twice in a row.
+pub(super) fn waypoints(system: &System, timeline: &Timeline) -> Vec<Waypoint> {
+    let mut route = vec![Waypoint { q: timeline.at(0.0), pace: 1.0, arrival: 0.0, departure: 0.0, pause: 0.0 }];
+    for time in timeline.times().into_iter().skip(1) {
+        let last = route.last_mut().expect("the route has its start");
+        let q = timeline.at(time);
+        let q = if system.has_quaternion() { system.unwrapped(&last.q, &q) } else { q };
+        let least = least_time(system, &last.q, &q);
+        if least < SAME_PLACE {
+            last.departure = time;
+            last.pause = if time - last.arrival > super::point::SAME_TIME { time - last.arrival } else { 0.0 };
+            continue;
+        }
+        // A late time is rounded by more than a short leg lasts.
+        let is_slower = time - last.departure > least + TIME_ROUNDING * (least + time);
+        let pace = if is_slower { least / (time - last.departure) } else { 1.0 };
+        route.push(Waypoint { q, pace, arrival: time, departure: time, pause: 0.0 });
+    }
+    route
+}
+
+/// The same route, with each leg cut into as many equal parts as `parts` gives for its ends.
+pub(super) fn subdivided(system: &System, route: &[Waypoint], parts: impl Fn(&[f64], &[f64]) -> f64) -> Vec<Waypoint> {
+    let mut finer = vec![route[0].clone()];
+    for (from, to) in route.iter().zip(&route[1..]) {
+        let count = parts(&from.q, &to.q).ceil().max(1.0);
+        for (part, q) in (1..).zip(system.within(&from.q, &to.q, count)) {
+            let time = from.departure + (to.arrival - from.departure) * f64::from(part) / count;
+            finer.push(Waypoint { q, pace: to.pace, arrival: time, departure: time, pause: 0.0 });
+        }
+        finer.push(to.clone());
+    }
+    finer
+}
