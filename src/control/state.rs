@@ -36,7 +36,17 @@ impl<'a> State<'a> {
         }
         let given = later.iter().zip(&q[state.len()..]).map(|(later, now)| (later - now) / period).collect();
         let owners = system.owners().collect();
-        Self { system, dofs: state.len(), given, poses: system.tree.poses(&q), q, owners, period, time, accelerations: &[] }
+        Self {
+            system,
+            dofs: state.len(),
+            given,
+            poses: system.tree.poses(&q),
+            q,
+            owners,
+            period,
+            time,
+            accelerations: &[],
+        }
     }
 
     /// The robots' configuration after `seconds` at their `velocities`.

@@ -11,8 +11,11 @@ pub(crate) struct Bezier {
 impl Bezier {
     /// The cubic that has these `positions` and `velocities` at its two ends, and takes `duration`.
     pub fn hermite(positions: [&[f64]; 2], velocities: [&[f64]; 2], duration: f64) -> Self {
-        let inner = |end: usize, time: f64| positions[end].iter().zip(velocities[end]).map(|(q, v)| q + v * time).collect();
-        Self { points: [positions[0].to_vec(), inner(0, duration / 3.0), inner(1, -duration / 3.0), positions[1].to_vec()] }
+        let inner =
+            |end: usize, time: f64| positions[end].iter().zip(velocities[end]).map(|(q, v)| q + v * time).collect();
+        Self {
+            points: [positions[0].to_vec(), inner(0, duration / 3.0), inner(1, -duration / 3.0), positions[1].to_vec()],
+        }
     }
 
     /// The curve of some of the axes alone.

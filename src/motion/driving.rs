@@ -63,7 +63,7 @@ impl<'a> DrivingTimer<'a> {
             (route[0].departure, route[0].pause) = (0.0, 0.0);
         }
         let legs = route.windows(2).map(|ends| Leg::new(system, &ends[0], &ends[1], options)).collect();
-        Self { verifier: Verifier::new(system, deadline), system: on_arcs, route, legs, period: options.period }
+        Self { verifier: Verifier::for_trajectory(system, deadline), system: on_arcs, route, legs, period: options.period }
     }
 
     /// The speed along the first leg at the start, or None if the robots do not move along it.
@@ -87,7 +87,8 @@ impl<'a> DrivingTimer<'a> {
         let positions = self.system.interpolate(&self.route[index].q, &self.route[index + 1].q, gone / leg.length);
         let mut velocities = Vec::from_iter(leg.rates.iter().map(|rate| rate * speed));
         let mut accelerations = Vec::from_iter(leg.rates.iter().map(|rate| rate * acceleration));
-        for (_, span) in self.system.robots.iter().zip(&self.system.spans).filter(|(robot, _)| robot.as_car().is_some()) {
+        for (_, span) in self.system.robots.iter().zip(&self.system.spans).filter(|(robot, _)| robot.as_car().is_some())
+        {
             let [x, y, heading] = [span.start, span.start + 1, span.start + 2];
             let (sin, cos) = positions[heading].sin_cos();
             let [forwards, along, inwards] = [velocities[x], accelerations[x], velocities[x] * velocities[heading]];
@@ -199,15 +200,26 @@ impl Share {
         let limit = |dof: usize| robot.dofs[dof].acceleration_limit(options.max_acceleration);
         if robot.as_car().is_none() {
             let changes = Vec::from_iter(from.iter().zip(to).map(|(from, to)| to - from));
-            let acceleration = (0..changes.len()).map(|dof| limit(dof) / changes[dof].abs()).fold(f64::INFINITY, f64::min);
-            return Self { direction: changes.clone(), changes, top_speed: duration(robot, from, to).recip(), acceleration };
+            let acceleration =
+                (0..changes.len()).map(|dof| limit(dof) / changes[dof].abs()).fold(f64::INFINITY, f64::min);
+            return Self {
+                direction: changes.clone(),
+                changes,
+                top_speed: duration(robot, from, to).recip(),
+                acceleration,
+            };
         }
         let chord = robot.length(from, to);
         let turn = to[2] - from[2];
         let by_turn_rate = robot.dofs[2].max_speed / turn.abs();
         if chord < SPIN {
             let changes = vec![0.0, 0.0, turn];
-            return Self { direction: changes.clone(), changes, top_speed: by_turn_rate, acceleration: limit(2) / turn.abs() };
+            return Self {
+                direction: changes.clone(),
+                changes,
+                top_speed: by_turn_rate,
+                acceleration: limit(2) / turn.abs(),
+            };
         }
         let arc = if turn == 0.0 { chord } else { chord * turn / 2.0 / (turn / 2.0).sin() };
         let forwards = f64::from(gear(from, to)) * arc;

@@ -31,7 +31,8 @@ impl<'a> Movers<'a> {
     pub fn new(robots: &System, system: &'a System<'a>, deadline: Deadline) -> Result<Self> {
         let mut changes = Vec::from_iter(system.world.movers.iter().flat_map(|mover| &mover.track.times).copied());
         sort_numbers(&mut changes);
-        let mut movers = Self { verifier: Verifier::new(system, deadline), reaches: robots.reaches(), changes, least_gap: 0.0 };
+        let mut movers =
+            Self { verifier: Verifier::for_trajectory(system, deadline), reaches: robots.reaches(), changes, least_gap: 0.0 };
         let allowances = movers.verifier.inside_margin(&movers.configuration(robots.start(), 0.0))?;
         movers.least_gap = allowances.iter().map(|allowance| allowance.least_gap()).fold(system.world.margin, f64::min);
         Ok(movers)
@@ -55,9 +56,19 @@ impl<'a> Movers<'a> {
         Ok(self.least_gap >= 0.0 && self.verifier.step(&q, &q, self.least_gap, &mut { Nearest::IGNORED })?.is_some())
     }
 
+    /// Whether a whole motion is clear, and its end for good.
+    pub fn are_clear_of(&self, points: &[TrajectoryPoint]) -> Result<bool> {
+        Ok(self.first_contact(points, 0.0, self.end())?.is_none())
+    }
+
     /// Follows the curve through `points`, delayed by `departure`, and then rests until the time `until`. Gives the time
     /// since the departure, and the robots' configuration, at which that first fails. It must be free at the departure.
-    pub fn first_contact(&self, points: &[TrajectoryPoint], departure: f64, until: f64) -> Result<Option<(f64, Vec<f64>)>> {
+    pub fn first_contact(
+        &self,
+        points: &[TrajectoryPoint],
+        departure: f64,
+        until: f64,
+    ) -> Result<Option<(f64, Vec<f64>)>> {
         let last = &points[points.len() - 1];
         let rest = [last.clone(), TrajectoryPoint { time: until - departure, ..last.clone() }];
         let mut here = self.configuration(points[0].positions.clone(), departure);

@@ -36,7 +36,8 @@ impl Limits {
             let share = if let DofKind::Quaternion(_) = dof.kind { 0.25 } else { 1.0 };
             let jerk = share * dof.max_jerk.or(options.max_jerk).unwrap_or(f64::INFINITY);
             // With little jerk, full speed is reached before full acceleration is.
-            accelerations.push((share * dof.acceleration_limit(options.max_acceleration)).min((dof.max_speed * jerk).sqrt()));
+            accelerations
+                .push((share * dof.acceleration_limit(options.max_acceleration)).min((dof.max_speed * jerk).sqrt()));
             jerks.push(jerk);
         }
         Self { accelerations, jerks, period: options.period / (options.period / LONGEST_PERIOD).ceil() }
@@ -46,8 +47,10 @@ impl Limits {
     /// its opposite.
     pub fn filters(&self) -> [Filter; 3] {
         let slowest = self.accelerations.iter().zip(&self.jerks).map(|(a, jerk)| a / jerk).fold(0.0, f64::max);
-        [slowest, 1.5 * slowest, 2.0 * slowest]
-            .map(|seconds| Filter { period: self.period, window: ((seconds / self.period - 1e-9).ceil() as usize).max(1) })
+        [slowest, 1.5 * slowest, 2.0 * slowest].map(|seconds| Filter {
+            period: self.period,
+            window: ((seconds / self.period - 1e-9).ceil() as usize).max(1),
+        })
     }
 
     /// Whether a spline keeps the jerk limits. Its accelerations are linear between its points.
@@ -92,9 +95,12 @@ impl<'a> SplineTimer<'a> {
         };
         let accelerations = limits.accelerations.clone();
         if let Some(dof) = (0..accelerations.len()).find(|&dof| start.accelerations[dof].abs() > accelerations[dof]) {
-            return refuse(format!("at the start, `{}` accelerates faster than its limit allows", system.dofs[dof].name));
+            return refuse(format!(
+                "at the start, `{}` accelerates faster than its limit allows",
+                system.dofs[dof].name
+            ));
         }
-        let verifier = Verifier::new(system, deadline);
+        let verifier = Verifier::for_trajectory(system, deadline);
         let route = subdivided(system, route, turns);
         let mut timer = Self { system, verifier, accelerations, filter, route, blends: Vec::new(), start, entry: 0.0 };
         let may_turn = timer.lead_in()?;
@@ -116,13 +122,16 @@ impl<'a> SplineTimer<'a> {
         if speed == 0.0 {
             return Ok(true);
         } else if speed > 1.0 + 1e-9 {
-            return refuse(format!("at the start, the robot goes or is about to go {speed:.3} times as fast as its limits allow"));
+            return refuse(format!(
+                "at the start, the robot goes or is about to go {speed:.3} times as fast as its limits allow"
+            ));
         }
         let route = &self.route;
         let braking = 0.5 / allowed(&self.accelerations, velocity.iter().copied());
         let next = route.get(1).unwrap_or(&route[0]);
         let is_onwards = (0..here.len()).map(|dof| velocity[dof] * (next.q[dof] - route[0].q[dof])).sum::<f64>() > 0.0;
-        for (room, may_turn) in [(ROOM_TO_TURN, true), (ROOM_TO_STOP, false)].into_iter().skip(usize::from(!is_onwards)) {
+        for (room, may_turn) in [(ROOM_TO_TURN, true), (ROOM_TO_STOP, false)].into_iter().skip(usize::from(!is_onwards))
+        {
             let stop = ahead(room * braking);
             if self.system.split(&stop).any(|(robot, own)| robot.illegal(own).is_some())
                 || !self.verifier.is_clear_from(&route[0].q, &stop, true)?

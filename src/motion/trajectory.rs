@@ -11,7 +11,7 @@ use super::waits;
 use crate::base::budget::{Deadline, cancellable};
 use crate::model::System;
 use crate::verify::{Timeline, check_until};
-use crate::{Error, Plan, Result, Scene};
+use crate::{Error, Plan, Result, Scene, Status};
 
 /// A verified motion from the robots' state at the start to rest, within the limits on speed, acceleration and jerk.
 #[derive(Clone, Debug, PartialEq)]
@@ -24,7 +24,7 @@ pub struct Trajectory {
 }
 
 impl Trajectory {
-    /// Time-parameterizes a valid plan. It is nowhere faster than the plan's own times.
+    /// Time-parameterizes a valid plan. Times that the caller has given it are never sped up.
     ///
     /// # Errors
     /// If the plan is not valid in the scene, an option is not between 0.00001 and 1e9, a robot starts too fast to stop in
@@ -38,9 +38,10 @@ impl Trajectory {
             }
             let mut timeline = Timeline::of_paths(&system, &plan.paths)?;
             timeline.tracks.truncate(system.robots.len());
+            let request = Request { options, deadline, has_callers_times: has_callers_times(plan, &timeline) };
             match system.with_arcs() {
-                Some(on_arcs) => along_arcs(&system, &on_arcs, &timeline, options, &deadline),
-                None => along_spline(&system, &timeline, options, &deadline),
+                Some(on_arcs) => request.along_arcs(&system, &on_arcs, &timeline),
+                None => request.along_spline(&system, &timeline),
             }
         })?;
         for point in &mut points {
@@ -57,72 +58,75 @@ impl Trajectory {
     }
 }
 
-fn along_spline(
-    system: &System,
-    timeline: &Timeline,
-    options: &TrajectoryOptions,
-    deadline: &Deadline,
-) -> Result<Vec<TrajectoryPoint>> {
-    let route = schedule::waypoints(system, timeline);
-    let limits = Limits::new(system, options);
-    for filter in limits.filters() {
-        let time = |route: &[Waypoint]| SplineTimer::new(system, route, &limits, filter, deadline.clone());
-        let points = among_movers(system, &route, time, deadline)?;
-        if limits.keeps_jerk(&points) {
-            return Ok(points);
-        }
-    }
-    refuse("the acceleration at the start is too great for the jerk limit")
+/// Whether a plan's times are the caller's: no planner made it, or they have changed since.
+fn has_callers_times(plan: &Plan, timeline: &Timeline) -> bool {
+    plan.status != Status::Solved || plan.makespan != timeline.arrivals().reduce(f64::max)
 }
 
-fn along_arcs(
-    system: &System,
-    on_arcs: &System,
-    timeline: &Timeline,
-    options: &TrajectoryOptions,
-    deadline: &Deadline,
-) -> Result<Vec<TrajectoryPoint>> {
-    let route = schedule::waypoints(on_arcs, &timeline.on_arcs(on_arcs));
-    let time = |route: &[Waypoint]| {
-        let timer = DrivingTimer::new(system, on_arcs, route.to_vec(), options, deadline.clone());
-        match timer.section(0, timer.route().len() - 1)? {
-            Some(points) => proven(&timer, points).map(|points| (timer, points)),
-            None => refuse("the robot starts too fast to follow this path, or in the other gear"),
+struct Request<'a> {
+    options: &'a TrajectoryOptions,
+    deadline: Deadline,
+    has_callers_times: bool,
+}
+
+impl Request<'_> {
+    fn along_spline(&self, system: &System, timeline: &Timeline) -> Result<Vec<TrajectoryPoint>> {
+        let route = schedule::waypoints(system, timeline);
+        let limits = Limits::new(system, self.options);
+        for filter in limits.filters() {
+            let time = |route: &[Waypoint]| SplineTimer::new(system, route, &limits, filter, self.deadline.clone());
+            let points = self.among_movers(system, &route, time)?;
+            if limits.keeps_jerk(&points) {
+                return Ok(points);
+            }
         }
-    };
-    among_movers(on_arcs, &route, time, deadline)
+        refuse("the acceleration at the start is too great for the jerk limit")
+    }
+
+    fn along_arcs(&self, system: &System, on_arcs: &System, timeline: &Timeline) -> Result<Vec<TrajectoryPoint>> {
+        let route = schedule::waypoints(on_arcs, &timeline.on_arcs(on_arcs));
+        let time = |route: &[Waypoint]| {
+            let timer = DrivingTimer::new(system, on_arcs, route.to_vec(), self.options, self.deadline.clone());
+            match timer.section(0, timer.route().len() - 1)? {
+                Some(points) => proven(&timer, points).map(|points| (timer, points)),
+                None => refuse("the robot starts too fast to follow this path, or in the other gear"),
+            }
+        };
+        self.among_movers(on_arcs, &route, time)
+    }
+
+    /// The motion along `route`, with other stops and waits than the plan's if the moving obstacles call for that.
+    /// `time` gives a route's timer, and its motion as proven among the still obstacles.
+    fn among_movers<T: Timer>(
+        &self,
+        system: &System,
+        route: &[Waypoint],
+        time: impl Fn(&[Waypoint]) -> Result<(T, Vec<TrajectoryPoint>)>,
+    ) -> Result<Vec<TrajectoryPoint>> {
+        let (_, points) = time(route)?;
+        if system.world.movers.is_empty() {
+            return Ok(points);
+        }
+        let world = world_of_movers(system);
+        let mut with_movers = System::with_movers(&world, system.robots.iter().copied());
+        with_movers.self_pairs.clear();
+        let movers = Movers::new(system, &with_movers, self.deadline.clone())?;
+        if movers.are_clear_of(&points)? {
+            return Ok(points);
+        }
+        let (timer, _) = time(&waits::with_stops(system, route, self.has_callers_times))?;
+        match waits::search(system, &timer, &movers)? {
+            Some(points) if movers.are_clear_of(&points)? => proven(&timer, points),
+            _ => refuse(
+                "within the acceleration limits, no stops and waits keep this path clear of the moving obstacles",
+            ),
+        }
+    }
 }
 
 fn proven(timer: &impl Timer, points: Vec<TrajectoryPoint>) -> Result<Vec<TrajectoryPoint>> {
     match timer.fault(&points)? {
         None => Ok(points),
         Some(fault) => refuse(format!("the timed motion does not pass the verifier: {fault}")),
-    }
-}
-
-/// The motion along `route`, with other stops and waits than the plan's if the moving obstacles call for that.
-/// `time` gives a route's timer, and its motion as proven among the still obstacles.
-fn among_movers<T: Timer>(
-    system: &System,
-    route: &[Waypoint],
-    time: impl Fn(&[Waypoint]) -> Result<(T, Vec<TrajectoryPoint>)>,
-    deadline: &Deadline,
-) -> Result<Vec<TrajectoryPoint>> {
-    let (_, points) = time(route)?;
-    if system.world.movers.is_empty() {
-        return Ok(points);
-    }
-    let world = world_of_movers(system);
-    let mut with_movers = System::with_movers(&world, system.robots.iter().copied());
-    with_movers.self_pairs.clear();
-    let movers = Movers::new(system, &with_movers, deadline.clone())?;
-    let is_clear = |points: &[TrajectoryPoint]| Ok::<_, Error>(movers.first_contact(points, 0.0, movers.end())?.is_none());
-    if is_clear(&points)? {
-        return Ok(points);
-    }
-    let (timer, _) = time(&waits::with_stops(system, route))?;
-    match waits::search(system, &timer, &movers)? {
-        Some(points) if is_clear(&points)? => proven(&timer, points),
-        _ => refuse("within the acceleration limits, no stops and waits keep this path clear of the moving obstacles"),
     }
 }

@@ -2,7 +2,7 @@
 //!
 //! This is path-velocity decomposition (Kant and Zucker 1986) within the acceleration limits. A state is a stop at rest
 //! and a tick of the clock. From there the robots wait for a tick, or go to a later stop as fast as they can. The search
-//! is depth first and tries the farthest stop first, so it stops seldom. It never leaves or reaches a stop before the plan.
+//! is depth first and tries the farthest stop first, so it stops seldom.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -13,7 +13,7 @@ use super::timer::Timer;
 use crate::Result;
 use crate::model::System;
 
-/// The route gets about this many evenly spread stops, beside those where the plan itself waits.
+/// The route gets about this many evenly spread stops, beside those where the plan waits or turns back.
 const SPREAD_STOPS: f64 = 32.0;
 /// From one stop, the robots may go to the end or to any of this many next ones.
 const MAX_STOPS_AHEAD: usize = 48;
@@ -23,11 +23,18 @@ const MAX_TICKS: f64 = 2000.0;
 /// A section is first tested at about this many instants, which rules most departures out cheaply.
 const SAMPLES: usize = 64;
 
-/// The route with places to stop along its long legs, and without the plan's own pauses.
-pub(super) fn with_stops(system: &System, route: &[Waypoint]) -> Vec<Waypoint> {
+/// The route with places to stop along its long legs, and without the plan's own pauses. If it `keeps_times`, no leg is
+/// taken faster than in the plan, and no stop is reached or left sooner.
+pub(super) fn with_stops(system: &System, route: &[Waypoint], keeps_times: bool) -> Vec<Waypoint> {
     let spacing = travel_time(system, route) / SPREAD_STOPS;
-    let finer = subdivided(system, route, |from, to| least_time(system, from, to) / spacing);
-    finer.into_iter().map(|waypoint| Waypoint { pause: 0.0, ..waypoint }).collect()
+    let mut finer = subdivided(system, route, |from, to| least_time(system, from, to) / spacing);
+    for waypoint in &mut finer {
+        waypoint.pause = 0.0;
+        if !keeps_times {
+            (waypoint.pace, waypoint.arrival, waypoint.departure) = (1.0, 0.0, 0.0);
+        }
+    }
+    finer
 }
 
 fn travel_time(system: &System, route: &[Waypoint]) -> f64 {
@@ -42,12 +49,18 @@ fn stops(system: &System, route: &[Waypoint]) -> Vec<usize> {
     let mut gone = 0.0;
     for (index, waypoint) in route.iter().enumerate().skip(1) {
         gone += least_time(system, &route[index - 1].q, &waypoint.q);
-        if gone >= least_spacing || waypoint.departure > waypoint.arrival || index + 1 == route.len() {
+        // Where the route turns back, a robot has stepped aside to wait.
+        let is_turn = route.get(index + 1).is_some_and(|next| turns_back(&route[index - 1].q, &waypoint.q, &next.q));
+        if gone >= least_spacing || is_turn || waypoint.departure > waypoint.arrival || index + 1 == route.len() {
             stops.push(index);
             gone = 0.0;
         }
     }
     stops
+}
+
+fn turns_back(before: &[f64], corner: &[f64], after: &[f64]) -> bool {
+    (0..corner.len()).map(|dof| (corner[dof] - before[dof]) * (after[dof] - corner[dof])).sum::<f64>() <= 0.0
 }
 
 /// Robots at rest at one of the stops, at a tick of the clock.

@@ -8,9 +8,9 @@
 
 use super::contact::{Allowance, Contact, Nearest, TOUCH};
 use super::isolated::{self, IsolatedPair};
+use super::lift;
 use super::pairs::Collider;
 use super::verifier::Verifier;
-use super::lift;
 use crate::Result;
 use crate::geometry::{NearestPieces, Placed, Vec3, separate};
 use crate::model::System;
@@ -20,6 +20,8 @@ const SLACK: f64 = 200.0 * TOUCH;
 /// A pair is measured again before it can have gained this share of the margin, or these metres if that is more.
 const RESOLUTION_SHARE: f64 = 0.01;
 const MIN_RESOLUTION: f64 = 1e-4;
+/// A lift is shortened once the lifted body has gained this share of that resolution.
+const LEAST_LOWERING: f64 = 0.25;
 /// An interval is not split below this share of its step.
 const SHORTEST: f64 = 1e-15;
 
@@ -54,6 +56,7 @@ impl Allowance {
     pub(super) fn follow(mut self, verifier: &Verifier, ends: [&[f64]; 2]) -> Result<Result<Option<Self>, Contact>> {
         let margin = verifier.system.world.margin;
         let resolution = (RESOLUTION_SHARE * margin).max(MIN_RESOLUTION);
+        let leeway = if verifier.is_retiming { (1.0 + LEAST_LOWERING) * resolution } else { 0.0 };
         let pair = IsolatedPair::new(verifier.system, self.body, self.other);
         let [from, to] = ends.map(|q| pair.configuration(q));
         if from == to {
@@ -65,15 +68,16 @@ impl Allowance {
             let system = pair.system(&self.lift);
             let alone = verifier.for_system(&system);
             let range = margin + self.lift.norm() - TOUCH;
-            let nearest = isolated::nearest(&system, &here, range.max(resolution));
-            let gap = nearest.map_or(f64::INFINITY, |nearest| nearest.separation.gap);
+            let nearest = isolated::nearest(&system, &here, range.max(resolution) + leeway);
+            let measured = nearest.map_or(f64::INFINITY, |nearest| nearest.separation.gap);
+            let gap = measured - leeway;
             let is_out = gap >= range;
-            if self.overlaps() && (is_out || gap > resolution / 4.0) {
+            if self.overlaps() && (is_out || gap > LEAST_LOWERING * resolution) {
                 // The lifted body is lowered by less than its distance, so it stays free on the way.
                 self.lift *= if is_out { 0.0 } else { (1.0 - (gap - SLACK) / self.lift.norm()).max(0.0) };
                 continue;
             }
-            let mut ceiling = gap.max(0.0) + resolution;
+            let mut ceiling = measured.max(0.0) + resolution;
             if is_out {
                 (self.distance, ceiling, width) = (margin, f64::INFINITY, 1.0);
             } else if !self.overlaps() {

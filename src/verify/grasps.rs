@@ -32,9 +32,8 @@ fn let_go(
     };
     let stays_held = |ends: [&[f64]; 2]| {
         let poses = ends.map(|q| system.tree.poses(q));
-        let holds = |touch: &Touch| {
-            greatest_error(system, index, touch, ends, &poses) <= object.tolerance * (1.0 + PRECISION)
-        };
+        let holds =
+            |touch: &Touch| greatest_error(system, index, touch, ends, &poses) <= object.tolerance * (1.0 + PRECISION);
         Ok(object.grasps.iter().any(|grasp| grasp.iter().all(holds)))
     };
     Ok(first_lapse(system, ends, deadline, is_held, stays_held)?.map(|(share, _)| share))

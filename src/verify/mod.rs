@@ -34,11 +34,11 @@ mod timeline;
 mod verifier;
 
 pub use check::{Verdict, check, check_cancellable};
-pub use fault::Fault;
 pub(crate) use check::{Violation, check_until, first_fault, prove};
 pub(crate) use contact::{Contact, Nearest};
 pub(crate) use curve::curve_fault;
 pub(crate) use discs::least_distance;
+pub use fault::Fault;
 pub(crate) use pairs::{Collider, CollisionPair, Gaps, travel};
 pub use queries::NearestPair;
 pub(crate) use record::Record;

@@ -59,10 +59,16 @@ pub(super) fn point_too_fast(robot: &RobotModel, needs: f64, duration: f64) -> O
 pub(super) fn joint_too_fast(robot: &RobotModel, [from, to]: [&[f64]; 2], duration: f64) -> Option<String> {
     // A step that takes no time is never played, so it may not move at all.
     let slack = if duration > 0.0 { END_TOLERANCE } else { 0.0 };
-    let (dof, distance) =
-        robot.travel(from, to).find(|(dof, distance)| *distance > dof.max_speed * duration * (1.0 + END_TOLERANCE) + slack)?;
+    let (dof, distance) = robot
+        .travel(from, to)
+        .find(|(dof, distance)| *distance > dof.max_speed * duration * (1.0 + END_TOLERANCE) + slack)?;
     let part = if let DofKind::Position(_) = dof.kind { String::new() } else { format!(" in `{}`", dof.name) };
-    Some(format!("`{}` moves at speed {:.4}{part}, over its limit of {}", robot.name, distance / duration, dof.max_speed))
+    Some(format!(
+        "`{}` moves at speed {:.4}{part}, over its limit of {}",
+        robot.name,
+        distance / duration,
+        dof.max_speed
+    ))
 }
 
 /// The first time that an object moves or is let go where it may not.

@@ -176,7 +176,8 @@ fn columns_of(robot: &RobotModel, joints: &[String]) -> Result<Vec<usize>, Strin
     }
     let columns: Option<Vec<usize>> = robot.dof_names().map(|own| joints.iter().position(|name| name == own)).collect();
     columns.filter(|columns| columns.len() == joints.len()).ok_or_else(|| {
-        let unknown = Vec::from_iter(joints.iter().map(String::as_str).filter(|name| robot.dof_names().all(|own| own != *name)));
+        let unknown =
+            Vec::from_iter(joints.iter().map(String::as_str).filter(|name| robot.dof_names().all(|own| own != *name)));
         let found = match unknown.is_empty() {
             true => format!("has the joints {}", joints.join(", ")),
             false => format!("has joints that the robot lacks: {}", unknown.join(", ")),

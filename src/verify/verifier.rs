@@ -23,6 +23,8 @@ pub(crate) struct Verifier<'a> {
     record: Option<&'a Record>,
     /// The first start that was found to be free. Each proof of a query begins with the same one.
     pub(super) free_start: OnceLock<Vec<f64>>,
+    /// Whether the motions are those of a proven plan again, cut into other steps.
+    pub(super) is_retiming: bool,
 }
 
 impl<'a> Verifier<'a> {
@@ -36,7 +38,14 @@ impl<'a> Verifier<'a> {
             deadline,
             record: None,
             free_start: OnceLock::new(),
+            is_retiming: false,
         }
+    }
+
+    /// A verifier for trajectories along a plan that has been proven. A pair inside the margin may fall back by as much
+    /// as the plan's proof cannot resolve, so that finer steps do not refuse the same path.
+    pub fn for_trajectory(system: &'a System<'a>, deadline: Deadline) -> Self {
+        Self { is_retiming: true, ..Self::new(system, deadline) }
     }
 
     /// A verifier for one more query on the system and world that `record` belongs to.
@@ -45,9 +54,9 @@ impl<'a> Verifier<'a> {
         Self { record: Some(record), ..Self::new(system, deadline) }
     }
 
-    /// A verifier with the same deadline.
+    /// A verifier of another system, with the same deadline and purpose.
     pub fn for_system<'b>(&self, system: &'b System<'b>) -> Verifier<'b> {
-        Verifier::new(system, self.deadline.clone())
+        Verifier { is_retiming: self.is_retiming, ..Verifier::new(system, self.deadline.clone()) }
     }
 
     /// A place where the straight step from `from` to `to` collides or comes within `margin`,

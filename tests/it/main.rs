@@ -1,6 +1,7 @@
 //! The tests that use the crate as its users do. They share one binary, which links once.
 
 mod agents;
+mod allowances;
 mod answers;
 mod arms;
 #[cfg(feature = "cli")]
@@ -14,12 +15,15 @@ mod cli;
 #[cfg(feature = "cli")]
 mod device;
 mod differential;
+mod differential_motions;
 mod ends;
 #[cfg(feature = "cli")]
 mod hints;
 mod kinematics;
 mod layers;
 mod learning;
+#[cfg(feature = "cli")]
+mod limits_and_reports;
 mod local;
 mod lost_device;
 mod manipulation;
@@ -29,6 +33,7 @@ mod maps;
 mod meshes;
 #[cfg(feature = "cli")]
 mod mobile;
+mod motion_oracle;
 #[cfg(feature = "cli")]
 mod motions;
 mod moveit;

@@ -11,7 +11,7 @@ pub fn add(a: Point, b: Point, times: f64) -> Point {
     [0, 1, 2].map(|k| a[k] + b[k] * times)
 }
 
-fn dot(a: Point, b: Point) -> f64 {
+pub fn dot(a: Point, b: Point) -> f64 {
     a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 }
 
@@ -24,7 +24,7 @@ pub fn norm(a: Point) -> f64 {
 }
 
 /// Rodrigues' formula.
-fn turned(point: Point, axis: Point, angle: f64) -> Point {
+pub fn turned(point: Point, axis: Point, angle: f64) -> Point {
     let (sin, cos) = angle.sin_cos();
     add(add(point.map(|v| v * cos), cross(axis, point), sin), axis, dot(axis, point) * (1.0 - cos))
 }

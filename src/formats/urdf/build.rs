@@ -22,7 +22,10 @@ impl Description {
         let pair = |pair: &[usize; 2]| pair.map(|link| &*robot.links[link].name).join(" and ");
         let pairs = match &Vec::from_iter(robot.presumed_touching.iter().map(pair))[..] {
             [] => "all links but parent and child are checked against each other".into(),
-            pairs => format!("these links, which seem always to touch, are not checked if they touch at the start: {}", pairs.join(", ")),
+            pairs => format!(
+                "these links, which seem always to touch, are not checked if they touch at the start: {}",
+                pairs.join(", ")
+            ),
         };
         warnings.push(format!("`{}` has no SRDF, so {pairs}", setup.name));
         Ok(robot)
