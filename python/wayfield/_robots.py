@@ -61,9 +61,10 @@ class Target(Value):
     orientation: ArrayLike | None = read_by(lambda value, name: floats(value, name, (4, 4)))
     #: The point that must arrive, in the link's frame.
     point: ArrayLike | None = read_by(vector)
-    #: How near it must come. 0.02 m by default.
+    #: How near it must come. By default 0.001 m for a target in space, and otherwise 0.02 m.
     tolerance: float | None = None
-    #: How far the link may be turned about its own x, y and z. 0.02 rad by default, and π leaves an axis free.
+    #: How far the link may be turned about its own x, y and z. By default 0.005 rad, or 0.02 rad for a constraint.
+    #: π leaves an axis free.
     angle_tolerance: ArrayLike | None = read_by(_angles)
     #: The half sides of a box to end in, in place of a ball.
     within_box: ArrayLike | None = read_by(vector)

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::clearance::keep_clear;
 use super::optimize::optimize;
-use super::{choice, dispatch, replan, unknown_cells};
+use super::{choice, dispatch, goal_error, replan, unknown_cells};
 use crate::base::budget::Deadline;
 use crate::compute::Kernels;
 use crate::fields::{FieldCache, export};
@@ -108,6 +108,7 @@ impl Engine {
             }
             Err(Stop::Error(error)) => return Err(error),
         }
+        plan.notes.extend(goal_error::notes(scene, &plan.paths));
         Ok(plan)
     }
 }

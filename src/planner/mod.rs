@@ -7,6 +7,7 @@ pub(crate) mod choice;
 mod clearance;
 mod dispatch;
 mod engine;
+mod goal_error;
 pub(crate) mod ignored;
 mod more_goals;
 mod near_end;

@@ -2,6 +2,7 @@
 
 use rand::RngExt;
 
+use super::blocked_pose;
 use super::outcome::Outcome;
 use super::request::{Query, Random};
 use super::targets::near_goals;
@@ -50,7 +51,16 @@ pub(crate) fn goals(query: &Query) -> Outcome<Vec<Vec<f64>>> {
     if targeted {
         // A line decides its own end.
         let is_line = system.robots.iter().any(|robot| robot.line_to().is_some());
-        return Ok(if is_line { Vec::new() } else { near_goals(query, &mut random)? });
+        if is_line {
+            return Ok(Vec::new());
+        }
+        let goals = near_goals(query, &mut random)?;
+        if goals.is_empty()
+            && let Some(invalid) = blocked_pose::find(query)?
+        {
+            return Err(invalid.at(Status::InvalidGoal));
+        }
+        return Ok(goals);
     }
 
     let is_loose = system.robots.iter().any(|robot| robot.goal_tolerance != GoalTolerance::Exact);

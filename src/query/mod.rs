@@ -1,6 +1,7 @@
 //! What every method is handed for one query, and the steps that several of them share.
 
 mod attraction;
+mod blocked_pose;
 mod context;
 mod discretization;
 pub(crate) mod ends;

@@ -7,10 +7,17 @@ use super::refusal::{Checked, Locate, NEEDS_SPACE, positive, refuse, refuse_give
 use crate::geometry::Vec3;
 use crate::model::{self, ANYWHERE, Extent, Orientation, Parameterization, PointSpeed, RobotModel, World, numbers};
 
-/// In metres.
-const DEFAULT_TOLERANCE: f64 = 0.02;
-/// In radians.
-const DEFAULT_ANGLE_TOLERANCE: f64 = 0.02;
+/// The tolerances that apply where none is given.
+#[derive(Clone, Copy)]
+struct Tolerances {
+    metres: f64,
+    radians: f64,
+}
+
+/// For a target in space, where a gripper that ends a centimetre off misses its part.
+const FINE: Tolerances = Tolerances { metres: 0.001, radians: 0.005 };
+/// For a target in the plane, and for a constraint, which the start and every step must meet too.
+const COARSE: Tolerances = Tolerances { metres: 0.02, radians: 0.02 };
 
 /// Where a link must end, or as a [constraint](crate::Robot::constraint) stay, in the world.
 /// A mobile robot's one link has the robot's name.
@@ -66,13 +73,13 @@ impl Target {
         Self { point: Some(point.as_ref().into()), ..self }
     }
 
-    /// How near the point must come. 0.02 m by default.
+    /// How near the point must come. By default 0.001 m for a target in space, and otherwise 0.02 m.
     pub fn tolerance(self, tolerance: f64) -> Self {
         Self { tolerance: Some(tolerance), ..self }
     }
 
-    /// How far the link may be turned from the pose about its own x, y and z axes. 0.02 rad by default, and π leaves
-    /// an axis free.
+    /// How far the link may be turned from the pose about its own x, y and z axes. By default 0.005 rad, or 0.02
+    /// rad for a constraint. π leaves an axis free.
     pub fn angle_tolerance(self, tolerance: [f64; 3]) -> Self {
         Self { angle_tolerance: Some(tolerance), ..self }
     }
@@ -159,14 +166,18 @@ impl Target {
             ("alternative", self.alternative > 0),
         ];
         refuse_given(&own, "applies to a target, not to a constraint")?;
-        self.build(robot, world)
+        self.build_with(COARSE, robot, world)
     }
 
     pub(super) fn build(&self, robot: &RobotModel, world: &World) -> Checked<model::Target> {
+        self.build_with(if world.spatial { FINE } else { COARSE }, robot, world)
+    }
+
+    fn build_with(&self, defaults: Tolerances, robot: &RobotModel, world: &World) -> Checked<model::Target> {
         let vector = |key: &str, values: &Option<Vec<f64>>| {
             values.as_ref().map(|values| numbers::vector(key, values, world.spatial)).transpose().at(key)
         };
-        let orientation = self.build_orientation(world)?;
+        let orientation = self.build_orientation(defaults, world)?;
         let link = robot.link_or_only(&self.link).at("link")?;
         let point = vector("point", &self.point)?.unwrap_or_default();
         let Some(at) = vector("at", &self.at)? else {
@@ -177,7 +188,7 @@ impl Target {
             let here = robot.links[link].frame.place(&robot.tree.poses(&robot.start), &point);
             return Ok(model::Target { point, orientation, ..model::Target::near(link, here, ANYWHERE) });
         };
-        let radius = positive("tolerance", self.tolerance)?.unwrap_or(DEFAULT_TOLERANCE);
+        let radius = positive("tolerance", self.tolerance)?.unwrap_or(defaults.metres);
         let ball = model::Target { point, orientation, ..model::Target::near(link, at - world.origin, radius) };
         let Some(mut half) = vector("tolerance", &self.half_sides)? else { return Ok(ball) };
         half.z = if world.spatial { half.z } else { half.x };
@@ -185,13 +196,13 @@ impl Target {
         Ok(model::Target { tolerance: half.min(), extent: Extent::Box { axes: Default::default(), half }, ..ball })
     }
 
-    fn build_orientation(&self, world: &World) -> Checked<Option<Orientation>> {
+    fn build_orientation(&self, defaults: Tolerances, world: &World) -> Checked<Option<Orientation>> {
         let Some(pose) = self.orientation else {
             let why = "applies to a target with an orientation: a pose, `rpy` or `quaternion`";
             return refuse_given(&[("angle_tolerance", self.angle_tolerance.is_some())], why).map(|()| None);
         };
         refuse_given(&[("pose", !world.spatial)], NEEDS_SPACE)?;
-        let angles = self.angle_tolerance.unwrap_or([DEFAULT_ANGLE_TOLERANCE; 3]);
+        let angles = self.angle_tolerance.unwrap_or([defaults.radians; 3]);
         angles.iter().try_for_each(|&angle| positive("angle_tolerance", Some(angle)).map(drop))?;
         Ok(Some(Orientation {
             rotation: pose.checked("pose", true)?.rotation,
