@@ -1,9 +1,11 @@
-//! Point clouds from PCD and PLY files. Both are a text header and then a table with a row for each point.
+//! Point clouds from PCD and PLY files. A PCD file is a text header and then a table with a row for each point.
 
 use std::path::Path;
 
 use super::files;
+use super::header_lines::{Lines, cut_short};
 use super::numbers;
+use super::ply::Ply;
 use super::scalar::Scalar;
 use crate::base::budget::ensure_fits;
 use crate::{Error, Result, Shape};
@@ -12,62 +14,27 @@ impl Shape {
     /// Reads a [`cloud`](Self::cloud) from a PCD or PLY file.
     ///
     /// # Errors
-    /// If the file cannot be read, is malformed or is too large, or has no points.
+    /// If the file cannot be read, is malformed or is too large, has no points, or is a PLY file with faces.
     pub fn from_cloud_file(path: impl AsRef<Path>, radius: f64) -> Result<Self> {
         let path = path.as_ref();
         let extension = files::extension(path);
         if extension != "pcd" && extension != "ply" {
             return Err(Error::input("a cloud must be a .pcd or .ply file").in_file(path));
         }
-        let lines = Lines { rest: &files::read_text_or_binary(path, files::LIST_LIMIT)?, number: 0 };
-        let mut faces = 0;
-        let points = if extension == "pcd" { pcd(lines) } else { ply(lines, &mut faces) };
-        let cloud = points.and_then(|points| Self::cloud(&points, radius));
-        let mut cloud = cloud.map_err(|error| error.in_file(path))?;
-        if faces > 0 {
-            let advice = "to keep robots off them, save it as STL or OBJ and give it as a `mesh`";
-            let file = path.display();
-            cloud.warnings.push(format!("{file}: a cloud is only the points, not the {faces} faces; {advice}"));
-        }
-        Ok(cloud)
+        let bytes = files::read_text_or_binary(path, files::LIST_LIMIT)?;
+        let points = if extension == "pcd" { pcd(Lines::new(&bytes)) } else { ply_points(&bytes) };
+        points.and_then(|points| Self::cloud(&points, radius)).map_err(|error| error.in_file(path))
     }
 }
 
-/// The lines at the start of a file that may go on in binary.
-struct Lines<'a> {
-    rest: &'a [u8],
-    number: usize,
-}
-
-impl<'a> Lines<'a> {
-    /// The words of the next line that has any.
-    fn words(&mut self) -> Result<Vec<&'a str>> {
-        while let Some(line) = self.rest.split_inclusive(|&byte| byte == b'\n').next() {
-            self.rest = &self.rest[line.len()..];
-            self.number += 1;
-            let text = line.utf8_chunks().next().map_or("", |chunk| chunk.valid());
-            let is_comment = || ["#", "comment", "obj_info"].iter().any(|mark| text.trim_start().starts_with(mark));
-            if let Some(stray) = line.get(text.len()).filter(|_| !is_comment()) {
-                return Err(self.error(format!("byte 0x{stray:02x} is not UTF-8, and stands outside a comment")));
-            }
-            if !text.trim().is_empty() {
-                return Ok(text.split_whitespace().collect());
-            }
-        }
-        Err(cut_short())
+fn ply_points(bytes: &[u8]) -> Result<Vec<[f64; 3]>> {
+    let file = Ply::open(bytes)?;
+    if file.has_faces() {
+        return Err(Error::input(
+            "this file has faces, and a cloud is only its points, which a robot could pass between; give it as a `mesh`",
+        ));
     }
-
-    fn error(&self, cause: impl Into<String>) -> Error {
-        Error::input(cause).at_line(self.number)
-    }
-
-    fn count(&self, word: &str) -> Result<usize> {
-        word.parse::<u32>().map(|count| count as usize).map_err(|_| self.error(format!("`{word}` is no count")))
-    }
-}
-
-fn cut_short() -> Error {
-    Error::input("the file ends before all its points are given")
+    Ok(file.read()?.vertices)
 }
 
 /// A named run of `count` numbers in each row.
@@ -77,7 +44,6 @@ struct Column<'a> {
     count: usize,
 }
 
-#[derive(Default)]
 struct Table<'a> {
     rows: usize,
     columns: Vec<Column<'a>>,
@@ -186,60 +152,4 @@ fn unpack(data: &[u8], size: usize) -> Option<Vec<u8>> {
         (from..from + length).for_each(|at| plain.push(plain[at]));
     }
     Some(plain)
-}
-
-/// Also counts the `faces`, which are not read.
-fn ply(mut lines: Lines, faces: &mut usize) -> Result<Vec<[f64; 3]>> {
-    if lines.words()? != ["ply"] {
-        return Err(lines.error("not a PLY file, which starts with `ply`"));
-    }
-    let mut format = "ascii";
-    // The elements up to the vertices. What follows them is not read.
-    let mut tables: Vec<Table> = Vec::new();
-    let mut found = false;
-    let mut past = false;
-    loop {
-        match lines.words()?[..] {
-            ["format", name @ ("ascii" | "binary_little_endian" | "binary_big_endian"), _] => format = name,
-            ["element", name, count] if found => {
-                past = true;
-                *faces += if matches!(name, "face" | "tristrips") { lines.count(count)? } else { 0 };
-            }
-            ["element", name, count] => {
-                found = name == "vertex";
-                tables.push(Table { rows: lines.count(count)?, ..Table::default() });
-            }
-            ["property", ..] if past => {}
-            ["property", "list", ..] => return Err(lines.error("a list in or before the vertices is not supported")),
-            ["property", kind, name] => {
-                let scalar = ply_scalar(kind, format == "binary_big_endian");
-                let (scalar, table) = scalar.zip(tables.last_mut()).ok_or_else(|| lines.error("unknown property"))?;
-                table.columns.push(Column { name, scalar, count: 1 });
-            }
-            ["comment" | "obj_info", ..] => {}
-            ["end_header"] => break,
-            _ => return Err(lines.error("this is no line of a PLY header")),
-        }
-    }
-    let vertices = tables.pop().filter(|_| found).ok_or_else(|| Error::input("there is no element `vertex`"))?;
-    if format == "ascii" {
-        tables.iter().flat_map(|table| 0..table.rows).try_for_each(|_| lines.words().map(drop))?;
-        return vertices.text(lines);
-    }
-    let before =
-        tables.iter().map(|table| table.rows.saturating_mul(width(&table.columns))).fold(0, usize::saturating_add);
-    vertices.binary(lines.rest.get(before..).ok_or_else(cut_short)?, true)
-}
-
-fn ply_scalar(name: &str, big_endian: bool) -> Option<Scalar> {
-    let whole = if name.starts_with('u') { 'u' } else { 'i' };
-    let (kind, size) = match name.trim_start_matches('u') {
-        "char" | "int8" => (whole, 1),
-        "short" | "int16" => (whole, 2),
-        "int" | "int32" => (whole, 4),
-        "float" | "float32" => ('f', 4),
-        "double" | "float64" => ('f', 8),
-        _ => return None,
-    };
-    Scalar::new(kind, size, big_endian)
 }

@@ -4,6 +4,7 @@ pub(crate) mod built_in;
 mod cloud;
 pub(crate) mod csv;
 pub(crate) mod files;
+mod header_lines;
 mod joint_limits;
 pub(crate) mod json;
 pub(crate) mod load;
@@ -15,6 +16,7 @@ pub(crate) mod numbers;
 mod octomap;
 mod options;
 mod plan_file;
+mod ply;
 #[cfg(feature = "cli")]
 pub(crate) mod request;
 mod scalar;
@@ -25,5 +27,6 @@ pub(crate) mod text;
 mod tpcap;
 pub(crate) mod trajectory_file;
 pub(crate) mod urdf;
+mod yaml_tags;
 
 pub use options::LoadOptions;

@@ -3,6 +3,7 @@
 use roxmltree::{Document, ParsingOptions};
 
 use super::text::line_at;
+use super::yaml_tags;
 use crate::{Error, Result};
 
 /// How many levels XML and YAML may have. The YAML parser has this limit too, but applies it last.
@@ -96,9 +97,24 @@ pub(super) fn wrong_version(found: f64, known: u64) -> Error {
     Error::input(format!("the file has version {found}, and this wayfield reads version {known}{advice}"))
 }
 
+/// Parses YAML, with its tags resolved and its merge keys (`<<`) applied.
 pub(super) fn yaml(text: &str) -> Result<yaml_serde::Value> {
     yaml_depth(text)?;
-    yaml_serde::from_str(text).map_err(|error| {
+    let invalid = |error: yaml_serde::Error| {
         malformed(format!("not valid YAML: {error}"), text, error.location().map(|place| place.line()))
-    })
+    };
+    let mut root = yaml_serde::from_str(text).map_err(invalid)?;
+    yaml_tags::resolve(&mut root, text)?;
+    root.apply_merge().map_err(invalid)?;
+    Ok(root)
+}
+
+/// A truth value in any spelling of YAML 1.1, which ROS reads, or as the 0 or 1 that some programs print for it.
+pub(super) fn yaml_flag(value: &yaml_serde::Value) -> Option<bool> {
+    let word = value.as_str().map(str::to_lowercase);
+    match (word.as_deref(), value.as_u64()) {
+        (Some("true" | "yes" | "on"), _) | (_, Some(1)) => Some(true),
+        (Some("false" | "no" | "off"), _) | (_, Some(0)) => Some(false),
+        _ => value.as_bool(),
+    }
 }

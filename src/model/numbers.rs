@@ -20,6 +20,12 @@ pub(crate) fn finite(name: &str, value: f64) -> Result<f64> {
     Ok(value)
 }
 
+/// A limit from a file. One too large to compute with is infinite: SDF writes 1e16 for "no limit", and other programs
+/// the largest float.
+pub(crate) fn as_limit(value: f64) -> f64 {
+    if value.abs() > LARGEST { f64::INFINITY.copysign(value) } else { value }
+}
+
 pub(crate) fn all_finite<'a>(name: &str, values: impl IntoIterator<Item = &'a f64>) -> Result<()> {
     values.into_iter().try_for_each(|&value| finite(name, value).map(drop))
 }

@@ -1,4 +1,4 @@
-//! STL, OBJ and COLLADA files as exporters write them.
+//! STL, OBJ, PLY and COLLADA files as exporters write them.
 
 use std::path::Path;
 
@@ -240,11 +240,58 @@ fn stl_is_read_in_every_spelling() {
     }
 }
 
+/// The box as a PLY file, whose `element` has `faces` among other properties, and follows an element of no bearing.
+fn ply(format: &str, element: &str, faces: &[Vec<i32>]) -> Vec<u8> {
+    let header = format!(
+        "ply\nformat {format} 1.0\nelement material 1\nproperty list uchar int name\nelement vertex 8\nproperty float x\n\
+         property float y\nproperty float z\nproperty uchar red\nelement {element} {}\nproperty uchar flags\n\
+         property list uchar int vertex_indices\nproperty list uchar float texcoord\nend_header\n",
+        faces.len()
+    );
+    // Each number as text, and as little-endian bytes.
+    let byte = |value: u8| (value.to_string(), vec![value]);
+    let int = |value: &i32| (value.to_string(), value.to_le_bytes().to_vec());
+    let float = |word: &str| (word.to_owned(), word.parse::<f32>().unwrap().to_le_bytes().to_vec());
+    let mut rows = vec![vec![byte(1), int(&7)]];
+    rows.extend(CORNERS.map(|corner| corner.split(' ').map(float).chain([byte(255)]).collect()));
+    for face in faces {
+        let start = [byte(0), byte(face.len() as u8)];
+        rows.push(start.into_iter().chain(face.iter().map(int)).chain([byte(1), float("0.5")]).collect());
+    }
+    let mut bytes = header.into_bytes();
+    for row in rows {
+        for (text, binary) in row {
+            match format {
+                "ascii" => bytes.extend(format!("{text} ").bytes()),
+                "binary_little_endian" => bytes.extend(binary),
+                _ => bytes.extend(binary.iter().rev()),
+            }
+        }
+        bytes.extend((format == "ascii").then_some(b'\n'));
+    }
+    bytes
+}
+
 #[test]
-fn the_faces_of_a_cloud_get_a_warning() {
-    let scratch = Scratch::new();
-    let header = "element face 1\nproperty list uchar int vertex_indices\nend_header";
-    scratch.write("a.ply", include_str!("../data/small/scan.ply").replace("end_header", header) + "3 0 1 0\n");
-    let text = "world.bounds = [[0, 0, 0], [9, 9, 9]]\n[[obstacle]]\nshape.cloud = { path = 'a.ply', radius = 1 }";
-    assert_mentions(Scene::load(scratch.write("a.toml", text)).unwrap().warnings().concat(), &["a.ply", "1 faces"]);
+fn ply_polygons_and_strips_are_read_as_text_and_in_binary() {
+    let quads = QUADS.map(|quad| Vec::from(quad.map(|corner| corner as i32)));
+    let strips = [quads.iter().flat_map(|quad| [quad[0], quad[1], quad[3], quad[2], -1]).collect()];
+    for format in ["ascii", "binary_little_endian", "binary_big_endian"] {
+        let whole = ply(format, "face", &quads);
+        assert_box("a.ply", &whole, [0.0; 3], SIZE);
+        assert_box("a.ply", ply(format, "tristrips", &strips), [0.0; 3], SIZE);
+        for length in 0..whole.len() - 4 {
+            assert_mentions(read("a.ply", &whole[..length]).unwrap_err(), &["a.ply"]);
+        }
+        assert_mentions(
+            read("a.ply", [&whole, &b"3 0 1 2"[..]].concat()).unwrap_err(),
+            &["more than its header counts"],
+        );
+        assert_mentions(read("a.ply", ply(format, "face", &[vec![0, 1, 8]])).unwrap_err(), &["vertex 8"]);
+        assert_mentions(read("a.ply", ply(format, "face", &[vec![0, 1, -1]])).unwrap_err(), &["vertex -1"]);
+        assert_mentions(read("a.ply", ply(format, "face", &[])).unwrap_err(), &["no faces", "`cloud`"]);
+
+        let cloud = wayfield::Shape::from_cloud_file(Scratch::new().write("a.ply", whole), 0.1);
+        assert_mentions(cloud.unwrap_err(), &["a.ply", "has faces", "`mesh`"]);
+    }
 }

@@ -152,10 +152,133 @@ fn stale_and_misspelt_names_give_warnings() {
     problem().scene(wheel).assert_solved_with_warning(&["`left_wheel`"]);
     problem().srdf("<group name='tool'><link name='old'/></group>").assert_solved_with_warning(&["`tool`", "`old`"]);
     problem().srdf("<enable_collisions link1='for' link2='base'/>").assert_solved_with_warning(&["`for`"]);
-    problem()
-        .with("<link name='base'/>", "<link name='base'><colision/></link>")
-        .assert_solved_with_warning(&["`collision`"]);
-    problem().with("velocity='2'", "velocty='2'").assert_solved_with_warning(&["line 7", "`velocity`"]);
+    problem().with("velocity='2'", "velocity='2' efort='1'").assert_solved_with_warning(&["line 7", "`effort`"]);
+    problem().srdf("<passive_joint name='wheel'/>").assert_solved_with_warning(&["passive", "`wheel`"]);
+}
+
+#[test]
+fn a_misspelt_name_that_bears_on_the_plan_is_refused() {
+    let base = |content: &str| problem().with("<link name='base'/>", &format!("<link name='base'>{content}</link>"));
+    let cases: &[(Problem, &[&str])] = &[
+        (base("<colision/>"), &["two.urdf:1", "`colision`", "`collision`"]),
+        (base("<Collision/>"), &["`Collision`", "`collision`"]),
+        (problem().with("<origin xyz='0.25", "<orgin xyz='0.25"), &["two.urdf:2", "`origin`"]),
+        (problem().with("<origin xyz='0.25", "<origin xzy='0.25"), &["`xzy`", "`xyz`"]),
+        (problem().with("<axis xyz", "<axis xy"), &["two.urdf:4", "`xyz`"]),
+        (problem().with("<limit", "<limits"), &["`limits`", "`limit`"]),
+        (problem().with("velocity='2'", "velocty='2'"), &["two.urdf:7", "`velocity`"]),
+        (problem().with("velocity='2'/>", "><velocity>2</velocity></limit>"), &["`velocity` must be an attribute"]),
+        (
+            problem().with("<axis xyz='0 0 1'/>", "").with("type='revolute'", "type='revolute' axis='0 0 1'"),
+            &["`axis`"],
+        ),
+        (problem().srdf("<pasive_joint name='elbow'/>"), &["two.srdf:1", "`passive_joint`"]),
+    ];
+    for (problem, parts) in cases {
+        assert_mentions(problem.load().unwrap_err(), parts);
+    }
+    let foreign = "<frame name='a'/><gazebo><colision/></gazebo><x:joints xmlns:x='urn:x'/><link name='base'/>";
+    assert_eq!(problem().with("<link name='base'/>", foreign).load().unwrap().warnings(), [""; 0]);
+}
+
+#[test]
+fn a_link_with_a_visual_and_no_collision_shape_is_named() {
+    let bare = problem().with("<collision>", "<visual>").with("</collision>", "</visual>");
+    bare.assert_solved_with_warning(&["<visual> but no <collision>", "`upper`"]);
+}
+
+#[test]
+fn angles_with_a_yaml_tag_are_converted_and_other_tags_refused() {
+    for angle in
+        ["!degrees 90", "!degrees '90.0'", "!radians 1.5707963267948966", "!radians pi/2", "!radians -pi * -2 / 4"]
+    {
+        assert_eq!(problem().with("1.5", angle).end(), [PI / 2.0, 0.0], "{angle}");
+    }
+    assert_eq!(problem().with("[0, 0]", "[!degrees -90, !!float 0]").solve().paths[0].waypoints[0], [-PI / 2.0, 0.0]);
+    for (value, tag) in [
+        ("!turns 0.25", "`!turns`"),
+        ("!!degrees 90", "`!!degrees`"),
+        ("!<tag:example.org,2020:degrees> 90", "example.org,2020:degrees"),
+        ("!degrees [90]", "`!degrees`"),
+        ("!radians tau", "`!radians`"),
+    ] {
+        let place = "goal_constraints[0].joint_constraints[0].position";
+        assert_mentions(problem().with("1.5", value).load().unwrap_err(), &["request.yaml", place, tag]);
+    }
+    assert_mentions(problem().scene("name: !secret a").load().unwrap_err(), &["scene.yaml", "`!secret`"]);
+    problem().scene("name: 'look!! a !name' # !!really").solve();
+}
+
+#[test]
+fn a_diff_is_not_a_world() {
+    for word in ["true", "True", "yes", "1"] {
+        let diff = problem().scene(&format!("is_diff: {word}"));
+        assert_mentions(diff.load().unwrap_err(), &["scene.yaml", "is_diff", "not the whole world"]);
+    }
+    problem().scene("robot_state: {is_diff: true}").with("start_state: {", "start_state: {is_diff: true, ").solve();
+}
+
+#[test]
+fn a_passive_joint_is_held_at_its_start_value() {
+    let top = problem().srdf("<passive_joint name='elbow'/>");
+    let in_group = problem().with("<chain", "<passive_joint name='elbow'/><chain");
+    for passive in [top.clone(), in_group, top.with("group_name: arm", "group_name: ''")] {
+        assert_eq!(passive.solve().paths[0].joints, ["shoulder"]);
+        let moved = passive.clone().with("elbow, position: 0", "elbow, position: 1");
+        assert_mentions(moved.load().unwrap_err(), &["joint_constraints[1]", "`elbow` is passive"]);
+        // At the goal, the forearm would lie in the crate if it were straight.
+        let blocked = |problem: Problem| problem.object("pose: {position: [0.06, 0.85, 0]}").status();
+        assert_eq!(blocked(passive), Status::InvalidGoal);
+        let bent = moved.with("[0, 0]", "[0, -1]").with("elbow, position: 1", "elbow, position: -1");
+        assert_eq!(blocked(bent), Status::Solved);
+    }
+}
+
+#[test]
+fn a_plane_is_thin_and_has_no_edge() {
+    let with_plane = |problem: Problem, fields: &str| {
+        problem.with("{collision_objects: [", &format!("{{collision_objects: [{{id: wall, {fields}}}"))
+    };
+    let status = |coefficients: &str| with_plane(problem(), &format!("planes: [{{coef: {coefficients}}}]")).status();
+    for clear in ["[0, 0, 1, -2]", "[0, 0, -1, 2]", "[0, 0, 1, 0.021]", "[0, 0, -3, -0.063]"] {
+        assert_eq!(status(clear), Status::Solved, "{clear}");
+    }
+    assert_eq!(status("[0, 0, 1, -0.019]"), Status::InvalidStart);
+    assert_eq!(status("[0, 1, 0, -0.7]"), Status::InvalidGoal);
+
+    // The straight arm would sweep through this plane, and has to bend.
+    let ends = problem().with("[0, 0]", "[-1.5, 0]");
+    let plan = with_plane(ends, "planes: [{coef: [1, 0, 0, -0.8]}]").solve();
+    assert!(plan.paths[0].waypoints.iter().any(|q| q[1].abs() > 0.5));
+
+    let far_origin = "planes: [{coef: [0, 0, 1, 0]}], plane_poses: [{position: [500, 0, 0]}]";
+    assert_eq!(with_plane(problem(), far_origin).status(), Status::InvalidStart);
+    let far_base = problem().with(
+        "joint_state",
+        "multi_dof_joint_state: {joint_names: [drive], transforms: [{translation: [0, 500, 0]}]}, joint_state",
+    );
+    let far_base = far_base.srdf("<virtual_joint name='drive' type='planar' parent_frame='odom' child_link='base'/>");
+    assert_eq!(with_plane(far_base, "planes: [{coef: [0, 0, 1, 0]}]").status(), Status::InvalidStart);
+}
+
+#[test]
+fn an_object_that_is_attached_by_its_id_leaves_the_world_where_it_is() {
+    // The crate lies past the end of the arm, when the shoulder is at a quarter turn.
+    let world = problem()
+        .object("pose: {position: [0, 1.1, 0]}, subframe_names: [lid], subframe_poses: [{position: [0, 0.1, 0]}]");
+    let world = world.with("[0, 0]", &format!("[{}, 0]", PI / 2.0)).with("1.5}", "0}");
+    let by_id = "attached_collision_objects: [{link_name: fore, object: {id: crate, operation: 0}}]";
+    let in_request = |problem: Problem| problem.with("start_state: {", &format!("start_state: {{{by_id}, "));
+    let in_scene = world.clone().scene(&format!("robot_state: {{{by_id}}}"));
+    for attached in [in_request(world), in_scene.clone(), in_request(in_scene)] {
+        assert_eq!(attached.load().unwrap().obstacles().count(), 0);
+        assert_eq!(attached.status(), Status::Solved);
+        let post = format!("{{collision_objects: [{{id: post, {CUBE}, pose: {{position: [1.19, 0, 0]}}}}, ");
+        assert_eq!(attached.clone().with("{collision_objects: [", &post).status(), Status::InvalidGoal);
+        let lid_goal = pose_goal("crate/lid", "world", [0.0, 1.2, 0.0]);
+        attached.with(&GOAL.replace("1.5", "0"), &lid_goal).assert_ends_near(&[PI / 2.0, 0.0]);
+    }
+    assert_mentions(in_request(problem()).load().unwrap_err(), &["request.yaml", "`crate`", "no object of the scene"]);
 }
 
 #[test]
@@ -228,7 +351,8 @@ fn goals_may_be_in_and_for_the_frames_of_objects() {
 
 #[test]
 fn orientation_tolerances_follow_their_parameterization() {
-    // The link is off by 0.3 rad about x and then 2 about z. Its rotation vector is (0.25, -0.39, 1.98).
+    // The link is off by 0.3 rad about x and then 2 about z. Its rotation vector is (0.25, -0.39, 1.98) along
+    // the wanted axes. That is also the vector along the world's, since the turn from those is about the vector itself.
     let off = UnitQuaternion::new(Vector3::x() * 0.3) * UnitQuaternion::new(Vector3::z() * 2.0);
     let wanted: [f64; 4] = off.inverse().coords.into();
     let is_met = |field: &str, tolerances| {
@@ -243,6 +367,37 @@ fn orientation_tolerances_follow_their_parameterization() {
 }
 
 #[test]
+fn a_rotation_vector_is_measured_along_the_axes_of_its_header() {
+    // The forearm is mounted with its x axis down, and the arm turns it about the world's z.
+    let urdf = |problem: Problem| {
+        problem.with(
+            "<origin xyz='0.5 0 0'/><axis xyz='0 0 1'/>",
+            &format!("<origin xyz='0.5 0 0' rpy='0 {} 0'/>", PI / 2.0),
+        )
+    };
+    let status = |frame: &str, orientation: &str, tolerances| {
+        let fields =
+            format!("link_name: fore, header: {{frame_id: {frame}}}, orientation: {orientation}, parameterization: 1");
+        let table = "fixed_frame_transforms: [{header: {frame_id: table}, child_frame_id: world, transform: {rotation: [1, 0, 0, 1]}}]";
+        urdf(problem())
+            .scene(table)
+            .request(&format!("path_constraints: {{{}}}", attitude_goal(&fields, tolerances)))
+            .status()
+    };
+    assert_eq!(status("world", "[0, 1, 0, 1]", [0.1, 0.1, 3.15]), Status::Solved);
+    assert_eq!(status("world", "[0, 1, 0, 1]", [3.15, 0.1, 0.1]), Status::InvalidGoal);
+    // The table's y axis is the world's z.
+    assert_eq!(status("table", "[-1, 1, -1, 1]", [0.1, 3.15, 0.1]), Status::Solved);
+    assert_eq!(status("table", "[-1, 1, -1, 1]", [0.1, 0.1, 3.15]), Status::InvalidGoal);
+
+    // A position's offset stays in the link's own axes.
+    let pose = pose_goal("fore", "world", [0.0, 0.5, -0.4])
+        .replacen("constraint_region", "target_point_offset: [0.4, 0, 0], constraint_region", 1)
+        .replacen("absolute_x", "orientation: [-1, 1, 1, 1], parameterization: 1, absolute_x", 1);
+    urdf(problem()).with(GOAL, &pose).assert_ends_near(&[PI / 2.0, 0.0]);
+}
+
+#[test]
 fn a_virtual_joint_moves_with_its_group_and_else_places_the_base() {
     let state = "multi_dof_joint_state: {joint_names: [drive], transforms: [{translation: [2, 0, 0]}]}, joint_state";
     let parked = problem().srdf("<virtual_joint name='drive' type='planar' parent_frame='odom' child_link='base'/>");
@@ -251,6 +406,8 @@ fn a_virtual_joint_moves_with_its_group_and_else_places_the_base() {
         parked.clone().object("header: {frame_id: odom}, pose: {position: [2.3, 0, 0]}").status(),
         Status::InvalidStart
     );
+    let by_name = parked.clone().with("elbow], position: [0, 0]", "elbow, drive/x, drive/y], position: [0, 0, 1, 0]");
+    assert_mentions(by_name.load().unwrap_err(), &["joint_state.name[2]", "multi_dof_joint_state"]);
     let mobile =
         parked.with("<chain", "<joint name='drive'/><chain").with("elbow, position: 0", "drive/y, position: 1");
     assert_mentions(mobile.load().unwrap_err(), &["`drive`", "workspace_parameters"]);

@@ -1,9 +1,9 @@
 //! Robots from URDF and SRDF files, in scene files and in MoveIt problems.
 
-use std::f64::consts::FRAC_PI_2;
+use std::f64::consts::{FRAC_PI_2, PI};
 use std::path::Path;
 
-use wayfield::{LoadOptions, Method, Result, Scene};
+use wayfield::{LoadOptions, Method, Plan, Result, Robot, Scene, Status};
 
 use crate::support::*;
 
@@ -75,6 +75,110 @@ fn meshes_are_found_in_packages_and_scaled() {
 }
 
 #[test]
+fn a_mesh_never_comes_from_another_package() {
+    let scratch = Scratch::new();
+    for folder in ["checkout/urdf", "checkout/meshes", "tools/meshes"] {
+        std::fs::create_dir_all(scratch.path(folder)).unwrap();
+    }
+    scratch.write("checkout/meshes/a.obj", crate::worlds::WEDGE_OBJ);
+    scratch.write("tools/meshes/b.obj", crate::worlds::WEDGE_OBJ);
+    let mesh_warnings = |name: &str| -> Result<String> {
+        scratch.write("checkout/urdf/r.urdf", CRANE.replace(BALL, &format!("<mesh filename='{name}'/>")));
+        let text = "[[robot]]\nkind = 'arm'\nurdf = 'checkout/urdf/r.urdf'\nstart = [0, 0]\ngoal = [0, 0]";
+        let scene = Scene::load(scratch.write("scene.toml", text))?;
+        Ok(scene.warnings().iter().filter(|warning| warning.contains("mesh")).cloned().collect())
+    };
+    assert_mentions(
+        mesh_warnings("package://gripper/meshes/a.obj").unwrap(),
+        &["package://gripper", "checkout", "a.obj is used"],
+    );
+    assert_eq!(mesh_warnings("package://checkout/meshes/a.obj").unwrap(), "");
+
+    scratch.write("checkout/package.xml", "<package format='3'><name> crane </name></package>");
+    for name in ["package://crane/meshes/a.obj", "../meshes/a.obj", "meshes/a.obj", "package://tools/meshes/b.obj"] {
+        assert_eq!(mesh_warnings(name).unwrap(), "", "{name}");
+    }
+    assert_mentions(mesh_warnings("file:///opt/share/crane/meshes/a.obj").unwrap(), &["a.obj is used"]);
+    for name in
+        ["package://gripper/meshes/a.obj", "package://checkout/meshes/a.obj", "file:///opt/share/gripper/meshes/a.obj"]
+    {
+        assert_mentions(mesh_warnings(name).unwrap_err(), &["r.urdf:2", name, "another package, `crane`"]);
+    }
+}
+
+#[test]
+fn a_limit_too_large_to_compute_with_is_no_limit() {
+    let turn = |limit: &str| {
+        CRANE.replace("continuous", "revolute").replace("<axis xyz=\"0 0 2\"/>", &format!("<axis xyz='0 0 1'/>{limit}"))
+    };
+    let range = |urdf: &str, joint: usize| {
+        Robot::from_urdf_text(urdf, None).unwrap().kinematics().unwrap().joint_limits()[joint]
+    };
+    for size in ["1e+16", "1.79769e+308", "inf"] {
+        let urdf = turn(&format!("<limit lower='-{size}' upper='{size}' velocity='{size}' effort='{size}'/>"));
+        assert_eq!(range(&urdf, 1), [f64::NEG_INFINITY, f64::INFINITY]);
+        solve(
+            &mut cpu(),
+            &arm(&Scratch::new(), &urdf, "start = [0, 0]\ngoal = [0, 1]").unwrap(),
+            &options(Method::Auto, 0),
+        );
+    }
+    let soft = "<limit lower='-1e16' upper='1e16'/><safety_controller soft_lower_limit='-1' soft_upper_limit='2'/>";
+    assert_eq!(range(&turn(soft), 1), [-1.0, 2.0]);
+    assert_eq!(range(&turn("<limit lower='-1' upper='1e16'/>"), 1), [-1.0, 100.0]);
+
+    let rail = turn("<limit lower='-1e16' upper='1e16'/>").replace("revolute", "prismatic");
+    let scene = arm(&Scratch::new(), &rail, "start = [0, 0]\ngoal = [0, 30]").unwrap();
+    assert_mentions(scene.warnings().concat(), &["`turn` has an unlimited range", "-100 and 100"]);
+    solve(&mut cpu(), &scene, &options(Method::Auto, 0));
+    assert_mentions(
+        arm(&Scratch::new(), &turn("<limit lower='1e16' upper='1e17'/>"), "").unwrap_err(),
+        &["no finite value"],
+    );
+}
+
+#[test]
+fn a_passive_joint_has_no_value_in_a_scene_file() {
+    let srdf = "srdf = \"<robot><passive_joint name='slide'/><group name='all'><chain base_link='foot' tip_link='tip'/></group></robot>\"";
+    assert!(tip_is_at(CRANE, srdf, &[0.0], [1.0, 0.0, 0.25]));
+    assert!(tip_is_at(CRANE, &format!("{srdf}\ngroup = 'all'\nhold = {{ slide = 1 }}"), &[0.0], [2.0, 0.0, 2.25]));
+    let listed = arm(&Scratch::new(), CRANE, &format!("{srdf}\njoints = ['slide', 'turn']"));
+    assert_mentions(listed.unwrap_err(), &["scene.toml:5", "`slide` is passive"]);
+}
+
+/// The six-joint arm of the built-in scenes, which is to point its hand down at `height` above a table.
+fn above_table(height: f64, keys: &str) -> Plan {
+    let [urdf, srdf] = ["arm6.urdf", "arm6.srdf"].map(|name| scene_path("shelf").with_file_name(name));
+    let text = format!(
+        "[[obstacle]]\nname = 'table'\nshape = {{ box = [0.4, 1, 0.2], at = [0.6, 0, 0.1] }}
+         [[robot]]\nkind = 'arm'\nurdf = {urdf:?}\nsrdf = {srdf:?}\nstart = [0, 0.3, 1.2, 0, 1.2, 0]
+         load = [{{ name = 'probe', link = 'hand', shape = {{ box = [0.02, 0.02, 0.2], at = [0, 0, 0.1] }} }}]
+         [[robot.target]]\nlink = 'hand'\nat = [0.5, 0.1, {}]\nrpy = [0, {PI}, 0]\n{keys}",
+        0.4 + height
+    );
+    cpu().plan(&Scene::from_toml(&text).unwrap(), &options(Method::Auto, 0)).unwrap()
+}
+
+#[test]
+fn a_target_in_space_is_met_within_a_millimetre_and_a_miss_is_reported() {
+    let free = above_table(0.01, "");
+    assert_eq!((free.status, free.notes), (Status::Solved, Vec::new()));
+    let sunk = above_table(-0.015, "");
+    assert_eq!(sunk.status, Status::InvalidGoal);
+    assert_mentions(sunk.reason.unwrap(), &["probe", "table"]);
+
+    let loose = above_table(-0.005, "tolerance = 0.02");
+    let note = loose.notes.iter().find_map(|note| note.strip_prefix("`robot/hand` ends ")).unwrap();
+    let millimetres: f64 = note.split_once(" mm").unwrap().0.parse().unwrap();
+    assert!((5.0..=20.0).contains(&millimetres), "{note}");
+
+    let post = "[[obstacle]]\nshape = { circle = 0.1, at = [9, 9] }";
+    let near =
+        room(&format!("{post}\n[[robot]]\nkind = 'translating'\nstart = [1, 1]\ngoal = [9, 9]\ngoal_tolerance = 0.3"));
+    assert_mentions(solve(&mut cpu(), &near, &options(Method::Auto, 0)).notes.concat(), &["mm from its goal"]);
+}
+
+#[test]
 fn without_an_srdf_links_that_always_touch_are_found_and_named() {
     let collision = format!("<collision><geometry>{BALL}</geometry></collision>");
     let urdf = CRANE.replace("<visual>", &format!("{collision}<visual>")).replace(
@@ -87,7 +191,7 @@ fn without_an_srdf_links_that_always_touch_are_found_and_named() {
     let scratch = Scratch::new();
     let ends = "start = [0, 0]\ngoal = [0, 0]";
     let scene = arm(&scratch, &urdf, ends).unwrap();
-    assert_mentions(&scene.warnings()[0], &["no SRDF", "foot and cap"]);
+    assert_mentions(scene.warnings().concat(), &["no SRDF", "foot and cap"]);
     assert_eq!(fault(&scene, &[0.0; 2]), None);
     let strict = arm(&scratch, &urdf, &format!("srdf = '<robot/>'\n{ends}")).unwrap();
     assert_mentions(fault(&strict, &[0.0; 2]).unwrap(), &["foot", "cap"]);
@@ -132,6 +236,8 @@ fn bad_robots_name_the_place_and_the_cause() {
     ] {
         assert_mentions(arm(&scratch, CRANE, keys).unwrap_err(), &["scene.toml:", cause]);
     }
+    let held = arm(&scratch, &CRANE.replace("continuous", "planar"), "hold = { turn = 1 }");
+    assert_mentions(held.unwrap_err(), &["`turn`", "at its origin"]);
     assert_mentions(arm(&scratch, &CRANE.replace("continuous", "planar"), "").unwrap_err(), &["`turn`", "bounds"]);
 }
 
@@ -305,7 +411,7 @@ fn an_end_just_past_a_limit_is_moved_onto_it() {
         |goal: f64| arm(&Scratch::new(), CRANE, &format!("start = [-0.000009, 0]\ngoal = [{goal}, 0]")).unwrap();
     let plan = solve(&mut cpu(), &scene(1.000009), &options(Method::Auto, 0));
     assert_eq!(plan.paths[0].waypoints, [[0.0, 0.0], [1.0, 0.0]]);
-    assert_eq!(cpu().plan(&scene(1.00002), &options(Method::Auto, 0)).unwrap().status, wayfield::Status::InvalidGoal);
+    assert_eq!(cpu().plan(&scene(1.00002), &options(Method::Auto, 0)).unwrap().status, Status::InvalidGoal);
     let detour = plan_through(&[&[0.0, 0.0], &[1.000009, 1.0], &[1.0, 0.0]]);
     assert_mentions(wayfield::check(&scene(1.0), &detour).unwrap().fault.unwrap(), &["waypoint 1", "past its limit"]);
 }

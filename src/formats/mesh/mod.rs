@@ -1,7 +1,8 @@
-//! Triangle meshes from STL, OBJ and COLLADA files.
+//! Triangle meshes from STL, OBJ, PLY and COLLADA files.
 
 mod collada;
 mod obj;
+mod ply;
 mod polygon;
 mod stl;
 mod vertex;
@@ -14,7 +15,7 @@ use crate::{Error, Result, Shape};
 use vertex::Triangle;
 
 impl Shape {
-    /// Reads a mesh from an STL, OBJ or COLLADA file, and multiplies its coordinates by `scale`.
+    /// Reads a mesh from an STL, OBJ, PLY or COLLADA file, and multiplies its coordinates by `scale`.
     ///
     /// # Errors
     /// If the file cannot be read, is malformed or is too large, or `scale` is not finite or leaves no face an area.
@@ -30,8 +31,9 @@ pub(super) fn read(path: &Path) -> Result<Vec<Triangle>> {
     let triangles = match &*files::extension(path) {
         "stl" => stl::parse(files::read_bytes(path, files::GEOMETRY_LIMIT)?),
         "obj" => obj::parse(&files::read_text_lossy(path, files::GEOMETRY_LIMIT)?),
+        "ply" => ply::parse(&files::read_text_or_binary(path, files::GEOMETRY_LIMIT)?),
         "dae" => collada::parse(&files::read_text_lossy(path, files::GEOMETRY_LIMIT)?),
-        _ => Err(Error::input("a mesh must be an .stl, .obj or .dae file")),
+        _ => Err(Error::input("a mesh must be an .stl, .obj, .ply or .dae file")),
     };
     triangles.map_err(|error| error.in_file(path))
 }

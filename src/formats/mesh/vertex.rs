@@ -19,6 +19,10 @@ pub(super) fn number(word: &str) -> Result<f64> {
 
 pub(super) fn point(words: [&str; 3]) -> Result<Vec3> {
     let [x, y, z] = words.map(number);
-    let rounded = |value: f64| if value.abs() < SINGLE_PRECISION_BELOW { f64::from(value as f32) } else { value };
-    Ok(Vec3::new(x?, y?, z?).map(rounded))
+    Ok(rounded([x?, y?, z?]))
+}
+
+/// A point with each coordinate under [`SINGLE_PRECISION_BELOW`] rounded to single precision.
+pub(super) fn rounded(point: [f64; 3]) -> Vec3 {
+    Vec3::from(point).map(|value| if value.abs() < SINGLE_PRECISION_BELOW { f64::from(value as f32) } else { value })
 }

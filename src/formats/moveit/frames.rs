@@ -30,6 +30,8 @@ enum Rank {
 pub(super) struct Frames {
     /// Of two frames with one name, the one of higher rank counts, and then the later.
     named: Vec<(String, Rank, Placement)>,
+    /// For each frame of an object, the object's name and the frame's index in `named`.
+    of_objects: Vec<(String, usize)>,
     /// Where the links are in the world.
     links: Vec<Transform>,
 }
@@ -37,7 +39,7 @@ pub(super) struct Frames {
 impl Frames {
     /// The planning frame under each of its names, and the scene's `fixed_frame_transforms`.
     pub fn fixed(description: &Description, scene: &Node) -> Result<Self> {
-        let mut frames = Self { named: Vec::new(), links: Vec::new() };
+        let mut frames = Self { named: Vec::new(), of_objects: Vec::new(), links: Vec::new() };
         let planning = Vec::from_iter(description.root_frames().chain(["world"]));
         let origin = Placement::in_world(Transform::identity());
         planning.iter().for_each(|name| frames.add(name, Rank::Fixed, origin));
@@ -69,8 +71,20 @@ impl Frames {
         self.named.push((name.into(), rank, placement));
     }
 
-    pub fn add_object(&mut self, name: &str, placement: Placement) {
-        self.add(name, if placement.link.is_some() { Rank::Load } else { Rank::Object }, placement);
+    /// Adds an object's own frame, or one of its subframes.
+    pub fn add_object(&mut self, object: &str, subframe: Option<&str>, placement: Placement) {
+        let name = subframe.map_or_else(|| object.to_owned(), |subframe| format!("{object}/{subframe}"));
+        self.of_objects.push((object.into(), self.named.len()));
+        self.add(&name, if placement.link.is_some() { Rank::Load } else { Rank::Object }, placement);
+    }
+
+    /// Fixes the frames of `object` to `link`, where they are now.
+    pub fn attach_object(&mut self, object: &str, link: usize) {
+        for &(_, index) in self.of_objects.iter().filter(|(owner, _)| owner == object) {
+            let offset = self.in_link(link, &self.named[index].2);
+            self.named[index].1 = Rank::Load;
+            self.named[index].2 = Placement { link: Some(link), offset };
+        }
     }
 
     /// Puts the links, and all that is attached to them, where the start of `robot` has them.

@@ -2,6 +2,8 @@
 
 use std::f64::consts::PI;
 
+use nalgebra::Rotation3;
+
 use super::frames::Frames;
 use super::node::Node;
 use super::objects;
@@ -137,7 +139,8 @@ impl Reader<'_> {
                 let given = self.start.value(&name).filter(|_| is_part);
                 let held = given.unwrap_or_else(|| self.description.held(joint, self.setup));
                 if self.description.is_independent(leader) && !allows(held) {
-                    return Err(constraint.error(format!("joint `{name}` is not in the group, so it stays at {held}")));
+                    let why = if self.description.is_passive(leader) { "is passive" } else { "is not in the group" };
+                    return Err(constraint.error(format!("joint `{name}` {why}, so it stays at {held}")));
                 }
                 continue;
             };
@@ -171,16 +174,30 @@ impl Reader<'_> {
     fn link(&mut self, name: &Node) -> Result<usize> {
         let placement = self.frames.find("link", name)?;
         let parent = placement.link.ok_or_else(|| name.error("this is neither a link nor attached to one"))?;
-        let links = &mut self.robot.links;
-        let frame = links[parent].frame.then(&placement.offset);
         let name = name.frame_name()?;
-        if links[parent].name == name {
+        if self.robot.links[parent].name == name {
             return Ok(parent);
         }
-        Ok(links.iter().position(|link| link.name == name && link.frame == frame).unwrap_or_else(|| {
+        Ok(self.shapeless_link(name, parent, &placement.offset))
+    }
+
+    /// A link with the name and the origin of `link`, and axes that are turned by `turn`.
+    fn turned_link(&mut self, link: usize, turn: Rotation3<f64>) -> usize {
+        if turn == Rotation3::identity() {
+            return link;
+        }
+        let name = self.robot.links[link].name.clone();
+        self.shapeless_link(name, link, &Transform::from_parts(Vec3::zeros().into(), turn))
+    }
+
+    /// The link called `name` that lies at `offset` in the frame of `parent`. If there is none, it is added.
+    fn shapeless_link(&mut self, name: String, parent: usize, offset: &Transform) -> usize {
+        let links = &mut self.robot.links;
+        let frame = links[parent].frame.then(offset);
+        links.iter().position(|link| link.name == name && link.frame == frame).unwrap_or_else(|| {
             links.push(Link { name, parent: Some(parent), frame, solid: None });
             links.len() - 1
-        }))
+        })
     }
 
     /// The frame that a constraint is given in. MoveIt lets a frame on the robot move with it, which no target does.
@@ -233,14 +250,25 @@ impl Reader<'_> {
                 constraint.blame(numbers::positive(&key, constraint.get(&key).number()?.abs().min(PI)))
             });
             let frame = self.frame(&constraint)?;
-            let rotation = frame.rotation * constraint.get("orientation").rotation()?;
+            let wanted = constraint.get("orientation").rotation()?;
             let parameterization = parameterization(&constraint.get("parameterization"))?;
+            // MoveIt measures a rotation vector along the axes of the header's frame, and a target measures it along
+            // those of its wanted orientation. The two agree for a frame on the link that is turned back by `wanted`.
+            let turn_back = match parameterization {
+                Parameterization::RotationVector => wanted.inverse(),
+                Parameterization::EulerXyz => Rotation3::identity(),
+            };
+            let turned = self.turned_link(link, turn_back);
+            let rotation = frame.rotation * wanted * turn_back;
             let orientation = Some(Orientation { rotation, tolerance: Vec3::new(x?, y?, z?), parameterization });
             let at = self.robot.links[link].frame.place(&self.robot.tree.poses(&self.robot.start), &Vec3::zeros());
             for set in &mut sets {
                 match set.iter_mut().find(|target| target.link == link && target.orientation.is_none()) {
-                    Some(target) => target.orientation = orientation,
-                    None => set.push(Target { orientation, ..Target::near(link, at, ANYWHERE) }),
+                    Some(target) => {
+                        *target =
+                            Target { link: turned, point: turn_back.inverse() * target.point, orientation, ..*target }
+                    }
+                    None => set.push(Target { orientation, ..Target::near(turned, at, ANYWHERE) }),
                 }
             }
         }

@@ -62,10 +62,7 @@ impl Message {
 fn read(path: &Path) -> Result<Value> {
     let text = files::read_text(path, files::DOCUMENT_LIMIT)?;
     // `ros2 topic echo` ends each message with a line of dashes.
-    let mut root =
-        super::syntax::yaml(text.trim_end().trim_end_matches("\n---")).map_err(|error| error.in_file(path))?;
-    root.apply_merge().map_err(|error| Error::input(format!("not valid YAML: {error}")).in_file(path))?;
-    Ok(root)
+    super::syntax::yaml(text.trim_end().trim_end_matches("\n---")).map_err(|error| error.in_file(path))
 }
 
 /// The problem of the file `request_path`, for a robot that has been read already.
@@ -86,6 +83,7 @@ pub(crate) fn scene(description: &Description, request_path: &Path, options: &Lo
     let in_request = |error: Error| error.in_file(request_path);
     let in_scene = |error: Error| error.in_file(options.world.as_deref().unwrap_or(request_path));
     refuse_in_request(&request).map_err(in_request)?;
+    refuse_diff(&scene).map_err(in_scene)?;
 
     let mut warnings = Vec::new();
     let mut frames = Frames::fixed(description, &scene).map_err(in_scene)?;
@@ -113,7 +111,9 @@ pub(crate) fn scene(description: &Description, request_path: &Path, options: &Lo
     current.start(&mut in_place, &scene_state)?;
     frames.pose_as(&in_place);
     let mut carried = objects::loads(&scene_state, description, &mut frames).map_err(in_scene)?;
-    let mut obstacles = objects::obstacles(&scene, &mut frames, &mut warnings).map_err(in_scene)?;
+    let workspace = objects::Workspace::of(&robot);
+    let mut obstacles = objects::obstacles(&scene, &workspace, &mut frames, &mut warnings).map_err(in_scene)?;
+    objects::take_shapes(&mut carried, &obstacles, &[], &mut frames).map_err(in_scene)?;
     cubes.extend(objects::octomap(&scene, &frames).map_err(in_scene)?);
     if !cubes.is_empty() {
         obstacles.push(StaticObstacle {
@@ -123,7 +123,8 @@ pub(crate) fn scene(description: &Description, request_path: &Path, options: &Lo
         });
     }
     frames.pose_as(&robot);
-    let loads = objects::loads(&start_state, description, &mut frames).map_err(in_request)?;
+    let mut loads = objects::loads(&start_state, description, &mut frames).map_err(in_request)?;
+    objects::take_shapes(&mut loads, &obstacles, &carried, &mut frames).map_err(in_request)?;
     carried.retain(|old| loads.iter().all(|new| new.name != old.name));
     // An object that the robot holds has left the world.
     obstacles.retain(|obstacle| loads.iter().chain(&carried).all(|load| load.name != obstacle.name));
@@ -156,6 +157,17 @@ pub(crate) fn scene(description: &Description, request_path: &Path, options: &Lo
     options.adjust(&mut scene).map(|()| scene)
 }
 
+fn refuse_diff(scene: &Node) -> Result<()> {
+    let is_diff = scene.get("is_diff");
+    if is_diff.is_absent() || is_diff.is_false() {
+        return Ok(());
+    }
+    Err(is_diff.error(
+        "this scene is a diff, which lists only what changed and is not the whole world; \
+         save a full scene, such as the answer of the `/get_planning_scene` service",
+    ))
+}
+
 fn refuse_in_request(request: &Node) -> Result<()> {
     request.get("path_constraints").get("visibility_constraints").refuse("visibility constraints")?;
     request.get("trajectory_constraints").get("constraints").refuse("trajectory constraints")?;
@@ -174,7 +186,7 @@ fn setup<'a>(description: &'a Description, request: &Node, options: &LoadOptions
     let group = request.get("group_name");
     let moving = match &options.group {
         Some(name) => description.group(name)?,
-        None if group.is_empty() => description.all_joints().collect(),
+        None if group.is_empty() => description.active_joints().collect(),
         None if description.has_srdf() => group.blame(description.group(&group.text()?))?,
         // With nothing to define the group, it is the joints that the goals name.
         None => {
@@ -184,7 +196,7 @@ fn setup<'a>(description: &'a Description, request: &Node, options: &LoadOptions
                     joints.push(description.source(name.blame(state::joint_of(description, &name.text()?))?).leader);
                 }
             }
-            if joints.is_empty() { description.all_joints().collect() } else { joints }
+            if joints.is_empty() { description.active_joints().collect() } else { joints }
         }
     };
     let [low, high] = ["min_corner", "max_corner"].map(|key| request.get("workspace_parameters").get(key).vector());

@@ -3,7 +3,7 @@
 use nalgebra::Rotation3;
 use yaml_serde::Value;
 
-use crate::formats::numbers;
+use crate::formats::{numbers, syntax};
 use crate::geometry::{Transform, Vec3};
 use crate::{Error, Result};
 
@@ -47,11 +47,11 @@ impl<'a> Node<'a> {
     }
 
     pub fn is_false(&self) -> bool {
-        self.value.as_bool() == Some(false)
+        syntax::yaml_flag(self.value) == Some(false)
     }
 
     pub fn is_true(&self) -> bool {
-        self.value.as_bool() == Some(true)
+        syntax::yaml_flag(self.value) == Some(true)
     }
 
     /// A list of bytes, with a sign or without.

@@ -47,6 +47,12 @@ impl<'a> State<'a> {
         for (index, (name, value)) in single.zip("name", "position")?.into_iter().enumerate() {
             match joint_of(description, &name.text()?) {
                 Ok(joint) => {
+                    let at_origin = if name.text()?.ends_with("/rot_w") { 1.0 } else { 0.0 };
+                    if description.is_multi_dof(joint) && !moving.contains(&joint) && value.number()? != at_origin {
+                        return Err(name.error(
+                            "a planar or floating joint that is not in the group is placed by `multi_dof_joint_state`",
+                        ));
+                    }
                     state.held.push((joint, value.number()?));
                     state.values.push((name.text()?, value.number()?));
                     // Drivers write NaN for what they do not measure.

@@ -66,7 +66,7 @@ impl ArmDescription for Description {
             ));
         }
         let is_free = |joint: &usize| held.iter().all(|(other, _)| other != joint);
-        let moving = moving.unwrap_or_else(|| self.all_joints().filter(is_free).collect());
+        let moving = moving.unwrap_or_else(|| self.active_joints().filter(is_free).collect());
         self.robot(&Setup { name, base, moving, held, bounds: site.world.bounds }, site.warnings).at("urdf")
     }
 }
@@ -74,6 +74,7 @@ impl ArmDescription for Description {
 impl Description {
     fn listed_joints(&self, names: &[String]) -> Checked<Vec<usize>> {
         let joint = |name: &String| match self.joint(name)? {
+            joint if self.is_passive(joint) => refuse(format!("joint `{name}` is passive, so no plan may move it")),
             joint if self.is_independent(joint) => Ok(joint),
             _ => refuse(format!("joint `{name}` is fixed or mimics another")),
         };
@@ -91,6 +92,9 @@ impl Description {
         let joint = self.joint(name)?;
         if !self.is_independent(joint) || moving.contains(&joint) {
             return refuse(format!("joint `{name}` cannot be held: it is fixed, mimics or is to move"));
+        }
+        if self.is_multi_dof(joint) && value != 0.0 {
+            return refuse(format!("joint `{name}` has several values, and can only be held at its origin, with 0"));
         }
         self.past_limits(joint, numbers::finite(name, value)?).map_or(Ok(joint), refuse)
     }

@@ -3,10 +3,11 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use super::mesh_path;
 use super::xml::Element;
 use crate::Result;
 use crate::base::threads;
-use crate::formats::{files, mesh};
+use crate::formats::mesh;
 use crate::geometry::{Form, PlacedForm, Solid, Transform, Vec3};
 use crate::model::{weld, words};
 
@@ -19,7 +20,8 @@ enum Geometry {
 /// The solid of each link, and the mesh files that were read.
 type Solids = (Vec<Option<Arc<Solid>>>, Vec<PathBuf>);
 
-pub(super) fn solids(links: &[Element], urdf: &Path) -> Result<Solids> {
+pub(super) fn solids(links: &[Element], urdf: &Path, warnings: &mut Vec<String>) -> Result<Solids> {
+    warnings.extend(unchecked_links(links));
     let mut paths = Vec::new();
     let mut parts = Vec::new();
     for link in links {
@@ -30,7 +32,7 @@ pub(super) fn solids(links: &[Element], urdf: &Path) -> Result<Solids> {
                 return Err(shapes.error("this <geometry> has no shape"));
             }
             for element in shapes.elements() {
-                own.push((collision.origin()?, geometry(element, urdf, &mut paths)?));
+                own.push((collision.origin()?, geometry(element, urdf, &mut paths, warnings)?));
             }
         }
         parts.push(own);
@@ -55,6 +57,15 @@ pub(super) fn solids(links: &[Element], urdf: &Path) -> Result<Solids> {
     Ok((firsts.into_iter().map(|first| solids[first].clone()).collect(), paths))
 }
 
+/// A warning of the links that have a shape to show but none to check.
+fn unchecked_links(links: &[Element]) -> Option<String> {
+    let unchecked = links.iter().filter(|link| link.child("visual").is_some() && link.child("collision").is_none());
+    let names = Vec::from_iter(unchecked.filter_map(|link| link.0.attribute("name")));
+    (!names.is_empty()).then(|| {
+        format!("these links have a <visual> but no <collision>, so they may hit anything: `{}`", names.join("`, `"))
+    })
+}
+
 /// Whether two links have the same meshes in the same places, and nothing else.
 fn are_alike(a: &[(Transform, Geometry)], b: &[(Transform, Geometry)]) -> bool {
     let mesh = |(pose, geometry): &(Transform, Geometry)| match *geometry {
@@ -64,7 +75,7 @@ fn are_alike(a: &[(Transform, Geometry)], b: &[(Transform, Geometry)]) -> bool {
     a.len() == b.len() && a.iter().zip(b).all(|(a, b)| mesh(a).is_some() && mesh(a) == mesh(b))
 }
 
-fn geometry(element: Element, urdf: &Path, paths: &mut Vec<PathBuf>) -> Result<Geometry> {
+fn geometry(element: Element, urdf: &Path, paths: &mut Vec<PathBuf>, warnings: &mut Vec<String>) -> Result<Geometry> {
     let size = |key: &str| element.sizes(key).map(|[size]| size);
     Ok(Geometry::Primitive(match element.tag() {
         "sphere" => Form::Ball { radius: size("radius")? },
@@ -76,11 +87,13 @@ fn geometry(element: Element, urdf: &Path, paths: &mut Vec<PathBuf>) -> Result<G
         }
         "mesh" => {
             let name = element.text("filename")?;
-            let path = find(name, urdf).ok_or_else(|| {
-                let advice = if name.contains("package://") { "; add its package to ROS_PACKAGE_PATH" } else { "" };
-                element.error(format!("cannot find the mesh `{name}`{advice}"))
-            })?;
+            let mesh_path::Found { path, is_guess } =
+                mesh_path::find(name, urdf).map_err(|error| element.locate(error))?;
             let file = paths.iter().position(|known| *known == path).unwrap_or_else(|| {
+                if is_guess {
+                    warnings
+                        .push(format!("the mesh `{name}` was not found, so {} is used in its place", path.display()));
+                }
                 paths.push(path);
                 paths.len() - 1
             });
@@ -92,25 +105,4 @@ fn geometry(element: Element, urdf: &Path, paths: &mut Vec<PathBuf>) -> Result<G
             return Err(element.error(words::unknown("geometry", other, &known)));
         }
     }))
-}
-
-/// The file that a URDF means by `name`. Packages are often moved or renamed, so after the whole
-/// path, ever shorter tails of it are tried in each folder above the URDF.
-fn find(name: &str, urdf: &Path) -> Option<PathBuf> {
-    let packaged = name.strip_prefix("package://").or(name.strip_prefix("model://"));
-    let name = packaged.or(name.strip_prefix("file://")).unwrap_or(name);
-    let direct = files::beside(urdf, name);
-    if packaged.is_none() && direct.is_file() {
-        return Some(direct);
-    }
-    let urdf = std::fs::canonicalize(urdf).or_else(|_| std::path::absolute(urdf)).ok()?;
-    let above = || urdf.ancestors().skip(1).map(Path::to_owned);
-    let listed =
-        |variable: &str| Vec::from_iter(std::env::split_paths(&std::env::var_os(variable).unwrap_or_default()));
-    // An entry may be a package itself, so its parent is tried too.
-    let packages = listed("ROS_PACKAGE_PATH").into_iter().flat_map(|folder| [folder.join(".."), folder]);
-    let installed = packages.chain(listed("AMENT_PREFIX_PATH").into_iter().map(|prefix| prefix.join("share")));
-    let whole = above().chain(installed).map(|folder| folder.join(name));
-    let tails = name.match_indices('/').map(|(at, _)| &name[at + 1..]);
-    whole.chain(tails.flat_map(|tail| above().map(move |folder| folder.join(tail)))).find(|path| path.is_file())
 }

@@ -63,9 +63,18 @@ impl Description {
         words::index("joint", name, self.joints.iter().map(|joint| &*joint.name))
     }
 
-    /// The URDF's joints.
-    pub fn all_joints(&self) -> impl Iterator<Item = usize> {
-        0..self.virtual_joint().unwrap_or(self.joints.len())
+    /// The URDF's joints that are not passive.
+    pub fn active_joints(&self) -> impl Iterator<Item = usize> {
+        (0..self.virtual_joint().unwrap_or(self.joints.len())).filter(|&joint| !self.is_passive(joint))
+    }
+
+    /// Whether the SRDF says that no controller drives the joint.
+    pub fn is_passive(&self, joint: usize) -> bool {
+        self.joints[joint].is_passive
+    }
+
+    pub fn is_multi_dof(&self, joint: usize) -> bool {
+        self.joints[joint].is_multi_dof()
     }
 
     /// The SRDF's planar or floating joint between the world and the root link.
@@ -92,10 +101,11 @@ impl Description {
         self.semantics.is_some()
     }
 
-    /// The joints of one of the SRDF's groups.
+    /// The joints of one of the SRDF's groups, without the passive ones.
     pub fn group(&self, name: &str) -> Result<Vec<usize>> {
         let missing = || Error::input(format!("the group `{name}` needs an SRDF that defines it"));
         let groups = &self.semantics.as_ref().ok_or_else(missing)?.groups;
-        Ok(groups[words::index("group", name, groups.iter().map(|group| &*group.0))?].1.clone())
+        let (_, joints) = &groups[words::index("group", name, groups.iter().map(|group| &*group.0))?];
+        Ok(joints.iter().copied().filter(|&joint| !self.is_passive(joint)).collect())
     }
 }

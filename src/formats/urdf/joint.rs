@@ -5,6 +5,10 @@ use crate::Result;
 use crate::formats::numbers::NO_LENGTH;
 use crate::geometry::{Transform, Vec3};
 
+/// How far a joint may go past 0, or past its one limit, in a direction in which it has no limit: in metres or
+/// radians. Planners sample a joint's range, so it must be finite unless the joint wraps.
+const OPEN_RANGE: f64 = 100.0;
+
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(super) enum Kind {
     Revolute,
@@ -34,9 +38,13 @@ pub(super) struct Joint {
     pub origin: Transform,
     /// A unit vector.
     pub axis: Vec3,
-    /// Of a revolute or prismatic joint: its `hard_limits`, within the soft limits of its safety controller.
+    /// Its `hard_limits`, within the soft limits of its safety controller. None for a joint that turns for ever, and
+    /// for a fixed, planar or floating one.
     pub limits: Option<[f64; 2]>,
     pub hard_limits: Option<[f64; 2]>,
+    /// Whether the file leaves an end of the range open, so that [`OPEN_RANGE`] closes it.
+    pub has_open_range: bool,
+    pub is_passive: bool,
     pub max_speed: Option<f64>,
     pub max_acceleration: Option<f64>,
     pub max_jerk: Option<f64>,
@@ -91,10 +99,12 @@ fn joint(element: Element, joints: &[&str], links: &[&str]) -> Result<Joint> {
         None => Vec3::x(),
     };
     let hard_limits = matches!(kind, Revolute | Prismatic).then(|| hard_limits(element, name)).transpose()?;
+    let limits = hard_limits.map(|limits| softened(element, name, limits)).transpose()?;
+    let closed = |range: Option<[f64; 2]>| closed_range(kind, range?);
     // Exporters write 0 for a limit that they do not know, and MoveIt takes no notice of the sign.
     let rate = |key: &str| -> Result<Option<f64>> {
-        let rate = moving("limit").map(|limit| limit.number_or(key, 0.0)).transpose()?;
-        Ok(rate.map(f64::abs).filter(|&rate| rate > 0.0))
+        let rate = moving("limit").map(|limit| limit.limit(key)).transpose()?;
+        Ok(rate.map(f64::abs).filter(|&rate| rate > 0.0 && rate.is_finite()))
     };
     let mimic = |mimic: Element| -> Result<Mimic> {
         let leader = mimic.index_in("joint", "joint", joints)?;
@@ -107,8 +117,10 @@ fn joint(element: Element, joints: &[&str], links: &[&str]) -> Result<Joint> {
         child: child?,
         origin: element.origin()?,
         axis,
-        limits: hard_limits.map(|limits| softened(element, name, limits)).transpose()?,
-        hard_limits,
+        limits: closed(limits),
+        hard_limits: closed(hard_limits),
+        has_open_range: closed(limits).is_some_and(|range| Some(range) != limits),
+        is_passive: false,
         max_speed: rate("velocity")?,
         max_acceleration: rate("acceleration")?.into_iter().chain(rate("deceleration")?).reduce(f64::min),
         max_jerk: rate("jerk")?,
@@ -118,12 +130,24 @@ fn joint(element: Element, joints: &[&str], links: &[&str]) -> Result<Joint> {
 
 fn hard_limits(joint: Element, name: &str) -> Result<[f64; 2]> {
     let limit = joint.child("limit").ok_or_else(|| joint.error(format!("joint `{name}` needs a <limit>")))?;
-    let low = limit.number_or("lower", 0.0)?;
-    let high = limit.number_or("upper", 0.0)?;
+    let low = limit.limit("lower")?;
+    let high = limit.limit("upper")?;
     if low > high {
         return Err(limit.error(format!("the lower limit of joint `{name}` is above its upper one")));
+    } else if low == high && low.is_infinite() {
+        return Err(limit.error(format!("the limits of joint `{name}` leave it no finite value")));
     }
     Ok([low, high])
+}
+
+/// A range with finite ends, or None for a revolute joint that has no limit either way.
+fn closed_range(kind: Kind, [low, high]: [f64; 2]) -> Option<[f64; 2]> {
+    match (low.is_finite(), high.is_finite()) {
+        (true, true) => Some([low, high]),
+        (true, false) => Some([low, low.max(0.0) + OPEN_RANGE]),
+        (false, true) => Some([high.min(0.0) - OPEN_RANGE, high]),
+        (false, false) => (kind == Kind::Prismatic).then_some([-OPEN_RANGE, OPEN_RANGE]),
+    }
 }
 
 /// The part of a range that is within the soft limits of the joint's safety controller.
@@ -131,9 +155,11 @@ fn softened(joint: Element, name: &str, [low, high]: [f64; 2]) -> Result<[f64; 2
     let keys = ["soft_lower_limit", "soft_upper_limit"];
     let has_limits = |safety: &Element| keys.iter().any(|&key| safety.0.has_attribute(key));
     let Some(safety) = joint.child("safety_controller").filter(has_limits) else { return Ok([low, high]) };
-    let [soft_low, soft_high] = keys.map(|key| safety.number_or(key, 0.0));
+    let [soft_low, soft_high] = keys.map(|key| safety.limit(key));
     match [low.max(soft_low?), high.min(soft_high?)] {
-        [low, high] if low > high => Err(safety.error(format!("the soft limits of joint `{name}` leave it no range"))),
+        [low, high] if low > high || low == high && low.is_infinite() => {
+            Err(safety.error(format!("the soft limits of joint `{name}` leave it no range")))
+        }
         limits => Ok(limits),
     }
 }

@@ -72,19 +72,16 @@ impl Description {
         self.joints.iter().enumerate().filter_map(move |(index, joint)| Some((index, middle(joint)?)))
     }
 
-    /// Names the joints that are held where they cannot be, and those whose range their followers have narrowed.
+    /// Names the joints that are held where they cannot be, and those whose range is narrower than the URDF's.
     pub(super) fn limit_warnings(&self, setup: &Setup, dofs: &[Dof]) -> Vec<String> {
         let mut warnings = Vec::new();
         for (index, joint) in self.joints.iter().enumerate() {
             let name = &joint.name;
+            if let Some([low, high]) = joint.limits.filter(|_| joint.has_open_range && setup.moving.contains(&index)) {
+                warnings.push(format!("joint `{name}` has an unlimited range, and is kept between {low} and {high}"));
+            }
             if !setup.moving.contains(&self.source(index).leader) {
-                let value = self.held(index, setup);
-                warnings.extend(self.past_limits(index, value));
-                if joint.is_multi_dof() && value != 0.0 {
-                    warnings.push(format!(
-                        "joint `{name}` has several values, so it is held at its origin and not at {value}"
-                    ));
-                }
+                warnings.extend(self.past_limits(index, self.held(index, setup)));
             } else if let Some(dof) = dofs.iter().find(|dof| dof.name == *name)
                 && let DofKind::Limited { low, high } = dof.kind
                 && joint.limits.is_none_or(|[least, most]| (most - least) - (high - low) > LIMIT_ROUNDING)

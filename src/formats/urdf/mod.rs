@@ -6,6 +6,7 @@ mod collision;
 mod description;
 mod joint;
 mod limits;
+mod mesh_path;
 mod spelling;
 mod srdf;
 mod xml;
@@ -35,6 +36,7 @@ impl Description {
     pub(super) fn parse(text: &str, path: &Path) -> Result<Self> {
         let document = xml::parse(text)?;
         let root = Element(document.root_element());
+        let mut warnings = spelling::check(root, &spelling::URDF)?;
         let [link_elements, joint_elements] = ["link", "joint"].map(|tag| Vec::from_iter(root.all(tag)));
         let link_names = names(&link_elements)?;
         let mut joints = joint::read(&joint_elements, &names(&joint_elements)?, &link_names)?;
@@ -47,7 +49,7 @@ impl Description {
         }
 
         let ordered: Vec<Element> = order.iter().map(|&(link, _)| link_elements[link]).collect();
-        let (solids, mut sources) = collision::solids(&ordered, path)?;
+        let (solids, mut sources) = collision::solids(&ordered, path, &mut warnings)?;
         if solids.iter().all(Option::is_none) {
             return Err(root.error("no link has a <collision> element, so nothing could be kept clear"));
         }
@@ -55,7 +57,7 @@ impl Description {
         let link = |((link, joint), solid): ((usize, _), _)| Link { name: link_names[link].into(), joint, solid };
         let links = order.into_iter().zip(solids).map(link).collect();
         let name = root.0.attribute("name").filter(|name| !name.is_empty()).unwrap_or("robot").into();
-        Ok(Self { name, sources, links, joints, semantics: None, warnings: spelling::warnings(root, "URDF") })
+        Ok(Self { name, sources, links, joints, semantics: None, warnings })
     }
 }
 

@@ -1,46 +1,100 @@
-//! Warnings of names in a URDF or SRDF that look misspelt. Both formats are open to other programs' elements and
-//! attributes, so an unknown name is no error.
+//! Misspelt names in a URDF or SRDF. Both formats are open to other programs' elements and attributes, so an unknown
+//! name is an error only if it is very near a name that bears on a plan.
 
 use super::xml::Element;
+use crate::Result;
 
-/// The attributes and child elements of each element whose content bears on a plan.
-const NAMES: [(&str, &str); 10] = [
-    (
-        "robot",
-        "name version link joint group virtual_joint disable_collisions enable_collisions disable_default_collisions \
-         joint_property",
-    ),
-    ("link", "name type collision visual inertial"),
-    ("collision", "name origin geometry"),
-    ("mesh", "filename scale"),
-    ("origin", "xyz rpy quat_xyzw"),
-    ("joint", "name type origin parent child axis limit mimic safety_controller dynamics calibration"),
-    ("limit", "lower upper velocity effort acceleration deceleration jerk"),
-    ("safety_controller", "soft_lower_limit soft_upper_limit k_position k_velocity"),
-    ("mimic", "joint multiplier offset"),
-    ("group", "name link joint chain group"),
-];
+/// A format's name, and for each element whose content bears on a plan: its tag, its attributes and its children.
+pub(super) struct Vocabulary {
+    format: &'static str,
+    elements: &'static [(&'static str, &'static str, &'static str)],
+}
 
-/// A name that is at most this many edits from a known one is taken for a slip.
-const MOST_EDITS: usize = 2;
+pub(super) const URDF: Vocabulary = Vocabulary {
+    format: "URDF",
+    elements: &[
+        ("robot", "name version", "link joint"),
+        ("link", "name type", "collision visual inertial"),
+        ("collision", "name", "origin geometry"),
+        ("geometry", "", "mesh"),
+        ("mesh", "filename scale", ""),
+        ("origin", "xyz rpy quat_xyzw", ""),
+        ("joint", "name type", "origin parent child axis limit mimic safety_controller dynamics calibration"),
+        ("axis", "xyz", ""),
+        ("limit", "lower upper velocity effort acceleration deceleration jerk", ""),
+        ("safety_controller", "soft_lower_limit soft_upper_limit k_position k_velocity", ""),
+        ("mimic", "joint multiplier offset", ""),
+    ],
+};
 
-/// `format` names the file in each warning.
-pub(super) fn warnings(root: Element, format: &str) -> Vec<String> {
+pub(super) const SRDF: Vocabulary = Vocabulary {
+    format: "SRDF",
+    elements: &[
+        (
+            "robot",
+            "name version",
+            "group virtual_joint passive_joint disable_collisions enable_collisions disable_default_collisions \
+             joint_property",
+        ),
+        ("group", "name", "link joint chain group passive_joint"),
+    ],
+};
+
+/// Misspelling one of these changes no plan, or is an error already because the name is required.
+const HARMLESS: [&str; 10] =
+    ["name", "type", "version", "visual", "inertial", "dynamics", "calibration", "effort", "k_position", "k_velocity"];
+
+/// A name is taken for a slip if it is at most two edits from a known one, or one edit from a known one this short.
+const SHORT_NAME: usize = 4;
+
+/// Refuses the first slip that would change a plan, and gives a warning for each other.
+pub(super) fn check(root: Element, vocabulary: &Vocabulary) -> Result<Vec<String>> {
     let mut warnings = Vec::new();
     let mut open = vec![root];
     while let Some(element) = open.pop() {
-        let known = NAMES.iter().find(|entry| entry.0 == element.tag()).map_or("", |entry| entry.1);
-        let attributes = element.0.attributes().map(|attribute| (element, attribute.name()));
-        for (place, name) in attributes.chain(element.elements().map(|child| (child, child.tag()))) {
-            let edits = |other: &&str| strsim::damerau_levenshtein(&name.to_lowercase(), other);
-            let nearest = known.split(' ').filter(|other| !other.is_empty()).min_by_key(edits);
-            if let Some(meant) = nearest.filter(|meant| *meant != name && edits(meant) <= MOST_EDITS) {
-                let slip = place.error(format!("`{name}` is not read; did you mean `{meant}`?"));
-                warnings.push(format!("in the {format}, {slip}"));
+        let Some(&(tag, attributes, children)) = vocabulary.elements.iter().find(|entry| entry.0 == element.tag())
+        else {
+            continue;
+        };
+        let mut report = |place: Element, meant: &str, cause: String| {
+            let is_also_spelt_right = lists(attributes, meant) && element.0.has_attribute(meant);
+            if !HARMLESS.contains(&meant) && !is_also_spelt_right {
+                return Err(place.error(cause));
+            }
+            warnings.push(format!("in the {}, {}", vocabulary.format, place.error(cause)));
+            Ok(())
+        };
+        // A name with a prefix, such as `drake:acceleration`, belongs to another program.
+        for name in element.0.attributes().filter(|own| own.namespace().is_none()).map(|own| own.name()) {
+            if lists(children, name) && !lists(attributes, name) && element.child(name).is_none() {
+                report(element, name, format!("in <{tag}>, `{name}` must be an element, not an attribute"))?;
+            } else if let Some(meant) = misspelt(name, attributes) {
+                report(element, meant, format!("unknown attribute `{name}`; did you mean `{meant}`?"))?;
             }
         }
-        let bears = |child: &Element| child.tag() == "geometry" || NAMES.iter().any(|entry| entry.0 == child.tag());
-        open.extend(element.elements().filter(bears));
+        for child in element.elements().filter(|child| child.0.tag_name().namespace() == root.0.tag_name().namespace())
+        {
+            let name = child.tag();
+            if lists(children, name) {
+                open.push(child);
+            } else if lists(attributes, name) {
+                report(child, name, format!("in <{tag}>, `{name}` must be an attribute, not an element"))?;
+            } else if let Some(meant) = misspelt(name, children) {
+                report(child, meant, format!("unknown element `{name}`; did you mean `{meant}`?"))?;
+            }
+        }
     }
-    warnings
+    Ok(warnings)
+}
+
+fn lists(known: &str, name: &str) -> bool {
+    known.split_whitespace().any(|word| word == name)
+}
+
+/// The one of the `known` words that `name` is a slip for.
+fn misspelt(name: &str, known: &'static str) -> Option<&'static str> {
+    let edits = |word: &&str| strsim::damerau_levenshtein(&name.to_lowercase(), word);
+    let nearest = known.split_whitespace().min_by_key(edits)?;
+    let max_edits = if nearest.len() <= SHORT_NAME { 1 } else { 2 };
+    (nearest != name && edits(&nearest) <= max_edits).then_some(nearest)
 }

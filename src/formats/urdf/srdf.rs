@@ -1,4 +1,4 @@
-//! The SRDF file: the virtual joint, planning groups, and pairs of links that need no check.
+//! The SRDF file: the virtual joint, passive joints, planning groups, and pairs of links that need no check.
 
 use std::collections::BTreeSet;
 
@@ -16,8 +16,9 @@ impl Description {
     pub(in crate::formats) fn add_srdf(&mut self, text: &str) -> Result<()> {
         let document = xml::parse(text)?;
         let root = Element(document.root_element());
-        let mut warnings = spelling::warnings(root, "SRDF");
+        let mut warnings = spelling::check(root, &spelling::SRDF)?;
         let world_frame = virtual_joint(root, self, &mut warnings)?;
+        mark_passive_joints(root, self, &mut warnings)?;
         let disabled = disabled_pairs(root, self, &mut warnings)?;
         let mut reader = Groups { root, robot: self, within: Vec::new(), known: FxHashMap::default(), warnings };
         let group = |group| Ok((Element::text(group, "name")?.into(), reader.members(group)?));
@@ -59,6 +60,25 @@ fn virtual_joint(root: Element, robot: &mut Description, warnings: &mut Vec<Stri
         return Ok(Some(element.text("parent_frame")?.trim_start_matches('/').into()));
     }
     Ok(None)
+}
+
+/// Reads the `<passive_joint>` elements, which some files put inside a `<group>`.
+fn mark_passive_joints(root: Element, robot: &mut Description, warnings: &mut Vec<String>) -> Result<()> {
+    let parents = std::iter::once(root).chain(root.all("group"));
+    for element in parents.flat_map(|parent| parent.all("passive_joint")) {
+        let name = element.text("name")?;
+        match robot.joint(name) {
+            Ok(joint) => robot.joints[joint].is_passive = true,
+            Err(_) if is_virtual_joint(root, name) => {}
+            Err(error) => warnings.push(format!("a passive joint of the SRDF is left out: {}", element.locate(error))),
+        }
+    }
+    Ok(())
+}
+
+/// Whether the SRDF has a virtual joint of this name. A fixed one is not among the robot's joints.
+fn is_virtual_joint(root: Element, name: &str) -> bool {
+    root.all("virtual_joint").any(|joint| joint.0.attribute("name") == Some(name))
 }
 
 fn disabled_pairs(root: Element, robot: &Description, warnings: &mut Vec<String>) -> Result<Vec<[usize; 2]>> {
@@ -143,10 +163,8 @@ impl<'a> Groups<'a, '_> {
         Ok(match member.tag() {
             "joint" => {
                 let name = member.text("name")?;
-                let is_virtual = self.root.all("virtual_joint").any(|joint| joint.0.attribute("name") == Some(name));
                 match robot.joint(name) {
-                    // A fixed virtual joint is not among the robot's.
-                    Err(_) if is_virtual => Vec::new(),
+                    Err(_) if is_virtual_joint(self.root, name) => Vec::new(),
                     joint => vec![joint?],
                 }
             }

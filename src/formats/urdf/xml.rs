@@ -85,6 +85,15 @@ impl<'a> Element<'a> {
         Ok(self.numbers(key, Some([default]))?[0])
     }
 
+    /// A joint's limit: 0 if the attribute is absent, and infinite if the file means that there is no limit.
+    pub fn limit(self, key: &str) -> Result<f64> {
+        let number = self.0.attribute(key).and_then(|text| numbers::parse(text.trim()));
+        match number.map(numbers::as_limit) {
+            Some(limit) if limit.is_infinite() => Ok(limit),
+            _ => self.number_or(key, 0.0),
+        }
+    }
+
     pub fn sizes<const N: usize>(self, key: &str) -> Result<[f64; N]> {
         let sizes = self.numbers(key, None)?;
         sizes.iter().try_for_each(|&size| numbers::not_negative(key, size).map(drop)).map_err(|e| self.locate(e))?;
