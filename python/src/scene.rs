@@ -71,6 +71,10 @@ impl Scene {
         self.0.warnings().to_vec()
     }
 
+    fn joints_without_acceleration_limit(&self) -> Vec<String> {
+        self.0.joints_without_acceleration_limit()
+    }
+
     fn robots(&self) -> Vec<&str> {
         self.0.robots().collect()
     }

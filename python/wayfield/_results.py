@@ -7,6 +7,7 @@ import json
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
+from warnings import warn
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -154,8 +155,15 @@ class Plan:
     ) -> Trajectory:
         """The motion within the robots' limits, or these, sampled every `period` and proven again."""
         limits = max_acceleration, max_jerk, max_lateral_acceleration
+        native = self._scene_or(scene)
+        if max_acceleration is None and (joints := native.joints_without_acceleration_limit()):
+            warn(
+                f"these joints have no acceleration limit, and get 1 rad/s² or m/s²: `{'`, `'.join(joints)}`; "
+                "give their limits with `max_acceleration` or `joint_limits`",
+                stacklevel=2,
+            )
         with _keywords.named_as_keywords():
-            return Trajectory(_native.Trajectory(self._scene_or(scene), self._native, period, *limits))
+            return Trajectory(_native.Trajectory(native, self._native, period, *limits))
 
     def render(self, path: FileName, scene: Scene | None = None) -> None:
         """Draws it to a .svg or .png file, or writes a .html player."""

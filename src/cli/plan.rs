@@ -5,13 +5,13 @@ use std::path::PathBuf;
 use clap::{ArgMatches, Args};
 
 use super::flags::{HardwareFlags, Input, SceneFlags, SearchFlags};
-use super::output::{Outcome, OutputFlags, Summary, ensure_writable};
+use super::output::{Outcome, OutputFlags, Summary, ensure_writable, tell};
 use crate::formats::maps::MapFormat;
 use crate::formats::trajectory_file;
 use crate::planner::ignored;
 use crate::study::report::figure;
 use crate::study::statistics::reversals;
-use crate::{Error, Level, Plan, Planner, Result, Status, Trajectory, TrajectoryOptions};
+use crate::{Error, Level, Plan, Planner, Result, Scene, Status, Trajectory, TrajectoryOptions};
 
 /// More paths than this are counted in the summary, not listed.
 const MOST_LISTED: usize = 5;
@@ -68,7 +68,7 @@ pub(super) struct Query {
     /// The longest time between the trajectory's points
     #[arg(long, value_name = "SECONDS", default_value_t = 0.01, requires = "trajectory", help_heading = "Output")]
     period: f64,
-    /// The trajectory's limit for joints to which the scene gives none [default: full speed in 0.5 s]
+    /// The trajectory's limit for joints to which the scene gives none [default: 1 for a URDF's joints, else full speed in 0.5 s]
     #[arg(long, value_name = "RATE", requires = "trajectory", help_heading = "Output")]
     max_acceleration: Option<f64>,
     /// Likewise for jerk [default: none]
@@ -86,6 +86,9 @@ impl Query {
         ensure_writable(outputs.into_iter().flatten(), &input.sources)?;
         self.trajectory.as_deref().map(trajectory_file::writer).transpose()?;
         self.search.warn(matches, Some(&input.scene));
+        if self.trajectory.is_some() && self.max_acceleration.is_none() {
+            warn_of_default_acceleration(&input.scene);
+        }
         let mut planner = Planner::new(&self.hardware.hardware())?;
         let spinner = super::progress::Spinner::start();
         planner.listener = Some(spinner.listener());
@@ -107,6 +110,17 @@ impl Query {
         self.output.deliver(|| plan.to_json(), summary, &input.scene, &plan)?;
         saved.transpose()?;
         Ok(Outcome::of(plan.status == Status::Solved))
+    }
+}
+
+fn warn_of_default_acceleration(scene: &Scene) {
+    let joints = scene.joints_without_acceleration_limit();
+    if !joints.is_empty() {
+        tell(&format!(
+            "warning: these joints have no acceleration limit, and get 1 rad/s² or m/s²: `{}`; \
+             give their limits with --max-acceleration or --joint-limits",
+            joints.join("`, `")
+        ));
     }
 }
 

@@ -5,10 +5,11 @@ use std::path::Path;
 use yaml_serde::Value;
 
 use super::{files, numbers, syntax};
-use crate::model::{Dof, DofKind, RobotModel, words};
+use crate::model::{Dof, DofKind, Goal, Rates, RobotModel, Scaling, words};
 use crate::{Error, Result, Scene};
 
 const SCALINGS: [&str; 2] = ["default_velocity_scaling_factor", "default_acceleration_scaling_factor"];
+const UNLIMITED: [f64; 2] = [f64::NEG_INFINITY, f64::INFINITY];
 /// Effort has no bearing on a plan, and the URDF says which joints wrap.
 const KEYS: [&str; 14] = [
     "has_position_limits",
@@ -28,13 +29,18 @@ const KEYS: [&str; 14] = [
 ];
 
 impl Scene {
-    /// Replaces the limits of the joints that MoveIt's `joint_limits.yaml` names.
+    /// Replaces the limits of the joints that MoveIt's `joint_limits.yaml` names. Its default scaling factors apply to
+    /// the robots that have those joints, unless a MoveIt request has given its own.
     ///
     /// # Errors
     /// If the file cannot be read, is malformed, or names none of the joints that move. The scene is then as it was.
     pub fn load_joint_limits(&mut self, path: impl AsRef<Path>) -> Result<()> {
         let mut robots = self.robots.clone();
-        apply(path.as_ref(), &mut robots, &mut self.warnings).map(|()| self.robots = robots)
+        let mut warnings = self.warnings.clone();
+        apply(path.as_ref(), &mut robots, &mut warnings)?;
+        self.robots = robots;
+        self.warnings = warnings;
+        Ok(())
     }
 }
 
@@ -53,54 +59,170 @@ fn entries<'a>(value: &'a Value, what: &str, known: &[&str]) -> Result<Vec<(&'a 
     map.iter().map(entry).collect()
 }
 
+/// What the file says about one joint.
+struct Entry<'a> {
+    name: &'a str,
+    rates: Rates,
+    deceleration: Option<f64>,
+    /// An end that the file does not give is infinite.
+    range: [f64; 2],
+    /// Whether `has_position_limits` is false, which keeps a continuous joint continuous.
+    denies_range: bool,
+}
+
 fn read(root: &Value, robots: &mut [RobotModel], warnings: &mut Vec<String>) -> Result<()> {
-    for (key, value) in entries(root, "a file of joint limits", &["joint_limits", SCALINGS[0], SCALINGS[1]])? {
-        if SCALINGS.contains(&key) && value.as_f64() != Some(1.0) {
-            warnings
-                .push(format!("`{key}` is a default of MoveIt's clients, and is not applied; a request's factor is"));
-        }
-    }
-    let mut unused = Vec::new();
-    let joints = entries(&root["joint_limits"], "`joint_limits`", &[])?;
-    for &(name, limits) in &joints {
+    entries(root, "a file of joint limits", &["joint_limits", SCALINGS[0], SCALINGS[1]])?;
+    let scaling = Scaling { velocity: factor(root, SCALINGS[0])?, acceleration: factor(root, SCALINGS[1])? };
+    let has_only_factors = root["joint_limits"].is_null() && scaling != Scaling::default();
+    let listed = if has_only_factors { Vec::new() } else { entries(&root["joint_limits"], "`joint_limits`", &[])? };
+    let mut joints = Vec::new();
+    let mut unflagged = Vec::new();
+    for (name, limits) in listed {
         entries(limits, &format!("joint `{name}`"), &KEYS)?;
-        let mut named = robots.iter_mut().flat_map(|robot| &mut robot.dofs).filter(|dof| dof.name == name).peekable();
-        unused.extend(named.peek().is_none().then_some(name));
-        named
-            .try_for_each(|dof| limit(dof, limits))
-            .map_err(|error| Error::input(format!("joint `{name}`: {error}")))?;
+        joints.push(entry(name, limits, &mut unflagged).map_err(|error| in_joint(name, error))?);
     }
-    if unused.len() == joints.len() {
+
+    let has_joint = |robot: &RobotModel, joint: &Entry| robot.dofs.iter().any(|dof| moves(dof, joint.name));
+    let unused = joints.iter().filter(|joint| !robots.iter().any(|robot| has_joint(robot, joint)));
+    let unused = Vec::from_iter(unused.map(|joint| joint.name));
+    if unused.len() == joints.len() && !has_only_factors {
         return Err(Error::input("it names none of the joints that move"));
     } else if !unused.is_empty() {
         warnings.push(format!("the joint limits of {} are not used, as no such joint moves", unused.join(", ")));
     }
+    if !unflagged.is_empty() {
+        let keys = unflagged.join(", ");
+        warnings.push(format!("as in MoveIt, these joint limits are not used without `has_..._limits: true`: {keys}"));
+    }
+
+    for robot in robots {
+        if has_only_factors || joints.iter().any(|joint| has_joint(robot, joint)) {
+            let outdated = robot.default_velocity_warning();
+            warnings.retain(|warning| Some(warning) != outdated.as_ref());
+            limit_robot(robot, &joints, scaling)?;
+            warnings.extend(robot.default_velocity_warning());
+        }
+    }
     Ok(())
 }
 
-fn limit(dof: &mut Dof, limits: &Value) -> Result<()> {
-    let number = |kind: &str, key: &str| match limits[format!("has_{kind}_limits")].as_bool() {
-        Some(false) => Ok(None),
-        None if limits[key].is_null() => Ok(None),
-        _ => numbers::finite(key, numbers::in_yaml(key, &limits[key])?).map(Some),
-    };
-    let rate = |kind: &str| {
-        let key = format!("max_{kind}");
-        number(kind, &key)?.map(|value| numbers::positive(&key, value.abs())).transpose()
-    };
-    dof.max_speed = rate("velocity")?.unwrap_or(dof.max_speed);
-    dof.max_acceleration =
-        rate("acceleration")?.or(dof.max_acceleration).into_iter().chain(rate("deceleration")?).reduce(f64::min);
-    dof.max_jerk = rate("jerk")?.or(dof.max_jerk);
-    match (number("position", "min_position")?, number("position", "max_position")?, dof.kind) {
-        (None, None, _) => {}
-        (least, most, DofKind::Limited { low, high })
-            if least.unwrap_or(low).max(low) < most.unwrap_or(high).min(high) =>
-        {
-            dof.kind = DofKind::Limited { low: least.unwrap_or(low).max(low), high: most.unwrap_or(high).min(high) };
+fn in_joint(name: &str, error: Error) -> Error {
+    Error::input(format!("joint `{name}`: {error}"))
+}
+
+fn factor(root: &Value, key: &str) -> Result<Option<f64>> {
+    match root.get(key).map(|value| numbers::in_yaml(key, value)).transpose()? {
+        Some(factor) if !(factor > 0.0 && factor <= 1.0) => {
+            Err(Error::input(format!("`{key}` must be above 0 and at most 1, not {factor}")))
         }
-        (Some(low), Some(high), DofKind::Wrapping) if low < high => dof.kind = DofKind::Limited { low, high },
-        _ => return Err(Error::input("its position limits leave it no range")),
+        factor => Ok(factor),
+    }
+}
+
+/// Reads a joint's `limits` as MoveIt does: a rate counts only under its flag, and a position whatever its flag says.
+/// A rate that has no flag is added to `unflagged`.
+fn entry<'a>(name: &'a str, limits: &Value, unflagged: &mut Vec<String>) -> Result<Entry<'a>> {
+    let flag = |kind: &str| {
+        let key = format!("has_{kind}_limits");
+        let read =
+            |value| syntax::yaml_flag(value).ok_or_else(|| Error::input(format!("`{key}` must be true or false")));
+        limits.get(&key).map(read).transpose()
+    };
+    let mut rate = |kind: &str| -> Result<Option<f64>> {
+        let key = format!("max_{kind}");
+        match flag(kind)? {
+            Some(true) => numbers::positive(&key, numbers::in_yaml(&key, &limits[&key])?.abs()).map(Some),
+            Some(false) => Ok(None),
+            None => {
+                unflagged.extend(limits.get(&key).map(|_| format!("`{key}` of `{name}`")));
+                Ok(None)
+            }
+        }
+    };
+    let position = |key: &str, unlimited: f64| match limits.get(key) {
+        None => Ok(unlimited),
+        Some(value) => match numbers::as_limit(numbers::in_yaml(key, value)?) {
+            limit if limit == unlimited => Ok(limit),
+            limit => numbers::finite(key, limit),
+        },
+    };
+    Ok(Entry {
+        name,
+        rates: Rates { velocity: rate("velocity")?, acceleration: rate("acceleration")?, jerk: rate("jerk")? },
+        deceleration: rate("deceleration")?,
+        range: [position("min_position", UNLIMITED[0])?, position("max_position", UNLIMITED[1])?],
+        denies_range: flag("position")? == Some(false),
+    })
+}
+
+/// Whether `dof` is the joint called `name`, or is mimicked by it.
+fn moves(dof: &Dof, name: &str) -> bool {
+    dof.name == name || dof.limit_sources.followers.iter().any(|follower| follower.name == name)
+}
+
+fn limit_robot(robot: &mut RobotModel, joints: &[Entry], scaling: Scaling) -> Result<()> {
+    for (index, dof) in robot.dofs.iter_mut().enumerate() {
+        dof.edit_limits(|sources| {
+            let earlier = sources.default_scaling;
+            sources.default_scaling.velocity = scaling.velocity.or(earlier.velocity);
+            sources.default_scaling.acceleration = scaling.acceleration.or(earlier.acceleration);
+        });
+        for joint in joints {
+            joint.limit(dof).map_err(|error| in_joint(joint.name, error))?;
+        }
+        // The ends may pass a new limit by rounding, as 1.5708 does 90 degrees.
+        robot.start[index] = dof.onto_limit(robot.start[index]);
+        if let Goal::Configurations(choices) = &mut robot.goal {
+            for value in choices.iter_mut().flat_map(|choice| &mut choice[index]) {
+                *value = dof.onto_limit(*value);
+            }
+        }
     }
     Ok(())
+}
+
+impl Entry<'_> {
+    /// Applies these limits to `dof`, if they are its own or those of a joint that mimics it.
+    fn limit(&self, dof: &mut Dof) -> Result<()> {
+        let (range, cause) = if dof.name == self.name {
+            dof.edit_limits(|sources| sources.own = self.replacing(sources.own));
+            (self.range, "the file of joint limits".to_owned())
+        } else if let Some(index) = dof.limit_sources.followers.iter().position(|own| own.name == self.name) {
+            dof.edit_limits(|sources| sources.followers[index].rates = self.replacing(sources.followers[index].rates));
+            (dof.limit_sources.followers[index].leader_range(self.range), format!("its mimic joint `{}`", self.name))
+        } else {
+            return Ok(());
+        };
+        if range == UNLIMITED {
+            return Ok(());
+        }
+        let [old_low, old_high] = match dof.kind {
+            DofKind::Limited { low, high } => [low, high],
+            DofKind::Wrapping if self.denies_range && dof.name == self.name => return Ok(()),
+            DofKind::Wrapping => UNLIMITED,
+            DofKind::Position(_) | DofKind::Quaternion(_) => {
+                return Err(Error::input("it can have no position limits"));
+            }
+        };
+        let low = range[0].max(old_low);
+        let high = range[1].min(old_high);
+        if low > high || low == high && old_low < old_high {
+            return Err(Error::input("its position limits leave it no range"));
+        } else if low.is_infinite() || high.is_infinite() {
+            return Err(Error::input("a joint that turns for ever needs both `min_position` and `max_position`"));
+        }
+        dof.kind = DofKind::Limited { low, high };
+        for (limited_by, is_narrowed) in dof.limited_by.iter_mut().zip([low > old_low, high < old_high]) {
+            if is_narrowed {
+                *limited_by = Some(cause.clone());
+            }
+        }
+        Ok(())
+    }
+
+    /// The joint's limits, where it has had `earlier` ones. One limit serves for speeding up and for slowing down.
+    fn replacing(&self, earlier: Rates) -> Rates {
+        let rates = self.rates.or(earlier);
+        Rates { acceleration: rates.acceleration.into_iter().chain(self.deceleration).reduce(f64::min), ..rates }
+    }
 }

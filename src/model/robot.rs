@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::kinematics::{quaternion, turn_between};
+use super::limit_sources::{LimitSources, Rates};
 use super::{Frame, Goal, GoalTolerance, JointKind, Object, PointSpeed, Target, Tree};
 use crate::geometry::{Form, PlacedForm, Solid, Transform, Vec3, apply, planar_pose, solids_meet};
 use crate::{Error, Result};
@@ -51,6 +52,8 @@ pub(crate) struct Dof {
     pub max_jerk: Option<f64>,
     /// The share of the acceleration limit that a trajectory may use, wherever that limit comes from.
     pub acceleration_scale: f64,
+    /// What the four values above are worked out from. `edit_limits` keeps them in step.
+    pub limit_sources: LimitSources,
     /// For messages: what sets the lower limit, and what sets the upper, where the joint's own limits are wider.
     pub limited_by: [Option<String>; 2],
 }
@@ -71,6 +74,7 @@ impl Dof {
             max_acceleration: None,
             max_jerk: None,
             acceleration_scale: 1.0,
+            limit_sources: LimitSources::of(Rates { velocity: Some(max_speed), ..Rates::default() }),
             limited_by: [None, None],
         }
     }

@@ -19,6 +19,8 @@ mod differential_motions;
 mod ends;
 #[cfg(feature = "cli")]
 mod hints;
+#[cfg(feature = "cli")]
+mod joint_limits;
 mod kinematics;
 mod layers;
 mod learning;

@@ -308,7 +308,7 @@ fn a_goal_for_a_mimic_joint_moves_its_leader() {
 fn the_acceleration_factor_scales_every_source_of_a_limit() {
     let scaled = problem().request("max_acceleration_scaling_factor: 0.1");
     let own = scaled.clone().with("velocity='1'", "velocity='1' acceleration='3'");
-    for (problem, given, wanted) in [(&scaled, Some(4.0), 0.4), (&scaled, None, 0.2), (&own, None, 0.3)] {
+    for (problem, given, wanted) in [(&scaled, Some(4.0), 0.4), (&scaled, None, 0.1), (&own, None, 0.3)] {
         let mut options = TrajectoryOptions::default();
         options.max_acceleration = given;
         let points = Trajectory::new(&problem.load().unwrap(), &problem.solve(), &options).unwrap().points;

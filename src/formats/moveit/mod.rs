@@ -17,7 +17,7 @@ use yaml_serde::Value;
 use super::urdf::{Description, Setup};
 use super::{LoadOptions, files, joint_limits, octomap};
 use crate::geometry::{Solid, Transform};
-use crate::model::{Bounds, RobotModel, StaticObstacle, World};
+use crate::model::{Bounds, RobotModel, Scaling, StaticObstacle, World};
 use crate::verify::exempt_still_contacts;
 use crate::{Error, Result, Scene};
 use frames::Frames;
@@ -206,15 +206,15 @@ fn setup<'a>(description: &'a Description, request: &Node, options: &LoadOptions
     Ok(Setup { name: &description.name, base: Transform::identity(), moving, held: Vec::new(), bounds })
 }
 
-/// Applies the request's scaling factors. As in MoveIt, one outside (0, 1] counts as 1.
+/// Applies the request's scaling factors. As in MoveIt, one above 1 counts as 1, and one of 0 or less is not set.
 fn scale_limits(request: &Node, robot: &mut RobotModel) -> Result<()> {
-    let factor =
-        |key: &str| request.get(key).number_or(1.0).map(|factor| if factor > 0.0 { factor.min(1.0) } else { 1.0 });
-    let speed = factor("max_velocity_scaling_factor")?;
-    let acceleration = factor("max_acceleration_scaling_factor")?;
+    let factor = |key: &str| request.get(key).number_or(0.0).map(|factor| (factor > 0.0).then_some(factor.min(1.0)));
+    let scaling = Scaling {
+        velocity: factor("max_velocity_scaling_factor")?,
+        acceleration: factor("max_acceleration_scaling_factor")?,
+    };
     for dof in &mut robot.dofs {
-        dof.max_speed *= speed;
-        dof.acceleration_scale = acceleration;
+        dof.edit_limits(|sources| sources.requested_scaling = scaling);
     }
     Ok(())
 }

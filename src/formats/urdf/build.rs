@@ -5,7 +5,7 @@ use nalgebra::Rotation3;
 use super::joint::{Joint, Kind, Mimic};
 use super::{Description, Setup};
 use crate::geometry::{Transform, Vec3, unapply};
-use crate::model::{Bounds, Dof, DofKind, Frame, JointKind, Link, RobotModel, Tree};
+use crate::model::{Bounds, Dof, DofKind, Frame, JointKind, LimitSources, Link, RobotModel, Tree};
 use crate::{Error, Result};
 
 impl Description {
@@ -13,6 +13,7 @@ impl Description {
     pub(in crate::formats) fn robot(&self, setup: &Setup, warnings: &mut Vec<String>) -> Result<RobotModel> {
         let mut robot = self.kinematics(setup)?;
         warnings.extend(self.warnings.iter().cloned().chain(self.limit_warnings(setup, &robot.dofs)));
+        warnings.extend(robot.default_velocity_warning());
         if let Some(semantics) = &self.semantics {
             robot.ignore = semantics.disabled.clone();
             robot.always_check = semantics.enabled.clone();
@@ -98,8 +99,9 @@ impl Joint {
         };
         let dof = |(k, suffix): (usize, &&str)| {
             let kind = k.checked_sub(3).map_or(kind, DofKind::Quaternion);
-            let dof = Dof::new(format!("{}{suffix}", self.name), kind, self.max_speed.unwrap_or(1.0));
-            Dof { max_acceleration: self.max_acceleration, max_jerk: self.max_jerk, ..dof }
+            let mut dof = Dof::new(format!("{}{suffix}", self.name), kind, 1.0);
+            dof.edit_limits(|sources| *sources = LimitSources { is_from_urdf: true, ..LimitSources::of(self.rates) });
+            dof
         };
         suffixes.iter().enumerate().map(dof).collect()
     }

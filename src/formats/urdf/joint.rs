@@ -4,6 +4,7 @@ use super::xml::Element;
 use crate::Result;
 use crate::formats::numbers::NO_LENGTH;
 use crate::geometry::{Transform, Vec3};
+use crate::model::Rates;
 
 /// How far a joint may go past 0, or past its one limit, in a direction in which it has no limit: in metres or
 /// radians. Planners sample a joint's range, so it must be finite unless the joint wraps.
@@ -45,9 +46,7 @@ pub(super) struct Joint {
     /// Whether the file leaves an end of the range open, so that [`OPEN_RANGE`] closes it.
     pub has_open_range: bool,
     pub is_passive: bool,
-    pub max_speed: Option<f64>,
-    pub max_acceleration: Option<f64>,
-    pub max_jerk: Option<f64>,
+    pub rates: Rates,
     /// Its leader mimics no other joint.
     pub mimic: Option<Mimic>,
 }
@@ -121,9 +120,11 @@ fn joint(element: Element, joints: &[&str], links: &[&str]) -> Result<Joint> {
         hard_limits: closed(hard_limits),
         has_open_range: closed(limits).is_some_and(|range| Some(range) != limits),
         is_passive: false,
-        max_speed: rate("velocity")?,
-        max_acceleration: rate("acceleration")?.into_iter().chain(rate("deceleration")?).reduce(f64::min),
-        max_jerk: rate("jerk")?,
+        rates: Rates {
+            velocity: rate("velocity")?,
+            acceleration: rate("acceleration")?.into_iter().chain(rate("deceleration")?).reduce(f64::min),
+            jerk: rate("jerk")?,
+        },
         mimic: moving("mimic").map(mimic).transpose()?,
     })
 }

@@ -2,9 +2,9 @@
 
 use std::f64::consts::TAU;
 
-use super::joint::{Joint, Kind, Mimic};
+use super::joint::{Joint, Kind};
 use super::{Description, Setup};
-use crate::model::{Dof, DofKind, LIMIT_ROUNDING};
+use crate::model::{Dof, DofKind, Follower, LIMIT_ROUNDING};
 use crate::{Error, Result};
 
 impl Description {
@@ -24,15 +24,11 @@ impl Description {
         let mut repeats_each_turn = true;
         for joint in &self.joints {
             let Some(mimic) = joint.mimic.filter(|mimic| mimic.leader == leader) else { continue };
-            let for_leader =
-                |rate: Option<f64>| rate.map(|rate| rate / mimic.scale.abs()).filter(|rate| rate.is_finite());
-            dof.max_speed = for_leader(joint.max_speed).into_iter().fold(dof.max_speed, f64::min);
-            dof.max_acceleration =
-                for_leader(joint.max_acceleration).into_iter().chain(dof.max_acceleration).reduce(f64::min);
-            dof.max_jerk = for_leader(joint.max_jerk).into_iter().chain(dof.max_jerk).reduce(f64::min);
+            let follower =
+                Follower { name: joint.name.clone(), scale: mimic.scale, offset: mimic.offset, rates: joint.rates };
+            let [least, most] = follower.leader_range(joint.limits.unwrap_or([f64::NEG_INFINITY, f64::INFINITY]));
+            dof.edit_limits(|sources| sources.followers.push(follower));
             repeats_each_turn &= joint.kind != Kind::Prismatic && mimic.scale.fract() == 0.0;
-
-            let [least, most] = joint.leader_range(mimic);
             if least > high + LIMIT_ROUNDING || most < low - LIMIT_ROUNDING || least > most {
                 return Err(Error::input(format!(
                     "no value of joint `{}` keeps its mimic joint `{}` within its limits",
@@ -93,19 +89,5 @@ impl Description {
             }
         }
         warnings
-    }
-}
-
-impl Joint {
-    /// The values of its leader that keep this mimic joint within its limits. The ends are reversed if none does.
-    fn leader_range(&self, mimic: Mimic) -> [f64; 2] {
-        let all = [f64::NEG_INFINITY, f64::INFINITY];
-        let Some([low, high]) = self.limits else { return all };
-        if mimic.scale == 0.0 {
-            return if (low..=high).contains(&mimic.offset) { all } else { [all[1], all[0]] };
-        }
-        // Adding 0 turns -0 into 0, for messages.
-        let [a, b] = [low, high].map(|limit| (limit - mimic.offset) / mimic.scale + 0.0);
-        [a.min(b), a.max(b)]
     }
 }

@@ -4,7 +4,7 @@ use super::pose::Pose;
 use super::refusal::{Checked, Locate, Site, ensure_new_name, positive, refuse, refuse_given};
 use super::shape::Shape;
 use crate::geometry::{Transform, Vec3};
-use crate::model::{self, Dof, DofKind, Frame, JointKind, RobotModel, Tree, numbers, words};
+use crate::model::{self, Dof, DofKind, Frame, JointKind, Rates, RobotModel, Tree, numbers, words};
 
 /// A link of an arm, with the joint that carries it. The joint takes the link's name.
 #[derive(Clone, Debug)]
@@ -114,12 +114,11 @@ impl Link {
         if let Some((joint, kind)) = self.joint {
             ensure_ordered(kind).at("limits")?;
             frame = arm.tree.push(&frame, joint, arm.dofs.len());
-            let dof = Dof::new(&self.name, kind, positive("max_speed", self.max_speed)?.unwrap_or(1.0));
-            arm.dofs.push(Dof {
-                max_acceleration: positive("max_acceleration", self.max_acceleration)?,
-                max_jerk: positive("max_jerk", self.max_jerk)?,
-                ..dof
-            });
+            let mut dof = Dof::new(&self.name, kind, positive("max_speed", self.max_speed)?.unwrap_or(1.0));
+            let acceleration = positive("max_acceleration", self.max_acceleration)?;
+            let jerk = positive("max_jerk", self.max_jerk)?;
+            dof.edit_limits(|sources| sources.own = Rates { acceleration, jerk, ..sources.own });
+            arm.dofs.push(dof);
         } else {
             let rates = [
                 ("max_speed", self.max_speed.is_some()),

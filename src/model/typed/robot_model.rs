@@ -7,7 +7,7 @@ use super::refusal::{
 use super::robot::{Kind, Limits, Load, Robot};
 use super::target::Target;
 use crate::geometry::{PlacedForm, Transform};
-use crate::model::{Car, Dof, Goal, RobotKind, RobotModel, World, numbers};
+use crate::model::{Car, Goal, Rates, RobotKind, RobotModel, World, numbers};
 
 /// The least number that people write for a right angle.
 const RIGHT_ANGLE: f64 = 1.57;
@@ -97,8 +97,8 @@ impl Robot {
         for (index, pair) in self.ignore.iter().enumerate() {
             robot.ignore_pair(pair).at(index).at("ignore")?;
         }
-        limit("max_acceleration", &self.max_acceleration, &mut robot, |dof| &mut dof.max_acceleration)?;
-        limit("max_jerk", &self.max_jerk, &mut robot, |dof| &mut dof.max_jerk)?;
+        limit("max_acceleration", &self.max_acceleration, &mut robot, |rates| &mut rates.acceleration)?;
+        limit("max_jerk", &self.max_jerk, &mut robot, |rates| &mut rates.jerk)?;
         robot.priority = positive("priority", self.priority)?;
         Ok(robot)
     }
@@ -155,7 +155,7 @@ fn limit(
     key: &str,
     given: &Option<Limits>,
     robot: &mut RobotModel,
-    kind: fn(&mut Dof) -> &mut Option<f64>,
+    kind: fn(&mut Rates) -> &mut Option<f64>,
 ) -> Checked<()> {
     let count = robot.dofs.len();
     let limits = match given {
@@ -166,8 +166,9 @@ fn limit(
     if limits.len() != count {
         return refuse(format!("`{key}` needs one number or {count}, and has {}", limits.len())).at(key);
     }
-    for (own, &limit) in robot.dofs.iter_mut().map(kind).zip(limits) {
-        *own = positive(key, Some(limit))?.into_iter().chain(*own).reduce(f64::min);
+    for (dof, &limit) in robot.dofs.iter_mut().zip(limits) {
+        let limit = positive(key, Some(limit))?;
+        dof.edit_limits(|sources| *kind(&mut sources.robot_wide) = limit);
     }
     Ok(())
 }
