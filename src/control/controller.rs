@@ -90,7 +90,7 @@ impl Controller {
             Backend::Auto | Backend::Cpu => Box::new(Cpu::new()),
         };
         let dofs = scene.robots.iter().flat_map(|robot| &robot.dofs);
-        let mut accelerations = Vec::from_iter(dofs.map(|dof| dof.acceleration_limit(Some(f64::INFINITY))));
+        let mut accelerations = Vec::from_iter(dofs.map(|dof| dof.commanded_acceleration_limit()));
         if accelerations.iter().all(|limit| limit.is_infinite()) {
             accelerations.clear();
         }
@@ -111,7 +111,7 @@ impl Controller {
     pub fn set_tasks(&mut self, tasks: &[Task]) -> Result<()> {
         let Scene { world, robots, .. } = &mut self.scene;
         world.tasks = tasks.iter().map(|task| task.build(world, robots)).collect::<Result<_, _>>()?;
-        robots.iter_mut().for_each(|robot| robot.goal = crate::model::Goal::anywhere(robot.dofs.len()));
+        robots.iter_mut().for_each(|robot| robot.replace_goal(crate::model::Goal::anywhere(robot.dofs.len())));
         self.progress = TaskProgress::default();
         Ok(())
     }

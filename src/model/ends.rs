@@ -110,6 +110,14 @@ impl RobotModel {
         self.alternatives = sets;
     }
 
+    /// Replaces the goal, and drops what the old targets asked of the way there: a line, an approach and a speed.
+    pub fn replace_goal(&mut self, goal: Goal) {
+        self.goal = goal;
+        self.alternatives.clear();
+        (self.line, self.approach) = (false, None);
+        self.point_speed.take_if(|speed| speed.is_of_target);
+    }
+
     /// Replaces one whole goal configuration by the pose that `link` has there, to within a millimetre and 0.01 rad.
     pub fn pose_goal(&mut self, link: usize) {
         let Goal::Configurations(choices) = &self.goal else { return };

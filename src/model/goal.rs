@@ -121,6 +121,8 @@ pub(crate) struct PointSpeed {
     pub link: usize,
     pub point: Vec3,
     pub limit: f64,
+    /// Whether a target set it, so that it goes when that target does. A MoveIt request's limit stays.
+    pub is_of_target: bool,
 }
 
 /// An orientation of a link in the world.

@@ -34,7 +34,7 @@ pub(crate) use inverse_kinematics::{DampedLeastSquares, Residuals};
 pub(crate) use kinematics::{Frame, Joint, JointKind, Tree, quaternion};
 pub(crate) use limit_sources::{Follower, LimitSources, Rates, Scaling};
 pub(crate) use mesh::weld;
-pub(crate) use motion_bounds::Rates;
+pub(crate) use motion_bounds::DerivativeBounds;
 pub use named_task::{Anchor, Task};
 pub(crate) use object::{Grasp, Object, Touch, grasp_links};
 pub(crate) use path_constraints::{LINE_TOLERANCE, PathConstraints};

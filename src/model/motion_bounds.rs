@@ -12,13 +12,13 @@ const MAX_HALVINGS: u32 = 14;
 
 /// Upper bounds on the sizes of the first three derivatives of a motion that takes one unit of time.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Rates {
+pub(crate) struct DerivativeBounds {
     pub speed: f64,
     pub acceleration: f64,
     pub jerk: f64,
 }
 
-impl Rates {
+impl DerivativeBounds {
     /// An even motion over this `distance`.
     pub fn even(distance: f64) -> Self {
         Self { speed: distance, acceleration: 0.0, jerk: 0.0 }
@@ -42,10 +42,10 @@ impl Tree {
         reach: f64,
         carrier: Option<usize>,
         extremes: &[&[f64]],
-        joint_rates: impl Fn(usize, &Joint) -> Rates,
-    ) -> Rates {
+        joint_rates: impl Fn(usize, &Joint) -> DerivativeBounds,
+    ) -> DerivativeBounds {
         let mut lever = frame.offset.translation.vector.norm() + reach;
-        let mut point = Rates::default();
+        let mut point = DerivativeBounds::default();
         for index in self.chain(frame.joint).take_while(|&joint| Some(joint) != carrier) {
             let joint = &self.joints[index];
             let own = joint_rates(index, joint);
@@ -69,8 +69,10 @@ impl Tree {
     }
 
     /// The rates of a `point` of a frame during a straight step.
-    pub fn point_rates(&self, frame: &Frame, point: &Vec3, ends: [&[f64]; 2]) -> Rates {
-        self.frame_rates(frame, point.norm(), None, &ends, |_, joint| Rates::even(joint.change(ends[0], ends[1])))
+    pub fn point_rates(&self, frame: &Frame, point: &Vec3, ends: [&[f64]; 2]) -> DerivativeBounds {
+        self.frame_rates(frame, point.norm(), None, &ends, |_, joint| {
+            DerivativeBounds::even(joint.change(ends[0], ends[1]))
+        })
     }
 
     /// The sum of the angles by which the joints that carry a frame turn in a straight step.
@@ -94,7 +96,12 @@ impl RobotModel {
 
     /// The least time in which the limited point keeps to its `speed` along a `curve` of configurations, whose
     /// parameter runs evenly from 0 to 1. The point's motion has these `rates`.
-    pub fn point_time_along(&self, speed: &PointSpeed, rates: Rates, curve: impl Fn(f64) -> Vec<f64>) -> f64 {
+    pub fn point_time_along(
+        &self,
+        speed: &PointSpeed,
+        rates: DerivativeBounds,
+        curve: impl Fn(f64) -> Vec<f64>,
+    ) -> f64 {
         let place = |t: f64| self.links[speed.link].frame.place(&self.tree.poses(&curve(t)), &speed.point);
         let mut attained = NEARLY_STILL * rates.speed;
         let mut bound: f64 = 0.0;

@@ -36,6 +36,11 @@ impl Dof {
         self.acceleration_scale * limit
     }
 
+    /// The acceleration that a controller may command: infinite for a value that has no limit and is no URDF's joint.
+    pub fn commanded_acceleration_limit(&self) -> f64 {
+        self.acceleration_limit((!self.limit_sources.is_from_urdf).then_some(f64::INFINITY))
+    }
+
     fn is_urdf_joint_without_acceleration_limit(&self) -> bool {
         let sources = &self.limit_sources;
         sources.is_from_urdf && sources.own.or(sources.robot_wide).acceleration.is_none()
@@ -62,6 +67,7 @@ impl Scene {
     /// The joints of URDF robots to which nothing gives an acceleration limit. With several robots each is `robot/joint`.
     ///
     /// A [`Trajectory`](crate::Trajectory) gives them 1 rad/s² or 1 m/s², unless its options have a `max_acceleration`.
+    /// So does a [`Controller`](crate::Controller).
     pub fn joints_without_acceleration_limit(&self) -> Vec<String> {
         let mut names = Vec::new();
         for robot in &self.robots {

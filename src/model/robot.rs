@@ -79,13 +79,6 @@ impl Dof {
         }
     }
 
-    /// The acceleration that a trajectory may use. `fallback` is the caller's limit for joints that have none.
-    pub fn acceleration_limit(&self, fallback: Option<f64>) -> f64 {
-        /// With no limit from any source, full speed is reached in this many seconds.
-        const RAMP_TIME: f64 = 0.5;
-        self.acceleration_scale * self.max_acceleration.or(fallback).unwrap_or(self.max_speed / RAMP_TIME)
-    }
-
     /// A start or goal `value`, moved onto a limit that it passes by no more than rounding.
     pub fn onto_limit(&self, value: f64) -> f64 {
         match self.kind {

@@ -72,7 +72,7 @@ impl Scene {
     pub fn set_goal(&mut self, robot: &str, goal: &[f64]) -> Result<()> {
         let index = self.robot_index(robot)?;
         let goal = self.robots[index].goal_from(goal.iter().copied().map(Some).collect(), &self.world.origin)?;
-        self.robots[index].goal = Goal::Configurations(vec![goal]);
+        self.robots[index].replace_goal(Goal::Configurations(vec![goal]));
         Ok(())
     }
 

@@ -63,7 +63,13 @@ impl<'a> DrivingTimer<'a> {
             (route[0].departure, route[0].pause) = (0.0, 0.0);
         }
         let legs = route.windows(2).map(|ends| Leg::new(system, &ends[0], &ends[1], options)).collect();
-        Self { verifier: Verifier::for_trajectory(system, deadline), system: on_arcs, route, legs, period: options.period }
+        Self {
+            verifier: Verifier::for_trajectory(system, deadline),
+            system: on_arcs,
+            route,
+            legs,
+            period: options.period,
+        }
     }
 
     /// The speed along the first leg at the start, or None if the robots do not move along it.

@@ -31,8 +31,12 @@ impl<'a> Movers<'a> {
     pub fn new(robots: &System, system: &'a System<'a>, deadline: Deadline) -> Result<Self> {
         let mut changes = Vec::from_iter(system.world.movers.iter().flat_map(|mover| &mover.track.times).copied());
         sort_numbers(&mut changes);
-        let mut movers =
-            Self { verifier: Verifier::for_trajectory(system, deadline), reaches: robots.reaches(), changes, least_gap: 0.0 };
+        let mut movers = Self {
+            verifier: Verifier::for_trajectory(system, deadline),
+            reaches: robots.reaches(),
+            changes,
+            least_gap: 0.0,
+        };
         let allowances = movers.verifier.inside_margin(&movers.configuration(robots.start(), 0.0))?;
         movers.least_gap = allowances.iter().map(|allowance| allowance.least_gap()).fold(system.world.margin, f64::min);
         Ok(movers)

@@ -6,7 +6,7 @@ use super::timeline::Timeline;
 use super::verifier::Verifier;
 use crate::Result;
 use crate::geometry::Bezier;
-use crate::model::{DofKind, Joint, JointKind, Rates, RobotModel};
+use crate::model::{DerivativeBounds, DofKind, Joint, JointKind, RobotModel};
 
 /// A curve that strays less than this many metres from its chord is that chord.
 const STRAIGHT: f64 = 1e-10;
@@ -59,7 +59,7 @@ fn point_time(robot: &RobotModel, piece: &Bezier) -> f64 {
     let joint_rates = |_, joint: &Joint| {
         let (axes, gain) = if joint.kind == JointKind::Ball { (4, QUATERNION_GAIN) } else { (1, joint.scale.abs()) };
         let [speed, acceleration, jerk] = piece.derivative_bounds(joint.dof..joint.dof + axes);
-        Rates { speed: gain * speed, acceleration: gain * acceleration, jerk: gain * jerk }
+        DerivativeBounds { speed: gain * speed, acceleration: gain * acceleration, jerk: gain * jerk }
     };
     let hull = piece.points.each_ref().map(Vec::as_slice);
     let frame = &robot.links[limited.link].frame;

@@ -4,7 +4,7 @@ use crate::Result;
 use crate::base::budget::Deadline;
 use crate::base::sorting::SortByRank;
 use crate::geometry::{Convex, Core, Form, Node, Part, PlacedForm, Solid, Transform, Vec3, apply, unapply};
-use crate::model::{Bounds, Joint, Rates, System, World};
+use crate::model::{Bounds, DerivativeBounds, Joint, System, World};
 
 /// In a crowd, the clock is read once for this many bodies.
 const CLOCK_PERIOD: usize = 256;
@@ -259,7 +259,7 @@ fn sum(a: [f64; 2], b: [f64; 2]) -> [f64; 2] {
 /// Bounds on the speed and acceleration of a body's points, seen from the frame of `carrier`.
 fn motion(system: &System, body: usize, carrier: Option<usize>, ends: [&[f64]; 2], changes: &[f64]) -> [f64; 2] {
     let body = &system.bodies[body];
-    let even = |joint: usize, _: &Joint| Rates::even(changes[joint]);
+    let even = |joint: usize, _: &Joint| DerivativeBounds::even(changes[joint]);
     let rates = system.tree.frame_rates(&body.frame, body.solid.reach, carrier, &ends, even);
     let linear = [rates.speed, rates.acceleration];
     let robot = system.robots[body.robot];

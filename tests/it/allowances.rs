@@ -76,12 +76,14 @@ fn an_overlap_is_as_deep_as_the_way_out_of_the_whole_solid() {
     ];
     for (table, (part, bottom)) in tables.iter().flat_map(|table| parts.iter().map(move |part| (table, part))) {
         let fault = |depths: &[[f64; 2]]| {
- let t0=std::time::Instant::now();
+            let t0 = std::time::Instant::now();
             let path = Vec::from_iter(depths.iter().map(|[x, depth]| [*x, 0.0, bottom - depth]));
             let robot = Robot::translating("part", part.clone()).start(path[0]).goal(path[path.len() - 1]);
             let world = SceneBuilder::new().bounds([-2.0; 3], [2.0; 3]).allow_start_contact(0.002);
             let scene = world.obstacle(Obstacle::new("table", table.clone())).robot(robot).build().unwrap();
-            let f = check(&scene, &plan_through(&Vec::from_iter(path.iter().map(|q| &q[..])))).unwrap().fault; eprintln!("TT {bottom} {depths:?} {:?}", t0.elapsed()); f
+            let f = check(&scene, &plan_through(&Vec::from_iter(path.iter().map(|q| &q[..])))).unwrap().fault;
+            eprintln!("TT {bottom} {depths:?} {:?}", t0.elapsed());
+            f
         };
         assert_eq!(fault(&[[0.0, 0.0015], [0.0, -0.2]]), None, "{part:?} is lifted");
         assert_eq!(fault(&[[0.0, 0.0015], [0.3, 0.0015], [0.3, -0.2]]), None, "{part:?} slides");

@@ -168,7 +168,11 @@ impl Case {
         let [mut near, mut far] = [0.0, 8.0];
         for _ in 0..48 {
             let middle = f64::midpoint(near, far);
-            (near, far) = if avoided.iter().any(|capsule| placed(middle).gap(capsule) < gap) { (middle, far) } else { (near, middle) };
+            (near, far) = if avoided.iter().any(|capsule| placed(middle).gap(capsule) < gap) {
+                (middle, far)
+            } else {
+                (near, middle)
+            };
         }
         placed(far)
     }

@@ -269,7 +269,13 @@ fn the_controller_brakes_in_time_or_says_that_it_cannot() {
         let mut is_ever_infeasible = false;
         for _ in 0..600 {
             let command = controller.step(&state, &[1.0, 0.0], 0.01).unwrap();
-            if state[0] > 4.0 {eprintln!("CC {state:?} {:?} {:?}", command.velocities, command.active.iter().map(|a| a.kind).collect::<Vec<_>>());}
+            if state[0] > 4.0 {
+                eprintln!(
+                    "CC {state:?} {:?} {:?}",
+                    command.velocities,
+                    command.active.iter().map(|a| a.kind).collect::<Vec<_>>()
+                );
+            }
             is_ever_infeasible |= command.infeasible;
             state.iter_mut().zip(&command.velocities).for_each(|(q, v)| *q += 0.01 * v);
         }

@@ -44,7 +44,8 @@ impl Reader<'_> {
         // With nothing else to go by, the hand is the first link that the last joint moves.
         let last = robot.links.iter().position(|link| link.frame.joint == robot.tree.joints.len().checked_sub(1));
         let link = named.or(targeted).or(last).unwrap_or(0);
-        robot.point_speed = (speed > 0.0).then_some(PointSpeed { link, point: Vec3::zeros(), limit: speed });
+        robot.point_speed =
+            (speed > 0.0).then_some(PointSpeed { link, point: Vec3::zeros(), limit: speed, is_of_target: false });
         robot.line = !planner.is_empty() && planner.text()?.eq_ignore_ascii_case("LIN");
         if robot.line {
             robot.pose_goal(link);

@@ -51,7 +51,8 @@ impl Scene {
         let index = self.robot_index(robot)?;
         let goals = Vec::from_iter(goals.into_iter().map(|goal| goal.as_ref().to_vec()));
         numbers::all_finite("goals", goals.iter().flatten().flatten())?;
-        self.robots[index].goal = goal_among(&goals, &self.robots[index], &self.world)?;
+        let goal = goal_among(&goals, &self.robots[index], &self.world)?;
+        self.robots[index].replace_goal(goal);
         Ok(())
     }
 

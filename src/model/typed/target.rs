@@ -136,7 +136,7 @@ impl Target {
                     approach = Some(motion);
                 }
                 if let Some(limit) = positive("max_speed", target.max_speed)? {
-                    let own = PointSpeed { link: built.link, point: built.point, limit };
+                    let own = PointSpeed { link: built.link, point: built.point, limit, is_of_target: true };
                     let differs = *point_speed.get_or_insert(own) != own;
                     refuse_given(&[("max_speed", differs)], "applies to one point of a robot")?;
                 }
@@ -154,7 +154,7 @@ impl Target {
         robot.aim_at(sets);
         robot.line = targets[0].line;
         robot.approach = approach;
-        robot.point_speed = point_speed;
+        robot.point_speed = point_speed.or(robot.point_speed.filter(|speed| !speed.is_of_target));
         Ok(())
     }
 
