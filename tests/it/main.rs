@@ -54,5 +54,6 @@ mod stream;
 mod support;
 #[cfg(feature = "cli")]
 mod sweeps;
+mod tpcap_cells;
 mod trajectories;
 mod worlds;

@@ -1,5 +1,8 @@
 //! The parking cases of TPCAP (Li and others 2022): one list of numbers that gives two poses and some polygons.
 
+mod gaps;
+mod sheet;
+
 use std::path::Path;
 
 use super::files::{self, MIB};
@@ -7,6 +10,7 @@ use super::{LoadOptions, numbers};
 use crate::geometry::Vec3;
 use crate::model::World;
 use crate::{Error, Obstacle, Pose, Result, Robot, Scene, Shape};
+use sheet::Sheet;
 
 // The benchmark's vehicle, in metres, radians and seconds.
 const WHEELBASE: f64 = 2.8;
@@ -28,7 +32,11 @@ const OPENING_NUMBERS: usize = 7;
 pub(super) fn read(path: &Path, options: &LoadOptions) -> Result<Scene> {
     options.refuse_map_options("a TPCAP case")?;
     let text = files::read_text_lossy(path, CASE_LIMIT)?;
-    let values = values(&text)?;
+    let sheet = Sheet::parse(&text, OPENING_NUMBERS)?;
+    if let Some(error) = gaps::missing_number(&sheet, OPENING_NUMBERS) {
+        return Err(error);
+    }
+    let values = sheet.values;
     let Some(([ends @ .., count], rest)) = values.split_first_chunk::<OPENING_NUMBERS>() else {
         return Err(Error::input(format!(
             "a TPCAP case opens with 7 numbers (start x, y, heading; goal x, y, heading; the count of obstacles), \
@@ -46,7 +54,7 @@ pub(super) fn read(path: &Path, options: &LoadOptions) -> Result<Scene> {
     let border = Vec3::new(BORDER, BORDER, 0.0);
     let low = places[0].inf(&places[1]) - border;
     let high = places[0].sup(&places[1]) + border;
-    let obstacles = obstacles(*count, rest, &World::origin_for(&low, &high)).map_err(|error| with_gap(error, &text))?;
+    let obstacles = obstacles(*count, rest, &World::origin_for(&low, &high))?;
     let builder = options.builder().bounds([low.x, low.y], [high.x, high.y]).robot(vehicle().start(start).goal(goal));
     obstacles.into_iter().fold(builder, |builder, obstacle| builder.obstacle(obstacle)).build()
 }
@@ -55,53 +63,6 @@ fn vehicle() -> Robot {
     let length = REAR_OVERHANG + WHEELBASE + FRONT_OVERHANG;
     let body = Shape::rectangle(length, WIDTH).at(Pose::xy(length / 2.0 - REAR_OVERHANG, 0.0));
     Robot::car("car", body, WHEELBASE, MAX_STEER).max_speed(MAX_SPEED)
-}
-
-fn words(line: &str) -> impl Iterator<Item = &str> {
-    line.split([',', ';', ' ', '\t', '\r']).filter(|word| !word.is_empty()).map(|word| word.trim_matches('"'))
-}
-
-/// The lines and their numbers, without comments, and without the titles and column headings above the first number.
-fn data_lines(text: &str) -> impl Iterator<Item = (&str, usize)> {
-    // A title may hold a few numbers. A row of data with a slip in it holds many, or starts each word like one.
-    let is_title = |line: &str| {
-        let is_number = |word: &&str| numbers::parse::<f64>(word).is_some();
-        let is_text = |word: &str| !is_number(&word) && word.starts_with(|first: char| !first.is_ascii_digit());
-        let is_rule = !line.contains(char::is_alphanumeric);
-        is_rule || words(line).any(is_text) && words(line).filter(is_number).count() < OPENING_NUMBERS
-    };
-    let is_comment =
-        |line: &str| ["#", "%", "//"].iter().any(|mark| line.trim_start_matches([' ', '"']).starts_with(mark));
-    text.lines().zip(1..).filter(move |(line, _)| !is_comment(line)).skip_while(move |(line, _)| is_title(line))
-}
-
-/// The numbers of a row or a column, as any spreadsheet writes them.
-fn values(text: &str) -> Result<Vec<f64>> {
-    let mut values = Vec::new();
-    for (line, number) in data_lines(text) {
-        // Where semicolons part the cells, a lone comma in one is its decimal mark.
-        let decimal = |cell: &str| cell.matches([',', '.']).count() <= 1 && !cell.trim().contains([' ', '\t']);
-        let commas = line.contains(';') && !line.contains('.') && line.split(';').all(decimal);
-        let line = if commas { line.replace(',', ".") } else { line.into() };
-        for word in words(&line) {
-            let name = format!("value {}", values.len() + 1);
-            let value = numbers::parse(word).ok_or_else(|| {
-                Error::input(format!("{name} is `{word:.40}`, and a TPCAP case holds only numbers")).at_line(number)
-            })?;
-            values.push(numbers::finite(&name, value).map_err(|error| error.at_line(number))?);
-        }
-    }
-    Ok(values)
-}
-
-/// Empty cells are passed over, so one that should hold a number shows only as a wrong count.
-fn with_gap(error: Error, text: &str) -> Error {
-    let gap = data_lines(text).find_map(|(line, number)| {
-        let filled = line.trim_end_matches([',', ';', ' ']);
-        let cell = filled.split([',', ';']).position(|cell| cell.trim().is_empty()).filter(|_| !filled.is_empty())?;
-        Some(Error::input(format!("{error}; cell {} is empty", cell + 1)).at_line(number))
-    });
-    gap.unwrap_or(error)
 }
 
 fn whole(what: &str, value: f64) -> Result<usize> {

@@ -1,0 +1,96 @@
+//! Finds the empty cell that is the reason why a case has fewer numbers than its counts state.
+
+use std::cmp::Reverse;
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::sheet::{Gap, GapKind, Sheet};
+use crate::Error;
+
+/// The search is quadratic, so it stops once it has handled this many numbers in all.
+const MAX_NUMBERS_TRIED: usize = 50_000_000;
+/// A polygon has at least this many vertices.
+const FEWEST_VERTICES: f64 = 3.0;
+
+/// The error for a case whose counts do not add up because of empty cells. The last of its `opening` numbers is the
+/// count of obstacles.
+pub(super) fn missing_number(sheet: &Sheet, opening: usize) -> Option<Error> {
+    let Sheet { values, gaps } = sheet;
+    if shortfall(values, opening) == Some(0.0) {
+        return None;
+    }
+    // The cells that pad a table's shorter rows have other empty cells above and below them, and so come last.
+    let places = BTreeSet::from_iter(gaps.iter().map(|gap| (gap.line, gap.cell)));
+    let empty_neighbours =
+        |gap: &Gap| [gap.line - 1, gap.line + 1].into_iter().filter(|&line| places.contains(&(line, gap.cell))).count();
+    let mut cells = gaps.clone();
+    cells.sort_by_cached_key(|gap| (gap.kind, empty_neighbours(gap), gap.cell, Reverse(gap.line)));
+    let mut columns = BTreeMap::<usize, Vec<Gap>>::new();
+    for gap in gaps {
+        columns.entry(gap.cell).or_default().push(*gap);
+    }
+    // First each empty cell alone, then the empty cells of each column from some row down.
+    let columns = columns.values().flat_map(|column| (1..column.len()).rev().map(|top| &column[top - 1..]));
+    let mut suspects = cells.chunks(1).chain(columns).take(MAX_NUMBERS_TRIED / (values.len() + gaps.len() + 1));
+    if let Some(missing) = suspects.find(|missing| adds_up(filled(values, missing), opening)) {
+        return Some(error(missing));
+    }
+    // Several scattered cells may be empty. No empty cell explains a surplus.
+    let has_surplus = shortfall(values, opening).is_some_and(|count| count < 0.0);
+    let is_inner = |gap: &&Gap| gap.kind != GapKind::AtEdge && (1..values.len()).contains(&gap.index);
+    gaps.iter().filter(is_inner).min_by_key(|gap| gap.kind).filter(|_| !has_surplus).map(|gap| error(&[*gap]))
+}
+
+fn error(missing: &[Gap]) -> Error {
+    let Gap { cell, line, index, .. } = missing[0];
+    let cause = match missing {
+        [_, .., last] => format!("column {cell} is empty from here to line {}, and numbers belong there", last.line),
+        _ => format!("cell {cell} is empty, and value {} belongs there", index + 1),
+    };
+    Error::input(cause).at_line(line)
+}
+
+/// `values` with NaN in the place of each of `gaps`, which are in reading order.
+fn filled(values: &[f64], gaps: &[Gap]) -> Vec<f64> {
+    let mut filled = Vec::with_capacity(values.len() + gaps.len());
+    let mut copied = 0;
+    for gap in gaps {
+        filled.extend_from_slice(&values[copied..gap.index]);
+        filled.push(f64::NAN);
+        copied = gap.index;
+    }
+    filled.extend_from_slice(&values[copied..]);
+    filled
+}
+
+/// Whether the counts state as many numbers as there are, if each NaN may stand for any number.
+fn adds_up(mut values: Vec<f64>, opening: usize) -> bool {
+    let Some((&count, rest)) = values.get(opening - 1..).and_then(<[f64]>::split_first) else { return false };
+    if count.is_nan() {
+        // Each obstacle takes its count of vertices and two coordinates for each.
+        let mut stated = 0.0;
+        for size in rest.iter().take_while(|size| **size >= FEWEST_VERTICES && size.fract() == 0.0) {
+            stated += 1.0 + 2.0 * size;
+            if stated == rest.len() as f64 {
+                return true;
+            }
+        }
+        return rest.is_empty();
+    }
+    let mut lacks_size = false;
+    for size in values[opening..].iter_mut().take(count as usize).filter(|size| size.is_nan()) {
+        *size = FEWEST_VERTICES;
+        lacks_size = true;
+    }
+    match shortfall(&values, opening) {
+        Some(count) if lacks_size => count <= 0.0 && count % 2.0 == 0.0,
+        count => count == Some(0.0),
+    }
+}
+
+/// How many more numbers the counts state than there are. None if a count is absent or no whole number.
+fn shortfall(values: &[f64], opening: usize) -> Option<f64> {
+    let is_whole = |value: &f64| *value >= 0.0 && value.fract() == 0.0;
+    let count = *values.get(opening - 1).filter(|count| is_whole(count))?;
+    let (sizes, coordinates) = values[opening..].split_at_checked(count as usize)?;
+    sizes.iter().all(is_whole).then(|| 2.0 * sizes.iter().sum::<f64>() - coordinates.len() as f64)
+}
