@@ -9,6 +9,7 @@ from typing import Any
 import ray
 
 from . import _keywords, _native
+from ._gpu_ids import adapter_for
 from ._scene import Scene
 from ._sweeps import Job, Row
 from ._values import FileName
@@ -31,10 +32,10 @@ class SweepWorker:
     def run(self, jobs: list[Any], runs: list[int]) -> list[str]:
         """The rows of `runs`. `jobs` holds a reference to the job, which is fetched once."""
         if self.job is None:
-            # Ray tells CUDA alone which GPU is this worker's.
-            own = [f"--adapter=#{int(gpu) + 1}" for gpu in ray.get_gpu_ids() if str(gpu).isdigit()]
-            named = any(word.startswith("--adapter") for word in self.hardware)
-            self.planner = _native.Planner(self.hardware + ([] if named else own))
+            # Ray hides the other GPUs from CUDA alone, so the worker must choose its own.
+            is_named = any(word.startswith("--adapter") for word in self.hardware)
+            own = [] if is_named else [f"--adapter={adapter_for(gpu)}" for gpu in ray.get_gpu_ids()]
+            self.planner = _native.Planner(self.hardware + own)
             self.job = ray.get(jobs[0])
             assert self.job is not None
         log = self.job.native.open_log(None)
@@ -49,7 +50,7 @@ def sweep(
     vary: Mapping[str, Iterable[Any]] | None = None,
     out: FileName | None = None,
     workers: int | None = None,
-    threads: int = 1,
+    threads: int | None = None,
     **keywords: Any,
 ) -> list[Row]:
     """Does `wayfield.sweep` on the cluster that `ray.init` joined, with the same arguments, rows and file.
@@ -59,22 +60,36 @@ def sweep(
 
     Args:
         workers: How many planners. By default one for each GPU, or with no GPU or `backend="cpu"`, for each `threads` cores.
-        threads: The cores that each planner reserves.
+        threads: The cores that each planner reserves and uses, all on one node. By default it reserves one, and a
+            planner with a GPU may use all of its node's.
     """
     if not ray.is_initialized():
         raise RuntimeError("call ray.init() first")
-    if threads < 1 or (workers is not None and workers < 1):
+    cores = 1 if threads is None else threads
+    if cores < 1 or (workers is not None and workers < 1):
         raise ValueError("`workers` and `threads` must be at least 1")
-    resources = ray.cluster_resources()
-    gpus = 0 if keywords.get("backend") == "cpu" else int(resources.get("GPU", 0))
-    room = min(gpus or 1 << 30, int(resources.get("CPU", 0)) // threads)
-    if workers is None and room == 0:
-        raise ValueError(f"the cluster has fewer cores than `threads`, which is {threads}")
-    hardware = _keywords.take_hardware(keywords) + ([] if gpus else [f"--threads={threads}"])
+    nodes = [node["Resources"] for node in ray.nodes() if node["Alive"]]
+    uses_gpus = keywords.get("backend") != "cpu" and any(node.get("GPU", 0) >= 1 for node in nodes)
+    room = _room(nodes, cores, uses_gpus)
+    hardware = _keywords.take_hardware(keywords) + ([] if uses_gpus and threads is None else [f"--threads={cores}"])
     job = Job(scene, runs, vary, keywords)
-    worker = ray.remote(num_cpus=threads, num_gpus=min(gpus, 1))(SweepWorker)
-    most = _RUNS_PER_GPU if gpus else _RUNS_PER_CORE * threads
+    worker = ray.remote(num_cpus=cores, num_gpus=int(uses_gpus))(SweepWorker)
+    most = _RUNS_PER_GPU if uses_gpus else _RUNS_PER_CORE * cores
     return job.complete(out, lambda log: _spread(job, log, lambda: worker.remote(hardware), workers or room, most))
+
+
+def _room(nodes: list[Mapping[str, float]], cores: int, uses_gpus: bool) -> int:
+    """How many workers fit on `nodes` at once. Ray places a worker on one node, and waits for ever if none is large enough."""
+    usable = [node for node in nodes if not uses_gpus or node.get("GPU", 0) >= 1]
+    room = 0
+    for node in usable:
+        fitting = int(node.get("CPU", 0)) // cores
+        room += min(fitting, int(node["GPU"])) if uses_gpus else fitting
+    if room == 0:
+        largest = max((int(node.get("CPU", 0)) for node in usable), default=0)
+        kind = "node with a GPU" if uses_gpus else "node"
+        raise ValueError(f"`threads` is {cores}, and the cluster's largest {kind} has {largest} cores")
+    return room
 
 
 def _spread(job: Job, log: _native.Log, hire: Any, count: int, most: int) -> None:

@@ -73,6 +73,9 @@ fn describe(device: &Device) -> Summary {
     let mut summary = Summary::new(&device.name);
     summary.row("kind", format!("{}, through {}", device.kind, device.api));
     summary.row("driver", &device.driver);
+    if !device.pci_address.is_empty() {
+        summary.row("pci", &device.pci_address);
+    }
     let [buffer, binding] = [device.max_buffer_bytes, device.max_binding_bytes].map(|bytes| bytes / MIB);
     summary.row("buffers", format!("{buffer} MiB, {binding} MiB in one binding"));
     let invocations = device.max_workgroup_invocations;

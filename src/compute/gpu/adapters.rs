@@ -21,6 +21,8 @@ pub struct Device {
     pub api: String,
     /// The driver's name and version.
     pub driver: String,
+    /// Its PCI address, such as `0000:01:00.0`, which also chooses it. Empty if the driver gives none.
+    pub pci_address: String,
     /// False for a driver that imitates a GPU on the CPU.
     pub hardware: bool,
     /// The size of the largest buffer.
@@ -38,12 +40,16 @@ pub fn devices() -> Vec<Device> {
     adapters().into_iter().map(|(device, _)| device).collect()
 }
 
-/// The preferred adapter among those whose name contains `wanted`, in any case. `#2` is the second of all.
+/// The preferred adapter among those whose name contains `wanted`, in any case. `#2` is the second of all, and
+/// `0000:01:00.0` the one at that PCI address.
 pub(super) fn choose(wanted: Option<&str>) -> Result<(Device, wgpu::Adapter)> {
     let mut found = adapters();
     let part = wanted.unwrap_or_default().to_lowercase();
     let numbered = (0..found.len()).find(|at| part == format!("#{}", at + 1));
-    if let Some(at) = numbered.or(found.iter().position(|(device, _)| device.name.to_lowercase().contains(&part))) {
+    let addressed = found.iter().position(|(device, _)| !part.is_empty() && device.pci_address.to_lowercase() == part);
+    if let Some(at) =
+        numbered.or(addressed).or(found.iter().position(|(device, _)| device.name.to_lowercase().contains(&part)))
+    {
         return Ok(found.swap_remove(at));
     }
     let names: Vec<&str> = found.iter().map(|(device, _)| device.name.as_str()).collect();
@@ -89,6 +95,7 @@ fn describe(adapter: &wgpu::Adapter) -> Device {
         driver: format!("{} {}", info.driver, info.driver_info).trim().into(),
         hardware: info.device_type != DeviceType::Cpu,
         name: info.name,
+        pci_address: info.device_pci_bus_id,
         max_buffer_bytes: limits.max_buffer_size,
         max_binding_bytes: limits.max_storage_buffer_binding_size,
         max_workgroup_bytes: limits.max_compute_workgroup_storage_size,
