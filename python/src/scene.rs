@@ -71,6 +71,14 @@ impl Scene {
         self.0.warnings().to_vec()
     }
 
+    fn frame(&self) -> Option<&str> {
+        self.0.frame()
+    }
+
+    fn map_resolution(&self) -> Option<f64> {
+        self.0.map_resolution()
+    }
+
     fn robots(&self) -> Vec<&str> {
         self.0.robots().collect()
     }

@@ -44,6 +44,54 @@ def test_the_file_of_another_scene_is_left_alone(room, tmp_path):
     assert file.read_bytes() == before
 
 
+def test_an_output_is_named_for_what_it_holds(room, planner, tmp_path):
+    with pytest.raises(ValueError, match=r"rows.csv.*\.jsonl"):
+        wf.sweep(room, 2, out=tmp_path / "rows.csv")
+    with pytest.raises(ValueError, match=r"plan.csv.*\.json"):
+        planner.plan(room).save(tmp_path / "plan.csv")
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.fixture
+def worker_flags(monkeypatch, tmp_path):
+    """Gives the flags of the planner that a Ray worker makes for a GPU id, where `nvidia-smi` prints `table`."""
+    import wayfield.ray
+
+    class Made(Exception):
+        pass
+
+    def make(flags):
+        raise Made(flags)
+
+    monkeypatch.setenv("PATH", str(tmp_path))
+    monkeypatch.setattr(wayfield.ray._native, "Planner", make)
+    monkeypatch.setattr(wayfield.ray._native, "devices", lambda: [("GPU", "discrete", "vulkan", "", True)] * 2)
+
+    def flags(gpu, table=None):
+        if table is not None:
+            (tmp_path / "nvidia-smi").write_text(f"#!/bin/sh\necho '{table}'\n")
+            (tmp_path / "nvidia-smi").chmod(0o755)
+        monkeypatch.setattr(wayfield.ray.ray, "get_gpu_ids", lambda: [gpu])
+        with pytest.raises(Made) as made:
+            wayfield.ray.SweepWorker([]).run([], [])
+        return made.value.args[0]
+
+    return flags
+
+
+@pytest.mark.skipif(os.name != "posix", reason="the stand-in for nvidia-smi is a shell script")
+def test_a_ray_worker_takes_the_adapter_of_its_own_gpu(worker_flags):
+    assert worker_flags(1) == ["--adapter=#2"]
+    with pytest.raises(ValueError, match="GPU-b2"):
+        worker_flags("GPU-b2")
+    table = "0, GPU-a1-11, 00000000:3B:00.0\n1, GPU-b2-22, 00000001:AF:00.0"
+    assert worker_flags("GPU-a1-11", table) == ["--adapter=0000:3b:00.0"]
+    for gpu in ("GPU-b2-22", "GPU-b2", "1", 1):
+        assert worker_flags(gpu, table) == ["--adapter=0001:af:00.0"]
+    with pytest.raises(ValueError, match="MIG-c3"):
+        worker_flags("MIG-c3", table)
+
+
 @pytest.fixture(scope="module")
 def cluster():
     os.environ["RAY_USAGE_STATS_ENABLED"] = "0"
@@ -63,6 +111,24 @@ def test_ray_gives_the_local_rows_and_file_and_resumes(cluster, tmp_path):
     rows = cluster.sweep(SCARA, 6, out=spread, **DESIGN)
     assert untimed(rows) == untimed(wf.sweep(SCARA, 6, out=local, **DESIGN))
     assert stored(spread) == stored(local) and all(row in rows for row in begun)
+
+
+def test_ray_counts_cores_node_by_node(cluster, room, monkeypatch):
+    for workers in (None, 1):
+        with pytest.raises(ValueError, match="`threads` is 3.* 2 cores"):
+            cluster.sweep(room, 2, threads=3, workers=workers)
+
+    sizes = [(True, {"CPU": 6, "GPU": 2}), (True, {"CPU": 6, "GPU": 1}), (True, {"CPU": 7}), (False, {"CPU": 64})]
+    monkeypatch.setattr(cluster.ray, "nodes", lambda: [{"Alive": alive, "Resources": own} for alive, own in sizes])
+    counts = []
+    monkeypatch.setattr(cluster, "_spread", lambda job, log, hire, count, most: counts.append(count))
+    for keywords in ({}, {"threads": 4}, {"threads": 4, "backend": "cpu"}, {"backend": "cpu"}):
+        cluster.sweep(room, 2, **keywords)
+    assert counts == [3, 2, 3, 19]
+    with pytest.raises(ValueError, match="node with a GPU has 6 cores"):
+        cluster.sweep(room, 2, threads=7)
+    with pytest.raises(ValueError, match="node has 7 cores"):
+        cluster.sweep(room, 2, threads=8, backend="cpu")
 
 
 def test_ray_loses_and_repeats_no_run_when_a_worker_is_killed(cluster, room, tmp_path, monkeypatch):

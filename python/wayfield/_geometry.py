@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _native
+from ._frames import FramedPoints, frame_name
 from ._values import Floats, Value, floats, instance, numbers, read_by, vector
 
 
@@ -51,6 +52,8 @@ class Shape(Value):
     triangles: NDArray[np.uint32] | None = None
     parts: Sequence[Shape] = ()
     pose: Floats | None = None
+    #: The frame that it is given in, if it came from a message. A scene in another frame refuses it.
+    frame: str | None = read_by(frame_name)
 
     @staticmethod
     def circle(radius: float) -> Shape:
@@ -107,23 +110,33 @@ class Shape(Value):
         return Shape("mesh", points=points, triangles=indices.astype(np.uint32))
 
     @staticmethod
-    def cloud(points: ArrayLike, radius: float) -> Shape:
-        """A sphere about each of [n, 3] or [height, width, 3] points. Those that are not finite are left out."""
-        return Shape(
-            "cloud", _sizes(radius=radius), floats(points, "points", (None, 3), (None, None, 3)).reshape(-1, 3)
-        )
+    def cloud(points: ArrayLike, radius: float, *, frame: str | None = None) -> Shape:
+        """A sphere about each of [n, 3] or [height, width, 3] points. Those that are not finite are left out.
+
+        By default the `frame` is that of the message which `ros.from_point_cloud` read the points from.
+        """
+        if frame is None and isinstance(points, FramedPoints):
+            frame = points.frame
+        centres = floats(points, "points", (None, 3), (None, None, 3)).reshape(-1, 3)
+        return Shape("cloud", _sizes(radius=radius), centres, frame=frame)
 
     @staticmethod
     def union(*parts: Shape) -> Shape:
         """Several shapes as one body."""
         for part in parts:
             instance(part, "parts", Shape)
-        return Shape("union", parts=parts)
+        frames = sorted({part.frame for part in parts if part.frame is not None})
+        if len(frames) > 1:
+            raise ValueError(f"`parts` are in the frames `{frames[0]}` and `{frames[1]}`; transform them into one")
+        return Shape("union", parts=parts, frame=frames[0] if frames else None)
 
     def at(self, pose: ArrayLike) -> Shape:
-        """The same shape, moved to a position or by a 4×4 transform."""
+        """The same shape, moved to a position or by a 4×4 transform.
+
+        For a shape that has a `frame`, `pose` is where that frame lies in the scene.
+        """
         motion = as_pose(pose, "pose")
-        return self.replace(pose=motion if self.pose is None else motion @ self.pose)
+        return self.replace(pose=motion if self.pose is None else motion @ self.pose, frame=None)
 
 
 def as_shape(value: Shape, name: str) -> Shape:
@@ -154,6 +167,11 @@ class Obstacle(Value):
         as_shape(self.shape, "shape")
         super().__post_init__()
 
+    @property
+    def frame(self) -> str | None:
+        """The frame of its shape. The `waypoints` of an obstacle that moves place that frame in the scene."""
+        return None if self.waypoints else self.shape.frame
+
 
 def _cells(value: ArrayLike, name: str) -> NDArray[np.bool_]:
     cells = numbers(value, name)
@@ -181,14 +199,26 @@ class OccupancyGrid(Value):
     costs: ArrayLike | None = read_by(floats)
     #: Whether mobile robots keep a clearance by default, as on a ROS map.
     floor_plan: bool = False
-    #: Maps of any origin and resolution to lay over this one, such as a keep-out mask.
+    #: Maps of any origin and resolution to lay over this one, such as a keep-out mask. Their unknown cells are skipped.
     layers: Sequence[OccupancyGrid] = ()
+    #: The frame that `origin` is given in, which becomes the scene's. A layer in another is refused.
+    frame: str | None = read_by(frame_name)
+    #: The blocked cells that stand for the robot's own size, as in a costmap. They are free if every robot has a shape.
+    inscribed: ArrayLike | None = read_by(_cells)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "blocked", _cells(self.blocked, "blocked"))
         super().__post_init__()
         for layer in self.layers:
             instance(layer, "layers", OccupancyGrid)
-        for name, cells in (("unknown", self.unknown), ("costs", self.costs)):
+        for name, cells in (("unknown", self.unknown), ("costs", self.costs), ("inscribed", self.inscribed)):
             if cells is not None and np.shape(cells) != np.shape(self.blocked):
                 raise ValueError(f"`{name}` has the shape {np.shape(cells)}, and `blocked` {np.shape(self.blocked)}")
+
+    def _without_inscribed(self) -> OccupancyGrid:
+        """The map for robots whose own shapes keep them away from obstacles."""
+        if self.inscribed is None and not self.layers:
+            return self
+        blocked = self.blocked if self.inscribed is None else np.asarray(self.blocked) & ~np.asarray(self.inscribed)
+        layers = [layer._without_inscribed() for layer in self.layers]
+        return self.replace(blocked=blocked, inscribed=None, layers=layers or ())

@@ -92,6 +92,12 @@ class Attached(Value):
     #: Other links that it may overlap.
     touches: Sequence[str] = ()
 
+    def __post_init__(self) -> None:
+        frame = as_shape(self.shape, "shape").frame
+        if frame not in (None, self.link):
+            raise ValueError(f"`shape` is in the frame `{frame}`; transform it into that of the link `{self.link}`")
+        super().__post_init__()
+
 
 class Description:
     """A URDF that has been read. Its `origin` is the files, or the texts of a URDF and an SRDF."""

@@ -39,6 +39,7 @@ class Contents(Value):
     clearance: float | None = None
     cost_weight: float | None = None
     allow_start_contact: float | None = None
+    frame: str | None = None
 
 
 class Pair(NamedTuple):
@@ -90,6 +91,7 @@ class Scene:
         clearance: float | None = None,
         cost_weight: float | None = None,
         allow_start_contact: float | None = None,
+        frame: str | None = None,
     ) -> None:
         """Makes a scene in code.
 
@@ -102,6 +104,7 @@ class Scene:
             clearance: How much more to keep wherever there is room.
             cost_weight: A metre through a cell of cost c counts as 1 + `cost_weight` × c.
             allow_start_contact: Bodies that overlap no deeper than this at the start may part.
+            frame: The name of the frame of its coordinates. By default that of the map.
         """
         if map is not None and not isinstance(map, OccupancyGrid):
             cells = floats(map, "map", (None, None), (None, None, None))
@@ -109,8 +112,11 @@ class Scene:
         ends = floats(agents, "agents", (None, 2, 2), (0,))
         if not (np.abs(ends) < 1 << 31).all() or (ends != np.floor(ends)).any():
             raise ValueError("`agents` must hold the whole numbers of cells")
-        settings = resolution, margin, clearance, cost_weight, allow_start_contact
-        self._begin("new", Contents(bounds, map, obstacles, robots, objects, tasks, ends.astype(int), *settings))
+        settings = resolution, margin, clearance, cost_weight, allow_start_contact, frame
+        contents = Contents(bounds, map, obstacles, robots, objects, tasks, ends.astype(int), *settings)
+        if map is not None and contents.robots and all(robot.kind != "point" for robot in contents.robots):
+            contents = contents.replace(map=map._without_inscribed())
+        self._begin("new", contents)
 
     def _begin(self, maker: str, origin: Any, made: Native | None = None) -> Scene:
         self._native = made or _make(maker, origin)
@@ -141,6 +147,11 @@ class Scene:
     def built_in(name: str) -> Scene:
         """One of the scenes of `wayfield demo`, such as "piano"."""
         return object.__new__(Scene)._begin("built_in", name)
+
+    @property
+    def frame(self) -> str | None:
+        """The frame of its map or its planning scene, or the one that it was given. Paths and trajectories carry it."""
+        return self._native.frame()
 
     @property
     def robots(self) -> list[str]:

@@ -1,7 +1,9 @@
 """Converts ROS messages, without importing ROS.
 
 A message is any object with the message's attributes, as rclpy, rospy and rosbags make them, or a dict of the same.
-Frames are not looked up: give everything in one frame, or move it with `Shape.at`.
+A scene keeps the frame of its map or its planning scene, and refuses data in another. Frames are not looked up: a
+`transform` is a geometry_msgs/TransformStamped, as tf2's `lookup_transform(scene.frame, frame_of_the_data, time)` gives
+it, or a bare Transform or 4×4 matrix that is the pose of the data's frame in the scene.
 """
 
 from __future__ import annotations
@@ -15,13 +17,16 @@ from typing import Any
 
 import numpy as np
 
-from ._geometry import OccupancyGrid, pose
+from ._frames import FramedPoints, frame_name
+from ._geometry import OccupancyGrid, as_pose, pose
+from ._poses import DEFAULT_SPACING, MAX_SPACING, Poses
 from ._results import Path, Plan, Trajectory
 from ._robots import Robot
 from ._scene import Scene
-from ._values import FileName, Floats, instance
+from ._values import FileName, Floats, instance, numbers
 
 __all__ = [
+    "from_costmap",
     "from_joint_state",
     "from_moveit",
     "from_occupancy_grid",
@@ -32,6 +37,14 @@ __all__ = [
 
 #: NumPy's name for each datatype of sensor_msgs/PointField.
 _POINT_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 8: "f8"}
+#: The values of a nav_msgs/OccupancyGrid. Map files are occupied from 65 % by default.
+_UNKNOWN, _OCCUPIED_FROM = -1, 65
+#: The values that a Nav2 costmap has as an OccupancyGrid: the robot's centre there collides, and an obstacle is there.
+_INSCRIBED, _LETHAL = 99, 100
+#: The OccupancyGrid's value for each byte of a nav2_msgs/Costmap. The ordinary costs 1 to 252 become 1 to 98.
+_FROM_COSTMAP_BYTE = np.array([0, *(1 + 97 * np.arange(252) // 251), _INSCRIBED, _LETHAL, _UNKNOWN], np.int8)
+#: The frame in which ROS's map server publishes a map by default.
+_MAP_FRAME = "map"
 
 
 def _get(message: Any, path: str) -> Any:
@@ -43,42 +56,134 @@ def _get(message: Any, path: str) -> Any:
     return message
 
 
-def _array(data: Any, dtype: str) -> Any:
-    return np.frombuffer(data, dtype) if isinstance(data, (bytes, bytearray)) else np.asarray(data).astype(dtype)
+def _has(message: Any, name: str) -> bool:
+    return name in message if isinstance(message, Mapping) else hasattr(message, name)
 
 
-def from_occupancy_grid(message: Any, *, lethal: int = 100, unknown: str = "blocked") -> OccupancyGrid:
-    """A nav_msgs/OccupancyGrid. Cells from `lethal` up are blocked, and lower values are costs in per cent.
+def _bytes(data: Any, dtype: str) -> Any:
+    """A message's `data` as signed or unsigned bytes, whichever of the two it was given as."""
+    if isinstance(data, (bytes, bytearray)):
+        return np.frombuffer(data, dtype)
+    values = np.asarray(data)
+    if values.dtype.itemsize > 1:
+        values = numbers(values, "data")
+        is_byte = (values >= -128) & (values <= 255) & (values == np.floor(values))
+        if not is_byte.all():
+            raise ValueError(f"`data` holds {values[~is_byte][0]}, which is no byte")
+        values = values.astype(np.int16)
+    elif values.dtype.kind == "b":
+        raise ValueError("`data` holds truth values, and no bytes")
+    return values.astype(dtype)
 
-    Cells of -1 are `unknown`: "blocked" or "free".
-    """
+
+def _frame(message: Any) -> str | None:
+    """The frame that a message's header names. A dict may leave the header out."""
+    if not _has(message, "header") or not _has(_get(message, "header"), "frame_id"):
+        return None
+    return frame_name(_get(message, "header.frame_id"), "header.frame_id")
+
+
+def _matrix(position: Any, orientation: Any) -> Floats:
+    """The 4×4 pose of a message's point and quaternion. A quaternion that was left at zero is no turn."""
+    turn = [_get(orientation, axis) for axis in "xyzw"]
+    return pose([_get(position, axis) for axis in "xyz"], quaternion=turn if any(turn) else None)
+
+
+def _transform(transform: Any, frame: str | None) -> tuple[Floats, str | None]:
+    """The 4×4 matrix by which `transform` moves data in `frame`, and the frame of the result if that is known."""
+    if transform is None:
+        return np.eye(4), frame
+    if _has(transform, "child_frame_id"):
+        source = frame_name(_get(transform, "child_frame_id"), "child_frame_id")
+        if frame is not None and source != frame:
+            raise ValueError(f"`transform` has the `child_frame_id` `{source or ''}`, and the data is in `{frame}`")
+        return _transform(_get(transform, "transform"), None)[0], _frame(transform)
+    if _has(transform, "translation"):
+        return _matrix(_get(transform, "translation"), _get(transform, "rotation")), None
+    matrix = as_pose(transform, "transform")
+    turn = matrix[:3, :3]
+    is_rotation = np.allclose(turn.T @ turn, np.eye(3), atol=1e-6) and np.linalg.det(turn) > 0
+    if not (is_rotation and np.isfinite(matrix).all() and matrix[3].tolist() == [0, 0, 0, 1]):
+        raise ValueError("`transform` must hold a rotation and a translation, above the row 0, 0, 0, 1")
+    return matrix, None
+
+
+def _cells(message: Any, dtype: str, height: int, width: int) -> Any:
+    data = _bytes(_get(message, "data"), dtype)
+    if data.size != height * width:
+        raise ValueError(f"`data` has {data.size} cells, and the message says {width} by {height}")
+    return data.reshape(height, width)
+
+
+def _occupancies(message: Any) -> Any:
+    """The cells of a nav_msgs/OccupancyGrid."""
+    cells = _cells(message, "i1", _get(message, "info.height"), _get(message, "info.width"))
+    if (cells < _UNKNOWN).any():
+        raise ValueError(f"`data` holds {cells.min()}, and a cell is -1 or from 0 to 100")
+    return cells
+
+
+def _grid(message: Any, layout: Any, cells: Any, lethal: int, unknown: str, transform: Any) -> OccupancyGrid:
+    """The map of `cells` in per cent, with the `resolution` and the `origin` that `layout` has."""
     if unknown not in ("blocked", "free"):
         raise ValueError(f'`unknown` must be "blocked" or "free", not {unknown!r}')
-    height, width = _get(message, "info.height"), _get(message, "info.width")
-    data = _array(_get(message, "data"), "i1")
-    if data.size != height * width:
-        raise ValueError(f"`data` has {data.size} cells, and `info` says {width} by {height}")
-    if (data < -1).any():
-        raise ValueError(f"`data` holds {data.min()}, and a cell is -1 or from 0 to 100")
-    cells = data.reshape(height, width)
-    position = [_get(message, f"info.origin.position.{axis}") for axis in "xy"]
-    turn = [_get(message, f"info.origin.orientation.{axis}") for axis in "xyzw"]
-    costs = np.where((cells > 0) & (cells < lethal), np.minimum(cells, 100) / 100, 0)
+    matrix, frame = _transform(transform, _frame(message))
+    place = {axis: _get(layout, f"origin.position.{axis}") for axis in "xy"} | {"z": 0}
+    origin = matrix @ _matrix(place, _get(layout, "origin.orientation"))
+    # A planar scene has no height.
+    origin[2, 3] = 0
+    costs = np.where((cells > 0) & (cells < lethal), cells / 100, 0)
     return OccupancyGrid(
         cells >= lethal,
         # The message holds a float32, in which 0.05 is 0.0500000007.
-        resolution=float(str(np.float32(_get(message, "info.resolution")))),
-        origin=pose(position, quaternion=turn if any(turn) else None),
-        unknown=cells < 0 if unknown == "blocked" else None,
+        resolution=float(str(np.float32(_get(layout, "resolution")))),
+        origin=origin,
+        unknown=cells == _UNKNOWN if unknown == "blocked" else None,
         costs=costs if costs.any() else None,
         floor_plan=True,
+        frame=frame,
     )
 
 
-def from_point_cloud(message: Any) -> Floats:
-    """The finite points of a sensor_msgs/PointCloud2 as [n, 3], for `Shape.cloud`."""
+def from_occupancy_grid(
+    message: Any, *, lethal: int = _OCCUPIED_FROM, unknown: str = "blocked", transform: Any = None
+) -> OccupancyGrid:
+    """A nav_msgs/OccupancyGrid of probabilities. Cells from `lethal` up are blocked, and lower values are costs in per cent.
+
+    Cells of -1 are `unknown`: "blocked" or "free". For a costmap, use `from_costmap`.
+    """
+    if not 1 <= lethal <= _LETHAL:
+        raise ValueError(f"`lethal` must be from 1 to {_LETHAL}, not {lethal}")
+    return _grid(message, _get(message, "info"), _occupancies(message), lethal, unknown, transform)
+
+
+def from_costmap(message: Any, *, unknown: str = "blocked", transform: Any = None) -> OccupancyGrid:
+    """A Nav2 costmap, as a nav_msgs/OccupancyGrid or a nav2_msgs/Costmap. Cells without information are `unknown`.
+
+    Lethal cells are blocked, and lower values are costs. Inscribed cells are blocked for a point robot. For a robot with a
+    shape they are costs, since blocking them would count its size twice.
+    """
+    if _has(message, "metadata"):
+        layout = _get(message, "metadata")
+        cells = _FROM_COSTMAP_BYTE[_cells(message, "u1", _get(layout, "size_y"), _get(layout, "size_x"))]
+    else:
+        layout, cells = _get(message, "info"), _occupancies(message)
+    grid = _grid(message, layout, cells, _LETHAL, unknown, transform)
+    return grid.replace(blocked=cells >= _INSCRIBED, inscribed=cells == _INSCRIBED)
+
+
+def from_point_cloud(message: Any, *, transform: Any = None) -> Floats:
+    """The finite points of a sensor_msgs/PointCloud2 as [n, 3]. The array has a `frame`, which `Shape.cloud` takes over."""
+    matrix, frame = _transform(transform, _frame(message))
+    points = _points(message)
+    if transform is not None:
+        points = points @ matrix[:3, :3].T + matrix[:3, 3]
+    return FramedPoints.of(points, frame)
+
+
+def _points(message: Any) -> Floats:
     fields = {_get(field, "name"): field for field in _get(message, "fields")}
-    data = _array(_get(message, "data"), "u1")
+    data = _bytes(_get(message, "data"), "u1")
     shape = _get(message, "height"), _get(message, "width")
     steps = _get(message, "row_step"), _get(message, "point_step")
     columns = []
@@ -180,52 +285,62 @@ class _Maker:
         return self("std_msgs/Header", stamp=self.time("Time", stamp), frame_id=frame_id)
 
 
+def _output_frame(frame: str | None, frame_id: str | None, default: str) -> str:
+    """The `frame_id` of a message for a motion in `frame`. The caller's may name a frame, but not replace one."""
+    wanted = frame_name(frame_id, "frame_id")
+    if frame is not None and wanted not in (None, frame):
+        raise ValueError(f"`frame_id` is `{wanted}`, and the motion is in the frame `{frame}`")
+    return frame or wanted or default
+
+
 def to_path(
     motion: Plan | Path | Trajectory,
     *,
-    frame_id: str = "map",
+    frame_id: str | None = None,
+    transform: Any = None,
+    spacing: float | None = None,
     stamp: float = 0.0,
     types: Mapping[str, Any] | None = None,
 ) -> Any:
     """The motion of one mobile robot as a nav_msgs/Path, whose poses are stamped from `stamp` on.
 
     The message is a dict, which rclpy's `set_message_fields` takes, or with `types=typestore.types` one of rosbags.
-    A body that does not turn faces the way that it goes.
+    A point or a disc faces the way that it goes.
+
+    Args:
+        frame_id: Names the frame of a motion that has none, in place of "map".
+        transform: Takes the path from its own frame into another.
+        spacing: The greatest distance between two poses. By default a cell of a plan's map, up to 0.1 m, or else 0.05 m.
     """
+    cell = None
     if isinstance(motion, Plan):
         if len(motion.paths) != 1:
             raise ValueError(f"`motion` must have one path, and this plan is {motion.status} with {len(motion.paths)}")
+        cell = None if motion._scene is None else motion._scene.map_resolution()
         motion = motion.paths[0]
-    points = motion.positions if isinstance(motion, Trajectory) else motion.waypoints
-    values = dict(zip(motion.joints, points.T))
-    if not {"x", "y"} <= values.keys() <= {"x", "y", "z", "angle", "qx", "qy", "qz", "qw"}:
-        raise ValueError(f"`motion` must be that of one mobile robot, and its joints are {', '.join(motion.joints)}")
-    zeros = np.zeros(len(points))
-    heading = values["angle"] if "angle" in values else _headings(values["x"], values["y"])
-    turn = {"x": zeros, "y": zeros, "z": np.sin(heading / 2), "w": np.cos(heading / 2)}
+    if spacing is None:
+        spacing = DEFAULT_SPACING if cell is None else min(cell, MAX_SPACING)
+    matrix, frame = _transform(transform, motion.frame)
+    if transform is not None and frame is None and not frame_id:
+        raise ValueError("`transform` names no frame, so `frame_id` must")
+    frame = _output_frame(frame, frame_id, _MAP_FRAME)
+    poses = Poses.along(motion, spacing)
+    if transform is not None:
+        poses = poses.moved(matrix)
     make = _Maker(types)
 
-    def stamped(at: int) -> Any:
-        position = make("geometry_msgs/Point", **{axis: float(values.get(axis, zeros)[at]) for axis in "xyz"})
-        parts = {axis: float(values.get(f"q{axis}", turn[axis])[at]) for axis in "xyzw"}
-        place = make("geometry_msgs/Pose", position=position, orientation=make("geometry_msgs/Quaternion", **parts))
-        return make("geometry_msgs/PoseStamped", header=make.header(frame_id, stamp + motion.times[at]), pose=place)
+    def stamped(time: float, position: list[float], quaternion: list[float]) -> Any:
+        point = make("geometry_msgs/Point", **dict(zip("xyz", position)))
+        turn = make("geometry_msgs/Quaternion", **dict(zip("xyzw", quaternion)))
+        place = make("geometry_msgs/Pose", position=point, orientation=turn)
+        return make("geometry_msgs/PoseStamped", header=make.header(frame, stamp + time), pose=place)
 
-    return make("nav_msgs/Path", header=make.header(frame_id, stamp), poses=[stamped(at) for at in range(len(points))])
-
-
-def _headings(x: Floats, y: Floats) -> Floats:
-    """At each point, the direction of the next step that goes anywhere, or of the last such."""
-    dx, dy = np.diff(x), np.diff(y)
-    moves = np.flatnonzero((dx != 0) | (dy != 0))
-    if len(moves) == 0:
-        return np.zeros(len(x))
-    steps = moves[np.minimum(np.searchsorted(moves, np.arange(len(x))), len(moves) - 1)]
-    return np.asarray(np.arctan2(dy[steps], dx[steps]))
+    messages = list(map(stamped, poses.times.tolist(), poses.positions.tolist(), poses.quaternions.tolist()))
+    return make("nav_msgs/Path", header=make.header(frame, stamp), poses=messages)
 
 
 def to_joint_trajectory(
-    trajectory: Trajectory, *, frame_id: str = "", stamp: float = 0.0, types: Mapping[str, Any] | None = None
+    trajectory: Trajectory, *, frame_id: str | None = None, stamp: float = 0.0, types: Mapping[str, Any] | None = None
 ) -> Any:
     """What `Plan.trajectory` gives as a trajectory_msgs/JointTrajectory: a dict, or one of `types` as for `to_path`."""
     instance(trajectory, "trajectory", Trajectory)
@@ -241,5 +356,5 @@ def to_joint_trajectory(
         )
         for at, time in enumerate(trajectory.times)
     ]
-    header = make.header(frame_id, stamp)
+    header = make.header(_output_frame(trajectory.frame, frame_id, ""), stamp)
     return make("trajectory_msgs/JointTrajectory", header=header, joint_names=list(trajectory.joints), points=points)

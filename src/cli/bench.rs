@@ -59,7 +59,7 @@ pub(super) struct Bench {
     #[arg(long)]
     json: bool,
     /// Writes the same JSON to a file
-    #[arg(long, value_name = "FILE")]
+    #[arg(long, value_name = "FILE.json")]
     out: Option<PathBuf>,
     /// Writes its rows as a table
     #[arg(long, value_name = "FILE.csv")]
@@ -129,6 +129,11 @@ impl Bench {
         let outputs = [&self.out, &self.csv, &self.render];
         output::ensure_plot(self.render.as_deref())?;
         output::ensure_writable(outputs.into_iter().flatten().chain(&self.search.model), &inputs)?;
+        for (path, what, extension) in [(&self.out, "a report", "json"), (&self.csv, "a table", "csv")] {
+            if let Some(path) = path {
+                files::ensure_extension(path, what, extension)?;
+            }
+        }
         self.search.warn(matches, None);
         let Report { passed, text, json, plot } = with_bar(|progress| self.study(progress))?;
         let csv = csv::table(&json["rows"]);

@@ -5,11 +5,12 @@ use std::path::PathBuf;
 use std::str::FromStr;
 use std::time::{Duration, Instant};
 
-use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::builder::{PathBufValueParser, PossibleValuesParser, TypedValueParser};
 use clap::parser::ValueSource;
 use clap::{ArgMatches, Args};
 
 use super::output;
+use crate::formats::files;
 use crate::formats::load::load;
 use crate::formats::numbers::MINUS_SIGNS;
 use crate::planner::ignored;
@@ -83,7 +84,7 @@ pub(super) struct WorldFlags {
     /// The cell size of a bare image or array (default 1); for other inputs, the cell size of the fields
     #[arg(long, value_name = "METRES")]
     resolution: Option<f64>,
-    /// What the unknown cells of a ROS map or an image are [default: blocked]
+    /// What the unknown space of a ROS map, an image or an octomap is [default: blocked, but an octomap's is free for an arm]
     #[arg(long, value_name = "STATE", ignore_case = true, value_parser = ["blocked", "free"])]
     unknown: Option<String>,
     /// A metre through a cell of cost c, from 0 to 1, counts as 1 + W c [default: 2]
@@ -178,6 +179,9 @@ pub(super) struct SceneFlags {
     /// Takes the first N rows of a Moving AI scenario as agents that share its map
     #[arg(long, value_name = "N")]
     agents: Option<usize>,
+    /// The frame of the scene's coordinates, which plans and trajectories carry [default: `map` on a ROS map; a MoveIt robot's own]
+    #[arg(long, value_name = "NAME")]
+    frame: Option<String>,
     /// The planning scene of a MoveIt request: .yaml, RViz's .scene, or an OctoMap .bt
     #[arg(long = "world", value_name = "SCENE.yaml")]
     planning_scene: Option<PathBuf>,
@@ -207,11 +211,22 @@ impl SceneFlags {
             self_filter,
             allow_start_contact,
             cost_weight,
+            frame: self.frame.clone(),
             kind: self.kind.clone(),
             footprint: self.footprint.clone().map(|footprint| footprint.0),
             ..self.robot.options()
         }
     }
+}
+
+/// A model's file may have any name, unless it is new and its extension is that of another format that we write.
+fn model_file(path: PathBuf) -> Result<PathBuf, &'static str> {
+    const OTHER_FORMATS: [&str; 11] =
+        ["csv", "gltf", "html", "json", "jsonl", "npy", "png", "svg", "toml", "yaml", "yml"];
+    if !path.exists() && OTHER_FORMATS.contains(&&*files::extension(&path)) {
+        return Err("a model is binary, and this extension promises another format; use .model or .tree");
+    }
+    Ok(path)
 }
 
 #[derive(Args)]
@@ -269,7 +284,7 @@ pub(super) struct SearchFlags {
     #[arg(long, value_name = "N")]
     cell_count: Option<u32>,
     /// Keeps the tree of `octree`, or what `learning` has learned, for later queries
-    #[arg(long, value_name = "FILE")]
+    #[arg(long, value_name = "FILE", value_parser = PathBufValueParser::new().try_map(model_file))]
     pub model: Option<std::path::PathBuf>,
     /// `learning` gives up when its likeliest way costs this many times what it expected
     #[arg(long, value_name = "RATIO", default_value_t = Options::default().give_up_ratio)]
@@ -328,7 +343,7 @@ pub(super) struct HardwareFlags {
     /// Where the kernels run; `gpu` takes any adapter, a software one included
     #[arg(long, value_name = "NAME", default_value_t, ignore_case = true, value_parser = choice(Backend::ALL, Backend::name))]
     backend: Backend,
-    /// Part of the name of an adapter that `wayfield devices` lists, or #2 for the second there
+    /// Part of the name of an adapter that `wayfield devices` lists, #2 for the second there, or its PCI address
     #[arg(long, value_name = "NAME")]
     adapter: Option<String>,
     /// CPU threads [default: one for each core]

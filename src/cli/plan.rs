@@ -62,7 +62,7 @@ pub(super) struct Query {
     hardware: HardwareFlags,
     #[command(flatten)]
     pub output: OutputFlags,
-    /// Also writes the motion for a controller, within speed and acceleration limits: .csv, ROS JointTrajectory .yaml, .goal.yaml for `ros2 action send_goal`, or nav_msgs/Path .path.yaml
+    /// Also writes the motion for a controller, within speed and acceleration limits: .csv, ROS JointTrajectory .yaml, .goal.yaml for `ros2 action send_goal --stdin`, or nav_msgs/Path .path.yaml
     #[arg(long, value_name = "FILE", help_heading = "Output")]
     trajectory: Option<PathBuf>,
     /// The longest time between the trajectory's points
@@ -81,10 +81,10 @@ pub(super) struct Query {
 
 impl Query {
     pub fn run(&self, input: &Input, matches: &ArgMatches) -> Result<Outcome> {
-        self.output.prepare(&input.sources)?;
         let outputs = [&self.trajectory, &self.output.out, &self.output.render, &self.search.model];
         ensure_writable(outputs.into_iter().flatten(), &input.sources)?;
-        self.trajectory.as_deref().map(trajectory_file::writer).transpose()?;
+        self.output.prepare(&input.sources, &input.scene)?;
+        self.trajectory.as_deref().map(|path| trajectory_file::ensure_fits(path, &input.scene)).transpose()?;
         self.search.warn(matches, Some(&input.scene));
         let mut planner = Planner::new(&self.hardware.hardware())?;
         let spinner = super::progress::Spinner::start();

@@ -79,7 +79,8 @@ struct Outputs {
 impl Outputs {
     fn prepare(&self, sources: &[PathBuf]) -> Result<()> {
         ensure_plot(self.render.as_deref())?;
-        ensure_writable(self.out.iter().chain(&self.render), sources)
+        ensure_writable(self.out.iter().chain(&self.render), sources)?;
+        self.out.as_deref().map_or(Ok(()), Results::ensure_name)
     }
 
     fn deliver(&self, results: &Results) -> Result<Outcome> {
@@ -209,12 +210,13 @@ impl SweepCommand {
 
     fn replay(self, sweep: &Sweep, run: u64, sources: &[PathBuf]) -> Result<Outcome> {
         let Outputs { json, out, render } = self.output;
-        ensure_writable(out.iter().chain(&render), sources)?;
         if let Some(path) = out.as_ref().filter(|path| path.is_file() && Results::read(path).is_ok()) {
             return Err(Error::input("a replay writes a plan, which would replace these results").in_file(path));
         }
+        let output = OutputFlags { json, out, render };
+        output.prepare(sources, &sweep.cases[0].scene)?;
         let (scene, plan) = sweep.replay(run, &self.hardware.hardware(), self.results.as_deref())?;
-        OutputFlags { json, out, render }.deliver(|| plan.to_json(), super::plan::summary(&plan), &scene, &plan)?;
+        output.deliver(|| plan.to_json(), super::plan::summary(&plan), &scene, &plan)?;
         Ok(Outcome::of(plan.status == Status::Solved))
     }
 }

@@ -22,6 +22,15 @@ pub(crate) fn extension(path: &Path) -> String {
     path.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase()
 }
 
+/// Refuses an output whose name does not end in `wanted`, the extension of the format that `what` is written in.
+/// A pipe or a device may have any name.
+pub(crate) fn ensure_extension(path: &Path, what: &str, wanted: &str) -> Result<()> {
+    if extension(path) == wanted || is_stream(path) {
+        return Ok(());
+    }
+    Err(Error::input(format!("the name of {what} must end in .{wanted}")).in_file(path))
+}
+
 /// `name` as a file that lies beside `file`.
 pub(crate) fn beside(file: &Path, name: &str) -> PathBuf {
     file.parent().unwrap_or(Path::new("")).join(name)

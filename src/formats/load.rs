@@ -100,7 +100,9 @@ pub(crate) fn load(path: &Path, options: &LoadOptions, sources: &mut Vec<PathBuf
 }
 
 fn request(path: &Path, urdf: &Path, options: &LoadOptions, sources: &mut Vec<PathBuf>) -> Result<Scene> {
-    options.refuse_map_options("a MoveIt request")?;
+    if options.radius.is_some() {
+        return Err(Error::input("`radius` applies to maps, not to a MoveIt request"));
+    }
     let description = Description::load(urdf, options.srdf.as_deref())?;
     sources.extend(description.sources.iter().chain(&options.world).cloned());
     moveit::scene(&description, path, options)

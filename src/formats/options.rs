@@ -21,8 +21,11 @@ pub struct LoadOptions {
     pub resolution: Option<f64>,
     /// The least distance to keep from obstacles.
     pub margin: Option<f64>,
-    /// Whether robots may enter the unknown cells of a ROS map or an image. By default they may not.
+    /// Whether robots may enter the unknown space of a ROS map, an image or an octomap. By default they may not, except
+    /// that an arm may enter an octomap's.
     pub unknown_is_free: Option<bool>,
+    /// The name of the scene's [frame](Scene::frame). A ROS map is in `map` by default.
+    pub frame: Option<String>,
     /// The planning scene (`.yaml`) of a MoveIt request. Without it the world is empty.
     pub world: Option<PathBuf>,
     /// The URDF of a MoveIt request's robot.
@@ -76,16 +79,21 @@ impl LoadOptions {
             let mut robots = scene.robots.iter_mut().filter(|robot| robot.object.is_none());
             robots.try_for_each(|robot| robot.set_goal_tolerance(tolerance))?;
         }
+        if let Some(frame) = &self.frame {
+            scene.name_frame(frame)?;
+        }
         self.self_filter.iter().try_for_each(|&distance| scene.self_filter(distance).map(drop))
     }
 
-    /// An empty scene with this margin and resolution.
+    /// An empty scene with the options that concern the world.
     pub(super) fn builder(&self) -> SceneBuilder {
         let mut builder = SceneBuilder::new();
         builder.margin = self.margin;
         builder.resolution = self.resolution;
         builder.clearance = self.clearance;
         builder.cost_weight = self.cost_weight;
+        builder.unknown_is_free = self.unknown_is_free;
+        builder.frame = self.frame.clone();
         builder
     }
 

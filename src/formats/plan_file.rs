@@ -55,8 +55,9 @@ impl Plan {
     /// Writes the plan file, whole or not at all.
     ///
     /// # Errors
-    /// If it cannot be written. An older file then stays.
+    /// If the name does not end in `.json`, or the file cannot be written. An older file then stays.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
+        files::ensure_extension(path.as_ref(), "a plan file", "json")?;
         files::write(path.as_ref(), |out| out.write_all(self.to_json().as_bytes()))
     }
 

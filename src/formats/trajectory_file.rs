@@ -1,4 +1,4 @@
-//! Writes trajectories as CSV, and as the YAML form of ROS 2's `trajectory_msgs/JointTrajectory`.
+//! Writes trajectories as CSV, and as the YAML form of ROS 2's `trajectory_msgs/JointTrajectory` and `nav_msgs/Path`.
 
 use std::io::{self, Write};
 use std::path::Path;
@@ -6,30 +6,66 @@ use std::time::Duration;
 
 use super::csv::field;
 use super::files;
-use crate::{Error, Result, Trajectory};
+use super::maps::MAP_FRAME;
+use crate::{Error, Result, Trajectory, TrajectoryPoint};
 
-type Writer = fn(&Trajectory, &mut dyn Write) -> io::Result<()>;
+/// The greatest distance between the poses of a `nav_msgs/Path`, in metres: a cell of a usual costmap. Nav2's
+/// controllers drop the poses outside their local costmap, and fail if none is left.
+const POSE_SPACING: f64 = 0.05;
+/// A step of fewer metres than this is rounding, and gives no direction.
+const SHORTEST_STEP: f64 = 1e-9;
+const NEEDS_MOBILE_ROBOT: &str = "a nav_msgs/Path holds the motion of one mobile robot in the plane";
 
-/// The writer for a file's extension.
-pub(crate) fn writer(path: &Path) -> Result<Writer> {
-    match files::extension(path).as_str() {
-        "csv" => Ok(csv),
-        "yaml" | "yml" if files::extension(&path.with_extension("")) == "goal" => Ok(action_goal),
-        "yaml" | "yml" if files::extension(&path.with_extension("")) == "path" => Ok(nav_path),
-        "yaml" | "yml" => Ok(yaml),
-        _ => Err(Error::input("a trajectory's file must end in .csv or .yaml").in_file(path)),
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Format {
+    Csv,
+    JointTrajectory,
+    ActionGoal,
+    NavPath,
+}
+
+impl Format {
+    fn of(path: &Path) -> Result<Self> {
+        match files::extension(path).as_str() {
+            "csv" => Ok(Self::Csv),
+            "yaml" | "yml" => Ok(match files::extension(&path.with_extension("")).as_str() {
+                "goal" => Self::ActionGoal,
+                "path" => Self::NavPath,
+                _ => Self::JointTrajectory,
+            }),
+            _ => Err(Error::input("a trajectory's file must end in .csv or .yaml").in_file(path)),
+        }
     }
+}
+
+/// Refuses a name whose format cannot hold a trajectory of `scene`.
+#[cfg(feature = "cli")]
+pub(crate) fn ensure_fits(path: &Path, scene: &crate::Scene) -> Result<()> {
+    let is_mobile = matches!(&scene.robots[..], [robot] if robot.kind != crate::model::RobotKind::Arm);
+    if Format::of(path)? == Format::NavPath && (scene.world.spatial || !is_mobile) {
+        return Err(Error::input(NEEDS_MOBILE_ROBOT).in_file(path));
+    }
+    Ok(())
 }
 
 impl Trajectory {
     /// Writes a `.csv` table or a ROS `JointTrajectory` `.yaml`, by the extension. A `.goal.yaml` holds the goal of a
-    /// `FollowJointTrajectory` action, as `ros2 action send_goal` takes it, and a `.path.yaml` a `nav_msgs/Path`.
+    /// `FollowJointTrajectory` action, as `ros2 action send_goal --stdin` takes it, and a `.path.yaml` a `nav_msgs/Path`
+    /// with poses at most 5 cm apart. The messages name the trajectory's [`frame`](Self::frame).
     ///
     /// # Errors
     /// If the extension is another, or the file cannot be written. An earlier file is then left as it was.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
-        let write = writer(path.as_ref())?;
-        files::write(path.as_ref(), |out| write(self, out))
+        let path = path.as_ref();
+        let is_mobile = self.joints == ["x", "y"] || self.joints == ["x", "y", "angle"];
+        let write = match Format::of(path)? {
+            Format::Csv => csv,
+            Format::JointTrajectory => yaml,
+            Format::ActionGoal => action_goal,
+            Format::NavPath if is_mobile => nav_path,
+            Format::NavPath => return Err(Error::input(NEEDS_MOBILE_ROBOT).in_file(path)),
+        };
+        files::write(path, |out| write(self, out))
     }
 }
 
@@ -59,6 +95,9 @@ fn csv(trajectory: &Trajectory, out: &mut dyn Write) -> io::Result<()> {
 }
 
 fn yaml(trajectory: &Trajectory, out: &mut dyn Write) -> io::Result<()> {
+    if let Some(frame) = &trajectory.frame {
+        writeln!(out, "header: {{frame_id: {}}}", serde_json::json!(frame))?;
+    }
     writeln!(out, "joint_names: {}\npoints:", serde_json::json!(trajectory.joints))?;
     trajectory.points.iter().try_for_each(|point| {
         let time = Duration::from_nanos((point.time * 1e9).round() as u64);
@@ -77,27 +116,60 @@ fn action_goal(trajectory: &Trajectory, out: &mut dyn Write) -> io::Result<()> {
 }
 
 fn nav_path(trajectory: &Trajectory, out: &mut dyn Write) -> io::Result<()> {
-    if !matches!(Vec::from_iter(trajectory.joints.iter().map(String::as_str))[..], ["x", "y"] | ["x", "y", "angle"]) {
-        return Err(io::Error::other("a nav_msgs/Path holds the motion of one mobile robot in the plane"));
-    }
-    writeln!(out, "header: {{frame_id: map}}\nposes:")?;
-    let mut heading = 0.0;
-    trajectory.points.iter().try_for_each(|point| {
-        let time = Duration::from_nanos((point.time * 1e9).round() as u64);
-        // A body that does not turn faces the way that it goes.
-        let going = Some(point.velocities[1].atan2(point.velocities[0])).filter(|_| point.velocities[..2] != [0.0; 2]);
-        heading = point.positions.get(2).copied().or(going).unwrap_or(heading);
-        let [x, y, z, w] = [point.positions[0], point.positions[1], (heading / 2.0).sin(), (heading / 2.0).cos()]
-            .map(|value| numbers(&[value], ""));
+    let frame = serde_json::json!(trajectory.frame.as_deref().unwrap_or(MAP_FRAME));
+    writeln!(out, "header: {{frame_id: {frame}}}\nposes:")?;
+    let first = trajectory.points.first().map(|point| (point.time, point.positions.clone()));
+    let steps = trajectory.points.windows(2).flat_map(|step| subdivide(&step[0], &step[1]));
+    let poses = Vec::from_iter(first.into_iter().chain(steps));
+    let direction = |step: &[(f64, Vec<f64>)]| {
+        let [dx, dy] = [0, 1].map(|axis| step[1].1[axis] - step[0].1[axis]);
+        (dx.hypot(dy) > SHORTEST_STEP && !trajectory.fixed_heading).then(|| dy.atan2(dx))
+    };
+    let mut heading = poses.windows(2).find_map(direction).unwrap_or(0.0);
+    for (index, (time, position)) in poses.iter().enumerate() {
+        // A point or a disc has no angle of its own, and faces the way that it goes.
+        let going = poses.get(index..index + 2).and_then(direction);
+        heading = position.get(2).copied().or(going).unwrap_or(heading);
+        let time = Duration::from_nanos((time * 1e9).round() as u64);
+        let [x, y, z, w] =
+            [position[0], position[1], (heading / 2.0).sin(), (heading / 2.0).cos()].map(|value| numbers(&[value], ""));
         writeln!(
             out,
-            "  - header: {{frame_id: map, stamp: {{sec: {}, nanosec: {}}}}}",
+            "  - header: {{frame_id: {frame}, stamp: {{sec: {}, nanosec: {}}}}}",
             time.as_secs(),
             time.subsec_nanos()
         )?;
         writeln!(
             out,
             "    pose: {{position: {{x: {x}, y: {y}, z: 0.0}}, orientation: {{x: 0.0, y: 0.0, z: {z}, w: {w}}}}}"
-        )
-    })
+        )?;
+    }
+    Ok(())
+}
+
+/// Times and positions on the cubic between two points, at most [`POSE_SPACING`] apart. `from` is left out, and `to`
+/// comes last.
+fn subdivide(from: &TrajectoryPoint, to: &TrajectoryPoint) -> Vec<(f64, Vec<f64>)> {
+    let duration = to.time - from.time;
+    // The cubic's Bézier control points, relative to `from`.
+    let controls = |axis: usize| {
+        let end = to.positions[axis] - from.positions[axis];
+        [0.0, from.velocities[axis] * duration / 3.0, end - to.velocities[axis] * duration / 3.0, end]
+    };
+    // A cubic Bézier curve is nowhere faster than three times the longest side of its control polygon.
+    let [x, y] = [0, 1].map(controls);
+    let longest_side = (0..3).map(|side| (x[side + 1] - x[side]).hypot(y[side + 1] - y[side])).fold(0.0, f64::max);
+    let parts = (3.0 * longest_side / POSE_SPACING).ceil() as usize;
+    let mut poses = Vec::new();
+    for part in 1..parts {
+        let share = part as f64 / parts as f64;
+        let rest = 1.0 - share;
+        let position = |axis: usize| {
+            let [_, second, third, end] = controls(axis);
+            from.positions[axis] + 3.0 * rest * share * (rest * second + share * third) + share.powi(3) * end
+        };
+        poses.push((from.time + share * duration, (0..from.positions.len()).map(position).collect()));
+    }
+    poses.push((to.time, to.positions.clone()));
+    poses
 }

@@ -82,7 +82,7 @@ impl Scene {
         still.chain(self.world.movers.iter().map(|mover| &*mover.robot.name))
     }
 
-    /// Removes the obstacle that has this name.
+    /// Removes the obstacle that has this name. An octomap's unknown space goes with it.
     ///
     /// # Errors
     /// If there is none.
@@ -90,7 +90,13 @@ impl Scene {
         words::index("obstacle", name, Vec::from_iter(self.obstacles()).into_iter())?;
         self.world.obstacles.retain(|obstacle| obstacle.name != name);
         self.world.movers.retain(|mover| mover.robot.name != name);
+        self.world.set_unknown_space(name, &[], &self.robots);
         Ok(())
+    }
+
+    /// The side of a cell of the scene's map, if it has one.
+    pub fn map_resolution(&self) -> Option<f64> {
+        self.world.map.as_ref().map(|map| map.grid.cell)
     }
 
     /// Blocks or frees the map's cells that hold `points`, which are in the coordinates of starts and goals.

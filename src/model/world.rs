@@ -65,6 +65,8 @@ pub(crate) struct World {
     /// Where the model's origin lies in the user's coordinates. It is zero unless the scene is far
     /// from the user's origin, where even `f64` would be too coarse for the verifier.
     pub origin: Vec3,
+    /// The name of the frame of the user's coordinates, if it is known.
+    pub frame: Option<String>,
     /// None only where every robot is an arm on a fixed base.
     pub bounds: Option<Bounds>,
     pub map: Option<Arc<Map>>,
@@ -81,6 +83,8 @@ pub(crate) struct World {
     pub clearance: Option<f64>,
     /// How much the costs of the map's cells count, if the user said.
     pub cost_weight: Option<f64>,
+    /// Whether robots may enter an octomap's unknown space, if the user said.
+    pub unknown_is_free: Option<bool>,
     /// How deep pairs may overlap at the start, if they then part.
     pub start_contact: f64,
     /// How many points of clouds were dropped as the robots' own, if that was asked for.

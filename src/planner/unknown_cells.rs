@@ -1,4 +1,4 @@
-//! Tells whether a query failed because of a map's unknown cells, by trying it again with those cells free.
+//! Tells whether a query failed because of a map's or an octomap's unknown cells, by trying it again with those free.
 
 use std::sync::Arc;
 
@@ -7,7 +7,7 @@ use pollster::block_on;
 use super::dispatch;
 use crate::base::budget::Deadline;
 use crate::fields::FieldCache;
-use crate::model::{System, World};
+use crate::model::{StaticObstacle, System, World};
 use crate::query::{Query, Stop, ends};
 use crate::verify::Verifier;
 use crate::{Method, Options, Status};
@@ -20,8 +20,7 @@ const ADVICE: &str = "--unknown free lets robots enter them";
 /// `stop`, with a reason that names the unknown cells if they are its cause. `methods` gave it.
 pub(super) fn explain(query: &Query, options: &Options, methods: &[Method], stop: Stop) -> Stop {
     let Stop::Failed(status, cause, reason) = &stop else { return stop };
-    let Some(map) = query.system.world.map.as_ref().and_then(|map| map.with_unknown_free()) else { return stop };
-    let world = World { map: Some(Arc::new(map)), ..query.system.world.clone() };
+    let Some(world) = with_unknown_free(query.system.world) else { return stop };
     let system = System::new(&world, query.system.robots.iter().copied());
     // A saved model belongs to the world as it is.
     let options = Options { model: None, ..options.clone() };
@@ -47,4 +46,15 @@ pub(super) fn explain(query: &Query, options: &Options, methods: &[Method], stop
         _ => return stop,
     };
     Stop::Failed(*status, cause.clone(), reason)
+}
+
+/// `world` with its unknown cells free, if it has any.
+fn with_unknown_free(world: &World) -> Option<World> {
+    let map = world.map.as_ref().and_then(|map| map.with_unknown_free());
+    if map.is_none() && !world.obstacles.iter().any(StaticObstacle::is_unknown_space) {
+        return None;
+    }
+    let mut freed = World { map: map.map(Arc::new).or_else(|| world.map.clone()), ..world.clone() };
+    freed.obstacles.retain(|obstacle| !obstacle.is_unknown_space());
+    Some(freed)
 }

@@ -77,7 +77,7 @@ impl<'a> Frames<'a> {
             poses,
         });
         let obstacles =
-            world.obstacles.iter().map(|obstacle| (obstacle.name.as_str(), tessellate::solid(&obstacle.solid)));
+            world.visible_obstacles().map(|obstacle| (obstacle.name.as_str(), tessellate::solid(&obstacle.solid)));
         let scenery = obstacles.chain(world.map.as_deref().map(|map| ("the map", tessellate::voxels(map))));
         let colour = |name: &str| Highlight::colour(self.highlight.names(name), GLASS);
         let scenery = scenery.map(|(name, mesh)| Model { name, mesh, colour: colour(name), poses: &[] });
@@ -98,7 +98,7 @@ impl Model<'_> {
     pub fn orientations(&self) -> Vec<[f32; 4]> {
         let mut before = nalgebra::Vector4::w();
         let orientation = |pose: &Transform| {
-            let own = nalgebra::UnitQuaternion::from_rotation_matrix(&pose.rotation).coords;
+            let own = nalgebra::UnitQuaternion::from_rotation_matrix(&pose.rotation).coords.normalize();
             before = if own.dot(&before) < 0.0 { -own } else { own };
             before.cast::<f32>().into()
         };

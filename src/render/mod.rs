@@ -48,7 +48,7 @@ use page::Page;
 /// If the name has another ending, the plan is not of the scene's robots, or the file cannot be written.
 pub fn render(scene: &Scene, plan: Option<&Plan>, path: impl AsRef<Path>) -> Result<()> {
     let path = path.as_ref();
-    let format = Format::of(path)?;
+    let format = Format::for_scene(path, scene)?;
     let text = draw(scene, plan, format)?;
     let bytes = if format == Format::Png { rasterise(&text)? } else { text.into_bytes() };
     files::write(path, |out| out.write_all(&bytes))
@@ -74,6 +74,16 @@ impl Format {
             _ => Err(Error::input("a picture's name must end in .html, .gltf, .svg or .png").in_file(path)),
         }
     }
+
+    /// Like [`of`](Self::of), and refuses a format that cannot show `scene`.
+    pub fn for_scene(path: &Path, scene: &Scene) -> Result<Self> {
+        match Self::of(path)? {
+            Self::Gltf if !scene.world.spatial => {
+                Err(Error::input("glTF is for spatial scenes; a planar one plays as .html").in_file(path))
+            }
+            format => Ok(format),
+        }
+    }
 }
 
 fn draw(scene: &Scene, plan: Option<&Plan>, format: Format) -> Result<String> {
@@ -86,8 +96,7 @@ fn draw(scene: &Scene, plan: Option<&Plan>, format: Format) -> Result<String> {
     let spatial = scene.world.spatial;
     let highlight = Highlight::of(plan);
     match format {
-        Format::Gltf if spatial => return Ok(gltf::write(&scene.world, &Frames::of(&motions, &movers, highlight))),
-        Format::Gltf => return Err(Error::input("glTF is for spatial scenes; a planar one plays as .html")),
+        Format::Gltf => return Ok(gltf::write(&scene.world, &Frames::of(&motions, &movers, highlight))),
         Format::Html => {
             let canvas = (!spatial).then(|| draw_floor(scene, &motions, &movers, &title)).transpose()?;
             let frames = Frames::of(&motions, &movers, highlight);

@@ -24,6 +24,13 @@ pub(super) fn solid(solid: &Solid) -> Mesh {
     mesh
 }
 
+/// The surface of a centred ball.
+pub(super) fn ball(radius: f64) -> Mesh {
+    let mut mesh = Mesh::default();
+    add_form(&mut mesh, &Form::Ball { radius });
+    mesh
+}
+
 /// The faces between the blocked cells of a map and the free ones, in the world.
 pub(super) fn voxels(map: &Map) -> Mesh {
     let fits = |&level: &usize| open_faces(map.level(level)).nth(MOST_FACES).is_none();

@@ -32,7 +32,7 @@ pub fn run(scratch: &Scratch, line: &str, code: i32) -> Run {
     Run { out, err }
 }
 
-/// A folder with a ROS map from (-3, -3) to (2, 0), a wall in its middle, and an unknown cell that its threshold frees.
+/// A folder with a ROS map from (-3, -3) to (2, 0), a wall in its middle, and an unknown cell in a corner.
 fn folder() -> Scratch {
     let scratch = Scratch::new();
     let rows = [[205, 255, 255, 255, 255], [255, 255, 0, 255, 255], [255, 255, 0, 255, 255]];
@@ -68,14 +68,16 @@ fn every_listed_demo_is_solved_and_passes_the_check() {
 fn json_is_alone_on_standard_output_and_warnings_are_not() {
     let scratch = folder();
     for backend in backends().iter().map(|hardware| hardware.backend) {
-        let line = format!("{ACROSS} --radius 0.2 --backend {backend} --seed 7 --json --out plan.json --render a.png");
+        let line = format!(
+            "{ACROSS} --radius 0.2 --backend {backend} --seed 7 --looseness 1 --json --out plan.json --render a.png"
+        );
         let run = run(&scratch, &line, 0);
         let plan = run.json();
         assert_eq!(run.out, scratch.read("plan.json"));
         assert_eq!([&plan["version"], &plan["seed"], &plan["backend"]], [&json!(1), &json!(7), &json!(backend.name())]);
         assert_eq!(plan["paths"][0]["waypoints"][0], json!([-2.5, -2.5]));
         assert!(plan["timing_ms"]["load"].as_f64().unwrap() > 0.0);
-        assert_mentions(run.err, &["warning: map.yaml", "free_thresh"]);
+        assert_mentions(run.err, &["warning: --looseness"]);
     }
 }
 
@@ -145,7 +147,7 @@ fn field_reports_its_time_and_work() {
     let scratch = folder();
     let line = "field map.yaml --kind wavefront --metric l1 --goal -2.5,-2.5 --json --out a.npy --render a.png";
     let report = run(&scratch, line, 0).json();
-    assert_eq!([&report["shape"], &report["finite"], &report["max"]], [&json!([3, 5]), &json!(13), &json!(8.0)]);
+    assert_eq!([&report["shape"], &report["finite"], &report["max"]], [&json!([3, 5]), &json!(12), &json!(8.0)]);
     assert!(report["timing_ms"]["fields"].is_number() && report["stats"]["dispatches"].as_u64().unwrap() > 0);
     assert!(scratch.path("a.npy").exists() && scratch.path("a.png").exists());
 }

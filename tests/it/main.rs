@@ -16,6 +16,8 @@ mod device;
 mod differential;
 mod ends;
 #[cfg(feature = "cli")]
+mod gltf;
+#[cfg(feature = "cli")]
 mod hints;
 mod kinematics;
 mod layers;
@@ -36,10 +38,14 @@ mod movers;
 mod octree;
 mod options;
 mod oracle;
+#[cfg(feature = "cli")]
+mod outputs;
 mod pictures;
 mod planning;
 mod proof;
 mod queries;
+#[cfg(feature = "cli")]
+mod reference_frames;
 #[cfg(feature = "cli")]
 mod released;
 mod replanning;
@@ -56,4 +62,6 @@ mod support;
 mod sweeps;
 mod tpcap_cells;
 mod trajectories;
+#[cfg(feature = "cli")]
+mod unknown_space;
 mod worlds;

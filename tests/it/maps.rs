@@ -51,7 +51,8 @@ fn modes_and_negate_follow_the_map_server() {
         ("negate: 1", ".????###"),
         ("negate: true", ".????###"),
         ("mode: scale", "###....."),
-        ("mode: raw", "..###???"),
+        ("mode: raw", "....#???"),
+        ("mode: raw\nnegate: 1\noccupied_thresh: 0.1", "....#???"),
         ("occupied_thresh: 1.0\nfree_thresh: 0.0", "#??????."),
     ] {
         assert_eq!(states(&ros(&scratch, "map.pgm", extra)), expected, "{extra}");
@@ -89,15 +90,34 @@ fn the_origin_is_the_lower_left_corner_and_turns_the_map() {
 }
 
 #[test]
-fn a_threshold_that_frees_the_unknown_grey_is_warned_of() {
+fn the_savers_unknown_grey_is_unknown_whatever_the_threshold() {
     let scratch = Scratch::new();
-    scratch.write("grey.pgm", pgm(2, &[205, 254]));
-    scratch.write("white.pgm", pgm(2, &[0, 254]));
-    let warnings = |image, extra| Scene::load(ros(&scratch, image, extra)).unwrap().warnings().join("\n");
-    assert_mentions(warnings("grey.pgm", "free_thresh: 0.25"), &["map.yaml", "free_thresh 0.25", "205"]);
-    assert_eq!(warnings("grey.pgm", "free_thresh: 0.196"), "");
-    assert_eq!(warnings("white.pgm", "free_thresh: 0.25"), "");
-    assert_mentions(warnings("white.pgm", "free_tresh: 0.1"), &["did you mean `free_thresh`"]);
+    scratch.write("grey.pgm", pgm(5, &[0, 204, 205, 206, 254]));
+    scratch.write("negated.pgm", pgm(5, &[255, 51, 50, 49, 1]));
+    let deep = [0, 204 * 257, 205 * 256, 206 * 257, 254 * 257];
+    ImageBuffer::<Luma<u16>, _>::from_raw(5, 1, deep.to_vec()).unwrap().save(scratch.path("deep.png")).unwrap();
+    let colour = [0u8, 204, 205, 206, 254].map(|grey| [grey; 3]).concat();
+    ImageBuffer::<Rgb<u8>, _>::from_raw(5, 1, colour).unwrap().save(scratch.path("colour.bmp")).unwrap();
+    for (image, negate) in [("grey.pgm", 0), ("negated.pgm", 1), ("deep.png", 0), ("colour.bmp", 0)] {
+        for threshold in [0.25, 0.6] {
+            let map = ros(&scratch, image, &format!("negate: {negate}\nfree_thresh: {threshold}\nfree_tresh: 1"));
+            assert_eq!(states(&map), "#.?..", "{image} at {threshold}");
+        }
+    }
+}
+
+#[test]
+fn jpeg_compression_frees_no_unknown_cell() {
+    let scratch = Scratch::new();
+    let is_unknown = |x: u32| (13..27).contains(&x);
+    let map = image::GrayImage::from_fn(40, 8, |x, _| [if is_unknown(x) { 205 } else { 254 }].into());
+    let expected = String::from_iter((0..40).map(|x| if is_unknown(x) { '?' } else { '.' })).repeat(8);
+    for quality in [30, 50, 75, 90] {
+        let mut bytes = Vec::new();
+        map.write_with_encoder(image::codecs::jpeg::JpegEncoder::new_with_quality(&mut bytes, quality)).unwrap();
+        assert_eq!(states(&scratch.write("map.jpg", bytes)), expected, "{quality}");
+        assert_eq!(states(&ros(&scratch, "map.jpg", "free_thresh: 0.25")), expected, "{quality}");
+    }
 }
 
 #[test]
@@ -114,6 +134,8 @@ fn bad_ros_maps_name_the_place_and_the_cause() {
         ("map.pgm", "mode: trinery", &["map.yaml:4", "`trinary`"]),
         ("map.pgm", "free_thresh: 0.9", &["map.yaml:4", "above `occupied_thresh`"]),
         ("map.pgm", "negate: [", &["map.yaml:", "not valid YAML"]),
+        ("map.pgm", "free_tresh: 0.1", &["map.yaml:4", "did you mean `free_thresh`"]),
+        ("map.pgm", "Negate: 1", &["map.yaml:4", "`Negate`"]),
         ("gone.pgm", "", &["map.yaml:1", "gone.pgm"]),
         ("short.pgm", "", &["short.pgm", "cut short"]),
         ("huge.pgm", "", &["3000000 × 3000000", "GiB"]),
@@ -128,7 +150,7 @@ fn public_ros_maps_have_the_cells_that_pillow_counts() {
     let Some(root) = data("ros-maps") else { return };
     for (name, expected) in [
         ("nav2/tb3_sandbox", [7903, 870, 138683]),
-        ("nav2/depot", [179481, 5947, 0]),
+        ("nav2/depot", [170587, 5947, 8894]),
         ("nav2/warehouse", [1422292, 30951, 230801]),
         ("nav2/100by100_10", [3586940, 413060, 0]),
         ("nav2/100by100_20", [3175585, 824415, 0]),

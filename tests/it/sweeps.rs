@@ -98,12 +98,12 @@ fn a_killed_sweep_resumes_with_nothing_lost_or_counted_twice() {
 fn mistakes_are_refused_and_lose_no_results() {
     let scratch = folder();
     run(&scratch, "sweep room.toml --runs 2 --out runs.jsonl", 0);
-    scratch.write("notes.txt", "precious");
+    scratch.write("notes.jsonl", "precious");
     let before = scratch.read("runs.jsonl");
     for (flags, cause) in [
         ("--out runs.jsonl --margin 0.1", "other flags"),
         ("--out runs.jsonl --replay 1", "would replace these results"),
-        ("--out notes.txt", "not a file of a sweep's results"),
+        ("--out notes.jsonl", "not a file of a sweep's results"),
         ("--vary colour=red", "--colour"),
         ("--vary planner=magic", "magic"),
         ("--shard 0/2", "from 1/N"),
@@ -114,7 +114,7 @@ fn mistakes_are_refused_and_lose_no_results() {
     }
     scratch.write("room.toml", scratch.read("room.toml").replace("[1, 6]", "[1, 5]"));
     assert_mentions(run(&scratch, "sweep room.toml --runs 2 --out runs.jsonl", 2).err, &["other input files"]);
-    assert_eq!([scratch.read("runs.jsonl"), scratch.read("notes.txt")], [before, "precious".into()]);
+    assert_eq!([scratch.read("runs.jsonl"), scratch.read("notes.jsonl")], [before, "precious".into()]);
 }
 
 #[test]

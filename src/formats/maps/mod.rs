@@ -16,6 +16,9 @@ use occupancy::Rule;
 pub(super) const KINDS: &str =
     "a ROS map (.yaml), a Moving AI map (.map, .3dmap), an array (.npy) or an image (.png, .pgm, .bmp, .jpg)";
 
+/// The frame in which ROS's map server publishes a map by default.
+pub(super) const MAP_FRAME: &str = "map";
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum MapFormat {
     Ros,
@@ -53,12 +56,20 @@ impl MapFormat {
         }
     }
 
-    /// The map, under the options `resolution` and `unknown_is_free`.
+    /// Whether a map of this format can have unknown cells.
+    pub(super) fn has_unknown_cells(self) -> bool {
+        matches!(self, Self::Ros | Self::Image)
+    }
+
+    /// The map, under the options `resolution`, `unknown_is_free` and `frame`.
     pub(super) fn read(self, path: &Path, options: &LoadOptions, sources: &mut Vec<PathBuf>) -> Result<OccupancyGrid> {
         let unknown_is_free = options.unknown_is_free.unwrap_or(false);
         let sized = |map: OccupancyGrid| map.resolution(options.resolution.unwrap_or(1.0));
         let map = match self {
-            Self::Ros => ros::read(path, unknown_is_free, sources),
+            Self::Ros => {
+                let frame = options.frame.as_deref().unwrap_or(MAP_FRAME);
+                ros::read(path, unknown_is_free, sources).map(|map| map.frame(frame))
+            }
             Self::Image => pixels::read(path, &Rule { unknown_is_free, ..Rule::default() }).map(sized),
             _ if options.unknown_is_free.is_some() => {
                 Err(Error::input("`unknown` applies to ROS maps and images; this map has no unknown cells"))
@@ -67,8 +78,6 @@ impl MapFormat {
             Self::Voxels => voxels::moving_ai(path),
             Self::Array => voxels::array(path).map(sized),
         };
-        let mut map = map.map_err(|error| error.in_file(path))?;
-        map.warnings.iter_mut().for_each(|warning| *warning = format!("{}: {warning}", path.display()));
-        Ok(map)
+        map.map_err(|error| error.in_file(path))
     }
 }

@@ -2,14 +2,20 @@
 
 use crate::model::cells::BLOCKED;
 
-/// Flags a pixel of the grey that mappers write for "unknown", which the thresholds make free.
-const GREY_IS_FREE: u8 = 2;
 /// Flags a cell that is blocked only because it is unknown.
 pub(super) const UNKNOWN: u8 = 8;
+/// The grey that map savers write for an unknown cell of a trinary map.
 const UNKNOWN_GREY: f64 = 205.0;
+/// How many grey levels a pixel may be from the unknown grey and still mean it. Below 1, this admits only the rounding
+/// of a 16-bit image.
+const LOSSLESS_TOLERANCE: f64 = 0.9;
+/// The tolerance in a JPEG image, whose compression shifts greys: half the way to the 254 of a free cell.
+const LOSSY_TOLERANCE: f64 = 24.5;
 /// The map server's usual thresholds.
 const OCCUPIED_THRESH: f64 = 0.65;
 const FREE_THRESH: f64 = 0.196;
+/// The grey of an occupied cell in raw mode.
+const RAW_OCCUPIED: f64 = 100.0;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Mode {
@@ -17,7 +23,7 @@ pub(super) enum Mode {
     Trinary,
     /// Between the thresholds a cell has a cost.
     Scale,
-    /// The grey value is the occupancy in per cent, and unknown above 100.
+    /// The grey value is a cost in per cent. 100 is occupied, and above 100 is unknown. No threshold applies.
     Raw,
 }
 
@@ -28,6 +34,8 @@ pub(super) struct Rule {
     pub occupied: f64,
     pub free: f64,
     pub unknown_is_free: bool,
+    /// Whether the image's compression may have changed its greys.
+    pub is_lossy: bool,
 }
 
 impl Default for Rule {
@@ -38,6 +46,7 @@ impl Default for Rule {
             occupied: OCCUPIED_THRESH,
             free: FREE_THRESH,
             unknown_is_free: false,
+            is_lossy: false,
         }
     }
 }
@@ -48,47 +57,40 @@ impl Rule {
         if self.unknown_is_free { 0 } else { BLOCKED | UNKNOWN }
     }
 
-    /// None for a raw value that means unknown.
-    fn occupancy(&self, grey: f64) -> Option<f64> {
-        match self.mode {
-            Mode::Raw => (grey.round() <= 100.0).then_some(grey.round() / 100.0),
-            _ if self.negate => Some(grey / 255.0),
-            _ => Some((255.0 - grey) / 255.0),
-        }
+    /// From 0 for free to 1 for occupied, in trinary and scale mode.
+    fn occupancy(&self, grey: f64) -> f64 {
+        if self.negate { grey / 255.0 } else { (255.0 - grey) / 255.0 }
     }
 
-    /// The cost of a free pixel in per cent, as the map server publishes it.
+    /// Whether `grey` is what a map saver writes for an unknown cell, or its inverse in a negated image.
+    fn is_unknown_grey(&self, grey: f64) -> bool {
+        let tolerance = if self.is_lossy { LOSSY_TOLERANCE } else { LOSSLESS_TOLERANCE };
+        let is_near = |unknown: f64| (grey - unknown).abs() <= tolerance;
+        is_near(UNKNOWN_GREY) || self.negate && is_near(255.0 - UNKNOWN_GREY)
+    }
+
+    /// The cost of a pixel in per cent, as the map server publishes it. A blocked or unknown pixel has none.
     pub fn cost(&self, grey: f64) -> u8 {
-        let occupancy = self.occupancy(grey).filter(|&occupancy| occupancy < self.occupied).unwrap_or(0.0);
-        let share =
-            if self.mode == Mode::Raw { occupancy } else { (occupancy - self.free) / (self.occupied - self.free) };
-        (100.0 * share).round() as u8
+        let occupancy = self.occupancy(grey);
+        match self.mode {
+            Mode::Raw if grey.round() < RAW_OCCUPIED => grey.round() as u8,
+            Mode::Scale if occupancy < self.occupied => {
+                (100.0 * (occupancy - self.free) / (self.occupied - self.free)).round() as u8
+            }
+            _ => 0,
+        }
     }
 
     /// The flags of an opaque pixel whose `grey` is between 0 and 255.
     pub fn flags(&self, grey: f64) -> u8 {
-        let Some(occupancy) = self.occupancy(grey) else { return self.unknown() };
-        if occupancy >= self.occupied {
-            BLOCKED
-        } else if occupancy <= self.free {
-            let meant_unknown = self.mode == Mode::Trinary && !self.negate && grey.round() == UNKNOWN_GREY;
-            if meant_unknown && !self.unknown_is_free { GREY_IS_FREE } else { 0 }
-        } else if self.mode == Mode::Trinary {
-            self.unknown()
-        } else {
-            0
+        let occupancy = self.occupancy(grey);
+        match self.mode {
+            Mode::Raw if grey.round() > RAW_OCCUPIED => self.unknown(),
+            Mode::Raw if grey.round() == RAW_OCCUPIED => BLOCKED,
+            Mode::Scale | Mode::Trinary if occupancy >= self.occupied => BLOCKED,
+            // Some savers write a `free_thresh` of 0.25, by which their own unknown grey would be free.
+            Mode::Trinary if occupancy > self.free || self.is_unknown_grey(grey) => self.unknown(),
+            _ => 0,
         }
-    }
-
-    /// What a user should hear about a map in which the flags `seen` occurred.
-    pub fn warnings(&self, seen: u8) -> Vec<String> {
-        let mut warnings = Vec::new();
-        if seen & GREY_IS_FREE != 0 {
-            warnings.push(format!(
-                "free_thresh {} makes the usual unknown grey ({UNKNOWN_GREY}) free space; {FREE_THRESH} keeps it unknown",
-                self.free
-            ));
-        }
-        warnings
     }
 }

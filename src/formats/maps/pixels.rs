@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use image::{DynamicImage, ImageDecoder, ImageError, ImageReader};
+use image::{DynamicImage, ImageDecoder, ImageError, ImageFormat, ImageReader};
 
 use super::occupancy::{Mode, Rule, UNKNOWN};
 use crate::geometry::{Bitmap, Dims};
@@ -25,6 +25,7 @@ pub(super) fn read(path: &Path, rule: &Rule) -> Result<OccupancyGrid> {
     };
     let opened = ImageReader::open(path).and_then(ImageReader::with_guessed_format);
     let mut reader = opened.map_err(|error| Error::io(path, error))?;
+    let rule = &Rule { is_lossy: reader.format() == Some(ImageFormat::Jpeg), ..*rule };
     // The decoder's fixed limit would refuse large maps; what is free is checked instead.
     reader.no_limits();
     let decoder = reader.into_decoder().map_err(undecodable)?;
@@ -61,7 +62,6 @@ pub(super) fn read(path: &Path, rule: &Rule) -> Result<OccupancyGrid> {
         let costs = Vec::from_iter(pixels.as_chunks().0.chunks(dims.size[0]).rev().flatten().map(cost));
         map.costs = Some(costs).filter(|costs| costs.iter().any(|&cost| cost > 0));
     }
-    map.warnings = rule.warnings(seen);
     Ok(map)
 }
 

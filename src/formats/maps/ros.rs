@@ -14,13 +14,14 @@ use crate::{Error, OccupancyGrid, Pose, Result};
 
 const KEYS: [&str; 7] = ["image", "resolution", "origin", "negate", "occupied_thresh", "free_thresh", "mode"];
 
-/// A key with a greater Jaro similarity to a known one is taken for a slip.
-const SLIP_SIMILARITY: f64 = 0.9;
+/// A key with a greater Jaro similarity to a known one is taken for its misspelling.
+const MISSPELLING_SIMILARITY: f64 = 0.9;
 
 pub(super) fn read(path: &Path, unknown_is_free: bool, sources: &mut Vec<PathBuf>) -> Result<OccupancyGrid> {
     let text = files::read_text(path, MIB)?;
     let root = syntax::yaml(&text)?;
     let header = Header { text: &text, root };
+    header.refuse_misspellings()?;
     let image = header.required("image", |value| {
         value.as_str().filter(|name| !name.is_empty()).ok_or_else(|| Error::input("`image` must be a file's name"))
     })?;
@@ -28,12 +29,11 @@ pub(super) fn read(path: &Path, unknown_is_free: bool, sources: &mut Vec<PathBuf
     let [x, y, yaw] = header.required("origin", origin)?;
     let rule = header.rule(unknown_is_free)?;
     let image = files::beside(path, image);
-    let mut map = pixels::read(&image, &rule).map_err(|error| match error {
+    let map = pixels::read(&image, &rule).map_err(|error| match error {
         Error::Io { .. } => header.locate("image", Error::input(format!("cannot read the image {error}"))),
         other => other,
     })?;
     sources.push(image);
-    map.warnings.extend(header.misspellings());
     Ok(map.resolution(cell).origin(Pose::planar(x, y, yaw)))
 }
 
@@ -79,18 +79,24 @@ impl Header<'_> {
         })?;
         let occupied = self.threshold("occupied_thresh")?.unwrap_or(usual.occupied);
         let free = self.threshold("free_thresh")?.unwrap_or(usual.free);
-        if free > occupied {
+        let mode = mode.unwrap_or(usual.mode);
+        if free > occupied && mode != Mode::Raw {
             let cause = format!("`free_thresh` ({free}) is above `occupied_thresh` ({occupied})");
             return Err(self.locate("free_thresh", Error::input(cause)));
         }
-        Ok(Rule { mode: mode.unwrap_or(usual.mode), negate: negate.unwrap_or(false), occupied, free, unknown_is_free })
+        Ok(Rule { mode, negate: negate.unwrap_or(false), occupied, free, unknown_is_free, ..usual })
     }
 
-    /// Other tools add keys of their own, so only those that look like a slip are mentioned.
-    fn misspellings(&self) -> impl Iterator<Item = String> {
-        let keys = self.root.as_mapping().into_iter().flat_map(|mapping| mapping.keys()).filter_map(Value::as_str);
-        keys.filter(|key| !KEYS.contains(key) && KEYS.iter().any(|known| strsim::jaro(known, key) > SLIP_SIMILARITY))
-            .map(|key| words::unknown("key", key, &KEYS))
+    /// Refuses a key that resembles one which the file lacks. Other unknown keys pass, since tools add their own.
+    fn refuse_misspellings(&self) -> Result<()> {
+        let absent = Vec::from_iter(KEYS.into_iter().filter(|key| self.root.get(key).is_none()));
+        let resembles_absent =
+            |key: &str| absent.iter().any(|known| strsim::jaro(known, &key.to_lowercase()) > MISSPELLING_SIMILARITY);
+        let mut keys = self.root.as_mapping().into_iter().flat_map(|mapping| mapping.keys()).filter_map(Value::as_str);
+        match keys.find(|key| !KEYS.contains(key) && resembles_absent(key)) {
+            Some(key) => Err(self.locate(key, Error::input(words::unknown("key", key, &KEYS)))),
+            None => Ok(()),
+        }
     }
 }
 

@@ -9,33 +9,33 @@ use crate::{Error, Obstacle, OccupancyGrid, Result, SceneBuilder};
 
 /// The scene with its bounds or its map, and as yet no obstacles or robots. Tells `context` whether it is in space.
 pub(super) fn read(root: &Table, options: &LoadOptions, context: &mut Context) -> Result<SceneBuilder> {
-    let keys = ["bounds", "map", "resolution", "margin", "clearance", "cost_weight", "unknown"];
+    let keys = ["bounds", "map", "resolution", "margin", "clearance", "cost_weight", "unknown", "frame"];
     let table = root.optional("world", |value| value.table()?.only(&keys))?;
     let get = |key: &str| table.and_then(|table| table.get(key));
     let unknown = get("unknown").map(|value| value.one_of(&["blocked", "free"])).transpose()?;
+    let is_flag_given = options.unknown_is_free.is_some();
     let options = LoadOptions {
         resolution: options.resolution.or(get("resolution").map(Value::positive).transpose()?),
         margin: options.margin.or(get("margin").map(Value::not_negative).transpose()?),
         clearance: get("clearance").map(Value::not_negative).transpose()?,
         cost_weight: get("cost_weight").map(Value::not_negative).transpose()?,
-        // Stating the default is harmless in a world that has no unknown cells.
-        unknown_is_free: options.unknown_is_free.or((unknown == Some("free")).then_some(true)),
+        unknown_is_free: options.unknown_is_free.or(unknown.map(|state| state == "free")),
+        frame: options.frame.clone().or(get("frame").map(Value::string).transpose()?),
         ..LoadOptions::default()
     };
-    match (get("map"), get("bounds")) {
+    let mut has_unknown_cells = false;
+    let builder = match (get("map"), get("bounds")) {
         (Some(_), Some(bounds)) => Err(bounds.error("a world has `bounds` or a `map`, not both: a map gives its own")),
         (Some(name), None) => {
             let names = if name.is_list() { name.list()? } else { vec![name] };
-            let mut layered = map(*names.first().ok_or_else(|| name.error("`map` is empty"))?, &options, context)?;
+            let (format, mut layered) =
+                map(*names.first().ok_or_else(|| name.error("`map` is empty"))?, &options, context)?;
+            has_unknown_cells = format.has_unknown_cells();
             for &name in &names[1..] {
-                layered = name.blame(layered.layer(&map(name, &options, context)?))?;
+                layered = name.blame(layered.layer(&map(name, &options, context)?.1))?;
             }
             context.spatial = layered.is_spatial();
             Ok(options.builder().map(layered))
-        }
-        (None, _) if options.unknown_is_free.is_some() => {
-            let cause = "`unknown` applies to a `map`, and this world has none";
-            Err(get("unknown").map_or_else(|| Error::input(cause), |value| value.error(cause)))
         }
         (None, Some(bounds)) => {
             let [low, high] = bounds.array("[[least x, least y], [greatest x, greatest y]], with z in space")?;
@@ -49,17 +49,26 @@ pub(super) fn read(root: &Table, options: &LoadOptions, context: &mut Context) -
             context.spatial = root.tables("robot")?.iter().any(|robot| robot.get("urdf").is_some());
             Ok(options.builder())
         }
+    }?;
+    // Any world in space may have an octomap, now or after an edit. In the plane, a file may still state the default.
+    if !has_unknown_cells && !context.spatial && (is_flag_given || unknown == Some("free")) {
+        let cause = "`unknown` applies to a ROS map, an image or an octomap, and this world has no unknown cells";
+        return Err(get("unknown").map_or_else(|| Error::input(cause), |value| value.error(cause)));
     }
+    Ok(builder)
 }
 
-fn map(name: Value, options: &LoadOptions, context: &mut Context) -> Result<OccupancyGrid> {
+/// Reads one layer with its unknown cells marked. The builder frees them if `unknown` says so.
+fn map(name: Value, options: &LoadOptions, context: &mut Context) -> Result<(MapFormat, OccupancyGrid)> {
     let path = files::beside(context.file, name.text()?);
     let format = MapFormat::of(&path).ok_or_else(|| name.error(format!("`map` must be {}", maps::KINDS)))?;
     context.sources.push(path.clone());
-    format.read(&path, options, context.sources).map_err(|error| match error {
+    let options = LoadOptions { unknown_is_free: None, ..options.clone() };
+    let map = format.read(&path, &options, context.sources).map_err(|error| match error {
         Error::Io { .. } => name.error(format!("cannot read the map {error}")),
         other => other,
-    })
+    })?;
+    Ok((format, map))
 }
 
 pub(super) fn obstacle(table: &Table, name: String, context: &mut Context) -> Result<Obstacle> {

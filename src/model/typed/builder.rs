@@ -26,6 +26,8 @@ pub struct SceneBuilder {
     pub(crate) margin: Option<f64>,
     pub(crate) clearance: Option<f64>,
     pub(crate) cost_weight: Option<f64>,
+    pub(crate) unknown_is_free: Option<bool>,
+    pub(crate) frame: Option<String>,
     start_contact: f64,
     obstacles: Vec<Obstacle>,
     robots: Vec<Robot>,
@@ -70,6 +72,17 @@ impl SceneBuilder {
     /// A metre through a cell of the map with cost c counts as 1 + `weight` × c. 2 by default.
     pub fn cost_weight(self, weight: f64) -> Self {
         Self { cost_weight: Some(weight), ..self }
+    }
+
+    /// Whether robots may enter the unknown cells of the map and the unknown space of octomaps. By default they may
+    /// not, except that an arm may enter an octomap's, as in MoveIt.
+    pub fn unknown_is_free(self, is_free: bool) -> Self {
+        Self { unknown_is_free: Some(is_free), ..self }
+    }
+
+    /// Names the [frame](Scene::frame) of the scene's coordinates. A map or an obstacle in another is then an error.
+    pub fn frame(self, frame: impl Into<String>) -> Self {
+        Self { frame: Some(frame.into()), ..self }
     }
 
     /// Lets a robot and an obstacle that overlap no deeper than this at the start part. They are checked from then on.
@@ -126,7 +139,7 @@ impl SceneBuilder {
     pub(crate) fn assemble(mut self) -> Checked<Scene> {
         self.ensure_distinct_names()?;
         self.ensure_agents_are_alone()?;
-        let mut warnings = self.map.as_ref().map(|map| map.warnings.clone()).unwrap_or_default();
+        let mut warnings = Vec::new();
         let mut world = self.take_world()?;
         let site = &mut Site { world: &world, warnings: &mut warnings };
 
@@ -149,7 +162,19 @@ impl SceneBuilder {
                 Built::Moving(mover) => world.movers.push(*mover),
             }
         }
-        Ok(Scene { world: World { tasks, ..world }, robots, warnings })
+        for obstacle in self.obstacles.iter().filter(|obstacle| !obstacle.unknown_space().is_empty()) {
+            world.set_unknown_space(&obstacle.name, obstacle.unknown_space(), &robots);
+        }
+        let mut scene = Scene { world: World { tasks, ..world }, robots, warnings };
+        if let Some(frame) = &self.frame {
+            scene.name_frame(frame).at("frame").at("world")?;
+        }
+        for obstacle in &self.obstacles {
+            if let Some(frame) = &obstacle.frame {
+                scene.admit_frame(&format!("the obstacle `{}`", obstacle.name), frame)?;
+            }
+        }
+        Ok(scene)
     }
 
     /// The robots and the objects, each with the key of its list and its index there.
@@ -195,7 +220,10 @@ impl SceneBuilder {
     fn take_world(&mut self) -> Checked<World> {
         let world = match (self.map.take(), &self.bounds, self.robots.first()) {
             (Some(_), Some(_), _) => return refuse("a world has `bounds` or a `map`, not both: a map gives its own"),
-            (Some(map), None, _) => map.into_world().at("map").at("world")?,
+            (Some(map), None, _) => {
+                let map = if self.unknown_is_free == Some(true) { map.with_unknown_free() } else { map };
+                map.into_world().at("map").at("world")?
+            }
             (None, Some(corners), _) => bounded(corners).at("bounds").at("world")?,
             (None, None, Some(first)) => {
                 let base = Vec3::from(first.base.unwrap_or_default().position());
@@ -213,6 +241,7 @@ impl SceneBuilder {
             clearance: self.clearance.map(|metres| numbers::not_negative("clearance", metres)).transpose()?,
             cost_weight: self.cost_weight.map(|weight| numbers::not_negative("cost_weight", weight)).transpose()?,
             start_contact: numbers::not_negative("allow_start_contact", self.start_contact)?,
+            unknown_is_free: self.unknown_is_free,
             grid_agents: !self.agents.is_empty(),
             ..world
         })

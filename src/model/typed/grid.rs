@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::pose::Pose;
 use crate::geometry::{Bitmap, Cell, Grid, Map, Region, Vec3};
-use crate::model::{Bounds, World, cells, numbers};
+use crate::model::{Bounds, World, cells, frame_name, numbers};
 use crate::{Error, Result};
 
 /// A map of free and blocked squares or cubes. It also bounds the scene.
@@ -19,7 +19,7 @@ pub struct OccupancyGrid {
     origin: Pose,
     resolution: f64,
     y_down: bool,
-    pub(crate) warnings: Vec<String>,
+    frame: Option<String>,
 }
 
 impl OccupancyGrid {
@@ -40,7 +40,7 @@ impl OccupancyGrid {
             origin: Pose::default(),
             resolution: 1.0,
             y_down: false,
-            warnings: Vec::new(),
+            frame: None,
         }
     }
 
@@ -52,6 +52,11 @@ impl OccupancyGrid {
     /// The pose of the first cell's low corner, as in a ROS map. The identity by default.
     pub fn origin(self, origin: Pose) -> Self {
         Self { origin, ..self }
+    }
+
+    /// The name of the frame that [`origin`](Self::origin) is given in, which becomes the [scene's](crate::Scene::frame).
+    pub fn frame(self, frame: impl AsRef<str>) -> Self {
+        Self { frame: frame_name(frame.as_ref()), ..self }
     }
 
     /// Treats it as a ROS map, on which mobile robots keep a [clearance](crate::SceneBuilder::clearance) by default.
@@ -88,16 +93,24 @@ impl OccupancyGrid {
     }
 
     /// Lays another map over this one, such as a keep-out mask. It may have any origin and resolution. A cell is then blocked
-    /// if it meets a blocked cell of either, and has the highest cost that it meets.
+    /// if it meets a blocked cell of either, and has the highest cost that it meets. As in Nav2, the layer's unknown cells
+    /// change nothing.
     ///
     /// # Errors
-    /// If one is in the plane and the other in space, or they do not overlap.
+    /// If one is in the plane and the other in space, their frames differ, or they do not overlap.
     pub fn layer(mut self, layer: &Self) -> Result<Self> {
         /// Cells that overlap by less than this share of one only touch.
         const ROUNDING: f64 = 1e-6;
         let [own, other] = [self.grid()?, layer.grid()?];
         if own.dims.spatial != other.dims.spatial {
             return Err(Error::input("one layer of the map is in the plane, and another in space"));
+        }
+        if let (Some(own), Some(other)) = (&self.frame, &layer.frame)
+            && own != other
+        {
+            return Err(Error::input(format!(
+                "the layer is in the frame `{other}`, and the map in `{own}`; transform the layer into that frame"
+            )));
         }
         let turn = own.pose.rotation.inverse() * other.pose.rotation;
         let half = turn.matrix().abs() * Vec3::repeat(other.cell / own.cell / 2.0);
@@ -125,26 +138,32 @@ impl OccupancyGrid {
                 span(&own)
             )));
         }
-        if layer.occupied.is_some() {
-            self.occupied.get_or_insert_with(|| self.blocked.clone());
-        }
-        for (index, cell) in Region::whole(other.dims).cells().map(|cell| (other.dims.index(cell), cell)) {
-            let cost = layer.costs.as_ref().map_or(0, |costs| costs[index]);
-            let is_blocked = layer.blocked.get(cell);
-            for covered in (is_blocked || cost > 0).then(|| under(cell)).flatten().into_iter().flat_map(Region::cells) {
-                if is_blocked {
+        let occupied = layer.occupied.as_ref().unwrap_or(&layer.blocked);
+        for cell in Region::whole(other.dims).cells() {
+            let cost = layer.costs.as_ref().map_or(0, |costs| costs[other.dims.index(cell)]);
+            let covered = || under(cell).into_iter().flat_map(Region::cells);
+            if occupied.get(cell) {
+                for covered in covered() {
                     self.blocked.set(covered, true);
-                    let is_known = layer.occupied.as_ref().is_none_or(|occupied| occupied.get(cell));
-                    self.occupied.iter_mut().filter(|_| is_known).for_each(|occupied| occupied.set(covered, true));
-                } else {
-                    let highest =
-                        &mut self.costs.get_or_insert_with(|| vec![0; own.dims.cells()])[own.dims.index(covered)];
+                    if let Some(occupied) = &mut self.occupied {
+                        occupied.set(covered, true);
+                    }
+                }
+            } else if cost > 0 && !layer.blocked.get(cell) {
+                for covered in covered() {
+                    let costs = self.costs.get_or_insert_with(|| vec![0; own.dims.cells()]);
+                    let highest = &mut costs[own.dims.index(covered)];
                     *highest = cost.max(*highest);
                 }
             }
         }
-        self.warnings.extend_from_slice(&layer.warnings);
+        self.frame = self.frame.or_else(|| layer.frame.clone());
         Ok(self)
+    }
+
+    /// The same map with its unknown cells free.
+    pub(super) fn with_unknown_free(self) -> Self {
+        Self { blocked: self.occupied.unwrap_or(self.blocked), occupied: None, ..self }
     }
 
     /// Where its cells lie, in the user's coordinates.
@@ -179,6 +198,6 @@ impl OccupancyGrid {
         map.occupied = self.occupied;
         map.costs = self.costs.map(Arc::from);
         map.is_floor_plan = self.is_floor_plan;
-        Ok(World { origin, ..World::of_map(Arc::new(map)) })
+        Ok(World { origin, frame: self.frame, ..World::of_map(Arc::new(map)) })
     }
 }

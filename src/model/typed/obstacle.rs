@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::refusal::{Checked, Locate, Site, refuse, refuse_given};
 use super::shape::Shape;
 use crate::geometry::Solid;
-use crate::model::{Goal, Mover, RobotModel, StaticObstacle, Track, numbers, words};
+use crate::model::{Goal, Mover, RobotModel, StaticObstacle, Track, UnknownSpace, frame_name, numbers, words};
 
 /// The verifier plays no motion with a larger time or coordinate.
 const LARGEST: f64 = 1e12;
@@ -15,6 +15,7 @@ const LARGEST: f64 = 1e12;
 pub struct Obstacle {
     pub(super) name: String,
     shape: Shape,
+    pub(super) frame: Option<String>,
     pub(crate) may_touch: Option<Vec<String>>,
     /// Each row is a time and then a configuration.
     pub(crate) motion: Option<Vec<Vec<f64>>>,
@@ -29,7 +30,12 @@ pub(super) enum Built {
 impl Obstacle {
     /// An obstacle that stands where its shape is.
     pub fn new(name: impl Into<String>, shape: Shape) -> Self {
-        Self { name: name.into(), shape, may_touch: None, motion: None }
+        Self { name: name.into(), shape, frame: None, may_touch: None, motion: None }
+    }
+
+    /// Names the frame that its shape is given in. A scene in [another frame](crate::Scene::frame) refuses it.
+    pub fn frame(self, frame: impl AsRef<str>) -> Self {
+        Self { frame: frame_name(frame.as_ref()), ..self }
     }
 
     /// Lets links overlap it: `"link"` of every robot, or `"robot/link"`. Only for an obstacle that stands still.
@@ -44,6 +50,11 @@ impl Obstacle {
     pub fn waypoint(mut self, time: f64, configuration: impl AsRef<[f64]>) -> Self {
         self.motion.get_or_insert_default().push([&[time], configuration.as_ref()].concat());
         self
+    }
+
+    /// What its octomaps have never observed. An octomap that moves is a scanned body, and maps no space.
+    pub(super) fn unknown_space(&self) -> &[UnknownSpace] {
+        if self.motion.is_some() { &[] } else { &self.shape.unknown }
     }
 
     pub(super) fn build(&self, robots: &[RobotModel], site: &mut Site) -> Checked<Built> {

@@ -36,11 +36,12 @@ pub(super) fn draw(
     title: &str,
     highlight: Highlight,
 ) -> Result<Canvas> {
-    let solids = world.obstacles.iter().map(|obstacle| tessellate::solid(&obstacle.solid));
+    let visible = Vec::from_iter(world.visible_obstacles());
+    let solids = visible.iter().map(|obstacle| tessellate::solid(&obstacle.solid));
     let meshes = Vec::from_iter(solids.chain(world.map.as_deref().map(tessellate::voxels)));
     // One surface among many must let the others through. One that is the whole world need not.
     let finish = Finish::Translucent(if meshes.len() == 1 { 0.7 } else { 0.36 });
-    let is_named = |index: usize| world.obstacles.get(index).is_some_and(|obstacle| highlight.names(&obstacle.name));
+    let is_named = |index: usize| visible.get(index).is_some_and(|obstacle| highlight.names(&obstacle.name));
     let mut obstacles = Vec::from_iter(meshes.iter().enumerate().map(|(index, mesh)| Body {
         pieces: vec![(mesh, Transform::identity())],
         colour: Highlight::colour(is_named(index), GLASS),

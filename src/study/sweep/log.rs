@@ -55,6 +55,11 @@ pub(crate) struct Results {
 }
 
 impl Results {
+    /// Refuses a name for their file that promises another format.
+    pub fn ensure_name(path: &Path) -> Result<()> {
+        files::ensure_extension(path, "a sweep's results", "jsonl")
+    }
+
     pub fn read(path: &Path) -> Result<Self> {
         let mut bytes = files::read_text_or_binary(path, u64::MAX - 1)?;
         // An editor may have saved it without the last line's end.
@@ -138,6 +143,7 @@ impl Log {
         if files::is_stream(path) {
             return Err(Error::input("a sweep's results need an ordinary file").in_file(path));
         }
+        Results::ensure_name(path)?;
         let failed = |error: std::io::Error| Error::io(path, error);
         let mut file =
             File::options().read(true).write(true).create(true).truncate(false).open(path).map_err(failed)?;

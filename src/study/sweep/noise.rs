@@ -72,7 +72,8 @@ impl Noise {
                 }
             }
         }
-        for obstacle in scene.world.obstacles.iter_mut().filter(|_| self.obstacles + self.turn > 0.0) {
+        let obstacles = scene.world.obstacles.iter_mut().filter(|obstacle| !obstacle.is_unknown_space());
+        for obstacle in obstacles.filter(|_| self.obstacles + self.turn > 0.0) {
             let mut by = Transform::from(shift(self.obstacles, random));
             if self.turn > 0.0 {
                 let [low, high] = obstacle.solid.corners();
