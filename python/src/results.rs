@@ -13,7 +13,7 @@ use crate::errors::OrRaise;
 use crate::scene::Scene;
 use crate::worker;
 
-type Path<'py> = (String, Vec<String>, Vector<'py>, Matrix<'py>, Vector<'py, i8>, Option<usize>);
+type Path<'py> = (String, Vec<String>, Vector<'py>, Matrix<'py>, Vector<'py, i8>, Option<usize>, Option<String>, bool);
 type Fault = (f64, Vec<String>, Option<f64>, String);
 
 #[pyclass(frozen, module = "wayfield._native")]
@@ -55,7 +55,8 @@ impl Plan {
             let width = path.waypoints.first().map_or(0, Vec::len);
             let waypoints = matrix(py, width, path.waypoints.iter())?;
             let gears = path.gears.to_pyarray(py);
-            Ok((path.name.clone(), path.joints.clone(), path.times.to_pyarray(py), waypoints, gears, path.alternative))
+            let (name, joints, frame) = (path.name.clone(), path.joints.clone(), path.frame.clone());
+            Ok((name, joints, path.times.to_pyarray(py), waypoints, gears, path.alternative, frame, path.fixed_heading))
         };
         self.0.paths.iter().map(converted).collect()
     }
@@ -103,6 +104,14 @@ impl Trajectory {
 
     fn joints(&self) -> Vec<String> {
         self.0.joints.clone()
+    }
+
+    fn frame(&self) -> Option<&str> {
+        self.0.frame.as_deref()
+    }
+
+    fn fixed_heading(&self) -> bool {
+        self.0.fixed_heading
     }
 
     /// Times, speeds and steering angles. The last two may be empty.

@@ -81,7 +81,7 @@ fn shape(object: &Any) -> PyResult<Shape> {
 
 pub fn obstacle(object: &Any) -> PyResult<Obstacle> {
     let mut obstacle = Obstacle::new(get::<String>(object, "name")?, shape(&get(object, "shape")?)?);
-    set!(obstacle from object: may_touch: Vec<String>);
+    set!(obstacle from object: may_touch: Vec<String>, frame: String);
     let waypoints: Vec<(f64, Vec<f64>)> = get(object, "waypoints")?;
     Ok(waypoints.into_iter().fold(obstacle, |obstacle, (time, place)| obstacle.waypoint(time, place)))
 }
@@ -89,7 +89,7 @@ pub fn obstacle(object: &Any) -> PyResult<Obstacle> {
 fn grid(object: &Any) -> PyResult<OccupancyGrid> {
     let blocked: PyReadonlyArrayDyn<bool> = get(object, "blocked")?;
     let mut grid = OccupancyGrid::new(blocked.shape(), blocked.as_slice()?).or_raise()?;
-    set!(grid from object: resolution: f64);
+    set!(grid from object: resolution: f64, frame: String);
     grid = optional(object, "origin", pose)?.into_iter().fold(grid, OccupancyGrid::origin);
     if let Some(unknown) = get::<Option<PyReadonlyArrayDyn<bool>>>(object, "unknown")? {
         grid = grid.unknown(unknown.as_slice()?).or_raise()?;
@@ -242,6 +242,7 @@ fn movable(object: &Any) -> PyResult<Object> {
 pub fn builder(object: &Any) -> PyResult<SceneBuilder> {
     let mut builder = SceneBuilder::new();
     set!(builder from object: resolution: f64, margin: f64, clearance: f64, cost_weight: f64, allow_start_contact: f64);
+    set!(builder from object: frame: String);
     if let Some([low, high]) = get::<Option<[Vec<f64>; 2]>>(object, "bounds")? {
         builder = builder.bounds(low, high);
     }

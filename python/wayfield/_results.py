@@ -33,6 +33,10 @@ class Path:
     gears: NDArray[np.int8] = field(default_factory=lambda: np.zeros(0, np.int8))
     #: Which of several goals it ends at.
     alternative: int | None = None
+    #: The frame of the scene that it was planned in.
+    frame: str | None = None
+    #: Whether the robot is a translating body that is not round, and so is proven clear only at a heading of 0.
+    fixed_heading: bool = False
 
 
 @dataclass(frozen=True)
@@ -115,6 +119,8 @@ class Plan:
                 "times": rows(path.times, "times")[0].ravel().tolist(),
                 "waypoints": rows(path.waypoints, "waypoints")[0].tolist(),
                 "gears": np.asarray(path.gears).tolist(),
+                "frame": path.frame,
+                "fixed_heading": path.fixed_heading,
             }
             for path in paths
         ]
@@ -133,9 +139,9 @@ class Plan:
     def paths(self) -> list[Path]:
         """One for each robot, on one clock. Empty unless the plan is solved. The arrays are read-only."""
         paths = []
-        for name, joints, times, waypoints, gears, alternative in self._native.paths():
+        for name, joints, times, waypoints, gears, alternative, frame, fixed_heading in self._native.paths():
             times.flags.writeable = waypoints.flags.writeable = gears.flags.writeable = False
-            paths.append(Path(name, times, waypoints, joints, gears, alternative))
+            paths.append(Path(name, times, waypoints, joints, gears, alternative, frame, fixed_heading))
         return paths
 
     def check(self, scene: Scene | None = None) -> Verdict:
@@ -191,6 +197,7 @@ class Trajectory:
 
     Attributes:
         joints: The name of each column.
+        frame, fixed_heading: As for a `Path`.
         times: [n]
         positions, velocities, accelerations: [n, joints]
         speeds, steering_angles: [n] for a robot that drives or steers, and otherwise empty.
@@ -199,6 +206,8 @@ class Trajectory:
     def __init__(self, native: _native.Trajectory) -> None:
         self._native = native
         self.joints = native.joints()
+        self.frame = native.frame()
+        self.fixed_heading = native.fixed_heading()
         self.times, self.speeds, self.steering_angles = native.columns()
         self.positions, self.velocities, self.accelerations = native.states()
 

@@ -65,7 +65,7 @@ impl Check {
             return Err(Error::input("the scene has no [[robot]]").in_file(&self.input));
         }
         input.sources.push(self.plan.clone());
-        self.output.prepare(&input.sources)?;
+        self.output.prepare(&input.sources, &input.scene)?;
 
         let verdict = crate::check(&input.scene, &plan).map_err(|error| error.in_file(&self.plan))?;
         let valid = verdict.fault.is_none();

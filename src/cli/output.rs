@@ -32,7 +32,7 @@ pub(super) struct OutputFlags {
     #[arg(long)]
     pub json: bool,
     /// Writes the result as JSON
-    #[arg(long, value_name = "FILE")]
+    #[arg(long, value_name = "FILE.json")]
     pub out: Option<PathBuf>,
     /// Draws the scene and the motion (.svg, .png, a page that plays it as .html, or in space .gltf)
     #[arg(long, value_name = "FILE")]
@@ -41,9 +41,10 @@ pub(super) struct OutputFlags {
 
 impl OutputFlags {
     /// Fails now if a file could not be written once the work is done.
-    pub fn prepare(&self, sources: &[PathBuf]) -> Result<()> {
-        self.render.as_deref().map(Format::of).transpose()?;
-        ensure_writable(self.out.iter().chain(&self.render), sources)
+    pub fn prepare(&self, sources: &[PathBuf], scene: &Scene) -> Result<()> {
+        self.render.as_deref().map(|path| Format::for_scene(path, scene)).transpose()?;
+        ensure_writable(self.out.iter().chain(&self.render), sources)?;
+        self.out.as_deref().map_or(Ok(()), |path| files::ensure_extension(path, "a result in JSON", "json"))
     }
 
     /// Writes the files, then prints the result in one of its two forms.

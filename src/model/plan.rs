@@ -86,6 +86,12 @@ pub struct Path {
     /// Which of several goals it ends at, counted from 0.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub alternative: Option<usize>,
+    /// The [frame](crate::Scene::frame) of the scene that it was planned in, if that had one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub frame: Option<String>,
+    /// Whether the robot is a translating body that is not round, and so is proven clear only at a heading of 0.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub fixed_heading: bool,
 }
 
 /// What happens to an object.

@@ -306,6 +306,11 @@ impl RobotModel {
         }
     }
 
+    /// Whether it is a translating body that would sweep other space if it turned.
+    pub fn has_fixed_heading(&self) -> bool {
+        self.kind == RobotKind::Translating && self.ball_radius().is_none()
+    }
+
     /// The radius of a translating point, disc or sphere that is centred on its position.
     pub fn ball_radius(&self) -> Option<f64> {
         match self.links.first()?.solid.as_ref()?.shapes[..] {

@@ -52,6 +52,10 @@ pub struct Trajectory {
     pub joints: Vec<String>,
     /// At most a period apart. The cubic through two of them, which is also their quintic, is the curve that is proven.
     pub points: Vec<TrajectoryPoint>,
+    /// The scene's [frame](Scene::frame), or else that of the plan's paths.
+    pub frame: Option<String>,
+    /// As for a [path](crate::Path::fixed_heading).
+    pub fixed_heading: bool,
 }
 
 impl Trajectory {
@@ -118,6 +122,11 @@ impl Trajectory {
             let prefix = if system.robots.len() > 1 { format!("{}/", robot.name) } else { String::new() };
             robot.dofs.iter().map(move |dof| format!("{prefix}{}", dof.name))
         });
-        Ok(Self { joints: names.collect(), points: samples.into_iter().map(point).collect() })
+        Ok(Self {
+            joints: names.collect(),
+            points: samples.into_iter().map(point).collect(),
+            frame: scene.world.frame.clone().or_else(|| plan.paths.iter().find_map(|path| path.frame.clone())),
+            fixed_heading: scene.robots.iter().any(|robot| robot.has_fixed_heading()),
+        })
     }
 }

@@ -64,6 +64,9 @@ pub fn check(scene: &Scene, plan: &Plan) -> Result<Verdict> {
         let fault = Some(Fault { time: 0.0, bodies: Vec::new(), depth: None, reason });
         return Ok(Verdict { fault, length: 0.0, clearance: None });
     }
+    for frame in plan.paths.iter().filter_map(|path| path.frame.as_deref()) {
+        scene.ensure_frame("the plan", frame)?;
+    }
     let system = System::with_movers(&scene.world, &scene.robots);
     let verifier = Verifier::new(&system, Deadline::NEVER);
     let timeline = Timeline::of_paths(&system, &plan.paths)?;

@@ -82,6 +82,8 @@ impl<'a> Timeline<'a> {
     pub fn into_paths(self) -> Vec<Path> {
         let origin = self.system.world.origin;
         let path = |(robot, track): (&&RobotModel, Track)| Path {
+            frame: self.system.world.frame.clone(),
+            fixed_heading: robot.has_fixed_heading(),
             name: robot.name.clone(),
             joints: robot.dofs.iter().map(|dof| dof.name.clone()).collect(),
             gears: robot

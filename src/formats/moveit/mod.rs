@@ -24,6 +24,9 @@ use frames::Frames;
 use node::Node;
 use state::State;
 
+/// MoveIt's name for the obstacle that an octomap is.
+const OCTOMAP: &str = "<octomap>";
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Message {
     Request,
@@ -73,11 +76,11 @@ fn read(path: &Path) -> Result<Value> {
 pub(crate) fn scene(description: &Description, request_path: &Path, options: &LoadOptions) -> Result<Scene> {
     let request = Message::Request.read(request_path)?;
     let request = Node::root(&request);
-    let mut cubes = Vec::new();
+    let mut from_file = None;
     let scene = match options.world.as_deref().map(|path| (path, files::extension(path))) {
         Some((path, extension)) if extension == "scene" => rviz::read(path)?,
         Some((path, extension)) if extension == "bt" => {
-            octomap::read(path).map(|read| cubes = read).map(|()| Value::Null)?
+            octomap::read(path).map(|read| from_file = Some(read)).map(|()| Value::Null)?
         }
         Some((path, _)) => Message::Scene.read(path)?,
         None => Value::Null,
@@ -114,10 +117,14 @@ pub(crate) fn scene(description: &Description, request_path: &Path, options: &Lo
     frames.pose_as(&in_place);
     let mut carried = objects::loads(&scene_state, description, &mut frames).map_err(in_scene)?;
     let mut obstacles = objects::obstacles(&scene, &mut frames, &mut warnings).map_err(in_scene)?;
-    cubes.extend(objects::octomap(&scene, &frames).map_err(in_scene)?);
-    if !cubes.is_empty() {
+    let octomap = objects::octomap(&scene, &frames).map_err(in_scene)?.or(from_file);
+    if octomap.is_none() && options.unknown_is_free == Some(false) {
+        return Err(in_scene(Error::input("`unknown` is `blocked`, and there is no octomap to say what is unknown")));
+    }
+    let (cubes, unknown) = octomap.map(|map| (map.occupied, map.unknown)).unzip();
+    if let Some(cubes) = cubes.filter(|cubes| !cubes.is_empty()) {
         obstacles.push(StaticObstacle {
-            name: "<octomap>".into(),
+            name: OCTOMAP.into(),
             solid: Arc::new(Solid::new(cubes, true)),
             may_touch: Vec::new(),
         });
@@ -143,6 +150,10 @@ pub(crate) fn scene(description: &Description, request_path: &Path, options: &Lo
     collisions::pad(&scene, &mut robot, urdf_links, &mut warnings).map_err(in_scene)?;
     let margin = options.margin.unwrap_or(0.0);
     let mut world = World { obstacles, resolution: options.resolution, margin, ..World::empty(true) };
+    // The SRDF's frame for the world if it has one, and otherwise the root link.
+    world.frame = description.root_frames().last().and_then(crate::model::frame_name);
+    world.unknown_is_free = options.unknown_is_free;
+    world.set_unknown_space(OCTOMAP, unknown.as_slice(), std::slice::from_ref(&robot));
     let contacts = exempt_still_contacts(&mut robot, &mut world)?;
     if !contacts.is_empty() {
         warnings.push(format!(

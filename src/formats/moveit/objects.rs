@@ -6,6 +6,7 @@ use super::frames::{Frames, Placement};
 use super::node::Node;
 use crate::Result;
 use crate::formats::numbers;
+use crate::formats::octomap::{self, Octomap};
 use crate::formats::urdf::Description;
 use crate::geometry::{Form, PlacedForm, Solid, Transform, Vec3};
 use crate::model::{RobotModel, StaticObstacle, weld, words};
@@ -67,21 +68,20 @@ pub(super) fn obstacles(scene: &Node, frames: &mut Frames, warnings: &mut Vec<St
     Ok(obstacles)
 }
 
-/// The occupied cubes of the octomap of `scene`.
-pub(super) fn octomap(scene: &Node, frames: &Frames) -> Result<Vec<PlacedForm>> {
+/// The octomap of `scene`, if it has one.
+pub(super) fn octomap(scene: &Node, frames: &Frames) -> Result<Option<Octomap>> {
     let outer = scene.get("world").get("octomap");
     // Robowflex writes the map's own fields beside its origin.
     let map = if outer.get("octomap").is_absent() { outer.clone() } else { outer.get("octomap") };
     let data = map.get("data");
     if data.is_empty() {
-        return Ok(Vec::new());
+        return Ok(None);
     } else if !map.get("id").is_empty() && map.get("id").text()? != "OcTree" {
         return Err(map.get("id").error("only an `OcTree` is read"));
     }
-    let cubes =
-        crate::formats::octomap::cubes(&data.bytes()?, map.get("resolution").number()?, map.get("binary").is_true());
+    let decoded = octomap::decode(&data.bytes()?, map.get("resolution").number()?, map.get("binary").is_true());
     let pose = frames.pose_of(&outer)? * outer.get("origin").pose()?;
-    Ok(data.blame(cubes)?.into_iter().map(|cube| PlacedForm { pose: pose * cube.pose, ..cube }).collect())
+    Ok(Some(data.blame(decoded)?.at(&pose)))
 }
 
 /// The shapes of a collision object whose header's frame is `header`. Adds its frame and its subframes to `frames`.

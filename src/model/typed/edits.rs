@@ -12,7 +12,7 @@ impl Scene {
     /// new one lists its own.
     ///
     /// # Errors
-    /// If the obstacle is not valid, its name is empty or a robot's, or the robots are grid agents.
+    /// If the obstacle is not valid, its name is empty or a robot's, it is in another frame, or the robots are grid agents.
     /// The scene is then as it was.
     pub fn insert_obstacle(&mut self, obstacle: Obstacle) -> Result<()> {
         let name = &*obstacle.name;
@@ -26,6 +26,9 @@ impl Scene {
         let mut warnings = Vec::new();
         let site = &mut Site { world: &self.world, warnings: &mut warnings };
         let built = obstacle.build(&self.robots, site).within("obstacle", 0, name)?;
+        if let Some(frame) = &obstacle.frame {
+            self.admit_frame(&format!("the obstacle `{name}`"), frame)?;
+        }
         warnings.retain(|warning| !self.warnings.contains(warning));
         self.warnings.extend(warnings);
 
@@ -40,6 +43,7 @@ impl Scene {
                 world.movers.push(*mover);
             }
         }
+        world.set_unknown_space(name, obstacle.unknown_space(), &self.robots);
         Ok(())
     }
 

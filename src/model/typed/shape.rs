@@ -7,7 +7,7 @@ use super::refusal::{Checked, Locate, NEEDS_SPACE, Site, refuse};
 use crate::base::budget::ensure_fits;
 use crate::geometry::{Form, Node, PlacedForm, Solid, Vec3, polygon};
 use crate::model::numbers::{self, positive};
-use crate::model::weld;
+use crate::model::{UnknownSpace, weld};
 use crate::{Error, Result};
 
 /// Collision geometry, either in the plane or in space.
@@ -20,17 +20,19 @@ pub struct Shape {
     forms: Result<Vec<PlacedForm>, String>,
     pub(super) spatial: bool,
     pub(crate) warnings: Vec<String>,
+    /// What the octomaps among its forms have never observed.
+    pub(crate) unknown: Vec<UnknownSpace>,
 }
 
 impl Shape {
     pub(crate) fn new(spatial: bool, form: impl FnOnce() -> Result<Form>) -> Self {
         let forms = form().map(|form| vec![form.into()]).map_err(|error| error.to_string());
-        Self { forms, spatial, warnings: Vec::new() }
+        Self { forms, spatial, warnings: Vec::new(), unknown: Vec::new() }
     }
 
     /// The union of spatial `forms` that are known to be valid.
     pub(crate) fn of_forms(forms: Vec<PlacedForm>) -> Self {
-        Self { forms: Ok(forms), spatial: true, warnings: Vec::new() }
+        Self { forms: Ok(forms), spatial: true, warnings: Vec::new(), unknown: Vec::new() }
     }
 
     /// A disc in the plane.
@@ -130,6 +132,7 @@ impl Shape {
                 if all.spatial == next.spatial { Ok(forms) } else { Err("`shapes` mixes the plane and space".into()) }
             });
             all.warnings.extend(next.warnings);
+            all.unknown.extend(next.unknown);
             all
         };
         let empty = || Self::new(false, || Err(Error::input("the list of shapes is empty")));
@@ -143,6 +146,9 @@ impl Shape {
             forms.iter_mut().for_each(|form| form.pose = pose * form.pose);
             Ok(forms)
         });
+        for space in &mut self.unknown {
+            space.pose = pose.0 * space.pose;
+        }
         self
     }
 
