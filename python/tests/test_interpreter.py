@@ -90,3 +90,22 @@ def test_the_manual_runs(page, tmp_path, data):
     # Joining a cluster is left to test_sweeps.py.
     script = "\n".join(block for block in blocks if "ray.init" not in block)
     assert subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=False).returncode == 0
+
+
+def test_unions_nest_to_any_depth_and_one_of_too_many_parts_is_refused():
+    def scene(shape):
+        disc = wf.Robot("disc", "translating", wf.Shape.circle(0.2), start=[1, 1], goal=[9, 9])
+        return wf.Scene(bounds=[[0, 0], [10, 10]], obstacles=[wf.Obstacle("parts", shape.at([5, 5]))], robots=[disc])
+
+    nested = doubled = wf.Shape.circle(0.1)
+    for number in range(1, 30_001):
+        nested = wf.Shape.union(nested, wf.Shape.circle(0.1).at([number * 1e-4, 0]))
+    assert scene(nested).clearance([8, 6]) == pytest.approx(0.7)
+    for _ in range(60):
+        doubled = wf.Shape.union(doubled, doubled)
+    with pytest.raises(ValueError, match="over 1000000 parts"):
+        scene(doubled)
+
+
+def test_a_plan_from_elsewhere_is_unproven():
+    assert wf.Plan.from_paths([wf.Path("disc", [0, 1], [[1, 1], [2, 1]])]).status == "unproven"

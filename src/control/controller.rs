@@ -119,8 +119,11 @@ impl Controller {
     /// Takes the map and the still obstacles of `scene`, an edited copy of the scene that it was made for.
     ///
     /// # Errors
-    /// If `scene` has other bounds. Nothing changes then.
+    /// If `scene` has other bounds or another frame. Nothing changes then.
     pub fn set_obstacles(&mut self, scene: &Scene) -> Result<()> {
+        if let Some(frame) = scene.frame() {
+            self.scene.ensure_frame("the edited scene", frame)?;
+        }
         let own = &mut self.scene.world;
         let other = &scene.world;
         if (own.spatial, own.origin, own.bounds) != (other.spatial, other.origin, other.bounds) {

@@ -85,6 +85,12 @@ fn read(root: &Value, robots: &mut [RobotModel], warnings: &mut Vec<String>) -> 
     let has_joint = |robot: &RobotModel, joint: &Entry| robot.dofs.iter().any(|dof| moves(dof, joint.name));
     let unused = joints.iter().filter(|joint| !robots.iter().any(|robot| has_joint(robot, joint)));
     let unused = Vec::from_iter(unused.map(|joint| joint.name));
+    let dofs = robots.iter().flat_map(|robot| &robot.dofs);
+    for dof in dofs.filter(|dof| joints.iter().all(|joint| !moves(dof, joint.name))) {
+        if let Some(name) = unused.iter().find(|name| is_misspelling(name, &dof.name)) {
+            return Err(Error::input(format!("unknown joint `{name}`; did you mean `{}`?", dof.name)));
+        }
+    }
     if unused.len() == joints.len() && !has_only_factors {
         return Err(Error::input("it names none of the joints that move"));
     } else if !unused.is_empty() {
@@ -104,6 +110,13 @@ fn read(root: &Value, robots: &mut [RobotModel], warnings: &mut Vec<String>) -> 
         }
     }
     Ok(())
+}
+
+/// Whether `name` differs from `joint` by a slip of the hand. Names with other digits are those of other joints.
+fn is_misspelling(name: &str, joint: &str) -> bool {
+    let digits = |text: &str| String::from_iter(text.chars().filter(char::is_ascii_digit));
+    let slips = strsim::damerau_levenshtein(&name.to_lowercase(), &joint.to_lowercase());
+    digits(name) == digits(joint) && slips <= 1
 }
 
 fn in_joint(name: &str, error: Error) -> Error {

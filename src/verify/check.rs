@@ -63,6 +63,9 @@ pub(crate) fn check_until(scene: &Scene, plan: &Plan, deadline: Deadline) -> Res
         let fault = Some(Fault { time: 0.0, bodies: Vec::new(), depth: None, reason });
         return Ok(Verdict { fault, length: 0.0, clearance: None });
     }
+    for frame in plan.paths.iter().filter_map(|path| path.frame.as_deref()) {
+        scene.ensure_frame("the plan", frame)?;
+    }
     let system = System::with_movers(&scene.world, &scene.robots);
     let verifier = Verifier::new(&system, deadline);
     let timeline = Timeline::of_paths(&system, &plan.paths)?;

@@ -6,6 +6,8 @@ use crate::model::System;
 
 /// Overlap of up to a nanometre is rounding, and counts as touching.
 pub(crate) const TOUCH: f64 = 1e-9;
+/// Faces that are nearer than this are tested with the solid behind them.
+pub(super) const NEAR: f64 = 1e-6;
 
 /// Two bodies that are too close.
 #[derive(Clone, Copy, Debug)]
@@ -38,9 +40,9 @@ impl Nearest {
         Self { distance: f64::INFINITY, certainty }
     }
 
-    /// A distance that nothing comes closer than.
+    /// A distance that nothing comes closer than. Faces that are [`NEAR`] each other are not measured further.
     pub fn lower_bound(&self) -> f64 {
-        self.floor(true, 0.0)
+        if self.distance < 2.0 * NEAR { 0.0 } else { self.floor(true, 0.0) }
     }
 
     /// The gap that settles a pair which must keep `least`: that, or if it `is_measured`, what would be a new nearest.

@@ -17,6 +17,9 @@ impl Verifier<'_> {
         if margin == 0.0 && start_contact == 0.0 {
             return Ok(Vec::new());
         }
+        if let Some((_, allowances)) = self.start_allowances.get().filter(|(known, _)| known == q) {
+            return Ok(allowances.clone());
+        }
         let mut pairs = self.pairs([q, q], Gaps { margin, ..Gaps::default() })?;
         pairs.retain(|pair| pair.measured);
         pairs.dedup_by_key(|pair| (pair.body, pair.other));
@@ -24,6 +27,7 @@ impl Verifier<'_> {
         for pair in &pairs {
             allowances.extend(Allowance::at(self, pair.body, pair.other, q)?);
         }
+        self.start_allowances.get_or_init(|| (q.to_vec(), allowances.clone()));
         Ok(allowances)
     }
 

@@ -12,8 +12,7 @@
 
 use std::borrow::Cow;
 
-use super::contact::TOUCH;
-use super::contact::{Contact, Nearest};
+use super::contact::{Contact, NEAR, Nearest, TOUCH};
 use super::meshes;
 use super::pairs::{Collider, CollisionPair};
 use super::screen::{Doubt, Screen};
@@ -26,8 +25,6 @@ use crate::model::System;
 
 /// A gap that rounding cannot have made out of touching.
 const APART: f64 = 2.0 * TOUCH;
-/// Faces that are nearer than this are tested with the solid behind them.
-const NEAR: f64 = 1e-6;
 /// The distance is found to within this share of what it has to spare.
 const PRECISION: f64 = 0.05;
 /// An interval is not split below this share of its step.

@@ -23,6 +23,8 @@ pub(crate) struct Verifier<'a> {
     record: Option<&'a Record>,
     /// The first start that was found to be free. Each proof of a query begins with the same one.
     pub(super) free_start: OnceLock<Vec<f64>>,
+    /// The first configuration whose allowances were measured, with those allowances. It is nearly always the start.
+    pub(super) start_allowances: OnceLock<(Vec<f64>, Vec<Allowance>)>,
     /// Whether the motions are those of a proven plan again, cut into other steps.
     pub(super) is_retiming: bool,
 }
@@ -38,6 +40,7 @@ impl<'a> Verifier<'a> {
             deadline,
             record: None,
             free_start: OnceLock::new(),
+            start_allowances: OnceLock::new(),
             is_retiming: false,
         }
     }

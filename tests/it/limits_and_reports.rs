@@ -250,6 +250,11 @@ fn the_controller_keeps_acceleration_limits_and_does_not_overshoot() {
     let arm = six_joints().goal([1.0, 0.5, 1.4, 0.0, 1.2, 0.0]).max_acceleration(5.0);
     let states = pursued(&SceneBuilder::new().robot(arm).build().unwrap(), 5.0);
     assert!(states.len() < 200 && states.iter().all(|q| q[0] <= 1.0 + 1e-9), "{} steps", states.len());
+    // A URDF's joint that has no limit gets the cautious one.
+    pursued(
+        &SceneBuilder::new().robot(six_joints().target(Target::position("tool", [0.5, 0.2, 0.5]))).build().unwrap(),
+        1.0,
+    );
 
     let disc =
         "[[robot]]\nkind = 'translating'\nshape.circle = 0.3\nmax_acceleration = 0.5\nstart = [1, 5]\ngoal = [9, 5]";
@@ -264,18 +269,14 @@ fn the_controller_brakes_in_time_or_says_that_it_cannot() {
             "[[obstacle]]\nshape = {{ box = [1, 10], at = [6.5, 5] }}\n[[robot]]\nkind = 'translating'\nshape.circle = 0.5\n\
              max_acceleration = 0.5\nstart = [{start}, 5]\nstart_velocity = [1, 0]\ngoal = [1, 1]"
         ));
-        let mut controller = controller(&scene);
+        // Without planes to slide along, it heads straight for the wall.
+        let mut settings = ControllerOptions::default();
+        settings.anticipation = Some(0.0);
+        let mut controller = Controller::new(&scene, &settings, &hardware(wayfield::Backend::Cpu)).unwrap();
         let mut state = controller.start();
         let mut is_ever_infeasible = false;
         for _ in 0..600 {
             let command = controller.step(&state, &[1.0, 0.0], 0.01).unwrap();
-            if state[0] > 4.0 {
-                eprintln!(
-                    "CC {state:?} {:?} {:?}",
-                    command.velocities,
-                    command.active.iter().map(|a| a.kind).collect::<Vec<_>>()
-                );
-            }
             is_ever_infeasible |= command.infeasible;
             state.iter_mut().zip(&command.velocities).for_each(|(q, v)| *q += 0.01 * v);
         }
@@ -295,4 +296,18 @@ fn the_controller_sees_a_moving_obstacle_that_comes_and_goes_within_a_step() {
     for period in [0.05, 0.1] {
         assert!(controller(&scene).step(&[5.0, 5.0], &[0.0, 0.0], period).unwrap().infeasible, "{period}");
     }
+}
+
+#[test]
+fn a_misspelt_name_loses_neither_a_joints_limits_nor_a_links_padding() {
+    let scratch = fault_folder("adjacent_never_checked").unwrap();
+    let line = "plan request.yaml --robot arm.urdf --srdf arm.srdf";
+    let slow = "{has_velocity_limits: true, max_velocity: 0.1}";
+    scratch.write("limits.yaml", format!("joint_limits: {{j1: {slow}, J2: {slow}}}"));
+    assert_mentions(run(&scratch, &format!("{line} --joint-limits limits.yaml"), 2).err, &["`J2`; did you mean `j2`"]);
+    scratch.write("padded.yaml", "link_padding: [{link_name: for, padding: 0.1}]");
+    assert_mentions(
+        run(&scratch, &format!("{line} --world padded.yaml"), 2).err,
+        &["padded.yaml", "did you mean `fore`"],
+    );
 }

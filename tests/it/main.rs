@@ -18,6 +18,8 @@ mod differential;
 mod differential_motions;
 mod ends;
 #[cfg(feature = "cli")]
+mod gltf;
+#[cfg(feature = "cli")]
 mod hints;
 #[cfg(feature = "cli")]
 mod joint_limits;
@@ -43,10 +45,14 @@ mod movers;
 mod octree;
 mod options;
 mod oracle;
+#[cfg(feature = "cli")]
+mod outputs;
 mod pictures;
 mod planning;
 mod proof;
 mod queries;
+#[cfg(feature = "cli")]
+mod reference_frames;
 #[cfg(feature = "cli")]
 mod released;
 mod replanning;
@@ -61,5 +67,8 @@ mod stream;
 mod support;
 #[cfg(feature = "cli")]
 mod sweeps;
+mod tpcap_cells;
 mod trajectories;
+#[cfg(feature = "cli")]
+mod unknown_space;
 mod worlds;

@@ -57,8 +57,8 @@ pub(super) fn allow(
 ///
 /// MoveIt keeps the enlarged shapes clear of the world, and checks the robot against itself without them. So each
 /// becomes a further link of the same name, which may overlap all others.
-pub(super) fn pad(scene: &Node, robot: &mut RobotModel, first_load: usize, warnings: &mut Vec<String>) -> Result<()> {
-    let mut read = |list: &str, key: &str, neutral: f64| -> Result<Vec<f64>> {
+pub(super) fn pad(scene: &Node, robot: &mut RobotModel, first_load: usize) -> Result<()> {
+    let read = |list: &str, key: &str, neutral: f64| -> Result<Vec<f64>> {
         let mut values = vec![neutral; first_load];
         for entry in scene.get(list).list()? {
             let value = entry.get(key).number_or(neutral)?;
@@ -69,7 +69,7 @@ pub(super) fn pad(scene: &Node, robot: &mut RobotModel, first_load: usize, warni
             match words::index("link", &entry.get("link_name").text()?, names) {
                 Ok(link) => values[link] = value,
                 Err(_) if value == neutral => {}
-                Err(error) => warnings.push(format!("{}; its {key} is left out", entry.error(error))),
+                Err(error) => return Err(entry.error(error)),
             }
         }
         Ok(values)

@@ -35,13 +35,11 @@ pub(super) struct Sequencer<'a> {
     pub supports: Supports<'a>,
     /// How often no motion was found from one mode to another.
     pub failures: FxHashMap<[Mode; 2], u32>,
-    /// Whether a dock was put in mid-air for want of a surface.
-    pub floats: bool,
 }
 
 impl<'a> Sequencer<'a> {
     pub fn new(query: &'a Query<'a>, goal: &'a [f64]) -> Self {
-        Self { query, goal, supports: Supports::new(query.system, goal), failures: FxHashMap::default(), floats: false }
+        Self { query, goal, supports: Supports::new(query.system, goal), failures: FxHashMap::default() }
     }
 
     pub fn first(&self) -> Switch {
@@ -58,30 +56,29 @@ impl<'a> Sequencer<'a> {
         Switch { mode: before.mode.clone(), q, via }
     }
 
-    /// Gives each object that may rest anywhere one more dock: a free place at which a robot can hold it, which
-    /// in space rests on a surface if one is found. Says whether there is such an object.
+    /// Gives each object that may rest anywhere one more dock: a free place at which a robot can hold it, if one
+    /// is found. In space it must rest on a surface. Says whether there is such an object.
     pub fn add_docks(&mut self, random: &mut Random) -> Result<bool> {
         let start = self.query.system.start();
         let objects = self.supports.objects.clone();
         for (object, (index, own)) in objects.iter().enumerate().filter(|(_, (_, own))| own.docks.is_none()) {
             let mut dock = None;
-            let mut rests = !self.query.system.world.spatial;
-            for _ in 0..if rests { 1 } else { DROPS } {
+            let spatial = self.query.system.world.spatial;
+            for _ in 0..if spatial { DROPS } else { 1 } {
                 let holding =
                     [Holding { object: *index, grasp: &own.grasps[random.random_range(0..own.grasps.len())] }];
                 let Some(mut q) = self.configuration(&start, &holding, &[*index], 1, random)? else { continue };
                 let span = self.supports.span(object);
-                dock = Some(q[span.clone()].to_vec());
-                if !rests && let Some(below) = self.resting_place(object, &q[span.clone()])? {
+                if !spatial {
+                    dock = Some(q[span].to_vec());
+                } else if let Some(below) = self.resting_place(object, &q[span.clone()])? {
                     q[span].copy_from_slice(&below);
-                    rests = self.configuration(&q, &holding, &[], 0, random)?.is_some();
-                    if rests {
+                    if self.configuration(&q, &holding, &[], 0, random)?.is_some() {
                         dock = Some(below);
                         break;
                     }
                 }
             }
-            self.floats |= dock.is_some() && !rests;
             self.supports.docks[object].extend(dock);
         }
         Ok(objects.iter().any(|(_, own)| own.docks.is_none()))

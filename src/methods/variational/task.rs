@@ -149,9 +149,6 @@ impl<'a> Task<'a> {
                     event(&sequencer.supports, change, proven.time_of(waypoint))
                 };
                 query.report.borrow_mut().events = changes.into_iter().filter_map(event).collect();
-                if sequencer.floats {
-                    query.note("no surface was found for an automatic dock, so one may lie in mid-air");
-                }
                 Ok(Some(proven))
             }
             Err(step) => {
