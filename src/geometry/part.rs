@@ -84,6 +84,17 @@ impl<'a> Part<'a> {
         if let Self::Tree([Node { hull: Some(hull), .. }, ..]) = self { Cow::Borrowed(hull) } else { self.bound() }
     }
 
+    /// Whether it is an inner part of a mesh that has a hull.
+    pub fn has_hull(&self) -> bool {
+        matches!(self, Self::Tree([Node { hull: Some(_), .. }, ..]))
+    }
+
+    /// For a part with a hull, the distance from a point in its frame to its nearest face, or `range` if that is less.
+    pub fn distance_to_faces(&self, point: &Vec3, range: f64) -> f64 {
+        let Self::Tree(nodes) = self else { return range };
+        super::mesh::nearest_squared(nodes, point, range * range).sqrt()
+    }
+
     /// The parts that an inner part splits into.
     #[inline]
     pub fn children(&self) -> smallvec::SmallVec<[Self; 8]> {

@@ -22,11 +22,10 @@ const SPATIAL_RUNS: usize = 6;
 const SHORTEST_SPATIAL_RUN: usize = 2;
 /// The start of a contact is found to within this share of its step.
 const TIME_PRECISION: f64 = 1e-7;
-/// The clearance that is reported is at least this share of the true one. A closer bound costs more where links turn in
-/// space, and most among meshes.
-const CERTAINTY: f64 = 0.9999;
-const SPATIAL_CERTAINTY: f64 = 0.995;
-const MESH_CERTAINTY: f64 = 0.991;
+/// The clearance that is reported is at least this share of the true one.
+const CERTAINTY: f64 = 0.991;
+/// The share for plain shapes that do not turn, whose distances cost little to bound closely.
+const CLOSE_CERTAINTY: f64 = 0.9999;
 
 /// What [`check`] found.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -174,15 +173,8 @@ pub(crate) fn first_fault(verifier: &Verifier, timeline: &Timeline) -> Result<Op
 }
 
 fn certainty(verifier: &Verifier) -> f64 {
-    let system = verifier.system;
-    let turns = system.tree.joints.iter().any(|joint| !matches!(joint.kind, JointKind::Prismatic(_)));
-    if verifier.has_mesh() {
-        MESH_CERTAINTY
-    } else if system.world.spatial && turns {
-        SPATIAL_CERTAINTY
-    } else {
-        CERTAINTY
-    }
+    let turns = verifier.system.tree.joints.iter().any(|joint| !matches!(joint.kind, JointKind::Prismatic(_)));
+    if turns || verifier.has_mesh() { CERTAINTY } else { CLOSE_CERTAINTY }
 }
 
 /// Lowers `nearest` to the least distance from any body to the bounds.

@@ -27,6 +27,8 @@ use crate::model::System;
 const APART: f64 = 2.0 * TOUCH;
 /// The distance is found to within this share of what it has to spare.
 const PRECISION: f64 = 0.05;
+/// The distance of two hulls is measured to within this share of it.
+const HULL_PRECISION: f64 = 1e-4;
 /// An interval is not split below this share of its step.
 const SHORTEST: f64 = 1e-15;
 /// A hull that has this share of the sag to spare is proven after two halvings of the interval.
@@ -229,6 +231,11 @@ impl<'a> Sweep<'a> {
                 return Ok(Some(Contact { at, body, other, gap: found.gap, required, found }));
             }
         }
+        let has_only_hulls = || open.parts.iter().all(|part| part.is_leaf() || part.has_hull());
+        if !leaves && floor > least && found.distance < floor && has_only_hulls() {
+            found = self.measure_hulls(&open, &bounds, least, interval);
+            floor = self.nearest.floor(true, least);
+        }
         if self.stay_apart(pair, &bounds, (found.normal, found.gap), floor, interval) {
             return Ok(None);
         }
@@ -262,6 +269,24 @@ impl<'a> Sweep<'a> {
             }
         }
         Ok(None)
+    }
+
+    /// How two `hulls` lie halfway through the interval. The faces that are nearest to the hulls' own nearest points give a
+    /// distance that the parts do come to. Most links are nearly convex, so this spares the descent to their faces.
+    fn measure_hulls(&mut self, open: &Open, hulls: &[Cow<Convex>; 2], least: f64, interval: &Interval) -> Separation {
+        let placed = self.placed(open.pair, hulls, interval.instants[1]);
+        let found =
+            approach(placed[0], placed[1], |gap, distance| distance < least || distance - gap <= HULL_PRECISION * gap);
+        if found.gap > least.max(NEAR) {
+            let points = [found.point, found.point + found.normal * found.distance];
+            let mut reached = found.distance;
+            for side in (0..2).filter(|&side| !open.parts[side].is_leaf()) {
+                let point = placed[side].pose.map_or(points[side], |pose| unapply(pose, &points[side]));
+                reached += open.parts[side].distance_to_faces(&point, self.nearest.distance - reached);
+            }
+            self.nearest.distance = self.nearest.distance.min(reached);
+        }
+        found
     }
 
     /// Whether two shapes keep `floor` for the whole interval, given their `gap` along `normal` halfway through it.

@@ -221,6 +221,6 @@ fn a_plans_columns_follow_its_names_or_their_order_and_never_a_mixture() {
         let text = format!(r#"{{"paths": [{{"joints": {joints}, "waypoints": [[1, 2, 0], [3, 2, 0]]}}]}}"#);
         wayfield::check(&scene, &wayfield::Plan::from_json(&text).unwrap()).map(|verdict| verdict.fault.is_none()).ok()
     };
-    let names = [r#"["x", "y", "theta"]"#, r#"["y", "x", "angle"]"#, r#"["y", "x", "theta"]"#];
-    assert_eq!(names.map(check), [Some(true), Some(false), None]);
+    let names = ["[]", r#"["x", "y", "theta"]"#, r#"["y", "x", "angle"]"#, r#"["y", "x", "theta"]"#];
+    assert_eq!(names.map(check), [Some(true), None, Some(false), None]);
 }

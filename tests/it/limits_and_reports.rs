@@ -305,7 +305,7 @@ fn a_misspelt_name_loses_neither_a_joints_limits_nor_a_links_padding() {
     let slow = "{has_velocity_limits: true, max_velocity: 0.1}";
     scratch.write("limits.yaml", format!("joint_limits: {{j1: {slow}, J2: {slow}}}"));
     assert_mentions(run(&scratch, &format!("{line} --joint-limits limits.yaml"), 2).err, &["`J2`; did you mean `j2`"]);
-    scratch.write("padded.yaml", "link_padding: [{link_name: for, padding: 0.1}]");
+    scratch.write("padded.yaml", "world: {}\nlink_padding: [{link_name: for, padding: 0.1}]");
     assert_mentions(
         run(&scratch, &format!("{line} --world padded.yaml"), 2).err,
         &["padded.yaml", "did you mean `fore`"],

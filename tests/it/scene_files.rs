@@ -208,7 +208,7 @@ fn a_plan_file_keeps_every_bit_and_has_a_waypoint_on_each_line() {
     let foreign =
         r#"{"maker": "other", "paths": [{"times": [0, 1], "waypoints": [[0.1, 1e-7], [1e9, 0.30000000000000004]]}]}"#;
     let plan = Plan::load(scratch.write("foreign.json", foreign)).unwrap();
-    assert_eq!((plan.status, plan.paths[0].waypoints[1][1]), (Status::Solved, 0.1 + 0.2));
+    assert_eq!((plan.status, plan.paths[0].waypoints[1][1]), (Status::Unproven, 0.1 + 0.2));
     plan.save(scratch.path("plan.json")).unwrap();
     assert_eq!(Plan::load(scratch.path("plan.json")).unwrap(), plan);
     assert_mentions(scratch.read("plan.json"), &["{\n  \"version\": 1,\n", "  [0.1, 1e-7],\n"]);
