@@ -14,7 +14,7 @@ use std::time::{Duration, Instant};
 
 use rand::rngs::Xoshiro256PlusPlus as Random;
 use rand::{RngExt, SeedableRng};
-use wayfield::{Backend, Hardware, LoadOptions, Options, Plan, Planner, Result, Scene, Status};
+use wayfield::{Backend, Hardware, LoadOptions, Obstacle, Options, Plan, Planner, Pose, Result, Scene, Shape, Status};
 
 /// A case ends after this many rounds or this long, whichever comes first.
 const ROUNDS: usize = 300;
@@ -49,7 +49,7 @@ fn main() -> Result<()> {
 fn box_in_the_way(scene: &Scene, plan: &Plan, random: &mut Random) -> Result<Edit> {
     loop {
         let at = [-0.2..0.7, -0.7..0.7, 0.2..1.0].map(|range| random.random_range::<f64, _>(range));
-        let edit = Edit::Box(format!("{{ box = [0.1, 0.1, 0.1], at = {at:?} }}"));
+        let edit = Edit::Box(Shape::cuboid(0.1, 0.1, 0.1).at(Pose::xyz(at[0], at[1], at[2])));
         let mut scene = scene.clone();
         edit.apply(&mut scene)?;
         if wayfield::check(&scene, plan)?.fault.is_some() {
@@ -60,14 +60,14 @@ fn box_in_the_way(scene: &Scene, plan: &Plan, random: &mut Random) -> Result<Edi
 
 enum Edit {
     Start(Vec<f64>),
-    Box(String),
+    Box(Shape),
 }
 
 impl Edit {
     fn apply(&self, scene: &mut Scene) -> Result<()> {
         match self {
             Self::Start(place) => scene.set_start("robot", place),
-            Self::Box(shape) => scene.set_obstacle("crate", shape),
+            Self::Box(shape) => scene.insert_obstacle(Obstacle::new("crate", shape.clone())),
         }
     }
 }
@@ -166,7 +166,7 @@ fn start_near(plan: &Plan, off: f64, random: &mut Random) -> Edit {
 
 fn box_on(plan: &Plan, random: &mut Random) -> Edit {
     let at = &along(plan, random.random_range(0.1..0.9))[..2];
-    Edit::Box(format!("{{ box = [0.6, 0.6], at = {at:?} }}"))
+    Edit::Box(Shape::rectangle(0.6, 0.6).at(Pose::xy(at[0], at[1])))
 }
 
 /// Where the robot is when this share of the plan's time has passed.

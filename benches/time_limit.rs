@@ -9,7 +9,10 @@ use std::time::{Duration, Instant};
 
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
-use wayfield::{Backend, Error, Hardware, LoadOptions, Method, Options, Planner, Result, Scene, Status};
+use wayfield::{
+    Backend, Error, Hardware, LoadOptions, Method, OccupancyGrid, Options, Planner, Result, Robot, Scene, SceneBuilder,
+    Shape, Status,
+};
 
 const LIMITS_MS: [u64; 6] = [1, 3, 10, 30, 100, 300];
 /// A busy machine only ever adds time, so a run that seems late is repeated up to this often, and the least counts.
@@ -136,9 +139,8 @@ fn walled(shape: &[usize]) -> Result<Scene> {
         x % APART == APART / 2 && if (x / APART).is_multiple_of(2) { y >= GAP } else { y < side - GAP }
     };
     let blocked = Vec::from_iter((0..shape.iter().product()).map(is_wall));
-    let mut options = LoadOptions::default();
-    options.start = Some(vec![5.0; shape.len()]);
-    options.goal = Some(vec![side as f64 - 5.0; shape.len()]);
-    options.radius = Some(2.0);
-    Scene::from_cells(shape, &blocked, &options)
+    let ball = if shape.len() == 3 { Shape::sphere(2.0) } else { Shape::circle(2.0) };
+    let robot =
+        Robot::translating("robot", ball).start(vec![5.0; shape.len()]).goal(vec![side as f64 - 5.0; shape.len()]);
+    SceneBuilder::new().map(OccupancyGrid::new(shape, &blocked)?).robot(robot).build()
 }

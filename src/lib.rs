@@ -43,7 +43,8 @@
 //! | build a distance or wavefront field | [`Planner::field`] |
 //! | draw a scene and a plan | [`render()`] |
 //!
-//! Units are metres, radians and seconds. Switch off the default feature `cli` to build the library alone.
+//! Units are metres, radians and seconds. Switch off the default feature `cli` to build the library alone, and
+//! add the feature `pictures` if it should still draw.
 
 #![warn(missing_docs, clippy::missing_errors_doc)]
 
@@ -61,6 +62,7 @@ mod model;
 mod motion;
 mod planner;
 mod query;
+#[cfg(feature = "pictures")]
 mod render;
 mod search;
 #[cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports, reason = "so far only the command runs studies"))]
@@ -82,8 +84,9 @@ pub use model::typed::{
 pub use model::{Anchor, Cause, Event, EventKind, Level, Path, Plan, Scene, Stats, Status, Task, Timing};
 pub use motion::{Trajectory, TrajectoryOptions, TrajectoryPoint};
 pub use planner::Planner;
+#[cfg(feature = "pictures")]
 pub use render::render;
-pub use verify::{Fault, NearestPair, Verdict, check, check_cancellable};
+pub use verify::{CheckOptions, Fault, NearestPair, Verdict, check, check_with};
 
 /// The manual's Rust is compiled with the doc tests.
 #[cfg(doctest)]

@@ -64,7 +64,11 @@ impl Plan {
     fn check(&self, py: Python, scene: &Scene) -> PyResult<(Option<Fault>, f64, Option<f64>)> {
         let plan = self.0.clone();
         let scene = scene.0.clone();
-        let verdict = worker::run(py, move |cancel| wayfield::check_cancellable(&scene, &plan, &cancel))?;
+        let verdict = worker::run(py, move |cancel| {
+            let mut options = wayfield::CheckOptions::default();
+            options.cancel = Some(cancel);
+            wayfield::check_with(&scene, &plan, &options)
+        })?;
         let fault = verdict.fault.map(|fault| (fault.time, fault.bodies, fault.depth, fault.reason));
         Ok((fault, verdict.length, verdict.clearance))
     }

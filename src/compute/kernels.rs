@@ -6,12 +6,14 @@ use std::time::Duration;
 use super::grid::GridKernels;
 use super::motion::MotionKernels;
 use crate::base::budget::SetupClock;
-use crate::{Result, Stats};
+use crate::{Backend, Result, Stats};
 
 /// Everything that a backend can do.
 pub(crate) trait Kernels: GridKernels + MotionKernels {
-    /// `cpu` or `gpu`.
-    fn name(&self) -> &'static str;
+    /// `Cpu` or `Gpu`.
+    fn backend(&self) -> Backend {
+        if self.is_device() { Backend::Gpu } else { Backend::Cpu }
+    }
 
     /// The adapter's name, or the CPU's vector instructions.
     fn adapter(&self) -> &str;

@@ -50,7 +50,7 @@ pub struct Field {
     pub(crate) values: Floats,
     pub(crate) timing_ms: Timing,
     stats: Stats,
-    backend: &'static str,
+    pub(crate) backend: crate::Backend,
     adapter: String,
 }
 
@@ -114,7 +114,7 @@ impl Field {
 
     /// Where the kernels ran: `cpu` or `gpu`.
     pub fn backend(&self) -> &str {
-        self.backend
+        self.backend.name()
     }
 
     /// The adapter's name, or the CPU's vector instructions.
@@ -188,7 +188,7 @@ pub(crate) fn build(kernels: &dyn Kernels, scene: &Scene, options: &FieldOptions
         values: Floats(values),
         timing_ms: Timing { setup: compiling().as_secs_f64() * 1e3, fields, plan: elapsed_ms(), ..Timing::default() },
         stats: kernels.stats().since(stats),
-        backend: kernels.name(),
+        backend: kernels.backend(),
         adapter: kernels.adapter().to_owned(),
     })
 }

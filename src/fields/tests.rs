@@ -23,7 +23,7 @@ fn values_are_in_metres_from_the_top_row_down() {
     let cpu = Cpu::new();
     for kernels in [&cpu as &dyn Kernels].into_iter().chain(test_gpu().map(|gpu| gpu as &dyn Kernels)) {
         let distance = field(kernels, FieldKind::Distance, None, &[]).unwrap();
-        assert_eq!((distance.shape(), distance.backend()), (&[3, 7][..], kernels.name()));
+        assert_eq!((distance.shape(), distance.backend()), (&[3, 7][..], kernels.backend().name()));
         let diagonal = 0.5f32.sqrt();
         assert_eq!(
             distance.values()[..14],

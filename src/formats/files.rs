@@ -57,30 +57,20 @@ pub(crate) fn read_bytes(path: &Path, limit: u64) -> Result<Vec<u8>> {
     Ok(bytes)
 }
 
-/// A text file of at most `limit` bytes in UTF-8 or UTF-16, with no byte-order mark and `\n` for every line end.
-/// Its comments may be in any code page.
+/// A text file of at most `limit` bytes in UTF-8, or in UTF-16 with a byte-order mark, with `\n` for every line end.
+///
+/// Each byte that is not UTF-8 becomes U+FFFD, so comments may be in any code page. No number or keyword holds that
+/// character, and a reader refuses it in a name by [`text::ensure_decoded`].
 pub(crate) fn read_text(path: &Path, limit: u64) -> Result<String> {
-    text::decode(read_normalized(path, limit)?).map_err(|error| error.in_file(path))
+    let cause = "this is binary data, or UTF-16 without a byte-order mark; save text as UTF-8";
+    let bytes = text::normalize(read_bytes(path, limit)?).map_err(|_| Error::input(cause).in_file(path))?;
+    Ok(String::from_utf8(bytes).unwrap_or_else(|error| String::from_utf8_lossy(error.as_bytes()).into_owned()))
 }
 
-/// Like [`read_text`], for a format whose names and titles mean nothing here, so that they too may be in any code
-/// page. Each byte that is not UTF-8 becomes U+FFFD, which no number or keyword holds.
-pub(crate) fn read_text_lossy(path: &Path, limit: u64) -> Result<String> {
-    let text = String::from_utf8(read_normalized(path, limit)?);
-    Ok(text.unwrap_or_else(|error| String::from_utf8_lossy(error.as_bytes()).into_owned()))
-}
-
-fn read_normalized(path: &Path, limit: u64) -> Result<Vec<u8>> {
-    text::normalize(read_bytes(path, limit)?).map_err(|_| Error::input("this is binary data, not text").in_file(path))
-}
-
-/// A file that may be text or binary. Text with a byte-order mark, in UTF-16 or with bare carriage returns comes
+/// A file that may be text or binary. Text with a byte-order mark or with bare carriage returns comes
 /// [normalized](text::normalize), and anything else as it is.
 pub(crate) fn read_text_or_binary(path: &Path, limit: u64) -> Result<Vec<u8>> {
     let bytes = read_bytes(path, limit)?;
-    let marked = matches!(
-        bytes[..],
-        [0xef, 0xbb, 0xbf, ..] | [0xff, 0xfe, ..] | [0xfe, 0xff, ..] | [9..=126, 0, ..] | [0, 9..=126, ..]
-    );
-    Ok(if marked || !bytes.contains(&b'\n') { text::normalize(bytes).unwrap_or_else(|binary| binary) } else { bytes })
+    let is_text = encoding_rs::Encoding::for_bom(&bytes).is_some() || !bytes.contains(&b'\n');
+    Ok(if is_text { text::normalize(bytes).unwrap_or_else(|binary| binary) } else { bytes })
 }

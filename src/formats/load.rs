@@ -38,25 +38,6 @@ impl Scene {
         scene_file::parse(text.trim_start_matches('\u{feff}'), Path::new(""), &LoadOptions::default(), &mut Vec::new())
     }
 
-    /// Makes a map from memory, as an `.npy` file of this `shape` would: `[rows, columns]` or `[layers, rows, columns]`.
-    /// `blocked` runs along x first, and cell `[0, 0]` has its low corner at the origin.
-    ///
-    /// Of `options`, `resolution` is the side of a cell, `margin` applies, and `start`, `goal` and `radius` add a robot.
-    ///
-    /// # Errors
-    /// If `blocked` does not have one value for each cell, or another option is set.
-    pub fn from_cells(shape: &[usize], blocked: &[bool], options: &LoadOptions) -> Result<Self> {
-        options.check()?;
-        let rest =
-            LoadOptions { start: None, goal: None, radius: None, resolution: None, margin: None, ..options.clone() };
-        if rest != LoadOptions::default() {
-            return Err(Error::input("only `start`, `goal`, `radius`, `resolution` and `margin` apply to cells"));
-        }
-        bare_map(options, || {
-            Ok(OccupancyGrid::new(shape, blocked)?.resolution(options.resolution.unwrap_or(1.0)).y_down())
-        })
-    }
-
     fn replace_ends(&mut self, options: &LoadOptions) -> Result<()> {
         if options.start.is_none() && options.goal.is_none() {
             return Ok(());

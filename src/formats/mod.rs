@@ -9,6 +9,7 @@ mod joint_limits;
 pub(crate) mod json;
 pub(crate) mod load;
 pub(crate) mod maps;
+pub(crate) mod markup;
 mod mesh;
 pub(crate) mod moveit;
 pub(crate) mod npy;

@@ -59,3 +59,15 @@ pub(crate) fn write(path: &Path, shape: &[usize], values: &[f32]) -> Result<()> 
         values.chunks(1 << 18).try_for_each(|piece| out.write_all(bytemuck::cast_slice(piece)))
     })
 }
+
+#[cfg(not(feature = "pictures"))]
+impl crate::Field {
+    /// Writes the values as a NumPy array (`.npy`). With the feature `pictures` it can draw them too.
+    ///
+    /// # Errors
+    /// If the name has another ending, or the file cannot be written.
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
+        files::ensure_extension(path.as_ref(), "a field, without the feature `pictures`,", "npy")?;
+        write(path.as_ref(), &self.shape, &self.values)
+    }
+}

@@ -39,6 +39,7 @@ impl Plan {
     /// As for [`load`](Self::load).
     pub fn from_json(text: &str) -> Result<Self> {
         let text = &super::text::with_hyphens(text.trim_start_matches('\u{feff}'));
+        super::text::ensure_tokens_decoded(text)?;
         if !text.trim_start().starts_with('{') {
             let cause = "this is not a plan file, which is a JSON object with the key \"paths\"";
             return Err(syntax::malformed(cause.into(), text, Some(1)));

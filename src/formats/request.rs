@@ -125,7 +125,7 @@ impl Request {
         let shape = self.get::<toml::Value>("shape", "a shape as in a scene file, with no null in it")?;
         let (name, shape) =
             name.zip(shape).ok_or_else(|| Error::input("an entry of `add` needs `name` and `shape`"))?;
-        scene.set_obstacle(&name, &shape.to_string())
+        scene.insert_written_obstacle(&name, &shape.to_string())
     }
 
     fn only(&self, known: &[&str]) -> Result<()> {

@@ -2,7 +2,7 @@
 
 use roxmltree::{Document, ParsingOptions};
 
-use super::text::line_at;
+use super::text::{ensure_decoded, line_at};
 use super::yaml_tags;
 use crate::{Error, Result};
 
@@ -104,9 +104,21 @@ pub(super) fn yaml(text: &str) -> Result<yaml_serde::Value> {
         malformed(format!("not valid YAML: {error}"), text, error.location().map(|place| place.line()))
     };
     let mut root = yaml_serde::from_str(text).map_err(invalid)?;
+    if text.contains(char::REPLACEMENT_CHARACTER) {
+        ensure_yaml_decoded(&root, text)?;
+    }
     yaml_tags::resolve(&mut root, text)?;
     root.apply_merge().map_err(invalid)?;
     Ok(root)
+}
+
+/// Applies [`ensure_decoded`] to every key and string of a `value` that was parsed from `text`.
+fn ensure_yaml_decoded(value: &yaml_serde::Value, text: &str) -> Result<()> {
+    if let Some(string) = value.as_str() {
+        return ensure_decoded(string, || text.find(string).map(|offset| line_at(text.as_bytes(), offset)));
+    }
+    let entries = value.as_mapping().into_iter().flatten().flat_map(|(key, value)| [key, value]);
+    entries.chain(value.as_sequence().into_iter().flatten()).try_for_each(|inner| ensure_yaml_decoded(inner, text))
 }
 
 /// A truth value in any spelling of YAML 1.1, which ROS reads, or as the 0 or 1 that some programs print for it.

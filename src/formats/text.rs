@@ -1,31 +1,24 @@
-//! Text as editors save it: encodings, line ends, comments in a code page and typographic minus signs.
+//! Text as editors save it: byte-order marks, line ends, comments in a code page and typographic minus signs.
 
 use std::borrow::Cow;
-use std::ops::Range;
+
+use encoding_rs::Encoding;
+use toml_parser::Source;
+use toml_parser::lexer::TokenKind;
 
 use super::numbers::MINUS_SIGNS;
 use crate::{Error, Result};
 
 pub(crate) const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
 
-/// Text with no byte-order mark and `\n` for every line end, and in UTF-8 if it was in UTF-16.
-/// Bytes of a code page stay. Binary data comes back as the error, unchanged.
+/// Text with `\n` for every line end, and in UTF-8 if it had a byte-order mark. Bytes of a code page stay as they are.
+/// Data with a zero byte is no text, and comes back unchanged as the error.
 pub(crate) fn normalize(bytes: Vec<u8>) -> Result<Vec<u8>, Vec<u8>> {
-    let utf16 = |unit: fn([u8; 2]) -> u16| {
-        let (pairs, rest) = bytes.as_chunks();
-        let text: Option<String> = char::decode_utf16(pairs.iter().copied().map(unit)).map(Result::ok).collect();
-        text.filter(|text| rest.is_empty() && !text.contains('\0')).map(String::into_bytes)
-    };
-    let mut text = match bytes[..] {
-        // Without a mark, UTF-16 shows by the zero byte in each ASCII character.
-        [0xff, 0xfe, ..] | [9..=126, 0, 9..=126, 0, ..] => utf16(u16::from_le_bytes).ok_or(bytes)?,
-        [0xfe, 0xff, ..] | [0, 9..=126, 0, 9..=126, ..] => utf16(u16::from_be_bytes).ok_or(bytes)?,
-        _ if bytes.contains(&0) => return Err(bytes),
-        _ => bytes,
-    };
-    if text.starts_with(BYTE_ORDER_MARK) {
-        text.drain(..BYTE_ORDER_MARK.len());
+    let decoded = Encoding::for_bom(&bytes).map(|(encoding, _)| encoding.decode(&bytes).0.into_owned().into_bytes());
+    if decoded.as_ref().unwrap_or(&bytes).contains(&0) {
+        return Err(bytes);
     }
+    let mut text = decoded.unwrap_or(bytes);
     if !text.contains(&b'\n') {
         text.iter_mut().filter(|byte| **byte == b'\r').for_each(|byte| *byte = b'\n');
     } else if text.contains(&b'\r') {
@@ -40,96 +33,44 @@ pub(crate) fn normalize(bytes: Vec<u8>) -> Result<Vec<u8>, Vec<u8>> {
     Ok(text)
 }
 
-/// The text of TOML, YAML or XML, in which only comments may hold bytes that are not UTF-8.
-/// Anywhere else, the meaning of such a byte would be a guess.
-pub(super) fn decode(bytes: Vec<u8>) -> Result<String> {
-    String::from_utf8(bytes).or_else(|error| {
-        let bytes = error.as_bytes();
-        let is_xml = bytes.trim_ascii_start().starts_with(b"<");
-        let mut comments = Spans { text: bytes, is_xml, at: 0 }.filter(|span| span.is_comment).peekable();
-        let mut at = 0;
-        for chunk in bytes.utf8_chunks().filter(|chunk| !chunk.invalid().is_empty()) {
-            at += chunk.valid().len();
-            while comments.next_if(|comment| comment.range.end <= at).is_some() {}
-            if !comments.peek().is_some_and(|comment| comment.range.contains(&at)) {
-                let cause = format!("byte 0x{:02x} is not UTF-8; save the file as UTF-8", bytes[at]);
-                return Err(Error::input(cause).at_line(line_at(bytes, at)));
-            }
-            at += chunk.invalid().len();
-        }
-        Ok(String::from_utf8_lossy(bytes).into_owned())
+/// Refuses a name or a `value` in which a byte that is not UTF-8 was replaced, since its meaning would be a guess.
+/// `line` gives its place in the file.
+pub(super) fn ensure_decoded(value: &str, line: impl FnOnce() -> Option<usize>) -> Result<()> {
+    if !value.contains(char::REPLACEMENT_CHARACTER) {
+        return Ok(());
+    }
+    let error = Error::input("a name or a value has a byte that is not UTF-8; save the file as UTF-8");
+    Err(match line() {
+        Some(line) => error.at_line(line),
+        None => error,
     })
+}
+
+/// Applies [`ensure_decoded`] to everything but the comments of TOML or JSON, whose strings are written alike.
+pub(super) fn ensure_tokens_decoded(text: &str) -> Result<()> {
+    if text.contains(char::REPLACEMENT_CHARACTER) {
+        for token in Source::new(text).lex().filter(|token| token.kind() != TokenKind::Comment) {
+            let span = token.span();
+            ensure_decoded(&text[span.start()..span.end()], || Some(line_at(text.as_bytes(), span.start())))?;
+        }
+    }
+    Ok(())
 }
 
 /// TOML or JSON with a hyphen for each minus sign outside its strings, since their parsers know no other.
 pub(super) fn with_hyphens(text: &str) -> Cow<'_, str> {
-    if text.is_ascii() {
+    if !text.contains(MINUS_SIGNS) {
         return text.into();
     }
     let mut plain = String::with_capacity(text.len());
-    let mut copied = 0;
-    for Span { range, .. } in (Spans { text: text.as_bytes(), is_xml: false, at: 0 }) {
-        plain += &text[copied..range.start].replace(MINUS_SIGNS, "-");
-        copied = range.end;
-        plain += &text[range];
-    }
-    (plain + &text[copied..].replace(MINUS_SIGNS, "-")).into()
-}
-
-/// A comment or a quoted string.
-struct Span {
-    range: Range<usize>,
-    is_comment: bool,
-}
-
-/// The comments of XML, or else the comments and strings of TOML, YAML or JSON.
-struct Spans<'a> {
-    text: &'a [u8],
-    is_xml: bool,
-    at: usize,
-}
-
-impl Spans<'_> {
-    /// The marks that open and close a span that starts here.
-    fn marks(&self) -> Option<(&'static str, &'static str)> {
-        let before = &self.text[..self.at];
-        // In YAML these marks may stand within a bare word. In TOML, which has `=`, a comment may touch its value.
-        let in_word = before.last().is_some_and(|byte| !byte.is_ascii_whitespace() && !b"=:,.[]{}\"'".contains(byte));
-        let is_toml = || before.iter().rev().take_while(|&&byte| byte != b'\n').any(|&byte| byte == b'=');
-        match self.text[self.at..] {
-            [b'<', b'!', b'-', b'-', ..] if self.is_xml => Some(("<!--", "-->")),
-            _ if self.is_xml => None,
-            [b'#', ..] if !in_word || is_toml() => Some(("#", "\n")),
-            _ if in_word => None,
-            [b'"', b'"', b'"', ..] => Some(("\"\"\"", "\"\"\"")),
-            [b'\'', b'\'', b'\'', ..] => Some(("'''", "'''")),
-            [b'"', ..] => Some(("\"", "\"")),
-            [b'\'', ..] => Some(("'", "'")),
-            _ => None,
+    for token in Source::new(text).lex() {
+        let written = &text[token.span().start()..token.span().end()];
+        match token.kind() {
+            TokenKind::Atom => plain += &written.replace(MINUS_SIGNS, "-"),
+            _ => plain += written,
         }
     }
-}
-
-impl Iterator for Spans<'_> {
-    type Item = Span;
-
-    fn next(&mut self) -> Option<Span> {
-        let (open, close) = loop {
-            self.text.get(self.at)?;
-            match self.marks() {
-                Some(marks) => break marks,
-                None => self.at += 1,
-            }
-        };
-        let start = self.at;
-        self.at += open.len();
-        while self.at < self.text.len() && !self.text[self.at..].starts_with(close.as_bytes()) {
-            let is_escape = open.starts_with('"') && self.text[self.at] == b'\\';
-            self.at += if is_escape { 2 } else { 1 };
-        }
-        self.at = self.text.len().min(self.at + close.len());
-        Some(Span { range: start..self.at, is_comment: open != close })
-    }
+    plain.into()
 }
 
 /// The line, counted from 1, that holds the byte at `offset`.

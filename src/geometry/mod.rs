@@ -75,3 +75,10 @@ pub(crate) fn single(values: &[f64]) -> Vec<f32> {
 pub(crate) fn wrap_angle(angle: f64) -> f64 {
     angle - (angle / std::f64::consts::TAU).round() * std::f64::consts::TAU
 }
+
+/// How near two points come that each go straight from one end to the other in the same time.
+pub(crate) fn least_distance(a: [Vec3; 2], b: [Vec3; 2]) -> f64 {
+    let [from, to] = [0, 1].map(|end| a[end] - b[end]);
+    let share = -from.dot(&(to - from)) / (to - from).norm_squared().max(f64::MIN_POSITIVE);
+    from.lerp(&to, share.clamp(0.0, 1.0)).norm()
+}

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::geometry::Octree;
 
 /// How a query ended.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Status {
@@ -23,7 +23,6 @@ pub enum Status {
     InvalidGoal,
     /// No planner has proven it: the plan was made by hand or read from a file that gives no status.
     /// [`check`](crate::check) tells whether it is valid.
-    #[default]
     Unproven,
 }
 
@@ -213,6 +212,7 @@ pub(crate) struct Diagnostics {
     /// The first local minima that a search met, in the model's coordinates.
     pub minima: Vec<Vec<f32>>,
     /// When the bodies that the reason names are at fault.
+    #[cfg_attr(not(feature = "pictures"), allow(dead_code, reason = "only pictures show it"))]
     pub fault_time: f64,
     /// The CPU's own time in a query on a device, without the proof.
     pub host_ms: Option<f64>,
@@ -226,8 +226,8 @@ impl PartialEq for Diagnostics {
 
 /// The result of a query, solved or not.
 ///
-/// The default has no paths, which [`check`](crate::check) rejects and [`replan`](crate::Planner::replan) passes over.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+/// The default is unproven and has no paths, which [`check`](crate::check) rejects and [`replan`](crate::Planner::replan) passes over.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 #[non_exhaustive]
 pub struct Plan {
@@ -285,4 +285,31 @@ pub struct Plan {
     pub timing_ms: Timing,
     /// Work done.
     pub stats: Stats,
+}
+
+impl Default for Plan {
+    fn default() -> Self {
+        Self {
+            status: Status::Unproven,
+            reason: None,
+            cause: None,
+            planner: String::new(),
+            backend: String::new(),
+            adapter: String::new(),
+            seed: 0,
+            paths: Vec::new(),
+            length: None,
+            clearance: None,
+            makespan: None,
+            sum_of_costs: None,
+            lower_bound: None,
+            events: Vec::new(),
+            global_calls: None,
+            notes: Vec::new(),
+            levels: Vec::new(),
+            diagnostics: Diagnostics::default(),
+            timing_ms: Timing::default(),
+            stats: Stats::default(),
+        }
+    }
 }

@@ -139,6 +139,12 @@ impl<'a> System<'a> {
         self.robots.iter().any(|robot| matches!(robot.goal, Goal::Targets(_)))
     }
 
+    /// Whether there are so many robots that each step is much work.
+    pub fn is_crowd(&self) -> bool {
+        const MIN_ROBOTS: usize = 16;
+        self.robots.len() >= MIN_ROBOTS
+    }
+
     pub fn has_car(&self) -> bool {
         self.robots.iter().any(|robot| robot.as_car().is_some())
     }

@@ -44,6 +44,7 @@ impl StaticObstacle {
 
 impl World {
     /// The obstacles that a picture shows. Unknown space would enclose and hide all the rest.
+    #[cfg(feature = "pictures")]
     pub fn visible_obstacles(&self) -> impl Iterator<Item = &StaticObstacle> {
         self.obstacles.iter().filter(|obstacle| !obstacle.is_unknown_space())
     }

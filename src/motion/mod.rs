@@ -1,8 +1,7 @@
-//! What happens to a path once it is found: optimisation and time parameterization.
+//! Time parameterization: from a proven plan to a trajectory for a controller.
 
 mod driving;
 mod movers;
-mod optimizer;
 mod options;
 mod point;
 mod schedule;
@@ -14,7 +13,6 @@ mod timing;
 mod trajectory;
 mod waits;
 
-pub(crate) use optimizer::Optimizer;
 pub use options::TrajectoryOptions;
 pub use point::TrajectoryPoint;
 pub use trajectory::Trajectory;

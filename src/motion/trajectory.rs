@@ -10,7 +10,7 @@ use super::timing::{Limits, SplineTimer};
 use super::waits;
 use crate::base::budget::{Deadline, cancellable};
 use crate::model::System;
-use crate::verify::{Timeline, check_until};
+use crate::verify::{CheckOptions, Timeline, check_with};
 use crate::{Error, Plan, Result, Scene, Status};
 
 /// A verified motion from the robots' state at the start to rest, within the limits on speed, acceleration and jerk.
@@ -37,7 +37,10 @@ impl Trajectory {
         let system = System::new(&scene.world, &scene.robots);
         options.validate(&system)?;
         let mut points = cancellable(options.cancel.as_ref(), |deadline| {
-            if let Some(fault) = check_until(scene, plan, deadline.clone())?.fault {
+            if let Some(fault) =
+                check_with(scene, plan, &CheckOptions { cancel: options.cancel.clone(), ..CheckOptions::default() })?
+                    .fault
+            {
                 return Err(Error::input(format!("the plan is not valid: {fault}")));
             }
             let mut timeline = Timeline::of_paths(&system, &plan.paths)?;

@@ -3,16 +3,14 @@
 use std::cell::RefCell;
 use std::time::Duration;
 
-use super::clearance::keep_clear;
-use super::optimize::optimize;
-use super::{choice, dispatch, goal_error, replan, unknown_cells};
+use super::{goal_error, pipeline};
 use crate::base::budget::Deadline;
 use crate::compute::Kernels;
 use crate::fields::{FieldCache, export};
 use crate::model::System;
-use crate::query::{Listener, Outcome, Proven, Query, Stop, Stopwatch, ends};
+use crate::query::{Listener, Query, Stop, Stopwatch, ends};
 use crate::verify::Verifier;
-use crate::{Cause, Field, FieldOptions, Method, Options, Plan, Result, Scene, Status};
+use crate::{Field, FieldOptions, Options, Plan, Result, Scene, Status};
 
 pub(super) struct Engine {
     pub kernels: Box<dyn Kernels>,
@@ -76,14 +74,10 @@ impl Engine {
             last_route: &[],
             rival: None,
         };
-        let (name, outcome) = solve(&query, options, last).await?;
+        let (origin, outcome) = pipeline::run(&query, options, last).await?;
         if let Some(count) = scene.world.filtered_points {
             query.note(format!("{count} points of clouds were dropped as the robot's own"));
         }
-        let outcome = match outcome {
-            Ok(proven) => Ok(with_clearance(&query, options, name, proven)?),
-            failure => failure,
-        };
         if outcome.is_ok() && scene.world.margin > 0.0 {
             // The proof has measured the same pairs, so this is quick, and it must not lose the plan to the clock.
             let verifier = &Verifier::new(&system, Deadline::NEVER);
@@ -91,8 +85,8 @@ impl Engine {
         }
         let mut plan = Plan {
             status: Status::Solved,
-            planner: name.into(),
-            backend: kernels.name().into(),
+            planner: origin.name().into(),
+            backend: kernels.backend().name().into(),
             adapter: kernels.adapter().into(),
             seed: options.seed,
             timing_ms: stopwatch.read(),
@@ -111,52 +105,4 @@ impl Engine {
         plan.notes.extend(goal_error::notes(scene, &plan.paths));
         Ok(plan)
     }
-}
-
-/// The path with the clearance that the scene asks for, where the robot is free to move aside.
-fn with_clearance(query: &Query, options: &Options, planner: &str, proven: Proven) -> Result<Proven> {
-    let system = query.system;
-    let world = system.world;
-    let wanted = world.clearance_for(system.robots[0], query.smooth);
-    let weighs_costs = [Method::Wavefront, Method::Car].iter().any(|method| method.name() == planner);
-    if world.cost_weight_for(query.smooth) > 0.0 && !weighs_costs {
-        query.note(format!("`{planner}` does not weigh the map's costs; `wavefront` and `car` do"));
-    }
-    if wanted > 0.0 && system.may_reshape_path() && !system.has_car() && planner != Method::Damper.name() {
-        // A wave weighs the clearance itself, also in a repair. Optimising does not.
-        let is_waves = match planner {
-            replan::REUSE | replan::REPAIR => {
-                replan::is_left_to_the_wave(query, choice::candidates(options.planner, system, query.kernels)?[0])
-            }
-            _ => planner == Method::Wavefront.name() && options.optimize.is_zero(),
-        };
-        return if is_waves { Ok(proven) } else { keep_clear(query, proven, wanted) };
-    } else if wanted > 0.0
-        && world.clearance.is_some()
-        && !(system.robots.len() == 1 && world.movers.is_empty() && system.has_car())
-    {
-        query.note("the clearance is kept only for a lone robot among still obstacles, with no constraints; a margin holds for all");
-    }
-    Ok(proven)
-}
-
-/// The name of what ran, and how it ended.
-async fn solve(query: &Query<'_>, options: &Options, last: Option<&Plan>) -> Result<(&'static str, Outcome)> {
-    let methods = choice::candidates(options.planner, query.system, query.kernels)?;
-    let cancelled = Err(Stop::Failed(Status::GaveUp, Cause::Cancelled, "the query was cancelled".into()));
-    if query.deadline.is_cancelled() {
-        return Ok((methods[0].name(), cancelled));
-    }
-    if let Some(last) = last
-        && let Some((name, proven)) = replan::attempt(query, options, last, methods[0])?
-    {
-        return Ok((name, Ok(proven)));
-    }
-    Ok(match dispatch::run(query, options, &methods).await {
-        (method, Err(Stop::Failed(Status::GaveUp, ..))) if query.deadline.is_cancelled() => (method.name(), cancelled),
-        (method, Ok(proven)) => (method.name(), Ok(optimize(query, options, method, proven)?)),
-        (method, outcome) => {
-            (method.name(), outcome.map_err(|stop| unknown_cells::explain(query, options, &methods, stop)))
-        }
-    })
 }

@@ -3,16 +3,17 @@
 mod approach;
 pub(crate) mod backend_choice;
 mod batch;
+mod capabilities;
 pub(crate) mod choice;
-mod clearance;
 mod dispatch;
 mod engine;
 mod goal_error;
 pub(crate) mod ignored;
+mod improve;
 mod more_goals;
 mod near_end;
 mod object;
-mod optimize;
+mod pipeline;
 mod portfolio;
 mod replan;
 #[cfg(test)]

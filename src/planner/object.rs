@@ -183,9 +183,9 @@ impl Planner {
     }
 
     /// The backend that does small jobs, and its adapter.
-    pub(crate) fn backend(&self) -> (&str, &str) {
+    pub(crate) fn backend(&self) -> (Backend, &str) {
         let engine = self.gpu.as_ref().filter(|_| self.hardware.backend == Backend::Gpu).unwrap_or(&self.cpu);
-        (engine.kernels.name(), engine.kernels.adapter())
+        (engine.kernels.backend(), engine.kernels.adapter())
     }
 
     pub(crate) fn forget_fields(&mut self) {

@@ -115,7 +115,7 @@ impl<'a> Query<'a> {
             let timeline = Timeline::of_route(self.system, route);
             let time = match prove(self.verifier, &timeline)? {
                 Ok(clearance) => return Ok(Ok(Proven::new(self.system, timeline, clearance))),
-                Err(Violation::Collision { during, .. }) => during[0],
+                Err(Violation::Collision(collision)) => collision.during[0],
                 Err(Violation::Rule(fault)) => fault.time,
             };
             let step = timeline.tracks[0].times.partition_point(|&reached| reached <= time);
@@ -151,7 +151,7 @@ impl<'a> Query<'a> {
         let from = &lead[lead.len() - 1];
         let is_out = self.verifier.inside_margin(from)?.is_empty();
         for goal in goals.iter().take(STRAIGHT_GOALS).map(|goal| self.system.unwrapped(from, goal)) {
-            if (!is_out || self.verifier.is_clear_after_all(from, &goal)?)
+            if (!is_out || self.verifier.is_clear_with_early_samples(from, &goal)?)
                 && let Ok(proven) = self.prove(&[&lead[..], &[goal]].concat())?
             {
                 return Ok(Some(proven));

@@ -69,7 +69,7 @@ impl Canvas {
 
     /// Names the document or the open group, for tooltips and screen readers.
     pub fn title(&mut self, text: &str) {
-        self.svg.push_str(&format!("<title>{}</title>\n", super::markup::escaped(text)));
+        self.svg.push_str(&format!("<title>{}</title>\n", crate::formats::markup::escaped(text)));
     }
 
     /// An angle of the plane as SVG counts it.

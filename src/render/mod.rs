@@ -3,7 +3,6 @@
 mod animation;
 mod backdrop;
 mod canvas;
-pub(crate) mod chart;
 mod colour;
 mod contours;
 mod events;
@@ -12,7 +11,6 @@ mod frames;
 mod gears;
 mod gltf;
 mod highlight;
-mod markup;
 mod minima;
 mod motion;
 mod page;

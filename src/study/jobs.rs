@@ -153,7 +153,7 @@ pub(crate) fn run(hardware: &Hardware, options: &Options, progress: Progress) ->
             progress(rows.len(), total);
             let (plans, began) =
                 job(planner, options, if *most_cells < usize::MAX { SOFTWARE_QUERIES } else { QUERIES })?;
-            rows.push(Row::of(name, &adapter.backend, &plans, began));
+            rows.push(Row::of(name, adapter.backend.name(), &plans, began));
         }
     }
     let adapters = Vec::from_iter(runners.into_iter().map(|runner| runner.adapter));

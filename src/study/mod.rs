@@ -2,6 +2,7 @@
 
 pub(crate) mod bitmaps;
 pub(crate) mod calibration;
+mod chart;
 pub(crate) mod jobs;
 pub(crate) mod report;
 pub(crate) mod reports;

@@ -4,6 +4,8 @@ use std::path::Path;
 
 use serde::Serialize;
 
+use crate::Backend;
+
 use super::statistics::distinct;
 
 pub(crate) struct Report {
@@ -18,21 +20,27 @@ pub(crate) struct Report {
 /// Where a figure was measured. It is shown with a warning if it is no real GPU.
 #[derive(Serialize)]
 pub(super) struct Adapter {
-    pub backend: String,
+    #[serde(serialize_with = "by_name")]
+    pub backend: Backend,
     pub name: String,
     pub software: bool,
 }
 
+/// Writes a backend as the name that flags and files use.
+pub(super) fn by_name<S: serde::Serializer>(backend: &Backend, serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.serialize_str(backend.name())
+}
+
 impl Adapter {
-    pub fn new(backend: &str, name: &str) -> Self {
+    pub fn new(backend: Backend, name: &str) -> Self {
         let software =
-            backend == "gpu" && crate::devices().iter().any(|device| device.name == name && !device.hardware);
-        Self { backend: backend.into(), name: name.into(), software }
+            backend == Backend::Gpu && crate::devices().iter().any(|device| device.name == name && !device.hardware);
+        Self { backend, name: name.into(), software }
     }
 
     /// Each once, from the backend and the adapter of every run. `auto` may have taken more than one.
     pub fn used<'a>(runs: impl Iterator<Item = (&'a String, &'a String)>) -> Vec<Self> {
-        distinct(runs).map(|(backend, name)| Self::new(backend, name)).collect()
+        distinct(runs).map(|(backend, name)| Self::new(backend.parse().unwrap_or_default(), name)).collect()
     }
 }
 

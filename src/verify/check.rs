@@ -2,24 +2,18 @@
 
 use serde::Serialize;
 
-use super::contact::{Allowance, Contact, Nearest};
-use super::discs::Discs;
+use super::accelerators::Accelerators;
+use super::contact::{Contact, Nearest};
 use super::fault::Fault;
 use super::rules::{broken_rule, broken_task_or_constraint, dropped_object};
 use super::steering;
+use super::steps::{Collision, first_collision};
 use super::timeline::{Timeline, path_of};
 use super::verifier::Verifier;
 use crate::base::budget::{Deadline, cancellable};
-use crate::base::threads;
 use crate::model::{END_TOLERANCE, JointKind, System};
 use crate::{CancelToken, Plan, Result, Scene};
 
-/// How many of a crowd's steps one thread proves at a time.
-const RUN: usize = 16;
-/// How many runs a path in space is cut into, and the fewest steps of one. Each must find its own nearest approach,
-/// so more cost more in all.
-const SPATIAL_RUNS: usize = 6;
-const SHORTEST_SPATIAL_RUN: usize = 2;
 /// The start of a contact is found to within this share of its step.
 const TIME_PRECISION: f64 = 1e-7;
 /// The clearance that is reported is at least this share of the true one.
@@ -45,18 +39,29 @@ pub struct Verdict {
 /// If the plan does not fit the scene at all: it lacks a path for one of the robots, say, or has waypoints of the
 /// wrong size, or names other joints. A lone path may have any name.
 pub fn check(scene: &Scene, plan: &Plan) -> Result<Verdict> {
-    check_until(scene, plan, Deadline::NEVER)
+    check_with(scene, plan, &CheckOptions::default())
 }
 
-/// Like [`check`], but another thread can end it early.
+/// How to run a [`check_with`].
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct CheckOptions {
+    /// Lets another thread end the check early, with [`Error::Cancelled`](crate::Error::Cancelled).
+    pub cancel: Option<CancelToken>,
+    /// Runs the reference proof alone, without its accelerators. That is slower, and is meant for audits.
+    pub reference_only: bool,
+}
+
+/// Like [`check`], with options.
 ///
 /// # Errors
-/// As for [`check`], and [`Error::Cancelled`](crate::Error::Cancelled) once `cancel` has been cancelled.
-pub fn check_cancellable(scene: &Scene, plan: &Plan, cancel: &CancelToken) -> Result<Verdict> {
-    cancellable(Some(cancel), |deadline| check_until(scene, plan, deadline))
+/// As for [`check`], and if it is cancelled.
+pub fn check_with(scene: &Scene, plan: &Plan, options: &CheckOptions) -> Result<Verdict> {
+    let accelerators = if options.reference_only { Accelerators::OFF } else { Accelerators::ON };
+    cancellable(options.cancel.as_ref(), |deadline| verdict(scene, plan, accelerators, deadline))
 }
 
-pub(crate) fn check_until(scene: &Scene, plan: &Plan, deadline: Deadline) -> Result<Verdict> {
+fn verdict(scene: &Scene, plan: &Plan, accelerators: Accelerators<'static>, deadline: Deadline) -> Result<Verdict> {
     if plan.paths.is_empty() {
         let reason = "the plan has no paths".into();
         let fault = Some(Fault { time: 0.0, bodies: Vec::new(), depth: None, reason });
@@ -66,7 +71,8 @@ pub(crate) fn check_until(scene: &Scene, plan: &Plan, deadline: Deadline) -> Res
         scene.ensure_frame("the plan", frame)?;
     }
     let system = System::with_movers(&scene.world, &scene.robots);
-    let verifier = Verifier::new(&system, deadline);
+    let mut verifier = Verifier::new(&system, deadline);
+    verifier.accelerators = accelerators;
     let timeline = Timeline::of_paths(&system, &plan.paths)?;
     let proof = match prove(&verifier, &timeline)? {
         Ok(clearance) => wrong_gear(scene, plan, &timeline).map(Violation::Rule).map_or(Ok(clearance), Err),
@@ -100,14 +106,7 @@ fn wrong_gear(scene: &Scene, plan: &Plan, timeline: &Timeline) -> Option<Fault> 
 /// Why a timeline is not valid, before the work of finding exactly when and how deep.
 pub(crate) enum Violation {
     Rule(Fault),
-    /// A contact between two times, and the pairs that were still inside the margin at the first.
-    Collision {
-        contact: Contact,
-        during: [f64; 2],
-        allowances: Vec<Allowance>,
-        /// Whether it is on the arcs that cars drive, and not on their chords.
-        on_arcs: bool,
-    },
+    Collision(Collision),
 }
 
 /// The timeline's clearance if it is valid, and otherwise its first flaw.
@@ -131,26 +130,26 @@ pub(crate) fn prove(verifier: &Verifier, timeline: &Timeline) -> Result<Result<O
     let until = broken.as_ref().map_or(f64::INFINITY, |fault| fault.time);
     let here = timeline.at(0.0);
     if let Some(contact) = verifier.at_start(&here)? {
-        return Ok(Err(Violation::Collision { contact, during: [0.0; 2], allowances: Vec::new(), on_arcs: false }));
+        let at_start = Collision { contact, during: [0.0; 2], allowances: Vec::new(), on_arcs: false };
+        return Ok(Err(Violation::Collision(at_start)));
     }
     // The nearest approach is often at an end, and knowing it early settles most of the rest at once.
     let mut nearest = Nearest::within(certainty(verifier));
     for end in [&timeline.at(times[times.len() - 1]), &here] {
         verifier.measure(end, &mut nearest)?;
     }
-    let passed = match &timeline.tracks[..] {
-        [track] if system.has_car() && broken.is_none() => super::stretches::passed(verifier, track, &mut nearest)?,
-        _ => Vec::new(),
+    let clear_spans = match broken {
+        None => verifier.accelerators.clear_spans(verifier, system, &timeline.tracks, &mut nearest)?,
+        Some(_) => Vec::new(),
     };
-    let mut violation = first_collision(verifier, timeline, until, &passed, &mut nearest)?;
+    let mut collision = first_collision(verifier, timeline, until, &clear_spans, &mut nearest)?;
     if let Some(on_arcs) = system.with_arcs() {
-        let until = if let Some(Violation::Collision { during, .. }) = &violation { during[0] } else { until };
-        violation =
-            first_collision(&verifier.for_system(&on_arcs), &timeline.on_arcs(&on_arcs), until, &passed, &mut nearest)?
-                .or(violation);
+        let until = collision.as_ref().map_or(until, |on_chords| on_chords.during[0]);
+        let (verifier, timeline) = (verifier.for_system(&on_arcs), timeline.on_arcs(&on_arcs));
+        collision = first_collision(&verifier, &timeline, until, &clear_spans, &mut nearest)?.or(collision);
     }
-    if let Some(violation) = violation {
-        return Ok(Err(violation));
+    if let Some(collision) = collision {
+        return Ok(Err(Violation::Collision(collision)));
     }
     if let Some(fault) = broken {
         return Ok(Err(Violation::Rule(fault)));
@@ -189,66 +188,10 @@ fn measure_bounds(verifier: &Verifier, timeline: &Timeline, nearest: &mut Neares
     Ok(())
 }
 
-/// The first collision in the steps that begin before `until`. The start must be free, and the spans of time that
-/// have `passed` are clear.
-fn first_collision(
-    verifier: &Verifier,
-    timeline: &Timeline,
-    until: f64,
-    passed: &[[f64; 2]],
-    nearest: &mut Nearest,
-) -> Result<Option<Violation>> {
-    let times = timeline.times();
-    let allowances = verifier.inside_margin(&timeline.at(0.0))?;
-    let steps = times.partition_point(|&time| time < until).min(times.len() - 1);
-    // Costly steps are proven in runs on threads. Each run takes its start to be free, which the one before proves.
-    let run = match () {
-        () if !allowances.is_empty() => steps.max(1),
-        () if verifier.is_crowded() => RUN,
-        () if verifier.system.world.spatial => steps.div_ceil(SPATIAL_RUNS).max(SHORTEST_SPATIAL_RUN),
-        () => steps.max(1),
-    };
-    let discs = Discs::of(verifier.system).filter(|_| verifier.is_crowded() && allowances.is_empty());
-    let prove_run = |first: usize, mut nearest: Nearest| -> Result<(Option<Violation>, f64)> {
-        let times = &times[first..=steps.min(first + run)];
-        let mut allowances = allowances.clone();
-        let mut here = timeline.at(times[0]);
-        for (during, next) in times.windows(2).zip(times[1..].chunks(RUN).flat_map(|times| timeline.at_each(times))) {
-            verifier.deadline.check()?;
-            let before = allowances.clone();
-            let span = passed.get(passed.partition_point(|span| span[1] < during[1]));
-            let has_passed = allowances.is_empty() && span.is_some_and(|span| span[0] <= during[0]);
-            if !has_passed
-                && !discs.as_ref().is_some_and(|discs| discs.pass(&here, &next, &nearest))
-                && let Some(contact) = verifier.step_out(&here, &next, &mut allowances, &mut nearest)?
-            {
-                let during = [during[0], during[1]];
-                let violation =
-                    Violation::Collision { contact, during, allowances: before, on_arcs: verifier.system.on_arcs };
-                return Ok((Some(violation), 0.0));
-            }
-            here = next;
-        }
-        Ok((None, nearest.distance))
-    };
-    // The nearest approach of a crowd's first run settles most pairs of all the others.
-    let lead = if verifier.is_crowded() { run.min(steps) } else { 0 };
-    for firsts in [0..lead, lead..steps] {
-        let runs = || threads::map(firsts.step_by(run), |first| prove_run(first, *nearest));
-        for run in threads::unless_brief(steps < RUN && !verifier.has_mesh(), runs) {
-            match run? {
-                (None, distance) => nearest.distance = nearest.distance.min(distance),
-                (violation, _) => return Ok(violation),
-            }
-        }
-    }
-    Ok(None)
-}
-
 impl Violation {
     /// Finds when the first contact of the step starts, and how deep it gets before the step ends.
     pub fn explain(self, verifier: &Verifier, timeline: &Timeline) -> Result<Fault> {
-        if matches!(self, Self::Collision { on_arcs, .. } if on_arcs != verifier.system.on_arcs)
+        if matches!(self, Self::Collision(Collision { on_arcs, .. }) if on_arcs != verifier.system.on_arcs)
             && let Some(system) = verifier.system.with_arcs()
         {
             let fault = self.explain(&verifier.for_system(&system), &timeline.on_arcs(&system))?;
@@ -256,7 +199,7 @@ impl Violation {
         }
         let (mut contact, during, mut allowances) = match self {
             Self::Rule(fault) => return Ok(fault),
-            Self::Collision { contact, during, allowances, .. } => (contact, during, allowances),
+            Self::Collision(Collision { contact, during, allowances, .. }) => (contact, during, allowances),
         };
         let [from, to] = during.map(|time| timeline.at(time));
         let at = |t: f64| verifier.system.interpolate(&from, &to, t);

@@ -1,48 +1,48 @@
 //! The verifier: proves motions clear on the true geometry, in `f64` and in continuous time.
 //!
-//! `docs/proof.md` states what that covers. To audit it, read `check.rs`, `verifier.rs`, `pairs.rs` and `sweep.rs`, and then
-//! the special cases. It uses only the model and the geometry.
+//! `docs/proof.md` states what that covers. The verifier uses only the model and the geometry. To audit it, read in
+//! this order:
+//!
+//! | file | proves |
+//! |---|---|
+//! | `check.rs`, `steps.rs` | a whole plan, step by step |
+//! | `verifier.rs`, `pairs.rs`, `sweep.rs` | one straight step |
+//! | `meshes.rs`, `pinch.rs` | bodies without thickness: the faces of meshes, and points |
+//! | `margin/` | a start inside the margin or in contact |
+//! | `rules/`, `steering.rs` | ends, limits, constraints, tasks, grasps and cars' steering |
+//! | `curve.rs` | a trajectory's spline between its points |
+//!
+//! That is the reference proof. `accelerators/` only makes it faster, and `CheckOptions::reference_only` leaves it out.
 
-mod allowance;
+mod accelerators;
 mod check;
-mod constraints;
 mod contact;
 mod curve;
-mod discs;
 mod fault;
-mod grasps;
-mod isolated;
-mod lanes;
-mod lapse;
-mod lift;
 mod margin;
 mod meshes;
 mod pairs;
 mod pinch;
 mod queries;
-mod record;
 mod rules;
-mod screen;
 mod self_contact;
 pub(crate) mod steering;
-mod stretches;
-pub(crate) mod sweep;
-mod tasks;
+mod steps;
+mod sweep;
 #[cfg(test)]
 mod tests;
 mod timeline;
 mod verifier;
 
-pub use check::{Verdict, check, check_cancellable};
-pub(crate) use check::{Violation, check_until, first_fault, prove};
+pub(crate) use accelerators::Record;
+pub use check::{CheckOptions, Verdict, check, check_with};
+pub(crate) use check::{Violation, first_fault, prove};
 pub(crate) use contact::{Contact, Nearest};
 pub(crate) use curve::curve_fault;
-pub(crate) use discs::least_distance;
 pub use fault::Fault;
 pub(crate) use pairs::{Collider, CollisionPair, Gaps, travel};
 pub use queries::NearestPair;
-pub(crate) use record::Record;
+pub(crate) use rules::TaskProgress;
 pub(crate) use self_contact::{ClosePair, always_touching, close_neighbours, exempt_still_contacts};
-pub(crate) use tasks::TaskProgress;
 pub(crate) use timeline::{Route, Timeline, duration};
 pub(crate) use verifier::Verifier;

@@ -126,7 +126,7 @@ fn clearance(verifier: &Verifier, q: &[f64]) -> Result<f64> {
 fn nearest_pair(verifier: &Verifier, q: &[f64]) -> Result<Option<NearestPair>> {
     // A robot's own links and the bounds count only where they are in collision.
     let limit = |pair: &CollisionPair| if pair.measured { f64::INFINITY } else { -TOUCH };
-    let ranges = if verifier.is_crowded() { &CROWD_RANGES[..] } else { &[f64::INFINITY] };
+    let ranges = if verifier.system.is_crowd() { &CROWD_RANGES[..] } else { &[f64::INFINITY] };
     let nearest = ranges.iter().find_map(|&range| closest(verifier, q, range, limit).transpose()).transpose()?;
     Ok(match verifier.at(q, 0.0)? {
         None => nearest.map(|pair| NearestPair { distance: pair.distance.max(0.0), ..pair }),

@@ -12,10 +12,10 @@
 
 use std::borrow::Cow;
 
+use super::accelerators::Accelerators;
 use super::contact::{Contact, NEAR, Nearest, TOUCH};
 use super::meshes;
 use super::pairs::{Collider, CollisionPair};
-use super::screen::{Doubt, Screen};
 use crate::Result;
 use crate::base::budget::Deadline;
 use crate::geometry::{
@@ -60,6 +60,7 @@ pub(super) struct Sweep<'a> {
     ends: [&'a [f64]; 2],
     nearest: &'a mut Nearest,
     deadline: &'a Deadline,
+    accelerators: Accelerators<'a>,
     /// For each instant on the way down, the joints' poses and then the bodies'.
     poses: Vec<Transform>,
     open: Vec<Open<'a>>,
@@ -71,12 +72,19 @@ pub(super) struct Sweep<'a> {
 }
 
 impl<'a> Sweep<'a> {
-    pub fn new(system: &'a System<'a>, ends: [&'a [f64]; 2], nearest: &'a mut Nearest, deadline: &'a Deadline) -> Self {
+    pub fn new(
+        system: &'a System<'a>,
+        ends: [&'a [f64]; 2],
+        nearest: &'a mut Nearest,
+        deadline: &'a Deadline,
+        accelerators: Accelerators<'a>,
+    ) -> Self {
         Self {
             system,
             ends,
             nearest,
             deadline,
+            accelerators,
             poses: Vec::new(),
             open: Vec::new(),
             splits: 0,
@@ -101,21 +109,14 @@ impl<'a> Sweep<'a> {
     }
 
     fn attempt(&mut self, pairs: &'a [CollisionPair<'a>]) -> Result<Option<Contact>> {
-        let is_screened = self.system.world.spatial && self.ends[0] != self.ends[1];
-        let trees = |pair: &CollisionPair<'a>| match pair.roots {
-            [Part::Tree(a), Part::Tree(b)] if is_screened => Some([a, b]),
-            _ => None,
-        };
-        let mut doubts = Vec::with_capacity(if is_screened { 2 * pairs.len() } else { 0 });
-        doubts.extend(pairs.iter().filter_map(|pair| Some(Doubt::new(pair, trees(pair)?))));
-        let mut screen = Screen::new(self.system, self.ends, self.deadline, doubts);
+        let mut screen = self.accelerators.screen(self.system, self.ends, pairs, self.deadline);
         while let Some((doubts, span)) = screen.next(self.nearest)? {
             let parts = doubts.iter().map(|doubt| (doubt.pair, doubt.trees.map(Part::Tree)));
             if let Some(contact) = self.prove_all(parts, span)? {
                 return Ok(Some(contact));
             }
         }
-        self.prove_all(pairs.iter().filter(|pair| trees(pair).is_none()).map(|pair| (pair, pair.roots)), [0.0, 1.0])
+        self.prove_all(pairs.iter().filter(|pair| !screen.takes(pair)).map(|pair| (pair, pair.roots)), [0.0, 1.0])
     }
 
     /// Proves some parts over a `width` of the step.

@@ -2,17 +2,15 @@
 
 use std::sync::OnceLock;
 
+use super::accelerators::{Accelerators, Record, ReferenceProof};
 use super::contact::{Allowance, Contact, TOUCH};
 use super::pairs::{CollisionPair, Gaps, Surroundings};
 use super::sweep::Sweep;
-use super::{Collider, Nearest, Record, meshes, pinch};
+use super::{Collider, Nearest, meshes, pinch};
 use crate::Result;
 use crate::base::budget::Deadline;
 use crate::geometry::{Vec3, apply};
 use crate::model::System;
-
-/// From this many robots on, a system is a crowd.
-const CROWD: usize = 16;
 
 pub(crate) struct Verifier<'a> {
     pub system: &'a System<'a>,
@@ -20,7 +18,7 @@ pub(crate) struct Verifier<'a> {
     /// The bodies that are points.
     points: Vec<usize>,
     pub deadline: Deadline,
-    record: Option<&'a Record>,
+    pub(super) accelerators: Accelerators<'a>,
     /// The first start that was found to be free. Each proof of a query begins with the same one.
     pub(super) free_start: OnceLock<Vec<f64>>,
     /// The first configuration whose allowances were measured, with those allowances. It is nearly always the start.
@@ -38,7 +36,7 @@ impl<'a> Verifier<'a> {
             surroundings: Surroundings::new(system),
             points,
             deadline,
-            record: None,
+            accelerators: Accelerators::ON,
             free_start: OnceLock::new(),
             start_allowances: OnceLock::new(),
             is_retiming: false,
@@ -53,28 +51,22 @@ impl<'a> Verifier<'a> {
 
     /// A verifier for one more query on the system and world that `record` belongs to.
     pub fn with_record(system: &'a System<'a>, deadline: Deadline, record: &'a Record) -> Self {
-        record.turn_page();
-        Self { record: Some(record), ..Self::new(system, deadline) }
+        Self { accelerators: Accelerators::with_record(record), ..Self::new(system, deadline) }
     }
 
     /// A verifier of another system, with the same deadline and purpose.
     pub fn for_system<'b>(&self, system: &'b System<'b>) -> Verifier<'b> {
-        Verifier { is_retiming: self.is_retiming, ..Verifier::new(system, self.deadline.clone()) }
+        Verifier {
+            is_retiming: self.is_retiming,
+            accelerators: self.accelerators.without_record(),
+            ..Verifier::new(system, self.deadline.clone())
+        }
     }
 
     /// A place where the straight step from `from` to `to` collides or comes within `margin`,
     /// or None if there is none. `from` must be free: a body cannot be seen to enter what it starts in.
     pub fn step(&self, from: &[f64], to: &[f64], margin: f64, nearest: &mut Nearest) -> Result<Option<Contact>> {
-        self.recalled([from, to], Gaps { margin, ..Gaps::default() }, nearest)
-    }
-
-    /// The same for a margin and a spare gap, from the record if that knows.
-    pub(super) fn recalled(&self, ends: [&[f64]; 2], gaps: Gaps, nearest: &mut Nearest) -> Result<Option<Contact>> {
-        let sweep = |nearest: &mut Nearest| self.sweep(ends, gaps, &[], nearest);
-        match self.record {
-            Some(record) => record.recall(ends, gaps, nearest, sweep),
-            None => sweep(nearest),
-        }
+        self.prove_step([from, to], Gaps { margin, ..Gaps::default() }, nearest)
     }
 
     /// Where the step from `from` to `to` comes closer than `spare` beyond the margin, bounds and own links included.
@@ -99,7 +91,7 @@ impl<'a> Verifier<'a> {
     ) -> Result<Option<Contact>> {
         let mut pairs = self.pairs(ends, Gaps { range: nearest.distance, ..gaps })?;
         excuse(&mut pairs, allowances);
-        match Sweep::new(self.system, ends, nearest, &self.deadline).run(&pairs)? {
+        match Sweep::new(self.system, ends, nearest, &self.deadline, self.accelerators).run(&pairs)? {
             None if !self.points.is_empty() && pairs.iter().any(|pair| pair.required <= 2.0 * TOUCH) => {
                 let mut around = self.pairs(ends, pinch::GAPS)?;
                 excuse(&mut around, allowances);
@@ -114,8 +106,8 @@ impl<'a> Verifier<'a> {
         Ok(self.step(from, to, self.system.world.margin, &mut { Nearest::IGNORED })?.is_none())
     }
 
-    /// The same for a step that is likely to collide. A proof works its way from `from`, so a few places are tried first.
-    pub fn is_clear_after_all(&self, from: &[f64], to: &[f64]) -> Result<bool> {
+    /// Like [`is_clear`](Self::is_clear), for a step that is likely to collide. A proof works its way from `from`, so a few places are tried first.
+    pub fn is_clear_with_early_samples(&self, from: &[f64], to: &[f64]) -> Result<bool> {
         for share in [0.5, 0.875, 0.75, 0.125, 0.25, 0.95] {
             let q = self.system.interpolate(from, to, share);
             if !self.is_clear(&q, &q)? {
@@ -134,7 +126,8 @@ impl<'a> Verifier<'a> {
     pub fn bodies_within(&self, [a, b]: [usize; 2], spare: f64, q: &[f64]) -> bool {
         let mut pairs = self.pairs([q, q], Gaps { spare, ..Gaps::default() }).unwrap_or_default();
         pairs.retain(|pair| (pair.body, pair.other) == (b, Collider::Body(a)));
-        let meet = Sweep::new(self.system, [q, q], &mut { Nearest::IGNORED }, &self.deadline).run(&pairs);
+        let meet =
+            Sweep::new(self.system, [q, q], &mut { Nearest::IGNORED }, &self.deadline, self.accelerators).run(&pairs);
         matches!(meet, Ok(Some(_))) || meshes::contained(self.system, &pairs, q).is_some()
     }
 
@@ -161,11 +154,11 @@ impl<'a> Verifier<'a> {
     /// Lowers `nearest` to what is found at `q`.
     pub fn measure(&self, q: &[f64], nearest: &mut Nearest) -> Result<()> {
         // With no range at all, every two bodies and obstacles would be a pair. So it widens until something is in it.
-        let share = if self.is_crowded() { 1.0 } else { 0.25 };
+        let share = if self.system.is_crowd() { 1.0 } else { 0.25 };
         let first = self.system.bodies.first().filter(|_| self.system.bodies.len() > 2);
         let first = first.map(|body| (share * body.solid.nodes[0].radius).max(1e-3));
         let ranges =
-            std::iter::successors(first, |range| Some(4.0 * range)).take(if self.is_crowded() { 16 } else { 3 });
+            std::iter::successors(first, |range| Some(4.0 * range)).take(if self.system.is_crowd() { 16 } else { 3 });
         for distance in ranges.take_while(|&range| range < nearest.distance) {
             let found = self.least_gap(q, Nearest { distance, ..*nearest }, |pair| pair.measured)?;
             if found < distance {
@@ -175,11 +168,6 @@ impl<'a> Verifier<'a> {
         }
         nearest.distance = self.least_gap(q, *nearest, |pair| pair.measured)?.max(0.0);
         Ok(())
-    }
-
-    /// Whether there are so many robots that each step is much work.
-    pub fn is_crowded(&self) -> bool {
-        self.system.robots.len() >= CROWD
     }
 
     pub fn has_mesh(&self) -> bool {
@@ -213,7 +201,7 @@ impl<'a> Verifier<'a> {
             pair.required = f64::NEG_INFINITY;
             pair.measured = true;
         }
-        Sweep::new(self.system, ends, nearest, &self.deadline).run(pairs).map(drop)
+        Sweep::new(self.system, ends, nearest, &self.deadline, self.accelerators).run(pairs).map(drop)
     }
 
     /// A body that reaches beyond the bounds, perhaps so far that it touches none of the walls around them.
@@ -231,6 +219,16 @@ impl<'a> Verifier<'a> {
             let (depth, radius) = depths.into_iter().find(|(depth, _)| *depth > TOUCH)?;
             Some(Contact::plain(0.0, index, Collider::Bounds, -depth - radius))
         })
+    }
+}
+
+impl ReferenceProof for Verifier<'_> {
+    fn prove_step(&self, ends: [&[f64]; 2], gaps: Gaps, nearest: &mut Nearest) -> Result<Option<Contact>> {
+        self.accelerators.recall(ends, gaps, nearest, |nearest| self.sweep(ends, gaps, &[], nearest))
+    }
+
+    fn measure_at(&self, q: &[f64], nearest: &mut Nearest) -> Result<()> {
+        self.measure(q, nearest)
     }
 }
 

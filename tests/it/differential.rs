@@ -12,7 +12,7 @@ use rayon::prelude::*;
 use wayfield::{Fault, Plan, Scene};
 
 use crate::oracle::{Body, Form, Point, add, collide, norm, winding_number};
-use crate::support::Scratch;
+use crate::support::{Scratch, check_both_ways};
 
 type Random = Xoshiro256PlusPlus;
 
@@ -319,7 +319,7 @@ fn run(seed: u64) -> Result<Verdict, String> {
     let text = format!("[world]\n{world}\nmargin = {margin}\n{text}");
     let scene = Scene::load(case.scratch.write("scene.toml", &text)).unwrap();
     let plan: Plan = serde_json::from_value(serde_json::json!({ "paths": paths })).unwrap();
-    let fault = wayfield::check(&scene, &plan).unwrap().fault;
+    let fault = check_both_ways(&scene, &plan).fault;
     judge([&robot, &other], kinds, margin, is_square, fault.as_ref())
         .map_err(|wrong| format!("{wrong} in case {seed}, {kinds:?}: {fault:?}\n{text}"))
 }

@@ -18,6 +18,7 @@ use wayfield::{
 
 use crate::motion_oracle::{ArmLink, Capsule, Mechanism, Solid, World, driven};
 use crate::oracle::{Point, add, norm};
+use crate::support::check_both_ways;
 
 const JOINT_LIMIT: f64 = 3.0;
 const ACCELERATION: f64 = 3.0;
@@ -443,7 +444,7 @@ fn run(seed: u64) -> Result<Vec<(Family, Outcome)>, String> {
     let mut case = Case::new(seed);
     let scene = case.scene();
     let plan = case.plan();
-    let verdict = wayfield::check(&scene, &plan).unwrap();
+    let verdict = check_both_ways(&scene, &plan);
     let described = |wrong: String| format!("case {seed}, {:?}: {wrong}; {verdict:?}", case.family);
     if let Some(fault) = &verdict.fault {
         // The library's own times put the fault elsewhere on the test's clock.

@@ -1,8 +1,8 @@
 //! Limits hold between waypoints, the pairs that a file asks for are checked, and what is reported is true.
 
 use wayfield::{
-    CancelToken, Controller, ControllerOptions, Error, Method, Plan, Pose, Robot, Scene, SceneBuilder, Status, Target,
-    Trajectory, TrajectoryOptions, check, check_cancellable,
+    CancelToken, CheckOptions, Controller, ControllerOptions, Error, Method, Plan, Pose, Robot, Scene, SceneBuilder,
+    Status, Target, Trajectory, TrajectoryOptions, check, check_with,
 };
 
 use crate::cli::{fault_folder, run};
@@ -213,9 +213,11 @@ fn a_check_and_a_trajectory_can_be_cancelled() {
     let scene = room("[[robot]]\nkind = 'translating'\nstart = [1, 1]\ngoal = [9, 1]");
     let plan = plan_through(&[&[1.0, 1.0], &[9.0, 1.0]]);
     let cancel = CancelToken::new();
-    assert_eq!(check_cancellable(&scene, &plan, &cancel).unwrap().fault, None);
+    let mut checking = CheckOptions::default();
+    checking.cancel = Some(cancel.clone());
+    assert_eq!(check_with(&scene, &plan, &checking).unwrap().fault, None);
     cancel.cancel();
-    assert!(matches!(check_cancellable(&scene, &plan, &cancel), Err(Error::Cancelled)));
+    assert!(matches!(check_with(&scene, &plan, &checking), Err(Error::Cancelled)));
     let mut options = TrajectoryOptions::default();
     options.cancel = Some(cancel);
     assert!(matches!(Trajectory::new(&scene, &plan, &options), Err(Error::Cancelled)));

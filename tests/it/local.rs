@@ -286,7 +286,7 @@ fn a_controller_stops_short_of_an_obstacle_that_it_is_told_of() {
     let mut state = controller.start();
     for step in 0..800 {
         if step == 100 {
-            scene.set_obstacle("wall", "{ box = [1, 10], at = [5, 5] }").unwrap();
+            put_box(&mut scene, "wall", [1.0, 10.0], [5.0, 5.0]).unwrap();
             controller.set_obstacles(&scene).unwrap();
         }
         let command = controller.step(&state, &[1.0, 0.0], 0.01).unwrap();

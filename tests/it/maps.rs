@@ -225,10 +225,15 @@ fn a_scene_file_adds_obstacles_to_the_map_beside_it() {
 
 #[test]
 fn cells_in_memory_make_a_map() {
-    let mut load = wayfield::LoadOptions::default();
-    (load.start, load.goal, load.resolution) = (Some(vec![0.25, 0.25]), Some(vec![1.25, 0.25]), Some(0.5));
     let cells = [false, true, false, false, false, false];
-    let scene = Scene::from_cells(&[2, 3], &cells, &load).unwrap();
+    let on_cells = |shape: &[usize]| {
+        let map = wayfield::OccupancyGrid::new(shape, &cells)?.resolution(0.5);
+        wayfield::SceneBuilder::new()
+            .map(map)
+            .robot(wayfield::Robot::point("robot").start([0.25, 0.25]).goal([1.25, 0.25]))
+            .build()
+    };
+    let scene = on_cells(&[2, 3]).unwrap();
     assert_eq!(scene.joints("robot").unwrap(), ["x", "y"]);
     let mut options = crate::support::options(wayfield::Method::Wavefront, 0);
     options.smooth = false;
@@ -236,8 +241,6 @@ fn cells_in_memory_make_a_map() {
     for (shape, words) in
         [(&[3, 3][..], "9 cells"), (&[6], "2 or 3 axes"), (&[0, 6], "empty"), (&[1, 2, 3], "3 values")]
     {
-        assert_mentions(Scene::from_cells(shape, &cells, &load).unwrap_err(), &[words]);
+        assert_mentions(on_cells(shape).unwrap_err(), &[words]);
     }
-    load.agents = Some(1);
-    assert_mentions(Scene::from_cells(&[2, 3], &cells, &load).unwrap_err(), &["only `start`"]);
 }

@@ -48,7 +48,7 @@ fn the_wave_keeps_the_clearance_on_both_backends_and_after_edits_beside_the_path
             let y = step[0][1] + (step[1][1] - step[0][1]) * (x - step[0][0]) / (step[1][0] - step[0][0]) + 0.2;
             match is_cell {
                 true => scene.set_map_cells([[x, y]], true).unwrap(),
-                false => scene.set_obstacle("post", &format!("{{ circle = 0.05, at = [{x}, {y}] }}")).unwrap(),
+                false => put_disc(&mut scene, "post", 0.05, [x, y]).unwrap(),
             }
             assert_eq!(check(&scene, &plan).unwrap().fault, None);
             plan = planner.replan(&scene, &plan, &options).unwrap();
@@ -188,7 +188,7 @@ fn a_car_rejoins_its_path_and_repairs_it() {
             ("reuse", side, None)
         );
     }
-    scene.set_obstacle("cone", &format!("{{ circle = 0.3, at = [34, {}] }}", passes_at(&plan, 34.0))).unwrap();
+    put_disc(&mut scene, "cone", 0.3, [34.0, passes_at(&plan, 34.0)]).unwrap();
     plan = planner.replan(&scene, &plan, &options).unwrap();
     assert_eq!(
         (&*plan.planner, passes_at(&plan, 25.0) > 15.0, check(&scene, &plan).unwrap().fault),
@@ -204,13 +204,13 @@ fn a_cars_guide_is_repaired_and_a_stretch_is_searched_in_a_window() {
         .start([2.0, 2.0, 0.0])
         .goal([55.0, 15.0, 0.0]);
     let mut first = SceneBuilder::new().map(map).robot(car).build().unwrap();
-    first.set_obstacle("crate", "{ box = [0.5, 0.5], at = [1, 19] }").unwrap();
+    put_box(&mut first, "crate", [0.5, 0.5], [1.0, 19.0]).unwrap();
     let options = options(Method::Auto, 0);
     for planner in &mut planners() {
         let plan = solve(planner, &first, &options);
         let mut scene = first.clone();
         let on_the_way = &plan.paths[0].waypoints[100];
-        scene.set_obstacle("crate", &format!("{{ box = [0.5, 0.5], at = {:?} }}", &on_the_way[..2])).unwrap();
+        put_box(&mut scene, "crate", [0.5, 0.5], [on_the_way[0], on_the_way[1]]).unwrap();
         let repaired = planner.replan(&scene, &plan, &options).unwrap();
         assert_eq!((&*repaired.planner, check(&scene, &repaired).unwrap().fault), ("repair", None));
         assert!(repaired.length.unwrap() < plan.length.unwrap() + 1.0);

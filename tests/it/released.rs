@@ -1,5 +1,5 @@
 //! The stored files of each release, in a folder of `tests/released` that is named after its commit. They are never
-//! written anew. The first release also left its flags, and a program, `client.rs`, which is a test target of its own.
+//! written anew. The first release also left its flags.
 
 use serde_json::Value;
 use wayfield::{Plan, Scene};

@@ -6,7 +6,9 @@ use rand::rngs::Xoshiro256PlusPlus as Random;
 use rand::{RngExt, SeedableRng};
 use wayfield::{CancelToken, Method, Plan, Planner, Scene, Status, check};
 
-use crate::support::{Scratch, assert_mentions, backends, cpu, grid_map, options, room, scene, solve};
+use crate::support::{
+    Scratch, assert_mentions, backends, cpu, grid_map, options, put_box, put_disc, room, scene, solve,
+};
 
 const SIDE: usize = 40;
 pub const DISC: &str = "[[robot]]\nkind = 'translating'\nshape.circle = 0.2\nstart = [1, 1]\ngoal = [9, 1]\n";
@@ -53,7 +55,7 @@ impl Ledger {
             }
             2..5 => {
                 let shape = format!("{{ box = [1.5, 1], at = {at:?} }}");
-                scene.set_obstacle(&name, &shape).unwrap();
+                put_box(scene, &name, [1.5, 1.0], at).unwrap();
                 self.obstacles.insert(name, shape);
             }
             5 => assert_eq!(scene.remove_obstacle(&name).is_ok(), self.obstacles.remove(&name).is_some()),
@@ -120,7 +122,7 @@ fn a_body_that_turns_is_led_round_what_lands_on_its_path() {
         let mut planner = Planner::new(&hardware).unwrap();
         let mut scene = room(bar);
         let first = solve(&mut planner, &scene, &options);
-        scene.set_obstacle("post", "{ circle = 0.3, at = [5, 1] }").unwrap();
+        put_disc(&mut scene, "post", 0.3, [5.0, 1.0]).unwrap();
         let second = planner.replan(&scene, &first, &options).unwrap();
         assert_eq!((&*second.planner, check(&scene, &second).unwrap().fault), ("repair", None));
 
@@ -143,7 +145,7 @@ fn what_was_proven_for_one_robot_or_world_is_not_taken_for_another() {
     for _ in 0..2 {
         assert_eq!(planner.replan(&scene, &first, &options).unwrap().planner, "reuse");
     }
-    scene.set_obstacle("wall", "{ box = [0.4, 7.3], at = [5, 3.65] }").unwrap();
+    put_box(&mut scene, "wall", [0.4, 7.3], [5.0, 3.65]).unwrap();
     for changed in [scene, room(&format!("{WALL}{}", DISC.replace("0.2", "0.5")))] {
         let plan = planner.replan(&changed, &first, &options).unwrap();
         assert!(plan.planner != "reuse" && check(&changed, &plan).unwrap().fault.is_none());
@@ -193,11 +195,10 @@ fn a_refused_edit_leaves_the_scene_as_it_was() {
     let scratch = Scratch::new();
     let map = scratch.write("floor.map", grid_map(&["...", "...", "..."]));
     let mut scene = crate::support::on_map(&map, &[0.0, 0.0], &[2.0, 2.0], None);
-    scene.set_obstacle("post", "{ circle = 0.1, at = [0, 2] }").unwrap();
+    put_disc(&mut scene, "post", 0.1, [0.0, 2.0]).unwrap();
     let before = format!("{scene:?}");
-    assert_mentions(scene.set_obstacle("post", "{ circle = -1 }").unwrap_err(), &["`post`", "above 0"]);
-    assert_mentions(scene.set_obstacle("post", "{ circle = 1 }\nmotion = []").unwrap_err(), &["`motion`"]);
-    assert_mentions(scene.set_obstacle("robot", "{ circle = 1 }").unwrap_err(), &["is a robot"]);
+    assert_mentions(put_disc(&mut scene, "post", -1.0, [0.0, 2.0]).unwrap_err(), &["`post`", "above 0"]);
+    assert_mentions(put_disc(&mut scene, "robot", 1.0, [0.0, 2.0]).unwrap_err(), &["is a robot"]);
     assert_mentions(scene.remove_obstacle("door").unwrap_err(), &["`door`"]);
     for bad in [&[7.0, 1.0][..], &[f64::NAN, 1.0], &[1.0]] {
         assert_mentions(scene.set_map_cells([&[1.0, 1.0], bad], true).unwrap_err(), &["point"]);

@@ -172,7 +172,7 @@ fn every_usual_encoding_gives_the_same_scene() {
     let text = BAR.replace("\"bar\"", "\"bär\"").replace('\n', "\r\n");
     let marked = format!("\u{feff}{text}");
     let wide = |text: &str, bytes: fn(u16) -> [u8; 2]| Vec::from_iter(text.encode_utf16().flat_map(bytes));
-    let utf16 = [wide(&marked, u16::to_le_bytes), wide(&marked, u16::to_be_bytes), wide(&text, u16::to_le_bytes)];
+    let utf16 = [wide(&marked, u16::to_le_bytes), wide(&marked, u16::to_be_bytes)];
     for bytes in utf16.into_iter().chain([marked.into_bytes()]) {
         assert_eq!(Scene::load(scratch.write("é scene.TOML", bytes)).unwrap().robots().next(), Some("bär"));
     }

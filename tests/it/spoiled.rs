@@ -95,11 +95,10 @@ fn every_format_reads_the_same_however_it_was_saved() {
         let clean = result(&scratch, name, name, &text).unwrap();
         let marked = format!("\u{feff}{text}");
         let windows = text.replace('\n', "\r\n");
-        let variants: [(&str, Vec<u8>); 8] = [
+        let variants: [(&str, Vec<u8>); 7] = [
             ("mark ", marked.clone().into()),
             ("utf-16le ", marked.replace('\n', "\r\n").encode_utf16().flat_map(u16::to_le_bytes).collect()),
             ("utf-16be ", marked.encode_utf16().flat_map(u16::to_be_bytes).collect()),
-            ("unmarked utf-16 ", text.encode_utf16().flat_map(u16::to_le_bytes).collect()),
             ("crlf ", windows.into()),
             ("cr ", text.replace('\n', "\r").into()),
             ("blank lines ", text.replace('\n', "\n\n").into()),
@@ -109,6 +108,8 @@ fn every_format_reads_the_same_however_it_was_saved() {
             let saved_as = format!("{label}{}", name.to_uppercase());
             assert_eq!(result(&scratch, name, &saved_as, content).unwrap(), clean, "{saved_as}");
         }
+        let unmarked = Vec::from_iter(text.encode_utf16().flat_map(u16::to_le_bytes));
+        assert_mentions(result(&scratch, name, &format!("unmarked {name}"), unmarked).unwrap_err(), &["UTF-16"]);
     }
 }
 
@@ -138,12 +139,11 @@ fn a_typographic_minus_is_a_minus() {
         let typeset = typeset.replace("utf−8", "utf-8");
         assert_eq!(result(&scratch, name, &format!("other {name}"), typeset).unwrap(), clean, "{name}");
     }
-    let mut scene = Scene::from_toml(
+    let scene = Scene::from_toml(
         "# it's\nworld.bounds = [[−1, −1], [1, 1]]\n[[obstacle]]\nname = \"\\\"−1\"\nshape.circle = 1e−1",
     )
     .unwrap();
-    scene.set_obstacle("more", "{ circle = 1, at = [−1, 0] }").unwrap();
-    assert!(scene.obstacles().eq(["\"−1", "more"]));
+    assert!(scene.obstacles().eq(["\"−1"]));
 }
 
 #[test]
@@ -184,8 +184,8 @@ fn only_comments_may_be_in_a_code_page() {
         );
     }
     for (name, mark, text, cause) in [
-        ("ros.yaml", ".pgm", "#~", "yaml:1: byte 0xe9 is not UTF-8"),
-        ("arm.urdf", "</robot>", "<!-- ~ --><link name='#~'/>", "byte 0xe9 is not UTF-8"),
+        ("ros.yaml", ".pgm", "#~", "yaml:1: a name or a value has a byte that is not UTF-8"),
+        ("arm.urdf", "</robot>", "<!-- ~ --><link name='#~'/>", "a byte that is not UTF-8"),
         ("scan.ply", "\n2.5", "~", "ply:8: byte 0xe9 is not UTF-8"),
         ("part.obj", "\n", "~", "obj:1: `0\u{fffd}"),
     ] {

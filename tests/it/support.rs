@@ -4,7 +4,7 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
-use wayfield::{Backend, Hardware, Method, Options, Plan, Planner, Scene, Status};
+use wayfield::{Backend, Hardware, Method, Obstacle, Options, Plan, Planner, Pose, Scene, Shape, Status};
 
 /// Writes past the test harness, which hides what a passing test prints.
 pub fn say(line: &str) {
@@ -144,7 +144,7 @@ pub fn solve(planner: &mut Planner, scene: &Scene, options: &Options) -> Plan {
         plan.reason
     );
     let stored = Plan::from_json(&plan.to_json()).unwrap();
-    assert_eq!(wayfield::check(scene, &stored).unwrap().fault, None);
+    assert_eq!(check_both_ways(scene, &stored).fault, None);
     assert!(options.planner == Method::Auto || plan.planner == options.planner.name());
     plan
 }
@@ -164,4 +164,29 @@ pub fn on_map(map: &Path, start: &[f64], goal: &[f64], radius: Option<f64>) -> S
     let mut load = wayfield::LoadOptions::default();
     (load.start, load.goal, load.radius) = (Some(start.into()), Some(goal.into()), radius);
     Scene::load_with(map, &load).unwrap()
+}
+
+/// Adds an obstacle that is a box in the plane, or replaces the one of this name.
+pub fn put_box(scene: &mut Scene, name: &str, [width, height]: [f64; 2], [x, y]: [f64; 2]) -> wayfield::Result<()> {
+    scene.insert_obstacle(Obstacle::new(name, Shape::rectangle(width, height).at(Pose::xy(x, y))))
+}
+
+/// Adds an obstacle that is a disc, or replaces the one of this name.
+pub fn put_disc(scene: &mut Scene, name: &str, radius: f64, [x, y]: [f64; 2]) -> wayfield::Result<()> {
+    scene.insert_obstacle(Obstacle::new(name, Shape::circle(radius).at(Pose::xy(x, y))))
+}
+
+/// The verdict of `check`, which must agree with that of the reference proof without its accelerators.
+#[track_caller]
+pub fn check_both_ways(scene: &Scene, plan: &Plan) -> wayfield::Verdict {
+    let mut options = wayfield::CheckOptions::default();
+    options.reference_only = true;
+    let reference = wayfield::check_with(scene, plan, &options).unwrap();
+    let verdict = wayfield::check(scene, plan).unwrap();
+    let agrees = match (verdict.clearance, reference.clearance) {
+        (Some(fast), Some(slow)) => (fast - slow).abs() <= 0.01 * fast.max(slow) + 3e-6,
+        (fast, slow) => fast == slow && verdict.fault.is_some() == reference.fault.is_some(),
+    };
+    assert!(agrees, "with accelerators {verdict:?}, and without {reference:?}");
+    verdict
 }

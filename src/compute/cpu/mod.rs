@@ -43,10 +43,6 @@ impl Cpu {
 }
 
 impl Kernels for Cpu {
-    fn name(&self) -> &'static str {
-        "cpu"
-    }
-
     fn adapter(&self) -> &str {
         match self.level {
             #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]

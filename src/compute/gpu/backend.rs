@@ -11,10 +11,6 @@ use crate::compute::{HostLoop, Kernels};
 use crate::{Result, Stats};
 
 impl Kernels for Gpu {
-    fn name(&self) -> &'static str {
-        "gpu"
-    }
-
     fn adapter(&self) -> &str {
         &self.shared.info.name
     }

@@ -30,9 +30,9 @@ impl Shape {
 pub(super) fn read(path: &Path) -> Result<Vec<Triangle>> {
     let triangles = match &*files::extension(path) {
         "stl" => stl::parse(files::read_bytes(path, files::GEOMETRY_LIMIT)?),
-        "obj" => obj::parse(&files::read_text_lossy(path, files::GEOMETRY_LIMIT)?),
+        "obj" => obj::parse(&files::read_text(path, files::GEOMETRY_LIMIT)?),
         "ply" => ply::parse(&files::read_text_or_binary(path, files::GEOMETRY_LIMIT)?),
-        "dae" => collada::parse(&files::read_text_lossy(path, files::GEOMETRY_LIMIT)?),
+        "dae" => collada::parse(&files::read_text(path, files::GEOMETRY_LIMIT)?),
         _ => Err(Error::input("a mesh must be an .stl, .obj, .ply or .dae file")),
     };
     triangles.map_err(|error| error.in_file(path))

@@ -14,6 +14,9 @@ struct Lines<'a>(Peekable<std::vec::IntoIter<(usize, &'a str)>>);
 
 pub(super) fn read(path: &Path) -> Result<yaml_serde::Value> {
     let text = files::read_text(path, files::GEOMETRY_LIMIT)?;
+    for (number, line) in (1..).zip(text.lines()).skip(1) {
+        crate::formats::text::ensure_decoded(line, || Some(number)).map_err(|error| error.in_file(path))?;
+    }
     let lines = (1..).zip(text.lines().map(str::trim)).skip(1).filter(|(_, line)| !line.is_empty());
     let mut lines = Lines(Vec::from_iter(lines).into_iter().peekable());
     let objects = std::iter::from_fn(|| lines.object().transpose()).collect::<Result<Vec<Value>>>();

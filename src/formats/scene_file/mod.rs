@@ -64,7 +64,8 @@ impl Scene {
     /// # Errors
     /// If the shape is not valid, the name is empty or a robot's, or the robots are grid agents.
     /// The scene is then as it was.
-    pub fn set_obstacle(&mut self, name: &str, shape: &str) -> Result<()> {
+    #[cfg(feature = "cli")]
+    pub(crate) fn insert_written_obstacle(&mut self, name: &str, shape: &str) -> Result<()> {
         let text = format!("shape = {}", text::with_hyphens(shape.trim()));
         let sources = &mut Vec::new();
         let context = &mut Context::new(Path::new(""), sources);

@@ -3,7 +3,7 @@
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-use crate::formats::text::line_at;
+use crate::formats::text::{ensure_tokens_decoded, line_at};
 use crate::formats::{numbers, syntax};
 use crate::model::typed::Refusal;
 use crate::model::words;
@@ -11,6 +11,7 @@ use crate::{Error, Result};
 
 /// Parses `text`, ready for [`Table::root`].
 pub(super) fn parse(text: &str) -> Result<DeValue<'_>> {
+    ensure_tokens_decoded(text)?;
     DeTable::parse(text).map(|table| DeValue::Table(table.into_inner())).map_err(|error| {
         let line = error.span().map(|span| line_at(text.as_bytes(), span.start));
         syntax::malformed(format!("not valid TOML: {}", error.message().trim_end()), text, line)

@@ -31,7 +31,7 @@ const OPENING_NUMBERS: usize = 7;
 
 pub(super) fn read(path: &Path, options: &LoadOptions) -> Result<Scene> {
     options.refuse_map_options("a TPCAP case")?;
-    let text = files::read_text_lossy(path, CASE_LIMIT)?;
+    let text = files::read_text(path, CASE_LIMIT)?;
     let sheet = Sheet::parse(&text, OPENING_NUMBERS)?;
     if let Some(error) = gaps::missing_number(&sheet, OPENING_NUMBERS) {
         return Err(error);

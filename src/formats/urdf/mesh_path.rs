@@ -78,7 +78,7 @@ fn package_of(file: &Path) -> Option<String> {
 
 /// The name in the `package.xml` of `folder`, if it has one that can be read.
 fn package_at(folder: &Path) -> Option<String> {
-    let text = files::read_text_lossy(&folder.join("package.xml"), files::MIB).ok()?;
+    let text = files::read_text(&folder.join("package.xml"), files::MIB).ok()?;
     let document = syntax::xml(text.trim_start(), true).ok()?;
     Some(Element(document.root_element()).child("name")?.0.text()?.trim().into())
 }

@@ -2,7 +2,7 @@
 
 use roxmltree::{Document, Node};
 
-use crate::formats::{numbers, syntax};
+use crate::formats::{numbers, syntax, text};
 use crate::geometry::{Transform, Vec3};
 use crate::model::words;
 use crate::{Error, Result};
@@ -10,6 +10,9 @@ use crate::{Error, Result};
 /// Parses a file whose root is `<robot>`.
 pub(super) fn parse(text: &str) -> Result<Document<'_>> {
     let document = syntax::xml(text, true)?;
+    for attribute in document.descendants().flat_map(|node| node.attributes()) {
+        text::ensure_decoded(attribute.value(), || Some(text::line_at(text.as_bytes(), attribute.range().start)))?;
+    }
     let root = Element(document.root_element());
     if root.tag() != "robot" {
         return Err(root.error(format!("the root element is <{}>, not <robot>", root.tag())));

@@ -5,9 +5,9 @@ use pollster::block_on;
 
 use super::crowding::gained;
 use super::line::Line;
-use super::repair::{REPAIR, REUSE};
 use crate::base::sorting::sort_numbers;
 use crate::methods::brownian;
+use crate::planner::capabilities::Origin;
 use crate::query::{Proven, Query, optional};
 use crate::verify::Nearest;
 use crate::{Exits, Method, Options, Result};
@@ -21,11 +21,11 @@ pub(super) fn adapt(
     options: &Options,
     route: &[Vec<f64>],
     method: Method,
-) -> Result<Option<(&'static str, Proven)>> {
+) -> Result<Option<(Origin, Proven)>> {
     if !meets_new_obstacles(query, route)?
         && let Ok(proven) = query.prove(route)?
     {
-        return Ok(Some((REUSE, proven)));
+        return Ok(Some((Origin::Reused, proven)));
     } else if method != Method::Brownian || options.exits != Exits::Legs {
         return Ok(None);
     }
@@ -41,7 +41,7 @@ pub(super) fn adapt(
     let found = optional(found)?;
     Ok(found
         .inspect(|_| query.note("`brownian` searched on from what was left of the last path"))
-        .map(|proven| (REPAIR, proven)))
+        .map(|proven| (Origin::Repaired, proven)))
 }
 
 /// Whether `route` runs into something that the world has gained since the last query. That is seen far sooner than a

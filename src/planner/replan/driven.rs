@@ -3,11 +3,12 @@
 use pollster::block_on;
 
 use super::line::{Line, chain};
-use super::repair::{FARTHEST_END, MOST_GROWTH, MOST_REPAIRS, REPAIR, REUSE, bridged, window};
+use super::repair::{FARTHEST_END, MOST_GROWTH, MOST_REPAIRS, bridged, window};
 use crate::base::sorting::SortByRank;
 use crate::fields::FieldCache;
 use crate::methods::car;
 use crate::model::{Bounds, System, World};
+use crate::planner::capabilities::Origin;
 use crate::planner::dispatch;
 use crate::query::{Proven, Query, ends, optional};
 use crate::verify::Route;
@@ -30,7 +31,7 @@ pub(super) fn adapt(
     options: &Options,
     old: &[Vec<f64>],
     method: Method,
-) -> Result<Option<(&'static str, Proven)>> {
+) -> Result<Option<(Origin, Proven)>> {
     let system = query.system;
     let radius = system.robots[0].as_car().map_or(0.0, |car| car.turning_radius);
     if optional(ends::goals(query))?.is_none() || system.robots[0].goal_miss(&old[old.len() - 1]).is_some() {
@@ -48,7 +49,7 @@ pub(super) fn adapt(
             let line = Line::new(system, &route);
             let step = match query.prove(&route)? {
                 Ok(_) if line.length() > longest => return Ok(None),
-                Ok(proven) => return Ok(Some((if repairs == 0 { REUSE } else { REPAIR }, proven))),
+                Ok(proven) => return Ok(Some((if repairs == 0 { Origin::Reused } else { Origin::Repaired }, proven))),
                 Err(step) if step < lead && repairs == 0 => continue 'joins,
                 Err(step) => step,
             };

@@ -12,26 +12,28 @@ use crate::fields::RobotKey;
 use crate::geometry::shortcut::thinned;
 use crate::methods::prioritized::replan_agents;
 use crate::model::{RobotModel, Track};
+use crate::planner::capabilities::Origin;
 use crate::query::{Phase, Proven, Query, Stop, ends, optional};
 use crate::verify::{Nearest, Record, Route, Timeline, Verifier};
 use crate::{Method, Options, Plan, Result};
 pub(super) use crowding::is_left_to_the_wave;
 use line::Line;
 use repair::{FARTHEST_END, MOST_GROWTH, MOST_REPAIRS};
-pub(super) use repair::{REPAIR, REUSE};
 
-/// What can be made of `last`, and its name; None if a new search is needed. `method` would do that search.
+/// What can be made of `last`, and how; None if a new search is needed. `method` would do that search.
 pub(super) fn attempt(
     query: &Query,
     options: &Options,
     last: &Plan,
     method: Method,
-) -> Result<Option<(&'static str, Proven)>> {
+) -> Result<Option<(Origin, Proven)>> {
     let system = query.system;
     let world = query.system.world;
     if world.grid_agents {
         let found = ends::goals(query).and_then(|goals| replan_agents(query, &goals[0], &last.paths));
-        return Ok(optional(found)?.map(|(proven, is_kept)| (if is_kept { REUSE } else { REPAIR }, proven)));
+        return Ok(
+            optional(found)?.map(|(proven, is_kept)| (if is_kept { Origin::Reused } else { Origin::Repaired }, proven))
+        );
     }
     // Without smoothing the user wants the search's own path, such as the shortest on the grid.
     // A plan with objects tells more than its paths, which only its own planner knows.
@@ -58,13 +60,13 @@ pub(super) fn attempt(
             let adapt = if system.has_car() { driven::adapt } else { adapt };
             adapt(&query.about(verifier), options, &tracks[0].waypoints, method)
         }
-        false => query.prove_tracks(tracks).map(|proof| proof.ok().map(|proven| (REUSE, proven))),
+        false => query.prove_tracks(tracks).map(|proof| proof.ok().map(|proven| (Origin::Reused, proven))),
     };
     // If time ran out, the search that follows says so in the usual words.
     Ok(optional(found.map_err(Stop::from))?.flatten())
 }
 
-fn adapt(query: &Query, options: &Options, old: &[Vec<f64>], method: Method) -> Result<Option<(&'static str, Proven)>> {
+fn adapt(query: &Query, options: &Options, old: &[Vec<f64>], method: Method) -> Result<Option<(Origin, Proven)>> {
     let Some(mut route) = joined(query, old)? else { return Ok(None) };
     if query.system.are_spatial_arms() {
         return arm::adapt(query, options, &route, method);
@@ -83,10 +85,10 @@ fn adapt(query: &Query, options: &Options, old: &[Vec<f64>], method: Method) -> 
             break;
         }
         let step = match query.prove(&route)? {
-            Ok(proven) if repairs == 0 => return Ok(Some((REUSE, proven))),
+            Ok(proven) if repairs == 0 => return Ok(Some((Origin::Reused, proven))),
             Ok(proven) => {
                 query.note(format!("`{method}` searched {repairs} of the last path's stretches again"));
-                return Ok(Some((REPAIR, proven)));
+                return Ok(Some((Origin::Repaired, proven)));
             }
             Err(_) if repairs == MOST_REPAIRS => break,
             Err(step) => step,

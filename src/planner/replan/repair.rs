@@ -12,10 +12,6 @@ use crate::query::{Outcome, Query, optional};
 use crate::verify::Route;
 use crate::{Method, Options, Result};
 
-/// What a plan names as its planner when no search ran, and when only stretches of the path were searched.
-pub(crate) const REUSE: &str = "reuse";
-pub(crate) const REPAIR: &str = "repair";
-
 /// A path that is broken in more places than this is given up.
 pub(super) const MOST_REPAIRS: usize = 4;
 /// An end that lies farther from the path than this share of its length makes another query.

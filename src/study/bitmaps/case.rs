@@ -113,7 +113,7 @@ impl Case {
     /// Beside the audit, every cell of a GPU's field must be what the CPU gives.
     fn fault_of(&self, field: Field) -> Result<Option<String>> {
         let fault = Audit { blocked: &self.map().blocked, field: &field, goal: self.goal }.fault();
-        if fault.is_some() || field.backend() == "cpu" {
+        if fault.is_some() || field.backend == Backend::Cpu {
             return Ok(fault);
         }
         // One field at a time, since they may be huge.

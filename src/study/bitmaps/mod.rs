@@ -67,7 +67,7 @@ pub(crate) fn run(
     progress: Progress,
 ) -> Result<Report> {
     let mut runners = runners(hardware)?;
-    let bytes = if runners.iter().all(|runner| runner.adapter.backend == "cpu") { CPU_BYTES } else { GPU_BYTES };
+    let bytes = if runners.iter().all(|runner| runner.adapter.backend == Backend::Cpu) { CPU_BYTES } else { GPU_BYTES };
     for source in maps {
         if let Source::Generated(_, dims) = source {
             dims.ensure_fits(bytes)?;
@@ -91,7 +91,7 @@ pub(crate) fn run(
                     }
                     row => row?,
                 };
-                rows.push(Row { backend: adapter.backend.clone(), adapter: adapter.name.clone(), ..row });
+                rows.push(Row { backend: adapter.backend, adapter: adapter.name.clone(), ..row });
             }
         }
     }

@@ -6,10 +6,10 @@ use serde::Serialize;
 
 use crate::base::sorting::SortByRank;
 use crate::geometry::Dims;
-use crate::render::chart::{self, Curve};
+use crate::study::chart::{self, Curve};
 use crate::study::report::{self, Adapter, Line, Report};
 use crate::study::statistics::distinct;
-use crate::{Stats, Timing};
+use crate::{Backend, Stats, Timing};
 
 /// A plan across the map, or the field of the same name.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -31,7 +31,8 @@ pub(super) struct Row {
     pub size: String,
     pub cells: usize,
     pub work: String,
-    pub backend: String,
+    #[serde(serialize_with = "report::by_name")]
+    pub backend: Backend,
     pub adapter: String,
     pub verified: bool,
     pub reason: Option<String>,
@@ -86,15 +87,18 @@ fn text(adapters: &[Adapter], rows: &[Row], passed: bool) -> String {
     let clock = if has_clock { " `device` is the shaders alone, by the adapter's clock." } else { "" };
     let legend = format!("Times are medians without setup, and include fetching the values.{clock}");
     let line = |rows: &[Row]| -> Line {
-        let on = |backend: &str| rows.iter().find(|row| row.backend == backend && row.verified);
-        let ms = |backend: &str| on(backend)?.ms;
+        let on = |backend: Backend| rows.iter().find(|row| row.backend == backend && row.verified);
+        let ms = |backend: Backend| on(backend)?.ms;
         let mut cells = Vec::new();
-        for Adapter { backend, .. } in adapters {
-            cells.push((if backend == "cpu" { "cpu ms" } else { "gpu ms" }, ms(backend)));
+        for &Adapter { backend, .. } in adapters {
+            cells.push((if backend == Backend::Cpu { "cpu ms" } else { "gpu ms" }, ms(backend)));
             cells.push(("ns/cell", on(backend).and_then(|row| row.ns_per_cell)));
         }
-        cells.extend(has_clock.then(|| ("device ms", on("gpu").and_then(|row| row.device_ms))));
-        cells.extend((adapters.len() == 2).then(|| ("cpu/gpu", ms("cpu").zip(ms("gpu")).map(|(cpu, gpu)| cpu / gpu))));
+        cells.extend(has_clock.then(|| ("device ms", on(Backend::Gpu).and_then(|row| row.device_ms))));
+        cells.extend(
+            (adapters.len() == 2)
+                .then(|| ("cpu/gpu", ms(Backend::Cpu).zip(ms(Backend::Gpu)).map(|(cpu, gpu)| cpu / gpu))),
+        );
         let shown = cells.into_iter().map(|(heading, value)| (heading, value.map(|value| format!("{value:.2}"))));
         (rows[0].title(), shown.collect())
     };
@@ -127,7 +131,7 @@ fn plot(adapters: &[Adapter], rows: &[Row]) -> String {
             let mut points = Vec::from_iter(timed.filter_map(|row| Some([row.cells as f64, row.ms?])));
             points.sort_by_rank(|[cells, _]| *cells);
             let colour = maps.iter().position(|map| **map == first.map).unwrap_or(0);
-            Curve { name: wanted.clone(), colour, dashed: first.backend == "gpu", square: first.spatial, points }
+            Curve { name: wanted.clone(), colour, dashed: first.backend == Backend::Gpu, square: first.spatial, points }
         };
         (work.clone(), names.iter().map(curve).collect())
     };

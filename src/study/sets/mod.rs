@@ -46,7 +46,7 @@ pub(crate) fn run(
     let total = cases.len();
     let mut rows = Vec::new();
     // On the CPU each problem has all threads. On a GPU, those of one map share its dispatches, as do all of an arm.
-    let together = if planner.backend().0 == "gpu" { MAX_GPU_LANES } else { 1 };
+    let together = if planner.backend().0 == crate::Backend::Gpu { MAX_GPU_LANES } else { 1 };
     let mut cases = cases.into_iter().peekable();
     while let Some(group) = cases.peek().map(|case| case.group.clone()) {
         let batch = std::iter::from_fn(|| cases.next_if(|case| case.group == group || selection.robot.robot.is_some()))

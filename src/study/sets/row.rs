@@ -56,7 +56,7 @@ pub(super) struct Costs {
 impl Costs {
     fn of(plan: &Plan) -> Option<Self> {
         let costs = Self { makespan: plan.makespan?, sum_of_costs: plan.sum_of_costs?, lower_bound: plan.lower_bound? };
-        (plan.planner == Method::Prioritized.name()).then_some(costs)
+        (matches!(plan.planner.parse(), Ok(Method::Prioritized))).then_some(costs)
     }
 }
 
@@ -81,8 +81,9 @@ impl Row {
         let mut length = None;
         if plan.status == Status::Solved {
             let verdict = crate::check(scene, &plan)?;
-            let on_grid =
-                !options.smooth && options.metric == Metric::Octile && plan.planner == Method::Wavefront.name();
+            let on_grid = !options.smooth
+                && options.metric == Metric::Octile
+                && matches!(plan.planner.parse(), Ok(Method::Wavefront));
             let missed =
                 optimum.filter(|optimum| on_grid && (verdict.length - optimum).abs() > OPTIMUM_PRECISION * optimum);
             let missed =

@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use super::row::Row;
-use crate::render::chart::{self, Successes};
+use crate::study::chart::{self, Successes};
 use crate::study::report::{self, Adapter, Line, Report, figure};
 use crate::study::statistics::{Spread, distinct, is_valid};
 

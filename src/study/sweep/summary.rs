@@ -6,7 +6,7 @@ use serde::Serialize;
 
 use super::log::{Results, Row};
 use crate::Status;
-use crate::render::chart::{self, Successes};
+use crate::study::chart::{self, Successes};
 use crate::study::report::{self, Adapter, Line, Report, figure};
 use crate::study::statistics::{Spread, is_valid, wilson};
 

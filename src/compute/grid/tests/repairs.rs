@@ -37,7 +37,7 @@ fn follow<T>(
             let repaired = repair(kernels, field, [&pair[0], &pair[1]]);
             repairs += usize::from(repaired.is_some());
             field = repaired.unwrap_or_else(|| build(kernels, &pair[1]));
-            assert!(bits(&field) == bits(&build(&Cpu::new(), &pair[1])), "edit {edit} on {}", kernels.name());
+            assert!(bits(&field) == bits(&build(&Cpu::new(), &pair[1])), "edit {edit} on {}", kernels.backend());
         }
         assert!(2 * repairs > count, "{repairs} repairs in {count} edits of {}", first.dims());
     }

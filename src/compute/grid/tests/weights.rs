@@ -85,7 +85,7 @@ fn waves_are_repaired_after_changes_of_weights_and_of_cells() {
                 assert!(
                     field.values().unwrap() == fresh(&Cpu::new(), edit).values().unwrap(),
                     "edit {edit} on {}",
-                    kernels.name()
+                    kernels.backend()
                 );
             }
             assert!(2 * repairs > count, "{repairs} repairs in {count} edits of {dims}");

@@ -8,9 +8,9 @@ use std::time::Duration;
 use super::grid_graph::GridGraph;
 use crate::base::sorting::SortByRank;
 use crate::geometry::Vec3;
+use crate::geometry::least_distance;
 use crate::model::{System, Track};
 use crate::query::{Outcome, Phase, Query, Stop};
-use crate::verify::least_distance;
 
 /// Fewer discs than this do better without a grid.
 pub(crate) const MANY: usize = 16;

@@ -14,7 +14,7 @@ const CHANGES_A_CANDIDATE: usize = 12;
 /// A change must gain this share of the length, and as much again for each waypoint that it adds.
 const LEAST_GAIN: f32 = 5e-4;
 
-pub(crate) struct Optimizer<'a> {
+pub(super) struct Optimizer<'a> {
     pub model: &'a SphereModel,
     pub collision: &'a dyn CollisionKernels,
     pub sampling: Sampling,

@@ -6,11 +6,11 @@ use std::sync::{Mutex, MutexGuard};
 
 use rustc_hash::FxHashMap;
 
-use super::Nearest;
-use super::contact::Contact;
-use super::pairs::Gaps;
 use crate::Result;
 use crate::base::threads::lock;
+use crate::verify::contact::Contact;
+use crate::verify::contact::Nearest;
+use crate::verify::pairs::Gaps;
 
 #[derive(Clone, Copy)]
 struct Finding {
@@ -30,7 +30,7 @@ pub(crate) struct Record(Mutex<[Findings; 2]>);
 
 impl Record {
     /// Begins a query. What the last one did not ask about is forgotten.
-    pub(super) fn turn_page(&self) {
+    pub(super) fn begin_query(&self) {
         let mut pages = self.pages();
         pages[1] = std::mem::take(&mut pages[0]);
     }

@@ -1,8 +1,8 @@
 //! A closed form for the steps of a crowd of discs on a map. It only ever passes a step: whatever it doubts goes to the sweep.
 
-use super::contact::{Nearest, TOUCH};
-use crate::geometry::{Map, Vec3, unapply};
+use crate::geometry::{Map, Vec3, least_distance, unapply};
 use crate::model::System;
+use crate::verify::contact::{Nearest, TOUCH};
 
 /// Ends a bucket's list.
 const NONE: u32 = u32::MAX;
@@ -24,7 +24,7 @@ impl<'a> Discs<'a> {
     }
 
     /// Whether the step certainly keeps the margin, touches nothing, and comes no nearer than `nearest` allows for.
-    pub fn pass(&self, from: &[f64], to: &[f64], nearest: &Nearest) -> bool {
+    pub fn is_clear(&self, from: &[f64], to: &[f64], nearest: &Nearest) -> bool {
         let gap = self.margin.max(nearest.distance * nearest.certainty) + 100.0 * TOUCH;
         let ends = |disc: usize| [from, to].map(|q| Vec3::new(q[2 * disc], q[2 * disc + 1], 0.0));
         let discs = 0..self.radii.len();
@@ -72,11 +72,4 @@ impl<'a> Discs<'a> {
         (0..2).all(|axis| low[axis] >= 0.0 && high[axis] < grid.dims.size[axis] as f64)
             && cells(1).all(|y| cells(0).all(|x| !self.map.blocked.get([x, y, 0])))
     }
-}
-
-/// How near two points come that each go straight from one end to the other in the same time.
-pub(crate) fn least_distance(a: [Vec3; 2], b: [Vec3; 2]) -> f64 {
-    let [from, to] = [0, 1].map(|end| a[end] - b[end]);
-    let share = -from.dot(&(to - from)) / (to - from).norm_squared().max(f64::MIN_POSITIVE);
-    from.lerp(&to, share.clamp(0.0, 1.0)).norm()
 }

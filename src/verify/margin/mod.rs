@@ -1,6 +1,10 @@
 //! A start may lie inside the margin. Each pair that does gets an allowance: until it is out, it may get no
 //! closer than it has been. All other pairs keep the whole margin. On request, a pair may likewise start in contact.
 
+mod allowance;
+mod isolated;
+mod lift;
+
 use super::contact::{Allowance, Contact, Nearest};
 use super::pairs::Gaps;
 use super::{Collider, Verifier, meshes};

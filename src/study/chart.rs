@@ -1,7 +1,7 @@
 //! Charts of many runs' times, as SVG.
 
-use super::markup::escaped;
 use crate::base::sorting::sort_numbers;
+use crate::formats::markup::escaped;
 
 const COLOURS: [&str; 6] = ["#2a76d8", "#e8691c", "#2a9d78", "#b347a8", "#8a6d1d", "#434c5e"];
 /// The height of a line of text, and the space to the left of a panel and under it.

@@ -1,10 +1,17 @@
 //! The rules of a motion other than collisions: its ends, limits, steering, grasps, tasks and constraints.
 
+mod constraints;
+mod grasps;
+mod lapse;
+mod tasks;
+
+pub(crate) use tasks::TaskProgress;
+
+use self::lapse::PRECISION;
 use super::fault::Fault;
-use super::lapse::PRECISION;
+use super::steering;
 use super::timeline::Timeline;
 use super::verifier::Verifier;
-use super::{constraints, grasps, steering, tasks};
 use crate::Result;
 use crate::model::{DofKind, END_TOLERANCE, RobotModel, Track};
 

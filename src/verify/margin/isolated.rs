@@ -4,9 +4,9 @@
 
 use std::ops::Range;
 
-use super::pairs::Collider;
 use crate::geometry::{NearestPieces, Part, Transform, Vec3, nearest_pieces};
 use crate::model::{System, World};
+use crate::verify::pairs::Collider;
 
 pub(super) struct IsolatedPair<'a> {
     whole: &'a System<'a>,

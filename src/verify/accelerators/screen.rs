@@ -4,14 +4,14 @@
 
 use fearless_simd::{Level, f64x8, mask64x8, prelude::*};
 
-use super::contact::{Nearest, TOUCH};
 use super::lanes::{self, LANES, Poses, Vector, body_bit, dot, earlier, extent, later, minus, turned, way_from};
-use super::pairs::{Collider, CollisionPair};
 use crate::Result;
 use crate::base::budget::Deadline;
 use crate::base::simd::dispatch;
-use crate::geometry::{Core, Node};
+use crate::geometry::{Core, Node, Part};
 use crate::model::System;
+use crate::verify::contact::{Nearest, TOUCH};
+use crate::verify::pairs::{Collider, CollisionPair};
 
 /// The intervals between the instants.
 const INTERVALS: u32 = LANES as u32 - 1;
@@ -24,7 +24,7 @@ const CLOCK_PERIOD: usize = 1024;
 
 /// Two subtrees of a pair's solids that are not proven apart.
 #[derive(Clone, Copy)]
-pub(super) struct Doubt<'a> {
+pub(in crate::verify) struct UnprovenPair<'a> {
     pub pair: &'a CollisionPair<'a>,
     pub trees: [&'a [Node]; 2],
     /// A bit for each interval in which they are in doubt.
@@ -33,7 +33,7 @@ pub(super) struct Doubt<'a> {
     close: u32,
 }
 
-impl<'a> Doubt<'a> {
+impl<'a> UnprovenPair<'a> {
     pub fn new(pair: &'a CollisionPair<'a>, trees: [&'a [Node]; 2]) -> Self {
         Self { pair, trees, intervals: (1 << INTERVALS) - 1, close: 0 }
     }
@@ -47,22 +47,33 @@ struct Task {
     is_for_sweep: bool,
 }
 
-pub(super) struct Screen<'a> {
+pub(in crate::verify) struct Screen<'a> {
     system: &'a System<'a>,
     ends: [&'a [f64]; 2],
     deadline: &'a Deadline,
     /// Those of the joints, and then of the bodies.
     poses: Vec<Poses>,
     tasks: Vec<Task>,
-    stack: Vec<Doubt<'a>>,
+    stack: Vec<UnprovenPair<'a>>,
     /// What the last task left in doubt.
-    left: Vec<Doubt<'a>>,
+    left: Vec<UnprovenPair<'a>>,
     tests: usize,
+    is_active: bool,
 }
 
 impl<'a> Screen<'a> {
-    /// Begins with `doubts` about the whole step.
-    pub fn new(system: &'a System<'a>, ends: [&'a [f64]; 2], deadline: &'a Deadline, doubts: Vec<Doubt<'a>>) -> Self {
+    /// A screen that is not active takes no pair.
+    pub(super) fn new(
+        system: &'a System<'a>,
+        ends: [&'a [f64]; 2],
+        pairs: &'a [CollisionPair<'a>],
+        is_active: bool,
+        deadline: &'a Deadline,
+    ) -> Self {
+        let taken = if is_active { pairs } else { &[] };
+        // Splitting adds about as many again.
+        let mut doubts = Vec::with_capacity(2 * taken.len());
+        doubts.extend(taken.iter().filter_map(|pair| Some(UnprovenPair::new(pair, trees_of(pair)?))));
         let tasks = Vec::from_iter(doubts.first().map(|_| Task { first: 0, span: [0.0, 1.0], is_for_sweep: false }));
         Self {
             system,
@@ -73,11 +84,17 @@ impl<'a> Screen<'a> {
             left: Vec::with_capacity(doubts.len()),
             stack: doubts,
             tests: 0,
+            is_active,
         }
     }
 
+    /// Whether the screen answers for a pair. The sweep must prove every other pair over the whole step.
+    pub fn takes(&self, pair: &CollisionPair) -> bool {
+        self.is_active && trees_of(pair).is_some()
+    }
+
     /// The next parts that the sweep must prove, and over which span. None when all others are proven.
-    pub fn next(&mut self, nearest: &mut Nearest) -> Result<Option<(&[Doubt<'a>], [f64; 2])>> {
+    pub fn next(&mut self, nearest: &mut Nearest) -> Result<Option<(&[UnprovenPair<'a>], [f64; 2])>> {
         while let Some(Task { first, span: [from, width], is_for_sweep }) = self.tasks.pop() {
             self.left.clear();
             if is_for_sweep {
@@ -87,21 +104,21 @@ impl<'a> Screen<'a> {
             let duration = width / f64::from(INTERVALS);
             self.sift(first, from, duration, nearest)?;
             // The sweep takes each in one run, from the first interval that needs it to the last.
-            let run = |doubt: &Doubt| {
+            let run = |doubt: &UnprovenPair| {
                 let close = if duration > SHORTEST { doubt.close } else { doubt.intervals };
                 close.checked_ilog2().map_or(0, |last| (2 << last) - (1 << close.trailing_zeros()))
             };
-            let mut add = |intervals: u32, is_for_sweep: bool, doubts: &mut dyn Iterator<Item = &Doubt<'a>>| {
+            let mut add = |intervals: u32, is_for_sweep: bool, doubts: &mut dyn Iterator<Item = &UnprovenPair<'a>>| {
                 let first = self.stack.len();
                 let span = [
                     from + duration * f64::from(intervals.trailing_zeros()),
                     duration * f64::from(intervals.count_ones()),
                 ];
-                self.stack.extend(doubts.map(|doubt| Doubt::new(doubt.pair, doubt.trees)));
+                self.stack.extend(doubts.map(|doubt| UnprovenPair::new(doubt.pair, doubt.trees)));
                 self.tasks.push(Task { first, span, is_for_sweep });
             };
             self.left.iter_mut().for_each(|doubt| doubt.close = run(doubt));
-            let finer = |doubt: &Doubt| doubt.intervals & !doubt.close;
+            let finer = |doubt: &UnprovenPair| doubt.intervals & !doubt.close;
             let any_finer = self.left.iter().fold(0, |all, doubt| all | finer(doubt));
             for interval in (0..INTERVALS).rev().map(|interval| 1 << interval).filter(|own| any_finer & own != 0) {
                 add(interval, false, &mut self.left.iter().filter(|doubt| finer(doubt) & interval != 0));
@@ -120,7 +137,7 @@ impl<'a> Screen<'a> {
         let system = self.system;
         let shares = std::array::from_fn(|lane| from + duration * lane as f64);
         self.poses.resize(system.tree.joints.len() + system.bodies.len(), Poses::default());
-        let in_doubt = self.stack[first..].iter().fold(0, |bits, Doubt { pair, .. }| {
+        let in_doubt = self.stack[first..].iter().fold(0, |bits, UnprovenPair { pair, .. }| {
             bits | body_bit(pair.body) | if let Collider::Body(other) = pair.other { body_bit(other) } else { 0 }
         });
         dispatch!(Level::new(), simd => {
@@ -143,7 +160,7 @@ impl<'a> Screen<'a> {
                         true => [[a, &b[1..]], [a, &b[b[0].second as usize..]]],
                         false => [[&a[1..], b], [&a[a[0].second as usize..], b]],
                     };
-                    self.stack.push(Doubt { trees: second, ..doubt });
+                    self.stack.push(UnprovenPair { trees: second, ..doubt });
                     doubt.trees = first;
                 }
             }
@@ -152,10 +169,16 @@ impl<'a> Screen<'a> {
     }
 }
 
+/// The trees of a pair's two solids. A map has none.
+fn trees_of<'a>(pair: &CollisionPair<'a>) -> Option<[&'a [Node]; 2]> {
+    let [Part::Tree(first), Part::Tree(second)] = pair.roots else { return None };
+    Some([first, second])
+}
+
 /// Whether the second is the larger of two parts, unless shorter intervals will do better than smaller parts. A mesh is
 /// left whole, for the sweep has its hulls.
 #[inline(always)]
-fn side_to_split(&Doubt { pair, trees, close, .. }: &Doubt, duration: f64) -> Option<bool> {
+fn side_to_split(&UnprovenPair { pair, trees, close, .. }: &UnprovenPair, duration: f64) -> Option<bool> {
     let size = |node: &Node, has_mesh: bool| if node.second == 0 || has_mesh { 0.0 } else { node.radius };
     let first = size(&trees[0][0], pair.meshes[0].is_some());
     let second = size(&trees[1][0], pair.meshes[1].is_some());
@@ -171,7 +194,13 @@ fn bits<S: Simd>(holds: mask64x8<S>) -> u32 {
 
 /// Drops the intervals all through which two parts keep their distance, and finds those that are close.
 #[inline(always)]
-fn test<S: Simd>(simd: S, [joints, bodies]: [&[Poses]; 2], doubt: &mut Doubt, duration: f64, nearest: &mut Nearest) {
+fn test<S: Simd>(
+    simd: S,
+    [joints, bodies]: [&[Poses]; 2],
+    doubt: &mut UnprovenPair,
+    duration: f64,
+    nearest: &mut Nearest,
+) {
     let pair = doubt.pair;
     let [a, b] = [&doubt.trees[0][0], &doubt.trees[1][0]];
     let own = &bodies[pair.body];

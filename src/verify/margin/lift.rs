@@ -5,11 +5,11 @@
 //! the verifier's finding that the displaced body is free counts. A search that misses one merely refuses a start.
 
 use super::isolated::{self, IsolatedPair};
-use super::verifier::Verifier;
 use crate::Result;
 use crate::base::budget::Deadline;
 use crate::base::sorting::SortByRank;
 use crate::geometry::{NearestPieces, Placed, Transform, Vec3, gap_along};
+use crate::verify::verifier::Verifier;
 
 /// The gap that each push leaves between two pieces, in metres, so that they are strictly apart.
 const CLEARING: f64 = 2e-7;

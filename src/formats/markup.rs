@@ -1,7 +1,7 @@
 //! Users' words in SVG and HTML.
 
 /// `text` as the content of an element, where it stays text.
-pub(super) fn escaped(text: &str) -> String {
+pub(crate) fn escaped(text: &str) -> String {
     let mut safe = String::with_capacity(text.len());
     for letter in text.chars() {
         match letter {

@@ -6,14 +6,14 @@
 //! A step is proven in intervals. In each, the pair is proven to come no nearer than it has been, and its distance is
 //! bounded from above too, so that it cannot get away and come back between two measurements.
 
-use super::contact::{Allowance, Contact, Nearest, TOUCH};
 use super::isolated::{self, IsolatedPair};
 use super::lift;
-use super::pairs::Collider;
-use super::verifier::Verifier;
 use crate::Result;
 use crate::geometry::{NearestPieces, Placed, Vec3, separate};
 use crate::model::System;
+use crate::verify::contact::{Allowance, Contact, Nearest, TOUCH};
+use crate::verify::pairs::Collider;
+use crate::verify::verifier::Verifier;
 
 /// How much nearer than it was measured a pair may get, in metres, so that it can slide at a constant distance.
 const SLACK: f64 = 200.0 * TOUCH;
@@ -125,7 +125,7 @@ fn greatest_distance(pair: &System, nearest: &NearestPieces, ends: [&[f64]; 2]) 
         // The Frobenius norm of the difference of two rotations is √2 times the chord of the angle between them.
         let turn = (poses[1][body].rotation.matrix() - poses[0][body].rotation.matrix()).norm() / 2f64.sqrt();
         let core = &shapes[body].core;
-        super::pairs::sag(pair, body, ends) + turn * core.reach(&core.centre()) / 2.0
+        crate::verify::pairs::sag(pair, body, ends) + turn * core.reach(&core.centre()) / 2.0
     };
     distances[0].max(distances[1]) + (0..pair.bodies.len()).map(deviation).sum::<f64>()
 }

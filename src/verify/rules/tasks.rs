@@ -2,11 +2,11 @@
 
 use std::f64::consts::PI;
 
-use super::contact::Nearest;
 use super::lapse::{PRECISION, first_lapse};
-use super::verifier::Verifier;
 use crate::Result;
 use crate::model::{Attachment, Measure, TaskGoal};
+use crate::verify::contact::Nearest;
+use crate::verify::verifier::Verifier;
 
 /// How far a motion has got with some tasks.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]

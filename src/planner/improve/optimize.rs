@@ -1,10 +1,11 @@
-//! `--optimize`: more searches from other seeds, whose paths are shortened side by side, for as long as the user allows.
+//! The `optimize` option: more searches from other seeds, whose paths are shortened side by side, for as long as the user allows.
 
 use pollster::block_on;
 
-use super::dispatch;
+use super::optimizer::Optimizer;
 use crate::compute::motion::Sampling;
-use crate::motion::Optimizer;
+use crate::planner::capabilities::{Capabilities, Origin};
+use crate::planner::dispatch;
 use crate::query::{Outcome, Phase, PlanningContext, Proven, Query, discretize, optional};
 use crate::{Method, Options, Result};
 
@@ -17,13 +18,8 @@ const PAD: f32 = 1.0 / 64.0;
 /// The best of `best`, which `method` found, and of what can be found in the time.
 pub(super) fn optimize(query: &Query, options: &Options, method: Method, mut best: Proven) -> Result<Proven> {
     let system = query.system;
-    let is_random = matches!(
-        method,
-        Method::Brownian | Method::RrtConnect | Method::Constrained | Method::Prioritized | Method::Vdp
-    );
-    let can_shorten = system.may_reshape_path()
-        && query.smooth
-        && !matches!(method, Method::Car | Method::Damper | Method::Prioritized);
+    let Capabilities { is_random, allows_shortcuts, .. } = Origin::Searched(method).capabilities();
+    let can_shorten = system.may_reshape_path() && query.smooth && allows_shortcuts;
     // Grid agents are improved by their own planner, and a plan with objects tells more than its paths.
     if options.optimize.is_zero()
         || !is_random && !can_shorten

@@ -3,11 +3,11 @@
 use std::f64::consts::{FRAC_PI_2, PI};
 
 use super::lapse::{PRECISION, first_lapse};
-use super::timeline::Timeline;
-use super::verifier::Verifier;
 use crate::Result;
 use crate::geometry::{Transform, apply};
 use crate::model::{LINE_TOLERANCE, Orientation, Parameterization, System, Target};
+use crate::verify::timeline::Timeline;
+use crate::verify::verifier::Verifier;
 
 /// The second derivative of an angle of an orientation's error is at most this times the link's turn rate squared, times
 /// the cube of how much faster than the link the angle can change.

@@ -5,23 +5,36 @@
 
 use std::ops::Range;
 
-use super::contact::{Nearest, TOUCH};
-use super::pairs::Gaps;
-use super::steering::{gear, is_one_arc};
-use super::verifier::Verifier;
 use crate::Result;
 use crate::base::sorting::SortByRank;
-use crate::model::Track;
+use crate::model::{System, Track};
+use crate::verify::contact::{Contact, Nearest, TOUCH};
+use crate::verify::pairs::Gaps;
+use crate::verify::steering::{gear, is_one_arc};
 
 /// A step that turns more than this, in radians, is left alone.
 const MOST_TURN: f64 = 1.0;
 /// Steps whose turns differ by less than this are tried as one stretch.
 const SAME_TURN: f64 = 1e-9;
 
+/// The reference proof of single steps, which the stretches are handed to.
+pub(in crate::verify) trait ReferenceProof {
+    /// A place where a straight step does not keep its `gaps`, if there is one.
+    fn prove_step(&self, ends: [&[f64]; 2], gaps: Gaps, nearest: &mut Nearest) -> Result<Option<Contact>>;
+
+    /// Lowers `nearest` to what is found at `q`.
+    fn measure_at(&self, q: &[f64], nearest: &mut Nearest) -> Result<()>;
+}
+
 /// The times between which a `track` certainly keeps the margin, touches nothing, and comes no nearer than `nearest` allows
-/// for, in order. The verifier's system is that one car, on chords.
-pub(super) fn passed(verifier: &Verifier, track: &Track, nearest: &mut Nearest) -> Result<Vec<[f64; 2]>> {
-    let world = verifier.system.world;
+/// for, in order. The `system` is that one car, on chords.
+pub(super) fn clear_spans(
+    reference: &dyn ReferenceProof,
+    system: &System,
+    track: &Track,
+    nearest: &mut Nearest,
+) -> Result<Vec<[f64; 2]>> {
+    let world = system.world;
     let route = &track.waypoints;
     let turn = |step: usize| route[step + 1][2] - route[step][2];
     let is_plain =
@@ -35,15 +48,15 @@ pub(super) fn passed(verifier: &Verifier, track: &Track, nearest: &mut Nearest) 
     open.sort_by_rank(|run| f64::from(turn(run.start).abs() < SAME_TURN));
     let mut spans = Vec::new();
     while let Some(run) = open.pop() {
-        let stray = stray(&route[run.start..=run.end], verifier.system.bodies[0].solid.reach);
+        let stray = stray(&route[run.start..=run.end], system.bodies[0].solid.reach);
         let spare = stray + 100.0 * TOUCH;
         let ends = [&route[run.start][..], &route[run.end]];
         // Only a step that is the stretch itself can tell how near that comes.
         let contact = if stray < TOUCH {
-            verifier.recalled(ends, Gaps { margin: world.margin, spare, ..Gaps::default() }, nearest)?
+            reference.prove_step(ends, Gaps { margin: world.margin, spare, ..Gaps::default() }, nearest)?
         } else {
             let margin = world.margin.max(nearest.distance * nearest.certainty);
-            verifier.recalled(ends, Gaps { margin, spare, ..Gaps::default() }, &mut { Nearest::IGNORED })?
+            reference.prove_step(ends, Gaps { margin, spare, ..Gaps::default() }, &mut { Nearest::IGNORED })?
         };
         let Some(contact) = contact else {
             spans.push([track.times[run.start], track.times[run.end]]);
@@ -51,7 +64,7 @@ pub(super) fn passed(verifier: &Verifier, track: &Track, nearest: &mut Nearest) 
         };
         if run.len() > 1 {
             if contact.gap + stray < nearest.distance * nearest.certainty {
-                verifier.measure(&route[run.start + (contact.at * run.len() as f64) as usize], nearest)?;
+                reference.measure_at(&route[run.start + (contact.at * run.len() as f64) as usize], nearest)?;
             }
             let middle = run.start.midpoint(run.end);
             open.extend([run.start..middle, middle..run.end]);
@@ -89,7 +102,7 @@ mod tests {
     use super::*;
     use crate::base::budget::Deadline;
     use crate::geometry::curves::Piece;
-    use crate::model::System;
+    use crate::verify::Verifier;
     use crate::{Obstacle, Pose, Robot, SceneBuilder, Shape};
 
     #[test]
@@ -124,7 +137,7 @@ mod tests {
             }
             let track = Track { times: (0..waypoints.len()).map(|time| time as f64).collect(), waypoints };
             let mut nearest = Nearest { distance: [0.0, 0.1, 9.0][round as usize / 12 % 3], certainty: 0.99 };
-            let spans = passed(&verifiers[0], &track, &mut nearest).unwrap();
+            let spans = clear_spans(&verifiers[0], &system, &track, &mut nearest).unwrap();
             for (ends, &time) in track.waypoints.windows(2).zip(&track.times) {
                 let is_passed = spans.iter().any(|span| (span[0]..span[1]).contains(&time));
                 let mut exact = Nearest::within(0.999);

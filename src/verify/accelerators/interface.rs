@@ -1,0 +1,92 @@
+//! What the reference proof may ask of its accelerators.
+
+use super::discs::Discs;
+use super::record::Record;
+use super::screen::Screen;
+use super::stretches::{self, ReferenceProof};
+use crate::Result;
+use crate::base::budget::Deadline;
+use crate::model::{System, Track};
+use crate::verify::contact::{Contact, Nearest};
+use crate::verify::pairs::{CollisionPair, Gaps};
+
+#[derive(Clone, Copy)]
+pub(in crate::verify) struct Accelerators<'a> {
+    are_on: bool,
+    record: Option<&'a Record>,
+}
+
+impl<'a> Accelerators<'a> {
+    pub const ON: Self = Self { are_on: true, record: None };
+    /// Everything is left to the reference proof.
+    pub const OFF: Self = Self { are_on: false, record: None };
+
+    /// All accelerators, for one more query on the system and world that `record` belongs to.
+    pub fn with_record(record: &'a Record) -> Self {
+        record.begin_query();
+        Self { are_on: true, record: Some(record) }
+    }
+
+    /// The accelerators for another system, to which the record does not apply.
+    pub fn without_record(self) -> Accelerators<'static> {
+        Accelerators { are_on: self.are_on, record: None }
+    }
+
+    /// What `prove` gives for a step and does to `nearest`. It is not called if the record knows that.
+    pub fn recall(
+        self,
+        ends: [&[f64]; 2],
+        gaps: Gaps,
+        nearest: &mut Nearest,
+        prove: impl FnOnce(&mut Nearest) -> Result<Option<Contact>>,
+    ) -> Result<Option<Contact>> {
+        match self.record {
+            Some(record) => record.recall(ends, gaps, nearest, prove),
+            None => prove(nearest),
+        }
+    }
+
+    /// A first pass over the `pairs` of a step, which hands back whatever it does not prove.
+    pub fn screen<'b>(
+        self,
+        system: &'b System<'b>,
+        ends: [&'b [f64]; 2],
+        pairs: &'b [CollisionPair<'b>],
+        deadline: &'b Deadline,
+    ) -> Screen<'b> {
+        Screen::new(system, ends, pairs, self.are_on && system.world.spatial && ends[0] != ends[1], deadline)
+    }
+
+    /// The spans of time in which a lone car is clear both on its chords and on its arcs. Its track must be drivable.
+    pub fn clear_spans(
+        self,
+        reference: &dyn ReferenceProof,
+        system: &System,
+        tracks: &[Track],
+        nearest: &mut Nearest,
+    ) -> Result<Vec<[f64; 2]>> {
+        match tracks {
+            [track] if self.are_on && system.has_car() => stretches::clear_spans(reference, system, track, nearest),
+            _ => Ok(Vec::new()),
+        }
+    }
+
+    /// A quick test of whole steps, given the [`clear_spans`](Self::clear_spans).
+    pub fn step_filter<'b>(self, system: &'b System<'b>, clear_spans: &'b [[f64; 2]]) -> StepFilter<'b> {
+        StepFilter { clear_spans, discs: if self.are_on && system.is_crowd() { Discs::of(system) } else { None } }
+    }
+}
+
+pub(in crate::verify) struct StepFilter<'a> {
+    clear_spans: &'a [[f64; 2]],
+    discs: Option<Discs<'a>>,
+}
+
+impl StepFilter<'_> {
+    /// Whether the step between two `times` certainly keeps the margin, and comes no nearer than `nearest` allows for.
+    pub fn is_clear(&self, times: [f64; 2], [from, to]: [&[f64]; 2], nearest: &Nearest) -> bool {
+        let span = self.clear_spans.get(self.clear_spans.partition_point(|span| span[1] < times[1]));
+        span.is_some_and(|span| span[0] <= times[0])
+            || self.discs.as_ref().is_some_and(|discs| discs.is_clear(from, to, nearest))
+    }
+}
