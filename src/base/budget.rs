@@ -191,11 +191,19 @@ pub(crate) fn how_many_fit(wanted: usize, bytes: f64) -> usize {
         .map_or(1, |count| count.max(1))
 }
 
-/// Free memory in bytes, within a container's limit, where the system tells.
+/// Free memory in bytes, within the limits of the container and the process, where the system tells.
 fn free_memory() -> Option<f64> {
     let table = std::fs::read_to_string("/proc/meminfo").ok()?;
     let line = table.lines().find(|line| line.starts_with("MemAvailable:"))?;
     let free = line.split_whitespace().nth(1)?.parse::<f64>().ok()? * 1024.0;
     let container = std::fs::read_to_string("/sys/fs/cgroup/memory.max").ok();
-    Some(container.and_then(|text| text.trim().parse::<f64>().ok()).map_or(free, |limit| free.min(limit)))
+    let container = container.and_then(|text| text.trim().parse::<f64>().ok());
+    Some(container.into_iter().chain(address_space_limit()).fold(free, f64::min))
+}
+
+/// The most bytes that this process may map, if `ulimit -v` or a batch system has limited that.
+fn address_space_limit() -> Option<f64> {
+    let table = std::fs::read_to_string("/proc/self/limits").ok()?;
+    let values = table.lines().find_map(|line| line.strip_prefix("Max address space"))?;
+    values.split_whitespace().next()?.parse().ok()
 }

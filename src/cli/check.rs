@@ -9,7 +9,7 @@ use super::flags::{HardwareFlags, Input, SceneFlags};
 use super::output::{Outcome, OutputFlags, Summary};
 use crate::formats::json;
 use crate::formats::maps::MapFormat;
-use crate::{Error, Plan, Result, Verdict};
+use crate::{CheckOptions, Error, Plan, Result, Verdict};
 
 const EXAMPLES: &str = "\
 On a bare map, an end that no flag gives is taken from the plan. The proof always runs on the CPU.
@@ -26,6 +26,9 @@ pub(super) struct Check {
     input: PathBuf,
     /// The plan file (JSON)
     plan: PathBuf,
+    /// Runs the reference proof alone, without its accelerators: slower, and meant for audits
+    #[arg(long)]
+    reference_only: bool,
     #[command(flatten)]
     scene: SceneFlags,
     #[command(flatten)]
@@ -67,7 +70,8 @@ impl Check {
         input.sources.push(self.plan.clone());
         self.output.prepare(&input.sources, &input.scene)?;
 
-        let verdict = crate::check(&input.scene, &plan).map_err(|error| error.in_file(&self.plan))?;
+        let checking = CheckOptions { reference_only: self.reference_only, cancel: None };
+        let verdict = crate::check_with(&input.scene, &plan, &checking).map_err(|error| error.in_file(&self.plan))?;
         let valid = verdict.fault.is_none();
         let mut summary =
             Summary::new(verdict.fault.as_ref().map_or("valid".into(), |fault| format!("invalid: {fault}")));

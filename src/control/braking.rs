@@ -3,13 +3,17 @@
 //! A command is given only if the robots could hold it for the time step and then brake to rest in a straight line,
 //! clear of everything. Among still obstacles, braking is therefore a safe command at the next step too.
 
+use std::ops::Range;
+
 use super::State;
 use crate::Result;
 use crate::model::{DofKind, END_TOLERANCE};
-use crate::verify::Verifier;
+use crate::verify::{TaskProgress, Verifier};
 
 /// The commands that are tried, as shares of the way from full braking to the nearest approach to the wanted velocities.
-const SHARES: [f64; 5] = [1.0, 0.75, 0.5, 0.25, 0.0];
+const SHARES: [f64; 4] = [1.0, 0.75, 0.5, 0.25];
+/// The bound on a point's speed may be this share above the speed itself.
+const POINT_SPEED_PRECISION: f64 = 3e-4;
 /// Among moving obstacles, the way to rest is followed in this many chords.
 const BRAKING_CHORDS: u32 = 8;
 
@@ -19,28 +23,44 @@ pub(super) struct Limited {
     pub can_stop: bool,
 }
 
-/// The velocities nearest to `wanted` that can be reached from the `last` ones, and that leave room to stop with `keep`
-/// to spare.
-pub(super) fn limit(verifier: &Verifier, now: &State, last: &[f64], wanted: &[f64], keep: f64) -> Result<Limited> {
-    let mut towards = Vec::with_capacity(now.dofs);
-    for span in &now.system.spans[..now.system.active().len()] {
+/// What a command must keep to, on its way to rest too.
+pub(super) struct Rules<'a> {
+    pub verifier: &'a Verifier<'a>,
+    /// The distance beyond the margin.
+    pub keep: f64,
+    /// Says which of the world's tasks are kept.
+    pub progress: TaskProgress,
+}
+
+/// The velocities nearest to `wanted` that can be reached from the `last` ones, and that leave room to stop.
+pub(super) fn limit(rules: &Rules, now: &State, last: &[f64], wanted: &[f64]) -> Result<Limited> {
+    // The velocities of some values after they have changed in a straight line, as fast as their limits allow.
+    let ramp = |dofs: Range<usize>| {
         let change = |dof: usize| wanted[dof] - last[dof];
-        let share = (now.period / now.braking_time(span.clone().map(|dof| (dof, change(dof))))).min(1.0);
-        towards.extend(span.clone().map(|dof| last[dof] + share * change(dof)));
-    }
+        let share = (now.period / now.braking_time(dofs.clone().map(|dof| (dof, change(dof))))).min(1.0);
+        Vec::from_iter(dofs.map(|dof| last[dof] + share * change(dof)))
+    };
+    let spans = &now.system.spans[..now.system.active().len()];
+    let each_alone = Vec::from_iter(spans.iter().cloned().flat_map(ramp));
+    // Robots that slide along each other must gain speed in the proportion that was wanted.
+    let together = ramp(0..now.dofs);
     let slowing = (1.0 - now.period / now.braking_time(last.iter().copied().enumerate())).max(0.0);
     let braking = Vec::from_iter(last.iter().map(|velocity| slowing * velocity));
-    for share in SHARES {
-        let velocities = Vec::from_iter(braking.iter().zip(&towards).map(|(from, to)| from + share * (to - from)));
-        if can_stop(verifier, now, &velocities, keep)? {
+    let between =
+        |share: f64| Vec::from_iter(braking.iter().zip(&together).map(|(from, to)| from + share * (to - from)));
+    let first = (each_alone != together).then_some(each_alone);
+    for velocities in first.into_iter().chain(SHARES.into_iter().map(between)) {
+        let keeps_point_speeds = now.point_speed_share(0..spans.len(), &velocities) <= 1.0 + POINT_SPEED_PRECISION;
+        if keeps_point_speeds && can_stop(rules, now, &velocities)? {
             return Ok(Limited { velocities, can_stop: true });
         }
     }
-    Ok(Limited { velocities: braking, can_stop: false })
+    Ok(Limited { can_stop: can_stop(rules, now, &braking)?, velocities: braking })
 }
 
-/// Whether the robots can hold `velocities` for the time step and then brake, within their joints' limits and clear.
-fn can_stop(verifier: &Verifier, now: &State, velocities: &[f64], keep: f64) -> Result<bool> {
+/// Whether the robots can hold `velocities` for the time step and then brake: within their joints' limits, clear, and
+/// with their kept tasks met.
+fn can_stop(&Rules { verifier, keep, progress }: &Rules, now: &State, velocities: &[f64]) -> Result<bool> {
     let braking_time = now.braking_time(velocities.iter().copied().enumerate());
     let robots_at = |time: f64| {
         let braked = (time - now.period).clamp(0.0, braking_time);
@@ -57,5 +77,8 @@ fn can_stop(verifier: &Verifier, now: &State, velocities: &[f64], keep: f64) -> 
     };
     let chords = if now.q.len() > now.dofs { BRAKING_CHORDS } else { 1 };
     let times = (0..=chords).map(|chord| now.period + braking_time * f64::from(chord) / f64::from(chords));
-    Ok(!(0..now.dofs).any(passes_limit) && now.first_contact(verifier, times.collect(), robots_at, keep)?.is_none())
+    let whole_rest = [&rest[..], &now.q[now.dofs..]].concat();
+    Ok(!(0..now.dofs).any(passes_limit)
+        && progress.keeps(verifier, &now.system.world.tasks, [&now.q, &whole_rest])?
+        && now.first_contact(verifier, times.collect(), robots_at, keep)?.is_none())
 }

@@ -78,13 +78,27 @@ impl Controller {
     /// a backend of `gpu` sends large batches of pairs to a device.
     ///
     /// # Errors
-    /// If the options are out of range, the scene has no robot, a car, a body that turns freely in space or a movable
-    /// object, or the device cannot be opened.
+    /// If the options are out of range, the scene has no robot, a car, a body that turns freely in space, a movable
+    /// object, a constraint, a line or an approach, or the device cannot be opened.
     pub fn new(scene: &Scene, options: &ControllerOptions, hardware: &Hardware) -> Result<Self> {
         if scene.robots.is_empty() {
             return Err(Error::input("the scene has no robot"));
         }
-        let local = LocalPlanner::new(Settings::new(&System::with_movers(&scene.world, &scene.robots), options)?);
+        if let Some(robot) = scene.robots.iter().find(|robot| robot.has_path_constraints()) {
+            let cause =
+                "the controller keeps no `constraint`, `line` or `approach`; a task with `keep` can take their place";
+            return Err(Error::Unsupported(format!("`{}`: {cause}", robot.name)));
+        }
+        let system = System::with_movers(&scene.world, &scene.robots);
+        let mut settings = Settings::new(&system, options)?;
+        if options.anticipation.is_none() {
+            // The planes must look ahead by the time to brake, and as much again to gain speed to one side.
+            let dofs = scene.robots.iter().flat_map(|robot| &robot.dofs);
+            let braking_time = dofs.map(|dof| dof.max_speed / dof.commanded_acceleration_limit()).fold(0.0, f64::max);
+            let anticipation = Some(settings.anticipation + 2.0 * braking_time);
+            settings = Settings::new(&system, &ControllerOptions { anticipation, ..options.clone() })?;
+        }
+        let local = LocalPlanner::new(settings);
         let kernels: Box<dyn Kernels> = match hardware.backend {
             Backend::Gpu => Box::new(Gpu::open(hardware.adapter.as_deref())?),
             Backend::Auto | Backend::Cpu => Box::new(Cpu::new()),
@@ -186,7 +200,8 @@ impl Controller {
             }
         };
         if !self.accelerations.is_empty() {
-            let limited = braking::limit(&verifier, &now, &self.velocities, &velocities, keep)?;
+            let rules = braking::Rules { verifier: &verifier, keep, progress: self.progress };
+            let limited = braking::limit(&rules, &now, &self.velocities, &velocities)?;
             velocities = limited.velocities;
             infeasible |= !limited.can_stop;
             // Robots that pass through their goals have not arrived.

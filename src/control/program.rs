@@ -124,6 +124,8 @@ pub(crate) fn solve(now: &State, demand: &Demand, priorities: &[f64], rows: &[Ro
         };
         let excess = dofs.iter().enumerate().map(speed).fold(1.0, f64::max);
         dofs.iter().zip(&v).for_each(|(&dof, velocity)| solution.velocities[dof] = velocity / excess);
+        let point_excess = now.point_speed_share(dofs.iter().map(|&dof| now.owners[dof]), &solution.velocities);
+        dofs.iter().for_each(|&dof| solution.velocities[dof] /= point_excess.max(1.0));
         solution.active.extend(active.into_iter().map(|row| sources[row]).filter(|&source| source != usize::MAX));
     }
     solution.active.sort_unstable();

@@ -87,6 +87,17 @@ impl<'a> State<'a> {
         Ok(None)
     }
 
+    /// The greatest share of its speed limit that a limited point of these `robots` has during the time step.
+    pub fn point_speed_share(&self, robots: impl Iterator<Item = usize>, velocities: &[f64]) -> f64 {
+        let mut limited = Vec::from_iter(robots.filter(|&robot| self.system.robots[robot].point_speed.is_some()));
+        limited.dedup();
+        let share = |robot: usize| {
+            let span = self.system.spans[robot].clone();
+            self.system.robots[robot].point_time(&self.q[span.clone()], &self.after(velocities)[span]) / self.period
+        };
+        limited.into_iter().map(share).fold(0.0, f64::max)
+    }
+
     /// The least time in which the acceleration limits allow these changes of velocity, each given with its joint.
     pub fn braking_time(&self, changes: impl Iterator<Item = (usize, f64)>) -> f64 {
         let time = |(dof, change): (usize, f64)| self.accelerations.get(dof).map_or(0.0, |limit| change.abs() / limit);

@@ -236,6 +236,9 @@ impl Entry<'_> {
     /// The joint's limits, where it has had `earlier` ones. One limit serves for speeding up and for slowing down.
     fn replacing(&self, earlier: Rates) -> Rates {
         let rates = self.rates.or(earlier);
-        Rates { acceleration: rates.acceleration.into_iter().chain(self.deceleration).reduce(f64::min), ..rates }
+        // A deceleration only ever lowers the limit, the cautious default included.
+        let lowered =
+            |deceleration: f64| deceleration.min(rates.acceleration.unwrap_or(crate::model::DEFAULT_URDF_ACCELERATION));
+        Rates { acceleration: self.deceleration.map(lowered).or(rates.acceleration), ..rates }
     }
 }

@@ -41,6 +41,7 @@ pub use named_task::{Anchor, Task};
 pub(crate) use object::{Grasp, Object, Touch, grasp_links};
 pub(crate) use path_constraints::{LINE_TOLERANCE, PathConstraints};
 pub use plan::{Cause, Event, EventKind, Level, Path, Plan, Stats, Status, Timing};
+pub(crate) use rate_limits::DEFAULT_URDF_ACCELERATION;
 pub(crate) use reference_frame::frame_name;
 pub(crate) use robot::{Car, Dof, DofKind, LIMIT_ROUNDING, Link, RobotKind, RobotModel};
 pub use scene::Scene;

@@ -6,7 +6,7 @@ use super::{Dof, RobotModel, Scene};
 /// The velocity limit of a joint that has none, in rad/s or m/s.
 const DEFAULT_VELOCITY: f64 = 1.0;
 /// The acceleration limit of a URDF's joint that has none, in rad/s² or m/s².
-const DEFAULT_URDF_ACCELERATION: f64 = 1.0;
+pub(crate) const DEFAULT_URDF_ACCELERATION: f64 = 1.0;
 /// Any other value with no acceleration limit reaches its full speed in this many seconds.
 const DEFAULT_SECONDS_TO_FULL_SPEED: f64 = 0.5;
 

@@ -59,9 +59,6 @@ impl<'a> DrivingTimer<'a> {
             }
             is_same
         });
-        if system.robots.iter().any(|robot| !robot.start_rates[0].is_empty()) {
-            (route[0].departure, route[0].pause) = (0.0, 0.0);
-        }
         let legs = route.windows(2).map(|ends| Leg::new(system, &ends[0], &ends[1], options)).collect();
         Self {
             verifier: Verifier::for_trajectory(system, deadline),
@@ -157,7 +154,7 @@ impl Timer for DrivingTimer<'_> {
         }
         speeds[0] = legs.first().map_or(0.0, |leg| entry.min(leg.top_speed));
         make_reachable(&mut speeds, legs.len(), |leg| (legs[leg].acceleration, legs[leg].length));
-        if speeds[0] != entry {
+        if speeds[0] != entry || entry > 0.0 && self.route[first].pause > 0.0 {
             return Ok(None);
         }
 

@@ -20,6 +20,11 @@ pub(super) struct Waypoint {
     pub pause: f64,
 }
 
+/// Whether any robot has a velocity or an acceleration at the start.
+pub(super) fn starts_moving(system: &System) -> bool {
+    system.robots.iter().any(|robot| robot.start_rates.iter().any(|rates| !rates.is_empty()))
+}
+
 /// The least time in which a system can make a step.
 pub(super) fn least_time(system: &System, from: &[f64], to: &[f64]) -> f64 {
     let robots = system.robots.iter().zip(&system.spans);

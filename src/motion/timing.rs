@@ -29,18 +29,20 @@ pub(super) struct Limits {
 }
 
 impl Limits {
-    pub fn new(system: &System, options: &TrajectoryOptions) -> Self {
+    pub fn new(system: &System, options: &TrajectoryOptions, period: f64) -> Self {
         let (mut accelerations, mut jerks) = (Vec::new(), Vec::new());
-        for dof in &system.dofs {
+        for (dof, owner) in system.dofs.iter().zip(system.owners()) {
             // A quaternion's four parts each change at half the rate of the turn.
             let share = if let DofKind::Quaternion(_) = dof.kind { 0.25 } else { 1.0 };
-            let jerk = share * dof.max_jerk.or(options.max_jerk).unwrap_or(f64::INFINITY);
+            // An object follows the robots that hold it, and has no limit of its own.
+            let fallback = options.max_jerk.filter(|_| system.robots[owner].object.is_none());
+            let jerk = share * dof.max_jerk.or(fallback).unwrap_or(f64::INFINITY);
             // With little jerk, full speed is reached before full acceleration is.
             accelerations
                 .push((share * dof.acceleration_limit(options.max_acceleration)).min((dof.max_speed * jerk).sqrt()));
             jerks.push(jerk);
         }
-        Self { accelerations, jerks, period: options.period / (options.period / LONGEST_PERIOD).ceil() }
+        Self { accelerations, jerks, period: period / (period / LONGEST_PERIOD).ceil() }
     }
 
     /// The filters to try, shortest first. The first keeps the jerk limit unless an acceleration turns straight into
@@ -77,11 +79,13 @@ pub(super) struct SplineTimer<'a> {
 
 impl<'a> SplineTimer<'a> {
     /// A timer whose corners are as round as can be proven, and its proven motion along the whole `route`.
+    /// `may_skip` lets robots that start moving pass over the first waypoint after the start.
     pub fn new(
         system: &'a System<'a>,
         route: &[Waypoint],
         limits: &Limits,
         filter: Filter,
+        may_skip: bool,
         deadline: Deadline,
     ) -> Result<(Self, Vec<TrajectoryPoint>)> {
         let turns = |from: &[f64], to: &[f64]| {
@@ -103,14 +107,14 @@ impl<'a> SplineTimer<'a> {
         let verifier = Verifier::for_trajectory(system, deadline);
         let route = subdivided(system, route, turns);
         let mut timer = Self { system, verifier, accelerations, filter, route, blends: Vec::new(), start, entry: 0.0 };
-        let may_turn = timer.lead_in()?;
+        let may_turn = timer.lead_in(may_skip)?;
         let points = timer.round_corners(may_turn)?;
         Ok((timer, points))
     }
 
     /// For a moving start, changes the route so that the robots brake along their velocity and then join it.
     /// Says whether they have room to turn without a stop.
-    fn lead_in(&mut self) -> Result<bool> {
+    fn lead_in(&mut self, may_skip: bool) -> Result<bool> {
         /// A time that is short enough to measure a speed over, in seconds.
         const MOMENT: f64 = 1e-3;
         /// How many braking distances a rounded corner needs, and a stop.
@@ -139,12 +143,10 @@ impl<'a> SplineTimer<'a> {
                 continue;
             }
             let mut joins = 0;
-            for (at, waypoint) in route.iter().enumerate().take(3).skip(1) {
-                if self.verifier.is_clear(&stop, &waypoint.q)? {
+            let farthest = if may_skip { 2 } else { 1 };
+            for at in (1..route.len().min(farthest + 1)).take_while(|&at| route[at - 1].pause == 0.0) {
+                if self.verifier.is_clear(&stop, &route[at].q)? {
                     joins = at;
-                }
-                if waypoint.pause > 0.0 {
-                    break;
                 }
             }
             self.entry = least_time(self.system, &here, &stop) / (room * braking);

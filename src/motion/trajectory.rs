@@ -13,6 +13,9 @@ use crate::model::System;
 use crate::verify::{CheckOptions, Timeline, check_with};
 use crate::{Error, Plan, Result, Scene, Status};
 
+/// The period that is tried among moving obstacles if a longer one gives no trajectory, in seconds.
+const FINE_PERIOD: f64 = 1e-3;
+
 /// A verified motion from the robots' state at the start to rest, within the limits on speed, acceleration and jerk.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -82,12 +85,34 @@ struct Request<'a> {
 }
 
 impl Request<'_> {
+    /// The waypoints of a timeline. Robots that start moving do not go back for a planner's wait at the start.
+    fn route(&self, system: &System, timeline: &Timeline) -> Vec<Waypoint> {
+        let mut route = schedule::waypoints(system, timeline);
+        if schedule::starts_moving(system) && !self.has_callers_times {
+            (route[0].departure, route[0].pause) = (0.0, 0.0);
+        }
+        route
+    }
+
     fn along_spline(&self, system: &System, timeline: &Timeline) -> Result<Vec<TrajectoryPoint>> {
-        let route = schedule::waypoints(system, timeline);
-        let limits = Limits::new(system, self.options);
+        let route = self.route(system, timeline);
+        let period = self.options.period;
+        match self.spline_with_period(system, &route, period) {
+            // A spline lags by a period, which may be more than the plan has to spare beside a moving obstacle.
+            Err(Error::Unsupported(_)) if !system.world.movers.is_empty() && period > FINE_PERIOD => {
+                self.spline_with_period(system, &route, FINE_PERIOD)
+            }
+            outcome => outcome,
+        }
+    }
+
+    fn spline_with_period(&self, system: &System, route: &[Waypoint], period: f64) -> Result<Vec<TrajectoryPoint>> {
+        let limits = Limits::new(system, self.options, period);
         for filter in limits.filters() {
-            let time = |route: &[Waypoint]| SplineTimer::new(system, route, &limits, filter, self.deadline.clone());
-            let points = self.among_movers(system, &route, time)?;
+            let time = |route: &[Waypoint]| {
+                SplineTimer::new(system, route, &limits, filter, !self.has_callers_times, self.deadline.clone())
+            };
+            let points = self.among_movers(system, route, time)?;
             if limits.keeps_jerk(&points) {
                 return Ok(points);
             }
@@ -96,7 +121,7 @@ impl Request<'_> {
     }
 
     fn along_arcs(&self, system: &System, on_arcs: &System, timeline: &Timeline) -> Result<Vec<TrajectoryPoint>> {
-        let route = schedule::waypoints(on_arcs, &timeline.on_arcs(on_arcs));
+        let route = self.route(on_arcs, &timeline.on_arcs(on_arcs));
         let time = |route: &[Waypoint]| {
             let timer = DrivingTimer::new(system, on_arcs, route.to_vec(), self.options, self.deadline.clone());
             match timer.section(0, timer.route().len() - 1)? {
@@ -126,13 +151,17 @@ impl Request<'_> {
         if movers.are_clear_of(&points)? {
             return Ok(points);
         }
-        let (timer, _) = time(&waits::with_stops(system, route, self.has_callers_times))?;
-        match waits::search(system, &timer, &movers)? {
-            Some(points) if movers.are_clear_of(&points)? => proven(&timer, points),
-            _ => refuse(
-                "within the acceleration limits, no stops and waits keep this path clear of the moving obstacles",
-            ),
+        // A planner's own times are only one way past the obstacles, so they are given up if need be.
+        let choices: &[bool] = if self.has_callers_times { &[true] } else { &[true, false] };
+        for &keeps_times in choices {
+            let (timer, _) = time(&waits::with_stops(system, route, keeps_times))?;
+            if let Some(points) = waits::search(system, &timer, &movers)?
+                && movers.are_clear_of(&points)?
+            {
+                return proven(&timer, points);
+            }
         }
+        refuse("within the acceleration limits, no stops and waits keep this path clear of the moving obstacles")
     }
 }
 

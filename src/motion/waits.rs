@@ -8,7 +8,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::movers::Movers;
 use super::point::{SAME_TIME, TrajectoryPoint, append_after_wait};
-use super::schedule::{Waypoint, least_time, subdivided};
+use super::schedule::{Waypoint, least_time, starts_moving, subdivided};
 use super::timer::Timer;
 use crate::Result;
 use crate::model::System;
@@ -102,7 +102,7 @@ pub(super) fn search(system: &System, timer: &dyn Timer, movers: &Movers) -> Res
         stops: stops(system, route),
         tick,
         last_tick: (horizon / tick).ceil() as usize,
-        starts_at_rest: system.robots.iter().all(|robot| robot.start_rates.iter().all(Vec::is_empty)),
+        starts_at_rest: !starts_moving(system),
         outlines: FxHashMap::default(),
         visited: FxHashSet::default(),
     };

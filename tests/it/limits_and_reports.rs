@@ -313,3 +313,67 @@ fn a_misspelt_name_loses_neither_a_joints_limits_nor_a_links_padding() {
         &["padded.yaml", "did you mean `fore`"],
     );
 }
+
+#[test]
+fn the_controller_keeps_a_points_speed_and_refuses_constraints() {
+    let scratch = fault_folder("point_speed").unwrap();
+    let text = scratch.read("scene.toml");
+    for (limit, acceleration) in [("", f64::INFINITY), ("max_acceleration = 1\n", 1.0)] {
+        let scene = Scene::from_toml(&text.replace("start=", &format!("{limit}start="))).unwrap();
+        let tip = |q: &[f64]| [q[0].cos() + (q[0] + q[1]).cos(), q[0].sin() + (q[0] + q[1]).sin()];
+        for step in pursued(&scene, acceleration).windows(2) {
+            let [from, to] = [tip(&step[0]), tip(&step[1])];
+            assert!((to[0] - from[0]).hypot(to[1] - from[1]) <= 0.01 * 0.2501, "{limit}");
+        }
+    }
+    let scene = Scene::load(fault_folder("thin_constraint_hang").unwrap().path("scene.toml")).unwrap();
+    let refusal = Controller::new(&scene, &ControllerOptions::default(), &hardware(wayfield::Backend::Cpu));
+    assert_mentions(refusal.unwrap_err(), &["`r`", "`constraint`"]);
+}
+
+#[test]
+fn robots_that_are_slow_to_brake_still_pass_each_other_and_keep_their_tasks() {
+    let disc = |name: &str, from: f64, to: f64| {
+        format!(
+            "[[robot]]\nname = '{name}'\nkind = 'translating'\nshape.circle = 0.3\nmax_acceleration = 0.5\nstart = [1, {from}]\ngoal = [9, {to}]\n"
+        )
+    };
+    pursued(&room(&(disc("a", 3.0, 7.0) + &disc("b", 7.0, 3.0))), 0.5);
+    pursued(&room(&format!("[[obstacle]]\nshape = {{ box = [1, 1], at = [5, 5.1] }}\n{}", disc("a", 5.0, 5.0))), 0.5);
+
+    // A bar spins about its end, first one way and then the other.
+    let scene = room(
+        "[[robot]]\nname = 'bar'\nkind = 'rigid'\nshape.box = [1, 0.1]\nmax_acceleration = 1\nstart = [5, 5, 0]\ngoal = [5, 5, 0]\n\
+         [[task]]\nkind = 'point'\nfrom = { robot = 'bar', point = [0.5, 0] }\nto = { point = [5.5, 5] }\ntolerance = 0.001\nkeep = true",
+    );
+    let mut controller = controller(&scene);
+    let mut q = controller.start();
+    controller.pursue(&q, 0.01).unwrap();
+    let mut widest: f64 = 0.0;
+    for step in 0..600 {
+        let command = controller.step(&q, &[0.0, 0.0, if step < 300 { 1.0 } else { -1.0 }], 0.01).unwrap();
+        q.iter_mut().zip(&command.velocities).for_each(|(q, v)| *q += 0.01 * v);
+        assert!((q[0] + 0.5 * q[2].cos() - 5.5).hypot(q[1] + 0.5 * q[2].sin() - 5.0) <= 0.001_002, "step {step}");
+        widest = widest.max(q[2]);
+    }
+    assert!(widest > 0.5, "{widest}");
+}
+
+#[test]
+fn a_moving_start_skips_none_of_a_callers_waypoints_or_pauses() {
+    let scene = room("[[robot]]\nkind = 'translating'\nstart = [1, 1]\nstart_velocity = [0, 0.01]\ngoal = [2, 1]");
+    let there_and_back =
+        trajectory(&scene, &timed(&[0.0, 20.0, 40.0], &[&[1.0, 1.0], &[6.0, 1.0], &[2.0, 1.0]])).points;
+    assert!(there_and_back.iter().any(|point| point.positions[0] > 5.9) && there_and_back.last().unwrap().time > 39.9);
+    let paused = trajectory(&scene, &timed(&[0.0, 10.0, 20.0], &[&[1.0, 1.0], &[1.0, 1.0], &[2.0, 1.0]])).points;
+    assert!(paused.last().unwrap().time >= 20.0);
+}
+
+#[test]
+fn a_plan_that_moves_an_object_gets_a_trajectory_under_a_jerk_limit() {
+    let scene = scene("handover");
+    let mut limits = TrajectoryOptions::default();
+    limits.max_jerk = Some(1000.0);
+    let plan = solve(&mut cpu(), &scene, &options(Method::Auto, 3));
+    assert!(Trajectory::new(&scene, &plan, &limits).unwrap().points.last().unwrap().time < 600.0);
+}

@@ -28,6 +28,16 @@ impl TaskProgress {
         tasks.iter().filter(move |task| task.keep && task.stage < stage)
     }
 
+    /// Whether each kept task that is met at the start of a straight step stays met all the way.
+    pub fn keeps(&self, verifier: &Verifier, tasks: &[TaskGoal], ends: [&[f64]; 2]) -> Result<bool> {
+        for task in self.kept(tasks) {
+            if lapse(verifier, task, ends)?.is_some_and(|(share, _)| share > 0.0) {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
     /// Passes every stage whose tasks are met at `q` to within a `share` of their tolerances.
     pub fn advance(&mut self, verifier: &Verifier, tasks: &[TaskGoal], q: &[f64], share: f64) -> Result<()> {
         while let Some(task) = self.current(tasks).next() {
