@@ -104,12 +104,12 @@ impl Deadline {
         Self { limit: Some((Instant::now(), limit)), setup: None, cancel: None }
     }
 
-    /// The same deadline, put off by whatever `clock` counts from now on.
+    /// A copy of this deadline that is extended by all the setup time that `clock` counts from now on.
     pub fn leaving_out(&self, clock: &SetupClock) -> Self {
         Self { setup: Some((clock.clone(), clock.total())), ..self.clone() }
     }
 
-    /// The same deadline, which also passes when `cancel` says so.
+    /// A copy of this deadline that also passes when `cancel` is cancelled.
     pub fn unless(self, cancel: Option<CancelToken>) -> Self {
         Self { cancel, ..self }
     }
@@ -129,12 +129,12 @@ impl Deadline {
         Some(limit.saturating_add(excused).saturating_sub(began.elapsed()))
     }
 
-    /// The moment at which `share` of the time that is left will have passed.
+    /// An earlier deadline, which passes when `share` of the remaining time has been used.
     pub fn share(&self, share: f64) -> Self {
         self.sooner_by(self.left().map(|left| left.mul_f64(1.0 - share)).unwrap_or_default())
     }
 
-    /// The moment that is `time` from now, unless the deadline is sooner.
+    /// A deadline `time` from now, or this one if it is sooner.
     pub fn at_most(&self, time: Duration) -> Self {
         match self.left() {
             Some(left) => self.sooner_by(left.saturating_sub(time)),
@@ -155,7 +155,7 @@ impl Deadline {
         if self.passed() { Err(Error::TimedOut) } else { Ok(()) }
     }
 
-    /// Like [`check`](Self::check) at every `period`th `count`, for loops whose turns take less time than the clock.
+    /// Like [`check`](Self::check) at every `period`th `count`, for loops whose iterations are cheaper than reading the clock.
     pub fn check_every(&self, period: usize, count: usize) -> Result<()> {
         if count.is_multiple_of(period) { self.check() } else { Ok(()) }
     }

@@ -16,11 +16,11 @@ use crate::{Error, Result};
 
 /// How long a thread spins for what it awaits before it gives up its core. That bridges the gap between plans in a
 /// row: on a busy virtual machine, waking a helper can cost the caller as long as a whole plan takes.
-const PATIENCE: Duration = Duration::from_millis(3);
-/// It looks this often before it reads the clock, and offers its core to any thread that needs it.
-const LOOKS: usize = 64;
-/// Items are handed out in about this many shares for each thread.
-const SHARES: usize = 16;
+const SPIN_TIME: Duration = Duration::from_millis(3);
+/// A spinning thread polls this many times between readings of the clock. At each reading it also yields its core.
+const POLLS_PER_CLOCK_READ: usize = 64;
+/// Work items are split into about this many chunks for each thread, which balances the load.
+const CHUNKS_PER_THREAD: usize = 16;
 
 thread_local! {
     static CURRENT: RefCell<Arc<Threads>> = RefCell::default();
@@ -29,7 +29,7 @@ thread_local! {
 /// A caller and its helpers. By default those come from rayon's ambient pool.
 #[derive(Default)]
 pub(crate) struct Threads {
-    /// Their number with the caller, if it was chosen.
+    /// The number of threads, the caller included, if the user chose one.
     count: Option<usize>,
     pool: Option<ThreadPool>,
     board: Mutex<Board>,
@@ -45,7 +45,7 @@ struct Board {
     helpers: usize,
 }
 
-/// Helpers hold this lock while they run it. The caller empties it before it goes on.
+/// A job for helper threads. They hold the read lock while they run the job, and the caller removes it before returning.
 type Work = RwLock<Option<&'static (dyn Fn() + Sync)>>;
 
 impl Threads {
@@ -58,7 +58,7 @@ impl Threads {
         Ok(Arc::new(Self { count: Some(count), pool, ..Self::default() }))
     }
 
-    /// Those that this thread's work shares out among now.
+    /// The pool that parallel work on the calling thread uses.
     pub fn current() -> Arc<Self> {
         CURRENT.with_borrow(Arc::clone)
     }
@@ -68,7 +68,7 @@ impl Threads {
         Arc::new(Self { count: Some(1), ..Self::default() })
     }
 
-    /// Runs `work` on the calling thread, and lets it share out among these.
+    /// Runs `work` on the calling thread, with this pool for its parallel parts.
     pub fn enter<T>(self: &Arc<Self>, work: impl FnOnce() -> T) -> T {
         let outer = CURRENT.replace(self.clone());
         let _leave = Finally(|| CURRENT.set(outer.clone()));
@@ -85,7 +85,7 @@ impl Threads {
             if self.posted.load(Relaxed) > 0 {
                 self.edit(|board| board.calls.retain(|call| !Arc::ptr_eq(call, &shared)));
             }
-            soon(|| Arc::strong_count(&shared) == 1);
+            spin_until(|| Arc::strong_count(&shared) == 1);
             *shared.write().unwrap_or_else(PoisonError::into_inner) = None;
         });
         let missing = self.edit(|board| {
@@ -107,7 +107,7 @@ impl Threads {
 
     fn help(&self) {
         loop {
-            let is_called = soon(|| self.posted.load(Relaxed) > 0);
+            let is_called = spin_until(|| self.posted.load(Relaxed) > 0);
             let call = self.edit(|board| {
                 board.helpers -= usize::from(!is_called && board.calls.is_empty());
                 board.calls.pop()
@@ -142,11 +142,11 @@ impl<F: FnMut()> Drop for Finally<F> {
     }
 }
 
-/// Whether something comes to hold within [`PATIENCE`].
-fn soon(holds: impl Fn() -> bool) -> bool {
+/// Spins until `holds` is true. Gives false if that has not happened within [`SPIN_TIME`].
+fn spin_until(holds: impl Fn() -> bool) -> bool {
     let mut began = None;
-    while !(0..LOOKS).inspect(|_| std::hint::spin_loop()).any(|_| holds()) {
-        if began.get_or_insert_with(Instant::now).elapsed() > PATIENCE {
+    while !(0..POLLS_PER_CLOCK_READ).inspect(|_| std::hint::spin_loop()).any(|_| holds()) {
+        if began.get_or_insert_with(Instant::now).elapsed() > SPIN_TIME {
             return false;
         }
         std::thread::yield_now();
@@ -176,7 +176,7 @@ pub(crate) fn unless_brief<T>(is_brief: bool, work: impl FnOnce() -> T) -> T {
 /// Calls `job` with each index below `end`. Once it gives false, later indices may be left out.
 fn for_indices(end: usize, job: &(dyn Fn(usize) -> bool + Sync)) {
     let threads = if end > 1 { count().min(end) } else { 1 };
-    let share = end.div_ceil(SHARES * threads);
+    let share = end.div_ceil(CHUNKS_PER_THREAD * threads);
     let next = AtomicUsize::new(0);
     let work = || {
         while let Some(first) = Some(next.fetch_add(share, Relaxed)).filter(|&first| first < end) {
@@ -248,7 +248,7 @@ mod tests {
             let all_are_here = Barrier::new(threads);
             // The helpers of the first turn have left by the third.
             for pause in [0, 0, 3] {
-                std::thread::sleep(pause * PATIENCE);
+                std::thread::sleep(pause * SPIN_TIME);
                 let meet = |_| (all_are_here.wait(), std::thread::current().id()).1;
                 let ids = std::collections::HashSet::<_>::from_iter(team.enter(|| map(0..4 * threads, meet)));
                 assert!(ids.len() == threads && ids.contains(&std::thread::current().id()));

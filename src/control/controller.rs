@@ -187,7 +187,9 @@ impl Controller {
         let verifier = Verifier::new(&system, Deadline::NEVER);
         let state = Vec::from_iter(system.split(state).flat_map(|(robot, own)| robot.shifted(own, &-world.origin)));
         let mut now = State::new(&system, &state, self.time, period);
-        now.accelerations = &self.accelerations;
+        if !self.accelerations.is_empty() {
+            (now.accelerations, now.last_velocities) = (&self.accelerations, &self.velocities);
+        }
         let (Step { mut velocities, active, mut infeasible, keep, .. }, mut arrived) = match desired {
             None => pursue(&mut self.local, &verifier, kernels, &now, &world.tasks, &mut self.progress)?,
             Some(desired) => {

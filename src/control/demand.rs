@@ -6,7 +6,7 @@ use super::{Settings, State};
 use crate::geometry::{Vec3, wrap_angle};
 use crate::model::{Attachment, DofKind, Goal, Measure, Target, TaskGoal};
 
-/// How much a joint that no task names minds moving. It keeps the QP strictly convex.
+/// The weight on the velocity of a joint that no task uses. It keeps the quadratic program strictly convex.
 const IDLE: f64 = 1e-3;
 
 /// What is asked of the velocities in one step.
@@ -15,13 +15,13 @@ pub(crate) struct Demand {
     /// For each degree of freedom, its desired velocity and how much that counts.
     pub velocities: Vec<f64>,
     pub weights: Vec<f64>,
-    /// Rows that should equal their `least`, each with a weight.
+    /// Soft equalities: rows that should equal their `least`, each with its weight in the objective.
     pub wishes: Vec<(Row, f64)>,
-    /// Rows that must be met.
+    /// Hard constraints.
     pub musts: Vec<Row>,
     /// For each robot, for how long it will keep these velocities.
     pub horizons: Vec<f64>,
-    /// How far from done everything is, in seconds at full speed.
+    /// How long the tasks and goals would still take at full speed, in seconds.
     pub remaining: f64,
     /// The clearance that must be kept, if a task says so.
     pub standoff: f64,

@@ -7,16 +7,16 @@ use crate::compute::motion::{Capsules, MotionKernels};
 use crate::geometry::{Convex, Core, Part, Placed, Separation, Transform, Vec3, apply, approach, separate};
 use crate::verify::{Collider, CollisionPair, Gaps, Verifier, travel};
 
-/// From this many pairs of capsules on, they go to the backend as a batch.
+/// With at least this many pairs, those between capsules are measured on the backend as one batch.
 const BATCH: usize = 512;
-/// The most pairs of pieces that one pair gives.
+/// The most pairs of convex pieces that are kept for one pair of bodies.
 const MOST_PIECES: usize = 4;
 
 pub(crate) struct Interaction<'a> {
     pub body: usize,
     pub other: Collider,
     pub pieces: [Cow<'a, Convex>; 2],
-    /// Its gap is what is left beyond the world's margin.
+    /// The separation of the pieces, with the world's margin subtracted from the gap.
     pub found: Separation,
     pub margin: f64,
     /// Whether the two are the nearest pieces of their pair.
@@ -34,10 +34,11 @@ pub(crate) struct Distances {
 /// How near two pieces must be to count.
 #[derive(Clone, Copy)]
 pub(crate) struct Ranges {
+    /// For pairs that get a velocity damper.
     pub near: f64,
     /// For pairs that get a separating plane.
     pub anticipated: f64,
-    /// Of one pair's pieces, only those count that are within this much of its nearest.
+    /// Of the pieces of one pair of bodies, only those within this distance of the nearest are kept.
     pub spread: f64,
 }
 

@@ -10,12 +10,31 @@ use crate::compute::Kernels;
 use crate::model::{DofKind, Measure, TaskGoal};
 use crate::verify::{Collider, Verifier};
 
-/// How many rows the verifier may add to one step.
-const CUTS: usize = 6;
+/// How many contacts that the verifier finds may be added as constraints (cutting planes) in one step.
+const MAX_CUTS: usize = 6;
 /// A robot is held up if it gets less than this share of the motion that it wants.
 const HELD_UP: f64 = 0.15;
 
-/// Why a row is there.
+/// A damper aims to stop this share of its band (σ − ε) short of the security distance.
+const CUSHION: f64 = 0.02;
+/// The most of the remaining gap that a pair may use up in one step.
+const MAX_GAP_SHARE: f64 = 0.5;
+/// A cutting plane asks for twice the depth of its contact and this share of the band more, but for no faster
+/// opening than this share of the approach speed.
+const CUT_EXTRA_SHARE: f64 = 0.005;
+const CUT_SPEED_SHARE: f64 = 0.05;
+/// A robot that has been held up for long has its priority multiplied by about this.
+const MAX_PRIORITY_BOOST: f64 = 100.0;
+/// The fractional parts of multiples of the golden ratio are spread evenly, so no two robots get the same boost.
+const GOLDEN_FRACTION: f64 = 0.618;
+
+/// The factor on the priority of robot number `index`, whose `frustration` is from 0 to 1.
+/// Robots that are held up together must not all insist equally, so each has its own exponent, from 0.5 to 1.5.
+fn priority_boost(index: usize, frustration: f64) -> f64 {
+    MAX_PRIORITY_BOOST.powf(frustration * (0.5 + (index as f64 * GOLDEN_FRACTION).fract()))
+}
+
+/// What a row of the quadratic program stands for.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum RowSource {
     Damper { body: usize, other: Collider, gap: f64 },
@@ -26,11 +45,11 @@ pub(crate) enum RowSource {
 
 pub(crate) struct Step {
     pub velocities: Vec<f64>,
-    /// What binds them.
+    /// The constraints that are active at these velocities.
     pub active: Vec<RowSource>,
     /// Whether the constraints could not all be met, so that robots were stopped.
     pub infeasible: bool,
-    /// How far from done the demand was, in seconds at full speed.
+    /// How long the demand would still take at full speed, in seconds.
     pub remaining: f64,
     /// The distance beyond the margin that the step was proven to keep.
     pub keep: f64,
@@ -40,7 +59,7 @@ pub(crate) struct Step {
 pub(crate) struct LocalPlanner {
     pub settings: Settings,
     distances: Distances,
-    /// The pairs whose rows bound the last step.
+    /// The pairs whose constraints were active in the last step. They warm-start the solver.
     warm: FxHashSet<(usize, Collider)>,
     /// For each robot, how long it has been held up, from 0 to 1. It raises its priority.
     frustration: Vec<f64>,
@@ -92,19 +111,21 @@ impl LocalPlanner {
         let band = settings.influence - settings.security;
         for Interaction { body, other, found, .. } in close.iter().filter(|pair| pair.found.gap < range) {
             // Formula 8, which here stops a little short of ε and never uses up more than half of what is left in one step.
-            let gap_left =
-                if found.gap < security { found.gap - security } else { (found.gap - security - 0.02 * band).max(0.0) };
+            let gap_left = if found.gap < security {
+                found.gap - security
+            } else {
+                (found.gap - security - CUSHION * band).max(0.0)
+            };
             let closing =
                 if found.gap < settings.influence { settings.approach_speed * gap_left / band } else { f64::INFINITY };
-            let least = -if gap_left < 0.0 { closing } else { closing.min(0.5 * gap_left / now.period) };
+            let least = -if gap_left < 0.0 { closing } else { closing.min(MAX_GAP_SHARE * gap_left / now.period) };
             rows.push(Row { warm: self.warm.contains(&(*body, *other)), ..now.opening(*body, *other, found, least) });
             causes.push(RowSource::Damper { body: *body, other: *other, gap: found.gap });
         }
         let mut soft = rows.len();
         self.frustration.resize(system.robots.len(), 0.0);
         let priority = |(index, (robot, frustration)): (usize, (&&crate::model::RobotModel, &f64))| {
-            // Robots that are held up together must not all insist equally.
-            robot.rank() * 100f64.powf(frustration * (0.5 + (index as f64 * 0.618).fract()))
+            robot.rank() * priority_boost(index, *frustration)
         };
         let priorities: Vec<f64> = system.robots.iter().zip(&self.frustration).enumerate().map(priority).collect();
         let unhindered = match demand.wishes.is_empty() {
@@ -128,14 +149,15 @@ impl LocalPlanner {
         for attempt in 0.. {
             let robots_at = |seconds: f64| now.robots_after(&solution.velocities, seconds);
             let Some(contact) = now.first_contact(verifier, vec![now.period], robots_at, keep)? else { break };
-            if attempt < CUTS {
+            if attempt < MAX_CUTS {
                 let row = now.opening(contact.body, contact.other, &contact.found, 0.0);
-                let short = (2.0 * (contact.required - contact.gap) + 0.005 * band) / (contact.at * now.period);
+                let short =
+                    (2.0 * (contact.required - contact.gap) + CUT_EXTRA_SHARE * band) / (contact.at * now.period);
                 rows.insert(
                     soft,
                     Row {
                         least: (row.value(&solution.velocities) + short)
-                            .min(row.least.max(0.0) + 0.05 * settings.approach_speed),
+                            .min(row.least.max(0.0) + CUT_SPEED_SHARE * settings.approach_speed),
                         warm: true,
                         ..row
                     },
@@ -143,7 +165,7 @@ impl LocalPlanner {
                 causes.insert(soft, RowSource::Damper { body: contact.body, other: contact.other, gap: contact.gap });
                 soft += 1;
                 solution = program::solve(now, &demand, &priorities, &rows, soft);
-            } else if attempt < 2 * CUTS {
+            } else if attempt < 2 * MAX_CUTS {
                 solution.velocities.iter_mut().for_each(|velocity| *velocity *= 0.5 * contact.at);
             } else {
                 solution.velocities.fill(0.0);
@@ -170,7 +192,7 @@ impl LocalPlanner {
         })
     }
 
-    /// Frustrates the robots that are held up, and calms the others.
+    /// Raises the frustration of the robots that are held up, and lowers that of the others.
     fn note_delays(&mut self, now: &State, wanted: &[f64], got: &[f64], active: &[RowSource]) {
         let system = now.system;
         let is_held = |span: &std::ops::Range<usize>| {

@@ -10,6 +10,10 @@ use crate::geometry::{Placed, Separation, Vec3, gap_along};
 use crate::model::{RobotKind, System};
 use crate::verify::Collider;
 
+/// Where accelerations are limited, the velocity that two bodies have counts this many times the desired one in the choice
+/// of a side. A body that has begun to swerve then keeps to its side, although its goal pulls it back.
+const MOMENTUM_WEIGHT: f64 = 2.0;
+
 /// Whether a pair gets a plane: two movers, or a mobile body and an obstacle that it can go round.
 pub(crate) fn is_anticipated(system: &System, body: usize, other: Collider) -> bool {
     let robot = system.bodies[body].robot;
@@ -61,8 +65,11 @@ pub(crate) fn choose(
         let nearest = &pair.found;
         let across = pair.found.normal;
         let on_other = nearest.point + across * (nearest.gap + pair.margin);
-        let relative = now.velocity(pair.other, &on_other, desired)
-            - now.velocity(Collider::Body(pair.body), &nearest.point, desired);
+        let relative_at = |velocities: &[f64]| {
+            now.velocity(pair.other, &on_other, velocities)
+                - now.velocity(Collider::Body(pair.body), &nearest.point, velocities)
+        };
+        let relative = relative_at(desired);
         let horizon = settings.anticipation.min(demand.horizons[robots[0]].max(demand.horizons[robots[1]]));
         if -relative.dot(&across) * horizon <= (nearest.gap - settings.security).max(1e-9) {
             return None;
@@ -79,7 +86,8 @@ pub(crate) fn choose(
         };
         // An arm cannot pass behind another, so between two arms the plane leans towards the one that parts their bases.
         let apart = base(robots[0]).zip(base(robots[1])).and_then(|(own, other)| (other - own).try_normalize(1e-9));
-        let own = apart.unwrap_or_else(|| relative / relative.norm() - right * bias);
+        let momentum = if now.last_velocities.is_empty() { Vec3::zeros() } else { relative_at(now.last_velocities) };
+        let own = apart.unwrap_or_else(|| (relative + MOMENTUM_WEIGHT * momentum) / relative.norm() - right * bias);
         let wanted = if is_chain { *sides.entry(robots).or_insert(own) + own * 0.25 } else { own };
         let sideways = (wanted - across * wanted.dot(&across)).try_normalize(1e-9).unwrap_or(right);
 

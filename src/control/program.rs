@@ -11,10 +11,10 @@ use super::qp::{self, Row};
 use crate::geometry::Partition;
 use crate::model::DofKind;
 
-/// The most degrees of freedom that are solved together, unless tasks bind them.
-const LARGEST: usize = 32;
+/// The most degrees of freedom in one quadratic program, unless tasks couple more.
+const MAX_COUPLED_DOFS: usize = 32;
 
-/// For each robot, the lowest robot that rows tie it to.
+/// The connected components of robots that share a row. Each robot gets the lowest index in its component.
 fn groups<'a>(now: &State, rows: impl Iterator<Item = &'a Row>) -> Vec<usize> {
     let count = now.system.active().len();
     let mut tied = Partition::new(count);
@@ -36,7 +36,7 @@ struct Part<'a> {
 
 pub(crate) struct Solution {
     pub velocities: Vec<f64>,
-    /// The indices of the rows that bind.
+    /// The indices of the active rows.
     pub active: Vec<usize>,
     /// Whether some robots' constraints cannot all be met. Those robots stand still.
     pub infeasible: bool,
@@ -52,7 +52,7 @@ pub(crate) fn solve(now: &State, demand: &Demand, priorities: &[f64], rows: &[Ro
     leaders
         .iter_mut()
         .zip(tied)
-        .filter(|(leader, _)| sizes[**leader] > LARGEST)
+        .filter(|(leader, _)| sizes[**leader] > MAX_COUPLED_DOFS)
         .for_each(|(leader, own)| *leader = own);
 
     let mut parts: Vec<Part> = std::iter::repeat_with(Part::default).take(leaders.len()).collect();

@@ -36,7 +36,7 @@ pub(crate) fn pursue(
     Ok((step, finished && robots.all(|(robot, own)| robot.goal_miss(own).is_none())))
 }
 
-/// How a method wants the local planner to run.
+/// The local planner's settings, as a planning method passes them on.
 #[derive(Clone)]
 pub(crate) struct Steering {
     pub controller: ControllerOptions,
@@ -68,7 +68,7 @@ impl Steering {
     }
 }
 
-/// Tells a deadlock by a long run of steps that come no nearer the end.
+/// Detects a deadlock: many steps in a row that do not reduce the remaining time.
 pub(crate) struct StallDetector {
     least: f64,
     idle: usize,

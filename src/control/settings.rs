@@ -3,9 +3,17 @@
 use crate::model::{DofKind, System};
 use crate::{ControllerOptions, Error, Result};
 
+/// The default ε, and the default width σ − ε of the dampers' band, as shares of the largest robot's size.
+const SECURITY_SHARE: f64 = 0.004;
+const BAND_SHARE: f64 = 0.08;
+/// A point robot counts as this many times smaller than the world.
+const POINT_SIZES_PER_WORLD: f64 = 20.0;
+/// The share of their top speed at which an arm's links are expected to move.
+const ARM_SPEED_SHARE: f64 = 0.2;
+
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Settings {
-    /// ε, σ and ξ of the report.
+    /// The security distance ε, the influence distance σ and the approach speed ξ of Faverjon and Tournassoud.
     pub security: f64,
     pub influence: f64,
     pub approach_speed: f64,
@@ -38,9 +46,13 @@ impl Settings {
             top_speed = top_speed.max(reaches.map(|(reach, dof)| (reach * dof.max_speed).powi(2)).sum::<f64>().sqrt());
         }
         // A point has no size of its own.
-        let size = if size > 0.0 { size } else { system.world.bounds.map_or(1.0, |bounds| bounds.size.max() / 20.0) };
-        let security = options.security_distance.unwrap_or(0.004 * size);
-        let influence = options.influence_distance.unwrap_or(security + 0.08 * size);
+        let size = if size > 0.0 {
+            size
+        } else {
+            system.world.bounds.map_or(1.0, |bounds| bounds.size.max() / POINT_SIZES_PER_WORLD)
+        };
+        let security = options.security_distance.unwrap_or(SECURITY_SHARE * size);
+        let influence = options.influence_distance.unwrap_or(security + BAND_SHARE * size);
         let approach_speed = options.approach_speed.unwrap_or(0.5 * top_speed);
         let anticipation = options.anticipation.unwrap_or(2.0 * size / top_speed);
         for (name, value) in [("security distance", security), ("anticipation", anticipation)] {
@@ -59,7 +71,7 @@ impl Settings {
         // An arm's links seldom come near their top speed, and pairs far apart are many.
         let envelope = anticipation
             * top_speed
-            * if system.active().iter().any(|robot| robot.links.len() > 1) { 0.2 } else { 1.0 };
+            * if system.active().iter().any(|robot| robot.links.len() > 1) { ARM_SPEED_SHARE } else { 1.0 };
         Ok(Self { security, influence, approach_speed, anticipation, envelope, top_speed })
     }
 }

@@ -12,9 +12,9 @@ pub(crate) struct State<'a> {
     pub system: &'a System<'a>,
     /// The whole configuration: the robots', then the moving obstacles'.
     pub q: Vec<f64>,
-    /// How many of those values are the robots'.
+    /// How many values of `q` belong to the robots.
     pub dofs: usize,
-    /// The mean velocities of the others over the time step.
+    /// The mean velocities of the moving obstacles over the time step.
     pub given: Vec<f64>,
     pub poses: Vec<Transform>,
     /// The robot of each degree of freedom.
@@ -24,6 +24,8 @@ pub(crate) struct State<'a> {
     time: f64,
     /// The acceleration limit of each of the robots' values. Empty where velocities may jump, as they do for a planner.
     pub accelerations: &'a [f64],
+    /// The robots' velocities before the step. Empty where velocities may jump.
+    pub last_velocities: &'a [f64],
 }
 
 impl<'a> State<'a> {
@@ -46,6 +48,7 @@ impl<'a> State<'a> {
             period,
             time,
             accelerations: &[],
+            last_velocities: &[],
         }
     }
 

@@ -62,8 +62,7 @@ pub(crate) fn read_bytes(path: &Path, limit: u64) -> Result<Vec<u8>> {
 /// Each byte that is not UTF-8 becomes U+FFFD, so comments may be in any code page. No number or keyword holds that
 /// character, and a reader refuses it in a name by [`text::ensure_decoded`].
 pub(crate) fn read_text(path: &Path, limit: u64) -> Result<String> {
-    let cause = "this is binary data, or UTF-16 without a byte-order mark; save text as UTF-8";
-    let bytes = text::normalize(read_bytes(path, limit)?).map_err(|_| Error::input(cause).in_file(path))?;
+    let bytes = text::normalize(read_bytes(path, limit)?).map_err(|_| Error::input(text::NOT_TEXT).in_file(path))?;
     Ok(String::from_utf8(bytes).unwrap_or_else(|error| String::from_utf8_lossy(error.as_bytes()).into_owned()))
 }
 

@@ -19,6 +19,9 @@ impl<'a> Lines<'a> {
         while let Some(line) = self.rest.split_inclusive(|&byte| byte == b'\n').next() {
             self.rest = &self.rest[line.len()..];
             self.number += 1;
+            if line.contains(&0) {
+                return Err(self.error(super::text::NOT_TEXT));
+            }
             let text = line.utf8_chunks().next().map_or("", |chunk| chunk.valid());
             let is_comment = || ["#", "comment", "obj_info"].iter().any(|mark| text.trim_start().starts_with(mark));
             if let Some(stray) = line.get(text.len()).filter(|_| !is_comment()) {

@@ -17,7 +17,7 @@ pub(super) struct Octomap {
 }
 
 impl Octomap {
-    /// The same map with its frame at `pose`.
+    /// Moves the map so that its frame is at `pose`.
     pub fn at(mut self, pose: &Transform) -> Self {
         for cube in &mut self.occupied {
             cube.pose = pose * cube.pose;

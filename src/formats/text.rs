@@ -10,6 +10,7 @@ use super::numbers::MINUS_SIGNS;
 use crate::{Error, Result};
 
 pub(crate) const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
+pub(super) const NOT_TEXT: &str = "this is binary data, or UTF-16 without a byte-order mark; save text as UTF-8";
 
 /// Text with `\n` for every line end, and in UTF-8 if it had a byte-order mark. Bytes of a code page stay as they are.
 /// Data with a zero byte is no text, and comes back unchanged as the error.

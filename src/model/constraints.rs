@@ -46,7 +46,7 @@ impl Touch {
         [a, b, (system.link_frame(object, 0), self.on)]
     }
 
-    /// The same three in the world.
+    /// The two fingers and the object's own point, in the world.
     pub fn placed(&self, system: &System, object: usize, poses: &[Transform]) -> [Vec3; 3] {
         self.points(system, object).map(|(frame, point)| frame.place(poses, &point))
     }

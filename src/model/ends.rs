@@ -33,7 +33,7 @@ impl RobotModel {
             .collect())
     }
 
-    /// Likewise for a goal, in which None leaves a value free.
+    /// A user's goal in the model's coordinates. None leaves a value free.
     pub fn goal_from(&self, mut values: Vec<Option<f64>>, origin: &Vec3) -> Result<Vec<Option<f64>>> {
         let positions = self.dofs.iter().filter(|dof| matches!(dof.kind, DofKind::Position(_))).count();
         if matches!(self.kind, RobotKind::Rigid | RobotKind::Car(_)) && values.len() == positions {
@@ -140,7 +140,7 @@ impl RobotModel {
         }]]);
     }
 
-    /// How `q` misses one of `targets`.
+    /// A message about the first of `targets` that `q` misses, if it misses any.
     pub fn target_miss(&self, targets: &[Target], q: &[f64]) -> Option<String> {
         let poses = self.tree.poses(q);
         targets.iter().find_map(|target| {
@@ -244,7 +244,7 @@ impl RobotModel {
         Ok(())
     }
 
-    /// What makes `q` no configuration of this robot, collisions aside.
+    /// Why `q` is not a valid configuration: a value past its limit, not finite, or no unit quaternion. Collisions are not tested.
     pub fn illegal(&self, q: &[f64]) -> Option<String> {
         self.dofs.iter().zip(q).enumerate().find_map(|(i, (dof, &value))| match dof.kind {
             _ if !value.is_finite() => Some(format!("`{}` is {value}, not a finite number", dof.name)),

@@ -6,7 +6,7 @@ use crate::geometry::Vec3;
 /// A point of an object that must lie midway between two fingers, or on one.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Touch {
-    /// The same twice, for one finger.
+    /// The two fingers whose midpoint is the contact. A contact with one finger lists it twice.
     pub fingers: [Attachment; 2],
     /// In the object's frame.
     pub on: Vec3,

@@ -182,7 +182,7 @@ pub struct Stats {
 #[serde(default)]
 #[non_exhaustive]
 pub struct Level {
-    /// Its number: it is 2 to this power cells across.
+    /// The level's number. It is 2 to this power cells across.
     pub level: u32,
     /// How many of its cells hold only free configurations.
     pub empty: u64,
@@ -236,7 +236,7 @@ pub struct Plan {
     /// Why there is no path. Present unless the plan is solved.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reason: Option<String>,
-    /// The same as a value.
+    /// Why there is no path, as a value for programs.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub cause: Option<Cause>,
     /// The planner that really ran. [`Planner::replan`](crate::Planner::replan) may also give `reuse` or `repair`.

@@ -120,11 +120,11 @@ pub(crate) struct RobotModel {
     /// Other sets of targets, any of which may be met in place of the goal's.
     pub alternatives: Vec<Vec<Target>>,
     pub goal_tolerance: GoalTolerance,
-    /// What must be met all the way.
+    /// Targets that must hold along the whole motion.
     pub constraints: Vec<Target>,
     /// Whether the point of the goal's one target goes there in a straight line.
     pub line: bool,
-    /// Or else the straight motion, in the world, with which it must end.
+    /// The straight motion, in the world, with which that point must end, if any. It excludes `line`.
     pub approach: Option<Vec3>,
     pub point_speed: Option<PointSpeed>,
     /// The velocity and the acceleration at the start. Empty for rest.
@@ -199,7 +199,7 @@ impl RobotModel {
         Ok(())
     }
 
-    /// The priority that counts.
+    /// The robot's priority, which is 1 by default.
     pub fn rank(&self) -> f64 {
         self.priority.unwrap_or(1.0)
     }
@@ -222,7 +222,7 @@ impl RobotModel {
         self.shift(q[..q.len().min(self.dofs.len())].to_vec(), by)
     }
 
-    /// The same, in the memory of `q`.
+    /// Like [`shifted`](Self::shifted), but reuses the memory of `q`.
     pub fn shift(&self, mut q: Vec<f64>, by: &Vec3) -> Vec<f64> {
         for (value, dof) in q.iter_mut().zip(&self.dofs) {
             if let DofKind::Position(axis) = dof.kind {

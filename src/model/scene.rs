@@ -54,7 +54,7 @@ impl Scene {
         self.robots[index].set_start_rate(0, velocity)
     }
 
-    /// Likewise for its acceleration.
+    /// Sets the acceleration that the robot named `robot` has at its start.
     ///
     /// # Errors
     /// As for [`set_start_velocity`](Self::set_start_velocity).

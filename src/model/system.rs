@@ -98,7 +98,7 @@ impl<'a> System<'a> {
         }
     }
 
-    /// The same system with its cars on arcs, if it has any.
+    /// A copy of the system in which cars move along arcs instead of chords. None if it has no car.
     pub fn with_arcs(&self) -> Option<Self> {
         self.has_car().then(|| {
             let mut system = self.clone();
@@ -130,7 +130,7 @@ impl<'a> System<'a> {
         self.spans.partition_point(|span| span.end <= dof)
     }
 
-    /// The same for each in turn.
+    /// The robot of each degree of freedom, in order.
     pub fn owners(&self) -> impl Iterator<Item = usize> {
         self.spans.iter().enumerate().flat_map(|(robot, span)| span.clone().map(move |_| robot))
     }
@@ -260,7 +260,7 @@ impl<'a> System<'a> {
         reaches
     }
 
-    /// The same place as `q`, with angles and quaternions written the short way from `near`.
+    /// The configuration `q`, with each angle and quaternion replaced by its equivalent that is nearest to `near`.
     pub fn unwrapped(&self, near: &[f64], q: &[f64]) -> Vec<f64> {
         let mut result = q.to_vec();
         for (i, dof) in self.dofs.iter().enumerate() {

@@ -15,7 +15,7 @@ impl Track {
         self.append_driven(robot, time, false, q);
     }
 
-    /// The same, with a car on its arcs if `on_arcs`.
+    /// Like [`append_at`](Self::append_at). With `on_arcs`, a car moves along arcs instead of chords.
     pub fn append_driven(&self, robot: &RobotModel, time: f64, on_arcs: bool, q: &mut Vec<f64>) {
         // A crowd on a grid has a waypoint each second until it rests, which spares it the search.
         let guess = (time as usize).min(self.times.len() - 1) + 1;

@@ -28,7 +28,8 @@ struct Leg {
     length: f64,
     /// The change of each value for each unit of length. For a car these are the metres forwards, 0, and the radians.
     rates: Vec<f64>,
-    /// The same without the turns of cars that drive, whose wheels steer at once. It has length 1.
+    /// The unit vector of `rates` without the turn of each car that drives. The steering may jump, so a change of
+    /// curvature needs no stop.
     direction: Vec<f64>,
     top_speed: f64,
     acceleration: f64,

@@ -18,9 +18,9 @@ pub struct TrajectoryPoint {
     pub time: f64,
     /// One value for each joint.
     pub positions: Vec<f64>,
-    /// Their rates.
+    /// Each joint's velocity.
     pub velocities: Vec<f64>,
-    /// Their accelerations, which change evenly until the next point.
+    /// Each joint's acceleration, which changes linearly until the next point.
     pub accelerations: Vec<f64>,
     /// For a lone car or differential drive, its speed forwards. Its turn rate is the last of the velocities.
     pub speed: Option<f64>,

@@ -52,7 +52,7 @@ pub(super) fn waypoints(system: &System, timeline: &Timeline) -> Vec<Waypoint> {
     route
 }
 
-/// The same route, with each leg cut into as many equal parts as `parts` gives for its ends.
+/// Cuts each leg of a route into as many equal parts as `parts` gives for its ends.
 pub(super) fn subdivided(system: &System, route: &[Waypoint], parts: impl Fn(&[f64], &[f64]) -> f64) -> Vec<Waypoint> {
     let mut finer = vec![route[0].clone()];
     for (from, to) in route.iter().zip(&route[1..]) {

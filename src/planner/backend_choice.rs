@@ -64,7 +64,7 @@ impl JobKind {
     }
 }
 
-/// So many fields or queries of one kind, each over so many cells.
+/// A batch of `count` fields or queries of one kind, each over a grid of `cells`.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Job {
     pub kind: JobKind,
@@ -132,7 +132,7 @@ pub(super) fn suits_gpu(job: Job, is_open: bool) -> bool {
 }
 
 impl Calibration {
-    /// It goes by the trial that is nearest in size, scaled to the job. So each trial speaks only for the sizes about it.
+    /// Whether the GPU should be faster. The times of the calibration trial nearest in size are scaled to the job.
     fn gpu_wins(&self, job: Job, is_open: bool) -> bool {
         static CORES: LazyLock<usize> = LazyLock::new(|| std::thread::available_parallelism().map_or(1, usize::from));
         let Some(times) = self.kinds.get(&job.kind) else { return false };

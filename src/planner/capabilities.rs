@@ -17,11 +17,11 @@ pub(super) enum Origin {
 pub(super) struct Capabilities {
     /// Another seed gives another path.
     pub is_random: bool,
-    /// Its paths may be shortened by straight shortcuts. Arcs, dampers' distances and timetables would not survive that.
+    /// The method's paths may be shortened by straight shortcuts. Arcs, dampers' distances and timetables would not survive that.
     pub allows_shortcuts: bool,
-    /// It weighs the map's costs and the wanted clearance in its own search.
+    /// The method weighs the map's costs and the wanted clearance in its own search.
     pub weighs_costs: bool,
-    /// It keeps distances of its own from obstacles, which a wanted clearance must not replace.
+    /// The method keeps distances of its own from obstacles, which a wanted clearance must not replace.
     pub keeps_own_distance: bool,
 }
 

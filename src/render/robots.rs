@@ -56,7 +56,7 @@ pub(super) fn longest_side(robot: &RobotModel) -> f64 {
     boxes.map(|[low, high]| (high - low).max()).fold(0.0, f64::max)
 }
 
-/// The same in pixels.
+/// The robot's longest side, in pixels.
 fn size(canvas: &Canvas, robot: &RobotModel) -> f64 {
     longest_side(robot) * canvas.scale
 }

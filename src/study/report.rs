@@ -92,7 +92,7 @@ pub(super) fn name_of(path: &Path) -> String {
     path.file_name().unwrap_or(path.as_os_str()).to_string_lossy().into_owned()
 }
 
-/// The same without its extension.
+/// A file's name without its extension.
 pub(super) fn stem_of(path: &Path) -> String {
     name_of(&path.with_extension(""))
 }

@@ -45,7 +45,8 @@ impl Nearest {
         if self.distance < 2.0 * NEAR { 0.0 } else { self.floor(true, 0.0) }
     }
 
-    /// The gap that settles a pair which must keep `least`: that, or if it `is_measured`, what would be a new nearest.
+    /// The gap that a pair must be proven to keep. That is `least`, the required distance, unless the pair counts
+    /// towards the clearance: then it is enough to show that the pair would not lower the clearance found so far.
     #[inline]
     pub fn floor(&self, is_measured: bool, least: f64) -> f64 {
         let record = self.distance * if self.distance > 0.0 { self.certainty } else { 1.0 } - 100.0 * TOUCH;
@@ -86,7 +87,7 @@ impl Contact {
         [system.body_name(self.body), self.other.name(system)]
     }
 
-    /// It in words.
+    /// The contact as a message for the user.
     pub fn describe(&self, system: &System) -> String {
         let [body, other] = self.names(system);
         let other = match self.other {

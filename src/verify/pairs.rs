@@ -21,12 +21,12 @@ pub(crate) enum Collider {
 }
 
 impl Collider {
-    /// Its frame in the world, given the result of `Tree::poses`.
+    /// The collider's frame in the world, given the result of `Tree::poses`.
     pub(super) fn pose(self, system: &System, joints: &[Transform]) -> Transform {
         if let Self::Body(body) = self { system.bodies[body].frame.pose(joints) } else { Transform::identity() }
     }
 
-    /// Its solid, if that has a mesh.
+    /// The collider's solid, if that has a mesh.
     pub(super) fn mesh<'a>(self, system: &'a System) -> Option<&'a Solid> {
         match self {
             Self::Body(body) => Some(system.bodies[body].solid),
@@ -71,14 +71,14 @@ impl CollisionPair<'_> {
     }
 }
 
-/// Which pairs are wanted, and what they must keep.
+/// Which pairs to list, and the distances that they must keep.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Gaps {
-    /// Between a robot and an obstacle or another robot.
+    /// The least distance between a robot and an obstacle or another robot.
     pub margin: f64,
-    /// Beyond that, and also from the bounds and a robot's own links.
+    /// A distance that is added to the margin. It is also kept from the bounds and between a robot's own links.
     pub spare: f64,
-    /// Pairs that may come this near are wanted too.
+    /// Pairs that may come within this distance are listed too, so that it can be measured.
     pub range: f64,
     /// Whether pairs that do not move against each other are wanted. They stay as they were found at the start.
     pub with_resting: bool,

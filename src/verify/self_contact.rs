@@ -66,7 +66,7 @@ pub(crate) fn exempt_still_contacts(robot: &mut RobotModel, world: &mut World) -
     Ok(names)
 }
 
-/// A pair of bodies, and by how much the kernels should thin it: for ever so much, if they can leave it out.
+/// A pair of bodies, and by how many metres the kernels should shrink its spheres. Infinity means that they may skip it.
 pub(crate) type ClosePair = ([usize; 2], f64);
 
 /// The pairs of bodies, at most two joints apart, that covering spheres with each one's `excess` would serve badly, going by a

@@ -10,7 +10,7 @@ pub(crate) const LONGEST_STEP: f64 = 0.1;
 /// A slip of this many metres is put down to rounding.
 const ROUNDING: f64 = 1e-8;
 
-/// And for a differential drive, of this share of a step.
+/// A differential drive may slip sideways by this share of a step's length.
 const SPIN_SLIP: f64 = 1e-5;
 
 /// How far a step goes along, and across, the mean of its two headings.

@@ -25,20 +25,21 @@ use crate::model::System;
 
 /// A gap that rounding cannot have made out of touching.
 const APART: f64 = 2.0 * TOUCH;
-/// The distance is found to within this share of what it has to spare.
+/// The distance search stops once its error is under this share of the gap in excess of what must be kept.
 const PRECISION: f64 = 0.05;
 /// The distance of two hulls is measured to within this share of it.
 const HULL_PRECISION: f64 = 1e-4;
 /// An interval is not split below this share of its step.
 const SHORTEST: f64 = 1e-15;
-/// A hull that has this share of the sag to spare is proven after two halvings of the interval.
+/// The sag grows with the square of the interval, so two bisections cut it to 1/16. A hull whose gap exceeds that
+/// share of the sag is therefore cheaper to prove by bisecting time than by splitting it into parts.
 const WORTH_HALVING: f64 = 1.0 / 16.0;
 /// The clock is read once in this many splits.
 const CLOCK_PERIOD: u32 = 64;
-/// And once in this many pairs, of which a crowd has tens of thousands.
+/// The clock is also read once in this many pairs, of which a crowd has tens of thousands.
 const PAIRS_PER_CHECK: usize = 1024;
 
-/// Two parts of a pair that are not yet proven apart.
+/// Two parts of a pair of bodies that are not yet proven apart.
 #[derive(Clone, Copy)]
 struct Open<'a> {
     pair: &'a CollisionPair<'a>,
@@ -110,8 +111,8 @@ impl<'a> Sweep<'a> {
 
     fn attempt(&mut self, pairs: &'a [CollisionPair<'a>]) -> Result<Option<Contact>> {
         let mut screen = self.accelerators.screen(self.system, self.ends, pairs, self.deadline);
-        while let Some((doubts, span)) = screen.next(self.nearest)? {
-            let parts = doubts.iter().map(|doubt| (doubt.pair, doubt.trees.map(Part::Tree)));
+        while let Some((unproven, span)) = screen.next(self.nearest)? {
+            let parts = unproven.iter().map(|candidate| (candidate.pair, candidate.trees.map(Part::Tree)));
             if let Some(contact) = self.prove_all(parts, span)? {
                 return Ok(Some(contact));
             }

@@ -101,7 +101,7 @@ impl<'a> Timeline<'a> {
         self.system.active().iter().zip(self.tracks).map(path).collect()
     }
 
-    /// The same motion as cars drive it. `system` is this timeline's, on arcs.
+    /// The motion with each step of a car as one arc. `system` is this timeline's, on arcs.
     pub fn on_arcs<'b>(&self, system: &'b System<'b>) -> Timeline<'b> {
         let driven = |(robot, track): (&&RobotModel, &Track)| match robot.as_car() {
             Some(_) => super::steering::as_arcs(track, system.world.rounding()),

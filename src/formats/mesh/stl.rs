@@ -36,7 +36,10 @@ fn binary(bytes: &[u8]) -> Result<Vec<Triangle>> {
     // Some programs pad the file. Whole facets past the count are something else, and must not get lost.
     let is_padding = |tail: &[u8]| !rest.is_empty() || tail.iter().all(|&byte| byte == tail[0]);
     if !facets.get(count..).is_some_and(|surplus| is_padding(surplus.as_flattened())) {
-        return Err(Error::input(format!("the header counts {count} facets, and the file holds {}", facets.len())));
+        return Err(Error::input(format!(
+            "the header counts {count} facets, and the file holds {}; if it is text in UTF-16, save it as UTF-8",
+            facets.len()
+        )));
     }
     let triangle = |facet: &[u8; FACET]| {
         let numbers = facet.as_chunks().0;

@@ -15,7 +15,7 @@ const AT_REST: f64 = 0.01;
 pub(super) struct State<'a> {
     /// Each variable's name, as in `elbow` or `base/x`, and its value.
     values: Vec<(String, f64)>,
-    /// The same values by joint.
+    /// The positions, by each joint's index in the description.
     held: Vec<(usize, f64)>,
     velocities: Vec<(String, f64)>,
     /// Where the root link stands, if its virtual joint does not move.

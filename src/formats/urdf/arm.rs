@@ -27,7 +27,7 @@ impl Robot {
         Description::load(urdf.as_ref(), Some(srdf.as_ref())).map(Self::described)
     }
 
-    /// Likewise from the XML itself, such as a `robot_description`. Meshes are sought from the current folder.
+    /// An arm from the XML text of a URDF and an SRDF, such as a `robot_description`. Meshes are sought from the current folder.
     ///
     /// # Errors
     /// As for [`from_urdf`](Self::from_urdf).

@@ -8,7 +8,7 @@ use crate::model::{Dof, DofKind, Follower, LIMIT_ROUNDING};
 use crate::{Error, Result};
 
 impl Description {
-    /// The same robot with no safety controllers.
+    /// Drops the soft limits of the joints' safety controllers.
     pub fn without_soft_limits(mut self) -> Self {
         self.joints.iter_mut().for_each(|joint| joint.limits = joint.hard_limits);
         self

@@ -112,7 +112,7 @@ struct Groups<'a, 'r> {
     robot: &'r Description,
     /// The groups that are being read, outermost first.
     within: Vec<&'a str>,
-    /// Those that have been read. Groups that share groups would otherwise take exponential time.
+    /// The joints of each group that has been read. Groups that share groups would otherwise take exponential time.
     known: FxHashMap<roxmltree::NodeId, Vec<usize>>,
     warnings: Vec<String>,
 }

@@ -9,7 +9,7 @@ use crate::model::RobotKind;
 use crate::query::{Phase, PlanningContext, Proven, Query, Stop, discretize, optional};
 use crate::verify::Route;
 
-/// How often each waypoint may move.
+/// The number of gradient steps that each waypoint may take.
 const ROUNDS: usize = 12;
 /// Waypoints aim at this many times the clearance, since the steps between them come nearer.
 const AIM: f32 = 1.1;
@@ -30,7 +30,8 @@ pub(super) fn keep_clear(query: &Query, found: Proven, wanted: f64) -> Result<Pr
 
 struct Pusher<'a> {
     context: &'a PlanningContext<'a>,
-    /// Sees the obstacles alone, and thinner by `slack`, so that it can tell how tight an end is.
+    /// Collision kernels for the obstacles alone, with spheres that are smaller by `slack`, so that small clearances
+    /// can still be measured.
     obstacles: &'a dyn CollisionKernels,
     slack: f32,
     wanted: f32,

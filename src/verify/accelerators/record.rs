@@ -24,12 +24,12 @@ struct Finding {
 /// By the bits of a step's ends and of the gaps that it must keep.
 type Findings = FxHashMap<Vec<u64>, Finding>;
 
-/// The findings of this query, and of the one before.
+/// The findings of the current query, and those of the previous one.
 #[derive(Default)]
 pub(crate) struct Record(Mutex<[Findings; 2]>);
 
 impl Record {
-    /// Begins a query. What the last one did not ask about is forgotten.
+    /// Begins a query, and forgets the findings that the previous query did not use.
     pub(super) fn begin_query(&self) {
         let mut pages = self.pages();
         pages[1] = std::mem::take(&mut pages[0]);

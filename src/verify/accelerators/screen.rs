@@ -1,6 +1,6 @@
 //! A first pass over a step in space: the argument of `sweep.rs`, for seven intervals at once. It does not search for
 //! the direction that separates two parts, but takes the one in which the first lies from the second. It only ever
-//! passes an interval, and leaves what it doubts to the sweep.
+//! passes an interval, and leaves what it cannot prove to the sweep.
 
 use fearless_simd::{Level, f64x8, mask64x8, prelude::*};
 
@@ -27,9 +27,9 @@ const CLOCK_PERIOD: usize = 1024;
 pub(in crate::verify) struct UnprovenPair<'a> {
     pub pair: &'a CollisionPair<'a>,
     pub trees: [&'a [Node]; 2],
-    /// A bit for each interval in which they are in doubt.
+    /// A bit for each interval in which they are not yet proven apart.
     intervals: u32,
-    /// Those among them where shorter intervals would not help.
+    /// A bit for each of the unproven intervals in which the parts are so close that shorter intervals would not help.
     close: u32,
 }
 
@@ -39,9 +39,9 @@ impl<'a> UnprovenPair<'a> {
     }
 }
 
-/// Doubts about a span of the step: its beginning and its width.
+/// The unproven pairs of one span of the step. `span` is its beginning and its width.
 struct Task {
-    /// Where they begin on the stack. They reach to those of the next task.
+    /// The index of the task's first pair on the stack. Its pairs end where those of the next task begin.
     first: usize,
     span: [f64; 2],
     is_for_sweep: bool,
@@ -51,11 +51,11 @@ pub(in crate::verify) struct Screen<'a> {
     system: &'a System<'a>,
     ends: [&'a [f64]; 2],
     deadline: &'a Deadline,
-    /// Those of the joints, and then of the bodies.
+    /// The poses of the joints, and then of the bodies, at eight instants.
     poses: Vec<Poses>,
     tasks: Vec<Task>,
     stack: Vec<UnprovenPair<'a>>,
-    /// What the last task left in doubt.
+    /// The pairs that the last task left unproven.
     left: Vec<UnprovenPair<'a>>,
     tests: usize,
     is_active: bool,
@@ -72,17 +72,17 @@ impl<'a> Screen<'a> {
     ) -> Self {
         let taken = if is_active { pairs } else { &[] };
         // Splitting adds about as many again.
-        let mut doubts = Vec::with_capacity(2 * taken.len());
-        doubts.extend(taken.iter().filter_map(|pair| Some(UnprovenPair::new(pair, trees_of(pair)?))));
-        let tasks = Vec::from_iter(doubts.first().map(|_| Task { first: 0, span: [0.0, 1.0], is_for_sweep: false }));
+        let mut unproven = Vec::with_capacity(2 * taken.len());
+        unproven.extend(taken.iter().filter_map(|pair| Some(UnprovenPair::new(pair, trees_of(pair)?))));
+        let tasks = Vec::from_iter(unproven.first().map(|_| Task { first: 0, span: [0.0, 1.0], is_for_sweep: false }));
         Self {
             system,
             ends,
             deadline,
             poses: Vec::new(),
             tasks,
-            left: Vec::with_capacity(doubts.len()),
-            stack: doubts,
+            left: Vec::with_capacity(unproven.len()),
+            stack: unproven,
             tests: 0,
             is_active,
         }
@@ -104,27 +104,28 @@ impl<'a> Screen<'a> {
             let duration = width / f64::from(INTERVALS);
             self.sift(first, from, duration, nearest)?;
             // The sweep takes each in one run, from the first interval that needs it to the last.
-            let run = |doubt: &UnprovenPair| {
-                let close = if duration > SHORTEST { doubt.close } else { doubt.intervals };
+            let run = |candidate: &UnprovenPair| {
+                let close = if duration > SHORTEST { candidate.close } else { candidate.intervals };
                 close.checked_ilog2().map_or(0, |last| (2 << last) - (1 << close.trailing_zeros()))
             };
-            let mut add = |intervals: u32, is_for_sweep: bool, doubts: &mut dyn Iterator<Item = &UnprovenPair<'a>>| {
-                let first = self.stack.len();
-                let span = [
-                    from + duration * f64::from(intervals.trailing_zeros()),
-                    duration * f64::from(intervals.count_ones()),
-                ];
-                self.stack.extend(doubts.map(|doubt| UnprovenPair::new(doubt.pair, doubt.trees)));
-                self.tasks.push(Task { first, span, is_for_sweep });
-            };
-            self.left.iter_mut().for_each(|doubt| doubt.close = run(doubt));
-            let finer = |doubt: &UnprovenPair| doubt.intervals & !doubt.close;
-            let any_finer = self.left.iter().fold(0, |all, doubt| all | finer(doubt));
+            let mut add =
+                |intervals: u32, is_for_sweep: bool, unproven: &mut dyn Iterator<Item = &UnprovenPair<'a>>| {
+                    let first = self.stack.len();
+                    let span = [
+                        from + duration * f64::from(intervals.trailing_zeros()),
+                        duration * f64::from(intervals.count_ones()),
+                    ];
+                    self.stack.extend(unproven.map(|candidate| UnprovenPair::new(candidate.pair, candidate.trees)));
+                    self.tasks.push(Task { first, span, is_for_sweep });
+                };
+            self.left.iter_mut().for_each(|candidate| candidate.close = run(candidate));
+            let finer = |candidate: &UnprovenPair| candidate.intervals & !candidate.close;
+            let any_finer = self.left.iter().fold(0, |all, candidate| all | finer(candidate));
             for interval in (0..INTERVALS).rev().map(|interval| 1 << interval).filter(|own| any_finer & own != 0) {
-                add(interval, false, &mut self.left.iter().filter(|doubt| finer(doubt) & interval != 0));
+                add(interval, false, &mut self.left.iter().filter(|candidate| finer(candidate) & interval != 0));
             }
-            self.left.retain(|doubt| doubt.close != 0);
-            self.left.sort_unstable_by_key(|doubt| doubt.close);
+            self.left.retain(|candidate| candidate.close != 0);
+            self.left.sort_unstable_by_key(|candidate| candidate.close);
             for same in self.left.chunk_by(|a, b| a.close == b.close) {
                 add(same[0].close, true, &mut same.iter());
             }
@@ -132,36 +133,36 @@ impl<'a> Screen<'a> {
         Ok(None)
     }
 
-    /// Tests the doubts from `first` on, in intervals of this `duration`, and keeps those that are left.
+    /// Tests the pairs on the stack from `first` on, in intervals of this `duration`. The unproven ones go to `left`.
     fn sift(&mut self, first: usize, from: f64, duration: f64, nearest: &mut Nearest) -> Result<()> {
         let system = self.system;
         let shares = std::array::from_fn(|lane| from + duration * lane as f64);
         self.poses.resize(system.tree.joints.len() + system.bodies.len(), Poses::default());
-        let in_doubt = self.stack[first..].iter().fold(0, |bits, UnprovenPair { pair, .. }| {
+        let needed_bodies = self.stack[first..].iter().fold(0, |bits, UnprovenPair { pair, .. }| {
             bits | body_bit(pair.body) | if let Collider::Body(other) = pair.other { body_bit(other) } else { 0 }
         });
         dispatch!(Level::new(), simd => {
-            lanes::place(simd, system, (self.ends, shares), in_doubt, &mut self.poses);
+            lanes::place(simd, system, (self.ends, shares), needed_bodies, &mut self.poses);
             let (joints, bodies) = self.poses.split_at(system.tree.joints.len());
-            while self.stack.len() > first && let Some(mut doubt) = self.stack.pop() {
+            while self.stack.len() > first && let Some(mut candidate) = self.stack.pop() {
                 loop {
                     self.tests += 1;
                     self.deadline.check_every(CLOCK_PERIOD, self.tests)?;
-                    test(simd, [joints, bodies], &mut doubt, duration, nearest);
-                    if doubt.intervals == 0 {
+                    test(simd, [joints, bodies], &mut candidate, duration, nearest);
+                    if candidate.intervals == 0 {
                         break;
                     }
-                    let Some(is_second) = side_to_split(&doubt, duration) else {
-                        self.left.push(doubt);
+                    let Some(is_second) = side_to_split(&candidate, duration) else {
+                        self.left.push(candidate);
                         break;
                     };
-                    let [a, b] = doubt.trees;
+                    let [a, b] = candidate.trees;
                     let [first, second] = match is_second {
                         true => [[a, &b[1..]], [a, &b[b[0].second as usize..]]],
                         false => [[&a[1..], b], [&a[a[0].second as usize..], b]],
                     };
-                    self.stack.push(UnprovenPair { trees: second, ..doubt });
-                    doubt.trees = first;
+                    self.stack.push(UnprovenPair { trees: second, ..candidate });
+                    candidate.trees = first;
                 }
             }
             Ok(())
@@ -197,12 +198,12 @@ fn bits<S: Simd>(holds: mask64x8<S>) -> u32 {
 fn test<S: Simd>(
     simd: S,
     [joints, bodies]: [&[Poses]; 2],
-    doubt: &mut UnprovenPair,
+    candidate: &mut UnprovenPair,
     duration: f64,
     nearest: &mut Nearest,
 ) {
-    let pair = doubt.pair;
-    let [a, b] = [&doubt.trees[0][0], &doubt.trees[1][0]];
+    let pair = candidate.pair;
+    let [a, b] = [&candidate.trees[0][0], &candidate.trees[1][0]];
     let own = &bodies[pair.body];
     let other = if let Collider::Body(other) = pair.other { Some(&bodies[other]) } else { None };
     let centre = own.place(simd, &a.centre);
@@ -220,8 +221,8 @@ fn test<S: Simd>(
     let required = if pair.required > 0.0 { pair.required } else { 0.0 };
     let mut floor = nearest.floor(pair.measured, required) + SPARE;
     let is_far = bits(squared.simd_ge((radii + floor + pair.speed * duration / 2.0).powi(2)));
-    doubt.intervals &= !(is_far & is_far >> 1);
-    if doubt.intervals == 0 {
+    candidate.intervals &= !(is_far & is_far >> 1);
+    if candidate.intervals == 0 {
         return;
     }
     if is_exact && pair.measured && a.second == 0 && b.second == 0 {
@@ -252,11 +253,11 @@ fn test<S: Simd>(
         *gap = -(near_side + far_side);
     }
     let sag = pair.sag(duration);
-    doubt.intervals &= !(bits(gaps[0].simd_ge(floor + sag)) & bits(gaps[1].simd_ge(floor + sag)) >> 1);
+    candidate.intervals &= !(bits(gaps[0].simd_ge(floor + sag)) & bits(gaps[1].simd_ge(floor + sag)) >> 1);
     let is_apart = bits(squared.simd_ge((radii + floor).powi(2)));
     let is_promising = match is_exact {
         true => is_apart & is_apart >> 1,
         false => is_apart | is_apart >> 1 | bits(gaps[0].simd_ge(floor)) | bits(gaps[1].simd_ge(floor)) >> 1,
     };
-    doubt.close = doubt.intervals & !is_promising;
+    candidate.close = candidate.intervals & !is_promising;
 }
