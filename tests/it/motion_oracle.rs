@@ -1,7 +1,7 @@
 //! A slow and simple judge of whole motions, which shares no code with the library: its own kinematics, exact
 //! distances from capsules, and dense samples.
 
-use crate::oracle::{Point, add, dot, norm, turned};
+use crate::oracle::{Point, add, box_distance, dot, norm, turned};
 
 #[derive(Clone, Copy, Debug)]
 pub struct Capsule {
@@ -23,13 +23,13 @@ impl Solid {
     fn signed_distance(&self, point: Point) -> f64 {
         match *self {
             Self::Capsule(Capsule { ends: [from, to], radius }) => {
-                let [along, off] = [to, point].map(|own| add(own, from, -1.0));
+                let (along, off) = (add(to, from, -1.0), add(point, from, -1.0));
                 let share = (dot(off, along) / dot(along, along).max(1e-300)).clamp(0.0, 1.0);
                 norm(add(off, along, -share)) - radius
             }
             Self::Box { centre, half } => {
-                let beyond = [0, 1, 2].map(|k| (point[k] - centre[k]).abs() - half[k]);
-                norm(beyond.map(|v| v.max(0.0))) + beyond[0].max(beyond[1]).max(beyond[2]).min(0.0)
+                let [x, y, z] = add(point, centre, -1.0);
+                box_distance(add([x.abs(), y.abs(), z.abs()], half, -1.0))
             }
         }
     }
@@ -40,7 +40,7 @@ impl Solid {
         // It is convex along the capsule, so a ternary search finds its least value.
         let [mut low, mut high] = [0.0, 1.0];
         for _ in 0..if from == to { 0 } else { 30 } {
-            let [a, b] = [0.499, 0.501].map(|share| low + share * (high - low));
+            let (a, b) = (low + 0.499 * (high - low), low + 0.501 * (high - low));
             (low, high) = if at(a) < at(b) { (low, b) } else { (a, high) };
         }
         at(low) - radius

@@ -7,10 +7,13 @@ use std::f64::consts::PI;
 
 pub type Point = [f64; 3];
 
+// The tests' profile does not inline across modules, nor `array::map`, and the oracles spend their time here.
+#[inline(always)]
 pub fn add(a: Point, b: Point, times: f64) -> Point {
-    [0, 1, 2].map(|k| a[k] + b[k] * times)
+    [a[0] + b[0] * times, a[1] + b[1] * times, a[2] + b[2] * times]
 }
 
+#[inline(always)]
 pub fn dot(a: Point, b: Point) -> f64 {
     a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 }
@@ -19,8 +22,15 @@ fn cross(a: Point, b: Point) -> Point {
     [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]]
 }
 
+#[inline(always)]
 pub fn norm(a: Point) -> f64 {
     dot(a, a).sqrt()
+}
+
+/// The signed distance to a box, from how far a point is beyond it along each axis.
+#[inline(always)]
+pub fn box_distance([x, y, z]: Point) -> f64 {
+    norm([x.max(0.0), y.max(0.0), z.max(0.0)]) + x.max(y).max(z).min(0.0)
 }
 
 /// Rodrigues' formula.
@@ -54,8 +64,8 @@ impl Form {
     fn level(self, p: Point, spatial: bool) -> f64 {
         match self {
             Self::Rounded(half, radius) => {
-                let beyond = [0, 1, 2].map(|k| if k < 2 || spatial { p[k].abs() - half[k] } else { f64::MIN });
-                norm(beyond.map(|v| v.max(0.0))) + beyond[0].max(beyond[1]).max(beyond[2]).min(0.0) - radius
+                let above = if spatial { p[2].abs() - half[2] } else { f64::MIN };
+                box_distance([p[0].abs() - half[0], p[1].abs() - half[1], above]) - radius
             }
             Self::Cone(bottom, top, half) => {
                 let slope = (top - bottom) / (2.0 * half);
@@ -106,7 +116,8 @@ impl Body {
 
 impl Posed<'_> {
     pub fn level(&self, point: Point) -> f64 {
-        let local = self.axes.map(|axis| dot(axis, add(point, self.place, -1.0)));
+        let off = add(point, self.place, -1.0);
+        let local = [dot(self.axes[0], off), dot(self.axes[1], off), dot(self.axes[2], off)];
         let levels =
             self.body.forms.iter().map(|(centre, form)| form.level(add(local, *centre, -1.0), self.body.spatial));
         levels.fold(f64::MAX, f64::min)
