@@ -1,17 +1,17 @@
 // The cheapest path through the grid of a submanifold, by dynamic programming: see `compute/motion/surface.rs`.
 //
-// It follows `evaluate` on the same buffers. One workgroup takes the stations in turn, and its invocations share out
-// the points of each, or its lines.
+// This shader runs after `evaluate`, on the same buffers. A station is one cross-section of the grid along the path.
+// One workgroup processes the stations in order, and its invocations divide each station's points or grid lines.
 // Workgroup memory need not be zeroed.
 #include kinematics
 
 const LANES = 64u;
-// Mirrors `SurfaceRecord::MOST_WIDTH`.
-const MOST_WIDTH = 640u;
+// Mirrors `SurfaceRecord::MAX_WIDTH`.
+const MAX_WIDTH = 640u;
 const UNREACHED = 1e30;
 const NONE = 0xffffffffu;
 
-// That of `shaders/evaluate.wgsl`.
+// The same layout as `Job` in `shaders/evaluate.wgsl`.
 struct Job {
     count: u32,
     range: f32,
@@ -30,13 +30,13 @@ struct Grid {
 }
 
 @group(0) @binding(5) var<storage, read> jobs: array<Job>;
-// Each point's clearance, and then its potential, which gives way to the point before it.
+// Two words per point: its clearance, and its potential, which this shader overwrites with the point's predecessor.
 @group(0) @binding(6) var<storage, read_write> results: array<u32>;
 
-// For two stations in turn: the least cost of each point, and its rate.
-var<workgroup> costs: array<f32, 2u * MOST_WIDTH>;
-var<workgroup> rates: array<f32, 2u * MOST_WIDTH>;
-var<workgroup> before: array<u32, MOST_WIDTH>;
+// For the current and the previous station: the least cost to reach each point, and its cost per unit length.
+var<workgroup> costs: array<f32, 2u * MAX_WIDTH>;
+var<workgroup> rates: array<f32, 2u * MAX_WIDTH>;
+var<workgroup> before: array<u32, MAX_WIDTH>;
 var<workgroup> shared_grid: Grid;
 
 var<private> grid: Grid;
@@ -54,15 +54,15 @@ fn stride_of(axis: u32) -> u32 {
     return select(1u, grid.side, axis > 0u) * select(1u, grid.side, axis > 1u);
 }
 
-// The length of the move from this place along an axis to the next.
+// The length of the move from index `place` to the next index along an axis.
 fn across(axis: u32, place: u32) -> f32 {
     return input_float(lengths + 2u + axis * (grid.side - 1u) + place);
 }
 
-// Each end is a station and one of its points.
+// Relaxes the edge of length `span` from `source` to `to`. Each is a pair of a station and a point of that station.
 fn relax(source: vec2<u32>, to: vec2<u32>, span: f32) {
-    let there = (source.x & 1u) * MOST_WIDTH + source.y;
-    let here = (to.x & 1u) * MOST_WIDTH + to.y;
+    let there = (source.x & 1u) * MAX_WIDTH + source.y;
+    let here = (to.x & 1u) * MAX_WIDTH + to.y;
     let cost = costs[there] + span * (rates[there] + rates[here]) / 2.0;
     if cost < costs[here] {
         costs[here] = cost;
@@ -70,7 +70,7 @@ fn relax(source: vec2<u32>, to: vec2<u32>, span: f32) {
     }
 }
 
-// The moves to a point from the last station.
+// Relaxes the edges that reach a point from the previous station.
 fn arrive(station: u32, point: u32) {
     let to = vec2(station, point);
     let along = input_float(lengths);
@@ -105,13 +105,14 @@ fn sweep(station: u32, axis: u32, lane: u32) {
     }
 }
 
-// Two times at once, as when a robot carries an object while the rest waits.
+// Advances both time axes together, as when a robot carries an object while everything else waits.
 fn sweep_diagonals(station: u32, lane: u32) {
     let last = grid.side - 1u;
     for (var line = lane; line <= 2u * last; line += LANES) {
         for (var at = vec2(max(line, last) - last, last - min(line, last)); max(at.x, at.y) < last; at += 1u) {
             let point = at.y * grid.side + at.x;
-            relax(vec2(station, point), vec2(station, point + grid.side + 1u), length(vec2(across(0u, at.x), across(1u, at.y))));
+            relax(vec2(station, point), vec2(station, point + grid.side + 1u),
+                length(vec2(across(0u, at.x), across(1u, at.y))));
         }
     }
 }
@@ -136,7 +137,7 @@ fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(local_invocation_index) l
         lengths = own_costs + 2u * count + station * (2u + grid.axes * (grid.side - 1u));
         for (var point = lane; point < width; point += LANES) {
             let index = 2u * (station * width + point);
-            let here = (station & 1u) * MOST_WIDTH + point;
+            let here = (station & 1u) * MAX_WIDTH + point;
             let clearance = bitcast<f32>(results[starts.output + index]);
             rates[here] = rate(input_float(own_costs + index), input_float(own_costs + index + 1u), clearance);
             costs[here] = select(UNREACHED, 0.0, station == 0u && point == grid.origin);

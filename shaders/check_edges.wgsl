@@ -1,11 +1,12 @@
-// Counts the free samples of many edges, one sample an invocation. An edge is free if all of its are.
+// Counts the collision-free samples of many edges, with one invocation per sample. An edge is free if all its samples
+// are.
 #include dispatch
 #include clearance
 
 struct Job {
     chunks: u32,
     pad: f32,
-    // The input holds the chunks, and from here on the two ends of each edge.
+    // The word offset in the input of the edges' endpoint configurations, which follow the chunks.
     ends: u32,
 }
 
@@ -23,7 +24,11 @@ struct Chunk {
 const STOPPED = 0x80000000u;
 
 @compute @workgroup_size(64)
-fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(num_workgroups) groups: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
+fn main(
+    @builtin(workgroup_id) id: vec3<u32>,
+    @builtin(num_workgroups) groups: vec3<u32>,
+    @builtin(local_invocation_index) lane: u32,
+) {
     enter(id.z);
     let job = jobs[layer];
     let index = group_number(id, groups) * 4u + lane / 16u;

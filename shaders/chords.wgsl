@@ -1,5 +1,5 @@
-// Tests the shortcuts of a path. A workgroup takes those that end at one waypoint: each invocation measures the chord of
-// one slot, and then the teams take turns at those that need a test.
+// Tests a path's candidate shortcuts (chords) for collisions. A workgroup handles the chords that end at one waypoint:
+// each invocation measures one chord, and then the teams divide the chords that need a collision test.
 // Workgroup memory need not be zeroed.
 #include edge
 #include path
@@ -10,7 +10,8 @@
 // For each waypoint and slot, the chord's length; negative if it is blocked, or is not one of `shortcut::chords`.
 @group(0) @binding(8) var<storage, read_write> lengths: array<f32>;
 
-// A chord of this share of the edges that it spans runs along them, and so is free. Mirrors the twin's.
+// A chord at least this fraction as long as the edges it spans coincides with them, and so needs no collision test.
+// Mirrors `cpu/motion/smooth.rs`.
 const STRAIGHT = 0.99999;
 
 // Puts the ends of a chord in `here` and `next`, and gives the waypoint at which it starts.

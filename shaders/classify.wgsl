@@ -1,4 +1,5 @@
-// Whether cells of configurations are empty, full or mixed, one an invocation: see `compute/motion/cells.rs`.
+// Classifies cells of configuration space as empty (free), full (colliding) or mixed, with one invocation per cell: see
+// `compute/motion/cells.rs`.
 #include dispatch
 #include distances
 #include pair_descent
@@ -11,7 +12,7 @@ const FULL = 3u;
 
 // Mirror the constants of `Tiling` and of the twin.
 const OBSTACLE_TESTS = 24u;
-const LEAST_STEP = 1e-20;
+const MIN_STEP = 1e-20;
 
 // Mirrors `Tiling`.
 struct Job {
@@ -21,7 +22,7 @@ struct Job {
     bodies: vec2<u32>,
     free: u32,
     worst: u32,
-    most_stacked: f32,
+    max_stacked: f32,
     slack: f32,
     count: u32,
 }
@@ -30,20 +31,22 @@ struct Job {
 // Two words for each cell. Mirrors `Finding`.
 @group(0) @binding(6) var<storage, read_write> findings: array<u32>;
 
-// The worst that any leaf has shown so far, and for how many cells to either side that holds.
+// The worst class that any leaf sphere has shown so far, and for how many neighbouring cells on each side along the
+// last axis that class also holds.
 var<private> verdict: u32;
 var<private> stacked: f32;
 var<private> near: u32;
-// The bit of the present test if it is of a swept volume, and otherwise 0.
+// The bit of the current test if it tests a swept volume, and otherwise 0.
 var<private> swept: u32;
 
 fn core(index: u32) -> f32 {
     return bitcast<f32>(sphere_words(index, 1u).y);
 }
 
-// How far the joints of `chain` can move `point` within the cell, and how much farther for each cell along the last axis.
+// How far the joints of `chain` can move `point` within the cell, and how much farther for each cell along the last
+// axis.
 fn motion(chain: u32, point: vec3<f32>) -> vec2<f32> {
-    var sum = vec2(jobs[layer].slack, LEAST_STEP);
+    var sum = vec2(jobs[layer].slack, MIN_STEP);
     for (var joint = 0u; joint < FRAMES - 1u; joint++) {
         let rows = frame(joint + 1u);
         let off = point - vec3(rows[0].w, rows[1].w, rows[2].w);
@@ -54,8 +57,9 @@ fn motion(chain: u32, point: vec3<f32>) -> vec2<f32> {
     return sum;
 }
 
-// How much nearer to the primitive at `at` the joints of `chain` can bring `point`. A box lies behind the plane through
-// its nearest point, so a turn counts only along that plane's normal, and by how far its arc and the turns before it bend it.
+// An upper bound on how much closer the joints of `chain` can bring `point` to the primitive in table row `at`. A box
+// lies behind the tangent plane at its nearest point, so only motion along that plane's normal counts, plus a
+// second-order term for the curvature of the arc and for the rotations of earlier joints.
 fn approach(chain: u32, point: vec3<f32>, at: u32, within: f32) -> f32 {
     if at == 0u || !PRIMITIVES || table(at + 4u).x != BOX || (verdict != EMPTY && swept == 0u) {
         return within;
@@ -63,7 +67,7 @@ fn approach(chain: u32, point: vec3<f32>, at: u32, within: f32) -> f32 {
     let to_local = rows_at(at);
     let p = place(to_local, point);
     let away = p - clamp(p, -floats(at + 3u).xyz, floats(at + 3u).xyz);
-    let normal = (to_local * away).xyz / max(length(away), LEAST_STEP);
+    let normal = (to_local * away).xyz / max(length(away), MIN_STEP);
     var sum = jobs[layer].slack;
     var turned = 0.0;
     for (var joint = 0u; joint < FRAMES - 1u; joint++) {
@@ -72,17 +76,18 @@ fn approach(chain: u32, point: vec3<f32>, at: u32, within: f32) -> f32 {
         let along = (rows * normal).xy;
         let sweep = f32((chain >> joint) & 1u) * jobs[layer].sweeps[joint];
         sum += sweep.y + sweep.x * (abs(off.x * along.y - off.y * along.x) + length(off) * (turned + sweep.x / 2.0));
-        turned += sweep.x + jobs[layer].most_stacked * sweep.z;
+        turned += sweep.x + jobs[layer].max_stacked * sweep.z;
     }
     return min(sum, within);
 }
 
-// Whether anything can still change the finding.
+// Whether further tests can still change the cell's classification.
 fn is_open() -> bool {
-    return verdict != jobs[layer].worst || stacked < jobs[layer].most_stacked;
+    return verdict != jobs[layer].worst || stacked < jobs[layer].max_stacked;
 }
 
-// Whether spheres with this gap may hold a leaf that changes the finding. Only a gap that `is_signed` tells how deep.
+// Whether a subtree whose bounding sphere has this gap may hold a leaf that changes the classification. The gap bounds
+// the penetration depth only if `is_signed`.
 fn matters(gap: f32, moved: vec2<f32>, is_signed: bool) -> bool {
     let worst = jobs[layer].worst;
     let depth = select(0.0, moved.x, worst == FULL) + select(0.0, (stacked + 1.0) * moved.y, verdict == worst);
@@ -91,7 +96,8 @@ fn matters(gap: f32, moved: vec2<f32>, is_signed: bool) -> bool {
     return select(real, gap <= moved.x && (near & swept) == 0u, swept != 0u);
 }
 
-// Takes in a leaf that matters, given a lower and an upper bound on its centre's distance, and how much that can shrink.
+// Updates the classification with one leaf sphere. `bounds` is a lower and an upper bound on the distance of its centre
+// from the obstacle, and `nearer` is how much that distance can shrink within the cell.
 fn judge(bounds: vec2<f32>, radius: f32, core_radius: f32, moved: vec2<f32>, nearer: f32) {
     let gap = bounds.x - radius;
     let is_clear = gap > nearer;
@@ -100,7 +106,7 @@ fn judge(bounds: vec2<f32>, radius: f32, core_radius: f32, moved: vec2<f32>, nea
         let worst = jobs[layer].worst;
         let depth = select(radius - jobs[layer].slack, core_radius - moved.x, worst == FULL) - bounds.y;
         let found = select(select(select(PROMISING, EMPTY, is_clear), MIXED, gap <= 0.0), worst, depth > 0.0);
-        let cells = floor(min(select(max(depth, 0.0), gap - nearer, is_clear) / moved.y, jobs[layer].most_stacked));
+        let cells = floor(min(select(max(depth, 0.0), gap - nearer, is_clear) / moved.y, jobs[layer].max_stacked));
         let joined = select(max(stacked, cells), min(stacked, cells), is_clear);
         stacked = select(select(stacked, joined, found == verdict), cells, found > verdict);
         verdict = max(verdict, found);
@@ -142,7 +148,7 @@ fn surroundings_at_most(point: vec3<f32>) -> f32 {
     return min(walls, (away + distance(at, nearest)) * model.lattice_cell - model.margin);
 }
 
-// Judges a body against the primitive at `at`, or against the surroundings if that is 0. Mirrors `BodyRecord`.
+// Classifies a body, a `BodyRecord`, against the primitive in table row `at`, or against the surroundings if `at` is 0.
 fn judge_body(body: vec4<u32>, at: u32) {
     let carrier = frame(body.x);
     let end = skip(body.y);
@@ -196,7 +202,11 @@ fn judge_pair(a: vec4<u32>, b: vec4<u32>, margin: f32) {
 }
 
 @compute @workgroup_size(64)
-fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(num_workgroups) groups: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
+fn main(
+    @builtin(workgroup_id) id: vec3<u32>,
+    @builtin(num_workgroups) groups: vec3<u32>,
+    @builtin(local_invocation_index) lane: u32,
+) {
     enter(id.z);
     let index = group_number(id, groups) * 64u + lane;
     if index >= jobs[layer].count {
@@ -211,14 +221,14 @@ fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(num_workgroups) groups: v
     }
     forward();
     verdict = EMPTY;
-    stacked = jobs[layer].most_stacked;
+    stacked = jobs[layer].max_stacked;
     near = 0u;
     let bodies = jobs[layer].bodies.x;
     let primitives = (starts.points - starts.primitives) / PRIMITIVE_ROWS;
     for (var left = jobs[layer].bodies.y; left > 0u && is_open(); left--) {
         let number = left - 1u;
         let body = table(bodies + number);
-        // The last turn is the surroundings'.
+        // The last iteration tests the surroundings: the world's bounds and the distance field.
         for (var obstacle = 0u; body.w == 0u && obstacle <= primitives; obstacle++) {
             let at = select(0u, starts.primitives + PRIMITIVE_ROWS * obstacle, obstacle < primitives);
             var exempt = vec2(0u);

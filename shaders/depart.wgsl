@@ -1,4 +1,5 @@
-// Chooses the task and the origin of each walker of a round, a team each. Twin of `cpu/motion/grow.rs`.
+// Chooses the task and the origin node of each walker of a round, with one team per walker. Twin of
+// `cpu/motion/grow.rs`.
 // Workgroup memory need not be zeroed.
 #include graph
 #include random
@@ -7,7 +8,7 @@
 
 @group(0) @binding(4) var<storage, read> work_list: array<u32>;
 
-const WALKERS_A_CLASS = 4u;
+const WALKERS_PER_CLASS = 4u;
 const ORIGINS = 0xffffffffu;
 
 const OPEN = 1u;
@@ -17,7 +18,7 @@ fn is_due(number: u32, period: u32) -> bool {
     return period > 0u && number % max(period, 1u) == 0u;
 }
 
-// The lowest of every `classes`-th node of a side, from number `first_node` on, or NONE if none is a minimum.
+// The lowest local minimum among every `classes`-th node of a tree, from index `first_node` on, or NONE.
 fn lowest(lane: u32, side: u32, count: u32, first_node: u32, classes: u32) -> u32 {
     var least = NO_MINIMUM;
     var owner = NONE;
@@ -31,7 +32,7 @@ fn lowest(lane: u32, side: u32, count: u32, first_node: u32, classes: u32) -> u3
 
 // The node of a side that is nearest the random configuration that `rng` draws.
 fn nearest(lane: u32, side: u32, count: u32, rng: u32) -> u32 {
-    let gap = count / MOST_SCANNED + 1u;
+    let gap = count / MAX_SCANNED + 1u;
     var least = 3.0e38;
     var owner = NONE;
     for (var number = rng % gap + lane % TEAM_SIZE * gap; number < count; number += TEAM_SIZE * gap) {
@@ -56,37 +57,39 @@ fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(local_invocation_index) l
     let round = &searches[layer].rounds[searches[layer].begun - 1u];
     let number = (*round).sent + walker;
     let kind = select(u32(is_due(number, (*round).open_period)), GUIDED, is_due(number, (*round).guided_period));
-    let confined = u32(searches[layer].flights[1] < searches[layer].flights[0]);
+    let confined = u32(searches[layer].mean_first_step[1] < searches[layer].mean_first_step[0]);
     let side = select(confined ^ u32(kind == OPEN), 0u, kind == GUIDED || searches[layer].sizes[1] == 0u);
     let count = searches[layer].sizes[side];
     let may_resume = (*round).resumes == 1u && walker < searches[layer].last_walkers;
     let unfinished = select(0u, inputs[state_of(walker) + UNFINISHED], may_resume);
 
-    // A scan that is not wanted is one of no nodes, so that every invocation comes to every barrier.
+    // An unneeded scan runs over zero nodes, so that every invocation still reaches every barrier.
     let key = random_word(fork((*round).key, ORIGINS), 0u);
     let rng = fork(fork(key, walker), ORIGINS);
-    let classes = max(((*round).walkers + WALKERS_A_CLASS - 1u) / WALKERS_A_CLASS, count / MOST_SCANNED + 1u);
+    let classes = max(((*round).walkers + WALKERS_PER_CLASS - 1u) / WALKERS_PER_CLASS, count / MAX_SCANNED + 1u);
     let wants_minimum = unfinished == 0u && random_uniform(rng, 0u) < (*round).from_minima;
     let minimum = lowest(lane, side, select(0u, count, wants_minimum), random_word(rng, 1u) % classes, classes);
     let wants_nearest = unfinished == 0u && minimum == NONE && (*round).slides == 0u;
     let near = min(minimum, nearest(lane, side, select(0u, count, wants_nearest), fork(key, walker)));
-    let node = select(2u * select(near, random_word(rng, 1u) % count, near == NONE) + side, unfinished - 1u, unfinished > 0u);
+    let node =
+        select(2u * select(near, random_word(rng, 1u) % count, near == NONE) + side, unfinished - 1u, unfinished > 0u);
 
     if walker >= (*round).walkers {
         return;
     }
     let task = task_of(walker);
     for (var i = lane % TEAM_SIZE; i < DOFS; i += TEAM_SIZE) {
-        inputs[task + 3u + i] = inputs[word_of(node, i)];
+        inputs[task + TASK_HEADER + i] = inputs[word_of(node, i)];
     }
     if lane % TEAM_SIZE == 0u {
-        inputs[task] = select((*round).legs[kind], 0u, unfinished > 0u);
-        inputs[task + 1u] = (*round).descents[kind];
-        inputs[task + 2u] = 1u - node % 2u;
+        inputs[task + TASK_LEGS] = select((*round).legs[kind], 0u, unfinished > 0u);
+        inputs[task + TASK_DESCENTS] = (*round).descents[kind];
+        inputs[task + TASK_AIM] = 1u - node % 2u;
         inputs[state_of(walker) + ORIGIN] = node;
-        inputs[state_of(walker) + WORN] = 0u;
+        inputs[state_of(walker) + PENALIZED_HEIGHT] = 0u;
         if minimum != NONE {
-            inputs[state_of(walker) + WORN] = bitcast<u32>(value_of(node, HEIGHT) * (*round).wear);
+            inputs[state_of(walker) + PENALIZED_HEIGHT] =
+                bitcast<u32>(value_of(node, HEIGHT) * (*round).revisit_penalty);
         }
     }
 }

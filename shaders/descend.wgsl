@@ -1,5 +1,6 @@
-// Follows a wave downhill while the way stays in one slab, and notes where it turns. One workgroup: its invocations
-// look along the present direction together, or each try one of the 27 steps. Twin of `cpu/descend.rs`.
+// Follows a wavefront's costs downhill while the path stays in one slab, and records its corners. In the single
+// workgroup, the invocations either look ahead along the current direction or each try one of the 27 neighbour offsets.
+// Twin of `cpu/descend.rs`.
 
 #include ballot
 #include descent
@@ -7,9 +8,9 @@
 #include weights
 
 // Bounds an invocation's loops.
-const MOST_LOOKS = 1024u;
+const MAX_ITERATIONS = 1024u;
 
-// It wraps below zero, which puts a cell outside the grid.
+// The offset of a step. Negative coordinates wrap around, which puts a cell before the grid's start outside it.
 fn offset_of(step: u32) -> vec3u {
     return cell_of(vec3u(3u), step) - 1u;
 }
@@ -32,19 +33,21 @@ fn is_downhill(cell: vec3u, step: u32) -> bool {
     var cost = slab.steps[axes - 1u];
     if any(weights.tolls > vec3u(0u)) && highest != UNREACHED {
         let size = slab.grid.size;
-        cost += toll_of(weights.tolls[axes - 1u], level_of(index_of(size, cell)) + level_of(index_of(size, cell + offset)));
+        cost +=
+            toll_of(weights.tolls[axes - 1u], level_of(index_of(size, cell)) + level_of(index_of(size, cell + offset)));
     }
     return cost > 0u && highest != UNREACHED && cost_at(cell + offset) + cost == cost_at(cell);
 }
 
 @compute @workgroup_size(LANES)
 fn main(@builtin(local_invocation_index) lane: u32) {
-    // The votes make these uniform, and end every invocation's reading before any writes.
+    // The reductions make these values uniform, and their barriers finish all reads before any write.
     var cell = cell_of(slab.grid.size, workgroup_or(lane, descent.cell));
     var step = workgroup_or(lane, descent.step);
     var status = workgroup_or(lane, descent.status);
     var count = workgroup_or(lane, descent.count);
-    for (var looks = 0u; looks < MOST_LOOKS && status == GOING && is_own(cell) && count < arrayLength(&descent.corners); looks++) {
+    for (var looks = 0u;
+        looks < MAX_ITERATIONS && status == GOING && is_own(cell) && count < arrayLength(&descent.corners); looks++) {
         let ahead = ballot(lane, is_downhill(cell + offset_of(step) * lane, step));
         let run = countTrailingZeros(~ahead);
         cell += offset_of(step) * run;

@@ -1,10 +1,11 @@
-// A later pass of a separable distance or Voronoi transform, within one slab of the grid. Each place of a line takes the
-// least sum of a source's height and its distance along the line.
+// A later pass of a separable distance or Voronoi transform, within one slab of the grid. Each position (place) on a
+// grid line gets the minimum, over all source positions on that line, of the source's value from the previous pass (its
+// height) plus its distance along the line.
 //
-// The lowest of the best sources never moves back as the place moves on. So once it is known at two places, only the
-// sources between those can serve the places between them. A workgroup takes a run of one or more lines, finds the best
-// sources at its ends, and halves it until each invocation has a segment of its own. Runs are read and written through
-// workgroup memory, so that neighbouring invocations touch neighbouring words.
+// The index of the best source, taking the lowest among ties, is monotonic in the position. So once it is known at two
+// positions, only the sources between those two can be best in between. A workgroup takes a run (a stretch) of one or
+// more lines, finds the best sources at its ends, and bisects it until each invocation has its own segment. Runs are
+// staged through workgroup memory, so that global memory accesses are coalesced.
 //
 // The prelude gives AXIS, and SEGMENTS, a power of two, which is how many a run has.
 // Workgroup memory need not be zeroed.
@@ -21,7 +22,7 @@ struct Job {
     // Distances saturate at this many cells.
     radius: u32,
     origin: vec3u,
-    // 1 if the ring outside the grid competes in this pass, and 2 if it does so above and below too.
+    // 1 if the cells just outside the grid count as blocked in x and y in this pass, and 2 if in z as well.
     border: u32,
 }
 
@@ -37,7 +38,7 @@ const RUN = SEGMENT * SEGMENTS;
 const LINES = LANES / SEGMENTS;
 const ALONG = vec3u(vec3u(0u, 1u, 2u) == vec3u(AXIS));
 
-// The runs' heights, and at last their results. A spare word after each segment spreads the segments over the banks.
+// The runs' heights, later replaced by the results. A padding word after each segment avoids bank conflicts.
 var<workgroup> staged: array<u32, LANES * (SEGMENT + 1u)>;
 // For the ends of each line's segments: the least sum, and the lowest source that gives it.
 var<workgroup> least: array<atomic<u32>, 2u * LANES>;
@@ -66,7 +67,8 @@ fn run_of(workgroup: u32, number: u32) -> Run {
     let runs = (places() + RUN - 1u) / RUN;
     let line = workgroup / runs * LINES + number;
     let first = cell_of(across, min(line, lines - 1u));
-    return Run(number, line < lines, first, index_of(job.size, first), index_of(job.size, ALONG), workgroup % runs * RUN);
+    return Run(number, line < lines, first, index_of(job.size, first), index_of(job.size, ALONG),
+        workgroup % runs * RUN);
 }
 
 fn staged_slot(run: Run, offset: u32) -> u32 {
@@ -119,7 +121,8 @@ fn agree(slot: u32, found: vec2u) {
 fn search_outwards(run: Run, place: u32, first_gap: u32, stride: u32) -> vec2u {
     var found = vec2(height_at(run, place), place);
     let room = vec2(place, places() - 1u - place);
-    for (var gap = first_gap; gap <= min(max(room.x, room.y), job.radius) && length_cost(gap) <= found.x; gap += stride) {
+    for (var gap = first_gap; gap <= min(max(room.x, room.y), job.radius) && length_cost(gap) <= found.x; gap +=
+        stride) {
         found = better(found, run, place, place - min(gap, room.x));
         found = better(found, run, place, place + min(gap, room.y));
     }
@@ -184,7 +187,7 @@ fn settle_segment(run: Run, segment: u32) {
     stage(slot + 12u, fours[3]);
 }
 
-// The distance to the ring outside the grid, if it competes.
+// The distance in cells to the outside of the grid if that counts as blocked, and otherwise the saturation radius.
 fn inset(cell: vec3u) -> u32 {
     let gaps = min(cell + 1u, job.grid.size - cell);
     return select(job.radius, min(min(gaps.x, gaps.y), select(job.radius, gaps.z, job.border == 2u)), job.border != 0u);

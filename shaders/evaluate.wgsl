@@ -1,4 +1,4 @@
-// The clearance and potential of many configurations, one an invocation.
+// The clearance and potential of many configurations, with one invocation per configuration.
 #include dispatch
 #include clearance
 #include potential
@@ -14,7 +14,11 @@ struct Job {
 @group(0) @binding(6) var<storage, read_write> results: array<f32>;
 
 @compute @workgroup_size(64)
-fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(num_workgroups) groups: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
+fn main(
+    @builtin(workgroup_id) id: vec3<u32>,
+    @builtin(num_workgroups) groups: vec3<u32>,
+    @builtin(local_invocation_index) lane: u32,
+) {
     enter(id.z);
     let job = jobs[layer];
     let index = group_number(id, groups) * 64u + lane;

@@ -1,32 +1,33 @@
-// Adds the trails of a round to the graph, in the order of the walkers, and lists the workgroups of the next round. If the
-// sides have met, it writes out the shortest way instead. One workgroup a search. Twin of `cpu/motion/grow.rs`.
+// Adds a round's waypoints to the graph, in walker order, and lists the next round's workgroups. If the two trees have
+// connected, it writes out the shortest path instead. One workgroup per search. Twin of `cpu/motion/grow.rs`.
 #include graph
 #include teams
 #include work_list
 
-// See `Trails`.
+// See `WalkerRecords`.
 @group(0) @binding(4) var<storage, read> records: array<u32>;
-// For each search, the lowest minimum of each round, and then the first nodes of the way: each its name and its configuration.
+// For each search: the lowest local minimum of each round, then the path's first nodes, each as id and configuration.
 @group(0) @binding(5) var<storage, read_write> answers: array<u32>;
 @group(0) @binding(6) var<storage, read_write> work_list: array<u32>;
 // For each round, the size of the dispatches of `depart` and `walk`, which is the length of its work list.
 @group(0) @binding(7) var<storage, read_write> sizes: array<array<atomic<u32>, 3>>;
 
 const INVOCATIONS = 64u;
-const MEMORY = 0.95;
-// Flights are added up in whole numbers of this many metres, so that their order does not matter.
-const FLIGHT_UNIT = 1e-4;
-const LONGEST_FLIGHT = 100.0;
-// The low bits of a rank hold the walker, and the highest says that it did not descend.
+// Decay factor, per walker, of each tree's moving average of first-step length.
+const FIRST_STEP_DECAY = 0.95;
+// First-step lengths are summed as integer multiples of this many metres, so that the order of summation is irrelevant.
+const FIRST_STEP_UNIT = 1e-4;
+const MAX_FIRST_STEP = 100.0;
+// The low bits of a rank hold the walker's index, and the top bit is set if the walker had no descent steps.
 const WALKER_BITS = 0xfffu;
 const NO_DESCENT = 0x80000000u;
 
 // The nodes that each invocation's walkers add to each side.
 var<workgroup> added: array<vec2<u32>, INVOCATIONS>;
 var<workgroup> samples: atomic<u32>;
-var<workgroup> flyers: array<atomic<u32>, 2>;
-var<workgroup> flown: array<atomic<u32>, 2>;
-// The complements of the least ranks: of the ways over a bridge, and of the minima.
+var<workgroup> first_step_counts: array<atomic<u32>, 2>;
+var<workgroup> first_step_sums: array<atomic<u32>, 2>;
+// Bitwise complements of the best ranks so far: among the paths that connect the trees, and among the local minima.
 var<workgroup> shortest: atomic<u32>;
 var<workgroup> lowest: atomic<u32>;
 // Where the next round's workgroups start in the work list, and how many they are.
@@ -49,7 +50,7 @@ fn put(node: u32, q: Configuration, parent: u32, cost: f32) {
     inputs[word_of(node, HEIGHT)] = bitcast<u32>(NO_MINIMUM);
 }
 
-// The host gives each of its nodes as its name, its parent, its cost and its configuration.
+// Adds a node that the host uploaded as its id, its parent, its cost and its configuration.
 fn plant(number: u32) {
     let at = searches[layer].planted + number * (3u + DOFS);
     var q: Configuration;
@@ -59,7 +60,7 @@ fn plant(number: u32) {
     put(inputs[at], q, inputs[at + 1u], bitcast<f32>(inputs[at + 2u]));
 }
 
-// Adds a walker's trail, whose first node is `fresh`. Its state then holds its last node in place of its first.
+// Adds a walker's waypoints as nodes, from id `fresh` on. ORIGIN in its state then holds its last node.
 fn follow(walker: u32, fresh: u32) {
     let round = &searches[layer].rounds[searches[layer].begun - 1u];
     let record = record_of(walker);
@@ -70,10 +71,10 @@ fn follow(walker: u32, fresh: u32) {
     var here = configuration_of(origin);
     var cost = value_of(origin, COST);
     var squared = 0.0;
-    for (var step = 0u; step < records[record]; step++) {
+    for (var step = 0u; step < records[record + RECORD_WAYPOINT_COUNT]; step++) {
         var next: Configuration;
         for (var i = 0u; i < DOFS; i++) {
-            next[i] = bitcast<f32>(records[record + 4u + step * DOFS + i]);
+            next[i] = bitcast<f32>(records[record + RECORD_HEADER + step * DOFS + i]);
             let motion = select(0.0, (next[i] - here[i]) * model.dofs[i].reach, step == 0u);
             squared += motion * motion;
         }
@@ -82,30 +83,31 @@ fn follow(walker: u32, fresh: u32) {
         end = fresh + 2u * step;
         here = next;
     }
-    // Walkers that share a minimum all write the same.
-    if inputs[state + WORN] != 0u {
-        inputs[word_of(origin, HEIGHT)] = inputs[state + WORN];
+    // Walkers that start from the same local minimum all write the same height, so this race is harmless.
+    if inputs[state + PENALIZED_HEIGHT] != 0u {
+        inputs[word_of(origin, HEIGHT)] = inputs[state + PENALIZED_HEIGHT];
     }
-    atomicAdd(&samples, records[record + 3u]);
-    atomicAdd(&flyers[side], 1u - (*round).slides);
-    atomicAdd(&flown[side], u32(min(sqrt(squared), LONGEST_FLIGHT) / FLIGHT_UNIT));
+    atomicAdd(&samples, records[record + RECORD_SAMPLES]);
+    atomicAdd(&first_step_counts[side], 1u - (*round).slides);
+    atomicAdd(&first_step_sums[side], u32(min(sqrt(squared), MAX_FIRST_STEP) / FIRST_STEP_UNIT));
 
-    let is_descending = records[record + 2u] >> 31u == 1u;
+    let is_descending = records[record + RECORD_SCORE] >> 31u == 1u;
     let goes_on = (*round).slides == 1u || ((*round).resumes == 1u && is_descending && end != origin);
     inputs[state + UNFINISHED] = select(0u, end + 1u, goes_on);
     inputs[state + ORIGIN] = end;
-    if records[record + 1u] != NONE {
-        let other = 2u * records[record + 1u] + 1u - side;
+    if records[record + RECORD_JOINED] != NONE {
+        let other = 2u * records[record + RECORD_JOINED] + 1u - side;
         let length = cost + span(here, near_to(here, configuration_of(other))) + value_of(other, COST);
         atomicMax(&shortest, ~rank(length, walker));
-    } else if !goes_on && (*round).from_minima > 0.0 && (end != origin || inputs[task_of(walker)] == 0u) {
-        let score = abs(bitcast<f32>(records[record + 2u]));
+    } else if !goes_on && (*round).from_minima > 0.0 && (end != origin || inputs[task_of(walker) + TASK_LEGS] == 0u) {
+        let score = abs(bitcast<f32>(records[record + RECORD_SCORE]));
         inputs[word_of(end, HEIGHT)] = bitcast<u32>(score + searches[layer].floor);
-        atomicMax(&lowest, ~(rank(score, walker) | select(0u, NO_DESCENT, inputs[task_of(walker) + 1u] == 0u)));
+        atomicMax(&lowest,
+            ~(rank(score, walker) | select(0u, NO_DESCENT, inputs[task_of(walker) + TASK_DESCENTS] == 0u)));
     }
 }
 
-// The nodes from one up to its root, or more than a way holds.
+// The number of nodes from `node` up to its root. Counting stops once it exceeds `way_capacity`.
 fn depth_of(node: u32) -> u32 {
     var depth = 0u;
     for (var at = node; at != NONE && depth <= searches[layer].way_capacity; at = inputs[word_of(at, PARENT)]) {
@@ -122,10 +124,10 @@ fn answer(number: u32, node: u32) {
     }
 }
 
-// Writes a node of the way. Those for which the answer has no room are left among the inputs, in the same form.
+// Writes one node of the path. Nodes that do not fit in the answer go to the input buffer, in the same layout.
 fn put_on_way(number: u32, node: u32) {
     if number < searches[layer].answer_capacity {
-        answer(MOST_ROUNDS + number, node);
+        answer(MAX_ROUNDS + number, node);
         return;
     }
     let at = searches[layer].way + (number - searches[layer].answer_capacity) * (1u + DOFS);
@@ -135,17 +137,17 @@ fn put_on_way(number: u32, node: u32) {
     }
 }
 
-// Writes out the way over the bridge that a walker found, unless it has too many nodes.
+// Writes out the path through the connecting edge that a walker found. Returns false if it has too many nodes.
 fn trace(walker: u32) -> bool {
     let end = inputs[state_of(walker) + ORIGIN];
-    let other = 2u * records[record_of(walker) + 1u] + 1u - end % 2u;
+    let other = 2u * records[record_of(walker) + RECORD_JOINED] + 1u - end % 2u;
     let ends = select(vec2(end, other), vec2(other, end), end % 2u == 1u);
     let before = depth_of(ends.x);
     let count = before + depth_of(ends.y);
     if count > searches[layer].way_capacity {
         return false;
     }
-    // From the bridge back to the start, and then from the bridge on to the goal.
+    // From the connecting edge back to the start, and then from that edge on to the goal.
     var node = ends.x;
     for (var step = 0u; step < count; step++) {
         node = select(node, ends.y, step == before);
@@ -156,15 +158,16 @@ fn trace(walker: u32) -> bool {
     return true;
 }
 
-// Notes what the round has brought, and whether the search goes on.
+// Updates the search's statistics with this round's results. Returns whether the search continues.
 fn conclude(totals: vec2<u32>) -> bool {
     let search = &searches[layer];
     (*search).sizes = array(totals.x, totals.y);
     (*search).samples += atomicLoad(&samples);
     for (var side = 0u; side < 2u; side++) {
-        let count = f32(atomicLoad(&flyers[side]));
-        let mean = f32(atomicLoad(&flown[side])) * FLIGHT_UNIT / max(count, 1.0);
-        (*search).flights[side] += select(0.0, (1.0 - pow(MEMORY, count)) * (mean - (*search).flights[side]), count > 0.0);
+        let count = f32(atomicLoad(&first_step_counts[side]));
+        let mean = f32(atomicLoad(&first_step_sums[side])) * FIRST_STEP_UNIT / max(count, 1.0);
+        (*search).mean_first_step[side] +=
+            select(0.0, (1.0 - pow(FIRST_STEP_DECAY, count)) * (mean - (*search).mean_first_step[side]), count > 0.0);
     }
     let minimum = ~atomicLoad(&lowest);
     if minimum != NONE {
@@ -181,7 +184,7 @@ fn begin_round(totals: vec2<u32>) {
     let round = &(*search).rounds[(*search).begun];
     jobs[layer].walkers = (*round).walkers;
     jobs[layer].key = (*round).key;
-    jobs[layer].lure_key = (*round).lure_key;
+    jobs[layer].target_key = (*round).target_key;
     jobs[layer].shortest = (*round).shortest;
     jobs[layer].longest = (*round).longest;
     jobs[layer].brownian_span = (*round).brownian_span;
@@ -199,14 +202,14 @@ fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(local_invocation_index) l
     for (var number = lane; is_first && number < (*search).planted_count; number += INVOCATIONS) {
         plant(number);
     }
-    // There are none before the first round, and after the last.
+    // There are no walkers before the first round or after the last.
     let walkers = jobs[layer].walkers;
     let share = (walkers + INVOCATIONS - 1u) / INVOCATIONS;
     let last = min((lane + 1u) * share, walkers);
     var own = vec2(0u);
     for (var walker = lane * share; walker < last; walker++) {
         let side = inputs[state_of(walker) + ORIGIN] % 2u;
-        own += records[record_of(walker)] * vec2(1u - side, side);
+        own += records[record_of(walker) + RECORD_WAYPOINT_COUNT] * vec2(1u - side, side);
     }
     added[lane] = own;
     workgroupBarrier();
@@ -217,7 +220,7 @@ fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(local_invocation_index) l
     for (var walker = lane * share; walker < last; walker++) {
         let side = inputs[state_of(walker) + ORIGIN] % 2u;
         follow(walker, 2u * select(fresh.x, fresh.y, side == 1u) + side);
-        fresh += records[record_of(walker)] * vec2(1u - side, side);
+        fresh += records[record_of(walker) + RECORD_WAYPOINT_COUNT] * vec2(1u - side, side);
     }
     storageBarrier();
     workgroupBarrier();

@@ -1,4 +1,4 @@
-// The next level of the pyramid, one invocation for each word of it. Twin: `Bitmap::halved`.
+// Halves a bitmap's resolution, with one invocation per output word. Twin: `Bitmap::halved`.
 
 #include dispatch
 #include grid

@@ -1,4 +1,4 @@
-// Adds some rows of a ball around every blocked cell, one invocation for each word of the result.
+// Dilates the blocked cells by some rows (chords) of a ball, with one invocation per output word.
 
 #include dispatch
 #include grid
@@ -48,7 +48,8 @@ fn main(
             break;
         }
         let own = word_of(grid, vec3u(32u * u32(at.x), yz));
-        bits |= ~bits_between(west + chord.reach, east - chord.reach) | widened(blocked[own], u32(min(chord.reach, 31)));
+        bits |=
+            ~bits_between(west + chord.reach, east - chord.reach) | widened(blocked[own], u32(min(chord.reach, 31)));
         // Of the other words in the row, only the blocked cell nearest to this one matters.
         for (var away = 1; 32 * (away - 1) < chord.reach; away++) {
             if away <= at.x && blocked[own - u32(away)] != 0u {

@@ -1,5 +1,6 @@
-// Tests the points of a lattice's blocks, one an invocation, into one bit each. A block has 4 points along each axis, and
-// the first axis changes fastest. For each block, the input holds its lowest corner and the clearance that its points need.
+// Collision-tests the points of a lattice's blocks, with one invocation and one result bit per point. A block has 4
+// points along each axis, and the first axis changes fastest. For each block, the input holds its lowest corner and the
+// clearance that its points need.
 #include dispatch
 #include clearance
 
@@ -14,7 +15,11 @@ struct Job {
 @group(0) @binding(6) var<storage, read_write> is_clear: array<atomic<u32>>;
 
 @compute @workgroup_size(64)
-fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(num_workgroups) groups: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
+fn main(
+    @builtin(workgroup_id) id: vec3<u32>,
+    @builtin(num_workgroups) groups: vec3<u32>,
+    @builtin(local_invocation_index) lane: u32,
+) {
     enter(id.z);
     let job = jobs[layer];
     let point = group_number(id, groups) * 64u + lane;

@@ -1,4 +1,4 @@
-// The distances within many pairs of capsules, a pair an invocation.
+// The distance between the two capsules of each of many pairs, with one invocation per pair.
 #include dispatch
 
 // Mirrors `Capsules`: the two ends of each, with its radius in w.
@@ -20,7 +20,11 @@ struct Measured {
 @group(0) @binding(1) var<storage, read_write> results: array<Measured>;
 
 @compute @workgroup_size(64)
-fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(num_workgroups) groups: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
+fn main(
+    @builtin(workgroup_id) id: vec3<u32>,
+    @builtin(num_workgroups) groups: vec3<u32>,
+    @builtin(local_invocation_index) lane: u32,
+) {
     let index = group_number(id, groups) * 64u + lane;
     if index >= arrayLength(&results) {
         return;

@@ -5,7 +5,7 @@
 #include path
 
 // Mirrors the twin's.
-const LEAST_GAIN = 5e-3;
+const MIN_GAIN = 5e-3;
 
 @group(0) @binding(5) var<storage, read_write> paths: array<Path>;
 @group(0) @binding(6) var<storage, read_write> waypoints: array<Configuration>;
@@ -13,7 +13,7 @@ const LEAST_GAIN = 5e-3;
 // Which of a turn's passes this is.
 @group(0) @binding(8) var<storage, read> pass_number: u32;
 
-// Puts the waypoint's new place in `here`, and tells whether that shortens the path enough to be worth a test.
+// Puts the waypoint's proposed position in `here`. Returns whether it shortens the path enough to be worth testing.
 fn propose(waypoint: u32) -> bool {
     let rng = fork(fork(paths[layer].key + paths[layer].rounds - 1u, pass_number), waypoint);
     let before = waypoints[own(waypoint - 1u)];
@@ -26,7 +26,7 @@ fn propose(waypoint: u32) -> bool {
     for (var i = 0u; i < DOFS; i++) {
         here[i] += select(0.0, (before[i] + (after[i] - before[i]) * along - here[i]) * pull, changes(choice, i));
     }
-    return span(before, here) + span(here, after) < old.x + old.y - LEAST_GAIN * paths[layer].length;
+    return span(before, here) + span(here, after) < old.x + old.y - MIN_GAIN * paths[layer].length;
 }
 
 @compute @workgroup_size(LANES)
@@ -39,7 +39,8 @@ fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(local_invocation_index) l
     var is_testing = waypoint == wanted && propose(waypoint);
 
     // Mirrors `corner_is_free`: samples are evenly spaced over both edges, and one is on the corner.
-    let motions = max(vec2(motion_to(waypoints[own(waypoint - 1u)]), motion_to(waypoints[own(waypoint + 1u)])), vec2(1e-9));
+    let motions =
+        max(vec2(motion_to(waypoints[own(waypoint - 1u)]), motion_to(waypoints[own(waypoint + 1u)])), vec2(1e-9));
     let total = motions.x + motions.y;
     let count = samples_over(total, paths[layer].spacing);
     let corner = min(u32(f32(count) * motions.x / total), count - 1u);

@@ -1,5 +1,5 @@
-// Takes the shortest way along a path's free chords, and lists the workgroups of the next turn. One workgroup a path,
-// with an invocation for each slot; a path has few waypoints, so the first invocation alone rewrites it.
+// Finds the shortest route over a path's collision-free chords, and lists the next turn's workgroups. There is one
+// workgroup per path and one invocation per slot. A path has few waypoints, so invocation 0 alone rewrites it.
 // Workgroup memory need not be zeroed.
 #include ballot
 #include path
@@ -7,11 +7,11 @@
 
 @group(0) @binding(1) var<storage, read_write> paths: array<Path>;
 @group(0) @binding(2) var<storage, read_write> waypoints: array<Configuration>;
-// As `chords` left them. Once a waypoint is settled, its first three slots hold its cost and its neighbours on the way.
+// The chord lengths from `chords`. Once a waypoint's cost is final, its first three slots hold COST, BEFORE and AFTER.
 @group(0) @binding(3) var<storage, read_write> lengths: array<f32>;
 @group(0) @binding(4) var<storage, read_write> chords_list: array<u32>;
 @group(0) @binding(5) var<storage, read_write> relax_list: array<u32>;
-// By the turns that are left, the sizes of the dispatches of `chords` and of `relax`: the lengths of those work lists.
+// The workgroup counts of the `chords` and `relax` dispatches, indexed by the number of turns left.
 @group(0) @binding(6) var<storage, read_write> sizes: array<array<atomic<u32>, 6>>;
 
 var<private> layer: u32;
@@ -22,8 +22,14 @@ const AFTER = 2u;
 
 // These mirror the twin's.
 const ROUNDS = 4u;
-const LITTLE_GAIN = 0.975;
+const CONVERGED_LENGTH_RATIO = 0.975;
 const WAYPOINT_COST = 1e-3;
+const MAX_PIECES = 8.0;
+const LONG_PATH_EDGES = 16u;
+
+// Word offsets in a row of `sizes`, which mirrors `TurnSizes`.
+const CHORDS_WORKGROUPS = 0u;
+const RELAX_WORKGROUPS = 3u;
 
 // Links the waypoints that the cheapest way keeps, by BEFORE.
 fn settle(lane: u32, last: u32) {
@@ -36,9 +42,10 @@ fn settle(lane: u32, last: u32) {
     for (var end = 1u; end <= last; end++) {
         storageBarrier();
         let start = end - min(edges, end);
-        let chord = select(-1.0, lengths[chords_to(end) + min(lane, paths[layer].slots - 1u)], lane < paths[layer].slots);
+        let chord =
+            select(-1.0, lengths[chords_to(end) + min(lane, paths[layer].slots - 1u)], lane < paths[layer].slots);
         let cost = select(lengths[chords_to(start) + COST], 0.0, start == 0u) + chord + per_waypoint;
-        // Costs are positive, so they order as their bits do. The lowest bits give way to the slot.
+        // Costs are positive, so they order as their bit patterns do. The lowest bits are replaced by the slot.
         let key = select(0u, (~bitcast<u32>(cost) & ~(LANES - 1u)) | lane, chord >= 0.0);
         let best = workgroup_max(lane, key) % LANES;
         storageBarrier();
@@ -71,16 +78,16 @@ fn compact(last: u32) -> f32 {
 }
 
 fn pieces(end: u32, piece: f32) -> u32 {
-    return u32(clamp(floor(span(waypoints[own(end - 1u)], waypoints[own(end)]) / piece + 0.5), 1.0, 8.0));
+    return u32(clamp(floor(span(waypoints[own(end - 1u)], waypoints[own(end)]) / piece + 0.5), 1.0, MAX_PIECES));
 }
 
-// Gives the same line more waypoints, if they fit, so that its corners can be cut.
+// Inserts waypoints along the edges, if there is room, so that later shortcuts can cut the corners.
 fn subdivide(total: f32) {
     let last = paths[layer].count - 1u;
     let piece = max(total / f32(2u * last), 1e-20);
     var at = 0u;
     for (var end = 1u; end <= last; end++) {
-        // Kept, as rounding might differ if it were worked out twice.
+        // The count is stored, because recomputing it might round differently.
         let count = pieces(end, piece);
         lengths[chords_to(end)] = f32(count);
         at += count;
@@ -108,13 +115,13 @@ fn subdivide(total: f32) {
 fn list_next_turn() {
     let row = &sizes[paths[layer].turns_left];
     let edges = paths[layer].count - 1u;
-    let first_chords = atomicAdd(&(*row)[0], edges);
+    let first_chords = atomicAdd(&(*row)[CHORDS_WORKGROUPS], edges);
     for (var group = 0u; group < edges; group++) {
         chords_list[first_chords + group] = work_entry(layer, group);
     }
-    // Every other inner waypoint moves in a pass, a team each.
+    // Every second interior waypoint moves in a pass, with one team per waypoint.
     let groups = paths[layer].relaxes * ((edges / 2u + TEAMS - 1u) / TEAMS);
-    let first_relax = atomicAdd(&(*row)[3], groups);
+    let first_relax = atomicAdd(&(*row)[RELAX_WORKGROUPS], groups);
     for (var group = 0u; group < groups; group++) {
         relax_list[first_relax + group] = work_entry(layer, group);
     }
@@ -134,10 +141,11 @@ fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(local_invocation_index) l
     let total = compact(last);
     paths[layer].turns_left--;
     paths[layer].relaxes = 0u;
-    // A long path that lost most of its waypoints is cut short again first.
-    let is_cut_again = last > 16u && 2u * paths[layer].count < last && paths[layer].count > 2u;
+    // A long path that lost most of its waypoints gets another shortcut pass before it is relaxed.
+    let is_cut_again = last > LONG_PATH_EDGES && 2u * paths[layer].count < last && paths[layer].count > 2u;
     if !is_cut_again {
-        if paths[layer].count == 2u || paths[layer].rounds == ROUNDS || (paths[layer].rounds > 0u && total > LITTLE_GAIN * paths[layer].length) {
+        if paths[layer].count == 2u || paths[layer].rounds == ROUNDS
+            || (paths[layer].rounds > 0u && total > CONVERGED_LENGTH_RATIO * paths[layer].length) {
             paths[layer].turns_left = 0u;
         } else if paths[layer].turns_left > 0u {
             paths[layer].rounds++;

@@ -1,4 +1,4 @@
-// Climbs from every cell of the skeleton until it meets another. One invocation for each word.
+// Follows the steepest ascent from every skeleton cell until it meets another. One invocation per bitmap word.
 
 #include dispatch
 #include ridges
@@ -7,7 +7,7 @@
 // The host dispatches again until there are none.
 @group(0) @binding(5) var<storage, read_write> unfinished: atomic<u32>;
 
-const MOST_STEPS = 2048u;
+const MAX_STEPS = 2048u;
 
 @compute @workgroup_size(64)
 fn main(
@@ -25,7 +25,7 @@ fn main(
     var climbing = false;
     var has_left = false;
     var place = vec3i();
-    for (var step = 0u; step < MOST_STEPS && (climbing || waiting != 0u); step++) {
+    for (var step = 0u; step < MAX_STEPS && (climbing || waiting != 0u); step++) {
         if !climbing {
             place = vec3i(vec3u(32u * at.x + firstTrailingBit(waiting), at.yz));
             waiting &= waiting - 1u;

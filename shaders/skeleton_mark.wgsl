@@ -1,9 +1,13 @@
-// Marks the peaks, the creases, and the passes with their ways up. One invocation for each cell.
+// Marks the distance field's local maxima, its ridges (creases), and its saddle points with their uphill neighbours.
+// One invocation per cell.
 
 #include dispatch
 #include ridges
 
-const LEAST_FOLD = 8;
+// Shallower ridges are artefacts of the rasterisation of a slanted wall.
+const MIN_FOLD = 8;
+// The greatest number whose square fits in an i32.
+const MAX_I32_ROOT = 46340;
 
 fn fold(before: u32, here: u32, after: u32) -> i32 {
     return i32(2u * here + 2u - before - after);
@@ -13,8 +17,8 @@ fn creased(place: vec3i, side: u32, here: u32) -> bool {
     let before = rank(beside(place, side)).x;
     let after = rank(beside(place, side + 1u)).x;
     let sharpness = fold(before, here, after);
-    let bounded = u32(clamp(sharpness, 0, 46340));
-    if sharpness < LEAST_FOLD || bounded * bounded < 4u * here {
+    let bounded = u32(clamp(sharpness, 0, MAX_I32_ROOT));
+    if sharpness < MIN_FOLD || bounded * bounded < 4u * here {
         return before + after == 0u;
     }
     return (before == 0u || sharpness >= fold(rank(beside(beside(place, side), side)).x, before, here))
@@ -38,7 +42,7 @@ fn main(
         near[side] = rank(beside(place, side));
         rising |= u32(higher(near[side], here)) << side;
     }
-    // Higher neighbours are joined through a higher corner. The highest of each group is a way up.
+    // Higher neighbours that share a higher diagonal cell form a group. Each group's highest cell starts an ascent.
     var ways = rising;
     for (var turn = 0u; turn < AXES && countOneBits(ways) > 1u; turn++) {
         for (var a = 2u; a < 2u * AXES; a++) {

@@ -1,26 +1,32 @@
-// Pulls a descent taut, in two passes: one along it, and one back along the new lines. One workgroup, whose invocations
-// share out the steps of each line that is tried. It stops after a bounded amount of work, and the next dispatch goes on.
+// Straightens a grid path by line-of-sight shortcuts, in a forward pass and then a backward pass over the new segments.
+// The invocations of the single workgroup divide the steps of each line tested. A dispatch stops after a bounded amount
+// of work, and the next one resumes.
 // Twin of `cpu/straighten.rs`, whose reasons are not repeated here.
 #include descent
 #include slab
 #include weights
 
 const INVOCATIONS = 256u;
-const MOST_CELLS = 8192u;
-const MOST_BENDS = 1020u;
-// The steps that an invocation takes before it begins no further bend.
-const MOST_WORK = 1024u;
+const MAX_CELLS = 8192u;
+const MAX_BENDS = 1020u;
+// An invocation starts no further bend once it has taken this many steps.
+const MAX_WORK = 1024u;
+
+// These mirror the twin's constants. SPARE_BITS is 32 minus its SUM_BITS.
+const MOVE_LENGTHS = vec3u(2048u, 2897u, 3548u);
+const ROUNDING = 1024u;
+const SPARE_BITS = 13u;
 
 // Mirrors `Taut` in `compute/gpu/grid/descend.rs`.
 struct Taut {
-    // The passes begun, or one of the ends below.
+    // The number of passes begun, or FINISHED, or TOO_LONG.
     stage: u32,
     // The cells of this pass, and the last of them that was kept.
     count: u32,
     here: u32,
     bend_count: u32,
-    bends: array<u32, MOST_BENDS>,
-    cells: array<u32, MOST_CELLS>,
+    bends: array<u32, MAX_BENDS>,
+    cells: array<u32, MAX_CELLS>,
 }
 
 const FINISHED = 3u;
@@ -28,7 +34,8 @@ const TOO_LONG = 4u;
 
 @group(0) @binding(6) var<storage, read_write> taut: Taut;
 
-// Of a line: its blocked steps and its levels. Of the stretch that it replaces: its levels, by the axes of each move.
+// Sums over a candidate line (blocked steps, weight levels) and over the path section it would replace (weight levels
+// of moves along one, two and three axes).
 var<workgroup> sums: array<atomic<u32>, 5>;
 var<workgroup> shared_words: vec4u;
 var<private> lane: u32;
@@ -70,7 +77,7 @@ fn is_free_step(before: vec3u, after: vec3u, steps: u32) -> bool {
     return highest != UNREACHED;
 }
 
-// The level at a place, in 64ths.
+// The interpolated weight level, in 64ths, at a position given in units of 1/`steps` of a cell.
 fn level_between(place: vec3u, steps: u32) -> u32 {
     let parts = (place % steps * 256u + steps - 1u) / steps;
     let between = vec3u(parts > vec3u(0u));
@@ -105,7 +112,8 @@ fn may_cut(first: u32, last: u32) -> bool {
     var stretch = vec3u(0u);
     for (var number = first + lane; is_weighted && number < last; number += INVOCATIONS) {
         let axes = dot(spans(cell_at(number), cell_at(number + 1u)), vec3u(1u));
-        stretch += 32u * (level_at(cell_at(number)) + level_at(cell_at(number + 1u))) * vec3u(vec3u(axes) == vec3u(1u, 2u, 3u));
+        stretch += 32u * (level_at(cell_at(number))
+            + level_at(cell_at(number + 1u))) * vec3u(vec3u(axes) == vec3u(1u, 2u, 3u));
     }
     work += (last - first) / INVOCATIONS + 1u;
 
@@ -123,10 +131,10 @@ fn may_cut(first: u32, last: u32) -> bool {
     let own = atomicLoad(&sums[1]);
     stretch = vec3(atomicLoad(&sums[2]), atomicLoad(&sums[3]), atomicLoad(&sums[4]));
 
-    let shift = 13u - min(countLeadingZeros(max(own, stretch.x + stretch.y + stretch.z)), 13u);
-    let slope = spans(a, b) * 2048u / steps;
-    let allowed = dot(stretch >> vec3u(shift), vec3u(2048u, 2897u, 3548u));
-    let is_allowed = blocked == 0u && (own >> shift) * whole_root(dot(slope, slope)) <= allowed + allowed / 1024u;
+    let shift = SPARE_BITS - min(countLeadingZeros(max(own, stretch.x + stretch.y + stretch.z)), SPARE_BITS);
+    let slope = spans(a, b) * MOVE_LENGTHS.x / steps;
+    let allowed = dot(stretch >> vec3u(shift), MOVE_LENGTHS);
+    let is_allowed = blocked == 0u && (own >> shift) * whole_root(dot(slope, slope)) <= allowed + allowed / ROUNDING;
     return broadcast(vec4u(u32(is_allowed))).x == 1u;
 }
 
@@ -154,11 +162,12 @@ fn lay_out(stage: u32, corners: u32) -> u32 {
     var count = 0u;
     var last = vec3u(0u);
     for (var number = 0u; number < corners; number++) {
-        let back = min(corners - 1u - number, MOST_BENDS - 1u);
+        let back = min(corners - 1u - number, MAX_BENDS - 1u);
         let next = cell_of(slab.grid.size, select(taut.bends[back], descent.corners[number], stage == 0u));
         let steps = select(most(spans(last, next)), 1u, number == 0u);
-        for (var step = lane + 1u; step <= steps && count + step <= MOST_CELLS; step += INVOCATIONS) {
-            taut.cells[count + step - 1u] = index_of(slab.grid.size, (last * (steps - step) + next * step + steps / 2u) / steps);
+        for (var step = lane + 1u; step <= steps && count + step <= MAX_CELLS; step += INVOCATIONS) {
+            taut.cells[count + step - 1u] =
+                index_of(slab.grid.size, (last * (steps - step) + next * step + steps / 2u) / steps);
         }
         count += steps;
         last = next;
@@ -170,12 +179,13 @@ fn lay_out(stage: u32, corners: u32) -> u32 {
 @compute @workgroup_size(INVOCATIONS)
 fn main(@builtin(local_invocation_index) own_lane: u32) {
     lane = own_lane;
-    let state = broadcast(vec4(select(TOO_LONG, taut.stage, descent.status == ARRIVED), taut.count, taut.here, taut.bend_count));
+    let state = broadcast(vec4(select(TOO_LONG, taut.stage, descent.status == ARRIVED), taut.count, taut.here,
+        taut.bend_count));
     var stage = state.x;
     var count = state.y;
     var here = state.z;
     var bends = state.w;
-    while stage < FINISHED && broadcast(vec4(work)).x < MOST_WORK {
+    while stage < FINISHED && broadcast(vec4(work)).x < MAX_WORK {
         storageBarrier();
         if here + 1u < count {
             here = next_bend(here, count);
@@ -189,7 +199,7 @@ fn main(@builtin(local_invocation_index) own_lane: u32) {
             bends = 0u;
             storageBarrier();
         }
-        if count > MOST_CELLS || bends == MOST_BENDS {
+        if count > MAX_CELLS || bends == MAX_BENDS {
             stage = TOO_LONG;
         } else if lane == 0u {
             taut.bends[bends] = taut.cells[here];

@@ -1,6 +1,6 @@
-// Brownian exits. A team is one walker: it flies its random legs, descends the potential, and then heads for the nearest
-// node of the other side. Its members share out the samples of an extension, the candidates of a descent and the nodes
-// of a scan. Twin of `cpu/motion/walk.rs`.
+// Runs the walkers of the random planners. A team is one walker: it makes its random straight moves (legs), descends
+// the potential, and then extends towards the nearest node of the other tree. The team's members divide the samples of
+// an edge, the candidates of a descent and the nodes of a scan. Twin of `cpu/motion/walk.rs`.
 // Workgroup memory need not be zeroed.
 #include edge
 #include potential
@@ -13,20 +13,21 @@ struct WalkerTask {
     aim: u32,
 }
 
-// The input holds each walker's task and origin, and then the nodes of each aim as `Nodes` lays them out.
+// The input holds each walker's task and origin, and then the nodes of each target tree as `Nodes` lays them out.
 @group(0) @binding(5) var<storage, read> jobs: array<Job>;
-// See `Trails`.
+// See `WalkerRecords`.
 @group(0) @binding(6) var<storage, read_write> records: array<u32>;
 @group(0) @binding(7) var<storage, read> work_list: array<u32>;
 
 // These mirror the constants of `compute/motion/mod.rs`.
 const CANDIDATES = 32u;
-const LONGEST_EXTENSION = 1024u;
-const STALLS = 4u;
+const MAX_EXTENSION = 1024u;
+const MAX_STALLS = 4u;
 const MIRROR_SPACINGS = 4.0;
 
-// What a step does. A leg of a Brownian motion is flying, finding the joints that are blocked, and flying the rest with
-// those reversed. A descent is probing the candidates, and following the best.
+// The kinds of step. A Brownian leg moves until contact (LEG), finds the blocked joints (MIRROR), and moves the rest of
+// the way with those reversed (BOUNCE). A descent tests candidate moves (PROBE) and takes the best (FOLLOW). JOIN
+// extends towards the other tree.
 const LEG = 0u;
 const MIRROR = 1u;
 const BOUNCE = 2u;
@@ -39,7 +40,7 @@ const DONE = 6u;
 const MIRROR_STEPS = (min(DOFS, 32u) + TEAM_SIZE - 1u) / TEAM_SIZE;
 const PROBE_STEPS = CANDIDATES / TEAM_SIZE;
 
-// Where each team's last leg was headed. A barrier lies between its writing and its reading.
+// The target of each team's last leg. A barrier lies between its writing and its reading.
 var<workgroup> headed: array<Configuration, TEAMS>;
 
 // With many joints, a team's `here` and `next` wait in workgroup memory during a test, which needs their registers.
@@ -48,7 +49,7 @@ var<workgroup> parked: array<array<Configuration, 2>, TEAMS>;
 
 struct Step {
     kind: u32,
-    // The number of its leg or descent, which counts through both.
+    // The index of the current move, counting the legs first and then the descents.
     move_number: u32,
     // Which of the MIRROR_STEPS or PROBE_STEPS it is.
     part: u32,
@@ -93,7 +94,7 @@ fn random_move(rule: Job, rng: u32, deviation: f32) {
     }
 }
 
-// Points `next` at a node of the aim with this start and stride, and gives its squared distance.
+// Sets `next` to a node of the tree whose offset and block stride are `aim`. Returns its squared distance from `here`.
 fn head_for(aim: vec2<u32>, node: u32) -> f32 {
     var squared = 0.0;
     for (var i = 0u; i < DOFS; i++) {
@@ -104,8 +105,8 @@ fn head_for(aim: vec2<u32>, node: u32) -> f32 {
     return squared;
 }
 
-// How far a share of the way to `next` is from the random configuration that `rng` draws.
-fn distance_from_lure(rng: u32, along: f32) -> f32 {
+// The distance from the point at fraction `along` of the edge to the random configuration that `rng` draws.
+fn distance_to_random_target(rng: u32, along: f32) -> f32 {
     var squared = 0.0;
     for (var i = 0u; i < DOFS; i++) {
         let dof = model.dofs[i];
@@ -125,9 +126,9 @@ fn part(index: u32) -> f32 {
     return value;
 }
 
-// The nearest of an aim's nodes, the first of equals. It overwrites `next`, unless there are no nodes.
+// The index of a tree's node nearest `here`; ties go to the lowest. Overwrites `next`, unless the tree is empty.
 fn nearest(lane: u32, aim: vec2<u32>, count: u32, rng: u32) -> u32 {
-    let gap = count / MOST_SCANNED + 1u;
+    let gap = count / MAX_SCANNED + 1u;
     var least = 3.0e38;
     var owner = 0u;
     for (var node = rng % gap + lane % TEAM_SIZE * gap; node < count; node += TEAM_SIZE * gap) {
@@ -161,14 +162,14 @@ fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(local_invocation_index) l
     // With an odd number of walkers, the last team has none. It reads its neighbour's, and takes no step.
     let has_walker = item.group * TEAMS + team < rule.walkers;
     let walker = min(item.group * TEAMS + team, rule.walkers - 1u);
-    let own = walker * (3u + DOFS);
-    let task = WalkerTask(input(own), input(own + 1u), input(own + 2u));
+    let own = walker * (TASK_HEADER + DOFS);
+    let task = WalkerTask(input(own + TASK_LEGS), input(own + TASK_DESCENTS), input(own + TASK_AIM));
     let rng = fork(rule.key, walker);
     let record = starts.output + walker * rule.stride;
     for (var i = 0u; i < DOFS; i++) {
-        here[i] = input_float(own + 3u + i);
+        here[i] = input_float(own + TASK_HEADER + i);
     }
-    // The root of the motion's duration is exponential: formula 13 of the report.
+    // The square root of the motion's duration is exponentially distributed (Barraquand and Latombe 1989, formula 13).
     let deviation = -log(random_uniform(rng, 0u)) * rule.brownian_span / sqrt(f32(max(task.legs, 1u)));
     let nodes = select(0u, select(rule.nodes.x, rule.nodes.y, task.aim == 1u), task.aim < 2u);
     let aim = select(vec2(rule.first.x, rule.strides.x), vec2(rule.first.y, rule.strides.y), task.aim == 1u);
@@ -178,7 +179,8 @@ fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(local_invocation_index) l
     var joined = NONE;
     var score = 10.0 * FAR;
     var tested = 0u;
-    // The lowest candidate of the present descent: its potential, with its number in the low bits. Candidate 0 is to stay.
+    // The lowest candidate of the present descent: its potential, with its number in the low bits. Candidate 0 is to
+    // stay.
     var lowest = 0u;
     var stalls = 0u;
     // A bit for each joint that could not go on.
@@ -214,7 +216,7 @@ fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(local_invocation_index) l
 
         let is_trial = kind == PROBE || kind == MIRROR;
         let count = samples(rule.spacing);
-        let most = min(count, LONGEST_EXTENSION);
+        let most = min(count, MAX_EXTENSION);
         let stays = kind == FOLLOW && lowest % CANDIDATES == 0u;
         var free = select(0u, count, stays || (kind == FOLLOW && rule.leap == 1u));
         var is_testing = kind != DONE && free < most;
@@ -227,10 +229,12 @@ fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(local_invocation_index) l
             if is_testing {
                 let along = select(f32(free + member + 1u) / f32(count), f32(trial > 0u || kind == MIRROR), is_trial);
                 place_at(along);
-                // The height comes first, so that the frames' origins need no registers during the test.
+                // The potential is computed first, so that the frames' origins need no registers during the collision
+                // test.
                 var height = 0.0;
                 if kind == PROBE {
-                    height = select(potential(), distance_from_lure(fork(rule.lure_key, walker), along), rule.lure_key != 0u);
+                    height = select(potential(), distance_to_random_target(fork(rule.target_key, walker), along),
+                        rule.target_key != 0u);
                 }
                 is_free = clearance(rule.pad, rule.pad) >= rule.pad;
                 if kind == PROBE && (is_free || trial == 0u) {
@@ -273,15 +277,15 @@ fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(local_invocation_index) l
                 here[i] = select(here[i] + (next[i] - here[i]) * share, next[i], arrives);
             }
             for (var i = member; i < DOFS; i += TEAM_SIZE) {
-                records[record + 4u + waypoints * DOFS + i] = bitcast<u32>(part(i));
+                records[record + RECORD_HEADER + waypoints * DOFS + i] = bitcast<u32>(part(i));
             }
             waypoints += u32(loops_still_run());
         }
-        step = step_after(step, task, nodes > 0u, rule.brownian_span > 0.0 && !arrives, stalls == STALLS);
+        step = step_after(step, task, nodes > 0u, rule.brownian_span > 0.0 && !arrives, stalls == MAX_STALLS);
     }
-    let is_descending = task.descents > 0u && stalls < STALLS;
+    let is_descending = task.descents > 0u && stalls < MAX_STALLS;
     let head = vec4(waypoints, joined, bitcast<u32>(score) | (u32(is_descending) << 31u), tested);
-    if has_walker && member < 4u {
+    if has_walker && member < RECORD_HEADER {
         records[record + member] = head[member];
     }
 }

@@ -1,5 +1,5 @@
-// Sets a slab's cells to WALL or FAR, but for the costs that an edit leaves standing. An invocation takes 16 cells of
-// a row, 16 apart.
+// Resets a slab's cells to WALL or FAR, except for costs that a map edit cannot affect. An invocation handles 16 cells
+// of a row, 16 apart.
 
 #include dispatch
 #include wake
@@ -17,11 +17,13 @@ fn from_edit(cell: vec3u) -> u32 {
     let least = min(spans.x, min(spans.y, spans.z));
     let most = max(spans.x, max(spans.y, spans.z));
     let middle = sum - least - most;
-    return select(dot(waves.steps, vec3u(most - middle, middle - least, least)), sum * waves.steps.x, waves.steps.y == 0u);
+    return select(dot(waves.steps, vec3u(most - middle, middle - least, least)), sum * waves.steps.x,
+        waves.steps.y == 0u);
 }
 
-// A shortest way through the edit costs at least the least cost there and the way on from it. A cell that is cheaper
-// keeps its cost. Another invocation may have replaced `old` by FAR or WALL already, but only if it is not kept.
+// A path through the edited box costs at least `touched`, the least cost there, plus the obstacle-free cost from the
+// box to the cell. A cell that is cheaper keeps its cost. Another invocation may already have replaced `old` by FAR or
+// WALL, but only if it is not kept.
 fn is_kept(cell: vec3u, old: u32, touched: u32) -> bool {
     return old < FAR && (old < touched || old - touched < from_edit(cell));
 }
@@ -32,7 +34,7 @@ fn borders_on_kept(cell: vec3u, touched: u32) -> bool {
     var borders = false;
     for (var side = 0u; side < 6u; side++) {
         let step = vec3u(vec3u(0u, 1u, 2u) == vec3u(side / 2u));
-        // It wraps below zero, which puts it outside the grid.
+        // Negative coordinates wrap around, which puts the cell outside the grid.
         let near = select(cell + step, cell - step, side % 2u == 0u);
         let index = index_of(size, near) - waves.first;
         borders |= all(near < size) && (index >= waves.cells || is_kept(near, costs[index], touched));

@@ -1,8 +1,8 @@
-// Settles one tile in workgroup memory, and wakes the neighbours that it can improve.
+// Relaxes one tile to convergence in workgroup memory, and queues the neighbouring tiles whose costs it can lower.
 //
-// Each invocation sweeps one line, and all directions are swept at once. In space, where those would be too many
-// invocations, each goes there and back. Costs only ever fall, so a stale read of another line or tile delays the result
-// and never changes it.
+// Each invocation sweeps one line, and all directions are swept at once. In 3D that would need too many invocations, so
+// each sweeps its line in both directions. Costs only ever fall, so a stale read of another line or tile delays the
+// result and never changes it.
 //
 // The prelude gives AXES, SIDE (cells along a tile), DIAGONAL (whether there are such moves),
 // SPLIT (whether there are several slabs) and WEIGHTED (whether cells have weights).
@@ -24,7 +24,7 @@ const SPATIAL = AXES == 3u;
 const LINES = select(SIDE, SIDE * SIDE, SPATIAL);
 const OWN_DIRECTIONS = select(1u, 2u, SPATIAL);
 const LANES = 2u * AXES * LINES / OWN_DIRECTIONS;
-// The tile has a halo of one cell. Its rows are of odd length, which spreads a column over the banks.
+// The tile has a halo of one cell. Its rows have odd length, which avoids bank conflicts along a column.
 const SPAN = SIDE + 2u;
 const LAYERS = select(1u, SPAN, SPATIAL);
 const HALO = vec3u(1u, 1u, u32(SPATIAL));
@@ -34,13 +34,15 @@ const MAX_SWEEPS = 16u;
 // A round settles no more tiles than this, which keeps it short. Mirrored in the host.
 const MAX_ROUND_TILES = 8192u;
 const NO_TILE = 0xffffffffu;
+// The centre of `offers`, which is this tile itself.
+const OWN_OFFER = 13u;
 
 var<workgroup> tile: array<atomic<u32>, (SPAN + 1u) * SPAN * LAYERS>;
 var<workgroup> levels: array<u32, select(1u, (SPAN + 1u) * SPAN * LAYERS, WEIGHTED)>;
 // The number of the tile, and its flag of being settled.
 var<workgroup> own_tile: vec2u;
 var<workgroup> last_change: atomic<u32>;
-// The least cost on offer to each of the tiles around.
+// The least cost that this tile can pass to each of the 3 x 3 x 3 tiles centred on it.
 var<workgroup> offers: array<atomic<u32>, 27>;
 
 fn cost_at(at: i32) -> u32 {
@@ -94,7 +96,7 @@ fn line_of(lane: u32, own_direction: u32) -> Line {
     return Line(first, along * (1 - 2 * backwards), u, v);
 }
 
-// Relaxes the first so many `cells` of a line, and tells whether any fell.
+// Relaxes the first `cells` cells of a line. Returns whether any cost decreased.
 fn sweep(line: Line, cells: u32) -> bool {
     let first = dot(line.first, STRIDES);
     let ahead = dot(line.ahead, STRIDES);
@@ -150,8 +152,8 @@ fn empty_spent_lists() {
     atomicAdd(&queue.rounds, u32((waves.slab == 0u) & (atomicLoad(&queue.cheapest[waves.phase]) != 0u)));
 }
 
-// The tile at this place of the list, if it is to be settled now. Settling tiles roughly in order of cost keeps each from
-// being settled many times.
+// The tile at this place of the list, if it is to be settled now. Settling tiles roughly in order of cost keeps each
+// from being settled many times.
 fn take_tile(place: u32) -> u32 {
     if place >= atomicLoad(&queue.lengths[waves.phase][waves.slab]) {
         return NO_TILE;
@@ -189,7 +191,7 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) la
     _ = &below;
     _ = &above;
     _ = &weights;
-    // It wraps below zero, which puts those cells outside the grid.
+    // Negative coordinates wrap around, which puts those cells outside the grid.
     let corner = place * SIDE - HALO;
 
     for (var i = lane; i < SPAN * SPAN * LAYERS; i += LANES) {
@@ -218,7 +220,8 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) la
 
     var settled = false;
     for (var count = 1u; count <= MAX_SWEEPS && !settled; count++) {
-        // Nearly half of the tiles that are woken have had the offered costs since. A look at their rims shows that.
+        // Nearly half of the queued tiles already have the costs they were queued for. Sweeping only the boundary
+        // detects that.
         let looks_at_rim = was_settled && count == 1u;
         for (var direction = 0u; direction < OWN_DIRECTIONS; direction++) {
             if sweep(line_of(lane, direction), select(SIDE, 1u, looks_at_rim)) {
@@ -245,7 +248,7 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) la
         atomicStore(&queue.slots[settled_slot(number)], u32(settled));
     }
     if !settled {
-        atomicMin(&offers[13], least);
+        atomicMin(&offers[OWN_OFFER], least);
     }
     for (var direction = 0u; direction < OWN_DIRECTIONS; direction++) {
         let line = line_of(lane, direction);

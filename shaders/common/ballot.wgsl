@@ -1,4 +1,4 @@
-// Lets the invocations of a workgroup agree, whatever the width of its subgroups. Every invocation must make each call.
+// Reductions across a workgroup that do not depend on the subgroup width. Every invocation must make each call.
 // The results are uniform by WGSL's rules, so they may steer loops that hold further barriers.
 
 const LANES = 32u;

@@ -1,9 +1,10 @@
-// How far a configuration is from a collision. The generated code tests one bounding sphere for each body, and gives a bit
-// for each body or pair that is near. Only for those is a tree of covering spheres descended.
+// How far a configuration is from a collision. The generated code tests one bounding sphere for each body, and gives a
+// bit for each body or pair that is near. Only for those is a tree of covering spheres descended.
 #include distances
 #include pair_descent
 
-// The pose of the frame of the body of this number. `body` mirrors `BodyRecord`.
+// The pose of the frame of the body of this number. `body` is a `BodyRecord`: x is its frame, y its root sphere, z its
+// chain of joints, and w is 1 if it rests.
 fn body_pose(number: u32, body: vec4<u32>) -> Pose {
     var pose = pose_of(body.x);
     // Working back from the bounding sphere frees the registers that would hold the origins of all frames.
@@ -38,8 +39,9 @@ fn descend_body(number: u32, body: vec4<u32>, is_primitive: bool, primitive: Pri
     return least;
 }
 
-// The least of `known` and the bodies' clearances from a primitive, or else from the surroundings. It tests the bodies that
-// are `near`, and all past the first FLAT_BODIES, which have no bits. The last links move most and collide most, so they go first.
+// The minimum of `known` and the bodies' clearances from a primitive, or else from the surroundings. It tests the
+// bodies whose bit is set in `near`, and all bodies past the first FLAT_BODIES, which have no bits. The distal links
+// move and collide most, so they are tested first.
 fn descend_bodies(near: vec2<u32>, is_primitive: bool, primitive: Primitive, known: f32, floor: f32) -> f32 {
     var least = known;
     var left = near;
@@ -60,8 +62,8 @@ fn descend_bodies(near: vec2<u32>, is_primitive: bool, primitive: Primitive, kno
     return least;
 }
 
-// The least of `known` and the bodies' clearances from every primitive. Those go in runs of 32: first all invocations pass
-// over a run together, and then each goes back to the primitives that it came near.
+// The minimum of `known` and the bodies' clearances from every primitive. Primitives are processed in groups of 32: a
+// broad phase over the whole group, then a narrow phase on those that this invocation's configuration is near.
 fn descend_primitives(known: f32, floor: f32) -> f32 {
     var least = known;
     for (var first = starts.primitives; first < starts.points && least >= floor; first += 32u * PRIMITIVE_ROWS) {
@@ -74,13 +76,15 @@ fn descend_primitives(known: f32, floor: f32) -> f32 {
             let at = first + firstTrailingBit(near) * PRIMITIVE_ROWS;
             let primitive = primitive_at(at);
             let exempt = table(at + 4u).zw;
-            least = descend_bodies(bodies_near_box(bounding_box(primitive, least)) & ~exempt, true, primitive, least, floor);
+            least = descend_bodies(bodies_near_box(bounding_box(primitive, least)) & ~exempt, true, primitive, least,
+                floor);
         }
     }
     return least;
 }
 
-// The lesser of `known` and the clearance between two bodies. `pair` mirrors `PairRecord`.
+// The lesser of `known` and the clearance between two bodies. `pair` is a `PairRecord`: x and y are the bodies, and z
+// is their margin.
 fn descend_pair(pair: vec4<u32>, known: f32, floor: f32) -> f32 {
     let a = table(pair.x);
     let b = table(pair.y);
@@ -105,8 +109,8 @@ fn descend_pair(pair: vec4<u32>, known: f32, floor: f32) -> f32 {
     return least;
 }
 
-// The least of `known` and the clearances within pairs of bodies. It tests the pairs that are `near`, and all past the first
-// FLAT_PAIRS, which have no bits.
+// The least of `known` and the clearances within pairs of bodies. It tests the pairs that are `near`, and all past the
+// first FLAT_PAIRS, which have no bits.
 fn descend_pairs(near: array<u32, PAIR_WORDS>, known: f32, floor: f32) -> f32 {
     var least = known;
     var left = near;
@@ -128,8 +132,8 @@ fn descend_pairs(near: array<u32, PAIR_WORDS>, known: f32, floor: f32) -> f32 {
     return least;
 }
 
-// The clearance, up to `range`, of the configuration that `forward` has placed. It is BLOCKED if it is below `floor` or
-// could not be worked out.
+// The clearance in metres, capped at `range`, of the configuration that `forward` has placed. Returns BLOCKED if the
+// clearance is below `floor`, or if the driver cut a loop short.
 fn clearance(range: f32, floor: f32) -> f32 {
     let near_pairs = pairs_within(range + model.pair_margin);
     var least = range;

@@ -1,4 +1,4 @@
-// How far the way down a wave has got, and where it has turned.
+// The state of a steepest descent on a wavefront's cost field: the current cell, and the corners of the path so far.
 
 struct Descent {
     cell: u32,

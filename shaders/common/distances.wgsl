@@ -19,7 +19,7 @@ fn primitive_at(at: u32) -> Primitive {
     return Primitive(rows_at(at), size.xyz, size.w, last.x, bitcast<f32>(last.y));
 }
 
-// From a point that is given in the primitive's own frame. For a cone it is a lower bound.
+// The distance to a primitive from a point given in the primitive's own frame. For a cone this is a lower bound.
 fn primitive_distance(primitive: Primitive, p: vec3<f32>) -> f32 {
     let size = primitive.size;
     let beyond = max(abs(p) - size, vec3(0.0));

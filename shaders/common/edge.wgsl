@@ -1,12 +1,12 @@
-// A team tests one straight move together, an invocation a sample.
+// Collision test of one straight edge in configuration space by a team, with one invocation per sample.
 #include clearance
 #include random
 #include teams
 
-// Mirrors `MOST_BATCHES` in `compute/motion/model.rs`.
+// Mirrors `MAX_BATCHES` in `compute/motion/model.rs`.
 const MAX_BATCHES = 1048576.0;
 
-// The move. Every member of a team holds the same copy.
+// The edge's two ends. Every member of a team holds the same copy.
 var<private> here: Configuration;
 var<private> next: Configuration;
 
@@ -29,7 +29,7 @@ fn samples(spacing: f32) -> u32 {
     return samples_over(motion_to(next), spacing);
 }
 
-// Places the robots a share `along` of the way.
+// Runs forward kinematics at the fraction `along` of the edge from `here` to `next`.
 fn place_at(along: f32) {
     for (var i = 0u; i < DOFS; i++) {
         q[i] = here[i] + (next[i] - here[i]) * along;
@@ -42,7 +42,7 @@ fn is_free_at(along: f32, pad: f32) -> bool {
     return clearance(pad, pad) >= pad;
 }
 
-// Whether a move with these random numbers changes a degree of freedom. Mirrors `changes` in `cpu/motion/walk.rs`.
+// The random choice of which degrees of freedom a move changes. Mirrors `changes` in `cpu/motion/walk.rs`.
 struct Choice {
     style: u32,
     chosen: u32,

@@ -1,8 +1,9 @@
 // The graph of a random search, which stays on the device. In each round `depart` chooses where the walkers start,
-// `walk` moves them, and `graft` adds their trails. Mirrors `compute/gpu/motion/growth.rs`.
+// `walk` moves them, and `graft` adds their waypoints as nodes. Mirrors `compute/gpu/motion/growth.rs`.
 //
-// The graph lies among the inputs of `walk`, in blocks of 16 nodes, as `Nodes` lays them out. The start's side fills the
-// blocks from the first, and the goal's from the last. A node is named by twice its number, plus its side.
+// The graph is stored in the input buffer of `walk`, in blocks of 16 nodes, laid out as in `Nodes`. The start tree
+// (side 0) fills the blocks from the front, and the goal tree (side 1) from the back. A node's id is twice its index in
+// its tree, plus its side.
 #include space
 #include starts
 #include walker
@@ -16,31 +17,31 @@ struct Round {
     legs: array<u32, 3>,
     descents: array<u32, 3>,
     key: u32,
-    lure_key: u32,
+    target_key: u32,
     shortest: f32,
     longest: f32,
     brownian_span: f32,
     from_minima: f32,
-    wear: f32,
+    revisit_penalty: f32,
     slides: u32,
     resumes: u32,
 }
 
-const MOST_ROUNDS = 10u;
+const MAX_ROUNDS = 10u;
 
 struct Search {
-    // These come down again: the rounds begun, the samples taken, and the nodes of the way that was found, if any.
+    // Read back by the host: the rounds begun, the configurations tested, and the node count of the path found, or 0.
     begun: u32,
     samples: u32,
     chain: u32,
-    // For each side, its nodes and how far its walkers have lately got on their first legs.
+    // For each tree: its node count, and the moving average of its walkers' first-step length, in metres.
     sizes: array<u32, 2>,
-    flights: array<f32, 2>,
+    mean_first_step: array<f32, 2>,
     // For each round, the `rank` of its lowest minimum.
-    lowest: array<u32, MOST_ROUNDS>,
-    // The walkers of the last round that ended. Only these have a state.
+    lowest: array<u32, MAX_ROUNDS>,
+    // The number of walkers in the last completed round. Only these have a valid state.
     last_walkers: u32,
-    // Where things start in `inputs`: each walker's state, the nodes that the host adds, and the way that was found.
+    // Word offsets in `inputs` of the walkers' states, of the nodes that the host adds, and of the path that was found.
     states: u32,
     planted: u32,
     way: u32,
@@ -48,26 +49,27 @@ struct Search {
     answer: u32,
     planted_count: u32,
     round_count: u32,
-    // The most nodes of a way, and how many of them the answer has room for.
+    // The maximum node count of a path, and how many of those nodes fit in the answer.
     way_capacity: u32,
     answer_capacity: u32,
-    // What is added to the height of a minimum, so that it wears even at 0.
+    // Added to each local minimum's height, so that multiplying by `revisit_penalty` raises even a potential of 0.
     floor: f32,
-    rounds: array<Round, MOST_ROUNDS>,
+    rounds: array<Round, MAX_ROUNDS>,
 }
 
-// The rows of a block after those of the configurations: a node's parent, or NONE for a root; the length of its way
-// from the root; and its height if it is a minimum.
+// The rows of a block that follow those of the configuration: a node's parent, or NONE for a root; the length of its
+// path from the root; and, if it is a local minimum, its height (its penalised potential).
 const PARENT = DOFS;
 const COST = DOFS + 1u;
 const HEIGHT = DOFS + 2u;
 const NO_MINIMUM = 3.0e38;
 
-// The words of a walker's state: one more than the node that it is to go on from, or 0; the node that it starts from;
-// and the height that it leaves there, or 0.
+// The words of a walker's state: 1 plus the id of the node to resume from, or 0; the id of its origin node; and the
+// penalised height to store in that origin, or 0.
 const UNFINISHED = 0u;
 const ORIGIN = 1u;
-const WORN = 2u;
+const PENALIZED_HEIGHT = 2u;
+const STATE_WORDS = 3u;
 
 // The `Starts` of each layer come first.
 @group(0) @binding(1) var<storage, read_write> inputs: array<u32>;
@@ -75,7 +77,7 @@ const WORN = 2u;
 @group(0) @binding(3) var<storage, read_write> jobs: array<Job>;
 
 var<private> layer: u32;
-// Where the layer's input to `walk` starts, and its two sides, and the words from one block of each to the next.
+// Word offsets of this query's input to `walk` and of each tree's first block, and each tree's stride between blocks.
 var<private> input: u32;
 var<private> first: vec2<u32>;
 var<private> strides: vec2<u32>;
@@ -105,9 +107,9 @@ fn configuration_of(node: u32) -> Configuration {
 }
 
 fn state_of(walker: u32) -> u32 {
-    return searches[layer].states + 3u * walker;
+    return searches[layer].states + STATE_WORDS * walker;
 }
 
 fn task_of(walker: u32) -> u32 {
-    return input + walker * (3u + DOFS);
+    return input + walker * (TASK_HEADER + DOFS);
 }

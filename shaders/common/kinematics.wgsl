@@ -3,7 +3,8 @@
 
 const TAU = 6.283185307;
 
-// A rigid motion in seven registers, where its matrix would take twelve. In the plane, three of them are constants.
+// A rigid transform as a quaternion and a translation: seven registers, where a matrix would take twelve. For planar
+// robots, three of the seven are constants.
 struct Pose {
     turn: vec4<f32>,
     at: vec3<f32>,
@@ -11,7 +12,8 @@ struct Pose {
 
 const IDENTITY = Pose(vec4(0.0, 0.0, 0.0, 1.0), vec3(0.0));
 
-// The configuration under test. `forward` fills in the poses of its frames, and the centres of its bodies' bounding spheres.
+// The configuration under test. `forward` fills in the poses of its frames, and the centres of its bodies' bounding
+// spheres.
 var<private> q: Configuration;
 var<private> poses: array<Pose, FRAMES>;
 var<private> centres: array<vec3<f32>, max(BODIES, 1u)>;
@@ -24,11 +26,13 @@ fn rows_at(at: u32) -> mat3x4<f32> {
     return mat3x4(floats(at), floats(at + 1u), floats(at + 2u));
 }
 
-// The sine and cosine of half an angle, by Taylor series that are good to 1e-6. The built-in functions may be off by 5e-4.
+// The sine and cosine of half an angle, by Taylor series that are good to 1e-6. The built-in functions may be off by
+// 5e-4.
 fn half_sin_cos(angle: f32) -> vec2<f32> {
     let half = (angle - round(angle / TAU) * TAU) * 0.5;
     let x = half * half;
-    let s = half * (1.0 + x * (-1.0 / 6.0 + x * (1.0 / 120.0 + x * (-1.0 / 5040.0 + x * (1.0 / 362880.0 - x / 39916800.0)))));
+    let s = half * (1.0
+        + x * (-1.0 / 6.0 + x * (1.0 / 120.0 + x * (-1.0 / 5040.0 + x * (1.0 / 362880.0 - x / 39916800.0)))));
     let c = 1.0 + x * (-0.5 + x * (1.0 / 24.0 + x * (-1.0 / 720.0 + x * (1.0 / 40320.0 - x / 3628800.0))));
     return vec2(s, c);
 }
@@ -37,7 +41,7 @@ fn product(a: vec4<f32>, b: vec4<f32>) -> vec4<f32> {
     return vec4(a.w * b.xyz + b.w * a.xyz + cross(a.xyz, b.xyz), a.w * b.w - dot(a.xyz, b.xyz));
 }
 
-// The turn of a ball joint, whose four values need not have unit length.
+// The rotation of a ball joint, whose four values need not have unit length.
 fn unit_quaternion(value: vec4<f32>) -> vec4<f32> {
     let squared = dot(value, value);
     return select(IDENTITY.turn, value * inverseSqrt(max(squared, 1e-20)), squared > 1e-20);
@@ -48,7 +52,7 @@ fn turned(turn: vec4<f32>, point: vec3<f32>) -> vec3<f32> {
     return point + turn.w * twice + cross(turn.xyz, twice);
 }
 
-// `pose` as seen from `origin`.
+// `pose` expressed in the frame `origin`.
 fn relative_pose(origin: Pose, pose: Pose) -> Pose {
     let back = vec4(-origin.turn.xyz, origin.turn.w);
     return Pose(product(back, pose.turn), turned(back, pose.at - origin.at));

@@ -25,7 +25,8 @@ fn enter(number: u32) {
     _ = &potential_fields;
     layer = number;
     let at = STARTS_WORDS * number;
-    starts = Starts(inputs[at], inputs[at + 1u], inputs[at + 2u], inputs[at + 3u], inputs[at + 4u], inputs[at + 5u], inputs[at + 6u]);
+    starts = Starts(inputs[at], inputs[at + 1u], inputs[at + 2u], inputs[at + 3u], inputs[at + 4u], inputs[at + 5u],
+        inputs[at + 6u]);
 }
 
 fn table(at: u32) -> vec4<u32> {
@@ -67,7 +68,8 @@ fn input_float(at: u32) -> f32 {
     return bitcast<f32>(input(at));
 }
 
-// Some drivers end every loop of an invocation that has looped too often. Then this one ends early too.
+// Some drivers abort every loop of an invocation that has exceeded an iteration limit. This function detects that by
+// checking whether a loop of two iterations still runs to its end.
 fn loops_still_run() -> bool {
     var halves = 0u;
     for (var rest = clamp(starts.end, 2u, 3u); rest > 0u; rest >>= 1u) {

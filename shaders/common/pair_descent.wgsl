@@ -1,5 +1,5 @@
-// Descends two trees of spheres together, with no stack. A position is a sphere of each tree. The way back up follows
-// the spheres' links to their parents, and a trail of bits that says which tree was opened at each step down.
+// Stackless simultaneous traversal of two sphere trees. A position is one sphere of each tree. Backtracking follows the
+// spheres' parent links and a bit string that records which tree was expanded at each step down.
 #include model
 
 // 64 bits, low word first, with a leading 1 above the steps. No two trees together are that deep.
@@ -16,7 +16,7 @@ fn is_descent_over() -> bool {
     return all(trail == vec2(1u, 0u));
 }
 
-// Opens the larger of two spheres, of which one at least is no leaf.
+// Moves to the first child of the larger of two spheres. At least one of them must not be a leaf.
 fn first_below(at: vec2<u32>, radii: vec2<f32>) -> vec2<u32> {
     let leaves = vec2(skip(at.x), skip(at.y)) == at + 1u;
     let opens_second = leaves.x || (!leaves.y && radii.y > radii.x);
@@ -24,7 +24,7 @@ fn first_below(at: vec2<u32>, radii: vec2<f32>) -> vec2<u32> {
     return at + select(vec2(1u, 0u), vec2(0u, 1u), opens_second);
 }
 
-// The next two spheres that do not lie below these. If there are none, the descent is over.
+// Backtracks to the next pair of spheres outside the subtrees of `done`. If there is none, the traversal is over.
 fn next_beside(done: vec2<u32>) -> vec2<u32> {
     var at = done;
     while !is_descent_over() {

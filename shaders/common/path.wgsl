@@ -1,5 +1,5 @@
-// A path that is being smoothed. In each turn `relax` moves its waypoints, `chords` tests shortcuts, and `shortcut`
-// takes the best and lists the next turn's workgroups. Mirrors `cpu/motion/smooth.rs`.
+// A path that is being smoothed. In each iteration (a turn), `relax` moves its waypoints, `chords` tests shortcuts, and
+// `shortcut` applies the best ones and lists the next turn's workgroups. Mirrors `cpu/motion/smooth.rs`.
 //
 // The shader that includes this declares `layer` and `paths`.
 #include space
@@ -12,16 +12,16 @@ struct Path {
     samples: atomic<u32>,
     // 0 once the path is finished.
     turns_left: u32,
-    // The rounds of relaxation that were begun, and the length before the last.
+    // The number of relaxation rounds begun, and the path's length before the latest one.
     rounds: u32,
     length: f32,
     // 1 if this turn relaxes it.
     relaxes: u32,
     key: u32,
-    // The waypoints that it has room for, and the chords that may end at one: see `edges_in`.
+    // The maximum number of waypoints, and the number of chords that may end at one waypoint: see `edges_in`.
     capacity: u32,
     slots: u32,
-    // Where its waypoints start, and the lengths of its chords.
+    // The offsets of this path's waypoints and of its chord lengths in their buffers.
     first_waypoint: u32,
     first_chord: u32,
     spacing: f32,

@@ -1,4 +1,4 @@
-// The potential of the placed configuration: a blend of its control points' own.
+// The potential of the configuration that `forward` has placed: a weighted blend of its control points' potentials.
 #include kinematics
 
 const FAR = 1.0e4;

@@ -1,4 +1,4 @@
-// The squared distance field as a landscape, and its skeleton: see src/compute/cpu/skeleton.rs.
+// The squared distance field read as a height map, and its skeleton (medial axis): see src/compute/cpu/skeleton.rs.
 // The prelude gives AXES.
 
 #include slab
@@ -15,7 +15,7 @@ fn higher(a: vec2u, b: vec2u) -> bool {
     return a.x > b.x || (a.x == b.x && a.y > b.y);
 }
 
-// The neighbour on one of six sides: down and up each axis in turn.
+// One of the six face neighbours. `side` counts -x, +x, -y, +y, -z, +z.
 fn beside(place: vec3i, side: u32) -> vec3i {
     return place + vec3i(vec3u(0u, 1u, 2u) == vec3u(side / 2u)) * (i32(side % 2u) * 2 - 1);
 }

@@ -23,7 +23,7 @@ fn is_own(cell: vec3u) -> bool {
     return all(cell < slab.grid.size) && index_of(slab.grid.size, cell) - slab.first < slab.cells;
 }
 
-// For a cell of one of the three slabs, or one outside the grid.
+// The field's value at a cell of this slab or an adjacent one, or `outside` for a cell outside the grid.
 fn value_at(cell: vec3u, outside: u32) -> u32 {
     let index = index_of(slab.grid.size, cell);
     if any(cell >= slab.grid.size) {

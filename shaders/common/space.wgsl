@@ -1,4 +1,4 @@
-// The space of configurations, and the numbers that depend on the world. The host defines DOFS and ANCHORS.
+// The configuration space, and the parameters that depend on the world. The host defines DOFS and ANCHORS.
 
 // Mirrors `DofRecord`.
 struct Dof {
@@ -37,8 +37,12 @@ fn unwrapped(dof: Dof, near: f32, value: f32) -> f32 {
     return value - round((value - near) / max(dof.period, 1.0)) * dof.period;
 }
 
+// The most that one step turns a continuous joint, in radians: just under half a turn. Mirrors the host's constant.
+const MAX_TURN = 3.0;
+
 fn stepped(dof: Dof, value: f32, change: f32) -> f32 {
-    return select(clamp(value + change, dof.low, dof.high), value + clamp(change, -3.0, 3.0), dof.period > 0.0);
+    return select(clamp(value + change, dof.low, dof.high), value + clamp(change, -MAX_TURN, MAX_TURN),
+        dof.period > 0.0);
 }
 
 // Mirrors `SphereModel::distance`.
@@ -51,7 +55,7 @@ fn span(a: Configuration, b: Configuration) -> f32 {
     return sqrt(squared);
 }
 
-// `far`, written the short way from `near`.
+// `far`, with each continuous joint shifted by whole turns to lie within half a turn of `near`.
 fn near_to(near: Configuration, far: Configuration) -> Configuration {
     var found = far;
     for (var i = 0u; i < DOFS; i++) {

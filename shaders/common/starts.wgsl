@@ -1,5 +1,6 @@
-// The queries of a dispatch are its layers. They share the robot, and every other buffer holds the parts of all.
-// The inputs begin with a record for each layer that says where its parts start. Mirrors `compute/gpu/motion/layers.rs`.
+// One dispatch serves several queries, called its layers. They share the robot, and every other buffer holds the data
+// of all layers. The input buffer begins with one record per layer that gives the offsets of that layer's data. Mirrors
+// `compute/gpu/motion/layers.rs`.
 
 struct Starts {
     // In rows of `tables`: the primitives, the control points, and the end of those.

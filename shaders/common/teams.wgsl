@@ -1,5 +1,6 @@
-// A workgroup is two teams, each with a task of its own. A team tests one batch of an edge's samples at a time, as the
-// CPU's vector lanes do, and most edges need only one batch. The teams run in lockstep, so both come to every barrier.
+// A workgroup is divided into two teams of 16 invocations, each with its own task. A team tests one batch of an edge's
+// samples at a time, as the CPU's SIMD lanes do, and most edges need only one batch. The teams run in lockstep, so both
+// reach every barrier.
 #include ballot
 
 // Mirrors `SAMPLE_BATCH` in `compute/motion/records.rs`.

@@ -1,5 +1,5 @@
-// What the passes of a distance or Voronoi transform hand to each other. The prelude gives SQUARED (Euclidean, not L1) and
-// SITES (the result is the index of the nearest blocked cell, not the distance to it).
+// What the passes of a distance or Voronoi transform hand to each other. The prelude gives SQUARED (Euclidean, not L1)
+// and SITES (the result is the index of the nearest blocked cell, not the distance to it).
 //
 // Between passes a cell holds its distance along the axes so far, which is its height. For SITES it holds the offsets
 // along y and z to that blocked cell, in 16 bits each.

@@ -1,4 +1,5 @@
-// Puts tiles on the lists of a wave's next round. The shader that includes this declares `next_sizes`, which holds the
+// Queues ("wakes") tiles for a wavefront's next round. The shader that includes this declares `next_sizes`, which holds
+// the
 // size of that round's dispatch for each slab.
 
 #include wave

@@ -1,8 +1,8 @@
 // What the wavefront's shaders share. The grids of all waves are cut into tiles, and a tile whose cells can be improved
 // waits in a list. A round is one dispatch of `wave_relax` for each slab, with a workgroup for each tile that waits.
 //
-// There are three sets of lists, and rounds take them in turn, as their phase. A round reads the set of its own phase,
-// fills that of the next, and empties the third. So no workgroup depends on what another does in the same round.
+// There are three sets of lists, used in rotation; a round's phase is the index of its set. A round reads its own set,
+// fills the next, and empties the third. So no workgroup depends on what another does in the same round.
 
 #include grid
 
@@ -13,7 +13,7 @@ struct Waves {
     tiles: vec3u,
     side: u32,
     steps: vec3u,
-    // A round settles the tiles within this cost of the cheapest, and passes the others on to the next.
+    // A round relaxes the tiles within this cost of the cheapest queued tile, and defers the others to the next round.
     window: u32,
     // The tiles of all waves and slabs.
     tile_count: u32,
@@ -35,12 +35,13 @@ struct Waves {
 const PHASES = 3u;
 const MAX_SLABS = 64u;
 
-// A key is the complement of a cost, so that 0 stands for none.
+// A key is the bitwise complement of a cost, so that 0 means "not queued".
 struct Queue {
     overflowed: atomic<u32>,
     // The rounds that had work.
     rounds: atomic<u32>,
-    // For each phase: the key of the cheapest tile that waits, how many tiles its round has taken, and each list's length.
+    // For each phase: the key of the cheapest tile that waits, how many tiles its round has taken, and each list's
+    // length.
     cheapest: array<atomic<u32>, PHASES>,
     taken: array<atomic<u32>, PHASES>,
     lengths: array<array<atomic<u32>, MAX_SLABS>, PHASES>,

@@ -1,8 +1,9 @@
 // The weights of a slab's cells and of the slices on either side, as src/compute/gpu/grid/wave_map.rs packs them.
-// A wave with no weights has tolls of 0, and no levels.
+// A level is a cell's quantised cost weight, and a toll is the extra cost per level. Without weights, all tolls are 0.
 
 struct Weights {
-    // What a level adds to each kind of move, with TOLL_BITS behind the point. `MoveCosts` in src/compute/grid/weights.rs.
+    // The cost per level of each kind of move, with TOLL_BITS fractional bits. `MoveCosts` in
+    // src/compute/grid/weights.rs.
     tolls: vec3u,
     // The cell of the first level.
     first: u32,

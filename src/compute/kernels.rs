@@ -30,7 +30,7 @@ pub(crate) trait Kernels: GridKernels + MotionKernels {
     /// Whether the shaders run on a driver that imitates a GPU.
     fn is_software(&self) -> bool;
 
-    /// The same hardware with counts of its own, for a query that runs beside others.
+    /// A backend on the same hardware with its own counters, for a query that runs beside others.
     fn fork(&self) -> Box<dyn Kernels>;
 
     /// A loop that runs the calls of many queries in the same dispatches. None if the backend gains nothing by that.
@@ -38,12 +38,12 @@ pub(crate) trait Kernels: GridKernels + MotionKernels {
         None
     }
 
-    /// The same hardware after it has failed, with counts of its own.
+    /// A backend on the same hardware, reopened after a failure, with its own counters.
     fn reopened(&self) -> Result<Box<dyn Kernels>> {
         Ok(self.fork())
     }
 
-    /// A clock, in seconds, of the CPU's work for this thread's queries on a device. It stands still during waits.
+    /// The CPU time, in seconds, that this thread has spent on its queries on a device, excluding waits.
     fn host_time(&self) -> Option<f64> {
         None
     }

@@ -11,16 +11,16 @@ use crate::Result;
 use crate::base::budget::Deadline;
 use crate::base::simd::dispatch;
 use crate::base::threads;
-use crate::compute::grid::transform::{self, FARTHEST, Measure};
+use crate::compute::grid::transform::{self, MAX_DISTANCE, Measure};
 use crate::compute::grid::{BORDER, Cells, UNREACHED, set_bits};
 use crate::geometry::{Bitmap, Dims};
 
 /// About how many cells a band has, so that it stays in a core's cache.
 const BAND_CELLS: usize = 1 << 17;
 
-/// Stands for the gap along a line that has no blocked cell.
+/// The gap value of a line that has no blocked cell.
 const NO_GAP: u32 = 1 << 30;
-/// About how many cells are passed over between looks at the clock.
+/// About how many cells are processed between deadline checks.
 const CELLS_PER_CHECK: usize = 1 << 14;
 
 pub(super) fn transform(
@@ -147,7 +147,7 @@ fn transform_band(
             slice.iter_mut().for_each(|value| *value /= 2);
             sum_steps(slice, width);
         } else {
-            slice.iter_mut().for_each(|value| *value = (*value / 2).min(FARTHEST).pow(2));
+            slice.iter_mut().for_each(|value| *value = (*value / 2).min(MAX_DISTANCE).pow(2));
             if dims.spatial {
                 envelope.lower_columns(slice, &mut sites, width);
             }
@@ -194,7 +194,7 @@ fn sum_steps(slice: &mut [u32], width: usize) {
     }
 }
 
-/// Lets the ring outside the grid compete in slice `at`.
+/// Treats the cells just outside the grid as blocked, in slice `at`.
 #[inline(always)]
 fn add_border(dims: Dims, at: usize, measure: Measure, slice: &mut [u32], sites: &mut [u32]) {
     let inset = |at: usize, axis: usize| (at as u32 + 1).min((dims.size[axis] - at) as u32);

@@ -1,9 +1,9 @@
 //! One axis of the exact Euclidean transform: the lower envelope of the parabolas `(x - i)² + line[i]`.
 //!
-//! It is the lower convex hull of the points `(i, i² + line[i])`. Building a hull is all branches, so
-//! vector instructions first weed out most points, and afterwards fill in the result.
+//! It is the lower convex hull of the points `(i, i² + line[i])`. Hull construction is branch-heavy, so SIMD code first
+//! discards most points, and afterwards fills in the result.
 
-use crate::compute::grid::transform::FARTHEST;
+use crate::compute::grid::transform::MAX_DISTANCE;
 
 /// Cells that are filled at a time.
 const LANES: usize = 16;
@@ -11,10 +11,10 @@ const LANES: usize = 16;
 /// Scratch space, kept from line to line.
 #[derive(Default)]
 pub(super) struct Envelope {
-    /// 1 for each parabola that may be the lowest somewhere else than at its own place.
-    contends: Vec<u8>,
+    /// 1 for each candidate parabola: one that may be the lowest at a position other than its own vertex.
+    is_candidate: Vec<u8>,
     corners: Vec<[i64; 2]>,
-    /// The envelope of the contenders, and whose it is.
+    /// At each position, the height of the candidates' lower envelope and the index of the parabola that gives it.
     heights: Vec<u32>,
     owners: Vec<u32>,
     sites: Vec<u32>,
@@ -28,7 +28,7 @@ impl Envelope {
         if line.len() < 2 {
             return;
         }
-        self.weed(line);
+        self.mark_candidates(line);
         let count = self.build_hull(line);
         self.fill(count, line.len(), !sites.is_empty());
 
@@ -56,16 +56,17 @@ impl Envelope {
         }
     }
 
-    /// A parabola wins on one side only if its neighbour there is higher, and nowhere unless its
-    /// point lies below the line between its neighbours'. The two at the ends always contend.
+    /// Marks the candidates. A parabola can be lowest on one side only if its neighbour there is higher, and nowhere
+    /// unless its point lies below the line between its neighbours' points. The two end parabolas are always
+    /// candidates.
     #[inline(always)]
-    fn weed(&mut self, line: &[u32]) {
-        self.contends.clear();
-        self.contends.resize(line.len().next_multiple_of(64), 0);
-        (self.contends[0], self.contends[line.len() - 1]) = (1, 1);
+    fn mark_candidates(&mut self, line: &[u32]) {
+        self.is_candidate.clear();
+        self.is_candidate.resize(line.len().next_multiple_of(64), 0);
+        (self.is_candidate[0], self.is_candidate[line.len() - 1]) = (1, 1);
         let triples = line.iter().zip(&line[1..]).zip(&line[2..]);
-        for (contends, ((&before, &here), &after)) in self.contends[1..].iter_mut().zip(triples) {
-            *contends = u8::from((before.max(after) > here) & (before + after + 2 > 2 * here));
+        for (is_candidate, ((&before, &here), &after)) in self.is_candidate[1..].iter_mut().zip(triples) {
+            *is_candidate = u8::from((before.max(after) > here) & (before + after + 2 > 2 * here));
         }
     }
 
@@ -75,13 +76,13 @@ impl Envelope {
         self.corners.resize(line.len(), [0; 2]);
         let corners = &mut self.corners[..];
         corners[0] = [0, i64::from(line[0])];
-        self.contends[0] = 0;
+        self.is_candidate[0] = 0;
         let mut top = 0;
         // The top corner, and the edge that leads to it. An upright edge guards the first corner.
         let [mut x, mut y] = corners[0];
         let mut run = 0;
         let mut rise = -1;
-        for (number, flags) in self.contends.as_chunks::<64>().0.iter().enumerate() {
+        for (number, flags) in self.is_candidate.as_chunks::<64>().0.iter().enumerate() {
             let mut rest = 0;
             for (at, &eight) in flags.as_chunks::<8>().0.iter().enumerate() {
                 // The product gathers the low bits of eight bytes in its top byte.
@@ -104,7 +105,8 @@ impl Envelope {
         top + 1
     }
 
-    /// Each corner writes whole vectors, and the next overwrites what went too far.
+    /// Evaluates the envelope. Each hull vertex writes whole SIMD vectors, and the next vertex overwrites any
+    /// overshoot.
     #[inline(always)]
     fn fill(&mut self, count: usize, length: usize, with_owners: bool) {
         self.heights.resize(length + LANES, 0);
@@ -119,7 +121,7 @@ impl Envelope {
             let height = (y - x * x) as u32;
             loop {
                 for (lane, value) in self.heights[start..start + LANES].iter_mut().enumerate() {
-                    *value = (start as u32 + lane as u32).abs_diff(owner).min(FARTHEST).pow(2) + height;
+                    *value = (start as u32 + lane as u32).abs_diff(owner).min(MAX_DISTANCE).pow(2) + height;
                 }
                 if with_owners {
                     self.owners[start..start + LANES].fill(owner);

@@ -35,8 +35,8 @@ pub(super) fn inflate(level: Level, blocked: &Bitmap, radius: f64, deadline: &De
     Ok(grown)
 }
 
-/// Unites the rows around row `y` of layer `z`, each widened by its chord's reach. The widest join
-/// first, so that one widening of the sum serves all that are in it.
+/// ORs together the rows around row `y` of layer `z`, each dilated by its chord's reach. The widest rows are added
+/// first, so that each one-cell dilation of the running union applies to all rows already in it.
 #[inline(always)]
 fn gather(blocked: &Bitmap, chords: &[Chord], y: usize, z: usize, sum: &mut Vec<u64>, spare: &mut Vec<u64>) {
     sum.fill(0);

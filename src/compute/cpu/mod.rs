@@ -1,4 +1,4 @@
-//! The shaders' twins, on the ambient thread pool and the widest vector instructions at hand.
+//! The CPU implementations (twins) of the shaders. They use the current thread pool and the widest SIMD available.
 
 mod descend;
 mod distance;
@@ -36,7 +36,7 @@ impl Cpu {
         Self { level: Level::new(), counters: Counters::default(), setup: SetupClock::default() }
     }
 
-    /// Counts the call of a twin, unless time is up.
+    /// Counts one kernel call as a dispatch, or fails if the deadline has passed.
     pub(super) fn begin(&self, deadline: &Deadline) -> Result<()> {
         deadline.check().map(|()| self.counters.add_dispatches(1))
     }

@@ -1,9 +1,10 @@
 //! The twin of `shaders/skeleton_mark.wgsl` and `skeleton_climb.wgsl`: the ridges of the distance field.
 //!
-//! Cells are ranked by their squared distance, then by their index. The skeleton is the peaks, the
-//! passes and the creases of that landscape, and the steepest way up from each. Flood the landscape
-//! and let it drain: an island appears only at a peak, and two islands join only at a pass, from
-//! which the skeleton climbs both. So it is connected wherever the free space is.
+//! Cells are ranked by their squared distance (their height), then by their index. The skeleton consists of the local
+//! maxima (peaks), saddle points (passes) and ridges (creases) of that height map, and the steepest ascent from each.
+//! As a threshold on the height falls, a new component of the cells above it appears only at a peak, and two components
+//! merge only at a pass, from which the skeleton ascends into both. So the skeleton is connected wherever the free
+//! space is.
 
 use fearless_simd::Level;
 
@@ -14,10 +15,10 @@ use crate::base::threads;
 use crate::geometry::{Bitmap, Cell, Dims};
 
 /// The greatest number whose square fits in an `i32`.
-const LARGEST_ROOT: i32 = 46_340;
+const MAX_I32_ROOT: i32 = 46_340;
 
-/// A shallower crease comes from the staircase of a slanted wall.
-const LEAST_FOLD: i32 = 8;
+/// The minimum [`fold`] of a ridge. Shallower ones are artefacts of the rasterisation of a slanted wall.
+const MIN_FOLD: i32 = 8;
 
 type Place = [i64; 3];
 
@@ -70,7 +71,7 @@ pub(super) fn skeleton(
     Ok(skeleton)
 }
 
-/// The neighbour on one of six sides: down and up each axis in turn.
+/// One of the six face neighbours. `side` counts -x, +x, -y, +y, -z, +z.
 fn beside(mut place: Place, side: usize) -> Place {
     place[side / 2] += side as i64 % 2 * 2 - 1;
     place
@@ -101,7 +102,7 @@ impl HeightField<'_> {
             return;
         }
         let near: [Rank; 6] = std::array::from_fn(|side| self.rank(beside(place, side)));
-        // Higher neighbours are joined through a higher corner. The highest of each group is a way up.
+        // Higher neighbours that share a higher diagonal cell form a group. Each group's highest cell starts an ascent.
         let mut tops = near;
         for _ in 0..self.dims.axes() {
             for (a, b) in (2..sides).flat_map(|a| (0..a & 6).map(move |b| (a, b))) {
@@ -127,7 +128,7 @@ impl HeightField<'_> {
     fn creased(&self, place: Place, axis: usize, [before, here, after]: [u32; 3]) -> bool {
         let beyond = |side: usize| self.rank(beside(beside(place, side), side)).0;
         let sharpness = fold(before, here, after);
-        let steep = sharpness >= LEAST_FOLD && sharpness.min(LARGEST_ROOT).pow(2) as u32 >= 4 * here;
+        let steep = sharpness >= MIN_FOLD && sharpness.min(MAX_I32_ROOT).pow(2) as u32 >= 4 * here;
         // Of two cells that share a crease, the one nearer to it is taken.
         before + after == 0
             || steep
@@ -135,7 +136,7 @@ impl HeightField<'_> {
                 && (after == 0 || sharpness > fold(here, after, beyond(2 * axis + 1)))
     }
 
-    /// Sets `odd` to 0 for most cells of a row that [`mark`](Self::mark) would pass over, many at a time.
+    /// A vectorised prefilter: sets `odd` to 0 for most cells of a row that [`mark`](Self::mark) would reject.
     #[inline(always)]
     fn sift(&self, y: i64, z: i64, zeros: &[u32], odd: &mut [u8]) {
         let width = self.dims.size[0];
@@ -168,7 +169,7 @@ impl HeightField<'_> {
                     | (s & e & (se[x] <= h))
                     | (n & w & (nw[x] < h))
                     | (n & e & (ne[x] < h));
-                let bent = (fold(west[x], h, east[x]).max(fold(south[x], h, north[x])) >= LEAST_FOLD)
+                let bent = (fold(west[x], h, east[x]).max(fold(south[x], h, north[x])) >= MIN_FOLD)
                     | (west[x] + east[x] == 0)
                     | (south[x] + north[x] == 0);
                 odd[x] |= u8::from((h > 0) & (split | bent | !(w | e | s | n)));

@@ -4,9 +4,9 @@ use crate::base::budget::Deadline;
 use crate::compute::grid::{CostMap, Weights};
 use crate::geometry::{Bitmap, Cell, shortcut};
 
-/// A line may meet one part in this many more weight than the stretch that it replaces, which is rounding.
+/// To allow for rounding, a line may exceed the weight of the path section that it replaces by one part in this many.
 const ROUNDING: u64 = 1024;
-/// The lengths of moves along one, two and three axes, rounded up.
+/// The lengths of moves along one, two and three axes, in 2048ths of a cell, rounded up.
 const MOVE_LENGTHS: [u64; 3] = [2048, 2897, 3548];
 /// Sums of levels are cut to this many bits, so that their products with those lengths fit a shader's word.
 const SUM_BITS: u32 = 19;
@@ -15,9 +15,9 @@ const HALF: u64 = 32;
 /// The clock is read once for this many cells.
 const CLOCK_PERIOD: usize = 4096;
 
-/// Few cells, with the same ends as `path`, such that each is in sight of the next, and no line meets more weight
-/// than the stretch that it replaces. So the clearance is kept, even where a cut would be shorter by more.
-/// `path` steps from neighbour to neighbour and cuts no corner. If time runs out, its own corners stand.
+/// Straightens `path` by line-of-sight shortcuts, keeping its ends. No shortcut accumulates more cell weight than the
+/// section that it replaces, so clearance is never traded for length. `path` must step between neighbouring cells and
+/// cut no corner. If time runs out, the result is the corners of `path`.
 pub(crate) fn pull_taut(map: CostMap, path: &[Cell], deadline: &Deadline) -> Vec<Cell> {
     // A pass overshoots each corner. The pass back, along the new lines, pulls the bend in to it.
     let Some(forwards) = thinned(map, path, deadline) else { return corners(path) };
@@ -36,7 +36,7 @@ pub(crate) fn corners(path: &[Cell]) -> Vec<Cell> {
     (0..path.len()).filter(|&i| i == 0 || i + 1 == path.len() || !straight(i)).map(|i| path[i]).collect()
 }
 
-/// None if time runs out.
+/// One greedy pass of line-of-sight shortcuts. None if time runs out.
 fn thinned(map: CostMap, path: &[Cell], deadline: &Deadline) -> Option<Vec<Cell>> {
     // The levels along the path so far, by the axes of each move.
     let mut sums = vec![[0; 3]];
@@ -50,14 +50,14 @@ fn thinned(map: CostMap, path: &[Cell], deadline: &Deadline) -> Option<Vec<Cell>
         deadline.check()?;
         let stretch = || std::array::from_fn(|kind| sums[to][kind] - sums[from][kind]);
         Ok(in_sight(map.blocked, path[from], path[to])
-            && map.weights.is_none_or(|weights| is_no_dearer(weights, path[from], path[to], stretch())))
+            && map.weights.is_none_or(|weights| costs_no_more(weights, path[from], path[to], stretch())))
     };
     Some(shortcut::greedy(path.len(), may_cut).ok()?.into_iter().map(|at| path[at]).collect())
 }
 
-/// Whether the line between two centres meets no more weight than a `stretch`. Its levels are interpolated, so they are 0
-/// only if the cells on both sides have no weight.
-fn is_no_dearer(weights: &Weights, from: Cell, to: Cell, stretch: [u64; 3]) -> bool {
+/// Whether the line between two cell centres accumulates no more weight than `stretch`, the level sums of the section
+/// it replaces. Levels along the line are interpolated, so they are 0 only if the cells on both sides have no weight.
+fn costs_no_more(weights: &Weights, from: Cell, to: Cell, stretch: [u64; 3]) -> bool {
     let steps = span(from, to).max(1);
     let level_after = |step: usize| {
         let place: Cell = std::array::from_fn(|axis| from[axis] * (steps - step) + to[axis] * step);

@@ -1,4 +1,5 @@
-//! The wave whose every move costs 1. Its front advances through blocks of 8 × 8 cells, each one word.
+//! Wavefront expansion with unit move costs: a bit-parallel breadth-first search over blocks of 8 × 8 cells, each one
+//! word.
 //!
 //! A block's costs gather in a small pool and reach the field once the block is full. Writing them
 //! level by level would miss the cache on nearly every cell.
@@ -155,7 +156,7 @@ impl Blocks {
             }
             let mut listed = 0;
             for &Front { block, corner, cells } in &fronts[..count] {
-                // Free of branches, which no predictor could guess.
+                // Branchless, because these conditions are unpredictable.
                 let mut offer = |blocks: isize, shift: isize, cells: u64| {
                     let block = (block as usize).wrapping_add_signed(blocks);
                     let State { open, reached, .. } = &mut states[block];

@@ -1,12 +1,12 @@
-//! The wave whose moves have any costs.
+//! Wavefront expansion with arbitrary move costs.
 //!
 //! Cells wait in a ring of buckets no wider than the cheapest move (Dial 1969). No cell can improve another of its
 //! own bucket, so a bucket needs no order.
 //!
 //! A cell has 8 or 26 moves, but few of them matter. Where all its neighbours are free and have no weight, a shortest
 //! path can be reordered so that no move there uses a direction that the move before did not (as in the jump point
-//! search of Harabor and Grastien 2011). Most cells then have a single move to try, and a run of them takes it out of
-//! turn. Should a cheaper way reach one of them later, it is simply lowered again.
+//! search of Harabor and Grastien 2011). Most cells then have a single move to try, and a run of such cells is expanded
+//! at once, ahead of the bucket order. If a cheaper path reaches one of them later, its cost is lowered again.
 
 use crate::Result;
 use crate::base::budget::Deadline;
@@ -18,7 +18,8 @@ use crate::geometry::{Bitmap, Dims};
 pub(super) struct Rows {
     dims: Dims,
     bytes: Vec<u8>,
-    /// In the same layout, the cells that are free and have no weight, as do all their neighbours. Empty where moves are not pruned.
+    /// In the same layout, the cells that are free and have no weight, as do all their neighbours. Empty where moves
+    /// are not pruned.
     open: Vec<u8>,
     /// Bytes in a row and in a layer.
     pitch: [usize; 2],
@@ -49,7 +50,7 @@ struct Entry {
     cell: u32,
     /// Its cost when it was put there.
     cost: u32,
-    /// 32 times its bit, plus the move that reached it.
+    /// The cell's bit index in [`Rows`] times 32, plus the number of the move that reached it.
     way: usize,
 }
 
@@ -58,7 +59,7 @@ struct Onward {
     cell: isize,
     /// What it adds to [`Entry::way`].
     way: isize,
-    /// The same if it follows itself.
+    /// What the move adds to [`Entry::way`] when it follows itself.
     again: isize,
     cost: u32,
     /// How often it is repeated at once.
@@ -115,7 +116,8 @@ impl Rows {
         self.open[bit / 8] >> (bit % 8) & 1 == 1
     }
 
-    /// Takes a move from an open cell for as long as it lowers open cells. Gives the last, if that has moves left to try.
+    /// Takes a move from an open cell for as long as it lowers open cells. Gives the last, if that has moves left to
+    /// try.
     #[inline(always)]
     fn run(&self, Entry { cell, mut cost, way }: Entry, step: &Onward, costs: &mut [u32]) -> Option<Entry> {
         let mut cell = cell as usize;
@@ -189,8 +191,8 @@ impl Rows {
             (0..27).filter(follows).map(describe).collect()
         });
         let shift = steps[0].ilog2();
-        let dearest = (1..=3).map(|axes| moves.of(axes, 2 * u32::from(u8::MAX))).fold(RUN * steps[0], u32::max);
-        let mut ring: Vec<Vec<Entry>> = vec![Vec::new(); ((dearest >> shift) as usize + 2).next_power_of_two()];
+        let max_move_cost = (1..=3).map(|axes| moves.of(axes, 2 * u32::from(u8::MAX))).fold(RUN * steps[0], u32::max);
+        let mut ring: Vec<Vec<Entry>> = vec![Vec::new(); ((max_move_cost >> shift) as usize + 2).next_power_of_two()];
         let mask = ring.len() - 1;
         let bucket_of = |cost: u32| (cost.min(CEILING) >> shift) as usize;
         let mut bucket = 0;
@@ -211,7 +213,8 @@ impl Rows {
                 }
                 seeds = &seeds[1..];
             }
-            // A front that outgrows the cache is quicker in the order of memory, which it then keeps for a while.
+            // A front too large for the cache is faster to expand in memory order, and stays nearly sorted for a few
+            // buckets.
             if now.len() > SORTED_FROM && bucket.is_multiple_of(4) {
                 now.sort_unstable_by_key(|entry| entry.cell);
             }
@@ -225,7 +228,7 @@ impl Rows {
                 } else if cost >= CEILING {
                     return Ok(false);
                 }
-                if prunes && last != STAY && self.is_open(bit) && cost < CEILING - dearest {
+                if prunes && last != STAY && self.is_open(bit) && cost < CEILING - max_move_cost {
                     for step in &onward[last] {
                         if let Some(end) = self.run(*entry, step, costs) {
                             ring[(end.cost >> shift) as usize & mask].push(end);

@@ -1,6 +1,6 @@
-//! Repairs a wave, to the same bits as `shaders/wave_edit.wgsl`. The cells whose every shortest way is broken lose
-//! their costs, and the wave spreads on from wherever a neighbour offers less: into those cells, and through
-//! whatever has opened.
+//! Repairs a wavefront after a map edit, with the same result as `shaders/wave_edit.wgsl`. Cells that have lost all
+//! their shortest paths are invalidated. The expansion then resumes wherever a neighbour gives a lower cost: into those
+//! cells, and through newly freed ones.
 
 use super::wavefront;
 use crate::Result;
@@ -8,9 +8,10 @@ use crate::base::budget::Deadline;
 use crate::compute::grid::{CostMap, GridField, MoveCosts, Seed, Steps, UNREACHED, set_cells};
 use crate::geometry::{Cell, Region};
 
-/// A cell costs about ten times as much here as in a new wave, so a repair that is given up wastes a third.
-const MOST_SHARE: usize = 32;
-/// So few cells take no time worth saving.
+/// A repair is abandoned once it touches more than one cell in this many. A cell costs about ten times as much here as
+/// in a new expansion, so an abandoned repair wastes a third of the time of one.
+const REPAIR_LIMIT_DIVISOR: usize = 32;
+/// A repair of up to this many cells is never abandoned, because it takes negligible time.
 const FEW_CELLS: usize = 1 << 13;
 
 pub(super) fn repair(
@@ -22,7 +23,7 @@ pub(super) fn repair(
     let Some(changed) = after.changed_since(before) else { return Ok(None) };
     let dims = changed.dims();
     let steps = field.steps();
-    let most = FEW_CELLS.max(dims.cells() / MOST_SHARE);
+    let most = FEW_CELLS.max(dims.cells() / REPAIR_LIMIT_DIVISOR);
     // A diagonal move depends on the cells that it passes, so a change touches the moves of its neighbours too.
     let mut touched: Vec<Cell> = Vec::new();
     for cell in set_cells(&changed) {
@@ -37,7 +38,7 @@ pub(super) fn repair(
     let moves = Moves::new(after, steps);
     let mut costs = field.into_values(deadline)?;
     touched.iter().filter(|&&cell| after.blocked.get(cell)).for_each(|&cell| costs[dims.index(cell)] = UNREACHED);
-    // Costs fall along a way, so no cells can hold each other up, and any order will do.
+    // Costs strictly decrease towards the goal, so cells cannot support each other in a cycle, and any order works.
     let mut doubtful = touched.clone();
     while let Some(cell) = doubtful.pop() {
         let cost = costs[dims.index(cell)];
@@ -45,7 +46,8 @@ pub(super) fn repair(
             continue;
         }
         costs[dims.index(cell)] = UNREACHED;
-        // That includes dearer neighbours, which may have stood on a move that has just opened.
+        // Recheck every neighbour that costs at least this cell plus the move: it may have relied on a newly freed
+        // move.
         moves.around(cell, |step, near, price| {
             if (cost + price..UNREACHED).contains(&costs[near]) {
                 doubtful.push(step.after(cell));
@@ -114,7 +116,7 @@ impl<'a> Moves<'a> {
         }
     }
 
-    /// The least cost at which a neighbour reaches the free cell `cell`, or [`UNREACHED`] if that is more than it has.
+    /// The least cost of the free cell `cell` through a neighbour, or [`UNREACHED`] if that exceeds its current cost.
     fn least_offer(&self, cell: Cell, costs: &[u32]) -> u32 {
         let blocked = self.map.blocked;
         let own = costs[blocked.dims().index(cell)];

@@ -1,4 +1,4 @@
-//! Many commands in one submission, counted. Sizes and places are in 32-bit words.
+//! Records many commands for one submission, and counts them. Sizes and offsets are in 32-bit words.
 
 use std::time::{Duration, Instant};
 
@@ -13,7 +13,7 @@ use crate::base::threads::lock;
 use crate::compute::Kernels;
 
 /// The most workgroups along one dimension of a dispatch.
-const WIDEST: usize = 65_535;
+const MAX_WORKGROUPS_PER_DIMENSION: usize = 65_535;
 
 /// The invocations in a workgroup of the shaders that give each item one.
 pub(super) const WORKGROUP: usize = 64;
@@ -27,7 +27,7 @@ pub(super) struct Batch<'a> {
 
 pub(super) struct Submission {
     pub index: wgpu::SubmissionIndex,
-    /// How many the device should have run once it has run this one.
+    /// The value that the device's submission counter should have after this submission.
     pub number: u32,
 }
 
@@ -73,7 +73,7 @@ impl Gpu {
             encoder.finish()
         })?;
         let mut submitted = lock(&tally.submitted);
-        // After a refusal the counts may differ for good.
+        // After a refused submission, the host's and the device's counters may differ permanently.
         let index = self.guarded(|| self.queue().submit([encoded])).map_err(|error| self.give_up(error))?;
         let index = index.ok_or_else(|| self.give_up("it refused the commands"))?;
         *submitted = submitted.wrapping_add(1);
@@ -94,7 +94,7 @@ impl Gpu {
         Ok(Duration::from_nanos((ticks as f64 * f64::from(self.queue().get_timestamp_period())) as u64))
     }
 
-    /// Software drivers compile at the first dispatch. One of no workgroups makes that count as setup.
+    /// Software drivers compile a shader at its first dispatch. An empty dispatch here books that time as setup.
     pub(super) fn warm_up(&self, bound: &Bound) -> Result<()> {
         let started = Instant::now();
         let batch = Batch { gpu: self, commands: vec![Command::Dispatch(bound.clone(), Groups::Counted(0, 1))] };
@@ -111,14 +111,14 @@ impl Batch<'_> {
         self.dispatch_layers(bound, groups, 1);
     }
 
-    /// The same in each of some `layers` along z.
+    /// Like [`dispatch`](Self::dispatch), repeated `layers` times along z.
     pub fn dispatch_layers(&mut self, bound: &Bound, groups: usize, layers: usize) {
         if groups > 0 {
             self.commands.push(Command::Dispatch(bound.clone(), Groups::Counted(groups, layers)));
         }
     }
 
-    /// Runs as many workgroups as the three words from `at` on in `counts` say by then; at most 65,535 each.
+    /// Dispatches with the workgroup counts in the three words at offset `at` of `counts`. Each is at most 65,535.
     pub fn dispatch_indirect(&mut self, bound: &Bound, counts: &Buffer, at: usize) {
         self.commands.push(Command::Dispatch(bound.clone(), Groups::Indirect(counts.clone(), at)));
     }
@@ -134,7 +134,7 @@ impl Batch<'_> {
         self.commands.push(Command::Clear(buffer.clone(), words));
     }
 
-    /// Starts the commands so far, if there are any, and goes on with none.
+    /// Submits the commands recorded so far, if any, and leaves the batch empty.
     pub fn flush(&mut self) -> Result<()> {
         if !self.commands.is_empty() {
             std::mem::replace(self, self.gpu.batch()).submit()?;
@@ -197,7 +197,7 @@ fn encode_dispatches(pass: &mut wgpu::ComputePass, commands: &[Command]) {
         pass.set_bind_group(0, &bound.group, &[]);
         match groups {
             Groups::Counted(count, layers) => {
-                let rows = count.div_ceil(WIDEST).max(1);
+                let rows = count.div_ceil(MAX_WORKGROUPS_PER_DIMENSION).max(1);
                 pass.dispatch_workgroups(count.div_ceil(rows) as u32, rows as u32, *layers as u32);
             }
             Groups::Indirect(counts, at) => pass.dispatch_workgroups_indirect(counts, 4 * *at as u64),

@@ -1,4 +1,4 @@
-//! Making, filling and binding buffers. Sizes and places are counted in 32-bit words.
+//! Creating, filling and binding buffers. Sizes and offsets are in 32-bit words.
 
 use bytemuck::Pod;
 use wgpu::{Buffer, BufferUsages};

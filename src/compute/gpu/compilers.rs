@@ -145,7 +145,8 @@ fn errors_in_chromium(sources: &[&str]) -> Option<Vec<String>> {
     Some(serde_json::from_str(&answer).unwrap_or_else(|_| panic!("chromium answered {answer}")))
 }
 
-/// naga accepts barriers in control flow that is not uniform by WGSL's rules. Chromium's compiler does not, and nor may a driver's.
+/// naga accepts barriers in control flow that is not uniform by WGSL's rules. Chromium's compiler does not, and nor may
+/// a driver's.
 #[test]
 fn every_shader_compiles_in_chromium() {
     const NOT_UNIFORM: &str = "@compute @workgroup_size(2)

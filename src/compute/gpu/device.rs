@@ -23,7 +23,7 @@ const DESKTOP_WIDTH: usize = 65_536;
 const INTEGRATED_WIDTH: usize = 16_384;
 const SOFTWARE_WIDTH: usize = 4096;
 
-/// Each robot has shaders of its own, so a planner that meets ever new robots forgets its pipelines at this many.
+/// Each robot has its own shaders, so the pipeline cache is cleared at this size to bound its memory.
 const MAX_PIPELINES: usize = 512;
 
 /// A hardware device that has not finished a submission after this long is taken for hung.
@@ -37,7 +37,7 @@ pub(crate) struct Gpu {
     pub(super) usage: Arc<Usage>,
     /// The most words that a storage buffer may hold.
     pub(super) max_words: usize,
-    /// For a query of a batch, where it leaves the work that it can share.
+    /// In a batch, the queue to which this query posts the work that it can share with others.
     pub(super) requests: Option<Arc<Requests>>,
     /// Whether submissions are sized by their measured time.
     pub(super) is_paced: bool,
@@ -46,7 +46,7 @@ pub(crate) struct Gpu {
 #[derive(Debug)]
 pub(super) struct Shared {
     pub(super) info: Device,
-    /// What the adapter was asked for by.
+    /// The name by which the adapter was requested, if any.
     wanted: Option<String>,
     /// It differs for every device that this process opens.
     number: u64,

@@ -20,7 +20,7 @@ pub(super) struct Posted<R, A> {
     /// The number of the device that holds its buffers.
     pub device: u64,
     pub usage: Arc<Usage>,
-    /// It passes only if the query is cancelled.
+    /// A deadline with no time limit, which expires only if the query is cancelled.
     pub cancellation: Deadline,
     state: Mutex<State<A>>,
 }
@@ -57,10 +57,11 @@ impl<R, A> Default for Exchange<R, A> {
 }
 
 impl<R, A> Exchange<R, A> {
-    /// Posts `request`, and gives its answer, or else the request back for the query to run alone. That happens if the
-    /// shared work failed, which may have been another's fault, or if the query blocks its thread until it has an answer.
+    /// Posts `request` and returns its answer, or else returns the request for the query to run alone. The latter
+    /// happens if the shared work failed, perhaps because of another query, or if the query blocks its thread on the
+    /// answer.
     ///
-    /// The wait counts as setup, and so towards no time limit, but for the query's share of the work.
+    /// The wait counts as setup time, outside the time limit, except for this query's share of the work.
     pub async fn ask(
         &self,
         request: R,
@@ -78,7 +79,8 @@ impl<R, A> Exchange<R, A> {
         let answer = poll_fn(|context| {
             let turn = self.turns.load(SeqCst);
             let mut state = lock(&posted.state);
-            // No turn can end while this thread blocks, so a second poll within one turn shows that it does.
+            // No turn can end while this thread blocks, so a second poll within one turn means that the caller is
+            // blocking.
             if matches!(*state, State::Waiting) && last_polled.replace(turn) != Some(turn) {
                 context.waker().wake_by_ref();
                 return Poll::Pending;
@@ -87,7 +89,7 @@ impl<R, A> Exchange<R, A> {
         })
         .await;
         if matches!(answer, State::Waiting) {
-            // No turn may come to drop it, and it holds buffers.
+            // Remove the request here: it holds buffers, and there may be no later turn to drop it.
             lock(&self.posted).retain(|other| !Arc::ptr_eq(other, &posted));
         }
         usage.idle.add(thread_time() - thread_time_before);

@@ -12,7 +12,7 @@ use crate::Result;
 use crate::base::budget::{Deadline, thread_time};
 use crate::compute::{HostLoop, Kernels};
 
-/// This many narrow searches fill a desktop GPU.
+/// This many searches with few walkers each saturate a desktop GPU.
 const FULL_DISPATCH: usize = 256;
 /// The device memory, in words, that the calls of one turn may take. The others wait.
 const TURN_WORDS: usize = 1 << 26;
@@ -30,7 +30,7 @@ impl HostLoop for GpuHostLoop {
     }
 
     fn serve(&self) {
-        // A query whose device has failed goes on with the next.
+        // A query whose device has failed continues on the device that was opened in its place.
         let devices = Vec::from_iter(std::iter::successors(Some(self.gpu.clone()), Gpu::successor));
         self.requests.calls.turn(|waiting| {
             let chosen = within_memory(fullest_kernel(waiting));
@@ -46,8 +46,8 @@ impl HostLoop for GpuHostLoop {
     }
 }
 
-/// Answers those of `posted` that are for `device` by `run`, whose counts go to the first of them. Each is charged for the
-/// time by its `weight`.
+/// Answers the `posted` requests that belong to `device` with one call of `run`. The work counters go to the first
+/// request's query, and the time is divided among all in proportion to `weight`.
 fn answer<R, A>(
     device: &Gpu,
     posted: &[&Posted<R, A>],
@@ -75,8 +75,8 @@ fn answer<R, A>(
     }
 }
 
-/// In a large batch, only the calls of the kernel that most queries wait for. The others wait until those have caught up
-/// with them, so the queries keep in step and fill their dispatches.
+/// In a large batch, keeps only the calls of the kernel that most queries are waiting for. The other calls are
+/// deferred, so that the queries stay in step and their dispatches are full.
 fn fullest_kernel(mut waiting: Vec<&Posted<Call, Answer>>) -> Vec<&Posted<Call, Answer>> {
     let mut counts = BTreeMap::<Kernel, usize>::new();
     for posted in &waiting {

@@ -1,4 +1,5 @@
-//! wgpu panics when it finds, in a wait, that the device is lost. That is a failure to recover from, and no bug to report.
+//! wgpu panics when it finds, in a wait, that the device is lost. That is a failure to recover from, and no bug to
+//! report.
 
 use std::cell::Cell;
 use std::panic::{self, AssertUnwindSafe};

@@ -1,4 +1,4 @@
-//! A stretch of a field on a device.
+//! A contiguous range of a field's words on a device.
 
 use wgpu::Buffer;
 

@@ -1,5 +1,6 @@
 //! What a real GPU's compiler makes of the shaders. Mesa's AMD driver compiles for a card that is not there, if
-//! `VK_ICD_FILENAMES` names its `radeon_icd` file and `RADV_FORCE_FAMILY` a chip. wgpu cannot open that, but Vulkan can.
+//! `VK_ICD_FILENAMES` names its `radeon_icd` file and `RADV_FORCE_FAMILY` a chip. wgpu cannot open that, but Vulkan
+//! can.
 
 use std::collections::BTreeMap;
 
@@ -36,7 +37,8 @@ fn translated(source: &str) -> (Vec<u32>, Vec<vk::DescriptorSetLayoutBinding<'st
 
 /// The figures that the first Vulkan device's compiler gives for each of `sources`, by name.
 pub(super) fn figures(sources: &[String]) -> Vec<BTreeMap<String, u64>> {
-    // SAFETY: each call gets live handles, and structures that outlive it. Nothing is destroyed before the process ends.
+    // SAFETY: each call gets live handles, and structures that outlive it. Nothing is destroyed before the process
+    // ends.
     unsafe {
         let entry = std::mem::ManuallyDrop::new(ash::Entry::load().unwrap());
         let application = vk::ApplicationInfo::default().api_version(vk::API_VERSION_1_2);

@@ -31,7 +31,7 @@ pub(super) struct WaveRequest {
 #[derive(Debug)]
 pub(super) struct DeviceModel {
     pub robot: Arc<DeviceRobot>,
-    /// The primitives, and from row `first_point` on the control points. They are few, and go up with each call.
+    /// The primitives, and from row `first_point` on the control points. They are few, and are uploaded with each call.
     pub rows: Vec<[u32; 4]>,
     pub first_point: usize,
     pub clearance_field: Option<Part>,
@@ -58,7 +58,7 @@ pub(super) struct Call {
     pub kernel: Kernel,
     pub job: Vec<u32>,
     pub input: Vec<u32>,
-    /// How many words of results come down, and how many more it works in.
+    /// The words of results that are read back, and the words of scratch space.
     pub output: usize,
     pub scratch: usize,
     /// The most workgroups of any of its dispatches, and about how many configurations that one tests.

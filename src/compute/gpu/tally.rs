@@ -1,5 +1,6 @@
-//! Proves that every submission ran. Some drivers drop one and report nothing, which would leave a field of zeros, or the
-//! last contents of a pooled buffer. So the device counts the submissions that it runs, and the host those that it makes.
+//! Proves that every submission ran. Some drivers drop one and report nothing, which would leave a field of zeros, or
+//! the last contents of a pooled buffer. So the device counts the submissions that it runs, and the host those that it
+//! makes.
 
 use std::sync::Mutex;
 

@@ -6,7 +6,7 @@ use super::timer::Timer;
 use crate::base::budget::{SetupClock, thread_time};
 use crate::compute::Counters;
 
-/// Words that went up, and where they are.
+/// The words of an uploaded bitmap, and the buffer that holds them.
 pub(super) type SentBitmap = (Vec<u64>, wgpu::Buffer);
 
 #[derive(Debug, Default)]

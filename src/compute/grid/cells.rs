@@ -9,7 +9,7 @@ use crate::base::threads;
 use crate::{Error, Result};
 
 /// From this many words on, memory is asked for in huge pages. With ordinary ones, page faults cost
-/// more than a distance transform does, and a wave misses the address cache on every row.
+/// more than a distance transform does, and a wavefront expansion misses the TLB on every row.
 const HUGE: usize = 1 << 20;
 /// The words in one such page.
 const HUGE_PAGE: usize = 1 << 19;

@@ -1,4 +1,4 @@
-//! A kernel's result of one word a cell, which stays where it was built until it is asked for.
+//! A kernel's result, with one word per cell. It stays on the host or device that built it until it is read.
 
 use std::any::Any;
 use std::sync::{Arc, OnceLock};
@@ -40,7 +40,7 @@ impl GridField {
         Self { dims, steps: [1, 0, 0], weights: None, home: Home::Device(values, OnceLock::new()) }
     }
 
-    /// The same values as those of a wave whose moves cost this much.
+    /// Records the move costs and cell weights of the wavefront that these values come from.
     pub fn with_costs(self, steps: Steps, weights: Option<&Arc<Weights>>) -> Self {
         Self { steps, weights: weights.cloned(), ..self }
     }
@@ -49,7 +49,8 @@ impl GridField {
         self.dims
     }
 
-    /// What each move cost the wave that built this field. A value over the first is a length in cells.
+    /// The move costs of the wavefront that built this field. A value divided by the straight cost is a length in
+    /// cells.
     pub fn steps(&self) -> Steps {
         self.steps
     }

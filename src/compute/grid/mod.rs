@@ -30,7 +30,7 @@ pub(crate) const UNREACHED: u32 = u32::MAX;
 /// A Voronoi field's value where the ring outside the grid is nearer than any blocked cell.
 pub(crate) const BORDER: u32 = u32::MAX;
 
-/// The cells of a way down a wave, and its bends once it is pulled taut, if that has been done.
+/// A path found by steepest descent on a wavefront: its cells and, if it has been straightened, the resulting corners.
 pub(crate) struct Way {
     pub cells: Vec<Cell>,
     pub taut: Option<Vec<Cell>>,
@@ -42,7 +42,7 @@ impl From<Vec<Cell>> for Way {
     }
 }
 
-/// The grid kernels of a backend. A field that one returns may still be on its way.
+/// The grid kernels of a backend. A returned field may still be being computed on the device.
 pub(crate) trait GridKernels: Send + Sync {
     /// The cells whose interior meets one of `pieces`, which are in the world's frame. A piece of no
     /// thickness on a border between cells sets the cells on one side.
@@ -114,7 +114,7 @@ pub(crate) trait GridKernels: Send + Sync {
     /// The cells from `from` down to a seed of `wave`, if it is reached. It keeps its direction where it has a choice.
     fn descend(&self, wave: &GridField, from: Cell, deadline: &Deadline) -> Result<Option<Vec<Cell>>>;
 
-    /// The same. A device goes on to straighten the way, unless it is too long for one workgroup to do that quickly.
+    /// Like [`descend`](Self::descend). A GPU also straightens the path, unless it is too long for one workgroup.
     fn descend_taut(&self, wave: &GridField, from: Cell, deadline: &Deadline) -> Result<Option<Way>> {
         Ok(self.descend(wave, from, deadline)?.map(Way::from))
     }
@@ -125,8 +125,8 @@ pub(crate) trait GridKernels: Send + Sync {
         self.skeleton_through(blocked, &[], deadline)
     }
 
-    /// [`spread`](Self::spread) with the finest costs of `metric` that do not overflow, which the
-    /// fields then tell. Here a seed's cost counts straight steps.
+    /// [`spread`](Self::spread) with the finest integer move costs for `metric` that do not overflow;
+    /// [`GridField::steps`] reports which were used. Here a seed's cost is in straight steps.
     fn weighted_wavefront<'a>(
         &'a self,
         map: CostMap<'a>,
@@ -146,7 +146,7 @@ pub(crate) trait GridKernels: Send + Sync {
         })
     }
 
-    /// The same over cells that have no weights.
+    /// [`weighted_wavefront`](Self::weighted_wavefront) without cell weights.
     fn wavefront(
         &self,
         blocked: &Bitmap,
@@ -186,7 +186,7 @@ pub(crate) fn set_bits(words: &[u64]) -> impl Iterator<Item = usize> + '_ {
     })
 }
 
-/// The cells that a bitmap has.
+/// The cells whose bit is set.
 pub(crate) fn set_cells(bitmap: &Bitmap) -> impl Iterator<Item = Cell> + '_ {
     let height = bitmap.dims().size[1];
     let rows = bitmap.words().chunks(bitmap.stride()).enumerate();

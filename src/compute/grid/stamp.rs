@@ -10,11 +10,11 @@ use crate::base::budget::Deadline;
 use crate::base::threads;
 use crate::geometry::{Convex, Core, Dims, Grid, Vec3};
 
-/// An overlap of less than this part of a cell is put down to rounding.
+/// An overlap of less than this fraction of a cell is treated as rounding error.
 pub(crate) const ROUNDING: f64 = 1e-6;
 
 /// A piece keeps at most this many directions, which bounds a shader's loop. Fewer only add cells.
-const MOST_DIRECTIONS: usize = 8192;
+const MAX_DIRECTIONS: usize = 8192;
 
 /// The cells of a box that lie in every one of some half-spaces.
 #[derive(Debug)]
@@ -70,7 +70,7 @@ impl Stamp {
             return Some(stamp);
         }
         let directions = directions(&piece, dims, grid.cell);
-        for direction in directions.iter().step_by(directions.len().div_ceil(MOST_DIRECTIONS).max(1)) {
+        for direction in directions.iter().step_by(directions.len().div_ceil(MAX_DIRECTIONS).max(1)) {
             let flattened = if dims.spatial { *direction } else { direction.xy().push(0.0) };
             // The box stands for the grid's own axes.
             if let Some(unit) = flattened.try_normalize(0.0).filter(|unit| unit.amax() < 1.0 - 1e-15) {

@@ -5,10 +5,10 @@ use crate::geometry::{Bitmap, Dims};
 use crate::{Error, Metric, Result};
 
 /// Euclidean distances saturate at this many cells, so that sums of their squares fit in a word.
-pub(crate) const FARTHEST: u32 = 1 << 15;
+pub(crate) const MAX_DISTANCE: u32 = 1 << 15;
 
 /// The longest side for which the kernels' products cannot overflow.
-const LONGEST_SIDE: usize = 1 << 20;
+const MAX_SIDE: usize = 1 << 20;
 
 /// What a separable transform leaves in each cell.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -34,9 +34,9 @@ impl Measure {
 /// Refuses a grid that does not fit in memory, or that has too long a side.
 pub(crate) fn check(dims: Dims, bytes_per_cell: f64) -> Result<()> {
     dims.ensure_fits(bytes_per_cell)?;
-    if dims.size.iter().any(|&side| side > LONGEST_SIDE) {
+    if dims.size.iter().any(|&side| side > MAX_SIDE) {
         return Err(Error::TooLarge(format!(
-            "a grid of {dims} cells has a side past the limit of {LONGEST_SIDE}; use a coarser resolution"
+            "a grid of {dims} cells has a side past the limit of {MAX_SIDE}; use a coarser resolution"
         )));
     }
     Ok(())

@@ -8,7 +8,7 @@ use crate::{Error, Metric, Result};
 /// No finished wave holds a cost as high as this. Mirrored in `shaders/common/wave.wgsl`.
 pub(crate) const CEILING: u32 = 1 << 31;
 
-/// How many cells or blocks a wave on the CPU settles between looks at the clock.
+/// How many cells or blocks a wave on the CPU settles between deadline checks.
 pub(crate) const WORK_PER_CHECK: usize = 1 << 14;
 
 /// A cell that a wave starts from.

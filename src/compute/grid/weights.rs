@@ -1,4 +1,4 @@
-//! The map that a wave spreads over, and what its moves cost where some cells are dearer than others.
+//! The cost map of a wavefront, and the cost of a move when cells have different weights.
 
 use std::sync::Arc;
 
@@ -8,10 +8,11 @@ use crate::geometry::{Bitmap, Cell, Dims, Region};
 /// such move. A move needs every cell of its bounding box to be free.
 pub(crate) type Steps = [u32; 3];
 
-/// The bits of a toll that lie behind the point. Mirrored in `shaders/common/weights.wgsl`.
+/// The fractional bits of a toll, the fixed-point cost per weight level. Mirrored in `shaders/common/weights.wgsl`.
 const TOLL_BITS: u32 = 8;
 
-/// A way through a cell of level n counts 1 + n × `unit` times its length. Half of a move lies in each of its two cells.
+/// A way through a cell of level n counts 1 + n × `unit` times its length. Half of a move lies in each of its two
+/// cells.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Weights {
     pub dims: Dims,
@@ -118,7 +119,8 @@ impl CostMap<'_> {
         path.windows(2).map(|ends| u64::from(costs.of(axes(ends), self.level(ends[0]) + self.level(ends[1])))).sum()
     }
 
-    /// The cells that are not as they were `before`. None if the weights are of another kind, which changes all.
+    /// The cells whose occupancy or weight differs from `before`. None if only one map has weights, or their units
+    /// differ.
     pub fn changed_since(&self, before: CostMap) -> Option<Bitmap> {
         let mut changed = match (self.weights, before.weights) {
             (None, None) => Bitmap::new(self.blocked.dims()),

@@ -3,8 +3,9 @@
 //! Turning the joints one by one, from the base outwards, takes a cell's centre to any other of its
 //! configurations. Each turn moves a point by at most the angle times its distance from that axis at the
 //! centre. A cell is empty if every covering sphere is clear by more than the sum of those, and full if the
-//! core of one sphere, which lies inside its body, is deeper than that in something solid. Near a box, only
-//! the part of each turn that leads towards it counts. What is left over tells how many of the next cells along the last axis are the same.
+//! core of one sphere, which lies inside its body, penetrates an obstacle by more than that sum. Near a box, only the
+//! part of each rotation that leads towards the box counts. The remaining slack determines how many neighbouring cells
+//! along the last axis have the same class.
 
 use std::sync::Arc;
 
@@ -26,7 +27,7 @@ pub(crate) struct CellTask {
 #[derive(Clone, Copy, Default, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
 pub(crate) struct Finding {
-    /// By the real bodies alone.
+    /// The cell's class, judged by the real bodies and ignoring swept volumes.
     pub class: u16,
     /// How many cells to either side along the last axis have that class too.
     pub stacked: u16,
@@ -47,18 +48,18 @@ pub(crate) struct Tiling {
     /// The centre of the first cell, and the sides of each.
     pub first: [f32; 4],
     pub sides: [f32; 4],
-    /// For each joint, how far it turns and how far it slides from a cell's centre, and then the same from one cell to
-    /// the next along the last axis.
-    pub sweeps: [[f32; 4]; Tiling::MOST_JOINTS],
+    /// For each joint: its rotation and its translation from a cell's centre to the cell's boundary, and then its
+    /// rotation and translation from one cell to the next along the last axis.
+    pub sweeps: [[f32; 4]; Tiling::MAX_JOINTS],
     /// The first body of the pyramid's tier, and how many it has.
     pub bodies: [u32; 2],
     /// One bit for each joint that varies freely on that tier.
     pub free: u32,
-    /// The worst class to tell: full, or mixed for cells that will not be split anyway.
+    /// The worst class to report: full, or mixed for cells that will not be split anyway.
     pub worst: u32,
     /// The most cells to either side that a finding need hold for.
-    pub most_stacked: f32,
-    /// What rounding may do to a distance.
+    pub max_stacked: f32,
+    /// An upper bound on the rounding error of a distance, in metres.
     pub slack: f32,
     /// How many cells there are. The shader's host fills it in.
     pub count: u32,
@@ -66,7 +67,7 @@ pub(crate) struct Tiling {
 }
 
 impl Tiling {
-    pub const MOST_JOINTS: usize = 32;
+    pub const MAX_JOINTS: usize = 32;
     /// Tests share 32 bits: this many for bodies against obstacles, and the rest for pairs of bodies.
     const OBSTACLE_TESTS: usize = 24;
 
@@ -88,12 +89,13 @@ impl Tiling {
 
     pub fn new(system: &System, model: &SphereModel, tree: &Octree, level: u32, worst: Class) -> Self {
         let sides = tree.sides(level);
-        let mut sweeps = [[0.0; 4]; Self::MOST_JOINTS];
+        let mut sweeps = [[0.0; 4]; Self::MAX_JOINTS];
         for (sweep, joint) in sweeps.iter_mut().zip(&system.tree.joints) {
             let side = joint.scale.abs() * sides[joint.dof];
             let step = if joint.dof + 1 == system.dofs.len() { side } else { 0.0 };
             *sweep = match (joint.kind, system.dofs[joint.dof].kind) {
-                // A mobile body's slides are square to each other, so the first stands for them all.
+                // A mobile body's translation axes are perpendicular, so the first one carries the cell's whole half
+                // diagonal.
                 (_, DofKind::Position(0)) => {
                     let own = &sides[joint.dof..][..if system.world.spatial { 3 } else { 2 }];
                     [0.0, own.iter().map(|side| side * side).sum::<f64>().sqrt() / 2.0, 0.0, step]
@@ -115,7 +117,7 @@ impl Tiling {
             bodies: model.tier_bodies(system.dofs.len()),
             free: 0,
             worst: worst as u32,
-            most_stacked: 0.0,
+            max_stacked: 0.0,
             slack: 4e-6 * size + 2e-3 * model.header.lattice_cell,
             count: 0,
             padding: 0,

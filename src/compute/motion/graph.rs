@@ -10,13 +10,13 @@ pub(crate) const GOAL: usize = 1;
 /// The height of a node that is no local minimum.
 pub(crate) const NO_MINIMUM: f32 = 3.0e38;
 
-/// A configuration that the kernels see as free, and a proven way to it from one end of the query.
+/// A configuration that the kernels find collision-free, and a verified path to it from the query's start or a goal.
 #[derive(Clone, Debug)]
 pub(crate) struct Root {
     pub q: Vec<f32>,
-    /// As the kernels see it, up to the spacing of their samples.
+    /// The clearance in metres according to the kernels, capped at their sample spacing.
     pub clearance: f32,
-    /// From the end itself to the root, which is its last entry.
+    /// The path from the start or goal to the root, which is its last entry.
     pub lead: Vec<Vec<f64>>,
 }
 
@@ -30,7 +30,7 @@ pub(crate) struct Candidate<'a> {
 enum Above {
     Root(usize),
     Node(usize),
-    /// The verifier refused an edge between it and its root.
+    /// The node was removed, because the verifier rejected an edge between it and its root.
     Cut,
 }
 
@@ -43,13 +43,13 @@ pub(crate) struct Graph {
     /// The live nodes of each side, for scans, and their numbers in the graph.
     pub sides: [Nodes; 2],
     pub members: [Vec<usize>; 2],
-    /// For each node, its height as a local minimum, which grows as walkers start from it.
+    /// For each node that is a local minimum, its potential, penalised each time that walkers start from it.
     pub(in crate::compute) heights: Vec<f32>,
-    /// How far each side's walkers have lately got on their first legs, in metres.
-    pub(in crate::compute) flights: [f32; 2],
+    /// For each side, the moving average of its walkers' first-step length, in metres.
+    pub(in crate::compute) mean_first_step: [f32; 2],
     /// For each walker of the last round that may go on, its side and its last node.
     pub(in crate::compute) unfinished: Vec<Option<(usize, usize)>>,
-    /// How many more nodes of each side a device holds, and where. Only the device's host knows that type.
+    /// How many further nodes of each side exist only on a device, and the GPU backend's opaque handle to them.
     pub(in crate::compute) on_device: [usize; 2],
     pub(in crate::compute) resident: Option<Box<dyn Any + Send + Sync>>,
 }
@@ -99,7 +99,8 @@ impl Graph {
         self.push(side, Above::Node(parent), q)
     }
 
-    /// Adds the waypoints of a walker from `origin`. Gives its last node, and the bridge if it `joined` one of the other side.
+    /// Adds the waypoints of a walker from `origin`. Gives its last node, and the bridge if it `joined` one of the
+    /// other side.
     pub fn follow(
         &mut self,
         waypoints: &[f32],
@@ -143,7 +144,8 @@ impl Graph {
         Some(Candidate { roots: [&self.roots[first], &self.roots[last]], path })
     }
 
-    /// Drops all that hangs on the edge between two nodes. Nothing hangs on a bridge.
+    /// Removes the subtree below the edge between two nodes. Does nothing for a bridge, the edge that joins the two
+    /// sides.
     pub fn cut(&mut self, edge: [usize; 2]) {
         let parent = edge[0].min(edge[1]);
         let child = edge[0].max(edge[1]);

@@ -19,14 +19,14 @@ pub(crate) struct PointBits {
 }
 
 impl PointBits {
-    pub const POINTS_A_WORD: usize = 32;
+    pub const POINTS_PER_WORD: usize = 32;
 
     pub fn get(&self, point: usize) -> bool {
-        self.words[point / Self::POINTS_A_WORD] >> (point % Self::POINTS_A_WORD) & 1 == 1
+        self.words[point / Self::POINTS_PER_WORD] >> (point % Self::POINTS_PER_WORD) & 1 == 1
     }
 
     pub(super) fn pack(bits: &[bool]) -> Self {
         let word = |bits: &[bool]| bits.iter().rfold(0, |word, &bit| word << 1 | u32::from(bit));
-        Self { words: bits.chunks(Self::POINTS_A_WORD).map(word).collect() }
+        Self { words: bits.chunks(Self::POINTS_PER_WORD).map(word).collect() }
     }
 }

@@ -1,4 +1,4 @@
-//! Fewer bodies for the kernels to go through. A gripper is often ten links on one joint.
+//! Merges rigidly connected bodies, so that the kernels test fewer. A gripper is often ten links on one joint.
 
 use super::model::SphereModel;
 use super::records::{BodyRecord, PairRecord};

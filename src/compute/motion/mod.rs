@@ -1,7 +1,8 @@
-//! The kernels that move robots: what planners may ask of them, and what they answer.
+//! The interface of the motion kernels: collision tests, random walks and smoothing in configuration space.
 //!
-//! They work in `f32` on covering spheres and distance fields, and sample their edges, so they only propose.
-//! Configurations travel as flat lists, one after the other.
+//! They work in `f32` on covering spheres and distance fields, and only sample their edges, so the verifier must still
+//! prove every path. Configurations are passed concatenated in flat slices. A *walker* is one short randomised local
+//! search that adds nodes to one *side* of a bidirectional search: the start's tree or the goals' trees.
 
 mod cells;
 mod graph;
@@ -21,7 +22,7 @@ mod trees;
 
 pub(crate) use cells::{CellTask, Finding, Tiling};
 pub(crate) use graph::{Candidate, GOAL, Graph, NO_MINIMUM, Root, START};
-pub(crate) use growth::{GUIDED, Grown, Growth, MOST_ROUNDS, OPEN, Round, Widening};
+pub(crate) use growth::{GUIDED, Grown, Growth, MAX_ROUNDS, OPEN, Round, Widening};
 pub(crate) use lattice::{PointBits, block_points};
 pub(crate) use model::{Attraction, ControlPoint, Potentials, SphereModel};
 pub(crate) use nodes::Nodes;
@@ -61,7 +62,7 @@ pub(crate) struct Measured {
 
 /// The kernels, for one model. A method whose name ends in `_shared` is the [`Shareable`] form of the one before it.
 pub(crate) trait CollisionKernels: Sync {
-    /// About how many configurations a call should test for its fixed cost not to matter.
+    /// About how many configurations a call should test to amortise its fixed cost.
     fn width(&self) -> usize;
 
     /// The clearance, up to `range`, and the potential of each configuration.
@@ -71,8 +72,8 @@ pub(crate) trait CollisionKernels: Sync {
         Box::pin(async move { self.evaluate(configurations, range) })
     }
 
-    /// Which of the [`block_points`] of some `blocks` of a lattice are clear. Each block is its lowest corner, followed by
-    /// the clearance that its points need.
+    /// Which of the [`block_points`] of some `blocks` of a lattice are clear. Each block is its lowest corner, followed
+    /// by the clearance that its points need.
     fn test_blocks(&self, blocks: &[f32], steps: &[f32]) -> Result<PointBits> {
         let mut is_clear = Vec::new();
         for block in blocks.chunks(steps.len() + 1) {
@@ -83,7 +84,7 @@ pub(crate) trait CollisionKernels: Sync {
         Ok(PointBits::pack(&is_clear))
     }
 
-    /// Whether each edge, given as its two ends, is free. Its first end is taken on trust.
+    /// Whether each edge, given as its two ends, is free. The first end is assumed to be free and is not tested.
     fn check_edges(&self, edges: &[f32], sampling: Sampling) -> Result<Vec<bool>>;
 
     fn check_edges_shared<'a>(&'a self, edges: &'a [f32], sampling: Sampling) -> Shareable<'a, Vec<bool>> {
@@ -111,7 +112,7 @@ pub(crate) trait CollisionKernels: Sync {
     fn grow<'a>(&'a self, graph: &'a mut Graph, growth: &'a Growth) -> Shareable<'a, Grown>;
 
     /// Runs one round of walkers.
-    fn walk<'a>(&'a self, walk: &'a Walk) -> Shareable<'a, Trails>;
+    fn walk<'a>(&'a self, walk: &'a Walk) -> Shareable<'a, WalkerRecords>;
 }
 
 /// The most rounds of subdividing, relaxing and cutting short.
@@ -133,11 +134,12 @@ pub(crate) const BLOCKED: f32 = -1.0e6;
 #[derive(Clone, Copy, Debug, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
 pub(crate) struct WalkerTask {
-    /// Random legs, each stopping short of contact. One of a Brownian motion is reflected there, and goes on.
+    /// The number of random straight moves (legs). Each stops short of contact, where a Brownian leg is reflected.
     pub legs: u32,
-    /// The most steps down the potential, each to the best of [`CANDIDATES`] random moves. They end at a minimum.
+    /// The most steps down the potential, each to the best of [`CANDIDATES`] random moves. They stop at a local
+    /// minimum.
     pub descents: u32,
-    /// Last, a straight extension to the nearest node of this one of [`Walk::aims`], unless it is [`NONE`].
+    /// The index in [`Walk::aims`] of the tree whose nearest node the walker finally extends towards, or [`NONE`].
     pub aim: u32,
 }
 
@@ -146,11 +148,11 @@ pub(crate) const NONE: u32 = u32::MAX;
 /// The moves that a step down the potential chooses from.
 pub(crate) const CANDIDATES: u32 = 32;
 /// A walker is at a minimum when this many steps in a row lead no lower.
-pub(crate) const STALLS: u32 = 4;
-/// A joint is reflected if it cannot go on alone for this many spacings.
+pub(crate) const MAX_STALLS: u32 = 4;
+/// A joint is reflected if moving it alone by this many sample spacings causes a collision.
 pub(crate) const MIRROR_SPACINGS: f32 = 4.0;
 /// The most samples that one extension takes. A longer extension ends early.
-pub(crate) const LONGEST_EXTENSION: u32 = 1024;
+pub(crate) const MAX_EXTENSION: u32 = 1024;
 
 pub(crate) struct Walk<'a> {
     /// Where each walker starts.
@@ -159,9 +161,9 @@ pub(crate) struct Walk<'a> {
     pub aims: [&'a Nodes; 2],
     /// Walker `i` draws its numbers from `CounterRng::new(key, i)`.
     pub key: u32,
-    /// Unless it is 0, a walker descends not the potential but its distance from the random configuration that
-    /// [`SphereModel::lure`] draws with this key. It then slides along whatever is in the way.
-    pub lure_key: u32,
+    /// If not 0, a walker minimises its distance from the configuration that [`SphereModel::random_target`] draws with
+    /// this key, instead of the potential. This makes it slide along any obstacle in the way.
+    pub target_key: u32,
     /// Moves have log-uniform lengths between these, in the model's metric.
     pub lengths: [f32; 2],
     /// If positive, random legs sample a Brownian motion instead, whose typical span is this.
@@ -172,16 +174,16 @@ pub(crate) struct Walk<'a> {
 }
 
 impl Walk<'_> {
-    /// Words in one walker's record: see [`Trails`].
+    /// Words in one walker's record: see [`WalkerRecords`].
     pub fn stride(&self, dofs: usize) -> usize {
         let per_leg = if self.brownian_span > 0.0 { 2 } else { 1 };
-        4 + dofs * self.tasks.iter().map(|task| per_leg * task.legs + task.descents + 1).max().unwrap_or(0) as usize
+        WalkerRecords::HEADER
+            + dofs * self.tasks.iter().map(|task| per_leg * task.legs + task.descents + 1).max().unwrap_or(0) as usize
     }
 }
 
-/// For each walker: its number of waypoints, the node that it joined, its score, which is negated if it has
-/// further to descend, the samples that a shader took for it, and its waypoints.
-pub(crate) struct Trails {
+/// The walkers' output: one record of `stride` words per walker, with a header and then the waypoints.
+pub(crate) struct WalkerRecords {
     pub words: Vec<u32>,
     pub stride: usize,
     pub dofs: usize,
@@ -189,24 +191,37 @@ pub(crate) struct Trails {
 
 /// Where one walker went.
 #[derive(Debug)]
-pub(crate) struct Trail<'a> {
+pub(crate) struct WalkerRecord<'a> {
     /// The end of each move that it made.
     pub waypoints: &'a [f32],
     /// The node that a free edge leads to from the last waypoint.
     pub joined: Option<usize>,
-    /// Its potential after descending; with no descents, how far from its aim it stopped.
+    /// The walker's potential after descending; with no descents, its remaining distance to the target node.
     pub score: f32,
     /// Whether its steps ran out before it came to a minimum.
     pub is_descending: bool,
 }
 
-impl Trails {
-    pub fn iter(&self) -> impl Iterator<Item = Trail<'_>> {
-        self.words.chunks(self.stride).map(|record| Trail {
-            waypoints: bytemuck::cast_slice(&record[4..][..record[0] as usize * self.dofs]),
-            joined: (record[1] != NONE).then_some(record[1] as usize),
-            score: f32::from_bits(record[2]).abs(),
-            is_descending: f32::from_bits(record[2]).is_sign_negative(),
+impl WalkerRecords {
+    /// Word offsets in a record's header. They mirror `shaders/common/walker.wgsl`.
+    pub const WAYPOINT_COUNT: usize = 0;
+    /// The node of the target tree that the walker connected to, or [`NONE`].
+    pub const JOINED: usize = 1;
+    /// The bits of [`WalkerRecord::score`], with the sign bit set for [`WalkerRecord::is_descending`].
+    pub const SCORE: usize = 2;
+    /// The configurations that a shader tested for this walker.
+    pub const SAMPLES: usize = 3;
+    /// The words before the waypoints.
+    pub const HEADER: usize = 4;
+
+    pub fn iter(&self) -> impl Iterator<Item = WalkerRecord<'_>> {
+        self.words.chunks(self.stride).map(|record| WalkerRecord {
+            waypoints: bytemuck::cast_slice(
+                &record[Self::HEADER..][..record[Self::WAYPOINT_COUNT] as usize * self.dofs],
+            ),
+            joined: (record[Self::JOINED] != NONE).then_some(record[Self::JOINED] as usize),
+            score: f32::from_bits(record[Self::SCORE]).abs(),
+            is_descending: f32::from_bits(record[Self::SCORE]).is_sign_negative(),
         })
     }
 }

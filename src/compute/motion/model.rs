@@ -9,25 +9,27 @@ use crate::geometry::{Grid, Sphere, Transform, Vec3, apply, unapply};
 use crate::model::{Body, DofKind, Frame, JointKind, RobotKind, System};
 
 /// The most batches of samples on one edge. Mirrored in `shaders/common/edge.wgsl`.
-const MOST_BATCHES: u32 = 1 << 20;
+const MAX_BATCHES: u32 = 1 << 20;
 
-/// In space a body has more ways past an obstacle, so less slips between samples that are this much farther apart.
+/// The factor on the sample spacing in 3D, where a body has more ways past an obstacle and fewer collisions are missed.
 const SPARSER_IN_SPACE: f32 = 1.4;
-/// An arm is seldom stretched out, and so moves less than its joints' reaches say.
+/// The factor on the sample spacing for 3D arms, which are seldom stretched out and so move less than their reach.
 const SPARSER_FOR_ARMS: f32 = 1.8;
 
-/// A mesh that no joint moves is often the largest, and meets only robots. Its spheres stick out this much farther.
+/// The factor on the covering spheres' excess for a fixed mesh, which is often the largest and is tested only against
+/// robots.
 const COARSER_AT_REST: f64 = 2.0;
 
-/// A turn in space moves most of a body far less than it can move the farthest point.
+/// The metric weight of a 3D rotation relative to its reach: most of a body moves far less than its farthest point.
 const QUATERNION_SHARE: f32 = 0.25;
 
 /// The most that one step turns an angle that wraps, in radians: just under half a turn.
-const LONGEST_TURN: f32 = 3.0;
+const MAX_TURN: f32 = 3.0;
 
 const SWEEPS: u32 = 4;
 
-/// A sweep mostly moves only some of the joints, so more joints need more sweeps. Beside a proof on meshes they cost little.
+/// A sweep mostly moves only some of the joints, so more joints need more sweeps. Beside a proof on meshes they cost
+/// little.
 fn sweeps_for_arms(system: &System) -> u32 {
     let fewest = if system.bodies.iter().any(|body| body.solid.has_mesh) { SWEEPS } else { SWEEPS / 2 };
     (system.dofs.len() as u32 * 3 / 4).saturating_sub(3).clamp(fewest, 2 * SWEEPS)
@@ -72,11 +74,11 @@ pub(crate) struct SphereModel {
     pub points: Vec<PointRecord>,
     pub field: Option<Arc<WorldField>>,
     pub potentials: Option<Arc<Potentials>>,
-    /// A spacing of samples at which little can slip between them.
+    /// The initial distance between an edge's samples, in metres, at which few collisions are missed.
     pub spacing: f32,
     /// The red-black sweeps in a round of smoothing.
     pub sweeps: u32,
-    /// The world in frame 0.
+    /// The transform from the world's frame to the kernels' frame 0.
     to_kernel: Transform,
 }
 
@@ -193,7 +195,7 @@ impl SphereModel {
         let all = (0..system.bodies.len()).flat_map(|b| (0..b).map(move |a| [a, b]));
         let across = all.filter(|&[a, b]| system.bodies[a].robot != system.bodies[b].robot && !system.may_hold(a, b));
         let own = system.self_pairs.iter().map(|&bodies| pair(bodies, 0.0));
-        // Bodies that never move against each other were settled with the start.
+        // Pairs of bodies that never move relative to each other were already checked at the start configuration.
         let moves = |pair: &PairRecord| {
             self.bodies[pair.bodies[0] as usize].frame != self.bodies[pair.bodies[1] as usize].frame
         };
@@ -249,19 +251,19 @@ impl SphereModel {
         self.scaled_distance(from, to, |dof| dof.weight)
     }
 
-    /// The length of a path as it is written.
+    /// The length of a path, with no wrapping of angles.
     pub fn length(&self, path: &[f32]) -> f32 {
         let waypoints = path.chunks(self.dofs.len());
         waypoints.clone().zip(waypoints.skip(1)).map(|(from, to)| self.distance(from, to)).sum()
     }
 
-    /// The distance between two configurations, the short way round.
+    /// The distance between two configurations, taking the shorter arc for each continuous joint.
     pub fn separation(&self, from: &[f32], to: &[f32]) -> f32 {
         let parts = self.dofs.iter().zip(from.iter().zip(to));
         parts.map(|(dof, (&a, &b))| ((dof.unwrapped(a, b) - a) * dof.weight).powi(2)).sum::<f32>().sqrt()
     }
 
-    /// Appends `q`, written the short way from the last waypoint of `path`.
+    /// Appends `q`, with each continuous joint unwrapped to within half a turn of the last waypoint of `path`.
     pub fn extend(&self, path: &mut Vec<f32>, q: &[f32]) {
         for (dof, &value) in self.dofs.iter().zip(q) {
             path.push(path.len().checked_sub(q.len()).map_or(value, |near| dof.unwrapped(path[near], value)));
@@ -279,8 +281,8 @@ impl SphereModel {
         self.dofs.iter().map(|dof| dof.low + (dof.high - dof.low) * random.random::<f32>()).collect()
     }
 
-    /// The random configuration that draws a sliding walker.
-    pub fn lure(&self, key: u32, walker: usize) -> smallvec::SmallVec<[f32; 16]> {
+    /// The random configuration towards which a sliding walker moves.
+    pub fn random_target(&self, key: u32, walker: usize) -> smallvec::SmallVec<[f32; 16]> {
         let rng = CounterRng::new(key, walker as u32);
         self.dofs.iter().zip(0..).map(|(dof, at)| dof.low + (dof.high - dof.low) * rng.uniform(at)).collect()
     }
@@ -311,14 +313,15 @@ impl SphereModel {
 }
 
 impl Sampling {
-    /// Something slipped between samples, so there may be thin obstacles. They get denser, up to eight for one at `first`.
+    /// Refines the spacing after the samples missed a collision, perhaps with a thin obstacle. The spacing never falls
+    /// below an eighth of `first`, its initial value.
     pub fn after_slip(&mut self, first: f32) {
         self.spacing = (0.8 * self.spacing).max(first / 8.0);
     }
 
     /// How many samples a motion of this many metres takes, in whole batches.
     pub fn count(self, motion: f32) -> u32 {
-        ((motion / (SAMPLE_BATCH as f32 * self.spacing)).ceil() as u32).clamp(1, MOST_BATCHES) * SAMPLE_BATCH
+        ((motion / (SAMPLE_BATCH as f32 * self.spacing)).ceil() as u32).clamp(1, MAX_BATCHES) * SAMPLE_BATCH
     }
 }
 
@@ -332,7 +335,7 @@ impl DofRecord {
     /// edge goes the short way round.
     pub fn stepped(&self, value: f32, change: f32) -> f32 {
         if self.period > 0.0 {
-            value + change.clamp(-LONGEST_TURN, LONGEST_TURN)
+            value + change.clamp(-MAX_TURN, MAX_TURN)
         } else {
             (value + change).clamp(self.low, self.high)
         }

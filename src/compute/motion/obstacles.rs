@@ -15,7 +15,7 @@ pub(crate) struct WorldField {
     pub lattice: Dims,
     pub squared: GridField,
     pub corners: Bitmap,
-    /// What the corners are of.
+    /// The map and the solids from which `corners` was built.
     pub map: Option<Arc<Map>>,
     pub solids: Vec<Arc<Solid>>,
 }

@@ -33,7 +33,8 @@ impl SphereModel {
         [tier % self.dofs.len() * count, count].map(|number| number as u32)
     }
 
-    /// Appends the bodies of every tier from the first to the last but one, and their `spheres` to the real bodies' own.
+    /// Appends the bodies of every tier from the first to the last but one, and their `spheres` to the real bodies'
+    /// own.
     pub(super) fn add_pyramid(&mut self, spheres: &mut Vec<SphereRecord>) {
         let real = self.bodies.clone();
         for tier in 1..self.dofs.len() {

@@ -34,6 +34,7 @@ impl CounterRng {
     /// Nearly a standard normal, and never 0: the sum of four uniform bytes, which is the same on all hardware.
     pub fn normal(self, at: u32) -> f32 {
         let sum: u32 = self.word(at).to_le_bytes().into_iter().map(u32::from).sum();
+        // The sum has mean 510 and standard deviation 147.8. The extra 0.25 keeps the result from being 0.
         (sum as f32 - 510.25) / 147.8
     }
 }

@@ -42,7 +42,8 @@ pub(crate) struct DofRecord {
     /// 2π for an angle that wraps, and otherwise 0.
     pub period: f32,
     pub robot: u32,
-    /// Takes the place of `weight` in the search for a near node. An arm's first joints decide what it hits.
+    /// Replaces `weight` in nearest-neighbour searches. It emphasises an arm's proximal joints, which decide what it
+    /// hits.
     pub influence: f32,
     pub unused: u32,
 }
@@ -68,7 +69,7 @@ pub(crate) struct BodyRecord {
     pub root: u32,
     /// For `classify`, one bit for each joint that moves it.
     pub chain: u32,
-    /// 1 if it stays where it was found to be free, and otherwise 0.
+    /// 1 if the body is stationary and known to be collision-free, and otherwise 0.
     pub rests: u32,
 }
 
@@ -93,7 +94,7 @@ pub(crate) struct PrimitiveRecord {
     /// From frame 0 to its own.
     pub to_local: Rows,
     pub size: [f32; 3],
-    /// The margin is part of it.
+    /// The radius by which the shape is inflated, in metres, including the safety margin.
     pub rounding: f32,
     pub kind: u32,
     /// The cosine of a cone's half angle.
@@ -138,7 +139,7 @@ pub(crate) struct Header {
     pub unused: [u32; 3],
 }
 
-/// What a control point's potential is where no wave arrived, beside its straight distance.
+/// Added to a control point's straight-line distance to give its potential in a cell that no wavefront reached.
 pub(crate) const FAR: f32 = 1.0e4;
 
 /// How finely edges are tested.

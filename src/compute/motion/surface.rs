@@ -1,7 +1,8 @@
 //! What the `cheapest` kernel searches: the grid on a submanifold around a path (Ferbach and Barraquand 1993, 4.2).
 //!
-//! It goes forwards from station to station, straight on or one step aside. Within a station it sweeps each axis both
-//! ways, and then all but the last again. A move costs its length times the mean of the rates at its ends.
+//! A station is the grid's cross-section at one point of the path. The search moves forwards from station to station,
+//! straight on or one step aside. Within a station it sweeps each axis in both directions, and then all axes but the
+//! last again. A move costs its length times the mean of the cost rates at its ends.
 
 use bytemuck::{Pod, Zeroable};
 
@@ -13,21 +14,21 @@ pub(crate) struct SurfaceRecord {
     /// Each station is a grid of up to three axes, with this many points along each.
     pub axes: u32,
     pub side: u32,
-    /// The old path's point at the first station, and how many further it lies at each next. If that is not 0, the
+    /// The index of the old path's point in the first station, and its increase per station. If `drift` is not 0, the
     /// axes are times, and two of them may also advance together.
     pub origin: u32,
     pub drift: u32,
-    /// A point with less clearance than this collides, by the difference.
+    /// A point with less clearance than this is in collision, and the difference is its penetration depth.
     pub contact: f32,
-    /// A collision up to this deep may be none, and costs little.
+    /// A penetration up to this depth may be an artefact of the sphere model, and costs little.
     pub doubt: f32,
-    /// A deeper one costs 1, and 1 more for each time this depth.
+    /// A deeper penetration costs 1 plus its depth divided by `slack`.
     pub slack: f32,
 }
 
 impl SurfaceRecord {
     /// The most points at a station. Mirrored in the shader.
-    pub const MOST_WIDTH: usize = 640;
+    pub const MAX_WIDTH: usize = 640;
 
     pub fn width(&self) -> usize {
         self.side.pow(self.axes) as usize

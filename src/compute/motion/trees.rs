@@ -1,5 +1,5 @@
-//! The trees of spheres of a system's bodies, in one table. They are most of a model and do not depend on the obstacles, so
-//! the queries of one robot share them.
+//! The trees of spheres of a system's bodies, in one table. They are most of a model and do not depend on the
+//! obstacles, so the queries of one robot share them.
 
 use std::sync::{Arc, Mutex};
 
@@ -47,7 +47,8 @@ impl SphereTrees {
             let root = spheres.len() as u32;
             roots.push(root);
             for (index, sphere) in (root..).zip(cover.iter()) {
-                // A field is 0 inside obstacles, so a point needs some size to be seen there.
+                // The distance field is 0 inside obstacles, so a point needs a positive radius for its collision to be
+                // detected.
                 let radius = if sphere.radius > 0.0 { sphere.radius } else { sources.excess / 2.0 };
                 radii.extend((sphere.size == 1).then_some(radius));
                 let centre = apply(place, &sphere.centre).cast::<f32>().into();

@@ -40,7 +40,7 @@ pub(super) fn cheapest(search: &SurfaceSearch, evaluations: &[Evaluation]) -> Ve
             moves().rev().for_each(|(point, length)| relax(point + strides[axis], point, length));
         };
         (0..strides.len()).chain(0..strides.len() - 1).for_each(|axis| sweep(&mut relax, axis));
-        // Two times at once, as when a robot carries an object while the rest waits.
+        // Advances both time axes together, as when a robot carries an object while everything else waits.
         if grid.drift > 0 && grid.axes == 2 {
             let both = |point: usize| Some((point, onwards(point, 0)?.hypot(onwards(point, 1)?)));
             points.clone().filter_map(both).for_each(|(point, length)| relax(point, point + 1 + side, length));

@@ -15,18 +15,19 @@ const MIXED: f32 = Class::Mixed as u8 as f32;
 const FULL: f32 = Class::Full as u8 as f32;
 
 /// Keeps a count of cells finite where the last joint moves nothing.
-const LEAST_STEP: f32 = 1e-20;
+const MIN_STEP: f32 = 1e-20;
 
 struct Cells<'a, S: Simd> {
     simd: S,
     loaded: &'a Loaded<'a>,
     tiling: &'a Tiling,
     frames: &'a [Frame],
-    /// The worst that any leaf has shown so far, and for how many cells to either side that holds.
+    /// The worst class that any leaf sphere has shown so far, and for how many neighbouring cells on each side along
+    /// the last axis that class also holds.
     verdict: f32x16<S>,
     stacked: f32x16<S>,
     near: u32x16<S>,
-    /// The bit of the present test if it is of a swept volume, and otherwise 0.
+    /// The bit of the current test if it tests a swept volume, and otherwise 0.
     swept: u32,
 }
 
@@ -37,7 +38,7 @@ struct Motion<S: Simd> {
     step: f32x16<S>,
 }
 
-/// All lanes take every one of `tests`, which are those that any of them needs.
+/// Classifies one cell per lane. Every lane runs all of `tests`, which is the union of the tests that the cells need.
 #[inline(always)]
 pub(super) fn classify<S: Simd>(
     simd: S,
@@ -47,7 +48,7 @@ pub(super) fn classify<S: Simd>(
     tests: u32,
 ) -> [Finding; LANES] {
     let verdict = f32x16::splat(simd, EMPTY);
-    let stacked = f32x16::splat(simd, tiling.most_stacked);
+    let stacked = f32x16::splat(simd, tiling.max_stacked);
     let mut cells = Cells { simd, loaded, tiling, frames, verdict, stacked, near: u32x16::splat(simd, 0), swept: 0 };
     cells.judge_all(tests);
     let classes = cells.verdict.to_array();
@@ -124,7 +125,7 @@ impl<S: Simd> Cells<'_, S> {
     fn motion(&self, mut chain: u32, point: &Point<S>) -> Motion<S> {
         let simd = self.simd;
         let mut within = f32x16::splat(simd, self.tiling.slack);
-        let mut step = f32x16::splat(simd, LEAST_STEP);
+        let mut step = f32x16::splat(simd, MIN_STEP);
         while chain != 0 {
             let joint = chain.trailing_zeros() as usize;
             chain &= chain - 1;
@@ -142,7 +143,7 @@ impl<S: Simd> Cells<'_, S> {
         Motion { within, step }
     }
 
-    /// The coordinates across a joint's axis of a point, whose `w` is 1, or of a direction, whose `w` is 0.
+    /// The two coordinates perpendicular to a joint's axis of a point (`w` = 1) or a direction (`w` = 0).
     #[inline(always)]
     fn across(&self, joint: usize, vector: &Point<S>, w: f32) -> [f32x16<S>; 2] {
         let simd = self.simd;
@@ -156,8 +157,9 @@ impl<S: Simd> Cells<'_, S> {
         [x, y]
     }
 
-    /// How much nearer to a box the joints of `chain` can bring `point`. The box lies behind the plane through its nearest
-    /// point, so a turn counts only along that plane's normal, and by how far its arc and the turns before it bend it.
+    /// An upper bound on how much closer the joints of `chain` can bring `point` to a box. The box lies behind the
+    /// tangent plane at its nearest point, so only motion along that plane's normal counts, plus a second-order term
+    /// for the curvature of the arc and for the rotations of earlier joints.
     #[inline(always)]
     fn approach(&self, mut chain: u32, point: &Point<S>, primitive: &PrimitiveRecord) -> f32x16<S> {
         let mut normal = [f32x16::splat(self.simd, 0.0); 3];
@@ -169,7 +171,7 @@ impl<S: Simd> Cells<'_, S> {
                 normal[k] = away.mul_add(row[k], normal[k]);
             }
         }
-        let length = norm(normal).max(LEAST_STEP);
+        let length = norm(normal).max(MIN_STEP);
         let mut sum = f32x16::splat(self.simd, self.tiling.slack);
         let mut turned = 0.0;
         while chain != 0 {
@@ -180,12 +182,13 @@ impl<S: Simd> Cells<'_, S> {
             let [u, v] = self.across(joint, &normal, 0.0);
             let bent = x.mul_add(x, y * y).sqrt() * (turned + turn / 2.0);
             sum += ((x * v - y * u).abs() / length + bent) * turn + slide;
-            turned += turn + self.tiling.most_stacked * step_turn;
+            turned += turn + self.tiling.max_stacked * step_turn;
         }
         sum
     }
 
-    /// Whether spheres with this gap may hold a leaf that changes a finding. Only a gap that `is_signed` tells how deep.
+    /// Whether a subtree whose bounding sphere has this gap may hold a leaf that changes a classification. The gap
+    /// bounds the penetration depth only if `is_signed`.
     #[inline(always)]
     fn matters(&self, gap: f32x16<S>, moved: Motion<S>, is_signed: bool) -> bool {
         if self.swept != 0 {
@@ -195,14 +198,15 @@ impl<S: Simd> Cells<'_, S> {
         let zero = f32x16::splat(self.simd, 0.0);
         let deep = if worst == FULL && is_signed { -moved.within } else { zero };
         let deeper = if is_signed { deep - (self.stacked + 1.0) * moved.step } else { zero };
-        let deeper = self.stacked.simd_lt(self.tiling.most_stacked).select(deeper, f32x16::splat(self.simd, BLOCKED));
+        let deeper = self.stacked.simd_lt(self.tiling.max_stacked).select(deeper, f32x16::splat(self.simd, BLOCKED));
         let blocked = self.verdict.simd_lt(worst).select(deep, deeper);
         let touched = self.verdict.simd_lt(MIXED).select(zero, blocked);
         let clear = self.stacked.mul_add(moved.step, moved.within);
         gap.simd_le(self.verdict.simd_lt(PROMISING).select(clear, touched)).any_true()
     }
 
-    /// Takes in a leaf, given bounds on its centre's distance and how much that can shrink. Says whether nothing can change the findings any more.
+    /// Updates the classifications with one leaf sphere, given bounds on its centre's distance and how much that
+    /// distance can shrink. Returns true once no further test can change them.
     #[inline(always)]
     fn judge(
         &mut self,
@@ -225,12 +229,12 @@ impl<S: Simd> Cells<'_, S> {
         class = gap.simd_le(0.0).select(f32x16::splat(simd, MIXED), class);
         class = depth.simd_gt(0.0).select(f32x16::splat(simd, worst), class);
         let spare = is_clear.select(gap - nearer, depth.max(0.0));
-        let cells = (spare / moved.step).min(self.tiling.most_stacked).floor();
+        let cells = (spare / moved.step).min(self.tiling.max_stacked).floor();
         let joined = is_clear.select(self.stacked.min(cells), self.stacked.max(cells));
         self.stacked =
             class.simd_gt(self.verdict).select(cells, class.simd_eq(self.verdict).select(joined, self.stacked));
         self.verdict = self.verdict.max(class);
-        (self.verdict.simd_ge(worst) & self.stacked.simd_ge(self.tiling.most_stacked)).all_true()
+        (self.verdict.simd_ge(worst) & self.stacked.simd_ge(self.tiling.max_stacked)).all_true()
     }
 
     /// An upper bound on the signed distance to the bounds and to what the field shows.

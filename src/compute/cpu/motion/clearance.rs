@@ -19,18 +19,18 @@ const CLOCK_PERIOD: u32 = 4096;
 /// What to find out about a clearance.
 #[derive(Clone, Copy)]
 pub(super) struct ClearanceQuery {
-    /// No more than this is of interest.
+    /// Clearances are capped at this distance, in metres.
     pub range: f32,
     /// Less than this counts as [`BLOCKED`].
     pub floor: f32,
     pub lanes: Wanted,
 }
 
-/// Which lanes matter once one is blocked.
+/// Which lanes still need a result once one lane is in collision.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Wanted {
     All,
-    /// Those before it. The others count as blocked.
+    /// Only the lanes before the first blocked one. The later ones count as blocked.
     Earlier,
     None,
 }
@@ -47,14 +47,14 @@ impl<S: Simd> Least<S> {
         gap.simd_lt(self.value).any_true()
     }
 
-    /// The same for the root of `squared`, less `radius`.
+    /// Like `could_fall_to` for a gap of `sqrt(squared) - radius`, without taking the square root.
     #[inline(always)]
     fn could_fall_to_root(&self, squared: f32x16<S>, radius: f32) -> bool {
         let reach = self.value + radius;
         squared.simd_lt(reach * reach.abs()).any_true()
     }
 
-    /// Takes in a leaf's gap, and says whether that settles the question.
+    /// Lowers the clearances to a leaf sphere's gap. Returns true if no further tests are needed.
     #[inline(always)]
     fn lower(&mut self, simd: S, gap: f32x16<S>) -> bool {
         let value = self.value.min(gap);
@@ -68,7 +68,8 @@ impl<S: Simd> Least<S> {
     }
 }
 
-/// The squared distance of a point from the core of a primitive of this `KIND`, in its own frame. For a cone it is a lower bound.
+/// The squared distance of a point from the core of a primitive of this `KIND`, in its own frame. For a cone it is a
+/// lower bound.
 #[inline(always)]
 fn squared_distance<S: Simd, const KIND: u32>(primitive: &PrimitiveRecord, [x, y, z]: Point<S>) -> f32x16<S> {
     let [a, b, c] = primitive.size;
@@ -93,7 +94,7 @@ pub(super) struct Surroundings<'a> {
 }
 
 impl Surroundings<'_> {
-    /// A lower bound, which is rougher unless it is for a `leaf`.
+    /// A lower bound on the distance from `point`. A tighter, slower bound is used for a `leaf` sphere.
     #[inline(always)]
     pub fn distance<S: Simd>(&self, simd: S, point: &Point<S>, leaf: bool) -> f32x16<S> {
         let mut distance = f32x16::splat(simd, -BLOCKED);
@@ -130,7 +131,7 @@ impl Surroundings<'_> {
         (value - spread).max(0.0).sqrt() * self.header.lattice_cell
     }
 
-    /// The same from the nearest lattice point alone, which takes a quarter of the loads.
+    /// A looser lower bound than `field`, from the nearest lattice point alone, which takes a quarter of the loads.
     #[inline(always)]
     fn rough_field<S: Simd>(&self, simd: S, point: &Point<S>) -> f32x16<S> {
         let mut index = i32x16::splat(simd, 0);
@@ -170,7 +171,7 @@ impl Surroundings<'_> {
     }
 }
 
-/// Descends a body's spheres against the surroundings, and says whether that settled the question.
+/// Tests a body's sphere tree against the surroundings. Returns true if no further tests are needed.
 #[inline(always)]
 fn descend<S: Simd>(
     simd: S,
@@ -197,7 +198,7 @@ fn descend<S: Simd>(
     }
 }
 
-/// The same against a primitive, in whose own frame the work is least.
+/// Like [`descend`], against a primitive. It works in the primitive's frame, where the distance is cheapest to compute.
 #[inline(always)]
 fn descend_primitive<S: Simd, const KIND: u32>(
     simd: S,
@@ -231,7 +232,7 @@ fn descend_primitive<S: Simd, const KIND: u32>(
     }
 }
 
-/// Descends two bodies' spheres against each other, and says whether that settled the question.
+/// Tests two bodies' sphere trees against each other. Returns true if no further tests are needed.
 #[inline(always)]
 fn descend_pair<S: Simd>(
     simd: S,

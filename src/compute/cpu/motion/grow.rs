@@ -4,14 +4,15 @@ use super::loaded::Loaded;
 use super::walk::nearest;
 use crate::Result;
 use crate::compute::motion::{
-    CounterRng, GOAL, GUIDED, Graph, Grown, NO_MINIMUM, OPEN, Round, START, Sampling, Trails, Walk, WalkerTask,
+    CounterRng, GOAL, GUIDED, Graph, Grown, NO_MINIMUM, OPEN, Round, START, Sampling, Walk, WalkerRecords, WalkerTask,
 };
 
-/// The minima fall into a class for every so many walkers, and a walker takes the lowest of one class.
-const WALKERS_A_CLASS: u32 = 4;
-/// What each flight leaves of a side's running mean.
-const MEMORY: f32 = 0.95;
-/// The stream of a round's key that chooses the origins.
+/// The nodes are split into one interleaved class per this many walkers. A walker takes one class's lowest local
+/// minimum.
+const WALKERS_PER_CLASS: u32 = 4;
+/// Decay factor, per walker, of each tree's moving average of first-step length.
+const FIRST_STEP_DECAY: f32 = 0.95;
+/// The random stream, under a round's key, that chooses the walkers' origins.
 const ORIGINS: u32 = u32::MAX;
 
 /// Where a walker starts.
@@ -19,8 +20,8 @@ const ORIGINS: u32 = u32::MAX;
 struct Origin {
     side: usize,
     node: usize,
-    /// The height that it leaves behind, if it was chosen as a minimum.
-    worn: Option<f32>,
+    /// The penalised height to store in the node, if it was chosen as a local minimum.
+    penalized_height: Option<f32>,
 }
 
 impl Loaded<'_> {
@@ -32,7 +33,7 @@ impl Loaded<'_> {
             tasks: &tasks,
             aims: graph.sides.each_ref(),
             key: round.key,
-            lure_key: round.lure_key,
+            target_key: round.target_key,
             lengths: round.lengths,
             brownian_span: round.brownian_span,
             leap: false,
@@ -46,9 +47,9 @@ impl Loaded<'_> {
         let kind = round.kind(walker);
         let task = |legs, side: usize| WalkerTask { legs, descents: round.descents[kind], aim: 1 - side as u32 };
         if let Some(&Some((side, node))) = graph.unfinished.get(walker as usize).filter(|_| round.resumes == 1) {
-            return (Origin { side, node, worn: None }, task(0, side));
+            return (Origin { side, node, penalized_height: None }, task(0, side));
         }
-        let confined = if graph.flights[GOAL] < graph.flights[START] { GOAL } else { START };
+        let confined = if graph.mean_first_step[GOAL] < graph.mean_first_step[START] { GOAL } else { START };
         let side = match kind {
             GUIDED => START,
             OPEN => 1 - confined,
@@ -58,7 +59,7 @@ impl Loaded<'_> {
         let members = &graph.members[side];
         let key = CounterRng::new(round.key, ORIGINS).word(0);
         let rng = CounterRng::new(key, walker).fork(ORIGINS);
-        let classes = round.walkers.div_ceil(WALKERS_A_CLASS);
+        let classes = round.walkers.div_ceil(WALKERS_PER_CLASS);
         let class = members.iter().skip((rng.word(1) % classes) as usize).step_by(classes as usize);
         let minimum = (rng.uniform(0) < round.from_minima)
             .then(|| class.min_by_key(|&&node| graph.heights[node].to_bits()))
@@ -68,12 +69,12 @@ impl Loaded<'_> {
             Some(&node) => node,
             None if round.slides == 1 => members[rng.word(1) as usize % members.len()],
             None => {
-                let lure = self.model.lure(key, walker as usize);
-                members[nearest(self.level, &self.model.dofs, &graph.sides[side], &lure).0]
+                let random_target = self.model.random_target(key, walker as usize);
+                members[nearest(self.level, &self.model.dofs, &graph.sides[side], &random_target).0]
             }
         };
-        let worn = minimum.map(|_| graph.heights[node] * round.wear);
-        (Origin { side, node, worn }, task(round.legs[kind], side))
+        let penalized_height = minimum.map(|_| graph.heights[node] * round.revisit_penalty);
+        (Origin { side, node, penalized_height }, task(round.legs[kind], side))
     }
 
     fn graft(
@@ -81,18 +82,20 @@ impl Loaded<'_> {
         graph: &mut Graph,
         round: &Round,
         (origins, tasks): (&[Origin], &[WalkerTask]),
-        trails: &Trails,
+        trails: &WalkerRecords,
         grown: &mut Grown,
     ) {
         let dofs = self.model.dofs.len();
-        let mut flown = [(0, 0.0); 2];
+        let mut step_counts = [0; 2];
+        let mut step_sums = [0.0; 2];
         let mut lowest = NO_MINIMUM;
         graph.unfinished.clear();
-        for ((trail, &Origin { side, node, worn }), task) in trails.iter().zip(origins).zip(tasks) {
+        for ((trail, &Origin { side, node, penalized_height }), task) in trails.iter().zip(origins).zip(tasks) {
             let (end, bridge) = graph.follow(trail.waypoints, trail.joined, side, node);
-            graph.heights[node] = worn.unwrap_or(graph.heights[node]);
-            flown[side].0 += i32::from(round.slides == 0);
-            flown[side].1 += trail.waypoints.get(..dofs).map_or(0.0, |first| self.model.motion(graph.at(node), first));
+            graph.heights[node] = penalized_height.unwrap_or(graph.heights[node]);
+            step_counts[side] += i32::from(round.slides == 0);
+            step_sums[side] +=
+                trail.waypoints.get(..dofs).map_or(0.0, |first| self.model.motion(graph.at(node), first));
             let goes_on = round.slides == 1 || round.resumes == 1 && trail.is_descending && end != node;
             graph.unfinished.push(goes_on.then_some((side, end)));
             if let Some(bridge) = bridge {
@@ -106,8 +109,10 @@ impl Loaded<'_> {
                 grown.minima.extend(graph.at(end));
             }
         }
-        for (mean, (count, sum)) in graph.flights.iter_mut().zip(flown).filter(|(_, (count, _))| *count > 0) {
-            *mean += (1.0 - MEMORY.powi(count)) * (sum / count as f32 - *mean);
+        for ((mean, count), sum) in graph.mean_first_step.iter_mut().zip(step_counts).zip(step_sums) {
+            if count > 0 {
+                *mean += (1.0 - FIRST_STEP_DECAY.powi(count)) * (sum / count as f32 - *mean);
+            }
         }
     }
 }

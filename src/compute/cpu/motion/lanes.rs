@@ -23,7 +23,7 @@ pub(super) fn load<S: Simd>(simd: S, lanes: &Lanes) -> f32x16<S> {
     f32x16::load_array_ref(simd, &lanes.0)
 }
 
-/// A point of `frame`, in frame 0.
+/// Transforms a point from `frame` to frame 0, the world.
 #[inline(always)]
 pub(super) fn place<S: Simd>(simd: S, frame: &Frame, point: &[f32; 3]) -> Point<S> {
     [dot(simd, &frame[0], point), dot(simd, &frame[1], point), dot(simd, &frame[2], point)]
@@ -64,7 +64,7 @@ pub(super) fn moved<S: Simd>(simd: S, by: &Rows, frame: &Frame) -> Frame {
     result
 }
 
-/// `frame` as it is seen from `viewer`.
+/// `frame` expressed in the frame `viewer`.
 #[inline(always)]
 pub(super) fn relative<S: Simd>(simd: S, viewer: &Frame, frame: &Frame) -> Frame {
     let mut result = Frame::default();
@@ -81,7 +81,8 @@ pub(super) fn relative<S: Simd>(simd: S, viewer: &Frame, frame: &Frame) -> Frame
     result
 }
 
-/// Taylor series of the half angle, good to 1e-6. The shaders use the same, as GPUs' own are far coarser.
+/// Sine and cosine from Taylor series of the half angle, accurate to 1e-6. The shaders use the same series, because
+/// GPUs' built-in functions are far less accurate.
 #[inline(always)]
 fn sin_cos<S: Simd>(angle: f32x16<S>) -> (f32x16<S>, f32x16<S>) {
     let half = (angle * (1.0 / TAU)).round_ties_even().mul_add(-TAU, angle) * 0.5;

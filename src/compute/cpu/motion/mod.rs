@@ -22,7 +22,7 @@ use crate::base::threads;
 use crate::compute::Shareable;
 use crate::compute::motion::{
     Capsules, CellTask, CollisionKernels, Evaluation, Finding, Graph, Grown, Growth, Measured, MotionKernels, Nodes,
-    Sampling, SphereModel, SurfaceSearch, Tiling, Trails, Walk, Widening,
+    Sampling, SphereModel, SurfaceSearch, Tiling, Walk, WalkerRecords, Widening,
 };
 use clearance::{ClearanceQuery, Wanted};
 use lanes::LANES;
@@ -30,18 +30,19 @@ use loaded::Loaded;
 use probe::Probe;
 use smooth::Smoother;
 
-/// A model has about this many spheres for each time that its tests cost as much as the cheapest.
-const LIGHT: usize = 256;
-/// A search on a light model that ends with fewer nodes than this is over before a thread has woken.
+/// A model with fewer spheres than this counts as light. The cost of a test is estimated in multiples of this count.
+const LIGHT_MODEL_SPHERES: usize = 256;
+/// A search on a light model that ends with fewer nodes than this finishes before a worker thread could wake up.
 const LONG_SEARCH: usize = 48;
-/// A walker with legs is worth a thread. One that only takes a few steps is not.
-const STEPPERS_A_THREAD: usize = 16;
+/// The grain size for walkers that have no random legs and only a few descent steps. Any other walker is worth a
+/// thread.
+const STEPPERS_PER_THREAD: usize = 16;
 /// Rounds stay narrow until the graph is large enough to share among threads.
 const WIDENING: Widening = Widening {
-    rounds_a_call: 1,
-    nodes_a_walker: 48,
-    fewest_walkers: 2,
-    most_walkers: 128,
+    rounds_per_call: 1,
+    nodes_per_walker: 48,
+    min_walkers: 2,
+    max_walkers: 128,
     nodes_before_more_roots: 128,
 };
 
@@ -57,30 +58,32 @@ impl MotionKernels for Cpu {
 }
 
 impl SphereModel {
-    /// The node nearest `q`, the first of equals, and its distance. There must be one.
+    /// The index of the node nearest `q`, and its distance. Ties go to the lowest index. `nodes` must not be empty.
     pub fn nearest(&self, nodes: &Nodes, q: &[f32]) -> (usize, f32) {
         walk::nearest(Level::new(), &self.dofs, nodes, q)
     }
 }
 
 impl Loaded<'_> {
-    /// Runs `job` on each `size` items of `output`, until the deadline passes.
-    /// A thread is worth waking for `grain` jobs on a light model. With a `grain` of 0, two jobs are shared.
-    fn share_out<T: Send>(
+    /// Runs `job` in parallel on each chunk of `size` items of `output`, until the deadline passes. `grain` is the
+    /// number of jobs on a light model that justifies waking a thread. With a `grain` of 0, even two jobs run in
+    /// parallel.
+    fn for_each_chunk<T: Send>(
         &self,
         output: &mut [T],
         size: usize,
         grain: usize,
         job: impl Fn(&mut Probe, usize, &mut [T]) + Sync,
     ) -> Result<()> {
-        let alone = (2 * grain / (self.model.spheres.len() / LIGHT).max(1)).max(1);
+        let alone = (2 * grain / (self.model.spheres.len() / LIGHT_MODEL_SPHERES).max(1)).max(1);
         let is_alone = output.len() <= size * alone || threads::count() == 1;
         let grain = if is_alone { output.len().max(1) } else { alone.div_ceil(2) };
         let run = |(share, items): (usize, &mut [T])| {
             self.with_probe(|probe| {
                 let mut jobs = items.chunks_mut(size).zip(share * grain..);
                 jobs.try_for_each(|(items, index)| {
-                    // A job that the deadline cut short saw all as blocked.
+                    // A job that the deadline interrupted reported everything as blocked, so its result must not be
+                    // used.
                     let before = probe.evaluations;
                     job(probe, index, items);
                     if probe.evaluations > before { self.deadline.check() } else { Ok(()) }
@@ -104,7 +107,7 @@ impl CollisionKernels for Loaded<'_> {
         let dofs = self.model.dofs.len();
         let mut results = vec![Evaluation::default(); configurations.len() / dofs];
         self.counters.add_dispatches(1);
-        self.share_out(&mut results, LANES, 64, |probe, batch, results| {
+        self.for_each_chunk(&mut results, LANES, 64, |probe, batch, results| {
             for lane in 0..LANES {
                 let q = &configurations[(batch * LANES + lane.min(results.len() - 1)) * dofs..][..dofs];
                 probe.q.iter_mut().zip(q).for_each(|(row, &value)| row.0[lane] = value);
@@ -123,7 +126,7 @@ impl CollisionKernels for Loaded<'_> {
         let dofs = self.model.dofs.len();
         let mut results = vec![false; edges.len() / (2 * dofs)];
         self.counters.add_dispatches(1);
-        self.share_out(&mut results, 1, 32, |probe, edge, result| {
+        self.for_each_chunk(&mut results, 1, 32, |probe, edge, result| {
             let (from, to) = edges[2 * edge * dofs..][..2 * dofs].split_at(dofs);
             result[0] = probe.edge_is_free(from, to, sampling, 0..u32::MAX);
         })?;
@@ -137,7 +140,7 @@ impl CollisionKernels for Loaded<'_> {
     fn classify(&self, tiling: &Tiling, cells: &[CellTask]) -> Result<Vec<Finding>> {
         let mut findings = vec![Finding::default(); cells.len()];
         self.counters.add_dispatches(1);
-        self.share_out(&mut findings, LANES, 64, |probe, batch, findings| {
+        self.for_each_chunk(&mut findings, LANES, 64, |probe, batch, findings| {
             let cells = &cells[batch * LANES..][..findings.len()];
             for (k, row) in probe.q.iter_mut().enumerate() {
                 let at = |lane: usize| f32::from(cells[lane.min(cells.len() - 1)].at[k]);
@@ -171,24 +174,26 @@ impl CollisionKernels for Loaded<'_> {
         })
     }
 
-    fn walk<'a>(&'a self, walk: &'a Walk) -> Shareable<'a, Trails> {
+    fn walk<'a>(&'a self, walk: &'a Walk) -> Shareable<'a, WalkerRecords> {
         Box::pin(async move { self.run_walkers(walk) })
     }
 }
 
 impl Loaded<'_> {
-    fn run_walkers(&self, walk: &Walk) -> Result<Trails> {
+    fn run_walkers(&self, walk: &Walk) -> Result<WalkerRecords> {
         let dofs = self.model.dofs.len();
         let stride = walk.stride(self.model.dofs.len());
         let mut words = vec![0; stride * walk.tasks.len()];
         let only_steps = walk.tasks.iter().all(|task| task.legs == 0 && task.descents <= 4);
-        let grain = if only_steps { STEPPERS_A_THREAD } else { 0 };
+        let grain = if only_steps { STEPPERS_PER_THREAD } else { 0 };
         let nodes: usize = walk.aims.iter().map(|nodes| nodes.len()).sum();
-        let is_brief = nodes + walk.tasks.len() < LONG_SEARCH && self.model.spheres.len() < LIGHT;
+        let is_brief = nodes + walk.tasks.len() < LONG_SEARCH && self.model.spheres.len() < LIGHT_MODEL_SPHERES;
         self.counters.add_dispatches(1);
         threads::unless_brief(is_brief, || {
-            self.share_out(&mut words, stride, grain, |probe, index, record| walk::walk(probe, walk, index, record))
+            self.for_each_chunk(&mut words, stride, grain, |probe, index, record| {
+                walk::walk(probe, walk, index, record)
+            })
         })?;
-        Ok(Trails { words, stride, dofs })
+        Ok(WalkerRecords { words, stride, dofs })
     }
 }

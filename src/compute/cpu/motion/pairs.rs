@@ -1,13 +1,13 @@
-//! The descent of two bodies' trees of spheres against each other.
+//! Simultaneous traversal of two bodies' sphere trees.
 
 use crate::compute::motion::SphereRecord;
 
 /// Each step down either tree leaves one sibling behind, and no tree is 24 deep.
-const MOST_WAITING: usize = 2 * 24;
+const MAX_WAITING: usize = 2 * 24;
 
-/// The pairs of spheres that wait.
+/// The stack of sphere pairs still to be tested.
 pub(super) struct Descent {
-    waiting: [[u32; 2]; MOST_WAITING],
+    waiting: [[u32; 2]; MAX_WAITING],
     depth: usize,
     pub splits: u32,
 }
@@ -15,7 +15,7 @@ pub(super) struct Descent {
 impl Descent {
     #[inline(always)]
     pub fn new() -> Self {
-        Self { waiting: [[0; 2]; MOST_WAITING], depth: 0, splits: 0 }
+        Self { waiting: [[0; 2]; MAX_WAITING], depth: 0, splits: 0 }
     }
 
     /// Moves `at` to the first child of its larger sphere and keeps the second for later. False for two leaves.

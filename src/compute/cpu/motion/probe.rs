@@ -9,7 +9,7 @@ use super::clearance::{ClearanceQuery, Wanted, clearance, potential};
 use super::lanes::{Frame, LANE_NUMBERS, LANES, Lanes, forward};
 use super::loaded::Loaded;
 use crate::base::simd::dispatch;
-use crate::compute::motion::{Finding, LONGEST_EXTENSION, Sampling, Tiling};
+use crate::compute::motion::{Finding, MAX_EXTENSION, Sampling, Tiling};
 
 /// Scratch space for probing one model.
 pub(super) struct Probe<'a> {
@@ -63,7 +63,7 @@ impl Probe<'_> {
         })
     }
 
-    /// What some `tests` tell of the cells whose centres are in `q`.
+    /// Classifies the cells whose centres are in `q`, by the tests whose bits are set in `tests`.
     pub fn findings(&mut self, tiling: &Tiling, tests: u32) -> [Finding; LANES] {
         self.evaluations += LANES as u64;
         let Self { loaded, q, frames, .. } = self;
@@ -100,7 +100,8 @@ impl Probe<'_> {
         self.clearances(ClearanceQuery { range: pad, floor: pad, lanes }).iter().position(|&clearance| clearance < pad)
     }
 
-    /// Whether an edge is free in some of its `batches`. Each is spread over all of it, to meet obstacles early.
+    /// Whether the samples of an edge in these `batches` are free. Each batch spans the whole edge, to find collisions
+    /// early.
     pub fn edge_is_free(&mut self, from: &[f32], to: &[f32], sampling: Sampling, batches: Range<u32>) -> bool {
         let count = self.loaded.model.samples(from, to, sampling);
         let all = count / LANES as u32;
@@ -108,7 +109,8 @@ impl Probe<'_> {
             .all(|batch| self.blocked_lane([from, to], [all - batch, all, count], sampling.pad, Wanted::None).is_none())
     }
 
-    /// The same for the two edges from `middle` to the free `ends`, which share their batches.
+    /// Whether both edges from `middle` to the collision-free `ends` are free. The two edges share their sample
+    /// batches.
     pub fn corner_is_free(&mut self, middle: &[f32], ends: [&[f32]; 2], sampling: Sampling) -> bool {
         let [before, after] = ends.map(|end| self.loaded.model.motion(middle, end).max(1e-9));
         let count = sampling.count(before + after);
@@ -130,10 +132,11 @@ impl Probe<'_> {
         })
     }
 
-    /// How much of the way from `from` to `to` is free: 1 if all, and otherwise to somewhat short of contact.
+    /// The collision-free fraction of the edge from `from` to `to`. If the edge is blocked, the fraction stops an
+    /// eighth of the free samples short of contact.
     pub fn extend(&mut self, from: &[f32], to: &[f32], sampling: Sampling) -> f32 {
         let count = self.loaded.model.samples(from, to, sampling);
-        let most = count.min(LONGEST_EXTENSION);
+        let most = count.min(MAX_EXTENSION);
         let blocked = (0..most).step_by(LANES).find_map(|done| {
             Some(done + self.blocked_lane([from, to], [done + 1, 1, count], sampling.pad, Wanted::Earlier)? as u32)
         });

@@ -20,7 +20,7 @@ pub(super) fn sweep(loaded: &Loaded, path: &mut [f32], least_gain: f32, key: u32
         let moving = (0..).map(waypoint).take_while(|&waypoint| waypoint <= inner);
         threes.clear();
         moving.clone().for_each(|waypoint| threes.extend_from_slice(&path[(waypoint - 1) * dofs..][..3 * dofs]));
-        loaded.share_out(&mut threes, 3 * dofs, 16, |probe, index, three| {
+        loaded.for_each_chunk(&mut threes, 3 * dofs, 16, |probe, index, three| {
             relax(probe, three, least_gain, CounterRng::new(key, pass).fork(waypoint(index) as u32), sampling);
         })?;
         for (waypoint, three) in moving.zip(threes.chunks(3 * dofs)) {

@@ -6,17 +6,22 @@ use crate::compute::motion::{CollisionKernels, SMOOTHING_ROUNDS, Sampling};
 use crate::geometry::shortcut;
 use crate::{Error, Result};
 
-/// Smoothing ends with a round that leaves more than this share of the length.
-const LITTLE_GAIN: f32 = 0.975;
-/// Each waypoint costs this share of a mean edge, so that straight runs lose theirs.
+/// Smoothing stops after a round that leaves the path longer than this fraction of its previous length.
+const CONVERGED_LENGTH_RATIO: f32 = 0.975;
+/// The penalty per waypoint, as a fraction of the mean edge length, so that collinear waypoints are removed.
 const WAYPOINT_COST: f32 = 1e-3;
 
-/// A waypoint is moved only for this share of the length.
-const LEAST_GAIN: f32 = 5e-3;
-/// A chord of this share of the edges that it spans runs along them, and so is free.
+/// A waypoint is moved only if that shortens the path by at least this fraction of its length.
+const MIN_GAIN: f32 = 5e-3;
+/// A chord at least this fraction as long as the edges it spans coincides with them, and so needs no collision test.
 const STRAIGHT: f32 = 0.999_99;
-/// On a path of up to this many edges, only the chords of the best way so far are tested.
+/// On a path of up to this many edges, collision checking is lazy: only the chords of the current best route are
+/// tested.
 const LAZY_EDGES: usize = 64;
+/// Subdivision cuts an edge into at most this many pieces.
+const MAX_PIECES: f32 = 8.0;
+/// Only a path of more edges than this gets repeated shortcut passes.
+const LONG_PATH_EDGES: usize = 16;
 /// More batches than any edge has.
 const ALL: u32 = u32::MAX;
 
@@ -36,30 +41,30 @@ impl Smoother<'_> {
     }
 
     fn shorten(&self, path: &mut Vec<f32>) -> Result<()> {
-        self.cut_short(path)?;
+        self.apply_shortcuts(path)?;
         for round in 0..SMOOTHING_ROUNDS {
             let before = self.loaded.model.length(path);
             if path.len() <= 2 * self.loaded.model.dofs.len() {
                 break;
             }
             let mut finer = self.subdivided(path);
-            relax::sweep(self.loaded, &mut finer, LEAST_GAIN * before, self.key.wrapping_add(round), self.sampling)?;
+            relax::sweep(self.loaded, &mut finer, MIN_GAIN * before, self.key.wrapping_add(round), self.sampling)?;
             *path = finer;
-            self.cut_short(path)?;
-            if self.loaded.model.length(path) > LITTLE_GAIN * before {
+            self.apply_shortcuts(path)?;
+            if self.loaded.model.length(path) > CONVERGED_LENGTH_RATIO * before {
                 break;
             }
         }
         Ok(())
     }
 
-    /// The same line with more waypoints, so that its corners can be cut.
+    /// `path` with waypoints inserted along its edges, so that shortcuts can cut its corners.
     fn subdivided(&self, path: &[f32]) -> Vec<f32> {
         let dofs = self.loaded.model.dofs.len();
         let piece = self.loaded.model.length(path) / (2 * (path.len() / dofs - 1)) as f32;
         let mut finer = path[..dofs].to_vec();
         for (from, to) in path.chunks(dofs).zip(path.chunks(dofs).skip(1)) {
-            let pieces = (self.loaded.model.distance(from, to) / piece).round().clamp(1.0, 8.0) as u32;
+            let pieces = (self.loaded.model.distance(from, to) / piece).round().clamp(1.0, MAX_PIECES) as u32;
             for t in (1..pieces).map(|i| i as f32 / pieces as f32) {
                 finer.extend(from.iter().zip(to).map(|(a, b)| a + (b - a) * t));
             }
@@ -68,9 +73,9 @@ impl Smoother<'_> {
         finer
     }
 
-    /// Takes the shortest way along the path's own edges and the free ones among a batch of chords.
-    /// That is done again until few waypoints go.
-    fn cut_short(&self, path: &mut Vec<f32>) -> Result<()> {
+    /// Replaces `path` by the shortest route over its own edges and the collision-free candidate shortcuts (chords). On
+    /// a long path this repeats for as long as it removes more than half of the waypoints.
+    fn apply_shortcuts(&self, path: &mut Vec<f32>) -> Result<()> {
         let dofs = self.loaded.model.dofs.len();
         let points: Vec<&[f32]> = path.chunks(dofs).collect();
         if points.len() <= 2 {
@@ -105,7 +110,8 @@ impl Smoother<'_> {
         }
         let kept = loop {
             let best = shortcut::cheapest::<1>(&ways, last, 0, |way, _| (f64::from(costs[way] + per_waypoint), 0));
-            // One batch on each shows most of those that are blocked, so the rest waits until all have passed that.
+            // One batch per chord finds most collisions, so the remaining batches wait until every chord has passed its
+            // first.
             let mut tests = [1, ALL].into_iter().flat_map(|until| best.iter().map(move |&way| (way, until)));
             let blocked = self.loaded.with_probe(|probe| {
                 tests.find(|&(way, until)| {
@@ -126,6 +132,6 @@ impl Smoother<'_> {
             .loaded
             .model
             .unwrapped([0].into_iter().chain(kept.iter().map(|&way| ways[way][1])).map(|at| points[at]));
-        if last > 16 && 2 * (kept.len() + 1) < last { self.cut_short(path) } else { Ok(()) }
+        if last > LONG_PATH_EDGES && 2 * (kept.len() + 1) < last { self.apply_shortcuts(path) } else { Ok(()) }
     }
 }

@@ -1,4 +1,5 @@
-//! One walker: random legs, a descent, and an extension to the other side. Twin of `shaders/walk.wgsl`.
+//! One walker: random straight moves (legs), a descent of the potential, and an extension towards the other tree. Twin
+//! of `shaders/walk.wgsl`.
 
 use fearless_simd::{Level, f32x16, prelude::*, u32x16};
 
@@ -6,7 +7,9 @@ use super::clearance::{ClearanceQuery, Wanted};
 use super::lanes::LANES;
 use super::probe::Probe;
 use crate::base::simd::dispatch;
-use crate::compute::motion::{CANDIDATES, CounterRng, DofRecord, FAR, MIRROR_SPACINGS, NONE, Nodes, STALLS, Walk};
+use crate::compute::motion::{
+    CANDIDATES, CounterRng, DofRecord, FAR, MAX_STALLS, MIRROR_SPACINGS, NONE, Nodes, Walk, WalkerRecords,
+};
 
 /// Whether a move with these random numbers changes `dof`. In tight places most moves that change everything
 /// are blocked at once, so some change one robot, some half the joints, and some a single joint.
@@ -33,7 +36,7 @@ fn random_move(rng: CounterRng, dofs: &[DofRecord], [shortest, longest]: [f32; 2
     }
 }
 
-/// The node nearest `q`, the first of equals, and its distance. There must be one.
+/// The index of the node nearest `q`, and its distance. Ties go to the lowest index. `nodes` must not be empty.
 pub(super) fn nearest(level: Level, dofs: &[DofRecord], nodes: &Nodes, q: &[f32]) -> (usize, f32) {
     let (squared, blocks) = dispatch!(level, simd => scan(simd, dofs, nodes, q));
     let candidates = (0..LANES).map(|lane| (blocks[lane] as usize * LANES + lane, squared[lane]));
@@ -70,15 +73,15 @@ struct Walker<'a> {
 }
 
 impl Walker<'_> {
-    /// Goes a share of the way to `next`, and notes the place.
+    /// Moves the fraction `share` of the way to `next`, and records the new waypoint.
     fn advance(&mut self, share: f32) {
         if share > 0.0 {
-            let first = 4 + self.record[0] as usize * self.here.len();
+            let first = WalkerRecords::HEADER + self.record[WalkerRecords::WAYPOINT_COUNT] as usize * self.here.len();
             for ((here, next), word) in self.here.iter_mut().zip(&self.next).zip(&mut self.record[first..]) {
                 *here = if share == 1.0 { *next } else { *here + (next - *here) * share };
                 *word = here.to_bits();
             }
-            self.record[0] += 1;
+            self.record[WalkerRecords::WAYPOINT_COUNT] += 1;
         }
     }
 }
@@ -91,7 +94,7 @@ pub(super) fn walk(probe: &mut Probe, walk: &Walk, index: usize, record: &mut [u
     let here = walk.origins[index * dofs.len()..][..dofs.len()].to_vec();
     let mut walker = Walker { next: here.clone(), here, record };
 
-    // The root of the motion's duration is exponential: formula 13 of the report.
+    // The square root of the motion's duration is exponentially distributed (Barraquand and Latombe 1989, formula 13).
     let deviation = -rng.uniform(0).ln() * walk.brownian_span / (task.legs as f32).sqrt();
     for leg in 0..task.legs {
         let rng = rng.fork(leg);
@@ -122,12 +125,12 @@ pub(super) fn walk(probe: &mut Probe, walk: &Walk, index: usize, record: &mut [u
             score = potential;
             stalls *= u32::from(best == 0);
         }
-        if stalls == STALLS {
+        if stalls == MAX_STALLS {
             break;
         }
     }
 
-    walker.record[1] = NONE;
+    walker.record[WalkerRecords::JOINED] = NONE;
     if let Some(nodes) = walk.aims.get(task.aim as usize).filter(|nodes| nodes.len() > 0) {
         let (node, distance) = nearest(probe.loaded.level, dofs, nodes, &walker.here);
         for (i, dof) in dofs.iter().enumerate() {
@@ -135,16 +138,17 @@ pub(super) fn walk(probe: &mut Probe, walk: &Walk, index: usize, record: &mut [u
         }
         let share = probe.extend(&walker.here, &walker.next, walk.sampling);
         if share == 1.0 {
-            walker.record[1] = node as u32;
+            walker.record[WalkerRecords::JOINED] = node as u32;
         } else if task.descents == 0 {
             walker.advance(share);
             score = distance * (1.0 - share);
         }
     }
-    walker.record[2] = if task.descents > 0 && stalls < STALLS { -score } else { score }.to_bits();
+    walker.record[WalkerRecords::SCORE] =
+        if task.descents > 0 && stalls < MAX_STALLS { -score } else { score }.to_bits();
 }
 
-/// Mirrors the rest of a blocked leg: the joints that cannot go on alone turn back, or all if each can.
+/// Reflects the rest of a blocked leg. Joints that collide when moved alone are reversed; if none does, all are.
 fn reflect(probe: &mut Probe, walk: &Walk, walker: &mut Walker) {
     let dofs = &probe.loaded.model.dofs;
     let Walker { here, next, .. } = walker;
@@ -168,7 +172,7 @@ fn reflect(probe: &mut Probe, walk: &Walk, walker: &mut Walker) {
 /// The free candidate with the lowest potential, and that potential. Candidate 0 is to stay.
 fn best_move(probe: &mut Probe, walk: &Walk, rng: CounterRng, index: usize, walker: &mut Walker) -> (u32, f32) {
     let model = probe.loaded.model;
-    let lure = (walk.lure_key != 0).then(|| model.lure(walk.lure_key, index));
+    let random_target = (walk.target_key != 0).then(|| model.random_target(walk.target_key, index));
     // The potential, with the candidate in its low bits.
     let mut lowest = u32::MAX;
     for first in (0..CANDIDATES).step_by(LANES) {
@@ -179,13 +183,15 @@ fn best_move(probe: &mut Probe, walk: &Walk, rng: CounterRng, index: usize, walk
         }
         let pad = walk.sampling.pad;
         let clearances = probe.clearances(ClearanceQuery { range: pad, floor: pad, lanes: Wanted::All });
-        let from_lure = |lure: &[f32], lane: usize| {
-            let parts = model.dofs.iter().zip(lure).zip(&*probe.q);
+        let target_distance = |random_target: &[f32], lane: usize| {
+            let parts = model.dofs.iter().zip(random_target).zip(&*probe.q);
             let off = parts.map(|((dof, &aim), row)| (dof.unwrapped(row.0[lane], aim) - row.0[lane]) * dof.influence);
             off.map(|off| off * off).sum::<f32>().sqrt()
         };
-        let potentials =
-            lure.as_ref().map_or_else(|| probe.potentials(), |lure| std::array::from_fn(|lane| from_lure(lure, lane)));
+        let potentials = random_target.as_ref().map_or_else(
+            || probe.potentials(),
+            |random_target| std::array::from_fn(|lane| target_distance(random_target, lane)),
+        );
         for (candidate, (potential, clearance)) in (first..).zip(potentials.into_iter().zip(clearances)) {
             if candidate == 0 || clearance >= pad {
                 lowest = lowest.min(potential.to_bits() & !(CANDIDATES - 1) | candidate);

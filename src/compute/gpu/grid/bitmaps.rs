@@ -9,12 +9,12 @@ use crate::compute::grid::{stamp, transform};
 use crate::geometry::{Bitmap, Convex, Grid};
 
 /// A submission of the rasteriser takes no further stamp once it has this many planes.
-const MOST_PLANES: usize = 1 << 20;
+const MAX_PLANES: usize = 1 << 20;
 
-/// The loop turns of one invocation: well under the 65,535 at which lavapipe cuts its loops short.
-const MOST_TURNS: usize = 1 << 15;
+/// The maximum loop iterations of one invocation: well under the 65,535 at which lavapipe aborts loops.
+const MAX_ITERATIONS: usize = 1 << 15;
 
-/// About how many turns of an inner loop one submission makes, over all its invocations.
+/// About how many inner-loop iterations one submission runs, over all its invocations.
 const SUBMISSION_WORK: usize = 1 << 26;
 
 pub(super) fn rasterize(gpu: &Gpu, grid: &Grid, pieces: &[&Convex], deadline: &Deadline) -> Result<Bitmap> {
@@ -28,7 +28,7 @@ pub(super) fn rasterize(gpu: &Gpu, grid: &Grid, pieces: &[&Convex], deadline: &D
             let mut planes = Vec::new();
             let mut rows = 0;
             let mut work = 0;
-            while let Some(stamp) = stamps.first().filter(|_| work < SUBMISSION_WORK && planes.len() < MOST_PLANES) {
+            while let Some(stamp) = stamps.first().filter(|_| work < SUBMISSION_WORK && planes.len() < MAX_PLANES) {
                 let [x, y, z] = stamp.low;
                 let [width, height, depth] = stamp.size;
                 boxes.push([x, y, z, rows, width, height, depth, planes.len()].map(|n| n as u32));
@@ -75,7 +75,7 @@ pub(super) fn inflate(gpu: &Gpu, blocked: &Bitmap, radius: f64, deadline: &Deadl
     let target = gpu.storage("a bitmap", words)?;
     let turns = 8 + chords[0].reach as usize / 32;
     let mut batch = gpu.batch();
-    for (number, part) in chords.chunks(((SUBMISSION_WORK / words).min(MOST_TURNS) / turns).max(1)).enumerate() {
+    for (number, part) in chords.chunks(((SUBMISSION_WORK / words).min(MAX_ITERATIONS) / turns).max(1)).enumerate() {
         if number > 0 {
             std::mem::replace(&mut batch, gpu.batch()).finish(deadline)?;
         }

@@ -1,4 +1,4 @@
-//! The host of `shaders/descend.wgsl` and `shaders/straighten.wgsl`. Only the corners of the path come down.
+//! The host of `shaders/descend.wgsl` and `shaders/straighten.wgsl`. Only the path's corners are read back.
 
 use crate::Result;
 use crate::base::budget::Deadline;
@@ -11,19 +11,20 @@ use crate::geometry::Cell;
 const HEADER: usize = 4;
 const CORNERS: usize = 4096;
 
-/// How often between two readbacks each slab may take the descent on.
+/// How many times each slab is dispatched between two readbacks.
 const TURNS: usize = 8;
 
 /// The words of `Taut` before its cells, and all of them. Its header is as long as the descent's.
 const TAUT_BENDS: usize = 1024;
 const TAUT: usize = TAUT_BENDS + 8192;
-/// Along a longer side, places on a line overflow the shader's words.
-const LONGEST_SIDE: usize = 1 << 16;
+/// On a grid with a longer side, fixed-point positions along a line overflow the shader's 32-bit integers.
+const MAX_SIDE: usize = 1 << 16;
 
 /// Mirror the shaders'.
 const FINISHED: u32 = 3;
 const NOT_REACHED: u32 = 1;
 const ARRIVED: u32 = 2;
+/// The middle one of the 27 neighbour offsets, which is (0, 0, 0).
 const NO_STEP: u32 = 13;
 
 pub(super) fn descend(
@@ -43,7 +44,7 @@ pub(super) fn descend(
         gpu.bind_slabs(("descend", ""), (dims, wave.steps()), parts, |slab| vec![&state, &map.weights[slab]])?;
     let mut answer = vec![Part { buffer: state.clone(), start: 0, words: HEADER + CORNERS }];
     let mut straighten = None;
-    if straightens && parts.len() == 1 && dims.size.iter().all(|&side| side < LONGEST_SIDE) {
+    if straightens && parts.len() == 1 && dims.size.iter().all(|&side| side < MAX_SIDE) {
         let taut = gpu.storage("a taut path", TAUT)?;
         let own = |_| vec![&state, &map.weights[0], &taut];
         straighten = gpu.bind_slabs(("straighten", ""), (dims, wave.steps()), parts, own)?.pop();
@@ -54,7 +55,11 @@ pub(super) fn descend(
         let mut batch = gpu.batch();
         slabs.iter().cycle().take(TURNS * slabs.len()).for_each(|slab| batch.dispatch(slab, 1));
         // Only a descent that ends before the first readback has all its corners on the device.
-        straighten.take().inspect(|bound| (0..TURNS).for_each(|_| batch.dispatch(bound, 1)));
+        if let Some(bound) = straighten.take() {
+            for _ in 0..TURNS {
+                batch.dispatch(&bound, 1);
+            }
+        }
         let mut words = batch.read_parts(&answer, deadline, <[u32]>::to_vec)?;
         answer.truncate(1);
         let taut = match words.split_off(HEADER + CORNERS)[..] {

@@ -8,7 +8,7 @@ use crate::compute::Kernels;
 use crate::compute::gpu::batch::WORKGROUP;
 use crate::compute::gpu::device::Gpu;
 use crate::compute::gpu::part::Part;
-use crate::compute::grid::transform::{FARTHEST, Measure, band_unions, shortest_side};
+use crate::compute::grid::transform::{MAX_DISTANCE, Measure, band_unions, shortest_side};
 use crate::geometry::{Bitmap, Cell, Dims};
 use crate::{Error, Result};
 
@@ -24,8 +24,8 @@ const RUN_SEGMENTS: [usize; 3] = [4, 16, WORKGROUP];
 /// Thinner slabs than a binding allows keep the scratch buffer small and the submissions short.
 const SLAB_CELLS: usize = 1 << 25;
 
-/// The most cells that an invocation may look at on a software driver. Each costs up to 2.25 turns
-/// of a loop, and lavapipe cuts loops short after 65,535.
+/// The most cells that an invocation may visit on a software driver. Each costs up to 2.25 loop iterations, and
+/// lavapipe aborts loops after 65,535.
 const SOFTWARE_WINDOW: usize = 28_000;
 
 /// Mirrors `Job` in `shaders/distance.wgsl`.
@@ -90,7 +90,7 @@ fn in_slabs(
         // Farther than the ring outside the grid is from any cell.
         _ if border => shortest_side(dims) / 2 + 2,
         Measure::L1 => dims.size.iter().sum(),
-        Measure::Squared | Measure::Site => FARTHEST as usize,
+        Measure::Squared | Measure::Site => MAX_DISTANCE as usize,
     };
     if gpu.is_software()
         && dims.size[..last].iter().any(|&side| side.min(WORKGROUP * SEGMENT + 2 * radius) > SOFTWARE_WINDOW)
@@ -110,7 +110,7 @@ fn in_slabs(
         let mut origin = [0; 3];
         (slab.size[last], origin[last]) = (slices.len(), slices.start);
         let result = gpu.field_buffer(dims, slab.cells())?;
-        // The passes take turns, so that the last, along x, writes the result.
+        // The passes alternate between two buffers, so that the last pass, along x, writes the result.
         let written = |axis: usize| if axis == 1 { &*spare } else { &result };
 
         let bounds = words([slices.start, slices.end, dims.size[last], radius]);
@@ -154,7 +154,7 @@ fn in_slabs(
 
 pub(super) fn skeleton(gpu: &Gpu, blocked: &Bitmap, through: &[Cell], deadline: &Deadline) -> Result<Bitmap> {
     let dims = blocked.dims();
-    // A crease is told from the cells up to two slices away.
+    // Ridge detection reads cells up to two slices away.
     let heights = in_slabs(gpu, blocked, &Slabs::new(gpu, dims, 2, usize::MAX)?, Measure::Squared, true, deadline)?;
     let mut skeleton = Bitmap::new(dims);
     through.iter().for_each(|&cell| skeleton.set(cell, !blocked.get(cell)));

@@ -1,4 +1,5 @@
-//! The hosts of the grid shaders. A field that exceeds a binding is split into slabs; a bitmap, at a bit a cell, is not.
+//! The hosts of the grid shaders. A field that exceeds a binding is split into slabs; a bitmap, at a bit a cell, is
+//! not.
 
 mod bitmaps;
 mod descend;

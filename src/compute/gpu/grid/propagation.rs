@@ -1,8 +1,8 @@
-//! Spreads waves over their buffers until no cost falls: see `shaders/common/wave.wgsl`. The device chooses each round's
-//! tiles itself, and the host looks only now and then whether any still wait.
+//! Propagates wavefronts until no cost decreases: see `shaders/common/wave.wgsl`. The device chooses each round's tiles
+//! itself, and the host only occasionally reads back whether any are still queued.
 //!
-//! Small waves lie one after the other in one buffer. A large one has a buffer for each slab, and a round has a dispatch
-//! for each; tiles read across the cuts.
+//! Small waves lie one after the other in one buffer. A large one has a buffer for each slab, and a round has a
+//! dispatch for each; tiles read across the cuts.
 
 use wgpu::Buffer;
 
@@ -29,13 +29,14 @@ const STATUS_WORDS: usize = 3;
 
 /// A submission settles at most this many tiles, which takes an integrated GPU a few tenths of a second at worst.
 const SUBMISSION_TILES: usize = 1 << 18;
-/// A wave runs as many rounds as it is expected to take before the first look, but no more than this.
-const MAX_BLIND_ROUNDS: usize = 1024;
-/// After a look that came too early it runs half as many rounds again as it has run, and at least this many.
+/// Before its first status readback, a wave runs its expected number of rounds, but no more than this.
+const MAX_ROUNDS_BEFORE_READBACK: usize = 1024;
+/// If a status readback finds tiles still queued, the wave runs another half of its rounds so far, and at least this
+/// many.
 const MIN_FURTHER_ROUNDS: usize = 48;
 
-/// A front of fewer tiles than this leaves most of a GPU idle, and so gets the wide window. That takes nearly a third of
-/// the rounds, and settles more tiles twice. The windows are in half tiles.
+/// A front of fewer tiles than this leaves most of a GPU idle, and so gets the wide cost window. That needs about a
+/// third of the rounds, but relaxes more tiles twice. The windows are in half tiles.
 const WIDE_FRONT_TILES: usize = 2048;
 const WIDE_WINDOW: u32 = 8;
 const NARROW_WINDOW: u32 = 1;
@@ -92,7 +93,7 @@ pub(super) struct Setting<'a> {
     pub waves: &'a [Wave<'a>],
     /// For each wave. All bitmaps lie in one buffer.
     pub device_maps: &'a [DeviceMap],
-    /// With one, `parts` and the bitmap are still as they were before it.
+    /// If there is an edit, `parts` and the bitmap still hold their contents from before it.
     pub edit: Option<&'a Edit>,
 }
 
@@ -144,9 +145,9 @@ pub(super) struct Propagation<'a> {
     phases: Vec<(Buffer, Vec<Bound>)>,
     /// `wave_finish` for each slab, with its workgroups.
     finishers: Vec<(Bound, usize)>,
-    rounds_a_submission: usize,
-    /// How many rounds run before the first look.
-    pub blind_rounds: usize,
+    rounds_per_submission: usize,
+    /// How many rounds run before the first status readback.
+    pub rounds_before_readback: usize,
 }
 
 impl<'a> Propagation<'a> {
@@ -205,17 +206,17 @@ impl<'a> Propagation<'a> {
         }
         // A round moves the front by a tile at most, and by less in a narrow window. A new wave is taken to cross the
         // grid along each axis in turn.
-        let cells_a_round = tile_side(dims).min((job.window / steps[0]) as usize);
-        let expected = edit.map_or(dims.size.iter().sum::<usize>() / cells_a_round, |edit| edit.rounds);
-        let blind_rounds = (expected * 5 / 4 + PHASES).min(MAX_BLIND_ROUNDS);
-        let rounds_a_submission = SUBMISSION_TILES / (job.tile_count as usize).min(MAX_ROUND_TILES);
-        Ok(Self { batch, queue, phases, finishers, rounds_a_submission, blind_rounds })
+        let cells_per_round = tile_side(dims).min((job.window / steps[0]) as usize);
+        let expected = edit.map_or(dims.size.iter().sum::<usize>() / cells_per_round, |edit| edit.rounds);
+        let rounds_before_readback = (expected * 5 / 4 + PHASES).min(MAX_ROUNDS_BEFORE_READBACK);
+        let rounds_per_submission = SUBMISSION_TILES / (job.tile_count as usize).min(MAX_ROUND_TILES);
+        Ok(Self { batch, queue, phases, finishers, rounds_per_submission, rounds_before_readback })
     }
 
     /// Records at least so many `rounds`, up to the next of phase 0.
     fn record_rounds(&mut self, rounds: usize, deadline: &Deadline) -> Result<()> {
         for round in 0..rounds.next_multiple_of(PHASES) {
-            if round > 0 && round.is_multiple_of(self.rounds_a_submission) {
+            if round > 0 && round.is_multiple_of(self.rounds_per_submission) {
                 deadline.check()?;
                 self.batch.flush()?;
             }
@@ -229,8 +230,8 @@ impl<'a> Propagation<'a> {
 
     /// Runs until no tile waits, and gives the rounds that it took. None if a cost reaches the ceiling.
     ///
-    /// Each look also brings what `extract` makes of the fields, in the hope that they have settled. `take` sees that
-    /// once they have.
+    /// Each status readback also fetches the output of `extract`, in case the fields have converged. `take` receives
+    /// that output once they have.
     pub fn settle(
         mut self,
         extract: impl Fn(&mut Batch) -> Option<Part>,
@@ -239,7 +240,7 @@ impl<'a> Propagation<'a> {
     ) -> Result<Option<usize>> {
         let gpu = self.batch.gpu;
         let mut recorded = 0;
-        let mut further = self.blind_rounds;
+        let mut further = self.rounds_before_readback;
         loop {
             self.record_rounds(further, deadline)?;
             recorded += further;

@@ -1,4 +1,4 @@
-//! Puts the map that a wave spreads over on the device, and later only what an edit changes of it.
+//! Uploads a wavefront's cost map to the device, and after an edit uploads only the changes.
 
 use std::ops::Range;
 
@@ -73,7 +73,7 @@ pub(super) fn upload_weights(gpu: &Gpu, map: CostMap, steps: Steps, slabs: &Slab
     spans(slabs, map.blocked.dims().cells()).map(weights).collect()
 }
 
-/// A map for each of `bitmaps`, with the same `weights`. The bitmaps share a buffer, and those that are equal go up once.
+/// A map for each of `bitmaps`, with the same `weights`. The bitmaps share a buffer, and equal ones are uploaded once.
 pub(super) fn upload<'a>(
     gpu: &Gpu,
     bitmaps: impl Iterator<Item = &'a Bitmap>,
@@ -102,9 +102,10 @@ pub(super) fn upload<'a>(
 /// A copy of `old` with the weights of `map`. Its bitmap is left for `wave_edit` to change.
 pub(super) fn reweighted(gpu: &Gpu, old: &DeviceMap, map: CostMap, slabs: &Slabs, edit: &Edit) -> Result<DeviceMap> {
     let mut batch = gpu.batch();
-    let mut copy = |from: &Part| {
-        let to = gpu.storage("a wave's map", from.words);
-        to.inspect(|to| batch.copy(&from.buffer, from.start, to, 0, from.words))
+    let mut copy = |from: &Part| -> Result<Buffer> {
+        let to = gpu.storage("a wave's map", from.words)?;
+        batch.copy(&from.buffer, from.start, &to, 0, from.words);
+        Ok(to)
     };
     let blocked = Part::first(&copy(&old.blocked)?, old.blocked.words);
     let weights = old.weights.iter().map(|buffer| copy(&Part::first(buffer, buffer.size() as usize / 4)));

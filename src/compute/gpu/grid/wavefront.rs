@@ -19,8 +19,8 @@ use crate::{Error, Result};
 const MAX_TILES: usize = 1 << 19;
 const MAX_CELLS: usize = 1 << 27;
 
-/// A look at the waves of a table fetches the table too, so it waits for at least this many rounds. That is enough for
-/// a way of about 4,000 steps.
+/// Each status readback also fetches the whole table, so the first one waits for at least this many rounds. That is
+/// enough for a path of about 4,000 steps.
 const MIN_TABLE_ROUNDS: usize = 256;
 
 /// Spreads waves over maps of one size and one set of weights.
@@ -90,7 +90,8 @@ impl<'a> WaveSolver<'a> {
         Ok(Some(fields))
     }
 
-    /// The same for the wave from `goals`, given that `field` is the one over `before`. Only the difference goes up.
+    /// Updates `field`, the wave from `goals` over the map `before`, to this solver's map. Only the changes are
+    /// uploaded. None if the field must be rebuilt instead.
     pub fn repair(
         &self,
         field: GridField,
@@ -134,8 +135,8 @@ impl<'a> WaveSolver<'a> {
         self.slabs.iter().len() == 1
     }
 
-    /// See [`GridKernels::fill_step_tables`](crate::compute::GridKernels::fill_step_tables). Only the tables come down,
-    /// with one readback for each group of waves.
+    /// See [`GridKernels::fill_step_tables`](crate::compute::GridKernels::fill_step_tables). Only the tables are read
+    /// back, once for each group of waves.
     pub fn fill_tables(&self, goals: &[Seed], cells: &[u32], tables: &mut [u16], deadline: &Deadline) -> Result<()> {
         let Self { gpu, map: CostMap { blocked, .. }, .. } = *self;
         let weights = wave_map::upload_weights(gpu, self.map, self.steps, &self.slabs)?;
@@ -154,7 +155,7 @@ impl<'a> WaveSolver<'a> {
             };
             let take = |words: &[u32]| tables.copy_from_slice(&cast_slice(words)[..tables.len()]);
             let mut propagation = self.begin(&parts, &waves, &maps, None)?;
-            propagation.blind_rounds = propagation.blind_rounds.max(MIN_TABLE_ROUNDS);
+            propagation.rounds_before_readback = propagation.rounds_before_readback.max(MIN_TABLE_ROUNDS);
             propagation.settle(extract, take, deadline)?.ok_or_else(wave::too_long)?;
         }
         Ok(())

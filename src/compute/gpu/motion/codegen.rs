@@ -1,5 +1,5 @@
-//! Writes a model's robots out as WGSL: forward kinematics, and a test for each body's bounding sphere and for each pair
-//! of those. It has no loops and reads no tables. `shaders/common/clearance.wgsl` calls it.
+//! Writes a model's robots out as WGSL: forward kinematics, and a test for each body's bounding sphere and for each
+//! pair of those. It has no loops and reads no tables. `shaders/common/clearance.wgsl` calls it.
 //!
 //! Whatever depends on where the robots stand is an anchor, which is read from a uniform. So one compiled shader serves
 //! a robot in every world.
@@ -9,16 +9,17 @@ use nalgebra::{Matrix3, Rotation3, UnitQuaternion, Vector3};
 use super::expression::{Code, ONE, Quaternion, Scalar, Vector, ZERO};
 use crate::compute::motion::{JointRecord, PRISMATIC, REVOLUTE, SphereModel, SphereRecord};
 
-/// Bodies and pairs past these many get no code of their own, and are found in the tables. That bounds the time to compile.
+/// Bodies and pairs past these many get no code of their own, and are found in the tables. That bounds the time to
+/// compile.
 const MAX_FLAT_BODIES: usize = 64;
 const MAX_FLAT_PAIRS: usize = 256;
 
 /// What stands before a robot's shaders.
 #[derive(Debug)]
 pub(in crate::compute::gpu) struct Preludes {
-    /// For those that know of configurations alone.
+    /// The prelude of shaders that use only the configuration space.
     pub space: String,
-    /// For those that place the robots.
+    /// The prelude of shaders that run forward kinematics.
     pub robot: String,
     /// The values of `model.anchors`.
     pub anchors: Vec<[f32; 4]>,
@@ -148,7 +149,8 @@ fn choice(array: &str, count: usize) -> Code {
     code
 }
 
-/// Gives a bit for each moving body for which a test holds. `test` writes it, given the body's number and bounding radius.
+/// Gives a bit for each moving body for which a test holds. `test` writes it, given the body's number and bounding
+/// radius.
 fn body_bits(model: &SphereModel, test: impl Fn(usize, Scalar) -> String) -> Code {
     let mut code = Code::default();
     code.line("var near = vec2(0u);");

@@ -1,9 +1,9 @@
-//! Straight-line WGSL with its constants folded. Most numbers in a robot's description are 0 or ±1, and a driver may not
-//! drop a product with 0, since the other factor could be infinite.
+//! Straight-line WGSL with its constants folded. Most numbers in a robot's description are 0 or ±1, and a driver may
+//! not drop a product with 0, since the other factor could be infinite.
 
 use std::fmt::{self, Display, Write};
 
-/// A constant this close to 0 or ±1 is the rounding of one.
+/// A constant this close to 0 or ±1 is treated as exactly that value.
 const SNAP: f32 = 2e-7;
 /// Constants are kept within this, as WGSL has no infinity.
 const LARGEST: f32 = 1e30;
@@ -104,7 +104,7 @@ impl Code {
         }
     }
 
-    /// The turn by `b` and then by `a`.
+    /// The quaternion product `a * b`: the rotation by `b` and then by `a`.
     pub fn product(&mut self, a: Quaternion, b: Quaternion) -> Quaternion {
         let [x, y, z] = [0, 1, 2].map(|i| {
             let [j, k] = [(i + 1) % 3, (i + 2) % 3];
@@ -113,7 +113,7 @@ impl Code {
         [x, y, z, self.sum(&[[a[3], b[3]], [a[0] * -1.0, b[0]], [a[1] * -1.0, b[1]], [a[2] * -1.0, b[2]]])]
     }
 
-    /// `point` after a `turn` and then a `shift`.
+    /// `point` rotated by `turn` and then translated by `shift`.
     pub fn place(&mut self, turn: Quaternion, shift: Vector, point: Vector) -> Vector {
         let others = |i: usize| [(i + 1) % 3, (i + 2) % 3];
         let twice_cross = [0, 1, 2].map(|i| {

@@ -1,12 +1,12 @@
 //! The host of a search whose graph stays on the device: see `shaders/common/graph.wgsl`. One call is several rounds.
-//! Roots go up, and only the way between the sides comes down.
+//! Only the roots are uploaded, and only the path that connects the two trees is read back.
 
 use std::sync::Arc;
 
 use bytemuck::{Pod, Zeroable, cast_slice};
 
 use super::layers::{Layers, Results, STARTS_WORDS};
-use super::walk::{SAMPLES_A_WAYPOINT, WalkJob};
+use super::walk::{SAMPLES_PER_WAYPOINT, WalkJob};
 use super::work_list::TEAMS;
 use crate::Result;
 use crate::base::budget::Deadline;
@@ -14,25 +14,25 @@ use crate::compute::Kernels;
 use crate::compute::gpu::device::Gpu;
 use crate::compute::gpu::part::Part;
 use crate::compute::gpu::requests::{Answer, Call, Carried, DeviceModel, Kernel, Move, Scratch};
-use crate::compute::motion::{GOAL, Graph, Grown, Growth, MOST_ROUNDS, NONE, Nodes, Round, START, SphereModel};
+use crate::compute::motion::{
+    GOAL, Graph, Grown, Growth, MAX_ROUNDS, NONE, Nodes, Round, START, SphereModel, WalkerRecords,
+};
 
 /// A graph that would outgrow this many words begins again from its roots.
 const MAX_GRAPH_WORDS: usize = 1 << 24;
-/// The most nodes of a way between the sides. `graft` loops over them a few times, and lavapipe cuts loops short.
+/// The maximum node count of a path. `graft` loops over the nodes a few times, and lavapipe aborts long loops.
 const MAX_WAY: usize = 4096;
-/// This many nodes of a way come down with the answer. The rest of a longer one takes a readback of its own.
+/// This many nodes of a path are read back with the answer. The rest of a longer path needs a second readback.
 const ANSWERED_NODES: usize = 64;
-/// A software driver holds up each submission until the last has run, and does not look at the clock. So the host waits,
-/// and looks, once about this many configurations are to be tested.
+/// A software driver blocks each submission until the previous one has run, regardless of the deadline. So the host
+/// waits, and checks the deadline, after about this many configuration tests.
 const SOFTWARE_SAMPLES: usize = 1 << 13;
-/// The words of a walker's task, of its state, and of a node beside its configuration.
+/// The size in words of a walker's task and of its state, and the words that a node has besides its configuration.
 const EXTRA: usize = 3;
-/// The words of a walker's record before its waypoints.
-const RECORD_HEAD: usize = 4;
 /// Mirrors the shader's.
 const NO_DESCENT: u32 = 1 << 31;
 
-/// Mirrors `Search` in `shaders/common/graph.wgsl`. In a call, offsets count from the start of its own scratch, and
+/// Mirrors `Search` in `shaders/common/graph.wgsl`. Offsets are relative to this query's scratch buffer until
 /// [`record`] rebases them.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
@@ -41,8 +41,8 @@ struct Search {
     samples: u32,
     chain: u32,
     sizes: [u32; 2],
-    flights: [f32; 2],
-    lowest: [u32; MOST_ROUNDS],
+    mean_first_step: [f32; 2],
+    lowest: [u32; MAX_ROUNDS],
     last_walkers: u32,
     states: u32,
     planted: u32,
@@ -53,7 +53,7 @@ struct Search {
     way_capacity: u32,
     answer_capacity: u32,
     floor: f32,
-    rounds: [Round; MOST_ROUNDS],
+    rounds: [Round; MAX_ROUNDS],
 }
 
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -65,7 +65,7 @@ struct Job {
     record_words: u32,
 }
 
-/// Where things lie in a search's scratch, after the walkers' tasks.
+/// Word offsets in a search's scratch buffer, which begins with the walkers' tasks.
 #[derive(Clone, Copy, Default)]
 struct Layout {
     states: usize,
@@ -74,31 +74,41 @@ struct Layout {
     end: usize,
 }
 
+#[derive(Clone, Copy)]
+struct UploadedNode {
+    /// Its index in the host's graph.
+    node: usize,
+    /// Its id on the device: twice its index in its tree, plus its side.
+    name: u32,
+    /// The length of its path from the root.
+    cost: f32,
+}
+
 /// What the host knows of a graph on the device.
 #[derive(Default)]
 pub(super) struct Resident {
     scratch: Option<Scratch>,
     layout: Layout,
-    /// For each node that went up: its number in the host's graph, its name on the device, and its cost.
-    planted: Vec<(usize, u32, f32)>,
+    /// The nodes that the host has uploaded.
+    planted: Vec<UploadedNode>,
     /// No node is deeper than this.
     depth: usize,
     /// The walkers of the last round.
     last_walkers: usize,
 }
 
-fn most_new_nodes(rounds: &[Round]) -> usize {
-    rounds.iter().map(Round::most_nodes).sum()
+fn max_new_nodes(rounds: &[Round]) -> usize {
+    rounds.iter().map(Round::max_nodes).sum()
 }
 
 fn samples_of(round: &Round) -> usize {
-    round.most_nodes() * SAMPLES_A_WAYPOINT
+    round.max_nodes() * SAMPLES_PER_WAYPOINT
 }
 
 impl Resident {
     /// Takes the device's part out of `graph`, unless there is no room for it to grow by these `rounds`.
     pub fn take(gpu: &Gpu, graph: &mut Graph, rounds: &[Round], dofs: usize) -> Self {
-        let words = (graph.len() + most_new_nodes(rounds)) * (dofs + EXTRA);
+        let words = (graph.len() + max_new_nodes(rounds)) * (dofs + EXTRA);
         // The rest of a binding is for the walkers' tasks and the way.
         let has_room = words <= MAX_GRAPH_WORDS.min(gpu.max_words() / 2);
         let resident = graph.resident.take().filter(|_| has_room).and_then(|resident| resident.downcast().ok());
@@ -112,14 +122,14 @@ impl Resident {
     fn plant(&mut self, graph: &Graph, model: &SphereModel) -> Vec<u32> {
         let mut words = Vec::new();
         for side in [START, GOAL] {
-            let known = self.planted.iter().filter(|(_, name, _)| *name as usize % 2 == side).count();
+            let known = self.planted.iter().filter(|own| own.name as usize % 2 == side).count();
             for (number, &node) in graph.members[side].iter().enumerate().skip(known) {
                 let name = (2 * (graph.on_device[side] + number) + side) as u32;
-                let above = graph.parent(node).and_then(|parent| self.planted.iter().rfind(|own| own.0 == parent));
-                let (parent, cost) = above.map_or((NONE, 0.0), |&(parent, name, cost)| {
+                let above = graph.parent(node).and_then(|parent| self.planted.iter().rfind(|own| own.node == parent));
+                let (parent, cost) = above.map_or((NONE, 0.0), |&UploadedNode { node: parent, name, cost }| {
                     (name, cost + model.separation(graph.at(parent), graph.at(node)))
                 });
-                self.planted.push((node, name, cost));
+                self.planted.push(UploadedNode { node, name, cost });
                 words.extend([name, parent, cost.to_bits()]);
                 words.extend(cast_slice::<_, u32>(graph.at(node)));
             }
@@ -133,7 +143,7 @@ impl Resident {
         let most = |of: fn(&Round) -> usize| rounds.iter().map(of).max().unwrap_or(0);
         let walkers = most(|round| round.walkers as usize);
         let input = self.plant(graph, model);
-        self.depth += rounds.iter().map(Round::longest_trail).sum::<usize>();
+        self.depth += rounds.iter().map(Round::max_nodes_per_walker).sum::<usize>();
         let way_capacity = (2 * self.depth + self.planted.len()).min(MAX_WAY);
         let answer_capacity = way_capacity.min(ANSWERED_NODES);
 
@@ -141,7 +151,7 @@ impl Resident {
         let states = walkers * (EXTRA + dofs);
         let way = states + EXTRA * walkers;
         let blocks = way + (way_capacity - answer_capacity) * (1 + dofs);
-        let end = blocks + ((graph.len() + most_new_nodes(rounds)) / Nodes::BLOCK + 2) * block;
+        let end = blocks + ((graph.len() + max_new_nodes(rounds)) / Nodes::BLOCK + 2) * block;
         let old = std::mem::replace(&mut self.layout, Layout { states, way, blocks, end });
         let planted = |side: usize| input.chunks(EXTRA + dofs).filter(|node| node[0] as usize % 2 == side).count();
         let [front, back] =
@@ -153,7 +163,7 @@ impl Resident {
             Move { from: old.end.saturating_sub(back), to: end - back, words: back },
         ];
 
-        let stride = RECORD_HEAD + dofs * most(Round::longest_trail);
+        let stride = WalkerRecords::HEADER + dofs * most(Round::max_nodes_per_walker);
         let job = Job {
             walk: WalkJob {
                 stride: stride as u32,
@@ -164,8 +174,8 @@ impl Resident {
             },
             search: Search {
                 sizes: graph.sizes().map(|size| size as u32),
-                flights: graph.flights,
-                lowest: [NONE; MOST_ROUNDS],
+                mean_first_step: graph.mean_first_step,
+                lowest: [NONE; MAX_ROUNDS],
                 last_walkers: resuming as u32,
                 states: states as u32,
                 way: way as u32,
@@ -180,7 +190,7 @@ impl Resident {
             record_words: (walkers * stride) as u32,
         };
         Call {
-            output: (MOST_ROUNDS + answer_capacity) * (1 + dofs),
+            output: (MAX_ROUNDS + answer_capacity) * (1 + dofs),
             scratch: end + walkers * stride,
             workgroups: walkers.div_ceil(TEAMS),
             samples: most(samples_of),
@@ -199,10 +209,10 @@ impl Resident {
         deadline: &Deadline,
     ) -> Result<Grown> {
         let Answer { state, output: mut words, scratch } = answer;
-        let Search { samples, chain, sizes, flights, lowest, last_walkers, answer_capacity, .. } =
+        let Search { samples, chain, sizes, mean_first_step, lowest, last_walkers, answer_capacity, .. } =
             cast_slice(&state)[0];
         gpu.counters().add_evaluations(samples.into());
-        graph.flights = flights;
+        graph.mean_first_step = mean_first_step;
         if let Some(Scratch { buffer, start }) = scratch.as_ref().filter(|_| chain > answer_capacity) {
             let missing = (chain - answer_capacity) as usize * (1 + dofs);
             words.extend(gpu.batch().read::<u32>(buffer, start + self.layout.way, missing, deadline)?);
@@ -224,7 +234,7 @@ impl Resident {
         let chain = Vec::from_iter(nodes.take(chain as usize));
         let (from_start, to_goal) = chain.split_at(chain.partition_point(|(name, _)| *name as usize % 2 == START));
         let mut add = |above: Option<usize>, &(name, q): &(u32, &[f32])| {
-            let known = self.planted.iter().find(|own| own.1 == name).map(|own| own.0);
+            let known = self.planted.iter().find(|own| own.name == name).map(|own| own.node);
             known.or_else(|| Some(graph.add(name as usize % 2, above?, q)))
         };
         let ends = from_start.iter().fold(None, &mut add).zip(to_goal.iter().rev().fold(None, &mut add));
@@ -270,7 +280,7 @@ pub(super) fn record(layers: &mut Layers, deadline: &Deadline) -> Result<Results
     }
     let states = layers.upload("parameters", &searches)?;
     let walks = layers.upload("parameters", &walks)?;
-    let sizes = layers.upload("a dispatch", &[[0_u32, 1, 1]; MOST_ROUNDS])?;
+    let sizes = layers.upload("a dispatch", &[[0_u32, 1, 1]; MAX_ROUNDS])?;
     let records = layers.buffer("the trails of a batch", record_words)?;
     let answers = layers.buffer("a batch of results", answer_words)?;
     let list = layers.buffer("a work list", calls.iter().map(|call| call.workgroups).sum())?;

@@ -1,6 +1,7 @@
 //! The calls that share a dispatch, with their models in common buffers: see `shaders/common/starts.wgsl`.
 //!
-//! Each call is a layer, with its own obstacles, fields and job. None sees another's. A lone query is a dispatch of one layer.
+//! Each call is a layer, with its own obstacles, fields and job. None sees another's. A lone query is a dispatch of one
+//! layer.
 
 use std::sync::Arc;
 
@@ -31,7 +32,7 @@ pub(super) struct Layers<'a> {
     model_starts: Vec<[usize; 5]>,
     /// The commands that have not been submitted yet.
     pub batch: Batch<'a>,
-    /// The buffers that may return to their pool only once those have been.
+    /// Pooled buffers that must not return to their pool until `batch` has been submitted.
     pub borrowed: Vec<Arc<Pooled>>,
 }
 
@@ -84,7 +85,7 @@ impl<'a> Layers<'a> {
         [primitives, points, end, clearance, potentials, input, output].map(|start| start as u32)
     }
 
-    /// A pooled buffer of at least this many words, which hold anything.
+    /// A pooled buffer of at least this many words, with undefined contents.
     pub fn buffer(&mut self, what: &str, words: usize) -> Result<Arc<Pooled>> {
         let buffer = Arc::new(self.gpu.pooled(what, words)?);
         self.borrowed.push(buffer.clone());
@@ -97,14 +98,14 @@ impl<'a> Layers<'a> {
         self.gpu.write(&buffer, 0, items).map(|()| buffer)
     }
 
-    /// A shader that places the robots, whose `own` buffers begin with its inputs.
+    /// Binds a shader that runs forward kinematics. `own` lists its further buffers, beginning with its inputs.
     pub fn bind(&self, name: &'static str, own: &[&Buffer]) -> Result<Bound> {
         let [tables, clearances, potentials] = &self.model_buffers;
         let buffers = [&[&self.uniform, tables, clearances, potentials], own].concat();
         self.gpu.bind(name, &self.robot.preludes.robot, &buffers)
     }
 
-    /// A shader that knows of configurations alone.
+    /// Binds a shader that uses only the configuration space.
     pub fn bind_in_space(&self, name: &'static str, own: &[&Buffer]) -> Result<Bound> {
         self.gpu.bind(name, &self.robot.preludes.space, &[&[&self.uniform], own].concat())
     }

@@ -17,18 +17,20 @@ use crate::compute::gpu::device::Gpu;
 use crate::compute::gpu::requests::{Answer, Call, DeviceModel, Kernel};
 use crate::compute::grid::GridField;
 use crate::compute::motion::{
-    Capsules, CellTask, CollisionKernels, Evaluation, Finding, Graph, Grown, Growth, MOST_ROUNDS, Measured,
-    MotionKernels, PointBits, SAMPLE_BATCH, Sampling, SphereModel, SurfaceSearch, Tiling, Trails, Walk, Widening,
+    Capsules, CellTask, CollisionKernels, Evaluation, Finding, Graph, Grown, Growth, MAX_ROUNDS, Measured,
+    MotionKernels, PointBits, SAMPLE_BATCH, Sampling, SphereModel, SurfaceSearch, Tiling, Walk, WalkerRecords,
+    Widening,
 };
 
-/// A search begins with this many walkers, and later has one for every `NODES_A_WALKER` nodes. So each round is about a
-/// third wider than the last, and width comes from hard queries and from many of them.
+/// A search begins with this many walkers, and later has one for every `NODES_PER_WALKER` nodes. So each round is about
+/// a third wider than the last, and width comes from hard queries and from many of them.
 const FIRST_WALKERS: usize = 8;
-const NODES_A_WALKER: usize = 12;
-/// The widest round has a walker for every so many invocations that keep the device busy.
-const WIDTH_A_WALKER: usize = 32;
-/// More roots are sought once a graph has a node for every so many of those invocations. Each try takes readbacks.
-const WIDTH_A_NODE: usize = 4;
+const NODES_PER_WALKER: usize = 12;
+/// The maximum number of walkers is the device's width, the invocations that saturate it, divided by this.
+const WIDTH_PER_WALKER: usize = 32;
+/// More roots are sought once the graph's node count reaches the device's width divided by this. Each attempt costs
+/// readbacks.
+const WIDTH_PER_NODE: usize = 4;
 
 /// Mirrors `Job` in `shaders/evaluate.wgsl`.
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -104,7 +106,7 @@ impl Loaded<'_> {
     }
 
     /// How many items one call may have, if each is this many `samples`.
-    fn items_a_call(&self, samples: usize) -> usize {
+    fn items_per_call(&self, samples: usize) -> usize {
         (sample_limit(self.gpu, &self.on_device.robot).min(self.gpu.max_words()) / samples).max(1)
     }
 
@@ -144,11 +146,11 @@ impl CollisionKernels for Loaded<'_> {
 
     fn widening(&self) -> Widening {
         Widening {
-            rounds_a_call: MOST_ROUNDS,
-            fewest_walkers: FIRST_WALKERS,
-            nodes_a_walker: NODES_A_WALKER,
-            most_walkers: self.width() / WIDTH_A_WALKER,
-            nodes_before_more_roots: self.width() / WIDTH_A_NODE,
+            rounds_per_call: MAX_ROUNDS,
+            min_walkers: FIRST_WALKERS,
+            nodes_per_walker: NODES_PER_WALKER,
+            max_walkers: self.width() / WIDTH_PER_WALKER,
+            nodes_before_more_roots: self.width() / WIDTH_PER_NODE,
         }
     }
 
@@ -159,7 +161,7 @@ impl CollisionKernels for Loaded<'_> {
     fn evaluate_shared<'a>(&'a self, configurations: &'a [f32], range: f32) -> Shareable<'a, Vec<Evaluation>> {
         Box::pin(async move {
             let mut evaluations = Vec::with_capacity(configurations.len() / self.dofs());
-            for piece in configurations.chunks(self.items_a_call(1) * self.dofs()) {
+            for piece in configurations.chunks(self.items_per_call(1) * self.dofs()) {
                 let count = piece.len() / self.dofs();
                 let job = EvaluateJob { count: count as u32, range };
                 let words = self.run(Kernel::Pointwise("evaluate"), job, cast_slice(piece).to_vec(), count, 2 * count);
@@ -175,11 +177,11 @@ impl CollisionKernels for Loaded<'_> {
         let steps = std::array::from_fn(|axis| steps.get(axis).copied().unwrap_or(0.0));
         let mut bits = PointBits::default();
         // Whole words of results follow each other.
-        let blocks_a_call = self.items_a_call(block_points).next_multiple_of(PointBits::POINTS_A_WORD);
-        for piece in blocks.chunks(blocks_a_call * block_words) {
+        let blocks_per_call = self.items_per_call(block_points).next_multiple_of(PointBits::POINTS_PER_WORD);
+        for piece in blocks.chunks(blocks_per_call * block_words) {
             let points = piece.len() / block_words * block_points;
             let job = LatticeJob { steps, points: points as u32 };
-            let words = points.div_ceil(PointBits::POINTS_A_WORD);
+            let words = points.div_ceil(PointBits::POINTS_PER_WORD);
             let input = cast_slice(piece).to_vec();
             bits.words.extend(block_on(self.run(Kernel::Pointwise("lattice"), job, input, points, words))?);
         }
@@ -196,9 +198,9 @@ impl CollisionKernels for Loaded<'_> {
             let samples = |edge: &[f32]| self.model.samples(&edge[..dofs], &edge[dofs..], sampling);
             let counts = Vec::from_iter(edges.chunks(2 * dofs).map(samples));
             let mean = counts.iter().map(|&count| count as usize).sum::<usize>() / counts.len().max(1);
-            let edges_a_call = self.items_a_call(mean.max(1));
+            let edges_per_call = self.items_per_call(mean.max(1));
             let mut free = Vec::with_capacity(counts.len());
-            for (edges, counts) in edges.chunks(edges_a_call * 2 * dofs).zip(counts.chunks(edges_a_call)) {
+            for (edges, counts) in edges.chunks(edges_per_call * 2 * dofs).zip(counts.chunks(edges_per_call)) {
                 free.extend(self.check_counted_edges(edges, counts, sampling.pad).await?);
             }
             Ok(free)
@@ -233,7 +235,7 @@ impl CollisionKernels for Loaded<'_> {
 
     fn classify(&self, tiling: &Tiling, cells: &[CellTask]) -> Result<Vec<Finding>> {
         let mut findings = Vec::with_capacity(cells.len());
-        for piece in cells.chunks(self.items_a_call(1)) {
+        for piece in cells.chunks(self.items_per_call(1)) {
             let job = Tiling { count: piece.len() as u32, ..*tiling };
             let words = piece.len() * size_of::<Finding>() / 4;
             let call = self.run(Kernel::Pointwise("classify"), job, cast_slice(piece).to_vec(), piece.len(), words);
@@ -251,7 +253,7 @@ impl CollisionKernels for Loaded<'_> {
         Ok(search.path(|point| results[2 * point + 1]))
     }
 
-    fn walk<'a>(&'a self, walk: &'a Walk) -> Shareable<'a, Trails> {
+    fn walk<'a>(&'a self, walk: &'a Walk) -> Shareable<'a, WalkerRecords> {
         Box::pin(async move {
             let dofs = self.dofs();
             let stride = walk.stride(dofs);
@@ -259,8 +261,10 @@ impl CollisionKernels for Loaded<'_> {
             if !walk.tasks.is_empty() {
                 words = self.answer(walk::call(&self.on_device, walk, dofs)).await?.output;
             }
-            self.gpu.counters().add_evaluations(words.chunks(stride).map(|record| u64::from(record[3])).sum());
-            Ok(Trails { words, stride, dofs })
+            self.gpu
+                .counters()
+                .add_evaluations(words.chunks(stride).map(|record| u64::from(record[WalkerRecords::SAMPLES])).sum());
+            Ok(WalkerRecords { words, stride, dofs })
         })
     }
 }

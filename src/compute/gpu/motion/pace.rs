@@ -11,8 +11,8 @@ const TARGET: Duration = Duration::from_millis(100);
 const FIRST_SAMPLES: usize = 1 << 18;
 /// Fewer configurations than this do not fill any GPU, and so take no less time.
 const MIN_SAMPLES: usize = 1 << 13;
-/// The next queries may cost far more than those that were measured, so one measurement raises the limit by no more than
-/// this factor, and none past `MAX_SAMPLES`.
+/// The next queries may cost far more than those that were measured, so one measurement raises the limit by no more
+/// than this factor, and none past `MAX_SAMPLES`.
 const MAX_GROWTH: usize = 4;
 const MAX_SAMPLES: usize = 1 << 23;
 
@@ -31,7 +31,7 @@ impl Pace {
         self.0.load(Relaxed)
     }
 
-    /// Takes note that the device took no longer than `time` for this many `samples`.
+    /// Updates the limit from a measurement: the device took at most `time` for this many `samples`.
     pub fn observe(&self, samples: usize, time: Duration) {
         let limit = self.samples();
         let in_target = (samples as f64 * TARGET.as_secs_f64() / time.as_secs_f64()) as usize;

@@ -73,7 +73,8 @@ impl DeviceRobot {
         let preludes = Preludes::of(model);
         let mut rows = [cast_slice(&model.bodies), cast_slice(&model.pairs)].concat();
         rows.extend(sphere_rows(&model.spheres));
-        // With this, no primitive lies in row 0 even if there is no body. `classify` takes that row for the surroundings.
+        // With this, no primitive lies in row 0 even if there is no body. `classify` takes that row for the
+        // surroundings.
         rows.push([0; 4]);
         Self {
             identity: identity(model).map(<[u8]>::to_vec),

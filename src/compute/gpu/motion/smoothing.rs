@@ -13,15 +13,17 @@ use crate::compute::gpu::requests::{Answer, Call, DeviceModel, Kernel};
 use crate::compute::motion::{SMOOTHING_ROUNDS, Sampling};
 use crate::geometry::shortcut;
 
-/// A longer path is smoothed in pieces: `shaders/shortcut.wgsl` loops over it a few times, and lavapipe cuts loops short.
+/// A longer path is smoothed in pieces: `shaders/shortcut.wgsl` loops over it a few times, and lavapipe cuts loops
+/// short.
 pub(super) const MAX_WAYPOINTS: usize = 4096;
 /// Subdividing gives a path up to this many times its waypoints, and a path always has room for `MIN_CAPACITY`.
 const MAX_GROWTH: usize = 3;
 const MIN_CAPACITY: usize = 48;
-/// Two more turns than rounds can use are for long paths, which are cut short again and again at first.
+/// One turn of shortcuts alone, one per smoothing round, and two spare turns for a long path's repeated shortcut
+/// passes.
 const TURNS: usize = SMOOTHING_ROUNDS as usize + 3;
 /// About how many configurations a turn tests for each waypoint.
-const SAMPLES_A_WAYPOINT: usize = 128;
+const SAMPLES_PER_WAYPOINT: usize = 128;
 
 /// Mirrors `Path` in `shaders/common/path.wgsl`.
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -66,7 +68,7 @@ pub(super) fn call(model: &Arc<DeviceModel>, path: &[f32], dofs: usize, key: u32
         output: capacity * dofs,
         scratch: capacity * slots,
         workgroups: capacity,
-        samples: waypoints * SAMPLES_A_WAYPOINT,
+        samples: waypoints * SAMPLES_PER_WAYPOINT,
         ..Call::new(model, Kernel::Smoothing, &job, cast_slice(path).to_vec())
     }
 }
@@ -117,13 +119,13 @@ pub(super) fn record(layers: &mut Layers) -> Result<Results> {
         |pass| layers.bind("relax", &[&starts, &states, &waypoints, &relax_list, &layers.gpu.constant(pass)?]);
     let passes = (0..2 * calls[0].model.sweeps).map(bind_pass).collect::<Result<Vec<_>>>()?;
     let samples: usize = calls.iter().map(|call| call.samples).sum();
-    let turns_a_submission = (layers.sample_limit() / samples).max(1);
+    let turns_per_submission = (layers.sample_limit() / samples).max(1);
     for turn in 0..TURNS {
-        if turn > 0 && turn.is_multiple_of(turns_a_submission) {
+        if turn > 0 && turn.is_multiple_of(turns_per_submission) {
             layers.batch.flush()?;
         }
         let row = (TURNS - turn) * size_of::<TurnSizes>() / 4;
-        // The first turn only cuts short.
+        // The first turn only takes shortcuts, with no relaxation.
         for pass in passes.iter().filter(|_| turn > 0) {
             layers.batch.dispatch_indirect(pass, &sizes, row + std::mem::offset_of!(TurnSizes, relax) / 4);
         }

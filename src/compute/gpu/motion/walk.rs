@@ -9,7 +9,7 @@ use crate::compute::gpu::requests::{Call, DeviceModel, Kernel};
 use crate::compute::motion::{Nodes, SAMPLE_BATCH, Walk};
 
 /// About how many configurations a walker tests for each waypoint that it may add.
-pub(super) const SAMPLES_A_WAYPOINT: usize = 2 * SAMPLE_BATCH as usize;
+pub(super) const SAMPLES_PER_WAYPOINT: usize = 2 * SAMPLE_BATCH as usize;
 
 /// Mirrors `Job` in `shaders/common/walker.wgsl`.
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -25,7 +25,7 @@ pub(super) struct WalkJob {
     pub first: [u32; 2],
     pub strides: [u32; 2],
     pub brownian_span: f32,
-    pub lure_key: u32,
+    pub target_key: u32,
 }
 
 pub(super) fn call(model: &Arc<DeviceModel>, walk: &Walk, dofs: usize) -> Call {
@@ -52,12 +52,12 @@ pub(super) fn call(model: &Arc<DeviceModel>, walk: &Walk, dofs: usize) -> Call {
         first,
         strides: [(Nodes::BLOCK * dofs) as u32; 2],
         brownian_span: walk.brownian_span,
-        lure_key: walk.lure_key,
+        target_key: walk.target_key,
     };
     Call {
         output: walkers * stride,
         workgroups: walkers.div_ceil(TEAMS),
-        samples: walkers * (stride / dofs) * SAMPLES_A_WAYPOINT,
+        samples: walkers * (stride / dofs) * SAMPLES_PER_WAYPOINT,
         ..Call::new(model, Kernel::Walk, &job, input)
     }
 }

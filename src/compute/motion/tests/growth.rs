@@ -9,7 +9,7 @@ const LEGS: Round = Round {
     legs: [3, 2, 1],
     lengths: [0.05, 0.6],
     from_minima: 0.4,
-    wear: 1.5,
+    revisit_penalty: 1.5,
     ..Round::EMPTY
 };
 
@@ -65,7 +65,7 @@ fn search(model: &SphereModel, collision: &dyn CollisionKernels, ends: &[f32], s
 fn graphs_grow_as_their_twins_do_and_give_free_ways() {
     let brownian = Round { brownian_span: 0.3, legs: [2; 3], ..LEGS };
     let sliding =
-        Round { lure_key: 5, legs: [0; 3], descents: [2; 3], slides: 1, resumes: 1, from_minima: 0.0, ..LEGS };
+        Round { target_key: 5, legs: [0; 3], descents: [2; 3], slides: 1, resumes: 1, from_minima: 0.0, ..LEGS };
     let free = std::cell::RefCell::new(Vec::new());
     with_twins(|system, model, twins| {
         let dofs = model.dofs.len();
@@ -104,7 +104,7 @@ fn a_graph_that_fills_the_device_begins_again() {
     let mut graph = Graph::new(model.dofs.len());
     graph.add_root(START, root(&Vec::from_iter(system.start().into_iter().map(|value| value as f32))));
     let mut size_after = |key| {
-        let rounds = [Round { walkers: 64, key, ..LEGS }; MOST_ROUNDS];
+        let rounds = [Round { walkers: 64, key, ..LEGS }; MAX_ROUNDS];
         block_on(collision.grow(&mut graph, &Growth { rounds: &rounds, sampling: SAMPLING })).unwrap();
         graph.len()
     };

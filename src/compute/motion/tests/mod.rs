@@ -20,7 +20,8 @@ use crate::{Metric, Scene};
 /// The twins' clearances and potentials agree to this many metres.
 const TOLERANCE: f32 = 1e-3;
 
-/// Every kind of primitive, a prism that only the field sees, a floor that a moving link dips into, an arm and a free body.
+/// Every kind of primitive, a prism that only the field sees, a floor that a moving link dips into, an arm and a free
+/// body.
 const SPATIAL: &str = r#"
 world.bounds = [[-1, -1, -0.4], [1, 1, 1.2]]
 obstacle = [
@@ -243,7 +244,7 @@ fn sliding_walkers_come_nearer_their_lures_on_both_backends() {
             tasks: &[WalkerTask { legs: 0, descents: 3, aim: NONE }; 100],
             aims: [nobody; 2],
             key: 9,
-            lure_key: 4,
+            target_key: 4,
             lengths: [0.01, 0.3],
             brownian_span: 0.0,
             leap: false,
@@ -254,7 +255,7 @@ fn sliding_walkers_come_nearer_their_lures_on_both_backends() {
         assert_nearly_all(cpu.iter().zip(origins.chunks(model.dofs.len())).enumerate().map(
             |(walker, (trail, origin))| {
                 let away = |q: &[f32]| {
-                    let parts = model.dofs.iter().zip(q).zip(model.lure(4, walker));
+                    let parts = model.dofs.iter().zip(q).zip(model.random_target(4, walker));
                     parts
                         .map(|((dof, &own), aim)| ((dof.unwrapped(own, aim) - own) * dof.influence).powi(2))
                         .sum::<f32>()
@@ -431,7 +432,7 @@ fn walkers_agree_with_their_twin() {
                 tasks: &tasks,
                 aims: aims.each_ref(),
                 key: 9,
-                lure_key: 0,
+                target_key: 0,
                 lengths: [0.1, 2.0],
                 brownian_span,
                 leap,
@@ -442,7 +443,7 @@ fn walkers_agree_with_their_twin() {
                 cpu.iter().any(|trail| trail.joined.is_some())
                     && cpu.iter().any(|trail| trail.waypoints.len() > 3 * dofs)
             );
-            let same = |(a, b): (Trail, Trail)| {
+            let same = |(a, b): (WalkerRecord, WalkerRecord)| {
                 close(a.waypoints, b.waypoints)
                     && (a.joined, a.is_descending) == (b.joined, b.is_descending)
                     && (a.joined.is_some() || close(&[a.score], &[b.score]))
