@@ -1,8 +1,9 @@
 //! The Monte-Carlo planner (Barraquand and Latombe 1989, section 6): a best-first graph of local
 //! minima, each left by many random motions at once.
 //!
-//! By default the graph grows from both ends and the motions are long straight legs. A walker's
-//! potential is then its distance from the other side, and its descent is the straight extension there.
+//! By default the graph has two trees, from the start and from the goals, and each random motion (a walker) is a few
+//! long straight moves (legs). A walker's potential is then its distance from the other tree, and its descent is a
+//! straight extension towards that tree.
 
 use rand::RngExt;
 
@@ -15,47 +16,50 @@ use crate::{Arbitration, Exits, Result};
 pub(crate) struct Settings {
     pub arbitration: Arbitration,
     pub exits: Exits,
-    /// Whether it is the whole search, and not a second beside one that has the potentials already.
+    /// True if this search runs alone, and false if it runs beside another search that already uses the potentials.
     pub is_alone: bool,
 }
 
-/// The styles of a round. Their lengths are shares of the space's diameter.
+/// The default round, of straight-line walkers. In all these templates, `lengths` are fractions of the diameter of the
+/// configuration space, and arrays give a value for the confined, open and guided walkers.
 const LEGS: Round = Round {
     from_minima: 0.3,
-    wear: 1.04,
+    revisit_penalty: 1.04,
     lengths: [0.05, 0.2],
     legs: [4, 3, 2],
     descents: [0, 0, 8],
     open_period: 12,
     ..Round::EMPTY
 };
-/// Most problems are solved by the first few walkers, whose short legs leave little to smooth.
+/// The round used while the graph has under `FIRST_NODES` nodes. Most problems are solved by these first few walkers,
+/// whose short legs leave little to smooth.
 const FIRST_LEGS: Round = Round { from_minima: 0.01, lengths: [0.04, 0.08], legs: [2, 2, 2], open_period: 4, ..LEGS };
 const FIRST_NODES: usize = 48;
+/// A round of true Brownian motions, as in the report, for [`Exits::Gaussian`].
 const GAUSSIAN: Round = Round {
     from_minima: 0.9,
-    wear: 1.02,
+    revisit_penalty: 1.02,
     lengths: [0.002, 0.25],
     legs: [12; 3],
     descents: [24; 3],
     resumes: 1,
     ..LEGS
 };
-/// For passages that straight legs do not find. Each walker is drawn to a random configuration and takes many small steps
-/// towards it, around whatever is in the way. That is how a hand pulls a puzzle apart. It starts at any node, as the
-/// nearest would mostly be a dead end that an earlier walker found.
+/// A round of walkers that slide along obstacles, for narrow passages that straight legs do not find. Each walker takes
+/// many small steps towards a random configuration, around whatever is in the way. It starts at a random node, because
+/// the nearest node would usually be a dead end that an earlier walker found.
 const SLIDE: Round = Round { lengths: [0.0007, 0.03], descents: [20; 3], slides: 1, ..Round::EMPTY };
-/// A slide takes this many rounds, which keeps each invocation short.
+/// A sliding walker runs for this many rounds, which keeps each shader invocation short.
 const SLIDE_ROUNDS: usize = 12;
-/// A round has a slider in place of this many other walkers, and at least `FEWEST_SLIDERS`.
-const WALKERS_A_SLIDER: usize = 16;
-const FEWEST_SLIDERS: usize = 8;
-/// Sliding begins once this many walkers have flown legs in vain, in at least so many rounds.
-const PATIENCE: usize = 4096;
-const PATIENT_ROUNDS: usize = 8;
-/// From then on, so many fly for each that slides.
-const FLIGHTS_A_SLIDE: usize = 4;
-/// Where there is a potential, one in this many walkers starts from the start and follows it.
+/// A sliding round has one walker per this many of an ordinary round, and at least `MIN_SLIDERS`.
+const WALKERS_PER_SLIDER: usize = 16;
+const MIN_SLIDERS: usize = 8;
+/// Sliding begins once this many straight-line walkers, and this many rounds' worth of them, have found no connection.
+const WALKERS_BEFORE_SLIDING: usize = 4096;
+const ROUNDS_BEFORE_SLIDING: usize = 8;
+/// Straight-line walkers launched per sliding walker, once sliding has begun.
+const STRAIGHT_PER_SLIDING: usize = 4;
+/// If there is a potential, one in this many walkers starts from the start's tree and descends it.
 const GUIDED_PERIOD: u32 = 7;
 
 pub(crate) async fn plan(query: &Query<'_>, goals: &[Vec<f64>], settings: Settings) -> Outcome {
@@ -70,23 +74,24 @@ pub(crate) fn search<'a>(
     model: &'a ModelSlot,
 ) -> TreeSearch<'a, impl Strategy + use<>> {
     let gaussian = settings.exits == Exits::Gaussian;
-    // The ends of one mobile body say where all of it is. An arm's tip says too little to repay building a potential.
+    // A potential pays off only for a single mobile body, whose control points fix its whole pose. An arm's tip does
+    // not.
     let is_one_body = matches!(query.system.robots[..], [robot] if robot.kind != RobotKind::Arm);
     let wants_potential = gaussian || settings.is_alone && is_one_body && !query.system.has_targets();
     let schedule = Schedule { gaussian, wants_potential, ..Schedule::default() };
     TreeSearch::new(query, goals, settings.arbitration, schedule, model)
 }
 
-/// Which round comes next.
+/// Chooses the parameters of each round.
 #[derive(Default)]
 struct Schedule {
     gaussian: bool,
     wants_potential: bool,
-    /// How many walkers have flown legs, and how many have slid.
-    flown: usize,
-    slid: usize,
-    /// The key of the present slide's lures, and how many rounds of it are left.
-    lure_key: u32,
+    /// How many straight-line walkers, and how many sliding walkers, have been launched.
+    straight_walkers: usize,
+    sliding_walkers: usize,
+    /// The random key of the current sliding walkers' targets, and how many rounds they have left.
+    target_key: u32,
     slide_rounds: usize,
 }
 
@@ -104,34 +109,35 @@ impl Schedule {
     /// The round for a graph of about this many `nodes`.
     fn next(&mut self, forest: &mut Forest, nodes: usize) -> Round {
         let model = forest.context.model;
-        let Widening { nodes_a_walker, fewest_walkers, most_walkers, .. } = forest.context.collision.widening();
-        let walkers = (nodes / nodes_a_walker).clamp(fewest_walkers, most_walkers);
+        let Widening { nodes_per_walker, min_walkers, max_walkers, .. } = forest.context.collision.widening();
+        let walkers = (nodes / nodes_per_walker).clamp(min_walkers, max_walkers);
         let grows_back = !self.gaussian && !forest.graph.members[GOAL].is_empty();
-        let patience = PATIENCE.max(PATIENT_ROUNDS * walkers) + FLIGHTS_A_SLIDE * self.slid;
-        let round = if grows_back && (self.slide_rounds > 0 || self.flown >= patience) {
-            let sliders = (walkers / WALKERS_A_SLIDER).max(FEWEST_SLIDERS);
+        let sliding_threshold =
+            WALKERS_BEFORE_SLIDING.max(ROUNDS_BEFORE_SLIDING * walkers) + STRAIGHT_PER_SLIDING * self.sliding_walkers;
+        let round = if grows_back && (self.slide_rounds > 0 || self.straight_walkers >= sliding_threshold) {
+            let sliders = (walkers / WALKERS_PER_SLIDER).max(MIN_SLIDERS);
             let resumes = u32::from(self.slide_rounds > 0);
             if resumes == 0 {
-                self.lure_key = forest.random.random_range(1..u32::MAX);
+                self.target_key = forest.random.random_range(1..u32::MAX);
                 self.slide_rounds = SLIDE_ROUNDS;
-                self.slid += sliders;
+                self.sliding_walkers += sliders;
             }
             self.slide_rounds -= 1;
-            Round { walkers: sliders as u32, lure_key: self.lure_key, resumes, ..SLIDE }
+            Round { walkers: sliders as u32, target_key: self.target_key, resumes, ..SLIDE }
         } else {
             let style = if self.gaussian {
                 GAUSSIAN
             } else if nodes + walkers < FIRST_NODES {
                 FIRST_LEGS
-            } else if self.flown == 0 {
+            } else if self.straight_walkers == 0 {
                 Round { open_period: 2, legs: [3, 3, 2], ..LEGS }
             } else {
                 LEGS
             };
-            self.flown += walkers;
-            // With targets, those that follow the potential may find a goal of their own.
+            self.straight_walkers += walkers;
+            // With workspace targets, walkers that descend the potential may reach a new goal configuration.
             let guided_period = if grows_back { GUIDED_PERIOD * u32::from(model.potentials.is_some()) } else { 1 };
-            Round { walkers: walkers as u32, sent: self.flown as u32, guided_period, ..style }
+            Round { walkers: walkers as u32, sent: self.straight_walkers as u32, guided_period, ..style }
         };
         let header = &model.header;
         let workspace = header.potential_size.iter().max().map_or(0.0, |&cells| cells as f32 * header.potential_cell);

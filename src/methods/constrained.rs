@@ -10,16 +10,23 @@ use crate::verify::Route;
 
 /// The longest and the shortest step, in the model's metric.
 const STEP: f64 = 0.15;
-const SHORTEST_STEP: f64 = 0.004;
+const MIN_STEP: f64 = 0.004;
 /// How many steps a tree takes towards a random configuration.
 const EXTENSION: usize = 6;
-/// The share of each tolerance that waypoints use. The rest is for the steps between them.
-const SHARE: f64 = 0.8;
-/// Within this many steps of an end, the exact geometry decides what the kernels cannot.
+/// The fraction of each constraint's tolerance that waypoints may use. The rest is left for the motion between them.
+const TOLERANCE_FRACTION: f64 = 0.8;
+/// Within this many steps of the start or a goal, edges that the kernels reject are checked on the exact geometry.
 const NEAR_END: usize = 3;
+/// How many random shortcuts smoothing tries.
 const SHORTCUTS: usize = 200;
-/// Whichever goal is met first ends the search. So the nearest has this many turns to itself, and so has each next one.
-const TURNS_A_GOAL: usize = 1000;
+/// The search ends at the first goal that it connects to. So goals are added nearest first, one per this many
+/// iterations.
+const ITERATIONS_PER_GOAL: usize = 1000;
+
+/// The initial [`Search::spacing_factor`], its decay per rejected path, and its lower limit.
+const FIRST_SPACING_FACTOR: f32 = 0.5;
+const SPACING_DECAY: f32 = 0.7;
+const MIN_SPACING_FACTOR: f32 = 0.05;
 
 struct Node {
     q: Vec<f64>,
@@ -30,8 +37,8 @@ struct Node {
 struct Search<'a> {
     context: &'a PlanningContext<'a>,
     kept: PathConstraints<'a>,
-    /// The share of the usual spacing of samples. It falls when the verifier refuses a path.
-    fineness: f32,
+    /// The factor on the usual spacing of edge samples. It decreases each time that the verifier rejects a path.
+    spacing_factor: f32,
 }
 
 pub(crate) fn plan(query: &Query, mut goals: Vec<Vec<f64>>) -> Outcome {
@@ -44,7 +51,8 @@ pub(crate) fn plan(query: &Query, mut goals: Vec<Vec<f64>>) -> Outcome {
         return Ok(proven);
     }
     let space = discretize(query)?;
-    let mut search = Search { context: &PlanningContext::new(query, &space.model)?, kept, fineness: 0.5 };
+    let mut search =
+        Search { context: &PlanningContext::new(query, &space.model)?, kept, spacing_factor: FIRST_SPACING_FACTOR };
     loop {
         let found = search.route(&goals, &mut random);
         let mut route = found
@@ -54,7 +62,7 @@ pub(crate) fn plan(query: &Query, mut goals: Vec<Vec<f64>>) -> Outcome {
         }
         match query.prove(&route)? {
             Ok(proven) => return Ok(proven),
-            Err(_) => search.fineness = (0.7 * search.fineness).max(0.05),
+            Err(_) => search.spacing_factor = (SPACING_DECAY * search.spacing_factor).max(MIN_SPACING_FACTOR),
         }
     }
 }
@@ -72,13 +80,14 @@ impl Search<'_> {
         let to = system.unwrapped(from, to);
         let mut route = vec![from.to_vec()];
         let mut step = STEP;
-        while route.len() <= most && route[route.len() - 1] != to && step >= SHORTEST_STEP {
+        while route.len() <= most && route[route.len() - 1] != to && step >= MIN_STEP {
             deadline.check()?;
             let here = &route[route.len() - 1];
             let away = self.distance(here, &to);
             let mut q = if away <= step { to.clone() } else { system.interpolate(here, &to, step / away) };
             let is_projected = away <= step && self.kept.hold_at(&q)
-                || solver.solve(&mut q, |q, poses, residuals| self.kept.add_to(residuals, q, poses, SHARE));
+                || solver
+                    .solve(&mut q, |q, poses, residuals| self.kept.add_to(residuals, q, poses, TOLERANCE_FRACTION));
             if !is_projected
                 || self.distance(&q, &to) > away - 0.1 * step.min(away)
                 || self.distance(here, &q) > 2.0 * STEP
@@ -92,7 +101,7 @@ impl Search<'_> {
         }
         let edges = Vec::from_iter(route.windows(2).flatten().flatten().map(|&value| value as f32));
         let mut sampling = self.context.sampling();
-        sampling.spacing *= self.fineness;
+        sampling.spacing *= self.spacing_factor;
         for (number, is_free) in self.context.collision.check_edges(&edges, sampling)?.into_iter().enumerate() {
             if !(is_free
                 || depth + number < NEAR_END && verifier.is_clear_from(&route[number], &route[number + 1], true)?)
@@ -105,7 +114,7 @@ impl Search<'_> {
         Ok((route.split_off(1), arrives))
     }
 
-    /// Grows `tree` from its nearest node towards `to`. Gives the last node, and whether that is there.
+    /// Grows `tree` from its nearest node towards `to`. Returns the last node, and whether it reached `to`.
     fn extend(&self, tree: &mut Vec<Node>, to: &[f64], most: usize) -> Result<(usize, bool)> {
         let away = |node: &usize| self.distance(&tree[*node].q, to).to_bits();
         let mut last = (0..tree.len()).min_by_key(away).unwrap_or(0);
@@ -123,7 +132,8 @@ impl Search<'_> {
         let mut trees = [vec![root(&system.start())], Vec::new()];
         for turn in 0.. {
             let side = turn % 2;
-            trees[1].extend(goals.get(turn / TURNS_A_GOAL).filter(|_| turn % TURNS_A_GOAL == 0).map(root));
+            trees[1]
+                .extend(goals.get(turn / ITERATIONS_PER_GOAL).filter(|_| turn % ITERATIONS_PER_GOAL == 0).map(root));
             let (tip, _) = self.extend(&mut trees[side], &system.random_configuration(random), EXTENSION)?;
             let aim = trees[side][tip].q.clone();
             let (met, arrives) = self.extend(&mut trees[1 - side], &aim, usize::MAX)?;

@@ -57,7 +57,7 @@ pub(crate) fn plan(query: &Query, goals: &[Vec<f64>], steering: &Steering) -> Ou
     query.conclude(query.system.robots.iter().zip(&query.system.spans).map(track).collect())
 }
 
-/// Where the robots are stuck, and against what.
+/// The failure report for a deadlock: where the robots are stuck, and against what.
 fn deadlock(now: &State, step: &Step, time: f64) -> Stop {
     let system = now.system;
     let robots = system.split(&now.q[..now.dofs]);

@@ -8,12 +8,14 @@ use crate::verify::Nearest;
 use crate::{Cause, Status};
 
 /// The longest step of the point, in metres, and of any joint, in radians or metres.
-const LONGEST_STEP: f64 = 0.01;
-const LONGEST_JOINT_STEP: f64 = 0.03;
-/// How far from the line the point may be halfway through a step, in metres.
-const SAG: f64 = 5e-5;
-/// A step that must be shorter than this share of the line meets a singularity, a limit or the edge of the workspace.
-const SHORTEST: f64 = 1e-5;
+const MAX_STEP: f64 = 0.01;
+const MAX_JOINT_STEP: f64 = 0.03;
+/// The position tolerance of each waypoint, in metres. Halfway through a step, the point may deviate by four times
+/// this.
+const LINE_TOLERANCE: f64 = 5e-5;
+/// If a step must be shorter than this fraction of the line, the arm has met a singularity, a joint limit or the edge
+/// of its workspace.
+const MIN_STEP_FRACTION: f64 = 1e-5;
 
 pub(crate) fn why_unsupported(system: &System) -> Option<String> {
     (!matches!(system.robots[..], [robot] if robot.line_to().is_some()))
@@ -32,7 +34,7 @@ pub(crate) fn plan(query: &Query) -> Outcome {
             let turn = (first_turn.inverse() * UnitQuaternion::from(orientation.rotation)).scaled_axis();
             Orientation { rotation: (first_turn * UnitQuaternion::from_scaled_axis(turn * t)).into(), ..orientation }
         };
-        let near = Target::near(goal.link, from.lerp(&goal.at, t), SAG);
+        let near = Target::near(goal.link, from.lerp(&goal.at, t), LINE_TOLERANCE);
         [Target { point: goal.point, orientation: goal.orientation.map(turned), ..near }]
     };
     let stop = |t: f64, cause: Cause, why: String| {
@@ -45,7 +47,7 @@ pub(crate) fn plan(query: &Query) -> Outcome {
     let solver = DampedLeastSquares { system, movable: None, iterations: 12, drops_saturated: true };
     let mut allowances = query.verifier.inside_margin(&robot.start)?;
     let mut route = vec![system.start()];
-    let longest = (LONGEST_STEP / length).min(1.0);
+    let longest = (MAX_STEP / length).min(1.0);
     let mut step = longest;
     let mut t = 0.0;
     while t < 1.0 {
@@ -55,9 +57,9 @@ pub(crate) fn plan(query: &Query) -> Outcome {
         let mut q = here.clone();
         let middle = |q: &[f64]| frame.place(&system.tree.poses(&system.interpolate(here, q, 0.5)), &goal.point);
         let follows = solver.reach(&mut q, &on_line(next))
-            && q.iter().zip(here).all(|(to, from)| (to - from).abs() <= LONGEST_JOINT_STEP)
-            && (middle(&q) - from.lerp(&goal.at, t.midpoint(next))).norm() <= 4.0 * SAG;
-        if !follows && step > SHORTEST {
+            && q.iter().zip(here).all(|(to, from)| (to - from).abs() <= MAX_JOINT_STEP)
+            && (middle(&q) - from.lerp(&goal.at, t.midpoint(next))).norm() <= 4.0 * LINE_TOLERANCE;
+        if !follows && step > MIN_STEP_FRACTION {
             step /= 2.0;
             continue;
         } else if !follows {

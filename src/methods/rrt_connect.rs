@@ -1,6 +1,5 @@
-//! RRT-Connect (Kuffner and LaValle 2000) on the batched kernels: the sibling of `brownian` with the
-//! narrowest rounds, which wastes least where each evaluation has to be paid for in turn. It keeps its graph on
-//! the host.
+//! RRT-Connect (Kuffner and LaValle 2000) on the batched kernels. It uses smaller rounds than `brownian`, which wastes
+//! the least work on a backend that tests configurations one after another. Its graph stays on the host.
 
 use crate::compute::motion::{GOAL, START, Walk, WalkerTask, Widening};
 use crate::query::{Forest, ModelSlot, Outcome, Proven, Query, Strategy, TreeSearch};
@@ -8,11 +7,15 @@ use crate::{Arbitration, Result};
 
 /// The longest extension, as a share of the space's diameter.
 const RANGE: f32 = 0.1;
-/// A round tries an edge for every so many nodes, and at most this many for each walker that the backend could run.
-const NODES_AN_EDGE: usize = 32;
-const EDGES_A_WALKER: usize = 2;
-/// The first rounds try an edge for this much of the backend's width.
-const WIDTH_A_FIRST_EDGE: usize = 512;
+/// A blocked extension shrinks its node's range by this factor, down to `MIN_RANGE_SHARE` of the full range.
+const RANGE_DECAY: f32 = 0.9;
+const MIN_RANGE_SHARE: f32 = 0.1;
+/// A round tries one edge per `NODES_PER_EDGE` nodes, and at most `EDGES_PER_WALKER` per walker that the backend could
+/// run.
+const NODES_PER_EDGE: usize = 32;
+const EDGES_PER_WALKER: usize = 2;
+/// A round tries at least the backend's width divided by this many edges.
+const WIDTH_PER_FIRST_EDGE: usize = 512;
 
 pub(crate) struct Settings {
     /// For the potential that finds goals for targets.
@@ -25,7 +28,7 @@ pub(crate) async fn plan(query: &Query<'_>, goals: &[Vec<f64>], settings: Settin
 
 #[derive(Default)]
 struct Search {
-    /// For each node, the share of the full range that it still extends by.
+    /// For each node, the fraction of the full range by which it is extended. Failed extensions shrink it.
     range_shares: Vec<f32>,
     turn: usize,
 }
@@ -40,11 +43,11 @@ impl Strategy for Search {
         let model = forest.context.model;
         let dofs = model.dofs.len();
         let range = RANGE * model.diameter();
-        let Widening { rounds_a_call, most_walkers, .. } = context.collision.widening();
-        // Each round here is a call, and so takes the place of all the rounds that suit one.
-        let for_graph = (rounds_a_call * forest.graph.len() / NODES_AN_EDGE).min(EDGES_A_WALKER * most_walkers);
-        let width = for_graph.max(context.collision.width().div_ceil(WIDTH_A_FIRST_EDGE));
-        // The smaller side is the more confined, and gets three extensions in four.
+        let Widening { rounds_per_call, max_walkers, .. } = context.collision.widening();
+        // Each round here is one kernel call, so it is as wide as all the rounds that the backend prefers per call.
+        let for_graph = (rounds_per_call * forest.graph.len() / NODES_PER_EDGE).min(EDGES_PER_WALKER * max_walkers);
+        let width = for_graph.max(context.collision.width().div_ceil(WIDTH_PER_FIRST_EDGE));
+        // The smaller tree is taken to be the more confined, and gets three of every four extensions.
         let sizes = forest.graph.sizes();
         let smaller = if sizes[GOAL] > 0 && sizes[GOAL] <= sizes[START] { GOAL } else { START };
         let mut edges: Vec<f32> = Vec::with_capacity(2 * dofs * width);
@@ -75,8 +78,11 @@ impl Strategy for Search {
             .zip(sources)
         {
             // Shorter steps get out of tight places.
-            self.range_shares[node] =
-                if free { self.range_shares[node].sqrt() } else { (self.range_shares[node] * 0.9).max(0.1) };
+            self.range_shares[node] = if free {
+                self.range_shares[node].sqrt()
+            } else {
+                (self.range_shares[node] * RANGE_DECAY).max(MIN_RANGE_SHARE)
+            };
             if free {
                 origins.extend(&edge[dofs..]);
                 grown.push((side, forest.graph.add(side, node, &edge[dofs..])));
@@ -93,7 +99,7 @@ impl Strategy for Search {
                 tasks: &Vec::from_iter(grown.iter().map(extension)),
                 aims: forest.graph.sides.each_ref(),
                 key: 0,
-                lure_key: 0,
+                target_key: 0,
                 lengths: [range; 2],
                 brownian_span: 0.0,
                 leap: false,

@@ -3,12 +3,12 @@
 use crate::compute::motion::DofRecord;
 
 /// The most degrees of freedom that a lattice has.
-pub(super) const MOST_DOFS: usize = 4;
+pub(super) const MAX_DOFS: usize = 4;
 /// A block has this many points along each axis.
 pub(super) const SIDE: i32 = 4;
 
-/// A point's steps from the start along each axis.
-pub(super) type Index = [i32; MOST_DOFS];
+/// A lattice point's integer coordinates, in steps from the start along each axis.
+pub(super) type Index = [i32; MAX_DOFS];
 
 pub(super) struct Axes<'a> {
     pub dofs: &'a [DofRecord],
@@ -31,7 +31,7 @@ impl<'a> Axes<'a> {
         Self { dofs, origin, motion, steps: (0..dofs.len()).map(step).collect(), turns }
     }
 
-    pub fn points_a_block(&self) -> usize {
+    pub fn points_per_block(&self) -> usize {
         1 << (2 * self.dofs.len())
     }
 
@@ -39,7 +39,7 @@ impl<'a> Axes<'a> {
         (0..self.dofs.len()).map(move |axis| self.origin[axis] + index[axis] as f32 * self.steps[axis])
     }
 
-    /// How many steps lie between a point and a configuration, along the axis that has the most.
+    /// The distance from a lattice point to a configuration, in steps along the axis where it is greatest.
     pub fn steps_to(&self, index: Index, q: &[f32]) -> f32 {
         let axes = self.configuration(index).zip(q).zip(self.dofs).zip(&self.steps);
         axes.map(|(((here, &there), dof), step)| (dof.unwrapped(here, there) - here).abs() / step).fold(0.0, f32::max)
@@ -52,7 +52,8 @@ impl<'a> Axes<'a> {
         index
     }
 
-    /// The blocks that share a face with the one at `corner`, and have a point within the joint limits or a step from them.
+    /// The blocks that share a face with the one at `corner`, and have a point within the joint limits or a step from
+    /// them.
     pub fn blocks_beside(&self, corner: Index) -> impl Iterator<Item = Index> {
         let beside = move |direction: usize| {
             let mut next = corner;

@@ -8,21 +8,21 @@ use crate::Result;
 use crate::compute::motion::{BLOCKED, Evaluation, block_points};
 use crate::query::PlanningContext;
 
-/// Clearances are measured up to this share of a step. Two of over a half span an edge, and a longer range makes the
-/// kernel open more spheres.
+/// Clearances are capped at this fraction of a step. Two clearances of over half a step prove the edge between their
+/// points, and a higher cap only makes the kernel test more spheres.
 const RANGE: f32 = 0.6;
-/// A point may lie past a joint's limit by this much, which is rounding.
+/// The rounding tolerance by which a point may exceed a joint limit.
 const LIMIT_SLACK: f32 = 1e-5;
 
 pub(super) struct Lattice<'a, 'b> {
     context: &'a PlanningContext<'a>,
-    /// On a device, where the blocks come from.
+    /// The source of evaluated blocks when the backend is a GPU.
     prefetcher: Option<&'b mut Prefetcher<'a>>,
     pub axes: Axes<'a>,
     numbers: FxHashMap<Index, u32>,
     /// Each block's lowest index.
     corners: Vec<Index>,
-    /// Block by block. A point's place here is its number.
+    /// The points' evaluations, block by block. A point's index here is its number.
     pub evaluations: Vec<Evaluation>,
 }
 
@@ -55,7 +55,7 @@ impl<'a, 'b> Lattice<'a, 'b> {
         self.point(index)
     }
 
-    /// The number of the point at `index`, evaluated.
+    /// The number of the point at `index`. Its block is evaluated if that has not been done yet.
     pub fn point(&mut self, index: Index) -> Result<u32> {
         let index = self.axes.wrapped(index);
         let corner = index.map(|at| at & !3);

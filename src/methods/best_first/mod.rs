@@ -1,5 +1,6 @@
 //! Hierarchical best-first search (Barraquand and Latombe 1989, section 4): follow the potential over
-//! a grid of configurations, fill each local minimum until it spills, and halve the grid when it is exhausted.
+//! a grid of configurations, fill each local minimum until the search escapes it, and halve the step when a grid is
+//! exhausted.
 
 mod axes;
 mod lattice;
@@ -16,20 +17,20 @@ use crate::query::targets::{NO_GOAL, find_goals};
 use crate::query::{Outcome, PlanningContext, Query, Stop, discretize};
 use crate::search::BestFirst;
 use crate::{Arbitration, Result};
-use axes::{Axes, MOST_DOFS};
+use axes::{Axes, MAX_DOFS};
 use lattice::Lattice;
 use prefetch::Prefetcher;
 
 /// The coarsest grid has about this many steps across the world.
-const COARSEST: usize = 96;
-/// A point this many steps from an end may use edges that its clearance does not vouch for.
-const NEAR: f32 = 2.0;
+const COARSEST_GRID_STEPS: usize = 96;
+/// Within this many steps of a goal, the search may use edges that the clearances at their ends do not prove free.
+const NEAR_GOAL_STEPS: f32 = 2.0;
 /// The most points that are kept, at about 20 bytes each.
-const MOST_POINTS: usize = 1 << 27;
-/// Up to this many pops from the start, edges are trusted as they are near an end.
-const FIRST_POPS: usize = 32;
+const MAX_POINTS: usize = 1 << 27;
+/// For this many expansions from the start, edges between free points are trusted too, as they are near a goal.
+const TRUSTED_EXPANSIONS: usize = 32;
 const POPS_PER_PAUSE: usize = 256;
-/// For targets: how many goal configurations are wanted, and in how many rounds at most they are sought.
+/// For workspace targets: how many goal configurations are wanted, and the most rounds spent on finding them.
 const GOALS: usize = 32;
 const GOAL_ROUNDS: usize = 64;
 
@@ -39,7 +40,7 @@ pub(crate) struct Settings {
 
 pub(crate) fn why_unsupported(system: &System) -> Option<String> {
     let count = system.dofs.len();
-    (count > MOST_DOFS).then(|| format!("it handles up to {MOST_DOFS} degrees of freedom, and the scene has {count}"))
+    (count > MAX_DOFS).then(|| format!("it handles up to {MAX_DOFS} degrees of freedom, and the scene has {count}"))
 }
 
 pub(crate) fn plan(query: &Query, goals: &[Vec<f64>], settings: Settings) -> Outcome {
@@ -76,7 +77,7 @@ pub(crate) fn plan(query: &Query, goals: &[Vec<f64>], settings: Settings) -> Out
     let mut prefetcher =
         guide.as_deref().map(|guide| Prefetcher::new(context, guide, ends.iter().chain([start]).collect()));
     let across = grid.dims.size.into_iter().max().unwrap_or(1);
-    for level in (0..=(across / COARSEST).max(1).ilog2().min(3)).rev() {
+    for level in (0..=(across / COARSEST_GRID_STEPS).max(1).ilog2().min(3)).rev() {
         if let Some(prefetcher) = &mut prefetcher {
             prefetcher.begin_grid(level == 0);
         }
@@ -103,15 +104,15 @@ struct Search<'a, 'b> {
     start: &'a Root,
     ends: &'a [Root],
     finest: bool,
-    /// Edges, from point to point, that the verifier refused. A point twice stands for its edge to an end.
+    /// Edges that the verifier rejected, as pairs of points. `[p, p]` stands for the edge from `p` to a goal.
     refused: FxHashSet<[u32; 2]>,
 }
 
 impl<'a> Search<'a, '_> {
-    /// The points from the start to one that has a free edge to an end, and that end.
+    /// The lattice points from the start to one that has a free edge to a goal, and that goal.
     fn run(&mut self) -> Outcome<Option<(Vec<u32>, &'a Root)>> {
         let query = self.context.query;
-        let mut tree = BestFirst::<u32>::starting_at(self.lattice.point([0; MOST_DOFS])?);
+        let mut tree = BestFirst::<u32>::starting_at(self.lattice.point([0; MAX_DOFS])?);
         let mut is_seen = vec![false; self.lattice.evaluations.len()];
         is_seen[tree[0] as usize] = true;
         for pops in 1.. {
@@ -119,18 +120,18 @@ impl<'a> Search<'a, '_> {
             if pops % POPS_PER_PAUSE == 0 {
                 query.pause()?;
             }
-            if is_seen.len() > MOST_POINTS {
-                return Err(Stop::gave_up(format!("the search reached its limit of {MOST_POINTS} configurations")));
+            if is_seen.len() > MAX_POINTS {
+                return Err(Stop::gave_up(format!("the search reached its limit of {MAX_POINTS} configurations")));
             }
             let point = tree[node];
             let index = self.lattice.index(point);
-            let end = self.ends.iter().find(|end| self.lattice.axes.steps_to(index, &end.q) <= NEAR);
+            let end = self.ends.iter().find(|end| self.lattice.axes.steps_to(index, &end.q) <= NEAR_GOAL_STEPS);
             if let Some(end) = end
                 && self.reaches(point, end)?
             {
                 return Ok(Some((tree.path(node).copied().collect(), end)));
             }
-            let trusting = self.finest || end.is_some() || pops < FIRST_POPS;
+            let trusting = self.finest || end.is_some() || pops < TRUSTED_EXPANSIONS;
             let Evaluation { clearance, potential } = self.lattice.evaluations[point as usize];
             let mut is_minimum = true;
             for direction in 0..2 * self.start.q.len() {
@@ -138,7 +139,7 @@ impl<'a> Search<'a, '_> {
                 is_seen.resize(self.lattice.evaluations.len(), false);
                 let there = self.lattice.evaluations[next as usize];
                 is_minimum &= there.clearance <= 0.0 || there.potential >= potential;
-                // Two clearances that together span the step prove the edge between them.
+                // An edge is proven free if the clearances at its two ends add up to its motion.
                 let is_free =
                     clearance + there.clearance >= self.lattice.axes.motion || trusting && there.clearance > 0.0;
                 if !is_seen[next as usize] && is_free && !self.refused.contains(&[point, next]) {

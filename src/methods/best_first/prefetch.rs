@@ -1,6 +1,6 @@
 //! Has a device test the blocks that a search is likely to reach, so that the search seldom waits for it.
 //!
-//! One bit comes down for each point. The CPU works out the potentials, and only of the blocks that the search does reach.
+//! One bit per point is read back. The CPU computes the potentials, and only for the blocks that the search does reach.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -12,26 +12,27 @@ use crate::Result;
 use crate::compute::motion::{BLOCKED, CollisionKernels, Evaluation, PointBits, Root, block_points};
 use crate::query::PlanningContext;
 
-/// A clearance of this share of a step is wide: two such prove the edge between them.
+/// A point is "wide" if its clearance is at least this fraction of a step. Two wide points prove the edge between them.
 const WIDE: f32 = 0.5;
-/// On a coarse grid, points that are free but not wide are told from blocked ones only within this many steps of an end.
-/// Elsewhere the search cannot use them.
+/// On a coarse grid, points that are free but not wide count as blocked, unless they are within this many steps of the
+/// start or a goal. Elsewhere the search cannot use them.
 const NEAR_END: f32 = 2.0 * SIDE as f32;
 
 /// The first fetch has this many points for each invocation that keeps the device busy.
-const FIRST_POINTS_A_WIDTH: usize = 4;
-/// Each later fetch has `GROWTH` times the points of the last, so the waits grow with the logarithm of the search. After
-/// `PATIENT_FETCHES`, which on a desktop GPU bring under 5 MB, the factor is `LATE_GROWTH`: that wastes more, and waits less.
+const FIRST_POINTS_PER_WIDTH: usize = 4;
+/// Each later fetch has `GROWTH` times the points of the last, so the waits grow with the logarithm of the search.
+/// After `SLOW_GROWTH_FETCHES`, which on a desktop GPU bring under 5 MB, the factor is `LATE_GROWTH`: that wastes more,
+/// and waits less.
 const GROWTH: f64 = 1.45;
-const PATIENT_FETCHES: usize = 11;
+const SLOW_GROWTH_FETCHES: usize = 11;
 const LATE_GROWTH: f64 = 3.0;
 /// The most blocks in a fetch, which bounds the time and memory that choosing them takes.
 const MAX_BLOCKS: usize = 1 << 20;
 
-/// Blocks are fetched in the order of their potential, plus this share of their distance from the searched ones.
+/// Blocks are fetched in order of their potential plus this weight times their distance from the searched blocks.
 const DISTANCE_WEIGHT: f32 = 0.6;
 /// This many blocks are expanded for each call that works out potentials.
-const BLOCKS_A_STEP: usize = 16;
+const BLOCKS_PER_STEP: usize = 16;
 
 pub(super) struct Prefetcher<'a> {
     context: &'a PlanningContext<'a>,
@@ -42,13 +43,14 @@ pub(super) struct Prefetcher<'a> {
     /// The points of the next fetch, and the fetches so far on all grids.
     points: usize,
     fetch_count: usize,
-    /// Whether the present grid is the finest, on which every free point serves.
+    /// Whether the current grid is the finest, on which the search may use every free point.
     is_finest: bool,
     blocks: FxHashMap<Index, Fetched>,
     fetches: Vec<PointBits>,
 }
 
-/// Where a block's bits are: in which of the fetches, and from which bit on for each kind that it has.
+/// Where a block's results are: the index of its fetch, and the offsets of its "wide" and "free" bits if they were
+/// tested.
 #[derive(Clone, Copy)]
 struct Fetched {
     fetch: u32,
@@ -59,7 +61,7 @@ struct Fetched {
 /// A block that may be fetched.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 struct Candidate {
-    /// The bits of numbers that are not negative, which order as the numbers do.
+    /// The bit patterns of non-negative floats, which sort in the same order as their values.
     priority: u32,
     potential: u32,
     /// How many blocks it lies from one that was searched.
@@ -73,7 +75,7 @@ impl<'a> Prefetcher<'a> {
             context,
             guide,
             ends,
-            points: FIRST_POINTS_A_WIDTH * context.collision.width(),
+            points: FIRST_POINTS_PER_WIDTH * context.collision.width(),
             fetch_count: 0,
             is_finest: false,
             blocks: FxHashMap::default(),
@@ -120,7 +122,7 @@ impl<'a> Prefetcher<'a> {
         let mut tests = Vec::new();
         for corner in self.likely_blocks(axes, reached)? {
             let mut test = |clearance: f32| {
-                let first = tests.len() / (axes.dofs.len() + 1) * axes.points_a_block();
+                let first = tests.len() / (axes.dofs.len() + 1) * axes.points_per_block();
                 tests.extend(axes.configuration(corner).chain([clearance]));
                 first as u32
             };
@@ -131,14 +133,14 @@ impl<'a> Prefetcher<'a> {
         }
         self.fetches.push(self.context.collision.test_blocks(&tests, &axes.steps)?);
         self.fetch_count += 1;
-        let growth = if self.fetch_count < PATIENT_FETCHES { GROWTH } else { LATE_GROWTH };
-        self.points = ((self.points as f64 * growth) as usize).min(MAX_BLOCKS * axes.points_a_block());
+        let growth = if self.fetch_count < SLOW_GROWTH_FETCHES { GROWTH } else { LATE_GROWTH };
+        self.points = ((self.points as f64 * growth) as usize).min(MAX_BLOCKS * axes.points_per_block());
         Ok(())
     }
 
     /// The last of `reached`, and then new blocks by a best-first search outwards from all of those.
     fn likely_blocks(&self, axes: &Axes, reached: &[Index]) -> Result<Vec<Index>> {
-        let wanted = self.points / axes.points_a_block();
+        let wanted = self.points / axes.points_per_block();
         let missing = reached[reached.len() - 1];
         let mut blocks = vec![missing];
         let mut seen = FxHashSet::from_iter(reached.iter().copied());
@@ -147,7 +149,7 @@ impl<'a> Prefetcher<'a> {
         while blocks.len() < wanted && !(fresh.is_empty() && open.is_empty()) {
             self.context.query.deadline.check()?;
             open.extend(self.candidates(axes, &std::mem::take(&mut fresh))?.into_iter().map(Reverse));
-            for Reverse(block) in std::iter::from_fn(|| open.pop()).take(BLOCKS_A_STEP) {
+            for Reverse(block) in std::iter::from_fn(|| open.pop()).take(BLOCKS_PER_STEP) {
                 match self.blocks.get(&block.corner) {
                     Some(&fetched) if self.is_blocked(axes, fetched) => continue,
                     None if block.corner != missing => blocks.push(block.corner),
@@ -175,7 +177,7 @@ impl<'a> Prefetcher<'a> {
     }
 
     fn is_blocked(&self, axes: &Axes, block: Fetched) -> bool {
-        (0..axes.points_a_block()).all(|point| self.clearance(axes, block, point) == BLOCKED)
+        (0..axes.points_per_block()).all(|point| self.clearance(axes, block, point) == BLOCKED)
     }
 }
 

@@ -1,4 +1,5 @@
-//! Tests primitives: in batches on the kernels, and on the exact geometry where those cannot tell.
+//! Collision tests of motion primitives: in batches on the kernels, and on the exact geometry where those are
+//! inconclusive.
 
 use super::drive::Primitive;
 use crate::Result;
@@ -7,29 +8,29 @@ use crate::geometry::curves::{Piece, Place};
 use crate::geometry::{Vec3, wrap_angle};
 use crate::verify::Verifier;
 
-/// A metre that grazes an obstacle counts as this many more. That falls off with the square, to 0 at the clearance.
-const GRAZING: f64 = 3.0;
+/// The extra cost per metre of driving at zero clearance. It falls quadratically to 0 at the wanted clearance.
+const LOW_CLEARANCE_COST: f64 = 3.0;
 
-/// Places along a path that are looked at before all of it is.
-const GLANCES: usize = 8;
+/// The number of poses along a path that a quick pre-check tests before the whole path is tested.
+const PRECHECK_POSES: usize = 8;
 
-/// What the kernels say of a primitive.
+/// The result of the kernels' approximate collision test of a primitive.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Screening {
-    /// This many of its first steps are certainly clear.
+    /// The number of leading steps that are certainly collision-free.
     pub sure: usize,
-    /// And so are all from this one on.
+    /// The index from which all remaining steps are certainly collision-free.
     pub sure_from: usize,
     /// The first step that certainly ends in a collision.
     pub blocked: Option<usize>,
-    /// The clearance at its end, at least.
+    /// A lower bound on the clearance at the primitive's end, in metres.
     pub clearance: f32,
-    /// What it costs beyond its length, for coming near obstacles and for the map's costs.
+    /// The primitive's cost beyond its length, in metres, for low clearance and for the map's costs.
     pub toll: f32,
 }
 
 impl Screening {
-    /// Of a primitive whose first `steps` are known to be clear.
+    /// The result for a primitive whose first `steps` are known to be collision-free.
     pub fn clear(steps: usize) -> Self {
         Self { sure: steps, sure_from: usize::MAX, blocked: None, clearance: 0.0, toll: 0.0 }
     }
@@ -39,19 +40,19 @@ impl Screening {
 pub(super) struct ScreenedPath {
     pub primitives: Vec<Primitive>,
     pub toll: f64,
-    /// One for each primitive, or none once the path is known to be clear.
-    pub doubts: Vec<Screening>,
+    /// One result per primitive, to be confirmed on the exact geometry. Empty once the path is confirmed.
+    pub unconfirmed: Vec<Screening>,
 }
 
 pub(super) struct ArcChecker<'a> {
     pub verifier: &'a Verifier<'a>,
     pub on_arcs: &'a Verifier<'a>,
-    /// Its obstacles are thinner than the true ones by `slack`, so what it blocks is truly blocked.
+    /// The kernels, with obstacles shrunk by `slack` metres, so that any collision they report is real.
     pub collision: &'a dyn CollisionKernels,
     pub slack: f32,
     /// Whether the start lies inside the margin.
     pub leaving: bool,
-    /// The clearance that it should keep, and how much the map's costs count.
+    /// The wanted clearance in metres, and the weight of the map's costs.
     pub clearance: f64,
     pub cost_weight: f64,
 }
@@ -84,7 +85,7 @@ impl ArcChecker<'_> {
         primitive.piece.length.abs() / primitive.steps() as f64 * (1.0 + self.reach() * primitive.piece.curvature.abs())
     }
 
-    /// Looks at each primitive, given with the clearance at its start if that is known, in one batch.
+    /// Tests all primitives in one batch. Each comes with the clearance at its start, or 0 if that is unknown.
     pub fn screen(&self, primitives: &[(Primitive, f32)]) -> Result<Vec<Screening>> {
         let range = primitives.iter().map(|(primitive, _)| self.motion(primitive)).fold(self.clearance, f64::max);
         let mut clearances =
@@ -92,7 +93,7 @@ impl ArcChecker<'_> {
         let screen = |(primitive, first): &(Primitive, f32)| {
             let own = clearances.split_off(..primitive.steps()).unwrap_or_default();
             let motion = self.motion(primitive) as f32;
-            // Clearances at the two ends that together span a step's motion prove the step.
+            // A step is proven free if the clearances at its two ends add up to its motion.
             let is_doubtful = |&step: &usize| {
                 let before = step.checked_sub(1).map_or(*first, |before| own[before]);
                 !(own[step] > 0.0 && before.max(0.0) + own[step] >= 0.999 * motion)
@@ -109,11 +110,14 @@ impl ArcChecker<'_> {
         Ok(primitives.iter().map(screen).collect())
     }
 
-    /// Of a primitive whose steps end with these `clearances`.
+    /// The extra cost of a primitive whose steps end with these `clearances`: see [`Screening::toll`].
     fn toll(&self, primitive: &Primitive, clearances: &[f32]) -> f64 {
         let lack = |clearance: &f32| (1.0 - f64::from(*clearance) / self.clearance).clamp(0.0, 1.0);
-        let mut rates =
-            if self.clearance > 0.0 { clearances.iter().map(|own| GRAZING * lack(own).powi(2)).sum() } else { 0.0 };
+        let mut rates = if self.clearance > 0.0 {
+            clearances.iter().map(|own| LOW_CLEARANCE_COST * lack(own).powi(2)).sum()
+        } else {
+            0.0
+        };
         if let Some(map) = self.verifier.system.world.map.as_ref().filter(|_| self.cost_weight > 0.0) {
             rates += self.cost_weight
                 * primitive.waypoints().map(|[x, y, _]| map.cost_at(&Vec3::new(x, y, 0.0))).sum::<f64>();
@@ -121,7 +125,7 @@ impl ArcChecker<'_> {
         rates * primitive.piece.length.abs() / clearances.len() as f64
     }
 
-    /// The toll of each of some primitives.
+    /// The extra cost of each primitive of `path`.
     pub fn tolls(&self, path: &[Primitive]) -> Result<Vec<f64>> {
         if self.clearance == 0.0 && self.cost_weight == 0.0 {
             return Ok(vec![0.0; path.len()]);
@@ -133,7 +137,7 @@ impl ArcChecker<'_> {
     fn step_is_clear(&self, from: &Place, to: &Place) -> Result<bool> {
         // Far from the user's origin, the plan's numbers will be rounded.
         let rounding = self.verifier.system.world.rounding();
-        // The arc strays less than this from the chord, so one test mostly settles both.
+        // The arc deviates from its chord by less than this, so one test with that extra margin usually covers both.
         let bulge = (to[0] - from[0]).hypot(to[1] - from[1]) * (to[2] - from[2]).abs() / 4.0;
         if !self.leaving && bulge > 0.0 {
             match self.verifier.keeping(from, to, bulge + 2.0 * rounding)? {
@@ -166,41 +170,43 @@ impl ArcChecker<'_> {
     }
 
     /// For each path, whether it is free at a few places along it. That rules out most of those that collide.
-    fn glance(&self, paths: &[Vec<Primitive>]) -> Result<Vec<bool>> {
-        let place = |path: &[Primitive], glance: usize| {
+    fn precheck(&self, paths: &[Vec<Primitive>]) -> Result<Vec<bool>> {
+        let place = |path: &[Primitive], precheck: usize| {
             let length = |primitive: &Primitive| primitive.piece.length.abs();
-            let mut along = path.iter().map(length).sum::<f64>() * (glance as f64 + 0.5) / GLANCES as f64;
+            let mut along = path.iter().map(length).sum::<f64>() * (precheck as f64 + 0.5) / PRECHECK_POSES as f64;
             let inside = path.iter().find(|primitive| {
                 along -= length(primitive);
                 along <= 0.0
             });
             inside.map_or(path[0].from, |inside| inside.piece.drive(&inside.from, 1.0 + along / length(inside)))
         };
-        let is_long = |path: &[Primitive]| path.iter().map(Primitive::steps).sum::<usize>() > 2 * GLANCES;
+        let is_long = |path: &[Primitive]| path.iter().map(Primitive::steps).sum::<usize>() > 2 * PRECHECK_POSES;
         let long = Vec::from_iter((0..paths.len()).filter(|&path| is_long(&paths[path])));
-        let places = long.iter().flat_map(|&path| (0..GLANCES).map(move |glance| place(&paths[path], glance)));
-        let mut hopeful = vec![true; paths.len()];
-        for (&path, clearances) in long.iter().zip(self.clearances(places, 0.0)?.chunks(GLANCES)) {
-            hopeful[path] = clearances.iter().all(|clearance| clearance.is_finite());
+        let places =
+            long.iter().flat_map(|&path| (0..PRECHECK_POSES).map(move |precheck| place(&paths[path], precheck)));
+        let mut candidates = vec![true; paths.len()];
+        for (&path, clearances) in long.iter().zip(self.clearances(places, 0.0)?.chunks(PRECHECK_POSES)) {
+            candidates[path] = clearances.iter().all(|clearance| clearance.is_finite());
         }
-        Ok(hopeful)
+        Ok(candidates)
     }
 
-    /// What the kernels say of each path that they do not find blocked. Only the first `most` that pass a glance are looked at.
+    /// The kernels' results for each path, or None if it is blocked. Only the first `most` paths that pass the
+    /// pre-check are tested; the others get None too.
     pub fn screen_paths(&self, paths: Vec<Vec<Primitive>>, most: usize) -> Result<Vec<Option<ScreenedPath>>> {
-        let hopeful = self.glance(&paths)?;
-        let hopeful = Vec::from_iter((0..paths.len()).filter(|&path| hopeful[path]).take(most));
+        let candidates = self.precheck(&paths)?;
+        let candidates = Vec::from_iter((0..paths.len()).filter(|&path| candidates[path]).take(most));
         let primitives =
-            Vec::from_iter(hopeful.iter().flat_map(|&path| &paths[path]).map(|&primitive| (primitive, 0.0)));
+            Vec::from_iter(candidates.iter().flat_map(|&path| &paths[path]).map(|&primitive| (primitive, 0.0)));
         let mut screenings = &self.screen(&primitives)?[..];
         let screened = |(number, primitives): (usize, Vec<Primitive>)| {
-            hopeful.binary_search(&number).ok()?;
+            candidates.binary_search(&number).ok()?;
             let own = screenings.split_off(..primitives.len())?;
             let toll = own.iter().map(|screening| f64::from(screening.toll)).sum();
             own.iter().all(|screening| screening.blocked.is_none()).then(|| ScreenedPath {
                 primitives,
                 toll,
-                doubts: own.to_vec(),
+                unconfirmed: own.to_vec(),
             })
         };
         Ok(paths.into_iter().enumerate().map(screened).collect())
@@ -211,10 +217,11 @@ impl ArcChecker<'_> {
         let refusal = |(primitive, screening)| {
             self.is_clear(primitive, screening).map(|clear| (!clear).then_some(())).transpose()
         };
-        Ok(path.primitives.iter().zip(&path.doubts).find_map(refusal).transpose()?.is_none())
+        Ok(path.primitives.iter().zip(&path.unconfirmed).find_map(refusal).transpose()?.is_none())
     }
 
-    /// A blocked primitive with `clear` first steps, cut to end just short of contact, unless that leaves less than `shortest`.
+    /// Truncates a blocked primitive, whose first `clear` steps are free, to end just short of contact. None if less
+    /// than `shortest` metres remain.
     pub fn up_to_contact(
         &self,
         primitive: &Primitive,
@@ -233,7 +240,8 @@ impl ArcChecker<'_> {
                 part = further;
             }
         }
-        // The cut primitive has waypoints of its own, whose chords differ by a hair.
+        // The truncated primitive has its own waypoints, whose chords differ slightly, so back off a little and test
+        // again.
         let primitive = cut(whole + part - 0.02);
         let unknown = Screening::clear(screening.sure.saturating_sub(1));
         Ok((primitive.piece.length * step.signum() >= shortest && self.is_clear(&primitive, &unknown)?)

@@ -5,7 +5,10 @@ use crate::geometry::wrap_angle;
 use crate::model::Car;
 use crate::verify::steering::LONGEST_STEP;
 
-/// A piece, and where it starts.
+/// The largest change of heading between two waypoints, in radians.
+const MAX_TURN_PER_STEP: f64 = 0.25;
+
+/// A motion primitive: an arc or straight piece, and the pose at which it starts.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Primitive {
     pub from: Place,
@@ -22,10 +25,12 @@ impl Primitive {
         Self { from: self.end(), piece: Piece { length: -self.piece.length, ..self.piece } }
     }
 
-    /// How many steps of a plan it takes. Tight turns take more, so that the chords stay near the arc.
+    /// How many waypoint steps the primitive takes in a plan. Tight turns take more, so that the chords stay near the
+    /// arc.
     pub fn steps(&self) -> usize {
         let length = self.piece.length.abs();
-        (length / (0.999 * LONGEST_STEP)).max(length * self.piece.curvature.abs() / 0.25).ceil().max(1.0) as usize
+        (length / (0.999 * LONGEST_STEP)).max(length * self.piece.curvature.abs() / MAX_TURN_PER_STEP).ceil().max(1.0)
+            as usize
     }
 
     /// The end of each step.
@@ -65,15 +70,15 @@ pub(super) fn reversals(path: &[Primitive]) -> usize {
     gears.windows(2).filter(|pair| pair[0] != pair[1]).count()
 }
 
-/// Turning on the spot costs this many turning radii for the stop, and this many for each radian.
-const STOP: f64 = 0.5;
+/// Turning on the spot costs `SPIN_STOP_COST` turning radii for stopping, plus `SPIN_RATE` turning radii per radian.
+const SPIN_STOP_COST: f64 = 0.5;
 const SPIN_RATE: f64 = 1.0;
 
-/// What driving costs, in metres forwards.
+/// The costs of driving, in equivalent metres of forward travel.
 #[derive(Clone, Copy)]
 pub(super) struct DrivingCosts {
     pub radius: f64,
-    /// For a metre forwards and a metre backwards. It is infinite for a gear that the car lacks.
+    /// The cost per metre forwards and per metre backwards. It is infinite for a gear that the car lacks.
     pub rates: [f64; 2],
     pub cusp: f64,
     /// Whether it can turn on the spot.
@@ -100,7 +105,7 @@ impl DrivingCosts {
         let cost = |piece: &Piece| {
             if piece.is_spin() {
                 before = 0;
-                return self.radius * (STOP + SPIN_RATE * (piece.length * piece.curvature).abs());
+                return self.radius * (SPIN_STOP_COST + SPIN_RATE * (piece.length * piece.curvature).abs());
             }
             let changes = std::mem::replace(&mut before, gear(piece)) == -gear(piece);
             piece.length.abs() * self.rates[usize::from(piece.length < 0.0)] + if changes { self.cusp } else { 0.0 }
@@ -108,7 +113,7 @@ impl DrivingCosts {
         pieces.into_iter().map(cost).sum()
     }
 
-    /// The cheapest curve between two places if nothing were in the way, between two gears, and its cost.
+    /// The cheapest obstacle-free curve between two poses, and its cost, given the gears before and after it.
     pub fn cheapest(&self, [before, after]: [Gear; 2], from: &Place, to: &Place) -> (Curve, f64) {
         let mut best = (Curve::new(), f64::INFINITY);
         let offer = |best: &mut (Curve, f64), curve: &[Piece]| {
@@ -117,7 +122,7 @@ impl DrivingCosts {
             if cost < best.1 - 1e-9 {
                 *best = (Curve::from_slice(curve), cost);
             }
-            // No metre counts as less than one.
+            // Every metre costs at least 1, so this cost also bounds the length of any better curve.
             best.1
         };
         let length = (to[0] - from[0]).hypot(to[1] - from[1]);
@@ -127,7 +132,7 @@ impl DrivingCosts {
         if other.is_finite() && best.1 > (length + self.cusp).min(length * other) {
             curves(from, to, self.radius, Family::ReedsShepp, |curve| offer(&mut best, curve));
         }
-        let may_spin = self.spins && best.1 > length + STOP * self.radius;
+        let may_spin = self.spins && best.1 > length + SPIN_STOP_COST * self.radius;
         for way in [1.0f64, -1.0].into_iter().filter(|_| may_spin) {
             let heading = if length > 0.0 { (way * (to[1] - from[1])).atan2(way * (to[0] - from[0])) } else { from[2] };
             let [first, last] = [heading - from[2], to[2] - heading].map(|angle| Piece::spin(wrap_angle(angle)));
@@ -137,7 +142,7 @@ impl DrivingCosts {
         best
     }
 
-    /// The cheapest single arc that ends at a place that `is_near` a target, if there is one, and its cost.
+    /// A single arc that ends at a pose near `to`, as judged by `is_near`, and its cost.
     pub fn approach(
         &self,
         before: Gear,
@@ -148,7 +153,7 @@ impl DrivingCosts {
         let (sin, cos) = from[2].sin_cos();
         let ahead = (to[0] - from[0]) * cos + (to[1] - from[1]) * sin;
         let aside = (to[1] - from[1]) * cos - (to[0] - from[0]) * sin;
-        // Straight on, through the target's position, and to its heading.
+        // Three candidates: straight ahead, the arc through the target's position, and the arc to the target's heading.
         let curvatures = [0.0, 2.0 * aside / (ahead * ahead + aside * aside), wrap_angle(to[2] - from[2]) / ahead];
         let arc = |curvature: f64| {
             let curvature = curvature.clamp(-1.0 / self.radius, 1.0 / self.radius);
@@ -159,7 +164,7 @@ impl DrivingCosts {
         let arcs =
             curvatures.into_iter().map(arc).filter(|piece| piece.length != 0.0 && is_near(&piece.drive(from, 1.0)));
         let costed = arcs.map(|piece| (Curve::from_slice(&[piece]), self.cost(before, [&piece])));
-        // The first will do, unless it needs a gear that the car lacks.
+        // Take the first candidate that needs no gear that the car lacks.
         costed.into_iter().find(|(_, cost)| cost.is_finite())
     }
 }

@@ -12,10 +12,10 @@ use crate::geometry::curves::Place;
 use crate::model::GoalTolerance;
 use crate::query::{Outcome, Query, Stop, optional};
 
-/// The nodes that the first end expands before the other joins in.
+/// How many nodes the first search expands before the search from the other end begins.
 const HEAD_START: usize = 1000;
 /// The most nodes in one search, at about 150 bytes each.
-const MOST_NODES: usize = 1 << 23;
+const MAX_NODES: usize = 1 << 23;
 
 /// One query's searches. End 0 is the start, and end 1 the goals.
 pub(super) struct Searches<'a> {
@@ -23,7 +23,7 @@ pub(super) struct Searches<'a> {
     pub checker: &'a ArcChecker<'a>,
     pub passages: &'a Passages,
     pub ends: &'a [Vec<Place>; 2],
-    /// For the search from each end, the wave from the other.
+    /// For the search from each end, the wavefront heuristic towards the other end.
     pub heuristics: [OnceCell<Heuristic<'a>>; 2],
 }
 
@@ -40,7 +40,8 @@ impl<'a> Searches<'a> {
         self.query.system.robots[0].goal_tolerance != GoalTolerance::Exact
     }
 
-    /// It is far easier to search out of a tight place than to shoot into one.
+    /// The more confined end: 0 for the start, 1 for the goal. Searching out of a tight place is far easier than
+    /// connecting into one with an analytic curve.
     pub fn tighter_end(&self, step: f64) -> Result<usize> {
         let nudges = |&[x, y, heading]: &Place| {
             (0..16).map(move |k| {
@@ -65,15 +66,15 @@ impl<'a> Searches<'a> {
 
     /// Runs one batch of a search, and says whether it can go on.
     fn advance(&self, search: &mut Search, other: Option<&Search>, deadline: &Deadline) -> Outcome<bool> {
-        if search.tree.len() > MOST_NODES {
-            return Err(Stop::gave_up(format!("the search reached its limit of {MOST_NODES} poses")));
+        if search.tree.len() > MAX_NODES {
+            return Err(Stop::gave_up(format!("the search reached its limit of {MAX_NODES} poses")));
         }
         search.round(
             (self.checker.collision.width() / 64).max(search.expanded / 256).clamp(1, 1024),
             other,
             deadline,
         )?;
-        Ok(!search.is_spent())
+        Ok(!search.is_exhausted())
     }
 
     fn forwards(end: usize, path: Vec<Primitive>) -> Vec<Primitive> {
@@ -100,11 +101,11 @@ impl<'a> Searches<'a> {
             let other = before.first().or(after.first()).map(|(_, other)| other);
             let goes_on = self.advance(search, other, &self.query.deadline)?;
             if search.best.is_some() {
-                // The first shot that gets through is seldom the best, so the search goes on a little.
+                // The first analytic connection is seldom the best, so the search continues briefly.
                 let enough = search.expanded + (search.expanded / 4).max(100);
                 let deadline = self.query.deadline.share(0.25);
                 while search.expanded < enough
-                    && search.tree.len() <= MOST_NODES
+                    && search.tree.len() <= MAX_NODES
                     && !deadline.passed()
                     && self.advance(search, other, &self.query.deadline)?
                 {}
@@ -128,7 +129,7 @@ impl<'a> Searches<'a> {
         search.bound = reversals(&known) as f64 * costs.cusp;
         loop {
             match optional(self.advance(&mut search, None, &deadline))? {
-                // Only a path with a reversal fewer is worth the search.
+                // Round the bound down to whole reversals: only a path with at least one reversal fewer is of interest.
                 Some(true) => search.bound = (search.bound / costs.cusp + 1e-9).floor() * costs.cusp,
                 Some(false) => break,
                 None => break self.query.note("time ran out before fewer reversals were ruled out"),

@@ -1,4 +1,5 @@
-//! The wavefront potential that leads a car's search round obstacles and costs. It is kept, and repaired after edits.
+//! The wavefront heuristic that guides a car's search around obstacles and costs. It is cached, and repaired after
+//! edits.
 
 use std::sync::Arc;
 
@@ -11,11 +12,12 @@ use crate::geometry::{Cell, Grid, Vec3, apply, planar_pose};
 use crate::query::{Phase, Query};
 use crate::{Metric, Result};
 
-/// In cells: a place lies up to half a diagonal from its cell's centre, and a shape blocks cells up to a diagonal beyond it.
-const MAP_DOUBT: f64 = 0.71;
-const SHAPE_DOUBT: f64 = 2.2;
+/// The grid's discretisation error, in cells. A position lies up to half a diagonal from its cell's centre, and a
+/// rasterised shape blocks cells up to one more diagonal away.
+const MAP_ERROR_CELLS: f64 = 0.71;
+const SHAPE_ERROR_CELLS: f64 = 2.2;
 
-/// Where the largest disc within the car can be centred, erring on the side of free.
+/// The cells in which the car's largest inscribed disc can be centred. Uncertain cells count as free.
 pub(super) struct Passages {
     cells: Arc<Inflated>,
     /// The disc's centre in the car's frame.
@@ -31,15 +33,16 @@ impl Passages {
         let discs = leaves().filter(|sphere| sphere.radius >= 0.95 * thickest);
         let disc = discs.min_by(|a, b| a.centre.norm().total_cmp(&b.centre.norm())).unwrap_or(&cover[0]);
         let radius = disc.radius + margin;
-        // Cells no wider than the disc's radius keep the walls whole.
+        // Cells no wider than the disc's radius cannot open gaps in the walls.
         let levels = (0..)
             .take_while(|&level| {
                 fine.cell * f64::from(2 << level) <= radius * 1.001 && fine.dims.cells() >> (2 * level) > 1 << 14
             })
             .count();
         let world = query.system.world;
-        let doubt = if world.obstacles.is_empty() && world.map.is_some() { MAP_DOUBT } else { SHAPE_DOUBT };
-        let sure = (radius - solid.excess(excess) - doubt * fine.cell).max(0.0);
+        let error_cells =
+            if world.obstacles.is_empty() && world.map.is_some() { MAP_ERROR_CELLS } else { SHAPE_ERROR_CELLS };
+        let sure = (radius - solid.excess(excess) - error_cells * fine.cell).max(0.0);
         let cells = query.timed(Phase::Fields, || {
             let inflated = query.fields().inflated(*fine, sure, Weighting::default())?;
             query.fields().passages(&inflated, levels, world.cost_weight_for(query.smooth))
@@ -51,7 +54,8 @@ impl Passages {
         self.cells.grid.cell_at(&apply(&planar_pose(*x, *y, *heading), &self.centre))
     }
 
-    /// For the search from the start (0) or the goal (1), the wave from the other's `places`.
+    /// The heuristic for the search from the start (`end` 0) or the goal (1): a wavefront from the other end's
+    /// `places`.
     pub fn heuristic<'a>(&'a self, query: &Query, end: usize, places: &[Place]) -> Result<Heuristic<'a>> {
         let seeds = Vec::from_iter(places.iter().filter_map(|place| self.cell(place)));
         query.timed(Phase::Fields, || {
@@ -72,7 +76,8 @@ pub(super) struct Heuristic<'a> {
 }
 
 impl Heuristic<'_> {
-    /// The weighted length of the wave's way from `place`, if it got there.
+    /// The weighted length of the shortest grid path from `place`, in metres, or None if the wavefront did not reach
+    /// it.
     pub fn distance(&self, place: &Place) -> Option<f64> {
         let grid = &self.passages.cells.grid;
         let field = &self.wave.field;

@@ -1,8 +1,8 @@
 //! The planner for a car (Barraquand and Latombe 1989, section 5). A differential drive is one that may also spin.
 //!
-//! It searches from the tighter end, then from both in turn, and halves its steps when both are spent.
-//! For the fewest reversals it searches again with a cusp dearer than any length, so that every place
-//! within n reversals is reached before any that takes more.
+//! It searches from the more confined end, then from both ends alternately, and halves its step length when a search is
+//! exhausted. To minimise reversals it searches again with a cusp penalty larger than any path length, so that every
+//! pose within n reversals is reached before any that needs more.
 
 mod checker;
 mod drive;
@@ -23,8 +23,13 @@ use heuristic::Passages;
 use search::Resolution;
 use shorten::smooth;
 
-/// The step is halved down to this share of itself before the search is called exhausted.
+/// The step length is halved down to this fraction of its initial value before the planner reports that there is no
+/// path.
 const FINEST_STEP: f64 = 0.125;
+/// A path that ends this close to a goal, summed over x, y and heading, is snapped onto that goal.
+const GOAL_ROUNDING: f64 = 1e-5;
+/// When reversals are minimised, a cusp costs this many diagonals of the world, so that length only breaks ties.
+const CUSP_DIAGONALS: f64 = 1e3;
 
 pub(crate) fn why_unsupported(system: &System) -> Option<String> {
     (!matches!(system.robots[..], [robot] if robot.as_car().is_some()))
@@ -33,13 +38,13 @@ pub(crate) fn why_unsupported(system: &System) -> Option<String> {
 
 pub(crate) struct Settings {
     pub objective: Objective,
-    /// How many metres forwards a metre backwards counts as, and a change of gear.
+    /// The cost of a metre backwards, and of a change of gear, in equivalent metres forwards.
     pub reverse_penalty: f64,
     pub cusp_penalty: Option<f64>,
 }
 
-/// The waypoints of the cheapest curve between two configurations if nothing is in the way, and its cost. The car goes on in
-/// gear `after`.
+/// The waypoints of the cheapest curve between two configurations if nothing is in the way, and its cost. The car goes
+/// on in gear `after`.
 pub(crate) fn connect(robot: &RobotModel, settings: &Settings, ends: [&[f64]; 2], after: i8) -> (Route, f64) {
     let car = robot.as_car().expect("only cars are connected");
     let costs = DrivingCosts::new(&car, settings.reverse_penalty, settings.cusp_penalty.unwrap_or(car.turning_radius));
@@ -83,7 +88,7 @@ pub(crate) fn plan(query: &Query, goals: &[Vec<f64>], settings: Settings) -> Out
         cost_weight: world.cost_weight_for(query.smooth),
     };
     let passages = &Passages::new(query, &grid, excess, margin)?;
-    // An eighth of a turn is a long step for a small car, and a twentieth of the world for any.
+    // The step is capped at about an eighth of a full turn, and at a twentieth of the world's size.
     let step =
         (car.turning_radius / 4.0).max(8.0 * grid.cell).min(0.8 * car.turning_radius).min(grid.extent().max() / 20.0);
     let searches = Searches { query, checker, passages, ends: &ends, heuristics: Default::default() };
@@ -109,7 +114,7 @@ pub(crate) fn plan(query: &Query, goals: &[Vec<f64>], settings: Settings) -> Out
         resolution = Resolution { step: resolution.step / 2.0, half_lock: true, ..resolution };
     };
     if settings.objective == Objective::Reversals {
-        costs = DrivingCosts::new(&car, 1.0, 1e3 * grid.extent().norm());
+        costs = DrivingCosts::new(&car, 1.0, CUSP_DIAGONALS * grid.extent().norm());
         path = searches.fewest_reversals(first, costs, Resolution { always_to_contact: true, ..resolution }, path)?;
     }
 
@@ -126,7 +131,7 @@ pub(crate) fn plan(query: &Query, goals: &[Vec<f64>], settings: Settings) -> Out
         let away = |goal: &Vec<f64>| goal.iter().zip(&arrival).map(|(a, b)| (a - b).abs()).sum::<f64>();
         let goal =
             goals.iter().map(|goal| query.system.unwrapped(&arrival, goal)).min_by(|a, b| away(a).total_cmp(&away(b)));
-        route.push(goal.filter(|goal| away(goal) < 1e-5).unwrap_or(arrival));
+        route.push(goal.filter(|goal| away(goal) < GOAL_ROUNDING).unwrap_or(arrival));
         if let Ok(proven) = query.prove(&route)? {
             if attempt > 0 {
                 query.note("the smoothed path could not be proven, so this is the path as it was found");

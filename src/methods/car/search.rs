@@ -1,5 +1,5 @@
 //! Best-first search over exact arcs of discretised controls (Barraquand and Latombe 1989, section 5.3),
-//! from one end of the query, with analytic shots at the other.
+//! from one end of the query, with analytic expansions ("shots": Dubins or Reeds-Shepp curves) towards the other end.
 
 use std::f64::consts::TAU;
 
@@ -14,20 +14,28 @@ use crate::base::sorting::SortByRank;
 use crate::geometry::curves::{Curve, Piece, Place};
 use crate::search::BestFirst;
 
-/// How much more than the cost so far the estimate of the rest counts. It trades length for speed.
-const GREED: f64 = 1.6;
+/// The heuristic's weight in weighted A*. A higher weight trades path length for speed.
+const HEURISTIC_WEIGHT: f64 = 1.6;
 /// The most shots that one round tests in full.
-const MOST_SHOTS: usize = 16;
-/// Shuffling in a tight place is told apart in this many cells a step, and ranked this many turning radii later.
+const MAX_SHOTS: usize = 16;
+/// Short back-and-forth moves in a tight place use this many grid cells per step, and have this many turning radii
+/// added to their priority.
 const SHUFFLE_CELLS: f64 = 40.0;
 const SHUFFLE_DELAY: f64 = 40.0;
-/// What a change of the steering costs, as a share of the primitive's length.
+/// The cost of a change of steering, as a fraction of the primitive's length.
 const STEERING_COST: f64 = 0.05;
+
+/// The cost factor of a curve that ends only within the goal's tolerance, which favours an exact end.
+const INEXACT_END_FACTOR: f64 = 1.05;
+/// Far from the target, one node in `FAR_SHOT_PERIOD` tries a shot, if its grid path is shorter than `NEARLY_STRAIGHT`
+/// times the straight line.
+const FAR_SHOT_PERIOD: usize = 8;
+const NEARLY_STRAIGHT: f64 = 1.1;
 
 /// How far a differential drive turns on the spot at a time, in radians.
 const SPIN: f64 = std::f64::consts::PI / 8.0;
 
-/// How finely a search steers and tells places apart.
+/// The resolution of a search's controls and of its grid of visited poses.
 #[derive(Clone, Copy)]
 pub(super) struct Resolution {
     pub step: f64,
@@ -38,18 +46,18 @@ pub(super) struct Resolution {
 }
 
 pub(super) struct Node {
-    /// How it was reached. A root has a primitive of length 0.
+    /// The primitive that reached this node. A root has one of length 0.
     primitive: Primitive,
     /// The gear that it was reached in.
     gear: Gear,
     place: Place,
     cost: f64,
-    /// The wave's distance, or a guess where the wave did not reach.
+    /// The wavefront heuristic in metres, or an estimate from the parent where the wavefront did not reach.
     distance: f64,
     screening: Screening,
     /// Whether its primitive was cut short of contact.
     is_cut: bool,
-    /// Whether its rank has taken the car's turning into account yet.
+    /// Whether the node's priority already includes the length of the analytic curve to the target.
     ranked: bool,
 }
 
@@ -57,7 +65,7 @@ pub(super) struct Node {
 struct Shot {
     from: usize,
     primitives: Vec<Primitive>,
-    /// Of the whole path that it would complete.
+    /// The cost of the whole path that this curve would complete.
     cost: f64,
     meets: Option<usize>,
 }
@@ -108,7 +116,7 @@ impl<'a> Search<'a> {
     }
 
     /// Whether nothing is left that could lead to a cheaper path.
-    pub fn is_spent(&self) -> bool {
+    pub fn is_exhausted(&self) -> bool {
         self.tree.least_rank() >= self.bound
     }
 
@@ -119,7 +127,8 @@ impl<'a> Search<'a> {
         [(x / side).floor() as i32, (y / side).floor() as i32, (heading / TAU * bins).round().rem_euclid(bins) as i32]
     }
 
-    /// Shuffling gains only centimetres sideways, so it needs far finer cells to be seen to gain at all.
+    /// A node's key in the closed set. Short back-and-forth moves gain only centimetres sideways, so they use far finer
+    /// cells.
     fn cell(&self, node: &Node) -> ([i32; 3], bool, Gear) {
         let fine = node.is_cut && !self.resolution.always_to_contact;
         (self.bin(&node.place, self.resolution.step / if fine { SHUFFLE_CELLS } else { 2.0 }), fine, node.gear)
@@ -146,7 +155,7 @@ impl<'a> Search<'a> {
         let place = primitive.end();
         let length = primitive.piece.length.abs();
         let above = parent.map(|parent| &self.tree[parent]);
-        // Steering costs a trifle, so that straight stretches stay straight.
+        // A small cost for changing the steering keeps straight stretches straight.
         let swerves = above.is_some_and(|above| above.primitive.piece.curvature != primitive.piece.curvature);
         let cost = above.map_or(0.0, |above| {
             above.cost
@@ -157,12 +166,12 @@ impl<'a> Search<'a> {
         let distance =
             self.heuristic.distance(&place).unwrap_or_else(|| above.map_or(0.0, |above| above.distance + length));
         let is_cut = above.is_some() && length < self.resolution.step && !primitive.piece.is_spin();
-        // There is no end to shuffling in tight places, so that waits until whole steps lead nowhere.
+        // A tight place allows endless short moves, so those are postponed until full steps lead nowhere.
         let wait = if is_cut && !self.resolution.always_to_contact { SHUFFLE_DELAY * self.costs.radius } else { 0.0 };
         let gear = above.map_or(0, |_| gear(&primitive.piece));
         let node = Node { primitive, gear, place, cost, distance, screening, is_cut, ranked: false };
         if cost + 0.9 * distance < self.bound && !self.tree.is_closed(&self.cell(&node)) {
-            self.tree.push(parent, node, cost + GREED * distance + wait);
+            self.tree.push(parent, node, cost + HEURISTIC_WEIGHT * distance + wait);
         }
     }
 
@@ -172,13 +181,13 @@ impl<'a> Search<'a> {
         let robot = self.checker.verifier.system.robots[0];
         let is_near = |place: &Place| robot.alternative_met(place).is_some();
         let near = self.uses_tolerance.then(|| self.costs.approach(node.gear, &node.place, target, is_near)).flatten();
-        // An exact end is worth a little.
-        near.filter(|(_, cost)| 1.05 * cost < exact.1).unwrap_or(exact)
+        // Prefer the curve that ends exactly on the target, unless the other is about 5 % cheaper.
+        near.filter(|(_, cost)| INEXACT_END_FACTOR * cost < exact.1).unwrap_or(exact)
     }
 
     /// The next node to expand, its primitive now known to be clear, and the shot that is worth trying from it.
     fn next(&mut self, deadline: &Deadline) -> Result<Option<(usize, Option<Shot>)>> {
-        while !self.is_spent() {
+        while !self.is_exhausted() {
             let Some((index, rank)) = self.tree.pop(deadline)? else { break };
             let node = &self.tree[index];
             let cell = self.cell(node);
@@ -188,11 +197,11 @@ impl<'a> Search<'a> {
             let target = &self.targets[self.expanded % self.targets.len()];
             let straight = (target[0] - node.place[0]).hypot(target[1] - node.place[1]);
             let near = straight < 6.0 * self.costs.radius + 4.0 * self.checker.reach();
-            // From afar a shot is tried now and then, and only if the wave comes nearly straight.
-            let in_sight = node.distance < 1.1 * straight && self.expanded.is_multiple_of(8);
+            // Far from the target, try a shot only at every eighth node, and only if the grid path is nearly straight.
+            let in_sight = node.distance < NEARLY_STRAIGHT * straight && self.expanded.is_multiple_of(FAR_SHOT_PERIOD);
             let shot = (near || in_sight).then(|| self.curve_to(node, target));
             if let Some((curve, _)) = shot.as_ref().filter(|_| !node.ranked && self.targets.len() == 1) {
-                let better = node.cost + GREED * curve.iter().map(|piece| piece.length.abs()).sum::<f64>();
+                let better = node.cost + HEURISTIC_WEIGHT * curve.iter().map(|piece| piece.length.abs()).sum::<f64>();
                 if better > rank.max(self.tree.least_rank()) {
                     self.tree[index].ranked = true;
                     self.tree.reopen(index, better);
@@ -241,7 +250,8 @@ impl<'a> Search<'a> {
         self.shoot(shots, other)
     }
 
-    /// Adds the children of a node: the arcs from it that are not blocked, and in a tight place their parts up to contact.
+    /// Adds the children of a node: the arcs from it that are not blocked, and in a tight place their parts up to
+    /// contact.
     fn expand(&mut self, index: usize, arcs: &[(Primitive, f32)], screenings: &[Screening]) -> Result<()> {
         let checker = self.checker;
         let back = self.tree[index].primitive.reversed().piece;
@@ -249,10 +259,15 @@ impl<'a> Search<'a> {
         // The exact geometry is asked about each arc at most once.
         let mut known = vec![None; arcs.len()];
         let mut clear_steps = |arc: usize| match known[arc] {
-            Some(steps) => Ok(steps),
-            None => checker.clear_steps(&arcs[arc].0, &screenings[arc]).inspect(|&steps| known[arc] = Some(steps)),
+            Some(steps) => Ok::<usize, crate::Error>(steps),
+            None => {
+                let steps = checker.clear_steps(&arcs[arc].0, &screenings[arc])?;
+                known[arc] = Some(steps);
+                Ok(steps)
+            }
         };
-        // A place is tight if no turn can be finished there, but for the one that led to it.
+        // A pose is in a tight place if no turning primitive from it is free, except the reverse of the one that led
+        // there.
         let mut tight = true;
         for arc in onwards().filter(|&arc| arcs[arc].0.piece.curvature != 0.0 && screenings[arc].blocked.is_none()) {
             tight = tight && clear_steps(arc)? < arcs[arc].0.steps();
@@ -283,11 +298,11 @@ impl<'a> Search<'a> {
         shots.retain(|shot| shot.cost < self.bound);
         shots.sort_by_rank(|shot| shot.cost);
         let paths = shots.iter_mut().map(|shot| std::mem::take(&mut shot.primitives)).collect();
-        let screened = shots.into_iter().zip(self.checker.screen_paths(paths, MOST_SHOTS)?);
-        let mut hopeful =
+        let screened = shots.into_iter().zip(self.checker.screen_paths(paths, MAX_SHOTS)?);
+        let mut candidates =
             Vec::from_iter(screened.filter_map(|(shot, path)| Some((shot.cost + path.as_ref()?.toll, shot, path?))));
-        hopeful.sort_by_rank(|(cost, ..)| *cost);
-        for (cost, shot, path) in hopeful {
+        candidates.sort_by_rank(|(cost, ..)| *cost);
+        for (cost, shot, path) in candidates {
             if cost < self.bound && self.checker.confirms(&path)? {
                 let onwards = other.zip(shot.meets).into_iter().flat_map(|(other, met)| other.path_to(met).rev());
                 let path = self.path_to(shot.from).chain(path.primitives).chain(onwards.map(|back| back.reversed()));

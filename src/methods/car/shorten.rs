@@ -8,14 +8,14 @@ use crate::base::sorting::SortByRank;
 use crate::geometry::curves::{Piece, Place};
 use crate::geometry::shortcut;
 
-/// A shortcut must save this share of what it replaces, and of the turning radius.
-const LEAST_GAIN: f64 = 2e-3;
-/// A toll is worth a swerve from this share of the clearance.
-const LEAST_TOLL: f64 = 0.1;
-/// How far to the left a swerve may go, in clearances, nearest first.
+/// A shortcut must save this fraction of the cost that it replaces, or of the turning radius if that is larger.
+const MIN_GAIN: f64 = 2e-3;
+/// A sideways detour is tried where the extra cost of low clearance exceeds this fraction of the wanted clearance.
+const MIN_TOLL: f64 = 0.1;
+/// The leftward offsets that a detour tries, in multiples of the wanted clearance, smallest first.
 const ASIDE: [f64; 7] = [0.0, -0.25, 0.25, -0.5, 0.5, -1.0, 1.0];
 
-/// The places of a path between which some primitives lead, and those.
+/// A replacement for part of a path: the indices of the two poses that it joins, and its primitives.
 type Way = ([usize; 2], Vec<Primitive>);
 
 /// A cheaper path, from a few rounds of shortcuts between places that are about a `step` apart.
@@ -55,21 +55,21 @@ fn shorten(checker: &ArcChecker, costs: &DrivingCosts, path: &[Primitive]) -> Re
     let promising = |[from, to]: [usize; 2]| {
         let gears = [gear_of(path[..from].last()), gear_of(path.get(to))];
         let own = cost_of(gears[0], &path[from..to]) + f64::from(gear(&path[to - 1].piece) == -gears[1]) * costs.cusp;
-        let dearest = own + tolls[from..to].iter().sum::<f64>() - LEAST_GAIN * own.max(costs.radius);
+        let max_cost = own + tolls[from..to].iter().sum::<f64>() - MIN_GAIN * own.max(costs.radius);
         // No curve is cheaper than the straight line.
-        if (places[to][0] - places[from][0]).hypot(places[to][1] - places[from][1]) >= dearest {
+        if (places[to][0] - places[from][0]).hypot(places[to][1] - places[from][1]) >= max_cost {
             return None;
         }
         let (curve, cost) = costs.cheapest(gears, &places[from], &places[to]);
-        (cost < dearest).then(|| ([from, to], Primitive::along(&places[from], &curve).collect()))
+        (cost < max_cost).then(|| ([from, to], Primitive::along(&places[from], &curve).collect()))
     };
     let shortcuts = shortcut::chords(path.len()).into_iter().filter_map(promising);
     let (spans, curves): (Vec<_>, Vec<_>) = shortcuts.chain(swerves(checker, costs, &places, &tolls)?).unzip();
-    let hopeful = spans.into_iter().zip(checker.screen_paths(curves, usize::MAX)?);
+    let candidates = spans.into_iter().zip(checker.screen_paths(curves, usize::MAX)?);
     let own = (0..path.len()).map(|from| {
-        ([from, from + 1], ScreenedPath { primitives: vec![path[from]], toll: tolls[from], doubts: Vec::new() })
+        ([from, from + 1], ScreenedPath { primitives: vec![path[from]], toll: tolls[from], unconfirmed: Vec::new() })
     });
-    let mut all = Vec::from_iter(own.chain(hopeful.filter_map(|(span, way)| Some((span, way?)))));
+    let mut all = Vec::from_iter(own.chain(candidates.filter_map(|(span, way)| Some((span, way?)))));
     all.sort_by_rank(|([from, _], _)| *from as f64);
     let (edges, mut ways): (Vec<_>, Vec<_>) = all.into_iter().unzip();
     loop {
@@ -86,7 +86,7 @@ fn shorten(checker: &ArcChecker, costs: &DrivingCosts, path: &[Primitive]) -> Re
                 ways[way].toll = f64::INFINITY;
                 holds = false;
             }
-            ways[way].doubts.clear();
+            ways[way].unconfirmed.clear();
         }
         if holds {
             return Ok(chosen.into_iter().flat_map(|way| &ways[way].primitives).copied().collect());
@@ -94,14 +94,12 @@ fn shorten(checker: &ArcChecker, costs: &DrivingCosts, path: &[Primitive]) -> Re
     }
 }
 
-/// Ways round the places where the toll peaks, each through the clearest place beside it, with the spans that they replace.
+/// Candidate detours around the local maxima of the extra cost, each through the nearby pose with the most clearance.
 fn swerves(checker: &ArcChecker, costs: &DrivingCosts, places: &[Place], tolls: &[f64]) -> Result<Vec<Way>> {
     let wanted = checker.clearance;
     let toll_at = |place: usize| tolls[place - 1] + tolls.get(place).unwrap_or(&0.0);
     let is_peak = |&at: &usize| {
-        wanted > 0.0
-            && toll_at(at) > LEAST_TOLL * wanted
-            && toll_at(at) >= toll_at((at - 1).max(1)).max(toll_at(at + 1))
+        wanted > 0.0 && toll_at(at) > MIN_TOLL * wanted && toll_at(at) >= toll_at((at - 1).max(1)).max(toll_at(at + 1))
     };
     let beside = |peak: usize| {
         let [x, y, heading] = places[peak];

@@ -6,23 +6,23 @@ use serde::{Deserialize, Serialize};
 use crate::geometry::wrap_angle;
 use crate::model::{DofKind, System};
 
-/// The most degrees of freedom that cells are made over.
-pub(super) const MOST_AXES: usize = 8;
+/// The maximum number of degrees of freedom that the cells span.
+pub(super) const MAX_AXES: usize = 8;
 /// Cells along each axis before any is split. Saved models depend on it.
-const ACROSS: i32 = 5;
+const CELLS_PER_AXIS: i32 = 5;
 /// How often a cell can be split.
-const DEEPEST: u8 = 2;
+const MAX_LEVEL: u8 = 2;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 pub(super) struct Cell {
     pub level: u8,
-    pub index: [i16; MOST_AXES],
+    pub index: [i16; MAX_AXES],
 }
 
-/// A place along the axes, in widths of an unsplit cell.
-pub(super) type Point = [f64; MOST_AXES];
+/// A position along the cells' axes, in widths of an unsplit cell.
+pub(super) type Point = [f64; MAX_AXES];
 
-/// Twice the axis, plus 1 for upwards.
+/// A direction along an axis: twice the axis's index, plus 1 for the positive direction.
 pub(super) type Direction = usize;
 
 pub(super) fn sign(direction: Direction) -> f64 {
@@ -46,7 +46,7 @@ impl Cell {
 pub(super) struct Axis {
     pub dof: usize,
     low: f64,
-    /// Of an unsplit cell.
+    /// The width of an unsplit cell along this axis.
     pub width: f64,
     wraps: bool,
 }
@@ -57,7 +57,8 @@ pub(super) struct Cells {
 }
 
 impl Cells {
-    /// Over all of up to six joints, and otherwise over each robot's first, which make its gross motions.
+    /// The cells span all joints if there are at most six, and otherwise each robot's first joints, which make its
+    /// gross motion.
     pub fn new(system: &System) -> Self {
         let each = if system.dofs.len() <= 6 { 6 } else { (6 / system.robots.len()).max(2) };
         let axis = |dof: usize| {
@@ -65,12 +66,12 @@ impl Cells {
             Axis {
                 dof,
                 low,
-                width: ((high - low) / f64::from(ACROSS)).max(1e-9),
+                width: ((high - low) / f64::from(CELLS_PER_AXIS)).max(1e-9),
                 wraps: system.dofs[dof].kind == DofKind::Wrapping,
             }
         };
         Self {
-            axes: system.spans.iter().flat_map(|span| span.clone().take(each)).take(MOST_AXES).map(axis).collect(),
+            axes: system.spans.iter().flat_map(|span| span.clone().take(each)).take(MAX_AXES).map(axis).collect(),
             split: FxHashSet::default(),
         }
     }
@@ -86,9 +87,9 @@ impl Cells {
         self.axes.iter().zip(point).for_each(|(axis, along)| q[axis.dof] = axis.low + along * axis.width);
     }
 
-    /// The short way from one point to another.
+    /// The displacement from one point to another, taking the shorter arc on axes that wrap.
     pub fn offset(&self, from: &Point, to: &Point) -> Point {
-        let turn = f64::from(ACROSS);
+        let turn = f64::from(CELLS_PER_AXIS);
         std::array::from_fn(|k| match self.axes.get(k) {
             Some(axis) if axis.wraps => (to[k] - from[k] + turn / 2.0).rem_euclid(turn) - turn / 2.0,
             Some(_) => to[k] - from[k],
@@ -98,7 +99,7 @@ impl Cells {
 
     pub fn at(&self, point: &Point) -> Cell {
         let cell = |level: u8| {
-            let count = ACROSS << level;
+            let count = CELLS_PER_AXIS << level;
             let index = |k: usize| {
                 let index = (point[k] * f64::from(1 << level)).floor() as i32;
                 self.axes
@@ -108,7 +109,7 @@ impl Cells {
             };
             Cell { level, index: std::array::from_fn(index) }
         };
-        (0..DEEPEST).map(cell).find(|cell| !self.split.contains(cell)).unwrap_or_else(|| cell(DEEPEST))
+        (0..MAX_LEVEL).map(cell).find(|cell| !self.split.contains(cell)).unwrap_or_else(|| cell(MAX_LEVEL))
     }
 
     /// The cell across a face. Where there are several, it is the one nearest `towards`.
@@ -119,15 +120,17 @@ impl Cells {
         let lean = self.offset(&centre, towards);
         let mut point: Point = std::array::from_fn(|k| centre[k] + lean[k].clamp(-0.99 * half, 0.99 * half));
         point[axis] = centre[axis] + sign(direction) * (half + 0.01);
-        (self.axes[axis].wraps || (0.0..f64::from(ACROSS)).contains(&point[axis])).then(|| self.at(&point))
+        (self.axes[axis].wraps || (0.0..f64::from(CELLS_PER_AXIS)).contains(&point[axis])).then(|| self.at(&point))
     }
 
-    /// Says whether the cell was large enough to split.
+    /// Splits a cell. Returns false if it is already split or at the finest level.
     pub fn split(&mut self, cell: Cell) -> bool {
-        cell.level < DEEPEST && self.split.insert(cell)
+        cell.level < MAX_LEVEL && self.split.insert(cell)
     }
 
     pub fn random_point(&self, random: &mut impl rand::RngExt) -> Point {
-        std::array::from_fn(|k| if k < self.axes.len() { random.random_range(0.0..f64::from(ACROSS)) } else { 0.0 })
+        std::array::from_fn(
+            |k| if k < self.axes.len() { random.random_range(0.0..f64::from(CELLS_PER_AXIS)) } else { 0.0 },
+        )
     }
 }

@@ -1,4 +1,4 @@
-//! Drives the local planner along an itinerary, and learns from what happens (sections 5.2 and 5.4).
+//! Drives the local planner along a sequence of cells, and records which transitions succeed (sections 5.2 and 5.4).
 
 use std::collections::VecDeque;
 
@@ -11,12 +11,13 @@ use crate::verify::Route;
 
 /// How many cells ahead a subgoal looks, at most.
 const ANTICIPATION: usize = 3;
-/// How many deflections in a row are mended without the global planner.
-const DETOURS: u32 = 2;
-/// By what share of a cell the end of a passage may be missed, as dampers stop short of where a proof can go.
-const NEAR: f64 = 0.2;
+/// How many consecutive deflections into a wrong cell are corrected locally, without calling the global planner.
+const MAX_DETOURS: u32 = 2;
+/// A passage succeeds if it ends within this fraction of a cell of its last subgoal. The local planner's velocity
+/// dampers keep more clearance than the verifier needs, so they may stop short.
+const PASSAGE_TOLERANCE: f64 = 0.2;
 
-/// How a journey along one itinerary ends.
+/// How a run along one sequence of cells ends.
 #[derive(PartialEq)]
 pub(super) enum Ending {
     Arrived,
@@ -30,7 +31,7 @@ pub(super) struct Executor<'a> {
     pub local: LocalPlanner,
     pub period: f64,
     pub memory: Memory,
-    /// From the start to where the robots are, less the loops that a straight step could cut off.
+    /// The route from the start to the robots' current configuration, without loops that a straight step could cut off.
     pub route: Route,
     /// The cells along the route, each with the index at which it was entered.
     pub entries: Vec<(Cell, usize)>,
@@ -52,7 +53,7 @@ impl Executor<'_> {
         Ok((step, next))
     }
 
-    /// Heads for `aim` until it is reached (true), progress stops, or `cell` is left.
+    /// Moves towards `aim`. Returns true on reaching it, and false if progress stops or the cell `within` is left.
     fn drive(&mut self, aim: &[f64], within: Option<Cell>) -> Result<bool> {
         let system = self.query.system;
         let mut stall = StallDetector::new(if within.is_some() { 6 } else { 40 });
@@ -68,7 +69,7 @@ impl Executor<'_> {
                     .iter()
                     .enumerate()
                     .for_each(|(robot, span)| demand.reach(now, robot, &wanted[span.clone()], 1.0));
-                // The joints that have no cells give way first.
+                // Joints that are not axes of the cells get a low weight, so they yield first.
                 demand
                     .weights
                     .iter_mut()
@@ -137,14 +138,14 @@ impl Executor<'_> {
         })
     }
 
-    /// Asks the local model how far each other direction is open, without moving.
+    /// Measures how freely the local planner could move in each other direction, without moving the robots.
     fn try_virtual_moves(&mut self, cell: &Cell, blocked: Direction) -> Result<()> {
         for direction in (0..2 * self.memory.cells.axes.len()).filter(|&direction| direction != blocked) {
             let dof = self.memory.cells.axes[direction / 2].dof;
             let mut desired = vec![0.0; self.here().len()];
             desired[dof] = sign(direction) * self.query.system.dofs[dof].max_speed;
             let achieved = self.step(|now| Demand::velocities(now, &desired))?.0.velocities[dof] / desired[dof];
-            // A free first step says little of a whole cell, so only what is in the way is counted.
+            // A free first step says little about a whole cell, so only blocked directions are recorded.
             if achieved < 0.5 {
                 self.memory.record(cell, direction, achieved.max(0.0));
             }
@@ -152,7 +153,7 @@ impl Executor<'_> {
         Ok(())
     }
 
-    /// Takes the passage out of `cell`, through whatever cells it is deflected into. One that fails is forgotten.
+    /// Follows the stored passage out of `cell`, even through other cells. A passage that fails is deleted.
     fn pass(&mut self, cell: &Cell) -> Result<bool> {
         let Some(passage) = self.memory.passages.get(cell).cloned() else { return Ok(false) };
         let mut miss = 0.0;
@@ -163,7 +164,7 @@ impl Executor<'_> {
             miss = offset.iter().fold(0.0, |most, along| along.abs().max(most));
         }
         self.enter()?;
-        let passed = miss < NEAR * cell.width();
+        let passed = miss < PASSAGE_TOLERANCE * cell.width();
         self.memory.record(cell, passage.direction, f64::from(passed));
         if !passed {
             self.memory.passages.remove(cell);
@@ -213,14 +214,15 @@ impl Executor<'_> {
             } else if reached == cell {
                 return self.try_virtual_moves(&cell, direction).map(|()| Ending::Stopped);
             } else {
-                // Deflected: on through the common neighbour of the new cell and the next on the way.
+                // The robots were deflected: continue through the common neighbour of the new cell and the next planned
+                // one.
                 let cells = &self.memory.cells;
                 let rejoin = next.centre();
                 let beside = cells.neighbour(&reached, direction, &rejoin);
                 let back = beside.and_then(|beside| {
                     (0..2 * cells.axes.len()).find(|&way| cells.neighbour(&beside, way, &rejoin) == Some(next))
                 });
-                let Some((beside, back)) = beside.zip(back).filter(|_| detours < DETOURS) else {
+                let Some((beside, back)) = beside.zip(back).filter(|_| detours < MAX_DETOURS) else {
                     return Ok(Ending::Stopped);
                 };
                 detours += 1;

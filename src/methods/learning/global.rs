@@ -9,14 +9,14 @@ use crate::Result;
 use crate::base::budget::Deadline;
 use crate::search::BestFirst;
 
-/// What each cell's width of straight distance to the goal adds to a rank.
+/// The weight, per cell width, of the straight-line distance to the goal in the search's priority.
 const STRAIGHTNESS: f64 = 0.05;
 
 /// A way to the goal's cell.
 pub(super) struct CellPath {
     /// Each transition, and the cell that it leads to.
     pub steps: Vec<(Direction, Cell)>,
-    /// Its cost against what was to be expected: the left side of formula 28.
+    /// The path's cost divided by its expected cost: the left side of formula 28.
     pub ratio: f64,
 }
 
@@ -29,10 +29,10 @@ pub(super) fn cell_path(
 ) -> Result<CellPath> {
     let cells = &memory.cells;
     let last = memory.cells.at(goal);
-    // The cells along a straight line, each at the cost of a transition that nothing is known of.
+    // The expected cost: the cells to cross, each at the cost ln 2 of an untried transition of probability 1/2.
     let expected =
         |cell: &Cell| cells.offset(&cell.centre(), &last.centre()).iter().map(|along| along.abs()).sum::<f64>() * LN_2;
-    // Formula 27 expects too much of a cell from which passages lead all the way.
+    // Formula 27 overestimates the cost from a cell that stored passages connect all the way to the goal.
     let by_passages = |cell: &Cell| {
         let chain = std::iter::successors(Some(*cell), |cell| memory.exit(cell).map(|exit| exit.1));
         let count = chain.take(memory.passages.len() + 1).position(|cell| cell == last)?;

@@ -14,13 +14,14 @@ use crate::{Error, Result};
 const KIND: &str = "learned model";
 const VERSION: u32 = 1;
 
-/// Successes and events. A virtual move counts as part of a success.
+/// The counts of successes and of attempts. A virtual move counts as a fractional success.
 type Tally = [f64; 2];
 
-/// How many successes a passage counts as. The verifier has proven it, so only the way into it is in doubt.
-const CREDIT: f64 = 200.0;
+/// How many successes a stored passage counts as. The verifier has proven the passage, so only reaching its start can
+/// fail.
+const PASSAGE_SUCCESSES: f64 = 200.0;
 
-/// How the last journey that arrived left a cell.
+/// The subgoals by which the last successful run left a cell.
 #[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Passage {
     pub direction: Direction,
@@ -29,7 +30,7 @@ pub(super) struct Passage {
 }
 
 impl Passage {
-    pub const CHANCE: f64 = (CREDIT + 1.0) / (CREDIT + 2.0);
+    pub const CHANCE: f64 = (PASSAGE_SUCCESSES + 1.0) / (PASSAGE_SUCCESSES + 2.0);
 }
 
 pub(super) struct Memory {
@@ -105,13 +106,14 @@ impl Memory {
         )
     }
 
-    /// A son's transition through its father's face starts from the father's record, spread thin.
+    /// The counts of a transition. An untried one through a face of the parent cell inherits a quarter of the parent's
+    /// counts.
     fn tally(&self, cell: &Cell, direction: Direction) -> Tally {
         let outer = cell.index[direction / 2] as usize % 2 == direction % 2;
         let inherited = || {
             cell.parent()
                 .filter(|_| outer)
-                .map_or([0.0; 2], |father| self.tally(&father, direction).map(|count| count / 4.0))
+                .map_or([0.0; 2], |parent| self.tally(&parent, direction).map(|count| count / 4.0))
         };
         self.tallies.get(&(*cell, direction)).copied().unwrap_or_else(inherited)
     }
@@ -133,9 +135,12 @@ impl Memory {
         Some((passage.direction, self.cells.at(&self.cells.point(passage.subgoals.last()?))))
     }
 
-    /// Whether a transition has been tried often and still goes either way: formula 29.
+    /// Whether a transition has been tried often and still has a success probability near one half: formula 29.
     pub fn is_uncertain(&self, cell: &Cell, direction: Direction) -> bool {
+        const MIN_ATTEMPTS: f64 = 12.0;
+        /// The variance p(1 - p) exceeds this for probabilities from about 1/3 to 2/3.
+        const MIN_VARIANCE: f64 = 0.22;
         let chance = self.chance(cell, direction, 0.5);
-        self.tally(cell, direction)[1] >= 12.0 && chance * (1.0 - chance) > 0.22
+        self.tally(cell, direction)[1] >= MIN_ATTEMPTS && chance * (1.0 - chance) > MIN_VARIANCE
     }
 }

@@ -1,7 +1,7 @@
 //! The planner that learns from its deadlocks (Faverjon and Tournassoud 1988, section 5).
 //!
-//! A sparse graph of coarse cells holds no geometry, only the chance that the local planner gets from
-//! each cell to its neighbours. The likeliest chain gives subgoals, and every try improves the chances.
+//! A sparse graph of coarse cells holds no geometry, only the probability that the local planner gets from each cell to
+//! each neighbour. The most probable chain of cells gives subgoals, and every attempt updates the probabilities.
 
 mod cells;
 mod executor;
@@ -22,10 +22,13 @@ use executor::{Ending, Executor};
 use memory::Memory;
 use priors::Priors;
 
-/// How many times the goal may look out of reach, and be tried for in vain, before the planner gives up.
-const DOUBTS: u32 = 40;
-/// After this many setbacks the robots explore. With many axes, a dead end has too many faces to try them all.
-const SETBACKS: u32 = 4;
+/// The planner gives up after this many attempts in which the best chain's cost exceeded `give_up_ratio`.
+const MAX_UNLIKELY_ATTEMPTS: u32 = 40;
+/// After this many failed runs the robots explore elsewhere. With many axes, a dead end has too many faces to try them
+/// all.
+const FAILURES_BEFORE_EXPLORING: u32 = 4;
+/// The number of random cells among which the one to explore is chosen.
+const EXPLORATION_CANDIDATES: usize = 16;
 
 pub(crate) struct Settings<'a> {
     /// Where what is learned is saved.
@@ -53,42 +56,48 @@ pub(crate) fn plan(query: &Query, goals: &[Vec<f64>], mut settings: Settings) ->
         goals = block_on(find_goals(&context, &mut random))?;
     }
     let ends = [system.start(), goals.swap_remove(0)];
-    // Subgoals take the place of planes, unless the user wants both.
+    // Subgoals replace the local planner's own anticipation, unless the user sets that explicitly.
     settings.steering.controller.anticipation.get_or_insert(0.0);
     let (local, period) = settings.steering.between(query.verifier, query.kernels, &ends)?;
     let mut executor = Executor { query, local, period, memory, route: vec![ends[0].clone()], entries: Vec::new() };
     let mut calls = 0;
-    let outcome = journey(&mut executor, &priors, &ends[1], settings.give_up_ratio, &mut calls).and_then(|()| {
+    let outcome = run_to_goal(&mut executor, &priors, &ends[1], settings.give_up_ratio, &mut calls).and_then(|()| {
         let short = review::shortened(query, executor.route.clone(), executor.local.settings.security / 2.0)?;
-        // A journey that needed no second thought leaves the passages that it took as they are.
+        // A run that succeeded with a single call of the global planner leaves the stored passages unchanged.
         if calls > 1 {
             review::credit(system, &mut executor.memory, &short);
         }
         Ok(if query.smooth { short } else { executor.route })
     });
     query.report.borrow_mut().global_calls = Some(calls);
-    // A journey that failed has taught as much as any.
+    // The statistics are saved even if the run failed.
     if let Some(file) = settings.file {
         executor.memory.save(system, file)?;
     }
     context.finish_route(&[&outcome?[..], &ends[1..]].concat())
 }
 
-/// Travels until the goal is reached, or has long looked out of reach. `calls` counts those of the global planner.
-fn journey(executor: &mut Executor, priors: &Priors, goal: &[f64], give_up_ratio: f64, calls: &mut u64) -> Outcome<()> {
+/// Runs until the goal is reached or has looked unreachable too often. `calls` counts the calls of the global planner.
+fn run_to_goal(
+    executor: &mut Executor,
+    priors: &Priors,
+    goal: &[f64],
+    give_up_ratio: f64,
+    calls: &mut u64,
+) -> Outcome<()> {
     let query = executor.query;
     let mut random = query.random();
-    let mut doubts = 0;
-    let mut setbacks = 0u32;
+    let mut unlikely_attempts = 0;
+    let mut failures = 0u32;
     let mut cell_path = |executor: &Executor, to: &[f64]| {
         *calls += 1;
         global::cell_path(&executor.memory, priors, executor.cell(), &executor.memory.cells.point(to), &query.deadline)
     };
     loop {
         let way = cell_path(executor, goal)?;
-        // From further off the same barrier weighs less, so a lower ratio takes no doubt away.
-        doubts += u32::from(way.ratio > give_up_ratio);
-        if doubts > DOUBTS {
+        // The count is never reset, because the same barrier gives a lower ratio from farther away.
+        unlikely_attempts += u32::from(way.ratio > give_up_ratio);
+        if unlikely_attempts > MAX_UNLIKELY_ATTEMPTS {
             let ratio = way.ratio;
             let reason = format!(
                 "the likeliest way to the goal costs {ratio:.1} times what was expected, over the give-up ratio of {give_up_ratio}"
@@ -97,17 +106,17 @@ fn journey(executor: &mut Executor, priors: &Priors, goal: &[f64], give_up_ratio
         }
         let ending = executor.travel(way.steps, goal)?;
         let cells = &mut executor.memory.cells;
-        setbacks += 1;
+        failures += 1;
         match ending {
             Ending::Arrived => return Ok(()),
             Ending::BlockedInGoalCell if cells.split(cells.at(&cells.point(goal))) => continue,
-            Ending::Stopped if setbacks < SETBACKS => continue,
-            _ => setbacks = 0,
+            Ending::Stopped if failures < FAILURES_BEFORE_EXPLORING => continue,
+            _ => failures = 0,
         }
 
-        // Section 5.6: go where the robots have been least.
+        // Section 5.6: explore the cell that has been aimed at least often.
         let Memory { cells, history, .. } = &executor.memory;
-        let candidates = (0..16).map(|_| cells.at(&cells.random_point(&mut random)));
+        let candidates = (0..EXPLORATION_CANDIDATES).map(|_| cells.at(&cells.random_point(&mut random)));
         let rank = |cell: &cells::Cell| {
             (history.get(cell).copied().unwrap_or(0), std::cmp::Reverse(priors.of(cells, cell).to_bits()))
         };

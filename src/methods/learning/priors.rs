@@ -1,4 +1,4 @@
-//! What is expected of a cell before it has been tried, from a coarse tree of each robot alone (section 5.8.1).
+//! Prior probabilities of untried cells, from a coarse octree of each robot alone (section 5.8.1).
 
 use std::cell::RefCell;
 use std::ops::Range;
@@ -11,8 +11,8 @@ use crate::geometry::{Class, Octree, Place};
 use crate::query::free_space::coarse_tree;
 use crate::query::{Discretization, Query};
 
-/// The least share that counts as free: a tree is too coarse to rule a cell out.
-const LEAST: f64 = 0.02;
+/// The lower bound on a cell's free fraction: the octree is too coarse to rule a cell out.
+const MIN_FREE_FRACTION: f64 = 0.02;
 /// How many places along each axis of a cell are looked up.
 const SAMPLES: usize = 4;
 
@@ -21,7 +21,7 @@ struct FreeSpace {
     tree: Octree,
     /// The system's degrees of freedom that are the tree's axes.
     dofs: Range<usize>,
-    /// The free share of each cell that was asked about, with 0 for its place along the axes that the tree lacks.
+    /// A cache of each cell's free fraction. In its keys, the index is 0 along axes that this robot's octree lacks.
     shares: RefCell<FxHashMap<Cell, f64>>,
 }
 
@@ -67,8 +67,9 @@ impl Priors {
         Ok(Self(free_spaces))
     }
 
-    /// The chance of entering `cell`. It is a half where no tree sees an obstacle, as the robots may still meet.
+    /// The prior probability of entering `cell`. It is at most one half, because the robots may also collide with each
+    /// other.
     pub fn of(&self, cells: &Cells, cell: &Cell) -> f64 {
-        0.5 * self.0.iter().map(|free_space| free_space.share(cells, cell)).product::<f64>().max(LEAST)
+        0.5 * self.0.iter().map(|free_space| free_space.share(cells, cell)).product::<f64>().max(MIN_FREE_FRACTION)
     }
 }

@@ -1,8 +1,8 @@
-//! What a journey that arrived has to teach.
+//! Updates the transition statistics and subgoals from a successful run.
 //!
-//! Whether the local planner gets through a face depends on where in the cell it comes from, so counts
-//! alone never settle on one chain. The journey is therefore rid of its detours, and each cell on what is
-//! left keeps the subgoals by which it was crossed.
+//! Whether the local planner gets through a face depends on where in the cell it starts, so counts alone never converge
+//! on one chain of cells. The run's detours are therefore removed, and each cell on the remaining route stores the
+//! subgoals by which it was crossed.
 
 use super::cells::Cell;
 use super::memory::{Memory, Passage};
@@ -12,19 +12,19 @@ use crate::model::System;
 use crate::query::Query;
 use crate::verify::Route;
 
-/// How often the route is pulled tight, from each end in turn. It must be even.
-const PULLS: usize = 6;
-/// A route of up to this many waypoints gets more, so that its corners can be cut.
-const FEW: usize = 64;
+/// The number of shortcut passes. Each reverses the route, so the number must be even.
+const SHORTCUT_PASSES: usize = 6;
+/// A route of up to this many waypoints is subdivided, so that shortcuts can cut its corners.
+const MAX_WAYPOINTS_TO_SUBDIVIDE: usize = 64;
 /// The spacing at which a route is traced through the cells, in widths of an unsplit cell.
-const TRACE: f64 = 0.1;
+const TRACE_SPACING: f64 = 0.1;
 
 /// The route with straight steps that keep `clearance` in place of its detours, as far as time allows.
 pub(super) fn shortened(query: &Query, mut route: Route, clearance: f64) -> Result<Route> {
     let verifier = query.verifier;
     let deadline = query.deadline.share(0.25);
-    for pull in 0..PULLS {
-        if pull > 0 && route.len() <= FEW {
+    for pull in 0..SHORTCUT_PASSES {
+        if pull > 0 && route.len() <= MAX_WAYPOINTS_TO_SUBDIVIDE {
             let thirds =
                 |step: &[Vec<f64>]| [1.0, 2.0, 3.0].map(|k| query.system.interpolate(&step[0], &step[1], k / 3.0));
             route = route[..1].iter().cloned().chain(route.windows(2).flat_map(thirds)).collect();
@@ -44,7 +44,7 @@ pub(super) fn credit(system: &System, memory: &mut Memory, route: &Route) {
     let mut chain: Vec<(Cell, Route)> = vec![(cells.at(&cells.point(&route[0])), Vec::new())];
     for step in route.windows(2) {
         let widths = cells.axes.iter().map(|axis| (step[1][axis.dof] - step[0][axis.dof]).abs() / axis.width);
-        let count = (widths.fold(TRACE, f64::max) / TRACE).ceil() as u32;
+        let count = (widths.fold(TRACE_SPACING, f64::max) / TRACE_SPACING).ceil() as u32;
         for k in 1..=count {
             let q = system.interpolate(&step[0], &step[1], f64::from(k) / f64::from(count));
             let cell = cells.at(&cells.point(&q));
@@ -53,7 +53,7 @@ pub(super) fn credit(system: &System, memory: &mut Memory, route: &Route) {
                 chain[last].1.push(q);
             }
             match chain.iter().position(|link| link.0 == cell) {
-                // A way round through other cells belongs to the cell that it comes back to.
+                // A loop through other cells is credited to the cell that it returns to.
                 Some(first) => {
                     let round: Route = chain.drain(first + 1..).flat_map(|link| link.1).collect();
                     chain[first].1.extend(round);

@@ -14,9 +14,9 @@ use crate::verify::Route;
 
 /// How many goal configurations are aimed for at once.
 pub(super) const GOALS: usize = 4;
-/// How many times the targets are closed in on.
+/// How many times inverse kinematics is tried for workspace targets.
 const TRIES: usize = 256;
-/// How many empty cells near an end are tried, and how many mixed ones are split if none will do.
+/// How many empty cells near the start or goal are tried, and how many mixed ones are split if none can be reached.
 const NEARBY: usize = 24;
 
 /// Some configurations that meet the targets, nearest the start first.
@@ -51,10 +51,11 @@ fn task(system: &System, q: &[f64]) -> f64 {
 }
 
 impl TreeQuery<'_> {
-    /// A clear route from `end` into an empty cell.
+    /// A collision-free route (a lead) from `end`, the start or a goal, into an empty cell.
     pub(super) fn lead(&mut self, end: &[f64], is_start: bool) -> Result<Option<Route>> {
         let mut lead = vec![end.to_vec()];
-        // A straight step into an empty cell will do if the ball holds the whole hand. A smaller one says little about it.
+        // A straight step into an empty cell suffices if the ball encloses the whole hand. With a smaller ball, an
+        // empty cell does not show that the hand is free.
         if self.hand.is_some() && (self.is_last || !self.step_in(&mut lead, is_start)?) {
             let enough = |q: &[f64]| !self.is_last && self.tree.class(&self.tree.leaf_at(q)) == Class::Empty;
             lead = self.retreat(end, enough)?;
@@ -120,7 +121,7 @@ impl TreeQuery<'_> {
         };
         let chain = search.run(from, |cell| {
             let centre = tree.centre(cell)[..axes].to_vec();
-            // Formula 20, for the whole width, as a goal is often in the mixed cells next door.
+            // Formula 20, with the cell's full width, because a goal often lies in the adjacent mixed cells.
             if task(query.system, &centre) < distance(tree, &reaches, &Place::default(), &tree.sides(cell.level)) {
                 tries += 1;
                 if let Some(goal) = goal_near(context, &context.narrowed(&centre), &mut self.random)? {

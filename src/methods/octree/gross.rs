@@ -16,18 +16,19 @@ use crate::query::{Outcome, Stop};
 use crate::verify::Route;
 
 /// How many levels below the tree's own a query may split cells.
-pub(super) const FURTHER: u32 = 2;
-/// What the way through a cell that has yet to be split costs, for each unit of it.
-const UNSURE: f64 = 4.0;
+pub(super) const EXTRA_LEVELS: u32 = 2;
+/// The cost per unit length through a promising mixed cell that has yet to be split. An empty cell costs 1.
+const MIXED_CELL_COST: f64 = 4.0;
 /// What is added to that cost each time that the hand is found to collide in a cell.
 const HAND_PENALTY: f64 = 8.0;
-/// How often the search is repeated to spare the hand, before the local planner gets the chain.
+/// How often the search is repeated to avoid collisions of the hand, before the local planner gets the chain.
 const REROUTES: usize = 4;
-/// The longest step of a joint: under half a turn, and short where the local planner may need an aim.
-const LONGEST: f64 = 2.0;
-const LONGEST_WITH_HAND: f64 = 0.2;
+/// The longest step of a joint, in radians: under half a turn, and shorter with a hand, for the local planner's
+/// subgoals.
+const MAX_JOINT_STEP: f64 = 2.0;
+const MAX_JOINT_STEP_WITH_HAND: f64 = 0.2;
 
-/// By node, what the hand adds to the cost of a cell.
+/// The extra cost factor, by octree node, of cells in which the hand collided.
 pub(super) type Penalties = FxHashMap<u32, f64>;
 
 pub(super) fn last(lead: &Route) -> &[f64] {
@@ -70,14 +71,14 @@ impl TreeQuery<'_> {
         leads: &[Route],
         penalties: &Penalties,
         finest: u32,
-        hopes: bool,
+        allows_mixed: bool,
     ) -> Result<Option<(Vec<Cuboid>, usize)>> {
         let tree = &*self.tree;
         let weights = self.weights;
         let ends: Vec<u32> = leads.iter().map(|lead| tree.leaf_at(last(lead)).node).collect();
         let cost_factor = |cell: &Cuboid| match tree.class(cell) {
             Class::Empty => Some(1.0 + penalties.get(&cell.node).unwrap_or(&0.0)),
-            Class::Promising if hopes && cell.level < self.depth + FURTHER => Some(UNSURE),
+            Class::Promising if allows_mixed && cell.level < self.depth + EXTRA_LEVELS => Some(MIXED_CELL_COST),
             _ => None,
         };
         let estimate = |place: &Place| {
@@ -91,7 +92,7 @@ impl TreeQuery<'_> {
             cost_factor: &cost_factor,
             estimate: &estimate,
         };
-        // A goal in a pocket would have the search flood all the rest.
+        // Without this test, a goal in a small enclosed region would make the search visit all the other cells.
         if leads.iter().all(|lead| search.is_shut_off(last(lead), from)) {
             return Ok(None);
         }
@@ -101,12 +102,13 @@ impl TreeQuery<'_> {
         }))
     }
 
-    /// Splits those of the leaves `cells` that are mixed, in a copy of the tree: no query changes the next one's answer.
+    /// Splits those of the leaves `cells` that are mixed, in a copy of the tree: no query changes the next one's
+    /// answer.
     pub(super) fn refine(&mut self, cells: &[Cuboid]) -> Result<()> {
         let mut cells = Vec::from_iter(cells.iter().copied().filter(|cell| self.tree.class(cell).is_mixed()));
         cells.sort_by_rank(|cell| cell.node.into());
         cells.dedup();
-        self.builder.split(Arc::make_mut(&mut self.tree), cells, self.depth + FURTHER)
+        self.builder.split(Arc::make_mut(&mut self.tree), cells, self.depth + EXTRA_LEVELS)
     }
 
     /// The straightened line through `chain`, along which the joints that the tree lacks change evenly.
@@ -127,7 +129,7 @@ impl TreeQuery<'_> {
 
     fn line_through(&self, corners: &[Place], from: &[f64], to: &[f64]) -> Route {
         let system = self.context.query.system;
-        let longest = if self.hand.is_some() { LONGEST_WITH_HAND } else { LONGEST };
+        let longest = if self.hand.is_some() { MAX_JOINT_STEP_WITH_HAND } else { MAX_JOINT_STEP };
         let mut line = vec![from.to_vec()];
         for corner in self.lifted(corners, from, to).into_iter().skip(1) {
             let before = last(&line).to_vec();
@@ -155,8 +157,8 @@ impl TreeQuery<'_> {
         places.iter().zip(&along).map(whole).collect()
     }
 
-    /// A route for an arm with a hand from `from` to one of `leads`, and which; None if the hand got stuck.
-    /// The cells where it did cost more from then on.
+    /// A route for an arm with a hand from `from` to one of `leads`, and that lead's index. If the hand gets stuck,
+    /// returns None and raises the `penalties` of the cells where it did.
     pub(super) fn route_with_hand(
         &mut self,
         from: &[f64],
@@ -166,7 +168,7 @@ impl TreeQuery<'_> {
         let mut reroutes = if self.is_last { REROUTES } else { 0 };
         loop {
             let (chain, goal) = self.chain(from, leads, penalties)?;
-            if reroutes > 0 && self.charge(&chain, from, last(&leads[goal]), penalties)? {
+            if reroutes > 0 && self.penalize_hand_collisions(&chain, from, last(&leads[goal]), penalties)? {
                 reroutes -= 1;
                 continue;
             }
@@ -191,9 +193,15 @@ impl TreeQuery<'_> {
         }
     }
 
-    /// Puts a penalty on the cells on and beside `chain` at whose centres the interpolated hand collides, all
-    /// tested in one batch. Says whether that made the chain itself dearer.
-    fn charge(&self, chain: &[Cuboid], from: &[f64], to: &[f64], penalties: &mut Penalties) -> Result<bool> {
+    /// Penalises the cells on and beside `chain` at whose centres the interpolated hand collides, all tested in one
+    /// batch. Returns whether a cell of the chain itself was penalised.
+    fn penalize_hand_collisions(
+        &self,
+        chain: &[Cuboid],
+        from: &[f64],
+        to: &[f64],
+        penalties: &mut Penalties,
+    ) -> Result<bool> {
         let tree = &*self.tree;
         let axes = self.tree.axes.len();
         let mut cells = Vec::new();
@@ -211,11 +219,11 @@ impl TreeQuery<'_> {
             tree.neighbours(cell, Octree::DEEPEST, &mut test);
         }
         let evaluations = self.context.collision.evaluate(&configurations, 0.0)?;
-        let mut is_dearer = false;
+        let mut is_chain_penalized = false;
         for (cell, _) in cells.iter().zip(evaluations).filter(|(_, found)| found.clearance < 0.0) {
             penalties.insert(cell.node, HAND_PENALTY);
-            is_dearer |= chain.contains(cell);
+            is_chain_penalized |= chain.contains(cell);
         }
-        Ok(is_dearer)
+        Ok(is_chain_penalized)
     }
 }

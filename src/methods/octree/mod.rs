@@ -25,7 +25,7 @@ use crate::query::{Outcome, PlanningContext, Query, Stop, discretize};
 use crate::{Level, Status};
 use state::TreeQuery;
 
-/// How many chains the hand may fail in, for each of the balls that stand in for it.
+/// How many chains of cells are tried, for each size of the ball that approximates the hand.
 const CHAINS: [usize; hand::SHARES.len()] = [2, 16];
 
 pub(crate) struct Settings<'a> {
@@ -37,7 +37,7 @@ pub(crate) struct Settings<'a> {
 }
 
 pub(crate) fn plan(query: &Query, goals: &[Vec<f64>], settings: Settings) -> Outcome {
-    let hand = (query.system.dofs.len() > Octree::MOST_AXES).then(|| Hand::of(query.system));
+    let hand = (query.system.dofs.len() > Octree::MAX_AXES).then(|| Hand::of(query.system));
     let axes = if hand.is_some() { hand::ARM } else { query.system.dofs.len() };
     let trees = storage::open(query, axes, settings.cell_count, settings.file)?;
     let space = discretize(query)?;
@@ -71,7 +71,7 @@ pub(crate) fn plan(query: &Query, goals: &[Vec<f64>], settings: Settings) -> Out
             (Err(Stop::Failed(Status::NoPath, _, finding)), _) => {
                 let cells = 1 << trees.depth;
                 let advice = format!("; a higher cell count, such as {}, may find a way", 2 * cells);
-                let advice = if trees.depth < storage::MOST_DEPTH { &advice } else { "" };
+                let advice = if trees.depth < storage::MAX_DEPTH { &advice } else { "" };
                 return Err(Stop::no_path(format!("{finding} in a tree {cells} cells across{advice}")));
             }
             (outcome, _) => return outcome,

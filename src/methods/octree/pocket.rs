@@ -1,8 +1,9 @@
-//! Leads an end out of a pocket whose exits are too narrow for any empty cell, by short steps on the exact geometry.
+//! Connects the start or a goal out of a pocket, a small free region whose exits are too narrow for any empty cell, by
+//! short steps on the exact geometry.
 
 use rustc_hash::FxHashSet;
 
-use super::gross::FURTHER;
+use super::gross::EXTRA_LEVELS;
 use super::search::{distance, flood};
 use super::state::TreeQuery;
 use crate::Result;
@@ -10,13 +11,13 @@ use crate::geometry::{Class, Octree};
 use crate::search::BestFirst;
 use crate::verify::Route;
 
-/// The most points of the lattice that are come to from one end.
-const MOST_POINTS: usize = 1 << 16;
+/// The maximum number of lattice points that one such search visits.
+const MAX_POINTS: usize = 1 << 16;
 /// The other end is tried from within this many steps.
 const NEAR_STEPS: f64 = 2.0;
 
 /// A point of the lattice, in steps from the end.
-type Point = [i32; Octree::MOST_AXES];
+type Point = [i32; Octree::MAX_AXES];
 
 impl TreeQuery<'_> {
     /// A clear route from `end` into a large region of empty cells, or else to `other`, and whether it is the latter.
@@ -24,8 +25,8 @@ impl TreeQuery<'_> {
     pub(super) fn out_of_pocket(&self, end: &[f64], other: &[f64]) -> Result<Option<(Route, bool)>> {
         let query = self.context.query;
         let tree = &*self.tree;
-        let steps = tree.sides(self.depth + FURTHER);
-        let near = NEAR_STEPS * distance(tree, &self.weights, &[0.0; Octree::MOST_AXES], &steps);
+        let steps = tree.sides(self.depth + EXTRA_LEVELS);
+        let near = NEAR_STEPS * distance(tree, &self.weights, &[0.0; Octree::MAX_AXES], &steps);
         let place = |point: &Point| Vec::from_iter((0..end.len()).map(|k| end[k] + f64::from(point[k]) * steps[k]));
         let class = |q: &[f64]| tree.class(&tree.leaf_at(q));
         let is_within_limits = |q: &[f64]| {
@@ -34,12 +35,14 @@ impl TreeQuery<'_> {
         // An axis that wraps comes back to the same points.
         let key = |point: Point| -> Point {
             let wraps = |k: usize| tree.axes.get(k).is_some_and(|axis| axis.wraps);
-            std::array::from_fn(|k| if wraps(k) { point[k].rem_euclid(1 << (self.depth + FURTHER)) } else { point[k] })
+            std::array::from_fn(
+                |k| if wraps(k) { point[k].rem_euclid(1 << (self.depth + EXTRA_LEVELS)) } else { point[k] },
+            )
         };
         let mut in_pockets = FxHashSet::default();
         let mut search = BestFirst::<Point, Point>::starting_at(Point::default());
         search.close(Point::default());
-        while let Some((node, _)) = search.pop(&query.deadline)?.filter(|_| search.len() < MOST_POINTS) {
+        while let Some((node, _)) = search.pop(&query.deadline)?.filter(|_| search.len() < MAX_POINTS) {
             let here = place(&search[node]);
             let leaf = tree.leaf_at(&here);
             let is_empty = tree.class(&leaf) == Class::Empty;

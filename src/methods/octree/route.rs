@@ -9,8 +9,8 @@ use crate::query::{Outcome, Proven, Stop, optional};
 use crate::verify::Route;
 
 impl TreeQuery<'_> {
-    /// Where the scene has targets, `goals` is empty until configurations have to be found for them. The hand may
-    /// fail in this many `chains`.
+    /// Plans on this tree. With workspace targets, `goals` stays empty until goal configurations are needed. For an arm
+    /// with a hand, up to `chains` chains of cells are tried.
     pub fn run(&mut self, goals: &mut Vec<Vec<f64>>, chains: usize) -> Outcome {
         let query = self.context.query;
         if let Some(proven) = query.straight_to(goals)? {
@@ -66,7 +66,7 @@ impl TreeQuery<'_> {
             }
             match (!leads.is_empty()).then(|| self.connect(&first, &leads, chains)) {
                 Some(outcome @ (Ok(_) | Err(Stop::Error(_)))) => return outcome,
-                // Once a chain was found, the answer cannot be that there is none.
+                // Keep the most informative failure: once a chain of cells was found, the result must not be "no path".
                 Some(Err(other)) if matches!(failure, Stop::Failed(Status::NoPath, ..)) => failure = other,
                 _ => {}
             }

@@ -7,14 +7,13 @@ use crate::base::budget::Deadline;
 use crate::geometry::{Cuboid, Octree, Place};
 use crate::search::BestFirst;
 
-/// Steps from centre to centre zigzag, so the straight distance falls far short of them. Counting it this
-/// many times spares most of the search, and the straightening wins back the length.
-const GREED: f64 = 2.0;
+/// The heuristic's weight in weighted A*. Steps between cell centres zigzag, so the straight distance underestimates
+/// them badly. The weight saves most of the search, and straightening recovers the length.
+const HEURISTIC_WEIGHT: f64 = 2.0;
 /// A region of no more leaves than this is a pocket.
 const SMALL_POCKET: usize = 1024;
 
-/// The nodes of the leaves that can be reached from `first` through those that are open, unless there are so many
-/// that they are no pocket.
+/// The nodes of the open leaves that are connected to `first`, or None if there are more than `SMALL_POCKET`.
 pub(super) fn flood(tree: &Octree, first: Cuboid, is_open: impl Fn(&Cuboid) -> bool) -> Option<FxHashSet<u32>> {
     let mut waiting = vec![first];
     let mut known = FxHashSet::from_iter([first.node]);
@@ -36,9 +35,9 @@ pub(super) struct Search<'a> {
     pub tree: &'a Octree,
     pub weights: Place,
     pub deadline: &'a Deadline,
-    /// The least cell size: deeper cells are entered only near the ends.
+    /// The deepest level that the search uses, except near the start and the goals.
     pub finest: u32,
-    /// What each unit of the way into a leaf costs, or None if it may not be entered.
+    /// The cost per unit length of a move into a leaf, or None if the leaf may not be entered.
     pub cost_factor: &'a dyn Fn(&Cuboid) -> Option<f64>,
     /// A lower bound on the distance that remains from a place.
     pub estimate: &'a dyn Fn(&Place) -> f64,
@@ -73,7 +72,7 @@ impl Search<'_> {
                 let there = tree.centre(&next);
                 let cost = cost + cost_factor * distance(tree, &self.weights, &here, &there);
                 if search.improves(next.node, cost) {
-                    search.push(Some(node), (next, cost), cost + GREED * (self.estimate)(&there));
+                    search.push(Some(node), (next, cost), cost + HEURISTIC_WEIGHT * (self.estimate)(&there));
                 }
             });
         }
@@ -91,7 +90,7 @@ pub(super) fn nearest(
     deadline: &Deadline,
 ) -> Result<Vec<(Cuboid, Place)>> {
     /// The most leaves to look at.
-    const MOST: usize = 4096;
+    const MAX_LEAVES: usize = 4096;
     let first = tree.leaf_at(q);
     let mut found = Vec::new();
     // Rounding must not put the point in the next cell.
@@ -108,7 +107,7 @@ pub(super) fn nearest(
         let cell = search[node];
         found.extend(wanted(&cell).then(|| (cell, point(&cell))));
         tree.neighbours(&cell, Octree::DEEPEST, &mut |next| {
-            if search.len() < MOST && search.close(next.node) {
+            if search.len() < MAX_LEAVES && search.close(next.node) {
                 search.push(Some(node), next, distance(tree, weights, q, &point(&next)));
             }
         });

@@ -11,12 +11,13 @@ use crate::verify::{Route, TaskProgress};
 
 /// How many steps without progress end a run, and how many in all.
 const STALL_STEPS: usize = 12;
-const MOST_STEPS: usize = 200;
+const MAX_STEPS: usize = 200;
 /// How many free waypoints beyond an obstacle are aimed for, one after the other.
 const AIMS: usize = 3;
 
 impl TreeQuery<'_> {
-    /// A route from `end` that takes the arm as far from obstacles as the dampers reach, or to where that is `enough`.
+    /// A route from `end` that moves the arm away from obstacles, up to the dampers' influence distance or until
+    /// `enough` holds.
     pub fn retreat(&self, end: &[f64], enough: impl Fn(&[f64]) -> bool) -> Result<Route> {
         let clearance = Settings::new(self.context.query.system, &self.steering.controller)?.influence;
         self.straightened(&self.drive(&[end.to_vec()], Measure::Clearance(clearance), enough)?)
@@ -66,7 +67,7 @@ impl TreeQuery<'_> {
         let mut progress = TaskProgress::default();
         let mut stall = StallDetector::new(STALL_STEPS);
         let mut route = vec![ends[0].clone()];
-        while route.len() <= MOST_STEPS && !enough(&route[route.len() - 1]) {
+        while route.len() <= MAX_STEPS && !enough(&route[route.len() - 1]) {
             self.context.query.deadline.check()?;
             let now = State::new(system, &route[route.len() - 1], 0.0, period);
             let (step, _) = pursue(&mut local, verifier, kernels, &now, &tasks, &mut progress)?;

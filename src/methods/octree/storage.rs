@@ -1,7 +1,7 @@
 //! Keeps a scene's trees between queries, and in the model file.
 //!
-//! The file's payload is the depth in one byte, and then for each tree its place in one byte and its nodes
-//! in the order of building, at two bits each. The shape follows: a mixed node above the depth was split.
+//! The file's payload is the depth in one byte, and then for each tree its index in one byte and its nodes' classes in
+//! construction order, at two bits each. The structure is implicit: every mixed node above the depth was split.
 
 use std::path::Path;
 use std::sync::Arc;
@@ -15,8 +15,8 @@ use crate::{Error, Result};
 
 const KIND: &str = "octree";
 const VERSION: u32 = 1;
-/// The level of the most cells across that can be asked for.
-pub(super) const MOST_DEPTH: u32 = 12;
+/// The maximum depth of a tree: the base-2 logarithm of the largest allowed cell count.
+pub(super) const MAX_DEPTH: u32 = 12;
 
 /// The trees over `axes` degrees of freedom that earlier queries or the model file have left.
 pub(super) fn open(
@@ -25,13 +25,13 @@ pub(super) fn open(
     cell_count: Option<u32>,
     file: Option<&Path>,
 ) -> Result<Arc<OctreeCache>> {
-    let [fewest, most] = [1 << SHALLOWEST, 1 << MOST_DEPTH];
+    let [fewest, most] = [1 << SHALLOWEST, 1 << MAX_DEPTH];
     if let Some(count) = cell_count.filter(|count| !count.is_power_of_two() || !(fewest..=most).contains(count)) {
         return Err(Error::input(format!("the cell count must be a power of 2 from {fewest} to {most}, not {count}")));
     }
     query.cache.octrees.updated((RobotKey::of(query.system), cell_count, file.map(Into::into)), |old| {
         let saved = file.map(|file| query.timed(Phase::Fields, || load(query, file, axes, cell_count))).transpose()?;
-        let depth = cell_count.map_or(if axes == Octree::MOST_AXES { 5 } else { 7 }, u32::ilog2);
+        let depth = cell_count.map_or(if axes == Octree::MAX_AXES { 5 } else { 7 }, u32::ilog2);
         let outdated = std::array::from_fn(|place| {
             let old = old.as_ref().filter(|old| old.depth == depth)?;
             old.trees[place].get().map(|tree| (tree.clone(), old.world.clone())).or_else(|| old.outdated[place].clone())
@@ -77,7 +77,7 @@ fn load(query: &Query, file: &Path, axes: usize, cell_count: Option<u32>) -> Res
     let damaged = || Error::input("the saved tree is damaged; remove the file to build it anew").in_file(file);
     let (&depth, mut rest) = bytes.split_first().ok_or_else(damaged)?;
     let trees = no_trees(query, depth.into());
-    if !(SHALLOWEST..=MOST_DEPTH).contains(&trees.depth) {
+    if !(SHALLOWEST..=MAX_DEPTH).contains(&trees.depth) {
         return Err(damaged());
     }
     if let Some(wanted) = cell_count.filter(|count| count.ilog2() != trees.depth) {

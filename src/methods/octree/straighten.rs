@@ -30,7 +30,7 @@ pub(super) fn straighten(tree: &Octree, weights: &Place, chain: &[Cuboid], from:
     line.iter().map(|point| std::array::from_fn(|k| point[k] / weights[k])).collect()
 }
 
-/// Continues `line` through all of `faces` to `to`. It bends first at the face that asks for the longest detour.
+/// Continues `line` through all of `faces` to `to`. It bends first at the face that requires the longest detour.
 fn extend(line: &mut Vec<Point>, faces: &[Face], to: Point) {
     let from = line[line.len() - 1];
     let through = |point: &Point| (point - from).norm() + (to - point).norm();
@@ -44,7 +44,8 @@ fn extend(line: &mut Vec<Point>, faces: &[Face], to: Point) {
     }
 }
 
-/// The point of `face` by which the way from `from` to `to` is about shortest, and exactly so if the segment meets it.
+/// The point of `face` that approximately minimises the path from `from` to `to`; exactly, if the segment meets the
+/// face.
 fn crossing([low, high]: &Face, from: &Point, to: &Point) -> Point {
     // A face has no width along its normal, nor along the axes that the tree lacks, which come last.
     let flat = (0..4).find(|&k| high[k] - low[k] <= 1e-12 * (1.0 + low[k].abs())).unwrap_or(0);

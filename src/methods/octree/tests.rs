@@ -126,7 +126,8 @@ fn empty_cells_hold_no_collision_and_full_ones_nothing_else_on_both_backends() {
                 assert!(count > SAMPLES / 100, "only {count} samples are in {class:?} cells");
             }
             // An inner sphere can show a cell empty where its leaves, which swing farther, cannot. The twin's
-            // lanes descend together, so it meets more leaves, and stacks other cells. In all else only rounding may tip one.
+            // lanes descend together, so it meets more leaves, and stacks other cells. In all else only rounding may
+            // tip one.
             let differences = found.iter().zip(&classes[0]).filter(|(a, b)| a != b);
             let (unproven, others): (Vec<_>, Vec<_>) = differences.partition(|&(a, b)| *a.max(b) == Class::Promising);
             let counts = [unproven.len(), others.len()];

@@ -10,9 +10,9 @@ use crate::verify::Route;
 const ROUNDS: usize = 8;
 /// The changes that one round tries, in one batch.
 const CHANGES: usize = 32;
-/// The most that a change moves a joint, as a share of its range, and from one waypoint to the next.
-const FARTHEST: f64 = 0.35;
-const STEEPEST: f64 = 0.08;
+/// The most that a change moves a joint, as fractions of its range: in total, and from one waypoint to the next.
+const MAX_CHANGE: f64 = 0.35;
+const MAX_CHANGE_PER_WAYPOINT: f64 = 0.08;
 
 /// `line`, with the hand's joints changed between its ends so that fewer waypoints are blocked. Each change
 /// is greatest at a blocked waypoint, and fades to both sides.
@@ -43,7 +43,7 @@ pub(super) fn turned(context: &PlanningContext, mut line: Route, random: &mut Ra
             let peak = blocked[random.random_range(0..blocked.len())];
             let width = random.random_range(2..count);
             let [first, last] = [peak.saturating_sub(width), (peak + width).min(count - 1)];
-            let most = FARTHEST.min(STEEPEST * (peak - first).min(last - peak) as f64);
+            let most = MAX_CHANGE.min(MAX_CHANGE_PER_WAYPOINT * (peak - first).min(last - peak) as f64);
             for dof in ARM..system.dofs.len() {
                 let [low, high] = system.range(dof);
                 let change = (high - low) * random.random_range(-most..most);

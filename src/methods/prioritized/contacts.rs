@@ -28,7 +28,7 @@ fn ring(piece: &Convex) -> SmallVec<[Vec3; 8]> {
             let signs = [[-1.0, -1.0], [1.0, -1.0], [1.0, 1.0], [-1.0, 1.0]];
             signs.iter().map(|[x, y]| apply(pose, &Vec3::new(x * half.x, y * half.y, 0.0))).collect()
         }
-        // Only a spatial world has others.
+        // The other shapes occur only in 3D worlds.
         _ => SmallVec::new(),
     }
 }
@@ -52,7 +52,8 @@ pub(super) fn overlaps(piece: &Convex, pose: Option<&Transform>, obstacle: &Conv
     approach(Placed { convex: piece, pose }, Placed { convex: obstacle, pose: None }, |gap, _| gap > 0.0).gap <= 0.0
 }
 
-/// Appends the ranges of turns about `pivot` by which `piece` overlaps `obstacle`. Each begins from 0 to 2π.
+/// Appends the ranges of rotation about `pivot` in which `piece` overlaps `obstacle`. Each range starts between 0 and
+/// 2π.
 pub(super) fn add_forbidden(piece: &Convex, pivot: &Vec3, obstacle: &Convex, ranges: &mut Vec<Span>) {
     let rounding = piece.radius + obstacle.radius;
     let centre = obstacle.core.centre();

@@ -29,11 +29,11 @@ pub(crate) use agents::replan::replan as replan_agents;
 use single::{Solo, SoloPlanner};
 use traffic::{TrackChecker, among};
 
-/// The most that a search is refined.
-const MOST_EFFORT: u32 = 3;
+/// The highest refinement level of one robot's search: see `Solo::plan`.
+const MAX_EFFORT: u32 = 3;
 
-/// How often one robot may be blocked.
-const MOST_SETBACKS: u32 = 24;
+/// How often one robot may be blocked before the planner reports a deadlock.
+const MAX_FAILURES: u32 = 24;
 /// The chance that a robot which is blocked again waits a while before it sets out.
 const DELAY_CHANCE: f64 = 0.7;
 
@@ -55,7 +55,7 @@ pub(crate) fn plan(query: &Query, goals: &[Vec<f64>], settings: Settings) -> Out
         let query = Query { deadline: query.deadline.share(share), ..query.clone() };
         optional(discs::plan(&query, &goals[0], radius, settings.optimize))
     };
-    if query.system.robots.len() >= discs::MANY {
+    if query.system.robots.len() >= discs::MIN_DISCS_FOR_GRID {
         return on_grid(0.8)?.map_or_else(|| in_turn(query, &settings), Ok);
     }
     match in_turn(query, &settings) {
@@ -70,14 +70,14 @@ fn in_turn(query: &Query, settings: &Settings) -> Outcome {
     order.sort_by_rank(|&robot| -robots[robot].rank());
     let solos =
         robots.iter().map(|robot| Solo { robot, planner: settings.solo, steer: settings.steer, route: None }).collect();
-    let mut fleet = Fleet { query, solos, tracks: vec![None; robots.len()], complaint: None };
-    match (fleet.run(order.into()), fleet.complaint) {
-        (Err(stop), Some(complaint)) => Err(stop.at_time_limit(&complaint)),
+    let mut fleet = Fleet { query, solos, tracks: vec![None; robots.len()], last_failure: None };
+    match (fleet.run(order.into()), fleet.last_failure) {
+        (Err(stop), Some(last_failure)) => Err(stop.at_time_limit(&last_failure)),
         (outcome, _) => outcome,
     }
 }
 
-/// Refuses a start that a moving obstacle covers at first, and goals that one comes to rest on.
+/// Rejects a start that a moving obstacle covers at time 0, and goals that one covers once it has stopped.
 fn check_ends(query: &Query, goals: &[Vec<f64>]) -> Outcome<()> {
     let world = query.system.world;
     if world.movers.is_empty() {
@@ -103,8 +103,8 @@ struct Fleet<'a> {
     query: &'a Query<'a>,
     solos: Vec<Solo<'a>>,
     tracks: Vec<Option<Track>>,
-    /// Who was last blocked, and by whom.
-    complaint: Option<String>,
+    /// A description of the latest failure: which robot was blocked, and by which others.
+    last_failure: Option<String>,
 }
 
 impl Fleet<'_> {
@@ -113,7 +113,7 @@ impl Fleet<'_> {
         let robots = &self.query.system.robots;
         let given = robots.iter().any(|robot| robot.priority.is_some());
         let mut random = query.random();
-        let mut setbacks = vec![0; robots.len()];
+        let mut failures = vec![0; robots.len()];
         let mut delay = 0.0;
         let mut repairs = 0;
         while let Some(next) = waiting.pop_front() {
@@ -121,7 +121,7 @@ impl Fleet<'_> {
             let movers = query.system.world.movers.iter().map(|mover| (&mover.robot, &mover.track));
             let fixed = robots.iter().zip(&self.tracks).filter_map(|(robot, track)| Some((*robot, track.as_ref()?)));
             let traffic: Vec<(&RobotModel, &Track)> = movers.chain(fixed).collect();
-            let effort = (setbacks[next] / if given { 1 } else { 2 }).min(MOST_EFFORT);
+            let effort = (failures[next] / if given { 1 } else { 2 }).min(MAX_EFFORT);
             if let Some(track) =
                 self.solos[next].plan(query, &traffic, std::mem::take(&mut delay), effort, &mut random)?
             {
@@ -138,19 +138,19 @@ impl Fleet<'_> {
             }
             let names: Vec<String> = blockers.iter().map(|robot| format!("`{}`", robot.name)).collect();
             let by = if names.is_empty() { "those that pass close by".into() } else { names.join(", ") };
-            let complaint = self.complaint.insert(format!("`{}` was blocked by {by}", robots[next].name));
+            let last_failure = self.last_failure.insert(format!("`{}` was blocked by {by}", robots[next].name));
             let group: Vec<usize> = (0..robots.len())
                 .filter(|&other| !given && blockers.iter().any(|blocker| std::ptr::eq(*blocker, robots[other])))
                 .collect();
-            if group.is_empty() && effort == MOST_EFFORT || setbacks[next] > MOST_SETBACKS {
+            if group.is_empty() && effort == MAX_EFFORT || failures[next] > MAX_FAILURES {
                 let order = if given { ", in the order that the priorities give" } else { "" };
                 let involved = [robots[next]].into_iter().chain(blockers).map(|robot| robot.name.clone()).collect();
-                return Err(Stop::deadlock(involved, format!("{complaint}{order}")));
+                return Err(Stop::deadlock(involved, format!("{last_failure}{order}")));
             }
 
-            setbacks[next] += 1;
+            failures[next] += 1;
             // Going first may be no use unless the others have time to get out of the way.
-            if setbacks[next] > 1 && !group.is_empty() && random.random::<f64>() < DELAY_CHANCE {
+            if failures[next] > 1 && !group.is_empty() && random.random::<f64>() < DELAY_CHANCE {
                 delay = random.random::<f64>() * unhindered.times[unhindered.times.len() - 1];
             }
             repairs += usize::from(!group.is_empty());

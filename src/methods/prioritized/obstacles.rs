@@ -76,7 +76,7 @@ impl Phase {
         if (away - step * nearest).norm_squared() >= self.radius * self.radius {
             return false;
         }
-        // The part of the line that is behind every side.
+        // Clip the segment against every side's half-plane.
         let mut enters: f64 = 0.0;
         let mut leaves: f64 = 1.0;
         for (normal, extent) in &self.sides {

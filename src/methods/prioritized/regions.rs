@@ -5,20 +5,20 @@
 
 use rustc_hash::FxHashMap;
 
-use super::slices::{MOST_DIVISIONS, Slices};
+use super::slices::{MAX_DIVISIONS, Slices};
 use crate::Result;
 use crate::query::Query;
 use crate::search::{BestFirst, Span};
 use crate::verify::duration;
 
-/// After this many slices and columns, the arm is left to the roadmap.
-const MOST_STATES: usize = 1 << 17;
-/// A state takes about as long as the kernels do for this many configurations.
-const WORK_A_STATE: usize = 64;
-/// What rounding may do to an angle.
+/// After this many states, each a slice and a time column, the search gives up and the roadmap is used instead.
+const MAX_STATES: usize = 1 << 17;
+/// Expanding a state takes about as long as the kernels take to test this many configurations.
+const WORK_PER_STATE: usize = 64;
+/// The rounding tolerance of an angle, in radians.
 const ROUNDING: f64 = 1e-9;
 
-/// A slice, and the column that begins.
+/// A slice (an angle of joint 1) and the time column that is about to begin.
 type State = [usize; 2];
 
 /// Times, and where the arm is then.
@@ -32,12 +32,18 @@ fn common(a: Span, b: Span) -> Option<Span> {
     Some([a[0].max(b[0]), a[1].min(b[1])]).filter(|[low, high]| low <= high)
 }
 
-/// Adds a range to some that are apart, and says whether they lacked any of it.
+/// Merges `new` into the disjoint `ranges`. Returns whether that added anything.
 fn unite(ranges: &mut Vec<Span>, mut new: Span) -> bool {
     if ranges.iter().any(|&range| holds(range, new[0]) && holds(range, new[1])) {
         return false;
     }
-    ranges.retain(|&range| common(range, new).map(|_| new = [new[0].min(range[0]), new[1].max(range[1])]).is_none());
+    ranges.retain(|&range| {
+        let overlaps = common(range, new).is_some();
+        if overlaps {
+            new = [new[0].min(range[0]), new[1].max(range[1])];
+        }
+        !overlaps
+    });
     ranges.push(new);
     true
 }
@@ -68,10 +74,10 @@ pub(super) fn search(query: &Query, slices: &mut Slices, delay: f64) -> Result<O
         }
         goals.extend((due <= slices.last_column()).then_some((slice, second, due)));
     }
-    // Among equals the earlier goes first, so all that leads to a state is known before its turn.
+    // Ties go to the earlier column, so all predecessors of a state are expanded before it.
     let rank = |[slice, column]: State| {
         let arrival = goals.iter().map(|&(goal, _, due)| due.max(column + goal.abs_diff(slice))).min()?;
-        (column <= MOST_DIVISIONS).then_some((arrival * (MOST_DIVISIONS + 1) + column) as f64)
+        (column <= MAX_DIVISIONS).then_some((arrival * (MAX_DIVISIONS + 1) + column) as f64)
     };
     // Once all is at rest, coming to the same angles later gains nothing.
     let at_rest = slices.last_column().max(departure);
@@ -79,8 +85,8 @@ pub(super) fn search(query: &Query, slices: &mut Slices, delay: f64) -> Result<O
     let reached = FxHashMap::from_iter([([first, 0], vec![[start[1]; 2]])]);
     let mut search = Search { slices, departure, turn, reached };
     let mut open = BestFirst::<State>::starting_at([first, 0]);
-    while let Some((node, _)) = open.pop(&query.deadline)?.filter(|_| open.len() < MOST_STATES) {
-        query.pause_before(WORK_A_STATE * open.len())?;
+    while let Some((node, _)) = open.pop(&query.deadline)?.filter(|_| open.len() < MAX_STATES) {
+        query.pause_before(WORK_PER_STATE * open.len())?;
         let state @ [slice, column] = open[node];
         let mut ranges = search.reached[&state].clone();
         let is_met = |&&(goal, second, due): &&(usize, f64, usize)| {

@@ -1,7 +1,7 @@
 //! Where one robot can go among the obstacles that stand still, as a graph of short edges.
 //!
-//! Its spine is a path from the ordinary planners. A robot with up to two joints gets a whole lattice beside it,
-//! a car gets lanes to either side, and any other gets random places to step aside to.
+//! The graph's spine is a path from the single-robot planners. A robot with up to two joints also gets a full lattice,
+//! a car gets parallel lanes on either side, and any other robot gets random configurations in which it can give way.
 
 use rand::RngExt;
 
@@ -14,16 +14,24 @@ use crate::search::BestFirst;
 use crate::verify::{Route, Verifier, duration};
 
 /// The most vertices that a lattice may have.
-const MOST_POINTS: f64 = 3e5;
+const MAX_POINTS: f64 = 3e5;
 /// The most short edges that may join the spine to a point of the lattice.
-const MOST_PARTS: f64 = 1e3;
+const MAX_PARTS: f64 = 1e3;
 /// How many of its nearest neighbours a random place is joined to.
 const NEIGHBOURS: usize = 6;
-/// How many vertices or edges are worked on between looks at the clock.
+/// How many vertices or edges are processed between deadline checks.
 const BATCH: usize = 1024;
 
 /// The waypoints, after the first, of a curve that a car can drive between two configurations.
 pub(crate) type Steering<'a> = dyn Fn(&RobotModel, [&[f64]; 2]) -> Route + 'a;
+
+#[derive(Clone, Copy, Default)]
+struct Edge {
+    from: u32,
+    to: u32,
+    /// In seconds.
+    duration: f64,
+}
 
 pub(super) struct Roadmap<'a> {
     system: &'a System<'a>,
@@ -31,8 +39,8 @@ pub(super) struct Roadmap<'a> {
     /// About how far any point of the robot moves along one edge.
     pub motion: f64,
     configurations: Vec<f64>,
-    /// From, to and duration, sorted once the roadmap is finished.
-    edges: Vec<(u32, u32, f64)>,
+    /// Sorted by `from` once the roadmap is finished.
+    edges: Vec<Edge>,
     first_edges: Vec<usize>,
     pub goal: usize,
     /// The time from each vertex to the goal.
@@ -76,11 +84,11 @@ impl<'a> Roadmap<'a> {
     pub fn edges(&self, vertex: usize) -> impl Iterator<Item = (usize, f64)> {
         self.edges[self.first_edges[vertex]..self.first_edges[vertex + 1]]
             .iter()
-            .map(|&(_, to, time)| (to as usize, time))
+            .map(|edge| (edge.to as usize, edge.duration))
     }
 
     pub fn longest_edge(&self) -> f64 {
-        self.edges.iter().map(|edge| edge.2).fold(0.0, f64::max)
+        self.edges.iter().map(|edge| edge.duration).fold(0.0, f64::max)
     }
 
     fn add(&mut self, q: &[f64]) -> usize {
@@ -89,13 +97,14 @@ impl<'a> Roadmap<'a> {
     }
 
     fn link(&mut self, a: usize, b: usize, time: f64) {
-        self.edges.push((a as u32, b as u32, time));
+        self.edges.push(Edge { from: a as u32, to: b as u32, duration: time });
         if self.system.robots[0].as_car().is_none_or(|car| car.reverse) {
-            self.edges.push((b as u32, a as u32, time));
+            self.edges.push(Edge { from: b as u32, to: a as u32, duration: time });
         }
     }
 
-    /// Joins two vertices by as many short edges as it takes. A car's steps are kept whole, as parts of a chord are no arcs.
+    /// Joins two vertices by as many short edges as it takes. A car's steps are kept whole, as parts of a chord are no
+    /// arcs.
     fn join(&mut self, a: usize, b: usize) {
         let robot = self.system.robots[0];
         let from = self.at(a).to_vec();
@@ -145,9 +154,9 @@ impl<'a> Roadmap<'a> {
                 .get(axis)
                 .map_or(1.0, |dof| (ranges[axis][1] - ranges[axis][0]) * sweep / (dof.max_speed * self.motion))
         });
-        let thinning = (wanted[0] * wanted[1] / MOST_POINTS).sqrt().max(1.0);
+        let thinning = (wanted[0] * wanted[1] / MAX_POINTS).sqrt().max(1.0);
         // An axis cannot be thinned below one point, so the other may still have too many.
-        let counts = wanted.map(|count| (count / thinning).ceil().clamp(1.0, MOST_POINTS) as usize);
+        let counts = wanted.map(|count| (count / thinning).ceil().clamp(1.0, MAX_POINTS) as usize);
         let steps = [0, 1].map(|axis| (ranges[axis][1] - ranges[axis][0]) / counts[axis] as f64);
         context.query.pause_before(counts[0] * counts[1])?;
         for point in 0..counts[0] * counts[1] {
@@ -173,7 +182,7 @@ impl<'a> Roadmap<'a> {
             for (point, clearance) in clearances.iter().enumerate() {
                 context.query.deadline.check_every(BATCH, point)?;
                 let other = point_at([(point % counts[0]) as i64 + dx, (point / counts[0]) as i64 + dy]);
-                // Two clearances that together span the step prove the edge.
+                // An edge is proven free if the clearances at its two ends add up to its motion.
                 if let Some(other) =
                     other.filter(|&other| clearance.clearance + clearances[other].clearance >= 0.999 * span)
                 {
@@ -193,21 +202,21 @@ impl<'a> Roadmap<'a> {
                 .extend(around.filter(|&point| clearances[point].clearance > 0.0).map(|point| [vertex, spine + point]));
         }
         pairs.retain(|&[a, b]| {
-            motion(&self.reaches, self.at(a), &system.unwrapped(self.at(a), self.at(b))) <= MOST_PARTS * self.motion
+            motion(&self.reaches, self.at(a), &system.unwrapped(self.at(a), self.at(b))) <= MAX_PARTS * self.motion
         });
         self.join_free(context, pairs)
     }
 
     /// Adds `count` lanes on each side of a car's spine, with curves onto them and back where those are clear.
     pub fn add_lanes(&mut self, verifier: &Verifier, steer: &Steering, count: u32) -> Result<()> {
-        /// What a curve's chords keep to spare for its arcs, in metres.
-        const SPARE: f64 = 0.02;
+        /// The extra clearance that a curve's chords must keep, to cover the arcs between waypoints, in metres.
+        const EXTRA_CLEARANCE: f64 = 0.02;
         let robot = self.system.robots[0];
         let radius = robot.as_car().map_or(0.0, |car| car.turning_radius);
         let width = 2.0 * self.system.bodies[0].solid.half_width() + self.system.world.margin;
         let spine = Vec::from_iter((0..self.len()).map(|vertex| self.at(vertex).to_vec()));
         for aside in (1..=count).flat_map(|lane| [-1.0, 1.0].map(|side| side * width * (0.25 + f64::from(lane)))) {
-            // Two arcs at full lock need a little less than this to get there.
+            // The length of a lane change. Two arcs at full lock need slightly less.
             let gap = 2.2 * (radius * aside.abs()).sqrt();
             let mut stations = vec![0];
             for (vertex, q) in spine.iter().enumerate() {
@@ -220,7 +229,7 @@ impl<'a> Roadmap<'a> {
             let changes = (2..lane.len()).flat_map(|at| [[stations[at - 2], lane[at]], [lane[at - 2], stations[at]]]);
             for [from, to] in along.chain(changes) {
                 let curve = [vec![self.at(from).to_vec()], steer(robot, [self.at(from), self.at(to)])].concat();
-                let mut steps = curve.windows(2).map(|step| verifier.is_clear_by(&step[0], &step[1], SPARE));
+                let mut steps = curve.windows(2).map(|step| verifier.is_clear_by(&step[0], &step[1], EXTRA_CLEARANCE));
                 if curve.len() > 1 && steps.find(|clear| !matches!(clear, Ok(true))).unwrap_or(Ok(true))? {
                     let inner = Vec::from_iter(curve[1..curve.len() - 1].iter().map(|q| self.add(q)));
                     [&[from], &inner[..], &[to]].concat().windows(2).for_each(|step| self.join(step[0], step[1]));
@@ -274,20 +283,20 @@ impl<'a> Roadmap<'a> {
         self.join_free(context, pairs)
     }
 
-    /// Sorts and indexes the edges. A lattice has millions, so this is a counting sort that can be broken off.
+    /// Sorts and indexes the edges. A lattice has millions, so this is a counting sort that checks the deadline.
     fn index_edges(&mut self, deadline: &Deadline) -> Result<()> {
         let mut first = vec![0; self.len() + 1];
         for (count, edge) in self.edges.iter().enumerate() {
             deadline.check_every(BATCH, count)?;
-            first[edge.0 as usize] += 1;
+            first[edge.from as usize] += 1;
         }
         // Each entry is now made the end of its vertex's edges, and moves to their start as they are filled in.
         (1..first.len()).for_each(|vertex| first[vertex] += first[vertex - 1]);
-        let mut sorted = vec![(0, 0, 0.0); self.edges.len()];
+        let mut sorted = vec![Edge::default(); self.edges.len()];
         for (count, &edge) in self.edges.iter().enumerate() {
             deadline.check_every(BATCH, count)?;
-            first[edge.0 as usize] -= 1;
-            sorted[first[edge.0 as usize]] = edge;
+            first[edge.from as usize] -= 1;
+            sorted[first[edge.from as usize]] = edge;
         }
         self.edges = sorted;
         self.first_edges = first;

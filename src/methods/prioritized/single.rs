@@ -12,7 +12,7 @@ use crate::query::{Discretization, Outcome, Phase, PlanningContext, Query, Rando
 use crate::search::SafeIntervals;
 use crate::verify::{Route, Timeline, duration};
 
-/// The random places of a roadmap at the least effort.
+/// The number of random configurations in a roadmap at effort 0.
 const SAMPLES: usize = 60;
 
 pub(crate) type SoloPlanner<'a> = dyn Fn(&Query) -> Outcome + 'a;
@@ -50,7 +50,8 @@ impl Solo<'_> {
         Ok(Timeline::of_route(&system, route).tracks.swap_remove(0))
     }
 
-    /// A proven track that leaves no earlier than `delay`. Each `effort` halves the edges, or triples the roadmap.
+    /// A verified track that departs no earlier than `delay` seconds. Each level of `effort` halves the roadmap's edge
+    /// length and triples its random samples.
     pub fn plan(
         &mut self,
         query: &Query,
@@ -108,7 +109,7 @@ fn placed(stops: Option<Vec<(f64, usize)>>, place: impl Fn(usize) -> Vec<f64>) -
     Some(stops?.into_iter().map(|(time, vertex)| (time, place(vertex))).collect())
 }
 
-/// The track through some stops, with its angles unwrapped and no step faster than rounding allows.
+/// The track through `stops`, with angles unwrapped, and with times delayed where rounding would exceed a speed limit.
 fn track_through(system: &System, stops: Stops) -> Track {
     let robot = system.robots[0];
     let origin = system.world.origin;

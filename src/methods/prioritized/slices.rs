@@ -1,7 +1,8 @@
 //! The space-time of a planar arm with two revolute joints (section 6.6 of the report): for each slice, which is an
 //! angle of joint 1, and each column of time, the ranges of joint 2 that are free.
 //!
-//! A column lasts as long as joint 1 needs from one slice to the next. Whatever moves meanwhile is grown by as much.
+//! A column lasts as long as joint 1 needs from one slice to the next. Anything that moves during a column is inflated
+//! to cover that motion.
 
 use std::f64::consts::TAU;
 
@@ -21,18 +22,18 @@ use crate::verify::duration;
 /// The slices in a full turn, at the least effort.
 const SLICES: f64 = 128.0;
 /// An arm that needs more slices or columns than this is left to the roadmap.
-pub(super) const MOST_DIVISIONS: usize = 4096;
-/// The most places at which a fast mover is seen in one column.
-const MOST_PLACES: f64 = 64.0;
+pub(super) const MAX_DIVISIONS: usize = 4096;
+/// The maximum number of poses at which a fast moving obstacle is sampled in one column.
+const MAX_PLACES: f64 = 64.0;
 /// What is kept clear beyond the margin, in metres, so that the proof has room.
-const SPARE: f64 = 2e-4;
+const EXTRA_CLEARANCE: f64 = 2e-4;
 
 pub(super) struct Slices<'a> {
     /// The arm alone.
     pub system: &'a System<'a>,
     /// Joint 1 in each slice, in order. The start and the goals have their own.
     pub angles: Vec<f64>,
-    /// The goals, each as often as a joint that wraps can get there.
+    /// The goals' two joint angles. A joint that wraps gives two entries, one for each direction of rotation.
     pub goals: Vec<[f64; 2]>,
     /// How long a column lasts.
     pub period: f64,
@@ -41,13 +42,14 @@ pub(super) struct Slices<'a> {
     fixed: Vec<Vec<Convex>>,
     /// For each column, the traffic's pieces. In the last, which never ends, all is at rest.
     moving: Vec<Vec<Convex>>,
-    /// By the sum of two slices' numbers: the arm's pieces between them, and what stands still forbids.
+    /// Keyed by the sum of two slices' indices: the arm's pieces between them, and the ranges that static obstacles
+    /// forbid.
     placed: FxHashMap<usize, Placement>,
-    /// By that and the column.
+    /// The free ranges of joint 2, keyed by that sum and the column.
     free: FxHashMap<[usize; 2], Vec<Span>>,
 }
 
-/// The arm with joint 2 at 0, grown by as far as joint 1 moves it to either side.
+/// The arm with joint 2 at 0, inflated to cover the motion of joint 1 between two slices.
 struct Placement {
     elbow: Vec3,
     /// Each piece, and whether joint 2 turns it.
@@ -60,7 +62,8 @@ fn grown(piece: Convex, by: f64) -> Convex {
 }
 
 impl Placement {
-    /// Appends the ranges of joint 2 that `obstacles` forbid to some of the pieces. What link 1 meets forbids all.
+    /// Appends the ranges of joint 2 in which `pieces` collide with `obstacles`. A collision of link 1 forbids every
+    /// angle.
     fn meet(&self, pieces: &[(Convex, bool)], obstacles: &[Convex], ranges: &mut Vec<Span>) {
         for (piece, is_turned) in pieces {
             for obstacle in obstacles {
@@ -93,7 +96,7 @@ impl<'a> Slices<'a> {
         let period = duration(system.robots[0], &[0.0; 2], &[step, 0.0]);
         let end = traffic.iter().map(|(_, track)| track.arrival()).fold(0.0, f64::max);
         let [low, high] = range(0).map(|limit| (limit - start[0]) / step);
-        if (high - low).max(end / period) > MOST_DIVISIONS as f64 {
+        if (high - low).max(end / period) > MAX_DIVISIONS as f64 {
             return Ok(None);
         }
         let ways = |dof: usize, value: f64| {
@@ -129,8 +132,8 @@ impl<'a> Slices<'a> {
         self.moving.len() - 1
     }
 
-    /// The ranges of joint 2 that are free throughout a column, while joint 1 is anywhere between two slices. Those are
-    /// neighbours, or one and the same.
+    /// The ranges of joint 2 that are free throughout a column, while joint 1 is anywhere between two `slices`, which
+    /// must be adjacent or equal.
     pub fn free(&mut self, slices: [usize; 2], column: usize) -> &[Span] {
         let between = slices[0] + slices[1];
         let column = column.min(self.last_column());
@@ -207,7 +210,7 @@ fn moving_pieces(
                 let [early, late] =
                     [column, column + 1].map(|at| ((at as f64 * period - begins) / (ends - begins)).clamp(0.0, 1.0));
                 let moved = motion(&reaches, from, to) * (late - early);
-                let places = (moved / grain).ceil().clamp(1.0, MOST_PLACES);
+                let places = (moved / grain).ceil().clamp(1.0, MAX_PLACES);
                 let growth = arm.world.margin + moved / places / 2.0;
                 for place in (0..places as u32).map(f64::from) {
                     let share = early + (late - early) * (place + 0.5) / places;
@@ -235,7 +238,7 @@ fn place(system: &System, [from, to]: Span, fixed: &[Vec<Convex>]) -> Placement 
         let first = placement.pieces.len();
         for piece in body.solid.pieces().map(|piece| piece.moved(&body.frame.pose(&poses))) {
             let lever = (pivot - shoulder).norm() + piece.core.reach(&pivot);
-            placement.pieces.push((grown(piece, SPARE + lever * (to - from).abs() / 2.0), joint == 1));
+            placement.pieces.push((grown(piece, EXTRA_CLEARANCE + lever * (to - from).abs() / 2.0), joint == 1));
         }
         placement.meet(&placement.pieces[first..], obstacles, &mut forbidden);
     }

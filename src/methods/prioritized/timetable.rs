@@ -36,7 +36,8 @@ pub(super) struct Timetable<'a> {
     query: &'a Query<'a>,
     map: &'a Roadmap<'a>,
     encounters: Vec<Encounter<'a>>,
-    /// Half the longest edge. The robot counts as at a vertex for this long before and after it is.
+    /// Half the longest edge's duration, in seconds. The robot counts as occupying a vertex for this long before and
+    /// after its visit.
     lag: f64,
     safe: Vec<Option<Vec<Span>>>,
 }
@@ -64,7 +65,8 @@ impl<'a> Timetable<'a> {
                     instants.push((q, span));
                 }
             }
-            // The ends must be safe, so the pad is never more than they leave. The verifier has the last word.
+            // The start and goal must stay safe, so the pad is at most half their clearance. The verifier checks the
+            // result.
             let collision = query.kernels.load(model, &query.deadline)?;
             let ends = [map.at(0), &track.waypoints[0], map.at(map.goal), &track.waypoints[track.waypoints.len() - 1]]
                 .concat();

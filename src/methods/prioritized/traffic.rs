@@ -9,7 +9,7 @@ use crate::verify::Verifier;
 
 pub(super) type Traffic<'a> = [(&'a RobotModel, &'a Track)];
 
-/// Arrivals are ranked to this many seconds, so that among equals the one nearest the goal goes first.
+/// Arrival times are rounded to this many seconds for ranking, so that ties go to the vertex nearest the goal.
 const TICK: f64 = 1e-6;
 
 /// The spans from 0 on that none of `unsafe_spans` covers.
@@ -41,7 +41,7 @@ pub(super) fn rank(time: f64, estimate: f64) -> Option<f64> {
 
 /// Proves one robot's steps against the world and the traffic.
 pub(super) struct TrackChecker<'a> {
-    /// For [`among`] the robot and that traffic.
+    /// A verifier for the system that [`among`] builds from the robot and `traffic`.
     pub verifier: Verifier<'a>,
     pub traffic: &'a Traffic<'a>,
 }
@@ -72,7 +72,7 @@ impl TrackChecker<'_> {
         Ok(true)
     }
 
-    /// The track if it is clear, with straight steps in space-time in place of runs of them if `may_cut`.
+    /// The track, or None if it collides. If `may_cut`, runs of steps are replaced by straight shortcuts in space-time.
     pub fn shortened(&self, track: &Track, may_cut: bool) -> Result<Option<Track>> {
         let pick = |indices: &[usize]| Track {
             times: indices.iter().map(|&i| track.times[i]).collect(),

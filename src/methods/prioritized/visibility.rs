@@ -15,15 +15,17 @@ use crate::search::{Interval, SpaceTime, Span};
 use crate::verify::Verifier;
 
 /// Past this many corners, a lattice is quicker.
-const MOST_VERTICES: usize = 3000;
-/// Once this many cells hold a corner of a passing obstacle, a cell gets no second one.
-const FEW: usize = 128;
+const MAX_VERTICES: usize = 3000;
+/// Corners of moving obstacles are binned in a grid. Once this many cells are occupied, each cell keeps only one
+/// corner.
+const CELLS_BEFORE_THINNING: usize = 128;
 /// The size of those cells, as a share of the obstacle's radius.
 const PASSING_GRAIN: f64 = 0.6;
 
-/// The value nearest `inside`, on the way to `outside`, that is known not to be `is_inside`.
+/// Bisects between `inside` and `outside`. Returns the value nearest the boundary for which `is_inside` is false.
 fn boundary(mut inside: f64, mut outside: f64, is_inside: impl Fn(f64) -> bool) -> f64 {
-    for _ in 0..14 {
+    const BISECTIONS: usize = 14;
+    for _ in 0..BISECTIONS {
         let middle = f64::midpoint(inside, outside);
         *(if is_inside(middle) { &mut inside } else { &mut outside }) = middle;
     }
@@ -52,7 +54,7 @@ impl<'a> Visibility<'a> {
         });
         let pieces: usize = world.obstacles.iter().map(|obstacle| obstacle.solid.nodes.len().div_ceil(2)).sum();
         let suits = robots[0].kind == RobotKind::Translating && !world.spatial && world.map.is_none() && translates;
-        if !suits || goals.is_empty() || 4 * pieces * bodies[0].solid.nodes.len().div_ceil(2) > MOST_VERTICES {
+        if !suits || goals.is_empty() || 4 * pieces * bodies[0].solid.nodes.len().div_ceil(2) > MAX_VERTICES {
             return Ok(None);
         }
         let around = |piece: Convex| {
@@ -81,12 +83,15 @@ impl<'a> Visibility<'a> {
                     let slices = (shift.norm() / (1.5 * radius)).ceil().clamp(1.0, 16.0);
                     let offsets = (0..slices as u32).map(|slice| offset + shift * f64::from(slice) / slices);
                     let sliced = offsets.flat_map(|offset| outline.iter().map(move |corner| corner + offset));
-                    // Where many pass, their corners crowd, and the search costs the square of their number.
+                    // Many moving obstacles give densely packed corners, and the search is quadratic in their number,
+                    // so thin them out.
                     let cell = (radius * PASSING_GRAIN).log2().round();
                     let key = |corner: &Vec3| {
                         [corner.x / cell.exp2(), corner.y / cell.exp2(), cell].map(|v| v.floor() as i64)
                     };
-                    found.extend(sliced.filter(|corner| from == to || taken.insert(key(corner)) || taken.len() < FEW));
+                    found.extend(sliced.filter(|corner| {
+                        from == to || taken.insert(key(corner)) || taken.len() < CELLS_BEFORE_THINNING
+                    }));
                     phases.push(Phase {
                         shape: shape.clone(),
                         sides: sides(&shape),
@@ -101,7 +106,7 @@ impl<'a> Visibility<'a> {
         }
         found.sort_by(|a, b| a.x.total_cmp(&b.x).then(a.y.total_cmp(&b.y)));
         found.dedup();
-        if found.len() > MOST_VERTICES {
+        if found.len() > MAX_VERTICES {
             return Ok(None);
         }
         let vertices: Vec<Vec3> =

@@ -1,4 +1,4 @@
-//! The grasp constraint, as something that configurations can be pulled onto.
+//! The grasp constraint, and the projection of configurations onto it.
 
 use crate::geometry::{Transform, Vec3, wrap_angle};
 use crate::model::numbers::NO_LENGTH;
@@ -61,7 +61,7 @@ pub(super) fn carry(system: &System, holdings: &[Holding], q: &mut [f64]) {
     }
 }
 
-/// How far the worst of `holdings` is from holding at `q`.
+/// The largest grasp error among `holdings` at `q`, in metres.
 pub(super) fn worst_error(system: &System, holdings: &[Holding], q: &[f64]) -> f64 {
     let poses = system.tree.poses(q);
     holdings.iter().map(|holding| system.grasp_error(holding.object, holding.grasp, &poses)).fold(0.0, f64::max)

@@ -1,4 +1,4 @@
-//! Variational dynamic programming: replaces stretches of a path by cheaper ones until it is sound.
+//! Variational dynamic programming: replaces stretches of a path by cheaper ones until no step violates a constraint.
 
 use rand::RngExt;
 
@@ -9,9 +9,10 @@ use super::surface::{Axes, Surface};
 use crate::Result;
 use crate::query::Random;
 
-/// For submanifolds of 2, 3 and 4 dimensions: the most stations, and the steps each way across.
+/// For submanifolds of 2, 3 and 4 dimensions: the maximum stations along the path, and the steps to each side of it.
 const GRIDS: [(usize, usize); 3] = [(40, 14), (20, 5), (14, 2)];
-/// The share of a whole path's submanifolds that retime it, and their stations for one axis and for two.
+/// The probability that a whole-task path is retimed instead of displaced, and the stations for one and for two time
+/// axes.
 const RETIMING: f64 = 0.15;
 const TIMING_STATIONS: [usize; 2] = [48, 22];
 
@@ -35,28 +36,28 @@ impl Path {
         self.marks.iter().map(|mark| mark.fault).sum()
     }
 
-    /// Puts `marks` after mark `first`, up to and with mark `last`, if they cost less than what is there.
+    /// Replaces the waypoints after index `first`, up to and including `last`, by `marks` if those cost less.
     fn offer(&mut self, [first, last]: [usize; 2], marks: Vec<Waypoint>) {
         if cost(&marks) < cost(&self.marks[first + 1..=last]) - 1e-3 {
             self.marks.splice(first + 1..=last, marks);
         }
     }
 
-    /// A stretch around the step to mark `step`, of any size.
+    /// A random range of waypoints around index `step`, of roughly log-uniform size.
     fn window(&self, step: usize, random: &mut Random) -> [usize; 2] {
         let mut reach = || (4.0 * (self.marks.len() as f64).powf(random.random())) as usize;
         [step.saturating_sub(reach()), (step + reach()).min(self.marks.len() - 1)]
     }
 
     /// Tries the straight way across a random stretch.
-    pub fn cut_short(&mut self, segment: &Segment, random: &mut Random) -> Result<()> {
+    pub fn try_shortcut(&mut self, segment: &Segment, random: &mut Random) -> Result<()> {
         let window @ [first, last] = self.window(random.random_range(1..self.marks.len()), random);
         self.offer(window, segment.trace(&self.marks[first].q, &[self.marks[last].q.clone()])?);
         Ok(())
     }
 
-    /// At each of `stations`, one of `reach` steps along a random direction. Some move few joints,
-    /// some close in on one configuration, and with a grasp all keep to it to first order.
+    /// A random direction of displacement: for each of `stations`, the vector of one of its `reach` steps. Some
+    /// directions move only a few joints, and some converge on one configuration. All keep any grasp to first order.
     fn direction(segment: &Segment, stations: &[&[f64]], reach: usize, random: &mut Random) -> Vec<Vec<f64>> {
         let system = segment.system();
         let is_held = |dof: usize| segment.holdings.iter().any(|holding| system.spans[holding.object].contains(&dof));
@@ -162,18 +163,24 @@ impl Path {
         Ok(())
     }
 
-    /// Improves the path until it is sound (true), or `patience` tries in a row have gained little.
-    /// With `prove`, sound means proven by the verifier.
-    pub fn improve(&mut self, segment: &Segment, patience: u32, prove: bool, random: &mut Random) -> Result<bool> {
+    /// Improves the path until it has no violation (true), or `max_stalled_tries` consecutive tries have gained little
+    /// (false). With `prove`, the verifier must also accept every step.
+    pub fn improve(
+        &mut self,
+        segment: &Segment,
+        max_stalled_tries: u32,
+        prove: bool,
+        random: &mut Random,
+    ) -> Result<bool> {
         let mut least = f32::INFINITY;
         let mut idle = 0;
-        while idle < patience {
+        while idle < max_stalled_tries {
             segment.context.query.deadline.check()?;
             if self.fault() == 0.0 && (!prove || segment.prove(&mut self.marks)?) {
                 return Ok(true);
             }
             self.perturb(segment, random)?;
-            self.cut_short(segment, random)?;
+            self.try_shortcut(segment, random)?;
             (least, idle) = if self.fault() < 0.9 * least { (self.fault(), 0) } else { (least, idle + 1) };
         }
         Ok(false)

@@ -1,8 +1,8 @@
 //! Variational dynamic programming, and its progressive form for manipulation (Ferbach and Barraquand 1993).
 //!
-//! A task is one path in the joint space of the robots and the objects. The order of its grasps emerges as that whole
-//! path is tightened, as in the report, or a small search proposes it, which is quicker. Each stretch between two
-//! changes of grasp is then tightened until it is exact.
+//! A task is one path in the joint space of the robots and the objects. The order of its grasps either emerges as the
+//! constraints on that whole path are tightened, as in the report, or comes from a small search, which is quicker. The
+//! constraints on each stretch between two changes of grasp are then tightened until they hold exactly.
 
 mod grasp;
 mod improve;
@@ -25,7 +25,7 @@ pub(crate) fn why_unsupported(system: &System) -> Option<String> {
     system.has_targets().then(|| "it needs goal configurations, not targets".into())
 }
 
-/// An object that must move, and that no grasp can reach at one of its ends.
+/// The failure to report if an object must move and no grasp can reach it at its start or its goal.
 fn out_of_reach(system: &System, goal: &[f64]) -> Option<Stop> {
     let start = system.start();
     let moving =
@@ -59,5 +59,5 @@ pub(crate) fn plan(query: &Query, goals: &[Vec<f64>], settings: Settings) -> Out
     let mut task = Task::new(query, &space, goal);
     let emerges = settings.grasp_order == GraspOrder::Penalty && query.system.objects().next().is_some();
     let outcome = if emerges { task.by_penalty(settings) } else { task.by_search(settings) };
-    outcome.map_err(|stop| stop.at_time_limit(&task.hindrance))
+    outcome.map_err(|stop| stop.at_time_limit(&task.last_failure))
 }

@@ -1,5 +1,5 @@
-//! The ε-strategy (sections 4.3 and 6.2.1): a path is made sound under loose constraints, which are
-//! then tightened step by step. A step that proves too long is taken back and shortened.
+//! The ε-strategy (sections 4.3 and 6.2.1): a path is made feasible under relaxed constraints, which are then tightened
+//! step by step. If a tightening step fails, it is undone and a smaller one is tried.
 
 use rand::RngExt;
 
@@ -12,16 +12,16 @@ use crate::query::{Discretization, Phase, PlanningContext, Query, Random};
 use crate::verify::Route;
 use crate::{GraspOrder, Result};
 
-/// How many tries without gain make a stage stuck, at first.
-const PATIENCE: u32 = 60;
-/// The shares of a body's thickness that collisions are let off with, in turn, where nothing is held.
-const LENIENCIES: [f32; 3] = [0.5, 0.25, 0.0];
+/// On the first attempt, a stage fails after this many tries without improvement.
+const MAX_STALLED_TRIES: u32 = 60;
+/// The penetration depths tolerated in successive stages, in sample spacings, when the scene has no objects.
+const ALLOWED_PENETRATIONS: [f32; 3] = [0.5, 0.25, 0.0];
 
 #[derive(Clone, Copy)]
 pub(crate) struct Settings {
-    /// How far from holding a grasp may be at first, in metres.
+    /// The initial tolerance of the grasp constraints, in metres.
     pub looseness: Option<f64>,
-    /// The factor by which that shrinks in one step.
+    /// The factor by which that tolerance shrinks in one step.
     pub tightening: f64,
     pub grasp_order: GraspOrder,
 }
@@ -61,13 +61,13 @@ impl Stage {
             undecided: None,
             movable: self.movable.clone(),
             looseness: 0.0,
-            leniency: 0.0,
+            allowed_penetration: 0.0,
         }
     }
 }
 
-/// A proven route from the first of `guess` to its last, in which `holdings` hold throughout, and other objects rest.
-/// A later `attempt` is more patient and starts elsewhere.
+/// A verified route from the first waypoint of `guess` to its last, in which `holdings` hold throughout and other
+/// objects rest. A later `attempt` allows more tries, and may start from a random path.
 pub(super) fn connect(
     query: &Query,
     space: &Discretization,
@@ -84,7 +84,8 @@ pub(super) fn connect(
     let stage = Stage::new(space, system, rests);
     let context = stage.load(query)?;
     let tolerance = if holds { Holding::tolerance(system, holdings) / 4.0 } else { 1.0 };
-    // Loose beginnings can lead the object and the hand round different sides of an obstacle, so later ones are tighter.
+    // A loose initial tolerance can lead the object and the hand round different sides of an obstacle, so later
+    // attempts start tighter.
     let loosest = settings.loosest(space) / f64::from(1 << (2 * (attempt % 4)));
     let looseness = if holds { loosest.max(tolerance) } else { tolerance };
     let mut segment = Segment { holdings, looseness, ..stage.segment(&context) };
@@ -100,19 +101,20 @@ pub(super) fn connect(
             waypoints[at][dof] = waypoints[0][dof];
         }
     }
-    let patience = PATIENCE + PATIENCE * attempt / 4;
+    let max_stalled_tries = MAX_STALLED_TRIES + MAX_STALLED_TRIES * attempt / 4;
     let mut factor = settings.tightening;
-    let mut setbacks = 0;
-    let mut leniencies = LENIENCIES.into_iter().filter(|&share| share == 0.0 || system.objects().next().is_none());
+    let mut failures = 0;
+    let mut leniencies =
+        ALLOWED_PENETRATIONS.into_iter().filter(|&share| share == 0.0 || system.objects().next().is_none());
     let mut sound_at = None;
     let mut path = loop {
-        segment.leniency = leniencies.next().unwrap_or(0.0) * spacing;
-        let is_last = segment.looseness <= tolerance && segment.leniency == 0.0;
+        segment.allowed_penetration = leniencies.next().unwrap_or(0.0) * spacing;
+        let is_last = segment.looseness <= tolerance && segment.allowed_penetration == 0.0;
         query.tell(|| {
             format!(
                 "attempt {}, constraints within {:.3} m",
                 attempt + 1,
-                if holds { segment.looseness } else { f64::from(segment.leniency) }
+                if holds { segment.looseness } else { f64::from(segment.allowed_penetration) }
             )
         });
         let mut tightened = waypoints.clone();
@@ -120,10 +122,10 @@ pub(super) fn connect(
             segment.tighten(q);
         }
         let mut path = Path::through(&segment, &tightened)?;
-        match (path.improve(&segment, patience, is_last, random)?, sound_at) {
+        match (path.improve(&segment, max_stalled_tries, is_last, random)?, sound_at) {
             (true, _) if is_last => break path,
             (true, _) => (waypoints, sound_at) = (path.waypoints(), Some(segment.looseness)),
-            (false, Some(_)) if setbacks < 1 && holds => (factor, setbacks) = (factor.sqrt(), setbacks + 1),
+            (false, Some(_)) if failures < 1 && holds => (factor, failures) = (factor.sqrt(), failures + 1),
             (false, _) => return Ok(None),
         }
         segment.looseness = (sound_at.unwrap_or(tolerance) * factor).max(tolerance);
@@ -131,7 +133,7 @@ pub(super) fn connect(
 
     if query.smooth {
         let mut shorter = Path { marks: path.marks.clone() };
-        query.timed(Phase::Smooth, || (0..40).try_for_each(|_| shorter.cut_short(&segment, random)))?;
+        query.timed(Phase::Smooth, || (0..40).try_for_each(|_| shorter.try_shortcut(&segment, random)))?;
         if shorter.improve(&segment, 10, true, random)? {
             path = shorter;
         }

@@ -1,4 +1,4 @@
-//! What a path is judged by: collisions, which the kernels find in batches, and how far a grasp is from holding.
+//! The cost of a path: its collisions, which the kernels find in batches, and the errors of its grasps.
 
 use super::grasp::{Holding, carry, project, worst_error};
 use super::supports::Supports;
@@ -9,21 +9,24 @@ use crate::compute::motion::{SurfaceRecord, SurfaceSearch};
 use crate::model::System;
 use crate::query::{Phase, PlanningContext};
 
-/// What a step costs for its length alone, where one in collision costs 1 or more.
+/// The cost per unit of step length. For comparison, a step in collision costs 1 or more.
 const LENGTH_COST: f32 = 0.01;
+/// A step that projection made this long, as [`Segment::length`] measures it, counts as a jump.
+const JUMP_LENGTH: f32 = 2.5;
 /// The longest step of a whole path, as [`Segment::length`] measures it.
-const LONGEST_LOOSE_STEP: f32 = 1.5;
-/// A stubborn fault adds this many times their cost to those within this many spacings.
-const STUBBORN_COST: f32 = 6.0;
-const STUBBORN_REACH: f64 = 8.0;
+const MAX_LOOSE_STEP: f32 = 1.5;
+/// Each persistent violation adds `PERSISTENT_COST` to the weight of violations within `PERSISTENT_RADIUS` sample
+/// spacings.
+const PERSISTENT_COST: f32 = 6.0;
+const PERSISTENT_RADIUS: f64 = 8.0;
 
 /// A waypoint, and what is known of the step that leads to it.
 #[derive(Clone)]
 pub(super) struct Waypoint {
     pub q: Vec<f64>,
-    /// Its length, in spacings.
+    /// The step's length, as [`Segment::length`] measures it.
     pub length: f32,
-    /// 0 if it seems sound.
+    /// The cost of the step's collisions and grasp errors, or 0 if none was found.
     pub fault: f32,
     pub is_proven: bool,
 }
@@ -32,11 +35,12 @@ pub(super) fn cost(marks: &[Waypoint]) -> f32 {
     marks.iter().map(|mark| mark.fault + LENGTH_COST * mark.length).sum()
 }
 
-/// The objects of a whole path, each of which may have any of its supports.
+/// The state of a whole-task path, on which each object may still take any of its supports.
 pub(super) struct Undecided<'a> {
     pub supports: &'a Supports<'a>,
-    /// Where faults have withstood all tries. Those near them cost more, so that another order of grasps can win.
-    pub stubborn: Vec<Vec<f64>>,
+    /// Configurations whose violations no try could remove. Violations near them cost more, so that another order of
+    /// grasps can win.
+    pub persistent: Vec<Vec<f64>>,
     pub spacing: f64,
 }
 
@@ -45,9 +49,9 @@ impl Undecided<'_> {
     fn weight(&self, q: &[f64]) -> f32 {
         let is_near = |place: &&Vec<f64>| {
             (0..self.supports.objects.len())
-                .all(|own| self.supports.travel(own, place, q) < STUBBORN_REACH * self.spacing)
+                .all(|own| self.supports.travel(own, place, q) < PERSISTENT_RADIUS * self.spacing)
         };
-        1.0 + STUBBORN_COST * self.stubborn.iter().filter(is_near).count() as f32
+        1.0 + PERSISTENT_COST * self.persistent.iter().filter(is_near).count() as f32
     }
 
     /// What a step at `q` costs for objects that no support holds.
@@ -58,7 +62,7 @@ impl Undecided<'_> {
 
 /// The rules for a path: for a stretch in which the same objects are held in the same way, or for a whole task.
 pub(super) struct Segment<'a> {
-    /// Its model is thinner than the truth by `slack`, which lets the kernels tell how deep a collision is.
+    /// The model's obstacles are shrunk by `slack` metres, which lets the kernels measure penetration depth.
     pub context: &'a PlanningContext<'a>,
     pub slack: f32,
     /// How much the kernels may overstate a collision. Shallower ones are for the exact geometry to decide.
@@ -66,10 +70,10 @@ pub(super) struct Segment<'a> {
     pub holdings: &'a [Holding<'a>],
     pub undecided: Option<Undecided<'a>>,
     pub movable: Vec<bool>,
-    /// The ε of the report: how far from holding the grasp may be for now.
+    /// The ε of the report: the current tolerance of the grasp constraints, in metres.
     pub looseness: f64,
-    /// How deep a collision is overlooked for now.
-    pub leniency: f32,
+    /// The penetration depth that is currently tolerated, in metres.
+    pub allowed_penetration: f32,
 }
 
 impl Segment<'_> {
@@ -77,14 +81,14 @@ impl Segment<'_> {
         self.context.query.system
     }
 
-    /// About how far bodies move in a step, in spacings of the samples.
+    /// About how far bodies move in a step, in units of two sample spacings.
     pub fn length(&self, from: &[f64], to: &[f64]) -> f32 {
         let parts = self.context.model.dofs.iter().zip(from.iter().zip(to));
         parts.map(|(dof, (a, b))| ((b - a) as f32 * dof.reach).powi(2)).sum::<f32>().sqrt()
             / (2.0 * self.context.model.spacing)
     }
 
-    /// Brings `q` within the present looseness, and says whether that could be done.
+    /// Projects `q` to within the current tolerance of the constraints. Returns whether that succeeded.
     pub fn tighten(&self, q: &mut [f64]) -> bool {
         match &self.undecided {
             Some(Undecided { supports, .. }) => {
@@ -97,22 +101,22 @@ impl Segment<'_> {
         }
     }
 
-    /// Where the held objects are, less where the fingers would have them; zeros for the rest.
+    /// Each held object's displacement from where its fingers would put it; zeros for all other coordinates.
     fn offset(&self, q: &[f64]) -> Vec<f64> {
         let mut fitted = q.to_vec();
         carry(self.system(), self.holdings, &mut fitted);
         q.iter().zip(fitted).map(|(own, fitted)| own - fitted).collect()
     }
 
-    /// Adds the marks from `from` to `to`, by halving.
+    /// Appends the waypoints of short steps from `from` to `to`, by bisection.
     fn bisect(&self, whole: &Undecided, from: &[f64], to: &[f64], marks: &mut Vec<Waypoint>) {
         let length = self.length(from, to);
-        if length > LONGEST_LOOSE_STEP {
+        if length > MAX_LOOSE_STEP {
             let middle = self.middle(whole.supports, from, to);
             self.bisect(whole, from, &middle, marks);
             self.bisect(whole, &middle, to, marks);
         } else {
-            // Less than a step's worth may be left where the supports change.
+            // Ignore a small penalty, which discretisation can leave where the supports change.
             let fault = Some(whole.penalty(to, self.looseness)).filter(|&penalty| penalty > 0.1).unwrap_or(0.0);
             marks.push(Waypoint { q: to.to_vec(), length, fault: fault * length.max(0.3), is_proven: false });
         }
@@ -144,8 +148,8 @@ impl Segment<'_> {
         Ok(found.into_iter().map(|found| found.clearance.max(0.0) - self.slack).collect())
     }
 
-    /// The marks of short steps from `from` through `waypoints`, which it ends on. On the way the
-    /// object goes with the fingers, as loosely as it does at the waypoints.
+    /// Subdivides the path from `from` through `waypoints` into short steps, and evaluates each. Between waypoints a
+    /// held object follows the fingers, with its grasp error interpolated.
     pub fn trace(&self, from: &[f64], waypoints: &[Vec<f64>]) -> Result<Vec<Waypoint>> {
         let system = self.system();
         let mut marks: Vec<Waypoint> = Vec::new();
@@ -177,7 +181,7 @@ impl Segment<'_> {
                 marks.push(Waypoint {
                     q,
                     length,
-                    fault: if holds && length < 2.5 { 0.0 } else { 1.0 + length },
+                    fault: if holds && length < JUMP_LENGTH { 0.0 } else { 1.0 + length },
                     is_proven: false,
                 });
             }
@@ -185,10 +189,10 @@ impl Segment<'_> {
         let clearances =
             self.clearances(&marks.iter().flat_map(|mark| self.context.narrowed(&mark.q)).collect::<Vec<f32>>())?;
         for (index, clearance) in
-            clearances.into_iter().enumerate().filter(|(_, clearance)| *clearance < -self.leniency)
+            clearances.into_iter().enumerate().filter(|(_, clearance)| *clearance < -self.allowed_penetration)
         {
             let before = index.checked_sub(1).map_or(from, |before| &marks[before].q);
-            let is_proven = self.leniency == 0.0
+            let is_proven = self.allowed_penetration == 0.0
                 && clearance > -self.doubt
                 && marks[index].fault == 0.0
                 && self.context.query.verifier.is_clear(before, &marks[index].q)?;
@@ -202,7 +206,7 @@ impl Segment<'_> {
         Ok(marks)
     }
 
-    /// Verifies every step that has not been, and says whether all are sound.
+    /// Verifies every step that has not been verified yet. Returns whether all are valid.
     pub fn prove(&self, marks: &mut [Waypoint]) -> Result<bool> {
         let query = self.context.query;
         query.timed(Phase::Verify, || {
@@ -218,7 +222,8 @@ impl Segment<'_> {
         })
     }
 
-    /// Has the backend evaluate and search a whole surface, and gives its cheapest path: each point with its configuration.
+    /// Has the backend evaluate and search a whole surface, and gives its cheapest path: each point with its
+    /// configuration.
     pub fn search(&self, surface: &Surface) -> Result<Vec<(usize, Vec<f64>)>> {
         let system = self.system();
         let model = self.context.model;
@@ -259,9 +264,9 @@ impl Segment<'_> {
                 deadline.check()
             },
         )?;
-        let Self { slack, doubt, leniency, .. } = *self;
+        let Self { slack, doubt, allowed_penetration, .. } = *self;
         let path = self.context.collision.cheapest(&SurfaceSearch {
-            grid: SurfaceRecord { contact: slack - leniency, doubt, slack, ..surface.record() },
+            grid: SurfaceRecord { contact: slack - allowed_penetration, doubt, slack, ..surface.record() },
             configurations: &flat,
             range: self.range(),
             costs: &costs,

@@ -13,19 +13,20 @@ use crate::verify::Route;
 
 /// How many random configurations are tried for one change.
 const TRIES: u32 = 40;
-/// A change costs 2, and this much more for each time that it has failed, and for each further object that is held.
-const SETBACK: u32 = 3;
-const JUGGLING: u32 = 4;
-/// How many places are dropped from in the search for a surface, and how far above it a dock lies, in metres.
+/// A mode change costs 2, plus `FAILURE_COST` per earlier failure, plus `EXTRA_OBJECT_COST` per object held beyond the
+/// first.
+const FAILURE_COST: u32 = 3;
+const EXTRA_OBJECT_COST: u32 = 4;
+/// How many random positions are tried when looking for a surface to rest on, and a dock's height above it, in metres.
 const DROPS: u32 = 16;
-const HOVER: f64 = 1e-3;
+const DOCK_CLEARANCE: f64 = 1e-3;
 
-/// The supports from now on, and the configuration in which they come about.
+/// A mode switch: the objects' supports from now on, and the configuration in which the switch happens.
 #[derive(Clone)]
 pub(super) struct Switch {
     pub mode: Mode,
     pub q: Vec<f64>,
-    /// A loose way there, if one is known.
+    /// Waypoints that lead to the switch under relaxed constraints, if any are known.
     pub via: Route,
 }
 
@@ -47,7 +48,7 @@ impl<'a> Sequencer<'a> {
         Switch { mode, q: self.query.system.start(), via: Route::new() }
     }
 
-    /// The stop after the one that puts the last object down: the robots are at their goals.
+    /// The final switch, after the last object has been put down: the robots move to their goals.
     fn last(&self, before: &Switch, via: Route) -> Switch {
         let mut q = self.goal.to_vec();
         for span in (0..before.mode.len()).map(|object| self.supports.span(object)) {
@@ -84,7 +85,8 @@ impl<'a> Sequencer<'a> {
         Ok(objects.iter().any(|(_, own)| own.docks.is_none()))
     }
 
-    /// Where an object comes to rest if it is lowered from `place`, turned as at its start. None on an edge.
+    /// Where an object comes to rest if it is lowered from `place` in its start orientation. None if it would overhang
+    /// an edge.
     fn resting_place(&self, object: usize, place: &[f64]) -> Result<Option<Vec<f64>>> {
         let world = self.query.system.world;
         let alone = System::new(world, [self.query.system.robots[self.supports.objects[object].0]]);
@@ -98,25 +100,26 @@ impl<'a> Sequencer<'a> {
             return Ok(None);
         }
         let radius = alone.bodies[0].solid.nodes[0].radius;
-        let mut step = radius.max(HOVER);
-        while step > HOVER / 2.0 {
+        let mut step = radius.max(DOCK_CLEARANCE);
+        while step > DOCK_CLEARANCE / 2.0 {
             let lower = [&q[..2], &[q[2] - step], &q[3..]].concat();
-            match verifier.is_clear(&q, &lower)? && is_free(&lower, [0.0, 0.0, -HOVER])? {
+            match verifier.is_clear(&q, &lower)? && is_free(&lower, [0.0, 0.0, -DOCK_CLEARANCE])? {
                 true => q = lower,
                 false => step /= 2.0,
             }
         }
         // The surface must go on below it to every side of its middle.
         for [x, y] in [[radius, 0.0], [-radius, 0.0], [0.0, radius], [0.0, -radius]] {
-            if is_free(&q, [x, y, -3.0 * HOVER])? {
+            if is_free(&q, [x, y, -3.0 * DOCK_CLEARANCE])? {
                 return Ok(None);
             }
         }
         Ok(Some(q))
     }
 
-    /// A free configuration like `near` in which all `holdings` hold. Objects stay where they are, but for those among the
-    /// robots that `float`. Try 0 starts from `near` itself, and later ones at random.
+    /// A collision-free configuration close to `near` in which all `holdings` hold. Objects stay where they are, except
+    /// those whose robot index is in `float`. Try 0 starts from `near` itself, and later tries from random
+    /// configurations.
     fn configuration(
         &self,
         near: &[f64],
@@ -193,7 +196,8 @@ impl<'a> Sequencer<'a> {
         self.configuration(&near, &holdings, &float, first_try, random)
     }
 
-    /// The fewest stops after `from` that bring every object to its goal, where a change that has failed counts as more.
+    /// The cheapest sequence of switches after `from` that brings every object to its goal. Changes that have failed
+    /// cost more.
     pub fn sequence(&self, from: &Switch, random: &mut Random) -> Result<Option<Vec<Switch>>> {
         let mut search = BestFirst::starting_at(from.clone());
         while let Some((node, rank)) = search.pop(&self.query.deadline)? {
@@ -211,10 +215,11 @@ impl<'a> Sequencer<'a> {
             }
             for next in self.changes(&mode) {
                 let failures = self.failures.get(&[mode.clone(), next.clone()]).copied().unwrap_or(0);
-                let juggling = JUGGLING * self.supports.holdings(&next).len().saturating_sub(1) as u32;
+                let extra_object_cost =
+                    EXTRA_OBJECT_COST * self.supports.holdings(&next).len().saturating_sub(1) as u32;
                 // The whole part of a rank is the cost, and its fraction breaks ties at random.
                 let tie = f64::from(random.random::<u32>()) / 2f64.powi(32);
-                let rank = rank.floor() + f64::from(2 + SETBACK * failures + juggling) + tie;
+                let rank = rank.floor() + f64::from(2 + FAILURE_COST * failures + extra_object_cost) + tie;
                 search.push(Some(node), Switch { mode: next, q: Vec::new(), via: Route::new() }, rank);
             }
             search.close(mode);
@@ -222,7 +227,8 @@ impl<'a> Sequencer<'a> {
         Ok(None)
     }
 
-    /// The stops of the `stretches` of a loose path, each made exact. None if one cannot be.
+    /// The switches between the `stretches` of a relaxed path, each projected onto its exact constraints. None if one
+    /// fails.
     pub fn along(&self, stretches: &[(Mode, Route)], random: &mut Random) -> Result<Option<Vec<Switch>>> {
         let mut switches = vec![self.first()];
         for (pair, (mode, via)) in stretches.windows(2).zip(stretches) {

@@ -4,7 +4,7 @@ use super::grasp::{Holding, project};
 use crate::base::sorting::SortByRank;
 use crate::model::{Object, System, grasp_links};
 
-/// What keeps an object up: one of its docks or of its grasps, by number.
+/// What supports an object: one of its docks (resting poses) or one of its grasps, by index.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(super) enum Support {
     Dock(usize),
@@ -75,7 +75,7 @@ impl<'a> Supports<'a> {
         self.span(object).map(|dof| ((to[dof] - from[dof]) * self.reaches[dof]).powi(2)).sum::<f64>().sqrt()
     }
 
-    /// For an object and a support, how far that is from holding at `q`.
+    /// A function that gives, for an object and a support, the error of that support's constraint at `q`.
     pub fn errors<'q>(&'q self, q: &'q [f64]) -> impl Fn(usize, Support) -> f64 + 'q {
         let poses = self.system.tree.poses(q);
         move |object, support| match support {

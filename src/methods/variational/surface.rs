@@ -2,8 +2,8 @@
 
 use crate::compute::motion::SurfaceRecord;
 
-/// No move is free of cost, so that no path runs in a circle.
-const SHORTEST_MOVE: f32 = 1e-3;
+/// The minimum length of a move. A positive cost keeps shortest paths free of cycles.
+const MIN_MOVE_LENGTH: f32 = 1e-3;
 
 /// Stations along a path, and at each a grid of up to three axes.
 pub(super) struct Surface {
@@ -14,8 +14,8 @@ pub(super) struct Surface {
 pub(super) enum Axes {
     /// A ruled surface: for each axis one step at each station, which is taken up to `reach` times either way.
     Ruled { steps: Vec<Vec<Vec<f64>>>, reach: usize },
-    /// For each axis some values of a configuration, which may be as at any station. A path through this grid
-    /// can make one body wait or go back while others go on, and so reorders a task.
+    /// Each axis is a group of degrees of freedom, which may take their values from any station. A path through this
+    /// grid can make one body wait or go back while others go on, and so reorders a task.
     Timing(Vec<Vec<usize>>),
 }
 
@@ -64,9 +64,9 @@ impl Surface {
         }
     }
 
-    /// Its shape as the kernel reads it, which has yet to be told how to rate a collision.
+    /// The grid's shape as the kernel reads it. The caller fills in the collision parameters.
     pub fn record(&self) -> SurfaceRecord {
-        debug_assert!(self.width() <= SurfaceRecord::MOST_WIDTH);
+        debug_assert!(self.width() <= SurfaceRecord::MAX_WIDTH);
         SurfaceRecord {
             stations: self.stations.len() as u32,
             axes: self.directions() as u32,
@@ -87,7 +87,7 @@ impl Surface {
         let mut add = |from: usize, to: usize| {
             self.place(from, &mut here);
             self.place(to, &mut there);
-            lengths.push(length(&here, &there).max(SHORTEST_MOVE));
+            lengths.push(length(&here, &there).max(MIN_MOVE_LENGTH));
         };
         for station in 0..self.stations.len() {
             let to = self.on_path(station);

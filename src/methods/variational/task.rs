@@ -1,4 +1,5 @@
-//! Makes a task exact stretch by stretch, for an order of grasps that emerges from a whole path or that a search proposes.
+//! Makes a task exact stretch by stretch, for an order of grasps that emerges from a whole path or that a search
+//! proposes.
 
 use std::ops::Range;
 
@@ -14,10 +15,10 @@ use crate::verify::Route;
 use crate::{Event, EventKind, Result};
 
 /// After this many searches in a row that find no order of grasps, it gives up.
-const FRUITLESS: u32 = 20;
-/// How often a stretch of a whole path is tried before another whole path is.
+const MAX_FAILED_SEARCHES: u32 = 20;
+/// How often one stretch of a whole-task path is tried before that path is discarded.
 const TRIES_OF_STRETCH: u32 = 2;
-/// One in this many whole paths begins straight.
+/// One in this many whole-task paths starts from a straight line; the others pass through random docks.
 const STRAIGHT_PERIOD: u32 = 4;
 
 pub(super) struct Task<'a> {
@@ -26,11 +27,11 @@ pub(super) struct Task<'a> {
     goal: &'a [f64],
     sequencer: Sequencer<'a>,
     random: Random,
-    /// The stops that have been reached, each with the stretch that leads to it.
+    /// The switches reached so far, each with the route that leads to it.
     done: Vec<(Route, Switch)>,
-    fruitless: u32,
-    /// What was last in the way.
-    pub hindrance: String,
+    failed_searches: u32,
+    /// A description of the latest failure, for the message at a time-out.
+    pub last_failure: String,
 }
 
 impl<'a> Task<'a> {
@@ -38,8 +39,8 @@ impl<'a> Task<'a> {
         let sequencer = Sequencer::new(query, goal);
         let first = sequencer.first();
         let done = vec![(vec![first.q.clone()], first)];
-        let hindrance = "no path had been made sound".into();
-        Self { query, space, goal, sequencer, random: query.random(), done, fruitless: 0, hindrance }
+        let last_failure = "no path had been made sound".into();
+        Self { query, space, goal, sequencer, random: query.random(), done, failed_searches: 0, last_failure }
     }
 
     /// Tightens one whole path after another, until all stretches of one can be made exact.
@@ -76,7 +77,7 @@ impl<'a> Task<'a> {
             };
             for switch in switches {
                 let count = self.done.len();
-                // An order that takes back its last steps need not make them.
+                // If the new sequence returns to an earlier mode, drop the switches since then.
                 if let Some(earlier) = self.done[..count - 1].iter().position(|(_, stop)| stop.mode == switch.mode) {
                     self.done.truncate(earlier + 1);
                     continue;
@@ -101,11 +102,11 @@ impl<'a> Task<'a> {
 
     /// Goes back to the start, with more docks if there can be any.
     fn found_no_order(&mut self) -> Outcome<()> {
-        self.hindrance = "no order of grasps and docks had been found that brings every object to its goal".into();
+        self.last_failure = "no order of grasps and docks had been found that brings every object to its goal".into();
         let has_hope = self.sequencer.add_docks(&mut self.random)? || self.done.len() > 1;
-        self.fruitless = if has_hope { 0 } else { self.fruitless + 1 };
-        if self.fruitless == FRUITLESS {
-            let finding = self.hindrance.replace("had been", "was");
+        self.failed_searches = if has_hope { 0 } else { self.failed_searches + 1 };
+        if self.failed_searches == MAX_FAILED_SEARCHES {
+            let finding = self.last_failure.replace("had been", "was");
             return Err(Stop::gave_up(format!("{finding}; another dock, or `docks = \"auto\"`, may help")));
         }
         self.done.truncate(1);
@@ -117,7 +118,7 @@ impl<'a> Task<'a> {
         let Self { query, space, random, .. } = self;
         let (route, from) = &self.done[self.done.len() - 1];
         let here = &route[route.len() - 1];
-        // An object that rests keeps its very numbers, whole turns included.
+        // A resting object keeps exactly the same coordinates, including whole turns.
         switch.q = query.system.unwrapped(here, &switch.q);
         let holdings = self.sequencer.supports.holdings(&from.mode);
         let guess = [std::slice::from_ref(here), &switch.via, std::slice::from_ref(&switch.q)].concat();
@@ -128,7 +129,7 @@ impl<'a> Task<'a> {
                 return Ok(true);
             }
         }
-        self.hindrance = holdings.first().map_or("no path for the robots had been made sound".into(), |holding| {
+        self.last_failure = holdings.first().map_or("no path for the robots had been made sound".into(), |holding| {
             format!("no way had been found to carry `{}`", query.system.robots[holding.object].name)
         });
         Ok(false)

@@ -11,16 +11,17 @@ use crate::Result;
 use crate::query::{Discretization, Query, Random};
 use crate::verify::Route;
 
-/// The path shows its grasps once the looseness is down to this many spacings of the samples.
-const TIGHT: f64 = 3.0;
-/// How many tries without gain make a stage stuck, and how often that may happen before it begins anew.
-const PATIENCE: u32 = 25;
-const MOST_SETBACKS: u32 = 3;
+/// The tolerance, in sample spacings, at which the order of grasps is read from the path.
+const FINAL_TOLERANCE_SPACINGS: f64 = 3.0;
+/// A stage fails after `MAX_STALLED_TRIES` tries without improvement, and the path is abandoned after `MAX_FAILURES`
+/// such failures.
+const MAX_STALLED_TRIES: u32 = 25;
+const MAX_FAILURES: u32 = 3;
 
 pub(super) type Stretches = Vec<(Mode, Route)>;
 
-/// The stretches of a path from the start to `goal`, each with the supports that hold along it, and how loosely they do.
-/// That is as tight as the path could be made. It begins straight, or by way of random docks if it `strays`.
+/// Plans a relaxed path from the start to `goal`. Returns its stretches, each with its supports, and the smallest
+/// tolerance that was reached. The initial path is straight, or passes through random docks if `strays`.
 pub(super) fn tighten(
     query: &Query,
     space: &Discretization,
@@ -34,11 +35,11 @@ pub(super) fn tighten(
     let stage = Stage::new(space, system, |_| false);
     let context = stage.load(query)?;
     let loosest = settings.loosest(space);
-    let tightest = loosest.min(TIGHT * f64::from(space.model.spacing));
-    let undecided = Some(Undecided { supports, stubborn: Vec::new(), spacing: space.model.spacing.into() });
+    let tightest = loosest.min(FINAL_TOLERANCE_SPACINGS * f64::from(space.model.spacing));
+    let undecided = Some(Undecided { supports, persistent: Vec::new(), spacing: space.model.spacing.into() });
     let mut segment = Segment { undecided, looseness: loosest, ..stage.segment(&context) };
-    // What is left of a collision is for each stretch to mend.
-    segment.leniency = segment.doubt;
+    // Shallow collisions are tolerated here, and removed later when each stretch is made exact.
+    segment.allowed_penetration = segment.doubt;
 
     let start = system.start();
     let mut via = system.interpolate(&start, &system.unwrapped(&start, goal), 0.5);
@@ -48,32 +49,33 @@ pub(super) fn tighten(
     let via = system.unwrapped(&start, &via);
     let mut waypoints = vec![start, via.clone(), system.unwrapped(&via, goal)];
     let mut sound = None;
-    let mut setbacks = 0;
+    let mut failures = 0;
     loop {
         query.tell(|| format!("the whole path, with constraints within {:.3} m", segment.looseness));
         for q in &mut waypoints {
             segment.tighten(q);
         }
         let mut path = Path::through(&segment, &waypoints)?;
-        while !path.improve(&segment, PATIENCE, false, random)? {
-            setbacks += 1;
-            if setbacks > MOST_SETBACKS {
+        while !path.improve(&segment, MAX_STALLED_TRIES, false, random)? {
+            failures += 1;
+            if failures > MAX_FAILURES {
                 return Ok(sound);
             }
             let faulty = Vec::from_iter(path.marks.iter().filter(|mark| mark.fault > 0.0).map(|mark| mark.q.clone()));
-            let stubborn = &mut segment.undecided.as_mut().expect("it was made so").stubborn;
-            stubborn.extend((0..faulty.len().min(4)).map(|_| faulty[random.random_range(0..faulty.len())].clone()));
+            let persistent = &mut segment.undecided.as_mut().expect("it was made so").persistent;
+            persistent.extend((0..faulty.len().min(4)).map(|_| faulty[random.random_range(0..faulty.len())].clone()));
             path = Path::through(&segment, &path.waypoints())?;
         }
         for _ in 0..8 {
-            path.cut_short(&segment, random)?;
+            path.try_shortcut(&segment, random)?;
         }
         waypoints = path.waypoints();
         sound = stretches(supports, &waypoints, segment.looseness).map(|stretches| (stretches, segment.looseness));
         if segment.looseness <= tightest {
             return Ok(sound);
         }
-        // Each step must leave the path near enough to be pulled along, so these are shorter than those of a stretch.
+        // Each step must leave the path close enough for projection to work, so the tolerance shrinks more slowly than
+        // for a stretch.
         segment.looseness = (segment.looseness * settings.tightening.powf(0.25)).max(tightest);
     }
 }

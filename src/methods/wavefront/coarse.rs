@@ -1,6 +1,6 @@
-//! Long ways on huge grids, from a wave over a coarser level of the pyramid (section 4.1 of the report).
+//! Long paths on huge grids, from a wavefront over a coarser level of the pyramid (section 4.1 of the report).
 //!
-//! A coarse cell is free only if all its cells are, so a coarse path is a path, though it takes no narrow gap.
+//! A coarse cell is free only if all its fine cells are, so a coarse path is always valid, but misses narrow gaps.
 
 use std::sync::Arc;
 
@@ -13,27 +13,27 @@ use crate::compute::grid::{CostMap, GridKernels, Seed, Weights};
 use crate::geometry::{Cell, Dims, Region};
 use crate::{Metric, Result};
 
-/// How many coarse cells from an end its way onto a level may lie.
+/// The start or a goal connects to a free coarse cell within this many coarse cells.
 const REACH: usize = 4;
 /// With weights, a coarse path is searched again on the grid in stretches of this many cells.
 const STRETCH: usize = 128;
 /// The most cells in the window of such a search.
 const STRETCH_WINDOW: usize = 1 << 22;
 
-/// A path from one of `entries` to one of `goals`, and the side of the coarse cells that it was found on. The first level
-/// has at most `most_cells`, and each finer one is tried in turn, short of the grid itself.
+/// A path from one of `entries` to one of `goals`, and the side of the coarse cells that it was found on. The first
+/// level has at most `max_cells`, and each finer one is tried in turn, short of the grid itself.
 pub(super) fn search(
     kernels: &dyn GridKernels,
     map: CostMap,
     metric: Metric,
     [entries, goals]: [&[Cell]; 2],
-    most_cells: usize,
+    max_cells: usize,
     deadline: &Deadline,
 ) -> Result<Option<(Vec<Cell>, usize)>> {
     // The CPU reads every level, and halves a bitmap in less time than it takes to send it.
     let cpu = Cpu::new();
     let mut pyramid = vec![cpu.halve(map.blocked, deadline)?];
-    while let Some(last) = pyramid.last().filter(|last| last.dims().cells() > most_cells) {
+    while let Some(last) = pyramid.last().filter(|last| last.dims().cells() > max_cells) {
         pyramid.push(cpu.halve(last, deadline)?);
     }
     while let Some(coarse) = pyramid.pop() {
@@ -79,8 +79,9 @@ fn sampled(weights: &Weights, dims: Dims, side: usize, deadline: &Deadline) -> R
     Ok(Arc::new(Weights { dims, levels, unit: weights.unit }))
 }
 
-/// The path with the cheapest way along each stretch, which keeps the clearance that coarse cells cannot tell. Stretches
-/// overlap by half, so that no cell of the coarse path is left. Their many small waves suit the CPU.
+/// Replaces each stretch of a coarse path by the cheapest path on the fine grid, which restores the clearance that
+/// coarse cells cannot resolve. Stretches overlap by half, so that no cell of the coarse path is fixed. These many
+/// small searches run on the CPU.
 fn refined(map: CostMap, metric: Metric, coarse: Vec<Cell>, deadline: &Deadline) -> Result<Vec<Cell>> {
     let mut path = vec![coarse[0]];
     for stretch in coarse[1..].chunks(STRETCH / 2) {

@@ -25,7 +25,7 @@ const HUGE_CELLS: usize = 1 << 26;
 const COARSE_CELLS: usize = 1 << 24;
 /// How many times finer the second grid is.
 const REFINEMENT: f64 = 4.0;
-/// The memory that a plan needs for each cell.
+/// The memory that a plan needs per cell, in bytes.
 const CELL_BYTES: f64 = 6.0;
 
 pub(crate) fn why_unsupported(system: &System) -> Option<String> {
@@ -169,7 +169,7 @@ struct GridEnds<'a> {
     query: &'a Query<'a>,
     grid: Grid,
     map: CostMap<'a>,
-    /// How many cells from an end its way onto the grid may lie.
+    /// The maximum distance, in cells, from the start or a goal to the free cell that connects it to the grid.
     reach: i64,
 }
 
@@ -203,7 +203,7 @@ impl GridEnds<'_> {
         std::iter::once(start.to_vec()).chain(inner).chain([goal.to_vec()]).collect()
     }
 
-    /// A taut path, without the detours to the centres of its first and last cells.
+    /// The route along a straightened path, without the detours to the centres of its first and last cells.
     fn straightened(&self, start: &[f64], path: &[Cell], goal: &[f64]) -> Result<Route> {
         let mut route = self.route(start, path, goal);
         // A start inside the margin keeps its step to the nearest free cell, which is the direct way out.

@@ -1,4 +1,5 @@
-//! Shortest paths on a large grid, from waves over a box around the ends that grows until it is enough.
+//! Shortest paths on a large grid, from wavefronts over a box around the start and goals. The box grows until no path
+//! outside it can be shorter.
 
 use std::sync::Arc;
 
@@ -11,6 +12,9 @@ use crate::{Metric, Result};
 
 /// The cells between the ends and the faces of the first box.
 pub(super) const FIRST_BORDER: usize = 16;
+
+/// The factor by which the border grows from one box to the next.
+const BORDER_GROWTH: usize = 4;
 
 pub(super) enum Finding {
     /// From an entry to a goal. The whole grid has no cheaper one from that entry.
@@ -37,12 +41,12 @@ pub(super) fn search(
     metric: Metric,
     [entries, goals]: [&[Cell]; 2],
     mut border: usize,
-    most_cells: usize,
+    max_cells: usize,
     deadline: &Deadline,
 ) -> Result<Finding> {
     let whole = map.blocked.dims();
     let mut window = Region::around(whole, &[entries, goals].concat()).grown(border);
-    while window.dims().cells() <= most_cells.min(whole.cells() / 2) {
+    while window.dims().cells() <= max_cells.min(whole.cells() / 2) {
         let index = |cell: Cell| window.dims().index(window.local(cell));
         let seeds = goals.iter().map(|&goal| Seed { cell: index(goal), cost: 0 }).collect();
         let weights = map.weights.map(|weights| Arc::new(weights.crop(window)));
@@ -52,8 +56,9 @@ pub(super) fn search(
         let path = path.map(|path| Vec::from_iter(path.into_iter().map(|cell| window.global(cell))));
         let found = path.as_ref().map(|path| (path[0], map.cost_of(wave.steps(), path)));
 
-        // A path in a tight box can be far too long, so it does not decide alone how far the faces move.
-        border *= 4;
+        // A path in a small box can be far longer than the optimum, so each face moves by at most `border` cells at a
+        // time.
+        border *= BORDER_GROWTH;
         let mut grown = window;
         for [side, axis] in window.faces() {
             let may_gain = |beyond: &usize| {

@@ -13,23 +13,24 @@ use crate::base::budget::Deadline;
 use crate::base::sorting::SortByRank;
 use crate::query::Random;
 
-/// How many steps a conflict counts as at first, and at most. A low penalty keeps searches small.
-const PENALTIES: [u32; 2] = [32, 1 << 12];
+/// The initial and the maximum cost of a conflict, in time steps. A low penalty keeps the searches small.
+const INITIAL_PENALTY: u32 = 32;
+const MAX_PENALTY: u32 = 1 << 12;
 
-/// The penalty doubles when this many groups in a row have removed no conflict.
+/// The penalty doubles after this many consecutive replanned groups have removed no conflict.
 const STALL: u32 = 32;
 
 const GROUP_SIZES: [usize; 3] = [2, 4, 8];
 
-/// Costs are lowered until they are within this factor of the bound, or the work is done.
-const GOOD_ENOUGH: f64 = 1.05;
-const WORK_AN_AGENT: u64 = 160_000;
+/// Improvement stops once the sum of costs is within this factor of its lower bound, or the work budget is spent.
+const TARGET_SUBOPTIMALITY: f64 = 1.05;
+const WORK_PER_AGENT: u64 = 160_000;
 
 pub(super) struct Crowd<'a> {
     pub graph: &'a GridGraph<'a>,
     pub agents: &'a [Agent<'a>],
     pub table: ReservationTable,
-    /// Empty for an agent that has none at present.
+    /// Each agent's place at each time step. Empty for an agent that currently has no path.
     pub paths: Vec<Vec<u32>>,
     /// Those that each agent is in conflict with.
     pub conflicts: Vec<Vec<u32>>,
@@ -39,7 +40,7 @@ pub(super) struct Crowd<'a> {
     pairs: usize,
     /// The sum of the paths' steps.
     pub cost: u64,
-    /// What a conflict counts as, and for how many groups in a row that has removed none.
+    /// The current cost of a conflict, and how many consecutive groups have removed no conflict.
     penalty: u32,
     stalled: u32,
     search: Search,
@@ -59,7 +60,7 @@ impl<'a> Crowd<'a> {
             conflicted: BTreeSet::new(),
             pairs: 0,
             cost: 0,
-            penalty: PENALTIES[0],
+            penalty: INITIAL_PENALTY,
             stalled: 0,
             search: Search::default(),
         }
@@ -80,9 +81,9 @@ impl<'a> Crowd<'a> {
         Ok(crowd)
     }
 
-    /// Makes conflicts so dear that the paths which are there already are kept wherever that is possible.
-    pub fn spare_others(&mut self) {
-        self.penalty = PENALTIES[1];
+    /// Sets the conflict penalty to its maximum, so that existing paths are kept wherever possible.
+    pub fn maximize_conflict_penalty(&mut self) {
+        self.penalty = MAX_PENALTY;
     }
 
     /// Gives a path to each agent that has none, then plans groups again until no conflict is left.
@@ -117,7 +118,7 @@ impl<'a> Crowd<'a> {
             })?;
             self.stalled = if self.pairs < before { 0 } else { self.stalled + 1 };
             if self.stalled == STALL {
-                (self.penalty, self.stalled) = ((2 * penalty).min(PENALTIES[1]), 0);
+                (self.penalty, self.stalled) = ((2 * penalty).min(MAX_PENALTY), 0);
             }
         }
         Ok(self.pairs == 0)
@@ -137,12 +138,12 @@ impl<'a> Crowd<'a> {
         Ok(false)
     }
 
-    /// Plans groups again for a lower cost, which cannot go below `bound`: for up to some `work`, or else until
-    /// the deadline. No conflict arises, even if time runs out.
+    /// Replans groups of agents to lower the sum of costs, whose lower bound is `bound`. Stops after `work`, or at the
+    /// deadline if that is None. The paths stay conflict-free even if time runs out.
     pub fn improve(&mut self, bound: u64, work: Option<u64>, deadline: &Deadline) -> Result<()> {
-        let enough = self.search.work + work.unwrap_or(0).min(WORK_AN_AGENT * self.agents.len() as u64);
+        let enough = self.search.work + work.unwrap_or(0).min(WORK_PER_AGENT * self.agents.len() as u64);
         while self.cost > bound
-            && (work.is_none() || self.cost as f64 > GOOD_ENOUGH * bound as f64 && self.search.work < enough)
+            && (work.is_none() || self.cost as f64 > TARGET_SUBOPTIMALITY * bound as f64 && self.search.work < enough)
         {
             // The most delayed of a few, so that the worst are tried often but not always.
             let drawn = [(); 4].map(|()| self.random.random_range(0..self.agents.len()));
@@ -171,13 +172,13 @@ impl<'a> Crowd<'a> {
         GROUP_SIZES.choose(&mut self.random).copied().unwrap_or(1)
     }
 
-    /// Takes a group's paths away for `plan` to give new ones. The old come back unless it says to keep those.
+    /// Removes a group's paths and calls `plan` to replace them. The old paths are restored unless it returns true.
     fn replan(&mut self, group: &[u32], plan: impl FnOnce(&mut Self) -> Result<bool>) -> Result<()> {
         let old = Vec::from_iter(group.iter().map(|&agent| self.leave(agent)));
         let verdict = plan(self);
         if !matches!(verdict, Ok(true)) {
             group.iter().for_each(|&agent| drop(self.leave(agent)));
-            // In reverse, each finds just those conflicts that it had when it left.
+            // In reverse order, each agent regains exactly the conflicts that it had when it was removed.
             for (&agent, (path, conflicts)) in group.iter().zip(old).rev() {
                 self.enter(agent, path, conflicts);
             }

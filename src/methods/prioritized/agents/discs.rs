@@ -1,6 +1,6 @@
 //! Many discs of one size on any map, as agents on a grid that is laid over it.
 //!
-//! All first go straight to a place of the grid near their starts, and at last from one near their goals.
+//! Each disc first moves straight to a grid vertex near its start, and finally from one near its goal to that goal.
 
 use std::f64::consts::SQRT_2;
 use std::time::Duration;
@@ -13,7 +13,7 @@ use crate::model::{System, Track};
 use crate::query::{Outcome, Phase, Query, Stop};
 
 /// Fewer discs than this do better without a grid.
-pub(crate) const MANY: usize = 16;
+pub(crate) const MIN_DISCS_FOR_GRID: usize = 16;
 
 /// The discs' radius, if the scene is one for a grid.
 pub(crate) fn radius(system: &System) -> Option<f64> {
@@ -32,7 +32,7 @@ pub(crate) fn plan(query: &Query, goal: &[f64], radius: f64, optimize: Duration)
     let System { world, robots, .. } = query.system;
     let alone = System::new(world, [robots[0]]);
     let verifier = query.verifier.for_system(&alone);
-    // One that follows another round a corner comes nearer to it than the places are, by this factor.
+    // A disc that follows another around a corner comes within pitch / √2 of it, so the pitch needs this factor.
     let pitch = 1.001 * SQRT_2 * (2.0 * radius + world.margin);
     let grid = world.grid_with(&world.bounds.ok_or_else(|| Stop::gave_up("the world has no bounds"))?, pitch);
     let centre = |cell| Vec3::as_slice(&grid.centre(cell))[..2].to_vec();

@@ -1,7 +1,7 @@
 //! Spreads a crowd over the map before it moves, so that few meet head on.
 //!
-//! Each agent in turn takes the way that is cheapest against the flows of the others' ways. One-way lanes form by
-//! themselves. The costs to the goals then guide PIBT in place of the distances.
+//! Each agent in turn takes the route that is cheapest given the traffic flow of the others' routes, so one-way lanes
+//! emerge. The resulting costs to the goals then guide PIBT instead of the distances.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -13,9 +13,10 @@ use crate::base::threads;
 
 /// What a step costs where nobody else goes.
 const STEP: u32 = 8;
-/// To meet another head on counts as this many steps, and to share a place with it as one.
+/// The cost of meeting another agent head on, in steps. Sharing a place with one costs one step.
 const ONCOMING: f32 = 10.0;
-/// Within this many steps of its goal an agent minds no flows. One that is pushed off it would else go round the block.
+/// Within this many steps of its goal an agent ignores the flows. Otherwise, once pushed off its goal, it would take a
+/// long one-way loop back.
 const NEAR_GOAL: u32 = 10;
 /// How often each agent chooses its way.
 const ROUNDS: usize = 3;
@@ -24,7 +25,7 @@ struct Flows<'a> {
     graph: &'a GridGraph<'a>,
     /// How many ways leave each place by each side.
     counts: Vec<[u32; 4]>,
-    /// What one way adds to a step onto a place of it.
+    /// The cost that each route through a place adds to a step onto that place.
     crowding: f32,
 }
 
@@ -49,7 +50,7 @@ pub(super) fn guided<'a>(graph: &GridGraph, agents: &[Agent<'a>], deadline: &Dea
             false => flows.cost(graph.sides(to)[side], side ^ 2),
         };
         flows.spread(&mut costs, agent.goal, None, |_| 0, step);
-        // PIBT needs a slope everywhere, which costs that are cut short would lack.
+        // PIBT needs a gradient everywhere, so if a cost overflows 16 bits the agent keeps its plain distances.
         let narrowed = costs.into_iter().map(|cost| u16::try_from(cost).ok().or((cost == NONE).then_some(u16::MAX)));
         deadline.check().map(|()| agent.with_distances(narrowed.collect()))
     };

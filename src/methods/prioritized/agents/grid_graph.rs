@@ -1,4 +1,4 @@
-//! The map's free cells as a graph of places, and each agent's distances over it.
+//! The map's free cells as a graph, whose vertices are called places, and each agent's distances over that graph.
 
 use std::sync::{Arc, OnceLock};
 
@@ -9,21 +9,23 @@ use crate::compute::grid::{Cells, Seed};
 use crate::geometry::{Bitmap, Grid, Map, Vec3};
 use crate::query::Query;
 
-/// In place of a place, an agent or a time where there is none.
+/// The sentinel for no place, no agent or no time.
 pub(super) const NONE: u32 = u32::MAX;
 
-/// How many places are worked on between looks at the clock.
+/// How many places are processed between deadline checks.
 const BATCH_PLACES: usize = 4096;
 
 pub(super) struct Agent<'a> {
     graph: &'a GridGraph<'a>,
     pub start: u32,
     pub goal: u32,
-    /// From each place to the goal, once asked for. Longer ways are cut down to what fits, which is still a lower bound.
+    /// The steps from each place to the goal, computed on demand. They saturate at 16 bits, which is still a lower
+    /// bound.
     distances: OnceLock<Table>,
 }
 
-/// Where an agent's distances begin in some memory. A crowd shares one piece, whose huge pages spare it most of its time.
+/// An agent's distance table: a memory block and an offset into it. All agents share one block, because huge pages make
+/// that much faster.
 #[derive(Clone)]
 struct Table(Arc<Cells>, usize);
 
@@ -55,12 +57,12 @@ impl Agent<'_> {
         bytemuck::cast_slice::<u32, u16>(memory)[first + place as usize].into()
     }
 
-    /// The steps that it needs when it is alone.
+    /// The length of the agent's shortest path, in steps, with no other agents.
     pub fn shortest(&self) -> u32 {
         self.distance(self.start)
     }
 
-    /// The same if that is known, and otherwise its steps with no obstacles.
+    /// [`shortest`](Self::shortest) if the distances have been computed, and otherwise the Manhattan distance.
     pub fn lower_bound(&self) -> u32 {
         let [from, to] = [self.start, self.goal].map(|place| self.graph.cell(place));
         let direct = from[0].abs_diff(to[0]) + from[1].abs_diff(to[1]);

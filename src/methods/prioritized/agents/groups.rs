@@ -5,7 +5,7 @@ use rand::seq::{IndexedRandom, IteratorRandom};
 
 use super::crowd::Crowd;
 
-/// How many walks may look for members.
+/// The maximum number of random walks that collect a group's members.
 const WALKS: usize = 10;
 
 struct Group {
@@ -28,7 +28,8 @@ impl Group {
 }
 
 impl Crowd<'_> {
-    /// An agent, its conflicts and theirs, and then those who keep them from stepping aside.
+    /// A group of `agent`, agents that chains of conflicts link to it, and then agents that keep those from stepping
+    /// aside.
     pub(super) fn around_conflict(&mut self, agent: u32, size: usize) -> Vec<u32> {
         let mut group = Group { members: vec![agent], size };
         let mut last = agent;

@@ -17,26 +17,26 @@ use crate::base::budget::Deadline;
 use crate::base::sorting::SortByRank;
 use crate::query::Random;
 
-/// The search begins again once it stores this many places, or has taken this many steps for each of the longest
-/// way alone. The second limit doubles each time.
-const MOST_STORED: usize = 1 << 25;
-const PATIENCE: usize = 32;
-/// A crowd this small never begins again, so that it can try everything.
-const FEW: usize = 8;
+/// The search restarts once it stores `MAX_STORED` agent positions, or has about `NODES_PER_PATH_STEP` nodes per step
+/// of the longest single-agent path. The second limit doubles at each restart.
+const MAX_STORED: usize = 1 << 25;
+const NODES_PER_PATH_STEP: usize = 32;
+/// With up to this many agents only the memory limit restarts the search, so that it can be exhaustive.
+const MAX_EXHAUSTIVE_AGENTS: usize = 8;
 /// The chance of going back to the start after meeting a known configuration.
-const BACK_TO_START: f64 = 0.001;
+const RESTART_PROBABILITY: f64 = 0.001;
 
 struct Node {
     places: Rc<[u32]>,
     parent: Option<usize>,
-    /// Those longest on their way come first.
+    /// The agents by priority: those that have been away from their goals longest come first.
     order: Vec<u32>,
     /// A tree of fixed moves in breadth-first order, and how many of its branches have been tried.
     fixed: Vec<Fixed>,
     tried: usize,
 }
 
-/// The move of the agent at `depth - 1` in the order, beside those of its parent.
+/// A constraint that fixes the next place of agent `order[depth - 1]`, in addition to the constraints of its parent.
 #[derive(Clone, Copy, Default)]
 struct Fixed {
     parent: u32,
@@ -58,16 +58,17 @@ pub(super) struct Lacam<'a> {
     nodes: Vec<Node>,
     known: FxHashMap<Rc<[u32]>, usize>,
     open: Vec<usize>,
-    most_nodes: usize,
+    max_nodes: usize,
 }
 
 impl<'a> Lacam<'a> {
     pub fn new(graph: &'a GridGraph, agents: &'a [Agent], random: Random) -> Self {
         let longest = agents.iter().map(Agent::shortest).max().unwrap_or(0) as usize;
-        let most_nodes = if agents.len() <= FEW { MOST_STORED / 16 } else { PATIENCE * (longest + 32) };
+        let max_nodes =
+            if agents.len() <= MAX_EXHAUSTIVE_AGENTS { MAX_STORED / 16 } else { NODES_PER_PATH_STEP * (longest + 32) };
         let pibt = Pibt::new(graph, agents, random);
         let mut search =
-            Self { graph, agents, pibt, nodes: Vec::new(), known: FxHashMap::default(), open: Vec::new(), most_nodes };
+            Self { graph, agents, pibt, nodes: Vec::new(), known: FxHashMap::default(), open: Vec::new(), max_nodes };
         search.begin();
         search
     }
@@ -91,8 +92,8 @@ impl<'a> Lacam<'a> {
     pub fn run(&mut self, steps: u64, deadline: &Deadline) -> Result<Progress> {
         for _ in 0..steps {
             deadline.check()?;
-            if self.nodes.len() > self.most_nodes.min(MOST_STORED / self.agents.len()) {
-                self.most_nodes = self.most_nodes.saturating_mul(2);
+            if self.nodes.len() > self.max_nodes.min(MAX_STORED / self.agents.len()) {
+                self.max_nodes = self.max_nodes.saturating_mul(2);
                 self.begin();
             }
             let Some(&index) = self.open.last() else { return Ok(Progress::Exhausted) };
@@ -116,7 +117,7 @@ impl<'a> Lacam<'a> {
                 fixed.take(last.depth as usize).map(|fixed| (node.order[fixed.depth as usize - 1], fixed.place));
             let Some(next) = self.pibt.step(&node.places, &node.order, fixed) else { continue };
             if let Some(&known) = self.known.get(next) {
-                self.open.push(if self.pibt.random.random_bool(BACK_TO_START) { 0 } else { known });
+                self.open.push(if self.pibt.random.random_bool(RESTART_PROBABILITY) { 0 } else { known });
                 continue;
             }
             let (mut order, mut arrived): (Vec<u32>, Vec<u32>) =

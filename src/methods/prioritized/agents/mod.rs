@@ -26,27 +26,29 @@ use crowd::Crowd;
 use grid_graph::{Agent, GridGraph};
 use lacam::{Lacam, Progress};
 
-/// The work of the first turn of each search, which doubles from turn to turn: intervals for priorities, and steps of
-/// the crowd for LaCAM.
+/// The work budget of each search's first turn, which doubles every turn: in safe intervals examined for prioritized
+/// planning, and in joint steps for LaCAM.
 const FIRST_WORK: u64 = 200_000;
 const FIRST_STEPS: u64 = 4000;
-/// Priorities give the cheaper paths, so they get this much more work after LaCAM has answered.
-const SECOND_CHANCE: u64 = 80_000_000;
-/// The work that lowers the cost of their paths, and that of LaCAM's, which gain little from it.
-const IMPROVEMENT: [u64; 2] = [45_000_000, 5_000_000];
-/// How often LaCAM runs again with the crowd spread out, if the tables for that have no more entries than this.
+/// Prioritized planning gives cheaper paths, so it gets this much more work after LaCAM has found a solution.
+const WORK_AFTER_LACAM: u64 = 80_000_000;
+/// The work budgets for lowering the cost of prioritized planning's paths, and of LaCAM's, which gain little from it.
+const PRIORITIZED_IMPROVEMENT_WORK: u64 = 45_000_000;
+const LACAM_IMPROVEMENT_WORK: u64 = 5_000_000;
+/// How often LaCAM is rerun with congestion-aware costs, if their tables have no more than `MAX_GUIDED` entries.
 const GUIDED_RUNS: usize = 4;
-const MOST_GUIDED: usize = 20_000_000;
+const MAX_GUIDED: usize = 20_000_000;
 /// A small problem gets no more work than this for each agent and place.
-const WORK_A_PLACE: u64 = 1000;
-/// Priorities are left out for so many agents, if they also hold this share of the free cells.
-const THRONG: usize = 2500;
-const THRONG_DENSITY: f64 = 0.05;
+const WORK_PER_PLACE: u64 = 1000;
+/// Prioritized planning is skipped if there are at least this many agents and they occupy this fraction of the free
+/// cells.
+const DENSE_CROWD_AGENTS: usize = 2500;
+const DENSE_CROWD_OCCUPANCY: f64 = 0.05;
 
 /// The share of the time left that may go to finding a plan. The verifier needs the rest.
 const SEARCH_SHARE: f64 = 0.9;
 
-/// A plan's cost is lowered only in the time that is left beyond this much for the proof of each agent's each step.
+/// The time reserved for verifying the plan, per agent and time step. Improvement uses only the time beyond that.
 const PROOF_TIME: Duration = Duration::from_nanos(600);
 
 /// `optimize` is how long the cost is lowered beyond the fixed amount of work.
@@ -57,8 +59,8 @@ pub(super) fn plan(query: &Query, goal: &[f64], optimize: Duration) -> Outcome {
     conclude(query, &graph, agents, &paths)
 }
 
-fn within_reason(crowd: &Crowd, work: u64) -> u64 {
-    work.min(WORK_A_PLACE * (crowd.agents.len() * crowd.graph.places()) as u64)
+fn capped_work(crowd: &Crowd, work: u64) -> u64 {
+    work.min(WORK_PER_PLACE * (crowd.agents.len() * crowd.graph.places()) as u64)
 }
 
 fn graph_of<'a>(query: &Query<'a>) -> Result<GridGraph<'a>> {
@@ -83,8 +85,9 @@ fn agents_of<'a>(query: &Query, graph: &'a GridGraph, goal: &[f64]) -> Outcome<V
 fn search(query: &Query, graph: &GridGraph, agents: &[Agent], optimize: Duration) -> Outcome<Vec<Vec<u32>>> {
     query.timed(Phase::Fields, || graph.measure(query, agents))?;
     let mut crowd = Crowd::new(graph, agents, query.random());
-    let is_throng = agents.len() >= THRONG && agents.len() as f64 >= THRONG_DENSITY * graph.places() as f64;
-    let found = first_answer(query, &mut crowd, is_throng).map_err(|stop| {
+    let is_dense =
+        agents.len() >= DENSE_CROWD_AGENTS && agents.len() as f64 >= DENSE_CROWD_OCCUPANCY * graph.places() as f64;
+    let found = first_answer(query, &mut crowd, is_dense).map_err(|stop| {
         let name = |agent: usize| &query.system.robots[agent].name;
         match crowd.conflict() {
             Some([a, b]) => stop.at_time_limit(&format!("`{}` was still blocked by `{}`", name(a), name(b))),
@@ -92,22 +95,25 @@ fn search(query: &Query, graph: &GridGraph, agents: &[Agent], optimize: Duration
         }
     })?;
     let lacam_note = "the paths come from a search over whole configurations (LaCAM, on PIBT)";
-    if !query.smooth || is_throng && optimize.is_zero() {
-        return Ok(found.inspect(|_| query.note(lacam_note)).unwrap_or(crowd.paths));
+    if !query.smooth || is_dense && optimize.is_zero() {
+        if found.is_some() {
+            query.note(lacam_note);
+        }
+        return Ok(found.unwrap_or(crowd.paths));
     }
     query.timed(Phase::Smooth, || {
         let steps = agents.len() * found.as_ref().unwrap_or(&crowd.paths).iter().map(Vec::len).max().unwrap_or(0);
         let deadline = query.deadline.sooner_by(PROOF_TIME.mul_f64(steps as f64));
         let fixed = deadline.share(SEARCH_SHARE);
-        let mut work = IMPROVEMENT[0];
+        let mut work = PRIORITIZED_IMPROVEMENT_WORK;
         if let Some(mut paths) = found {
-            let chance = within_reason(&crowd, SECOND_CHANCE);
-            let is_solved = !is_throng && matches!(crowd.solve_if_promising(chance, &fixed), Ok(true));
+            let chance = capped_work(&crowd, WORK_AFTER_LACAM);
+            let is_solved = !is_dense && matches!(crowd.solve_if_promising(chance, &fixed), Ok(true));
             if !is_solved || crowd.cost > cost_of(&paths) {
-                // If time runs out, the best so far stand.
+                // If time runs out, the best paths so far are kept.
                 spread_out(query, &crowd, &mut paths, &fixed).ok();
                 crowd = crowd.with_paths(paths, &query.deadline)?;
-                work = IMPROVEMENT[1];
+                work = LACAM_IMPROVEMENT_WORK;
                 query.note(lacam_note);
             }
         }
@@ -115,7 +121,7 @@ fn search(query: &Query, graph: &GridGraph, agents: &[Agent], optimize: Duration
         if crowd.improve(bound, Some(work), &fixed).is_err() {
             query.note("the time limit cut short the search for a lower sum of costs");
         } else if !optimize.is_zero() {
-            // It ends by running out of time.
+            // This call normally ends with a time-out, which is not an error here.
             crowd.improve(bound, None, &deadline.share(SEARCH_SHARE).at_most(optimize)).ok();
         }
         Ok(crowd.paths)
@@ -128,7 +134,7 @@ fn cost_of(paths: &[Vec<u32>]) -> u64 {
 
 /// Replaces `best` by any cheaper paths that LaCAM finds with the crowd spread over the map.
 fn spread_out(query: &Query, crowd: &Crowd, best: &mut Vec<Vec<u32>>, deadline: &Deadline) -> Result<()> {
-    if crowd.agents.len() * crowd.graph.places() <= MOST_GUIDED {
+    if crowd.agents.len() * crowd.graph.places() <= MAX_GUIDED {
         let guided = flows::guided(crowd.graph, crowd.agents, deadline)?;
         let mut lacam = Lacam::new(crowd.graph, &guided, query.random());
         for _ in 0..GUIDED_RUNS {
@@ -143,12 +149,12 @@ fn spread_out(query: &Query, crowd: &Crowd, best: &mut Vec<Vec<u32>>, deadline: 
     Ok(())
 }
 
-/// LaCAM's paths, or None if the crowd's own are the first without conflicts.
-fn first_answer(query: &Query, crowd: &mut Crowd, is_throng: bool) -> Outcome<Option<Vec<Vec<u32>>>> {
+/// Alternates the two searches. Returns LaCAM's paths, or None if the paths in `crowd` became conflict-free first.
+fn first_answer(query: &Query, crowd: &mut Crowd, is_dense: bool) -> Outcome<Option<Vec<Vec<u32>>>> {
     let deadline = query.deadline.share(SEARCH_SHARE);
     let mut lacam = Lacam::new(crowd.graph, crowd.agents, query.random());
     let mut turn = 1;
-    while is_throng || !crowd.solve(turn * within_reason(crowd, FIRST_WORK), &deadline)? {
+    while is_dense || !crowd.solve(turn * capped_work(crowd, FIRST_WORK), &deadline)? {
         match lacam.run(turn * FIRST_STEPS, &deadline)? {
             Progress::Found(paths) => return Ok(Some(paths)),
             Progress::Unfinished => turn *= 2,

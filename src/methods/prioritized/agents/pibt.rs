@@ -10,15 +10,19 @@ use super::grid_graph::{Agent, GridGraph, NONE};
 use crate::query::Random;
 
 /// The longest chain of agents that push each other, which bounds the recursion.
-const LONGEST_CHAIN: u32 = 512;
+const MAX_CHAIN: u32 = 512;
+
+/// Indices of the current and the next time step.
+const NOW: usize = 0;
+const NEXT: usize = 1;
 
 pub(super) struct Pibt<'a> {
     graph: &'a GridGraph<'a>,
     agents: &'a [Agent<'a>],
     pub random: Random,
-    /// Each agent's place, now and next.
+    /// Each agent's place, at the times [`NOW`] and [`NEXT`].
     places: [Vec<u32>; 2],
-    /// Each place's agent, now and next.
+    /// The agent on each place, at the times [`NOW`] and [`NEXT`].
     holders: [Vec<u32>; 2],
 }
 
@@ -34,72 +38,77 @@ impl<'a> Pibt<'a> {
             places.iter().filter(|&&place| place != NONE).for_each(|&place| holders[place as usize] = NONE);
             places.fill(NONE);
         }
-        self.places[0].copy_from_slice(now);
-        now.iter().zip(0..).for_each(|(&place, agent)| self.holders[0][place as usize] = agent);
+        self.places[NOW].copy_from_slice(now);
+        now.iter().zip(0..).for_each(|(&place, agent)| self.holders[NOW][place as usize] = agent);
         for (agent, place) in fixed {
             if !self.claim(agent as usize, place) {
                 return None;
             }
         }
         let all_move =
-            order.iter().all(|&agent| self.places[1][agent as usize] != NONE || self.choose(agent as usize, 0));
-        all_move.then_some(&self.places[1])
+            order.iter().all(|&agent| self.places[NEXT][agent as usize] != NONE || self.choose(agent as usize, 0));
+        all_move.then_some(&self.places[NEXT])
     }
 
     fn holder(&self, place: u32) -> Option<usize> {
-        Some(self.holders[0][place as usize]).filter(|&holder| holder != NONE).map(|holder| holder as usize)
+        Some(self.holders[NOW][place as usize]).filter(|&holder| holder != NONE).map(|holder| holder as usize)
     }
 
-    /// Takes a place for the next step, unless another has, or is coming from there to the agent's own.
+    /// Reserves a place for the next step. Fails if another agent has reserved it, or if two agents would swap places.
     fn claim(&mut self, agent: usize, place: u32) -> bool {
-        let is_oncoming = self.holder(place).is_some_and(|holder| self.places[1][holder] == self.places[0][agent]);
-        let is_free = self.holders[1][place as usize] == NONE && !is_oncoming;
+        let is_oncoming = self.holder(place).is_some_and(|holder| self.places[NEXT][holder] == self.places[NOW][agent]);
+        let is_free = self.holders[NEXT][place as usize] == NONE && !is_oncoming;
         if is_free {
-            (self.places[1][agent], self.holders[1][place as usize]) = (place, agent as u32);
+            (self.places[NEXT][agent], self.holders[NEXT][place as usize]) = (place, agent as u32);
         }
         is_free
     }
 
-    /// Gives an agent its next place. False if it could only stay, whoever wanted that place.
+    /// Chooses an agent's next place. Returns false if it had to stay, even though another agent may want its place.
     fn choose(&mut self, agent: usize, chain: u32) -> bool {
-        let here = self.places[0][agent];
+        let here = self.places[NOW][agent];
         let neighbours: SmallVec<[_; 4]> = self.graph.neighbours(here).filter_map(|near| self.holder(near)).collect();
         let lots: u64 = self.random.random();
         let rank = |(index, place): (usize, u32)| {
-            // Of equal moves, the best is the least in the neighbours' way.
+            // Ties go to the move that hinders the fewest neighbours.
             let hinders = |&&other: &&usize| {
-                self.places[0][other] != place && self.agents[other].distance(place) < self.agents[other].distance(here)
+                self.places[NOW][other] != place
+                    && self.agents[other].distance(place) < self.agents[other].distance(here)
             };
             let hindrance = neighbours.iter().filter(hinders).count();
             (self.agents[agent].distance(place), hindrance as u8, (lots >> (12 * index)) as u16 & 0xfff, place)
         };
         let mut moves: SmallVec<[_; 5]> = self.graph.moves(here).enumerate().map(rank).collect();
         moves.sort_unstable();
-        let follower = self.partner_to_swap_with(agent, moves[0].3, &neighbours);
+        let (.., best_place) = moves[0];
+        let follower = self.partner_to_swap_with(agent, best_place, &neighbours);
         if follower.is_some() {
             moves.reverse();
         }
-        for (index, (.., place)) in moves.into_iter().enumerate().filter(|_| chain < LONGEST_CHAIN) {
+        for (index, (.., place)) in moves.into_iter().enumerate().filter(|_| chain < MAX_CHAIN) {
             if !self.claim(agent, place) {
                 continue;
             }
-            if self.holder(place).is_none_or(|holder| self.places[1][holder] != NONE || self.choose(holder, chain + 1))
+            if self
+                .holder(place)
+                .is_none_or(|holder| self.places[NEXT][holder] != NONE || self.choose(holder, chain + 1))
             {
-                if let Some(follower) = follower.filter(|&follower| index == 0 && self.places[1][follower] == NONE) {
+                if let Some(follower) = follower.filter(|&follower| index == 0 && self.places[NEXT][follower] == NONE) {
                     self.claim(follower, here);
                 }
                 return true;
             }
         }
-        (self.places[1][agent], self.holders[1][here as usize]) = (here, agent as u32);
+        (self.places[NEXT][agent], self.holders[NEXT][here as usize]) = (here, agent as u32);
         false
     }
 
-    /// The neighbour that an agent should draw after it while it backs away from the place that it `wants`.
+    /// The neighbour that must swap with `agent`, if any. The agent then backs away from `wants` and pulls that
+    /// neighbour along.
     fn partner_to_swap_with(&self, agent: usize, wants: u32, neighbours: &[usize]) -> Option<usize> {
-        let here = self.places[0][agent];
-        let must_swap = |&other: &usize| match self.places[0][other] == wants {
-            true => self.places[1][other] == NONE && self.pushing_fails([agent, other], [here, wants]),
+        let here = self.places[NOW][agent];
+        let must_swap = |&other: &usize| match self.places[NOW][other] == wants {
+            true => self.places[NEXT][other] == NONE && self.pushing_fails([agent, other], [here, wants]),
             // One step on, this neighbour would be pushing the agent.
             false => self.pushing_fails([other, agent], [here, wants]),
         };
@@ -108,7 +117,7 @@ impl<'a> Pibt<'a> {
         (wants != here).then(|| others.find(must_swap))?.filter(|_| self.leads_to_junction([wants, here]))
     }
 
-    /// The ways on from the second of two places, but for dead ends in which an agent has arrived.
+    /// The places that continue the move from `behind` to `here`, except dead ends whose agent is at its goal.
     fn ways_on(&self, [behind, here]: [u32; 2]) -> impl Iterator<Item = u32> {
         let is_taken = |place: u32| {
             self.graph.neighbours(place).count() == 1

@@ -4,17 +4,17 @@ use super::crowd::Crowd;
 use super::grid_graph::{Agent, GridGraph};
 use super::lacam::{Lacam, Progress};
 use super::search::trimmed;
-use super::{FIRST_STEPS, agents_of, conclude, graph_of, within_reason};
+use super::{FIRST_STEPS, agents_of, capped_work, conclude, graph_of};
 use crate::Path;
 use crate::base::threads;
 use crate::query::{Outcome, Proven, Query, Stop};
 
-/// The work that may go into leading the changed agents past the others: at least, and for each of them.
-const LEAST_WORK: u64 = 700_000;
-const WORK_AN_AGENT: u64 = 100_000;
+/// The work budget for routing the changed agents around the others: a base amount, plus an amount per changed agent.
+const MIN_WORK: u64 = 700_000;
+const WORK_PER_AGENT: u64 = 100_000;
 
-/// Plans only the agents whose `last` paths are of no more use, and those that cannot be passed. A fleet may have
-/// gone any number of steps along those paths. Also says whether all were kept.
+/// Replans only the agents whose `last` paths are no longer valid, and those that block them. The fleet may have
+/// advanced any number of steps along those paths. Also returns whether all paths were kept.
 pub(crate) fn replan(query: &Query, goal: &[f64], last: &[Path]) -> Outcome<(Proven, bool)> {
     let graph = graph_of(query)?;
     let agents = agents_of(query, &graph, goal)?;
@@ -29,8 +29,8 @@ pub(crate) fn replan(query: &Query, goal: &[f64], last: &[Path]) -> Outcome<(Pro
     let mut how = "were planned again".to_owned();
     if lost > 0 {
         let mut crowd = Crowd::new(&graph, &agents, query.random()).with_paths(paths, &query.deadline)?;
-        crowd.spare_others();
-        let work = within_reason(&crowd, LEAST_WORK + WORK_AN_AGENT * lost as u64);
+        crowd.maximize_conflict_penalty();
+        let work = capped_work(&crowd, MIN_WORK + WORK_PER_AGENT * lost as u64);
         paths = if crowd.solve(work, &query.deadline.share(0.5))? {
             crowd.paths
         } else {
@@ -79,8 +79,9 @@ fn paths_ahead(query: &Query, graph: &GridGraph, agents: &[Agent], last: &[Path]
     threads::map(old.iter().zip(agents), remainder)
 }
 
-/// For a map so crowded that nobody can pass those who have arrived. All follow their last paths until the first of
-/// those breaks off, or to their ends, and LaCAM leads on from there. Also gives that time.
+/// The fallback for a map so crowded that agents at their goals block the rest. All agents follow their last paths
+/// until the first of those becomes invalid, or to their ends, and LaCAM continues from there. Also returns that time
+/// step.
 fn finished_together(
     query: &Query,
     graph: &GridGraph,

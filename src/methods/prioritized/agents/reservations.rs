@@ -1,4 +1,5 @@
-//! Who is where, and when. A path lists an agent's place at each time, and it stays at the last for ever.
+//! The space-time reservation table. A path lists an agent's place at each time step, and the agent then stays at the
+//! last place for ever.
 
 use super::grid_graph::NONE;
 use crate::search::Span;
@@ -13,11 +14,20 @@ pub(super) struct Visit {
 
 #[derive(Clone)]
 pub(super) struct Reservations {
-    /// In order of time. Several may have the same.
+    /// Sorted by time. Several visits may have the same time.
     pub visits: Vec<Visit>,
-    /// When an agent comes to stay, and which. That is its last visit. No two agents share a goal.
-    pub parked: (u32, u32),
+    /// The agent that ends its path here. No two agents share a goal.
+    pub parked: Parked,
 }
+
+/// An agent that stays at a place for ever from `time` on.
+#[derive(Clone, Copy)]
+pub(super) struct Parked {
+    time: u32,
+    agent: u32,
+}
+
+const NOBODY: Parked = Parked { time: NONE, agent: NONE };
 
 impl Reservations {
     /// The index of the first visit at `time` or later.
@@ -29,8 +39,8 @@ impl Reservations {
         self.visits[self.first_from(time) as usize..].iter().take_while(move |visit| visit.time == time)
     }
 
-    /// From `time` on, each time of one visit or more and each span between two such: its number among those of the
-    /// place, its first and last time, and how many agents are there.
+    /// The place's intervals from `time` on: each time step that has visits, and each gap between those. An item is the
+    /// interval's number, its first and last time, and how many agents are there.
     pub fn intervals(&self, time: u32) -> impl Iterator<Item = (u32, Span, usize)> {
         let mut next = Some((time, self.first_from(time) as usize));
         std::iter::from_fn(move || {
@@ -39,7 +49,7 @@ impl Reservations {
             let until = if visitors > 0 { Some(time) } else { self.visits.get(first).map(|visit| visit.time - 1) };
             next = until.map(|until| (until + 1, first + visitors));
             let span = [time.into(), until.map_or(f64::INFINITY, f64::from)];
-            Some(((2 * first + visitors.min(1)) as u32, span, visitors + usize::from(self.parked.0 < time)))
+            Some(((2 * first + visitors.min(1)) as u32, span, visitors + usize::from(self.parked.time < time)))
         })
     }
 }
@@ -48,7 +58,7 @@ pub(super) struct ReservationTable(Vec<Reservations>);
 
 impl ReservationTable {
     pub fn new(places: usize) -> Self {
-        Self(vec![Reservations { visits: Vec::new(), parked: (NONE, NONE) }; places])
+        Self(vec![Reservations { visits: Vec::new(), parked: NOBODY }; places])
     }
 
     pub fn reservations(&self, place: u32) -> &Reservations {
@@ -61,7 +71,7 @@ impl ReservationTable {
             let visit = Visit { time, agent, from: path[time.saturating_sub(1) as usize] };
             reservations.visits.insert(reservations.first_from(time) as usize, visit);
             if time as usize + 1 == path.len() {
-                reservations.parked = (time, agent);
+                reservations.parked = Parked { time, agent };
             }
         }
     }
@@ -72,8 +82,8 @@ impl ReservationTable {
             let first = reservations.first_from(time) as usize;
             let others = reservations.visits[first..].iter().take_while(|visit| visit.agent != agent).count();
             reservations.visits.remove(first + others);
-            if reservations.parked.1 == agent {
-                reservations.parked = (NONE, NONE);
+            if reservations.parked.agent == agent {
+                reservations.parked = NOBODY;
             }
         }
     }
@@ -83,7 +93,7 @@ impl ReservationTable {
         self.reservations(place).visits.last().map_or(0, |visit| visit.time + 1)
     }
 
-    /// The agents that make a step, which ends at `time`, the other way.
+    /// The agents that traverse the edge in the opposite direction during the step that ends at `time`.
     pub fn oncoming(&self, [from, to]: [u32; 2], time: u32) -> impl Iterator<Item = u32> {
         self.reservations(from).at(time).filter(move |visit| visit.from == to && from != to).map(|visit| visit.agent)
     }
@@ -92,7 +102,7 @@ impl ReservationTable {
     pub fn met(&self, step: [u32; 2], time: u32) -> impl Iterator<Item = u32> {
         let reached = self.reservations(step[1]);
         let visitors = reached.at(time).map(|visit| visit.agent).chain(self.oncoming(step, time));
-        visitors.chain((reached.parked.0 < time).then_some(reached.parked.1))
+        visitors.chain((reached.parked.time < time).then_some(reached.parked.agent))
     }
 
     /// The agents that come to a place at `time` or later.

@@ -11,11 +11,11 @@ use crate::base::budget::Deadline;
 use crate::query::Random;
 use crate::search::{Interval, SafeIntervals, SpaceTime, Span};
 
-/// The distance left counts this much more than the time spent. After a delay the search then looks back only a
-/// few steps for a way round, and not over all the equally short paths.
-const GREED: f64 = 0.25;
+/// The extra weight of the remaining distance in the search's priority. After a delay the search then backtracks only a
+/// few steps for a way round, instead of expanding all the equally short paths.
+const EXTRA_HEURISTIC_WEIGHT: f64 = 0.25;
 
-/// What a path may cost.
+/// How a search treats conflicts with other agents.
 #[derive(Clone, Copy)]
 pub(super) enum Conflicts {
     /// No conflict, and no arrival after this time.
@@ -27,7 +27,7 @@ pub(super) enum Conflicts {
 #[derive(Default)]
 pub(super) struct Search {
     memory: SafeIntervals,
-    /// The intervals that all searches so far have looked at.
+    /// The number of intervals that all searches so far have examined.
     pub work: u64,
 }
 
@@ -73,7 +73,7 @@ struct Reserved<'a> {
     sides: [usize; 4],
     /// When the agent may reach its goal for good.
     arrival: Span,
-    /// For each conflict.
+    /// The cost of each conflict, in time steps.
     penalty: f64,
     work: Cell<u64>,
 }
@@ -102,7 +102,7 @@ impl SpaceTime for Reserved<'_> {
     }
 
     fn departure(&mut self, [from, to]: [usize; 2], _: f64, [first, last]: Span) -> Result<Option<(f64, f64)>> {
-        // Only one who leaves at the last moment can meet another on its way in.
+        // Only an agent that leaves at the last moment of its interval can collide head on with one that is arriving.
         let oncoming =
             if first == last { self.table.oncoming([from as u32, to as u32], first as u32 + 1).count() } else { 0 };
         Ok(Some((first, self.penalty_for(oncoming))).filter(|(_, penalty)| penalty.is_finite()))
@@ -111,7 +111,7 @@ impl SpaceTime for Reserved<'_> {
     fn rank(&self, place: usize, time: f64, penalty: f64) -> Option<f64> {
         let distance = f64::from(self.agent.distance(place as u32));
         (time + distance <= self.arrival[1])
-            .then(|| (time + distance).max(self.arrival[0]) + penalty + GREED * distance)
+            .then(|| (time + distance).max(self.arrival[0]) + penalty + EXTRA_HEURISTIC_WEIGHT * distance)
     }
 
     fn penalty_to_stay(&self, place: usize, until: f64) -> Option<f64> {
