@@ -16,8 +16,8 @@ use crate::geometry::{Bitmap, Cell, Grid, Map, Region, Vec3};
 use crate::model::{StaticObstacle, World};
 use crate::{Metric, Result};
 
-/// Past this many pieces, a field is quicker than measuring each.
-const MOST_PRIMITIVES: usize = 512;
+/// With more convex pieces than this, a distance field is faster than measuring the distance to each piece.
+const MAX_PRIMITIVES: usize = 512;
 
 /// The cells of a bitmap of 256 KiB.
 const SMALL_BITMAP: usize = 1 << 21;
@@ -31,7 +31,8 @@ pub(crate) struct Fields<'a> {
 }
 
 impl Fields<'_> {
-    /// What makes a bitmap that the CPU will read. A small one takes it less time than a wait for a GPU does.
+    /// Runs `work`, which builds a bitmap that the CPU will read. A small bitmap is built on the CPU, which is faster
+    /// than waiting for a GPU.
     pub fn for_bitmap<T>(self, grid: &Grid, work: impl FnOnce(&dyn GridKernels) -> T) -> T {
         if grid.dims.cells() <= SMALL_BITMAP && self.kernels.is_device() {
             work(&Cpu::new())
@@ -40,8 +41,9 @@ impl Fields<'_> {
         }
     }
 
-    /// The cells on which a ball of `radius` cannot be centred, and the weights of the others. The CPU reads them, to
-    /// attach a path's ends, and so it builds them too. A GPU keeps a copy, and after an edit is sent the changed words.
+    /// The cells on which a ball of `radius` metres cannot be centred, and the cost weights of the other cells. They
+    /// are built on the CPU, which reads them to connect a path's ends to the grid. A GPU keeps a copy, and after an
+    /// edit receives only the changed words.
     pub fn inflated(self, grid: Grid, radius: f64, weighting: Weighting) -> Result<Arc<Inflated>> {
         let Self { world, deadline, .. } = self;
         let kernels = &Cpu::new();
@@ -68,7 +70,8 @@ impl Fields<'_> {
         })
     }
 
-    /// The weights of `old`, redone where `occupied` has changed. None if it has none, or the map's costs have changed.
+    /// The weights of `old`, recomputed where `occupied` has changed. None if they must be rebuilt: `old` has none, the
+    /// map's costs have changed, or the change is too large.
     fn repaired_weights(self, old: Arc<Inflated>, occupied: &Bitmap) -> Result<Option<Arc<Weights>>> {
         let Inflated { grid, radius, weighting, .. } = *old;
         let map = self.world.map.as_deref();
@@ -79,7 +82,7 @@ impl Fields<'_> {
         let Some(windows) = repair::windows([&old.occupied, occupied], weighting.reach(&grid, radius)) else {
             return Ok(None);
         };
-        // Unless a wave still holds them, the weights are then changed in place.
+        // Dropping `old` lets the weights be changed in place, unless a wavefront still refers to them.
         drop(old);
         for [kept, given] in windows {
             let Some(part) = weighting.weights((&grid, given), radius, occupied, map, self.deadline)? else {
@@ -91,7 +94,8 @@ impl Fields<'_> {
         Ok(Some(weights))
     }
 
-    /// A level of the pyramid over `fine` on which a cell is free if any of its cells is, with the weights of the map's costs.
+    /// A level of the pyramid over `fine` on which a cell is free if any of its cells is, with the weights of the map's
+    /// costs.
     pub fn passages(self, fine: &Inflated, levels: usize, cost_weight: f64) -> Result<Arc<Inflated>> {
         let Self { world: World { map, .. }, deadline, .. } = self;
         let grid = (0..levels).fold(fine.grid, |grid, _| grid.halved());
@@ -114,7 +118,7 @@ impl Fields<'_> {
         })
     }
 
-    /// The cost from each cell to the nearest of `goals`. It is kept in one of two `slot`s.
+    /// The cost from each cell to the nearest of `goals`. `slot`, 0 or 1, selects the cache entry.
     pub async fn wave(self, slot: usize, over: &Arc<Inflated>, metric: Metric, goals: &[Cell]) -> Result<Arc<Wave>> {
         let Self { kernels, deadline, .. } = self;
         let slot = &self.cache.waves[slot];
@@ -123,7 +127,7 @@ impl Fields<'_> {
             Kept::Current(wave) => return Ok(slot.put(key, wave)),
             Kept::Outdated(old) => old,
         };
-        // A wave that needed coarser costs may no longer.
+        // Repair only a wavefront with the finest move costs. One that needed coarser costs may no longer need them.
         let finest = wave::costs(metric, over.cost_map())?.first().copied();
         let repaired = match old.and_then(Arc::into_inner).filter(|old| Some(old.field.steps()) == finest) {
             Some(old) => kernels.repair_wave(old.field, [old.over.cost_map(), over.cost_map()], goals, deadline)?,
@@ -148,7 +152,7 @@ impl Fields<'_> {
             for (index, obstacle) in world.obstacles.iter().enumerate() {
                 // A field cannot exempt the links that may touch an obstacle.
                 let fits = (world.spatial || !obstacle.may_touch.is_empty())
-                    && model.primitives.len() + obstacle.solid.nodes.len().div_ceil(2) <= MOST_PRIMITIVES;
+                    && model.primitives.len() + obstacle.solid.nodes.len().div_ceil(2) <= MAX_PRIMITIVES;
                 let direct =
                     obstacle.solid.pieces().map(|piece| primitive(piece, &grid.pose, world.margin).filter(|_| fits));
                 match direct.collect::<Option<Vec<_>>>() {
@@ -164,7 +168,8 @@ impl Fields<'_> {
         })
     }
 
-    /// The distance field of the map and some obstacles: `old` itself if it is of the same, or its repair if that pays.
+    /// The distance field of the map and `obstacles`. `old` is reused if it has the same inputs, or repaired if that is
+    /// faster.
     fn distance(
         self,
         obstacles: Vec<&StaticObstacle>,
@@ -190,7 +195,7 @@ impl Fields<'_> {
         Ok(Arc::new(WorldField { grid, lattice: corners.dims(), squared, corners, map: map.clone(), solids }))
     }
 
-    /// How deep inside the obstacles of `model`'s field each place is, if it has one.
+    /// The penetration depth field of the obstacles that are in `model`'s distance field, if it has one.
     pub fn interior(self, model: &ObstacleModel) -> Result<Option<Arc<Potentials>>> {
         let build = |grid: Grid| {
             self.cache.interior.get(grid, || interior(self.kernels, self.world, model, &grid, self.deadline))

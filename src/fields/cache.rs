@@ -13,10 +13,17 @@ use crate::model::{Body, DofKind, Frame, System, Tree, World};
 use crate::verify::{ClosePair, Record};
 use crate::{Metric, Result};
 
-/// The last value that was built, what it was built for, and whether that was in the present world.
-pub(crate) struct Slot<K, V>(RefCell<Option<(K, Arc<V>, bool)>>);
+/// A cache of one entry.
+pub(crate) struct Slot<K, V>(RefCell<Option<Entry<K, V>>>);
 
-/// What a slot had for a key.
+struct Entry<K, V> {
+    key: K,
+    value: Arc<V>,
+    /// Whether the value was built for the current world.
+    is_current: bool,
+}
+
+/// The result of looking up a key in a [`Slot`].
 pub(crate) enum Kept<V> {
     Current(Arc<V>),
     /// The value of an earlier world, if there is one.
@@ -31,7 +38,8 @@ impl<K, V> Default for Slot<K, V> {
 
 impl<K: Clone, V> Clone for Slot<K, V> {
     fn clone(&self) -> Self {
-        Self(self.0.clone())
+        let copy = |entry: &Entry<K, V>| Entry { key: entry.key.clone(), value: entry.value.clone(), ..*entry };
+        Self(RefCell::new(self.0.borrow().as_ref().map(copy)))
     }
 }
 
@@ -53,24 +61,24 @@ impl<K: PartialEq, V> Slot<K, V> {
 
     /// Empties the slot. A value for another key is dropped, so that two large fields are never alive together.
     pub fn take(&self, key: &K) -> Kept<V> {
-        match self.0.take().filter(|(made_for, ..)| made_for == key) {
-            Some((_, value, true)) => Kept::Current(value),
-            outdated => Kept::Outdated(outdated.map(|(_, value, _)| value)),
+        match self.0.take().filter(|entry| entry.key == *key) {
+            Some(Entry { value, is_current: true, .. }) => Kept::Current(value),
+            outdated => Kept::Outdated(outdated.map(|entry| entry.value)),
         }
     }
 
     /// Keeps a value that is of the present world.
     pub fn put(&self, key: K, value: Arc<V>) -> Arc<V> {
-        self.0.replace(Some((key, value.clone(), true)));
+        self.0.replace(Some(Entry { key, value: value.clone(), is_current: true }));
         value
     }
 
     fn outdated(&self) -> Self {
-        Self(RefCell::new(self.0.take().map(|(key, value, _)| (key, value, false))))
+        Self(RefCell::new(self.0.take().map(|entry| Entry { is_current: false, ..entry })))
     }
 }
 
-/// How a system's robots are made: all but their names, ends and speeds.
+/// The kinematics and geometry of a system's robots, as a cache key. It omits their names, starts, goals and speeds.
 #[derive(Clone, PartialEq)]
 pub(crate) struct RobotKey {
     tree: Tree,
@@ -88,7 +96,7 @@ impl RobotKey {
     }
 }
 
-/// A solid that equals only itself.
+/// A solid that is compared by pointer identity.
 #[derive(Clone)]
 struct Shared(Arc<Solid>);
 
@@ -103,9 +111,9 @@ pub(crate) struct OctreeCache {
     /// The level of the smallest cells.
     pub depth: u32,
     pub world: World,
-    /// One for each size of ball that stands in for a hand.
+    /// One tree for each size of the ball that approximates an arm's hand.
     pub trees: [OnceLock<Arc<Octree>>; 2],
-    /// The last tree that each had before an edit, with its world.
+    /// For each of those, the last tree from before an edit, with the world that it was built for.
     pub outdated: [Option<(Arc<Octree>, World)>; 2],
 }
 
@@ -131,7 +139,7 @@ pub(crate) struct Wave {
     pub field: GridField,
 }
 
-/// The grid, radius and weighting of what a wave spreads over, its metric and its seeds.
+/// A wavefront's cache key: the grid, radius and weighting of its cost map, then its metric and its seed cells.
 type WaveKey = (Grid, f64, Weighting, Metric, Vec<Cell>);
 
 /// Clones share their fields.
@@ -140,27 +148,30 @@ pub(crate) struct FieldCache {
     world: Option<Arc<World>>,
     /// The world of the query before this one, if there was one and it asked for the same clearance.
     pub earlier_world: Option<Arc<World>>,
-    /// The pairs that the kernels skip or thin, for spheres of this excess. It outlives the world.
+    /// The body pairs that the kernels skip or give a smaller margin, keyed by robot and sphere excess. World edits
+    /// keep it.
     pub neighbours: Slot<(RobotKey, f64), Vec<ClosePair>>,
-    /// The robots' spheres. They outlive the world too.
+    /// The robots' sphere trees. World edits keep them too.
     pub sphere_trees: Slot<TreeSources, SphereTrees>,
-    /// A coarse level of `inflated`, for a car's guides.
+    /// A coarse level of `inflated`, for a car's heuristic.
     pub passages: Slot<(Grid, f64, Weighting), Inflated>,
     pub obstacle_model: Slot<Grid, ObstacleModel>,
-    /// How deep inside the obstacles of their field each place is.
+    /// The penetration depth field of the obstacles in `obstacle_model`'s distance field.
     pub interior: Slot<Grid, Potentials>,
-    /// What replanning has proven, for robots whose bodies have these names, by which obstacles exempt them.
+    /// The proofs that replanning can reuse. The key includes the bodies' names, because obstacles exempt bodies by
+    /// name.
     pub proofs: Slot<(RobotKey, Vec<String>), Record>,
-    /// For these robots, with this many cells across, from this file.
+    /// Keyed by the robots, the cell count and the model file.
     pub octrees: Slot<(RobotKey, Option<u32>, Option<PathBuf>), OctreeCache>,
     /// Where a ball of this radius cannot be centred.
     pub inflated: Slot<(Grid, f64, Weighting), Inflated>,
-    /// The waves over either from these cells: one from the goal, and for a car one from the start.
+    /// The wavefronts over `inflated` or `passages`: one from the goal and, for a car, one from the start.
     pub waves: [Slot<WaveKey, Wave>; 2],
 }
 
 impl FieldCache {
-    /// Sets aside what was built for another world.
+    /// Switches the cache to `world`. If that differs from the last, repairable entries are marked outdated and the
+    /// rest dropped.
     pub fn enter(&mut self, world: &World) {
         let earlier = self.world.take();
         if !earlier.as_ref().is_some_and(|known| known.is_same(world)) {

@@ -41,7 +41,7 @@ impl Default for FieldOptions {
 #[non_exhaustive]
 pub struct Field {
     pub(crate) grid: Grid,
-    /// Of the model, in the user's coordinates.
+    /// The origin of the model's frame, in the user's coordinates.
     origin: Vec3,
     /// Whether the first row is the grid's last.
     flipped: bool,
@@ -54,7 +54,7 @@ pub struct Field {
     adapter: String,
 }
 
-/// Floats in the memory of the integers that they came from.
+/// `f32` values, stored in place in the memory of the integer field that they were converted from.
 #[derive(Debug)]
 pub(crate) struct Floats(Cells);
 
@@ -80,7 +80,8 @@ impl Field {
         &self.values
     }
 
-    /// The centre of the cell that `values()[index]` belongs to, if there is one, in the coordinates of starts and goals.
+    /// The centre of the cell that `values()[index]` belongs to, if there is one, in the coordinates of starts and
+    /// goals.
     pub fn position(&self, index: usize) -> Option<Vec<f64>> {
         let dims = self.grid.dims;
         let centre = (index < dims.cells()).then(|| self.grid.centre(self.stored(dims.cell(index))) + self.origin)?;
@@ -97,7 +98,7 @@ impl Field {
         self.values[self.grid.dims.index(self.stored(cell))]
     }
 
-    /// Takes a cell of the grid to its place among the values, and back.
+    /// Converts between a cell of the grid and its position in `values`. The conversion is its own inverse.
     fn stored(&self, [x, y, z]: Cell) -> Cell {
         [x, if self.flipped { self.grid.dims.size[1] - 1 - y } else { y }, z]
     }
@@ -125,7 +126,7 @@ impl Field {
 
 /// What the kernels gave.
 enum Raw {
-    /// Costs, of which the least counts.
+    /// Cost fields, whose minimum at each cell is the result.
     Costs(Vec<grid::GridField>),
     Squares(grid::GridField),
     Sites(grid::GridField),

@@ -1,4 +1,4 @@
-//! How deep inside the obstacles each place is, which tells the octree that a cell is full.
+//! The penetration depth inside the obstacles, which lets the octree prove that a whole cell is in collision.
 
 use super::occupancy::{corners_of, fill_mesh};
 use crate::base::budget::Deadline;

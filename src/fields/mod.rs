@@ -1,4 +1,5 @@
-//! Occupancy, distance, wave and potential fields: built on the kernels, kept between queries, and repaired after edits.
+//! Occupancy, distance, wave and potential fields: built on the kernels, kept between queries, and repaired after
+//! edits.
 
 mod builder;
 mod cache;

@@ -12,7 +12,7 @@ use crate::compute::grid::stamp::ROUNDING;
 use crate::geometry::{Bitmap, Convex, Dims, Grid, Map, Solid, Vec3};
 use crate::model::{StaticObstacle, World};
 
-/// How many rows of a bitmap are passed over between looks at the clock.
+/// How many rows of a bitmap are processed between deadline checks.
 const ROWS_PER_CHECK: usize = 256;
 
 /// The cells of `grid` that meet an obstacle, a blocked cell of the map or the outside of the map.

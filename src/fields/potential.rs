@@ -10,15 +10,16 @@ use crate::compute::grid::{Cells, GridField, UNREACHED};
 use crate::geometry::{Bitmap, Cell, Dims};
 use crate::{Metric, Result};
 
-/// What a step off the skeleton adds, where one along it adds 1, so that a descent makes for the skeleton first.
-const ACROSS: u32 = 3;
+/// The cost of a step off the skeleton. A step along it costs 1, so a descent heads for the skeleton first.
+const OFF_SKELETON_COST: u32 = 3;
 /// Stands for a blocked cell while a potential is built.
 const BLOCKED: u32 = UNREACHED - 1;
-/// The deadline is looked at after this many cells.
-const CELLS_PER_LOOK: usize = 1 << 16;
+/// How many cells are processed between deadline checks.
+const CELLS_PER_CHECK: usize = 1 << 16;
 
-/// One field for each goal, whose descent by straight steps makes for the skeleton and follows it by the widest way.
-/// Ways with a clearance of `enough` cells count as equally wide, and the shortest of those is taken.
+/// One potential field per goal. Its steepest descent heads for the skeleton (medial axis) and follows the route of
+/// greatest clearance. Routes with at least `enough` cells of clearance count as equally wide, and the shortest is
+/// taken.
 ///
 /// It has no local minimum but the goal, and is finite wherever a wave from the goal arrives, which
 /// is nowhere if the goal is blocked. Its unit is one step along the skeleton.
@@ -52,13 +53,13 @@ pub(crate) fn skeleton_potential(
         // Every other cell is a step above the neighbour from which the front first reaches it.
         for count in 0.. {
             let Some((index, cell)) = queue.pop_front() else { break };
-            for next in neighbours(dims, index, cell) {
-                if labels[next.0] == UNREACHED {
-                    labels[next.0] = labels[index] + ACROSS;
-                    queue.push_back(next);
+            for (next, next_cell) in neighbours(dims, index, cell) {
+                if labels[next] == UNREACHED {
+                    labels[next] = labels[index] + OFF_SKELETON_COST;
+                    queue.push_back((next, next_cell));
                 }
             }
-            deadline.check_every(CELLS_PER_LOOK, count)?;
+            deadline.check_every(CELLS_PER_CHECK, count)?;
         }
         labels.iter_mut().filter(|label| **label == BLOCKED).for_each(|label| *label = UNREACHED);
         Ok(GridField::on_host(dims, labels))
@@ -66,7 +67,7 @@ pub(crate) fn skeleton_potential(
     threads::try_map(goals, potential)
 }
 
-/// The cells that share a side with the one of this index, each with its own.
+/// The face neighbours of `cell`, whose linear index is `index`, each with its own linear index.
 fn neighbours(dims: Dims, index: usize, cell: Cell) -> impl Iterator<Item = (usize, Cell)> {
     let strides = [1, dims.size[0], dims.size[0] * dims.size[1]];
     (0..2 * dims.axes()).filter_map(move |side| {

@@ -1,7 +1,7 @@
-//! What makes a cell dear for a wave: nearness to obstacles, and the map's costs.
+//! The cost weights of a wavefront's cells, from their nearness to obstacles and from the map's costs.
 //!
-//! Nearness is told by rings: the obstacles, inflated by ever more of the clearance. Like inflation itself that takes
-//! 64 cells at a time, and an edit changes it only nearby.
+//! Nearness is measured in rings: the obstacles inflated by increasing fractions of the wanted clearance. Inflation
+//! processes 64 cells at a time, and an edit changes it only locally.
 
 use crate::base::budget::Deadline;
 use crate::compute::grid::Weights;
@@ -11,24 +11,25 @@ use crate::model::{RobotModel, World};
 use crate::{Error, Result};
 
 /// Rings are a cell apart, unless that takes more than this many. Then the outer ones are farther apart.
-const MOST_RINGS: f64 = 16.0;
-/// The widest clearance, in cells of a planar and of a spatial grid. The work grows with the rows of a ball.
-const WIDEST: [f64; 2] = [256.0, 32.0];
-/// A bend is as much shorter as its radius is smaller. So that none gains by that, weights rise by a higher power of it.
-const STEEPNESS: f64 = 1.5;
-/// The most that nearness adds to a metre. More would leave the outer rings too few levels.
-const MOST_RATE: f64 = 30.0;
+const MAX_RINGS: f64 = 16.0;
+/// The largest clearance, in cells, on a 2D and on a 3D grid. The work grows with the number of rows in a ball.
+const MAX_CLEARANCE_CELLS: [f64; 2] = [256.0, 32.0];
+/// The exponent by which the weight rises towards an obstacle. A bend's length is proportional to its radius, so with
+/// an exponent above 1 a tighter bend is never cheaper.
+const WEIGHT_EXPONENT: f64 = 1.5;
+/// The largest extra cost per metre for nearness. A higher one would leave too few weight levels for the outer rings.
+const MAX_RATE: f64 = 30.0;
 /// Levels that are left for rounding: one for a cell's cost, and one for each ring.
-const SPARE_LEVELS: f64 = MOST_RINGS + 2.0;
-/// A wave has a bucket for each straight step that its dearest move is worth.
-const MOST_COST_WEIGHT: f64 = 1e5;
+const SPARE_LEVELS: f64 = MAX_RINGS + 2.0;
+/// The limit on the cost weight. A wavefront needs one bucket per straight step in the cost of its most expensive move.
+const MAX_COST_WEIGHT: f64 = 1e5;
 /// A map's costs are in per cent.
 const FULL_COST: f64 = 100.0;
 const ROWS_PER_CHECK: usize = 256;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct Weighting {
-    /// In metres beyond the robot's radius.
+    /// The wanted clearance, in metres beyond the robot's radius.
     pub clearance: f64,
     /// A metre through a cell of cost c counts as 1 + `cost_weight` × c.
     pub cost_weight: f64,
@@ -39,26 +40,26 @@ impl Weighting {
         Self { clearance: world.clearance_for(robot, smooth), cost_weight: world.cost_weight_for(smooth) }
     }
 
-    /// How many cells from an obstacle a ball of `radius` metres still feels it.
+    /// The distance from an obstacle, in cells, within which a ball of `radius` metres has an extra cost.
     pub fn reach(&self, grid: &Grid, radius: f64) -> f64 {
-        radius / grid.cell + (self.clearance / grid.cell).min(WIDEST[usize::from(grid.dims.spatial)])
+        radius / grid.cell + (self.clearance / grid.cell).min(MAX_CLEARANCE_CELLS[usize::from(grid.dims.spatial)])
     }
 
-    /// From the outermost ring in: each one's radius in cells, and how much more a metre counts in it.
+    /// The rings, outermost first: each one's radius in cells, and its extra cost per metre.
     fn rings(&self, grid: &Grid, radius: f64) -> Vec<(f64, f64)> {
         let inner = radius / grid.cell;
         let outer = self.reach(grid, radius);
-        let count = (outer - inner - 1e-6).ceil().min(MOST_RINGS);
+        let count = (outer - inner - 1e-6).ceil().min(MAX_RINGS);
         let edge = |ring: f64| {
             let width = outer - inner;
             inner + (ring * width / count).min(ring).max(width * (ring / count).powi(2))
         };
-        let rate = |ring: f64| ((outer / edge(ring)).powf(STEEPNESS) - 1.0).min(MOST_RATE);
+        let rate = |ring: f64| ((outer / edge(ring)).powf(WEIGHT_EXPONENT) - 1.0).min(MAX_RATE);
         (0..count as u32).rev().map(f64::from).map(|ring| (edge(ring + 1.0), rate(ring))).collect()
     }
 
-    /// The weights of a `region` of `grid` for a ball of `radius`, unless nothing counts. The outside of the region counts
-    /// as occupied.
+    /// The weights of a `region` of `grid` for a ball of `radius` metres, or None if there is neither a clearance nor a
+    /// cost weight. The outside of the region counts as occupied.
     pub fn weights(
         &self,
         (grid, region): (&Grid, Region),
@@ -69,8 +70,8 @@ impl Weighting {
     ) -> Result<Option<Weights>> {
         let rings = self.rings(grid, radius);
         let unit = match rings.last() {
-            _ if self.cost_weight > MOST_COST_WEIGHT => {
-                return Err(Error::input(format!("a wave takes a cost weight of at most {MOST_COST_WEIGHT}")));
+            _ if self.cost_weight > MAX_COST_WEIGHT => {
+                return Err(Error::input(format!("a wave takes a cost weight of at most {MAX_COST_WEIGHT}")));
             }
             Some((_, most)) => (most + self.cost_weight) / (f64::from(u8::MAX) - SPARE_LEVELS),
             None if self.cost_weight > 0.0 => self.cost_weight / FULL_COST,
@@ -99,7 +100,8 @@ impl Weighting {
         let mut outside = 0;
         let occupied = region.crop(occupied);
         for (radius, rate) in rings {
-            // Each ring is dearer than the last, which leads to the middle of the narrowest passage.
+            // Each ring costs strictly more than the one outside it, so paths keep to the middle even of a narrow
+            // passage.
             let level = ((rate / unit).ceil() as u8).max(outside + 1);
             raise(&mut levels, &Cpu::new().inflate(&occupied, radius, deadline)?, level - outside, deadline)?;
             outside = level;

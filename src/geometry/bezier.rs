@@ -78,7 +78,8 @@ impl Bezier {
         distance(first).max(distance(second))
     }
 
-    /// How many even chords keep within `error` of the curve at every instant, as a sum over the axes with these `weights`.
+    /// How many even chords keep within `error` of the curve at every instant, as a sum over the axes with these
+    /// `weights`.
     pub fn chords_within(&self, weights: &[f64], error: f64) -> u32 {
         let acceleration: f64 = self.axes().map(|axis| weights[axis] * self.derivative_bounds(axis..axis + 1)[1]).sum();
         ((acceleration / 8.0 / error).sqrt().ceil() as u32).max(1)

@@ -3,7 +3,7 @@
 use super::hull::Hull;
 use super::{Transform, Vec3, apply, unapply};
 
-/// The sharp part of a [`Convex`]. In a planar scene it lies in the plane z = 0.
+/// A [`Convex`] before it is rounded by its radius. In a planar scene it lies in the plane z = 0.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Core {
     Point(Vec3),
@@ -30,7 +30,7 @@ pub(crate) enum Core {
         top: f64,
         half_height: f64,
     },
-    /// Only ever a bound, and no piece.
+    /// Used only as a bounding volume, never as a piece of a solid.
     Hull(Box<Hull>),
 }
 

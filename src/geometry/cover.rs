@@ -52,7 +52,7 @@ fn cover_piece(piece: &Convex, mut excess: f64, leaves: &mut Vec<Sphere>) {
             if half.z == 0.0 { vec![ring(0.0)] } else { vec![ring(-half.z), ring(half.z)] }
         }
         Core::Frustum { pose, bottom, top, half_height } => {
-            // A polygon around the circle spends a quarter of the excess.
+            // The polygon circumscribed about the circle uses a quarter of the allowed excess.
             let widest = bottom.max(*top);
             let spent = excess / 4.0;
             let sides = (TAU / 2.0 / (widest / (widest + spent)).acos()).ceil().max(4.0);
@@ -73,7 +73,7 @@ fn cover_piece(piece: &Convex, mut excess: f64, leaves: &mut Vec<Sphere>) {
     let side = |corner: Vec3, normal: Vec3| {
         Some((corner, normal.try_normalize(1e-30)? * (centre - corner).dot(&normal).signum()))
     };
-    // The outside needs the spheres; most of the inside is then covered already.
+    // Cover the surface first; its spheres then cover most of the interior too.
     let packer = if let [lower, upper] = &rings[..] {
         let walls = edges(lower).into_iter().zip(edges(upper)).flat_map(|([a, b], [c, d])| [[a, b, d], [a, d, c]]);
         let caps =

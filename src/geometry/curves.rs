@@ -7,10 +7,10 @@ use smallvec::SmallVec;
 
 use super::wrap_angle;
 
-/// A shorter piece, in metres, is rounding and is left out.
-const SHORTEST_PIECE: f64 = 1e-10;
+/// A piece shorter than this, in metres, is a rounding artefact and is omitted.
+const MIN_PIECE_LENGTH: f64 = 1e-10;
 
-/// x, y and heading.
+/// A planar pose: x and y in metres, and the heading in radians.
 pub(crate) type Place = [f64; 3];
 
 /// An arc or a straight line. A negative length is driven backwards; a positive curvature steers left.
@@ -33,7 +33,7 @@ impl Piece {
         self.curvature.abs() == 1.0 / SPIN_RADIUS
     }
 
-    /// Where a share of the piece leads from `from`.
+    /// The pose after driving the fraction `share` of the piece from `from`.
     pub fn drive(&self, [x, y, heading]: &Place, share: f64) -> Place {
         let length = self.length * share;
         let turn = self.length * share * self.curvature;
@@ -51,14 +51,14 @@ type Word<'a> = &'a [(f64, f64)];
 /// Which curves are wanted.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Family {
-    /// Among them is the shortest that is driven in this gear alone: 1 or -1.
+    /// Curves that include the shortest one driven only in this gear: 1 forwards or -1 backwards.
     Dubins(f64),
-    /// Among them are the shortest with any gears, the shortest forwards and the shortest backwards.
+    /// Curves that include the shortest with any gears, the shortest forwards and the shortest backwards.
     ReedsShepp,
 }
 
-/// Calls `visit` with curves from `from` to `to`. It answers with the length from which further ones are of no interest.
-/// No piece has length 0.
+/// Calls `visit` with candidate curves from `from` to `to`. `visit` returns a length bound, and curves at least that
+/// long are then skipped. No piece has length 0.
 pub(crate) fn curves(from: &Place, to: &Place, radius: f64, family: Family, mut visit: impl FnMut(&[Piece]) -> f64) {
     let (sin, cos) = from[2].sin_cos();
     let dx = (to[0] - from[0]) / radius;
@@ -80,7 +80,7 @@ pub(crate) fn curves(from: &Place, to: &Place, radius: f64, family: Family, mut 
                     return;
                 }
                 let mut curve = Curve::new();
-                for (steer, length) in word.iter().filter(|(_, length)| length.abs() * radius > SHORTEST_PIECE) {
+                for (steer, length) in word.iter().filter(|(_, length)| length.abs() * radius > MIN_PIECE_LENGTH) {
                     curve.push(Piece { curvature: steer * mirror / radius, length: length * time * radius });
                 }
                 if backwards {
@@ -92,13 +92,14 @@ pub(crate) fn curves(from: &Place, to: &Place, radius: f64, family: Family, mut 
     }
 }
 
-/// The same angle from 0 up to a full turn, where rounding below 0 is not a full turn.
+/// `angle` wrapped to the range from 0 to 2π. A rounding error just below 0 is left as it is, not turned into 2π.
 fn onwards(angle: f64) -> f64 {
     let angle = wrap_angle(angle);
     if angle < -1e-11 { angle + TAU } else { angle }
 }
 
-/// The words that start with a left turn. Those that read the same in the opposite order come only with `all`.
+/// Visits the words (sequences of turns and straights) that start with a left turn. Words whose pattern is symmetric
+/// under reversal are visited only if `all`.
 fn words([x, y, turn]: Place, [sin, cos]: [f64; 2], family: Family, all: bool, visit: &mut impl FnMut(Word)) {
     const L: f64 = 1.0;
     const S: f64 = 0.0;

@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 use super::{Bitmap, Cell, Dims, Region, Transform, Vec3, apply, unapply};
 use crate::base::sorting::SortByRank;
 
-/// A point that is outside the grid by less than this share of a cell is on its edge.
+/// A point that is outside the grid by less than this fraction of a cell counts as on its edge.
 const ROUNDING: f64 = 1e-9;
 
 /// The placement of a grid. Cell `[i, j, k]` spans `i..i + 1` and so on in cell coordinates.

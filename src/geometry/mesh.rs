@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 use super::simplex::in_triangle;
 use super::{Core, Node, Partition, Transform, Vec3, apply, unapply};
 
-/// A triangle mesh. What it encloses is solid, for which vertices at one place must have been welded into one.
+/// A triangle mesh. Its interior is solid, provided that coincident vertices have been merged.
 #[derive(Debug, Default)]
 pub(crate) struct Mesh {
     pub vertices: Vec<Vec3>,
@@ -13,7 +13,8 @@ pub(crate) struct Mesh {
 }
 
 impl Mesh {
-    /// The faces at `pose`, turned outwards, each marked with what is known of its shell: the faces joined to it.
+    /// The faces at `pose` as tree leaves, oriented outwards, each marked with whether its shell (connected component)
+    /// is closed.
     pub(super) fn leaves(&self, pose: &Transform) -> Vec<Node> {
         let faces =
             single_sided(Vec::from_iter(self.triangles.iter().map(|&[a, b, c]| [a as usize, b as usize, c as usize])));
@@ -46,13 +47,14 @@ impl Mesh {
     }
 }
 
-/// Some exporters write every face twice, once for each side. Such a mesh would wind around nothing.
+/// Removes duplicates if an exporter wrote every face twice, once for each side. Such a mesh has winding number 0
+/// everywhere.
 fn single_sided(mut faces: Vec<[usize; 3]>) -> Vec<[usize; 3]> {
     let key = |mut face: [usize; 3]| {
         face.sort_unstable();
         face
     };
-    // One face without a twin settles it.
+    // One face without a duplicate shows that the mesh is single-sided.
     if faces.iter().skip(1).all(|&face| !face.contains(&faces[0][0]) || key(face) != key(faces[0])) {
         return faces;
     }
@@ -66,13 +68,14 @@ fn single_sided(mut faces: Vec<[usize; 3]>) -> Vec<[usize; 3]> {
 
 /// Whether the triangles of an assembly tree enclose `point`.
 ///
-/// Closed shells do if they wind around it. Two rays must agree on that, as one may hit an edge. The other shells do
-/// if they wind around it along each of six rays: one of those finds the opening of a bowl, but not a crack.
+/// Closed shells enclose the point if their winding number is not 0. Two rays must agree on that, as one may hit an
+/// edge. Open shells enclose it if their winding number is not 0 along each of six rays: one of those finds the opening
+/// of a bowl, but not a crack.
 pub(super) fn encloses(nodes: &[Node], point: &Vec3) -> bool {
     encloses_by(nodes, point, 2)
 }
 
-/// The same if so many rays must agree.
+/// Like [`encloses`], with `quorum` rays that must agree.
 pub(super) fn encloses_by(nodes: &[Node], point: &Vec3, quorum: u32) -> bool {
     // Askew, so that the rays miss the edges of meshes that are built along the axes.
     let rays = [Vec3::new(1.0, 0.0731, 0.0417), Vec3::new(-0.0529, 1.0, 0.0893), Vec3::new(0.0671, -0.0379, 1.0)];

@@ -76,7 +76,7 @@ pub(crate) fn wrap_angle(angle: f64) -> f64 {
     angle - (angle / std::f64::consts::TAU).round() * std::f64::consts::TAU
 }
 
-/// How near two points come that each go straight from one end to the other in the same time.
+/// The closest approach of two points that each move linearly between their two ends over the same time interval.
 pub(crate) fn least_distance(a: [Vec3; 2], b: [Vec3; 2]) -> f64 {
     let [from, to] = [0, 1].map(|end| a[end] - b[end]);
     let share = -from.dot(&(to - from)) / (to - from).norm_squared().max(f64::MIN_POSITIVE);

@@ -1,4 +1,4 @@
-//! A node of an assembly tree, which is stored depth first in one list.
+//! A node of an assembly tree (a solid's bounding volume hierarchy), which is stored depth first in one list.
 
 use super::{Convex, Vec3};
 
@@ -12,12 +12,12 @@ pub(crate) struct Node {
     /// A ball around the pieces below, for a first quick test.
     pub centre: Vec3,
     pub radius: f64,
-    /// How far on in the list the second child is; 0 in a leaf.
+    /// The offset in the list from this node to its second child; 0 in a leaf.
     pub second: u32,
     /// Whether it is a face of a closed shell of a mesh.
     pub is_closed: bool,
-    /// Whether a witness is below: a leaf that stands for a connected part. Each convex piece is one, and one face
-    /// of each shell.
+    /// Whether the subtree has a witness: the leaf that represents a connected component in containment tests. Each
+    /// convex piece is a witness, and so is one face of each mesh shell.
     pub has_witness: bool,
 }
 

@@ -8,7 +8,7 @@ use crate::Result;
 use crate::base::budget::ensure_fits;
 
 /// A place in the box. Values past the tree's axes are 0.
-pub(crate) type Place = [f64; Octree::MOST_AXES];
+pub(crate) type Place = [f64; Octree::MAX_AXES];
 
 /// What is known of a cell, from best to worst. Mirrors the constants in `shaders/classify.wgsl`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -28,7 +28,7 @@ impl Class {
     }
 }
 
-/// A node below this is a leaf's class. Any other is this much more than the index of its first child.
+/// A node's value below this is a leaf's class. Any other value is `SPLIT` plus the index of the node's first child.
 const SPLIT: u32 = Class::ALL.len() as u32;
 
 /// A node that was split counts as mixed.
@@ -44,7 +44,7 @@ pub(crate) struct Axis {
 }
 
 impl Axis {
-    /// `value`, written the short way round from `near`.
+    /// `value`, shifted by whole periods to be nearest `near` if the axis wraps.
     pub fn unwrapped(&self, near: f64, value: f64) -> f64 {
         if self.wraps { value - ((value - near) / self.span).round() * self.span } else { value }
     }
@@ -55,12 +55,12 @@ impl Axis {
 pub(crate) struct Cuboid {
     pub node: u32,
     pub level: u32,
-    pub at: [u16; Octree::MOST_AXES],
+    pub at: [u16; Octree::MAX_AXES],
 }
 
 impl Cuboid {
     /// Where a child lies. Bit `k` of `corner` picks the upper half along axis `k`.
-    pub fn child_at(&self, corner: u32) -> [u16; Octree::MOST_AXES] {
+    pub fn child_at(&self, corner: u32) -> [u16; Octree::MAX_AXES] {
         std::array::from_fn(|k| 2 * self.at[k] + (corner >> k & 1) as u16)
     }
 }
@@ -80,8 +80,8 @@ impl std::fmt::Debug for Octree {
 }
 
 impl Octree {
-    pub const MOST_AXES: usize = 4;
-    /// No leaf lies deeper.
+    pub const MAX_AXES: usize = 4;
+    /// The maximum level of a leaf.
     pub const DEEPEST: u32 = 15;
 
     /// One mixed cell.
@@ -157,7 +157,7 @@ impl Octree {
     }
 
     /// The cell `at` on `level`, or the larger leaf that holds it.
-    fn descend(&self, level: u32, at: [u16; Self::MOST_AXES]) -> Cuboid {
+    fn descend(&self, level: u32, at: [u16; Self::MAX_AXES]) -> Cuboid {
         let mut node = 0;
         let mut rest = level;
         while rest > 0 && self.nodes[node as usize] >= SPLIT {
@@ -170,7 +170,7 @@ impl Octree {
 
     /// The leaf that holds `q`, of which only the first values count, or the nearest leaf.
     pub fn leaf_at(&self, q: &[f64]) -> Cuboid {
-        let mut at = [0; Self::MOST_AXES];
+        let mut at = [0; Self::MAX_AXES];
         let count = f64::from(1 << Self::DEEPEST);
         for ((at, axis), value) in at.iter_mut().zip(&self.axes).zip(q) {
             let share = (value - axis.low) / axis.span;
@@ -190,8 +190,8 @@ impl Octree {
         std::array::from_fn(|k| self.axes.get(k).map_or(0.0, |axis| along(k, axis)))
     }
 
-    /// A cell's extent along each axis, written the short way round from `near`.
-    pub fn extent(&self, cell: &Cuboid, near: &[f64]) -> [Range<f64>; Self::MOST_AXES] {
+    /// A cell's extent along each axis, shifted by whole periods to be nearest `near` on axes that wrap.
+    pub fn extent(&self, cell: &Cuboid, near: &[f64]) -> [Range<f64>; Self::MAX_AXES] {
         let centre = self.centre(cell);
         let sides = self.sides(cell.level);
         std::array::from_fn(|k| {

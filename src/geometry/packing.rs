@@ -30,7 +30,7 @@ pub(super) enum Interior<'a> {
 }
 
 impl Interior<'_> {
-    /// How deep a point inside lies, if that is no more than `most`.
+    /// The depth of an interior point below the surface, capped at `most`.
     fn depth(&self, point: &Vec3, most: f64) -> f64 {
         match self {
             Self::Sides(sides) => {
@@ -40,7 +40,7 @@ impl Interior<'_> {
         }
     }
 
-    /// How deep a point of a patch lies, and the way deeper, which is zero where a mesh is thinner than `probe`.
+    /// The depth of a point of a patch, and the inward direction, which is zero where a mesh is thinner than `probe`.
     fn inward(&self, point: &Vec3, patch: &[Vec3], probe: f64) -> (f64, Vec3) {
         match self {
             Self::Sides(sides) => {
@@ -61,7 +61,7 @@ pub(super) struct Packer<'a> {
     interior: Interior<'a>,
     excess: f64,
     pub spheres: Vec<Sphere>,
-    /// For each patch on the way down, the spheres that touch it.
+    /// A stack that holds, for each level of the recursion, the indices of the spheres that touch its patch.
     near: Vec<u32>,
 }
 
@@ -120,7 +120,7 @@ impl<'a> Packer<'a> {
         }
     }
 
-    /// Covers what a mesh encloses of the cube that reaches `half` a side from `centre`.
+    /// Covers the part of a mesh's interior that lies in the cube with this `centre` and `half` side.
     pub fn fill_cube(&mut self, nodes: &[Node], centre: &Vec3, half: f64, around: Around) {
         let radius = half * 3f64.sqrt();
         let holds = |sphere: &Sphere| sphere.holds(centre, radius);

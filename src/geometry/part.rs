@@ -78,7 +78,7 @@ impl<'a> Part<'a> {
         }
     }
 
-    /// The same, or its hull if it has one.
+    /// Like [`bound`](Self::bound), but the tighter convex hull if the part has one.
     #[inline]
     pub fn closest_bound(&self) -> Cow<'a, Convex> {
         if let Self::Tree([Node { hull: Some(hull), .. }, ..]) = self { Cow::Borrowed(hull) } else { self.bound() }

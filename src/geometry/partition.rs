@@ -1,4 +1,4 @@
-//! Disjoint sets of numbered items.
+//! Union-find: disjoint sets of numbered items.
 
 pub(crate) struct Partition {
     parents: Vec<u32>,
@@ -10,7 +10,7 @@ impl Partition {
         Self { parents: (0..items as u32).collect() }
     }
 
-    /// Adds such items, until there are `items`.
+    /// Adds items, each in a set of its own, until there are `items`.
     pub fn grow_to(&mut self, items: usize) {
         self.parents.extend(self.parents.len() as u32..items as u32);
     }

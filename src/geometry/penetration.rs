@@ -5,12 +5,12 @@
 
 use super::Vec3;
 
-/// The search ends when it knows the depth to within this many metres and this share of the depth.
+/// The search ends when the depth's uncertainty is below this many metres plus this fraction of the depth.
 const PRECISION: f64 = 1e-10;
 const RELATIVE_PRECISION: f64 = 1e-3;
 
-/// Only shapes that overlap deeply, and alike in many directions, use all of these.
-const MOST_VERTICES: usize = 128;
+/// The limit on the polytope's vertices. Only deep overlaps that are nearly equal in many directions reach it.
+const MAX_VERTICES: usize = 128;
 
 /// A face of the polytope, counter-clockwise from outside.
 struct Face {
@@ -41,18 +41,18 @@ pub(super) fn least_overlap(support: &dyn Fn(&Vec3) -> Vec3) -> Vec3 {
             (best, least_depth) = (nearest.normal, depth);
         }
         if least_depth - nearest.offset <= PRECISION + RELATIVE_PRECISION * least_depth.abs()
-            || vertices.len() == MOST_VERTICES
+            || vertices.len() == MAX_VERTICES
         {
             break;
         }
-        // The faces that the new vertex sees give way to a fan from it to their rim.
+        // Replace the faces visible from the new vertex by a fan from that vertex to their horizon.
         let seen = faces.extract_if(.., |face| vertex.dot(&face.normal) - face.offset > PRECISION / 100.0);
         let edges = Vec::from_iter(seen.flat_map(|Face { corners: [a, b, c], .. }| [[a, b], [b, c], [c, a]]));
         let rim = edges.iter().filter(|[from, to]| !edges.contains(&[*to, *from]));
         vertices.push(vertex);
         faces.extend(rim.filter_map(|&[from, to]| Face::new(&vertices, [from, to, vertices.len() - 1])));
-        // A convex polytope has fewer faces than this, so rounding has torn it.
-        if faces.len() > 2 * MOST_VERTICES {
+        // A convex polytope has fewer faces than this, so rounding errors have corrupted this one.
+        if faces.len() > 2 * MAX_VERTICES {
             break;
         }
     }

@@ -37,7 +37,8 @@ pub(crate) fn simple(corners: &[[f64; 2]]) -> Result<Vec<Vec3>> {
     if area < 0.0 {
         ring.reverse();
     }
-    // Edges may meet at a corner, as around a keyhole. If they cross there, one side winds the other way and is lost.
+    // Edges may touch at a corner, as around a keyhole. If they cross there, one part winds the other way, and the
+    // convex parts no longer add up to the outline.
     let size = ring.iter().map(|corner| (corner - ring[0]).norm()).fold(0.0, f64::max);
     let weight = |outline: &[Vec3]| weight(&Vec::from_iter(outline.iter().map(|corner| (corner - ring[0]) / size)));
     if (convex_parts(&ring).iter().map(|part| weight(part)).sum::<f64>() - weight(&ring)).abs() > WEIGHT_ROUNDING {
@@ -46,8 +47,8 @@ pub(crate) fn simple(corners: &[[f64; 2]]) -> Result<Vec<Vec3>> {
     Ok(ring)
 }
 
-/// The integral over an outline of a density that no symmetry leaves alone, so that what is lost in one place is not
-/// made up in another. The rule of the edges' middles is exact for it.
+/// A checksum of an outline's area: the integral of an asymmetric quadratic density, so that area lost in one place is
+/// not cancelled by area gained in another. The edge-midpoint rule is exact for quadratics.
 fn weight(ring: &[Vec3]) -> f64 {
     let density = |at: Vec3| 1.0 + (at.x + 0.377 * at.y + 0.619).powi(2) + (0.853 * at.y - 0.241).powi(2);
     let triangle = |[a, b, c]: [Vec3; 3]| {

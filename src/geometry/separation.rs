@@ -8,14 +8,14 @@ use super::penetration::least_overlap;
 use super::simplex::{Simplex, along_segment, in_triangle};
 use super::{Convex, Core, Transform, Vec3, apply, unapply};
 
-/// Cores nearer than this give no trustworthy direction by subtracting their nearest points.
+/// For cores closer than this many metres, the difference of their nearest points gives no reliable direction.
 const CONTACT: f64 = 1e-5;
 
 /// A distance that is known to within this many metres counts as exact.
 const PRECISION: f64 = 1e-11;
 
 /// GJK ends by itself on flat-sided shapes. Curved ones may need this bound.
-const MOST_ITERATIONS: usize = 100;
+const MAX_ITERATIONS: usize = 100;
 
 /// A convex shape in the world. With no pose it is in the world's frame already.
 #[derive(Clone, Copy)]
@@ -78,7 +78,7 @@ pub(crate) struct Separation {
 }
 
 impl Separation {
-    /// Nothing but a gap.
+    /// A separation of which only the gap is known.
     pub fn of_gap(gap: f64) -> Self {
         Self { normal: Vec3::x(), gap, distance: gap, point: Vec3::zeros() }
     }
@@ -90,8 +90,8 @@ pub(crate) fn gap_along(a: Placed, b: Placed, normal: &Vec3) -> f64 {
     (b.support(&-normal) - a.support(normal)).dot(normal) - a.convex.radius - b.convex.radius
 }
 
-/// Narrows the distance until `settled(gap, distance)` says so, or it is exact.
-/// Where the cores meet it gives up with a gap of -∞; [`separate`] goes on from there.
+/// Tightens the bounds on the distance by GJK until `settled(gap, distance)` is true or they are exact. If the cores
+/// touch or overlap, it returns a gap of -∞; [`separate`] handles that case.
 #[inline]
 pub(crate) fn approach(a: Placed, b: Placed, settled: impl Fn(f64, f64) -> bool) -> Separation {
     let rounding = a.convex.radius + b.convex.radius;
@@ -120,7 +120,7 @@ pub(crate) fn approach(a: Placed, b: Placed, settled: impl Fn(f64, f64) -> bool)
     let mut normal = Vec3::x();
     let mut gap = f64::NEG_INFINITY;
     let mut span = nearest.norm();
-    for _ in 0..MOST_ITERATIONS {
+    for _ in 0..MAX_ITERATIONS {
         if span <= CONTACT {
             break;
         }

@@ -9,8 +9,8 @@ use smallvec::{SmallVec, smallvec};
 
 use crate::Result;
 
-/// The waypoints to keep out of `count`: from each, the next is about the farthest that `is_clear` of it.
-/// Neighbours are taken to be clear of each other.
+/// The indices of the waypoints to keep out of `count`. From each, the next is about the farthest for which `is_clear`
+/// holds. Consecutive waypoints are assumed to be clear.
 pub(crate) fn greedy(count: usize, mut is_clear: impl FnMut(usize, usize) -> Result<bool>) -> Result<Vec<usize>> {
     if count > 3 && is_clear(0, count - 1)? {
         return Ok(vec![0, count - 1]);
@@ -44,7 +44,8 @@ pub(crate) fn spans(last: usize) -> impl Iterator<Item = usize> {
     std::iter::successors(Some(2), |span| Some(span + span / 2)).take_while(move |&span| span < last)
 }
 
-/// Pairs of waypoints to try joining on a path of `last` edges, in order: all distances apart, the long ones sparsely.
+/// The candidate shortcuts of a path of `last` edges, as sorted pairs of waypoints. They have many lengths, and long
+/// ones start at fewer waypoints.
 pub(crate) fn chords(last: usize) -> Vec<[usize; 2]> {
     let spans = SmallVec::<[usize; 16]>::from_iter(spans(last).chain([last]));
     let mut chords = Vec::with_capacity(5 * last);
@@ -66,25 +67,32 @@ pub(crate) fn cheapest<const STATES: usize>(
     first: usize,
     cost: impl Fn(usize, usize) -> (f64, usize),
 ) -> Vec<usize> {
-    // For each waypoint and state: the cost, the edge that leads there, and the state before that.
-    let mut best: SmallVec<[_; 32]> = smallvec![[(f64::INFINITY, 0, 0); STATES]; last + 1];
+    /// The cheapest way to one waypoint in one state: its cost, its last edge, and the state before that edge.
+    #[derive(Clone, Copy)]
+    struct Arrival {
+        cost: f64,
+        edge: u32,
+        before: u32,
+    }
+    let mut best: SmallVec<[_; 32]> =
+        smallvec![[Arrival { cost: f64::INFINITY, edge: 0, before: 0 }; STATES]; last + 1];
     let best = &mut best[..];
-    best[0][first].0 = 0.0;
+    best[0][first].cost = 0.0;
     debug_assert!(edges.is_sorted_by_key(|edge| edge[0]));
     for (edge, &[from, to]) in edges.iter().enumerate() {
         for before in 0..STATES {
             let (added, after) = cost(edge, before);
-            let way = (best[from][before].0 + added, edge as u32, before as u32);
-            best[to][after] = select_unpredictable(way.0 < best[to][after].0, way, best[to][after]);
+            let way = Arrival { cost: best[from][before].cost + added, edge: edge as u32, before: before as u32 };
+            best[to][after] = select_unpredictable(way.cost < best[to][after].cost, way, best[to][after]);
         }
     }
-    let end = best[last].iter().min_by(|a, b| a.0.total_cmp(&b.0));
-    let earlier = |&&(_, edge, before): &&(f64, u32, u32)| {
+    let end = best[last].iter().min_by(|a, b| a.cost.total_cmp(&b.cost));
+    let earlier = |&&Arrival { edge, before, .. }: &&Arrival| {
         let [from, _] = edges[edge as usize];
         (from > 0).then(|| &best[from][before as usize])
     };
     let mut way = Vec::with_capacity(last);
-    way.extend(std::iter::successors(end, earlier).map(|&(_, edge, _)| edge as usize));
+    way.extend(std::iter::successors(end, earlier).map(|arrival| arrival.edge as usize));
     way.reverse();
     way
 }

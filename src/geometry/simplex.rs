@@ -5,11 +5,11 @@ use super::Vec3;
 /// A triangle or a tetrahedron is flat if the squared sine of its opening is below this.
 const FLAT: f64 = 1e-24;
 
-/// Up to four points of the difference of two shapes, and the point nearest the origin among them.
+/// Up to four points of the Minkowski difference of two shapes, and the point of their hull nearest the origin.
 #[derive(Default)]
 pub(super) struct Simplex {
     corners: [Vec3; 4],
-    /// The point of the first shape behind each corner.
+    /// For each corner, the support point of the first shape that it came from.
     sources: [Vec3; 4],
     weights: [f64; 4],
     len: usize,
@@ -61,7 +61,7 @@ pub(super) fn along_segment(a: &Vec3, b: &Vec3) -> f64 {
     if squared > 0.0 { (-a.dot(&span) / squared).clamp(0.0, 1.0) } else { 0.0 }
 }
 
-/// The weights of the triangle's point nearest the origin.
+/// The barycentric coordinates of the triangle's point nearest the origin.
 pub(super) fn in_triangle(a: &Vec3, b: &Vec3, c: &Vec3) -> [f64; 3] {
     let ab = b - a;
     let ac = c - a;

@@ -11,7 +11,7 @@ use crate::base::threads::{self, lock};
 /// A point within this many metres of a piece lies in it.
 const ON_SURFACE: f64 = 1e-9;
 
-/// The least excess of a cover, as one part in this many of the solid's radius.
+/// The smallest excess of a cover is the solid's radius divided by this.
 const FINEST_IN_SPACE: f64 = 64.0;
 const FINEST_IN_PLANE: f64 = 1000.0;
 
@@ -29,7 +29,7 @@ pub(crate) struct Solid {
     filled_cover: Kept,
 }
 
-/// The covering spheres last asked for, and their excess.
+/// A cache of the covering spheres that were last built, and their excess.
 #[derive(Debug, Default)]
 struct Kept(Mutex<Option<(f64, Arc<[Sphere]>)>>);
 
@@ -56,7 +56,8 @@ impl Solid {
         Self { shapes, nodes, reach, has_mesh, spatial, cover: Kept::default(), filled_cover: Kept::default() }
     }
 
-    /// How far covering spheres stick out if `wanted` is asked for: a huge solid gets no more than a few thousand.
+    /// The excess, in metres, by which covering spheres actually stick out. It is more than `wanted` for a huge solid,
+    /// to limit that to a few thousand spheres.
     pub fn excess(&self, wanted: f64) -> f64 {
         // The spheres along a capsule lie on a line, and so are few however fine they are.
         let is_wire = |shape: &PlacedForm| matches!(shape.form, Form::Ball { .. } | Form::Capsule { .. });
@@ -105,7 +106,7 @@ impl Solid {
         self.mesh_encloses(point)
     }
 
-    /// Whether [`cover`](Self::cover) has nothing left to do.
+    /// Whether [`cover`](Self::cover) is already cached for this excess.
     pub fn is_covered(&self, wanted: f64) -> bool {
         self.cover
             .0
@@ -149,10 +150,10 @@ impl Solid {
     }
 }
 
-/// The halves of a tree are built side by side if each has this many leaves.
-const LEAVES_A_THREAD: usize = 8192;
+/// The two halves of a tree are built in parallel if each has at least this many leaves.
+const LEAVES_PER_THREAD: usize = 8192;
 
-/// A leaf, after its place along the axis on which it was last sorted.
+/// A leaf's coordinate along the axis on which it was last sorted, and the leaf.
 type Item<'a> = (f64, &'a Node);
 
 /// Appends the tree over some leaves.
@@ -185,7 +186,7 @@ fn assemble(items: &mut [Item], spatial: bool, nodes: &mut Vec<Node>) {
     let mut radius: f64 = 0.0;
     for (place, leaf) in &mut *items {
         *place = leaf.centre.dot(&longest);
-        // Most leaves are seen to lie inside without a root.
+        // Squared distances show that most leaves lie inside the ball, with no square root.
         if radius < leaf.radius || (leaf.centre - centre).norm_squared() > (radius - leaf.radius).powi(2) {
             radius = radius.max(leaf.bound.core.reach(&centre) + leaf.bound.radius);
         }
@@ -204,7 +205,7 @@ fn assemble(items: &mut [Item], spatial: bool, nodes: &mut Vec<Node>) {
     items.select_nth_unstable_by(split, |a, b| a.0.total_cmp(&b.0));
     let (first, second) = items.split_at_mut(split);
     nodes[at].second = 2 * split as u32;
-    if at == 0 && split >= LEAVES_A_THREAD {
+    if at == 0 && split >= LEAVES_PER_THREAD {
         let mut rest = Vec::with_capacity(2 * second.len());
         threads::map([(first, &mut *nodes), (second, &mut rest)], |(half, nodes)| assemble(half, spatial, nodes));
         nodes.append(&mut rest);
@@ -237,14 +238,14 @@ fn principal_axes(items: &[Item], spatial: bool) -> Rotation3<f64> {
     if !spatial {
         return super::planar_pose(0.0, 0.0, 0.5 * (2.0 * spread.m12).atan2(spread.m11 - spread.m22)).rotation;
     }
-    // The columns of a high power lie along the widest spread.
+    // Power iteration: the columns of a high power of the covariance lie along its principal axis.
     let spread = spread / spread.trace().max(f64::MIN_POSITIVE);
     let power = (0..4).fold(spread, |power, _| power * power);
     let x = Vec3::from(power.column(power.diagonal().imax()));
     if !(x.norm() > 1e-30 && x.norm().is_finite()) {
         return Rotation3::identity();
     }
-    // Across that, the spread has a closed form.
+    // In the plane perpendicular to that axis, the eigenvectors have a closed form.
     let x = x.normalize();
     let u = x.cross(&Vec3::ith(x.iamin(), 1.0)).normalize();
     let v = x.cross(&u);

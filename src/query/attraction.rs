@@ -13,8 +13,14 @@ use crate::{Arbitration, Metric, Result};
 
 /// Potentials only guide, so they start on a level of the pyramid with at most this many cells.
 const GUIDE_CELLS: usize = 1 << 17;
+/// A goal in a blocked cell is moved to a free one up to this many cells away.
+const SEED_REACH: i64 = 3;
+/// Only this many of a robot's last links get control points.
+const MAX_CONTROLLED_LINKS: usize = 4;
+/// A control point is the centre of a covering sphere with at least this fraction of the link's largest radius.
+const MIN_RADIUS_FRACTION: f64 = 0.85;
 
-/// What draws the system to `goals`, or to its targets, and whether it shows that there is no way there.
+/// The potential that attracts the system to `goals` or to its targets, and whether it proves that no path exists.
 pub(crate) async fn attraction(
     query: &Query<'_>,
     grid: &Grid,
@@ -39,22 +45,24 @@ pub(crate) async fn attraction(
         }
         loop {
             let (grid, occupied) = pyramid.pop().expect("the finest level ends the loop");
-            // Gaps that are narrower than the robot must not draw it. A coarse level's own growth counts towards that.
+            // Inflation closes gaps that are narrower than the robot. A coarse level has already grown the obstacles,
+            // so it is inflated less.
             let slack = if pyramid.is_empty() { 0.9 } else { 2.2 };
             let radius = (depth + system.world.margin) / grid.cell - slack;
             let blocked = host.for_bitmap(&grid, |kernels| kernels.inflate(&occupied, radius, deadline))?;
             let free = |point: &Vec3| grid.cell_at(point).filter(|&cell| !blocked.get(cell));
             let seeds: Vec<Vec<Cell>> = points.iter().map(|control| seeds(&grid, &blocked, &control.goals)).collect();
-            // A way in which the body can turn is wide enough.
+            // A passage counts as wide enough if the body can rotate in it.
             let enough = system.bodies.iter().map(|body| body.solid.nodes[0].radius - depth).fold(0.0, f64::max);
             let wanted = if mobile { system.world.clearance_for(system.robots[0], query.smooth) } else { 0.0 };
             let weighting = Weighting { clearance: if wanted > 0.0 { wanted + enough } else { 0.0 }, cost_weight: 0.0 };
             let whole = (&grid, Region::whole(grid.dims));
             let weights =
                 weighting.weights(whole, radius.max(0.0) * grid.cell, &occupied, None, deadline)?.map(Arc::new);
-            // A mobile body does best far from obstacles; an arm's tip has no such choice.
+            // A mobile body uses the skeleton potential, which keeps it far from obstacles. An arm's tip uses a plain
+            // wavefront.
             let fields = if mobile && weights.is_none() && seeds.iter().all(|cells| cells.len() == 1) {
-                // The CPU reads each of its stages.
+                // Every stage of this potential is read by the CPU.
                 let goals = seeds.concat();
                 host.for_bitmap(&grid, |host| skeleton_potential(host, &blocked, &goals, enough / grid.cell, deadline))?
             } else {
@@ -95,15 +103,15 @@ pub(crate) async fn attraction(
 
 /// For each goal, the nearest free cell within a few of it.
 fn seeds(grid: &Grid, blocked: &Bitmap, goals: &[Vec3]) -> Vec<Cell> {
-    let nearest = |goal: &Vec3| grid.cells_near(goal, 3).into_iter().find(|&cell| !blocked.get(cell));
+    let nearest = |goal: &Vec3| grid.cells_near(goal, SEED_REACH).into_iter().find(|&cell| !blocked.get(cell));
     let mut cells: Vec<Cell> = goals.iter().filter_map(nearest).collect();
     cells.sort_unstable();
     cells.dedup();
     cells
 }
 
-/// The control points, and how deep in its body the shallowest lies: a robot's targets, or else the
-/// two ends of a mobile body, or the far end of each of an arm's last links.
+/// The control points, and the least depth of any of them inside its body. They are a robot's targets, or else the two
+/// ends of a mobile body, or the far end of each of an arm's last links.
 fn control_points(system: &System, excess: f64, goals: &[Vec<f64>]) -> (Vec<ControlPoint>, f64) {
     let mut points = Vec::new();
     let mut depth = f64::INFINITY;
@@ -123,7 +131,12 @@ fn control_points(system: &System, excess: f64, goals: &[Vec<f64>]) -> (Vec<Cont
             depth = -system.world.margin;
             continue;
         }
-        for body in system.bodies.iter().rev().filter(|body| body.robot == index && body.frame.joint.is_some()).take(4)
+        for body in system
+            .bodies
+            .iter()
+            .rev()
+            .filter(|body| body.robot == index && body.frame.joint.is_some())
+            .take(MAX_CONTROLLED_LINKS)
         {
             let cover = body.solid.cover(excess);
             let leaves = || cover.iter().filter(|sphere| sphere.size == 1);
@@ -131,7 +144,7 @@ fn control_points(system: &System, excess: f64, goals: &[Vec<f64>]) -> (Vec<Cont
             let farthest = |from: Vec3| {
                 let away = |sphere: &&Sphere| (sphere.centre - from).norm();
                 *leaves()
-                    .filter(|sphere| sphere.radius >= 0.85 * thickest)
+                    .filter(|sphere| sphere.radius >= MIN_RADIUS_FRACTION * thickest)
                     .max_by(|a, b| away(a).total_cmp(&away(b)))
                     .unwrap_or(&cover[0])
             };

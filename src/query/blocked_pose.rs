@@ -1,4 +1,5 @@
-//! Shows that an arm's pose target cannot be met, because the links that the pose places would collide within any tolerance.
+//! Shows that an arm's pose target cannot be met, because the links that the pose places would collide within any
+//! tolerance.
 
 use super::request::Query;
 use super::validity::Invalid;
@@ -21,7 +22,8 @@ pub(super) fn find(query: &Query) -> Result<Option<Invalid>> {
     Ok(None)
 }
 
-/// A collision of a link that moves as one with the target's, which is deeper than the tolerances can move that link.
+/// A collision of a link that is rigidly attached to the target's link, if it is deeper than the tolerances can
+/// resolve.
 fn collision(query: &Query, robot: &RobotModel, target: &Target) -> Result<Option<Invalid>> {
     let Some(orientation) = target.orientation.filter(|_| target.tolerance < ANYWHERE) else { return Ok(None) };
     let max_turn = match orientation.parameterization {

@@ -1,4 +1,4 @@
-//! A query as the kernels see it, and the ways between their `f32` paths and proven ones.
+//! A query as the kernels see it, and the conversions between their `f32` paths and proven ones.
 
 use pollster::block_on;
 use rand::RngExt;
@@ -15,7 +15,7 @@ use crate::model::DofKind;
 use crate::verify::Route;
 use crate::{Error, Result};
 
-/// How many rounds a first search for a way out of a tight end takes.
+/// The rounds of the first [`PlanningContext::way_out`] search from a start or goal that the kernels see as blocked.
 pub(crate) const WAY_OUT_ROUNDS: u32 = 8;
 /// How often smoothing is tried, each time with samples twice as dense.
 const SMOOTHING_ATTEMPTS: u32 = 4;
@@ -37,7 +37,7 @@ impl<'a> PlanningContext<'a> {
         Sampling { spacing: self.model.spacing, pad: 0.0 }
     }
 
-    /// The key and the sampling of an attempt at smoothing a path whose ends have this `clearance`.
+    /// The random key and the edge sampling for one attempt at smoothing a path whose ends have this `clearance`.
     fn smoothing(&self, clearance: f32, attempt: u32) -> (u32, Sampling) {
         let pad = (self.model.spacing * (1 << attempt) as f32 / 16.0).min(clearance / 2.0);
         let sampling = Sampling { spacing: self.model.spacing / (1 << attempt) as f32, pad: pad.max(0.0) };
@@ -52,14 +52,15 @@ impl<'a> PlanningContext<'a> {
             .collect()
     }
 
-    /// A configuration of the kernels as a legal one, written the short way from `near`.
+    /// Converts a kernel configuration to `f64`, within the joint limits and with angles unwrapped to be nearest
+    /// `near`.
     pub fn widened(&self, near: &[f64], q: &[f32]) -> Vec<f64> {
         let mut q: Vec<f64> = q.iter().copied().map(f64::from).collect();
         self.query.system.legalise(&mut q);
         self.query.system.unwrapped(near, &q)
     }
 
-    /// A root for each of `ends` that can be given one. The first is the start if `from_start`.
+    /// A tree root for each of `ends`, or None where none was found. If `from_start`, the first end is the start.
     pub async fn roots(&self, ends: &[Vec<f64>], from_start: bool, random: &mut Random) -> Result<Vec<Option<Root>>> {
         let narrowed: Vec<Vec<f32>> = ends.iter().map(|end| self.narrowed(end)).collect();
         let evaluations = self.collision.evaluate_shared(&narrowed.concat(), self.model.spacing).await?;
@@ -68,7 +69,7 @@ impl<'a> PlanningContext<'a> {
             let is_start = from_start && index == 0;
             roots.push(match evaluation.clearance > 0.0 {
                 true => Some(Root { q, clearance: evaluation.clearance, lead: vec![ends[index].clone()] }),
-                // Once a goal has a root, the work of a way out is not spent on more.
+                // Once one goal has a root, no escape search is spent on further goals.
                 false if !is_start && roots[usize::from(from_start)..].iter().any(Option::is_some) => None,
                 false => self.way_out(&ends[index], is_start, WAY_OUT_ROUNDS, random).await?,
             });
@@ -76,8 +77,9 @@ impl<'a> PlanningContext<'a> {
         Ok(roots)
     }
 
-    /// Leaves an end that is too tight for the sphere model. The exact geometry decides each step, and a
-    /// small tree of such steps grows for up to `rounds` rounds, until the kernels see a way on.
+    /// Escapes from a start or goal that is free, but that the conservative sphere model sees as colliding. A small
+    /// tree of steps, each checked on the exact geometry, grows for up to `rounds` rounds, until it reaches a
+    /// configuration that the kernels see as free.
     pub async fn way_out(&self, end: &[f64], is_start: bool, rounds: u32, random: &mut Random) -> Result<Option<Root>> {
         const BATCH: usize = 64;
         let verifier = self.query.verifier;
@@ -104,7 +106,7 @@ impl<'a> PlanningContext<'a> {
             let mut order: Vec<usize> = (0..BATCH).collect();
             order.sort_by_rank(|&index| -f64::from(evaluations[index].clearance));
             if is_start && self.model.header.margin > 0.0 {
-                // The shortest of the ways out spends the least of the path inside the margin.
+                // The shortest escape keeps the least of the path inside the safety margin.
                 let free = order.partition_point(|&index| evaluations[index].clearance > 0.0);
                 let away =
                     |index: usize| self.model.separation(&self.narrowed(end), &moves[index * end.len()..][..end.len()]);
@@ -174,8 +176,8 @@ impl<'a> PlanningContext<'a> {
 
     /// Smooths and proves a candidate, or gives the edge of its path that the verifier refuses.
     ///
-    /// The smoothed path is tried first, as it nearly always passes. If it fails and the raw one does
-    /// not, smoothing is tried again with finer samples; and if that fails too, the raw path stands.
+    /// The smoothed path is tried first, as it nearly always passes. If it fails and the unsmoothed path passes,
+    /// smoothing is tried again with finer samples. If that fails too, the unsmoothed path is returned.
     pub async fn finish(&self, candidate: &Candidate<'_>) -> Result<Result<Proven, usize>> {
         let query = self.query;
         let leads = candidate.roots.map(|root| &root.lead[..]);

@@ -15,10 +15,11 @@ use crate::verify::{ClosePair, close_neighbours};
 use crate::{Arbitration, Result};
 
 /// The most cells in a clearance field. With the potentials, it then fits any GPU's binding.
-const MOST_CELLS: usize = 1 << 24;
+const MAX_CELLS: usize = 1 << 24;
 /// A grid with no more cells than this is made finer, unless the user chose its resolution.
-const FEWEST_CELLS: usize = 1 << 16;
-/// Covering spheres stick out by this share of a cell, or of the robot's size where there is no field.
+const MIN_CELLS: usize = 1 << 16;
+/// The excess by which covering spheres may stick out, as a fraction of a cell, or of the robot's size if there is no
+/// field.
 const EXCESS_OF_CELL: f64 = 1.0 / 3.0;
 const EXCESS_OF_ROBOT: f64 = 1.0 / 200.0;
 /// Up to this many primitives are quick to put in a model.
@@ -34,12 +35,13 @@ pub(crate) struct Discretization {
 }
 
 impl Discretization {
-    /// How much the kernels may overstate a collision.
+    /// The most by which the kernels may overestimate a penetration, in metres.
     pub fn doubt(&self) -> f32 {
         (2.0 * self.excess + if self.model.field.is_some() { self.grid.cell } else { 0.0 }) as f32
     }
 
-    /// Gives the model a potential towards `goals`, or the scene's targets. Says whether that shows them cut off.
+    /// Gives the model a potential towards `goals`, or the scene's targets. Returns true if that proves them
+    /// unreachable.
     pub async fn add_potential(
         &mut self,
         query: &Query<'_>,
@@ -57,10 +59,10 @@ pub(crate) fn discretize(query: &Query) -> Result<Discretization> {
     let bounds = world.bounds.unwrap_or_else(|| workspace(query.system));
     let mut grid = world.grid(&bounds);
     // A gap of one cell has no free corner, so a small map is seen on a finer grid than its own.
-    while world.resolution.is_none() && grid.dims.cells() <= FEWEST_CELLS {
+    while world.resolution.is_none() && grid.dims.cells() <= MIN_CELLS {
         grid = world.grid_with(&bounds, grid.cell / 2.0);
     }
-    while grid.dims.size.iter().map(|&count| count as f64).product::<f64>() > MOST_CELLS as f64 {
+    while grid.dims.size.iter().map(|&count| count as f64).product::<f64>() > MAX_CELLS as f64 {
         grid = grid.halved();
     }
     let obstacle_model = query.timed(Phase::Fields, || query.fields().obstacle_model(grid))?;
@@ -97,8 +99,8 @@ pub(crate) fn discretize(query: &Query) -> Result<Discretization> {
     Ok(Discretization { model, grid, excess })
 }
 
-/// Whether a query is an arm of spheres among a few primitives with no margin, on the CPU. Its model is then exact, and
-/// costs less than a few of the verifier's tests.
+/// Whether the query is for arms made of spheres, among a few primitives, with no margin, on the CPU. The kernels'
+/// model is then exact, and building it costs less than a few of the verifier's tests.
 pub(super) fn is_seen_exactly(query: &Query) -> bool {
     let System { world, bodies, .. } = query.system;
     let is_primitive = |obstacle: &StaticObstacle| match &obstacle.solid.nodes[..] {
@@ -125,7 +127,7 @@ pub(crate) fn cover_bodies(query: &Query, system: &System, excess: f64) {
     let wanted = system.bodies.iter().filter(|body| system.world.spatial && !is_round(body));
     let wanted = wanted.map(|body| (body.solid, SphereModel::excess_for(body, excess)));
     let mut bare = Vec::from_iter(wanted.filter(|(solid, excess)| !solid.is_covered(*excess)));
-    // The largest go first, and a solid that links share goes once.
+    // Sort the largest solids first, and cover a solid that several links share only once.
     bare.sort_by_key(|&(solid, _)| (Reverse(solid.nodes[0].radius.to_bits()), std::ptr::from_ref(solid)));
     bare.dedup_by_key(|(solid, _)| std::ptr::from_ref(*solid));
     if !bare.is_empty() {

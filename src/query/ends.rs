@@ -14,11 +14,11 @@ use crate::model::{DofKind, END_TOLERANCE, Goal, GoalTolerance, JointKind, Robot
 use crate::verify::Verifier;
 use crate::{Cause, Result, Status};
 
-/// How many values are tried where a goal leaves some free, and how many of them are kept.
+/// If a goal leaves some joints unspecified: how many random completions are tried, and how many valid ones are kept.
 const TRIES: usize = 256;
 const KEPT: usize = 32;
 /// The most combinations of several robots' goals that are tried.
-const MOST_TRIES: usize = 4096;
+const MAX_TRIES: usize = 4096;
 
 /// The valid goal configurations, nearest the start first. For targets there may be none yet.
 pub(crate) fn goals(query: &Query) -> Outcome<Vec<Vec<f64>>> {
@@ -49,7 +49,7 @@ pub(crate) fn goals(query: &Query) -> Outcome<Vec<Vec<f64>>> {
     }
     let mut random = query.random();
     if targeted {
-        // A line decides its own end.
+        // A straight-line motion determines its own final configuration.
         let is_line = system.robots.iter().any(|robot| robot.line_to().is_some());
         if is_line {
             return Ok(Vec::new());
@@ -66,20 +66,20 @@ pub(crate) fn goals(query: &Query) -> Outcome<Vec<Vec<f64>>> {
     let is_loose = system.robots.iter().any(|robot| robot.goal_tolerance != GoalTolerance::Exact);
     let mut valid = Vec::new();
     let mut first_reason = None;
-    let exact = if open { TRIES.max(combinations) } else { combinations }.min(MOST_TRIES);
+    let exact = if open { TRIES.max(combinations) } else { combinations }.min(MAX_TRIES);
     for attempt in 0..exact + if is_loose { TRIES } else { 0 } {
         // Tolerances are used only if no goal is free.
         if attempt >= exact && !valid.is_empty() {
             break;
         }
-        // Free values stay as they start, if they can.
+        // Joints that the goal leaves unspecified keep their start values if possible.
         let mut q = if attempt < combinations { start.clone() } else { system.random_configuration(&mut random) };
         impose_goals(system, attempt, &mut q);
         if attempt >= exact {
-            stray(system, ((attempt - exact + 1) as f64 / TRIES as f64).sqrt(), &mut q, &mut random);
+            perturb_goals(system, ((attempt - exact + 1) as f64 / TRIES as f64).sqrt(), &mut q, &mut random);
         }
         if system.world.start_contact > 0.0 && q != start {
-            ease_off(query.verifier, &mut q)?;
+            nudge_out_of_collision(query.verifier, &mut q)?;
         }
         match why_invalid(query.verifier, &q, system.world.margin)? {
             // A robot may stay where it is, inside the margin or not.
@@ -99,9 +99,9 @@ pub(crate) fn goals(query: &Query) -> Outcome<Vec<Vec<f64>>> {
     Ok(valid)
 }
 
-/// Moves a goal that overlaps something away from it, by no more than the precision to which any goal is met.
-/// That frees a part that is set down as deep in a table as a rounding put it at the start.
-fn ease_off(verifier: &Verifier, q: &mut [f64]) -> Result<()> {
+/// Nudges a goal out of a collision, by no more than the tolerance to which any goal is met. This frees an object whose
+/// goal, like its start, penetrates a table by a rounding error.
+fn nudge_out_of_collision(verifier: &Verifier, q: &mut [f64]) -> Result<()> {
     let Some(contact) = verifier.at(q, 0.0)? else { return Ok(()) };
     for dof in 0..q.len() {
         let [low, high] = [-0.999, 0.999].map(|share| {
@@ -116,8 +116,8 @@ fn ease_off(verifier: &Verifier, q: &mut [f64]) -> Result<()> {
     Ok(())
 }
 
-/// Moves the robots from their goals in `q` at random, by up to a `share` of their tolerances.
-fn stray(system: &System, share: f64, q: &mut [f64], random: &mut Random) {
+/// Perturbs the goals in `q` at random, by up to the fraction `share` of their tolerances.
+fn perturb_goals(system: &System, share: f64, q: &mut [f64], random: &mut Random) {
     for (robot, span) in system.robots.iter().zip(&system.spans) {
         let own = &mut q[span.clone()];
         let mut draw = || share * random.random_range(-1.0..=1.0);
@@ -133,7 +133,7 @@ fn stray(system: &System, share: f64, q: &mut [f64], random: &mut Random) {
     }
 }
 
-/// Says where the start lies inside the margin, and how deep.
+/// Adds a note to the plan if the start lies inside the safety margin, saying where and how deep.
 pub(crate) fn note_margin(query: &Query) -> Result<()> {
     let system = query.system;
     let margin = system.world.margin;
@@ -153,7 +153,7 @@ pub(crate) fn note_margin(query: &Query) -> Result<()> {
     Ok(())
 }
 
-/// Why no configuration can meet a target, where that is plain.
+/// The reason why no configuration can meet a target, if a simple test finds one.
 fn unreachable(query: &Query, robot: &RobotModel, target: &Target) -> Result<Option<Invalid>> {
     let link = &robot.links[target.link];
     let world = query.system.world;
@@ -172,7 +172,7 @@ fn unreachable(query: &Query, robot: &RobotModel, target: &Target) -> Result<Opt
         return out_of_reach(format!("out of reach by at least {short:.4} m"));
     }
 
-    // A point of the link's own solid cannot go deeper into anything than the tolerance lets it stop short.
+    // If the target point is inside the link's solid, a target deeper in an obstacle than its tolerance is infeasible.
     if world.obstacles.iter().any(|obstacle| !obstacle.may_touch.is_empty())
         || !link.solid.as_ref().is_some_and(|solid| solid.holds(&target.point))
     {
@@ -187,7 +187,8 @@ fn unreachable(query: &Query, robot: &RobotModel, target: &Target) -> Result<Opt
         .map(|contact| Invalid::collision(&verifier, &contact)))
 }
 
-/// How far, at least, a point of a link must stay from `place`. It is negative if the point may get there.
+/// A lower bound on the distance from `place` to any position of a link's point. It is negative if `place` may be
+/// reachable.
 pub(crate) fn shortfall(robot: &RobotModel, link: usize, point: &Vec3, place: &Vec3) -> f64 {
     let frame = &robot.links[link].frame;
     let mut centre = apply(&frame.offset, point);

@@ -1,5 +1,5 @@
-//! What the random planners share: keeping roots on both sides of their graph, and turning a bridge
-//! between the sides into a proven path.
+//! What the random planners share: keeping roots in the start's and the goals' trees (the two sides), and turning an
+//! edge that joins them (a bridge) into a proven path.
 
 use std::rc::Rc;
 
@@ -16,15 +16,22 @@ use crate::compute::motion::{GOAL, Graph, Growth, Round, START, Sampling};
 use crate::verify::Verifier;
 
 /// About how many nodes a walker adds.
-const NODES_A_TRAIL: usize = 4;
+const NODES_PER_WALKER: usize = 4;
 /// A call of the kernels takes no further round once it may add this many nodes, which bounds its time and memory.
-const MAX_NODES_A_CALL: usize = 1 << 16;
+const MAX_NODES_PER_CALL: usize = 1 << 16;
 
 /// The most bridges of one round that the verifier is asked about.
-const MOST_BRIDGES: usize = 8;
+const MAX_BRIDGES: usize = 8;
 
 /// The first goals for targets are up to this many times as far from the start as the nearest.
 const NEAR_GOALS: f32 = 1.15;
+
+/// The most ends that are remembered for further escape searches.
+const MAX_TIGHT_ENDS: usize = 4;
+
+/// The rounds of an escape search for a side that has no root yet, and for one that has.
+const FIRST_ROOT_ROUNDS: u32 = 256;
+const FURTHER_ROOT_ROUNDS: u32 = 16;
 
 pub(crate) struct Forest<'a> {
     pub context: Rc<PlanningContext<'a>>,
@@ -33,9 +40,9 @@ pub(crate) struct Forest<'a> {
     pub sampling: Sampling,
     /// The goal configurations that are known at first, nearest first.
     goals: &'a [Vec<f64>],
-    /// The ends that the kernels do not see as free, each with its side.
+    /// The start or goals that the kernels see as colliding, each with its side.
     tight: Vec<(usize, Vec<f64>)>,
-    /// The size of the graph at which more roots are due.
+    /// The node count at which more roots are next sought.
     due: usize,
 }
 
@@ -57,7 +64,7 @@ impl<'a> Forest<'a> {
         let start = system.start();
         let mut ends = [std::slice::from_ref(&start), self.goals].concat();
         if self.has_targets() {
-            // Whichever goal is met first ends the search, so far ones wait until the near ones prove hard.
+            // The search ends at the first goal that it connects to, so distant goals are left out at first.
             let away =
                 |q: &Vec<f64>| self.context.model.separation(&self.context.narrowed(&start), &self.context.narrowed(q));
             let farthest = self.goals.first().map_or(0.0, |nearest| NEAR_GOALS * away(nearest));
@@ -70,7 +77,7 @@ impl<'a> Forest<'a> {
         self.follow_last_route()
     }
 
-    /// Lets each side begin with what is still free of the query's last route, as seen from its own end.
+    /// Seeds each tree with the part of the query's last route that is still free, starting from that tree's end.
     fn follow_last_route(&mut self) -> Result<()> {
         let context = &*self.context;
         let route = Vec::from_iter(context.query.last_route.iter().map(|q| context.narrowed(q)));
@@ -100,17 +107,19 @@ impl<'a> Forest<'a> {
     async fn plant(&mut self, ends: &[Vec<f64>], from_start: bool) -> Result<()> {
         for (index, root) in self.context.roots(ends, from_start, &mut self.random).await?.into_iter().enumerate() {
             let side = if from_start && index == 0 { START } else { GOAL };
-            if root.as_ref().is_none_or(|root| root.lead.len() > 1) && self.tight.len() < 4 {
+            if root.as_ref().is_none_or(|root| root.lead.len() > 1) && self.tight.len() < MAX_TIGHT_ENDS {
                 self.tight.push((side, ends[index].clone()));
             }
-            root.map(|root| self.graph.add_root(side, root));
+            if let Some(root) = root {
+                self.graph.add_root(side, root);
+            }
         }
         Ok(())
     }
 
-    /// Adds roots while a side has none, and each time that the graph has doubled: a root may lie in
-    /// a pocket that leads nowhere.
-    pub(super) async fn tend(&mut self) -> Result<()> {
+    /// Adds roots while a side has none, and each time that the graph has doubled, because a root may lie in an
+    /// isolated part of free space.
+    pub(super) async fn replenish_roots(&mut self) -> Result<()> {
         self.context.query.pause()?;
         if self.graph.len() < self.due && self.graph.members.iter().all(|side| !side.is_empty()) {
             return Ok(());
@@ -120,9 +129,11 @@ impl<'a> Forest<'a> {
             self.plant(&goals, false).await?;
         }
         for (side, end) in &self.tight {
-            let rounds = if self.graph.members[*side].is_empty() { 256 } else { 16 };
+            let rounds = if self.graph.members[*side].is_empty() { FIRST_ROOT_ROUNDS } else { FURTHER_ROOT_ROUNDS };
             let root = self.context.way_out(end, *side == START, rounds, &mut self.random).await?;
-            root.map(|root| self.graph.add_root(*side, root));
+            if let Some(root) = root {
+                self.graph.add_root(*side, root);
+            }
         }
         self.due = (2 * self.graph.len()).max(self.due);
         Ok(())
@@ -134,20 +145,20 @@ impl<'a> Forest<'a> {
         self.graph.chain(bridge).windows(2).map(edge).sum()
     }
 
-    /// Runs rounds of walkers, as many as suit the backend, and gives a proven path if the sides have met. Until they have,
-    /// a goal for targets is sought near the lowest minimum.
+    /// Runs as many rounds of walkers as suit the backend, and returns a proven path if the trees have connected.
+    /// Otherwise, with workspace targets, it tries inverse kinematics from the lowest local minimum to add a goal.
     ///
     /// `next` makes each round, given about how many nodes the graph will have by then.
     pub async fn grow(&mut self, mut next: impl FnMut(&mut Self, usize) -> Round) -> Result<Option<Proven>> {
         let context = &*self.context.clone();
-        let count = if self.graph.members[GOAL].is_empty() { 1 } else { context.collision.widening().rounds_a_call };
+        let count = if self.graph.members[GOAL].is_empty() { 1 } else { context.collision.widening().rounds_per_call };
         let mut rounds = SmallVec::<[Round; 1]>::new();
         let mut expected_nodes = self.graph.len();
-        let mut most_new_nodes = 0;
-        while rounds.len() < count && most_new_nodes < MAX_NODES_A_CALL {
+        let mut max_new_nodes = 0;
+        while rounds.len() < count && max_new_nodes < MAX_NODES_PER_CALL {
             let round = next(self, expected_nodes);
-            expected_nodes += NODES_A_TRAIL * round.walkers as usize;
-            most_new_nodes += round.most_nodes();
+            expected_nodes += NODES_PER_WALKER * round.walkers as usize;
+            max_new_nodes += round.max_nodes();
             rounds.push(round);
         }
         let growth = Growth { rounds: &rounds, sampling: self.sampling };
@@ -162,10 +173,11 @@ impl<'a> Forest<'a> {
         self.cross(grown.bridges).await
     }
 
-    /// A proven path over one of the bridges. A wide round finds many, and the shortest is the best start for smoothing.
+    /// A proven path over one of the bridges. A wide round finds many, and the shortest is the best start for
+    /// smoothing.
     pub async fn cross(&mut self, mut bridges: Vec<[usize; 2]>) -> Result<Option<Proven>> {
         bridges.sort_by_rank(|&bridge| self.length(bridge).into());
-        for bridge in bridges.into_iter().take(MOST_BRIDGES) {
+        for bridge in bridges.into_iter().take(MAX_BRIDGES) {
             if let Some(proven) = self.cross_by(bridge).await? {
                 return Ok(Some(proven));
             }
@@ -173,7 +185,7 @@ impl<'a> Forest<'a> {
         Ok(None)
     }
 
-    /// If an edge fails, it is cut from the graph.
+    /// Tries to prove the path through one bridge. An edge that the verifier rejects is removed from the graph.
     async fn cross_by(&mut self, bridge: [usize; 2]) -> Result<Option<Proven>> {
         let chain = self.graph.chain(bridge);
         let Some(candidate) = self.graph.candidate(&chain) else { return Ok(None) };
@@ -185,8 +197,8 @@ impl<'a> Forest<'a> {
         Ok(None)
     }
 
-    /// Names two bodies that are too close for the kernels at a tight end.
-    fn pinched(&self, side: usize) -> String {
+    /// Text for a failure message that names two bodies that are too close for the kernels at the start or goal.
+    fn describe_tight_end(&self, side: usize) -> String {
         let system = self.context.query.system;
         let verifier = Verifier::new(system, Deadline::NEVER);
         let spares = [0.1, 0.3, 1.0].map(|share| share * f64::from(self.context.model.spacing));
@@ -202,9 +214,9 @@ impl<'a> Forest<'a> {
     pub(super) fn progress(&self) -> String {
         let [from_start, from_goal] = self.graph.sizes();
         match (from_start, from_goal) {
-            (0, _) => format!("no way was found out of the tight place at the start{}", self.pinched(START)),
+            (0, _) => format!("no way was found out of the tight place at the start{}", self.describe_tight_end(START)),
             (_, 0) if self.has_targets() && self.tight.is_empty() => targets::NO_GOAL.into(),
-            (_, 0) => format!("no way was found into the tight place at the goal{}", self.pinched(GOAL)),
+            (_, 0) => format!("no way was found into the tight place at the goal{}", self.describe_tight_end(GOAL)),
             _ => format!(
                 "{from_start} configurations reached from the start had not met {from_goal} reached from the goal"
             ),

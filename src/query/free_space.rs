@@ -14,8 +14,8 @@ use crate::query::{Discretization, Phase, Query};
 
 /// No leaf lies above this level, so that two neighbours are less than half a turn apart.
 pub(crate) const SHALLOWEST: u32 = 2;
-/// The worst class of a new tree's smallest cells. Showing one full would spare no splitting, and that their centres are
-/// blocked can be told of many at once.
+/// The worst class given to a new tree's smallest cells. They are not split anyway, so proving one full would gain
+/// nothing, whereas a blocked centre can be shown for many cells at once.
 const SMALLEST_WORST: Class = Class::Mixed;
 
 /// One mixed cell that holds every configuration of `system`'s first `dofs` degrees of freedom.
@@ -30,9 +30,9 @@ pub(crate) fn root(system: &System, dofs: usize) -> Octree {
 pub(crate) struct TreeBuilder<'a> {
     query: &'a Query<'a>,
     space: &'a Discretization,
-    /// What the tree is of: the query's robots, or an arm with a ball for a hand.
+    /// The system whose configuration space the tree covers: the query's robots, or an arm with a ball for its hand.
     system: &'a System<'a>,
-    /// Most queries find their tree ready, and never need it.
+    /// Built on demand, because most queries find their tree in the cache.
     model: OnceCell<SphereModel>,
 }
 
@@ -47,8 +47,8 @@ impl<'a> TreeBuilder<'a> {
         Ok(tree)
     }
 
-    /// The same after an edit of the world `before`, whose tree was `old`. A cell that is clear of all that came or went
-    /// keeps the classes of its children.
+    /// Like [`build`](Self::build), after an edit of the world `before`, whose tree was `old`. A cell that is clear of
+    /// every added or removed obstacle keeps the classes of its children.
     pub fn repair(&self, depth: u32, old: &Octree, before: &World) -> Result<Octree> {
         let Some(edit) = difference(before, self.system.world) else { return self.build(depth) };
         let system = &System::new(&edit, self.system.robots.iter().copied());
@@ -148,8 +148,8 @@ fn difference(before: &World, after: &World) -> Option<World> {
 pub(crate) fn why_unsupported(system: &System) -> Option<String> {
     let is_one_arm = matches!(system.robots[..], [robot] if robot.kind == RobotKind::Arm);
     match system.dofs.len() {
-        ..=Octree::MOST_AXES => (system.tree.joints.len() > Tiling::MOST_JOINTS)
-            .then(|| format!("it takes up to {} joints, those that mimic others included", Tiling::MOST_JOINTS)),
+        ..=Octree::MAX_AXES => (system.tree.joints.len() > Tiling::MAX_JOINTS)
+            .then(|| format!("it takes up to {} joints, those that mimic others included", Tiling::MAX_JOINTS)),
         _ if is_one_arm && hand::is_separable(system) => None,
         count => Some(format!(
             "it takes up to 4 degrees of freedom, or one arm whose first three joints carry a hand, and here are {count}"
@@ -163,9 +163,9 @@ pub(crate) fn coarse_tree(query: &Query, space: &Discretization, robot: &RobotMo
     if why_unsupported(&alone).is_some() {
         return Ok(None);
     }
-    let arm = (alone.dofs.len() > Octree::MOST_AXES)
+    let arm = (alone.dofs.len() > Octree::MAX_AXES)
         .then(|| Hand::of(&alone).on_arm(&alone, hand::SHARES[hand::SHARES.len() - 1]));
     let system = System::new(query.system.world, [arm.as_ref().unwrap_or(robot)]);
-    let depth = if system.dofs.len() == Octree::MOST_AXES { 4 } else { 5 };
+    let depth = if system.dofs.len() == Octree::MAX_AXES { 4 } else { 5 };
     TreeBuilder::new(query, space, &system).build(depth).map(Some)
 }

@@ -8,7 +8,7 @@ use crate::model::{Frame, Goal, Joint, JointKind, Link, RobotModel, System};
 
 /// The joints that make the gross motion.
 pub(crate) const ARM: usize = 3;
-/// The balls to try, as shares of the radius of one that holds all that the hand can sweep.
+/// The sizes of ball to try, as fractions of the radius that encloses everything the hand can sweep.
 pub(crate) const SHARES: [f64; 2] = [1.0, 0.25];
 
 /// Whether the first three joints are a chain that carries all the others through a fourth.
@@ -19,7 +19,7 @@ pub(crate) fn is_separable(system: &System) -> bool {
     })
 }
 
-/// A ball that holds the hand however its joints stand.
+/// A ball that encloses the hand in every configuration of the hand's joints.
 pub(crate) struct Hand {
     /// In the third joint's frame.
     centre: Vec3,

@@ -66,7 +66,7 @@ pub(crate) struct Proven {
     length: f64,
     clearance: Option<f64>,
     arrivals: Vec<f64>,
-    /// On the sum of the arrivals.
+    /// A lower bound on the sum of the arrival times, in seconds.
     pub lower_bound: f64,
 }
 

@@ -1,18 +1,18 @@
 //! Partial shortcuts (Geraerts and Overmars 2007): one joint at a time moves evenly along the whole path.
 //!
-//! Shortcuts move all joints at once, so a joint keeps its detours wherever another needs its own. The more joints a
-//! robot has, the more of its path is such.
+//! An ordinary shortcut moves all joints at once, so it cannot remove one joint's detour where another joint needs its
+//! own. The more joints a robot has, the more often that happens.
 
 use super::request::Query;
 use crate::compute::motion::{CollisionKernels, Sampling, SphereModel};
 use crate::{Error, Result};
 
 /// A joint is tried if that could save this share of the length.
-const LEAST_GAIN: f32 = 0.015;
-/// How far it is pulled towards its even motion, until the path stays free. Half the way saves about three quarters.
+const MIN_GAIN: f32 = 0.015;
+/// The fractions of the way towards linear motion that are tried in turn. Half the way gives about 3/4 of the gain.
 const PULLS: [f32; 2] = [1.0, 0.5];
 
-/// Shortens a free path of arms in space, whose ends stay. It asks about one edge at a time, so a GPU goes without.
+/// Shortens a collision-free path of 3D arms, keeping its ends. It tests one edge at a time, so it is skipped on a GPU.
 pub(super) fn even_out(
     query: &Query,
     model: &SphereModel,
@@ -43,7 +43,7 @@ pub(super) fn even_out(
         let change = path[edges * dofs + dof] - first;
         let gain = length - others.hypot(change * record.weight);
         let may_go_the_long_way = record.unwrapped(first, first + change) != first + change;
-        if gain < LEAST_GAIN * length || others == 0.0 || may_go_the_long_way {
+        if gain < MIN_GAIN * length || others == 0.0 || may_go_the_long_way {
             continue;
         }
         for pull in PULLS {

@@ -18,12 +18,12 @@ use crate::{Fault, Plan, Result};
 pub(crate) type Random = Xoshiro256PlusPlus;
 
 /// The most local minima that are kept. More would only blacken a picture.
-const MOST_MINIMA: usize = 4000;
+const MAX_MINIMA: usize = 4000;
 
-/// The straight step is tried to this many goals.
+/// The straight step from the start is tried for at most this many goals.
 pub(super) const STRAIGHT_GOALS: usize = 4;
 
-/// Hears how a long search is going.
+/// A callback for progress messages during a long search.
 pub(crate) type Listener = Box<dyn Fn(&str) + Send + Sync>;
 
 #[derive(Clone)]
@@ -38,12 +38,13 @@ pub(crate) struct Query<'a> {
     pub deadline: Deadline,
     pub cache: &'a FieldCache,
     pub stopwatch: &'a Stopwatch<'a>,
-    /// The plan so far, for what a planner has to tell beside its outcome.
+    /// The plan under construction, for a planner's notes and diagnostics.
     pub report: &'a RefCell<Plan>,
     pub listener: Option<&'a Listener>,
-    /// An earlier route between the same ends, of which a search may use what is still free. Mostly empty.
+    /// An earlier route between the same ends, whose collision-free parts a search may reuse. Usually empty.
     pub last_route: &'a [Vec<f64>],
-    /// Lets the other method of a portfolio catch up. It fails like a deadline if that one has won.
+    /// Yields to the other method of a portfolio, given the size of the next batch. It fails like a deadline if that
+    /// method has won.
     pub rival: Option<&'a dyn Fn(u64) -> Result<()>>,
 }
 
@@ -77,12 +78,12 @@ impl<'a> Query<'a> {
         result
     }
 
-    /// A place in a search at which another may have its turn. Fails if it is time to stop.
+    /// A yield point in a search, at which a competing method may run. Fails if it is time to stop.
     pub fn pause(&self) -> Result<()> {
         self.pause_before(0)
     }
 
-    /// The same before a batch of this many configurations.
+    /// [`pause`](Self::pause), before a batch of this many configurations is tested.
     pub fn pause_before(&self, batch: usize) -> Result<()> {
         self.rival.map_or(Ok(()), |rival| rival(batch as u64))?;
         self.deadline.check()
@@ -92,9 +93,11 @@ impl<'a> Query<'a> {
         Random::seed_from_u64(self.seed)
     }
 
-    /// Tells how a long search is going, if anyone listens.
+    /// Sends a progress message to the listener, if there is one.
     pub fn tell(&self, progress: impl FnOnce() -> String) {
-        self.listener.inspect(|listener| listener(&progress()));
+        if let Some(listener) = self.listener {
+            listener(&progress());
+        }
     }
 
     pub fn note(&self, note: impl Into<String>) {
@@ -104,7 +107,7 @@ impl<'a> Query<'a> {
     /// Keeps a local minimum for the pictures.
     pub fn met_minimum(&self, q: impl Iterator<Item = f32>) {
         let minima = &mut self.report.borrow_mut().diagnostics.minima;
-        if minima.len() < MOST_MINIMA {
+        if minima.len() < MAX_MINIMA {
             minima.push(q.collect());
         }
     }
@@ -142,8 +145,8 @@ impl<'a> Query<'a> {
         self.prove_tracks(tracks)?.map_err(refused)
     }
 
-    /// The straight step to the first of `goals` that one leads to, on the exact geometry. A start inside the margin
-    /// first takes the direct way out, if it has one.
+    /// The proven straight step to the first of `goals` that it reaches without collision. A start inside the safety
+    /// margin first moves directly out of it, if it can.
     pub fn straight_to(&self, goals: &[Vec<f64>]) -> Result<Option<Proven>> {
         let start = self.system.start();
         let exit = if goals.contains(&start) { None } else { self.verifier.way_out_of_margin(&start)? };

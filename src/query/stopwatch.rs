@@ -14,31 +14,38 @@ pub(crate) enum Phase {
     Verify,
 }
 
+#[derive(Clone, Copy)]
+struct Reading {
+    wall: Instant,
+    /// The backend's total setup time.
+    setup: std::time::Duration,
+}
+
 /// Charges the time since it was started to one phase after another. Compiling shaders is left out.
 pub(crate) struct Stopwatch<'a> {
     kernels: &'a dyn Kernels,
     phase: Cell<Phase>,
-    /// When the phase began, and the backend's setup time then.
-    since: Cell<(Instant, std::time::Duration)>,
+    /// The clocks when the current phase began.
+    since: Cell<Reading>,
     timing: Cell<Timing>,
-    /// For a device: the host's clock at the start, plus the time that has gone into proofs. During a proof, its start is
-    /// taken off.
+    /// With a GPU: the host's CPU time at the start, plus the CPU time spent in proofs, in seconds. While a proof runs,
+    /// the time at its start has been subtracted and the time at its end is yet to be added.
     host_origin: Cell<Option<f64>>,
 }
 
 impl<'a> Stopwatch<'a> {
     pub fn start(kernels: &'a dyn Kernels) -> Self {
-        let since = Cell::new((Instant::now(), kernels.setup().total()));
+        let since = Cell::new(Reading { wall: Instant::now(), setup: kernels.setup().total() });
         let host_origin = Cell::new(kernels.host_time());
         Self { host_origin, kernels, phase: Cell::new(Phase::Search), since, timing: Cell::default() }
     }
 
     /// Enters `phase`, and returns the one that it ends.
     pub(super) fn enter(&self, phase: Phase) -> Phase {
-        let now = (Instant::now(), self.kernels.setup().total());
+        let now = Reading { wall: Instant::now(), setup: self.kernels.setup().total() };
         let then = self.since.replace(now);
         let mut timing = self.timing.get();
-        let spent = (now.0 - then.0).saturating_sub(now.1 - then.1).as_secs_f64() * 1e3;
+        let spent = (now.wall - then.wall).saturating_sub(now.setup - then.setup).as_secs_f64() * 1e3;
         *match self.phase.get() {
             Phase::Fields => &mut timing.fields,
             Phase::Search => &mut timing.search,
@@ -57,7 +64,7 @@ impl<'a> Stopwatch<'a> {
         self.phase.replace(phase)
     }
 
-    /// The host's own time so far. No proof may be under way.
+    /// The host's CPU time so far, excluding proofs. It must not be called during a proof.
     pub fn host_ms(&self) -> Option<f64> {
         Some((self.kernels.host_time()? - self.host_origin.get()?) * 1e3)
     }

@@ -1,5 +1,5 @@
-//! Goal configurations for targets, by damped least squares: from the start and from ever farther around it, or from
-//! where many descents of the potentials end.
+//! Inverse kinematics for workspace targets, by damped least squares. The solver is seeded with the start and with
+//! random configurations ever farther from it, or with the local minima that many descents of the potential reach.
 
 use rand::RngExt;
 
@@ -14,25 +14,29 @@ use crate::model::{DampedLeastSquares, PathConstraints, Residuals, RobotKind, Sy
 
 /// The reason for giving up when no goal is found.
 pub(crate) const NO_GOAL: &str = "no free configuration was found that meets the targets";
-/// The walkers that descend the potential: one for this much of a backend's width, and at least `FEWEST_WALKERS`.
-const WIDTH_A_WALKER: usize = 1024;
-const FEWEST_WALKERS: usize = 8;
-/// The random configurations from which that few choose their origins.
+/// The number of walkers that descend the potential is the backend's width divided by this, and at least
+/// `MIN_WALKERS`.
+const WIDTH_PER_WALKER: usize = 1024;
+const MIN_WALKERS: usize = 8;
+/// With the minimum number of walkers, their origins are the best of this many random configurations.
 const SAMPLES: usize = 128;
 /// Steps down the potential from each random configuration.
 const DESCENTS: u32 = 12;
 
-/// How many places the solver starts from, and how many of the nearest free solutions are kept.
+/// The number of the solver's initial guesses, and how many of the nearest collision-free solutions are kept.
 const SEEDS: usize = 24;
 const KEPT: usize = 6;
-/// The shares of the tolerances that are used: none if that gives a free configuration, and then nearly all.
-const SHARES: [f64; 3] = [0.0, 0.25, 0.9];
-/// How often a solution is drawn towards the start, along the motions that keep the targets met.
-const PULLS: usize = 3;
-/// Solutions that are nearer each other than this are one.
-const DISTINCT: f64 = 0.1;
+/// The fractions of the targets' tolerances that are tried in turn, until one gives a collision-free configuration.
+const TOLERANCE_FRACTIONS: [f64; 3] = [0.0, 0.25, 0.9];
+/// How many null-space steps move a solution towards the start while it keeps meeting the targets.
+const NULL_SPACE_STEPS: usize = 3;
+/// The fraction of the way to the start that such a step covers, before it is projected onto the null space.
+const NULL_SPACE_GAIN: f64 = 0.7;
+/// Solutions closer than this in joint space count as the same.
+const MIN_SOLUTION_DISTANCE: f64 = 0.1;
 const ITERATIONS: u32 = 30;
-/// Inverse kinematics starts from at most this many of the lowest minima, until it has found that many goals.
+/// Inverse kinematics is seeded with at most `MINIMA_TRIED` of the lowest minima, until it has `GOALS_FROM_MINIMA`
+/// goals.
 const MINIMA_TRIED: usize = 32;
 const GOALS_FROM_MINIMA: usize = 8;
 
@@ -41,11 +45,12 @@ pub(crate) fn near_goals(query: &Query, random: &mut Random) -> Result<Vec<Vec<f
     let system = query.system;
     let start = system.start();
     let distance = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| (a - b).powi(2)).sum::<f64>().sqrt();
-    // Among obstacles in the plane, an arm's potentials find far more than chance does.
+    // For a planar arm among obstacles, the potential finds far more goals than random seeds do, so few seeds are
+    // tried.
     let is_guided = !system.world.spatial && system.robots.iter().any(|robot| robot.kind == RobotKind::Arm);
     let sets = system.robots.iter().map(|robot| robot.target_sets().count()).max().unwrap_or(1);
     let seeds = if is_guided { sets } else { SEEDS.max(4 * sets) };
-    for share in SHARES.into_iter().take(if is_guided { 1 } else { SHARES.len() }) {
+    for share in TOLERANCE_FRACTIONS.into_iter().take(if is_guided { 1 } else { TOLERANCE_FRACTIONS.len() }) {
         let mut solutions = Vec::new();
         for seed in 0..seeds {
             query.deadline.check()?;
@@ -53,24 +58,24 @@ pub(crate) fn near_goals(query: &Query, random: &mut Random) -> Result<Vec<Vec<f
             let mut q = system.interpolate(&start, &system.random_configuration(random), spread);
             impose_goals(system, seed, &mut q);
             let mut nearest = f64::INFINITY;
-            for _ in 0..=PULLS {
-                if !close_in(system, &mut q, seed, share) {
+            for _ in 0..=NULL_SPACE_STEPS {
+                if !solve_targets(system, &mut q, seed, share) {
                     break;
                 }
                 q = system.unwrapped(&start, &q);
                 let away = distance(&start, &q);
                 solutions.push((away, q.clone()));
-                if away > std::mem::replace(&mut nearest, away) - DISTINCT / 4.0 {
+                if away > std::mem::replace(&mut nearest, away) - MIN_SOLUTION_DISTANCE / 4.0 {
                     break;
                 }
-                q = pulled(system, &q, &start, seed, share);
+                q = null_space_step(system, &q, &start, seed, share);
             }
         }
         solutions.sort_by_rank(|solution| solution.0);
         let mut goals: Vec<Vec<f64>> = Vec::new();
         for (_, q) in solutions {
             if goals.len() < KEPT
-                && goals.iter().all(|goal| distance(goal, &q) > DISTINCT)
+                && goals.iter().all(|goal| distance(goal, &q) > MIN_SOLUTION_DISTANCE)
                 && why_invalid(query.verifier, &q, system.world.margin)?.is_none()
             {
                 goals.push(q);
@@ -84,10 +89,10 @@ pub(crate) fn near_goals(query: &Query, random: &mut Random) -> Result<Vec<Vec<f
 }
 
 /// `q` after a step towards `rest` that keeps the targets met, to first order.
-fn pulled(system: &System, q: &[f64], rest: &[f64], choice: usize, share: f64) -> Vec<f64> {
+fn null_space_step(system: &System, q: &[f64], rest: &[f64], choice: usize, share: f64) -> Vec<f64> {
     let mut residuals = Residuals::new(q.len());
     add_goals(system, &mut residuals, q, &system.tree.poses(q), choice, share);
-    let mut step = Vec::from_iter(rest.iter().zip(q).map(|(rest, value)| 0.7 * (rest - value)));
+    let mut step = Vec::from_iter(rest.iter().zip(q).map(|(rest, value)| NULL_SPACE_GAIN * (rest - value)));
     residuals.remove_from(&mut step);
     let mut moved = Vec::from_iter(q.iter().zip(step).map(|(value, step)| value + step));
     system.legalise(&mut moved);
@@ -103,9 +108,10 @@ pub(crate) async fn find_goals(context: &PlanningContext<'_>, random: &mut Rando
     let system = context.query.system;
     let model = context.model;
     let dofs = model.dofs.len();
-    let walkers = (context.collision.width() / WIDTH_A_WALKER).max(FEWEST_WALKERS);
-    // A few walkers start from the best of many samples. More need no such help, which saves a GPU a wait.
-    let count = if walkers == FEWEST_WALKERS { SAMPLES } else { walkers };
+    let walkers = (context.collision.width() / WIDTH_PER_WALKER).max(MIN_WALKERS);
+    // A few walkers start from the best of many samples. Many walkers need no such selection, which saves a GPU
+    // readback.
+    let count = if walkers == MIN_WALKERS { SAMPLES } else { walkers };
     let mut samples: Vec<f32> = Vec::new();
     for _ in 0..count {
         let mut q = system.random_configuration(random);
@@ -127,7 +133,7 @@ pub(crate) async fn find_goals(context: &PlanningContext<'_>, random: &mut Rando
             tasks: &vec![WalkerTask { legs: 0, descents: DESCENTS, aim: NONE }; walkers],
             aims: [&Nodes::default(); 2],
             key: random.random(),
-            lure_key: 0,
+            target_key: 0,
             lengths: [0.01, 0.2].map(|share| share * model.diameter()),
             brownian_span: 0.0,
             leap: true,
@@ -155,9 +161,9 @@ pub(crate) fn goal_near(context: &PlanningContext, q: &[f32], random: &mut Rando
     let mut q = context.widened(&system.start(), q);
     let choice = random.random::<u32>() as usize;
     impose_goals(system, choice, &mut q);
-    for share in SHARES {
+    for share in TOLERANCE_FRACTIONS {
         let mut q = q.clone();
-        if close_in(system, &mut q, choice, share)
+        if solve_targets(system, &mut q, choice, share)
             && why_invalid(context.query.verifier, &q, system.world.margin)?.is_none()
         {
             return Ok(Some(q));
@@ -166,7 +172,8 @@ pub(crate) fn goal_near(context: &PlanningContext, q: &[f32], random: &mut Rando
     Ok(None)
 }
 
-/// Adds what brings each robot within a `share` of the tolerances of one `choice` of its targets. Says if all are there.
+/// Adds the residuals that bring each robot within the fraction `share` of the tolerances of its target set `choice`.
+/// Returns whether all robots are within them already.
 fn add_goals(
     system: &System,
     residuals: &mut Residuals,
@@ -184,11 +191,11 @@ fn add_goals(
 }
 
 /// Moves `q` onto the targets within the joint limits and the constraints, and says whether it got there.
-fn close_in(system: &System, q: &mut [f64], choice: usize, share: f64) -> bool {
+fn solve_targets(system: &System, q: &mut [f64], choice: usize, share: f64) -> bool {
     let kept = PathConstraints::of(system);
     let solver = DampedLeastSquares { system, movable: None, iterations: ITERATIONS, drops_saturated: true };
     solver.solve(q, |q, poses, residuals| {
         add_goals(system, residuals, q, poses, choice, share)
-            & kept.add_to(residuals, q, poses, SHARES[SHARES.len() - 1])
+            & kept.add_to(residuals, q, poses, TOLERANCE_FRACTIONS[TOLERANCE_FRACTIONS.len() - 1])
     }) && system.robots.iter().zip(&system.spans).all(|(robot, span)| robot.goal_miss(&q[span.clone()]).is_none())
 }

@@ -1,8 +1,9 @@
 //! Classifies one level of a tree joint by joint (Faverjon and Tournassoud 1988, sections 4.1 and 4.2).
 //!
-//! Cells that agree in their first k axes share one cell of tier k of the pyramid. That settles them all if its real
-//! bodies are blocked or its swept volumes clear, and otherwise hands down the obstacles that those come near. Along
-//! the last axis, a cell that is clear or blocked with room to spare settles the next ones too.
+//! Cells that agree in their first k axes share one cell of tier k of the pyramid of swept volumes. That cell
+//! classifies them all if its real bodies are blocked or its swept volumes are clear. Otherwise it passes on only the
+//! obstacles that the swept volumes come near. Along the last axis, a cell with enough clearance or penetration also
+//! classifies its neighbours.
 
 use crate::Result;
 use crate::base::budget::Deadline;
@@ -12,13 +13,13 @@ use crate::geometry::{Class, Cuboid};
 /// Along the last axis every eighth cell is evaluated first, then every fourth that is still open, and so on.
 const STRIDES: [u16; 4] = [8, 4, 2, 1];
 /// Fewer cells than this are evaluated in one batch, as the waits for a GPU would cost more than they save.
-const FEW: usize = 1 << 12;
+const MIN_CELLS_FOR_TIERS: usize = 1 << 12;
 
 /// A cell of some tier. It is settled once no tests are left.
 #[derive(Clone, Copy)]
 struct Entry {
     task: CellTask,
-    /// The worst that is known so far.
+    /// The worst class found so far.
     class: Class,
 }
 
@@ -34,7 +35,7 @@ impl Tiers<'_> {
     /// The class of every child of each of `parents`.
     pub fn classify(&self, parents: &[Cuboid]) -> Result<Vec<Class>> {
         let axes = self.model.dofs.len();
-        let is_few = parents.len() << axes < FEW;
+        let is_few = parents.len() << axes < MIN_CELLS_FOR_TIERS;
         let mut order = Vec::from_iter(0..parents.len());
         order.sort_unstable_by_key(|&parent| parents[parent].at);
         // Parents that agree in a tier's axes form a group, whose children's entries follow each other.
@@ -60,7 +61,7 @@ impl Tiers<'_> {
         // In the tree's own order, cells that follow each other lie close together, which suits vector lanes.
         let children = groups.iter().flat_map(|group| group << axes..(group + 1) << axes);
         for &stride in if is_few { &[1] } else { &STRIDES[..] } {
-            let tiling = Tiling { most_stacked: f32::from(stride - 1), ..self.tiling };
+            let tiling = Tiling { max_stacked: f32::from(stride - 1), ..self.tiling };
             let is_due = |at: &[u16; 4]| at[axes - 1] % stride == stride / 2;
             for (index, finding) in self.evaluate(&mut entries, children.clone(), tiling, is_due)? {
                 stack(&mut entries, index, finding, axes);
@@ -80,7 +81,7 @@ impl Tiers<'_> {
         let is_open = |&index: &usize| entries[index].task.tests != 0 && is_due(&entries[index].task.at);
         let due = Vec::from_iter(order.filter(is_open));
         let mut findings = Vec::with_capacity(due.len());
-        // A GPU takes them at once, up to what a binding holds. The CPU stops to look at the clock.
+        // A GPU takes all cells at once, up to a binding's size. The CPU takes smaller batches, to check the deadline.
         for batch in due.chunks((self.collision.width() << 13).min(1 << 23)) {
             self.deadline.check()?;
             let tasks = Vec::from_iter(batch.iter().map(|&index| entries[index].task));

@@ -1,4 +1,4 @@
-//! The course of a random search: first the straight line, and then a planner's own rounds on a [`Forest`].
+//! The common steps of the random planners: try the straight line, then run the planner's own rounds on a [`Forest`].
 
 use std::cell::OnceCell;
 
@@ -10,7 +10,7 @@ use super::request::{Query, STRAIGHT_GOALS};
 use crate::compute::motion::{START, Sampling, SphereModel};
 use crate::{Arbitration, Result};
 
-/// An overlap of this many metres may be the kernels' rounding of a touch.
+/// A penetration of up to this many metres may be the kernels' rounding error for a mere contact.
 const ROUNDING: f32 = 1e-4;
 
 /// How a planner grows a forest.
@@ -22,7 +22,7 @@ pub(crate) trait Strategy {
     async fn round(&mut self, forest: &mut Forest<'_>) -> Result<Option<Proven>>;
 }
 
-/// The place for a search's model, which outlives the search and is made by its first step.
+/// Storage for a search's model. The search's first step fills it, and it outlives the search.
 pub(crate) type ModelSlot = OnceCell<SphereModel>;
 
 pub(crate) struct TreeSearch<'a, S> {
@@ -57,7 +57,7 @@ impl<'a, S: Strategy> TreeSearch<'a, S> {
     /// The first step tries the straight line and plants the roots. Each of the others is one of the strategy's rounds.
     pub async fn step(&mut self) -> Outcome<Option<Proven>> {
         let Some(forest) = &mut self.forest else { return self.begin().await };
-        let found = match forest.tend().await {
+        let found = match forest.replenish_roots().await {
             Ok(()) if forest.graph.members[START].is_empty() => Ok(None),
             Ok(()) => self.strategy.round(forest).await,
             Err(error) => Err(error),
@@ -67,7 +67,7 @@ impl<'a, S: Strategy> TreeSearch<'a, S> {
 
     /// How many rounds of walkers the next step stands for.
     pub fn rounds_a_step(&self) -> usize {
-        self.forest.as_ref().map_or(1, |forest| forest.context.collision.widening().rounds_a_call)
+        self.forest.as_ref().map_or(1, |forest| forest.context.collision.widening().rounds_per_call)
     }
 
     async fn begin(&mut self) -> Outcome<Option<Proven>> {
@@ -100,8 +100,8 @@ impl<'a, S: Strategy> TreeSearch<'a, S> {
     }
 }
 
-/// Those of the first `goals` to which the kernels find no collision on the straight step. That is the quickest way to
-/// rule one out.
+/// Those of the first `goals` whose straight step from the start the kernels find free. This is the fastest way to rule
+/// a goal out.
 async fn in_sight(context: &PlanningContext<'_>, goals: &[Vec<f64>]) -> Result<Vec<Vec<f64>>> {
     let goals = &goals[..goals.len().min(STRAIGHT_GOALS)];
     let start = context.narrowed(&context.query.system.start());

@@ -29,8 +29,8 @@ impl Invalid {
 
 /// Why the system cannot start at `q`. It names the option that would help, if one would.
 pub(super) fn why_no_start(verifier: &Verifier, q: &[f64]) -> Result<Option<Invalid>> {
-    /// Deeper than this many metres, a robot does not rest on something but is in it.
-    const RESTING: f64 = 0.005;
+    /// A penetration deeper than this many metres is a collision, not a resting contact.
+    const MAX_RESTING_DEPTH: f64 = 0.005;
     let system = verifier.system;
     if let Some(invalid) = why_illegal(system, q) {
         return Ok(Some(invalid));
@@ -42,8 +42,8 @@ pub(super) fn why_no_start(verifier: &Verifier, q: &[f64]) -> Result<Option<Inva
         let are_meshes = obstacle.has_mesh && system.bodies[contact.body].solid.has_mesh;
         if obstacle.shapes.iter().any(|shape| matches!(shape.form, Form::Cloud { .. })) {
             invalid.reason += "; if the scan holds the robot itself, --self-filter 0.02 drops those points";
-        } else if -contact.gap < RESTING && !are_meshes {
-            invalid.reason += &format!("; if it rests there, --allow-start-contact {RESTING} lets it part");
+        } else if -contact.gap < MAX_RESTING_DEPTH && !are_meshes {
+            invalid.reason += &format!("; if it rests there, --allow-start-contact {MAX_RESTING_DEPTH} lets it part");
         }
     }
     Ok(Some(invalid))
@@ -68,7 +68,7 @@ pub(crate) fn why_invalid(verifier: &Verifier, q: &[f64], margin: f64) -> Result
     Ok(verifier.at(q, margin)?.map(|contact| Invalid::collision(verifier, &contact)))
 }
 
-/// The same, collisions aside.
+/// Like [`why_invalid`], but checks only joint limits and constraints, not collisions.
 fn why_illegal(system: &System, q: &[f64]) -> Option<Invalid> {
     system.robots.iter().zip(&system.spans).find_map(|(robot, span)| {
         let own = &q[span.clone()];

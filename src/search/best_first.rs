@@ -18,7 +18,8 @@ const NO_PARENT: u32 = u32::MAX;
 /// Indexing it gives a node by its number.
 pub(crate) struct BestFirst<N, K = ()> {
     nodes: Vec<(N, u32)>,
-    /// By the bits of their ranks. Among equals the newest goes first, which crosses plateaus and does not flood them.
+    /// The open list, keyed by the bit pattern of each rank (priority). Ties go to the newest node, so the search
+    /// crosses plateaus instead of flooding them.
     open: BinaryHeap<(Reverse<u64>, u32)>,
     costs: FxHashMap<K, f64>,
     pops: usize,
@@ -48,7 +49,7 @@ impl<N, K: Hash + Eq> BestFirst<N, K> {
         self.nodes.len()
     }
 
-    /// Adds an open node. No rank is negative.
+    /// Adds a node to the tree and the open list. Lower ranks are popped first, and `rank` must not be negative.
     pub fn push(&mut self, parent: Option<usize>, node: N, rank: f64) {
         self.reopen(self.nodes.len(), rank);
         self.nodes.push((node, parent.map_or(NO_PARENT, |parent| parent as u32)));
@@ -92,7 +93,7 @@ impl<N, K: Hash + Eq> BestFirst<N, K> {
         cost < std::mem::replace(least, least.min(cost))
     }
 
-    /// Lets no cost improve on a state any more, and says whether it was still open.
+    /// Closes a state, so that no cost can improve on it. Returns false if it was closed already.
     pub fn close(&mut self, state: K) -> bool {
         self.improves(state, f64::NEG_INFINITY)
     }

@@ -6,25 +6,26 @@ use super::BestFirst;
 use crate::Result;
 use crate::base::budget::Deadline;
 
-/// From when until when.
+/// A closed interval, as its start and its end.
 pub(crate) type Span = [f64; 2];
 
-/// An arrival must be this many seconds better than another to count.
-const GAIN: f64 = 1e-9;
+/// An arrival replaces another only if it is at least this many seconds better.
+const MIN_GAIN: f64 = 1e-9;
 
 /// A span of time at a vertex.
 #[derive(Clone, Copy)]
 pub(crate) struct Interval {
-    /// Tells it from the vertex's other intervals.
+    /// Distinguishes this interval from the vertex's other intervals.
     pub number: u32,
     pub span: Span,
     /// What entering it costs, in units of time.
     pub penalty: f64,
 }
 
-/// A graph among things that move.
+/// A graph among moving obstacles.
 pub(crate) trait SpaceTime {
-    /// Whether edges are costly to test. Each then waits in the open list at its best case until its turn comes.
+    /// Whether edges are expensive to test. If so, each is queued at its optimistic rank, and tested only when it is
+    /// popped.
     const IS_LAZY: bool = true;
 
     /// Calls `visit` with each vertex that may be moved to, and the time that takes.
@@ -35,7 +36,8 @@ pub(crate) trait SpaceTime {
         Ok(())
     }
 
-    /// A vertex's intervals that end at `from` or later, in order. Until it is prepared, one that never ends will do.
+    /// A vertex's intervals that end at `from` or later, in order. Before `prepare`, this may be one unbounded
+    /// interval.
     fn intervals(&self, vertex: usize, from: f64) -> impl Iterator<Item = Interval>;
 
     /// The earliest time in `window` at which the move along an edge can begin, and its penalty.
@@ -50,11 +52,11 @@ pub(crate) trait SpaceTime {
 
 #[derive(Clone, Copy)]
 enum Kind {
-    /// In the interval of this number.
+    /// An arrival in the vertex's interval of this number.
     Arrival(u32),
     /// An untested edge from the parent, which takes this long.
     Edge(f64),
-    /// The parent, staying for ever.
+    /// The end of the search: the robot stays at the parent for ever.
     End,
 }
 
@@ -62,9 +64,9 @@ enum Kind {
 struct Node {
     kind: Kind,
     vertex: u32,
-    /// When the parent was left.
+    /// The time of departure from the parent.
     left: f64,
-    /// From the arrival to the end of its interval.
+    /// The time from this arrival to the end of its interval.
     stay: Span,
     /// All the penalties on the way here.
     paid: f64,
@@ -145,8 +147,8 @@ impl SafeIntervals {
         Ok(())
     }
 
-    /// The intervals of `to` that a move from `node` would reach better than any before, each with the departures
-    /// that do.
+    /// The intervals of `to` that a move from `node` would reach at a lower cost than before, each with its window of
+    /// departure times.
     fn reachable(
         tree: &BestFirst<Node, [u32; 2]>,
         space: &impl SpaceTime,
@@ -158,7 +160,8 @@ impl SafeIntervals {
         let is_in_time =
             move |there: &Interval| there.span[0] <= last && space.rank(to, there.span[0].max(first), 0.0).is_some();
         let window = move |there: Interval| {
-            let latest = there.span[1].min(tree.cost(&[to as u32, there.number]) - node.paid - there.penalty - GAIN);
+            let latest =
+                there.span[1].min(tree.cost(&[to as u32, there.number]) - node.paid - there.penalty - MIN_GAIN);
             let window = [node.stay[0].max(there.span[0] - duration), node.stay[1].min(latest - duration)];
             (window[0] <= window[1]).then_some((there, window))
         };

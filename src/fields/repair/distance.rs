@@ -1,7 +1,8 @@
 //! Repairs a Euclidean distance field by transforms of windows around the changes.
 //!
-//! A cell can change only if a changed cell is as near to it as its nearest blocked cell was. Those cells form a
-//! star around the change, since distance grows no faster than one moves, and so a box whose faces miss it holds it.
+//! A cell's distance can change only if a changed cell is as near to it as its nearest blocked cell was. Because
+//! distance is 1-Lipschitz, those cells form a star-shaped region around the change. So a box around the change whose
+//! faces miss that region contains all of it.
 
 use super::changes::changed_boxes;
 use crate::base::budget::Deadline;
@@ -9,7 +10,8 @@ use crate::compute::grid::{GridField, GridKernels, transform};
 use crate::geometry::{Bitmap, Cell, Region};
 use crate::{Metric, Result};
 
-/// A ray of the star passes within half a diagonal of some cell of a face, which costs this much on both sides.
+/// The tolerance, in cells, of the test on a box's face. A ray from the change passes within half a diagonal of some
+/// cell of the face, and that error counts on both sides of the comparison.
 const SLACK: f64 = 1.5;
 const FIRST_BORDER: usize = 8;
 
@@ -21,13 +23,13 @@ pub(crate) fn distance(
     deadline: &Deadline,
 ) -> Result<Option<GridField>> {
     let Some(old) = field.values_mut() else {
-        // A device is sent the changed words alone, and measures anew in less time than windows would take to and fro.
+        // On a GPU, uploading the changed words and recomputing the whole field is faster than transferring windows.
         drop(field);
         return kernels.distance(after, Metric::Euclidean, false, deadline).map(Some);
     };
     let Some(boxes) = changed_boxes(before, after).filter(|_| !transform::is_empty(before)) else { return Ok(None) };
     let dims = after.dims();
-    // The cells that windows may have in all, before a whole transform is quicker.
+    // The total cells that windows may have before recomputing the whole field is faster.
     let mut allowance = dims.cells() / 3;
     let mut patches = Vec::new();
     for changed in boxes {
@@ -63,7 +65,7 @@ fn measured(
     allowance: &mut usize,
     deadline: &Deadline,
 ) -> Result<Option<Vec<u32>>> {
-    // The last distances reach from the star's tips to the obstacles beyond, which is about its own size.
+    // The farthest cells of the region are about the region's own size away from the obstacles beyond it.
     let star = Region::around(blocked.dims(), cells);
     let mut border = FIRST_BORDER.max(star.dims().size.into_iter().max().unwrap_or(0) / 3);
     loop {

@@ -6,13 +6,14 @@ use crate::base::budget::Deadline;
 use crate::compute::GridKernels;
 use crate::geometry::{Bitmap, Region};
 
-/// Around each change: the box of cells within `radius` of it, and the box that those depend on. An inflation takes the
-/// outside of what it is given for blocked, so it is given more than is kept.
+/// For each change: the box of cells within `radius` cells of it, and the larger box that those cells depend on.
+/// Inflation treats everything outside its input as blocked, so only the inner box of its result is valid. None if
+/// rebuilding is faster.
 pub(crate) fn windows([before, after]: [&Bitmap; 2], radius: f64) -> Option<Vec<[Region; 2]>> {
     let reach = (radius + 1.0) as usize;
     let boxes = changed_boxes(before, after)?;
     let windows = Vec::from_iter(boxes.iter().map(|region| [region.grown(reach), region.grown(reach).grown(reach)]));
-    // Cells are pasted one at a time, where the kernel does a word.
+    // The limit is low because cells are pasted one at a time, whereas the kernel processes a word at a time.
     (windows.iter().map(|[kept, _]| kept.dims().cells()).sum::<usize>() <= after.dims().cells() / 16).then_some(windows)
 }
 
