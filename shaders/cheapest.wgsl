@@ -25,7 +25,7 @@ struct Grid {
     origin: u32,
     drift: u32,
     contact: f32,
-    doubt: f32,
+    model_error: f32,
     slack: f32,
 }
 
@@ -46,8 +46,8 @@ var<private> lengths: u32;
 
 fn rate(base: f32, weight: f32, clearance: f32) -> f32 {
     let depth = grid.contact - max(clearance, 0.0);
-    let doubtful = select(0.0, 0.1 + 0.5 * depth / grid.doubt, depth > 0.0);
-    return base + weight * select(doubtful, 1.0 + depth / grid.slack, depth > grid.doubt);
+    let doubtful = select(0.0, 0.1 + 0.5 * depth / grid.model_error, depth > 0.0);
+    return base + weight * select(doubtful, 1.0 + depth / grid.slack, depth > grid.model_error);
 }
 
 fn stride_of(axis: u32) -> u32 {

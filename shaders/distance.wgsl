@@ -121,8 +121,8 @@ fn agree(slot: u32, found: vec2u) {
 fn search_outwards(run: Run, place: u32, first_gap: u32, stride: u32) -> vec2u {
     var found = vec2(height_at(run, place), place);
     let room = vec2(place, places() - 1u - place);
-    for (var gap = first_gap; gap <= min(max(room.x, room.y), job.radius) && length_cost(gap) <= found.x; gap +=
-        stride) {
+    for (var gap = first_gap; gap <= min(max(room.x, room.y), job.radius) && length_cost(gap) <= found.x;
+        gap += stride) {
         found = better(found, run, place, place - min(gap, room.x));
         found = better(found, run, place, place + min(gap, room.y));
     }

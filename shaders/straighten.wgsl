@@ -112,8 +112,8 @@ fn may_cut(first: u32, last: u32) -> bool {
     var stretch = vec3u(0u);
     for (var number = first + lane; is_weighted && number < last; number += INVOCATIONS) {
         let axes = dot(spans(cell_at(number), cell_at(number + 1u)), vec3u(1u));
-        stretch += 32u * (level_at(cell_at(number))
-            + level_at(cell_at(number + 1u))) * vec3u(vec3u(axes) == vec3u(1u, 2u, 3u));
+        stretch += 32u * (level_at(cell_at(number)) + level_at(cell_at(number + 1u)))
+            * vec3u(vec3u(axes) == vec3u(1u, 2u, 3u));
     }
     work += (last - first) / INVOCATIONS + 1u;
 

@@ -31,8 +31,8 @@ fn rows_at(at: u32) -> mat3x4<f32> {
 fn half_sin_cos(angle: f32) -> vec2<f32> {
     let half = (angle - round(angle / TAU) * TAU) * 0.5;
     let x = half * half;
-    let s = half * (1.0
-        + x * (-1.0 / 6.0 + x * (1.0 / 120.0 + x * (-1.0 / 5040.0 + x * (1.0 / 362880.0 - x / 39916800.0)))));
+    let s = half
+        * (1.0 + x * (-1.0 / 6.0 + x * (1.0 / 120.0 + x * (-1.0 / 5040.0 + x * (1.0 / 362880.0 - x / 39916800.0)))));
     let c = 1.0 + x * (-0.5 + x * (1.0 / 24.0 + x * (-1.0 / 720.0 + x * (1.0 / 40320.0 - x / 3628800.0))));
     return vec2(s, c);
 }

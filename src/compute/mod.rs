@@ -3,7 +3,7 @@
 //!
 //! Terms used throughout this module and `shaders/`:
 //! - A shader's *twin* is the CPU implementation of the same kernel, and its *host* is the Rust code that dispatches
-//! it.
+//!   it.
 //! - A *word* is 32 bits on the device. Bitmaps on the CPU use 64-bit words.
 //! - A *wave* is a wavefront expansion: the cost-to-go from some seed cells to every cell of a grid.
 //! - A *slab* is a range of a grid's slices that fits in one buffer binding.

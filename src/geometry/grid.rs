@@ -94,7 +94,7 @@ impl Map {
         }
     }
 
-    /// The same map with other blocked cells, of which these are known to be `occupied`.
+    /// A copy of this map with other `blocked` cells. `occupied` is the subset that is known to be occupied.
     pub fn with_cells(&self, blocked: Bitmap, occupied: Option<Bitmap>) -> Self {
         Self { blocked, occupied, costs: self.costs.clone(), coarser: OnceLock::new(), ..*self }
     }

@@ -40,7 +40,7 @@ enum Command {
         at: usize,
         words: usize,
     },
-    /// Zeros the first so many words.
+    /// Zeros this many words at the start of the buffer.
     Clear(Buffer, usize),
 }
 
@@ -129,7 +129,7 @@ impl Batch<'_> {
         }
     }
 
-    /// Zeros the first so many `words` of `buffer`.
+    /// Zeros the first `words` words of `buffer`.
     pub fn clear(&mut self, buffer: &Buffer, words: usize) {
         self.commands.push(Command::Clear(buffer.clone(), words));
     }

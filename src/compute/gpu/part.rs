@@ -11,7 +11,7 @@ pub(super) struct Part {
 }
 
 impl Part {
-    /// The first so many `words` of `buffer`.
+    /// The first `words` words of `buffer`.
     pub fn first(buffer: &Buffer, words: usize) -> Self {
         Self { buffer: buffer.clone(), start: 0, words }
     }

@@ -80,7 +80,7 @@ impl Tiling {
         1 << (Self::OBSTACLE_TESTS + pair % (32 - Self::OBSTACLE_TESTS))
     }
 
-    /// The same cells for a tier of the pyramid.
+    /// This tiling for one tier of the pyramid of swept volumes.
     pub fn on_tier(&self, model: &SphereModel, tier: usize) -> Self {
         let free = model.free_joints(tier);
         let sweeps = std::array::from_fn(|joint| if free >> joint & 1 == 1 { [0.0; 4] } else { self.sweeps[joint] });

@@ -21,7 +21,7 @@ pub(crate) struct SurfaceRecord {
     /// A point with less clearance than this is in collision, and the difference is its penetration depth.
     pub contact: f32,
     /// A penetration up to this depth may be an artefact of the sphere model, and costs little.
-    pub doubt: f32,
+    pub model_error: f32,
     /// A deeper penetration costs 1 plus its depth divided by `slack`.
     pub slack: f32,
 }
@@ -42,8 +42,8 @@ impl SurfaceRecord {
     /// What a unit of the way costs at a point with this clearance: see [`SurfaceSearch::costs`].
     pub fn rate(&self, [base, weight]: [f32; 2], clearance: f32) -> f32 {
         let collision = match self.contact - clearance.max(0.0) {
-            depth if depth > self.doubt => 1.0 + depth / self.slack,
-            depth if depth > 0.0 => 0.1 + 0.5 * depth / self.doubt,
+            depth if depth > self.model_error => 1.0 + depth / self.slack,
+            depth if depth > 0.0 => 0.1 + 0.5 * depth / self.model_error,
             _ => 0.0,
         };
         base + weight * collision
@@ -129,7 +129,8 @@ mod tests {
         // Stations, axes, side, origin and drift.
         let shapes = [[20, 1, 9, 4, 0], [12, 1, 12, 0, 1], [8, 2, 7, 24, 0], [6, 3, 5, 62, 0], [23, 2, 23, 0, 24]];
         for [stations, axes, side, origin, drift] in shapes.repeat(3) {
-            let grid = SurfaceRecord { stations, axes, side, origin, drift, contact: 0.6, doubt: 0.3, slack: 0.5 };
+            let grid =
+                SurfaceRecord { stations, axes, side, origin, drift, contact: 0.6, model_error: 0.3, slack: 0.5 };
             let count = stations as usize * grid.width();
             let mut draw =
                 |count: usize, most: f32| Vec::from_iter((0..count).map(|_| random.random_range(0.01..most)));

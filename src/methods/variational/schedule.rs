@@ -35,16 +35,16 @@ impl Settings {
 /// The kernels' model of a system in which some objects rest.
 pub(super) struct Stage {
     model: SphereModel,
-    doubt: f32,
+    model_error: f32,
     movable: Vec<bool>,
 }
 
 impl Stage {
     pub fn new(space: &Discretization, system: &System, rests: impl Fn(usize) -> bool) -> Self {
-        let doubt = space.doubt();
-        let thinned = space.model.clone().thinned(doubt + space.model.spacing);
+        let model_error = space.doubt();
+        let thinned = space.model.clone().thinned(model_error + space.model.spacing);
         let model = thinned.with_resting(|body| rests(system.bodies[body].robot));
-        Self { model, doubt, movable: system.owners().map(|robot| !rests(robot)).collect() }
+        Self { model, model_error, movable: system.owners().map(|robot| !rests(robot)).collect() }
     }
 
     pub fn load<'a>(&'a self, query: &'a Query) -> Result<PlanningContext<'a>> {
@@ -55,8 +55,8 @@ impl Stage {
     pub fn segment<'a>(&self, context: &'a PlanningContext<'a>) -> Segment<'a> {
         Segment {
             context,
-            slack: self.doubt + self.model.spacing,
-            doubt: self.doubt,
+            slack: self.model_error + self.model.spacing,
+            model_error: self.model_error,
             holdings: &[],
             undecided: None,
             movable: self.movable.clone(),

@@ -66,7 +66,7 @@ pub(super) struct Segment<'a> {
     pub context: &'a PlanningContext<'a>,
     pub slack: f32,
     /// How much the kernels may overstate a collision. Shallower ones are for the exact geometry to decide.
-    pub doubt: f32,
+    pub model_error: f32,
     pub holdings: &'a [Holding<'a>],
     pub undecided: Option<Undecided<'a>>,
     pub movable: Vec<bool>,
@@ -193,7 +193,7 @@ impl Segment<'_> {
         {
             let before = index.checked_sub(1).map_or(from, |before| &marks[before].q);
             let is_proven = self.allowed_penetration == 0.0
-                && clearance > -self.doubt
+                && clearance > -self.model_error
                 && marks[index].fault == 0.0
                 && self.context.query.verifier.is_clear(before, &marks[index].q)?;
             marks[index].is_proven = is_proven;
@@ -264,9 +264,9 @@ impl Segment<'_> {
                 deadline.check()
             },
         )?;
-        let Self { slack, doubt, allowed_penetration, .. } = *self;
+        let Self { slack, model_error, allowed_penetration, .. } = *self;
         let path = self.context.collision.cheapest(&SurfaceSearch {
-            grid: SurfaceRecord { contact: slack - allowed_penetration, doubt, slack, ..surface.record() },
+            grid: SurfaceRecord { contact: slack - allowed_penetration, model_error, slack, ..surface.record() },
             configurations: &flat,
             range: self.range(),
             costs: &costs,

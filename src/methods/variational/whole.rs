@@ -39,7 +39,7 @@ pub(super) fn tighten(
     let undecided = Some(Undecided { supports, persistent: Vec::new(), spacing: space.model.spacing.into() });
     let mut segment = Segment { undecided, looseness: loosest, ..stage.segment(&context) };
     // Shallow collisions are tolerated here, and removed later when each stretch is made exact.
-    segment.allowed_penetration = segment.doubt;
+    segment.allowed_penetration = segment.model_error;
 
     let start = system.start();
     let mut via = system.interpolate(&start, &system.unwrapped(&start, goal), 0.5);

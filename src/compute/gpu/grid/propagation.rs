@@ -35,8 +35,8 @@ const MAX_ROUNDS_BEFORE_READBACK: usize = 1024;
 /// many.
 const MIN_FURTHER_ROUNDS: usize = 48;
 
-/// A front of fewer tiles than this leaves most of a GPU idle, and so gets the wide cost window. That needs about a
-/// third of the rounds, but relaxes more tiles twice. The windows are in half tiles.
+/// A front of fewer tiles than this leaves most of a GPU idle, and so gets the wide cost window. That needs fewer
+/// rounds, but relaxes more tiles twice. The windows are in half tiles.
 const WIDE_FRONT_TILES: usize = 2048;
 const WIDE_WINDOW: u32 = 8;
 const NARROW_WINDOW: u32 = 1;
@@ -213,7 +213,7 @@ impl<'a> Propagation<'a> {
         Ok(Self { batch, queue, phases, finishers, rounds_per_submission, rounds_before_readback })
     }
 
-    /// Records at least so many `rounds`, up to the next of phase 0.
+    /// Records `rounds` rounds, rounded up so that the next round has phase 0.
     fn record_rounds(&mut self, rounds: usize, deadline: &Deadline) -> Result<()> {
         for round in 0..rounds.next_multiple_of(PHASES) {
             if round > 0 && round.is_multiple_of(self.rounds_per_submission) {

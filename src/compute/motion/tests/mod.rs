@@ -235,7 +235,7 @@ fn merging_bodies_changes_no_clearance() {
 }
 
 #[test]
-fn sliding_walkers_come_nearer_their_lures_on_both_backends() {
+fn sliding_walkers_come_nearer_their_targets_on_both_backends() {
     with_twins(|system, model, twins| {
         let origins = free_samples(model, system, twins[0], 100);
         let nobody = &Nodes::default();

@@ -29,7 +29,7 @@ struct Flows<'a> {
     crowding: f32,
 }
 
-/// The same agents, with costs in place of their distances.
+/// Copies of `agents` whose distance tables hold congestion-aware costs instead.
 pub(super) fn guided<'a>(graph: &GridGraph, agents: &[Agent<'a>], deadline: &Deadline) -> Result<Vec<Agent<'a>>> {
     // The longer the ways, the less likely that two are at one place at one time.
     let mean = agents.iter().map(|agent| agent.shortest() as f32).sum::<f32>() / agents.len() as f32;
