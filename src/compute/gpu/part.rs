@@ -1,4 +1,4 @@
-//! A stretch of a field on a device.
+//! A contiguous range of a field's words on a device.
 
 use wgpu::Buffer;
 
@@ -11,7 +11,7 @@ pub(super) struct Part {
 }
 
 impl Part {
-    /// The first so many `words` of `buffer`.
+    /// The first `words` words of `buffer`.
     pub fn first(buffer: &Buffer, words: usize) -> Self {
         Self { buffer: buffer.clone(), start: 0, words }
     }
