@@ -10,11 +10,12 @@ use crate::Result;
 use crate::model::{DofKind, END_TOLERANCE};
 use crate::verify::{TaskProgress, Verifier};
 
-/// The commands that are tried, as shares of the way from full braking to the nearest approach to the wanted velocities.
+/// The candidate commands, as fractions of the way from full braking to the reachable velocities nearest the wanted
+/// ones.
 const SHARES: [f64; 4] = [1.0, 0.75, 0.5, 0.25];
-/// The bound on a point's speed may be this share above the speed itself.
+/// The bound on a point's speed may exceed the true speed by this fraction.
 const POINT_SPEED_PRECISION: f64 = 3e-4;
-/// Among moving obstacles, the way to rest is followed in this many chords.
+/// Among moving obstacles, the braking motion is approximated by this many straight segments.
 const BRAKING_CHORDS: u32 = 8;
 
 pub(super) struct Limited {
@@ -23,10 +24,10 @@ pub(super) struct Limited {
     pub can_stop: bool,
 }
 
-/// What a command must keep to, on its way to rest too.
+/// The conditions that a command, and the braking motion after it, must meet.
 pub(super) struct Rules<'a> {
     pub verifier: &'a Verifier<'a>,
-    /// The distance beyond the margin.
+    /// The distance to keep beyond the margin, in metres.
     pub keep: f64,
     /// Says which of the world's tasks are kept.
     pub progress: TaskProgress,
@@ -34,7 +35,8 @@ pub(super) struct Rules<'a> {
 
 /// The velocities nearest to `wanted` that can be reached from the `last` ones, and that leave room to stop.
 pub(super) fn limit(rules: &Rules, now: &State, last: &[f64], wanted: &[f64]) -> Result<Limited> {
-    // The velocities of some values after they have changed in a straight line, as fast as their limits allow.
+    // The velocities of some degrees of freedom after one time step of changing in proportion, as fast as their
+    // acceleration limits allow.
     let ramp = |dofs: Range<usize>| {
         let change = |dof: usize| wanted[dof] - last[dof];
         let share = (now.period / now.braking_time(dofs.clone().map(|dof| (dof, change(dof))))).min(1.0);

@@ -14,25 +14,25 @@ use crate::{Backend, ControllerOptions, Error, Hardware, Result, Scene, Task};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum ConstraintKind {
-    /// Two bodies may approach no faster.
+    /// A velocity damper, which limits how fast two bodies approach each other.
     Damper,
     /// Two bodies slide along a plane between them.
     Plane,
-    /// A joint is at a stop.
+    /// A joint is at a position limit.
     Position,
     /// A joint is at full speed.
     Speed,
 }
 
-/// A constraint that binds a [`Command`].
+/// A constraint that is active in a [`Command`].
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Constraint {
-    /// What it is.
+    /// The kind of constraint.
     pub kind: ConstraintKind,
     /// The two bodies, or the one joint as `robot/joint`.
     pub names: Vec<String>,
-    /// The distance between the bodies, less the world's margin.
+    /// The distance between the bodies minus the world's margin, in metres.
     pub distance: Option<f64>,
 }
 
@@ -40,12 +40,13 @@ pub struct Constraint {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Command {
-    /// One for each value of the state. Held for the time step, they keep the security distance throughout.
-    /// They differ from the last command by no more than the acceleration limits allow.
+    /// One velocity for each value of the state. If they are held for the time step, the robots keep the security
+    /// distance throughout. They differ from the last command by no more than the acceleration limits allow.
     pub velocities: Vec<f64>,
-    /// The constraints that changed them from what was asked.
+    /// The constraints that made the velocities differ from the desired ones.
     pub active: Vec<Constraint>,
-    /// No velocities met all the constraints, or the robots cannot stop in time. Those concerned stop as fast as they may.
+    /// No velocities met all the constraints, or the robots cannot stop in time. The robots concerned brake as hard as
+    /// their limits allow.
     pub infeasible: bool,
     /// The tasks are done and the robots are at their goals. Only [`Controller::pursue`] sets it.
     pub arrived: bool,
@@ -61,9 +62,9 @@ pub struct Controller {
     local: LocalPlanner,
     progress: TaskProgress,
     time: f64,
-    /// The acceleration limit of each value of the state, infinite where there is none. Empty if there is none at all.
+    /// The acceleration limit of each value of the state, infinite where there is none. Empty if no value has a limit.
     accelerations: Vec<f64>,
-    /// The last command, or before the first the robots' velocities at the start.
+    /// The velocities of the last command, or the robots' start velocities before the first command.
     velocities: Vec<f64>,
 }
 
@@ -92,7 +93,8 @@ impl Controller {
         let system = System::with_movers(&scene.world, &scene.robots);
         let mut settings = Settings::new(&system, options)?;
         if options.anticipation.is_none() {
-            // The planes must look ahead by the time to brake, and as much again to gain speed to one side.
+            // The separating planes must look ahead by twice the braking time: once to brake, and once to gain sideways
+            // speed.
             let dofs = scene.robots.iter().flat_map(|robot| &robot.dofs);
             let braking_time = dofs.map(|dof| dof.max_speed / dof.commanded_acceleration_limit()).fold(0.0, f64::max);
             let anticipation = Some(settings.anticipation + 2.0 * braking_time);
@@ -130,7 +132,7 @@ impl Controller {
         Ok(())
     }
 
-    /// Takes the map and the still obstacles of `scene`, an edited copy of the scene that it was made for.
+    /// Replaces the map and the static obstacles with those of `scene`, an edited copy of the controller's own scene.
     ///
     /// # Errors
     /// If `scene` has other bounds or another frame. Nothing changes then.
@@ -144,7 +146,7 @@ impl Controller {
             return Err(Error::input("the obstacles must come from a scene with the controller's own bounds"));
         }
         (own.map, own.obstacles) = (other.map.clone(), other.obstacles.clone());
-        // What it knew of the distances to the old ones is void.
+        // The local planner's cached distances to the old obstacles are no longer valid.
         self.local = LocalPlanner::new(self.local.settings);
         Ok(())
     }

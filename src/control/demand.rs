@@ -1,4 +1,4 @@
-//! Turns tasks and goals into what the QP should make small, and kept tasks into equalities.
+//! Turns tasks and goals into the objective of the quadratic program (QP), and kept tasks into equality constraints.
 
 use super::interactions::Interaction;
 use super::qp::Row;
@@ -12,14 +12,14 @@ const IDLE: f64 = 1e-3;
 /// What is asked of the velocities in one step.
 #[derive(Default)]
 pub(crate) struct Demand {
-    /// For each degree of freedom, its desired velocity and how much that counts.
+    /// For each degree of freedom, its desired velocity, and the weight of that in the objective.
     pub velocities: Vec<f64>,
     pub weights: Vec<f64>,
     /// Soft equalities: rows that should equal their `least`, each with its weight in the objective.
     pub wishes: Vec<(Row, f64)>,
     /// Hard constraints.
     pub musts: Vec<Row>,
-    /// For each robot, for how long it will keep these velocities.
+    /// For each robot, how many seconds it is expected to keep its desired velocities.
     pub horizons: Vec<f64>,
     /// How long the tasks and goals would still take at full speed, in seconds.
     pub remaining: f64,
@@ -27,8 +27,9 @@ pub(crate) struct Demand {
     pub standoff: f64,
 }
 
-/// Stretches the `time` in which a velocity would cover a distance, so that the slower velocity can be held for one step
-/// and still be braked within that distance. The first velocity takes `braking_time` to brake.
+/// Lengthens the `time` in which a velocity would cover a distance, so that the resulting slower velocity can be held
+/// for one step and still be braked within that distance. `braking_time` is the time to brake from the original
+/// velocity.
 fn with_braking(now: &State, time: f64, braking_time: f64) -> f64 {
     time.max(now.period.midpoint((now.period * now.period + 2.0 * braking_time * time).sqrt()))
 }
@@ -43,7 +44,7 @@ impl Demand {
         Self { velocities: desired.to_vec(), weights: vec![1.0; now.dofs], ..Self::idle(now) }
     }
 
-    /// Straight towards a configuration at full speed: formula 12 of the report.
+    /// Asks a robot to move straight towards a configuration at full speed: formula 12 of the report.
     pub fn reach(&mut self, now: &State, robot: usize, wanted: &[Option<f64>], weight: f64) {
         let span = now.system.spans[robot].clone();
         let own = now.system.robots[robot];
@@ -63,13 +64,14 @@ impl Demand {
         self.remaining += time;
     }
 
-    /// Asks that `error`, whose rates are `rows`, shrink in a straight line, or be gone after this step if `must`.
+    /// Asks that an error shrink along a straight line, or vanish in this step if `must` is set. Each of `rows` gives
+    /// the rate of one component of the error, and that component.
     fn shrink(&mut self, now: &State, rows: Vec<(Row, f64)>, weight: f64, must: bool) {
         let size = rows.iter().map(|(_, error)| error * error).sum::<f64>().sqrt();
         let rate = |row: &Row| {
             row.terms.iter().map(|&(dof, factor)| (factor * now.system.dofs[dof].max_speed).powi(2)).sum::<f64>()
         };
-        // Half of what the joints can give, so that their limits seldom bend the line.
+        // Ask for half the rate that the joints can give, so that their speed limits seldom deflect the motion.
         let speed = (0.5 * (rows.iter().map(|(row, _)| rate(row)).sum::<f64>() / rows.len() as f64).sqrt()).max(1e-9);
         let mut time = now.period;
         if !must {

@@ -23,15 +23,15 @@ pub(crate) struct Interaction<'a> {
     pub is_nearest: bool,
 }
 
-/// Lower bounds on the distances from bodies to obstacles. Each falls by the most that its body can
-/// have moved, so a pair that was far apart is not looked at again until it may have come near.
+/// Lower bounds on the distances from bodies to obstacles. Each step lowers a bound by the most that its body can have
+/// moved, so a distant pair is not measured again until it may have come near.
 #[derive(Default)]
 pub(crate) struct Distances {
     at: Vec<f64>,
     bounds: Vec<f64>,
 }
 
-/// How near two pieces must be to count.
+/// The distances, in metres, within which two pieces count as close.
 #[derive(Clone, Copy)]
 pub(crate) struct Ranges {
     /// For pairs that get a velocity damper.
@@ -130,7 +130,8 @@ pub(crate) fn interactions<'a>(
     Ok(list)
 }
 
-/// Two parts that are single balls or capsules, as seen from a point of the first, which keeps `f32` precise.
+/// Two parts that are single balls or capsules, in coordinates relative to a point of the first, which keeps `f32`
+/// precise.
 fn capsule_pair(parts: [Part; 2], poses: [Option<&Transform>; 2]) -> Option<(Vec3, Capsules)> {
     let capsule = |side: usize| {
         let Part::Tree([node]) = parts[side] else { return None };
@@ -155,7 +156,7 @@ struct Descent<'a, 'p> {
     spread: f64,
     /// A lower bound on the pair's distance.
     least: f64,
-    /// Nearest first.
+    /// The close pairs of pieces found so far, nearest first.
     found: Vec<(Separation, [Cow<'a, Convex>; 2])>,
 }
 

@@ -15,12 +15,13 @@ const MAX_CUTS: usize = 6;
 /// A robot is held up if it gets less than this share of the motion that it wants.
 const HELD_UP: f64 = 0.15;
 
-/// A damper aims to stop this share of its band (σ − ε) short of the security distance.
+/// A damper aims to stop short of the security distance ε by this fraction of its band. The band is σ − ε, where σ is
+/// the influence distance.
 const CUSHION: f64 = 0.02;
 /// The most of the remaining gap that a pair may use up in one step.
 const MAX_GAP_SHARE: f64 = 0.5;
-/// A cutting plane asks for twice the depth of its contact and this share of the band more, but for no faster
-/// opening than this share of the approach speed.
+/// A cutting plane asks a pair to separate by twice the depth of its contact plus `CUT_EXTRA_SHARE` of the band. The
+/// constant below it caps the separation speed, as a fraction of the approach speed.
 const CUT_EXTRA_SHARE: f64 = 0.005;
 const CUT_SPEED_SHARE: f64 = 0.05;
 /// A robot that has been held up for long has its priority multiplied by about this.
@@ -51,7 +52,7 @@ pub(crate) struct Step {
     pub infeasible: bool,
     /// How long the demand would still take at full speed, in seconds.
     pub remaining: f64,
-    /// The distance beyond the margin that the step was proven to keep.
+    /// The distance beyond the margin that the step was proven to keep, in metres.
     pub keep: f64,
 }
 
@@ -61,7 +62,8 @@ pub(crate) struct LocalPlanner {
     distances: Distances,
     /// The pairs whose constraints were active in the last step. They warm-start the solver.
     warm: FxHashSet<(usize, Collider)>,
-    /// For each robot, how long it has been held up, from 0 to 1. It raises its priority.
+    /// For each robot, a measure from 0 to 1 of how long it has been held up. A higher value raises the robot's
+    /// priority.
     frustration: Vec<f64>,
 }
 
@@ -70,7 +72,8 @@ impl LocalPlanner {
         Self { settings, distances: Distances::default(), warm: FxHashSet::default(), frustration: Vec::new() }
     }
 
-    /// Safe velocities for one step. `demand` is given the close pairs; `tasks` say how far out those matter.
+    /// Safe velocities for one step. `demand` builds the objective from the close pairs. Clearance `tasks` extend the
+    /// range within which pairs count as close.
     pub fn step(
         &mut self,
         verifier: &Verifier,
@@ -84,7 +87,7 @@ impl LocalPlanner {
         let travel = 2.0 * settings.top_speed * now.period;
         let sought =
             tasks.iter().map(|task| if let Measure::Clearance(wanted) = task.measure { wanted + travel } else { 0.0 });
-        // No pair may get from outside the list to the security distance in one step.
+        // The range must be large enough that no unlisted pair can reach the security distance in one step.
         let range = sought.fold(settings.influence.max(settings.security + travel), f64::max);
         let far = if settings.anticipation > 0.0 { settings.envelope } else { 0.0 };
         let anticipated = |body: usize, other: Collider| planes::is_anticipated(system, body, other);
@@ -110,7 +113,8 @@ impl LocalPlanner {
         let security = settings.security;
         let band = settings.influence - settings.security;
         for Interaction { body, other, found, .. } in close.iter().filter(|pair| pair.found.gap < range) {
-            // Formula 8, which here stops a little short of ε and never uses up more than half of what is left in one step.
+            // The velocity damper, formula 8. Here it stops a little short of ε, and never uses more than half of the
+            // remaining gap in one step.
             let gap_left = if found.gap < security {
                 found.gap - security
             } else {
@@ -140,7 +144,7 @@ impl LocalPlanner {
             }
         }
 
-        // What is inside the security distance already may get no closer.
+        // A pair that is already inside the security distance may get no closer.
         let keep = close
             .iter()
             .map(|pair| pair.found.gap - 1e-7)
@@ -207,7 +211,7 @@ impl LocalPlanner {
             };
             let own = system.bodies[body].robot;
             let Some(other) = now.owner(other).filter(|&other| own.max(other) < held.len()) else { continue };
-            // Giving way to a robot of higher priority that gets on is no deadlock.
+            // Giving way to a robot of higher priority that is making progress is not a deadlock.
             for (low, high) in [(own, other), (other, own)] {
                 held[low] &= !(moving[high] && rank(high) > rank(low));
             }

@@ -1,8 +1,9 @@
 //! The local planner (Faverjon and Tournassoud 1988, section 3): avoiding collisions is a set of linear
 //! constraints on the velocities, and the task is the objective.
 //!
-//! Dampers are first-order and know only the nearest points, so a finite step or two parallel faces can
-//! slip past them. Each step is therefore proven by the verifier, and what it finds becomes one more row.
+//! Velocity dampers are first-order and use only the nearest points, so they can miss a collision over a finite step or
+//! between two parallel faces. Each step is therefore proven by the verifier, and any contact that it finds becomes one
+//! more constraint (a row of the quadratic program).
 
 mod braking;
 mod controller;

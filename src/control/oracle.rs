@@ -14,8 +14,8 @@ pub struct Problem {
 }
 
 impl Problem {
-    /// Rows as dampers give them: standing still meets them all. `degenerate` repeats, scales and
-    /// opposes rows, and passes many through one point.
+    /// A random program whose constraints resemble dampers: zero velocity meets them all. `degenerate` repeats, scales
+    /// and opposes constraints, and passes many through one point.
     pub fn random(random: &mut impl RngExt, size: usize, count: usize, degenerate: bool) -> Self {
         let factor = DMatrix::from_fn(size, size, |_, _| random.random_range(-1.0..1.0));
         let mut rows: Vec<Row> = Vec::new();
@@ -37,7 +37,7 @@ impl Problem {
         Self { hessian: factor.tr_mul(&factor) + DMatrix::identity(size, size) * 0.05, gradient, rows }
     }
 
-    /// None if it is infeasible.
+    /// Clarabel's solution, or None if the program is infeasible.
     pub fn clarabel(&self) -> Option<DVector<f64>> {
         let upper: Vec<Vec<f64>> =
             self.hessian.upper_triangle().row_iter().map(|row| row.iter().copied().collect()).collect();

@@ -10,11 +10,12 @@ use crate::geometry::{Placed, Separation, Vec3, gap_along};
 use crate::model::{RobotKind, System};
 use crate::verify::Collider;
 
-/// Where accelerations are limited, the velocity that two bodies have counts this many times the desired one in the choice
-/// of a side. A body that has begun to swerve then keeps to its side, although its goal pulls it back.
+/// With acceleration limits, the weight of two bodies' current velocity relative to their desired velocity when
+/// choosing the side on which they pass. A body that has begun to swerve then keeps to its side, although its goal
+/// pulls it back.
 const MOMENTUM_WEIGHT: f64 = 2.0;
 
-/// Whether a pair gets a plane: two movers, or a mobile body and an obstacle that it can go round.
+/// Whether a pair gets a separating plane: two moving bodies, or a mobile body and an obstacle that it can go round.
 pub(crate) fn is_anticipated(system: &System, body: usize, other: Collider) -> bool {
     let robot = system.bodies[body].robot;
     match other {
@@ -24,8 +25,8 @@ pub(crate) fn is_anticipated(system: &System, body: usize, other: Collider) -> b
     }
 }
 
-/// The planes for the pairs whose envelopes meet, each with the pair's index. `desired` has a velocity
-/// for every degree of freedom, and the more `frustration` a robot has, the more it keeps to the right.
+/// The planes for the pairs that may meet within the anticipation time, each with the pair's index. `desired` has a
+/// velocity for every degree of freedom. The more `frustration` a robot has, the more it keeps to the right.
 pub(crate) fn choose(
     now: &State,
     settings: &Settings,
@@ -45,7 +46,7 @@ pub(crate) fn choose(
     let mut order: Vec<usize> = (0..close.len())
         .filter(|&index| close[index].is_nearest && is_anticipated(system, close[index].body, close[index].other))
         .collect();
-    // The interaction nearest the ends of two chains decides on which side they pass.
+    // The close pair nearest the tips of two arms decides on which side the arms pass each other.
     order.sort_by_key(|&index| std::cmp::Reverse(depth(&close[index])));
     let mut sides: FxHashMap<[usize; 2], Vec3> = FxHashMap::default();
 
@@ -84,7 +85,8 @@ pub(crate) fn choose(
                 .filter(|_| system.robots[robot].kind == RobotKind::Arm)
                 .map(|joint| joint.origin.translation.vector)
         };
-        // An arm cannot pass behind another, so between two arms the plane leans towards the one that parts their bases.
+        // An arm cannot pass behind another, so the plane between two arms is tilted towards the plane that separates
+        // their bases.
         let apart = base(robots[0]).zip(base(robots[1])).and_then(|(own, other)| (other - own).try_normalize(1e-9));
         let momentum = if now.last_velocities.is_empty() { Vec3::zeros() } else { relative_at(now.last_velocities) };
         let own = apart.unwrap_or_else(|| (relative + MOMENTUM_WEIGHT * momentum) / relative.norm() - right * bias);

@@ -1,7 +1,8 @@
 //! Subproblem SP2: the velocities nearest the desired ones that meet all constraints.
 //!
-//! Robots that share no constraint are solved apart. In a crowd too large for one dense program, each
-//! robot takes its share of every constraint, as if bound to its side of the plane, and is solved alone.
+//! Robots that share no constraint are solved separately. In a crowd too large for one dense program, each shared
+//! constraint is split between its two robots, as if each had to stay on its side of a plane, and each robot is solved
+//! alone.
 
 use nalgebra::{DMatrix, DVector};
 
@@ -30,7 +31,7 @@ struct Part<'a> {
     dofs: Vec<usize>,
     wishes: Vec<&'a (Row, f64)>,
     rows: Vec<Row>,
-    /// For each row, its index among all.
+    /// For each row of this part, its index among the rows of the whole problem.
     sources: Vec<usize>,
 }
 
@@ -42,7 +43,8 @@ pub(crate) struct Solution {
     pub infeasible: bool,
 }
 
-/// Solves for `demand` within `rows`, of which those from `soft` on may be dropped if they make a part infeasible.
+/// Finds the velocities that best meet `demand` subject to the constraints `rows`. The rows from index `soft` on are
+/// dropped for a group of robots if they make that group's program infeasible.
 pub(crate) fn solve(now: &State, demand: &Demand, priorities: &[f64], rows: &[Row], soft: usize) -> Solution {
     let bound = || demand.wishes.iter().map(|(row, _)| row).chain(&demand.musts);
     let tied = groups(now, bound());
@@ -77,7 +79,7 @@ pub(crate) fn solve(now: &State, demand: &Demand, priorities: &[f64], rows: &[Ro
             } else if source < soft {
                 row.least / 2.0
             } else {
-                // The robot of lower priority makes up more of what the desired velocities lack.
+                // The robot of lower priority makes the larger part of the correction that the constraint needs.
                 let mine = priorities[now.owners[own]];
                 let theirs = priorities[now.owners[other]];
                 let own_value: f64 = terms.clone().map(|&(dof, factor)| factor * demand.velocities[dof]).sum();
@@ -113,7 +115,8 @@ pub(crate) fn solve(now: &State, demand: &Demand, priorities: &[f64], rows: &[Ro
             solution.infeasible = true;
             continue;
         };
-        // The rows bound each axis of a mobile body, and its speed is bounded as a whole.
+        // The rows limit a mobile body's speed along each axis separately, but its speed limit applies to the whole
+        // vector.
         let speed = |(place, &dof): (usize, &usize)| {
             let axes = dofs[place..]
                 .iter()

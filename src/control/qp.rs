@@ -1,8 +1,8 @@
 //! Small dense quadratic programs, by the dual active-set method of Goldfarb and Idnani (1983).
 //!
-//! With H = L Lᵀ and y = Lᵀ v the problem is to find the nearest point of a polyhedron. The method
-//! starts at the unconstrained minimum and takes in one violated row at a time, so rows that never
-//! bind cost one product each, and dependent rows do no harm.
+//! With H = L Lᵀ and y = Lᵀ v, the problem becomes that of finding the nearest point of a polyhedron. The method starts
+//! at the unconstrained minimum and adds one violated constraint (row) at a time to the active set. Rows that are never
+//! active cost one dot product each, and linearly dependent rows do no harm.
 
 use nalgebra::{DMatrix, DVector};
 use smallvec::SmallVec;
@@ -12,7 +12,8 @@ use smallvec::SmallVec;
 pub(crate) struct Row {
     pub terms: SmallVec<[(usize, f64); 8]>,
     pub least: f64,
-    /// Whether it is likely to bind, as when it did in the last step. Such rows are taken in first.
+    /// Whether the row is likely to be active, as when it was in the last step. Such rows are added to the active set
+    /// first.
     pub warm: bool,
 }
 
@@ -22,7 +23,7 @@ impl Row {
     }
 }
 
-/// The rows that bind, with their multipliers and the QR factors of their normals.
+/// The active rows, with their Lagrange multipliers and the QR factors of their normals.
 #[derive(Default)]
 struct Active {
     rows: Vec<usize>,
@@ -34,11 +35,11 @@ struct Active {
 }
 
 impl Active {
-    /// A normal's parts along the columns of Q, and what is left of it.
+    /// Gram-Schmidt: a normal's components along the columns of Q, and its residual.
     fn split(&self, normal: &DVector<f64>) -> (Vec<f64>, DVector<f64>) {
         let mut parts = vec![0.0; self.q.len()];
         let mut rest = normal.clone();
-        // Twice, so that nearly dependent rows still leave a rest that is orthogonal.
+        // Orthogonalise twice, so that the residual is orthogonal even for nearly dependent rows.
         for _ in 0..2 {
             for (part, column) in parts.iter_mut().zip(&self.q) {
                 let along = column.dot(&rest);
@@ -68,8 +69,8 @@ impl Active {
     }
 }
 
-/// The `v` that minimises `½ vᵀ H v - gᵀ v` within `rows`, and the rows that bind it; None if no `v` meets them.
-/// `hessian` is positive definite.
+/// The `v` that minimises `½ vᵀ H v - gᵀ v` subject to `rows`, and the indices of the active rows. None if the rows are
+/// infeasible. `hessian` must be positive definite.
 pub(crate) fn solve(hessian: DMatrix<f64>, gradient: DVector<f64>, rows: &[Row]) -> Option<(DVector<f64>, Vec<usize>)> {
     let lower = hessian.cholesky()?.unpack();
     let mut y = lower.solve_lower_triangular(&gradient)?;
@@ -94,7 +95,7 @@ pub(crate) fn solve(hessian: DMatrix<f64>, gradient: DVector<f64>, rows: &[Row])
         let mut multiplier = 0.0;
         loop {
             let (parts, rest) = active.split(&normal);
-            // How the other multipliers fall as this one rises.
+            // The rates at which the active rows' multipliers fall as the new row's multiplier rises.
             let mut falls = parts.clone();
             for column in (0..falls.len()).rev() {
                 falls[column] /= active.r[column][column];

@@ -1,4 +1,4 @@
-//! Runs the local planner step after step, and tells when it is stuck.
+//! Runs the local planner step after step, and detects deadlocks.
 
 use super::interactions::{Distances, Ranges, interactions};
 use super::settings::check_period;
@@ -8,10 +8,12 @@ use crate::model::{System, TaskGoal};
 use crate::verify::{TaskProgress, Verifier};
 use crate::{ControllerOptions, Result};
 
-/// By default, no body crosses more than this share of the dampers' band in one step.
+/// By default, no body moves more than this fraction of the dampers' band (influence minus security distance) in one
+/// step.
 const STEP_OF_BAND: f64 = 0.4;
 
-/// One step with the tasks at hand, or towards the robots' goals once there are none. Also says whether all is done.
+/// Takes one step towards the current tasks, or towards the robots' goals once no task is left. Also returns whether
+/// all tasks and goals are met.
 pub(crate) fn pursue(
     local: &mut LocalPlanner,
     verifier: &Verifier,
@@ -44,8 +46,8 @@ pub(crate) struct Steering {
 }
 
 impl Steering {
-    /// A local planner for the way between `ends`, and its time step. Unless the user chose the security distance,
-    /// that is small enough for those ends.
+    /// A local planner for the motion between `ends`, and its time step. Unless the user chose the security distance,
+    /// it is reduced to fit the clearance at those ends.
     pub fn between(
         &self,
         verifier: &Verifier,
@@ -87,7 +89,7 @@ impl StallDetector {
     }
 }
 
-/// The names that a cause involves: two bodies, or a robot's joint.
+/// The names of what a constraint acts on: two bodies, or a robot's joint.
 pub(crate) fn names(system: &System, cause: &RowSource) -> Vec<String> {
     match *cause {
         RowSource::Damper { body, other, .. } | RowSource::Plane { body, other, .. } => {

@@ -3,10 +3,11 @@
 use crate::model::{DofKind, System};
 use crate::{ControllerOptions, Error, Result};
 
-/// The default ε, and the default width σ − ε of the dampers' band, as shares of the largest robot's size.
+/// The default security distance ε, and the default width σ − ε of the dampers' band, as fractions of the largest
+/// robot's size.
 const SECURITY_SHARE: f64 = 0.004;
 const BAND_SHARE: f64 = 0.08;
-/// A point robot counts as this many times smaller than the world.
+/// A point robot's nominal size is the world's size divided by this.
 const POINT_SIZES_PER_WORLD: f64 = 20.0;
 /// The share of their top speed at which an arm's links are expected to move.
 const ARM_SPEED_SHARE: f64 = 0.2;
@@ -17,11 +18,12 @@ pub(crate) struct Settings {
     pub security: f64,
     pub influence: f64,
     pub approach_speed: f64,
-    /// How far ahead planes look, in seconds; 0 for none.
+    /// How far ahead the separating planes look, in seconds. 0 turns them off.
     pub anticipation: f64,
-    /// How far apart two bodies can be whose envelopes meet in that time.
+    /// The greatest distance, in metres, at which two bodies are expected to be able to meet within the anticipation
+    /// time.
     pub envelope: f64,
-    /// About the greatest speed of any point of any body.
+    /// An estimate of the greatest speed of any point of any body, in m/s.
     pub top_speed: f64,
 }
 
@@ -68,7 +70,7 @@ impl Settings {
         if !(approach_speed > 0.0 && approach_speed.is_finite()) {
             return Err(Error::input(format!("the approach speed must be positive, not {approach_speed}")));
         }
-        // An arm's links seldom come near their top speed, and pairs far apart are many.
+        // An arm's links seldom come near their top speed, and a larger range would bring in many distant pairs.
         let envelope = anticipation
             * top_speed
             * if system.active().iter().any(|robot| robot.links.len() > 1) { ARM_SPEED_SHARE } else { 1.0 };

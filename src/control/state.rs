@@ -62,8 +62,9 @@ impl<'a> State<'a> {
         self.robots_after(velocities, self.period)
     }
 
-    /// Where a motion first comes nearer than `keep` to anything. `robots_at` gives the robots' configuration some seconds
-    /// from now, and is straight between the `times`. The contact's `at` counts in time steps.
+    /// The first contact at which a motion comes closer than `keep` to anything. `robots_at` gives the robots'
+    /// configuration a number of seconds from now, and is linear between the `times`. The contact's `at` is in time
+    /// steps.
     pub fn first_contact(
         &self,
         verifier: &Verifier,
@@ -90,7 +91,8 @@ impl<'a> State<'a> {
         Ok(None)
     }
 
-    /// The greatest share of its speed limit that a limited point of these `robots` has during the time step.
+    /// The highest ratio of speed to speed limit during the time step, over the points of these `robots` that have a
+    /// limit.
     pub fn point_speed_share(&self, robots: impl Iterator<Item = usize>, velocities: &[f64]) -> f64 {
         let mut limited = Vec::from_iter(robots.filter(|&robot| self.system.robots[robot].point_speed.is_some()));
         limited.dedup();
@@ -119,7 +121,7 @@ impl<'a> State<'a> {
         if let Collider::Body(body) = collider { Some(self.system.bodies[body].robot) } else { None }
     }
 
-    /// Whether a pair counts towards a robot's clearance.
+    /// Whether a pair counts towards a robot's clearance, which leaves out self-collisions.
     pub fn is_external(&self, pair: &Interaction) -> bool {
         pair.other != Collider::Bounds && self.owner(pair.other) != self.owner(Collider::Body(pair.body))
     }
@@ -133,8 +135,9 @@ impl<'a> State<'a> {
         sum
     }
 
-    /// The rate along `direction` of the second point less the first, each carried by a joint: as a row
-    /// over the robots' velocities, and the part that is given. `kind` is 0 for velocity and 1 for spin.
+    /// The velocity of the second point relative to the first along `direction`, where each point is carried by a
+    /// joint. Returns its coefficients over the robots' velocities, and the constant part that moving obstacles
+    /// contribute. `kind` is 0 for linear and 1 for angular velocity.
     pub fn relative(
         &self,
         a: (Option<usize>, Vec3),
@@ -158,7 +161,8 @@ impl<'a> State<'a> {
         (row, given)
     }
 
-    /// The row which says that two colliders open up along their normal at `least` or faster: formula 6 of the report.
+    /// The constraint that two colliders separate along their normal at the speed `least` or faster: formula 6 of the
+    /// report.
     pub fn opening(&self, body: usize, other: Collider, found: &Separation, least: f64) -> Row {
         let (row, given) = self.relative(
             (self.joint(Collider::Body(body)), found.point),

@@ -1,4 +1,4 @@
-//! The solver against clarabel.
+//! Compares the QP solver with clarabel.
 
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};

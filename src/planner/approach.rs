@@ -1,5 +1,5 @@
-//! A target with a straight approach. The line is followed backwards from each goal first, so that the search ends only
-//! where the approach is known to work.
+//! Plans for a target with a straight approach. The approach line is first followed backwards from each goal
+//! configuration, so that the search aims only at configurations from which the approach is known to work.
 
 use super::more_goals;
 use crate::methods::line;
@@ -7,10 +7,10 @@ use crate::model::{Goal, RobotModel, System, Target};
 use crate::query::{Outcome, Query, Stop};
 use crate::verify::Route;
 
-/// How many more rounds of goals are tried if the line can be followed from none of the first.
+/// How many further rounds of inverse kinematics are tried if the approach fails for every initial goal configuration.
 const MORE_ROUNDS: usize = 8;
 
-/// `search` plans the way to where the approach begins.
+/// Plans the whole motion. `search` plans the part from the start to where the approach begins.
 pub(super) fn plan(query: &Query, goals: &[Vec<f64>], search: &mut dyn FnMut(&Query) -> Outcome) -> Outcome {
     let robot = query.system.robots[0];
     let (target, from) = robot.approach_to().expect("the caller has made sure of an approach");

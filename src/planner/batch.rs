@@ -1,5 +1,5 @@
-//! Many queries side by side. On the CPU each thread plans one after another. On a GPU each thread holds an array of
-//! queries, which are suspended at their kernels' calls; one host loop then runs the calls of all as arrays.
+//! Runs many queries concurrently. On the CPU each thread plans one query after another. On a GPU each thread holds an
+//! array of queries, each suspended at a kernel call, and one host loop runs all the waiting calls together.
 
 use std::sync::Mutex;
 
@@ -11,14 +11,14 @@ use crate::base::threads::{Threads, lock};
 use crate::{Backend, Error, Options, Plan, Planner, Result, Scene};
 
 impl Planner {
-    /// Plans each of `scenes`, and gives in their order what [`plan`](Self::plan) would on the same backend, timings and
-    /// counts aside. [`Backend::Auto`] chooses one for the whole batch, by its first scene and its size, and each plan
-    /// names it.
+    /// Plans each of `scenes`, and returns the plans in that order. Apart from timings and counts, they equal those
+    /// that [`plan`](Self::plan) gives on the same backend. [`Backend::Auto`] chooses one backend for the whole batch,
+    /// from the first scene and the number of scenes, and each plan names it.
     ///
-    /// Make the scenes by cloning one and setting starts and goals: they then share a world, whose fields are
-    /// built once, for the first. The others run side by side. On a GPU hundreds share their dispatches, which are
-    /// counted for one of them; the time limit is each query's own, and leaves out the others' share of that work.
-    /// With an [`Options::model`], they run in turn.
+    /// Make the scenes by cloning one and setting starts and goals: they then share a world, whose fields are built
+    /// once, during the first query. The other queries run concurrently. On a GPU hundreds of queries share their
+    /// dispatches, which are counted in the stats of one of them. Each query has its own time limit, which excludes the
+    /// other queries' share of that work. With an [`Options::model`], the queries run one after another.
     ///
     /// # Errors
     /// The first error of any query, as for [`plan`](Self::plan). No further query is begun.
@@ -41,8 +41,9 @@ impl Planner {
         Ok(plans)
     }
 
-    /// Does the first of `count` jobs alone, which builds the fields that they share. Then hands each of the others to the next
-    /// lane that is free. Their scenes are like `scene`. A failure stops them all, and the earliest job's is given.
+    /// Runs the first of `count` jobs alone, which builds the fields that all share. Then gives each remaining job to
+    /// the next free lane (a slot for one running query). The jobs' scenes resemble `scene`. A failure stops all jobs,
+    /// and the error of the earliest failed job is returned.
     pub(crate) fn side_by_side<T>(
         &mut self,
         backend: Backend,
@@ -71,7 +72,8 @@ impl Planner {
         let serve = || host_loop.iter().for_each(|host_loop| host_loop.serve());
         let turns = Turns::new(threads.len(), &serve);
         std::thread::scope(|scope| {
-            // All are made first: if a thread fails to start, those of the later ones drop out, and none waits for them.
+            // Register every participant before starting any thread. If a thread fails to start, the later participants
+            // are then dropped, and no running thread waits for them.
             let threads = Vec::from_iter(threads.into_iter().map(|lanes| (lanes, turns.participant())));
             let run_lane = &run_lane;
             let spawned = threads.into_iter().map(|(lanes, participant)| {

@@ -17,7 +17,8 @@ pub(super) enum Origin {
 pub(super) struct Capabilities {
     /// Another seed gives another path.
     pub is_random: bool,
-    /// The method's paths may be shortened by straight shortcuts. Arcs, dampers' distances and timetables would not survive that.
+    /// The method's paths may be shortened by straight shortcuts. Shortcuts would destroy a car's arcs, the dampers'
+    /// security distance, or the timing between robots.
     pub allows_shortcuts: bool,
     /// The method weighs the map's costs and the wanted clearance in its own search.
     pub weighs_costs: bool,
@@ -26,7 +27,7 @@ pub(super) struct Capabilities {
 }
 
 impl Origin {
-    /// What a plan gives as its `planner`.
+    /// The value of a plan's `planner` field.
     pub fn name(self) -> &'static str {
         match self {
             Self::Searched(method) => method.name(),

@@ -1,4 +1,4 @@
-//! Which methods can do a scene, and which of them `auto` tries.
+//! Which methods support a scene, and which of them `auto` tries.
 
 use crate::compute::Kernels;
 use crate::control::Settings;
@@ -7,10 +7,10 @@ use crate::model::{PathConstraints, System};
 use crate::query::free_space;
 use crate::{ControllerOptions, Error, Method, Result};
 
-/// Up to this many robots, `auto` falls back on planning them as one.
+/// Up to this many robots, `auto` also tries planning them together, in their combined configuration space.
 const MOST_JOINTLY: usize = 4;
 
-/// Why `method` cannot do a scene.
+/// Why `method` does not support a scene, or None if it does.
 fn why_unsupported(method: Method, system: &System) -> Option<String> {
     let unsteerable = || Settings::new(system, &ControllerOptions::default()).err().map(|error| error.to_string());
     match method {
@@ -51,7 +51,8 @@ fn has_constraints(system: &System) -> bool {
 
 /// The planners to try for one robot, in order, if nothing else moves.
 pub(crate) fn among_still_obstacles(system: &System, kernels: &dyn Kernels) -> Vec<Method> {
-    // Steps of every joint at once suit a lone chain in the plane. Branches and wide rounds do better by legs.
+    // RRT-Connect suits a single planar chain. Branched robots, and backends that run large batches, do better with
+    // `brownian`.
     let is_chain = system.tree.joints.iter().enumerate().all(|(index, joint)| joint.parent == index.checked_sub(1));
     match () {
         () if car::why_unsupported(system).is_none() => vec![Method::Car],

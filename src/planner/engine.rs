@@ -1,4 +1,4 @@
-//! A backend with what it has built, and one query's way through it.
+//! A backend together with its cached fields, and the code that runs one query on it.
 
 use std::cell::RefCell;
 use std::time::Duration;
@@ -15,7 +15,7 @@ use crate::{Field, FieldOptions, Options, Plan, Result, Scene, Status};
 pub(super) struct Engine {
     pub kernels: Box<dyn Kernels>,
     cache: FieldCache,
-    /// The part of the backend's setup time that results have shown already.
+    /// The part of the backend's setup time that earlier results have already reported.
     reported: Duration,
 }
 
@@ -33,7 +33,7 @@ impl Engine {
         self.cache = FieldCache::default();
     }
 
-    /// Milliseconds of setup since this was last asked.
+    /// Milliseconds of setup since the last call of this function.
     fn setup(&mut self) -> f64 {
         let total = self.kernels.setup().total();
         (total - std::mem::replace(&mut self.reported, total)).as_secs_f64() * 1e3
@@ -79,7 +79,8 @@ impl Engine {
             query.note(format!("{count} points of clouds were dropped as the robot's own"));
         }
         if outcome.is_ok() && scene.world.margin > 0.0 {
-            // The proof has measured the same pairs, so this is quick, and it must not lose the plan to the clock.
+            // The proof has already measured these pairs, so this is quick. It has no deadline, because a time-out here
+            // would discard a solved plan.
             let verifier = &Verifier::new(&system, Deadline::NEVER);
             ends::note_margin(&Query { verifier, ..query })?;
         }

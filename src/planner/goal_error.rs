@@ -47,7 +47,7 @@ fn configuration_note(robot: &RobotModel, end: &[f64], goal: &[Option<f64>]) -> 
 fn target_note(robot: &RobotModel, end: &[f64], target: &Target) -> Option<String> {
     let pose = robot.links[target.link].frame.pose(&robot.tree.poses(end));
     let metres = if target.tolerance < ANYWHERE { (apply(&pose, &target.point) - target.at).norm() } else { 0.0 };
-    // A turn about an axis that is left free is no error.
+    // Rotation about an axis that the target leaves free does not count as an error.
     let radians = target.orientation.map_or(0.0, |orientation| {
         let limited = |angle: f64, tolerance: f64| if tolerance < PI { angle } else { 0.0 };
         orientation.error(&pose).zip_map(&orientation.tolerance, limited).norm()

@@ -1,4 +1,4 @@
-//! Goal configurations for targets, where those of the first round of inverse kinematics will not do.
+//! Finds more goal configurations for targets, when those of the first round of inverse kinematics are not enough.
 
 use pollster::block_on;
 
@@ -6,10 +6,11 @@ use crate::Arbitration;
 use crate::query::targets::{NO_GOAL, find_goals};
 use crate::query::{Outcome, PlanningContext, Query, discretize};
 
-/// Hands `is_enough` the goals of one round after another, until it says that they are. A round may find none.
+/// Runs rounds of inverse kinematics, and passes each round's goals to `is_enough` until it returns true. A round may
+/// find no goal.
 pub(super) fn seek(query: &Query, mut is_enough: impl FnMut(&[Vec<f64>]) -> Outcome<bool>) -> Outcome<()> {
     let mut space = discretize(query)?;
-    // Without potentials, an arm in the plane is solved from its start alone.
+    // Without potentials, a planar arm's inverse kinematics would be seeded only from its start.
     if !query.system.world.spatial {
         block_on(space.add_potential(query, &[], Arbitration::Auto))?;
     }

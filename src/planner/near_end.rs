@@ -1,24 +1,26 @@
-//! An arm's way to a pose. The goal that is nearest in a straight line is seldom the nearest among obstacles.
+//! Plans an arm's path to a pose by trying several goal configurations. The goal that is nearest in a straight line
+//! seldom has the shortest path around the obstacles.
 
 use crate::methods::brownian::{self, Settings};
 use crate::model::RobotKind;
 use crate::query::{ModelSlot, Outcome, Proven, Query, Stop, optional};
 
-/// How many more searches follow one that took up to `EASY` rounds, and the most rounds of each.
+/// If the first search took at most `EASY` rounds, up to `SEARCHES` more follow, each limited to `ROUNDS` rounds.
 const SEARCHES: usize = 4;
 const EASY: usize = 60;
 const ROUNDS: usize = 24;
-/// A path within this factor of the straight line to a goal is as short as one to that goal gets.
+/// A goal is not worth another search if the best path is within this factor of the straight distance to that goal.
 const SHORT_ENOUGH: f64 = 1.1;
 
-/// Whether the query is a lone arm's in space, with targets.
+/// Whether the query is for a single spatial arm with workspace targets.
 pub(super) fn applies(query: &Query) -> bool {
     let system = query.system;
     let is_arm = matches!(system.robots[..], [robot] if robot.kind == RobotKind::Arm);
     is_arm && system.world.spatial && system.has_targets() && query.smooth
 }
 
-/// The shortest of a search by `brownian` and, if that was easy, of a few brief ones to the other `goals`.
+/// Searches with `brownian` and, if that was easy, runs a few brief searches to the other `goals`. Returns the shortest
+/// path.
 pub(super) async fn plan(query: &Query<'_>, goals: &[Vec<f64>], settings: Settings) -> Outcome {
     let (mut best, rounds) = search(query, goals, settings, usize::MAX).await?;
     let straight = |goal: &Vec<f64>| query.system.robots[0].length(&query.system.start(), goal);

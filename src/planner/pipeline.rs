@@ -8,7 +8,7 @@ use super::{choice, dispatch, replan, unknown_cells};
 use crate::query::{Outcome, Query, Stop};
 use crate::{Cause, Options, Plan, Result, Status};
 
-/// What answered the query, and the answer.
+/// Runs all stages. Returns how the path was obtained, and the outcome.
 pub(super) async fn run(query: &Query<'_>, options: &Options, last: Option<&Plan>) -> Result<(Origin, Outcome)> {
     let (origin, outcome) = search(query, options, last).await?;
     Ok(match outcome {

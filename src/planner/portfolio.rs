@@ -1,4 +1,4 @@
-//! Runs a method with `brownian` beside it, each doing as much work as the other, until one has a path.
+//! Races a method against `brownian`. The two take turns of equal work until one has a path.
 //!
 //! Work is counted in configurations tested, never by the clock, so a seed gives one plan on any number of threads.
 
@@ -12,14 +12,14 @@ use crate::{Error, Status};
 /// The first method tests this many configurations before the second begins. Its paths tend to be the better ones.
 const HEAD_START: u64 = 6000;
 
-/// Which of the two ended a race.
+/// Which of the two searches ended a race.
 pub(super) enum Finish {
     First,
-    /// With the first one's reason, if it gave up.
+    /// The second search did. Holds the first search's failure reason, if that one gave up.
     Second(Option<String>),
 }
 
-/// Runs `first`, and in its pauses the steps of a `second` search.
+/// Runs the search `first`, and interleaves the steps of a `second` search with it.
 pub(super) fn race(
     query: &Query,
     first: impl FnOnce(&Query) -> Outcome,
@@ -35,7 +35,7 @@ pub(super) fn race(
         while won.borrow().is_none() && 2 * second_work.get() + HEAD_START < work() - began + ahead {
             let before = work();
             *won.borrow_mut() = block_on(second.borrow_mut().step()).transpose();
-            // A step on the exact geometry counts too.
+            // Every step counts as at least one unit of work, even if it used only the exact geometry and no kernel.
             second_work.set(second_work.get() + (work() - before).max(1));
         }
         if won.borrow().is_some() { Err(Error::TimedOut) } else { Ok(()) }

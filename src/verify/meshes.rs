@@ -1,8 +1,8 @@
 //! Meshes as solids.
 //!
 //! Two meshes whose faces share planes can pass through each other while their triangles only ever touch. So a face
-//! that touches something is replaced by a flat tetrahedron that lies in its solid, which overlaps whatever enters.
-//! Nothing then gets inside a mesh unseen, and only the start of a motion needs a test of what lies inside what.
+//! that touches something is replaced by a flat tetrahedron inside the mesh's solid, which overlaps any body that
+//! enters. No body can then enter a mesh undetected, and containment needs testing only at the start of a motion.
 
 use std::borrow::Cow;
 
@@ -11,11 +11,12 @@ use super::pairs::{Collider, CollisionPair};
 use crate::geometry::{Convex, Core, Transform, Vec3, apply, depth_in_mesh, point_depth_in_mesh, unapply};
 use crate::model::System;
 
-/// A tetrahedron is no higher than this many metres, so that it stays within a thin wall.
+/// The maximum height of a face's tetrahedron, in metres, so that it stays within a thin wall.
 const MOST_HEIGHT: f64 = 1e-5;
-/// Nor do its sides rise more steeply than this, so that it stays within a sharp edge.
+/// The maximum slope of the tetrahedron's sides, so that it stays within a sharp edge.
 const MOST_SLOPE: f64 = 0.01;
-/// A face so narrow that its tetrahedron would be lower than this stays flat. Its neighbours stand in for it.
+/// A face so narrow that its tetrahedron would be lower than this, in metres, stays a triangle. The neighbouring faces'
+/// tetrahedra cover for it.
 const LEAST_HEIGHT: f64 = 10.0 * TOUCH;
 
 /// A side of a face, by the direction of its normal.
@@ -25,14 +26,15 @@ enum Side {
     Front = 1,
 }
 
-/// What became of two pieces that touch.
+/// The result of replacing the faces among two touching pieces by tetrahedra.
 #[derive(Default)]
 pub(super) struct Thickened {
-    /// The centre of one that is a face with no solid on either side, in its own frame.
+    /// If a piece is a sheet face (one with no solid on either side), its centre in its own frame.
     pub sheet_face: Option<Vec3>,
-    /// Whether one is part of a solid. Two that are not may not touch, as nothing tells on which side they are.
+    /// Whether either piece is part of a solid. Two pieces without volume may not touch, because nothing tells on which
+    /// side of each other they are.
     pub has_volume: bool,
-    /// How deep one lies inside the other's mesh, if it does.
+    /// How deep one piece lies inside the other's mesh, in metres, if it does.
     pub depth: Option<f64>,
 }
 
@@ -66,7 +68,7 @@ pub(super) fn thicken(
         thickened.sheet_face = thickened.sheet_face.or(inside.is_none().then_some(centre));
         let sheet_side = if flipped.contains(&centre) { Side::Front } else { Side::Back };
         *piece = Cow::Owned(Core::Tetrahedron([a, b, c, apex(inside.unwrap_or(sheet_side))]).into());
-        // A face that touches may be the first of its shell to lie inside the other.
+        // A touching face may be the first part of its shell to lie inside the other mesh.
         let witness = unapply(&poses[1 - own], &apply(&poses[own], &piece.core.centre()));
         thickened.depth = thickened.depth.or_else(|| point_depth_in_mesh(pair.meshes[1 - own]?, &witness));
     }

@@ -1,8 +1,10 @@
-//! Points have no interior, so by overlap alone one could slip along the seam between two obstacles, through a
-//! corner that they share, or through the edge between two faces of a mesh.
+//! Checks that a point robot does not squeeze through a gap of zero width (a pinch). Points have no interior, so an
+//! overlap test alone would let one slip along the seam between two obstacles, through a corner that they share, or
+//! through the edge between two faces of a mesh.
 //!
-//! A point may therefore touch only where it could also pass without touching: the free space around it is in one
-//! piece, and it comes from there and goes on into it. That can change only where a contact begins or ends.
+//! A point may therefore touch only where it could also pass without touching: the free space around the contact must
+//! be connected, and the point must arrive from and leave into that free space. This can change only where a contact
+//! begins or ends.
 
 use super::contact::{Contact, TOUCH};
 use super::pairs::{Collider, CollisionPair, Gaps};
@@ -12,16 +14,17 @@ use crate::base::sorting::sort_numbers;
 use crate::geometry::{Convex, Core, Placed, Vec3, apply, approach, separate, unapply};
 use crate::model::System;
 
-/// How far around a place of contact the free space is looked at, in metres.
+/// The radius around a contact at which the free space is sampled, in metres.
 const DETOUR: f64 = 1e-5;
-/// In how many directions it is.
+/// The number of directions in which the free space around a contact is sampled.
 const DIRECTIONS: u32 = 64;
-/// Steps of this angle never line up with an edge or with the path.
+/// The angle between successive sample directions, in radians. Its multiples never line up with an edge or the path.
 const GOLDEN_ANGLE: f64 = 2.399_963_229_728_653;
-/// Halvings that find the share of a step at which a contact begins, to the last bit.
+/// The number of bisections that locate the start of a contact within a step to the precision of `f64`.
 const BISECTIONS: u32 = 52;
 
-/// The pairs that matter: a point may be pinched against something that it rests on.
+/// Selects the pairs to check. Pairs at rest are included, because a point may be pinched against something that it
+/// rests on.
 pub(super) const GAPS: Gaps = Gaps { margin: 0.0, spare: 0.0, range: 2.0 * DETOUR, with_resting: true };
 
 /// A point, and the pairs that it is part of during a step.
@@ -30,15 +33,15 @@ struct Point<'a> {
     deadline: &'a Deadline,
     body: usize,
     ends: [&'a [f64]; 2],
-    /// Each with the side that the point is not on.
+    /// Each pair, with the index of its side that is not the point.
     pairs: Vec<(&'a CollisionPair<'a>, usize)>,
 }
 
 /// A convex piece near the point, and the index of its pair.
 type Piece = (usize, Convex);
 
-/// Where one of the bodies that are `points` is pinched, during a step in which no pieces overlap.
-/// `all` are the pairs that [`GAPS`] asks for.
+/// Finds where one of the bodies in `points` is pinched, during a step in which no pieces overlap. `all` are the pairs
+/// that [`GAPS`] selects.
 pub(super) fn pinch(
     system: &System,
     points: &[usize],
@@ -56,7 +59,7 @@ pub(super) fn pinch(
         point.contact_changes([0.0, 1.0], &mut shares)?;
         sort_numbers(&mut shares);
         shares.dedup();
-        // Between two changes, it is inside a mesh all the way or not at all.
+        // Between two changes of contact, the point is either inside a mesh throughout or not at all.
         let between: Vec<f64> = shares.windows(2).map(|pair| f64::midpoint(pair[0], pair[1])).collect();
         let last = shares.last().map(|_| 1.0);
         for at in shares.into_iter().chain(between).chain(last) {
@@ -75,7 +78,8 @@ impl Point<'_> {
         if side == 0 { Collider::Body(pair.body) } else { pair.other }
     }
 
-    /// For each of `offsets` from the point at a share of the step, that place in the frame of each pair's other side.
+    /// For each of `offsets` from the point's position at the fraction `at` of the step, the offset position in the
+    /// frame of each pair's other side.
     fn places(&self, at: f64, offsets: impl IntoIterator<Item = Vec3>) -> Vec<Vec<Vec3>> {
         let system = self.system;
         let joints = system.tree.poses(&system.interpolate(self.ends[0], self.ends[1], at));
@@ -116,15 +120,16 @@ impl Point<'_> {
         separate(unplaced(&line.into()), unplaced(piece), self.system.world.spatial, |gap, _| gap > DETOUR).gap
     }
 
-    /// Adds the shares between `first` and `last` at which the point begins or ceases to touch a piece.
+    /// Adds to `shares` the fractions of the step, between `first` and `last`, at which the point begins or ceases to
+    /// touch a piece.
     fn contact_changes(&self, [first, last]: [f64; 2], shares: &mut Vec<f64>) -> Result<()> {
         let [from, to] = [first, last].map(|at| self.place(at));
         let sag = |pair: &CollisionPair| pair.acceleration * (last - first).powi(2) / 8.0;
-        // In a frame that turns, a far point strays from its chord by more than any part of the body does. But it
-        // can touch only what is within their speeds of it.
+        // In a rotating frame, a distant point deviates from its chord by more than any part of the body does. But the
+        // point can touch only pieces within the distance that the pair's relative speed covers.
         let stray = |pair: &CollisionPair| if pair.acceleration > 0.0 { pair.speed * (last - first) } else { 0.0 };
         let pieces = self.pieces_near(&from, &to, |pair| 2.0 * TOUCH + stray(pair));
-        // Seen from something that turns, only a short stretch of the point's way is straight.
+        // In a rotating frame, the point's path is nearly straight only over a short interval.
         if pieces.iter().any(|(index, _)| sag(self.pairs[*index].0) > TOUCH / 4.0) {
             self.deadline.check()?;
             let middle = f64::midpoint(first, last);
@@ -151,7 +156,7 @@ impl Point<'_> {
         Ok(())
     }
 
-    /// What holds the point at a share of the step: a mesh that it is inside, or a piece that pinches it.
+    /// What blocks the point at the fraction `at` of the step: a mesh that it is inside, or a piece that pinches it.
     fn holder(&self, at: f64) -> Option<Collider> {
         let enclosing = |place: &[Vec3]| {
             let mut pairs = self.pairs.iter().zip(place);

@@ -26,8 +26,8 @@ pub(crate) fn always_touching(robot: &RobotModel) -> Vec<[usize; 2]> {
     system.self_pairs.iter().filter(touching).map(|pair| pair.map(|body| system.bodies[body].link)).collect()
 }
 
-/// Exempts the contacts that no motion of `robot` can change, and names them: those of a link that no joint moves,
-/// with another such link or with an obstacle.
+/// Exempts from checking the contacts that no motion of `robot` can change, and returns their descriptions. These are
+/// the contacts of a link that no joint moves, with another such link or with an obstacle.
 pub(crate) fn exempt_still_contacts(robot: &mut RobotModel, world: &mut World) -> Result<Vec<String>> {
     let is_still = |link: &usize| robot.links[*link].frame.joint.is_none() && robot.links[*link].solid.is_some();
     let still = Vec::from_iter((0..robot.links.len()).filter(is_still));
@@ -39,7 +39,7 @@ pub(crate) fn exempt_still_contacts(robot: &mut RobotModel, world: &mut World) -
             .enumerate()
             .filter(|(index, _)| !links.contains(index))
             .for_each(|(_, link)| link.solid = None);
-        // With the links between them gone, two links could pass for parent and child.
+        // Once the links between them are removed, two links could be mistaken for parent and child.
         part.links.iter_mut().for_each(|link| link.parent = None);
         let system = System::new(world, [&part]);
         Ok(Verifier::new(&system, Deadline::NEVER).at(&part.start, world.margin)?.is_some())
@@ -69,9 +69,11 @@ pub(crate) fn exempt_still_contacts(robot: &mut RobotModel, world: &mut World) -
 /// A pair of bodies, and by how many metres the kernels should shrink its spheres. Infinity means that they may skip it.
 pub(crate) type ClosePair = ([usize; 2], f64);
 
-/// The pairs of bodies, at most two joints apart, that covering spheres with each one's `excess` would serve badly, going by a
-/// fixed set of random configurations. Such neighbours are always close, so their spheres cost the most and may even meet
-/// for good. Those that never overlap are left to the verifier. The others are thinned if they are mostly too close to tell.
+/// Finds the pairs of bodies, at most two joints apart, for which covering spheres would often report false collisions.
+/// `excess` is how far a body's spheres stick out, in metres. Such neighbours are always close, so their spheres cost
+/// the most to test and may even overlap permanently. The pairs are judged on a fixed set of random configurations. A
+/// pair that never overlaps is left to the verifier. Any other has its spheres shrunk if, in at least half of the
+/// samples, it is apart by less than the two excesses.
 pub(crate) fn close_neighbours(system: &System, excess: impl Fn(&Body) -> f64 + Sync) -> Vec<ClosePair> {
     const SAMPLES: usize = 200;
     const CLOSE_SAMPLES: usize = 16;

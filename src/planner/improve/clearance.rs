@@ -1,5 +1,5 @@
 //! Moves a proven path away from the obstacles: to the wanted clearance where there is room, and to the middle of a
-//! passage where there is not. It is for the methods whose smoothing knows nothing of weights.
+//! passage where there is not. This serves the methods whose own smoothing ignores clearance.
 
 use crate::Result;
 use crate::compute::Cpu;
@@ -11,12 +11,13 @@ use crate::verify::Route;
 
 /// The number of gradient steps that each waypoint may take.
 const ROUNDS: usize = 12;
-/// Waypoints aim at this many times the clearance, since the steps between them come nearer.
+/// Waypoints aim at this multiple of the wanted clearance, because the steps between them pass closer to obstacles.
 const AIM: f32 = 1.1;
 /// The most waypoints that a path is cut into.
 const MOST_WAYPOINTS: f32 = 20_000.0;
 
-/// A lone robot's path with `wanted` clearance, or as it is if that cannot be proven in time.
+/// Returns a single robot's path moved to the `wanted` clearance, in metres, or the original path if the moved one
+/// cannot be proven in time.
 pub(super) fn keep_clear(query: &Query, found: Proven, wanted: f64) -> Result<Proven> {
     // Many small steps in a row suit the CPU, whichever backend searched.
     let query = &Query { kernels: &Cpu::new(), deadline: query.deadline.share(0.9), ..query.clone() };
@@ -56,7 +57,7 @@ fn moved_out(query: &Query, route: &[Vec<f64>], wanted: f32) -> Result<Route> {
     }
     let mut loose = Vec::from_iter(1..fine.len() - 1);
     for round in 0..ROUNDS {
-        // Every other waypoint moves at a time, so that each is tested against neighbours that stay.
+        // Even and odd waypoints move in separate passes, so that each is tested against neighbours that stay fixed.
         let halves =
             [0, 1].map(|parity| pusher.push(&mut fine, loose.iter().copied().filter(|at| at % 2 == parity), round));
         loose = halves.into_iter().collect::<Result<Vec<_>>>()?.concat();
@@ -71,7 +72,8 @@ impl Pusher<'_> {
         Ok(found.into_iter().map(|found| found.clearance.max(0.0) - self.slack).collect())
     }
 
-    /// Moves some waypoints up the slope of their clearance, across the path. Gives those that may gain yet more.
+    /// Moves some waypoints up the gradient of their clearance, perpendicular to the path. Returns the indices of those
+    /// that may gain more clearance in another round.
     fn push(&self, route: &mut [Vec<f64>], which: impl Iterator<Item = usize>, round: usize) -> Result<Vec<usize>> {
         let dofs = &self.context.model.dofs;
         let which = Vec::from_iter(which);
@@ -119,7 +121,8 @@ impl Pusher<'_> {
         let free = self.context.collision.check_edges(&Vec::from_iter(edges.flat_map(|q| single(q))), fine)?;
         let verifier = self.context.query.verifier;
         for (((&(at, before), q), after), free) in tight.iter().zip(moves).zip(after).zip(free.chunks(2)) {
-            // Beside a waypoint that grazes, only the exact geometry can tell.
+            // Next to a waypoint that almost touches an obstacle, only the exact geometry can tell whether a step is
+            // clear.
             let is_clear =
                 |side: usize| Ok::<_, crate::Error>(free[side] || verifier.is_clear(&route[at - 1 + 2 * side], &q)?);
             if after > before && self.is_no_dearer(&route[at - 1..=at + 1], Some(&q)) && is_clear(0)? && is_clear(1)? {
@@ -129,7 +132,8 @@ impl Pusher<'_> {
         Ok(tight.into_iter().map(|(at, _)| at).collect())
     }
 
-    /// Whether a way between the ends of `stretch`, by `via` if there is one, crosses hardly more of the map's costs.
+    /// Whether going straight between the ends of `stretch`, through `via` if given, accumulates at most slightly more
+    /// map cost than `stretch` does.
     fn is_no_dearer(&self, stretch: &[Vec<f64>], via: Option<&[f64]>) -> bool {
         let system = self.context.query.system;
         let world = system.world;

@@ -1,4 +1,5 @@
-//! Improves a proven path after the search. Each improver gives a path that is proven again, or the one that it was given.
+//! Improves a proven path after the search. Each improver returns either a new path that has been proven again, or its
+//! input unchanged.
 //!
 //! A method's own smoothing is not here: it runs before the first proof, since the search goes on if that fails.
 
@@ -33,7 +34,8 @@ pub(super) fn improve(query: &Query, options: &Options, origin: Origin, mut path
         }
         return Ok(path);
     }
-    // A wave weighs the clearance itself, also in a repair. The optimiser's shortcuts lose it again.
+    // The wavefront planner accounts for the clearance itself, also when it repairs a path. The optimiser's shortcuts
+    // may lose that clearance again.
     let has_clearance = match origin {
         Origin::Searched(_) => capabilities.weighs_costs && options.optimize.is_zero(),
         Origin::Reused | Origin::Repaired => {

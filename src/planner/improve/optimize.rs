@@ -1,4 +1,5 @@
-//! The `optimize` option: more searches from other seeds, whose paths are shortened side by side, for as long as the user allows.
+//! The `optimize` option: repeats the search with other seeds and shortens all the resulting paths together, for as
+//! long as the user allows.
 
 use pollster::block_on;
 
@@ -11,16 +12,18 @@ use crate::{Method, Options, Result};
 
 /// The rounds of shortening that follow each search.
 const ROUNDS: usize = 6;
-/// Edges are sampled this much more densely than in a search, and keep this share of its spacing from obstacles.
+/// Edges are sampled `DENSER` times as densely as in a search, and keep `PAD` times the search's sample spacing away
+/// from obstacles.
 const DENSER: f32 = 2.0;
 const PAD: f32 = 1.0 / 64.0;
 
-/// The best of `best`, which `method` found, and of what can be found in the time.
+/// Returns the shortest path found in the time allowed, beginning with the path `best` that `method` found.
 pub(super) fn optimize(query: &Query, options: &Options, method: Method, mut best: Proven) -> Result<Proven> {
     let system = query.system;
     let Capabilities { is_random, allows_shortcuts, .. } = Origin::Searched(method).capabilities();
     let can_shorten = system.may_reshape_path() && query.smooth && allows_shortcuts;
-    // Grid agents are improved by their own planner, and a plan with objects tells more than its paths.
+    // Grid agents are improved by their own planner. A plan with objects also has grasp events, which changing its
+    // paths would invalidate.
     if options.optimize.is_zero()
         || !is_random && !can_shorten
         || system.world.grid_agents
@@ -35,7 +38,7 @@ pub(super) fn optimize(query: &Query, options: &Options, method: Method, mut bes
         false => Ok(None),
     };
     if can_shorten {
-        // It ends by running out of time.
+        // `shorten` normally ends with a time-out, which is not an error here.
         optional(shorten(brief, &mut best, search))?;
     }
     for turn in (1..).take_while(|_| !can_shorten && !brief.deadline.passed()) {
@@ -45,7 +48,7 @@ pub(super) fn optimize(query: &Query, options: &Options, method: Method, mut bes
     Ok(best)
 }
 
-/// Lowers `best` until the deadline. Each turn, `search` may add a candidate.
+/// Replaces `best` by ever shorter paths until the deadline. In each iteration, `search` may add a candidate path.
 fn shorten(query: &Query, best: &mut Proven, search: impl Fn(u64) -> Result<Option<Proven>>) -> Outcome<()> {
     let system = query.system;
     let model = &discretize(query)?.model.merged();

@@ -1,4 +1,5 @@
-//! Shortens many candidate paths at once. A round proposes changes to all of them, and tests those in one batch of edges.
+//! Shortens many candidate paths at once. Each round proposes random shortcuts (changes) to all candidates, and tests
+//! them for collisions in one batch of edges.
 
 use rand::RngExt;
 
@@ -6,23 +7,25 @@ use crate::Result;
 use crate::base::sorting::SortByRank;
 use crate::compute::motion::{CollisionKernels, Sampling, SphereModel};
 
-/// A round proposes a change for every so many configurations that the kernels take at once, and no fewer in all than this.
+/// A round proposes one change per `WIDTH_A_CHANGE` configurations that the kernels can test at once, and at least
+/// `FEWEST_CHANGES` in all.
 const WIDTH_A_CHANGE: usize = 64;
 const FEWEST_CHANGES: usize = 48;
-/// One candidate is kept for this many changes of a round.
+/// After a round, one candidate path is kept per this many proposed changes.
 const CHANGES_A_CANDIDATE: usize = 12;
-/// A change must gain this share of the length, and as much again for each waypoint that it adds.
+/// A change must shorten the path by this fraction of its length, and by more if it adds waypoints.
 const LEAST_GAIN: f32 = 5e-4;
 
 pub(super) struct Optimizer<'a> {
     pub model: &'a SphereModel,
     pub collision: &'a dyn CollisionKernels,
     pub sampling: Sampling,
-    /// Paths of two waypoints or more, written the short way round. After a round the shortest is the first.
+    /// Paths of at least two waypoints, with angles unwrapped so that each step takes the shorter arc. After a round
+    /// the shortest path is first.
     pub candidates: Vec<Vec<f32>>,
 }
 
-/// Other waypoints for a candidate, from one that stays to another.
+/// Replacement waypoints for a section of a candidate. The section's first and last waypoints stay unchanged.
 struct Change {
     candidate: usize,
     first: usize,
@@ -39,7 +42,7 @@ impl Optimizer<'_> {
         let owners = (0..self.candidates.len()).cycle().take(count);
         let mut changes = Vec::from_iter(owners.filter_map(|candidate| self.propose(candidate, random)));
         changes.sort_by_rank(|change| -f64::from(change.gain));
-        // The first and the last edge of a stretch lie on the path as it is.
+        // The first and last edges of a section lie on the existing path, so they need no test.
         let new_edges = |change: &Change| change.stretch.len() / dofs - 3;
         let mut edges = Vec::new();
         for change in &changes {
@@ -67,7 +70,7 @@ impl Optimizer<'_> {
         Ok(())
     }
 
-    /// Between two random places on a path, some of the joints or all go straight.
+    /// Proposes a shortcut: between two random points of a path, some or all of the joints are interpolated linearly.
     fn propose(&self, candidate: usize, random: &mut impl RngExt) -> Option<Change> {
         let model = self.model;
         let path = &self.candidates[candidate];

@@ -1,5 +1,5 @@
-//! An arm in space whose last path is blocked. Searching a stretch of it costs as much as searching all, so both trees of
-//! a new search begin with what is left of it.
+//! Replans for a spatial arm whose last path is blocked. Searching one section costs as much as a whole search, so a
+//! new search runs, with both trees seeded from the parts of the old path that are still free.
 
 use pollster::block_on;
 
@@ -12,10 +12,10 @@ use crate::query::{Proven, Query, optional};
 use crate::verify::Nearest;
 use crate::{Exits, Method, Options, Result};
 
-/// How many pieces the last path is cut into, beside its own steps.
+/// How many pieces the last path is subdivided into, in addition to the divisions at its own waypoints.
 const PIECES: f64 = 8.0;
 
-/// `route` leads from the start to a goal.
+/// Adapts `route`, which leads from the start to a goal, to the edited world.
 pub(super) fn adapt(
     query: &Query,
     options: &Options,
@@ -44,8 +44,8 @@ pub(super) fn adapt(
         .map(|proven| (Origin::Repaired, proven)))
 }
 
-/// Whether `route` runs into something that the world has gained since the last query. That is seen far sooner than a
-/// proof would fail.
+/// Whether `route` collides with an obstacle that was added since the last query. This test is much faster than a
+/// failing proof.
 fn meets_new_obstacles(query: &Query, route: &[Vec<f64>]) -> Result<bool> {
     let world = query.system.world;
     let earlier = query.cache.earlier_world.as_ref();

@@ -1,4 +1,4 @@
-//! Keeps the clearance of a wave's path when something lands beside it, or on it.
+//! Restores the clearance of a wavefront path when a new obstacle appears on or near it.
 
 use std::sync::Arc;
 
@@ -9,22 +9,23 @@ use crate::query::Query;
 use crate::verify::Route;
 use crate::{Method, Options, Result};
 
-/// A kept path may lose the rest of its clearance to a shortcut, or to a new obstacle.
+/// The fraction of the wanted clearance that a reused path must keep. It may lose the rest to a shortcut or a new
+/// obstacle.
 const KEPT_SHARE: f64 = 0.9;
 
-/// How far from obstacles a kept path should stay.
+/// How far from obstacles a reused path should stay, in metres.
 pub(super) fn kept_distance(query: &Query) -> f64 {
     let world = query.system.world;
     world.margin + KEPT_SHARE * world.clearance_for(query.system.robots[0], true)
 }
 
-/// Whether [`give_way`] sees to the clearance. If not, the whole path is moved clear afterwards.
+/// Whether [`give_way`] restores the clearance. If not, the whole path is pushed away from obstacles afterwards.
 pub(crate) fn is_left_to_the_wave(query: &Query, method: Method) -> bool {
     method == Method::Wavefront && query.cache.earlier_world.is_some()
 }
 
-/// Searches `route` again wherever the world has gained something near it since the planner's last query, and says how
-/// many stretches that changed.
+/// Searches `route` again wherever an obstacle has appeared near it since the planner's last query. Returns the number
+/// of sections that changed.
 pub(super) fn give_way(query: &Query, options: &Options, route: &mut Route, method: Method) -> Result<usize> {
     let world = query.system.world;
     let wanted = kept_distance(query);
@@ -35,7 +36,7 @@ pub(super) fn give_way(query: &Query, options: &Options, route: &mut Route, meth
     };
     let system = System::new(&gained, [query.system.robots[0]]);
     let verifier = query.verifier.for_system(&system);
-    // How much of the route's end has not been looked at.
+    // The length of the final part of the route that has not been examined yet.
     let mut rest = f64::INFINITY;
     for repairs in 0..MOST_REPAIRS {
         let line = Line::new(query.system, route);

@@ -15,15 +15,17 @@ use crate::verify::Route;
 use crate::verify::steering::gear;
 use crate::{Method, Options, Result};
 
-/// How far along the path it tries to rejoin, in turning radii.
+/// The distances ahead along the old path at which the robot tries to rejoin it, in turning radii.
 const AHEAD: [f64; 9] = [0.0, 0.1, 0.25, 0.5, 1.0, 1.5, 2.0, 3.0, 5.0];
-/// How many of those curves are tested, cheapest first.
+/// How many of the rejoining curves are tested, cheapest first.
 const TRIES: usize = 4;
-/// A new search is a clear gain if rejoining costs more than this many times the rest of the path, and a turning radius.
+/// A rejoining curve is dropped if the route through it costs more than this multiple of the remaining path's length,
+/// plus one turning radius. A new search would then clearly be better.
 const CLEAR_GAIN: f64 = 1.2;
-/// How much of the path on either side of a collision is searched again, in turning radii and the robot's own reach.
+/// How much of the path on either side of a collision is searched again, as a multiple of the turning radius plus the
+/// robot's bounding radius.
 const STRETCH: f64 = 2.0;
-/// A stretch is first searched in a window, if the world has this many times its cells.
+/// A stretch is first searched in a local window if the whole grid has at least this many times the window's cells.
 const LEAST_SAVING: usize = 8;
 
 pub(super) fn adapt(
@@ -38,7 +40,7 @@ pub(super) fn adapt(
         return Ok(None);
     }
     'joins: for (at, mut route) in joins(query, options, old, radius) {
-        // The steps that it takes to get onto the path.
+        // The number of steps at the start of the route that lead onto the old path.
         let lead = if system.start() == old[0] { 0 } else { route.len() + 1 };
         route.extend_from_slice(&old[at..]);
         if lead > 0 {
@@ -76,8 +78,8 @@ pub(super) fn adapt(
     Ok(None)
 }
 
-/// The line with a new stretch between two `marks`. Mostly there is one within `reach` of the old, and fields for so small a
-/// world cost less than repairing those of the whole.
+/// The line with a new stretch between two `marks`. A detour usually exists within `reach` of the old stretch, and
+/// building fields for so small a window costs less than repairing those of the whole world.
 fn detour(
     query: &Query,
     options: &Options,
@@ -103,7 +105,8 @@ fn detour(
     bridged(query, line, marks, search)
 }
 
-/// Curves from the start onto `old`, cheapest first: the waypoint that each leads to, and those between.
+/// Curves from the start onto the path `old`, cheapest first. Each is the index of the waypoint that it joins, and its
+/// own intermediate waypoints.
 fn joins(query: &Query, options: &Options, old: &[Vec<f64>], radius: f64) -> Vec<(usize, Route)> {
     let system = query.system;
     let start = system.start();

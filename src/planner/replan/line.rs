@@ -1,17 +1,17 @@
-//! A route as a line with distances along it, in metres that the robot's body moves.
+//! A route parameterised by arc length, in metres that the robot's body moves. A mark is a distance along the route.
 
 use crate::Result;
 use crate::model::System;
 use crate::verify::{Nearest, Route, Verifier};
 
-/// Configurations that differ by less than this in every value are one.
+/// Configurations that differ by less than this in every value count as equal.
 const SAME: f64 = 1e-9;
 
 pub(super) struct Line<'a> {
     system: &'a System<'a>,
-    /// At least one.
+    /// The route's configurations, of which there is at least one.
     pub waypoints: &'a [Vec<f64>],
-    /// How far along each waypoint lies.
+    /// The distance of each waypoint along the route.
     pub marks: Vec<f64>,
     weights: Vec<f64>,
 }
@@ -38,7 +38,7 @@ impl<'a> Line<'a> {
         self.dot(from, to, to).sqrt()
     }
 
-    /// The configuration this far along, or the end that it lies beyond.
+    /// The configuration at the distance `mark` along the route, clamped to the route's ends.
     pub fn at(&self, mark: f64) -> Vec<f64> {
         match self.marks.partition_point(|&reached| reached <= mark) {
             0 => self.waypoints[0].clone(),
@@ -50,7 +50,7 @@ impl<'a> Line<'a> {
         }
     }
 
-    /// How far along the place nearest to `q` lies, and how far from it `q` is.
+    /// The mark of the point of the route that is nearest to `q`, and the distance from that point to `q`.
     pub fn nearest(&self, q: &[f64]) -> (f64, f64) {
         let on_step = |(step, marks): (&[Vec<f64>], &[f64])| {
             let q = self.system.unwrapped(&self.system.interpolate(&step[0], &step[1], 0.5), q);
@@ -76,7 +76,7 @@ impl<'a> Line<'a> {
     }
 }
 
-/// The route from `start` through `inner` to `goal`, with every step the short way round and none repeated.
+/// The route from `start` through `inner` to `goal`, with angles unwrapped to the shorter arc and no repeated waypoint.
 pub(super) fn chain(system: &System, start: Vec<f64>, inner: Route, goal: &[f64]) -> Route {
     let is_same = |a: &[f64], b: &[f64]| a.iter().zip(b).all(|(a, b)| (a - b).abs() < SAME);
     let mut route = vec![start];

@@ -1,4 +1,5 @@
-//! Answers a query from an earlier plan: its path is joined to the new ends, and searched again only where it broke.
+//! Answers a query from an earlier plan: the old path is joined to the new start and goal, and searched again only
+//! where it is now blocked.
 //!
 //! Nothing about the earlier plan is trusted. Like any planner's, the result is a path only once it is proven.
 
@@ -20,7 +21,8 @@ pub(super) use crowding::is_left_to_the_wave;
 use line::Line;
 use repair::{FARTHEST_END, MOST_GROWTH, MOST_REPAIRS};
 
-/// What can be made of `last`, and how; None if a new search is needed. `method` would do that search.
+/// Tries to reuse or repair the plan `last`. Returns the path and how it was obtained, or None if a new search is
+/// needed. `method` is the planner that would do that search.
 pub(super) fn attempt(
     query: &Query,
     options: &Options,
@@ -35,9 +37,9 @@ pub(super) fn attempt(
             optional(found)?.map(|(proven, is_kept)| (if is_kept { Origin::Reused } else { Origin::Repaired }, proven))
         );
     }
-    // Without smoothing the user wants the search's own path, such as the shortest on the grid.
-    // A plan with objects tells more than its paths, which only its own planner knows.
-    // Costs may have changed anywhere, and only a new search weighs them.
+    // No path is reused in three cases. Without smoothing, the user wants the search's own path, such as the shortest
+    // on the grid. A plan with objects has grasp events, which only its own planner can produce. A map's costs may have
+    // changed anywhere, and only a new search accounts for them.
     if !query.smooth || world.cost_weight_for(true) > 0.0 || system.objects().next().is_some() {
         return Ok(None);
     }
@@ -51,7 +53,7 @@ pub(super) fn attempt(
     }
     let is_edited = query.cache.earlier_world.as_ref().is_some_and(|earlier| !earlier.is_same(world));
     let found = match system.may_reshape_path() && !matches!(method, Method::Damper | Method::Learning) {
-        // An arm's path is proven only once in a query, and an edit has emptied the record.
+        // An arm's path is proven only once in a query, and an edit has cleared the cache of proven steps.
         true if system.are_spatial_arms() && is_edited => adapt(query, options, &tracks[0].waypoints, method),
         true => {
             let names = (0..system.bodies.len()).map(|body| system.body_name(body)).collect();
@@ -62,7 +64,7 @@ pub(super) fn attempt(
         }
         false => query.prove_tracks(tracks).map(|proof| proof.ok().map(|proven| (Origin::Reused, proven))),
     };
-    // If time ran out, the search that follows says so in the usual words.
+    // If time ran out, the search that follows reports the time-out.
     Ok(optional(found.map_err(Stop::from))?.flatten())
 }
 
@@ -74,7 +76,7 @@ fn adapt(query: &Query, options: &Options, old: &[Vec<f64>], method: Method) -> 
     let longest = MOST_GROWTH * Line::new(query.system, &route).length();
     let kept = crowding::kept_distance(query);
     for repairs in crowding::give_way(query, options, &mut route, method)?..=MOST_REPAIRS {
-        // Old detours go this way, so edits do not pile them up.
+        // Skipping waypoints removes old detours, so that they do not accumulate over many edits.
         let is_clear = |from: &Vec<f64>, to: &Vec<f64>| {
             Ok(query.system.unwrapped(from, to) == *to
                 && query.verifier.step(from, to, kept, &mut { Nearest::IGNORED })?.is_none())
@@ -99,7 +101,8 @@ fn adapt(query: &Query, options: &Options, old: &[Vec<f64>], method: Method) -> 
     Ok(None)
 }
 
-/// From the start to the nearest place on `old`, along it, and off to the goal. None if an end is invalid or far away.
+/// The route from the start to the nearest point of `old`, along `old`, and from there to the goal. None if the start
+/// or the goal is invalid or far from `old`.
 fn joined(query: &Query, old: &[Vec<f64>]) -> Result<Option<Route>> {
     let system = query.system;
     let start = query.system.start();

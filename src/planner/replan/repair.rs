@@ -1,4 +1,5 @@
-//! Replaces the stretch of a route around a collision by searching between two free places on it.
+//! Replaces the section (stretch) of a route around a collision by searching between two free configurations on the
+//! route. A mark is a distance along the route.
 
 use pollster::block_on;
 
@@ -12,21 +13,22 @@ use crate::query::{Outcome, Query, optional};
 use crate::verify::Route;
 use crate::{Method, Options, Result};
 
-/// A path that is broken in more places than this is given up.
+/// A path that is blocked in more places than this is discarded, and a new search runs.
 pub(super) const MOST_REPAIRS: usize = 4;
-/// An end that lies farther from the path than this share of its length makes another query.
+/// If the start or goal is farther from the old path than this fraction of its length, a new search runs.
 pub(super) const FARTHEST_END: f64 = 0.25;
-/// Repairs that lengthen the path by more than this factor suggest that another way is better.
+/// If repairs lengthen the path by more than this factor, a new search runs, since another route is probably better.
 pub(super) const MOST_GROWTH: f64 = 1.5;
 
-/// For each try of a wave, the cells between the collision and the ends of the stretch, and again around those.
+/// For each attempt at a wavefront repair: how many cells the stretch extends to either side of the collision, which is
+/// also the border of the search window around the stretch.
 const REACHES: [f64; 2] = [32.0, 128.0];
-/// For other searches, the share of the route on either side of the collision.
+/// For other planners, the fraction of the route on either side of the collision that is searched again.
 const STRETCH: f64 = 0.2;
-/// The share of the time that a stretch may take. A new search needs the rest.
+/// The fraction of the time that repairing one stretch may take. The rest is reserved for a new search.
 const TIME_SHARE: f64 = 0.1;
 
-/// The route with a way round a collision in its `step`, unless none is found nearby.
+/// Returns the route with a detour around the collision in its `step`, or None if no detour is found nearby.
 pub(super) fn around(
     query: &Query,
     options: &Options,
@@ -38,7 +40,8 @@ pub(super) fn around(
     searched_again(query, options, line, broken, method)
 }
 
-/// How far from a collision the stretch of a wave reaches, given that in cells.
+/// How far the stretch of a wavefront repair extends from a collision, in metres: `cells` plus the robot's radius,
+/// margin and clearance.
 fn wave_reach(query: &Query, cells: f64) -> f64 {
     let world = query.system.world;
     let robot = query.system.robots[0];
@@ -46,7 +49,7 @@ fn wave_reach(query: &Query, cells: f64) -> f64 {
     cells * cell + robot.ball_radius().unwrap_or(0.0) + world.margin + world.clearance_for(robot, true)
 }
 
-/// How far it reaches at least.
+/// How far the stretch extends from a collision in the first attempt, in metres.
 pub(super) fn first_reach(query: &Query) -> f64 {
     wave_reach(query, REACHES[0])
 }
@@ -66,11 +69,11 @@ pub(super) fn searched_again(
             for reach in REACHES.map(|cells| wave_reach(query, cells)) {
                 let marks = free_marks(query, line, broken, reach)?;
                 let grid = window(&whole, &line.between(marks[0], marks[1]), reach);
-                // A wave over the whole grid then costs little more, finds the best way and is kept.
+                // A wavefront over the whole grid then costs little more, finds the best path, and is cached.
                 if grid.dims.cells() > whole.dims.cells() / 2 {
                     break;
                 }
-                // The planner's cache holds what belongs to the whole grid.
+                // Use a temporary cache, because the planner's own holds fields of the whole grid.
                 let cache = &FieldCache::default();
                 let search = |part: &Query, goal| {
                     block_on(wavefront::plan_on(&Query { cache, ..part.clone() }, grid, &[goal], options.metric))
@@ -92,7 +95,7 @@ pub(super) fn searched_again(
     }
 }
 
-/// Places at least `reach` before and after `broken` at which the robot is free, or else the line's ends.
+/// Marks at least `reach` before and after `broken` at which the robot is collision-free, or else the line's ends.
 fn free_marks(query: &Query, line: &Line, broken: f64, reach: f64) -> Result<[f64; 2]> {
     let free = |direction: f64| -> Result<f64> {
         let mut away = reach;

@@ -1,4 +1,5 @@
-//! A closed form for the steps of a crowd of discs on a map. It only ever passes a step: whatever it doubts goes to the sweep.
+//! A closed-form collision test for the steps of many discs on a map. It can only accept a step: any step that it
+//! cannot prove clear goes to the reference proof in `sweep.rs`.
 
 use crate::geometry::{Map, Vec3, least_distance, unapply};
 use crate::model::System;
@@ -15,7 +16,7 @@ pub(super) struct Discs<'a> {
 }
 
 impl<'a> Discs<'a> {
-    /// None unless the system is discs alone, and the world a planar map alone.
+    /// None unless every robot is a disc, and the world consists only of a planar map.
     pub fn of(system: &'a System) -> Option<Self> {
         let world = system.world;
         let map = world.map.as_deref().filter(|_| !world.spatial && world.obstacles.is_empty())?;
@@ -23,7 +24,7 @@ impl<'a> Discs<'a> {
         Some(Self { map, margin: world.margin, widest: radii.iter().copied().fold(0.0, f64::max), radii })
     }
 
-    /// Whether the step certainly keeps the margin, touches nothing, and comes no nearer than `nearest` allows for.
+    /// Whether the step certainly keeps the margin, touches nothing, and cannot lower the least clearance in `nearest`.
     pub fn is_clear(&self, from: &[f64], to: &[f64], nearest: &Nearest) -> bool {
         let gap = self.margin.max(nearest.distance * nearest.certainty) + 100.0 * TOUCH;
         let ends = |disc: usize| [from, to].map(|q| Vec3::new(q[2 * disc], q[2 * disc + 1], 0.0));
@@ -32,17 +33,18 @@ impl<'a> Discs<'a> {
         if !moving.iter().all(|&disc| self.misses_map(ends(disc), self.radii[disc] + gap)) {
             return false;
         }
-        // Two discs that come near each other have the middles of their steps in neighbouring squares of this side.
+        // Spatial hashing: if two discs come near each other, the midpoints of their steps lie in neighbouring square
+        // buckets.
         let stride = moving.iter().map(|&disc| (ends(disc)[1] - ends(disc)[0]).norm_squared()).fold(0.0, f64::max);
         let side = 1.001 * (2.0 * self.widest + stride.sqrt() + gap);
         let mut first = vec![NONE; (16 * self.radii.len()).next_power_of_two()];
         let mut next = vec![NONE; self.radii.len()];
         let mask = first.len() - 1;
         let bucket = |x: i64, y: i64| x.wrapping_add(y.wrapping_mul(0x9e37_79b1)) as usize & mask;
-        // Those at rest stay as they were found before the step, so only the others look for neighbours.
+        // Pairs of resting discs are unchanged since the last step, so only moving discs look for neighbours.
         for (count, &disc) in resting.iter().chain(&moving).enumerate() {
             let own = ends(disc);
-            // The cast makes the squares at zero twice as wide, which loses no neighbour.
+            // The cast rounds towards zero, which makes the buckets at zero twice as wide. That loses no neighbour.
             let [x, y] = [0, 1].map(|axis| ((own[0][axis] + own[1][axis]) * (0.5 / side)) as i32 as i64);
             for row in (y - 1..y + 2).filter(|_| count >= resting.len()) {
                 for column in x - 1..x + 2 {
@@ -61,7 +63,7 @@ impl<'a> Discs<'a> {
         true
     }
 
-    /// Whether the box that lies `reach` around a step is within the map, and meets only free cells.
+    /// Whether the step's bounding box, grown by `reach`, lies within the map and meets only free cells.
     fn misses_map(&self, ends: [Vec3; 2], reach: f64) -> bool {
         let grid = &self.map.grid;
         let [a, b] = ends.map(|end| unapply(&grid.pose, &end).xy());

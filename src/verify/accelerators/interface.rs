@@ -18,7 +18,7 @@ pub(in crate::verify) struct Accelerators<'a> {
 
 impl<'a> Accelerators<'a> {
     pub const ON: Self = Self { are_on: true, record: None };
-    /// Everything is left to the reference proof.
+    /// No accelerators: the reference proof does all the work.
     pub const OFF: Self = Self { are_on: false, record: None };
 
     /// All accelerators, for one more query on the system and world that `record` belongs to.
@@ -32,7 +32,8 @@ impl<'a> Accelerators<'a> {
         Accelerators { are_on: self.are_on, record: None }
     }
 
-    /// What `prove` gives for a step and does to `nearest`. It is not called if the record knows that.
+    /// Proves a step by calling `prove`, which also updates `nearest`. If the record holds the step's result, that is
+    /// used instead.
     pub fn recall(
         self,
         ends: [&[f64]; 2],
@@ -46,7 +47,7 @@ impl<'a> Accelerators<'a> {
         }
     }
 
-    /// A first pass over the `pairs` of a step, which hands back whatever it does not prove.
+    /// A fast first pass over the `pairs` of a step, which returns whatever it cannot prove to the caller.
     pub fn screen<'b>(
         self,
         system: &'b System<'b>,
@@ -83,7 +84,8 @@ pub(in crate::verify) struct StepFilter<'a> {
 }
 
 impl StepFilter<'_> {
-    /// Whether the step between two `times` certainly keeps the margin, and comes no nearer than `nearest` allows for.
+    /// Whether the step between two `times` certainly keeps the margin, and cannot lower the least clearance in
+    /// `nearest`.
     pub fn is_clear(&self, times: [f64; 2], [from, to]: [&[f64]; 2], nearest: &Nearest) -> bool {
         let span = self.clear_spans.get(self.clear_spans.partition_point(|span| span[1] < times[1]));
         span.is_some_and(|span| span[0] <= times[0])

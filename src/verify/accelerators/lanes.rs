@@ -1,4 +1,5 @@
-//! Eight evenly spaced instants of a step side by side, in `f64`: the bodies' poses, and their shapes' extents.
+//! SIMD kinematics in `f64`: the bodies' poses and their shapes' extents at eight evenly spaced instants of a step, one
+//! instant in each lane.
 
 use std::f64::consts::TAU;
 
@@ -39,7 +40,7 @@ impl Poses {
         }
     }
 
-    /// A point of the frame, in the world.
+    /// Transforms a point from this frame to the world.
     #[inline(always)]
     pub fn place<S: Simd>(&self, simd: S, point: &Vec3) -> Vector<S> {
         let mut placed = self.column(simd, 3);
@@ -49,7 +50,7 @@ impl Poses {
         placed
     }
 
-    /// A direction of the frame, in the world.
+    /// Rotates a direction from this frame to the world.
     #[inline(always)]
     pub fn turn<S: Simd>(&self, simd: S, own: &Vector<S>) -> Vector<S> {
         [dot(&self.row(simd, 0).0, own), dot(&self.row(simd, 1).0, own), dot(&self.row(simd, 2).0, own)]
@@ -61,7 +62,7 @@ impl Poses {
         [dot(&self.column(simd, 0), way), dot(&self.column(simd, 1), way), dot(&self.column(simd, 2), way)]
     }
 
-    /// How far a node of this frame reaches in a direction of the world.
+    /// The support function of a node in this frame: how far it extends along a direction that is given in the world.
     #[inline(always)]
     pub fn extent<S: Simd>(&self, simd: S, node: &Node, direction: &Vector<S>) -> f64x8<S> {
         extent(node, &self.in_own_axes(simd, direction)) + dot(&self.column(simd, 3), direction)
@@ -108,7 +109,7 @@ pub(super) fn minus<S: Simd>(a: &Vector<S>, b: &Vec3) -> Vector<S> {
     [a[0] - b.x, a[1] - b.y, a[2] - b.z]
 }
 
-/// At least how far a node reaches along a direction. The ball around it stands in for the rarer shapes.
+/// An upper bound on how far a node extends along a direction. The rarer shapes use their bounding sphere.
 #[inline(always)]
 pub(super) fn extent<S: Simd>(node: &Node, direction: &Vector<S>) -> f64x8<S> {
     let core = match &node.bound.core {
@@ -128,7 +129,7 @@ pub(super) fn extent<S: Simd>(node: &Node, direction: &Vector<S>) -> f64x8<S> {
     core + node.bound.radius
 }
 
-/// The way to `point` from the nearest point of a box or a cylinder, in its own axes, and the frame that has those.
+/// The vector to `point` from the nearest point of a box or a cylinder, in the shape's own axes, and the shape's frame.
 #[inline(always)]
 pub(super) fn way_from<'a, S: Simd>(core: &'a Core, point: &Vector<S>) -> Option<(Vector<S>, &'a Transform)> {
     match core {
@@ -151,14 +152,14 @@ fn beyond<S: Simd>(value: f64x8<S>, half: f64) -> f64x8<S> {
     value - value.max(-half).min(half)
 }
 
-/// A vector that is given in the axes of `pose`, in the world's.
+/// Rotates a vector from the axes of `pose` to the world's.
 #[inline(always)]
 pub(super) fn turned<S: Simd>(pose: &Transform, vector: &Vector<S>) -> Vector<S> {
     let row = |row: usize| pose.rotation.matrix().row(row).transpose();
     [along(vector, &row(0)), along(vector, &row(1)), along(vector, &row(2))]
 }
 
-/// By Taylor series of the half angle, which are as good as `f64` after this many terms.
+/// The sine and cosine, from Taylor series of the half angle with enough terms for the precision of `f64`.
 #[inline(always)]
 fn sin_cos<S: Simd>(simd: S, angle: f64x8<S>) -> (f64x8<S>, f64x8<S>) {
     const TERMS: u32 = 10;
@@ -188,8 +189,8 @@ fn row_of<S: Simd>(simd: S, joint: Option<&Poses>, offset: &Transform, row: usiz
     [x, y, z, shift + along(&axes, &offset.translation.vector)]
 }
 
-/// Fills `poses` with those of the joints and then the bodies, at these shares of the step between `ends`. Of the bodies,
-/// only those need it whose [`body_bit`] is `wanted`.
+/// Fills `poses` with the poses of the joints and then of the bodies, at the given fractions of the step between
+/// `ends`. A body's pose is computed only if its [`body_bit`] is set in `wanted`.
 #[inline(always)]
 pub(super) fn place<S: Simd>(
     simd: S,
@@ -224,7 +225,7 @@ pub(super) fn place<S: Simd>(
     }
 }
 
-/// Beyond 64 bodies, several share a bit.
+/// A body's bit in a mask of bodies. Beyond 64 bodies, several share a bit.
 pub(super) fn body_bit(body: usize) -> u64 {
     1 << (body % 64)
 }

@@ -1,6 +1,6 @@
-//! The verifier's findings on recent steps, so that a path which is mostly kept is not proven all over again.
+//! A cache of the verifier's results for recent steps, so that replanning does not prove unchanged steps again.
 //!
-//! A record belongs to one system in one world. It answers only for the very same numbers, so it adds no tolerance.
+//! A record belongs to one system in one world. It matches only bit-identical steps, so it adds no tolerance.
 
 use std::sync::{Mutex, MutexGuard};
 
@@ -15,13 +15,13 @@ use crate::verify::pairs::Gaps;
 #[derive(Clone, Copy)]
 struct Finding {
     contact: Option<Contact>,
-    /// Nothing comes nearer than this, within the verifier's certainty.
+    /// A lower bound on the step's clearance, in metres, within the verifier's precision.
     distance: f64,
-    /// Whether something in the step does come that near.
+    /// Whether some pair really comes as close as `distance` during the step.
     attained: bool,
 }
 
-/// By the bits of a step's ends and of the gaps that it must keep.
+/// Results keyed by the bits of a step's two configurations and of the gaps that it must keep.
 type Findings = FxHashMap<Vec<u64>, Finding>;
 
 /// The findings of the current query, and those of the previous one.
@@ -35,7 +35,8 @@ impl Record {
         pages[1] = std::mem::take(&mut pages[0]);
     }
 
-    /// What `prove` gives for a step, and does to `nearest`, without calling it if that is known.
+    /// Proves a step by calling `prove`, which also updates `nearest`. If the step's result is cached, that is used
+    /// instead.
     pub(super) fn recall(
         &self,
         [from, to]: [&[f64]; 2],

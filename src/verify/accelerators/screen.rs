@@ -1,6 +1,6 @@
-//! A first pass over a step in space: the argument of `sweep.rs`, for seven intervals at once. It does not search for
-//! the direction that separates two parts, but takes the one in which the first lies from the second. It only ever
-//! passes an interval, and leaves what it cannot prove to the sweep.
+//! A fast first pass over a spatial step: the separating-direction argument of `sweep.rs`, for seven intervals at once.
+//! It does not search for the direction that separates two parts, but uses the direction from the second part to the
+//! first. It can only accept an interval, and leaves what it cannot prove to the sweep.
 
 use fearless_simd::{Level, f64x8, mask64x8, prelude::*};
 
@@ -15,9 +15,10 @@ use crate::verify::pairs::{Collider, CollisionPair};
 
 /// The intervals between the instants.
 const INTERVALS: u32 = LANES as u32 - 1;
-/// An interval is screened again in intervals of its own while it is longer than this share of the step.
+/// An unproven interval is subdivided and screened again while it is longer than this fraction of the step.
 const SHORTEST: f64 = 1e-2;
-/// Kept beyond what a pair must keep, so that nothing here depends on rounding or on what counts as touching.
+/// Extra distance, in metres, that the screen demands beyond a pair's required gap, so that nothing here depends on
+/// rounding or on what counts as touching.
 const SPARE: f64 = 100.0 * TOUCH;
 /// The clock is read once in this many tests.
 const CLOCK_PERIOD: usize = 1024;
@@ -62,7 +63,7 @@ pub(in crate::verify) struct Screen<'a> {
 }
 
 impl<'a> Screen<'a> {
-    /// A screen that is not active takes no pair.
+    /// Creates the screen for one step. An inactive screen handles no pair.
     pub(super) fn new(
         system: &'a System<'a>,
         ends: [&'a [f64]; 2],
@@ -71,7 +72,7 @@ impl<'a> Screen<'a> {
         deadline: &'a Deadline,
     ) -> Self {
         let taken = if is_active { pairs } else { &[] };
-        // Splitting adds about as many again.
+        // Splitting subtrees roughly doubles the number of pairs.
         let mut unproven = Vec::with_capacity(2 * taken.len());
         unproven.extend(taken.iter().filter_map(|pair| Some(UnprovenPair::new(pair, trees_of(pair)?))));
         let tasks = Vec::from_iter(unproven.first().map(|_| Task { first: 0, span: [0.0, 1.0], is_for_sweep: false }));
@@ -88,7 +89,7 @@ impl<'a> Screen<'a> {
         }
     }
 
-    /// Whether the screen answers for a pair. The sweep must prove every other pair over the whole step.
+    /// Whether the screen handles a pair. The sweep must prove every other pair over the whole step.
     pub fn takes(&self, pair: &CollisionPair) -> bool {
         self.is_active && trees_of(pair).is_some()
     }
@@ -103,7 +104,7 @@ impl<'a> Screen<'a> {
             }
             let duration = width / f64::from(INTERVALS);
             self.sift(first, from, duration, nearest)?;
-            // The sweep takes each in one run, from the first interval that needs it to the last.
+            // The sweep proves each pair over one span, from its first unproven interval to its last.
             let run = |candidate: &UnprovenPair| {
                 let close = if duration > SHORTEST { candidate.close } else { candidate.intervals };
                 close.checked_ilog2().map_or(0, |last| (2 << last) - (1 << close.trailing_zeros()))
@@ -176,8 +177,8 @@ fn trees_of<'a>(pair: &CollisionPair<'a>) -> Option<[&'a [Node]; 2]> {
     Some([first, second])
 }
 
-/// Whether the second is the larger of two parts, unless shorter intervals will do better than smaller parts. A mesh is
-/// left whole, for the sweep has its hulls.
+/// Chooses the larger of two parts to split: true for the second. None if shorter intervals will help more than smaller
+/// parts. A mesh is never split here, because the sweep has its convex hulls.
 #[inline(always)]
 fn side_to_split(&UnprovenPair { pair, trees, close, .. }: &UnprovenPair, duration: f64) -> Option<bool> {
     let size = |node: &Node, has_mesh: bool| if node.second == 0 || has_mesh { 0.0 } else { node.radius };
@@ -193,7 +194,8 @@ fn bits<S: Simd>(holds: mask64x8<S>) -> u32 {
     holds.to_bitmask() as u32
 }
 
-/// Drops the intervals all through which two parts keep their distance, and finds those that are close.
+/// Drops the intervals throughout which two parts keep their required distance, and marks those in which they are
+/// close.
 #[inline(always)]
 fn test<S: Simd>(
     simd: S,
@@ -208,7 +210,8 @@ fn test<S: Simd>(
     let other = if let Collider::Body(other) = pair.other { Some(&bodies[other]) } else { None };
     let centre = own.place(simd, &a.centre);
     let is_ball = |node: &Node| matches!(node.bound.core, Core::Point(_));
-    // The way to the first centre from the second part, how much of it is inside them, and whether the rest is their gap.
+    // The vector from the second part to the first part's centre, the axes in which it is given, how much of its length
+    // lies inside the parts, and whether the remainder is exactly their gap.
     let (way, axes, radii, is_exact): (Vector<S>, _, _, _) = if let Some(other) = other {
         let [x, y, z] = other.place(simd, &b.centre);
         ([centre[0] - x, centre[1] - y, centre[2] - z], None, a.radius + b.radius, is_ball(a) && is_ball(b))

@@ -1,7 +1,9 @@
-//! Passes many of a lone car's short steps at once. It only ever passes steps: whatever it doubts is proven step by step.
+//! Proves many short steps of a single car at once, as one stretch. It can only accept steps: those that it cannot
+//! prove are left to be proven one by one.
 //!
-//! No point of the car, on the chords of a stretch or on its arcs, is farther than some distance from where one straight
-//! step between the stretch's ends has it. If that step keeps this much more, the whole stretch is clear.
+//! Along the chords or the arcs of a stretch, each point of the car deviates by a bounded distance from where it would
+//! be on one straight step between the stretch's ends. If that straight step keeps the margin plus this bound, the
+//! whole stretch is clear.
 
 use std::ops::Range;
 
@@ -12,7 +14,7 @@ use crate::verify::contact::{Contact, Nearest, TOUCH};
 use crate::verify::pairs::Gaps;
 use crate::verify::steering::{gear, is_one_arc};
 
-/// A step that turns more than this, in radians, is left alone.
+/// A step that turns more than this, in radians, is left to the reference proof.
 const MOST_TURN: f64 = 1.0;
 /// Steps whose turns differ by less than this are tried as one stretch.
 const SAME_TURN: f64 = 1e-9;
@@ -22,12 +24,12 @@ pub(in crate::verify) trait ReferenceProof {
     /// A place where a straight step does not keep its `gaps`, if there is one.
     fn prove_step(&self, ends: [&[f64]; 2], gaps: Gaps, nearest: &mut Nearest) -> Result<Option<Contact>>;
 
-    /// Lowers `nearest` to what is found at `q`.
+    /// Measures the clearance at `q`, and lowers `nearest` to it if it is smaller.
     fn measure_at(&self, q: &[f64], nearest: &mut Nearest) -> Result<()>;
 }
 
-/// The times between which a `track` certainly keeps the margin, touches nothing, and comes no nearer than `nearest` allows
-/// for, in order. The `system` is that one car, on chords.
+/// The spans of time, in order, in which `track` certainly keeps the margin, touches nothing, and cannot lower the
+/// least clearance in `nearest`. `system` holds only that car, moving along chords.
 pub(super) fn clear_spans(
     reference: &dyn ReferenceProof,
     system: &System,
@@ -44,14 +46,15 @@ pub(super) fn clear_spans(
     let runs = steps
         .chunk_by(|&(a, first), &(b, second)| a + 1 == b && first == second && (turn(a) - turn(b)).abs() < SAME_TURN);
     let mut open: Vec<Range<usize>> = runs.map(|run| run[0].0..run[0].0 + run.len()).collect();
-    // Straight stretches go first. They tell the nearest approach, which the others then need not beat.
+    // Straight stretches go first. They give an exact least clearance, which the curved stretches then only have to
+    // stay above.
     open.sort_by_rank(|run| f64::from(turn(run.start).abs() < SAME_TURN));
     let mut spans = Vec::new();
     while let Some(run) = open.pop() {
         let stray = stray(&route[run.start..=run.end], system.bodies[0].solid.reach);
         let spare = stray + 100.0 * TOUCH;
         let ends = [&route[run.start][..], &route[run.end]];
-        // Only a step that is the stretch itself can tell how near that comes.
+        // The straight step gives the stretch's true clearance only if the two coincide.
         let contact = if stray < TOUCH {
             reference.prove_step(ends, Gaps { margin: world.margin, spare, ..Gaps::default() }, nearest)?
         } else {
@@ -74,7 +77,8 @@ pub(super) fn clear_spans(
     Ok(spans)
 }
 
-/// How far a point within `reach` of the car's axle strays on a `stretch` from the straight step between its ends.
+/// A bound on how far a point within `reach` of the car's axle deviates, during `stretch`, from the straight step
+/// between the stretch's ends. In metres.
 fn stray(stretch: &[Vec<f64>], reach: f64) -> f64 {
     let chord = |step: &[Vec<f64>]| (step[1][0] - step[0][0]).hypot(step[1][1] - step[0][1]);
     let turn = |step: &[Vec<f64>]| (step[1][2] - step[0][2]).abs();

@@ -55,7 +55,7 @@ fn discs_on_a_map_agree_with_plain_distances() {
 fn the_lanes_measure_shapes_and_place_bodies_as_the_geometry_does() {
     let pose = Transform::new(Vec3::new(0.5, -0.7, 0.3), Vec3::new(0.3, 1.0, -0.5));
     let frustum = |top: f64| Core::Frustum { pose, bottom: 0.4, top, half_height: 0.3 };
-    // Each with whether its extent is exact, and whether the way from it is known.
+    // Each shape comes with whether `extent` is exact for it, and whether `way_from` supports it.
     let cores = [
         (Core::Triangle([Vec3::x(), Vec3::y(), Vec3::z()]), true, false),
         (Core::Cuboid { pose, half: Vec3::new(0.1, 0.5, 0.3) }, true, true),
