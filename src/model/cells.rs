@@ -3,7 +3,8 @@
 use crate::geometry::{Bitmap, Dims};
 use crate::{Error, Result};
 
-/// The bytes that a cell takes in a bitmap. Each row starts a new word, so a narrow map takes far more than a bit.
+/// The average number of bytes per cell of a bitmap. Each row starts a new word, so a narrow map takes far more than
+/// one bit per cell.
 pub(crate) fn bitmap_bytes(dims: Dims) -> f64 {
     8.0 * dims.size[0].div_ceil(64) as f64 / dims.size[0].max(1) as f64
 }
@@ -38,7 +39,8 @@ pub(crate) fn array_dims(shape: &[usize]) -> Result<Dims> {
     dims.ensure_fits(bitmap_bytes(dims)).map(|()| dims)
 }
 
-/// The bitmap of the argument `name`, whose `cells` run along x first. All but the default value are blocked.
+/// The bitmap of the argument `name`, whose `cells` have x as their fastest axis. A cell is blocked unless it has its
+/// type's default value (0 or false).
 pub(crate) fn bitmap<T: Default + PartialEq>(name: &str, dims: Dims, cells: &[T]) -> Result<Bitmap> {
     if cells.len() != dims.cells() {
         let needed = dims.cells();
@@ -51,7 +53,7 @@ pub(crate) fn bitmap<T: Default + PartialEq>(name: &str, dims: Dims, cells: &[T]
     Ok(bitmap)
 }
 
-/// A cell's cost, from 0 to 1, as it is stored.
+/// Converts a cell's cost from the range 0 to 1 to the percentage that is stored.
 pub(crate) fn per_cent(name: &str, cost: f64) -> Result<u8> {
     match (0.0..=1.0).contains(&cost) {
         true => Ok((100.0 * cost).round() as u8),

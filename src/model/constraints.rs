@@ -18,7 +18,7 @@ impl Attachment {
 }
 
 impl Measure {
-    /// How far from met it is. `clearance` gives the system's clearance, up to a range.
+    /// The task's error, which is 0 if it is met exactly. `clearance` gives the system's clearance, up to a range.
     pub fn error<E>(
         &self,
         system: &System,

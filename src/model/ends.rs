@@ -7,22 +7,22 @@ use super::{
 use crate::geometry::{Vec3, wrap_angle};
 use crate::{Error, Result};
 
-/// A value this near its goal differs from it by rounding alone.
+/// A value within this distance of its goal differs from it only by rounding.
 const SNAP_DISTANCE: f64 = 1e-9;
-/// The verifier computes with no larger value.
+/// The largest magnitude of a configuration value that the verifier accepts.
 const LARGEST: f64 = 1e12;
 /// How far from 1 a quaternion's length may be, as when it is typed with two decimals.
 const UNIT_TOLERANCE: f64 = 1e-2;
 
-/// Says so if the first four numbers of `q` are no unit quaternion.
+/// A message if the first four numbers of `q` are not a unit quaternion.
 fn not_unit(q: &[f64]) -> Option<String> {
     let norm = q[..4].iter().map(|part| part * part).sum::<f64>().sqrt();
     ((norm - 1.0).abs() > UNIT_TOLERANCE).then(|| format!("the quaternion has length {norm:.4}, not 1"))
 }
 
 impl RobotModel {
-    /// The user's values in the coordinates of a model whose origin is `origin`, and on any limit that they just pass.
-    /// An error calls them `what`.
+    /// Converts the user's values to the coordinates of a model whose origin is `origin`. A value that passes a limit
+    /// only by rounding is moved onto the limit. `what` names the values in an error.
     pub fn values_from(&self, what: &str, values: &[f64], origin: &Vec3) -> Result<Vec<f64>> {
         self.ensure_count(what, values.len())?;
         Ok(self
@@ -66,8 +66,8 @@ impl RobotModel {
         Err(Error::input(format!("the {what} of `{}` needs {needed} values ({names}), and has {count}", self.name)))
     }
 
-    /// The largest difference between `q` and the values of `wanted`, and whose it is.
-    /// Angles count modulo 2π, and a quaternion equals its negative.
+    /// The largest difference between `q` and the values of `wanted`, and the degree of freedom that has it. Angles
+    /// count modulo 2π, and a quaternion equals its negative.
     pub fn mismatch(&self, q: &[f64], wanted: &[Option<f64>]) -> (f64, &str) {
         let mut worst = (0.0, "");
         for (i, dof) in self.dofs.iter().enumerate() {
@@ -110,7 +110,8 @@ impl RobotModel {
         self.alternatives = sets;
     }
 
-    /// Replaces the goal, and drops what the old targets asked of the way there: a line, an approach and a speed.
+    /// Replaces the goal, and drops the old targets' conditions on the path: a straight line, an approach and a speed
+    /// limit.
     pub fn replace_goal(&mut self, goal: Goal) {
         self.goal = goal;
         self.alternatives.clear();

@@ -1,13 +1,14 @@
-//! A number that tells scenes apart by their obstacles and robots, whatever their starts and goals.
-//! Stored files carry it, so what goes into it for an existing scene must never change.
+//! A hash of a scene's obstacles and robots, which ignores their starts and goals. Stored files carry it, so the hash
+//! of an existing scene must never change.
 
 use super::{DofKind, JointKind, System};
 use crate::base::store::Hash;
 use crate::geometry::{Form, Solid, Transform, Vec3};
 
-/// Numbers count to a hundredth of a millimetre, so that the last bits of a sine do not.
+/// Numbers are rounded to 10⁻⁵ (a hundredth of a millimetre) before hashing, so that the last bits of a sine do not
+/// matter.
 const STEPS_PER_UNIT: f64 = 1e5;
-/// Keeps round numbers away from the halves, where their last bit would decide the rounding.
+/// An offset that keeps round numbers away from rounding ties, where their last bit would decide the result.
 const TIE_BREAK: f64 = 0.123;
 
 impl Hash {

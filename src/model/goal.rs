@@ -7,7 +7,7 @@ pub(crate) const END_TOLERANCE: f64 = 1e-6;
 
 /// The tolerance of a position that is left free, in metres.
 pub(crate) const ANYWHERE: f64 = 1e3;
-/// A solver aims no deeper into a region than this many metres, unless it aims at the centre.
+/// Inverse kinematics aims at most this many metres inside a region's boundary, unless it aims at the centre.
 const DEEPEST_AIM: f64 = 0.01;
 
 /// A point on a robot that must arrive in a region, or stay in one.
@@ -22,7 +22,7 @@ pub(crate) struct Target {
     /// The radius of the largest ball about `at` within the region.
     pub tolerance: f64,
     pub extent: Extent,
-    /// How the link must then be turned, for a hand pose.
+    /// The orientation that the link must have, if the target is a full pose.
     pub orientation: Option<Orientation>,
 }
 
@@ -35,7 +35,7 @@ pub(crate) enum Extent {
 }
 
 impl Target {
-    /// The origin of `link` within `tolerance` of `at`, however it is turned.
+    /// A target that puts the origin of `link` within `tolerance` metres of `at`, in any orientation.
     pub fn near(link: usize, at: Vec3, tolerance: f64) -> Self {
         Self { link, point: Vec3::zeros(), at, tolerance, extent: Extent::Ball, orientation: None }
     }
@@ -49,7 +49,7 @@ impl Target {
         }
     }
 
-    /// How far inside the region `place` is at least; negative outside.
+    /// A lower bound on how far `place` is inside the region, in metres. Negative outside.
     pub fn depth(&self, place: &Vec3) -> f64 {
         let off = place - self.at;
         match self.extent {
@@ -62,7 +62,7 @@ impl Target {
         }
     }
 
-    /// From `place` to the nearest point that uses no more than a `share` of the tolerance.
+    /// The vector from `place` to the nearest point that uses no more than the fraction `share` of the tolerance.
     pub fn offset(&self, place: &Vec3, share: f64) -> Vec3 {
         let inset = ((1.0 - share) * self.tolerance).min(DEEPEST_AIM);
         let off = place - self.at;
@@ -82,7 +82,7 @@ impl Target {
         nearest - off
     }
 
-    /// How the link called `name` misses it at `pose`, or None if it meets it.
+    /// A message that says how the link called `name` misses the target at `pose`, or None if it meets the target.
     pub fn miss(&self, name: &str, pose: &Transform) -> Option<String> {
         let place = apply(pose, &self.point);
         let depth = self.depth(&place);
@@ -109,7 +109,7 @@ impl Target {
 pub(crate) enum GoalTolerance {
     #[default]
     Exact,
-    /// Below and above, for each value.
+    /// For each joint, the tolerance below and above its goal value.
     Joints(Vec<[f64; 2]>),
     /// For a mobile body.
     Pose { metres: f64, radians: f64 },
@@ -121,7 +121,7 @@ pub(crate) struct PointSpeed {
     pub link: usize,
     pub point: Vec3,
     pub limit: f64,
-    /// Whether a target set it, so that it goes when that target does. A MoveIt request's limit stays.
+    /// Whether a target set this limit, so that it is removed with that target. A MoveIt request's limit stays.
     pub is_of_target: bool,
 }
 
@@ -129,12 +129,13 @@ pub(crate) struct PointSpeed {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Orientation {
     pub rotation: nalgebra::Rotation3<f64>,
-    /// How far the link may be turned from it about each of its own axes. π leaves an axis free.
+    /// How far the link may be rotated from this orientation about each of its own axes, in radians. π leaves an axis
+    /// free.
     pub tolerance: Vec3,
     pub parameterization: Parameterization,
 }
 
-/// How a turn is split into three angles, each of which has its own tolerance.
+/// How a rotation is split into three angles, each of which has its own tolerance.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Parameterization {
     /// Turns about x, then the new y, then the new z.
@@ -158,7 +159,7 @@ impl Orientation {
         let cos_y = turn[(1, 2)].hypot(turn[(2, 2)]);
         let y = turn[(0, 2)].atan2(cos_y);
         if cos_y < GIMBAL_LOCK {
-            // The one turn that is left must be within the tolerances of both axes.
+            // In gimbal lock only one combined angle remains, which must be within the tolerances of both axes.
             let both = turn[(2, 1)].atan2(turn[(1, 1)]);
             return Vec3::new(both, y, both);
         }
@@ -181,9 +182,10 @@ impl Orientation {
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Goal {
-    /// Any one of these. Each has a value for every degree of freedom, or None where that is free.
+    /// The robot must reach any one of these configurations. Each has a value for every degree of freedom, or None
+    /// where that is free.
     Configurations(Vec<Vec<Option<f64>>>),
-    /// All of these at once.
+    /// The robot must meet all of these targets at once.
     Targets(Vec<Target>),
 }
 
@@ -194,7 +196,7 @@ impl Default for Goal {
 }
 
 impl Goal {
-    /// Any configuration of this many values.
+    /// A goal that every configuration of `dofs` values meets.
     pub fn anywhere(dofs: usize) -> Self {
         Self::Configurations(vec![vec![None; dofs]])
     }

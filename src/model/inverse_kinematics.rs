@@ -7,16 +7,18 @@ use nalgebra::{DMatrix, DVector};
 use super::{ANYWHERE, DofKind, System, Target};
 use crate::geometry::{Transform, Vec3, apply};
 
-/// The damping of a step is this, plus [`ERROR_DAMPING`] times the squared error, which keeps far steps short.
+/// The damping of a step is this, plus [`ERROR_DAMPING`] times the squared error, which keeps steps short while the
+/// error is large.
 const LEAST_DAMPING: f64 = 1e-9;
 const ERROR_DAMPING: f64 = 0.5;
 /// A radian of a target's orientation weighs as much as this many metres.
 const METRES_PER_RADIAN: f64 = 0.3;
-/// A target is met exactly at this many metres or radians.
+/// An error below this, in metres or radians, counts as meeting a target exactly.
 const EXACT: f64 = 1e-9;
-/// Where some of a tolerance may be used, a solution may be off from that by this share of it.
+/// When a solution may use part of a tolerance, the solver has converged once it is within this fraction of that part.
 pub(super) const SETTLED: f64 = 0.05;
-/// An orientation is aimed at no deeper inside its tolerance than this many radians, unless it is aimed at exactly.
+/// The solver aims at most this many radians inside an orientation's tolerance, unless it aims at the exact
+/// orientation.
 const DEEPEST_AIM: f64 = 0.05;
 
 /// Linearised constraints: by how much each quantity must change, and its gradient.
@@ -31,7 +33,7 @@ impl Residuals {
         Self { dofs, errors: Vec::with_capacity(8), rows: Vec::with_capacity(8 * dofs) }
     }
 
-    /// Takes out of `step` all that would change the quantities.
+    /// Projects `step` onto the null space of the gradients, so that it changes no quantity to first order.
     pub fn remove_from(&self, step: &mut [f64]) {
         let jacobian = DMatrix::from_row_slice(self.errors.len(), self.dofs, &self.rows);
         let change = least_change(&jacobian, &(&jacobian * DVector::from_column_slice(step)), 0.0);
@@ -57,7 +59,7 @@ pub(crate) struct DampedLeastSquares<'a> {
 }
 
 impl DampedLeastSquares<'_> {
-    /// Moves `q` within the joint limits until it is near enough, and says whether it got there.
+    /// Iterates on `q`, within the joint limits, until it is near enough to a solution. Returns whether it converged.
     ///
     /// `linearise` gets a configuration and its joints' poses. It says whether that is near enough, and if not, adds
     /// the residuals.
@@ -109,7 +111,8 @@ impl DampedLeastSquares<'_> {
 }
 
 impl Residuals {
-    /// Adds what brings a robot within a `share` of the tolerances of `targets`, and says whether it is there.
+    /// Adds the residuals that bring a robot within the fraction `share` of the tolerances of `targets`. Returns
+    /// whether the robot is within it already.
     pub fn add_targets(
         &mut self,
         system: &System,
@@ -153,7 +156,7 @@ impl Residuals {
     }
 }
 
-/// The least change that makes up `error` to first order, with damping.
+/// The damped least-squares step: the smallest change that corrects `error` to first order.
 fn least_change(jacobian: &DMatrix<f64>, error: &DVector<f64>, error_damping: f64) -> Option<DVector<f64>> {
     let damping = DMatrix::identity(error.len(), error.len()) * (LEAST_DAMPING + error_damping * error.norm_squared());
     Some(jacobian.tr_mul(&(jacobian * jacobian.transpose() + damping).cholesky()?.solve(error)))

@@ -1,7 +1,7 @@
 //! Kinematic trees and their forward kinematics.
 //!
-//! Only joints that move are kept. Fixed ones are folded into the [`Frame`]s that hang on them,
-//! and every revolute joint is turned so that its axis is z.
+//! Only joints that move are kept. Fixed joints are folded into the [`Frame`]s attached to them, and every revolute
+//! joint's frame is rotated so that its axis is z.
 
 use nalgebra::{Quaternion, Rotation3, UnitQuaternion};
 
@@ -126,8 +126,8 @@ impl Tree {
         poses
     }
 
-    /// For each degree of freedom, the velocity and the angular velocity that a unit rate of it gives
-    /// `point`, which `joint` carries.
+    /// For each degree of freedom, the linear and angular velocity of `point`, which `joint` carries, per unit velocity
+    /// of that degree of freedom.
     pub fn jacobian(&self, q: &[f64], poses: &[Transform], joint: Option<usize>, point: &Vec3) -> Vec<[Vec3; 2]> {
         let mut columns = vec![[Vec3::zeros(); 2]; q.len()];
         self.rates(q, poses, joint, point, |dof, [linear, angular]| {
@@ -165,7 +165,7 @@ impl Tree {
         }
     }
 
-    /// Like [`poses`](Self::poses), onto the end of `poses`.
+    /// Like [`poses`](Self::poses), but appends the result to `poses`.
     pub fn append_poses(&self, q: &[f64], poses: &mut Vec<Transform>) {
         let first = poses.len();
         for joint in &self.joints {

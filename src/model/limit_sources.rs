@@ -1,4 +1,4 @@
-//! What the files and the caller say about the limits of one value of a configuration.
+//! The limits of one degree of freedom, as each file and the caller give them.
 
 /// Limits on a joint's motion. None where the source gives none.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]

@@ -1,4 +1,4 @@
-//! Meshes from loose triangles.
+//! Builds indexed meshes from unconnected triangles.
 
 use std::sync::Arc;
 

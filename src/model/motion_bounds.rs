@@ -3,11 +3,12 @@
 use super::{Frame, Joint, JointKind, PointSpeed, RobotModel, Tree};
 use crate::geometry::Vec3;
 
-/// A point's top speed is overstated by no more than this share.
+/// The bound on a point's top speed exceeds the true speed by at most this fraction.
 const SPEED_PRECISION: f64 = 1e-4;
-/// A point that moves at less than this share of what its joints could give it counts as that fast for the precision.
+/// When the precision is judged, a point's speed counts as at least this fraction of the speed that its joints could
+/// give it.
 const NEARLY_STILL: f64 = 1e-3;
-/// How often a motion is halved at most. Beyond that the bound on its speed holds, but is less close.
+/// The maximum number of bisections of a motion. If it is reached, the speed bound still holds, but is looser.
 const MAX_HALVINGS: u32 = 14;
 
 /// Upper bounds on the sizes of the first three derivatives of a motion that takes one unit of time.
@@ -19,22 +20,23 @@ pub(crate) struct DerivativeBounds {
 }
 
 impl DerivativeBounds {
-    /// An even motion over this `distance`.
+    /// The bounds of a motion at constant speed over `distance`.
     pub fn even(distance: f64) -> Self {
         Self { speed: distance, acceleration: 0.0, jerk: 0.0 }
     }
 
-    /// How far the motion can stray from the even, straight one between its ends.
+    /// A bound on the motion's deviation from the straight, constant-speed motion between its ends (the chord error).
     pub fn sag(&self) -> f64 {
         self.acceleration / 8.0
     }
 }
 
 impl Tree {
-    /// The rates of the points within `reach` of a frame's origin, seen from the frame of the joint `carrier`.
-    /// Each joint moves at its `joint_rates`, and keeps between its values in `extremes`.
+    /// Derivative bounds for the points within `reach` of a frame's origin, relative to the frame of the joint
+    /// `carrier`. Each joint's motion is bounded by its `joint_rates`, and stays between its values in `extremes`.
     ///
-    /// A turning joint adds the terms of the product rule for its rotation times the point's place beyond it.
+    /// A rotating joint adds the product-rule terms of its rotation matrix times the point's position relative to the
+    /// joint.
     #[inline]
     pub fn frame_rates(
         &self,
@@ -68,7 +70,7 @@ impl Tree {
         point
     }
 
-    /// The rates of a `point` of a frame during a straight step.
+    /// Derivative bounds for a `point` of a frame during a straight step.
     pub fn point_rates(&self, frame: &Frame, point: &Vec3, ends: [&[f64]; 2]) -> DerivativeBounds {
         self.frame_rates(frame, point.norm(), None, &ends, |_, joint| {
             DerivativeBounds::even(joint.change(ends[0], ends[1]))
@@ -83,7 +85,8 @@ impl Tree {
 }
 
 impl RobotModel {
-    /// The least time for a straight step in which the limited point keeps to its speed at every instant.
+    /// The least duration of a straight step, in seconds, for which the robot's speed-limited point stays within its
+    /// limit at every instant.
     pub fn point_time(&self, from: &[f64], to: &[f64]) -> f64 {
         let Some(speed) = self.point_speed else { return 0.0 };
         let rates = self.tree.point_rates(&self.links[speed.link].frame, &speed.point, [from, to]);
@@ -94,8 +97,9 @@ impl RobotModel {
         })
     }
 
-    /// The least time in which the limited point keeps to its `speed` along a `curve` of configurations, whose
-    /// parameter runs evenly from 0 to 1. The point's motion has these `rates`.
+    /// The least duration, in seconds, for which the speed-limited point stays within `speed` along a `curve` of
+    /// configurations, whose parameter runs uniformly from 0 to 1. `rates` bounds the derivatives of the point's
+    /// motion.
     pub fn point_time_along(
         &self,
         speed: &PointSpeed,

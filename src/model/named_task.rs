@@ -46,12 +46,12 @@ enum Kind {
     Clearance(f64),
 }
 
-/// Something for a [`Controller`](crate::Controller) to bring about.
+/// A condition for a [`Controller`](crate::Controller) to achieve.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Task {
     kind: Kind,
-    /// How much it counts against the other tasks of its stage. 1 by default.
+    /// The task's weight relative to the other tasks of its stage. 1 by default.
     pub weight: f64,
     /// How closely it must be met, in metres or radians. 0.001 by default.
     pub tolerance: f64,

@@ -20,7 +20,7 @@ impl RobotModel {
         words::index("link", name, self.link_names())
     }
 
-    /// Like [`link_index`](Self::link_index), and no name stands for a robot's only link.
+    /// Like [`link_index`](Self::link_index), but an empty name means the only link of a one-link robot.
     pub fn link_or_only(&self, name: &str) -> Result<usize> {
         match (name, self.links.len()) {
             ("", 1) => Ok(0),

@@ -1,4 +1,4 @@
-//! The ranges that numbers from files and callers must lie in, and the ways that they spell a turn.
+//! Range checks for numbers from files and callers, and conversions from their notations for rotations.
 
 use nalgebra::{Quaternion, Rotation3, UnitQuaternion};
 
@@ -60,12 +60,12 @@ pub(crate) fn not_negative(name: &str, value: f64) -> Result<f64> {
     Ok(value)
 }
 
-/// A place, and turns about the fixed x, y and z axes in that order.
+/// The pose with the position `at`, and rotations about the fixed x, y and z axes in that order.
 pub(crate) fn pose(at: Vec3, [roll, pitch, yaw]: [f64; 3]) -> Transform {
     Transform::from_parts(at.into(), Rotation3::from_euler_angles(roll, pitch, yaw))
 }
 
-/// The turn of a quaternion of any length but zero.
+/// The rotation of a quaternion, which is normalised first. None if its length is zero.
 pub(crate) fn rotation([x, y, z, w]: [f64; 4]) -> Option<Rotation3<f64>> {
     UnitQuaternion::try_new(Quaternion::new(w, x, y, z), NO_LENGTH).map(UnitQuaternion::to_rotation_matrix)
 }

@@ -20,7 +20,7 @@ pub(crate) type Grasp = Vec<Touch>;
 /// The docks and grasps of a movable object.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Object {
-    /// Where it may rest beside its start and goal; None if anywhere.
+    /// The poses at which the object may rest, in addition to its start and goal. None if it may rest anywhere.
     pub docks: Option<Vec<Vec<f64>>>,
     pub tolerance: f64,
     pub grasps: Vec<Grasp>,

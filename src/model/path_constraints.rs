@@ -30,8 +30,8 @@ impl RobotModel {
 }
 
 impl System<'_> {
-    /// Whether a path may be cut, joined and bent anywhere: it is a lone robot's among still obstacles, and nothing is
-    /// asked of it between its ends.
+    /// Whether a path may be cut, joined and deformed freely. That needs a single robot among static obstacles, with no
+    /// path constraints.
     pub fn may_reshape_path(&self) -> bool {
         let [robot] = self.robots[..] else { return false };
         !robot.has_path_constraints() && self.world.movers.is_empty() && self.world.tasks.is_empty()
@@ -39,7 +39,7 @@ impl System<'_> {
 }
 
 impl Target {
-    /// A thin cylinder around the line from `from` to it.
+    /// A target whose region is a thin cylinder around the line from `from` to this target.
     pub fn tube(&self, from: &Vec3) -> Self {
         let along = self.at - from;
         let axes = Rotation3::rotation_between(&Vec3::z(), &along).unwrap_or_default();
@@ -52,7 +52,7 @@ impl Target {
 /// A system's constraints, for a planner to project onto.
 pub(crate) struct PathConstraints<'a> {
     system: &'a System<'a>,
-    /// All of the world's tasks if they are constraints in effect, and otherwise none.
+    /// All of the world's tasks if they act as path constraints, and otherwise none.
     pub tasks: &'a [TaskGoal],
 }
 
@@ -81,7 +81,8 @@ impl<'a> PathConstraints<'a> {
             && (self.tasks.is_empty() || self.tasks_hold(q))
     }
 
-    /// Adds what brings the system within a `share` of each tolerance, and says whether it is there.
+    /// Adds the residuals that bring the system within the fraction `share` of each tolerance. Returns whether the
+    /// system is within it already.
     pub fn add_to(&self, residuals: &mut Residuals, q: &[f64], poses: &[Transform], share: f64) -> bool {
         let system = self.system;
         let mut is_there = true;
@@ -97,7 +98,7 @@ impl<'a> PathConstraints<'a> {
                 let rate = |[linear, angular]: [Vec3; 2]| if is_point { linear } else { angular.cross(&value) };
                 (value, Vec::from_iter(columns.into_iter().map(rate)))
             });
-            // Two directions are a chord apart.
+            // The distance between two unit directions is the chord of the angle between them.
             let allowed = if is_point { task.tolerance } else { 2.0 * (task.tolerance.min(3.0) / 2.0).sin() };
             let excess = (b - a).norm() - share * allowed;
             is_there &= excess <= SETTLED * allowed;

@@ -19,7 +19,7 @@ pub enum Status {
     GaveUp,
     /// The start collides, or lies outside the bounds or the joint limits.
     InvalidStart,
-    /// The goal does.
+    /// The goal collides, or lies outside the bounds or the joint limits.
     InvalidGoal,
     /// No planner has proven it: the plan was made by hand or read from a file that gives no status.
     /// [`check`](crate::check) tells whether it is valid.
@@ -46,7 +46,8 @@ pub enum Cause {
     /// At the start or the goal, two bodies overlap or are inside the margin.
     #[non_exhaustive]
     Collision {
-        /// A robot or `robot/link`, and what it meets: another, an obstacle's name, `the map` or `the bounds`.
+        /// The two bodies: a robot or `robot/link`, and then another such name, an obstacle's name, `the map` or
+        /// `the bounds`.
         bodies: [String; 2],
     },
     /// At the start or the goal, a value is past its limit or is no usable number.
@@ -101,7 +102,7 @@ pub struct Path {
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum EventKind {
-    /// It is taken from a dock.
+    /// The object is picked up from a dock, which is one of its resting poses.
     #[default]
     Grasp,
     /// It is left at a dock.
@@ -121,7 +122,8 @@ pub struct Event {
     pub kind: EventKind,
     /// The object's name.
     pub object: String,
-    /// Which of its grasps takes hold, or for a release lets go, counted from 0. One with `either_order` counts as two.
+    /// The index of the object's grasp that takes hold, or that lets go in a release. A grasp with `either_order` takes
+    /// two indices.
     pub grasp: usize,
     /// The robots of that grasp.
     pub robots: Vec<String>,
@@ -152,9 +154,9 @@ pub struct Timing {
     pub fields: f64,
     /// Searching for a path.
     pub search: f64,
-    /// Shortening it.
+    /// Shortening the path.
     pub smooth: f64,
-    /// Proving it clear.
+    /// Proving the path collision-free.
     pub verify: f64,
     /// Everything after `load` and `setup`.
     pub plan: f64,
@@ -165,7 +167,7 @@ pub struct Timing {
 #[serde(default)]
 #[non_exhaustive]
 pub struct Stats {
-    /// Compute dispatches on a GPU, or calls of a kernel's twin on the CPU.
+    /// Compute dispatches on a GPU, or calls of the equivalent kernels on the CPU.
     pub dispatches: u64,
     /// Times that the CPU waited for results from a GPU.
     pub readbacks: u64,
@@ -182,13 +184,13 @@ pub struct Stats {
 #[serde(default)]
 #[non_exhaustive]
 pub struct Level {
-    /// The level's number. It is 2 to this power cells across.
+    /// The level's depth, from 0 at the root. The level has 2 to this power cells along each axis.
     pub level: u32,
     /// How many of its cells hold only free configurations.
     pub empty: u64,
-    /// How many hold none.
+    /// How many of its cells hold no free configuration.
     pub full: u64,
-    /// How many may hold both. Only these are split.
+    /// How many of its cells may hold both free and colliding configurations. Only these are split.
     pub mixed: u64,
     /// The share of all configurations that lies in its empty cells, from 0 to 1.
     pub free_volume: f64,
@@ -211,7 +213,7 @@ pub(crate) struct Diagnostics {
     pub tree: Option<Arc<Octree>>,
     /// The first local minima that a search met, in the model's coordinates.
     pub minima: Vec<Vec<f32>>,
-    /// When the bodies that the reason names are at fault.
+    /// The time, in seconds, of the failure that the reason describes.
     #[cfg_attr(not(feature = "pictures"), allow(dead_code, reason = "only pictures show it"))]
     pub fault_time: f64,
     /// The CPU's own time in a query on a device, without the proof.
@@ -226,7 +228,8 @@ impl PartialEq for Diagnostics {
 
 /// The result of a query, solved or not.
 ///
-/// The default is unproven and has no paths, which [`check`](crate::check) rejects and [`replan`](crate::Planner::replan) passes over.
+/// The default is unproven and has no paths, so [`check`](crate::check) rejects it and
+/// [`replan`](crate::Planner::replan) ignores it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 #[non_exhaustive]
@@ -263,8 +266,8 @@ pub struct Plan {
     /// The sum over all robots of the time at which each comes to rest.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub sum_of_costs: Option<f64>,
-    /// No plan has a smaller sum of costs. Grid agents count their shortest ways alone, and other robots
-    /// the straight line to where they end.
+    /// A lower bound on the sum of costs of any plan. It uses each grid agent's shortest path when alone on the map,
+    /// and each other robot's straight line to where it ends.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub lower_bound: Option<f64>,
     /// When objects are grasped, handed over and released.

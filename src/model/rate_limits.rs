@@ -36,7 +36,8 @@ impl Dof {
         self.acceleration_scale * limit
     }
 
-    /// The acceleration that a controller may command: infinite for a value that has no limit and is no URDF's joint.
+    /// The acceleration that a controller may command. It is infinite for a degree of freedom that has no limit and
+    /// does not come from a URDF.
     pub fn commanded_acceleration_limit(&self) -> f64 {
         self.acceleration_limit((!self.limit_sources.is_from_urdf).then_some(f64::INFINITY))
     }

@@ -13,13 +13,14 @@ pub(crate) fn frame_name(name: &str) -> Option<String> {
 }
 
 impl Scene {
-    /// The name of the frame that its coordinates are in, if it has one: that of its map or its planning scene, the one
-    /// that it was given, or else that of the first obstacle to name one. Paths and trajectories carry it.
+    /// The name of the frame that the scene's coordinates are in, if it has one. The name comes from the map or the
+    /// planning scene, from the user, or else from the first obstacle that names a frame. Paths and trajectories carry
+    /// it.
     pub fn frame(&self) -> Option<&str> {
         self.world.frame.as_deref()
     }
 
-    /// Gives the scene the frame that the user has named for it, unless it has another.
+    /// Sets the scene's frame to the name that the user gave, unless the scene already has a different frame.
     pub(crate) fn name_frame(&mut self, name: &str) -> Result<()> {
         let frame = frame_name(name).ok_or_else(|| Error::input("`frame` is empty"))?;
         match &self.world.frame {
@@ -33,8 +34,8 @@ impl Scene {
         }
     }
 
-    /// Accepts data in `frame`, which `what` names in an error. A scene that has no frame takes this one, unless an arm
-    /// stands in it: nothing then says where the arm's base is in that frame.
+    /// Accepts data in `frame`; `what` names the data in an error. A scene that has no frame adopts this one, unless it
+    /// contains an arm, because nothing then says where the arm's base is in that frame.
     pub(crate) fn admit_frame(&mut self, what: &str, frame: &str) -> Result<()> {
         self.ensure_frame(what, frame)?;
         if self.world.frame.is_none() {

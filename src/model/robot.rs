@@ -23,7 +23,8 @@ pub(crate) enum RobotKind {
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Car {
-    /// The least radius on which the rear axle's centre can turn. For a differential drive, the one that curves should have.
+    /// The minimum turning radius of the rear axle's centre, in metres. For a differential drive, the preferred radius
+    /// of curves.
     pub turning_radius: f64,
     /// None for a differential drive, which can turn on the spot.
     pub wheelbase: Option<f64>,
@@ -32,17 +33,17 @@ pub(crate) struct Car {
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum DofKind {
-    /// A mobile body's place along this axis of the world. Its speed limit is shared by all axes.
+    /// A mobile body's position along the world axis of this index. All axes share one speed limit.
     Position(usize),
     /// A joint between a lower and an upper limit.
     Limited { low: f64, high: f64 },
     /// The angle of a continuous joint, or a heading.
     Wrapping,
-    /// This one of a quaternion's x, y, z and w. Its speed limit is the turn rate.
+    /// The component of this index in a quaternion (x, y, z, w). Its speed limit is the turn rate.
     Quaternion(usize),
 }
 
-/// One number of a configuration.
+/// A degree of freedom: one value of a configuration, with its limits.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Dof {
     pub name: String,
@@ -52,7 +53,7 @@ pub(crate) struct Dof {
     pub max_jerk: Option<f64>,
     /// The share of the acceleration limit that a trajectory may use, wherever that limit comes from.
     pub acceleration_scale: f64,
-    /// What the four values above are worked out from. `edit_limits` keeps them in step.
+    /// The sources from which the four values above are computed. `edit_limits` keeps them consistent.
     pub limit_sources: LimitSources,
     /// For messages: what sets the lower limit, and what sets the upper, where the joint's own limits are wider.
     pub limited_by: [Option<String>; 2],
@@ -100,7 +101,7 @@ pub(crate) struct Link {
     pub solid: Option<Arc<Solid>>,
 }
 
-/// The default is an arm with no joints, of which nothing is asked.
+/// The default is an arm with no joints, no goal and no constraints.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct RobotModel {
     pub name: String,
@@ -127,7 +128,7 @@ pub(crate) struct RobotModel {
     /// The straight motion, in the world, with which that point must end, if any. It excludes `line`.
     pub approach: Option<Vec3>,
     pub point_speed: Option<PointSpeed>,
-    /// The velocity and the acceleration at the start. Empty for rest.
+    /// The velocities and the accelerations at the start. Empty means zero.
     pub start_rates: [Vec<f64>; 2],
     /// As the user gave it: positive, and the higher goes first. Robots with none count as 1.
     pub priority: Option<f64>,
@@ -182,7 +183,7 @@ impl RobotModel {
         Self { name: name.into(), dofs, tree, links, goal: Goal::at(&start), start, ..Self::default() }
     }
 
-    /// A car. Its steering, and no limit of its own, bounds how fast it turns.
+    /// A car. Its turn rate has no limit of its own, and is bounded only by its steering.
     pub fn car(name: &str, shapes: Vec<PlacedForm>, max_speed: f64, car: Car) -> Self {
         let turn_rate = 2.0 * max_speed / car.turning_radius;
         Self { kind: RobotKind::Car(car), ..Self::mobile(name, shapes, false, max_speed, Some(turn_rate)) }
@@ -232,7 +233,7 @@ impl RobotModel {
         q
     }
 
-    /// `q` as the user's coordinates will round it.
+    /// `q` after the rounding of a conversion to the user's coordinates and back.
     pub fn rounded(&self, q: &[f64], origin: &Vec3) -> Vec<f64> {
         self.shift(self.shifted(q, origin), &-origin)
     }
@@ -313,7 +314,7 @@ impl RobotModel {
         }
     }
 
-    /// Whether it is a translating body that would sweep other space if it turned.
+    /// Whether the robot is a translating body that is not round, so that its heading matters for collisions.
     pub fn has_fixed_heading(&self) -> bool {
         self.kind == RobotKind::Translating && self.ball_radius().is_none()
     }

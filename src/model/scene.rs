@@ -17,7 +17,7 @@ pub struct Scene {
 }
 
 impl Scene {
-    /// What the readers found doubtful but accepted.
+    /// Warnings about input that the file readers found doubtful but accepted.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
     }
@@ -107,7 +107,7 @@ impl Scene {
     /// If the scene has no map, or a point is not on it. The scene is then as it was.
     pub fn set_map_cells(&mut self, points: impl IntoIterator<Item = impl AsRef<[f64]>>, blocked: bool) -> Result<()> {
         let (map, cells) = self.map_cells(points)?;
-        // A sensor mostly repeats what is known, and then the planner's fields stay good.
+        // Sensor updates mostly repeat what is known. If no cell changes, the planner's cached fields stay valid.
         let differs = |bitmap: &Bitmap| cells.iter().any(|&cell| bitmap.get(cell) != blocked);
         if differs(&map.blocked) || map.occupied.as_ref().is_some_and(differs) {
             let edited = |bitmap: &Bitmap| {

@@ -11,27 +11,28 @@ pub(crate) struct Body<'a> {
     /// Indices into the system's robots, and into that robot's links.
     pub robot: usize,
     pub link: usize,
-    /// On the system's tree.
+    /// The link's frame on the system's kinematic tree.
     pub frame: Frame,
     pub solid: &'a Solid,
 }
 
-/// Robots in a world. A configuration lists the robots' own, one after the other.
+/// Robots in a world. The system's configuration is the concatenation of the robots' configurations.
 #[derive(Clone)]
 pub(crate) struct System<'a> {
     pub world: &'a World,
     pub robots: Vec<&'a RobotModel>,
-    /// Each robot's share of a configuration.
+    /// Each robot's range of indices in a configuration.
     pub spans: Vec<Range<usize>>,
     pub dofs: Vec<&'a Dof>,
     pub tree: Tree,
     pub bodies: Vec<Body<'a>>,
     /// Bodies of one robot that must stay apart. Bodies of different robots always must.
     pub self_pairs: Vec<[usize; 2]>,
-    /// Whether cars go between two configurations as their wheels do, and not along the chord.
+    /// Whether cars move between two configurations along the arc that their wheels drive, instead of along the chord.
     pub on_arcs: bool,
     first_joints: Vec<usize>,
-    /// How many of the robots are active. The motions of the rest are given, so they need only be kept clear of.
+    /// How many of the robots, from the first on, are being planned. The rest follow given motions, and act as
+    /// obstacles.
     active: usize,
 }
 
@@ -54,7 +55,7 @@ impl<'a> System<'a> {
         system
     }
 
-    /// Some robots, and after them others whose motions are given.
+    /// A system of the robots to plan, followed by other robots whose motions are given.
     pub fn among(
         world: &'a World,
         robots: impl IntoIterator<Item = &'a RobotModel>,
@@ -67,7 +68,7 @@ impl<'a> System<'a> {
         system
     }
 
-    /// Some robots among the world's moving obstacles.
+    /// A system of the robots to plan, followed by the world's moving obstacles.
     pub fn with_movers(world: &'a World, robots: impl IntoIterator<Item = &'a RobotModel>) -> Self {
         Self::among(world, robots, world.movers.iter().map(|mover| &mover.robot))
     }
@@ -115,12 +116,13 @@ impl<'a> System<'a> {
         self.bodies[body].robot < self.active
     }
 
-    /// Each robot with its own share of `q`, which may leave out the last robots.
+    /// Each robot with its own slice of `q`. `q` may omit the last robots.
     pub fn split<'q>(&self, q: &'q [f64]) -> impl Iterator<Item = (&'a RobotModel, &'q [f64])> {
         self.robots.iter().zip(&self.spans).map_while(move |(robot, span)| Some((*robot, q.get(span.clone())?)))
     }
 
-    /// Adds `q` to a route that is not empty, the short way from its last waypoint.
+    /// Appends `q` to a route that is not empty, with its angles unwrapped to take the shorter arc from the last
+    /// waypoint.
     pub fn continue_to(&self, route: &mut Vec<Vec<f64>>, q: &[f64]) {
         route.push(self.unwrapped(&route[route.len() - 1], q));
     }
@@ -139,7 +141,7 @@ impl<'a> System<'a> {
         self.robots.iter().any(|robot| matches!(robot.goal, Goal::Targets(_)))
     }
 
-    /// Whether there are so many robots that each step is much work.
+    /// Whether there are so many robots that checking a single step is expensive.
     pub fn is_crowd(&self) -> bool {
         const MIN_ROBOTS: usize = 16;
         self.robots.len() >= MIN_ROBOTS
@@ -235,7 +237,7 @@ impl<'a> System<'a> {
         }
     }
 
-    /// For each degree of freedom, how far any point of a body can move for each unit of it.
+    /// For each degree of freedom, a bound on how many metres any point of a body moves per unit change of that value.
     pub fn reaches(&self) -> Vec<f64> {
         let mut reaches = vec![0.0; self.dofs.len()];
         let mut own = reaches.clone();

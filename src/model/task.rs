@@ -16,7 +16,7 @@ pub(crate) enum Measure {
     Configuration(usize, Vec<Option<f64>>),
     /// Two points that must coincide.
     Points([Attachment; 2]),
-    /// Two directions that must.
+    /// Two directions that must be the same.
     Axes([Attachment; 2]),
     /// The least distance to obstacles and other robots.
     Clearance(f64),

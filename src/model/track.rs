@@ -17,7 +17,7 @@ impl Track {
 
     /// Like [`append_at`](Self::append_at). With `on_arcs`, a car moves along arcs instead of chords.
     pub fn append_driven(&self, robot: &RobotModel, time: f64, on_arcs: bool, q: &mut Vec<f64>) {
-        // A crowd on a grid has a waypoint each second until it rests, which spares it the search.
+        // A grid agent has one waypoint per second until it rests, so this guess usually avoids the search.
         let guess = (time as usize).min(self.times.len() - 1) + 1;
         let next = match self.times[guess - 1] <= time && self.times.get(guess).is_none_or(|&later| later > time) {
             true => guess,
@@ -31,7 +31,8 @@ impl Track {
         robot.interpolate(&self.waypoints[last], &self.waypoints[next], t, on_arcs, q);
     }
 
-    /// From time 0 on, each span of one velocity with the configurations at its ends. The last never ends.
+    /// The spans of constant velocity from time 0 on, each with the configurations at its ends. The last span never
+    /// ends.
     pub fn phases(&self) -> impl Iterator<Item = ([f64; 2], [&[f64]; 2])> {
         let last = self.times.len() - 1;
         let at = |index: usize| &self.waypoints[index][..];
@@ -41,7 +42,7 @@ impl Track {
         all.filter(|([from, until], _)| from < until)
     }
 
-    /// When the robot comes to rest for good.
+    /// The time after which the robot no longer moves, in seconds.
     pub fn arrival(&self) -> f64 {
         self.waypoints.windows(2).rposition(|step| step[0] != step[1]).map_or(0.0, |step| self.times[step + 1])
     }

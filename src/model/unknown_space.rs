@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::{Body, JointKind, RobotKind, RobotModel, StaticObstacle, System, World};
 use crate::geometry::{Form, PlacedForm, Solid, Transform, Vec3, apply, unapply};
 
-/// The name of such an obstacle is this, its octomap's name, and `>`.
+/// Such an obstacle's name is this prefix, followed by its octomap's name and `>`.
 const NAME_PREFIX: &str = "<unknown space of ";
 /// Unknown space is kept beyond the robots' workspace by this share of the workspace's longest side.
 const PADDING: f64 = 0.1;
@@ -76,7 +76,7 @@ impl World {
     }
 }
 
-/// The least and the greatest corner of a box that holds all which a robot can come within the margin of.
+/// The least and the greatest corner of a box that holds every point that can come within the margin of a robot.
 fn padded_workspace(system: &System) -> [Vec3; 2] {
     let [low, high] = match &system.world.bounds {
         Some(bounds) => bounds.corners(),

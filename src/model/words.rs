@@ -1,8 +1,8 @@
-//! What to say about a word that is not among the known ones.
+//! Error messages for an unknown key or name, with a suggestion of the nearest known one.
 
 /// A message quotes no more characters of a word than this.
 const LONGEST: usize = 60;
-/// A word is taken for a slip if it differs from a known one in no more than one of so many letters.
+/// A word counts as a misspelling of a known word if they differ by at most one edit per this many letters.
 const LETTERS_PER_SLIP: usize = 3;
 
 /// Says that `word` is no known `what`, and names the nearest of `known`, or all of them if none is near.
@@ -18,7 +18,7 @@ pub(crate) fn unknown(what: &str, word: &str, known: &[&str]) -> String {
     }
 }
 
-/// Where `word`, which names a `what`, is among `known`.
+/// The index of `word` in `known`. `what` says what kind of word it is, for the error.
 pub(crate) fn index<'a>(what: &str, word: &str, known: impl Iterator<Item = &'a str> + Clone) -> crate::Result<usize> {
     let found = known.clone().position(|name| name == word);
     found.ok_or_else(|| crate::Error::input(unknown(what, word, &Vec::from_iter(known))))

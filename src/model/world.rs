@@ -5,18 +5,19 @@ use std::sync::Arc;
 use super::{RobotKind, RobotModel, TaskGoal, Track};
 use crate::geometry::{Dims, Grid, Map, Solid, Transform, Vec3, apply};
 
-/// A scene that lies more than this many times its own size from the user's origin gets an origin of its own.
+/// A scene that lies more than this many times its own size from the user's origin is recentred on an origin of its
+/// own.
 const FAR_SPANS: f64 = 8.0;
 /// How many cells the fields have along the longest side, unless a map or the user says otherwise.
 const PLANAR_CELLS: f64 = 512.0;
 const SPATIAL_CELLS: f64 = 128.0;
-/// Bounds that pass a whole number of cells by less than this share of one get no further cell.
+/// Bounds that exceed a whole number of cells by less than this fraction of a cell get no extra cell.
 const CELL_ROUNDING: f64 = 1e-6;
 
-/// A metre through a cell of cost 1 counts as this many more, as in Nav2.
+/// The default cost weight, as in Nav2: a metre through a cell of cost 1 counts as this many extra metres.
 const COST_WEIGHT: f64 = 2.0;
 
-/// The box that every body stays inside. It is turned where a map is.
+/// The box that every body stays inside. A rotated map has rotated bounds.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Bounds {
     /// The frame of the low corner.
@@ -73,21 +74,21 @@ pub(crate) struct World {
     pub obstacles: Vec<StaticObstacle>,
     /// The obstacles that move.
     pub movers: Vec<Mover>,
-    /// What must be brought about before the robots reach their goals. They name the robots by their order.
+    /// The tasks that must be achieved before the robots head for their goals. Tasks refer to robots by index.
     pub tasks: Vec<TaskGoal>,
     /// The cell size that the user asked for.
     pub resolution: Option<f64>,
     /// The least distance between a robot and an obstacle or another robot.
     pub margin: f64,
-    /// How much more than the margin to keep wherever there is room, if the user said.
+    /// The distance to keep beyond the margin wherever there is room, in metres, if the user set one.
     pub clearance: Option<f64>,
-    /// How much the costs of the map's cells count, if the user said.
+    /// The weight of the map's costs, if the user set one.
     pub cost_weight: Option<f64>,
     /// Whether robots may enter an octomap's unknown space, if the user said.
     pub unknown_is_free: Option<bool>,
-    /// How deep pairs may overlap at the start, if they then part.
+    /// How deep pairs may overlap at the start, in metres, provided that they then separate.
     pub start_contact: f64,
-    /// How many points of clouds were dropped as the robots' own, if that was asked for.
+    /// How many cloud points the self-filter dropped as belonging to the robots, if it was used.
     pub filtered_points: Option<usize>,
     /// Whether the robots are agents that go from cell to cell of the map in whole time steps.
     pub grid_agents: bool,
@@ -111,13 +112,14 @@ impl World {
         self.clearance.unwrap_or_else(|| solid.map_or(0.0, |solid| solid.half_width()))
     }
 
-    /// How much costs count: 0 if the map has none, and by default for a path that is not `smooth`.
+    /// The weight of the map's costs. It is 0 if the map has none, and defaults to 0 for a path that is not `smooth`.
     pub fn cost_weight_for(&self, smooth: bool) -> f64 {
         let has_costs = self.map.as_ref().is_some_and(|map| map.costs.is_some());
         if has_costs { self.cost_weight.unwrap_or(if smooth { COST_WEIGHT } else { 0.0 }) } else { 0.0 }
     }
 
-    /// The sum of the cells' costs along a mobile body's straight step, times the metres in each.
+    /// The integral of the map's cost along a mobile body's straight step: each cell's cost times the metres travelled
+    /// in it.
     pub fn cost_along(&self, from: &[f64], to: &[f64]) -> f64 {
         let Some(map) = self.map.as_ref().filter(|map| map.costs.is_some()) else { return 0.0 };
         let [from, to] = [from, to].map(|q| Vec3::new(q[0], q[1], if self.spatial { q[2] } else { 0.0 }));
@@ -128,13 +130,14 @@ impl World {
             / samples
     }
 
-    /// Whether the straight step between the ends of a mobile body's `stretch` crosses no more cost than that does.
+    /// Whether the straight step between the ends of a mobile body's `stretch` accumulates no more map cost than
+    /// `stretch` does.
     pub fn is_no_dearer(&self, stretch: &[Vec<f64>]) -> bool {
         let own = || stretch.windows(2).map(|step| self.cost_along(&step[0], &step[1])).sum::<f64>();
         self.cost_weight_for(true) == 0.0 || self.cost_along(&stretch[0], &stretch[stretch.len() - 1]) <= 1.001 * own()
     }
 
-    /// Whether y runs down a picture of it, as on a Moving AI map.
+    /// Whether the y axis points down in a picture of this world, as on a Moving AI map.
     pub fn y_down(&self) -> bool {
         !self.spatial && self.map.as_ref().is_some_and(|map| map.y_down)
     }
@@ -146,7 +149,7 @@ impl World {
         low.zip_map(high, |low, high| if low.abs().min(high.abs()) > FAR_SPANS * span { low.round() } else { 0.0 })
     }
 
-    /// How far the user's coordinates may round a position, in metres.
+    /// A bound on the rounding error of a position in the user's coordinates, in metres.
     pub fn rounding(&self) -> f64 {
         self.origin.amax() * f64::EPSILON
     }

@@ -1,5 +1,5 @@
-//! Bodies that move on the plan's clock, as SMIL. Each is drawn at its start, which is what a viewer
-//! without SMIL shows, and each link is then shifted and turned from there.
+//! Animates bodies in an SVG with SMIL, following the plan's times. Each body is drawn at its start, which is what a
+//! viewer without SMIL shows, and each link is then translated and rotated from there.
 
 use super::canvas::{Canvas, DOT, outlined};
 use super::colour::{self, Colour, MOVER};
@@ -13,30 +13,31 @@ const LONGEST: f64 = 20.0;
 /// The seconds for which the last frame is held before the loop begins again.
 const PAUSE: f64 = 1.0;
 
-/// A time, and two numbers that change linearly until the next.
+/// A key frame: a time, and two values that are interpolated linearly until the next key frame.
 type Key = (f64, [f64; 2]);
 
 pub(super) struct Clock {
     /// The last time of the plan that is shown.
     end: f64,
-    /// The seconds that it takes to show.
+    /// How long the animation plays, in seconds.
     playing: f64,
 }
 
 impl Clock {
-    /// None where a still says it all: one robot alone, nothing in motion, or a path without usable times.
+    /// None if no animation is needed or possible: a single robot, nothing in motion, or a path without usable times.
     pub fn of(robots: &[Motion], movers: &[Motion]) -> Option<Self> {
         let last = |motions: &[Motion]| motions.iter().filter_map(|m| m.times.last().copied()).fold(0.0, f64::max);
         let planned = last(robots);
         let given = last(movers);
-        // Obstacles that go on long after the robots have stopped must not squeeze the plan out of sight.
+        // Limit the time shown, so that obstacles which move long after the robots have stopped do not dominate the
+        // animation.
         let end = if planned > 0.0 { given.clamp(planned, 1.5 * planned) } else { given };
         let timed = robots.iter().all(|motion| motion.times.len() == motion.samples.len());
         (timed && end > 0.0 && (robots.len() > 1 || !movers.is_empty()))
             .then_some(Self { end, playing: end.min(LONGEST) })
     }
 
-    /// Animates the open group's `kind` of transform, unless it stays as it is.
+    /// Animates the transform `kind` of the open SVG group, unless that transform is constant.
     fn animate(&self, canvas: &mut Canvas, kind: &str, keys: &[Key], show: impl Fn([f64; 2]) -> String) {
         if keys.iter().all(|(_, values)| values.iter().all(|value| value.abs() < 0.01)) {
             return;
@@ -77,7 +78,7 @@ fn corners(keys: &[Key]) -> Vec<Key> {
     kept
 }
 
-/// `value` to so many decimals, at least one, without the zeros at its end.
+/// Formats `value` with `decimals` decimal places (at least 1), and strips trailing zeros.
 fn short(value: f64, decimals: usize) -> String {
     format!("{value:.decimals$}").trim_end_matches('0').trim_end_matches('.').into()
 }

@@ -11,9 +11,9 @@ use crate::geometry::{Grid, Vec3};
 use crate::model::{Bounds, World};
 use crate::{Metric, Result, Scene};
 
-/// The most cells along a side of the fields, which exist only to be looked at.
+/// The maximum number of cells along a side of the backdrop's fields, which are used only for drawing.
 const MOST_CELLS: usize = 640;
-/// The least distance between contours in pixels, and the most of them.
+/// The minimum spacing of contours in pixels, and their maximum number.
 const CONTOUR_GAP: f64 = 28.0;
 const MOST_CONTOURS: f64 = 400.0;
 
@@ -44,7 +44,7 @@ pub(super) fn draw(canvas: &mut Canvas, scene: &Scene, bounds: &Bounds) -> Resul
     canvas.group("id=\"skeleton\"", |canvas| canvas.cells(&grid, pixels > 6.0, colour_of))
 }
 
-/// Draws `lengths`, which count cells.
+/// Draws the wavefront's path `lengths`, which are in cells.
 fn wavefront(canvas: &mut Canvas, grid: &Grid, lengths: &[f32]) -> Result<()> {
     let farthest = f64::from(lengths.iter().copied().filter(|length| length.is_finite()).fold(1.0, f32::max));
     canvas.cells(grid, false, |x, y| {

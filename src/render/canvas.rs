@@ -12,7 +12,7 @@ use crate::{Error, Result};
 /// The radius, in pixels, of the dot that stands for a body too small to see.
 pub(super) const DOT: f64 = 2.5;
 
-/// The longer side of what is shown, and the border around it, in pixels.
+/// The longer side of the drawing area, and the width of the border around it, in pixels.
 const SIDE: f64 = 1152.0;
 const BORDER: f64 = 24.0;
 
@@ -20,11 +20,11 @@ pub(super) struct Canvas {
     svg: String,
     /// The page's width and height in pixels.
     pub size: [usize; 2],
-    /// Takes the world to the view, whose z axis is square to the page.
+    /// The rotation from the world to the view, whose z axis is perpendicular to the page.
     turn: Rotation3<f64>,
     /// The point of the view at the top left of what is shown.
     corner: Vec3,
-    /// Pixels in a metre.
+    /// Pixels per metre.
     pub scale: f64,
     /// 1 where y runs down the page, and -1 where it runs up.
     down: f64,
@@ -43,7 +43,7 @@ impl Canvas {
         Self { svg, size, turn: Rotation3::identity(), corner, scale, down }
     }
 
-    /// A page that shows a box of the view that `turn` takes the world to.
+    /// A page that shows the box `shown`, in the view's coordinates. `turn` rotates the world to the view.
     pub fn facing(turn: Rotation3<f64>, shown: [Vec3; 2]) -> Self {
         Self { turn, ..Self::around(shown, false) }
     }
@@ -72,7 +72,7 @@ impl Canvas {
         self.svg.push_str(&format!("<title>{}</title>\n", crate::formats::markup::escaped(text)));
     }
 
-    /// An angle of the plane as SVG counts it.
+    /// Converts an angle in the world's plane to SVG's clockwise convention.
     pub fn clockwise(&self, angle: f64) -> f64 {
         angle * self.down
     }
@@ -82,7 +82,7 @@ impl Canvas {
         self.svg.push_str(&format!("<{tag}/>\n"));
     }
 
-    /// What `content` draws, as a group with `attributes`.
+    /// Wraps what `content` draws in an SVG group with `attributes`.
     pub fn group<T>(&mut self, attributes: &str, content: impl FnOnce(&mut Self) -> T) -> T {
         self.svg.push_str(&format!("<g {attributes}>\n"));
         let result = content(self);
@@ -90,7 +90,7 @@ impl Canvas {
         result
     }
 
-    /// What `content` draws inside the path `data`. A picture has one such group.
+    /// Clips what `content` draws to the SVG path `data`. A picture can have only one clipped group.
     pub fn clipped<T>(&mut self, data: &str, content: impl FnOnce(&mut Self) -> T) -> T {
         self.svg.push_str(&format!("<clipPath id=\"inside\"><path d=\"{data}\"/></clipPath>\n"));
         self.group("clip-path=\"url(#inside)\"", content)
@@ -142,7 +142,7 @@ impl Canvas {
         let [right, out] = [Vec3::x(), Vec3::z()].map(|axis| self.turn.inverse() * axis);
         let along = (to - from).try_normalize(0.0).unwrap_or(right) * radius;
         let left = out.cross(&along);
-        // Quarter turns, counter-clockwise in the world: half turns would be ill-defined after rounding.
+        // Use quarter-circle arcs, counter-clockwise in the world: half circles would be ill-defined after rounding.
         let arc = format!("A{0:.2} {0:.2} 0 0 {1} ", radius * self.scale, u8::from(self.down > 0.0));
         let [a, b, c, d, e, f] =
             [to - left, to + along, to + left, from + left, from - along, from - left].map(|point| self.place(&point));
@@ -176,7 +176,7 @@ impl Canvas {
     }
 }
 
-/// Keeps an enlarged bitmap's cells square, in old viewers and in new ones.
+/// SVG attributes that turn off the smoothing of an enlarged bitmap, in old viewers and in new ones.
 pub(super) const CRISP: &str = "image-rendering=\"optimizeSpeed\" style=\"image-rendering:pixelated\"";
 
 /// The opening of a document, and its background.
@@ -188,7 +188,7 @@ pub(super) fn white_page(width: f64, height: f64) -> String {
     )
 }
 
-/// A body: filled, with a darker outline.
+/// The SVG attributes of a body: filled, with a darker outline.
 pub(super) fn outlined(fill: Colour, width: f64) -> String {
     paint(fill, fill.towards(INK, 0.5), width)
 }

@@ -14,18 +14,18 @@ pub(super) const INK: Colour = hex(0x1c2430);
 pub(super) const OBSTACLE: Colour = hex(0x414c5e);
 /// Obstacles that move.
 pub(super) const MOVER: Colour = hex(0x8d7f72);
-/// Obstacles in space, which are seen through.
+/// Spatial obstacles, which are drawn translucent.
 pub(super) const GLASS: Colour = hex(0x9fb0c4);
 pub(super) const CONTOUR: Colour = hex(0x7f97ad);
 pub(super) const SKELETON: Colour = hex(0x4f9a8a);
-/// The cells of a tree that are neither empty nor full.
+/// The mixed cells of an octree: neither empty nor full.
 pub(super) const MIXED: Colour = hex(0xe6c36f);
-/// What a failure is blamed on.
+/// The bodies that a failed plan's reason names.
 pub(super) const ALARM: Colour = hex(0xd81e3c);
 pub(super) const MINIMUM: Colour = hex(0x7b3fb5);
 pub(super) const CUSP: Colour = hex(0xffd23f);
 
-/// From at the goal to far from it, pale enough to draw on.
+/// The backdrop's colours, from the goal outwards. They are pale enough to draw on.
 pub(super) const TINT: [Colour; 4] = [hex(0xffe9c4), hex(0xfbf6e6), hex(0xe9f2f1), hex(0xd8e5f4)];
 /// From low values to high ones, in a picture of a field alone.
 pub(super) const HEAT: [Colour; 5] = [hex(0xfff3c4), hex(0xf9b15c), hex(0xe2606b), hex(0x8a4a9e), hex(0x3560b0)];
@@ -39,7 +39,7 @@ pub(super) fn of_robot(index: usize, count: usize) -> [Colour; 3] {
     [hue.towards(WHITE, 0.45), hue.towards(WHITE, 0.2), hue]
 }
 
-/// A colour that differs from those of nearby numbers.
+/// A colour that differs clearly from the colours of nearby indices.
 pub(super) fn distinct(index: usize) -> Colour {
     const HUES: [u32; 8] = [0x1f6fd6, 0xe8630f, 0x16966b, 0xb63fa6, 0xc99a06, 0x6a4fd0, 0xd23a4b, 0x1597b5];
     hex(HUES[index % HUES.len()])

@@ -5,11 +5,11 @@ use rustc_hash::FxHashMap;
 /// A contour's crossing of the side between two neighbouring cell centres: the level, and both cells' indices.
 type Crossing = (usize, usize, usize);
 
-/// Lines at each multiple of `spacing` through `values`, `width` to a row, in cell coordinates.
-/// They end where values are infinite.
+/// The contour lines of `values` at each multiple of `spacing`, in cell coordinates. `values` has `width` entries per
+/// row. Lines end where values are infinite.
 pub(super) fn trace(values: &[f32], width: usize, spacing: f64) -> Vec<Vec<[f64; 2]>> {
     let height = |cell: usize| f64::from(values[cell]) / spacing;
-    // Each piece has the higher values on the same hand, so pieces join head to tail.
+    // Every segment has the higher values on the same side, so segments join head to tail.
     let mut pieces: Vec<(Crossing, Crossing)> = Vec::new();
     for cell in (0..values.len().saturating_sub(width)).filter(|cell| cell % width + 1 < width) {
         let ring = [cell, cell + 1, cell + width + 1, cell + width];

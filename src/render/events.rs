@@ -6,7 +6,8 @@ use super::motion::{self, Motion};
 use crate::geometry::Vec3;
 use crate::{Event, EventKind};
 
-/// In pixels from the object's origin, with y down. A grasp and a release at one dock do not overlap.
+/// The marker's outline, in pixels from the object's origin, with y down. The markers of a grasp and a release at one
+/// dock do not overlap.
 fn outline(kind: EventKind) -> &'static str {
     match kind {
         EventKind::Grasp => "m-7 -9h14l-7 -12z",

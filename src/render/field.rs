@@ -34,7 +34,7 @@ impl Field {
         files::write(path, |out| out.write_all(&bytes))
     }
 
-    /// The picture that `path` asks for, or None for the numbers, which a pipe or a device also gets.
+    /// The picture format that `path` asks for, or None for a NumPy array. A pipe or a device gets the array.
     pub(crate) fn picture_format(path: &Path) -> Result<Option<Format>> {
         match &*files::extension(path) {
             "png" | "svg" => Format::of(path).map(Some),

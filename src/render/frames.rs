@@ -7,14 +7,15 @@ use super::tessellate;
 use crate::geometry::{Mesh, Solid, Transform};
 use crate::model::World;
 
-/// The most frames, the fewest, and how many poses in all a crowd may have between the two.
+/// The number of frames is `MOST_POSES` divided by the number of links, clamped between `FEWEST_FRAMES` and
+/// `MOST_FRAMES`.
 const MOST_FRAMES: usize = 600;
 const FEWEST_FRAMES: usize = 60;
 const MOST_POSES: usize = 400_000;
 
 /// A link, or an obstacle that moves.
 pub(super) struct Part<'a> {
-    /// As the verifier calls it.
+    /// The name that the verifier's messages use.
     pub name: String,
     pub solid: &'a Solid,
     pub colour: Colour,
@@ -27,7 +28,7 @@ pub(super) struct Frames<'a> {
     pub highlight: Highlight<'a>,
 }
 
-/// What a spatial scene shows. Scenery has no poses.
+/// A body of a spatial scene. Static scenery has no poses.
 pub(super) struct Model<'a> {
     pub name: &'a str,
     pub mesh: Mesh,
@@ -56,7 +57,7 @@ impl<'a> Frames<'a> {
                     })
                 }));
             };
-            // A robot never gets to a goal that is at fault, so a second one stands there.
+            // A robot never reaches an invalid goal, so a second copy of the robot is shown there.
             let is_there = |goal: &Vec<f64>| highlight.at_goal && goal.iter().all(|value| value.is_finite());
             match motion.goals().into_iter().next().filter(|goal| is_there(goal) && *goal != robot.start) {
                 Some(goal) => {
@@ -94,7 +95,7 @@ impl Model<'_> {
         self.poses.iter().map(|pose| pose.translation.vector.cast::<f32>().into()).collect()
     }
 
-    /// As x, y, z and w, each on the side of the one before.
+    /// The orientations as quaternions (x, y, z, w), each with the sign that puts it nearest the one before.
     pub fn orientations(&self) -> Vec<[f32; 4]> {
         let mut before = nalgebra::Vector4::w();
         let orientation = |pose: &Transform| {

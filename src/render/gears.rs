@@ -17,7 +17,7 @@ struct Stroke {
     last: usize,
 }
 
-/// Gears are read from the motion itself, since another program's plan need not state them.
+/// Splits the samples by gear. Gears are inferred from the motion, since another program's plan need not state them.
 fn strokes(samples: &[Vec<f64>]) -> Vec<Stroke> {
     let mut strokes: Vec<Stroke> = Vec::new();
     for (first, step) in samples.windows(2).enumerate().filter(|(_, step)| step[0][..2] != step[1][..2]) {

@@ -26,7 +26,7 @@ struct Buffers {
 }
 
 impl Buffers {
-    /// Gives the accessor's index.
+    /// Appends `words` to the buffer, and returns the index of their new accessor.
     fn add(&mut self, words: impl Iterator<Item = u32>, mut accessor: Value, target: Option<u32>) -> usize {
         let offset = self.bytes.len();
         self.bytes.extend(words.flat_map(u32::to_le_bytes));
@@ -109,7 +109,8 @@ pub(super) fn write(world: &World, frames: &Frames) -> String {
     format!("{document}\n")
 }
 
-/// The scene's bodies, and a ball for each point robot. A body that is nowhere, as at a start of NaN, is left out.
+/// The scene's bodies, and a ball for each point robot. A body whose pose is not finite, as at a start of NaN, is left
+/// out.
 fn models<'a>(world: &'a World, frames: &'a Frames) -> Vec<Model<'a>> {
     let mut models = frames.models(world);
     let radius = MARKER_SHARE * world.bounds.map_or(1.0, |bounds| bounds.size.max());

@@ -1,6 +1,6 @@
 //! The bodies that a plan's failure names, and where they are when it happens.
 //!
-//! A plan file keeps only the words of its reason, so the names are taken from those.
+//! A plan file keeps only the text of its reason, so the names are found in that text.
 
 use super::canvas::{Canvas, paint};
 use super::colour::{ALARM, Colour, INK};
@@ -13,7 +13,7 @@ use crate::{Plan, Status};
 pub(super) struct Highlight<'a> {
     reason: &'a str,
     pub at_goal: bool,
-    /// Otherwise, when.
+    /// The time of the failure in seconds, unless it is at the goal.
     pub time: f64,
 }
 

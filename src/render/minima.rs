@@ -6,7 +6,8 @@ use super::motion::{Motion, place};
 use crate::Plan;
 use crate::geometry::Vec3;
 
-/// None unless the plan is fresh from a planner that meets minima.
+/// The positions of the robots' tips at the local minima. Empty for a plan that was read from a file, or whose planner
+/// records no minima.
 pub(super) fn places(plan: Option<&Plan>, motions: &[Motion]) -> Vec<Vec3> {
     let dofs: usize = motions.iter().map(|motion| motion.robot.dofs.len()).sum();
     let mut places = Vec::new();

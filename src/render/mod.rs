@@ -118,7 +118,7 @@ fn draw(scene: &Scene, plan: Option<&Plan>, format: Format) -> Result<String> {
     slices::finish(canvas, plan.and_then(|plan| plan.diagnostics.tree.as_deref()), &motions, scene.world.y_down())
 }
 
-/// A planar world, framed to show all that moves in it.
+/// Draws a planar world, in a view that includes everything that moves in it.
 fn draw_floor(scene: &Scene, motions: &[Motion], movers: &[Motion], title: &str) -> Result<Canvas> {
     let framed = motions.iter().chain(movers.iter().filter(|_| scene.world.bounds.is_none()));
     let mut canvas = Canvas::around(world::view(&scene.world, framed.flat_map(Motion::extent)), scene.world.y_down());

@@ -4,8 +4,8 @@ use crate::geometry::{Transform, Vec3, apply, unapply};
 use crate::model::{DofKind, Goal, Mover, RobotKind, RobotModel, World};
 use crate::{Error, Path, Result, Scene};
 
-/// The most that a joint moves between samples, unless one step would need more than `MOST_PARTS` of them.
-/// Even then each radian gets one, so that an animation can tell which way a rotor turns.
+/// The most that a joint moves between samples, unless one step would then need more than `MOST_PARTS` samples. Even
+/// then there is a sample per radian, so that an animation shows which way a rotor turns.
 const JOINT_STEP: f64 = 0.03;
 const MOST_PARTS: f64 = 256.0;
 
@@ -23,7 +23,7 @@ pub(super) struct Motion<'a> {
 }
 
 impl<'a> Motion<'a> {
-    /// One for each robot. A path belongs to the robot of its name, or else to the one in its place.
+    /// One motion for each robot. A path is matched to the robot of its name, or else to the robot at the same index.
     pub fn all(scene: &'a Scene, paths: &[Path]) -> Result<Vec<Self>> {
         let motion = |(index, robot): (usize, &'a RobotModel)| {
             let unclaimed = || paths.get(index).filter(|path| scene.robots().all(|name| name != path.name));
@@ -84,7 +84,8 @@ impl<'a> Motion<'a> {
         self.travelled[self.travelled.len() - 1]
     }
 
-    /// The configuration after `share`, between 0 and 1, of the travel. There must be some.
+    /// The configuration after the fraction `share`, from 0 to 1, of the distance travelled. That distance must not be
+    /// zero.
     pub fn at(&self, share: f64) -> Vec<f64> {
         let distance = share * self.travel();
         let next = self.travelled.partition_point(|&so_far| so_far < distance).clamp(1, self.samples.len() - 1);
@@ -94,7 +95,7 @@ impl<'a> Motion<'a> {
         between(self.robot, &self.samples[next - 1], &self.samples[next], share)
     }
 
-    /// A path without usable times takes a second.
+    /// The duration in seconds, which is 1 for a path without usable times.
     pub fn duration(&self) -> f64 {
         self.times.last().copied().unwrap_or(if self.travel() > 0.0 { 1.0 } else { 0.0 })
     }
@@ -181,8 +182,8 @@ fn tips(robot: &RobotModel, spatial: bool) -> Vec<(usize, Vec3)> {
     leaves.map(|index| (index, tip(index))).collect()
 }
 
-/// For each last joint of an arm, the middle of the `leaves` that it carries. A URDF has many more
-/// leaves than hands: fingers, sensors and bare frames.
+/// For each last joint of an arm, the centre of the leaf links (`leaves`) that it carries. Leaves are merged because a
+/// URDF has many more of them than hands: fingers, sensors and bare frames.
 fn hands(robot: &RobotModel, leaves: &[usize]) -> Vec<(usize, Vec3)> {
     let joints = &robot.tree.joints;
     let hand = |joint: usize| {

@@ -10,7 +10,7 @@ use crate::model::{Goal, RobotKind, RobotModel};
 /// A body that is smaller than this many pixels shows as its marks and its trace alone.
 const SMALLEST_BODY: f64 = 5.0;
 
-/// More robots than this get one thin line each, and no sweep.
+/// With more robots than this, each is drawn as one thin line, without its swept poses.
 pub(super) const CROWD: usize = 24;
 
 type Layer = fn(&mut Canvas, &Motion, &[Colour; 3]);
@@ -26,7 +26,7 @@ pub(super) fn draw(canvas: &mut Canvas, motions: &[Motion], movers: &[Motion]) {
     annotate(canvas, motions);
 }
 
-/// What lies under an animation: where the robots go, unless they are a crowd.
+/// Draws the robots' paths under an animation, unless the robots are a crowd.
 pub(super) fn draw_paths(canvas: &mut Canvas, motions: &[Motion]) {
     if motions.len() <= CROWD {
         stack(canvas, motions, &[("ends", end_outline), ("trace", thin_trace), ("marks", marks)]);
@@ -38,7 +38,7 @@ pub(super) fn annotate(canvas: &mut Canvas, motions: &[Motion]) {
     stack(canvas, motions, &[("trace", trace), ("marks", marks)]);
 }
 
-/// Layer by layer, so that no robot's sweep hides another's ends.
+/// Draws one layer of all robots at a time, so that no robot's swept poses hide another's start or goal.
 fn stack(canvas: &mut Canvas, motions: &[Motion], layers: &[(&str, Layer)]) {
     for (class, layer) in layers {
         for (index, motion) in motions.iter().enumerate() {
@@ -117,7 +117,7 @@ fn thin_trace(canvas: &mut Canvas, motion: &Motion, &[.., last]: &[Colour; 3]) {
     canvas.path(&traces(canvas, motion), &(pen(last, 1.25) + " stroke-opacity=\"0.5\""));
 }
 
-/// The ends of one of a crowd: a ring at the start and a dot at the goal.
+/// Marks one robot of a crowd: a ring at its start and a dot at its goal.
 fn dots(canvas: &mut Canvas, motion: &Motion, &[.., last]: &[Colour; 3]) {
     let radius = (size(canvas, motion.robot) / 2.0).clamp(2.0, 8.0);
     let starts = motion::place(motion.robot, &motion.tips, &motion.robot.start).map(|start| (start, WHITE));

@@ -16,8 +16,8 @@ const SLICES: usize = 4;
 const GAP: f64 = 24.0;
 const SIDE: usize = 512;
 
-/// The finished picture, with the slices if there is a `tree`. Each shows the first two axes, with the others as
-/// they are at one moment of the motion.
+/// The finished picture, with the slices if there is a `tree`. Each slice shows the first two axes, with the other axes
+/// fixed at their values at one moment of the motion.
 pub(super) fn finish(canvas: Canvas, tree: Option<&Octree>, motions: &[Motion], y_down: bool) -> Result<String> {
     let Some(tree) = tree else { return Ok(canvas.finish()) };
     let at = |share: f64| configuration(motions, share);
@@ -60,7 +60,8 @@ pub(super) fn ensure_fits(tree: &Octree, motions: &[Motion]) -> Result<()> {
     Ok(())
 }
 
-/// The robots after a share of their travel. One that has no path is at its start or its goal.
+/// The robots' configuration after the fraction `share` of their travel. A robot without a path is at its start or its
+/// goal.
 fn configuration(motions: &[Motion], share: f64) -> Vec<f64> {
     let own = |motion: &Motion| match motion.travel() > 0.0 {
         true => motion.at(share),

@@ -1,5 +1,5 @@
-//! Triangles for everything that a scene can hold. They are for looking at: round shapes become
-//! inscribed polyhedra. Faces made here wind counter-clockwise seen from outside.
+//! Triangle meshes for everything that a scene can hold. They are only for display: round shapes become inscribed
+//! polyhedra. Faces made here wind counter-clockwise seen from outside.
 
 use std::f64::consts::{FRAC_PI_2, TAU};
 
@@ -8,9 +8,10 @@ use nalgebra::Rotation3;
 use crate::compute::grid::set_bits;
 use crate::geometry::{Bitmap, Form, Map, Mesh, Solid, Transform, Vec3, apply, polygon};
 
-/// The sides around a round shape.
+/// The number of facets around the circumference of a round shape.
 const SIDES: usize = 40;
-/// A voxel map is halved until it shows at most this many faces. Blocked cells win, so thin walls stay.
+/// A voxel map is downsampled by 2 until it shows at most this many faces. A coarse cell is blocked if any of its cells
+/// is, so thin walls stay visible.
 const MOST_FACES: usize = 600_000;
 
 /// The surfaces of a solid's shapes, in its frame.
@@ -129,7 +130,7 @@ fn add_capsule(mesh: &mut Mesh, from: &Vec3, to: &Vec3, radius: f64, sides: usiz
     place(&mut mesh.vertices[first..], &Transform::from_parts((*from).into(), turn));
 }
 
-/// Adds what `profile`, a rising list of radii and heights, sweeps about the z axis.
+/// Adds the surface of revolution of `profile` about the z axis. `profile` lists radii and heights, from the bottom up.
 fn add_turned(mesh: &mut Mesh, profile: &[[f64; 2]], sides: usize) {
     let first = mesh.vertices.len();
     for &[radius, z] in profile {
@@ -150,7 +151,7 @@ mod tests {
     use super::*;
     use crate::geometry::{Dims, PlacedForm};
 
-    /// By the divergence theorem, which holds only if the surface is closed and faces outwards.
+    /// The mesh's volume by the divergence theorem, which holds only if the surface is closed and faces outwards.
     fn volume(mesh: &Mesh) -> f64 {
         let corners = mesh.triangles.iter().map(|face| face.map(|index| mesh.vertices[index as usize]));
         corners.map(|[a, b, c]| a.cross(&b).dot(&c) / 6.0).sum()

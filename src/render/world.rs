@@ -7,7 +7,8 @@ use crate::geometry::{Grid, Map, Transform, Vec3, apply};
 use crate::model::{Bounds, World};
 use crate::{Result, Scene};
 
-/// A map is halved until it has at most this many cells along a side. Blocked cells win, so thin walls stay.
+/// A map is downsampled by 2 until it has at most this many cells along a side. A coarse cell is blocked if any of its
+/// cells is, so thin walls stay visible.
 const MOST_CELLS: usize = 2048;
 
 /// The box to show: the world, and those `points` of the robots that are not far outside it.

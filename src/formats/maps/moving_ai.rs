@@ -7,7 +7,7 @@ use crate::geometry::{Bitmap, Dims};
 use crate::model::cells::{BLOCKED, bitmap_bytes, fill_row};
 use crate::{Error, OccupancyGrid, Pose, Result};
 
-/// Flags a letter that the format does not have.
+/// The cell flag for a letter that the format does not define.
 const STRANGE: u8 = 2;
 
 /// Ground and swamp are free. Water cannot be entered from land, so it is blocked like walls and trees.

@@ -26,7 +26,7 @@ pub(super) fn read(path: &Path, rule: &Rule) -> Result<OccupancyGrid> {
     let opened = ImageReader::open(path).and_then(ImageReader::with_guessed_format);
     let mut reader = opened.map_err(|error| Error::io(path, error))?;
     let rule = &Rule { is_lossy: reader.format() == Some(ImageFormat::Jpeg), ..*rule };
-    // The decoder's fixed limit would refuse large maps; what is free is checked instead.
+    // The decoder's fixed memory limit would refuse large maps, so the free memory is checked instead.
     reader.no_limits();
     let decoder = reader.into_decoder().map_err(undecodable)?;
     let (width, height) = decoder.dimensions();
@@ -65,7 +65,7 @@ pub(super) fn read(path: &Path, rule: &Rule) -> Result<OccupancyGrid> {
     Ok(map)
 }
 
-/// Whether a text editor has saved a plain PGM in its own way.
+/// Whether the file is a plain-text PGM that an editor has saved with a byte-order mark.
 fn is_marked_text(path: &Path) -> bool {
     let mut start = [0; 2];
     let read = std::fs::File::open(path).and_then(|mut file| std::io::Read::read_exact(&mut file, &mut start));

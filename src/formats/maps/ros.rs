@@ -43,7 +43,7 @@ struct Header<'a> {
 }
 
 impl Header<'_> {
-    /// Gives `error` the line of `key`, which the YAML parser does not keep.
+    /// Adds the line number of `key` to `error`. The YAML parser does not keep line numbers.
     fn locate(&self, key: &str, error: Error) -> Error {
         let line = self.text.lines().position(|line| line.trim_start().starts_with(key));
         line.into_iter().fold(error, |error, index| error.at_line(index + 1))

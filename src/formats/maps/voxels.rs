@@ -8,7 +8,7 @@ use crate::geometry::{Bitmap, Dims};
 use crate::model::cells::{self, array_dims, bitmap_bytes};
 use crate::{Error, OccupancyGrid, Pose, Result};
 
-/// The most bytes of an array's file.
+/// The maximum size of an array's file, in bytes.
 const ARRAY_LIMIT: u64 = 8192 * MIB;
 
 /// `voxel X Y Z`, and then a line for each blocked voxel.
@@ -37,7 +37,7 @@ fn triple(text: &str) -> Option<[usize; 3]> {
     Some([number()?, number()?, number()?]).filter(|_| words.next().is_none())
 }
 
-/// An array indexed `[z, y, x]` or `[y, x]`, in which all but zero is blocked.
+/// Reads a NumPy array indexed `[z, y, x]` or `[y, x]`, in which every non-zero cell is blocked.
 pub(super) fn array(path: &Path) -> Result<OccupancyGrid> {
     let bytes = files::read_bytes(path, ARRAY_LIMIT)?;
     let array = npy::parse(&bytes)?;

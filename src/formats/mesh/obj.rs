@@ -7,7 +7,7 @@ use crate::geometry::Vec3;
 use crate::model::words;
 use crate::{Error, Result};
 
-/// Statements that place no surface: looks, groups, points, lines and curves.
+/// Statements that define no surface, and are ignored: appearance, groups, points, lines and curves.
 const WITHOUT_SURFACE: &str = "vt vn vp vc g o s mg usemtl mtllib usemap maplib lod bevel c_interp d_interp \
     shadow_obj trace_obj ctech stech p l curv curv2 cstype deg bmat step parm trim hole scrv sp con end";
 
@@ -59,7 +59,7 @@ pub(super) fn parse(text: &str) -> Result<Vec<Triangle>> {
 
 fn vertex(arguments: &[&str]) -> Result<Vec3> {
     match *arguments {
-        // After the place may come a colour, with or without its opacity.
+        // The position may be followed by a colour, with or without its opacity.
         [x, y, z] | [x, y, z, _, _, _] | [x, y, z, _, _, _, _] => point([x, y, z]),
         [x, y, z, w] => {
             let place = point([x, y, z])? / super::vertex::number(w)?;

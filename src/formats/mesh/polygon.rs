@@ -33,7 +33,7 @@ fn area_normal([a, b, c]: &Triangle) -> Vec3 {
     (b - a).cross(&(c - a))
 }
 
-/// Triangles whose border is exactly that of the face, or None if ear clipping finds no such.
+/// Triangulates the face by ear clipping. None if the triangles' border would not be exactly the face's border.
 fn clip_ears(outline: &[Vec3], holes: &[Vec<Vec3>], normal: &Vec3) -> Option<Vec<Triangle>> {
     let mut border = OddEdges::default();
     border.toggle(outline);
@@ -50,7 +50,7 @@ fn clip_ears(outline: &[Vec3], holes: &[Vec<Vec3>], normal: &Vec3) -> Option<Vec
     ears.retain(|ear| area_normal(ear) != Vec3::zeros());
     ears.iter().for_each(|ear| border.toggle(ear));
 
-    // Ear clipping passes over corners that lie on a straight line. The triangle along that line is split at them.
+    // Ear clipping skips collinear corners. The triangle along that line is split at the skipped corners.
     let corner_on = |from: Vec3, to: Vec3| {
         let edge = view.project(to - from);
         corners.iter().copied().find(|corner| {

@@ -1,4 +1,4 @@
-//! STL, as text or in binary. Normals are passed over: the order of the corners tells a facet's outside.
+//! STL, as text or in binary. Normals are ignored: the order of a facet's corners tells which side is outside.
 
 use super::polygon;
 use super::vertex::{Triangle, point};
@@ -13,7 +13,7 @@ const HEADER: usize = 84;
 const FACET: usize = 50;
 
 pub(super) fn parse(mut bytes: Vec<u8>) -> Result<Vec<Triangle>> {
-    // Many binary files start with `solid` too, so they are told by the zero bytes in their count.
+    // Many binary files start with `solid` too, so they are recognised by the zero bytes in their facet count.
     let count = bytes.get(..HEADER).and_then(<[u8]>::last_chunk).map(|count| u32::from_le_bytes(*count) as usize);
     let padding = bytes.iter().rev().take_while(|&&byte| byte == 0).count();
     if count.is_some_and(|count| count.checked_mul(FACET) == Some(bytes.len() - HEADER)) {
@@ -33,7 +33,7 @@ fn binary(bytes: &[u8]) -> Result<Vec<Triangle>> {
     };
     let count = u32::from_le_bytes([*a, *b, *c, *d]) as usize;
     let (facets, rest) = body.as_chunks::<FACET>();
-    // Some programs pad the file. Whole facets past the count are something else, and must not get lost.
+    // Some programs pad the file. Whole facets past the count are not padding, and must not be dropped silently.
     let is_padding = |tail: &[u8]| !rest.is_empty() || tail.iter().all(|&byte| byte == tail[0]);
     if !facets.get(count..).is_some_and(|surplus| is_padding(surplus.as_flattened())) {
         return Err(Error::input(format!(
@@ -59,7 +59,8 @@ fn ascii(text: &str) -> Result<Vec<Triangle>> {
     while let Some((word, line)) = tokens.next() {
         let is = |keyword: &str| word.eq_ignore_ascii_case(keyword);
         let fail = |cause: &str| Err(Error::input(cause).at_line(line));
-        // A name may hold any word, but a whole file may stand on one line too.
+        // A solid's name may contain keywords, so it cannot simply be parsed; nor can its line simply be skipped, since
+        // a whole file may be on one line.
         let opens_loop =
             || is("outer") && tokens.clone().next().is_some_and(|next| next.0.eq_ignore_ascii_case("loop"));
         if opens_loop() {

@@ -7,8 +7,9 @@ use crate::Result;
 use crate::geometry::{Form, PlacedForm, Solid, Vec3};
 use crate::model::{Link, RobotModel, StaticObstacle, weld, words};
 
-/// Exempts the pairs that `matrix` allows, and has those checked that its entries forbid. Its entries replace the SRDF's
-/// for the first `urdf_links` links. Names that are neither a link nor an obstacle change nothing.
+/// Applies an allowed collision matrix: exempts the pairs that `matrix` allows, and enables checks for the pairs that
+/// it forbids. Its entries replace the SRDF's for the first `urdf_links` links. Names that are neither a link nor an
+/// obstacle are ignored.
 pub(super) fn allow(
     matrix: &Node,
     robot: &mut RobotModel,
@@ -55,8 +56,8 @@ pub(super) fn allow(
 /// Applies the scene's `link_padding` and `link_scale`. The links from `first_load` on are loads, which take those of
 /// their parents.
 ///
-/// MoveIt keeps the enlarged shapes clear of the world, and checks the robot against itself without them. So each
-/// becomes a further link of the same name, which may overlap all others.
+/// MoveIt checks the enlarged shapes against the world, but uses the original shapes for self-collision. So each
+/// enlarged shape becomes an extra link of the same name, which may overlap all other links.
 pub(super) fn pad(scene: &Node, robot: &mut RobotModel, first_load: usize) -> Result<()> {
     let read = |list: &str, key: &str, neutral: f64| -> Result<Vec<f64>> {
         let mut values = vec![neutral; first_load];
@@ -117,7 +118,7 @@ fn enlarged(form: &Form, scale: f64, padding: f64) -> Result<Form> {
             let faces = Vec::from_iter(mesh.triangles.iter().map(|corners| corners.map(outwards)));
             weld(&faces, &Vec3::repeat(1.0))?
         }
-        // Neither a URDF nor a message has any other.
+        // Neither a URDF nor a message can hold any other kind of shape.
         other => other.clone(),
     })
 }

@@ -28,7 +28,7 @@ enum Rank {
 }
 
 pub(super) struct Frames {
-    /// Of two frames with one name, the one of higher rank counts, and then the later.
+    /// If two frames have the same name, the one of higher rank is used, and among equal ranks the later one.
     named: Vec<(String, Rank, Placement)>,
     /// For each frame of an object, the object's name and the frame's index in `named`.
     of_objects: Vec<(String, usize)>,
@@ -87,7 +87,7 @@ impl Frames {
         }
     }
 
-    /// Puts the links, and all that is attached to them, where the start of `robot` has them.
+    /// Moves the links' frames, and all frames attached to them, to their poses in the start configuration of `robot`.
     pub fn pose_as(&mut self, robot: &RobotModel) {
         if self.links.is_empty() {
             for (index, link) in robot.links.iter().enumerate() {
@@ -112,7 +112,7 @@ impl Frames {
         (!name.is_empty()).then(|| self.find("frame", &name)).transpose()
     }
 
-    /// The pose of that frame in the world. With no name it is the world's own.
+    /// The world pose of the frame that the header of `message` names, or the identity if it names none.
     pub fn pose_of(&self, message: &Node) -> Result<Transform> {
         Ok(self.of(message)?.map_or_else(Transform::identity, |placement| self.in_world(&placement)))
     }

@@ -41,7 +41,7 @@ impl Reader<'_> {
             named.iter().find(|name| !name.is_empty() && speed > 0.0).map(|name| self.link(name)).transpose()?;
         let robot = &mut *self.robot;
         let targeted = robot.target_sets().flatten().next().map(|target| target.link);
-        // With nothing else to go by, the hand is the first link that the last joint moves.
+        // If nothing names the end effector, it is taken to be the first link that the last joint moves.
         let last = robot.links.iter().position(|link| link.frame.joint == robot.tree.joints.len().checked_sub(1));
         let link = named.or(targeted).or(last).unwrap_or(0);
         robot.point_speed =
@@ -118,7 +118,7 @@ impl Reader<'_> {
         Ok(())
     }
 
-    /// A joint goal. It narrows what is `allowed` below and above each value to its own tolerances.
+    /// Reads a joint goal, and narrows `allowed`, the tolerances below and above each value, to this goal's tolerances.
     fn configuration(&self, constraints: &[Node], allowed: &mut [[f64; 2]]) -> Result<Vec<Option<f64>>> {
         let mut values = vec![None; self.robot.dofs.len()];
         for constraint in constraints {
@@ -201,7 +201,8 @@ impl Reader<'_> {
         })
     }
 
-    /// The frame that a constraint is given in. MoveIt lets a frame on the robot move with it, which no target does.
+    /// The frame that a constraint is given in. MoveIt lets a frame on the robot move with the robot, but a target here
+    /// is always fixed in the world.
     fn frame(&self, constraint: &Node) -> Result<Transform> {
         let link = self.frames.of(constraint)?.and_then(|placement| placement.link);
         if link.is_some_and(|link| self.robot.links[link].frame.joint.is_some()) {
@@ -277,7 +278,7 @@ impl Reader<'_> {
     }
 }
 
-/// Below and above a joint constraint's position.
+/// A joint constraint's tolerances below and above its position.
 fn tolerances(constraint: &Node) -> Result<[f64; 2]> {
     Ok([
         constraint.get("tolerance_below").number_or(0.0)?.abs(),

@@ -96,7 +96,7 @@ pub(crate) fn scene(description: &Description, request_path: &Path, options: &Lo
     let current = State::read(&scene_state, description, &group.moving, &frames, &mut warnings).map_err(in_scene)?;
     let start = State::read(&start_state, description, &group.moving, &frames, &mut warnings).map_err(in_request)?;
     start.ensure_at_rest(&group.moving).map_err(in_request)?;
-    // The request's state is a change to the scene's.
+    // The request's start state overrides the planning scene's robot state, joint by joint.
     let start = start.over(&current);
     start.ensure_at_rest(&group.moving).map_err(in_scene)?;
     let setup = start.holding(description, &group);
@@ -108,7 +108,7 @@ pub(crate) fn scene(description: &Description, request_path: &Path, options: &Lo
     }
     scale_limits(&request, &mut robot).map_err(in_request)?;
 
-    // The scene's own state places its objects.
+    // The planning scene's objects are placed by the scene's own robot state, not by the request's.
     let current = current.over(&start);
     let mut in_place = description.kinematics(&current.holding(description, &group))?;
     current.start(&mut in_place, &scene_state)?;
@@ -133,7 +133,7 @@ pub(crate) fn scene(description: &Description, request_path: &Path, options: &Lo
     let mut loads = objects::loads(&start_state, description, &mut frames).map_err(in_request)?;
     objects::take_shapes(&mut loads, &obstacles, &carried, &mut frames).map_err(in_request)?;
     carried.retain(|old| loads.iter().all(|new| new.name != old.name));
-    // An object that the robot holds has left the world.
+    // An attached object is no longer an obstacle of the world.
     obstacles.retain(|obstacle| loads.iter().chain(&carried).all(|load| load.name != obstacle.name));
     let urdf_links = robot.links.len();
     loads.into_iter().try_for_each(|load| load.attach(&mut robot, &mut warnings)).map_err(in_request)?;
@@ -182,7 +182,7 @@ fn refuse_diff(scene: &Node) -> Result<()> {
 fn refuse_in_request(request: &Node) -> Result<()> {
     request.get("path_constraints").get("visibility_constraints").refuse("visibility constraints")?;
     request.get("trajectory_constraints").get("constraints").refuse("trajectory constraints")?;
-    // Other planners' names say how to search, but these of the Pilz planner say what shape the path must have.
+    // Most planner IDs only say how to search, but these IDs of the Pilz planner prescribe the shape of the path.
     let planner = request.get("planner_id");
     if !planner.is_empty() && ["CIRC", "POLYLINE"].contains(&&*planner.text()?.to_uppercase()) {
         return Err(
@@ -199,7 +199,7 @@ fn setup<'a>(description: &'a Description, request: &Node, options: &LoadOptions
         Some(name) => description.group(name)?,
         None if group.is_empty() => description.active_joints().collect(),
         None if description.has_srdf() => group.blame(description.group(&group.text()?))?,
-        // With nothing to define the group, it is the joints that the goals name.
+        // If nothing defines the group, it consists of the joints that the goals name.
         None => {
             let mut joints = Vec::new();
             for choice in request.get("goal_constraints").list()? {

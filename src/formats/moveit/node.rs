@@ -26,7 +26,7 @@ impl<'a> Node<'a> {
         }
     }
 
-    /// Gives this place to an error that it caused elsewhere.
+    /// Adds this node's location in the message to the error in `result`, if there is one.
     pub fn blame<T>(&self, result: Result<T>) -> Result<T> {
         result.map_err(|error| self.error(error))
     }
@@ -54,7 +54,7 @@ impl<'a> Node<'a> {
         syntax::yaml_flag(self.value) == Some(true)
     }
 
-    /// A list of bytes, with a sign or without.
+    /// A list of bytes, which may be written as signed or unsigned numbers.
     pub fn bytes(&self) -> Result<Vec<u8>> {
         let byte = |value: &Value| value.as_i64().filter(|byte| (-128..256).contains(byte)).map(|byte| byte as u8);
         self.value
@@ -155,7 +155,7 @@ impl<'a> Node<'a> {
         self.numbers::<3>().map(Vec3::from)
     }
 
-    /// A quaternion of zeros is one that was never set, which MoveIt takes for no turn.
+    /// Reads a quaternion. All zeros means that it was never set, which MoveIt treats as the identity.
     pub fn rotation(&self) -> Result<Rotation3<f64>> {
         Ok(numbers::rotation(self.numbers()?).unwrap_or_else(Rotation3::identity))
     }

@@ -31,7 +31,7 @@ pub(super) struct Workspace {
 impl Workspace {
     pub fn of(robot: &RobotModel) -> Self {
         let centre = robot.links[0].frame.place(&robot.tree.poses(&robot.start), &Vec3::zeros());
-        // A frame that hangs on no joint is given in the world, and any other in its joint's frame.
+        // A frame with no parent joint is given in the world, and any other in its joint's frame.
         let length = |joint: Option<usize>, pose: &Transform| match joint {
             Some(_) => pose.translation.vector.norm(),
             None => (pose.translation.vector - centre).norm(),

@@ -1,4 +1,4 @@
-//! The fields of MoveIt's messages. A file is checked against them first, so that no key is passed over unread.
+//! The fields of MoveIt's messages. A file is checked against them first, so that no key is silently ignored.
 
 use super::node::Node;
 use crate::Result;
@@ -82,7 +82,7 @@ fn fields(message: &str) -> impl Iterator<Item = (&'static str, &'static str)> +
     fields.split(' ').map(|field| field.split_once(':').unwrap_or((field, "")))
 }
 
-/// Refuses a `node` that has not the shape of `message`, or has a key that `message` lacks, at any depth.
+/// Refuses a `node` whose structure does not match `message`, or that has a key which `message` lacks, at any depth.
 pub(super) fn check(node: &Node, message: &str) -> Result<()> {
     if node.is_list() && AS_LISTS.contains(&message) {
         return Ok(());

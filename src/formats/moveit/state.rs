@@ -10,7 +10,7 @@ use crate::model::RobotModel;
 /// A measured speed up to this, in rad/s or m/s, is a sensor's noise on a joint at rest.
 const AT_REST: f64 = 0.01;
 
-/// What one or more messages say. The last value for a joint counts.
+/// The robot state that one or more messages give. If a joint has several values, the last is used.
 #[derive(Clone, Default)]
 pub(super) struct State<'a> {
     /// Each variable's name, as in `elbow` or `base/x`, and its value.
@@ -20,7 +20,8 @@ pub(super) struct State<'a> {
     velocities: Vec<(String, f64)>,
     /// Where the root link stands, if its virtual joint does not move.
     base: Option<Transform>,
-    /// Planar and floating joints that are named, with the place of their twist if they are not at rest.
+    /// The planar and floating joints that the message names, each with the YAML node of its twist if it is not at
+    /// rest.
     motions: Vec<(usize, Option<Node<'a>>)>,
 }
 
@@ -67,7 +68,7 @@ impl<'a> State<'a> {
         for (index, (name, transform)) in multi.zip("joint_names", "transforms")?.into_iter().enumerate() {
             let joint_name = name.text()?;
             let joint = description.joint(&joint_name);
-            // With no SRDF to name the virtual joint, it is the one that the URDF lacks.
+            // Without an SRDF to name the virtual joint, a joint that the URDF lacks is taken to be the virtual joint.
             let is_virtual =
                 joint.as_ref().map_or(!description.has_srdf(), |&joint| description.virtual_joint() == Some(joint));
             let pose = if is_virtual { fixed.pose_of(&multi)? * transform.pose()? } else { transform.pose()? };
@@ -123,7 +124,7 @@ impl<'a> State<'a> {
         Setup { base: self.base.unwrap_or_else(Transform::identity), held, moving: setup.moving.clone(), ..*setup }
     }
 
-    /// Makes this state the start of `robot`. An error blames `place`.
+    /// Makes this state the start of `robot`. An error is reported at the node `place`.
     pub fn start(&self, robot: &mut RobotModel, place: &Node) -> Result<()> {
         for (dof, start) in robot.dofs.iter().zip(&mut robot.start) {
             let missing = || place.error(format!("joint `{}` has no position", dof.name));

@@ -80,7 +80,8 @@ impl Description {
         };
         let joints: Vec<usize> =
             names.iter().enumerate().map(|(index, name)| joint(name).at(index)).collect::<Checked<_>>()?;
-        // The start follows the file's order, so a list in another would silently swap values.
+        // A start lists its values in the file's joint order, so a list of joints in another order would silently swap
+        // values.
         if !joints.is_sorted_by(|a, b| a < b) {
             let order = self.joint_names(joints.into_iter()).join(", ");
             return refuse(format!("list each joint once, in the URDF's order, which values follow: {order}"));

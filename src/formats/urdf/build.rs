@@ -1,4 +1,4 @@
-//! Makes a robot of a description: some joints move, and the others are folded into frames.
+//! Builds a robot model from a URDF description. The chosen joints move, and the others are folded into fixed frames.
 
 use nalgebra::Rotation3;
 
@@ -89,7 +89,8 @@ impl Description {
 }
 
 impl Joint {
-    /// Named as in MoveIt. Where a planar or floating joint may go is filled in by [`add_multi_dof`](Self::add_multi_dof).
+    /// The joint's degrees of freedom, named as in MoveIt. The range of a planar or floating joint is filled in by
+    /// [`add_multi_dof`](Self::add_multi_dof).
     fn dofs(&self) -> Vec<Dof> {
         let kind = self.limits.map_or(DofKind::Wrapping, |[low, high]| DofKind::Limited { low, high });
         let suffixes: &[&str] = match self.kind {
@@ -126,7 +127,7 @@ impl Joint {
         frame
     }
 
-    /// Adds a planar or floating joint, whose slides may carry it anywhere in `bounds`.
+    /// Adds a planar or floating joint, whose translation may range over all of `bounds`.
     fn add_multi_dof(
         &self,
         at: &Frame,

@@ -57,7 +57,7 @@ pub(super) fn solids(links: &[Element], urdf: &Path, warnings: &mut Vec<String>)
     Ok((firsts.into_iter().map(|first| solids[first].clone()).collect(), paths))
 }
 
-/// A warning of the links that have a shape to show but none to check.
+/// A warning that names the links with visual geometry but no collision geometry.
 fn unchecked_links(links: &[Element]) -> Option<String> {
     let unchecked = links.iter().filter(|link| link.child("visual").is_some() && link.child("collision").is_none());
     let names = Vec::from_iter(unchecked.filter_map(|link| link.0.attribute("name")));

@@ -12,7 +12,8 @@ use crate::{Error, Result};
 pub(super) struct Semantics {
     /// Each group's name, and its joints.
     pub groups: Vec<(String, Vec<usize>)>,
-    /// The pairs of links that are not to be checked, and those that are even if they are parent and child.
+    /// The pairs of links that are not checked for collision (`disabled`), and the pairs that are checked even if they
+    /// are parent and child.
     pub disabled: Vec<[usize; 2]>,
     pub enabled: Vec<[usize; 2]>,
     /// The virtual joint's `parent_frame`.
@@ -35,7 +36,7 @@ pub(crate) struct Description {
     pub name: String,
     /// The files that were read.
     pub sources: Vec<PathBuf>,
-    /// Parents first.
+    /// The links, with every parent before its children.
     pub(super) links: Vec<Link>,
     /// In file order, and then the SRDF's virtual joint.
     pub(super) joints: Vec<Joint>,
@@ -43,13 +44,13 @@ pub(crate) struct Description {
     pub(super) warnings: Vec<String>,
 }
 
-/// How a description is put to use.
+/// The choices that turn a description into a robot: which joints move, and where the others are held.
 pub(in crate::formats) struct Setup<'a> {
     pub name: &'a str,
     pub base: Transform,
     /// The joints that move.
     pub moving: Vec<usize>,
-    /// Values for the other joints. The last for a joint counts.
+    /// The values at which the other joints are held. If a joint has several, the last is used.
     pub held: Vec<(usize, f64)>,
     /// Where planar and floating joints may go.
     pub bounds: Option<Bounds>,

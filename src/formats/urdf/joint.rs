@@ -39,15 +39,15 @@ pub(super) struct Joint {
     pub origin: Transform,
     /// A unit vector.
     pub axis: Vec3,
-    /// Its `hard_limits`, within the soft limits of its safety controller. None for a joint that turns for ever, and
-    /// for a fixed, planar or floating one.
+    /// The `hard_limits`, narrowed to the soft limits of the joint's safety controller. None for a continuous, fixed,
+    /// planar or floating joint.
     pub limits: Option<[f64; 2]>,
     pub hard_limits: Option<[f64; 2]>,
     /// Whether the file leaves an end of the range open, so that [`OPEN_RANGE`] closes it.
     pub has_open_range: bool,
     pub is_passive: bool,
     pub rates: Rates,
-    /// Its leader mimics no other joint.
+    /// The joint that this one mimics. Chains are resolved, so that leader mimics no other joint.
     pub mimic: Option<Mimic>,
 }
 

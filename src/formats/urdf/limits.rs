@@ -47,13 +47,13 @@ impl Description {
         if low.is_finite() && high.is_finite() {
             dof.kind = DofKind::Limited { low, high };
         } else if !repeats_each_turn {
-            // Angles a turn apart are then not the same place.
+            // Leader angles that differ by 2π then give different poses, so the leader cannot wrap.
             dof.kind = DofKind::Limited { low: -TAU, high: TAU };
         }
         Ok(())
     }
 
-    /// Says so if `value` is outside the limits of a joint that is held there.
+    /// A message if `value`, at which a joint is held, is outside that joint's limits.
     pub(in crate::formats) fn past_limits(&self, joint: usize, value: f64) -> Option<String> {
         let Joint { name, limits, .. } = &self.joints[joint];
         let [low, high] = limits.filter(|[low, high]| value < low - LIMIT_ROUNDING || value > high + LIMIT_ROUNDING)?;
@@ -68,7 +68,8 @@ impl Description {
         self.joints.iter().enumerate().filter_map(move |(index, joint)| Some((index, middle(joint)?)))
     }
 
-    /// Names the joints that are held where they cannot be, and those whose range is narrower than the URDF's.
+    /// Warnings for the joints that are held outside their limits, and for those whose range is narrower than the
+    /// URDF's.
     pub(super) fn limit_warnings(&self, setup: &Setup, dofs: &[Dof]) -> Vec<String> {
         let mut warnings = Vec::new();
         for (index, joint) in self.joints.iter().enumerate() {

@@ -8,14 +8,14 @@ use crate::{Error, Result};
 
 pub(super) struct Found {
     pub path: PathBuf,
-    /// Whether only a tail of the name matches the path.
+    /// Whether the file matches only the last components of the path that the URDF gives.
     pub is_guess: bool,
 }
 
 /// The file that the URDF at `urdf` means by `name`.
 ///
-/// Robots' folders are often copied out of their packages, so after the whole path, ever shorter tails of it are
-/// tried in each folder above the URDF.
+/// Robots' folders are often copied out of their packages. So if the whole path is not found, it is tried with more and
+/// more leading components removed, in each folder above the URDF.
 pub(super) fn find(name: &str, urdf: &Path) -> Result<Found> {
     let exact = |path| Ok(Found { path, is_guess: false });
     let scheme = ["package://", "model://", "file://"].into_iter().find(|scheme| name.starts_with(scheme));

@@ -106,7 +106,7 @@ fn parents_first(
         order.push((link, carriers[link].take()));
         open.extend(children[link].iter().rev());
     }
-    // What the root does not reach hangs on a loop, which enough steps upwards arrive in.
+    // A link that the root does not reach descends from a cycle. Following parents for long enough ends in that cycle.
     let upwards = std::iter::successors(carriers.iter().find_map(|&joint| joint), |&j| carriers[joints[j].parent]);
     match upwards.take(joints.len() + 1).last() {
         Some(joint) => Err(elements[joint].error(format!("joint `{}` is part of a loop", joints[joint].name))),

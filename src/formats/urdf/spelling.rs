@@ -1,5 +1,5 @@
-//! Misspelt names in a URDF or SRDF. Both formats are open to other programs' elements and attributes, so an unknown
-//! name is an error only if it is very near a name that bears on a plan.
+//! Detects misspelt names in a URDF or SRDF. Both formats allow other programs' elements and attributes, so an unknown
+//! name is an error only if it is very near a name that affects a plan.
 
 use super::xml::Element;
 use crate::Result;
@@ -44,10 +44,11 @@ pub(super) const SRDF: Vocabulary = Vocabulary {
 const HARMLESS: [&str; 10] =
     ["name", "type", "version", "visual", "inertial", "dynamics", "calibration", "effort", "k_position", "k_velocity"];
 
-/// A name is taken for a slip if it is at most two edits from a known one, or one edit from a known one this short.
+/// A name counts as misspelt if it is at most two edits from a known name, or one edit from a known name of at most
+/// this many letters.
 const SHORT_NAME: usize = 4;
 
-/// Refuses the first slip that would change a plan, and gives a warning for each other.
+/// Refuses the first misspelling that would change a plan, and gives a warning for each harmless one.
 pub(super) fn check(root: Element, vocabulary: &Vocabulary) -> Result<Vec<String>> {
     let mut warnings = Vec::new();
     let mut open = vec![root];
@@ -91,7 +92,7 @@ fn lists(known: &str, name: &str) -> bool {
     known.split_whitespace().any(|word| word == name)
 }
 
-/// The one of the `known` words that `name` is a slip for.
+/// The word in `known` of which `name` is a misspelling, if any.
 fn misspelt(name: &str, known: &'static str) -> Option<&'static str> {
     let edits = |word: &&str| strsim::damerau_levenshtein(&name.to_lowercase(), word);
     let nearest = known.split_whitespace().min_by_key(edits)?;

@@ -42,7 +42,7 @@ impl Description {
     }
 }
 
-/// Hangs the root link on its virtual joint, unless that is fixed, and gives the joint's parent frame.
+/// Attaches the root link to its virtual joint, unless that is fixed, and returns the joint's parent frame.
 fn virtual_joint(root: Element, robot: &mut Description, warnings: &mut Vec<String>) -> Result<Option<String>> {
     for element in root.all("virtual_joint") {
         let name = element.text("name")?;

@@ -65,7 +65,8 @@ impl<'a> Element<'a> {
         self.0.attribute(key).ok_or_else(|| self.error(format!("this <{}> needs `{key}`", self.tag())))
     }
 
-    /// The index in `known` of the attribute `key`, which names a `what`.
+    /// The index in `known` of the value of the attribute `key`. `what` says what kind of thing it names, for the
+    /// error.
     pub fn index_in(self, key: &str, what: &str, known: &[&str]) -> Result<usize> {
         words::index(what, self.text(key)?, known.iter().copied()).map_err(|error| self.locate(error))
     }

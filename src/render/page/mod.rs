@@ -1,4 +1,5 @@
-//! One offline page that plays a plan. The scripts beside this file draw what is packed here as JSON.
+//! A self-contained HTML page that plays a plan. This file packs the data as JSON, and the scripts in this folder draw
+//! it.
 
 use serde_json::{Value, json};
 
@@ -14,7 +15,7 @@ use crate::model::{DofKind, System};
 use crate::verify::{Timeline, Verifier};
 use crate::{Plan, Result, Scene};
 
-/// The plots show every so many frames.
+/// The plots have one sample per this many frames.
 const STRIDE: usize = 3;
 /// The most slices of an octree. A page shows the one that is nearest in time.
 const SLICES: usize = 32;
@@ -50,7 +51,7 @@ impl Page<'_> {
         Ok(format!(
             "{}<main>{picture}</main>\n<script type=\"application/json\" id=\"data\">{}</script>\n<script>\n{}{}{}{}</script>\n",
             include_str!("head.html"),
-            // So that no name can end the script.
+            // Escape `<`, so that no name can close the script element.
             data.to_string().replace('<', "\\u003c"),
             include_str!("plane.js"),
             include_str!("space.js"),
@@ -85,7 +86,8 @@ impl Page<'_> {
         }))
     }
 
-    /// Each part is drawn at its start. Its frames are its place in pixels and how far it has turned since.
+    /// The data of a planar scene. Each part is drawn at its start, and each frame gives its position in pixels and its
+    /// rotation since the start.
     fn plane(&self, mut canvas: Canvas) -> (String, Value) {
         self.frames.highlight.draw_obstacles(&mut canvas, &self.scene.world);
         minima::draw(&mut canvas, &minima::places(self.plan, self.motions));
@@ -130,7 +132,7 @@ impl Page<'_> {
         })
     }
 
-    /// Each robot's configuration over time, and the clearance. A crowd has none.
+    /// Plots of each robot's configuration and of the clearance over time. A crowd gets no plots.
     fn plots(&self, times: &[f64]) -> Result<Vec<Value>> {
         let Some(plan) = self.plan.filter(|_| times.len() > 1 && self.motions.len() <= robots::CROWD) else {
             return Ok(Vec::new());
@@ -138,7 +140,7 @@ impl Page<'_> {
         let system = System::with_movers(&self.scene.world, &self.scene.robots);
         let mut plots = Vec::new();
         if let Some(timeline) = Timeline::of_paths(&system, &plan.paths).ok().filter(Timeline::is_playable) {
-            // Any farther is of no interest, and costs more to measure.
+            // Clearances beyond this range are of no interest, and cost more to measure.
             let range = self.scene.robots.iter().map(robots::longest_side).fold(1.0, f64::max);
             let verifier = Verifier::new(&system, Deadline::NEVER);
             let values: Vec<f64> =
@@ -160,7 +162,7 @@ impl Page<'_> {
     }
 }
 
-/// To whole `parts` of a unit, which keeps the page small.
+/// Rounds `values` to multiples of 1 / `parts`, which keeps the page small.
 fn rounded(values: &[f32], parts: f64) -> Vec<f64> {
     values.iter().map(|&value| (f64::from(value) * parts).round() / parts).collect()
 }

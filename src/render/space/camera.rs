@@ -7,7 +7,7 @@ use crate::geometry::Vec3;
 use crate::render::colour::INK;
 
 const ELEVATION: f64 = 26.0;
-/// None looks along an axis or a diagonal, where the edges of boxes would fall on each other.
+/// The candidate azimuths, in degrees. None looks along an axis or a diagonal, where the edges of boxes would coincide.
 const AZIMUTHS: [f64; 8] = [-55.0, -35.0, 35.0, 55.0, 125.0, 145.0, -125.0, -145.0];
 /// The side of a trial picture, in pixels.
 const TRIAL: usize = 160;
@@ -18,9 +18,9 @@ fn turn(azimuth: f64) -> Rotation3<f64> {
     Rotation3::face_towards(&Vec3::new(level * cos, level * sin, rise), &Vec3::z()).inverse()
 }
 
-/// The three-quarter view of the box `stage` in which the `world` hides least of the `robots`, and
-/// their `traces` are least foreshortened. It leans towards the side from which the robots `approach` the world,
-/// where shelves and boxes are open.
+/// Chooses the three-quarter view of the box `stage` in which the `world` hides least of the `robots`, and their
+/// `traces` are least foreshortened. It prefers the side from which the robots `approach` the world, because shelves
+/// and boxes are open on that side.
 pub(super) fn choose(
     stage: [Vec3; 2],
     approach: Vec3,

@@ -39,7 +39,7 @@ pub(super) fn draw(
     let visible = Vec::from_iter(world.visible_obstacles());
     let solids = visible.iter().map(|obstacle| tessellate::solid(&obstacle.solid));
     let meshes = Vec::from_iter(solids.chain(world.map.as_deref().map(tessellate::voxels)));
-    // One surface among many must let the others through. One that is the whole world need not.
+    // With many meshes, each must be transparent enough to show the others. A single mesh can be more opaque.
     let finish = Finish::Translucent(if meshes.len() == 1 { 0.7 } else { 0.36 });
     let is_named = |index: usize| visible.get(index).is_some_and(|obstacle| highlight.names(&obstacle.name));
     let mut obstacles = Vec::from_iter(meshes.iter().enumerate().map(|(index, mesh)| Body {
@@ -91,7 +91,7 @@ pub(super) fn draw(
     Ok(canvas)
 }
 
-/// A robot at its two ends, and ghosts of it in between. Goals that it did not reach are ghosts too.
+/// A robot at its start and its end, and translucent copies of it in between and at any goals that it did not reach.
 fn poses<'a>(motion: &Motion, links: &'a [Mesh], colours: &[Colour; 3]) -> Vec<Body<'a>> {
     let robot = motion.robot;
     let body = |q: &[f64], share: f64, finish: Finish| {
@@ -122,7 +122,8 @@ fn stage(action: Option<[Vec3; 2]>, scenery: Option<[Vec3; 2]>) -> Bounds {
     Bounds::between(low - border, high + border)
 }
 
-/// The stage's floor, ruled at a round spacing, and the edges between those of its `corners` that are given.
+/// Draws the floor of the box `stage`, with grid lines at a round spacing, and the box's edges between the given
+/// `corners`.
 fn floor(canvas: &mut Canvas, stage: &Bounds, corners: &[Vec3]) {
     canvas.path(&(canvas.line([0, 1, 3, 2].map(|index| corners[index])) + "Z"), &paint(FLOOR, FLOOR, 1.0));
     let spacing = 10f64.powf((stage.size.xy().max() / 4.0).log10().floor());
@@ -138,7 +139,8 @@ fn floor(canvas: &mut Canvas, stage: &Bounds, corners: &[Vec3]) {
     canvas.path(&edges, &pen(CONTOUR.towards(FLOOR, 0.4), 1.0));
 }
 
-/// Dashes down to the floor from an arm's base, or from a body's two ends: the view alone does not show their height.
+/// Draws dashed vertical lines to the floor from an arm's base, or from a mobile body's start and end, because the view
+/// alone does not show their height.
 fn plumb_lines(canvas: &mut Canvas, motion: &Motion, floor: f64) {
     let robot = motion.robot;
     let tops = match robot.kind {

@@ -18,15 +18,15 @@ const BIAS: f32 = 2.0;
 #[derive(Clone, Copy)]
 pub(super) enum Finish {
     Opaque,
-    /// With its opacity, which falls further in front of an opaque body.
+    /// Holds the opacity, which is reduced further in front of an opaque body.
     Translucent(f32),
 }
 
 pub(super) struct Raster {
     size: [usize; 2],
-    /// Red, green and blue multiplied by alpha, and alpha.
+    /// Each pixel's colour, as RGBA with premultiplied alpha.
     colours: Vec<[u8; 4]>,
-    /// Of the opaque bodies.
+    /// Each pixel's depth, counting only the opaque bodies.
     depths: Vec<f32>,
     /// The depth and brightness of the body being drawn, and the pixels that it covers.
     surface: Vec<(f32, u8)>,

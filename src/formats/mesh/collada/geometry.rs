@@ -101,7 +101,8 @@ impl Corners<'_> {
     }
 }
 
-/// Adds the triangles of `faces`, and gives the number of things that its `count` counts.
+/// Adds the triangles of `faces`. Returns the number of primitives read, to compare with the element's `count`
+/// attribute.
 fn add_faces(faces: Element, corners: &Corners, triangles: &mut Vec<Triangle>) -> Result<usize> {
     let lists: Vec<Vec<Vec3>> = children(faces, "p").map(|list| corners.of(list)).collect::<Result<_>>()?;
     let lacking = || error(faces, "a face lacks corners");

@@ -1,6 +1,7 @@
 //! COLLADA: a tree of nodes, each with its transforms, that places geometries any number of times.
 //!
-//! `<up_axis>` turns nothing. MoveIt and RViz undo assimp's turn, so the coordinates count as they are written.
+//! `<up_axis>` is ignored. MoveIt and RViz undo the rotation that assimp applies for it, so coordinates are used as
+//! they are written.
 
 mod geometry;
 mod xml;
@@ -15,7 +16,8 @@ use crate::base::budget::ensure_fits;
 use crate::formats::{numbers, syntax};
 use crate::geometry::Vec3;
 
-/// Nodes that instance each other multiply, so a small file could place them without end.
+/// The maximum number of placed instances. Nodes that instance each other multiply, so a small file could otherwise
+/// expand without bound.
 const MOST_PLACED: usize = 1 << 20;
 /// How far the last row of a `<matrix>` may be from 0 0 0 1: the rounding of single precision.
 const AFFINE_TOLERANCE: f64 = 1e-6;
@@ -60,7 +62,7 @@ fn library<'a>(root: Element<'a>, name: &'a str, item: &'a str) -> impl Iterator
     children(root, name).flat_map(move |library| children(library, item))
 }
 
-/// The metres in the file's unit of length.
+/// The file's unit of length, in metres.
 fn unit(root: Element) -> Result<f64> {
     let metres = |owner: Element| {
         let Some(unit) = library(owner, "asset", "unit").next() else { return Ok(None) };
@@ -110,7 +112,7 @@ impl<'a> Placer<'a, '_> {
                 format!("the scene is past the limit of {MOST_PLACED} placed nodes and geometries"),
             ));
         }
-        // All transforms of a node apply to all its content, wherever they stand.
+        // All of a node's transforms apply to all its content, even to content that comes before them in the file.
         let mut content = Vec::new();
         for element in node.children().filter(Element::is_element) {
             match step(element)? {
