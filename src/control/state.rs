@@ -121,7 +121,7 @@ impl<'a> State<'a> {
         if let Collider::Body(body) = collider { Some(self.system.bodies[body].robot) } else { None }
     }
 
-    /// Whether a pair counts towards a robot's clearance, which leaves out self-collisions.
+    /// Whether a pair counts towards a robot's clearance, which leaves out the bounds and its own links.
     pub fn is_external(&self, pair: &Interaction) -> bool {
         pair.other != Collider::Bounds && self.owner(pair.other) != self.owner(Collider::Body(pair.body))
     }

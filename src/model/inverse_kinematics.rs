@@ -15,7 +15,7 @@ const ERROR_DAMPING: f64 = 0.5;
 const METRES_PER_RADIAN: f64 = 0.3;
 /// An error below this, in metres or radians, counts as meeting a target exactly.
 const EXACT: f64 = 1e-9;
-/// When a solution may use part of a tolerance, the solver has converged once it is within this fraction of that part.
+/// When a solution may use part of a tolerance, it may miss that part by this fraction of the tolerance.
 pub(super) const SETTLED: f64 = 0.05;
 /// The solver aims at most this many radians inside an orientation's tolerance, unless it aims at the exact
 /// orientation.

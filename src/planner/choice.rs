@@ -51,7 +51,7 @@ fn has_constraints(system: &System) -> bool {
 
 /// The planners to try for one robot, in order, if nothing else moves.
 pub(crate) fn among_still_obstacles(system: &System, kernels: &dyn Kernels) -> Vec<Method> {
-    // RRT-Connect suits a single planar chain. Branched robots, and backends that run large batches, do better with
+    // RRT-Connect suits a single planar chain. Branched or spatial robots, and GPUs, do better with
     // `brownian`.
     let is_chain = system.tree.joints.iter().enumerate().all(|(index, joint)| joint.parent == index.checked_sub(1));
     match () {

@@ -65,7 +65,7 @@ pub(super) fn read(path: &Path, rule: &Rule) -> Result<OccupancyGrid> {
     Ok(map)
 }
 
-/// Whether the file is a plain-text PGM that an editor has saved with a byte-order mark.
+/// Whether the file is a plain-text PGM that an editor has saved with a byte-order mark or as UTF-16.
 fn is_marked_text(path: &Path) -> bool {
     let mut start = [0; 2];
     let read = std::fs::File::open(path).and_then(|mut file| std::io::Read::read_exact(&mut file, &mut start));

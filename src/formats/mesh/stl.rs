@@ -59,8 +59,8 @@ fn ascii(text: &str) -> Result<Vec<Triangle>> {
     while let Some((word, line)) = tokens.next() {
         let is = |keyword: &str| word.eq_ignore_ascii_case(keyword);
         let fail = |cause: &str| Err(Error::input(cause).at_line(line));
-        // A solid's name may contain keywords, so it cannot simply be parsed; nor can its line simply be skipped, since
-        // a whole file may be on one line.
+        // A solid's name may contain keywords, but its line cannot simply be skipped, since a whole file may be on one
+        // line.
         let opens_loop =
             || is("outer") && tokens.clone().next().is_some_and(|next| next.0.eq_ignore_ascii_case("loop"));
         if opens_loop() {
