@@ -41,11 +41,11 @@ def share_kept(scene: wf.Scene, path: wf.Path) -> float:
 
 def main(data: Path) -> None:
     planner = wf.Planner("cpu")
-    panda = {"robot": data / "robots/panda/panda_spherized.urdf", "srdf": data / "robots/panda/panda.srdf"}
+    urdf, srdf = data / "robots/panda/panda_spherized.urdf", data / "robots/panda/panda.srdf"
     ratios, shares = [], []
     for request in sorted(data.glob("mbm/panda/*/request000?.yaml")):
         world = request.with_name(request.name.replace("request", "scene"))
-        scene, roomy = (wf.Scene.load(request, world=world, clearance=own, **panda) for own in (0, CLEARANCE))
+        scene, roomy = (wf.Scene.load(request, world=world, clearance=own, robot=urdf, srdf=srdf) for own in (0, CLEARANCE))
         plan = planner.plan(scene)
         if plan.status == "solved":
             motion = plan.trajectory(max_acceleration=ACCELERATION, max_jerk=JERK)

@@ -26,7 +26,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 HERE = Path(__file__).resolve().parent
-MOST_BYTES_A_CELL = 12
+MAX_BYTES_PER_CELL = 12
 
 # A child's peak memory includes its parent's at the fork, so a small process starts the command.
 MEASURE = """
@@ -154,7 +154,7 @@ def main() -> None:
                 row.times.append(run(args.wayfield, large, row, goal)[0]["timing_ms"]["fields"])
 
         print(f"{args.map.name} at {free.shape[1]} x {free.shape[0]}, goal {goal}, medians of {args.runs} runs.")
-        print(f"Bytes a cell: peak memory above that for a tiny map; the target is {MOST_BYTES_A_CELL}.\n")
+        print(f"Bytes a cell: peak memory above that for a tiny map; the target is {MAX_BYTES_PER_CELL}.\n")
         print("| field | on | ms | peer | its ms | ratio | target | bytes a cell | dispatches | readbacks |")
         print("|---" * 10 + "|")
         for row in rows:
@@ -168,7 +168,7 @@ def main() -> None:
                 verdict = f"{row.target:g} {'met' if ours <= row.target * theirs else 'MISSED'}" if row.target else ""
                 against = [row.peer, f"{theirs:.0f}", f"{ours / theirs:.2f}", verdict]
             cells = [f"{row.kind} {row.metric}", report["adapter"], f"{ours:.0f}", *against]
-            cells += [f"{memory:.1f}" + (" MISSED" if memory > MOST_BYTES_A_CELL else "")]
+            cells += [f"{memory:.1f}" + (" MISSED" if memory > MAX_BYTES_PER_CELL else "")]
             cells += [str(report["stats"][count]) for count in ("dispatches", "readbacks")]
             print("| " + " | ".join(cells) + " |")
 

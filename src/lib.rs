@@ -36,6 +36,7 @@
 //! | choose a method, a seed or a time limit | [`Options`] |
 //! | edit a scene and plan again | [`Scene::insert_obstacle`], [`Scene::set_map_cells`], [`Planner::replan`] |
 //! | plan many queries on one map | [`Planner::plan_batch`] |
+//! | repeat a query over seeds, options and noise | [`Sweep`] |
 //! | steer a robot step by step | [`Controller`] |
 //! | end a query from another thread | [`CancelToken`] |
 //! | time-parameterize a plan for a controller | [`Trajectory`] |
@@ -65,19 +66,19 @@ mod query;
 #[cfg(feature = "pictures")]
 mod render;
 mod search;
-#[cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports, reason = "so far only the command runs studies"))]
+#[cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports, reason = "only the command runs benchmarks"))]
 mod study;
 mod verify;
 
 pub use base::budget::CancelToken;
+pub use base::choices::{Arbitration, Backend, Exits, FieldKind, GraspOrder, Method, Metric, Objective};
+pub use base::declared::{Declaration, OptionKind, OptionSet, OptionValue};
 pub use base::error::{Error, Result};
-pub use base::options::{
-    Arbitration, Backend, ControllerOptions, Exits, FieldKind, GraspOrder, Hardware, Method, Metric, Objective, Options,
-};
+pub use base::options::{ControllerOptions, Hardware, Options};
 pub use compute::{Device, devices};
 pub use control::{Command, Constraint, ConstraintKind, Controller};
 pub use fields::{Field, FieldOptions};
-pub use formats::LoadOptions;
+pub use formats::{JointLimits, LoadOptions};
 pub use model::typed::{
     GraspContact, Kinematics, Link, Object, Obstacle, OccupancyGrid, Pose, Robot, SceneBuilder, Shape, Target,
 };
@@ -86,9 +87,11 @@ pub use motion::{Trajectory, TrajectoryOptions, TrajectoryPoint};
 pub use planner::Planner;
 #[cfg(feature = "pictures")]
 pub use render::render;
+pub use study::sweep::{Shard, Sweep, SweepDesign, SweepLog, SweepOptions, SweepResults, SweepRow};
 pub use verify::{CheckOptions, Fault, NearestPair, Verdict, check, check_with};
 
 /// The manual's Rust is compiled with the doc tests.
 #[cfg(doctest)]
 #[doc = concat!(include_str!("../docs/controller.md"), include_str!("../docs/library.md"), include_str!("../docs/replanning.md"))]
+#[doc = include_str!("../docs/sweeps.md")]
 struct Manual;

@@ -3,10 +3,9 @@
 use std::sync::Mutex;
 
 use pyo3::prelude::*;
-use wayfield::cli::embedded;
 
 use crate::errors::OrRaise;
-use crate::planner::Options;
+use crate::keywords::{self, Keywords};
 use crate::scene::Scene;
 use crate::values::{self, Any};
 use crate::worker::{self, lock};
@@ -19,12 +18,11 @@ pub struct Controller(Mutex<wayfield::Controller>);
 #[pymethods]
 impl Controller {
     #[new]
-    fn new(py: Python, scene: &Scene, options: &Options, hardware: Vec<String>) -> PyResult<Self> {
+    fn new(py: Python, scene: &Scene, options: &Keywords, hardware: &Keywords) -> PyResult<Self> {
         let scene = scene.0.clone();
-        let options = options.0.controller.clone();
-        worker::run(py, move |_| {
-            Ok(Self(wayfield::Controller::new(&scene, &options, &embedded::hardware(&hardware)?)?.into()))
-        })
+        let options = keywords::options(options)?;
+        let hardware = keywords::options(hardware)?;
+        worker::run(py, move |_| Ok(Self(wayfield::Controller::new(&scene, &options, &hardware)?.into())))
     }
 
     fn start(&self) -> Vec<f64> {

@@ -4,6 +4,8 @@
 mod arrays;
 mod controller;
 mod errors;
+mod files;
+mod keywords;
 mod kinematics;
 mod planner;
 mod results;
@@ -19,19 +21,17 @@ mod _native {
     #[pymodule_export]
     use crate::{
         controller::Controller,
+        files::{JointLimitsFile, MapFile, ShapeFile},
+        keywords::declarations,
         kinematics::{Kinematics, pose},
-        planner::{Options, Planner, devices},
+        planner::{Planner, devices},
         results::{Field, Plan, Trajectory},
         scene::Scene,
         sweep::{Log, Sweep},
         values::Description,
     };
 
-    #[pyfunction]
-    fn flag_names() -> [Vec<String>; 2] {
-        wayfield::cli::embedded::flag_names()
-    }
-
+    /// The `wayfield` console script. Nothing else in the package uses the command.
     #[pyfunction]
     fn command(py: Python, arguments: Vec<std::ffi::OsString>) -> u8 {
         py.detach(|| wayfield::cli::run(arguments))

@@ -1,14 +1,14 @@
-//! The planner, and the options of a query.
+//! The planner.
 
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use pyo3::prelude::*;
 use wayfield::FieldOptions;
-use wayfield::cli::embedded;
 
 use crate::arrays::Rows;
 use crate::errors::OrRaise;
+use crate::keywords::{self, Keywords};
 use crate::results::{Field, Plan};
 use crate::scene::Scene;
 use crate::worker::{self, lock};
@@ -20,30 +20,17 @@ pub fn devices(py: Python) -> Vec<(String, String, String, String, bool)> {
 }
 
 #[pyclass(frozen, module = "wayfield._native")]
-pub struct Options(pub wayfield::Options);
-
-#[pymethods]
-impl Options {
-    #[new]
-    fn new(words: Vec<String>) -> PyResult<Self> {
-        embedded::options(&words).or_raise().map(Self)
-    }
-}
-
-#[pyclass(frozen, module = "wayfield._native")]
 pub struct Planner(pub Arc<Mutex<wayfield::Planner>>);
 
 impl Planner {
     fn query<T: Send + 'static>(
         &self,
         py: Python,
-        options: &Options,
-        seed: u64,
+        keywords: &Keywords,
         work: impl FnOnce(&mut wayfield::Planner, &wayfield::Options) -> wayfield::Result<T> + Send + 'static,
     ) -> PyResult<T> {
         let planner = self.0.clone();
-        let mut options = options.0.clone();
-        options.seed = seed;
+        let mut options: wayfield::Options = keywords::options(keywords)?;
         worker::run(py, move |cancel| {
             options.cancel = Some(cancel);
             work(&mut lock(&planner), &options)
@@ -54,8 +41,9 @@ impl Planner {
 #[pymethods]
 impl Planner {
     #[new]
-    fn new(py: Python, hardware: Vec<String>) -> PyResult<Self> {
-        worker::run(py, move |_| Ok(Self(Mutex::new(wayfield::Planner::new(&embedded::hardware(&hardware)?)?).into())))
+    fn new(py: Python, hardware: &Keywords) -> PyResult<Self> {
+        let hardware = keywords::options(hardware)?;
+        worker::run(py, move |_| Ok(Self(Mutex::new(wayfield::Planner::new(&hardware)?).into())))
     }
 
     fn share(&self, py: Python) -> PyResult<Self> {
@@ -63,19 +51,19 @@ impl Planner {
         worker::run(py, move |_| Ok(Self(Mutex::new(lock(&planner).share()?).into())))
     }
 
-    fn plan(&self, py: Python, scene: &Scene, last: Option<&Plan>, options: &Options, seed: u64) -> PyResult<Plan> {
+    fn plan(&self, py: Python, scene: &Scene, last: Option<&Plan>, options: &Keywords) -> PyResult<Plan> {
         let scene = scene.0.clone();
         let last = last.map(|plan| plan.0.clone());
-        let plan = self.query(py, options, seed, move |planner, options| match last {
+        let plan = self.query(py, options, move |planner, options| match last {
             Some(last) => planner.replan(&scene, &last, options),
             None => planner.plan(&scene, options),
         })?;
         Ok(Plan(plan.into()))
     }
 
-    fn plan_batch(&self, py: Python, scenes: Vec<Py<Scene>>, options: &Options, seed: u64) -> PyResult<Vec<Plan>> {
+    fn plan_batch(&self, py: Python, scenes: Vec<Py<Scene>>, options: &Keywords) -> PyResult<Vec<Plan>> {
         let scenes = Vec::from_iter(scenes.iter().map(|scene| wayfield::Scene::clone(&scene.get().0)));
-        let plans = self.query(py, options, seed, move |planner, options| planner.plan_batch(&scenes, options))?;
+        let plans = self.query(py, options, move |planner, options| planner.plan_batch(&scenes, options))?;
         Ok(plans.into_iter().map(|plan| Plan(plan.into())).collect())
     }
 

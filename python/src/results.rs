@@ -10,6 +10,7 @@ use wayfield::TrajectoryOptions;
 
 use crate::arrays::{Matrix, Vector, matrix};
 use crate::errors::OrRaise;
+use crate::keywords::{self, Keywords};
 use crate::scene::Scene;
 use crate::worker;
 
@@ -87,20 +88,8 @@ pub struct Trajectory(wayfield::Trajectory);
 #[pymethods]
 impl Trajectory {
     #[new]
-    fn new(
-        py: Python,
-        scene: &Scene,
-        plan: &Plan,
-        period: f64,
-        max_acceleration: Option<f64>,
-        max_jerk: Option<f64>,
-        max_lateral_acceleration: Option<f64>,
-    ) -> PyResult<Self> {
-        let mut options = TrajectoryOptions::default();
-        options.period = period;
-        options.max_acceleration = max_acceleration;
-        options.max_jerk = max_jerk;
-        options.max_lateral_acceleration = max_lateral_acceleration;
+    fn new(py: Python, scene: &Scene, plan: &Plan, options: &Keywords) -> PyResult<Self> {
+        let mut options: TrajectoryOptions = keywords::options(options)?;
         let plan = plan.0.clone();
         let scene = scene.0.clone();
         worker::run(py, move |cancel| {

@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use numpy::PyArray1;
 use pyo3::prelude::*;
-use wayfield::cli::embedded;
 
 use crate::arrays::{Rows, Vector};
 use crate::errors::OrRaise;
+use crate::keywords::{self, Keywords};
 use crate::kinematics::Kinematics;
 use crate::values::{self, Any, Goals};
 use crate::worker;
@@ -53,8 +53,10 @@ impl Scene {
     }
 
     #[staticmethod]
-    fn load(py: Python, path: PathBuf, words: Vec<String>) -> PyResult<(Self, Vec<PathBuf>)> {
-        worker::run(py, move |_| embedded::scene(&path, &words).map(|(scene, sources)| (Self(scene.into()), sources)))
+    fn load(py: Python, path: PathBuf, options: &Keywords) -> PyResult<(Self, Vec<PathBuf>)> {
+        let options = keywords::options(options)?;
+        let (scene, sources) = worker::run(py, move |_| wayfield::Scene::load_with_sources(path, &options))?;
+        Ok((Self(scene.into()), sources))
     }
 
     #[staticmethod]

@@ -6,13 +6,13 @@ use numpy::{PyReadonlyArrayDyn, PyUntypedArrayMethods};
 use pyo3::conversion::FromPyObjectOwned;
 use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
-use wayfield::cli::embedded;
 use wayfield::{
     Anchor, GraspContact, Link, Object, Obstacle, OccupancyGrid, Pose, Robot, SceneBuilder, Shape, Target, Task,
 };
 
 use crate::arrays::Rows;
 use crate::errors::OrRaise;
+use crate::files::{JointLimitsFile, MapFile, ShapeFile};
 use crate::worker;
 
 /// The most parts of one shape. Unions that share parts can double them at each level.
@@ -112,6 +112,7 @@ fn primitive(object: &Any) -> PyResult<Shape> {
             let triangles: PyReadonlyArrayDyn<u32> = get(object, "triangles")?;
             Shape::mesh(points()?.groups(), triangles.as_slice()?.as_chunks().0).or_raise()?
         }
+        "file" => get::<Py<ShapeFile>>(&get(object, "file")?, "native")?.get().0.clone(),
         "cloud" => Shape::cloud(points()?.groups(), sizes[0]).or_raise()?,
         kind => return unknown(kind),
     })
@@ -189,7 +190,7 @@ pub struct Description {
 impl Description {
     #[new]
     fn new(py: Python, urdf: PathBuf, srdf: Option<PathBuf>) -> PyResult<Self> {
-        let (robot, sources) = worker::run(py, move |_| embedded::robot(&urdf, srdf.as_deref()))?;
+        let (robot, sources) = worker::run(py, move |_| Robot::from_urdf_with_sources(urdf, srdf.as_deref()))?;
         Ok(Self { robot, sources })
     }
 
@@ -219,11 +220,15 @@ pub fn robot(object: &Any) -> PyResult<Robot> {
     };
     set!(robot from object: start: Vec<f64>, goal: Vec<f64>, goals: Goals, goal_tolerance: Vec<f64>,
         start_velocity: Vec<f64>, start_acceleration: Vec<f64>, max_speed: f64, max_turn_rate: f64,
-        max_acceleration: f64, max_accelerations: Vec<f64>, max_jerk: f64, reverse: bool, priority: f64,
+        max_acceleration: f64, max_accelerations: Vec<f64>, max_jerk: f64, max_jerks: Vec<f64>,
+        velocity_scaling: f64, acceleration_scaling: f64, reverse: bool, priority: f64,
         group: String, joints: Vec<String>);
     robot = optional(object, "base", pose)?.into_iter().fold(robot, Robot::base);
     robot = list(object, "targets", target)?.into_iter().fold(robot, Robot::target);
     robot = list(object, "constraints", target)?.into_iter().fold(robot, Robot::constraint);
+    if let Some(file) = get::<Option<Any>>(object, "joint_limits_file")? {
+        robot = robot.joint_limits(get::<Py<JointLimitsFile>>(&file, "native")?.get().0.clone());
+    }
     for [link, other] in get::<Vec<[String; 2]>>(object, "ignore")? {
         robot = robot.ignore(link, other);
     }
@@ -248,7 +253,7 @@ fn anchor(object: &Any) -> PyResult<Anchor> {
 }
 
 fn two<T>(name: &str, items: Vec<T>) -> PyResult<[T; 2]> {
-    items.try_into().map_err(|_| PyValueError::new_err(format!("`{name}` must be two")))
+    items.try_into().map_err(|_| PyValueError::new_err(format!("`{name}` needs exactly two items")))
 }
 
 pub fn task(object: &Any) -> PyResult<Task> {
@@ -284,17 +289,26 @@ fn movable(object: &Any) -> PyResult<Object> {
     for grasp in get::<Vec<Vec<Any>>>(object, "grasps")? {
         movable = movable.grasp(grasp.iter().map(contact).collect::<PyResult<Vec<_>>>()?);
     }
+    for grasp in get::<Vec<Vec<Any>>>(object, "grasps_in_either_order")? {
+        let contacts = grasp.iter().map(contact).collect::<PyResult<_>>()?;
+        movable = movable.grasp_in_either_order(two("grasps_in_either_order", contacts)?);
+    }
     Ok(if get(object, "dock_anywhere")? { movable.dock_anywhere() } else { movable })
 }
 
 pub fn builder(object: &Any) -> PyResult<SceneBuilder> {
     let mut builder = SceneBuilder::new();
     set!(builder from object: resolution: f64, margin: f64, clearance: f64, cost_weight: f64, allow_start_contact: f64);
-    set!(builder from object: frame: String);
+    set!(builder from object: frame: String, unknown_is_free: bool);
     if let Some([low, high]) = get::<Option<[Vec<f64>; 2]>>(object, "bounds")? {
         builder = builder.bounds(low, high);
     }
     builder = optional(object, "map", grid)?.into_iter().fold(builder, SceneBuilder::map);
+    let files = list(object, "map_files", |file| Ok(get::<Py<MapFile>>(file, "native")?.get().grid.clone()))?;
+    let mut layers = files.into_iter();
+    if let Some(first) = layers.next() {
+        builder = builder.map(layers.try_fold(first, |map, layer| map.layer(&layer)).or_raise()?);
+    }
     builder = list(object, "obstacles", obstacle)?.into_iter().fold(builder, SceneBuilder::obstacle);
     builder = list(object, "robots", robot)?.into_iter().fold(builder, SceneBuilder::robot);
     builder = list(object, "objects", movable)?.into_iter().fold(builder, SceneBuilder::object);

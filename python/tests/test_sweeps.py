@@ -34,6 +34,33 @@ def test_a_sweep_fills_a_data_frame_and_the_command_resumes_its_file(tmp_path):
     assert stored(ours) == stored(theirs)
 
 
+@pytest.fixture
+def small_room(tmp_path):
+    file = tmp_path / "room.toml"
+    file.write_text(
+        "world = { bounds = [[0, 0], [4, 4]], resolution = 0.1 }\n"
+        "obstacle = [{ shape = { circle = 0.8, at = [2, 2] } }]\n"
+        "robot = [{ kind = 'translating', shape.circle = 0.2, start = [0.5, 1.5], goal = [3.5, 2] }]"
+    )
+    return file
+
+
+def test_the_design_is_recorded_as_earlier_releases_did(small_room, tmp_path):
+    file = tmp_path / "runs.jsonl"
+    options = {"time_limit": 120.0, "smooth": False, "seed": 3, "clearance": 1e-5, "goal_tolerance": (1, 0.5)}
+    wf.sweep(small_room, 1, out=file, vary={"cusp_penalty": [1, 2.0]}, backend="cpu", **options)
+    design = stored(file)[0]["design"]
+    flags = "--goal-tolerance=1,0.5 --clearance=1e-05 --seed=3 --time-limit=120.0 --no-smooth"
+    assert design["flags"] == flags.split() and design["vary"] == [{"flag": "cusp-penalty", "values": ["1", "2.0"]}]
+
+
+def test_lists_and_switches_can_be_varied(small_room):
+    vary = {"goal_tolerance": [[0.1, 0.1], [0.2, 0.2]], "smooth": [True, False]}
+    rows = wf.sweep(small_room, 1, vary=vary, backend="cpu", time_limit=120)
+    assert [(row["vary_goal_tolerance"][0], row["vary_smooth"]) for row in rows[1:3]] == [(0.1, False), (0.2, True)]
+    assert rows[0]["length"] < rows[1]["length"]
+
+
 def test_the_file_of_another_scene_is_left_alone(room, tmp_path):
     file = tmp_path / "runs.jsonl"
     assert wf.sweep(room, 3, out=file) == wf.sweep(room.copy(), 3, out=file)
@@ -53,43 +80,43 @@ def test_an_output_is_named_for_what_it_holds(room, planner, tmp_path):
 
 
 @pytest.fixture
-def worker_flags(monkeypatch, tmp_path):
-    """Gives the flags of the planner that a Ray worker makes for a GPU id, where `nvidia-smi` prints `table`."""
+def worker_hardware(monkeypatch, tmp_path):
+    """Gives the options of the planner that a Ray worker makes for a GPU id, where `nvidia-smi` prints `table`."""
     import wayfield.ray
 
     class Made(Exception):
         pass
 
-    def make(flags):
-        raise Made(flags)
+    def make(hardware):
+        raise Made(hardware)
 
     monkeypatch.setenv("PATH", str(tmp_path))
     monkeypatch.setattr(wayfield.ray._native, "Planner", make)
     monkeypatch.setattr(wayfield.ray._native, "devices", lambda: [("GPU", "discrete", "vulkan", "", True)] * 2)
 
-    def flags(gpu, table=None):
+    def hardware(gpu, table=None):
         if table is not None:
             (tmp_path / "nvidia-smi").write_text(f"#!/bin/sh\necho '{table}'\n")
             (tmp_path / "nvidia-smi").chmod(0o755)
         monkeypatch.setattr(wayfield.ray.ray, "get_gpu_ids", lambda: [gpu])
         with pytest.raises(Made) as made:
-            wayfield.ray.SweepWorker([]).run([], [])
+            wayfield.ray.SweepWorker({}).run([], [])
         return made.value.args[0]
 
-    return flags
+    return hardware
 
 
 @pytest.mark.skipif(os.name != "posix", reason="the stand-in for nvidia-smi is a shell script")
-def test_a_ray_worker_takes_the_adapter_of_its_own_gpu(worker_flags):
-    assert worker_flags(1) == ["--adapter=#2"]
+def test_a_ray_worker_takes_the_adapter_of_its_own_gpu(worker_hardware):
+    assert worker_hardware(1) == {"adapter": "#2"}
     with pytest.raises(ValueError, match="GPU-b2"):
-        worker_flags("GPU-b2")
+        worker_hardware("GPU-b2")
     table = "0, GPU-a1-11, 00000000:3B:00.0\n1, GPU-b2-22, 00000001:AF:00.0"
-    assert worker_flags("GPU-a1-11", table) == ["--adapter=0000:3b:00.0"]
+    assert worker_hardware("GPU-a1-11", table) == {"adapter": "0000:3b:00.0"}
     for gpu in ("GPU-b2-22", "GPU-b2", "1", 1):
-        assert worker_flags(gpu, table) == ["--adapter=0001:af:00.0"]
+        assert worker_hardware(gpu, table) == {"adapter": "0001:af:00.0"}
     with pytest.raises(ValueError, match="MIG-c3"):
-        worker_flags("MIG-c3", table)
+        worker_hardware("MIG-c3", table)
 
 
 @pytest.fixture(scope="module")

@@ -12,6 +12,7 @@ cluster.
 from ._controller import Command, Constraint, Controller
 from ._geometry import Obstacle, OccupancyGrid, Shape, pose
 from ._kinematics import Kinematics
+from ._options import ControllerOptions, HardwareOptions, LoadOptions, SearchOptions, SweepOptions, TrajectoryOptions
 from ._planner import Device, Planner, devices
 from ._results import Fault, Field, Path, Plan, Trajectory, Verdict
 from ._robots import Attached, Link, Robot, Target
@@ -25,12 +26,15 @@ __all__ = [
     "Command",
     "Constraint",
     "Controller",
+    "ControllerOptions",
     "Device",
     "Fault",
     "Field",
     "GraspContact",
+    "HardwareOptions",
     "Kinematics",
     "Link",
+    "LoadOptions",
     "Object",
     "Obstacle",
     "OccupancyGrid",
@@ -40,10 +44,13 @@ __all__ = [
     "Planner",
     "Robot",
     "Scene",
+    "SearchOptions",
     "Shape",
+    "SweepOptions",
     "Target",
     "Task",
     "Trajectory",
+    "TrajectoryOptions",
     "Verdict",
     "devices",
     "pose",

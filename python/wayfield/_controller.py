@@ -3,17 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _keywords, _native
+from . import _native
+from ._options import ControllerOptions, HardwareOptions
+from ._planner import take_hardware
 from ._scene import Scene
 from ._tasks import Task
 from ._values import Floats, instance, vector
 
-_OPTIONS = frozenset({"security_distance", "influence_distance", "approach_speed", "anticipation"})
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+
+class _Options(HardwareOptions, ControllerOptions):
+    pass
 
 
 class Constraint(NamedTuple):
@@ -39,13 +46,12 @@ class Command(NamedTuple):
 class Controller:
     """Gives the velocities nearest to those wanted that keep all bodies apart, by Faverjon and Tournassoud's dampers."""
 
-    def __init__(self, scene: Scene, **keywords: Any) -> None:
-        """Takes a Planner's keywords, and `security_distance`, `influence_distance`, `approach_speed`, `anticipation`."""
+    def __init__(self, scene: Scene, **options: Unpack[_Options]) -> None:
+        """Takes `HardwareOptions` and `ControllerOptions`, such as `backend` and `security_distance`."""
         instance(scene, "scene", Scene)
-        hardware = _keywords.take_hardware(keywords)
-        options = _keywords.options(keywords, _OPTIONS)
-        with _keywords.named_as_keywords():
-            self._native = _native.Controller(scene._native, options, hardware)
+        settings = dict(options)
+        hardware = take_hardware(settings)
+        self._native = _native.Controller(scene._native, settings, hardware)
 
     @property
     def start(self) -> Floats:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _native
 from ._frames import FramedPoints, frame_name
-from ._values import Floats, Value, floats, instance, numbers, read_by, vector
+from ._sources import Loaded
+from ._values import FileName, Floats, Value, file_name, floats, instance, numbers, read_by, vector
 
 
 def pose(
@@ -42,6 +44,10 @@ def _sizes(**sizes: float) -> list[float]:
     return [*(float(floats(size, name, ())) for name, size in sizes.items()), 0.0, 0.0][:3]
 
 
+def _read_shape(path: FileName, kind: str, arguments: tuple[Any, ...]) -> tuple[_native.ShapeFile, list[Path]]:
+    return getattr(_native.ShapeFile, kind)(file_name(path, "path"), *arguments), [Path(path)]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Shape(Value):
     """Collision geometry, in the plane or in space. A primitive is centred on its frame until `at` moves it."""
@@ -54,6 +60,7 @@ class Shape(Value):
     pose: Floats | None = None
     #: The frame that it is given in, if it came from a message. A scene in another frame refuses it.
     frame: str | None = read_by(frame_name)
+    file: Loaded | None = None
 
     @staticmethod
     def circle(radius: float) -> Shape:
@@ -119,6 +126,23 @@ class Shape(Value):
             frame = points.frame
         centres = floats(points, "points", (None, 3), (None, None, 3)).reshape(-1, 3)
         return Shape("cloud", _sizes(radius=radius), centres, frame=frame)
+
+    @staticmethod
+    def from_mesh_file(path: FileName, scale: ArrayLike = 1.0) -> Shape:
+        """Reads an STL, OBJ, PLY or DAE file. `scale` is one number or three."""
+        factors = np.broadcast_to(floats(scale, "scale", (), (3,)), 3).tolist()
+        return Shape("file", file=Loaded.by(_read_shape, path=path, kind="mesh", arguments=(factors,)))
+
+    @staticmethod
+    def from_cloud_file(path: FileName, radius: float) -> Shape:
+        """A sphere about each point of a PCD or PLY file."""
+        size = float(floats(radius, "radius", ()))
+        return Shape("file", file=Loaded.by(_read_shape, path=path, kind="cloud", arguments=(size,)))
+
+    @staticmethod
+    def from_octomap_file(path: FileName) -> Shape:
+        """The occupied cubes of an OctoMap (.bt), and as a still obstacle its unknown space."""
+        return Shape("file", file=Loaded.by(_read_shape, path=path, kind="octomap", arguments=()))
 
     @staticmethod
     def union(*parts: Shape) -> Shape:

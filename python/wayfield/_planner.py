@@ -4,15 +4,19 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _keywords, _native
+from . import _native
+from ._options import BackendName, HardwareOptions, MetricName, SearchOptions
 from ._results import Field, Plan
 from ._scene import Contents, Scene
 from ._values import floats, instance, rows
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 # Mesa's layer for ordering adapters complains on stderr wherever there is no desktop session.
 if "XDG_RUNTIME_DIR" not in os.environ:
@@ -34,17 +38,22 @@ def devices() -> list[Device]:
     return [Device(*device) for device in _native.devices()]
 
 
+def take_hardware(options: dict[str, object]) -> dict[str, object]:
+    """Takes the options of a Planner out of `options`."""
+    return {name: options.pop(name) for name in HardwareOptions.__annotations__ if name in options}
+
+
 class Planner:
     """Answers queries, and keeps the device, shaders and fields between them.
 
     A query lets go of the GIL, and Ctrl-C ends it. Threads that use one planner take turns; `share` gives each its own.
     """
 
-    def __init__(self, backend: str = "auto", *, adapter: str | None = None, threads: int | None = None) -> None:
+    def __init__(
+        self, backend: BackendName = "auto", *, adapter: str | None = None, threads: int | None = None
+    ) -> None:
         """`backend` is "cpu", "gpu" or "auto", `adapter` is part of a name of `devices()`, and `threads` are the CPU's."""
-        flags = _keywords.words({"backend": backend, "adapter": adapter, "threads": threads}, _keywords.HARDWARE)
-        with _keywords.named_as_keywords():
-            self._native = _native.Planner(flags)
+        self._native = _native.Planner({"backend": backend, "adapter": adapter, "threads": threads})
 
     def share(self) -> Planner:
         """Another planner on the same device, for another thread."""
@@ -52,35 +61,35 @@ class Planner:
         twin._native = self._native.share()
         return twin
 
-    def plan(self, scene: Scene, *, seed: int = 0, **options: Any) -> Plan:
+    def plan(self, scene: Scene, **options: Unpack[SearchOptions]) -> Plan:
         """Searches for a path and proves it. To find none is a status, not an exception.
 
-        The options are the search flags of `wayfield plan`, such as `planner="rrt-connect"`, `time_limit=0.5`,
+        `SearchOptions` lists the options, such as `planner="rrt-connect"`, `seed=3`, `time_limit=0.5`,
         `optimize=1` and `smooth=False`.
         """
-        return self._query(scene, None, seed, options)
+        return self._query(scene, None, options)
 
-    def replan(self, scene: Scene, last: Plan, *, seed: int = 0, **options: Any) -> Plan:
+    def replan(self, scene: Scene, last: Plan, **options: Unpack[SearchOptions]) -> Plan:
         """Like `plan` after a scene has been edited, and keeps as much of the `last` plan as still holds."""
         instance(last, "last", Plan)
-        return self._query(scene, last._native, seed, options)
+        return self._query(scene, last._native, options)
 
-    def plan_batch(self, scenes: Iterable[Scene], *, seed: int = 0, **options: Any) -> list[Plan]:
+    def plan_batch(self, scenes: Iterable[Scene], **options: Unpack[SearchOptions]) -> list[Plan]:
         """A plan for each scene, found side by side. Edited copies of one scene share their fields."""
         natives = []
         for scene in scenes:
             instance(scene, "scenes", Scene)
             natives.append(scene._native)
-        plans = self._native.plan_batch(natives, _keywords.options(options), _keywords.seed(seed))
+        plans = self._native.plan_batch(natives, options)
         return [Plan(*pair) for pair in zip(plans, natives)]
 
     def field(
         self,
         scene: Scene,
-        kind: str = "distance",
+        kind: Literal["distance", "voronoi", "wavefront", "skeleton"] = "distance",
         *,
         goals: ArrayLike | None = None,
-        metric: str | None = None,
+        metric: MetricName | None = None,
         time_limit: float = 10.0,
     ) -> Field:
         """The "distance", "voronoi", "wavefront" or "skeleton" field of a scene. The last two lead to `goals`."""
@@ -88,13 +97,12 @@ class Planner:
         if not floats(time_limit, "time_limit", ()) >= 0:
             raise ValueError("`time_limit` must be 0 or more seconds")
         points = np.zeros((0, 2)) if goals is None else rows(goals, "goals")[0]
-        with _keywords.named_as_keywords():
-            native = self._native.field(scene._native, kind, metric, points, time_limit)
+        native = self._native.field(scene._native, kind, metric, points, time_limit)
         # A picture's top row comes first, and an array's row of least y.
         _, contents = scene._recipe
         return Field(native, flip=isinstance(contents, Contents) and contents.map is not None)
 
-    def _query(self, scene: Scene, last: _native.Plan | None, seed: int, options: dict[str, Any]) -> Plan:
+    def _query(self, scene: Scene, last: _native.Plan | None, options: SearchOptions) -> Plan:
         instance(scene, "scene", Scene)
         native = scene._native
-        return Plan(self._native.plan(native, last, _keywords.options(options), _keywords.seed(seed)), native)
+        return Plan(self._native.plan(native, last, options), native)

@@ -6,16 +6,20 @@ import functools
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 from warnings import warn
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import _keywords, _native
+from . import _native
+from ._options import TrajectoryOptions
 from ._pictures import as_html
 from ._scene import Scene
 from ._values import FileName, Floats, instance, rows, vector
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 T = TypeVar("T")
 
@@ -150,26 +154,19 @@ class Plan:
         fault, length, clearance = self._native.check(self._scene_or(scene))
         return Verdict(fault and Fault(*fault), length, clearance)
 
-    def trajectory(
-        self,
-        scene: Scene | None = None,
-        *,
-        period: float = 0.01,
-        max_acceleration: float | None = None,
-        max_jerk: float | None = None,
-        max_lateral_acceleration: float | None = None,
-    ) -> Trajectory:
-        """The motion within the robots' limits, or these, sampled every `period` and proven again."""
-        limits = max_acceleration, max_jerk, max_lateral_acceleration
+    def trajectory(self, scene: Scene | None = None, **options: Unpack[TrajectoryOptions]) -> Trajectory:
+        """The motion within the robots' limits, sampled every `period` (0.01 s by default) and proven again.
+
+        `max_acceleration`, `max_jerk` and `max_lateral_acceleration` give the limits that the robots lack.
+        """
         native = self._scene_or(scene)
-        if max_acceleration is None and (joints := native.joints_without_acceleration_limit()):
+        if options.get("max_acceleration") is None and (joints := native.joints_without_acceleration_limit()):
             warn(
                 f"these joints have no acceleration limit, and get 1 rad/s² or m/s²: `{'`, `'.join(joints)}`; "
-                "give their limits with `max_acceleration` or `joint_limits`",
+                "give their limits with `max_acceleration` or a file of joint limits",
                 stacklevel=2,
             )
-        with _keywords.named_as_keywords():
-            return Trajectory(_native.Trajectory(native, self._native, period, *limits))
+        return Trajectory(_native.Trajectory(native, self._native, options))
 
     def render(self, path: FileName, scene: Scene | None = None) -> None:
         """Draws it to a .svg or .png file, or writes a .html player."""
@@ -252,7 +249,7 @@ class Field:
         return self._native.value_at(vector(point, "point"))
 
     def save(self, path: FileName) -> None:
-        """Writes what `wayfield field --out` writes."""
+        """Writes the values (.npy), or a picture of them (.png or .svg)."""
         self._native.save(path)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:

@@ -6,7 +6,7 @@ import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,8 +14,11 @@ from numpy.typing import ArrayLike
 from . import _native
 from ._geometry import Shape, as_pose, as_shape
 from ._kinematics import Kinematics
-from ._sources import Sources
+from ._sources import Loaded, Sources
 from ._values import FileName, Value, all_of, file_name, floats, read_by, vector
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 
 def one_or_more(value: ArrayLike, name: str) -> list[float]:
@@ -32,7 +35,7 @@ class Link(Value):
 
     name: str
     #: "revolute" or "continuous" about its own z, "prismatic" along its own x, or "fixed".
-    joint: str = "revolute"
+    joint: Literal["revolute", "continuous", "prismatic", "fixed"] = "revolute"
     _: KW_ONLY
     limits: ArrayLike | None = read_by(vector)
     #: An earlier link, or "base". By default the link before this one.
@@ -121,6 +124,42 @@ def _read(urdf: FileName, srdf: FileName | None) -> tuple[_native.Description, l
     return native, native.sources
 
 
+def _read_joint_limits(path: FileName) -> tuple[_native.JointLimitsFile, list[Path]]:
+    return _native.JointLimitsFile(path), [Path(path)]
+
+
+def _joint_limits(value: FileName | Loaded, name: str) -> Loaded:
+    return value if isinstance(value, Loaded) else Loaded.by(_read_joint_limits, path=file_name(value, name))
+
+
+class ArmSettings(TypedDict, total=False):
+    """The fields of a Robot that apply to one from a URDF."""
+
+    name: str
+    start: ArrayLike | None
+    goal: ArrayLike | None
+    goals: Sequence[Sequence[float | None]] | None
+    targets: Sequence[Target] | Target
+    constraints: Sequence[Target] | Target
+    goal_tolerance: ArrayLike | None
+    start_velocity: ArrayLike | None
+    start_acceleration: ArrayLike | None
+    max_acceleration: float | None
+    max_accelerations: ArrayLike | None
+    max_jerk: float | None
+    max_jerks: ArrayLike | None
+    joint_limits_file: FileName | None
+    velocity_scaling: float | None
+    acceleration_scaling: float | None
+    priority: float | None
+    base: ArrayLike | None
+    ignore: Sequence[tuple[str, str]]
+    attached: Sequence[Attached] | Attached
+    group: str | None
+    joints: Sequence[str] | None
+    hold: Mapping[str, float] | Sequence[tuple[str, float]]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Robot(Value, Kinematics):
     """A mobile body, a car or an arm, with its limits, its start and its goal. It needs neither for its kinematics.
@@ -134,7 +173,7 @@ class Robot(Value, Kinematics):
     """
 
     name: str
-    kind: str
+    kind: Literal["point", "translating", "rigid", "differential", "car", "arm", "urdf"]
     shape: Shape | None = read_by(as_shape)
     _: KW_ONLY
     start: ArrayLike | None = read_by(vector)
@@ -154,7 +193,14 @@ class Robot(Value, Kinematics):
     #: One limit for all values of its configuration; `max_accelerations` has one for each.
     max_acceleration: float | None = None
     max_accelerations: ArrayLike | None = read_by(vector)
+    #: One limit for all values of its configuration; `max_jerks` has one for each.
     max_jerk: float | None = None
+    max_jerks: ArrayLike | None = read_by(vector)
+    #: MoveIt's joint_limits.yaml, which replaces the limits of an arm's joints.
+    joint_limits_file: FileName | Loaded | None = read_by(_joint_limits)
+    #: Factors, above 0 and at most 1, on an arm's limits. They replace the default ones of its `joint_limits_file`.
+    velocity_scaling: float | None = None
+    acceleration_scaling: float | None = None
     #: The higher is planned first.
     priority: float | None = None
     wheelbase: float | None = None
@@ -182,19 +228,20 @@ class Robot(Value, Kinematics):
             raise ValueError(f"a robot of the kind `{self.kind}` needs a `shape`")
 
     @staticmethod
-    def from_urdf(urdf: FileName, srdf: FileName | None = None, **settings: Any) -> Robot:
+    def from_urdf(urdf: FileName, srdf: FileName | None = None, **settings: Unpack[ArmSettings]) -> Robot:
         """Reads a robot and its meshes. `settings` are any other fields, such as `group`, `start` and `goal`."""
         native, files = _read(urdf, srdf)
         return Robot._described(Description(Sources.keep({"urdf": urdf, "srdf": srdf}, files), native), settings)
 
     @staticmethod
-    def from_urdf_text(urdf: str, srdf: str | None = None, **settings: Any) -> Robot:
+    def from_urdf_text(urdf: str, srdf: str | None = None, **settings: Unpack[ArmSettings]) -> Robot:
         """Like `from_urdf`, from texts such as ROS's robot_description."""
         return Robot._described(Description((urdf, srdf)), settings)
 
     @staticmethod
-    def _described(description: Description, settings: dict[str, Any]) -> Robot:
-        robot = Robot(**{"name": description.native.name, **settings}, kind="urdf", description=description)
+    def _described(description: Description, settings: ArmSettings) -> Robot:
+        fields: dict[str, Any] = {"name": description.native.name, **settings}
+        robot = Robot(**fields, kind="urdf", description=description)
         if robot.group is not None or robot.joints is not None:
             # Reports a wrong name now.
             _native.Kinematics(robot)

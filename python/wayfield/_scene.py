@@ -2,25 +2,30 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 from warnings import warn
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import _keywords, _native
+from . import _native
 from ._geometry import Obstacle, OccupancyGrid
 from ._kinematics import Kinematics
 from ._native import Scene as Native
+from ._options import LoadOptions, UnknownName
 from ._pictures import as_html
 from ._robots import Robot, Target
-from ._sources import Sources
+from ._sources import Loaded, Sources
 from ._tasks import Object, Task
 from ._values import FileName, Floats, Value, all_of, file_name, floats, frozen, instance, read_by, rows, vector
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,6 +45,8 @@ class Contents(Value):
     cost_weight: float | None = None
     allow_start_contact: float | None = None
     frame: str | None = None
+    unknown_is_free: bool | None = None
+    map_files: Sequence[Loaded] = all_of(Loaded)
 
 
 class Pair(NamedTuple):
@@ -51,8 +58,25 @@ class Pair(NamedTuple):
 
 
 def _read(path: FileName, **keywords: Any) -> tuple[_native.Scene, list[Path]]:
-    with _keywords.named_as_keywords():
-        return _native.Scene.load(file_name(path, "path"), _keywords.words(keywords, _keywords.SCENE))
+    return _native.Scene.load(file_name(path, "path"), keywords)
+
+
+def _read_map(path: FileName, **options: Any) -> tuple[_native.MapFile, list[Path]]:
+    native = _native.MapFile(path, options)
+    return native, native.sources
+
+
+def _file_names(value: object) -> list[FileName]:
+    """The files that `value` names, or none if it is neither a file's name nor a list of them."""
+    items: list[Any] = list(value) if isinstance(value, (list, tuple)) else [value]
+    return items if all(isinstance(item, (str, os.PathLike)) for item in items) else []
+
+
+def _as_grid(value: Any) -> OccupancyGrid | None:
+    if value is None or isinstance(value, OccupancyGrid):
+        return value
+    cells = floats(value, "map", (None, None), (None, None, None))
+    return OccupancyGrid(cells, origin=[-0.5] * cells.ndim)
 
 
 def _make(maker: str, origin: Any) -> _native.Scene:
@@ -80,7 +104,7 @@ class Scene:
         self,
         *,
         bounds: ArrayLike | None = None,
-        map: OccupancyGrid | ArrayLike | None = None,
+        map: OccupancyGrid | ArrayLike | FileName | Sequence[FileName] | None = None,
         obstacles: Sequence[Obstacle] = (),
         robots: Sequence[Robot] = (),
         objects: Sequence[Object] = (),
@@ -92,12 +116,14 @@ class Scene:
         cost_weight: float | None = None,
         allow_start_contact: float | None = None,
         frame: str | None = None,
+        unknown: UnknownName | None = None,
     ) -> None:
         """Makes a scene in code.
 
         Args:
             bounds: The least and the greatest corner of the box that every body stays in.
-            map: In place of bounds. A bare array has cells of side 1 whose centres are whole numbers.
+            map: In place of bounds. A bare array has cells of side 1 whose centres are whole numbers. A file is any
+                map that `load` reads, and a list of files is a map and the layers over it.
             agents: Grid agents on a bare array, as [n, 2, 2]: the start and the goal of each, as column and row.
             resolution: The cell size of the planners' fields.
             margin: The least distance from a robot to an obstacle or another robot.
@@ -105,17 +131,21 @@ class Scene:
             cost_weight: A metre through a cell of cost c counts as 1 + `cost_weight` × c.
             allow_start_contact: Bodies that overlap no deeper than this at the start may part.
             frame: The name of the frame of its coordinates. By default that of the map.
+            unknown: Whether the unknown space of the map and of octomaps is "blocked" or "free". By default it is
+                blocked, except that an octomap's is free for an arm.
         """
-        if map is not None and not isinstance(map, OccupancyGrid):
-            cells = floats(map, "map", (None, None), (None, None, None))
-            map = OccupancyGrid(cells, origin=[-0.5] * cells.ndim)
+        if unknown not in (None, "blocked", "free"):
+            raise ValueError(f"`unknown` must be 'blocked' or 'free', not {unknown!r}")
+        files = [Loaded.by(_read_map, path=path, resolution=resolution, frame=frame) for path in _file_names(map)]
+        grid = None if files else _as_grid(map)
         ends = floats(agents, "agents", (None, 2, 2), (0,))
         if not (np.abs(ends) < 1 << 31).all() or (ends != np.floor(ends)).any():
             raise ValueError("`agents` must hold the whole numbers of cells")
-        settings = resolution, margin, clearance, cost_weight, allow_start_contact, frame
-        contents = Contents(bounds, map, obstacles, robots, objects, tasks, ends.astype(int), *settings)
-        if map is not None and contents.robots and all(robot.kind != "point" for robot in contents.robots):
-            contents = contents.replace(map=map._without_inscribed())
+        is_free = None if unknown is None else unknown == "free"
+        settings = resolution, margin, clearance, cost_weight, allow_start_contact, frame, is_free, files or ()
+        contents = Contents(bounds, grid, obstacles, robots, objects, tasks, ends.astype(int), *settings)
+        if grid is not None and contents.robots and all(robot.kind != "point" for robot in contents.robots):
+            contents = contents.replace(map=grid._without_inscribed())
         self._begin("new", contents)
 
     def _begin(self, maker: str, origin: Any, made: Native | None = None) -> Scene:
@@ -128,10 +158,10 @@ class Scene:
         return self
 
     @staticmethod
-    def load(path: FileName, **keywords: Any) -> Scene:
+    def load(path: FileName, **keywords: Unpack[LoadOptions]) -> Scene:
         """Reads anything that `wayfield plan` reads: a scene file, a map, a MoveIt request, a parking case.
 
-        The keywords are that command's robot and world flags, such as `start`, `goal`, `radius` and `margin` for a map,
+        `LoadOptions` lists the keywords, such as `start`, `goal`, `radius` and `margin` for a map,
         `robot`, `srdf` and `world` for a MoveIt request, and `agents` for a Moving AI scenario.
         """
         made, files = _read(path, **keywords)

@@ -13,7 +13,7 @@ T = TypeVar("T")
 #: The arguments that name a file.
 FILE_ARGUMENTS = frozenset({"path", "urdf", "srdf", "robot", "world", "joint_limits"})
 #: A larger file is not kept, and must still be in its place.
-MOST_BYTES = 64 << 20
+MAX_BYTES = 64 << 20
 
 
 def _contents(path: Path) -> bytes | tuple[int, int] | None:
@@ -21,7 +21,7 @@ def _contents(path: Path) -> bytes | tuple[int, int] | None:
     if not path.is_file():
         return None
     status = path.stat()
-    return path.read_bytes() if status.st_size <= MOST_BYTES else (status.st_size, status.st_mtime_ns)
+    return path.read_bytes() if status.st_size <= MAX_BYTES else (status.st_size, status.st_mtime_ns)
 
 
 def _with_files(arguments: Mapping[str, Any], change: Callable[[Path], Path]) -> dict[str, Any]:
@@ -65,3 +65,27 @@ class Sources:
                 if _contents(file) not in kept:
                     raise OSError(f"{file} has changed since it was read")
             return value
+
+
+#: Takes keywords, and gives a native object and the files that it read. It must pickle, as a module's function does.
+Reader = Callable[..., tuple[Any, list[Path]]]
+
+
+class Loaded:
+    """A part of a scene that was read from files. It pickles as what those files held."""
+
+    def __init__(self, read: Reader, origin: Sources, native: Any = None) -> None:
+        self.read = read
+        self.origin = origin
+        self.native = origin.read_again(read) if native is None else native
+
+    @staticmethod
+    def by(read: Reader, **arguments: Any) -> Loaded:
+        native, files = read(**arguments)
+        return Loaded(read, Sources.keep(arguments, files), native)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Loaded, (self.read, self.origin)
+
+    def __repr__(self) -> str:
+        return f"<{self.origin.arguments['path']}>"

@@ -3,22 +3,30 @@
 from __future__ import annotations
 
 import hashlib
+import itertools
 import json
-import os
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from . import _keywords, _native
+from . import _native
+from ._options import HardwareOptions, LoadOptions, SearchOptions, SweepOptions
+from ._planner import take_hardware
 from ._robots import Description
 from ._scene import Scene
-from ._sources import FILE_ARGUMENTS, Sources
-from ._values import FileName, Value
+from ._sources import FILE_ARGUMENTS, Loaded, Sources
+from ._values import FileName, Value, file_name
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 Row = dict[str, Any]
-_KEYWORDS = _keywords.SCENE | _keywords.SEARCH | _keywords.NOISE | {"runs", "shard"}
+
+
+class AllOptions(HardwareOptions, LoadOptions, SearchOptions, SweepOptions):
+    """Every keyword of a sweep."""
 
 
 def sweep(
@@ -27,7 +35,7 @@ def sweep(
     *,
     vary: Mapping[str, Iterable[Any]] | None = None,
     out: FileName | None = None,
-    **keywords: Any,
+    **keywords: Unpack[AllOptions],
 ) -> list[Row]:
     """Plans a scene many times, and gives a flat row for each run: `pandas.DataFrame(rows)` takes them.
 
@@ -36,12 +44,13 @@ def sweep(
         runs: For each combination of the values in `vary`, with seeds that count up from `seed`.
         vary: Keywords and their values, such as `{"planner": ["brownian", "rrt-connect"]}`. Each gets a column
             `vary_<keyword>`.
-        out: Keeps the rows as `wayfield sweep --out` does. Runs that are there already are not done again.
+        out: A .jsonl file that keeps the rows, as the command does. Runs that are there already are not done again.
         keywords: Those of `Planner` and `Planner.plan`, `shard="3/8"`, and the standard deviations `start_noise`,
             `goal_noise`, `obstacle_noise` and `turn_noise`.
     """
-    hardware = _keywords.take_hardware(keywords)
-    job = Job(scene, runs, vary, keywords)
+    options = dict(keywords)
+    hardware = take_hardware(options)
+    job = Job(scene, runs, vary, options)
     return job.complete(out, lambda log: job.native.run(_native.Planner(hardware), log.missing, log))
 
 
@@ -52,19 +61,17 @@ class Job:
         self, scene: Scene | FileName, runs: int, vary: Mapping[str, Iterable[Any]] | None, keywords: dict[str, Any]
     ) -> None:
         self.vary = {name: list(values) for name, values in (vary or {}).items()}
-        for name in self.vary:
-            _keywords.ensure_known(name, (_keywords.SCENE | _keywords.SEARCH) - {"smooth"})
         self.scene = scene.copy() if isinstance(scene, Scene) else None
         arguments = {"path": "scene" if isinstance(scene, Scene) else scene, "runs": runs, **keywords}
         self.native, files = self._read(**arguments)
         self.sources = Sources.keep(arguments, files)
 
     def _read(self, path: FileName, **keywords: Any) -> tuple[_native.Sweep, list[Path]]:
-        axes = [f"--vary={name.replace('_', '-')}={_keywords.text(values)}" for name, values in self.vary.items()]
-        words = [*_keywords.words(keywords, _KEYWORDS), *axes, "--", os.fsdecode(path)]
-        loaded = None if self.scene is None else (self.scene._native, _digest(self.scene.__getstate__()).hex()[:16])
-        with _keywords.named_as_keywords():
-            native = _native.Sweep(words, loaded)
+        if self.scene is None:
+            native = _native.Sweep.from_file(file_name(path, "scene"), keywords, self.vary)
+        else:
+            identity = _digest(self.scene.__getstate__()).hex()[:16]
+            native = _native.Sweep.from_scene(self.scene._native, identity, keywords, self.vary)
         return native, native.sources
 
     def __getstate__(self) -> dict[str, Any]:
@@ -76,21 +83,19 @@ class Job:
 
     def complete(self, out: FileName | None, fill: Callable[[_native.Log], None]) -> list[Row]:
         """Has `fill` add the runs that `out` lacks, and gives the rows of all."""
-        with _keywords.named_as_keywords():
-            log = self.native.open_log(out)
-            try:
-                fill(log)
-                lines = log.lines()
-            finally:
-                log.close()
-        return [self._row(json.loads(line)) for line in lines]
+        log = self.native.open_log(out)
+        try:
+            fill(log)
+            lines = log.lines()
+        finally:
+            log.close()
+        cases = list(itertools.product(*self.vary.values()))
+        return [self._row(json.loads(line), cases) for line in lines]
 
-    def _row(self, row: Row) -> Row:
+    def _row(self, row: Row, cases: list[tuple[Any, ...]]) -> Row:
         timing = row.pop("timing_ms")
-        for name, values in self.vary.items():
-            flag = name.replace("_", "-")
-            settings = (value for value in values if f" {flag}={_keywords.text(value)} " in f" {row['case']} ")
-            row[f"vary_{name}"] = next(settings, None)
+        for name, value in zip(self.vary, cases[self.native.case_of(row["run"])]):
+            row[f"vary_{name}"] = value
         return row | {f"{phase}_ms": time for phase, time in timing.items()}
 
 
@@ -101,7 +106,7 @@ def _digest(value: Any) -> bytes:
             {key: item for key, item in value.arguments.items() if key not in FILE_ARGUMENTS},
             *value.files.values(),
         ]
-    elif isinstance(value, Description):
+    elif isinstance(value, (Description, Loaded)):
         value = [value.origin]
     elif isinstance(value, Value):
         value = {name: getattr(value, name) for name in value._given()}

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import TYPE_CHECKING, TypedDict
 
 from numpy.typing import ArrayLike
 
 from ._geometry import Shape
 from ._values import Value, all_of, floats, read_by, vector
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -25,6 +28,15 @@ class Anchor(Value):
         super().__post_init__()
         if self.robot is None and self.link is not None:
             raise ValueError("`link` needs a `robot`")
+
+
+class TaskSettings(TypedDict, total=False):
+    """The fields that a Task of any kind has."""
+
+    weight: float
+    tolerance: float
+    stage: int
+    keep: bool
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,22 +58,22 @@ class Task(Value):
     keep: bool = False
 
     @staticmethod
-    def configuration(robot: str, configuration: ArrayLike, **settings: Any) -> Task:
+    def configuration(robot: str, configuration: ArrayLike, **settings: Unpack[TaskSettings]) -> Task:
         """Brings a robot to a configuration."""
         return Task("configuration", robot, vector(configuration, "configuration"), **settings)
 
     @staticmethod
-    def point(first: Anchor, second: Anchor, **settings: Any) -> Task:
+    def point(first: Anchor, second: Anchor, **settings: Unpack[TaskSettings]) -> Task:
         """Brings two points together."""
         return Task("point", anchors=(first, second), **settings)
 
     @staticmethod
-    def align(first: Anchor, second: Anchor, **settings: Any) -> Task:
+    def align(first: Anchor, second: Anchor, **settings: Unpack[TaskSettings]) -> Task:
         """Makes two directions the same."""
         return Task("align", anchors=(first, second), **settings)
 
     @staticmethod
-    def clearance(distance: float, **settings: Any) -> Task:
+    def clearance(distance: float, **settings: Unpack[TaskSettings]) -> Task:
         """Takes the robots this far from obstacles and from each other."""
         return Task("clearance", value=distance, **settings)
 
@@ -91,6 +103,8 @@ class Object(Value):
     goals: Sequence[Sequence[float | None]] | None = None
     #: The ways to hold it. All contacts of one hold at once.
     grasps: Sequence[Sequence[GraspContact]] = ()
+    #: Grasps of two contacts, which also hold with their points on the object swapped.
+    grasps_in_either_order: Sequence[Sequence[GraspContact]] = ()
     #: How far a contact may be off. 0.01 m by default.
     grasp_tolerance: float | None = None
     #: The configurations in which it may be set down on the way.

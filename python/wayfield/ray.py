@@ -4,20 +4,24 @@ from __future__ import annotations
 
 from collections import Counter, deque
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import ray
 
-from . import _keywords, _native
+from . import _native
 from ._gpu_ids import adapter_for
+from ._planner import take_hardware
 from ._scene import Scene
-from ._sweeps import Job, Row
+from ._sweeps import AllOptions, Job, Row
 from ._values import FileName
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 __all__ = ["sweep"]
 
 #: A sweep stops when this many workers have died on the same runs.
-_MOST_DEATHS = 8
+_MAX_DEATHS = 8
 #: The most runs in one call to a worker: for each of its cores, and for a GPU, whose runs share their dispatches.
 _RUNS_PER_CORE, _RUNS_PER_GPU = 16, 1024
 
@@ -25,7 +29,7 @@ _RUNS_PER_CORE, _RUNS_PER_GPU = 16, 1024
 class SweepWorker:
     """One planner, which lives as long as the sweep."""
 
-    def __init__(self, hardware: list[str]) -> None:
+    def __init__(self, hardware: dict[str, object]) -> None:
         self.hardware = hardware
         self.job: Job | None = None
 
@@ -33,9 +37,10 @@ class SweepWorker:
         """The rows of `runs`. `jobs` holds a reference to the job, which is fetched once."""
         if self.job is None:
             # Ray hides the other GPUs from CUDA alone, so the worker must choose its own.
-            is_named = any(word.startswith("--adapter") for word in self.hardware)
-            own = [] if is_named else [f"--adapter={adapter_for(gpu)}" for gpu in ray.get_gpu_ids()]
-            self.planner = _native.Planner(self.hardware + own)
+            hardware = dict(self.hardware)
+            if hardware.get("adapter") is None and (gpus := ray.get_gpu_ids()):
+                hardware["adapter"] = adapter_for(gpus[0])
+            self.planner = _native.Planner(hardware)
             self.job = ray.get(jobs[0])
             assert self.job is not None
         log = self.job.native.open_log(None)
@@ -50,8 +55,7 @@ def sweep(
     vary: Mapping[str, Iterable[Any]] | None = None,
     out: FileName | None = None,
     workers: int | None = None,
-    threads: int | None = None,
-    **keywords: Any,
+    **keywords: Unpack[AllOptions],
 ) -> list[Row]:
     """Does `wayfield.sweep` on the cluster that `ray.init` joined, with the same arguments, rows and file.
 
@@ -65,14 +69,18 @@ def sweep(
     """
     if not ray.is_initialized():
         raise RuntimeError("call ray.init() first")
+    threads = keywords.get("threads")
     cores = 1 if threads is None else threads
     if cores < 1 or (workers is not None and workers < 1):
         raise ValueError("`workers` and `threads` must be at least 1")
     nodes = [node["Resources"] for node in ray.nodes() if node["Alive"]]
     uses_gpus = keywords.get("backend") != "cpu" and any(node.get("GPU", 0) >= 1 for node in nodes)
     room = _room(nodes, cores, uses_gpus)
-    hardware = _keywords.take_hardware(keywords) + ([] if uses_gpus and threads is None else [f"--threads={cores}"])
-    job = Job(scene, runs, vary, keywords)
+    options = dict(keywords)
+    hardware = take_hardware(options)
+    if not uses_gpus:
+        hardware["threads"] = cores
+    job = Job(scene, runs, vary, options)
     worker = ray.remote(num_cpus=cores, num_gpus=int(uses_gpus))(SweepWorker)
     most = _RUNS_PER_GPU if uses_gpus else _RUNS_PER_CORE * cores
     return job.complete(out, lambda log: _spread(job, log, lambda: worker.remote(hardware), workers or room, most))
@@ -121,9 +129,9 @@ def _spread(job: Job, log: _native.Log, hire: Any, count: int, most: int) -> Non
                 raise
             except ray.exceptions.RayError as error:
                 deaths[runs[0]] += 1
-                if deaths[runs[0]] == _MOST_DEATHS:
+                if deaths[runs[0]] == _MAX_DEATHS:
                     raise RuntimeError(
-                        f"{_MOST_DEATHS} workers died on the runs from {runs[0]} to {runs[-1]}"
+                        f"{_MAX_DEATHS} workers died on the runs from {runs[0]} to {runs[-1]}"
                     ) from error
                 ray.kill(worker)
                 worker = None

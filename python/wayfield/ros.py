@@ -13,17 +13,21 @@ import math
 import os
 import tempfile
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ._frames import FramedPoints, frame_name
 from ._geometry import OccupancyGrid, as_pose, pose
+from ._options import LoadOptions
 from ._poses import DEFAULT_SPACING, MAX_SPACING, Poses
 from ._results import Path, Plan, Trajectory
 from ._robots import Robot
 from ._scene import Scene
-from ._values import FileName, Floats, instance, numbers
+from ._values import Floats, instance, numbers
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 __all__ = [
     "from_costmap",
@@ -234,12 +238,15 @@ def _plain(value: Any, name: str = "") -> Any:
     return {key: _plain(_get(value, key), key) for key in names if not key.startswith("_") and not key.isupper()}
 
 
-def from_moveit(planning_scene: Any = None, request: Any = None, *, robot: FileName, **keywords: Any) -> Scene:
+def from_moveit(planning_scene: Any = None, request: Any = None, **keywords: Unpack[LoadOptions]) -> Scene:
     """The scene of a moveit_msgs/PlanningScene and a MotionPlanRequest, for the URDF `robot`.
 
     The keywords are those of `Scene.load`, such as `srdf` and `group`. Without a request the robot starts in the planning
     scene's state, which is also its goal until `set_goal`.
     """
+    robot = keywords.get("robot")
+    if robot is None:
+        raise TypeError("`robot` must name the URDF of the robot")
     if request is None:
         names = Robot.from_urdf(robot, keywords.get("srdf"), group=keywords.get("group")).joint_names
         values = from_joint_state(_get(planning_scene, "robot_state.joint_state"), names)
@@ -254,9 +261,12 @@ def from_moveit(planning_scene: Any = None, request: Any = None, *, robot: FileN
                 json.dump(_plain(message), file, ensure_ascii=False, indent=0)
             return path
 
-        world = {} if planning_scene is None else {"world": written("planning_scene", planning_scene)}
+        if planning_scene is not None:
+            if keywords.get("world") is not None:
+                raise TypeError("give `planning_scene` or `world`, not both")
+            keywords["world"] = written("planning_scene", planning_scene)
         try:
-            return Scene.load(written("request", request), robot=robot, **world, **keywords)
+            return Scene.load(written("request", request), **keywords)
         except ValueError as error:
             text = str(error)
             for name in ("planning_scene", "request"):

@@ -2,6 +2,8 @@
 
 pub(crate) mod atomic;
 pub(crate) mod budget;
+pub(crate) mod choices;
+pub(crate) mod declared;
 pub(crate) mod error;
 pub(crate) mod options;
 pub(crate) mod simd;
@@ -9,3 +11,4 @@ pub(crate) mod sorting;
 pub(crate) mod store;
 pub(crate) mod tasks;
 pub(crate) mod threads;
+pub(crate) mod words;

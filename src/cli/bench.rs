@@ -3,11 +3,12 @@
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
-use clap::{ArgMatches, Args};
+use clap::Args;
 
 use super::flags::{HardwareFlags, RobotFlags, SearchFlags};
 use super::output::{self, Outcome};
 use super::progress::with_bar;
+use super::wording::with_flags;
 use crate::formats::maps::MapFormat;
 use crate::formats::{csv, files, json};
 use crate::geometry::Dims;
@@ -123,31 +124,31 @@ fn size(text: &str) -> Result<Dims, String> {
 }
 
 impl Bench {
-    pub fn run(self, matches: &ArgMatches) -> Result<Outcome> {
-        let LoadOptions { robot, srdf, .. } = self.robot.options();
+    pub fn run(self) -> Result<Outcome> {
+        let LoadOptions { robot, srdf, .. } = self.robot.options.clone();
         let inputs = Vec::from_iter(self.paths.iter().cloned().chain(robot).chain(srdf));
         let outputs = [&self.out, &self.csv, &self.render];
         output::ensure_plot(self.render.as_deref())?;
-        output::ensure_writable(outputs.into_iter().flatten().chain(&self.search.model), &inputs)?;
+        output::ensure_writable(outputs.into_iter().flatten().chain(&self.search.options.model), &inputs)?;
         for (path, what, extension) in [(&self.out, "a report", "json"), (&self.csv, "a table", "csv")] {
             if let Some(path) = path {
                 files::ensure_extension(path, what, extension)?;
             }
         }
-        self.search.warn(matches, None);
+        self.search.warn(None);
         let Report { passed, text, json, plot } = with_bar(|progress| self.study(progress))?;
         let csv = csv::table(&json["rows"]);
         let json = json::pretty(&json);
         for (path, content) in outputs.into_iter().zip([&json, &csv, &plot]) {
             path.iter().try_for_each(|path| files::write(path, |out| out.write_all(content.as_bytes())))?;
         }
-        output::print(if self.json { &json } else { &text })?;
+        output::print(&if self.json { json } else { with_flags(&text) })?;
         Ok(Outcome::of(passed))
     }
 
     fn study(&self, progress: Progress) -> Result<Report> {
-        let hardware = self.hardware.hardware();
-        let options = self.search.options();
+        let hardware = self.hardware.options.clone();
+        let options = self.search.options.clone();
         if self.jobs {
             return crate::study::jobs::run(&hardware, &options, progress);
         } else if self.reports {
@@ -157,7 +158,7 @@ impl Bench {
         let selection = Selection {
             limit: self.limit.map_or(usize::MAX, usize::from),
             agents: self.agents.iter().map(|count| count.get()).collect(),
-            robot: self.robot.options(),
+            robot: self.robot.options.clone(),
             pose_goals: self.pose_goals.clone(),
             cars: car.map(|turning_radius| RandomCars {
                 turning_radius,

@@ -5,7 +5,8 @@ use std::path::PathBuf;
 use clap::Args;
 use serde::Serialize;
 
-use super::flags::{HardwareFlags, Input, SceneFlags};
+use super::flags::{HardwareFlags, SceneFlags};
+use super::input::Input;
 use super::output::{Outcome, OutputFlags, Summary};
 use crate::formats::json;
 use crate::formats::maps::MapFormat;
@@ -48,7 +49,7 @@ struct Report<'a> {
 impl Check {
     pub fn run(self) -> Result<Outcome> {
         let mut plan = Plan::load(&self.plan)?;
-        let mut options = self.scene.options();
+        let mut options = self.scene.options.clone();
         if let Some(format) = MapFormat::of(&self.input).filter(|_| options.robot.is_none()) {
             // A plan with no usable ends is for the verifier to reject, whatever stands in for them.
             let waypoints = plan.paths.first().map_or(&[][..], |path| &path.waypoints);

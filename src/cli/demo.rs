@@ -1,9 +1,9 @@
 //! `wayfield demo`: plans and draws a built-in scene.
 
+use clap::Args;
 use clap::builder::PossibleValuesParser;
-use clap::{ArgMatches, Args};
 
-use super::flags::Input;
+use super::input::Input;
 use super::output::{self, Outcome};
 use super::plan::Query;
 use crate::Result;
@@ -34,7 +34,7 @@ pub(super) struct Demo {
 }
 
 impl Demo {
-    pub fn run(mut self, matches: &ArgMatches) -> Result<Outcome> {
+    pub fn run(mut self) -> Result<Outcome> {
         let name = self.name.to_ascii_lowercase();
         let text = &built_in::text(&name)?;
         if self.list {
@@ -43,7 +43,7 @@ impl Demo {
             output::print(text)?;
         } else {
             self.query.output.render.get_or_insert_with(|| format!("{name}.svg").into());
-            return self.query.run(&Input::from_text(text)?, matches);
+            return self.query.run(&Input::from_text(text)?);
         }
         Ok(Outcome::Yes)
     }

@@ -5,7 +5,8 @@ use std::time::Duration;
 
 use clap::Args;
 
-use super::flags::{HardwareFlags, Input, Numbers, WorldFlags, choice, seconds};
+use super::flags::{HardwareFlags, Numbers, WorldFlags, choice, seconds};
+use super::input::Input;
 use super::output::{self, Outcome, Summary};
 use crate::formats::json;
 use crate::study::report::figure;
@@ -54,12 +55,12 @@ impl FieldCommand {
     pub fn run(self) -> Result<Outcome> {
         let outputs = || self.out.iter().chain(&self.render);
         outputs().try_for_each(|path| Field::picture_format(path).map(drop))?;
-        let input = Input::from_file(&self.map, &self.world.options())?;
+        let input = Input::from_file(&self.map, &self.world.options)?;
         output::ensure_writable(outputs(), &input.sources)?;
 
         let goals = self.goal.iter().map(|goal| goal.0.clone()).collect();
         let options = FieldOptions { kind: self.kind, metric: self.metric, goals, time_limit: self.time_limit };
-        let mut field = Planner::new(&self.hardware.hardware())?.field(&input.scene, &options)?;
+        let mut field = Planner::new(&self.hardware.options)?.field(&input.scene, &options)?;
         field.timing_ms.load = input.load_ms;
 
         let finite = field.values().iter().filter(|value| value.is_finite());

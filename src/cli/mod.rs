@@ -4,16 +4,16 @@ mod bench;
 mod check;
 mod demo;
 mod devices;
-#[allow(missing_docs, clippy::missing_errors_doc, reason = "hidden from the documentation")]
-pub mod embedded;
 mod field;
 mod flags;
+mod input;
 mod interrupt;
 mod output;
 mod plan;
 mod progress;
 mod replan;
 mod sweep;
+mod wording;
 
 use std::ffi::OsString;
 use std::process::ExitCode;
@@ -22,6 +22,7 @@ use clap::{ArgMatches, CommandFactory, FromArgMatches, Parser, Subcommand};
 
 use crate::base::threads::Threads;
 use crate::{Error, Result};
+use flags::HardwareFlags;
 use output::Outcome;
 
 const EXAMPLES: &str = "\
@@ -64,21 +65,21 @@ impl Command {
     /// `--threads` also holds outside the planner, as where meshes are loaded.
     fn run(self, matches: &ArgMatches) -> Result<Outcome> {
         let matches = matches.subcommand().map_or(matches, |(_, own)| own);
-        match matches.try_get_one::<u16>("threads") {
-            Ok(Some(&count)) => Threads::new(count.into())?.enter(|| self.dispatch(matches)),
-            _ => self.dispatch(matches),
+        match HardwareFlags::from_arg_matches(matches).ok().and_then(|flags| flags.options.threads) {
+            Some(count) => Threads::new(count)?.enter(|| self.dispatch()),
+            None => self.dispatch(),
         }
     }
 
-    fn dispatch(self, matches: &ArgMatches) -> Result<Outcome> {
+    fn dispatch(self) -> Result<Outcome> {
         match self {
-            Self::Demo(command) => command.run(matches),
-            Self::Plan(command) => command.run(matches),
-            Self::Replan(command) => command.run(matches),
+            Self::Demo(command) => command.run(),
+            Self::Plan(command) => command.run(),
+            Self::Replan(command) => command.run(),
             Self::Check(command) => command.run(),
             Self::Field(command) => command.run(),
-            Self::Bench(command) => command.run(matches),
-            Self::Sweep(command) => command.run(matches),
+            Self::Bench(command) => command.run(),
+            Self::Sweep(command) => command.run(),
             Self::Merge(command) => command.run(),
             Self::Devices(command) => command.run(),
             Self::Completions { shell } => {

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 
+use super::wording::with_flags;
 use crate::formats::files;
 use crate::render::Format;
 use crate::study::report::figure;
@@ -108,7 +109,13 @@ pub(super) fn print(text: &str) -> Result<()> {
 
 /// Writes a line to standard error. If that fails there is nowhere left to say so.
 pub(super) fn tell(line: &str) {
-    writeln!(io::stderr(), "{line}").ok();
+    writeln!(io::stderr(), "{}", with_flags(line)).ok();
+}
+
+pub(super) fn warn(warnings: &[String]) {
+    for warning in warnings {
+        tell(&format!("warning: {warning}"));
+    }
 }
 
 /// A headline, and labelled rows under it.

@@ -2,19 +2,21 @@
 
 use std::path::PathBuf;
 
-use clap::{ArgMatches, Args};
+use clap::Args;
 
-use super::flags::{HardwareFlags, Input, SceneFlags, SearchFlags};
+use super::flags::{HardwareFlags, SceneFlags, SearchFlags, TrajectoryFlags};
+use super::input::Input;
 use super::output::{Outcome, OutputFlags, Summary, ensure_writable, tell};
+use super::wording::plan_with_flags;
 use crate::formats::maps::MapFormat;
 use crate::formats::trajectory_file;
 use crate::planner::ignored;
 use crate::study::report::figure;
 use crate::study::statistics::reversals;
-use crate::{Error, Level, Plan, Planner, Result, Scene, Status, Trajectory, TrajectoryOptions};
+use crate::{Error, Level, Plan, Planner, Result, Scene, Status, Trajectory};
 
 /// More paths than this are counted in the summary, not listed.
-const MOST_LISTED: usize = 5;
+const MAX_LISTED: usize = 5;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -38,9 +40,8 @@ pub(super) struct PlanCommand {
 }
 
 impl PlanCommand {
-    pub fn run(self, matches: &ArgMatches) -> Result<Outcome> {
-        let options = self.scene.options();
-        let input = Input::from_file(&self.input, &options)?;
+    pub fn run(self) -> Result<Outcome> {
+        let input = Input::from_file(&self.input, &self.scene.options)?;
         if input.scene.robots.is_empty() {
             let cause = match MapFormat::of(&self.input) {
                 Some(_) if input.scene.world.spatial => "a map has no robot; give --start X,Y,Z and --goal X,Y,Z",
@@ -49,7 +50,7 @@ impl PlanCommand {
             };
             return Err(Error::input(cause).in_file(&self.input));
         }
-        self.query.run(&input, matches)
+        self.query.run(&input)
     }
 }
 
@@ -65,45 +66,28 @@ pub(super) struct Query {
     /// Also writes the motion for a controller, within speed and acceleration limits: .csv, ROS JointTrajectory .yaml, .goal.yaml for `ros2 action send_goal --stdin`, or nav_msgs/Path .path.yaml
     #[arg(long, value_name = "FILE", help_heading = "Output")]
     trajectory: Option<PathBuf>,
-    /// The longest time between the trajectory's points
-    #[arg(long, value_name = "SECONDS", default_value_t = 0.01, requires = "trajectory", help_heading = "Output")]
-    period: f64,
-    /// The trajectory's limit for joints to which the scene gives none [default: 1 for a URDF's joints, else full speed in 0.5 s]
-    #[arg(long, value_name = "RATE", requires = "trajectory", help_heading = "Output")]
-    max_acceleration: Option<f64>,
-    /// Likewise for jerk [default: none]
-    #[arg(long, value_name = "RATE", requires = "trajectory", help_heading = "Output")]
-    max_jerk: Option<f64>,
-    /// For a car or a differential drive in a curve [default: as along its path]
-    #[arg(long, value_name = "RATE", requires = "trajectory", help_heading = "Output")]
-    max_lateral_acceleration: Option<f64>,
+    #[command(flatten)]
+    timing: TrajectoryFlags,
 }
 
 impl Query {
-    pub fn run(&self, input: &Input, matches: &ArgMatches) -> Result<Outcome> {
-        let outputs = [&self.trajectory, &self.output.out, &self.output.render, &self.search.model];
+    pub fn run(&self, input: &Input) -> Result<Outcome> {
+        let outputs = [&self.trajectory, &self.output.out, &self.output.render, &self.search.options.model];
         ensure_writable(outputs.into_iter().flatten(), &input.sources)?;
         self.output.prepare(&input.sources, &input.scene)?;
         self.trajectory.as_deref().map(|path| trajectory_file::ensure_fits(path, &input.scene)).transpose()?;
-        self.search.warn(matches, Some(&input.scene));
-        if self.trajectory.is_some() && self.max_acceleration.is_none() {
+        self.search.warn(Some(&input.scene));
+        if self.trajectory.is_some() && self.timing.options.max_acceleration.is_none() {
             warn_of_default_acceleration(&input.scene);
         }
-        let mut planner = Planner::new(&self.hardware.hardware())?;
+        let mut planner = Planner::new(&self.hardware.options)?;
         let spinner = super::progress::Spinner::start();
         planner.listener = Some(spinner.listener());
-        let mut plan = planner.plan(&input.scene, &self.search.options())?;
+        let mut plan = plan_with_flags(planner.plan(&input.scene, &self.search.options)?);
         drop(spinner);
         plan.timing_ms.load = input.load_ms;
         let mut summary = summary(&plan);
-        let options = TrajectoryOptions {
-            period: self.period,
-            max_acceleration: self.max_acceleration,
-            max_jerk: self.max_jerk,
-            max_lateral_acceleration: self.max_lateral_acceleration,
-            cancel: None,
-        };
-        let save = |path| Trajectory::new(&input.scene, &plan, &options)?.save(path);
+        let save = |path| Trajectory::new(&input.scene, &plan, &self.timing.options)?.save(path);
         let trajectory = self.trajectory.as_ref().filter(|_| plan.status == Status::Solved);
         let saved = trajectory.map(|path| summary.wrote(path, save(path)));
         // The plan is delivered even if its time parameterization fails.
@@ -134,7 +118,7 @@ pub(super) fn summary(plan: &Plan) -> Summary {
         Status::InvalidStart => format!("invalid start: {reason}"),
         Status::InvalidGoal => format!("invalid goal: {reason}"),
     });
-    for path in plan.paths.iter().filter(|_| plan.paths.len() <= MOST_LISTED) {
+    for path in plan.paths.iter().filter(|_| plan.paths.len() <= MAX_LISTED) {
         let duration = figure(path.times.last().copied().unwrap_or(0.0));
         let manoeuvres = match reversals(path) {
             _ if path.gears.is_empty() => String::new(),
@@ -147,7 +131,7 @@ pub(super) fn summary(plan: &Plan) -> Summary {
             format!("{}: {} waypoints over {duration} s{manoeuvres}{goal}", path.name, path.waypoints.len()),
         );
     }
-    if plan.paths.len() > MOST_LISTED {
+    if plan.paths.len() > MAX_LISTED {
         let waypoints: usize = plan.paths.iter().map(|path| path.waypoints.len()).sum();
         summary.row("paths", format!("{}, with {waypoints} waypoints in all", plan.paths.len()));
     }

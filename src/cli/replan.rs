@@ -4,11 +4,13 @@ use std::io::{self, BufRead, ErrorKind, Read, Write};
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
-use clap::{ArgMatches, Args};
+use clap::Args;
 use serde_json::{Value, json};
 
-use super::flags::{HardwareFlags, Input, SceneFlags, SearchFlags};
+use super::flags::{HardwareFlags, SceneFlags, SearchFlags};
+use super::input::Input;
 use super::output::{Outcome, ensure_writable};
+use super::wording::{plan_with_flags, with_flags};
 use crate::formats::request::Request;
 use crate::{Error, Options, Plan, Planner, Result, Scene, Status};
 
@@ -46,16 +48,16 @@ pub(super) struct Replan {
 }
 
 impl Replan {
-    pub fn run(self, matches: &ArgMatches) -> Result<Outcome> {
-        let Input { scene, sources, .. } = Input::from_file(&self.input, &self.scene.options())?;
+    pub fn run(self) -> Result<Outcome> {
+        let Input { scene, sources, .. } = Input::from_file(&self.input, &self.scene.options)?;
         if scene.robots.is_empty() {
             let cause = "there is no robot; give a scene a [[robot]], or a map --start X,Y and --goal X,Y";
             return Err(Error::input(cause).in_file(&self.input));
         }
-        ensure_writable(self.search.model.iter(), &sources)?;
-        self.search.warn(matches, Some(&scene));
-        let planner = Planner::new(&self.hardware.hardware())?;
-        let mut stream = Stream { planner, scene, options: self.search.options(), last: Plan::default() };
+        ensure_writable(self.search.options.model.iter(), &sources)?;
+        self.search.warn(Some(&scene));
+        let planner = Planner::new(&self.hardware.options)?;
+        let mut stream = Stream { planner, scene, options: self.search.options.clone(), last: Plan::default() };
         let mut input = io::stdin().lock();
         let mut out = io::stdout().lock();
         while let Some(request) = next(&mut input).map_err(|error| Error::io(Path::new("standard input"), error))? {
@@ -96,7 +98,7 @@ impl Stream {
         let id = request.as_ref().ok().and_then(Request::id).cloned();
         let answer = request
             .and_then(|request| self.plan(&request))
-            .unwrap_or_else(|error| json!({ "status": "error", "reason": error.to_string() }));
+            .unwrap_or_else(|error| json!({ "status": "error", "reason": with_flags(&error.to_string()) }));
         with_id(answer, id.as_ref())
     }
 
@@ -108,14 +110,18 @@ impl Stream {
         if let Some(batch) = request.batch(&scene)? {
             let plans = self.planner.plan_batch(&batch, &self.options)?;
             self.scene = scene;
-            let answers =
-                plans.iter().enumerate().map(|(index, plan)| with_id(plan.to_value(), request.id_in_batch(index)));
+            let answers = plans
+                .into_iter()
+                .map(plan_with_flags)
+                .enumerate()
+                .map(|(index, plan)| with_id(plan.to_value(), request.id_in_batch(index)));
             return Ok(json!({ "plans": Vec::from_iter(answers) }));
         }
         let mut plan = match is_fresh {
             true => self.planner.plan(&scene, &self.options)?,
             false => self.planner.replan(&scene, &self.last, &self.options)?,
         };
+        plan = plan_with_flags(plan);
         plan.timing_ms.load = load;
         let answer = plan.to_value();
         self.scene = scene;

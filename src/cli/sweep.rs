@@ -2,15 +2,14 @@
 
 use std::path::PathBuf;
 
-use clap::parser::ValueSource;
-use clap::{Arg, ArgMatches, Args, CommandFactory, Parser};
+use clap::Args;
 
-use super::flags::{HardwareFlags, Input, SceneFlags, SearchFlags, is_given, warn_of_ignored};
-use super::output::{Outcome, OutputFlags, ensure_plot, ensure_writable, print, tell};
+use super::flags::{HardwareFlags, SceneFlags, SearchFlags, SweepFlags};
+use super::output::{Outcome, OutputFlags, ensure_plot, ensure_writable, print, tell, warn};
 use super::progress::with_bar;
+use super::wording::{plan_with_flags, with_flags};
 use crate::formats::files;
-use crate::study::sweep::{Axis, Case, Design, Noise, Results, Shard, Sweep};
-use crate::{CancelToken, Error, LoadOptions, Planner, Result, Scene, Status};
+use crate::{CancelToken, Error, Planner, Result, Status, Sweep, SweepDesign, SweepResults};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -24,23 +23,17 @@ Examples:
 pub(super) struct SweepCommand {
     /// Anything that `plan` reads
     input: PathBuf,
-    /// Runs for each combination of parameters, with seeds that count up from --seed
-    #[arg(long, value_name = "N", default_value_t = 100, value_parser = clap::value_parser!(u32).range(1..))]
-    runs: u32,
+    #[command(flatten)]
+    repetition: SweepFlags,
     /// A search, robot or world flag and its values; may be repeated, for a grid
-    #[arg(long, value_name = "FLAG=A,B,...")]
+    #[arg(long, value_name = "FLAG=A,B,...", value_parser = axis)]
     vary: Vec<Axis>,
-    /// Does only part I of N, counted from 1
-    #[arg(long, value_name = "I/N", default_value = "1/1", value_parser = shard)]
-    pub shard: Shard,
     /// Does this run alone; --out then takes its plan, and --render its picture
     #[arg(long, value_name = "RUN")]
     replay: Option<u64>,
     /// The sweep's results, from which --replay takes the backend that its run had
     #[arg(long, value_name = "FILE.jsonl", requires = "replay")]
     results: Option<PathBuf>,
-    #[command(flatten)]
-    noise: NoiseFlags,
     #[command(flatten)]
     output: Outputs,
     #[command(flatten)]
@@ -80,142 +73,71 @@ impl Outputs {
     fn prepare(&self, sources: &[PathBuf]) -> Result<()> {
         ensure_plot(self.render.as_deref())?;
         ensure_writable(self.out.iter().chain(&self.render), sources)?;
-        self.out.as_deref().map_or(Ok(()), Results::ensure_name)
+        self.out.as_deref().map_or(Ok(()), SweepResults::ensure_name)
     }
 
-    fn deliver(&self, results: &Results) -> Result<Outcome> {
-        let report = results.report();
+    fn deliver(&self, results: &SweepResults) -> Result<Outcome> {
         if let Some(path) = &self.render {
-            files::write(path, |out| out.write_all(report.plot.as_bytes()))?;
+            files::write(path, |out| out.write_all(results.plot().as_bytes()))?;
         }
-        print(&if self.json { format!("{:#}\n", report.json) } else { report.text })?;
+        print(&if self.json { results.summary_json() } else { with_flags(&results.summary()) })?;
         Ok(Outcome::Yes)
     }
 }
 
-#[derive(Args)]
-#[command(next_help_heading = "Noise, as standard deviations")]
-struct NoiseFlags {
-    /// On each number of a robot's start, in metres or radians
-    #[arg(long, value_name = "SIGMA", default_value_t)]
-    start_noise: f64,
-    /// On each number of its goal, or of a target's place
-    #[arg(long, value_name = "SIGMA", default_value_t)]
-    goal_noise: f64,
-    /// On each coordinate of each obstacle's place
-    #[arg(long, value_name = "METRES", default_value_t)]
-    obstacle_noise: f64,
-    /// On each obstacle's angle about its middle; in space, about each axis
-    #[arg(long, value_name = "RADIANS", default_value_t)]
-    turn_noise: f64,
+/// A value of `--vary`: a flag without its dashes, and the values that it takes.
+#[derive(Clone)]
+struct Axis {
+    flag: String,
+    values: Vec<String>,
 }
 
-/// The flags that can be varied.
-#[derive(Parser)]
-#[command(no_binary_name = true, args_override_self = true, disable_help_flag = true)]
-struct CaseFlags {
-    #[command(flatten)]
-    scene: SceneFlags,
-    #[command(flatten)]
-    search: SearchFlags,
-}
-
-impl CaseFlags {
-    /// The `given` flags, and over them one combination of `settings` of those that `vary`.
-    fn of(given: &[String], settings: &[String], vary: &[Axis]) -> Result<Self> {
-        let words = given.iter().cloned().chain(settings.iter().map(|setting| format!("--{setting}")));
-        Self::try_parse_from(words).map_err(|error| {
-            if error.kind() == clap::error::ErrorKind::UnknownArgument {
-                let flags = Vec::from_iter(vary.iter().map(|axis| format!("--{}", axis.flag))).join(", ");
-                return Error::input(format!(
-                    "--vary takes search, robot and world flags, and not all of these are: {flags}"
-                ));
-            }
-            let text = error.to_string();
-            Error::input(format!("--vary: {}", text.lines().next().unwrap_or_default().trim_start_matches("error: ")))
-        })
-    }
-
-    /// Those that the user gave, as words.
-    fn given(matches: &ArgMatches) -> Vec<String> {
-        let words = |arg: &Arg| {
-            let id = arg.get_id().as_str();
-            let flag = arg.get_long().unwrap_or_default();
-            let values = matches.get_raw(id).filter(|_| matches.value_source(id) == Some(ValueSource::CommandLine));
-            Vec::from_iter(values.into_iter().flatten().map(|value| match arg.get_action().takes_values() {
-                true => format!("--{flag}={}", value.to_string_lossy()),
-                false => format!("--{flag}"),
-            }))
-        };
-        Self::command().get_arguments().flat_map(words).collect()
-    }
-}
-
-fn shard(text: &str) -> Result<Shard, &'static str> {
-    let shard = text
-        .split_once('/')
-        .and_then(|(part, count)| Some(Shard { part: part.parse().ok()?, count: count.parse().ok()? }));
-    shard.filter(|shard| (1..=shard.count).contains(&shard.part)).ok_or("give a part and a count, from 1/N to N/N")
+fn axis(text: &str) -> Result<Axis, &'static str> {
+    let (flag, values) = text.split_once('=').ok_or("give a flag and its values, like margin=0,0.05,0.1")?;
+    let values = values.split(',').map(|value| value.trim().into()).collect();
+    Ok(Axis { flag: flag.trim_start_matches('-').into(), values })
 }
 
 impl SweepCommand {
-    /// `matches` are those that this was made from.
-    pub fn run(self, matches: &ArgMatches) -> Result<Outcome> {
-        let (sweep, sources) = self.load(matches, None)?;
-        let queries = Vec::from_iter(sweep.cases.iter().map(|case| (case.options.planner, Some(&case.scene))));
-        warn_of_ignored(&queries, |flag| is_given(matches, flag) || self.vary.iter().any(|axis| axis.flag == flag));
+    pub fn run(self) -> Result<Outcome> {
+        let sweep = Sweep::from_file(&self.input, &self.design()?)?;
+        warn(&sweep.warnings());
         if let Some(run) = self.replay {
-            return self.replay(&sweep, run, &sources);
+            return self.replay(&sweep, run);
         }
-        self.output.prepare(&sources)?;
+        self.output.prepare(sweep.sources())?;
         let mut log = sweep.open_log(self.output.out.as_deref())?;
-        if let done @ 1.. = log.results.count() {
-            tell(&format!("{done} of the sweep's {} runs are done already", sweep.design.size()));
+        if let done @ 1.. = log.results().count() {
+            tell(&format!("{done} of the sweep's {} runs are done already", log.results().total()));
         }
-        let mut planner = Planner::new(&self.hardware.hardware())?;
-        let runs = log.results.missing(self.shard);
+        let mut planner = Planner::new(&self.hardware.options)?;
+        let runs = sweep.missing(log.results());
         with_bar(|progress| sweep.run(&mut planner, runs, &mut log, &CancelToken::new(), progress))?;
-        self.output.deliver(&log.results)
+        self.output.deliver(log.results())
     }
 
-    /// The sweep, and the files that its scenes came from. A scene that is `loaded` stands in for the input.
-    pub fn load(&self, matches: &ArgMatches, loaded: Option<&Scene>) -> Result<(Sweep, Vec<PathBuf>)> {
-        let NoiseFlags { start_noise: start, goal_noise: goal, obstacle_noise: obstacles, turn_noise: turn } =
-            self.noise;
-        let given = CaseFlags::given(matches);
-        let design = Design::new(given.clone(), self.runs, self.vary.clone(), Noise { start, goal, obstacles, turn })?;
-        let mut cases = Vec::new();
-        let in_memory = |scene: &Scene| Input { scene: scene.clone(), sources: Vec::new(), load_ms: 0.0 };
-        let mut inputs = Vec::from_iter(loaded.map(|scene| (LoadOptions::default(), in_memory(scene))));
-        for settings in design.combinations() {
-            let CaseFlags { scene, search } = CaseFlags::of(&given, &settings, &self.vary)?;
-            if search.model.is_some() {
-                return Err(Error::input("a sweep takes no --model, by which one run would change the next"));
-            }
-            // Cases that differ only in their search share a scene, and with it their fields.
-            let wanted = scene.options();
-            let known = inputs.iter().position(|(other, _)| *other == wanted).unwrap_or(inputs.len());
-            if known == inputs.len() {
-                if loaded.is_some() {
-                    return Err(Error::input("robot and world options apply to a file, and this scene is loaded"));
-                }
-                inputs.push((wanted.clone(), Input::from_file(&self.input, &wanted)?));
-            }
-            let scene = inputs[known].1.scene.clone();
-            cases.push(Case { name: settings.join(" "), scene, options: search.options() });
+    fn design(&self) -> Result<SweepDesign> {
+        let mut design = SweepDesign::new();
+        design.options = self.repetition.options.clone();
+        for (name, value) in self.scene.given.iter().chain(&self.search.given) {
+            design.set(name, value.clone())?;
         }
-        let sources = Vec::from_iter(inputs.into_iter().flat_map(|(_, input)| input.sources));
-        Ok((Sweep::new(design, cases, &sources)?, sources))
+        for Axis { flag, values } in &self.vary {
+            let outcome = design.vary(&flag.replace('-', "_"), values.clone());
+            outcome.map_err(|error| Error::input(format!("cannot vary --{flag}: {error}")))?;
+        }
+        Ok(design)
     }
 
-    fn replay(self, sweep: &Sweep, run: u64, sources: &[PathBuf]) -> Result<Outcome> {
+    fn replay(self, sweep: &Sweep, run: u64) -> Result<Outcome> {
         let Outputs { json, out, render } = self.output;
-        if let Some(path) = out.as_ref().filter(|path| path.is_file() && Results::read(path).is_ok()) {
+        if let Some(path) = out.as_ref().filter(|path| path.is_file() && SweepResults::read(path).is_ok()) {
             return Err(Error::input("a replay writes a plan, which would replace these results").in_file(path));
         }
         let output = OutputFlags { json, out, render };
-        output.prepare(sources, &sweep.cases[0].scene)?;
-        let (scene, plan) = sweep.replay(run, &self.hardware.hardware(), self.results.as_deref())?;
+        output.prepare(sweep.sources(), sweep.scene())?;
+        let (scene, plan) = sweep.replay(run, &self.hardware.options, self.results.as_deref())?;
+        let plan = plan_with_flags(plan);
         output.deliver(|| plan.to_json(), super::plan::summary(&plan), &scene, &plan)?;
         Ok(Outcome::of(plan.status == Status::Solved))
     }
@@ -224,11 +146,11 @@ impl SweepCommand {
 impl Merge {
     pub fn run(self) -> Result<Outcome> {
         self.output.prepare(&self.parts)?;
-        let results = Results::merge(&self.parts)?;
-        if let missing @ 1.. = results.design.size().saturating_sub(results.count()) {
-            tell(&format!("warning: {missing} of the sweep's {} runs are missing", results.design.size()));
+        let results = SweepResults::merge(&self.parts)?;
+        if let missing @ 1.. = results.total().saturating_sub(results.count()) {
+            tell(&format!("warning: {missing} of the sweep's {} runs are missing", results.total()));
         }
-        self.output.out.as_deref().map(|path| results.write(path)).transpose()?;
+        self.output.out.as_deref().map(|path| results.save(path)).transpose()?;
         self.output.deliver(&results)
     }
 }

@@ -10,7 +10,7 @@ use crate::verify::{Collider, CollisionPair, Gaps, Verifier, travel};
 /// With at least this many pairs, those between capsules are measured on the backend as one batch.
 const BATCH: usize = 512;
 /// The most pairs of convex pieces that are kept for one pair of bodies.
-const MOST_PIECES: usize = 4;
+const MAX_PIECES: usize = 4;
 
 pub(crate) struct Interaction<'a> {
     pub body: usize,
@@ -176,8 +176,8 @@ impl<'a> Descent<'a, '_> {
         if leaves && found.gap < range {
             let place = self.found.partition_point(|(known, _)| known.gap <= found.gap);
             self.found.insert(place, (found, bounds));
-            self.found.truncate(MOST_PIECES);
-            let full = self.found.get(MOST_PIECES - 1).map_or(f64::INFINITY, |(last, _)| last.gap + 1e-12);
+            self.found.truncate(MAX_PIECES);
+            let full = self.found.get(MAX_PIECES - 1).map_or(f64::INFINITY, |(last, _)| last.gap + 1e-12);
             self.range = range.min(full).min(self.found[0].0.gap + self.spread);
         } else if found.gap < range {
             let side = usize::from(parts[0].is_leaf() || !parts[1].is_leaf() && parts[1].ball().1 > parts[0].ball().1);

@@ -1,6 +1,6 @@
 //! The files in `scenes/`, built into the library.
 
-use crate::model::words;
+use crate::base::words;
 use crate::{Result, Scene};
 
 macro_rules! scenes {

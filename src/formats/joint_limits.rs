@@ -1,12 +1,15 @@
 //! MoveIt's `joint_limits.yaml`.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use yaml_serde::Value;
 
 use super::{files, numbers, syntax};
-use crate::model::{Dof, DofKind, Goal, Rates, RobotModel, Scaling, words};
-use crate::{Error, Result, Scene};
+use crate::base::words;
+use crate::model::typed::LimitOverrides;
+use crate::model::{Dof, DofKind, Goal, Rates, RobotModel, Scaling};
+use crate::{Error, Result, Robot, Scene};
 
 const SCALINGS: [&str; 2] = ["default_velocity_scaling_factor", "default_acceleration_scaling_factor"];
 const UNLIMITED: [f64; 2] = [f64::NEG_INFINITY, f64::INFINITY];
@@ -28,6 +31,44 @@ const KEYS: [&str; 14] = [
     "angle_wraparound",
 ];
 
+/// The contents of MoveIt's `joint_limits.yaml`, for [`Robot::joint_limits`].
+#[derive(Clone, Debug)]
+pub struct JointLimits {
+    root: Value,
+    file: PathBuf,
+}
+
+impl JointLimits {
+    /// Reads the file. Its entries are checked when the robot that has them is built.
+    ///
+    /// # Errors
+    /// If the file cannot be read or is not YAML.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self> {
+        let file = path.as_ref();
+        let root =
+            syntax::yaml(&files::read_text(file, files::DOCUMENT_LIMIT)?).map_err(|error| error.in_file(file))?;
+        Ok(Self { root, file: file.into() })
+    }
+
+    pub(super) fn apply_to(&self, robots: &mut [RobotModel], warnings: &mut Vec<String>) -> Result<()> {
+        read(&self.root, robots, warnings).map_err(|error| error.in_file(&self.file))
+    }
+}
+
+impl LimitOverrides for JointLimits {
+    fn apply(&self, robot: &mut RobotModel, warnings: &mut Vec<String>) -> Result<()> {
+        self.apply_to(std::slice::from_mut(robot), warnings)
+    }
+}
+
+impl Robot {
+    /// Replaces the limits of the arm's joints that `limits` names, and applies its default scaling factors.
+    pub fn joint_limits(mut self, limits: JointLimits) -> Self {
+        self.limit_overrides = Some(Arc::new(limits));
+        self
+    }
+}
+
 impl Scene {
     /// Replaces the limits of the joints that MoveIt's `joint_limits.yaml` names. Its default scaling factors apply to
     /// the robots that have those joints, unless a MoveIt request has given its own.
@@ -37,16 +78,11 @@ impl Scene {
     pub fn load_joint_limits(&mut self, path: impl AsRef<Path>) -> Result<()> {
         let mut robots = self.robots.clone();
         let mut warnings = self.warnings.clone();
-        apply(path.as_ref(), &mut robots, &mut warnings)?;
+        JointLimits::load(path)?.apply_to(&mut robots, &mut warnings)?;
         self.robots = robots;
         self.warnings = warnings;
         Ok(())
     }
-}
-
-pub(super) fn apply(path: &Path, robots: &mut [RobotModel], warnings: &mut Vec<String>) -> Result<()> {
-    let root = syntax::yaml(&files::read_text(path, files::DOCUMENT_LIMIT)?);
-    root.and_then(|root| read(&root, robots, warnings)).map_err(|error| error.in_file(path))
 }
 
 /// The entries of a map whose keys are among `known`, or are any names if none are known.

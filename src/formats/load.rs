@@ -7,7 +7,8 @@ use super::maps::{self, MapFormat};
 use super::moveit::{self, Message};
 use super::urdf::Description;
 use super::{LoadOptions, scenario, scene_file, tpcap};
-use crate::model::{RobotModel, words};
+use crate::base::words;
+use crate::model::RobotModel;
 use crate::{Error, OccupancyGrid, Result, Robot, Scene, Shape};
 
 impl Scene {
@@ -91,7 +92,8 @@ fn request(path: &Path, urdf: &Path, options: &LoadOptions, sources: &mut Vec<Pa
 
 /// Any input but a MoveIt request.
 fn self_contained(path: &Path, options: &LoadOptions, sources: &mut Vec<PathBuf>) -> Result<Scene> {
-    let usage = "REQUEST.yaml --world SCENE.yaml --robot ROBOT.urdf";
+    let usage =
+        "the request as the input, its URDF as the option `robot`, and any planning scene as the option `world`";
     match Message::in_file(path) {
         Some(Message::Request) => return Err(Error::input(format!("a MoveIt request needs a robot; give {usage}"))),
         Some(Message::Scene) => return Err(Error::input(format!("this is a MoveIt planning scene; give {usage}"))),

@@ -15,7 +15,7 @@ pub(crate) mod moveit;
 pub(crate) mod npy;
 pub(crate) mod numbers;
 mod octomap;
-mod options;
+pub(crate) mod options;
 mod plan_file;
 mod ply;
 #[cfg(feature = "cli")]
@@ -23,6 +23,7 @@ pub(crate) mod request;
 mod scalar;
 pub(crate) mod scenario;
 mod scene_file;
+mod sources;
 mod syntax;
 pub(crate) mod text;
 mod tpcap;
@@ -30,4 +31,5 @@ pub(crate) mod trajectory_file;
 pub(crate) mod urdf;
 mod yaml_tags;
 
+pub use joint_limits::JointLimits;
 pub use options::LoadOptions;

@@ -3,64 +3,79 @@
 use std::path::PathBuf;
 
 use super::numbers;
+use crate::base::declared::{self, Range, options};
 use crate::{Error, Result, Scene, SceneBuilder};
 
-/// What a bare map lacks, or what replaces a scene file's own values.
-///
-/// An option that does not apply to the file is an error.
-#[derive(Clone, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub struct LoadOptions {
-    /// With `goal`, puts a robot named `robot` on a map. In a scene file with one robot, replaces its start.
-    pub start: Option<Vec<f64>>,
-    /// Where that robot must end.
-    pub goal: Option<Vec<f64>>,
-    /// Makes the robot on a map a disc or a sphere. Without it the robot is a point.
-    pub radius: Option<f64>,
-    /// The side of a bare image's pixel or an array's cell, 1 by default. For any other input, the cell size of the fields.
-    pub resolution: Option<f64>,
-    /// The least distance to keep from obstacles.
-    pub margin: Option<f64>,
-    /// Whether robots may enter the unknown space of a ROS map, an image or an octomap. By default they may not, except
-    /// that an arm may enter an octomap's.
-    pub unknown_is_free: Option<bool>,
-    /// The name of the scene's [frame](Scene::frame). A ROS map is in `map` by default.
-    pub frame: Option<String>,
-    /// The planning scene (`.yaml`) of a MoveIt request. Without it the world is empty.
-    pub world: Option<PathBuf>,
-    /// The URDF of a MoveIt request's robot.
-    pub robot: Option<PathBuf>,
-    /// That robot's SRDF.
-    pub srdf: Option<PathBuf>,
-    /// The SRDF's group that moves, in place of the request's `group_name`.
-    pub group: Option<String>,
-    /// Further pairs of a robot's links that may overlap.
-    pub ignore: Vec<[String; 2]>,
-    /// How many rows of a Moving AI scenario (`.scen`), from the first, make one problem for grid agents.
-    pub agents: Option<usize>,
-    /// How much more than the margin to keep wherever there is room.
-    pub clearance: Option<f64>,
-    /// How much the costs of a map's cells count.
-    pub cost_weight: Option<f64>,
-    /// What the robot on a bare map is: `translating`, `rigid` or `differential`.
-    pub kind: Option<String>,
-    /// The corners of its outline, as in Nav2's `footprint`.
-    pub footprint: Option<Vec<[f64; 2]>>,
-    /// How far from its goal each robot may end: see [`Robot::goal_tolerance`](crate::Robot::goal_tolerance).
-    pub goal_tolerance: Option<Vec<f64>>,
-    /// MoveIt's `joint_limits.yaml`.
-    pub joint_limits: Option<PathBuf>,
-    /// Drops the points of clouds that lie this near a robot at its start.
-    pub self_filter: Option<f64>,
-    /// Lets pairs that overlap no deeper than this at the start part.
-    pub allow_start_contact: Option<f64>,
+/// The options that apply to a world without robots.
+pub(crate) const WORLD_GROUP: &str = "World";
+/// The options that describe one robot for a whole set of problems.
+pub(crate) const ROBOT_GROUP: &str = "Robot";
+
+const NOT_NEGATIVE: Range = Range::AtLeast(0.0);
+
+options! {
+    /// What a bare map lacks, or what replaces a scene file's own values.
+    ///
+    /// An option that does not apply to the file is an error.
+    LoadOptions {
+        /// Where the robot starts. With a goal, puts a robot named `robot` on a map. In a scene file with one robot,
+        /// replaces its start.
+        start: Option<Vec<f64>> = None, value_name("X,Y[,...]");
+        /// Where the robot must end.
+        goal: Option<Vec<f64>> = None, value_name("X,Y[,...]");
+        /// How far from its goal each robot may end: metres and radians, or for an arm one number or one for each joint.
+        goal_tolerance: Option<Vec<f64>> = None, value_name("METRES,RADIANS");
+        /// Drops the points of clouds that lie this near a robot at its start.
+        self_filter: Option<f64> = None, value_name("METRES");
+        /// Lets bodies that overlap no deeper than this at the start part. They are checked from then on.
+        allow_start_contact: Option<f64> = None, value_name("METRES"), range(NOT_NEGATIVE);
+        /// Makes the robot on a bare map a disc or a sphere instead of a point.
+        radius: Option<f64> = None, value_name("METRES"), range(NOT_NEGATIVE);
+        /// What the robot on a bare map is. One that turns has an angle after x and y. By default `translating`, or
+        /// `rigid` with a footprint.
+        kind: Option<String> = None, value_name("KIND"), choices(&["translating", "rigid", "differential"]);
+        /// The corners of the outline of the robot on a bare map, as Nav2 writes them.
+        footprint: Option<Vec<[f64; 2]>> = None, value_name("[[X,Y],...]");
+        /// The least distance to keep from obstacles.
+        margin: Option<f64> = None, value_name("METRES"), range(NOT_NEGATIVE);
+        /// Takes this many rows of a Moving AI scenario (`.scen`), from the first, as agents that share its map.
+        agents: Option<usize> = None, value_name("N");
+        /// The frame of the scene's coordinates, which plans and trajectories carry. By default `map` on a ROS map, and
+        /// a MoveIt robot's own.
+        frame: Option<String> = None;
+        /// The planning scene of a MoveIt request: `.yaml`, RViz's `.scene`, or an OctoMap `.bt`. Without it the world
+        /// is empty.
+        world: Option<PathBuf> = None, value_name("SCENE.yaml");
+        /// The URDF of a MoveIt request's robot.
+        robot: Option<PathBuf> = None, value_name("ROBOT.urdf"), group(ROBOT_GROUP);
+        /// The robot's SRDF, with its planning groups and the pairs of links that need no check.
+        srdf: Option<PathBuf> = None, value_name("ROBOT.srdf"), group(ROBOT_GROUP);
+        /// The SRDF's group that moves. By default, the request's `group_name`.
+        group: Option<String> = None, group(ROBOT_GROUP);
+        /// Further pairs of a robot's links that may overlap.
+        ignore: Vec<[String; 2]> = Vec::new(), value_name("LINK,LINK"), group(ROBOT_GROUP);
+        /// MoveIt's `joint_limits.yaml`.
+        joint_limits: Option<PathBuf> = None, value_name("FILE"), group(ROBOT_GROUP);
+        /// Keeps this much beyond the margin wherever there is room. By default a mobile robot's inscribed radius on a
+        /// ROS map or an image, and otherwise 0.
+        clearance: Option<f64> = None, value_name("METRES"), range(NOT_NEGATIVE), group(ROBOT_GROUP);
+        /// The side of a bare image's pixel or an array's cell, 1 by default. For any other input, the cell size of the
+        /// fields.
+        resolution: Option<f64> = None, value_name("METRES"), range(Range::Above(0.0)), group(WORLD_GROUP);
+        /// Whether robots may enter the unknown space of a ROS map, an image or an octomap. By default it is blocked,
+        /// except that an octomap's is free for an arm.
+        unknown_is_free: Option<bool> = None,
+            named("unknown"), value_name("STATE"), choices(&["blocked", "free"]), group(WORLD_GROUP);
+        /// With this weight w, a metre through a map's cell of cost c, from 0 to 1, counts as 1 + w × c. By default 2.
+        cost_weight: Option<f64> = None, value_name("W"), range(NOT_NEGATIVE), group(WORLD_GROUP);
+    }
 }
 
 impl LoadOptions {
     pub(super) fn check(&self) -> Result<()> {
-        self.radius.map(|value| numbers::not_negative("radius", value)).transpose()?;
+        declared::validate(self, None)?;
+        // Maps are scaled by the resolution before the scene's builder can refuse one that is too small or too large.
         self.resolution.map(|value| numbers::positive("resolution", value)).transpose()?;
-        self.margin.map(|value| numbers::not_negative("margin", value)).transpose()?;
         Ok(())
     }
 

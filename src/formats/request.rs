@@ -3,8 +3,8 @@
 use serde::de::DeserializeOwned;
 use serde_json::{Map, Value};
 
-use super::json;
-use crate::model::words;
+use super::{json, scene_file};
+use crate::base::words;
 use crate::{Error, Result, Scene};
 
 /// A JSON object whose keys are yet to be checked.
@@ -61,8 +61,9 @@ impl Request {
         for name in self.get::<Vec<String>>("remove", "a list of names")?.unwrap_or_default() {
             scene.remove_obstacle(&name)?;
         }
-        let added = self.get::<Vec<Map<String, Value>>>("add", "a list of objects with `name` and `shape`")?;
-        added.into_iter().flatten().try_for_each(|entries| Self(entries).place(&mut scene))?;
+        for object in self.get::<Vec<Value>>("add", "a list of objects with `name` and `shape`")?.unwrap_or_default() {
+            scene.insert_obstacle(scene_file::obstacle_from_json(&object, scene.world.spatial)?)?;
+        }
         for (key, blocked) in [("free", false), ("block", true)] {
             if let Some(points) = self.get::<Vec<Vec<f64>>>(key, "a list of points, like [[1, 2], [3, 4]]")? {
                 scene.set_map_cells(points, blocked)?;
@@ -116,16 +117,6 @@ impl Request {
         setters.into_iter().try_for_each(|(key, set)| {
             self.get::<Vec<f64>>(key, "a list of numbers")?.map_or(Ok(()), |values| set(scene, &robot, &values))
         })
-    }
-
-    /// Reads an entry of `add`.
-    fn place(&self, scene: &mut Scene) -> Result<()> {
-        self.only(&["name", "shape"])?;
-        let name = self.get::<String>("name", "text")?;
-        let shape = self.get::<toml::Value>("shape", "a shape as in a scene file, with no null in it")?;
-        let (name, shape) =
-            name.zip(shape).ok_or_else(|| Error::input("an entry of `add` needs `name` and `shape`"))?;
-        scene.insert_written_obstacle(&name, &shape.to_string())
     }
 
     fn only(&self, known: &[&str]) -> Result<()> {

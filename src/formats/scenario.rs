@@ -35,7 +35,11 @@ pub(super) fn agents(path: &Path, options: &LoadOptions, sources: &mut Vec<PathB
     let rows = rows(path)?;
     let total = rows.len();
     let rows = match options.agents {
-        None => return Err(Error::input(format!("say how many of the scenario's {total} agents to take: --agents N"))),
+        None => {
+            return Err(Error::input(format!(
+                "say with the option `agents` how many of the scenario's {total} agents to take"
+            )));
+        }
         Some(0) => return Err(Error::input("the number of agents must be at least 1")),
         Some(count) => (rows.get(..count))
             .ok_or_else(|| Error::input(format!("{count} agents were asked for, and the file has {total}")))?,

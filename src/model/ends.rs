@@ -200,23 +200,31 @@ impl RobotModel {
         }
     }
 
-    /// Sets the velocity at the start if `order` is 0, and the acceleration if it is 1.
-    pub fn set_start_rate(&mut self, order: usize, values: &[f64]) -> Result<()> {
-        let name = ["start_velocity", "start_acceleration"][order];
+    pub fn set_start_velocity(&mut self, values: &[f64]) -> Result<()> {
+        self.start_rates.velocity = self.checked_rates("start_velocity", values)?;
+        Ok(())
+    }
+
+    pub fn set_start_acceleration(&mut self, values: &[f64]) -> Result<()> {
+        self.start_rates.acceleration = self.checked_rates("start_acceleration", values)?;
+        Ok(())
+    }
+
+    /// The argument `name`, if it has a finite number for each joint. It is empty if all of them are 0.
+    fn checked_rates(&self, name: &str, values: &[f64]) -> Result<Vec<f64>> {
         self.ensure_count(&format!("`{name}`"), values.len())?;
         numbers::all_finite(name, values)?;
-        self.start_rates[order] = if values.iter().all(|&value| value == 0.0) { Vec::new() } else { values.into() };
-        Ok(())
+        Ok(if values.iter().all(|&value| value == 0.0) { Vec::new() } else { values.into() })
     }
 
     /// The rate of each value at the start.
     pub fn start_velocity(&self) -> Vec<f64> {
-        self.or_zeros(&self.start_rates[0])
+        self.or_zeros(&self.start_rates.velocity)
     }
 
     /// The acceleration of each value at the start.
     pub fn start_acceleration(&self) -> Vec<f64> {
-        self.or_zeros(&self.start_rates[1])
+        self.or_zeros(&self.start_rates.acceleration)
     }
 
     fn or_zeros(&self, rates: &[f64]) -> Vec<f64> {

@@ -26,7 +26,6 @@ mod task;
 mod track;
 pub(crate) mod typed;
 mod unknown_space;
-pub(crate) mod words;
 mod world;
 
 pub(crate) use goal::{

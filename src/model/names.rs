@@ -1,6 +1,7 @@
 //! A robot's parts by their names.
 
-use super::{RobotModel, words};
+use super::RobotModel;
+use crate::base::words;
 use crate::{Error, Result};
 
 impl RobotModel {

@@ -100,6 +100,13 @@ pub(crate) struct Link {
     pub solid: Option<Arc<Solid>>,
 }
 
+/// How a robot moves at its start. Each list has a number for each joint, or is empty if all of them are 0.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct StartRates {
+    pub velocity: Vec<f64>,
+    pub acceleration: Vec<f64>,
+}
+
 /// The default is an arm with no joints, of which nothing is asked.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct RobotModel {
@@ -127,8 +134,7 @@ pub(crate) struct RobotModel {
     /// The straight motion, in the world, with which that point must end, if any. It excludes `line`.
     pub approach: Option<Vec3>,
     pub point_speed: Option<PointSpeed>,
-    /// The velocity and the acceleration at the start. Empty for rest.
-    pub start_rates: [Vec<f64>; 2],
+    pub start_rates: StartRates,
     /// As the user gave it: positive, and the higher goes first. Robots with none count as 1.
     pub priority: Option<f64>,
     /// Set for a mobile body that does not move by itself. Objects come after all robots.

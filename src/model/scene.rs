@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use super::{Goal, RobotModel, World, numbers, words};
+use super::{Goal, RobotModel, World, numbers};
+use crate::base::words;
 use crate::geometry::{Bitmap, Cell, Map};
 use crate::{Error, Result};
 
@@ -51,7 +52,7 @@ impl Scene {
     /// If there is no such robot, the count of values is wrong, or one is not finite.
     pub fn set_start_velocity(&mut self, robot: &str, velocity: &[f64]) -> Result<()> {
         let index = self.robot_index(robot)?;
-        self.robots[index].set_start_rate(0, velocity)
+        self.robots[index].set_start_velocity(velocity)
     }
 
     /// Sets the acceleration that the robot named `robot` has at its start.
@@ -60,7 +61,7 @@ impl Scene {
     /// As for [`set_start_velocity`](Self::set_start_velocity).
     pub fn set_start_acceleration(&mut self, robot: &str, acceleration: &[f64]) -> Result<()> {
         let index = self.robot_index(robot)?;
-        self.robots[index].set_start_rate(1, acceleration)
+        self.robots[index].set_start_acceleration(acceleration)
     }
 
     /// Replaces the goal or the targets of the robot named `robot` by one configuration.

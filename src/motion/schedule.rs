@@ -22,7 +22,10 @@ pub(super) struct Waypoint {
 
 /// Whether any robot has a velocity or an acceleration at the start.
 pub(super) fn starts_moving(system: &System) -> bool {
-    system.robots.iter().any(|robot| robot.start_rates.iter().any(|rates| !rates.is_empty()))
+    system
+        .robots
+        .iter()
+        .any(|robot| !robot.start_rates.velocity.is_empty() || !robot.start_rates.acceleration.is_empty())
 }
 
 /// The least time in which a system can make a step.

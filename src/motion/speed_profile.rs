@@ -3,7 +3,7 @@
 use crate::base::budget::ensure_fits;
 use crate::{Error, Result};
 
-const MOST_POINTS: f64 = 1e7;
+const MAX_POINTS: f64 = 1e7;
 /// While a trajectory is proven, each point has this many lists of values, each with this overhead in bytes.
 const LISTS_PER_POINT: f64 = 10.0;
 const LIST_BYTES: f64 = 48.0;
@@ -27,7 +27,7 @@ pub(super) fn trapezoid([entry, exit]: [f64; 2], top_speed: f64, rate: f64, leng
 
 /// Refuses a trajectory of so many `points` of `dofs` values if that is past the limit, or would not fit in memory.
 pub(super) fn ensure_few_enough(points: f64, dofs: usize) -> Result<()> {
-    if points > MOST_POINTS {
+    if points > MAX_POINTS {
         return Err(Error::TooLarge("the trajectory would have over 10 million points; use a longer period".into()));
     }
     let bytes = points * LISTS_PER_POINT * (LIST_BYTES + 8.0 * dofs as f64);

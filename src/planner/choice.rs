@@ -8,7 +8,7 @@ use crate::query::free_space;
 use crate::{ControllerOptions, Error, Method, Result};
 
 /// Up to this many robots, `auto` falls back on planning them as one.
-const MOST_JOINTLY: usize = 4;
+const MAX_JOINTLY: usize = 4;
 
 /// Why `method` cannot do a scene.
 fn why_unsupported(method: Method, system: &System) -> Option<String> {
@@ -53,14 +53,16 @@ fn has_constraints(system: &System) -> bool {
 pub(crate) fn among_still_obstacles(system: &System, kernels: &dyn Kernels) -> Vec<Method> {
     // Steps of every joint at once suit a lone chain in the plane. Branches and wide rounds do better by legs.
     let is_chain = system.tree.joints.iter().enumerate().all(|(index, joint)| joint.parent == index.checked_sub(1));
-    match () {
-        () if car::why_unsupported(system).is_none() => vec![Method::Car],
-        () if wavefront::why_unsupported(system).is_none() => vec![Method::Wavefront, Method::Brownian],
-        () if best_first::why_unsupported(system).is_none() => vec![Method::BestFirst, Method::Brownian],
-        () if is_chain && !kernels.is_device() && !system.world.spatial => {
-            vec![Method::RrtConnect, Method::Brownian]
-        }
-        () => vec![Method::Brownian],
+    if car::why_unsupported(system).is_none() {
+        vec![Method::Car]
+    } else if wavefront::why_unsupported(system).is_none() {
+        vec![Method::Wavefront, Method::Brownian]
+    } else if best_first::why_unsupported(system).is_none() {
+        vec![Method::BestFirst, Method::Brownian]
+    } else if is_chain && !kernels.is_device() && !system.world.spatial {
+        vec![Method::RrtConnect, Method::Brownian]
+    } else {
+        vec![Method::Brownian]
     }
 }
 
@@ -86,7 +88,7 @@ pub(crate) fn candidates(wanted: Method, system: &System, kernels: &dyn Kernels)
     {
         return Ok(among_still_obstacles(system, kernels));
     } else if wanted == Method::Auto {
-        let jointly = Some(Method::Brownian).filter(|method| able(method) && system.robots.len() <= MOST_JOINTLY);
+        let jointly = Some(Method::Brownian).filter(|method| able(method) && system.robots.len() <= MAX_JOINTLY);
         return Ok(std::iter::once(Method::Prioritized).chain(jointly).collect());
     }
     let Some(reason) = why_unsupported(wanted, system) else { return Ok(vec![wanted]) };

@@ -5,18 +5,17 @@ use pollster::block_on;
 use super::choice::among_still_obstacles;
 use super::portfolio::{Finish, race};
 use super::{approach, more_goals, near_end};
+use crate::base::declared;
 use crate::control::Steering;
 use crate::methods::{
     best_first, brownian, car, constrained, damper, learning, line, octree, prioritized, rrt_connect, variational,
     wavefront,
 };
 use crate::query::{ModelSlot, Outcome, Query, Stop, ends};
-use crate::{Cause, Error, Method, Metric, Options, Result, Status};
+use crate::{Cause, Error, Method, Options, Status};
 
 /// The share of the time left that a method gets if another is to follow.
 const FIRST_SHARE: f64 = 0.5;
-/// The greatest penalty that a car's costs can be added up with.
-const MOST_PENALTY: f64 = 1e6;
 
 /// Checks the ends, then runs each of `methods` until one does not give up. Gives the last that ran.
 pub(super) async fn run(query: &Query<'_>, options: &Options, methods: &[Method]) -> (Method, Outcome) {
@@ -81,7 +80,7 @@ async fn run_one(query: &Query<'_>, goals: &[Vec<f64>], options: &Options, metho
     let Options { cell_count, give_up_ratio, looseness, tightening, grasp_order, time_step, .. } = *options;
     let steering = Steering { controller: options.controller.clone(), time_step };
     let file = options.model.as_deref();
-    validate(options, method)?;
+    declared::validate(options, Some(method))?;
     match method {
         Method::Wavefront => {
             wavefront::plan(query, goals, wavefront::Settings { metric, may_refine: options.planner == Method::Auto })
@@ -103,9 +102,12 @@ async fn run_one(query: &Query<'_>, goals: &[Vec<f64>], options: &Options, metho
         Method::Learning => {
             learning::plan(query, goals, learning::Settings { file, give_up_ratio, arbitration, steering })
         }
-        Method::Vdp | Method::Pvdp => {
+        Method::Vdp => {
+            // Without grasps there is nothing to tighten, so the user's values are neither checked nor used.
+            let Options { looseness, tightening, grasp_order, .. } = Options::default();
             variational::plan(query, goals, variational::Settings { looseness, tightening, grasp_order })
         }
+        Method::Pvdp => variational::plan(query, goals, variational::Settings { looseness, tightening, grasp_order }),
         Method::Prioritized => {
             let options = &Options { planner: Method::Auto, ..options.clone() };
             let solo =
@@ -121,35 +123,5 @@ pub(super) fn car_settings(options: &Options) -> car::Settings {
         objective: options.objective,
         reverse_penalty: options.reverse_penalty,
         cusp_penalty: options.cusp_penalty,
-    }
-}
-
-/// Refuses the values that `method` reads and cannot use.
-fn validate(options: &Options, method: Method) -> Result<()> {
-    let penalty = |name: &str, value: f64, least: f64| match (least..=MOST_PENALTY).contains(&value) {
-        true => Ok(()),
-        false => {
-            Err(Error::input(format!("the {name} penalty must lie between {least} and a million, not at {value}")))
-        }
-    };
-    let Options { give_up_ratio, looseness, tightening, .. } = *options;
-    let is_schedule =
-        tightening > 0.0 && tightening < 1.0 && looseness.is_none_or(|metres| metres > 0.0 && metres.is_finite());
-    match method {
-        Method::Wavefront if options.metric == Metric::Euclidean => Err(Error::Unsupported(
-            "a wave moves by `l1` or `octile` steps; smoothing then straightens the path".into(),
-        )),
-        Method::Car => penalty("reverse", options.reverse_penalty, 1.0).and(penalty(
-            "cusp",
-            options.cusp_penalty.unwrap_or(0.0),
-            0.0,
-        )),
-        Method::Learning if !(1.0..).contains(&give_up_ratio) => {
-            Err(Error::input(format!("the give-up ratio must be at least 1, not {give_up_ratio}")))
-        }
-        Method::Vdp | Method::Pvdp if !is_schedule => {
-            Err(Error::input("the tightening must lie between 0 and 1, and the looseness must be positive"))
-        }
-        _ => Ok(()),
     }
 }

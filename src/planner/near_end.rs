@@ -42,7 +42,7 @@ async fn search(
     let mut search = brownian::search(query, goals, settings, &model);
     let mut rounds = 0;
     while rounds < most_rounds {
-        rounds += search.rounds_a_step();
+        rounds += search.rounds_per_step();
         if let Some(proven) = search.step().await? {
             return Ok((proven, rounds));
         }

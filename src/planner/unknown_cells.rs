@@ -15,7 +15,7 @@ use crate::{Method, Options, Status};
 /// The share of the time limit that the second try may take when the first has used it all.
 const OVERTIME: f64 = 0.02;
 
-const ADVICE: &str = "--unknown free lets robots enter them";
+const ADVICE: &str = "the option `unknown=free` lets robots enter them";
 
 /// `stop`, with a reason that names the unknown cells if they are its cause. `methods` gave it.
 pub(super) fn explain(query: &Query, options: &Options, methods: &[Method], stop: Stop) -> Stop {

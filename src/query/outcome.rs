@@ -86,7 +86,7 @@ impl Proven {
         }
     }
 
-    /// What `--optimize` lowers: the length for one robot, and the sum of the arrivals for several.
+    /// What the option `optimize` lowers: the length for one robot, and the sum of the arrivals for several.
     pub fn cost(&self) -> f64 {
         if self.paths.len() == 1 { self.length } else { self.arrivals.iter().sum() }
     }

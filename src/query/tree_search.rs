@@ -66,7 +66,7 @@ impl<'a, S: Strategy> TreeSearch<'a, S> {
     }
 
     /// How many rounds of walkers the next step stands for.
-    pub fn rounds_a_step(&self) -> usize {
+    pub fn rounds_per_step(&self) -> usize {
         self.forest.as_ref().map_or(1, |forest| forest.context.collision.widening().rounds_per_call)
     }
 

@@ -39,11 +39,11 @@ pub(super) fn why_no_start(verifier: &Verifier, q: &[f64]) -> Result<Option<Inva
     let mut invalid = Invalid::collision(verifier, &contact);
     if let Collider::Obstacle(index) = contact.other {
         let obstacle = &system.world.obstacles[index].solid;
-        let are_meshes = obstacle.has_mesh && system.bodies[contact.body].solid.has_mesh;
         if obstacle.shapes.iter().any(|shape| matches!(shape.form, Form::Cloud { .. })) {
-            invalid.reason += "; if the scan holds the robot itself, --self-filter 0.02 drops those points";
-        } else if -contact.gap < MAX_RESTING_DEPTH && !are_meshes {
-            invalid.reason += &format!("; if it rests there, --allow-start-contact {MAX_RESTING_DEPTH} lets it part");
+            invalid.reason += "; if the scan holds the robot itself, the option `self_filter=0.02` drops those points";
+        } else if -contact.gap < MAX_RESTING_DEPTH {
+            invalid.reason +=
+                &format!("; if it rests there, the option `allow_start_contact={MAX_RESTING_DEPTH}` lets it part");
         }
     }
     Ok(Some(invalid))

@@ -12,14 +12,14 @@ use crate::model::{Bounds, World};
 use crate::{Metric, Result, Scene};
 
 /// The most cells along a side of the fields, which exist only to be looked at.
-const MOST_CELLS: usize = 640;
+const MAX_CELLS: usize = 640;
 /// The least distance between contours in pixels, and the most of them.
 const CONTOUR_GAP: f64 = 28.0;
-const MOST_CONTOURS: f64 = 400.0;
+const MAX_CONTOURS: f64 = 400.0;
 
 pub(super) fn draw(canvas: &mut Canvas, scene: &Scene, bounds: &Bounds) -> Result<()> {
     let mut grid = World { resolution: None, ..scene.world.clone() }.grid(bounds);
-    while grid.dims.size.iter().any(|&count| count > MOST_CELLS) {
+    while grid.dims.size.iter().any(|&count| count > MAX_CELLS) {
         grid = grid.halved();
     }
     let cpu = Cpu::new();
@@ -54,7 +54,7 @@ fn wavefront(canvas: &mut Canvas, grid: &Grid, lengths: &[f32]) -> Result<()> {
         let length = cells.map(|cell| lengths[grid.dims.index(cell)]).find(|length| length.is_finite());
         length.map_or(FLOOR, |length| colour::ramp(&TINT, f64::from(length) / farthest)).with_alpha(255)
     })?;
-    let spacing = (CONTOUR_GAP / canvas.scale / grid.cell).max(farthest / MOST_CONTOURS).max(1.0);
+    let spacing = (CONTOUR_GAP / canvas.scale / grid.cell).max(farthest / MAX_CONTOURS).max(1.0);
     let lines = contours::trace(lengths, grid.dims.size[0], spacing);
     let to_world = |&[x, y]: &[f64; 2]| grid.to_world(&Vec3::new(x, y, 0.0));
     let data: String = lines.iter().map(|line| canvas.line(without_straights(line).map(to_world))).collect();

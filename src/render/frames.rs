@@ -8,9 +8,9 @@ use crate::geometry::{Mesh, Solid, Transform};
 use crate::model::World;
 
 /// The most frames, the fewest, and how many poses in all a crowd may have between the two.
-const MOST_FRAMES: usize = 600;
-const FEWEST_FRAMES: usize = 60;
-const MOST_POSES: usize = 400_000;
+const MAX_FRAMES: usize = 600;
+const MIN_FRAMES: usize = 60;
+const MAX_POSES: usize = 400_000;
 
 /// A link, or an obstacle that moves.
 pub(super) struct Part<'a> {
@@ -39,7 +39,7 @@ impl<'a> Frames<'a> {
     pub fn of(robots: &[Motion<'a>], movers: &[Motion<'a>], highlight: Highlight<'a>) -> Self {
         let end = robots.iter().map(Motion::duration).fold(0.0, f64::max);
         let links: usize = robots.iter().chain(movers).map(|motion| motion.robot.links.len()).sum();
-        let frames = if end > 0.0 { (MOST_POSES / links.max(1)).clamp(FEWEST_FRAMES, MOST_FRAMES) } else { 0 };
+        let frames = if end > 0.0 { (MAX_POSES / links.max(1)).clamp(MIN_FRAMES, MAX_FRAMES) } else { 0 };
         let times = Vec::from_iter((0..=frames).map(|frame| end * frame as f64 / frames.max(1) as f64));
         let colours = (0..robots.len()).map(|index| colour::of_robot(index, robots.len()));
         let mut parts: Vec<Part> = Vec::new();

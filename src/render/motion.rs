@@ -4,10 +4,10 @@ use crate::geometry::{Transform, Vec3, apply, unapply};
 use crate::model::{DofKind, Goal, Mover, RobotKind, RobotModel, World};
 use crate::{Error, Path, Result, Scene};
 
-/// The most that a joint moves between samples, unless one step would need more than `MOST_PARTS` of them.
+/// The most that a joint moves between samples, unless one step would need more than `MAX_PARTS` of them.
 /// Even then each radian gets one, so that an animation can tell which way a rotor turns.
 const JOINT_STEP: f64 = 0.03;
-const MOST_PARTS: f64 = 256.0;
+const MAX_PARTS: f64 = 256.0;
 
 pub(super) struct Motion<'a> {
     pub robot: &'a RobotModel,
@@ -64,7 +64,7 @@ impl<'a> Motion<'a> {
         for (index, step) in waypoints.windows(2).enumerate() {
             let joints = (0..count).filter(|&k| !matches!(robot.dofs[k].kind, DofKind::Position(_)));
             let turn = joints.map(|k| (step[1][k] - step[0][k]).abs()).fold(0.0, f64::max);
-            let parts = (turn / JOINT_STEP).ceil().clamp(1.0, MOST_PARTS.max(turn.min(1e4)));
+            let parts = (turn / JOINT_STEP).ceil().clamp(1.0, MAX_PARTS.max(turn.min(1e4)));
             samples.extend((1..=parts as usize).map(|part| between(robot, &step[0], &step[1], part as f64 / parts)));
             if let Some(&[from, until]) = reached.get(index..index + 2) {
                 times.extend((1..=parts as usize).map(|part| (from + (until - from) * part as f64 / parts).min(until)));

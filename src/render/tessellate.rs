@@ -11,7 +11,7 @@ use crate::geometry::{Bitmap, Form, Map, Mesh, Solid, Transform, Vec3, apply, po
 /// The sides around a round shape.
 const SIDES: usize = 40;
 /// A voxel map is halved until it shows at most this many faces. Blocked cells win, so thin walls stay.
-const MOST_FACES: usize = 600_000;
+const MAX_FACES: usize = 600_000;
 
 /// The surfaces of a solid's shapes, in its frame.
 pub(super) fn solid(solid: &Solid) -> Mesh {
@@ -33,7 +33,7 @@ pub(super) fn ball(radius: f64) -> Mesh {
 
 /// The faces between the blocked cells of a map and the free ones, in the world.
 pub(super) fn voxels(map: &Map) -> Mesh {
-    let fits = |&level: &usize| open_faces(map.level(level)).nth(MOST_FACES).is_none();
+    let fits = |&level: &usize| open_faces(map.level(level)).nth(MAX_FACES).is_none();
     let level = (0..map.top_level()).find(fits).unwrap_or(map.top_level());
     let mut mesh = Mesh::default();
     let extent = map.grid.extent() / map.grid.cell;
@@ -84,7 +84,7 @@ fn add_form(mesh: &mut Mesh, form: &Form) {
         }
         Form::Cloud { points, radius } => {
             // A ball of n sides has about n² faces.
-            let sides = (MOST_FACES / points.len()).isqrt().clamp(4, SIDES);
+            let sides = (MAX_FACES / points.len()).isqrt().clamp(4, SIDES);
             points.iter().for_each(|point| add_capsule(mesh, point, point, *radius, sides));
         }
         Form::Mesh(other) => {

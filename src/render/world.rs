@@ -8,7 +8,7 @@ use crate::model::{Bounds, World};
 use crate::{Result, Scene};
 
 /// A map is halved until it has at most this many cells along a side. Blocked cells win, so thin walls stay.
-const MOST_CELLS: usize = 2048;
+const MAX_CELLS: usize = 2048;
 
 /// The box to show: the world, and those `points` of the robots that are not far outside it.
 pub(super) fn view(world: &World, points: impl Iterator<Item = Vec3>) -> [Vec3; 2] {
@@ -64,7 +64,7 @@ pub(super) fn draw(canvas: &mut Canvas, scene: &Scene) -> Result<()> {
 fn obstacles(canvas: &mut Canvas, world: &World) -> Result<()> {
     if let Some(map) = &world.map {
         let mut grids = std::iter::successors(Some(map.grid), |grid| Some(Grid::halved(grid))).enumerate();
-        let fits = |grid: &Grid| grid.dims.size.iter().all(|&count| count <= MOST_CELLS);
+        let fits = |grid: &Grid| grid.dims.size.iter().all(|&count| count <= MAX_CELLS);
         let (level, grid) = grids.find(|(_, grid)| fits(grid)).expect("halving ends at one cell");
         let blocked = map.level(level);
         let crisp = grid.cell * canvas.scale >= 1.5;

@@ -12,9 +12,9 @@ use crate::geometry::{Convex, Core, Transform, Vec3, apply, depth_in_mesh, point
 use crate::model::System;
 
 /// A tetrahedron is no higher than this many metres, so that it stays within a thin wall.
-const MOST_HEIGHT: f64 = 1e-5;
+const MAX_HEIGHT: f64 = 1e-5;
 /// Nor do its sides rise more steeply than this, so that it stays within a sharp edge.
-const MOST_SLOPE: f64 = 0.01;
+const MAX_SLOPE: f64 = 0.01;
 /// A face so narrow that its tetrahedron would be lower than this stays flat. Its neighbours stand in for it.
 const LEAST_HEIGHT: f64 = 10.0 * TOUCH;
 
@@ -53,7 +53,7 @@ pub(super) fn thicken(
         let sides = [b - c, c - a, a - b].map(|side| side.norm());
         let perimeter: f64 = sides.iter().sum();
         let normal = (b - a).cross(&(c - a));
-        let height = MOST_HEIGHT.min(MOST_SLOPE * normal.norm() / perimeter);
+        let height = MAX_HEIGHT.min(MAX_SLOPE * normal.norm() / perimeter);
         if height < LEAST_HEIGHT || perimeter == 0.0 {
             thickened.has_volume = true;
             continue;

@@ -205,7 +205,7 @@ fn bad_requests_are_errors() {
     let file = scenario(&scratch, &["..."], &[[[0, 0], [2, 0]]]);
     assert_mentions(load(&file, 2).unwrap_err(), &["a.scen", "2 agents", "has 1"]);
     assert_mentions(load(&file, 0).unwrap_err(), &["at least 1"]);
-    assert_mentions(Scene::load(&file).unwrap_err(), &["--agents"]);
+    assert_mentions(Scene::load(&file).unwrap_err(), &["the option `agents`"]);
     assert_mentions(load(&scratch.path("a.map"), 1).unwrap_err(), &[".scen"]);
     assert_mentions(load(&scratch.write("b.scen", "0 a.map 3 1 0.5 0 2 0 0"), 1).unwrap_err(), &["whole numbers"]);
     assert_mentions(load(&scratch.write("b.scen", "0 b.map 3 1 0 0 2 0 0"), 1).unwrap_err(), &["b.map"]);

@@ -119,7 +119,7 @@ fn bad_input_exits_with_2_and_writes_nothing() {
     for (line, cause) in [
         ("plan gone.toml".into(), "gone.toml"),
         ("plan map.yaml".into(), "--start"),
-        ("plan map.yaml --start 1;2 --goal 1,2".into(), "no number"),
+        ("plan map.yaml --start 1;2 --goal 1,2".into(), "--start must be numbers"),
         ("plan map.yaml --start 1,2,3 --goal 1,2".into(), "needs 2 values"),
         ("demo nothing".into(), "piano"),
         ("field map.yaml --out a.txt".into(), ".npy"),

@@ -53,10 +53,29 @@ fn a_flag_that_the_planner_ignores_gets_one_warning() {
 }
 
 #[test]
+fn a_value_is_checked_only_by_a_planner_that_reads_it() {
+    let scratch = folder();
+    scratch.write("regrasp.toml", include_str!("../../scenes/regrasp.toml"));
+    let told = run(&scratch, "plan room.toml --planner vdp --tightening 7 --looseness -1 --time-limit 120", 0).err;
+    assert_mentions(told, &["--tightening does nothing", "--looseness does nothing"]);
+    for (line, cause) in [
+        ("regrasp.toml --tightening 7", "--tightening must be above 0 and below 1"),
+        ("regrasp.toml --looseness inf", "--looseness must be finite and above 0"),
+        ("case.csv --reverse-penalty nan", "--reverse-penalty must be from 1"),
+        ("room.toml --threads 0", "--threads must be from 1"),
+    ] {
+        assert_mentions(run(&scratch, &format!("plan {line}"), 2).err, &[cause]);
+    }
+}
+
+#[test]
 fn an_option_that_the_planner_ignores_gets_a_note() {
     let mut options = options(Method::BestFirst, 0);
     options.exits = Exits::Gaussian;
-    assert_mentions(solve(&mut cpu(), &scene("bar"), &options).notes.concat(), &["--exits does nothing", "brownian"]);
+    assert_mentions(
+        solve(&mut cpu(), &scene("bar"), &options).notes.concat(),
+        &["the option `exits` does nothing", "brownian"],
+    );
     options.planner = Method::Auto;
     assert!(solve(&mut cpu(), &scene("bar"), &options).notes.is_empty());
 }
@@ -89,7 +108,7 @@ fn unknown_cells_are_named_only_if_freeing_them_would_help() {
     let map = scratch.write("a.pgm", format!("P2 11 5 255\n{}", String::from_iter((0..5).map(row))));
     let answer = |scene: &wayfield::Scene| {
         let plan = cpu().plan(scene, &options(Method::Auto, 0)).unwrap();
-        (plan.status, plan.reason.unwrap().contains("--unknown free"))
+        (plan.status, plan.reason.unwrap().contains("the option `unknown=free`"))
     };
     for (start, goal, radius, expected) in [
         ([1.5, 2.5], [9.5, 2.5], 0.2, (Status::NoPath, true)),

@@ -1,6 +1,6 @@
 //! Every option of a search reaches the method that reads it.
 
-use wayfield::{Arbitration, Exits, Method, Metric, Options, Scene};
+use wayfield::{Arbitration, Exits, LoadOptions, Method, Metric, OptionSet, Options, Scene};
 
 use crate::support::*;
 
@@ -15,6 +15,30 @@ fn all_differ(scene: &Scene, method: Method, changes: &[fn(&mut Options)]) {
         assert!(!seen.contains(&paths), "change {index} does nothing to {method}");
         seen.push(paths);
     }
+}
+
+#[test]
+fn options_are_set_by_name() {
+    let mut options = Options::default();
+    for (option, value) in Options::declarations().iter().zip(options.values()) {
+        assert_eq!(option.default, value, "{}", option.name);
+    }
+    options.set("anticipation", "2").unwrap();
+    options.set("time_step", 3).unwrap();
+    options.set("exits", "GAUSSIAN").unwrap();
+    assert_eq!((options.controller.anticipation, options.time_step), (Some(2.0), Some(3.0)));
+    assert_eq!(options.exits, Exits::Gaussian);
+    assert_mentions(options.set("timestep", 1).unwrap_err(), &["did you mean `time_step`"]);
+    assert_mentions(options.set("seed", -1).unwrap_err(), &["`seed`", "whole number"]);
+    assert_mentions(options.set("planner", 1).unwrap_err(), &["`planner`", "rrt-connect"]);
+
+    let mut load = LoadOptions::default();
+    load.set("unknown", "free").unwrap();
+    load.set("ignore", [["a", "b"]]).unwrap();
+    load.set("footprint", [[0, 0], [1, 0], [0, 1]]).unwrap();
+    assert_mentions(load.set("margin", -1).unwrap_err(), &["`margin`", "0 or more"]);
+    assert_eq!((load.unknown_is_free, load.margin), (Some(true), None));
+    assert_eq!((load.ignore.len(), load.footprint.unwrap()[1]), (1, [1.0, 0.0]));
 }
 
 #[test]

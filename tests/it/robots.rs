@@ -360,7 +360,7 @@ fn what_a_moveit_problem_would_lose_is_refused() {
     ] {
         assert_mentions(crane_problem(&request, world).unwrap_err(), &parts);
     }
-    assert_mentions(Scene::load(Scratch::new().write("a.yaml", good)).unwrap_err(), &["MoveIt", "--robot"]);
+    assert_mentions(Scene::load(Scratch::new().write("a.yaml", good)).unwrap_err(), &["MoveIt", "the option `robot`"]);
 }
 
 /// The crane, whose `lift` has this in place of its limits and its `<mimic>`.

@@ -1,9 +1,10 @@
 //! `wayfield sweep` and `wayfield merge`.
 
 use serde_json::Value;
+use wayfield::{Method, Sweep, SweepDesign, SweepResults};
 
 use crate::cli::{command, run};
-use crate::support::{Scratch, assert_mentions, backends, tool};
+use crate::support::{Scratch, assert_mentions, backends, cpu, tool};
 
 const SWEEP: &str = "sweep room.toml --backend cpu --seed 5 --runs 6 --vary planner=wavefront,rrt-connect \
                      --vary margin=0,0.2 --start-noise 0.1 --goal-noise 0.1 --obstacle-noise 0.1";
@@ -47,6 +48,45 @@ fn shards_and_replays_give_the_rows_of_one_process() {
     run(&scratch, "merge 3.jsonl 1.jsonl 2.jsonl 1.jsonl --out merged.jsonl", 0);
     assert_eq!(rows(&scratch, "merged.jsonl"), whole);
     assert_eq!(run(&scratch, &format!("{SWEEP} --replay 20 --json"), 0).json()["length"], whole[20]["length"]);
+}
+
+#[test]
+fn the_library_and_the_command_share_a_file() {
+    let scratch = folder();
+    let mut design = SweepDesign::new();
+    design.set("seed", 5).unwrap().set("runs", 6).unwrap().set("shard", "1/2").unwrap();
+    design.vary("planner", [Method::Wavefront, Method::RrtConnect]).unwrap().vary("margin", ["0", "0.2"]).unwrap();
+    for noise in ["start_noise", "goal_noise", "obstacle_noise"] {
+        design.set(noise, 0.1).unwrap();
+    }
+    let sweep = Sweep::from_file(scratch.path("room.toml"), &design).unwrap();
+    let results = sweep.complete(&mut cpu(), Some(&scratch.path("shared.jsonl"))).unwrap();
+    assert_eq!((results.count(), results.total()), (12, 24));
+    assert_mentions(run(&scratch, &format!("{SWEEP} --out shared.jsonl"), 0).err, &["12 of the sweep's 24"]);
+    run(&scratch, &format!("{SWEEP} --out whole.jsonl"), 0);
+    assert_eq!(rows(&scratch, "shared.jsonl"), rows(&scratch, "whole.jsonl"));
+
+    assert_mentions(design.set("timelimit", 1).unwrap_err(), &["did you mean `time_limit`"]);
+    assert_mentions(design.vary("seed", [0; 0]).unwrap_err(), &["no values"]);
+    assert_mentions(design.vary("seed", [1, 1]).unwrap_err(), &["twice"]);
+    assert_mentions(design.set("model", "a.tree").unwrap_err(), &["`model`"]);
+    assert!(SweepResults::merge(&[""; 0]).is_err());
+    let mut log = sweep.open_log(None).unwrap();
+    let outcome = sweep.run(&mut cpu(), 24..25, &mut log, &Default::default(), &|_, _| ());
+    assert_mentions(outcome.unwrap_err(), &["no run 24"]);
+    design.options.runs = 0;
+    assert_mentions(Sweep::from_file(scratch.path("room.toml"), &design).unwrap_err(), &["`runs`"]);
+}
+
+#[test]
+fn the_design_is_recorded_as_earlier_releases_did() {
+    let scratch = folder();
+    let flags = "--goal-tolerance=0.1,1 --margin=0.10 --clearance=0 --resolution=1e-1 --planner=Auto --time-limit=60 \
+                 --optimize=0 --no-smooth --metric=l1 --anticipation=1 --time-step=1";
+    let reversed = Vec::from_iter(flags.split(' ').rev()).join(" ");
+    run(&scratch, &format!("sweep room.toml --runs 1 {reversed} --out runs.jsonl"), 0);
+    let first: Value = serde_json::from_str(scratch.read("runs.jsonl").lines().next().unwrap()).unwrap();
+    assert_eq!(first["design"]["flags"], Value::from_iter(flags.split(' ')));
 }
 
 #[test]
@@ -101,7 +141,7 @@ fn mistakes_are_refused_and_lose_no_results() {
     scratch.write("notes.jsonl", "precious");
     let before = scratch.read("runs.jsonl");
     for (flags, cause) in [
-        ("--out runs.jsonl --margin 0.1", "other flags"),
+        ("--out runs.jsonl --margin 0.1", "other options"),
         ("--out runs.jsonl --replay 1", "would replace these results"),
         ("--out notes.jsonl", "not a file of a sweep's results"),
         ("--vary colour=red", "--colour"),
@@ -130,7 +170,7 @@ fn results_open_however_they_were_saved_and_failures_are_explained() {
     }
     scratch.write("bad.jsonl", text.replacen("\n", "\n\n}", 1));
     assert_mentions(run(&scratch, "merge bad.jsonl", 2).err, &["bad.jsonl:3: this row"]);
-    assert_mentions(run(&scratch, "sweep room.toml --runs 2 --out runs.jsonl", 2).err, &["another --vary"]);
+    assert_mentions(run(&scratch, "sweep room.toml --runs 2 --out runs.jsonl", 2).err, &["another value of --vary"]);
     assert_mentions(run(&scratch, "sweep room.toml --runs 2 --shard 3/8", 0).out, &["no runs"]);
 }
 

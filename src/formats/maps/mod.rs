@@ -36,10 +36,21 @@ impl OccupancyGrid {
     /// If the file cannot be read, is malformed or is too large, or if `unknown_is_free` is set for a format that has
     /// no unknown cells.
     pub fn load(path: impl AsRef<Path>, unknown_is_free: bool) -> Result<Self> {
+        let options = LoadOptions { unknown_is_free: unknown_is_free.then_some(true), ..LoadOptions::default() };
+        Ok(Self::load_with_sources(path, &options)?.0)
+    }
+
+    /// Like [`load`](Self::load), and lists every file that was read. Of the `options` it reads `resolution`,
+    /// `unknown_is_free` and `frame`.
+    ///
+    /// # Errors
+    /// As for [`load`](Self::load).
+    pub fn load_with_sources(path: impl AsRef<Path>, options: &LoadOptions) -> Result<(Self, Vec<PathBuf>)> {
         let path = path.as_ref();
         let format = MapFormat::of(path).ok_or_else(|| Error::input(format!("a map must be {KINDS}")).in_file(path))?;
-        let options = LoadOptions { unknown_is_free: unknown_is_free.then_some(true), ..LoadOptions::default() };
-        format.read(path, &options, &mut Vec::new())
+        options.check()?;
+        let mut sources = vec![path.to_owned()];
+        Ok((format.read(path, options, &mut sources)?, sources))
     }
 }
 

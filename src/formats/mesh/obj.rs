@@ -2,9 +2,9 @@
 
 use super::polygon;
 use super::vertex::{Triangle, point};
+use crate::base::words;
 use crate::formats::numbers;
 use crate::geometry::Vec3;
-use crate::model::words;
 use crate::{Error, Result};
 
 /// Statements that place no surface: looks, groups, points, lines and curves.

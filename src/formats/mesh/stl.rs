@@ -2,9 +2,9 @@
 
 use super::polygon;
 use super::vertex::{Triangle, point};
+use crate::base::words;
 use crate::formats::text;
 use crate::geometry::Vec3;
-use crate::model::words;
 use crate::{Error, Result};
 
 /// The bytes of a binary file's title and count of facets.

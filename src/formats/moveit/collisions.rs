@@ -4,8 +4,9 @@ use std::sync::Arc;
 
 use super::node::Node;
 use crate::Result;
+use crate::base::words;
 use crate::geometry::{Form, PlacedForm, Solid, Vec3};
-use crate::model::{Link, RobotModel, StaticObstacle, weld, words};
+use crate::model::{Link, RobotModel, StaticObstacle, weld};
 
 /// Exempts the pairs that `matrix` allows, and has those checked that its entries forbid. Its entries replace the SRDF's
 /// for the first `urdf_links` links. Names that are neither a link nor an obstacle change nothing.

@@ -2,9 +2,10 @@
 
 use super::node::Node;
 use crate::Result;
+use crate::base::words;
 use crate::formats::urdf::Description;
 use crate::geometry::Transform;
-use crate::model::{RobotModel, words};
+use crate::model::RobotModel;
 
 /// A pose in the frame of a link, or of the world.
 #[derive(Clone, Copy)]

@@ -9,18 +9,18 @@ use super::node::Node;
 use super::objects;
 use super::state::{State, joint_of};
 use crate::Result;
+use crate::base::words;
 use crate::formats::numbers;
 use crate::formats::urdf::{Description, Mimic, Setup};
 use crate::geometry::{Form, Transform, Vec3};
 use crate::model::{
-    ANYWHERE, DofKind, Extent, Goal, GoalTolerance, Link, Orientation, Parameterization, PointSpeed, RobotModel,
-    Target, words,
+    ANYWHERE, DofKind, Extent, Goal, GoalTolerance, Link, Orientation, Parameterization, PointSpeed, RobotModel, Target,
 };
 
 /// MoveIt's usual tolerance of a joint goal, in radians or metres.
 const JOINT_TOLERANCE: f64 = 1e-4;
 
-const MOST_CHOICES: usize = 1024;
+const MAX_CHOICES: usize = 1024;
 
 pub(super) struct Reader<'a> {
     pub description: &'a Description,
@@ -238,9 +238,9 @@ impl Reader<'_> {
                 let target = Target { point, extent, ..Target::near(link, pose.translation.vector, tolerance) };
                 longer.extend(sets.iter().map(|set: &Vec<Target>| [&set[..], std::slice::from_ref(&target)].concat()));
             }
-            if !(1..=MOST_CHOICES).contains(&longer.len()) {
+            if !(1..=MAX_CHOICES).contains(&longer.len()) {
                 return Err(region
-                    .error(format!("the regions need a primitive each, and may make up to {MOST_CHOICES} choices")));
+                    .error(format!("the regions need a primitive each, and may make up to {MAX_CHOICES} choices")));
             }
             sets = longer;
         }

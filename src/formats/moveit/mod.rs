@@ -15,7 +15,7 @@ use std::sync::Arc;
 use yaml_serde::Value;
 
 use super::urdf::{Description, Setup};
-use super::{LoadOptions, files, joint_limits, octomap};
+use super::{JointLimits, LoadOptions, files, octomap};
 use crate::geometry::{Solid, Transform};
 use crate::model::{Bounds, RobotModel, Scaling, StaticObstacle, World};
 use crate::verify::exempt_still_contacts;
@@ -102,9 +102,9 @@ pub(crate) fn scene(description: &Description, request_path: &Path, options: &Lo
     let setup = start.holding(description, &group);
     let mut robot = description.robot(&setup, &mut warnings).map_err(in_request)?;
     start.start(&mut robot, &start_state).map_err(in_request)?;
-    robot.set_start_rate(0, &start.velocities(&robot))?;
+    robot.set_start_velocity(&start.velocities(&robot))?;
     if let Some(path) = &options.joint_limits {
-        joint_limits::apply(path, std::slice::from_mut(&mut robot), &mut warnings)?;
+        JointLimits::load(path)?.apply_to(std::slice::from_mut(&mut robot), &mut warnings)?;
     }
     scale_limits(&request, &mut robot).map_err(in_request)?;
 

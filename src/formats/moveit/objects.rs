@@ -7,11 +7,12 @@ use nalgebra::Rotation3;
 use super::frames::{Frames, Placement};
 use super::node::Node;
 use crate::Result;
+use crate::base::words;
 use crate::formats::numbers;
 use crate::formats::octomap::{self, Octomap};
 use crate::formats::urdf::Description;
 use crate::geometry::{Form, PlacedForm, Solid, Transform, Vec3, unapply};
-use crate::model::{DofKind, JointKind, Link, RobotModel, StaticObstacle, weld, words};
+use crate::model::{DofKind, JointKind, Link, RobotModel, StaticObstacle, weld};
 
 /// The keys of a collision object's lists of shapes, each with the key of their poses.
 const SHAPE_LISTS: [(&str, &str); 3] =

@@ -5,8 +5,8 @@ use std::path::Path;
 
 use serde_json::{Value, json};
 
+use crate::base::words;
 use crate::formats::{files, numbers};
-use crate::model::words;
 use crate::{Error, Result};
 
 /// The lines that are not empty, each with its number.

@@ -2,7 +2,7 @@
 
 use super::node::Node;
 use crate::Result;
-use crate::model::words;
+use crate::base::words;
 
 /// Each message of `moveit_msgs` and its fields, in ROS 1, ROS 2 and Robowflex. `key:Type` holds a message, and
 /// `key:[Type]` a list of them. A bare key is checked by the code that reads it, or has no bearing on a plan.

@@ -3,6 +3,7 @@
 //! These modules know its syntax alone. They fill in the library's typed values, and `SceneBuilder` checks those.
 
 mod arm;
+mod content;
 mod context;
 mod object;
 mod robot;
@@ -13,12 +14,31 @@ mod world;
 
 use std::path::{Path, PathBuf};
 
-use super::{LoadOptions, joint_limits, syntax, text};
-use crate::{Error, Result, Scene};
+use super::{JointLimits, LoadOptions, syntax, text};
+use crate::{Result, Scene};
 use context::Context;
 use table::Table;
 
 const VERSION: u64 = 1;
+
+/// Reads a JSON object with the `name` and the `shape` of a still obstacle, for a world that may be `spatial`. Paths in
+/// it are relative to the current folder.
+#[cfg(feature = "cli")]
+pub(super) fn obstacle_from_json(object: &serde_json::Value, spatial: bool) -> Result<crate::Obstacle> {
+    let sources = &mut Vec::new();
+    let context = &mut Context::new(Path::new(""), sources);
+    context.spatial = spatial;
+    let obstacle = Table::of_json("entry of `add`", object).and_then(|table| {
+        let name = table.only(&["name", "shape"])?.required("name")?.string()?;
+        world::obstacle(&table, name, context)
+    });
+    // The object has no lines, so its name says where an error lies.
+    obstacle.map_err(|error| match (error, object["name"].as_str()) {
+        (Error::Input { file: None, cause, .. }, Some(name)) => Error::input(format!("obstacle `{name}`: {cause}")),
+        (Error::Input { file: None, cause, .. }, None) => Error::input(cause),
+        (other, _) => other,
+    })
+}
 
 /// Reads the `text` of `file`. Options that concern the world replace the file's own values.
 pub(super) fn parse(text: &str, file: &Path, options: &LoadOptions, sources: &mut Vec<PathBuf>) -> Result<Scene> {
@@ -37,10 +57,11 @@ pub(super) fn parse(text: &str, file: &Path, options: &LoadOptions, sources: &mu
     for (table, number) in root.tables("obstacle")?.iter().zip(1..) {
         builder = builder.obstacle(world::obstacle(table, table.name_or(format!("obstacle {number}"))?, context)?);
     }
-    let robots = root.tables("robot")?;
-    for (table, number) in robots.iter().zip(1..) {
-        let default = if robots.len() == 1 { "robot".into() } else { format!("robot {number}") };
-        builder = builder.robot(robot::read(table, table.name_or(default)?, context)?);
+    let robot_tables = root.tables("robot")?;
+    let mut robots = Vec::new();
+    for (table, number) in robot_tables.iter().zip(1..) {
+        let default = if robot_tables.len() == 1 { "robot".into() } else { format!("robot {number}") };
+        robots.push(robot::read(table, table.name_or(default)?, context)?);
     }
     for table in root.tables("task")? {
         builder = builder.task(task::read(&table)?);
@@ -48,34 +69,12 @@ pub(super) fn parse(text: &str, file: &Path, options: &LoadOptions, sources: &mu
     for (table, number) in root.tables("object")?.iter().zip(1..) {
         builder = builder.object(object::read(table, table.name_or(format!("object {number}"))?, context)?);
     }
-    let mut scene = builder.assemble().map_err(|refusal| root.locate(refusal))?;
-    for (table, robot) in robots.iter().zip(scene.robots.chunks_mut(1)) {
-        table.optional("joint_limits", |name| {
-            context.read(name, |path| joint_limits::apply(path, robot, &mut scene.warnings))
-        })?;
+    // Files of joint limits are read last. A stored sweep has a hash of the files in the order in which they were read.
+    for (table, mut robot) in robot_tables.iter().zip(robots) {
+        if let Some(name) = table.get("joint_limits") {
+            robot = robot.joint_limits(context.read(name, |path| JointLimits::load(path))?);
+        }
+        builder = builder.robot(robot);
     }
-    Ok(scene)
-}
-
-impl Scene {
-    /// Like [`insert_obstacle`](Self::insert_obstacle), for a still obstacle whose `shape` is written as in a scene
-    /// file: `{ box = [1, 1], at = [4, 7] }`. Paths in it are relative to the current folder.
-    ///
-    /// # Errors
-    /// If the shape is not valid, the name is empty or a robot's, or the robots are grid agents.
-    /// The scene is then as it was.
-    #[cfg(feature = "cli")]
-    pub(crate) fn insert_written_obstacle(&mut self, name: &str, shape: &str) -> Result<()> {
-        let text = format!("shape = {}", text::with_hyphens(shape.trim()));
-        let sources = &mut Vec::new();
-        let context = &mut Context::new(Path::new(""), sources);
-        context.spatial = self.world.spatial;
-        let obstacle = table::parse(&text).and_then(|document| {
-            world::obstacle(&Table::root(&text, &document)?.only(&["shape"])?, name.into(), context)
-        });
-        self.insert_obstacle(obstacle.map_err(|error| match error {
-            Error::Input { file: None, cause, .. } => Error::input(format!("obstacle `{name}`: {cause}")),
-            other => other,
-        })?)
-    }
+    builder.assemble().map_err(|refusal| root.locate(refusal))
 }

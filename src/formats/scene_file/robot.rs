@@ -60,8 +60,8 @@ pub(super) fn read(table: &Table, name: String, context: &mut Context) -> Result
         |value: Value| if value.is_list() { value.vector().map(Limits::Each) } else { value.number().map(Limits::All) };
     robot.max_acceleration = table.optional("max_acceleration", limits)?;
     robot.max_jerk = table.optional("max_jerk", limits)?;
-    robot.start_rates =
-        [table.optional("start_velocity", Value::vector)?, table.optional("start_acceleration", Value::vector)?];
+    robot.start_velocity = table.optional("start_velocity", Value::vector)?;
+    robot.start_acceleration = table.optional("start_acceleration", Value::vector)?;
     robot.goal_tolerance = table
         .optional("goal_tolerance", |value| if value.is_list() { value.vector() } else { Ok(vec![value.number()?]) })?;
     robot.constraints =

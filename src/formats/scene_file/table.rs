@@ -1,12 +1,12 @@
-//! Walks parsed TOML. Every value knows its key and its place, so every error has a line.
+//! Walks parsed TOML or JSON. Every value knows its key and its place, so every error in a file has a line.
 
-use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
+use super::content::{Content, Part};
+use crate::base::words;
 use crate::formats::text::{ensure_tokens_decoded, line_at};
 use crate::formats::{numbers, syntax};
 use crate::model::typed::Refusal;
-use crate::model::words;
 use crate::{Error, Result};
 
 /// Parses `text`, ready for [`Table::root`].
@@ -22,12 +22,17 @@ pub(super) fn parse(text: &str) -> Result<DeValue<'_>> {
 pub(super) struct Table<'a> {
     /// The table as a value, with its key and its place.
     value: Value<'a>,
-    entries: &'a DeTable<'a>,
 }
 
 impl<'a> Table<'a> {
     pub fn root(text: &'a str, document: &'a DeValue<'a>) -> Result<Self> {
-        Value { text, offset: 0, key: "scene", content: document }.table()
+        Value { text, offset: 0, key: "scene", content: Content::Toml(document) }.table()
+    }
+
+    /// A JSON object that messages call `key`. Its errors are all on line 1.
+    #[cfg(feature = "cli")]
+    pub fn of_json(key: &'a str, object: &'a serde_json::Value) -> Result<Self> {
+        Value { text: "", offset: 0, key, content: Content::Json(object) }.table()
     }
 
     pub fn error(&self, cause: impl Into<String>) -> Error {
@@ -47,9 +52,9 @@ impl<'a> Table<'a> {
 
     /// Refuses the first key that is not `known`.
     pub fn only(self, known: &[&str]) -> Result<Self> {
-        let unknown = self.entries.keys().filter(|key| !known.contains(&&**key.get_ref()));
-        let Some(key) = unknown.min_by_key(|key| key.span().start) else { return Ok(self) };
-        Err(Value { offset: key.span().start, ..self.value }.error(words::unknown("key", key.get_ref(), known)))
+        let unknown = self.value.content.entries().into_iter().filter(|entry| !known.contains(&entry.key));
+        let Some(first) = unknown.min_by_key(|entry| entry.key_offset) else { return Ok(self) };
+        Err(Value { offset: first.key_offset, ..self.value }.error(words::unknown("key", first.key, known)))
     }
 
     /// Refuses any of `keys`, saying `why`.
@@ -61,12 +66,12 @@ impl<'a> Table<'a> {
     }
 
     pub fn get(&self, key: &str) -> Option<Value<'a>> {
-        let (key, value) = self.entries.get_key_value(key)?;
-        Some(self.value.inner(key.get_ref(), value))
+        let (key, value) = self.value.content.get(key)?;
+        Some(self.value.inner(key, value))
     }
 
     pub fn values(&self) -> impl Iterator<Item = Value<'a>> {
-        self.entries.iter().map(|(key, value)| self.value.inner(key.get_ref(), value))
+        self.value.content.entries().into_iter().map(|entry| self.value.inner(entry.key, entry.value))
     }
 
     pub fn required(&self, key: &str) -> Result<Value<'a>> {
@@ -88,7 +93,7 @@ impl<'a> Table<'a> {
     /// The tables under `[[key]]`.
     pub fn tables(&self, key: &str) -> Result<Vec<Table<'a>>> {
         let Some(value) = self.get(key) else { return Ok(Vec::new()) };
-        if matches!(value.content, DeValue::Table(_)) {
+        if value.content.is_table() {
             return Err(value.error(format!("`{key}` is a list of tables; write its heading with double brackets")));
         }
         value.each(Value::table)
@@ -102,12 +107,12 @@ pub(super) struct Value<'a> {
     offset: usize,
     /// Its own key, or that of the list that holds it.
     pub key: &'a str,
-    content: &'a DeValue<'a>,
+    content: Content<'a>,
 }
 
 impl<'a> Value<'a> {
-    fn inner(&self, key: &'a str, value: &'a Spanned<DeValue<'a>>) -> Self {
-        Self { text: self.text, offset: value.span().start, key, content: value.get_ref() }
+    fn inner(&self, key: &'a str, part: Part<'a>) -> Self {
+        Self { text: self.text, offset: part.offset, key, content: part.content }
     }
 
     fn locate(&self, error: Error) -> Error {
@@ -124,29 +129,21 @@ impl<'a> Value<'a> {
     }
 
     fn expected(&self, what: &str) -> Error {
-        let found = match self.content {
-            DeValue::String(_) => "text",
-            DeValue::Integer(_) | DeValue::Float(_) => "a number",
-            DeValue::Boolean(_) => "true or false",
-            DeValue::Datetime(_) => "a date",
-            DeValue::Array(_) => "a list",
-            DeValue::Table(_) => "a table",
-        };
+        let found = self.content.description();
         self.error(format!("`{}` has {found} where {what} belongs", self.key))
     }
 
     pub fn table(self) -> Result<Table<'a>> {
-        let entries = self.content.as_table().ok_or_else(|| self.expected("a table"))?;
-        Ok(Table { value: self, entries })
+        if self.content.is_table() { Ok(Table { value: self }) } else { Err(self.expected("a table")) }
     }
 
     pub fn is_list(&self) -> bool {
-        self.content.is_array()
+        self.content.is_list()
     }
 
     pub fn list(self) -> Result<Vec<Self>> {
-        let items = self.content.as_array().ok_or_else(|| self.expected("a list"))?;
-        Ok(items.iter().map(|item| self.inner(self.key, item)).collect())
+        let items = self.content.items().ok_or_else(|| self.expected("a list"))?;
+        Ok(items.into_iter().map(|item| self.inner(self.key, item)).collect())
     }
 
     /// Reads each item of a list.
@@ -160,7 +157,7 @@ impl<'a> Value<'a> {
 
     /// Text that is not empty.
     pub fn text(self) -> Result<&'a str> {
-        match self.content.as_str() {
+        match self.content.text() {
             Some("") => Err(self.error(format!("`{}` is empty", self.key))),
             Some(text) => Ok(text),
             None => Err(self.expected("text in quotes")),
@@ -168,7 +165,7 @@ impl<'a> Value<'a> {
     }
 
     pub fn boolean(self) -> Result<bool> {
-        self.content.as_bool().ok_or_else(|| self.expected("true or false"))
+        self.content.boolean().ok_or_else(|| self.expected("true or false"))
     }
 
     /// The index of this value among `keywords`, in any letter case.
@@ -185,12 +182,10 @@ impl<'a> Value<'a> {
 
     /// Any number, NaN and infinity included.
     pub fn any_number(self) -> Result<f64> {
-        let number = match self.content {
-            DeValue::Integer(digits) => i128::from_str_radix(digits.as_str(), digits.radix()).ok().map(|n| n as f64),
-            DeValue::Float(digits) => digits.as_str().parse().ok(),
-            _ => return Err(self.expected("a number")),
-        };
-        number.ok_or_else(|| self.error(format!("`{}` has a number that is too large", self.key)))
+        if !self.content.is_number() {
+            return Err(self.expected("a number"));
+        }
+        self.content.number().ok_or_else(|| self.error(format!("`{}` has a number that is too large", self.key)))
     }
 
     pub fn number(self) -> Result<f64> {

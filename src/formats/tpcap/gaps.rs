@@ -9,7 +9,7 @@ use crate::Error;
 /// The search is quadratic, so it stops once it has handled this many numbers in all.
 const MAX_NUMBERS_TRIED: usize = 50_000_000;
 /// A polygon has at least this many vertices.
-const FEWEST_VERTICES: f64 = 3.0;
+const MIN_VERTICES: f64 = 3.0;
 
 /// The error for a case whose counts do not add up because of empty cells. The last of its `opening` numbers is the
 /// count of obstacles.
@@ -68,7 +68,7 @@ fn adds_up(mut values: Vec<f64>, opening: usize) -> bool {
     if count.is_nan() {
         // Each obstacle takes its count of vertices and two coordinates for each.
         let mut stated = 0.0;
-        for size in rest.iter().take_while(|size| **size >= FEWEST_VERTICES && size.fract() == 0.0) {
+        for size in rest.iter().take_while(|size| **size >= MIN_VERTICES && size.fract() == 0.0) {
             stated += 1.0 + 2.0 * size;
             if stated == rest.len() as f64 {
                 return true;
@@ -78,7 +78,7 @@ fn adds_up(mut values: Vec<f64>, opening: usize) -> bool {
     }
     let mut lacks_size = false;
     for size in values[opening..].iter_mut().take(count as usize).filter(|size| size.is_nan()) {
-        *size = FEWEST_VERTICES;
+        *size = MIN_VERTICES;
         lacks_size = true;
     }
     match shortfall(&values, opening) {

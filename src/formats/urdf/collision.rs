@@ -7,9 +7,10 @@ use super::mesh_path;
 use super::xml::Element;
 use crate::Result;
 use crate::base::threads;
+use crate::base::words;
 use crate::formats::mesh;
 use crate::geometry::{Form, PlacedForm, Solid, Transform, Vec3};
-use crate::model::{weld, words};
+use crate::model::weld;
 
 enum Geometry {
     Primitive(Form),

@@ -4,8 +4,9 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::joint::Joint;
+use crate::base::words;
 use crate::geometry::{Solid, Transform};
-use crate::model::{Bounds, words};
+use crate::model::Bounds;
 use crate::{Error, Result};
 
 #[derive(Debug)]

@@ -51,7 +51,7 @@ fn virtual_joint(root: Element, robot: &mut Description, warnings: &mut Vec<Stri
             continue;
         }
         let kinds = ["fixed", "planar", "floating"];
-        let kind = crate::model::words::index("type", &element.text("type")?.trim().to_lowercase(), kinds.into_iter());
+        let kind = crate::base::words::index("type", &element.text("type")?.trim().to_lowercase(), kinds.into_iter());
         let kind = [Kind::Fixed, Kind::Planar, Kind::Floating][kind.map_err(|error| element.locate(error))?];
         if kind != Kind::Fixed {
             robot.links[0].joint = Some(robot.joints.len());

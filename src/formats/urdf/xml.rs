@@ -2,9 +2,9 @@
 
 use roxmltree::{Document, Node};
 
+use crate::base::words;
 use crate::formats::{numbers, syntax, text};
 use crate::geometry::{Transform, Vec3};
-use crate::model::words;
 use crate::{Error, Result};
 
 /// Parses a file whose root is `<robot>`.

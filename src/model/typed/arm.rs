@@ -3,8 +3,9 @@
 use super::pose::Pose;
 use super::refusal::{Checked, Locate, Site, ensure_new_name, positive, refuse, refuse_given};
 use super::shape::Shape;
+use crate::base::words;
 use crate::geometry::{Transform, Vec3};
-use crate::model::{self, Dof, DofKind, Frame, JointKind, Rates, RobotModel, Tree, numbers, words};
+use crate::model::{self, Dof, DofKind, Frame, JointKind, Rates, RobotModel, Tree, numbers};
 
 /// A link of an arm, with the joint that carries it. The joint takes the link's name.
 #[derive(Clone, Debug)]
@@ -149,6 +150,11 @@ pub(crate) struct JointChoice {
     pub joints: Option<Vec<String>>,
     pub group: Option<String>,
     pub held: Vec<(String, f64)>,
+}
+
+/// Limits for an arm's joints that another layer reads from a file.
+pub(crate) trait LimitOverrides: std::fmt::Debug + Send + Sync {
+    fn apply(&self, robot: &mut RobotModel, warnings: &mut Vec<String>) -> crate::Result<()>;
 }
 
 /// An arm that a file describes, such as a URDF.

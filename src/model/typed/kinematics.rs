@@ -38,8 +38,10 @@ impl Robot {
     /// [`Scene::kinematics`].
     pub fn kinematics(&self) -> Result<Kinematics> {
         let world = World::empty(self.is_spatial());
-        let built = self.build_mechanism(&mut Site { world: &world, warnings: &mut Vec::new() });
-        Ok(Kinematics { robot: built.within("robot", 0, &self.name)?, world })
+        let site = &mut Site { world: &world, warnings: &mut Vec::new() };
+        let mut robot = self.build_mechanism(site).within("robot", 0, &self.name)?;
+        self.adjust_limits(&mut robot, site).within("robot", 0, &self.name)?;
+        Ok(Kinematics { robot, world })
     }
 }
 

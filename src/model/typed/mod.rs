@@ -17,7 +17,7 @@ mod shape;
 mod target;
 
 pub use arm::Link;
-pub(crate) use arm::{ArmDescription, JointChoice};
+pub(crate) use arm::{ArmDescription, JointChoice, LimitOverrides};
 pub use builder::SceneBuilder;
 pub use grid::OccupancyGrid;
 pub use kinematics::Kinematics;

@@ -4,8 +4,9 @@ use std::sync::Arc;
 
 use super::refusal::{Checked, Locate, Site, refuse, refuse_given};
 use super::shape::Shape;
+use crate::base::words;
 use crate::geometry::Solid;
-use crate::model::{Goal, Mover, RobotModel, StaticObstacle, Track, UnknownSpace, frame_name, numbers, words};
+use crate::model::{Goal, Mover, RobotModel, StaticObstacle, Track, UnknownSpace, frame_name, numbers};
 
 /// The verifier plays no motion with a larger time or coordinate.
 const LARGEST: f64 = 1e12;

@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
-use super::arm::{ArmDescription, JointChoice, Link};
+use super::arm::{ArmDescription, JointChoice, LimitOverrides, Link};
 use super::pose::Pose;
 use super::shape::Shape;
 use super::target::Target;
+use crate::model::Scaling;
 
 #[derive(Clone, Debug)]
 pub(crate) enum Kind {
@@ -46,7 +47,10 @@ pub struct Robot {
     pub(crate) max_turn_rate: Option<f64>,
     pub(crate) max_acceleration: Option<Limits>,
     pub(crate) max_jerk: Option<Limits>,
-    pub(crate) start_rates: [Option<Vec<f64>>; 2],
+    pub(crate) limit_overrides: Option<Arc<dyn LimitOverrides>>,
+    pub(super) scaling: Scaling,
+    pub(crate) start_velocity: Option<Vec<f64>>,
+    pub(crate) start_acceleration: Option<Vec<f64>>,
     pub(crate) goal_tolerance: Option<Vec<f64>>,
     pub(crate) constraints: Vec<Target>,
     pub(crate) reverse: Option<bool>,
@@ -70,7 +74,10 @@ impl Robot {
             max_turn_rate: None,
             max_acceleration: None,
             max_jerk: None,
-            start_rates: [None, None],
+            limit_overrides: None,
+            scaling: Scaling::default(),
+            start_velocity: None,
+            start_acceleration: None,
             goal_tolerance: None,
             constraints: Vec::new(),
             reverse: None,
@@ -161,19 +168,38 @@ impl Robot {
 
     /// How fast each value changes at the start, which a [`Trajectory`](crate::Trajectory) then begins with.
     pub fn start_velocity(mut self, velocity: impl AsRef<[f64]>) -> Self {
-        self.start_rates[0] = Some(velocity.as_ref().into());
+        self.start_velocity = Some(velocity.as_ref().into());
         self
     }
 
     /// Likewise for the acceleration.
     pub fn start_acceleration(mut self, acceleration: impl AsRef<[f64]>) -> Self {
-        self.start_rates[1] = Some(acceleration.as_ref().into());
+        self.start_acceleration = Some(acceleration.as_ref().into());
         self
     }
 
     /// One jerk limit for all values of its configuration, for timed trajectories. A joint's own counts if it is lower.
     pub fn max_jerk(self, limit: f64) -> Self {
         Self { max_jerk: Some(Limits::All(limit)), ..self }
+    }
+
+    /// A jerk limit for each value of its configuration, for timed trajectories.
+    pub fn max_jerks(self, limits: impl AsRef<[f64]>) -> Self {
+        Self { max_jerk: Some(Limits::Each(limits.as_ref().into())), ..self }
+    }
+
+    /// Multiplies an arm's velocity limits by a factor above 0 and at most 1, as a MoveIt request does. It replaces the
+    /// default factor of the arm's [`JointLimits`](crate::JointLimits).
+    pub fn velocity_scaling(mut self, factor: f64) -> Self {
+        self.scaling.velocity = Some(factor);
+        self
+    }
+
+    /// Multiplies an arm's acceleration limits by a factor above 0 and at most 1, as a MoveIt request does. It replaces
+    /// the default factor of the arm's [`JointLimits`](crate::JointLimits).
+    pub fn acceleration_scaling(mut self, factor: f64) -> Self {
+        self.scaling.acceleration = Some(factor);
+        self
     }
 
     /// The speed limit of a mobile body or a car. 1 m/s by default.

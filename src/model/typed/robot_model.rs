@@ -42,15 +42,37 @@ impl Robot {
             (_, targets) => Target::aim(targets, &mut robot, world)?,
         }
         self.goal_tolerance.iter().try_for_each(|values| robot.set_goal_tolerance(values)).at("goal_tolerance")?;
-        for (order, (key, values)) in ["start_velocity", "start_acceleration"].iter().zip(&self.start_rates).enumerate()
-        {
-            values.iter().try_for_each(|values| robot.set_start_rate(order, values)).at(key)?;
+        if let Some(velocity) = &self.start_velocity {
+            robot.set_start_velocity(velocity).at("start_velocity")?;
+        }
+        if let Some(acceleration) = &self.start_acceleration {
+            robot.set_start_acceleration(acceleration).at("start_acceleration")?;
         }
         for (index, constraint) in self.constraints.iter().enumerate() {
             let built = constraint.build_constraint(&robot, world).within("constraint", index, "")?;
             robot.constraints.push(built);
         }
+        self.adjust_limits(&mut robot, site)?;
         Ok(robot)
+    }
+
+    /// Applies the file of joint limits and the scaling factors. This comes last, since a start or a goal that passes a
+    /// new position limit by rounding is moved onto it.
+    pub(super) fn adjust_limits(&self, robot: &mut RobotModel, site: &mut Site) -> Checked<()> {
+        if let Some(overrides) = &self.limit_overrides {
+            overrides.apply(robot, site.warnings).at("joint_limits")?;
+        }
+        let scaling = self.scaling;
+        for (key, factor) in [("velocity_scaling", scaling.velocity), ("acceleration_scaling", scaling.acceleration)] {
+            let Some(factor) = positive(key, factor)? else { continue };
+            if factor > 1.0 {
+                return refuse(format!("`{key}` must be at most 1, not {factor}")).at(key);
+            }
+            for dof in &mut robot.dofs {
+                dof.edit_limits(|sources| sources.requested_scaling = scaling);
+            }
+        }
+        Ok(())
     }
 
     pub(super) fn ensure_finite_ends(&self) -> Checked<()> {
@@ -114,6 +136,9 @@ impl Robot {
             ("reverse", self.reverse.is_some() && !is_car, "a car or a differential drive"),
             ("base", self.base.is_some() && !is_arm, "an arm"),
             ("ignore", !self.ignore.is_empty() && !is_arm, "an arm"),
+            ("joint_limits", self.limit_overrides.is_some() && !is_arm, "an arm"),
+            ("velocity_scaling", self.scaling.velocity.is_some() && !is_arm, "an arm"),
+            ("acceleration_scaling", self.scaling.acceleration.is_some() && !is_arm, "an arm"),
             ("attach", !self.loads.is_empty() && !is_arm, "an arm"),
             ("joints", self.choice.joints.is_some() && !is_described, "an arm with a `urdf`"),
             ("group", self.choice.group.is_some() && !is_described, "an arm with a `urdf`"),

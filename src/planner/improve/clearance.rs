@@ -14,7 +14,7 @@ const ROUNDS: usize = 12;
 /// Waypoints aim at this many times the clearance, since the steps between them come nearer.
 const AIM: f32 = 1.1;
 /// The most waypoints that a path is cut into.
-const MOST_WAYPOINTS: f32 = 20_000.0;
+const MAX_WAYPOINTS: f32 = 20_000.0;
 
 /// A lone robot's path with `wanted` clearance, or as it is if that cannot be proven in time.
 pub(super) fn keep_clear(query: &Query, found: Proven, wanted: f64) -> Result<Proven> {
@@ -47,7 +47,7 @@ fn moved_out(query: &Query, route: &[Vec<f64>], wanted: f32) -> Result<Route> {
     let pusher = Pusher { context, obstacles: &*query.kernels.load(&model, &query.deadline)?, slack, wanted };
 
     let motion = |step: &[Vec<f64>]| model.motion(&single(&step[0]), &single(&step[1]));
-    let piece = wanted.max(model.spacing).max(route.windows(2).map(motion).sum::<f32>() / MOST_WAYPOINTS);
+    let piece = wanted.max(model.spacing).max(route.windows(2).map(motion).sum::<f32>() / MAX_WAYPOINTS);
     let mut fine = vec![route[0].clone()];
     for step in route.windows(2) {
         let pieces = (motion(step) / piece).ceil().max(1.0);

@@ -7,10 +7,10 @@ use crate::base::sorting::SortByRank;
 use crate::compute::motion::{CollisionKernels, Sampling, SphereModel};
 
 /// A round proposes a change for every so many configurations that the kernels take at once, and no fewer in all than this.
-const WIDTH_A_CHANGE: usize = 64;
-const FEWEST_CHANGES: usize = 48;
+const WIDTH_PER_CHANGE: usize = 64;
+const MIN_CHANGES: usize = 48;
 /// One candidate is kept for this many changes of a round.
-const CHANGES_A_CANDIDATE: usize = 12;
+const CHANGES_PER_CANDIDATE: usize = 12;
 /// A change must gain this share of the length, and as much again for each waypoint that it adds.
 const LEAST_GAIN: f32 = 5e-4;
 
@@ -35,7 +35,7 @@ impl Optimizer<'_> {
     pub fn round(&mut self, random: &mut impl RngExt) -> Result<()> {
         let model = self.model;
         let dofs = model.dofs.len();
-        let count = (self.collision.width() / WIDTH_A_CHANGE).max(FEWEST_CHANGES);
+        let count = (self.collision.width() / WIDTH_PER_CHANGE).max(MIN_CHANGES);
         let owners = (0..self.candidates.len()).cycle().take(count);
         let mut changes = Vec::from_iter(owners.filter_map(|candidate| self.propose(candidate, random)));
         changes.sort_by_rank(|change| -f64::from(change.gain));
@@ -63,7 +63,7 @@ impl Optimizer<'_> {
             self.candidates[*candidate].splice(first * dofs..(last + 1) * dofs, kept.concat());
         }
         self.candidates.sort_by_rank(|path| model.length(path).into());
-        self.candidates.truncate(count / CHANGES_A_CANDIDATE);
+        self.candidates.truncate(count / CHANGES_PER_CANDIDATE);
         Ok(())
     }
 

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::line::Line;
-use super::repair::{MOST_REPAIRS, first_reach, searched_again};
+use super::repair::{MAX_REPAIRS, first_reach, searched_again};
 use crate::model::{System, World};
 use crate::query::Query;
 use crate::verify::Route;
@@ -37,7 +37,7 @@ pub(super) fn give_way(query: &Query, options: &Options, route: &mut Route, meth
     let verifier = query.verifier.for_system(&system);
     // How much of the route's end has not been looked at.
     let mut rest = f64::INFINITY;
-    for repairs in 0..MOST_REPAIRS {
+    for repairs in 0..MAX_REPAIRS {
         let line = Line::new(query.system, route);
         let done = (line.length() - rest).max(0.0);
         let ahead = line.between(done, line.length());
@@ -50,7 +50,7 @@ pub(super) fn give_way(query: &Query, options: &Options, route: &mut Route, meth
         let Some(mended) = searched_again(query, options, &line, done + mark, method)? else { return Ok(repairs) };
         *route = mended;
     }
-    Ok(MOST_REPAIRS)
+    Ok(MAX_REPAIRS)
 }
 
 /// A world of the obstacles and blocked cells that `earlier` did not have.

@@ -3,7 +3,7 @@
 use pollster::block_on;
 
 use super::line::{Line, chain};
-use super::repair::{FARTHEST_END, MOST_GROWTH, MOST_REPAIRS, bridged, window};
+use super::repair::{FARTHEST_END, MAX_GROWTH, MAX_REPAIRS, bridged, window};
 use crate::base::sorting::SortByRank;
 use crate::fields::FieldCache;
 use crate::methods::car;
@@ -44,8 +44,8 @@ pub(super) fn adapt(
         if lead > 0 {
             route = chain(system, system.start(), route, &old[old.len() - 1]);
         }
-        let longest = MOST_GROWTH * Line::new(system, &route).length();
-        for repairs in 0..=MOST_REPAIRS {
+        let longest = MAX_GROWTH * Line::new(system, &route).length();
+        for repairs in 0..=MAX_REPAIRS {
             let line = Line::new(system, &route);
             let step = match query.prove(&route)? {
                 Ok(_) if line.length() > longest => return Ok(None),

@@ -18,7 +18,7 @@ use crate::verify::{Nearest, Record, Route, Timeline, Verifier};
 use crate::{Method, Options, Plan, Result};
 pub(super) use crowding::is_left_to_the_wave;
 use line::Line;
-use repair::{FARTHEST_END, MOST_GROWTH, MOST_REPAIRS};
+use repair::{FARTHEST_END, MAX_GROWTH, MAX_REPAIRS};
 
 /// What can be made of `last`, and how; None if a new search is needed. `method` would do that search.
 pub(super) fn attempt(
@@ -71,9 +71,9 @@ fn adapt(query: &Query, options: &Options, old: &[Vec<f64>], method: Method) -> 
     if query.system.are_spatial_arms() {
         return arm::adapt(query, options, &route, method);
     }
-    let longest = MOST_GROWTH * Line::new(query.system, &route).length();
+    let longest = MAX_GROWTH * Line::new(query.system, &route).length();
     let kept = crowding::kept_distance(query);
-    for repairs in crowding::give_way(query, options, &mut route, method)?..=MOST_REPAIRS {
+    for repairs in crowding::give_way(query, options, &mut route, method)?..=MAX_REPAIRS {
         // Old detours go this way, so edits do not pile them up.
         let is_clear = |from: &Vec<f64>, to: &Vec<f64>| {
             Ok(query.system.unwrapped(from, to) == *to
@@ -90,7 +90,7 @@ fn adapt(query: &Query, options: &Options, old: &[Vec<f64>], method: Method) -> 
                 query.note(format!("`{method}` searched {repairs} of the last path's stretches again"));
                 return Ok(Some((Origin::Repaired, proven)));
             }
-            Err(_) if repairs == MOST_REPAIRS => break,
+            Err(_) if repairs == MAX_REPAIRS => break,
             Err(step) => step,
         };
         let Some(mended) = repair::around(query, options, &line, step, method)? else { break };

@@ -13,11 +13,11 @@ use crate::verify::Route;
 use crate::{Method, Options, Result};
 
 /// A path that is broken in more places than this is given up.
-pub(super) const MOST_REPAIRS: usize = 4;
+pub(super) const MAX_REPAIRS: usize = 4;
 /// An end that lies farther from the path than this share of its length makes another query.
 pub(super) const FARTHEST_END: f64 = 0.25;
 /// Repairs that lengthen the path by more than this factor suggest that another way is better.
-pub(super) const MOST_GROWTH: f64 = 1.5;
+pub(super) const MAX_GROWTH: f64 = 1.5;
 
 /// For each try of a wave, the cells between the collision and the ends of the stretch, and again around those.
 const REACHES: [f64; 2] = [32.0, 128.0];

@@ -8,7 +8,7 @@ use crate::study::report::{self, Adapter, Line, Report, figure};
 use crate::study::statistics::{Spread, distinct, is_valid};
 
 /// The text names at most this many failures. The JSON has them all.
-const MOST_FAILURES: usize = 20;
+const MAX_FAILURES: usize = 20;
 
 /// Times and counts cover the valid problems, solved or not. Lengths cover the solved ones.
 #[derive(Serialize)]
@@ -118,11 +118,11 @@ pub(super) fn report(mut rows: Vec<Row>) -> Report {
 fn failures(rows: &[Row], overall: &Group) -> Vec<String> {
     // With no valid problem at all, the cause is more likely the robot than the problems.
     let failed = rows.iter().filter(|row| !row.verified && (is_valid(row.status) || overall.valid == 0));
-    let mut lines = Vec::from_iter(failed.clone().take(MOST_FAILURES).map(|row| {
+    let mut lines = Vec::from_iter(failed.clone().take(MAX_FAILURES).map(|row| {
         let kind = if is_valid(row.status) { "failed" } else { "invalid" };
         format!("{kind}: {} {}: {}", row.group, row.name, row.reason.as_deref().unwrap_or_default())
     }));
-    if let more @ 1.. = failed.count().saturating_sub(MOST_FAILURES) {
+    if let more @ 1.. = failed.count().saturating_sub(MAX_FAILURES) {
         lines.push(format!("and {more} more; --json lists them all"));
     }
     lines

@@ -1,162 +1,193 @@
-//! What a sweep runs. A run's number alone gives its case, its seed and its noise.
+//! What a sweep runs: the options that all runs share, and the options that vary from case to case.
 
-use std::path::{Path, PathBuf};
-use std::str::FromStr;
+use std::fmt;
 
-use serde::{Deserialize, Serialize};
+use crate::base::declared::{Range, ValueType, options};
+use crate::base::words;
+use crate::{Declaration, Error, LoadOptions, OptionKind, OptionSet, OptionValue, Options, Result};
 
-use super::noise::Noise;
-use crate::base::store::Hash;
-use crate::formats::text;
-use crate::{Error, Options, Result, Scene};
+pub(crate) const NOISE_GROUP: &str = "Noise, as standard deviations";
+const MAX_CASES: usize = 10_000;
 
-/// Part `part` of a sweep that is cut into `count`, counted from 1.
-#[derive(Clone, Copy)]
-pub(crate) struct Shard {
-    pub part: u64,
-    pub count: u64,
+options! {
+    /// How often a [`Sweep`](crate::Sweep) repeats each case, and with how much Gaussian noise.
+    SweepOptions {
+        /// The number of runs for each combination of the varied options. Their seeds count up from the search's seed.
+        runs: u32 = 100, value_name("N"), range(Range::AtLeast(1.0));
+        /// Does only part I of N, counted from 1 and written as I/N.
+        shard: Shard = Shard::WHOLE, value_name("I/N");
+        /// The noise on each number of a robot's start, in metres or radians.
+        start_noise: f64 = 0.0, value_name("SIGMA"), group(NOISE_GROUP);
+        /// The noise on each number of a robot's goal, or of a target's position.
+        goal_noise: f64 = 0.0, value_name("SIGMA"), group(NOISE_GROUP);
+        /// The noise on each coordinate of each obstacle's position.
+        obstacle_noise: f64 = 0.0, value_name("METRES"), group(NOISE_GROUP);
+        /// The noise on each obstacle's angle about its middle; in space, about each axis.
+        turn_noise: f64 = 0.0, value_name("RADIANS"), group(NOISE_GROUP);
+    }
 }
 
-const MOST_CASES: usize = 10_000;
-
-/// A flag, without its dashes, and the values that it takes.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Axis {
-    pub flag: String,
-    values: Vec<String>,
+/// One part of a sweep that is shared out among processes. Part `i` of `n` has every `n`th run, from the `i`th.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Shard {
+    pub(super) part: u64,
+    pub(super) count: u64,
 }
 
-impl FromStr for Axis {
-    type Err = &'static str;
+impl Shard {
+    /// The whole sweep.
+    pub const WHOLE: Self = Self { part: 1, count: 1 };
 
-    fn from_str(text: &str) -> Result<Self, Self::Err> {
-        let (flag, values) = text.split_once('=').ok_or("give a flag and its values, like margin=0,0.05,0.1")?;
-        let values: Vec<String> = values.split(',').map(|value| value.trim().into()).collect();
-        if (1..values.len()).any(|index| values[..index].contains(&values[index])) {
-            return Err("a value is given twice");
+    /// Part `part` of `count`, or `None` unless `part` is from 1 to `count`.
+    pub fn new(part: u64, count: u64) -> Option<Self> {
+        (1..=count).contains(&part).then_some(Self { part, count })
+    }
+}
+
+impl fmt::Display for Shard {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}/{}", self.part, self.count)
+    }
+}
+
+impl ValueType for Shard {
+    const KIND: OptionKind = OptionKind::Text;
+    const EXPECTED: &str = "a part and a count, from 1/N to N/N";
+
+    fn from_value(value: &OptionValue) -> Option<Self> {
+        let (part, count) = value.as_text()?.split_once('/')?;
+        Self::new(part.parse().ok()?, count.parse().ok()?)
+    }
+
+    fn to_value(&self) -> Option<OptionValue> {
+        Some(self.to_string().into())
+    }
+}
+
+/// An option that varies, and the values that it takes.
+#[derive(Clone, Debug)]
+pub(super) struct Axis {
+    pub option: &'static Declaration,
+    pub values: Vec<OptionValue>,
+}
+
+/// The options of one case: how its scene is read, and how it is searched.
+#[derive(Clone, Debug, Default)]
+pub(super) struct CaseOptions {
+    pub load: LoadOptions,
+    pub search: Options,
+}
+
+impl CaseOptions {
+    pub fn declarations() -> impl Iterator<Item = &'static Declaration> + Clone {
+        LoadOptions::declarations().iter().chain(Options::declarations())
+    }
+
+    fn set(&mut self, name: &str, value: OptionValue) -> Result<()> {
+        if name == "model" {
+            return Err(Error::input(
+                "a sweep does not take the option `model`, by which one run would change the next",
+            ));
         }
-        Ok(Self { flag: flag.trim_start_matches('-').into(), values })
+        if LoadOptions::declaration(name).is_ok() { self.load.set(name, value) } else { self.search.set(name, value) }
     }
 }
 
-/// One combination of the varied flags.
-pub(crate) struct Case {
-    pub name: String,
-    pub scene: Scene,
-    pub options: Options,
+/// The options of a [`Sweep`](crate::Sweep). They are set by name, as the file of its results records them.
+#[derive(Clone, Debug, Default)]
+pub struct SweepDesign {
+    /// The number of runs, the shard and the noise.
+    pub options: SweepOptions,
+    /// The options that were set for every case, with their values as they were given.
+    pub(super) shared: Vec<(&'static str, OptionValue)>,
+    shared_options: CaseOptions,
+    pub(super) axes: Vec<Axis>,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Design {
-    /// A hash of the input files, which may lie elsewhere on another machine.
-    input: String,
-    /// The hashes that a file of results may have for the same input.
-    #[serde(skip)]
-    input_aliases: Vec<String>,
-    /// What all cases share, in the words of the command line.
-    flags: Vec<String>,
-    runs: u32,
-    vary: Vec<Axis>,
-    noise: Noise,
-}
+impl SweepDesign {
+    /// A sweep of one case, with every option at its default.
+    pub fn new() -> Self {
+        Self::default()
+    }
 
-impl Design {
-    pub fn new(flags: Vec<String>, runs: u32, vary: Vec<Axis>, noise: Noise) -> Result<Self> {
-        let design = Self { input: String::new(), input_aliases: Vec::new(), flags, runs, vary, noise };
-        if design.case_count() > MOST_CASES {
-            return Err(Error::input(format!("--vary makes more than {MOST_CASES} combinations")));
+    /// The declaration of the option of [`SweepOptions`], [`LoadOptions`] or [`Options`] that is called `name`.
+    ///
+    /// # Errors
+    /// If there is no such option. The error names the nearest one.
+    pub fn declaration(name: &str) -> Result<&'static Declaration> {
+        find(name, SweepOptions::declarations().iter().chain(CaseOptions::declarations()))
+    }
+
+    /// Sets an option of [`SweepOptions`], [`LoadOptions`] or [`Options`] for every case.
+    ///
+    /// # Errors
+    /// As for [`OptionSet::set`], and for the option `model`, by which one run would change the next.
+    pub fn set(&mut self, name: &str, value: impl Into<OptionValue>) -> Result<&mut Self> {
+        let name = Self::declaration(name)?.name;
+        let value = value.into();
+        if SweepOptions::declaration(name).is_ok() {
+            self.options.set(name, value)?;
+        } else {
+            self.shared_options.set(name, value.clone())?;
+            self.shared.retain(|(earlier, _)| *earlier != name);
+            self.shared.push((name, value));
         }
-        Ok(design)
+        Ok(self)
     }
 
-    /// Ties the design to the `scene` of its first case, and to the files that its cases came from.
-    pub(super) fn with_input(self, scene: &Scene, sources: &[PathBuf]) -> Result<Self> {
-        self.noise.validate(scene)?;
-        let input_aliases = input_hashes(sources)?;
-        Ok(Self { input: input_aliases[0].clone(), input_aliases, ..self })
-    }
-
-    /// Ties the design to a scene in memory, which has this `hash`.
-    pub fn set_input(&mut self, hash: String) {
-        self.input = hash;
-        self.input_aliases.clear();
-    }
-
-    /// The settings of every case, in order.
-    pub fn combinations(&self) -> impl Iterator<Item = Vec<String>> {
-        (0..self.case_count()).map(|case| self.settings(case))
-    }
-
-    fn case_count(&self) -> usize {
-        self.vary.iter().fold(1, |count: usize, axis| count.saturating_mul(axis.values.len()))
-    }
-
-    /// Each as `flag=value`. The last axis changes fastest.
-    fn settings(&self, mut case: usize) -> Vec<String> {
-        let mut settings: Vec<String> = Vec::new();
-        for Axis { flag, values } in self.vary.iter().rev() {
-            settings.insert(0, format!("{flag}={}", values[case % values.len()]));
-            case /= values.len();
+    /// Gives an option of [`LoadOptions`] or [`Options`] each of `values` in turn. Several calls make a grid of cases,
+    /// in which the option of the last call changes fastest.
+    ///
+    /// # Errors
+    /// As for [`set`](Self::set); if there is no value or one is given twice; if the grid gets over 10,000 cases.
+    pub fn vary(&mut self, name: &str, values: impl IntoIterator<Item = impl Into<OptionValue>>) -> Result<&mut Self> {
+        let option = find(name, CaseOptions::declarations())?;
+        let values = Vec::from_iter(values.into_iter().map(Into::into));
+        if values.is_empty() {
+            return Err(Error::input(format!("the option `{name}` is varied over no values")));
         }
-        settings
-    }
-
-    /// How many runs there are in all.
-    pub fn size(&self) -> u64 {
-        u64::from(self.runs).saturating_mul(self.case_count() as u64)
-    }
-
-    /// The number of the case that a run belongs to.
-    pub fn case_of(&self, run: u64) -> usize {
-        (run / u64::from(self.runs)) as usize
-    }
-
-    /// Every case meets the same seeds and the same noise, so that they compare fairly.
-    pub fn run<'a>(&self, cases: &'a [Case], run: u64) -> (&'a Case, Scene, Options) {
-        let case = &cases[self.case_of(run)];
-        let seed = case.options.seed.wrapping_add(run % u64::from(self.runs));
-        (case, self.noise.perturb(&case.scene, seed), Options { seed, ..case.options.clone() })
-    }
-
-    /// Refuses the file that holds this design, unless it is the `wanted` one.
-    pub fn ensure_same(&self, wanted: &Self, path: &Path) -> Result<()> {
-        let parts = [
-            (self.flags == wanted.flags, "other flags"),
-            (self.runs == wanted.runs, "another --runs"),
-            (self.vary == wanted.vary, "another --vary"),
-            (self.noise == wanted.noise, "other noise"),
-            // Last, since flags can change which files are read.
-            (self.input == wanted.input || wanted.input_aliases.contains(&self.input), "other input files"),
-        ];
-        parts.into_iter().find(|(same, _)| !same).map_or(Ok(()), |(_, what)| {
-            Err(Error::input(format!("these results are of a sweep with {what}; their first line says which"))
-                .in_file(path))
-        })
-    }
-}
-
-/// Hashes of the files. The first is of their normalized text, and so does not change when they are saved again.
-/// Older results hold a hash of the bare bytes, so the rest are of the bytes as they are, and as Windows saves them.
-fn input_hashes(sources: &[PathBuf]) -> Result<Vec<String>> {
-    let mut hashes: [Hash; 5] = std::array::from_fn(|_| Hash::new());
-    let [normalized, bare, marked, crlf, marked_crlf] = &mut hashes;
-    for path in sources.iter().filter(|path| path.is_file()) {
-        let bytes = std::fs::read(path).map_err(|error| Error::io(path, error))?;
-        bare.bytes(&bytes);
-        match text::normalize(bytes) {
-            Ok(plain) => {
-                let windows = Vec::from_iter(plain.split(|&byte| byte == b'\n')).join(&b"\r\n"[..]);
-                normalized.bytes(&plain);
-                marked.bytes(text::BYTE_ORDER_MARK).bytes(&plain);
-                crlf.bytes(&windows);
-                marked_crlf.bytes(text::BYTE_ORDER_MARK).bytes(&windows);
-            }
-            Err(binary) => {
-                for hash in [&mut *normalized, marked, crlf, marked_crlf] {
-                    hash.bytes(&binary);
-                }
+        if self.case_count().saturating_mul(values.len()) > MAX_CASES {
+            return Err(Error::input(format!("the option `vary` makes more than {MAX_CASES} combinations")));
+        }
+        for (index, value) in values.iter().enumerate() {
+            CaseOptions::default().set(name, value.clone())?;
+            if values[..index].contains(value) {
+                return Err(Error::input(format!("the value {value} of the option `{name}` is given twice")));
             }
         }
+        self.axes.push(Axis { option, values });
+        Ok(self)
     }
-    Ok(hashes.iter().map(|hash| format!("{:016x}", hash.0)).collect())
+
+    pub(super) fn case_count(&self) -> usize {
+        self.axes.iter().map(|axis| axis.values.len()).product()
+    }
+
+    /// The name of the case with this number, such as `planner=car margin=0.1`, and its options.
+    pub(super) fn case(&self, number: usize) -> Result<(String, CaseOptions)> {
+        let mut options = self.shared_options.clone();
+        let mut settings = Vec::new();
+        let mut cases_per_value = self.case_count();
+        for Axis { option, values } in &self.axes {
+            cases_per_value /= values.len();
+            let value = &values[number / cases_per_value % values.len()];
+            options.set(option.name, value.clone())?;
+            // A varied list of pairs adds to the shared one, as a repeated flag does.
+            if option.kind == OptionKind::NamePairs {
+                options.load.ignore.extend(self.shared_options.load.ignore.iter().cloned());
+            }
+            settings.push(format!("{}={value}", option.name.replace('_', "-")));
+        }
+        Ok((settings.join(" "), options))
+    }
+
+    /// Whether the option called `name` is set or varied.
+    pub(super) fn mentions(&self, name: &str) -> bool {
+        self.shared.iter().any(|(shared, _)| *shared == name) || self.axes.iter().any(|axis| axis.option.name == name)
+    }
+}
+
+fn find(name: &str, known: impl Iterator<Item = &'static Declaration>) -> Result<&'static Declaration> {
+    let known = Vec::from_iter(known);
+    Ok(known[words::index("option", name, known.iter().map(|declaration| declaration.name))?])
 }

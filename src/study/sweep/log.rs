@@ -7,30 +7,43 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use super::design::{Design, Shard};
+use super::record::Record;
 use crate::formats::{files, json};
 use crate::{Error, Plan, Result, Status, Timing};
 
 const FORMAT: &str = "wayfield-sweep";
 const VERSION: u32 = 1;
 
-#[derive(Serialize, Deserialize)]
-pub(super) struct Row {
+/// The outcome of one run. Apart from `run` and `case`, the fields are those of its [`Plan`].
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct SweepRow {
+    /// The run's number in the whole sweep, from 0.
     pub run: u64,
+    /// The values of the varied options, such as `planner=car margin=0.1`.
     pub case: String,
-    seed: u64,
+    /// The seed of the search and of the noise.
+    pub seed: u64,
+    /// How the search ended.
     pub status: Status,
+    /// Why it found no path.
     pub reason: Option<String>,
-    planner: String,
+    /// The method that ran.
+    pub planner: String,
+    /// `cpu` or `gpu`.
     pub backend: String,
+    /// The name of the adapter.
     pub adapter: String,
+    /// The length of the path.
     pub length: Option<f64>,
-    clearance: Option<f64>,
+    /// The path's least distance from an obstacle.
+    pub clearance: Option<f64>,
+    /// The time that each phase took, in milliseconds.
     pub timing_ms: Timing,
 }
 
-impl Row {
-    pub fn of(run: u64, case: &str, plan: Plan) -> Self {
+impl SweepRow {
+    pub(super) fn of(run: u64, case: &str, plan: Plan) -> Self {
         let Plan { seed, status, reason, planner, backend, adapter, length, clearance, timing_ms, .. } = plan;
         Self { run, case: case.into(), seed, status, reason, planner, backend, adapter, length, clearance, timing_ms }
     }
@@ -40,7 +53,7 @@ fn line(value: &impl Serialize) -> String {
     format!("{}\n", serde_json::json!(value))
 }
 
-fn header(design: &Design) -> String {
+fn header(design: &Record) -> String {
     line(&serde_json::json!({ "format": FORMAT, "version": VERSION, "design": design }))
 }
 
@@ -49,30 +62,41 @@ fn whole_lines(bytes: &[u8]) -> &[u8] {
     &bytes[..bytes.iter().rposition(|&byte| byte == b'\n').map_or(0, |end| end + 1)]
 }
 
-pub(crate) struct Results {
-    pub design: Design,
-    pub(super) rows: BTreeMap<u64, Row>,
+/// The runs of a [`Sweep`](crate::Sweep) that are done.
+#[derive(Debug)]
+pub struct SweepResults {
+    pub(super) design: Record,
+    pub(super) rows: BTreeMap<u64, SweepRow>,
 }
 
-impl Results {
+impl SweepResults {
     /// Refuses a name for their file that promises another format.
-    pub fn ensure_name(path: &Path) -> Result<()> {
+    pub(crate) fn ensure_name(path: &Path) -> Result<()> {
         files::ensure_extension(path, "a sweep's results", "jsonl")
     }
 
-    pub fn read(path: &Path) -> Result<Self> {
+    /// Reads a file of results.
+    ///
+    /// # Errors
+    /// If the file cannot be read, is damaged or is of another format.
+    pub fn read(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
         let mut bytes = files::read_text_or_binary(path, u64::MAX - 1)?;
         // An editor may have saved it without the last line's end.
-        if serde_json::from_slice::<Row>(&bytes[whole_lines(&bytes).len()..]).is_ok() {
+        if serde_json::from_slice::<SweepRow>(&bytes[whole_lines(&bytes).len()..]).is_ok() {
             bytes.push(b'\n');
         }
         Self::parse(&bytes, path)
     }
 
-    /// Joins the files of a sweep's shards, of which there is at least one.
-    pub fn merge(paths: &[PathBuf]) -> Result<Self> {
-        let mut results = Self::read(&paths[0])?;
-        for path in &paths[1..] {
+    /// Joins the files of a sweep's shards. A run that is in several counts once.
+    ///
+    /// # Errors
+    /// As for [`read`](Self::read), and if there is no file or the files are of different sweeps.
+    pub fn merge(paths: &[impl AsRef<Path>]) -> Result<Self> {
+        let (first, others) = paths.split_first().ok_or_else(|| Error::input("there are no results to merge"))?;
+        let mut results = Self::read(first)?;
+        for path in others.iter().map(AsRef::as_ref) {
             let part = Self::read(path)?;
             part.design.ensure_same(&results.design, path)?;
             results.rows.extend(part.rows);
@@ -85,11 +109,14 @@ impl Results {
         self.rows.len() as u64
     }
 
-    /// The runs of `shard` that are not done.
-    pub fn missing(&self, shard: Shard) -> impl Iterator<Item = u64> + Clone + use<> {
-        let done = Vec::from_iter(self.rows.keys().copied());
-        let own = (shard.part - 1..self.design.size()).step_by(shard.count as usize);
-        own.filter(move |run| done.binary_search(run).is_err())
+    /// How many runs the whole sweep has, done or not.
+    pub fn total(&self) -> u64 {
+        self.design.run_count()
+    }
+
+    /// The rows, in the order of their runs.
+    pub fn rows(&self) -> impl Iterator<Item = &SweepRow> {
+        self.rows.values()
     }
 
     /// The rows as the file has them, in the order of their runs.
@@ -110,9 +137,9 @@ impl Results {
         if first["version"] != VERSION {
             return Err(error(1, format!("this wayfield reads version {VERSION}, not {}", first["version"])));
         }
-        let design = Design::deserialize(&first["design"])
+        let design = Record::deserialize(&first["design"])
             .map_err(|cause| error(1, format!("the design is damaged: {cause}")))?;
-        let row = |(number, line): (usize, &str)| match serde_json::from_str::<Row>(line) {
+        let row = |(number, line): (usize, &str)| match serde_json::from_str::<SweepRow>(line) {
             Ok(row) => Ok((row.run, row)),
             Err(cause) => {
                 let cause = json::complaint(&cause);
@@ -122,28 +149,34 @@ impl Results {
         Ok(Self { design, rows: lines.map(row).collect::<Result<_>>()? })
     }
 
-    pub fn write(&self, path: &Path) -> Result<()> {
-        files::write(path, |out| {
+    /// Writes them as a file of results, which replaces any file at `path`.
+    ///
+    /// # Errors
+    /// If the file cannot be written, or its extension promises another format than `.jsonl`.
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
+        Self::ensure_name(path.as_ref())?;
+        files::write(path.as_ref(), |out| {
             out.write_all(header(&self.design).as_bytes())?;
             self.lines().try_for_each(|line| out.write_all(line.as_bytes()))
         })
     }
 }
 
-/// Results that grow, and the file that keeps them.
-pub(crate) struct Log {
-    pub results: Results,
+/// Results that grow, and the file that keeps them. No other sweep can write that file until the log is dropped.
+#[derive(Debug)]
+pub struct SweepLog {
+    results: SweepResults,
     file: Option<(File, PathBuf)>,
 }
 
-impl Log {
-    pub(super) fn open(path: Option<&Path>, design: Design) -> Result<Self> {
-        let mut results = Results { design, rows: BTreeMap::new() };
+impl SweepLog {
+    pub(super) fn open(path: Option<&Path>, design: Record) -> Result<Self> {
+        let mut results = SweepResults { design, rows: BTreeMap::new() };
         let Some(path) = path else { return Ok(Self { results, file: None }) };
         if files::is_stream(path) {
             return Err(Error::input("a sweep's results need an ordinary file").in_file(path));
         }
-        Results::ensure_name(path)?;
+        SweepResults::ensure_name(path)?;
         let failed = |error: std::io::Error| Error::io(path, error);
         let mut file =
             File::options().read(true).write(true).create(true).truncate(false).open(path).map_err(failed)?;
@@ -156,7 +189,7 @@ impl Log {
         if bytes.is_empty() {
             file.write_all(header(&results.design).as_bytes()).map_err(failed)?;
         } else {
-            let earlier = Results::parse(&bytes, path)?;
+            let earlier = SweepResults::parse(&bytes, path)?;
             earlier.design.ensure_same(&results.design, path)?;
             let end = whole_lines(&bytes).len() as u64;
             file.set_len(end)
@@ -167,13 +200,26 @@ impl Log {
         Ok(Self { results, file: Some((file, path.into())) })
     }
 
-    /// Adds one of the [lines](Results::lines) of another log of this sweep, unless that run is done already.
+    /// The runs that are done.
+    pub fn results(&self) -> &SweepResults {
+        &self.results
+    }
+
+    /// Closes the file, and gives the runs that are done.
+    pub fn into_results(self) -> SweepResults {
+        self.results
+    }
+
+    /// Adds one of the [lines](SweepResults::lines) of another log of this sweep, unless that run is done already.
+    ///
+    /// # Errors
+    /// If the line is not a row, or the file cannot be written.
     pub fn add_line(&mut self, line: &str) -> Result<()> {
-        let row: Row = serde_json::from_str(line).map_err(|cause| Error::input(json::complaint(&cause)))?;
+        let row: SweepRow = serde_json::from_str(line).map_err(|cause| Error::input(json::complaint(&cause)))?;
         if self.results.rows.contains_key(&row.run) { Ok(()) } else { self.add(row) }
     }
 
-    pub(super) fn add(&mut self, row: Row) -> Result<()> {
+    pub(super) fn add(&mut self, row: SweepRow) -> Result<()> {
         if let Some((file, path)) = &mut self.file {
             file.write_all(line(&row).as_bytes()).map_err(|error| Error::io(path, error))?;
         }

@@ -3,63 +3,190 @@
 mod design;
 mod log;
 mod noise;
+mod record;
 mod summary;
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
-pub(crate) use design::{Axis, Case, Design, Shard};
-pub(crate) use log::{Log, Results};
+pub(crate) use design::NOISE_GROUP;
+pub use design::{Shard, SweepDesign, SweepOptions};
+pub use log::{SweepLog, SweepResults, SweepRow};
 pub(crate) use noise::Noise;
 
-use super::Progress;
+use crate::base::declared;
 use crate::base::threads::lock;
 use crate::planner::backend_choice::JobKind;
-use crate::{Backend, CancelToken, Error, Hardware, Options, Plan, Planner, Result, Scene};
-use log::Row;
+use crate::planner::ignored;
+use crate::{Backend, CancelToken, Error, Hardware, LoadOptions, Options, Plan, Planner, Result, Scene};
+use record::Record;
 
-pub(crate) struct Sweep {
-    pub design: Design,
-    pub cases: Vec<Case>,
+/// One combination of the values of the varied options.
+#[derive(Debug)]
+struct Case {
+    name: String,
+    scene: Scene,
+    options: Options,
+}
+
+/// Many runs of one scene, over seeds, options and noise. A run's number alone gives its case, its seed and its noise,
+/// so the runs can be done in any order and on any machine.
+///
+/// ```
+/// use wayfield::{Hardware, Planner, Scene, Sweep, SweepDesign};
+///
+/// let mut design = SweepDesign::new();
+/// design.set("runs", 3)?.set("start_noise", 0.01)?.vary("planner", ["brownian", "rrt-connect"])?;
+/// let sweep = Sweep::from_scene(&Scene::built_in("bar")?, "bar", &design)?;
+/// let results = sweep.complete(&mut Planner::new(&Hardware::default())?, None)?;
+/// assert_eq!(results.count(), 6);
+/// println!("{}", results.summary());
+/// # Ok::<(), wayfield::Error>(())
+/// ```
+#[derive(Debug)]
+pub struct Sweep {
+    design: SweepDesign,
+    record: Record,
+    cases: Vec<Case>,
+    sources: Vec<PathBuf>,
 }
 
 impl Sweep {
-    /// `cases` has one for each of the design's combinations, and was read from the files `sources`.
-    pub fn new(design: Design, cases: Vec<Case>, sources: &[PathBuf]) -> Result<Self> {
-        Ok(Self { design: design.with_input(&cases[0].scene, sources)?, cases })
+    /// A sweep of anything that [`Scene::load_with`] reads.
+    ///
+    /// # Errors
+    /// If the file cannot be read with the options of some case, or the noise does not suit the scene.
+    pub fn from_file(path: impl AsRef<Path>, design: &SweepDesign) -> Result<Self> {
+        let mut sources = Vec::new();
+        let cases = make_cases(design, |options| {
+            let (scene, files) = Scene::load_with_sources(&path, options)?;
+            sources.extend(files);
+            Ok(scene)
+        })?;
+        let hashes = record::input_hashes(&sources)?;
+        Self::new(design, Record::new(design, hashes[0].clone(), hashes), cases, sources)
+    }
+
+    /// A sweep of a scene in memory. The results record `id` for the scene, and only a sweep with the same `id` can
+    /// resume them. Give a scene that has changed another `id`.
+    ///
+    /// # Errors
+    /// If the design sets or varies one of the [`LoadOptions`], or the noise does not suit the scene.
+    pub fn from_scene(scene: &Scene, id: &str, design: &SweepDesign) -> Result<Self> {
+        let cases = make_cases(design, |options| {
+            if *options != LoadOptions::default() {
+                return Err(Error::input("robot and world options apply to a file, and this scene is loaded"));
+            }
+            Ok(scene.clone())
+        })?;
+        Self::new(design, Record::new(design, id.into(), Vec::new()), cases, Vec::new())
+    }
+
+    fn new(design: &SweepDesign, record: Record, cases: Vec<Case>, sources: Vec<PathBuf>) -> Result<Self> {
+        declared::validate(&design.options, None)?;
+        record.noise.validate(&cases[0].scene)?;
+        Ok(Self { design: design.clone(), record, cases, sources })
+    }
+
+    /// The files that its scenes were read from.
+    pub fn sources(&self) -> &[PathBuf] {
+        &self.sources
+    }
+
+    /// The scene of the first case, without noise.
+    pub fn scene(&self) -> &Scene {
+        &self.cases[0].scene
+    }
+
+    /// The warnings of its scenes, and a remark on each option that no case reads.
+    pub fn warnings(&self) -> Vec<String> {
+        let mut warnings = Vec::new();
+        for warning in self.cases.iter().flat_map(|case| case.scene.warnings()) {
+            if !warnings.contains(warning) {
+                warnings.push(warning.clone());
+            }
+        }
+        let queries = Vec::from_iter(self.cases.iter().map(|case| (case.options.planner, Some(&case.scene))));
+        warnings.extend(ignored::remarks(&queries, |name| self.design.mentions(name)));
+        warnings
+    }
+
+    /// Does every run of its shard that the file at `path` lacks, and appends each to the file as it ends. Without a
+    /// path the results are kept in memory alone.
+    ///
+    /// # Errors
+    /// As for [`open_log`](Self::open_log) and [`run`](Self::run).
+    pub fn complete(&self, planner: &mut Planner, path: Option<&Path>) -> Result<SweepResults> {
+        let mut log = self.open_log(path)?;
+        self.run(planner, self.missing(log.results()), &mut log, &CancelToken::new(), &|_, _| ())?;
+        Ok(log.into_results())
     }
 
     /// The results that the file at `path` has so far. Without a path they are kept in memory alone.
-    pub fn open_log(&self, path: Option<&Path>) -> Result<Log> {
-        Log::open(path, self.design.clone())
+    ///
+    /// # Errors
+    /// If the file cannot be written, is being written by another sweep, or holds anything but this sweep's results.
+    pub fn open_log(&self, path: Option<&Path>) -> Result<SweepLog> {
+        SweepLog::open(path, self.record.clone())
     }
 
-    /// Does `runs`, and adds each to `log` as it ends. One that is cancelled is not added.
+    /// The numbers of the runs of its shard that `results` lack.
+    pub fn missing(&self, results: &SweepResults) -> impl Iterator<Item = u64> + Clone + Send + use<> {
+        let Shard { part, count } = self.design.options.shard;
+        let done = Vec::from_iter(results.rows().map(|row| row.run));
+        let own = (part - 1..self.record.run_count()).step_by(count as usize);
+        own.filter(move |run| done.binary_search(run).is_err())
+    }
+
+    /// Does `runs` side by side, and adds each to `log` as it ends. `progress` is told how many of them are done, and
+    /// how many there are.
+    ///
+    /// # Errors
+    /// As for [`Planner::plan`]; if there is no such run or the log cannot be written; [`Error::Cancelled`] if `cancel`
+    /// ends it. The runs that had ended stay in the log.
     pub fn run(
         &self,
         planner: &mut Planner,
         runs: impl Iterator<Item = u64> + Clone + Send,
-        log: &mut Log,
+        log: &mut SweepLog,
         cancel: &CancelToken,
-        progress: Progress,
+        progress: &(dyn Fn(usize, usize) + Sync),
     ) -> Result<()> {
         let total = runs.clone().count();
-        let before = log.results.rows.len();
+        let before = log.results().rows.len();
         let backends = self.backends(planner);
         // Runs side by side on a thread each scale better than one run on many. A GPU's lanes can use the CPU too.
         let lead = backends.iter().position(|&backend| backend == Backend::Gpu).unwrap_or(0);
         let log = Mutex::new(log);
         planner.side_by_side(backends[lead], &self.cases[lead].scene, total, runs, async |planner, run| {
-            let (case, scene, options) = self.design.run(&self.cases, run);
+            let (case, scene, options) = self.query(run)?;
             let options = Options { cancel: Some(cancel.clone()), ..options };
-            let plan = planner.answer(backends[self.design.case_of(run)], &scene, None, &options).await?;
+            let plan = planner.answer(backends[self.case_of(run)], &scene, None, &options).await?;
             if cancel.is_cancelled() {
-                return Err(Error::TimedOut);
+                return Err(Error::Cancelled);
             }
             let mut log = lock(&log);
-            log.add(Row::of(run, &case.name, plan)).map(|()| progress(log.results.rows.len() - before, total))
+            log.add(SweepRow::of(run, &case.name, plan)).map(|()| progress(log.results().rows.len() - before, total))
         })
+    }
+
+    /// The number of the case that a run belongs to. Cases are counted from 0, and the option that was varied last
+    /// changes fastest.
+    pub fn case_of(&self, run: u64) -> usize {
+        (run / u64::from(self.record.runs)) as usize
+    }
+
+    /// A run's case, its scene with the noise, and its options. Every case meets the same seeds and the same noise, so
+    /// that the cases compare fairly.
+    fn query(&self, run: u64) -> Result<(&Case, Scene, Options)> {
+        let last = self.record.run_count() - 1;
+        if run > last {
+            return Err(Error::input(format!("there is no run {run}: this sweep has 0 to {last}")));
+        }
+        let case = &self.cases[self.case_of(run)];
+        let seed = case.options.seed.wrapping_add(run % u64::from(self.record.runs));
+        Ok((case, self.record.noise.perturb(&case.scene, seed), Options { seed, ..case.options.clone() }))
     }
 
     /// The backend of each case. `auto` goes by all the sweep's runs of that kind, whichever of them are done here.
@@ -67,7 +194,7 @@ impl Sweep {
         let kinds = Vec::from_iter(self.cases.iter().map(|case| JobKind::of_plan(&case.scene, case.options.planner)));
         let mut runs = BTreeMap::<Option<JobKind>, usize>::new();
         for kind in &kinds {
-            *runs.entry(*kind).or_default() += (self.design.size() / self.cases.len() as u64) as usize;
+            *runs.entry(*kind).or_default() += self.record.runs as usize;
         }
         self.cases
             .iter()
@@ -78,26 +205,45 @@ impl Sweep {
 
     /// One run alone: its scene, with the noise, and its plan. `auto` takes the backend that the run has in the file of
     /// `results`, or without one that which it takes for the whole sweep.
+    ///
+    /// # Errors
+    /// As for [`Planner::plan`], and if there is no such run or the results are of another sweep.
     pub fn replay(&self, run: u64, hardware: &Hardware, results: Option<&Path>) -> Result<(Scene, Plan)> {
-        if run >= self.design.size() {
-            return Err(Error::input(format!("there is no run {run}: this sweep has 0 to {}", self.design.size() - 1)));
-        }
+        let (_, scene, options) = self.query(run)?;
         let mut hardware = hardware.clone();
         let recorded = results.map(|path| self.recorded_backend(run, path)).transpose()?;
         if hardware.backend == Backend::Auto && hardware.adapter.is_none() {
             hardware.backend = recorded.unwrap_or(Backend::Auto);
         }
         let mut planner = Planner::new(&hardware)?;
-        let backend = self.backends(&mut planner)[self.design.case_of(run)];
-        let (_, scene, options) = self.design.run(&self.cases, run);
+        let backend = self.backends(&mut planner)[self.case_of(run)];
         let plan = planner.threads().enter(|| pollster::block_on(planner.answer(backend, &scene, None, &options)))?;
         Ok((scene, plan))
     }
 
     fn recorded_backend(&self, run: u64, path: &Path) -> Result<Backend> {
-        let results = Results::read(path)?;
-        results.design.ensure_same(&self.design, path)?;
+        let results = SweepResults::read(path)?;
+        results.design.ensure_same(&self.record, path)?;
         let row = results.rows.get(&run).ok_or_else(|| Error::input(format!("run {run} is not among these results")));
         row.and_then(|row| row.backend.parse()).map_err(|error| error.in_file(path))
     }
+}
+
+/// Cases that differ only in their search share a scene, and with it their fields. `load` is called once for each scene.
+fn make_cases(design: &SweepDesign, mut load: impl FnMut(&LoadOptions) -> Result<Scene>) -> Result<Vec<Case>> {
+    let mut scenes: Vec<(LoadOptions, Scene)> = Vec::new();
+    let mut cases = Vec::new();
+    for number in 0..design.case_count() {
+        let (name, options) = design.case(number)?;
+        let scene = match scenes.iter().find(|(known, _)| *known == options.load) {
+            Some((_, scene)) => scene.clone(),
+            None => {
+                let scene = load(&options.load)?;
+                scenes.push((options.load, scene.clone()));
+                scene
+            }
+        };
+        cases.push(Case { name, scene, options: options.search });
+    }
+    Ok(cases)
 }

@@ -37,7 +37,8 @@ impl Noise {
         } else if scene.world.grid_agents && *self != Self::default() {
             "agents on a grid take no noise"
         } else if self.obstacles + self.turn > 0.0 && scene.world.obstacles.is_empty() {
-            "--obstacle-noise and --turn-noise move obstacles but not a map's cells, and this scene has no obstacles"
+            "the option `obstacle_noise` and the option `turn_noise` move obstacles but not a map's cells, and this \
+             scene has no obstacles"
         } else {
             return Ok(());
         };

@@ -4,14 +4,13 @@ use std::collections::BTreeSet;
 
 use serde::Serialize;
 
-use super::log::{Results, Row};
+use super::log::{SweepResults, SweepRow};
 use crate::Status;
-use crate::study::chart::{self, Successes};
-use crate::study::report::{self, Adapter, Line, Report, figure};
+use crate::study::report::{self, Adapter, Line, figure};
 use crate::study::statistics::{Spread, is_valid, wilson};
 
 /// The summary explains at most this many kinds of failure. The rows have them all.
-const MOST_FAILURES: usize = 12;
+const MAX_FAILURES: usize = 12;
 
 #[derive(Serialize)]
 struct Tally {
@@ -32,13 +31,13 @@ struct Tally {
 }
 
 impl Tally {
-    fn of(rows: &[&Row]) -> Self {
+    fn of(rows: &[&SweepRow]) -> Self {
         let valid = rows.iter().filter(|row| is_valid(row.status));
         let solved = rows.iter().filter(|row| row.status == Status::Solved);
         let successes = Vec::from_iter(solved.clone().map(|row| row.timing_ms.plan));
         let failure = |status: Status| {
             let mut failed = rows.iter().filter(|row| row.status == status);
-            let Row { run, reason, .. } = failed.next()?;
+            let SweepRow { run, reason, .. } = failed.next()?;
             let name = serde_json::json!(status).as_str()?.replace('_', " ");
             Some(format!("{} × {name}, such as run {run}: {}", 1 + failed.count(), reason.as_deref()?))
         };
@@ -72,25 +71,40 @@ impl Tally {
     }
 }
 
-impl Results {
-    /// A sweep measures how often runs fail, so it passes whatever they do.
-    pub fn report(&self) -> Report {
-        let rows = Vec::from_iter(self.rows.values());
-        let adapters = Adapter::used(rows.iter().map(|row| (&row.backend, &row.adapter)));
-        let cases = Vec::from_iter(rows.chunk_by(|a, b| a.case == b.case).map(Tally::of));
+impl SweepResults {
+    /// A table for people: each case's success rate, times and lengths, and a run for each way in which some failed.
+    pub fn summary(&self) -> String {
+        let cases = self.tallies();
+        if cases.is_empty() {
+            return "There are no runs.\n".into();
+        }
         let legend = "Rates have their 95 % interval; times and lengths are median/95th percentile.";
         let lines = Vec::from_iter(cases.iter().map(Tally::line));
         let failures =
             cases.iter().flat_map(|tally| tally.failures.iter().map(|line| format!("{}: {line}", tally.case)));
-        let text = report::text(&adapters, legend, &lines, &Vec::from_iter(failures.take(MOST_FAILURES)));
-        let names = BTreeSet::from_iter(adapters.iter().map(|adapter| &adapter.name));
-        let successes =
-            |tally: &Tally| Successes { name: tally.case.clone(), ms: tally.successes.clone(), valid: tally.valid };
-        Report {
-            passed: true,
-            text: if cases.is_empty() { "There are no runs.\n".into() } else { text },
-            json: serde_json::json!({ "adapters": names, "cases": cases }),
-            plot: chart::solved_within(&report::heading(&adapters), &Vec::from_iter(cases.iter().map(successes))),
-        }
+        report::text(&self.adapters(), legend, &lines, &Vec::from_iter(failures.take(MAX_FAILURES)))
+    }
+
+    /// The figures of the [`summary`](Self::summary), as JSON.
+    pub fn summary_json(&self) -> String {
+        let names = BTreeSet::from_iter(self.adapters().into_iter().map(|adapter| adapter.name));
+        format!("{:#}\n", serde_json::json!({ "adapters": names, "cases": self.tallies() }))
+    }
+
+    /// An SVG chart of the share of each case's runs that are solved within a time.
+    pub fn plot(&self) -> String {
+        use crate::study::chart::{self, Successes};
+
+        let successes = |tally: Tally| Successes { name: tally.case, ms: tally.successes, valid: tally.valid };
+        let cases = Vec::from_iter(self.tallies().into_iter().map(successes));
+        chart::solved_within(&report::heading(&self.adapters()), &cases)
+    }
+
+    fn tallies(&self) -> Vec<Tally> {
+        Vec::from_iter(self.rows()).chunk_by(|a, b| a.case == b.case).map(Tally::of).collect()
+    }
+
+    fn adapters(&self) -> Vec<Adapter> {
+        Adapter::used(self.rows().map(|row| (&row.backend, &row.adapter)))
     }
 }

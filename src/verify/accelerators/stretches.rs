@@ -13,7 +13,7 @@ use crate::verify::pairs::Gaps;
 use crate::verify::steering::{gear, is_one_arc};
 
 /// A step that turns more than this, in radians, is left alone.
-const MOST_TURN: f64 = 1.0;
+const MAX_TURN: f64 = 1.0;
 /// Steps whose turns differ by less than this are tried as one stretch.
 const SAME_TURN: f64 = 1e-9;
 
@@ -38,7 +38,7 @@ pub(super) fn clear_spans(
     let route = &track.waypoints;
     let turn = |step: usize| route[step + 1][2] - route[step][2];
     let is_plain =
-        |&step: &usize| turn(step).abs() <= MOST_TURN && is_one_arc(&route[step], &route[step + 1], world.rounding());
+        |&step: &usize| turn(step).abs() <= MAX_TURN && is_one_arc(&route[step], &route[step + 1], world.rounding());
     let steps =
         Vec::from_iter((0..route.len() - 1).filter(is_plain).map(|step| (step, gear(&route[step], &route[step + 1]))));
     let runs = steps

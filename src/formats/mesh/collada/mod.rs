@@ -16,7 +16,7 @@ use crate::formats::{numbers, syntax};
 use crate::geometry::Vec3;
 
 /// Nodes that instance each other multiply, so a small file could place them without end.
-const MOST_PLACED: usize = 1 << 20;
+const MAX_PLACED: usize = 1 << 20;
 /// How far the last row of a `<matrix>` may be from 0 0 0 1: the rounding of single precision.
 const AFFINE_TOLERANCE: f64 = 1e-6;
 
@@ -104,10 +104,10 @@ impl<'a> Placer<'a, '_> {
             return Err(error(node, "an <instance_node> places it inside itself"));
         } else if self.path.len() > syntax::DEEPEST {
             return Err(error(node, format!("the nesting is past the limit of {} levels", syntax::DEEPEST)));
-        } else if self.visited + self.instances.len() > MOST_PLACED {
+        } else if self.visited + self.instances.len() > MAX_PLACED {
             return Err(error(
                 node,
-                format!("the scene is past the limit of {MOST_PLACED} placed nodes and geometries"),
+                format!("the scene is past the limit of {MAX_PLACED} placed nodes and geometries"),
             ));
         }
         // All transforms of a node apply to all its content, wherever they stand.
