@@ -8,7 +8,7 @@ use crate::query::free_space;
 use crate::{ControllerOptions, Error, Method, Result};
 
 /// Up to this many robots, `auto` also tries planning them together, in their combined configuration space.
-const MOST_JOINTLY: usize = 4;
+const MAX_JOINTLY: usize = 4;
 
 /// Why `method` does not support a scene, or None if it does.
 fn why_unsupported(method: Method, system: &System) -> Option<String> {
@@ -54,14 +54,16 @@ pub(crate) fn among_still_obstacles(system: &System, kernels: &dyn Kernels) -> V
     // RRT-Connect suits a single planar chain. Branched or spatial robots, and GPUs, do better with
     // `brownian`.
     let is_chain = system.tree.joints.iter().enumerate().all(|(index, joint)| joint.parent == index.checked_sub(1));
-    match () {
-        () if car::why_unsupported(system).is_none() => vec![Method::Car],
-        () if wavefront::why_unsupported(system).is_none() => vec![Method::Wavefront, Method::Brownian],
-        () if best_first::why_unsupported(system).is_none() => vec![Method::BestFirst, Method::Brownian],
-        () if is_chain && !kernels.is_device() && !system.world.spatial => {
-            vec![Method::RrtConnect, Method::Brownian]
-        }
-        () => vec![Method::Brownian],
+    if car::why_unsupported(system).is_none() {
+        vec![Method::Car]
+    } else if wavefront::why_unsupported(system).is_none() {
+        vec![Method::Wavefront, Method::Brownian]
+    } else if best_first::why_unsupported(system).is_none() {
+        vec![Method::BestFirst, Method::Brownian]
+    } else if is_chain && !kernels.is_device() && !system.world.spatial {
+        vec![Method::RrtConnect, Method::Brownian]
+    } else {
+        vec![Method::Brownian]
     }
 }
 
@@ -87,7 +89,7 @@ pub(crate) fn candidates(wanted: Method, system: &System, kernels: &dyn Kernels)
     {
         return Ok(among_still_obstacles(system, kernels));
     } else if wanted == Method::Auto {
-        let jointly = Some(Method::Brownian).filter(|method| able(method) && system.robots.len() <= MOST_JOINTLY);
+        let jointly = Some(Method::Brownian).filter(|method| able(method) && system.robots.len() <= MAX_JOINTLY);
         return Ok(std::iter::once(Method::Prioritized).chain(jointly).collect());
     }
     let Some(reason) = why_unsupported(wanted, system) else { return Ok(vec![wanted]) };

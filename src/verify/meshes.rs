@@ -12,9 +12,9 @@ use crate::geometry::{Convex, Core, Transform, Vec3, apply, depth_in_mesh, point
 use crate::model::System;
 
 /// The maximum height of a face's tetrahedron, in metres, so that it stays within a thin wall.
-const MOST_HEIGHT: f64 = 1e-5;
+const MAX_HEIGHT: f64 = 1e-5;
 /// The maximum slope of the tetrahedron's sides, so that it stays within a sharp edge.
-const MOST_SLOPE: f64 = 0.01;
+const MAX_SLOPE: f64 = 0.01;
 /// A face so narrow that its tetrahedron would be lower than this, in metres, stays a triangle. The neighbouring faces'
 /// tetrahedra cover for it.
 const LEAST_HEIGHT: f64 = 10.0 * TOUCH;
@@ -55,7 +55,7 @@ pub(super) fn thicken(
         let sides = [b - c, c - a, a - b].map(|side| side.norm());
         let perimeter: f64 = sides.iter().sum();
         let normal = (b - a).cross(&(c - a));
-        let height = MOST_HEIGHT.min(MOST_SLOPE * normal.norm() / perimeter);
+        let height = MAX_HEIGHT.min(MAX_SLOPE * normal.norm() / perimeter);
         if height < LEAST_HEIGHT || perimeter == 0.0 {
             thickened.has_volume = true;
             continue;

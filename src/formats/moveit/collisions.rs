@@ -4,8 +4,9 @@ use std::sync::Arc;
 
 use super::node::Node;
 use crate::Result;
+use crate::base::words;
 use crate::geometry::{Form, PlacedForm, Solid, Vec3};
-use crate::model::{Link, RobotModel, StaticObstacle, weld, words};
+use crate::model::{Link, RobotModel, StaticObstacle, weld};
 
 /// Applies an allowed collision matrix: exempts the pairs that `matrix` allows, and enables checks for the pairs that
 /// it forbids. Its entries replace the SRDF's for the first `urdf_links` links. Names that are neither a link nor an

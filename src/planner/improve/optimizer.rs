@@ -7,12 +7,12 @@ use crate::Result;
 use crate::base::sorting::SortByRank;
 use crate::compute::motion::{CollisionKernels, Sampling, SphereModel};
 
-/// A round proposes one change per `WIDTH_A_CHANGE` configurations that the kernels can test at once, and at least
-/// `FEWEST_CHANGES` in all.
-const WIDTH_A_CHANGE: usize = 64;
-const FEWEST_CHANGES: usize = 48;
+/// A round proposes one change per `WIDTH_PER_CHANGE` configurations that the kernels can test at once, and at least
+/// `MIN_CHANGES` in all.
+const WIDTH_PER_CHANGE: usize = 64;
+const MIN_CHANGES: usize = 48;
 /// After a round, one candidate path is kept per this many proposed changes.
-const CHANGES_A_CANDIDATE: usize = 12;
+const CHANGES_PER_CANDIDATE: usize = 12;
 /// A change must shorten the path by this fraction of its length, and by more if it adds waypoints.
 const LEAST_GAIN: f32 = 5e-4;
 
@@ -38,7 +38,7 @@ impl Optimizer<'_> {
     pub fn round(&mut self, random: &mut impl RngExt) -> Result<()> {
         let model = self.model;
         let dofs = model.dofs.len();
-        let count = (self.collision.width() / WIDTH_A_CHANGE).max(FEWEST_CHANGES);
+        let count = (self.collision.width() / WIDTH_PER_CHANGE).max(MIN_CHANGES);
         let owners = (0..self.candidates.len()).cycle().take(count);
         let mut changes = Vec::from_iter(owners.filter_map(|candidate| self.propose(candidate, random)));
         changes.sort_by_rank(|change| -f64::from(change.gain));
@@ -66,7 +66,7 @@ impl Optimizer<'_> {
             self.candidates[*candidate].splice(first * dofs..(last + 1) * dofs, kept.concat());
         }
         self.candidates.sort_by_rank(|path| model.length(path).into());
-        self.candidates.truncate(count / CHANGES_A_CANDIDATE);
+        self.candidates.truncate(count / CHANGES_PER_CANDIDATE);
         Ok(())
     }
 

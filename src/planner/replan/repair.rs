@@ -14,11 +14,11 @@ use crate::verify::Route;
 use crate::{Method, Options, Result};
 
 /// A path that is blocked in more places than this is discarded, and a new search runs.
-pub(super) const MOST_REPAIRS: usize = 4;
+pub(super) const MAX_REPAIRS: usize = 4;
 /// If the start or goal is farther from the old path than this fraction of its length, a new search runs.
 pub(super) const FARTHEST_END: f64 = 0.25;
 /// If repairs lengthen the path by more than this factor, a new search runs, since another route is probably better.
-pub(super) const MOST_GROWTH: f64 = 1.5;
+pub(super) const MAX_GROWTH: f64 = 1.5;
 
 /// For each attempt at a wavefront repair: how many cells the stretch extends to either side of the collision, which is
 /// also the border of the search window around the stretch.
