@@ -368,9 +368,11 @@ impl Case {
             let [before, now, after] = [-1e-5, 0.0, 1e-5].map(|off| self.world.gaps(&self.at(steps + off, arcs)));
             let is_reason = |pair: usize| {
                 let is_rising = before.outer[pair] <= now.outer[pair] && now.outer[pair] + 1e-9 < after.outer[pair];
+                // The verifier refuses what it cannot prove, and its distances may be short by a few nanometres.
+                let is_on_the_limit = (now.outer[pair] - self.world.margin).abs() < 1e-8;
                 let overlapped = start.outer[pair] < 1e-8;
                 now.outer[pair] < self.world.margin + 2.0 * self.world.start_contact + NEAR
-                    && (overlapped || !is_rising)
+                    && (overlapped || is_on_the_limit || !is_rising)
             };
             now.own < NEAR || (0..now.outer.len()).any(is_reason)
         })
@@ -486,8 +488,10 @@ fn run(seed: u64) -> Result<Vec<(Family, Outcome)>, String> {
 
 #[test]
 fn motions_and_their_trajectories_agree_with_the_oracle() {
+    // A car that starts on the edge of the margin, and a hull that is just out of the range of a measurement.
+    let rare = [23387, 91806];
     let cases: u64 = std::env::var("WAYFIELD_CASES").map_or(2500, |count| count.parse().unwrap());
-    let results: Vec<_> = (0..cases).into_par_iter().map(run).collect();
+    let results: Vec<_> = (0..cases).into_par_iter().chain(rare).map(run).collect();
     let wrong = Vec::from_iter(results.iter().filter_map(|result| result.as_ref().err().cloned()));
     let mut counts = BTreeMap::new();
     for outcome in results.into_iter().flatten().flatten() {

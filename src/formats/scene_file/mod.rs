@@ -34,8 +34,10 @@ pub(super) fn obstacle_from_json(object: &serde_json::Value, spatial: bool) -> R
     });
     // The object has no lines, so its name says where an error lies.
     obstacle.map_err(|error| match (error, object["name"].as_str()) {
-        (Error::Input { file: None, cause, .. }, Some(name)) => Error::input(format!("obstacle `{name}`: {cause}")),
-        (Error::Input { file: None, cause, .. }, None) => Error::input(cause),
+        (crate::Error::Input { file: None, cause, .. }, Some(name)) => {
+            crate::Error::input(format!("obstacle `{name}`: {cause}"))
+        }
+        (crate::Error::Input { file: None, cause, .. }, None) => crate::Error::input(cause),
         (other, _) => other,
     })
 }
