@@ -89,10 +89,13 @@ impl<'a> Part<'a> {
         matches!(self, Self::Tree([Node { hull: Some(_), .. }, ..]))
     }
 
-    /// For a part with a hull, the distance from a point in its frame to its nearest face, or `range` if that is less.
+    /// For a part with a hull, the distance from a point in its frame to its nearest face. It is infinite if no face is
+    /// within `range`.
     pub fn distance_to_faces(&self, point: &Vec3, range: f64) -> f64 {
-        let Self::Tree(nodes) = self else { return range };
-        super::mesh::nearest_squared(nodes, point, range * range).sqrt()
+        let Self::Tree(nodes) = self else { return f64::INFINITY };
+        let limit = range.max(0.0).powi(2);
+        let squared = super::mesh::nearest_squared(nodes, point, limit);
+        if squared < limit { squared.sqrt() } else { f64::INFINITY }
     }
 
     /// The parts that an inner part splits into.

@@ -284,7 +284,7 @@ impl<'a> Sweep<'a> {
             let mut reached = found.distance;
             for side in (0..2).filter(|&side| !open.parts[side].is_leaf()) {
                 let point = placed[side].pose.map_or(points[side], |pose| unapply(pose, &points[side]));
-                reached += open.parts[side].distance_to_faces(&point, self.nearest.distance);
+                reached += open.parts[side].distance_to_faces(&point, self.nearest.distance - reached);
             }
             self.nearest.distance = self.nearest.distance.min(reached);
         }
