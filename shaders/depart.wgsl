@@ -1,5 +1,5 @@
-// Chooses the task and the origin node of each walker of a round, with one team per walker. Twin of
-// `cpu/motion/grow.rs`.
+// Chooses the task and the origin node of each walker (a local motion that extends a search tree) in one round of the
+// search. Each walker gets one team of TEAM_SIZE invocations. The CPU version is in `cpu/motion/grow.rs`.
 // Workgroup memory need not be zeroed.
 #include graph
 #include random
@@ -18,7 +18,8 @@ fn is_due(number: u32, period: u32) -> bool {
     return period > 0u && number % max(period, 1u) == 0u;
 }
 
-// The lowest local minimum among every `classes`-th node of a tree, from index `first_node` on, or NONE.
+// Among every `classes`-th node of tree `side`, from index `first_node` on: the index of the local minimum with the
+// lowest penalised potential, or NONE if none of these nodes is a local minimum.
 fn lowest(lane: u32, side: u32, count: u32, first_node: u32, classes: u32) -> u32 {
     var least = NO_MINIMUM;
     var owner = NONE;
@@ -30,7 +31,8 @@ fn lowest(lane: u32, side: u32, count: u32, first_node: u32, classes: u32) -> u3
     return team_argmin(lane, least, owner);
 }
 
-// The node of a side that is nearest the random configuration that `rng` draws.
+// The index of the node of tree `side` (0 for the start, 1 for the goal) that is nearest a random configuration drawn
+// from `rng`. A large tree is subsampled to at most MAX_SCANNED nodes.
 fn nearest(lane: u32, side: u32, count: u32, rng: u32) -> u32 {
     let gap = count / MAX_SCANNED + 1u;
     var least = 3.0e38;

@@ -4,7 +4,7 @@
 #include edge
 #include path
 
-// Mirrors the twin's.
+// Must equal `MIN_GAIN` in `compute/cpu/motion/smooth.rs`.
 const MIN_GAIN = 5e-3;
 
 @group(0) @binding(5) var<storage, read_write> paths: array<Path>;

@@ -1,5 +1,5 @@
-// Resets a slab's cells to WALL or FAR, except for costs that a map edit cannot affect. An invocation handles 16 cells
-// of a row, 16 apart.
+// Resets a slab's cells to WALL (blocked) or FAR (not yet reached). After a map edit, costs that the edit cannot affect
+// are kept. Each invocation handles 16 cells of a row, with a stride of 16 cells.
 
 #include dispatch
 #include wake
@@ -10,7 +10,7 @@
 @group(0) @binding(4) var<storage> bitmap_starts: array<u32>;
 @group(0) @binding(5) var<storage, read_write> next_sizes: array<array<atomic<u32>, 3>>;
 
-// The cost from the edited box to `cell`, were nothing in the way.
+// The cost of the shortest grid path from the edited box to `cell`, ignoring obstacles.
 fn from_edit(cell: vec3u) -> u32 {
     let spans = max(cell, waves.edited[0]) - min(cell, waves.edited[1]);
     let sum = spans.x + spans.y + spans.z;
@@ -21,14 +21,15 @@ fn from_edit(cell: vec3u) -> u32 {
         waves.steps.y == 0u);
 }
 
-// A path through the edited box costs at least `touched`, the least cost there, plus the obstacle-free cost from the
-// box to the cell. A cell that is cheaper keeps its cost. Another invocation may already have replaced `old` by FAR or
-// WALL, but only if it is not kept.
+// Whether `cell` keeps its cost `old` after a map edit. A path through the edited box costs at least `touched`, the
+// lowest cost in the box, plus the obstacle-free cost from the box to the cell. A cell that is cheaper than this bound
+// keeps its cost. Another invocation may already have reset the cell to FAR or WALL, but only if the cell is not kept,
+// so the answer is the same.
 fn is_kept(cell: vec3u, old: u32, touched: u32) -> bool {
     return old < FAR && (old < touched || old - touched < from_edit(cell));
 }
 
-// Whether a cell has a neighbour that keeps its cost, or that lies in another slab and so may.
+// Whether a face neighbour of `cell` keeps its cost. A neighbour in another slab cannot be read, and counts as kept.
 fn borders_on_kept(cell: vec3u, touched: u32) -> bool {
     let size = waves.grid.size;
     var borders = false;
@@ -42,7 +43,8 @@ fn borders_on_kept(cell: vec3u, touched: u32) -> bool {
     return borders;
 }
 
-// A cell that loses its cost takes a new one from the wave, which sets out again from the kept cells and from the edit.
+// Returns a free cell's value after a map edit: `old` if that cost is kept, or else FAR. Queues the tile of a reset
+// cell that lies in the edited box or next to a kept cell, so that propagation restarts there.
 fn after_edit(cell: vec3u, old: u32) -> u32 {
     let touched = ~atomicLoad(&queue.touched);
     if is_kept(cell, old, touched) {

@@ -5,7 +5,7 @@
 
 @group(0) @binding(4) var<storage, read_write> skeleton: array<atomic<u32>>;
 
-// A cell's height and index, which rank it.
+// A cell's sort key: its height (squared distance to the nearest obstacle), then its index to break ties.
 fn rank(place: vec3i) -> vec2u {
     let cell = vec3u(place);
     return vec2u(value_at(cell, 0u), select(index_of(slab.grid.size, cell), 0u, any(cell >= slab.grid.size)));

@@ -1,4 +1,5 @@
-//! Subproblem SP2: the velocities nearest the desired ones that meet all constraints.
+//! The local planner's velocity problem (subproblem SP2): a quadratic program for the joint velocities that are nearest
+//! the desired ones and meet all constraints.
 //!
 //! Robots that share no constraint are solved separately. In a crowd too large for one dense program, each shared
 //! constraint is split between its two robots, as if each had to stay on its side of a plane, and each robot is solved
@@ -15,7 +16,8 @@ use crate::model::DofKind;
 /// The most degrees of freedom in one quadratic program, unless tasks couple more.
 const MAX_COUPLED_DOFS: usize = 32;
 
-/// The connected components of robots that share a row. Each robot gets the lowest index in its component.
+/// Finds the connected components of the graph in which two robots are joined if a constraint row involves both.
+/// Returns, for each robot, the lowest robot index in its component.
 fn groups<'a>(now: &State, rows: impl Iterator<Item = &'a Row>) -> Vec<usize> {
     let count = now.system.active().len();
     let mut tied = Partition::new(count);
@@ -37,7 +39,7 @@ struct Part<'a> {
 
 pub(crate) struct Solution {
     pub velocities: Vec<f64>,
-    /// The indices of the active rows.
+    /// The indices of the active constraints: the rows that hold with equality at the solution and limit it.
     pub active: Vec<usize>,
     /// Whether some robots' constraints cannot all be met. Those robots stand still.
     pub infeasible: bool,
@@ -115,8 +117,8 @@ pub(crate) fn solve(now: &State, demand: &Demand, priorities: &[f64], rows: &[Ro
             solution.infeasible = true;
             continue;
         };
-        // The rows limit a mobile body's speed along each axis separately, but its speed limit applies to the whole
-        // vector.
+        // The constraint rows limit a mobile body's velocity along each axis separately, but the body's speed limit
+        // applies to the norm of its velocity.
         let speed = |(place, &dof): (usize, &usize)| {
             let axes = dofs[place..]
                 .iter()

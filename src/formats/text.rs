@@ -1,4 +1,5 @@
-//! Text as editors save it: byte-order marks, line ends, comments in a code page and typographic minus signs.
+//! Cleans up text files before parsing: byte-order marks, line endings, comments in a legacy encoding such as
+//! Windows-1252, and typographic minus signs.
 
 use std::borrow::Cow;
 
@@ -12,8 +13,9 @@ use crate::{Error, Result};
 pub(crate) const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
 pub(super) const NOT_TEXT: &str = "this is binary data, or UTF-16 without a byte-order mark; save text as UTF-8";
 
-/// Text with `\n` for every line end, and in UTF-8 if it had a byte-order mark. Bytes of a code page stay as they are.
-/// Data with a zero byte is no text, and comes back unchanged as the error.
+/// Converts line endings to `\n`, and decodes the text to UTF-8 if it has a byte-order mark. Text without a mark is not
+/// decoded, so bytes in a legacy encoding are kept. Data that contains a NUL is taken to be binary, and is returned
+/// unchanged in `Err`.
 pub(crate) fn normalize(bytes: Vec<u8>) -> Result<Vec<u8>, Vec<u8>> {
     let decoded = Encoding::for_bom(&bytes).map(|(encoding, _)| encoding.decode(&bytes).0.into_owned().into_bytes());
     if decoded.as_ref().unwrap_or(&bytes).contains(&0) {
@@ -34,8 +36,8 @@ pub(crate) fn normalize(bytes: Vec<u8>) -> Result<Vec<u8>, Vec<u8>> {
     Ok(text)
 }
 
-/// Refuses a name or a `value` in which a byte that is not UTF-8 was replaced, since its meaning would be a guess.
-/// `line` gives its place in the file.
+/// Fails if `value` contains U+FFFD, which decoding substitutes for a byte that is not UTF-8, since the original
+/// character would be a guess. `line` gives the line number for the error message.
 pub(super) fn ensure_decoded(value: &str, line: impl FnOnce() -> Option<usize>) -> Result<()> {
     if !value.contains(char::REPLACEMENT_CHARACTER) {
         return Ok(());
@@ -47,7 +49,8 @@ pub(super) fn ensure_decoded(value: &str, line: impl FnOnce() -> Option<usize>) 
     })
 }
 
-/// Applies [`ensure_decoded`] to everything but the comments of TOML or JSON, whose strings are written alike.
+/// Applies [`ensure_decoded`] to every token of TOML or JSON text except comments. The TOML lexer serves for both
+/// formats, because they quote strings alike.
 pub(super) fn ensure_tokens_decoded(text: &str) -> Result<()> {
     if text.contains(char::REPLACEMENT_CHARACTER) {
         for token in Source::new(text).lex().filter(|token| token.kind() != TokenKind::Comment) {
@@ -58,7 +61,8 @@ pub(super) fn ensure_tokens_decoded(text: &str) -> Result<()> {
     Ok(())
 }
 
-/// TOML or JSON with a hyphen for each minus sign outside its strings, since their parsers know no other.
+/// Replaces each typographic minus sign outside the strings of TOML or JSON text by an ASCII hyphen, the only minus
+/// sign that the parsers accept.
 pub(super) fn with_hyphens(text: &str) -> Cow<'_, str> {
     if !text.contains(MINUS_SIGNS) {
         return text.into();

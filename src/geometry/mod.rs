@@ -1,6 +1,6 @@
-//! Shapes, distances, assembly trees and grids, all in `f64`.
+//! Shapes, distances, bounding volume hierarchies (assembly trees) and grids, all in `f64`.
 //!
-//! There is one geometry for both kinds of scene: a planar one lies in the plane z = 0.
+//! 2D and 3D scenes use the same 3D types: a 2D scene lies in the plane z = 0.
 
 mod bezier;
 mod bitmap;
@@ -54,7 +54,7 @@ pub(crate) fn planar_pose(x: f64, y: f64, angle: f64) -> Transform {
     Transform::from_parts(Vec3::new(x, y, 0.0).into(), nalgebra::Rotation3::from_matrix_unchecked(matrix))
 }
 
-/// Takes `point` from the frame `pose` to the frame that `pose` is given in.
+/// Transforms `point` from the local frame of `pose` to the parent frame, in which `pose` is expressed.
 #[inline]
 pub(crate) fn apply(pose: &Transform, point: &Vec3) -> Vec3 {
     pose.rotation.matrix() * point + pose.translation.vector
@@ -66,7 +66,7 @@ pub(crate) fn unapply(pose: &Transform, point: &Vec3) -> Vec3 {
     pose.rotation.matrix().tr_mul(&(point - pose.translation.vector))
 }
 
-/// Values in the single precision of the kernels.
+/// Converts `values` to `f32`, the precision that the compute kernels use.
 pub(crate) fn single(values: &[f64]) -> Vec<f32> {
     values.iter().map(|&value| value as f32).collect()
 }

@@ -5,16 +5,16 @@ use super::{Convex, Vec3};
 /// A node of an assembly tree. Its first child follows it in the list.
 #[derive(Clone, Debug)]
 pub(crate) struct Node {
-    /// Encloses the pieces below; in a leaf it is the piece itself.
+    /// A convex bounding volume of all convex pieces in this subtree. In a leaf it is the piece itself.
     pub bound: Convex,
-    /// A closer bound, for the large parts of a mesh.
+    /// A convex hull around the subtree, a tighter bound than `bound`. Only the upper nodes of a mesh have one.
     pub hull: Option<Box<Convex>>,
-    /// A ball around the pieces below, for a first quick test.
+    /// The bounding sphere of the subtree, for a first quick test.
     pub centre: Vec3,
     pub radius: f64,
     /// The offset in the list from this node to its second child; 0 in a leaf.
     pub second: u32,
-    /// Whether it is a face of a closed shell of a mesh.
+    /// Whether this node is a leaf whose triangle belongs to a closed (watertight) connected component of a mesh.
     pub is_closed: bool,
     /// Whether the subtree has a witness: the leaf that represents a connected component in containment tests. Each
     /// convex piece is a witness, and so is one face of each mesh shell.

@@ -1,4 +1,4 @@
-//! A robot's parts by their names.
+//! Looks up robots, links and degrees of freedom by name.
 
 use super::RobotModel;
 use crate::base::words;
@@ -30,7 +30,7 @@ impl RobotModel {
         }
     }
 
-    /// Lets two links overlap.
+    /// Disables self-collision checking between the two named links.
     pub fn ignore_pair(&mut self, [a, b]: &[String; 2]) -> Result<()> {
         self.ignore.push([self.link_index(a)?, self.link_index(b)?]);
         Ok(())

@@ -1,4 +1,4 @@
-//! Checks a query's start and goal on the exact geometry, and lists the configurations that it may end in.
+//! Validates a query's start and goal against the exact geometry, and lists the valid goal configurations.
 
 use rand::RngExt;
 
@@ -20,7 +20,8 @@ const KEPT: usize = 32;
 /// The most combinations of several robots' goals that are tried.
 const MAX_TRIES: usize = 4096;
 
-/// The valid goal configurations, nearest the start first. For targets there may be none yet.
+/// The valid goal configurations, sorted by distance from the start. For a goal given as Cartesian targets the list may
+/// be empty without an error, if no configuration that meets them has been found yet.
 pub(crate) fn goals(query: &Query) -> Outcome<Vec<Vec<f64>>> {
     let system = query.system;
     let start = query.system.start();
@@ -68,7 +69,7 @@ pub(crate) fn goals(query: &Query) -> Outcome<Vec<Vec<f64>>> {
     let mut first_reason = None;
     let exact = if open { TRIES.max(combinations) } else { combinations }.min(MAX_TRIES);
     for attempt in 0..exact + if is_loose { TRIES } else { 0 } {
-        // Tolerances are used only if no goal is free.
+        // Goals are perturbed within their tolerances only if no exact goal configuration is valid.
         if attempt >= exact && !valid.is_empty() {
             break;
         }
@@ -82,7 +83,7 @@ pub(crate) fn goals(query: &Query) -> Outcome<Vec<Vec<f64>>> {
             nudge_out_of_collision(query.verifier, &mut q)?;
         }
         match why_invalid(query.verifier, &q, system.world.margin)? {
-            // A robot may stay where it is, inside the margin or not.
+            // A goal equal to the start is accepted even if it violates the safety margin.
             Some(reason) if q != start => drop(first_reason.get_or_insert(reason)),
             _ => valid.push(q),
         }
@@ -99,8 +100,8 @@ pub(crate) fn goals(query: &Query) -> Outcome<Vec<Vec<f64>>> {
     Ok(valid)
 }
 
-/// Nudges a goal out of a collision, by no more than the tolerance to which any goal is met. This frees an object whose
-/// goal, like its start, penetrates a table by a rounding error.
+/// Moves a colliding goal `q` away from its contact, by less than `END_TOLERANCE` in each degree of freedom. This frees
+/// an object whose goal, like its start, penetrates a table by a rounding error.
 fn nudge_out_of_collision(verifier: &Verifier, q: &mut [f64]) -> Result<()> {
     let Some(contact) = verifier.at(q, 0.0)? else { return Ok(()) };
     for dof in 0..q.len() {
@@ -172,7 +173,8 @@ fn unreachable(query: &Query, robot: &RobotModel, target: &Target) -> Result<Opt
         return out_of_reach(format!("out of reach by at least {short:.4} m"));
     }
 
-    // If the target point is inside the link's solid, a target deeper in an obstacle than its tolerance is infeasible.
+    // If the controlled point lies inside the link's solid, the target is infeasible when it lies deeper in an obstacle
+    // than its tolerance.
     if world.obstacles.iter().any(|obstacle| !obstacle.may_touch.is_empty())
         || !link.solid.as_ref().is_some_and(|solid| solid.holds(&target.point))
     {

@@ -20,17 +20,19 @@ pub(super) const CONTOUR: Colour = hex(0x7f97ad);
 pub(super) const SKELETON: Colour = hex(0x4f9a8a);
 /// The mixed cells of an octree: neither empty nor full.
 pub(super) const MIXED: Colour = hex(0xe6c36f);
-/// The bodies that a failed plan's reason names.
+/// Highlights the bodies that are named in the reason for a plan's failure.
 pub(super) const ALARM: Colour = hex(0xd81e3c);
 pub(super) const MINIMUM: Colour = hex(0x7b3fb5);
 pub(super) const CUSP: Colour = hex(0xffd23f);
 
-/// The backdrop's colours, from the goal outwards. They are pale enough to draw on.
+/// The colour ramp of the wavefront drawn behind a scene, from the goal to the farthest cell. The colours are pale
+/// enough to draw on.
 pub(super) const TINT: [Colour; 4] = [hex(0xffe9c4), hex(0xfbf6e6), hex(0xe9f2f1), hex(0xd8e5f4)];
-/// From low values to high ones, in a picture of a field alone.
+/// The colour ramp of a field's heat map, from low values to high ones.
 pub(super) const HEAT: [Colour; 5] = [hex(0xfff3c4), hex(0xf9b15c), hex(0xe2606b), hex(0x8a4a9e), hex(0x3560b0)];
 
-/// The colours of robot `index` of `count`, from its start to its goal. Among several, each keeps one hue.
+/// The start, middle and goal colours of robot `index` out of `count` robots. With several robots, each robot gets
+/// three shades of its own hue.
 pub(super) fn of_robot(index: usize, count: usize) -> [Colour; 3] {
     if count == 1 {
         return [hex(0x1f6fd6), hex(0xa04fb8), hex(0xf2701d)];
@@ -45,7 +47,7 @@ pub(super) fn distinct(index: usize) -> Colour {
     hex(HUES[index % HUES.len()])
 }
 
-/// The colour at `share`, from 0 to 1, of the way through `stops`.
+/// Interpolates linearly along the colour ramp `stops`. `share` runs from 0 at the first stop to 1 at the last.
 pub(super) fn ramp(stops: &[Colour], share: f64) -> Colour {
     let place = share.clamp(0.0, 1.0) * (stops.len() - 1) as f64;
     let index = (place as usize).min(stops.len() - 2);

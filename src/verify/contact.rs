@@ -24,7 +24,7 @@ pub(crate) struct Contact {
     pub found: Separation,
 }
 
-/// The least distance met so far between colliders that keep the margin.
+/// The least distance found so far, in metres, over the pairs to which the safety margin applies.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Nearest {
     pub distance: f64,

@@ -1,4 +1,5 @@
-//! The questions that the verifier answers about one configuration or one straight step.
+//! Collision and distance queries on the exact geometry, for one configuration or for one step: a straight segment in
+//! configuration space.
 
 use std::sync::OnceLock;
 
@@ -19,11 +20,13 @@ pub(crate) struct Verifier<'a> {
     points: Vec<usize>,
     pub deadline: Deadline,
     pub(super) accelerators: Accelerators<'a>,
-    /// The first start that was found to be free. Each proof of a query begins with the same one.
+    /// Caches the first start configuration that was found collision-free, since every proof of a query begins at the
+    /// same start.
     pub(super) free_start: OnceLock<Vec<f64>>,
-    /// The first configuration whose allowances were measured, with those allowances. It is nearly always the start.
+    /// Caches the allowances (the reduced distances required of pairs that are already inside the safety margin) of the
+    /// first configuration for which they were measured, which is nearly always the start.
     pub(super) start_allowances: OnceLock<(Vec<f64>, Vec<Allowance>)>,
-    /// Whether the motions are those of a proven plan again, cut into other steps.
+    /// Whether the motions to verify follow the path of an already proven plan, divided into different steps.
     pub(super) is_retiming: bool,
 }
 
@@ -43,8 +46,9 @@ impl<'a> Verifier<'a> {
         }
     }
 
-    /// A verifier for trajectories along a plan that has been proven. A pair inside the margin may fall back by as much
-    /// as the plan's proof cannot resolve, so that finer steps do not refuse the same path.
+    /// A verifier for trajectories along a plan that has been proven. A pair inside the safety margin must normally
+    /// never get closer again. Here its distance may shrink by about the resolution of the plan's proof, so that the
+    /// same path is not rejected when it is divided into finer steps.
     pub fn for_trajectory(system: &'a System<'a>, deadline: Deadline) -> Self {
         Self { is_retiming: true, ..Self::new(system, deadline) }
     }
@@ -54,7 +58,7 @@ impl<'a> Verifier<'a> {
         Self { accelerators: Accelerators::with_record(record), ..Self::new(system, deadline) }
     }
 
-    /// A verifier of another system, with the same deadline and purpose.
+    /// A verifier for another system, with this verifier's deadline, `is_retiming` and accelerators, but no record.
     pub fn for_system<'b>(&self, system: &'b System<'b>) -> Verifier<'b> {
         Verifier {
             is_retiming: self.is_retiming,
@@ -63,13 +67,15 @@ impl<'a> Verifier<'a> {
         }
     }
 
-    /// A place where the straight step from `from` to `to` collides or comes within `margin`,
-    /// or None if there is none. `from` must be free: a body cannot be seen to enter what it starts in.
+    /// Returns a contact at which the straight step from `from` to `to` collides or comes within `margin` metres, or
+    /// None if there is none. `from` must be collision-free, since a body that starts inside another solid may go
+    /// undetected.
     pub fn step(&self, from: &[f64], to: &[f64], margin: f64, nearest: &mut Nearest) -> Result<Option<Contact>> {
         self.prove_step([from, to], Gaps { margin, ..Gaps::default() }, nearest)
     }
 
-    /// Where the step from `from` to `to` comes closer than `spare` beyond the margin, bounds and own links included.
+    /// Returns a contact at which the step from `from` to `to` has less clearance than the safety margin plus `spare`
+    /// metres. `spare` alone is required from the world's bounds and between a robot's own links.
     pub fn keeping(&self, from: &[f64], to: &[f64], spare: f64) -> Result<Option<Contact>> {
         let gaps = Gaps { margin: self.system.world.margin, spare, ..Gaps::default() };
         self.sweep([from, to], gaps, &[], &mut { Nearest::IGNORED })
@@ -80,8 +86,9 @@ impl<'a> Verifier<'a> {
         self.surroundings.pairs(self.system, ends, gaps, &self.deadline)
     }
 
-    /// Proves a step. A pair with an allowance need only keep what that asks at the step's start, and one that overlaps
-    /// is left out: `Allowance::follow` proves the rest.
+    /// Continuous collision check of a step. A pair with an allowance need only keep the distance that the allowance
+    /// requires at the step's start, and a pair that overlaps is skipped. `Allowance::follow` completes the proof for
+    /// those pairs.
     pub(super) fn sweep(
         &self,
         ends: [&[f64]; 2],
@@ -101,12 +108,13 @@ impl<'a> Verifier<'a> {
         }
     }
 
-    /// Whether a step from a free configuration keeps the world's margin.
+    /// Whether a step from a collision-free configuration stays outside the world's safety margin throughout.
     pub fn is_clear(&self, from: &[f64], to: &[f64]) -> Result<bool> {
         Ok(self.step(from, to, self.system.world.margin, &mut { Nearest::IGNORED })?.is_none())
     }
 
-    /// Like [`is_clear`](Self::is_clear), for a step that is likely to collide. A proof works its way from `from`, so a few places are tried first.
+    /// Like [`is_clear`](Self::is_clear), for a step that is likely to collide. The continuous check advances from
+    /// `from`, so a few configurations along the step are tested first, to find a collision sooner.
     pub fn is_clear_with_early_samples(&self, from: &[f64], to: &[f64]) -> Result<bool> {
         for share in [0.5, 0.875, 0.75, 0.125, 0.25, 0.95] {
             let q = self.system.interpolate(from, to, share);
@@ -117,7 +125,8 @@ impl<'a> Verifier<'a> {
         self.is_clear(from, to)
     }
 
-    /// Like [`is_clear`](Self::is_clear), if every body were `bulge` thicker.
+    /// Like [`is_clear`](Self::is_clear), but every pair must keep a further `2 * bulge` metres, as if both of its
+    /// colliders were inflated by `bulge`.
     pub fn is_clear_by(&self, from: &[f64], to: &[f64], bulge: f64) -> Result<bool> {
         Ok(self.keeping(from, to, 2.0 * bulge)?.is_none())
     }
@@ -145,15 +154,16 @@ impl<'a> Verifier<'a> {
         }
     }
 
-    /// The least distance at `q` between colliders that keep the margin, or `range` if that is less.
-    /// It is negative in a collision.
+    /// The least signed distance at `q`, in metres and capped at `range`, over the pairs to which the safety margin
+    /// applies. It is negative in a collision.
     pub fn clearance(&self, q: &[f64], range: f64) -> Result<f64> {
         self.least_gap(q, Nearest { distance: range, certainty: 1.0 }, |pair| pair.measured)
     }
 
-    /// Lowers `nearest` to what is found at `q`.
+    /// Lowers `nearest.distance` to the clearance at `q`, if that is smaller. A collision counts as a clearance of 0.
     pub fn measure(&self, q: &[f64], nearest: &mut Nearest) -> Result<()> {
-        // With no range at all, every two bodies and obstacles would be a pair. So it widens until something is in it.
+        // With an unlimited search radius the broad phase would list every pair of colliders. So the radius starts
+        // small and grows until a pair lies within it.
         let share = if self.system.is_crowd() { 1.0 } else { 0.25 };
         let first = self.system.bodies.first().filter(|_| self.system.bodies.len() > 2);
         let first = first.map(|body| (share * body.solid.nodes[0].radius).max(1e-3));
@@ -204,7 +214,8 @@ impl<'a> Verifier<'a> {
         Sweep::new(self.system, ends, nearest, &self.deadline, self.accelerators).run(pairs).map(drop)
     }
 
-    /// A body that reaches beyond the bounds, perhaps so far that it touches none of the walls around them.
+    /// Returns a contact for a body that has the centre of a convex piece outside the world's bounds. Such a body may
+    /// be so far out that it touches none of the walls that represent the bounds.
     fn outside(&self, q: &[f64]) -> Option<Contact> {
         let bounds = self.system.world.bounds?;
         let joints = self.system.tree.poses(q);
@@ -232,7 +243,8 @@ impl ReferenceProof for Verifier<'_> {
     }
 }
 
-/// Lowers what the pairs with an allowance must keep, and drops those that overlap.
+/// Lowers the required distance of each pair that has an allowance to the allowance's least gap, and removes the pairs
+/// whose allowance permits an overlap.
 fn excuse(pairs: &mut Vec<CollisionPair>, allowances: &[Allowance]) {
     for allowance in allowances {
         pairs.retain_mut(|pair| {

@@ -1,11 +1,11 @@
-//! One axis of the exact Euclidean transform: the lower envelope of the parabolas `(x - i)² + line[i]`.
+//! One axis of the exact Euclidean distance transform: the lower envelope of the parabolas `(x - i)² + line[i]`.
 //!
 //! It is the lower convex hull of the points `(i, i² + line[i])`. Hull construction is branch-heavy, so SIMD code first
 //! discards most points, and afterwards fills in the result.
 
 use crate::compute::grid::transform::MAX_DISTANCE;
 
-/// Cells that are filled at a time.
+/// The number of cells that `fill` writes at a time, as one SIMD vector.
 const LANES: usize = 16;
 
 /// Scratch space, kept from line to line.
@@ -21,8 +21,9 @@ pub(super) struct Envelope {
 }
 
 impl Envelope {
-    /// Replaces `line` by its envelope, and each of `sites`, if there are any, by that of the first
-    /// of the lowest parabolas. No value of `line` is above `FARTHEST²`.
+    /// Replaces the squared distances in `line` by their lower envelope. `sites` is empty, or holds each cell's nearest
+    /// site (feature cell); each entry is replaced by the site of the parabola that is lowest at that cell, with ties
+    /// going to the lowest index. No value of `line` may exceed `MAX_DISTANCE²`.
     #[inline(always)]
     pub fn lower(&mut self, line: &mut [u32], sites: &mut [u32]) {
         if line.len() < 2 {
@@ -56,9 +57,9 @@ impl Envelope {
         }
     }
 
-    /// Marks the candidates. A parabola can be lowest on one side only if its neighbour there is higher, and nowhere
-    /// unless its point lies below the line between its neighbours' points. The two end parabolas are always
-    /// candidates.
+    /// Marks the candidate parabolas. Parabola `i` can be the lowest to the left or right of `i` only if `line` is
+    /// higher at the neighbour on that side, and only if its point `(i, i² + line[i])` lies below the segment between
+    /// the two neighbouring points. The first and last parabolas are always candidates.
     #[inline(always)]
     fn mark_candidates(&mut self, line: &[u32]) {
         self.is_candidate.clear();
@@ -70,7 +71,7 @@ impl Envelope {
         }
     }
 
-    /// Leaves the hull of the contenders at the start of `corners`, and counts its corners.
+    /// Builds the lower convex hull of the candidates' points at the start of `corners`, and returns its vertex count.
     #[inline(always)]
     fn build_hull(&mut self, line: &[u32]) -> usize {
         self.corners.resize(line.len(), [0; 2]);
@@ -78,7 +79,8 @@ impl Envelope {
         corners[0] = [0, i64::from(line[0])];
         self.is_candidate[0] = 0;
         let mut top = 0;
-        // The top corner, and the edge that leads to it. An upright edge guards the first corner.
+        // The vertex on top of the stack, and the edge that leads to it. The first vertex gets a vertical edge as a
+        // sentinel, so that it is never popped.
         let [mut x, mut y] = corners[0];
         let mut run = 0;
         let mut rise = -1;

@@ -1,4 +1,5 @@
-//! The twin of `shaders/skeleton_mark.wgsl` and `skeleton_climb.wgsl`: the ridges of the distance field.
+//! Extracts the skeleton of the free space: the ridges of the distance field. This is the CPU version of
+//! `shaders/skeleton_mark.wgsl` and `skeleton_climb.wgsl`.
 //!
 //! Cells are ranked by their squared distance (their height), then by their index. The skeleton consists of the local
 //! maxima (peaks), saddle points (passes) and ridges (creases) of that height map, and the steepest ascent from each.
@@ -22,7 +23,7 @@ const MIN_FOLD: i32 = 8;
 
 type Place = [i64; 3];
 
-/// A cell's height and index, which rank it.
+/// A cell's sort key: its height (squared distance to the nearest obstacle), then its index to break ties.
 type Rank = (u32, usize);
 
 struct HeightField<'a> {
@@ -77,7 +78,8 @@ fn beside(mut place: Place, side: usize) -> Place {
     place
 }
 
-/// How sharply the heights bend down at `here`; 0 where one blocked cell is nearest to all three.
+/// The sharpness of a ridge at `here`: 2 minus the second difference of three consecutive squared distances, in square
+/// cells. It is 0 if the three cells have the same nearest blocked cell.
 #[inline(always)]
 fn fold(before: u32, here: u32, after: u32) -> i32 {
     (2 * here + 2).wrapping_sub(before + after) as i32
@@ -94,7 +96,8 @@ impl HeightField<'_> {
         sides.chain([place]).max_by_key(|&near| self.rank(near)).unwrap_or(place)
     }
 
-    /// Adds the cell to `starts` if it is a peak or lies on a crease; and, if it is a pass, the ways up too.
+    /// Adds the cell to `starts`, the cells from which steepest ascents begin, if it is a local maximum, a ridge cell
+    /// or a saddle point. For a saddle point, also adds one uphill neighbour for each separate ascent.
     fn mark(&self, place: Place, starts: &mut Vec<u32>) {
         let here = self.rank(place);
         let sides = 2 * self.dims.axes();
@@ -124,12 +127,14 @@ impl HeightField<'_> {
         starts.push(here.1 as u32);
     }
 
-    /// Whether the nearest obstacles on the two sides lie a right angle or more apart, roughly.
+    /// Whether the cell lies on a ridge across `axis`: seen from the cell, the nearest obstacles of its two neighbours
+    /// along that axis are roughly 90° or more apart.
     fn creased(&self, place: Place, axis: usize, [before, here, after]: [u32; 3]) -> bool {
         let beyond = |side: usize| self.rank(beside(beside(place, side), side)).0;
         let sharpness = fold(before, here, after);
         let steep = sharpness >= MIN_FOLD && sharpness.min(MAX_I32_ROOT).pow(2) as u32 >= 4 * here;
-        // Of two cells that share a crease, the one nearer to it is taken.
+        // Where a ridge runs between two cells, only the cell with the greater `fold`, which is nearer the ridge, is
+        // marked.
         before + after == 0
             || steep
                 && (before == 0 || sharpness >= fold(beyond(2 * axis), before, here))

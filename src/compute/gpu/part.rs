@@ -1,4 +1,4 @@
-//! A contiguous range of a field's words on a device.
+//! A contiguous range of a GPU buffer that holds values of a field, as 32-bit words.
 
 use wgpu::Buffer;
 

@@ -1,4 +1,4 @@
-//! A field's words on a device.
+//! Grid fields whose values stay in GPU memory, as 32-bit words: copying them between buffers and downloading them.
 
 use std::collections::VecDeque;
 
@@ -9,7 +9,8 @@ use crate::Result;
 use crate::base::budget::Deadline;
 use crate::compute::grid::{Cells, DeviceWords, GridField};
 
-/// A download comes in pieces that, with the word that each readback adds, fill a staging buffer of 8 MiB.
+/// The size of one piece of a download, in 32-bit words. A piece and the submission counter that each readback appends
+/// fill a staging buffer of 8 MiB.
 const PIECE_WORDS: usize = (1 << 21) - 1;
 /// While the host empties one staging buffer, the device fills the others.
 const PIECES_IN_FLIGHT: usize = 3;
@@ -27,7 +28,8 @@ impl Gpu {
         (resident.gpu.number() == self.number()).then_some(&resident.words)
     }
 
-    /// `fields`, one after the other. They are not copied if they lie like that on this device already.
+    /// Concatenates `fields` into one contiguous range of a GPU buffer. Nothing is copied if the fields are already
+    /// contiguous and in order on this device.
     pub(super) fn in_one_part(&self, fields: &[GridField]) -> Result<Part> {
         let words = fields.iter().map(|field| field.dims().cells()).sum();
         let whole = |field| self.words_of(field).filter(|words| words.parts.len() == 1).map(|words| &words.parts[0]);

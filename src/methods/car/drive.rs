@@ -20,7 +20,7 @@ impl Primitive {
         self.piece.drive(&self.from, 1.0)
     }
 
-    /// The same primitive, driven from its end.
+    /// The same arc or straight piece, driven in the opposite gear from its end to its start.
     pub fn reversed(&self) -> Self {
         Self { from: self.end(), piece: Piece { length: -self.piece.length, ..self.piece } }
     }
@@ -48,7 +48,7 @@ impl Primitive {
         })
     }
 
-    /// The pieces of a curve, one after the other.
+    /// The primitives that drive the pieces of `curve` in order, starting at the pose `from`.
     pub fn along(from: &Place, curve: &[Piece]) -> impl Iterator<Item = Self> {
         curve
             .iter()
@@ -56,7 +56,8 @@ impl Primitive {
     }
 }
 
-/// 1 forwards, -1 backwards, and 0 before the first piece.
+/// The direction of travel: 1 forwards, -1 backwards, and 0 for none, as before the first piece or after a turn on the
+/// spot.
 pub(super) type Gear = i8;
 
 pub(super) fn gear(piece: &Piece) -> Gear {
@@ -70,7 +71,8 @@ pub(super) fn reversals(path: &[Primitive]) -> usize {
     gears.windows(2).filter(|pair| pair[0] != pair[1]).count()
 }
 
-/// Turning on the spot costs `SPIN_STOP_COST` turning radii for stopping, plus `SPIN_RATE` turning radii per radian.
+/// The cost of turning on the spot, in multiples of the turning radius: `SPIN_STOP_COST` for stopping, plus `SPIN_RATE`
+/// per radian turned.
 const SPIN_STOP_COST: f64 = 0.5;
 const SPIN_RATE: f64 = 1.0;
 
@@ -81,7 +83,7 @@ pub(super) struct DrivingCosts {
     /// The cost per metre forwards and per metre backwards. It is infinite for a gear that the car lacks.
     pub rates: [f64; 2],
     pub cusp: f64,
-    /// Whether it can turn on the spot.
+    /// Whether the car can turn on the spot.
     pub spins: bool,
 }
 
@@ -113,7 +115,8 @@ impl DrivingCosts {
         pieces.into_iter().map(cost).sum()
     }
 
-    /// The cheapest obstacle-free curve between two poses, and its cost, given the gears before and after it.
+    /// The cheapest curve between two poses, ignoring obstacles, and its cost. `before` and `after` are the gears of
+    /// the adjoining motions; a change of gear at either end adds the cost of a cusp.
     pub fn cheapest(&self, [before, after]: [Gear; 2], from: &Place, to: &Place) -> (Curve, f64) {
         let mut best = (Curve::new(), f64::INFINITY);
         let offer = |best: &mut (Curve, f64), curve: &[Piece]| {
@@ -128,7 +131,8 @@ impl DrivingCosts {
         let length = (to[0] - from[0]).hypot(to[1] - from[1]);
         let (usual, other) = if self.rates[0] <= self.rates[1] { (1.0, self.rates[1]) } else { (-1.0, self.rates[0]) };
         curves(from, to, self.radius, Family::Dubins(usual), |curve| offer(&mut best, curve));
-        // Any other curve has a cusp, or is driven in the other gear all the way.
+        // A curve that is not a Dubins curve in the cheaper gear either has a cusp or is driven wholly in the costlier
+        // gear, which gives a lower bound on its cost.
         if other.is_finite() && best.1 > (length + self.cusp).min(length * other) {
             curves(from, to, self.radius, Family::ReedsShepp, |curve| offer(&mut best, curve));
         }
@@ -164,7 +168,7 @@ impl DrivingCosts {
         let arcs =
             curvatures.into_iter().map(arc).filter(|piece| piece.length != 0.0 && is_near(&piece.drive(from, 1.0)));
         let costed = arcs.map(|piece| (Curve::from_slice(&[piece]), self.cost(before, [&piece])));
-        // Take the first candidate that needs no gear that the car lacks.
+        // Take the first candidate of finite cost. The cost is infinite if the arc needs a gear that the car lacks.
         costed.into_iter().find(|(_, cost)| cost.is_finite())
     }
 }

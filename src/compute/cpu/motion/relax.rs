@@ -1,5 +1,5 @@
-//! Path relaxation: projected red-black iteration towards the shortest path (Barraquand and Latombe
-//! 1989, sections 6.4 and 7.3). Twin of `shaders/relax.wgsl`.
+//! Path relaxation: projected red-black iteration towards the shortest path (Barraquand and Latombe 1989, sections 6.4
+//! and 7.3). Odd and even waypoints move in alternate passes. This is the CPU version of `shaders/relax.wgsl`.
 
 use super::loaded::Loaded;
 use super::probe::Probe;
@@ -7,15 +7,17 @@ use super::walk::changes;
 use crate::Result;
 use crate::compute::motion::{CounterRng, Sampling};
 
-/// Pulls the inner waypoints of a free path towards their neighbours, keeping it free. A move that would gain less than
-/// `least_gain` is not worth testing.
+/// Pulls the inner waypoints of a collision-free path towards their neighbours, keeping the path collision-free. A move
+/// that shortens the path by no more than `least_gain`, in the units of the model's `distance`, is rejected without a
+/// collision check.
 pub(super) fn sweep(loaded: &Loaded, path: &mut [f32], least_gain: f32, key: u32, sampling: Sampling) -> Result<()> {
     let dofs = loaded.model.dofs.len();
     loaded.counters.add_dispatches(1);
     let inner = (path.len() / dofs).saturating_sub(2);
     let mut threes = Vec::with_capacity(3 * dofs * inner.div_ceil(2));
     for pass in 0..2 * loaded.model.sweeps {
-        // Every other waypoint moves in a pass, so each can do so in a copy with its neighbours.
+        // Only every other waypoint moves in a pass, so the moves are independent. Each one works on its own copy of
+        // three waypoints: the moving one and its two neighbours.
         let waypoint = |index: usize| 1 + pass as usize % 2 + 2 * index;
         let moving = (0..).map(waypoint).take_while(|&waypoint| waypoint <= inner);
         threes.clear();

@@ -18,13 +18,13 @@ use crate::compute::grid::wave::CEILING;
 use crate::compute::grid::{CostMap, Seed, Steps};
 use crate::geometry::{Bitmap, Dims};
 
-/// These mirror the shaders'.
+/// These must equal the constants of the same names in `shaders/common/wave.wgsl` and `shaders/wave_relax.wgsl`.
 const PHASES: usize = 3;
 pub(super) const MAX_SLABS: usize = 64;
 const MAX_ROUND_TILES: usize = 8192;
 /// The words of `Queue` before its slots.
 const QUEUE_HEADER: usize = 3 + PHASES * (2 + MAX_SLABS);
-/// Its first words are the flag of overflow, the rounds, and the key of the cheapest tile that waits in phase 0.
+/// The first words of `Queue`: the overflow flag, the round count, and the key of the cheapest queued tile in phase 0.
 const STATUS_WORDS: usize = 3;
 
 /// A submission settles at most this many tiles, which takes an integrated GPU a few tenths of a second at worst.

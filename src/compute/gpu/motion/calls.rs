@@ -14,24 +14,27 @@ use crate::compute::gpu::device::Gpu;
 use crate::compute::gpu::part::Part;
 use crate::compute::gpu::requests::{Answer, Call, Kernel};
 
-/// A dispatch takes no further layer past this many words in one buffer.
+/// The size limit of one buffer of a dispatch, in 32-bit words. A call that would exceed it joins another group.
 const MAX_BUFFER_WORDS: usize = 1 << 26;
 
-/// The searches of a group keep their graphs in one buffer, which lives as long as any of them waits for its next turn.
+/// The size limit, in 32-bit words, for a group of `Kernel::Growth` calls. Their searches keep their graphs in one
+/// shared buffer, which stays allocated as long as any of them may make another call.
 const GRAPH_GROUP_WORDS: usize = 1 << 24;
 
 /// The calls that will share a dispatch.
 #[derive(Default)]
 struct Group<'a> {
     calls: Vec<&'a Call>,
-    /// Their places among all calls.
+    /// The index of each of `calls` in the list given to `run_calls`.
     numbers: Vec<usize>,
-    /// Sums over the calls. `words` bounds each buffer that holds their inputs, tables, scratches or outputs.
+    /// `words`, `workgroups` and `samples` are sums over the calls. `words` is an upper bound, in 32-bit words, on each
+    /// buffer that holds the calls' inputs, tables, scratch space or outputs.
     words: usize,
     workgroups: usize,
     samples: usize,
     widest: usize,
-    /// The distinct clearance fields and potential fields, and the words of each kind.
+    /// The distinct clearance fields and potential fields of the calls, and the total size of each of these two kinds,
+    /// in 32-bit words.
     fields: FxHashSet<&'a Part>,
     field_words: [usize; 2],
 }
@@ -52,7 +55,8 @@ impl<'a> Group<'a> {
             return false;
         }
         let workgroups = match call.kernel {
-            // These have no work list, so every layer is as wide as the widest.
+            // These kernels have no work list, so each call is dispatched with as many workgroups as the largest call
+            // of the group.
             Kernel::Pointwise(_) | Kernel::Cheapest => (self.calls.len() + 1) * self.widest.max(call.workgroups),
             Kernel::Walk | Kernel::Growth | Kernel::Smoothing => self.workgroups + call.workgroups,
         };
@@ -84,7 +88,7 @@ fn words_of(call: &Call) -> usize {
 }
 
 impl Gpu {
-    /// What each of `calls` wrote.
+    /// Runs `calls`, grouping compatible ones into shared dispatches, and returns their answers in the same order.
     pub(in crate::compute::gpu) fn run_calls(&self, calls: &[&Call], deadline: &Deadline) -> Result<Vec<Answer>> {
         deadline.check()?;
         let mut groups = Vec::<Group>::new();
@@ -96,7 +100,8 @@ impl Gpu {
         let mut answers = Vec::from_iter(calls.iter().map(|_| Answer::default()));
         let mut rest = &groups[..];
         while !rest.is_empty() {
-            // A staging buffer is no larger than a binding.
+            // The groups that are read back together share one staging buffer, which must not exceed the device's size
+            // limit for a buffer binding.
             let mut words = 0;
             let fitting = rest.iter().take_while(|group| {
                 words += group.words;
@@ -141,7 +146,8 @@ impl Gpu {
         })?;
         let time = elapsed();
         let samples = all_results.iter().map(|results| results.samples).sum();
-        // With several robots, each is taken to be as slow as their mean.
+        // Only the total time is measured, so every robot's `Pace` is updated with the mean time per configuration over
+        // all robots.
         for group in groups.chunk_by(|a, b| Arc::ptr_eq(&a.calls[0].model.robot, &b.calls[0].model.robot)) {
             group[0].calls[0].model.robot.pace.observe(samples, time);
         }

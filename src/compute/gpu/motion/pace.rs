@@ -1,5 +1,5 @@
-//! Sizes submissions by their measured time. Windows resets a GPU that spends 2 s on one, and the cost of testing a
-//! configuration varies a thousandfold between robots and adapters.
+//! Limits the work in a GPU submission according to the measured time of earlier ones. Windows resets a GPU that spends
+//! 2 s on one submission, and the cost of testing a configuration varies a thousandfold between robots and adapters.
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
@@ -9,10 +9,10 @@ const TARGET: Duration = Duration::from_millis(100);
 /// The configurations in a submission before anything is measured. At 1 µs each, which allows for a robot of meshes
 /// on an integrated GPU, that is a quarter of a second.
 const FIRST_SAMPLES: usize = 1 << 18;
-/// Fewer configurations than this do not fill any GPU, and so take no less time.
+/// The lowest limit, in configurations per submission. Fewer do not saturate any GPU, and so take no less time.
 const MIN_SAMPLES: usize = 1 << 13;
-/// The next queries may cost far more than those that were measured, so one measurement raises the limit by no more
-/// than this factor, and none past `MAX_SAMPLES`.
+/// The largest factor by which one measurement may raise the limit, since the next queries may cost far more than the
+/// measured ones. The limit never exceeds `MAX_SAMPLES`.
 const MAX_GROWTH: usize = 4;
 const MAX_SAMPLES: usize = 1 << 23;
 
@@ -35,7 +35,7 @@ impl Pace {
     pub fn observe(&self, samples: usize, time: Duration) {
         let limit = self.samples();
         let in_target = (samples as f64 * TARGET.as_secs_f64() / time.as_secs_f64()) as usize;
-        // A quick call is mostly latency, and so cannot show that the limit is too high.
+        // The time of a submission that finishes within `TARGET` is mostly fixed latency, so it never lowers the limit.
         let least = if time > TARGET { MIN_SAMPLES } else { limit };
         self.0.store(in_target.clamp(least, (MAX_GROWTH * limit).min(MAX_SAMPLES)), Relaxed);
     }
