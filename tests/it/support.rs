@@ -185,7 +185,12 @@ pub fn check_both_ways(scene: &Scene, plan: &Plan) -> wayfield::Verdict {
     let verdict = wayfield::check(scene, plan).unwrap();
     let agrees = match (verdict.clearance, reference.clearance) {
         (Some(fast), Some(slow)) => (fast - slow).abs() <= 0.01 * fast.max(slow) + 3e-6,
-        (fast, slow) => fast == slow && verdict.fault.is_some() == reference.fault.is_some(),
+        (None, None) => verdict.fault.is_some() == reference.fault.is_some(),
+        // Bodies that are exactly as far apart as they must be may be refused by nanometres, in either proof.
+        _ => [&verdict, &reference]
+            .iter()
+            .flat_map(|one| &one.fault)
+            .any(|fault| fault.depth.is_some_and(|depth| depth < 1e-7)),
     };
     assert!(agrees, "with accelerators {verdict:?}, and without {reference:?}");
     verdict
