@@ -1,11 +1,14 @@
 //! Two trees that grow towards each other in short steps, each projected onto the constraints (Berenson, Srinivasa,
 //! Ferguson and Kuffner 2009).
 
+use pollster::block_on;
 use rand::RngExt;
 
 use crate::Result;
+use crate::base::budget::Deadline;
 use crate::model::{DampedLeastSquares, PathConstraints};
-use crate::query::{Outcome, Phase, PlanningContext, Query, Random, Stop, discretize};
+use crate::query::improve::smooth_and_prove;
+use crate::query::{Outcome, PlanningContext, Query, Random, Stop, discretize};
 use crate::verify::Route;
 
 /// The longest and the shortest step, in the model's metric.
@@ -55,12 +58,10 @@ pub(crate) fn plan(query: &Query, mut goals: Vec<Vec<f64>>) -> Outcome {
         Search { context: &PlanningContext::new(query, &space.model)?, kept, spacing_factor: FIRST_SPACING_FACTOR };
     loop {
         let found = search.route(&goals, &mut random);
-        let mut route = found
+        let route = found
             .map_err(|error| Stop::from(error).at_time_limit("no way had been found that keeps the constraints"))?;
-        if query.smooth {
-            query.timed(Phase::Smooth, || search.shorten(&mut route, &mut random))?;
-        }
-        match query.prove(&route)? {
+        let smoother = async |_, deadline: &Deadline| search.shortened(route.clone(), deadline, &mut random);
+        match block_on(smooth_and_prove(query, || route.clone(), 1, smoother))? {
             Ok(proven) => return Ok(proven),
             Err(_) => search.spacing_factor = (SPACING_DECAY * search.spacing_factor).max(MIN_SPACING_FACTOR),
         }
@@ -151,9 +152,8 @@ impl Search<'_> {
         unreachable!("the sides take turns for ever")
     }
 
-    fn shorten(&self, route: &mut Route, random: &mut Random) -> Result<()> {
+    fn shortened(&self, mut route: Route, deadline: &Deadline, random: &mut Random) -> Result<Route> {
         let length = |route: &[Vec<f64>]| route.windows(2).map(|step| self.distance(&step[0], &step[1])).sum::<f64>();
-        let deadline = self.context.query.deadline.share(0.5);
         for _ in (0..SHORTCUTS).take_while(|_| !deadline.passed()) {
             let [a, b] = [(); 2].map(|()| random.random_range(0..route.len()));
             let [first, last] = [a.min(b), a.max(b)];
@@ -166,6 +166,6 @@ impl Search<'_> {
                 }
             }
         }
-        Ok(())
+        Ok(route)
     }
 }

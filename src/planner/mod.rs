@@ -9,7 +9,7 @@ mod dispatch;
 mod engine;
 mod goal_error;
 pub(crate) mod ignored;
-mod improve;
+mod improvement;
 mod more_goals;
 mod near_end;
 mod object;

@@ -3,7 +3,7 @@
 //! Every stage hands on a [`Proven`](crate::query::Proven) path, which `Query::prove` has timed and verified.
 
 use super::capabilities::Origin;
-use super::improve::improve;
+use super::improvement::improve;
 use super::{choice, dispatch, replan, unknown_cells};
 use crate::query::{Outcome, Query, Stop};
 use crate::{Cause, Options, Plan, Result, Status};

@@ -1,24 +1,17 @@
 //! A query as the kernels see it, and the conversions between their `f32` paths and proven ones.
 
-use pollster::block_on;
 use rand::RngExt;
 
-use super::outcome::{Outcome, Proven, Stop};
-use super::partial_shortcuts::even_out;
 use super::request::{Query, Random};
-use super::stopwatch::Phase;
-use crate::base::budget::Deadline;
+use crate::Result;
 use crate::base::sorting::SortByRank;
-use crate::compute::motion::{Candidate, CollisionKernels, Root, Sampling, SphereModel};
+use crate::compute::motion::{CollisionKernels, Root, Sampling, SphereModel};
 use crate::geometry::wrap_angle;
 use crate::model::DofKind;
 use crate::verify::Route;
-use crate::{Error, Result};
 
 /// The rounds of the first [`PlanningContext::way_out`] search from a start or goal that the kernels see as blocked.
 pub(crate) const WAY_OUT_ROUNDS: u32 = 8;
-/// How often smoothing is tried, each time with samples twice as dense.
-const SMOOTHING_ATTEMPTS: u32 = 4;
 
 /// A query with its sphere model loaded into the kernels.
 pub(crate) struct PlanningContext<'a> {
@@ -35,13 +28,6 @@ impl<'a> PlanningContext<'a> {
     /// How edges are tested during a search.
     pub fn sampling(&self) -> Sampling {
         Sampling { spacing: self.model.spacing, pad: 0.0 }
-    }
-
-    /// The random key and the edge sampling for one attempt at smoothing a path whose ends have this `clearance`.
-    fn smoothing(&self, clearance: f32, attempt: u32) -> (u32, Sampling) {
-        let pad = (self.model.spacing * (1 << attempt) as f32 / 16.0).min(clearance / 2.0);
-        let sampling = Sampling { spacing: self.model.spacing / (1 << attempt) as f32, pad: pad.max(0.0) };
-        ((self.query.seed as u32).wrapping_add(attempt << 8), sampling)
     }
 
     /// `q` for the kernels, with angles small enough for `f32`.
@@ -140,69 +126,5 @@ impl<'a> PlanningContext<'a> {
             route.push(self.query.system.unwrapped(&route[route.len() - 1], q));
         }
         route
-    }
-
-    /// Smooths and proves a route from the start to a goal that was found on the exact geometry.
-    pub fn finish_route(&self, route: &[Vec<f64>]) -> Outcome {
-        let ends = [&route[0], &route[route.len() - 1]];
-        let evaluations = self.collision.evaluate(&ends.map(|end| self.narrowed(end)).concat(), self.model.spacing)?;
-        let roots = [0, 1].map(|side| Root {
-            q: self.narrowed(ends[side]),
-            clearance: evaluations[side].clearance,
-            lead: vec![ends[side].clone()],
-        });
-        let path = route.iter().flat_map(|q| self.narrowed(q)).collect();
-        let refused = |step| Stop::gave_up(format!("the verifier refused step {step} of the path that was found"));
-        block_on(self.finish(&Candidate { roots: roots.each_ref(), path }))?.map_err(refused)
-    }
-
-    /// One attempt at smoothing a candidate by the `deadline`, if the verifier accepts its result.
-    async fn smoothed(&self, candidate: &Candidate<'_>, attempt: u32, deadline: &Deadline) -> Result<Option<Proven>> {
-        let query = self.query;
-        if !query.smooth || deadline.passed() {
-            return Ok(None);
-        }
-        let (key, sampling) = self.smoothing(candidate.roots[0].clearance.min(candidate.roots[1].clearance), attempt);
-        let smoothing = async {
-            let collision = query.kernels.load(self.model, deadline)?;
-            let path = collision.smooth(&candidate.path, key, sampling).await?;
-            even_out(query, self.model, &*collision, path, sampling)
-        };
-        match query.timed_async(Phase::Smooth, smoothing).await {
-            Err(Error::TimedOut) => Ok(None),
-            path => Ok(query.prove(&self.route(candidate.roots.map(|root| &root.lead[..]), &path?))?.ok()),
-        }
-    }
-
-    /// Smooths and proves a candidate, or gives the edge of its path that the verifier refuses.
-    ///
-    /// The smoothed path is tried first, as it nearly always passes. If it fails and the unsmoothed path passes,
-    /// smoothing is tried again with finer samples. If that fails too, the unsmoothed path is returned.
-    pub async fn finish(&self, candidate: &Candidate<'_>) -> Result<Result<Proven, usize>> {
-        let query = self.query;
-        let leads = candidate.roots.map(|root| &root.lead[..]);
-        // The other half of the time is kept for the proofs.
-        let deadline = query.deadline.share(0.5);
-        if let Some(proven) = self.smoothed(candidate, 0, &deadline).await? {
-            return Ok(Ok(proven));
-        }
-        let raw = match query.prove(&self.route(leads, &candidate.path))? {
-            Ok(proven) => proven,
-            Err(step) => {
-                let edges = candidate.path.len() / self.model.dofs.len() - 1;
-                return Ok(Err((step + 1).saturating_sub(candidate.roots[0].lead.len()).min(edges - 1)));
-            }
-        };
-        for attempt in 1..SMOOTHING_ATTEMPTS {
-            match self.smoothed(candidate, attempt, &deadline).await {
-                Ok(Some(proven)) => return Ok(Ok(proven)),
-                Ok(None) | Err(Error::TimedOut) => {}
-                Err(error) => return Err(error),
-            }
-        }
-        if query.smooth {
-            query.note("no smoothed path could be proven in time, so this is the path as it was found");
-        }
-        Ok(Ok(raw))
     }
 }

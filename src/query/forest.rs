@@ -6,6 +6,7 @@ use std::rc::Rc;
 use smallvec::SmallVec;
 
 use super::context::PlanningContext;
+use super::improve;
 use super::outcome::Proven;
 use super::request::Random;
 use super::targets;
@@ -189,7 +190,7 @@ impl<'a> Forest<'a> {
     async fn cross_by(&mut self, bridge: [usize; 2]) -> Result<Option<Proven>> {
         let chain = self.graph.chain(bridge);
         let Some(candidate) = self.graph.candidate(&chain) else { return Ok(None) };
-        match self.context.finish(&candidate).await? {
+        match improve::finish(&self.context, &candidate).await? {
             Ok(proven) => return Ok(Some(proven)),
             Err(edge) => self.graph.cut([chain[edge], chain[edge + 1]]),
         }

@@ -14,7 +14,7 @@ use crate::compute::Cpu;
 use crate::compute::motion::{Candidate, Evaluation, MotionKernels, Root};
 use crate::model::System;
 use crate::query::targets::{NO_GOAL, find_goals};
-use crate::query::{Outcome, PlanningContext, Query, Stop, discretize};
+use crate::query::{Outcome, PlanningContext, Query, Stop, discretize, improve};
 use crate::search::BestFirst;
 use crate::{Arbitration, Result};
 use axes::{Axes, MAX_DOFS};
@@ -88,7 +88,7 @@ pub(crate) fn plan(query: &Query, goals: &[Vec<f64>], settings: Settings) -> Out
             let inner = points.iter().flat_map(|&point| search.lattice.configuration(point));
             let path = inner.chain(end.q.iter().copied()).collect();
             points.push(points[points.len() - 1]);
-            match block_on(context.finish(&Candidate { roots: [start, end], path }))? {
+            match block_on(improve::finish(&context, &Candidate { roots: [start, end], path }))? {
                 Ok(proven) => return Ok(proven),
                 Err(edge) => search.refused.insert([points[edge], points[edge + 1]]),
             };

@@ -11,10 +11,14 @@ mod heuristic;
 mod search;
 mod shorten;
 
+use pollster::block_on;
+
 use crate::Objective;
+use crate::base::budget::Deadline;
 use crate::geometry::curves::Place;
 use crate::model::{GoalTolerance, RobotModel, System};
-use crate::query::{Discretization, Outcome, Phase, Query, Stop, discretize};
+use crate::query::improve::smooth_and_prove;
+use crate::query::{Discretization, Outcome, Query, Stop, discretize};
 use crate::verify::Route;
 use checker::ArcChecker;
 use drive::{DrivingCosts, Primitive};
@@ -118,26 +122,22 @@ pub(crate) fn plan(query: &Query, goals: &[Vec<f64>], settings: Settings) -> Out
         path = searches.fewest_reversals(first, costs, Resolution { always_to_contact: true, ..resolution }, path)?;
     }
 
-    let smoothed = query.timed(Phase::Smooth, || {
-        query.smooth.then(|| smooth(checker, &costs, &path, step, &query.deadline.share(0.5))).transpose()
-    })?;
-    for (attempt, path) in smoothed.iter().chain([&path]).enumerate() {
-        let mut route: Vec<Vec<f64>> = vec![ends[0][0].into()];
-        for waypoint in path.iter().flat_map(Primitive::waypoints) {
-            query.system.continue_to(&mut route, &waypoint);
-        }
-        // Where the curves end within rounding of a goal, the plan ends on it.
-        let arrival = route.split_off(route.len().max(2) - 1).pop().unwrap_or_else(|| route[0].clone());
-        let away = |goal: &Vec<f64>| goal.iter().zip(&arrival).map(|(a, b)| (a - b).abs()).sum::<f64>();
-        let goal =
-            goals.iter().map(|goal| query.system.unwrapped(&arrival, goal)).min_by(|a, b| away(a).total_cmp(&away(b)));
-        route.push(goal.filter(|goal| away(goal) < GOAL_ROUNDING).unwrap_or(arrival));
-        if let Ok(proven) = query.prove(&route)? {
-            if attempt > 0 {
-                query.note("the smoothed path could not be proven, so this is the path as it was found");
-            }
-            return Ok(proven);
-        }
+    let smoother = async |_, deadline: &Deadline| {
+        Ok(route_of(query.system, &smooth(checker, &costs, &path, step, deadline)?, goals))
+    };
+    let proof = block_on(smooth_and_prove(query, || route_of(query.system, &path, goals), 1, smoother))?;
+    proof.map_err(|_| Stop::gave_up("the verifier refused the path that was found"))
+}
+
+/// The waypoints of `path`. Where it ends within rounding of one of `goals`, the route ends on that goal.
+fn route_of(system: &System, path: &[Primitive], goals: &[Vec<f64>]) -> Route {
+    let mut route = vec![system.start()];
+    for waypoint in path.iter().flat_map(Primitive::waypoints) {
+        system.continue_to(&mut route, &waypoint);
     }
-    Err(Stop::gave_up("the verifier refused the path that was found"))
+    let arrival = route.split_off(route.len().max(2) - 1).pop().unwrap_or_else(|| route[0].clone());
+    let away = |goal: &Vec<f64>| goal.iter().zip(&arrival).map(|(a, b)| (a - b).abs()).sum::<f64>();
+    let goal = goals.iter().map(|goal| system.unwrapped(&arrival, goal)).min_by(|a, b| away(a).total_cmp(&away(b)));
+    route.push(goal.filter(|goal| away(goal) < GOAL_ROUNDING).unwrap_or(arrival));
+    route
 }

@@ -16,6 +16,7 @@ use pollster::block_on;
 
 use crate::Arbitration;
 use crate::control::Steering;
+use crate::query::improve::finish_route;
 use crate::query::targets::find_goals;
 use crate::query::{Outcome, PlanningContext, Query, Stop, discretize};
 use executor::{Ending, Executor};
@@ -74,7 +75,7 @@ pub(crate) fn plan(query: &Query, goals: &[Vec<f64>], mut settings: Settings) ->
     if let Some(file) = settings.file {
         executor.memory.save(system, file)?;
     }
-    context.finish_route(&[&outcome?[..], &ends[1..]].concat())
+    finish_route(&context, &[&outcome?[..], &ends[1..]].concat())
 }
 
 /// Runs until the goal is reached or has looked unreachable too often. `calls` counts the calls of the global planner.

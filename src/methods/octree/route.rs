@@ -4,6 +4,7 @@ use super::gross::last;
 use super::state::TreeQuery;
 use super::{ends, gross};
 use crate::Status;
+use crate::query::improve::finish_route;
 use crate::query::targets::NO_GOAL;
 use crate::query::{Outcome, Proven, Stop, optional};
 use crate::verify::Route;
@@ -32,12 +33,12 @@ impl TreeQuery<'_> {
         let start = self.context.query.system.start();
         let Some((first, arrives)) = self.out_of_pocket(&start, goal)? else { return Ok(None) };
         if arrives {
-            return self.context.finish_route(&first).map(Some);
+            return finish_route(self.context, &first).map(Some);
         }
         let Some((mut lead, arrives)) = self.out_of_pocket(goal, &start)? else { return Ok(None) };
         if arrives {
             lead.reverse();
-            return self.context.finish_route(&lead).map(Some);
+            return finish_route(self.context, &lead).map(Some);
         }
         self.connect(&first, &[lead], 1).map(Some)
     }
@@ -93,7 +94,9 @@ impl TreeQuery<'_> {
 
     /// Smooths and proves the route along the lead `first`, then `middle`, and back along the lead `last`.
     fn finish(&self, first: &Route, middle: &Route, last: &Route) -> Outcome {
-        self.context
-            .finish_route(&Vec::from_iter(first.iter().chain(&middle[1..]).chain(last.iter().rev().skip(1)).cloned()))
+        finish_route(
+            self.context,
+            &Vec::from_iter(first.iter().chain(&middle[1..]).chain(last.iter().rev().skip(1)).cloned()),
+        )
     }
 }

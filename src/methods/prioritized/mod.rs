@@ -21,7 +21,7 @@ use rand::RngExt;
 
 use crate::base::sorting::SortByRank;
 use crate::model::{RobotModel, System, Track};
-use crate::query::ends::why_invalid;
+use crate::query::why_invalid;
 use crate::query::{Outcome, Query, Stop, optional};
 use crate::{Cause, Result, Status};
 use agents::discs;

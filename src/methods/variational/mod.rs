@@ -15,7 +15,8 @@ mod task;
 mod whole;
 
 use crate::model::{System, Touch};
-use crate::query::ends::{Invalid, shortfall};
+use crate::query::Invalid;
+use crate::query::ends::shortfall;
 use crate::query::{Outcome, Query, Stop, discretize};
 use crate::{Cause, GraspOrder, Status};
 pub(crate) use schedule::Settings;

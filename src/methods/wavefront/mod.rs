@@ -7,11 +7,13 @@ mod window;
 
 use std::sync::Arc;
 
+use crate::base::budget::Deadline;
 use crate::compute::grid::{CostMap, Way};
 use crate::compute::{corners, pull_taut};
 use crate::fields::{FieldCache, Inflated, Weighting};
 use crate::geometry::{Cell, Grid, Vec3};
 use crate::model::{Goal, System};
+use crate::query::improve::smooth_and_prove;
 use crate::query::{Outcome, Phase, Query, Stop};
 use crate::verify::{Nearest, Route};
 use crate::{Error, Metric, Result, Status};
@@ -107,25 +109,19 @@ pub(crate) async fn plan_on(query: &Query<'_>, grid: Grid, goals: &[Vec<f64>], m
     }
     let cells: Vec<Cell> = attachments.iter().map(|attachment| attachment.0).collect();
     let path = query.timed_async(Phase::Fields, shortest(query, &inflated, metric, &entries, &cells)).await?;
-    let Way { cells: path, taut } =
+    let Way { cells: path, mut taut } =
         path.ok_or_else(|| Stop::exhausted(grid.cell, "the wave from the goal does not reach the start"))?;
 
     let goal = attachments
         .iter()
         .find(|attachment| attachment.0 == path[path.len() - 1])
         .map_or(&goals[0], |attachment| attachment.1);
-    if query.smooth {
-        let route = query.timed(Phase::Smooth, || {
-            let taut = taut.unwrap_or_else(|| pull_taut(ends.map, &path, &query.deadline.share(0.5)));
-            ends.straightened(&start, &taut, goal)
-        })?;
-        if let Ok(proven) = query.prove(&route)? {
-            return Ok(proven);
-        }
-        query.note("the smoothed path could not be proven, so this is the path on the grid");
-    }
+    let smoother = async |_, deadline: &Deadline| {
+        let taut = taut.take().unwrap_or_else(|| pull_taut(ends.map, &path, deadline));
+        ends.straightened(&start, &taut, goal)
+    };
     let refused = |step| Stop::gave_up(format!("the verifier refused step {step} of the path on the grid"));
-    query.prove(&ends.route(&start, &corners(&path), goal))?.map_err(refused)
+    smooth_and_prove(query, || ends.route(&start, &corners(&path), goal), 1, smoother).await?.map_err(refused)
 }
 
 /// The cheapest path to `goals` from the first of `entries` that has one.

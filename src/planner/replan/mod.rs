@@ -14,7 +14,7 @@ use crate::geometry::shortcut::thinned;
 use crate::methods::prioritized::replan_agents;
 use crate::model::{RobotModel, Track};
 use crate::planner::capabilities::Origin;
-use crate::query::{Phase, Proven, Query, Stop, ends, optional};
+use crate::query::{Phase, Proven, Query, Stop, ends, optional, why_invalid};
 use crate::verify::{Nearest, Record, Route, Timeline, Verifier};
 use crate::{Method, Options, Plan, Result};
 pub(super) use crowding::is_left_to_the_wave;
@@ -112,7 +112,7 @@ fn joined(query: &Query, old: &[Vec<f64>]) -> Result<Option<Route>> {
     let mut goal = old[old.len() - 1].clone();
     robot.snap_to_goal(&mut goal);
     let is_valid = goals.contains(&goal)
-        || robot.goal_miss(&goal).is_none() && ends::why_invalid(query.verifier, &goal, system.world.margin)?.is_none();
+        || robot.goal_miss(&goal).is_none() && why_invalid(query.verifier, &goal, system.world.margin)?.is_none();
     if !is_valid {
         let nearest = goals.into_iter().map(|goal| (line.nearest(&goal).1, goal)).min_by(|a, b| a.0.total_cmp(&b.0));
         let Some((_, nearest)) = nearest else { return Ok(None) };

@@ -3,8 +3,8 @@
 //! An ordinary shortcut moves all joints at once, so it cannot remove one joint's detour where another joint needs its
 //! own. The more joints a robot has, the more often that happens.
 
-use super::request::Query;
 use crate::compute::motion::{CollisionKernels, Sampling, SphereModel};
+use crate::query::request::Query;
 use crate::{Error, Result};
 
 /// A joint is tried if that could save this share of the length.

@@ -1,14 +1,13 @@
-//! The `optimize` option: repeats the search with other seeds and shortens all the resulting paths together, for as
-//! long as the user allows.
-
-use pollster::block_on;
+//! Shortens the paths of repeated searches together, for as long as the `optimize` option allows.
 
 use super::optimizer::Optimizer;
+use crate::Result;
 use crate::compute::motion::Sampling;
-use crate::planner::capabilities::{Capabilities, Origin};
-use crate::planner::dispatch;
-use crate::query::{Outcome, Phase, PlanningContext, Proven, Query, discretize, optional};
-use crate::{Method, Options, Result};
+use crate::query::context::PlanningContext;
+use crate::query::discretization::discretize;
+use crate::query::outcome::{Outcome, Proven};
+use crate::query::request::Query;
+use crate::query::stopwatch::Phase;
 
 /// The rounds of shortening that follow each search.
 const ROUNDS: usize = 6;
@@ -17,39 +16,12 @@ const ROUNDS: usize = 6;
 const DENSER: f32 = 2.0;
 const PAD: f32 = 1.0 / 64.0;
 
-/// Returns the shortest path found in the time allowed, beginning with the path `best` that `method` found.
-pub(super) fn optimize(query: &Query, options: &Options, method: Method, mut best: Proven) -> Result<Proven> {
-    let system = query.system;
-    let Capabilities { is_random, allows_shortcuts, .. } = Origin::Searched(method).capabilities();
-    let can_shorten = system.may_reshape_path() && query.smooth && allows_shortcuts;
-    // Grid agents are improved by their own planner. A plan with objects also has grasp events, which changing its
-    // paths would invalidate.
-    if options.optimize.is_zero()
-        || !is_random && !can_shorten
-        || system.world.grid_agents
-        || system.objects().next().is_some()
-    {
-        return Ok(best);
-    }
-    let first = best.cost();
-    let brief = &Query { deadline: query.deadline.at_most(options.optimize), ..query.clone() };
-    let search = |turn: u64| match is_random {
-        true => optional(block_on(dispatch::run(&brief.again(turn, &Default::default()), options, &[method])).1),
-        false => Ok(None),
-    };
-    if can_shorten {
-        // `shorten` normally ends with a time-out, which is not an error here.
-        optional(shorten(brief, &mut best, search))?;
-    }
-    for turn in (1..).take_while(|_| !can_shorten && !brief.deadline.passed()) {
-        best = search(turn)?.filter(|found| found.cost() < best.cost()).unwrap_or(best);
-    }
-    query.note(format!("optimising took the cost from {first:.4} to {:.4}", best.cost()));
-    Ok(best)
-}
-
 /// Replaces `best` by ever shorter paths until the deadline. In each iteration, `search` may add a candidate path.
-fn shorten(query: &Query, best: &mut Proven, search: impl Fn(u64) -> Result<Option<Proven>>) -> Outcome<()> {
+pub(crate) fn shorten_until_deadline(
+    query: &Query,
+    best: &mut Proven,
+    search: impl Fn(u64) -> Result<Option<Proven>>,
+) -> Outcome<()> {
     let system = query.system;
     let model = &discretize(query)?.model.merged();
     let context = PlanningContext::new(query, model)?;

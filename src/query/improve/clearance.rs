@@ -1,12 +1,18 @@
 //! Moves a proven path away from the obstacles: to the wanted clearance where there is room, and to the middle of a
 //! passage where there is not. This serves the methods whose own smoothing ignores clearance.
 
+use pollster::block_on;
+
+use super::driver::propose;
 use crate::Result;
 use crate::compute::Cpu;
 use crate::compute::motion::{CollisionKernels, Sampling};
 use crate::geometry::{shortcut, single};
 use crate::model::RobotKind;
-use crate::query::{Phase, PlanningContext, Proven, Query, Stop, discretize, optional};
+use crate::query::context::PlanningContext;
+use crate::query::discretization::discretize;
+use crate::query::outcome::{Proven, Stop, optional};
+use crate::query::request::Query;
 use crate::verify::Route;
 
 /// The number of gradient steps that each waypoint may take.
@@ -18,12 +24,11 @@ const MAX_WAYPOINTS: f32 = 20_000.0;
 
 /// Returns a single robot's path moved to the `wanted` clearance, in metres, or the original path if the moved one
 /// cannot be proven in time.
-pub(super) fn keep_clear(query: &Query, found: Proven, wanted: f64) -> Result<Proven> {
+pub(crate) fn keep_clear(query: &Query, found: Proven, wanted: f64) -> Result<Proven> {
     // Many small steps in a row suit the CPU, whichever backend searched.
     let query = &Query { kernels: &Cpu::new(), deadline: query.deadline.share(0.9), ..query.clone() };
-    let moved = query.timed(Phase::Smooth, || moved_out(query, &found.route(query.system), wanted as f32));
-    let proof = moved.and_then(|route| query.prove(&route)).map_err(Stop::from);
-    Ok(optional(proof)?.and_then(Result::ok).unwrap_or_else(|| {
+    let moved = block_on(propose(query, async { moved_out(query, &found.route(query.system), wanted as f32) }));
+    Ok(optional(moved.map_err(Stop::from))?.flatten().unwrap_or_else(|| {
         query.note("no path with more clearance could be proven in time, so this is the path as it was found");
         found
     }))

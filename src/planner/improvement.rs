@@ -1,0 +1,73 @@
+//! Chooses the improvers for a proven path, by the options and by what made the path.
+
+use pollster::block_on;
+
+use super::capabilities::{Capabilities, Origin};
+use super::{choice, dispatch, replan};
+use crate::query::improve::{keep_clear, shorten_until_deadline};
+use crate::query::{Proven, Query, optional};
+use crate::{Method, Options, Result};
+
+/// Runs the improvers that apply: first the optimiser, and then the push to the wanted clearance.
+pub(super) fn improve(query: &Query, options: &Options, origin: Origin, mut path: Proven) -> Result<Proven> {
+    if let Origin::Searched(method) = origin {
+        path = optimize(query, options, method, path)?;
+    }
+    let system = query.system;
+    let world = system.world;
+    let capabilities = origin.capabilities();
+    if world.cost_weight_for(query.smooth) > 0.0 && !capabilities.weighs_costs {
+        query.note(format!("`{}` does not weigh the map's costs; `wavefront` and `car` do", origin.name()));
+    }
+    let wanted = world.clearance_for(system.robots[0], query.smooth);
+    let is_lone_car = system.robots.len() == 1 && world.movers.is_empty() && system.has_car();
+    if wanted == 0.0 || is_lone_car {
+        return Ok(path);
+    }
+    if !system.may_reshape_path() || capabilities.keeps_own_distance {
+        if world.clearance.is_some() {
+            query.note("the clearance is kept only for a lone robot among still obstacles, with no constraints; a margin holds for all");
+        }
+        return Ok(path);
+    }
+    // The wavefront planner accounts for the clearance itself, also when it repairs a path. The optimiser's shortcuts
+    // may lose that clearance again.
+    let has_clearance = match origin {
+        Origin::Searched(_) => capabilities.weighs_costs && options.optimize.is_zero(),
+        Origin::Reused | Origin::Repaired => {
+            replan::is_left_to_the_wave(query, choice::candidates(options.planner, system, query.kernels)?[0])
+        }
+    };
+    if has_clearance { Ok(path) } else { keep_clear(query, path, wanted) }
+}
+
+/// Returns the shortest path found in the time allowed, beginning with the path `best` that `method` found.
+fn optimize(query: &Query, options: &Options, method: Method, mut best: Proven) -> Result<Proven> {
+    let system = query.system;
+    let Capabilities { is_random, allows_shortcuts, .. } = Origin::Searched(method).capabilities();
+    let can_shorten = system.may_reshape_path() && query.smooth && allows_shortcuts;
+    // Grid agents are improved by their own planner. A plan with objects also has grasp events, which changing its
+    // paths would invalidate.
+    if options.optimize.is_zero()
+        || !is_random && !can_shorten
+        || system.world.grid_agents
+        || system.objects().next().is_some()
+    {
+        return Ok(best);
+    }
+    let first = best.cost();
+    let brief = &Query { deadline: query.deadline.at_most(options.optimize), ..query.clone() };
+    let search = |turn: u64| match is_random {
+        true => optional(block_on(dispatch::run(&brief.again(turn, &Default::default()), options, &[method])).1),
+        false => Ok(None),
+    };
+    if can_shorten {
+        // The shortening normally ends with a time-out, which is not an error here.
+        optional(shorten_until_deadline(brief, &mut best, search))?;
+    }
+    for turn in (1..).take_while(|_| !can_shorten && !brief.deadline.passed()) {
+        best = search(turn)?.filter(|found| found.cost() < best.cost()).unwrap_or(best);
+    }
+    query.note(format!("optimising took the cost from {first:.4} to {:.4}", best.cost()));
+    Ok(best)
+}
