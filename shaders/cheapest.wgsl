@@ -3,6 +3,7 @@
 // This shader runs after `evaluate`, on the same buffers. A station is one cross-section of the grid along the path.
 // One workgroup processes the stations in order, and its invocations divide each station's points or grid lines.
 // Workgroup memory need not be zeroed.
+// The host looks for the exact text of the line above, and then skips the zeroing: see `compute/gpu/shaders.rs`.
 #include kinematics
 
 const LANES = 64u;
@@ -44,6 +45,8 @@ var<private> width: u32;
 // Where the present station's lengths start in the input.
 var<private> lengths: u32;
 
+// The cost per unit length at a point. Mirrors `SurfaceRecord::rate`, where 0.1 is `SHALLOW_BASE_COST` and 0.5 is
+// `SHALLOW_DEPTH_COST`.
 fn rate(base: f32, weight: f32, clearance: f32) -> f32 {
     let depth = grid.contact - max(clearance, 0.0);
     let doubtful = select(0.0, 0.1 + 0.5 * depth / grid.model_error, depth > 0.0);
@@ -132,6 +135,7 @@ fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(local_invocation_index) l
     let uniform_grid = workgroupUniformLoad(&shared_grid);
     grid = uniform_grid;
     width = count / grid.stations;
+    // The points' costs follow the eight words of `Grid`.
     let own_costs = at + 8u;
     for (var station = 0u; station < uniform_grid.stations; station++) {
         lengths = own_costs + 2u * count + station * (2u + grid.axes * (grid.side - 1u));

@@ -1,6 +1,7 @@
 // Tests a path's candidate shortcuts (chords) for collisions. A workgroup handles the chords that end at one waypoint:
 // each invocation measures one chord, and then the teams divide the chords that need a collision test.
 // Workgroup memory need not be zeroed.
+// The host looks for the exact text of the line above, and then skips the zeroing: see `compute/gpu/shaders.rs`.
 #include edge
 #include path
 
@@ -11,7 +12,7 @@
 @group(0) @binding(8) var<storage, read_write> lengths: array<f32>;
 
 // A chord at least this fraction as long as the edges it spans coincides with them, and so needs no collision test.
-// Mirrors `cpu/motion/smooth.rs`.
+// Mirrors `COLLINEAR_LENGTH_RATIO` in `cpu/motion/smooth.rs`.
 const STRAIGHT = 0.99999;
 
 // Puts the ends of a chord in `here` and `next`, and gives the waypoint at which it starts.

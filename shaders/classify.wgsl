@@ -39,12 +39,14 @@ var<private> near: u32;
 // The bit of the current test if it tests a swept volume, and otherwise 0.
 var<private> swept: u32;
 
+// The radius of the ball inside the body around a leaf sphere's centre: `SphereRecord::core`.
 fn core(index: u32) -> f32 {
     return bitcast<f32>(sphere_words(index, 1u).y);
 }
 
-// How far the joints of `chain` can move `point` within the cell, and how much farther for each cell along the last
-// axis.
+// Returns (x) how far the joints of `chain` can move `point` within the cell, and (y) how much farther for each cell
+// along the last axis. A sweep's x and y are a joint's rotation and translation within a cell, and its z and w those
+// from one cell to the next.
 fn motion(chain: u32, point: vec3<f32>) -> vec2<f32> {
     var sum = vec2(jobs[layer].slack, MIN_STEP);
     for (var joint = 0u; joint < FRAMES - 1u; joint++) {
@@ -113,11 +115,13 @@ fn judge(bounds: vec2<f32>, radius: f32, core_radius: f32, moved: vec2<f32>, nea
     }
 }
 
+// The signed distance to a box, given how far the point lies beyond its faces along each axis.
 fn signed_box(beyond: vec3<f32>) -> f32 {
     return length(max(beyond, vec3(0.0))) + min(max(beyond.x, max(beyond.y, beyond.z)), 0.0);
 }
 
-// A lower and an upper bound on the signed distance. They differ only for a cone.
+// A lower and an upper bound on the signed distance. They differ only for a cone. Rows 0 to 2 of a primitive are its
+// transform, row 3 its size and rounding, and row 4 its kind, slant and exempt bodies.
 fn primitive_bounds(at: u32, point: vec3<f32>) -> vec2<f32> {
     let p = place(rows_at(at), point);
     let size = floats(at + 3u);

@@ -1,6 +1,7 @@
 // Chooses the task and the origin node of each walker (a local motion that extends a search tree) in one round of the
 // search. Each walker gets one team of TEAM_SIZE invocations. The CPU version is in `cpu/motion/grow.rs`.
 // Workgroup memory need not be zeroed.
+// The host looks for the exact text of the line above, and then skips the zeroing: see `compute/gpu/shaders.rs`.
 #include graph
 #include random
 #include teams
@@ -8,6 +9,7 @@
 
 @group(0) @binding(4) var<storage, read> work_list: array<u32>;
 
+// These mirror `cpu/motion/grow.rs`, which explains them, and the kinds of walker in `compute/motion/growth.rs`.
 const WALKERS_PER_CLASS = 4u;
 const ORIGINS = 0xffffffffu;
 

@@ -9,6 +9,7 @@
 //
 // The prelude gives AXIS, and SEGMENTS, a power of two, which is how many a run has.
 // Workgroup memory need not be zeroed.
+// The host looks for the exact text of the line above, and then skips the zeroing: see `compute/gpu/shaders.rs`.
 
 #include dispatch
 #include grid

@@ -36,6 +36,8 @@ fn main(
     let uu = max(dot(u, u), 1e-20);
     let vv = max(dot(v, v), 1e-20);
     let uv = dot(u, v);
+    // The nearest points of the two lines, each then clamped to its segment in turn. The tiny lower bounds prevent
+    // division by zero.
     var s = saturate((dot(u, w) * vv - dot(v, w) * uv) / max(uu * vv - uv * uv, 1e-30));
     let t = saturate((s * uv - dot(v, w)) / vv);
     s = saturate((t * uv + dot(u, w)) / uu);

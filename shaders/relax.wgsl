@@ -1,6 +1,7 @@
 // One red-black pass of path relaxation. A team moves one waypoint towards the line between its neighbours, if both of
 // its edges stay free.
 // Workgroup memory need not be zeroed.
+// The host looks for the exact text of the line above, and then skips the zeroing: see `compute/gpu/shaders.rs`.
 #include edge
 #include path
 
@@ -20,7 +21,9 @@ fn propose(waypoint: u32) -> bool {
     let after = waypoints[own(waypoint + 1u)];
     here = waypoints[own(waypoint)];
     let old = vec2(span(before, here), span(here, after));
+    // The point to aim for on the line between the neighbours. It stays in the middle half.
     let along = 0.25 + 0.5 * old.x / max(old.x + old.y, 1e-20);
+    // Move all, half or a quarter of the way, at random.
     let pull = 1.0 / f32(1u << (random_word(rng, 2u) % 3u));
     let choice = choose(rng);
     for (var i = 0u; i < DOFS; i++) {

@@ -1,6 +1,7 @@
 // Finds the shortest route over a path's collision-free chords, and lists the next turn's workgroups. There is one
 // workgroup per path and one invocation per slot. A path has few waypoints, so invocation 0 alone rewrites it.
 // Workgroup memory need not be zeroed.
+// The host looks for the exact text of the line above, and then skips the zeroing: see `compute/gpu/shaders.rs`.
 #include ballot
 #include path
 #include teams

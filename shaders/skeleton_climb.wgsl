@@ -1,12 +1,14 @@
-// Follows the steepest ascent from every skeleton cell until it meets another. One invocation per bitmap word.
+// Connects the skeleton (medial axis): from every marked cell, follows the steepest ascent of the distance field and
+// marks each cell on the way, until it meets a cell that is marked already. One invocation per bitmap word.
 
 #include dispatch
 #include ridges
 
-// Counts the invocations that ran out of steps, or out of their slab.
+// Counts the invocations that ran out of steps, or left their slab (the part of the grid that this dispatch covers).
 // The host dispatches again until there are none.
 @group(0) @binding(5) var<storage, read_write> unfinished: atomic<u32>;
 
+// Bounds an invocation's loop.
 const MAX_STEPS = 2048u;
 
 @compute @workgroup_size(64)
@@ -21,6 +23,7 @@ fn main(
     if !is_own(vec3u(0u, at.yz)) {
         return;
     }
+    // The marked cells of this word from which no ascent has started yet.
     var waiting = atomicLoad(&skeleton[word]);
     var climbing = false;
     var has_left = false;
@@ -30,6 +33,7 @@ fn main(
             place = vec3i(vec3u(32u * at.x + firstTrailingBit(waiting), at.yz));
             waiting &= waiting - 1u;
         }
+        // Move to the highest of the current cell and its face neighbours.
         let foot = place;
         var best = rank(foot);
         for (var side = 0u; side < 2u * AXES; side++) {

@@ -4,15 +4,18 @@
 #include dispatch
 #include ridges
 
-// Shallower ridges are artefacts of the rasterisation of a slanted wall.
+// Shallower ridges are artefacts of the rasterisation of a slanted wall. Mirrors `MIN_RIDGE_SHARPNESS` in
+// `cpu/skeleton.rs`.
 const MIN_FOLD = 8;
 // The greatest number whose square fits in an i32.
 const MAX_I32_ROOT = 46340;
 
+// The sharpness of a ridge at `here`: 2 minus the second difference of three consecutive squared distances.
 fn fold(before: u32, here: u32, after: u32) -> i32 {
     return i32(2u * here + 2u - before - after);
 }
 
+// Whether the cell lies on a ridge across the axis of `side`. Mirrors `is_ridge` in `cpu/skeleton.rs`.
 fn creased(place: vec3i, side: u32, here: u32) -> bool {
     let before = rank(beside(place, side)).x;
     let after = rank(beside(place, side + 1u)).x;

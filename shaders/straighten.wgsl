@@ -12,7 +12,7 @@ const MAX_BENDS = 1020u;
 // An invocation starts no further bend once it has taken this many steps.
 const MAX_WORK = 1024u;
 
-// These mirror the twin's constants. SPARE_BITS is 32 minus its SUM_BITS.
+// These mirror `MOVE_LENGTHS` and `ROUNDING_DIVISOR` in `cpu/straighten.rs`. SPARE_BITS is 32 minus its `SUM_BITS`.
 const MOVE_LENGTHS = vec3u(2048u, 2897u, 3548u);
 const ROUNDING = 1024u;
 const SPARE_BITS = 13u;
@@ -91,11 +91,13 @@ fn level_between(place: vec3u, steps: u32) -> u32 {
     return (sum + 1023u) / 1024u;
 }
 
+// The integer square root, rounded down.
 fn whole_root(square: u32) -> u32 {
     let root = u32(sqrt(f32(square)) + 0.5);
     return root - u32(root * root > square);
 }
 
+// Whether the straight line between two cells of the path is free, and accumulates no more weight than the path does.
 fn may_cut(first: u32, last: u32) -> bool {
     let a = cell_at(first);
     let b = cell_at(last);

@@ -2,6 +2,7 @@
 // the potential, and then extends towards the nearest node of the other tree. The team's members divide the samples of
 // an edge, the candidates of a descent and the nodes of a scan. Twin of `cpu/motion/walk.rs`.
 // Workgroup memory need not be zeroed.
+// The host looks for the exact text of the line above, and then skips the zeroing: see `compute/gpu/shaders.rs`.
 #include edge
 #include potential
 #include walker
@@ -259,6 +260,8 @@ fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(local_invocation_index) l
             lowest = select(lowest, min(least, select(NONE, lowest, step.part > 0u)), kind == PROBE);
         }
 
+        // The fraction of the edge to advance by. A blocked edge gives up an eighth of its free samples, to stop short
+        // of the obstacle: `BACK_OFF_DIVISOR` in `cpu/motion/probe.rs`.
         var share = select(f32(select(free - (free + 7u) / 8u, most, free == most)) / f32(count), 1.0, free == count);
         let arrives = share == 1.0;
         if kind == JOIN {

@@ -63,6 +63,7 @@ fn main(
     @builtin(local_invocation_index) lane: u32,
 ) {
     let size = waves.grid.size;
+    // A run is 256 cells of a row, shared by 16 invocations, so a workgroup has 4 runs. The host has the same numbers.
     let runs = (size.x + 255u) / 256u;
     let run = group_number(group, groups) * 4u + lane / 16u;
     if run / runs >= waves.cells / size.x {

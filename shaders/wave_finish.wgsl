@@ -15,6 +15,7 @@ fn main(
     if atomicLoad(&queue.cheapest[0]) != 0u {
         return;
     }
+    // A workgroup takes 1024 cells: `CELLS_PER_FINISH_WORKGROUP` in the host.
     let first = group_number(group, groups) * 1024u;
     let end = min(first + 1024u, waves.cells);
     var overflowed = false;

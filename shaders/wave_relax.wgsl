@@ -7,6 +7,7 @@
 // The prelude gives AXES, SIDE (cells along a tile), DIAGONAL (whether there are such moves),
 // SPLIT (whether there are several slabs) and WEIGHTED (whether cells have weights).
 // Workgroup memory need not be zeroed.
+// The host looks for the exact text of the line above, and then skips the zeroing: see `compute/gpu/shaders.rs`.
 
 #include wake
 #include weights

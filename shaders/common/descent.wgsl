@@ -9,6 +9,7 @@ struct Descent {
     corners: array<u32>,
 }
 
+// The values of `status`.
 const GOING = 0u;
 const NOT_REACHED = 1u;
 const ARRIVED = 2u;

@@ -42,7 +42,9 @@ fn is_free_at(along: f32, pad: f32) -> bool {
     return clearance(pad, pad) >= pad;
 }
 
-// The random choice of which degrees of freedom a move changes. Mirrors `changes` in `cpu/motion/walk.rs`.
+// The random choice of which degrees of freedom a move changes. Mirrors `move_changes_dof` in
+// `cpu/motion/walk.rs`. `style` is 0 for all joints, 1 for one robot's, 2 for a random half (by `coins`), and 3 for the
+// `chosen` joint alone.
 struct Choice {
     style: u32,
     chosen: u32,

@@ -89,6 +89,7 @@ fn enter(number: u32) {
     strides = jobs[number].strides;
 }
 
+// The word in `inputs` of one row of a node. The node's index in its tree is `node / 2`, and a block holds 16 nodes.
 fn word_of(node: u32, row: u32) -> u32 {
     let own = select(vec2(first.x, strides.x), vec2(first.y, strides.y), node % 2u == 1u);
     return own.x + node / 32u * own.y + row * 16u + node / 2u % 16u;

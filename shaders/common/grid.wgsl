@@ -1,4 +1,4 @@
-// A grid's shape, as `shape` in src/compute/gpu/grid/mod.rs packs it.
+// A grid's shape, as `shape` in src/compute/gpu/grid/slabs.rs packs it.
 struct Grid {
     size: vec3u,
     // 32-bit words in a row of a bitmap, lowest x in the lowest bit. Bits past the row's end are zero.

@@ -1,5 +1,6 @@
 // Counter-based random numbers. Mirrors `CounterRng` in `compute/motion/random.rs`.
 
+// The PCG hash of Jarzynski and Olano (2020).
 fn hash(input: u32) -> u32 {
     let state = input * 747796405u + 2891336453u;
     let word = ((state >> ((state >> 28u) + 4u)) ^ state) * 277803737u;
@@ -10,6 +11,7 @@ fn fork(rng: u32, stream: u32) -> u32 {
     return hash(rng ^ hash(stream));
 }
 
+// 0x9e3779b9 is 2^32 divided by the golden ratio.
 fn random_word(rng: u32, at: u32) -> u32 {
     return hash(rng + at * 0x9e3779b9u);
 }

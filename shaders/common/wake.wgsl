@@ -1,6 +1,5 @@
 // Queues ("wakes") tiles for a wavefront's next round. The shader that includes this declares `next_sizes`, which holds
-// the
-// size of that round's dispatch for each slab.
+// the size of that round's dispatch for each slab.
 
 #include wave
 

@@ -88,7 +88,7 @@ struct BitmapFlags {
     #[arg(default_value = "open,clutter,rooms,maze", conflicts_with = "paths")]
     family: Vec<Family>,
     /// Their sizes in cells: N for a square, XxY or XxYxZ, with no side under 64
-    #[arg(long, value_name = "SIZE,...", value_delimiter = ',', default_value = "1024,2048,4096,256x256x256", value_parser = size, conflicts_with = "paths")]
+    #[arg(long, value_name = "SIZE,...", value_delimiter = ',', default_value = "1024,2048,4096,256x256x256", value_parser = parse_size, conflicts_with = "paths")]
     size: Vec<Dims>,
     /// What to time on each generated map, or on each PATH that is a map
     #[arg(long, value_name = "NAME,...", value_delimiter = ',', ignore_case = true)]
@@ -113,7 +113,8 @@ struct CarFlags {
     distance: f64,
 }
 
-fn size(text: &str) -> Result<Dims, String> {
+/// Parses a map size: `N` for a square, `XxY` or `XxYxZ`.
+fn parse_size(text: &str) -> Result<Dims, String> {
     let sides: Option<Vec<usize>> = text.split(['x', 'X', '×']).map(|side| side.trim().parse().ok()).collect();
     match sides.filter(|sides| sides.iter().all(|&side| side >= SHORTEST_SIDE)).as_deref() {
         Some(&[side]) => Ok(Dims::planar(side, side)),
@@ -136,17 +137,20 @@ impl Bench {
             }
         }
         self.search.warn(None);
-        let Report { passed, text, json, plot } = with_bar(|progress| self.study(progress))?;
+        let Report { passed, text, json, plot } = with_bar(|progress| self.run_benchmark(progress))?;
         let csv = csv::table(&json["rows"]);
         let json = json::pretty(&json);
         for (path, content) in outputs.into_iter().zip([&json, &csv, &plot]) {
-            path.iter().try_for_each(|path| files::write(path, |out| out.write_all(content.as_bytes())))?;
+            if let Some(path) = path {
+                files::write(path, |out| out.write_all(content.as_bytes()))?;
+            }
         }
         output::print(&if self.json { json } else { with_flags(&text) })?;
         Ok(Outcome::of(passed))
     }
 
-    fn study(&self, progress: Progress) -> Result<Report> {
+    /// Runs the benchmark that the flags and paths select.
+    fn run_benchmark(&self, progress: Progress) -> Result<Report> {
         let hardware = self.hardware.options.clone();
         let options = self.search.options.clone();
         if self.jobs {

@@ -1,4 +1,4 @@
-//! `wayfield check`.
+//! `wayfield check`: verifies a plan file against a scene.
 
 use std::path::PathBuf;
 
@@ -51,16 +51,22 @@ impl Check {
         let mut plan = Plan::load(&self.plan)?;
         let mut options = self.scene.options.clone();
         if let Some(format) = MapFormat::of(&self.input).filter(|_| options.robot.is_none()) {
-            // A plan with no usable ends is for the verifier to reject, whatever stands in for them.
+            // A bare map has no robot, so the start and goal default to the plan's first and last waypoints. If those
+            // are unusable, zeros stand in, and the verifier then rejects the plan.
             let waypoints = plan.paths.first().map_or(&[][..], |path| &path.waypoints);
             let is_spatial = |end: &Vec<f64>| format == MapFormat::Array && end.len() == 3;
-            let turns = options
+            let has_heading = options
                 .kind
                 .as_ref()
                 .map_or(options.footprint.is_some(), |kind| !kind.eq_ignore_ascii_case("translating"));
-            let axes =
-                if turns || format == MapFormat::Voxels || waypoints.first().is_some_and(is_spatial) { 3 } else { 2 };
-            let end = |end: Option<&Vec<f64>>| end.filter(|end| end.len() == axes).cloned().unwrap_or(vec![0.0; axes]);
+            let dof_count = if has_heading || format == MapFormat::Voxels || waypoints.first().is_some_and(is_spatial) {
+                3
+            } else {
+                2
+            };
+            let end = |end: Option<&Vec<f64>>| {
+                end.filter(|end| end.len() == dof_count).cloned().unwrap_or(vec![0.0; dof_count])
+            };
             options.start.get_or_insert_with(|| end(waypoints.first()));
             options.goal.get_or_insert_with(|| end(waypoints.last()));
         }
@@ -77,11 +83,11 @@ impl Check {
         let mut summary =
             Summary::new(verdict.fault.as_ref().map_or("valid".into(), |fault| format!("invalid: {fault}")));
         if valid {
-            summary.measures(Some(verdict.length), verdict.clearance);
+            summary.add_length_and_clearance(Some(verdict.length), verdict.clearance);
         }
         let json = json::pretty(&serde_json::json!(Report { valid, verdict: &verdict }));
         if let Some(fault) = verdict.fault.as_ref().filter(|_| !plan.paths.is_empty()) {
-            // The picture marks what the reason names.
+            // The renderer highlights the fault that the plan's reason and fault time describe.
             (plan.reason, plan.diagnostics.fault_time) = (Some(fault.to_string()), fault.time);
         }
         self.output.deliver(|| json, summary, &input.scene, &plan)?;

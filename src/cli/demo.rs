@@ -5,7 +5,7 @@ use clap::builder::PossibleValuesParser;
 
 use super::input::Input;
 use super::output::{self, Outcome};
-use super::plan::Query;
+use super::plan::QueryFlags;
 use crate::Result;
 use crate::formats::built_in::{self, SCENES};
 use crate::formats::json;
@@ -30,7 +30,7 @@ pub(super) struct Demo {
     #[arg(long, conflicts_with_all = ["list", "json", "out", "render"])]
     source: bool,
     #[command(flatten)]
-    query: Query,
+    query: QueryFlags,
 }
 
 impl Demo {
@@ -49,6 +49,7 @@ impl Demo {
     }
 }
 
+/// The built-in scenes' names and descriptions, as text or JSON.
 fn list(as_json: bool) -> String {
     // Each file opens with a comment that describes it.
     let scenes = SCENES.iter().map(|(name, text)| (name, text.lines().next().unwrap_or("").trim_start_matches("# ")));

@@ -1,4 +1,4 @@
-//! `wayfield devices`.
+//! `wayfield devices`: lists the GPU adapters, and optionally times them against the CPU.
 
 use std::collections::BTreeMap;
 
@@ -18,7 +18,7 @@ Examples:
   wayfield devices --calibrate
   wayfield devices --json";
 
-const KINDS: [(JobKind, &str); 6] = [
+const JOB_KIND_LABELS: [(JobKind, &str); 6] = [
     (JobKind::Distance, "distance fields"),
     (JobKind::Voronoi, "Voronoi fields"),
     (JobKind::Wave, "waves"),
@@ -79,8 +79,8 @@ fn describe(device: &Device) -> Summary {
     let [buffer, binding] = [device.max_buffer_bytes, device.max_binding_bytes].map(|bytes| bytes / MIB);
     summary.row("buffers", format!("{buffer} MiB, {binding} MiB in one binding"));
     let invocations = device.max_workgroup_invocations;
-    let shared = device.max_workgroup_bytes / 1024;
-    summary.row("workgroups", format!("{invocations} invocations, {shared} KiB"));
+    let workgroup_kib = device.max_workgroup_bytes / 1024;
+    summary.row("workgroups", format!("{invocations} invocations, {workgroup_kib} KiB"));
     let calibration = Calibration::of(device);
     let basis = match (calibration.measured, device.hardware) {
         (true, _) => "as measured",
@@ -88,7 +88,7 @@ fn describe(device: &Device) -> Summary {
         (false, false) => "not measured",
     };
     let mut sizes = Vec::new();
-    for (kind, name) in KINDS {
+    for (kind, name) in JOB_KIND_LABELS {
         let unit = if kind.counts_queries() { "queries" } else { "cells" };
         sizes.extend(calibration.crossover(kind).map(|size| format!("{name} from {size} {unit}")));
     }
@@ -96,9 +96,10 @@ fn describe(device: &Device) -> Summary {
     summary
 }
 
-/// For each kind of job, the least size that repays the device's start, or null.
+/// For each kind of job, the smallest size at which the GPU beats the CPU, start-up included; null if it never does.
 fn crossovers(calibration: &Calibration) -> serde_json::Value {
-    let mut sizes = serde_json::json!(BTreeMap::from(KINDS.map(|(kind, _)| (kind, calibration.crossover(kind)))));
+    let mut sizes =
+        serde_json::json!(BTreeMap::from(JOB_KIND_LABELS.map(|(kind, _)| (kind, calibration.crossover(kind)))));
     sizes["measured"] = calibration.measured.into();
     sizes
 }

@@ -23,8 +23,8 @@ use crate::{
 pub(super) trait Section {
     type Options: OptionSet + 'static;
 
-    /// Completes the flag of one option, or gives `None` to leave the option out.
-    fn finish(flag: Arg, declaration: &Declaration) -> Option<Arg>;
+    /// Adds this section's help heading and requirements to an option's flag, or returns `None` to omit the option.
+    fn customize(flag: Arg, declaration: &Declaration) -> Option<Arg>;
 }
 
 pub(super) struct Search;
@@ -32,7 +32,7 @@ pub(super) struct Search;
 impl Section for Search {
     type Options = Options;
 
-    fn finish(flag: Arg, _: &Declaration) -> Option<Arg> {
+    fn customize(flag: Arg, _: &Declaration) -> Option<Arg> {
         Some(flag.help_heading("Search"))
     }
 }
@@ -42,7 +42,7 @@ pub(super) struct Machine;
 impl Section for Machine {
     type Options = Hardware;
 
-    fn finish(flag: Arg, _: &Declaration) -> Option<Arg> {
+    fn customize(flag: Arg, _: &Declaration) -> Option<Arg> {
         Some(flag.help_heading("Hardware"))
     }
 }
@@ -53,7 +53,7 @@ pub(super) struct WholeScene;
 impl Section for WholeScene {
     type Options = LoadOptions;
 
-    fn finish(flag: Arg, declaration: &Declaration) -> Option<Arg> {
+    fn customize(flag: Arg, declaration: &Declaration) -> Option<Arg> {
         Some(flag.help_heading(declaration.group.unwrap_or(ROBOT_GROUP)))
     }
 }
@@ -64,7 +64,7 @@ pub(super) struct WorldOnly;
 impl Section for WorldOnly {
     type Options = LoadOptions;
 
-    fn finish(flag: Arg, declaration: &Declaration) -> Option<Arg> {
+    fn customize(flag: Arg, declaration: &Declaration) -> Option<Arg> {
         (declaration.group == Some(WORLD_GROUP)).then(|| flag.help_heading(WORLD_GROUP))
     }
 }
@@ -75,7 +75,7 @@ pub(super) struct RobotOnly;
 impl Section for RobotOnly {
     type Options = LoadOptions;
 
-    fn finish(flag: Arg, declaration: &Declaration) -> Option<Arg> {
+    fn customize(flag: Arg, declaration: &Declaration) -> Option<Arg> {
         (declaration.group == Some(ROBOT_GROUP)).then(|| flag.help_heading(ROBOT_GROUP))
     }
 }
@@ -85,7 +85,7 @@ pub(super) struct TimeParameterization;
 impl Section for TimeParameterization {
     type Options = TrajectoryOptions;
 
-    fn finish(flag: Arg, _: &Declaration) -> Option<Arg> {
+    fn customize(flag: Arg, _: &Declaration) -> Option<Arg> {
         Some(flag.help_heading("Output").requires("trajectory"))
     }
 }
@@ -95,7 +95,7 @@ pub(super) struct Repetition;
 impl Section for Repetition {
     type Options = SweepOptions;
 
-    fn finish(flag: Arg, declaration: &Declaration) -> Option<Arg> {
+    fn customize(flag: Arg, declaration: &Declaration) -> Option<Arg> {
         Some(if declaration.group == Some(NOISE_GROUP) { flag.help_heading(NOISE_GROUP) } else { flag })
     }
 }
@@ -126,7 +126,7 @@ impl SearchFlags {
 impl<S: Section> Args for Flags<S> {
     fn augment_args(command: Command) -> Command {
         let declarations = S::Options::declarations().iter();
-        command.args(declarations.filter_map(|declaration| S::finish(flag::<S::Options>(declaration), declaration)))
+        command.args(declarations.filter_map(|declaration| S::customize(flag::<S::Options>(declaration), declaration)))
     }
 
     fn augment_args_for_update(command: Command) -> Command {
@@ -144,7 +144,7 @@ impl<S: Section> FromArgMatches for Flags<S> {
     fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
         for declaration in S::Options::declarations() {
             // A command may have a flag of its own with the name of an option that this section leaves out.
-            let is_in_section = S::finish(Arg::default(), declaration).is_some();
+            let is_in_section = S::customize(Arg::default(), declaration).is_some();
             if is_in_section && let Some(value) = given_value(matches, declaration) {
                 let outcome = self.options.set(declaration.name, value.clone());
                 outcome.map_err(|error| clap::Error::raw(clap::error::ErrorKind::InvalidValue, error))?;
@@ -155,6 +155,7 @@ impl<S: Section> FromArgMatches for Flags<S> {
     }
 }
 
+/// The option's value, if its flag is on the command line.
 fn given_value(matches: &ArgMatches, declaration: &Declaration) -> Option<OptionValue> {
     if declaration.is_switch() {
         return matches.get_flag(declaration.name).then(|| (!declaration.is_on_by_default()).into());
@@ -163,6 +164,7 @@ fn given_value(matches: &ArgMatches, declaration: &Declaration) -> Option<Option
     if declaration.kind == OptionKind::NamePairs { Some(OptionValue::List(values.collect())) } else { values.next() }
 }
 
+/// Builds the clap argument for a declared option.
 fn flag<S: OptionSet + 'static>(declaration: &'static Declaration) -> Arg {
     let flag = Arg::new(declaration.name).long(declaration.flag.as_str()).help(help(declaration));
     if declaration.is_switch() {
@@ -188,6 +190,7 @@ fn flag<S: OptionSet + 'static>(declaration: &'static Declaration) -> Arg {
     }
 }
 
+/// An option's help text, with its default.
 fn help(declaration: &Declaration) -> String {
     let text = declaration.help.trim_end_matches('.');
     match &declaration.default {
@@ -219,11 +222,12 @@ impl FromStr for Numbers {
     }
 }
 
+/// Parses a duration given in seconds.
 pub(super) fn seconds(text: &str) -> Result<Duration, String> {
     Duration::from_value(&text.into()).ok_or_else(|| format!("give {}", Duration::EXPECTED))
 }
 
-/// An argument with hyphens for its minus signs, if it is numbers or a `--flag=` with numbers.
+/// Replaces typographic minus signs by ASCII hyphens in a numeric argument, such as `−1,2` or `--start=−1,2`.
 pub(super) fn with_hyphens(argument: OsString) -> OsString {
     let plain = argument.to_str().map(|text| text.replace(MINUS_SIGNS, "-"));
     let is_numeric = |text: &String| text.rsplit('=').next().and_then(parse_numbers).is_some();

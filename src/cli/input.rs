@@ -6,10 +6,10 @@ use std::time::Instant;
 use super::output;
 use crate::{LoadOptions, Result, Scene};
 
-/// A scene, and how it was read.
+/// A loaded scene, with its source files and load time.
 pub(super) struct Input {
     pub scene: Scene,
-    /// The files that it came from, which no output may replace.
+    /// The files that the scene was read from. No output may overwrite them.
     pub sources: Vec<PathBuf>,
     pub load_ms: f64,
 }

@@ -1,4 +1,4 @@
-//! The `wayfield` command: flags in, words out. Each command has a file.
+//! The `wayfield` command: parses flags, calls the library and prints the results. Each subcommand has its own file.
 
 mod bench;
 mod check;
@@ -62,7 +62,8 @@ enum Command {
 }
 
 impl Command {
-    /// `--threads` also holds outside the planner, as where meshes are loaded.
+    /// Runs the subcommand in a pool of `--threads` threads, so the limit also covers work outside the planner, such as
+    /// loading meshes.
     fn run(self, matches: &ArgMatches) -> Result<Outcome> {
         let matches = matches.subcommand().map_or(matches, |(_, own)| own);
         match HardwareFlags::from_arg_matches(matches).ok().and_then(|flags| flags.options.threads) {
@@ -100,7 +101,7 @@ pub fn main() -> ExitCode {
 /// It takes over Ctrl-C, and ends the process itself after printing help.
 pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
     let matches = Arguments::command().get_matches_from(arguments.into_iter().map(flags::with_hyphens));
-    interrupt::watch();
+    interrupt::install_handler();
     match Arguments::from_arg_matches(&matches).unwrap_or_else(|error| error.exit()).command.run(&matches) {
         Ok(Outcome::Yes) => 0,
         Ok(Outcome::No) => 1,

@@ -12,7 +12,7 @@ use crate::render::Format;
 use crate::study::report::figure;
 use crate::{Error, Plan, Result, Scene, Stats, Timing};
 
-/// The answer of a command that ran to its end.
+/// The result of a command that finished without an error. It decides the exit status: 0 or 1.
 #[derive(Clone, Copy)]
 pub(super) enum Outcome {
     Yes,
@@ -41,14 +41,16 @@ pub(super) struct OutputFlags {
 }
 
 impl OutputFlags {
-    /// Fails now if a file could not be written once the work is done.
+    /// Checks the output paths up front, so that a bad path fails before the planning and not after it.
     pub fn prepare(&self, sources: &[PathBuf], scene: &Scene) -> Result<()> {
-        self.render.as_deref().map(|path| Format::for_scene(path, scene)).transpose()?;
+        if let Some(path) = &self.render {
+            Format::for_scene(path, scene)?;
+        }
         ensure_writable(self.out.iter().chain(&self.render), sources)?;
         self.out.as_deref().map_or(Ok(()), |path| files::ensure_extension(path, "a result in JSON", "json"))
     }
 
-    /// Writes the files, then prints the result in one of its two forms.
+    /// Writes the output files, then prints the JSON or the text summary.
     pub fn deliver(
         &self,
         json: impl FnOnce() -> String,
@@ -69,32 +71,32 @@ impl OutputFlags {
 
 /// Refuses outputs that cannot be written, or that would replace one of the `sources` or each other.
 pub(super) fn ensure_writable<'a>(outputs: impl Iterator<Item = &'a PathBuf>, sources: &[PathBuf]) -> Result<()> {
-    let mut taken: Vec<_> = sources.iter().filter_map(|path| Some((identity(path)?, "an input"))).collect();
+    let mut taken: Vec<_> = sources.iter().filter_map(|path| Some((canonical_path(path)?, "an input"))).collect();
     for path in outputs.filter(|path| !files::is_stream(path)) {
-        let identity = identity(path);
-        if let Some((_, role)) = taken.iter().find(|(other, _)| Some(other) == identity.as_ref()) {
+        let canonical = canonical_path(path);
+        if let Some((_, role)) = taken.iter().find(|(other, _)| Some(other) == canonical.as_ref()) {
             return Err(Error::input(format!("this file is also {role}; choose another name")).in_file(path));
         }
         crate::base::atomic::stage(path).map_err(|error| Error::io(path, error))?;
-        taken.extend(identity.map(|identity| (identity, "another output")));
+        taken.extend(canonical.map(|canonical| (canonical, "another output")));
     }
     Ok(())
 }
 
-/// Refuses a name for a chart that promises another format.
+/// Rejects a plot's file name unless it ends in `.svg`.
 pub(super) fn ensure_plot(path: Option<&Path>) -> Result<()> {
     let wrong = path.filter(|path| files::extension(path) != "svg");
     wrong.map_or(Ok(()), |path| Err(Error::input("a plot's name must end in .svg").in_file(path)))
 }
 
-/// The same for all names of a file, whether or not it exists yet.
-fn identity(path: &Path) -> Option<PathBuf> {
+/// The canonical path of a file, which need not exist yet. Used to detect two names for one file.
+fn canonical_path(path: &Path) -> Option<PathBuf> {
     let in_folder = || Some(fs::canonicalize(files::beside(path, ".")).ok()?.join(path.file_name()?));
     fs::canonicalize(path).ok().or_else(in_folder)
 }
 
-/// A reader that has closed its end of a pipe has all that it wants, which is no failure.
-fn unless_closed(written: Result<()>) -> Result<()> {
+/// Treats a broken pipe as success: the reader, such as `head`, has all the output that it wants.
+fn ignore_broken_pipe(written: Result<()>) -> Result<()> {
     match written {
         Err(Error::Io { source, .. }) if source.kind() == ErrorKind::BrokenPipe => Ok(()),
         other => other,
@@ -104,10 +106,10 @@ fn unless_closed(written: Result<()>) -> Result<()> {
 pub(super) fn print(text: &str) -> Result<()> {
     let mut out = io::stdout().lock();
     let written = out.write_all(text.as_bytes()).and_then(|()| out.flush());
-    unless_closed(written.map_err(|error| Error::io(Path::new("standard output"), error)))
+    ignore_broken_pipe(written.map_err(|error| Error::io(Path::new("standard output"), error)))
 }
 
-/// Writes a line to standard error. If that fails there is nowhere left to say so.
+/// Writes a line to standard error, with option names rewritten as flags. A write error is ignored.
 pub(super) fn tell(line: &str) {
     writeln!(io::stderr(), "{}", with_flags(line)).ok();
 }
@@ -121,26 +123,29 @@ pub(super) fn warn(warnings: &[String]) {
 /// A headline, and labelled rows under it.
 pub(super) struct Summary {
     text: String,
-    /// Set once a file has gone to a stream, which may well be standard output.
-    aside: bool,
+    /// Whether to print to standard error, because an output file was a stream and may have been standard output.
+    use_stderr: bool,
 }
 
 impl Summary {
     pub fn new(headline: impl Into<String>) -> Self {
-        Self { text: headline.into(), aside: false }
+        Self { text: headline.into(), use_stderr: false }
     }
 
     pub fn row(&mut self, label: &str, value: impl std::fmt::Display) {
         self.text += &format!("\n  {label:<10} {value}");
     }
 
-    pub fn measures(&mut self, length: Option<f64>, clearance: Option<f64>) {
+    /// Adds rows for the path's length and clearance, where they are known.
+    pub fn add_length_and_clearance(&mut self, length: Option<f64>, clearance: Option<f64>) {
         for (label, value) in [("length", length), ("clearance", clearance)] {
-            value.into_iter().for_each(|value| self.row(label, figure(value)));
+            if let Some(value) = value {
+                self.row(label, figure(value));
+            }
         }
     }
 
-    /// The rows that say where the work ran, how long it took and how much there was.
+    /// Adds rows for the backend, the time of each phase, and the work counters.
     pub fn effort(&mut self, backend: &str, adapter: &str, timing: &Timing, stats: &Stats) {
         let list = |items: &[(&str, f64)], show: fn(&str, f64) -> String| {
             let shown = items.iter().filter(|(_, value)| *value > 0.0).map(|&(name, value)| show(name, value));
@@ -165,17 +170,17 @@ impl Summary {
         }
     }
 
-    /// Records the outcome of writing `path`.
+    /// Adds a row for `path` if it was written, and passes on any error but a broken pipe.
     pub fn wrote(&mut self, path: &Path, written: Result<()>) -> Result<()> {
-        self.aside |= files::is_stream(path) && path != Path::new("/dev/null");
+        self.use_stderr |= files::is_stream(path) && path != Path::new("/dev/null");
         if written.is_ok() {
             self.row("wrote", path.display());
         }
-        unless_closed(written)
+        ignore_broken_pipe(written)
     }
 
     pub fn print(self) -> Result<()> {
-        if self.aside {
+        if self.use_stderr {
             tell(&self.text);
             return Ok(());
         }

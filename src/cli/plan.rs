@@ -1,4 +1,4 @@
-//! `wayfield plan`.
+//! `wayfield plan`: plans one query, and writes the result.
 
 use std::path::PathBuf;
 
@@ -36,7 +36,7 @@ pub(super) struct PlanCommand {
     #[command(flatten)]
     scene: SceneFlags,
     #[command(flatten)]
-    query: Query,
+    query: QueryFlags,
 }
 
 impl PlanCommand {
@@ -56,7 +56,7 @@ impl PlanCommand {
 
 /// How to plan and where the result goes, whatever the scene.
 #[derive(Args)]
-pub(super) struct Query {
+pub(super) struct QueryFlags {
     #[command(flatten)]
     search: SearchFlags,
     #[command(flatten)]
@@ -70,12 +70,14 @@ pub(super) struct Query {
     timing: TrajectoryFlags,
 }
 
-impl Query {
+impl QueryFlags {
     pub fn run(&self, input: &Input) -> Result<Outcome> {
         let outputs = [&self.trajectory, &self.output.out, &self.output.render, &self.search.options.model];
         ensure_writable(outputs.into_iter().flatten(), &input.sources)?;
         self.output.prepare(&input.sources, &input.scene)?;
-        self.trajectory.as_deref().map(|path| trajectory_file::ensure_fits(path, &input.scene)).transpose()?;
+        if let Some(path) = &self.trajectory {
+            trajectory_file::ensure_fits(path, &input.scene)?;
+        }
         self.search.warn(Some(&input.scene));
         if self.trajectory.is_some() && self.timing.options.max_acceleration.is_none() {
             warn_of_default_acceleration(&input.scene);
@@ -89,10 +91,10 @@ impl Query {
         let mut summary = summary(&plan);
         let save = |path| Trajectory::new(&input.scene, &plan, &self.timing.options)?.save(path);
         let trajectory = self.trajectory.as_ref().filter(|_| plan.status == Status::Solved);
-        let saved = trajectory.map(|path| summary.wrote(path, save(path)));
+        let saved = if let Some(path) = trajectory { summary.wrote(path, save(path)) } else { Ok(()) };
         // The plan is delivered even if its time parameterization fails.
         self.output.deliver(|| plan.to_json(), summary, &input.scene, &plan)?;
-        saved.transpose()?;
+        saved?;
         Ok(Outcome::of(plan.status == Status::Solved))
     }
 }
@@ -108,6 +110,7 @@ fn warn_of_default_acceleration(scene: &Scene) {
     }
 }
 
+/// The text summary of a plan.
 pub(super) fn summary(plan: &Plan) -> Summary {
     let reason = plan.reason.as_deref().unwrap_or_default();
     let mut summary = Summary::new(match plan.status {
@@ -141,21 +144,25 @@ pub(super) fn summary(plan: &Plan) -> Summary {
         summary.row("makespan", format!("{} s", figure(makespan)));
         summary.row("costs", format!("sum {} s, lower bound {} s", figure(sum), figure(bound)));
     }
-    summary.measures(plan.length, plan.clearance);
+    summary.add_length_and_clearance(plan.length, plan.clearance);
     summary.row("planner", format!("{}, seed {}", plan.planner, plan.seed));
     if let Some(calls) = plan.global_calls {
         summary.row("global", format!("{calls} calls"));
     }
-    levels(&mut summary, &plan.levels);
-    plan.events.iter().for_each(|event| summary.row("event", event));
+    add_octree_rows(&mut summary, &plan.levels);
+    for event in &plan.events {
+        summary.row("event", event);
+    }
     summary.effort(&plan.backend, &plan.adapter, &plan.timing_ms, &plan.stats);
     // Ignored flags have had their warnings already.
-    plan.notes.iter().filter(|note| !note.contains(ignored::DOES_NOTHING)).for_each(|note| summary.row("note", note));
+    for note in plan.notes.iter().filter(|note| !note.contains(ignored::DOES_NOTHING)) {
+        summary.row("note", note);
+    }
     summary
 }
 
-/// How a tree's empty cells, and the free volume that they hold, are spread over its levels.
-fn levels(summary: &mut Summary, levels: &[Level]) {
+/// Adds rows for the octree planner: the number of empty cells and the free volume at each level of the octree.
+fn add_octree_rows(summary: &mut Summary, levels: &[Level]) {
     let nodes: u64 = levels.iter().map(|level| level.empty + level.full + level.mixed).sum();
     let empty: u64 = levels.iter().map(|level| level.empty).sum();
     let volume: f64 = levels.iter().map(|level| level.free_volume).sum();

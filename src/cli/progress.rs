@@ -1,4 +1,4 @@
-//! Shows that long work is going on, on terminals only.
+//! A progress bar and a spinner, shown only when standard error is a terminal.
 
 use std::sync::mpsc;
 use std::thread::JoinHandle;
@@ -8,8 +8,9 @@ use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 
 use crate::study::Progress;
 
-/// Short work ends before the spinner appears.
+/// The spinner appears only after this long, so short runs show nothing.
 const DELAY: Duration = Duration::from_millis(500);
+/// The time between frames of the spinner.
 const TICK: Duration = Duration::from_millis(100);
 
 /// Runs a study under a bar on standard error.
@@ -23,11 +24,11 @@ pub(super) fn with_bar<T>(study: impl FnOnce(Progress) -> T) -> T {
     result
 }
 
-/// Appears on standard error if the work lasts, and goes when it is dropped.
+/// A spinner on standard error. It appears after [`DELAY`], and is cleared when dropped.
 pub(super) struct Spinner {
     bar: ProgressBar,
-    /// Hanging up ends the thread that turns the spinner.
-    turner: Option<(mpsc::Sender<()>, JoinHandle<()>)>,
+    /// The thread that animates the spinner. Dropping the sender stops it.
+    animation: Option<(mpsc::Sender<()>, JoinHandle<()>)>,
 }
 
 impl Spinner {
@@ -35,24 +36,26 @@ impl Spinner {
         let style = ProgressStyle::with_template("{spinner} planning for {elapsed} {msg}")
             .unwrap_or_else(|_| ProgressStyle::default_spinner());
         let bar = ProgressBar::hidden().with_style(style);
-        let turner = std::io::IsTerminal::is_terminal(&std::io::stderr()).then(|| {
-            let (sender, hung_up) = mpsc::channel();
+        let animation = std::io::IsTerminal::is_terminal(&std::io::stderr()).then(|| {
+            let (sender, receiver) = mpsc::channel();
             let bar = bar.clone();
-            let lasts = move |time: Duration| hung_up.recv_timeout(time) == Err(mpsc::RecvTimeoutError::Timeout);
-            let turn = move || {
-                if lasts(DELAY) {
+            let still_running_after =
+                move |time: Duration| receiver.recv_timeout(time) == Err(mpsc::RecvTimeoutError::Timeout);
+            let animate = move || {
+                if still_running_after(DELAY) {
                     bar.set_draw_target(ProgressDrawTarget::stderr());
-                    while lasts(TICK) {
+                    while still_running_after(TICK) {
                         bar.tick();
                     }
                     bar.finish_and_clear();
                 }
             };
-            (sender, std::thread::spawn(turn))
+            (sender, std::thread::spawn(animate))
         });
-        Self { bar, turner }
+        Self { bar, animation }
     }
 
+    /// A callback that shows the planner's progress messages next to the spinner.
     pub fn listener(&self) -> Box<dyn Fn(&str) + Send + Sync> {
         let bar = self.bar.clone();
         Box::new(move |progress| bar.set_message(format!("({progress})")))
@@ -61,7 +64,7 @@ impl Spinner {
 
 impl Drop for Spinner {
     fn drop(&mut self) {
-        if let Some((sender, thread)) = self.turner.take() {
+        if let Some((sender, thread)) = self.animation.take() {
             drop(sender);
             drop(thread.join());
         }

@@ -1,4 +1,4 @@
-//! `wayfield replan`.
+//! `wayfield replan`: reads scene edits as JSON lines, and answers each with a plan.
 
 use std::io::{self, BufRead, ErrorKind, Read, Write};
 use std::path::{Path, PathBuf};
@@ -14,8 +14,8 @@ use super::wording::{plan_with_flags, with_flags};
 use crate::formats::request::Request;
 use crate::{Error, Options, Plan, Planner, Result, Scene, Status};
 
-/// In bytes. A longer line is skipped without being held in memory.
-const LONGEST_LINE: usize = 64 << 20;
+/// A longer input line is skipped without being held in memory.
+const MAX_LINE_BYTES: usize = 64 << 20;
 
 const EXAMPLES: &str = r#"Example:
   wayfield replan scene.toml --time-limit 0.1
@@ -57,11 +57,14 @@ impl Replan {
         ensure_writable(self.search.options.model.iter(), &sources)?;
         self.search.warn(Some(&scene));
         let planner = Planner::new(&self.hardware.options)?;
-        let mut stream = Stream { planner, scene, options: self.search.options.clone(), last: Plan::default() };
+        let mut state =
+            ReplanState { planner, scene, options: self.search.options.clone(), last_solved: Plan::default() };
         let mut input = io::stdin().lock();
         let mut out = io::stdout().lock();
-        while let Some(request) = next(&mut input).map_err(|error| Error::io(Path::new("standard input"), error))? {
-            let line = stream.answer(request).to_string() + "\n";
+        while let Some(request) =
+            read_request(&mut input).map_err(|error| Error::io(Path::new("standard input"), error))?
+        {
+            let line = state.answer(request).to_string() + "\n";
             match out.write_all(line.as_bytes()).and_then(|()| out.flush()) {
                 Err(error) if error.kind() == ErrorKind::BrokenPipe => break,
                 written => written.map_err(|error| Error::io(Path::new("standard output"), error))?,
@@ -71,29 +74,29 @@ impl Replan {
     }
 }
 
-/// The next line, good or bad, or None at the end of the input.
-fn next(input: &mut impl BufRead) -> io::Result<Option<Result<Request>>> {
+/// Reads and parses one line. The inner error is a malformed request; `None` is the end of the input.
+fn read_request(input: &mut impl BufRead) -> io::Result<Option<Result<Request>>> {
     let mut line = Vec::new();
-    if input.by_ref().take(LONGEST_LINE as u64).read_until(b'\n', &mut line)? == 0 {
+    if input.by_ref().take(MAX_LINE_BYTES as u64).read_until(b'\n', &mut line)? == 0 {
         return Ok(None);
     }
-    if line.len() == LONGEST_LINE && !line.ends_with(b"\n") {
+    if line.len() == MAX_LINE_BYTES && !line.ends_with(b"\n") {
         input.skip_until(b'\n')?;
-        return Ok(Some(Err(Error::input(format!("the line is longer than {} MiB", LONGEST_LINE >> 20)))));
+        return Ok(Some(Err(Error::input(format!("the line is longer than {} MiB", MAX_LINE_BYTES >> 20)))));
     }
     Ok(Some(Request::parse(line.trim_ascii_end())))
 }
 
-/// All that is kept from line to line.
-struct Stream {
+/// The state that persists from one request to the next.
+struct ReplanState {
     planner: Planner,
     scene: Scene,
     options: Options,
-    /// The last plan that was solved: a door that shuts and opens again leaves its path good.
-    last: Plan,
+    /// The most recent solved plan. It survives failed requests, so it can be reused if an obstacle is removed again.
+    last_solved: Plan,
 }
 
-impl Stream {
+impl ReplanState {
     fn answer(&mut self, request: Result<Request>) -> Value {
         let id = request.as_ref().ok().and_then(Request::id).cloned();
         let answer = request
@@ -105,7 +108,7 @@ impl Stream {
     fn plan(&mut self, request: &Request) -> Result<Value> {
         let began = Instant::now();
         let scene = request.applied_to(&self.scene)?;
-        let load = began.elapsed().as_secs_f64() * 1e3;
+        let load_ms = began.elapsed().as_secs_f64() * 1e3;
         let is_fresh = request.is_fresh()?;
         if let Some(batch) = request.batch(&scene)? {
             let plans = self.planner.plan_batch(&batch, &self.options)?;
@@ -119,14 +122,14 @@ impl Stream {
         }
         let mut plan = match is_fresh {
             true => self.planner.plan(&scene, &self.options)?,
-            false => self.planner.replan(&scene, &self.last, &self.options)?,
+            false => self.planner.replan(&scene, &self.last_solved, &self.options)?,
         };
         plan = plan_with_flags(plan);
-        plan.timing_ms.load = load;
+        plan.timing_ms.load = load_ms;
         let answer = plan.to_value();
         self.scene = scene;
         if plan.status == Status::Solved {
-            self.last = plan;
+            self.last_solved = plan;
         }
         Ok(answer)
     }

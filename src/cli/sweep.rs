@@ -26,8 +26,8 @@ pub(super) struct SweepCommand {
     #[command(flatten)]
     repetition: SweepFlags,
     /// A search, robot or world flag and its values; may be repeated, for a grid
-    #[arg(long, value_name = "FLAG=A,B,...", value_parser = axis)]
-    vary: Vec<Axis>,
+    #[arg(long, value_name = "FLAG=A,B,...", value_parser = parse_axis)]
+    vary: Vec<VariedFlag>,
     /// Does this run alone; --out then takes its plan, and --render its picture
     #[arg(long, value_name = "RUN")]
     replay: Option<u64>,
@@ -87,15 +87,15 @@ impl Outputs {
 
 /// A value of `--vary`: a flag without its dashes, and the values that it takes.
 #[derive(Clone)]
-struct Axis {
+struct VariedFlag {
     flag: String,
     values: Vec<String>,
 }
 
-fn axis(text: &str) -> Result<Axis, &'static str> {
+fn parse_axis(text: &str) -> Result<VariedFlag, &'static str> {
     let (flag, values) = text.split_once('=').ok_or("give a flag and its values, like margin=0,0.05,0.1")?;
     let values = values.split(',').map(|value| value.trim().into()).collect();
-    Ok(Axis { flag: flag.trim_start_matches('-').into(), values })
+    Ok(VariedFlag { flag: flag.trim_start_matches('-').into(), values })
 }
 
 impl SweepCommand {
@@ -122,7 +122,7 @@ impl SweepCommand {
         for (name, value) in self.scene.given.iter().chain(&self.search.given) {
             design.set(name, value.clone())?;
         }
-        for Axis { flag, values } in &self.vary {
+        for VariedFlag { flag, values } in &self.vary {
             let outcome = design.vary(&flag.replace('-', "_"), values.clone());
             outcome.map_err(|error| Error::input(format!("cannot vary --{flag}: {error}")))?;
         }
@@ -150,7 +150,9 @@ impl Merge {
         if let missing @ 1.. = results.total().saturating_sub(results.count()) {
             tell(&format!("warning: {missing} of the sweep's {} runs are missing", results.total()));
         }
-        self.output.out.as_deref().map(|path| results.save(path)).transpose()?;
+        if let Some(path) = &self.output.out {
+            results.save(path)?;
+        }
         self.output.deliver(&results)
     }
 }

@@ -12,7 +12,7 @@ use crate::verify::{TaskProgress, Verifier};
 
 /// The candidate commands, as fractions of the way from full braking to the reachable velocities nearest the wanted
 /// ones.
-const SHARES: [f64; 4] = [1.0, 0.75, 0.5, 0.25];
+const CANDIDATE_FRACTIONS: [f64; 4] = [1.0, 0.75, 0.5, 0.25];
 /// The bound on a point's speed may exceed the true speed by this fraction.
 const POINT_SPEED_PRECISION: f64 = 3e-4;
 /// Among moving obstacles, the braking motion is approximated by this many straight segments.
@@ -51,7 +51,7 @@ pub(super) fn limit(rules: &Rules, now: &State, last: &[f64], wanted: &[f64]) ->
     let between =
         |share: f64| Vec::from_iter(braking.iter().zip(&together).map(|(from, to)| from + share * (to - from)));
     let first = (each_alone != together).then_some(each_alone);
-    for velocities in first.into_iter().chain(SHARES.into_iter().map(between)) {
+    for velocities in first.into_iter().chain(CANDIDATE_FRACTIONS.into_iter().map(between)) {
         let keeps_point_speeds = now.point_speed_share(0..spans.len(), &velocities) <= 1.0 + POINT_SPEED_PRECISION;
         if keeps_point_speeds && can_stop(rules, now, &velocities)? {
             return Ok(Limited { velocities, can_stop: true });

@@ -10,6 +10,9 @@ use crate::model::System;
 use crate::verify::{TaskProgress, Verifier};
 use crate::{Backend, ControllerOptions, Error, Hardware, Result, Scene, Task};
 
+/// The largest magnitude of a state value or a desired velocity that is accepted.
+const MAX_MAGNITUDE: f64 = 1e12;
+
 /// What kind of constraint holds a robot back.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -170,7 +173,7 @@ impl Controller {
 
     fn check(&self, what: &str, values: &[f64]) -> Result<()> {
         let count: usize = self.scene.robots.iter().map(|robot| robot.dofs.len()).sum();
-        match values.iter().position(|value| !(-1e12..=1e12).contains(value)) {
+        match values.iter().position(|value| !(-MAX_MAGNITUDE..=MAX_MAGNITUDE).contains(value)) {
             _ if values.len() != count => {
                 Err(Error::input(format!("the {what} has {} values, and the robots need {count}", values.len())))
             }

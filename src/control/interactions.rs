@@ -8,9 +8,13 @@ use crate::geometry::{Convex, Core, Part, Placed, Separation, Transform, Vec3, a
 use crate::verify::{Collider, CollisionPair, Gaps, Verifier, travel};
 
 /// With at least this many pairs, those between capsules are measured on the backend as one batch.
-const BATCH: usize = 512;
+const MIN_PAIRS_FOR_BATCH: usize = 512;
 /// The most pairs of convex pieces that are kept for one pair of bodies.
 const MAX_PIECES: usize = 4;
+/// The distance between two pieces is computed to within this many metres.
+const DISTANCE_TOLERANCE: f64 = 1e-7;
+/// Once the list of pieces is full, a pair that ties with its last entry to within this many metres is still examined.
+const TIE_TOLERANCE: f64 = 1e-12;
 
 pub(crate) struct Interaction<'a> {
     pub body: usize,
@@ -90,7 +94,7 @@ pub(crate) fn interactions<'a>(
     let mut capsules = Vec::new();
     let mut batched = Vec::new();
     for pair in &pairs {
-        if pairs.len() >= BATCH
+        if pairs.len() >= MIN_PAIRS_FOR_BATCH
             && let Some((origin, both)) = capsule_pair(pair.roots, placing(pair))
         {
             capsules.push(both);
@@ -142,10 +146,10 @@ fn capsule_pair(parts: [Part; 2], poses: [Option<&Transform>; 2]) -> Option<(Vec
         };
         Some((ends.map(|end| poses[side].map_or(end, |pose| apply(pose, &end))), node.bound.radius))
     };
-    let a = capsule(0)?;
-    let b = capsule(1)?;
-    let row = |end: Vec3, radius: f64| (end - a.0[0]).push(radius).cast::<f32>().into();
-    Some((a.0[0], [row(a.0[0], a.1), row(a.0[1], a.1), row(b.0[0], b.1), row(b.0[1], b.1)]))
+    let ([origin, a_end], a_radius) = capsule(0)?;
+    let ([b_start, b_end], b_radius) = capsule(1)?;
+    let row = |end: Vec3, radius: f64| (end - origin).push(radius).cast::<f32>().into();
+    Some((origin, [row(origin, a_radius), row(a_end, a_radius), row(b_start, b_radius), row(b_end, b_radius)]))
 }
 
 /// Finds the nearest pieces of one pair.
@@ -168,7 +172,7 @@ impl<'a> Descent<'a, '_> {
         let range = self.range;
         let leaves = parts[0].is_leaf() && parts[1].is_leaf();
         let found = match leaves {
-            true => separate(a, b, self.spatial, |gap, distance| gap >= range || distance - gap < 1e-7),
+            true => separate(a, b, self.spatial, |gap, distance| gap >= range || distance - gap < DISTANCE_TOLERANCE),
             false => approach(a, b, |gap, distance| gap >= range || distance < range),
         };
         if leaves || found.gap >= range {
@@ -178,8 +182,9 @@ impl<'a> Descent<'a, '_> {
             let place = self.found.partition_point(|(known, _)| known.gap <= found.gap);
             self.found.insert(place, (found, bounds));
             self.found.truncate(MAX_PIECES);
-            let full = self.found.get(MAX_PIECES - 1).map_or(f64::INFINITY, |(last, _)| last.gap + 1e-12);
-            self.range = range.min(full).min(self.found[0].0.gap + self.spread);
+            let full = self.found.get(MAX_PIECES - 1).map_or(f64::INFINITY, |(last, _)| last.gap + TIE_TOLERANCE);
+            let (nearest, _) = &self.found[0];
+            self.range = range.min(full).min(nearest.gap + self.spread);
         } else if found.gap < range {
             let side = usize::from(parts[0].is_leaf() || !parts[1].is_leaf() && parts[1].ball().1 > parts[0].ball().1);
             for child in parts[side].children() {

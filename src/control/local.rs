@@ -13,11 +13,11 @@ use crate::verify::{Collider, Verifier};
 /// How many contacts that the verifier finds may be added as constraints (cutting planes) in one step.
 const MAX_CUTS: usize = 6;
 /// A robot is held up if it gets less than this share of the motion that it wants.
-const HELD_UP: f64 = 0.15;
+const HELD_UP_FRACTION: f64 = 0.15;
 
 /// A damper aims to stop short of the security distance ε by this fraction of its band. The band is σ − ε, where σ is
 /// the influence distance.
-const CUSHION: f64 = 0.02;
+const CUSHION_FRACTION: f64 = 0.02;
 /// The most of the remaining gap that a pair may use up in one step.
 const MAX_GAP_SHARE: f64 = 0.5;
 /// A cutting plane asks a pair to separate by twice the depth of its contact plus `CUT_EXTRA_SHARE` of the band. The
@@ -28,6 +28,14 @@ const CUT_SPEED_SHARE: f64 = 0.05;
 const MAX_PRIORITY_BOOST: f64 = 100.0;
 /// The fractional parts of multiples of the golden ratio are spread evenly, so no two robots get the same boost.
 const GOLDEN_FRACTION: f64 = 0.618;
+/// Measured gaps are reduced by this many metres before the verifier is asked to keep them.
+const GAP_ROUNDING: f64 = 1e-7;
+/// A pair counts as inside the security distance only if it is this many metres inside.
+const SECURITY_TOLERANCE: f64 = 1e-6;
+/// Once the cutting planes are used up, velocities are scaled to cover this fraction of the way to the contact.
+const SLOWDOWN_FRACTION: f64 = 0.5;
+/// Frustration falls at this fraction of the rate at which it rises.
+const RECOVERY_RATE: f64 = 0.5;
 
 /// The factor on the priority of robot number `index`, whose `frustration` is from 0 to 1.
 /// Robots that are held up together must not all insist equally, so each has its own exponent, from 0.5 to 1.5.
@@ -118,28 +126,34 @@ impl LocalPlanner {
             let gap_left = if found.gap < security {
                 found.gap - security
             } else {
-                (found.gap - security - CUSHION * band).max(0.0)
+                (found.gap - security - CUSHION_FRACTION * band).max(0.0)
             };
             let closing =
                 if found.gap < settings.influence { settings.approach_speed * gap_left / band } else { f64::INFINITY };
             let least = -if gap_left < 0.0 { closing } else { closing.min(MAX_GAP_SHARE * gap_left / now.period) };
-            rows.push(Row { warm: self.warm.contains(&(*body, *other)), ..now.opening(*body, *other, found, least) });
+            rows.push(Row {
+                warm: self.warm.contains(&(*body, *other)),
+                ..now.separation_row(*body, *other, found, least)
+            });
             causes.push(RowSource::Damper { body: *body, other: *other, gap: found.gap });
         }
-        let mut soft = rows.len();
+        let mut first_optional_row = rows.len();
         self.frustration.resize(system.robots.len(), 0.0);
         let priority = |(index, (robot, frustration)): (usize, (&&crate::model::RobotModel, &f64))| {
             robot.rank() * priority_boost(index, *frustration)
         };
         let priorities: Vec<f64> = system.robots.iter().zip(&self.frustration).enumerate().map(priority).collect();
-        let unhindered = match demand.wishes.is_empty() {
+        let unhindered = match demand.soft_rows.is_empty() {
             true => demand.velocities.clone(),
-            false => program::solve(now, &demand, &priorities, &rows[..2 * now.dofs], soft).velocities,
+            false => program::solve(now, &demand, &priorities, &rows[..2 * now.dofs], first_optional_row).velocities,
         };
         if settings.anticipation > 0.0 {
             for (index, plane) in planes::choose(now, &settings, &close, &unhindered, &demand, &self.frustration) {
                 let Interaction { body, other, found, .. } = close[index];
-                rows.push(Row { warm: self.warm.contains(&(body, other)), ..now.opening(body, other, &plane, 0.0) });
+                rows.push(Row {
+                    warm: self.warm.contains(&(body, other)),
+                    ..now.separation_row(body, other, &plane, 0.0)
+                });
                 causes.push(RowSource::Plane { body, other, gap: found.gap });
             }
         }
@@ -147,18 +161,18 @@ impl LocalPlanner {
         // A pair that is already inside the security distance may get no closer.
         let keep = close
             .iter()
-            .map(|pair| pair.found.gap - 1e-7)
-            .fold(security, |keep, gap| if gap < security - 1e-6 { keep.min(gap) } else { keep });
-        let mut solution = program::solve(now, &demand, &priorities, &rows, soft);
+            .map(|pair| pair.found.gap - GAP_ROUNDING)
+            .fold(security, |keep, gap| if gap < security - SECURITY_TOLERANCE { keep.min(gap) } else { keep });
+        let mut solution = program::solve(now, &demand, &priorities, &rows, first_optional_row);
         for attempt in 0.. {
             let robots_at = |seconds: f64| now.robots_after(&solution.velocities, seconds);
             let Some(contact) = now.first_contact(verifier, vec![now.period], robots_at, keep)? else { break };
             if attempt < MAX_CUTS {
-                let row = now.opening(contact.body, contact.other, &contact.found, 0.0);
+                let row = now.separation_row(contact.body, contact.other, &contact.found, 0.0);
                 let short =
                     (2.0 * (contact.required - contact.gap) + CUT_EXTRA_SHARE * band) / (contact.at * now.period);
                 rows.insert(
-                    soft,
+                    first_optional_row,
                     Row {
                         least: (row.value(&solution.velocities) + short)
                             .min(row.least.max(0.0) + CUT_SPEED_SHARE * settings.approach_speed),
@@ -166,11 +180,14 @@ impl LocalPlanner {
                         ..row
                     },
                 );
-                causes.insert(soft, RowSource::Damper { body: contact.body, other: contact.other, gap: contact.gap });
-                soft += 1;
-                solution = program::solve(now, &demand, &priorities, &rows, soft);
+                causes.insert(
+                    first_optional_row,
+                    RowSource::Damper { body: contact.body, other: contact.other, gap: contact.gap },
+                );
+                first_optional_row += 1;
+                solution = program::solve(now, &demand, &priorities, &rows, first_optional_row);
             } else if attempt < 2 * MAX_CUTS {
-                solution.velocities.iter_mut().for_each(|velocity| *velocity *= 0.5 * contact.at);
+                solution.velocities.iter_mut().for_each(|velocity| *velocity *= SLOWDOWN_FRACTION * contact.at);
             } else {
                 solution.velocities.fill(0.0);
                 solution.infeasible = true;
@@ -185,7 +202,7 @@ impl LocalPlanner {
             _ => None,
         }));
         if settings.anticipation > 0.0 {
-            self.note_delays(now, &unhindered, &solution.velocities, &active);
+            self.update_frustration(now, &unhindered, &solution.velocities, &active);
         }
         Ok(Step {
             velocities: solution.velocities,
@@ -197,10 +214,10 @@ impl LocalPlanner {
     }
 
     /// Raises the frustration of the robots that are held up, and lowers that of the others.
-    fn note_delays(&mut self, now: &State, wanted: &[f64], got: &[f64], active: &[RowSource]) {
+    fn update_frustration(&mut self, now: &State, wanted: &[f64], got: &[f64], active: &[RowSource]) {
         let system = now.system;
         let is_held = |span: &std::ops::Range<usize>| {
-            span.clone().map(|dof| wanted[dof] * (got[dof] - HELD_UP * wanted[dof])).sum::<f64>() < 0.0
+            span.clone().map(|dof| wanted[dof] * (got[dof] - HELD_UP_FRACTION * wanted[dof])).sum::<f64>() < 0.0
         };
         let mut held: Vec<bool> = system.spans[..system.active().len()].iter().map(is_held).collect();
         let moving = Vec::from_iter(held.iter().map(|held| !held));
@@ -217,7 +234,7 @@ impl LocalPlanner {
             }
         }
         for (frustration, held) in self.frustration.iter_mut().zip(held) {
-            let change = if held { 1.0 } else { -0.5 };
+            let change = if held { 1.0 } else { -RECOVERY_RATE };
             *frustration = (*frustration + change * now.period / self.settings.anticipation).clamp(0.0, 1.0);
         }
     }

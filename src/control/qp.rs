@@ -7,6 +7,17 @@
 use nalgebra::{DMatrix, DVector};
 use smallvec::SmallVec;
 
+/// Prevents a division by zero for a row with no coefficients.
+const MIN_ROW_NORM: f64 = 1e-12;
+/// The iteration limit per row and variable. It ends any cycling that rounding causes.
+const ITERATIONS_PER_SIZE: usize = 20;
+/// A row counts as violated if it misses its bound by more than this, relative to its norm.
+const FEASIBILITY_TOLERANCE: f64 = 1e-10;
+/// A multiplier that falls more slowly than this counts as constant.
+const MIN_MULTIPLIER_RATE: f64 = 1e-13;
+/// A row is linearly dependent on the active ones if its squared residual is below this fraction of its squared norm.
+const DEPENDENCE_TOLERANCE: f64 = 1e-20;
+
 /// The constraint `Σ factor × v[index] ≥ least`.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Row {
@@ -25,7 +36,7 @@ impl Row {
 
 /// The active rows, with their Lagrange multipliers and the QR factors of their normals.
 #[derive(Default)]
-struct Active {
+struct ActiveSet {
     rows: Vec<usize>,
     multipliers: Vec<f64>,
     normals: Vec<DVector<f64>>,
@@ -34,7 +45,7 @@ struct Active {
     r: Vec<Vec<f64>>,
 }
 
-impl Active {
+impl ActiveSet {
     /// Gram-Schmidt: a normal's components along the columns of Q, and its residual.
     fn split(&self, normal: &DVector<f64>) -> (Vec<f64>, DVector<f64>) {
         let mut parts = vec![0.0; self.q.len()];
@@ -74,18 +85,23 @@ impl Active {
 pub(crate) fn solve(hessian: DMatrix<f64>, gradient: DVector<f64>, rows: &[Row]) -> Option<(DVector<f64>, Vec<usize>)> {
     let lower = hessian.cholesky()?.unpack();
     let mut y = lower.solve_lower_triangular(&gradient)?;
-    let sizes: Vec<f64> =
-        rows.iter().map(|row| row.terms.iter().map(|term| term.1 * term.1).sum::<f64>().sqrt().max(1e-12)).collect();
-    let mut active = Active::default();
-    for _ in 0..20 * (rows.len() + y.len()) {
+    let sizes: Vec<f64> = rows
+        .iter()
+        .map(|row| row.terms.iter().map(|(_, factor)| factor * factor).sum::<f64>().sqrt().max(MIN_ROW_NORM))
+        .collect();
+    let mut active = ActiveSet::default();
+    for _ in 0..ITERATIONS_PER_SIZE * (rows.len() + y.len()) {
         let v = lower.tr_solve_lower_triangular(&y)?;
         let shortfalls = rows
             .iter()
             .zip(&sizes)
             .enumerate()
             .map(|(index, (row, size))| (row.warm, (row.least - row.value(v.as_slice())) / size, index));
-        let violated = shortfalls.filter(|&(_, shortfall, index)| shortfall > 1e-10 && !active.rows.contains(&index));
-        let Some((_, _, index)) = violated.max_by(|a, b| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1))) else {
+        let violated = shortfalls
+            .filter(|&(_, shortfall, index)| shortfall > FEASIBILITY_TOLERANCE && !active.rows.contains(&index));
+        let Some((_, _, index)) =
+            violated.max_by(|(a_warm, a, _), (b_warm, b, _)| a_warm.cmp(b_warm).then(a.total_cmp(b)))
+        else {
             return Some((v, active.rows));
         };
 
@@ -105,10 +121,12 @@ pub(crate) fn solve(hessian: DMatrix<f64>, gradient: DVector<f64>, rows: &[Row])
                     .zip(&active.r[column])
                     .for_each(|(earlier, factor)| *earlier -= factor * fall);
             }
-            let limits = falls.iter().zip(&active.multipliers).enumerate().filter(|(_, (fall, _))| **fall > 1e-13);
-            let first_to_zero =
-                limits.map(|(place, (fall, multiplier))| (multiplier / fall, place)).min_by(|a, b| a.0.total_cmp(&b.0));
-            let independent = rest.norm_squared() > 1e-20 * normal.norm_squared();
+            let limits =
+                falls.iter().zip(&active.multipliers).enumerate().filter(|(_, (fall, _))| **fall > MIN_MULTIPLIER_RATE);
+            let first_to_zero = limits
+                .map(|(place, (fall, multiplier))| (multiplier / fall, place))
+                .min_by(|(a, _), (b, _)| a.total_cmp(b));
+            let independent = rest.norm_squared() > DEPENDENCE_TOLERANCE * normal.norm_squared();
             let full =
                 if independent { (rows[index].least - normal.dot(&y)) / rest.norm_squared() } else { f64::INFINITY };
             let step = first_to_zero.map_or(full, |(partial, _)| partial.min(full));

@@ -11,6 +11,18 @@ use crate::{ControllerOptions, Result};
 /// By default, no body moves more than this fraction of the dampers' band (influence minus security distance) in one
 /// step.
 const STEP_OF_BAND: f64 = 0.4;
+/// A task counts as done once it is within this fraction of its tolerance.
+const TASK_TOLERANCE_FRACTION: f64 = 0.5;
+/// At a tight start or goal, the security distance is at most the clearance divided by this.
+const GAP_PER_SECURITY: f64 = 4.0;
+/// There the influence distance is at most this many times the clearance, but shrinks by no more than
+/// `MAX_INFLUENCE_DIVISOR`.
+const MAX_INFLUENCE_GAPS: f64 = 20.0;
+const MAX_INFLUENCE_DIVISOR: f64 = 8.0;
+/// A step makes progress if the remaining time falls by this many time steps, or by `PROGRESS_FRACTION` of its best
+/// value.
+const PROGRESS_PERIODS: f64 = 0.5;
+const PROGRESS_FRACTION: f64 = 0.05;
 
 /// Takes one step towards the current tasks, or towards the robots' goals once no task is left. Also returns whether
 /// all tasks and goals are met.
@@ -22,7 +34,7 @@ pub(crate) fn pursue(
     tasks: &[TaskGoal],
     progress: &mut TaskProgress,
 ) -> Result<(Step, bool)> {
-    progress.advance(verifier, tasks, &now.q, 0.5)?;
+    progress.advance(verifier, tasks, &now.q, TASK_TOLERANCE_FRACTION)?;
     let settings = local.settings;
     let finished = progress.current(tasks).next().is_none();
     let step = local.step(verifier, kernels, now, tasks, |close| {
@@ -59,33 +71,37 @@ impl Steering {
             let ranges = Ranges { near: settings.influence, anticipated: 0.0, spread: 0.0 };
             let close = interactions(verifier, kernels, end, ranges, |_, _| false, &mut Distances::default())?;
             if let Some(gap) = close.iter().map(|pair| pair.found.gap).filter(|&gap| gap > 0.0).reduce(f64::min) {
-                settings.security = settings.security.min(gap / 4.0);
-                let narrower = settings.influence.min(20.0 * gap).max(settings.influence / 8.0);
+                settings.security = settings.security.min(gap / GAP_PER_SECURITY);
+                let narrower =
+                    settings.influence.min(MAX_INFLUENCE_GAPS * gap).max(settings.influence / MAX_INFLUENCE_DIVISOR);
                 settings.influence = self.controller.influence_distance.unwrap_or(narrower);
             }
         }
         let period =
             self.time_step.unwrap_or(STEP_OF_BAND * (settings.influence - settings.security) / settings.top_speed);
-        check_period(period).map(|()| (LocalPlanner::new(settings), period))
+        check_period(period)?;
+        Ok((LocalPlanner::new(settings), period))
     }
 }
 
 /// Detects a deadlock: many steps in a row that do not reduce the remaining time.
 pub(crate) struct StallDetector {
-    least: f64,
-    idle: usize,
-    most: usize,
+    best_remaining: f64,
+    stalled_steps: usize,
+    max_stalled_steps: usize,
 }
 
 impl StallDetector {
     pub fn new(steps: usize) -> Self {
-        Self { least: f64::INFINITY, idle: 0, most: steps }
+        Self { best_remaining: f64::INFINITY, stalled_steps: 0, max_stalled_steps: steps }
     }
 
     pub fn is_stalled(&mut self, remaining: f64, period: f64) -> bool {
-        let gains = remaining < self.least - (0.5 * period).min(0.05 * self.least);
-        (self.least, self.idle) = if gains { (remaining, 0) } else { (self.least, self.idle + 1) };
-        self.idle > self.most
+        let gains =
+            remaining < self.best_remaining - (PROGRESS_PERIODS * period).min(PROGRESS_FRACTION * self.best_remaining);
+        (self.best_remaining, self.stalled_steps) =
+            if gains { (remaining, 0) } else { (self.best_remaining, self.stalled_steps + 1) };
+        self.stalled_steps > self.max_stalled_steps
     }
 }
 

@@ -11,6 +11,12 @@ const BAND_SHARE: f64 = 0.08;
 const POINT_SIZES_PER_WORLD: f64 = 20.0;
 /// The share of their top speed at which an arm's links are expected to move.
 const ARM_SPEED_SHARE: f64 = 0.2;
+/// The default approach speed, as a fraction of the top speed.
+const APPROACH_SPEED_SHARE: f64 = 0.5;
+/// The default anticipation is the time in which the top speed covers this many robot sizes.
+const ANTICIPATION_SIZES: f64 = 2.0;
+/// The upper limit on the security distance and the anticipation.
+const MAX_SETTING: f64 = 1e9;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Settings {
@@ -55,10 +61,10 @@ impl Settings {
         };
         let security = options.security_distance.unwrap_or(SECURITY_SHARE * size);
         let influence = options.influence_distance.unwrap_or(security + BAND_SHARE * size);
-        let approach_speed = options.approach_speed.unwrap_or(0.5 * top_speed);
-        let anticipation = options.anticipation.unwrap_or(2.0 * size / top_speed);
+        let approach_speed = options.approach_speed.unwrap_or(APPROACH_SPEED_SHARE * top_speed);
+        let anticipation = options.anticipation.unwrap_or(ANTICIPATION_SIZES * size / top_speed);
         for (name, value) in [("security distance", security), ("anticipation", anticipation)] {
-            if !(0.0..1e9).contains(&value) {
+            if !(0.0..MAX_SETTING).contains(&value) {
                 return Err(Error::input(format!("the {name} must be a number from 0 up, not {value}")));
             }
         }

@@ -8,6 +8,23 @@ use crate::geometry::{Separation, Transform, Vec3};
 use crate::model::{Mover, System};
 use crate::verify::{Collider, Contact, Verifier};
 
+/// A coefficient of no more than this is rounding error, and is dropped from its row.
+const MIN_COEFFICIENT: f64 = 1e-12;
+
+#[derive(Clone, Copy)]
+pub(crate) enum Velocity {
+    Linear,
+    Angular,
+}
+
+/// A relative velocity, as a linear function of the robots' joint velocities.
+pub(crate) struct RelativeVelocity {
+    /// The coefficients of the joint velocities.
+    pub row: Row,
+    /// The constant term, which moving obstacles contribute.
+    pub given: f64,
+}
+
 pub(crate) struct State<'a> {
     pub system: &'a System<'a>,
     /// The whole configuration: the robots', then the moving obstacles'.
@@ -136,39 +153,42 @@ impl<'a> State<'a> {
     }
 
     /// The velocity of the second point relative to the first along `direction`, where each point is carried by a
-    /// joint. Returns its coefficients over the robots' velocities, and the constant part that moving obstacles
-    /// contribute. `kind` is 0 for linear and 1 for angular velocity.
+    /// joint.
     pub fn relative(
         &self,
         a: (Option<usize>, Vec3),
         b: (Option<usize>, Vec3),
         direction: &Vec3,
-        kind: usize,
-    ) -> (Row, f64) {
+        kind: Velocity,
+    ) -> RelativeVelocity {
         let mut row = Row::default();
         let mut given = 0.0;
         for ((joint, point), sign) in [(a, -1.0), (b, 1.0)] {
-            self.system.tree.rates(&self.q, &self.poses, joint, &point, |dof, rates| {
-                let factor = sign * rates[kind].dot(direction);
-                match row.terms.iter_mut().find(|term| term.0 == dof) {
+            self.system.tree.rates(&self.q, &self.poses, joint, &point, |dof, [linear, angular]| {
+                let rate = match kind {
+                    Velocity::Linear => linear,
+                    Velocity::Angular => angular,
+                };
+                let factor = sign * rate.dot(direction);
+                match row.terms.iter_mut().find(|(term_dof, _)| *term_dof == dof) {
                     _ if dof >= self.dofs => given += factor * self.given[dof - self.dofs],
-                    Some(term) => term.1 += factor,
+                    Some((_, coefficient)) => *coefficient += factor,
                     None => row.terms.push((dof, factor)),
                 }
             });
         }
-        row.terms.retain(|term| term.1.abs() > 1e-12);
-        (row, given)
+        row.terms.retain(|(_, coefficient)| coefficient.abs() > MIN_COEFFICIENT);
+        RelativeVelocity { row, given }
     }
 
     /// The constraint that two colliders separate along their normal at the speed `least` or faster: formula 6 of the
     /// report.
-    pub fn opening(&self, body: usize, other: Collider, found: &Separation, least: f64) -> Row {
-        let (row, given) = self.relative(
+    pub fn separation_row(&self, body: usize, other: Collider, found: &Separation, least: f64) -> Row {
+        let RelativeVelocity { row, given } = self.relative(
             (self.joint(Collider::Body(body)), found.point),
             (self.joint(other), found.point),
             &found.normal,
-            0,
+            Velocity::Linear,
         );
         Row { least: least - given, ..row }
     }

@@ -58,7 +58,7 @@ const FILES: [(&str, &str); 4] = [
 
 /// The text of a scene, with each file's text in place of its name.
 pub(crate) fn text(name: &str) -> Result<String> {
-    let (_, scene) = SCENES[words::index("built-in scene", name, SCENES.iter().map(|scene| scene.0))?];
+    let (_, scene) = SCENES[words::index("built-in scene", name, SCENES.iter().map(|(name, _)| *name))?];
     Ok(FILES
         .iter()
         .fold(scene.into(), |scene, (name, xml)| scene.replace(&format!("\"{name}\""), &format!("'''\n{xml}'''"))))

@@ -3,12 +3,17 @@
 use std::path::Path;
 
 use super::files;
-use super::header_lines::{Lines, cut_short};
+use super::header_lines::{Lines, truncated_file};
 use super::numbers;
 use super::ply::Ply;
 use super::scalar::Scalar;
 use crate::base::budget::ensure_fits;
 use crate::{Error, Result, Shape};
+
+/// Two 32-bit sizes precede the compressed data.
+const LZF_HEADER_BYTES: usize = 8;
+/// A control byte below this starts a literal run.
+const LZF_FIRST_REFERENCE: usize = 32;
 
 impl Shape {
     /// Reads a [`cloud`](Self::cloud) from a PCD or PLY file.
@@ -50,7 +55,7 @@ struct Table<'a> {
 }
 
 /// The bytes that `columns` take in a row.
-fn width(columns: &[Column]) -> usize {
+fn row_bytes(columns: &[Column]) -> usize {
     columns.iter().map(|column| column.scalar.size * column.count).sum()
 }
 
@@ -79,15 +84,15 @@ impl Table<'_> {
     /// Reads `data`, which is stored row after row, or else column after column.
     fn binary(&self, data: &[u8], by_rows: bool) -> Result<Vec<[f64; 3]>> {
         let axes = self.axes()?;
-        if data.len() / width(&self.columns) < self.rows {
-            return Err(cut_short());
+        if data.len() / row_bytes(&self.columns) < self.rows {
+            return Err(truncated_file());
         }
         let runs = axes.map(|axis| {
-            let before = width(&self.columns[..axis]);
+            let before = row_bytes(&self.columns[..axis]);
             let scalar = self.columns[axis].scalar;
             match by_rows {
-                true => (before, width(&self.columns), scalar),
-                false => (before * self.rows, width(&self.columns[axis..=axis]), scalar),
+                true => (before, row_bytes(&self.columns), scalar),
+                false => (before * self.rows, row_bytes(&self.columns[axis..=axis]), scalar),
             }
         });
         Ok((0..self.rows)
@@ -102,16 +107,16 @@ fn pcd(mut lines: Lines) -> Result<Vec<[f64; 3]>> {
     let mut kinds = Vec::<char>::new();
     let mut counts = Vec::new();
     let mut points = None;
-    let mut across = 0;
-    let mut down = 1;
+    let mut cloud_width = 0;
+    let mut cloud_height = 1;
     let encoding = loop {
         match &lines.words()?[..] {
             ["FIELDS" | "COLUMNS", rest @ ..] => names = rest.to_vec(),
             ["TYPE", rest @ ..] => kinds = rest.iter().flat_map(|kind| kind.chars().next()).collect(),
             ["SIZE", rest @ ..] => sizes = rest.iter().map(|word| lines.count(word)).collect::<Result<_>>()?,
             ["COUNT", rest @ ..] => counts = rest.iter().map(|word| lines.count(word)).collect::<Result<_>>()?,
-            ["WIDTH", count] => across = lines.count(count)?,
-            ["HEIGHT", count] => down = lines.count(count)?,
+            ["WIDTH", count] => cloud_width = lines.count(count)?,
+            ["HEIGHT", count] => cloud_height = lines.count(count)?,
             ["POINTS", count] => points = Some(lines.count(count)?),
             ["DATA", encoding] => break *encoding,
             [word, ..] if word.starts_with('#') || ["VERSION", "VIEWPOINT"].contains(word) => {}
@@ -124,29 +129,32 @@ fn pcd(mut lines: Lines) -> Result<Vec<[f64; 3]>> {
     };
     let columns: Option<Vec<_>> = names.into_iter().enumerate().map(column).collect();
     let columns = columns.ok_or_else(|| Error::input("each of the FIELDS needs a known SIZE and TYPE"))?;
-    let table = Table { rows: points.unwrap_or(across.saturating_mul(down)), columns };
+    let table = Table { rows: points.unwrap_or(cloud_width.saturating_mul(cloud_height)), columns };
     match &*encoding.to_ascii_lowercase() {
         "ascii" => table.text(lines),
         "binary" => table.binary(lines.rest, true),
         "binary_compressed" => {
-            let size = table.rows.saturating_mul(width(&table.columns));
+            let size = table.rows.saturating_mul(row_bytes(&table.columns));
             ensure_fits(&format!("a cloud of {} points", table.rows), size as f64)?;
-            table.binary(&unpack(lines.rest, size).ok_or_else(cut_short)?, false)
+            table.binary(&decompress_lzf(lines.rest, size).ok_or_else(truncated_file)?, false)
         }
         _ => Err(lines.error("DATA must be ascii, binary or binary_compressed")),
     }
 }
 
-/// Undoes LZF, as far as `size` bytes: after the packed and the plain size come runs of bytes, and references to earlier ones.
-fn unpack(data: &[u8], size: usize) -> Option<Vec<u8>> {
+/// Decompresses LZF data until there are `size` bytes. The header holds the compressed and the uncompressed size. After
+/// it, each control byte starts a run of literal bytes or a back-reference.
+fn decompress_lzf(data: &[u8], size: usize) -> Option<Vec<u8>> {
     let packed = u32::from_le_bytes(*data.first_chunk()?) as usize;
-    let mut bytes = data.get(8..)?.get(..packed)?.iter().copied();
+    let mut bytes = data.get(LZF_HEADER_BYTES..)?.get(..packed)?.iter().copied();
     let mut plain = Vec::new();
     while let Some(control) = bytes.next().filter(|_| plain.len() < size).map(usize::from) {
-        if control < 32 {
+        if control < LZF_FIRST_REFERENCE {
             plain.extend(bytes.by_ref().take(control + 1));
             continue;
         }
+        // The top three bits hold the length minus 2, and 7 means that another length byte follows. The low five bits
+        // and the next byte hold the distance back, minus 1.
         let length = 2 + (control >> 5) + if control >> 5 == 7 { usize::from(bytes.next()?) } else { 0 };
         let from = plain.len().checked_sub(((control & 31) << 8) + usize::from(bytes.next()?) + 1)?;
         (from..from + length).for_each(|at| plain.push(plain[at]));

@@ -31,7 +31,7 @@ impl<'a> Lines<'a> {
                 return Ok(text.split_whitespace().collect());
             }
         }
-        Err(cut_short())
+        Err(truncated_file())
     }
 
     pub fn error(&self, cause: impl Into<String>) -> Error {
@@ -43,6 +43,7 @@ impl<'a> Lines<'a> {
     }
 }
 
-pub(super) fn cut_short() -> Error {
+/// The error for a file that is shorter than its header says.
+pub(super) fn truncated_file() -> Error {
     Error::input("the file ends before all that its header counts is given")
 }

@@ -11,9 +11,10 @@ use crate::model::typed::LimitOverrides;
 use crate::model::{Dof, DofKind, Goal, Rates, RobotModel, Scaling};
 use crate::{Error, Result, Robot, Scene};
 
-const SCALINGS: [&str; 2] = ["default_velocity_scaling_factor", "default_acceleration_scaling_factor"];
+const SCALING_KEYS: [&str; 2] = ["default_velocity_scaling_factor", "default_acceleration_scaling_factor"];
 const UNLIMITED: [f64; 2] = [f64::NEG_INFINITY, f64::INFINITY];
-/// Effort has no bearing on a plan, and the URDF says which joints wrap.
+/// The keys that a joint's entry may have. The effort keys are ignored because they do not affect a plan, and
+/// `angle_wraparound` because the URDF decides it.
 const KEYS: [&str; 14] = [
     "has_position_limits",
     "min_position",
@@ -107,8 +108,8 @@ struct Entry<'a> {
 }
 
 fn read(root: &Value, robots: &mut [RobotModel], warnings: &mut Vec<String>) -> Result<()> {
-    entries(root, "a file of joint limits", &["joint_limits", SCALINGS[0], SCALINGS[1]])?;
-    let scaling = Scaling { velocity: factor(root, SCALINGS[0])?, acceleration: factor(root, SCALINGS[1])? };
+    entries(root, "a file of joint limits", &["joint_limits", SCALING_KEYS[0], SCALING_KEYS[1]])?;
+    let scaling = Scaling { velocity: factor(root, SCALING_KEYS[0])?, acceleration: factor(root, SCALING_KEYS[1])? };
     let has_only_factors = root["joint_limits"].is_null() && scaling != Scaling::default();
     let listed = if has_only_factors { Vec::new() } else { entries(&root["joint_limits"], "`joint_limits`", &[])? };
     let mut joints = Vec::new();
@@ -148,11 +149,12 @@ fn read(root: &Value, robots: &mut [RobotModel], warnings: &mut Vec<String>) -> 
     Ok(())
 }
 
-/// Whether `name` differs from `joint` by a slip of the hand. Names with other digits are those of other joints.
+/// Whether `name` differs from `joint` by at most one typing error. Names with different digits belong to different
+/// joints.
 fn is_misspelling(name: &str, joint: &str) -> bool {
     let digits = |text: &str| String::from_iter(text.chars().filter(char::is_ascii_digit));
-    let slips = strsim::damerau_levenshtein(&name.to_lowercase(), &joint.to_lowercase());
-    digits(name) == digits(joint) && slips <= 1
+    let edit_distance = strsim::damerau_levenshtein(&name.to_lowercase(), &joint.to_lowercase());
+    digits(name) == digits(joint) && edit_distance <= 1
 }
 
 fn in_joint(name: &str, error: Error) -> Error {
@@ -234,10 +236,10 @@ impl Entry<'_> {
     /// Applies these limits to `dof`, if they are its own or those of a joint that mimics it.
     fn limit(&self, dof: &mut Dof) -> Result<()> {
         let (range, cause) = if dof.name == self.name {
-            dof.edit_limits(|sources| sources.own = self.replacing(sources.own));
+            dof.edit_limits(|sources| sources.own = self.overriding(sources.own));
             (self.range, "the file of joint limits".to_owned())
         } else if let Some(index) = dof.limit_sources.followers.iter().position(|own| own.name == self.name) {
-            dof.edit_limits(|sources| sources.followers[index].rates = self.replacing(sources.followers[index].rates));
+            dof.edit_limits(|sources| sources.followers[index].rates = self.overriding(sources.followers[index].rates));
             (dof.limit_sources.followers[index].leader_range(self.range), format!("its mimic joint `{}`", self.name))
         } else {
             return Ok(());
@@ -270,7 +272,7 @@ impl Entry<'_> {
     }
 
     /// The joint's limits, where it has had `earlier` ones. One limit serves for speeding up and for slowing down.
-    fn replacing(&self, earlier: Rates) -> Rates {
+    fn overriding(&self, earlier: Rates) -> Rates {
         let rates = self.rates.or(earlier);
         // A deceleration only ever lowers the limit, the cautious default included.
         let lowered =

@@ -1,8 +1,8 @@
-//! JSON, and complaints about it, put for people.
+//! Pretty-prints JSON, and words the parser's errors.
 
 use serde_json::Value;
 
-/// The parser's complaint with its column alone, for callers that name the line themselves.
+/// The parser's error message without its line number, for callers that report the line themselves.
 pub(crate) fn complaint(error: &serde_json::Error) -> String {
     error.to_string().replace(&format!(" at line {} ", error.line()), " at ")
 }

@@ -1,6 +1,6 @@
-//! Users' words in SVG and HTML.
+//! Escapes user-supplied text for SVG and HTML.
 
-/// `text` as the content of an element, where it stays text.
+/// Escapes `text` for use as an element's content.
 pub(crate) fn escaped(text: &str) -> String {
     let mut safe = String::with_capacity(text.len());
     for letter in text.chars() {

@@ -6,6 +6,9 @@ use super::files;
 use super::scalar::Scalar;
 use crate::{Error, Result};
 
+/// Values are written in pieces of this many, because Ctrl-C is not handled during a single write.
+const VALUES_PER_WRITE: usize = 1 << 18;
+
 pub(super) struct Array<'a> {
     pub shape: Vec<usize>,
     pub scalar: Scalar,
@@ -16,20 +19,20 @@ pub(super) struct Array<'a> {
 }
 
 pub(super) fn parse(bytes: &[u8]) -> Result<Array<'_>> {
-    let foreign = || Error::input("not a NumPy array, as `numpy.save` writes it");
-    let (length, rest) = match *bytes.strip_prefix(b"\x93NUMPY").ok_or_else(foreign)? {
+    let not_npy = || Error::input("not a NumPy array, as `numpy.save` writes it");
+    let (length, rest) = match *bytes.strip_prefix(b"\x93NUMPY").ok_or_else(not_npy)? {
         [1, _, a, b, ref rest @ ..] => (u32::from_le_bytes([a, b, 0, 0]), rest),
         [2 | 3, _, a, b, c, d, ref rest @ ..] => (u32::from_le_bytes([a, b, c, d]), rest),
-        _ => return Err(foreign()),
+        _ => return Err(not_npy()),
     };
-    let (header, data) = rest.split_at_checked(length as usize).ok_or_else(foreign)?;
+    let (header, data) = rest.split_at_checked(length as usize).ok_or_else(not_npy)?;
     let header = String::from_utf8_lossy(header).replace([' ', '\'', '"'], "");
     let entry = |key: &str, end: char| {
         let value = header.split_once(key).and_then(|(_, rest)| rest.split([end, '}']).next());
-        value.ok_or_else(foreign)
+        value.ok_or_else(not_npy)
     };
     let counts = entry("shape:(", ')')?.split_terminator(',');
-    let shape: Vec<usize> = counts.map(|count| count.parse().map_err(|_| foreign())).collect::<Result<_>>()?;
+    let shape: Vec<usize> = counts.map(|count| count.parse().map_err(|_| not_npy())).collect::<Result<_>>()?;
     let kind = entry("descr:", ',')?;
     let mut letters = kind.trim_start_matches(['<', '>', '|', '=']).chars();
     let letter = letters.next().map(|letter| if letter == 'b' { 'u' } else { letter });
@@ -55,8 +58,7 @@ pub(crate) fn write(path: &Path, shape: &[usize], values: &[f32]) -> Result<()> 
         out.write_all(MAGIC)?;
         out.write_all(&(length as u16).to_le_bytes())?;
         writeln!(out, "{header:width$}", width = length - 1)?;
-        // Ctrl-C is not heard during one write to a file.
-        values.chunks(1 << 18).try_for_each(|piece| out.write_all(bytemuck::cast_slice(piece)))
+        values.chunks(VALUES_PER_WRITE).try_for_each(|piece| out.write_all(bytemuck::cast_slice(piece)))
     })
 }
 

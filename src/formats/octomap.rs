@@ -1,4 +1,5 @@
-//! OctoMap's trees (Hornung, Wurm, Bennewitz, Stachniss and Burgard 2013): `.bt` files, and the data of their ROS messages.
+//! Reads OctoMap occupancy trees (Hornung, Wurm, Bennewitz, Stachniss and Burgard 2013), from `.bt` files and from ROS
+//! messages.
 
 use std::path::Path;
 
@@ -9,8 +10,11 @@ use crate::{Error, Result, Shape};
 
 /// The root's side is 2 to this power times the resolution.
 const DEPTH: u32 = 16;
+/// A binary node has two bits per child. A log-odds node has an `f32` and then one bit per child.
+const BINARY_NODE_BYTES: usize = 2;
+const LOG_ODDS_NODE_BYTES: usize = 5;
 
-/// What a tree says of the space in its frame. The rest is free.
+/// The occupied and the unknown space of a tree, in its own frame. All other space is free.
 pub(super) struct Octomap {
     pub occupied: Vec<PlacedForm>,
     pub unknown: UnknownSpace,
@@ -76,7 +80,8 @@ pub(super) fn read(path: &Path) -> Result<Octomap> {
     parse().map_err(|error| error.in_file(path))
 }
 
-/// Decodes a tree that `is_binary`, or else has the log-odds of each node.
+/// Decodes a tree's nodes, which are in depth-first order. If `is_binary`, each node classifies its children; otherwise
+/// it holds its own occupancy log-odds.
 pub(super) fn decode(mut data: &[u8], resolution: f64, is_binary: bool) -> Result<Octomap> {
     let root_side = numbers::positive("resolution", resolution)? * f64::from(1u32 << DEPTH);
     let cube = |centre: Vec3, side: f64| PlacedForm {
@@ -86,15 +91,18 @@ pub(super) fn decode(mut data: &[u8], resolution: f64, is_binary: bool) -> Resul
     let corners = |centre: Vec3, side: f64| [centre.add_scalar(-side / 2.0), centre.add_scalar(side / 2.0)];
     let mut occupied = Vec::new();
     let mut unknown = outside_of_cube(root_side);
-    let mut open = Vec::new();
+    let mut stack = Vec::new();
     if data.is_empty() {
         unknown.push(corners(Vec3::zeros(), root_side));
     } else {
-        open.push((Vec3::zeros(), root_side));
+        stack.push((Vec3::zeros(), root_side));
     }
-    while let Some((centre, side)) = open.pop() {
-        let node =
-            data.split_off(..if is_binary { 2 } else { 5 }).ok_or_else(|| Error::input("the octomap is cut short"))?;
+    while let Some((centre, side)) = stack.pop() {
+        let node = data
+            .split_off(..if is_binary { BINARY_NODE_BYTES } else { LOG_ODDS_NODE_BYTES })
+            .ok_or_else(|| Error::input("the octomap is cut short"))?;
+        // A log-odds node is at least one cell wide, and a binary node, which always has children, at least two. The
+        // factor of 0.75 on each leaves room for rounding.
         if side < if is_binary { 1.5 } else { 0.75 } * resolution {
             return Err(Error::input(format!("the octomap is more than {DEPTH} levels deep")));
         }
@@ -115,7 +123,7 @@ pub(super) fn decode(mut data: &[u8], resolution: f64, is_binary: bool) -> Resul
                 Child::Unknown => unknown.push(corners(middle, side / 2.0)),
                 Child::Free => {}
                 Child::Occupied => occupied.push(cube(middle, side / 2.0)),
-                Child::Follows => open.push((middle, side / 2.0)),
+                Child::Follows => stack.push((middle, side / 2.0)),
             }
         }
     }

@@ -16,7 +16,7 @@ struct Versioned<'a> {
     plan: &'a Plan,
 }
 
-/// Read first and alone, since a newer file may differ in everything else.
+/// The version alone. It is parsed first, since a newer file may differ in everything else.
 #[derive(Deserialize)]
 struct Header {
     version: Option<f64>,

@@ -1,6 +1,6 @@
 //! PLY files, as text or in binary: a header that declares elements and their properties, and then each element's rows.
 
-use super::header_lines::{Lines, cut_short};
+use super::header_lines::{Lines, truncated_file};
 use super::numbers;
 use super::scalar::Scalar;
 use crate::{Error, Result};
@@ -185,7 +185,7 @@ impl Body<'_> {
             let number = numbers::parse(word).or_else(|| numbers::parse(&word.replace(',', ".")));
             return number.ok_or_else(|| self.error(format!("this row lacks a number for `{name}`")));
         }
-        let (bytes, rest) = self.lines.rest.split_at_checked(scalar.size).ok_or_else(cut_short)?;
+        let (bytes, rest) = self.lines.rest.split_at_checked(scalar.size).ok_or_else(truncated_file)?;
         self.lines.rest = rest;
         Ok(scalar.read(bytes))
     }

@@ -7,10 +7,13 @@ use super::yaml_tags;
 use crate::{Error, Result};
 
 /// How many levels XML and YAML may have. The YAML parser has this limit too, but applies it last.
-pub(super) const DEEPEST: usize = 128;
+pub(super) const MAX_NESTING: usize = 128;
+/// The quick count of YAML brackets allows this many times the nesting limit.
+const BRACKET_DEPTH_SLACK: usize = 8;
 
 fn too_deep(text: &str, offset: usize) -> Error {
-    Error::input(format!("the nesting is past the limit of {DEEPEST} levels")).at_line(line_at(text.as_bytes(), offset))
+    Error::input(format!("the nesting is past the limit of {MAX_NESTING} levels"))
+        .at_line(line_at(text.as_bytes(), offset))
 }
 
 pub(super) fn xml(text: &str, allow_dtd: bool) -> Result<Document<'_>> {
@@ -47,7 +50,7 @@ fn xml_depth(text: &str) -> Result<()> {
         } else if !rest[..end].ends_with('/') {
             depth += 1;
         }
-        if depth > DEEPEST {
+        if depth > MAX_NESTING {
             return Err(too_deep(text, at));
         }
         at += end;
@@ -65,7 +68,7 @@ fn yaml_depth(text: &str) -> Result<()> {
             _ => {}
         }
         // Brackets in comments and quotes count too, so the exact limit is left to the parser.
-        if depth > 8 * DEEPEST {
+        if depth > BRACKET_DEPTH_SLACK * MAX_NESTING {
             return Err(too_deep(text, offset));
         }
     }

@@ -122,7 +122,8 @@ fn nav_path(trajectory: &Trajectory, out: &mut dyn Write) -> io::Result<()> {
     let steps = trajectory.points.windows(2).flat_map(|step| subdivide(&step[0], &step[1]));
     let poses = Vec::from_iter(first.into_iter().chain(steps));
     let direction = |step: &[(f64, Vec<f64>)]| {
-        let [dx, dy] = [0, 1].map(|axis| step[1].1[axis] - step[0].1[axis]);
+        let ((_, from), (_, to)) = (&step[0], &step[1]);
+        let [dx, dy] = [0, 1].map(|axis| to[axis] - from[axis]);
         (dx.hypot(dy) > SHORTEST_STEP && !trajectory.fixed_heading).then(|| dy.atan2(dx))
     };
     let mut heading = poses.windows(2).find_map(direction).unwrap_or(0.0);

@@ -82,6 +82,8 @@ impl Bezier {
     /// `weights`.
     pub fn chords_within(&self, weights: &[f64], error: f64) -> u32 {
         let acceleration: f64 = self.axes().map(|axis| weights[axis] * self.derivative_bounds(axis..axis + 1)[1]).sum();
+        // A chord over a parameter interval h deviates from the curve by at most h²/8 times the second derivative's
+        // bound.
         ((acceleration / 8.0 / error).sqrt().ceil() as u32).max(1)
     }
 

@@ -48,14 +48,16 @@ impl From<Core> for Convex {
 }
 
 fn farthest(points: &[Vec3], direction: &Vec3) -> Vec3 {
-    let mut best = (points[0].dot(direction), &points[0]);
+    let mut best = &points[0];
+    let mut best_height = best.dot(direction);
     for point in &points[1..] {
         let height = point.dot(direction);
-        if height > best.0 {
-            best = (height, point);
+        if height > best_height {
+            best = point;
+            best_height = height;
         }
     }
-    *best.1
+    *best
 }
 
 fn edges(ring: &[Vec3]) -> impl Iterator<Item = Vec3> + '_ {
@@ -108,17 +110,17 @@ impl Core {
 
     /// The distance from `from` to the core's farthest point.
     pub fn reach(&self, from: &Vec3) -> f64 {
-        let most = |points: &[Vec3], from: &Vec3| {
+        let max_distance = |points: &[Vec3], from: &Vec3| {
             points.iter().map(|point| (point - from).norm_squared()).fold(0.0, f64::max).sqrt()
         };
         match self {
             Self::Point(point) => (point - from).norm(),
-            Self::Hull(hull) => most(&Vec::from_iter(hull.points()), from),
-            Self::Segment(points) => most(points, from),
-            Self::Triangle(points) => most(points, from),
-            Self::Tetrahedron(points) => most(points, from),
-            Self::Polygon(points) => most(points, from),
-            Self::Prism { base, rise } => most(base, from).max(most(base, &(from - rise))),
+            Self::Hull(hull) => max_distance(&Vec::from_iter(hull.points()), from),
+            Self::Segment(points) => max_distance(points, from),
+            Self::Triangle(points) => max_distance(points, from),
+            Self::Tetrahedron(points) => max_distance(points, from),
+            Self::Polygon(points) => max_distance(points, from),
+            Self::Prism { base, rise } => max_distance(base, from).max(max_distance(base, &(from - rise))),
             Self::Cuboid { pose, half } => (unapply(pose, from).abs() + half).norm(),
             Self::Frustum { pose, bottom, top, half_height } => {
                 let local = unapply(pose, from);

@@ -4,31 +4,38 @@
 
 use std::f64::consts::TAU;
 
-use super::packing::{Around, Interior, Packer, Sphere};
+use super::packing::{Interior, NearbySpheres, Packer, Sphere};
 use super::{Convex, Core, Node, Vec3, apply};
+
+/// A side whose normal is shorter than this is degenerate, and is skipped.
+const MIN_NORMAL_LENGTH: f64 = 1e-30;
+/// A face whose edges meet at an angle with a smaller sine is too thin to give a reliable normal.
+const MIN_FACE_SINE: f64 = 1e-9;
+/// The least number of sides of the polygon that replaces a circle.
+const MIN_CIRCLE_SIDES: f64 = 4.0;
 
 /// The tree of spheres that cover an assembly tree and stick out by at most `excess`.
 pub(super) fn cover(nodes: &[Node], excess: f64) -> Vec<Sphere> {
     let mut faces = Packer::new(Interior::Mesh(nodes), excess);
-    faces.cover_tree(nodes, Around::default());
+    faces.cover_tree(nodes, NearbySpheres::default());
     let mut leaves = faces.spheres;
     for leaf in nodes.iter().filter(|node| node.second == 0) {
         cover_piece(&leaf.bound, excess, &mut leaves);
     }
-    nested(leaves)
+    sphere_tree(leaves)
 }
 
 /// `cover`, with more spheres wherever it leaves a hollow inside a mesh.
 pub(super) fn filled(nodes: &[Node], excess: f64, cover: &[Sphere]) -> Vec<Sphere> {
     let mut packer = Packer::new(Interior::Mesh(nodes), excess);
     packer.spheres.extend(cover.iter().filter(|sphere| sphere.size == 1));
-    packer.fill_cube(nodes, &nodes[0].centre, nodes[0].radius, Around::default());
-    nested(packer.spheres)
+    packer.fill_cube(nodes, &nodes[0].centre, nodes[0].radius, NearbySpheres::default());
+    sphere_tree(packer.spheres)
 }
 
-fn nested(mut leaves: Vec<Sphere>) -> Vec<Sphere> {
+fn sphere_tree(mut leaves: Vec<Sphere>) -> Vec<Sphere> {
     let mut tree = Vec::with_capacity(2 * leaves.len());
-    nest(&mut leaves, &mut tree);
+    append_sphere_tree(&mut leaves, &mut tree);
     tree
 }
 
@@ -55,7 +62,7 @@ fn cover_piece(piece: &Convex, mut excess: f64, leaves: &mut Vec<Sphere>) {
             // The polygon circumscribed about the circle uses a quarter of the allowed excess.
             let widest = bottom.max(*top);
             let spent = excess / 4.0;
-            let sides = (TAU / 2.0 / (widest / (widest + spent)).acos()).ceil().max(4.0);
+            let sides = (TAU / 2.0 / (widest / (widest + spent)).acos()).ceil().max(MIN_CIRCLE_SIDES);
             let corner = |i: u32, radius: f64, z: f64| {
                 let (sin, cos) = (f64::from(i) * TAU / sides).sin_cos();
                 let radius = radius.max(spent / 2.0) / (TAU / 2.0 / sides).cos();
@@ -71,7 +78,7 @@ fn cover_piece(piece: &Convex, mut excess: f64, leaves: &mut Vec<Sphere>) {
     let edges =
         |ring: &[Vec3]| (0..ring.len()).map(|i| [ring[i], ring[(i + 1) % ring.len()]]).collect::<Vec<[Vec3; 2]>>();
     let side = |corner: Vec3, normal: Vec3| {
-        Some((corner, normal.try_normalize(1e-30)? * (centre - corner).dot(&normal).signum()))
+        Some((corner, normal.try_normalize(MIN_NORMAL_LENGTH)? * (centre - corner).dot(&normal).signum()))
     };
     // Cover the surface first; its spheres then cover most of the interior too.
     let packer = if let [lower, upper] = &rings[..] {
@@ -81,25 +88,25 @@ fn cover_piece(piece: &Convex, mut excess: f64, leaves: &mut Vec<Sphere>) {
         let faces: Vec<[Vec3; 3]> = walls.chain(caps).collect();
         let broad = faces.iter().map(|[a, b, c]| (*a, (b - a).cross(&(c - a)), (b - a).norm() * (c - a).norm()));
         let sides = broad
-            .filter(|(_, normal, size)| normal.norm() > 1e-9 * size)
+            .filter(|(_, normal, size)| normal.norm() > MIN_FACE_SINE * size)
             .filter_map(|(corner, normal, _)| side(corner, normal));
         let mut packer = Packer::new(Interior::Sides(sides.collect()), excess);
-        faces.iter().for_each(|face| packer.cover(face, Around::default()));
-        faces.iter().for_each(|&[a, b, c]| packer.cover(&[a, b, c, centre], Around::default()));
+        faces.iter().for_each(|face| packer.cover(face, NearbySpheres::default()));
+        faces.iter().for_each(|&[a, b, c]| packer.cover(&[a, b, c, centre], NearbySpheres::default()));
         packer
     } else {
         let edges = edges(&rings[0]);
         let sides = edges.iter().filter_map(|[a, b]| side(*a, Vec3::z().cross(&(b - a))));
         let mut packer = Packer::new(Interior::Sides(sides.collect()), excess);
-        edges.iter().for_each(|edge| packer.cover(edge, Around::default()));
-        edges.iter().for_each(|&[a, b]| packer.cover(&[a, b, centre], Around::default()));
+        edges.iter().for_each(|edge| packer.cover(edge, NearbySpheres::default()));
+        edges.iter().for_each(|&[a, b]| packer.cover(&[a, b, centre], NearbySpheres::default()));
         packer
     };
     leaves.extend(packer.spheres);
 }
 
 /// Appends the binary tree over `leaves`.
-fn nest(leaves: &mut [Sphere], tree: &mut Vec<Sphere>) {
+fn append_sphere_tree(leaves: &mut [Sphere], tree: &mut Vec<Sphere>) {
     if let [leaf] = *leaves {
         return tree.push(leaf);
     }
@@ -113,6 +120,6 @@ fn nest(leaves: &mut [Sphere], tree: &mut Vec<Sphere>) {
     let split = leaves.len() / 2;
     leaves.select_nth_unstable_by(split, |a, b| a.centre[axis].total_cmp(&b.centre[axis]));
     let (first, second) = leaves.split_at_mut(split);
-    nest(first, tree);
-    nest(second, tree);
+    append_sphere_tree(first, tree);
+    append_sphere_tree(second, tree);
 }

@@ -6,7 +6,7 @@ use super::{Bitmap, Cell, Dims, Region, Transform, Vec3, apply, unapply};
 use crate::base::sorting::SortByRank;
 
 /// A point that is outside the grid by less than this fraction of a cell counts as on its edge.
-const ROUNDING: f64 = 1e-9;
+const EDGE_TOLERANCE_CELLS: f64 = 1e-9;
 
 /// The placement of a grid. Cell `[i, j, k]` spans `i..i + 1` and so on in cell coordinates.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -37,7 +37,7 @@ impl Grid {
         let at = self.to_cells(point);
         let mut cell = [0; 3];
         for k in 0..self.dims.axes() {
-            if !(-ROUNDING..=self.dims.size[k] as f64 + ROUNDING).contains(&at[k]) {
+            if !(-EDGE_TOLERANCE_CELLS..=self.dims.size[k] as f64 + EDGE_TOLERANCE_CELLS).contains(&at[k]) {
                 return None;
             }
             cell[k] = (at[k] as usize).min(self.dims.size[k] - 1);

@@ -5,6 +5,11 @@ use rustc_hash::FxHashMap;
 use super::simplex::in_triangle;
 use super::{Core, Node, Partition, Transform, Vec3, apply, unapply};
 
+/// The number of rays that must agree on whether a closed shell encloses a point, since one may hit an edge.
+const RAY_QUORUM: u32 = 2;
+/// Bounding boxes are enlarged by this many metres, so that rounding cannot make a ray miss a flat one.
+const BOX_PADDING: f64 = 1e-9;
+
 /// A triangle mesh. Its interior is solid, provided that coincident vertices have been merged.
 #[derive(Debug, Default)]
 pub(crate) struct Mesh {
@@ -72,7 +77,7 @@ fn single_sided(mut faces: Vec<[usize; 3]>) -> Vec<[usize; 3]> {
 /// edge. Open shells enclose it if their winding number is not 0 along each of six rays: one of those finds the opening
 /// of a bowl, but not a crack.
 pub(super) fn encloses(nodes: &[Node], point: &Vec3) -> bool {
-    encloses_by(nodes, point, 2)
+    encloses_by(nodes, point, RAY_QUORUM)
 }
 
 /// Like [`encloses`], with `quorum` rays that must agree.
@@ -108,7 +113,7 @@ fn add_crossings(nodes: &[Node], from: &Vec3, ray: &Vec3, windings: &mut [i32; 2
         (Core::Cuboid { pose, half }, second @ 1..) => {
             let along = pose.rotation.matrix().tr_mul(ray);
             let middle = -unapply(pose, from).component_div(&along);
-            let spread = half.add_scalar(1e-9).component_div(&along).abs();
+            let spread = half.add_scalar(BOX_PADDING).component_div(&along).abs();
             if (middle - spread).max().max(0.0) <= (middle + spread).min() {
                 add_crossings(&nodes[1..], from, ray, windings);
                 add_crossings(&nodes[second..], from, ray, windings);
@@ -137,7 +142,8 @@ pub(super) fn nearest_squared(nodes: &[Node], point: &Vec3, known: f64) -> f64 {
         _ => 0.0,
     };
     let mut children = [(bound(&nodes[1]), &nodes[1..]), (bound(&nodes[second]), &nodes[second..])];
-    if children[1].0 < children[0].0 {
+    let [(first_bound, _), (second_bound, _)] = children;
+    if second_bound < first_bound {
         children.swap(0, 1);
     }
     let nearer = |known: f64, &(bound, child)| if bound < known { nearest_squared(child, point, known) } else { known };

@@ -1,4 +1,5 @@
-//! Shapes, distances, bounding volume hierarchies (assembly trees) and grids, all in `f64`.
+//! Shapes, distances, bounding volume hierarchies and grids, all in `f64`. A solid's bounding volume hierarchy is
+//! called its *assembly tree*, after Faverjon and Tournassoud (1988).
 //!
 //! 2D and 3D scenes use the same 3D types: a 2D scene lies in the plane z = 0.
 
@@ -60,13 +61,13 @@ pub(crate) fn apply(pose: &Transform, point: &Vec3) -> Vec3 {
     pose.rotation.matrix() * point + pose.translation.vector
 }
 
-/// The inverse of [`apply`].
+/// Transforms `point` from the parent frame to the local frame of `pose`: the inverse of [`apply`].
 #[inline]
 pub(crate) fn unapply(pose: &Transform, point: &Vec3) -> Vec3 {
     pose.rotation.matrix().tr_mul(&(point - pose.translation.vector))
 }
 
-/// Converts `values` to `f32`, the precision that the compute kernels use.
+/// Converts `values` to single precision (`f32`), which the compute kernels use.
 pub(crate) fn single(values: &[f64]) -> Vec<f32> {
     values.iter().map(|&value| value as f32).collect()
 }
@@ -76,9 +77,10 @@ pub(crate) fn wrap_angle(angle: f64) -> f64 {
     angle - (angle / std::f64::consts::TAU).round() * std::f64::consts::TAU
 }
 
-/// The closest approach of two points that each move linearly between their two ends over the same time interval.
+/// The minimum distance between two points that move at constant velocity over the same time interval. `a` and `b` hold
+/// each point's start and end position.
 pub(crate) fn least_distance(a: [Vec3; 2], b: [Vec3; 2]) -> f64 {
     let [from, to] = [0, 1].map(|end| a[end] - b[end]);
-    let share = -from.dot(&(to - from)) / (to - from).norm_squared().max(f64::MIN_POSITIVE);
-    from.lerp(&to, share.clamp(0.0, 1.0)).norm()
+    let time_of_closest_approach = -from.dot(&(to - from)) / (to - from).norm_squared().max(f64::MIN_POSITIVE);
+    from.lerp(&to, time_of_closest_approach.clamp(0.0, 1.0)).norm()
 }

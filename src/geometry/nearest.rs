@@ -4,7 +4,7 @@ use super::{Part, Placed, Separation, Solid, Transform, Vec3, apply, approach, s
 use crate::base::sorting::SortByRank;
 
 /// A point that is nearer to a face than this many metres lies on it, and so not inside the mesh.
-const ON_FACE: f64 = 1e-9;
+const ON_FACE_TOLERANCE: f64 = 1e-9;
 
 /// The two pieces that are nearest each other, or that overlap most.
 #[derive(Clone, Copy)]
@@ -28,25 +28,26 @@ pub(crate) fn nearest_pieces<'a>(
     spatial: bool,
     range: f64,
 ) -> Option<NearestPieces<'a>> {
-    let mut descent = Descent { poses, spatial, distance: range, enough: f64::NEG_INFINITY, best: None };
-    descent.visit(parts);
-    descent.best
+    let mut search = NearestSearch { poses, spatial, distance: range, stop_below: f64::NEG_INFINITY, best: None };
+    search.visit(parts);
+    search.best
 }
 
 /// Whether two solids in space touch or overlap at their `poses`, or one lies inside a mesh of the other.
 pub(crate) fn solids_meet(solids: [&Solid; 2], poses: [Transform; 2]) -> bool {
     let parts = solids.map(Part::of_solid);
-    let mut descent = Descent { poses, spatial: true, distance: ON_FACE, enough: ON_FACE, best: None };
-    descent.visit(parts);
+    let mut search =
+        NearestSearch { poses, spatial: true, distance: ON_FACE_TOLERANCE, stop_below: ON_FACE_TOLERANCE, best: None };
+    search.visit(parts);
     let holds_other = |outer: usize| {
         depth_in_mesh(solids[outer], parts[1 - outer], &poses[outer].inv_mul(&poses[1 - outer])).is_some()
     };
-    descent.best.is_some() || holds_other(0) || holds_other(1)
+    search.best.is_some() || holds_other(0) || holds_other(1)
 }
 
 /// How deep a point lies inside a solid's meshes, unless it is outside them or on a face.
 pub(crate) fn point_depth_in_mesh(solid: &Solid, point: &Vec3) -> Option<f64> {
-    solid.mesh_encloses(point).then(|| solid.distance_to_faces(point)).filter(|&depth| depth > ON_FACE)
+    solid.mesh_encloses(point).then(|| solid.distance_to_faces(point)).filter(|&depth| depth > ON_FACE_TOLERANCE)
 }
 
 /// The depth of some witness of `part` that lies inside a mesh of `solid`, in whose frame the part is at `pose`.
@@ -64,17 +65,17 @@ pub(crate) fn depth_in_mesh(solid: &Solid, part: Part, pose: &Transform) -> Opti
 }
 
 /// Branch and bound over two hierarchies.
-struct Descent<'a> {
+struct NearestSearch<'a> {
     poses: [Transform; 2],
     spatial: bool,
     /// The signed distance to beat.
     distance: f64,
     /// The search ends at the first pieces that are nearer than this.
-    enough: f64,
+    stop_below: f64,
     best: Option<NearestPieces<'a>>,
 }
 
-impl<'a> Descent<'a> {
+impl<'a> NearestSearch<'a> {
     /// A lower bound on the signed distance of two parts, from the balls around them.
     fn ball_gap(&self, parts: &[Part; 2]) -> f64 {
         let [(centre_a, radius_a), (centre_b, radius_b)] = parts.map(|part| part.ball());
@@ -82,7 +83,7 @@ impl<'a> Descent<'a> {
     }
 
     fn visit(&mut self, parts: [Part<'a>; 2]) {
-        if self.distance < self.enough || self.ball_gap(&parts) >= self.distance {
+        if self.distance < self.stop_below || self.ball_gap(&parts) >= self.distance {
             return;
         }
         let poses = self.poses;

@@ -7,6 +7,11 @@ use std::ops::Range;
 use crate::Result;
 use crate::base::budget::ensure_fits;
 
+/// Node indices must fit a `u32`, with room for `SPLIT`.
+const MAX_NODES: usize = 1 << 31;
+/// The memory estimate per node while the tree is built.
+const BYTES_PER_NODE: f64 = 12.0;
+
 /// A place in the box. Values past the tree's axes are 0.
 pub(crate) type Place = [f64; Octree::MAX_AXES];
 
@@ -106,10 +111,10 @@ impl Octree {
             }
             let first = self.nodes.len();
             let count = parents.len() << axes;
-            if first + count > 1 << 31 {
+            if first + count > MAX_NODES {
                 return Err(crate::Error::TooLarge("the tree needs over 2³¹ nodes; use a lower cell count".into()));
             }
-            ensure_fits(&format!("a tree of {} nodes", first + count), 12.0 * (first + count) as f64)?;
+            ensure_fits(&format!("a tree of {} nodes", first + count), BYTES_PER_NODE * (first + count) as f64)?;
             let classes = classify(level, &parents)?;
             self.nodes.reserve_exact(count);
             self.nodes.extend(classes.iter().map(|&class| class as u32));

@@ -6,6 +6,15 @@
 use super::mesh::{encloses, encloses_by, nearest_squared};
 use super::{Core, Node, Vec3};
 
+/// A patch gets a new sphere unless its centre lies deeper in an existing one than the excess divided by this.
+const EXCESS_PER_INSET: f64 = 8.0;
+/// To find a mesh's inner side, a point this fraction of the excess from the face is tested.
+const PROBE_EXCESS_FRACTION: f64 = 0.6;
+/// The search for a sphere's centre ends when its bracket is under half the excess plus the depth divided by this.
+const RELATIVE_SEARCH_DIVISOR: f64 = 8.0;
+/// A new sphere must contain the point that it is made for to a depth of this fraction of the excess.
+const MIN_COVER_FRACTION: f64 = 0.5;
+
 /// A node of a tree of spheres, stored depth first. The leaves cover the solid; the other nodes only bound them.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Sphere {
@@ -45,7 +54,7 @@ impl Interior<'_> {
         match self {
             Self::Sides(sides) => {
                 let depths = sides.iter().map(|(corner, normal)| ((point - corner).dot(normal).max(0.0), *normal));
-                depths.min_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or_default()
+                depths.min_by(|(a, _), (b, _)| a.total_cmp(b)).unwrap_or_default()
             }
             Self::Mesh(nodes) => {
                 let normal = (patch[1] - patch[0]).cross(&(patch[2] - patch[0])).try_normalize(0.0).unwrap_or_default();
@@ -67,7 +76,7 @@ pub(super) struct Packer<'a> {
 
 /// The spheres that may touch a patch: those listed in `Packer::near[from..]`, and all that came after `known`.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Around {
+pub(super) struct NearbySpheres {
     from: usize,
     known: usize,
 }
@@ -80,12 +89,12 @@ impl<'a> Packer<'a> {
     /// Runs `work` with the list narrowed to the spheres that touch a ball, unless one of them `holds` what is in it.
     fn within(
         &mut self,
-        outer: Around,
+        outer: NearbySpheres,
         (centre, radius): (&Vec3, f64),
         holds: impl Fn(&Sphere) -> bool,
-        work: impl FnOnce(&mut Self, Around),
+        work: impl FnOnce(&mut Self, NearbySpheres),
     ) {
-        let inner = Around { from: self.near.len(), known: self.spheres.len() };
+        let inner = NearbySpheres { from: self.near.len(), known: self.spheres.len() };
         self.near.extend_from_within(outer.from..);
         self.near.extend(outer.known as u32..inner.known as u32);
         let listed = &mut self.near[inner.from..];
@@ -105,7 +114,7 @@ impl<'a> Packer<'a> {
     }
 
     /// Covers the triangles of an assembly tree.
-    pub fn cover_tree(&mut self, nodes: &[Node], around: Around) {
+    pub fn cover_tree(&mut self, nodes: &[Node], around: NearbySpheres) {
         match (&nodes[0].bound.core, nodes[0].second as usize) {
             (Core::Triangle(corners), 0) => self.cover(corners, around),
             (_, 0) => {}
@@ -121,7 +130,7 @@ impl<'a> Packer<'a> {
     }
 
     /// Covers the part of a mesh's interior that lies in the cube with this `centre` and `half` side.
-    pub fn fill_cube(&mut self, nodes: &[Node], centre: &Vec3, half: f64, around: Around) {
+    pub fn fill_cube(&mut self, nodes: &[Node], centre: &Vec3, half: f64, around: NearbySpheres) {
         let radius = half * 3f64.sqrt();
         let holds = |sphere: &Sphere| sphere.holds(centre, radius);
         self.within(around, (centre, radius), holds, |packer, around| {
@@ -140,23 +149,27 @@ impl<'a> Packer<'a> {
     }
 
     /// Covers the segment, triangle or tetrahedron with these corners.
-    pub fn cover<const N: usize>(&mut self, corners: &[Vec3; N], around: Around) {
+    pub fn cover<const N: usize>(&mut self, corners: &[Vec3; N], around: NearbySpheres) {
         let middle = corners.iter().sum::<Vec3>() / N as f64;
         let radius = corners.iter().map(|corner| (corner - middle).norm_squared()).fold(0.0, f64::max).sqrt();
         let holds = |sphere: &Sphere| corners.iter().all(|corner| sphere.holds(corner, 0.0));
         self.within(around, (&middle, radius), holds, |packer, around| {
-            let inset = packer.excess / 8.0;
+            let inset = packer.excess / EXCESS_PER_INSET;
             if !packer.near[around.from..].iter().any(|&index| packer.spheres[index as usize].holds(&middle, inset)) {
                 packer.spheres.push(packer.largest_around(&middle, corners));
             }
-            let mut longest = (0.0, [0, 1]);
+            let mut longest_squared = 0.0;
+            let mut longest_edge = [0, 1];
             for i in 0..N {
                 for j in 0..i {
                     let length = (corners[i] - corners[j]).norm_squared();
-                    longest = if length >= longest.0 { (length, [i, j]) } else { longest };
+                    if length >= longest_squared {
+                        longest_squared = length;
+                        longest_edge = [i, j];
+                    }
                 }
             }
-            let [i, j] = longest.1;
+            let [i, j] = longest_edge;
             for moved in [i, j] {
                 let mut half = *corners;
                 half[moved] = (corners[i] + corners[j]) / 2.0;
@@ -167,15 +180,15 @@ impl<'a> Packer<'a> {
 
     /// A large sphere that holds `point` well inside it.
     fn largest_around(&self, point: &Vec3, patch: &[Vec3]) -> Sphere {
-        let (depth, inward) = self.interior.inward(point, patch, self.excess * 0.6);
+        let (depth, inward) = self.interior.inward(point, patch, self.excess * PROBE_EXCESS_FRACTION);
         let mut best = Sphere { centre: *point, radius: depth + self.excess, size: 1 };
         let mut good = 0.0;
         let mut bad = if inward == Vec3::zeros() { 0.0 } else { f64::INFINITY };
-        while bad - good > self.excess / 2.0 + good / 8.0 {
+        while bad - good > self.excess / 2.0 + good / RELATIVE_SEARCH_DIVISOR {
             let step = if bad.is_finite() { f64::midpoint(good, bad) } else { 2.0 * good + self.excess };
             let centre = point + inward * step;
             let radius = self.interior.depth(&centre, depth + step) + self.excess;
-            if radius - step >= 0.5 * self.excess && radius > best.radius {
+            if radius - step >= MIN_COVER_FRACTION * self.excess && radius > best.radius {
                 (best.centre, best.radius, good) = (centre, radius, step);
             } else {
                 bad = step;

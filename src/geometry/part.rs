@@ -4,6 +4,11 @@ use std::borrow::Cow;
 
 use super::{Convex, Core, Map, Node, Solid, Transform, Vec3};
 
+/// Added to a ball's radius, so that rounding cannot drop a cell that it just touches.
+const RADIUS_PADDING_CELLS: f64 = 1e-6;
+/// `cells_near` lists the cells only for a ball whose radius is at most this many cells.
+const MAX_LISTED_RADIUS_CELLS: f64 = 2.0;
+
 /// A subtree of a solid, or a block of a map that holds a blocked cell.
 #[derive(Clone, Copy)]
 pub(crate) enum Part<'a> {
@@ -30,7 +35,7 @@ impl<'a> Part<'a> {
     /// The blocked cells that a ball's bounding box meets, or None if it is more than a few cells wide.
     pub fn cells_near(map: &'a Map, centre: &Vec3, radius: f64) -> Option<impl Iterator<Item = Self> + use<'a>> {
         let centre = map.grid.to_cells(centre);
-        let radius = radius / map.grid.cell + 1e-6;
+        let radius = radius / map.grid.cell + RADIUS_PADDING_CELLS;
         let [xs, ys, zs] = [0, 1, 2].map(|k| match k < map.grid.dims.axes() {
             true => (centre[k] - radius) as u32..((centre[k] + radius + 1.0) as u32).min(map.grid.dims.size[k] as u32),
             false => 0..1,
@@ -38,7 +43,7 @@ impl<'a> Part<'a> {
         let rows = zs.flat_map(move |z| ys.clone().map(move |y| (y, z)));
         let cells = rows.flat_map(move |(y, z)| xs.clone().map(move |x| [x, y, z]));
         let blocked = cells.filter(|at| map.blocked.get(at.map(|index| index as usize)));
-        (radius <= 2.0).then(|| blocked.map(move |at| Self::Block { map, level: 0, at }))
+        (radius <= MAX_LISTED_RADIUS_CELLS).then(|| blocked.map(move |at| Self::Block { map, level: 0, at }))
     }
 
     pub fn is_leaf(&self) -> bool {

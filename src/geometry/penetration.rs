@@ -11,6 +11,8 @@ const RELATIVE_PRECISION: f64 = 1e-3;
 
 /// The limit on the polytope's vertices. Only deep overlaps that are nearly equal in many directions reach it.
 const MAX_VERTICES: usize = 128;
+/// A face is visible from a vertex that lies more than this many metres in front of it.
+const VISIBILITY_TOLERANCE: f64 = PRECISION / 100.0;
 
 /// A face of the polytope, counter-clockwise from outside.
 struct Face {
@@ -46,7 +48,7 @@ pub(super) fn least_overlap(support: &dyn Fn(&Vec3) -> Vec3) -> Vec3 {
             break;
         }
         // Replace the faces visible from the new vertex by a fan from that vertex to their horizon.
-        let seen = faces.extract_if(.., |face| vertex.dot(&face.normal) - face.offset > PRECISION / 100.0);
+        let seen = faces.extract_if(.., |face| vertex.dot(&face.normal) - face.offset > VISIBILITY_TOLERANCE);
         let edges = Vec::from_iter(seen.flat_map(|Face { corners: [a, b, c], .. }| [[a, b], [b, c], [c, a]]));
         let rim = edges.iter().filter(|[from, to]| !edges.contains(&[*to, *from]));
         vertices.push(vertex);

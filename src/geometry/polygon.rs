@@ -6,11 +6,11 @@ use super::Vec3;
 use crate::base::sorting::SortByRank;
 use crate::{Error, Result};
 
-/// The most by which rounding changes the [`weight`] of an outline of size 1.
-const WEIGHT_ROUNDING: f64 = 1e-11;
+/// The most by which rounding changes the [`area_checksum`] of an outline of size 1.
+const CHECKSUM_TOLERANCE: f64 = 1e-11;
 
 /// Twice the signed area of the triangle: positive if it turns left at `b`.
-fn turn(a: &Vec3, b: &Vec3, c: &Vec3) -> f64 {
+fn twice_signed_area(a: &Vec3, b: &Vec3, c: &Vec3) -> f64 {
     (b - a).xy().perp(&(c - b).xy())
 }
 
@@ -24,13 +24,13 @@ pub(crate) fn simple(corners: &[[f64; 2]]) -> Result<Vec<Vec3>> {
     if ring.len() < 3 {
         return Err(Error::input(format!("a polygon needs 3 different corners, and this has {}", ring.len())));
     }
-    if let Some((a, b)) = crossing(&ring) {
+    if let Some((a, b)) = crossing_edges(&ring) {
         return Err(Error::input(format!(
             "the polygon crosses itself: the edges that start at ({}, {}) and ({}, {}) meet",
             a.x, a.y, b.x, b.y
         )));
     }
-    let area: f64 = ring[1..].windows(2).map(|edge| turn(&ring[0], &edge[0], &edge[1])).sum();
+    let area: f64 = ring[1..].windows(2).map(|edge| twice_signed_area(&ring[0], &edge[0], &edge[1])).sum();
     if area == 0.0 {
         return Err(Error::input("the polygon has no area; for a thin wall use a capsule or a box"));
     }
@@ -40,8 +40,10 @@ pub(crate) fn simple(corners: &[[f64; 2]]) -> Result<Vec<Vec3>> {
     // Edges may touch at a corner, as around a keyhole. If they cross there, one part winds the other way, and the
     // convex parts no longer add up to the outline.
     let size = ring.iter().map(|corner| (corner - ring[0]).norm()).fold(0.0, f64::max);
-    let weight = |outline: &[Vec3]| weight(&Vec::from_iter(outline.iter().map(|corner| (corner - ring[0]) / size)));
-    if (convex_parts(&ring).iter().map(|part| weight(part)).sum::<f64>() - weight(&ring)).abs() > WEIGHT_ROUNDING {
+    let checksum =
+        |outline: &[Vec3]| area_checksum(&Vec::from_iter(outline.iter().map(|corner| (corner - ring[0]) / size)));
+    if (convex_parts(&ring).iter().map(|part| checksum(part)).sum::<f64>() - checksum(&ring)).abs() > CHECKSUM_TOLERANCE
+    {
         return Err(Error::input("the polygon crosses itself at one of its corners"));
     }
     Ok(ring)
@@ -49,22 +51,26 @@ pub(crate) fn simple(corners: &[[f64; 2]]) -> Result<Vec<Vec3>> {
 
 /// A checksum of an outline's area: the integral of an asymmetric quadratic density, so that area lost in one place is
 /// not cancelled by area gained in another. The edge-midpoint rule is exact for quadratics.
-fn weight(ring: &[Vec3]) -> f64 {
+fn area_checksum(ring: &[Vec3]) -> f64 {
+    // The coefficients are arbitrary: they only make the density asymmetric.
     let density = |at: Vec3| 1.0 + (at.x + 0.377 * at.y + 0.619).powi(2) + (0.853 * at.y - 0.241).powi(2);
     let triangle = |[a, b, c]: [Vec3; 3]| {
-        turn(&a, &b, &c) * [a + b, b + c, c + a].map(|sum| density(sum / 2.0)).iter().sum::<f64>()
+        twice_signed_area(&a, &b, &c) * [a + b, b + c, c + a].map(|sum| density(sum / 2.0)).iter().sum::<f64>()
     };
     ring[1..].windows(2).map(|edge| triangle([ring[0], edge[0], edge[1]])).sum::<f64>() / 6.0
 }
 
 /// The first corners of two edges that cross, found by a sweep along x.
-fn crossing(ring: &[Vec3]) -> Option<(Vec3, Vec3)> {
+fn crossing_edges(ring: &[Vec3]) -> Option<(Vec3, Vec3)> {
     let mut edges: Vec<[&Vec3; 2]> = (0..ring.len()).map(|i| [&ring[i], &ring[(i + 1) % ring.len()]]).collect();
     let left = |[a, b]: &[&Vec3; 2]| a.x.min(b.x);
     edges.sort_by_rank(left);
     edges.iter().enumerate().find_map(|(i, &[a, b])| {
         let mut near = edges[i + 1..].iter().take_while(|edge| left(edge) <= a.x.max(b.x));
-        let other = near.find(|[c, d]| turn(a, b, c) * turn(a, b, d) < 0.0 && turn(c, d, a) * turn(c, d, b) < 0.0)?;
+        let other = near.find(|[c, d]| {
+            twice_signed_area(a, b, c) * twice_signed_area(a, b, d) < 0.0
+                && twice_signed_area(c, d, a) * twice_signed_area(c, d, b) < 0.0
+        })?;
         Some((*a, *other[0]))
     })
 }
@@ -73,7 +79,7 @@ fn crossing(ring: &[Vec3]) -> Option<(Vec3, Vec3)> {
 pub(crate) fn convex_parts(ring: &[Vec3]) -> Vec<Vec<Vec3>> {
     let convex = |part: &[usize]| {
         let corner = |i: usize| &ring[part[i % part.len()]];
-        (0..part.len()).all(|i| turn(corner(i), corner(i + 1), corner(i + 2)) >= 0.0)
+        (0..part.len()).all(|i| twice_signed_area(corner(i), corner(i + 1), corner(i + 2)) >= 0.0)
     };
     if convex(&(0..ring.len()).collect::<Vec<usize>>()) {
         return vec![ring.to_vec()];
@@ -84,7 +90,7 @@ pub(crate) fn convex_parts(ring: &[Vec3]) -> Vec<Vec<Vec3>> {
     let mut owner: FxHashMap<(usize, usize), usize> = FxHashMap::default();
     for triangle in indices.chunks_exact(3) {
         let mut part = triangle.to_vec();
-        match turn(&ring[part[0]], &ring[part[1]], &ring[part[2]]) {
+        match twice_signed_area(&ring[part[0]], &ring[part[1]], &ring[part[2]]) {
             0.0 => continue,
             ..0.0 => part.reverse(),
             _ => {}
@@ -131,8 +137,9 @@ mod tests {
             let Ok(ring) = simple(&corners) else { continue };
             let winding = |ring: &[Vec3], at: &Vec3| -> i32 {
                 let edges = ring.iter().zip(ring.iter().cycle().skip(1));
-                let passing =
-                    edges.filter(|(a, b)| (a.y < at.y) != (b.y < at.y) && (turn(a, b, at) > 0.0) == (a.y < b.y));
+                let passing = edges.filter(|(a, b)| {
+                    (a.y < at.y) != (b.y < at.y) && (twice_signed_area(a, b, at) > 0.0) == (a.y < b.y)
+                });
                 passing.map(|(a, b)| if a.y < b.y { 1 } else { -1 }).sum()
             };
             let parts = convex_parts(&ring);

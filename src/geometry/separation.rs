@@ -9,13 +9,15 @@ use super::simplex::{Simplex, along_segment, in_triangle};
 use super::{Convex, Core, Transform, Vec3, apply, unapply};
 
 /// For cores closer than this many metres, the difference of their nearest points gives no reliable direction.
-const CONTACT: f64 = 1e-5;
+const CONTACT_DISTANCE: f64 = 1e-5;
 
 /// A distance that is known to within this many metres counts as exact.
 const PRECISION: f64 = 1e-11;
 
 /// GJK ends by itself on flat-sided shapes. Curved ones may need this bound.
 const MAX_ITERATIONS: usize = 100;
+/// A shorter vector is skipped, since its squared length is close to underflow.
+const MIN_DIRECTION_LENGTH: f64 = 1e-150;
 
 /// A convex shape in the world. With no pose it is in the world's frame already.
 #[derive(Clone, Copy)]
@@ -97,7 +99,8 @@ pub(crate) fn approach(a: Placed, b: Placed, settled: impl Fn(f64, f64) -> bool)
     let rounding = a.convex.radius + b.convex.radius;
     let between = |on_a: Vec3, on_b: Vec3| {
         let span = (on_b - on_a).norm();
-        let (normal, gap) = if span > CONTACT { ((on_b - on_a) / span, span) } else { (Vec3::x(), f64::NEG_INFINITY) };
+        let (normal, gap) =
+            if span > CONTACT_DISTANCE { ((on_b - on_a) / span, span) } else { (Vec3::x(), f64::NEG_INFINITY) };
         Separation { normal, gap: gap - rounding, distance: span - rounding, point: on_a + normal * a.convex.radius }
     };
     if let Core::Point(centre) = &a.convex.core
@@ -121,7 +124,7 @@ pub(crate) fn approach(a: Placed, b: Placed, settled: impl Fn(f64, f64) -> bool)
     let mut gap = f64::NEG_INFINITY;
     let mut span = nearest.norm();
     for _ in 0..MAX_ITERATIONS {
-        if span <= CONTACT {
+        if span <= CONTACT_DISTANCE {
             break;
         }
         let direction = nearest / span;
@@ -147,7 +150,11 @@ pub(crate) fn approach(a: Placed, b: Placed, settled: impl Fn(f64, f64) -> bool)
 #[inline]
 pub(crate) fn separate(a: Placed, b: Placed, spatial: bool, settled: impl Fn(f64, f64) -> bool) -> Separation {
     let found = approach(a, b, settled);
-    if found.distance + a.convex.radius + b.convex.radius > CONTACT { found } else { in_contact(a, b, spatial, found) }
+    if found.distance + a.convex.radius + b.convex.radius > CONTACT_DISTANCE {
+        found
+    } else {
+        in_contact(a, b, spatial, found)
+    }
 }
 
 /// Tries every direction that can separate flat-sided shapes, and searches for one more if a shape is curved.
@@ -170,7 +177,9 @@ fn in_contact(a: Placed, b: Placed, spatial: bool, mut best: Separation) -> Sepa
     } else {
         directions.extend(edges_a.iter().chain(&edges_b).map(|edge| edge.cross(&Vec3::z())));
     }
-    for normal in directions.iter().filter_map(|direction| direction.try_normalize(1e-150)).flat_map(|n| [n, -n]) {
+    for normal in
+        directions.iter().filter_map(|direction| direction.try_normalize(MIN_DIRECTION_LENGTH)).flat_map(|n| [n, -n])
+    {
         let gap = gap_along(a, b, &normal);
         if gap > best.gap {
             (best.normal, best.gap) = (normal, gap);

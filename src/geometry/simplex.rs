@@ -3,7 +3,7 @@
 use super::Vec3;
 
 /// A triangle or a tetrahedron is flat if the squared sine of its opening is below this.
-const FLAT: f64 = 1e-24;
+const FLAT_SQUARED_SINE: f64 = 1e-24;
 
 /// Up to four points of the Minkowski difference of two shapes, and the point of their hull nearest the origin.
 #[derive(Default)]
@@ -67,7 +67,7 @@ pub(super) fn in_triangle(a: &Vec3, b: &Vec3, c: &Vec3) -> [f64; 3] {
     let ac = c - a;
     let normal = ab.cross(&ac);
     let area = normal.norm_squared();
-    if area > FLAT * ab.norm_squared() * ac.norm_squared() {
+    if area > FLAT_SQUARED_SINE * ab.norm_squared() * ac.norm_squared() {
         let v = ac.cross(a).dot(&normal) / area;
         let w = a.cross(&ab).dot(&normal) / area;
         if v >= 0.0 && w >= 0.0 && v + w <= 1.0 {
@@ -97,7 +97,8 @@ fn in_tetrahedron(corners: &[Vec3; 4]) -> Option<[f64; 4]> {
     for [i, j, opposite] in [[0, 1, 2], [1, 2, 0], [2, 0, 1]] {
         let normal = (corners[i] - apex).cross(&(corners[j] - apex));
         let height = normal.dot(&(corners[opposite] - apex));
-        let flat = height * height <= FLAT * normal.norm_squared() * (corners[opposite] - apex).norm_squared();
+        let flat =
+            height * height <= FLAT_SQUARED_SINE * normal.norm_squared() * (corners[opposite] - apex).norm_squared();
         if !flat && height * normal.dot(apex) < 0.0 {
             continue;
         }

@@ -14,6 +14,12 @@ const ON_SURFACE: f64 = 1e-9;
 /// The smallest excess of a cover is the solid's radius divided by this.
 const FINEST_IN_SPACE: f64 = 64.0;
 const FINEST_IN_PLANE: f64 = 1000.0;
+/// The principal axes are estimated from at most this many leaves.
+const COVARIANCE_SAMPLES: usize = 32;
+/// The covariance is squared this many times to find its principal axis.
+const COVARIANCE_SQUARINGS: u32 = 4;
+/// A vector shorter than this has no direction.
+const NEAR_ZERO: f64 = 1e-30;
 
 /// The exact geometry of a link or an obstacle.
 #[derive(Debug)]
@@ -25,15 +31,15 @@ pub(crate) struct Solid {
     pub reach: f64,
     pub has_mesh: bool,
     spatial: bool,
-    cover: Kept,
-    filled_cover: Kept,
+    cover: CoverCache,
+    filled_cover: CoverCache,
 }
 
 /// A cache of the covering spheres that were last built, and their excess.
 #[derive(Debug, Default)]
-struct Kept(Mutex<Option<(f64, Arc<[Sphere]>)>>);
+struct CoverCache(Mutex<Option<(f64, Arc<[Sphere]>)>>);
 
-impl Kept {
+impl CoverCache {
     fn get(&self, excess: f64, build: impl FnOnce() -> Vec<Sphere>) -> Arc<[Sphere]> {
         let mut kept = lock(&self.0);
         kept.take_if(|(made_for, _)| *made_for != excess);
@@ -51,9 +57,17 @@ impl Solid {
         assemble(&mut Vec::from_iter(leaves.iter().map(|leaf| (0.0, leaf))), spatial, &mut nodes);
         let has_mesh = shapes.iter().any(|shape| matches!(shape.form, Form::Mesh(_)));
         if has_mesh {
-            super::wrapping::wrap(&mut nodes, 0);
+            super::wrapping::add_hulls(&mut nodes, 0);
         }
-        Self { shapes, nodes, reach, has_mesh, spatial, cover: Kept::default(), filled_cover: Kept::default() }
+        Self {
+            shapes,
+            nodes,
+            reach,
+            has_mesh,
+            spatial,
+            cover: CoverCache::default(),
+            filled_cover: CoverCache::default(),
+        }
     }
 
     /// The excess, in metres, by which covering spheres actually stick out. It is more than `wanted` for a huge solid,
@@ -202,7 +216,7 @@ fn assemble(items: &mut [Item], spatial: bool, nodes: &mut Vec<Node>) {
     nodes.push(Node { bound, hull: None, centre, radius, second: 0, is_closed: false, has_witness });
 
     let split = items.len() / 2;
-    items.select_nth_unstable_by(split, |a, b| a.0.total_cmp(&b.0));
+    items.select_nth_unstable_by(split, |(a, _), (b, _)| a.total_cmp(b));
     let (first, second) = items.split_at_mut(split);
     nodes[at].second = 2 * split as u32;
     if at == 0 && split >= LEAVES_PER_THREAD {
@@ -217,11 +231,12 @@ fn assemble(items: &mut [Item], spatial: bool, nodes: &mut Vec<Node>) {
 
 /// Axes along which the pieces spread about most and least. In the plane the third is z.
 fn principal_axes(items: &[Item], spatial: bool) -> Rotation3<f64> {
-    let origin = items[0].1.centre;
+    let (_, first_leaf) = items[0];
+    let origin = first_leaf.centre;
     let mut count = 0.0;
     let mut sum = Vec3::zeros();
     let mut products = Matrix3::zeros();
-    for (_, Node { centre, bound: piece, .. }) in items.iter().step_by(items.len().div_ceil(32)) {
+    for (_, Node { centre, bound: piece, .. }) in items.iter().step_by(items.len().div_ceil(COVARIANCE_SAMPLES)) {
         let points: &[Vec3] = match &piece.core {
             Core::Segment(points) => points,
             Core::Triangle(points) => points,
@@ -240,9 +255,9 @@ fn principal_axes(items: &[Item], spatial: bool) -> Rotation3<f64> {
     }
     // Power iteration: the columns of a high power of the covariance lie along its principal axis.
     let spread = spread / spread.trace().max(f64::MIN_POSITIVE);
-    let power = (0..4).fold(spread, |power, _| power * power);
+    let power = (0..COVARIANCE_SQUARINGS).fold(spread, |power, _| power * power);
     let x = Vec3::from(power.column(power.diagonal().imax()));
-    if !(x.norm() > 1e-30 && x.norm().is_finite()) {
+    if !(x.norm() > NEAR_ZERO && x.norm().is_finite()) {
         return Rotation3::identity();
     }
     // In the plane perpendicular to that axis, the eigenvectors have a closed form.
@@ -251,7 +266,7 @@ fn principal_axes(items: &[Item], spatial: bool) -> Rotation3<f64> {
     let v = x.cross(&u);
     let lead = (u.dot(&(spread * u)) - v.dot(&(spread * v))) / 2.0;
     let shared = u.dot(&(spread * v));
-    let most = lead.abs() + (lead * lead + shared * shared).sqrt() + 1e-30;
+    let most = lead.abs() + (lead * lead + shared * shared).sqrt() + NEAR_ZERO;
     let y = if lead >= 0.0 { u * most + v * shared } else { u * shared + v * most }.normalize();
     Rotation3::from_basis_unchecked(&[x, y, x.cross(&y)])
 }

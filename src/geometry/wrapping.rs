@@ -7,7 +7,7 @@ use super::hull::Hull;
 use super::{Core, Node, Vec3, apply};
 
 /// The nodes down to this depth get a hull, if they hold at least this many faces.
-const DEPTH: u32 = 6;
+const MAX_HULL_DEPTH: u32 = 6;
 const MIN_FACES: usize = 6;
 /// For more than `MAX_FACES` faces, the hull is built from the boxes `BOX_LEVELS` levels below, not from the faces.
 const MAX_FACES: usize = 1400;
@@ -15,14 +15,14 @@ const BOX_LEVELS: u32 = 6;
 
 /// Gives hulls to the upper nodes of a tree, where they hold only faces. Returns the points of the root's, if it has
 /// one.
-pub(super) fn wrap(nodes: &mut [Node], depth: u32) -> Option<Vec<Vec3>> {
+pub(super) fn add_hulls(nodes: &mut [Node], depth: u32) -> Option<Vec<Vec3>> {
     let faces = nodes.len().div_ceil(2);
-    if depth > DEPTH || faces < MIN_FACES {
+    if depth > MAX_HULL_DEPTH || faces < MIN_FACES {
         return None;
     }
     let (first, second) = nodes.split_at_mut(nodes[0].second as usize);
     let mut points = Vec::new();
-    match [wrap(&mut first[1..], depth + 1), wrap(second, depth + 1)] {
+    match [add_hulls(&mut first[1..], depth + 1), add_hulls(second, depth + 1)] {
         _ if faces > MAX_FACES => corners(nodes, BOX_LEVELS, &mut points)?,
         [Some(first), Some(second)] => points = [first, second].concat(),
         _ => corners(nodes, u32::MAX, &mut points)?,

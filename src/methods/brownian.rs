@@ -12,6 +12,9 @@ use crate::model::RobotKind;
 use crate::query::{Forest, ModelSlot, Outcome, Proven, Query, Strategy, TreeSearch};
 use crate::{Arbitration, Exits, Result};
 
+/// The first round on a backend so wide that one round already reaches `OPENING_NODE_LIMIT`.
+const WIDE_OPENING_ROUND: Round = Round { open_period: 2, legs: [3, 3, 2], ..STRAIGHT_ROUND };
+
 #[derive(Clone, Copy)]
 pub(crate) struct Settings {
     pub arbitration: Arbitration,
@@ -22,7 +25,7 @@ pub(crate) struct Settings {
 
 /// The default round, of straight-line walkers. In all these templates, `lengths` are fractions of the diameter of the
 /// configuration space, and arrays give a value for the confined, open and guided walkers.
-const LEGS: Round = Round {
+const STRAIGHT_ROUND: Round = Round {
     from_minima: 0.3,
     revisit_penalty: 1.04,
     lengths: [0.05, 0.2],
@@ -31,24 +34,25 @@ const LEGS: Round = Round {
     open_period: 12,
     ..Round::EMPTY
 };
-/// The round used while the graph has under `FIRST_NODES` nodes. Most problems are solved by these first few walkers,
-/// whose short legs leave little to smooth.
-const FIRST_LEGS: Round = Round { from_minima: 0.01, lengths: [0.04, 0.08], legs: [2, 2, 2], open_period: 4, ..LEGS };
-const FIRST_NODES: usize = 48;
+/// The round used while the graph has under `OPENING_NODE_LIMIT` nodes. Most problems are solved by these first few
+/// walkers, whose short legs leave little to smooth.
+const OPENING_ROUND: Round =
+    Round { from_minima: 0.01, lengths: [0.04, 0.08], legs: [2, 2, 2], open_period: 4, ..STRAIGHT_ROUND };
+const OPENING_NODE_LIMIT: usize = 48;
 /// A round of true Brownian motions, as in the report, for [`Exits::Gaussian`].
-const GAUSSIAN: Round = Round {
+const GAUSSIAN_ROUND: Round = Round {
     from_minima: 0.9,
     revisit_penalty: 1.02,
     lengths: [0.002, 0.25],
     legs: [12; 3],
     descents: [24; 3],
     resumes: 1,
-    ..LEGS
+    ..STRAIGHT_ROUND
 };
 /// A round of walkers that slide along obstacles, for narrow passages that straight legs do not find. Each walker takes
 /// many small steps towards a random configuration, around whatever is in the way. It starts at a random node, because
 /// the nearest node would usually be a dead end that an earlier walker found.
-const SLIDE: Round = Round { lengths: [0.0007, 0.03], descents: [20; 3], slides: 1, ..Round::EMPTY };
+const SLIDING_ROUND: Round = Round { lengths: [0.0007, 0.03], descents: [20; 3], slides: 1, ..Round::EMPTY };
 /// A sliding walker runs for this many rounds, which keeps each shader invocation short.
 const SLIDE_ROUNDS: usize = 12;
 /// A sliding round has one walker per this many of an ordinary round, and at least `MIN_SLIDERS`.
@@ -111,10 +115,10 @@ impl Schedule {
         let model = forest.context.model;
         let Widening { nodes_per_walker, min_walkers, max_walkers, .. } = forest.context.collision.widening();
         let walkers = (nodes / nodes_per_walker).clamp(min_walkers, max_walkers);
-        let grows_back = !self.gaussian && !forest.graph.members[GOAL].is_empty();
+        let grows_goal_tree = !self.gaussian && !forest.graph.members[GOAL].is_empty();
         let sliding_threshold =
             WALKERS_BEFORE_SLIDING.max(ROUNDS_BEFORE_SLIDING * walkers) + STRAIGHT_PER_SLIDING * self.sliding_walkers;
-        let round = if grows_back && (self.slide_rounds > 0 || self.straight_walkers >= sliding_threshold) {
+        let round = if grows_goal_tree && (self.slide_rounds > 0 || self.straight_walkers >= sliding_threshold) {
             let sliders = (walkers / WALKERS_PER_SLIDER).max(MIN_SLIDERS);
             let resumes = u32::from(self.slide_rounds > 0);
             if resumes == 0 {
@@ -123,21 +127,21 @@ impl Schedule {
                 self.sliding_walkers += sliders;
             }
             self.slide_rounds -= 1;
-            Round { walkers: sliders as u32, target_key: self.target_key, resumes, ..SLIDE }
+            Round { walkers: sliders as u32, target_key: self.target_key, resumes, ..SLIDING_ROUND }
         } else {
-            let style = if self.gaussian {
-                GAUSSIAN
-            } else if nodes + walkers < FIRST_NODES {
-                FIRST_LEGS
+            let template = if self.gaussian {
+                GAUSSIAN_ROUND
+            } else if nodes + walkers < OPENING_NODE_LIMIT {
+                OPENING_ROUND
             } else if self.straight_walkers == 0 {
-                Round { open_period: 2, legs: [3, 3, 2], ..LEGS }
+                WIDE_OPENING_ROUND
             } else {
-                LEGS
+                STRAIGHT_ROUND
             };
             self.straight_walkers += walkers;
             // With workspace targets, walkers that descend the potential may reach a new goal configuration.
-            let guided_period = if grows_back { GUIDED_PERIOD * u32::from(model.potentials.is_some()) } else { 1 };
-            Round { walkers: walkers as u32, sent: self.straight_walkers as u32, guided_period, ..style }
+            let guided_period = if grows_goal_tree { GUIDED_PERIOD * u32::from(model.potentials.is_some()) } else { 1 };
+            Round { walkers: walkers as u32, sent: self.straight_walkers as u32, guided_period, ..template }
         };
         let header = &model.header;
         let workspace = header.potential_size.iter().max().map_or(0.0, |&cells| cells as f32 * header.potential_cell);

@@ -1,5 +1,5 @@
-//! Two trees that grow towards each other in short steps, each projected onto the constraints (Berenson, Srinivasa,
-//! Ferguson and Kuffner 2009).
+//! Constrained bidirectional RRT (CBiRRT; Berenson, Srinivasa, Ferguson and Kuffner 2009): two trees grow towards each
+//! other in short steps, and each step is projected onto the constraints.
 
 use pollster::block_on;
 use rand::RngExt;
@@ -12,16 +12,16 @@ use crate::query::{Outcome, PlanningContext, Query, Random, Stop, discretize};
 use crate::verify::Route;
 
 /// The longest and the shortest step, in the model's metric.
-const STEP: f64 = 0.15;
+const MAX_STEP: f64 = 0.15;
 const MIN_STEP: f64 = 0.004;
 /// How many steps a tree takes towards a random configuration.
-const EXTENSION: usize = 6;
+const STEPS_PER_EXTENSION: usize = 6;
 /// The fraction of each constraint's tolerance that waypoints may use. The rest is left for the motion between them.
 const TOLERANCE_FRACTION: f64 = 0.8;
 /// Within this many steps of the start or a goal, edges that the kernels reject are checked on the exact geometry.
-const NEAR_END: usize = 3;
+const EXACT_CHECK_DEPTH: usize = 3;
 /// How many random shortcuts smoothing tries.
-const SHORTCUTS: usize = 200;
+const SHORTCUT_TRIES: usize = 200;
 /// The search ends at the first goal that it connects to. So goals are added nearest first, one per this many
 /// iterations.
 const ITERATIONS_PER_GOAL: usize = 1000;
@@ -30,6 +30,16 @@ const ITERATIONS_PER_GOAL: usize = 1000;
 const FIRST_SPACING_FACTOR: f32 = 0.5;
 const SPACING_DECAY: f32 = 0.7;
 const MIN_SPACING_FACTOR: f32 = 0.05;
+/// The maximum number of solver iterations that project one step onto the constraints.
+const PROJECTION_ITERATIONS: u32 = 8;
+/// A projected step must bring the target nearer by at least this fraction of the step's length.
+const MIN_PROGRESS_FRACTION: f64 = 0.1;
+/// Projection may stretch a step to at most this multiple of `MAX_STEP`.
+const MAX_PROJECTED_STEPS: f64 = 2.0;
+/// The fractions of a step at which the constraints are also checked.
+const STEP_CHECK_FRACTIONS: [f64; 3] = [0.5, 0.25, 0.75];
+/// A shortcut is tried only if the section is this many times longer than the distance between its ends.
+const MIN_DETOUR_RATIO: f64 = 1.02;
 
 struct Node {
     q: Vec<f64>,
@@ -39,23 +49,26 @@ struct Node {
 
 struct Search<'a> {
     context: &'a PlanningContext<'a>,
-    kept: PathConstraints<'a>,
+    constraints: PathConstraints<'a>,
     /// The factor on the usual spacing of edge samples. It decreases each time that the verifier rejects a path.
     spacing_factor: f32,
 }
 
 pub(crate) fn plan(query: &Query, mut goals: Vec<Vec<f64>>) -> Outcome {
-    let kept = PathConstraints::of(query.system);
+    let constraints = PathConstraints::of(query.system);
     let mut random = query.random();
-    goals.retain(|goal| kept.hold_at(goal));
+    goals.retain(|goal| constraints.hold_at(goal));
     if goals.is_empty() {
         return Err(Stop::gave_up("no goal configuration was found at which the kept tasks are met"));
     } else if let Some(proven) = query.straight_to(&goals)? {
         return Ok(proven);
     }
     let space = discretize(query)?;
-    let mut search =
-        Search { context: &PlanningContext::new(query, &space.model)?, kept, spacing_factor: FIRST_SPACING_FACTOR };
+    let mut search = Search {
+        context: &PlanningContext::new(query, &space.model)?,
+        constraints,
+        spacing_factor: FIRST_SPACING_FACTOR,
+    };
     loop {
         let found = search.route(&goals, &mut random);
         let route = found
@@ -74,27 +87,30 @@ impl Search<'_> {
         parts.map(|(dof, (a, b))| (f64::from(dof.weight) * (b - a)).powi(2)).sum::<f64>().sqrt()
     }
 
-    /// Up to `most` free steps from `from` towards `to`, and whether they arrive. `from` is `depth` steps from an end.
-    fn walk(&self, from: &[f64], to: &[f64], most: usize, depth: usize) -> Result<(Route, bool)> {
+    /// Takes up to `max_steps` collision-free steps from `from` towards `to`, and returns them and whether they reach
+    /// `to`. `depth` is the number of tree edges between `from` and its root.
+    fn walk(&self, from: &[f64], to: &[f64], max_steps: usize, depth: usize) -> Result<(Route, bool)> {
         let Query { system, verifier, deadline, .. } = self.context.query;
-        let solver = DampedLeastSquares { system, movable: None, iterations: 8, drops_saturated: false };
+        let solver =
+            DampedLeastSquares { system, movable: None, iterations: PROJECTION_ITERATIONS, drops_saturated: false };
         let to = system.unwrapped(from, to);
         let mut route = vec![from.to_vec()];
-        let mut step = STEP;
-        while route.len() <= most && route[route.len() - 1] != to && step >= MIN_STEP {
+        let mut step = MAX_STEP;
+        while route.len() <= max_steps && route[route.len() - 1] != to && step >= MIN_STEP {
             deadline.check()?;
             let here = &route[route.len() - 1];
-            let away = self.distance(here, &to);
-            let mut q = if away <= step { to.clone() } else { system.interpolate(here, &to, step / away) };
-            let is_projected = away <= step && self.kept.hold_at(&q)
-                || solver
-                    .solve(&mut q, |q, poses, residuals| self.kept.add_to(residuals, q, poses, TOLERANCE_FRACTION));
+            let remaining = self.distance(here, &to);
+            let mut q = if remaining <= step { to.clone() } else { system.interpolate(here, &to, step / remaining) };
+            let is_projected = remaining <= step && self.constraints.hold_at(&q)
+                || solver.solve(&mut q, |q, poses, residuals| {
+                    self.constraints.add_to(residuals, q, poses, TOLERANCE_FRACTION)
+                });
             if !is_projected
-                || self.distance(&q, &to) > away - 0.1 * step.min(away)
-                || self.distance(here, &q) > 2.0 * STEP
+                || self.distance(&q, &to) > remaining - MIN_PROGRESS_FRACTION * step.min(remaining)
+                || self.distance(here, &q) > MAX_PROJECTED_STEPS * MAX_STEP
             {
                 break;
-            } else if [0.5, 0.25, 0.75].iter().all(|&t| self.kept.hold_at(&system.interpolate(here, &q, t))) {
+            } else if STEP_CHECK_FRACTIONS.iter().all(|&t| self.constraints.hold_at(&system.interpolate(here, &q, t))) {
                 route.push(q);
             } else {
                 step /= 2.0;
@@ -105,7 +121,8 @@ impl Search<'_> {
         sampling.spacing *= self.spacing_factor;
         for (number, is_free) in self.context.collision.check_edges(&edges, sampling)?.into_iter().enumerate() {
             if !(is_free
-                || depth + number < NEAR_END && verifier.is_clear_from(&route[number], &route[number + 1], true)?)
+                || depth + number < EXACT_CHECK_DEPTH
+                    && verifier.is_clear_from(&route[number], &route[number + 1], true)?)
             {
                 route.truncate(number + 1);
                 break;
@@ -116,10 +133,10 @@ impl Search<'_> {
     }
 
     /// Grows `tree` from its nearest node towards `to`. Returns the last node, and whether it reached `to`.
-    fn extend(&self, tree: &mut Vec<Node>, to: &[f64], most: usize) -> Result<(usize, bool)> {
-        let away = |node: &usize| self.distance(&tree[*node].q, to).to_bits();
-        let mut last = (0..tree.len()).min_by_key(away).unwrap_or(0);
-        let (steps, arrives) = self.walk(&tree[last].q, to, most, tree[last].depth)?;
+    fn extend(&self, tree: &mut Vec<Node>, to: &[f64], max_steps: usize) -> Result<(usize, bool)> {
+        let remaining = |node: &usize| self.distance(&tree[*node].q, to).to_bits();
+        let mut last = (0..tree.len()).min_by_key(remaining).unwrap_or(0);
+        let (steps, arrives) = self.walk(&tree[last].q, to, max_steps, tree[last].depth)?;
         for q in steps {
             tree.push(Node { q, parent: Some(last), depth: tree[last].depth + 1 });
             last = tree.len() - 1;
@@ -131,11 +148,14 @@ impl Search<'_> {
         let system = self.context.query.system;
         let root = |q: &Vec<f64>| Node { q: q.clone(), parent: None, depth: 0 };
         let mut trees = [vec![root(&system.start())], Vec::new()];
-        for turn in 0.. {
-            let side = turn % 2;
-            trees[1]
-                .extend(goals.get(turn / ITERATIONS_PER_GOAL).filter(|_| turn % ITERATIONS_PER_GOAL == 0).map(root));
-            let (tip, _) = self.extend(&mut trees[side], &system.random_configuration(random), EXTENSION)?;
+        for iteration in 0.. {
+            let side = iteration % 2;
+            if iteration % ITERATIONS_PER_GOAL == 0
+                && let Some(goal) = goals.get(iteration / ITERATIONS_PER_GOAL)
+            {
+                trees[1].push(root(goal));
+            }
+            let (tip, _) = self.extend(&mut trees[side], &system.random_configuration(random), STEPS_PER_EXTENSION)?;
             let aim = trees[side][tip].q.clone();
             let (met, arrives) = self.extend(&mut trees[1 - side], &aim, usize::MAX)?;
             if arrives {
@@ -154,12 +174,12 @@ impl Search<'_> {
 
     fn shortened(&self, mut route: Route, deadline: &Deadline, random: &mut Random) -> Result<Route> {
         let length = |route: &[Vec<f64>]| route.windows(2).map(|step| self.distance(&step[0], &step[1])).sum::<f64>();
-        for _ in (0..SHORTCUTS).take_while(|_| !deadline.passed()) {
+        for _ in (0..SHORTCUT_TRIES).take_while(|_| !deadline.passed()) {
             let [a, b] = [(); 2].map(|()| random.random_range(0..route.len()));
             let [first, last] = [a.min(b), a.max(b)];
             let old = length(&route[first..=last]);
-            if old > 1.02 * self.distance(&route[first], &route[last]) {
-                let (steps, _) = self.walk(&route[first], &route[last], usize::MAX, NEAR_END)?;
+            if old > MIN_DETOUR_RATIO * self.distance(&route[first], &route[last]) {
+                let (steps, _) = self.walk(&route[first], &route[last], usize::MAX, EXACT_CHECK_DEPTH)?;
                 if steps.last() == Some(&route[last]) && self.distance(&route[first], &steps[0]) + length(&steps) < old
                 {
                     route.splice(first + 1..=last, steps);

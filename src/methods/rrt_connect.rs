@@ -6,7 +6,7 @@ use crate::query::{Forest, ModelSlot, Outcome, Proven, Query, Strategy, TreeSear
 use crate::{Arbitration, Result};
 
 /// The longest extension, as a share of the space's diameter.
-const RANGE: f32 = 0.1;
+const RANGE_FRACTION: f32 = 0.1;
 /// A blocked extension shrinks its node's range by this factor, down to `MIN_RANGE_SHARE` of the full range.
 const RANGE_DECAY: f32 = 0.9;
 const MIN_RANGE_SHARE: f32 = 0.1;
@@ -16,6 +16,8 @@ const NODES_PER_EDGE: usize = 32;
 const EDGES_PER_WALKER: usize = 2;
 /// A round tries at least the backend's width divided by this many edges.
 const WIDTH_PER_FIRST_EDGE: usize = 512;
+/// One in this many extensions grows the larger tree.
+const LARGER_TREE_PERIOD: usize = 4;
 
 pub(crate) struct Settings {
     /// For the potential that finds goals for targets.
@@ -30,7 +32,7 @@ pub(crate) async fn plan(query: &Query<'_>, goals: &[Vec<f64>], settings: Settin
 struct Search {
     /// For each node, the fraction of the full range by which it is extended. Failed extensions shrink it.
     range_shares: Vec<f32>,
-    turn: usize,
+    extension_count: usize,
 }
 
 impl Strategy for Search {
@@ -42,7 +44,7 @@ impl Strategy for Search {
         let context = &*forest.context.clone();
         let model = forest.context.model;
         let dofs = model.dofs.len();
-        let range = RANGE * model.diameter();
+        let range = RANGE_FRACTION * model.diameter();
         let Widening { rounds_per_call, max_walkers, .. } = context.collision.widening();
         // Each round here is one kernel call, so it is as wide as all the rounds that the backend prefers per call.
         let for_graph = (rounds_per_call * forest.graph.len() / NODES_PER_EDGE).min(EDGES_PER_WALKER * max_walkers);
@@ -53,8 +55,12 @@ impl Strategy for Search {
         let mut edges: Vec<f32> = Vec::with_capacity(2 * dofs * width);
         let mut sources: Vec<(usize, usize)> = Vec::new();
         for _ in 0..width {
-            self.turn += 1;
-            let side = if self.turn.is_multiple_of(4) && sizes[GOAL] > 0 { 1 - smaller } else { smaller };
+            self.extension_count += 1;
+            let side = if self.extension_count.is_multiple_of(LARGER_TREE_PERIOD) && sizes[GOAL] > 0 {
+                1 - smaller
+            } else {
+                smaller
+            };
             let sample = model.random_configuration(&mut forest.random);
             let node = forest.graph.members[side][model.nearest(&forest.graph.sides[side], &sample).0];
             self.range_shares.resize(self.range_shares.len().max(node + 1), 1.0);
@@ -111,6 +117,6 @@ impl Strategy for Search {
             .zip(grown)
             .filter_map(|(trail, (side, node))| forest.graph.follow(trail.waypoints, trail.joined, side, node).1);
         let bridges = bridges.collect();
-        forest.cross(bridges).await
+        forest.prove_shortest_bridge(bridges).await
     }
 }

@@ -36,7 +36,8 @@ pub(crate) fn array_dims(shape: &[usize]) -> Result<Dims> {
         [z, y, x] => Dims::spatial(x, y, z),
         _ => return Err(Error::input(format!("a map has 2 or 3 axes, and this array has {}", shape.len()))),
     };
-    dims.ensure_fits(bitmap_bytes(dims)).map(|()| dims)
+    dims.ensure_fits(bitmap_bytes(dims))?;
+    Ok(dims)
 }
 
 /// The bitmap of the argument `name`, whose `cells` have x as their fastest axis. A cell is blocked unless it has its

@@ -1,4 +1,5 @@
-//! Starts, goals and other configurations: from the user's coordinates to the model's, and whether they are met.
+//! Converts starts, goals and other configurations from the user's coordinates to the model's, which are shifted by the
+//! world's origin, and tests whether a configuration is valid and meets a goal.
 
 use super::kinematics::{quaternion, turn_between};
 use super::{
@@ -10,14 +11,17 @@ use crate::{Error, Result};
 /// A value within this distance of its goal differs from it only by rounding.
 const SNAP_DISTANCE: f64 = 1e-9;
 /// The largest magnitude of a configuration value that the verifier accepts.
-const LARGEST: f64 = 1e12;
+const MAX_MAGNITUDE: f64 = 1e12;
 /// How far from 1 a quaternion's length may be, as when it is typed with two decimals.
-const UNIT_TOLERANCE: f64 = 1e-2;
+const UNIT_QUATERNION_TOLERANCE: f64 = 1e-2;
+/// The tolerances of a pose goal that replaces a goal configuration.
+const POSE_GOAL_RADIANS: f64 = 0.01;
+const POSE_GOAL_METRES: f64 = 1e-3;
 
 /// A message if the first four numbers of `q` are not a unit quaternion.
-fn not_unit(q: &[f64]) -> Option<String> {
+fn quaternion_error(q: &[f64]) -> Option<String> {
     let norm = q[..4].iter().map(|part| part * part).sum::<f64>().sqrt();
-    ((norm - 1.0).abs() > UNIT_TOLERANCE).then(|| format!("the quaternion has length {norm:.4}, not 1"))
+    ((norm - 1.0).abs() > UNIT_QUATERNION_TOLERANCE).then(|| format!("the quaternion has length {norm:.4}, not 1"))
 }
 
 impl RobotModel {
@@ -33,7 +37,8 @@ impl RobotModel {
             .collect())
     }
 
-    /// A user's goal in the model's coordinates. None leaves a value free.
+    /// Converts the user's goal to the model's coordinates. A `None` leaves that value free, as does omitting a mobile
+    /// body's orientation.
     pub fn goal_from(&self, mut values: Vec<Option<f64>>, origin: &Vec3) -> Result<Vec<Option<f64>>> {
         let positions = self.dofs.iter().filter(|dof| matches!(dof.kind, DofKind::Position(_))).count();
         if matches!(self.kind, RobotKind::Rigid | RobotKind::Car(_)) && values.len() == positions {
@@ -44,14 +49,16 @@ impl RobotModel {
         Ok(values.iter().zip(shifted).map(|(value, shifted)| value.and(Some(shifted))).collect())
     }
 
-    /// The argument `name` in the model's coordinates, if poses can be computed from it. It may pass the joint limits.
+    /// Converts the argument `name` to the model's coordinates. It must be finite and have unit quaternions, but may
+    /// lie outside the joint limits.
     pub fn configuration_from(&self, name: &str, values: &[f64], origin: &Vec3) -> Result<Vec<f64>> {
         if values.len() != self.dofs.len() {
             self.ensure_count(&format!("configuration `{name}`"), values.len())?;
         }
         numbers::all_finite(name, values)?;
+        // A quaternion is four degrees of freedom, and `Quaternion(0)` marks the first of them.
         let mut quaternions = (0..values.len()).filter(|&dof| self.dofs[dof].kind == DofKind::Quaternion(0));
-        match quaternions.find_map(|first| not_unit(&values[first..])) {
+        match quaternions.find_map(|first| quaternion_error(&values[first..])) {
             Some(cause) => Err(Error::input(format!("in `{name}`, {cause}"))),
             None => Ok(self.shifted(values, &-origin)),
         }
@@ -72,7 +79,7 @@ impl RobotModel {
         let mut worst = (0.0, "");
         for (i, dof) in self.dofs.iter().enumerate() {
             let Some(value) = wanted[i] else { continue };
-            let off = match dof.kind {
+            let error = match dof.kind {
                 DofKind::Wrapping => wrap_angle(q[i] - value).abs(),
                 DofKind::Quaternion(0) => {
                     let parts: Vec<f64> = (i..i + 4).map(|k| wanted[k].unwrap_or(q[k])).collect();
@@ -81,8 +88,9 @@ impl RobotModel {
                 DofKind::Quaternion(_) => 0.0,
                 _ => (q[i] - value).abs(),
             };
-            if off > worst.0 || off.is_nan() {
-                worst = (off, &dof.name);
+            let (worst_error, _) = worst;
+            if error > worst_error || error.is_nan() {
+                worst = (error, &dof.name);
             }
         }
         worst
@@ -104,7 +112,7 @@ impl RobotModel {
         first.into_iter().flat_map(|first| std::iter::once(first).chain(self.alternatives.iter().map(Vec::as_slice)))
     }
 
-    /// Makes it the goal to meet any one of `sets`, of which there is at least one.
+    /// Sets the goal to meeting any one of the target `sets`, which must not be empty.
     pub fn aim_at(&mut self, mut sets: Vec<Vec<Target>>) {
         self.goal = Goal::Targets(sets.remove(0));
         self.alternatives = sets;
@@ -132,12 +140,12 @@ impl RobotModel {
         let pose = self.links[link].frame.pose(&self.tree.poses(&q));
         let orientation = Orientation {
             rotation: pose.rotation,
-            tolerance: Vec3::repeat(0.01),
+            tolerance: Vec3::repeat(POSE_GOAL_RADIANS),
             parameterization: Parameterization::RotationVector,
         };
         self.aim_at(vec![vec![Target {
             orientation: Some(orientation),
-            ..Target::near(link, pose.translation.vector, 1e-3)
+            ..Target::near(link, pose.translation.vector, POSE_GOAL_METRES)
         }]]);
     }
 
@@ -153,16 +161,17 @@ impl RobotModel {
     /// Whether `q` is near enough to a goal configuration.
     pub fn is_within_tolerance(&self, q: &[f64], wanted: &[Option<f64>]) -> bool {
         let mut rest = wanted.to_vec();
-        let off = |dof: usize| {
-            let off = wanted[dof].map_or(0.0, |value| q[dof] - value);
-            if self.dofs[dof].kind == DofKind::Wrapping { wrap_angle(off) } else { off }
+        let error = |dof: usize| {
+            let error = wanted[dof].map_or(0.0, |value| q[dof] - value);
+            if self.dofs[dof].kind == DofKind::Wrapping { wrap_angle(error) } else { error }
         };
         match &self.goal_tolerance {
             GoalTolerance::Exact => self.mismatch(q, wanted).0 <= END_TOLERANCE,
             GoalTolerance::Joints(limits) => {
                 for (dof, [below, above]) in limits.iter().enumerate() {
                     rest[dof].take_if(|_| {
-                        (-below..=*above).contains(&off(dof)) && !matches!(self.dofs[dof].kind, DofKind::Quaternion(_))
+                        (-below..=*above).contains(&error(dof))
+                            && !matches!(self.dofs[dof].kind, DofKind::Quaternion(_))
                     });
                 }
                 self.mismatch(q, &rest).0 <= END_TOLERANCE
@@ -170,7 +179,7 @@ impl RobotModel {
             GoalTolerance::Pose { metres, radians } => {
                 let axes = self.dofs.iter().filter(|dof| matches!(dof.kind, DofKind::Position(_))).count();
                 rest[..axes].fill(None);
-                (0..axes).map(|dof| off(dof).powi(2)).sum::<f64>().sqrt() <= metres + END_TOLERANCE
+                (0..axes).map(|dof| error(dof).powi(2)).sum::<f64>().sqrt() <= metres + END_TOLERANCE
                     && self.mismatch(q, &rest).0 <= radians + END_TOLERANCE
             }
         }
@@ -194,8 +203,8 @@ impl RobotModel {
             _ if self.alternative_met(q).is_some() => None,
             Goal::Configurations(choices) => {
                 let misses = choices.iter().map(|choice| self.mismatch(q, choice));
-                let (off, dof) = misses.min_by(|a, b| a.0.abs().total_cmp(&b.0.abs()))?;
-                Some(format!("`{dof}` is {off:.6} from its goal"))
+                let (error, dof) = misses.min_by(|(a, _), (b, _)| a.abs().total_cmp(&b.abs()))?;
+                Some(format!("`{dof}` is {error:.6} from its goal"))
             }
             Goal::Targets(targets) => self.target_miss(targets, q),
         }
@@ -211,7 +220,7 @@ impl RobotModel {
         Ok(())
     }
 
-    /// The argument `name`, if it has a finite number for each joint. It is empty if all of them are 0.
+    /// Checks that the argument `name` has one finite number per joint. Returns an empty list if all of them are 0.
     fn checked_rates(&self, name: &str, values: &[f64]) -> Result<Vec<f64>> {
         self.ensure_count(&format!("`{name}`"), values.len())?;
         numbers::all_finite(name, values)?;
@@ -257,7 +266,7 @@ impl RobotModel {
     pub fn illegal(&self, q: &[f64]) -> Option<String> {
         self.dofs.iter().zip(q).enumerate().find_map(|(i, (dof, &value))| match dof.kind {
             _ if !value.is_finite() => Some(format!("`{}` is {value}, not a finite number", dof.name)),
-            _ if value.abs() > LARGEST => Some(format!("`{}` is {value:e}, too large to compute with", dof.name)),
+            _ if value.abs() > MAX_MAGNITUDE => Some(format!("`{}` is {value:e}, too large to compute with", dof.name)),
             DofKind::Limited { low, high } if value < low - END_TOLERANCE || value > high + END_TOLERANCE => {
                 let limit = value.clamp(low, high);
                 let past = (value - limit).abs();
@@ -265,7 +274,7 @@ impl RobotModel {
                 let cause = cause.unwrap_or_default();
                 Some(format!("joint `{}` is {value}, {past:.6} past its limit of {limit}{cause}", dof.name))
             }
-            DofKind::Quaternion(0) => not_unit(&q[i..]),
+            DofKind::Quaternion(0) => quaternion_error(&q[i..]),
             _ => None,
         })
     }

@@ -8,7 +8,7 @@ pub(crate) const END_TOLERANCE: f64 = 1e-6;
 /// The tolerance of a position that is left free, in metres.
 pub(crate) const ANYWHERE: f64 = 1e3;
 /// Inverse kinematics aims at most this many metres inside a region's boundary, unless it aims at the centre.
-const DEEPEST_AIM: f64 = 0.01;
+const MAX_AIM_INSET: f64 = 0.01;
 
 /// A point on a robot that must arrive in a region, or stay in one.
 #[derive(Clone, Debug, PartialEq)]
@@ -64,7 +64,7 @@ impl Target {
 
     /// The vector from `place` to the nearest point that uses no more than the fraction `share` of the tolerance.
     pub fn offset(&self, place: &Vec3, share: f64) -> Vec3 {
-        let inset = ((1.0 - share) * self.tolerance).min(DEEPEST_AIM);
+        let inset = ((1.0 - share) * self.tolerance).min(MAX_AIM_INSET);
         let off = place - self.at;
         let nearest = match self.extent {
             Extent::Ball => off.cap_magnitude(self.tolerance - inset),
@@ -145,9 +145,9 @@ pub(crate) enum Parameterization {
 }
 
 /// Below this cosine of the middle Euler angle, the other two turn about one axis and cannot be told apart.
-const GIMBAL_LOCK: f64 = 1e-9;
+const GIMBAL_LOCK_COSINE: f64 = 1e-9;
 /// Rates are divided by no less than this, so that they stay finite at a parameterization's singularity.
-const LEAST_DIVISOR: f64 = 1e-3;
+const MIN_DIVISOR: f64 = 1e-3;
 
 impl Orientation {
     /// The three angles that take the wanted orientation to that of `pose`, in the wanted frame.
@@ -158,7 +158,7 @@ impl Orientation {
         }
         let cos_y = turn[(1, 2)].hypot(turn[(2, 2)]);
         let y = turn[(0, 2)].atan2(cos_y);
-        if cos_y < GIMBAL_LOCK {
+        if cos_y < GIMBAL_LOCK_COSINE {
             // In gimbal lock only one combined angle remains, which must be within the tolerances of both axes.
             let both = turn[(2, 1)].atan2(turn[(1, 1)]);
             return Vec3::new(both, y, both);
@@ -170,12 +170,12 @@ impl Orientation {
     pub fn error_rate(&self, error: &Vec3, spin: &Vec3) -> Vec3 {
         let spin = self.rotation.inverse() * spin;
         if self.parameterization == Parameterization::RotationVector {
-            let angle = error.norm().max(LEAST_DIVISOR);
+            let angle = error.norm().max(MIN_DIVISOR);
             let bend = (1.0 - angle / 2.0 / (angle / 2.0).tan()) / (angle * angle);
             return spin - error.cross(&spin) / 2.0 + error.cross(&error.cross(&spin)) * bend;
         }
         let (sin_x, cos_x) = error.x.sin_cos();
-        let z = (cos_x * spin.z - sin_x * spin.y) / error.y.cos().max(LEAST_DIVISOR);
+        let z = (cos_x * spin.z - sin_x * spin.y) / error.y.cos().max(MIN_DIVISOR);
         Vec3::new(spin.x - error.y.sin() * z, cos_x * spin.y + sin_x * spin.z, z)
     }
 }

@@ -9,17 +9,19 @@ use crate::geometry::{Transform, Vec3, apply};
 
 /// The damping of a step is this, plus [`ERROR_DAMPING`] times the squared error, which keeps steps short while the
 /// error is large.
-const LEAST_DAMPING: f64 = 1e-9;
+const MIN_DAMPING: f64 = 1e-9;
 const ERROR_DAMPING: f64 = 0.5;
 /// A radian of a target's orientation weighs as much as this many metres.
 const METRES_PER_RADIAN: f64 = 0.3;
 /// An error below this, in metres or radians, counts as meeting a target exactly.
-const EXACT: f64 = 1e-9;
+const EXACT_TOLERANCE: f64 = 1e-9;
 /// When a solution may use part of a tolerance, it may miss that part by this fraction of the tolerance.
-pub(super) const SETTLED: f64 = 0.05;
+pub(super) const CONVERGENCE_FRACTION: f64 = 0.05;
 /// The solver aims at most this many radians inside an orientation's tolerance, unless it aims at the exact
 /// orientation.
-const DEEPEST_AIM: f64 = 0.05;
+const MAX_ANGULAR_INSET: f64 = 0.05;
+/// The fractions of the targets' tolerances that `reach` tries in turn.
+const TOLERANCE_FRACTIONS: [f64; 2] = [0.0, 0.25];
 
 /// Linearised constraints: by how much each quantity must change, and its gradient.
 pub(crate) struct Residuals {
@@ -34,9 +36,9 @@ impl Residuals {
     }
 
     /// Projects `step` onto the null space of the gradients, so that it changes no quantity to first order.
-    pub fn remove_from(&self, step: &mut [f64]) {
+    pub fn project_onto_null_space(&self, step: &mut [f64]) {
         let jacobian = DMatrix::from_row_slice(self.errors.len(), self.dofs, &self.rows);
-        let change = least_change(&jacobian, &(&jacobian * DVector::from_column_slice(step)), 0.0);
+        let change = damped_step(&jacobian, &(&jacobian * DVector::from_column_slice(step)), 0.0);
         step.iter_mut().zip(change.iter().flatten()).for_each(|(part, change)| *part -= change);
     }
 
@@ -85,7 +87,7 @@ impl DampedLeastSquares<'_> {
         let error = DVector::from_vec(residuals.errors);
         let mut jacobian = DMatrix::from_row_slice(error.len(), q.len(), &residuals.rows);
         (0..q.len()).filter(|dof| !is_movable(dof)).for_each(|dof| jacobian.column_mut(dof).fill(0.0));
-        let mut change = least_change(&jacobian, &error, ERROR_DAMPING)?;
+        let mut change = damped_step(&jacobian, &error, ERROR_DAMPING)?;
         let is_saturated = |&dof: &usize| match self.system.dofs[dof].kind {
             DofKind::Limited { low, high } => q[dof] <= low && change[dof] < 0.0 || q[dof] >= high && change[dof] > 0.0,
             _ => false,
@@ -93,7 +95,7 @@ impl DampedLeastSquares<'_> {
         let saturated = Vec::from_iter((0..q.len()).filter(|dof| self.drops_saturated && is_saturated(dof)));
         if !saturated.is_empty() {
             saturated.into_iter().for_each(|dof| jacobian.column_mut(dof).fill(0.0));
-            change = least_change(&jacobian, &error, ERROR_DAMPING).unwrap_or(change);
+            change = damped_step(&jacobian, &error, ERROR_DAMPING).unwrap_or(change);
         }
         let mut moved = Vec::from_iter(q.iter().zip(&change).map(|(value, change)| value + change));
         self.system.legalise(&mut moved);
@@ -103,7 +105,7 @@ impl DampedLeastSquares<'_> {
 
     /// Moves `q` onto the first robot's `targets`, or else well within their tolerances, and says whether it meets them.
     pub fn reach(&self, q: &mut [f64], targets: &[Target]) -> bool {
-        [0.0, 0.25].into_iter().any(|share| {
+        TOLERANCE_FRACTIONS.into_iter().any(|share| {
             self.solve(q, |q, poses, residuals| residuals.add_targets(self.system, 0, targets, q, poses, share));
             self.system.robots[0].target_miss(targets, &q[self.system.spans[0].clone()]).is_none()
         })
@@ -123,7 +125,9 @@ impl Residuals {
         share: f64,
     ) -> bool {
         let mut is_there = true;
-        let settled = |tolerance: f64| if share == 0.0 { EXACT } else { SETTLED * tolerance.min(DEEPEST_AIM) };
+        let settled = |tolerance: f64| {
+            if share == 0.0 { EXACT_TOLERANCE } else { CONVERGENCE_FRACTION * tolerance.min(MAX_ANGULAR_INSET) }
+        };
         for target in targets {
             let frame = system.link_frame(robot, target.link);
             let pose = frame.pose(poses);
@@ -133,7 +137,7 @@ impl Residuals {
             let offset = if is_exact { target.at - point } else { target.offset(&point, share) };
             is_there &= offset.norm() <= settled(target.tolerance);
             let axes = [Vec3::x(), Vec3::y(), Vec3::z()].into_iter().filter(|_| is_exact);
-            for direction in axes.chain(offset.try_normalize(EXACT).filter(|_| !is_exact)) {
+            for direction in axes.chain(offset.try_normalize(EXACT_TOLERANCE).filter(|_| !is_exact)) {
                 let row = self.push(offset.dot(&direction));
                 row.iter_mut().zip(&columns).for_each(|(rate, [linear, _])| *rate = linear.dot(&direction));
             }
@@ -142,7 +146,7 @@ impl Residuals {
             let rates = Vec::from_iter(columns.iter().map(|[_, angular]| orientation.error_rate(&error, angular)));
             for axis in (0..3).filter(|&axis| orientation.tolerance[axis] < PI) {
                 let allowed = orientation.tolerance[axis];
-                let used = if share == 0.0 { 0.0 } else { (share * allowed).max(allowed - DEEPEST_AIM) };
+                let used = if share == 0.0 { 0.0 } else { (share * allowed).max(allowed - MAX_ANGULAR_INSET) };
                 let turn = error[axis].clamp(-used, used) - error[axis];
                 is_there &= turn.abs() <= settled(allowed);
                 // Well within its tolerance, an angle is free to change.
@@ -157,7 +161,7 @@ impl Residuals {
 }
 
 /// The damped least-squares step: the smallest change that corrects `error` to first order.
-fn least_change(jacobian: &DMatrix<f64>, error: &DVector<f64>, error_damping: f64) -> Option<DVector<f64>> {
-    let damping = DMatrix::identity(error.len(), error.len()) * (LEAST_DAMPING + error_damping * error.norm_squared());
+fn damped_step(jacobian: &DMatrix<f64>, error: &DVector<f64>, error_damping: f64) -> Option<DVector<f64>> {
+    let damping = DMatrix::identity(error.len(), error.len()) * (MIN_DAMPING + error_damping * error.norm_squared());
     Some(jacobian.tr_mul(&(jacobian * jacobian.transpose() + damping).cholesky()?.solve(error)))
 }

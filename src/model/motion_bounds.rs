@@ -7,7 +7,7 @@ use crate::geometry::Vec3;
 const SPEED_PRECISION: f64 = 1e-4;
 /// When the precision is judged, a point's speed counts as at least this fraction of the speed that its joints could
 /// give it.
-const NEARLY_STILL: f64 = 1e-3;
+const MIN_SPEED_FRACTION: f64 = 1e-3;
 /// The maximum number of bisections of a motion. If it is reached, the speed bound still holds, but is looser.
 const MAX_HALVINGS: u32 = 14;
 
@@ -107,7 +107,7 @@ impl RobotModel {
         curve: impl Fn(f64) -> Vec<f64>,
     ) -> f64 {
         let place = |t: f64| self.links[speed.link].frame.place(&self.tree.poses(&curve(t)), &speed.point);
-        let mut attained = NEARLY_STILL * rates.speed;
+        let mut attained = MIN_SPEED_FRACTION * rates.speed;
         let mut bound: f64 = 0.0;
         let mut intervals = vec![(0.0, 0, [place(0.0), place(1.0)])];
         while let Some((start, halvings, [first, last])) = intervals.pop() {

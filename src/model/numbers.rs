@@ -6,7 +6,7 @@ use crate::geometry::{Transform, Vec3};
 use crate::{Error, Result};
 
 /// Far above any real coordinate, and small enough that products of several stay finite.
-const LARGEST: f64 = 1e15;
+const MAX_MAGNITUDE: f64 = 1e15;
 /// An axis or a quaternion that is no longer than this has no direction.
 pub(crate) const NO_LENGTH: f64 = 1e-12;
 
@@ -14,8 +14,8 @@ pub(crate) fn finite(name: &str, value: f64) -> Result<f64> {
     if !value.is_finite() {
         return Err(Error::input(format!("`{name}` must be a finite number, not {value}")));
     }
-    if value.abs() > LARGEST {
-        return Err(Error::input(format!("`{name}` is {value:e}, past the limit of {LARGEST:e}")));
+    if value.abs() > MAX_MAGNITUDE {
+        return Err(Error::input(format!("`{name}` is {value:e}, past the limit of {MAX_MAGNITUDE:e}")));
     }
     Ok(value)
 }
@@ -23,7 +23,7 @@ pub(crate) fn finite(name: &str, value: f64) -> Result<f64> {
 /// A limit from a file. One too large to compute with is infinite: SDF writes 1e16 for "no limit", and other programs
 /// the largest float.
 pub(crate) fn as_limit(value: f64) -> f64 {
-    if value.abs() > LARGEST { f64::INFINITY.copysign(value) } else { value }
+    if value.abs() > MAX_MAGNITUDE { f64::INFINITY.copysign(value) } else { value }
 }
 
 pub(crate) fn all_finite<'a>(name: &str, values: impl IntoIterator<Item = &'a f64>) -> Result<()> {
@@ -47,8 +47,8 @@ pub(crate) fn positive(name: &str, value: f64) -> Result<f64> {
     if finite(name, value)? <= 0.0 {
         return Err(Error::input(format!("`{name}` must be above 0, not {value}")));
     }
-    if value < 1.0 / LARGEST {
-        return Err(Error::input(format!("`{name}` is {value:e}, below the limit of {:e}", 1.0 / LARGEST)));
+    if value < 1.0 / MAX_MAGNITUDE {
+        return Err(Error::input(format!("`{name}` is {value:e}, below the limit of {:e}", 1.0 / MAX_MAGNITUDE)));
     }
     Ok(value)
 }

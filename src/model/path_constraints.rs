@@ -2,12 +2,14 @@
 
 use nalgebra::Rotation3;
 
-use super::inverse_kinematics::SETTLED;
+use super::inverse_kinematics::CONVERGENCE_FRACTION;
 use super::{Extent, Goal, Measure, Residuals, RobotModel, System, Target, TaskGoal};
 use crate::geometry::{Transform, Vec3};
 
 /// How far a point may stray from its straight line, in metres.
 pub(crate) const LINE_TOLERANCE: f64 = 1e-3;
+/// An angular tolerance is capped at this many radians, just under π, beyond which the chord would shrink again.
+const MAX_AXIS_TOLERANCE: f64 = 3.0;
 
 impl RobotModel {
     /// Whether anything is asked of the robot between its ends: a constraint, a straight line or an approach.
@@ -99,9 +101,10 @@ impl<'a> PathConstraints<'a> {
                 (value, Vec::from_iter(columns.into_iter().map(rate)))
             });
             // The distance between two unit directions is the chord of the angle between them.
-            let allowed = if is_point { task.tolerance } else { 2.0 * (task.tolerance.min(3.0) / 2.0).sin() };
+            let allowed =
+                if is_point { task.tolerance } else { 2.0 * (task.tolerance.min(MAX_AXIS_TOLERANCE) / 2.0).sin() };
             let excess = (b - a).norm() - share * allowed;
-            is_there &= excess <= SETTLED * allowed;
+            is_there &= excess <= CONVERGENCE_FRACTION * allowed;
             for axis in (0..3).filter(|_| excess > 0.0) {
                 let row = residuals.push((b - a).normalize()[axis] * excess);
                 row.iter_mut().zip(rates_a.iter().zip(&rates_b)).for_each(|(rate, (a, b))| *rate = (a - b)[axis]);

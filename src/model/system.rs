@@ -73,7 +73,7 @@ impl<'a> System<'a> {
         Self::among(world, robots, world.movers.iter().map(|mover| &mover.robot))
     }
 
-    /// A system in another `world` that has only these `bodies`, in their order. Each is of a different robot.
+    /// A system in another `world` that has only these `bodies`, in this order. Each must belong to a different robot.
     pub fn of_bodies<'b>(&self, world: &'b World, bodies: &[usize]) -> System<'b>
     where
         'a: 'b,
@@ -121,7 +121,7 @@ impl<'a> System<'a> {
         self.robots.iter().zip(&self.spans).map_while(move |(robot, span)| Some((*robot, q.get(span.clone())?)))
     }
 
-    /// Appends `q` to a route that is not empty, with its angles unwrapped to take the shorter arc from the last
+    /// Appends `q` to a non-empty route, with its angles unwrapped to take the shorter arc from the route's last
     /// waypoint.
     pub fn continue_to(&self, route: &mut Vec<Vec<f64>>, q: &[f64]) {
         route.push(self.unwrapped(&route[route.len() - 1], q));
@@ -225,7 +225,8 @@ impl<'a> System<'a> {
                 // Only a moving obstacle can be without bounds, and nothing chooses its position.
                 let Some(bounds) = self.world.bounds else { return [0.0; 2] };
                 let robot = self.owner(dof);
-                // A body may lie wholly to one side of its own origin.
+                // A body may lie wholly to one side of its own origin, so the origin may lie outside the bounds by the
+                // offset of the body's bounding sphere.
                 let roots = self.bodies.iter().filter(|body| body.robot == robot).map(|body| &body.solid.nodes[0]);
                 let offset = roots.map(|root| root.centre.norm()).fold(0.0, f64::max);
                 let [low, high] = bounds.corners();
@@ -240,24 +241,29 @@ impl<'a> System<'a> {
     /// For each degree of freedom, a bound on how many metres any point of a body moves per unit change of that value.
     pub fn reaches(&self) -> Vec<f64> {
         let mut reaches = vec![0.0; self.dofs.len()];
-        let mut own = reaches.clone();
+        let mut reaches_of_body = reaches.clone();
         for body in &self.bodies {
-            own.fill(0.0);
+            reaches_of_body.fill(0.0);
+            // The root of the body's tree holds its bounding sphere.
             let ball = &body.solid.nodes[0];
             let mut lever = crate::geometry::apply(&body.frame.offset, &ball.centre).norm() + ball.radius;
             for joint in self.tree.chain(body.frame.joint).map(|joint| &self.tree.joints[joint]) {
                 match joint.kind {
-                    JointKind::Revolute => own[joint.dof] += lever * joint.scale.abs(),
-                    JointKind::Ball => own[joint.dof..][..4].fill(2.0 * lever),
+                    JointKind::Revolute => reaches_of_body[joint.dof] += lever * joint.scale.abs(),
+                    // A small change of a unit quaternion turns the body by up to twice its size.
+                    JointKind::Ball => reaches_of_body[joint.dof..][..4].fill(2.0 * lever),
                     JointKind::Prismatic(_) => {
-                        own[joint.dof] += joint.scale.abs();
+                        reaches_of_body[joint.dof] += joint.scale.abs();
                         let [low, high] = self.range(joint.dof).map(|end| (joint.scale * end + joint.offset).abs());
                         lever += low.max(high);
                     }
                 }
                 lever += joint.origin.translation.vector.norm();
             }
-            reaches.iter_mut().zip(&own).for_each(|(reach, own): (&mut f64, _)| *reach = reach.max(*own));
+            reaches
+                .iter_mut()
+                .zip(&reaches_of_body)
+                .for_each(|(reach, reaches_of_body): (&mut f64, _)| *reach = reach.max(*reaches_of_body));
         }
         reaches
     }
@@ -279,7 +285,7 @@ impl<'a> System<'a> {
         result
     }
 
-    /// Brings joints within their limits, and quaternions to unit length.
+    /// Clamps joints to their limits, and normalises quaternions.
     pub fn legalise(&self, q: &mut [f64]) {
         for (i, dof) in self.dofs.iter().enumerate() {
             match dof.kind {
@@ -293,7 +299,8 @@ impl<'a> System<'a> {
         }
     }
 
-    /// The configurations that cut the step from `from` to `to` into so many equal `parts`.
+    /// The intermediate configurations that divide the step from `from` to `to` into `parts` equal parts. The ends are
+    /// excluded.
     pub fn within(&self, from: &[f64], to: &[f64], parts: f64) -> impl Iterator<Item = Vec<f64>> {
         (1..parts as u32).map(move |part| self.interpolate(from, to, f64::from(part) / parts))
     }

@@ -8,7 +8,7 @@ use crate::geometry::{Form, PlacedForm, Solid, Transform, Vec3, apply, unapply};
 /// Such an obstacle's name is this prefix, followed by its octomap's name and `>`.
 const NAME_PREFIX: &str = "<unknown space of ";
 /// Unknown space is kept beyond the robots' workspace by this share of the workspace's longest side.
-const PADDING: f64 = 0.1;
+const PADDING_FRACTION: f64 = 0.1;
 
 /// Boxes along the axes of an octomap's frame.
 #[derive(Clone, Debug)]
@@ -85,7 +85,7 @@ fn padded_workspace(system: &System) -> [Vec3; 2] {
             [Vec3::repeat(-reach), Vec3::repeat(reach)]
         }
     };
-    let padding = PADDING * (high - low).max() + system.world.margin;
+    let padding = PADDING_FRACTION * (high - low).max() + system.world.margin;
     [low.add_scalar(-padding), high.add_scalar(padding)]
 }
 

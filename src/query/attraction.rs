@@ -12,13 +12,20 @@ use crate::model::{Goal, RobotKind, System};
 use crate::{Arbitration, Metric, Result};
 
 /// Potentials only guide, so they start on a level of the pyramid with at most this many cells.
-const GUIDE_CELLS: usize = 1 << 17;
+const MAX_GUIDE_CELLS: usize = 1 << 17;
 /// A goal in a blocked cell is moved to a free one up to this many cells away.
-const SEED_REACH: i64 = 3;
+const MAX_SEED_SHIFT_CELLS: i64 = 3;
 /// Only this many of a robot's last links get control points.
 const MAX_CONTROLLED_LINKS: usize = 4;
 /// A control point is the centre of a covering sphere with at least this fraction of the link's largest radius.
 const MIN_RADIUS_FRACTION: f64 = 0.85;
+/// The inflation radius is reduced by this many cells: on the finest level of the pyramid, and on coarser ones.
+const FINEST_INFLATION_SLACK: f64 = 0.9;
+const COARSE_INFLATION_SLACK: f64 = 2.2;
+/// The weights of the minimum, the maximum and the sum of the control points' potentials, for each arbitration.
+const MIN_MAX_BLEND: [f32; 3] = [1.0, 0.1, 0.0];
+const MAX_BLEND: [f32; 3] = [0.0, 1.0, 0.0];
+const SUM_BLEND: [f32; 3] = [0.0, 0.0, 1.0];
 
 /// The potential that attracts the system to `goals` or to its targets, and whether it proves that no path exists.
 pub(crate) async fn attraction(
@@ -40,22 +47,24 @@ pub(crate) async fn attraction(
         let host = query.fields();
         let occupied = host.for_bitmap(grid, |kernels| occupancy(kernels, system.world, grid, deadline))?;
         let mut pyramid: Vec<(Grid, Bitmap)> = vec![(*grid, occupied.into_owned())];
-        while let Some((grid, blocked)) = pyramid.last().filter(|(grid, _)| grid.dims.cells() > GUIDE_CELLS) {
+        while let Some((grid, blocked)) = pyramid.last().filter(|(grid, _)| grid.dims.cells() > MAX_GUIDE_CELLS) {
             pyramid.push((grid.halved(), host.for_bitmap(grid, |kernels| kernels.halve(blocked, deadline))?));
         }
         loop {
             let (grid, occupied) = pyramid.pop().expect("the finest level ends the loop");
             // Inflation closes gaps that are narrower than the robot. A coarse level has already grown the obstacles,
             // so it is inflated less.
-            let slack = if pyramid.is_empty() { 0.9 } else { 2.2 };
+            let slack = if pyramid.is_empty() { FINEST_INFLATION_SLACK } else { COARSE_INFLATION_SLACK };
             let radius = (depth + system.world.margin) / grid.cell - slack;
             let blocked = host.for_bitmap(&grid, |kernels| kernels.inflate(&occupied, radius, deadline))?;
             let free = |point: &Vec3| grid.cell_at(point).filter(|&cell| !blocked.get(cell));
             let seeds: Vec<Vec<Cell>> = points.iter().map(|control| seeds(&grid, &blocked, &control.goals)).collect();
             // A passage counts as wide enough if the body can rotate in it.
-            let enough = system.bodies.iter().map(|body| body.solid.nodes[0].radius - depth).fold(0.0, f64::max);
+            let turning_clearance =
+                system.bodies.iter().map(|body| body.solid.nodes[0].radius - depth).fold(0.0, f64::max);
             let wanted = if mobile { system.world.clearance_for(system.robots[0], query.smooth) } else { 0.0 };
-            let weighting = Weighting { clearance: if wanted > 0.0 { wanted + enough } else { 0.0 }, cost_weight: 0.0 };
+            let weighting =
+                Weighting { clearance: if wanted > 0.0 { wanted + turning_clearance } else { 0.0 }, cost_weight: 0.0 };
             let whole = (&grid, Region::whole(grid.dims));
             let weights =
                 weighting.weights(whole, radius.max(0.0) * grid.cell, &occupied, None, deadline)?.map(Arc::new);
@@ -64,7 +73,9 @@ pub(crate) async fn attraction(
             let fields = if mobile && weights.is_none() && seeds.iter().all(|cells| cells.len() == 1) {
                 // Every stage of this potential is read by the CPU.
                 let goals = seeds.concat();
-                host.for_bitmap(&grid, |host| skeleton_potential(host, &blocked, &goals, enough / grid.cell, deadline))?
+                host.for_bitmap(&grid, |host| {
+                    skeleton_potential(host, &blocked, &goals, turning_clearance / grid.cell, deadline)
+                })?
             } else {
                 let wave = |cells: &Vec<Cell>| {
                     cells.iter().map(|&cell| Seed { cell: grid.dims.index(cell), cost: 0 }).collect()
@@ -78,20 +89,20 @@ pub(crate) async fn attraction(
                     )
                     .await?
             };
-            let mut guided = true;
+            let mut reaches_all_starts = true;
             let mut cut_off = false;
             for ((control, start), field) in points.iter().zip(&starts).zip(&fields).filter(|_| mobile) {
                 let values = field.values()?;
                 let reached = free(start).map(|cell| values[grid.dims.index(cell)] != UNREACHED);
-                guided &= reached == Some(true);
+                reaches_all_starts &= reached == Some(true);
                 cut_off |= reached == Some(false) && control.goals.iter().all(|goal| free(goal).is_some());
             }
-            if guided || pyramid.is_empty() {
+            if reaches_all_starts || pyramid.is_empty() {
                 let blend = match arbitration {
-                    Arbitration::MinMax => [1.0, 0.1, 0.0],
-                    Arbitration::Auto if mobile && system.robots.len() == 1 => [1.0, 0.1, 0.0],
-                    Arbitration::Auto | Arbitration::Max => [0.0, 1.0, 0.0],
-                    Arbitration::Sum => [0.0, 0.0, 1.0],
+                    Arbitration::MinMax => MIN_MAX_BLEND,
+                    Arbitration::Auto if mobile && system.robots.len() == 1 => MIN_MAX_BLEND,
+                    Arbitration::Auto | Arbitration::Max => MAX_BLEND,
+                    Arbitration::Sum => SUM_BLEND,
                 };
                 let potentials = Arc::new(Potentials { grid, fields });
                 return Ok((Attraction { points, potentials, blend }, cut_off && depth > grid.cell));
@@ -103,7 +114,8 @@ pub(crate) async fn attraction(
 
 /// For each goal, the nearest free cell within a few of it.
 fn seeds(grid: &Grid, blocked: &Bitmap, goals: &[Vec3]) -> Vec<Cell> {
-    let nearest = |goal: &Vec3| grid.cells_near(goal, SEED_REACH).into_iter().find(|&cell| !blocked.get(cell));
+    let nearest =
+        |goal: &Vec3| grid.cells_near(goal, MAX_SEED_SHIFT_CELLS).into_iter().find(|&cell| !blocked.get(cell));
     let mut cells: Vec<Cell> = goals.iter().filter_map(nearest).collect();
     cells.sort_unstable();
     cells.dedup();

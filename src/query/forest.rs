@@ -25,7 +25,7 @@ const MAX_NODES_PER_CALL: usize = 1 << 16;
 const MAX_BRIDGES: usize = 8;
 
 /// The first goals for targets are up to this many times as far from the start as the nearest.
-const NEAR_GOALS: f32 = 1.15;
+const NEAR_GOAL_RATIO: f32 = 1.15;
 
 /// The most ends that are remembered for further escape searches.
 const MAX_TIGHT_ENDS: usize = 4;
@@ -33,6 +33,8 @@ const MAX_TIGHT_ENDS: usize = 4;
 /// The rounds of an escape search for a side that has no root yet, and for one that has.
 const FIRST_ROOT_ROUNDS: u32 = 256;
 const FURTHER_ROOT_ROUNDS: u32 = 16;
+/// The clearances, in sample spacings, that are tried in turn to find which two bodies are close at a tight end.
+const PROBE_CLEARANCE_SPACINGS: [f64; 3] = [0.1, 0.3, 1.0];
 
 pub(crate) struct Forest<'a> {
     pub context: Rc<PlanningContext<'a>>,
@@ -42,9 +44,9 @@ pub(crate) struct Forest<'a> {
     /// The goal configurations that are known at first, nearest first.
     goals: &'a [Vec<f64>],
     /// The start or goals that the kernels see as colliding, each with its side.
-    tight: Vec<(usize, Vec<f64>)>,
+    tight_ends: Vec<(usize, Vec<f64>)>,
     /// The node count at which more roots are next sought.
-    due: usize,
+    next_reseed_size: usize,
 }
 
 impl<'a> Forest<'a> {
@@ -54,13 +56,13 @@ impl<'a> Forest<'a> {
             random: context.query.random(),
             sampling: context.sampling(),
             goals,
-            tight: Vec::new(),
-            due: context.collision.widening().nodes_before_more_roots,
+            tight_ends: Vec::new(),
+            next_reseed_size: context.collision.widening().nodes_before_more_roots,
             context: Rc::new(context),
         }
     }
 
-    pub(super) async fn plant_ends(&mut self) -> Result<()> {
+    pub(super) async fn add_initial_roots(&mut self) -> Result<()> {
         let system = self.context.query.system;
         let start = system.start();
         let mut ends = [std::slice::from_ref(&start), self.goals].concat();
@@ -68,13 +70,13 @@ impl<'a> Forest<'a> {
             // The search ends at the first goal that it connects to, so distant goals are left out at first.
             let away =
                 |q: &Vec<f64>| self.context.model.separation(&self.context.narrowed(&start), &self.context.narrowed(q));
-            let farthest = self.goals.first().map_or(0.0, |nearest| NEAR_GOALS * away(nearest));
+            let farthest = self.goals.first().map_or(0.0, |nearest| NEAR_GOAL_RATIO * away(nearest));
             ends.retain(|end| away(end) <= farthest);
             if self.context.model.potentials.is_some() {
                 ends.extend(targets::find_goals(&self.context, &mut self.random).await?);
             }
         }
-        self.plant(&ends, true).await?;
+        self.add_roots(&ends, true).await?;
         self.follow_last_route()
     }
 
@@ -105,11 +107,11 @@ impl<'a> Forest<'a> {
     }
 
     /// Adds roots for some ends. The first is the start if `from_start`, and the others are goals.
-    async fn plant(&mut self, ends: &[Vec<f64>], from_start: bool) -> Result<()> {
+    async fn add_roots(&mut self, ends: &[Vec<f64>], from_start: bool) -> Result<()> {
         for (index, root) in self.context.roots(ends, from_start, &mut self.random).await?.into_iter().enumerate() {
             let side = if from_start && index == 0 { START } else { GOAL };
-            if root.as_ref().is_none_or(|root| root.lead.len() > 1) && self.tight.len() < MAX_TIGHT_ENDS {
-                self.tight.push((side, ends[index].clone()));
+            if root.as_ref().is_none_or(|root| root.lead.len() > 1) && self.tight_ends.len() < MAX_TIGHT_ENDS {
+                self.tight_ends.push((side, ends[index].clone()));
             }
             if let Some(root) = root {
                 self.graph.add_root(side, root);
@@ -122,21 +124,21 @@ impl<'a> Forest<'a> {
     /// isolated part of free space.
     pub(super) async fn replenish_roots(&mut self) -> Result<()> {
         self.context.query.pause()?;
-        if self.graph.len() < self.due && self.graph.members.iter().all(|side| !side.is_empty()) {
+        if self.graph.len() < self.next_reseed_size && self.graph.members.iter().all(|side| !side.is_empty()) {
             return Ok(());
         }
         if self.has_targets() {
             let goals = targets::find_goals(&self.context, &mut self.random).await?;
-            self.plant(&goals, false).await?;
+            self.add_roots(&goals, false).await?;
         }
-        for (side, end) in &self.tight {
+        for (side, end) in &self.tight_ends {
             let rounds = if self.graph.members[*side].is_empty() { FIRST_ROOT_ROUNDS } else { FURTHER_ROOT_ROUNDS };
             let root = self.context.way_out(end, *side == START, rounds, &mut self.random).await?;
             if let Some(root) = root {
                 self.graph.add_root(*side, root);
             }
         }
-        self.due = (2 * self.graph.len()).max(self.due);
+        self.next_reseed_size = (2 * self.graph.len()).max(self.next_reseed_size);
         Ok(())
     }
 
@@ -169,17 +171,17 @@ impl<'a> Forest<'a> {
         let wants_goal = self.has_targets() && grown.bridges.is_empty();
         if let Some(q) = grown.lowest.filter(|_| wants_goal).and_then(|lowest| minima.nth(lowest)) {
             let goal = targets::goal_near(context, q, &mut self.random)?;
-            self.plant(goal.as_slice(), false).await?;
+            self.add_roots(goal.as_slice(), false).await?;
         }
-        self.cross(grown.bridges).await
+        self.prove_shortest_bridge(grown.bridges).await
     }
 
     /// A proven path over one of the bridges. A wide round finds many, and the shortest is the best start for
     /// smoothing.
-    pub async fn cross(&mut self, mut bridges: Vec<[usize; 2]>) -> Result<Option<Proven>> {
+    pub async fn prove_shortest_bridge(&mut self, mut bridges: Vec<[usize; 2]>) -> Result<Option<Proven>> {
         bridges.sort_by_rank(|&bridge| self.length(bridge).into());
         for bridge in bridges.into_iter().take(MAX_BRIDGES) {
-            if let Some(proven) = self.cross_by(bridge).await? {
+            if let Some(proven) = self.prove_bridge(bridge).await? {
                 return Ok(Some(proven));
             }
         }
@@ -187,7 +189,7 @@ impl<'a> Forest<'a> {
     }
 
     /// Tries to prove the path through one bridge. An edge that the verifier rejects is removed from the graph.
-    async fn cross_by(&mut self, bridge: [usize; 2]) -> Result<Option<Proven>> {
+    async fn prove_bridge(&mut self, bridge: [usize; 2]) -> Result<Option<Proven>> {
         let chain = self.graph.chain(bridge);
         let Some(candidate) = self.graph.candidate(&chain) else { return Ok(None) };
         match improve::finish(&self.context, &candidate).await? {
@@ -202,11 +204,11 @@ impl<'a> Forest<'a> {
     fn describe_tight_end(&self, side: usize) -> String {
         let system = self.context.query.system;
         let verifier = Verifier::new(system, Deadline::NEVER);
-        let spares = [0.1, 0.3, 1.0].map(|share| share * f64::from(self.context.model.spacing));
-        let ends = self.tight.iter().filter(|(own, _)| *own == side).take(1);
+        let extra_clearances = PROBE_CLEARANCE_SPACINGS.map(|share| share * f64::from(self.context.model.spacing));
+        let ends = self.tight_ends.iter().filter(|(own, _)| *own == side).take(1);
         let contact = ends
-            .flat_map(|(_, q)| spares.map(|spare| (q, spare)))
-            .find_map(|(q, spare)| verifier.keeping(q, q, spare).ok()?);
+            .flat_map(|(_, q)| extra_clearances.map(|extra| (q, extra)))
+            .find_map(|(q, extra)| verifier.keeping(q, q, extra).ok()?);
         contact
             .map(|contact| contact.names(system))
             .map_or(String::new(), |[a, b]| format!(", where `{a}` is close to `{b}`"))
@@ -216,7 +218,7 @@ impl<'a> Forest<'a> {
         let [from_start, from_goal] = self.graph.sizes();
         match (from_start, from_goal) {
             (0, _) => format!("no way was found out of the tight place at the start{}", self.describe_tight_end(START)),
-            (_, 0) if self.has_targets() && self.tight.is_empty() => targets::NO_GOAL.into(),
+            (_, 0) if self.has_targets() && self.tight_ends.is_empty() => targets::NO_GOAL.into(),
             (_, 0) => format!("no way was found into the tight place at the goal{}", self.describe_tight_end(GOAL)),
             _ => format!(
                 "{from_start} configurations reached from the start had not met {from_goal} reached from the goal"

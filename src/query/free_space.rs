@@ -13,16 +13,21 @@ use crate::model::{DofKind, RobotKind, RobotModel, StaticObstacle, System, World
 use crate::query::{Discretization, Phase, Query};
 
 /// No leaf lies above this level, so that two neighbours are less than half a turn apart.
-pub(crate) const SHALLOWEST: u32 = 2;
+pub(crate) const MIN_LEAF_LEVEL: u32 = 2;
 /// The worst class given to a new tree's smallest cells. They are not split anyway, so proving one full would gain
 /// nothing, whereas a blocked centre can be shown for many cells at once.
-const SMALLEST_WORST: Class = Class::Mixed;
+const WORST_CLASS_OF_SMALLEST_CELLS: Class = Class::Mixed;
+/// Keeps the span of a joint with no range from being zero.
+const MIN_AXIS_SPAN: f64 = 1e-12;
+/// The depth of a coarse tree with the most axes possible, and of one with fewer.
+const COARSE_DEPTH_FOR_MAX_AXES: u32 = 4;
+const COARSE_DEPTH: u32 = 5;
 
 /// One mixed cell that holds every configuration of `system`'s first `dofs` degrees of freedom.
 pub(crate) fn root(system: &System, dofs: usize) -> Octree {
     let axis = |dof: usize| {
         let [low, high] = system.range(dof);
-        Axis { low, span: (high - low).max(1e-12), wraps: system.dofs[dof].kind == DofKind::Wrapping }
+        Axis { low, span: (high - low).max(MIN_AXIS_SPAN), wraps: system.dofs[dof].kind == DofKind::Wrapping }
     };
     Octree::new((0..dofs).map(axis).collect())
 }
@@ -43,7 +48,9 @@ impl<'a> TreeBuilder<'a> {
 
     pub fn build(&self, depth: u32) -> Result<Octree> {
         let mut tree = root(self.system, self.system.dofs.len());
-        self.grow(&mut tree, vec![Cuboid::default()], depth, SMALLEST_WORST, |tiers, parents| tiers.classify(parents))?;
+        self.grow(&mut tree, vec![Cuboid::default()], depth, WORST_CLASS_OF_SMALLEST_CELLS, |tiers, parents| {
+            tiers.classify(parents)
+        })?;
         Ok(tree)
     }
 
@@ -61,7 +68,7 @@ impl<'a> TreeBuilder<'a> {
 
         let mut tree = root(self.system, self.system.dofs.len());
         let kept = |cell: &Cuboid| untouched.is_empty_at(cell).then(|| old.classes_within(cell))?;
-        self.grow(&mut tree, vec![Cuboid::default()], depth, SMALLEST_WORST, |tiers, parents| {
+        self.grow(&mut tree, vec![Cuboid::default()], depth, WORST_CLASS_OF_SMALLEST_CELLS, |tiers, parents| {
             let touched = Vec::from_iter(parents.iter().copied().filter(|cell| kept(cell).is_none()));
             let mut fresh = tiers.classify(&touched)?.into_iter();
             let mut classes = Vec::new();
@@ -96,7 +103,7 @@ impl<'a> TreeBuilder<'a> {
             let blank = Octree::new(tree.axes.clone());
             let collision = &*self.query.kernels.load(model, deadline)?;
             tree.grow(cells, depth, |level, parents| {
-                if level < SHALLOWEST {
+                if level < MIN_LEAF_LEVEL {
                     return Ok(vec![Class::Mixed; parents.len() << blank.axes.len()]);
                 }
                 let worst = if level < depth { Class::Full } else { last_worst };
@@ -133,15 +140,15 @@ fn difference(before: &World, after: &World) -> Option<World> {
     let is_in = |one: &StaticObstacle, world: &World| {
         world.obstacles.iter().any(|other| Arc::ptr_eq(&one.solid, &other.solid) && one.may_touch == other.may_touch)
     };
-    let gone = before.obstacles.iter().filter(|obstacle| !is_in(obstacle, after));
-    let come = after.obstacles.iter().filter(|obstacle| !is_in(obstacle, before));
+    let removed = before.obstacles.iter().filter(|obstacle| !is_in(obstacle, after));
+    let added = after.obstacles.iter().filter(|obstacle| !is_in(obstacle, before));
     let map =
         before.map.as_ref().zip(after.map.as_ref()).filter(|(old, new)| !Arc::ptr_eq(old, new)).map(|(old, new)| {
             let mut changed = old.blocked.clone();
             changed.words_mut().iter_mut().zip(new.blocked.words()).for_each(|(word, new)| *word ^= new);
             Arc::new(new.with_cells(changed, None))
         });
-    Some(World { obstacles: gone.chain(come).cloned().collect(), map, ..after.clone() })
+    Some(World { obstacles: removed.chain(added).cloned().collect(), map, ..after.clone() })
 }
 
 /// Why a system can have no tree.
@@ -164,8 +171,8 @@ pub(crate) fn coarse_tree(query: &Query, space: &Discretization, robot: &RobotMo
         return Ok(None);
     }
     let arm = (alone.dofs.len() > Octree::MAX_AXES)
-        .then(|| Hand::of(&alone).on_arm(&alone, hand::SHARES[hand::SHARES.len() - 1]));
+        .then(|| Hand::of(&alone).on_arm(&alone, hand::BALL_RADIUS_FRACTIONS[hand::BALL_RADIUS_FRACTIONS.len() - 1]));
     let system = System::new(query.system.world, [arm.as_ref().unwrap_or(robot)]);
-    let depth = if system.dofs.len() == Octree::MAX_AXES { 4 } else { 5 };
+    let depth = if system.dofs.len() == Octree::MAX_AXES { COARSE_DEPTH_FOR_MAX_AXES } else { COARSE_DEPTH };
     TreeBuilder::new(query, space, &system).build(depth).map(Some)
 }

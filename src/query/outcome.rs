@@ -40,7 +40,7 @@ impl Stop {
         ))
     }
 
-    /// If time ran out, says what the `state` of the search was then.
+    /// Turns a time-out into a failure whose reason describes the search's `state`. Other stops are unchanged.
     pub fn at_time_limit(self, state: &str) -> Self {
         match self {
             Self::Error(Error::TimedOut) => {

@@ -15,6 +15,9 @@ use crate::model::{System, Track};
 use crate::verify::{Timeline, Verifier, Violation, prove};
 use crate::{Fault, Plan, Result};
 
+/// 2⁶⁴ divided by the golden ratio. Its multiples spread consecutive numbers over all 64 bits.
+const GOLDEN_RATIO_BITS: u64 = 0x9e37_79b9_7f4a_7c15;
+
 pub(crate) type Random = Xoshiro256PlusPlus;
 
 /// The most local minima that are kept. More would only blacken a picture.
@@ -56,7 +59,7 @@ impl<'a> Query<'a> {
 
     /// The same query with other random numbers for each `turn`, and a `report` of its own.
     pub fn again(&self, turn: u64, report: &'a RefCell<Plan>) -> Self {
-        Self { seed: self.seed ^ turn.wrapping_mul(0x9e37_79b9_7f4a_7c15), report, ..self.clone() }
+        Self { seed: self.seed ^ turn.wrapping_mul(GOLDEN_RATIO_BITS), report, ..self.clone() }
     }
 
     pub fn fields(&self) -> Fields<'_> {

@@ -19,13 +19,13 @@ pub(crate) const NO_GOAL: &str = "no free configuration was found that meets the
 const WIDTH_PER_WALKER: usize = 1024;
 const MIN_WALKERS: usize = 8;
 /// With the minimum number of walkers, their origins are the best of this many random configurations.
-const SAMPLES: usize = 128;
+const ORIGIN_SAMPLES: usize = 128;
 /// Steps down the potential from each random configuration.
-const DESCENTS: u32 = 12;
+const DESCENT_STEPS: u32 = 12;
 
 /// The number of the solver's initial guesses, and how many of the nearest collision-free solutions are kept.
-const SEEDS: usize = 24;
-const KEPT: usize = 6;
+const MIN_IK_SEEDS: usize = 24;
+const MAX_GOALS: usize = 6;
 /// The fractions of the targets' tolerances that are tried in turn, until one gives a collision-free configuration.
 const TOLERANCE_FRACTIONS: [f64; 3] = [0.0, 0.25, 0.9];
 /// How many null-space steps move a solution towards the start while it keeps meeting the targets.
@@ -34,11 +34,17 @@ const NULL_SPACE_STEPS: usize = 3;
 const NULL_SPACE_GAIN: f64 = 0.7;
 /// Solutions closer than this in joint space count as the same.
 const MIN_SOLUTION_DISTANCE: f64 = 0.1;
-const ITERATIONS: u32 = 30;
+const IK_ITERATIONS: u32 = 30;
 /// Inverse kinematics is seeded with at most `MINIMA_TRIED` of the lowest minima, until it has `GOALS_FROM_MINIMA`
 /// goals.
 const MINIMA_TRIED: usize = 32;
 const GOALS_FROM_MINIMA: usize = 8;
+/// Each alternative set of targets gets at least this many initial guesses.
+const SEEDS_PER_TARGET_SET: usize = 4;
+/// The shortest and the longest step of a descent, as fractions of the configuration space's diameter.
+const DESCENT_STEP_FRACTIONS: [f32; 2] = [0.01, 0.2];
+/// Null-space steps stop once one brings the solution less than this much nearer the start.
+const MIN_NULL_SPACE_PROGRESS: f64 = MIN_SOLUTION_DISTANCE / 4.0;
 
 /// Some valid configurations that meet the targets, nearest the start first; perhaps none.
 pub(crate) fn near_goals(query: &Query, random: &mut Random) -> Result<Vec<Vec<f64>>> {
@@ -49,11 +55,13 @@ pub(crate) fn near_goals(query: &Query, random: &mut Random) -> Result<Vec<Vec<f
     // tried.
     let is_guided = !system.world.spatial && system.robots.iter().any(|robot| robot.kind == RobotKind::Arm);
     let sets = system.robots.iter().map(|robot| robot.target_sets().count()).max().unwrap_or(1);
-    let seeds = if is_guided { sets } else { SEEDS.max(4 * sets) };
+    let seeds = if is_guided { sets } else { MIN_IK_SEEDS.max(SEEDS_PER_TARGET_SET * sets) };
     for share in TOLERANCE_FRACTIONS.into_iter().take(if is_guided { 1 } else { TOLERANCE_FRACTIONS.len() }) {
         let mut solutions = Vec::new();
         for seed in 0..seeds {
             query.deadline.check()?;
+            // The first half of the guesses move from the start to fully random configurations; the rest are fully
+            // random.
             let spread = (2.0 * (seed / sets * sets) as f64 / seeds as f64).min(1.0);
             let mut q = system.interpolate(&start, &system.random_configuration(random), spread);
             impose_goals(system, seed, &mut q);
@@ -65,7 +73,7 @@ pub(crate) fn near_goals(query: &Query, random: &mut Random) -> Result<Vec<Vec<f
                 q = system.unwrapped(&start, &q);
                 let away = distance(&start, &q);
                 solutions.push((away, q.clone()));
-                if away > std::mem::replace(&mut nearest, away) - MIN_SOLUTION_DISTANCE / 4.0 {
+                if away > std::mem::replace(&mut nearest, away) - MIN_NULL_SPACE_PROGRESS {
                     break;
                 }
                 q = null_space_step(system, &q, &start, seed, share);
@@ -74,7 +82,7 @@ pub(crate) fn near_goals(query: &Query, random: &mut Random) -> Result<Vec<Vec<f
         solutions.sort_by_rank(|solution| solution.0);
         let mut goals: Vec<Vec<f64>> = Vec::new();
         for (_, q) in solutions {
-            if goals.len() < KEPT
+            if goals.len() < MAX_GOALS
                 && goals.iter().all(|goal| distance(goal, &q) > MIN_SOLUTION_DISTANCE)
                 && why_invalid(query.verifier, &q, system.world.margin)?.is_none()
             {
@@ -93,7 +101,7 @@ fn null_space_step(system: &System, q: &[f64], rest: &[f64], choice: usize, shar
     let mut residuals = Residuals::new(q.len());
     add_goals(system, &mut residuals, q, &system.tree.poses(q), choice, share);
     let mut step = Vec::from_iter(rest.iter().zip(q).map(|(rest, value)| NULL_SPACE_GAIN * (rest - value)));
-    residuals.remove_from(&mut step);
+    residuals.project_onto_null_space(&mut step);
     let mut moved = Vec::from_iter(q.iter().zip(step).map(|(value, step)| value + step));
     system.legalise(&mut moved);
     impose_goals(system, choice, &mut moved);
@@ -111,7 +119,7 @@ pub(crate) async fn find_goals(context: &PlanningContext<'_>, random: &mut Rando
     let walkers = (context.collision.width() / WIDTH_PER_WALKER).max(MIN_WALKERS);
     // A few walkers start from the best of many samples. Many walkers need no such selection, which saves a GPU
     // readback.
-    let count = if walkers == MIN_WALKERS { SAMPLES } else { walkers };
+    let count = if walkers == MIN_WALKERS { ORIGIN_SAMPLES } else { walkers };
     let mut samples: Vec<f32> = Vec::new();
     for _ in 0..count {
         let mut q = system.random_configuration(random);
@@ -130,11 +138,11 @@ pub(crate) async fn find_goals(context: &PlanningContext<'_>, random: &mut Rando
         .collision
         .walk(&Walk {
             origins: &origins,
-            tasks: &vec![WalkerTask { legs: 0, descents: DESCENTS, aim: NONE }; walkers],
+            tasks: &vec![WalkerTask { legs: 0, descents: DESCENT_STEPS, aim: NONE }; walkers],
             aims: [&Nodes::default(); 2],
             key: random.random(),
             target_key: 0,
-            lengths: [0.01, 0.2].map(|share| share * model.diameter()),
+            lengths: DESCENT_STEP_FRACTIONS.map(|share| share * model.diameter()),
             brownian_span: 0.0,
             leap: true,
             sampling: context.sampling(),
@@ -192,10 +200,10 @@ fn add_goals(
 
 /// Moves `q` onto the targets within the joint limits and the constraints, and says whether it got there.
 fn solve_targets(system: &System, q: &mut [f64], choice: usize, share: f64) -> bool {
-    let kept = PathConstraints::of(system);
-    let solver = DampedLeastSquares { system, movable: None, iterations: ITERATIONS, drops_saturated: true };
+    let constraints = PathConstraints::of(system);
+    let solver = DampedLeastSquares { system, movable: None, iterations: IK_ITERATIONS, drops_saturated: true };
     solver.solve(q, |q, poses, residuals| {
         add_goals(system, residuals, q, poses, choice, share)
-            & kept.add_to(residuals, q, poses, TOLERANCE_FRACTIONS[TOLERANCE_FRACTIONS.len() - 1])
+            & constraints.add_to(residuals, q, poses, TOLERANCE_FRACTIONS[TOLERANCE_FRACTIONS.len() - 1])
     }) && system.robots.iter().zip(&system.spans).all(|(robot, span)| robot.goal_miss(&q[span.clone()]).is_none())
 }

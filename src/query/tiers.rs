@@ -14,6 +14,9 @@ use crate::geometry::{Class, Cuboid};
 const STRIDES: [u16; 4] = [8, 4, 2, 1];
 /// Fewer cells than this are evaluated in one batch, as the waits for a GPU would cost more than they save.
 const MIN_CELLS_FOR_TIERS: usize = 1 << 12;
+/// A batch has 2 to this power times as many cells as the backend tests at once, and at most `MAX_BATCH_CELLS`.
+const LOG2_BATCH_WIDTHS: u32 = 13;
+const MAX_BATCH_CELLS: usize = 1 << 23;
 
 /// A cell of some tier. It is settled once no tests are left.
 #[derive(Clone, Copy)]
@@ -64,7 +67,7 @@ impl Tiers<'_> {
             let tiling = Tiling { max_stacked: f32::from(stride - 1), ..self.tiling };
             let is_due = |at: &[u16; 4]| at[axes - 1] % stride == stride / 2;
             for (index, finding) in self.evaluate(&mut entries, children.clone(), tiling, is_due)? {
-                stack(&mut entries, index, finding, axes);
+                settle_neighbours(&mut entries, index, finding, axes);
             }
         }
         Ok(children.map(|index| entries[index].class).collect())
@@ -82,7 +85,7 @@ impl Tiers<'_> {
         let due = Vec::from_iter(order.filter(is_open));
         let mut findings = Vec::with_capacity(due.len());
         // A GPU takes all cells at once, up to a binding's size. The CPU takes smaller batches, to check the deadline.
-        for batch in due.chunks((self.collision.width() << 13).min(1 << 23)) {
+        for batch in due.chunks((self.collision.width() << LOG2_BATCH_WIDTHS).min(MAX_BATCH_CELLS)) {
             self.deadline.check()?;
             let tasks = Vec::from_iter(batch.iter().map(|&index| entries[index].task));
             findings.extend(batch.iter().copied().zip(self.collision.classify(&tiling, &tasks)?));
@@ -97,7 +100,7 @@ impl Tiers<'_> {
 }
 
 /// Settles the cells on both sides of an entry, along the last axis, that share its finding.
-fn stack(entries: &mut [Entry], index: usize, finding: Finding, axes: usize) {
+fn settle_neighbours(entries: &mut [Entry], index: usize, finding: Finding, axes: usize) {
     // The upper half of a parent's children follows the lower, and then comes the next parent along that axis.
     let apart = 1 << (axes - 1);
     for direction in [-1, 1] {

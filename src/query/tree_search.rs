@@ -11,7 +11,7 @@ use crate::compute::motion::{START, Sampling, SphereModel};
 use crate::{Arbitration, Result};
 
 /// A penetration of up to this many metres may be the kernels' rounding error for a mere contact.
-const ROUNDING: f32 = 1e-4;
+const CONTACT_TOLERANCE: f32 = 1e-4;
 
 /// How a planner grows a forest.
 pub(crate) trait Strategy {
@@ -91,22 +91,23 @@ impl<'a, S: Strategy> TreeSearch<'a, S> {
             model.sweeps = 0;
         }
         let context = PlanningContext::new(query, self.model.get_or_init(|| model))?;
-        if is_screened && let Some(proven) = query.straight_to(&in_sight(&context, goals).await?)? {
+        if is_screened && let Some(proven) = query.straight_to(&straight_line_goals(&context, goals).await?)? {
             return Ok(Some(proven));
         }
         let forest = self.forest.insert(Forest::new(context, goals));
-        let planted = forest.plant_ends().await;
-        planted.map(|()| None).map_err(|error| Stop::from(error).at_time_limit(&forest.progress()))
+        let rooted = forest.add_initial_roots().await;
+        rooted.map_err(|error| Stop::from(error).at_time_limit(&forest.progress()))?;
+        Ok(None)
     }
 }
 
 /// Those of the first `goals` whose straight step from the start the kernels find free. This is the fastest way to rule
 /// a goal out.
-async fn in_sight(context: &PlanningContext<'_>, goals: &[Vec<f64>]) -> Result<Vec<Vec<f64>>> {
+async fn straight_line_goals(context: &PlanningContext<'_>, goals: &[Vec<f64>]) -> Result<Vec<Vec<f64>>> {
     let goals = &goals[..goals.len().min(STRAIGHT_GOALS)];
     let start = context.narrowed(&context.query.system.start());
     let edge = |goal: &Vec<f64>| context.model.unwrapped([&start[..], &context.narrowed(goal)].into_iter());
-    let sampling = Sampling { pad: -ROUNDING, ..context.sampling() };
+    let sampling = Sampling { pad: -CONTACT_TOLERANCE, ..context.sampling() };
     let free = context.collision.check_edges_shared(&Vec::from_iter(goals.iter().flat_map(edge)), sampling).await?;
     Ok(goals.iter().zip(free).filter(|(_, is_free)| *is_free).map(|(goal, _)| goal.clone()).collect())
 }

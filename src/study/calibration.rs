@@ -6,20 +6,21 @@ use std::time::{Duration, Instant};
 use super::Progress;
 use super::bitmaps::{Case, Family};
 use super::jobs::{arm_scenes, snake_scenes};
-use super::statistics::Spread;
+use super::statistics::SampleStatistics;
 use crate::compute::assumes_desktop;
 use crate::geometry::Dims;
 use crate::planner::backend_choice::{Calibration, JobKind, KindTimes, Trial};
 use crate::{Backend, CancelToken, Device, Error, FieldKind, Hardware, Options, Planner, Result, Scene, Status};
 
-/// The sides of the maps, and the queries in the batches. The first of each also starts the device.
-const SIDES: [usize; 4] = [256, 1024, 4096, 16_384];
-const BATCHES: [usize; 3] = [1, 32, 1024];
-/// `auto` never takes a software adapter, so that gets only the first so many sizes.
-const SOFTWARE_SIZES: usize = 2;
+/// The map sides in cells, and the numbers of queries per batch. The first job of each kind also measures the GPU's
+/// start-up.
+const MAP_SIDES: [usize; 4] = [256, 1024, 4096, 16_384];
+const BATCH_SIZES: [usize; 3] = [1, 32, 1024];
+/// `auto` never selects a software adapter, so one is timed on only this many of the smallest sizes.
+const SOFTWARE_ADAPTER_SIZE_COUNT: usize = 2;
 
-/// A job is repeated up to this often, until this much time is spent, and its median counts.
-const REPEATS: usize = 3;
+/// A job is repeated until either limit is reached, and the median time is used.
+const MAX_REPEATS: usize = 3;
 const TIME_FOR_REPEATS: Duration = Duration::from_millis(500);
 /// The CPU's time limit. The GPU is stopped once it has taken as long as the CPU, or this long if that is more.
 const CPU_TIME_LIMIT: Duration = Duration::from_secs(120);
@@ -33,16 +34,16 @@ const GRID_KINDS: [(JobKind, Option<FieldKind>); 4] = [
 ];
 
 /// Does a job within a time limit, and gives the milliseconds of its setup. None if it did not finish.
-type Work<'a> = &'a dyn Fn(&mut Planner, Duration) -> Result<Option<f64>>;
+type TimedJob<'a> = &'a dyn Fn(&mut Planner, Duration) -> Result<Option<f64>>;
 
-/// Both backends, for one kind of job.
-struct Contest {
+/// A planner on each backend, and their times so far for one kind of job.
+struct BackendComparison {
     cpu: Planner,
     gpu: Planner,
     times: KindTimes,
 }
 
-impl Contest {
+impl BackendComparison {
     fn new() -> Result<Self> {
         let planner = |backend| Planner::new(&Hardware { backend, ..Hardware::default() });
         let times = KindTimes { start_ms: 0.0, trials: Vec::new() };
@@ -50,27 +51,23 @@ impl Contest {
     }
 
     /// Adds a trial, unless the job is too large for this machine.
-    fn try_size(&mut self, size: usize, work: Work) -> Result<()> {
+    fn add_trial(&mut self, size: usize, work: TimedJob) -> Result<()> {
         if self.times.trials.is_empty() {
             self.times.start_ms = work(&mut self.gpu, CPU_TIME_LIMIT)?.unwrap_or(f64::MAX);
         }
-        if let Some(cpu_ms) = milliseconds(&mut self.cpu, CPU_TIME_LIMIT, work)? {
+        if let Some(cpu_ms) = median_ms(&mut self.cpu, CPU_TIME_LIMIT, work)? {
             let limit = Duration::from_secs_f64(cpu_ms / 1e3).max(MIN_GPU_TIME_LIMIT);
-            self.times.trials.push(Trial {
-                size: size as f64,
-                cpu_ms,
-                gpu_ms: milliseconds(&mut self.gpu, limit, work)?,
-            });
+            self.times.trials.push(Trial { size: size as f64, cpu_ms, gpu_ms: median_ms(&mut self.gpu, limit, work)? });
         }
         Ok(())
     }
 }
 
-/// What `work` takes with no field built, apart from its setup.
-fn milliseconds(planner: &mut Planner, time_limit: Duration, work: Work) -> Result<Option<f64>> {
+/// The median time of `work` with no cached fields, excluding setup. None if it timed out or was too large.
+fn median_ms(planner: &mut Planner, time_limit: Duration, work: TimedJob) -> Result<Option<f64>> {
     let began = Instant::now();
     let mut times = Vec::new();
-    while times.len() < REPEATS && began.elapsed() < TIME_FOR_REPEATS {
+    while times.len() < MAX_REPEATS && began.elapsed() < TIME_FOR_REPEATS {
         planner.forget_fields();
         let repeat_began = Instant::now();
         match work(planner, time_limit) {
@@ -80,16 +77,16 @@ fn milliseconds(planner: &mut Planner, time_limit: Duration, work: Work) -> Resu
         }
     }
     planner.forget_fields();
-    Ok(Spread::of(times.into_iter()).map(|times| times.median))
+    Ok(SampleStatistics::of(times.into_iter()).map(|times| times.median))
 }
 
 /// Plans with the default method, which need not be the same on both backends.
 fn plan(planner: &mut Planner, scenes: &[Scene], time_limit: Duration) -> Result<Option<f64>> {
     let cancel = CancelToken::new();
     let options = Options { time_limit, cancel: Some(cancel.clone()), ..Options::default() };
-    let (is_done, done) = mpsc::channel::<()>();
+    let (done_sender, done) = mpsc::channel::<()>();
     let plans = std::thread::scope(|scope| {
-        // A time limit is each query's own, and here it is meant for the whole batch.
+        // `time_limit` applies to each query separately, so a watchdog thread enforces it on the whole batch.
         if scenes.len() > 1 {
             scope.spawn(move || {
                 if done.recv_timeout(time_limit) == Err(mpsc::RecvTimeoutError::Timeout) {
@@ -98,43 +95,47 @@ fn plan(planner: &mut Planner, scenes: &[Scene], time_limit: Duration) -> Result
             });
         }
         let plans = planner.plan_batch(scenes, &options);
-        drop(is_done);
+        drop(done_sender);
         plans
     })?;
-    // The setup of the others is their waiting for each other.
+    // Only the first plan's setup is real work; the other plans' setup times are spent waiting.
     Ok(plans.iter().all(|plan| plan.status != Status::GaveUp).then_some(plans[0].timing_ms.setup))
 }
 
 /// The calibration of `device`, which is the preferred adapter.
 pub(crate) fn measure(device: &Device, progress: Progress) -> Result<Calibration> {
-    let sizes = if device.hardware || assumes_desktop() { usize::MAX } else { SOFTWARE_SIZES };
-    let total = SIDES.len().min(sizes) * GRID_KINDS.len() + 2 * BATCHES.len().min(sizes);
+    let sizes = if device.hardware || assumes_desktop() { usize::MAX } else { SOFTWARE_ADAPTER_SIZE_COUNT };
+    let total = MAP_SIDES.len().min(sizes) * GRID_KINDS.len() + 2 * BATCH_SIZES.len().min(sizes);
     let mut done = 0;
     let mut calibration = Calibration { measured: true, ..Calibration::default() };
 
-    let mut contests = GRID_KINDS.iter().map(|_| Contest::new()).collect::<Result<Vec<_>>>()?;
-    for side in SIDES.into_iter().take(sizes) {
+    let mut comparisons = GRID_KINDS.iter().map(|_| BackendComparison::new()).collect::<Result<Vec<_>>>()?;
+    for side in MAP_SIDES.into_iter().take(sizes) {
         let case = Case::generated(Family::Clutter, Dims::planar(side, side), 0);
-        for (contest, (_, field)) in contests.iter_mut().zip(GRID_KINDS) {
+        for (comparison, (_, field)) in comparisons.iter_mut().zip(GRID_KINDS) {
             progress(done, total);
             done += 1;
-            contest.try_size(side * side, &|planner, time_limit| match field {
+            comparison.add_trial(side * side, &|planner, time_limit| match field {
                 Some(kind) => Ok(Some(planner.field(&case.scene, &case.options(kind, time_limit))?.timing_ms().setup)),
                 None => plan(planner, std::slice::from_ref(&case.scene), time_limit),
             })?;
         }
     }
-    calibration.kinds.extend(GRID_KINDS.into_iter().zip(contests).map(|((kind, _), contest)| (kind, contest.times)));
+    calibration
+        .kinds
+        .extend(GRID_KINDS.into_iter().zip(comparisons).map(|((kind, _), comparison)| (kind, comparison.times)));
 
-    let most = BATCHES[BATCHES.len().min(sizes) - 1];
-    for (kind, scenes) in [(JobKind::ArmSearch, arm_scenes(most)?), (JobKind::Search, snake_scenes(most)?)] {
-        let mut contest = Contest::new()?;
-        for queries in BATCHES.into_iter().take(sizes) {
+    let largest_batch = BATCH_SIZES[BATCH_SIZES.len().min(sizes) - 1];
+    for (kind, scenes) in
+        [(JobKind::ArmSearch, arm_scenes(largest_batch)?), (JobKind::Search, snake_scenes(largest_batch)?)]
+    {
+        let mut comparison = BackendComparison::new()?;
+        for queries in BATCH_SIZES.into_iter().take(sizes) {
             progress(done, total);
             done += 1;
-            contest.try_size(queries, &|planner, time_limit| plan(planner, &scenes[..queries], time_limit))?;
+            comparison.add_trial(queries, &|planner, time_limit| plan(planner, &scenes[..queries], time_limit))?;
         }
-        calibration.kinds.insert(kind, contest.times);
+        calibration.kinds.insert(kind, comparison.times);
     }
     Ok(calibration)
 }

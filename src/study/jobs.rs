@@ -1,4 +1,5 @@
-//! The daily jobs, from built-in scenes and on each backend: replanning, a batch of arm queries, and a sweep.
+//! Benchmarks three typical workloads on each backend, using built-in scenes: replanning, a batch of arm queries, and a
+//! sweep.
 
 use std::sync::{Mutex, PoisonError};
 use std::time::Instant;
@@ -17,16 +18,20 @@ use crate::{Backend, Hardware, Method, Obstacle, Options, Plan, Planner, Pose, R
 const MAP_SIDE: usize = 2000;
 const BOX_SIDE: f64 = 12.0;
 const EDITS: usize = 8;
-/// The queries of a batch or a sweep, and how many a software adapter gets that nobody asked for.
+/// The number of queries in a batch or a sweep. A software adapter that the user did not select gets fewer.
 const QUERIES: usize = 256;
 const SOFTWARE_QUERIES: usize = 16;
+/// The standard deviation of the noise on each start value in a batch, in radians or metres.
+const START_NOISE: f64 = 0.02;
+/// The standard deviation of the noise on obstacle positions in the sweep, in metres.
+const OBSTACLE_NOISE: f64 = 0.002;
 
-/// Gives the plans that count, and when the work on them began.
+/// Runs a workload with the given number of queries. Returns the timed plans, and the instant at which timing began.
 type Job = fn(&mut Planner, &Options, usize) -> Result<(Vec<Plan>, Instant)>;
 
 const JOBS: [(&str, Job); 3] = [("replanning", replanning), ("arm batch", arm_batch), ("sweep", sweep)];
 
-/// All figures are for one query.
+/// One workload on one backend. Times and counters are means per query.
 #[derive(Serialize)]
 struct Row {
     job: &'static str,
@@ -34,7 +39,7 @@ struct Row {
     queries: usize,
     solved: usize,
     ms: f64,
-    /// The host's time, less its waits for the device and less the proof.
+    /// CPU time, excluding waits for the GPU and verification.
     own_ms: f64,
     readbacks: f64,
     uploaded_bytes: f64,
@@ -45,7 +50,7 @@ struct Row {
     width: f64,
 }
 
-/// A new search after each box that lands on the path.
+/// Repeatedly drops a box onto the current path, and plans again.
 fn replanning(planner: &mut Planner, options: &Options, _: usize) -> Result<(Vec<Plan>, Instant)> {
     let mut scene = Case::generated(Family::Clutter, Dims::planar(MAP_SIDE, MAP_SIDE), options.seed).scene;
     let mut plans = vec![planner.plan(&scene, options)?];
@@ -60,7 +65,7 @@ fn replanning(planner: &mut Planner, options: &Options, _: usize) -> Result<(Vec
     Ok((plans.split_off(1), began))
 }
 
-/// An arm goes from starts all about to one configuration at the shelf.
+/// Copies of the `shelf` scene with perturbed starts and one shared joint-space goal.
 pub(super) fn arm_scenes(count: usize) -> Result<Vec<Scene>> {
     let mut scene = Scene::built_in("shelf")?;
     let mut planner = Planner::new(&Hardware { backend: Backend::Cpu, ..Hardware::default() })?;
@@ -70,13 +75,13 @@ pub(super) fn arm_scenes(count: usize) -> Result<Vec<Scene>> {
     Ok(with_noisy_starts(&scene, count))
 }
 
-/// The snake goes from starts all about to its target.
+/// Copies of the `snake` scene with perturbed starts.
 pub(super) fn snake_scenes(count: usize) -> Result<Vec<Scene>> {
     Ok(with_noisy_starts(&Scene::built_in("snake")?, count))
 }
 
 fn with_noisy_starts(scene: &Scene, count: usize) -> Vec<Scene> {
-    let noise = Noise { start: 0.02, ..Noise::default() };
+    let noise = Noise { start: START_NOISE, ..Noise::default() };
     (0..count as u64).map(|seed| noise.perturb(scene, seed)).collect()
 }
 
@@ -87,12 +92,12 @@ fn arm_batch(planner: &mut Planner, options: &Options, queries: usize) -> Result
     Ok((planner.plan_batch(&scenes, options)?, began))
 }
 
-/// Each run has its own seed and its own obstacles.
+/// Plans the `snake` scene many times, each with its own seed and perturbed obstacles.
 fn sweep(planner: &mut Planner, options: &Options, queries: usize) -> Result<(Vec<Plan>, Instant)> {
     let scene = Scene::built_in("snake")?;
     let options = Options { planner: Method::Brownian, ..options.clone() };
     planner.plan(&scene, &options)?;
-    let noise = Noise { obstacles: 0.002, ..Noise::default() };
+    let noise = Noise { obstacles: OBSTACLE_NOISE, ..Noise::default() };
     let plans = Mutex::new(Vec::new());
     let began = Instant::now();
     let backend = planner.backend_for_plans(&scene, options.planner, queries);
@@ -149,10 +154,10 @@ pub(crate) fn run(hardware: &Hardware, options: &Options, progress: Progress) ->
     let total = JOBS.len() * runners.len();
     let mut rows = Vec::new();
     for (name, job) in JOBS {
-        for Runner { planner, adapter, most_cells } in &mut runners {
+        for Runner { planner, adapter, max_cells } in &mut runners {
             progress(rows.len(), total);
             let (plans, began) =
-                job(planner, options, if *most_cells < usize::MAX { SOFTWARE_QUERIES } else { QUERIES })?;
+                job(planner, options, if *max_cells < usize::MAX { SOFTWARE_QUERIES } else { QUERIES })?;
             rows.push(Row::of(name, adapter.backend.name(), &plans, began));
         }
     }

@@ -10,5 +10,5 @@ pub(crate) mod sets;
 pub(crate) mod statistics;
 pub(crate) mod sweep;
 
-/// Told how many runs are done, and how many there are in all.
+/// A progress callback. Its arguments are the number of finished runs and the total.
 pub(crate) type Progress<'a> = &'a (dyn Fn(usize, usize) + Sync);

@@ -1,4 +1,4 @@
-//! What every study ends in: a table for people, JSON for programs, and a plot.
+//! The output of a study: a text table, JSON and a plot.
 
 use std::path::Path;
 
@@ -11,13 +11,13 @@ use super::statistics::distinct;
 pub(crate) struct Report {
     pub passed: bool,
     pub text: String,
-    /// A benchmark has each run under `rows`.
+    /// For a benchmark, the key `rows` lists every run.
     pub json: serde_json::Value,
     /// As SVG.
     pub plot: String,
 }
 
-/// Where a figure was measured. It is shown with a warning if it is no real GPU.
+/// The backend and device on which times were measured. A software adapter is displayed with a warning.
 #[derive(Serialize)]
 pub(super) struct Adapter {
     #[serde(serialize_with = "by_name")]
@@ -38,7 +38,7 @@ impl Adapter {
         Self { backend, name: name.into(), software }
     }
 
-    /// Each once, from the backend and the adapter of every run. `auto` may have taken more than one.
+    /// The distinct adapters among the (backend, adapter name) pairs of `runs`. `auto` may have used several.
     pub fn used<'a>(runs: impl Iterator<Item = (&'a String, &'a String)>) -> Vec<Self> {
         distinct(runs).map(|(backend, name)| Self::new(backend.parse().unwrap_or_default(), name)).collect()
     }
@@ -59,7 +59,8 @@ pub(super) fn heading(adapters: &[Adapter]) -> Vec<String> {
 /// A line of a table: its title, and each column's heading with the figure under it, if there is one.
 pub(super) type Line<'a> = (String, Vec<(&'a str, Option<String>)>);
 
-/// A table, between what says how to read it and `remarks` on what failed. All `lines` have the same columns.
+/// Lays out the adapters, the `legend`, an aligned table of `lines`, and then `remarks`. All lines have the same
+/// columns.
 pub(super) fn text(adapters: &[Adapter], legend: &str, lines: &[Line], remarks: &[String]) -> String {
     let headings = lines.first().map(|(_, cells)| ("", Vec::from_iter(cells.iter().map(|(heading, _)| *heading))));
     let figures = lines.iter().map(|(title, cells)| {
@@ -76,18 +77,18 @@ pub(super) fn text(adapters: &[Adapter], legend: &str, lines: &[Line], remarks: 
         + "\n"
 }
 
-/// `value` to about four significant digits.
+/// Formats `value` with about four significant digits, and at most six decimals.
 pub(crate) fn figure(value: f64) -> String {
     let decimals = if value == 0.0 { 0.0 } else { (3.0 - value.abs().log10().floor()).clamp(0.0, 6.0) };
     format!("{value:.*}", decimals as usize)
 }
 
-/// What flags and reports call a variant whose name is one word.
+/// The lowercase name of a one-word enum variant, as flags and reports spell it.
 pub(super) fn keyword(variant: impl std::fmt::Debug) -> String {
     format!("{variant:?}").to_lowercase()
 }
 
-/// What a file or a folder is called in a report.
+/// The last component of `path`.
 pub(super) fn name_of(path: &Path) -> String {
     path.file_name().unwrap_or(path.as_os_str()).to_string_lossy().into_owned()
 }

@@ -1,15 +1,17 @@
-//! The reports' own examples, each by its report's method and by the default.
+//! Benchmarks the examples from the research reports that this crate implements, each with the report's method and with
+//! the default method.
 
 use serde::Serialize;
 
 use super::Progress;
 use super::report::{self, Adapter, Line, Report, figure};
-use super::statistics::Spread;
+use super::statistics::SampleStatistics;
 use crate::{Exits, GraspOrder, Hardware, Method, Options, Planner, Result, Scene, Status};
 
-const SEEDS: u64 = 10;
+const DEFAULT_SEED_COUNT: u64 = 10;
 
-/// A report, its section, the built-in scene that is rebuilt from it, its method, and the time that it gives.
+/// The report's authors, its section, the built-in scene that reproduces the example, the method, and the published run
+/// time.
 type Example = (&'static str, &'static str, &'static str, Method, Option<&'static str>);
 
 const BARRAQUAND: &str = "Barraquand and Latombe";
@@ -72,7 +74,7 @@ impl Row {
 
 /// Runs each example on ten seeds, or on `limit`.
 pub(crate) fn run(hardware: &Hardware, options: &Options, limit: Option<u64>, progress: Progress) -> Result<Report> {
-    let runs = limit.unwrap_or(SEEDS);
+    let runs = limit.unwrap_or(DEFAULT_SEED_COUNT);
     let planner = Planner::new(hardware)?;
     let mut used = Vec::new();
     let mut rows = Vec::new();
@@ -84,12 +86,12 @@ pub(crate) fn run(hardware: &Hardware, options: &Options, limit: Option<u64>, pr
             let seeded = |run: u64| Options { seed: options.seed.wrapping_add(run), ..options.clone() };
             let plans = (0..runs).map(|run| planner.share()?.plan(&scene, &seeded(run))).collect::<Result<Vec<_>>>()?;
             used.extend(plans.iter().map(|plan| (plan.backend.clone(), plan.adapter.clone())));
-            let times = Spread::of(plans.iter().map(|plan| plan.timing_ms.plan));
+            let times = SampleStatistics::of(plans.iter().map(|plan| plan.timing_ms.plan));
             Ok((plans.iter().filter(|plan| plan.status == Status::Solved).count(), times.map_or(0.0, |t| t.median)))
         };
-        let own =
+        let report_options =
             Options { planner: method, exits: Exits::Gaussian, grasp_order: GraspOrder::Penalty, ..options.clone() };
-        let (solved, median_ms) = measure(&own)?;
+        let (solved, median_ms) = measure(&report_options)?;
         let (default_solved, default_median_ms) = measure(options)?;
         let method = method.name();
         rows.push(Row {

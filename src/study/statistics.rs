@@ -1,12 +1,15 @@
-//! Figures that sum up many runs.
+//! Summary statistics over many runs.
 
 use serde::Serialize;
 
 use crate::Status;
 use crate::base::sorting::sort_numbers;
 
+/// A car's step that is no longer than this, in metres, is a turn on the spot.
+const MIN_STEP_LENGTH: f64 = 1e-9;
+
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
-pub(super) struct Spread {
+pub(super) struct SampleStatistics {
     pub median: f64,
     /// The least value that 95 % of the values do not exceed.
     pub p95: f64,
@@ -14,7 +17,7 @@ pub(super) struct Spread {
     pub worst: f64,
 }
 
-impl Spread {
+impl SampleStatistics {
     pub fn of(values: impl Iterator<Item = f64>) -> Option<Self> {
         let mut values = Vec::from_iter(values);
         sort_numbers(&mut values);
@@ -28,13 +31,14 @@ impl Spread {
     }
 }
 
-/// Whether a problem's ends are free and within the limits. Only such problems count against a planner.
-pub(super) fn is_valid(status: Status) -> bool {
+/// Whether a problem's start and goal are collision-free and within the limits. Only such problems count in success
+/// rates.
+pub(super) fn has_valid_ends(status: Status) -> bool {
     !matches!(status, Status::InvalidStart | Status::InvalidGoal)
 }
 
-/// Wilson's 95 % interval for a rate.
-pub(super) fn wilson(successes: usize, trials: usize) -> [f64; 2] {
+/// The 95 % Wilson score interval for a success rate.
+pub(super) fn wilson_interval(successes: usize, trials: usize) -> [f64; 2] {
     /// The 97.5th percentile of the standard normal distribution.
     const Z: f64 = 1.959_964;
     let successes = successes as f64;
@@ -56,8 +60,8 @@ pub(super) fn distinct<T: PartialEq>(items: impl Iterator<Item = T>) -> impl Ite
 
 /// How often a car's path changes gear.
 pub(crate) fn reversals(path: &crate::Path) -> usize {
-    // A turn on the spot is in no gear.
-    let moves = |step: &[Vec<f64>]| (step[1][0] - step[0][0]).hypot(step[1][1] - step[0][1]) > 1e-9;
+    // A turn on the spot is neither forward nor reverse, so it is skipped.
+    let moves = |step: &[Vec<f64>]| (step[1][0] - step[0][0]).hypot(step[1][1] - step[0][1]) > MIN_STEP_LENGTH;
     let gears = Vec::from_iter(
         path.gears.iter().zip(path.waypoints.windows(2)).filter(|(_, step)| moves(step)).map(|(gear, _)| gear),
     );
@@ -70,10 +74,13 @@ mod tests {
 
     #[test]
     fn a_spread_follows_the_definitions() {
-        let squares = Spread::of((1..=40).rev().map(|k| f64::from(k * k)));
-        assert_eq!(squares, Some(Spread { median: 420.5, p95: 1444.0, mean: 553.5, worst: 1600.0 }));
-        assert_eq!(Spread::of([3.0].into_iter()), Some(Spread { median: 3.0, p95: 3.0, mean: 3.0, worst: 3.0 }));
-        assert_eq!(Spread::of([].into_iter()), None);
+        let squares = SampleStatistics::of((1..=40).rev().map(|k| f64::from(k * k)));
+        assert_eq!(squares, Some(SampleStatistics { median: 420.5, p95: 1444.0, mean: 553.5, worst: 1600.0 }));
+        assert_eq!(
+            SampleStatistics::of([3.0].into_iter()),
+            Some(SampleStatistics { median: 3.0, p95: 3.0, mean: 3.0, worst: 3.0 })
+        );
+        assert_eq!(SampleStatistics::of([].into_iter()), None);
     }
 
     #[test]
@@ -81,7 +88,7 @@ mod tests {
         for (successes, trials, published) in
             [(81, 263, [0.2553, 0.3662]), (0, 20, [0.0, 0.1611]), (1, 29, [0.0061, 0.1718])]
         {
-            let found = wilson(successes, trials);
+            let found = wilson_interval(successes, trials);
             assert!(
                 found.iter().zip(published).all(|(found, published)| (found - published).abs() < 1e-4),
                 "{found:?}"

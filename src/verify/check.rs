@@ -17,9 +17,11 @@ use crate::{CancelToken, Plan, Result, Scene};
 /// The start of a contact is found to within this share of its step.
 const TIME_PRECISION: f64 = 1e-7;
 /// The clearance that is reported is at least this share of the true one.
-const CERTAINTY: f64 = 0.991;
+const CLEARANCE_ACCURACY: f64 = 0.991;
 /// The share for plain shapes that do not turn, whose distances cost little to bound closely.
-const CLOSE_CERTAINTY: f64 = 0.9999;
+const FINE_CLEARANCE_ACCURACY: f64 = 0.9999;
+/// The depth of a collision is the worst at this many samples between its start and the end of its step.
+const DEPTH_SAMPLES: i32 = 128;
 
 /// What [`check`] found.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -173,7 +175,7 @@ pub(crate) fn first_fault(verifier: &Verifier, timeline: &Timeline) -> Result<Op
 
 fn certainty(verifier: &Verifier) -> f64 {
     let turns = verifier.system.tree.joints.iter().any(|joint| !matches!(joint.kind, JointKind::Prismatic(_)));
-    if turns || verifier.has_mesh() { CERTAINTY } else { CLOSE_CERTAINTY }
+    if turns || verifier.has_mesh() { CLEARANCE_ACCURACY } else { FINE_CLEARANCE_ACCURACY }
 }
 
 /// Lowers `nearest` to the least distance from any body to the bounds.
@@ -212,9 +214,9 @@ impl Violation {
                 None => clear = middle,
             }
         }
-        // Samples crowd towards the first contact, so that a brief one is measured too.
-        for k in 1..=128 {
-            let later = contact.at + (1.0 - contact.at) * (f64::from(k) / 128.0).powi(2);
+        // The samples are densest near the first contact, so that a brief one is measured too.
+        for k in 1..=DEPTH_SAMPLES {
+            let later = contact.at + (1.0 - contact.at) * (f64::from(k) / f64::from(DEPTH_SAMPLES)).powi(2);
             contact.gap = contact.gap.min(verifier.gap_of(&contact, &at(later))?);
         }
         Ok(Fault {

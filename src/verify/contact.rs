@@ -8,6 +8,8 @@ use crate::model::System;
 pub(crate) const TOUCH: f64 = 1e-9;
 /// Faces that are nearer than this are tested with the solid behind them.
 pub(super) const NEAR: f64 = 1e-6;
+/// A distance in metres that is well above `TOUCH`. A bound that is offset by it does not depend on rounding.
+pub(super) const ROUNDING_GUARD: f64 = 100.0 * TOUCH;
 
 /// Two bodies that are too close.
 #[derive(Clone, Copy, Debug)]
@@ -49,8 +51,8 @@ impl Nearest {
     /// towards the clearance: then it is enough to show that the pair would not lower the clearance found so far.
     #[inline]
     pub fn floor(&self, is_measured: bool, least: f64) -> f64 {
-        let record = self.distance * if self.distance > 0.0 { self.certainty } else { 1.0 } - 100.0 * TOUCH;
-        if is_measured && record > least { record } else { least }
+        let best_so_far = self.distance * if self.distance > 0.0 { self.certainty } else { 1.0 } - ROUNDING_GUARD;
+        if is_measured && best_so_far > least { best_so_far } else { least }
     }
 }
 

@@ -8,8 +8,8 @@ use crate::Result;
 use crate::geometry::Bezier;
 use crate::model::{DerivativeBounds, DofKind, Joint, JointKind, RobotModel};
 
-/// A curve that strays less than this many metres from its chord is that chord.
-const STRAIGHT: f64 = 1e-10;
+/// A curve that stays within this many metres of its chord is treated as that chord.
+const STRAIGHTNESS_TOLERANCE: f64 = 1e-10;
 /// How often a piece of the curve is halved for its proof.
 const MAX_HALVINGS: u32 = 6;
 /// Constraints, tasks and grasps are proven on chords that keep this close to the curve, in metres and radians.
@@ -29,7 +29,7 @@ pub(crate) fn curve_fault(verifier: &Verifier, times: &[f64], pieces: &[Bezier])
                 return fault(format!("between two points, {reason}"));
             }
         }
-        if piece.stray(&reaches) >= STRAIGHT && !is_clear(verifier, &reaches, piece, 0)? {
+        if piece.stray(&reaches) >= STRAIGHTNESS_TOLERANCE && !is_clear(verifier, &reaches, piece, 0)? {
             return fault("the curve comes too near something".into());
         }
     }
@@ -71,7 +71,7 @@ fn point_time(robot: &RobotModel, piece: &Bezier) -> f64 {
 fn is_clear(verifier: &Verifier, reaches: &[f64], piece: &Bezier, halvings: u32) -> Result<bool> {
     let [from, .., to] = &piece.points;
     let bulge = piece.stray(reaches);
-    if bulge < STRAIGHT {
+    if bulge < STRAIGHTNESS_TOLERANCE {
         return verifier.is_clear(from, to);
     } else if verifier.is_clear_by(from, to, bulge)? {
         return Ok(true);

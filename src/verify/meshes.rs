@@ -17,7 +17,7 @@ const MAX_HEIGHT: f64 = 1e-5;
 const MAX_SLOPE: f64 = 0.01;
 /// A face so narrow that its tetrahedron would be lower than this, in metres, stays a triangle. The neighbouring faces'
 /// tetrahedra cover for it.
-const LEAST_HEIGHT: f64 = 10.0 * TOUCH;
+const MIN_HEIGHT: f64 = 10.0 * TOUCH;
 
 /// A side of a face, by the direction of its normal.
 #[derive(Clone, Copy)]
@@ -56,7 +56,7 @@ pub(super) fn thicken(
         let perimeter: f64 = sides.iter().sum();
         let normal = (b - a).cross(&(c - a));
         let height = MAX_HEIGHT.min(MAX_SLOPE * normal.norm() / perimeter);
-        if height < LEAST_HEIGHT || perimeter == 0.0 {
+        if height < MIN_HEIGHT || perimeter == 0.0 {
             thickened.has_volume = true;
             continue;
         }

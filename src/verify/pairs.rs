@@ -6,10 +6,12 @@ use crate::base::sorting::SortByRank;
 use crate::geometry::{Convex, Core, Form, Node, Part, PlacedForm, Solid, Transform, Vec3, apply, unapply};
 use crate::model::{Bounds, DerivativeBounds, Joint, System, World};
 
-/// In a crowd, the clock is read once for this many bodies.
-const CLOCK_PERIOD: usize = 256;
+/// In a scene with many robots, the deadline is checked once in this many bodies.
+const BODIES_PER_DEADLINE_CHECK: usize = 256;
 /// A body that is this many metres from a box still counts as near it, so that rounding drops no pair that touches.
 const BOX_SLACK: f64 = 1e-4;
+/// Memory for at most this many pairs is reserved in advance. The list grows if more are near each other.
+const MAX_RESERVED_PAIRS: usize = 256;
 
 /// What a body can meet.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -146,8 +148,9 @@ impl Surroundings {
             })
             .collect();
         let root = |body: usize| Part::of_solid(system.bodies[body].solid);
-        let mut pairs =
-            Vec::with_capacity((swept.len() * system.world.obstacles.len() + system.self_pairs.len()).min(256));
+        let mut pairs = Vec::with_capacity(
+            (swept.len() * system.world.obstacles.len() + system.self_pairs.len()).min(MAX_RESERVED_PAIRS),
+        );
         let with_resting = gaps.with_resting || is_still;
         let mut add =
             |body: usize, other: Collider, part: Part<'a>, carrier, [speed, acceleration]: [f64; 2], apart: bool| {
@@ -178,7 +181,7 @@ impl Surroundings {
                     && system.is_active(body.body)
                     && !exempt(body.body)
             }) {
-                deadline.check_every(CLOCK_PERIOD, body.body + 1)?;
+                deadline.check_every(BODIES_PER_DEADLINE_CHECK, body.body + 1)?;
                 let mut meet = |part| add(body.body, other, part, None, body.motion, other != Collider::Bounds);
                 // In a crowd, most of the work would go into descending the map's pyramid and ruling out far walls.
                 match (other, part) {
@@ -203,7 +206,7 @@ impl Surroundings {
             let mut order = swept;
             order.sort_by_rank(|ball| ball.centre.x - ball.radius);
             for (i, a) in order.iter().enumerate() {
-                deadline.check_every(CLOCK_PERIOD, i + 1)?;
+                deadline.check_every(BODIES_PER_DEADLINE_CHECK, i + 1)?;
                 let near = order[i + 1..].iter().take_while(|b| b.centre.x - b.radius <= a.centre.x + a.radius + range);
                 for b in near.filter(|b| a.within(&b.centre, b.radius + range)) {
                     if system.bodies[a.body].robot != system.bodies[b.body].robot

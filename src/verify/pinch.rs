@@ -15,7 +15,7 @@ use crate::geometry::{Convex, Core, Placed, Vec3, apply, approach, separate, una
 use crate::model::System;
 
 /// The radius around a contact at which the free space is sampled, in metres.
-const DETOUR: f64 = 1e-5;
+const SAMPLE_RADIUS: f64 = 1e-5;
 /// The number of directions in which the free space around a contact is sampled.
 const DIRECTIONS: u32 = 64;
 /// The angle between successive sample directions, in radians. Its multiples never line up with an edge or the path.
@@ -25,7 +25,7 @@ const BISECTIONS: u32 = 52;
 
 /// Selects the pairs to check. Pairs at rest are included, because a point may be pinched against something that it
 /// rests on.
-pub(super) const GAPS: Gaps = Gaps { margin: 0.0, spare: 0.0, range: 2.0 * DETOUR, with_resting: true };
+pub(super) const GAPS: Gaps = Gaps { margin: 0.0, spare: 0.0, range: 2.0 * SAMPLE_RADIUS, with_resting: true };
 
 /// A point, and the pairs that it is part of during a step.
 struct Point<'a> {
@@ -64,7 +64,7 @@ pub(super) fn pinch(
         let last = shares.last().map(|_| 1.0);
         for at in shares.into_iter().chain(between).chain(last) {
             deadline.check()?;
-            if let Some(other) = point.holder(at) {
+            if let Some(other) = point.blocking_collider(at) {
                 return Ok(Some(Contact::plain(at, body, other, 0.0)));
             }
         }
@@ -117,7 +117,7 @@ impl Point<'_> {
     /// The gap between a piece and the straight line from one place to another.
     fn gap(&self, ends: [Vec3; 2], piece: &Convex) -> f64 {
         let line = if ends[0] == ends[1] { Core::Point(ends[0]) } else { Core::Segment(ends) };
-        separate(unplaced(&line.into()), unplaced(piece), self.system.world.spatial, |gap, _| gap > DETOUR).gap
+        separate(unplaced(&line.into()), unplaced(piece), self.system.world.spatial, |gap, _| gap > SAMPLE_RADIUS).gap
     }
 
     /// Adds to `shares` the fractions of the step, between `first` and `last`, at which the point begins or ceases to
@@ -157,20 +157,20 @@ impl Point<'_> {
     }
 
     /// What blocks the point at the fraction `at` of the step: a mesh that it is inside, or a piece that pinches it.
-    fn holder(&self, at: f64) -> Option<Collider> {
+    fn blocking_collider(&self, at: f64) -> Option<Collider> {
         let enclosing = |place: &[Vec3]| {
             let mut pairs = self.pairs.iter().zip(place);
             pairs.position(|((pair, side), point)| pair.meshes[*side].is_some_and(|solid| solid.mesh_encloses(point)))
         };
         let here = self.place(at);
-        let near = self.pieces_near(&here, &here, |_| 2.0 * DETOUR);
+        let near = self.pieces_near(&here, &here, |_| 2.0 * SAMPLE_RADIUS);
         let keeps = |from: &[Vec3], to: &[Vec3], least: f64| {
             near.iter().all(|(index, piece)| self.gap([from[*index], to[*index]], piece) >= least)
         };
         let touched = near.iter().find(|(index, piece)| self.gap([here[*index]; 2], piece) <= 2.0 * TOUCH);
         let Some(&(touched, _)) = touched else { return enclosing(&here).map(|index| self.other(index)) };
 
-        let mut around = self.places(at, (0..DIRECTIONS).map(|number| self.direction(number) * DETOUR / 2.0));
+        let mut around = self.places(at, (0..DIRECTIONS).map(|number| self.direction(number) * SAMPLE_RADIUS / 2.0));
         around.retain(|place| keeps(place, place, TOUCH) && enclosing(place).is_none());
         let mut joined = Vec::from_iter(around.pop());
         let mut next = 0;
@@ -179,9 +179,9 @@ impl Point<'_> {
             joined.extend(reached);
             next += 1;
         }
-        let speed = near.iter().map(|(index, _)| self.pairs[*index].0.speed).fold(DETOUR, f64::max);
+        let speed = near.iter().map(|(index, _)| self.pairs[*index].0.speed).fold(SAMPLE_RADIUS, f64::max);
         let passes = [-1.0, 1.0].into_iter().all(|way| {
-            let end = self.place((at + way * DETOUR / speed).clamp(0.0, 1.0));
+            let end = self.place((at + way * SAMPLE_RADIUS / speed).clamp(0.0, 1.0));
             joined.iter().any(|place| keeps(&end, place, -TOUCH))
         });
         (!passes || !around.is_empty()).then(|| self.other(touched))

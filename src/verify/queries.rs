@@ -32,7 +32,7 @@ impl Scene {
     /// # Errors
     /// If `q` has the wrong length, a value that is not finite, or a quaternion whose length is not 1.
     pub fn is_free(&self, q: &[f64]) -> Result<bool> {
-        self.ask(q, is_free)
+        self.run_query(q, is_free)
     }
 
     /// The least distance at `q` from a robot to an obstacle, the map or another robot; infinite if there is none.
@@ -43,7 +43,7 @@ impl Scene {
     /// # Errors
     /// As for [`is_free`](Self::is_free).
     pub fn clearance(&self, q: &[f64]) -> Result<f64> {
-        self.ask(q, clearance)
+        self.run_query(q, clearance)
     }
 
     /// The pair that sets the [`clearance`](Self::clearance) at `q`, if there is any.
@@ -51,7 +51,7 @@ impl Scene {
     /// # Errors
     /// As for [`is_free`](Self::is_free).
     pub fn nearest_pair(&self, q: &[f64]) -> Result<Option<NearestPair>> {
-        self.ask(q, nearest_pair)
+        self.run_query(q, nearest_pair)
     }
 
     /// [`is_free`](Self::is_free) for each of `configurations`, on all cores.
@@ -59,7 +59,7 @@ impl Scene {
     /// # Errors
     /// As for one configuration. The error gives the index of the first bad one.
     pub fn is_free_batch(&self, configurations: &[impl AsRef<[f64]>]) -> Result<Vec<bool>> {
-        self.ask_each(configurations, is_free)
+        self.run_query_batch(configurations, is_free)
     }
 
     /// [`clearance`](Self::clearance) for each of `configurations`, on all cores.
@@ -67,7 +67,7 @@ impl Scene {
     /// # Errors
     /// As for [`is_free_batch`](Self::is_free_batch).
     pub fn clearance_batch(&self, configurations: &[impl AsRef<[f64]>]) -> Result<Vec<f64>> {
-        self.ask_each(configurations, clearance)
+        self.run_query_batch(configurations, clearance)
     }
 
     /// [`nearest_pair`](Self::nearest_pair) for each of `configurations`, on all cores.
@@ -75,15 +75,15 @@ impl Scene {
     /// # Errors
     /// As for [`is_free_batch`](Self::is_free_batch).
     pub fn nearest_pair_batch(&self, configurations: &[impl AsRef<[f64]>]) -> Result<Vec<Option<NearestPair>>> {
-        self.ask_each(configurations, nearest_pair)
+        self.run_query_batch(configurations, nearest_pair)
     }
 
-    fn ask<T>(&self, q: &[f64], query: Query<T>) -> Result<T> {
+    fn run_query<T>(&self, q: &[f64], query: Query<T>) -> Result<T> {
         let system = System::with_movers(&self.world, &self.robots);
         query(&Verifier::new(&system, Deadline::NEVER), &self.configuration("q", q)?)
     }
 
-    fn ask_each<T: Send>(&self, configurations: &[impl AsRef<[f64]>], query: Query<T>) -> Result<Vec<T>> {
+    fn run_query_batch<T: Send>(&self, configurations: &[impl AsRef<[f64]>], query: Query<T>) -> Result<Vec<T>> {
         let mut checked = Vec::with_capacity(configurations.len());
         for (index, q) in configurations.iter().enumerate() {
             checked.push(self.configuration(&format!("configurations[{index}]"), q.as_ref())?);

@@ -13,7 +13,8 @@ use crate::model::{Body, Bounds, RobotModel, System, World};
 /// The pairs of links that overlap in nearly all of a fixed set of random configurations.
 pub(crate) fn always_touching(robot: &RobotModel) -> Vec<[usize; 2]> {
     const SAMPLES: usize = 60;
-    const EXCEPTIONS: usize = 3;
+    /// A pair counts as always touching if it is apart in at most this many samples.
+    const MAX_FREE_SAMPLES: usize = 3;
     let bounds = Some(Bounds::between(Vec3::zeros(), Vec3::repeat(1.0)));
     let world = World { bounds, ..World::empty(true) };
     let system = System::new(&world, [robot]);
@@ -21,7 +22,7 @@ pub(crate) fn always_touching(robot: &RobotModel) -> Vec<[usize; 2]> {
     let mut random = Xoshiro256PlusPlus::seed_from_u64(0);
     let samples: Vec<Vec<f64>> = (0..SAMPLES).map(|_| system.random_configuration(&mut random)).collect();
     let touching = |pair: &&[usize; 2]| {
-        samples.iter().filter(|q| !verifier.bodies_within(**pair, 0.0, q)).nth(EXCEPTIONS).is_none()
+        samples.iter().filter(|q| !verifier.bodies_within(**pair, 0.0, q)).nth(MAX_FREE_SAMPLES).is_none()
     };
     system.self_pairs.iter().filter(touching).map(|pair| pair.map(|body| system.bodies[body].link)).collect()
 }

@@ -7,11 +7,13 @@ use crate::model::{Car, Track};
 /// The farthest apart that a car's waypoints may be, in metres.
 pub(crate) const LONGEST_STEP: f64 = 0.1;
 
-/// A slip of this many metres is put down to rounding.
-const ROUNDING: f64 = 1e-8;
+/// A sideways slip of up to this many metres counts as a rounding error.
+const SLIP_TOLERANCE: f64 = 1e-8;
 
 /// A differential drive may slip sideways by this share of a step's length.
-const SPIN_SLIP: f64 = 1e-5;
+const DIFFERENTIAL_DRIVE_SLIP: f64 = 1e-5;
+/// A step may turn this many times as far as the steering allows, to permit rounding errors.
+const TURN_TOLERANCE_FACTOR: f64 = 1.0 + 1e-6;
 
 /// How far a step goes along, and across, the mean of its two headings.
 fn along_and_across(from: &[f64], to: &[f64]) -> (f64, f64) {
@@ -23,7 +25,7 @@ fn along_and_across(from: &[f64], to: &[f64]) -> (f64, f64) {
 
 /// 1 for a step forwards, and -1 for one backwards.
 pub(crate) fn gear(from: &[f64], to: &[f64]) -> i8 {
-    if along_and_across(from, to).0 < -ROUNDING { -1 } else { 1 }
+    if along_and_across(from, to).0 < -SLIP_TOLERANCE { -1 } else { 1 }
 }
 
 /// What the car cannot do in this step. Its positions may be off by `rounding`.
@@ -31,17 +33,17 @@ pub(super) fn why_undrivable(car: &Car, from: &[f64], to: &[f64], rounding: f64)
     let (along, across) = along_and_across(from, to);
     let turn = (to[2] - from[2]).abs();
     let chord = along.hypot(across);
-    let slack = ROUNDING + 2.0 * rounding;
+    let slack = SLIP_TOLERANCE + 2.0 * rounding;
     let sharpest = 2.0 * ((chord + slack) / (2.0 * car.turning_radius)).min(1.0).asin();
     // The chord of one arc has no part across. Where the wheel turns during a step, it has at most this.
     let swerve = if car.spins() {
-        SPIN_SLIP * chord
+        DIFFERENTIAL_DRIVE_SLIP * chord
     } else {
         chord * sharpest / 4.0 * (1.0 - (turn / sharpest).powi(2)).max(0.0)
     };
     if chord > LONGEST_STEP + slack && !(car.spins() && turn == 0.0) {
         Some(format!("goes {chord:.4} m, and a car's waypoints are at most {LONGEST_STEP} m apart"))
-    } else if turn > sharpest * (1.0 + 1e-6) && !(car.spins() && (turn < PI || chord <= slack)) {
+    } else if turn > sharpest * TURN_TOLERANCE_FACTOR && !(car.spins() && (turn < PI || chord <= slack)) {
         let radius = chord / (2.0 * (turn.min(PI) / 2.0).sin());
         Some(format!("turns on a radius of {radius:.4} m, and its steering allows {:.4} m", car.turning_radius))
     } else if across.abs() > swerve + slack {
@@ -55,7 +57,7 @@ pub(super) fn why_undrivable(car: &Car, from: &[f64], to: &[f64], rounding: f64)
 
 /// Whether the wheel stays as it is during a step.
 pub(super) fn is_one_arc(from: &[f64], to: &[f64], rounding: f64) -> bool {
-    along_and_across(from, to).1.abs() <= ROUNDING + 2.0 * rounding
+    along_and_across(from, to).1.abs() <= SLIP_TOLERANCE + 2.0 * rounding
 }
 
 /// A car's track in which each step is one arc. Where the wheel turns during a step, the car is taken to drive

@@ -8,7 +8,7 @@ use crate::Result;
 use crate::base::threads;
 
 /// How many of a crowd's steps make a run. A path of fewer steps and no meshes is too brief to wake a thread for.
-const CROWD_RUN: usize = 16;
+const STEPS_PER_CROWD_RUN: usize = 16;
 /// How many runs a path in space is cut into, and the fewest steps of one. Each run must find its own nearest approach,
 /// so more runs cost more in all.
 const SPATIAL_RUNS: usize = 6;
@@ -42,7 +42,7 @@ pub(super) fn first_collision(
     // Each run takes its start to be free, which the run before it proves. Allowances pass from step to step, so a
     // motion that has any is one run. The runs do not depend on the number of threads, and so neither does the verdict.
     let run_length = if allowances.is_empty() && system.is_crowd() {
-        CROWD_RUN
+        STEPS_PER_CROWD_RUN
     } else if allowances.is_empty() && system.world.spatial {
         steps.div_ceil(SPATIAL_RUNS).max(SHORTEST_SPATIAL_RUN)
     } else {
@@ -55,7 +55,7 @@ pub(super) fn first_collision(
             let times = &times[first..=steps.min(first + run_length)];
             prove_run(verifier, timeline, &filter, times, allowances.clone(), *nearest)
         };
-        let is_brief = steps < CROWD_RUN && !verifier.has_mesh();
+        let is_brief = steps < STEPS_PER_CROWD_RUN && !verifier.has_mesh();
         for outcome in threads::unless_brief(is_brief, || threads::map(first_steps.step_by(run_length), run)) {
             match outcome? {
                 Ok(distance) => nearest.distance = nearest.distance.min(distance),
@@ -76,7 +76,7 @@ fn prove_run(
     mut nearest: Nearest,
 ) -> Result<Result<f64, Collision>> {
     let mut here = timeline.at(times[0]);
-    let configurations = times[1..].chunks(CROWD_RUN).flat_map(|times| timeline.at_each(times));
+    let configurations = times[1..].chunks(STEPS_PER_CROWD_RUN).flat_map(|times| timeline.at_each(times));
     for (span, next) in times.windows(2).zip(configurations) {
         verifier.deadline.check()?;
         let during = [span[0], span[1]];

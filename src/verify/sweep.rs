@@ -23,25 +23,25 @@ use crate::geometry::{
 };
 use crate::model::System;
 
-/// A gap that rounding cannot have made out of touching.
-const APART: f64 = 2.0 * TOUCH;
+/// The least gap, in metres, that cannot be two touching shapes plus a rounding error.
+const MIN_POSITIVE_GAP: f64 = 2.0 * TOUCH;
 /// The distance search stops once its error is under this share of the gap in excess of what must be kept.
 const PRECISION: f64 = 0.05;
 /// The distance of two hulls is measured to within this share of it.
 const HULL_PRECISION: f64 = 1e-4;
 /// An interval is not split below this share of its step.
-const SHORTEST: f64 = 1e-15;
+const MIN_INTERVAL_FRACTION: f64 = 1e-15;
 /// The sag grows with the square of the interval, so two bisections cut it to 1/16. A hull whose gap exceeds that
 /// share of the sag is therefore cheaper to prove by bisecting time than by splitting it into parts.
-const WORTH_HALVING: f64 = 1.0 / 16.0;
-/// The clock is read once in this many splits.
-const CLOCK_PERIOD: u32 = 64;
-/// The clock is also read once in this many pairs, of which a crowd has tens of thousands.
-const PAIRS_PER_CHECK: usize = 1024;
+const MIN_GAP_PER_SAG_TO_BISECT: f64 = 1.0 / 16.0;
+/// The deadline is checked once in this many splits.
+const SPLITS_PER_DEADLINE_CHECK: u32 = 64;
+/// The deadline is also checked once in this many pairs. A scene with many robots has tens of thousands.
+const PAIRS_PER_DEADLINE_CHECK: usize = 1024;
 
 /// Two parts of a pair of bodies that are not yet proven apart.
 #[derive(Clone, Copy)]
-struct Open<'a> {
+struct UnprovenParts<'a> {
     pair: &'a CollisionPair<'a>,
     parts: [Part<'a>; 2],
     /// For meshes, the direction that best separated what holds the parts. It is far cheaper to try than to find.
@@ -64,7 +64,7 @@ pub(super) struct Sweep<'a> {
     accelerators: Accelerators<'a>,
     /// For each instant on the way down, the joints' poses and then the bodies'.
     poses: Vec<Transform>,
-    open: Vec<Open<'a>>,
+    open: Vec<UnprovenParts<'a>>,
     splits: u32,
     /// The centres of the faces of open sheets that are thickened at the front, and not at the back.
     flipped: Vec<Vec3>,
@@ -127,7 +127,7 @@ impl<'a> Sweep<'a> {
         [from, width]: [f64; 2],
     ) -> Result<Option<Contact>> {
         self.open.clear();
-        self.open.extend(parts.map(|(pair, parts)| Open { pair, parts, hint: None }));
+        self.open.extend(parts.map(|(pair, parts)| UnprovenParts { pair, parts, hint: None }));
         if self.open.is_empty() {
             return Ok(None);
         }
@@ -161,7 +161,7 @@ impl<'a> Sweep<'a> {
         let middle = if ends[0] == ends[1] { ends[0] } else { self.place(from + width / 2.0) };
         let interval = Interval { from, width, instants: [ends[0], middle, ends[1]] };
         for index in open {
-            self.deadline.check_every(PAIRS_PER_CHECK, index + 1)?;
+            self.deadline.check_every(PAIRS_PER_DEADLINE_CHECK, index + 1)?;
             if let Some(contact) = self.refine(self.open[index], &interval)? {
                 return Ok(Some(contact));
             }
@@ -185,16 +185,16 @@ impl<'a> Sweep<'a> {
     }
 
     /// Proves two parts over the interval, or finds a contact, or leaves parts of them open for shorter intervals.
-    fn refine(&mut self, open: Open<'a>, interval: &Interval) -> Result<Option<Contact>> {
-        let Open { pair, parts: [a, b], hint } = open;
+    fn refine(&mut self, open: UnprovenParts<'a>, interval: &Interval) -> Result<Option<Contact>> {
+        let UnprovenParts { pair, parts: [a, b], hint } = open;
         let (pose_a, pose_b) = self.body_poses(pair, interval.instants[1]);
         let (centre_a, radius_a) = a.ball();
         let (centre_b, radius_b) = b.ball();
         let centres = [apply(pose_a, &centre_a), pose_b.map_or(centre_b, |pose| apply(pose, &centre_b))];
         let travel = pair.speed * interval.width / 2.0;
         let touching = pair.required - TOUCH;
-        let may_touch_faces = pair.meshes.iter().any(Option::is_some) && (-TOUCH..APART).contains(&touching);
-        let mut least = if may_touch_faces { APART } else { touching };
+        let may_touch_faces = pair.meshes.iter().any(Option::is_some) && (-TOUCH..MIN_POSITIVE_GAP).contains(&touching);
+        let mut least = if may_touch_faces { MIN_POSITIVE_GAP } else { touching };
         let mut floor = self.nearest.floor(pair.measured, least);
         if (centres[1] - centres[0]).norm() - radius_a - radius_b - travel >= floor {
             return Ok(None);
@@ -220,13 +220,13 @@ impl<'a> Sweep<'a> {
                 let poses = [*pose_a, pose_b.copied().unwrap_or_default()];
                 let thickened = meshes::thicken(pair, &mut bounds, &poses, &self.flipped);
                 sheet_face = thickened.sheet_face;
-                least = if thickened.has_volume { touching } else { APART };
+                least = if thickened.has_volume { touching } else { MIN_POSITIVE_GAP };
                 floor = least;
                 found = self.separation(pair, &bounds, leaves, floor, interval);
                 found.gap = thickened.depth.map_or(found.gap, |depth| -depth);
             }
             // An interval too short to split is a contact too: what is not proven is not clear.
-            if found.gap < least || interval.width < SHORTEST {
+            if found.gap < least || interval.width < MIN_INTERVAL_FRACTION {
                 self.sheet_face = sheet_face;
                 let CollisionPair { body, other, required, .. } = *pair;
                 let at = interval.from + interval.width / 2.0;
@@ -244,15 +244,15 @@ impl<'a> Sweep<'a> {
 
         let hint = (found.gap.is_finite() && pair.meshes.iter().any(Option::is_some)).then_some(found.normal);
         self.splits = self.splits.wrapping_add(1);
-        if self.splits.is_multiple_of(CLOCK_PERIOD) {
+        if self.splits.is_multiple_of(SPLITS_PER_DEADLINE_CHECK) {
             self.deadline.check()?;
         }
         let side = usize::from(a.is_leaf() || !b.is_leaf() && radius_b > radius_a);
         // A hull leaves little to gain by smaller parts, so shorter intervals are tried while it is apart.
         let has_hull = bounds.iter().any(|bound| matches!(bound.core, Core::Hull(_)));
-        let is_apart = has_hull && found.gap - floor > WORTH_HALVING * pair.sag(interval.width);
+        let is_apart = has_hull && found.gap - floor > MIN_GAP_PER_SAG_TO_BISECT * pair.sag(interval.width);
         if leaves || is_apart || [radius_a, radius_b][side] < travel {
-            self.open.push(Open { hint, ..open });
+            self.open.push(UnprovenParts { hint, ..open });
             return Ok(None);
         }
         let mut children = open.parts[side].children();
@@ -266,7 +266,7 @@ impl<'a> Sweep<'a> {
         }
         for child in children {
             let parts = if side == 0 { [child, b] } else { [a, child] };
-            if let Some(contact) = self.refine(Open { pair, parts, hint }, interval)? {
+            if let Some(contact) = self.refine(UnprovenParts { pair, parts, hint }, interval)? {
                 return Ok(Some(contact));
             }
         }
@@ -275,7 +275,13 @@ impl<'a> Sweep<'a> {
 
     /// How two `hulls` lie halfway through the interval. The faces that are nearest to the hulls' own nearest points give a
     /// distance that the parts do come to. Most links are nearly convex, so this spares the descent to their faces.
-    fn measure_hulls(&mut self, open: &Open, hulls: &[Cow<Convex>; 2], least: f64, interval: &Interval) -> Separation {
+    fn measure_hulls(
+        &mut self,
+        open: &UnprovenParts,
+        hulls: &[Cow<Convex>; 2],
+        least: f64,
+        interval: &Interval,
+    ) -> Separation {
         let placed = self.placed(open.pair, hulls, interval.instants[1]);
         let found =
             approach(placed[0], placed[1], |gap, distance| distance < least || distance - gap <= HULL_PRECISION * gap);

@@ -4,6 +4,9 @@ use crate::base::sorting::sort_numbers;
 use crate::model::{RobotModel, System, Track};
 use crate::{Error, Path, Result};
 
+/// A timeline with a value or a time larger than this is refused as unusable.
+const MAX_MAGNITUDE: f64 = 1e12;
+
 /// Configurations of a whole system, to be joined by straight steps.
 pub(crate) type Route = Vec<Vec<f64>>;
 
@@ -13,7 +16,7 @@ pub(crate) fn duration(robot: &RobotModel, from: &[f64], to: &[f64]) -> f64 {
 }
 
 /// Times from 0 for steps of the given durations. No two are equal.
-fn clock(durations: impl Iterator<Item = f64>) -> Vec<f64> {
+fn cumulative_times(durations: impl Iterator<Item = f64>) -> Vec<f64> {
     let mut now: f64 = 0.0;
     let ends = durations.map(|duration| {
         now = (now + duration).max(now.next_up());
@@ -37,7 +40,7 @@ impl<'a> Timeline<'a> {
             route.iter().map(|q| robot.rounded(&q[span.clone()], &origin)).collect()
         };
         let shares: Vec<Vec<Vec<f64>>> = system.robots.iter().zip(&system.spans).map(share).collect();
-        let times = clock((1..route.len()).map(|i| {
+        let times = cumulative_times((1..route.len()).map(|i| {
             let needs = system.robots.iter().zip(&shares).map(|(robot, own)| duration(robot, &own[i - 1], &own[i]));
             needs.fold(0.0, f64::max)
         }));
@@ -114,7 +117,7 @@ impl<'a> Timeline<'a> {
     pub fn is_playable(&self) -> bool {
         self.tracks.iter().all(|track| {
             track.times.is_sorted()
-                && track.waypoints.iter().flatten().chain(&track.times).all(|value| value.abs() <= 1e12)
+                && track.waypoints.iter().flatten().chain(&track.times).all(|value| value.abs() <= MAX_MAGNITUDE)
         })
     }
 
@@ -207,7 +210,9 @@ fn read_track(system: &System, robot: &RobotModel, path: &Path) -> Result<Track,
         return Err(format!("has {} gears for {} steps", path.gears.len(), waypoints.len() - 1));
     }
     let times = match path.times.len() {
-        0 if system.robots.len() == 1 => clock(waypoints.windows(2).map(|step| duration(robot, &step[0], &step[1]))),
+        0 if system.robots.len() == 1 => {
+            cumulative_times(waypoints.windows(2).map(|step| duration(robot, &step[0], &step[1])))
+        }
         given if given == waypoints.len() => path.times.clone(),
         given => return Err(format!("has {given} times for {} waypoints", waypoints.len())),
     };

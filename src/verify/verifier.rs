@@ -13,6 +13,20 @@ use crate::base::budget::Deadline;
 use crate::geometry::{Vec3, apply};
 use crate::model::System;
 
+/// The fractions of a step at which a likely collision is looked for, in this order, before the continuous check.
+const EARLY_SAMPLES: [f64; 6] = [0.5, 0.875, 0.75, 0.125, 0.25, 0.95];
+/// The search for the nearest pair starts within this fraction of the first body's radius. With many robots it starts
+/// within the whole radius.
+const FIRST_RANGE_PER_RADIUS: f64 = 0.25;
+/// That first search radius is at least this many metres.
+const MIN_FIRST_RANGE: f64 = 1e-3;
+/// The factor by which the search radius grows while no pair lies within it.
+const RANGE_GROWTH: f64 = 4.0;
+/// How many radii are tried before an unlimited one, in a scene with many robots.
+const MAX_CROWD_RANGES: usize = 16;
+/// The same in any other scene.
+const MAX_RANGES: usize = 3;
+
 pub(crate) struct Verifier<'a> {
     pub system: &'a System<'a>,
     surroundings: Surroundings,
@@ -97,11 +111,11 @@ impl<'a> Verifier<'a> {
         nearest: &mut Nearest,
     ) -> Result<Option<Contact>> {
         let mut pairs = self.pairs(ends, Gaps { range: nearest.distance, ..gaps })?;
-        excuse(&mut pairs, allowances);
+        apply_allowances(&mut pairs, allowances);
         match Sweep::new(self.system, ends, nearest, &self.deadline, self.accelerators).run(&pairs)? {
             None if !self.points.is_empty() && pairs.iter().any(|pair| pair.required <= 2.0 * TOUCH) => {
                 let mut around = self.pairs(ends, pinch::GAPS)?;
-                excuse(&mut around, allowances);
+                apply_allowances(&mut around, allowances);
                 pinch::pinch(self.system, &self.points, &around, ends, &self.deadline)
             }
             contact => Ok(contact),
@@ -116,7 +130,7 @@ impl<'a> Verifier<'a> {
     /// Like [`is_clear`](Self::is_clear), for a step that is likely to collide. The continuous check advances from
     /// `from`, so a few configurations along the step are tested first, to find a collision sooner.
     pub fn is_clear_with_early_samples(&self, from: &[f64], to: &[f64]) -> Result<bool> {
-        for share in [0.5, 0.875, 0.75, 0.125, 0.25, 0.95] {
+        for share in EARLY_SAMPLES {
             let q = self.system.interpolate(from, to, share);
             if !self.is_clear(&q, &q)? {
                 return Ok(false);
@@ -164,11 +178,14 @@ impl<'a> Verifier<'a> {
     pub fn measure(&self, q: &[f64], nearest: &mut Nearest) -> Result<()> {
         // With an unlimited search radius the broad phase would list every pair of colliders. So the radius starts
         // small and grows until a pair lies within it.
-        let share = if self.system.is_crowd() { 1.0 } else { 0.25 };
+        let share = if self.system.is_crowd() { 1.0 } else { FIRST_RANGE_PER_RADIUS };
         let first = self.system.bodies.first().filter(|_| self.system.bodies.len() > 2);
-        let first = first.map(|body| (share * body.solid.nodes[0].radius).max(1e-3));
-        let ranges =
-            std::iter::successors(first, |range| Some(4.0 * range)).take(if self.system.is_crowd() { 16 } else { 3 });
+        let first = first.map(|body| (share * body.solid.nodes[0].radius).max(MIN_FIRST_RANGE));
+        let ranges = std::iter::successors(first, |range| Some(RANGE_GROWTH * range)).take(if self.system.is_crowd() {
+            MAX_CROWD_RANGES
+        } else {
+            MAX_RANGES
+        });
         for distance in ranges.take_while(|&range| range < nearest.distance) {
             let found = self.least_gap(q, Nearest { distance, ..*nearest }, |pair| pair.measured)?;
             if found < distance {
@@ -245,7 +262,7 @@ impl ReferenceProof for Verifier<'_> {
 
 /// Lowers the required distance of each pair that has an allowance to the allowance's least gap, and removes the pairs
 /// whose allowance permits an overlap.
-fn excuse(pairs: &mut Vec<CollisionPair>, allowances: &[Allowance]) {
+fn apply_allowances(pairs: &mut Vec<CollisionPair>, allowances: &[Allowance]) {
     for allowance in allowances {
         pairs.retain_mut(|pair| {
             if (pair.body, pair.other) != (allowance.body, allowance.other) {

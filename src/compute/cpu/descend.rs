@@ -1,4 +1,4 @@
-//! The twin of `shaders/descend.wgsl`: from a wave to a path of cells.
+//! Follows a wavefront field downhill to its seed, giving a path of cells. The CPU version of `shaders/descend.wgsl`.
 
 use crate::compute::grid::{GridField, MoveCosts, UNREACHED};
 use crate::geometry::Cell;
@@ -19,7 +19,9 @@ pub(super) fn descend(wave: &GridField, values: &[u32], from: Cell) -> Option<Ve
         let passes = |mask: i64| value(cell, std::array::from_fn(|axis| step[axis] * (mask >> axis & 1))).is_some();
         (lower + cost == values[dims.index(cell)] && (1..7).all(passes)).then_some((next, step))
     };
+    // The offsets to all cells of the 3 × 3 × 3 neighbourhood.
     let steps = || (0..27).map(|number| [number % 3 - 1, number / 3 % 3 - 1, number / 9 - 1]);
+    // Trying the previous step first keeps the path straight.
     let next =
         |&(cell, last): &(Cell, [i64; 3])| std::iter::once(last).chain(steps()).find_map(|step| downhill(cell, step));
     let first = value(from, [0; 3]).map(|_| (from, [0; 3]))?;

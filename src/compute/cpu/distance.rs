@@ -22,6 +22,10 @@ const BAND_CELLS: usize = 1 << 17;
 const NO_GAP: u32 = 1 << 30;
 /// About how many cells are processed between deadline checks.
 const CELLS_PER_CHECK: usize = 1 << 14;
+/// The memory estimate per cell, for the check that the grid fits.
+const BYTES_PER_CELL: f64 = 4.5;
+/// The least number of slices in a band.
+const MIN_BAND_SLICES: usize = 16;
 
 pub(super) fn transform(
     level: Level,
@@ -31,11 +35,11 @@ pub(super) fn transform(
     deadline: &Deadline,
 ) -> Result<Cells> {
     let dims = blocked.dims();
-    transform::check(dims, 4.5)?;
+    transform::check(dims, BYTES_PER_CELL)?;
     if !border && transform::is_empty(blocked) {
         return Cells::filled(dims.cells(), UNREACHED, deadline);
     }
-    let stack = Stack::new(blocked);
+    let stack = SlicedBitmap::new(blocked);
     let mut values = Cells::zeroed(dims.cells())?;
     threads::try_each(
         values.chunks_mut(stack.band * stack.area).enumerate(),
@@ -45,7 +49,7 @@ pub(super) fn transform(
 }
 
 /// A bitmap seen as slices.
-struct Stack<'a> {
+struct SlicedBitmap<'a> {
     blocked: &'a Bitmap,
     slices: usize,
     /// Cells and words in a slice.
@@ -57,13 +61,13 @@ struct Stack<'a> {
     unions: Vec<u64>,
 }
 
-impl<'a> Stack<'a> {
+impl<'a> SlicedBitmap<'a> {
     fn new(blocked: &'a Bitmap) -> Self {
         let dims = blocked.dims();
         let slices = dims.size[dims.axes() - 1];
         let area = dims.cells() / slices;
         let words = blocked.words().len() / slices;
-        let band = (BAND_CELLS / area).max(16);
+        let band = (BAND_CELLS / area).max(MIN_BAND_SLICES);
         Self { blocked, slices, area, words, band, unions: transform::band_unions(blocked, band) }
     }
 
@@ -97,7 +101,7 @@ impl<'a> Stack<'a> {
 /// A gap is twice the distance along the last axis, plus 1 if the blocked cell lies above.
 #[inline(always)]
 fn transform_band(
-    stack: &Stack,
+    stack: &SlicedBitmap,
     number: usize,
     band: &mut [u32],
     measure: Measure,
@@ -145,7 +149,7 @@ fn transform_band(
         }
         if measure == Measure::L1 {
             slice.iter_mut().for_each(|value| *value /= 2);
-            sum_steps(slice, width);
+            l1_transform_slice(slice, width);
         } else {
             slice.iter_mut().for_each(|value| *value = (*value / 2).min(MAX_DISTANCE).pow(2));
             if dims.spatial {
@@ -169,7 +173,7 @@ fn transform_band(
 
 /// The L1 transform within a slice.
 #[inline(always)]
-fn sum_steps(slice: &mut [u32], width: usize) {
+fn l1_transform_slice(slice: &mut [u32], width: usize) {
     let rows = slice.len() / width;
     let relax = |row: &mut [u32], from: &[u32]| row.iter_mut().zip(from).for_each(|(a, b)| *a = (*a).min(b + 1));
     for y in 1..rows {

@@ -38,7 +38,9 @@ impl Cpu {
 
     /// Counts one kernel call as a dispatch, or fails if the deadline has passed.
     pub(super) fn begin(&self, deadline: &Deadline) -> Result<()> {
-        deadline.check().map(|()| self.counters.add_dispatches(1))
+        deadline.check()?;
+        self.counters.add_dispatches(1);
+        Ok(())
     }
 }
 

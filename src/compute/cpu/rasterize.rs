@@ -1,4 +1,5 @@
-//! The twin of `shaders/rasterize.wgsl`: fills the one span that a stamp has in each row.
+//! Rasterises convex pieces. Each piece is given as a stamp: a box of cells cut by half-planes, which covers one span
+//! in each row. The CPU version of `shaders/rasterize.wgsl`.
 
 use std::ops::Range;
 
@@ -9,12 +10,19 @@ use crate::compute::grid::stamp::{self, Stamp};
 use crate::compute::grid::{span_words, transform};
 use crate::geometry::{Bitmap, Convex, Grid};
 
+/// The memory estimate per cell: one bit.
+const BYTES_PER_CELL: f64 = 0.125;
+/// The rows are divided into about this many bands per thread, each of at least `MIN_BAND_ROWS`.
+const BANDS_PER_THREAD: usize = 4;
+const MIN_BAND_ROWS: usize = 128;
+const ROWS_PER_DEADLINE_CHECK: usize = 256;
+
 pub(super) fn rasterize(grid: &Grid, pieces: &[&Convex], deadline: &Deadline) -> Result<Bitmap> {
-    transform::check(grid.dims, 0.125)?;
+    transform::check(grid.dims, BYTES_PER_CELL)?;
     let mut blocked = Bitmap::new(grid.dims);
     let stride = blocked.stride();
     let height = grid.dims.size[1];
-    let band = grid.dims.rows().div_ceil(4 * threads::count()).max(128);
+    let band = grid.dims.rows().div_ceil(BANDS_PER_THREAD * threads::count()).max(MIN_BAND_ROWS);
     stamp::in_batches(grid, pieces, deadline, |stamps| {
         threads::try_each(blocked.words_mut().chunks_mut(band * stride).enumerate(), |(number, words)| {
             let first = number * band;
@@ -28,7 +36,7 @@ pub(super) fn rasterize(grid: &Grid, pieces: &[&Convex], deadline: &Deadline) ->
                             span_words(span).for_each(|(at, bits)| words[(row - first) * stride + at] |= bits);
                         }
                         work += 1;
-                        if work % 256 == 0 {
+                        if work % ROWS_PER_DEADLINE_CHECK == 0 {
                             deadline.check()?;
                         }
                     }

@@ -19,12 +19,21 @@ use crate::geometry::{Bitmap, Cell, Dims};
 const MAX_I32_ROOT: i32 = 46_340;
 
 /// The minimum [`fold`] of a ridge. Shallower ones are artefacts of the rasterisation of a slanted wall.
-const MIN_FOLD: i32 = 8;
+const MIN_RIDGE_SHARPNESS: i32 = 8;
+/// About how many cells one parallel task scans.
+const CELLS_PER_TASK: usize = 1 << 15;
+const ASCENTS_PER_DEADLINE_CHECK: usize = 4096;
 
 type Place = [i64; 3];
 
-/// A cell's sort key: its height (squared distance to the nearest obstacle), then its index to break ties.
-type Rank = (u32, usize);
+/// A cell's sort key. The fields are compared in order.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+struct Rank {
+    /// The squared distance to the nearest obstacle.
+    height: u32,
+    /// The cell's index, which breaks ties.
+    index: usize,
+}
 
 struct HeightField<'a> {
     dims: Dims,
@@ -40,16 +49,16 @@ pub(super) fn skeleton(
 ) -> Result<Bitmap> {
     let field = HeightField { dims, heights };
     let [width, height, _] = dims.size;
-    let band = (1 << 15) / width + 1;
+    let band = CELLS_PER_TASK / width + 1;
     let scan = |number: usize| -> Result<Vec<u32>> {
         let mut starts = Vec::new();
-        let mut odd = vec![0; width];
+        let mut is_candidate = vec![0; width];
         let zeros = vec![0; width];
         for row in number * band..dims.rows().min((number + 1) * band) {
             let y = (row % height) as i64;
             let z = (row / height) as i64;
-            dispatch!(level, _ => field.sift(y, z, &zeros, &mut odd));
-            for (x, _) in odd.iter().enumerate().filter(|(_, odd)| **odd != 0) {
+            dispatch!(level, _ => field.prefilter_row(y, z, &zeros, &mut is_candidate));
+            for (x, _) in is_candidate.iter().enumerate().filter(|(_, is_candidate)| **is_candidate != 0) {
                 field.mark([x as i64, y, z], &mut starts);
             }
         }
@@ -63,9 +72,9 @@ pub(super) fn skeleton(
     for (count, mut cell) in marked.chain(wanted).enumerate() {
         while !skeleton.get(cell) {
             skeleton.set(cell, true);
-            cell = field.above(cell.map(|v| v as i64)).map(|v| v as usize);
+            cell = field.steepest_ascent(cell.map(|v| v as i64)).map(|v| v as usize);
         }
-        if count % 4096 == 0 {
+        if count % ASCENTS_PER_DEADLINE_CHECK == 0 {
             deadline.check()?;
         }
     }
@@ -87,11 +96,14 @@ fn fold(before: u32, here: u32, after: u32) -> i32 {
 
 impl HeightField<'_> {
     fn rank(&self, place: Place) -> Rank {
-        self.dims.inside(place).map(|cell| self.dims.index(cell)).map_or((0, 0), |index| (self.heights[index], index))
+        self.dims
+            .inside(place)
+            .map(|cell| self.dims.index(cell))
+            .map_or(Rank::default(), |index| Rank { height: self.heights[index], index })
     }
 
     /// The highest of a cell and its neighbours.
-    fn above(&self, place: Place) -> Place {
+    fn steepest_ascent(&self, place: Place) -> Place {
         let sides = (0..2 * self.dims.axes()).map(|side| beside(place, side));
         sides.chain([place]).max_by_key(|&near| self.rank(near)).unwrap_or(place)
     }
@@ -101,7 +113,7 @@ impl HeightField<'_> {
     fn mark(&self, place: Place, starts: &mut Vec<u32>) {
         let here = self.rank(place);
         let sides = 2 * self.dims.axes();
-        if here.0 == 0 {
+        if here.height == 0 {
             return;
         }
         let near: [Rank; 6] = std::array::from_fn(|side| self.rank(beside(place, side)));
@@ -117,22 +129,24 @@ impl HeightField<'_> {
         }
         let ways = (0..sides).filter(|&side| near[side] > here && tops[side] == near[side]);
         let before = starts.len();
-        starts.extend(ways.map(|side| near[side].1 as u32));
+        starts.extend(ways.map(|side| near[side].index as u32));
         if starts.len() == before + 1 {
             starts.pop();
-            if !(0..sides / 2).any(|axis| self.creased(place, axis, [near[2 * axis].0, here.0, near[2 * axis + 1].0])) {
+            if !(0..sides / 2)
+                .any(|axis| self.is_ridge(place, axis, [near[2 * axis].height, here.height, near[2 * axis + 1].height]))
+            {
                 return;
             }
         }
-        starts.push(here.1 as u32);
+        starts.push(here.index as u32);
     }
 
     /// Whether the cell lies on a ridge across `axis`: seen from the cell, the nearest obstacles of its two neighbours
     /// along that axis are roughly 90° or more apart.
-    fn creased(&self, place: Place, axis: usize, [before, here, after]: [u32; 3]) -> bool {
-        let beyond = |side: usize| self.rank(beside(beside(place, side), side)).0;
+    fn is_ridge(&self, place: Place, axis: usize, [before, here, after]: [u32; 3]) -> bool {
+        let beyond = |side: usize| self.rank(beside(beside(place, side), side)).height;
         let sharpness = fold(before, here, after);
-        let steep = sharpness >= MIN_FOLD && sharpness.min(MAX_I32_ROOT).pow(2) as u32 >= 4 * here;
+        let steep = sharpness >= MIN_RIDGE_SHARPNESS && sharpness.min(MAX_I32_ROOT).pow(2) as u32 >= 4 * here;
         // Where a ridge runs between two cells, only the cell with the greater `fold`, which is nearer the ridge, is
         // marked.
         before + after == 0
@@ -141,20 +155,20 @@ impl HeightField<'_> {
                 && (after == 0 || sharpness > fold(here, after, beyond(2 * axis + 1)))
     }
 
-    /// A vectorised prefilter: sets `odd` to 0 for most cells of a row that [`mark`](Self::mark) would reject.
+    /// A vectorised prefilter: sets `is_candidate` to 0 for most cells of a row that [`mark`](Self::mark) would reject.
     #[inline(always)]
-    fn sift(&self, y: i64, z: i64, zeros: &[u32], odd: &mut [u8]) {
+    fn prefilter_row(&self, y: i64, z: i64, zeros: &[u32], is_candidate: &mut [u8]) {
         let width = self.dims.size[0];
-        odd.fill(1);
+        is_candidate.fill(1);
         let Some(count) = width.checked_sub(2) else { return };
-        let odd = &mut odd[1..=count];
+        let is_candidate = &mut is_candidate[1..=count];
         let line = |[dx, y, z]: Place| {
             let row = self.dims.inside([0, y, z]).map_or(zeros, |cell| &self.heights[self.dims.index(cell)..]);
             &row[(1 + dx) as usize..][..count]
         };
         let place = [0, y, z];
         let here = line(place);
-        odd.fill(0);
+        is_candidate.fill(0);
         let planes: &[(usize, usize)] = if self.dims.spatial { &[(0, 2), (0, 4), (2, 4)] } else { &[(0, 2)] };
         for &(a, b) in planes {
             let [west, east, south, north] = [a, a + 1, b, b + 1].map(|side| line(beside(place, side)));
@@ -174,10 +188,10 @@ impl HeightField<'_> {
                     | (s & e & (se[x] <= h))
                     | (n & w & (nw[x] < h))
                     | (n & e & (ne[x] < h));
-                let bent = (fold(west[x], h, east[x]).max(fold(south[x], h, north[x])) >= MIN_FOLD)
+                let bent = (fold(west[x], h, east[x]).max(fold(south[x], h, north[x])) >= MIN_RIDGE_SHARPNESS)
                     | (west[x] + east[x] == 0)
                     | (south[x] + north[x] == 0);
-                odd[x] |= u8::from((h > 0) & (split | bent | !(w | e | s | n)));
+                is_candidate[x] |= u8::from((h > 0) & (split | bent | !(w | e | s | n)));
             }
         }
     }

@@ -13,6 +13,8 @@ use crate::geometry::{Bitmap, Cell, Dims};
 /// The first and last column of a block, whose rows are its bytes.
 const WEST: u64 = 0x0101_0101_0101_0101;
 const EAST: u64 = WEST << 7;
+/// The blocks that one block can reach in a step: itself and its six face neighbours.
+const MAX_BLOCKS_REACHED: usize = 7;
 
 /// The free cells in blocks, with a margin of empty blocks all round.
 pub(super) struct Blocks {
@@ -24,7 +26,7 @@ pub(super) struct Blocks {
 
 /// Some cells of a block.
 #[derive(Clone, Copy, Default)]
-struct Front {
+struct FrontBlock {
     block: u32,
     /// The index of the block's first cell.
     corner: u32,
@@ -38,7 +40,7 @@ struct State {
     open: u64,
     reached: u64,
     /// Its place in the pool, or 0.
-    place: u32,
+    slot: u32,
 }
 
 /// The costs of the blocks that the front is crossing. Place 0 is never used.
@@ -51,23 +53,23 @@ struct Pool {
 impl Pool {
     #[inline(always)]
     fn take(&mut self, corner: u32) -> u32 {
-        let place = self.vacant.pop().unwrap_or_else(|| {
+        let slot = self.vacant.pop().unwrap_or_else(|| {
             self.costs.push([0; 64]);
             self.corners.push(0);
             self.corners.len() as u32 - 1
         });
-        (self.costs[place as usize], self.corners[place as usize]) = ([UNREACHED; 64], corner);
-        place
+        (self.costs[slot as usize], self.corners[slot as usize]) = ([UNREACHED; 64], corner);
+        slot
     }
 
     /// Moves a block's costs to the field, and gives up its place.
     #[inline(always)]
-    fn flush(&mut self, place: u32, dims: Dims, field: &mut [u32]) {
+    fn flush(&mut self, slot: u32, dims: Dims, field: &mut [u32]) {
         let [width, height, _] = dims.size;
-        let corner = self.corners[place as usize] as usize;
+        let corner = self.corners[slot as usize] as usize;
         let columns = width - corner % width;
         let rows = height - corner / width % height;
-        for (y, row) in self.costs[place as usize].as_chunks::<8>().0.iter().enumerate().take(rows) {
+        for (y, row) in self.costs[slot as usize].as_chunks::<8>().0.iter().enumerate().take(rows) {
             let target = &mut field[corner + y * width..];
             if columns >= 8 {
                 target[..8].copy_from_slice(row);
@@ -75,7 +77,7 @@ impl Pool {
                 target[..columns].copy_from_slice(&row[..columns]);
             }
         }
-        self.vacant.push(place);
+        self.vacant.push(slot);
     }
 }
 
@@ -108,9 +110,9 @@ impl Blocks {
     pub fn flood(&self, mut seeds: &[Seed], costs: &mut [u32], deadline: &Deadline) -> Result<bool> {
         let [width, height, _] = self.dims.size;
         let [row, layer] = self.pitch.map(|blocks| blocks as isize);
-        let mut states: Vec<State> = self.free.iter().map(|&open| State { open, reached: 0, place: 0 }).collect();
+        let mut states: Vec<State> = self.free.iter().map(|&open| State { open, reached: 0, slot: 0 }).collect();
         let mut pool = Pool { costs: vec![[0; 64]], corners: vec![0], vacant: Vec::new() };
-        let mut fronts = Vec::<Front>::new();
+        let mut fronts = Vec::<FrontBlock>::new();
         let mut count = 0;
         let mut next = Vec::new();
         let mut cost = 0;
@@ -124,7 +126,7 @@ impl Blocks {
                 if state.reached == 0 && state.open & bit != 0 {
                     let corner = self.dims.index([x & !7, y & !7, z]) as u32;
                     fronts.truncate(count);
-                    fronts.push(Front { block: block as u32, corner, cells: 0 });
+                    fronts.push(FrontBlock { block: block as u32, corner, cells: 0 });
                     (count, cost) = (count + 1, seed.cost);
                 }
                 state.reached |= state.open & bit;
@@ -137,30 +139,31 @@ impl Blocks {
                 let state = &mut states[front.block as usize];
                 front.cells = std::mem::take(&mut state.reached);
                 state.open &= !front.cells;
-                if state.place == 0 {
-                    state.place = pool.take(front.corner);
+                if state.slot == 0 {
+                    state.slot = pool.take(front.corner);
                 }
-                for (half, values) in pool.costs[state.place as usize].as_chunks_mut::<32>().0.iter_mut().enumerate() {
+                for (half, values) in pool.costs[state.slot as usize].as_chunks_mut::<32>().0.iter_mut().enumerate() {
                     let cells = (front.cells >> (32 * half)) as u32;
                     for (bit, value) in values.iter_mut().enumerate() {
                         *value = (*value).min(if cells & 1 << bit != 0 { cost } else { UNREACHED });
                     }
                 }
                 if state.open == 0 {
-                    pool.flush(std::mem::take(&mut state.place), self.dims, costs);
+                    pool.flush(std::mem::take(&mut state.slot), self.dims, costs);
                 }
             }
 
-            if next.len() < 7 * count {
-                next.resize(7 * count, Front::default());
+            if next.len() < MAX_BLOCKS_REACHED * count {
+                next.resize(MAX_BLOCKS_REACHED * count, FrontBlock::default());
             }
             let mut listed = 0;
-            for &Front { block, corner, cells } in &fronts[..count] {
+            for &FrontBlock { block, corner, cells } in &fronts[..count] {
                 // Branchless, because these conditions are unpredictable.
                 let mut offer = |blocks: isize, shift: isize, cells: u64| {
                     let block = (block as usize).wrapping_add_signed(blocks);
                     let State { open, reached, .. } = &mut states[block];
-                    next[listed] = Front { block: block as u32, corner: corner.wrapping_add(shift as u32), cells: 0 };
+                    next[listed] =
+                        FrontBlock { block: block as u32, corner: corner.wrapping_add(shift as u32), cells: 0 };
                     listed += usize::from((*reached == 0) & (cells & *open != 0));
                     *reached |= cells & *open;
                 };
@@ -183,8 +186,8 @@ impl Blocks {
             count = listed;
             cost += 1;
         }
-        for state in states.iter().filter(|state| state.place != 0) {
-            pool.flush(state.place, self.dims, costs);
+        for state in states.iter().filter(|state| state.slot != 0) {
+            pool.flush(state.slot, self.dims, costs);
         }
         Ok(count == 0)
     }

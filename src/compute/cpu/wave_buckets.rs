@@ -14,6 +14,11 @@ use crate::compute::grid::wave::{CEILING, WORK_PER_CHECK};
 use crate::compute::grid::{CostMap, Seed, Steps};
 use crate::geometry::{Bitmap, Dims};
 
+/// The range of move numbers that [`Entry::position_and_move`] has room for: 27, rounded up to a power of two.
+const MOVE_CODES: usize = 32;
+/// A large front is sorted once per this many buckets.
+const BUCKETS_PER_SORT: usize = 4;
+
 /// The free cells, with a blocked margin all round so that a neighbourhood needs no test of bounds.
 pub(super) struct Rows {
     dims: Dims,
@@ -26,9 +31,9 @@ pub(super) struct Rows {
 }
 
 /// The offsets of the rows around a cell; the first three are those of its layer.
-const AROUND: [[isize; 2]; 9] = [[0, 0], [-1, 0], [1, 0], [0, -1], [-1, -1], [1, -1], [0, 1], [-1, 1], [1, 1]];
+const NEIGHBOUR_ROWS: [[isize; 2]; 9] = [[0, 0], [-1, 0], [1, 0], [0, -1], [-1, -1], [1, -1], [0, 1], [-1, 1], [1, 1]];
 
-/// The bits of a neighbourhood, three for each row of [`AROUND`], that the move to `column` of `row` needs.
+/// The bits of a neighbourhood, three for each row of [`NEIGHBOUR_ROWS`], that the move to `column` of `row` needs.
 const fn needs(row: usize, column: usize) -> u32 {
     let columns = 2 | 1 << column;
     let rows = columns | columns << (row % 3 * 3);
@@ -39,10 +44,10 @@ const fn needs(row: usize, column: usize) -> u32 {
 const STAY: usize = 1;
 
 /// A front of more cells than this outgrows the cache.
-const SORTED_FROM: usize = 1 << 13;
+const MIN_FRONT_TO_SORT: usize = 1 << 13;
 
 /// How many cells a straight move runs on through open space before it waits in a bucket again.
-const RUN: u32 = 16;
+const MAX_RUN_CELLS: u32 = 16;
 
 /// A cell in a bucket.
 #[derive(Clone, Copy)]
@@ -51,15 +56,15 @@ struct Entry {
     /// Its cost when it was put there.
     cost: u32,
     /// The cell's bit index in [`Rows`] times 32, plus the number of the move that reached it.
-    way: usize,
+    position_and_move: usize,
 }
 
 /// A move that may follow another through open space.
-struct Onward {
+struct PrunedMove {
     cell: isize,
-    /// What it adds to [`Entry::way`].
-    way: isize,
-    /// What the move adds to [`Entry::way`] when it follows itself.
+    /// What it adds to [`Entry::position_and_move`].
+    position_and_move: isize,
+    /// What the move adds to [`Entry::position_and_move`] when it follows itself.
     again: isize,
     cost: u32,
     /// How often it is repeated at once.
@@ -88,7 +93,10 @@ impl Rows {
         if straight < square && square < 2 * straight && is_concave {
             let mut plain = self.bytes.clone();
             if let Some(weights) = map.weights {
-                plain.iter_mut().zip(Self::new(&weights.differences(None)).bytes).for_each(|(own, dear)| *own &= !dear);
+                plain
+                    .iter_mut()
+                    .zip(Self::new(&weights.differences(None)).bytes)
+                    .for_each(|(own, weighted)| *own &= !weighted);
             }
             self.open = self.eroded(plain);
         }
@@ -119,9 +127,14 @@ impl Rows {
     /// Takes a move from an open cell for as long as it lowers open cells. Gives the last, if that has moves left to
     /// try.
     #[inline(always)]
-    fn run(&self, Entry { cell, mut cost, way }: Entry, step: &Onward, costs: &mut [u32]) -> Option<Entry> {
+    fn run(
+        &self,
+        Entry { cell, mut cost, position_and_move }: Entry,
+        step: &PrunedMove,
+        costs: &mut [u32],
+    ) -> Option<Entry> {
         let mut cell = cell as usize;
-        let mut way = way.wrapping_add_signed(step.way);
+        let mut position_and_move = position_and_move.wrapping_add_signed(step.position_and_move);
         let mut repeats = step.repeats;
         loop {
             cell = cell.wrapping_add_signed(step.cell);
@@ -130,11 +143,11 @@ impl Rows {
                 return None;
             }
             costs[cell] = cost;
-            if repeats == 0 || !self.is_open(way / 32) {
-                return Some(Entry { cell: cell as u32, cost, way });
+            if repeats == 0 || !self.is_open(position_and_move / MOVE_CODES) {
+                return Some(Entry { cell: cell as u32, cost, position_and_move });
             }
             repeats -= 1;
-            way = way.wrapping_add_signed(step.again);
+            position_and_move = position_and_move.wrapping_add_signed(step.again);
         }
     }
 
@@ -165,33 +178,34 @@ impl Rows {
         deadline: &Deadline,
     ) -> Result<bool> {
         let [width, height, _] = self.dims.size.map(|n| n as isize);
-        let cell_offsets = AROUND.map(|[dy, dz]| (dz * height + dy) * width);
-        let byte_offsets = AROUND.map(|[dy, dz]| dz * self.pitch[1] as isize + dy * self.pitch[0] as isize);
+        let cell_offsets = NEIGHBOUR_ROWS.map(|[dy, dz]| (dz * height + dy) * width);
+        let byte_offsets = NEIGHBOUR_ROWS.map(|[dy, dz]| dz * self.pitch[1] as isize + dy * self.pitch[0] as isize);
         let prunes = !self.open.is_empty();
         let moves = map.move_costs(steps);
         let levels = map.weights.map_or(&[][..], |weights| &weights.levels);
         let level = |cell: usize| if WEIGHTED { u32::from(levels[cell]) } else { 0 };
-        let onward: [Vec<Onward>; 27] = std::array::from_fn(|last| {
+        let onward: [Vec<PrunedMove>; 27] = std::array::from_fn(|last| {
             let needs = |number: usize| needs(number / 3, number % 3);
             let follows =
                 |&number: &usize| prunes && number < 3 * ROWS && number != STAY && needs(number) & !needs(last) == 0;
             let describe = |number: usize| {
                 let row = number / 3;
                 let aside = (number % 3) as isize - 1;
-                let again = (byte_offsets[row] * 8 + aside) * 32;
+                let again = (byte_offsets[row] * 8 + aside) * MOVE_CODES as isize;
                 let axes = needs(number).count_ones().ilog2() as usize;
-                Onward {
+                PrunedMove {
                     cell: cell_offsets[row] + aside,
-                    way: again + number as isize - last as isize,
+                    position_and_move: again + number as isize - last as isize,
                     again,
                     cost: steps[axes - 1],
-                    repeats: if axes == 1 { RUN - 1 } else { 0 },
+                    repeats: if axes == 1 { MAX_RUN_CELLS - 1 } else { 0 },
                 }
             };
             (0..27).filter(follows).map(describe).collect()
         });
         let shift = steps[0].ilog2();
-        let max_move_cost = (1..=3).map(|axes| moves.of(axes, 2 * u32::from(u8::MAX))).fold(RUN * steps[0], u32::max);
+        let max_move_cost =
+            (1..=3).map(|axes| moves.of(axes, 2 * u32::from(u8::MAX))).fold(MAX_RUN_CELLS * steps[0], u32::max);
         let mut ring: Vec<Vec<Entry>> = vec![Vec::new(); ((max_move_cost >> shift) as usize + 2).next_power_of_two()];
         let mask = ring.len() - 1;
         let bucket_of = |cost: u32| (cost.min(CEILING) >> shift) as usize;
@@ -209,19 +223,23 @@ impl Rows {
                 let cost = seed.cost.min(CEILING);
                 if cost < costs[seed.cell] {
                     costs[seed.cell] = cost;
-                    now.push(Entry { cell: seed.cell as u32, cost, way: self.bit_of(seed.cell) * 32 + STAY });
+                    now.push(Entry {
+                        cell: seed.cell as u32,
+                        cost,
+                        position_and_move: self.bit_of(seed.cell) * MOVE_CODES + STAY,
+                    });
                 }
                 seeds = &seeds[1..];
             }
             // A front too large for the cache is faster to expand in memory order, and stays nearly sorted for a few
             // buckets.
-            if now.len() > SORTED_FROM && bucket.is_multiple_of(4) {
+            if now.len() > MIN_FRONT_TO_SORT && bucket.is_multiple_of(BUCKETS_PER_SORT) {
                 now.sort_unstable_by_key(|entry| entry.cell);
             }
             for entry in &now {
                 let cell = entry.cell as usize;
-                let bit = entry.way / 32;
-                let last = entry.way % 32;
+                let bit = entry.position_and_move / MOVE_CODES;
+                let last = entry.position_and_move % MOVE_CODES;
                 let cost = costs[cell];
                 if cost != entry.cost {
                     continue;
@@ -245,7 +263,7 @@ impl Rows {
                 macro_rules! relax {
                     ($($row:literal)*) => { $(relax!($row, 0); relax!($row, 1); relax!($row, 2);)* };
                     ($row:literal, $column:literal) => {
-                        let axes = (AROUND[$row][0].abs() + AROUND[$row][1].abs()) as usize + usize::from($column != 1);
+                        let axes = (NEIGHBOUR_ROWS[$row][0].abs() + NEIGHBOUR_ROWS[$row][1].abs()) as usize + usize::from($column != 1);
                         let needs = const { needs($row, $column) };
                         if $row < ROWS && axes > 0 && steps[axes - 1] > 0 && free & needs == needs {
                             let near = cell.wrapping_add_signed(cell_offsets[$row] + $column - 1);
@@ -253,7 +271,7 @@ impl Rows {
                             if new < costs[near] {
                                 costs[near] = new;
                                 let bit = bit.wrapping_add_signed(byte_offsets[$row] * 8 + $column - 1);
-                                let entry = Entry { cell: near as u32, cost: new, way: bit * 32 + $row * 3 + $column };
+                                let entry = Entry { cell: near as u32, cost: new, position_and_move: bit * MOVE_CODES + $row * 3 + $column };
                                 ring[(new >> shift) as usize & mask].push(entry);
                             }
                         }

@@ -12,7 +12,8 @@ use crate::geometry::{Cell, Region};
 /// in a new expansion, so an abandoned repair wastes a third of the time of one.
 const REPAIR_LIMIT_DIVISOR: usize = 32;
 /// A repair of up to this many cells is never abandoned, because it takes negligible time.
-const FEW_CELLS: usize = 1 << 13;
+const MIN_REPAIR_LIMIT: usize = 1 << 13;
+const CELLS_PER_DEADLINE_CHECK: usize = 1 << 14;
 
 pub(super) fn repair(
     field: GridField,
@@ -23,12 +24,12 @@ pub(super) fn repair(
     let Some(changed) = after.changed_since(before) else { return Ok(None) };
     let dims = changed.dims();
     let steps = field.steps();
-    let most = FEW_CELLS.max(dims.cells() / REPAIR_LIMIT_DIVISOR);
+    let max_touched = MIN_REPAIR_LIMIT.max(dims.cells() / REPAIR_LIMIT_DIVISOR);
     // A diagonal move depends on the cells that it passes, so a change touches the moves of its neighbours too.
     let mut touched: Vec<Cell> = Vec::new();
     for cell in set_cells(&changed) {
         touched.extend(Region::around(dims, &[cell]).grown(1).cells());
-        if touched.len() > most {
+        if touched.len() > max_touched {
             return Ok(None);
         }
     }
@@ -39,30 +40,30 @@ pub(super) fn repair(
     let mut costs = field.into_values(deadline)?;
     touched.iter().filter(|&&cell| after.blocked.get(cell)).for_each(|&cell| costs[dims.index(cell)] = UNREACHED);
     // Costs strictly decrease towards the goal, so cells cannot support each other in a cycle, and any order works.
-    let mut doubtful = touched.clone();
-    while let Some(cell) = doubtful.pop() {
+    let mut to_recheck = touched.clone();
+    while let Some(cell) = to_recheck.pop() {
         let cost = costs[dims.index(cell)];
-        if cost == 0 || cost == UNREACHED || moves.least_offer(cell, &costs) <= cost {
+        if cost == 0 || cost == UNREACHED || moves.cost_via_neighbours(cell, &costs) <= cost {
             continue;
         }
         costs[dims.index(cell)] = UNREACHED;
         // Recheck every neighbour that costs at least this cell plus the move: it may have relied on a newly freed
         // move.
-        moves.around(cell, |step, near, price| {
-            if (cost + price..UNREACHED).contains(&costs[near]) {
-                doubtful.push(step.after(cell));
+        moves.around(cell, |step, near, move_cost| {
+            if (cost + move_cost..UNREACHED).contains(&costs[near]) {
+                to_recheck.push(step.after(cell));
             }
         });
         touched.push(cell);
-        if touched.len() > most {
+        if touched.len() > max_touched {
             return Ok(None);
-        } else if touched.len().is_multiple_of(1 << 14) {
+        } else if touched.len().is_multiple_of(CELLS_PER_DEADLINE_CHECK) {
             deadline.check()?;
         }
     }
 
     let lowered = touched.iter().filter(|&&cell| !after.blocked.get(cell)).filter_map(|&cell| {
-        let cost = moves.least_offer(cell, &costs);
+        let cost = moves.cost_via_neighbours(cell, &costs);
         (cost < costs[dims.index(cell)]).then_some(Seed { cell: dims.index(cell), cost })
     });
     let seeds = lowered.chain(goals.iter().map(|&goal| Seed { cell: dims.index(goal), cost: 0 })).collect();
@@ -117,12 +118,12 @@ impl<'a> Moves<'a> {
     }
 
     /// The least cost of the free cell `cell` through a neighbour, or [`UNREACHED`] if that exceeds its current cost.
-    fn least_offer(&self, cell: Cell, costs: &[u32]) -> u32 {
+    fn cost_via_neighbours(&self, cell: Cell, costs: &[u32]) -> u32 {
         let blocked = self.map.blocked;
         let own = costs[blocked.dims().index(cell)];
         let mut least = UNREACHED;
-        self.around(cell, |step, near, price| {
-            let cost = costs[near].saturating_add(price);
+        self.around(cell, |step, near, move_cost| {
+            let cost = costs[near].saturating_add(move_cost);
             let passed =
                 |mask: usize| std::array::from_fn(|k| if mask >> k & 1 == 1 { step.after(cell)[k] } else { cell[k] });
             if cost < least

@@ -5,8 +5,8 @@ use std::time::{Duration, Instant};
 use wgpu::Buffer;
 
 use super::Gpu;
-use super::buffers::Bound;
-use super::timer::{CAPACITY, Timer};
+use super::buffers::BoundPipeline;
+use super::timer::{TIMESTAMPS_PER_SET, Timer};
 use crate::Result;
 use crate::base::budget::Deadline;
 use crate::base::threads::lock;
@@ -32,7 +32,7 @@ pub(super) struct Submission {
 }
 
 enum Command {
-    Dispatch(Bound, Groups),
+    Dispatch(BoundPipeline, Groups),
     Copy {
         from: Buffer,
         start: usize,
@@ -74,8 +74,8 @@ impl Gpu {
         })?;
         let mut submitted = lock(&tally.submitted);
         // After a refused submission, the host's and the device's counters may differ permanently.
-        let index = self.guarded(|| self.queue().submit([encoded])).map_err(|error| self.give_up(error))?;
-        let index = index.ok_or_else(|| self.give_up("it refused the commands"))?;
+        let index = self.guarded(|| self.queue().submit([encoded])).map_err(|error| self.fail_permanently(error))?;
+        let index = index.ok_or_else(|| self.fail_permanently("it refused the commands"))?;
         *submitted = submitted.wrapping_add(1);
         Ok(Submission { index, number: *submitted })
     }
@@ -83,10 +83,10 @@ impl Gpu {
     /// How long the passes that `timer` stamped took in all.
     pub(super) fn time_of(&self, timer: Timer) -> Result<Duration> {
         let usage = wgpu::BufferUsages::QUERY_RESOLVE | wgpu::BufferUsages::COPY_SRC;
-        let buffer = self.buffer("timestamps", 2 * CAPACITY as usize, usage)?;
+        let buffer = self.buffer("timestamps", 2 * TIMESTAMPS_PER_SET as usize, usage)?;
         let mut ticks = 0;
-        for (set, first) in timer.sets.iter().zip((0..).step_by(CAPACITY as usize)) {
-            let count = CAPACITY.min(timer.stamps - first);
+        for (set, first) in timer.sets.iter().zip((0..).step_by(TIMESTAMPS_PER_SET as usize)) {
+            let count = TIMESTAMPS_PER_SET.min(timer.stamps - first);
             self.submit(|encoder| encoder.resolve_query_set(set, 0..count, &buffer, 0), None)?;
             let passes = self.batch().read::<[u64; 2]>(&buffer, 0, count as usize / 2, &Deadline::NEVER)?;
             ticks += passes.iter().map(|[begin, end]| end.saturating_sub(*begin)).sum::<u64>();
@@ -95,7 +95,7 @@ impl Gpu {
     }
 
     /// Software drivers compile a shader at its first dispatch. An empty dispatch here books that time as setup.
-    pub(super) fn warm_up(&self, bound: &Bound) -> Result<()> {
+    pub(super) fn warm_up(&self, bound: &BoundPipeline) -> Result<()> {
         let started = Instant::now();
         let batch = Batch { gpu: self, commands: vec![Command::Dispatch(bound.clone(), Groups::Counted(0, 1))] };
         self.wait(&batch.encode_and_submit(None)?.index, &Deadline::NEVER)?;
@@ -107,19 +107,19 @@ impl Gpu {
 impl Batch<'_> {
     /// Runs at least `groups` workgroups. Past 65,535 they form a rectangle, so a shader takes its
     /// number from `group_number` of `common/dispatch.wgsl` and checks it.
-    pub fn dispatch(&mut self, bound: &Bound, groups: usize) {
+    pub fn dispatch(&mut self, bound: &BoundPipeline, groups: usize) {
         self.dispatch_layers(bound, groups, 1);
     }
 
     /// Like [`dispatch`](Self::dispatch), repeated `layers` times along z.
-    pub fn dispatch_layers(&mut self, bound: &Bound, groups: usize, layers: usize) {
+    pub fn dispatch_layers(&mut self, bound: &BoundPipeline, groups: usize, layers: usize) {
         if groups > 0 {
             self.commands.push(Command::Dispatch(bound.clone(), Groups::Counted(groups, layers)));
         }
     }
 
     /// Dispatches with the workgroup counts in the three words at offset `at` of `counts`. Each is at most 65,535.
-    pub fn dispatch_indirect(&mut self, bound: &Bound, counts: &Buffer, at: usize) {
+    pub fn dispatch_indirect(&mut self, bound: &BoundPipeline, counts: &Buffer, at: usize) {
         self.commands.push(Command::Dispatch(bound.clone(), Groups::Indirect(counts.clone(), at)));
     }
 

@@ -14,10 +14,11 @@ const STORAGE: BufferUsages = BufferUsages::STORAGE.union(BufferUsages::INDIRECT
 
 /// Pooled buffers have at least this many words, so that all small ones are alike.
 const MIN_POOLED_WORDS: usize = 1 << 10;
+const WORDS_PER_MIB: usize = 1 << 18;
 
 /// A pipeline with its buffers, ready to dispatch.
 #[derive(Clone, Debug)]
-pub(super) struct Bound {
+pub(super) struct BoundPipeline {
     pub pipeline: wgpu::ComputePipeline,
     pub group: wgpu::BindGroup,
 }
@@ -30,9 +31,9 @@ impl Gpu {
         }
         Err(Error::TooLarge(format!(
             "{what} needs a buffer of {} MiB, and {} allows {} MiB; use the cpu backend or a coarser resolution",
-            words.div_ceil(1 << 18),
+            words.div_ceil(WORDS_PER_MIB),
             self.adapter(),
-            self.max_words() >> 18
+            self.max_words() / WORDS_PER_MIB
         )))
     }
 
@@ -76,12 +77,14 @@ impl Gpu {
     /// A [`storage`](Self::storage) buffer that holds `items`, or one item of zeros if there are none.
     pub(super) fn upload<T: Pod>(&self, what: &str, items: &[T]) -> Result<Buffer> {
         let buffer = self.storage(what, size_of_val(items).max(size_of::<T>()) / 4)?;
-        self.write(&buffer, 0, items).map(|()| buffer)
+        self.write(&buffer, 0, items)?;
+        Ok(buffer)
     }
 
     pub(super) fn uniform<T: Pod>(&self, value: &T) -> Result<Buffer> {
         let buffer = self.buffer("parameters", size_of::<T>().next_multiple_of(16) / 4, BufferUsages::UNIFORM)?;
-        self.write(&buffer, 0, std::slice::from_ref(value)).map(|()| buffer)
+        self.write(&buffer, 0, std::slice::from_ref(value))?;
+        Ok(buffer)
     }
 
     /// Writes `items` from word `at` on, before any of the work that is submitted next.
@@ -99,7 +102,7 @@ impl Gpu {
 
     /// The [`pipeline`](Self::pipeline) with `buffers` as bindings 0, 1 and so on of group 0. The shader
     /// must use every one.
-    pub(super) fn bind(&self, name: &'static str, prelude: &str, buffers: &[&Buffer]) -> Result<Bound> {
+    pub(super) fn bind(&self, name: &'static str, prelude: &str, buffers: &[&Buffer]) -> Result<BoundPipeline> {
         let (pipeline, is_new) = self.pipeline(name, prelude)?;
         let entries: Vec<_> = (0..)
             .zip(buffers)
@@ -109,7 +112,7 @@ impl Gpu {
             let layout = &pipeline.get_bind_group_layout(0);
             self.device.create_bind_group(&wgpu::BindGroupDescriptor { label: Some(name), layout, entries: &entries })
         })?;
-        let bound = Bound { pipeline, group };
+        let bound = BoundPipeline { pipeline, group };
         if is_new && self.is_software() {
             self.warm_up(&bound)?;
         }

@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 use super::motion::robot::RobotCache;
 use super::pool::Pool;
 use super::requests::Requests;
-use super::tally::Tally;
+use super::tally::SubmissionCounter;
 use super::timer::Timer;
 use super::usage::{SentBitmap, Usage};
 use super::{Device, adapters, panics, shaders};
@@ -28,6 +28,10 @@ const MAX_PIPELINES: usize = 512;
 
 /// A hardware device that has not finished a submission after this long is taken for hung.
 const HANG_TIMEOUT: Duration = Duration::from_secs(60);
+/// The largest buffer that is requested from any adapter: 2 GiB.
+const MAX_BUFFER_BYTES: u64 = 1 << 31;
+/// While waiting for the device, the deadline is checked this often.
+const POLL_PERIOD: Duration = Duration::from_millis(10);
 
 /// The backend that runs the shaders. Clones share one device.
 #[derive(Clone, Debug)]
@@ -57,7 +61,7 @@ pub(super) struct Shared {
     failure: Arc<OnceLock<String>>,
     successor: Mutex<Option<Gpu>>,
     pipelines: Mutex<FxHashMap<(&'static str, String), wgpu::ComputePipeline>>,
-    pub(super) tally: Tally,
+    pub(super) tally: SubmissionCounter,
     pub(super) robots: RobotCache,
     pub(super) storage_pool: Arc<Pool>,
     pub(super) staging_pool: Pool,
@@ -79,7 +83,7 @@ impl Gpu {
         let started = Instant::now();
         let (info, adapter) = adapters::choose(wanted)?;
         // The shaders keep to the default limits, but for larger buffers where the adapter has them.
-        let bytes = info.max_binding_bytes.min(info.max_buffer_bytes).min(1 << 31);
+        let bytes = info.max_binding_bytes.min(info.max_buffer_bytes).min(MAX_BUFFER_BYTES);
         let required_limits =
             wgpu::Limits { max_storage_buffer_binding_size: bytes, max_buffer_size: bytes, ..Default::default() };
         let memory_hints = wgpu::MemoryHints::MemoryUsage;
@@ -109,7 +113,7 @@ impl Gpu {
             failure,
             successor: Mutex::default(),
             pipelines: Mutex::default(),
-            tally: Tally::new(&device)?,
+            tally: SubmissionCounter::new(&device)?,
             robots: RobotCache::default(),
             storage_pool: Arc::default(),
             staging_pool: Pool::default(),
@@ -206,7 +210,7 @@ impl Gpu {
             return Ok((pipeline.clone(), false));
         }
         let started = Instant::now();
-        let pipeline = self.usage.idly(|| self.compile(name, prelude))?;
+        let pipeline = self.usage.counting_as_idle(|| self.compile(name, prelude))?;
         self.usage.setup.add(started.elapsed());
         if pipelines.len() == MAX_PIPELINES {
             pipelines.clear();
@@ -243,11 +247,11 @@ impl Gpu {
     /// Runs calls of wgpu, and fails if any of them did or if the device has.
     pub(super) fn guarded<T>(&self, calls: impl FnOnce() -> T) -> Result<T> {
         use wgpu::ErrorFilter::{Internal, OutOfMemory, Validation};
-        self.alive()?;
+        self.ensure_usable()?;
         let scopes = [Validation, Internal, OutOfMemory].map(|filter| self.device.push_error_scope(filter));
         let value = calls();
         let errors: Vec<_> = scopes.into_iter().rev().filter_map(|scope| pollster::block_on(scope.pop())).collect();
-        self.alive()?;
+        self.ensure_usable()?;
         errors.first().map_or(Ok(value), |error| Err(self.failed(error)))
     }
 
@@ -255,15 +259,15 @@ impl Gpu {
     pub(super) fn wait(&self, submission: &wgpu::SubmissionIndex, deadline: &Deadline) -> Result<()> {
         let started = Instant::now();
         loop {
-            let timeout = Some(Duration::from_millis(10));
+            let timeout = Some(POLL_PERIOD);
             let wait = wgpu::PollType::Wait { submission_index: Some(submission.clone()), timeout };
-            let polled = self.usage.idly(|| self.guarded(|| panics::catch(|| self.device.poll(wait))))?;
-            match polled.map_err(|why| self.give_up(why))? {
+            let polled = self.usage.counting_as_idle(|| self.guarded(|| panics::catch(|| self.device.poll(wait))))?;
+            match polled.map_err(|why| self.fail_permanently(why))? {
                 Ok(_) => return Ok(()),
                 Err(wgpu::PollError::Timeout) if self.is_software() || started.elapsed() < HANG_TIMEOUT => {
                     deadline.check()?
                 }
-                Err(error) => return Err(self.give_up(error)),
+                Err(error) => return Err(self.fail_permanently(error)),
             }
         }
     }
@@ -273,11 +277,11 @@ impl Gpu {
     }
 
     /// Like [`failed`](Self::failed), for a failure after which no result of the device can be trusted.
-    pub(super) fn give_up(&self, why: impl std::fmt::Display) -> Error {
+    pub(super) fn fail_permanently(&self, why: impl std::fmt::Display) -> Error {
         self.failed(self.shared.failure.get_or_init(|| why.to_string()))
     }
 
-    fn alive(&self) -> Result<()> {
+    fn ensure_usable(&self) -> Result<()> {
         self.shared.failure.get().map_or(Ok(()), |why| Err(self.failed(why)))
     }
 }

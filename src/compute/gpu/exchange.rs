@@ -39,7 +39,7 @@ impl<R, A> Posted<R, A> {
         *lock(&self.state) = State::Answered(answer, share);
     }
 
-    pub fn send_back(&self) {
+    pub fn hand_back_unanswered(&self) {
         *lock(&self.state) = State::Alone;
     }
 }

@@ -13,9 +13,9 @@ use crate::base::budget::{Deadline, thread_time};
 use crate::compute::{HostLoop, Kernels};
 
 /// This many searches with few walkers each saturate a desktop GPU.
-const FULL_DISPATCH: usize = 256;
+const CALLS_TO_FILL_DEVICE: usize = 256;
 /// The device memory, in words, that the calls of one turn may take. The others wait.
-const TURN_WORDS: usize = 1 << 26;
+const MAX_WORDS_PER_TURN: usize = 1 << 26;
 /// A call of up to this many words never waits.
 const SMALL_CALL_WORDS: usize = 1 << 16;
 
@@ -63,7 +63,7 @@ fn answer<R, A>(
     gpu.usage.served.add(thread_time() - thread_time_before);
     let Ok(answers) = answers else {
         for posted in posted {
-            posted.send_back();
+            posted.hand_back_unanswered();
         }
         return;
     };
@@ -83,7 +83,7 @@ fn fullest_kernel(mut waiting: Vec<&Posted<Call, Answer>>) -> Vec<&Posted<Call, 
         *counts.entry(posted.request.kernel).or_default() += 1;
     }
     if let Some((&fullest, _)) =
-        counts.iter().max_by_key(|(_, count)| **count).filter(|_| waiting.len() >= FULL_DISPATCH)
+        counts.iter().max_by_key(|(_, count)| **count).filter(|_| waiting.len() >= CALLS_TO_FILL_DEVICE)
     {
         waiting.retain(|posted| posted.request.kernel == fullest);
     }
@@ -96,7 +96,7 @@ fn within_memory(mut waiting: Vec<&Posted<Call, Answer>>) -> Vec<&Posted<Call, A
     let mut taken = 0;
     waiting.retain(|posted| {
         let words = posted.request.words();
-        let runs = taken == 0 || taken + words <= TURN_WORDS || words <= SMALL_CALL_WORDS;
+        let runs = taken == 0 || taken + words <= MAX_WORDS_PER_TURN || words <= SMALL_CALL_WORDS;
         taken += if runs { words } else { 0 };
         runs
     });

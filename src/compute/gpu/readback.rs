@@ -30,7 +30,8 @@ impl<'a> Batch<'a> {
     /// Runs the commands, then reads `count` items from word `start` of `buffer`.
     pub fn read<T: Pod>(self, buffer: &Buffer, start: usize, count: usize, deadline: &Deadline) -> Result<Vec<T>> {
         let mut items = vec![T::zeroed(); count];
-        self.read_into(buffer, start, &mut items, deadline).map(|()| items)
+        self.read_into(buffer, start, &mut items, deadline)?;
+        Ok(items)
     }
 
     /// Like [`read`](Self::read), into memory that is there already.
@@ -80,7 +81,7 @@ impl Readback<'_> {
         let view = staging.get_mapped_range(..4 * (words as u64 + 1)).map_err(|error| gpu.failed(error))?;
         let all: &[u32] = bytemuck::cast_slice(&view);
         if all[words] != submission.number {
-            return Err(gpu.give_up("it dropped a submission without running it"));
+            return Err(gpu.fail_permanently("it dropped a submission without running it"));
         }
         let taken = take(&all[..words]);
         drop(view);

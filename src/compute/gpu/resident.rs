@@ -45,7 +45,8 @@ impl Gpu {
             self.copy_field(&mut batch, field, &buffer, at)?;
             at += field.dims().cells();
         }
-        batch.flush().map(|()| Part::first(&buffer, words))
+        batch.flush()?;
+        Ok(Part::first(&buffer, words))
     }
 
     /// Copies `field` to word `at` of `to`, with no readback if it is on this device.

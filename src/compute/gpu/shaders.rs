@@ -68,7 +68,8 @@ const COMMON: &[(&str, &str)] = files!("common/":
     "work_list",
 );
 
-/// A shader that says this is spared the clearing of its workgroup memory.
+/// The host looks for this exact comment in a shader's text. If it is there, the pipeline is compiled without
+/// zero-initialising workgroup memory.
 pub(super) const NOT_ZEROED: &str = "// Workgroup memory need not be zeroed.";
 
 /// The whole text of kernel `name`, after `prelude`.
@@ -81,8 +82,8 @@ pub(super) fn source(name: &str, prelude: &str) -> Result<String> {
 }
 
 fn find(files: &[(&str, &'static str)], name: &str) -> Result<&'static str> {
-    let file = files.iter().find(|file| file.0 == name);
-    file.map(|file| file.1).ok_or_else(|| Error::Device(format!("no shader is called `{name}`")))
+    let file = files.iter().find(|(file_name, _)| *file_name == name);
+    file.map(|(_, text)| *text).ok_or_else(|| Error::Device(format!("no shader is called `{name}`")))
 }
 
 fn expand<'a>(file: &'a str, included: &mut Vec<&'a str>, text: &mut String) -> Result<()> {

@@ -8,7 +8,7 @@ use super::shaders;
 use crate::Result;
 
 #[derive(Debug)]
-pub(super) struct Tally {
+pub(super) struct SubmissionCounter {
     pipeline: wgpu::ComputePipeline,
     group: wgpu::BindGroup,
     /// One word: the device's count.
@@ -17,7 +17,7 @@ pub(super) struct Tally {
     pub submitted: Mutex<u32>,
 }
 
-impl Tally {
+impl SubmissionCounter {
     pub fn new(device: &wgpu::Device) -> Result<Self> {
         let label = Some("tally");
         let source = wgpu::ShaderSource::Wgsl(shaders::source("tally", "")?.into());

@@ -3,7 +3,7 @@
 use wgpu::{ComputePassTimestampWrites, QuerySet};
 
 /// Timestamps in a set: two for each pass.
-pub(super) const CAPACITY: u32 = 2048;
+pub(super) const TIMESTAMPS_PER_SET: u32 = 2048;
 
 /// The passes that have been stamped since it was last read. Every set but the last is full.
 #[derive(Debug, Default)]
@@ -15,9 +15,10 @@ pub(super) struct Timer {
 impl Timer {
     /// Where the next pass leaves its times.
     pub fn next_pass(&mut self, device: &wgpu::Device) -> ComputePassTimestampWrites<'_> {
-        let first = self.stamps % CAPACITY;
+        let first = self.stamps % TIMESTAMPS_PER_SET;
         if first == 0 {
-            let descriptor = wgpu::QuerySetDescriptor { label: None, ty: wgpu::QueryType::Timestamp, count: CAPACITY };
+            let descriptor =
+                wgpu::QuerySetDescriptor { label: None, ty: wgpu::QueryType::Timestamp, count: TIMESTAMPS_PER_SET };
             self.sets.push(device.create_query_set(&descriptor));
         }
         self.stamps += 2;

@@ -24,7 +24,7 @@ pub(super) struct Usage {
 
 impl Usage {
     /// Runs `work`, whose time on the CPU is not a query's own.
-    pub fn idly<T>(&self, work: impl FnOnce() -> T) -> T {
+    pub fn counting_as_idle<T>(&self, work: impl FnOnce() -> T) -> T {
         let began = thread_time();
         let result = work();
         self.idle.add(thread_time() - began);

@@ -14,6 +14,11 @@ use crate::base::threads;
 use crate::geometry::{Class, Cuboid, Octree};
 use crate::model::{DofKind, JointKind, System};
 
+/// The bound on a distance's rounding error: this fraction of the largest coordinate, plus `FIELD_ROUNDING_CELLS` cells
+/// of the clearance field.
+const RELATIVE_ROUNDING: f32 = 4e-6;
+const FIELD_ROUNDING_CELLS: f32 = 2e-3;
+
 /// A cell to classify. Mirrored in `shaders/classify.wgsl`.
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
@@ -118,7 +123,7 @@ impl Tiling {
             free: 0,
             worst: worst as u32,
             max_stacked: 0.0,
-            slack: 4e-6 * size + 2e-3 * model.header.lattice_cell,
+            slack: RELATIVE_ROUNDING * size + FIELD_ROUNDING_CELLS * model.header.lattice_cell,
             count: 0,
             padding: 0,
         }

@@ -27,7 +27,7 @@ pub(crate) struct Candidate<'a> {
 }
 
 #[derive(Clone, Copy)]
-enum Above {
+enum Parent {
     Root(usize),
     Node(usize),
     /// The node was removed, because the verifier rejected an edge between it and its root.
@@ -38,7 +38,7 @@ enum Above {
 pub(crate) struct Graph {
     dofs: usize,
     configurations: Vec<f32>,
-    above: Vec<Above>,
+    above: Vec<Parent>,
     roots: Vec<Root>,
     /// The live nodes of each side, for scans, and their numbers in the graph.
     pub sides: [Nodes; 2],
@@ -82,21 +82,21 @@ impl Graph {
     }
 
     pub fn parent(&self, node: usize) -> Option<usize> {
-        if let Above::Node(parent) = self.above[node] { Some(parent) } else { None }
+        if let Parent::Node(parent) = self.above[node] { Some(parent) } else { None }
     }
 
     fn is_live(&self, node: usize) -> bool {
-        !matches!(self.above[node], Above::Cut)
+        !matches!(self.above[node], Parent::Cut)
     }
 
     pub fn add_root(&mut self, side: usize, root: Root) -> usize {
-        let node = self.push(side, Above::Root(self.roots.len()), &root.q);
+        let node = self.push(side, Parent::Root(self.roots.len()), &root.q);
         self.roots.push(root);
         node
     }
 
     pub fn add(&mut self, side: usize, parent: usize, q: &[f32]) -> usize {
-        self.push(side, Above::Node(parent), q)
+        self.push(side, Parent::Node(parent), q)
     }
 
     /// Adds the waypoints of a walker from `origin`. Gives its last node, and the bridge if it `joined` one of the
@@ -113,7 +113,7 @@ impl Graph {
         (end, other.map(|other| if side == START { [end, other] } else { [other, end] }))
     }
 
-    fn push(&mut self, side: usize, above: Above, q: &[f32]) -> usize {
+    fn push(&mut self, side: usize, above: Parent, q: &[f32]) -> usize {
         self.configurations.extend(q);
         self.sides[side].push(q);
         self.members[side].push(self.above.len());
@@ -123,21 +123,22 @@ impl Graph {
     }
 
     /// The nodes from `node` up to its root.
-    fn lineage(&self, node: usize) -> impl Iterator<Item = usize> {
+    fn ancestors(&self, node: usize) -> impl Iterator<Item = usize> {
         std::iter::successors(Some(node), |&node| self.parent(node))
     }
 
     /// The nodes from the start's root to a goal's, across the edge between a node of each side.
     pub fn chain(&self, bridge: [usize; 2]) -> Vec<usize> {
-        let mut chain: Vec<usize> = self.lineage(bridge[START]).collect();
+        let mut chain: Vec<usize> = self.ancestors(bridge[START]).collect();
         chain.reverse();
-        chain.extend(self.lineage(bridge[GOAL]));
+        chain.extend(self.ancestors(bridge[GOAL]));
         chain
     }
 
     /// The path along a chain, unless one of its nodes has been cut off.
     pub fn candidate(&self, chain: &[usize]) -> Option<Candidate<'_>> {
-        let (Above::Root(first), Above::Root(last)) = (self.above[chain[0]], self.above[chain[chain.len() - 1]]) else {
+        let (Parent::Root(first), Parent::Root(last)) = (self.above[chain[0]], self.above[chain[chain.len() - 1]])
+        else {
             return None;
         };
         let path = chain.iter().flat_map(|&node| self.at(node)).copied().collect();
@@ -149,14 +150,14 @@ impl Graph {
     pub fn cut(&mut self, edge: [usize; 2]) {
         let parent = edge[0].min(edge[1]);
         let child = edge[0].max(edge[1]);
-        if !matches!(self.above[child], Above::Node(above) if above == parent) {
+        if !matches!(self.above[child], Parent::Node(above) if above == parent) {
             return;
         }
-        self.above[child] = Above::Cut;
+        self.above[child] = Parent::Cut;
         self.unfinished.clear();
         for node in child + 1..self.above.len() {
-            if matches!(self.above[node], Above::Node(parent) if !self.is_live(parent)) {
-                self.above[node] = Above::Cut;
+            if matches!(self.above[node], Parent::Node(parent) if !self.is_live(parent)) {
+                self.above[node] = Parent::Cut;
             }
         }
         for side in [START, GOAL] {

@@ -89,22 +89,22 @@ impl Round {
     }
 
     /// The most nodes that a walker of this `kind` adds.
-    fn trail(&self, kind: usize) -> usize {
+    fn max_nodes_of_kind(&self, kind: usize) -> usize {
         let per_leg = if self.brownian_span > 0.0 { 2 } else { 1 };
         (per_leg * self.legs[kind] + self.descents[kind] + 1) as usize
     }
 
     /// The most nodes that any one walker adds.
     pub fn max_nodes_per_walker(&self) -> usize {
-        let guided = if self.guided_period > 0 { self.trail(GUIDED) } else { 0 };
-        guided.max(self.trail(CONFINED)).max(self.trail(OPEN))
+        let guided = if self.guided_period > 0 { self.max_nodes_of_kind(GUIDED) } else { 0 };
+        guided.max(self.max_nodes_of_kind(CONFINED)).max(self.max_nodes_of_kind(OPEN))
     }
 
     /// The most nodes that all walkers add.
     pub fn max_nodes(&self) -> usize {
         let guided = if self.guided_period > 0 { self.walkers.div_ceil(self.guided_period) } else { 0 } as usize;
         guided * self.max_nodes_per_walker()
-            + (self.walkers as usize - guided) * self.trail(CONFINED).max(self.trail(OPEN))
+            + (self.walkers as usize - guided) * self.max_nodes_of_kind(CONFINED).max(self.max_nodes_of_kind(OPEN))
     }
 }
 

@@ -26,7 +26,16 @@ const QUATERNION_SHARE: f32 = 0.25;
 /// The most that one step turns an angle that wraps, in radians: just under half a turn.
 const MAX_TURN: f32 = 3.0;
 
+/// The default number of relaxation sweeps in a round of smoothing.
 const SWEEPS: u32 = 4;
+/// The sample spacing starts from the spheres' median radius, clamped to between these multiples of their excess.
+const MIN_SPACING_EXCESSES: f64 = 3.0;
+const MAX_SPACING_EXCESSES: f64 = 12.0;
+/// Each missed collision multiplies the sample spacing by this, down to the initial spacing over `MAX_REFINEMENT`.
+const SPACING_REFINEMENT: f32 = 0.8;
+const MAX_REFINEMENT: f32 = 8.0;
+/// Keeps the reach of a joint that moves nothing from being zero, in metres per unit.
+const MIN_REACH: f64 = 1e-6;
 
 /// A sweep mostly moves only some of the joints, so more joints need more sweeps. Beside a proof on meshes they cost
 /// little.
@@ -189,7 +198,9 @@ impl SphereModel {
             true => SPARSER_IN_SPACE,
             false => 1.0,
         };
-        self.spacing = self.trees.typical_radius.clamp(3.0 * excess, 12.0 * excess) as f32 * sparser;
+        self.spacing = self.trees.typical_radius.clamp(MIN_SPACING_EXCESSES * excess, MAX_SPACING_EXCESSES * excess)
+            as f32
+            * sparser;
 
         let pair = |[a, b]: [usize; 2], margin: f32| PairRecord { bodies: [a as u32, b as u32], margin, unused: 0 };
         let all = (0..system.bodies.len()).flat_map(|b| (0..b).map(move |a| [a, b]));
@@ -316,7 +327,7 @@ impl Sampling {
     /// Refines the spacing after the samples missed a collision, perhaps with a thin obstacle. The spacing never falls
     /// below an eighth of `first`, its initial value.
     pub fn after_slip(&mut self, first: f32) {
-        self.spacing = (0.8 * self.spacing).max(first / 8.0);
+        self.spacing = (SPACING_REFINEMENT * self.spacing).max(first / MAX_REFINEMENT);
     }
 
     /// How many samples a motion of this many metres takes, in whole batches.
@@ -354,11 +365,11 @@ fn resolve(to_kernel: &Transform, frame: &Frame) -> (u32, Transform) {
 
 fn dof_records(system: &System) -> Vec<DofRecord> {
     let reaches = system.reaches();
-    let mean_reach = (reaches.iter().sum::<f64>() / reaches.len() as f64).max(1e-6) as f32;
+    let mean_reach = (reaches.iter().sum::<f64>() / reaches.len() as f64).max(MIN_REACH) as f32;
     let owners = system.owners().zip(0..);
     let record = |(robot, dof): (usize, usize)| {
         let [low, high] = system.range(dof).map(|end| end as f32);
-        let reach = reaches[dof].max(1e-6) as f32;
+        let reach = reaches[dof].max(MIN_REACH) as f32;
         // An arm's path is measured in joint space; a mobile body's turns count as far as they move it.
         let is_arm = system.robots[robot].kind == RobotKind::Arm;
         let weight = match system.dofs[dof].kind {

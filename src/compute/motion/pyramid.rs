@@ -10,7 +10,7 @@ use nalgebra::{Vector3, Vector4};
 use super::{BodyRecord, PRISMATIC, SphereModel, SphereRecord};
 
 /// How often the range of the first free joint is halved, which is the depth of a swept volume's tree.
-const HALVINGS: u32 = 3;
+const SWEPT_TREE_DEPTH: u32 = 3;
 
 #[derive(Clone, Copy)]
 struct Ball {
@@ -54,7 +54,7 @@ impl SphereModel {
             ball = self.swept(ball, joint, self.range_of(joint));
         }
         let root = spheres.len() as u32;
-        self.add_slices(spheres, ball, first, self.range_of(first), HALVINGS);
+        self.add_slices(spheres, ball, first, self.range_of(first), SWEPT_TREE_DEPTH);
         BodyRecord { frame: self.joints[first].parent, root, ..*body }
     }
 

@@ -6,6 +6,11 @@
 
 use bytemuck::{Pod, Zeroable};
 
+/// A penetration within the model's error costs this, plus up to `SHALLOW_DEPTH_COST` in proportion to its depth. The
+/// shader has the same numbers.
+const SHALLOW_BASE_COST: f32 = 0.1;
+const SHALLOW_DEPTH_COST: f32 = 0.5;
+
 /// Mirrored in `shaders/cheapest.wgsl`.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
@@ -43,7 +48,7 @@ impl SurfaceRecord {
     pub fn rate(&self, [base, weight]: [f32; 2], clearance: f32) -> f32 {
         let collision = match self.contact - clearance.max(0.0) {
             depth if depth > self.model_error => 1.0 + depth / self.slack,
-            depth if depth > 0.0 => 0.1 + 0.5 * depth / self.model_error,
+            depth if depth > 0.0 => SHALLOW_BASE_COST + SHALLOW_DEPTH_COST * depth / self.model_error,
             _ => 0.0,
         };
         base + weight * collision

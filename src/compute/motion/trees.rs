@@ -50,7 +50,9 @@ impl SphereTrees {
                 // The distance field is 0 inside obstacles, so a point needs a positive radius for its collision to be
                 // detected.
                 let radius = if sphere.radius > 0.0 { sphere.radius } else { sources.excess / 2.0 };
-                radii.extend((sphere.size == 1).then_some(radius));
+                if sphere.size == 1 {
+                    radii.push(radius);
+                }
                 let centre = apply(place, &sphere.centre).cast::<f32>().into();
                 let skip = index + sphere.size;
                 spheres.push(SphereRecord { centre, radius: radius as f32, skip, core: 0.0, unused: [0; 2] });

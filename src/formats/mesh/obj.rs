@@ -63,7 +63,8 @@ fn vertex(arguments: &[&str]) -> Result<Vec3> {
         [x, y, z] | [x, y, z, _, _, _] | [x, y, z, _, _, _, _] => point([x, y, z]),
         [x, y, z, w] => {
             let place = point([x, y, z])? / super::vertex::number(w)?;
-            numbers::finite("vertex / w", place.norm()).map(|_| place)
+            numbers::finite("vertex / w", place.norm())?;
+            Ok(place)
         }
         _ => Err(Error::input("a vertex is `v x y z`, which a weight or a colour may follow")),
     }

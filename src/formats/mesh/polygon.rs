@@ -8,7 +8,7 @@ use crate::base::sorting::SortByRank;
 use crate::geometry::Vec3;
 
 /// A corner lies on an edge if it is no farther from it than this share of the edge's length.
-const COLLINEAR: f64 = 1e-12;
+const COLLINEAR_TOLERANCE: f64 = 1e-12;
 
 /// Adds triangles that cover the face and wind as it does. They use every corner, so a closed mesh stays closed.
 ///
@@ -38,7 +38,7 @@ fn clip_ears(outline: &[Vec3], holes: &[Vec<Vec3>], normal: &Vec3) -> Option<Vec
     let mut border = OddEdges::default();
     border.toggle(outline);
     holes.iter().for_each(|hole| border.toggle(hole));
-    let view = View::along(normal);
+    let view = Projection::along(normal);
     let corners = join_holes(outline, holes, view)?;
     let flat = Vec::from_iter(corners.iter().flat_map(|corner| <[f64; 2]>::from(view.project(corner - corners[0]))));
     let indices = earcutr::earcut(&flat, &[], 2).ok()?;
@@ -56,7 +56,7 @@ fn clip_ears(outline: &[Vec3], holes: &[Vec<Vec3>], normal: &Vec3) -> Option<Vec
         corners.iter().copied().find(|corner| {
             let offset = view.project(corner - from);
             let is_between = offset.dot(&edge) > 0.0 && view.project(to - corner).dot(&edge) > 0.0;
-            is_between && edge.perp(&offset).abs() <= COLLINEAR * edge.norm_squared()
+            is_between && edge.perp(&offset).abs() <= COLLINEAR_TOLERANCE * edge.norm_squared()
         })
     };
     let mut splits = 0..2 * corners.len();
@@ -78,14 +78,14 @@ fn clip_ears(outline: &[Vec3], holes: &[Vec<Vec3>], normal: &Vec3) -> Option<Vec
 /// One ring that visits each hole by a bridge, there and back, or None if a hole is not inside the outline.
 ///
 /// `earcutr` can take holes itself, but loops for ever on some that are not valid.
-fn join_holes(outline: &[Vec3], holes: &[Vec<Vec3>], view: View) -> Option<Vec<Vec3>> {
-    let leftness = |a: &Vec3, b: &Vec3| view.project(*a).x.total_cmp(&view.project(*b).x);
+fn join_holes(outline: &[Vec3], holes: &[Vec<Vec3>], view: Projection) -> Option<Vec<Vec3>> {
+    let compare_x = |a: &Vec3, b: &Vec3| view.project(*a).x.total_cmp(&view.project(*b).x);
     let mut holes = Vec::from_iter(holes.iter().filter(|hole| hole.len() >= 3).cloned());
     for hole in &mut holes {
         if edges(hole).map(|[a, b]| view.turn(hole[0], a, b)).sum::<f64>() > 0.0 {
             hole.reverse();
         }
-        let leftmost = (0..hole.len()).min_by(|&a, &b| leftness(&hole[a], &hole[b]))?;
+        let leftmost = (0..hole.len()).min_by(|&a, &b| compare_x(&hole[a], &hole[b]))?;
         hole.rotate_left(leftmost);
     }
     // A bridge that leads left from a hole's leftmost corner meets none of the holes that come later.
@@ -107,7 +107,7 @@ fn join_holes(outline: &[Vec3], holes: &[Vec<Vec3>], view: View) -> Option<Vec<V
             };
             to == from || is_inside && !edges(&ring).any(crosses)
         };
-        let mut nearest = Vec::from_iter((0..ring.len()).filter(|&at| leftness(&ring[at], &from).is_le()));
+        let mut nearest = Vec::from_iter((0..ring.len()).filter(|&at| compare_x(&ring[at], &from).is_le()));
         nearest.sort_by_rank(|&at| (ring[at] - from).norm_squared());
         let at = nearest.into_iter().find(is_visible)?;
         let to = ring[at];
@@ -122,9 +122,9 @@ fn edges(ring: &[Vec3]) -> impl Iterator<Item = [Vec3; 2]> {
 
 /// The two axes in whose plane a face looks largest, in the order in which it winds anticlockwise.
 #[derive(Clone, Copy)]
-struct View([usize; 2]);
+struct Projection([usize; 2]);
 
-impl View {
+impl Projection {
     fn along(normal: &Vec3) -> Self {
         let up = normal.iamax();
         Self(if normal[up] > 0.0 { [1, 2] } else { [2, 1] }.map(|step| (up + step) % 3))

@@ -8,6 +8,15 @@ use crate::base::words;
 use crate::geometry::{Form, PlacedForm, Solid, Vec3};
 use crate::model::{Link, RobotModel, StaticObstacle, weld};
 
+/// What an allowed collision matrix says about one name.
+#[derive(Clone, Copy)]
+struct MatrixLookup {
+    /// The name's row and column, if it has them.
+    entry: Option<usize>,
+    /// Whether its collisions are allowed by default, if the matrix says.
+    default: Option<bool>,
+}
+
 /// Applies an allowed collision matrix: exempts the pairs that `matrix` allows, and enables checks for the pairs that
 /// it forbids. Its entries replace the SRDF's for the first `urdf_links` links. Names that are neither a link nor an
 /// obstacle are ignored.
@@ -31,20 +40,20 @@ pub(super) fn allow(
         if defaults.is_empty() { Vec::new() } else { flags(&matrix.get("default_entry_values"), defaults.len())? };
     let look_up = |name: &String| {
         let [entry, default] = [&entries, &defaults].map(|names| names.iter().position(|known| known == name));
-        (entry, default.map(|index| by_default[index]))
+        MatrixLookup { entry, default: default.map(|index| by_default[index]) }
     };
-    let allowed = |a: (Option<usize>, Option<bool>), b: (Option<usize>, Option<bool>)| match (a, b) {
+    let allowed = |a: MatrixLookup, b: MatrixLookup| match ((a.entry, a.default), (b.entry, b.default)) {
         ((Some(a), _), (Some(b), _)) => rows[a][b] && rows[b][a],
         ((_, Some(a)), (_, Some(b))) => a && b,
         ((_, a), (_, b)) => a.or(b).unwrap_or(false),
     };
     let links: Vec<_> = robot.links.iter().map(|link| look_up(&link.name)).collect();
-    robot.ignore.retain(|pair| pair.iter().any(|&link| link >= urdf_links || links[link].0.is_none()));
+    robot.ignore.retain(|pair| pair.iter().any(|&link| link >= urdf_links || links[link].entry.is_none()));
     for (a, &link) in links.iter().enumerate() {
         let pairs = (0..a).filter(|&b| allowed(link, links[b])).map(|b| [b, a]);
         let new: Vec<_> = pairs.filter(|pair| !robot.ignore.contains(pair)).collect();
         robot.ignore.extend(new);
-        let has_entry = |index: usize| index < urdf_links && links[index].0.is_some();
+        let has_entry = |index: usize| index < urdf_links && links[index].entry.is_some();
         let asked = (0..a).filter(|&b| has_entry(a) && has_entry(b) && !allowed(link, links[b]));
         robot.always_check.extend(asked.map(|b| [b, a]));
         for obstacle in obstacles.iter_mut().filter(|obstacle| allowed(link, look_up(&obstacle.name))) {

@@ -28,9 +28,15 @@ enum Rank {
     Link,
 }
 
+struct NamedFrame {
+    name: String,
+    rank: Rank,
+    placement: Placement,
+}
+
 pub(super) struct Frames {
     /// If two frames have the same name, the one of higher rank is used, and among equal ranks the later one.
-    named: Vec<(String, Rank, Placement)>,
+    named: Vec<NamedFrame>,
     /// For each frame of an object, the object's name and the frame's index in `named`.
     of_objects: Vec<(String, usize)>,
     /// Where the links are in the world.
@@ -43,7 +49,9 @@ impl Frames {
         let mut frames = Self { named: Vec::new(), of_objects: Vec::new(), links: Vec::new() };
         let planning = Vec::from_iter(description.root_frames().chain(["world"]));
         let origin = Placement::in_world(Transform::identity());
-        planning.iter().for_each(|name| frames.add(name, Rank::Fixed, origin));
+        for name in &planning {
+            frames.add(name, Rank::Fixed, origin);
+        }
         for fixed in scene.get("fixed_frame_transforms").list()? {
             // MoveIt names the fixed frame in the header, and the planning frame as the child: the reverse of tf.
             let child = fixed.get("child_frame_id");
@@ -53,8 +61,10 @@ impl Frames {
             let pose = fixed.get("transform").pose()?;
             let moves_planning_frame =
                 pose != Transform::identity() && own.as_deref().is_none_or(|own| planning.contains(&own));
-            let is_known =
-                frames.named.iter().any(|frame| frame.0 == child_name && frame.2.offset != Transform::identity());
+            let is_known = frames
+                .named
+                .iter()
+                .any(|frame| frame.name == child_name && frame.placement.offset != Transform::identity());
             if !planning.contains(&&*child_name)
                 && (moves_planning_frame || is_known || description.link(&child_name).is_ok())
             {
@@ -63,13 +73,15 @@ impl Frames {
                 )));
             }
             frames.add(&child_name, Rank::Fixed, origin);
-            own.iter().for_each(|own| frames.add(own, Rank::Fixed, Placement::in_world(pose)));
+            if let Some(own) = &own {
+                frames.add(own, Rank::Fixed, Placement::in_world(pose));
+            }
         }
         Ok(frames)
     }
 
     fn add(&mut self, name: &str, rank: Rank, placement: Placement) {
-        self.named.push((name.into(), rank, placement));
+        self.named.push(NamedFrame { name: name.into(), rank, placement });
     }
 
     /// Adds an object's own frame, or one of its subframes.
@@ -82,9 +94,9 @@ impl Frames {
     /// Fixes the frames of `object` to `link`, where they are now.
     pub fn attach_object(&mut self, object: &str, link: usize) {
         for &(_, index) in self.of_objects.iter().filter(|(owner, _)| owner == object) {
-            let offset = self.in_link(link, &self.named[index].2);
-            self.named[index].1 = Rank::Load;
-            self.named[index].2 = Placement { link: Some(link), offset };
+            let offset = self.in_link(link, &self.named[index].placement);
+            self.named[index].rank = Rank::Load;
+            self.named[index].placement = Placement { link: Some(link), offset };
         }
     }
 
@@ -102,9 +114,9 @@ impl Frames {
     /// The frame that `name` names. `what` is the word for it in an error.
     pub fn find(&self, what: &str, name: &Node) -> Result<Placement> {
         let wanted = name.frame_name()?;
-        let found = self.named.iter().filter(|frame| frame.0 == wanted).max_by_key(|frame| frame.1);
-        let names = || Vec::from_iter(self.named.iter().map(|frame| &*frame.0));
-        found.map(|frame| frame.2).ok_or_else(|| name.error(words::unknown(what, &wanted, &names())))
+        let found = self.named.iter().filter(|frame| frame.name == wanted).max_by_key(|frame| frame.rank);
+        let names = || Vec::from_iter(self.named.iter().map(|frame| &*frame.name));
+        found.map(|frame| frame.placement).ok_or_else(|| name.error(words::unknown(what, &wanted, &names())))
     }
 
     /// The frame that the header of `message` names, if it names one.

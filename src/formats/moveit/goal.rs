@@ -20,6 +20,7 @@ use crate::model::{
 /// MoveIt's usual tolerance of a joint goal, in radians or metres.
 const JOINT_TOLERANCE: f64 = 1e-4;
 
+/// The most alternative goals that the combinations of region primitives may make.
 const MAX_CHOICES: usize = 1024;
 
 pub(super) struct Reader<'a> {
@@ -66,7 +67,7 @@ impl Reader<'_> {
         }
         for constraint in constraints.get("joint_constraints").list()? {
             let name = constraint.get("joint_name").text()?;
-            let index = constraint.blame(words::index("moving joint", &name, self.robot.dof_names()))?;
+            let index = constraint.locate_error(words::index("moving joint", &name, self.robot.dof_names()))?;
             let position = constraint.get("position").number()?;
             let [below, above] = tolerances(&constraint)?;
             let dof = &mut self.robot.dofs[index];
@@ -93,7 +94,7 @@ impl Reader<'_> {
         let mut poses = Vec::new();
         let mut allowed = vec![[f64::INFINITY; 2]; self.robot.dofs.len()];
         for choice in all.list()? {
-            choice.get("visibility_constraints").refuse("visibility constraints")?;
+            choice.get("visibility_constraints").refuse_unless_empty("visibility constraints")?;
             match (&choice.get("joint_constraints").list()?[..], self.target_sets(&choice)?) {
                 ([], sets) if sets[0].is_empty() => return Err(choice.error("this goal has no constraints")),
                 ([], sets) => poses.extend(sets),
@@ -127,7 +128,7 @@ impl Reader<'_> {
             let [below, above] = tolerances(constraint)?;
             let allows =
                 |value: f64| (-below.max(JOINT_TOLERANCE)..=above.max(JOINT_TOLERANCE)).contains(&(value - position));
-            let joint = constraint.blame(joint_of(self.description, &name))?;
+            let joint = constraint.locate_error(joint_of(self.description, &name))?;
             let Mimic { leader, scale, offset } = self.description.source(joint);
             let variable = if leader == joint { &*name } else { self.description.joint_name(leader) };
             let Some(index) = self.robot.dofs.iter().position(|dof| dof.name == variable).filter(|_| scale != 0.0)
@@ -219,7 +220,7 @@ impl Reader<'_> {
         let mut sets = vec![Vec::new()];
         for constraint in choice.get("position_constraints").list()? {
             let region = constraint.get("constraint_region");
-            region.get("meshes").refuse("meshes as regions")?;
+            region.get("meshes").refuse_unless_empty("meshes as regions")?;
             let frame = self.frame(&constraint)?;
             let link = self.link(&constraint.get("link_name"))?;
             let point = constraint.get("target_point_offset").vector()?;
@@ -235,7 +236,7 @@ impl Reader<'_> {
                     }
                     _ => return Err(primitive.error("a region must be a sphere, a box or a cylinder")),
                 };
-                let tolerance = primitive.blame(numbers::positive("dimensions", tolerance))?;
+                let tolerance = primitive.locate_error(numbers::positive("dimensions", tolerance))?;
                 let target = Target { point, extent, ..Target::near(link, pose.translation.vector, tolerance) };
                 longer.extend(sets.iter().map(|set: &Vec<Target>| [&set[..], std::slice::from_ref(&target)].concat()));
             }
@@ -249,7 +250,7 @@ impl Reader<'_> {
             let link = self.link(&constraint.get("link_name"))?;
             let [x, y, z] = ["x", "y", "z"].map(|axis| {
                 let key = format!("absolute_{axis}_axis_tolerance");
-                constraint.blame(numbers::positive(&key, constraint.get(&key).number()?.abs().min(PI)))
+                constraint.locate_error(numbers::positive(&key, constraint.get(&key).number()?.abs().min(PI)))
             });
             let frame = self.frame(&constraint)?;
             let wanted = constraint.get("orientation").rotation()?;

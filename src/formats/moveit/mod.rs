@@ -58,7 +58,8 @@ impl Message {
             let detail = checked.err().map(|error| format!(": {error}")).unwrap_or_default();
             return Err(Error::input(format!("not a MoveIt {name}, which has `{key}`{detail}")).in_file(path));
         }
-        checked.map(|()| root).map_err(|error| error.in_file(path))
+        checked.map_err(|error| error.in_file(path))?;
+        Ok(root)
     }
 }
 
@@ -77,7 +78,8 @@ pub(crate) fn scene(description: &Description, request_path: &Path, options: &Lo
     let scene = match options.world.as_deref().map(|path| (path, files::extension(path))) {
         Some((path, extension)) if extension == "scene" => rviz::read(path)?,
         Some((path, extension)) if extension == "bt" => {
-            octomap::read(path).map(|read| from_file = Some(read)).map(|()| Value::Null)?
+            from_file = Some(octomap::read(path)?);
+            Value::Null
         }
         Some((path, _)) => Message::Scene.read(path)?,
         None => Value::Null,
@@ -165,7 +167,8 @@ pub(crate) fn scene(description: &Description, request_path: &Path, options: &Lo
     let mut reader = goal::Reader { description, setup: &setup, start: &start, robot: &mut robot, frames: &frames };
     reader.read(&request, &mut warnings).map_err(in_request)?;
     let mut scene = Scene { world, robots: vec![robot], warnings };
-    options.adjust(&mut scene).map(|()| scene)
+    options.adjust(&mut scene)?;
+    Ok(scene)
 }
 
 fn refuse_diff(scene: &Node) -> Result<()> {
@@ -180,8 +183,8 @@ fn refuse_diff(scene: &Node) -> Result<()> {
 }
 
 fn refuse_in_request(request: &Node) -> Result<()> {
-    request.get("path_constraints").get("visibility_constraints").refuse("visibility constraints")?;
-    request.get("trajectory_constraints").get("constraints").refuse("trajectory constraints")?;
+    request.get("path_constraints").get("visibility_constraints").refuse_unless_empty("visibility constraints")?;
+    request.get("trajectory_constraints").get("constraints").refuse_unless_empty("trajectory constraints")?;
     // Most planner IDs only say how to search, but these IDs of the Pilz planner prescribe the shape of the path.
     let planner = request.get("planner_id");
     if !planner.is_empty() && ["CIRC", "POLYLINE"].contains(&&*planner.text()?.to_uppercase()) {
@@ -198,13 +201,15 @@ fn setup<'a>(description: &'a Description, request: &Node, options: &LoadOptions
     let moving = match &options.group {
         Some(name) => description.group(name)?,
         None if group.is_empty() => description.active_joints().collect(),
-        None if description.has_srdf() => group.blame(description.group(&group.text()?))?,
+        None if description.has_srdf() => group.locate_error(description.group(&group.text()?))?,
         // If nothing defines the group, it consists of the joints that the goals name.
         None => {
             let mut joints = Vec::new();
             for choice in request.get("goal_constraints").list()? {
                 for name in choice.get("joint_constraints").list()?.iter().map(|joint| joint.get("joint_name")) {
-                    joints.push(description.source(name.blame(state::joint_of(description, &name.text()?))?).leader);
+                    joints.push(
+                        description.source(name.locate_error(state::joint_of(description, &name.text()?))?).leader,
+                    );
                 }
             }
             if joints.is_empty() { description.active_joints().collect() } else { joints }

@@ -1,4 +1,4 @@
-//! Walks the YAML of ROS messages. The parser keeps no lines, so an error gives the keys that lead to it.
+//! Navigates the YAML of ROS messages. The parser keeps no line numbers, so an error names the path of keys instead.
 
 use nalgebra::Rotation3;
 use yaml_serde::Value;
@@ -11,35 +11,35 @@ use crate::{Error, Result};
 #[derive(Clone)]
 pub(super) struct Node<'a> {
     value: &'a Value,
-    place: String,
+    key_path: String,
 }
 
 impl<'a> Node<'a> {
     pub fn root(value: &'a Value) -> Self {
-        Self { value, place: String::new() }
+        Self { value, key_path: String::new() }
     }
 
     pub fn error(&self, cause: impl std::fmt::Display) -> Error {
-        match self.place.trim_start_matches('.') {
+        match self.key_path.trim_start_matches('.') {
             "" => Error::input(cause.to_string()),
-            place => Error::input(format!("{place}: {cause}")),
+            key_path => Error::input(format!("{key_path}: {cause}")),
         }
     }
 
     /// Adds this node's location in the message to the error in `result`, if there is one.
-    pub fn blame<T>(&self, result: Result<T>) -> Result<T> {
+    pub fn locate_error<T>(&self, result: Result<T>) -> Result<T> {
         result.map_err(|error| self.error(error))
     }
 
     pub fn get(&self, key: &str) -> Self {
-        Self { value: &self.value[key], place: format!("{}.{key}", self.place) }
+        Self { value: &self.value[key], key_path: format!("{}.{key}", self.key_path) }
     }
 
-    /// The keys of a map, which should be a `message`.
+    /// The keys of a map. `message` is the ROS message type that the error names if the node is not a map.
     pub fn keys(&self, message: &str) -> Result<Vec<String>> {
         let map =
             self.value.as_mapping().ok_or_else(|| self.expected(&format!("a map with the keys of a {message}")))?;
-        map.keys().map(|value| Self { value, place: self.place.clone() }.text()).collect()
+        map.keys().map(|value| Self { value, key_path: self.key_path.clone() }.text()).collect()
     }
 
     pub fn is_nan(&self) -> bool {
@@ -76,12 +76,13 @@ impl<'a> Node<'a> {
         self.is_absent() || self.value.as_str() == Some("") || self.value.as_sequence().is_some_and(Vec::is_empty)
     }
 
-    pub fn refuse(&self, what: &str) -> Result<()> {
+    /// Fails with "`what` are not supported" if the node has any content.
+    pub fn refuse_unless_empty(&self, what: &str) -> Result<()> {
         if self.is_empty() { Ok(()) } else { Err(self.error(format!("{what} are not supported"))) }
     }
 
     pub fn list(&self) -> Result<Vec<Self>> {
-        let item = |(index, value)| Self { value, place: format!("{}[{index}]", self.place) };
+        let item = |(index, value)| Self { value, key_path: format!("{}[{index}]", self.key_path) };
         match self.value {
             Value::Null => Ok(Vec::new()),
             Value::Sequence(items) => Ok(items.iter().enumerate().map(item).collect()),
@@ -100,11 +101,11 @@ impl<'a> Node<'a> {
     }
 
     /// The items of the list `second`, which is empty or as long as `first`.
-    pub fn beside(&self, first: &str, second: &str) -> Result<Vec<Self>> {
+    pub fn optional_parallel_list(&self, first: &str, second: &str) -> Result<Vec<Self>> {
         if self.get(second).is_empty() {
             return Ok(Vec::new());
         }
-        Ok(self.zip(first, second)?.into_iter().map(|pair| pair.1).collect())
+        Ok(self.zip(first, second)?.into_iter().map(|(_, item)| item).collect())
     }
 
     fn expected(&self, what: &str) -> Error {
@@ -133,7 +134,7 @@ impl<'a> Node<'a> {
 
     pub fn number(&self) -> Result<f64> {
         let number = numbers::in_yaml("value", self.value).map_err(|_| self.expected("a number"))?;
-        self.blame(numbers::finite("value", number))
+        self.locate_error(numbers::finite("value", number))
     }
 
     pub fn number_or(&self, default: f64) -> Result<f64> {

@@ -76,7 +76,12 @@ impl Load<'_> {
                 Err(error) => warnings.push(format!("{}; it is left out", name.error(error))),
             }
         }
-        self.message.blame(robot.attach(&self.name, self.parent, Arc::new(Solid::new(self.shapes, true)), &touches))
+        self.message.locate_error(robot.attach(
+            &self.name,
+            self.parent,
+            Arc::new(Solid::new(self.shapes, true)),
+            &touches,
+        ))
     }
 }
 
@@ -85,7 +90,7 @@ pub(super) fn loads<'a>(state: &Node<'a>, description: &Description, frames: &mu
     let mut loads: Vec<Load> = Vec::new();
     for message in state.get("attached_collision_objects").list()? {
         let link = message.get("link_name");
-        let parent = link.blame(description.link(&link.text()?))?;
+        let parent = link.locate_error(description.link(&link.text()?))?;
         let object = message.get("object");
         let name = object.get("id").text()?;
         ensure_added(&object)?;
@@ -162,7 +167,7 @@ pub(super) fn octomap(scene: &Node, frames: &Frames) -> Result<Option<Octomap>> 
     }
     let decoded = octomap::decode(&data.bytes()?, map.get("resolution").number()?, map.get("binary").is_true());
     let pose = frames.pose_of(&outer)? * outer.get("origin").pose()?;
-    Ok(Some(data.blame(decoded)?.at(&pose)))
+    Ok(Some(data.locate_error(decoded)?.at(&pose)))
 }
 
 fn ensure_added(object: &Node) -> Result<()> {
@@ -180,7 +185,7 @@ fn shapes(object: &Node, header: Placement, workspace: &Workspace, frames: &mut 
     let mut shapes = Vec::new();
     let mut last_frame = frame;
     for (key, poses) in SHAPE_LISTS {
-        let poses = object.beside(key, poses)?;
+        let poses = object.optional_parallel_list(key, poses)?;
         for (index, node) in object.get(key).list()?.iter().enumerate() {
             last_frame = frame * poses.get(index).map_or(Ok(Transform::identity()), Node::pose)?;
             shapes.push(match key {
@@ -207,7 +212,7 @@ fn shapes(object: &Node, header: Placement, workspace: &Workspace, frames: &mut 
 pub(super) fn primitive(node: &Node) -> Result<Form> {
     let kind = node.get("type");
     let dimensions = node.get("dimensions");
-    let size = |size: &Node| size.blame(numbers::not_negative("size", size.number()?));
+    let size = |size: &Node| size.locate_error(numbers::not_negative("size", size.number()?));
     let sizes: Vec<f64> = dimensions.list()?.iter().map(size).collect::<Result<_>>()?;
     match (&*kind.text()?.to_lowercase(), &sizes[..]) {
         ("box" | "1", &[x, y, z]) => Ok(Form::Cuboid { size: Vec3::new(x, y, z) }),
@@ -223,7 +228,7 @@ pub(super) fn primitive(node: &Node) -> Result<Form> {
 }
 
 fn triangles(node: &Node) -> Result<Form> {
-    node.get("resource").refuse("meshes in other files")?;
+    node.get("resource").refuse_unless_empty("meshes in other files")?;
     let vertices: Vec<Vec3> = node.get("vertices").list()?.iter().map(Node::vector).collect::<Result<_>>()?;
     let face = |face: &Node| {
         let indices = if face.is_list() { face.numbers::<3>() } else { face.get("vertex_indices").numbers() };
@@ -233,7 +238,7 @@ fn triangles(node: &Node) -> Result<Form> {
         }
     };
     let faces: Vec<_> = node.get("triangles").list()?.iter().map(face).collect::<Result<_>>()?;
-    node.blame(weld(&faces, &Vec3::repeat(1.0)))
+    node.locate_error(weld(&faces, &Vec3::repeat(1.0)))
 }
 
 /// A frame whose plane z = 0 is the plane ax + by + cz + d = 0.

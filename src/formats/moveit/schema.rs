@@ -78,7 +78,7 @@ const MESSAGES: &[(&str, &str)] = &[
 const AS_LISTS: [&str; 5] = ["Vector3", "Quaternion", "MeshTriangle", "Plane", "AllowedCollisionEntry"];
 
 fn fields(message: &str) -> impl Iterator<Item = (&'static str, &'static str)> + Clone {
-    let fields = MESSAGES.iter().find(|entry| entry.0 == message).map_or("", |entry| entry.1);
+    let fields = MESSAGES.iter().find(|(name, _)| *name == message).map_or("", |(_, fields)| *fields);
     fields.split(' ').map(|field| field.split_once(':').unwrap_or((field, "")))
 }
 
@@ -89,8 +89,8 @@ pub(super) fn check(node: &Node, message: &str) -> Result<()> {
     }
     let known = fields(message);
     for key in node.keys(message)? {
-        let Some((_, kind)) = known.clone().find(|field| field.0 == key) else {
-            return Err(node.error(words::unknown("key", &key, &Vec::from_iter(known.map(|field| field.0)))));
+        let Some((_, kind)) = known.clone().find(|(name, _)| *name == key) else {
+            return Err(node.error(words::unknown("key", &key, &Vec::from_iter(known.map(|(name, _)| name)))));
         };
         let value = node.get(&key);
         match kind.strip_prefix('[') {

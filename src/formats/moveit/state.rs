@@ -8,7 +8,7 @@ use crate::geometry::Transform;
 use crate::model::RobotModel;
 
 /// A measured speed up to this, in rad/s or m/s, is a sensor's noise on a joint at rest.
-const AT_REST: f64 = 0.01;
+const MAX_RESTING_SPEED: f64 = 0.01;
 
 /// The robot state that one or more messages give. If a joint has several values, the last is used.
 #[derive(Clone, Default)]
@@ -44,7 +44,7 @@ impl<'a> State<'a> {
         let mut state = Self::default();
         let mut left_out = |name: &Node, error| warnings.push(format!("{}; its value is left out", name.error(error)));
         let single = message.get("joint_state");
-        let velocities = single.beside("name", "velocity")?;
+        let velocities = single.optional_parallel_list("name", "velocity")?;
         for (index, (name, value)) in single.zip("name", "position")?.into_iter().enumerate() {
             match joint_of(description, &name.text()?) {
                 Ok(joint) => {
@@ -64,7 +64,7 @@ impl<'a> State<'a> {
             }
         }
         let multi = message.get("multi_dof_joint_state");
-        let twists = multi.beside("joint_names", "twist")?;
+        let twists = multi.optional_parallel_list("joint_names", "twist")?;
         for (index, (name, transform)) in multi.zip("joint_names", "transforms")?.into_iter().enumerate() {
             let joint_name = name.text()?;
             let joint = description.joint(&joint_name);
@@ -78,7 +78,7 @@ impl<'a> State<'a> {
                         Ok(twist.get("linear").vector()?.amax().max(twist.get("angular").vector()?.amax()))
                     };
                     let speed: Result<f64> = twists.get(index).map_or(Ok(0.0), speed);
-                    let is_moving = speed? > AT_REST;
+                    let is_moving = speed? > MAX_RESTING_SPEED;
                     state.motions.push((joint, twists.get(index).filter(|_| is_moving).cloned()));
                 }
                 _ if is_virtual => state.base = Some(pose),
@@ -99,7 +99,8 @@ impl<'a> State<'a> {
         let at = pose.translation.vector;
         let turn = nalgebra::UnitQuaternion::from(pose.rotation);
         let keys = ["x", "y", "theta", "trans_x", "trans_y", "trans_z", "rot_x", "rot_y", "rot_z", "rot_w"];
-        let parts = [at.x, at.y, turn.euler_angles().2, at.x, at.y, at.z, turn.i, turn.j, turn.k, turn.w];
+        let (_, _, yaw) = turn.euler_angles();
+        let parts = [at.x, at.y, yaw, at.x, at.y, at.z, turn.i, turn.j, turn.k, turn.w];
         self.values.extend(keys.iter().map(|key| format!("{joint}/{key}")).zip(parts));
     }
 
@@ -115,7 +116,7 @@ impl<'a> State<'a> {
     }
 
     pub fn value(&self, variable: &str) -> Option<f64> {
-        self.values.iter().rfind(|value| value.0 == variable).map(|value| value.1)
+        self.values.iter().rfind(|(name, _)| name == variable).map(|&(_, value)| value)
     }
 
     /// `setup`, with the base and the joints that do not move where this state has them.
@@ -135,14 +136,18 @@ impl<'a> State<'a> {
 
     /// The velocity of each of the robot's values: all 0 if they are no more than noise.
     pub fn velocities(&self, robot: &RobotModel) -> Vec<f64> {
-        let of = |name: &str| self.velocities.iter().rfind(|own| own.0 == name).map_or(0.0, |own| own.1);
-        let moves = robot.dof_names().any(|name| of(name).abs() > AT_REST);
+        let of =
+            |name: &str| self.velocities.iter().rfind(|(own, _)| own == name).map_or(0.0, |&(_, velocity)| velocity);
+        let moves = robot.dof_names().any(|name| of(name).abs() > MAX_RESTING_SPEED);
         robot.dof_names().map(|name| if moves { of(name) } else { 0.0 }).collect()
     }
 
     /// Refuses a state in which a planar or floating one of the joints `moving` is not at rest.
     pub fn ensure_at_rest(&self, moving: &[usize]) -> Result<()> {
-        let velocity = |joint: &usize| self.motions.iter().rfind(|motion| motion.0 == *joint)?.1.as_ref();
+        let velocity = |joint: &usize| {
+            let (_, twist) = self.motions.iter().rfind(|(own, _)| own == joint)?;
+            twist.as_ref()
+        };
         let refusal =
             |velocity: &Node| Err(velocity.error("start velocities of planar and floating joints are not supported"));
         moving.iter().find_map(velocity).map_or(Ok(()), refusal)

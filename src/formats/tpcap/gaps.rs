@@ -1,4 +1,5 @@
-//! Finds the empty cell that is the reason why a case has fewer numbers than its counts state.
+//! Explains a TPCAP case that has fewer numbers than its counts of obstacles and vertices require, by finding the empty
+//! spreadsheet cell in which a number is missing.
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
@@ -11,14 +12,15 @@ const MAX_NUMBERS_TRIED: usize = 50_000_000;
 /// A polygon has at least this many vertices.
 const MIN_VERTICES: f64 = 3.0;
 
-/// The error for a case whose counts do not add up because of empty cells. The last of its `opening` numbers is the
-/// count of obstacles.
-pub(super) fn missing_number(sheet: &Sheet, opening: usize) -> Option<Error> {
+/// The error for a case whose counts do not add up because of empty cells, or None. The case begins with `header_len`
+/// numbers, the last of which is the number of obstacles.
+pub(super) fn missing_number(sheet: &Sheet, header_len: usize) -> Option<Error> {
     let Sheet { values, gaps } = sheet;
-    if shortfall(values, opening) == Some(0.0) {
+    if shortfall(values, header_len) == Some(0.0) {
         return None;
     }
-    // The cells that pad a table's shorter rows have other empty cells above and below them, and so come last.
+    // Try the likeliest cells first. Cells that only pad a table's shorter rows have empty cells above and below them,
+    // so they sort last.
     let places = BTreeSet::from_iter(gaps.iter().map(|gap| (gap.line, gap.cell)));
     let empty_neighbours =
         |gap: &Gap| [gap.line - 1, gap.line + 1].into_iter().filter(|&line| places.contains(&(line, gap.cell))).count();
@@ -31,11 +33,11 @@ pub(super) fn missing_number(sheet: &Sheet, opening: usize) -> Option<Error> {
     // First each empty cell alone, then the empty cells of each column from some row down.
     let columns = columns.values().flat_map(|column| (1..column.len()).rev().map(|top| &column[top - 1..]));
     let mut suspects = cells.chunks(1).chain(columns).take(MAX_NUMBERS_TRIED / (values.len() + gaps.len() + 1));
-    if let Some(missing) = suspects.find(|missing| adds_up(filled(values, missing), opening)) {
+    if let Some(missing) = suspects.find(|missing| adds_up(with_placeholders(values, missing), header_len)) {
         return Some(error(missing));
     }
     // Several scattered cells may be empty. No empty cell explains a surplus.
-    let has_surplus = shortfall(values, opening).is_some_and(|count| count < 0.0);
+    let has_surplus = shortfall(values, header_len).is_some_and(|count| count < 0.0);
     let is_inner = |gap: &&Gap| gap.kind != GapKind::AtEdge && (1..values.len()).contains(&gap.index);
     gaps.iter().filter(is_inner).min_by_key(|gap| gap.kind).filter(|_| !has_surplus).map(|gap| error(&[*gap]))
 }
@@ -50,7 +52,7 @@ fn error(missing: &[Gap]) -> Error {
 }
 
 /// `values` with NaN in the place of each of `gaps`, which are in reading order.
-fn filled(values: &[f64], gaps: &[Gap]) -> Vec<f64> {
+fn with_placeholders(values: &[f64], gaps: &[Gap]) -> Vec<f64> {
     let mut filled = Vec::with_capacity(values.len() + gaps.len());
     let mut copied = 0;
     for gap in gaps {
@@ -63,8 +65,8 @@ fn filled(values: &[f64], gaps: &[Gap]) -> Vec<f64> {
 }
 
 /// Whether the counts state as many numbers as there are, if each NaN may stand for any number.
-fn adds_up(mut values: Vec<f64>, opening: usize) -> bool {
-    let Some((&count, rest)) = values.get(opening - 1..).and_then(<[f64]>::split_first) else { return false };
+fn adds_up(mut values: Vec<f64>, header_len: usize) -> bool {
+    let Some((&count, rest)) = values.get(header_len - 1..).and_then(<[f64]>::split_first) else { return false };
     if count.is_nan() {
         // Each obstacle takes its count of vertices and two coordinates for each.
         let mut stated = 0.0;
@@ -77,20 +79,20 @@ fn adds_up(mut values: Vec<f64>, opening: usize) -> bool {
         return rest.is_empty();
     }
     let mut lacks_size = false;
-    for size in values[opening..].iter_mut().take(count as usize).filter(|size| size.is_nan()) {
+    for size in values[header_len..].iter_mut().take(count as usize).filter(|size| size.is_nan()) {
         *size = MIN_VERTICES;
         lacks_size = true;
     }
-    match shortfall(&values, opening) {
+    match shortfall(&values, header_len) {
         Some(count) if lacks_size => count <= 0.0 && count % 2.0 == 0.0,
         count => count == Some(0.0),
     }
 }
 
 /// How many more numbers the counts state than there are. None if a count is absent or no whole number.
-fn shortfall(values: &[f64], opening: usize) -> Option<f64> {
+fn shortfall(values: &[f64], header_len: usize) -> Option<f64> {
     let is_whole = |value: &f64| *value >= 0.0 && value.fract() == 0.0;
-    let count = *values.get(opening - 1).filter(|count| is_whole(count))?;
-    let (sizes, coordinates) = values[opening..].split_at_checked(count as usize)?;
+    let count = *values.get(header_len - 1).filter(|count| is_whole(count))?;
+    let (sizes, coordinates) = values[header_len..].split_at_checked(count as usize)?;
     sizes.iter().all(is_whole).then(|| 2.0 * sizes.iter().sum::<f64>() - coordinates.len() as f64)
 }

@@ -33,7 +33,9 @@ impl Robot {
     /// As for [`from_urdf`](Self::from_urdf).
     pub fn from_urdf_text(urdf: &str, srdf: Option<&str>) -> Result<Self> {
         let mut description = Description::parse(urdf.trim_start(), Path::new("robot.urdf"))?;
-        srdf.into_iter().try_for_each(|srdf| description.add_srdf(srdf.trim_start()))?;
+        if let Some(srdf) = srdf {
+            description.add_srdf(srdf.trim_start())?;
+        }
         Ok(Self::described(description))
     }
 

@@ -78,8 +78,8 @@ impl Description {
     pub(in crate::formats) fn held(&self, joint: usize, setup: &Setup) -> f64 {
         let Mimic { leader, scale, offset } = self.source(joint);
         let [low, high] = self.joints[leader].limits.unwrap_or([f64::MIN, f64::MAX]);
-        let given = setup.held.iter().rfind(|held| held.0 == leader && self.is_independent(leader));
-        scale * given.map_or(0f64.clamp(low, high), |held| held.1) + offset
+        let given = setup.held.iter().rfind(|(held_joint, _)| *held_joint == leader && self.is_independent(leader));
+        scale * given.map_or(0f64.clamp(low, high), |&(_, value)| value) + offset
     }
 
     /// Whether a joint has a value of its own: it is not fixed, and mimics no other.

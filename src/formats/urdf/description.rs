@@ -109,7 +109,7 @@ impl Description {
     pub fn group(&self, name: &str) -> Result<Vec<usize>> {
         let missing = || Error::input(format!("the group `{name}` needs an SRDF that defines it"));
         let groups = &self.semantics.as_ref().ok_or_else(missing)?.groups;
-        let (_, joints) = &groups[words::index("group", name, groups.iter().map(|group| &*group.0))?];
+        let (_, joints) = &groups[words::index("group", name, groups.iter().map(|(name, _)| &**name))?];
         Ok(joints.iter().copied().filter(|&joint| !self.is_passive(joint)).collect())
     }
 }

@@ -10,7 +10,9 @@ use crate::{Error, Result};
 impl Description {
     /// Drops the soft limits of the joints' safety controllers.
     pub fn without_soft_limits(mut self) -> Self {
-        self.joints.iter_mut().for_each(|joint| joint.limits = joint.hard_limits);
+        for joint in &mut self.joints {
+            joint.limits = joint.hard_limits;
+        }
         self
     }
 
@@ -26,21 +28,25 @@ impl Description {
             let Some(mimic) = joint.mimic.filter(|mimic| mimic.leader == leader) else { continue };
             let follower =
                 Follower { name: joint.name.clone(), scale: mimic.scale, offset: mimic.offset, rates: joint.rates };
-            let [least, most] = follower.leader_range(joint.limits.unwrap_or([f64::NEG_INFINITY, f64::INFINITY]));
+            let [follower_low, follower_high] =
+                follower.leader_range(joint.limits.unwrap_or([f64::NEG_INFINITY, f64::INFINITY]));
             dof.edit_limits(|sources| sources.followers.push(follower));
             repeats_each_turn &= joint.kind != Kind::Prismatic && mimic.scale.fract() == 0.0;
-            if least > high + LIMIT_ROUNDING || most < low - LIMIT_ROUNDING || least > most {
+            if follower_low > high + LIMIT_ROUNDING
+                || follower_high < low - LIMIT_ROUNDING
+                || follower_low > follower_high
+            {
                 return Err(Error::input(format!(
                     "no value of joint `{}` keeps its mimic joint `{}` within its limits",
                     dof.name, joint.name
                 )));
             }
-            if least > low {
-                low = least.min(high);
+            if follower_low > low {
+                low = follower_low.min(high);
                 dof.limited_by[0] = Some(format!("its mimic joint `{}`", joint.name));
             }
-            if most < high {
-                high = most.max(low);
+            if follower_high < high {
+                high = follower_high.max(low);
                 dof.limited_by[1] = Some(format!("its mimic joint `{}`", joint.name));
             }
         }
@@ -81,7 +87,9 @@ impl Description {
                 warnings.extend(self.past_limits(index, self.held(index, setup)));
             } else if let Some(dof) = dofs.iter().find(|dof| dof.name == *name)
                 && let DofKind::Limited { low, high } = dof.kind
-                && joint.limits.is_none_or(|[least, most]| (most - least) - (high - low) > LIMIT_ROUNDING)
+                && joint
+                    .limits
+                    .is_none_or(|[urdf_low, urdf_high]| (urdf_high - urdf_low) - (high - low) > LIMIT_ROUNDING)
                 && dof.limited_by.iter().any(Option::is_some)
             {
                 let mut causes = Vec::from_iter(dof.limited_by.iter().flatten().cloned());

@@ -1,4 +1,4 @@
-//! Finds the file that a URDF's `<mesh>` names. It never comes from another ROS package than the one that is named.
+//! Finds the file that a URDF's `<mesh>` names. It never comes from a ROS package other than the one named.
 
 use std::path::{Path, PathBuf};
 
@@ -19,15 +19,15 @@ pub(super) struct Found {
 pub(super) fn find(name: &str, urdf: &Path) -> Result<Found> {
     let exact = |path| Ok(Found { path, is_guess: false });
     let scheme = ["package://", "model://", "file://"].into_iter().find(|scheme| name.starts_with(scheme));
-    let whole = &name[scheme.map_or(0, str::len)..];
-    let package = whole.split_once('/').filter(|_| scheme == Some("package://"));
-    let beside = files::beside(urdf, whole);
+    let full_path = &name[scheme.map_or(0, str::len)..];
+    let package = full_path.split_once('/').filter(|_| scheme == Some("package://"));
+    let beside = files::beside(urdf, full_path);
     if matches!(scheme, None | Some("file://")) && beside.is_file() {
         return exact(beside);
     }
     let absolute = std::fs::canonicalize(urdf).or_else(|_| std::path::absolute(urdf)).unwrap_or_default();
-    let above = Vec::from_iter(absolute.ancestors().skip(1).map(Path::to_owned));
-    let folders = [above.clone(), package_folders()].concat();
+    let ancestors = Vec::from_iter(absolute.ancestors().skip(1).map(Path::to_owned));
+    let folders = [ancestors.clone(), package_folders()].concat();
 
     // A package's name is in its package.xml, whatever its folder is called.
     if let Some((package, within)) = package {
@@ -38,16 +38,16 @@ pub(super) fn find(name: &str, urdf: &Path) -> Result<Found> {
         }
     }
 
-    let wholes = folders.iter().map(|folder| Found { path: folder.join(whole), is_guess: false });
-    let tails = whole.match_indices('/').map(|(slash, _)| &whole[slash + 1..]);
-    let tails =
-        tails.flat_map(|tail| above.iter().map(move |folder| Found { path: folder.join(tail), is_guess: true }));
+    let exact_matches = folders.iter().map(|folder| Found { path: folder.join(full_path), is_guess: false });
+    let suffixes = full_path.match_indices('/').map(|(slash, _)| &full_path[slash + 1..]);
+    let suffixes = suffixes
+        .flat_map(|suffix| ancestors.iter().map(move |folder| Found { path: folder.join(suffix), is_guess: true }));
     let mut foreign = None;
-    for found in wholes.chain(tails).filter(|found| found.path.is_file()) {
+    for found in exact_matches.chain(suffixes).filter(|found| found.path.is_file()) {
         let Some(owner) = package_of(&found.path) else { return Ok(found) };
         let is_named = match package {
             Some((package, _)) => package == owner,
-            None => !found.is_guess || whole.split('/').any(|folder| folder == owner),
+            None => !found.is_guess || full_path.split('/').any(|folder| folder == owner),
         };
         if is_named {
             return Ok(found);

@@ -41,11 +41,13 @@ impl Description {
         let link_names = names(&link_elements)?;
         let mut joints = joint::read(&joint_elements, &names(&joint_elements)?, &link_names)?;
         let order = parents_first(root, &link_names, &joints, &joint_elements)?;
-        let mut places = vec![0; order.len()];
-        order.iter().enumerate().for_each(|(place, &(link, _))| places[link] = place);
+        let mut new_index = vec![0; order.len()];
+        for (index, &(link, _)) in order.iter().enumerate() {
+            new_index[link] = index;
+        }
         for joint in &mut joints {
-            joint.parent = places[joint.parent];
-            joint.child = places[joint.child];
+            joint.parent = new_index[joint.parent];
+            joint.child = new_index[joint.child];
         }
 
         let ordered: Vec<Element> = order.iter().map(|&(link, _)| link_elements[link]).collect();
@@ -84,10 +86,10 @@ fn parents_first(
     joints: &[Joint],
     elements: &[Element],
 ) -> Result<Vec<(usize, Option<usize>)>> {
-    let mut carriers: Vec<Option<usize>> = vec![None; links.len()];
+    let mut parent_joints: Vec<Option<usize>> = vec![None; links.len()];
     let mut children = vec![Vec::new(); links.len()];
     for (index, joint) in joints.iter().enumerate() {
-        if let Some(other) = carriers[joint.child].replace(index) {
+        if let Some(other) = parent_joints[joint.child].replace(index) {
             let first = &joints[other].name;
             let second = &joint.name;
             let link = links[joint.child];
@@ -96,18 +98,19 @@ fn parents_first(
         }
         children[joint.parent].push(joint.child);
     }
-    let mut open: Vec<usize> = (0..links.len()).filter(|&link| carriers[link].is_none()).collect();
-    if open.len() > 1 {
-        let roots = Vec::from_iter(open.iter().map(|&link| links[link])).join("`, `");
+    let mut stack: Vec<usize> = (0..links.len()).filter(|&link| parent_joints[link].is_none()).collect();
+    if stack.len() > 1 {
+        let roots = Vec::from_iter(stack.iter().map(|&link| links[link])).join("`, `");
         return Err(root.error(format!("the robot has several roots: no joint carries `{roots}`")));
     }
     let mut order = Vec::new();
-    while let Some(link) = open.pop() {
-        order.push((link, carriers[link].take()));
-        open.extend(children[link].iter().rev());
+    while let Some(link) = stack.pop() {
+        order.push((link, parent_joints[link].take()));
+        stack.extend(children[link].iter().rev());
     }
     // A link that the root does not reach descends from a cycle. Following parents for long enough ends in that cycle.
-    let upwards = std::iter::successors(carriers.iter().find_map(|&joint| joint), |&j| carriers[joints[j].parent]);
+    let upwards =
+        std::iter::successors(parent_joints.iter().find_map(|&joint| joint), |&j| parent_joints[joints[j].parent]);
     match upwards.take(joints.len() + 1).last() {
         Some(joint) => Err(elements[joint].error(format!("joint `{}` is part of a loop", joints[joint].name))),
         None => Ok(order),

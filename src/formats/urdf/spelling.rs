@@ -51,14 +51,14 @@ const SHORT_NAME: usize = 4;
 /// Refuses the first misspelling that would change a plan, and gives a warning for each harmless one.
 pub(super) fn check(root: Element, vocabulary: &Vocabulary) -> Result<Vec<String>> {
     let mut warnings = Vec::new();
-    let mut open = vec![root];
-    while let Some(element) = open.pop() {
-        let Some(&(tag, attributes, children)) = vocabulary.elements.iter().find(|entry| entry.0 == element.tag())
+    let mut stack = vec![root];
+    while let Some(element) = stack.pop() {
+        let Some(&(tag, attributes, children)) = vocabulary.elements.iter().find(|&&(tag, ..)| tag == element.tag())
         else {
             continue;
         };
         let mut report = |place: Element, meant: &str, cause: String| {
-            let is_also_spelt_right = lists(attributes, meant) && element.0.has_attribute(meant);
+            let is_also_spelt_right = has_word(attributes, meant) && element.0.has_attribute(meant);
             if !HARMLESS.contains(&meant) && !is_also_spelt_right {
                 return Err(place.error(cause));
             }
@@ -67,7 +67,7 @@ pub(super) fn check(root: Element, vocabulary: &Vocabulary) -> Result<Vec<String
         };
         // A name with a prefix, such as `drake:acceleration`, belongs to another program.
         for name in element.0.attributes().filter(|own| own.namespace().is_none()).map(|own| own.name()) {
-            if lists(children, name) && !lists(attributes, name) && element.child(name).is_none() {
+            if has_word(children, name) && !has_word(attributes, name) && element.child(name).is_none() {
                 report(element, name, format!("in <{tag}>, `{name}` must be an element, not an attribute"))?;
             } else if let Some(meant) = misspelt(name, attributes) {
                 report(element, meant, format!("unknown attribute `{name}`; did you mean `{meant}`?"))?;
@@ -76,9 +76,9 @@ pub(super) fn check(root: Element, vocabulary: &Vocabulary) -> Result<Vec<String
         for child in element.elements().filter(|child| child.0.tag_name().namespace() == root.0.tag_name().namespace())
         {
             let name = child.tag();
-            if lists(children, name) {
-                open.push(child);
-            } else if lists(attributes, name) {
+            if has_word(children, name) {
+                stack.push(child);
+            } else if has_word(attributes, name) {
                 report(child, name, format!("in <{tag}>, `{name}` must be an attribute, not an element"))?;
             } else if let Some(meant) = misspelt(name, children) {
                 report(child, meant, format!("unknown element `{name}`; did you mean `{meant}`?"))?;
@@ -88,7 +88,7 @@ pub(super) fn check(root: Element, vocabulary: &Vocabulary) -> Result<Vec<String
     Ok(warnings)
 }
 
-fn lists(known: &str, name: &str) -> bool {
+fn has_word(known: &str, name: &str) -> bool {
     known.split_whitespace().any(|word| word == name)
 }
 

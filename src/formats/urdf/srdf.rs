@@ -8,7 +8,7 @@ use super::description::{Description, Semantics};
 use super::joint::{Joint, Kind};
 use super::spelling;
 use super::xml::{self, Element};
-use crate::formats::syntax::DEEPEST;
+use crate::formats::syntax::MAX_NESTING;
 use crate::{Error, Result};
 
 impl Description {
@@ -127,8 +127,8 @@ impl<'a> Groups<'a, '_> {
         if let Some(joints) = self.known.get(&group.0.id()) {
             return Ok(joints.clone());
         }
-        if self.within.len() == DEEPEST {
-            return Err(group.error(format!("the nesting of groups is past the limit of {DEEPEST} levels")));
+        if self.within.len() == MAX_NESTING {
+            return Err(group.error(format!("the nesting of groups is past the limit of {MAX_NESTING} levels")));
         }
         self.within.push(name);
         let mut joints = Vec::new();

@@ -12,6 +12,17 @@ pub(super) const MAX_AXES: usize = 8;
 const CELLS_PER_AXIS: i32 = 5;
 /// How often a cell can be split.
 const MAX_LEVEL: u8 = 2;
+/// A system with more degrees of freedom than this shares this many axes among its robots, but see
+/// `MIN_AXES_PER_ROBOT`.
+const PREFERRED_AXES: usize = 6;
+/// Keeps the cell width of a joint with no range from being zero.
+const MIN_CELL_WIDTH: f64 = 1e-9;
+/// The probe point for a neighbour stays within this fraction of the face's half-width, away from its edges.
+const INSIDE_FACE: f64 = 0.99;
+/// How far beyond the face that probe point lies, in widths of an unsplit cell.
+const BEYOND_FACE: f64 = 0.01;
+/// Each robot gets at least this many axes.
+const MIN_AXES_PER_ROBOT: usize = 2;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 pub(super) struct Cell {
@@ -60,18 +71,28 @@ impl Cells {
     /// The cells span all joints if there are at most six, and otherwise each robot's first joints, which make its
     /// gross motion.
     pub fn new(system: &System) -> Self {
-        let each = if system.dofs.len() <= 6 { 6 } else { (6 / system.robots.len()).max(2) };
+        let axes_per_robot = if system.dofs.len() <= PREFERRED_AXES {
+            PREFERRED_AXES
+        } else {
+            (PREFERRED_AXES / system.robots.len()).max(MIN_AXES_PER_ROBOT)
+        };
         let axis = |dof: usize| {
             let [low, high] = system.range(dof);
             Axis {
                 dof,
                 low,
-                width: ((high - low) / f64::from(CELLS_PER_AXIS)).max(1e-9),
+                width: ((high - low) / f64::from(CELLS_PER_AXIS)).max(MIN_CELL_WIDTH),
                 wraps: system.dofs[dof].kind == DofKind::Wrapping,
             }
         };
         Self {
-            axes: system.spans.iter().flat_map(|span| span.clone().take(each)).take(MAX_AXES).map(axis).collect(),
+            axes: system
+                .spans
+                .iter()
+                .flat_map(|span| span.clone().take(axes_per_robot))
+                .take(MAX_AXES)
+                .map(axis)
+                .collect(),
             split: FxHashSet::default(),
         }
     }
@@ -89,14 +110,15 @@ impl Cells {
 
     /// The displacement from one point to another, taking the shorter arc on axes that wrap.
     pub fn offset(&self, from: &Point, to: &Point) -> Point {
-        let turn = f64::from(CELLS_PER_AXIS);
+        let full_turn = f64::from(CELLS_PER_AXIS);
         std::array::from_fn(|k| match self.axes.get(k) {
-            Some(axis) if axis.wraps => (to[k] - from[k] + turn / 2.0).rem_euclid(turn) - turn / 2.0,
+            Some(axis) if axis.wraps => (to[k] - from[k] + full_turn / 2.0).rem_euclid(full_turn) - full_turn / 2.0,
             Some(_) => to[k] - from[k],
             None => 0.0,
         })
     }
 
+    /// The unsplit cell, at whatever level, that contains `point`.
     pub fn at(&self, point: &Point) -> Cell {
         let cell = |level: u8| {
             let count = CELLS_PER_AXIS << level;
@@ -117,9 +139,10 @@ impl Cells {
         let centre = cell.centre();
         let half = cell.width() / 2.0;
         let axis = direction / 2;
-        let lean = self.offset(&centre, towards);
-        let mut point: Point = std::array::from_fn(|k| centre[k] + lean[k].clamp(-0.99 * half, 0.99 * half));
-        point[axis] = centre[axis] + sign(direction) * (half + 0.01);
+        let offset_to_target = self.offset(&centre, towards);
+        let mut point: Point =
+            std::array::from_fn(|k| centre[k] + offset_to_target[k].clamp(-INSIDE_FACE * half, INSIDE_FACE * half));
+        point[axis] = centre[axis] + sign(direction) * (half + BEYOND_FACE);
         (self.axes[axis].wraps || (0.0..f64::from(CELLS_PER_AXIS)).contains(&point[axis])).then(|| self.at(&point))
     }
 

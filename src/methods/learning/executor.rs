@@ -10,12 +10,24 @@ use crate::query::Query;
 use crate::verify::Route;
 
 /// How many cells ahead a subgoal looks, at most.
-const ANTICIPATION: usize = 3;
+const LOOKAHEAD_CELLS: usize = 3;
 /// How many consecutive deflections into a wrong cell are corrected locally, without calling the global planner.
 const MAX_DETOURS: u32 = 2;
 /// A passage succeeds if it ends within this fraction of a cell of its last subgoal. The local planner's velocity
 /// dampers keep more clearance than the verifier needs, so they may stop short.
 const PASSAGE_TOLERANCE: f64 = 0.2;
+/// The number of steps without progress after which the local planner stops: when crossing one cell, and otherwise.
+const STALL_STEPS_WITHIN_CELL: usize = 6;
+const STALL_STEPS: usize = 40;
+/// The task weight of a joint that is not an axis of the cells. The other joints have weight 1.
+const NON_AXIS_WEIGHT: f64 = 0.1;
+/// The aim counts as reached when the local planner's remaining error is below this.
+const ARRIVAL_TOLERANCE: f64 = 1e-9;
+/// How far beyond a face a subgoal lies, and how far it may be from the face's centre, in cell widths.
+const SUBGOAL_DEPTH: f64 = 0.2;
+const MAX_SUBGOAL_OFFSET: f64 = 0.3;
+/// A direction counts as blocked if the local planner achieves less than this fraction of the requested speed.
+const BLOCKED_SPEED_FRACTION: f64 = 0.5;
 
 /// How a run along one sequence of cells ends.
 #[derive(PartialEq)]
@@ -56,7 +68,7 @@ impl Executor<'_> {
     /// Moves towards `aim`. Returns true on reaching it, and false if progress stops or the cell `within` is left.
     fn drive(&mut self, aim: &[f64], within: Option<Cell>) -> Result<bool> {
         let system = self.query.system;
-        let mut stall = StallDetector::new(if within.is_some() { 6 } else { 40 });
+        let mut stall = StallDetector::new(if within.is_some() { STALL_STEPS_WITHIN_CELL } else { STALL_STEPS });
         let wanted: Vec<Option<f64>> = aim.iter().copied().map(Some).collect();
         let has_axis: Vec<bool> =
             (0..aim.len()).map(|dof| self.memory.cells.axes.iter().any(|axis| axis.dof == dof)).collect();
@@ -74,10 +86,10 @@ impl Executor<'_> {
                     .weights
                     .iter_mut()
                     .zip(&has_axis)
-                    .for_each(|(weight, &counts)| *weight = if counts { 1.0 } else { 0.1 });
+                    .for_each(|(weight, &counts)| *weight = if counts { 1.0 } else { NON_AXIS_WEIGHT });
                 demand
             })?;
-            if step.remaining < 1e-9 {
+            if step.remaining < ARRIVAL_TOLERANCE {
                 return Ok(true);
             }
             let away = system
@@ -95,17 +107,17 @@ impl Executor<'_> {
     }
 
     /// Whether the straight way to `aim` is clear.
-    fn sees(&self, aim: &[f64]) -> Result<bool> {
+    fn has_line_of_sight(&self, aim: &[f64]) -> Result<bool> {
         let aim = self.query.system.unwrapped(self.here(), aim);
         self.query.verifier.is_clear_by(self.here(), &aim, self.local.settings.security / 2.0)
     }
 
     /// Notes the cell that has been entered, and cuts off the loop if it was entered before.
-    fn enter(&mut self) -> Result<Cell> {
+    fn record_cell_entry(&mut self) -> Result<Cell> {
         let cell = self.cell();
-        if let Some(place) = self.entries.iter().position(|entry| entry.0 == cell) {
-            let earlier = self.entries[place].1;
-            let here = self.query.system.unwrapped(&self.route[self.entries[place].1], self.here());
+        if let Some(place) = self.entries.iter().position(|&(visited, _)| visited == cell) {
+            let (_, earlier) = self.entries[place];
+            let here = self.query.system.unwrapped(&self.route[earlier], self.here());
             if self.query.verifier.is_clear_by(&self.route[earlier], &here, self.local.settings.security / 2.0)? {
                 self.entries.truncate(place + 1);
                 self.route.truncate(earlier + 1);
@@ -123,17 +135,19 @@ impl Executor<'_> {
         let axis = direction / 2;
         let here = cells.point(self.here());
         let smaller = if next.level > cell.level { next } else { cell };
-        let way = cells.offset(&here, far);
+        let heading = cells.offset(&here, far);
         let middle = cells.offset(&here, &smaller.centre());
         let width = smaller.width();
-        let face = cells.offset(&here, &cell.centre())[axis] + sign(direction) * (cell.width() / 2.0 + 0.2 * width);
-        let share = if way[axis] * face > 0.0 { (face / way[axis]).min(1.0) } else { 0.0 };
+        let face =
+            cells.offset(&here, &cell.centre())[axis] + sign(direction) * (cell.width() / 2.0 + SUBGOAL_DEPTH * width);
+        let share = if heading[axis] * face > 0.0 { (face / heading[axis]).min(1.0) } else { 0.0 };
         std::array::from_fn(|k| {
             here[k]
                 + if k == axis {
                     face
                 } else {
-                    (way[k] * share).clamp(middle[k] - 0.3 * width, middle[k] + 0.3 * width)
+                    (heading[k] * share)
+                        .clamp(middle[k] - MAX_SUBGOAL_OFFSET * width, middle[k] + MAX_SUBGOAL_OFFSET * width)
                 }
         })
     }
@@ -144,9 +158,10 @@ impl Executor<'_> {
             let dof = self.memory.cells.axes[direction / 2].dof;
             let mut desired = vec![0.0; self.here().len()];
             desired[dof] = sign(direction) * self.query.system.dofs[dof].max_speed;
-            let achieved = self.step(|now| Demand::velocities(now, &desired))?.0.velocities[dof] / desired[dof];
+            let (step, _) = self.step(|now| Demand::velocities(now, &desired))?;
+            let achieved = step.velocities[dof] / desired[dof];
             // A free first step says little about a whole cell, so only blocked directions are recorded.
-            if achieved < 0.5 {
+            if achieved < BLOCKED_SPEED_FRACTION {
                 self.memory.record(cell, direction, achieved.max(0.0));
             }
         }
@@ -154,7 +169,7 @@ impl Executor<'_> {
     }
 
     /// Follows the stored passage out of `cell`, even through other cells. A passage that fails is deleted.
-    fn pass(&mut self, cell: &Cell) -> Result<bool> {
+    fn follow_passage(&mut self, cell: &Cell) -> Result<bool> {
         let Some(passage) = self.memory.passages.get(cell).cloned() else { return Ok(false) };
         let mut miss = 0.0;
         for subgoal in &passage.subgoals {
@@ -163,7 +178,7 @@ impl Executor<'_> {
             let offset = cells.offset(&cells.point(self.here()), &cells.point(subgoal));
             miss = offset.iter().fold(0.0, |most, along| along.abs().max(most));
         }
-        self.enter()?;
+        self.record_cell_entry()?;
         let passed = miss < PASSAGE_TOLERANCE * cell.width();
         self.memory.record(cell, passage.direction, f64::from(passed));
         if !passed {
@@ -179,30 +194,30 @@ impl Executor<'_> {
         let target = self.memory.cells.point(goal);
         let mut planned = self.cell();
         while let Some(&(direction, next)) = steps.front() {
-            if self.memory.exit(&planned).is_some_and(|exit| exit.1 == next) {
-                if !self.pass(&planned)? {
+            if self.memory.exit(&planned).is_some_and(|(_, exit_cell)| exit_cell == next) {
+                if !self.follow_passage(&planned)? {
                     return Ok(Ending::Stopped);
                 }
                 planned = next;
                 steps.pop_front();
                 continue;
             }
-            if self.sees(goal)? {
+            if self.has_line_of_sight(goal)? {
                 break;
             }
             let cell = self.cell();
             // Nearer cells give new subgoals when the robots are blocked.
-            for ahead in [ANTICIPATION, 0] {
+            for ahead in [LOOKAHEAD_CELLS, 0] {
                 if self.cell() == cell {
-                    let far = steps.get(ahead).map_or(target, |step| step.1.centre());
+                    let far = steps.get(ahead).map_or(target, |(_, cell_ahead)| cell_ahead.centre());
                     let mut aim = goal.to_vec();
                     self.memory.cells.place(&self.subgoal(direction, &cell, &next, &far), &mut aim);
                     self.drive(&aim, Some(cell))?;
                 }
             }
-            let reached = if self.cell() == cell { cell } else { self.enter()? };
+            let reached = if self.cell() == cell { cell } else { self.record_cell_entry()? };
             planned = reached;
-            let on_the_way = steps.iter().position(|step| step.1 == reached);
+            let on_the_way = steps.iter().position(|&(_, planned_cell)| planned_cell == reached);
             *self.memory.history.entry(next).or_default() += 1;
             self.memory.record(&cell, direction, f64::from(on_the_way.is_some()));
             if on_the_way.is_none() && self.memory.is_uncertain(&cell, direction) && self.memory.cells.split(next) {
@@ -212,7 +227,8 @@ impl Executor<'_> {
                 detours = if place == 0 && detours > 0 && steps.len() > 1 { detours } else { 0 };
                 steps.drain(..=place);
             } else if reached == cell {
-                return self.try_virtual_moves(&cell, direction).map(|()| Ending::Stopped);
+                self.try_virtual_moves(&cell, direction)?;
+                return Ok(Ending::Stopped);
             } else {
                 // The robots were deflected: continue through the common neighbour of the new cell and the next planned
                 // one.
@@ -220,18 +236,18 @@ impl Executor<'_> {
                 let rejoin = next.centre();
                 let beside = cells.neighbour(&reached, direction, &rejoin);
                 let back = beside.and_then(|beside| {
-                    (0..2 * cells.axes.len()).find(|&way| cells.neighbour(&beside, way, &rejoin) == Some(next))
+                    (0..2 * cells.axes.len()).find(|&heading| cells.neighbour(&beside, heading, &rejoin) == Some(next))
                 });
                 let Some((beside, back)) = beside.zip(back).filter(|_| detours < MAX_DETOURS) else {
                     return Ok(Ending::Stopped);
                 };
                 detours += 1;
-                steps[0].0 = back;
+                steps[0] = (back, next);
                 steps.push_front((direction, beside));
             }
         }
         let arrived = self.drive(goal, None)?;
-        self.enter()?;
+        self.record_cell_entry()?;
         Ok(if arrived { Ending::Arrived } else { Ending::BlockedInGoalCell })
     }
 }

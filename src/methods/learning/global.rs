@@ -10,7 +10,9 @@ use crate::base::budget::Deadline;
 use crate::search::BestFirst;
 
 /// The weight, per cell width, of the straight-line distance to the goal in the search's priority.
-const STRAIGHTNESS: f64 = 0.05;
+const STRAIGHT_DISTANCE_WEIGHT: f64 = 0.05;
+/// The expected cost counts at least this many cells, which bounds the ratio near the goal.
+const MIN_EXPECTED_CELLS: f64 = 3.0;
 
 /// A way to the goal's cell.
 pub(super) struct CellPath {
@@ -28,37 +30,39 @@ pub(super) fn cell_path(
     deadline: &Deadline,
 ) -> Result<CellPath> {
     let cells = &memory.cells;
-    let last = memory.cells.at(goal);
+    let goal_cell = memory.cells.at(goal);
     // The expected cost: the cells to cross, each at the cost ln 2 of an untried transition of probability 1/2.
-    let expected =
-        |cell: &Cell| cells.offset(&cell.centre(), &last.centre()).iter().map(|along| along.abs()).sum::<f64>() * LN_2;
+    let expected = |cell: &Cell| {
+        cells.offset(&cell.centre(), &goal_cell.centre()).iter().map(|along| along.abs()).sum::<f64>() * LN_2
+    };
     // Formula 27 overestimates the cost from a cell that stored passages connect all the way to the goal.
     let by_passages = |cell: &Cell| {
-        let chain = std::iter::successors(Some(*cell), |cell| memory.exit(cell).map(|exit| exit.1));
-        let count = chain.take(memory.passages.len() + 1).position(|cell| cell == last)?;
-        Some(count as f64 * -Passage::CHANCE.ln())
+        let chain = std::iter::successors(Some(*cell), |cell| memory.exit(cell).map(|(_, next)| next));
+        let count = chain.take(memory.passages.len() + 1).position(|cell| cell == goal_cell)?;
+        Some(count as f64 * -Passage::PROBABILITY.ln())
     };
     // Among equally likely chains, the one that stays nearest the straight line goes first.
     let rank = |cell: &Cell, cost: f64| {
         let straight = cells.offset(&cell.centre(), goal).iter().map(|along| along * along).sum::<f64>().sqrt();
-        cost + by_passages(cell).unwrap_or_else(|| expected(cell) + STRAIGHTNESS * straight)
+        cost + by_passages(cell).unwrap_or_else(|| expected(cell) + STRAIGHT_DISTANCE_WEIGHT * straight)
     };
     // Each node is a transition, the cell that it leads to, and the cost so far.
     let mut search = BestFirst::starting_at((0, from, 0.0));
     while let Some((node, _)) = search.pop(deadline)? {
-        let (_, cell, so_far) = search[node];
-        if cell == last {
+        let (_, cell, cost_so_far) = search[node];
+        if cell == goal_cell {
             let steps = search.path(node).skip(1).map(|&(direction, cell, _)| (direction, cell)).collect();
-            return Ok(CellPath { steps, ratio: so_far / expected(&from).max(3.0 * LN_2) });
+            return Ok(CellPath { steps, ratio: cost_so_far / expected(&from).max(MIN_EXPECTED_CELLS * LN_2) });
         } else if !search.close(cell) {
             continue;
         }
         deadline.check()?;
         let faces = (0..2 * cells.axes.len()).filter_map(|way| Some((way, cells.neighbour(&cell, way, goal)?, None)));
-        let passage = memory.exit(&cell).map(|(direction, next)| (direction, next, Some(Passage::CHANCE)));
-        for (direction, next, chance) in faces.chain(passage) {
-            let chance = chance.unwrap_or_else(|| memory.chance(&cell, direction, priors.of(cells, &next)));
-            let cost = so_far - chance.ln();
+        let passage = memory.exit(&cell).map(|(direction, next)| (direction, next, Some(Passage::PROBABILITY)));
+        for (direction, next, probability) in faces.chain(passage) {
+            let probability =
+                probability.unwrap_or_else(|| memory.probability(&cell, direction, priors.of(cells, &next)));
+            let cost = cost_so_far - probability.ln();
             if search.improves(next, cost) {
                 search.push(Some(node), (direction, next, cost), rank(&next, cost));
             }

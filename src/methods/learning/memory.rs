@@ -13,9 +13,11 @@ use crate::{Error, Result};
 
 const KIND: &str = "learned model";
 const VERSION: u32 = 1;
+/// A split cell's children start with its counts divided by this.
+const INHERITED_COUNT_DIVISOR: f64 = 4.0;
 
 /// The counts of successes and of attempts. A virtual move counts as a fractional success.
-type Tally = [f64; 2];
+type AttemptCounts = [f64; 2];
 
 /// How many successes a stored passage counts as. The verifier has proven the passage, so only reaching its start can
 /// fail.
@@ -30,12 +32,12 @@ pub(super) struct Passage {
 }
 
 impl Passage {
-    pub const CHANCE: f64 = (PASSAGE_SUCCESSES + 1.0) / (PASSAGE_SUCCESSES + 2.0);
+    pub const PROBABILITY: f64 = (PASSAGE_SUCCESSES + 1.0) / (PASSAGE_SUCCESSES + 2.0);
 }
 
 pub(super) struct Memory {
     pub cells: Cells,
-    tallies: FxHashMap<(Cell, Direction), Tally>,
+    counts_by_transition: FxHashMap<(Cell, Direction), AttemptCounts>,
     /// How often each cell has been aimed at.
     pub history: FxHashMap<Cell, u32>,
     pub passages: FxHashMap<Cell, Passage>,
@@ -45,15 +47,15 @@ pub(super) struct Memory {
 #[derive(Serialize, Deserialize)]
 struct Saved {
     split: Vec<Cell>,
-    transitions: Vec<(Cell, Direction, Tally)>,
+    transitions: Vec<(Cell, Direction, AttemptCounts)>,
     history: Vec<(Cell, u32)>,
     passages: Vec<(Cell, Passage)>,
 }
 
 impl Saved {
-    fn suits(&self, cells: &Cells, dofs: usize) -> bool {
+    fn is_in_range(&self, cells: &Cells, dofs: usize) -> bool {
         let is_route = |route: &Route| !route.is_empty() && route.iter().all(|q| q.len() == dofs);
-        self.transitions.iter().all(|(_, _, [successes, events])| (0.0..=*events).contains(successes))
+        self.transitions.iter().all(|(_, _, [successes, attempts])| (0.0..=*attempts).contains(successes))
             && self.passages.iter().all(|(_, way)| way.direction < 2 * cells.axes.len() && is_route(&way.subgoals))
     }
 }
@@ -63,7 +65,7 @@ impl Memory {
     pub fn open(system: &System, file: Option<&Path>) -> Result<Self> {
         let mut memory = Self {
             cells: Cells::new(system),
-            tallies: FxHashMap::default(),
+            counts_by_transition: FxHashMap::default(),
             history: FxHashMap::default(),
             passages: FxHashMap::default(),
         };
@@ -71,7 +73,7 @@ impl Memory {
         if let Some(content) = store::read(file, KIND, VERSION, system.fingerprint())? {
             let saved: Saved = serde_json::from_slice(&content)
                 .map_err(|error| Error::input(format!("the saved {KIND} is damaged: {error}")).in_file(file))?;
-            if !saved.suits(&memory.cells, system.dofs.len()) {
+            if !saved.is_in_range(&memory.cells, system.dofs.len()) {
                 return Err(
                     Error::input(format!("the saved {KIND} is damaged: its numbers are out of range")).in_file(file)
                 );
@@ -79,8 +81,8 @@ impl Memory {
             memory.passages.extend(saved.passages);
             memory.cells.split.extend(saved.split);
             memory
-                .tallies
-                .extend(saved.transitions.into_iter().map(|(cell, direction, tally)| ((cell, direction), tally)));
+                .counts_by_transition
+                .extend(saved.transitions.into_iter().map(|(cell, direction, counts)| ((cell, direction), counts)));
             memory.history.extend(saved.history);
         }
         Ok(memory)
@@ -89,7 +91,11 @@ impl Memory {
     pub fn save(&self, system: &System, file: &Path) -> Result<()> {
         let mut saved = Saved {
             split: self.cells.split.iter().copied().collect(),
-            transitions: self.tallies.iter().map(|(&(cell, direction), &tally)| (cell, direction, tally)).collect(),
+            transitions: self
+                .counts_by_transition
+                .iter()
+                .map(|(&(cell, direction), &counts)| (cell, direction, counts))
+                .collect(),
             history: self.history.iter().map(|(&cell, &count)| (cell, count)).collect(),
             passages: self.passages.iter().map(|(&cell, passage)| (cell, passage.clone())).collect(),
         };
@@ -108,25 +114,25 @@ impl Memory {
 
     /// The counts of a transition. An untried one through a face of the parent cell inherits a quarter of the parent's
     /// counts.
-    fn tally(&self, cell: &Cell, direction: Direction) -> Tally {
-        let outer = cell.index[direction / 2] as usize % 2 == direction % 2;
+    fn counts(&self, cell: &Cell, direction: Direction) -> AttemptCounts {
+        let is_parents_face = cell.index[direction / 2] as usize % 2 == direction % 2;
         let inherited = || {
             cell.parent()
-                .filter(|_| outer)
-                .map_or([0.0; 2], |parent| self.tally(&parent, direction).map(|count| count / 4.0))
+                .filter(|_| is_parents_face)
+                .map_or([0.0; 2], |parent| self.counts(&parent, direction).map(|count| count / INHERITED_COUNT_DIVISOR))
         };
-        self.tallies.get(&(*cell, direction)).copied().unwrap_or_else(inherited)
+        self.counts_by_transition.get(&(*cell, direction)).copied().unwrap_or_else(inherited)
     }
 
     /// The chance that the local planner gets through: formula 26, where a `prior` of a half gives (s + 1) / (e + 2).
-    pub fn chance(&self, cell: &Cell, direction: Direction, prior: f64) -> f64 {
-        let [successes, events] = self.tally(cell, direction);
-        (successes + 2.0 * prior) / (events + 2.0)
+    pub fn probability(&self, cell: &Cell, direction: Direction, prior: f64) -> f64 {
+        let [successes, attempts] = self.counts(cell, direction);
+        (successes + 2.0 * prior) / (attempts + 2.0)
     }
 
     pub fn record(&mut self, cell: &Cell, direction: Direction, success: f64) {
-        let [successes, events] = self.tally(cell, direction);
-        self.tallies.insert((*cell, direction), [successes + success, events + 1.0]);
+        let [successes, attempts] = self.counts(cell, direction);
+        self.counts_by_transition.insert((*cell, direction), [successes + success, attempts + 1.0]);
     }
 
     /// The direction of the passage out of a cell, and the cell that it leads to.
@@ -140,7 +146,8 @@ impl Memory {
         const MIN_ATTEMPTS: f64 = 12.0;
         /// The variance p(1 - p) exceeds this for probabilities from about 1/3 to 2/3.
         const MIN_VARIANCE: f64 = 0.22;
-        let chance = self.chance(cell, direction, 0.5);
-        self.tally(cell, direction)[1] >= MIN_ATTEMPTS && chance * (1.0 - chance) > MIN_VARIANCE
+        let probability = self.probability(cell, direction, 0.5);
+        let [_, attempts] = self.counts(cell, direction);
+        attempts >= MIN_ATTEMPTS && probability * (1.0 - probability) > MIN_VARIANCE
     }
 }

@@ -66,7 +66,7 @@ pub(crate) fn plan(query: &Query, goals: &[Vec<f64>], mut settings: Settings) ->
         let short = review::shortened(query, executor.route.clone(), executor.local.settings.security / 2.0)?;
         // A run that succeeded with a single call of the global planner leaves the stored passages unchanged.
         if calls > 1 {
-            review::credit(system, &mut executor.memory, &short);
+            review::learn_from_route(system, &mut executor.memory, &short);
         }
         Ok(if query.smooth { short } else { executor.route })
     });

@@ -14,22 +14,23 @@ use crate::query::{Discretization, Query};
 /// The lower bound on a cell's free fraction: the octree is too coarse to rule a cell out.
 const MIN_FREE_FRACTION: f64 = 0.02;
 /// How many places along each axis of a cell are looked up.
-const SAMPLES: usize = 4;
+const SAMPLES_PER_AXIS: usize = 4;
 
-/// One robot among the obstacles.
+/// The free configuration space of one robot among the obstacles.
 struct FreeSpace {
     tree: Octree,
     /// The system's degrees of freedom that are the tree's axes.
     dofs: Range<usize>,
     /// A cache of each cell's free fraction. In its keys, the index is 0 along axes that this robot's octree lacks.
-    shares: RefCell<FxHashMap<Cell, f64>>,
+    free_fractions: RefCell<FxHashMap<Cell, f64>>,
 }
 
 impl FreeSpace {
-    fn share(&self, cells: &Cells, cell: &Cell) -> f64 {
+    /// The fraction of `cell` in which this robot is collision-free.
+    fn free_fraction(&self, cells: &Cells, cell: &Cell) -> f64 {
         let is_own = |k: usize| cells.axes.get(k).is_some_and(|axis| self.dofs.contains(&axis.dof));
         let own = Cell { index: std::array::from_fn(|k| if is_own(k) { cell.index[k] } else { 0 }), ..*cell };
-        *self.shares.borrow_mut().entry(own).or_insert_with(|| self.measure(cells, &own))
+        *self.free_fractions.borrow_mut().entry(own).or_insert_with(|| self.measure(cells, &own))
     }
 
     fn measure(&self, cells: &Cells, cell: &Cell) -> f64 {
@@ -41,11 +42,13 @@ impl FreeSpace {
         };
         let extents: Vec<(f64, f64)> = self.tree.axes.iter().zip(self.dofs.clone()).map(extent).collect();
         let is_free = |&sample: &usize| {
-            let share = |k: usize| ((sample / SAMPLES.pow(k as u32) % SAMPLES) as f64 + 0.5) / SAMPLES as f64;
+            let share = |k: usize| {
+                ((sample / SAMPLES_PER_AXIS.pow(k as u32) % SAMPLES_PER_AXIS) as f64 + 0.5) / SAMPLES_PER_AXIS as f64
+            };
             let place: Place = std::array::from_fn(|k| extents.get(k).map_or(0.0, |(low, side)| low + side * share(k)));
             matches!(self.tree.class(&self.tree.leaf_at(&place)), Class::Empty | Class::Promising)
         };
-        let count = SAMPLES.pow(extents.len() as u32);
+        let count = SAMPLES_PER_AXIS.pow(extents.len() as u32);
         (0..count).filter(is_free).count() as f64 / count as f64
     }
 }
@@ -60,7 +63,7 @@ impl Priors {
             let free_space = |tree: Octree| FreeSpace {
                 dofs: span.start..span.start + tree.axes.len(),
                 tree,
-                shares: RefCell::default(),
+                free_fractions: RefCell::default(),
             };
             free_spaces.extend(coarse_tree(query, space, robot)?.map(free_space));
         }
@@ -70,6 +73,11 @@ impl Priors {
     /// The prior probability of entering `cell`. It is at most one half, because the robots may also collide with each
     /// other.
     pub fn of(&self, cells: &Cells, cell: &Cell) -> f64 {
-        0.5 * self.0.iter().map(|free_space| free_space.share(cells, cell)).product::<f64>().max(MIN_FREE_FRACTION)
+        0.5 * self
+            .0
+            .iter()
+            .map(|free_space| free_space.free_fraction(cells, cell))
+            .product::<f64>()
+            .max(MIN_FREE_FRACTION)
     }
 }

@@ -1,4 +1,5 @@
-//! The gross motion: a chain of empty cells between the ends, and a route of all the joints along it.
+//! The gross motion, which is that of the joints that the tree spans: finds a chain of empty cells from the start to a
+//! goal, and turns it into a route of all the joints.
 
 use std::sync::Arc;
 
@@ -27,6 +28,14 @@ const REROUTES: usize = 4;
 /// subgoals.
 const MAX_JOINT_STEP: f64 = 2.0;
 const MAX_JOINT_STEP_WITH_HAND: f64 = 0.2;
+/// The first search ignores this many of the tree's finest levels.
+const COARSE_SEARCH_LEVELS: u32 = 2;
+/// The most steps into which one straight segment is divided.
+const MAX_STEPS_PER_SEGMENT: f64 = 256.0;
+/// Added to each segment's length, so that a route of no length causes no division by zero.
+const MIN_SEGMENT_LENGTH: f64 = 1e-12;
+/// Where the hand gets stuck, the cells of this many waypoints are penalised, starting with the last one reached.
+const PENALIZED_WAYPOINTS: usize = 3;
 
 /// The extra cost factor, by octree node, of cells in which the hand collided.
 pub(super) type Penalties = FxHashMap<u32, f64>;
@@ -36,31 +45,31 @@ pub(super) fn last(lead: &Route) -> &[f64] {
 }
 
 impl TreeQuery<'_> {
-    /// A chain of empty cells from `from` to the last waypoint of one of `leads`, and which.
-    /// Large cells are tried first, then all, and then mixed ones are split where they bar the way.
+    /// A chain of empty cells from `from` to the last waypoint of one of `leads`, and that lead's index. Large cells
+    /// are tried first, then all cells, and then mixed cells are split where they block the way.
     pub(super) fn chain(
         &mut self,
         from: &[f64],
         leads: &[Route],
         penalties: &Penalties,
     ) -> Outcome<(Vec<Cuboid>, usize)> {
-        for finest in [self.depth.saturating_sub(2), Octree::DEEPEST] {
+        for finest in [self.depth.saturating_sub(COARSE_SEARCH_LEVELS), Octree::DEEPEST] {
             if let Some(found) = self.search(from, leads, penalties, finest, false)? {
                 return Ok(found);
             }
         }
-        while self.is_last
+        while self.is_last_tree
             && let Some((chain, goal)) = self.search(from, leads, penalties, Octree::DEEPEST, true)?
         {
-            let mut unsure = Vec::from_iter(chain.iter().copied().filter(|cell| self.tree.class(cell).is_mixed()));
-            if unsure.is_empty() {
+            let mut to_refine = Vec::from_iter(chain.iter().copied().filter(|cell| self.tree.class(cell).is_mixed()));
+            if to_refine.is_empty() {
                 return Ok((chain, goal));
             }
             // The passage is as likely to be beside the chain as on it.
-            for cell in unsure.clone() {
-                self.tree.neighbours(&cell, self.depth, &mut |next| unsure.push(next));
+            for cell in to_refine.clone() {
+                self.tree.neighbours(&cell, self.depth, &mut |next| to_refine.push(next));
             }
-            self.refine(&unsure)?;
+            self.refine(&to_refine)?;
         }
         Err(Stop::no_path("no chain of empty cells joins the start to the goal".into()))
     }
@@ -93,7 +102,7 @@ impl TreeQuery<'_> {
             estimate: &estimate,
         };
         // Without this test, a goal in a small enclosed region would make the search visit all the other cells.
-        if leads.iter().all(|lead| search.is_shut_off(last(lead), from)) {
+        if leads.iter().all(|lead| search.is_enclosed(last(lead), from)) {
             return Ok(None);
         }
         let chain = search.run(from, |cell| Ok(ends.contains(&cell.node)))?;
@@ -131,26 +140,31 @@ impl TreeQuery<'_> {
         let system = self.context.query.system;
         let longest = if self.hand.is_some() { MAX_JOINT_STEP_WITH_HAND } else { MAX_JOINT_STEP };
         let mut line = vec![from.to_vec()];
-        for corner in self.lifted(corners, from, to).into_iter().skip(1) {
+        for corner in self.full_configurations(corners, from, to).into_iter().skip(1) {
             let before = last(&line).to_vec();
             let joints = (0..from.len()).filter(|&k| !matches!(system.dofs[k].kind, DofKind::Position(_)));
-            let parts = joints.map(|k| ((corner[k] - before[k]).abs() / longest).ceil()).fold(1.0, f64::max).min(256.0);
+            let parts = joints
+                .map(|k| ((corner[k] - before[k]).abs() / longest).ceil())
+                .fold(1.0, f64::max)
+                .min(MAX_STEPS_PER_SEGMENT);
             line.extend((1..=parts as u32).map(|part| system.interpolate(&before, &corner, f64::from(part) / parts)));
         }
         line
     }
 
     /// `places` as whole configurations, with the hand's joints going evenly from those of `from` to those of `to`.
-    fn lifted(&self, places: &[Place], from: &[f64], to: &[f64]) -> Route {
+    fn full_configurations(&self, places: &[Place], from: &[f64], to: &[f64]) -> Route {
         let system = self.context.query.system;
         let axes = self.tree.axes.len();
         let to = system.unwrapped(from, to);
         let mut along = vec![0.0];
         for step in places.windows(2) {
-            along.push(along[along.len() - 1] + distance(&self.tree, &self.weights, &step[0], &step[1]) + 1e-12);
+            along.push(
+                along[along.len() - 1] + distance(&self.tree, &self.weights, &step[0], &step[1]) + MIN_SEGMENT_LENGTH,
+            );
         }
         let whole = |(place, so_far): (&Place, &f64)| {
-            let mut q = system.interpolate(from, &to, so_far / along[along.len() - 1].max(1e-12));
+            let mut q = system.interpolate(from, &to, so_far / along[along.len() - 1].max(MIN_SEGMENT_LENGTH));
             q[..axes].copy_from_slice(&place[..axes]);
             q
         };
@@ -165,7 +179,7 @@ impl TreeQuery<'_> {
         leads: &[Route],
         penalties: &mut Penalties,
     ) -> Outcome<Option<(Route, usize)>> {
-        let mut reroutes = if self.is_last { REROUTES } else { 0 };
+        let mut reroutes = if self.is_last_tree { REROUTES } else { 0 };
         loop {
             let (chain, goal) = self.chain(from, leads, penalties)?;
             if reroutes > 0 && self.penalize_hand_collisions(&chain, from, last(&leads[goal]), penalties)? {
@@ -175,12 +189,17 @@ impl TreeQuery<'_> {
             let mut stuck_at = Vec::new();
             // The straightened line grazes the mixed cells, and the centres leave the hand more clearance.
             for through in [Self::line, Self::line_by_centres] {
-                let line =
-                    wrist::turned(self.context, through(self, &chain, from, last(&leads[goal])), &mut self.random)?;
+                let line = wrist::with_wrist_cleared(
+                    self.context,
+                    through(self, &chain, from, last(&leads[goal])),
+                    &mut self.random,
+                )?;
                 match self.follow(&line)? {
                     Ok(route) => return Ok(Some((route, goal))),
                     Err(stuck) => {
-                        stuck_at = Vec::from_iter(line[stuck - 1..].iter().take(3).map(|q| self.tree.leaf_at(q)))
+                        stuck_at = Vec::from_iter(
+                            line[stuck - 1..].iter().take(PENALIZED_WAYPOINTS).map(|q| self.tree.leaf_at(q)),
+                        )
                     }
                 }
             }
@@ -207,7 +226,7 @@ impl TreeQuery<'_> {
         let mut cells = Vec::new();
         let mut configurations = Vec::new();
         let centres = Vec::from_iter(chain.iter().map(|cell| tree.centre(cell)));
-        for (cell, mut q) in chain.iter().zip(self.lifted(&centres, from, to)) {
+        for (cell, mut q) in chain.iter().zip(self.full_configurations(&centres, from, to)) {
             let mut test = |cell: Cuboid| {
                 if tree.class(&cell) == Class::Empty && !penalties.contains_key(&cell.node) {
                     q[..axes].copy_from_slice(&tree.centre(&cell)[..axes]);

@@ -26,7 +26,7 @@ use crate::{Level, Status};
 use state::TreeQuery;
 
 /// How many chains of cells are tried, for each size of the ball that approximates the hand.
-const CHAINS: [usize; hand::SHARES.len()] = [2, 16];
+const CHAINS_PER_BALL_SIZE: [usize; hand::BALL_RADIUS_FRACTIONS.len()] = [2, 16];
 
 pub(crate) struct Settings<'a> {
     /// How many of its smallest cells the tree is across.
@@ -38,32 +38,32 @@ pub(crate) struct Settings<'a> {
 
 pub(crate) fn plan(query: &Query, goals: &[Vec<f64>], settings: Settings) -> Outcome {
     let hand = (query.system.dofs.len() > Octree::MAX_AXES).then(|| Hand::of(query.system));
-    let axes = if hand.is_some() { hand::ARM } else { query.system.dofs.len() };
+    let axes = if hand.is_some() { hand::ARM_JOINTS } else { query.system.dofs.len() };
     let trees = storage::open(query, axes, settings.cell_count, settings.file)?;
     let space = discretize(query)?;
     let context = PlanningContext::new(query, &space.model)?;
     let mut goals = goals.to_vec();
-    let mut ball = 0;
+    let mut ball_size = 0;
     loop {
-        let arm = hand.as_ref().map(|hand| hand.on_arm(query.system, hand::SHARES[ball]));
+        let arm = hand.as_ref().map(|hand| hand.on_arm(query.system, hand::BALL_RADIUS_FRACTIONS[ball_size]));
         let reduced = arm.as_ref().map(|arm| System::new(query.system.world, [arm]));
         let builder = TreeBuilder::new(query, &space, reduced.as_ref().unwrap_or(query.system));
         let mut tree_query = TreeQuery {
             context: &context,
             builder: &builder,
-            tree: storage::tree(&trees, ball, query, &builder, settings.file)?,
+            tree: storage::tree(&trees, ball_size, query, &builder, settings.file)?,
             depth: trees.depth,
             weights: std::array::from_fn(|k| space.model.dofs.get(k).map_or(1.0, |dof| dof.weight.into())),
             hand: hand.as_ref(),
-            is_last: hand.is_none() || ball + 1 == hand::SHARES.len(),
+            is_last_tree: hand.is_none() || ball_size + 1 == hand::BALL_RADIUS_FRACTIONS.len(),
             steering: &settings.steering,
             random: query.random(),
         };
-        let outcome = tree_query.run(&mut goals, CHAINS[ball]);
+        let outcome = tree_query.run(&mut goals, CHAINS_PER_BALL_SIZE[ball_size]);
         query.report.borrow_mut().levels = Level::all_of(&tree_query.tree);
         query.report.borrow_mut().diagnostics.tree = Some(tree_query.tree);
         match (outcome, &hand) {
-            (Err(Stop::Failed(_, _, finding)), Some(Hand { radius, .. })) if !tree_query.is_last => {
+            (Err(Stop::Failed(_, _, finding)), Some(Hand { radius, .. })) if !tree_query.is_last_tree => {
                 query.note(format!(
                     "with a ball of {radius:.3} m for all that the hand can sweep, {finding}; so a smaller one stood in"
                 ))
@@ -76,6 +76,6 @@ pub(crate) fn plan(query: &Query, goals: &[Vec<f64>], settings: Settings) -> Out
             }
             (outcome, _) => return outcome,
         }
-        ball += 1;
+        ball_size += 1;
     }
 }

@@ -4,7 +4,7 @@
 use rustc_hash::FxHashSet;
 
 use super::gross::EXTRA_LEVELS;
-use super::search::{distance, flood};
+use super::search::{distance, small_component};
 use super::state::TreeQuery;
 use crate::Result;
 use crate::geometry::{Class, Octree};
@@ -33,7 +33,7 @@ impl TreeQuery<'_> {
             tree.axes.iter().zip(q).all(|(axis, value)| axis.wraps || (0.0..=axis.span).contains(&(value - axis.low)))
         };
         // An axis that wraps comes back to the same points.
-        let key = |point: Point| -> Point {
+        let wrapped = |point: Point| -> Point {
             let wraps = |k: usize| tree.axes.get(k).is_some_and(|axis| axis.wraps);
             std::array::from_fn(
                 |k| if wraps(k) { point[k].rem_euclid(1 << (self.depth + EXTRA_LEVELS)) } else { point[k] },
@@ -51,7 +51,7 @@ impl TreeQuery<'_> {
                 distance(tree, &self.weights, &here, other) < near && query.verifier.is_clear(&here, &there)?;
             let mut is_out = false;
             if is_empty && !in_pockets.contains(&leaf.node) {
-                let pocket = flood(tree, leaf, |cell| tree.class(cell) == Class::Empty);
+                let pocket = small_component(tree, leaf, |cell| tree.class(cell) == Class::Empty);
                 is_out = pocket.is_none();
                 in_pockets.extend(pocket.into_iter().flatten());
             }
@@ -63,7 +63,7 @@ impl TreeQuery<'_> {
                 let mut point = search[node];
                 point[k] += step;
                 let next = place(&point);
-                if search.is_closed(&key(point)) || !is_within_limits(&next) {
+                if search.is_closed(&wrapped(point)) || !is_within_limits(&next) {
                     continue;
                 }
                 let is_clear = match class(&next) {
@@ -74,7 +74,7 @@ impl TreeQuery<'_> {
                     _ if !query.verifier.is_clear(&here, &next)? => continue,
                     _ => true,
                 };
-                search.close(key(point));
+                search.close(wrapped(point));
                 if is_clear {
                     search.push(Some(node), point, distance(tree, &self.weights, &next, other));
                 }

@@ -19,7 +19,7 @@ impl TreeQuery<'_> {
         }
         let outcome = self.through_cells(goals, chains);
         if matches!(outcome, Err(Stop::Failed(Status::NoPath, ..))) && self.hand.is_none() {
-            for goal in goals.iter().take(ends::GOALS) {
+            for goal in goals.iter().take(ends::GOALS_PER_SEARCH) {
                 if let Some(proven) = optional(self.through_pockets(goal))?.flatten() {
                     query.note("an end was shut in among the cells, so short steps on the exact geometry led it out");
                     return Ok(proven);
@@ -45,7 +45,7 @@ impl TreeQuery<'_> {
 
     fn through_cells(&mut self, goals: &mut Vec<Vec<f64>>, chains: usize) -> Outcome {
         let query = self.context.query;
-        let first = self.lead(&query.system.start(), true)?;
+        let first = self.lead_into_tree(&query.system.start(), true)?;
         let first = first.ok_or_else(|| Stop::no_path("the start reaches no empty cell".into()))?;
         let from = &first[first.len() - 1];
         if goals.is_empty() {
@@ -60,10 +60,10 @@ impl TreeQuery<'_> {
             true => Stop::gave_up(NO_GOAL),
             false => Stop::no_path("the goal reaches no empty cell".into()),
         };
-        for some in goals.chunks(ends::GOALS) {
+        for some in goals.chunks(ends::GOALS_PER_SEARCH) {
             let mut leads = Vec::new();
             for goal in some {
-                leads.extend(self.lead(goal, false)?);
+                leads.extend(self.lead_into_tree(goal, false)?);
             }
             match (!leads.is_empty()).then(|| self.connect(&first, &leads, chains)) {
                 Some(outcome @ (Ok(_) | Err(Stop::Error(_)))) => return outcome,

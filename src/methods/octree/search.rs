@@ -11,18 +11,28 @@ use crate::search::BestFirst;
 /// them badly. The weight saves most of the search, and straightening recovers the length.
 const HEURISTIC_WEIGHT: f64 = 2.0;
 /// A region of no more leaves than this is a pocket.
-const SMALL_POCKET: usize = 1024;
+const MAX_POCKET_LEAVES: usize = 1024;
+/// Within this many diagonals of a `finest` cell from the start or a goal, the search uses cells of every size.
+const NEAR_END_DIAGONALS: f64 = 1.5;
+/// A cell's nearest point is moved inwards by the cell's side divided by this.
+const INSET_DIVISOR: f64 = 64.0;
 
-/// The nodes of the open leaves that are connected to `first`, or None if there are more than `SMALL_POCKET`.
-pub(super) fn flood(tree: &Octree, first: Cuboid, is_open: impl Fn(&Cuboid) -> bool) -> Option<FxHashSet<u32>> {
-    let mut waiting = vec![first];
-    let mut known = FxHashSet::from_iter([first.node]);
-    while let Some(cell) = waiting.pop().filter(|_| known.len() <= SMALL_POCKET) {
+/// The nodes of the open leaves that are connected to `first`, or None if there are more than `MAX_POCKET_LEAVES`.
+pub(super) fn small_component(
+    tree: &Octree,
+    first: Cuboid,
+    is_open: impl Fn(&Cuboid) -> bool,
+) -> Option<FxHashSet<u32>> {
+    let mut stack = vec![first];
+    let mut visited = FxHashSet::from_iter([first.node]);
+    while let Some(cell) = stack.pop().filter(|_| visited.len() <= MAX_POCKET_LEAVES) {
         tree.neighbours(&cell, Octree::DEEPEST, &mut |next| {
-            waiting.extend((is_open(&next) && known.insert(next.node)).then_some(next));
+            if is_open(&next) && visited.insert(next.node) {
+                stack.push(next);
+            }
         });
     }
-    (known.len() <= SMALL_POCKET).then_some(known)
+    (visited.len() <= MAX_POCKET_LEAVES).then_some(visited)
 }
 
 /// The distance between two places, the short way round, with each axis multiplied by its weight.
@@ -44,9 +54,9 @@ pub(super) struct Search<'a> {
 }
 
 impl Search<'_> {
-    /// Whether only a few leaves can be reached from `place`, and that of `other` is not among them.
-    pub fn is_shut_off(&self, place: &[f64], other: &[f64]) -> bool {
-        let pocket = flood(self.tree, self.tree.leaf_at(place), |cell| (self.cost_factor)(cell).is_some());
+    /// Whether `place` lies in a small connected component of leaves that does not contain `other`.
+    pub fn is_enclosed(&self, place: &[f64], other: &[f64]) -> bool {
+        let pocket = small_component(self.tree, self.tree.leaf_at(place), |cell| (self.cost_factor)(cell).is_some());
         pocket.is_some_and(|nodes| !nodes.contains(&self.tree.leaf_at(other).node))
     }
 
@@ -54,7 +64,7 @@ impl Search<'_> {
     pub fn run(&self, from: &[f64], mut arrives: impl FnMut(&Cuboid) -> Result<bool>) -> Result<Option<Vec<Cuboid>>> {
         let tree = self.tree;
         let first = self.tree.leaf_at(from);
-        let near = 1.5 * distance(tree, &self.weights, &Place::default(), &tree.sides(self.finest));
+        let near = NEAR_END_DIAGONALS * distance(tree, &self.weights, &Place::default(), &tree.sides(self.finest));
         // Each node is a leaf and the cost of the way to it.
         let mut search = BestFirst::starting_at((first, 0.0));
         while let Some((node, _)) = search.pop(self.deadline)? {
@@ -97,7 +107,7 @@ pub(super) fn nearest(
     let point = |cell: &Cuboid| -> Place {
         let extent = tree.extent(cell, q);
         std::array::from_fn(|k| {
-            let inset = (extent[k].end - extent[k].start) / 64.0;
+            let inset = (extent[k].end - extent[k].start) / INSET_DIVISOR;
             q.get(k).map_or(0.0, |value| value.clamp(extent[k].start + inset, extent[k].end - inset))
         })
     };

@@ -19,7 +19,7 @@ pub(super) struct TreeQuery<'a> {
     pub weights: Place,
     pub hand: Option<&'a Hand>,
     /// Whether no other tree is left to try, so that this one is worth refining.
-    pub is_last: bool,
+    pub is_last_tree: bool,
     pub steering: &'a Steering,
     pub random: Random,
 }

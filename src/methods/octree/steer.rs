@@ -13,14 +13,16 @@ use crate::verify::{Route, TaskProgress};
 const STALL_STEPS: usize = 12;
 const MAX_STEPS: usize = 200;
 /// How many free waypoints beyond an obstacle are aimed for, one after the other.
-const AIMS: usize = 3;
+const MAX_DETOUR_TARGETS: usize = 3;
+/// The local planner's tolerance on its task: a clearance, or a configuration.
+const TASK_TOLERANCE: f64 = 1e-3;
 
 impl TreeQuery<'_> {
     /// A route from `end` that moves the arm away from obstacles, up to the dampers' influence distance or until
-    /// `enough` holds.
-    pub fn retreat(&self, end: &[f64], enough: impl Fn(&[f64]) -> bool) -> Result<Route> {
+    /// `should_stop` holds.
+    pub fn retreat(&self, end: &[f64], should_stop: impl Fn(&[f64]) -> bool) -> Result<Route> {
         let clearance = Settings::new(self.context.query.system, &self.steering.controller)?.influence;
-        self.straightened(&self.drive(&[end.to_vec()], Measure::Clearance(clearance), enough)?)
+        self.straightened(&self.drive(&[end.to_vec()], Measure::Clearance(clearance), should_stop)?)
     }
 
     /// A clear route that follows `line` between its free ends, or the waypoint that the hand could not get to.
@@ -41,12 +43,13 @@ impl TreeQuery<'_> {
         Ok(Ok(route))
     }
 
-    /// One of `ahead`, and a route from `here` to where a clear step leads to it.
+    /// Steers around an obstacle. Returns the index of a waypoint in `ahead`, and a route from `here` that ends within
+    /// one collision-free step of that waypoint.
     fn detour(&self, here: &[f64], ahead: &[Vec<f64>]) -> Result<Option<(usize, Route)>> {
         let verifier = self.context.query.verifier;
         let mut tried = 0;
         for (index, aim) in ahead.iter().enumerate() {
-            if tried == AIMS || verifier.at(aim, self.context.query.system.world.margin)?.is_some() {
+            if tried == MAX_DETOUR_TARGETS || verifier.at(aim, self.context.query.system.world.margin)?.is_some() {
                 continue;
             }
             tried += 1;
@@ -59,15 +62,15 @@ impl TreeQuery<'_> {
         Ok(None)
     }
 
-    /// Where the local planner goes from the first of `ends`, until `measure` is met, it is stuck or has done `enough`.
-    fn drive(&self, ends: &[Vec<f64>], measure: Measure, enough: impl Fn(&[f64]) -> bool) -> Result<Route> {
+    /// Runs the local planner from the first of `ends` until `measure` is met, it stalls, or `should_stop` holds.
+    fn drive(&self, ends: &[Vec<f64>], measure: Measure, should_stop: impl Fn(&[f64]) -> bool) -> Result<Route> {
         let Query { system, verifier, kernels, .. } = *self.context.query;
         let (mut local, period) = self.steering.between(verifier, kernels, ends)?;
-        let tasks = [TaskGoal { measure, weight: 1.0, tolerance: 1e-3, stage: 1, keep: false }];
+        let tasks = [TaskGoal { measure, weight: 1.0, tolerance: TASK_TOLERANCE, stage: 1, keep: false }];
         let mut progress = TaskProgress::default();
         let mut stall = StallDetector::new(STALL_STEPS);
         let mut route = vec![ends[0].clone()];
-        while route.len() <= MAX_STEPS && !enough(&route[route.len() - 1]) {
+        while route.len() <= MAX_STEPS && !should_stop(&route[route.len() - 1]) {
             self.context.query.deadline.check()?;
             let now = State::new(system, &route[route.len() - 1], 0.0, period);
             let (step, _) = pursue(&mut local, verifier, kernels, &now, &tasks, &mut progress)?;

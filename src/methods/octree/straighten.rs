@@ -4,6 +4,13 @@ use nalgebra::Vector4;
 
 use crate::geometry::{Cuboid, Octree, Place};
 
+/// A detour shorter than this fraction of the straight distance is rounding error.
+const DETOUR_TOLERANCE: f64 = 1e-14;
+/// A face whose relative width along an axis is below this is flat along that axis.
+const FLAT_TOLERANCE: f64 = 1e-12;
+/// The steps of coordinate descent that refine a crossing: three passes over the four axes.
+const COORDINATE_DESCENT_STEPS: usize = 12;
+
 /// A place whose axes are multiplied by their weights.
 type Point = Vector4<f64>;
 
@@ -33,10 +40,10 @@ pub(super) fn straighten(tree: &Octree, weights: &Place, chain: &[Cuboid], from:
 /// Continues `line` through all of `faces` to `to`. It bends first at the face that requires the longest detour.
 fn extend(line: &mut Vec<Point>, faces: &[Face], to: Point) {
     let from = line[line.len() - 1];
-    let through = |point: &Point| (point - from).norm() + (to - point).norm();
+    let length_via = |point: &Point| (point - from).norm() + (to - point).norm();
     let crossings = faces.iter().map(|face| crossing(face, &from, &to)).enumerate();
-    match crossings.max_by(|a, b| through(&a.1).total_cmp(&through(&b.1))) {
-        Some((index, point)) if through(&point) > (to - from).norm() * (1.0 + 1e-14) => {
+    match crossings.max_by(|(_, a), (_, b)| length_via(a).total_cmp(&length_via(b))) {
+        Some((index, point)) if length_via(&point) > (to - from).norm() * (1.0 + DETOUR_TOLERANCE) => {
             extend(line, &faces[..index], point);
             extend(line, &faces[index + 1..], to);
         }
@@ -48,18 +55,20 @@ fn extend(line: &mut Vec<Point>, faces: &[Face], to: Point) {
 /// face.
 fn crossing([low, high]: &Face, from: &Point, to: &Point) -> Point {
     // A face has no width along its normal, nor along the axes that the tree lacks, which come last.
-    let flat = (0..4).find(|&k| high[k] - low[k] <= 1e-12 * (1.0 + low[k].abs())).unwrap_or(0);
+    let normal_axis = (0..4).find(|&k| high[k] - low[k] <= FLAT_TOLERANCE * (1.0 + low[k].abs())).unwrap_or(0);
     let share = |before: f64, after: f64| if before + after > 0.0 { before / (before + after) } else { 0.5 };
-    let unfolded = from.lerp(to, share((low[flat] - from[flat]).abs(), (to[flat] - low[flat]).abs()));
+    let unfolded =
+        from.lerp(to, share((low[normal_axis] - from[normal_axis]).abs(), (to[normal_axis] - low[normal_axis]).abs()));
     let mut point = unfolded.sup(low).inf(high);
-    for k in (0..4).cycle().take(12) {
-        let beside = |end: &Point| {
+    for k in (0..4).cycle().take(COORDINATE_DESCENT_STEPS) {
+        let off_axis_distance = |end: &Point| {
             let mut off = point - end;
             off[k] = 0.0;
             off.norm()
         };
-        if beside(from) + beside(to) > 0.0 {
-            point[k] = (from[k] + (to[k] - from[k]) * share(beside(from), beside(to))).clamp(low[k], high[k]);
+        if off_axis_distance(from) + off_axis_distance(to) > 0.0 {
+            point[k] = (from[k] + (to[k] - from[k]) * share(off_axis_distance(from), off_axis_distance(to)))
+                .clamp(low[k], high[k]);
         }
     }
     point

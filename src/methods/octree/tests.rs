@@ -17,7 +17,7 @@ use crate::verify::Verifier;
 use crate::{Backend, Hardware, Method, Obstacle, Options, Plan, Planner, Pose, Scene, Shape};
 
 /// An arm that can hit itself, the bounds, every kind of primitive and a prism that only the field sees.
-const ARM: &str = r#"
+const ARM_JOINTS: &str = r#"
 world = { bounds = [[-0.8, -1, -0.3], [1, 1, 0.95]], margin = 0.01 }
 obstacle = [
   { shape = { box = [1.2, 1.2, 0.1], at = [0, 0, -0.05] }, may_touch = ["foot", "post"] },
@@ -73,7 +73,7 @@ goal = [1, 1, 0]
 
 /// Each with the cell count for its tree.
 fn scenes() -> [(Scene, u32); 3] {
-    [(BODY, 64), (ARM, 64), (DISCS, 16)].map(|(text, cells)| (Scene::from_toml(text).unwrap(), cells))
+    [(BODY, 64), (ARM_JOINTS, 64), (DISCS, 16)].map(|(text, cells)| (Scene::from_toml(text).unwrap(), cells))
 }
 
 fn plan(planner: &mut Planner, scene: &Scene, cells: u32) -> Plan {
@@ -174,7 +174,7 @@ fn an_edit_classifies_only_what_it_touches_and_gives_the_tree_of_the_new_world()
     floor.world.map = Some(Arc::new(Map::new(Bitmap::new(Dims::planar(80, 60)), Transform::identity(), 0.1, false)));
     type Edit<'a> = &'a dyn Fn(&mut Scene, f64);
     let edits: [(Scene, Edit); 3] = [
-        (Scene::from_toml(ARM).unwrap(), &|scene, x| scene.insert_obstacle(pebble(0.5 + x / 10.0)).unwrap()),
+        (Scene::from_toml(ARM_JOINTS).unwrap(), &|scene, x| scene.insert_obstacle(pebble(0.5 + x / 10.0)).unwrap()),
         (Scene::from_toml(BODY).unwrap(), &|scene, x| scene.insert_obstacle(post(3.0 + x)).unwrap()),
         (floor, &|scene, x| scene.set_map_cells([[3.05, 3.05]], x == 0.0).unwrap()),
     ];
@@ -207,7 +207,7 @@ fn the_ball_holds_the_hand_and_is_not_much_too_large() {
     for _ in 0..2000 {
         let poses = system.tree.poses(&system.random_configuration(&mut random));
         let centre = apply(&ball.pose(&poses), &Vec3::zeros());
-        for body in system.bodies.iter().filter(|body| body.frame.joint >= Some(hand::ARM)) {
+        for body in system.bodies.iter().filter(|body| body.frame.joint >= Some(hand::ARM_JOINTS)) {
             for piece in body.solid.pieces().map(|piece| piece.moved(&body.frame.pose(&poses))) {
                 farthest = f64::max(farthest, piece.core.reach(&centre) + piece.radius);
             }

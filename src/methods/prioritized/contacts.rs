@@ -61,31 +61,37 @@ pub(super) fn add_forbidden(piece: &Convex, pivot: &Vec3, obstacle: &Convex, ran
         return;
     }
     let mut contacts = SmallVec::<[f64; 32]>::new();
-    let mut meet = |own: &Polar, other: &Polar, cosine: f64| {
+    let mut add_contacts = |own: &Polar, other: &Polar, cosine: f64| {
         if cosine.abs() <= 1.0 {
-            let aside = cosine.acos();
-            contacts.extend([-aside, aside].map(|aside| (other.angle - own.angle + aside).rem_euclid(TAU)));
+            let half_angle = cosine.acos();
+            contacts.extend(
+                [-half_angle, half_angle].map(|half_angle| (other.angle - own.angle + half_angle).rem_euclid(TAU)),
+            );
         }
     };
     let own_vertices = vertices(piece, pivot);
     let own_edges = edges(piece, pivot);
     for other in &edges(obstacle, pivot) {
-        own_vertices.iter().for_each(|own| meet(own, other, (other.distance + rounding) / own.distance));
+        own_vertices.iter().for_each(|own| add_contacts(own, other, (other.distance + rounding) / own.distance));
     }
     for other in &vertices(obstacle, pivot) {
-        own_edges.iter().for_each(|own| meet(own, other, (own.distance + rounding) / other.distance));
+        own_edges.iter().for_each(|own| add_contacts(own, other, (own.distance + rounding) / other.distance));
         for own in &own_vertices {
             let squares = own.distance.powi(2) + other.distance.powi(2) - rounding.powi(2);
-            meet(own, other, squares / (2.0 * own.distance * other.distance));
+            add_contacts(own, other, squares / (2.0 * own.distance * other.distance));
         }
     }
-    contacts.extend(contacts.is_empty().then_some(0.0));
+    if contacts.is_empty() {
+        contacts.push(0.0);
+    }
     sort_numbers(&mut contacts);
     contacts.push(contacts[0] + TAU);
     for pair in contacts.windows(2) {
         let mut turn = planar_pose(0.0, 0.0, pair[0].midpoint(pair[1]));
         turn.translation.vector = pivot - turn.rotation * pivot;
-        ranges.extend(overlaps(piece, Some(&turn), obstacle).then_some([pair[0], pair[1]]));
+        if overlaps(piece, Some(&turn), obstacle) {
+            ranges.push([pair[0], pair[1]]);
+        }
     }
 }
 

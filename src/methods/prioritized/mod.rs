@@ -36,6 +36,10 @@ const MAX_EFFORT: u32 = 3;
 const MAX_FAILURES: u32 = 24;
 /// The chance that a robot which is blocked again waits a while before it sets out.
 const DELAY_CHANCE: f64 = 0.7;
+/// The fraction of the time that many discs get on a grid. The rest is kept for planning them one at a time.
+const GRID_TIME_FRACTION: f64 = 0.8;
+/// Where the order may change, a robot's search is refined once per this many failures; otherwise after each.
+const FAILURES_PER_EFFORT_LEVEL: u32 = 2;
 
 pub(crate) struct Settings<'a> {
     /// Finds one robot's path among the obstacles that stand still.
@@ -50,21 +54,21 @@ pub(crate) fn plan(query: &Query, goals: &[Vec<f64>], settings: Settings) -> Out
         return agents::plan(query, &goals[0], settings.optimize);
     }
     check_ends(query, goals)?;
-    let Some(radius) = discs::radius(query.system) else { return in_turn(query, &settings) };
+    let Some(radius) = discs::radius(query.system) else { return plan_one_at_a_time(query, &settings) };
     let on_grid = |share: f64| {
         let query = Query { deadline: query.deadline.share(share), ..query.clone() };
         optional(discs::plan(&query, &goals[0], radius, settings.optimize))
     };
     if query.system.robots.len() >= discs::MIN_DISCS_FOR_GRID {
-        return on_grid(0.8)?.map_or_else(|| in_turn(query, &settings), Ok);
+        return on_grid(GRID_TIME_FRACTION)?.map_or_else(|| plan_one_at_a_time(query, &settings), Ok);
     }
-    match in_turn(query, &settings) {
+    match plan_one_at_a_time(query, &settings) {
         Err(stop @ Stop::Failed(_, Cause::Deadlock { .. }, _)) => on_grid(1.0)?.ok_or(stop),
         outcome => outcome,
     }
 }
 
-fn in_turn(query: &Query, settings: &Settings) -> Outcome {
+fn plan_one_at_a_time(query: &Query, settings: &Settings) -> Outcome {
     let robots = &query.system.robots;
     let mut order: Vec<usize> = (0..robots.len()).collect();
     order.sort_by_rank(|&robot| -robots[robot].rank());
@@ -111,17 +115,17 @@ impl Fleet<'_> {
     fn run(&mut self, mut waiting: VecDeque<usize>) -> Outcome {
         let query = self.query;
         let robots = &self.query.system.robots;
-        let given = robots.iter().any(|robot| robot.priority.is_some());
+        let has_fixed_order = robots.iter().any(|robot| robot.priority.is_some());
         let mut random = query.random();
         let mut failures = vec![0; robots.len()];
         let mut delay = 0.0;
-        let mut repairs = 0;
+        let mut reorderings = 0;
         while let Some(next) = waiting.pop_front() {
             query.pause()?;
             let movers = query.system.world.movers.iter().map(|mover| (&mover.robot, &mover.track));
             let fixed = robots.iter().zip(&self.tracks).filter_map(|(robot, track)| Some((*robot, track.as_ref()?)));
             let traffic: Vec<(&RobotModel, &Track)> = movers.chain(fixed).collect();
-            let effort = (failures[next] / if given { 1 } else { 2 }).min(MAX_EFFORT);
+            let effort = (failures[next] / if has_fixed_order { 1 } else { FAILURES_PER_EFFORT_LEVEL }).min(MAX_EFFORT);
             if let Some(track) =
                 self.solos[next].plan(query, &traffic, std::mem::take(&mut delay), effort, &mut random)?
             {
@@ -134,16 +138,21 @@ impl Fleet<'_> {
             for traffic in traffic.chunks(1) {
                 let pair = among(query.system.world, robots[next], traffic);
                 let checker = TrackChecker { verifier: query.verifier.for_system(&pair), traffic };
-                blockers.extend((!checker.is_clear(&unhindered, f64::INFINITY)?).then_some(traffic[0].0));
+                if !checker.is_clear(&unhindered, f64::INFINITY)? {
+                    let (blocker, _) = traffic[0];
+                    blockers.push(blocker);
+                }
             }
             let names: Vec<String> = blockers.iter().map(|robot| format!("`{}`", robot.name)).collect();
             let by = if names.is_empty() { "those that pass close by".into() } else { names.join(", ") };
             let last_failure = self.last_failure.insert(format!("`{}` was blocked by {by}", robots[next].name));
             let group: Vec<usize> = (0..robots.len())
-                .filter(|&other| !given && blockers.iter().any(|blocker| std::ptr::eq(*blocker, robots[other])))
+                .filter(|&other| {
+                    !has_fixed_order && blockers.iter().any(|blocker| std::ptr::eq(*blocker, robots[other]))
+                })
                 .collect();
             if group.is_empty() && effort == MAX_EFFORT || failures[next] > MAX_FAILURES {
-                let order = if given { ", in the order that the priorities give" } else { "" };
+                let order = if has_fixed_order { ", in the order that the priorities give" } else { "" };
                 let involved = [robots[next]].into_iter().chain(blockers).map(|robot| robot.name.clone()).collect();
                 return Err(Stop::deadlock(involved, format!("{last_failure}{order}")));
             }
@@ -153,16 +162,16 @@ impl Fleet<'_> {
             if failures[next] > 1 && !group.is_empty() && random.random::<f64>() < DELAY_CHANCE {
                 delay = random.random::<f64>() * unhindered.times[unhindered.times.len() - 1];
             }
-            repairs += usize::from(!group.is_empty());
+            reorderings += usize::from(!group.is_empty());
             for other in group {
                 self.tracks[other] = None;
                 waiting.push_front(other);
             }
             waiting.push_front(next);
         }
-        if repairs > 0 {
+        if reorderings > 0 {
             query.note(format!(
-                "the robots' order was changed {repairs} times, to let one go ahead of those that blocked it"
+                "the robots' order was changed {reorderings} times, to let one go ahead of those that blocked it"
             ));
         }
         query.conclude(self.tracks.drain(..).flatten().collect())

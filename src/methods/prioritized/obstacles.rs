@@ -8,6 +8,16 @@ use crate::search::Span;
 
 /// How far outside its obstacle a vertex lies, in metres.
 pub(super) const STAND_OFF: f64 = 1e-3;
+/// Edge normals within this many radians count as the same in a Minkowski difference.
+const SAME_NORMAL_TOLERANCE: f64 = 1e-12;
+/// The same tolerance for the polygon around an obstacle.
+const CORNER_NORMAL_TOLERANCE: f64 = 1e-6;
+/// Two sides form a corner only if the sine of their angle exceeds this.
+const MIN_CORNER_SINE: f64 = 1e-9;
+/// The sides are moved inwards by this many metres, so that a point on the boundary counts as outside.
+const BOUNDARY_TOLERANCE: f64 = 1e-12;
+/// A rounded obstacle is enclosed by a polygon with this many evenly spaced extra normals.
+const ROUNDED_SIDES: i32 = 8;
 
 /// The places at which `body` would overlap `obstacle`: their Minkowski difference.
 pub(super) fn configuration_obstacle(obstacle: &Convex, body: &Convex) -> Convex {
@@ -21,7 +31,8 @@ pub(super) fn configuration_obstacle(obstacle: &Convex, body: &Convex) -> Convex
         let outwards = direction(f64::midpoint(pair[0], pair[1]));
         obstacle.core.support(&outwards) - body.core.support(&-outwards)
     };
-    let mut ring: Vec<Vec3> = normals.windows(2).filter(|pair| pair[1] - pair[0] > 1e-12).map(corner).collect();
+    let mut ring: Vec<Vec3> =
+        normals.windows(2).filter(|pair| pair[1] - pair[0] > SAME_NORMAL_TOLERANCE).map(corner).collect();
     ring.dedup();
     let core = if let [point] = ring[..] { Core::Point(point) } else { Core::Polygon(ring.into()) };
     Convex { core, radius: obstacle.radius + body.radius }
@@ -34,21 +45,22 @@ fn direction(angle: f64) -> Vec3 {
 /// The corners of a polygon that lies `gap` outside a configuration obstacle.
 pub(super) fn corners(obstacle: &Convex, gap: f64) -> Vec<Vec3> {
     let edges = obstacle.core.edge_directions().into_iter().filter(|edge| edge.norm_squared() > 0.0);
-    let round = (0..if obstacle.radius + gap > 2.0 * STAND_OFF { 8 } else { 0 }).map(|k| f64::from(k) * TAU / 8.0);
+    let round = (0..if obstacle.radius + gap > 2.0 * STAND_OFF { ROUNDED_SIDES } else { 0 })
+        .map(|k| f64::from(k) * TAU / f64::from(ROUNDED_SIDES));
     let mut normals: Vec<f64> = edges.map(|edge| (-edge.x).atan2(edge.y).rem_euclid(TAU)).chain(round).collect();
     sort_numbers(&mut normals);
-    normals.dedup_by(|a, b| *a - *b < 1e-6);
+    normals.dedup_by(|a, b| *a - *b < CORNER_NORMAL_TOLERANCE);
     let corner = |i: usize| {
         let [a, b] = [i, (i + 1) % normals.len()].map(|i| direction(normals[i]));
         let p = obstacle.extent(&a) + gap;
         let q = obstacle.extent(&b) + gap;
         let across = a.xy().perp(&b.xy());
-        (across > 1e-9).then(|| Vec3::new(p * b.y - q * a.y, q * a.x - p * b.x, 0.0) / across)
+        (across > MIN_CORNER_SINE).then(|| Vec3::new(p * b.y - q * a.y, q * a.x - p * b.x, 0.0) / across)
     };
     (0..normals.len()).filter_map(corner).collect()
 }
 
-/// A configuration obstacle while it keeps one velocity.
+/// A moving configuration obstacle during a time span in which its velocity is constant.
 pub(super) struct Phase {
     pub shape: Convex,
     pub sides: Vec<(Vec3, f64)>,
@@ -99,5 +111,5 @@ impl Phase {
 pub(super) fn sides(obstacle: &Convex) -> Vec<(Vec3, f64)> {
     let edges = obstacle.core.edge_directions().into_iter();
     let normals = edges.filter_map(|edge| Vec3::new(edge.y, -edge.x, 0.0).try_normalize(0.0));
-    normals.map(|normal| (normal, obstacle.extent(&normal) - 1e-12)).collect()
+    normals.map(|normal| (normal, obstacle.extent(&normal) - BOUNDARY_TOLERANCE)).collect()
 }

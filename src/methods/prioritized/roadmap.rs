@@ -14,13 +14,33 @@ use crate::search::BestFirst;
 use crate::verify::{Route, Verifier, duration};
 
 /// The most vertices that a lattice may have.
-const MAX_POINTS: f64 = 3e5;
+const MAX_LATTICE_POINTS: f64 = 3e5;
 /// The most short edges that may join the spine to a point of the lattice.
-const MAX_PARTS: f64 = 1e3;
+const MAX_CONNECTOR_EDGES: f64 = 1e3;
 /// How many of its nearest neighbours a random place is joined to.
 const NEIGHBOURS: usize = 6;
 /// How many vertices or edges are processed between deadline checks.
-const BATCH: usize = 1024;
+const DEADLINE_CHECK_PERIOD: usize = 1024;
+/// Edges must keep a clearance of the sample spacing divided by this.
+const SPACING_PER_PAD: f32 = 8.0;
+/// Slightly under 1, so that `f32` rounding does not reject a lattice edge whose clearances just cover it.
+const EDGE_CLEARANCE_FRACTION: f32 = 0.999;
+/// Lane `n` lies `n` plus this many car widths to the side of the spine.
+const LANE_OFFSET_WIDTHS: f64 = 0.25;
+/// A lane change is this many times √(turning radius × lateral offset) long. Two arcs at full lock need about 2.
+const LANE_CHANGE_FACTOR: f64 = 2.2;
+/// One in this many samples is drawn near the start, and as many near the goal.
+const END_SAMPLE_ODDS: usize = 8;
+/// A sample moves from the spine towards a random configuration by a log-uniform fraction between this and 1.
+const MIN_STEP_FRACTION: f64 = 0.05;
+/// The number of candidates drawn per wanted sample, since many collide.
+const CANDIDATES_PER_SAMPLE: usize = 8;
+/// The samples are joined to about one spine vertex per this many samples.
+const SAMPLES_PER_SPINE_HUB: usize = 4;
+/// A sample must keep a clearance of the sample spacing divided by this.
+const SPACING_PER_SAMPLE_CLEARANCE: f32 = 4.0;
+/// An improvement of less than this many seconds is rounding error.
+const TIME_TOLERANCE: f64 = 1e-12;
 
 /// The waypoints, after the first, of a curve that a car can drive between two configurations.
 pub(crate) type Steering<'a> = dyn Fn(&RobotModel, [&[f64]; 2]) -> Route + 'a;
@@ -132,7 +152,7 @@ impl<'a> Roadmap<'a> {
             edges.extend(self.at(a).iter().chain(&self.system.unwrapped(self.at(a), self.at(b))));
         }
         let mut sampling = context.sampling();
-        sampling.pad = sampling.spacing / 8.0;
+        sampling.pad = sampling.spacing / SPACING_PER_PAD;
         let free = context.collision.check_edges(&single(&edges), sampling)?;
         for ([a, b], _) in pairs.into_iter().zip(free).filter(|(_, free)| *free) {
             context.query.deadline.check()?;
@@ -146,21 +166,21 @@ impl<'a> Roadmap<'a> {
         let system = self.system;
         let spine = self.len();
         let dofs = self.reaches.len();
-        let sweep: f64 = system.dofs.iter().zip(&self.reaches).map(|(dof, reach)| dof.max_speed * reach).sum();
+        let max_point_speed: f64 =
+            system.dofs.iter().zip(&self.reaches).map(|(dof, reach)| dof.max_speed * reach).sum();
         let ranges = [0, 1].map(|axis| if axis < dofs { system.range(axis) } else { [0.0; 2] });
         let wanted = [0, 1].map(|axis| {
-            system
-                .dofs
-                .get(axis)
-                .map_or(1.0, |dof| (ranges[axis][1] - ranges[axis][0]) * sweep / (dof.max_speed * self.motion))
+            system.dofs.get(axis).map_or(1.0, |dof| {
+                (ranges[axis][1] - ranges[axis][0]) * max_point_speed / (dof.max_speed * self.motion)
+            })
         });
-        let thinning = (wanted[0] * wanted[1] / MAX_POINTS).sqrt().max(1.0);
+        let thinning = (wanted[0] * wanted[1] / MAX_LATTICE_POINTS).sqrt().max(1.0);
         // An axis cannot be thinned below one point, so the other may still have too many.
-        let counts = wanted.map(|count| (count / thinning).ceil().clamp(1.0, MAX_POINTS) as usize);
+        let counts = wanted.map(|count| (count / thinning).ceil().clamp(1.0, MAX_LATTICE_POINTS) as usize);
         let steps = [0, 1].map(|axis| (ranges[axis][1] - ranges[axis][0]) / counts[axis] as f64);
         context.query.pause_before(counts[0] * counts[1])?;
         for point in 0..counts[0] * counts[1] {
-            context.query.deadline.check_every(BATCH, point)?;
+            context.query.deadline.check_every(DEADLINE_CHECK_PERIOD, point)?;
             let index = [point % counts[0], point / counts[0]];
             self.configurations
                 .extend((0..dofs).map(|axis| ranges[axis][0] + (index[axis] as f64 + 0.5) * steps[axis]));
@@ -180,12 +200,12 @@ impl<'a> Roadmap<'a> {
             let time = duration(system.robots[0], zero, step);
             let span = motion(&self.reaches, zero, step) as f32;
             for (point, clearance) in clearances.iter().enumerate() {
-                context.query.deadline.check_every(BATCH, point)?;
+                context.query.deadline.check_every(DEADLINE_CHECK_PERIOD, point)?;
                 let other = point_at([(point % counts[0]) as i64 + dx, (point / counts[0]) as i64 + dy]);
                 // An edge is proven free if the clearances at its two ends add up to its motion.
-                if let Some(other) =
-                    other.filter(|&other| clearance.clearance + clearances[other].clearance >= 0.999 * span)
-                {
+                if let Some(other) = other.filter(|&other| {
+                    clearance.clearance + clearances[other].clearance >= EDGE_CLEARANCE_FRACTION * span
+                }) {
                     self.link(spine + point, spine + other, time);
                 }
             }
@@ -202,7 +222,8 @@ impl<'a> Roadmap<'a> {
                 .extend(around.filter(|&point| clearances[point].clearance > 0.0).map(|point| [vertex, spine + point]));
         }
         pairs.retain(|&[a, b]| {
-            motion(&self.reaches, self.at(a), &system.unwrapped(self.at(a), self.at(b))) <= MAX_PARTS * self.motion
+            motion(&self.reaches, self.at(a), &system.unwrapped(self.at(a), self.at(b)))
+                <= MAX_CONNECTOR_EDGES * self.motion
         });
         self.join_free(context, pairs)
     }
@@ -215,15 +236,17 @@ impl<'a> Roadmap<'a> {
         let radius = robot.as_car().map_or(0.0, |car| car.turning_radius);
         let width = 2.0 * self.system.bodies[0].solid.half_width() + self.system.world.margin;
         let spine = Vec::from_iter((0..self.len()).map(|vertex| self.at(vertex).to_vec()));
-        for aside in (1..=count).flat_map(|lane| [-1.0, 1.0].map(|side| side * width * (0.25 + f64::from(lane)))) {
+        for lateral_offset in
+            (1..=count).flat_map(|lane| [-1.0, 1.0].map(|side| side * width * (LANE_OFFSET_WIDTHS + f64::from(lane))))
+        {
             // The length of a lane change. Two arcs at full lock need slightly less.
-            let gap = 2.2 * (radius * aside.abs()).sqrt();
+            let lane_change_length = LANE_CHANGE_FACTOR * (radius * lateral_offset.abs()).sqrt();
             let mut stations = vec![0];
             for (vertex, q) in spine.iter().enumerate() {
-                let is_far = robot.length(&spine[stations[stations.len() - 1]], q) >= gap / 2.0;
+                let is_far = robot.length(&spine[stations[stations.len() - 1]], q) >= lane_change_length / 2.0;
                 stations.extend((is_far || vertex == self.goal).then_some(vertex));
             }
-            let beside = |q: &[f64]| [q[0] - aside * q[2].sin(), q[1] + aside * q[2].cos(), q[2]];
+            let beside = |q: &[f64]| [q[0] - lateral_offset * q[2].sin(), q[1] + lateral_offset * q[2].cos(), q[2]];
             let lane = Vec::from_iter(stations.iter().map(|&vertex| self.add(&beside(&spine[vertex]))));
             let along = lane.windows(2).map(|pair| [pair[0], pair[1]]);
             let changes = (2..lane.len()).flat_map(|at| [[stations[at - 2], lane[at]], [lane[at - 2], stations[at]]]);
@@ -246,27 +269,35 @@ impl<'a> Roadmap<'a> {
         let spine = self.len();
         let place = |_| {
             // The ends are where a robot most often has to give way.
-            let near =
-                [0, self.goal].get(random.random_range(0..8)).copied().unwrap_or_else(|| random.random_range(0..spine));
+            let near = [0, self.goal]
+                .get(random.random_range(0..END_SAMPLE_ODDS))
+                .copied()
+                .unwrap_or_else(|| random.random_range(0..spine));
             let far = system.random_configuration(random);
-            let share = random.random::<f64>().sqrt();
-            let pull = 0.05f64.powf(random.random());
+            let change_probability = random.random::<f64>().sqrt();
+            let step_fraction = MIN_STEP_FRACTION.powf(random.random());
             let mut q: Vec<f64> = self
                 .at(near)
                 .iter()
                 .zip(far)
-                .map(|(a, b)| if random.random::<f64>() < share { a + (b - a) * pull } else { *a })
+                .map(
+                    |(a, b)| if random.random::<f64>() < change_probability { a + (b - a) * step_fraction } else { *a },
+                )
                 .collect();
             system.legalise(&mut q);
             q
         };
-        let places: Vec<Vec<f64>> = (0..8 * count).map(place).collect();
+        let places: Vec<Vec<f64>> = (0..CANDIDATES_PER_SAMPLE * count).map(place).collect();
         let clearances = context
             .collision
             .evaluate(&places.iter().flat_map(|q| context.narrowed(q)).collect::<Vec<f32>>(), model.spacing)?;
-        let mut hubs: Vec<usize> = (0..spine).step_by(spine.div_ceil(count / 4)).chain([self.goal]).collect();
-        for (q, _) in
-            places.iter().zip(clearances).filter(|(_, clearance)| clearance.clearance > model.spacing / 4.0).take(count)
+        let mut hubs: Vec<usize> =
+            (0..spine).step_by(spine.div_ceil(count / SAMPLES_PER_SPINE_HUB)).chain([self.goal]).collect();
+        for (q, _) in places
+            .iter()
+            .zip(clearances)
+            .filter(|(_, clearance)| clearance.clearance > model.spacing / SPACING_PER_SAMPLE_CLEARANCE)
+            .take(count)
         {
             hubs.push(self.add(q));
         }
@@ -287,14 +318,14 @@ impl<'a> Roadmap<'a> {
     fn index_edges(&mut self, deadline: &Deadline) -> Result<()> {
         let mut first = vec![0; self.len() + 1];
         for (count, edge) in self.edges.iter().enumerate() {
-            deadline.check_every(BATCH, count)?;
+            deadline.check_every(DEADLINE_CHECK_PERIOD, count)?;
             first[edge.from as usize] += 1;
         }
         // Each entry is now made the end of its vertex's edges, and moves to their start as they are filled in.
         (1..first.len()).for_each(|vertex| first[vertex] += first[vertex - 1]);
         let mut sorted = vec![Edge::default(); self.edges.len()];
         for (count, &edge) in self.edges.iter().enumerate() {
-            deadline.check_every(BATCH, count)?;
+            deadline.check_every(DEADLINE_CHECK_PERIOD, count)?;
             first[edge.from as usize] -= 1;
             sorted[first[edge.from as usize]] = edge;
         }
@@ -313,7 +344,7 @@ impl<'a> Roadmap<'a> {
         let mut tree = BestFirst::<usize>::starting_at(self.goal);
         while let Some((node, so_far)) = tree.pop(deadline)? {
             for (next, time) in self.edges(tree[node]).map(|(next, time)| (next, so_far + time)) {
-                if time < estimates[next] - 1e-12 {
+                if time < estimates[next] - TIME_TOLERANCE {
                     estimates[next] = time;
                     tree.push(Some(node), next, time);
                 }

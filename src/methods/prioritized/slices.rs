@@ -19,12 +19,12 @@ use crate::model::{Body, DofKind, JointKind, System};
 use crate::search::Span;
 use crate::verify::duration;
 
-/// The slices in a full turn, at the least effort.
-const SLICES: f64 = 128.0;
+/// The number of slices in a full turn of joint 1, at the lowest refinement level.
+const SLICES_PER_TURN: f64 = 128.0;
 /// An arm that needs more slices or columns than this is left to the roadmap.
 pub(super) const MAX_DIVISIONS: usize = 4096;
 /// The maximum number of poses at which a fast moving obstacle is sampled in one column.
-const MAX_PLACES: f64 = 64.0;
+const MAX_POSES_PER_COLUMN: f64 = 64.0;
 /// What is kept clear beyond the margin, in metres, so that the proof has room.
 const EXTRA_CLEARANCE: f64 = 2e-4;
 
@@ -57,14 +57,14 @@ struct Placement {
     forbidden: Vec<Span>,
 }
 
-fn grown(piece: Convex, by: f64) -> Convex {
+fn inflated(piece: Convex, by: f64) -> Convex {
     Convex { radius: piece.radius + by, ..piece }
 }
 
 impl Placement {
     /// Appends the ranges of joint 2 in which `pieces` collide with `obstacles`. A collision of link 1 forbids every
     /// angle.
-    fn meet(&self, pieces: &[(Convex, bool)], obstacles: &[Convex], ranges: &mut Vec<Span>) {
+    fn add_forbidden_ranges(&self, pieces: &[(Convex, bool)], obstacles: &[Convex], ranges: &mut Vec<Span>) {
         for (piece, is_turned) in pieces {
             for obstacle in obstacles {
                 if *is_turned {
@@ -78,7 +78,7 @@ impl Placement {
 }
 
 impl<'a> Slices<'a> {
-    /// None unless the robot is such an arm, and there is no map.
+    /// None unless the robot is a planar arm with two revolute joints, and the world has no map.
     pub fn new(
         system: &'a System<'a>,
         goals: &[Vec<f64>],
@@ -92,28 +92,28 @@ impl<'a> Slices<'a> {
         let start = system.start();
         let wraps = |dof: usize| system.dofs[dof].kind == DofKind::Wrapping;
         let range = |dof: usize| if wraps(dof) { [start[dof] - TAU, start[dof] + TAU] } else { system.range(dof) };
-        let step = TAU / (SLICES * f64::from(1 + effort));
+        let step = TAU / (SLICES_PER_TURN * f64::from(1 + effort));
         let period = duration(system.robots[0], &[0.0; 2], &[step, 0.0]);
         let end = traffic.iter().map(|(_, track)| track.arrival()).fold(0.0, f64::max);
         let [low, high] = range(0).map(|limit| (limit - start[0]) / step);
         if (high - low).max(end / period) > MAX_DIVISIONS as f64 {
             return Ok(None);
         }
-        let ways = |dof: usize, value: f64| {
+        let equivalent_angles = |dof: usize, value: f64| {
             let lowest = range(dof)[0] + (value - start[dof]).rem_euclid(TAU);
             if wraps(dof) { vec![lowest, lowest + TAU] } else { vec![value] }
         };
         let mut ends = Vec::new();
         for goal in goals {
-            ways(0, goal[0])
-                .iter()
-                .for_each(|&first| ends.extend(ways(1, goal[1]).iter().map(|&second| [first, second])));
+            for first in equivalent_angles(0, goal[0]) {
+                ends.extend(equivalent_angles(1, goal[1]).iter().map(|&second| [first, second]));
+            }
         }
         let even = (low.ceil() as i32..=high.floor() as i32).map(|count| start[0] + f64::from(count) * step);
         let mut angles = Vec::from_iter(even.chain([start[0]]).chain(ends.iter().map(|goal| goal[0])));
         sort_numbers(&mut angles);
         angles.dedup();
-        let grain = step * system.reaches()[0];
+        let pose_spacing = step * system.reaches()[0];
         Ok(Some(Self {
             system,
             angles,
@@ -121,7 +121,7 @@ impl<'a> Slices<'a> {
             period,
             limits: range(1),
             fixed: (0..system.bodies.len()).map(|body| fixed_pieces(system, body)).collect(),
-            moving: moving_pieces(system, traffic, period, (end / period).ceil() as usize + 1, grain, deadline)?,
+            moving: moving_pieces(system, traffic, period, (end / period).ceil() as usize + 1, pose_spacing, deadline)?,
             placed: FxHashMap::default(),
             free: FxHashMap::default(),
         }))
@@ -141,7 +141,7 @@ impl<'a> Slices<'a> {
         free.entry([between, column]).or_insert_with(|| {
             let placement = placed.entry(between).or_insert_with(|| place(system, slices.map(|at| angles[at]), fixed));
             let mut forbidden = placement.forbidden.clone();
-            placement.meet(&placement.pieces, &moving[column], &mut forbidden);
+            placement.add_forbidden_ranges(&placement.pieces, &moving[column], &mut forbidden);
             // A range begins within the first turn, and may end in the second.
             let turns = (limits[0] / TAU).floor() as i32 - 2..=(limits[1] / TAU).floor() as i32;
             let repeated = |turn: i32| forbidden.iter().map(move |range| range.map(|end| end + f64::from(turn) * TAU));
@@ -168,7 +168,7 @@ fn fixed_pieces(system: &System, body: usize) -> Vec<Convex> {
     let world = system.world;
     let obstacles = world.obstacles.iter().filter(|obstacle| !system.may_touch(body, obstacle));
     let mut pieces = Vec::from_iter(
-        obstacles.flat_map(|obstacle| obstacle.solid.pieces()).map(|piece| grown(piece.clone(), world.margin)),
+        obstacles.flat_map(|obstacle| obstacle.solid.pieces()).map(|piece| inflated(piece.clone(), world.margin)),
     );
     if let Some(bounds) = world.bounds {
         let corners = [[0.0, 0.0], [1.0, 0.0], [1.0, 1.0], [0.0, 1.0], [0.0, 0.0]]
@@ -183,17 +183,17 @@ fn fixed_pieces(system: &System, body: usize) -> Vec<Convex> {
 }
 
 /// For each column, pieces that hold all that the traffic sweeps within the arm's reach. A mover is seen at places
-/// about `grain` apart.
+/// about `pose_spacing` apart.
 fn moving_pieces(
     arm: &System,
     traffic: &Traffic,
     period: f64,
     count: usize,
-    grain: f64,
+    pose_spacing: f64,
     deadline: &Deadline,
 ) -> Result<Vec<Vec<Convex>>> {
     let shoulder = arm.tree.joints[0].origin.translation.vector;
-    let reach = arm.reaches()[0] + grain;
+    let reach = arm.reaches()[0] + pose_spacing;
     let is_near = |piece: &Convex| {
         let centre = piece.core.centre();
         (centre - shoulder).norm() <= reach + piece.core.reach(&centre) + piece.radius
@@ -210,15 +210,16 @@ fn moving_pieces(
                 let [early, late] =
                     [column, column + 1].map(|at| ((at as f64 * period - begins) / (ends - begins)).clamp(0.0, 1.0));
                 let moved = motion(&reaches, from, to) * (late - early);
-                let places = (moved / grain).ceil().clamp(1.0, MAX_PLACES);
+                let places = (moved / pose_spacing).ceil().clamp(1.0, MAX_POSES_PER_COLUMN);
                 let growth = arm.world.margin + moved / places / 2.0;
                 for place in (0..places as u32).map(f64::from) {
                     let share = early + (late - early) * (place + 0.5) / places;
                     let poses = mover.tree.poses(&mover.interpolate(from, to, share));
                     for body in &mover.bodies {
                         let pose = body.frame.pose(&poses);
-                        pieces
-                            .extend(body.solid.pieces().map(|piece| grown(piece.moved(&pose), growth)).filter(is_near));
+                        pieces.extend(
+                            body.solid.pieces().map(|piece| inflated(piece.moved(&pose), growth)).filter(is_near),
+                        );
                     }
                 }
             }
@@ -238,9 +239,9 @@ fn place(system: &System, [from, to]: Span, fixed: &[Vec<Convex>]) -> Placement 
         let first = placement.pieces.len();
         for piece in body.solid.pieces().map(|piece| piece.moved(&body.frame.pose(&poses))) {
             let lever = (pivot - shoulder).norm() + piece.core.reach(&pivot);
-            placement.pieces.push((grown(piece, EXTRA_CLEARANCE + lever * (to - from).abs() / 2.0), joint == 1));
+            placement.pieces.push((inflated(piece, EXTRA_CLEARANCE + lever * (to - from).abs() / 2.0), joint == 1));
         }
-        placement.meet(&placement.pieces[first..], obstacles, &mut forbidden);
+        placement.add_forbidden_ranges(&placement.pieces[first..], obstacles, &mut forbidden);
     }
     Placement { forbidden, ..placement }
 }

@@ -14,6 +14,11 @@ use crate::model::System;
 use crate::query::{Query, cover_bodies};
 use crate::search::{Interval, SpaceTime, Span};
 
+/// The most instants at which one constant-velocity phase of a mover is sampled.
+const MAX_INSTANTS_PER_PHASE: f64 = 1e4;
+/// A batch holds about this many times as many configurations as the backend tests at once.
+const BATCH_WIDTHS: usize = 4;
+
 /// The robot and one other mover, with nothing else in the world.
 pub(super) fn pair_models(query: &Query, traffic: &Traffic, excess: f64) -> Result<Vec<SphereModel>> {
     let model = |(other, _): &(_, _)| {
@@ -25,10 +30,12 @@ pub(super) fn pair_models(query: &Query, traffic: &Traffic, excess: f64) -> Resu
     traffic.iter().map(model).collect()
 }
 
+/// The collision test between the robot and one other mover.
 struct Encounter<'a> {
     collision: Box<dyn CollisionKernels + 'a>,
     /// The other mover's configurations, and the span of time that each stands for.
     instants: Vec<(Vec<f32>, Span)>,
+    /// A vertex is unsafe while its clearance from the mover is below this, in metres.
     pad: f32,
 }
 
@@ -57,7 +64,7 @@ impl<'a> Timetable<'a> {
             let mut instants = Vec::new();
             for ([begins, ends], [from, to]) in track.phases() {
                 query.deadline.check()?;
-                let parts = (motion(&reaches, from, to) / map.motion).ceil().clamp(1.0, 1e4);
+                let parts = (motion(&reaches, from, to) / map.motion).ceil().clamp(1.0, MAX_INSTANTS_PER_PHASE);
                 for part in (0..parts as u32).map(f64::from) {
                     let q = single(&other.interpolate(from, to, (part + 0.5) / parts));
                     let span = [part, part + 1.0]
@@ -83,7 +90,7 @@ impl<'a> Timetable<'a> {
         let wanted = self
             .encounters
             .iter()
-            .map(|encounter| 4 * encounter.collision.width() / encounter.instants.len())
+            .map(|encounter| BATCH_WIDTHS * encounter.collision.width() / encounter.instants.len())
             .min()
             .unwrap_or(1);
         let mut batch = vec![vertex];

@@ -1,4 +1,4 @@
-//! Motions that are fixed already, and what one more robot may do among them.
+//! The motions that are already fixed (the traffic), and tests of one more robot's motion against them.
 
 use crate::Result;
 use crate::base::sorting::sort_numbers;
@@ -7,10 +7,11 @@ use crate::model::{RobotModel, System, Track, World};
 use crate::search::{Interval, Span};
 use crate::verify::Verifier;
 
+/// Robots and moving obstacles whose tracks are fixed.
 pub(super) type Traffic<'a> = [(&'a RobotModel, &'a Track)];
 
 /// Arrival times are rounded to this many seconds for ranking, so that ties go to the vertex nearest the goal.
-const TICK: f64 = 1e-6;
+const RANK_TIME_RESOLUTION: f64 = 1e-6;
 
 /// The spans from 0 on that none of `unsafe_spans` covers.
 pub(super) fn complement(unsafe_spans: Vec<Span>) -> Vec<Span> {
@@ -22,7 +23,9 @@ pub(super) fn gaps(mut covered: Vec<Span>, [mut from, until]: Span) -> Vec<Span>
     covered.sort_unstable_by(|a, b| a[0].total_cmp(&b[0]));
     let mut gaps = Vec::new();
     for [begins, ends] in covered.into_iter().take_while(|span| span[0] < until).chain([[until; 2]]) {
-        gaps.extend((begins > from).then_some([from, begins]));
+        if begins > from {
+            gaps.push([from, begins]);
+        }
         from = ends.max(from);
     }
     gaps
@@ -36,7 +39,7 @@ pub(super) fn safe_from(spans: Option<&[Span]>, from: f64) -> impl Iterator<Item
 
 /// The rank of an arrival at `time` from which the goal is at least `estimate` away.
 pub(super) fn rank(time: f64, estimate: f64) -> Option<f64> {
-    estimate.is_finite().then(|| ((time + estimate) / TICK).floor() + estimate / (1.0 + estimate))
+    estimate.is_finite().then(|| ((time + estimate) / RANK_TIME_RESOLUTION).floor() + estimate / (1.0 + estimate))
 }
 
 /// Proves one robot's steps against the world and the traffic.

@@ -20,7 +20,15 @@ const MAX_VERTICES: usize = 3000;
 /// corner.
 const CELLS_BEFORE_THINNING: usize = 128;
 /// The size of those cells, as a share of the obstacle's radius.
-const PASSING_GRAIN: f64 = 0.6;
+const THINNING_CELL_RADII: f64 = 0.6;
+/// The distance that a moving obstacle travels between two time slices, in radii of the obstacle.
+const SLICE_SPACING_RADII: f64 = 1.5;
+/// The most time slices in one constant-velocity phase.
+const MAX_SLICES_PER_PHASE: f64 = 16.0;
+/// A delayed departure waits this many seconds longer than the bisection requires.
+const DEPARTURE_SLACK: f64 = 1e-6;
+/// An estimate of the corners that one obstacle piece and one body piece give.
+const CORNERS_PER_PIECE_PAIR: usize = 4;
 
 /// Bisects between `inside` and `outside`. Returns the value nearest the boundary for which `is_inside` is false.
 fn boundary(mut inside: f64, mut outside: f64, is_inside: impl Fn(f64) -> bool) -> f64 {
@@ -53,8 +61,12 @@ impl<'a> Visibility<'a> {
             robot.kind != RobotKind::Arm && track.waypoints.iter().all(|q| q.get(2) == track.waypoints[0].get(2))
         });
         let pieces: usize = world.obstacles.iter().map(|obstacle| obstacle.solid.nodes.len().div_ceil(2)).sum();
-        let suits = robots[0].kind == RobotKind::Translating && !world.spatial && world.map.is_none() && translates;
-        if !suits || goals.is_empty() || 4 * pieces * bodies[0].solid.nodes.len().div_ceil(2) > MAX_VERTICES {
+        let is_supported =
+            robots[0].kind == RobotKind::Translating && !world.spatial && world.map.is_none() && translates;
+        if !is_supported
+            || goals.is_empty()
+            || CORNERS_PER_PIECE_PAIR * pieces * bodies[0].solid.nodes.len().div_ceil(2) > MAX_VERTICES
+        {
             return Ok(None);
         }
         let around = |piece: Convex| {
@@ -80,12 +92,13 @@ impl<'a> Visibility<'a> {
                     let offset = place(from);
                     let shift = place(to) - place(from);
                     // A slice at each change of velocity, and more between, so that neighbouring slices overlap.
-                    let slices = (shift.norm() / (1.5 * radius)).ceil().clamp(1.0, 16.0);
+                    let slices =
+                        (shift.norm() / (SLICE_SPACING_RADII * radius)).ceil().clamp(1.0, MAX_SLICES_PER_PHASE);
                     let offsets = (0..slices as u32).map(|slice| offset + shift * f64::from(slice) / slices);
                     let sliced = offsets.flat_map(|offset| outline.iter().map(move |corner| corner + offset));
                     // Many moving obstacles give densely packed corners, and the search is quadratic in their number,
                     // so thin them out.
-                    let cell = (radius * PASSING_GRAIN).log2().round();
+                    let cell = (radius * THINNING_CELL_RADII).log2().round();
                     let key = |corner: &Vec3| {
                         [corner.x / cell.exp2(), corner.y / cell.exp2(), cell].map(|v| v.floor() as i64)
                     };
@@ -157,7 +170,7 @@ impl SpaceTime for Visibility<'_> {
 
     fn prepare(&mut self, vertex: usize) -> Result<()> {
         if self.safe[vertex].is_none() {
-            let walled = vertex > self.goals
+            let is_in_static_obstacle = vertex > self.goals
                 && self.verifier.at(&self.configuration(vertex), self.verifier.system.world.margin)?.is_some();
             let meets = |phase: &Phase, span: Span| phase.meets(&self.vertices[vertex], &Vec3::zeros(), span);
             let covered = |phase: &Phase| match phase.span {
@@ -169,8 +182,11 @@ impl SpaceTime for Visibility<'_> {
                     ]
                 }),
             };
-            self.safe[vertex] =
-                Some(if walled { Vec::new() } else { complement(self.phases.iter().filter_map(covered).collect()) });
+            self.safe[vertex] = Some(if is_in_static_obstacle {
+                Vec::new()
+            } else {
+                complement(self.phases.iter().filter_map(covered).collect())
+            });
         }
         Ok(())
     }
@@ -185,7 +201,7 @@ impl SpaceTime for Visibility<'_> {
             if phase.span[1].is_infinite() || last == latest && meets(phase, last) {
                 return Ok(None);
             }
-            time = boundary(time, last, |time| meets(phase, time)) + 1e-6;
+            time = boundary(time, last, |time| meets(phase, time)) + DEPARTURE_SLACK;
             if time > latest {
                 return Ok(None);
             }

@@ -25,7 +25,7 @@ impl Holding<'_> {
     }
 
     /// Puts the object where the fingers are, as well as it fits. `poses` are those of `q`'s robots.
-    fn carry(&self, system: &System, q: &mut [f64], poses: &[Transform]) {
+    fn move_with_fingers(&self, system: &System, q: &mut [f64], poses: &[Transform]) {
         let hands = || {
             self.grasp.iter().map(|touch| {
                 let [a, b, _] = touch.placed(system, self.object, poses);
@@ -33,13 +33,14 @@ impl Holding<'_> {
             })
         };
         let count = self.grasp.len() as f64;
-        let (middle, own) = hands()
-            .fold((Vec3::zeros(), Vec3::zeros()), |sums, (hand, on)| (sums.0 + hand / count, sums.1 + on / count));
+        let (middle, own) = hands().fold((Vec3::zeros(), Vec3::zeros()), |(hand_sum, on_sum), (hand, on)| {
+            (hand_sum + hand / count, on_sum + on / count)
+        });
         let span = system.spans[self.object].clone();
         let mut rotation = system.link_frame(self.object, 0).pose(poses).rotation;
         if system.dofs[span.end - 1].kind == DofKind::Wrapping && self.grasp.len() > 1 {
-            let (sin, cos) = hands().fold((0.0, 0.0), |sums, (hand, on)| {
-                (sums.0 + (on - own).cross(&(hand - middle)).z, sums.1 + (on - own).dot(&(hand - middle)))
+            let (sin, cos) = hands().fold((0.0_f64, 0.0), |(sin, cos), (hand, on)| {
+                (sin + (on - own).cross(&(hand - middle)).z, cos + (on - own).dot(&(hand - middle)))
             });
             q[span.end - 1] += wrap_angle(sin.atan2(cos) - q[span.end - 1]);
             rotation = crate::geometry::planar_pose(0.0, 0.0, q[span.end - 1]).rotation;
@@ -54,10 +55,10 @@ impl Holding<'_> {
 }
 
 /// Puts each held object of `q` where its fingers are.
-pub(super) fn carry(system: &System, holdings: &[Holding], q: &mut [f64]) {
+pub(super) fn move_with_fingers(system: &System, holdings: &[Holding], q: &mut [f64]) {
     if !holdings.is_empty() {
         let poses = system.tree.poses(q);
-        holdings.iter().for_each(|holding| holding.carry(system, q, &poses));
+        holdings.iter().for_each(|holding| holding.move_with_fingers(system, q, &poses));
     }
 }
 
@@ -78,7 +79,7 @@ pub(super) fn project(
     iterations: u32,
 ) -> bool {
     /// Each step aims at this share of `slack`, so that it lands inside.
-    const AIM: f64 = 0.9;
+    const TARGET_SLACK_FRACTION: f64 = 0.9;
     let linearise = |q: &[f64], poses: &[Transform], residuals: &mut Residuals| {
         let errors = holdings.iter().map(|holding| system.grasp_error(holding.object, holding.grasp, poses));
         if errors.fold(0.0, f64::max) <= slack {
@@ -88,7 +89,9 @@ pub(super) fn project(
             holdings.iter().flat_map(|holding| holding.grasp.iter().map(move |touch| (holding, touch)))
         {
             // A grasp that already holds need only go on doing so.
-            let shrinkage = (AIM * slack / system.grasp_error(holding.object, holding.grasp, poses) - 1.0).min(0.0);
+            let shrinkage = (TARGET_SLACK_FRACTION * slack / system.grasp_error(holding.object, holding.grasp, poses)
+                - 1.0)
+                .min(0.0);
             let frames = touch.points(system, holding.object);
             let placed @ [a, b, own] = touch.placed(system, holding.object, poses);
             let mut add = |error: f64, direction: Vec3, shares: [f64; 3]| {

@@ -34,7 +34,7 @@ fn out_of_reach(system: &System, goal: &[f64]) -> Option<Stop> {
     let ends = [(&start[..], Status::InvalidStart), (goal, Status::InvalidGoal)];
     moving.flat_map(|object| ends.map(|end| (object, end))).find_map(|((index, object), (q, status))| {
         let poses = system.tree.poses(q);
-        let short = |touch: &Touch| {
+        let reach_shortfall = |touch: &Touch| {
             let each = touch.fingers.map(|finger| {
                 finger.link.map_or(0.0, |[robot, link]| {
                     shortfall(system.robots[robot], link, &finger.vector, &touch.placed(system, index, &poses)[2])
@@ -42,8 +42,11 @@ fn out_of_reach(system: &System, goal: &[f64]) -> Option<Stop> {
             });
             f64::midpoint(each[0], each[1]) - object.tolerance
         };
-        let least =
-            object.grasps.iter().map(|grasp| grasp.iter().map(short).fold(f64::MIN, f64::max)).fold(f64::MAX, f64::min);
+        let least = object
+            .grasps
+            .iter()
+            .map(|grasp| grasp.iter().map(reach_shortfall).fold(f64::MIN, f64::max))
+            .fold(f64::MAX, f64::min);
         let body = system.robots[index].name.clone();
         let reason = format!("`{body}` is out of every robot's reach by at least {least:.4} m");
         (least > 0.0).then(|| Invalid { cause: Cause::OutOfReach { body }, reason }.at(status))
@@ -58,7 +61,7 @@ pub(crate) fn plan(query: &Query, goals: &[Vec<f64>], settings: Settings) -> Out
     }
     let space = discretize(query)?;
     let mut task = Task::new(query, &space, goal);
-    let emerges = settings.grasp_order == GraspOrder::Penalty && query.system.objects().next().is_some();
-    let outcome = if emerges { task.by_penalty(settings) } else { task.by_search(settings) };
+    let uses_penalty = settings.grasp_order == GraspOrder::Penalty && query.system.objects().next().is_some();
+    let outcome = if uses_penalty { task.by_penalty(settings) } else { task.by_search(settings) };
     outcome.map_err(|stop| stop.at_time_limit(&task.last_failure))
 }

@@ -1,6 +1,6 @@
 //! The cost of a path: its collisions, which the kernels find in batches, and the errors of its grasps.
 
-use super::grasp::{Holding, carry, project, worst_error};
+use super::grasp::{Holding, move_with_fingers, project, worst_error};
 use super::supports::Supports;
 use super::surface::Surface;
 use crate::Result;
@@ -11,32 +11,49 @@ use crate::query::{Phase, PlanningContext};
 
 /// The cost per unit of step length. For comparison, a step in collision costs 1 or more.
 const LENGTH_COST: f32 = 0.01;
-/// A step that projection made this long, as [`Segment::length`] measures it, counts as a jump.
+/// A step that projection made this long, as [`PathRules::length`] measures it, counts as a jump.
 const JUMP_LENGTH: f32 = 2.5;
-/// The longest step of a whole path, as [`Segment::length`] measures it.
+/// The longest step of a whole path, as [`PathRules::length`] measures it.
 const MAX_LOOSE_STEP: f32 = 1.5;
 /// Each persistent violation adds `PERSISTENT_COST` to the weight of violations within `PERSISTENT_RADIUS` sample
 /// spacings.
 const PERSISTENT_COST: f32 = 6.0;
 const PERSISTENT_RADIUS: f64 = 8.0;
+/// A constraint error of this many sample spacings costs 1, as much as a collision.
+const SPACINGS_PER_UNIT_PENALTY: f64 = 4.0;
+/// The maximum number of solver iterations that project a waypoint onto its grasps.
+const PROJECTION_ITERATIONS: u32 = 12;
+/// A support penalty of no more than this is ignored.
+const MIN_PENALTY: f32 = 0.1;
+/// A violation's cost is multiplied by the step's length, but at least by this, so that short steps cannot hide it.
+const MIN_WEIGHTED_LENGTH: f32 = 0.3;
+/// A projected midpoint is accepted only if both halves are shorter than this fraction of the step, so bisection ends.
+const MAX_HALF_FRACTION: f32 = 0.9;
+/// The most steps into which the way between two waypoints is divided.
+const MAX_SUBDIVISIONS: f32 = 2000.0;
+/// Halfway through a step, the grasp error may be this many times the current tolerance.
+const MIDPOINT_LOOSENESS_FACTOR: f64 = 3.0;
+/// The grasp error that a surface's points may always have without a penalty, in sample spacings.
+const SURFACE_GRASP_ERROR_SPACINGS: f64 = 2.0;
 
 /// A waypoint, and what is known of the step that leads to it.
 #[derive(Clone)]
 pub(super) struct Waypoint {
     pub q: Vec<f64>,
-    /// The step's length, as [`Segment::length`] measures it.
+    /// The step's length, as [`PathRules::length`] measures it.
     pub length: f32,
     /// The cost of the step's collisions and grasp errors, or 0 if none was found.
     pub fault: f32,
     pub is_proven: bool,
 }
 
-pub(super) fn cost(marks: &[Waypoint]) -> f32 {
-    marks.iter().map(|mark| mark.fault + LENGTH_COST * mark.length).sum()
+pub(super) fn cost(steps: &[Waypoint]) -> f32 {
+    steps.iter().map(|waypoint| waypoint.fault + LENGTH_COST * waypoint.length).sum()
 }
 
-/// The state of a whole-task path, on which each object may still take any of its supports.
-pub(super) struct Undecided<'a> {
+/// Extra state for a path that spans the whole task. On such a path it is not yet decided when each object rests at a
+/// dock and when a robot holds it; docks and grasps are both called supports.
+pub(super) struct WholeTask<'a> {
     pub supports: &'a Supports<'a>,
     /// Configurations whose violations no try could remove. Violations near them cost more, so that another order of
     /// grasps can win.
@@ -44,7 +61,7 @@ pub(super) struct Undecided<'a> {
     pub spacing: f64,
 }
 
-impl Undecided<'_> {
+impl WholeTask<'_> {
     /// What a fault at `q` is multiplied by.
     fn weight(&self, q: &[f64]) -> f32 {
         let is_near = |place: &&Vec<f64>| {
@@ -56,19 +73,22 @@ impl Undecided<'_> {
 
     /// What a step at `q` costs for objects that no support holds.
     fn penalty(&self, q: &[f64], looseness: f64) -> f32 {
-        (self.supports.nearest(q, looseness).1 / (4.0 * self.spacing)) as f32
+        let (_, excess) = self.supports.nearest(q, looseness);
+        (excess / (SPACINGS_PER_UNIT_PENALTY * self.spacing)) as f32
     }
 }
 
 /// The rules for a path: for a stretch in which the same objects are held in the same way, or for a whole task.
-pub(super) struct Segment<'a> {
+pub(super) struct PathRules<'a> {
     /// The model's obstacles are shrunk by `slack` metres, which lets the kernels measure penetration depth.
     pub context: &'a PlanningContext<'a>,
     pub slack: f32,
     /// How much the kernels may overstate a collision. Shallower ones are for the exact geometry to decide.
     pub model_error: f32,
+    /// The grasps that must hold all along the path.
     pub holdings: &'a [Holding<'a>],
-    pub undecided: Option<Undecided<'a>>,
+    pub whole_task: Option<WholeTask<'a>>,
+    /// For each degree of freedom, whether it may change. Those of resting objects may not.
     pub movable: Vec<bool>,
     /// The ε of the report: the current tolerance of the grasp constraints, in metres.
     pub looseness: f64,
@@ -76,7 +96,7 @@ pub(super) struct Segment<'a> {
     pub allowed_penetration: f32,
 }
 
-impl Segment<'_> {
+impl PathRules<'_> {
     pub fn system(&self) -> &System<'_> {
         self.context.query.system
     }
@@ -90,13 +110,14 @@ impl Segment<'_> {
 
     /// Projects `q` to within the current tolerance of the constraints. Returns whether that succeeded.
     pub fn tighten(&self, q: &mut [f64]) -> bool {
-        match &self.undecided {
-            Some(Undecided { supports, .. }) => {
+        match &self.whole_task {
+            Some(WholeTask { supports, .. }) => {
                 let (mode, excess) = supports.nearest(q, self.looseness);
-                excess == 0.0 || supports.pull(&[&mode], q, self.looseness)
+                excess == 0.0 || supports.project_onto(&[&mode], q, self.looseness)
             }
             None => {
-                self.holdings.is_empty() || project(self.system(), self.holdings, &self.movable, q, self.looseness, 12)
+                self.holdings.is_empty()
+                    || project(self.system(), self.holdings, &self.movable, q, self.looseness, PROJECTION_ITERATIONS)
             }
         }
     }
@@ -104,21 +125,26 @@ impl Segment<'_> {
     /// Each held object's displacement from where its fingers would put it; zeros for all other coordinates.
     fn offset(&self, q: &[f64]) -> Vec<f64> {
         let mut fitted = q.to_vec();
-        carry(self.system(), self.holdings, &mut fitted);
+        move_with_fingers(self.system(), self.holdings, &mut fitted);
         q.iter().zip(fitted).map(|(own, fitted)| own - fitted).collect()
     }
 
     /// Appends the waypoints of short steps from `from` to `to`, by bisection.
-    fn bisect(&self, whole: &Undecided, from: &[f64], to: &[f64], marks: &mut Vec<Waypoint>) {
+    fn bisect(&self, whole: &WholeTask, from: &[f64], to: &[f64], steps: &mut Vec<Waypoint>) {
         let length = self.length(from, to);
         if length > MAX_LOOSE_STEP {
             let middle = self.middle(whole.supports, from, to);
-            self.bisect(whole, from, &middle, marks);
-            self.bisect(whole, &middle, to, marks);
+            self.bisect(whole, from, &middle, steps);
+            self.bisect(whole, &middle, to, steps);
         } else {
             // Ignore a small penalty, which discretisation can leave where the supports change.
-            let fault = Some(whole.penalty(to, self.looseness)).filter(|&penalty| penalty > 0.1).unwrap_or(0.0);
-            marks.push(Waypoint { q: to.to_vec(), length, fault: fault * length.max(0.3), is_proven: false });
+            let fault = Some(whole.penalty(to, self.looseness)).filter(|&penalty| penalty > MIN_PENALTY).unwrap_or(0.0);
+            steps.push(Waypoint {
+                q: to.to_vec(),
+                length,
+                fault: fault * length.max(MIN_WEIGHTED_LENGTH),
+                is_proven: false,
+            });
         }
     }
 
@@ -126,14 +152,16 @@ impl Segment<'_> {
     /// support follows the place where both hold.
     fn middle(&self, supports: &Supports, from: &[f64], to: &[f64]) -> Vec<f64> {
         let middle = self.system().interpolate(from, to, 0.5);
-        if supports.nearest(&middle, self.looseness).1 == 0.0 {
+        let (_, excess) = supports.nearest(&middle, self.looseness);
+        if excess == 0.0 {
             return middle;
         }
         let [first, last] = [from, to].map(|q| supports.nearest(q, self.looseness).0);
-        let halves = |q: &[f64]| self.length(from, q).max(self.length(q, to)) < 0.9 * self.length(from, to);
+        let is_shorter =
+            |q: &[f64]| self.length(from, q).max(self.length(q, to)) < MAX_HALF_FRACTION * self.length(from, to);
         let pulled = [&[&first, &last][..], &[&first], &[&last]].into_iter().find_map(|modes| {
             let mut q = middle.clone();
-            (supports.pull(modes, &mut q, self.looseness) && halves(&q)).then_some(q)
+            (supports.project_onto(modes, &mut q, self.looseness) && is_shorter(&q)).then_some(q)
         });
         pulled.unwrap_or(middle)
     }
@@ -152,19 +180,19 @@ impl Segment<'_> {
     /// held object follows the fingers, with its grasp error interpolated.
     pub fn trace(&self, from: &[f64], waypoints: &[Vec<f64>]) -> Result<Vec<Waypoint>> {
         let system = self.system();
-        let mut marks: Vec<Waypoint> = Vec::new();
+        let mut steps: Vec<Waypoint> = Vec::new();
         for (a, b) in std::iter::once(from).chain(waypoints.iter().map(Vec::as_slice)).zip(waypoints) {
-            if let Some(undecided) = &self.undecided {
+            if let Some(whole_task) = &self.whole_task {
                 self.context.query.deadline.check()?;
-                self.bisect(undecided, a, b, &mut marks);
+                self.bisect(whole_task, a, b, &mut steps);
                 continue;
             }
-            let steps = self.length(a, b).ceil().clamp(1.0, 2000.0);
-            let offsets = (steps > 1.0 && !self.holdings.is_empty()).then(|| (self.offset(a), self.offset(b)));
-            for step in 1..=steps as u32 {
+            let step_count = self.length(a, b).ceil().clamp(1.0, MAX_SUBDIVISIONS);
+            let offsets = (step_count > 1.0 && !self.holdings.is_empty()).then(|| (self.offset(a), self.offset(b)));
+            for step in 1..=step_count as u32 {
                 self.context.query.deadline.check()?;
-                let t = f64::from(step) / f64::from(steps);
-                let is_last = step == steps as u32;
+                let t = f64::from(step) / f64::from(step_count);
+                let is_last = step == step_count as u32;
                 let mut q = if is_last { b.clone() } else { system.interpolate(a, b, t) };
                 q.iter_mut()
                     .zip(a)
@@ -172,13 +200,13 @@ impl Segment<'_> {
                     .filter(|(_, movable)| !**movable)
                     .for_each(|((value, still), _)| *value = *still);
                 if let Some((first, second)) = offsets.as_ref().filter(|_| !is_last) {
-                    carry(system, self.holdings, &mut q);
+                    move_with_fingers(system, self.holdings, &mut q);
                     q.iter_mut().zip(first.iter().zip(second)).for_each(|(value, (a, b))| *value += a + (b - a) * t);
                 }
                 let holds = self.tighten(&mut q);
-                let length = self.length(marks.last().map_or(from, |mark| &mark.q), &q);
+                let length = self.length(steps.last().map_or(from, |waypoint| &waypoint.q), &q);
                 // A jump means that the grasp could only be kept on another branch of the kinematics.
-                marks.push(Waypoint {
+                steps.push(Waypoint {
                     q,
                     length,
                     fault: if holds && length < JUMP_LENGTH { 0.0 } else { 1.0 + length },
@@ -186,66 +214,75 @@ impl Segment<'_> {
                 });
             }
         }
-        let clearances =
-            self.clearances(&marks.iter().flat_map(|mark| self.context.narrowed(&mark.q)).collect::<Vec<f32>>())?;
+        let clearances = self
+            .clearances(&steps.iter().flat_map(|waypoint| self.context.narrowed(&waypoint.q)).collect::<Vec<f32>>())?;
         for (index, clearance) in
             clearances.into_iter().enumerate().filter(|(_, clearance)| *clearance < -self.allowed_penetration)
         {
-            let before = index.checked_sub(1).map_or(from, |before| &marks[before].q);
+            let before = index.checked_sub(1).map_or(from, |before| &steps[before].q);
             let is_proven = self.allowed_penetration == 0.0
                 && clearance > -self.model_error
-                && marks[index].fault == 0.0
-                && self.context.query.verifier.is_clear(before, &marks[index].q)?;
-            marks[index].is_proven = is_proven;
-            marks[index].fault +=
-                if is_proven { 0.0 } else { marks[index].length.max(0.3) * (1.0 - clearance / self.slack) };
+                && steps[index].fault == 0.0
+                && self.context.query.verifier.is_clear(before, &steps[index].q)?;
+            steps[index].is_proven = is_proven;
+            steps[index].fault += if is_proven {
+                0.0
+            } else {
+                steps[index].length.max(MIN_WEIGHTED_LENGTH) * (1.0 - clearance / self.slack)
+            };
         }
-        if let Some(undecided) = &self.undecided {
-            marks.iter_mut().filter(|mark| mark.fault > 0.0).for_each(|mark| mark.fault *= undecided.weight(&mark.q));
+        if let Some(whole_task) = &self.whole_task {
+            steps
+                .iter_mut()
+                .filter(|waypoint| waypoint.fault > 0.0)
+                .for_each(|waypoint| waypoint.fault *= whole_task.weight(&waypoint.q));
         }
-        Ok(marks)
+        Ok(steps)
     }
 
     /// Verifies every step that has not been verified yet. Returns whether all are valid.
-    pub fn prove(&self, marks: &mut [Waypoint]) -> Result<bool> {
+    pub fn prove(&self, steps: &mut [Waypoint]) -> Result<bool> {
         let query = self.context.query;
         query.timed(Phase::Verify, || {
-            for index in 1..marks.len() {
-                let from = &marks[index - 1].q;
-                let to = &marks[index].q;
+            for index in 1..steps.len() {
+                let from = &steps[index - 1].q;
+                let to = &steps[index].q;
                 let middle = query.system.interpolate(from, to, 0.5);
-                let is_sound = worst_error(query.system, self.holdings, &middle) <= 3.0 * self.looseness
-                    && (marks[index].is_proven || query.verifier.is_clear(from, to)?);
-                (marks[index].is_proven, marks[index].fault) = (is_sound, if is_sound { 0.0 } else { 1.0 });
+                let is_valid = worst_error(query.system, self.holdings, &middle)
+                    <= MIDPOINT_LOOSENESS_FACTOR * self.looseness
+                    && (steps[index].is_proven || query.verifier.is_clear(from, to)?);
+                (steps[index].is_proven, steps[index].fault) = (is_valid, if is_valid { 0.0 } else { 1.0 });
             }
-            Ok(marks.iter().all(|mark| mark.fault == 0.0))
+            Ok(steps.iter().all(|waypoint| waypoint.fault == 0.0))
         })
     }
 
-    /// Has the backend evaluate and search a whole surface, and gives its cheapest path: each point with its
-    /// configuration.
+    /// Has the backend evaluate every point of `surface` and find the cheapest path across it. Returns that path's
+    /// point indices, each with its configuration.
     pub fn search(&self, surface: &Surface) -> Result<Vec<(usize, Vec<f64>)>> {
         let system = self.system();
         let model = self.context.model;
         let width = surface.width();
-        let Self { holdings, looseness, ref undecided, .. } = *self;
+        let Self { holdings, looseness, ref whole_task, .. } = *self;
         let offsets: Vec<Vec<f64>> = surface.stations.iter().map(|centre| self.offset(centre)).collect();
         // The path is pulled onto the grasp afterwards, so a small error here does no harm.
-        let allowed = self.looseness.max(2.0 * f64::from(model.spacing));
+        let allowed = self.looseness.max(SURFACE_GRASP_ERROR_SPACINGS * f64::from(model.spacing));
         let spacing = f64::from(model.spacing);
-        let place = |point: usize, q: &mut [f64]| {
-            surface.place(point, q);
-            system.legalise(q);
-            if let Some(undecided) = undecided {
-                return undecided.penalty(q, looseness);
-            }
-            carry(system, holdings, q);
-            q.iter_mut().zip(&offsets[point / width]).for_each(|(value, offset)| *value += offset);
-            match holdings.iter().all(Holding::is_exact) {
-                true => 0.0,
-                false => ((worst_error(system, holdings, q) - allowed) / (4.0 * spacing)).max(0.0) as f32,
-            }
-        };
+        let place =
+            |point: usize, q: &mut [f64]| {
+                surface.place(point, q);
+                system.legalise(q);
+                if let Some(whole_task) = whole_task {
+                    return whole_task.penalty(q, looseness);
+                }
+                move_with_fingers(system, holdings, q);
+                q.iter_mut().zip(&offsets[point / width]).for_each(|(value, offset)| *value += offset);
+                match holdings.iter().all(Holding::is_exact) {
+                    true => 0.0,
+                    false => ((worst_error(system, holdings, q) - allowed) / (SPACINGS_PER_UNIT_PENALTY * spacing))
+                        .max(0.0) as f32,
+                }
+            };
         let dofs = model.dofs.len();
         let points = width * surface.stations.len();
         let mut flat = vec![0.0; points * dofs];
@@ -257,7 +294,7 @@ impl Segment<'_> {
                 let mut q = vec![0.0; dofs];
                 for (point, (narrow, costs)) in (station * width..).zip(flat.chunks_mut(dofs).zip(costs)) {
                     let penalty = place(point, &mut q);
-                    let weight = undecided.as_ref().map_or(1.0, |whole| whole.weight(&q));
+                    let weight = whole_task.as_ref().map_or(1.0, |whole| whole.weight(&q));
                     *costs = [LENGTH_COST + weight * penalty, weight];
                     narrow.iter_mut().zip(&q).for_each(|(narrow, value)| *narrow = *value as f32);
                 }

@@ -12,14 +12,26 @@ use crate::search::BestFirst;
 use crate::verify::Route;
 
 /// How many random configurations are tried for one change.
-const TRIES: u32 = 40;
-/// A mode change costs 2, plus `FAILURE_COST` per earlier failure, plus `EXTRA_OBJECT_COST` per object held beyond the
-/// first.
+const CONFIGURATION_TRIES: u32 = 40;
+/// The extra cost of a mode change per earlier failure, and per object held beyond the first.
 const FAILURE_COST: u32 = 3;
 const EXTRA_OBJECT_COST: u32 = 4;
 /// How many random positions are tried when looking for a surface to rest on, and a dock's height above it, in metres.
-const DROPS: u32 = 16;
+const DOCK_TRIES: u32 = 16;
 const DOCK_CLEARANCE: f64 = 1e-3;
+/// A retry adds this to the attempt number, so that its first guess is already fully random.
+const RETRY_HEAD_START: u32 = 15;
+/// The initial guess moves linearly from the given configuration to a fully random one over this many attempts.
+const ATTEMPTS_UNTIL_RANDOM: f64 = 16.0;
+/// After this many attempts, robots that hold nothing are sometimes placed at random too.
+const ATTEMPTS_BEFORE_IDLE_MOVES: u32 = 8;
+/// A switch is projected to the grasp tolerance divided by this, in at most `PROJECTION_ITERATIONS` iterations.
+const TOLERANCE_DIVISOR: f64 = 8.0;
+/// The base cost of a mode change.
+const MODE_CHANGE_COST: u32 = 2;
+/// To test for a surface below an object, it is lowered by this many times `DOCK_CLEARANCE`.
+const SURFACE_PROBE_CLEARANCES: f64 = 3.0;
+const PROJECTION_ITERATIONS: u32 = 40;
 
 /// A mode switch: the objects' supports from now on, and the configuration in which the switch happens.
 #[derive(Clone)]
@@ -65,7 +77,7 @@ impl<'a> Sequencer<'a> {
         for (object, (index, own)) in objects.iter().enumerate().filter(|(_, (_, own))| own.docks.is_none()) {
             let mut dock = None;
             let spatial = self.query.system.world.spatial;
-            for _ in 0..if spatial { DROPS } else { 1 } {
+            for _ in 0..if spatial { DOCK_TRIES } else { 1 } {
                 let holding =
                     [Holding { object: *index, grasp: &own.grasps[random.random_range(0..own.grasps.len())] }];
                 let Some(mut q) = self.configuration(&start, &holding, &[*index], 1, random)? else { continue };
@@ -89,7 +101,7 @@ impl<'a> Sequencer<'a> {
     /// an edge.
     fn resting_place(&self, object: usize, place: &[f64]) -> Result<Option<Vec<f64>>> {
         let world = self.query.system.world;
-        let alone = System::new(world, [self.query.system.robots[self.supports.objects[object].0]]);
+        let alone = System::new(world, [self.query.system.robots[self.supports.robot_index(object)]]);
         let verifier = self.query.verifier.for_system(&alone);
         let mut q = [&place[..3], &self.supports.docks[object][0][3..]].concat();
         let is_free = |q: &[f64], [x, y, z]: [f64; 3]| {
@@ -110,7 +122,7 @@ impl<'a> Sequencer<'a> {
         }
         // The surface must go on below it to every side of its middle.
         for [x, y] in [[radius, 0.0], [-radius, 0.0], [0.0, radius], [0.0, -radius]] {
-            if is_free(&q, [x, y, -3.0 * DOCK_CLEARANCE])? {
+            if is_free(&q, [x, y, -SURFACE_PROBE_CLEARANCES * DOCK_CLEARANCE])? {
                 return Ok(None);
             }
         }
@@ -118,13 +130,13 @@ impl<'a> Sequencer<'a> {
     }
 
     /// A collision-free configuration close to `near` in which all `holdings` hold. Objects stay where they are, except
-    /// those whose robot index is in `float`. Try 0 starts from `near` itself, and later tries from random
+    /// those whose robot index is in `floating`. Try 0 starts from `near` itself, and later tries from random
     /// configurations.
     fn configuration(
         &self,
         near: &[f64],
         holdings: &[Holding],
-        float: &[usize],
+        floating: &[usize],
         first_try: u32,
         random: &mut Random,
     ) -> Result<Option<Vec<f64>>> {
@@ -132,28 +144,33 @@ impl<'a> Sequencer<'a> {
         let start = self.query.system.start();
         let is_busy = |robot: usize| {
             holdings.iter().flat_map(|holding| grasp_links(holding.grasp)).any(|link| link[0] == robot)
-                || float.contains(&robot)
+                || floating.contains(&robot)
         };
         let owners: Vec<usize> = system.owners().collect();
         let movable: Vec<bool> = owners.iter().map(|&robot| is_busy(robot)).collect();
         let tolerance = Holding::tolerance(system, holdings);
-        for attempt in first_try..TRIES {
+        for attempt in first_try..CONFIGURATION_TRIES {
             self.query.deadline.check()?;
             // Early tries stay near, and idle robots stay put or go home, before anything goes far.
             let far = system.random_configuration(random);
-            let pull = (f64::from(attempt + 15 * first_try) / 16.0).min(1.0);
-            let value = |(dof, &robot): (usize, &usize)| match (
-                movable[dof],
-                system.robots[robot].object.is_some(),
-                attempt % 4,
-            ) {
-                (true, ..) => near[dof] + (far[dof] - near[dof]) * pull,
-                (false, true, _) | (false, false, 1) => near[dof],
-                (false, false, 3) if attempt > 8 => far[dof],
-                (false, false, _) => start[dof],
+            let random_fraction = (f64::from(attempt + RETRY_HEAD_START * first_try) / ATTEMPTS_UNTIL_RANDOM).min(1.0);
+            let value = |(dof, &robot): (usize, &usize)| {
+                let is_object = system.robots[robot].object.is_some();
+                if movable[dof] {
+                    near[dof] + (far[dof] - near[dof]) * random_fraction
+                } else if is_object {
+                    near[dof]
+                } else {
+                    // An idle robot cycles through: its start, where it is, its start, and a random configuration.
+                    match attempt % 4 {
+                        1 => near[dof],
+                        3 if attempt > ATTEMPTS_BEFORE_IDLE_MOVES => far[dof],
+                        _ => start[dof],
+                    }
+                }
             };
             let mut q: Vec<f64> = owners.iter().enumerate().map(value).collect();
-            if project(system, holdings, &movable, &mut q, tolerance / 8.0, 40)
+            if project(system, holdings, &movable, &mut q, tolerance / TOLERANCE_DIVISOR, PROJECTION_ITERATIONS)
                 && self.query.verifier.at(&q, system.world.margin)?.is_none()
             {
                 return Ok(Some(q));
@@ -184,16 +201,16 @@ impl<'a> Sequencer<'a> {
     ) -> Result<Option<Vec<f64>>> {
         let mut holdings = self.supports.holdings(from);
         let mut near = near.to_vec();
-        let mut float = Vec::new();
+        let mut floating = Vec::new();
         for (object, (&before, &after)) in from.iter().zip(to).enumerate() {
             holdings.extend(self.supports.holding(object, after).filter(|_| before != after));
             match (before, after) {
-                (Support::Grasp(_), Support::Grasp(_)) => float.push(self.supports.objects[object].0),
+                (Support::Grasp(_), Support::Grasp(_)) => floating.push(self.supports.robot_index(object)),
                 (Support::Grasp(_), Support::Dock(dock)) => near = self.supports.docked(&near, object, dock),
                 _ => {}
             }
         }
-        self.configuration(&near, &holdings, &float, first_try, random)
+        self.configuration(&near, &holdings, &floating, first_try, random)
     }
 
     /// The cheapest sequence of switches after `from` that brings every object to its goal. Changes that have failed
@@ -209,7 +226,7 @@ impl<'a> Sequencer<'a> {
                 let Some(q) = self.switch(&before.q, [&before.mode, &mode], is_retry.into(), random)? else { continue };
                 search[node].q = q;
             }
-            if mode.iter().all(|&support| support == Support::Dock(1)) {
+            if mode.iter().all(|&support| support == Support::GOAL_DOCK) {
                 let last = self.last(&search[node], Route::new());
                 return Ok(Some(search.path(node).skip(1).cloned().chain([last]).collect()));
             }
@@ -219,7 +236,8 @@ impl<'a> Sequencer<'a> {
                     EXTRA_OBJECT_COST * self.supports.holdings(&next).len().saturating_sub(1) as u32;
                 // The whole part of a rank is the cost, and its fraction breaks ties at random.
                 let tie = f64::from(random.random::<u32>()) / 2f64.powi(32);
-                let rank = rank.floor() + f64::from(2 + FAILURE_COST * failures + extra_object_cost) + tie;
+                let rank =
+                    rank.floor() + f64::from(MODE_CHANGE_COST + FAILURE_COST * failures + extra_object_cost) + tie;
                 search.push(Some(node), Switch { mode: next, q: Vec::new(), via: Route::new() }, rank);
             }
             search.close(mode);
@@ -229,7 +247,7 @@ impl<'a> Sequencer<'a> {
 
     /// The switches between the `stretches` of a relaxed path, each projected onto its exact constraints. None if one
     /// fails.
-    pub fn along(&self, stretches: &[(Mode, Route)], random: &mut Random) -> Result<Option<Vec<Switch>>> {
+    pub fn switches_along(&self, stretches: &[(Mode, Route)], random: &mut Random) -> Result<Option<Vec<Switch>>> {
         let mut switches = vec![self.first()];
         for (pair, (mode, via)) in stretches.windows(2).zip(stretches) {
             let mut near = via[via.len() - 1].clone();

@@ -4,11 +4,19 @@ use super::grasp::{Holding, project};
 use crate::base::sorting::SortByRank;
 use crate::model::{Object, System, grasp_links};
 
+/// The maximum number of solver iterations that project a configuration onto its grasps.
+const PROJECTION_ITERATIONS: u32 = 12;
+
 /// What supports an object: one of its docks (resting poses) or one of its grasps, by index.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(super) enum Support {
     Dock(usize),
     Grasp(usize),
+}
+
+impl Support {
+    /// The dock that is the object's goal. Dock 0 is its start.
+    pub const GOAL_DOCK: Self = Self::Dock(1);
 }
 
 /// A support for each object.
@@ -38,14 +46,21 @@ impl<'a> Supports<'a> {
         Self { system, docks: objects.iter().map(docks).collect(), objects, reaches: system.reaches() }
     }
 
-    /// Where the values of an object stand in a configuration.
+    /// An object's index among the system's robots.
+    pub fn robot_index(&self, object: usize) -> usize {
+        let (index, _) = self.objects[object];
+        index
+    }
+
+    /// The range of an object's values in a configuration.
     pub fn span(&self, object: usize) -> std::ops::Range<usize> {
-        self.system.spans[self.objects[object].0].clone()
+        self.system.spans[self.robot_index(object)].clone()
     }
 
     pub fn holding(&self, object: usize, support: Support) -> Option<Holding<'a>> {
         let Support::Grasp(grasp) = support else { return None };
-        Some(Holding { object: self.objects[object].0, grasp: &self.objects[object].1.grasps[grasp] })
+        let (index, own) = self.objects[object];
+        Some(Holding { object: index, grasp: &own.grasps[grasp] })
     }
 
     pub fn holdings(&self, mode: &[Support]) -> Vec<Holding<'a>> {
@@ -58,7 +73,8 @@ impl<'a> Supports<'a> {
         let busy = others.filter_map(|(other, &support)| self.holding(other, support));
         let busy: smallvec::SmallVec<[usize; 8]> =
             busy.flat_map(|holding| grasp_links(holding.grasp)).map(|[robot, _]| robot).collect();
-        let grasps = self.objects[object].1.grasps.iter().enumerate();
+        let (_, own) = self.objects[object];
+        let grasps = own.grasps.iter().enumerate();
         let free = grasps.filter(move |(_, grasp)| grasp_links(grasp).all(|[robot, _]| !busy.contains(&robot)));
         (0..self.docks[object].len()).map(Support::Dock).chain(free.map(|(grasp, _)| Support::Grasp(grasp)))
     }
@@ -93,7 +109,7 @@ impl<'a> Supports<'a> {
         let error = self.errors(q);
         let best = |object: usize, choices: &mut dyn Iterator<Item = Support>| {
             let errors = choices.map(|support| (support, error(object, support)));
-            errors.min_by(|a, b| a.1.total_cmp(&b.1)).expect("an object has docks")
+            errors.min_by(|(_, a), (_, b)| a.total_cmp(b)).expect("an object has docks")
         };
         let docks = |object: usize| best(object, &mut (0..self.docks[object].len()).map(Support::Dock));
         let (mut mode, mut errors): (Mode, Vec<f64>) = (0..self.objects.len()).map(docks).unzip();
@@ -107,22 +123,22 @@ impl<'a> Supports<'a> {
     }
 
     /// Moves `q` until the supports of all `modes` hold to within `looseness`, and says whether they do.
-    pub fn pull(&self, modes: &[&Mode], q: &mut [f64], looseness: f64) -> bool {
+    pub fn project_onto(&self, modes: &[&Mode], q: &mut [f64], looseness: f64) -> bool {
         /// It aims at this share of the looseness, so that it lands inside.
-        const AIM: f64 = 0.95;
+        const TARGET_LOOSENESS_FRACTION: f64 = 0.95;
         let mut movable = vec![true; q.len()];
         let wanted = || modes.iter().flat_map(|mode| mode.iter().copied().enumerate());
         for (object, support) in wanted() {
             let Support::Dock(dock) = support else { continue };
             let docked = self.docked(q, object, dock);
-            let share = AIM * looseness / (DOCK_WEIGHT * self.travel(object, q, &docked));
-            if share < AIM {
+            let share = TARGET_LOOSENESS_FRACTION * looseness / (DOCK_WEIGHT * self.travel(object, q, &docked));
+            if share < TARGET_LOOSENESS_FRACTION {
                 q.copy_from_slice(&self.system.interpolate(&docked, q, share));
             }
             movable[self.span(object)].fill(false);
         }
         let holdings = Vec::from_iter(modes.iter().flat_map(|mode| self.holdings(mode)));
-        project(self.system, &holdings, &movable, q, looseness, 12);
+        project(self.system, &holdings, &movable, q, looseness, PROJECTION_ITERATIONS);
         let error = self.errors(q);
         wanted().all(|(object, support)| error(object, support) <= looseness)
     }

@@ -20,6 +20,14 @@ const MAX_FAILED_SEARCHES: u32 = 20;
 const TRIES_OF_STRETCH: u32 = 2;
 /// One in this many whole-task paths starts from a straight line; the others pass through random docks.
 const STRAIGHT_PERIOD: u32 = 4;
+/// Each time that one mode change has failed this often, up to two earlier switches are undone, and docks are added.
+const FAILURES_PER_BACKTRACK: u32 = 3;
+
+struct ReachedSwitch {
+    /// The route from the previous switch.
+    route: Route,
+    switch: Switch,
+}
 
 pub(super) struct Task<'a> {
     query: &'a Query<'a>,
@@ -27,8 +35,8 @@ pub(super) struct Task<'a> {
     goal: &'a [f64],
     sequencer: Sequencer<'a>,
     random: Random,
-    /// The switches reached so far, each with the route that leads to it.
-    done: Vec<(Route, Switch)>,
+    /// The switches reached so far.
+    done: Vec<ReachedSwitch>,
     failed_searches: u32,
     /// A description of the latest failure, for the message at a time-out.
     pub last_failure: String,
@@ -38,7 +46,7 @@ impl<'a> Task<'a> {
     pub fn new(query: &'a Query<'a>, space: &'a Discretization, goal: &'a [f64]) -> Self {
         let sequencer = Sequencer::new(query, goal);
         let first = sequencer.first();
-        let done = vec![(vec![first.q.clone()], first)];
+        let done = vec![ReachedSwitch { route: vec![first.q.clone()], switch: first }];
         let last_failure = "no path had been made sound".into();
         Self { query, space, goal, sequencer, random: query.random(), done, failed_searches: 0, last_failure }
     }
@@ -48,17 +56,19 @@ impl<'a> Task<'a> {
         let mut round = 0;
         'paths: loop {
             self.done.truncate(1);
-            let strays = round % STRAIGHT_PERIOD != 0;
+            let via_random_docks = round % STRAIGHT_PERIOD != 0;
             round += 1;
             let Self { query, space, goal, sequencer, random, .. } = self;
-            let path = whole::tighten(query, space, &sequencer.supports, goal, settings, strays, random)?;
-            let of_stretch = Settings { looseness: path.as_ref().map(|(_, reached)| *reached), ..settings };
-            let Some(switches) = path.map_or(Ok(None), |(stretches, _)| sequencer.along(&stretches, random))? else {
+            let path = whole::tighten(query, space, &sequencer.supports, goal, settings, via_random_docks, random)?;
+            let stretch_settings = Settings { looseness: path.as_ref().map(|(_, reached)| *reached), ..settings };
+            let Some(switches) =
+                path.map_or(Ok(None), |(stretches, _)| sequencer.switches_along(&stretches, random))?
+            else {
                 self.found_no_order()?;
                 continue;
             };
             for switch in switches {
-                if !self.extend(switch, of_stretch, 0..TRIES_OF_STRETCH)? {
+                if !self.extend(switch, stretch_settings, 0..TRIES_OF_STRETCH)? {
                     continue 'paths;
                 }
             }
@@ -71,22 +81,25 @@ impl<'a> Task<'a> {
     /// Follows the orders that the search proposes. A stretch that fails makes it propose another from there.
     pub fn by_search(&mut self, settings: Settings) -> Outcome {
         'orders: loop {
-            let Some(switches) = self.sequencer.sequence(&self.done[self.done.len() - 1].1, &mut self.random)? else {
+            let Some(switches) = self.sequencer.sequence(&self.done[self.done.len() - 1].switch, &mut self.random)?
+            else {
                 self.found_no_order()?;
                 continue;
             };
             for switch in switches {
                 let count = self.done.len();
                 // If the new sequence returns to an earlier mode, drop the switches since then.
-                if let Some(earlier) = self.done[..count - 1].iter().position(|(_, stop)| stop.mode == switch.mode) {
+                if let Some(earlier) =
+                    self.done[..count - 1].iter().position(|reached| reached.switch.mode == switch.mode)
+                {
                     self.done.truncate(earlier + 1);
                     continue;
                 }
-                let change = [self.done[count - 1].1.mode.clone(), switch.mode.clone()];
+                let change = [self.done[count - 1].switch.mode.clone(), switch.mode.clone()];
                 let attempt = self.sequencer.failures.get(&change).copied().unwrap_or(0);
                 if !self.extend(switch, settings, attempt..attempt + 1)? {
                     self.sequencer.failures.insert(change, attempt + 1);
-                    if attempt % 3 == 2 {
+                    if attempt % FAILURES_PER_BACKTRACK == FAILURES_PER_BACKTRACK - 1 {
                         // The trouble may lie in how an earlier stop was reached.
                         self.done.truncate(self.random.random_range(count.saturating_sub(2).max(1)..=count));
                         self.sequencer.add_docks(&mut self.random)?;
@@ -103,8 +116,8 @@ impl<'a> Task<'a> {
     /// Goes back to the start, with more docks if there can be any.
     fn found_no_order(&mut self) -> Outcome<()> {
         self.last_failure = "no order of grasps and docks had been found that brings every object to its goal".into();
-        let has_hope = self.sequencer.add_docks(&mut self.random)? || self.done.len() > 1;
-        self.failed_searches = if has_hope { 0 } else { self.failed_searches + 1 };
+        let can_retry = self.sequencer.add_docks(&mut self.random)? || self.done.len() > 1;
+        self.failed_searches = if can_retry { 0 } else { self.failed_searches + 1 };
         if self.failed_searches == MAX_FAILED_SEARCHES {
             let finding = self.last_failure.replace("had been", "was");
             return Err(Stop::gave_up(format!("{finding}; another dock, or `docks = \"auto\"`, may help")));
@@ -116,7 +129,7 @@ impl<'a> Task<'a> {
     /// Adds the stretch to one more stop, and says whether one of `attempts` found it.
     fn extend(&mut self, mut switch: Switch, settings: Settings, attempts: Range<u32>) -> Result<bool> {
         let Self { query, space, random, .. } = self;
-        let (route, from) = &self.done[self.done.len() - 1];
+        let ReachedSwitch { route, switch: from } = &self.done[self.done.len() - 1];
         let here = &route[route.len() - 1];
         // A resting object keeps exactly the same coordinates, including whole turns.
         switch.q = query.system.unwrapped(here, &switch.q);
@@ -125,7 +138,7 @@ impl<'a> Task<'a> {
         for attempt in attempts {
             if let Some(route) = schedule::connect(query, space, settings, guess.clone(), &holdings, attempt, random)? {
                 switch.q.clone_from(&route[route.len() - 1]);
-                self.done.push((route, switch));
+                self.done.push(ReachedSwitch { route, switch });
                 return Ok(true);
             }
         }
@@ -138,11 +151,11 @@ impl<'a> Task<'a> {
     /// Proves the whole task. If that fails, only the stretches before the fault are kept.
     fn prove(&mut self) -> Result<Option<Proven>> {
         let Self { query, sequencer, done, .. } = self;
-        let mut route = done[0].0.clone();
+        let mut route = done[0].route.clone();
         let mut changes: Vec<(usize, [&Mode; 2])> = Vec::new();
         for pair in done.windows(2) {
-            route.extend_from_slice(&pair[1].0[1..]);
-            changes.push((route.len() - 1, [&pair[0].1.mode, &pair[1].1.mode]));
+            route.extend_from_slice(&pair[1].route[1..]);
+            changes.push((route.len() - 1, [&pair[0].switch.mode, &pair[1].switch.mode]));
         }
         match query.prove(&route)? {
             Ok(proven) => {
@@ -153,8 +166,9 @@ impl<'a> Task<'a> {
                 Ok(Some(proven))
             }
             Err(step) => {
-                let sound = changes.iter().filter(|(waypoint, _)| *waypoint <= step).count().min(done.len() - 2);
-                done.truncate(1 + sound);
+                let valid_stretches =
+                    changes.iter().filter(|(waypoint, _)| *waypoint <= step).count().min(done.len() - 2);
+                done.truncate(1 + valid_stretches);
                 Ok(None)
             }
         }

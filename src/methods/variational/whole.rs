@@ -5,7 +5,7 @@ use rand::RngExt;
 
 use super::improve::Path;
 use super::schedule::{Settings, Stage};
-use super::segment::{Segment, Undecided};
+use super::segment::{PathRules, WholeTask};
 use super::supports::{Mode, Support, Supports};
 use crate::Result;
 use crate::query::{Discretization, Query, Random};
@@ -17,18 +17,24 @@ const FINAL_TOLERANCE_SPACINGS: f64 = 3.0;
 /// such failures.
 const MAX_STALLED_TRIES: u32 = 25;
 const MAX_FAILURES: u32 = 3;
+/// After a failure, up to this many violating waypoints are marked as persistent.
+const PERSISTENT_SAMPLES: usize = 4;
+/// The random shortcuts that are tried after each stage.
+const SHORTCUTS_PER_STAGE: u32 = 8;
+/// The tolerance shrinks by the settings' factor raised to this power.
+const TIGHTENING_EXPONENT: f64 = 0.25;
 
 pub(super) type Stretches = Vec<(Mode, Route)>;
 
 /// Plans a relaxed path from the start to `goal`. Returns its stretches, each with its supports, and the smallest
-/// tolerance that was reached. The initial path is straight, or passes through random docks if `strays`.
+/// tolerance that was reached. The initial path is straight, or passes through random docks if `via_random_docks`.
 pub(super) fn tighten(
     query: &Query,
     space: &Discretization,
     supports: &Supports,
     goal: &[f64],
     settings: Settings,
-    strays: bool,
+    via_random_docks: bool,
     random: &mut Random,
 ) -> Result<Option<(Stretches, f64)>> {
     let system = query.system;
@@ -36,19 +42,19 @@ pub(super) fn tighten(
     let context = stage.load(query)?;
     let loosest = settings.loosest(space);
     let tightest = loosest.min(FINAL_TOLERANCE_SPACINGS * f64::from(space.model.spacing));
-    let undecided = Some(Undecided { supports, persistent: Vec::new(), spacing: space.model.spacing.into() });
-    let mut segment = Segment { undecided, looseness: loosest, ..stage.segment(&context) };
+    let whole_task = Some(WholeTask { supports, persistent: Vec::new(), spacing: space.model.spacing.into() });
+    let mut segment = PathRules { whole_task, looseness: loosest, ..stage.segment(&context) };
     // Shallow collisions are tolerated here, and removed later when each stretch is made exact.
     segment.allowed_penetration = segment.model_error;
 
     let start = system.start();
     let mut via = system.interpolate(&start, &system.unwrapped(&start, goal), 0.5);
-    for (object, docks) in supports.docks.iter().enumerate().filter(|(_, docks)| strays && docks.len() > 2) {
+    for (object, docks) in supports.docks.iter().enumerate().filter(|(_, docks)| via_random_docks && docks.len() > 2) {
         via = supports.docked(&via, object, random.random_range(2..docks.len()));
     }
     let via = system.unwrapped(&start, &via);
     let mut waypoints = vec![start, via.clone(), system.unwrapped(&via, goal)];
-    let mut sound = None;
+    let mut feasible = None;
     let mut failures = 0;
     loop {
         query.tell(|| format!("the whole path, with constraints within {:.3} m", segment.looseness));
@@ -59,24 +65,28 @@ pub(super) fn tighten(
         while !path.improve(&segment, MAX_STALLED_TRIES, false, random)? {
             failures += 1;
             if failures > MAX_FAILURES {
-                return Ok(sound);
+                return Ok(feasible);
             }
-            let faulty = Vec::from_iter(path.marks.iter().filter(|mark| mark.fault > 0.0).map(|mark| mark.q.clone()));
-            let persistent = &mut segment.undecided.as_mut().expect("it was made so").persistent;
-            persistent.extend((0..faulty.len().min(4)).map(|_| faulty[random.random_range(0..faulty.len())].clone()));
+            let faulty = Vec::from_iter(
+                path.steps.iter().filter(|waypoint| waypoint.fault > 0.0).map(|waypoint| waypoint.q.clone()),
+            );
+            let persistent = &mut segment.whole_task.as_mut().expect("it was made so").persistent;
+            persistent.extend(
+                (0..faulty.len().min(PERSISTENT_SAMPLES)).map(|_| faulty[random.random_range(0..faulty.len())].clone()),
+            );
             path = Path::through(&segment, &path.waypoints())?;
         }
-        for _ in 0..8 {
+        for _ in 0..SHORTCUTS_PER_STAGE {
             path.try_shortcut(&segment, random)?;
         }
         waypoints = path.waypoints();
-        sound = stretches(supports, &waypoints, segment.looseness).map(|stretches| (stretches, segment.looseness));
+        feasible = stretches(supports, &waypoints, segment.looseness).map(|stretches| (stretches, segment.looseness));
         if segment.looseness <= tightest {
-            return Ok(sound);
+            return Ok(feasible);
         }
         // Each step must leave the path close enough for projection to work, so the tolerance shrinks more slowly than
         // for a stretch.
-        segment.looseness = (segment.looseness * settings.tightening.powf(0.25)).max(tightest);
+        segment.looseness = (segment.looseness * settings.tightening.powf(TIGHTENING_EXPONENT)).max(tightest);
     }
 }
 
@@ -102,7 +112,7 @@ fn stretches(supports: &Supports, path: &[Vec<f64>], looseness: f64) -> Option<S
             };
             let rests_from = (at + 1..until(&support)).find(|&at| {
                 matches!(support, Support::Grasp(_))
-                    && (at..path.len()).all(|at| nearest[at][object] == Support::Dock(1))
+                    && (at..path.len()).all(|at| nearest[at][object] == Support::GOAL_DOCK)
             });
             let end = rests_from.unwrap_or(until(&support)).max(at + 1);
             modes[at..end].iter_mut().for_each(|mode| mode[object] = support);

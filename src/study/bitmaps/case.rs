@@ -1,4 +1,4 @@
-//! One map, and the timing and verifying of work on it.
+//! One benchmark map: times a workload on it, and verifies the result.
 
 use std::hash::{Hash, Hasher};
 use std::path::Path;
@@ -16,14 +16,14 @@ use crate::model::{Goal, RobotModel, World};
 use crate::study::report::{keyword, stem_of};
 use crate::{Backend, Error, Field, FieldKind, FieldOptions, Hardware, Metric, Options, Planner, Result, Scene};
 
-/// Work is repeated up to this often, until this much time is spent, and its median counts.
-const REPEATS: usize = 5;
+/// A workload is repeated until either limit is reached, and the median time is reported.
+const MAX_REPEATS: usize = 5;
 const TIME_FOR_REPEATS: Duration = Duration::from_millis(400);
 
-/// A disc of this share of a cell passes wherever a wave does.
-const RADIUS: f64 = 0.4;
+/// The disc robot's radius. It is under half a cell, so the disc fits through every gap that the wavefront passes.
+const ROBOT_RADIUS_CELLS: f64 = 0.4;
 
-/// A map with a disc that has a way to its goal.
+/// A map with a disc robot whose goal is reachable.
 pub(in crate::study) struct Case {
     pub name: String,
     pub scene: Scene,
@@ -35,8 +35,13 @@ impl Case {
         let grid = map.grid;
         let spatial = map.grid.dims.spatial;
         let [start, goal] = ends.map(|cell| grid.centre(cell).as_slice()[..grid.dims.axes()].to_vec());
-        let disc =
-            RobotModel::mobile("robot", vec![Form::Ball { radius: RADIUS * grid.cell }.into()], spatial, 1.0, None);
+        let disc = RobotModel::mobile(
+            "robot",
+            vec![Form::Ball { radius: ROBOT_RADIUS_CELLS * grid.cell }.into()],
+            spatial,
+            1.0,
+            None,
+        );
         scene.robots = vec![RobotModel { start, goal: Goal::at(&goal), ..disc }];
         Self { name, scene, goal: ends[1] }
     }
@@ -48,17 +53,17 @@ impl Case {
         Self::new(keyword(family), scene, &map, ends)
     }
 
-    /// The goal is the cell with the greatest clearance, and the start the farthest from it.
+    /// Loads a map. The goal is the cell with the greatest clearance, and the start is the reachable cell farthest from
+    /// it.
     pub fn read(path: &Path) -> Result<Self> {
         let scene = Scene::load(path)?;
         let cpu = Cpu::new();
         let never = &Deadline::NEVER;
         let map = scene.world.map.clone().ok_or_else(|| Error::input("this is no map").in_file(path))?;
-        let greatest =
-            |values: &[u32]| (0..values.len()).max_by_key(|&at| Some(values[at]).filter(|&v| v != UNREACHED));
-        let goal = greatest(cpu.distance(&map.blocked, Metric::L1, true, never)?.values()?).unwrap_or(0);
+        let argmax = |values: &[u32]| (0..values.len()).max_by_key(|&at| Some(values[at]).filter(|&v| v != UNREACHED));
+        let goal = argmax(cpu.distance(&map.blocked, Metric::L1, true, never)?.values()?).unwrap_or(0);
         let wave = cpu.wavefront(&map.blocked, Metric::L1, &[vec![Seed { cell: goal, cost: 0 }]], never)?;
-        let ends = [greatest(wave[0].values()?).unwrap_or(0), goal].map(|index| map.grid.dims.cell(index));
+        let ends = [argmax(wave[0].values()?).unwrap_or(0), goal].map(|index| map.grid.dims.cell(index));
         if map.blocked.get(ends[1]) {
             return Err(Error::input("the map has no free cell").in_file(path));
         }
@@ -81,11 +86,11 @@ impl Case {
         }
     }
 
-    /// Times `work` from nothing, and verifies the first answer.
+    /// Times `work` with no cached fields, and verifies the first repetition's result.
     pub(super) fn measure(&self, work: Work, planner: &mut Planner, options: &Options) -> Result<Row> {
         let mut rows = Vec::<Row>::new();
         let mut spent = Duration::ZERO;
-        while rows.len() < REPEATS && spent < TIME_FOR_REPEATS && rows.iter().all(|row| row.reason.is_none()) {
+        while rows.len() < MAX_REPEATS && spent < TIME_FOR_REPEATS && rows.iter().all(|row| row.reason.is_none()) {
             planner.start_afresh()?;
             let mut row = Row::new(&self.name, self.map().grid.dims, work);
             let began = Instant::now();
@@ -101,7 +106,7 @@ impl Case {
                 let field = planner.field(&self.scene, &self.options(kind, options.time_limit))?;
                 spent += began.elapsed();
                 row.record(field.timing_ms(), field.stats(), planner.start_afresh()?);
-                row.reason = if rows.is_empty() { self.fault_of(field)? } else { None };
+                row.reason = if rows.is_empty() { self.field_error(field)? } else { None };
             }
             rows.push(row);
         }
@@ -110,13 +115,13 @@ impl Case {
         Ok(Row { verified: reason.is_none(), reason, ..rows.swap_remove((rows.len() - 1) / 2) })
     }
 
-    /// Beside the audit, every cell of a GPU's field must be what the CPU gives.
-    fn fault_of(&self, field: Field) -> Result<Option<String>> {
-        let fault = Audit { blocked: &self.map().blocked, field: &field, goal: self.goal }.fault();
+    /// Audits `field`. A field from the GPU must also equal the CPU's in every cell.
+    fn field_error(&self, field: Field) -> Result<Option<String>> {
+        let fault = Audit { blocked: &self.map().blocked, field: &field, goal: self.goal }.first_error();
         if fault.is_some() || field.backend == Backend::Cpu {
             return Ok(fault);
         }
-        // One field at a time, since they may be huge.
+        // Compare hashes, so that only one of the two fields, which may be huge, is in memory at a time.
         let digest = |field: Field| {
             let mut hasher = rustc_hash::FxHasher::default();
             bytemuck::cast_slice::<f32, u32>(field.values()).hash(&mut hasher);
@@ -124,9 +129,9 @@ impl Case {
         };
         let options = self.options(field.kind, Duration::MAX);
         let found = digest(field);
-        let twin =
+        let cpu_field =
             Planner::new(&Hardware { backend: Backend::Cpu, ..Hardware::default() })?.field(&self.scene, &options)?;
-        Ok((found != digest(twin)).then(|| "the field differs from the CPU's".into()))
+        Ok((found != digest(cpu_field)).then(|| "the field differs from the CPU's".into()))
     }
 }
 
@@ -142,7 +147,7 @@ mod tests {
         for kind in [FieldKind::Distance, FieldKind::Voronoi, FieldKind::Wavefront] {
             let mut planner = Planner::new(&Hardware::default()).unwrap();
             let field = &planner.field(&case.scene, &case.options(kind, Duration::MAX)).unwrap();
-            let fault = |blocked| Audit { blocked, field, goal: case.goal }.fault();
+            let fault = |blocked| Audit { blocked, field, goal: case.goal }.first_error();
             assert_eq!(fault(&case.map().blocked), None);
             assert!(fault(&other).is_some(), "{kind}");
         }

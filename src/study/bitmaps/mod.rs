@@ -1,4 +1,4 @@
-//! Fields and a plan on generated maps or the user's own, by size and backend.
+//! Benchmarks field construction and planning on generated or user-supplied maps, for each map size and backend.
 
 mod audit;
 mod case;
@@ -17,12 +17,12 @@ use crate::{Backend, Error, Hardware, Options, Planner, Result};
 pub(super) use case::Case;
 use summary::Row;
 
-/// The bytes of memory that a cell takes at the peak: on the CPU alone, and with a GPU's copies.
-const CPU_BYTES: f64 = 6.0;
-const GPU_BYTES: f64 = 9.0;
+/// Peak memory use per map cell: on the CPU alone, and with the copies that a GPU needs.
+const CPU_BYTES_PER_CELL: f64 = 6.0;
+const GPU_BYTES_PER_CELL: f64 = 9.0;
 
-/// A software adapter that nobody asked for runs no more cells than this.
-const SOFTWARE_CELLS: usize = 1 << 20;
+/// A software (CPU-emulated) adapter is slow, so it skips larger maps unless the user selected it.
+const MAX_SOFTWARE_ADAPTER_CELLS: usize = 1 << 20;
 
 /// Where a map comes from.
 pub(crate) enum Source {
@@ -30,14 +30,14 @@ pub(crate) enum Source {
     Generated(Family, Dims),
 }
 
-/// A backend under test, and the most cells that it is given.
+/// A backend under test, and the size of the largest map that it runs.
 pub(super) struct Runner {
     pub planner: Planner,
     pub adapter: Adapter,
-    pub most_cells: usize,
+    pub max_cells: usize,
 }
 
-/// What `hardware` names, or for `auto` the CPU and the preferred adapter.
+/// The backends to benchmark: the one that `hardware` names, or for `auto` both the CPU and the preferred adapter.
 pub(super) fn runners(hardware: &Hardware) -> Result<Vec<Runner>> {
     let is_auto = hardware.backend == Backend::Auto && hardware.adapter.is_none();
     let mut wanted = vec![hardware.clone()];
@@ -50,7 +50,7 @@ pub(super) fn runners(hardware: &Hardware) -> Result<Vec<Runner>> {
         let (backend, name) = planner.backend();
         let adapter = Adapter::new(backend, name);
         Ok(Runner {
-            most_cells: if is_auto && adapter.software { SOFTWARE_CELLS } else { usize::MAX },
+            max_cells: if is_auto && adapter.software { MAX_SOFTWARE_ADAPTER_CELLS } else { usize::MAX },
             planner,
             adapter,
         })
@@ -67,7 +67,11 @@ pub(crate) fn run(
     progress: Progress,
 ) -> Result<Report> {
     let mut runners = runners(hardware)?;
-    let bytes = if runners.iter().all(|runner| runner.adapter.backend == Backend::Cpu) { CPU_BYTES } else { GPU_BYTES };
+    let bytes = if runners.iter().all(|runner| runner.adapter.backend == Backend::Cpu) {
+        CPU_BYTES_PER_CELL
+    } else {
+        GPU_BYTES_PER_CELL
+    };
     for source in maps {
         if let Source::Generated(_, dims) = source {
             dims.ensure_fits(bytes)?;
@@ -83,7 +87,7 @@ pub(crate) fn run(
         let dims = case.map().grid.dims;
         for (done, &work) in (number * work.len()..).zip(work) {
             progress(done, total);
-            for Runner { planner, adapter, .. } in runners.iter_mut().filter(|runner| dims.cells() <= runner.most_cells)
+            for Runner { planner, adapter, .. } in runners.iter_mut().filter(|runner| dims.cells() <= runner.max_cells)
             {
                 let row = match case.measure(work, planner, options) {
                     Err(error @ (Error::TimedOut | Error::TooLarge(_) | Error::Device(_))) => {

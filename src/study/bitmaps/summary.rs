@@ -36,11 +36,11 @@ pub(super) struct Row {
     pub adapter: String,
     pub verified: bool,
     pub reason: Option<String>,
-    /// Everything but setup, with fetching the values from a GPU.
+    /// The total time without setup. It includes reading the values back from a GPU.
     pub ms: Option<f64>,
-    /// The kernels, by the host's clock.
+    /// The time spent building fields, by the host's clock.
     pub fields_ms: Option<f64>,
-    /// The dispatches, by the device's own.
+    /// The time spent in shaders, by the GPU's timestamps.
     pub device_ms: Option<f64>,
     pub ns_per_cell: Option<f64>,
     pub dispatches: u64,
@@ -83,8 +83,8 @@ pub(super) fn report(adapters: &[Adapter], rows: &[Row]) -> Report {
 }
 
 fn text(adapters: &[Adapter], rows: &[Row], passed: bool) -> String {
-    let has_clock = rows.iter().any(|row| row.device_ms.is_some());
-    let clock = if has_clock { " `device` is the shaders alone, by the adapter's clock." } else { "" };
+    let has_device_times = rows.iter().any(|row| row.device_ms.is_some());
+    let clock = if has_device_times { " `device` is the shaders alone, by the adapter's clock." } else { "" };
     let legend = format!("Times are medians without setup, and include fetching the values.{clock}");
     let line = |rows: &[Row]| -> Line {
         let on = |backend: Backend| rows.iter().find(|row| row.backend == backend && row.verified);
@@ -94,7 +94,7 @@ fn text(adapters: &[Adapter], rows: &[Row], passed: bool) -> String {
             cells.push((if backend == Backend::Cpu { "cpu ms" } else { "gpu ms" }, ms(backend)));
             cells.push(("ns/cell", on(backend).and_then(|row| row.ns_per_cell)));
         }
-        cells.extend(has_clock.then(|| ("device ms", on(Backend::Gpu).and_then(|row| row.device_ms))));
+        cells.extend(has_device_times.then(|| ("device ms", on(Backend::Gpu).and_then(|row| row.device_ms))));
         cells.extend(
             (adapters.len() == 2)
                 .then(|| ("cpu/gpu", ms(Backend::Cpu).zip(ms(Backend::Gpu)).map(|(cpu, gpu)| cpu / gpu))),
@@ -118,7 +118,7 @@ fn text(adapters: &[Adapter], rows: &[Row], passed: bool) -> String {
     report::text(adapters, &legend, &lines, &remarks)
 }
 
-/// A panel for each work, with a curve for each map and backend.
+/// Plots time against map size: one panel per workload, with one curve per map and backend.
 fn plot(adapters: &[Adapter], rows: &[Row]) -> String {
     let name = |row: &Row| format!("{}{}, {}", row.map, if row.spatial { " in space" } else { "" }, row.backend);
     let names = Vec::from_iter(distinct(rows.iter().map(name)));
@@ -136,5 +136,5 @@ fn plot(adapters: &[Adapter], rows: &[Row]) -> String {
         (work.clone(), names.iter().map(curve).collect())
     };
     let panels = Vec::from_iter(distinct(rows.iter().map(|row| &row.work)).map(panel));
-    chart::scaling(&report::heading(adapters), &panels)
+    chart::time_against_size(&report::heading(adapters), &panels)
 }

@@ -1,4 +1,4 @@
-//! Which problems of a benchmark set are wanted, and each problem as a suite gives it.
+//! The selection of problems from a benchmark set, and the description of one problem.
 
 use crate::{LoadOptions, Result, Scene};
 
@@ -9,9 +9,9 @@ pub(crate) struct Selection {
     pub agents: Vec<usize>,
     /// The robot of MoveIt requests.
     pub robot: LoadOptions,
-    /// The link whose pose takes the place of their joint goals.
+    /// If set, each joint goal is replaced by the pose that this link has at that goal.
     pub pose_goals: Option<String>,
-    /// If given, a map gives these queries.
+    /// If set, random car queries are generated on each map.
     pub cars: Option<RandomCars>,
 }
 
@@ -28,7 +28,7 @@ pub(crate) struct RandomCars {
 
 /// One problem.
 pub(super) struct Case {
-    /// The line of the table that it counts in.
+    /// The name of the summary row that includes this problem.
     pub group: String,
     pub name: String,
     /// The published length of the shortest octile path.

@@ -19,10 +19,10 @@ use crate::{Error, Hardware, Options, Planner, Result};
 use case::Case;
 use row::Row;
 
-/// Gives the cases in a path, or none if the path is of another suite.
+/// Lists the cases at a path. The list is empty if the path belongs to another suite.
 type Suite = fn(&Path, &Selection) -> Result<Vec<Case>>;
 
-/// In the order in which they are tried, each with what it takes, for a user whose path none knows.
+/// The suites in the order in which they are tried, each with a description of its input for the error message.
 const SUITES: [(Suite, &str); 5] = [
     (suites::agents, "a Moving AI .scen file or a folder of them with --agents"),
     (random_cars::find, "a map and --car TURNING_RADIUS"),
@@ -45,12 +45,13 @@ pub(crate) fn run(
     let mut planner = Planner::new(hardware)?;
     let total = cases.len();
     let mut rows = Vec::new();
-    // On the CPU each problem has all threads. On a GPU, those of one map share its dispatches, as do all of an arm.
-    let together = if planner.backend().0 == crate::Backend::Gpu { MAX_GPU_LANES } else { 1 };
+    // On the CPU, problems run one at a time with all threads. On a GPU, problems on the same map, or for the same arm,
+    // run as a batch that shares dispatches.
+    let batch_size = if planner.backend().0 == crate::Backend::Gpu { MAX_GPU_LANES } else { 1 };
     let mut cases = cases.into_iter().peekable();
     while let Some(group) = cases.peek().map(|case| case.group.clone()) {
         let batch = std::iter::from_fn(|| cases.next_if(|case| case.group == group || selection.robot.robot.is_some()))
-            .take(together)
+            .take(batch_size)
             .collect();
         rows.extend(Row::run(batch, &mut planner, options)?);
         progress(rows.len(), total);

@@ -15,14 +15,14 @@ use crate::verify::Verifier;
 use crate::{Error, Result, Scene};
 
 /// How many pairs of poses are drawn for one query before the map is taken to have none.
-const TRIES: u32 = 100_000;
+const MAX_SAMPLING_ATTEMPTS: u32 = 100_000;
 
 pub(super) fn find(path: &Path, selection: &Selection) -> Result<Vec<Case>> {
     let Some(RandomCars { turning_radius, radius, queries, distance, seed }) = selection.cars else {
         return Ok(Vec::new());
     };
-    let unfit = || Error::input("--car applies to a planar map");
-    MapFormat::of(path).ok_or_else(unfit)?;
+    let not_planar_map = || Error::input("--car applies to a planar map");
+    MapFormat::of(path).ok_or_else(not_planar_map)?;
     let car = Car {
         turning_radius: numbers::positive("--car", turning_radius)?,
         wheelbase: Some(turning_radius),
@@ -32,18 +32,19 @@ pub(super) fn find(path: &Path, selection: &Selection) -> Result<Vec<Case>> {
     let robot = RobotModel::car("car", vec![body.into()], 1.0, car);
     let distance = numbers::positive("--distance", distance)?;
     let map = Scene::load(path)?;
-    let bounds = map.world.bounds.filter(|_| !map.world.spatial).ok_or_else(unfit)?;
+    let bounds = map.world.bounds.filter(|_| !map.world.spatial).ok_or_else(not_planar_map)?;
     let system = System::new(&map.world, [&robot]);
     let verifier = Verifier::new(&system, Deadline::NEVER);
 
     let free_ends = |query: u32| {
         let rng = CounterRng::new(seed as u32, (seed >> 32) as u32).fork(query);
-        for attempt in 0..TRIES {
-            let [x, y, bearing, first, last] = [0, 1, 2, 3, 4].map(|k| f64::from(rng.fork(attempt).uniform(k)));
+        for attempt in 0..MAX_SAMPLING_ATTEMPTS {
+            let [x, y, bearing, start_heading, goal_heading] =
+                [0, 1, 2, 3, 4].map(|k| f64::from(rng.fork(attempt).uniform(k)));
             let from = apply(&bounds.pose, &bounds.size.component_mul(&Vec3::new(x, y, 0.0)));
             let (sin, cos) = (TAU * bearing).sin_cos();
-            let start = [from.x, from.y, TAU * first - PI];
-            let goal = [from.x + distance * cos, from.y + distance * sin, TAU * last - PI];
+            let start = [from.x, from.y, TAU * start_heading - PI];
+            let goal = [from.x + distance * cos, from.y + distance * sin, TAU * goal_heading - PI];
             if verifier.at(&start, 0.0)?.is_none() && verifier.at(&goal, 0.0)?.is_none() {
                 return Ok([start, goal]);
             }

@@ -1,4 +1,4 @@
-//! Runs one case, and judges the answer.
+//! Plans benchmark cases, and verifies each plan.
 
 use std::time::Instant;
 
@@ -10,7 +10,7 @@ use crate::study::statistics::reversals;
 use crate::{Method, Metric, Options, Plan, Planner, Result, Scene, Stats, Status, Timing};
 
 /// The share by which a length may differ from the published one. Some sets print only six significant digits.
-const OPTIMUM_PRECISION: f64 = 1e-5;
+const OPTIMUM_RELATIVE_TOLERANCE: f64 = 1e-5;
 
 #[derive(Serialize)]
 pub(super) struct Row {
@@ -64,18 +64,20 @@ impl Row {
     /// Plans `cases` as one batch.
     pub fn run(cases: Vec<Case>, planner: &mut Planner, options: &Options) -> Result<Vec<Self>> {
         let mut scenes = Vec::new();
-        let mut rest = Vec::new();
+        let mut timed_cases = Vec::new();
         for case in cases {
             let began = Instant::now();
             scenes.push((case.scene)()?);
-            rest.push((case, began.elapsed().as_secs_f64() * 1e3));
+            timed_cases.push((case, began.elapsed().as_secs_f64() * 1e3));
         }
         let plans = planner.plan_batch(&scenes, options)?;
-        let row = |(((case, load), scene), plan)| Self::judge(case, load, scene, plan, options);
-        rest.into_iter().zip(&scenes).zip(plans).map(row).collect()
+        let row = |(((case, load), scene), plan)| Self::verify(case, load, scene, plan, options);
+        timed_cases.into_iter().zip(&scenes).zip(plans).map(row).collect()
     }
 
-    fn judge(case: Case, load: f64, scene: &Scene, plan: Plan, options: &Options) -> Result<Self> {
+    /// Verifies `plan`, and compares a grid path's length with the published optimum. `load` is the load time in
+    /// milliseconds.
+    fn verify(case: Case, load: f64, scene: &Scene, plan: Plan, options: &Options) -> Result<Self> {
         let Case { group, name, optimum, warm_up, .. } = case;
         let mut reason = plan.reason.clone();
         let mut length = None;
@@ -84,11 +86,11 @@ impl Row {
             let on_grid = !options.smooth
                 && options.metric == Metric::Octile
                 && matches!(plan.planner.parse(), Ok(Method::Wavefront));
-            let missed =
-                optimum.filter(|optimum| on_grid && (verdict.length - optimum).abs() > OPTIMUM_PRECISION * optimum);
-            let missed =
-                missed.map(|optimum| format!("the length is {}, and the optimum is {optimum}", verdict.length));
-            reason = verdict.fault.map(|fault| format!("the check failed: {fault}")).or(missed);
+            let optimum_mismatch = optimum
+                .filter(|optimum| on_grid && (verdict.length - optimum).abs() > OPTIMUM_RELATIVE_TOLERANCE * optimum);
+            let optimum_mismatch = optimum_mismatch
+                .map(|optimum| format!("the length is {}, and the optimum is {optimum}", verdict.length));
+            reason = verdict.fault.map(|fault| format!("the check failed: {fault}")).or(optimum_mismatch);
             length = Some(verdict.length);
         }
         let ends = car_ends(scene);

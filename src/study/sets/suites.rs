@@ -11,7 +11,7 @@ use crate::formats::{files, moveit, scenario};
 use crate::study::report::{name_of, stem_of};
 use crate::{Error, LoadOptions, Result, Scene};
 
-/// What a folder holds, in the order of the names. A file holds nothing.
+/// The entries of a folder, sorted by name. Empty if `path` is not a folder.
 fn entries(path: &Path) -> Result<Vec<PathBuf>> {
     if !path.is_dir() {
         return Ok(Vec::new());
@@ -51,11 +51,13 @@ pub(super) fn motion_bench_maker(path: &Path, selection: &Selection) -> Result<V
         let robot = Rc::clone(&robot);
         let world = Some(request.with_file_name(name.replacen("request", "scene", 1)));
         let options = LoadOptions { world, ..options.clone() };
-        let hand = selection.pose_goals.clone();
+        let goal_link = selection.pose_goals.clone();
         Case::new(group, name, move || {
             let mut scene = moveit::scene(&robot, &request, &options)?;
-            let link = hand.as_ref().map(|name| scene.robots[0].link_index(name)).transpose()?;
-            link.into_iter().for_each(|link| scene.robots[0].pose_goal(link));
+            let link = goal_link.as_ref().map(|name| scene.robots[0].link_index(name)).transpose()?;
+            if let Some(link) = link {
+                scene.robots[0].pose_goal(link);
+            }
             Ok(scene)
         })
     };
@@ -79,14 +81,17 @@ pub(super) fn moving_ai(path: &Path, selection: &Selection) -> Result<Vec<Case>>
         let queries = scenario::rows(&file)?;
         let count = queries.len().min(selection.limit);
         // Queries on one map share it, and it is dropped with the last of them.
-        let mut shared: (PathBuf, Rc<OnceCell<Scene>>) = Default::default();
+        let mut shared_map = PathBuf::new();
+        let mut shared_scene: Rc<OnceCell<Scene>> = Rc::default();
+        // Take the middle query of each of `count` equal parts of the list.
         for index in (0..count).map(|k| (2 * k + 1) * queries.len() / (2 * count)) {
             let query @ scenario::Row { ends, optimum, .. } = &queries[index];
             let map = query.map(&file);
-            if shared.0 != map {
-                shared = (map, Rc::default());
+            if shared_map != map {
+                shared_map = map;
+                shared_scene = Rc::default();
             }
-            let (map, loaded) = shared.clone();
+            let (map, loaded) = (shared_map.clone(), Rc::clone(&shared_scene));
             let ends = ends.clone();
             cases.push(Case {
                 group: stem_of(&file),
@@ -101,7 +106,7 @@ pub(super) fn moving_ai(path: &Path, selection: &Selection) -> Result<Vec<Case>>
     Ok(cases)
 }
 
-/// Reads the map only if no earlier query has.
+/// The scene of one query. The map is read by the first query, and cached in `loaded`.
 fn query_on(map: &Path, loaded: &OnceCell<Scene>, [start, goal]: [Vec<f64>; 2]) -> Result<Scene> {
     let Some(mut scene) = loaded.get().cloned() else {
         let scene = Scene::load_with(map, &LoadOptions { start: Some(start), goal: Some(goal), ..Default::default() })?;
@@ -117,12 +122,12 @@ fn query_on(map: &Path, loaded: &OnceCell<Scene>, [start, goal]: [Vec<f64>; 2]) 
 pub(super) fn agents(path: &Path, selection: &Selection) -> Result<Vec<Case>> {
     let Some(fewest) = selection.agents.iter().min() else { return Ok(Vec::new()) };
     let mut cases = Vec::<Case>::new();
-    let mut most = 0;
+    let mut max_agents = 0;
     for file in files_at(path, &["scen"])? {
         let rows = scenario::rows(&file)?;
-        most = most.max(rows.len());
+        max_agents = max_agents.max(rows.len());
         for &count in &selection.agents {
-            // A folder's small maps have fewer agents than its large ones, and sit out the counts that they lack.
+            // In a folder, skip the scenarios that have fewer agents than this count.
             if count > rows.len() && path.is_dir() {
                 continue;
             }
@@ -135,13 +140,15 @@ pub(super) fn agents(path: &Path, selection: &Selection) -> Result<Vec<Case>> {
             }
         }
     }
-    match selection.agents.iter().find(|&&count| count > most) {
+    match selection.agents.iter().find(|&&count| count > max_agents) {
         None => Ok(cases),
-        Some(_) if most == 0 => Err(Error::input(format!("no .scen file was found to take {fewest} agents from"))),
-        Some(&count) => Err(too_many(count, most)),
+        Some(_) if max_agents == 0 => {
+            Err(Error::input(format!("no .scen file was found to take {fewest} agents from")))
+        }
+        Some(&count) => Err(too_many(count, max_agents)),
     }
 }
 
-fn too_many(count: usize, most: usize) -> Error {
-    Error::input(format!("{count} agents were asked for, and no scenario here has more than {most}"))
+fn too_many(count: usize, max_agents: usize) -> Error {
+    Error::input(format!("{count} agents were asked for, and no scenario here has more than {max_agents}"))
 }

@@ -3,9 +3,9 @@
 use serde::Serialize;
 
 use super::row::Row;
-use crate::study::chart::{self, Successes};
+use crate::study::chart::{self, SolveTimes};
 use crate::study::report::{self, Adapter, Line, Report, figure};
-use crate::study::statistics::{Spread, distinct, is_valid};
+use crate::study::statistics::{SampleStatistics, distinct, has_valid_ends};
 
 /// The text names at most this many failures. The JSON has them all.
 const MAX_FAILURES: usize = 20;
@@ -18,29 +18,29 @@ struct Group {
     valid: usize,
     solved: usize,
     timing_ms: Phases,
-    length: Option<Spread>,
+    length: Option<SampleStatistics>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    reversals: Option<Spread>,
+    reversals: Option<SampleStatistics>,
     /// The sum of costs over its lower bound.
     #[serde(skip_serializing_if = "Option::is_none")]
-    cost_ratio: Option<Spread>,
-    readbacks: Option<Spread>,
+    cost_ratio: Option<SampleStatistics>,
+    readbacks: Option<SampleStatistics>,
 }
 
 #[derive(Serialize)]
 struct Phases {
-    fields: Option<Spread>,
-    search: Option<Spread>,
-    smooth: Option<Spread>,
-    verify: Option<Spread>,
-    plan: Option<Spread>,
+    fields: Option<SampleStatistics>,
+    search: Option<SampleStatistics>,
+    smooth: Option<SampleStatistics>,
+    verify: Option<SampleStatistics>,
+    plan: Option<SampleStatistics>,
 }
 
 impl Group {
     fn of<'a>(name: &str, rows: impl Iterator<Item = &'a Row> + Clone) -> Self {
-        let valid = rows.clone().filter(|row| is_valid(row.status));
+        let valid = rows.clone().filter(|row| has_valid_ends(row.status));
         let solved = rows.clone().filter(|row| row.verified);
-        let spread = |value: fn(&Row) -> f64| Spread::of(valid.clone().map(value));
+        let spread = |value: fn(&Row) -> f64| SampleStatistics::of(valid.clone().map(value));
         let ratios = solved.clone().filter_map(|row| row.costs).map(|costs| costs.sum_of_costs / costs.lower_bound);
         Self {
             name: name.into(),
@@ -54,17 +54,17 @@ impl Group {
                 verify: spread(|row| row.timing_ms.verify),
                 plan: spread(|row| row.timing_ms.plan),
             },
-            length: Spread::of(solved.clone().filter_map(|row| row.length)),
-            cost_ratio: Spread::of(ratios.filter(|ratio| ratio.is_finite())),
-            reversals: Spread::of(solved.filter_map(|row| Some(row.reversals? as f64))),
+            length: SampleStatistics::of(solved.clone().filter_map(|row| row.length)),
+            cost_ratio: SampleStatistics::of(ratios.filter(|ratio| ratio.is_finite())),
+            reversals: SampleStatistics::of(solved.filter_map(|row| Some(row.reversals? as f64))),
             readbacks: spread(|row| row.stats.readbacks as f64),
         }
     }
 
     /// Reversals and costs have a column only if the `overall` group has any.
     fn line(&self, overall: &Self) -> Line<'static> {
-        let times = |ms: Option<Spread>| ms.map(|ms| format!("{:.2}/{:.2}", ms.median, ms.p95));
-        let median = |count: Option<Spread>| count.map(|count| count.median.to_string());
+        let times = |ms: Option<SampleStatistics>| ms.map(|ms| format!("{:.2}/{:.2}", ms.median, ms.p95));
+        let median = |count: Option<SampleStatistics>| count.map(|count| count.median.to_string());
         let mut cells = vec![
             ("problems", Some(self.problems.to_string())),
             ("valid", Some(self.valid.to_string())),
@@ -102,7 +102,7 @@ pub(super) fn report(mut rows: Vec<Row>) -> Report {
     let lines = Vec::from_iter(groups.iter().chain([&overall]).map(|group| group.line(&overall)));
     let successes = |group: &Group| {
         let solved = rows.iter().filter(|row| row.group == group.name && row.verified);
-        Successes { name: group.name.clone(), ms: solved.map(|row| row.timing_ms.plan).collect(), valid: group.valid }
+        SolveTimes { name: group.name.clone(), ms: solved.map(|row| row.timing_ms.plan).collect(), valid: group.valid }
     };
     Report {
         passed,
@@ -117,9 +117,9 @@ pub(super) fn report(mut rows: Vec<Row>) -> Report {
 
 fn failures(rows: &[Row], overall: &Group) -> Vec<String> {
     // With no valid problem at all, the cause is more likely the robot than the problems.
-    let failed = rows.iter().filter(|row| !row.verified && (is_valid(row.status) || overall.valid == 0));
+    let failed = rows.iter().filter(|row| !row.verified && (has_valid_ends(row.status) || overall.valid == 0));
     let mut lines = Vec::from_iter(failed.clone().take(MAX_FAILURES).map(|row| {
-        let kind = if is_valid(row.status) { "failed" } else { "invalid" };
+        let kind = if has_valid_ends(row.status) { "failed" } else { "invalid" };
         format!("{kind}: {} {}: {}", row.group, row.name, row.reason.as_deref().unwrap_or_default())
     }));
     if let more @ 1.. = failed.count().saturating_sub(MAX_FAILURES) {

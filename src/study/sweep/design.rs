@@ -115,7 +115,7 @@ impl SweepDesign {
     /// # Errors
     /// If there is no such option. The error names the nearest one.
     pub fn declaration(name: &str) -> Result<&'static Declaration> {
-        find(name, SweepOptions::declarations().iter().chain(CaseOptions::declarations()))
+        find_by_name(name, SweepOptions::declarations().iter().chain(CaseOptions::declarations()))
     }
 
     /// Sets an option of [`SweepOptions`], [`LoadOptions`] or [`Options`] for every case.
@@ -141,7 +141,7 @@ impl SweepDesign {
     /// # Errors
     /// As for [`set`](Self::set); if there is no value or one is given twice; if the grid gets over 10,000 cases.
     pub fn vary(&mut self, name: &str, values: impl IntoIterator<Item = impl Into<OptionValue>>) -> Result<&mut Self> {
-        let option = find(name, CaseOptions::declarations())?;
+        let option = find_by_name(name, CaseOptions::declarations())?;
         let values = Vec::from_iter(values.into_iter().map(Into::into));
         if values.is_empty() {
             return Err(Error::input(format!("the option `{name}` is varied over no values")));
@@ -187,7 +187,8 @@ impl SweepDesign {
     }
 }
 
-fn find(name: &str, known: impl Iterator<Item = &'static Declaration>) -> Result<&'static Declaration> {
+/// Looks up an option's declaration by name. The error suggests the nearest name.
+fn find_by_name(name: &str, known: impl Iterator<Item = &'static Declaration>) -> Result<&'static Declaration> {
     let known = Vec::from_iter(known);
     Ok(known[words::index("option", name, known.iter().map(|declaration| declaration.name))?])
 }

@@ -49,15 +49,15 @@ impl SweepRow {
     }
 }
 
-fn line(value: &impl Serialize) -> String {
+fn json_line(value: &impl Serialize) -> String {
     format!("{}\n", serde_json::json!(value))
 }
 
 fn header(design: &Record) -> String {
-    line(&serde_json::json!({ "format": FORMAT, "version": VERSION, "design": design }))
+    json_line(&serde_json::json!({ "format": FORMAT, "version": VERSION, "design": design }))
 }
 
-/// All but a last line without its end, which a killed process may leave.
+/// `bytes` without an unterminated last line, which a killed process may leave.
 fn whole_lines(bytes: &[u8]) -> &[u8] {
     &bytes[..bytes.iter().rposition(|&byte| byte == b'\n').map_or(0, |end| end + 1)]
 }
@@ -70,7 +70,7 @@ pub struct SweepResults {
 }
 
 impl SweepResults {
-    /// Refuses a name for their file that promises another format.
+    /// Rejects a file name whose extension suggests a format other than `.jsonl`.
     pub(crate) fn ensure_name(path: &Path) -> Result<()> {
         files::ensure_extension(path, "a sweep's results", "jsonl")
     }
@@ -121,7 +121,7 @@ impl SweepResults {
 
     /// The rows as the file has them, in the order of their runs.
     pub fn lines(&self) -> impl Iterator<Item = String> {
-        self.rows.values().map(line)
+        self.rows.values().map(json_line)
     }
 
     fn parse(bytes: &[u8], path: &Path) -> Result<Self> {
@@ -221,7 +221,7 @@ impl SweepLog {
 
     pub(super) fn add(&mut self, row: SweepRow) -> Result<()> {
         if let Some((file, path)) = &mut self.file {
-            file.write_all(line(&row).as_bytes()).map_err(|error| Error::io(path, error))?;
+            file.write_all(json_line(&row).as_bytes()).map_err(|error| Error::io(path, error))?;
         }
         self.results.rows.insert(row.run, row);
         Ok(())

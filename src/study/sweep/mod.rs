@@ -135,8 +135,8 @@ impl Sweep {
     pub fn missing(&self, results: &SweepResults) -> impl Iterator<Item = u64> + Clone + Send + use<> {
         let Shard { part, count } = self.design.options.shard;
         let done = Vec::from_iter(results.rows().map(|row| row.run));
-        let own = (part - 1..self.record.run_count()).step_by(count as usize);
-        own.filter(move |run| done.binary_search(run).is_err())
+        let shard_runs = (part - 1..self.record.run_count()).step_by(count as usize);
+        shard_runs.filter(move |run| done.binary_search(run).is_err())
     }
 
     /// Does `runs` side by side, and adds each to `log` as it ends. `progress` is told how many of them are done, and
@@ -154,12 +154,13 @@ impl Sweep {
         progress: &(dyn Fn(usize, usize) + Sync),
     ) -> Result<()> {
         let total = runs.clone().count();
-        let before = log.results().rows.len();
+        let rows_before = log.results().rows.len();
         let backends = self.backends(planner);
-        // Runs side by side on a thread each scale better than one run on many. A GPU's lanes can use the CPU too.
-        let lead = backends.iter().position(|&backend| backend == Backend::Gpu).unwrap_or(0);
+        // One thread per run scales better than many threads per run. If any case uses the GPU, schedule for the GPU:
+        // its concurrent queries can also run on the CPU.
+        let lead_case = backends.iter().position(|&backend| backend == Backend::Gpu).unwrap_or(0);
         let log = Mutex::new(log);
-        planner.side_by_side(backends[lead], &self.cases[lead].scene, total, runs, async |planner, run| {
+        planner.side_by_side(backends[lead_case], &self.cases[lead_case].scene, total, runs, async |planner, run| {
             let (case, scene, options) = self.query(run)?;
             let options = Options { cancel: Some(cancel.clone()), ..options };
             let plan = planner.answer(backends[self.case_of(run)], &scene, None, &options).await?;
@@ -167,7 +168,9 @@ impl Sweep {
                 return Err(Error::Cancelled);
             }
             let mut log = lock(&log);
-            log.add(SweepRow::of(run, &case.name, plan)).map(|()| progress(log.results().rows.len() - before, total))
+            log.add(SweepRow::of(run, &case.name, plan))?;
+            progress(log.results().rows.len() - rows_before, total);
+            Ok(())
         })
     }
 
@@ -189,7 +192,8 @@ impl Sweep {
         Ok((case, self.record.noise.perturb(&case.scene, seed), Options { seed, ..case.options.clone() }))
     }
 
-    /// The backend of each case. `auto` goes by all the sweep's runs of that kind, whichever of them are done here.
+    /// The backend of each case. `auto` decides from the whole sweep's number of runs of that kind, so all shards
+    /// choose alike.
     fn backends(&self, planner: &mut Planner) -> Vec<Backend> {
         let kinds = Vec::from_iter(self.cases.iter().map(|case| JobKind::of_plan(&case.scene, case.options.planner)));
         let mut runs = BTreeMap::<Option<JobKind>, usize>::new();

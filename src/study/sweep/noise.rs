@@ -10,6 +10,9 @@ use crate::geometry::{PlacedForm, Solid, Transform, Vec3, planar_pose};
 use crate::model::{DofKind, Goal};
 use crate::{Error, Result, Scene};
 
+/// The largest standard deviation that is accepted, in metres or radians.
+const MAX_SIGMA: f64 = 1e6;
+
 /// Standard deviations: of each number of the starts and goals, and of each obstacle's place and angles.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Noise {
@@ -24,15 +27,15 @@ fn is_zero(sigma: &f64) -> bool {
     *sigma == 0.0
 }
 
-/// By the transform of Box and Muller.
-fn normal(random: &mut Xoshiro256PlusPlus) -> f64 {
+/// A sample of the standard normal distribution, by the Box-Muller transform.
+fn standard_normal(random: &mut Xoshiro256PlusPlus) -> f64 {
     (-2.0 * (1.0 - random.random::<f64>()).ln()).sqrt() * (std::f64::consts::TAU * random.random::<f64>()).cos()
 }
 
 impl Noise {
     pub fn validate(&self, scene: &Scene) -> Result<()> {
         let sigmas = [self.start, self.goal, self.obstacles, self.turn];
-        let objection = if sigmas.iter().any(|sigma| !(0.0..=1e6).contains(sigma)) {
+        let message = if sigmas.iter().any(|sigma| !(0.0..=MAX_SIGMA).contains(sigma)) {
             "noise must lie between 0 and 1e6"
         } else if scene.world.grid_agents && *self != Self::default() {
             "agents on a grid take no noise"
@@ -42,19 +45,19 @@ impl Noise {
         } else {
             return Ok(());
         };
-        Err(Error::input(objection))
+        Err(Error::input(message))
     }
 
     pub fn perturb(&self, scene: &Scene, seed: u64) -> Scene {
         let mut scene = scene.clone();
-        // Not the seed itself, whose numbers the planner draws.
+        // Invert the seed, so that the noise is independent of the planner's random numbers.
         let random = &mut Xoshiro256PlusPlus::seed_from_u64(!seed);
         let spatial = scene.world.spatial;
-        let shift = |sigma: f64, random: &mut Xoshiro256PlusPlus| {
-            Vec3::from_fn(|axis, _| if axis < 2 || spatial { sigma * normal(random) } else { 0.0 })
+        let random_offset = |sigma: f64, random: &mut Xoshiro256PlusPlus| {
+            Vec3::from_fn(|axis, _| if axis < 2 || spatial { sigma * standard_normal(random) } else { 0.0 })
         };
-        let nudge = |value: &mut f64, kind: DofKind, sigma: f64, random: &mut Xoshiro256PlusPlus| {
-            let moved = *value + sigma * normal(random);
+        let perturb_value = |value: &mut f64, kind: DofKind, sigma: f64, random: &mut Xoshiro256PlusPlus| {
+            let moved = *value + sigma * standard_normal(random);
             match kind {
                 DofKind::Quaternion(_) => {}
                 DofKind::Limited { low, high } if sigma > 0.0 => *value = moved.max(low).min(high),
@@ -62,27 +65,35 @@ impl Noise {
             }
         };
         for robot in scene.robots.iter_mut().filter(|robot| robot.object.is_none()) {
-            robot.start.iter_mut().zip(&robot.dofs).for_each(|(value, dof)| nudge(value, dof.kind, self.start, random));
-            robot.alternatives.iter_mut().flatten().for_each(|target| target.at += shift(self.goal, random));
+            for (value, dof) in robot.start.iter_mut().zip(&robot.dofs) {
+                perturb_value(value, dof.kind, self.start, random);
+            }
+            for target in robot.alternatives.iter_mut().flatten() {
+                target.at += random_offset(self.goal, random);
+            }
             match &mut robot.goal {
-                Goal::Targets(targets) => targets.iter_mut().for_each(|target| target.at += shift(self.goal, random)),
+                Goal::Targets(targets) => {
+                    targets.iter_mut().for_each(|target| target.at += random_offset(self.goal, random))
+                }
                 Goal::Configurations(goals) => {
                     for (value, dof) in goals.iter_mut().flat_map(|goal| goal.iter_mut().zip(&robot.dofs)) {
-                        value.iter_mut().for_each(|value| nudge(value, dof.kind, self.goal, random));
+                        if let Some(value) = value {
+                            perturb_value(value, dof.kind, self.goal, random);
+                        }
                     }
                 }
             }
         }
         let obstacles = scene.world.obstacles.iter_mut().filter(|obstacle| !obstacle.is_unknown_space());
         for obstacle in obstacles.filter(|_| self.obstacles + self.turn > 0.0) {
-            let mut by = Transform::from(shift(self.obstacles, random));
+            let mut displacement = Transform::from(random_offset(self.obstacles, random));
             if self.turn > 0.0 {
                 let [low, high] = obstacle.solid.corners();
-                let spin = Vec3::from_fn(|_, _| self.turn * normal(random));
+                let spin = Vec3::from_fn(|_, _| self.turn * standard_normal(random));
                 let turn = if spatial { Transform::rotation(spin) } else { planar_pose(0.0, 0.0, spin.z) };
-                by *= Transform::from((low + high) / 2.0) * turn * Transform::from((low + high) / -2.0);
+                displacement *= Transform::from((low + high) / 2.0) * turn * Transform::from((low + high) / -2.0);
             }
-            let moved = |shape: &PlacedForm| PlacedForm { pose: by * shape.pose, ..shape.clone() };
+            let moved = |shape: &PlacedForm| PlacedForm { pose: displacement * shape.pose, ..shape.clone() };
             obstacle.solid = Arc::new(Solid::new(obstacle.solid.shapes.iter().map(moved).collect(), spatial));
         }
         scene

@@ -56,7 +56,7 @@ impl Record {
         self.vary.iter().fold(self.runs.into(), |count: u64, axis| count.saturating_mul(axis.values.len() as u64))
     }
 
-    /// Refuses the file that holds this design, unless it is the `wanted` one.
+    /// Fails unless this design, which was read from `path`, matches `wanted`.
     pub fn ensure_same(&self, wanted: &Self, path: &Path) -> Result<()> {
         let parts = [
             (self.flags == wanted.flags, "other options"),
@@ -93,24 +93,25 @@ fn shared_flags(design: &SweepDesign) -> Vec<String> {
     flags
 }
 
-/// Hashes of the files. The first is of their normalized text, and so does not change when they are saved again.
-/// Older results hold a hash of the bare bytes, so the rest are of the bytes as they are, and as Windows saves them.
+/// Hashes of the input files. The first is of their normalized text, so saving them in another editor does not change
+/// it. Older results hold a hash of the raw bytes, so the others cover the raw bytes and their variants with a byte
+/// order mark, CRLF line ends, or both.
 pub(super) fn input_hashes(sources: &[PathBuf]) -> Result<Vec<String>> {
     let mut hashes: [Hash; 5] = std::array::from_fn(|_| Hash::new());
-    let [normalized, bare, marked, crlf, marked_crlf] = &mut hashes;
+    let [normalized, raw, with_bom, crlf, with_bom_crlf] = &mut hashes;
     for path in sources.iter().filter(|path| path.is_file()) {
         let bytes = std::fs::read(path).map_err(|error| Error::io(path, error))?;
-        bare.bytes(&bytes);
+        raw.bytes(&bytes);
         match text::normalize(bytes) {
             Ok(plain) => {
                 let windows = Vec::from_iter(plain.split(|&byte| byte == b'\n')).join(&b"\r\n"[..]);
                 normalized.bytes(&plain);
-                marked.bytes(text::BYTE_ORDER_MARK).bytes(&plain);
+                with_bom.bytes(text::BYTE_ORDER_MARK).bytes(&plain);
                 crlf.bytes(&windows);
-                marked_crlf.bytes(text::BYTE_ORDER_MARK).bytes(&windows);
+                with_bom_crlf.bytes(text::BYTE_ORDER_MARK).bytes(&windows);
             }
             Err(binary) => {
-                for hash in [&mut *normalized, marked, crlf, marked_crlf] {
+                for hash in [&mut *normalized, with_bom, crlf, with_bom_crlf] {
                     hash.bytes(&binary);
                 }
             }

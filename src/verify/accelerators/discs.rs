@@ -3,10 +3,16 @@
 
 use crate::geometry::{Map, Vec3, least_distance, unapply};
 use crate::model::System;
-use crate::verify::contact::{Nearest, TOUCH};
+use crate::verify::contact::{Nearest, ROUNDING_GUARD};
 
 /// Ends a bucket's list.
 const NONE: u32 = u32::MAX;
+/// A bucket is this many times as wide as it must be, so that rounding loses no neighbour.
+const BUCKET_SIZE_FACTOR: f64 = 1.001;
+/// The hash table has at least this many buckets for each disc, so that few discs share one.
+const BUCKETS_PER_DISC: usize = 16;
+/// A prime near 2³² divided by the golden ratio (Knuth's multiplicative hash). It spreads the rows over the table.
+const HASH_MULTIPLIER: i64 = 0x9e37_79b1;
 
 pub(super) struct Discs<'a> {
     map: &'a Map,
@@ -26,7 +32,7 @@ impl<'a> Discs<'a> {
 
     /// Whether the step certainly keeps the margin, touches nothing, and cannot lower the least clearance in `nearest`.
     pub fn is_clear(&self, from: &[f64], to: &[f64], nearest: &Nearest) -> bool {
-        let gap = self.margin.max(nearest.distance * nearest.certainty) + 100.0 * TOUCH;
+        let gap = self.margin.max(nearest.distance * nearest.certainty) + ROUNDING_GUARD;
         let ends = |disc: usize| [from, to].map(|q| Vec3::new(q[2 * disc], q[2 * disc + 1], 0.0));
         let discs = 0..self.radii.len();
         let (moving, resting): (Vec<usize>, Vec<usize>) = discs.partition(|&disc| ends(disc)[0] != ends(disc)[1]);
@@ -36,11 +42,11 @@ impl<'a> Discs<'a> {
         // Spatial hashing: if two discs come near each other, the midpoints of their steps lie in neighbouring square
         // buckets.
         let stride = moving.iter().map(|&disc| (ends(disc)[1] - ends(disc)[0]).norm_squared()).fold(0.0, f64::max);
-        let side = 1.001 * (2.0 * self.widest + stride.sqrt() + gap);
-        let mut first = vec![NONE; (16 * self.radii.len()).next_power_of_two()];
+        let side = BUCKET_SIZE_FACTOR * (2.0 * self.widest + stride.sqrt() + gap);
+        let mut first = vec![NONE; (BUCKETS_PER_DISC * self.radii.len()).next_power_of_two()];
         let mut next = vec![NONE; self.radii.len()];
         let mask = first.len() - 1;
-        let bucket = |x: i64, y: i64| x.wrapping_add(y.wrapping_mul(0x9e37_79b1)) as usize & mask;
+        let bucket = |x: i64, y: i64| x.wrapping_add(y.wrapping_mul(HASH_MULTIPLIER)) as usize & mask;
         // Pairs of resting discs are unchanged since the last step, so only moving discs look for neighbours.
         for (count, &disc) in resting.iter().chain(&moving).enumerate() {
             let own = ends(disc);

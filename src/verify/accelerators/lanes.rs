@@ -8,6 +8,7 @@ use fearless_simd::{f64x8, prelude::*};
 use crate::geometry::{Core, Node, Transform, Vec3};
 use crate::model::{JointKind, System, quaternion};
 
+/// How many instants are computed at once, one in each lane of a SIMD vector.
 pub(super) const LANES: usize = 8;
 
 /// One number for each instant.
@@ -162,6 +163,7 @@ pub(super) fn turned<S: Simd>(pose: &Transform, vector: &Vector<S>) -> Vector<S>
 /// The sine and cosine, from Taylor series of the half angle with enough terms for the precision of `f64`.
 #[inline(always)]
 fn sin_cos<S: Simd>(simd: S, angle: f64x8<S>) -> (f64x8<S>, f64x8<S>) {
+    /// The number of terms of each series.
     const TERMS: u32 = 10;
     let half = (angle * (1.0 / TAU)).round_ties_even().mul_add(-TAU, angle) * 0.5;
     let squared = half * half;

@@ -13,7 +13,7 @@ use crate::verify::contact::Nearest;
 use crate::verify::pairs::Gaps;
 
 #[derive(Clone, Copy)]
-struct Finding {
+struct StepResult {
     contact: Option<Contact>,
     /// A lower bound on the step's clearance, in metres, within the verifier's precision.
     distance: f64,
@@ -22,17 +22,17 @@ struct Finding {
 }
 
 /// Results keyed by the bits of a step's two configurations and of the gaps that it must keep.
-type Findings = FxHashMap<Vec<u64>, Finding>;
+type StepResults = FxHashMap<Vec<u64>, StepResult>;
 
-/// The findings of the current query, and those of the previous one.
+/// The results of the current query, and those of the previous one.
 #[derive(Default)]
-pub(crate) struct Record(Mutex<[Findings; 2]>);
+pub(crate) struct Record(Mutex<[StepResults; 2]>);
 
 impl Record {
-    /// Begins a query, and forgets the findings that the previous query did not use.
+    /// Begins a query, and forgets the results that the previous query did not use.
     pub(super) fn begin_query(&self) {
-        let mut pages = self.pages();
-        pages[1] = std::mem::take(&mut pages[0]);
+        let mut generations = self.generations();
+        generations[1] = std::mem::take(&mut generations[0]);
     }
 
     /// Proves a step by calling `prove`, which also updates `nearest`. If the step's result is cached, that is used
@@ -46,23 +46,23 @@ impl Record {
     ) -> Result<Option<Contact>> {
         let key: Vec<u64> =
             from.iter().chain(to).chain([&margin, &spare, &nearest.certainty]).map(|v| v.to_bits()).collect();
-        let known = self.pages().iter().find_map(|page| page.get(&key).copied());
+        let known = self.generations().iter().find_map(|results| results.get(&key).copied());
         let before = nearest.distance;
-        let finding = match known.filter(|known| known.contact.is_some() || known.attained || before <= known.distance)
-        {
+        let result = match known.filter(|known| known.contact.is_some() || known.attained || before <= known.distance) {
             Some(known) => known,
             None => {
-                Finding { contact: prove(nearest)?, distance: nearest.distance, attained: nearest.distance < before }
+                StepResult { contact: prove(nearest)?, distance: nearest.distance, attained: nearest.distance < before }
             }
         };
-        if finding.attained {
-            nearest.distance = before.min(finding.distance);
+        if result.attained {
+            nearest.distance = before.min(result.distance);
         }
-        self.pages()[0].insert(key, finding);
-        Ok(finding.contact)
+        self.generations()[0].insert(key, result);
+        Ok(result.contact)
     }
 
-    fn pages(&self) -> MutexGuard<'_, [Findings; 2]> {
+    /// The results of the current query, and then those of the previous one.
+    fn generations(&self) -> MutexGuard<'_, [StepResults; 2]> {
         lock(&self.0)
     }
 }

@@ -16,12 +16,12 @@ use crate::verify::pairs::{Collider, CollisionPair};
 /// The intervals between the instants.
 const INTERVALS: u32 = LANES as u32 - 1;
 /// An unproven interval is subdivided and screened again while it is longer than this fraction of the step.
-const SHORTEST: f64 = 1e-2;
+const MIN_INTERVAL_FRACTION: f64 = 1e-2;
 /// Extra distance, in metres, that the screen demands beyond a pair's required gap, so that nothing here depends on
 /// rounding or on what counts as touching.
-const SPARE: f64 = 100.0 * TOUCH;
+const EXTRA_GAP: f64 = 100.0 * TOUCH;
 /// The clock is read once in this many tests.
-const CLOCK_PERIOD: usize = 1024;
+const TESTS_PER_DEADLINE_CHECK: usize = 1024;
 
 /// Two subtrees of a pair's solids that are not proven apart.
 #[derive(Clone, Copy)]
@@ -103,10 +103,10 @@ impl<'a> Screen<'a> {
                 return Ok(Some((&self.left, [from, width])));
             }
             let duration = width / f64::from(INTERVALS);
-            self.sift(first, from, duration, nearest)?;
+            self.test_pairs(first, from, duration, nearest)?;
             // The sweep proves each pair over one span, from its first unproven interval to its last.
             let run = |candidate: &UnprovenPair| {
-                let close = if duration > SHORTEST { candidate.close } else { candidate.intervals };
+                let close = if duration > MIN_INTERVAL_FRACTION { candidate.close } else { candidate.intervals };
                 close.checked_ilog2().map_or(0, |last| (2 << last) - (1 << close.trailing_zeros()))
             };
             let mut add =
@@ -135,7 +135,7 @@ impl<'a> Screen<'a> {
     }
 
     /// Tests the pairs on the stack from `first` on, in intervals of this `duration`. The unproven ones go to `left`.
-    fn sift(&mut self, first: usize, from: f64, duration: f64, nearest: &mut Nearest) -> Result<()> {
+    fn test_pairs(&mut self, first: usize, from: f64, duration: f64, nearest: &mut Nearest) -> Result<()> {
         let system = self.system;
         let shares = std::array::from_fn(|lane| from + duration * lane as f64);
         self.poses.resize(system.tree.joints.len() + system.bodies.len(), Poses::default());
@@ -148,7 +148,7 @@ impl<'a> Screen<'a> {
             while self.stack.len() > first && let Some(mut candidate) = self.stack.pop() {
                 loop {
                     self.tests += 1;
-                    self.deadline.check_every(CLOCK_PERIOD, self.tests)?;
+                    self.deadline.check_every(TESTS_PER_DEADLINE_CHECK, self.tests)?;
                     test(simd, [joints, bodies], &mut candidate, duration, nearest);
                     if candidate.intervals == 0 {
                         break;
@@ -222,7 +222,7 @@ fn test<S: Simd>(
     };
     let squared = dot(&way, &way);
     let required = if pair.required > 0.0 { pair.required } else { 0.0 };
-    let mut floor = nearest.floor(pair.measured, required) + SPARE;
+    let mut floor = nearest.floor(pair.measured, required) + EXTRA_GAP;
     let is_far = bits(squared.simd_ge((radii + floor + pair.speed * duration / 2.0).powi(2)));
     candidate.intervals &= !(is_far & is_far >> 1);
     if candidate.intervals == 0 {
@@ -232,7 +232,7 @@ fn test<S: Simd>(
         let gap = squared.reduce_min().sqrt() - radii;
         if gap > required && gap < nearest.distance {
             nearest.distance = gap;
-            floor = nearest.floor(true, required) + SPARE;
+            floor = nearest.floor(true, required) + EXTRA_GAP;
         }
     }
 
@@ -243,7 +243,7 @@ fn test<S: Simd>(
         way = joints[joint].in_own_axes(simd, &way);
     }
     let sum = [way[0] + later(way[0]), way[1] + later(way[1]), way[2] + later(way[2])];
-    let scale = (dot(&sum, &sum) + SPARE * SPARE).sqrt().recip();
+    let scale = (dot(&sum, &sum) + EXTRA_GAP * EXTRA_GAP).sqrt().recip();
     let first = [sum[0] * scale, sum[1] * scale, sum[2] * scale];
     let mut gaps = [f64x8::splat(simd, 0.0); 2];
     for (gap, mut outwards) in gaps.iter_mut().zip([first, [earlier(first[0]), earlier(first[1]), earlier(first[2])]]) {

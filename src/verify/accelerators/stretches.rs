@@ -10,7 +10,7 @@ use std::ops::Range;
 use crate::Result;
 use crate::base::sorting::SortByRank;
 use crate::model::{System, Track};
-use crate::verify::contact::{Contact, Nearest, TOUCH};
+use crate::verify::contact::{Contact, Nearest, ROUNDING_GUARD, TOUCH};
 use crate::verify::pairs::Gaps;
 use crate::verify::steering::{gear, is_one_arc};
 
@@ -52,7 +52,7 @@ pub(super) fn clear_spans(
     let mut spans = Vec::new();
     while let Some(run) = open.pop() {
         let stray = stray(&route[run.start..=run.end], system.bodies[0].solid.reach);
-        let spare = stray + 100.0 * TOUCH;
+        let spare = stray + ROUNDING_GUARD;
         let ends = [&route[run.start][..], &route[run.end]];
         // The straight step gives the stretch's true clearance only if the two coincide.
         let contact = if stray < TOUCH {

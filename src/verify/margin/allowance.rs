@@ -1,7 +1,9 @@
-//! The leave of one pair to be inside the margin, or to overlap, until it is out. It only ever shrinks.
+//! The allowance of a pair that starts inside the margin or overlapping: it may stay so until it gets out. The
+//! allowance only ever shrinks.
 //!
-//! A pair that overlaps is followed with its body displaced by a translation that frees it (see `lift.rs`). While the
-//! displaced body is proven free, the true one lies no deeper in the other solid than that translation is long.
+//! A pair that overlaps is followed with its body displaced by a translation that frees it, called its lift (see
+//! `lift.rs`). While the displaced body is proven free, the true one lies no deeper in the other solid than the lift
+//! is long.
 //!
 //! A step is proven in intervals. In each, the pair is proven to come no nearer than it has been, and its distance is
 //! bounded from above too, so that it cannot get away and come back between two measurements.
@@ -16,14 +18,14 @@ use crate::verify::pairs::Collider;
 use crate::verify::verifier::Verifier;
 
 /// How much nearer than it was measured a pair may get, in metres, so that it can slide at a constant distance.
-const SLACK: f64 = 200.0 * TOUCH;
+const SLIDING_TOLERANCE: f64 = 200.0 * TOUCH;
 /// A pair is measured again before it can have gained this share of the margin, or these metres if that is more.
 const RESOLUTION_SHARE: f64 = 0.01;
 const MIN_RESOLUTION: f64 = 1e-4;
 /// A lift is shortened once the lifted body has gained this share of that resolution.
-const LEAST_LOWERING: f64 = 0.25;
+const MIN_LIFT_REDUCTION: f64 = 0.25;
 /// An interval is not split below this share of its step.
-const SHORTEST: f64 = 1e-15;
+const MIN_INTERVAL_FRACTION: f64 = 1e-15;
 
 impl Allowance {
     /// The allowance of a pair at `q`, unless it keeps the margin. An overlap that the world does not allow gets no
@@ -41,7 +43,7 @@ impl Allowance {
         }
         let system = pair.system(&Vec3::zeros());
         Ok(isolated::nearest(&system, &q, world.margin - TOUCH)
-            .map(|nearest| Self { distance: (nearest.separation.gap - SLACK).max(0.0), ..allowance }))
+            .map(|nearest| Self { distance: (nearest.separation.gap - SLIDING_TOLERANCE).max(0.0), ..allowance }))
     }
 
     /// The pair's signed distance at a configuration `q` close to where it got this allowance, up to `range`.
@@ -56,7 +58,7 @@ impl Allowance {
     pub(super) fn follow(mut self, verifier: &Verifier, ends: [&[f64]; 2]) -> Result<Result<Option<Self>, Contact>> {
         let margin = verifier.system.world.margin;
         let resolution = (RESOLUTION_SHARE * margin).max(MIN_RESOLUTION);
-        let leeway = if verifier.is_retiming { (1.0 + LEAST_LOWERING) * resolution } else { 0.0 };
+        let leeway = if verifier.is_retiming { (1.0 + MIN_LIFT_REDUCTION) * resolution } else { 0.0 };
         let pair = IsolatedPair::new(verifier.system, self.body, self.other);
         let [from, to] = ends.map(|q| pair.configuration(q));
         if from == to {
@@ -72,16 +74,16 @@ impl Allowance {
             let measured = nearest.map_or(f64::INFINITY, |nearest| nearest.separation.gap);
             let gap = measured - leeway;
             let is_out = gap >= range;
-            if self.overlaps() && (is_out || gap > LEAST_LOWERING * resolution) {
+            if self.overlaps() && (is_out || gap > MIN_LIFT_REDUCTION * resolution) {
                 // The lifted body is lowered by less than its distance, so it stays free on the way.
-                self.lift *= if is_out { 0.0 } else { (1.0 - (gap - SLACK) / self.lift.norm()).max(0.0) };
+                self.lift *= if is_out { 0.0 } else { (1.0 - (gap - SLIDING_TOLERANCE) / self.lift.norm()).max(0.0) };
                 continue;
             }
             let mut ceiling = measured.max(0.0) + resolution;
             if is_out {
                 (self.distance, ceiling, width) = (margin, f64::INFINITY, 1.0);
             } else if !self.overlaps() {
-                self.distance = self.distance.max(gap - SLACK);
+                self.distance = self.distance.max(gap - SLIDING_TOLERANCE);
             }
             if at == 1.0 {
                 return Ok(Ok((!is_out).then_some(self)));
@@ -91,7 +93,7 @@ impl Allowance {
                 let end = f64::min(at + width, 1.0);
                 let next = if end == 1.0 { to.clone() } else { system.interpolate(&from, &to, end) };
                 let may_rise = |nearest| !is_out && greatest_distance(&system, &nearest, [&here, &next]) > ceiling;
-                if width < SHORTEST || !nearest.is_some_and(may_rise) {
+                if width < MIN_INTERVAL_FRACTION || !nearest.is_some_and(may_rise) {
                     break (end, next);
                 }
                 width /= 2.0;

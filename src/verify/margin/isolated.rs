@@ -29,14 +29,15 @@ impl<'a> IsolatedPair<'a> {
         Self { whole, bodies, world }
     }
 
-    /// A system of the pair alone, in which the body is displaced by `lift`.
+    /// A system of the pair alone, in which the body is translated by `lift`, in metres. That frees a body that
+    /// overlaps (see `lift.rs`).
     pub fn system(&self, lift: &Vec3) -> System<'_> {
         let mut system = self.whole.of_bodies(&self.world, &self.bodies);
         system.displace_robot(0, lift);
         system
     }
 
-    /// The pair's share of a configuration of the whole system.
+    /// The values in `q`, a configuration of the whole system, that belong to the pair's robots.
     pub fn configuration(&self, q: &[f64]) -> Vec<f64> {
         let span = |&body: &usize| -> Range<usize> { self.whole.spans[self.whole.bodies[body].robot].clone() };
         self.bodies.iter().flat_map(|body| &q[span(body)]).copied().collect()

@@ -12,7 +12,7 @@ use crate::geometry::{NearestPieces, Placed, Transform, Vec3, gap_along};
 use crate::verify::verifier::Verifier;
 
 /// The gap that each push leaves between two pieces, in metres, so that they are strictly apart.
-const CLEARING: f64 = 2e-7;
+const GAP_AFTER_PUSH: f64 = 2e-7;
 /// A corner of a room takes a push in each of three directions, and aligned faces may take one more.
 const MAX_DIRECTIONS: u32 = 4;
 /// The most translations that one search tests.
@@ -23,7 +23,7 @@ const SAME_DIRECTION: f64 = 1.0 - 1e-12;
 /// The shortest translation found that frees the pair's body at `q`, if any is at most `depth` long.
 /// It is zero if the body is free already.
 pub(super) fn find(pair: &IsolatedPair, q: &[f64], depth: f64, deadline: &Deadline) -> Result<Option<Vec3>> {
-    let longest = depth + f64::from(MAX_DIRECTIONS) * CLEARING;
+    let longest = depth + f64::from(MAX_DIRECTIONS) * GAP_AFTER_PUSH;
     let mut search = Search { pair, q, deadline, longest, best: None, tests: 0 };
     search.visit(Vec3::zeros(), None, MAX_DIRECTIONS)?;
     Ok(search.best)
@@ -48,7 +48,7 @@ impl Search<'_> {
         self.tests += 1;
         let system = self.pair.system(&lift);
         if Verifier::new(&system, self.deadline.clone()).at(self.q, 0.0)?.is_none() {
-            self.longest = lift.norm() - CLEARING;
+            self.longest = lift.norm() - GAP_AFTER_PUSH;
             self.best = Some(lift);
             return Ok(());
         }
@@ -57,7 +57,7 @@ impl Search<'_> {
         let poses = isolated::poses(&system, self.q);
         let shapes = nearest.pieces.map(|piece| piece.bound());
         let [body, other] = [0, 1].map(|side| Placed { convex: &shapes[side], pose: Some(&poses[side]) });
-        let push = |direction: &Vec3| CLEARING - gap_along(other, body, direction);
+        let push = |direction: &Vec3| GAP_AFTER_PUSH - gap_along(other, body, direction);
 
         let is_onwards = |direction: &Vec3| last_direction.is_some_and(|last| last.dot(direction) > SAME_DIRECTION);
         let mut directions = Vec::from_iter(last_direction);
@@ -66,7 +66,7 @@ impl Search<'_> {
                 directions.push(direction);
             }
         }
-        directions.retain(|direction| push(direction) > CLEARING / 2.0);
+        directions.retain(|direction| push(direction) > GAP_AFTER_PUSH / 2.0);
         directions.sort_by_rank(|direction| if is_onwards(direction) { 0.0 } else { push(direction) });
         for direction in directions {
             let left = directions_left - u32::from(!is_onwards(&direction));

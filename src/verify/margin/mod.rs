@@ -11,8 +11,10 @@ use super::{Collider, Verifier, meshes};
 use crate::Result;
 use crate::model::World;
 
-/// How far from a contact the way out of it leads, in metres.
+/// The least clearance at the end of a way out of a contact, in metres.
 const EXIT_GAP: f64 = 1e-4;
+/// The way out of the margin ends at this many times the margin, so that its end is strictly outside.
+const EXIT_MARGIN_FACTOR: f64 = 1.01;
 
 impl Verifier<'_> {
     /// The pairs that are inside the margin at `q`.
@@ -88,8 +90,8 @@ impl Verifier<'_> {
     pub fn way_out_of_margin(&self, from: &[f64]) -> Result<Option<Vec<f64>>> {
         const NEWTON_STEPS: usize = 8;
         /// The change of each value by which the slope is measured.
-        const NUDGE: f64 = 1e-5;
-        let wanted = (1.01 * self.system.world.margin).max(EXIT_GAP);
+        const FINITE_DIFFERENCE_STEP: f64 = 1e-5;
+        let wanted = (EXIT_MARGIN_FACTOR * self.system.world.margin).max(EXIT_GAP);
         let mut q = from.to_vec();
         for step in 0..NEWTON_STEPS {
             let allowances = self.inside_margin(&q)?;
@@ -102,11 +104,11 @@ impl Verifier<'_> {
             let clearance = clearance_at(&q);
             let slope = |dof: usize| {
                 let mut nudged = q.clone();
-                nudged[dof] += NUDGE;
-                (clearance_at(&nudged) - clearance) / NUDGE
+                nudged[dof] += FINITE_DIFFERENCE_STEP;
+                (clearance_at(&nudged) - clearance) / FINITE_DIFFERENCE_STEP
             };
             let slopes = Vec::from_iter((0..q.len()).map(slope));
-            let squared = slopes.iter().map(|slope| slope * slope).sum::<f64>().max(NUDGE);
+            let squared = slopes.iter().map(|slope| slope * slope).sum::<f64>().max(FINITE_DIFFERENCE_STEP);
             q.iter_mut().zip(slopes).for_each(|(value, slope)| *value += slope * (wanted - clearance) / squared);
             self.system.legalise(&mut q);
             self.deadline.check()?;

@@ -14,6 +14,8 @@ use crate::verify::verifier::Verifier;
 const ANGLE_CURVATURE: f64 = 2.0;
 /// Euler's angles count as smooth while the middle one is below this many radians.
 const MAX_EULER_PITCH: f64 = 1.5;
+/// At a middle angle of 0, Euler's angles are bounded as if they changed this many times as fast as the link turns.
+const EULER_GAIN_AT_ZERO_PITCH: f64 = 3.0;
 
 /// When a robot first breaks a constraint, which link does, and how.
 pub(super) fn failure(verifier: &Verifier, timeline: &Timeline) -> Result<Option<(f64, String, String)>> {
@@ -89,7 +91,7 @@ fn stays_oriented(orientation: &Orientation, poses: &[Transform; 2], turn: f64) 
 
 /// How much faster than the link Euler's angles can change. It grows as the middle one, `pitch`, nears a right angle.
 fn euler_gain(pitch: f64) -> f64 {
-    3.0 / pitch.cos().max(PRECISION)
+    EULER_GAIN_AT_ZERO_PITCH / pitch.cos().max(PRECISION)
 }
 
 /// How far a link at `pose` can turn, about any axes, and stay within the tolerances.

@@ -18,7 +18,7 @@ fn is_docked(robot: &RobotModel, object: &Object, own: &[f64]) -> bool {
 }
 
 /// The first share of a step at which no grasp is proven to hold an object.
-fn let_go(
+fn first_release(
     system: &System,
     (index, object): (usize, &Object),
     ends: [&[f64]; 2],
@@ -73,7 +73,7 @@ pub(super) fn failure(
             let span = system.spans[index].clone();
             let is_still = from[span.clone()] == q[span.clone()];
             if !(is_still && is_docked(robot, object, &q[span]))
-                && let Some(share) = let_go(system, (index, object), [&from, &q], deadline)?
+                && let Some(share) = first_release(system, (index, object), [&from, &q], deadline)?
             {
                 let what = if is_still { "is let go away from its docks" } else { "moves while no grasp holds it" };
                 return Ok(Some((

@@ -7,7 +7,7 @@ use crate::model::System;
 /// A rule is proven to within this share of its tolerance. With none, a proof at the tolerance would never end.
 pub(super) const PRECISION: f64 = 1e-3;
 /// An interval is not split below this share of its step.
-const SHORTEST: f64 = 1e-15;
+const MIN_INTERVAL_FRACTION: f64 = 1e-15;
 
 /// The first share of a step at which a rule is not proven to hold, and the configuration there.
 ///
@@ -24,7 +24,7 @@ pub(super) fn first_lapse(
     let (mut at, mut width) = (0.0, 1.0);
     while at < 1.0 {
         deadline.check()?;
-        if width < SHORTEST || !is_met(&here)? {
+        if width < MIN_INTERVAL_FRACTION || !is_met(&here)? {
             return Ok(Some((at, here)));
         }
         let end = f64::min(at + width, 1.0);

@@ -15,8 +15,8 @@ use super::verifier::Verifier;
 use crate::Result;
 use crate::model::{DofKind, END_TOLERANCE, RobotModel, Track};
 
-/// The clock is read once for this many waypoints.
-const CLOCK_PERIOD: usize = 256;
+/// The deadline is checked once in this many waypoints.
+const WAYPOINTS_PER_DEADLINE_CHECK: usize = 256;
 
 /// When and how a robot's own track first breaks a rule.
 pub(super) fn broken_rule(verifier: &Verifier, robot: &RobotModel, track: &Track) -> Result<Option<(f64, String)>> {
@@ -32,7 +32,7 @@ pub(super) fn broken_rule(verifier: &Verifier, robot: &RobotModel, track: &Track
         return Ok(Some((0.0, format!("`{name}` does not begin at its start: `{dof}` is off by {off:.6}"))));
     }
     for (i, waypoint) in waypoints.iter().enumerate() {
-        verifier.deadline.check_every(CLOCK_PERIOD, i + 1)?;
+        verifier.deadline.check_every(WAYPOINTS_PER_DEADLINE_CHECK, i + 1)?;
         let earlier = i.saturating_sub(1);
         let duration = times[i] - times[earlier];
         if !(duration >= 0.0 && duration.is_finite()) {

@@ -2,18 +2,25 @@
 
 use crate::compute::motion::{Evaluation, NONE, SurfaceSearch};
 
+/// The cheapest known path to a grid point.
+#[derive(Clone, Copy)]
+struct BestPath {
+    cost: f32,
+    predecessor: u32,
+}
+
 pub(super) fn cheapest(search: &SurfaceSearch, evaluations: &[Evaluation]) -> Vec<usize> {
     let grid = search.grid;
     let width = grid.width();
     let side = grid.side as usize;
     let rates =
         Vec::from_iter(search.costs.iter().zip(evaluations).map(|(&own, found)| grid.rate(own, found.clearance)));
-    let mut best = vec![(f32::INFINITY, NONE); rates.len()];
-    best[grid.on_path(0)].0 = 0.0;
+    let mut best = vec![BestPath { cost: f32::INFINITY, predecessor: NONE }; rates.len()];
+    best[grid.on_path(0)].cost = 0.0;
     let mut relax = |from: usize, to: usize, length: f32| {
-        let cost = best[from].0 + length * (rates[from] + rates[to]) / 2.0;
-        if cost < best[to].0 {
-            best[to] = (cost, from as u32);
+        let cost = best[from].cost + length * (rates[from] + rates[to]) / 2.0;
+        if cost < best[to].cost {
+            best[to] = BestPath { cost, predecessor: from as u32 };
         }
     };
     let strides = Vec::from_iter((0..grid.axes).map(|axis| side.pow(axis)));
@@ -47,5 +54,5 @@ pub(super) fn cheapest(search: &SurfaceSearch, evaluations: &[Evaluation]) -> Ve
             sweep(&mut relax, 0);
         }
     }
-    search.path(|point| best[point].1)
+    search.path(|point| best[point].predecessor)
 }

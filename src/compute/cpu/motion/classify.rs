@@ -50,7 +50,7 @@ pub(super) fn classify<S: Simd>(
     let verdict = f32x16::splat(simd, EMPTY);
     let stacked = f32x16::splat(simd, tiling.max_stacked);
     let mut cells = Cells { simd, loaded, tiling, frames, verdict, stacked, near: u32x16::splat(simd, 0), swept: 0 };
-    cells.judge_all(tests);
+    cells.run_tests(tests);
     let classes = cells.verdict.to_array();
     let stacked = cells.stacked.to_array();
     let near = cells.near.to_array();
@@ -58,7 +58,7 @@ pub(super) fn classify<S: Simd>(
 }
 
 #[inline(always)]
-fn signed_box<S: Simd>([x, y, z]: Point<S>) -> f32x16<S> {
+fn box_signed_distance<S: Simd>([x, y, z]: Point<S>) -> f32x16<S> {
     norm([x.max(0.0), y.max(0.0), z.max(0.0)]) + x.max(y).max(z).min(0.0)
 }
 
@@ -72,23 +72,23 @@ fn primitive_bounds<S: Simd>(simd: S, primitive: &PrimitiveRecord, point: &Point
     let z = transform(&rows[2], point);
     let above = z.abs() - c;
     if primitive.kind == BOX {
-        return [signed_box([x.abs() - a, y.abs() - b, above]) - primitive.rounding; 2];
+        return [box_signed_distance([x.abs() - a, y.abs() - b, above]) - primitive.rounding; 2];
     }
     let across = x.mul_add(x, y * y).sqrt();
     let never = f32x16::splat(simd, BLOCKED);
-    let outer = signed_box([across - a.max(b), above, never]);
+    let outer = box_signed_distance([across - a.max(b), above, never]);
     if a == b {
         return [outer - primitive.rounding; 2];
     }
     let slant = (across - z.mul_add((b - a) / (2.0 * c), (a + b) / 2.0)) * primitive.slant;
-    let inner = signed_box([across - a.min(b), above, never]);
+    let inner = box_signed_distance([across - a.min(b), above, never]);
     let within = slant.max(above);
     [outer.max(slant) - primitive.rounding, within.simd_lt(0.0).select(within, inner) - primitive.rounding]
 }
 
 impl<S: Simd> Cells<'_, S> {
     #[inline(always)]
-    fn judge_all(&mut self, tests: u32) {
+    fn run_tests(&mut self, tests: u32) {
         let model = self.loaded.model;
         let bodies = &model.bodies[self.tiling.bodies[0] as usize..][..self.tiling.bodies[1] as usize];
         let primitives = model.primitives.len();
@@ -103,7 +103,7 @@ impl<S: Simd> Cells<'_, S> {
                 let test = tests & Tiling::obstacle_test(index, obstacle, primitives);
                 if test != 0 && primitive.is_none_or(|primitive| primitive.exempt[word] & bit == 0) {
                     self.swept = if body.chain & self.tiling.free == 0 { 0 } else { test };
-                    if self.judge_body(body, root, primitive) {
+                    if self.test_body(body, root, primitive) {
                         return;
                     }
                 }
@@ -114,7 +114,7 @@ impl<S: Simd> Cells<'_, S> {
             let [a, b] = [&bodies[pair.bodies[0] as usize], &bodies[pair.bodies[1] as usize]];
             let test = tests & Tiling::pair_test(index);
             self.swept = if (a.chain | b.chain) & self.tiling.free == 0 { 0 } else { test };
-            if test != 0 && self.judge_pair([a, b], pair.margin, &mut descent) {
+            if test != 0 && self.test_pair([a, b], pair.margin, &mut descent) {
                 return;
             }
         }
@@ -161,7 +161,7 @@ impl<S: Simd> Cells<'_, S> {
     /// tangent plane at its nearest point, so only motion along that plane's normal counts, plus a second-order term
     /// for the curvature of the arc and for the rotations of earlier joints.
     #[inline(always)]
-    fn approach(&self, mut chain: u32, point: &Point<S>, primitive: &PrimitiveRecord) -> f32x16<S> {
+    fn max_approach(&self, mut chain: u32, point: &Point<S>, primitive: &PrimitiveRecord) -> f32x16<S> {
         let mut normal = [f32x16::splat(self.simd, 0.0); 3];
         for (axis, row) in primitive.to_local.iter().enumerate() {
             let half = primitive.size[axis];
@@ -190,7 +190,7 @@ impl<S: Simd> Cells<'_, S> {
     /// Whether a subtree whose bounding sphere has this gap may hold a leaf that changes a classification. The gap
     /// bounds the penetration depth only if `is_signed`.
     #[inline(always)]
-    fn matters(&self, gap: f32x16<S>, moved: Motion<S>, is_signed: bool) -> bool {
+    fn may_change_class(&self, gap: f32x16<S>, moved: Motion<S>, is_signed: bool) -> bool {
         if self.swept != 0 {
             return (gap.simd_le(moved.within) & (self.near & self.swept).simd_eq(0)).any_true();
         }
@@ -208,7 +208,7 @@ impl<S: Simd> Cells<'_, S> {
     /// Updates the classifications with one leaf sphere, given bounds on its centre's distance and how much that
     /// distance can shrink. Returns true once no further test can change them.
     #[inline(always)]
-    fn judge(
+    fn apply_leaf(
         &mut self,
         [least, most]: [f32x16<S>; 2],
         radius: f32,
@@ -239,7 +239,7 @@ impl<S: Simd> Cells<'_, S> {
 
     /// An upper bound on the signed distance to the bounds and to what the field shows.
     #[inline(always)]
-    fn surroundings_at_most(&self, point: &Point<S>) -> f32x16<S> {
+    fn surroundings_upper_bound(&self, point: &Point<S>) -> f32x16<S> {
         let simd = self.simd;
         let header = &self.loaded.model.header;
         let walls = Surroundings { header, squared: &[] }.distance(simd, point, true);
@@ -264,7 +264,7 @@ impl<S: Simd> Cells<'_, S> {
 
     /// Judges a body against a primitive or else the surroundings, given its root's place and motion.
     #[inline(always)]
-    fn judge_body(
+    fn test_body(
         &mut self,
         body: &BodyRecord,
         root: (Point<S>, Motion<S>),
@@ -283,19 +283,19 @@ impl<S: Simd> Cells<'_, S> {
                 Some(primitive) => primitive_bounds(simd, primitive, &centre),
                 None => [surroundings.distance(simd, &centre, is_leaf); 2],
             };
-            let near = self.matters(least - sphere.radius, moved, primitive.is_some());
+            let near = self.may_change_class(least - sphere.radius, moved, primitive.is_some());
             if near && is_leaf {
-                let most = if primitive.is_some() { most } else { self.surroundings_at_most(&centre) };
+                let most = if primitive.is_some() { most } else { self.surroundings_upper_bound(&centre) };
                 // Only a cell that may yet be clear gains by the closer bound.
                 let is_open =
                     self.swept != 0 || (self.verdict.simd_lt(PROMISING) & least.simd_gt(sphere.radius)).any_true();
                 let nearer = match primitive {
                     Some(primitive) if is_open && primitive.kind == BOX => {
-                        self.approach(body.chain, &centre, primitive).min(moved.within)
+                        self.max_approach(body.chain, &centre, primitive).min(moved.within)
                     }
                     _ => moved.within,
                 };
-                if self.judge([least, most], sphere.radius, sphere.core, moved, nearer) {
+                if self.apply_leaf([least, most], sphere.radius, sphere.core, moved, nearer) {
                     return true;
                 }
             }
@@ -310,7 +310,7 @@ impl<S: Simd> Cells<'_, S> {
 
     /// Only the joints between two bodies count, and either body can be seen as the one that moves.
     #[inline(always)]
-    fn judge_pair(&mut self, [a, b]: [&BodyRecord; 2], margin: f32, descent: &mut Descent) -> bool {
+    fn test_pair(&mut self, [a, b]: [&BodyRecord; 2], margin: f32, descent: &mut Descent) -> bool {
         let simd = self.simd;
         let model = self.loaded.model;
         let mut at = [a.root, b.root];
@@ -325,11 +325,11 @@ impl<S: Simd> Cells<'_, S> {
             let other = self.motion(between, &q);
             let is_less = one.within.simd_le(other.within);
             let moved = Motion { within: one.within.min(other.within), step: is_less.select(one.step, other.step) };
-            if self.matters(apart - radius, moved, true) {
+            if self.may_change_class(apart - radius, moved, true) {
                 if descent.split(&model.spheres, &mut at) {
                     continue;
                 }
-                if self.judge([apart; 2], radius, spheres[0].core + spheres[1].core, moved, moved.within) {
+                if self.apply_leaf([apart; 2], radius, spheres[0].core + spheres[1].core, moved, moved.within) {
                     return true;
                 }
             }

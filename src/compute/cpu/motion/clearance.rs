@@ -14,7 +14,9 @@ use crate::compute::motion::{
 };
 
 /// Bodies that overlap deeply can take milliseconds, so the clock is read once in this many splits.
-const CLOCK_PERIOD: u32 = 4096;
+const SPLITS_PER_DEADLINE_CHECK: u32 = 4096;
+/// The field's value is lowered by this many cells, so that the straight distance takes over near the goal.
+const STRAIGHT_DISTANCE_CELLS: f32 = 2.0;
 
 /// What to find out about a clearance.
 #[derive(Clone, Copy)]
@@ -36,12 +38,12 @@ pub(super) enum Wanted {
 }
 
 /// The least clearance found so far in each lane.
-struct Least<S: Simd> {
+struct MinClearance<S: Simd> {
     value: f32x16<S>,
     query: ClearanceQuery,
 }
 
-impl<S: Simd> Least<S> {
+impl<S: Simd> MinClearance<S> {
     #[inline(always)]
     fn could_fall_to(&self, gap: f32x16<S>) -> bool {
         gap.simd_lt(self.value).any_true()
@@ -179,7 +181,7 @@ fn descend<S: Simd>(
     frame: &Frame,
     root: (u32, Point<S>),
     surroundings: &Surroundings,
-    least: &mut Least<S>,
+    least: &mut MinClearance<S>,
 ) -> bool {
     let (mut index, mut centre) = root;
     let end = model.spheres[index as usize].skip;
@@ -206,7 +208,7 @@ fn descend_primitive<S: Simd, const KIND: u32>(
     frame: &Frame,
     (root, centre): (u32, Point<S>),
     primitive: &PrimitiveRecord,
-    least: &mut Least<S>,
+    least: &mut MinClearance<S>,
 ) -> bool {
     let PrimitiveRecord { to_local, rounding, .. } = primitive;
     let mut index = root;
@@ -240,7 +242,7 @@ fn descend_pair<S: Simd>(
     frames: &[Frame],
     pair: &PairRecord,
     descent: &mut Descent,
-    least: &mut Least<S>,
+    least: &mut MinClearance<S>,
 ) -> bool {
     let a = &model.bodies[pair.bodies[0] as usize];
     let b = &model.bodies[pair.bodies[1] as usize];
@@ -253,7 +255,7 @@ fn descend_pair<S: Simd>(
         let radius = spheres[0].radius + spheres[1].radius + pair.margin;
         if least.could_fall_to_root(squared, radius) {
             if descent.split(&model.spheres, &mut at) {
-                if descent.splits.is_multiple_of(CLOCK_PERIOD) && deadline.passed() {
+                if descent.splits.is_multiple_of(SPLITS_PER_DEADLINE_CHECK) && deadline.passed() {
                     return least.lower(simd, f32x16::splat(simd, BLOCKED));
                 }
                 continue;
@@ -277,7 +279,7 @@ pub(super) fn clearance<S: Simd>(
 ) -> f32x16<S> {
     let model = loaded.model;
     let squared = loaded.squared;
-    let mut least = Least { value: f32x16::splat(simd, query.range), query };
+    let mut least = MinClearance { value: f32x16::splat(simd, query.range), query };
     let surroundings = Surroundings { header: &model.header, squared };
     let surrounded = model.header.bounded_axes > 0 || !squared.is_empty();
     // The last links move most, and collide most.
@@ -285,8 +287,9 @@ pub(super) fn clearance<S: Simd>(
         let word = index / 32 % 2;
         let bit = u32::from(index < 64) << (index % 32);
         let frame = &frames[body.frame as usize];
-        let root = (body.root, place(simd, frame, &model.spheres[body.root as usize].centre));
-        for (lanes, coordinate) in roots[index].iter_mut().zip(root.1) {
+        let root_centre = place(simd, frame, &model.spheres[body.root as usize].centre);
+        let root = (body.root, root_centre);
+        for (lanes, coordinate) in roots[index].iter_mut().zip(root_centre) {
             coordinate.store_array(&mut lanes.0);
         }
         if body.rests == 1 {
@@ -300,7 +303,7 @@ pub(super) fn clearance<S: Simd>(
         }
         // Here the lanes hold primitives: only those whose boxes meet the box around this body can matter.
         let reach = model.spheres[body.root as usize].radius + query.range;
-        let [x, y, z] = root.1;
+        let [x, y, z] = root_centre;
         let lows = [x.reduce_min() - reach, y.reduce_min() - reach, z.reduce_min() - reach];
         let highs = [x.reduce_max() + reach, y.reduce_max() + reach, z.reduce_max() + reach];
         for (boxes, primitives) in loaded.boxes.iter().zip(model.primitives.chunks(LANES)) {
@@ -364,9 +367,10 @@ pub(super) fn potential<S: Simd>(simd: S, model: &SphereModel, fields: &[&[u32]]
         let straight =
             norm([at[0] - control.goal[0], at[1] - control.goal[1], at[2] - control.goal[2]]) * control.straight;
         // Near the goal the straight distance takes over from the field, which is flat within a cell.
-        let own = wave
-            .simd_lt(0.0)
-            .select(straight + FAR, straight.max(wave - 2.0 * header.potential_cell * control.straight));
+        let own = wave.simd_lt(0.0).select(
+            straight + FAR,
+            straight.max(wave - STRAIGHT_DISTANCE_CELLS * header.potential_cell * control.straight),
+        );
         (least, most, sum) = (least.min(own), most.max(own), own.mul_add(control.weight, sum));
     }
     least * header.blend[0] + most * header.blend[1] + sum * header.blend[2]

@@ -8,6 +8,8 @@ use crate::compute::motion::{JointRecord, PRISMATIC, REVOLUTE, Rows};
 
 pub(super) const LANES: usize = 16;
 pub(super) const LANE_NUMBERS: [f32; LANES] = [0., 1., 2., 3., 4., 5., 6., 7., 8., 9., 10., 11., 12., 13., 14., 15.];
+/// Prevents a division by zero for a zero quaternion.
+const MIN_SQUARED_NORM: f32 = 1e-20;
 
 /// One number for each of sixteen configurations.
 #[derive(Clone, Copy, Debug, Default)]
@@ -110,7 +112,7 @@ fn compose<S: Simd>(simd: S, row: &[Lanes; 4], by: &Rows) -> [f32x16<S>; 4] {
 #[inline(always)]
 fn rotation<S: Simd>(simd: S, q: &[Lanes]) -> [Point<S>; 3] {
     let [x, y, z, w] = [load(simd, &q[0]), load(simd, &q[1]), load(simd, &q[2]), load(simd, &q[3])];
-    let s = f32x16::splat(simd, 2.0) / (x * x + y * y + z * z + w * w).max(1e-20);
+    let s = f32x16::splat(simd, 2.0) / (x * x + y * y + z * z + w * w).max(MIN_SQUARED_NORM);
     [
         [(y * y + z * z).mul_add(-s, 1.0), (x * y + z * w) * s, (x * z - y * w) * s],
         [(x * y - z * w) * s, (x * x + z * z).mul_add(-s, 1.0), (y * z + x * w) * s],

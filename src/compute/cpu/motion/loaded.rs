@@ -1,4 +1,4 @@
-//! A model as the twins read it.
+//! A [`SphereModel`] prepared for the CPU kernels.
 
 use fearless_simd::Level;
 
@@ -10,10 +10,12 @@ use crate::compute::motion::{BOX, PrimitiveRecord, SphereModel};
 
 pub(super) struct Loaded<'a> {
     pub model: &'a SphereModel,
-    /// The clearance field; empty if there is none.
+    /// The squared distances of the clearance field; empty if there is none.
     pub squared: &'a [u32],
     pub potentials: Vec<&'a [u32]>,
+    /// The primitives' bounding boxes, one entry per `LANES` primitives.
     pub boxes: Vec<Boxes>,
+    /// The SIMD instruction set to use.
     pub level: Level,
     pub counters: &'a Counters,
     pub deadline: Deadline,
@@ -34,7 +36,8 @@ impl<'a> Loaded<'a> {
     }
 }
 
-/// For sixteen primitives, the low and high sides of their boxes along each axis of frame 0.
+/// The axis-aligned bounding boxes of sixteen primitives, one per SIMD lane: for each axis of the kernels' world frame,
+/// the low and the high side.
 pub(super) type Boxes = [[Lanes; 2]; 3];
 
 fn boxes(primitives: &[PrimitiveRecord]) -> Boxes {

@@ -1,4 +1,4 @@
-//! The motion kernels' twins. Vector lanes take the place of a workgroup's invocations.
+//! The CPU versions of the motion kernels. SIMD lanes take the place of a workgroup's invocations.
 
 mod cheapest;
 mod classify;
@@ -33,10 +33,10 @@ use smooth::Smoother;
 /// A model with fewer spheres than this counts as light. The cost of a test is estimated in multiples of this count.
 const LIGHT_MODEL_SPHERES: usize = 256;
 /// A search on a light model that ends with fewer nodes than this finishes before a worker thread could wake up.
-const LONG_SEARCH: usize = 48;
+const BRIEF_SEARCH_NODES: usize = 48;
 /// The grain size for walkers that have no random legs and only a few descent steps. Any other walker is worth a
 /// thread.
-const STEPPERS_PER_THREAD: usize = 16;
+const SHORT_WALKERS_PER_THREAD: usize = 16;
 /// Rounds stay narrow until the graph is large enough to share among threads.
 const WIDENING: Widening = Widening {
     rounds_per_call: 1,
@@ -45,6 +45,11 @@ const WIDENING: Widening = Widening {
     max_walkers: 128,
     nodes_before_more_roots: 128,
 };
+/// The grain sizes for `for_each_chunk`: in batches of `LANES` configurations, and in edges.
+const BATCHES_PER_THREAD: usize = 64;
+const EDGES_PER_THREAD: usize = 32;
+/// A walker with no legs and at most this many descent steps counts as short.
+const MAX_SHORT_DESCENTS: u32 = 4;
 
 impl MotionKernels for Cpu {
     fn measure_capsules(&self, pairs: &[Capsules], _: &Deadline) -> Result<Vec<Measured>> {
@@ -75,9 +80,9 @@ impl Loaded<'_> {
         grain: usize,
         job: impl Fn(&mut Probe, usize, &mut [T]) + Sync,
     ) -> Result<()> {
-        let alone = (2 * grain / (self.model.spheres.len() / LIGHT_MODEL_SPHERES).max(1)).max(1);
-        let is_alone = output.len() <= size * alone || threads::count() == 1;
-        let grain = if is_alone { output.len().max(1) } else { alone.div_ceil(2) };
+        let max_serial_jobs = (2 * grain / (self.model.spheres.len() / LIGHT_MODEL_SPHERES).max(1)).max(1);
+        let is_serial = output.len() <= size * max_serial_jobs || threads::count() == 1;
+        let grain = if is_serial { output.len().max(1) } else { max_serial_jobs.div_ceil(2) };
         let run = |(share, items): (usize, &mut [T])| {
             self.with_probe(|probe| {
                 let mut jobs = items.chunks_mut(size).zip(share * grain..);
@@ -90,7 +95,7 @@ impl Loaded<'_> {
                 })
             })
         };
-        if is_alone {
+        if is_serial {
             output.chunks_mut(size * grain).enumerate().try_for_each(run)
         } else {
             threads::try_each(output.chunks_mut(size * grain).enumerate(), run)
@@ -107,7 +112,7 @@ impl CollisionKernels for Loaded<'_> {
         let dofs = self.model.dofs.len();
         let mut results = vec![Evaluation::default(); configurations.len() / dofs];
         self.counters.add_dispatches(1);
-        self.for_each_chunk(&mut results, LANES, 64, |probe, batch, results| {
+        self.for_each_chunk(&mut results, LANES, BATCHES_PER_THREAD, |probe, batch, results| {
             for lane in 0..LANES {
                 let q = &configurations[(batch * LANES + lane.min(results.len() - 1)) * dofs..][..dofs];
                 probe.q.iter_mut().zip(q).for_each(|(row, &value)| row.0[lane] = value);
@@ -126,7 +131,7 @@ impl CollisionKernels for Loaded<'_> {
         let dofs = self.model.dofs.len();
         let mut results = vec![false; edges.len() / (2 * dofs)];
         self.counters.add_dispatches(1);
-        self.for_each_chunk(&mut results, 1, 32, |probe, edge, result| {
+        self.for_each_chunk(&mut results, 1, EDGES_PER_THREAD, |probe, edge, result| {
             let (from, to) = edges[2 * edge * dofs..][..2 * dofs].split_at(dofs);
             result[0] = probe.edge_is_free(from, to, sampling, 0..u32::MAX);
         })?;
@@ -140,7 +145,7 @@ impl CollisionKernels for Loaded<'_> {
     fn classify(&self, tiling: &Tiling, cells: &[CellTask]) -> Result<Vec<Finding>> {
         let mut findings = vec![Finding::default(); cells.len()];
         self.counters.add_dispatches(1);
-        self.for_each_chunk(&mut findings, LANES, 64, |probe, batch, findings| {
+        self.for_each_chunk(&mut findings, LANES, BATCHES_PER_THREAD, |probe, batch, findings| {
             let cells = &cells[batch * LANES..][..findings.len()];
             for (k, row) in probe.q.iter_mut().enumerate() {
                 let at = |lane: usize| f32::from(cells[lane.min(cells.len() - 1)].at[k]);
@@ -184,10 +189,10 @@ impl Loaded<'_> {
         let dofs = self.model.dofs.len();
         let stride = walk.stride(self.model.dofs.len());
         let mut words = vec![0; stride * walk.tasks.len()];
-        let only_steps = walk.tasks.iter().all(|task| task.legs == 0 && task.descents <= 4);
-        let grain = if only_steps { STEPPERS_PER_THREAD } else { 0 };
+        let only_steps = walk.tasks.iter().all(|task| task.legs == 0 && task.descents <= MAX_SHORT_DESCENTS);
+        let grain = if only_steps { SHORT_WALKERS_PER_THREAD } else { 0 };
         let nodes: usize = walk.aims.iter().map(|nodes| nodes.len()).sum();
-        let is_brief = nodes + walk.tasks.len() < LONG_SEARCH && self.model.spheres.len() < LIGHT_MODEL_SPHERES;
+        let is_brief = nodes + walk.tasks.len() < BRIEF_SEARCH_NODES && self.model.spheres.len() < LIGHT_MODEL_SPHERES;
         self.counters.add_dispatches(1);
         threads::unless_brief(is_brief, || {
             self.for_each_chunk(&mut words, stride, grain, |probe, index, record| {

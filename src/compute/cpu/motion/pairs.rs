@@ -3,11 +3,11 @@
 use crate::compute::motion::SphereRecord;
 
 /// Each step down either tree leaves one sibling behind, and no tree is 24 deep.
-const MAX_WAITING: usize = 2 * 24;
+const MAX_STACK_DEPTH: usize = 2 * 24;
 
 /// The stack of sphere pairs still to be tested.
 pub(super) struct Descent {
-    waiting: [[u32; 2]; MAX_WAITING],
+    stack: [[u32; 2]; MAX_STACK_DEPTH],
     depth: usize,
     pub splits: u32,
 }
@@ -15,7 +15,7 @@ pub(super) struct Descent {
 impl Descent {
     #[inline(always)]
     pub fn new() -> Self {
-        Self { waiting: [[0; 2]; MAX_WAITING], depth: 0, splits: 0 }
+        Self { stack: [[0; 2]; MAX_STACK_DEPTH], depth: 0, splits: 0 }
     }
 
     /// Moves `at` to the first child of its larger sphere and keeps the second for later. False for two leaves.
@@ -28,8 +28,8 @@ impl Descent {
         }
         let side = usize::from(leaves[0] || !leaves[1] && b.radius > a.radius);
         at[side] += 1;
-        self.waiting[self.depth] = *at;
-        self.waiting[self.depth][side] = spheres[at[side] as usize].skip;
+        self.stack[self.depth] = *at;
+        self.stack[self.depth][side] = spheres[at[side] as usize].skip;
         self.depth += 1;
         self.splits = self.splits.wrapping_add(1);
         true
@@ -38,6 +38,6 @@ impl Descent {
     #[inline(always)]
     pub fn resume(&mut self) -> Option<[u32; 2]> {
         self.depth = self.depth.checked_sub(1)?;
-        Some(self.waiting[self.depth])
+        Some(self.stack[self.depth])
     }
 }

@@ -11,6 +11,11 @@ use super::loaded::Loaded;
 use crate::base::simd::dispatch;
 use crate::compute::motion::{Finding, MAX_EXTENSION, Sampling, Tiling};
 
+/// Prevents a division by zero for an edge of no length, in metres.
+const MIN_EDGE_MOTION: f32 = 1e-9;
+/// A blocked extension gives up one in this many of its free samples, to stop short of the obstacle.
+const BACK_OFF_DIVISOR: u32 = 8;
+
 /// Scratch space for probing one model.
 pub(super) struct Probe<'a> {
     pub loaded: &'a Loaded<'a>,
@@ -112,7 +117,7 @@ impl Probe<'_> {
     /// Whether both edges from `middle` to the collision-free `ends` are free. The two edges share their sample
     /// batches.
     pub fn corner_is_free(&mut self, middle: &[f32], ends: [&[f32]; 2], sampling: Sampling) -> bool {
-        let [before, after] = ends.map(|end| self.loaded.model.motion(middle, end).max(1e-9));
+        let [before, after] = ends.map(|end| self.loaded.model.motion(middle, end).max(MIN_EDGE_MOTION));
         let count = sampling.count(before + after);
         let batches = count / LANES as u32;
         // Samples are evenly spaced, and the one of this number is on the corner.
@@ -140,6 +145,6 @@ impl Probe<'_> {
         let blocked = (0..most).step_by(LANES).find_map(|done| {
             Some(done + self.blocked_lane([from, to], [done + 1, 1, count], sampling.pad, Wanted::Earlier)? as u32)
         });
-        blocked.map_or(most, |free| free - free.div_ceil(8)) as f32 / count as f32
+        blocked.map_or(most, |free| free - free.div_ceil(BACK_OFF_DIVISOR)) as f32 / count as f32
     }
 }

@@ -14,7 +14,7 @@ const WAYPOINT_COST: f32 = 1e-3;
 /// A waypoint is moved only if that shortens the path by at least this fraction of its length.
 const MIN_GAIN: f32 = 5e-3;
 /// A chord at least this fraction as long as the edges it spans coincides with them, and so needs no collision test.
-const STRAIGHT: f32 = 0.999_99;
+const COLLINEAR_LENGTH_RATIO: f32 = 0.999_99;
 /// On a path of up to this many edges, collision checking is lazy: only the chords of the current best route are
 /// tested.
 const LAZY_EDGES: usize = 64;
@@ -23,7 +23,7 @@ const MAX_PIECES: f32 = 8.0;
 /// Only a path of more edges than this gets repeated shortcut passes.
 const LONG_PATH_EDGES: usize = 16;
 /// More batches than any edge has.
-const ALL: u32 = u32::MAX;
+const ALL_BATCHES: u32 = u32::MAX;
 
 pub(super) struct Smoother<'a> {
     pub loaded: &'a Loaded<'a>,
@@ -87,36 +87,38 @@ impl Smoother<'_> {
         let length = |[from, to]: [usize; 2]| model.separation(points[from], points[to]);
         let steps = Vec::from_iter((0..last).map(|from| length([from, from + 1])));
         let per_waypoint = WAYPOINT_COST * steps.iter().sum::<f32>() / last as f32;
-        let mut ways = shortcut::chords(last);
-        ways.extend((0..last).map(|from| [from, from + 1]));
-        ways.sort_unstable();
-        let mut costs = Vec::from_iter(ways.iter().map(|&way| length(way)));
-        let is_straight =
-            |(&[from, to], &cost): (&[usize; 2], &f32)| cost >= STRAIGHT * steps[from..to].iter().sum::<f32>();
+        let mut chords = shortcut::chords(last);
+        chords.extend((0..last).map(|from| [from, from + 1]));
+        chords.sort_unstable();
+        let mut costs = Vec::from_iter(chords.iter().map(|&way| length(way)));
+        let is_straight = |(&[from, to], &cost): (&[usize; 2], &f32)| {
+            cost >= COLLINEAR_LENGTH_RATIO * steps[from..to].iter().sum::<f32>()
+        };
         // How many batches of each way's samples are known to be free.
-        let mut known = Vec::from_iter(ways.iter().zip(&costs).map(|way| if is_straight(way) { ALL } else { 0 }));
+        let mut free_batches =
+            Vec::from_iter(chords.iter().zip(&costs).map(|way| if is_straight(way) { ALL_BATCHES } else { 0 }));
         let edge = |way: usize, edges: &mut Vec<f32>| {
-            edges.extend(points[ways[way][0]]);
-            model.extend(edges, points[ways[way][1]]);
+            edges.extend(points[chords[way][0]]);
+            model.extend(edges, points[chords[way][1]]);
         };
         let mut edges = Vec::new();
         if last > LAZY_EDGES {
-            let unknown = Vec::from_iter((0..ways.len()).filter(|&way| known[way] == 0));
+            let unknown = Vec::from_iter((0..chords.len()).filter(|&way| free_batches[way] == 0));
             unknown.iter().for_each(|&way| edge(way, &mut edges));
             for (way, is_free) in unknown.into_iter().zip(self.loaded.check_edges(&edges, self.sampling)?) {
                 costs[way] = if is_free { costs[way] } else { f32::INFINITY };
             }
-            known.fill(ALL);
+            free_batches.fill(ALL_BATCHES);
         }
         let kept = loop {
-            let best = shortcut::cheapest::<1>(&ways, last, 0, |way, _| (f64::from(costs[way] + per_waypoint), 0));
+            let best = shortcut::cheapest::<1>(&chords, last, 0, |way, _| (f64::from(costs[way] + per_waypoint), 0));
             // One batch per chord finds most collisions, so the remaining batches wait until every chord has passed its
             // first.
-            let mut tests = [1, ALL].into_iter().flat_map(|until| best.iter().map(move |&way| (way, until)));
+            let mut tests = [1, ALL_BATCHES].into_iter().flat_map(|until| best.iter().map(move |&way| (way, until)));
             let blocked = self.loaded.with_probe(|probe| {
                 tests.find(|&(way, until)| {
-                    let batches = known[way]..until;
-                    known[way] = known[way].max(until);
+                    let batches = free_batches[way]..until;
+                    free_batches[way] = free_batches[way].max(until);
                     edges.clear();
                     !batches.is_empty() && {
                         edge(way, &mut edges);
@@ -131,7 +133,7 @@ impl Smoother<'_> {
         *path = self
             .loaded
             .model
-            .unwrapped([0].into_iter().chain(kept.iter().map(|&way| ways[way][1])).map(|at| points[at]));
+            .unwrapped([0].into_iter().chain(kept.iter().map(|&way| chords[way][1])).map(|at| points[at]));
         if last > LONG_PATH_EDGES && 2 * (kept.len() + 1) < last { self.apply_shortcuts(path) } else { Ok(()) }
     }
 }

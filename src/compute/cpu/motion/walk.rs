@@ -11,9 +11,13 @@ use crate::compute::motion::{
     CANDIDATES, CounterRng, DofRecord, FAR, MAX_STALLS, MIRROR_SPACINGS, NONE, Nodes, Walk, WalkerRecords,
 };
 
+/// The position in a move's random stream of the first joint's number. Earlier positions choose the move's style and
+/// length.
+const FIRST_JOINT_DRAW: u32 = 3;
+
 /// Whether a move with these random numbers changes `dof`. In tight places most moves that change everything
 /// are blocked at once, so some change one robot, some half the joints, and some a single joint.
-pub(super) fn changes(rng: CounterRng, dofs: &[DofRecord], dof: usize) -> bool {
+pub(super) fn move_changes_dof(rng: CounterRng, dofs: &[DofRecord], dof: usize) -> bool {
     let style = rng.word(0) & 3;
     let chosen = (rng.word(0) >> 2) as usize % dofs.len();
     match style {
@@ -27,7 +31,7 @@ pub(super) fn changes(rng: CounterRng, dofs: &[DofRecord], dof: usize) -> bool {
 /// The end of a move from `here` in a random direction, of log-uniform length.
 fn random_move(rng: CounterRng, dofs: &[DofRecord], [shortest, longest]: [f32; 2], here: &[f32], end: &mut [f32]) {
     for (dof, part) in end.iter_mut().enumerate() {
-        *part = if changes(rng, dofs, dof) { rng.normal(3 + dof as u32) } else { 0.0 };
+        *part = if move_changes_dof(rng, dofs, dof) { rng.normal(FIRST_JOINT_DRAW + dof as u32) } else { 0.0 };
     }
     let scale =
         shortest * (longest / shortest).powf(rng.uniform(2)) / end.iter().map(|part| part * part).sum::<f32>().sqrt();
@@ -40,8 +44,12 @@ fn random_move(rng: CounterRng, dofs: &[DofRecord], [shortest, longest]: [f32; 2
 pub(super) fn nearest(level: Level, dofs: &[DofRecord], nodes: &Nodes, q: &[f32]) -> (usize, f32) {
     let (squared, blocks) = dispatch!(level, simd => scan(simd, dofs, nodes, q));
     let candidates = (0..LANES).map(|lane| (blocks[lane] as usize * LANES + lane, squared[lane]));
-    let (node, squared) =
-        candidates.fold((0, f32::INFINITY), |best, next| if (next.1, next.0) < (best.1, best.0) { next } else { best });
+    let (node, squared) = candidates.fold(
+        (0, f32::INFINITY),
+        |best @ (best_node, best_squared), next @ (node, squared)| {
+            if (squared, node) < (best_squared, best_node) { next } else { best }
+        },
+    );
     (node, squared.sqrt())
 }
 
@@ -100,7 +108,8 @@ pub(super) fn walk(probe: &mut Probe, walk: &Walk, index: usize, record: &mut [u
         let rng = rng.fork(leg);
         if walk.brownian_span > 0.0 {
             for (i, dof) in dofs.iter().enumerate() {
-                walker.next[i] = dof.stepped(walker.here[i], rng.normal(3 + i as u32) * deviation / dof.reach);
+                walker.next[i] =
+                    dof.stepped(walker.here[i], rng.normal(FIRST_JOINT_DRAW + i as u32) * deviation / dof.reach);
             }
         } else {
             random_move(rng, dofs, walk.lengths, &walker.here, &mut walker.next);

@@ -8,19 +8,19 @@ use crate::compute::grid::{GridField, Way};
 use crate::geometry::Cell;
 
 /// The words of `Descent` before its corners, and how many corners one readback brings.
-const HEADER: usize = 4;
-const CORNERS: usize = 4096;
+const HEADER_WORDS: usize = 4;
+const CORNERS_PER_READBACK: usize = 4096;
 
 /// How many times each slab is dispatched between two readbacks.
-const TURNS: usize = 8;
+const DISPATCHES_PER_READBACK: usize = 8;
 
 /// The words of `Taut` before its cells, and all of them. Its header is as long as the descent's.
 const TAUT_BENDS: usize = 1024;
-const TAUT: usize = TAUT_BENDS + 8192;
+const TAUT_WORDS: usize = TAUT_BENDS + 8192;
 /// On a grid with a longer side, fixed-point positions along a line overflow the shader's 32-bit integers.
 const MAX_SIDE: usize = 1 << 16;
 
-/// Mirror the shaders'.
+/// Status codes. They must equal those in `shaders/straighten.wgsl` and `shaders/common/descent.wgsl`.
 const FINISHED: u32 = 3;
 const NOT_REACHED: u32 = 1;
 const ARRIVED: u32 = 2;
@@ -38,14 +38,14 @@ pub(super) fn descend(
     let Some(Words { parts, origin: Some((map, _)) }) = gpu.words_of(wave) else {
         return Err(gpu.failed("a wave is on another device"));
     };
-    let state = gpu.storage("a descent", HEADER + CORNERS)?;
+    let state = gpu.storage("a descent", HEADER_WORDS + CORNERS_PER_READBACK)?;
     gpu.write(&state, 0, &[dims.index(from) as u32, NO_STEP])?;
     let slabs =
         gpu.bind_slabs(("descend", ""), (dims, wave.steps()), parts, |slab| vec![&state, &map.weights[slab]])?;
-    let mut answer = vec![Part { buffer: state.clone(), start: 0, words: HEADER + CORNERS }];
+    let mut answer = vec![Part { buffer: state.clone(), start: 0, words: HEADER_WORDS + CORNERS_PER_READBACK }];
     let mut straighten = None;
     if straightens && parts.len() == 1 && dims.size.iter().all(|&side| side < MAX_SIDE) {
-        let taut = gpu.storage("a taut path", TAUT)?;
+        let taut = gpu.storage("a taut path", TAUT_WORDS)?;
         let own = |_| vec![&state, &map.weights[0], &taut];
         straighten = gpu.bind_slabs(("straighten", ""), (dims, wave.steps()), parts, own)?.pop();
         answer.push(Part { buffer: taut, start: 0, words: TAUT_BENDS });
@@ -53,16 +53,16 @@ pub(super) fn descend(
     let mut path = vec![from];
     loop {
         let mut batch = gpu.batch();
-        slabs.iter().cycle().take(TURNS * slabs.len()).for_each(|slab| batch.dispatch(slab, 1));
+        slabs.iter().cycle().take(DISPATCHES_PER_READBACK * slabs.len()).for_each(|slab| batch.dispatch(slab, 1));
         // Only a descent that ends before the first readback has all its corners on the device.
         if let Some(bound) = straighten.take() {
-            for _ in 0..TURNS {
+            for _ in 0..DISPATCHES_PER_READBACK {
                 batch.dispatch(&bound, 1);
             }
         }
         let mut words = batch.read_parts(&answer, deadline, <[u32]>::to_vec)?;
         answer.truncate(1);
-        let taut = match words.split_off(HEADER + CORNERS)[..] {
+        let taut = match words.split_off(HEADER_WORDS + CORNERS_PER_READBACK)[..] {
             [FINISHED, _, _, count, ref bends @ ..] => {
                 Some(bends.iter().take(count as usize).rev().map(|&index| dims.cell(index as usize)).collect())
             }
@@ -77,7 +77,7 @@ pub(super) fn descend(
         match status {
             NOT_REACHED => return Ok(None),
             ARRIVED => return Ok(Some(Way { cells: path, taut })),
-            _ => gpu.write(&state, HEADER - 1, &[0u32])?,
+            _ => gpu.write(&state, HEADER_WORDS - 1, &[0u32])?,
         }
     }
 }

@@ -11,7 +11,7 @@ use super::wave_map::Edit;
 use crate::Result;
 use crate::base::budget::Deadline;
 use crate::compute::gpu::batch::{Batch, WORKGROUP};
-use crate::compute::gpu::buffers::Bound;
+use crate::compute::gpu::buffers::BoundPipeline;
 use crate::compute::gpu::device::Gpu;
 use crate::compute::gpu::part::{DeviceMap, Part};
 use crate::compute::grid::wave::CEILING;
@@ -40,6 +40,11 @@ const MIN_FURTHER_ROUNDS: usize = 48;
 const WIDE_FRONT_TILES: usize = 2048;
 const WIDE_WINDOW: u32 = 8;
 const NARROW_WINDOW: u32 = 1;
+/// These must match `shaders/wave_clear.wgsl`: the cells of a row that one run clears, and the runs per workgroup.
+const CELLS_PER_CLEAR_RUN: usize = 256;
+const CLEAR_RUNS_PER_WORKGROUP: usize = 4;
+/// The cells that one workgroup of `shaders/wave_finish.wgsl` handles.
+const CELLS_PER_FINISH_WORKGROUP: usize = 1024;
 
 /// `Waves` in `shaders/common/wave.wgsl`.
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
@@ -142,9 +147,9 @@ pub(super) struct Propagation<'a> {
     batch: Batch<'a>,
     queue: Buffer,
     /// For each phase: the sizes of its dispatches, and `wave_relax` for each slab.
-    phases: Vec<(Buffer, Vec<Bound>)>,
+    phases: Vec<(Buffer, Vec<BoundPipeline>)>,
     /// `wave_finish` for each slab, with its workgroups.
-    finishers: Vec<(Bound, usize)>,
+    finishers: Vec<(BoundPipeline, usize)>,
     rounds_per_submission: usize,
     /// How many rounds run before the first status readback.
     pub rounds_before_readback: usize,
@@ -180,13 +185,16 @@ impl<'a> Propagation<'a> {
         }
         let mut finishers = Vec::new();
         for ((own, Part { buffer: costs, words, .. }), seeds) in first_jobs.iter().zip(parts).zip(setting.seeds()) {
-            let runs = words / dims.size[0] * dims.size[0].div_ceil(256);
+            let runs = words / dims.size[0] * dims.size[0].div_ceil(CELLS_PER_CLEAR_RUN);
             let clear = gpu.bind("wave_clear", "", &[own, &queue, costs, bitmaps, &bitmap_starts, &sizes[0]])?;
-            batch.dispatch(&clear, runs.div_ceil(4));
+            batch.dispatch(&clear, runs.div_ceil(CLEAR_RUNS_PER_WORKGROUP));
             let list = gpu.upload("a list of seeds", &seeds)?;
             let plant = gpu.bind("wave_seed", "", &[own, &queue, costs, &list, &sizes[0]])?;
             batch.dispatch(&plant, seeds.len().div_ceil(WORKGROUP));
-            finishers.push((gpu.bind("wave_finish", "", &[own, &queue, costs])?, words.div_ceil(1024)));
+            finishers.push((
+                gpu.bind("wave_finish", "", &[own, &queue, costs])?,
+                words.div_ceil(CELLS_PER_FINISH_WORKGROUP),
+            ));
         }
 
         let prelude = prelude(dims, steps[1] > 0, parts.len() > 1, map.weights.is_some());
@@ -208,6 +216,7 @@ impl<'a> Propagation<'a> {
         // grid along each axis in turn.
         let cells_per_round = tile_side(dims).min((job.window / steps[0]) as usize);
         let expected = edit.map_or(dims.size.iter().sum::<usize>() / cells_per_round, |edit| edit.rounds);
+        // Allow a quarter more rounds than expected, since a readback that comes too early costs another.
         let rounds_before_readback = (expected * 5 / 4 + PHASES).min(MAX_ROUNDS_BEFORE_READBACK);
         let rounds_per_submission = SUBMISSION_TILES / (job.tile_count as usize).min(MAX_ROUND_TILES);
         Ok(Self { batch, queue, phases, finishers, rounds_per_submission, rounds_before_readback })

@@ -6,7 +6,7 @@ use std::ops::Range;
 use wgpu::Buffer;
 
 use crate::Result;
-use crate::compute::gpu::buffers::Bound;
+use crate::compute::gpu::buffers::BoundPipeline;
 use crate::compute::gpu::device::Gpu;
 use crate::compute::gpu::part::Part;
 use crate::compute::grid::Steps;
@@ -50,7 +50,7 @@ impl Gpu {
         (dims, [straight, square, cube]): (Dims, Steps),
         parts: &[Part],
         own: impl Fn(usize) -> Vec<&'a Buffer>,
-    ) -> Result<Vec<Bound>> {
+    ) -> Result<Vec<BoundPipeline>> {
         let nothing = self.storage("no field", 1)?;
         let bind = |(number, part): (usize, &Part)| {
             let place = [number * parts[0].words, part.words, parts[0].words, 0].map(|count| count as u32);

@@ -46,7 +46,7 @@ impl<'a> Group<'a> {
             .map(|part| part.as_ref().filter(|part| !self.fields.contains(part)))
     }
 
-    fn takes(&self, call: &'a Call, gpu: &Gpu) -> bool {
+    fn can_take(&self, call: &'a Call, gpu: &Gpu) -> bool {
         let first = self.calls[0];
         let is_alike = first.kernel == call.kernel
             && Arc::ptr_eq(&first.model.robot, &call.model.robot)
@@ -93,7 +93,7 @@ impl Gpu {
         deadline.check()?;
         let mut groups = Vec::<Group>::new();
         for (number, &call) in calls.iter().enumerate() {
-            let index = groups.iter().rposition(|group| group.takes(call, self)).unwrap_or(groups.len());
+            let index = groups.iter().rposition(|group| group.can_take(call, self)).unwrap_or(groups.len());
             groups.resize_with(groups.len().max(index + 1), Group::default);
             groups[index].add(number, call);
         }

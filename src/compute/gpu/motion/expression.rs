@@ -4,9 +4,9 @@
 use std::fmt::{self, Display, Write};
 
 /// A constant this close to 0 or ±1 is treated as exactly that value.
-const SNAP: f32 = 2e-7;
+const SNAP_TOLERANCE: f32 = 2e-7;
 /// Constants are kept within this, as WGSL has no infinity.
-const LARGEST: f32 = 1e30;
+const MAX_CONSTANT: f32 = 1e30;
 
 /// A constant, or a constant times one of a [`Code`]'s variables.
 #[derive(Clone, Copy, Debug)]
@@ -25,7 +25,8 @@ pub(super) const ONE: Scalar = Scalar { factor: 1.0, variable: None };
 impl From<f32> for Scalar {
     fn from(value: f32) -> Self {
         let whole = value.round().clamp(-1.0, 1.0);
-        let factor = if (value - whole).abs() <= SNAP { whole } else { value.clamp(-LARGEST, LARGEST) };
+        let factor =
+            if (value - whole).abs() <= SNAP_TOLERANCE { whole } else { value.clamp(-MAX_CONSTANT, MAX_CONSTANT) };
         Self { factor, variable: None }
     }
 }

@@ -21,15 +21,16 @@ use crate::compute::motion::{
 /// A graph that would outgrow this many words begins again from its roots.
 const MAX_GRAPH_WORDS: usize = 1 << 24;
 /// The maximum node count of a path. `graft` loops over the nodes a few times, and lavapipe aborts long loops.
-const MAX_WAY: usize = 4096;
+const MAX_PATH_NODES: usize = 4096;
 /// This many nodes of a path are read back with the answer. The rest of a longer path needs a second readback.
 const ANSWERED_NODES: usize = 64;
 /// A software driver blocks each submission until the previous one has run, regardless of the deadline. So the host
 /// waits, and checks the deadline, after about this many configuration tests.
 const SOFTWARE_SAMPLES: usize = 1 << 13;
 /// The size in words of a walker's task and of its state, and the words that a node has besides its configuration.
-const EXTRA: usize = 3;
-/// Mirrors the shader's.
+const EXTRA_WORDS: usize = 3;
+/// The bit of a minimum's rank that is set if no descent reached it. It must equal the constant in
+/// `shaders/graft.wgsl`.
 const NO_DESCENT: u32 = 1 << 31;
 
 /// Mirrors `Search` in `shaders/common/graph.wgsl`. Offsets are relative to this query's scratch buffer until
@@ -108,7 +109,7 @@ fn samples_of(round: &Round) -> usize {
 impl Resident {
     /// Takes the device's part out of `graph`, unless there is no room for it to grow by these `rounds`.
     pub fn take(gpu: &Gpu, graph: &mut Graph, rounds: &[Round], dofs: usize) -> Self {
-        let words = (graph.len() + max_new_nodes(rounds)) * (dofs + EXTRA);
+        let words = (graph.len() + max_new_nodes(rounds)) * (dofs + EXTRA_WORDS);
         // The rest of a binding is for the walkers' tasks and the way.
         let has_room = words <= MAX_GRAPH_WORDS.min(gpu.max_words() / 2);
         let resident = graph.resident.take().filter(|_| has_room).and_then(|resident| resident.downcast().ok());
@@ -144,21 +145,22 @@ impl Resident {
         let walkers = most(|round| round.walkers as usize);
         let input = self.plant(graph, model);
         self.depth += rounds.iter().map(Round::max_nodes_per_walker).sum::<usize>();
-        let way_capacity = (2 * self.depth + self.planted.len()).min(MAX_WAY);
+        let way_capacity = (2 * self.depth + self.planted.len()).min(MAX_PATH_NODES);
         let answer_capacity = way_capacity.min(ANSWERED_NODES);
 
-        let block = Nodes::BLOCK * (dofs + EXTRA);
-        let states = walkers * (EXTRA + dofs);
-        let way = states + EXTRA * walkers;
+        let block = Nodes::BLOCK * (dofs + EXTRA_WORDS);
+        let states = walkers * (EXTRA_WORDS + dofs);
+        let way = states + EXTRA_WORDS * walkers;
         let blocks = way + (way_capacity - answer_capacity) * (1 + dofs);
         let end = blocks + ((graph.len() + max_new_nodes(rounds)) / Nodes::BLOCK + 2) * block;
         let old = std::mem::replace(&mut self.layout, Layout { states, way, blocks, end });
-        let planted = |side: usize| input.chunks(EXTRA + dofs).filter(|node| node[0] as usize % 2 == side).count();
+        let planted =
+            |side: usize| input.chunks(EXTRA_WORDS + dofs).filter(|node| node[0] as usize % 2 == side).count();
         let [front, back] =
             [START, GOAL].map(|side| (graph.sizes()[side] - planted(side)).div_ceil(Nodes::BLOCK) * block);
         let resuming = if rounds[0].resumes == 1 { walkers.min(self.last_walkers) } else { 0 };
         let moves = [
-            Move { from: old.states, to: states, words: EXTRA * resuming },
+            Move { from: old.states, to: states, words: EXTRA_WORDS * resuming },
             Move { from: old.blocks, to: blocks, words: front },
             Move { from: old.end.saturating_sub(back), to: end - back, words: back },
         ];
@@ -179,7 +181,7 @@ impl Resident {
                 last_walkers: resuming as u32,
                 states: states as u32,
                 way: way as u32,
-                planted_count: (input.len() / (EXTRA + dofs)) as u32,
+                planted_count: (input.len() / (EXTRA_WORDS + dofs)) as u32,
                 round_count: rounds.len() as u32,
                 way_capacity: way_capacity as u32,
                 answer_capacity: answer_capacity as u32,
@@ -219,9 +221,13 @@ impl Resident {
         }
         let mut nodes = words.chunks(1 + dofs).map(|node| (node[0], cast_slice::<_, f32>(&node[1..])));
         let minima = Vec::from_iter(lowest.into_iter().zip(nodes.by_ref()).filter(|(rank, _)| *rank != NONE));
+        let rank_of = |at: usize| {
+            let (rank, _) = minima[at];
+            rank
+        };
         let mut grown = Grown {
             minima: minima.iter().flat_map(|(_, (_, q))| *q).copied().collect(),
-            lowest: (0..minima.len()).filter(|&at| minima[at].0 < NO_DESCENT).min_by_key(|&at| minima[at].0),
+            lowest: (0..minima.len()).filter(|&at| rank_of(at) < NO_DESCENT).min_by_key(|&at| rank_of(at)),
             bridges: Vec::new(),
         };
         if chain == 0 {

@@ -12,7 +12,7 @@ use wgpu::Buffer;
 use super::robot::DeviceRobot;
 use crate::Result;
 use crate::compute::gpu::batch::Batch;
-use crate::compute::gpu::buffers::Bound;
+use crate::compute::gpu::buffers::BoundPipeline;
 use crate::compute::gpu::device::Gpu;
 use crate::compute::gpu::part::Part;
 use crate::compute::gpu::pool::Pooled;
@@ -95,18 +95,19 @@ impl<'a> Layers<'a> {
     /// A pooled buffer that starts with `items`.
     pub fn upload<T: Pod>(&mut self, what: &str, items: &[T]) -> Result<Arc<Pooled>> {
         let buffer = self.buffer(what, size_of_val(items) / 4)?;
-        self.gpu.write(&buffer, 0, items).map(|()| buffer)
+        self.gpu.write(&buffer, 0, items)?;
+        Ok(buffer)
     }
 
     /// Binds a shader that runs forward kinematics. `own` lists its further buffers, beginning with its inputs.
-    pub fn bind(&self, name: &'static str, own: &[&Buffer]) -> Result<Bound> {
+    pub fn bind(&self, name: &'static str, own: &[&Buffer]) -> Result<BoundPipeline> {
         let [tables, clearances, potentials] = &self.model_buffers;
         let buffers = [&[&self.uniform, tables, clearances, potentials], own].concat();
         self.gpu.bind(name, &self.robot.preludes.robot, &buffers)
     }
 
     /// Binds a shader that uses only the configuration space.
-    pub fn bind_in_space(&self, name: &'static str, own: &[&Buffer]) -> Result<Bound> {
+    pub fn bind_in_space(&self, name: &'static str, own: &[&Buffer]) -> Result<BoundPipeline> {
         self.gpu.bind(name, &self.robot.preludes.space, &[&[&self.uniform], own].concat())
     }
 

@@ -61,7 +61,7 @@ impl MotionKernels for Gpu {
             return Ok(Vec::new());
         }
         let input = self.upload("a batch of pairs", pairs)?;
-        let output = self.storage("a batch of results", 8 * pairs.len())?;
+        let output = self.storage("a batch of results", size_of::<Measured>() / 4 * pairs.len())?;
         let mut batch = self.batch();
         batch.dispatch(&self.bind("measure_capsules", "", &[&input, &output])?, pairs.len().div_ceil(WORKGROUP));
         batch.read(&output, 0, pairs.len(), deadline)

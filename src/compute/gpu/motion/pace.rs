@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 
 /// The time that a submission should take at most.
-const TARGET: Duration = Duration::from_millis(100);
+const TARGET_TIME: Duration = Duration::from_millis(100);
 /// The configurations in a submission before anything is measured. At 1 µs each, which allows for a robot of meshes
 /// on an integrated GPU, that is a quarter of a second.
 const FIRST_SAMPLES: usize = 1 << 18;
@@ -34,9 +34,10 @@ impl Pace {
     /// Updates the limit from a measurement: the device took at most `time` for this many `samples`.
     pub fn observe(&self, samples: usize, time: Duration) {
         let limit = self.samples();
-        let in_target = (samples as f64 * TARGET.as_secs_f64() / time.as_secs_f64()) as usize;
-        // The time of a submission that finishes within `TARGET` is mostly fixed latency, so it never lowers the limit.
-        let least = if time > TARGET { MIN_SAMPLES } else { limit };
+        let in_target = (samples as f64 * TARGET_TIME.as_secs_f64() / time.as_secs_f64()) as usize;
+        // The time of a submission that finishes within `TARGET_TIME` is mostly fixed latency, so it never lowers the
+        // limit.
+        let least = if time > TARGET_TIME { MIN_SAMPLES } else { limit };
         self.0.store(in_target.clamp(least, (MAX_GROWTH * limit).min(MAX_SAMPLES)), Relaxed);
     }
 }
@@ -54,7 +55,10 @@ mod tests {
                 pace.observe(pace.samples(), time(pace.samples()));
                 pace.observe(16, time(16));
             }
-            assert!((TARGET / 2..=TARGET * 11 / 10).contains(&time(pace.samples())), "{nanoseconds_a_sample}");
+            assert!(
+                (TARGET_TIME / 2..=TARGET_TIME * 11 / 10).contains(&time(pace.samples())),
+                "{nanoseconds_a_sample}"
+            );
         }
     }
 }

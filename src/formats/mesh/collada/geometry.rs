@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::xml::{Element, Ids, child, children, error, tag, whole, whole_attribute, words};
+use super::xml::{Element, Ids, child, children, error, tag, unsigned, unsigned_attribute, words};
 use crate::Result;
 use crate::formats::mesh::polygon;
 use crate::formats::mesh::vertex::{Triangle, point};
@@ -23,7 +23,7 @@ pub(super) fn triangles<'a>(geometry: Element<'a>, ids: &Ids<'a>) -> Result<Vec<
             "triangles" | "polylist" | "polygons" | "tristrips" | "trifans" => {}
             _ => return Err(error(faces, "a <mesh> has no such element")),
         }
-        let count = whole_attribute(faces, "count")?.unwrap_or(0);
+        let count = unsigned_attribute(faces, "count")?.unwrap_or(0);
         if count == 0 && faces.descendants().all(|list| words(list).next().is_none()) {
             continue;
         }
@@ -51,7 +51,7 @@ fn input<'a>(parent: Element<'a>, semantic: &str) -> Result<Element<'a>> {
 }
 
 fn offset(element: Element) -> Result<usize> {
-    Ok(whole_attribute(element, "offset")?.unwrap_or(0))
+    Ok(unsigned_attribute(element, "offset")?.unwrap_or(0))
 }
 
 fn positions<'a>(vertices: Element<'a>, ids: &Ids<'a>) -> Result<Vec<Vec3>> {
@@ -64,12 +64,12 @@ fn positions<'a>(vertices: Element<'a>, ids: &Ids<'a>) -> Result<Vec<Vec3>> {
     let names = Vec::from_iter(children(accessor, "param").map(|param| param.attribute("name").unwrap_or_default()));
     let by_name = ["X", "Y", "Z"].map(|axis| names.iter().position(|name| name.eq_ignore_ascii_case(axis)));
     let by_order = Vec::from_iter((0..names.len()).filter(|&k| names.len() == 3 || !names[k].is_empty()));
-    let stride = whole_attribute(accessor, "stride")?.unwrap_or(1);
+    let stride = unsigned_attribute(accessor, "stride")?.unwrap_or(1);
     let axes = match (by_name, &by_order[..]) {
         ([Some(x), Some(y), Some(z)], _) | (_, &[x, y, z]) if names.len() <= stride => [x, y, z],
         _ => return Err(error(accessor, "a position needs three <param>s, and a stride that holds them")),
     };
-    let count = whole_attribute(accessor, "count")?.ok_or_else(|| error(accessor, "it needs `count`"))?;
+    let count = unsigned_attribute(accessor, "count")?.ok_or_else(|| error(accessor, "it needs `count`"))?;
     let mut items = numbers.chunks(stride).filter(|item| axes.iter().all(|&axis| axis < item.len()));
     let position = |_| {
         let item = items.next().ok_or_else(|| error(accessor, "it counts more numbers than its array has"))?;
@@ -92,7 +92,7 @@ impl Corners<'_> {
             return Err(error(list, format!("each corner needs {} indices, and the last lacks some", self.stride)));
         }
         let corner = |indices: &[&str]| {
-            let index = whole(list, indices[self.offset])?;
+            let index = unsigned(list, indices[self.offset])?;
             let missing =
                 || error(list, format!("a face names vertex {index}, and the mesh has {}", self.points.len()));
             self.points.get(index).copied().ok_or_else(missing)
@@ -118,7 +118,7 @@ fn add_faces(faces: Element, corners: &Corners, triangles: &mut Vec<Triangle>) -
             let sizes = child(faces, "vcount")?;
             let mut rest = &all[..];
             for size in words(sizes) {
-                polygon::triangulate(rest.split_off(..whole(sizes, size)?).ok_or_else(lacking)?, &[], triangles);
+                polygon::triangulate(rest.split_off(..unsigned(sizes, size)?).ok_or_else(lacking)?, &[], triangles);
             }
             return if rest.is_empty() {
                 Ok(words(sizes).count())

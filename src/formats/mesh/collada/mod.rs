@@ -18,7 +18,7 @@ use crate::geometry::Vec3;
 
 /// The maximum number of placed instances. Nodes that instance each other multiply, so a small file could otherwise
 /// expand without bound.
-const MAX_PLACED: usize = 1 << 20;
+const MAX_INSTANCES: usize = 1 << 20;
 /// How far the last row of a `<matrix>` may be from 0 0 0 1: the rounding of single precision.
 const AFFINE_TOLERANCE: f64 = 1e-6;
 
@@ -104,18 +104,18 @@ impl<'a> Placer<'a, '_> {
         self.visited += 1;
         if self.path.contains(&node) {
             return Err(error(node, "an <instance_node> places it inside itself"));
-        } else if self.path.len() > syntax::DEEPEST {
-            return Err(error(node, format!("the nesting is past the limit of {} levels", syntax::DEEPEST)));
-        } else if self.visited + self.instances.len() > MAX_PLACED {
+        } else if self.path.len() > syntax::MAX_NESTING {
+            return Err(error(node, format!("the nesting is past the limit of {} levels", syntax::MAX_NESTING)));
+        } else if self.visited + self.instances.len() > MAX_INSTANCES {
             return Err(error(
                 node,
-                format!("the scene is past the limit of {MAX_PLACED} placed nodes and geometries"),
+                format!("the scene is past the limit of {MAX_INSTANCES} placed nodes and geometries"),
             ));
         }
         // All of a node's transforms apply to all its content, even to content that comes before them in the file.
         let mut content = Vec::new();
         for element in node.children().filter(Element::is_element) {
-            match step(element)? {
+            match transform_of(element)? {
                 Some(step) => transform *= step,
                 None => content.push(element),
             }
@@ -139,7 +139,7 @@ impl<'a> Placer<'a, '_> {
 }
 
 /// The transform that an element of a node stands for, if it is one.
-fn step(element: Element) -> Result<Option<Transform>> {
+fn transform_of(element: Element) -> Result<Option<Transform>> {
     let direction = |vector: Vec3| Unit::try_new(vector, 0.0).ok_or_else(|| error(element, "an axis has no length"));
     Ok(Some(match tag(element) {
         "translate" => Transform::new_translation(&floats::<3>(element)?.into()),

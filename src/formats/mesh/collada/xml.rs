@@ -38,13 +38,13 @@ pub(super) fn floats<const N: usize>(element: Element) -> Result<[f64; N]> {
 }
 
 /// A `word` of `element` as an index or a count.
-pub(super) fn whole(element: Element, word: &str) -> Result<usize> {
+pub(super) fn unsigned(element: Element, word: &str) -> Result<usize> {
     let number = numbers::parse::<u32>(word.trim());
     number.map(|number| number as usize).ok_or_else(|| error(element, format!("`{word:.40}` is no index or count")))
 }
 
-pub(super) fn whole_attribute(element: Element, key: &str) -> Result<Option<usize>> {
-    element.attribute(key).map(|word| whole(element, word)).transpose()
+pub(super) fn unsigned_attribute(element: Element, key: &str) -> Result<Option<usize>> {
+    element.attribute(key).map(|word| unsigned(element, word)).transpose()
 }
 
 /// The elements by their tag and `id`. Some exporters use an `id` again in each mesh.

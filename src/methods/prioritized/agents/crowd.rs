@@ -18,13 +18,20 @@ const INITIAL_PENALTY: u32 = 32;
 const MAX_PENALTY: u32 = 1 << 12;
 
 /// The penalty doubles after this many consecutive replanned groups have removed no conflict.
-const STALL: u32 = 32;
+const STALLS_BEFORE_DOUBLING: u32 = 32;
 
+/// The number of agents that are replanned together is drawn from these.
 const GROUP_SIZES: [usize; 3] = [2, 4, 8];
 
 /// Improvement stops once the sum of costs is within this factor of its lower bound, or the work budget is spent.
 const TARGET_SUBOPTIMALITY: f64 = 1.05;
 const WORK_PER_AGENT: u64 = 160_000;
+/// `solve_if_promising` gives up after this many tenths of its budget if there are more conflicts than agents.
+const TENTHS_BEFORE_CONFLICT_CHECK: u32 = 2;
+/// It gives up after this many tenths if some agent still has no path.
+const TENTHS_BEFORE_PATH_CHECK: u32 = 4;
+/// The agent to improve is the most delayed of this many random ones.
+const TOURNAMENT_SIZE: usize = 4;
 
 pub(super) struct Crowd<'a> {
     pub graph: &'a GridGraph<'a>,
@@ -32,12 +39,12 @@ pub(super) struct Crowd<'a> {
     pub table: ReservationTable,
     /// Each agent's place at each time step. Empty for an agent that currently has no path.
     pub paths: Vec<Vec<u32>>,
-    /// Those that each agent is in conflict with.
+    /// For each agent, the agents that it conflicts with.
     pub conflicts: Vec<Vec<u32>>,
     pub random: Random,
     /// The agents that have conflicts, and the number of such pairs.
     conflicted: BTreeSet<u32>,
-    pairs: usize,
+    conflict_count: usize,
     /// The sum of the paths' steps.
     pub cost: u64,
     /// The current cost of a conflict, and how many consecutive groups have removed no conflict.
@@ -58,7 +65,7 @@ impl<'a> Crowd<'a> {
             conflicts: none,
             random,
             conflicted: BTreeSet::new(),
-            pairs: 0,
+            conflict_count: 0,
             cost: 0,
             penalty: INITIAL_PENALTY,
             stalled: 0,
@@ -76,7 +83,7 @@ impl<'a> Crowd<'a> {
         let mut crowd = Self::new(self.graph, self.agents, self.random.clone());
         for (path, agent) in paths.into_iter().zip(0..) {
             deadline.check()?;
-            crowd.enter(agent, path, Vec::new());
+            crowd.insert_path(agent, path, Vec::new());
         }
         Ok(crowd)
     }
@@ -86,42 +93,42 @@ impl<'a> Crowd<'a> {
         self.penalty = MAX_PENALTY;
     }
 
-    /// Gives a path to each agent that has none, then plans groups again until no conflict is left.
-    /// False if that takes more `work`; it can be called again to go on.
+    /// Gives a path to each agent that has none, then replans groups until no conflict is left. Returns false if that
+    /// takes more than `work` examined intervals; a later call resumes.
     pub fn solve(&mut self, work: u64, deadline: &Deadline) -> Result<bool> {
-        let enough = self.search.work.saturating_add(work);
+        let work_limit = self.search.work.saturating_add(work);
         let mut order = Vec::from_iter((0..self.agents.len()).filter(|&agent| self.paths[agent].is_empty()));
         // Short paths go first: they have the least slack for detours.
         order.sort_by_rank(|&agent| self.agents[agent].shortest().into());
         for agent in order {
-            if self.search.work > enough {
+            if self.search.work > work_limit {
                 return Ok(false);
             }
             self.plan_penalized(agent as u32, self.penalty, deadline)?;
         }
-        while self.search.work <= enough
+        while self.search.work <= work_limit
             && let Some(&agent) = self.conflicted.iter().choose(&mut self.random)
         {
             let penalty = self.penalty;
             let size = self.group_size();
-            let before = self.pairs;
+            let before = self.conflict_count;
             let mut group = self.around_conflict(agent, size);
             group.shuffle(&mut self.random);
             self.replan(&group, |crowd| {
                 for &agent in &group {
                     crowd.plan_penalized(agent, penalty, deadline)?;
-                    if crowd.pairs > before {
+                    if crowd.conflict_count > before {
                         return Ok(false);
                     }
                 }
                 Ok(true)
             })?;
-            self.stalled = if self.pairs < before { 0 } else { self.stalled + 1 };
-            if self.stalled == STALL {
+            self.stalled = if self.conflict_count < before { 0 } else { self.stalled + 1 };
+            if self.stalled == STALLS_BEFORE_DOUBLING {
                 (self.penalty, self.stalled) = ((2 * penalty).min(MAX_PENALTY), 0);
             }
         }
-        Ok(self.pairs == 0)
+        Ok(self.conflict_count == 0)
     }
 
     /// Like [`solve`](Self::solve), and gives up early on a crowd that is too dense for it.
@@ -129,8 +136,8 @@ impl<'a> Crowd<'a> {
         for tenths in 1..=10 {
             if self.solve(work / 10, deadline)? {
                 return Ok(true);
-            } else if tenths >= 2 && self.pairs > self.agents.len()
-                || tenths >= 4 && self.paths.iter().any(Vec::is_empty)
+            } else if tenths >= TENTHS_BEFORE_CONFLICT_CHECK && self.conflict_count > self.agents.len()
+                || tenths >= TENTHS_BEFORE_PATH_CHECK && self.paths.iter().any(Vec::is_empty)
             {
                 break;
             }
@@ -141,12 +148,13 @@ impl<'a> Crowd<'a> {
     /// Replans groups of agents to lower the sum of costs, whose lower bound is `bound`. Stops after `work`, or at the
     /// deadline if that is None. The paths stay conflict-free even if time runs out.
     pub fn improve(&mut self, bound: u64, work: Option<u64>, deadline: &Deadline) -> Result<()> {
-        let enough = self.search.work + work.unwrap_or(0).min(WORK_PER_AGENT * self.agents.len() as u64);
+        let work_limit = self.search.work + work.unwrap_or(0).min(WORK_PER_AGENT * self.agents.len() as u64);
         while self.cost > bound
-            && (work.is_none() || self.cost as f64 > TARGET_SUBOPTIMALITY * bound as f64 && self.search.work < enough)
+            && (work.is_none()
+                || self.cost as f64 > TARGET_SUBOPTIMALITY * bound as f64 && self.search.work < work_limit)
         {
             // The most delayed of a few, so that the worst are tried often but not always.
-            let drawn = [(); 4].map(|()| self.random.random_range(0..self.agents.len()));
+            let drawn = [(); TOURNAMENT_SIZE].map(|()| self.random.random_range(0..self.agents.len()));
             let delay = |agent: usize| self.paths[agent].len() as u32 - 1 - self.agents[agent].shortest();
             let agent = drawn.into_iter().fold(drawn[0], |a, b| if delay(b) > delay(a) { b } else { a }) as u32;
             let size = self.group_size();
@@ -158,9 +166,11 @@ impl<'a> Crowd<'a> {
             self.replan(&group, |crowd| {
                 for &agent in &group {
                     let latest = crowd.agents[agent as usize].shortest().saturating_add(slack);
-                    let Some(path) = crowd.find(agent, Conflicts::ClearBy(latest), deadline)? else { return Ok(false) };
+                    let Some(path) = crowd.find_path(agent, Conflicts::ClearBy(latest), deadline)? else {
+                        return Ok(false);
+                    };
                     slack = latest - (path.len() as u32 - 1);
-                    crowd.enter(agent, path, Vec::new());
+                    crowd.insert_path(agent, path, Vec::new());
                 }
                 Ok(true)
             })?;
@@ -174,48 +184,59 @@ impl<'a> Crowd<'a> {
 
     /// Removes a group's paths and calls `plan` to replace them. The old paths are restored unless it returns true.
     fn replan(&mut self, group: &[u32], plan: impl FnOnce(&mut Self) -> Result<bool>) -> Result<()> {
-        let old = Vec::from_iter(group.iter().map(|&agent| self.leave(agent)));
-        let verdict = plan(self);
-        if !matches!(verdict, Ok(true)) {
-            group.iter().for_each(|&agent| drop(self.leave(agent)));
+        let old = Vec::from_iter(group.iter().map(|&agent| self.remove_path(agent)));
+        let accepted = plan(self);
+        if !matches!(accepted, Ok(true)) {
+            for &agent in group {
+                self.remove_path(agent);
+            }
             // In reverse order, each agent regains exactly the conflicts that it had when it was removed.
             for (&agent, (path, conflicts)) in group.iter().zip(old).rev() {
-                self.enter(agent, path, conflicts);
+                self.insert_path(agent, path, conflicts);
             }
         }
-        verdict.map(drop)
+        accepted.map(drop)
     }
 
-    fn find(&mut self, agent: u32, terms: Conflicts, deadline: &Deadline) -> Result<Option<Vec<u32>>> {
-        self.search.path(self.graph, &self.table, &self.agents[agent as usize], terms, &mut self.random, deadline)
+    fn find_path(&mut self, agent: u32, conflict_policy: Conflicts, deadline: &Deadline) -> Result<Option<Vec<u32>>> {
+        self.search.path(
+            self.graph,
+            &self.table,
+            &self.agents[agent as usize],
+            conflict_policy,
+            &mut self.random,
+            deadline,
+        )
     }
 
     fn plan_penalized(&mut self, agent: u32, penalty: u32, deadline: &Deadline) -> Result<()> {
         // A search that allows no conflict is much the cheaper, and mostly enough.
         let own = &self.agents[agent as usize];
-        let vacated = self.table.vacated(own.goal);
-        if let Some(path) = self.find(agent, Conflicts::ClearBy(own.shortest().max(vacated) + penalty), deadline)? {
-            self.enter(agent, path, Vec::new());
-        } else if let Some(path) = self.find(agent, Conflicts::Penalized(penalty), deadline)? {
+        let vacated = self.table.vacated_at(own.goal);
+        if let Some(path) =
+            self.find_path(agent, Conflicts::ClearBy(own.shortest().max(vacated) + penalty), deadline)?
+        {
+            self.insert_path(agent, path, Vec::new());
+        } else if let Some(path) = self.find_path(agent, Conflicts::Penalized(penalty), deadline)? {
             let conflicts = self.table.conflicts(&path);
-            self.enter(agent, path, conflicts);
+            self.insert_path(agent, path, conflicts);
         }
         Ok(())
     }
 
-    fn enter(&mut self, agent: u32, path: Vec<u32>, conflicts: Vec<u32>) {
+    fn insert_path(&mut self, agent: u32, path: Vec<u32>, conflicts: Vec<u32>) {
         for &other in &conflicts {
             self.conflicts[other as usize].push(agent);
             self.conflicted.extend([agent, other]);
         }
         self.table.insert(agent, &path);
-        self.pairs += conflicts.len();
+        self.conflict_count += conflicts.len();
         self.cost += path.len().saturating_sub(1) as u64;
         (self.paths[agent as usize], self.conflicts[agent as usize]) = (path, conflicts);
     }
 
     /// Takes out an agent's path, and gives it with the conflicts that it had.
-    fn leave(&mut self, agent: u32) -> (Vec<u32>, Vec<u32>) {
+    fn remove_path(&mut self, agent: u32) -> (Vec<u32>, Vec<u32>) {
         let [path, conflicts] =
             [&mut self.paths, &mut self.conflicts].map(|lists| std::mem::take(&mut lists[agent as usize]));
         for other in &conflicts {
@@ -227,7 +248,7 @@ impl<'a> Crowd<'a> {
         }
         self.conflicted.remove(&agent);
         self.table.remove(agent, &path);
-        self.pairs -= conflicts.len();
+        self.conflict_count -= conflicts.len();
         self.cost -= path.len().saturating_sub(1) as u64;
         (path, conflicts)
     }

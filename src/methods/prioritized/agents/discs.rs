@@ -14,8 +14,16 @@ use crate::query::{Outcome, Phase, Query, Stop};
 
 /// Fewer discs than this do better without a grid.
 pub(crate) const MIN_DISCS_FOR_GRID: usize = 16;
+/// The grid's pitch is this many times the least one at which discs just touch.
+const PITCH_MARGIN: f64 = 1.001;
+/// A start or goal is joined to a grid vertex in a square of this many cells per side around it.
+const WINDOW_SIDE: i32 = 5;
+/// The shortest duration of a move.
+const MIN_STEP_SECONDS: f64 = 1e-3;
+/// Durations are lengthened by this fraction, so that rounding cannot break a speed limit.
+const DURATION_SLACK: f64 = 1e-9;
 
-/// The discs' radius, if the scene is one for a grid.
+/// The discs' common radius, if the scene is several identical discs on a map with no moving obstacles.
 pub(crate) fn radius(system: &System) -> Option<f64> {
     let world = system.world;
     let radius = system.robots[0].ball_radius().filter(|&radius| radius > 0.0)?;
@@ -33,7 +41,7 @@ pub(crate) fn plan(query: &Query, goal: &[f64], radius: f64, optimize: Duration)
     let alone = System::new(world, [robots[0]]);
     let verifier = query.verifier.for_system(&alone);
     // A disc that follows another around a corner comes within pitch / √2 of it, so the pitch needs this factor.
-    let pitch = 1.001 * SQRT_2 * (2.0 * radius + world.margin);
+    let pitch = PITCH_MARGIN * SQRT_2 * (2.0 * radius + world.margin);
     let grid = world.grid_with(&world.bounds.ok_or_else(|| Stop::gave_up("the world has no bounds"))?, pitch);
     let centre = |cell| Vec3::as_slice(&grid.centre(cell))[..2].to_vec();
     let is_free = |cell| Ok(verifier.at(&centre(cell), world.margin)?.is_none());
@@ -44,7 +52,9 @@ pub(crate) fn plan(query: &Query, goal: &[f64], radius: f64, optimize: Duration)
     let [starts, goals] = ends.each_ref().map(|q| -> Outcome<Vec<u32>> {
         let mut chosen: Vec<u32> = Vec::new();
         for (end, robot) in q.chunks(2).zip(robots) {
-            let offsets = (0..25).map(|index| [index % 5 - 2, index / 5 - 2].map(|cells| pitch * f64::from(cells)));
+            let offsets = (0..WINDOW_SIDE * WINDOW_SIDE).map(|index| {
+                [index % WINDOW_SIDE, index / WINDOW_SIDE].map(|cell| pitch * f64::from(cell - WINDOW_SIDE / 2))
+            });
             let mut near = Vec::from_iter(offsets.filter_map(|[x, y]| graph.place_near(&[end[0] + x, end[1] + y])));
             near.retain(|place| !chosen.contains(place) && graph.neighbours(*place).next().is_some());
             near.sort_by_rank(|place| robot.length(end, &graph.position(*place)));
@@ -69,18 +79,19 @@ pub(crate) fn plan(query: &Query, goal: &[f64], radius: f64, optimize: Duration)
     let agents = graph.agents(&places, &query.deadline)?.map_err(too_coarse)?;
     let paths = super::search(query, &graph, &agents, optimize)?;
 
-    let longest = |time: &dyn Fn(usize) -> f64| (0..robots.len()).map(time).fold(1e-3, f64::max);
+    let longest = |time: &dyn Fn(usize) -> f64| (0..robots.len()).map(time).fold(MIN_STEP_SECONDS, f64::max);
     let end = |side: usize, agent: usize| &ends[side][2 * agent..][..2];
     let [first, last] = [0, 1].map(|side| {
         longest(&|agent| crate::verify::duration(robots[agent], end(side, agent), &graph.position(places[agent][side])))
     });
-    let step = longest(&|agent| crate::verify::duration(robots[agent], &[0.0; 2], &[pitch, 0.0])) * (1.0 + 1e-9);
+    let step =
+        longest(&|agent| crate::verify::duration(robots[agent], &[0.0; 2], &[pitch, 0.0])) * (1.0 + DURATION_SLACK);
     let steps = paths.iter().map(Vec::len).max().unwrap_or(0);
     let track = |(agent, path): (usize, &Vec<u32>)| {
         let wait = (path.len() < steps).then(|| (steps - 1, path[path.len() - 1]));
         let on_grid = path.iter().copied().enumerate().chain(wait);
         let on_grid = on_grid.map(|(time, place)| (first + step * time as f64, graph.position(place)));
-        let arrival = (first + step * (steps - 1) as f64 + last * (1.0 + 1e-9), end(1, agent).to_vec());
+        let arrival = (first + step * (steps - 1) as f64 + last * (1.0 + DURATION_SLACK), end(1, agent).to_vec());
         let (times, waypoints) = [(0.0, end(0, agent).to_vec())].into_iter().chain(on_grid).chain([arrival]).unzip();
         Track { times, waypoints }
     };

@@ -14,6 +14,8 @@ pub(super) const NONE: u32 = u32::MAX;
 
 /// How many places are processed between deadline checks.
 const BATCH_PLACES: usize = 4096;
+/// The memory estimate per map cell, which includes the search's lists for each place.
+const BYTES_PER_CELL: f64 = 64.0;
 
 pub(super) struct Agent<'a> {
     graph: &'a GridGraph<'a>,
@@ -21,15 +23,15 @@ pub(super) struct Agent<'a> {
     pub goal: u32,
     /// The steps from each place to the goal, computed on demand. They saturate at 16 bits, which is still a lower
     /// bound.
-    distances: OnceLock<Table>,
+    distances: OnceLock<DistanceTable>,
 }
 
 /// An agent's distance table: a memory block and an offset into it. All agents share one block, because huge pages make
 /// that much faster.
 #[derive(Clone)]
-struct Table(Arc<Cells>, usize);
+struct DistanceTable(Arc<Cells>, usize);
 
-impl From<Vec<u16>> for Table {
+impl From<Vec<u16>> for DistanceTable {
     fn from(distances: Vec<u16>) -> Self {
         let mut words = vec![0; distances.len().div_ceil(2)];
         bytemuck::cast_slice_mut(&mut words)[..distances.len()].copy_from_slice(&distances);
@@ -40,7 +42,10 @@ impl From<Vec<u16>> for Table {
 impl Agent<'_> {
     /// The same agent, led by other `distances` if there are any.
     pub fn with_distances(&self, distances: Option<Vec<u16>>) -> Self {
-        Self { distances: distances.map_or_else(|| self.distances.clone(), |own| Table::from(own).into()), ..*self }
+        Self {
+            distances: distances.map_or_else(|| self.distances.clone(), |own| DistanceTable::from(own).into()),
+            ..*self
+        }
     }
 
     pub fn starting_at(&self, start: u32) -> Self {
@@ -48,12 +53,12 @@ impl Agent<'_> {
     }
 
     pub fn distance(&self, place: u32) -> u32 {
-        let measure = || {
+        let compute = || {
             let mut distances = vec![0; self.graph.places()];
             self.graph.fill_distances(self.goal, &mut distances);
             distances.into()
         };
-        let Table(memory, first) = self.distances.get_or_init(measure);
+        let DistanceTable(memory, first) = self.distances.get_or_init(compute);
         bytemuck::cast_slice::<u32, u16>(memory)[first + place as usize].into()
     }
 
@@ -94,8 +99,7 @@ impl<'a> GridGraph<'a> {
         deadline: &Deadline,
     ) -> Result<Self> {
         let dims = grid.dims;
-        // The search keeps lists for each place too.
-        dims.ensure_fits(64.0)?;
+        dims.ensure_fits(BYTES_PER_CELL)?;
         let (mut cells, mut places, mut sides) = (Vec::new(), vec![NONE; dims.cells()], Vec::<[u32; 4]>::new());
         for index in 0..dims.cells() {
             deadline.check_every(BATCH_PLACES, index)?;
@@ -122,7 +126,7 @@ impl<'a> GridGraph<'a> {
         self.cells.len()
     }
 
-    /// The place on each side, or [`NONE`].
+    /// The neighbouring place on each side, in the order +x, +y, -x, -y; [`NONE`] where there is none.
     pub fn sides(&self, place: u32) -> [u32; 4] {
         self.sides[place as usize]
     }
@@ -158,14 +162,14 @@ impl<'a> GridGraph<'a> {
 
     /// Agents with these starts and goals, or the first that has no path.
     pub fn agents(&self, ends: &[[u32; 2]], deadline: &Deadline) -> Result<Result<Vec<Agent<'_>>, usize>> {
-        let parts = self.parts(deadline)?;
+        let components = self.components(deadline)?;
         let agent = |&[start, goal]: &[u32; 2]| Agent { graph: self, start, goal, distances: OnceLock::new() };
-        let cut_off = ends.iter().position(|&[start, goal]| parts[start as usize] != parts[goal as usize]);
+        let cut_off = ends.iter().position(|&[start, goal]| components[start as usize] != components[goal as usize]);
         Ok(cut_off.map_or_else(|| Ok(ends.iter().map(agent).collect()), Err))
     }
 
     /// Gives all agents their distances, by batches of waves on the backend.
-    pub fn measure(&self, query: &Query, agents: &[Agent]) -> Result<()> {
+    pub fn compute_distances(&self, query: &Query, agents: &[Agent]) -> Result<()> {
         let count = agents.len() * self.places();
         ensure_fits(&format!("a table of distances for each of {} agents", agents.len()), 2.0 * count as f64)?;
         let deadline = &query.deadline;
@@ -182,11 +186,12 @@ impl<'a> GridGraph<'a> {
         }
         let memory = Arc::new(memory);
         for (index, agent) in agents.iter().enumerate() {
-            agent.distances.get_or_init(|| Table(memory.clone(), index * self.places()));
+            agent.distances.get_or_init(|| DistanceTable(memory.clone(), index * self.places()));
         }
         Ok(())
     }
 
+    /// Breadth-first search from `goal`. Unreached places get `u16::MAX`.
     fn fill_distances(&self, goal: u32, distances: &mut [u16]) {
         distances.fill(u16::MAX);
         let mut open = Vec::with_capacity(self.places());
@@ -204,20 +209,20 @@ impl<'a> GridGraph<'a> {
         }
     }
 
-    /// For each place, the first place of its connected part.
-    fn parts(&self, deadline: &Deadline) -> Result<Vec<u32>> {
-        let mut parts = vec![NONE; self.places()];
+    /// Labels each place with the first place of its connected component.
+    fn components(&self, deadline: &Deadline) -> Result<Vec<u32>> {
+        let mut components = vec![NONE; self.places()];
         let mut open = Vec::new();
         for first in 0..self.places() as u32 {
             open.push(first);
             while let Some(place) = open.pop() {
-                if parts[place as usize] == NONE {
+                if components[place as usize] == NONE {
                     deadline.check_every(BATCH_PLACES, place as usize)?;
-                    parts[place as usize] = first;
-                    open.extend(self.moves(place).filter(|&near| parts[near as usize] == NONE));
+                    components[place as usize] = first;
+                    open.extend(self.moves(place).filter(|&near| components[near as usize] == NONE));
                 }
             }
         }
-        Ok(parts)
+        Ok(components)
     }
 }

@@ -1,4 +1,5 @@
-//! Which agents are worth planning again together. Each group begins with the agent that it is made for.
+//! Chooses the neighbourhoods of the large neighbourhood search: groups of agents to replan together. A group's first
+//! member is the agent that it was chosen for.
 
 use rand::RngExt;
 use rand::seq::{IndexedRandom, IteratorRandom};
@@ -6,7 +7,11 @@ use rand::seq::{IndexedRandom, IteratorRandom};
 use super::crowd::Crowd;
 
 /// The maximum number of random walks that collect a group's members.
-const WALKS: usize = 10;
+const MAX_WALKS: usize = 10;
+/// Half of the walks start at most this many time steps before a conflict.
+const NEAR_CONFLICT_STEPS: usize = 4;
+/// The length of a walk around a conflict, in time steps.
+const CONFLICT_WALK_STEPS: usize = 8;
 
 struct Group {
     members: Vec<u32>,
@@ -38,19 +43,21 @@ impl Crowd<'_> {
             group.admit([last]);
         }
         let involved = group.members.clone();
-        for _ in 0..WALKS {
+        for _ in 0..MAX_WALKS {
             if group.is_full() {
                 break;
             }
             let agent = involved[self.random.random_range(0..involved.len())];
             let path = &self.paths[agent as usize];
-            let meets =
-                |&time: &usize| self.table.met([path[time - 1], path[time]], time as u32).any(|other| other != agent);
-            let trouble = (1..path.len()).filter(meets).choose(&mut self.random).unwrap_or(path.len() - 1);
+            let meets = |&time: &usize| {
+                self.table.conflicting_agents([path[time - 1], path[time]], time as u32).any(|other| other != agent)
+            };
+            let conflict_time = (1..path.len()).filter(meets).choose(&mut self.random).unwrap_or(path.len() - 1);
             // The cause is mostly near the conflict, but may be anywhere before it.
-            let reach = if self.random.random() { trouble.min(4) } else { trouble };
-            let time = trouble - self.random.random_range(0..=reach);
-            self.walk(agent, time, time + 8, usize::MAX, &mut group);
+            let max_lookback =
+                if self.random.random() { conflict_time.min(NEAR_CONFLICT_STEPS) } else { conflict_time };
+            let time = conflict_time - self.random.random_range(0..=max_lookback);
+            self.walk(agent, time, time + CONFLICT_WALK_STEPS, usize::MAX, &mut group);
         }
         group.members
     }
@@ -60,7 +67,7 @@ impl Crowd<'_> {
         let mut group = Group { members: vec![agent], size };
         let own = &self.agents[agent as usize];
         group.admit(self.table.visitors_from(own.goal, own.shortest()).rev().take(size / 2 + 1));
-        for walk in 0..WALKS {
+        for walk in 0..MAX_WALKS {
             let agent = if walk == 0 { agent } else { group.members[self.random.random_range(0..group.members.len())] };
             let arrival = self.paths[agent as usize].len() - 1;
             let time = self.random.random_range(0..=arrival);
@@ -77,7 +84,7 @@ impl Crowd<'_> {
         for time in from + 1..=until {
             let moves = self.graph.moves(place).filter(|&next| time + (own.distance(next) as usize) < arrival);
             let Some(next) = moves.choose(&mut self.random).filter(|_| !group.is_full()) else { return };
-            group.admit(self.table.met([place, next], time as u32));
+            group.admit(self.table.conflicting_agents([place, next], time as u32));
             place = next;
         }
     }

@@ -11,7 +11,7 @@ use rustc_hash::FxHashMap;
 
 use super::grid_graph::{Agent, GridGraph};
 use super::pibt::Pibt;
-use super::search::trimmed;
+use super::search::without_final_waits;
 use crate::Result;
 use crate::base::budget::Deadline;
 use crate::base::sorting::SortByRank;
@@ -25,6 +25,10 @@ const NODES_PER_PATH_STEP: usize = 32;
 const MAX_EXHAUSTIVE_AGENTS: usize = 8;
 /// The chance of going back to the start after meeting a known configuration.
 const RESTART_PROBABILITY: f64 = 0.001;
+/// In an exhaustive search, the first node limit is `MAX_STORED` divided by this.
+const POSITIONS_PER_EXHAUSTIVE_NODE: usize = 16;
+/// Added to the longest path's length, so that short paths still get a useful node limit.
+const EXTRA_PATH_STEPS: usize = 32;
 
 struct Node {
     places: Rc<[u32]>,
@@ -32,13 +36,13 @@ struct Node {
     /// The agents by priority: those that have been away from their goals longest come first.
     order: Vec<u32>,
     /// A tree of fixed moves in breadth-first order, and how many of its branches have been tried.
-    fixed: Vec<Fixed>,
+    fixed: Vec<MoveConstraint>,
     tried: usize,
 }
 
 /// A constraint that fixes the next place of agent `order[depth - 1]`, in addition to the constraints of its parent.
 #[derive(Clone, Copy, Default)]
-struct Fixed {
+struct MoveConstraint {
     parent: u32,
     depth: u32,
     place: u32,
@@ -64,17 +68,20 @@ pub(super) struct Lacam<'a> {
 impl<'a> Lacam<'a> {
     pub fn new(graph: &'a GridGraph, agents: &'a [Agent], random: Random) -> Self {
         let longest = agents.iter().map(Agent::shortest).max().unwrap_or(0) as usize;
-        let max_nodes =
-            if agents.len() <= MAX_EXHAUSTIVE_AGENTS { MAX_STORED / 16 } else { NODES_PER_PATH_STEP * (longest + 32) };
+        let max_nodes = if agents.len() <= MAX_EXHAUSTIVE_AGENTS {
+            MAX_STORED / POSITIONS_PER_EXHAUSTIVE_NODE
+        } else {
+            NODES_PER_PATH_STEP * (longest + EXTRA_PATH_STEPS)
+        };
         let pibt = Pibt::new(graph, agents, random);
         let mut search =
             Self { graph, agents, pibt, nodes: Vec::new(), known: FxHashMap::default(), open: Vec::new(), max_nodes };
-        search.begin();
+        search.restart();
         search
     }
 
     /// Forgets all but the start.
-    pub fn begin(&mut self) {
+    pub fn restart(&mut self) {
         (self.nodes, self.open) = (Vec::new(), Vec::new());
         self.known.clear();
         let mut order = Vec::from_iter(0..self.agents.len() as u32);
@@ -85,7 +92,7 @@ impl<'a> Lacam<'a> {
     fn add(&mut self, places: Rc<[u32]>, parent: Option<usize>, order: Vec<u32>) {
         self.open.push(self.nodes.len());
         self.known.insert(places.clone(), self.nodes.len());
-        self.nodes.push(Node { places, parent, order, fixed: vec![Fixed::default()], tried: 0 });
+        self.nodes.push(Node { places, parent, order, fixed: vec![MoveConstraint::default()], tried: 0 });
     }
 
     /// Searches on, for up to `steps` of the crowd.
@@ -94,7 +101,7 @@ impl<'a> Lacam<'a> {
             deadline.check()?;
             if self.nodes.len() > self.max_nodes.min(MAX_STORED / self.agents.len()) {
                 self.max_nodes = self.max_nodes.saturating_mul(2);
-                self.begin();
+                self.restart();
             }
             let Some(&index) = self.open.last() else { return Ok(Progress::Exhausted) };
             let node = &mut self.nodes[index];
@@ -107,7 +114,7 @@ impl<'a> Lacam<'a> {
             };
             if let Some(&agent) = node.order.get(last.depth as usize) {
                 let first = node.fixed.len();
-                let branch = |place| Fixed { parent: node.tried as u32, depth: last.depth + 1, place };
+                let branch = |place| MoveConstraint { parent: node.tried as u32, depth: last.depth + 1, place };
                 node.fixed.extend(self.graph.moves(node.places[agent as usize]).map(branch));
                 node.fixed[first..].shuffle(&mut self.pibt.random);
             }
@@ -133,7 +140,7 @@ impl<'a> Lacam<'a> {
         let nodes =
             Vec::from_iter(std::iter::successors(Some(&self.nodes[last]), |node| Some(&self.nodes[node.parent?])));
         (0..self.agents.len())
-            .map(|agent| trimmed(nodes.iter().rev().map(|node| node.places[agent]).collect()))
+            .map(|agent| without_final_waits(nodes.iter().rev().map(|node| node.places[agent]).collect()))
             .collect()
     }
 }

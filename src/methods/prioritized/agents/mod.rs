@@ -83,11 +83,11 @@ fn agents_of<'a>(query: &Query, graph: &'a GridGraph, goal: &[f64]) -> Outcome<V
 
 /// A path for each agent.
 fn search(query: &Query, graph: &GridGraph, agents: &[Agent], optimize: Duration) -> Outcome<Vec<Vec<u32>>> {
-    query.timed(Phase::Fields, || graph.measure(query, agents))?;
+    query.timed(Phase::Fields, || graph.compute_distances(query, agents))?;
     let mut crowd = Crowd::new(graph, agents, query.random());
     let is_dense =
         agents.len() >= DENSE_CROWD_AGENTS && agents.len() as f64 >= DENSE_CROWD_OCCUPANCY * graph.places() as f64;
-    let found = first_answer(query, &mut crowd, is_dense).map_err(|stop| {
+    let found = first_solution(query, &mut crowd, is_dense).map_err(|stop| {
         let name = |agent: usize| &query.system.robots[agent].name;
         match crowd.conflict() {
             Some([a, b]) => stop.at_time_limit(&format!("`{}` was still blocked by `{}`", name(a), name(b))),
@@ -104,21 +104,22 @@ fn search(query: &Query, graph: &GridGraph, agents: &[Agent], optimize: Duration
     query.timed(Phase::Smooth, || {
         let steps = agents.len() * found.as_ref().unwrap_or(&crowd.paths).iter().map(Vec::len).max().unwrap_or(0);
         let deadline = query.deadline.sooner_by(PROOF_TIME.mul_f64(steps as f64));
-        let fixed = deadline.share(SEARCH_SHARE);
+        let improvement_deadline = deadline.share(SEARCH_SHARE);
         let mut work = PRIORITIZED_IMPROVEMENT_WORK;
         if let Some(mut paths) = found {
-            let chance = capped_work(&crowd, WORK_AFTER_LACAM);
-            let is_solved = !is_dense && matches!(crowd.solve_if_promising(chance, &fixed), Ok(true));
+            let extra_work = capped_work(&crowd, WORK_AFTER_LACAM);
+            let is_solved =
+                !is_dense && matches!(crowd.solve_if_promising(extra_work, &improvement_deadline), Ok(true));
             if !is_solved || crowd.cost > cost_of(&paths) {
                 // If time runs out, the best paths so far are kept.
-                spread_out(query, &crowd, &mut paths, &fixed).ok();
+                improve_with_guidance(query, &crowd, &mut paths, &improvement_deadline).ok();
                 crowd = crowd.with_paths(paths, &query.deadline)?;
                 work = LACAM_IMPROVEMENT_WORK;
                 query.note(lacam_note);
             }
         }
         let bound = agents.iter().map(|agent| u64::from(agent.shortest())).sum();
-        if crowd.improve(bound, Some(work), &fixed).is_err() {
+        if crowd.improve(bound, Some(work), &improvement_deadline).is_err() {
             query.note("the time limit cut short the search for a lower sum of costs");
         } else if !optimize.is_zero() {
             // This call normally ends with a time-out, which is not an error here.
@@ -133,7 +134,7 @@ fn cost_of(paths: &[Vec<u32>]) -> u64 {
 }
 
 /// Replaces `best` by any cheaper paths that LaCAM finds with the crowd spread over the map.
-fn spread_out(query: &Query, crowd: &Crowd, best: &mut Vec<Vec<u32>>, deadline: &Deadline) -> Result<()> {
+fn improve_with_guidance(query: &Query, crowd: &Crowd, best: &mut Vec<Vec<u32>>, deadline: &Deadline) -> Result<()> {
     if crowd.agents.len() * crowd.graph.places() <= MAX_GUIDED {
         let guided = flows::guided(crowd.graph, crowd.agents, deadline)?;
         let mut lacam = Lacam::new(crowd.graph, &guided, query.random());
@@ -143,21 +144,21 @@ fn spread_out(query: &Query, crowd: &Crowd, best: &mut Vec<Vec<u32>>, deadline: 
             {
                 *best = paths;
             }
-            lacam.begin();
+            lacam.restart();
         }
     }
     Ok(())
 }
 
 /// Alternates the two searches. Returns LaCAM's paths, or None if the paths in `crowd` became conflict-free first.
-fn first_answer(query: &Query, crowd: &mut Crowd, is_dense: bool) -> Outcome<Option<Vec<Vec<u32>>>> {
+fn first_solution(query: &Query, crowd: &mut Crowd, is_dense: bool) -> Outcome<Option<Vec<Vec<u32>>>> {
     let deadline = query.deadline.share(SEARCH_SHARE);
     let mut lacam = Lacam::new(crowd.graph, crowd.agents, query.random());
-    let mut turn = 1;
-    while is_dense || !crowd.solve(turn * capped_work(crowd, FIRST_WORK), &deadline)? {
-        match lacam.run(turn * FIRST_STEPS, &deadline)? {
+    let mut budget_factor = 1;
+    while is_dense || !crowd.solve(budget_factor * capped_work(crowd, FIRST_WORK), &deadline)? {
+        match lacam.run(budget_factor * FIRST_STEPS, &deadline)? {
             Progress::Found(paths) => return Ok(Some(paths)),
-            Progress::Unfinished => turn *= 2,
+            Progress::Unfinished => budget_factor *= 2,
             Progress::Exhausted => {
                 let pair = crowd.conflict().map(|pair| pair.map(|agent| &query.system.robots[agent].name));
                 let pair = pair.map(|[a, b]| format!(": `{a}` is blocked by `{b}`")).unwrap_or_default();

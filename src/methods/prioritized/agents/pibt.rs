@@ -15,6 +15,8 @@ const MAX_CHAIN: u32 = 512;
 /// Indices of the current and the next time step.
 const NOW: usize = 0;
 const NEXT: usize = 1;
+/// Each of an agent's five possible moves gets this many bits of one random word, to break ties.
+const TIE_BREAKER_BITS: usize = 12;
 
 pub(super) struct Pibt<'a> {
     graph: &'a GridGraph<'a>,
@@ -23,23 +25,23 @@ pub(super) struct Pibt<'a> {
     /// Each agent's place, at the times [`NOW`] and [`NEXT`].
     places: [Vec<u32>; 2],
     /// The agent on each place, at the times [`NOW`] and [`NEXT`].
-    holders: [Vec<u32>; 2],
+    occupants: [Vec<u32>; 2],
 }
 
 impl<'a> Pibt<'a> {
     pub fn new(graph: &'a GridGraph, agents: &'a [Agent], random: Random) -> Self {
         let none = |count: usize| [vec![NONE; count], vec![NONE; count]];
-        Self { graph, agents, random, places: none(agents.len()), holders: none(graph.places()) }
+        Self { graph, agents, random, places: none(agents.len()), occupants: none(graph.places()) }
     }
 
     /// Everyone's place a step after `now`, if each agent in `fixed` can go to the place given there.
     pub fn step(&mut self, now: &[u32], order: &[u32], fixed: impl Iterator<Item = (u32, u32)>) -> Option<&[u32]> {
-        for (places, holders) in self.places.iter_mut().zip(&mut self.holders) {
-            places.iter().filter(|&&place| place != NONE).for_each(|&place| holders[place as usize] = NONE);
+        for (places, occupants) in self.places.iter_mut().zip(&mut self.occupants) {
+            places.iter().filter(|&&place| place != NONE).for_each(|&place| occupants[place as usize] = NONE);
             places.fill(NONE);
         }
         self.places[NOW].copy_from_slice(now);
-        now.iter().zip(0..).for_each(|(&place, agent)| self.holders[NOW][place as usize] = agent);
+        now.iter().zip(0..).for_each(|(&place, agent)| self.occupants[NOW][place as usize] = agent);
         for (agent, place) in fixed {
             if !self.claim(agent as usize, place) {
                 return None;
@@ -50,16 +52,17 @@ impl<'a> Pibt<'a> {
         all_move.then_some(&self.places[NEXT])
     }
 
-    fn holder(&self, place: u32) -> Option<usize> {
-        Some(self.holders[NOW][place as usize]).filter(|&holder| holder != NONE).map(|holder| holder as usize)
+    fn occupant(&self, place: u32) -> Option<usize> {
+        Some(self.occupants[NOW][place as usize]).filter(|&occupant| occupant != NONE).map(|occupant| occupant as usize)
     }
 
     /// Reserves a place for the next step. Fails if another agent has reserved it, or if two agents would swap places.
     fn claim(&mut self, agent: usize, place: u32) -> bool {
-        let is_oncoming = self.holder(place).is_some_and(|holder| self.places[NEXT][holder] == self.places[NOW][agent]);
-        let is_free = self.holders[NEXT][place as usize] == NONE && !is_oncoming;
+        let is_oncoming =
+            self.occupant(place).is_some_and(|occupant| self.places[NEXT][occupant] == self.places[NOW][agent]);
+        let is_free = self.occupants[NEXT][place as usize] == NONE && !is_oncoming;
         if is_free {
-            (self.places[NEXT][agent], self.holders[NEXT][place as usize]) = (place, agent as u32);
+            (self.places[NEXT][agent], self.occupants[NEXT][place as usize]) = (place, agent as u32);
         }
         is_free
     }
@@ -67,8 +70,8 @@ impl<'a> Pibt<'a> {
     /// Chooses an agent's next place. Returns false if it had to stay, even though another agent may want its place.
     fn choose(&mut self, agent: usize, chain: u32) -> bool {
         let here = self.places[NOW][agent];
-        let neighbours: SmallVec<[_; 4]> = self.graph.neighbours(here).filter_map(|near| self.holder(near)).collect();
-        let lots: u64 = self.random.random();
+        let neighbours: SmallVec<[_; 4]> = self.graph.neighbours(here).filter_map(|near| self.occupant(near)).collect();
+        let tie_breakers: u64 = self.random.random();
         let rank = |(index, place): (usize, u32)| {
             // Ties go to the move that hinders the fewest neighbours.
             let hinders = |&&other: &&usize| {
@@ -76,7 +79,12 @@ impl<'a> Pibt<'a> {
                     && self.agents[other].distance(place) < self.agents[other].distance(here)
             };
             let hindrance = neighbours.iter().filter(hinders).count();
-            (self.agents[agent].distance(place), hindrance as u8, (lots >> (12 * index)) as u16 & 0xfff, place)
+            (
+                self.agents[agent].distance(place),
+                hindrance as u8,
+                (tie_breakers >> (TIE_BREAKER_BITS * index)) as u16 & ((1 << TIE_BREAKER_BITS) - 1),
+                place,
+            )
         };
         let mut moves: SmallVec<[_; 5]> = self.graph.moves(here).enumerate().map(rank).collect();
         moves.sort_unstable();
@@ -90,8 +98,8 @@ impl<'a> Pibt<'a> {
                 continue;
             }
             if self
-                .holder(place)
-                .is_none_or(|holder| self.places[NEXT][holder] != NONE || self.choose(holder, chain + 1))
+                .occupant(place)
+                .is_none_or(|occupant| self.places[NEXT][occupant] != NONE || self.choose(occupant, chain + 1))
             {
                 if let Some(follower) = follower.filter(|&follower| index == 0 && self.places[NEXT][follower] == NONE) {
                     self.claim(follower, here);
@@ -99,29 +107,29 @@ impl<'a> Pibt<'a> {
                 return true;
             }
         }
-        (self.places[NEXT][agent], self.holders[NEXT][here as usize]) = (here, agent as u32);
+        (self.places[NEXT][agent], self.occupants[NEXT][here as usize]) = (here, agent as u32);
         false
     }
 
-    /// The neighbour that must swap with `agent`, if any. The agent then backs away from `wants` and pulls that
+    /// The neighbour that must swap with `agent`, if any. The agent then backs away from `wanted_place` and pulls that
     /// neighbour along.
-    fn partner_to_swap_with(&self, agent: usize, wants: u32, neighbours: &[usize]) -> Option<usize> {
+    fn partner_to_swap_with(&self, agent: usize, wanted_place: u32, neighbours: &[usize]) -> Option<usize> {
         let here = self.places[NOW][agent];
-        let must_swap = |&other: &usize| match self.places[NOW][other] == wants {
-            true => self.places[NEXT][other] == NONE && self.pushing_fails([agent, other], [here, wants]),
+        let must_swap = |&other: &usize| match self.places[NOW][other] == wanted_place {
+            true => self.places[NEXT][other] == NONE && self.pushing_fails([agent, other], [here, wanted_place]),
             // One step on, this neighbour would be pushing the agent.
-            false => self.pushing_fails([other, agent], [here, wants]),
+            false => self.pushing_fails([other, agent], [here, wanted_place]),
         };
-        let ahead = self.holder(wants);
+        let ahead = self.occupant(wanted_place);
         let mut others = ahead.into_iter().chain(neighbours.iter().copied().filter(|&other| Some(other) != ahead));
-        (wants != here).then(|| others.find(must_swap))?.filter(|_| self.leads_to_junction([wants, here]))
+        (wanted_place != here).then(|| others.find(must_swap))?.filter(|_| self.leads_to_junction([wanted_place, here]))
     }
 
     /// The places that continue the move from `behind` to `here`, except dead ends whose agent is at its goal.
-    fn ways_on(&self, [behind, here]: [u32; 2]) -> impl Iterator<Item = u32> {
+    fn onward_places(&self, [behind, here]: [u32; 2]) -> impl Iterator<Item = u32> {
         let is_taken = |place: u32| {
             self.graph.neighbours(place).count() == 1
-                && self.holder(place).is_some_and(|own| self.agents[own].goal == place)
+                && self.occupant(place).is_some_and(|own| self.agents[own].goal == place)
         };
         self.graph.neighbours(here).filter(move |&near| near != behind && !is_taken(near))
     }
@@ -131,7 +139,7 @@ impl<'a> Pibt<'a> {
         let [pusher, pushed] = agents.map(|agent| &self.agents[agent]);
         let gains = |agent: &Agent, [from, to]: [u32; 2]| agent.distance(to) < agent.distance(from);
         while gains(pusher, places) {
-            let mut ways = self.ways_on(places);
+            let mut ways = self.onward_places(places);
             match (ways.next(), ways.next()) {
                 (Some(next), None) => places = [places[1], next],
                 (None, _) => break,
@@ -144,7 +152,7 @@ impl<'a> Pibt<'a> {
     fn leads_to_junction(&self, mut places: [u32; 2]) -> bool {
         let origin = places[0];
         while places[1] != origin {
-            let mut ways = self.ways_on(places);
+            let mut ways = self.onward_places(places);
             match (ways.next(), ways.next()) {
                 (Some(next), None) => places = [places[1], next],
                 (first, _) => return first.is_some(),

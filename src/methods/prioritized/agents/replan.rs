@@ -3,7 +3,7 @@
 use super::crowd::Crowd;
 use super::grid_graph::{Agent, GridGraph};
 use super::lacam::{Lacam, Progress};
-use super::search::trimmed;
+use super::search::without_final_waits;
 use super::{FIRST_STEPS, agents_of, capped_work, conclude, graph_of};
 use crate::Path;
 use crate::base::threads;
@@ -12,6 +12,8 @@ use crate::query::{Outcome, Proven, Query, Stop};
 /// The work budget for routing the changed agents around the others: a base amount, plus an amount per changed agent.
 const MIN_WORK: u64 = 700_000;
 const WORK_PER_AGENT: u64 = 100_000;
+/// The fraction of the remaining time that each of the two repair searches may use.
+const SEARCH_TIME_FRACTION: f64 = 0.5;
 
 /// Replans only the agents whose `last` paths are no longer valid, and those that block them. The fleet may have
 /// advanced any number of steps along those paths. Also returns whether all paths were kept.
@@ -19,22 +21,25 @@ pub(crate) fn replan(query: &Query, goal: &[f64], last: &[Path]) -> Outcome<(Pro
     let graph = graph_of(query)?;
     let agents = agents_of(query, &graph, goal)?;
     let ahead = paths_ahead(query, &graph, &agents, last);
-    let serves = |(path, agent): (&Remainder, &Agent)| path.is_whole && path.places.last() == Some(&agent.goal);
-    let kept = ahead.iter().zip(&agents).map(|own| if serves(own) { own.0.places.clone() } else { Vec::new() });
+    let is_reusable = |(path, agent): (&Remainder, &Agent)| path.is_whole && path.places.last() == Some(&agent.goal);
+    let kept = ahead
+        .iter()
+        .zip(&agents)
+        .map(|(path, agent)| if is_reusable((path, agent)) { path.places.clone() } else { Vec::new() });
     let mut paths = Vec::from_iter(kept);
-    let lost = paths.iter().filter(|path| path.is_empty()).count();
-    if 2 * lost > agents.len() {
+    let invalid_count = paths.iter().filter(|path| path.is_empty()).count();
+    if 2 * invalid_count > agents.len() {
         return Err(Stop::gave_up("too much has changed"));
     }
     let mut how = "were planned again".to_owned();
-    if lost > 0 {
+    if invalid_count > 0 {
         let mut crowd = Crowd::new(&graph, &agents, query.random()).with_paths(paths, &query.deadline)?;
         crowd.maximize_conflict_penalty();
-        let work = capped_work(&crowd, MIN_WORK + WORK_PER_AGENT * lost as u64);
-        paths = if crowd.solve(work, &query.deadline.share(0.5))? {
+        let work = capped_work(&crowd, MIN_WORK + WORK_PER_AGENT * invalid_count as u64);
+        paths = if crowd.solve(work, &query.deadline.share(SEARCH_TIME_FRACTION))? {
             crowd.paths
         } else {
-            let (paths, time) = finished_together(query, &graph, &agents, &ahead)?;
+            let (paths, time) = finish_with_lacam(query, &graph, &agents, &ahead)?;
             how = format!("leave their last paths after step {time}, by a search over whole configurations (LaCAM)");
             paths
         };
@@ -47,14 +52,15 @@ pub(crate) fn replan(query: &Query, goal: &[f64], last: &[Path]) -> Outcome<(Pro
     Ok((proven, changed == 0))
 }
 
-/// What an agent can still follow of its last path, from its start on.
+/// The part of an agent's last path that it can still follow, from its current start on.
 struct Remainder {
     places: Vec<u32>,
-    /// Whether that is all of it.
+    /// Whether `places` reaches the end of the last path.
     is_whole: bool,
 }
 
-/// The fleet is taken to have gone the number of steps that puts the most agents at their starts.
+/// The remainder of each agent's last path. The elapsed time is taken to be the step at which the most agents' last
+/// paths are at their current starts.
 fn paths_ahead(query: &Query, graph: &GridGraph, agents: &[Agent], last: &[Path]) -> Vec<Remainder> {
     let origin = query.system.world.origin;
     let place = |q: &Vec<f64>| if let [x, y] = q[..] { graph.place_at(&[x - origin.x, y - origin.y]) } else { None };
@@ -82,7 +88,7 @@ fn paths_ahead(query: &Query, graph: &GridGraph, agents: &[Agent], last: &[Path]
 /// The fallback for a map so crowded that agents at their goals block the rest. All agents follow their last paths
 /// until the first of those becomes invalid, or to their ends, and LaCAM continues from there. Also returns that time
 /// step.
-fn finished_together(
+fn finish_with_lacam(
     query: &Query,
     graph: &GridGraph,
     agents: &[Agent],
@@ -92,13 +98,14 @@ fn finished_together(
     let first_break = ahead.iter().filter(|path| !path.is_whole).map(steps).min();
     let time = first_break.or(ahead.iter().map(steps).max()).unwrap_or(0);
     let place = |path: &Remainder, time: usize| path.places[time.min(steps(path))];
-    graph.measure(query, agents)?;
+    graph.compute_distances(query, agents)?;
     let later = Vec::from_iter(agents.iter().zip(ahead).map(|(agent, path)| agent.starting_at(place(path, time))));
     let Progress::Found(ends) =
-        Lacam::new(graph, &later, query.random()).run(FIRST_STEPS, &query.deadline.share(0.5))?
+        Lacam::new(graph, &later, query.random()).run(FIRST_STEPS, &query.deadline.share(SEARCH_TIME_FRACTION))?
     else {
         return Err(Stop::gave_up("the fleet's last paths lead into a jam"));
     };
-    let joined = |(path, end)| trimmed((0..time).map(|time| place(path, time)).chain::<Vec<u32>>(end).collect());
+    let joined =
+        |(path, end)| without_final_waits((0..time).map(|time| place(path, time)).chain::<Vec<u32>>(end).collect());
     Ok((ahead.iter().zip(ends).map(joined).collect(), time))
 }

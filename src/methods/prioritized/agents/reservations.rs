@@ -89,7 +89,7 @@ impl ReservationTable {
     }
 
     /// When the last visitor has left a place.
-    pub fn vacated(&self, place: u32) -> u32 {
+    pub fn vacated_at(&self, place: u32) -> u32 {
         self.reservations(place).visits.last().map_or(0, |visit| visit.time + 1)
     }
 
@@ -99,7 +99,7 @@ impl ReservationTable {
     }
 
     /// The agents that a step from one place to another, which ends at `time`, would meet.
-    pub fn met(&self, step: [u32; 2], time: u32) -> impl Iterator<Item = u32> {
+    pub fn conflicting_agents(&self, step: [u32; 2], time: u32) -> impl Iterator<Item = u32> {
         let reached = self.reservations(step[1]);
         let visitors = reached.at(time).map(|visit| visit.agent).chain(self.oncoming(step, time));
         visitors.chain((reached.parked.time < time).then_some(reached.parked.agent))
@@ -113,7 +113,8 @@ impl ReservationTable {
 
     /// The agents that a path which is not in the table would meet, each once.
     pub fn conflicts(&self, path: &[u32]) -> Vec<u32> {
-        let passing = path.windows(2).zip(1..).flat_map(|(step, time)| self.met([step[0], step[1]], time));
+        let passing =
+            path.windows(2).zip(1..).flat_map(|(step, time)| self.conflicting_agents([step[0], step[1]], time));
         let mut conflicts = Vec::from_iter(passing.chain(self.visitors_from(path[path.len() - 1], path.len() as u32)));
         conflicts.sort_unstable();
         conflicts.dedup();

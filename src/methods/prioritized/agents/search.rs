@@ -1,4 +1,4 @@
-//! One agent's path among the others: the search over safe intervals, in whole time steps.
+//! Plans one agent's path among the others' reservations, by safe interval path planning (SIPP) in whole time steps.
 
 use std::cell::Cell;
 
@@ -47,44 +47,46 @@ impl Search {
         sides.shuffle(random);
         // A path with no conflict cannot end before the last visitor has left the goal.
         let (arrival, penalty) = match conflicts {
-            Conflicts::ClearBy(latest) => ([table.vacated(agent.goal), latest].map(f64::from), f64::INFINITY),
+            Conflicts::ClearBy(latest) => ([table.vacated_at(agent.goal), latest].map(f64::from), f64::INFINITY),
             Conflicts::Penalized(penalty) => ([0.0, f64::INFINITY], penalty.into()),
         };
         if arrival[0] > arrival[1] {
             return Ok(None);
         }
-        let mut space = Reserved { graph, table, agent, sides, arrival, penalty, work: Cell::new(0) };
+        let mut space = ReservedGrid { graph, table, agent, sides, arrival, penalty, work: Cell::new(0) };
         let stops = self.memory.search(&mut space, agent.start as usize, 0.0, deadline)?;
         self.work += space.work.get();
         Ok(stops.map(|stops| {
             let mut path = Vec::new();
-            stops.into_iter().for_each(|(time, place)| path.resize(time as usize + 1, place as u32));
-            trimmed(path)
+            for (time, place) in stops {
+                path.resize(time as usize + 1, place as u32);
+            }
+            without_final_waits(path)
         }))
     }
 }
 
 /// The grid with the others' reservations, as one agent sees it.
-struct Reserved<'a> {
+struct ReservedGrid<'a> {
     graph: &'a GridGraph<'a>,
     table: &'a ReservationTable,
     agent: &'a Agent<'a>,
     /// The order in which neighbours are tried.
     sides: [usize; 4],
-    /// When the agent may reach its goal for good.
+    /// The earliest and the latest time at which the agent may arrive at its goal to stay.
     arrival: Span,
     /// The cost of each conflict, in time steps.
     penalty: f64,
     work: Cell<u64>,
 }
 
-impl Reserved<'_> {
+impl ReservedGrid<'_> {
     fn penalty_for(&self, conflicts: usize) -> f64 {
         if conflicts == 0 { 0.0 } else { conflicts as f64 * self.penalty }
     }
 }
 
-impl SpaceTime for Reserved<'_> {
+impl SpaceTime for ReservedGrid<'_> {
     const IS_LAZY: bool = false;
 
     fn neighbours(&self, place: usize, mut visit: impl FnMut(usize, f64)) {
@@ -95,9 +97,9 @@ impl SpaceTime for Reserved<'_> {
     }
 
     fn intervals(&self, place: usize, from: f64) -> impl Iterator<Item = Interval> {
-        self.table.reservations(place as u32).intervals(from as u32).map(|(number, span, company)| {
+        self.table.reservations(place as u32).intervals(from as u32).map(|(number, span, occupant_count)| {
             self.work.set(self.work.get() + 1);
-            Interval { number, span, penalty: self.penalty_for(company) }
+            Interval { number, span, penalty: self.penalty_for(occupant_count) }
         })
     }
 
@@ -110,8 +112,9 @@ impl SpaceTime for Reserved<'_> {
 
     fn rank(&self, place: usize, time: f64, penalty: f64) -> Option<f64> {
         let distance = f64::from(self.agent.distance(place as u32));
-        (time + distance <= self.arrival[1])
-            .then(|| (time + distance).max(self.arrival[0]) + penalty + EXTRA_HEURISTIC_WEIGHT * distance)
+        let [earliest, latest] = self.arrival;
+        (time + distance <= latest)
+            .then(|| (time + distance).max(earliest) + penalty + EXTRA_HEURISTIC_WEIGHT * distance)
     }
 
     fn penalty_to_stay(&self, place: usize, until: f64) -> Option<f64> {
@@ -121,7 +124,7 @@ impl SpaceTime for Reserved<'_> {
 }
 
 /// A path without the waits at its end.
-pub(super) fn trimmed(mut path: Vec<u32>) -> Vec<u32> {
+pub(super) fn without_final_waits(mut path: Vec<u32>) -> Vec<u32> {
     path.truncate(path.windows(2).rposition(|step| step[0] != step[1]).map_or(1, |step| step + 2));
     path
 }
