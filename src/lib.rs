@@ -72,7 +72,7 @@ mod verify;
 
 pub use base::budget::CancelToken;
 pub use base::choices::{Arbitration, Backend, Exits, FieldKind, GraspOrder, Method, Metric, Objective};
-pub use base::declared::{Declaration, OptionKind, OptionSet, OptionValue};
+pub use base::declared::{Declaration, KeySet, OptionKind, OptionSet, OptionValue};
 pub use base::error::{Error, Result};
 pub use base::options::{ControllerOptions, Hardware, Options};
 pub use compute::{Device, devices};

@@ -1,13 +1,15 @@
-//! Python's keywords are the library's options, by the names in their declarations.
+//! Python's keywords are the library's options, by the names in their declarations. This module also lists the
+//! declarations of options and of the scene's keys for python/generate_options.py.
 
 use std::path::PathBuf;
 
+use pyo3::IntoPyObjectExt;
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyDict, PyFloat, PyList, PyRange, PyString, PyTuple};
 use wayfield::{
-    ControllerOptions, Declaration, Hardware, LoadOptions, OptionSet, OptionValue, Options, SweepOptions,
-    TrajectoryOptions,
+    ControllerOptions, Declaration, Hardware, KeySet, Link, LoadOptions, Object, Obstacle, OptionSet, OptionValue,
+    Options, Robot, SceneBuilder, SweepOptions, Target, Task, TrajectoryOptions,
 };
 
 use crate::errors::OrRaise;
@@ -80,14 +82,46 @@ fn nested_value(name: &str, object: &Any, depth: usize) -> PyResult<OptionValue>
     }
 }
 
-/// An option's name, kind, choices and help.
-type Described = (&'static str, String, Vec<&'static str>, &'static str);
+/// A [`Declaration`] as a dict.
+#[derive(IntoPyObject)]
+pub struct Described<'py> {
+    name: &'static str,
+    kind: String,
+    choices: Vec<&'static str>,
+    help: &'static str,
+    /// Left out unless it is a truth value or a number.
+    default: Option<Any<'py>>,
+    list_form: Option<(&'static str, &'static str)>,
+    applies_to_urdf: bool,
+}
+
+/// Lists of declarations, each with its title.
+type DescribedSets<'py> = Vec<(&'static str, Vec<Described<'py>>)>;
+
+fn describe<'py>(py: Python<'py>, sets: &[(&'static str, &[Declaration])]) -> PyResult<DescribedSets<'py>> {
+    let describe_one = |declaration: &Declaration| {
+        let default = match declaration.default {
+            Some(OptionValue::Bool(truth)) => Some(truth.into_bound_py_any(py)?),
+            Some(OptionValue::Integer(number)) => Some(number.into_bound_py_any(py)?),
+            Some(OptionValue::Number(number)) => Some(number.into_bound_py_any(py)?),
+            _ => None,
+        };
+        Ok(Described {
+            name: declaration.name,
+            kind: format!("{:?}", declaration.kind),
+            choices: declaration.choices.into(),
+            help: declaration.help,
+            default,
+            list_form: declaration.list_form,
+            applies_to_urdf: declaration.applies_to("urdf"),
+        })
+    };
+    sets.iter().map(|&(title, set)| Ok((title, set.iter().map(describe_one).collect::<PyResult<_>>()?))).collect()
+}
 
 /// The options of each struct, from which the package's `TypedDict`s are generated.
 #[pyfunction]
-pub fn declarations() -> Vec<(&'static str, Vec<Described>)> {
-    let described =
-        |option: &Declaration| (option.name, format!("{:?}", option.kind), option.choices.into(), option.help);
+pub fn declarations(py: Python<'_>) -> PyResult<DescribedSets<'_>> {
     let sets = [
         ("Hardware", Hardware::declarations()),
         ("Controller", ControllerOptions::declarations()),
@@ -96,5 +130,20 @@ pub fn declarations() -> Vec<(&'static str, Vec<Described>)> {
         ("Trajectory", TrajectoryOptions::declarations()),
         ("Sweep", SweepOptions::declarations()),
     ];
-    sets.into_iter().map(|(name, options)| (name, options.iter().map(described).collect())).collect()
+    describe(py, &sets)
+}
+
+/// The keys of each part of a scene, from which the fields of the package's dataclasses are generated.
+#[pyfunction]
+pub fn key_declarations(py: Python<'_>) -> PyResult<DescribedSets<'_>> {
+    let sets = [
+        ("World", SceneBuilder::declarations()),
+        ("Obstacle", Obstacle::declarations()),
+        ("Robot", Robot::declarations()),
+        ("Link", Link::declarations()),
+        ("Target", Target::declarations()),
+        ("Object", Object::declarations()),
+        ("Task", Task::declarations()),
+    ];
+    describe(py, &sets)
 }

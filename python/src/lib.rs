@@ -22,7 +22,7 @@ mod _native {
     use crate::{
         controller::Controller,
         files::{JointLimitsFile, MapFile, ShapeFile},
-        keywords::declarations,
+        keywords::{declarations, key_declarations},
         kinematics::{Kinematics, pose},
         planner::{Planner, devices},
         results::{Field, Plan, Trajectory},

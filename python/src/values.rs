@@ -7,7 +7,8 @@ use pyo3::conversion::FromPyObjectOwned;
 use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
 use wayfield::{
-    Anchor, GraspContact, Link, Object, Obstacle, OccupancyGrid, Pose, Robot, SceneBuilder, Shape, Target, Task,
+    Anchor, GraspContact, KeySet, Link, Object, Obstacle, OccupancyGrid, OptionKind, OptionValue, Pose, Robot,
+    SceneBuilder, Shape, Target, Task,
 };
 
 use crate::arrays::Rows;
@@ -47,6 +48,39 @@ macro_rules! set {
             $built = $built.$name(value);
         })*
     };
+}
+
+/// Gives `part` the attribute of `object` for each of its declared keys, unless that attribute is None.
+fn with_keys<P: KeySet>(object: &Any, mut part: P) -> PyResult<P> {
+    fn read<'py, T>(object: &Any<'py>, name: &str) -> PyResult<Option<OptionValue>>
+    where
+        T: FromPyObjectOwned<'py> + Into<OptionValue>,
+    {
+        Ok(get::<Option<T>>(object, name)?.map(Into::into))
+    }
+    for key in P::declarations() {
+        let name = key.name;
+        let value = match (key.kind, key.list_form) {
+            _ if !key.choices.is_empty() => read::<String>(object, name)?,
+            (_, Some((list, _))) => read::<Vec<f64>>(object, list)?.or(read::<f64>(object, name)?),
+            (OptionKind::Bool, _) => read::<bool>(object, name)?,
+            (OptionKind::Integer, _) => read::<u64>(object, name)?,
+            (OptionKind::Number, _) => read::<f64>(object, name)?,
+            (OptionKind::Numbers | OptionKind::OneOrMany | OptionKind::OneOrThree, _) => {
+                read::<Vec<f64>>(object, name)?
+            }
+            (OptionKind::Text, _) => read::<String>(object, name)?,
+            (OptionKind::Names, _) => read::<Vec<String>>(object, name)?,
+            (OptionKind::NamePairs, _) => read::<Vec<[String; 2]>>(object, name)?,
+            (kind, _) => {
+                return Err(PyTypeError::new_err(format!("`{name}`: Python cannot give a key of type {kind:?}")));
+            }
+        };
+        if let Some(value) = value {
+            part.set(name, value).or_raise()?;
+        }
+    }
+    Ok(part)
 }
 
 fn unknown<T>(kind: &str) -> PyResult<T> {
@@ -120,7 +154,8 @@ fn primitive(object: &Any) -> PyResult<Shape> {
 
 pub fn obstacle(object: &Any) -> PyResult<Obstacle> {
     let mut obstacle = Obstacle::new(get::<String>(object, "name")?, shape(&get(object, "shape")?)?);
-    set!(obstacle from object: may_touch: Vec<String>, frame: String);
+    obstacle = with_keys(object, obstacle)?;
+    set!(obstacle from object: frame: String);
     let waypoints: Vec<(f64, Vec<f64>)> = get(object, "waypoints")?;
     Ok(waypoints.into_iter().fold(obstacle, |obstacle, (time, place)| obstacle.waypoint(time, place)))
 }
@@ -161,21 +196,19 @@ fn link(object: &Any) -> PyResult<Link> {
         "prismatic" => Link::prismatic(name, get(object, "limits")?),
         kind => return unknown(kind),
     };
-    set!(link from object: parent: String, max_speed: f64, max_acceleration: f64, max_jerk: f64);
+    link = with_keys(object, link)?;
     link = optional(object, "origin", pose)?.into_iter().fold(link, Link::origin);
     Ok(optional(object, "shape", shape)?.into_iter().fold(link, Link::shape))
 }
 
 pub fn target(object: &Any) -> PyResult<Target> {
     let link: String = get(object, "link")?;
-    let mut target = match (optional(object, "pose", pose)?, optional(object, "orientation", pose)?) {
+    let target = match (optional(object, "pose", pose)?, optional(object, "orientation", pose)?) {
         (Some(pose), _) => Target::pose(link, pose),
         (_, Some(pose)) => Target::orientation(link, pose),
         _ => Target::position(link, get::<Vec<f64>>(object, "position")?),
     };
-    set!(target from object: point: Vec<f64>, tolerance: f64, angle_tolerance: [f64; 3], within_box: Vec<f64>,
-        alternative: usize, approach: Vec<f64>, max_speed: f64);
-    Ok(if get(object, "line")? { target.line() } else { target })
+    with_keys(object, target)
 }
 
 /// A URDF that has been read, and the files that it came from.
@@ -218,19 +251,13 @@ pub fn robot(object: &Any) -> PyResult<Robot> {
         "urdf" => get::<Py<Description>>(&get(object, "description")?, "native")?.get().robot.clone().named(name),
         kind => return unknown(kind),
     };
-    set!(robot from object: start: Vec<f64>, goal: Vec<f64>, goals: Goals, goal_tolerance: Vec<f64>,
-        start_velocity: Vec<f64>, start_acceleration: Vec<f64>, max_speed: f64, max_turn_rate: f64,
-        max_acceleration: f64, max_accelerations: Vec<f64>, max_jerk: f64, max_jerks: Vec<f64>,
-        velocity_scaling: f64, acceleration_scaling: f64, reverse: bool, priority: f64,
-        group: String, joints: Vec<String>);
+    robot = with_keys(object, robot)?;
+    set!(robot from object: start: Vec<f64>, goal: Vec<f64>, goals: Goals);
     robot = optional(object, "base", pose)?.into_iter().fold(robot, Robot::base);
     robot = list(object, "targets", target)?.into_iter().fold(robot, Robot::target);
     robot = list(object, "constraints", target)?.into_iter().fold(robot, Robot::constraint);
     if let Some(file) = get::<Option<Any>>(object, "joint_limits_file")? {
         robot = robot.joint_limits(get::<Py<JointLimitsFile>>(&file, "native")?.get().0.clone());
-    }
-    for [link, other] in get::<Vec<[String; 2]>>(object, "ignore")? {
-        robot = robot.ignore(link, other);
     }
     for (joint, value) in get::<Vec<(String, f64)>>(object, "hold")? {
         robot = robot.hold(joint, value);
@@ -258,18 +285,14 @@ fn two<T>(name: &str, items: Vec<T>) -> PyResult<[T; 2]> {
 
 pub fn task(object: &Any) -> PyResult<Task> {
     let anchors = || two("anchors", list(object, "anchors", anchor)?);
-    let mut task = match &*get::<String>(object, "kind")? {
+    let task = match &*get::<String>(object, "kind")? {
         "configuration" => Task::configuration(&get::<String>(object, "robot")?, &get::<Vec<f64>>(object, "value")?),
         "point" => anchors().map(|[from, to]| Task::point(from, to))?,
         "align" => anchors().map(|[from, to]| Task::align(from, to))?,
         "clearance" => Task::clearance(get(object, "value")?),
         kind => return unknown(kind),
     };
-    task.weight = get(object, "weight")?;
-    task.tolerance = get(object, "tolerance")?;
-    task.stage = get(object, "stage")?;
-    task.keep = get(object, "keep")?;
-    Ok(task)
+    with_keys(object, task)
 }
 
 fn contact(object: &Any) -> PyResult<GraspContact> {
@@ -285,7 +308,8 @@ fn contact(object: &Any) -> PyResult<GraspContact> {
 fn movable(object: &Any) -> PyResult<Object> {
     let make = if get(object, "turns")? { Object::rigid } else { Object::translating };
     let mut movable = make(get::<String>(object, "name")?, shape(&get(object, "shape")?)?);
-    set!(movable from object: start: Vec<f64>, goal: Vec<f64>, goals: Goals, docks: Vec<Vec<f64>>, grasp_tolerance: f64);
+    set!(movable from object: start: Vec<f64>, goal: Vec<f64>, goals: Goals, docks: Vec<Vec<f64>>);
+    movable = with_keys(object, movable)?;
     for grasp in get::<Vec<Vec<Any>>>(object, "grasps")? {
         movable = movable.grasp(grasp.iter().map(contact).collect::<PyResult<Vec<_>>>()?);
     }
@@ -297,9 +321,7 @@ fn movable(object: &Any) -> PyResult<Object> {
 }
 
 pub fn builder(object: &Any) -> PyResult<SceneBuilder> {
-    let mut builder = SceneBuilder::new();
-    set!(builder from object: resolution: f64, margin: f64, clearance: f64, cost_weight: f64, allow_start_contact: f64);
-    set!(builder from object: frame: String, unknown_is_free: bool);
+    let mut builder = with_keys(object, SceneBuilder::new())?;
     if let Some([low, high]) = get::<Option<[Vec<f64>; 2]>>(object, "bounds")? {
         builder = builder.bounds(low, high);
     }

@@ -31,6 +31,10 @@ BAD = [
     "wf.Scene.load('a.toml', margins=1)",
     "wf.Robot.from_urdf('a.urdf', velocity_scale=0.5)",
     "wf.Robot('r', 'ridgid')",
+    "wf.Robot('r', 'point', max_sped=1)",
+    "wf.Robot.from_urdf('a.urdf', reverse=True)",
+    "wf.Scene(margins=1)",
+    "wf.Scene(unknown='open')",
     "wf.Task.clearance(1, stages=2)",
     "wf.Controller(scene, safety_distance=1)",
     "wf.sweep(scene, start_nose=1)",
@@ -40,8 +44,9 @@ BAD = [
 
 
 def test_the_types_of_the_keywords_follow_the_declarations():
-    source = runpy.run_path(ROOT / "python/generate_options.py")["source"]()
-    assert Path(wf._options.__file__).read_text(encoding="utf-8") == source, "run python/generate_options.py"
+    for name, source in runpy.run_path(ROOT / "python/generate_options.py")["sources"]().items():
+        installed = Path(wf.__file__).with_name(name)
+        assert installed.read_text(encoding="utf-8") == source, "run python/generate_options.py"
 
 
 def test_mypy_catches_each_misspelling(tmp_path):

@@ -1,6 +1,7 @@
 """Whatever a scene file can say, Python can say."""
 
 import dataclasses
+import json
 import pickle
 import shutil
 
@@ -19,6 +20,7 @@ joint_limits:
 TETRAHEDRON = "v 0 0 0\nv 1 0 0\nv 0 1 0\nv 0 0 1\nf 1 3 2\nf 1 2 4\nf 2 3 4\nf 1 4 3\n"
 CLOUD = "ply\nformat ascii 1.0\nelement vertex 1\nproperty float x\nproperty float y\nproperty float z\nend_header\n"
 GOAL = [0.5, *REACH[1:]]
+KEYS = dict(wf._native.key_declarations())
 
 
 def from_file(folder, text):
@@ -102,6 +104,82 @@ def test_a_grasp_in_either_order():
 
 
 def test_from_urdf_has_a_type_for_each_field_of_an_arm():
-    of_other_kinds = {"shape", "links", "wheelbase", "max_steer", "reverse", "max_speed", "max_turn_rate"}
+    of_other_kinds = {"shape", "links", "wheelbase", "max_steer"}
+    for key in KEYS["Robot"]:
+        if not key["applies_to_urdf"]:
+            of_other_kinds |= {key["name"], *(key["list_form"] or ())[:1]}
     fields = {field.name for field in dataclasses.fields(wf.Robot)} - of_other_kinds - {"kind", "description"}
     assert set(ArmSettings.__annotations__) == fields
+
+
+#: A value of each kind, which is no key's default.
+SAMPLES = {
+    "Bool": True,
+    "Integer": 2,
+    "Number": 0.5,
+    "Text": "base",
+    "Numbers": [0.5, 0.25],
+    "Names": ["upper"],
+    "NamePairs": [["upper", "upper"]],
+    "OneOrMany": 0.5,
+    "OneOrThree": 0.5,
+}
+#: A scene with one of each part. `{Robot}` and the like stand for a further key of that part.
+EVERY_PART = """
+[world]\nbounds = [[-4, -4], [4, 4]]\n{World}
+[[obstacle]]\nname = 'post'\nshape.circle = 0.1\n{Obstacle}
+[[robot]]\nname = 'arm'\nkind = 'arm'\nstart = [0]\n{Robot}
+[[robot.link]]\nname = 'upper'\njoint = 'continuous'\nshape.circle = 0.1\n{Link}
+[[robot.target]]\nlink = 'upper'\nat = [1, 1]\n{Target}
+[[object]]\nname = 'ball'\nkind = 'translating'\nshape.circle = 0.1\nstart = [2, 2]\ngoal = [3, 3]\n{Object}
+[[object.grasp]]\ncontacts = [{{ robot = 'arm', link = 'upper' }}]
+[[task]]\nkind = 'clearance'\ndistance = 1\n{Task}
+"""
+
+
+def every_part(part, keywords):
+    """The scene of EVERY_PART, with `keywords` for one `part`."""
+    own = {**{title: {} for title in KEYS}, part: keywords}
+    disc = wf.Shape.circle(0.1)
+    link = wf.Link("upper", "continuous", shape=disc, **own["Link"])
+    target = wf.Target("upper", position=[1, 1], **own["Target"])
+    grasp = [wf.GraspContact([0, 0], [wf.Anchor([0, 0], "arm", "upper")])]
+    return wf.Scene(
+        bounds=[[-4, -4], [4, 4]],
+        obstacles=[wf.Obstacle("post", disc, **own["Obstacle"])],
+        robots=[wf.Robot("arm", "arm", start=[0], links=[link], targets=[target], **own["Robot"])],
+        objects=[wf.Object("ball", disc, start=[2, 2], goal=[3, 3], grasps=[grasp], **own["Object"])],
+        tasks=[wf.Task.clearance(1, **own["Task"])],
+        **own["World"],
+    )
+
+
+def refusal(make, *arguments):
+    """The message with which `make` refuses `arguments`, or None."""
+    try:
+        pickle.loads(pickle.dumps(make(*arguments)))
+    except ValueError as error:
+        return str(error)
+    return None
+
+
+@pytest.mark.parametrize(
+    ("part", "key"), [pytest.param(part, key, id=f"{part}.{key['name']}") for part in KEYS for key in KEYS[part]]
+)
+def test_python_says_each_declared_key_as_a_file_does(part, key):
+    name = key["name"]
+    sample = key["choices"][0] if key["choices"] else SAMPLES[key["kind"]]
+    cases = [(name, sample)]
+    if key["kind"] in ("Number", "OneOrMany", "OneOrThree"):
+        cases.append((name, -1))
+    if key["list_form"]:
+        cases += [(key["list_form"][0], values) for values in ([0.5], [0.5, 0.5])]
+    for field, value in cases:
+        text = EVERY_PART.format(**{**dict.fromkeys(KEYS, ""), part: f"{name} = {json.dumps(value)}"})
+        theirs, ours = refusal(wf.Scene.from_toml, text), refusal(every_part, part, {field: value})
+        assert (ours is None) == (theirs is None), (field, value, ours, theirs)
+        # The file names its line where Python names the part, and both then give the cause.
+        assert theirs is None or "does not apply" in theirs or ours.endswith(theirs.split(": ", 1)[1])
+    # The native code reads the field, and names it if it has the wrong type.
+    with pytest.raises((TypeError, ValueError), match=f"`{name}`"):
+        every_part(part, {name: object()})

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _native
 from ._frames import FramedPoints, frame_name
+from ._keys import ObstacleKeys
 from ._sources import Loaded
 from ._values import FileName, Floats, Value, file_name, floats, instance, numbers, read_by, vector
 
@@ -176,14 +177,12 @@ def _waypoints(value: Any, name: str) -> list[tuple[float, list[float]]]:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Obstacle(Value):
+class Obstacle(ObstacleKeys):
     """Something that robots must keep clear of."""
 
     name: str
     shape: Shape
     _: KW_ONLY
-    #: The links that may overlap it: "link" of every robot, or "robot/link".
-    may_touch: Sequence[str] | None = None
     #: Pairs of a time and a configuration, between which it moves linearly.
     waypoints: Sequence[tuple[float, ArrayLike]] = read_by(_waypoints, ())
 

@@ -6,13 +6,13 @@ import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, TypedDict
+from typing import TYPE_CHECKING, Any, Literal
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _native
 from ._geometry import Shape, as_pose, as_shape
+from ._keys import LinkKeys, PlainArmSettings, RobotKeys, TargetKeys
 from ._kinematics import Kinematics
 from ._sources import Loaded, Sources
 from ._values import FileName, Value, all_of, file_name, floats, read_by, vector
@@ -21,16 +21,8 @@ if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 
-def one_or_more(value: ArrayLike, name: str) -> list[float]:
-    return vector(np.atleast_1d(floats(value, name)), name)
-
-
-def _angles(value: ArrayLike, name: str) -> list[float]:
-    return vector(np.broadcast_to(floats(value, name, (), (3,)), 3), name)
-
-
 @dataclass(frozen=True, eq=False, repr=False)
-class Link(Value):
+class Link(LinkKeys):
     """A link of an arm, and the joint that carries it, which takes the link's name."""
 
     name: str
@@ -38,14 +30,9 @@ class Link(Value):
     joint: Literal["revolute", "continuous", "prismatic", "fixed"] = "revolute"
     _: KW_ONLY
     limits: ArrayLike | None = read_by(vector)
-    #: An earlier link, or "base". By default the link before this one.
-    parent: str | None = None
     #: The joint's frame in the parent's.
     origin: ArrayLike | None = read_by(as_pose)
     shape: Shape | None = read_by(as_shape)
-    max_speed: float | None = None
-    max_acceleration: float | None = None
-    max_jerk: float | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -53,7 +40,7 @@ class Link(Value):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Target(Value):
+class Target(TargetKeys):
     """Where a link must end, or as a constraint stay: at a `position`, at a `pose`, or in an `orientation`."""
 
     link: str
@@ -62,23 +49,6 @@ class Target(Value):
     pose: ArrayLike | None = read_by(as_pose)
     #: A 4×4 pose whose rotation alone counts.
     orientation: ArrayLike | None = read_by(lambda value, name: floats(value, name, (4, 4)))
-    #: The point that must arrive, in the link's frame.
-    point: ArrayLike | None = read_by(vector)
-    #: How near it must come. By default 0.001 m for a target in space, and otherwise 0.02 m.
-    tolerance: float | None = None
-    #: How far the link may be turned about its own x, y and z. By default 0.005 rad, or 0.02 rad for a constraint.
-    #: π leaves an axis free.
-    angle_tolerance: ArrayLike | None = read_by(_angles)
-    #: The half sides of a box to end in, in place of a ball.
-    within_box: ArrayLike | None = read_by(vector)
-    #: The robot must meet all targets of any one number, such as one grasp out of a list.
-    alternative: int | None = None
-    #: Whether the point goes there in a straight line.
-    line: bool = False
-    #: The straight motion of the point, in the world, with which it must end.
-    approach: ArrayLike | None = read_by(vector)
-    #: A limit on the speed of the point.
-    max_speed: float | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -132,8 +102,8 @@ def _joint_limits(value: FileName | Loaded, name: str) -> Loaded:
     return value if isinstance(value, Loaded) else Loaded.by(_read_joint_limits, path=file_name(value, name))
 
 
-class ArmSettings(TypedDict, total=False):
-    """The fields of a Robot that apply to one from a URDF."""
+class ArmSettings(PlainArmSettings, total=False):
+    """The fields of a Robot that apply to one from a URDF. The plain-valued ones are inherited."""
 
     name: str
     start: ArrayLike | None
@@ -141,27 +111,14 @@ class ArmSettings(TypedDict, total=False):
     goals: Sequence[Sequence[float | None]] | None
     targets: Sequence[Target] | Target
     constraints: Sequence[Target] | Target
-    goal_tolerance: ArrayLike | None
-    start_velocity: ArrayLike | None
-    start_acceleration: ArrayLike | None
-    max_acceleration: float | None
-    max_accelerations: ArrayLike | None
-    max_jerk: float | None
-    max_jerks: ArrayLike | None
     joint_limits_file: FileName | None
-    velocity_scaling: float | None
-    acceleration_scaling: float | None
-    priority: float | None
     base: ArrayLike | None
-    ignore: Sequence[tuple[str, str]]
     attached: Sequence[Attached] | Attached
-    group: str | None
-    joints: Sequence[str] | None
     hold: Mapping[str, float] | Sequence[tuple[str, float]]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Robot(Value, Kinematics):
+class Robot(RobotKeys, Kinematics):
     """A mobile body, a car or an arm, with its limits, its start and its goal. It needs neither for its kinematics.
 
     By `kind`, a configuration is:
@@ -184,38 +141,14 @@ class Robot(Value, Kinematics):
     targets: Sequence[Target] = all_of(Target)
     #: What it must meet all the way.
     constraints: Sequence[Target] = all_of(Target)
-    #: Metres and radians for a mobile body. For an arm, one number or one for each joint.
-    goal_tolerance: ArrayLike | None = read_by(one_or_more)
-    start_velocity: ArrayLike | None = read_by(vector)
-    start_acceleration: ArrayLike | None = read_by(vector)
-    max_speed: float | None = None
-    max_turn_rate: float | None = None
-    #: One limit for all values of its configuration; `max_accelerations` has one for each.
-    max_acceleration: float | None = None
-    max_accelerations: ArrayLike | None = read_by(vector)
-    #: One limit for all values of its configuration; `max_jerks` has one for each.
-    max_jerk: float | None = None
-    max_jerks: ArrayLike | None = read_by(vector)
     #: MoveIt's joint_limits.yaml, which replaces the limits of an arm's joints.
     joint_limits_file: FileName | Loaded | None = read_by(_joint_limits)
-    #: Factors, above 0 and at most 1, on an arm's limits. They replace the default ones of its `joint_limits_file`.
-    velocity_scaling: float | None = None
-    acceleration_scaling: float | None = None
-    #: The higher is planned first.
-    priority: float | None = None
     wheelbase: float | None = None
     max_steer: float | None = None
-    #: Whether a car or a differential drive may go backwards. By default it may.
-    reverse: bool | None = None
     links: Sequence[Link] = all_of(Link)
     #: Where an arm stands.
     base: ArrayLike | None = read_by(as_pose)
-    #: Pairs of links that may overlap.
-    ignore: Sequence[tuple[str, str]] = ()
     attached: Sequence[Attached] = all_of(Attached)
-    #: Only this group of the SRDF moves, or only these `joints`.
-    group: str | None = None
-    joints: Sequence[str] | None = None
     #: The values of joints that do not move.
     hold: Mapping[str, float] | Sequence[tuple[str, float]] = ()
     description: Description | None = None

@@ -15,21 +15,22 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _native
 from ._geometry import Obstacle, OccupancyGrid
+from ._keys import WorldKeys, WorldSettings
 from ._kinematics import Kinematics
 from ._native import Scene as Native
-from ._options import LoadOptions, UnknownName
+from ._options import LoadOptions
 from ._pictures import as_html
 from ._robots import Robot, Target
 from ._sources import Loaded, Sources
 from ._tasks import Object, Task
-from ._values import FileName, Floats, Value, all_of, file_name, floats, frozen, instance, read_by, rows, vector
+from ._values import FileName, Floats, all_of, file_name, floats, frozen, instance, read_by, rows, vector
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Contents(Value):
+class Contents(WorldKeys):
     """The arguments of a scene that is made in code."""
 
     bounds: ArrayLike | None = read_by(lambda value, name: floats(value, name, (2, 2), (2, 3)))
@@ -39,13 +40,6 @@ class Contents(Value):
     objects: Sequence[Object] = all_of(Object)
     tasks: Sequence[Task] = all_of(Task)
     agents: ArrayLike = ()
-    resolution: float | None = None
-    margin: float | None = None
-    clearance: float | None = None
-    cost_weight: float | None = None
-    allow_start_contact: float | None = None
-    frame: str | None = None
-    unknown_is_free: bool | None = None
     map_files: Sequence[Loaded] = all_of(Loaded)
 
 
@@ -110,13 +104,7 @@ class Scene:
         objects: Sequence[Object] = (),
         tasks: Sequence[Task] = (),
         agents: ArrayLike = (),
-        resolution: float | None = None,
-        margin: float | None = None,
-        clearance: float | None = None,
-        cost_weight: float | None = None,
-        allow_start_contact: float | None = None,
-        frame: str | None = None,
-        unknown: UnknownName | None = None,
+        **settings: Unpack[WorldSettings],
     ) -> None:
         """Makes a scene in code.
 
@@ -125,25 +113,16 @@ class Scene:
             map: In place of bounds. A bare array has cells of side 1 whose centres are whole numbers. A file is any
                 map that `load` reads, and a list of files is a map and the layers over it.
             agents: Grid agents on a bare array, as [n, 2, 2]: the start and the goal of each, as column and row.
-            resolution: The cell size of the planners' fields.
-            margin: The least distance from a robot to an obstacle or another robot.
-            clearance: How much more to keep wherever there is room.
-            cost_weight: A metre through a cell of cost c counts as 1 + `cost_weight` × c.
-            allow_start_contact: Bodies that overlap no deeper than this at the start may part.
-            frame: The name of the frame of its coordinates. By default that of the map.
-            unknown: Whether the unknown space of the map and of octomaps is "blocked" or "free". By default it is
-                blocked, except that an octomap's is free for an arm.
+            settings: The keys of a scene file's `[world]`, such as `resolution`, `margin`, `clearance`, `frame` and
+                `unknown`.
         """
-        if unknown not in (None, "blocked", "free"):
-            raise ValueError(f"`unknown` must be 'blocked' or 'free', not {unknown!r}")
-        files = [Loaded.by(_read_map, path=path, resolution=resolution, frame=frame) for path in _file_names(map)]
+        map_options = {"resolution": settings.get("resolution"), "frame": settings.get("frame")}
+        files = [Loaded.by(_read_map, path=path, **map_options) for path in _file_names(map)]
         grid = None if files else _as_grid(map)
         ends = floats(agents, "agents", (None, 2, 2), (0,))
         if not (np.abs(ends) < 1 << 31).all() or (ends != np.floor(ends)).any():
             raise ValueError("`agents` must hold the whole numbers of cells")
-        is_free = None if unknown is None else unknown == "free"
-        settings = resolution, margin, clearance, cost_weight, allow_start_contact, frame, is_free, files or ()
-        contents = Contents(bounds, grid, obstacles, robots, objects, tasks, ends.astype(int), *settings)
+        contents = Contents(bounds, grid, obstacles, robots, objects, tasks, ends.astype(int), files or (), **settings)
         if grid is not None and contents.robots and all(robot.kind != "point" for robot in contents.robots):
             contents = contents.replace(map=grid._without_inscribed())
         self._begin("new", contents)

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import TYPE_CHECKING, TypedDict
+from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
 
 from ._geometry import Shape
+from ._keys import ObjectKeys, TaskKeys, TaskSettings
 from ._values import Value, all_of, floats, read_by, vector
 
 if TYPE_CHECKING:
@@ -30,32 +31,14 @@ class Anchor(Value):
             raise ValueError("`link` needs a `robot`")
 
 
-class TaskSettings(TypedDict, total=False):
-    """The fields that a Task of any kind has."""
-
-    weight: float
-    tolerance: float
-    stage: int
-    keep: bool
-
-
 @dataclass(frozen=True, eq=False, repr=False)
-class Task(Value):
-    """Something that must come about before the robots head for their goals. Each maker takes the last four fields."""
+class Task(TaskKeys):
+    """A condition that the robots must achieve before they head for their goals."""
 
     kind: str
     robot: str | None = None
     value: ArrayLike | None = None
     anchors: Sequence[Anchor] = all_of(Anchor)
-    _: KW_ONLY
-    #: How much it counts against the other tasks of its stage.
-    weight: float = 1.0
-    #: In metres or radians.
-    tolerance: float = 0.001
-    #: A stage begins when all tasks of the stages before it are met.
-    stage: int = 1
-    #: Whether it stays met in later stages.
-    keep: bool = False
 
     @staticmethod
     def configuration(robot: str, configuration: ArrayLike, **settings: Unpack[TaskSettings]) -> Task:
@@ -89,7 +72,7 @@ class GraspContact(Value):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Object(Value):
+class Object(ObjectKeys):
     """A body that moves only while robots hold it in one of its grasps."""
 
     name: str
@@ -105,8 +88,6 @@ class Object(Value):
     grasps: Sequence[Sequence[GraspContact]] = ()
     #: Grasps of two contacts, which also hold with their points on the object swapped.
     grasps_in_either_order: Sequence[Sequence[GraspContact]] = ()
-    #: How far a contact may be off. 0.01 m by default.
-    grasp_tolerance: float | None = None
     #: The configurations in which it may be set down on the way.
     docks: ArrayLike | None = read_by(lambda value, name: floats(value, name, (None, None)))
     dock_anywhere: bool = False

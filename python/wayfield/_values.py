@@ -44,6 +44,14 @@ def vector(value: ArrayLike, name: str) -> list[float]:
     return list(floats(value, name, (None,)).tolist())
 
 
+def one_or_more(value: ArrayLike, name: str) -> list[float]:
+    return vector(np.atleast_1d(floats(value, name)), name)
+
+
+def one_or_three(value: ArrayLike, name: str) -> list[float]:
+    return vector(np.broadcast_to(floats(value, name, (), (3,)), 3), name)
+
+
 def rows(value: ArrayLike, name: str, width: int | None = None) -> tuple[Floats, tuple[int, ...]]:
     """The last axis of `value` as the finite rows of a matrix, and the shape of the other axes."""
     array = floats(value, name)
@@ -100,9 +108,9 @@ class Value:
         return f"{type(self).__name__}({given})"
 
     def _given(self) -> list[str]:
-        """The fields that are not at their defaults."""
-        values = ((field, getattr(self, field.name)) for field in dataclasses.fields(self))
-        return [field.name for field, value in values if value is not field.default]
+        """The fields that are not at their defaults, with the positional ones first."""
+        fields = sorted(dataclasses.fields(self), key=lambda field: field.kw_only is True)
+        return [field.name for field in fields if getattr(self, field.name) is not field.default]
 
     def _only_for(self, kind: str, kinds: Mapping[str, tuple[str, ...]]) -> None:
         """Refuses a field that is given although `kinds` does not list `kind` for it."""

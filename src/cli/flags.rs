@@ -1,21 +1,19 @@
 //! The flags that commands share. Each is made from the declaration of one of the library's options.
 
 use std::ffi::OsString;
-use std::str::FromStr;
-use std::time::Duration;
 
 use clap::builder::{OsStringValueParser, PossibleValuesParser, TypedValueParser};
 use clap::{Arg, ArgAction, ArgMatches, Args, Command, FromArgMatches, ValueHint};
 
 use super::output;
 use super::wording::with_flags;
-use crate::base::declared::{ValueType, parse_numbers};
+use crate::base::declared::parse_numbers;
 use crate::formats::numbers::MINUS_SIGNS;
 use crate::formats::options::{ROBOT_GROUP, WORLD_GROUP};
 use crate::planner::ignored;
 use crate::study::sweep::NOISE_GROUP;
 use crate::{
-    Declaration, Error, Hardware, LoadOptions, OptionKind, OptionSet, OptionValue, Options, Scene, SweepOptions,
+    Declaration, Hardware, LoadOptions, OptionKind, OptionSet, OptionValue, Options, Scene, SweepOptions,
     TrajectoryOptions,
 };
 
@@ -160,7 +158,7 @@ fn given_value(matches: &ArgMatches, declaration: &Declaration) -> Option<Option
         return matches.get_flag(declaration.name).then(|| (!declaration.is_on_by_default()).into());
     }
     let mut values = matches.try_get_many::<OptionValue>(declaration.name).ok()??.cloned();
-    if declaration.kind == OptionKind::NamePairs { Some(OptionValue::List(values.collect())) } else { values.next() }
+    if declaration.is_repeated() { Some(OptionValue::List(values.collect())) } else { values.next() }
 }
 
 fn flag<S: OptionSet + 'static>(declaration: &'static Declaration) -> Arg {
@@ -184,6 +182,7 @@ fn flag<S: OptionSet + 'static>(declaration: &'static Declaration) -> Arg {
         OptionKind::Path => flag.value_hint(ValueHint::AnyPath),
         OptionKind::Numbers => flag.allow_hyphen_values(true),
         OptionKind::NamePairs => flag.action(ArgAction::Append),
+        OptionKind::Rows => flag.action(ArgAction::Append).allow_hyphen_values(true),
         _ => flag,
     }
 }
@@ -191,36 +190,12 @@ fn flag<S: OptionSet + 'static>(declaration: &'static Declaration) -> Arg {
 fn help(declaration: &Declaration) -> String {
     let text = declaration.help.trim_end_matches('.');
     match &declaration.default {
-        _ if declaration.kind == OptionKind::NamePairs => format!("{text}; may be repeated"),
+        _ if declaration.is_repeated() => format!("{text}; may be repeated"),
         Some(OptionValue::Bool(true)) => format!("Turns this off: {text}"),
         Some(OptionValue::Bool(false)) | None => text.into(),
         Some(OptionValue::Number(number)) => format!("{text} [default: {number}]"),
         Some(default) => format!("{text} [default: {default}]"),
     }
-}
-
-/// Parses one of `all` by its name, and lists the names in the help.
-pub(super) fn choice<T>(all: &[T], name: fn(T) -> &'static str) -> impl TypedValueParser<Value = T>
-where
-    T: FromStr<Err = Error> + Copy + Send + Sync + 'static,
-{
-    PossibleValuesParser::new(all.iter().copied().map(name)).try_map(|text| text.parse::<T>())
-}
-
-/// Numbers with commas between them.
-#[derive(Clone)]
-pub(super) struct Numbers(pub Vec<f64>);
-
-impl FromStr for Numbers {
-    type Err = String;
-
-    fn from_str(text: &str) -> Result<Self, String> {
-        parse_numbers(text).map(Self).ok_or_else(|| format!("give {}", Vec::<f64>::EXPECTED))
-    }
-}
-
-pub(super) fn seconds(text: &str) -> Result<Duration, String> {
-    Duration::from_value(&text.into()).ok_or_else(|| format!("give {}", Duration::EXPECTED))
 }
 
 /// An argument with hyphens for its minus signs, if it is numbers or a `--flag=` with numbers.

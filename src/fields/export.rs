@@ -9,6 +9,7 @@ use pollster::block_on;
 use super::Weighting;
 use super::obstacle_numbers::ObstacleNumbers;
 use crate::base::budget::Deadline;
+use crate::base::declared::options;
 use crate::base::threads;
 use crate::compute::grid::{Cells, CostMap, Seed, UNREACHED};
 use crate::compute::{Kernels, grid};
@@ -16,23 +17,17 @@ use crate::geometry::{Bitmap, Cell, Grid, Region, Vec3};
 use crate::model::World;
 use crate::{Error, FieldKind, Metric, Result, Scene, Stats, Timing};
 
-/// Which field to build.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct FieldOptions {
-    /// What each cell holds.
-    pub kind: FieldKind,
-    /// By default Euclidean for a distance and octile for a wavefront. The other kinds have no choice.
-    pub metric: Option<Metric>,
-    /// The points that a wavefront, or the skeleton's potential, leads to: whichever is nearest.
-    pub goals: Vec<Vec<f64>>,
-    /// Covers everything after setup. 10 seconds by default.
-    pub time_limit: Duration,
-}
-
-impl Default for FieldOptions {
-    fn default() -> Self {
-        Self { kind: FieldKind::Distance, metric: None, goals: Vec::new(), time_limit: Duration::from_secs(10) }
+options! {
+    /// Which field to build.
+    FieldOptions {
+        /// What each cell holds.
+        kind: FieldKind = FieldKind::Distance;
+        /// How distance is measured. By default `octile` for a wavefront, and otherwise `euclidean`.
+        metric: Option<Metric> = None;
+        /// The points that a wavefront, or the skeleton's potential, leads to: whichever is nearest.
+        goals: Vec<Vec<f64>> = Vec::new(), named("goal"), value_name("X,Y");
+        /// Gives up after this long. The limit covers every phase but setup.
+        time_limit: Duration = Duration::from_secs(10), value_name("SECONDS");
     }
 }
 

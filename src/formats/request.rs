@@ -7,6 +7,16 @@ use super::{json, scene_file};
 use crate::base::words;
 use crate::{Error, Result, Scene};
 
+type SetEnd = fn(&mut Scene, &str, &[f64]) -> Result<()>;
+
+/// The robot's keys that a line can change in a built scene, in the order in which they are applied.
+const ENDS: [(&str, SetEnd); 4] = [
+    ("start", Scene::set_start),
+    ("start_velocity", Scene::set_start_velocity),
+    ("start_acceleration", Scene::set_start_acceleration),
+    ("goal", Scene::set_goal),
+];
+
 /// A JSON object whose keys are yet to be checked.
 pub(crate) struct Request(Map<String, Value>);
 
@@ -41,21 +51,8 @@ impl Request {
 
     /// A copy of `scene` with all of the line's edits.
     pub fn applied_to(&self, scene: &Scene) -> Result<Scene> {
-        self.only(&[
-            "id",
-            "robot",
-            "start",
-            "start_velocity",
-            "start_acceleration",
-            "goal",
-            "add",
-            "remove",
-            "block",
-            "free",
-            "costs",
-            "fresh",
-            "batch",
-        ])?;
+        let edits = ["add", "remove", "block", "free", "costs", "fresh", "batch"];
+        self.only(&[&["id", "robot"][..], &ENDS.map(|(key, _)| key), &edits].concat())?;
         let mut scene = scene.clone();
         self.move_ends(&mut scene)?;
         for name in self.get::<Vec<String>>("remove", "a list of names")?.unwrap_or_default() {
@@ -97,24 +94,17 @@ impl Request {
     }
 
     fn move_ends(&self, scene: &mut Scene) -> Result<()> {
-        type Setter = fn(&mut Scene, &str, &[f64]) -> Result<()>;
-        let setters: [(&str, Setter); 4] = [
-            ("start", Scene::set_start),
-            ("start_velocity", Scene::set_start_velocity),
-            ("start_acceleration", Scene::set_start_acceleration),
-            ("goal", Scene::set_goal),
-        ];
         let names = Vec::from_iter(scene.robots());
         let robot = match (self.get::<String>("robot", "a name")?, &names[..]) {
             (Some(name), _) => words::index("robot", &name, names.iter().copied()).map(|_| name)?,
             (None, [only]) => (*only).to_owned(),
-            (None, _) if setters.iter().all(|(key, _)| !self.0.contains_key(*key)) => return Ok(()),
+            (None, _) if ENDS.iter().all(|(key, _)| !self.0.contains_key(*key)) => return Ok(()),
             (None, _) => {
                 let count = names.len();
                 return Err(Error::input(format!("there are {count} robots; `robot` says whose start or goal it is")));
             }
         };
-        setters.into_iter().try_for_each(|(key, set)| {
+        ENDS.into_iter().try_for_each(|(key, set)| {
             self.get::<Vec<f64>>(key, "a list of numbers")?.map_or(Ok(()), |values| set(scene, &robot, &values))
         })
     }

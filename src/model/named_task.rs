@@ -1,10 +1,8 @@
 //! Tasks as users state them, by the names of robots and links.
 
-use super::typed::{Checked, Locate, positive, refuse};
+use super::typed::{Checked, Locate, check_keys, refuse};
 use super::{Attachment, Measure, RobotModel, TaskGoal, World, numbers};
-
-/// In metres or radians.
-const DEFAULT_TOLERANCE: f64 = 1e-3;
+use crate::base::declared::keys;
 
 /// A point or a direction, fixed to a link or to the world.
 #[derive(Clone, Debug, PartialEq)]
@@ -46,50 +44,52 @@ enum Kind {
     Clearance(f64),
 }
 
-/// A condition for a [`Controller`](crate::Controller) to achieve.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Task {
-    kind: Kind,
-    /// The task's weight relative to the other tasks of its stage. 1 by default.
-    pub weight: f64,
-    /// How closely it must be met, in metres or radians. 0.001 by default.
-    pub tolerance: f64,
-    /// A stage begins when all tasks of the stages before it are met. 1 by default.
-    pub stage: u32,
-    /// Whether it stays met in later stages, as a constraint. Off by default.
-    pub keep: bool,
+keys! {
+    /// A condition for a [`Controller`](crate::Controller) to achieve.
+    #[derive(Clone, Debug, PartialEq)]
+    #[non_exhaustive]
+    Task {
+        required {
+            kind: Kind,
+        }
+        structured {}
+        pub keys {
+            /// The task's weight relative to the other tasks of its stage. 1 by default.
+            weight: f64 = 1.0, must_be(numbers::positive);
+            /// How closely the task must be met, in metres or radians. 0.001 by default.
+            tolerance: f64 = 1e-3, must_be(numbers::positive);
+            /// A stage begins when all tasks of the stages before it are met. 1 by default.
+            stage: u32 = 1;
+            /// Keeps the task met in later stages, as a constraint. Off by default.
+            keep: bool = false;
+        }
+    }
 }
 
 impl Task {
-    fn new(kind: Kind) -> Self {
-        Self { kind, weight: 1.0, tolerance: DEFAULT_TOLERANCE, stage: 1, keep: false }
-    }
-
     /// Brings a robot to a configuration.
     pub fn configuration(robot: &str, configuration: &[f64]) -> Self {
-        Self::new(Kind::Configuration(robot.into(), configuration.into()))
+        Self::with_defaults(Kind::Configuration(robot.into(), configuration.into()))
     }
 
     /// Brings two points together.
     pub fn point(from: Anchor, to: Anchor) -> Self {
-        Self::new(Kind::Points([from, to]))
+        Self::with_defaults(Kind::Points([from, to]))
     }
 
     /// Makes two directions the same.
     pub fn align(from: Anchor, to: Anchor) -> Self {
-        Self::new(Kind::Axes([from, to]))
+        Self::with_defaults(Kind::Axes([from, to]))
     }
 
     /// Takes every robot this far from obstacles and from the others.
     pub fn clearance(distance: f64) -> Self {
-        Self::new(Kind::Clearance(distance))
+        Self::with_defaults(Kind::Clearance(distance))
     }
 
     pub(crate) fn build(&self, world: &World, robots: &[RobotModel]) -> Checked<TaskGoal> {
         let Self { weight, tolerance, keep, .. } = *self;
-        positive("weight", Some(weight))?;
-        positive("tolerance", Some(tolerance))?;
+        check_keys(self, "")?;
         let both = |[from, to]: &[Anchor; 2], is_point: bool| match (&from.link, &to.link) {
             (None, None) => refuse("a task must name a robot on at least one side"),
             _ => Ok([from.resolve(world, robots, is_point).at("from")?, to.resolve(world, robots, is_point).at("to")?]),

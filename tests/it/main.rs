@@ -23,6 +23,7 @@ mod gltf;
 mod hints;
 #[cfg(feature = "cli")]
 mod joint_limits;
+mod keys;
 mod kinematics;
 mod layers;
 mod learning;

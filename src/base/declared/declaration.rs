@@ -1,4 +1,4 @@
-//! Everything that is known about one option.
+//! Everything that is known about one option, or one key of a scene.
 
 use std::fmt;
 
@@ -38,7 +38,18 @@ impl fmt::Display for Range {
     }
 }
 
-/// One option of an [`OptionSet`](crate::OptionSet).
+/// The kinds of a scene's part that a key applies to, such as the kinds of robot that have wheels.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Kinds {
+    pub names: &'static [&'static str],
+    /// Completes the message "the key applies to ...".
+    pub description: &'static str,
+}
+
+/// Takes a key's name and one of its numbers, and gives the number back if it is in range.
+type NumberCheck = fn(&str, f64) -> Result<f64>;
+
+/// One option of an [`OptionSet`](crate::OptionSet), or one key of a [`KeySet`](crate::KeySet).
 #[derive(Clone, Debug)]
 pub struct Declaration {
     /// The name under which it is set, such as `time_limit`.
@@ -53,6 +64,13 @@ pub struct Declaration {
     pub default: Option<OptionValue>,
     /// The methods that read it. Empty if it is read whatever the method.
     pub readers: &'static [Method],
+    /// For a key that takes one number or a list, the name and the help of the method and the Python field for the list.
+    pub list_form: Option<(&'static str, &'static str)>,
+    /// `None` if it applies to every kind.
+    pub(crate) kinds: Option<Kinds>,
+    number_check: Option<NumberCheck>,
+    /// What messages call it: "option" or "key".
+    noun: &'static str,
     /// What stands for the value in the command's help, such as `METRES`.
     #[cfg_attr(not(feature = "cli"), allow(dead_code, reason = "only the command reads it"))]
     pub(crate) value_name: &'static str,
@@ -65,7 +83,7 @@ pub struct Declaration {
     pub(crate) check: Option<fn(&OptionValue) -> Result<()>>,
 }
 
-/// The builder methods that follow a field in [`options!`](super::options).
+/// The builder methods that follow a field in [`options!`](super::options) or [`keys!`](super::keys!).
 impl Declaration {
     pub(crate) fn new(name: &'static str, doc_comment: &'static str) -> Self {
         Self {
@@ -75,12 +93,34 @@ impl Declaration {
             choices: &[],
             default: None,
             readers: &[],
+            list_form: None,
+            kinds: None,
+            number_check: None,
+            noun: "option",
             value_name: "NAME",
             group: None,
             flag: String::new(),
             range: None,
             check: None,
         }
+    }
+
+    pub(crate) fn key(name: &'static str, doc_comment: &'static str) -> Self {
+        Self { noun: "key", ..Self::new(name, doc_comment) }
+    }
+
+    pub(crate) fn with_list_form(self, name: &'static str, doc_comment: &'static str) -> Self {
+        Self { list_form: Some((name, doc_comment.trim())), ..self }
+    }
+
+    /// Makes a key an error on any other kind of part.
+    pub(crate) fn only_for(self, kinds: Kinds) -> Self {
+        Self { kinds: Some(kinds), ..self }
+    }
+
+    /// Has every number in a key's value checked, such as by `numbers::positive`.
+    pub(crate) fn must_be(self, check: NumberCheck) -> Self {
+        Self { number_check: Some(check), ..self }
     }
 
     /// Gives the option another name than its field has.
@@ -116,6 +156,22 @@ impl Declaration {
 }
 
 impl Declaration {
+    /// Whether a part of this `kind` may have the key. A robot's kinds are `translating`, `rigid`, `car`, `differential`,
+    /// `arm` for one made of links, and `urdf`.
+    pub fn applies_to(&self, kind: &str) -> bool {
+        self.kinds.is_none_or(|kinds| kinds.names.contains(&kind))
+    }
+
+    /// Applies the check that [`must_be`](Self::must_be) gave.
+    pub(crate) fn check_numbers(&self, value: &OptionValue) -> Result<()> {
+        let Some(check) = self.number_check else { return Ok(()) };
+        value
+            .items()
+            .iter()
+            .filter_map(OptionValue::as_number)
+            .try_for_each(|number| check(self.name, number).map(drop))
+    }
+
     /// Fills in what follows from the field's type and its default value.
     pub(super) fn with_type<T: ValueType>(mut self, default: &T) -> Self {
         self.kind = T::KIND;
@@ -131,6 +187,12 @@ impl Declaration {
     /// Whether its flag takes no value, and stands for the opposite of the default.
     pub(crate) fn is_switch(&self) -> bool {
         self.kind == OptionKind::Bool && self.choices.is_empty()
+    }
+
+    /// Whether its flag may be given several times, each with one item of the list.
+    #[cfg(feature = "cli")]
+    pub(crate) fn is_repeated(&self) -> bool {
+        matches!(self.kind, OptionKind::NamePairs | OptionKind::Rows)
     }
 
     pub(crate) fn is_on_by_default(&self) -> bool {
@@ -160,6 +222,6 @@ impl Declaration {
     }
 
     pub(super) fn refusal(&self, expected: &str, given: &dyn fmt::Display) -> Error {
-        Error::input(format!("the option `{}` must be {expected}, not `{given}`", self.name))
+        Error::input(format!("the {} `{}` must be {expected}, not `{given}`", self.noun, self.name))
     }
 }

@@ -1,4 +1,4 @@
-//! Declares each option once.
+//! Declares each option once, and in [`keys`](mod@keys) each key of the scene's schema.
 //!
 //! The [`options!`] macro turns a list of fields into a public struct and a table of [`Declaration`]s. The command's
 //! flags, Python's keywords, the settings of a sweep, validation and the remarks on ignored options all read that table.
@@ -7,13 +7,16 @@
 //! of that phrase.
 
 mod declaration;
+mod keys;
 mod value;
 
 pub use declaration::Declaration;
-pub(crate) use declaration::Range;
-pub(crate) use value::ValueType;
+pub(crate) use declaration::{Kinds, Range};
+pub use keys::KeySet;
+pub(crate) use keys::keys;
 #[cfg(feature = "cli")]
 pub(crate) use value::parse_numbers;
+pub(crate) use value::{OneOrMany, ValueType};
 pub use value::{OptionKind, OptionValue};
 
 use super::words;
@@ -49,12 +52,13 @@ pub trait OptionSet: Default {
     /// # Errors
     /// If there is no such option. The error names the nearest one.
     fn declaration(name: &str) -> Result<&'static Declaration> {
-        Ok(&Self::declarations()[position::<Self>(name)?])
+        Ok(&Self::declarations()[position("option", Self::declarations(), name)?])
     }
 }
 
-fn position<S: OptionSet>(name: &str) -> Result<usize> {
-    words::index("option", name, S::declarations().iter().map(|declaration| declaration.name))
+/// `noun` is what an error calls the unknown `name`: "option" or "key".
+fn position(noun: &str, declarations: &[Declaration], name: &str) -> Result<usize> {
+    words::index(noun, name, declarations.iter().map(|declaration| declaration.name))
 }
 
 /// Refuses values that are out of range, among the options that `method` reads. Without a method it checks the options
@@ -69,12 +73,16 @@ pub(crate) fn validate<S: OptionSet>(options: &S, method: Option<Method>) -> Res
     Ok(())
 }
 
-/// Implements [`OptionSet::set`] for every declared struct.
-pub(crate) fn set<S: OptionSet + Field>(options: &mut S, name: &str, value: &OptionValue) -> Result<()> {
-    let index = position::<S>(name)?;
-    let mut slots = Vec::new();
-    options.push_slots(&mut slots);
-    slots[index].assign(&S::declarations()[index], value)
+/// Implements [`OptionSet::set`] and [`KeySet::set`]. There is one of the `slots` for each of the `declarations`.
+pub(crate) fn assign(
+    noun: &str,
+    declarations: &[Declaration],
+    slots: &mut [&mut dyn Slot],
+    name: &str,
+    value: &OptionValue,
+) -> Result<()> {
+    let index = position(noun, declarations, name)?;
+    slots[index].assign(&declarations[index], value)
 }
 
 /// The place where one option's value is stored, with its type erased.
@@ -180,7 +188,9 @@ macro_rules! options {
                 }
 
                 fn set(&mut self, name: &str, value: impl Into<OptionValue>) -> $crate::Result<()> {
-                    declared::set(self, name, &value.into())
+                    let mut slots = Vec::new();
+                    self.push_slots(&mut slots);
+                    declared::assign("option", Self::declarations(), &mut slots, name, &value.into())
                 }
             }
 

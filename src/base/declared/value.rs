@@ -1,10 +1,10 @@
-//! The value of an option that is set by name, and its conversion to and from the types of fields.
+//! The value of an option or a key that is set by name, and its conversion to and from the types of fields.
 
 use std::fmt;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-/// The type of an option's value.
+/// The type of an option's or a key's value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum OptionKind {
@@ -24,6 +24,14 @@ pub enum OptionKind {
     Points,
     /// A list of pairs of names.
     NamePairs,
+    /// A list of names.
+    Names,
+    /// One number, or a list of numbers.
+    OneOrMany,
+    /// Three numbers, or one that stands for all three.
+    OneOrThree,
+    /// A list of points in the plane or in space, each a list of numbers.
+    Rows,
 }
 
 /// A value for [`OptionSet::set`](crate::OptionSet::set). Numbers, text, paths, choices and lists convert into it.
@@ -119,7 +127,7 @@ pub(crate) fn parse_numbers(text: &str) -> Option<Vec<f64>> {
         .collect()
 }
 
-/// A type that an option can have.
+/// A type that an option or a key can have.
 pub(crate) trait ValueType: Sized {
     const KIND: OptionKind;
     /// Completes the message "the option must be ...".
@@ -255,6 +263,81 @@ impl ValueType for Vec<f64> {
 
     fn to_value(&self) -> Option<OptionValue> {
         Some(self.clone().into())
+    }
+}
+
+/// One number, or a list of numbers.
+#[derive(Clone, Debug)]
+pub(crate) enum OneOrMany {
+    One(f64),
+    Many(Vec<f64>),
+}
+
+impl OneOrMany {
+    pub fn as_slice(&self) -> &[f64] {
+        match self {
+            Self::One(number) => std::slice::from_ref(number),
+            Self::Many(numbers) => numbers,
+        }
+    }
+}
+
+impl ValueType for OneOrMany {
+    const KIND: OptionKind = OptionKind::OneOrMany;
+    const EXPECTED: &str = "a number or a list of numbers";
+
+    fn from_value(value: &OptionValue) -> Option<Self> {
+        value.as_number().map(Self::One).or_else(|| Vec::from_value(value).map(Self::Many))
+    }
+
+    fn to_value(&self) -> Option<OptionValue> {
+        match self {
+            Self::One(number) => number.to_value(),
+            Self::Many(numbers) => numbers.to_value(),
+        }
+    }
+}
+
+impl ValueType for [f64; 3] {
+    const KIND: OptionKind = OptionKind::OneOrThree;
+    const EXPECTED: &str = "one number or three";
+
+    fn from_value(value: &OptionValue) -> Option<Self> {
+        value.as_number().map(|number| [number; 3]).or_else(|| Vec::<f64>::from_value(value)?.try_into().ok())
+    }
+
+    fn to_value(&self) -> Option<OptionValue> {
+        Some((*self).into())
+    }
+}
+
+impl ValueType for Vec<String> {
+    const KIND: OptionKind = OptionKind::Names;
+    const EXPECTED: &str = "a list of names";
+
+    fn from_value(value: &OptionValue) -> Option<Self> {
+        value.items().iter().map(String::from_value).collect()
+    }
+
+    fn to_value(&self) -> Option<OptionValue> {
+        Some(self.clone().into())
+    }
+}
+
+impl ValueType for Vec<Vec<f64>> {
+    const KIND: OptionKind = OptionKind::Rows;
+    const EXPECTED: &str = Vec::<f64>::EXPECTED;
+
+    fn from_value(value: &OptionValue) -> Option<Self> {
+        // A list of bare numbers is one row.
+        if matches!(value.items().first(), Some(OptionValue::Number(_) | OptionValue::Integer(_))) {
+            return Some(vec![Vec::<f64>::from_value(value)?]);
+        }
+        value.items().iter().map(Vec::<f64>::from_value).collect()
+    }
+
+    fn to_value(&self) -> Option<OptionValue> {
+        (!self.is_empty()).then(|| self.clone().into())
     }
 }
 

@@ -3,8 +3,8 @@
 use std::path::Path;
 
 use super::context::Context;
-use super::shape;
 use super::table::{Table, Value};
+use super::{keys, shape};
 use crate::formats::urdf::{self, Description};
 use crate::{Link, Result, Robot};
 
@@ -13,14 +13,12 @@ pub(super) fn read(table: &Table, name: String, context: &mut Context) -> Result
         table.refuse(&["link"], "does not apply to an arm with a `urdf`; a [[robot.load]] adds a shape to it")?;
         described(urdf, table.get("srdf"), context)?.named(name)
     } else {
-        table.refuse(&["srdf", "joints", "group", "hold"], "applies to an arm with a `urdf`")?;
+        table.refuse(&["srdf", "hold"], "applies to an arm with a `urdf`")?;
         let tables = table.tables("link")?;
         let links = tables.iter().zip(1..).map(|(table, number)| link(table, number, context));
         Robot::arm(name, links.collect::<Result<Vec<_>>>()?)
     };
     arm.base = table.optional("base", |base| shape::pose(base, context.spatial))?;
-    arm.choice.joints = table.optional("joints", |joints| joints.each(Value::string))?;
-    arm.choice.group = table.optional("group", Value::string)?;
     for value in table.optional("hold", Value::table)?.iter().flat_map(Table::values) {
         arm = arm.hold(value.key, value.number()?);
     }
@@ -30,25 +28,11 @@ pub(super) fn read(table: &Table, name: String, context: &mut Context) -> Result
         let shape = shape::union(load.required("shape")?, context)?;
         arm = arm.attach(load.name_or("load".into())?, load.required("link")?.text()?, shape, &touches);
     }
-    for pair in table.optional("ignore", Value::list)?.unwrap_or_default() {
-        let [a, b] = pair.array("pairs of links, like [[\"a\", \"b\"]]")?;
-        arm = arm.ignore(a.text()?, b.text()?);
-    }
     Ok(arm)
 }
 
 fn link(table: &Table, number: usize, context: &mut Context) -> Result<Link> {
-    table.only(&[
-        "name",
-        "parent",
-        "joint",
-        "origin",
-        "limits",
-        "max_speed",
-        "max_acceleration",
-        "max_jerk",
-        "shape",
-    ])?;
+    table.only(&keys::known::<Link>(&["name", "joint", "origin", "limits", "shape"]))?;
     let name = table.name_or(format!("link {number}"))?;
     let joint = table.required("joint")?;
     let limits = |advice: &str| {
@@ -64,13 +48,9 @@ fn link(table: &Table, number: usize, context: &mut Context) -> Result<Link> {
         }
         _ => unlimited("does not apply to a fixed joint", Link::fixed(name))?,
     };
-    link.parent = table.optional("parent", Value::string)?;
     link.origin = table.optional("origin", |origin| shape::pose(origin, context.spatial))?.unwrap_or_default();
     link.shape = table.optional("shape", |shape| shape::union(shape, context))?;
-    link.max_speed = table.optional("max_speed", Value::number)?;
-    link.max_acceleration = table.optional("max_acceleration", Value::number)?;
-    link.max_jerk = table.optional("max_jerk", Value::number)?;
-    Ok(link)
+    keys::read(table, link)
 }
 
 fn described(urdf: Value, srdf: Option<Value>, context: &mut Context) -> Result<Robot> {

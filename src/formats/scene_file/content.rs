@@ -33,7 +33,7 @@ impl<'a> Part<'a> {
 }
 
 impl<'a> Content<'a> {
-    /// What kind of value it is, for messages.
+    /// The value's type, in words for messages.
     pub fn description(self) -> &'static str {
         match self {
             Self::Toml(DeValue::String(_)) | Self::Json(Json::String(_)) => "text",
@@ -58,7 +58,7 @@ impl<'a> Content<'a> {
         matches!(self, Self::Toml(DeValue::Integer(_) | DeValue::Float(_)) | Self::Json(Json::Number(_)))
     }
 
-    /// `None` if it is no number, or one that is too large.
+    /// `None` if the value is not a number, or is too large.
     pub fn number(self) -> Option<f64> {
         match self {
             Self::Toml(DeValue::Integer(digits)) => {

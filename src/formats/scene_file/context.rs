@@ -13,7 +13,7 @@ pub(super) struct Context<'a> {
     pub file: &'a Path,
     /// The other files that were read.
     pub sources: &'a mut Vec<PathBuf>,
-    /// By the values of `urdf` and `srdf`. Arms that name the same files share their solids.
+    /// The arms read so far, by the values of `urdf` and `srdf`. Arms that name the same files share their solids.
     pub described: FxHashMap<(String, Option<String>), Robot>,
 }
 
@@ -22,7 +22,7 @@ impl<'a> Context<'a> {
         Self { spatial: false, file, sources, described: FxHashMap::default() }
     }
 
-    /// Reads the file that `name` names.
+    /// Reads the file whose path, relative to the scene file, is the value `name`.
     pub fn read<T>(&mut self, name: Value, read: impl FnOnce(&Path) -> Result<T>) -> Result<T> {
         let path = files::beside(self.file, name.text()?);
         self.sources.push(path.clone());

@@ -1,10 +1,12 @@
 //! The scene file (TOML), as `docs/scene-format.md` describes it.
 //!
-//! These modules know its syntax alone. They fill in the library's typed values, and `SceneBuilder` checks those.
+//! These modules know only the file's syntax. They fill in the library's typed values, and `SceneBuilder` checks those.
+//! `keys.rs` reads every plain-valued key from its declaration, and the other readers handle shapes, poses and tables.
 
 mod arm;
 mod content;
 mod context;
+mod keys;
 mod object;
 mod robot;
 mod shape;
@@ -21,15 +23,15 @@ use table::Table;
 
 const VERSION: u64 = 1;
 
-/// Reads a JSON object with the `name` and the `shape` of a still obstacle, for a world that may be `spatial`. Paths in
-/// it are relative to the current folder.
+/// Reads a JSON object with the `name`, the `shape` and any declared keys of a still obstacle, for a world that may be
+/// `spatial`. Paths in the object are relative to the current folder.
 #[cfg(feature = "cli")]
 pub(super) fn obstacle_from_json(object: &serde_json::Value, spatial: bool) -> Result<crate::Obstacle> {
     let sources = &mut Vec::new();
     let context = &mut Context::new(Path::new(""), sources);
     context.spatial = spatial;
     let obstacle = Table::of_json("entry of `add`", object).and_then(|table| {
-        let name = table.only(&["name", "shape"])?.required("name")?.string()?;
+        let name = table.only(&keys::known::<crate::Obstacle>(&["name", "shape"]))?.required("name")?.string()?;
         world::obstacle(&table, name, context)
     });
     // The object has no lines, so its name says where an error lies.

@@ -2,16 +2,16 @@
 
 use super::context::Context;
 use super::table::{Table, Value};
-use super::{robot, shape};
+use super::{keys, robot, shape};
 use crate::{Anchor, GraspContact, Object, Result};
 
 pub(super) fn read(table: &Table, name: String, context: &mut Context) -> Result<Object> {
-    table.only(&["name", "kind", "shape", "start", "goal", "docks", "grasp_tolerance", "grasp"])?;
+    table.only(&keys::known::<Object>(&["name", "kind", "shape", "start", "goal", "docks", "grasp"]))?;
     let turns = table.required("kind")?.one_of(&["translating", "rigid"])? == "rigid";
     let shape = shape::union(table.required("shape")?, context)?;
     let mut object = if turns { Object::rigid(name, shape) } else { Object::translating(name, shape) };
     robot::read_ends(table, &mut object.body)?;
-    object.tolerance = table.optional("grasp_tolerance", Value::number)?;
+    object = keys::read(table, object)?;
     for grasp in table.tables("grasp")? {
         grasp.only(&["contacts", "either_order"])?;
         let contacts = grasp.required("contacts")?.each(|value| contact(value.table()?, context.spatial))?;

@@ -20,7 +20,7 @@ pub(super) fn pose(value: Value, spatial: bool) -> Result<Pose> {
     }
 }
 
-/// The turn that a table's `rpy` or `quaternion` gives.
+/// The rotation that a table's `rpy` or `quaternion` gives.
 pub(super) fn rotation(table: &Table) -> Result<Option<Pose>> {
     match (table.get("rpy"), table.get("quaternion")) {
         (Some(_), Some(second)) => Err(second.error("give `rpy` or `quaternion`, not both")),
@@ -58,7 +58,7 @@ fn shape(value: Value, context: &mut Context) -> Result<Shape> {
     given.blame(shape.validate()).map(|()| shape.at(pose))
 }
 
-/// The shape whose kind is the key of `value`.
+/// The shape whose kind is the key of `value`, before its pose is applied.
 fn unplaced(value: Value, context: &mut Context) -> Result<Shape> {
     let fields = |keys: &[&str]| value.table()?.only(keys);
     let corners = |list: Value| list.each(|corner| corner.numbers("[x, y]"));

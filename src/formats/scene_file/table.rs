@@ -39,7 +39,7 @@ impl<'a> Table<'a> {
         self.value.error(cause)
     }
 
-    /// Gives the builder's error the line of the value that it is about, or of the nearest one that holds it.
+    /// Gives the builder's error the line of the value at fault, or if that is missing, of the innermost table on its path.
     pub fn locate(&self, refusal: Refusal) -> Error {
         let mut steps = refusal.path.iter();
         let inner = |value: &Value<'a>| match (steps.next()?, value.table()) {
@@ -102,10 +102,11 @@ impl<'a> Table<'a> {
 
 #[derive(Clone, Copy)]
 pub(super) struct Value<'a> {
-    /// The whole file, and where in it the value starts.
+    /// The text of the whole file.
     text: &'a str,
+    /// The byte of `text` at which the value starts.
     offset: usize,
-    /// Its own key, or that of the list that holds it.
+    /// The value's key, or for an item of a list, the list's key.
     pub key: &'a str,
     content: Content<'a>,
 }
@@ -192,12 +193,12 @@ impl<'a> Value<'a> {
         self.blame(numbers::finite(self.key, self.any_number()?))
     }
 
-    pub fn positive(self) -> Result<f64> {
-        self.blame(numbers::positive(self.key, self.any_number()?))
-    }
-
-    pub fn not_negative(self) -> Result<f64> {
-        self.blame(numbers::not_negative(self.key, self.any_number()?))
+    /// A whole number that is 0 or more.
+    pub fn whole_number(self) -> Result<u64> {
+        match self.blame(numbers::not_negative(self.key, self.any_number()?))? {
+            number if number.fract() == 0.0 => Ok(number as u64),
+            number => Err(self.error(format!("`{}` is a whole number, not {number}", self.key))),
+        }
     }
 
     /// A list of finite numbers.

@@ -1,41 +1,47 @@
 //! The two ways to describe an arm: link by link, or by a file that another layer reads.
 
 use super::pose::Pose;
-use super::refusal::{Checked, Locate, Site, ensure_new_name, positive, refuse, refuse_given};
+use super::refusal::{Checked, Locate, Site, check_keys, ensure_new_name, refuse};
 use super::shape::Shape;
+use crate::base::declared::{Kinds, keys};
 use crate::base::words;
 use crate::geometry::{Transform, Vec3};
 use crate::model::{self, Dof, DofKind, Frame, JointKind, Rates, RobotModel, Tree, numbers};
 
-/// A link of an arm, with the joint that carries it. The joint takes the link's name.
-#[derive(Clone, Debug)]
-pub struct Link {
-    name: String,
-    /// None if it is fixed.
-    joint: Option<(JointKind, DofKind)>,
-    pub(crate) parent: Option<String>,
-    pub(crate) origin: Pose,
-    pub(crate) shape: Option<Shape>,
-    pub(crate) max_speed: Option<f64>,
-    pub(crate) max_acceleration: Option<f64>,
-    pub(crate) max_jerk: Option<f64>,
+/// In rad/s or m/s.
+const DEFAULT_MAX_SPEED: f64 = 1.0;
+const MOVING_JOINTS: Kinds = Kinds { names: &["moving"], description: "a joint that moves, not to a fixed joint" };
+
+keys! {
+    /// A link of an arm, with the joint that carries it. The joint takes the link's name.
+    #[derive(Clone, Debug)]
+    Link {
+        required {
+            name: String,
+        }
+        structured {
+            /// `None` if the link is fixed to its parent.
+            joint: Option<(JointKind, DofKind)>,
+            pub(crate) origin: Pose,
+            pub(crate) shape: Option<Shape>,
+        }
+        keys {
+            /// An earlier link, or `"base"`. By default it is the link before this one.
+            parent: String;
+            /// The joint's velocity limit. 1 rad/s or m/s by default.
+            max_speed: f64, must_be(numbers::positive), only_for(MOVING_JOINTS);
+            /// The joint's acceleration limit, for timed trajectories.
+            max_acceleration: f64, must_be(numbers::positive), only_for(MOVING_JOINTS);
+            /// The joint's jerk limit, for timed trajectories.
+            max_jerk: f64, must_be(numbers::positive), only_for(MOVING_JOINTS);
+        }
+    }
 }
 
 impl Link {
     /// A link that is fixed to its parent.
     pub fn fixed(name: impl Into<String>) -> Self {
-        let name = name.into();
-        let origin = Pose::default();
-        Self {
-            name,
-            joint: None,
-            parent: None,
-            origin,
-            shape: None,
-            max_speed: None,
-            max_acceleration: None,
-            max_jerk: None,
-        }
+        Self::with_defaults(name.into())
     }
 
     /// A link that turns about its own z axis, between two limits.
@@ -43,7 +49,7 @@ impl Link {
         Self { joint: Some((JointKind::Revolute, DofKind::Limited { low, high })), ..Self::fixed(name) }
     }
 
-    /// A link that turns about its own z axis for ever.
+    /// A link that turns about its own z axis, without limits.
     pub fn continuous(name: impl Into<String>) -> Self {
         Self { joint: Some((JointKind::Revolute, DofKind::Wrapping)), ..Self::fixed(name) }
     }
@@ -53,34 +59,14 @@ impl Link {
         Self { joint: Some((JointKind::Prismatic(Vec3::x()), DofKind::Limited { low, high })), ..Self::fixed(name) }
     }
 
-    /// An earlier link, or `"base"`. By default it is the link before this one.
-    pub fn parent(self, parent: impl Into<String>) -> Self {
-        Self { parent: Some(parent.into()), ..self }
-    }
-
     /// The joint's frame in the parent's. The joint's motion applies after it.
     pub fn origin(self, origin: Pose) -> Self {
         Self { origin, ..self }
     }
 
-    /// Its geometry, in its own frame.
+    /// The link's geometry, in its own frame.
     pub fn shape(self, shape: Shape) -> Self {
         Self { shape: Some(shape), ..self }
-    }
-
-    /// The joint's velocity limit. 1 by default.
-    pub fn max_speed(self, limit: f64) -> Self {
-        Self { max_speed: Some(limit), ..self }
-    }
-
-    /// The joint's acceleration limit, for timed trajectories.
-    pub fn max_acceleration(self, limit: f64) -> Self {
-        Self { max_acceleration: Some(limit), ..self }
-    }
-
-    /// The joint's jerk limit, for timed trajectories.
-    pub fn max_jerk(self, limit: f64) -> Self {
-        Self { max_jerk: Some(limit), ..self }
     }
 
     /// The arm that `links` make.
@@ -112,21 +98,15 @@ impl Link {
         };
         let origin = self.origin.checked("origin", site.world.spatial).at("origin")?;
         let mut frame = parent.map_or(base, |parent| &arm.links[parent].frame).then(&origin);
+        check_keys(self, if self.joint.is_some() { "moving" } else { "fixed" })?;
         if let Some((joint, kind)) = self.joint {
             ensure_ordered(kind).at("limits")?;
             frame = arm.tree.push(&frame, joint, arm.dofs.len());
-            let mut dof = Dof::new(&self.name, kind, positive("max_speed", self.max_speed)?.unwrap_or(1.0));
-            let acceleration = positive("max_acceleration", self.max_acceleration)?;
-            let jerk = positive("max_jerk", self.max_jerk)?;
-            dof.edit_limits(|sources| sources.own = Rates { acceleration, jerk, ..sources.own });
+            let mut dof = Dof::new(&self.name, kind, self.max_speed.unwrap_or(DEFAULT_MAX_SPEED));
+            dof.edit_limits(|sources| {
+                sources.own = Rates { acceleration: self.max_acceleration, jerk: self.max_jerk, ..sources.own };
+            });
             arm.dofs.push(dof);
-        } else {
-            let rates = [
-                ("max_speed", self.max_speed.is_some()),
-                ("max_acceleration", self.max_acceleration.is_some()),
-                ("max_jerk", self.max_jerk.is_some()),
-            ];
-            refuse_given(&rates, "does not apply to a fixed joint")?;
         }
         let solid = self.shape.as_ref().map(|shape| shape.solid(site)).transpose()?;
         arm.links.push(model::Link { name: self.name.clone(), parent, frame, solid });
@@ -145,7 +125,6 @@ fn ensure_ordered(kind: DofKind) -> Checked<()> {
 }
 
 /// Which joints of a described arm move, and where the others stay.
-#[derive(Clone, Debug, Default)]
 pub(crate) struct JointChoice {
     pub joints: Option<Vec<String>>,
     pub group: Option<String>,

@@ -5,36 +5,65 @@ use rustc_hash::FxHashSet;
 use super::grid::OccupancyGrid;
 use super::object::Object;
 use super::obstacle::{Built, Obstacle};
-use super::refusal::{Checked, Locate, Site, ensure_new_name, positive, refuse, refuse_given};
+use super::refusal::{Checked, Locate, Site, check_keys, ensure_new_name, refuse, refuse_given};
 use super::robot::Robot;
 use crate::Result;
+use crate::base::declared::{Kinds, keys};
 use crate::geometry::{Form, Vec3};
 use crate::model::{Bounds, Goal, RobotModel, Scene, Task, World, numbers};
 
-/// Discs of this radius collide just where agents share a cell or swap places. One that follows another
-/// round a corner comes within √½ of it.
+/// In cells. Discs of this radius collide only where agents share a cell or swap places: an agent that follows another
+/// round a corner stays √½ away from it, which is more than two radii.
 const AGENT_RADIUS: f64 = 0.35;
 
-/// Builds in code any [`Scene`] that a file can describe.
-///
-/// The scene is in space if its bounds or its map are. Only arms can do without either, and then their shapes decide.
-#[derive(Clone, Debug, Default)]
-pub struct SceneBuilder {
-    bounds: Option<[Vec<f64>; 2]>,
-    map: Option<OccupancyGrid>,
-    pub(crate) resolution: Option<f64>,
-    pub(crate) margin: Option<f64>,
-    pub(crate) clearance: Option<f64>,
-    pub(crate) cost_weight: Option<f64>,
-    pub(crate) unknown_is_free: Option<bool>,
-    pub(crate) frame: Option<String>,
-    start_contact: f64,
-    obstacles: Vec<Obstacle>,
-    robots: Vec<Robot>,
-    objects: Vec<Object>,
-    tasks: Vec<Task>,
-    /// The start and goal of each.
-    agents: Vec<[[i64; 2]; 2]>,
+const WITHOUT_AGENTS: Kinds =
+    Kinds { names: &["robots"], description: "robots, not to grid agents, which know only the map" };
+
+keys! {
+    /// Builds in code any [`Scene`] that a file can describe. Its keys are those of a file's `[world]`.
+    ///
+    /// The scene is in space if its bounds or its map are. Only arms can do without either, and then their shapes decide.
+    #[derive(Clone, Debug)]
+    SceneBuilder {
+        required {}
+        structured {
+            bounds: Option<[Vec<f64>; 2]>,
+            map: Option<OccupancyGrid>,
+            obstacles: Vec<Obstacle>,
+            robots: Vec<Robot>,
+            objects: Vec<Object>,
+            tasks: Vec<Task>,
+            /// The start cell and the goal cell of each grid agent.
+            agents: Vec<[[i64; 2]; 2]>,
+        }
+        pub(crate) keys {
+            /// The cell size of the planners' fields. By default a map's own, or 1/512 of the longest side (1/128 in
+            /// space).
+            resolution: f64, must_be(numbers::positive), only_for(WITHOUT_AGENTS);
+            /// The least distance from a robot to an obstacle or another robot. 0 by default.
+            margin: f64, must_be(numbers::not_negative), only_for(WITHOUT_AGENTS);
+            /// How much more than the margin to keep wherever there is room. It never costs a solution. By default, a
+            /// mobile robot's inscribed radius on a ROS map or an image, and otherwise 0.
+            clearance: f64, must_be(numbers::not_negative), only_for(WITHOUT_AGENTS);
+            /// With this weight w, a metre through a cell of the map with cost c counts as 1 + w × c. 2 by default.
+            cost_weight: f64, must_be(numbers::not_negative);
+            /// Whether robots may enter the unknown cells of the map and the unknown space of octomaps. By default they
+            /// may not, except that an arm may enter an octomap's, as in MoveIt.
+            unknown_is_free: bool, named("unknown"), choices(&["blocked", "free"]);
+            /// Names the [frame](Scene::frame) of the scene's coordinates. A map or an obstacle in another frame is then
+            /// an error. By default it is the map's frame.
+            frame: String;
+            /// Lets a robot move out of an obstacle that it overlaps at the start by at most this many metres. Once
+            /// apart, the two are checked as usual.
+            allow_start_contact: f64, must_be(numbers::not_negative);
+        }
+    }
+}
+
+impl Default for SceneBuilder {
+    fn default() -> Self {
+        Self::with_defaults()
+    }
 }
 
 impl SceneBuilder {
@@ -51,43 +80,6 @@ impl SceneBuilder {
     /// A map, in place of bounds. Obstacles add to it.
     pub fn map(self, map: OccupancyGrid) -> Self {
         Self { map: Some(map), ..self }
-    }
-
-    /// The cell size of the planners' fields. By default a map's own, or 1/512 of the longest side (1/128 in space).
-    pub fn resolution(self, resolution: f64) -> Self {
-        Self { resolution: Some(resolution), ..self }
-    }
-
-    /// The least distance from a robot to an obstacle or another robot. 0 by default.
-    pub fn margin(self, margin: f64) -> Self {
-        Self { margin: Some(margin), ..self }
-    }
-
-    /// How much more than the margin to keep wherever there is room. It never costs a solution. By default, a mobile
-    /// robot's inscribed radius on a ROS map or an image, and otherwise 0.
-    pub fn clearance(self, clearance: f64) -> Self {
-        Self { clearance: Some(clearance), ..self }
-    }
-
-    /// A metre through a cell of the map with cost c counts as 1 + `weight` × c. 2 by default.
-    pub fn cost_weight(self, weight: f64) -> Self {
-        Self { cost_weight: Some(weight), ..self }
-    }
-
-    /// Whether robots may enter the unknown cells of the map and the unknown space of octomaps. By default they may
-    /// not, except that an arm may enter an octomap's, as in MoveIt.
-    pub fn unknown_is_free(self, is_free: bool) -> Self {
-        Self { unknown_is_free: Some(is_free), ..self }
-    }
-
-    /// Names the [frame](Scene::frame) of the scene's coordinates. A map or an obstacle in another is then an error.
-    pub fn frame(self, frame: impl Into<String>) -> Self {
-        Self { frame: Some(frame.into()), ..self }
-    }
-
-    /// Lets a robot and an obstacle that overlap no deeper than this at the start part. They are checked from then on.
-    pub fn allow_start_contact(self, depth: f64) -> Self {
-        Self { start_contact: depth, ..self }
     }
 
     /// Adds an obstacle.
@@ -108,7 +100,7 @@ impl SceneBuilder {
         self
     }
 
-    /// Adds something that must come about before the robots head for their goals, which they then need not have.
+    /// Adds a condition that the robots must achieve before they head for their goals. With a task, goals are optional.
     pub fn task(mut self, task: Task) -> Self {
         self.tasks.push(task);
         self
@@ -135,10 +127,11 @@ impl SceneBuilder {
         Ok(self.assemble()?)
     }
 
-    /// Like [`build`](Self::build), and lets a start or a goal hold NaN, which a file's plan reports as its status.
+    /// Like [`build`](Self::build), but accepts NaN in a start or a goal. Planning then reports that end as invalid.
     pub(crate) fn assemble(mut self) -> Checked<Scene> {
         self.ensure_distinct_names()?;
         self.ensure_agents_are_alone()?;
+        check_keys(&self, if self.agents.is_empty() { "robots" } else { "agents" })?;
         let mut warnings = Vec::new();
         let mut world = self.take_world()?;
         let site = &mut Site { world: &world, warnings: &mut warnings };
@@ -199,9 +192,6 @@ impl SceneBuilder {
             ("robot", !self.robots.is_empty()),
             ("object", !self.objects.is_empty()),
             ("task", !self.tasks.is_empty()),
-            ("margin", self.margin.is_some()),
-            ("resolution", self.resolution.is_some()),
-            ("clearance", self.clearance.is_some()),
         ];
         refuse_given(&others, "does not apply to grid agents, which know only the map")?;
         self.map.as_ref().map_or(refuse("grid agents need a `map`"), |map| Ok(map.ensure_suits_agents()?))
@@ -236,11 +226,11 @@ impl SceneBuilder {
         };
         let own_cell = world.map.as_ref().map(|map| map.grid.cell);
         Ok(World {
-            resolution: positive("resolution", self.resolution)?.filter(|&cell| Some(cell) != own_cell),
-            margin: numbers::not_negative("margin", self.margin.unwrap_or(0.0))?,
-            clearance: self.clearance.map(|metres| numbers::not_negative("clearance", metres)).transpose()?,
-            cost_weight: self.cost_weight.map(|weight| numbers::not_negative("cost_weight", weight)).transpose()?,
-            start_contact: numbers::not_negative("allow_start_contact", self.start_contact)?,
+            resolution: self.resolution.filter(|&cell| Some(cell) != own_cell),
+            margin: self.margin.unwrap_or(0.0),
+            clearance: self.clearance,
+            cost_weight: self.cost_weight,
+            start_contact: self.allow_start_contact.unwrap_or(0.0),
             unknown_is_free: self.unknown_is_free,
             grid_agents: !self.agents.is_empty(),
             ..world

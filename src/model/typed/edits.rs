@@ -8,12 +8,12 @@ use crate::model::{Scene, numbers};
 use crate::{Error, Result};
 
 impl Scene {
-    /// Adds an obstacle, or replaces the one of the same name. Links that could touch that one still may, unless the
-    /// new one lists its own.
+    /// Adds an obstacle, or replaces the one of the same name. The new obstacle inherits the old one's `may_touch`,
+    /// unless it has its own.
     ///
     /// # Errors
     /// If the obstacle is not valid, its name is empty or a robot's, it is in another frame, or the robots are grid agents.
-    /// The scene is then as it was.
+    /// The scene is then unchanged.
     pub fn insert_obstacle(&mut self, obstacle: Obstacle) -> Result<()> {
         let name = &*obstacle.name;
         if name.is_empty() {

@@ -11,9 +11,9 @@ use crate::{Error, Result};
 #[derive(Clone, Debug)]
 pub struct OccupancyGrid {
     blocked: Bitmap,
-    /// The blocked cells that are not merely unknown, if any are.
+    /// The blocked cells without the unknown ones. `None` if no cell is unknown.
     pub(crate) occupied: Option<Bitmap>,
-    /// In per cent, if any cell has a cost.
+    /// Each cell's cost in per cent. `None` if no cell has a cost.
     pub(crate) costs: Option<Vec<u8>>,
     pub(crate) is_floor_plan: bool,
     origin: Pose,
@@ -59,7 +59,7 @@ impl OccupancyGrid {
         Self { frame: frame_name(frame.as_ref()), ..self }
     }
 
-    /// Treats it as a ROS map, on which mobile robots keep a [clearance](crate::SceneBuilder::clearance) by default.
+    /// Treats the grid as a ROS map, on which mobile robots keep a [clearance](crate::SceneBuilder::clearance) by default.
     pub fn floor_plan(self) -> Self {
         Self { is_floor_plan: true, ..self }
     }
@@ -97,10 +97,10 @@ impl OccupancyGrid {
     /// change nothing.
     ///
     /// # Errors
-    /// If one is in the plane and the other in space, their frames differ, or they do not overlap.
+    /// If one map is in the plane and the other in space, their frames differ, or they do not overlap.
     pub fn layer(mut self, layer: &Self) -> Result<Self> {
-        /// Cells that overlap by less than this share of one only touch.
-        const ROUNDING: f64 = 1e-6;
+        /// Two cells that overlap by less than this fraction of a side count as only touching.
+        const MIN_OVERLAP: f64 = 1e-6;
         let [own, other] = [self.grid()?, layer.grid()?];
         if own.dims.spatial != other.dims.spatial {
             return Err(Error::input("one layer of the map is in the plane, and another in space"));
@@ -118,8 +118,8 @@ impl OccupancyGrid {
             let centre = own.to_cells(&other.centre(cell));
             let mut region = Region::whole(own.dims);
             for axis in 0..own.dims.axes() {
-                let first = (centre[axis] - half[axis] + ROUNDING).floor().max(0.0);
-                let last = (centre[axis] + half[axis] - ROUNDING).floor().min(own.dims.size[axis] as f64 - 1.0);
+                let first = (centre[axis] - half[axis] + MIN_OVERLAP).floor().max(0.0);
+                let last = (centre[axis] + half[axis] - MIN_OVERLAP).floor().min(own.dims.size[axis] as f64 - 1.0);
                 (region.corners[0][axis], region.corners[1][axis]) =
                     (first <= last).then_some((first as usize, last as usize))?;
             }
@@ -161,12 +161,12 @@ impl OccupancyGrid {
         Ok(self)
     }
 
-    /// The same map with its unknown cells free.
+    /// This map with its unknown cells free.
     pub(super) fn with_unknown_free(self) -> Self {
         Self { blocked: self.occupied.unwrap_or(self.blocked), occupied: None, ..self }
     }
 
-    /// Where its cells lie, in the user's coordinates.
+    /// Where the map's cells lie, in the user's coordinates.
     fn grid(&self) -> Result<Grid> {
         let dims = self.blocked.dims();
         Ok(Grid {

@@ -15,7 +15,7 @@ use crate::{Error, Result};
 
 /// How closely [`Kinematics::inverse`] meets a pose, in metres and radians.
 const POSE_TOLERANCE: f64 = 1e-6;
-/// Steps from each initial configuration.
+/// Iterations of damped least squares from each initial configuration.
 const ITERATIONS: u32 = 100;
 /// How many random configurations are tried after the caller's seed.
 const RESTARTS: usize = 64;
@@ -26,7 +26,7 @@ const RESTARTS: usize = 64;
 #[derive(Clone, Debug)]
 pub struct Kinematics {
     robot: RobotModel,
-    /// It has no obstacles.
+    /// The robot's world, without obstacles.
     world: World,
 }
 
@@ -115,9 +115,9 @@ impl Kinematics {
     }
 
     /// A configuration within the joint limits that puts `link` at `pose`, to a micrometre and a microradian, or
-    /// `None` if none is found. It takes no notice of collisions.
+    /// `None` if none is found. Collisions are not checked.
     ///
-    /// The search starts at `seed`, and then at a fixed series of random configurations, so that it can be repeated.
+    /// The search starts at `seed`, and then at a fixed series of random configurations, so the result is repeatable.
     ///
     /// # Errors
     /// As for [`forward`](Self::forward), and if `pose` is not finite or leaves a planar robot's plane.

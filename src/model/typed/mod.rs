@@ -1,6 +1,7 @@
 //! The public types from which a program, or the reader of scene files, builds a scene.
 //!
-//! They only record what they are given. It is checked in one place, when the model is made from them.
+//! These types only record their values, which are checked in one place: when the model is built from them. Each
+//! declares its plain-valued settings with `keys!`.
 
 mod arm;
 mod builder;
@@ -24,8 +25,8 @@ pub use kinematics::Kinematics;
 pub use object::{GraspContact, Object};
 pub use obstacle::Obstacle;
 pub use pose::Pose;
-pub(crate) use refusal::{CAR_IN_SPACE, Checked, Locate, NEEDS_SPACE, Refusal, Site, positive, refuse};
+pub(crate) use refusal::{CAR_IN_SPACE, Checked, Locate, NEEDS_SPACE, Refusal, Site, check_keys, refuse};
 pub use robot::Robot;
-pub(crate) use robot::{Kind, Limits};
+pub(crate) use robot::{ARMS, CARS, Kind, MOBILE};
 pub use shape::Shape;
 pub use target::Target;

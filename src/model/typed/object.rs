@@ -1,29 +1,39 @@
 //! Movable objects, and the grasps that hold them.
 
-use super::refusal::{Checked, Locate, Site, positive, refuse, refuse_given};
+use super::refusal::{Checked, Locate, Site, check_keys, positive, refuse, refuse_given};
 use super::robot::Robot;
 use super::shape::Shape;
+use crate::base::declared::keys;
 use crate::model::{self, Anchor, Grasp, RobotModel, Touch, World, numbers};
 
 /// In metres.
 const DEFAULT_TOLERANCE: f64 = 0.01;
-/// An object goes as fast as what holds it.
+/// An object's limit in m/s and rad/s: high enough that only the robots that hold it limit its speed.
 const UNLIMITED: f64 = 1e9;
 
-/// A body that moves only while robots hold it in one of its grasps.
-#[derive(Clone, Debug)]
-pub struct Object {
-    pub(crate) body: Robot,
-    /// None if it may rest anywhere.
-    pub(crate) docks: Option<Vec<Vec<f64>>>,
-    pub(crate) tolerance: Option<f64>,
-    /// The contacts of each, and whether the two fingers may swap places.
-    pub(crate) grasps: Vec<(Vec<GraspContact>, bool)>,
+keys! {
+    /// A body that moves only while robots hold it in one of its grasps.
+    #[derive(Clone, Debug)]
+    Object {
+        required {
+            pub(crate) body: Robot,
+            /// `None` if the object may rest anywhere.
+            docks: Option<Vec<Vec<f64>>>,
+        }
+        structured {
+            /// The contacts of each grasp, and whether its two contacts may swap places.
+            pub(crate) grasps: Vec<(Vec<GraspContact>, bool)>,
+        }
+        keys {
+            /// How far a contact may be from its point on the object. 0.01 m by default.
+            grasp_tolerance: f64, must_be(numbers::positive);
+        }
+    }
 }
 
 impl Object {
     fn new(body: Robot) -> Self {
-        Self { body: body.max_speed(UNLIMITED), docks: Some(Vec::new()), tolerance: None, grasps: Vec::new() }
+        Self::with_defaults(body.max_speed(UNLIMITED), Some(Vec::new()))
     }
 
     /// An object that is carried without turning, with the configuration of a [`Robot::translating`].
@@ -36,12 +46,12 @@ impl Object {
         Self::new(Robot::rigid(name, shape).max_turn_rate(UNLIMITED))
     }
 
-    /// Where it rests at first.
+    /// The configuration that the object starts in.
     pub fn start(self, start: impl AsRef<[f64]>) -> Self {
         Self { body: self.body.start(start), ..self }
     }
 
-    /// Where it must rest in the end, as for [`Robot::goal`].
+    /// The configuration that the object must end in, as for [`Robot::goal`].
     pub fn goal(self, goal: impl AsRef<[f64]>) -> Self {
         Self { body: self.body.goal(goal), ..self }
     }
@@ -51,31 +61,26 @@ impl Object {
         Self { body: self.body.goals(goals), ..self }
     }
 
-    /// The configurations in which it may be set down on the way. None by default.
+    /// The configurations in which the object may be set down on the way. None by default.
     pub fn docks(self, docks: impl IntoIterator<Item = impl AsRef<[f64]>>) -> Self {
         Self { docks: Some(docks.into_iter().map(|dock| dock.as_ref().into()).collect()), ..self }
     }
 
-    /// Lets it be set down anywhere.
+    /// Lets the object be set down anywhere.
     pub fn dock_anywhere(self) -> Self {
         Self { docks: None, ..self }
     }
 
-    /// Adds a way to hold it, in which all of `contacts` hold at once.
+    /// Adds a grasp, in which all of `contacts` hold at once.
     pub fn grasp(mut self, contacts: impl IntoIterator<Item = GraspContact>) -> Self {
         self.grasps.push((contacts.into_iter().collect(), false));
         self
     }
 
-    /// Adds a grasp of two contacts, and the same with their points on the object swapped.
+    /// Adds a grasp of two contacts, and a second grasp with their points on the object swapped.
     pub fn grasp_in_either_order(mut self, contacts: [GraspContact; 2]) -> Self {
         self.grasps.push((contacts.into(), true));
         self
-    }
-
-    /// How far a contact may be off. 0.01 m by default.
-    pub fn grasp_tolerance(self, tolerance: f64) -> Self {
-        Self { tolerance: Some(tolerance), ..self }
     }
 
     pub(super) fn build(&self, robots: &[RobotModel], site: &mut Site) -> Checked<RobotModel> {
@@ -99,13 +104,14 @@ impl Object {
         if grasps.is_empty() {
             return refuse(format!("`{name}` needs a `grasp`; what cannot be held is an obstacle"));
         }
-        let tolerance = positive("grasp_tolerance", self.tolerance)?.unwrap_or(DEFAULT_TOLERANCE);
+        check_keys(self, "")?;
+        let tolerance = self.grasp_tolerance.unwrap_or(DEFAULT_TOLERANCE);
         body.object = Some(model::Object { docks, tolerance, grasps }.into());
         Ok(body)
     }
 }
 
-/// The grasp of `contacts`, and its swapped twin if `either_order`.
+/// The grasp of `contacts`, and a copy with the points on the object swapped if `either_order`.
 fn build_grasp(
     contacts: &[GraspContact],
     either_order: bool,
@@ -127,7 +133,7 @@ fn build_grasp(
 /// A point of an [`Object`] that a robot holds.
 #[derive(Clone, Debug)]
 pub struct GraspContact {
-    /// One or two.
+    /// One finger, or the two that the point lies between.
     fingers: Vec<Anchor>,
     on: Vec<f64>,
     pub(crate) opening: Option<f64>,

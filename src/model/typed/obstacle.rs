@@ -2,24 +2,36 @@
 
 use std::sync::Arc;
 
-use super::refusal::{Checked, Locate, Site, refuse, refuse_given};
+use super::refusal::{Checked, Locate, Site, check_keys, refuse};
 use super::shape::Shape;
+use crate::base::declared::{Kinds, keys};
 use crate::base::words;
 use crate::geometry::Solid;
 use crate::model::{Goal, Mover, RobotModel, StaticObstacle, Track, UnknownSpace, frame_name, numbers};
 
-/// The verifier plays no motion with a larger time or coordinate.
-const LARGEST: f64 = 1e12;
+/// The largest time, in seconds, or coordinate, in metres, that the verifier accepts in a motion.
+const MAX_MOTION_VALUE: f64 = 1e12;
+const STILL: Kinds = Kinds { names: &["still"], description: "a still obstacle, not to one that moves" };
 
-/// Something that robots must keep clear of.
-#[derive(Clone, Debug)]
-pub struct Obstacle {
-    pub(super) name: String,
-    shape: Shape,
-    pub(super) frame: Option<String>,
-    pub(crate) may_touch: Option<Vec<String>>,
-    /// Each row is a time and then a configuration.
-    pub(crate) motion: Option<Vec<Vec<f64>>>,
+keys! {
+    /// Something that robots must keep clear of.
+    #[derive(Clone, Debug)]
+    Obstacle {
+        required {
+            pub(super) name: String,
+            shape: Shape,
+        }
+        structured {
+            /// The frame that the shape is given in. In Python, the shape itself carries this name.
+            pub(super) frame: Option<String>,
+            /// Each row is a time and then a configuration.
+            pub(crate) motion: Option<Vec<Vec<f64>>>,
+        }
+        pub(super) keys {
+            /// Lets links overlap a still obstacle: `"link"` of every robot, or `"robot/link"`.
+            may_touch: Vec<String>, only_for(STILL);
+        }
+    }
 }
 
 /// An obstacle as the world holds it.
@@ -31,44 +43,39 @@ pub(super) enum Built {
 impl Obstacle {
     /// An obstacle that stands where its shape is.
     pub fn new(name: impl Into<String>, shape: Shape) -> Self {
-        Self { name: name.into(), shape, frame: None, may_touch: None, motion: None }
+        Self::with_defaults(name.into(), shape)
     }
 
-    /// Names the frame that its shape is given in. A scene in [another frame](crate::Scene::frame) refuses it.
+    /// Names the frame that the shape is given in. A scene in [another frame](crate::Scene::frame) refuses the obstacle.
     pub fn frame(self, frame: impl AsRef<str>) -> Self {
         Self { frame: frame_name(frame.as_ref()), ..self }
     }
 
-    /// Lets links overlap it: `"link"` of every robot, or `"robot/link"`. Only for an obstacle that stands still.
-    pub fn may_touch(self, links: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        Self { may_touch: Some(links.into_iter().map(Into::into).collect()), ..self }
-    }
-
-    /// Makes it move, and adds where the frame of its shape is at `time`: `[x, y]` or `[x, y, angle]` in the plane,
+    /// Makes the obstacle move, and adds the pose of its shape at `time`: `[x, y]` or `[x, y, angle]` in the plane,
     /// and `[x, y, z]` or `[x, y, z, qx, qy, qz, qw]` in space.
     ///
-    /// It moves linearly between its waypoints, and rests before the first and after the last.
+    /// The obstacle moves linearly between its waypoints, and rests before the first and after the last.
     pub fn waypoint(mut self, time: f64, configuration: impl AsRef<[f64]>) -> Self {
         self.motion.get_or_insert_default().push([&[time], configuration.as_ref()].concat());
         self
     }
 
-    /// What its octomaps have never observed. An octomap that moves is a scanned body, and maps no space.
+    /// The space that the obstacle's octomaps have never observed. A moving octomap is a scanned body, and has none.
     pub(super) fn unknown_space(&self) -> &[UnknownSpace] {
         if self.motion.is_some() { &[] } else { &self.shape.unknown }
     }
 
     pub(super) fn build(&self, robots: &[RobotModel], site: &mut Site) -> Checked<Built> {
         let mut forms = self.shape.forms(site)?;
+        check_keys(self, if self.motion.is_some() { "moving" } else { "still" })?;
         let spatial = site.world.spatial;
         let Some(rows) = &self.motion else {
-            // The origin is near the shapes and a whole number, so this loses nothing however far both are.
+            // The origin is near the shapes and a whole number, so the subtraction is exact even far from zero.
             forms.iter_mut().for_each(|form| form.pose.translation.vector -= site.world.origin);
             let may_touch = self.touching_links(robots).at("may_touch")?;
             let solid = Arc::new(Solid::new(forms, spatial));
             return Ok(Built::Still(StaticObstacle { name: self.name.clone(), solid, may_touch }));
         };
-        refuse_given(&[("may_touch", self.may_touch.is_some())], "does not apply to an obstacle that moves")?;
         let mut track = self.track(rows, spatial).at("motion")?;
         // A body that is never turned is cheaper to plan among and to verify.
         let upright: &[f64] = if spatial { &[0.0, 0.0, 0.0, 1.0] } else { &[0.0] };
@@ -82,7 +89,7 @@ impl Obstacle {
         Ok(Built::Moving(Box::new(Mover { robot, track })))
     }
 
-    /// The robot and link of all that `may_touch` names.
+    /// The names of the robot and the link, for each link that `may_touch` matches.
     fn touching_links(&self, robots: &[RobotModel]) -> Checked<Vec<[String; 2]>> {
         let robots = robots.iter().filter(|robot| robot.object.is_none());
         let links = robots.flat_map(|robot| robot.link_names().map(|link| [robot.name.clone(), link.to_owned()]));
@@ -131,10 +138,10 @@ fn waypoint(row: &[f64], spatial: bool) -> Checked<(f64, Vec<f64>)> {
     };
     match row[0] {
         time if time < 0.0 => refuse(format!("the clock starts at 0, so a time in `motion` cannot be {time}")),
-        _ if row.iter().any(|value| value.abs() > LARGEST) => {
-            refuse(format!("a number in `motion` is at most {LARGEST:e} in size"))
+        _ if row.iter().any(|value| value.abs() > MAX_MOTION_VALUE) => {
+            refuse(format!("a number in `motion` is at most {MAX_MOTION_VALUE:e} in size"))
         }
-        // Adding zero turns a negative zero into the plain one.
+        // Adding zero turns a negative zero into a positive zero.
         time => Ok((time + 0.0, q)),
     }
 }

@@ -8,7 +8,7 @@ use crate::model::numbers;
 use crate::{Error, Result};
 
 /// How far a matrix may be from a rigid motion, or a planar pose from the plane: the rounding of single precision.
-const ROUNDING: f64 = 1e-6;
+const ROUNDING_TOLERANCE: f64 = 1e-6;
 
 /// A position and an orientation: the rigid transform from a frame to its parent. The default is the identity.
 ///
@@ -55,7 +55,7 @@ impl Pose {
     pub fn from_matrix(matrix: [[f64; 4]; 4]) -> Result<Self> {
         numbers::all_finite("matrix", matrix.as_flattened())?;
         let linear = Matrix3::from_fn(|row, column| matrix[row][column]);
-        let is_rotation = linear.is_orthogonal(ROUNDING) && linear.determinant() > 0.0;
+        let is_rotation = linear.is_orthogonal(ROUNDING_TOLERANCE) && linear.determinant() > 0.0;
         if !is_rotation || matrix[3] != [0.0, 0.0, 0.0, 1.0] {
             return Err(Error::input("`matrix` must hold a rotation and a translation, above the row 0, 0, 0, 1"));
         }
@@ -101,7 +101,7 @@ impl Pose {
         }
         let [x, y, z] = self.position();
         let turn = self.0.rotation;
-        if z.abs().max((turn * Vec3::z() - Vec3::z()).amax()) > ROUNDING {
+        if z.abs().max((turn * Vec3::z() - Vec3::z()).amax()) > ROUNDING_TOLERANCE {
             return Err(Error::input(format!("`{name}` leaves the plane, and so {NEEDS_SPACE}")));
         }
         // Planar points must keep z = 0 exactly.

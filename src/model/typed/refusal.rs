@@ -1,7 +1,8 @@
 //! Errors that know which value is at fault: by name for a program, and by line for a scene file.
 
+use crate::base::declared::Kinds;
 use crate::model::{World, numbers};
-use crate::{Error, Result};
+use crate::{Error, KeySet, Result};
 
 pub(crate) const NEEDS_SPACE: &str = "belongs to three dimensions; give the world `bounds` with three numbers a corner";
 pub(crate) const CAR_IN_SPACE: &str =
@@ -19,7 +20,7 @@ pub(crate) struct Refusal {
     pub error: Error,
     /// The keys and list indices that would lead to the value in a scene file, outermost first.
     pub path: Vec<String>,
-    /// Whose value it is, as in "robot `arm`: link `hand`: ".
+    /// The parts that hold the value, as a prefix for the message: "robot `arm`: link `hand`: ".
     owners: String,
 }
 
@@ -44,12 +45,12 @@ pub(crate) fn refuse<T>(cause: impl Into<String>) -> Checked<T> {
     Err(Error::input(cause).into())
 }
 
-/// Says where an error arose, from the inside out.
+/// Adds to an error the path of the value at fault, one step at a time from the innermost.
 pub(crate) trait Locate<T>: Sized {
-    /// Under this key, or at this index of a list.
+    /// Records that the value is under this key, or at this index of a list.
     fn at(self, step: impl ToString) -> Checked<T>;
 
-    /// In the item called `name`, which is at `index` in the list under `key`.
+    /// Records that the value is in the item called `name`, which is at `index` in the list under `key`.
     fn within(self, key: &str, index: usize, name: &str) -> Checked<T> {
         self.at(index).at(key).map_err(|mut refusal| {
             let owner = if name.is_empty() { format!("{key} {}: ", index + 1) } else { format!("{key} `{name}`: ") };
@@ -69,8 +70,30 @@ impl<T, E: Into<Refusal>> Locate<T> for Result<T, E> {
     }
 }
 
+/// Refuses a declared key of `part` that does not apply to its `kind`, or whose value is out of range. The `kind` is
+/// empty for a part whose keys all apply to every kind.
+pub(crate) fn check_keys<P: KeySet>(part: &P, kind: &str) -> Checked<()> {
+    for (key, value) in P::declarations().iter().zip(part.values()) {
+        let Some(value) = value.filter(|value| Some(value) != key.default.as_ref()) else { continue };
+        if let Some(kinds) = key.kinds {
+            ensure_applies(key.name, kinds, kind)?;
+        }
+        key.check_numbers(&value).at(key.name)?;
+    }
+    Ok(())
+}
+
+/// Refuses `key`, which is given, unless `kind` is among its `kinds`.
+pub(super) fn ensure_applies(key: &str, kinds: Kinds, kind: &str) -> Checked<()> {
+    if kinds.names.contains(&kind) {
+        Ok(())
+    } else {
+        refuse(format!("`{key}` applies to {}", kinds.description)).at(key)
+    }
+}
+
 /// The value under `key`, which must be above 0 if it is given.
-pub(crate) fn positive(key: &str, value: Option<f64>) -> Checked<Option<f64>> {
+pub(super) fn positive(key: &str, value: Option<f64>) -> Checked<Option<f64>> {
     value.map(|value| numbers::positive(key, value)).transpose().at(key)
 }
 

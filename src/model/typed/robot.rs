@@ -1,12 +1,25 @@
-//! A robot as a program states it.
+//! The public description of a robot, and the declarations of its keys.
 
 use std::sync::Arc;
 
-use super::arm::{ArmDescription, JointChoice, LimitOverrides, Link};
+use super::arm::{ArmDescription, LimitOverrides, Link};
 use super::pose::Pose;
 use super::shape::Shape;
 use super::target::Target;
-use crate::model::Scaling;
+use crate::base::declared::{Kinds, OneOrMany, keys};
+use crate::model::numbers::positive;
+use crate::{Error, Result};
+
+pub(crate) const MOBILE: Kinds = Kinds {
+    names: &["translating", "rigid", "car", "differential"],
+    description: "a mobile body or a car; an arm's joints have their own",
+};
+const TURNING_ON_THE_SPOT: Kinds =
+    Kinds { names: &["rigid", "differential"], description: "a rigid body or a differential drive" };
+const WHEELED: Kinds = Kinds { names: &["car", "differential"], description: "a car or a differential drive" };
+pub(crate) const CARS: Kinds = Kinds { names: &["car"], description: "a car" };
+pub(crate) const ARMS: Kinds = Kinds { names: &["arm", "urdf"], description: "an arm" };
+pub(super) const URDF_ARMS: Kinds = Kinds { names: &["urdf"], description: "an arm with a `urdf`" };
 
 #[derive(Clone, Debug)]
 pub(crate) enum Kind {
@@ -18,13 +31,21 @@ pub(crate) enum Kind {
     Described(Arc<dyn ArmDescription>),
 }
 
-#[derive(Clone, Debug)]
-pub(crate) enum Limits {
-    All(f64),
-    Each(Vec<f64>),
+impl Kind {
+    /// The name by which a [`Kinds`] lists this kind.
+    pub(super) fn name(&self) -> &'static str {
+        match self {
+            Self::Translating => "translating",
+            Self::Rigid => "rigid",
+            Self::Car { .. } => "car",
+            Self::Differential => "differential",
+            Self::Links(_) => "arm",
+            Self::Described(_) => "urdf",
+        }
+    }
 }
 
-/// Something that an arm holds throughout.
+/// A body that is attached to a link of an arm for the whole motion.
 #[derive(Clone, Debug)]
 pub(super) struct Load {
     pub name: String,
@@ -33,62 +54,85 @@ pub(super) struct Load {
     pub touches: Vec<String>,
 }
 
-/// A mobile body, a car or an arm, with its limits, its start and its goal.
-///
-/// Its values are checked by [`SceneBuilder::build`](crate::SceneBuilder::build) and by
-/// [`kinematics`](Self::kinematics). A setting that does not apply to its kind is an error there.
-#[derive(Clone, Debug)]
-pub struct Robot {
-    pub(super) name: String,
-    pub(super) kind: Kind,
-    pub(super) loads: Vec<Load>,
-    pub(crate) shape: Option<Shape>,
-    pub(crate) max_speed: Option<f64>,
-    pub(crate) max_turn_rate: Option<f64>,
-    pub(crate) max_acceleration: Option<Limits>,
-    pub(crate) max_jerk: Option<Limits>,
-    pub(crate) limit_overrides: Option<Arc<dyn LimitOverrides>>,
-    pub(super) scaling: Scaling,
-    pub(crate) start_velocity: Option<Vec<f64>>,
-    pub(crate) start_acceleration: Option<Vec<f64>>,
-    pub(crate) goal_tolerance: Option<Vec<f64>>,
-    pub(crate) constraints: Vec<Target>,
-    pub(crate) reverse: Option<bool>,
-    pub(crate) priority: Option<f64>,
-    pub(crate) base: Option<Pose>,
-    pub(crate) ignore: Vec<[String; 2]>,
-    pub(crate) choice: JointChoice,
-    pub(crate) start: Option<Vec<f64>>,
-    pub(crate) goals: Option<Vec<Vec<Option<f64>>>>,
-    pub(crate) targets: Vec<Target>,
+keys! {
+    /// A mobile body, a car or an arm, with its limits, its start and its goal.
+    ///
+    /// Its values are checked by [`SceneBuilder::build`](crate::SceneBuilder::build) and by
+    /// [`kinematics`](Self::kinematics). A setting that does not apply to its kind is an error there.
+    #[derive(Clone, Debug)]
+    Robot {
+        required {
+            pub(super) name: String,
+            pub(super) kind: Kind,
+            pub(super) shape: Option<Shape>,
+        }
+        structured {
+            pub(crate) start: Option<Vec<f64>>,
+            pub(crate) goals: Option<Vec<Vec<Option<f64>>>>,
+            pub(crate) targets: Vec<Target>,
+            pub(crate) constraints: Vec<Target>,
+            pub(crate) base: Option<Pose>,
+            pub(crate) limit_overrides: Option<Arc<dyn LimitOverrides>>,
+            pub(super) loads: Vec<Load>,
+            pub(super) held_joints: Vec<(String, f64)>,
+        }
+        pub(super) keys {
+            /// How far from its goal configuration the robot may end: `[metres, radians]` for a mobile body, and for an
+            /// arm one number or one for each joint.
+            goal_tolerance: OneOrMany;
+            /// The velocity of each value of the configuration at the start. A [`Trajectory`](crate::Trajectory) begins
+            /// with it.
+            start_velocity: Vec<f64>;
+            /// The acceleration of each value of the configuration at the start. A [`Trajectory`](crate::Trajectory)
+            /// begins with it.
+            start_acceleration: Vec<f64>;
+            /// The speed limit of a mobile body or a car. 1 m/s by default.
+            max_speed: f64, must_be(positive), only_for(MOBILE);
+            /// How fast a rigid body or a differential drive may turn. 1 rad/s by default.
+            max_turn_rate: f64, must_be(positive), only_for(TURNING_ON_THE_SPOT);
+            /// One acceleration limit for all values of the configuration, for timed trajectories. A joint's own limit
+            /// applies if it is lower.
+            max_acceleration: OneOrMany {
+                /// An acceleration limit for each value of the configuration, for timed trajectories.
+                list: max_accelerations
+            }, must_be(positive);
+            /// One jerk limit for all values of the configuration, for timed trajectories. A joint's own limit applies
+            /// if it is lower.
+            max_jerk: OneOrMany {
+                /// A jerk limit for each value of the configuration, for timed trajectories.
+                list: max_jerks
+            }, must_be(positive);
+            /// Multiplies an arm's velocity limits by a factor above 0 and at most 1, as a MoveIt request does. It
+            /// replaces the default factor in the arm's [file of joint limits](crate::JointLimits).
+            velocity_scaling: f64, must_be(scaling_factor), only_for(ARMS);
+            /// Multiplies an arm's acceleration limits by a factor above 0 and at most 1, as a MoveIt request does. It
+            /// replaces the default factor in the arm's [file of joint limits](crate::JointLimits).
+            acceleration_scaling: f64, must_be(scaling_factor), only_for(ARMS);
+            /// Whether a car or a differential drive may drive backwards. By default it may.
+            reverse: bool, only_for(WHEELED);
+            /// Fixes the order in which robots are planned: the higher goes first, and a robot without one counts as 1.
+            priority: f64, must_be(positive);
+            /// Lets pairs of an arm's links overlap, as parent and child always may.
+            ignore: Vec<[String; 2]> = Vec::new(), only_for(ARMS);
+            /// Moves only the joints of this group of the SRDF.
+            group: String, only_for(URDF_ARMS);
+            /// Moves only these joints of the URDF, listed in its order.
+            joints: Vec<String>, only_for(URDF_ARMS);
+        }
+    }
+}
+
+/// Accepts a factor above 0 and at most 1.
+fn scaling_factor(key: &str, factor: f64) -> Result<f64> {
+    if positive(key, factor)? > 1.0 {
+        return Err(Error::input(format!("`{key}` must be at most 1, not {factor}")));
+    }
+    Ok(factor)
 }
 
 impl Robot {
     pub(crate) fn new(name: impl Into<String>, kind: Kind, shape: Option<Shape>) -> Self {
-        Self {
-            name: name.into(),
-            kind,
-            loads: Vec::new(),
-            shape,
-            max_speed: None,
-            max_turn_rate: None,
-            max_acceleration: None,
-            max_jerk: None,
-            limit_overrides: None,
-            scaling: Scaling::default(),
-            start_velocity: None,
-            start_acceleration: None,
-            goal_tolerance: None,
-            constraints: Vec::new(),
-            reverse: None,
-            priority: None,
-            base: None,
-            ignore: Vec::new(),
-            choice: JointChoice::default(),
-            start: None,
-            goals: None,
-            targets: Vec::new(),
-        }
+        Self::with_defaults(name.into(), kind, shape)
     }
 
     /// A point. Its configuration is x and y, and z in space.
@@ -123,125 +167,46 @@ impl Robot {
         Self::new(name, Kind::Links(links.into_iter().collect()), None)
     }
 
-    /// Its name.
+    /// The robot's name.
     pub fn name(&self) -> &str {
         &self.name
     }
 
-    /// Renames it. Clones of a robot from a URDF share its geometry.
+    /// Renames the robot. Clones of a robot from a URDF share its geometry.
     pub fn named(self, name: impl Into<String>) -> Self {
         Self { name: name.into(), ..self }
     }
 
-    /// The configuration that it starts in.
+    /// The configuration that the robot starts in.
     pub fn start(self, start: impl AsRef<[f64]>) -> Self {
         Self { start: Some(start.as_ref().into()), ..self }
     }
 
-    /// The configuration that it must end in. Given a position alone, a rigid body or a car may have any heading.
+    /// The configuration that the robot must end in. Given a position alone, a rigid body or a car may have any heading.
     pub fn goal(self, goal: impl AsRef<[f64]>) -> Self {
         self.goals([Vec::from_iter(goal.as_ref().iter().copied().map(Some))])
     }
 
-    /// Configurations of which it must end in any one. `None` leaves a value free.
+    /// Alternative goals: the robot must end in any one of these configurations. `None` leaves a value free.
     pub fn goals(self, goals: impl IntoIterator<Item = impl AsRef<[Option<f64>]>>) -> Self {
         Self { goals: Some(goals.into_iter().map(|goal| goal.as_ref().into()).collect()), ..self }
     }
 
-    /// Adds a target, in place of a goal configuration. It must end with all of its targets met.
+    /// Adds a target, in place of a goal configuration. The robot must end with all of its targets met.
     pub fn target(mut self, target: Target) -> Self {
         self.targets.push(target);
         self
     }
 
-    /// How far from its goal configuration it may end: `[metres, radians]` for a mobile body, and for an arm one number
-    /// or one for each joint.
-    pub fn goal_tolerance(self, tolerance: impl AsRef<[f64]>) -> Self {
-        Self { goal_tolerance: Some(tolerance.as_ref().into()), ..self }
-    }
-
-    /// Adds something that must be met all the way, such as a cup that stays upright or a point that stays on a plane.
+    /// Adds a path constraint, such as a cup that stays upright or a point that stays on a plane.
     pub fn constraint(mut self, constraint: Target) -> Self {
         self.constraints.push(constraint);
         self
     }
 
-    /// How fast each value changes at the start, which a [`Trajectory`](crate::Trajectory) then begins with.
-    pub fn start_velocity(mut self, velocity: impl AsRef<[f64]>) -> Self {
-        self.start_velocity = Some(velocity.as_ref().into());
-        self
-    }
-
-    /// Likewise for the acceleration.
-    pub fn start_acceleration(mut self, acceleration: impl AsRef<[f64]>) -> Self {
-        self.start_acceleration = Some(acceleration.as_ref().into());
-        self
-    }
-
-    /// One jerk limit for all values of its configuration, for timed trajectories. A joint's own counts if it is lower.
-    pub fn max_jerk(self, limit: f64) -> Self {
-        Self { max_jerk: Some(Limits::All(limit)), ..self }
-    }
-
-    /// A jerk limit for each value of its configuration, for timed trajectories.
-    pub fn max_jerks(self, limits: impl AsRef<[f64]>) -> Self {
-        Self { max_jerk: Some(Limits::Each(limits.as_ref().into())), ..self }
-    }
-
-    /// Multiplies an arm's velocity limits by a factor above 0 and at most 1, as a MoveIt request does. It replaces the
-    /// default factor of the arm's [`JointLimits`](crate::JointLimits).
-    pub fn velocity_scaling(mut self, factor: f64) -> Self {
-        self.scaling.velocity = Some(factor);
-        self
-    }
-
-    /// Multiplies an arm's acceleration limits by a factor above 0 and at most 1, as a MoveIt request does. It replaces
-    /// the default factor of the arm's [`JointLimits`](crate::JointLimits).
-    pub fn acceleration_scaling(mut self, factor: f64) -> Self {
-        self.scaling.acceleration = Some(factor);
-        self
-    }
-
-    /// The speed limit of a mobile body or a car. 1 m/s by default.
-    pub fn max_speed(self, limit: f64) -> Self {
-        Self { max_speed: Some(limit), ..self }
-    }
-
-    /// How fast a rigid body or a differential drive may turn. 1 rad/s by default.
-    pub fn max_turn_rate(self, limit: f64) -> Self {
-        Self { max_turn_rate: Some(limit), ..self }
-    }
-
-    /// One acceleration limit for all values of its configuration, for timed trajectories. A joint's own counts if it
-    /// is lower.
-    pub fn max_acceleration(self, limit: f64) -> Self {
-        Self { max_acceleration: Some(Limits::All(limit)), ..self }
-    }
-
-    /// Likewise, with a limit for each value.
-    pub fn max_accelerations(self, limits: impl AsRef<[f64]>) -> Self {
-        Self { max_acceleration: Some(Limits::Each(limits.as_ref().into())), ..self }
-    }
-
-    /// Whether a car or a differential drive may drive backwards. By default it may.
-    pub fn reverse(self, allowed: bool) -> Self {
-        Self { reverse: Some(allowed), ..self }
-    }
-
-    /// Fixes the order in which robots are planned: the higher goes first, and a robot without one counts as 1.
-    pub fn priority(self, priority: f64) -> Self {
-        Self { priority: Some(priority), ..self }
-    }
-
     /// Where an arm stands. At the origin by default.
     pub fn base(self, base: Pose) -> Self {
         Self { base: Some(base), ..self }
-    }
-
-    /// Lets two links of an arm overlap, as parent and child always may.
-    pub fn ignore(mut self, link: impl Into<String>, other: impl Into<String>) -> Self {
-        self.ignore.push([link.into(), other.into()]);
-        self
     }
 
     /// Attaches a load to a `link` of an arm, in whose frame `shape` is. It may overlap that link and those in
@@ -252,21 +217,9 @@ impl Robot {
         self
     }
 
-    /// Moves only the joints of this group of the SRDF.
-    pub fn group(mut self, group: impl Into<String>) -> Self {
-        self.choice.group = Some(group.into());
-        self
-    }
-
-    /// Moves only these joints of the URDF, listed in its order.
-    pub fn joints(mut self, joints: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        self.choice.joints = Some(joints.into_iter().map(Into::into).collect());
-        self
-    }
-
     /// Keeps a joint of the URDF at `value`.
     pub fn hold(mut self, joint: impl Into<String>, value: f64) -> Self {
-        self.choice.held.push((joint.into(), value));
+        self.held_joints.push((joint.into(), value));
         self
     }
 }

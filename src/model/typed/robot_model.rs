@@ -1,19 +1,25 @@
 //! Checks a [`Robot`], and makes its model.
 
-use super::arm::Link;
+use super::arm::{JointChoice, Link};
 use super::refusal::{
-    CAR_IN_SPACE, Checked, Locate, NEEDS_SPACE, Site, ensure_new_name, positive, refuse, refuse_given,
+    CAR_IN_SPACE, Checked, Locate, NEEDS_SPACE, Site, check_keys, ensure_applies, ensure_new_name, positive, refuse,
+    refuse_given,
 };
-use super::robot::{Kind, Limits, Load, Robot};
+use super::robot::{ARMS, Kind, Load, Robot, URDF_ARMS};
 use super::target::Target;
+use crate::base::declared::OneOrMany;
 use crate::geometry::{PlacedForm, Transform};
-use crate::model::{Car, Goal, Rates, RobotKind, RobotModel, World, numbers};
+use crate::model::{Car, Goal, Rates, RobotKind, RobotModel, Scaling, World, numbers};
 
-/// The least number that people write for a right angle.
+/// π/2 as people round it, in radians. A steering limit must be below it.
 const RIGHT_ANGLE: f64 = 1.57;
+/// In m/s.
+const DEFAULT_MAX_SPEED: f64 = 1.0;
+/// In rad/s.
+const DEFAULT_MAX_TURN_RATE: f64 = 1.0;
 
 impl Robot {
-    /// Whether it is meant for space, where no world says so.
+    /// Whether the robot is three-dimensional, for use where no bounds or map decide that.
     pub(super) fn is_spatial(&self) -> bool {
         match (&self.kind, &self.shape) {
             (Kind::Described(_), _) => true,
@@ -23,7 +29,7 @@ impl Robot {
         }
     }
 
-    /// The model with its start and goal. Where the scene `has_tasks`, it needs no goal.
+    /// The model with its start and goal. If the scene `has_tasks`, the robot needs no goal.
     pub(super) fn build(&self, has_tasks: bool, site: &mut Site) -> Checked<RobotModel> {
         let world = site.world;
         if world.bounds.is_none() && !matches!(self.kind, Kind::Links(_) | Kind::Described(_)) {
@@ -41,7 +47,9 @@ impl Robot {
             (None, []) => return refuse(format!("`{}` needs a `goal` or a `target`", self.name)),
             (_, targets) => Target::aim(targets, &mut robot, world)?,
         }
-        self.goal_tolerance.iter().try_for_each(|values| robot.set_goal_tolerance(values)).at("goal_tolerance")?;
+        if let Some(tolerance) = &self.goal_tolerance {
+            robot.set_goal_tolerance(tolerance.as_slice()).at("goal_tolerance")?;
+        }
         if let Some(velocity) = &self.start_velocity {
             robot.set_start_velocity(velocity).at("start_velocity")?;
         }
@@ -62,12 +70,8 @@ impl Robot {
         if let Some(overrides) = &self.limit_overrides {
             overrides.apply(robot, site.warnings).at("joint_limits")?;
         }
-        let scaling = self.scaling;
-        for (key, factor) in [("velocity_scaling", scaling.velocity), ("acceleration_scaling", scaling.acceleration)] {
-            let Some(factor) = positive(key, factor)? else { continue };
-            if factor > 1.0 {
-                return refuse(format!("`{key}` must be at most 1, not {factor}")).at(key);
-            }
+        let scaling = Scaling { velocity: self.velocity_scaling, acceleration: self.acceleration_scaling };
+        if scaling != Scaling::default() {
             for dof in &mut robot.dofs {
                 dof.edit_limits(|sources| sources.requested_scaling = scaling);
             }
@@ -82,19 +86,20 @@ impl Robot {
 
     /// The model without its start and goal.
     pub(super) fn build_mechanism(&self, site: &mut Site) -> Checked<RobotModel> {
-        self.ensure_settings_apply()?;
+        check_keys(self, self.kind.name())?;
+        self.ensure_structured_settings_apply()?;
         let name = &self.name;
         let world = site.world;
         let forms = self.shape.as_ref().map(|shape| shape.forms(site)).transpose();
-        let speed = positive("max_speed", self.max_speed)?.unwrap_or(1.0);
-        let turn_rate = positive("max_turn_rate", self.max_turn_rate)?.unwrap_or(1.0);
+        let speed = self.max_speed.unwrap_or(DEFAULT_MAX_SPEED);
+        let turn_rate = self.max_turn_rate.unwrap_or(DEFAULT_MAX_TURN_RATE);
         let mut robot = match &self.kind {
             Kind::Translating => RobotModel::mobile(name, forms?.unwrap_or_default(), world.spatial, speed, None),
             Kind::Rigid => RobotModel::mobile(name, forms?.unwrap_or_default(), world.spatial, speed, Some(turn_rate)),
             Kind::Car { .. } | Kind::Differential if world.spatial => return refuse(CAR_IN_SPACE),
             Kind::Differential => {
                 let body = RobotModel::mobile(name, forms?.unwrap_or_default(), false, speed, Some(turn_rate));
-                // On this radius it can still go at half its speed.
+                // The larger of the body's own radius and the radius on which it can turn at half its top speed.
                 let turning_radius = body
                     .links
                     .iter()
@@ -110,7 +115,12 @@ impl Robot {
             Kind::Links(links) => Link::build_arm(name, links, self.base_in(world)?, site)?,
             Kind::Described(description) => {
                 refuse_given(&[("urdf", !world.spatial)], NEEDS_SPACE)?;
-                description.build(name, self.base_in(world)?, &self.choice, site)?
+                let choice = JointChoice {
+                    joints: self.joints.clone(),
+                    group: self.group.clone(),
+                    held: self.held_joints.clone(),
+                };
+                description.build(name, self.base_in(world)?, &choice, site)?
             }
         };
         for (index, load) in self.loads.iter().enumerate() {
@@ -119,35 +129,22 @@ impl Robot {
         for (index, pair) in self.ignore.iter().enumerate() {
             robot.ignore_pair(pair).at(index).at("ignore")?;
         }
-        limit("max_acceleration", &self.max_acceleration, &mut robot, |rates| &mut rates.acceleration)?;
-        limit("max_jerk", &self.max_jerk, &mut robot, |rates| &mut rates.jerk)?;
-        robot.priority = positive("priority", self.priority)?;
+        set_rate_limits("max_acceleration", &self.max_acceleration, &mut robot, |rates| &mut rates.acceleration)?;
+        set_rate_limits("max_jerk", &self.max_jerk, &mut robot, |rates| &mut rates.jerk)?;
+        robot.priority = self.priority;
         Ok(robot)
     }
 
-    fn ensure_settings_apply(&self) -> Checked<()> {
-        let is_described = matches!(self.kind, Kind::Described(_));
-        let is_arm = is_described || matches!(self.kind, Kind::Links(_));
-        let is_rigid = matches!(self.kind, Kind::Rigid | Kind::Differential);
-        let is_car = matches!(self.kind, Kind::Car { .. } | Kind::Differential);
+    /// Refuses a structured setting that does not apply to the robot's kind. `check_keys` covers the declared keys.
+    fn ensure_structured_settings_apply(&self) -> Checked<()> {
         let settings = [
-            ("max_speed", self.max_speed.is_some() && is_arm, "a mobile body or a car; an arm's joints have their own"),
-            ("max_turn_rate", self.max_turn_rate.is_some() && !is_rigid, "a rigid body or a differential drive"),
-            ("reverse", self.reverse.is_some() && !is_car, "a car or a differential drive"),
-            ("base", self.base.is_some() && !is_arm, "an arm"),
-            ("ignore", !self.ignore.is_empty() && !is_arm, "an arm"),
-            ("joint_limits", self.limit_overrides.is_some() && !is_arm, "an arm"),
-            ("velocity_scaling", self.scaling.velocity.is_some() && !is_arm, "an arm"),
-            ("acceleration_scaling", self.scaling.acceleration.is_some() && !is_arm, "an arm"),
-            ("attach", !self.loads.is_empty() && !is_arm, "an arm"),
-            ("joints", self.choice.joints.is_some() && !is_described, "an arm with a `urdf`"),
-            ("group", self.choice.group.is_some() && !is_described, "an arm with a `urdf`"),
-            ("hold", !self.choice.held.is_empty() && !is_described, "an arm with a `urdf`"),
+            ("base", self.base.is_some(), ARMS),
+            ("joint_limits", self.limit_overrides.is_some(), ARMS),
+            ("attach", !self.loads.is_empty(), ARMS),
+            ("hold", !self.held_joints.is_empty(), URDF_ARMS),
         ];
-        match settings.into_iter().find(|(_, is_misplaced, _)| *is_misplaced) {
-            Some((key, _, kind)) => refuse(format!("`{key}` applies to {kind}")).at(key),
-            None => Ok(()),
-        }
+        let mut given = settings.into_iter().filter(|(_, is_given, _)| *is_given);
+        given.try_for_each(|(key, _, kinds)| ensure_applies(key, kinds, self.kind.name()))
     }
 
     /// An arm's base in the model's coordinates.
@@ -175,25 +172,24 @@ impl Robot {
     }
 }
 
-/// Lowers one `kind` of limit of each degree of freedom to those that are given under `key`.
-fn limit(
+/// Sets each degree of freedom's robot-wide limit on one `rate` to the value that is given under `key`.
+fn set_rate_limits(
     key: &str,
-    given: &Option<Limits>,
+    given: &Option<OneOrMany>,
     robot: &mut RobotModel,
-    kind: fn(&mut Rates) -> &mut Option<f64>,
+    rate: fn(&mut Rates) -> &mut Option<f64>,
 ) -> Checked<()> {
     let count = robot.dofs.len();
     let limits = match given {
         None => return Ok(()),
-        Some(Limits::All(limit)) => &vec![*limit; count],
-        Some(Limits::Each(limits)) => limits,
+        Some(OneOrMany::One(limit)) => &vec![*limit; count],
+        Some(OneOrMany::Many(limits)) => limits,
     };
     if limits.len() != count {
         return refuse(format!("`{key}` needs one number or {count}, and has {}", limits.len())).at(key);
     }
     for (dof, &limit) in robot.dofs.iter_mut().zip(limits) {
-        let limit = positive(key, Some(limit))?;
-        dof.edit_limits(|sources| *kind(&mut sources.robot_wide) = limit);
+        dof.edit_limits(|sources| *rate(&mut sources.robot_wide) = Some(limit));
     }
     Ok(())
 }

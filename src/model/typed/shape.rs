@@ -16,11 +16,11 @@ use crate::{Error, Result};
 /// shape, or at once by [`validate`](Self::validate).
 #[derive(Clone, Debug)]
 pub struct Shape {
-    /// What it is the union of, or why it is not valid.
+    /// The primitives whose union is the shape, or the reason why the shape is not valid.
     forms: Result<Vec<PlacedForm>, String>,
     pub(super) spatial: bool,
     pub(crate) warnings: Vec<String>,
-    /// What the octomaps among its forms have never observed.
+    /// The space that the shape's octomaps have never observed.
     pub(crate) unknown: Vec<UnknownSpace>,
 }
 
@@ -118,7 +118,7 @@ impl Shape {
         if count == 0 {
             return Err(Error::input("the cloud has no points"));
         }
-        // Its tree has two nodes a point, and a third while it is built.
+        // The cloud's bounding volume hierarchy has two nodes per point, and a third while it is being built.
         ensure_fits(&format!("a cloud of {count} points"), (3 * count * size_of::<Node>()) as f64)?;
         let points = measured().map(|&point| Vec3::from(point)).collect();
         Ok(Self::new(true, || Ok(Form::Cloud { points, radius: positive("radius", radius)? })))
@@ -139,7 +139,7 @@ impl Shape {
         shapes.into_iter().reduce(join).unwrap_or_else(empty)
     }
 
-    /// The same shape, moved by `pose`.
+    /// This shape, moved by `pose`.
     pub fn at(mut self, pose: Pose) -> Self {
         self.forms = self.forms.and_then(|mut forms| {
             let pose = pose.checked("pose", self.spatial).map_err(|error| error.to_string())?;
