@@ -7,7 +7,6 @@ pub(crate) mod declared;
 pub(crate) mod error;
 pub(crate) mod options;
 pub(crate) mod simd;
-pub(crate) mod sorting;
 pub(crate) mod store;
 pub(crate) mod tasks;
 pub(crate) mod threads;

@@ -9,6 +9,7 @@ use super::flags::{HardwareFlags, RobotFlags, SearchFlags};
 use super::output::{self, Outcome};
 use super::progress::with_bar;
 use super::wording::with_flags;
+use crate::base::atomic;
 use crate::formats::maps::MapFormat;
 use crate::formats::{csv, files, json};
 use crate::geometry::Dims;
@@ -142,7 +143,7 @@ impl Bench {
         let json = json::pretty(&json);
         for (path, content) in outputs.into_iter().zip([&json, &csv, &plot]) {
             if let Some(path) = path {
-                files::write(path, |out| out.write_all(content.as_bytes()))?;
+                atomic::write(path, |out| out.write_all(content.as_bytes()))?;
             }
         }
         output::print(&if self.json { json } else { with_flags(&text) })?;

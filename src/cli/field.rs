@@ -22,7 +22,7 @@ struct FieldSection;
 impl Section for FieldSection {
     type Options = FieldOptions;
 
-    fn finish(flag: Arg, _: &Declaration) -> Option<Arg> {
+    fn customize(flag: Arg, _: &Declaration) -> Option<Arg> {
         Some(flag)
     }
 }

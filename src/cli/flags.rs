@@ -8,7 +8,7 @@ use clap::{Arg, ArgAction, ArgMatches, Args, Command, FromArgMatches, ValueHint}
 use super::output;
 use super::wording::with_flags;
 use crate::base::declared::parse_numbers;
-use crate::formats::numbers::MINUS_SIGNS;
+use crate::formats::numerals::MINUS_SIGNS;
 use crate::formats::options::{ROBOT_GROUP, WORLD_GROUP};
 use crate::planner::ignored;
 use crate::study::sweep::NOISE_GROUP;

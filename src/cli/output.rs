@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 
 use super::wording::with_flags;
+use crate::base::atomic;
 use crate::formats::files;
 use crate::render::Format;
 use crate::study::report::figure;
@@ -60,7 +61,7 @@ impl OutputFlags {
     ) -> Result<()> {
         let json = &if self.json || self.out.is_some() { json() } else { String::new() };
         if let Some(path) = &self.out {
-            summary.wrote(path, files::write(path, |out| out.write_all(json.as_bytes())))?;
+            summary.wrote(path, atomic::write(path, |out| out.write_all(json.as_bytes())))?;
         }
         if let Some(path) = &self.render {
             summary.wrote(path, crate::render(scene, Some(plan), path))?;
@@ -72,7 +73,7 @@ impl OutputFlags {
 /// Refuses outputs that cannot be written, or that would replace one of the `sources` or each other.
 pub(super) fn ensure_writable<'a>(outputs: impl Iterator<Item = &'a PathBuf>, sources: &[PathBuf]) -> Result<()> {
     let mut taken: Vec<_> = sources.iter().filter_map(|path| Some((canonical_path(path)?, "an input"))).collect();
-    for path in outputs.filter(|path| !files::is_stream(path)) {
+    for path in outputs.filter(|path| !atomic::is_stream(path)) {
         let canonical = canonical_path(path);
         if let Some((_, role)) = taken.iter().find(|(other, _)| Some(other) == canonical.as_ref()) {
             return Err(Error::input(format!("this file is also {role}; choose another name")).in_file(path));
@@ -172,7 +173,7 @@ impl Summary {
 
     /// Adds a row for `path` if it was written, and passes on any error but a broken pipe.
     pub fn wrote(&mut self, path: &Path, written: Result<()>) -> Result<()> {
-        self.use_stderr |= files::is_stream(path) && path != Path::new("/dev/null");
+        self.use_stderr |= atomic::is_stream(path) && path != Path::new("/dev/null");
         if written.is_ok() {
             self.row("wrote", path.display());
         }

@@ -8,7 +8,7 @@ use super::flags::{HardwareFlags, SceneFlags, SearchFlags, SweepFlags};
 use super::output::{Outcome, OutputFlags, ensure_plot, ensure_writable, print, tell, warn};
 use super::progress::with_bar;
 use super::wording::{plan_with_flags, with_flags};
-use crate::formats::files;
+use crate::base::atomic;
 use crate::{CancelToken, Error, Planner, Result, Status, Sweep, SweepDesign, SweepResults};
 
 const EXAMPLES: &str = "\
@@ -78,7 +78,7 @@ impl Outputs {
 
     fn deliver(&self, results: &SweepResults) -> Result<Outcome> {
         if let Some(path) = &self.render {
-            files::write(path, |out| out.write_all(results.plot().as_bytes()))?;
+            atomic::write(path, |out| out.write_all(results.plot().as_bytes()))?;
         }
         print(&if self.json { results.summary_json() } else { with_flags(&results.summary()) })?;
         Ok(Outcome::Yes)

@@ -3,7 +3,6 @@
 use super::interactions::Interaction;
 use super::qp::Row;
 use crate::Result;
-use crate::base::sorting::sort_numbers;
 use crate::geometry::{Separation, Transform, Vec3};
 use crate::model::{Mover, System};
 use crate::verify::{Collider, Contact, Verifier};
@@ -95,7 +94,7 @@ impl<'a> State<'a> {
             let later = &mover.track.times[mover.track.times.partition_point(|&time| time <= self.time)..];
             times.extend(later.iter().map(|time| time - self.time).take_while(|&time| time < end));
         }
-        sort_numbers(&mut times);
+        times.sort_unstable_by(f64::total_cmp);
         let (mut then, mut here) = (0.0, self.q.clone());
         for time in times {
             let mut next = robots_at(time);

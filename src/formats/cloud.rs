@@ -4,10 +4,10 @@ use std::path::Path;
 
 use super::files;
 use super::header_lines::{Lines, truncated_file};
-use super::numbers;
 use super::ply::Ply;
 use super::scalar::Scalar;
 use crate::base::budget::ensure_fits;
+use crate::formats::numerals;
 use crate::{Error, Result, Shape};
 
 /// Two 32-bit sizes precede the compressed data.
@@ -73,7 +73,7 @@ impl Table<'_> {
         let places = self.axes()?.map(|axis| self.columns[..axis].iter().map(|column| column.count).sum::<usize>());
         let point = |_| {
             let words = lines.words()?;
-            match places.map(|place| numbers::parse(words.get(place)?)) {
+            match places.map(|place| numerals::parse(words.get(place)?)) {
                 [Some(x), Some(y), Some(z)] => Ok([x, y, z]),
                 _ => Err(lines.error("this point lacks a number for x, y or z")),
             }

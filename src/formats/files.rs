@@ -5,7 +5,7 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use super::text;
-pub(crate) use crate::base::atomic::{is_stream, write};
+use crate::base::atomic::is_stream;
 use crate::base::budget::ensure_file_fits;
 use crate::{Error, Result};
 

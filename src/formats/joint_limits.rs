@@ -5,8 +5,10 @@ use std::sync::Arc;
 
 use yaml_serde::Value;
 
-use super::{files, numbers, syntax};
+use super::{files, syntax};
 use crate::base::words;
+use crate::formats::numerals;
+use crate::model::numbers;
 use crate::model::typed::LimitOverrides;
 use crate::model::{Dof, DofKind, Goal, Rates, RobotModel, Scaling};
 use crate::{Error, Result, Robot, Scene};
@@ -162,7 +164,7 @@ fn in_joint(name: &str, error: Error) -> Error {
 }
 
 fn factor(root: &Value, key: &str) -> Result<Option<f64>> {
-    match root.get(key).map(|value| numbers::in_yaml(key, value)).transpose()? {
+    match root.get(key).map(|value| numerals::in_yaml(key, value)).transpose()? {
         Some(factor) if !(factor > 0.0 && factor <= 1.0) => {
             Err(Error::input(format!("`{key}` must be above 0 and at most 1, not {factor}")))
         }
@@ -182,7 +184,7 @@ fn entry<'a>(name: &'a str, limits: &Value, unflagged: &mut Vec<String>) -> Resu
     let mut rate = |kind: &str| -> Result<Option<f64>> {
         let key = format!("max_{kind}");
         match flag(kind)? {
-            Some(true) => numbers::positive(&key, numbers::in_yaml(&key, &limits[&key])?.abs()).map(Some),
+            Some(true) => numbers::positive(&key, numerals::in_yaml(&key, &limits[&key])?.abs()).map(Some),
             Some(false) => Ok(None),
             None => {
                 unflagged.extend(limits.get(&key).map(|_| format!("`{key}` of `{name}`")));
@@ -192,7 +194,7 @@ fn entry<'a>(name: &'a str, limits: &Value, unflagged: &mut Vec<String>) -> Resu
     };
     let position = |key: &str, unlimited: f64| match limits.get(key) {
         None => Ok(unlimited),
-        Some(value) => match numbers::as_limit(numbers::in_yaml(key, value)?) {
+        Some(value) => match numbers::as_limit(numerals::in_yaml(key, value)?) {
             limit if limit == unlimited => Ok(limit),
             limit => numbers::finite(key, limit),
         },

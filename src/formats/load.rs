@@ -7,6 +7,7 @@ use super::maps::{self, MapFormat};
 use super::moveit::{self, Message};
 use super::urdf::Description;
 use super::{LoadOptions, scenario, scene_file, tpcap};
+use crate::base::atomic;
 use crate::base::words;
 use crate::model::RobotModel;
 use crate::{Error, OccupancyGrid, Result, Robot, Scene, Shape};
@@ -123,7 +124,7 @@ fn self_contained(path: &Path, options: &LoadOptions, sources: &mut Vec<PathBuf>
 }
 
 fn scene_from_file(path: &Path, options: &LoadOptions, sources: &mut Vec<PathBuf>) -> Result<Scene> {
-    if files::extension(path) != "toml" && !files::is_stream(path) {
+    if files::extension(path) != "toml" && !atomic::is_stream(path) {
         // That there is no such file is the likelier mistake.
         std::fs::metadata(path).map_err(|error| Error::io(path, error))?;
         return Err(Error::input(format!(

@@ -13,7 +13,7 @@ pub(crate) mod markup;
 mod mesh;
 pub(crate) mod moveit;
 pub(crate) mod npy;
-pub(crate) mod numbers;
+pub(crate) mod numerals;
 mod octomap;
 pub(crate) mod options;
 mod plan_file;

@@ -2,8 +2,8 @@
 
 use std::path::Path;
 
-use super::files;
 use super::scalar::Scalar;
+use crate::base::atomic;
 use crate::{Error, Result};
 
 /// Values are written in pieces of this many, because Ctrl-C is not handled during a single write.
@@ -54,7 +54,7 @@ pub(crate) fn write(path: &Path, shape: &[usize], values: &[f32]) -> Result<()> 
     let header = format!("{{'descr': '{order}f4', 'fortran_order': False, 'shape': ({}), }}", shape.trim_end());
     // The data starts at a multiple of 64 bytes, after the header's length and a line end.
     let length = (MAGIC.len() + 2 + header.len() + 1).next_multiple_of(64) - MAGIC.len() - 2;
-    files::write(path, |out| {
+    atomic::write(path, |out| {
         out.write_all(MAGIC)?;
         out.write_all(&(length as u16).to_le_bytes())?;
         writeln!(out, "{header:width$}", width = length - 1)?;

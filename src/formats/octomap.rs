@@ -3,9 +3,11 @@
 
 use std::path::Path;
 
-use super::{files, numbers};
+use super::files;
+use crate::formats::numerals;
 use crate::geometry::{Form, PlacedForm, Transform, Vec3};
 use crate::model::UnknownSpace;
+use crate::model::numbers;
 use crate::{Error, Result, Shape};
 
 /// The root's side is 2 to this power times the resolution.
@@ -70,7 +72,7 @@ pub(super) fn read(path: &Path) -> Result<Octomap> {
             let line = lines.next().ok_or_else(|| Error::input("the header has no line `data`"))?;
             start += line.len();
             match Vec::from_iter(String::from_utf8_lossy(line).split_whitespace())[..] {
-                ["res", value] => resolution = numbers::parse(value),
+                ["res", value] => resolution = numerals::parse(value),
                 ["data"] => break,
                 _ => {}
             }

@@ -2,8 +2,8 @@
 
 use std::path::PathBuf;
 
-use super::numbers;
 use crate::base::declared::{self, Range, options};
+use crate::model::numbers;
 use crate::{Error, Result, Scene, SceneBuilder};
 
 /// The options that apply to a world without robots.

@@ -5,6 +5,7 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 
 use super::{files, json, syntax};
+use crate::base::atomic;
 use crate::{Plan, Result};
 
 const VERSION: u64 = 1;
@@ -59,7 +60,7 @@ impl Plan {
     /// If the name does not end in `.json`, or the file cannot be written. An older file then stays.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
         files::ensure_extension(path.as_ref(), "a plan file", "json")?;
-        files::write(path.as_ref(), |out| out.write_all(self.to_json().as_bytes()))
+        atomic::write(path.as_ref(), |out| out.write_all(self.to_json().as_bytes()))
     }
 
     /// The text of the plan file.

@@ -1,8 +1,8 @@
 //! PLY files, as text or in binary: a header that declares elements and their properties, and then each element's rows.
 
 use super::header_lines::{Lines, truncated_file};
-use super::numbers;
 use super::scalar::Scalar;
+use crate::formats::numerals;
 use crate::{Error, Result};
 
 /// A file whose header has been read.
@@ -182,7 +182,7 @@ impl Body<'_> {
         if self.is_text {
             let word = self.words.next().unwrap_or_default();
             // Exporters that follow their locale write a decimal comma.
-            let number = numbers::parse(word).or_else(|| numbers::parse(&word.replace(',', ".")));
+            let number = numerals::parse(word).or_else(|| numerals::parse(&word.replace(',', ".")));
             return number.ok_or_else(|| self.error(format!("this row lacks a number for `{name}`")));
         }
         let (bytes, rest) = self.lines.rest.split_at_checked(scalar.size).ok_or_else(truncated_file)?;

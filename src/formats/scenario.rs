@@ -79,7 +79,7 @@ fn parse(text: &str, spatial: bool) -> Result<Vec<Row>> {
             (None, [_, map, _, _, numbers @ ..]) => (*map, numbers, 2),
             _ => ("", &[][..], 2),
         };
-        let value = |word: &&str| super::numbers::parse(word.trim()).filter(|value: &f64| value.is_finite());
+        let value = |word: &&str| super::numerals::parse(word.trim()).filter(|value: &f64| value.is_finite());
         let stray = numbers.iter().find(|word| value(word).is_none());
         let Some(numbers) =
             numbers.iter().map(value).collect::<Option<Vec<f64>>>().filter(|numbers| numbers.len() == 2 * axes + 1)

@@ -7,7 +7,7 @@ use encoding_rs::Encoding;
 use toml_parser::Source;
 use toml_parser::lexer::TokenKind;
 
-use super::numbers::MINUS_SIGNS;
+use crate::formats::numerals::MINUS_SIGNS;
 use crate::{Error, Result};
 
 pub(crate) const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();

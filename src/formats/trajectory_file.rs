@@ -7,6 +7,7 @@ use std::time::Duration;
 use super::csv::field;
 use super::files;
 use super::maps::MAP_FRAME;
+use crate::base::atomic;
 use crate::{Error, Result, Trajectory, TrajectoryPoint};
 
 /// The greatest distance between the poses of a `nav_msgs/Path`, in metres: a cell of a usual costmap. Nav2's
@@ -65,7 +66,7 @@ impl Trajectory {
             Format::NavPath if is_mobile => nav_path,
             Format::NavPath => return Err(Error::input(NEEDS_MOBILE_ROBOT).in_file(path)),
         };
-        files::write(path, |out| write(self, out))
+        atomic::write(path, |out| write(self, out))
     }
 }
 

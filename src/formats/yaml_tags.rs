@@ -4,7 +4,7 @@ use std::f64::consts::PI;
 
 use yaml_serde::Value;
 
-use super::numbers;
+use crate::formats::numerals;
 use crate::{Error, Result};
 
 /// The types of YAML's core schema, as in `!!float 1`. The parser applies these tags itself.
@@ -88,7 +88,7 @@ fn product(text: &str) -> Option<f64> {
     let factor = |word: &str| match word.trim() {
         "pi" => Some(PI),
         "-pi" => Some(-PI),
-        word => numbers::parse::<f64>(word),
+        word => numerals::parse::<f64>(word),
     };
     let mut product = 1.0;
     for quotient in text.split('*') {

@@ -2,8 +2,9 @@
 
 use std::sync::{Arc, OnceLock};
 
+use ordered_float::OrderedFloat;
+
 use super::{Bitmap, Cell, Dims, Region, Transform, Vec3, apply, unapply};
-use crate::base::sorting::SortByRank;
 
 /// A point that is outside the grid by less than this fraction of a cell counts as on its edge.
 const EDGE_TOLERANCE_CELLS: f64 = 1e-9;
@@ -49,7 +50,7 @@ impl Grid {
     pub fn cells_near(&self, point: &Vec3, reach: i64) -> Vec<Cell> {
         let Some(middle) = self.cell_at(point) else { return Vec::new() };
         let mut cells = Vec::from_iter(Region::around(self.dims, &[middle]).grown(reach as usize).cells());
-        cells.sort_by_rank(|&cell| (self.centre(cell) - point).norm_squared());
+        cells.sort_by_cached_key(|&cell| OrderedFloat((self.centre(cell) - point).norm_squared()));
         cells
     }
 

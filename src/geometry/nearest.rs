@@ -1,7 +1,8 @@
 //! The nearest convex pieces of two hierarchies, and whether one hierarchy lies inside a mesh.
 
+use ordered_float::OrderedFloat;
+
 use super::{Part, Placed, Separation, Solid, Transform, Vec3, apply, approach, separate};
-use crate::base::sorting::SortByRank;
 
 /// A point that is nearer to a face than this many metres lies on it, and so not inside the mesh.
 const ON_FACE_TOLERANCE: f64 = 1e-9;
@@ -107,7 +108,7 @@ impl<'a> NearestSearch<'a> {
         let side = usize::from(parts[0].is_leaf() || !parts[1].is_leaf() && parts[1].ball().1 > parts[0].ball().1);
         let with = |child| if side == 0 { [child, parts[1]] } else { [parts[0], child] };
         let mut children = parts[side].children();
-        children.sort_by_rank(|child| self.ball_gap(&with(*child)));
+        children.sort_by_cached_key(|child| OrderedFloat(self.ball_gap(&with(*child))));
         children.into_iter().for_each(|child| self.visit(with(child)));
     }
 }

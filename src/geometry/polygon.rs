@@ -1,9 +1,9 @@
 //! Simple polygons: checking them, and splitting them into convex parts.
 
+use ordered_float::OrderedFloat;
 use rustc_hash::FxHashMap;
 
 use super::Vec3;
-use crate::base::sorting::SortByRank;
 use crate::{Error, Result};
 
 /// The most by which rounding changes the [`area_checksum`] of an outline of size 1.
@@ -64,7 +64,7 @@ fn area_checksum(ring: &[Vec3]) -> f64 {
 fn crossing_edges(ring: &[Vec3]) -> Option<(Vec3, Vec3)> {
     let mut edges: Vec<[&Vec3; 2]> = (0..ring.len()).map(|i| [&ring[i], &ring[(i + 1) % ring.len()]]).collect();
     let left = |[a, b]: &[&Vec3; 2]| a.x.min(b.x);
-    edges.sort_by_rank(left);
+    edges.sort_by_cached_key(|item| OrderedFloat(left(item)));
     edges.iter().enumerate().find_map(|(i, &[a, b])| {
         let mut near = edges[i + 1..].iter().take_while(|edge| left(edge) <= a.x.max(b.x));
         let other = near.find(|[c, d]| {

@@ -3,7 +3,6 @@
 use super::point::TrajectoryPoint;
 use crate::Result;
 use crate::base::budget::Deadline;
-use crate::base::sorting::sort_numbers;
 use crate::model::{System, World};
 use crate::verify::{Nearest, Verifier};
 
@@ -30,7 +29,7 @@ impl<'a> Movers<'a> {
     /// `system` is `robots` among the obstacles of their [`world_of_movers`].
     pub fn new(robots: &System, system: &'a System<'a>, deadline: Deadline) -> Result<Self> {
         let mut changes = Vec::from_iter(system.world.movers.iter().flat_map(|mover| &mover.track.times).copied());
-        sort_numbers(&mut changes);
+        changes.sort_unstable_by(f64::total_cmp);
         let mut movers = Self {
             verifier: Verifier::for_trajectory(system, deadline),
             reaches: robots.reaches(),
@@ -84,7 +83,7 @@ impl<'a> Movers<'a> {
             let mut shares = Vec::from_iter((1..=chords).map(|chord| f64::from(chord) / f64::from(chords)));
             let later = &self.changes[self.changes.partition_point(|&time| time <= begin)..];
             shares.extend(later.iter().map(|time| (time - begin) / duration).take_while(|&share| share < 1.0));
-            sort_numbers(&mut shares);
+            shares.sort_unstable_by(f64::total_cmp);
             for share in shares {
                 let next = self.configuration(curve.at(share), begin + share * duration);
                 if self.verifier.step_out(&here, &next, &mut allowances, &mut { Nearest::IGNORED })?.is_some() {

@@ -1,10 +1,10 @@
 //! A query as the kernels see it, and the conversions between their `f32` paths and proven ones.
 
+use ordered_float::OrderedFloat;
 use rand::RngExt;
 
 use super::request::{Query, Random};
 use crate::Result;
-use crate::base::sorting::SortByRank;
 use crate::compute::motion::{CollisionKernels, Root, Sampling, SphereModel};
 use crate::geometry::wrap_angle;
 use crate::model::DofKind;
@@ -90,13 +90,13 @@ impl<'a> PlanningContext<'a> {
             }
             let evaluations = self.collision.evaluate_shared(&moves, spacing).await?;
             let mut order: Vec<usize> = (0..BATCH).collect();
-            order.sort_by_rank(|&index| -f64::from(evaluations[index].clearance));
+            order.sort_by_cached_key(|&index| OrderedFloat(-f64::from(evaluations[index].clearance)));
             if is_start && self.model.header.margin > 0.0 {
                 // The shortest escape keeps the least of the path inside the safety margin.
                 let free = order.partition_point(|&index| evaluations[index].clearance > 0.0);
                 let away =
                     |index: usize| self.model.separation(&self.narrowed(end), &moves[index * end.len()..][..end.len()]);
-                order[..free].sort_by_rank(|&index| away(index).into());
+                order[..free].sort_by_cached_key(|&index| OrderedFloat(away(index)));
             }
             for index in order.into_iter().take(BATCH / 2) {
                 let q = &moves[index * end.len()..][..end.len()];

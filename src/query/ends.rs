@@ -1,5 +1,6 @@
 //! Validates a query's start and goal against the exact geometry, and lists the valid goal configurations.
 
+use ordered_float::OrderedFloat;
 use rand::RngExt;
 
 use super::blocked_pose;
@@ -7,7 +8,6 @@ use super::outcome::Outcome;
 use super::request::{Query, Random};
 use super::targets::near_goals;
 use super::validity::{Invalid, impose_goals, why_invalid, why_no_start};
-use crate::base::sorting::SortByRank;
 use crate::geometry::{Vec3, apply};
 use crate::model::{DofKind, END_TOLERANCE, Goal, GoalTolerance, JointKind, RobotModel, System, Target};
 use crate::verify::Verifier;
@@ -95,7 +95,7 @@ pub(crate) fn goals(query: &Query) -> Outcome<Vec<Vec<f64>>> {
         return Err(invalid.at(Status::InvalidGoal));
     }
     let away = |q: &Vec<f64>| system.unwrapped(&start, q).iter().zip(&start).map(|(a, b)| (a - b).powi(2)).sum::<f64>();
-    valid.sort_by_rank(away);
+    valid.sort_by_cached_key(|item| OrderedFloat(away(item)));
     Ok(valid)
 }
 

@@ -3,6 +3,7 @@
 
 use std::rc::Rc;
 
+use ordered_float::OrderedFloat;
 use smallvec::SmallVec;
 
 use super::context::PlanningContext;
@@ -12,7 +13,6 @@ use super::request::Random;
 use super::targets;
 use crate::Result;
 use crate::base::budget::Deadline;
-use crate::base::sorting::SortByRank;
 use crate::compute::motion::{GOAL, Graph, Growth, Round, START, Sampling};
 use crate::verify::Verifier;
 
@@ -179,7 +179,7 @@ impl<'a> Forest<'a> {
     /// A proven path over one of the bridges. A wide round finds many, and the shortest is the best start for
     /// smoothing.
     pub async fn prove_shortest_bridge(&mut self, mut bridges: Vec<[usize; 2]>) -> Result<Option<Proven>> {
-        bridges.sort_by_rank(|&bridge| self.length(bridge).into());
+        bridges.sort_by_cached_key(|&bridge| OrderedFloat(self.length(bridge)));
         for bridge in bridges.into_iter().take(MAX_BRIDGES) {
             if let Some(proven) = self.prove_bridge(bridge).await? {
                 return Ok(Some(proven));

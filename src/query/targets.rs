@@ -1,13 +1,13 @@
 //! Inverse kinematics for workspace targets, by damped least squares. The solver is seeded with the start and with
 //! random configurations ever farther from it, or with the local minima that many descents of the potential reach.
 
+use ordered_float::OrderedFloat;
 use rand::RngExt;
 
 use super::context::PlanningContext;
 use super::request::{Query, Random};
 use super::validity::{impose_goals, why_invalid};
 use crate::Result;
-use crate::base::sorting::SortByRank;
 use crate::compute::motion::{NONE, Nodes, Walk, WalkerTask};
 use crate::geometry::Transform;
 use crate::model::{DampedLeastSquares, PathConstraints, Residuals, RobotKind, System};
@@ -79,7 +79,7 @@ pub(crate) fn near_goals(query: &Query, random: &mut Random) -> Result<Vec<Vec<f
                 q = null_space_step(system, &q, &start, seed, share);
             }
         }
-        solutions.sort_by_rank(|solution| solution.0);
+        solutions.sort_by_cached_key(|solution| OrderedFloat(solution.0));
         let mut goals: Vec<Vec<f64>> = Vec::new();
         for (_, q) in solutions {
             if goals.len() < MAX_GOALS
@@ -153,7 +153,7 @@ pub(crate) async fn find_goals(context: &PlanningContext<'_>, random: &mut Rando
         .zip(origins.chunks(dofs))
         .map(|(trail, origin)| (trail.score, trail.waypoints.rchunks(dofs).next().unwrap_or(origin)))
         .collect();
-    minima.sort_by_rank(|minimum| minimum.0.into());
+    minima.sort_by_cached_key(|minimum| OrderedFloat(minimum.0));
     let mut goals = Vec::new();
     for (_, q) in minima.into_iter().take(MINIMA_TRIED) {
         if goals.len() < GOALS_FROM_MINIMA {

@@ -7,6 +7,7 @@ use image::ExtendedColorType;
 use super::Format;
 use super::canvas::{CRISP, image_element, png};
 use super::colour::{self, Colour, FLOOR, HEAT, INK, WHITE};
+use crate::base::atomic;
 use crate::formats::{files, npy};
 use crate::{Error, Field, FieldKind, Result};
 
@@ -31,7 +32,7 @@ impl Field {
             let root = format!("<svg xmlns=\"http://www.w3.org/2000/svg\" viewBox=\"0 0 {width} {height}\">");
             bytes = format!("{root}\n{image}</svg>\n").into_bytes();
         }
-        files::write(path, |out| out.write_all(&bytes))
+        atomic::write(path, |out| out.write_all(&bytes))
     }
 
     /// The picture format that `path` asks for, or None for a NumPy array. A pipe or a device gets the array.
@@ -39,7 +40,7 @@ impl Field {
         match &*files::extension(path) {
             "png" | "svg" => Format::of(path).map(Some),
             "npy" => Ok(None),
-            _ if files::is_stream(path) => Ok(None),
+            _ if atomic::is_stream(path) => Ok(None),
             _ => Err(Error::input("a field's name must end in .npy, .png or .svg").in_file(path)),
         }
     }

@@ -24,6 +24,7 @@ use std::path::Path;
 
 use resvg::{tiny_skia, usvg};
 
+use crate::base::atomic;
 use crate::formats::files;
 use crate::{Error, Plan, Result, Scene};
 use animation::Clock;
@@ -49,7 +50,7 @@ pub fn render(scene: &Scene, plan: Option<&Plan>, path: impl AsRef<Path>) -> Res
     let format = Format::for_scene(path, scene)?;
     let text = draw(scene, plan, format)?;
     let bytes = if format == Format::Png { rasterise(&text)? } else { text.into_bytes() };
-    files::write(path, |out| out.write_all(&bytes))
+    atomic::write(path, |out| out.write_all(&bytes))
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -68,7 +69,7 @@ impl Format {
             "png" => Ok(Self::Png),
             "html" => Ok(Self::Html),
             "gltf" => Ok(Self::Gltf),
-            _ if files::is_stream(path) => Ok(Self::Svg),
+            _ if atomic::is_stream(path) => Ok(Self::Svg),
             _ => Err(Error::input("a picture's name must end in .html, .gltf, .svg or .png").in_file(path)),
         }
     }

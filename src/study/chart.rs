@@ -1,6 +1,5 @@
 //! Charts of many runs' times, as SVG.
 
-use crate::base::sorting::sort_numbers;
 use crate::formats::markup::escaped;
 
 const COLOURS: [&str; 6] = ["#2a76d8", "#e8691c", "#2a9d78", "#b347a8", "#8a6d1d", "#434c5e"];
@@ -110,7 +109,7 @@ pub(crate) fn solved_within(heading: &[String], cases: &[SolveTimes]) -> String 
     let mut svg = axes([width, height], [times.ticks(), shares.into()], "solved within this many milliseconds");
     for (index, case) in cases.iter().enumerate() {
         let mut ms = case.ms.clone();
-        sort_numbers(&mut ms);
+        ms.sort_unstable_by(f64::total_cmp);
         let step = |(count, ms): (usize, f64)| {
             format!("H{:.1}V{:.1}", times.position(ms), height * (1.0 - count as f64 / case.valid as f64))
         };

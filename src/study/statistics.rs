@@ -3,7 +3,6 @@
 use serde::Serialize;
 
 use crate::Status;
-use crate::base::sorting::sort_numbers;
 
 /// A car's step that is no longer than this, in metres, is a turn on the spot.
 const MIN_STEP_LENGTH: f64 = 1e-9;
@@ -20,7 +19,7 @@ pub(super) struct SampleStatistics {
 impl SampleStatistics {
     pub fn of(values: impl Iterator<Item = f64>) -> Option<Self> {
         let mut values = Vec::from_iter(values);
-        sort_numbers(&mut values);
+        values.sort_unstable_by(f64::total_cmp);
         let count = values.len();
         (count > 0).then(|| Self {
             median: values[(count - 1) / 2].midpoint(values[count / 2]),

@@ -1,8 +1,9 @@
 //! Which bodies must stay apart during a step, and bounds on how they move against each other.
 
+use ordered_float::OrderedFloat;
+
 use crate::Result;
 use crate::base::budget::Deadline;
-use crate::base::sorting::SortByRank;
 use crate::geometry::{Convex, Core, Form, Node, Part, PlacedForm, Solid, Transform, Vec3, apply, unapply};
 use crate::model::{Bounds, DerivativeBounds, Joint, System, World};
 
@@ -204,7 +205,7 @@ impl Surroundings {
         if system.robots.len() > 1 {
             // A sweep along x keeps crowds from costing the square of their number.
             let mut order = swept;
-            order.sort_by_rank(|ball| ball.centre.x - ball.radius);
+            order.sort_by_cached_key(|ball| OrderedFloat(ball.centre.x - ball.radius));
             for (i, a) in order.iter().enumerate() {
                 deadline.check_every(BODIES_PER_DEADLINE_CHECK, i + 1)?;
                 let near = order[i + 1..].iter().take_while(|b| b.centre.x - b.radius <= a.centre.x + a.radius + range);

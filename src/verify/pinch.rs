@@ -10,7 +10,6 @@ use super::contact::{Contact, TOUCH};
 use super::pairs::{Collider, CollisionPair, Gaps};
 use crate::Result;
 use crate::base::budget::Deadline;
-use crate::base::sorting::sort_numbers;
 use crate::geometry::{Convex, Core, Placed, Vec3, apply, approach, separate, unapply};
 use crate::model::System;
 
@@ -57,7 +56,7 @@ pub(super) fn pinch(
         let point = Point { system, deadline, body, ends, pairs };
         let mut shares = Vec::new();
         point.contact_changes([0.0, 1.0], &mut shares)?;
-        sort_numbers(&mut shares);
+        shares.sort_unstable_by(f64::total_cmp);
         shares.dedup();
         // Between two changes of contact, the point is either inside a mesh throughout or not at all.
         let between: Vec<f64> = shares.windows(2).map(|pair| f64::midpoint(pair[0], pair[1])).collect();

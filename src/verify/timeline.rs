@@ -1,6 +1,5 @@
 //! Every robot's motion on one clock, in the model's coordinates.
 
-use crate::base::sorting::sort_numbers;
 use crate::model::{RobotModel, System, Track};
 use crate::{Error, Path, Result};
 
@@ -127,7 +126,7 @@ impl<'a> Timeline<'a> {
         let longest = self.tracks.iter().map(|track| &track.times[..]).max_by_key(|times| times.len()).unwrap_or(&[]);
         let others = self.tracks.iter().filter(|track| !longest.starts_with(&track.times));
         let mut times = Vec::from_iter(others.flat_map(|track| &track.times).chain(longest).copied());
-        sort_numbers(&mut times);
+        times.sort_unstable_by(f64::total_cmp);
         times.dedup();
         times
     }

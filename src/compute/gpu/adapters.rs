@@ -5,7 +5,6 @@ use std::sync::Mutex;
 use serde::Serialize;
 use wgpu::DeviceType;
 
-use crate::base::sorting::SortByRank;
 use crate::base::threads::lock;
 use crate::{Error, Result};
 
@@ -71,7 +70,7 @@ fn adapters() -> Vec<(Device, wgpu::Adapter)> {
     descriptor.flags = wgpu::InstanceFlags::empty();
     let instance = wgpu::Instance::new(descriptor.with_env());
     let mut adapters = pollster::block_on(instance.enumerate_adapters(wgpu::Backends::all()));
-    adapters.sort_by_rank(|adapter| kind(adapter.get_info().device_type).0.into());
+    adapters.sort_by_cached_key(|adapter| kind(adapter.get_info().device_type).0);
     adapters.into_iter().map(|adapter| (describe(&adapter), adapter)).collect()
 }
 

@@ -8,8 +8,9 @@ use super::occupancy::{Mode, Rule};
 use super::pixels;
 use crate::base::words;
 use crate::formats::files::{self, MIB};
-use crate::formats::numbers::{self, in_yaml as number};
+use crate::formats::numerals::in_yaml as number;
 use crate::formats::syntax;
+use crate::model::numbers;
 use crate::{Error, OccupancyGrid, Pose, Result};
 
 const KEYS: [&str; 7] = ["image", "resolution", "origin", "negate", "occupied_thresh", "free_thresh", "mode"];

@@ -21,7 +21,7 @@ impl Shape {
     /// If the file cannot be read, is malformed or is too large, if `scale` is not finite, or if every face has zero
     /// area after scaling.
     pub fn from_mesh_file(path: impl AsRef<Path>, scale: [f64; 3]) -> Result<Self> {
-        super::numbers::all_finite("scale", &scale)?;
+        crate::model::numbers::all_finite("scale", &scale)?;
         let form = weld(&read(path.as_ref())?, &scale.into()).map_err(|error| error.in_file(path.as_ref()))?;
         Ok(Self::new(true, || Ok(form)))
     }

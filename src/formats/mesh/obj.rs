@@ -3,8 +3,9 @@
 use super::polygon;
 use super::vertex::{Triangle, point};
 use crate::base::words;
-use crate::formats::numbers;
+use crate::formats::numerals;
 use crate::geometry::Vec3;
+use crate::model::numbers;
 use crate::{Error, Result};
 
 /// Statements that define no surface, and are ignored: appearance, groups, points, lines and curves.
@@ -72,7 +73,7 @@ fn vertex(arguments: &[&str]) -> Result<Vec3> {
 
 /// The vertex, counted from 0, of a corner `v`, `v/vt`, `v//vn` or `v/vt/vn` that follows `count` vertices.
 fn index(corner: &str, count: usize) -> Result<usize> {
-    let index = match numbers::parse::<isize>(corner.split('/').next().unwrap_or_default()) {
+    let index = match numerals::parse::<isize>(corner.split('/').next().unwrap_or_default()) {
         Some(number @ 1..) => Some(number as usize - 1),
         Some(back @ ..=-1) => count.checked_add_signed(back),
         _ => None,

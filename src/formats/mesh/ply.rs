@@ -2,8 +2,8 @@
 
 use super::polygon;
 use super::vertex::{Triangle, rounded};
-use crate::formats::numbers;
 use crate::formats::ply::Ply;
+use crate::model::numbers;
 use crate::{Error, Result};
 
 pub(super) fn parse(bytes: &[u8]) -> Result<Vec<Triangle>> {

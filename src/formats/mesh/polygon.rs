@@ -1,10 +1,10 @@
 //! Splits a face of a mesh into triangles.
 
 use nalgebra::Vector2;
+use ordered_float::OrderedFloat;
 use rustc_hash::FxHashSet;
 
 use super::vertex::Triangle;
-use crate::base::sorting::SortByRank;
 use crate::geometry::Vec3;
 
 /// A corner lies on an edge if it is no farther from it than this share of the edge's length.
@@ -89,7 +89,7 @@ fn join_holes(outline: &[Vec3], holes: &[Vec<Vec3>], view: Projection) -> Option
         hole.rotate_left(leftmost);
     }
     // A bridge that leads left from a hole's leftmost corner meets none of the holes that come later.
-    holes.sort_by_rank(|hole| view.project(hole[0]).x);
+    holes.sort_by_cached_key(|hole| OrderedFloat(view.project(hole[0]).x));
     let mut ring = outline.to_vec();
     ring.dedup();
     if ring.first() == ring.last() {
@@ -108,7 +108,7 @@ fn join_holes(outline: &[Vec3], holes: &[Vec<Vec3>], view: Projection) -> Option
             to == from || is_inside && !edges(&ring).any(crosses)
         };
         let mut nearest = Vec::from_iter((0..ring.len()).filter(|&at| compare_x(&ring[at], &from).is_le()));
-        nearest.sort_by_rank(|&at| (ring[at] - from).norm_squared());
+        nearest.sort_by_cached_key(|&at| OrderedFloat((ring[at] - from).norm_squared()));
         let at = nearest.into_iter().find(is_visible)?;
         let to = ring[at];
         ring.splice(at..at, [to].into_iter().chain(hole).chain([from]));

@@ -1,7 +1,8 @@
 //! The coordinates of a mesh, as text.
 
-use crate::formats::numbers;
+use crate::formats::numerals;
 use crate::geometry::Vec3;
+use crate::model::numbers;
 use crate::{Error, Result};
 
 /// Smaller coordinates are rounded to single precision, as assimp and binary STL round them, so that a mesh is the
@@ -13,7 +14,7 @@ pub(crate) type Triangle = [Vec3; 3];
 
 /// A finite number. Exporters that follow their locale write a decimal comma.
 pub(super) fn number(word: &str) -> Result<f64> {
-    let number = numbers::parse(word).or_else(|| numbers::parse(&word.replace(',', ".")));
+    let number = numerals::parse(word).or_else(|| numerals::parse(&word.replace(',', ".")));
     numbers::finite("coordinate", number.ok_or_else(|| Error::input(format!("`{word:.40}` is no number")))?)
 }
 

@@ -10,9 +10,9 @@ use super::objects;
 use super::state::{State, joint_of};
 use crate::Result;
 use crate::base::words;
-use crate::formats::numbers;
 use crate::formats::urdf::{Description, Mimic, Setup};
 use crate::geometry::{Form, Transform, Vec3};
+use crate::model::numbers;
 use crate::model::{
     ANYWHERE, DofKind, Extent, Goal, GoalTolerance, Link, Orientation, Parameterization, PointSpeed, RobotModel, Target,
 };

@@ -16,6 +16,7 @@ use yaml_serde::Value;
 
 use super::urdf::{Description, Setup};
 use super::{JointLimits, LoadOptions, files, octomap};
+use crate::base::atomic;
 use crate::geometry::{Solid, Transform};
 use crate::model::{Bounds, RobotModel, Scaling, StaticObstacle, World};
 use crate::verify::exempt_still_contacts;
@@ -36,7 +37,7 @@ pub(super) enum Message {
 impl Message {
     /// What a YAML file holds, going by its keys. None is anything else, such as a ROS map.
     pub fn in_file(path: &Path) -> Option<Self> {
-        let is_yaml = matches!(&*files::extension(path), "yaml" | "yml") && !files::is_stream(path);
+        let is_yaml = matches!(&*files::extension(path), "yaml" | "yml") && !atomic::is_stream(path);
         Self::of(&is_yaml.then(|| read(path).ok())??)
     }
 

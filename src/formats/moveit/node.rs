@@ -3,8 +3,10 @@
 use nalgebra::Rotation3;
 use yaml_serde::Value;
 
-use crate::formats::{numbers, syntax};
+use crate::formats::numerals;
+use crate::formats::syntax;
 use crate::geometry::{Transform, Vec3};
+use crate::model::numbers;
 use crate::{Error, Result};
 
 /// A value, which is null where the message leaves it out.
@@ -133,7 +135,7 @@ impl<'a> Node<'a> {
     }
 
     pub fn number(&self) -> Result<f64> {
-        let number = numbers::in_yaml("value", self.value).map_err(|_| self.expected("a number"))?;
+        let number = numerals::in_yaml("value", self.value).map_err(|_| self.expected("a number"))?;
         self.locate_error(numbers::finite("value", number))
     }
 

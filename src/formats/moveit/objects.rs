@@ -8,10 +8,10 @@ use super::frames::{Frames, Placement};
 use super::node::Node;
 use crate::Result;
 use crate::base::words;
-use crate::formats::numbers;
 use crate::formats::octomap::{self, Octomap};
 use crate::formats::urdf::Description;
 use crate::geometry::{Form, PlacedForm, Solid, Transform, Vec3, unapply};
+use crate::model::numbers;
 use crate::model::{DofKind, JointKind, Link, RobotModel, StaticObstacle, weld};
 
 /// The keys of a collision object's lists of shapes, each with the key of their poses.

@@ -6,7 +6,8 @@ use std::path::Path;
 use serde_json::{Value, json};
 
 use crate::base::words;
-use crate::formats::{files, numbers};
+use crate::formats::files;
+use crate::formats::numerals;
 use crate::{Error, Result};
 
 /// The lines that are not empty, each with its number.
@@ -31,7 +32,7 @@ impl<'a> Lines<'a> {
 
     fn numbers(&mut self, count: usize) -> Result<Vec<f64>> {
         let (number, line) = self.line()?;
-        let values: Option<Vec<f64>> = line.split_whitespace().map(numbers::parse).collect();
+        let values: Option<Vec<f64>> = line.split_whitespace().map(numerals::parse).collect();
         let values = values.filter(|values| values.len() == count && values.iter().all(|value| value.is_finite()));
         values.ok_or_else(|| Error::input(format!("this line must hold {count} numbers")).at_line(number))
     }

@@ -4,8 +4,9 @@ use toml::de::{DeTable, DeValue};
 
 use super::content::{Content, Part};
 use crate::base::words;
+use crate::formats::syntax;
 use crate::formats::text::{ensure_tokens_decoded, line_at};
-use crate::formats::{numbers, syntax};
+use crate::model::numbers;
 use crate::model::typed::Refusal;
 use crate::{Error, Result};
 

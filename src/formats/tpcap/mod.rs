@@ -5,10 +5,11 @@ mod sheet;
 
 use std::path::Path;
 
+use super::LoadOptions;
 use super::files::{self, MIB};
-use super::{LoadOptions, numbers};
 use crate::geometry::Vec3;
 use crate::model::World;
+use crate::model::numbers;
 use crate::{Error, Obstacle, Pose, Result, Robot, Scene, Shape};
 use sheet::Sheet;
 

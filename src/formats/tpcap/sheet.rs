@@ -1,6 +1,7 @@
 //! The numbers of a CSV file in reading order, as any spreadsheet writes them, and its empty cells.
 
-use crate::formats::numbers;
+use crate::formats::numerals;
+use crate::model::numbers;
 use crate::{Error, Result};
 
 pub(super) struct Sheet {
@@ -86,7 +87,7 @@ impl Sheet {
 /// The number that `word` spells. It is the file's value `number`, and stands in `cell` of its row.
 fn value(word: &str, number: usize, cell: usize) -> Result<f64> {
     let name = format!("value {number}");
-    match numbers::parse(word) {
+    match numerals::parse(word) {
         Some(value) => numbers::finite(&name, value),
         None if is_error_value(word) => Err(Error::input(format!(
             "cell {cell} holds the spreadsheet's error value `{word:.40}` where {name} belongs"
@@ -120,7 +121,7 @@ fn is_comment(line: &str) -> bool {
 }
 
 fn is_number(word: &str) -> bool {
-    numbers::parse::<f64>(word).is_some()
+    numerals::parse::<f64>(word).is_some()
 }
 
 /// Whether `line` is a title, a row of column headings or a rule. A title may hold a few numbers. A row of data with

@@ -2,9 +2,9 @@
 
 use super::xml::Element;
 use crate::Result;
-use crate::formats::numbers::NO_LENGTH;
 use crate::geometry::{Transform, Vec3};
 use crate::model::Rates;
+use crate::model::numbers::NO_LENGTH;
 
 /// How far a joint may go past 0, or past its one limit, in a direction in which it has no limit: in metres or
 /// radians. Planners sample a joint's range, so it must be finite unless the joint wraps.

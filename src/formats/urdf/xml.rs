@@ -3,8 +3,10 @@
 use roxmltree::{Document, Node};
 
 use crate::base::words;
-use crate::formats::{numbers, syntax, text};
+use crate::formats::numerals;
+use crate::formats::{syntax, text};
 use crate::geometry::{Transform, Vec3};
+use crate::model::numbers;
 use crate::{Error, Result};
 
 /// Parses a file whose root is `<robot>`.
@@ -77,7 +79,7 @@ impl<'a> Element<'a> {
             return Ok(default);
         }
         let text = self.text(key)?;
-        let values: Option<Vec<f64>> = text.split_whitespace().map(numbers::parse).collect();
+        let values: Option<Vec<f64>> = text.split_whitespace().map(numerals::parse).collect();
         let values: [f64; N] = values.and_then(|values| values.try_into().ok()).ok_or_else(|| {
             self.error(format!("`{key}` needs {N} number{}, and is \"{text}\"", if N == 1 { "" } else { "s" }))
         })?;
@@ -91,7 +93,7 @@ impl<'a> Element<'a> {
 
     /// A joint's limit: 0 if the attribute is absent, and infinite if the file means that there is no limit.
     pub fn limit(self, key: &str) -> Result<f64> {
-        let number = self.0.attribute(key).and_then(|text| numbers::parse(text.trim()));
+        let number = self.0.attribute(key).and_then(|text| numerals::parse(text.trim()));
         match number.map(numbers::as_limit) {
             Some(limit) if limit.is_infinite() => Ok(limit),
             _ => self.number_or(key, 0.0),

@@ -3,6 +3,7 @@
 
 use std::f64::consts::TAU;
 
+use ordered_float::OrderedFloat;
 use rustc_hash::FxHashMap;
 
 use super::checker::{ArcChecker, Screening};
@@ -10,7 +11,6 @@ use super::drive::{DrivingCosts, Gear, Primitive, gear};
 use super::heuristic::Heuristic;
 use crate::Result;
 use crate::base::budget::Deadline;
-use crate::base::sorting::SortByRank;
 use crate::geometry::curves::{Curve, Piece, Place};
 use crate::search::BestFirst;
 
@@ -296,12 +296,12 @@ impl<'a> Search<'a> {
     /// Keeps the cheapest of the shots that is clear.
     fn shoot(&mut self, mut shots: Vec<Shot>, other: Option<&Search>) -> Result<()> {
         shots.retain(|shot| shot.cost < self.bound);
-        shots.sort_by_rank(|shot| shot.cost);
+        shots.sort_by_cached_key(|shot| OrderedFloat(shot.cost));
         let paths = shots.iter_mut().map(|shot| std::mem::take(&mut shot.primitives)).collect();
         let screened = shots.into_iter().zip(self.checker.screen_paths(paths, MAX_SHOTS)?);
         let mut candidates =
             Vec::from_iter(screened.filter_map(|(shot, path)| Some((shot.cost + path.as_ref()?.toll, shot, path?))));
-        candidates.sort_by_rank(|(cost, ..)| *cost);
+        candidates.sort_by_cached_key(|(cost, ..)| OrderedFloat(*cost));
         for (cost, shot, path) in candidates {
             if cost < self.bound && self.checker.confirms(&path)? {
                 let onwards = other.zip(shot.meets).into_iter().flat_map(|(other, met)| other.path_to(met).rev());

@@ -1,10 +1,11 @@
 //! Replaces stretches of a car's path by cheaper analytic curves, which keep the bound on curvature.
 
+use ordered_float::OrderedFloat;
+
 use super::checker::{ArcChecker, ScreenedPath};
 use super::drive::{DrivingCosts, Gear, Primitive, gear};
 use crate::Result;
 use crate::base::budget::Deadline;
-use crate::base::sorting::SortByRank;
 use crate::geometry::curves::{Piece, Place};
 use crate::geometry::shortcut;
 
@@ -70,7 +71,7 @@ fn shorten(checker: &ArcChecker, costs: &DrivingCosts, path: &[Primitive]) -> Re
         ([from, from + 1], ScreenedPath { primitives: vec![path[from]], toll: tolls[from], unconfirmed: Vec::new() })
     });
     let mut all = Vec::from_iter(own.chain(candidates.filter_map(|(span, way)| Some((span, way?)))));
-    all.sort_by_rank(|([from, _], _)| *from as f64);
+    all.sort_by_cached_key(|([from, _], _)| OrderedFloat(*from as f64));
     let (edges, mut ways): (Vec<_>, Vec<_>) = all.into_iter().unzip();
     loop {
         // The state is the gear, plus 1.

@@ -1,11 +1,11 @@
 //! Connects the start and the goals to empty cells, and finds goal configurations for workspace targets.
 
+use ordered_float::OrderedFloat;
 use pollster::block_on;
 
 use super::search::{Search, distance, nearest};
 use super::state::TreeQuery;
 use crate::Result;
-use crate::base::sorting::SortByRank;
 use crate::geometry::{Class, Cuboid, Octree, Place, apply};
 use crate::model::{Goal, System};
 use crate::query::targets::goal_near;
@@ -34,7 +34,7 @@ pub(super) fn meeting_targets(context: &PlanningContext, random: &mut Random) ->
             break;
         }
     }
-    goals.sort_by_rank(|goal| context.model.separation(&start, &context.narrowed(goal)).into());
+    goals.sort_by_cached_key(|goal| OrderedFloat(context.model.separation(&start, &context.narrowed(goal))));
     Ok(goals)
 }
 

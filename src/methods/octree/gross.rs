@@ -10,7 +10,6 @@ use super::state::TreeQuery;
 use super::straighten::straighten;
 use super::wrist;
 use crate::Result;
-use crate::base::sorting::SortByRank;
 use crate::geometry::{Class, Cuboid, Octree, Place};
 use crate::model::DofKind;
 use crate::query::{Outcome, Stop};
@@ -115,7 +114,7 @@ impl TreeQuery<'_> {
     /// answer.
     pub(super) fn refine(&mut self, cells: &[Cuboid]) -> Result<()> {
         let mut cells = Vec::from_iter(cells.iter().copied().filter(|cell| self.tree.class(cell).is_mixed()));
-        cells.sort_by_rank(|cell| cell.node.into());
+        cells.sort_by_cached_key(|cell| cell.node);
         cells.dedup();
         self.builder.split(Arc::make_mut(&mut self.tree), cells, self.depth + EXTRA_LEVELS)
     }

@@ -7,7 +7,6 @@ use std::f64::consts::TAU;
 
 use smallvec::{SmallVec, smallvec};
 
-use crate::base::sorting::sort_numbers;
 use crate::geometry::{Convex, Core, Placed, Transform, Vec3, apply, approach, planar_pose};
 use crate::search::Span;
 
@@ -84,7 +83,7 @@ pub(super) fn add_forbidden(piece: &Convex, pivot: &Vec3, obstacle: &Convex, ran
     if contacts.is_empty() {
         contacts.push(0.0);
     }
-    sort_numbers(&mut contacts);
+    contacts.sort_unstable_by(f64::total_cmp);
     contacts.push(contacts[0] + TAU);
     for pair in contacts.windows(2) {
         let mut turn = planar_pose(0.0, 0.0, pair[0].midpoint(pair[1]));

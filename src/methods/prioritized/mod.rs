@@ -17,9 +17,9 @@ mod visibility;
 
 use std::collections::VecDeque;
 
+use ordered_float::OrderedFloat;
 use rand::RngExt;
 
-use crate::base::sorting::SortByRank;
 use crate::model::{RobotModel, System, Track};
 use crate::query::why_invalid;
 use crate::query::{Outcome, Query, Stop, optional};
@@ -71,7 +71,7 @@ pub(crate) fn plan(query: &Query, goals: &[Vec<f64>], settings: Settings) -> Out
 fn plan_one_at_a_time(query: &Query, settings: &Settings) -> Outcome {
     let robots = &query.system.robots;
     let mut order: Vec<usize> = (0..robots.len()).collect();
-    order.sort_by_rank(|&robot| -robots[robot].rank());
+    order.sort_by_cached_key(|&robot| OrderedFloat(-robots[robot].rank()));
     let solos =
         robots.iter().map(|robot| Solo { robot, planner: settings.solo, steer: settings.steer, route: None }).collect();
     let mut fleet = Fleet { query, solos, tracks: vec![None; robots.len()], last_failure: None };

@@ -2,7 +2,6 @@
 
 use std::f64::consts::TAU;
 
-use crate::base::sorting::sort_numbers;
 use crate::geometry::{Convex, Core, Placed, Vec3, approach};
 use crate::search::Span;
 
@@ -25,7 +24,7 @@ pub(super) fn configuration_obstacle(obstacle: &Convex, body: &Convex) -> Convex
         obstacle.core.edge_directions().into_iter().chain(body.core.edge_directions()).filter(|edge| edge.z == 0.0);
     let mut normals: Vec<f64> =
         edges.flat_map(|edge| [edge.x.atan2(-edge.y), (-edge.x).atan2(edge.y)]).chain([0.0]).collect();
-    sort_numbers(&mut normals);
+    normals.sort_unstable_by(f64::total_cmp);
     normals.push(normals[0] + TAU);
     let corner = |pair: &[f64]| {
         let outwards = direction(f64::midpoint(pair[0], pair[1]));
@@ -48,7 +47,7 @@ pub(super) fn corners(obstacle: &Convex, gap: f64) -> Vec<Vec3> {
     let round = (0..if obstacle.radius + gap > 2.0 * STAND_OFF { ROUNDED_SIDES } else { 0 })
         .map(|k| f64::from(k) * TAU / f64::from(ROUNDED_SIDES));
     let mut normals: Vec<f64> = edges.map(|edge| (-edge.x).atan2(edge.y).rem_euclid(TAU)).chain(round).collect();
-    sort_numbers(&mut normals);
+    normals.sort_unstable_by(f64::total_cmp);
     normals.dedup_by(|a, b| *a - *b < CORNER_NORMAL_TOLERANCE);
     let corner = |i: usize| {
         let [a, b] = [i, (i + 1) % normals.len()].map(|i| direction(normals[i]));

@@ -13,7 +13,6 @@ use super::roadmap::motion;
 use super::traffic::{Traffic, gaps};
 use crate::Result;
 use crate::base::budget::Deadline;
-use crate::base::sorting::sort_numbers;
 use crate::geometry::{Convex, Core, Vec3, apply};
 use crate::model::{Body, DofKind, JointKind, System};
 use crate::search::Span;
@@ -111,7 +110,7 @@ impl<'a> Slices<'a> {
         }
         let even = (low.ceil() as i32..=high.floor() as i32).map(|count| start[0] + f64::from(count) * step);
         let mut angles = Vec::from_iter(even.chain([start[0]]).chain(ends.iter().map(|goal| goal[0])));
-        sort_numbers(&mut angles);
+        angles.sort_unstable_by(f64::total_cmp);
         angles.dedup();
         let pose_spacing = step * system.reaches()[0];
         Ok(Some(Self {

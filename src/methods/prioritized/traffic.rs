@@ -1,7 +1,6 @@
 //! The motions that are already fixed (the traffic), and tests of one more robot's motion against them.
 
 use crate::Result;
-use crate::base::sorting::sort_numbers;
 use crate::geometry::shortcut;
 use crate::model::{RobotModel, System, Track, World};
 use crate::search::{Interval, Span};
@@ -60,7 +59,7 @@ impl TrackChecker<'_> {
         let all = || std::iter::once((self.verifier.system.robots[0], track)).chain(self.traffic.iter().copied());
         let mut times: Vec<f64> = all().flat_map(|(_, track)| track.times.iter().copied()).collect();
         times.retain(|time| (track.times[0]..=until).contains(time));
-        sort_numbers(&mut times);
+        times.sort_unstable_by(f64::total_cmp);
         times.dedup();
         let at = |time: f64| {
             let mut q = Vec::new();

@@ -1,7 +1,8 @@
 //! The constraint F of section 4.3: each object is within ε of one of its docks, or of one of its grasps.
 
+use ordered_float::OrderedFloat;
+
 use super::grasp::{Holding, project};
-use crate::base::sorting::SortByRank;
 use crate::model::{Object, System, grasp_links};
 
 /// The maximum number of solver iterations that project a configuration onto its grasps.
@@ -114,7 +115,7 @@ impl<'a> Supports<'a> {
         let docks = |object: usize| best(object, &mut (0..self.docks[object].len()).map(Support::Dock));
         let (mut mode, mut errors): (Mode, Vec<f64>) = (0..self.objects.len()).map(docks).unzip();
         let mut order = Vec::from_iter((0..mode.len()).filter(|&object| errors[object] > looseness));
-        order.sort_by_rank(|&index| -errors[index]);
+        order.sort_by_cached_key(|&index| OrderedFloat(-errors[index]));
         for object in order {
             let nearest = best(object, &mut self.choices(object, &mode));
             (mode[object], errors[object]) = nearest;

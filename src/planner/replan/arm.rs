@@ -5,7 +5,6 @@ use pollster::block_on;
 
 use super::crowding::gained;
 use super::line::Line;
-use crate::base::sorting::sort_numbers;
 use crate::methods::brownian;
 use crate::planner::capabilities::Origin;
 use crate::query::{Proven, Query, optional};
@@ -33,7 +32,7 @@ pub(super) fn adapt(
     let mut marks =
         [&line.marks[..], &Vec::from_iter((1..PIECES as u32).map(|at| line.length() * f64::from(at) / PIECES))]
             .concat();
-    sort_numbers(&mut marks);
+    marks.sort_unstable_by(f64::total_cmp);
     let trail = Vec::from_iter(marks.into_iter().map(|mark| line.at(mark)));
     let settings = brownian::Settings { arbitration: options.arbitration, exits: options.exits, is_alone: true };
     let goal = &route[route.len() - 1..];

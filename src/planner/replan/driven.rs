@@ -1,10 +1,10 @@
 //! A car or a differential drive rejoins its last path by a curve, and searches again only around a collision on it.
 
+use ordered_float::OrderedFloat;
 use pollster::block_on;
 
 use super::line::{Line, chain};
 use super::repair::{FARTHEST_END, MAX_GROWTH, MAX_REPAIRS, bridged, window};
-use crate::base::sorting::SortByRank;
 use crate::fields::FieldCache;
 use crate::methods::car;
 use crate::model::{Bounds, System, World};
@@ -133,7 +133,7 @@ fn joins(query: &Query, options: &Options, old: &[Vec<f64>], radius: f64) -> Vec
     let mut joins = Vec::from_iter(
         ats.into_iter().map(join).filter(|(cost, ..)| *cost <= CLEAR_GAIN * (line.length() - on) + radius),
     );
-    joins.sort_by_rank(|(cost, ..)| *cost);
+    joins.sort_by_cached_key(|(cost, ..)| OrderedFloat(*cost));
     // A curve ends within rounding of the waypoint.
     joins.into_iter().take(TRIES).map(|(_, at, lead)| (at, lead[..lead.len().saturating_sub(1)].to_vec())).collect()
 }

@@ -1,10 +1,10 @@
 //! Shortens many candidate paths at once. Each round proposes random shortcuts (changes) to all candidates, and tests
 //! them for collisions in one batch of edges.
 
+use ordered_float::OrderedFloat;
 use rand::RngExt;
 
 use crate::Result;
-use crate::base::sorting::SortByRank;
 use crate::compute::motion::{CollisionKernels, Sampling, SphereModel};
 
 /// A round proposes one change per `WIDTH_PER_CHANGE` configurations that the kernels can test at once, and at least
@@ -41,7 +41,7 @@ impl Optimizer<'_> {
         let count = (self.collision.width() / WIDTH_PER_CHANGE).max(MIN_CHANGES);
         let owners = (0..self.candidates.len()).cycle().take(count);
         let mut changes = Vec::from_iter(owners.filter_map(|candidate| self.propose(candidate, random)));
-        changes.sort_by_rank(|change| -f64::from(change.gain));
+        changes.sort_by_cached_key(|change| OrderedFloat(-f64::from(change.gain)));
         // The first and last edges of a section lie on the existing path, so they need no test.
         let new_edges = |change: &Change| change.stretch.len() / dofs - 3;
         let mut edges = Vec::new();
@@ -59,13 +59,13 @@ impl Optimizer<'_> {
                 taken.push(change);
             }
         }
-        taken.sort_by_rank(|change| -(change.first as f64));
+        taken.sort_by_cached_key(|change| OrderedFloat(-(change.first as f64)));
         for Change { candidate, first, last, stretch, .. } in taken {
             let mut kept = Vec::from_iter(stretch.chunks(dofs));
             kept.dedup();
             self.candidates[*candidate].splice(first * dofs..(last + 1) * dofs, kept.concat());
         }
-        self.candidates.sort_by_rank(|path| model.length(path).into());
+        self.candidates.sort_by_cached_key(|path| OrderedFloat(model.length(path)));
         self.candidates.truncate(count / CHANGES_PER_CANDIDATE);
         Ok(())
     }

@@ -4,11 +4,12 @@ use std::hash::{Hash, Hasher};
 use std::path::Path;
 use std::time::{Duration, Instant};
 
+use ordered_float::OrderedFloat;
+
 use super::audit::Audit;
 use super::families::Family;
 use super::summary::{Row, Work};
 use crate::base::budget::Deadline;
-use crate::base::sorting::SortByRank;
 use crate::compute::grid::{Seed, UNREACHED};
 use crate::compute::{Cpu, GridKernels};
 use crate::geometry::{Cell, Dims, Form, Map, Transform};
@@ -111,7 +112,7 @@ impl Case {
             rows.push(row);
         }
         let reason = rows.last_mut().and_then(|row| row.reason.take());
-        rows.sort_by_rank(|row| row.ms.unwrap_or(0.0));
+        rows.sort_by_cached_key(|row| OrderedFloat(row.ms.unwrap_or(0.0)));
         Ok(Row { verified: reason.is_none(), reason, ..rows.swap_remove((rows.len() - 1) / 2) })
     }
 

@@ -2,9 +2,9 @@
 
 use std::time::Duration;
 
+use ordered_float::OrderedFloat;
 use serde::Serialize;
 
-use crate::base::sorting::SortByRank;
 use crate::geometry::Dims;
 use crate::study::chart::{self, Curve};
 use crate::study::report::{self, Adapter, Line, Report};
@@ -129,7 +129,7 @@ fn plot(adapters: &[Adapter], rows: &[Row]) -> String {
             let first = rows.clone().next().expect("the names are the rows'");
             let timed = rows.filter(|row| row.work == *work && row.verified);
             let mut points = Vec::from_iter(timed.filter_map(|row| Some([row.cells as f64, row.ms?])));
-            points.sort_by_rank(|[cells, _]| *cells);
+            points.sort_by_cached_key(|[cells, _]| OrderedFloat(*cells));
             let colour = maps.iter().position(|map| **map == first.map).unwrap_or(0);
             Curve { name: wanted.clone(), colour, dashed: first.backend == Backend::Gpu, square: first.spatial, points }
         };

@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 
 use super::record::Record;
+use crate::base::atomic;
 use crate::formats::{files, json};
 use crate::{Error, Plan, Result, Status, Timing};
 
@@ -155,7 +156,7 @@ impl SweepResults {
     /// If the file cannot be written, or its extension promises another format than `.jsonl`.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
         Self::ensure_name(path.as_ref())?;
-        files::write(path.as_ref(), |out| {
+        atomic::write(path.as_ref(), |out| {
             out.write_all(header(&self.design).as_bytes())?;
             self.lines().try_for_each(|line| out.write_all(line.as_bytes()))
         })
@@ -173,7 +174,7 @@ impl SweepLog {
     pub(super) fn open(path: Option<&Path>, design: Record) -> Result<Self> {
         let mut results = SweepResults { design, rows: BTreeMap::new() };
         let Some(path) = path else { return Ok(Self { results, file: None }) };
-        if files::is_stream(path) {
+        if atomic::is_stream(path) {
             return Err(Error::input("a sweep's results need an ordinary file").in_file(path));
         }
         SweepResults::ensure_name(path)?;

@@ -4,10 +4,11 @@
 //! of a map, by no more than its own thickness, however deep it is buried. So a translation is searched for, and only
 //! the verifier's finding that the displaced body is free counts. A search that misses one merely refuses a start.
 
+use ordered_float::OrderedFloat;
+
 use super::isolated::{self, IsolatedPair};
 use crate::Result;
 use crate::base::budget::Deadline;
-use crate::base::sorting::SortByRank;
 use crate::geometry::{NearestPieces, Placed, Transform, Vec3, gap_along};
 use crate::verify::verifier::Verifier;
 
@@ -67,7 +68,8 @@ impl Search<'_> {
             }
         }
         directions.retain(|direction| push(direction) > GAP_AFTER_PUSH / 2.0);
-        directions.sort_by_rank(|direction| if is_onwards(direction) { 0.0 } else { push(direction) });
+        directions
+            .sort_by_cached_key(|direction| OrderedFloat(if is_onwards(direction) { 0.0 } else { push(direction) }));
         for direction in directions {
             let left = directions_left - u32::from(!is_onwards(&direction));
             self.visit(lift + direction * push(&direction), Some(direction), left)?;

@@ -13,8 +13,9 @@ use self::xml::{Element, Ids, children, error, floats, tag};
 use super::vertex::Triangle;
 use crate::Result;
 use crate::base::budget::ensure_fits;
-use crate::formats::{numbers, syntax};
+use crate::formats::syntax;
 use crate::geometry::Vec3;
+use crate::model::numbers;
 
 /// The maximum number of placed instances. Nodes that instance each other multiply, so a small file could otherwise
 /// expand without bound.

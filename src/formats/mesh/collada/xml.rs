@@ -4,7 +4,7 @@ use roxmltree::{Document, Node};
 use rustc_hash::FxHashMap;
 
 use crate::formats::mesh::vertex;
-use crate::formats::numbers;
+use crate::formats::numerals;
 use crate::{Error, Result};
 
 pub(super) type Element<'a> = Node<'a, 'a>;
@@ -39,7 +39,7 @@ pub(super) fn floats<const N: usize>(element: Element) -> Result<[f64; N]> {
 
 /// A `word` of `element` as an index or a count.
 pub(super) fn unsigned(element: Element, word: &str) -> Result<usize> {
-    let number = numbers::parse::<u32>(word.trim());
+    let number = numerals::parse::<u32>(word.trim());
     number.map(|number| number as usize).ok_or_else(|| error(element, format!("`{word:.40}` is no index or count")))
 }
 

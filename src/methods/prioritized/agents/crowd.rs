@@ -10,7 +10,6 @@ use super::reservations::ReservationTable;
 use super::search::{Conflicts, Search};
 use crate::Result;
 use crate::base::budget::Deadline;
-use crate::base::sorting::SortByRank;
 use crate::query::Random;
 
 /// The initial and the maximum cost of a conflict, in time steps. A low penalty keeps the searches small.
@@ -99,7 +98,7 @@ impl<'a> Crowd<'a> {
         let work_limit = self.search.work.saturating_add(work);
         let mut order = Vec::from_iter((0..self.agents.len()).filter(|&agent| self.paths[agent].is_empty()));
         // Short paths go first: they have the least slack for detours.
-        order.sort_by_rank(|&agent| self.agents[agent].shortest().into());
+        order.sort_by_cached_key(|&agent| self.agents[agent].shortest());
         for agent in order {
             if self.search.work > work_limit {
                 return Ok(false);

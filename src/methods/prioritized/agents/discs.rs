@@ -5,8 +5,9 @@
 use std::f64::consts::SQRT_2;
 use std::time::Duration;
 
+use ordered_float::OrderedFloat;
+
 use super::grid_graph::GridGraph;
-use crate::base::sorting::SortByRank;
 use crate::geometry::Vec3;
 use crate::geometry::least_distance;
 use crate::model::{System, Track};
@@ -57,7 +58,7 @@ pub(crate) fn plan(query: &Query, goal: &[f64], radius: f64, optimize: Duration)
             });
             let mut near = Vec::from_iter(offsets.filter_map(|[x, y]| graph.place_near(&[end[0] + x, end[1] + y])));
             near.retain(|place| !chosen.contains(place) && graph.neighbours(*place).next().is_some());
-            near.sort_by_rank(|place| robot.length(end, &graph.position(*place)));
+            near.sort_by_cached_key(|place| OrderedFloat(robot.length(end, &graph.position(*place))));
             let point = |q: &[f64]| Vec3::new(q[0], q[1], 0.0);
             let misses_others = |place: u32| {
                 let own = [end, &graph.position(place)];

@@ -5,6 +5,7 @@
 
 use std::rc::Rc;
 
+use ordered_float::OrderedFloat;
 use rand::RngExt;
 use rand::seq::SliceRandom;
 use rustc_hash::FxHashMap;
@@ -14,7 +15,6 @@ use super::pibt::Pibt;
 use super::search::without_final_waits;
 use crate::Result;
 use crate::base::budget::Deadline;
-use crate::base::sorting::SortByRank;
 use crate::query::Random;
 
 /// The search restarts once it stores `MAX_STORED` agent positions, or has about `NODES_PER_PATH_STEP` nodes per step
@@ -85,7 +85,7 @@ impl<'a> Lacam<'a> {
         (self.nodes, self.open) = (Vec::new(), Vec::new());
         self.known.clear();
         let mut order = Vec::from_iter(0..self.agents.len() as u32);
-        order.sort_by_rank(|&agent| -f64::from(self.agents[agent as usize].shortest()));
+        order.sort_by_cached_key(|&agent| OrderedFloat(-f64::from(self.agents[agent as usize].shortest())));
         self.add(self.agents.iter().map(|agent| agent.start).collect(), None, order);
     }
 

@@ -1,9 +1,5 @@
 //! Numbers as text.
 
-pub(crate) use crate::model::numbers::{
-    NO_LENGTH, all_finite, as_limit, finite, not_negative, pose, positive, rotation,
-};
-
 /// What word processors, PDFs and East Asian keyboards put for a minus: U+2212, the en dash and the full-width sign.
 pub(crate) const MINUS_SIGNS: [char; 3] = ['\u{2212}', '\u{2013}', '\u{ff0d}'];
 
