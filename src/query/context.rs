@@ -90,7 +90,7 @@ impl<'a> PlanningContext<'a> {
             }
             let evaluations = self.collision.evaluate_shared(&moves, spacing).await?;
             let mut order: Vec<usize> = (0..BATCH).collect();
-            order.sort_by_cached_key(|&index| OrderedFloat(-f64::from(evaluations[index].clearance)));
+            order.sort_by_cached_key(|&index| OrderedFloat(-evaluations[index].clearance));
             if is_start && self.model.header.margin > 0.0 {
                 // The shortest escape keeps the least of the path inside the safety margin.
                 let free = order.partition_point(|&index| evaluations[index].clearance > 0.0);

@@ -1,6 +1,5 @@
 //! What the backends share of the kernels that measure from blocked cells: distance, Voronoi and inflation.
 
-use ordered_float::OrderedFloat;
 
 use crate::geometry::{Bitmap, Dims};
 use crate::{Error, Metric, Result};
@@ -105,6 +104,6 @@ pub(crate) fn ball(dims: Dims, radius: f64) -> Option<Vec<Chord>> {
             }
         }
     }
-    chords.sort_by_cached_key(|chord| OrderedFloat(-f64::from(chord.reach)));
+    chords.sort_by_key(|chord| -chord.reach);
     Some(chords)
 }

@@ -88,7 +88,7 @@ pub(crate) fn plan(query: &Query, goals: &[Vec<f64>], settings: Settings) -> Out
             let inner = points.iter().flat_map(|&point| search.lattice.configuration(point));
             let path = inner.chain(end.q.iter().copied()).collect();
             points.push(points[points.len() - 1]);
-            match block_on(improve::finish(&context, &Candidate { roots: [start, end], path }))? {
+            match block_on(improve::finish(context, &Candidate { roots: [start, end], path }))? {
                 Ok(proven) => return Ok(proven),
                 Err(edge) => search.refused.insert([points[edge], points[edge + 1]]),
             };

@@ -41,7 +41,7 @@ impl Optimizer<'_> {
         let count = (self.collision.width() / WIDTH_PER_CHANGE).max(MIN_CHANGES);
         let owners = (0..self.candidates.len()).cycle().take(count);
         let mut changes = Vec::from_iter(owners.filter_map(|candidate| self.propose(candidate, random)));
-        changes.sort_by_cached_key(|change| OrderedFloat(-f64::from(change.gain)));
+        changes.sort_by_cached_key(|change| OrderedFloat(-change.gain));
         // The first and last edges of a section lie on the existing path, so they need no test.
         let new_edges = |change: &Change| change.stretch.len() / dofs - 3;
         let mut edges = Vec::new();
@@ -59,7 +59,7 @@ impl Optimizer<'_> {
                 taken.push(change);
             }
         }
-        taken.sort_by_cached_key(|change| OrderedFloat(-(change.first as f64)));
+        taken.sort_by_key(|change| std::cmp::Reverse(change.first));
         for Change { candidate, first, last, stretch, .. } in taken {
             let mut kept = Vec::from_iter(stretch.chunks(dofs));
             kept.dedup();

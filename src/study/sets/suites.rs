@@ -4,7 +4,6 @@ use std::cell::OnceCell;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
-use ordered_float::OrderedFloat;
 
 use super::case::{Case, Selection};
 use crate::formats::urdf::Description;
@@ -69,7 +68,7 @@ pub(super) fn motion_bench_maker(path: &Path, selection: &Selection) -> Result<V
 pub(super) fn tpcap(path: &Path, selection: &Selection) -> Result<Vec<Case>> {
     let mut found = files_at(path, &["csv"])?;
     // Case2 comes before Case10.
-    found.sort_by_cached_key(|file| OrderedFloat(file.as_os_str().len() as f64));
+    found.sort_by_key(|file| file.as_os_str().len());
     let case = |file: PathBuf| Case::new(stem_of(&file), name_of(&file), move || Scene::load(&file));
     Ok(found.into_iter().take(selection.limit).map(case).collect())
 }

@@ -49,7 +49,7 @@ pub(super) fn clear_spans(
     let mut open: Vec<Range<usize>> = runs.map(|run| run[0].0..run[0].0 + run.len()).collect();
     // Straight stretches go first. They give an exact least clearance, which the curved stretches then only have to
     // stay above.
-    open.sort_by_cached_key(|run| OrderedFloat(f64::from(turn(run.start).abs() < SAME_TURN)));
+    open.sort_by_cached_key(|run| turn(run.start).abs() < SAME_TURN);
     let mut spans = Vec::new();
     while let Some(run) = open.pop() {
         let stray = stray(&route[run.start..=run.end], system.bodies[0].solid.reach);

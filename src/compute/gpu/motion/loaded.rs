@@ -3,7 +3,6 @@
 use std::sync::Arc;
 
 use bytemuck::{Pod, Zeroable, cast_slice};
-use ordered_float::OrderedFloat;
 use pollster::block_on;
 
 use super::growth::Resident;
@@ -130,7 +129,7 @@ impl Loaded<'_> {
         let chunks_of = |(edge, &count): (u32, &u32)| (1..=count / SAMPLE_BATCH).map(move |first| [edge, first, count]);
         let mut chunks: Vec<[u32; 3]> = (0..).zip(counts).flat_map(chunks_of).collect();
         // Every edge is probed once before any is probed again, so most blocked ones cost one chunk.
-        chunks.sort_by_cached_key(|&[_, first, _]| OrderedFloat(first as f64));
+        chunks.sort_by_key(|&[_, first, _]| first);
         let input = [chunks.as_flattened(), cast_slice(edges)].concat();
         let job = [chunks.len() as u32, pad.to_bits(), 3 * chunks.len() as u32];
         let samples = SAMPLE_BATCH as usize * chunks.len();

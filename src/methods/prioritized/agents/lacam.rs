@@ -5,7 +5,6 @@
 
 use std::rc::Rc;
 
-use ordered_float::OrderedFloat;
 use rand::RngExt;
 use rand::seq::SliceRandom;
 use rustc_hash::FxHashMap;
@@ -85,7 +84,7 @@ impl<'a> Lacam<'a> {
         (self.nodes, self.open) = (Vec::new(), Vec::new());
         self.known.clear();
         let mut order = Vec::from_iter(0..self.agents.len() as u32);
-        order.sort_by_cached_key(|&agent| OrderedFloat(-f64::from(self.agents[agent as usize].shortest())));
+        order.sort_by_cached_key(|&agent| std::cmp::Reverse(self.agents[agent as usize].shortest()));
         self.add(self.agents.iter().map(|agent| agent.start).collect(), None, order);
     }
 
