@@ -88,6 +88,8 @@ choices! {
         Auto = "auto",
         /// Descends a wavefront. For one point, disc or sphere.
         Wavefront = "wavefront",
+        /// Refines cells of positions and headings where a passage is in doubt. For one mobile body in the plane.
+        Subdivision = "subdivision",
         /// Searches a grid of configurations, coarse to fine. For up to 4 degrees of freedom.
         BestFirst = "best-first",
         /// Grows a graph of local minima by random motions. For any number of robots and joints.

@@ -4,7 +4,8 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use Method::{
-    BestFirst, Brownian, Car, Constrained, Damper, Learning, Octree, Prioritized, Pvdp, RrtConnect, Vdp, Wavefront,
+    BestFirst, Brownian, Car, Constrained, Damper, Learning, Octree, Prioritized, Pvdp, RrtConnect, Subdivision, Vdp,
+    Wavefront,
 };
 
 use super::choices::{Arbitration, Backend, Exits, GraspOrder, Method, Metric, Objective};
@@ -19,8 +20,20 @@ const MAX_PENALTY: f64 = 1e6;
 /// The methods that run the local planner.
 const STEERING: &[Method] = &[Damper, Octree, Learning];
 /// The methods that shorten the path that they found.
-const SMOOTHING: &[Method] =
-    &[Wavefront, BestFirst, Brownian, RrtConnect, Car, Prioritized, Octree, Learning, Vdp, Pvdp, Constrained];
+const SMOOTHING: &[Method] = &[
+    Wavefront,
+    Subdivision,
+    BestFirst,
+    Brownian,
+    RrtConnect,
+    Car,
+    Prioritized,
+    Octree,
+    Learning,
+    Vdp,
+    Pvdp,
+    Constrained,
+];
 
 options! {
     /// The hardware that a [`Planner`](crate::Planner) uses.

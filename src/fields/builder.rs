@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::cache::{FieldCache, Inflated, Kept, Wave};
+use super::cache::{FieldCache, Inflated, Kept, Purpose, Wave};
 use super::interior::interior;
 use super::occupancy::{corners_of, occupancy, occupancy_of};
 use super::{Weighting, repair};
@@ -44,10 +44,10 @@ impl Fields<'_> {
     /// The cells on which a ball of `radius` metres cannot be centred, and the cost weights of the other cells. They
     /// are built on the CPU, which reads them to connect a path's ends to the grid. A GPU keeps a copy, and after an
     /// edit receives only the changed words.
-    pub fn inflated(self, grid: Grid, radius: f64, weighting: Weighting) -> Result<Arc<Inflated>> {
+    pub fn inflated(self, purpose: Purpose, grid: Grid, radius: f64, weighting: Weighting) -> Result<Arc<Inflated>> {
         let Self { world, deadline, .. } = self;
         let kernels = &Cpu::new();
-        self.cache.inflated.updated((grid, radius, weighting), |old| {
+        self.cache.inflated[purpose as usize].updated((grid, radius, weighting), |old| {
             let mut occupied = occupancy(kernels, world, &grid, deadline)?.into_owned();
             let size = world.bounds.map_or_else(Vec3::zeros, |bounds| bounds.size);
             // The last cells along an axis may hang over the bounds.
@@ -94,31 +94,27 @@ impl Fields<'_> {
         Ok(Some(weights))
     }
 
-    /// A level of the pyramid over `fine` on which a cell is free if any of its cells is, with the weights of the map's
-    /// costs.
-    pub fn passages(self, fine: &Inflated, levels: usize, cost_weight: f64) -> Result<Arc<Inflated>> {
+    /// A level of the pyramid over `fine` on which a cell is free if any of its cells is. A cell's weight is that of its
+    /// best place for a ball of `radius` metres.
+    pub fn passages(self, fine: &Inflated, levels: usize, radius: f64, weighting: Weighting) -> Result<Arc<Inflated>> {
         let Self { world: World { map, .. }, deadline, .. } = self;
         let grid = (0..levels).fold(fine.grid, |grid, _| grid.halved());
-        let weighting = Weighting { clearance: 0.0, cost_weight };
         self.cache.passages.get((grid, fine.radius, weighting), || {
-            let halve = |free: Bitmap, _| Cpu::new().halve(&free, deadline);
-            let blocked = complement(&(0..levels).try_fold(complement(&fine.blocked), halve)?);
-            let weights = weighting
-                .weights((&grid, Region::whole(grid.dims)), 0.0, &blocked, map.as_deref(), deadline)?
-                .map(Arc::new);
-            Ok(Inflated {
-                grid,
-                radius: fine.radius,
-                weighting,
-                map: map.clone(),
-                occupied: blocked.clone(),
-                blocked,
-                weights,
-            })
+            let cpu = Cpu::new();
+            let coarsened = |blocked: &Bitmap| -> Result<Bitmap> {
+                Ok(complement(&(0..levels).try_fold(complement(blocked), |free, _| cpu.halve(&free, deadline))?))
+            };
+            let blocked = coarsened(&fine.blocked)?;
+            let within = |metres: f64| {
+                coarsened(&cpu.inflate(&fine.occupied, (fine.radius + metres) / fine.grid.cell, deadline)?)
+            };
+            let weights = weighting.coarse_weights(&grid, radius, within, map.as_deref(), deadline)?.map(Arc::new);
+            let occupied = blocked.clone();
+            Ok(Inflated { grid, radius: fine.radius, weighting, map: map.clone(), occupied, blocked, weights })
         })
     }
 
-    /// The cost from each cell to the nearest of `goals`. `slot`, 0 or 1, selects the cache entry.
+    /// The cost from each cell to the nearest of `goals`. `slot` selects the cache entry.
     pub async fn wave(self, slot: usize, over: &Arc<Inflated>, metric: Metric, goals: &[Cell]) -> Result<Arc<Wave>> {
         let Self { kernels, deadline, .. } = self;
         let slot = &self.cache.waves[slot];

@@ -142,6 +142,15 @@ pub(crate) struct Wave {
 /// A wavefront's cache key: the grid, radius and weighting of its cost map, then its metric and its seed cells.
 type WaveKey = (Grid, f64, Weighting, Metric, Vec<Cell>);
 
+/// What obstacles are inflated for. One query may need both, so each has its own place in the cache.
+#[derive(Clone, Copy)]
+pub(crate) enum Purpose {
+    /// The cells that are certainly free, on which the wavefront planner finds its path.
+    Path,
+    /// The cells that may be free, whose wave guides a search through position and heading.
+    Guide,
+}
+
 /// Clones share their fields.
 #[derive(Clone, Default)]
 pub(crate) struct FieldCache {
@@ -153,7 +162,7 @@ pub(crate) struct FieldCache {
     pub neighbours: Slot<(RobotKey, f64), Vec<ClosePair>>,
     /// The robots' sphere trees. World edits keep them too.
     pub sphere_trees: Slot<TreeSources, SphereTrees>,
-    /// A coarse level of `inflated`, for a car's heuristic.
+    /// A coarse level of the guide's `inflated` cells.
     pub passages: Slot<(Grid, f64, Weighting), Inflated>,
     pub obstacle_model: Slot<Grid, ObstacleModel>,
     /// The penetration depth field of the obstacles in `obstacle_model`'s distance field.
@@ -163,10 +172,10 @@ pub(crate) struct FieldCache {
     pub proofs: Slot<(RobotKey, Vec<String>), Record>,
     /// Keyed by the robots, the cell count and the model file.
     pub octrees: Slot<(RobotKey, Option<u32>, Option<PathBuf>), OctreeCache>,
-    /// Where a ball of this radius cannot be centred.
-    pub inflated: Slot<(Grid, f64, Weighting), Inflated>,
-    /// The wavefronts over `inflated` or `passages`: one from the goal and, for a car, one from the start.
-    pub waves: [Slot<WaveKey, Wave>; 2],
+    /// Where a ball of this radius cannot be centred, for each [`Purpose`].
+    pub inflated: [Slot<(Grid, f64, Weighting), Inflated>; 2],
+    /// The wavefront planner's wave, and the guide's waves from the goal and from the start.
+    pub waves: [Slot<WaveKey, Wave>; 3],
 }
 
 impl FieldCache {
@@ -179,7 +188,7 @@ impl FieldCache {
                 neighbours: std::mem::take(&mut self.neighbours),
                 sphere_trees: std::mem::take(&mut self.sphere_trees),
                 obstacle_model: self.obstacle_model.outdated(),
-                inflated: self.inflated.outdated(),
+                inflated: self.inflated.each_ref().map(Slot::outdated),
                 waves: self.waves.each_ref().map(Slot::outdated),
                 octrees: self.octrees.outdated(),
                 ..Self::default()

@@ -14,9 +14,10 @@ use crate::{Error, Result};
 const MAX_RINGS: f64 = 16.0;
 /// The largest clearance, in cells, on a 2D and on a 3D grid. The work grows with the number of rows in a ball.
 const MAX_CLEARANCE_CELLS: [f64; 2] = [256.0, 32.0];
-/// The exponent by which the weight rises towards an obstacle. A bend's length is proportional to its radius, so with
-/// an exponent above 1 a tighter bend is never cheaper.
-const WEIGHT_EXPONENT: f64 = 1.5;
+/// An extra cost of a metre in contact. It falls steeply, and keeps a large body from grazing a corner.
+const GRAZING_RATE: f64 = 3.0;
+/// The outer edges of a coarse level's rings, as fractions of the wanted clearance.
+const COARSE_RINGS: [f64; 3] = [0.8, 0.5, 0.2];
 /// The largest extra cost per metre for nearness. A higher one would leave too few weight levels for the outer rings.
 const MAX_RATE: f64 = 30.0;
 /// Levels that are left for rounding: one for a cell's cost, and one for each ring.
@@ -40,6 +41,21 @@ impl Weighting {
         Self { clearance: world.clearance_for(robot, smooth), cost_weight: world.cost_weight_for(smooth) }
     }
 
+    /// The extra cost per metre for a body with this inscribed `radius` that keeps a `clearance`, both in metres. Every
+    /// planner of mobile bodies uses it.
+    ///
+    /// It rises with the power 1.5 of the nearness. A bend's length is proportional to its radius, so with a power above 1
+    /// a tighter bend is never cheaper.
+    pub fn nearness_rate(&self, radius: f64, clearance: f64) -> f64 {
+        if clearance >= self.clearance || self.clearance == 0.0 {
+            return 0.0;
+        }
+        let clearance = clearance.max(0.0);
+        let ratio = (radius + self.clearance) / (radius + clearance);
+        let rate = ratio * ratio.sqrt() - 1.0 + GRAZING_RATE * (1.0 - clearance / self.clearance).powi(4);
+        rate.min(MAX_RATE)
+    }
+
     /// The distance from an obstacle, in cells, within which a ball of `radius` metres has an extra cost.
     pub fn reach(&self, grid: &Grid, radius: f64) -> f64 {
         radius / grid.cell + (self.clearance / grid.cell).min(MAX_CLEARANCE_CELLS[usize::from(grid.dims.spatial)])
@@ -54,7 +70,8 @@ impl Weighting {
             let width = outer - inner;
             inner + (ring * width / count).min(ring).max(width * (ring / count).powi(2))
         };
-        let rate = |ring: f64| ((outer / edge(ring)).powf(WEIGHT_EXPONENT) - 1.0).min(MAX_RATE);
+        let in_cells = Self { clearance: outer - inner, ..*self };
+        let rate = |ring: f64| in_cells.nearness_rate(inner, edge(ring).midpoint(edge(ring + 1.0)) - inner);
         (0..count as u32).rev().map(f64::from).map(|ring| (edge(ring + 1.0), rate(ring))).collect()
     }
 
@@ -68,7 +85,37 @@ impl Weighting {
         map: Option<&Map>,
         deadline: &Deadline,
     ) -> Result<Option<Weights>> {
-        let rings = self.rings(grid, radius);
+        let occupied = region.crop(occupied);
+        let ring = |cells: f64| Cpu::new().inflate(&occupied, cells, deadline);
+        self.weights_of_rings((grid, region), &self.rings(grid, radius), ring, map, deadline)
+    }
+
+    /// The weights of a coarse `grid`, from a few rings. `within` gives the cells in which the ball nowhere keeps a
+    /// clearance in metres.
+    pub fn coarse_weights(
+        &self,
+        grid: &Grid,
+        radius: f64,
+        within: impl Fn(f64) -> Result<Bitmap>,
+        map: Option<&Map>,
+        deadline: &Deadline,
+    ) -> Result<Option<Weights>> {
+        let wanted = self.clearance.min(MAX_CLEARANCE_CELLS[0] * grid.cell);
+        let edges = COARSE_RINGS.map(|fraction| fraction * wanted);
+        let rate = |ring: usize| self.nearness_rate(radius, edges[ring].midpoint(*edges.get(ring + 1).unwrap_or(&0.0)));
+        let rings = Vec::from_iter((0..edges.len()).filter(|_| wanted > 0.0).map(|ring| (edges[ring], rate(ring))));
+        self.weights_of_rings((grid, Region::whole(grid.dims)), &rings, within, map, deadline)
+    }
+
+    /// `rings` has each ring's size and its extra cost per metre, outermost first. `cells_of` gives the cells within a size.
+    fn weights_of_rings(
+        &self,
+        (grid, region): (&Grid, Region),
+        rings: &[(f64, f64)],
+        cells_of: impl Fn(f64) -> Result<Bitmap>,
+        map: Option<&Map>,
+        deadline: &Deadline,
+    ) -> Result<Option<Weights>> {
         let unit = match rings.last() {
             _ if self.cost_weight > MAX_COST_WEIGHT => {
                 return Err(Error::input(format!("a wave takes a cost weight of at most {MAX_COST_WEIGHT}")));
@@ -98,12 +145,11 @@ impl Weighting {
             }
         }
         let mut outside = 0;
-        let occupied = region.crop(occupied);
-        for (radius, rate) in rings {
+        for &(size, rate) in rings {
             // Each ring costs strictly more than the one outside it, so paths keep to the middle even of a narrow
             // passage.
             let level = ((rate / unit).ceil() as u8).max(outside + 1);
-            raise(&mut levels, &Cpu::new().inflate(&occupied, radius, deadline)?, level - outside, deadline)?;
+            raise(&mut levels, &cells_of(size)?, level - outside, deadline)?;
             outside = level;
         }
         Ok(Some(Weights { dims, levels, unit }))

@@ -10,5 +10,6 @@ pub(crate) mod line;
 pub(crate) mod octree;
 pub(crate) mod prioritized;
 pub(crate) mod rrt_connect;
+pub(crate) mod subdivision;
 pub(crate) mod variational;
 pub(crate) mod wavefront;

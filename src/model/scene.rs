@@ -100,6 +100,12 @@ impl Scene {
         self.world.map.as_ref().map(|map| map.grid.cell)
     }
 
+    /// The least and the greatest corner of the box about the world's bounds or its map, if it has either. In the plane
+    /// z is 0.
+    pub fn bounds(&self) -> Option<[[f64; 3]; 2]> {
+        Some(self.world.bounds?.corners().map(|corner| (corner + self.world.origin).into()))
+    }
+
     /// Blocks or frees the map's cells that hold `points`, which are in the coordinates of starts and goals.
     ///
     /// A call that changes a cell copies the map, so give all points of a patch at once.

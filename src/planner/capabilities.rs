@@ -43,7 +43,7 @@ impl Origin {
             Method::Brownian | Method::RrtConnect | Method::Constrained | Method::Vdp => {
                 Capabilities { is_random: true, ..plain }
             }
-            Method::Wavefront => Capabilities { weighs_costs: true, ..plain },
+            Method::Wavefront | Method::Subdivision => Capabilities { weighs_costs: true, ..plain },
             Method::Car => Capabilities { weighs_costs: true, allows_shortcuts: false, ..plain },
             Method::Prioritized => Capabilities { is_random: true, allows_shortcuts: false, ..plain },
             Method::Damper => Capabilities { keeps_own_distance: true, allows_shortcuts: false, ..plain },

@@ -4,7 +4,7 @@ use crate::compute::Kernels;
 use crate::control::Settings;
 use crate::methods::{best_first, car, line, variational, wavefront};
 use crate::model::{PathConstraints, System};
-use crate::query::free_space;
+use crate::query::{free_space, planar};
 use crate::{ControllerOptions, Error, Method, Result};
 
 /// Up to this many robots, `auto` also tries planning them together, in their combined configuration space.
@@ -40,6 +40,7 @@ fn why_unsupported(method: Method, system: &System) -> Option<String> {
         Method::Line => line::why_unsupported(system),
         Method::Vdp | Method::Pvdp => variational::why_unsupported(system),
         Method::Wavefront => wavefront::why_unsupported(system),
+        Method::Subdivision => planar::why_unsupported(system),
         Method::BestFirst => best_first::why_unsupported(system),
         Method::Octree => free_space::why_unsupported(system),
     }
@@ -56,6 +57,9 @@ pub(crate) fn among_still_obstacles(system: &System, kernels: &dyn Kernels) -> V
     let is_chain = system.tree.joints.iter().enumerate().all(|(index, joint)| joint.parent == index.checked_sub(1));
     if car::why_unsupported(system).is_none() {
         vec![Method::Car]
+    } else if planar::why_unsupported(system).is_none() {
+        let by_wave = wavefront::why_unsupported(system).is_none().then_some(Method::Wavefront);
+        by_wave.into_iter().chain([Method::Subdivision, Method::Brownian]).collect()
     } else if wavefront::why_unsupported(system).is_none() {
         vec![Method::Wavefront, Method::Brownian]
     } else if best_first::why_unsupported(system).is_none() {

@@ -7,15 +7,19 @@ use super::portfolio::{Finish, race};
 use super::{approach, more_goals, near_end};
 use crate::base::declared;
 use crate::control::Steering;
+use crate::fields::Weighting;
 use crate::methods::{
-    best_first, brownian, car, constrained, damper, learning, line, octree, prioritized, rrt_connect, variational,
-    wavefront,
+    best_first, brownian, car, constrained, damper, learning, line, octree, prioritized, rrt_connect, subdivision,
+    variational, wavefront,
 };
+use crate::model::RobotModel;
 use crate::query::{ModelSlot, Outcome, Query, Stop, ends};
 use crate::{Cause, Error, Method, Options, Status};
 
 /// The share of the time left that a method gets if another is to follow.
 const FIRST_SHARE: f64 = 0.5;
+/// The share of a method that always ends with an answer, given the time.
+const COMPLETE_SHARE: f64 = 0.8;
 
 /// Checks the ends, then runs each of `methods` until one does not give up. Gives the last that ran.
 pub(super) async fn run(query: &Query<'_>, options: &Options, methods: &[Method]) -> (Method, Outcome) {
@@ -53,10 +57,16 @@ async fn run_in_turn(query: &Query<'_>, options: &Options, methods: &[Method], m
     }
     for &next in &methods[1..] {
         // A wave either finishes or leaves nothing to build on, so it gets all the time there is.
-        let deadline = query.deadline.share(if *method == Method::Wavefront { 1.0 } else { FIRST_SHARE });
+        let deadline = query.deadline.share(match *method {
+            Method::Wavefront => 1.0,
+            Method::Subdivision => COMPLETE_SHARE,
+            _ => FIRST_SHARE,
+        });
         let reason = match run_one(&Query { deadline, ..query.clone() }, &goals, options, *method).await {
             Err(Stop::Error(Error::TimedOut)) if !query.deadline.passed() => "its share of the time was spent".into(),
             Err(Stop::Failed(Status::GaveUp, _, reason)) => reason,
+            // The wave's grid may hide a tight passage, and `subdivision` settles whether there is one.
+            Err(Stop::Failed(Status::NoPath, _, reason)) if next == Method::Subdivision => reason,
             outcome => return outcome,
         };
         query.note(format!("`{method}` gave up ({reason}), so `{next}` took over"));
@@ -68,8 +78,11 @@ async fn run_in_turn(query: &Query<'_>, options: &Options, methods: &[Method], m
 /// Whether `brownian` may run beside a method, and not only after it. It would not keep an order that the user gave.
 fn may_race(query: &Query, method: Method) -> bool {
     // On a map, a search over its cells is slower to begin and finds far shorter ways.
+    let world = query.system.world;
+    let has_weights = |robot: &&RobotModel| Weighting::of(world, robot, query.smooth) != Weighting::default();
     method != Method::Wavefront
-        && (method != Method::BestFirst || query.system.world.map.is_none())
+        && !(method == Method::Prioritized && query.system.robots.iter().any(has_weights))
+        && (method != Method::BestFirst || world.map.is_none())
         && query.rival.is_none()
         && query.system.robots.iter().all(|robot| robot.priority.is_none())
 }
@@ -86,6 +99,7 @@ async fn run_one(query: &Query<'_>, goals: &[Vec<f64>], options: &Options, metho
             wavefront::plan(query, goals, wavefront::Settings { metric, may_refine: options.planner == Method::Auto })
                 .await
         }
+        Method::Subdivision => subdivision::plan(query, goals),
         Method::BestFirst => best_first::plan(query, goals, best_first::Settings { arbitration }),
         Method::Auto | Method::Brownian if near_end::applies(query) => {
             near_end::plan(query, goals, brownian::Settings { arbitration, exits, is_alone: false }).await

@@ -1,7 +1,9 @@
 //! Points out options that will do nothing, because no method that may run reads them.
 
 use super::choice;
-use crate::Method::{self, BestFirst, Brownian, Car, Damper, Learning, Prioritized, Pvdp, RrtConnect, Wavefront};
+use crate::Method::{
+    self, BestFirst, Brownian, Car, Damper, Learning, Prioritized, Pvdp, RrtConnect, Subdivision, Wavefront,
+};
 use crate::compute::Cpu;
 use crate::model::{Goal, System};
 use crate::{Declaration, OptionSet, Options, Scene};
@@ -10,7 +12,7 @@ use crate::{Declaration, OptionSet, Options, Scene};
 pub(crate) const DOES_NOTHING: &str = "does nothing here";
 
 /// The methods that `auto` may choose.
-const AUTOMATIC: &[Method] = &[Wavefront, BestFirst, Brownian, RrtConnect, Car, Prioritized, Damper, Pvdp];
+const AUTOMATIC: &[Method] = &[Wavefront, Subdivision, BestFirst, Brownian, RrtConnect, Car, Prioritized, Damper, Pvdp];
 
 /// A remark on each option that is not at its default, and that no method which may plan `scene` reads.
 pub(crate) fn notes(scene: &Scene, options: &Options) -> Vec<String> {

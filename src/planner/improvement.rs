@@ -17,7 +17,10 @@ pub(super) fn improve(query: &Query, options: &Options, origin: Origin, mut path
     let world = system.world;
     let capabilities = origin.capabilities();
     if world.cost_weight_for(query.smooth) > 0.0 && !capabilities.weighs_costs {
-        query.note(format!("`{}` does not weigh the map's costs; `wavefront` and `car` do", origin.name()));
+        query.note(format!(
+            "`{}` does not weigh the map's costs; `wavefront`, `subdivision` and `car` do",
+            origin.name()
+        ));
     }
     let wanted = world.clearance_for(system.robots[0], query.smooth);
     let is_lone_car = system.robots.len() == 1 && world.movers.is_empty() && system.has_car();

@@ -10,6 +10,7 @@ pub(crate) mod free_space;
 pub(crate) mod hand;
 pub(crate) mod improve;
 mod outcome;
+pub(crate) mod planar;
 mod request;
 mod stopwatch;
 pub(crate) mod targets;

@@ -10,9 +10,9 @@ use super::stopwatch::Phase;
 use super::stopwatch::Stopwatch;
 use crate::base::budget::Deadline;
 use crate::compute::Kernels;
-use crate::fields::{FieldCache, Fields};
+use crate::fields::{FieldCache, Fields, Weighting};
 use crate::model::{System, Track};
-use crate::verify::{Timeline, Verifier, Violation, prove};
+use crate::verify::{Nearest, Timeline, Verifier, Violation, prove};
 use crate::{Fault, Plan, Result};
 
 /// 2⁶⁴ divided by the golden ratio. Its multiples spread consecutive numbers over all 64 bits.
@@ -146,6 +146,21 @@ impl<'a> Query<'a> {
     pub fn conclude(&self, tracks: Vec<Track>) -> Outcome {
         let refused = |fault| Stop::gave_up(format!("the verifier refused the motion that was found: {fault}"));
         self.prove_tracks(tracks)?.map_err(refused)
+    }
+
+    /// The proven straight step of a mobile body to the nearest of `goals`, if no other path can be cheaper: it keeps the
+    /// wanted clearance, and crosses no cell that has a cost.
+    pub fn straight_on_open_floor(&self, goals: &[Vec<f64>]) -> Result<Option<Proven>> {
+        let world = self.system.world;
+        let from = self.system.start();
+        let to = self.system.unwrapped(&from, &goals[0]);
+        let Weighting { clearance, cost_weight } = Weighting::of(world, self.system.robots[0], true);
+        let contact = || self.verifier.step(&from, &to, world.margin + clearance, &mut { Nearest::IGNORED });
+        let is_cheapest = goals[0] == from
+            || self.smooth
+                && (cost_weight == 0.0 || world.cost_along(&from, &to) == 0.0)
+                && (clearance == 0.0 || contact()?.is_none());
+        if is_cheapest { self.straight_to(&goals[..1]) } else { Ok(None) }
     }
 
     /// The proven straight step to the first of `goals` that it reaches without collision. A start inside the safety

@@ -37,7 +37,7 @@ mod verifier;
 pub(crate) use accelerators::Record;
 pub use check::{CheckOptions, Verdict, check, check_with};
 pub(crate) use check::{Violation, first_fault, prove};
-pub(crate) use contact::{Contact, Nearest};
+pub(crate) use contact::{Allowance, Contact, Nearest};
 pub(crate) use curve::curve_fault;
 pub use fault::Fault;
 pub(crate) use pairs::{Collider, CollisionPair, Gaps, travel};

@@ -1,6 +1,5 @@
 //! What the backends share of the kernels that measure from blocked cells: distance, Voronoi and inflation.
 
-
 use crate::geometry::{Bitmap, Dims};
 use crate::{Error, Metric, Result};
 

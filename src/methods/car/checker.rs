@@ -4,12 +4,10 @@
 use super::drive::Primitive;
 use crate::Result;
 use crate::compute::motion::CollisionKernels;
+use crate::fields::Weighting;
 use crate::geometry::curves::{Piece, Place};
 use crate::geometry::{Vec3, wrap_angle};
 use crate::verify::Verifier;
-
-/// The extra cost per metre of driving at zero clearance. It falls quadratically to 0 at the wanted clearance.
-const LOW_CLEARANCE_COST: f64 = 3.0;
 
 /// The number of poses along a path that a quick pre-check tests before the whole path is tested.
 const PRECHECK_POSES: usize = 8;
@@ -50,11 +48,9 @@ pub(super) struct ArcChecker<'a> {
     /// The kernels, with obstacles shrunk by `slack` metres, so that any collision they report is real.
     pub collision: &'a dyn CollisionKernels,
     pub slack: f32,
-    /// Whether the start lies inside the margin.
-    pub leaving: bool,
-    /// The wanted clearance in metres, and the weight of the map's costs.
-    pub clearance: f64,
-    pub cost_weight: f64,
+    pub weighting: Weighting,
+    /// The body's inscribed radius and the margin, in metres.
+    pub hub_radius: f64,
 }
 
 impl ArcChecker<'_> {
@@ -87,7 +83,8 @@ impl ArcChecker<'_> {
 
     /// Tests all primitives in one batch. Each comes with the clearance at its start, or 0 if that is unknown.
     pub fn screen(&self, primitives: &[(Primitive, f32)]) -> Result<Vec<Screening>> {
-        let range = primitives.iter().map(|(primitive, _)| self.motion(primitive)).fold(self.clearance, f64::max);
+        let range =
+            primitives.iter().map(|(primitive, _)| self.motion(primitive)).fold(self.weighting.clearance, f64::max);
         let mut clearances =
             &self.clearances(primitives.iter().flat_map(|(primitive, _)| primitive.waypoints()), range)?[..];
         let screen = |(primitive, first): &(Primitive, f32)| {
@@ -112,22 +109,23 @@ impl ArcChecker<'_> {
 
     /// The extra cost of a primitive whose steps end with these `clearances`: see [`Screening::toll`].
     fn toll(&self, primitive: &Primitive, clearances: &[f32]) -> f64 {
-        let lack = |clearance: &f32| (1.0 - f64::from(*clearance) / self.clearance).clamp(0.0, 1.0);
-        let mut rates = if self.clearance > 0.0 {
-            clearances.iter().map(|own| LOW_CLEARANCE_COST * lack(own).powi(2)).sum()
-        } else {
-            0.0
-        };
-        if let Some(map) = self.verifier.system.world.map.as_ref().filter(|_| self.cost_weight > 0.0) {
-            rates += self.cost_weight
-                * primitive.waypoints().map(|[x, y, _]| map.cost_at(&Vec3::new(x, y, 0.0))).sum::<f64>();
+        let Weighting { cost_weight, .. } = self.weighting;
+        let nearness =
+            |clearance: &f32| self.weighting.nearness_rate(self.hub_radius, f64::from(*clearance + self.slack / 2.0));
+        let length = primitive.piece.length.abs();
+        // A turn on the spot has no length, and yet sweeps the body's corners past the obstacles.
+        let swept = length * (self.reach() * primitive.piece.curvature.abs()).max(1.0);
+        let mut toll = swept * clearances.iter().map(nearness).sum::<f64>();
+        if let Some(map) = self.verifier.system.world.map.as_ref().filter(|_| cost_weight > 0.0) {
+            let costs = primitive.waypoints().map(|[x, y, _]| map.cost_at(&Vec3::new(x, y, 0.0)));
+            toll += length * cost_weight * costs.sum::<f64>();
         }
-        rates * primitive.piece.length.abs() / clearances.len() as f64
+        toll / clearances.len() as f64
     }
 
     /// The extra cost of each primitive of `path`.
     pub fn tolls(&self, path: &[Primitive]) -> Result<Vec<f64>> {
-        if self.clearance == 0.0 && self.cost_weight == 0.0 {
+        if self.weighting == Weighting::default() {
             return Ok(vec![0.0; path.len()]);
         }
         let screenings = self.screen(&Vec::from_iter(path.iter().map(|&primitive| (primitive, 0.0))))?;
@@ -139,17 +137,14 @@ impl ArcChecker<'_> {
         let rounding = self.verifier.system.world.rounding();
         // The arc deviates from its chord by less than this, so one test with that extra margin usually covers both.
         let bulge = (to[0] - from[0]).hypot(to[1] - from[1]) * (to[2] - from[2]).abs() / 4.0;
-        if !self.leaving && bulge > 0.0 {
+        if bulge > 0.0 {
             match self.verifier.keeping(from, to, bulge + 2.0 * rounding)? {
                 None => return Ok(true),
                 Some(contact) if contact.gap < contact.required - bulge => return Ok(false),
                 Some(_) => {}
             }
         }
-        let is_clear = |verifier: &Verifier| match self.leaving {
-            true => verifier.is_clear_from(from, to, true),
-            false => verifier.is_clear_by(from, to, rounding),
-        };
+        let is_clear = |verifier: &Verifier| verifier.is_clear_by(from, to, rounding);
         Ok(is_clear(self.verifier)? && (from[2] == to[2] || is_clear(self.on_arcs)?))
     }
 

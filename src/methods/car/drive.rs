@@ -8,6 +8,11 @@ use crate::verify::steering::LONGEST_STEP;
 /// The largest change of heading between two waypoints, in radians.
 const MAX_TURN_PER_STEP: f64 = 0.25;
 
+/// A car's configuration as a pose.
+pub(super) fn place(q: &[f64]) -> Place {
+    [q[0], q[1], q[2]]
+}
+
 /// A motion primitive: an arc or straight piece, and the pose at which it starts.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Primitive {
@@ -138,12 +143,18 @@ impl DrivingCosts {
         }
         let may_spin = self.spins && best.1 > length + SPIN_STOP_COST * self.radius;
         for way in [1.0f64, -1.0].into_iter().filter(|_| may_spin) {
-            let heading = if length > 0.0 { (way * (to[1] - from[1])).atan2(way * (to[0] - from[0])) } else { from[2] };
-            let [first, last] = [heading - from[2], to[2] - heading].map(|angle| Piece::spin(wrap_angle(angle)));
-            let pieces = [first, Piece { curvature: 0.0, length: way * length }, last];
-            offer(&mut best, &Curve::from_iter(pieces.into_iter().filter(|piece| piece.length != 0.0)));
+            offer(&mut best, &Self::straight_between_spins(way, from, to));
         }
         best
+    }
+
+    /// A turn on the spot, a straight piece in this `gear` (1 or -1), and another turn on the spot.
+    pub fn straight_between_spins(gear: f64, from: &Place, to: &Place) -> Curve {
+        let length = (to[0] - from[0]).hypot(to[1] - from[1]);
+        let heading = if length > 0.0 { (gear * (to[1] - from[1])).atan2(gear * (to[0] - from[0])) } else { from[2] };
+        let [first, last] = [heading - from[2], to[2] - heading].map(|angle| Piece::spin(wrap_angle(angle)));
+        let pieces = [first, Piece { curvature: 0.0, length: gear * length }, last];
+        pieces.into_iter().filter(|piece| piece.length != 0.0).collect()
     }
 
     /// A single arc that ends at a pose near `to`, as judged by `is_near`, and its cost.

@@ -4,8 +4,7 @@ use std::cell::OnceCell;
 
 use super::checker::ArcChecker;
 use super::drive::{DrivingCosts, Primitive, reversals};
-use super::heuristic::{Heuristic, Passages};
-use super::search::{Resolution, Search};
+use super::search::{Estimate, Patience, Resolution, Search};
 use crate::Result;
 use crate::base::budget::Deadline;
 use crate::geometry::curves::Place;
@@ -21,19 +20,19 @@ const MAX_NODES: usize = 1 << 23;
 pub(super) struct Searches<'a> {
     pub query: &'a Query<'a>,
     pub checker: &'a ArcChecker<'a>,
-    pub passages: &'a Passages,
     pub ends: &'a [Vec<Place>; 2],
-    /// For the search from each end, the wavefront heuristic towards the other end.
-    pub heuristics: [OnceCell<Heuristic<'a>>; 2],
+    /// Makes the estimate for the search from an end.
+    pub make_estimate: &'a dyn Fn(usize) -> Result<Box<Estimate<'a>>>,
+    pub estimates: [OnceCell<Box<Estimate<'a>>>; 2],
 }
 
 impl<'a> Searches<'a> {
-    pub fn heuristic(&self, end: usize) -> Result<&Heuristic<'a>> {
-        if let Some(heuristic) = self.heuristics[end].get() {
-            return Ok(heuristic);
+    pub fn estimate(&self, end: usize) -> Result<&Estimate<'a>> {
+        if let Some(estimate) = self.estimates[end].get() {
+            return Ok(estimate);
         }
-        let heuristic = self.passages.heuristic(self.query, end, &self.ends[1 - end])?;
-        Ok(self.heuristics[end].get_or_init(|| heuristic))
+        let estimate = (self.make_estimate)(end)?;
+        Ok(self.estimates[end].get_or_init(|| estimate))
     }
 
     fn has_tolerance(&self) -> bool {
@@ -51,15 +50,13 @@ impl<'a> Searches<'a> {
         };
         let clearances = self.checker.clearances(self.ends.iter().flat_map(|end| nudges(&end[0])), 0.0)?;
         let blocked = |clearances: &[f32]| clearances.iter().filter(|clearance| clearance.is_infinite()).count();
-        Ok(usize::from(
-            !self.checker.leaving && !self.has_tolerance() && blocked(&clearances[16..]) > blocked(&clearances[..16]),
-        ))
+        Ok(usize::from(!self.has_tolerance() && blocked(&clearances[16..]) > blocked(&clearances[..16])))
     }
 
     fn search(&self, end: usize, costs: DrivingCosts, resolution: Resolution) -> Result<Search<'_>> {
         let costs = if end == 0 { costs } else { costs.in_reverse() };
         let mut search =
-            Search::new(self.checker, self.heuristic(end)?, costs, resolution, [&self.ends[end], &self.ends[1 - end]]);
+            Search::new(self.checker, self.estimate(end)?, costs, resolution, [&self.ends[end], &self.ends[1 - end]]);
         search.uses_tolerance = end == 0 && self.has_tolerance();
         Ok(search)
     }
@@ -81,16 +78,17 @@ impl<'a> Searches<'a> {
         if end == 0 { path } else { path.iter().rev().map(Primitive::reversed).collect() }
     }
 
-    /// A path at this resolution, or None if the search from one end is exhausted.
+    /// A path at this resolution, or None if the search from one end is exhausted, or all searches have stalled.
     pub fn first_path(
         &self,
         first: usize,
         costs: DrivingCosts,
         resolution: Resolution,
+        patience: Patience,
     ) -> Outcome<Option<Vec<Primitive>>> {
         let mut searches = vec![(first, self.search(first, costs, resolution)?)];
         loop {
-            if searches.len() == 1 && searches[0].1.expanded > HEAD_START && !self.checker.leaving {
+            if searches.len() == 1 && searches[0].1.expanded > HEAD_START {
                 searches.push((1 - first, self.search(1 - first, costs, resolution)?));
             }
             let turn = usize::from(
@@ -112,6 +110,8 @@ impl<'a> Searches<'a> {
             }
             if search.best.is_some() || !goes_on {
                 return Ok(search.best.take().map(|path| Self::forwards(*end, path)));
+            } else if searches.iter().all(|(_, search)| search.is_stalled(patience)) {
+                return Ok(None);
             }
         }
     }

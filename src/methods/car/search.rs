@@ -8,7 +8,6 @@ use rustc_hash::FxHashMap;
 
 use super::checker::{ArcChecker, Screening};
 use super::drive::{DrivingCosts, Gear, Primitive, gear};
-use super::heuristic::Heuristic;
 use crate::Result;
 use crate::base::budget::Deadline;
 use crate::geometry::curves::{Curve, Piece, Place};
@@ -35,6 +34,9 @@ const NEARLY_STRAIGHT: f64 = 1.1;
 /// How far a differential drive turns on the spot at a time, in radians.
 const SPIN: f64 = std::f64::consts::PI / 8.0;
 
+/// The estimated cost from a place to a search's target, in metres, where it is known.
+pub(super) type Estimate<'a> = dyn Fn(&Place) -> Option<f64> + 'a;
+
 /// The resolution of a search's controls and of its grid of visited poses.
 #[derive(Clone, Copy)]
 pub(super) struct Resolution {
@@ -43,6 +45,19 @@ pub(super) struct Resolution {
     pub half_lock: bool,
     /// Whether every blocked arc is driven up to contact, and not only those in a tight place.
     pub always_to_contact: bool,
+}
+
+/// How many nodes a search may expand without getting nearer to its target.
+#[derive(Clone, Copy)]
+pub(super) struct Patience {
+    pub on_the_way: usize,
+    pub at_an_end: usize,
+}
+
+impl Patience {
+    pub const fn of(nodes: usize) -> Self {
+        Self { on_the_way: nodes, at_an_end: nodes }
+    }
 }
 
 pub(super) struct Node {
@@ -72,7 +87,7 @@ struct Shot {
 
 pub(super) struct Search<'a> {
     checker: &'a ArcChecker<'a>,
-    heuristic: &'a Heuristic<'a>,
+    heuristic: &'a Estimate<'a>,
     costs: DrivingCosts,
     resolution: Resolution,
     targets: &'a [Place],
@@ -82,6 +97,9 @@ pub(super) struct Search<'a> {
     /// Whether the targets are goals that it may end near.
     pub uses_tolerance: bool,
     pub expanded: usize,
+    /// The least estimate of any expanded node, to within a step, and the count of expansions when that was reached.
+    nearest: f64,
+    expanded_at_nearest: usize,
     /// Only paths that cost less than this are of interest.
     pub bound: f64,
     /// The cheapest path so far, from a root to a target.
@@ -91,7 +109,7 @@ pub(super) struct Search<'a> {
 impl<'a> Search<'a> {
     pub fn new(
         checker: &'a ArcChecker<'a>,
-        heuristic: &'a Heuristic<'a>,
+        heuristic: &'a Estimate<'a>,
         costs: DrivingCosts,
         resolution: Resolution,
         [roots, targets]: [&'a [Place]; 2],
@@ -106,6 +124,8 @@ impl<'a> Search<'a> {
             landmarks: FxHashMap::default(),
             uses_tolerance: false,
             expanded: 0,
+            nearest: f64::INFINITY,
+            expanded_at_nearest: 0,
             bound: f64::INFINITY,
             best: None,
         };
@@ -118,6 +138,17 @@ impl<'a> Search<'a> {
     /// Whether nothing is left that could lead to a cheaper path.
     pub fn is_exhausted(&self) -> bool {
         self.tree.least_rank() >= self.bound
+    }
+
+    /// Whether more nodes than its `patience` allows have been expanded since the search last got nearer to its target.
+    pub fn is_stalled(&self, patience: Patience) -> bool {
+        let is_near_an_end = self.nearest.min(self.tree[0].distance - self.nearest) < self.manoeuvring_range();
+        self.expanded - self.expanded_at_nearest > if is_near_an_end { patience.at_an_end } else { patience.on_the_way }
+    }
+
+    /// Within this distance of a pose, in metres, a car may be manoeuvring into it or out of it.
+    fn manoeuvring_range(&self) -> f64 {
+        6.0 * self.costs.radius + 4.0 * self.checker.reach()
     }
 
     /// The cell of a place, in a grid of this side. A step of that length at full lock always leaves
@@ -163,15 +194,14 @@ impl<'a> Search<'a> {
                 + f64::from(swerves) * STEERING_COST * length
                 + f64::from(screening.toll)
         });
-        let distance =
-            self.heuristic.distance(&place).unwrap_or_else(|| above.map_or(0.0, |above| above.distance + length));
+        let distance = (self.heuristic)(&place).unwrap_or_else(|| above.map_or(0.0, |above| above.distance + length));
         let is_cut = above.is_some() && length < self.resolution.step && !primitive.piece.is_spin();
         // A tight place allows endless short moves, so those are postponed until full steps lead nowhere.
         let wait = if is_cut && !self.resolution.always_to_contact { SHUFFLE_DELAY * self.costs.radius } else { 0.0 };
         let gear = above.map_or(0, |_| gear(&primitive.piece));
         let node = Node { primitive, gear, place, cost, distance, screening, is_cut, ranked: false };
         if cost + 0.9 * distance < self.bound && !self.tree.is_closed(&self.cell(&node)) {
-            self.tree.push(parent, node, cost + HEURISTIC_WEIGHT * distance + wait);
+            self.tree.push(parent, node, cost + *HW * distance + wait);
         }
     }
 
@@ -196,12 +226,12 @@ impl<'a> Search<'a> {
             }
             let target = &self.targets[self.expanded % self.targets.len()];
             let straight = (target[0] - node.place[0]).hypot(target[1] - node.place[1]);
-            let near = straight < 6.0 * self.costs.radius + 4.0 * self.checker.reach();
+            let near = straight < self.manoeuvring_range();
             // Far from the target, try a shot only at every eighth node, and only if the grid path is nearly straight.
             let in_sight = node.distance < NEARLY_STRAIGHT * straight && self.expanded.is_multiple_of(FAR_SHOT_PERIOD);
             let shot = (near || in_sight).then(|| self.curve_to(node, target));
             if let Some((curve, _)) = shot.as_ref().filter(|_| !node.ranked && self.targets.len() == 1) {
-                let better = node.cost + HEURISTIC_WEIGHT * curve.iter().map(|piece| piece.length.abs()).sum::<f64>();
+                let better = node.cost + *HW * curve.iter().map(|piece| piece.length.abs()).sum::<f64>();
                 if better > rank.max(self.tree.least_rank()) {
                     self.tree[index].ranked = true;
                     self.tree.reopen(index, better);
@@ -213,6 +243,9 @@ impl<'a> Search<'a> {
                     let primitives = Primitive::along(&node.place, &curve).collect();
                     Shot { from: index, primitives, cost: node.cost + cost, meets: None }
                 });
+                if node.distance < self.nearest - self.resolution.step {
+                    (self.nearest, self.expanded_at_nearest) = (node.distance, self.expanded);
+                }
                 self.landmarks.entry(self.bin(&node.place, self.resolution.step)).or_insert(index);
                 self.tree.close(cell);
                 self.expanded += 1;
@@ -313,3 +346,5 @@ impl<'a> Search<'a> {
         Ok(())
     }
 }
+static HW: std::sync::LazyLock<f64> =
+    std::sync::LazyLock::new(|| std::env::var("WF_HW").map_or(HEURISTIC_WEIGHT, |v| v.parse().unwrap()));

@@ -1,7 +1,5 @@
 //! Replaces stretches of a car's path by cheaper analytic curves, which keep the bound on curvature.
 
-use ordered_float::OrderedFloat;
-
 use super::checker::{ArcChecker, ScreenedPath};
 use super::drive::{DrivingCosts, Gear, Primitive, gear};
 use crate::Result;
@@ -71,7 +69,7 @@ fn shorten(checker: &ArcChecker, costs: &DrivingCosts, path: &[Primitive]) -> Re
         ([from, from + 1], ScreenedPath { primitives: vec![path[from]], toll: tolls[from], unconfirmed: Vec::new() })
     });
     let mut all = Vec::from_iter(own.chain(candidates.filter_map(|(span, way)| Some((span, way?)))));
-    all.sort_by_cached_key(|([from, _], _)| OrderedFloat(*from as f64));
+    all.sort_by_key(|([from, _], _)| *from);
     let (edges, mut ways): (Vec<_>, Vec<_>) = all.into_iter().unzip();
     loop {
         // The state is the gear, plus 1.
@@ -97,7 +95,7 @@ fn shorten(checker: &ArcChecker, costs: &DrivingCosts, path: &[Primitive]) -> Re
 
 /// Candidate detours around the local maxima of the extra cost, each through the nearby pose with the most clearance.
 fn swerves(checker: &ArcChecker, costs: &DrivingCosts, places: &[Place], tolls: &[f64]) -> Result<Vec<Way>> {
-    let wanted = checker.clearance;
+    let wanted = checker.weighting.clearance;
     let toll_at = |place: usize| tolls[place - 1] + tolls.get(place).unwrap_or(&0.0);
     let is_peak = |&at: &usize| {
         wanted > 0.0 && toll_at(at) > MIN_TOLL * wanted && toll_at(at) >= toll_at((at - 1).max(1)).max(toll_at(at + 1))

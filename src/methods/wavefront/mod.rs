@@ -10,12 +10,12 @@ use std::sync::Arc;
 use crate::base::budget::Deadline;
 use crate::compute::grid::{CostMap, Way};
 use crate::compute::{corners, pull_taut};
-use crate::fields::{FieldCache, Inflated, Weighting};
+use crate::fields::{FieldCache, Inflated, Purpose, Weighting};
 use crate::geometry::{Cell, Grid, Vec3};
 use crate::model::{Goal, System};
 use crate::query::improve::smooth_and_prove;
 use crate::query::{Outcome, Phase, Query, Stop};
-use crate::verify::{Nearest, Route};
+use crate::verify::Route;
 use crate::{Error, Metric, Result, Status};
 use window::{FIRST_BORDER, Finding};
 
@@ -42,22 +42,19 @@ pub(crate) fn why_unsupported(system: &System) -> Option<String> {
 
 pub(crate) struct Settings {
     pub metric: Metric,
-    /// Whether a grid that the user did not choose is made finer when it has no path.
+    /// Whether a grid in space that the user did not choose is made finer when it has no path.
     pub may_refine: bool,
 }
 
 pub(crate) async fn plan(query: &Query<'_>, goals: &[Vec<f64>], settings: Settings) -> Outcome {
     let world = query.system.world;
-    let start = query.system.start();
-    if (goals[0] == start || query.smooth && is_free_of_weight(query, &start, &goals[0])?)
-        && let Some(proven) = query.straight_to(&goals[..1])?
-    {
+    if let Some(proven) = query.straight_on_open_floor(goals)? {
         return Ok(proven);
     }
     let bounds = world.bounds.expect("a scene with a mobile body has bounds");
     let grid = world.grid(&bounds);
     let outcome = plan_on(query, grid, goals, settings.metric).await;
-    let may_refine = settings.may_refine && world.resolution.is_none() && world.map.is_none();
+    let may_refine = settings.may_refine && world.spatial && world.resolution.is_none() && world.map.is_none();
     if !(may_refine && matches!(outcome, Err(Stop::Failed(Status::NoPath, ..)))) {
         return outcome;
     }
@@ -76,14 +73,6 @@ pub(crate) async fn plan(query: &Query<'_>, goals: &[Vec<f64>], settings: Settin
     outcome
 }
 
-/// Whether a straight step keeps the clearance, and crosses no cell that has a cost.
-fn is_free_of_weight(query: &Query, from: &[f64], to: &[f64]) -> Result<bool> {
-    let world = query.system.world;
-    let Weighting { clearance, cost_weight } = Weighting::of(world, query.system.robots[0], true);
-    let contact = || query.verifier.step(from, to, world.margin + clearance, &mut { Nearest::IGNORED });
-    Ok((cost_weight == 0.0 || world.cost_along(from, to) == 0.0) && (clearance == 0.0 || contact()?.is_none()))
-}
-
 /// Plans on `grid`, to which the query's cache must belong.
 pub(crate) async fn plan_on(query: &Query<'_>, grid: Grid, goals: &[Vec<f64>], metric: Metric) -> Outcome {
     let world = query.system.world;
@@ -91,7 +80,7 @@ pub(crate) async fn plan_on(query: &Query<'_>, grid: Grid, goals: &[Vec<f64>], m
     grid.dims.ensure_fits(CELL_BYTES)?;
     let radius = query.system.robots[0].ball_radius().unwrap_or(0.0) + world.margin;
     let weighting = Weighting::of(world, query.system.robots[0], query.smooth);
-    let inflated = query.timed(Phase::Fields, || query.fields().inflated(grid, radius, weighting))?;
+    let inflated = query.timed(Phase::Fields, || query.fields().inflated(Purpose::Path, grid, radius, weighting))?;
     let ends =
         GridEnds { query, grid, map: inflated.cost_map(), reach: (radius / grid.cell).ceil().min(16.0) as i64 + 3 };
 

@@ -84,7 +84,7 @@ pub(super) fn searched_again(
             }
             Ok(None)
         }
-        (Method::BestFirst | Method::Brownian | Method::RrtConnect, _) => {
+        (Method::Subdivision | Method::BestFirst | Method::Brownian | Method::RrtConnect, _) => {
             let marks = free_marks(query, line, broken, STRETCH * line.length())?;
             if marks[0] <= 0.0 && marks[1] >= line.length() {
                 return Ok(None);

@@ -4,7 +4,6 @@ use std::cell::OnceCell;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
-
 use super::case::{Case, Selection};
 use crate::formats::urdf::Description;
 use crate::formats::{files, moveit, scenario};

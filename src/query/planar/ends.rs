@@ -1,0 +1,129 @@
+//! Joins a start or a goal that touches an obstacle to a pose with some clearance, and lists the places within a goal's
+//! tolerance.
+
+use std::f64::consts::{PI, TAU};
+
+use super::floor::{Floor, Pose};
+use crate::Result;
+use crate::geometry::Vec2;
+use crate::model::{Goal, GoalTolerance};
+use crate::query::request::Query;
+use crate::verify::Route;
+
+/// The steps by which an end climbs away from the obstacles, as fractions of the least spare width of a passage.
+const CLIMBING_STEPS: [f64; 4] = [1.0, 0.25, 0.0625, 0.015625];
+/// The most steps of each size.
+const MAX_CLIMBING_STEPS: usize = 8;
+/// A goal's tolerance is sampled at up to this many steps from its centre, and at this many steps to each side of its
+/// heading.
+const TOLERANCE_STEPS: f64 = 24.0;
+const HEADING_STEPS: i32 = 8;
+/// A metre short of the goal costs as much as this many metres of travel, so that the nearest place is chosen.
+const SHORTFALL_COST: f64 = 20.0;
+
+/// A start or a goal, as the search sees it.
+#[derive(Clone)]
+pub(super) struct End {
+    /// The configurations from the end itself to `pose`.
+    pub lead: Route,
+    pub pose: Pose,
+    pub clearance: f64,
+    /// The cost of ending there, in metres.
+    pub cost: f64,
+}
+
+impl End {
+    /// The configuration `q`, with a lead to about half the spare width from the obstacles, as far as there is room.
+    pub fn at(query: &Query, floor: &Floor, q: &[f64], is_start: bool) -> Result<Self> {
+        let mut lead = vec![q.to_vec()];
+        if is_start {
+            lead.extend(query.verifier.way_out_of_margin(q)?);
+        }
+        let measured = |pose: Pose| (pose, floor.clearance(&pose, floor.spare));
+        let (mut pose, mut clearance) = measured(floor.pose_of(&lead[lead.len() - 1]));
+        let turns: &[f64] =
+            if floor.turns() { &[0.0, -1.0 / floor.footprint.lever, 1.0 / floor.footprint.lever] } else { &[0.0] };
+        for step in CLIMBING_STEPS.map(|fraction| fraction * floor.spare) {
+            for _ in 0..MAX_CLIMBING_STEPS {
+                if clearance >= floor.spare / 2.0 {
+                    break;
+                }
+                let moves = lattice(1).flat_map(|offset| turns.iter().map(move |turn| (offset, turn)));
+                let moved = moves
+                    .map(|(offset, turn)| Pose { at: pose.at + offset * step, heading: pose.heading + turn * step });
+                let Some(best) = moved.map(measured).max_by(|a, b| a.1.total_cmp(&b.1)) else { break };
+                let next = floor.configuration(&best.0);
+                if best.1 <= clearance || !query.verifier.is_clear_from(&lead[lead.len() - 1], &next, is_start)? {
+                    break;
+                }
+                lead.push(next);
+                (pose, clearance) = best;
+            }
+        }
+        Ok(Self { lead, pose, clearance, cost: 0.0 })
+    }
+}
+
+/// The points with whole coordinates of up to `reach` in size.
+fn lattice(reach: i32) -> impl Iterator<Item = Vec2> {
+    (-reach..=reach).flat_map(move |x| (-reach..=reach).map(move |y| Vec2::new(x.into(), y.into())))
+}
+
+/// The poses that count as having reached one of a robot's goals.
+pub(super) struct GoalRegion {
+    /// The position, and the heading unless it is free.
+    centre: Vec<Option<f64>>,
+    metres: f64,
+    radians: f64,
+}
+
+impl GoalRegion {
+    /// The regions of those goals that are more than one pose.
+    pub fn all_of(query: &Query) -> Vec<Self> {
+        let robot = query.system.robots[0];
+        let Goal::Configurations(goals) = &robot.goal else { return Vec::new() };
+        let (metres, radians) = match robot.goal_tolerance {
+            GoalTolerance::Pose { metres, radians } => (metres, radians.min(PI)),
+            _ => (0.0, 0.0),
+        };
+        let region = |goal: &Vec<Option<f64>>| {
+            let radians = if goal.contains(&None) { PI } else { radians };
+            Self { centre: goal.clone(), metres, radians }
+        };
+        goals.iter().map(region).filter(|region| region.metres > 0.0 || region.radians > 0.0).collect()
+    }
+
+    fn configuration(&self, offset: &Vec2, turn: f64) -> Vec<f64> {
+        let changes = [offset.x, offset.y, turn];
+        self.centre.iter().zip(changes).map(|(value, change)| value.unwrap_or(0.0) + change).collect()
+    }
+
+    /// Whether a hub within `distance` of `hub` could belong to a pose in the region.
+    pub fn is_near(&self, floor: &Floor, hub: &Vec2, distance: f64) -> bool {
+        let centre = floor.pose_of(&self.configuration(&Vec2::zeros(), 0.0));
+        (hub - centre.at).norm() <= self.metres + distance + floor.footprint.hub.norm() * self.radians.min(2.0)
+    }
+
+    /// Poses on a lattice over the region that keep half the spare width from the obstacles.
+    pub fn samples(&self, query: &Query, floor: &Floor) -> Result<Vec<End>> {
+        let steps = (2.0 * self.metres / floor.cell).ceil().min(TOLERANCE_STEPS);
+        let step = if steps > 0.0 { self.metres / steps } else { 0.0 };
+        let heading_steps =
+            if floor.turns() { (self.radians / TAU * 2.0 * f64::from(HEADING_STEPS)).ceil() as i32 } else { 0 };
+        let mut ends = Vec::new();
+        for offset in lattice(steps as i32).filter(|offset| offset.norm() <= steps) {
+            query.deadline.check()?;
+            for heading_step in -heading_steps..=heading_steps {
+                let turn = self.radians * f64::from(heading_step) / f64::from(heading_steps.max(1));
+                let q = self.configuration(&(offset * step), turn);
+                let pose = floor.pose_of(&q);
+                let clearance = floor.clearance(&pose, floor.spare);
+                if clearance >= floor.spare / 2.0 {
+                    let cost = SHORTFALL_COST * offset.norm() * step + turn.abs() * floor.footprint.lever;
+                    ends.push(End { lead: vec![q], pose, clearance, cost });
+                }
+            }
+        }
+        Ok(ends)
+    }
+}
