@@ -33,6 +33,11 @@ impl Piece {
         self.curvature.abs() == 1.0 / SPIN_RADIUS
     }
 
+    /// The change of heading along the piece, in radians.
+    pub fn turn(&self) -> f64 {
+        self.length * self.curvature
+    }
+
     /// The pose after driving the fraction `share` of the piece from `from`.
     pub fn drive(&self, [x, y, heading]: &Place, share: f64) -> Place {
         let length = self.length * share;
@@ -44,6 +49,28 @@ impl Piece {
 }
 
 pub(crate) type Curve = SmallVec<[Piece; 5]>;
+
+/// The two arcs with equal chords that join two poses in this `gear` (1 or -1), or the straight line if that
+/// does. None if either pose heads away from the
+/// other, so that the arcs would make a loop.
+pub(crate) fn biarc(from: &Place, to: &Place, gear: f64) -> Option<Curve> {
+    let [x, y] = [0, 1].map(|axis| gear * (to[axis] - from[axis]));
+    let distance = (x * x + y * y).sqrt();
+    // The two headings, measured from the line between the poses.
+    let first = wrap_angle(from[2] - y.atan2(x));
+    let last = first + to[2] - from[2];
+    if distance < MIN_PIECE_LENGTH || first.abs().max(last.abs()) >= FRAC_PI_2 {
+        return None;
+    } else if first.abs().max(last.abs()) * distance < MIN_PIECE_LENGTH {
+        return Some(Curve::from_slice(&[Piece { curvature: 0.0, length: gear * distance }]));
+    }
+    let chord = distance / (2.0 * ((last - first) / 4.0).cos());
+    let arc = |turn: f64| {
+        let length = gear * if turn == 0.0 { chord } else { chord * (turn / 2.0) / (turn / 2.0).sin() };
+        Piece { curvature: turn / length, length }
+    };
+    Some(Curve::from_slice(&[arc(-(3.0 * first + last) / 2.0), arc((first + 3.0 * last) / 2.0)]))
+}
 
 /// Steering (1 left, 0 straight, -1 right) and length, for a turning radius of 1.
 type Word<'a> = &'a [(f64, f64)];

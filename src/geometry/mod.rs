@@ -38,7 +38,7 @@ pub(crate) use mesh::Mesh;
 pub(crate) use nearest::{NearestPieces, depth_in_mesh, nearest_pieces, point_depth_in_mesh, solids_meet};
 pub(crate) use node::Node;
 pub(crate) use octree::{Axis, Class, Cuboid, Octree, Place};
-pub(crate) use outline::{Outline, Vec2};
+pub(crate) use outline::{Approach, Outline, Vec2};
 pub(crate) use packing::Sphere;
 pub(crate) use part::Part;
 pub(crate) use partition::Partition;

@@ -21,6 +21,17 @@ pub(crate) struct Outline {
     high: Vec2,
 }
 
+/// A place where two outlines are near each other, or overlap.
+#[derive(Clone, Copy)]
+pub(crate) struct Approach {
+    /// Negative in an overlap.
+    pub gap: f64,
+    /// The unit direction in which moving the first outline widens the gap.
+    pub normal: Vec2,
+    /// A point on the line along which the gap is measured.
+    pub point: Vec2,
+}
+
 impl Outline {
     fn new(corners: impl IntoIterator<Item = Vec2>, radius: f64) -> Self {
         let mut corners = SmallVec::<[Vec2; 4]>::from_iter(corners);
@@ -109,8 +120,14 @@ impl Outline {
     }
 
     fn core_distance_to(&self, point: &Vec2) -> f64 {
+        self.core_distance_and_offset(point).0
+    }
+
+    /// The signed distance of a point from the core, and a vector along which that distance grows fastest.
+    #[inline]
+    fn core_distance_and_offset(&self, point: &Vec2) -> (f64, Vec2) {
         if self.normals.is_empty() {
-            return (point - self.corners[0]).norm();
+            return ((point - self.corners[0]).norm(), point - self.corners[0]);
         }
         // The edge that the point is highest above holds the nearest point of the boundary.
         let mut highest = (f64::NEG_INFINITY, 0);
@@ -122,12 +139,49 @@ impl Outline {
         }
         let (height, edge) = highest;
         if height <= 0.0 && self.corners.len() > 2 {
-            return height;
+            return (height, self.normals[edge]);
         }
         let from = self.corners[edge];
         let along = self.corners.get(edge + 1).unwrap_or(&self.corners[0]) - from;
         let share = ((point - from).dot(&along) / along.norm_squared()).clamp(0.0, 1.0);
-        (point - from - along * share).norm()
+        let offset = point - from - along * share;
+        (offset.norm(), offset)
+    }
+
+    /// Appends the approaches to `other` whose gaps are below `limit`: one for each corner of either outline.
+    ///
+    /// An overlap is measured across one edge. That is the edge with the least depth times `effort`, which is a function
+    /// of the edge's normal.
+    pub fn approaches(&self, other: &Self, limit: f64, effort: impl Fn(&Vec2) -> f64, found: &mut Vec<Approach>) {
+        let radii = self.radius + other.radius;
+        // Each outline with the other, and the sign that turns its own normals into those of an approach.
+        let pairs = [(other, self, 1.0), (self, other, -1.0)];
+        let mut easiest: Option<(f64, &Self, f64, &Vec2, &Vec2)> = None;
+        for (owner, guest, sign) in pairs.into_iter().filter(|_| !self.normals.is_empty()) {
+            for (corner, normal) in owner.corners.iter().zip(&owner.normals) {
+                let height = guest.corners.iter().map(|point| normal.dot(&(point - corner))).fold(f64::INFINITY, f64::min);
+                if height - radii >= limit {
+                    return;
+                }
+                let rank = if height < 0.0 { height * effort(normal) } else { height };
+                if easiest.is_none_or(|(best, ..)| rank > best) {
+                    easiest = Some((rank, guest, sign, corner, normal));
+                }
+            }
+        }
+        if let Some((_, guest, sign, corner, normal)) = easiest.filter(|(rank, ..)| *rank < 0.0) {
+            let approach = |&point: &Vec2| Approach { gap: normal.dot(&(point - corner)) - radii, normal: sign * normal, point };
+            found.extend(guest.corners.iter().map(approach).filter(|approach| approach.gap < limit));
+            return;
+        }
+        for (owner, guest, sign) in pairs.into_iter().take(if self.normals.is_empty() { 1 } else { 2 }) {
+            for &point in &guest.corners {
+                let (distance, offset) = owner.core_distance_and_offset(&point);
+                if distance - radii < limit && let Some(direction) = offset.try_normalize(0.0) {
+                    found.push(Approach { gap: distance - radii, normal: sign * direction, point });
+                }
+            }
+        }
     }
 
     /// The widest gap to the core of `other` along the normal of one of this outline's edges.
@@ -187,6 +241,10 @@ mod tests {
             let expected = separate(a, b, false, |_, _| false).gap;
             let found = Outline::of(&pieces[0], 0.0).distance(&Outline::of(&pieces[1], 0.0), f64::INFINITY);
             assert!((found - expected).abs() < 1e-6, "{pieces:?}: {found}, not {expected}");
+            let mut approaches = Vec::new();
+            Outline::of(&pieces[0], 0.0).approaches(&Outline::of(&pieces[1], 0.0), f64::INFINITY, |_| 1.0, &mut approaches);
+            let least = approaches.iter().map(|approach| approach.gap).fold(f64::INFINITY, f64::min);
+            assert!(expected < 1e-6 || (least - expected).abs() < 1e-6, "{pieces:?}: {least}, not {expected}");
             overlaps += usize::from(expected < 0.0);
         }
         assert!((2000..18_000).contains(&overlaps), "{overlaps}");

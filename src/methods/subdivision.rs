@@ -6,7 +6,7 @@ use pollster::block_on;
 
 use crate::base::budget::Deadline;
 use crate::query::improve::smooth_and_prove;
-use crate::query::planar::{Floor, Guide, find_passage};
+use crate::query::planar::{Costs, Floor, Guide, find_passage};
 use crate::query::{Outcome, Query, Stop};
 
 pub(crate) fn plan(query: &Query, goals: &[Vec<f64>]) -> Outcome {
@@ -15,7 +15,7 @@ pub(crate) fn plan(query: &Query, goals: &[Vec<f64>]) -> Outcome {
     }
     let floor = &Floor::new(query.system);
     let guide = &Guide::new(query, floor)?;
-    let mut passage = find_passage(query, floor, guide, &query.system.start(), goals)?;
+    let mut passage = find_passage(query, Costs::new(query, floor, 1.0), guide, &query.system.start(), goals)?;
     let found = passage.route(query)?;
     let smoother = async |_, deadline: &Deadline| {
         passage.band.improve(deadline)?;

@@ -7,10 +7,13 @@ use crate::compute::motion::CollisionKernels;
 use crate::fields::Weighting;
 use crate::geometry::curves::{Piece, Place};
 use crate::geometry::{Vec3, wrap_angle};
+use crate::query::planar::Floor;
 use crate::verify::Verifier;
 
 /// The number of poses along a path that a quick pre-check tests before the whole path is tested.
 const PRECHECK_POSES: usize = 8;
+/// A step that keeps less than this many metres is left to the verifier.
+const LEFT_TO_VERIFIER: f64 = 1e-5;
 
 /// The result of the kernels' approximate collision test of a primitive.
 #[derive(Clone, Copy, Debug)]
@@ -42,6 +45,7 @@ pub(super) struct ScreenedPath {
     pub unconfirmed: Vec<Screening>,
 }
 
+#[derive(Clone, Copy)]
 pub(super) struct ArcChecker<'a> {
     pub verifier: &'a Verifier<'a>,
     pub on_arcs: &'a Verifier<'a>,
@@ -49,11 +53,19 @@ pub(super) struct ArcChecker<'a> {
     pub collision: &'a dyn CollisionKernels,
     pub slack: f32,
     pub weighting: Weighting,
-    /// The body's inscribed radius and the margin, in metres.
-    pub hub_radius: f64,
+    /// It answers most exact tests, and far sooner than the verifier does.
+    pub floor: &'a Floor<'a>,
+    /// The clearance that the exact tests ask for, in metres.
+    pub least_clearance: f64,
 }
 
 impl ArcChecker<'_> {
+    /// This checker, asking for a share of the clearance that the path has `anyway`, if any clearance is wanted.
+    pub fn keeping_share_of(&self, anyway: f64) -> Self {
+        const SHARE: f64 = 0.4;
+        Self { least_clearance: SHARE * anyway.min(self.floor.spare).min(self.weighting.clearance).max(0.0), ..*self }
+    }
+
     /// How far the car's farthest point is from its rear axle.
     pub fn reach(&self) -> f64 {
         self.verifier.system.bodies[0].solid.reach
@@ -107,15 +119,19 @@ impl ArcChecker<'_> {
         Ok(primitives.iter().map(screen).collect())
     }
 
+    /// The metres for which a piece pays for nearness. A turn on the spot has no length, and yet sweeps the body's corners
+    /// past the obstacles.
+    pub fn swept(&self, piece: &Piece) -> f64 {
+        piece.length.abs().max(self.reach() * piece.turn().abs())
+    }
+
     /// The extra cost of a primitive whose steps end with these `clearances`: see [`Screening::toll`].
     fn toll(&self, primitive: &Primitive, clearances: &[f32]) -> f64 {
         let Weighting { cost_weight, .. } = self.weighting;
         let nearness =
-            |clearance: &f32| self.weighting.nearness_rate(self.hub_radius, f64::from(*clearance + self.slack / 2.0));
+            |clearance: &f32| self.weighting.nearness_rate(self.floor.hub_radius(), f64::from(*clearance + self.slack / 2.0));
         let length = primitive.piece.length.abs();
-        // A turn on the spot has no length, and yet sweeps the body's corners past the obstacles.
-        let swept = length * (self.reach() * primitive.piece.curvature.abs()).max(1.0);
-        let mut toll = swept * clearances.iter().map(nearness).sum::<f64>();
+        let mut toll = self.swept(&primitive.piece) * clearances.iter().map(nearness).sum::<f64>();
         if let Some(map) = self.verifier.system.world.map.as_ref().filter(|_| cost_weight > 0.0) {
             let costs = primitive.waypoints().map(|[x, y, _]| map.cost_at(&Vec3::new(x, y, 0.0)));
             toll += length * cost_weight * costs.sum::<f64>();
@@ -134,17 +150,19 @@ impl ArcChecker<'_> {
 
     fn step_is_clear(&self, from: &Place, to: &Place) -> Result<bool> {
         // Far from the user's origin, the plan's numbers will be rounded.
-        let rounding = self.verifier.system.world.rounding();
+        let least = 2.0 * self.verifier.system.world.rounding() + self.least_clearance;
         // The arc deviates from its chord by less than this, so one test with that extra margin usually covers both.
         let bulge = (to[0] - from[0]).hypot(to[1] - from[1]) * (to[2] - from[2]).abs() / 4.0;
-        if bulge > 0.0 {
-            match self.verifier.keeping(from, to, bulge + 2.0 * rounding)? {
+        if let Some(is_clear) = self.floor.settles(from, to, bulge + least + LEFT_TO_VERIFIER) {
+            return Ok(is_clear);
+        } else if bulge > 0.0 {
+            match self.verifier.keeping(from, to, bulge + least)? {
                 None => return Ok(true),
                 Some(contact) if contact.gap < contact.required - bulge => return Ok(false),
                 Some(_) => {}
             }
         }
-        let is_clear = |verifier: &Verifier| verifier.is_clear_by(from, to, rounding);
+        let is_clear = |verifier: &Verifier| verifier.keeping(from, to, least).map(|contact| contact.is_none());
         Ok(is_clear(self.verifier)? && (from[2] == to[2] || is_clear(self.on_arcs)?))
     }
 

@@ -1,5 +1,7 @@
 //! A car's paths as primitives, and what they cost.
 
+use std::ops::Range;
+
 use crate::geometry::curves::{Curve, Family, Piece, Place, curves};
 use crate::geometry::wrap_angle;
 use crate::model::Car;
@@ -76,6 +78,24 @@ pub(super) fn reversals(path: &[Primitive]) -> usize {
     gears.windows(2).filter(|pair| pair[0] != pair[1]).count()
 }
 
+/// The ranges of a path's steps that lie within `room` metres of a marked one. `lengths` and `marks` go by step.
+pub(super) fn stretches_about(lengths: impl Iterator<Item = f64>, marks: impl Iterator<Item = bool>, room: f64) -> Vec<Range<usize>> {
+    let mut along = vec![0.0];
+    for length in lengths {
+        along.push(along[along.len() - 1] + length);
+    }
+    let mut stretches: Vec<Range<usize>> = Vec::new();
+    for (at, _) in marks.enumerate().filter(|(_, is_marked)| *is_marked) {
+        let start = along.partition_point(|&length| length < along[at] - room);
+        let end = along.partition_point(|&length| length <= along[at + 1] + room) - 1;
+        match stretches.last_mut() {
+            Some(last) if last.end >= start => last.end = end,
+            _ => stretches.push(start..end),
+        }
+    }
+    stretches
+}
+
 /// The cost of turning on the spot, in multiples of the turning radius: `SPIN_STOP_COST` for stopping, plus `SPIN_RATE`
 /// per radian turned.
 const SPIN_STOP_COST: f64 = 0.5;
@@ -112,10 +132,12 @@ impl DrivingCosts {
         let cost = |piece: &Piece| {
             if piece.is_spin() {
                 before = 0;
-                return self.radius * (SPIN_STOP_COST + SPIN_RATE * (piece.length * piece.curvature).abs());
+                return self.radius * (SPIN_STOP_COST + SPIN_RATE * piece.turn().abs());
             }
             let changes = std::mem::replace(&mut before, gear(piece)) == -gear(piece);
-            piece.length.abs() * self.rates[usize::from(piece.length < 0.0)] + if changes { self.cusp } else { 0.0 }
+            // What an arc turns beyond the turning radius's share is charged as if it were turned on the spot.
+            let excess = (self.radius * piece.turn().abs() - piece.length.abs()).max(0.0);
+            piece.length.abs() * self.rates[usize::from(piece.length < 0.0)] + SPIN_RATE * excess + if changes { self.cusp } else { 0.0 }
         };
         pieces.into_iter().map(cost).sum()
     }

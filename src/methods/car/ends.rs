@@ -21,6 +21,8 @@ pub(super) struct Searches<'a> {
     pub query: &'a Query<'a>,
     pub checker: &'a ArcChecker<'a>,
     pub ends: &'a [Vec<Place>; 2],
+    /// Whether the last end is the robot's goal, whose tolerance then holds.
+    pub ends_at_goal: bool,
     /// Makes the estimate for the search from an end.
     pub make_estimate: &'a dyn Fn(usize) -> Result<Box<Estimate<'a>>>,
     pub estimates: [OnceCell<Box<Estimate<'a>>>; 2],
@@ -36,7 +38,7 @@ impl<'a> Searches<'a> {
     }
 
     fn has_tolerance(&self) -> bool {
-        self.query.system.robots[0].goal_tolerance != GoalTolerance::Exact
+        self.ends_at_goal && self.query.system.robots[0].goal_tolerance != GoalTolerance::Exact
     }
 
     /// The more confined end: 0 for the start, 1 for the goal. Searching out of a tight place is far easier than

@@ -1,10 +1,11 @@
-//! Turns the motion of a body that may slide into one that a car can drive (Laumond and others 1994).
+//! Follows the motion of a body that may slide with curves that a car can drive (Laumond and others 1994).
 //!
 //! Poses of the motion are joined by the car's curves. Where a curve collides, the pose halfway is joined first. The
 //! curves between ever closer poses stay ever closer to the motion, so this ends for any car that can reverse.
 
 use super::checker::ArcChecker;
 use super::drive::{DrivingCosts, Primitive};
+use super::stations::Station;
 use crate::Result;
 use crate::geometry::curves::{Curve, Place};
 use crate::geometry::shortcut;
@@ -14,24 +15,20 @@ const MAX_HALVINGS: u32 = 14;
 /// A curve that skips poses may cost this many times as much as the motion through them, plus one turning radius.
 const SKIPPING_COST: f64 = 1.1;
 
-/// A path through some of `places`, each of which comes with the cost of the motion up to it. None if a step has no
+/// A path of the car's curves through some of `stations`, the first and the last among them. None if a step has no
 /// collision-free curve.
-pub(super) fn follow(
-    checker: &ArcChecker,
-    costs: &DrivingCosts,
-    places: &[(Place, f64)],
-) -> Result<Option<Vec<Primitive>>> {
-    let skipping = |from: usize, to: usize| {
-        let budget = SKIPPING_COST * (places[to].1 - places[from].1) + costs.radius;
-        let (curve, cost) = costs.cheapest([0, 0], &places[from].0, &places[to].0);
-        if cost < budget { driven(checker, &places[from].0, &curve, budget - cost) } else { Ok(None) }
-    };
-    let kept = shortcut::greedy(places.len(), |from, to| Ok(skipping(from, to)?.is_some()))?;
+pub(super) fn follow(checker: &ArcChecker, costs: &DrivingCosts, stations: &[Station]) -> Result<Option<Vec<Primitive>>> {
     let mut path = Vec::new();
+    let skipping = |from: usize, to: usize| {
+        let budget = SKIPPING_COST * (stations[to].cost - stations[from].cost) + costs.radius;
+        let (curve, cost) = costs.cheapest([0, 0], &stations[from].place, &stations[to].place);
+        if cost < budget { driven(checker, &stations[from].place, &curve, budget - cost) } else { Ok(None) }
+    };
+    let kept = shortcut::greedy(stations.len(), |from, to| Ok(skipping(from, to)?.is_some()))?;
     for pair in kept.windows(2) {
         if let Some(primitives) = skipping(pair[0], pair[1])? {
             path.extend(primitives);
-        } else if !join(checker, costs, [places[pair[0]].0, places[pair[1]].0], MAX_HALVINGS, &mut path)? {
+        } else if !join(checker, costs, [stations[pair[0]].place, stations[pair[1]].place], MAX_HALVINGS, &mut path)? {
             return Ok(None);
         }
     }

@@ -4,30 +4,43 @@
 use super::checker::ArcChecker;
 use super::corridor::Corridor;
 use super::departure::leave_margin;
-use super::drive::{DrivingCosts, Primitive, place};
+use super::drive::{DrivingCosts, Primitive, place, stretches_about};
 use super::ends::Searches;
 use super::follow::follow;
+use super::stations::{Station, arcs_through, straightened};
 use super::search::{Estimate, Patience, Resolution};
 use crate::Result;
 use crate::geometry::curves::Place;
-use crate::query::planar::{Floor, Guide, Passage, find_passage};
+use crate::geometry::wrap_angle;
+use crate::query::planar::{Costs, Floor, Guide, Passage, find_passage};
 use crate::query::{Outcome, Query, Stop};
 
-/// The patience of the searches by the wave and along a passage, for a differential drive. It can follow any passage
-/// well, so it soon does.
-const SPINNING_PATIENCE: [Patience; 2] = [Patience::of(120), Patience::of(240)];
-/// The same for a car, which needs many nodes to park, and follows a passage only with many reversals.
-const STEERING_PATIENCE: [Patience; 2] =
-    [Patience { on_the_way: 400, at_an_end: 30_000 }, Patience { on_the_way: 20_000, at_an_end: 200_000 }];
+/// The patience of a differential drive's search by the wave. Such a drive can follow any passage well, so it soon does.
+const SPINNING_PATIENCE: Patience = Patience::of(120);
+/// The patience of a car's search by the wave. A car needs many nodes to park.
+const STEERING_PATIENCE: Patience = Patience { on_the_way: 400, at_an_end: 30_000 };
+/// The patience of the search for a manoeuvre on a passage, for a differential drive and for a car.
+const MANOEUVRE_PATIENCE: [Patience; 2] = [Patience::of(300), Patience::of(10_000)];
 /// A search that is exhausted halves its step, down to this fraction of the first.
 const FINEST_STEP: f64 = 0.125;
-/// A corridor reaches this many turning radii to each side of its passage, and the body's own radius.
-const CORRIDOR_RADII: f64 = 2.0;
+/// A manoeuvre has this many turning radii of room all round, and the body's own radius.
+const MANOEUVRE_RADII: f64 = 2.0;
+
+pub(super) struct Found<'a> {
+    pub path: Vec<Primitive>,
+    /// Whether an elastic band has already lowered its cost.
+    pub is_polished: bool,
+    /// The checker that it has passed.
+    pub checker: ArcChecker<'a>,
+    /// The resolution of the search that found it, or of the last one that was tried.
+    resolution: Resolution,
+}
 
 pub(super) struct Guidance<'a> {
     pub query: &'a Query<'a>,
     pub checker: &'a ArcChecker<'a>,
     pub floor: &'a Floor<'a>,
+    pub band_costs: Costs<'a>,
     pub guide: &'a Guide,
     pub costs: DrivingCosts,
 }
@@ -54,110 +67,124 @@ impl<'a> Guidance<'a> {
     }
 
     /// A path between `ends`. With the costs `fewest_reversals`, a further search looks for one with fewer reversals.
-    pub fn path(
-        &self,
-        ends: &[Vec<Place>; 2],
-        resolution: Resolution,
-        fewest_reversals: Option<DrivingCosts>,
-    ) -> Outcome<Vec<Primitive>> {
-        let Self { query, checker, costs, .. } = *self;
+    pub fn path(&self, ends: &[Vec<Place>; 2], resolution: Resolution, fewest_reversals: Option<DrivingCosts>) -> Outcome<Found<'a>> {
+        let Self { query, floor, costs, .. } = *self;
+        let at_the_ends = ends.iter().flatten().map(|place| floor.clearance(&floor.pose_of(place), floor.spare));
+        let checker = &self.checker.keeping_share_of(at_the_ends.fold(f64::INFINITY, f64::min));
         let patience = if costs.spins { SPINNING_PATIENCE } else { STEERING_PATIENCE };
         let make_estimate = &|end: usize| self.by_wave(end, &ends[1 - end]);
-        let searches = Searches { query, checker, ends, make_estimate, estimates: Default::default() };
+        let searches = Searches { query, checker, ends, ends_at_goal: true, make_estimate, estimates: Default::default() };
         let first = searches.tighter_end(resolution.step)?;
         let is_reached = ends[first].iter().map(searches.estimate(first)?).any(|distance| distance.is_some());
-        let found = if is_reached { searches.first_path(first, costs, resolution, patience[0])? } else { None };
-        let (path, resolution) = match found {
-            Some(path) => (path, resolution),
-            None => self.by_passage(&searches, first, resolution, patience[1])?,
+        let path = if is_reached { searches.first_path(first, costs, resolution, patience)? } else { None };
+        let found = match path {
+            Some(path) => Found { path, is_polished: false, checker: *checker, resolution },
+            None => self.by_passage(&searches, first, resolution)?,
         };
-        let Some(costs) = fewest_reversals else { return Ok(path) };
-        Ok(searches.fewest_reversals(first, costs, Resolution { always_to_contact: true, ..resolution }, path)?)
+        let Some(costs) = fewest_reversals else { return Ok(found) };
+        let resolution = Resolution { always_to_contact: true, ..found.resolution };
+        Ok(Found { path: searches.fewest_reversals(first, costs, resolution, found.path)?, is_polished: false, ..found })
     }
 
-    /// A path after the `stalled` searches by the wave, and the resolution that it was found at.
-    fn by_passage(
-        &self,
-        stalled: &Searches,
-        first: usize,
-        resolution: Resolution,
-        patience: Patience,
-    ) -> Outcome<(Vec<Primitive>, Resolution)> {
-        let Self { query, checker, floor, guide, costs } = *self;
+    /// A path after the `stalled` searches by the wave.
+    fn by_passage(&self, stalled: &Searches, first: usize, resolution: Resolution) -> Outcome<Found<'a>> {
+        let Self { query, band_costs, guide, costs, .. } = *self;
         let [starts, goals] = stalled.ends;
         let goals = Vec::from_iter(goals.iter().map(Vec::from));
         let t0 = std::time::Instant::now();
-        let mut passage = match find_passage(query, floor, guide, &starts[0], &goals) {
+        let mut passage = match find_passage(query, band_costs, guide, &starts[0], &goals) {
             Ok(passage) => passage,
             Err(Stop::Failed(crate::Status::GaveUp, ..)) => return self.until_exhausted(stalled, first, resolution),
             Err(stop) => return Err(stop),
         };
         let t1 = t0.elapsed();
-        passage.band.shorten(&query.deadline)?;
-        let width = CORRIDOR_RADII * costs.radius + floor.footprint.outer_radius;
-        let corridor = &Corridor::along(guide, &passage.band.milestones(), width);
+        passage.band.improve(&query.deadline)?;
+        let sliding = self.stations(&passage);
+        let checker = &self.checker.keeping_share_of(sliding.iter().map(|station| station.clearance).fold(f64::INFINITY, f64::min));
         let t2 = t0.elapsed();
-        let make_estimate = &|end: usize| -> Result<Box<Estimate>> {
-            Ok(Box::new(move |place| corridor.distance(end, &floor.pose_of(place).at)))
-        };
-        let ends = &[starts.clone(), vec![place(passage.goal())]];
-        let searches = Searches { query, checker, ends, make_estimate, estimates: Default::default() };
-        if let Some(found) = self.ever_finer(&searches, first, resolution, patience)? {
-            query.note(format!("DBG corridor {t1:?} {t2:?} {:?}", t0.elapsed()));
-            return Ok(found);
-        }
+        passage.band.make_drivable(&query.deadline)?;
+        let stations = straightened(&self.stations(&passage), &costs, checker.reach())?;
+        let steps = arcs_through(checker, &costs, &stations)?;
+        let is_polished = steps.iter().all(Option::is_some);
         let t3 = t0.elapsed();
-        match self.followed(&mut passage)? {
-            Some(path) => {
-                query.note(format!("DBG follow {t1:?} {t2:?} {t3:?} {:?}", t0.elapsed()));
-                Ok((path, resolution))
-            }
-            None => {
-                query.note("DBG exhaust");
-                self.until_exhausted(&searches, first, resolution)
-            }
+        let bridged = self.bridge_gaps(checker, &stations, &steps, resolution)?;
+        query.note(format!("DBG passage {t1:?} {t2:?} {t3:?} {:?} {is_polished} {}", t0.elapsed(), bridged.is_some()));
+        if let Some(path) = bridged {
+            return Ok(Found { path, is_polished, checker: *checker, resolution });
+        }
+        match follow(checker, &costs, &sliding)? {
+            Some(path) => Ok(Found { path, is_polished: false, checker: *checker, resolution }),
+            None => self.until_exhausted(stalled, first, resolution),
         }
     }
 
-    fn followed(&self, passage: &mut Passage) -> Result<Option<Vec<Primitive>>> {
-        passage.band.improve(&self.query.deadline)?;
-        let mut places = Vec::new();
-        for (q, cost) in passage.route_with_costs(self.query) {
-            places.push((place(&q), cost));
+    /// The path of `steps`, with a searched manoeuvre about each place where the car cannot drive them. None if one of
+    /// those searches fails.
+    fn bridge_gaps(&self, checker: &ArcChecker, stations: &[Station], steps: &[Option<Vec<Primitive>>], resolution: Resolution) -> Outcome<Option<Vec<Primitive>>> {
+        let Self { query, floor, guide, costs, .. } = *self;
+        let room = MANOEUVRE_RADII * costs.radius + floor.footprint.outer_radius;
+        let lengths = stations.windows(2).map(|step| (step[1].place[0] - step[0].place[0]).hypot(step[1].place[1] - step[0].place[1]));
+        let mut path = Vec::new();
+        let mut done = 0;
+        for gap in stretches_about(lengths, steps.iter().map(Option::is_none), room) {
+            path.extend(steps[done..gap.start].iter().flatten().flatten());
+            done = gap.end;
+            let stations = &stations[gap.start..=gap.end];
+            let milestones = Vec::from_iter(stations.iter().map(|station| (floor.pose_of(&station.place).at, station.cost)));
+            let corridor = &Corridor::along(guide, &milestones, room);
+            let make_estimate = &|end: usize| -> Result<Box<Estimate>> {
+                Ok(Box::new(move |place| corridor.distance(end, &floor.pose_of(place).at)))
+            };
+            let ends = &[0, stations.len() - 1].map(|at| vec![stations[at].place]);
+            let searches = Searches { query, checker, ends, ends_at_goal: false, make_estimate, estimates: Default::default() };
+            let patience = MANOEUVRE_PATIENCE[usize::from(!costs.spins)];
+            if std::env::var("WF_DBG").is_ok() { eprintln!("gap {gap:?} {ends:?} failed {:?}", Vec::from_iter(steps[gap.clone()].iter().zip(stations).zip(&stations[1..]).filter(|s| s.0.0.is_none()).map(|s| format!("{:.4?} {:.4?} {:?}", s.0.1.place, s.1.place, s.1.gear)))); }
+            match self.ever_finer(&searches, searches.tighter_end(resolution.step)?, resolution, patience)? {
+                Some((manoeuvre, _)) => path.extend(manoeuvre),
+                None => return Ok(None),
+            }
         }
-        follow(self.checker, &self.costs, &places)
+        path.extend(steps[done..].iter().flatten().flatten());
+        Ok(Some(path))
     }
 
-    /// Searches with ever shorter steps, until a search finds a path or stalls. A differential drive searches once.
-    fn ever_finer(
-        &self,
-        searches: &Searches,
-        first: usize,
-        coarsest: Resolution,
-        patience: Patience,
-    ) -> Outcome<Option<(Vec<Primitive>, Resolution)>> {
+    /// The poses of a passage, from the start to the goal.
+    fn stations(&self, passage: &Passage) -> Vec<Station> {
+        let [mut from_start, mut from_goal] = passage.leads().each_ref().map(|lead| Vec::from_iter(lead.iter().map(|q| place(q))));
+        let ends = [from_start.pop(), from_goal.pop()].map(|end| end.expect("a lead begins with its end"));
+        let inner = Station::along(self.floor, &passage.band, ends, &self.costs);
+        let total = inner[inner.len() - 1].cost;
+        let before = from_start.into_iter().map(|place| Station { place, clearance: 0.0, gear: None, cost: 0.0 });
+        let after = from_goal.into_iter().rev().map(|place| Station { place, clearance: 0.0, gear: None, cost: total });
+        let mut stations = Vec::from_iter(before.chain(inner).chain(after));
+        for at in 1..stations.len() {
+            let before = stations[at - 1].place[2];
+            stations[at].place[2] = before + wrap_angle(stations[at].place[2] - before);
+        }
+        stations
+    }
+
+    /// Searches with ever shorter steps, until a search finds a path or the finest has ended too.
+    fn ever_finer(&self, searches: &Searches, first: usize, coarsest: Resolution, patience: Patience) -> Outcome<Option<(Vec<Primitive>, Resolution)>> {
         let mut resolution = coarsest;
         loop {
             if let Some(path) = searches.first_path(first, self.costs, resolution, patience)? {
                 return Ok(Some((path, resolution)));
-            } else if resolution.step <= coarsest.step * FINEST_STEP
-                || self.costs.spins && patience.on_the_way < usize::MAX
-            {
+            } else if resolution.step <= coarsest.step * FINEST_STEP {
                 return Ok(None);
             }
             resolution = Resolution { step: resolution.step / 2.0, half_lock: true, ..resolution };
         }
     }
 
-    fn until_exhausted(
-        &self,
-        searches: &Searches,
-        first: usize,
-        resolution: Resolution,
-    ) -> Outcome<(Vec<Primitive>, Resolution)> {
+    fn until_exhausted(&self, searches: &Searches, first: usize, resolution: Resolution) -> Outcome<Found<'a>> {
         let finest = resolution.step * FINEST_STEP;
-        self.ever_finer(searches, first, resolution, Patience::of(usize::MAX))?.ok_or_else(|| {
-            Stop::gave_up(format!("every place that the car can reach in steps of {finest:.3} m was searched"))
-        })
+        let Searches { query, ends, ends_at_goal, make_estimate, .. } = *searches;
+        let make_estimate = &|end: usize| -> Result<Box<Estimate>> { make_estimate(end) };
+        let searches = &Searches { query, checker: self.checker, ends, ends_at_goal, make_estimate, estimates: Default::default() };
+        match self.ever_finer(searches, first, resolution, Patience::of(usize::MAX))? {
+            Some((path, resolution)) => Ok(Found { path, is_polished: false, checker: *self.checker, resolution }),
+            None => Err(Stop::gave_up(format!("every place that the car can reach in steps of {finest:.3} m was searched"))),
+        }
     }
 }

@@ -14,8 +14,10 @@ mod drive;
 mod ends;
 mod follow;
 mod guidance;
+mod polish;
 mod search;
 mod shorten;
+mod stations;
 
 use pollster::block_on;
 
@@ -24,14 +26,15 @@ use crate::base::budget::Deadline;
 use crate::fields::Weighting;
 use crate::model::{RobotModel, System};
 use crate::query::improve::smooth_and_prove;
-use crate::query::planar::{Floor, Guide};
+use crate::query::planar::{Costs, Floor, Guide};
 use crate::query::{Discretization, Outcome, Query, Stop, discretize};
 use crate::verify::Route;
 use checker::ArcChecker;
 use drive::{DrivingCosts, Primitive, place};
-use guidance::Guidance;
+use guidance::{Found, Guidance};
+use polish::Polisher;
 use search::Resolution;
-use shorten::smooth;
+use shorten::{smooth, split};
 
 /// How far the kernels' distance field may be off, in cells: on a map's own grid, and where shapes were rasterised.
 const MAP_SLACK_CELLS: f64 = 0.25;
@@ -89,25 +92,38 @@ pub(crate) fn plan(query: &Query, goals: &[Vec<f64>], settings: Settings) -> Out
         collision,
         slack,
         weighting: Weighting::of(world, robot, query.smooth),
-        hub_radius: floor.hub_radius(),
+        floor,
+        least_clearance: 0.0,
     };
     // The step is capped at about an eighth of a full turn, and at a twentieth of the world's size.
     let step =
         (car.turning_radius / 4.0).max(8.0 * grid.cell).min(0.8 * car.turning_radius).min(grid.extent().max() / 20.0);
     let costs = DrivingCosts::new(&car, settings.reverse_penalty, cusp);
-    let guidance = Guidance { query, checker, floor, guide: &Guide::new(query, floor)?, costs };
+    let band_costs = Costs::new(query, floor, settings.reverse_penalty);
+    let guidance = Guidance { query, checker, floor, band_costs, guide: &Guide::new(query, floor)?, costs };
     let goal_places = Vec::from_iter(goals.iter().map(|goal| place(goal)));
 
     let departure = guidance.departure(place(&robot.start), &goal_places)?;
     let ends = [vec![departure.last().map_or(place(&robot.start), Primitive::end)], goal_places];
     let fewest_reversals = (settings.objective == Objective::Reversals)
         .then(|| DrivingCosts::new(&car, 1.0, CUSP_DIAGONALS * grid.extent().norm()));
-    let path =
-        guidance.path(&ends, Resolution { step, half_lock: false, always_to_contact: false }, fewest_reversals)?;
+    let Found { path, is_polished, checker, .. } = guidance.path(&ends, Resolution { step, half_lock: false, always_to_contact: false }, fewest_reversals)?;
 
     let route = |path: &[Primitive]| route_of(query.system, &[&departure, path].concat(), goals);
     let costs = &fewest_reversals.unwrap_or(costs);
-    let smoother = async |_, deadline: &Deadline| Ok(route(&smooth(checker, costs, &path, step, deadline)?));
+    let smoother = async |_, deadline: &Deadline| {
+        if is_polished {
+            return Ok(route(&path));
+        }
+        let t0 = std::time::Instant::now();
+        let mut path = smooth(&checker, costs, &path, step, deadline)?;
+        let t1 = t0.elapsed();
+        if checker.weighting != Weighting::default() {
+            path = Polisher { checker: &checker, band_costs, costs, deadline }.polish(&split(&path, step))?;
+        }
+        query.note(format!("DBG smooth {t1:?} {:?}", t0.elapsed()));
+        Ok(route(&path))
+    };
     let proof = block_on(smooth_and_prove(query, || route(&path), 1, smoother))?;
     proof.map_err(|_| Stop::gave_up("the verifier refused the path that was found"))
 }

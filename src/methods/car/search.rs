@@ -201,7 +201,7 @@ impl<'a> Search<'a> {
         let gear = above.map_or(0, |_| gear(&primitive.piece));
         let node = Node { primitive, gear, place, cost, distance, screening, is_cut, ranked: false };
         if cost + 0.9 * distance < self.bound && !self.tree.is_closed(&self.cell(&node)) {
-            self.tree.push(parent, node, cost + *HW * distance + wait);
+            self.tree.push(parent, node, cost + HEURISTIC_WEIGHT * distance + wait);
         }
     }
 
@@ -231,7 +231,7 @@ impl<'a> Search<'a> {
             let in_sight = node.distance < NEARLY_STRAIGHT * straight && self.expanded.is_multiple_of(FAR_SHOT_PERIOD);
             let shot = (near || in_sight).then(|| self.curve_to(node, target));
             if let Some((curve, _)) = shot.as_ref().filter(|_| !node.ranked && self.targets.len() == 1) {
-                let better = node.cost + *HW * curve.iter().map(|piece| piece.length.abs()).sum::<f64>();
+                let better = node.cost + HEURISTIC_WEIGHT * curve.iter().map(|piece| piece.length.abs()).sum::<f64>();
                 if better > rank.max(self.tree.least_rank()) {
                     self.tree[index].ranked = true;
                     self.tree.reopen(index, better);
@@ -346,5 +346,3 @@ impl<'a> Search<'a> {
         Ok(())
     }
 }
-static HW: std::sync::LazyLock<f64> =
-    std::sync::LazyLock::new(|| std::env::var("WF_HW").map_or(HEURISTIC_WEIGHT, |v| v.parse().unwrap()));

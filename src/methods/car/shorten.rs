@@ -9,13 +9,6 @@ use crate::geometry::shortcut;
 
 /// A shortcut must save this fraction of the cost that it replaces, or of the turning radius if that is larger.
 const MIN_GAIN: f64 = 2e-3;
-/// A sideways detour is tried where the extra cost of low clearance exceeds this fraction of the wanted clearance.
-const MIN_TOLL: f64 = 0.1;
-/// The leftward offsets that a detour tries, in multiples of the wanted clearance, smallest first.
-const ASIDE: [f64; 7] = [0.0, -0.25, 0.25, -0.5, 0.5, -1.0, 1.0];
-
-/// A replacement for part of a path: the indices of the two poses that it joins, and its primitives.
-type Way = ([usize; 2], Vec<Primitive>);
 
 /// A cheaper path, from a few rounds of shortcuts between places that are about a `step` apart.
 pub(super) fn smooth(
@@ -63,7 +56,7 @@ fn shorten(checker: &ArcChecker, costs: &DrivingCosts, path: &[Primitive]) -> Re
         (cost < max_cost).then(|| ([from, to], Primitive::along(&places[from], &curve).collect()))
     };
     let shortcuts = shortcut::chords(path.len()).into_iter().filter_map(promising);
-    let (spans, curves): (Vec<_>, Vec<_>) = shortcuts.chain(swerves(checker, costs, &places, &tolls)?).unzip();
+    let (spans, curves): (Vec<_>, Vec<_>) = shortcuts.unzip();
     let candidates = spans.into_iter().zip(checker.screen_paths(curves, usize::MAX)?);
     let own = (0..path.len()).map(|from| {
         ([from, from + 1], ScreenedPath { primitives: vec![path[from]], toll: tolls[from], unconfirmed: Vec::new() })
@@ -93,35 +86,8 @@ fn shorten(checker: &ArcChecker, costs: &DrivingCosts, path: &[Primitive]) -> Re
     }
 }
 
-/// Candidate detours around the local maxima of the extra cost, each through the nearby pose with the most clearance.
-fn swerves(checker: &ArcChecker, costs: &DrivingCosts, places: &[Place], tolls: &[f64]) -> Result<Vec<Way>> {
-    let wanted = checker.weighting.clearance;
-    let toll_at = |place: usize| tolls[place - 1] + tolls.get(place).unwrap_or(&0.0);
-    let is_peak = |&at: &usize| {
-        wanted > 0.0 && toll_at(at) > MIN_TOLL * wanted && toll_at(at) >= toll_at((at - 1).max(1)).max(toll_at(at + 1))
-    };
-    let beside = |peak: usize| {
-        let [x, y, heading] = places[peak];
-        ASIDE.map(|share| [x - share * wanted * heading.sin(), y + share * wanted * heading.cos(), heading])
-    };
-    let peaks = Vec::from_iter((1..tolls.len()).filter(is_peak));
-    let clearances = checker.clearances(peaks.iter().flat_map(|&peak| beside(peak)), wanted)?;
-    let mut ways = Vec::new();
-    for (&peak, own) in peaks.iter().zip(clearances.chunks(ASIDE.len())) {
-        let best = (0..ASIDE.len()).rev().max_by(|&a, &b| own[a].total_cmp(&own[b])).unwrap_or(0);
-        let via = beside(peak)[best];
-        for reach in [2, 4, 8].into_iter().filter(|_| best > 0) {
-            let span = [peak.saturating_sub(reach), (peak + reach).min(tolls.len())];
-            let halves = [(places[span[0]], via), (via, places[span[1]])]
-                .map(|(from, to)| Vec::from_iter(Primitive::along(&from, &costs.cheapest([0, 0], &from, &to).0)));
-            ways.push((span, halves.concat()));
-        }
-    }
-    Ok(ways)
-}
-
 /// The same path with its long primitives split at their waypoints, so that shortcuts can start there.
-fn split(path: &[Primitive], longest: f64) -> Vec<Primitive> {
+pub(super) fn split(path: &[Primitive], longest: f64) -> Vec<Primitive> {
     let parts = |primitive: &Primitive| {
         let steps = primitive.steps();
         let primitive = *primitive;

@@ -285,7 +285,7 @@ impl<'a> Cells<'a> {
         } else {
             Class::Mixed
         };
-        cell.rate = self.costs.rate(&centre, cell.clearance);
+        cell.rate = self.costs.nearness_rate(cell.clearance) + self.costs.map_rate(&centre, &centre);
         cell.halves = NONE;
         self.cells.push(cell);
         self.cells.len() as CellId - 1

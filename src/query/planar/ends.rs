@@ -10,6 +10,8 @@ use crate::model::{Goal, GoalTolerance};
 use crate::query::request::Query;
 use crate::verify::Route;
 
+/// An end with less clearance than this, in metres, is wedged.
+pub(super) const WEDGED: f64 = 1e-6;
 /// The steps by which an end climbs away from the obstacles, as fractions of the least spare width of a passage.
 const CLIMBING_STEPS: [f64; 4] = [1.0, 0.25, 0.0625, 0.015625];
 /// The most steps of each size.
@@ -61,6 +63,14 @@ impl End {
             }
         }
         Ok(Self { lead, pose, clearance, cost: 0.0 })
+    }
+
+    /// The lead for as long as it touches an obstacle, and the poses from there on, which a band may move.
+    pub fn split_lead(mut self, floor: &Floor) -> (Route, Vec<Pose>) {
+        let poses = Vec::from_iter(self.lead.iter().map(|q| floor.pose_of(q)));
+        let touching = poses.iter().rposition(|pose| floor.clearance(pose, floor.spare) < WEDGED).map_or(0, |last| last + 1);
+        self.lead.truncate(touching + 1);
+        (self.lead, poses[touching..].to_vec())
     }
 }
 

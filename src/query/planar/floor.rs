@@ -8,7 +8,7 @@ use std::cell::RefCell;
 use rustc_hash::FxHashMap;
 
 use super::footprint::Footprint;
-use crate::geometry::{Convex, Map, Outline, Solid, Transform, Vec2, Vec3, apply, unapply};
+use crate::geometry::{Approach, Convex, Map, Outline, Solid, Transform, Vec2, Vec3, apply, unapply};
 use crate::model::{Bounds, System};
 
 /// The position of the body's hub and the body's heading, in the frame of the world's bounds.
@@ -66,7 +66,7 @@ struct Tiles {
 
 /// The obstacles within some distance of a point.
 #[derive(Default)]
-pub(crate) struct Nearby(Vec<u32>);
+pub(crate) struct Nearby(smallvec::SmallVec<[u32; 32]>);
 
 /// The first outlines are the four walls outside the bounds.
 const WALLS: u32 = 4;
@@ -133,9 +133,9 @@ impl<'a> Floor<'a> {
         apply(&self.bounds.pose, &point.push(0.0))
     }
 
-    /// The map's cost, from 0 to 1, under the body's origin.
-    pub fn cost_at(&self, pose: &Pose) -> f64 {
-        self.map.map_or(0.0, |map| map.cost_at(&self.in_world(&(pose.at - self.hub_offset(pose.heading)))))
+    /// The map's cost at a point, from 0 to 1.
+    pub fn cost_at(&self, point: &Vec2) -> f64 {
+        self.map.map_or(0.0, |map| map.cost_at(&self.in_world(point)))
     }
 
     /// An upper bound on how far the body's outline moves between two poses.
@@ -156,7 +156,7 @@ impl<'a> Floor<'a> {
         for tile in span(1).flat_map(|y| span(0).map(move |x| [x, y])) {
             let Tiles { outlines, lists, of_piece } = tiles;
             let list = lists.entry(tile).or_insert_with(|| self.cut_tile(tile, outlines, of_piece));
-            nearby.0.extend(list.iter().filter(|&&index| !outlines[index as usize].is_beyond([*point; 2], distance)));
+            nearby.0.extend(list.iter().copied().filter(|&index| !outlines[index as usize].is_beyond([*point; 2], distance)));
         }
         if !self.solids.is_empty() {
             nearby.0.sort_unstable();
@@ -197,6 +197,26 @@ impl<'a> Floor<'a> {
         least - radius
     }
 
+    /// The body's approaches to the `nearby` obstacles that are nearer than `range`. An overlap is measured as far as
+    /// possible across the unit direction of `travel`, since a band cannot leave an obstacle by moving along itself.
+    pub fn approaches(&self, nearby: &Nearby, pose: &Pose, range: f64, travel: &Vec2) -> Vec<Approach> {
+        /// The depth across an edge counts at most this many times over.
+        const MAX_EFFORT: f64 = 8.0;
+        let effort = |normal: &Vec2| normal.perp(travel).abs().recip().min(MAX_EFFORT);
+        let outlines = &self.tiles.borrow().outlines;
+        let turn = pose.heading.sin_cos();
+        let mut found = Vec::new();
+        for (placed, piece) in self.placed.borrow_mut().iter_mut().zip(&self.footprint.pieces) {
+            placed.place(piece, turn, pose.at);
+            for obstacle in nearby.0.iter().map(|&index| &outlines[index as usize]) {
+                if !obstacle.is_beyond(placed.bounding_box(), range) {
+                    placed.approaches(obstacle, range, effort, &mut found);
+                }
+            }
+        }
+        found
+    }
+
     /// The body's signed clearance, up to `range`.
     pub fn clearance(&self, pose: &Pose, range: f64) -> f64 {
         let nearby = &mut Nearby::default();
@@ -224,6 +244,30 @@ impl<'a> Floor<'a> {
     /// Whether the straight motion between two poses keeps more than `least` metres. Each pose comes with a lower bound
     /// on its clearance. A motion that keeps less than twice `least` may be refused too.
     pub fn is_clear(&self, ends: [(Pose, f64); 2], least: f64) -> bool {
+        self.tight_spot(ends, least, 2.0 * least).is_none()
+    }
+
+    /// Whether the body keeps `least` metres on the straight step between two configurations, if a few measurements
+    /// settle that.
+    pub fn settles(&self, from: &[f64], to: &[f64], least: f64) -> Option<bool> {
+        /// A step may be this many times as long as the clearance at its ends.
+        const MAX_SAMPLES: f64 = 24.0;
+        let ends = [from, to].map(|q| self.pose_of(q));
+        let motion = self.motion(&ends[0], &ends[1]);
+        // The hub does not move quite straight when the body's origin does.
+        let least = least + self.footprint.hub.norm() * (to[2] - from[2]).powi(2) / 8.0;
+        let nearby = &mut Nearby::default();
+        self.gather(&ends[0].at, self.footprint.outer_radius + 2.0 * motion + least, nearby);
+        let [first, last] = ends.map(|pose| (pose, self.clearance_among(nearby, &pose, motion + least)));
+        let sample_spacing = motion / MAX_SAMPLES;
+        if last.1 < -f64::from(f32::EPSILON) {
+            return Some(false);
+        }
+        (first.1.min(last.1) > least + sample_spacing && self.is_clear([first, last], least.max(sample_spacing / 4.0))).then_some(true)
+    }
+
+    /// A pose between two `ends` that keeps less than `tight` metres, or None if all of them keep more than `least`.
+    pub fn tight_spot(&self, ends: [(Pose, f64); 2], least: f64, tight: f64) -> Option<Pose> {
         let nearby = &mut Nearby::default();
         let mut open = smallvec::SmallVec::<[_; 16]>::from_iter([(ends, false)]);
         while let Some(([(from, before), (to, after)], mut is_gathered)) = open.pop() {
@@ -233,20 +277,20 @@ impl<'a> Floor<'a> {
             }
             let middle = from.lerp(&to, 0.5);
             // The parts of a short motion share one list of obstacles.
-            let range = (motion / 2.0).min(self.tile_side / 2.0) + 3.0 * least;
+            let range = (motion / 2.0).min(self.tile_side / 2.0) + 1.5 * tight;
             if !is_gathered {
                 is_gathered = motion < self.tile_side / 2.0;
                 let reach = if is_gathered { motion / 2.0 } else { 0.0 };
                 self.gather(&middle.at, self.footprint.outer_radius + range + reach, nearby);
             }
             let clearance = self.clearance_among(nearby, &middle, range);
-            if clearance < 2.0 * least {
-                return false;
+            if clearance < tight {
+                return Some(middle);
             }
             open.push(([(from, before), (middle, clearance)], is_gathered));
             open.push(([(middle, clearance), (to, after)], is_gathered));
         }
-        true
+        None
     }
 
     /// Makes the outlines of a tile, and lists them.

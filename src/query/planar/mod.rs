@@ -7,7 +7,9 @@
 //! | `cells`, `channel` | an adaptive cell decomposition of the poses, and A* over its cells |
 //! | `passage` | refines the decomposition only where the cheapest channel is in doubt |
 //! | `ends` | joins the start and the goals to the decomposition |
-//! | `band` | an elastic band, which moves a path off the obstacles and lowers its cost |
+//! | `costs` | what a motion costs |
+//! | `band`, `knot` | an elastic band, which moves a path off the obstacles and lowers its cost |
+//! | `newton`, `viterbi` | the band's two solvers |
 
 mod band;
 mod cells;
@@ -17,10 +19,14 @@ mod ends;
 mod floor;
 mod footprint;
 mod guide;
+mod knot;
+mod newton;
 mod passage;
 mod viterbi;
 
-pub(crate) use band::Milestone;
+pub(crate) use band::Band;
+pub(crate) use costs::Costs;
 pub(crate) use floor::Floor;
 pub(crate) use guide::Guide;
+pub(crate) use knot::Gear;
 pub(crate) use passage::{Passage, find_passage, why_unsupported};

@@ -10,7 +10,7 @@ use super::band::Band;
 use super::cells::{CellId, Cells, Class};
 use super::channel::{ChannelSearch, Request};
 use super::costs::Costs;
-use super::ends::{End, GoalRegion};
+use super::ends::{End, GoalRegion, WEDGED};
 use super::floor::{Floor, Pose};
 use super::guide::Guide;
 use crate::Result;
@@ -22,8 +22,6 @@ use crate::verify::Route;
 
 /// The least clearance that is sought, as a fraction of the spare width. A body in the middle of the passage has half.
 const LEAST_OF_SPARE: f64 = 0.4;
-/// An end with less clearance than this, in metres, is wedged.
-const WEDGED: f64 = 1e-6;
 /// The heuristic's weight in weighted A*. The band makes up for what that costs in length.
 const HEURISTIC_WEIGHT: f64 = 1.08;
 /// A window reaches this many root cells beyond its stretch, and one more for each `ROUNDS_PER_GROWTH` searches that
@@ -72,24 +70,9 @@ impl Passage<'_> {
         Ok(route)
     }
 
-    /// The goal configuration that the passage ends at.
-    pub fn goal(&self) -> &[f64] {
-        &self.leads[1][0]
-    }
-
-    /// Closely spaced configurations from the start to the goal, each with the cost of the motion up to it.
-    pub fn route_with_costs(&mut self, query: &Query) -> Vec<(Vec<f64>, f64)> {
-        let milestones = self.band.milestones();
-        let total = milestones[milestones.len() - 1].cost;
-        let first = self.leads[0].iter().map(|q| (q.clone(), 0.0));
-        let inner =
-            milestones[1..milestones.len() - 1].iter().map(|stone| (self.floor.configuration(&stone.pose), stone.cost));
-        let mut route =
-            Vec::from_iter(first.chain(inner).chain(self.leads[1].iter().rev().map(|q| (q.clone(), total))));
-        for at in 1..route.len() {
-            route[at].0 = query.system.unwrapped(&route[at - 1].0, &route[at].0);
-        }
-        route
+    /// The configurations from the start to the band, and from the goal to the band.
+    pub fn leads(&self) -> &[Route; 2] {
+        &self.leads
     }
 
     /// Between two poses the hub moves straight, and between two configurations the origin does. So a step that turns
@@ -114,11 +97,12 @@ impl Passage<'_> {
 /// It stops with `no_path` only if no passage leaves the floor's spare width.
 pub(crate) fn find_passage<'a>(
     query: &Query,
-    floor: &'a Floor<'a>,
+    costs: Costs<'a>,
     guide: &Guide,
     start: &[f64],
     goals: &[Vec<f64>],
 ) -> Outcome<Passage<'a>> {
+    let floor = costs.floor;
     let start = End::at(query, floor, start, true)?;
     let mut goals = goals.iter().map(|goal| End::at(query, floor, goal, false)).collect::<Result<Vec<_>>>()?;
     let best_goal = goals.iter().map(|goal| goal.clearance).fold(f64::MIN, f64::max);
@@ -130,7 +114,7 @@ pub(crate) fn find_passage<'a>(
     let least = LEAST_OF_SPARE * floor.spare.min(2.0 * tightest);
     goals.retain(|goal| goal.clearance > least);
 
-    let cells = Cells::new(Costs::new(query, floor), &start.pose, least)?;
+    let cells = Cells::new(costs, &start.pose, least)?;
     let mut finder =
         Finder { query, cells, search: ChannelSearch::default(), passed: FxHashMap::default(), failures: 0 };
     let mut found = finder.find(guide, &start, &goals, regions.is_empty())?;
@@ -142,8 +126,13 @@ pub(crate) fn find_passage<'a>(
         found = finder.find(guide, &start, &goals, false)?;
     }
     if let Some((poses, goal)) = found {
-        let band = Band::new(finder.cells.costs, &poses, finder.cells.free_clearance() / 2.0).known_clear();
-        return Ok(Passage { band, floor, leads: [start.lead, goals.swap_remove(goal).lead] });
+        let ends = [start, goals.swap_remove(goal)].map(|end| end.split_lead(floor));
+        let [(first_lead, first), (last_lead, mut last)] = ends;
+        last.reverse();
+        let poses = [first, poses, last].concat();
+        let at_the_ends = [poses[0], poses[poses.len() - 1]].map(|pose| floor.clearance(&pose, floor.spare));
+        let least = finder.cells.free_clearance().min(at_the_ends[0].min(at_the_ends[1]) / 2.0) / 2.0;
+        return Ok(Passage { band: Band::new(costs, &poses, least).known_clear(), floor, leads: [first_lead, last_lead] });
     }
     let cells = &finder.cells;
     let is_near_goal = |id| regions.iter().any(|region| region.is_near(floor, &cells.centre(id).at, cells.root_side));
@@ -293,6 +282,7 @@ impl Finder<'_, '_> {
             let is_promising =
                 round >= REFINEMENTS_BEFORE_BAND || channel.iter().all(|&id| self.cells[id].hub_clearance > 0.0);
             let mut found = is_free(&self.cells, &channel).then(|| self.through_free_cells(&channel, anchors));
+            if *super::band::DBG > 1 { eprintln!("round {round} cells {} channel {} promising {is_promising}", self.cells.len(), channel.len()); }
             // A band that fails is costly, so the rounds between two tries double.
             if found.is_none() && is_promising && round >= next_band {
                 next_band = 2 * round + 2;
