@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::cache::{FieldCache, Inflated, Kept, Purpose, Wave};
+use super::cache::{Ball, FieldCache, Inflated, Kept, Purpose, Wave};
 use super::interior::interior;
 use super::occupancy::{corners_of, occupancy, occupancy_of};
 use super::{Weighting, repair};
@@ -44,17 +44,18 @@ impl Fields<'_> {
     /// The cells on which a ball of `radius` metres cannot be centred, and the cost weights of the other cells. They
     /// are built on the CPU, which reads them to connect a path's ends to the grid. A GPU keeps a copy, and after an
     /// edit receives only the changed words.
-    pub fn inflated(self, purpose: Purpose, grid: Grid, radius: f64, weighting: Weighting) -> Result<Arc<Inflated>> {
+    pub fn inflated(self, purpose: Purpose, grid: Grid, ball: Ball) -> Result<Arc<Inflated>> {
+        let Ball { radius, leeway, weighting } = ball;
         let Self { world, deadline, .. } = self;
         let kernels = &Cpu::new();
-        self.cache.inflated[purpose as usize].updated((grid, radius, weighting), |old| {
+        self.cache.inflated[purpose as usize].updated((grid, ball), |old| {
             let mut occupied = occupancy(kernels, world, &grid, deadline)?.into_owned();
             let size = world.bounds.map_or_else(Vec3::zeros, |bounds| bounds.size);
             // The last cells along an axis may hang over the bounds.
             for axis in (0..grid.dims.axes()).filter(|&axis| grid.extent()[axis] > size[axis] + ROUNDING * grid.cell) {
                 Region::whole(grid.dims).face([1, axis]).cells().for_each(|cell| occupied.set(cell, true));
             }
-            let cells = radius / grid.cell;
+            let cells = (radius - leeway).max(0.0) / grid.cell;
             let repaired = match &old {
                 Some(old) => repair::inflation(kernels, &old.blocked, [&old.occupied, &occupied], cells, deadline)?,
                 None => None,
@@ -66,14 +67,14 @@ impl Fields<'_> {
                     .map(Arc::new),
                 repaired => repaired,
             };
-            Ok(Inflated { grid, radius, weighting, map: world.map.clone(), occupied, blocked, weights })
+            Ok(Inflated { grid, ball, map: world.map.clone(), occupied, blocked, weights })
         })
     }
 
     /// The weights of `old`, recomputed where `occupied` has changed. None if they must be rebuilt: `old` has none, the
     /// map's costs have changed, or the change is too large.
     fn repaired_weights(self, old: Arc<Inflated>, occupied: &Bitmap) -> Result<Option<Arc<Weights>>> {
-        let Inflated { grid, radius, weighting, .. } = *old;
+        let Inflated { grid, ball: Ball { radius, weighting, .. }, .. } = *old;
         let map = self.world.map.as_deref();
         let costs = |map: Option<&Map>| map.and_then(|map| Some((map.grid, Arc::as_ptr(map.costs.as_ref()?))));
         let Some(mut weights) = old.weights.clone().filter(|_| costs(old.map.as_deref()) == costs(map)) else {
@@ -95,22 +96,27 @@ impl Fields<'_> {
     }
 
     /// A level of the pyramid over `fine` on which a cell is free if any of its cells is. A cell's weight is that of its
-    /// best place for a ball of `radius` metres.
-    pub fn passages(self, fine: &Inflated, levels: usize, radius: f64, weighting: Weighting) -> Result<Arc<Inflated>> {
+    /// best place.
+    pub fn passages(self, fine: &Inflated, levels: usize, weighting: Weighting) -> Result<Arc<Inflated>> {
         let Self { world: World { map, .. }, deadline, .. } = self;
         let grid = (0..levels).fold(fine.grid, |grid, _| grid.halved());
-        self.cache.passages.get((grid, fine.radius, weighting), || {
+        let ball = Ball { weighting, ..fine.ball };
+        self.cache.passages.get((grid, ball), || {
             let cpu = Cpu::new();
             let coarsened = |blocked: &Bitmap| -> Result<Bitmap> {
                 Ok(complement(&(0..levels).try_fold(complement(blocked), |free, _| cpu.halve(&free, deadline))?))
             };
             let blocked = coarsened(&fine.blocked)?;
             let within = |metres: f64| {
-                coarsened(&cpu.inflate(&fine.occupied, (fine.radius + metres) / fine.grid.cell, deadline)?)
+                coarsened(&cpu.inflate(
+                    &fine.occupied,
+                    ((ball.radius - ball.leeway).max(0.0) + metres) / fine.grid.cell,
+                    deadline,
+                )?)
             };
-            let weights = weighting.coarse_weights(&grid, radius, within, map.as_deref(), deadline)?.map(Arc::new);
+            let weights = weighting.coarse_weights(&grid, ball.radius, within, map.as_deref(), deadline)?.map(Arc::new);
             let occupied = blocked.clone();
-            Ok(Inflated { grid, radius: fine.radius, weighting, map: map.clone(), occupied, blocked, weights })
+            Ok(Inflated { grid, ball, map: map.clone(), occupied, blocked, weights })
         })
     }
 
@@ -118,7 +124,7 @@ impl Fields<'_> {
     pub async fn wave(self, slot: usize, over: &Arc<Inflated>, metric: Metric, goals: &[Cell]) -> Result<Arc<Wave>> {
         let Self { kernels, deadline, .. } = self;
         let slot = &self.cache.waves[slot];
-        let key = (over.grid, over.radius, over.weighting, metric, goals.to_vec());
+        let key = (over.grid, over.ball, metric, goals.to_vec());
         let old = match slot.take(&key) {
             Kept::Current(wave) => return Ok(slot.put(key, wave)),
             Kept::Outdated(old) => old,

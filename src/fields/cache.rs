@@ -117,11 +117,20 @@ pub(crate) struct OctreeCache {
     pub outdated: [Option<(Arc<Octree>, World)>; 2],
 }
 
+/// What a wave spreads for.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct Ball {
+    pub radius: f64,
+    /// A cell counts as free if the ball overlaps obstacles by less than this many metres at its centre, since another
+    /// place in the cell may be free.
+    pub leeway: f64,
+    pub weighting: Weighting,
+}
+
 /// The cells on which a ball cannot be centred, the weights of the others, and what both were made from.
 pub(crate) struct Inflated {
     pub grid: Grid,
-    pub radius: f64,
-    pub weighting: Weighting,
+    pub ball: Ball,
     pub map: Option<Arc<Map>>,
     pub occupied: Bitmap,
     pub blocked: Bitmap,
@@ -140,7 +149,7 @@ pub(crate) struct Wave {
 }
 
 /// A wavefront's cache key: the grid, radius and weighting of its cost map, then its metric and its seed cells.
-type WaveKey = (Grid, f64, Weighting, Metric, Vec<Cell>);
+type WaveKey = (Grid, Ball, Metric, Vec<Cell>);
 
 /// What obstacles are inflated for. One query may need both, so each has its own place in the cache.
 #[derive(Clone, Copy)]
@@ -163,7 +172,7 @@ pub(crate) struct FieldCache {
     /// The robots' sphere trees. World edits keep them too.
     pub sphere_trees: Slot<TreeSources, SphereTrees>,
     /// A coarse level of the guide's `inflated` cells.
-    pub passages: Slot<(Grid, f64, Weighting), Inflated>,
+    pub passages: Slot<(Grid, Ball), Inflated>,
     pub obstacle_model: Slot<Grid, ObstacleModel>,
     /// The penetration depth field of the obstacles in `obstacle_model`'s distance field.
     pub interior: Slot<Grid, Potentials>,
@@ -173,7 +182,7 @@ pub(crate) struct FieldCache {
     /// Keyed by the robots, the cell count and the model file.
     pub octrees: Slot<(RobotKey, Option<u32>, Option<PathBuf>), OctreeCache>,
     /// Where a ball of this radius cannot be centred, for each [`Purpose`].
-    pub inflated: [Slot<(Grid, f64, Weighting), Inflated>; 2],
+    pub inflated: [Slot<(Grid, Ball), Inflated>; 2],
     /// The wavefront planner's wave, and the guide's waves from the goal and from the start.
     pub waves: [Slot<WaveKey, Wave>; 3],
 }

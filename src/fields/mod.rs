@@ -14,7 +14,7 @@ mod tests;
 mod weighting;
 
 pub(crate) use builder::Fields;
-pub(crate) use cache::{FieldCache, Inflated, Kept, OctreeCache, Purpose, RobotKey, Wave};
+pub(crate) use cache::{Ball, FieldCache, Inflated, Kept, OctreeCache, Purpose, RobotKey, Wave};
 pub use export::{Field, FieldOptions};
 pub(crate) use occupancy::occupancy;
 pub(crate) use potential::skeleton_potential;

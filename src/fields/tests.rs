@@ -74,7 +74,13 @@ fn weights_fall_with_the_distance_from_obstacles_and_are_repaired_to_the_same_bi
     let inflated = |scene: &Scene, cache: &mut FieldCache| {
         cache.enter(&scene.world);
         let fields = Fields { kernels: &Cpu::new(), world: &scene.world, cache, deadline: &Deadline::NEVER };
-        fields.inflated(super::Purpose::Path, grid, 2.0, Weighting { clearance: 4.0, cost_weight: 2.0 }).unwrap()
+        fields
+            .inflated(
+                super::Purpose::Path,
+                grid,
+                super::Ball { radius: 2.0, leeway: 0.0, weighting: Weighting { clearance: 4.0, cost_weight: 2.0 } },
+            )
+            .unwrap()
     };
     let mut kept = FieldCache::default();
     let weights = inflated(&scene, &mut kept).weights.clone().unwrap();

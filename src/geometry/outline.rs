@@ -159,7 +159,8 @@ impl Outline {
         let mut easiest: Option<(f64, &Self, f64, &Vec2, &Vec2)> = None;
         for (owner, guest, sign) in pairs.into_iter().filter(|_| !self.normals.is_empty()) {
             for (corner, normal) in owner.corners.iter().zip(&owner.normals) {
-                let height = guest.corners.iter().map(|point| normal.dot(&(point - corner))).fold(f64::INFINITY, f64::min);
+                let height =
+                    guest.corners.iter().map(|point| normal.dot(&(point - corner))).fold(f64::INFINITY, f64::min);
                 if height - radii >= limit {
                     return;
                 }
@@ -170,14 +171,17 @@ impl Outline {
             }
         }
         if let Some((_, guest, sign, corner, normal)) = easiest.filter(|(rank, ..)| *rank < 0.0) {
-            let approach = |&point: &Vec2| Approach { gap: normal.dot(&(point - corner)) - radii, normal: sign * normal, point };
+            let approach =
+                |&point: &Vec2| Approach { gap: normal.dot(&(point - corner)) - radii, normal: sign * normal, point };
             found.extend(guest.corners.iter().map(approach).filter(|approach| approach.gap < limit));
             return;
         }
         for (owner, guest, sign) in pairs.into_iter().take(if self.normals.is_empty() { 1 } else { 2 }) {
             for &point in &guest.corners {
                 let (distance, offset) = owner.core_distance_and_offset(&point);
-                if distance - radii < limit && let Some(direction) = offset.try_normalize(0.0) {
+                if distance - radii < limit
+                    && let Some(direction) = offset.try_normalize(0.0)
+                {
                     found.push(Approach { gap: distance - radii, normal: sign * direction, point });
                 }
             }
@@ -242,7 +246,12 @@ mod tests {
             let found = Outline::of(&pieces[0], 0.0).distance(&Outline::of(&pieces[1], 0.0), f64::INFINITY);
             assert!((found - expected).abs() < 1e-6, "{pieces:?}: {found}, not {expected}");
             let mut approaches = Vec::new();
-            Outline::of(&pieces[0], 0.0).approaches(&Outline::of(&pieces[1], 0.0), f64::INFINITY, |_| 1.0, &mut approaches);
+            Outline::of(&pieces[0], 0.0).approaches(
+                &Outline::of(&pieces[1], 0.0),
+                f64::INFINITY,
+                |_| 1.0,
+                &mut approaches,
+            );
             let least = approaches.iter().map(|approach| approach.gap).fold(f64::INFINITY, f64::min);
             assert!(expected < 1e-6 || (least - expected).abs() < 1e-6, "{pieces:?}: {least}, not {expected}");
             overlaps += usize::from(expected < 0.0);

@@ -3,7 +3,7 @@
 use crate::compute::Kernels;
 use crate::control::Settings;
 use crate::methods::{best_first, car, line, variational, wavefront};
-use crate::model::{PathConstraints, System};
+use crate::model::{GoalTolerance, PathConstraints, System};
 use crate::query::{free_space, planar};
 use crate::{ControllerOptions, Error, Method, Result};
 
@@ -50,6 +50,17 @@ fn has_constraints(system: &System) -> bool {
     system.robots.iter().any(|robot| !robot.constraints.is_empty())
 }
 
+/// Whether the robot is a point among a map's cells alone, so that a wave over those cells finds every passage.
+fn is_point_on_its_own_grid(system: &System) -> bool {
+    let world = system.world;
+    let is_map_alone = world.map.is_some() && world.obstacles.is_empty() && world.resolution.is_none();
+    let robot = system.robots[0];
+    is_map_alone
+        && world.margin == 0.0
+        && robot.ball_radius() == Some(0.0)
+        && robot.goal_tolerance == GoalTolerance::Exact
+}
+
 /// The planners to try for one robot, in order, if nothing else moves.
 pub(crate) fn among_still_obstacles(system: &System, kernels: &dyn Kernels) -> Vec<Method> {
     // RRT-Connect suits a single planar chain. Branched or spatial robots, and GPUs, do better with
@@ -57,7 +68,7 @@ pub(crate) fn among_still_obstacles(system: &System, kernels: &dyn Kernels) -> V
     let is_chain = system.tree.joints.iter().enumerate().all(|(index, joint)| joint.parent == index.checked_sub(1));
     if car::why_unsupported(system).is_none() {
         vec![Method::Car]
-    } else if planar::why_unsupported(system).is_none() {
+    } else if planar::why_unsupported(system).is_none() && !is_point_on_its_own_grid(system) {
         let by_wave = wavefront::why_unsupported(system).is_none().then_some(Method::Wavefront);
         by_wave.into_iter().chain([Method::Subdivision, Method::Brownian]).collect()
     } else if wavefront::why_unsupported(system).is_none() {

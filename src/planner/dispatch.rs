@@ -12,7 +12,7 @@ use crate::methods::{
     best_first, brownian, car, constrained, damper, learning, line, octree, prioritized, rrt_connect, subdivision,
     variational, wavefront,
 };
-use crate::model::RobotModel;
+use crate::model::{RobotKind, RobotModel};
 use crate::query::{ModelSlot, Outcome, Query, Stop, ends};
 use crate::{Cause, Error, Method, Options, Status};
 
@@ -67,12 +67,22 @@ async fn run_in_turn(query: &Query<'_>, options: &Options, methods: &[Method], m
             Err(Stop::Failed(Status::GaveUp, _, reason)) => reason,
             // The wave's grid may hide a tight passage, and `subdivision` settles whether there is one.
             Err(Stop::Failed(Status::NoPath, _, reason)) if next == Method::Subdivision => reason,
+            // So may the grid of `best-first`, which plans a mobile body only for the goals that `subdivision` cannot take.
+            Err(Stop::Failed(Status::NoPath, _, reason))
+                if *method == Method::BestFirst && is_mobile_in_the_plane(query) =>
+            {
+                reason
+            }
             outcome => return outcome,
         };
         query.note(format!("`{method}` gave up ({reason}), so `{next}` took over"));
         *method = next;
     }
     run_one(query, &goals, options, *method).await
+}
+
+fn is_mobile_in_the_plane(query: &Query) -> bool {
+    !query.system.world.spatial && query.system.robots[0].kind != RobotKind::Arm
 }
 
 /// Whether `brownian` may run beside a method, and not only after it. It would not keep an order that the user gave.
@@ -82,7 +92,7 @@ fn may_race(query: &Query, method: Method) -> bool {
     let has_weights = |robot: &&RobotModel| Weighting::of(world, robot, query.smooth) != Weighting::default();
     method != Method::Wavefront
         && !(method == Method::Prioritized && query.system.robots.iter().any(has_weights))
-        && (method != Method::BestFirst || world.map.is_none())
+        && (method != Method::BestFirst || world.map.is_none() && !is_mobile_in_the_plane(query))
         && query.rival.is_none()
         && query.system.robots.iter().all(|robot| robot.priority.is_none())
 }
@@ -96,7 +106,7 @@ async fn run_one(query: &Query<'_>, goals: &[Vec<f64>], options: &Options, metho
     declared::validate(options, Some(method))?;
     match method {
         Method::Wavefront => {
-            wavefront::plan(query, goals, wavefront::Settings { metric, may_refine: options.planner == Method::Auto })
+            wavefront::plan(query, goals, wavefront::Settings { metric, is_automatic: options.planner == Method::Auto })
                 .await
         }
         Method::Subdivision => subdivision::plan(query, goals),

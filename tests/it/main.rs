@@ -48,6 +48,8 @@ mod options;
 mod oracle;
 #[cfg(feature = "cli")]
 mod outputs;
+mod passages;
+mod path_costs;
 mod pictures;
 mod planning;
 mod proof;

@@ -128,8 +128,9 @@ impl ArcChecker<'_> {
     /// The extra cost of a primitive whose steps end with these `clearances`: see [`Screening::toll`].
     fn toll(&self, primitive: &Primitive, clearances: &[f32]) -> f64 {
         let Weighting { cost_weight, .. } = self.weighting;
-        let nearness =
-            |clearance: &f32| self.weighting.nearness_rate(self.floor.hub_radius(), f64::from(*clearance + self.slack / 2.0));
+        let nearness = |clearance: &f32| {
+            self.weighting.nearness_rate(self.floor.hub_radius(), f64::from(*clearance + self.slack / 2.0))
+        };
         let length = primitive.piece.length.abs();
         let mut toll = self.swept(&primitive.piece) * clearances.iter().map(nearness).sum::<f64>();
         if let Some(map) = self.verifier.system.world.map.as_ref().filter(|_| cost_weight > 0.0) {

@@ -79,7 +79,11 @@ pub(super) fn reversals(path: &[Primitive]) -> usize {
 }
 
 /// The ranges of a path's steps that lie within `room` metres of a marked one. `lengths` and `marks` go by step.
-pub(super) fn stretches_about(lengths: impl Iterator<Item = f64>, marks: impl Iterator<Item = bool>, room: f64) -> Vec<Range<usize>> {
+pub(super) fn stretches_about(
+    lengths: impl Iterator<Item = f64>,
+    marks: impl Iterator<Item = bool>,
+    room: f64,
+) -> Vec<Range<usize>> {
     let mut along = vec![0.0];
     for length in lengths {
         along.push(along[along.len() - 1] + length);
@@ -137,7 +141,9 @@ impl DrivingCosts {
             let changes = std::mem::replace(&mut before, gear(piece)) == -gear(piece);
             // What an arc turns beyond the turning radius's share is charged as if it were turned on the spot.
             let excess = (self.radius * piece.turn().abs() - piece.length.abs()).max(0.0);
-            piece.length.abs() * self.rates[usize::from(piece.length < 0.0)] + SPIN_RATE * excess + if changes { self.cusp } else { 0.0 }
+            piece.length.abs() * self.rates[usize::from(piece.length < 0.0)]
+                + SPIN_RATE * excess
+                + if changes { self.cusp } else { 0.0 }
         };
         pieces.into_iter().map(cost).sum()
     }

@@ -17,7 +17,11 @@ const SKIPPING_COST: f64 = 1.1;
 
 /// A path of the car's curves through some of `stations`, the first and the last among them. None if a step has no
 /// collision-free curve.
-pub(super) fn follow(checker: &ArcChecker, costs: &DrivingCosts, stations: &[Station]) -> Result<Option<Vec<Primitive>>> {
+pub(super) fn follow(
+    checker: &ArcChecker,
+    costs: &DrivingCosts,
+    stations: &[Station],
+) -> Result<Option<Vec<Primitive>>> {
     let mut path = Vec::new();
     let skipping = |from: usize, to: usize| {
         let budget = SKIPPING_COST * (stations[to].cost - stations[from].cost) + costs.radius;

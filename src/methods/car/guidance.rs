@@ -7,20 +7,22 @@ use super::departure::leave_margin;
 use super::drive::{DrivingCosts, Primitive, place, stretches_about};
 use super::ends::Searches;
 use super::follow::follow;
-use super::stations::{Station, arcs_through, straightened};
 use super::search::{Estimate, Patience, Resolution};
+use super::stations::{Station, arcs_through, straightened};
 use crate::Result;
 use crate::geometry::curves::Place;
 use crate::geometry::wrap_angle;
 use crate::query::planar::{Costs, Floor, Guide, Passage, find_passage};
-use crate::query::{Outcome, Query, Stop};
+use crate::query::{Outcome, Query, Stop, optional};
 
 /// The patience of a differential drive's search by the wave. Such a drive can follow any passage well, so it soon does.
 const SPINNING_PATIENCE: Patience = Patience::of(120);
 /// The patience of a car's search by the wave. A car needs many nodes to park.
-const STEERING_PATIENCE: Patience = Patience { on_the_way: 400, at_an_end: 30_000 };
+const STEERING_PATIENCE: Patience = Patience { on_the_way: 400, at_an_end: 2_500 };
 /// The patience of the search for a manoeuvre on a passage, for a differential drive and for a car.
 const MANOEUVRE_PATIENCE: [Patience; 2] = [Patience::of(300), Patience::of(10_000)];
+/// The share of the remaining time that those searches may take.
+const MANOEUVRE_SHARE: f64 = 0.3;
 /// A search that is exhausted halves its step, down to this fraction of the first.
 const FINEST_STEP: f64 = 0.125;
 /// A manoeuvre has this many turning radii of room all round, and the body's own radius.
@@ -67,13 +69,19 @@ impl<'a> Guidance<'a> {
     }
 
     /// A path between `ends`. With the costs `fewest_reversals`, a further search looks for one with fewer reversals.
-    pub fn path(&self, ends: &[Vec<Place>; 2], resolution: Resolution, fewest_reversals: Option<DrivingCosts>) -> Outcome<Found<'a>> {
+    pub fn path(
+        &self,
+        ends: &[Vec<Place>; 2],
+        resolution: Resolution,
+        fewest_reversals: Option<DrivingCosts>,
+    ) -> Outcome<Found<'a>> {
         let Self { query, floor, costs, .. } = *self;
         let at_the_ends = ends.iter().flatten().map(|place| floor.clearance(&floor.pose_of(place), floor.spare));
         let checker = &self.checker.keeping_share_of(at_the_ends.fold(f64::INFINITY, f64::min));
         let patience = if costs.spins { SPINNING_PATIENCE } else { STEERING_PATIENCE };
         let make_estimate = &|end: usize| self.by_wave(end, &ends[1 - end]);
-        let searches = Searches { query, checker, ends, ends_at_goal: true, make_estimate, estimates: Default::default() };
+        let searches =
+            Searches { query, checker, ends, ends_at_goal: true, make_estimate, estimates: Default::default() };
         let first = searches.tighter_end(resolution.step)?;
         let is_reached = ends[first].iter().map(searches.estimate(first)?).any(|distance| distance.is_some());
         let path = if is_reached { searches.first_path(first, costs, resolution, patience)? } else { None };
@@ -83,7 +91,11 @@ impl<'a> Guidance<'a> {
         };
         let Some(costs) = fewest_reversals else { return Ok(found) };
         let resolution = Resolution { always_to_contact: true, ..found.resolution };
-        Ok(Found { path: searches.fewest_reversals(first, costs, resolution, found.path)?, is_polished: false, ..found })
+        Ok(Found {
+            path: searches.fewest_reversals(first, costs, resolution, found.path)?,
+            is_polished: false,
+            ..found
+        })
     }
 
     /// A path after the `stalled` searches by the wave.
@@ -100,14 +112,16 @@ impl<'a> Guidance<'a> {
         let t1 = t0.elapsed();
         passage.band.improve(&query.deadline)?;
         let sliding = self.stations(&passage);
-        let checker = &self.checker.keeping_share_of(sliding.iter().map(|station| station.clearance).fold(f64::INFINITY, f64::min));
+        let checker = &self
+            .checker
+            .keeping_share_of(sliding.iter().map(|station| station.clearance).fold(f64::INFINITY, f64::min));
         let t2 = t0.elapsed();
         passage.band.make_drivable(&query.deadline)?;
         let stations = straightened(&self.stations(&passage), &costs, checker.reach())?;
         let steps = arcs_through(checker, &costs, &stations)?;
         let is_polished = steps.iter().all(Option::is_some);
         let t3 = t0.elapsed();
-        let bridged = self.bridge_gaps(checker, &stations, &steps, resolution)?;
+        let bridged = optional(self.bridge_gaps(checker, &stations, &steps, resolution))?.flatten();
         query.note(format!("DBG passage {t1:?} {t2:?} {t3:?} {:?} {is_polished} {}", t0.elapsed(), bridged.is_some()));
         if let Some(path) = bridged {
             return Ok(Found { path, is_polished, checker: *checker, resolution });
@@ -120,25 +134,48 @@ impl<'a> Guidance<'a> {
 
     /// The path of `steps`, with a searched manoeuvre about each place where the car cannot drive them. None if one of
     /// those searches fails.
-    fn bridge_gaps(&self, checker: &ArcChecker, stations: &[Station], steps: &[Option<Vec<Primitive>>], resolution: Resolution) -> Outcome<Option<Vec<Primitive>>> {
-        let Self { query, floor, guide, costs, .. } = *self;
+    fn bridge_gaps(
+        &self,
+        checker: &ArcChecker,
+        stations: &[Station],
+        steps: &[Option<Vec<Primitive>>],
+        resolution: Resolution,
+    ) -> Outcome<Option<Vec<Primitive>>> {
+        let Self { floor, guide, costs, .. } = *self;
+        let query = &Query { deadline: self.query.deadline.share(MANOEUVRE_SHARE), ..self.query.clone() };
         let room = MANOEUVRE_RADII * costs.radius + floor.footprint.outer_radius;
-        let lengths = stations.windows(2).map(|step| (step[1].place[0] - step[0].place[0]).hypot(step[1].place[1] - step[0].place[1]));
+        let lengths = stations
+            .windows(2)
+            .map(|step| (step[1].place[0] - step[0].place[0]).hypot(step[1].place[1] - step[0].place[1]));
         let mut path = Vec::new();
         let mut done = 0;
         for gap in stretches_about(lengths, steps.iter().map(Option::is_none), room) {
             path.extend(steps[done..gap.start].iter().flatten().flatten());
             done = gap.end;
             let stations = &stations[gap.start..=gap.end];
-            let milestones = Vec::from_iter(stations.iter().map(|station| (floor.pose_of(&station.place).at, station.cost)));
+            let milestones =
+                Vec::from_iter(stations.iter().map(|station| (floor.pose_of(&station.place).at, station.cost)));
             let corridor = &Corridor::along(guide, &milestones, room);
             let make_estimate = &|end: usize| -> Result<Box<Estimate>> {
                 Ok(Box::new(move |place| corridor.distance(end, &floor.pose_of(place).at)))
             };
             let ends = &[0, stations.len() - 1].map(|at| vec![stations[at].place]);
-            let searches = Searches { query, checker, ends, ends_at_goal: false, make_estimate, estimates: Default::default() };
+            let searches =
+                Searches { query, checker, ends, ends_at_goal: false, make_estimate, estimates: Default::default() };
             let patience = MANOEUVRE_PATIENCE[usize::from(!costs.spins)];
-            if std::env::var("WF_DBG").is_ok() { eprintln!("gap {gap:?} {ends:?} failed {:?}", Vec::from_iter(steps[gap.clone()].iter().zip(stations).zip(&stations[1..]).filter(|s| s.0.0.is_none()).map(|s| format!("{:.4?} {:.4?} {:?}", s.0.1.place, s.1.place, s.1.gear)))); }
+            if std::env::var("WF_DBG").is_ok() {
+                eprintln!(
+                    "gap {gap:?} {ends:?} failed {:?}",
+                    Vec::from_iter(
+                        steps[gap.clone()]
+                            .iter()
+                            .zip(stations)
+                            .zip(&stations[1..])
+                            .filter(|s| s.0.0.is_none())
+                            .map(|s| format!("{:.4?} {:.4?} {:?}", s.0.1.place, s.1.place, s.1.gear))
+                    )
+                );
+            }
             match self.ever_finer(&searches, searches.tighter_end(resolution.step)?, resolution, patience)? {
                 Some((manoeuvre, _)) => path.extend(manoeuvre),
                 None => return Ok(None),
@@ -150,7 +187,8 @@ impl<'a> Guidance<'a> {
 
     /// The poses of a passage, from the start to the goal.
     fn stations(&self, passage: &Passage) -> Vec<Station> {
-        let [mut from_start, mut from_goal] = passage.leads().each_ref().map(|lead| Vec::from_iter(lead.iter().map(|q| place(q))));
+        let [mut from_start, mut from_goal] =
+            passage.leads().each_ref().map(|lead| Vec::from_iter(lead.iter().map(|q| place(q))));
         let ends = [from_start.pop(), from_goal.pop()].map(|end| end.expect("a lead begins with its end"));
         let inner = Station::along(self.floor, &passage.band, ends, &self.costs);
         let total = inner[inner.len() - 1].cost;
@@ -165,7 +203,13 @@ impl<'a> Guidance<'a> {
     }
 
     /// Searches with ever shorter steps, until a search finds a path or the finest has ended too.
-    fn ever_finer(&self, searches: &Searches, first: usize, coarsest: Resolution, patience: Patience) -> Outcome<Option<(Vec<Primitive>, Resolution)>> {
+    fn ever_finer(
+        &self,
+        searches: &Searches,
+        first: usize,
+        coarsest: Resolution,
+        patience: Patience,
+    ) -> Outcome<Option<(Vec<Primitive>, Resolution)>> {
         let mut resolution = coarsest;
         loop {
             if let Some(path) = searches.first_path(first, self.costs, resolution, patience)? {
@@ -181,10 +225,19 @@ impl<'a> Guidance<'a> {
         let finest = resolution.step * FINEST_STEP;
         let Searches { query, ends, ends_at_goal, make_estimate, .. } = *searches;
         let make_estimate = &|end: usize| -> Result<Box<Estimate>> { make_estimate(end) };
-        let searches = &Searches { query, checker: self.checker, ends, ends_at_goal, make_estimate, estimates: Default::default() };
+        let searches = &Searches {
+            query,
+            checker: self.checker,
+            ends,
+            ends_at_goal,
+            make_estimate,
+            estimates: Default::default(),
+        };
         match self.ever_finer(searches, first, resolution, Patience::of(usize::MAX))? {
             Some((path, resolution)) => Ok(Found { path, is_polished: false, checker: *self.checker, resolution }),
-            None => Err(Stop::gave_up(format!("every place that the car can reach in steps of {finest:.3} m was searched"))),
+            None => {
+                Err(Stop::gave_up(format!("every place that the car can reach in steps of {finest:.3} m was searched")))
+            }
         }
     }
 }

@@ -107,7 +107,8 @@ pub(crate) fn plan(query: &Query, goals: &[Vec<f64>], settings: Settings) -> Out
     let ends = [vec![departure.last().map_or(place(&robot.start), Primitive::end)], goal_places];
     let fewest_reversals = (settings.objective == Objective::Reversals)
         .then(|| DrivingCosts::new(&car, 1.0, CUSP_DIAGONALS * grid.extent().norm()));
-    let Found { path, is_polished, checker, .. } = guidance.path(&ends, Resolution { step, half_lock: false, always_to_contact: false }, fewest_reversals)?;
+    let Found { path, is_polished, checker, .. } =
+        guidance.path(&ends, Resolution { step, half_lock: false, always_to_contact: false }, fewest_reversals)?;
 
     let route = |path: &[Primitive]| route_of(query.system, &[&departure, path].concat(), goals);
     let costs = &fewest_reversals.unwrap_or(costs);

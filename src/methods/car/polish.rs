@@ -45,7 +45,8 @@ impl Polisher<'_> {
     }
 
     fn costly_stretches(&self, path: &[Primitive]) -> Result<Vec<Range<usize>>> {
-        let is_costly = |(primitive, toll): (&Primitive, f64)| toll > NOTABLE_RATE * self.checker.swept(&primitive.piece);
+        let is_costly =
+            |(primitive, toll): (&Primitive, f64)| toll > NOTABLE_RATE * self.checker.swept(&primitive.piece);
         let marks = path.iter().zip(self.checker.tolls(path)?).map(is_costly);
         let lengths = path.iter().map(|primitive| primitive.piece.length.abs());
         Ok(stretches_about(lengths, marks, RUN_UP * (self.costs.radius + self.checker.reach())))
@@ -60,7 +61,14 @@ impl Polisher<'_> {
         let stations = Station::along(self.band_costs.floor, &band, ends, self.costs);
         let stations = straightened(&stations, self.costs, self.checker.reach())?;
         let steps = arcs_through(self.checker, self.costs, &stations)?;
-        if std::env::var("WF_DBG").is_ok() { eprintln!("polish {:?} {} failed {:?}", ends, steps.len(), Vec::from_iter(steps.iter().zip(&stations).filter(|s| s.0.is_none()).map(|s| s.1.place))); }
+        if std::env::var("WF_DBG").is_ok() {
+            eprintln!(
+                "polish {:?} {} failed {:?}",
+                ends,
+                steps.len(),
+                Vec::from_iter(steps.iter().zip(&stations).filter(|s| s.0.is_none()).map(|s| s.1.place))
+            );
+        }
         Ok(steps.into_iter().collect::<Option<Vec<_>>>().map(|steps| steps.concat()))
     }
 }

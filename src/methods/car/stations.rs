@@ -43,7 +43,9 @@ impl Station {
             stations[station].place = [x, y, own + wrap_angle(heading - own)];
         }
         // A turn on the spot takes the position of its first pose, unless it ends the band.
-        let is_spin = Vec::from_iter(stations.windows(2).map(|step| costs.spins && step[1].is_within(SPIN_DRIFT, &step[0].place)));
+        let is_spin = Vec::from_iter(
+            stations.windows(2).map(|step| costs.spins && step[1].is_within(SPIN_DRIFT, &step[0].place)),
+        );
         let last_spins = is_spin.iter().rev().take_while(|is_spin| **is_spin).count();
         for at in 1..last {
             let fixed = stations[if at >= last - last_spins { last } else { at - usize::from(is_spin[at - 1]) }].place;
@@ -95,10 +97,12 @@ pub(super) fn straightened(stations: &[Station], costs: &DrivingCosts, reach: f6
         // The first and the last step of a run lead onto the line and off it.
         let inner = &run[1..run.len() - 1];
         let line = (inner.len() > 1).then(|| line_through(inner, reach)).flatten().map(|direction| {
-            [inner[0], inner[inner.len() - 1]].map(|end| Station { place: [end.place[0], end.place[1], direction], ..end })
+            [inner[0], inner[inner.len() - 1]]
+                .map(|end| Station { place: [end.place[0], end.place[1], direction], ..end })
         });
         let can_steer = |[first, last]: &[Station; 2]| {
-            first.arcs_from(&run[0].place, costs).is_some() && run[run.len() - 1].arcs_from(&last.place, costs).is_some()
+            first.arcs_from(&run[0].place, costs).is_some()
+                && run[run.len() - 1].arcs_from(&last.place, costs).is_some()
         };
         match line.filter(can_steer) {
             Some(ends) => kept.extend(ends),
@@ -110,10 +114,16 @@ pub(super) fn straightened(stations: &[Station], costs: &DrivingCosts, reach: f6
 }
 
 /// Each step between `stations` as a biarc or a turn on the spot, or None where the car cannot steer that or would collide.
-pub(super) fn arcs_through(checker: &ArcChecker, costs: &DrivingCosts, stations: &[Station]) -> Result<Vec<Option<Vec<Primitive>>>> {
+pub(super) fn arcs_through(
+    checker: &ArcChecker,
+    costs: &DrivingCosts,
+    stations: &[Station],
+) -> Result<Vec<Option<Vec<Primitive>>>> {
     let checker = &checker.keeping_share_of(0.0);
     let curves = Vec::from_iter(stations.windows(2).map(|pair| pair[1].arcs_from(&pair[0].place, costs)));
-    let primitives = |(curve, from): (&Option<Curve>, &Station)| Primitive::along(&from.place, curve.as_deref().unwrap_or_default()).collect();
+    let primitives = |(curve, from): (&Option<Curve>, &Station)| {
+        Primitive::along(&from.place, curve.as_deref().unwrap_or_default()).collect()
+    };
     let screened = checker.screen_paths(curves.iter().zip(stations).map(primitives).collect(), usize::MAX)?;
     let mut steps = Vec::new();
     for (curve, path) in curves.iter().zip(screened) {
@@ -124,4 +134,3 @@ pub(super) fn arcs_through(checker: &ArcChecker, costs: &DrivingCosts, stations:
     }
     Ok(steps)
 }
-

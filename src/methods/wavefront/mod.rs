@@ -10,10 +10,11 @@ use std::sync::Arc;
 use crate::base::budget::Deadline;
 use crate::compute::grid::{CostMap, Way};
 use crate::compute::{corners, pull_taut};
-use crate::fields::{FieldCache, Inflated, Purpose, Weighting};
+use crate::fields::{Ball, FieldCache, Inflated, Purpose, Weighting};
 use crate::geometry::{Cell, Grid, Vec3};
 use crate::model::{Goal, System};
 use crate::query::improve::smooth_and_prove;
+use crate::query::planar::{self, Floor, MAP_ERROR_CELLS};
 use crate::query::{Outcome, Phase, Query, Stop};
 use crate::verify::Route;
 use crate::{Error, Metric, Result, Status};
@@ -42,8 +43,9 @@ pub(crate) fn why_unsupported(system: &System) -> Option<String> {
 
 pub(crate) struct Settings {
     pub metric: Metric,
-    /// Whether a grid in space that the user did not choose is made finer when it has no path.
-    pub may_refine: bool,
+    /// Whether `auto` chose the wave. A grid in space that the user did not choose is then made finer when it has no path,
+    /// and in the plane the tight passages are left to `subdivision`.
+    pub is_automatic: bool,
 }
 
 pub(crate) async fn plan(query: &Query<'_>, goals: &[Vec<f64>], settings: Settings) -> Outcome {
@@ -53,15 +55,22 @@ pub(crate) async fn plan(query: &Query<'_>, goals: &[Vec<f64>], settings: Settin
     }
     let bounds = world.bounds.expect("a scene with a mobile body has bounds");
     let grid = world.grid(&bounds);
-    let outcome = plan_on(query, grid, goals, settings.metric).await;
-    let may_refine = settings.may_refine && world.spatial && world.resolution.is_none() && world.map.is_none();
+    // A path that keeps a clearance takes the doubtful cells only in a tight passage, and not round every corner.
+    let keeps_off_walls = query.smooth && world.clearance_for(query.system.robots[0], true) >= grid.cell;
+    let is_hopeful = settings.is_automatic
+        && keeps_off_walls
+        && grid.dims.cells() <= HUGE_CELLS
+        && planar::why_unsupported(query.system).is_none();
+    let leeway = if is_hopeful { MAP_ERROR_CELLS * grid.cell } else { 0.0 };
+    let outcome = plan_on(query, grid, goals, settings.metric, leeway).await;
+    let may_refine = settings.is_automatic && world.spatial && world.resolution.is_none() && world.map.is_none();
     if !(may_refine && matches!(outcome, Err(Stop::Failed(Status::NoPath, ..)))) {
         return outcome;
     }
     let finer = world.grid_with(&bounds, grid.cell / REFINEMENT);
     // The cache holds what belongs to the world's own grid.
     let uncached = Query { cache: &FieldCache::default(), ..query.clone() };
-    let hindrance = match plan_on(&uncached, finer, goals, settings.metric).await {
+    let hindrance = match plan_on(&uncached, finer, goals, settings.metric, 0.0).await {
         Err(Stop::Failed(Status::GaveUp, _, reason)) => reason,
         Err(Stop::Error(error @ (Error::TimedOut | Error::TooLarge(_)))) => error.to_string(),
         retried => {
@@ -74,13 +83,17 @@ pub(crate) async fn plan(query: &Query<'_>, goals: &[Vec<f64>], settings: Settin
 }
 
 /// Plans on `grid`, to which the query's cache must belong.
-pub(crate) async fn plan_on(query: &Query<'_>, grid: Grid, goals: &[Vec<f64>], metric: Metric) -> Outcome {
+///
+/// With a `leeway` in metres, the wave also takes the passages that no cell's centre fits. It gives up if its path then
+/// comes within that distance of an obstacle, where the grid is too coarse to find the middle.
+pub(crate) async fn plan_on(query: &Query<'_>, grid: Grid, goals: &[Vec<f64>], metric: Metric, leeway: f64) -> Outcome {
     let world = query.system.world;
     let start = query.system.start();
     grid.dims.ensure_fits(CELL_BYTES)?;
     let radius = query.system.robots[0].ball_radius().unwrap_or(0.0) + world.margin;
     let weighting = Weighting::of(world, query.system.robots[0], query.smooth);
-    let inflated = query.timed(Phase::Fields, || query.fields().inflated(Purpose::Path, grid, radius, weighting))?;
+    let inflated = query
+        .timed(Phase::Fields, || query.fields().inflated(Purpose::Path, grid, Ball { radius, leeway, weighting }))?;
     let ends =
         GridEnds { query, grid, map: inflated.cost_map(), reach: (radius / grid.cell).ceil().min(16.0) as i64 + 3 };
 
@@ -105,11 +118,18 @@ pub(crate) async fn plan_on(query: &Query<'_>, grid: Grid, goals: &[Vec<f64>], m
         .iter()
         .find(|attachment| attachment.0 == path[path.len() - 1])
         .map_or(&goals[0], |attachment| attachment.1);
-    let smoother = async |_, deadline: &Deadline| {
+    let mut smoother = async |_, deadline: &Deadline| {
         let taut = taut.take().unwrap_or_else(|| pull_taut(ends.map, &path, deadline));
         ends.straightened(&start, &taut, goal)
     };
     let refused = |step| Stop::gave_up(format!("the verifier refused step {step} of the path on the grid"));
+    if leeway > 0.0 {
+        let route = query.timed_async(Phase::Smooth, smoother(0, &query.deadline)).await?;
+        if query.timed(Phase::Smooth, || Floor::new(query.system).is_tighter_than_its_ends(&route, leeway)) {
+            return Err(Stop::gave_up(format!("its way is too tight for a grid of {} m", grid.cell)));
+        }
+        return query.prove(&route)?.map_err(refused);
+    }
     smooth_and_prove(query, || ends.route(&start, &corners(&path), goal), 1, smoother).await?.map_err(refused)
 }
 

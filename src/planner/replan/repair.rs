@@ -76,7 +76,7 @@ pub(super) fn searched_again(
                 // Use a temporary cache, because the planner's own holds fields of the whole grid.
                 let cache = &FieldCache::default();
                 let search = |part: &Query, goal| {
-                    block_on(wavefront::plan_on(&Query { cache, ..part.clone() }, grid, &[goal], options.metric))
+                    block_on(wavefront::plan_on(&Query { cache, ..part.clone() }, grid, &[goal], options.metric, 0.0))
                 };
                 if let Some(route) = bridged(query, line, marks, search)? {
                     return Ok(Some(route));

@@ -42,7 +42,7 @@ const SETTLED: f64 = 0.04;
 /// This many settled poses to either side of an unsettled one move with it.
 const NEIGHBOURS: usize = 5;
 /// The most passes that free a band, and that improve one.
-const FREEING_PASSES: usize = 16;
+const FREEING_PASSES: usize = 24;
 const IMPROVING_PASSES: usize = 16;
 /// The stiffness of a drive's rules until its gears are decided.
 const LOOSE: f64 = 5.0;
@@ -90,7 +90,8 @@ impl<'a> Band<'a> {
         let floor = costs.floor;
         let spacing = floor.hub_radius().max(SPACING_CELLS * floor.cell);
         let range = (costs.range() + PROBE_OF_SPACING * spacing).max(spacing);
-        let mut band = Self { costs, floor, knots: Vec::new(), ends_may_turn: [false; 2], least, spacing, range, is_clear: false };
+        let mut band =
+            Self { costs, floor, knots: Vec::new(), ends_may_turn: [false; 2], least, spacing, range, is_clear: false };
         band.knots = poses.iter().map(|pose| band.knot(*pose, None)).collect();
         band.unwrap_headings();
         band
@@ -116,7 +117,8 @@ impl<'a> Band<'a> {
 
     /// Each pose, with the cost of the motion up to it.
     pub fn milestones(&self) -> Vec<Milestone> {
-        let mut milestones = vec![Milestone { pose: self.knots[0].pose, clearance: self.knots[0].clearance, gear: None, cost: 0.0 }];
+        let mut milestones =
+            vec![Milestone { pose: self.knots[0].pose, clearance: self.knots[0].clearance, gear: None, cost: 0.0 }];
         for step in self.knots.windows(2) {
             let [from, to] = [&step[0], &step[1]];
             let rate = from.rate.midpoint(to.rate) + self.costs.map_rate(&from.pose, &to.pose);
@@ -135,20 +137,26 @@ impl<'a> Band<'a> {
         // A slack band that shuns the obstacles swings wide of the corners that its poses do not touch.
         let weighting = Weighting { clearance: self.spacing / 2.0, cost_weight: 0.0 };
         let costs = &Costs { weighting, drive: None, ..self.costs };
-        for _ in 0..FREEING_PASSES * *MORE {
+        for _ in 0..FREEING_PASSES {
             deadline.check()?;
             if self.check() {
                 break;
             }
             // An overlap is measured in a way that the cost does not show, so each step is taken whole.
-            let targets = Newton { costs, stiffness: 0.0, tension: Some(*TENSION), knots: &self.knots, ends_may_turn: self.ends_may_turn }.targets();
+            let targets = Newton {
+                costs,
+                stiffness: 0.0,
+                has_even_tension: true,
+                knots: &self.knots,
+                ends_may_turn: self.ends_may_turn,
+            }
+            .targets();
             for (at, target) in targets.iter().enumerate() {
                 let pose = self.knots[at].pose;
                 let share = (self.spacing / 2.0 / self.floor.motion(&pose, target)).min(1.0);
                 self.knots[at] = self.knot(pose.lerp(target, share), None);
             }
             self.respace();
-            if *DBG > 1 { let m = self.knots.iter().min_by(|a, b| a.clearance.total_cmp(&b.clearance)).unwrap(); eprintln!("free {} {:.5} {:?}", self.knots.len(), m.clearance, m.pose); }
         }
         Ok(self.check())
     }
@@ -250,7 +258,9 @@ impl<'a> Band<'a> {
     fn dip(&self, from: &Knot, to: &Knot) -> Option<Pose> {
         let clearance = from.clearance.min(to.clearance).min(self.costs.range());
         let ends = [from, to].map(|knot| (knot.pose, knot.clearance));
-        let is_worth_a_look = self.floor.footprint.lever > 0.0 && !(from.is_settled && to.is_settled) && clearance > LEAST_DIP_OF_SPARE * self.floor.spare;
+        let is_worth_a_look = self.floor.footprint.lever > 0.0
+            && !(from.is_settled && to.is_settled)
+            && clearance > LEAST_DIP_OF_SPARE * self.floor.spare;
         is_worth_a_look.then(|| self.floor.tight_spot(ends, (1.0 - 2.0 * DIP) * clearance, (1.0 - DIP) * clearance))?
     }
 
@@ -321,9 +331,10 @@ impl<'a> Band<'a> {
     }
 
     fn move_stretch(&mut self, stretch: Range<usize>, stiffness: f64) {
-        let ends_may_turn = [self.ends_may_turn[0] && stretch.start == 0, self.ends_may_turn[1] && stretch.end == self.knots.len()];
+        let ends_may_turn =
+            [self.ends_may_turn[0] && stretch.start == 0, self.ends_may_turn[1] && stretch.end == self.knots.len()];
         let knots = &self.knots[stretch.clone()];
-        let targets = Newton { costs: &self.costs, stiffness, tension: None, knots, ends_may_turn }.targets();
+        let targets = Newton { costs: &self.costs, stiffness, has_even_tension: false, knots, ends_may_turn }.targets();
         let nearby = &mut Nearby::default();
         let mut stages = Vec::with_capacity(knots.len());
         for (knot, target) in knots.iter().zip(&targets) {
@@ -334,9 +345,10 @@ impl<'a> Band<'a> {
                 false => *knot,
             }));
         }
-        let cost = |from: &Knot, to: &Knot| travel_cost(&self.costs, from, to) + driving_cost(&self.costs, from, to, stiffness);
+        let cost = |from: &Knot, to: &Knot| {
+            travel_cost(&self.costs, from, to) + driving_cost(&self.costs, from, to, stiffness)
+        };
         let mut chosen = cheapest_chain(&stages, cost);
-        let dbg_first = chosen.clone();
         // A move that makes a free band collide is undone, which changes the step before it too.
         let mut step = 0;
         while self.is_clear && step + 1 < stages.len() {
@@ -350,19 +362,17 @@ impl<'a> Band<'a> {
                 step = step.saturating_sub(1);
             }
         }
-        if *DBG > 1 {
-            let tot = |c: &dyn Fn(usize) -> usize| (0..stages.len() - 1).map(|i| cost(&stages[i][c(i)], &stages[i + 1][c(i + 1)])).sum::<f64>();
-            let (mi, m) = knots.iter().enumerate().min_by(|a, b| a.1.clearance.total_cmp(&b.1.clearance)).unwrap();
-            let s = |c: &[usize]| c.iter().map(|c| c.to_string()).collect::<String>();
-            eprintln!("W{stiffness} {stretch:?} clear {} min {:.5}@{mi} ({:.2},{:.2},{:.2}) probe {:.5} cost {:.4} -> {:.4} {} {}", self.is_clear, m.clearance, m.pose.at.x, m.pose.at.y, m.pose.heading, m.probe, tot(&|_| 0), tot(&|i| chosen[i]), s(&dbg_first), if dbg_first != chosen { s(&chosen) } else { String::new() });
-        }
-        let gain = |step: usize| cost(&stages[step][0], &stages[step + 1][0]) - cost(&stages[step][chosen[step]], &stages[step + 1][chosen[step + 1]]);
+        let gain = |step: usize| {
+            cost(&stages[step][0], &stages[step + 1][0])
+                - cost(&stages[step][chosen[step]], &stages[step + 1][chosen[step + 1]])
+        };
         let has_converged = (0..stages.len() - 1).map(gain).sum::<f64>() < SETTLED * self.spacing;
         for (((at, stage), choice), target) in stretch.zip(&stages).zip(chosen).zip(&targets) {
             let knot = stage[choice];
             let probe = (knot.probe * SHARES[choice].1).min(PROBE_OF_SPACING * self.spacing);
             let negligible = SETTLED * self.scale(&knot);
-            let is_settled = has_converged && choice > 0 || self.floor.motion(&stage[0].pose, target).min(probe) < negligible;
+            let is_settled =
+                has_converged && choice > 0 || self.floor.motion(&stage[0].pose, target).min(probe) < negligible;
             self.knots[at] = Knot { probe: probe.max(negligible / 2.0), is_settled, ..knot };
         }
     }
@@ -381,7 +391,9 @@ impl<'a> Band<'a> {
         let stages = Vec::from_iter(self.knots.windows(2).map(options));
         let change = LEAST_SHUNT * self.spacing;
         // Each step's cost is split between the two pairs that it is in.
-        let chosen = cheapest_chain(&stages, |before, after| before.1.midpoint(after.1) + if before.0 == after.0 { 0.0 } else { change });
+        let chosen = cheapest_chain(&stages, |before, after| {
+            before.1.midpoint(after.1) + if before.0 == after.0 { 0.0 } else { change }
+        });
         for ((knot, stage), choice) in self.knots[1..].iter_mut().zip(&stages).zip(chosen) {
             knot.gear = Some(stage[choice].0);
         }
@@ -393,11 +405,13 @@ impl<'a> Band<'a> {
         let end = [0, self.knots.len() - 1].iter().position(|&end| end == at);
         let mut candidates = SmallVec::from_iter([knot]);
         if end.is_none_or(|end| self.ends_may_turn[end]) {
-            let along = self.knots[(at + 1).min(self.knots.len() - 1)].pose.at - self.knots[at.saturating_sub(1)].pose.at;
+            let along =
+                self.knots[(at + 1).min(self.knots.len() - 1)].pose.at - self.knots[at.saturating_sub(1)].pose.at;
             let best = self.costs.heading_along(along.y.atan2(along.x));
             let nearby = &mut Nearby::default();
             self.floor.gather(&knot.pose.at, self.floor.footprint.outer_radius + self.range, nearby);
-            let poses = (0..HEADINGS).map(|step| Pose { heading: best + TAU * f64::from(step) / f64::from(HEADINGS), ..knot.pose });
+            let poses = (0..HEADINGS)
+                .map(|step| Pose { heading: best + TAU * f64::from(step) / f64::from(HEADINGS), ..knot.pose });
             let turned = poses.map(|pose| knot.moved(&self.costs, nearby, pose, self.range));
             candidates.extend(turned.filter(|turned| !self.is_clear || turned.clearance > self.least));
         }
@@ -467,6 +481,3 @@ impl<'a> Band<'a> {
         true
     }
 }
-pub static DBG: std::sync::LazyLock<usize> = std::sync::LazyLock::new(|| std::env::var("WF_DBG").map_or(0, |v| v.parse().unwrap()));
-static MORE: std::sync::LazyLock<usize> = std::sync::LazyLock::new(|| std::env::var("WF_MORE").map_or(1, |v| v.parse().unwrap()));
-static TENSION: std::sync::LazyLock<f64> = std::sync::LazyLock::new(|| std::env::var("WF_T").map_or(0.3, |v| v.parse().unwrap()));

@@ -58,7 +58,8 @@ impl<'a> Costs<'a> {
 
     /// What a metre costs a band. It pays more near contact, even where no clearance is wanted.
     pub(super) fn band_rate(&self, clearance: f64) -> f64 {
-        self.nearness_rate(clearance) + CONTACT_RATE * (1.0 - clearance / (PADDING_OF_SPARE * self.floor.spare)).max(0.0).powi(2)
+        self.nearness_rate(clearance)
+            + CONTACT_RATE * (1.0 - clearance / (PADDING_OF_SPARE * self.floor.spare)).max(0.0).powi(2)
     }
 
     /// The clearance beyond which a metre costs no less, in metres.
@@ -74,7 +75,8 @@ impl<'a> Costs<'a> {
         let [from, to] = [from, to].map(|pose| pose.at - self.floor.hub_offset(pose.heading));
         let pairs = ((to - from).norm() / self.floor.cell).ceil().max(1.0);
         // The samples lie a little to either side, so that a path keeps off the very edge of a costly cell.
-        let aside = Vec2::new(from.y - to.y, to.x - from.x).try_normalize(0.0).unwrap_or_default() * self.floor.cell / 4.0;
+        let aside =
+            Vec2::new(from.y - to.y, to.x - from.x).try_normalize(0.0).unwrap_or_default() * self.floor.cell / 4.0;
         let pair = |index: u32| {
             let point = from.lerp(&to, (f64::from(index) + 0.5) / pairs);
             self.floor.cost_at(&(point + aside)).midpoint(self.floor.cost_at(&(point - aside)))

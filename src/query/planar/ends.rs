@@ -68,7 +68,8 @@ impl End {
     /// The lead for as long as it touches an obstacle, and the poses from there on, which a band may move.
     pub fn split_lead(mut self, floor: &Floor) -> (Route, Vec<Pose>) {
         let poses = Vec::from_iter(self.lead.iter().map(|q| floor.pose_of(q)));
-        let touching = poses.iter().rposition(|pose| floor.clearance(pose, floor.spare) < WEDGED).map_or(0, |last| last + 1);
+        let touching =
+            poses.iter().rposition(|pose| floor.clearance(pose, floor.spare) < WEDGED).map_or(0, |last| last + 1);
         self.lead.truncate(touching + 1);
         (self.lead, poses[touching..].to_vec())
     }

@@ -156,7 +156,9 @@ impl<'a> Floor<'a> {
         for tile in span(1).flat_map(|y| span(0).map(move |x| [x, y])) {
             let Tiles { outlines, lists, of_piece } = tiles;
             let list = lists.entry(tile).or_insert_with(|| self.cut_tile(tile, outlines, of_piece));
-            nearby.0.extend(list.iter().copied().filter(|&index| !outlines[index as usize].is_beyond([*point; 2], distance)));
+            nearby.0.extend(
+                list.iter().copied().filter(|&index| !outlines[index as usize].is_beyond([*point; 2], distance)),
+            );
         }
         if !self.solids.is_empty() {
             nearby.0.sort_unstable();
@@ -263,7 +265,21 @@ impl<'a> Floor<'a> {
         if last.1 < -f64::from(f32::EPSILON) {
             return Some(false);
         }
-        (first.1.min(last.1) > least + sample_spacing && self.is_clear([first, last], least.max(sample_spacing / 4.0))).then_some(true)
+        (first.1.min(last.1) > least + sample_spacing && self.is_clear([first, last], least.max(sample_spacing / 4.0)))
+            .then_some(true)
+    }
+
+    /// Whether a route comes nearer to the obstacles than `distance`, and clearly nearer than its ends are.
+    pub fn is_tighter_than_its_ends(&self, route: &[Vec<f64>], distance: f64) -> bool {
+        const CLEARLY_NEARER: f64 = 0.7;
+        let poses = Vec::from_iter(
+            route.iter().map(|q| self.pose_of(q)).map(|pose| (pose, self.clearance(&pose, 2.0 * distance))),
+        );
+        let tight = distance.min(CLEARLY_NEARER * poses[0].1.min(poses[poses.len() - 1].1));
+        let is_tight = |step: &[(Pose, f64)]| {
+            step[1].1 < tight || self.tight_spot([step[0], step[1]], tight / 2.0, tight).is_some()
+        };
+        tight > self.spare / 100.0 && poses.windows(2).any(is_tight)
     }
 
     /// A pose between two `ends` that keeps less than `tight` metres, or None if all of them keep more than `least`.

@@ -9,7 +9,7 @@ use pollster::block_on;
 
 use super::floor::Floor;
 use crate::compute::grid::UNREACHED;
-use crate::fields::{Inflated, Purpose, Wave, Weighting};
+use crate::fields::{Ball, Inflated, Purpose, Wave, Weighting};
 use crate::geometry::{Cell, Grid, Vec2};
 use crate::query::request::Query;
 use crate::query::stopwatch::Phase;
@@ -17,7 +17,7 @@ use crate::{Metric, Result};
 
 /// The grid's discretisation error, in cells. A position lies up to half a diagonal from its cell's centre, and a
 /// rasterised shape blocks cells up to one more diagonal away.
-const MAP_ERROR_CELLS: f64 = 0.71;
+pub(crate) const MAP_ERROR_CELLS: f64 = 0.71;
 const SHAPE_ERROR_CELLS: f64 = 2.2;
 /// A grid of no more cells than this is not made coarser.
 const FEW_CELLS: usize = 1 << 14;
@@ -43,8 +43,8 @@ impl Guide {
         let weighting = Weighting::of(world, query.system.robots[0], query.smooth);
         let cells = query.timed(Phase::Fields, || {
             let fields = query.fields();
-            let inflated = fields.inflated(Purpose::Guide, fine, (radius - error).max(0.0), Weighting::default())?;
-            fields.passages(&inflated, levels, radius, weighting)
+            let inflated = fields.inflated(Purpose::Guide, fine, Ball { radius, leeway: error, ..Ball::default() })?;
+            fields.passages(&inflated, levels, weighting)
         })?;
         // The grid keeps the margin from the bounds too, and knows of no obstacle that the body may touch.
         let is_exact = world.margin == 0.0 && world.obstacles.iter().all(|obstacle| obstacle.may_touch.is_empty());

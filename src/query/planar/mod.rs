@@ -27,6 +27,6 @@ mod viterbi;
 pub(crate) use band::Band;
 pub(crate) use costs::Costs;
 pub(crate) use floor::Floor;
-pub(crate) use guide::Guide;
+pub(crate) use guide::{Guide, MAP_ERROR_CELLS};
 pub(crate) use knot::Gear;
 pub(crate) use passage::{Passage, find_passage, why_unsupported};

@@ -60,8 +60,8 @@ pub(super) struct Newton<'a> {
     pub costs: &'a Costs<'a>,
     /// The weight of a drive's rules.
     pub stiffness: f64,
-    /// The band's tension. By default each step's is its cost per metre, which makes the model that of the band's cost.
-    pub tension: Option<f64>,
+    /// Whether the band's tension is 1 throughout. Otherwise it is the cost of a metre, as the band's cost demands.
+    pub has_even_tension: bool,
     /// The first and the last stay where they are.
     pub knots: &'a [Knot],
     /// Whether the first and the last knot may still turn.
@@ -81,7 +81,11 @@ impl Newton<'_> {
         let mut is_broken = Vec::from_iter(inequalities.iter().map(|rule| rule.value > 0.0));
         for _ in 0..MAX_SOLVES {
             let mut all = rows.clone();
-            inequalities.iter().zip(&is_broken).filter(|(_, is_broken)| **is_broken).for_each(|(rule, _)| rule.add_to(&mut all));
+            inequalities
+                .iter()
+                .zip(&is_broken)
+                .filter(|(_, is_broken)| **is_broken)
+                .for_each(|(rule, _)| rule.add_to(&mut all));
             moves = solve(all);
             let mut is_done = true;
             for (rule, is_broken) in inequalities.iter().zip(&mut is_broken) {
@@ -174,9 +178,13 @@ impl Newton<'_> {
         floor.gather(&pose.at, floor.footprint.outer_radius + range, nearby);
         let approaches = floor.approaches(nearby, &pose, range, travel);
         let Some(nearest) = approaches.iter().min_by(|a, b| a.gap.total_cmp(&b.gap)) else { return };
-        let widening = |approach: &Approach| approach.normal.push((approach.point - pose.at).perp(&approach.normal) / self.radius());
+        let widening = |approach: &Approach| {
+            approach.normal.push((approach.point - pose.at).perp(&approach.normal) / self.radius())
+        };
         let scale = nearest.gap.abs() + floor.spare / 2.0;
-        let (slope, curvature) = derivatives(probe.min(scale / 2.0), |change| self.length_about(at) * self.costs.band_rate(nearest.gap + change));
+        let (slope, curvature) = derivatives(probe.min(scale / 2.0), |change| {
+            self.length_about(at) * self.costs.band_rate(nearest.gap + change)
+        });
         let direction = widening(nearest);
         row.gradient += slope * direction;
         row.hessian += curvature * direction * direction.transpose();
@@ -192,8 +200,10 @@ impl Newton<'_> {
     fn add_travel(&self, step: usize, rows: &mut [Row]) {
         let [from, to] = [&self.knots[step], &self.knots[step + 1]];
         let rate = || from.rate.midpoint(to.rate) + self.costs.map_rate(&from.pose, &to.pose);
-        let tension = self.tension.unwrap_or_else(rate) / self.costs.length(&from.pose, &to.pose).max(SHORTEST_STEP);
-        let metric = tension * Matrix3::from_diagonal(&Move::new(1.0, 1.0, (self.costs.turn_length / self.radius()).powi(2).max(1e-6)));
+        let tension = if self.has_even_tension { 1.0 } else { rate() }
+            / self.costs.length(&from.pose, &to.pose).max(SHORTEST_STEP);
+        let metric = tension
+            * Matrix3::from_diagonal(&Move::new(1.0, 1.0, (self.costs.turn_length / self.radius()).powi(2).max(1e-6)));
         let pull = metric * self.between(&from.pose, &to.pose);
         rows[step].gradient -= pull;
         rows[step].hessian += metric;

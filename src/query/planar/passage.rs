@@ -132,7 +132,11 @@ pub(crate) fn find_passage<'a>(
         let poses = [first, poses, last].concat();
         let at_the_ends = [poses[0], poses[poses.len() - 1]].map(|pose| floor.clearance(&pose, floor.spare));
         let least = finder.cells.free_clearance().min(at_the_ends[0].min(at_the_ends[1]) / 2.0) / 2.0;
-        return Ok(Passage { band: Band::new(costs, &poses, least).known_clear(), floor, leads: [first_lead, last_lead] });
+        return Ok(Passage {
+            band: Band::new(costs, &poses, least).known_clear(),
+            floor,
+            leads: [first_lead, last_lead],
+        });
     }
     let cells = &finder.cells;
     let is_near_goal = |id| regions.iter().any(|region| region.is_near(floor, &cells.centre(id).at, cells.root_side));
@@ -282,7 +286,6 @@ impl Finder<'_, '_> {
             let is_promising =
                 round >= REFINEMENTS_BEFORE_BAND || channel.iter().all(|&id| self.cells[id].hub_clearance > 0.0);
             let mut found = is_free(&self.cells, &channel).then(|| self.through_free_cells(&channel, anchors));
-            if *super::band::DBG > 1 { eprintln!("round {round} cells {} channel {} promising {is_promising}", self.cells.len(), channel.len()); }
             // A band that fails is costly, so the rounds between two tries double.
             if found.is_none() && is_promising && round >= next_band {
                 next_band = 2 * round + 2;
