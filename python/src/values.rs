@@ -320,17 +320,23 @@ fn movable(object: &Any) -> PyResult<Object> {
     Ok(if get(object, "dock_anywhere")? { movable.dock_anywhere() } else { movable })
 }
 
+fn map_file(file: &Any) -> PyResult<OccupancyGrid> {
+    Ok(get::<Py<MapFile>>(file, "native")?.get().grid.clone())
+}
+
 pub fn builder(object: &Any) -> PyResult<SceneBuilder> {
     let mut builder = with_keys(object, SceneBuilder::new())?;
     if let Some([low, high]) = get::<Option<[Vec<f64>; 2]>>(object, "bounds")? {
         builder = builder.bounds(low, high);
     }
     builder = optional(object, "map", grid)?.into_iter().fold(builder, SceneBuilder::map);
-    let files = list(object, "map_files", |file| Ok(get::<Py<MapFile>>(file, "native")?.get().grid.clone()))?;
+    let files = list(object, "map_files", map_file)?;
     let mut layers = files.into_iter();
     if let Some(first) = layers.next() {
         builder = builder.map(layers.try_fold(first, |map, layer| map.layer(&layer)).or_raise()?);
     }
+    builder = optional(object, "speed_mask", grid)?.into_iter().fold(builder, SceneBuilder::speed_mask);
+    builder = optional(object, "speed_mask_file", map_file)?.into_iter().fold(builder, SceneBuilder::speed_mask);
     builder = list(object, "obstacles", obstacle)?.into_iter().fold(builder, SceneBuilder::obstacle);
     builder = list(object, "robots", robot)?.into_iter().fold(builder, SceneBuilder::robot);
     builder = list(object, "objects", movable)?.into_iter().fold(builder, SceneBuilder::object);

@@ -41,6 +41,8 @@ class Contents(WorldKeys):
     tasks: Sequence[Task] = all_of(Task)
     agents: ArrayLike = ()
     map_files: Sequence[Loaded] = all_of(Loaded)
+    speed_mask: OccupancyGrid | None = None
+    speed_mask_file: Loaded | None = None
 
 
 class Pair(NamedTuple):
@@ -99,6 +101,7 @@ class Scene:
         *,
         bounds: ArrayLike | None = None,
         map: OccupancyGrid | ArrayLike | FileName | Sequence[FileName] | None = None,
+        speed_mask: OccupancyGrid | FileName | None = None,
         obstacles: Sequence[Obstacle] = (),
         robots: Sequence[Robot] = (),
         objects: Sequence[Object] = (),
@@ -112,6 +115,8 @@ class Scene:
             bounds: The least and the greatest corner of the box that every body stays in.
             map: In place of bounds. A bare array has cells of side 1 whose centres are whole numbers. A file is any
                 map that `load` reads, and a list of files is a map and the layers over it.
+            speed_mask: Nav2's speed mask, which limits the speed of trajectories: a ROS map's file, or a grid whose
+                costs in per cent are the mask's values.
             agents: Grid agents on a bare array, as [n, 2, 2]: the start and the goal of each, as column and row.
             settings: The keys of a scene file's `[world]`, such as `resolution`, `margin`, `clearance`, `frame` and
                 `unknown`.
@@ -123,6 +128,13 @@ class Scene:
         if not (np.abs(ends) < 1 << 31).all() or (ends != np.floor(ends)).any():
             raise ValueError("`agents` must hold the whole numbers of cells")
         contents = Contents(bounds, grid, obstacles, robots, objects, tasks, ends.astype(int), files or (), **settings)
+        if isinstance(speed_mask, OccupancyGrid):
+            contents = contents.replace(speed_mask=speed_mask)
+        elif speed_mask is not None:
+            path = file_name(speed_mask, "speed_mask")
+            if Path(path).suffix.lower() not in (".yaml", ".yml"):
+                raise ValueError(f"{path}: a speed mask must be a ROS map (.yaml)")
+            contents = contents.replace(speed_mask_file=Loaded.by(_read_map, path=path, frame=settings.get("frame")))
         if grid is not None and contents.robots and all(robot.kind != "point" for robot in contents.robots):
             contents = contents.replace(map=grid._without_inscribed())
         self._begin("new", contents)

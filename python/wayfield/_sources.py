@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 T = TypeVar("T")
 #: The arguments that name a file.
-FILE_ARGUMENTS = frozenset({"path", "urdf", "srdf", "robot", "world", "joint_limits"})
+FILE_ARGUMENTS = frozenset({"path", "urdf", "srdf", "robot", "world", "joint_limits", "speed_mask"})
 #: A larger file is not kept, and must still be in its place.
 MAX_BYTES = 64 << 20
 

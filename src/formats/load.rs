@@ -5,11 +5,12 @@ use std::path::{Path, PathBuf};
 use super::files;
 use super::maps::{self, MapFormat};
 use super::moveit::{self, Message};
+use super::options::KINDS;
 use super::urdf::Description;
 use super::{LoadOptions, scenario, scene_file, tpcap};
 use crate::base::atomic;
 use crate::base::words;
-use crate::model::RobotModel;
+use crate::model::{RobotModel, SpeedScale};
 use crate::{Error, OccupancyGrid, Result, Robot, Scene, Shape};
 
 impl Scene {
@@ -66,6 +67,11 @@ pub(crate) fn load(path: &Path, options: &LoadOptions, sources: &mut Vec<PathBuf
             Error::input("`kind` and `footprint` apply to a robot with a start and a goal on a bare map").in_file(path)
         );
     }
+    let is_car = options.kind.as_deref().is_some_and(|kind| kind.eq_ignore_ascii_case("car"));
+    if !is_car && (options.wheelbase.is_some() || options.max_steer.is_some()) {
+        let cause = "the option `wheelbase` and the option `max_steer` apply to the option `kind=car`, on a bare map";
+        return Err(Error::input(cause).in_file(path));
+    }
     sources.extend(options.joint_limits.clone());
     // These are about the robot's start and goal, which the options may yet replace.
     let early = &LoadOptions { self_filter: None, goal_tolerance: None, ..options.clone() };
@@ -77,9 +83,23 @@ pub(crate) fn load(path: &Path, options: &LoadOptions, sources: &mut Vec<PathBuf
         Some(urdf) if matches!(MapFormat::of(path), Some(MapFormat::Ros)) => request(path, urdf, early, sources),
         _ => self_contained(path, options, sources),
     };
-    let adjusted =
-        |mut scene: Scene| scene.replace_ends(options).and_then(|()| options.adjust(&mut scene)).map(|()| scene);
+    let adjusted = |mut scene: Scene| {
+        scene.replace_ends(options)?;
+        options.adjust(&mut scene)?;
+        add_speed_mask(&mut scene, options, sources).map(|()| scene)
+    };
     scene.and_then(adjusted).map_err(|error| error.in_file(path))
+}
+
+/// Applies the options about a speed mask, each of which replaces a scene file's own value.
+fn add_speed_mask(scene: &mut Scene, options: &LoadOptions, sources: &mut Vec<PathBuf>) -> Result<()> {
+    let scale =
+        SpeedScale::new(options.speed_mask_type.as_deref(), options.speed_mask_base, options.speed_mask_multiplier)?;
+    let read = |path: &Path| maps::read_speed_mask(path, scene.frame(), sources);
+    match options.speed_mask.as_deref().map(read).transpose()? {
+        None if scale == SpeedScale::default() => Ok(()),
+        cells => scene.set_speed_mask(cells.as_ref(), scale),
+    }
 }
 
 fn request(path: &Path, urdf: &Path, options: &LoadOptions, sources: &mut Vec<PathBuf>) -> Result<Scene> {
@@ -149,24 +169,38 @@ fn bare_map(options: &LoadOptions, read: impl FnOnce() -> Result<OccupancyGrid>)
         (start, goal) => start.as_ref().zip(goal.as_ref()),
     };
     let map = read()?;
-    let ball = if map.is_spatial() { Shape::sphere } else { Shape::circle };
+    let is_spatial = map.is_spatial();
     let mut builder = options.builder().map(map);
     if let Some((start, goal)) = ends {
-        let shape = match (options.radius.filter(|&radius| radius > 0.0), &options.footprint) {
-            (Some(_), Some(_)) => return Err(Error::input("a robot has a `radius` or a `footprint`, not both")),
-            (radius, corners) => radius.map(ball).or(corners.as_deref().map(Shape::polygon)),
-        };
-        let usual = if options.footprint.is_some() { "rigid" } else { "translating" };
-        let kinds = ["translating", "rigid", "differential"];
-        let robot = match (
-            words::index("kind", &options.kind.as_deref().unwrap_or(usual).to_lowercase(), kinds.into_iter())?,
-            shape,
-        ) {
-            (0, None) => Robot::point("robot"),
-            (kind, Some(shape)) => [Robot::translating, Robot::rigid, Robot::differential][kind]("robot", shape),
-            (_, None) => return Err(Error::input("a robot that turns needs a `radius` or a `footprint`")),
-        };
-        builder = builder.robot(robot.start(start).goal(goal));
+        builder = builder.robot(robot_of(options, is_spatial)?.start(start).goal(goal));
     }
     builder.assemble().map_err(|refusal| refusal.error)
+}
+
+/// The robot that the options describe for a bare map, without its start and goal.
+fn robot_of(options: &LoadOptions, is_spatial: bool) -> Result<Robot> {
+    const NAME: &str = "robot";
+    let shape = match (options.radius.filter(|&radius| radius > 0.0), &options.footprint) {
+        (Some(_), Some(_)) => return Err(Error::input("a robot has a `radius` or a `footprint`, not both")),
+        (Some(radius), None) => Some(if is_spatial { Shape::sphere(radius) } else { Shape::circle(radius) }),
+        (None, Some(corners)) => {
+            let outline = Shape::polygon(corners);
+            let explained = |cause| Error::input(format!("the option `footprint` is no usable outline: {cause}"));
+            Some(outline.validate().map(|()| outline).map_err(explained)?)
+        }
+        (None, None) => None,
+    };
+    let usual = if options.footprint.is_some() { "rigid" } else { "translating" };
+    let kind = options.kind.as_deref().unwrap_or(usual).to_lowercase();
+    match (KINDS[words::index("kind", &kind, KINDS.iter().copied())?], shape) {
+        ("translating", None) => Ok(Robot::point(NAME)),
+        (_, None) => Err(Error::input("a robot that turns needs a `radius` or a `footprint`")),
+        ("translating", Some(shape)) => Ok(Robot::translating(NAME, shape)),
+        ("rigid", Some(shape)) => Ok(Robot::rigid(NAME, shape)),
+        ("differential", Some(shape)) => Ok(Robot::differential(NAME, shape)),
+        (_, Some(shape)) => match options.wheelbase.zip(options.max_steer) {
+            Some((wheelbase, max_steer)) => Ok(Robot::car(NAME, shape, wheelbase, max_steer)),
+            None => Err(Error::input("a car needs the option `wheelbase` and the option `max_steer`")),
+        },
+    }
 }

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use crate::base::declared::{self, Range, options};
-use crate::model::numbers;
+use crate::model::{RobotModel, SPEED_MASK_TYPES, numbers};
 use crate::{Error, Result, Scene, SceneBuilder};
 
 /// The options that apply to a world without robots.
@@ -12,6 +12,10 @@ pub(crate) const WORLD_GROUP: &str = "World";
 pub(crate) const ROBOT_GROUP: &str = "Robot";
 
 const NOT_NEGATIVE: Range = Range::AtLeast(0.0);
+const POSITIVE: Range = Range::Above(0.0);
+
+/// The kinds of robot that options can put on a bare map.
+pub(super) const KINDS: &[&str] = &["translating", "rigid", "differential", "car"];
 
 options! {
     /// What a bare map lacks, or what replaces a scene file's own values.
@@ -23,8 +27,9 @@ options! {
         start: Option<Vec<f64>> = None, value_name("X,Y[,...]");
         /// Where the robot must end.
         goal: Option<Vec<f64>> = None, value_name("X,Y[,...]");
-        /// How far from its goal each robot may end: metres and radians, or for an arm one number or one for each joint.
-        goal_tolerance: Option<Vec<f64>> = None, value_name("METRES,RADIANS");
+        /// How far from its goal each robot may end: metres, and radians for its heading, which are 0 if left out. For
+        /// an arm, one number or one for each joint.
+        goal_tolerance: Option<Vec<f64>> = None, value_name("METRES[,RADIANS]");
         /// Drops the points of clouds that lie this near a robot at its start.
         self_filter: Option<f64> = None, value_name("METRES");
         /// Lets bodies that overlap no deeper than this at the start part. They are checked from then on.
@@ -33,9 +38,26 @@ options! {
         radius: Option<f64> = None, value_name("METRES"), range(NOT_NEGATIVE);
         /// What the robot on a bare map is. One that turns has an angle after x and y. By default `translating`, or
         /// `rigid` with a footprint.
-        kind: Option<String> = None, value_name("KIND"), choices(&["translating", "rigid", "differential"]);
+        kind: Option<String> = None, value_name("KIND"), choices(KINDS);
         /// The corners of the outline of the robot on a bare map, as Nav2 writes them.
         footprint: Option<Vec<[f64; 2]>> = None, value_name("[[X,Y],...]");
+        /// The distance between the axles of a car on a bare map. Its pose is the centre of its rear axle.
+        wheelbase: Option<f64> = None, value_name("METRES"), range(POSITIVE);
+        /// The largest steering angle of a car on a bare map.
+        max_steer: Option<f64> = None, value_name("RADIANS"), range(POSITIVE);
+        /// How fast a car's steering angle may change in a trajectory, in rad/s. By default 0.5.
+        max_steer_rate: Option<f64> = None, value_name("RATE"), range(POSITIVE);
+        /// How fast a differential drive's turn rate may change in a trajectory, in rad/s². By default 2.
+        max_turn_acceleration: Option<f64> = None, value_name("RATE"), range(POSITIVE);
+        /// Nav2's speed mask: a ROS map whose cells limit the speed of trajectories to base + multiplier × value.
+        speed_mask: Option<PathBuf> = None, value_name("MASK.yaml");
+        /// Whether the speed mask's limits are in per cent of the top speed or in m/s: Nav2's `type` 1 or 2. By default
+        /// `percent`.
+        speed_mask_type: Option<String> = None, value_name("TYPE"), choices(SPEED_MASK_TYPES);
+        /// The speed mask's base. By default 100.
+        speed_mask_base: Option<f64> = None, value_name("BASE");
+        /// The speed mask's multiplier. By default -1.
+        speed_mask_multiplier: Option<f64> = None, value_name("FACTOR");
         /// The least distance to keep from obstacles.
         margin: Option<f64> = None, value_name("METRES"), range(NOT_NEGATIVE);
         /// Takes this many rows of a Moving AI scenario (`.scen`), from the first, as agents that share its map.
@@ -61,7 +83,7 @@ options! {
         clearance: Option<f64> = None, value_name("METRES"), range(NOT_NEGATIVE), group(ROBOT_GROUP);
         /// The side of a bare image's pixel or an array's cell, 1 by default. For any other input, the cell size of the
         /// fields.
-        resolution: Option<f64> = None, value_name("METRES"), range(Range::Above(0.0)), group(WORLD_GROUP);
+        resolution: Option<f64> = None, value_name("METRES"), range(POSITIVE), group(WORLD_GROUP);
         /// Whether robots may enter the unknown space of a ROS map, an image or an octomap. By default it is blocked,
         /// except that an octomap's is free for an arm.
         unknown_is_free: Option<bool> = None,
@@ -94,6 +116,18 @@ impl LoadOptions {
             let mut robots = scene.robots.iter_mut().filter(|robot| robot.object.is_none());
             robots.try_for_each(|robot| robot.set_goal_tolerance(tolerance))?;
         }
+        if let Some(limit) = self.max_turn_acceleration {
+            let limit = numbers::positive("max_turn_acceleration", limit)?;
+            for robot in wheeled(scene, true, "the option `max_turn_acceleration` applies to a differential drive")? {
+                robot.set_max_turn_acceleration(limit);
+            }
+        }
+        if let Some(limit) = self.max_steer_rate {
+            let limit = numbers::positive("max_steer_rate", limit)?;
+            for robot in wheeled(scene, false, "the option `max_steer_rate` applies to a car")? {
+                robot.max_steer_rate = Some(limit);
+            }
+        }
         if let Some(frame) = &self.frame {
             scene.name_frame(frame)?;
         }
@@ -119,4 +153,11 @@ impl LoadOptions {
         }
         Ok(())
     }
+}
+
+/// The scene's differential drives if they must be able to `spin`, and else its cars. With none, the `rule` is an error.
+fn wheeled<'a>(scene: &'a mut Scene, spin: bool, rule: &str) -> Result<Vec<&'a mut RobotModel>> {
+    let is_wanted = |robot: &&mut RobotModel| robot.as_car().is_some_and(|car| car.spins() == spin);
+    let robots = Vec::from_iter(scene.robots.iter_mut().filter(is_wanted));
+    if robots.is_empty() { Err(Error::input(format!("{rule}, and the scene has none"))) } else { Ok(robots) }
 }

@@ -8,6 +8,8 @@ use crate::{Error, Result};
 
 /// The most by which rounding changes the [`area_checksum`] of an outline of size 1.
 const CHECKSUM_TOLERANCE: f64 = 1e-11;
+/// The most area that rounding gives to corners on one line, for an outline of size 1.
+const AREA_ROUNDING: f64 = 1e-14;
 
 /// Twice the signed area of the triangle: positive if it turns left at `b`.
 fn twice_signed_area(a: &Vec3, b: &Vec3, c: &Vec3) -> f64 {
@@ -31,7 +33,8 @@ pub(crate) fn simple(corners: &[[f64; 2]]) -> Result<Vec<Vec3>> {
         )));
     }
     let area: f64 = ring[1..].windows(2).map(|edge| twice_signed_area(&ring[0], &edge[0], &edge[1])).sum();
-    if area == 0.0 {
+    let size = ring.iter().map(|corner| (corner - ring[0]).norm()).fold(0.0, f64::max);
+    if area.abs() <= AREA_ROUNDING * size * size {
         return Err(Error::input("the polygon has no area; for a thin wall use a capsule or a box"));
     }
     if area < 0.0 {
@@ -39,7 +42,6 @@ pub(crate) fn simple(corners: &[[f64; 2]]) -> Result<Vec<Vec3>> {
     }
     // Edges may touch at a corner, as around a keyhole. If they cross there, one part winds the other way, and the
     // convex parts no longer add up to the outline.
-    let size = ring.iter().map(|corner| (corner - ring[0]).norm()).fold(0.0, f64::max);
     let checksum =
         |outline: &[Vec3]| area_checksum(&Vec::from_iter(outline.iter().map(|corner| (corner - ring[0]) / size)));
     if (convex_parts(&ring).iter().map(|part| checksum(part)).sum::<f64>() - checksum(&ring)).abs() > CHECKSUM_TOLERANCE

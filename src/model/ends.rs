@@ -242,6 +242,7 @@ impl RobotModel {
     }
 
     /// Sets the goal's tolerance: metres and radians for a mobile body, and one value or one each for an arm's joints.
+    /// With metres alone, a heading that the goal gives must be met exactly.
     pub fn set_goal_tolerance(&mut self, values: &[f64]) -> Result<()> {
         const KEY: &str = "goal_tolerance";
         values.iter().try_for_each(|&value| numbers::not_negative(KEY, value).map(drop))?;
@@ -255,9 +256,9 @@ impl RobotModel {
                 GoalTolerance::Joints(each.iter().map(|&own| [own; 2]).collect())
             }
             (RobotKind::Arm, _) => return Err(Error::input(format!("an arm's `{KEY}` needs one number or {count}"))),
-            (RobotKind::Translating, &[metres]) => GoalTolerance::Pose { metres, radians: 0.0 },
+            (_, &[metres]) => GoalTolerance::Pose { metres, radians: 0.0 },
             (_, &[metres, radians]) => GoalTolerance::Pose { metres, radians },
-            _ => return Err(Error::input(format!("`{KEY}` needs [metres, radians]"))),
+            _ => return Err(Error::input(format!("`{KEY}` needs metres, or [metres, radians]"))),
         };
         Ok(())
     }

@@ -49,6 +49,11 @@ impl Dof {
 }
 
 impl RobotModel {
+    /// Gives the heading of a differential drive its own acceleration limit, in rad/s².
+    pub fn set_max_turn_acceleration(&mut self, limit: f64) {
+        self.dofs[2].edit_limits(|sources| sources.own.acceleration = Some(limit));
+    }
+
     /// A warning that names the joints whose velocity limit is the default, if there are any.
     pub fn default_velocity_warning(&self) -> Option<String> {
         let unlimited = self.dofs.iter().filter(|dof| dof.limit_sources.own.velocity.is_none());

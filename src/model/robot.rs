@@ -136,6 +136,8 @@ pub(crate) struct RobotModel {
     pub approach: Option<Vec3>,
     pub point_speed: Option<PointSpeed>,
     pub start_rates: StartRates,
+    /// For a car, the limit on the rate of its steering angle in rad/s, if the user set one.
+    pub max_steer_rate: Option<f64>,
     /// As the user gave it: positive, and the higher goes first. Robots with none count as 1.
     pub priority: Option<f64>,
     /// Set for a mobile body that does not move by itself. Objects come after all robots.

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{RobotKind, RobotModel, TaskGoal, Track};
+use super::{RobotKind, RobotModel, SpeedMask, TaskGoal, Track};
 use crate::geometry::{Dims, Grid, Map, Solid, Transform, Vec3, apply};
 
 /// A scene that lies more than this many times its own size from the user's origin is recentred on an origin of its
@@ -71,6 +71,8 @@ pub(crate) struct World {
     /// None only where every robot is an arm on a fixed base.
     pub bounds: Option<Bounds>,
     pub map: Option<Arc<Map>>,
+    /// Limits the speed of trajectories, and has no effect on paths.
+    pub speed_mask: Option<SpeedMask>,
     pub obstacles: Vec<StaticObstacle>,
     /// The obstacles that move.
     pub movers: Vec<Mover>,

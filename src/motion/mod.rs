@@ -6,6 +6,7 @@ mod options;
 mod point;
 mod schedule;
 mod speed_profile;
+mod speed_zones;
 mod spline;
 mod time_parameterization;
 mod timer;

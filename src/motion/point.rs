@@ -20,7 +20,8 @@ pub struct TrajectoryPoint {
     pub positions: Vec<f64>,
     /// Each joint's velocity.
     pub velocities: Vec<f64>,
-    /// Each joint's acceleration, which changes linearly until the next point.
+    /// Each joint's acceleration, which changes linearly until the next point. With a car or a differential drive in the
+    /// scene, the acceleration along the path is constant until the next point instead.
     pub accelerations: Vec<f64>,
     /// For a lone car or differential drive, its speed forwards. Its turn rate is the last of the velocities.
     pub speed: Option<f64>,

@@ -1,4 +1,4 @@
-//! What the two ways of timing a route have in common: splines for arms and free bodies, and arcs for cars.
+//! What the two ways of timing a route have in common: splines for arms and free bodies, and clothoids for cars.
 
 use super::point::TrajectoryPoint;
 use super::schedule::Waypoint;

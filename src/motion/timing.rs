@@ -3,6 +3,7 @@
 use super::options::TrajectoryOptions;
 use super::point::{TrajectoryPoint, chords};
 use super::schedule::{Waypoint, least_time, subdivided};
+use super::speed_zones;
 use super::spline::Filter;
 use super::time_parameterization::{Parameterizer, Phase, allowed};
 use super::timer::{Timer, refuse};
@@ -104,10 +105,16 @@ impl<'a> SplineTimer<'a> {
                 system.dofs[dof].name
             ));
         }
+        speed_zones::ensure_start_is_slow_enough(system)?;
         let verifier = Verifier::for_trajectory(system, deadline);
         let route = subdivided(system, route, turns);
         let mut timer = Self { system, verifier, accelerations, filter, route, blends: Vec::new(), start, entry: 0.0 };
         let may_turn = timer.lead_in(may_skip)?;
+        if system.world.speed_mask.is_some() {
+            // A braking leg stays whole, since the corner at its end needs its length.
+            let (braking, rest) = timer.route.split_at(usize::from(timer.entry > 0.0));
+            timer.route = [braking, &speed_zones::slowed(system, rest, filter.span())].concat();
+        }
         let points = timer.round_corners(may_turn)?;
         Ok((timer, points))
     }
@@ -142,6 +149,12 @@ impl<'a> SplineTimer<'a> {
             {
                 continue;
             }
+            let entry = least_time(self.system, &here, &stop) / (room * braking);
+            let pace =
+                speed_zones::paces(self.system, [&here, &stop], self.filter.span()).into_iter().fold(1.0, f64::min);
+            if may_turn && entry > pace + 1e-9 {
+                continue;
+            }
             let mut joins = 0;
             let farthest = if may_skip { 2 } else { 1 };
             for at in (1..route.len().min(farthest + 1)).take_while(|&at| route[at - 1].pause == 0.0) {
@@ -149,8 +162,9 @@ impl<'a> SplineTimer<'a> {
                     joins = at;
                 }
             }
-            self.entry = least_time(self.system, &here, &stop) / (room * braking);
-            let braking_leg = [here, stop].map(|q| Waypoint { q, pace: 1.0, arrival: 0.0, departure: 0.0, pause: 0.0 });
+            self.entry = entry;
+            let pace = pace.max(entry).min(1.0);
+            let braking_leg = [here, stop].map(|q| Waypoint { q, pace, arrival: 0.0, departure: 0.0, pause: 0.0 });
             let mut whole = [&braking_leg[..], &route[joins..]].concat();
             whole[2].pace = route[1..=joins].iter().map(|waypoint| waypoint.pace).fold(next.pace, f64::min);
             whole.dedup_by(|a, b| a.q == b.q);
@@ -224,6 +238,9 @@ impl Timer for SplineTimer<'_> {
     }
 
     fn fault(&self, points: &[TrajectoryPoint]) -> Result<Option<Fault>> {
+        if let Some(fault) = speed_zones::first_fault(self.system, points) {
+            return Ok(Some(fault));
+        }
         if let Some(fault) = first_fault(&self.verifier, &chords(self.system, points))? {
             return Ok(Some(fault));
         }

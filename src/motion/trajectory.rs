@@ -17,6 +17,9 @@ use crate::{Error, Plan, Result, Scene, Status};
 const FINE_PERIOD: f64 = 1e-3;
 
 /// A verified motion from the robots' state at the start to rest, within the limits on speed, acceleration and jerk.
+///
+/// Mobile robots keep the scene's [speed mask](crate::SceneBuilder::speed_mask). The turn rate and the steering angle of a
+/// differential drive or a car are continuous, so its path is smoothed, and may lie some centimetres beside the plan's.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Trajectory {
@@ -123,11 +126,7 @@ impl Request<'_> {
     fn along_arcs(&self, system: &System, on_arcs: &System, timeline: &Timeline) -> Result<Vec<TrajectoryPoint>> {
         let route = self.route(on_arcs, &timeline.on_arcs(on_arcs));
         let time = |route: &[Waypoint]| {
-            let timer = DrivingTimer::new(system, on_arcs, route.to_vec(), self.options, self.deadline.clone());
-            match timer.section(0, timer.route().len() - 1)? {
-                Some(points) => proven(&timer, points).map(|points| (timer, points)),
-                None => refuse("the robot starts too fast to follow this path, or in the other gear"),
-            }
+            DrivingTimer::new([system, on_arcs], route, self.options, self.has_callers_times, &self.deadline)
         };
         self.among_movers(on_arcs, &route, time)
     }

@@ -89,6 +89,24 @@ impl MapFormat {
             Self::Voxels => voxels::moving_ai(path),
             Self::Array => voxels::array(path).map(sized),
         };
-        map.map_err(|error| error.in_file(path))
+        let mut map = map.map_err(|error| error.in_file(path))?;
+        // Nothing in a speed mask's file says what it is, but Nav2's own have the word in their names.
+        let name = path.file_name().unwrap_or_default().to_string_lossy();
+        if self == Self::Ros && name.to_lowercase().contains("speed") {
+            map.warnings.push(format!(
+                "`{name}` is read as obstacles and costs, and limits no speed; if it is a speed mask, give it as `speed_mask`"
+            ));
+        }
+        Ok(map)
     }
+}
+
+/// Reads a speed mask that is in a scene's `frame`, and adds its files to `sources`.
+pub(super) fn read_speed_mask(path: &Path, frame: Option<&str>, sources: &mut Vec<PathBuf>) -> Result<OccupancyGrid> {
+    if MapFormat::of(path) != Some(MapFormat::Ros) {
+        return Err(Error::input("a speed mask must be a ROS map (.yaml)").in_file(path));
+    }
+    sources.push(path.to_owned());
+    let options = LoadOptions { frame: frame.map(String::from), ..LoadOptions::default() };
+    MapFormat::Ros.read(path, &options, sources)
 }

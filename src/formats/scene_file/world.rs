@@ -9,7 +9,7 @@ use crate::{Error, Obstacle, OccupancyGrid, Result, SceneBuilder};
 
 /// The scene with its bounds or its map, and as yet no obstacles or robots. Sets `context.spatial`.
 pub(super) fn read(root: &Table, options: &LoadOptions, context: &mut Context) -> Result<SceneBuilder> {
-    let known = keys::known::<SceneBuilder>(&["bounds", "map"]);
+    let known = keys::known::<SceneBuilder>(&["bounds", "map", "speed_mask"]);
     let table = root.optional("world", |value| value.table()?.only(&known))?;
     let get = |key: &str| table.and_then(|table| table.get(key));
     let mut builder = table.iter().try_fold(SceneBuilder::new(), |builder, table| keys::read(table, builder))?;
@@ -55,7 +55,10 @@ pub(super) fn read(root: &Table, options: &LoadOptions, context: &mut Context) -
         let cause = "`unknown` applies to a ROS map, an image or an octomap, and this world has no unknown cells";
         return Err(get("unknown").map_or_else(|| Error::input(cause), |value| value.error(cause)));
     }
-    Ok(builder)
+    let Some(name) = get("speed_mask") else { return Ok(builder) };
+    let path = files::beside(context.file, name.text()?);
+    let mask = maps::read_speed_mask(&path, options.frame.as_deref(), context.sources);
+    Ok(builder.speed_mask(mask.map_err(|error| name.error(format!("cannot read the speed mask {error}")))?))
 }
 
 /// Reads one layer of the map.

@@ -10,7 +10,7 @@ use super::robot::Robot;
 use crate::Result;
 use crate::base::declared::{Kinds, keys};
 use crate::geometry::{Form, Vec3};
-use crate::model::{Bounds, Goal, RobotModel, Scene, Task, World, numbers};
+use crate::model::{Bounds, Goal, RobotModel, SPEED_MASK_TYPES, Scene, SpeedScale, Task, World, numbers};
 
 /// In cells. Discs of this radius collide only where agents share a cell or swap places: an agent that follows another
 /// round a corner stays √½ away from it, which is more than two radii.
@@ -29,6 +29,7 @@ keys! {
         structured {
             bounds: Option<[Vec<f64>; 2]>,
             map: Option<OccupancyGrid>,
+            speed_mask: Option<OccupancyGrid>,
             obstacles: Vec<Obstacle>,
             robots: Vec<Robot>,
             objects: Vec<Object>,
@@ -56,6 +57,13 @@ keys! {
             /// Lets a robot move out of an obstacle that it overlaps at the start by at most this many metres. Once
             /// apart, the two are checked as usual.
             allow_start_contact: f64, must_be(numbers::not_negative);
+            /// Whether the limits of the speed mask are in per cent of a robot's top speed or in m/s: Nav2's `type` 1 or
+            /// 2. `percent` by default.
+            speed_mask_type: String, choices(SPEED_MASK_TYPES);
+            /// A cell of the speed mask has the limit base + multiplier × value. 100 by default.
+            speed_mask_base: f64, must_be(numbers::finite);
+            /// What each unit of a cell's value adds to the limit of the speed mask. -1 by default.
+            speed_mask_multiplier: f64, must_be(numbers::finite);
         }
     }
 }
@@ -80,6 +88,14 @@ impl SceneBuilder {
     /// A map, in place of bounds. Obstacles add to it.
     pub fn map(self, map: OccupancyGrid) -> Self {
         Self { map: Some(map), ..self }
+    }
+
+    /// A speed mask, as Nav2's speed filter takes it: a map of any origin and resolution whose cells limit the speed of
+    /// mobile robots' [trajectories](crate::Trajectory). It blocks nothing, and has no effect on paths.
+    ///
+    /// A cell's value is its cost in per cent, or 100 if it is blocked. Free and unknown cells set no limit.
+    pub fn speed_mask(self, mask: OccupancyGrid) -> Self {
+        Self { speed_mask: Some(mask), ..self }
     }
 
     /// Adds an obstacle.
@@ -132,7 +148,7 @@ impl SceneBuilder {
         self.ensure_distinct_names()?;
         self.ensure_agents_are_alone()?;
         check_keys(&self, if self.agents.is_empty() { "robots" } else { "agents" })?;
-        let mut warnings = Vec::new();
+        let mut warnings = self.map.as_ref().map(|map| map.warnings.clone()).unwrap_or_default();
         let mut world = self.take_world()?;
         let site = &mut Site { world: &world, warnings: &mut warnings };
 
@@ -167,7 +183,20 @@ impl SceneBuilder {
                 scene.admit_frame(&format!("the obstacle `{}`", obstacle.name), frame)?;
             }
         }
+        self.add_speed_mask(&mut scene).at("world")?;
         Ok(scene)
+    }
+
+    fn add_speed_mask(&self, scene: &mut Scene) -> Checked<()> {
+        let keys = [
+            ("speed_mask", self.speed_mask.is_some()),
+            ("speed_mask_type", self.speed_mask_type.is_some()),
+            ("speed_mask_base", self.speed_mask_base.is_some()),
+            ("speed_mask_multiplier", self.speed_mask_multiplier.is_some()),
+        ];
+        let Some((key, _)) = keys.into_iter().find(|(_, is_given)| *is_given) else { return Ok(()) };
+        let scale = SpeedScale::new(self.speed_mask_type.as_deref(), self.speed_mask_base, self.speed_mask_multiplier);
+        scale.and_then(|scale| scene.set_speed_mask(self.speed_mask.as_ref(), scale)).at(key)
     }
 
     /// The robots and the objects, each with the key of its list and its index there.

@@ -19,7 +19,9 @@ pub struct OccupancyGrid {
     origin: Pose,
     resolution: f64,
     y_down: bool,
-    frame: Option<String>,
+    pub(super) frame: Option<String>,
+    /// What a scene should warn of if it has this grid as its map, or as a layer of it.
+    pub(crate) warnings: Vec<String>,
 }
 
 impl OccupancyGrid {
@@ -41,6 +43,7 @@ impl OccupancyGrid {
             resolution: 1.0,
             y_down: false,
             frame: None,
+            warnings: Vec::new(),
         }
     }
 
@@ -157,6 +160,7 @@ impl OccupancyGrid {
                 }
             }
         }
+        self.warnings.extend_from_slice(&layer.warnings);
         self.frame = self.frame.or_else(|| layer.frame.clone());
         Ok(self)
     }
@@ -166,8 +170,20 @@ impl OccupancyGrid {
         Self { blocked: self.occupied.unwrap_or(self.blocked), occupied: None, ..self }
     }
 
+    /// Each cell's value as ROS's map server publishes it, from 0 for free to 100 for occupied, but 0 if it is unknown.
+    pub(super) fn values(&self) -> Vec<u8> {
+        let dims = self.blocked.dims();
+        let occupied = self.occupied.as_ref().unwrap_or(&self.blocked);
+        let value = |cell: Cell| match &self.costs {
+            _ if occupied.get(cell) => 100,
+            Some(costs) if !self.blocked.get(cell) => costs[dims.index(cell)],
+            _ => 0,
+        };
+        (0..dims.cells()).map(|index| value(dims.cell(index))).collect()
+    }
+
     /// Where the map's cells lie, in the user's coordinates.
-    fn grid(&self) -> Result<Grid> {
+    pub(super) fn grid(&self) -> Result<Grid> {
         let dims = self.blocked.dims();
         Ok(Grid {
             dims,

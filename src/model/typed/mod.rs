@@ -15,6 +15,7 @@ mod refusal;
 mod robot;
 mod robot_model;
 mod shape;
+mod speed_mask;
 mod target;
 
 pub use arm::Link;

@@ -17,6 +17,7 @@ pub(crate) const MOBILE: Kinds = Kinds {
 const TURNING_ON_THE_SPOT: Kinds =
     Kinds { names: &["rigid", "differential"], description: "a rigid body or a differential drive" };
 const WHEELED: Kinds = Kinds { names: &["car", "differential"], description: "a car or a differential drive" };
+const DIFFERENTIAL_DRIVES: Kinds = Kinds { names: &["differential"], description: "a differential drive" };
 pub(crate) const CARS: Kinds = Kinds { names: &["car"], description: "a car" };
 pub(crate) const ARMS: Kinds = Kinds { names: &["arm", "urdf"], description: "an arm" };
 pub(super) const URDF_ARMS: Kinds = Kinds { names: &["urdf"], description: "an arm with a `urdf`" };
@@ -77,8 +78,8 @@ keys! {
             pub(super) held_joints: Vec<(String, f64)>,
         }
         pub(super) keys {
-            /// How far from its goal configuration the robot may end: `[metres, radians]` for a mobile body, and for an
-            /// arm one number or one for each joint.
+            /// How far from its goal configuration the robot may end: `[metres, radians]` for a mobile body, or metres
+            /// alone, which leaves no tolerance for its heading. For an arm, one number or one for each joint.
             goal_tolerance: OneOrMany;
             /// The velocity of each value of the configuration at the start. A [`Trajectory`](crate::Trajectory) begins
             /// with it.
@@ -90,6 +91,11 @@ keys! {
             max_speed: f64, must_be(positive), only_for(MOBILE);
             /// How fast a rigid body or a differential drive may turn. 1 rad/s by default.
             max_turn_rate: f64, must_be(positive), only_for(TURNING_ON_THE_SPOT);
+            /// How fast a differential drive's turn rate may change in a trajectory, in rad/s². A lower
+            /// `max_acceleration` for its angle applies too. By default twice its `max_turn_rate`, and at most 2.
+            max_turn_acceleration: f64, must_be(positive), only_for(DIFFERENTIAL_DRIVES);
+            /// How fast a car's steering angle may change in a trajectory. 0.5 rad/s by default.
+            max_steer_rate: f64, must_be(positive), only_for(CARS);
             /// One acceleration limit for all values of the configuration, for timed trajectories. A joint's own limit
             /// applies if it is lower.
             max_acceleration: OneOrMany {

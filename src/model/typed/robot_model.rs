@@ -131,6 +131,10 @@ impl Robot {
         }
         set_rate_limits("max_acceleration", &self.max_acceleration, &mut robot, |rates| &mut rates.acceleration)?;
         set_rate_limits("max_jerk", &self.max_jerk, &mut robot, |rates| &mut rates.jerk)?;
+        if let Some(limit) = self.max_turn_acceleration {
+            robot.set_max_turn_acceleration(limit);
+        }
+        robot.max_steer_rate = self.max_steer_rate;
         robot.priority = self.priority;
         Ok(robot)
     }
