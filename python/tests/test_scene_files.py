@@ -183,3 +183,16 @@ def test_python_says_each_declared_key_as_a_file_does(part, key):
     # The native code reads the field, and names it if it has the wrong type.
     with pytest.raises((TypeError, ValueError), match=f"`{name}`"):
         every_part(part, {name: object()})
+
+
+def test_a_speed_mask_from_a_file_or_a_grid(planner, tmp_path):
+    (tmp_path / "mask.pgm").write_bytes(b"P5\n3 1\n255\n" + bytes([0, 60, 0]))
+    (tmp_path / "mask.yaml").write_text("image: mask.pgm\nmode: raw\nresolution: 3\norigin: [0, 0, 0]")
+    grid = wf.OccupancyGrid(np.zeros((1, 3)), costs=[[0, 0.6, 0]], resolution=3)
+    drive = wf.Robot("r", "differential", shape=wf.Shape.circle(0.2), start=[1, 1, 0], goal=[8, 1, 0])
+    for mask in (tmp_path / "mask.yaml", grid):
+        scene = wf.Scene(bounds=[[0, 0], [9, 3]], robots=[drive], speed_mask=mask, speed_mask_base=90)
+        trajectory = planner.plan(pickle.loads(pickle.dumps(scene)), time_limit=120).trajectory()
+        inside = np.abs(trajectory.positions[:, 0] - 4.5) < 1.5
+        assert trajectory.velocities[inside, 0].max() == pytest.approx(0.3)
+        assert trajectory.velocities[:, 0].max() == pytest.approx(1)

@@ -8,6 +8,8 @@ use crate::{Fault, Result};
 
 /// A speed may pass its limit by this share, which is rounding.
 const ROUNDING: f64 = 1e-9;
+/// The most parts that one leg is cut into, which bounds the memory. Longer parts only make the robot slow down sooner.
+const MAX_PARTS: f64 = 1e6;
 
 /// The lowest and the highest limit on a robot's speed within `padding` metres of a short straight step, in m/s. They are
 /// infinite where there is no limit.
@@ -46,13 +48,14 @@ pub(super) fn first_fault(system: &System, points: &[TrajectoryPoint]) -> Option
     })
 }
 
-/// The share of full speed that the mask allows on each of a straight leg's equal parts, which are at most a cell long.
+/// The share of full speed that the mask allows on each of a straight leg's equal parts, which are about a cell long.
 /// A limit applies as far around its cell as a robot gets in `lead` seconds.
 pub(super) fn paces(system: &System, [from, to]: [&[f64]; 2], lead: f64) -> Vec<f64> {
     let Some(mask) = &system.world.speed_mask else { return vec![1.0] };
     let lengths =
         Vec::from_iter(system.split(from).zip(system.split(to)).map(|((robot, from), (_, to))| robot.length(from, to)));
-    let parts = (lengths.iter().fold(0.0, |most, length| length.max(most)) / mask.grid.cell).ceil().max(1.0);
+    let parts =
+        (lengths.iter().fold(0.0, |most, length| length.max(most)) / mask.grid.cell).ceil().clamp(1.0, MAX_PARTS);
     let time = least_time(system, from, to);
     let pace = |part: u32| {
         let [begin, end] = [part, part + 1].map(|cut| system.interpolate(from, to, f64::from(cut) / parts));

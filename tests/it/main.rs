@@ -16,6 +16,7 @@ mod cli;
 mod device;
 mod differential;
 mod differential_motions;
+mod driving;
 mod ends;
 #[cfg(feature = "cli")]
 mod gltf;
@@ -60,6 +61,7 @@ mod replanning;
 mod reversals;
 mod robots;
 mod scene_files;
+mod speed_masks;
 mod spoiled;
 mod spoiled_binary;
 mod stored;

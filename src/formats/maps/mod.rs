@@ -92,7 +92,8 @@ impl MapFormat {
         let mut map = map.map_err(|error| error.in_file(path))?;
         // Nothing in a speed mask's file says what it is, but Nav2's own have the word in their names.
         let name = path.file_name().unwrap_or_default().to_string_lossy();
-        if self == Self::Ros && name.to_lowercase().contains("speed") {
+        let has_the_word = name.split(|c: char| !c.is_alphabetic()).any(|word| word.eq_ignore_ascii_case("speed"));
+        if self == Self::Ros && has_the_word {
             map.warnings.push(format!(
                 "`{name}` is read as obstacles and costs, and limits no speed; if it is a speed mask, give it as `speed_mask`"
             ));

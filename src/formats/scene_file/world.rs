@@ -41,9 +41,9 @@ pub(super) fn read(root: &Table, options: &LoadOptions, context: &mut Context) -
             let [low, high] = bounds.array("[[least x, least y], [greatest x, greatest y]], with z in space")?;
             let low = low.vector()?;
             context.spatial = low.len() == 3;
-            let builder = builder.bounds(low, high.vector()?);
+            let high = high.vector()?;
             // The bounds decide how all shapes are read, so their faults come first.
-            bounds.blame(builder.clone().build()).map(|_| builder)
+            bounds.blame(SceneBuilder::new().bounds(&low, &high).build()).map(|_| builder.bounds(low, high))
         }
         (None, None) => {
             context.spatial = root.tables("robot")?.iter().any(|robot| robot.get("urdf").is_some());

@@ -49,7 +49,7 @@ impl<'a> Course<'a> {
         [keeps_times, swings_out]: [bool; 2],
         deadline: Deadline,
     ) -> Result<Option<Self>> {
-        let route = leg::regular(system, route);
+        let route = leg::regular(system, route)?;
         let legs = Vec::from_iter(route.windows(2).map(|ends| Leg::new(system, &ends[0], &ends[1], keeps_times)));
         let mut marks = vec![0.0];
         let mut stops = vec![true; route.len()];

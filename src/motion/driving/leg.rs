@@ -1,8 +1,10 @@
 //! What the robots do between two waypoints.
 
 use super::clothoid::Clothoid;
+use crate::Result;
 use crate::model::{RobotModel, System};
 use crate::motion::schedule::{Waypoint, least_time, subdivided};
+use crate::motion::speed_profile::ensure_few_enough;
 use crate::verify::steering::{LONGEST_STEP, gear};
 
 /// A step that is shorter than this many metres is a turn on the spot.
@@ -28,21 +30,25 @@ pub(super) fn arc(robot: &RobotModel, from: &[f64], to: &[f64]) -> Option<Clotho
 }
 
 /// The `route` with no waypoint twice in a row, and with every arc short.
-pub(super) fn regular(system: &System, mut route: Vec<Waypoint>) -> Vec<Waypoint> {
+pub(super) fn regular(system: &System, mut route: Vec<Waypoint>) -> Result<Vec<Waypoint>> {
+    let mut total = 0.0;
     route.dedup_by(|next, last| {
-        let is_same = Leg::new(system, last, next, false).length <= NO_LENGTH;
+        let length = Leg::new(system, last, next, false).length;
+        total += length;
+        let is_same = length <= NO_LENGTH;
         if is_same {
             (last.departure, last.pause) = (next.departure, last.pause + next.pause);
         }
         is_same
     });
-    subdivided(system, &route, |from, to| {
+    ensure_few_enough(total / LONGEST_STEP, system.dofs.len())?;
+    Ok(subdivided(system, &route, |from, to| {
         let parts = system.split(from).zip(system.split(to)).filter_map(|((robot, from), (_, to))| {
             let turn = arc(robot, from, to).map(|arc| arc.length * arc.curvature.abs())?;
             Some((robot.length(from, to) / (STEP_ROUNDING * LONGEST_STEP)).max(turn / MAX_ARC_TURN))
         });
         parts.fold(1.0, f64::max)
-    })
+    }))
 }
 
 pub(super) struct Leg {

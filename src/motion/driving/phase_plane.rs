@@ -21,13 +21,15 @@ pub(super) struct Step {
     pub span: [f64; 2],
     top_speed: f64,
     cornering_speed: f64,
+    planned_speed: f64,
     bands: Vec<Band>,
 }
 
 impl Step {
     /// A step with no limits.
     pub fn new(span: [f64; 2]) -> Self {
-        Self { span, top_speed: f64::INFINITY, cornering_speed: f64::INFINITY, bands: Vec::new() }
+        let unlimited = f64::INFINITY;
+        Self { span, top_speed: unlimited, cornering_speed: unlimited, planned_speed: unlimited, bands: Vec::new() }
     }
 
     pub fn length(&self) -> f64 {
@@ -42,6 +44,11 @@ impl Step {
     /// Limits the plain, unsquared speed for a reason that depends on the path's shape.
     pub fn limit_cornering(&mut self, speed: f64) {
         self.cornering_speed = self.cornering_speed.min(speed * speed);
+    }
+
+    /// Limits the plain, unsquared speed to the plan's own. A faster start is no error, and brakes down to it.
+    pub fn limit_pace(&mut self, speed: f64) {
+        self.planned_speed = self.planned_speed.min(speed * speed);
     }
 
     /// Limits the acceleration of a value whose rate per unit of distance goes linearly between these `rates`.
@@ -67,10 +74,11 @@ impl Step {
 }
 
 /// The highest speed at each step's entry from which the rest can be driven with a `share` of the limits, and then 0.
-fn controllable(steps: &[Step], share: f64) -> Vec<f64> {
+fn controllable(steps: &[Step], share: f64, keeps_pace: bool) -> Vec<f64> {
     let mut speeds = vec![0.0_f64; steps.len() + 1];
     for (index, step) in steps.iter().enumerate().rev() {
-        let top = step.top_speed.min(share * step.cornering_speed);
+        let planned = if keeps_pace { step.planned_speed } else { f64::INFINITY };
+        let top = step.top_speed.min(share * step.cornering_speed).min(planned);
         let exit = speeds[index + 1].min(top);
         let braking = step.bands.iter().filter(|band| band.entry < 0.0);
         speeds[index] = braking.map(|band| (share * band.limit + band.exit * exit) / -band.entry).fold(top, f64::min);
@@ -81,11 +89,11 @@ fn controllable(steps: &[Step], share: f64) -> Vec<f64> {
 
 /// The speeds at the ends of the steps, from `entry` to rest. None if the entry is too fast.
 pub(super) fn squared_speeds(steps: &[Step], entry: f64) -> Option<Vec<f64>> {
-    let highest = controllable(steps, 1.0);
+    let highest = controllable(steps, 1.0, false);
     if entry > highest[0] * (1.0 + ROUNDING) {
         return None;
     }
-    let mut speeds = if entry > 0.0 { controllable(steps, RESERVE) } else { highest.clone() };
+    let mut speeds = controllable(steps, if entry > 0.0 { RESERVE } else { 1.0 }, true);
     speeds[0] = entry.min(highest[0]);
     for (index, step) in steps.iter().enumerate() {
         let [low, high] = step.exit_range(speeds[index]);

@@ -15,7 +15,7 @@ use super::regulator::{self, CURVATURE, Control, HEADING, OFFSET, Stage, State};
 const KNOTS_PER_LENGTH: f64 = 1.5;
 /// The end's offset and heading take two controls, and the others are left for the shape.
 const MIN_STAGES: usize = 5;
-/// A fit usually needs 5 iterations, and 12 if it meets the steering limit.
+/// Each iteration gains a digit or more once the limits have settled, so a fit that needs more is not converging.
 const MAX_ITERATIONS: usize = 40;
 /// Clothoids join up if they miss by less than this, in metres and radians: a hundredth of what the verifier allows.
 const JOIN_TOLERANCE: f64 = 1e-10;
@@ -25,6 +25,8 @@ const MAX_STAGE_TURN: f64 = 0.8;
 const MAX_MODEL_ERROR: f64 = 0.4;
 /// A fit may steer to and fro this many times as much as the arcs do. With more, it is slower than a stop.
 const MAX_STEERING_GROWTH: f64 = 2.0;
+/// Further steering is not worth a stop if it would turn the robot by only this many radians over the whole curve.
+const NEGLIGIBLE_TURN: f64 = 0.01;
 /// A robot that has to swing out from a moving start may leave the arcs this many times as far as usual.
 const SWING_OUT: f64 = 5.0;
 /// The share of each limit that such a swing is planned with. The rest covers the clothoids' change of length.
@@ -130,8 +132,6 @@ fn steers_too_much(arcs: &Curve, knots: &[State]) -> bool {
     let planned: f64 =
         arcs.segments.windows(2).map(|two| (two[1].shape.curvature - two[0].shape.curvature).abs()).sum();
     let fitted: f64 = knots.windows(2).map(|two| (two[1][CURVATURE] - two[0][CURVATURE]).abs()).sum();
-    // A curvature that turns the robot by this many radians over the whole curve is not worth a stop.
-    const NEGLIGIBLE_TURN: f64 = 0.01;
     fitted > MAX_STEERING_GROWTH * planned + NEGLIGIBLE_TURN / arcs.length
 }
 

@@ -24,10 +24,10 @@ pub(super) fn divide(system: &System, course: &Course, run: &Run, span: [f64; 2]
     }
     let mut leg = course.leg_at(span[0]);
     for step in &mut steps {
-        step.limit_speed(course.legs[leg].top_speed);
+        step.limit_pace(course.legs[leg].top_speed);
         while course.marks[leg + 1] < step.span[1] {
             leg += 1;
-            step.limit_speed(course.legs[leg].top_speed);
+            step.limit_pace(course.legs[leg].top_speed);
         }
     }
     steps
