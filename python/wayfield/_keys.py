@@ -31,6 +31,13 @@ class WorldKeys(Value):
     #: Lets a robot move out of an obstacle that it overlaps at the start by at most this many metres. Once apart, the
     #: two are checked as usual.
     allow_start_contact: float | None = None
+    #: Whether the limits of the speed mask are in per cent of a robot's top speed or in m/s: Nav2's `type` 1 or 2.
+    #: `percent` by default.
+    speed_mask_type: Literal["percent", "absolute"] | None = None
+    #: A cell of the speed mask has the limit base + multiplier × value. 100 by default.
+    speed_mask_base: float | None = None
+    #: What each unit of a cell's value adds to the limit of the speed mask. -1 by default.
+    speed_mask_multiplier: float | None = None
 
 
 class WorldSettings(TypedDict, total=False):
@@ -41,6 +48,9 @@ class WorldSettings(TypedDict, total=False):
     unknown: Literal["blocked", "free"] | None
     frame: str | None
     allow_start_contact: float | None
+    speed_mask_type: Literal["percent", "absolute"] | None
+    speed_mask_base: float | None
+    speed_mask_multiplier: float | None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -51,8 +61,8 @@ class ObstacleKeys(Value):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class RobotKeys(Value):
-    #: How far from its goal configuration the robot may end: `[metres, radians]` for a mobile body, and for an arm one
-    #: number or one for each joint.
+    #: How far from its goal configuration the robot may end: `[metres, radians]` for a mobile body, or metres alone,
+    #: which leaves no tolerance for its heading. For an arm, one number or one for each joint.
     goal_tolerance: ArrayLike | None = read_by(one_or_more)
     #: The velocity of each value of the configuration at the start. A `Trajectory` begins with it.
     start_velocity: ArrayLike | None = read_by(vector)
@@ -62,6 +72,11 @@ class RobotKeys(Value):
     max_speed: float | None = None
     #: How fast a rigid body or a differential drive may turn. 1 rad/s by default.
     max_turn_rate: float | None = None
+    #: How fast a differential drive's turn rate may change in a trajectory, in rad/s². A lower `max_acceleration` for
+    #: its angle applies too. By default twice its `max_turn_rate`, and at most 2.
+    max_turn_acceleration: float | None = None
+    #: How fast a car's steering angle may change in a trajectory. 0.5 rad/s by default.
+    max_steer_rate: float | None = None
     #: One acceleration limit for all values of the configuration, for timed trajectories. A joint's own limit applies
     #: if it is lower.
     max_acceleration: float | None = None

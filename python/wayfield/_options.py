@@ -17,6 +17,7 @@ BackendName: TypeAlias = Literal[
 PlannerName: TypeAlias = Literal[
     "auto",
     "wavefront",
+    "subdivision",
     "best-first",
     "brownian",
     "rrt-connect",
@@ -57,6 +58,11 @@ KindName: TypeAlias = Literal[
     "translating",
     "rigid",
     "differential",
+    "car",
+]
+SpeedMaskTypeName: TypeAlias = Literal[
+    "percent",
+    "absolute",
 ]
 UnknownName: TypeAlias = Literal[
     "blocked",
@@ -149,7 +155,8 @@ class LoadOptions(TypedDict, total=False):
     start: ArrayLike | None
     #: Where the robot must end.
     goal: ArrayLike | None
-    #: How far from its goal each robot may end: metres and radians, or for an arm one number or one for each joint.
+    #: How far from its goal each robot may end: metres, and radians for its heading, which are 0 if left out. For an
+    #: arm, one number or one for each joint.
     goal_tolerance: ArrayLike | None
     #: Drops the points of clouds that lie this near a robot at its start.
     self_filter: float | None
@@ -162,6 +169,23 @@ class LoadOptions(TypedDict, total=False):
     kind: KindName | None
     #: The corners of the outline of the robot on a bare map, as Nav2 writes them.
     footprint: ArrayLike | None
+    #: The distance between the axles of a car on a bare map. Its pose is the centre of its rear axle.
+    wheelbase: float | None
+    #: The largest steering angle of a car on a bare map.
+    max_steer: float | None
+    #: How fast a car's steering angle may change in a trajectory, in rad/s. By default 0.5.
+    max_steer_rate: float | None
+    #: How fast a differential drive's turn rate may change in a trajectory, in rad/s². By default 2.
+    max_turn_acceleration: float | None
+    #: Nav2's speed mask: a ROS map whose cells limit the speed of trajectories to base + multiplier × value.
+    speed_mask: FileName | None
+    #: Whether the speed mask's limits are in per cent of the top speed or in m/s: Nav2's `type` 1 or 2. By default
+    #: `percent`.
+    speed_mask_type: SpeedMaskTypeName | None
+    #: The speed mask's base. By default 100.
+    speed_mask_base: float | None
+    #: The speed mask's multiplier. By default -1.
+    speed_mask_multiplier: float | None
     #: The least distance to keep from obstacles.
     margin: float | None
     #: Takes this many rows of a Moving AI scenario (`.scen`), from the first, as agents that share its map.

@@ -115,10 +115,10 @@ fn a_mask_that_would_not_do_what_it_seems_to_is_reported() {
         &with("speed_mask = 'speed.yaml'\nspeed_mask_base = 0").unwrap().warnings()[0],
         &["no limit anywhere"],
     );
-    assert_mentions(with("speed_mask = 'speed.pgm'").unwrap_err(), &["line 3", "ROS map"]);
-    assert_mentions(with("speed_mask_multiplier = 2").unwrap_err(), &["line 3", "need a `speed_mask`"]);
+    assert_mentions(with("speed_mask = 'speed.pgm'").unwrap_err(), &["scene.toml:3", "ROS map"]);
+    assert_mentions(with("speed_mask_multiplier = 2").unwrap_err(), &["scene.toml:3", "need a `speed_mask`"]);
     scratch.write("far.yaml", scratch.read("speed.yaml").replace("[2, 0", "[20, 0"));
-    assert_mentions(with("speed_mask = 'far.yaml'").unwrap_err(), &["line 3", "does not overlap"]);
+    assert_mentions(with("speed_mask = 'far.yaml'").unwrap_err(), &["scene.toml:3", "does not overlap"]);
 
     scratch.write("floor.yaml", scratch.read("speed.yaml"));
     let layered = Scene::load(scratch.write("layers.toml", "world.map = ['floor.yaml', 'speed.yaml']")).unwrap();

@@ -37,16 +37,20 @@ pub(super) struct Course<'a> {
     pub marks: Vec<f64>,
     stops: Vec<bool>,
     shares: Vec<f64>,
+    /// The most that the shares change per unit of progress.
+    share_growth: f64,
     pub runs: Vec<Run>,
 }
 
 impl<'a> Course<'a> {
-    /// None if robots that start moving cannot enter the route.
+    /// None if robots that start moving cannot enter the route. With a `swing` they may swing out from it, and begin with
+    /// that share of their smoothing lengths.
     pub fn new(
         system: &'a System<'a>,
         route: Vec<Waypoint>,
         options: &'a TrajectoryOptions,
-        [keeps_times, swings_out]: [bool; 2],
+        keeps_times: bool,
+        swing: Option<f64>,
         deadline: Deadline,
     ) -> Result<Option<Self>> {
         let route = leg::regular(system, route)?;
@@ -59,11 +63,26 @@ impl<'a> Course<'a> {
             stops[index] = index == 0 || route[index].pause > 0.0 || !legs[first].goes_like(leg);
             first = if stops[index] { index } else { first };
         }
-        let limits = system.robots.iter().map(|robot| DriveLimits::of(robot, options)).collect();
-        let shares = vec![1.0; route.len()];
+        let limits = Vec::from_iter(system.robots.iter().map(|robot| DriveLimits::of(robot, options)));
+        let share_growth =
+            SMOOTHING_GROWTH / limits.iter().flatten().map(DriveLimits::smoothing_length).fold(0.0, f64::max);
+        let shares = marks.iter().map(|mark| (swing.unwrap_or(1.0) - share_growth * mark).max(1.0)).collect();
+        let swings_out = swing.is_some();
         let runs = Vec::new();
-        let mut course =
-            Self { system, options, deadline, limits, swings_out, route, legs, marks, stops, shares, runs };
+        let mut course = Self {
+            system,
+            options,
+            deadline,
+            limits,
+            swings_out,
+            route,
+            legs,
+            marks,
+            stops,
+            shares,
+            share_growth,
+            runs,
+        };
         Ok(course.fit_runs(0..course.legs.len())?.then_some(course))
     }
 
@@ -171,10 +190,9 @@ impl<'a> Course<'a> {
                 has_changed |= self.add_stop(run, group[group.len() / 2]);
             }
         }
-        let longest = self.limits.iter().flatten().map(DriveLimits::smoothing_length).fold(0.0, f64::max);
         let forwards = run.clone().map(|leg| (leg, leg + 1));
         for (from, to) in forwards.clone().chain(forwards.rev().map(|(from, to)| (to, from))) {
-            let growth = SMOOTHING_GROWTH * self.legs[from.min(to)].length / longest;
+            let growth = self.share_growth * self.legs[from.min(to)].length;
             self.shares[to] = self.shares[to].min(self.shares[from] + growth);
         }
         has_changed

@@ -33,16 +33,20 @@ use crate::{Fault, Result};
 /// After a fault, the rest of the motion is searched for other collisions at about this spacing, in metres.
 const SCAN_SPACING: f64 = 0.01;
 
-/// The ways in which robots that start moving get onto their route, in the order in which they are tried.
-#[derive(Clone, Copy, PartialEq)]
+/// The ways in which robots that start moving get onto their route.
+#[derive(Clone, Copy)]
 enum Approach {
     /// The smoothed path begins with their curvature.
     Direct,
-    /// It also swings out as far as their speed needs.
-    SwingOut,
+    /// It also swings out as far as their speed needs, with this many times the usual smoothing length at the start.
+    SwingOut(f64),
     /// They brake along their velocity, and go back to the start.
     BrakeAndReturn,
 }
+
+/// In the order in which they are tried. A wider swing needs less steering and more room.
+const APPROACHES: [Approach; 4] =
+    [Approach::Direct, Approach::SwingOut(1.0), Approach::SwingOut(3.0), Approach::BrakeAndReturn];
 
 pub(super) struct DrivingTimer<'a> {
     /// On chords, as the verifier takes it, and on arcs.
@@ -72,17 +76,18 @@ impl<'a> DrivingTimer<'a> {
     ) -> Result<(Self, Vec<TrajectoryPoint>)> {
         start::ensure_within_limits(system, options)?;
         let is_moving = system.robots.iter().flat_map(|robot| start::velocity(robot)).any(|rate| rate != 0.0);
-        let approaches = [Approach::Direct, Approach::SwingOut, Approach::BrakeAndReturn];
         let mut failure = Failure::TooFast;
-        for approach in approaches.into_iter().take(if is_moving { approaches.len() } else { 1 }) {
+        for approach in APPROACHES.into_iter().take(if is_moving { APPROACHES.len() } else { 1 }) {
             let detour = match approach {
                 Approach::BrakeAndReturn => start::braking_detour(system, options),
                 _ => Some(Vec::new()),
             };
             let Some(detour) = detour else { continue };
             let route = [&detour, route].concat();
-            let choices = [keeps_times, approach == Approach::SwingOut];
-            let Some(course) = Course::new(on_arcs, route, options, choices, deadline.clone())? else { continue };
+            let swing = if let Approach::SwingOut(width) = approach { Some(width) } else { None };
+            let Some(course) = Course::new(on_arcs, route, options, keeps_times, swing, deadline.clone())? else {
+                continue;
+            };
             let verifier = Verifier::for_trajectory(system, deadline.clone());
             let mut timer = Self { verifier, system: on_arcs, course, route: Vec::new(), period: options.period };
             match timer.proven_motion()? {
