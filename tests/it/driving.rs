@@ -172,6 +172,17 @@ fn bends_are_taken_within_the_limits_and_without_a_stop() {
 }
 
 #[test]
+fn a_long_straight_between_bends_stays_exactly_straight() {
+    for (robot, limits) in [(drive(), DRIVE), (car(), CAR)] {
+        let waypoints = along(&[[0.0, 1.0], [0.6, 1.0], [0.0, 55.0], [-0.6, 1.0]]);
+        let (scene, plan) = following(robot, &waypoints, Vec::new());
+        let points = followed(&scene, &plan, limits);
+        let mut middle = points.iter().filter(|point| (10.0..50.0).contains(&point.time));
+        assert!(stops(&points) == 0 && middle.all(|point| point.velocities[2].abs() < 1e-12));
+    }
+}
+
+#[test]
 fn many_short_arcs_cost_little_time() {
     let mut random = Xoshiro256PlusPlus::seed_from_u64(0);
     for (robot, limits) in [(drive(), DRIVE), (car(), CAR)] {

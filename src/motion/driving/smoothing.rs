@@ -13,6 +13,10 @@ use super::regulator::{self, CURVATURE, Control, HEADING, OFFSET, Stage, State};
 
 /// Knots per smoothing length, which gives a transition four or five clothoids.
 const KNOTS_PER_LENGTH: f64 = 1.5;
+/// How many smoothing lengths a transition may reach into a straight. By then it has all but died away.
+const TRANSITION_REACH: f64 = 4.0;
+/// An arc is straight below this curvature, in 1/m. It then leaves its tangent by 0.05 mm in 10 m.
+const STRAIGHT: f64 = 1e-6;
 /// The end's offset and heading take two controls, and the others are left for the shape.
 const MIN_STAGES: usize = 5;
 /// Each iteration gains a digit or more once the limits have settled, so a fit that needs more is not converging.
@@ -62,6 +66,10 @@ pub(super) fn fit(arcs: &Curve, lengths: &[f64], limits: &DriveLimits, entry: Op
     let mut first_curvature = entry.map(|entry| entry.curvature);
     let swing = entry.filter(|entry| entry.swings_out);
     let max_offset = limits.offset * if swing.is_some() { SWING_OUT } else { 1.0 };
+    if swing.is_none() {
+        let reach = TRANSITION_REACH * lengths.iter().fold(0.0, |longest, length| length.max(longest));
+        keep_straights(arcs, &spans, &mut stages, reach);
+    }
     let mut knots = vec![State::zeros(); spans.len() + 1];
     for _ in 0..MAX_ITERATIONS {
         let Some(solution) = regulator::solve(&stages, first_curvature) else { break };
@@ -126,6 +134,20 @@ fn spans(arcs: &Curve, lengths: &[f64]) -> Vec<Span> {
         Span { begin, length, mean_curvature: (last[2] - first[2]) / length, frames: [first, last], tangents }
     };
     knots.windows(2).map(span).collect()
+}
+
+/// Fixes the curvature at 0 on the spans that are more than `reach` metres from any bend and from the ends. A free spline
+/// would weave along them by ever smaller amounts, and the verifier proves an exact straight far sooner.
+fn keep_straights(arcs: &Curve, spans: &[Span], stages: &mut [Stage], reach: f64) {
+    let bends = arcs.segments.iter().filter(|arc| arc.shape.curvature.abs() > STRAIGHT);
+    let mut bends = bends.map(|arc| [arc.begin, arc.begin + arc.shape.length]).peekable();
+    for (span, stage) in spans.iter().zip(stages) {
+        let [from, to] = [span.begin - reach, span.begin + span.length + reach];
+        while bends.next_if(|&[_, end]| end < from).is_some() {}
+        if from > 0.0 && to < bends.peek().map_or(arcs.length, |&[begin, _]| begin) {
+            stage.control = Control::EndsAt(0.0);
+        }
+    }
 }
 
 fn steers_too_much(arcs: &Curve, knots: &[State]) -> bool {
