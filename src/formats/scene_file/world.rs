@@ -9,7 +9,7 @@ use crate::{Error, Obstacle, OccupancyGrid, Result, SceneBuilder};
 
 /// The scene with its bounds or its map, and as yet no obstacles or robots. Sets `context.spatial`.
 pub(super) fn read(root: &Table, options: &LoadOptions, context: &mut Context) -> Result<SceneBuilder> {
-    let known = keys::known::<SceneBuilder>(&["bounds", "map"]);
+    let known = keys::known::<SceneBuilder>(&["bounds", "map", "speed_mask"]);
     let table = root.optional("world", |value| value.table()?.only(&known))?;
     let get = |key: &str| table.and_then(|table| table.get(key));
     let mut builder = table.iter().try_fold(SceneBuilder::new(), |builder, table| keys::read(table, builder))?;
@@ -41,9 +41,9 @@ pub(super) fn read(root: &Table, options: &LoadOptions, context: &mut Context) -
             let [low, high] = bounds.array("[[least x, least y], [greatest x, greatest y]], with z in space")?;
             let low = low.vector()?;
             context.spatial = low.len() == 3;
-            let builder = builder.bounds(low, high.vector()?);
+            let high = high.vector()?;
             // The bounds decide how all shapes are read, so their faults come first.
-            bounds.blame(builder.clone().build()).map(|_| builder)
+            bounds.blame(SceneBuilder::new().bounds(&low, &high).build()).map(|_| builder.bounds(low, high))
         }
         (None, None) => {
             context.spatial = root.tables("robot")?.iter().any(|robot| robot.get("urdf").is_some());
@@ -55,7 +55,10 @@ pub(super) fn read(root: &Table, options: &LoadOptions, context: &mut Context) -
         let cause = "`unknown` applies to a ROS map, an image or an octomap, and this world has no unknown cells";
         return Err(get("unknown").map_or_else(|| Error::input(cause), |value| value.error(cause)));
     }
-    Ok(builder)
+    let Some(name) = get("speed_mask") else { return Ok(builder) };
+    let path = files::beside(context.file, name.text()?);
+    let mask = maps::read_speed_mask(&path, options.frame.as_deref(), context.sources);
+    Ok(builder.speed_mask(mask.map_err(|error| name.error(format!("cannot read the speed mask {error}")))?))
 }
 
 /// Reads one layer of the map.
