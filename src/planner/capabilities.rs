@@ -1,6 +1,8 @@
 //! What made a plan, and what the later stages of the pipeline may rely on it for.
 
 use crate::Method;
+use crate::methods::prioritized;
+use crate::model::System;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Origin {
@@ -36,7 +38,7 @@ impl Origin {
         }
     }
 
-    pub fn capabilities(self) -> Capabilities {
+    pub fn capabilities(self, system: &System) -> Capabilities {
         let Self::Searched(method) = self else { return Capabilities::default() };
         let plain = Capabilities { allows_shortcuts: true, ..Capabilities::default() };
         match method {
@@ -45,7 +47,10 @@ impl Origin {
             }
             Method::Wavefront | Method::Subdivision => Capabilities { weighs_costs: true, ..plain },
             Method::Car => Capabilities { weighs_costs: true, allows_shortcuts: false, ..plain },
-            Method::Prioritized => Capabilities { is_random: true, allows_shortcuts: false, ..plain },
+            Method::Prioritized => {
+                let weighs_costs = system.robots.iter().all(|robot| prioritized::can_weigh(system.world, robot));
+                Capabilities { is_random: true, allows_shortcuts: false, weighs_costs, ..plain }
+            }
             Method::Damper => Capabilities { keeps_own_distance: true, allows_shortcuts: false, ..plain },
             _ => plain,
         }

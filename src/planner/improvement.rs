@@ -4,6 +4,7 @@ use pollster::block_on;
 
 use super::capabilities::{Capabilities, Origin};
 use super::{choice, dispatch, replan};
+use crate::methods::prioritized::UNWEIGHTED_NOTE;
 use crate::query::improve::{keep_clear, shorten_until_deadline};
 use crate::query::{Proven, Query, optional};
 use crate::{Method, Options, Result};
@@ -15,10 +16,11 @@ pub(super) fn improve(query: &Query, options: &Options, origin: Origin, mut path
     }
     let system = query.system;
     let world = system.world;
-    let capabilities = origin.capabilities();
+    let capabilities = origin.capabilities(system);
     if world.cost_weight_for(query.smooth) > 0.0 && !capabilities.weighs_costs {
         query.note(format!(
-            "`{}` does not weigh the map's costs; `wavefront`, `subdivision` and `car` do",
+            "`{}` does not weigh the map's costs here; `wavefront`, `subdivision` and `car` do, and so does \
+             `prioritized` for mobile bodies in the plane",
             origin.name()
         ));
     }
@@ -28,8 +30,10 @@ pub(super) fn improve(query: &Query, options: &Options, origin: Origin, mut path
         return Ok(path);
     }
     if !system.may_reshape_path() || capabilities.keeps_own_distance {
-        if world.clearance.is_some() {
-            query.note("the clearance is kept only for a lone robot among still obstacles, with no constraints; a margin holds for all");
+        if world.clearance.is_some() && !capabilities.weighs_costs {
+            query.note(
+"the clearance is kept only for a lone robot among still obstacles with no constraints, and by \
+                 `prioritized` for mobile bodies in the plane; a margin holds for all");
         }
         return Ok(path);
     }
@@ -47,7 +51,7 @@ pub(super) fn improve(query: &Query, options: &Options, origin: Origin, mut path
 /// Returns the shortest path found in the time allowed, beginning with the path `best` that `method` found.
 fn optimize(query: &Query, options: &Options, method: Method, mut best: Proven) -> Result<Proven> {
     let system = query.system;
-    let Capabilities { is_random, allows_shortcuts, .. } = Origin::Searched(method).capabilities();
+    let Capabilities { is_random, allows_shortcuts, .. } = Origin::Searched(method).capabilities(system);
     let can_shorten = system.may_reshape_path() && query.smooth && allows_shortcuts;
     // Grid agents are improved by their own planner. A plan with objects also has grasp events, which changing its
     // paths would invalidate.
@@ -60,9 +64,15 @@ fn optimize(query: &Query, options: &Options, method: Method, mut best: Proven) 
     }
     let first = best.cost();
     let brief = &Query { deadline: query.deadline.at_most(options.optimize), ..query.clone() };
-    let search = |turn: u64| match is_random {
-        true => optional(block_on(dispatch::run(&brief.again(turn, &Default::default()), options, &[method])).1),
-        false => Ok(None),
+    let search = |turn: u64| {
+        if !is_random {
+            return Ok(None);
+        }
+        let report = Default::default();
+        let found = optional(block_on(dispatch::run(&brief.again(turn, &report), options, &[method])).1)?;
+        // A fleet that ignores its costs arrives sooner, but is no better for that.
+        let ignores_costs = report.borrow().notes.iter().any(|note| note == UNWEIGHTED_NOTE);
+        Ok(found.filter(|_| !ignores_costs))
     };
     if can_shorten {
         // The shortening normally ends with a time-out, which is not an error here.

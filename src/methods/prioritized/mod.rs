@@ -3,17 +3,23 @@
 //!
 //! The report takes the order as given. Unless the user gave one, a robot that is blocked here goes
 //! ahead of just those that block it, and they are planned again.
+//!
+//! Robots that have a clearance to keep or map costs to weigh are planned by those first. If that finds no plan, they
+//! are planned for the earliest arrival like any others.
 
 mod agents;
 mod contacts;
 mod obstacles;
+mod rates;
 mod regions;
 mod roadmap;
 mod single;
 mod slices;
 mod timetable;
 mod traffic;
+mod turn;
 mod visibility;
+mod weighted;
 
 use std::collections::VecDeque;
 
@@ -26,6 +32,7 @@ use crate::query::{Outcome, Query, Stop, optional};
 use crate::{Cause, Result, Status};
 use agents::discs;
 pub(crate) use agents::replan::replan as replan_agents;
+pub(crate) use rates::can_weigh;
 use single::{Solo, SoloPlanner};
 use traffic::{TrackChecker, among};
 
@@ -40,6 +47,15 @@ const DELAY_CHANCE: f64 = 0.7;
 const GRID_TIME_FRACTION: f64 = 0.8;
 /// Where the order may change, a robot's search is refined once per this many failures; otherwise after each.
 const FAILURES_PER_EFFORT_LEVEL: u32 = 2;
+/// The fraction of the time in which robots are planned by their costs. The rest is kept for planning without them.
+const WEIGHTED_TIME_FRACTION: f64 = 0.5;
+/// Up to this many discs with costs to weigh are planned one at a time before a grid is tried, which is much quicker
+/// but allows them neither the middle of a doorway nor a diagonal.
+const MAX_WEIGHTED_DISCS_OFF_GRID: usize = 32;
+
+/// The note on a plan whose robots had costs to weigh, and did not.
+pub(crate) const UNWEIGHTED_NOTE: &str =
+    "no plan that weighs the map's costs and the clearance was found, so robots may cross costly cells and graze obstacles";
 
 pub(crate) struct Settings<'a> {
     /// Finds one robot's path among the obstacles that stand still.
@@ -54,27 +70,41 @@ pub(crate) fn plan(query: &Query, goals: &[Vec<f64>], settings: Settings) -> Out
         return agents::plan(query, &goals[0], settings.optimize);
     }
     check_ends(query, goals)?;
-    let Some(radius) = discs::radius(query.system) else { return plan_one_at_a_time(query, &settings) };
-    let on_grid = |share: f64| {
-        let query = Query { deadline: query.deadline.share(share), ..query.clone() };
-        optional(discs::plan(&query, &goals[0], radius, settings.optimize))
-    };
-    if query.system.robots.len() >= discs::MIN_DISCS_FOR_GRID {
-        return on_grid(GRID_TIME_FRACTION)?.map_or_else(|| plan_one_at_a_time(query, &settings), Ok);
+    let robots = &query.system.robots;
+    let solo = |&robot| Solo { robot, planner: settings.solo, steer: settings.steer, route: None };
+    let solos = &mut Vec::from_iter(robots.iter().map(solo));
+    let with_share = |share: f64| Query { deadline: query.deadline.share(share), ..query.clone() };
+    let radius = discs::radius(query.system);
+    let has_weights = robots.iter().any(|robot| rates::weighting(query, robot).is_some());
+    if has_weights
+        && (radius.is_none() || robots.len() <= MAX_WEIGHTED_DISCS_OFF_GRID)
+        && let Some(proven) = optional(plan_one_at_a_time(&with_share(WEIGHTED_TIME_FRACTION), solos, true))?
+    {
+        return Ok(proven);
     }
-    match plan_one_at_a_time(query, &settings) {
+    let mut unweighted = || {
+        let proven = plan_one_at_a_time(query, solos, false)?;
+        if has_weights {
+            query.note(UNWEIGHTED_NOTE);
+        }
+        Ok(proven)
+    };
+    let Some(radius) = radius else { return unweighted() };
+    let on_grid = |share: f64| optional(discs::plan(&with_share(share), &goals[0], radius, settings.optimize));
+    if robots.len() >= discs::MIN_DISCS_FOR_GRID {
+        return on_grid(GRID_TIME_FRACTION)?.map_or_else(unweighted, Ok);
+    }
+    match unweighted() {
         Err(stop @ Stop::Failed(_, Cause::Deadlock { .. }, _)) => on_grid(1.0)?.ok_or(stop),
         outcome => outcome,
     }
 }
 
-fn plan_one_at_a_time(query: &Query, settings: &Settings) -> Outcome {
+fn plan_one_at_a_time(query: &Query, solos: &mut [Solo], weighs_costs: bool) -> Outcome {
     let robots = &query.system.robots;
     let mut order: Vec<usize> = (0..robots.len()).collect();
     order.sort_by_cached_key(|&robot| OrderedFloat(-robots[robot].rank()));
-    let solos =
-        robots.iter().map(|robot| Solo { robot, planner: settings.solo, steer: settings.steer, route: None }).collect();
-    let mut fleet = Fleet { query, solos, tracks: vec![None; robots.len()], last_failure: None };
+    let mut fleet = Fleet { query, solos, weighs_costs, tracks: vec![None; robots.len()], last_failure: None };
     match (fleet.run(order.into()), fleet.last_failure) {
         (Err(stop), Some(last_failure)) => Err(stop.at_time_limit(&last_failure)),
         (outcome, _) => outcome,
@@ -103,15 +133,16 @@ fn check_ends(query: &Query, goals: &[Vec<f64>]) -> Outcome<()> {
     Err(invalid.at(Status::InvalidGoal))
 }
 
-struct Fleet<'a> {
+struct Fleet<'a, 'b> {
     query: &'a Query<'a>,
-    solos: Vec<Solo<'a>>,
+    solos: &'a mut [Solo<'b>],
+    weighs_costs: bool,
     tracks: Vec<Option<Track>>,
     /// A description of the latest failure: which robot was blocked, and by which others.
     last_failure: Option<String>,
 }
 
-impl Fleet<'_> {
+impl Fleet<'_, '_> {
     fn run(&mut self, mut waiting: VecDeque<usize>) -> Outcome {
         let query = self.query;
         let robots = &self.query.system.robots;
@@ -126,8 +157,9 @@ impl Fleet<'_> {
             let fixed = robots.iter().zip(&self.tracks).filter_map(|(robot, track)| Some((*robot, track.as_ref()?)));
             let traffic: Vec<(&RobotModel, &Track)> = movers.chain(fixed).collect();
             let effort = (failures[next] / if has_fixed_order { 1 } else { FAILURES_PER_EFFORT_LEVEL }).min(MAX_EFFORT);
+            let weighting = rates::weighting(query, robots[next]).filter(|_| self.weighs_costs);
             if let Some(track) =
-                self.solos[next].plan(query, &traffic, std::mem::take(&mut delay), effort, &mut random)?
+                self.solos[next].plan(query, &traffic, weighting, std::mem::take(&mut delay), effort, &mut random)?
             {
                 self.tracks[next] = Some(track);
                 continue;
@@ -169,11 +201,12 @@ impl Fleet<'_> {
             }
             waiting.push_front(next);
         }
+        let proven = query.conclude(self.tracks.drain(..).flatten().collect())?;
         if reorderings > 0 {
             query.note(format!(
                 "the robots' order was changed {reorderings} times, to let one go ahead of those that blocked it"
             ));
         }
-        query.conclude(self.tracks.drain(..).flatten().collect())
+        Ok(proven)
     }
 }

@@ -2,13 +2,16 @@
 //!
 //! The graph's spine is a path from the single-robot planners. A robot with up to two joints also gets a full lattice,
 //! a car gets parallel lanes on either side, and any other robot gets random configurations in which it can give way.
+//! A body with costs to weigh gets lanes first, whatever its kind, and its edges have penalties.
 
 use rand::RngExt;
 
+use super::rates::Rates;
 use crate::Result;
 use crate::base::budget::Deadline;
 use crate::geometry::single;
 use crate::model::{DofKind, RobotModel, System};
+use crate::query::planar::Floor;
 use crate::query::{PlanningContext, Random};
 use crate::search::BestFirst;
 use crate::verify::{Route, Verifier, duration};
@@ -29,6 +32,12 @@ const EDGE_CLEARANCE_FRACTION: f32 = 0.999;
 const LANE_OFFSET_WIDTHS: f64 = 0.25;
 /// A lane change is this many times √(turning radius × lateral offset) long. Two arcs at full lock need about 2.
 const LANE_CHANGE_FACTOR: f64 = 2.2;
+/// A body that can move sideways gets this many lanes on each side of the spine.
+const SIDE_LANES: i32 = 6;
+/// The edges of those lanes keep at least this fraction of a cell from the obstacles.
+const LANE_CLEARANCE_CELLS: f64 = 0.05;
+/// The number of random configurations in a roadmap at effort 0.
+const SAMPLES: usize = 60;
 /// One in this many samples is drawn near the start, and as many near the goal.
 const END_SAMPLE_ODDS: usize = 8;
 /// A sample moves from the spine towards a random configuration by a log-uniform fraction between this and 1.
@@ -62,8 +71,12 @@ pub(super) struct Roadmap<'a> {
     /// Sorted by `from` once the roadmap is finished.
     edges: Vec<Edge>,
     first_edges: Vec<usize>,
+    /// What each of the sorted edges costs beyond its duration, in seconds. Empty if the roadmap is not weighted.
+    penalties: Vec<f64>,
+    /// The vertices of the spine, from the start to the goal. They have the lowest numbers.
+    spine: Vec<usize>,
     pub goal: usize,
-    /// The time from each vertex to the goal.
+    /// The time from each vertex to the goal, with the penalties on the way.
     pub estimates: Vec<f64>,
 }
 
@@ -82,12 +95,15 @@ impl<'a> Roadmap<'a> {
             configurations: route[0].clone(),
             edges: Vec::new(),
             first_edges: Vec::new(),
+            penalties: Vec::new(),
+            spine: vec![0],
             goal: 0,
             estimates: Vec::new(),
         };
         for q in &route[1..] {
             let next = map.add(q);
             map.join(map.goal, next);
+            map.spine.extend((next + 1..map.len()).chain([next]));
             map.goal = next;
         }
         map
@@ -105,6 +121,15 @@ impl<'a> Roadmap<'a> {
         self.edges[self.first_edges[vertex]..self.first_edges[vertex + 1]]
             .iter()
             .map(|edge| (edge.to as usize, edge.duration))
+    }
+
+    /// What the edge between two vertices costs beyond its duration, in seconds. It is infinite if the edge is barred.
+    pub fn penalty(&self, [from, to]: [usize; 2]) -> f64 {
+        if self.penalties.is_empty() {
+            return 0.0;
+        }
+        let position = self.edges(from).position(|(next, _)| next == to);
+        position.map_or(f64::INFINITY, |position| self.penalties[self.first_edges[from] + position])
     }
 
     pub fn longest_edge(&self) -> f64 {
@@ -161,10 +186,19 @@ impl<'a> Roadmap<'a> {
         Ok(())
     }
 
+    /// Adds a lattice if the robot has at most two degrees of freedom, and otherwise random samples. Each level of
+    /// `effort` triples the samples.
+    pub fn add_open_space(&mut self, context: &PlanningContext, effort: u32, random: &mut Random) -> Result<()> {
+        match self.reaches.len() {
+            ..=2 => self.add_lattice(context),
+            _ => self.add_samples(context, SAMPLES * 3usize.pow(effort), random),
+        }
+    }
+
     /// Adds a lattice over two degrees of freedom, or one. Both move at full speed along its diagonals.
-    pub fn add_lattice(&mut self, context: &PlanningContext) -> Result<()> {
+    fn add_lattice(&mut self, context: &PlanningContext) -> Result<()> {
         let system = self.system;
-        let spine = self.len();
+        let first_point = self.len();
         let dofs = self.reaches.len();
         let max_point_speed: f64 =
             system.dofs.iter().zip(&self.reaches).map(|(dof, reach)| dof.max_speed * reach).sum();
@@ -185,7 +219,7 @@ impl<'a> Roadmap<'a> {
             self.configurations
                 .extend((0..dofs).map(|axis| ranges[axis][0] + (index[axis] as f64 + 0.5) * steps[axis]));
         }
-        let flat = single(&self.configurations[spine * dofs..]);
+        let flat = single(&self.configurations[first_point * dofs..]);
         let clearances = context.collision.evaluate(&flat, (self.motion * thinning) as f32)?;
         let point_at = |index: [i64; 2]| {
             let along = |axis: usize| match system.dofs.get(axis).map(|dof| dof.kind) {
@@ -206,12 +240,12 @@ impl<'a> Roadmap<'a> {
                 if let Some(other) = other.filter(|&other| {
                     clearance.clearance + clearances[other].clearance >= EDGE_CLEARANCE_FRACTION * span
                 }) {
-                    self.link(spine + point, spine + other, time);
+                    self.link(first_point + point, first_point + other, time);
                 }
             }
         }
         let mut pairs = Vec::new();
-        for vertex in 0..spine {
+        for vertex in 0..self.spine.len() {
             let low = [0, 1].map(|axis| {
                 self.at(vertex)
                     .get(axis)
@@ -219,7 +253,7 @@ impl<'a> Roadmap<'a> {
             });
             let around = (0..4).filter_map(|corner| point_at([low[0] + corner % 2, low[1] + corner / 2]));
             pairs
-                .extend(around.filter(|&point| clearances[point].clearance > 0.0).map(|point| [vertex, spine + point]));
+                .extend(around.filter(|&point| clearances[point].clearance > 0.0).map(|point| [vertex, first_point + point]));
         }
         pairs.retain(|&[a, b]| {
             motion(&self.reaches, self.at(a), &system.unwrapped(self.at(a), self.at(b)))
@@ -241,11 +275,7 @@ impl<'a> Roadmap<'a> {
         {
             // The length of a lane change. Two arcs at full lock need slightly less.
             let lane_change_length = LANE_CHANGE_FACTOR * (radius * lateral_offset.abs()).sqrt();
-            let mut stations = vec![0];
-            for (vertex, q) in spine.iter().enumerate() {
-                let is_far = robot.length(&spine[stations[stations.len() - 1]], q) >= lane_change_length / 2.0;
-                stations.extend((is_far || vertex == self.goal).then_some(vertex));
-            }
+            let stations = self.stations(lane_change_length / 2.0);
             let beside = |q: &[f64]| [q[0] - lateral_offset * q[2].sin(), q[1] + lateral_offset * q[2].cos(), q[2]];
             let lane = Vec::from_iter(stations.iter().map(|&vertex| self.add(&beside(&spine[vertex]))));
             let along = lane.windows(2).map(|pair| [pair[0], pair[1]]);
@@ -262,11 +292,57 @@ impl<'a> Roadmap<'a> {
         Ok(())
     }
 
+    /// Adds lanes on both sides of the spine of a planar body that can move sideways, out to `reach` metres. The lanes
+    /// keep the spine's headings, and each is joined to the next, across and diagonally.
+    pub fn add_side_lanes(&mut self, floor: &Floor, reach: f64, deadline: &Deadline) -> Result<()> {
+        let gap = (reach / f64::from(SIDE_LANES)).max(self.motion);
+        let stations = self.stations(gap);
+        let least = LANE_CLEARANCE_CELLS * floor.cell;
+        // For each lane from right to left, its vertex at the last station with that vertex's clearance, if it is free.
+        let mut before: Vec<Option<(usize, f64)>> = Vec::new();
+        for (index, &station) in stations.iter().enumerate() {
+            deadline.check()?;
+            let [behind, ahead] =
+                [index.saturating_sub(1), (index + 1).min(stations.len() - 1)].map(|at| self.at(stations[at]));
+            let (sin, cos) = (ahead[1] - behind[1]).atan2(ahead[0] - behind[0]).sin_cos();
+            let row = Vec::from_iter((-SIDE_LANES..=SIDE_LANES).map(|lane| {
+                let mut q = self.at(station).to_vec();
+                q[0] -= gap * f64::from(lane) * sin;
+                q[1] += gap * f64::from(lane) * cos;
+                let clearance = floor.clearance(&floor.pose_of(&q), gap);
+                (clearance > least).then(|| (if lane == 0 { station } else { self.add(&q) }, clearance))
+            }));
+            for (lane, here) in row.iter().enumerate() {
+                let Some((to, clearance)) = *here else { continue };
+                let earlier = before.iter().take(lane + 2).skip(lane.saturating_sub(1));
+                for &(from, from_clearance) in earlier.chain(row.get(lane + 1)).flatten() {
+                    let end = floor.pose_of(&self.system.unwrapped(self.at(from), self.at(to)));
+                    let ends = [(floor.pose_of(self.at(from)), from_clearance), (end, clearance)];
+                    if from.max(to) >= self.spine.len() && floor.is_clear(ends, least) {
+                        self.join(from, to);
+                    }
+                }
+            }
+            before = row;
+        }
+        Ok(())
+    }
+
+    /// Vertices of the spine, in order from the start to the goal, that are about `gap` metres apart.
+    fn stations(&self, gap: f64) -> Vec<usize> {
+        let mut stations = vec![0];
+        for &vertex in &self.spine {
+            let is_far = self.system.robots[0].length(self.at(stations[stations.len() - 1]), self.at(vertex)) >= gap;
+            stations.extend((is_far || vertex == self.goal).then_some(vertex));
+        }
+        stations
+    }
+
     /// Adds about `count` free places at all distances from the spine, each joined to its nearest neighbours.
-    pub fn add_samples(&mut self, context: &PlanningContext, count: usize, random: &mut Random) -> Result<()> {
+    fn add_samples(&mut self, context: &PlanningContext, count: usize, random: &mut Random) -> Result<()> {
         let system = self.system;
         let model = context.model;
-        let spine = self.len();
+        let spine = self.spine.len();
         let place = |_| {
             // The ends are where a robot most often has to give way.
             let near = [0, self.goal]
@@ -337,13 +413,46 @@ impl<'a> Roadmap<'a> {
     /// Indexes the edges, and finds each vertex's time to the goal.
     pub fn finish(&mut self, deadline: &Deadline) -> Result<()> {
         self.index_edges(deadline)?;
+        self.estimate(deadline)
+    }
+
+    /// Like [`finish`](Self::finish), and gives each edge a penalty by the `rates`. Off the spine, a second of motion
+    /// costs `off_spine_rate` more, and vertices with less than `least_clearance` metres are barred.
+    pub fn finish_weighted(
+        &mut self,
+        rates: &Rates,
+        least_clearance: f64,
+        off_spine_rate: f64,
+        deadline: &Deadline,
+    ) -> Result<()> {
+        self.index_edges(deadline)?;
+        let mut extra_rates = Vec::with_capacity(self.len());
+        for vertex in 0..self.len() {
+            deadline.check_every(DEADLINE_CHECK_PERIOD, vertex)?;
+            let clearance = rates.clearance(self.at(vertex));
+            let off_spine = if clearance < least_clearance { f64::INFINITY } else { off_spine_rate };
+            extra_rates.push(rates.nearness(clearance) + if vertex < self.spine.len() { 0.0 } else { off_spine });
+        }
+        let speed = self.system.dofs[0].max_speed;
+        for (count, edge) in self.edges.iter().enumerate() {
+            deadline.check_every(DEADLINE_CHECK_PERIOD, count)?;
+            let [from, to] = [edge.from as usize, edge.to as usize];
+            let rate = f64::midpoint(extra_rates[from], extra_rates[to]);
+            let penalty = || rate * edge.duration + rates.map_cost(self.at(from), self.at(to)) / speed;
+            self.penalties.push(if rate.is_finite() { penalty() } else { rate });
+        }
+        self.estimate(deadline)
+    }
+
+    fn estimate(&mut self, deadline: &Deadline) -> Result<()> {
         // A car that cannot reverse has few edges, and needs no estimate.
         let one_way = self.system.robots[0].as_car().is_some_and(|car| !car.reverse);
         let mut estimates = vec![if one_way { 0.0 } else { f64::INFINITY }; self.len()];
         estimates[self.goal] = 0.0;
         let mut tree = BestFirst::<usize>::starting_at(self.goal);
         while let Some((node, so_far)) = tree.pop(deadline)? {
-            for (next, time) in self.edges(tree[node]).map(|(next, time)| (next, so_far + time)) {
+            for (edge, (next, duration)) in (self.first_edges[tree[node]]..).zip(self.edges(tree[node])) {
+                let time = so_far + duration + self.penalties.get(edge).unwrap_or(&0.0);
                 if time < estimates[next] - TIME_TOLERANCE {
                     estimates[next] = time;
                     tree.push(Some(node), next, time);

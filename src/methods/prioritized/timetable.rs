@@ -10,7 +10,7 @@ use super::traffic::{Traffic, complement, rank, safe_from};
 use crate::Result;
 use crate::compute::motion::{CollisionKernels, SphereModel};
 use crate::geometry::single;
-use crate::model::System;
+use crate::model::{RobotKind, System};
 use crate::query::{Query, cover_bodies};
 use crate::search::{Interval, SpaceTime, Span};
 
@@ -37,6 +37,8 @@ struct Encounter<'a> {
     instants: Vec<(Vec<f32>, Span)>,
     /// A vertex is unsafe while its clearance from the mover is below this, in metres.
     pad: f32,
+    /// Instants at which the two origins are farther apart than this many metres are not tested. None tests all.
+    range: Option<f32>,
 }
 
 pub(super) struct Timetable<'a> {
@@ -50,11 +52,13 @@ pub(super) struct Timetable<'a> {
 }
 
 impl<'a> Timetable<'a> {
+    /// A planar body may be given a `distance`, in metres, to keep from the traffic as far as its two ends allow.
     pub fn new(
         query: &'a Query<'a>,
         map: &'a Roadmap<'a>,
         traffic: &Traffic,
         models: &'a [SphereModel],
+        distance: Option<f64>,
     ) -> Result<Self> {
         let mut table =
             Self { query, map, encounters: Vec::new(), lag: map.longest_edge() / 2.0, safe: vec![None; map.len()] };
@@ -77,9 +81,14 @@ impl<'a> Timetable<'a> {
             let collision = query.kernels.load(model, &query.deadline)?;
             let ends = [map.at(0), &track.waypoints[0], map.at(map.goal), &track.waypoints[track.waypoints.len() - 1]]
                 .concat();
-            let clearances = collision.evaluate(&single(&ends), 2.0 * map.motion as f32)?;
+            let clearances = collision.evaluate(&single(&ends), 2.0 * (map.motion + distance.unwrap_or(0.0)) as f32)?;
             let pad = (clearances[0].clearance.min(clearances[1].clearance) / 2.0).max(0.0);
-            table.encounters.push(Encounter { collision, instants, pad });
+            let range = distance.filter(|_| robot.kind != RobotKind::Arm).map(|_| {
+                let reaches: f64 = [query.system, &other].iter().map(|system| system.bodies[0].solid.reach).sum();
+                // One more edge's motion covers what the spheres stick out by.
+                (reaches + query.system.world.margin + map.motion) as f32 + pad
+            });
+            table.encounters.push(Encounter { collision, instants, pad, range });
         }
         Ok(table)
     }
@@ -106,18 +115,26 @@ impl<'a> Timetable<'a> {
             }
         }
         let mut unsafe_spans: Vec<Vec<Span>> = vec![Vec::new(); batch.len()];
-        for Encounter { collision, instants, pad } in &self.encounters {
+        for Encounter { collision, instants, pad, range } in &self.encounters {
             let mut flat: Vec<f32> = Vec::new();
-            for (&vertex, (other, _)) in
-                batch.iter().flat_map(|vertex| instants.iter().map(move |instant| (vertex, instant)))
-            {
-                flat.extend(self.map.at(vertex).iter().map(|&value| value as f32).chain(other.iter().copied()));
+            let mut tested: Vec<(usize, Span)> = Vec::new();
+            for (index, &vertex) in batch.iter().enumerate() {
+                let own = single(self.map.at(vertex));
+                let is_near = |other: &[f32]| {
+                    range.is_none_or(|range| (other[0] - own[0]).powi(2) + (other[1] - own[1]).powi(2) <= range * range)
+                };
+                for (other, span) in instants.iter().filter(|(other, _)| is_near(other)) {
+                    flat.extend(own.iter().chain(other));
+                    tested.push((index, *span));
+                }
             }
-            for (spans, clearances) in
-                unsafe_spans.iter_mut().zip(collision.evaluate(&flat, *pad)?.chunks(instants.len()))
-            {
-                let close = instants.iter().zip(clearances).filter(|(_, clearance)| clearance.clearance < *pad);
-                spans.extend(close.map(|((_, [from, until]), _)| [from - self.lag, until + self.lag]));
+            if tested.is_empty() {
+                continue;
+            }
+            for ((index, [from, until]), found) in tested.into_iter().zip(collision.evaluate(&flat, *pad)?) {
+                if found.clearance < *pad {
+                    unsafe_spans[index].push([from - self.lag, until + self.lag]);
+                }
             }
         }
         batch.into_iter().zip(unsafe_spans).for_each(|(vertex, spans)| self.safe[vertex] = Some(complement(spans)));
@@ -130,8 +147,8 @@ impl SpaceTime for Timetable<'_> {
         safe_from(self.safe[vertex].as_deref(), from)
     }
 
-    fn rank(&self, vertex: usize, time: f64, _: f64) -> Option<f64> {
-        rank(time, self.map.estimates[vertex])
+    fn rank(&self, vertex: usize, time: f64, paid: f64) -> Option<f64> {
+        rank(time + paid, self.map.estimates[vertex])
     }
 
     fn penalty_to_stay(&self, vertex: usize, until: f64) -> Option<f64> {
@@ -146,7 +163,7 @@ impl SpaceTime for Timetable<'_> {
         if self.safe[vertex].is_none() { self.fill_around(vertex) } else { Ok(()) }
     }
 
-    fn departure(&mut self, _: [usize; 2], _: f64, window: Span) -> Result<Option<(f64, f64)>> {
-        Ok(Some((window[0], 0.0)))
+    fn departure(&mut self, edge: [usize; 2], _: f64, window: Span) -> Result<Option<(f64, f64)>> {
+        Ok(Some((window[0], self.map.penalty(edge))).filter(|(_, penalty)| penalty.is_finite()))
     }
 }

@@ -74,19 +74,29 @@ impl TrackChecker<'_> {
         Ok(true)
     }
 
-    /// The track, or None if it collides. If `may_cut`, runs of steps are replaced by straight shortcuts in space-time.
-    pub fn shortened(&self, track: &Track, may_cut: bool) -> Result<Option<Track>> {
-        let pick = |indices: &[usize]| Track {
-            times: indices.iter().map(|&i| track.times[i]).collect(),
-            waypoints: indices.iter().map(|&i| track.waypoints[i].clone()).collect(),
-        };
-        let is_clear = |from: usize, to: usize| self.is_clear(&pick(&[from, to]), track.times[to]);
-        let kept = shortcut::greedy(track.times.len(), |from, to| Ok(may_cut && is_clear(from, to)?))?;
+    /// Whether the straight step in space-time between two waypoints of a track is clear.
+    pub fn is_step_clear(&self, track: &Track, from: usize, to: usize) -> Result<bool> {
+        self.is_clear(&pick(track, &[from, to]), track.times[to])
+    }
+
+    /// The track, or None if it collides. Runs of steps are replaced by straight shortcuts in space-time, if `may_cut`
+    /// holds for the indices of their ends.
+    pub fn shortened(&self, track: &Track, may_cut: impl Fn(usize, usize) -> Result<bool>) -> Result<Option<Track>> {
+        let is_clear = |from: usize, to: usize| self.is_step_clear(track, from, to);
+        let kept = shortcut::greedy(track.times.len(), |from, to| Ok(may_cut(from, to)? && is_clear(from, to)?))?;
         for step in kept.windows(2).filter(|step| step[0] + 1 == step[1]) {
             if !is_clear(step[0], step[1])? {
                 return Ok(None);
             }
         }
-        Ok(self.is_clear(&pick(&kept[kept.len() - 1..]), f64::INFINITY)?.then(|| pick(&kept)))
+        Ok(self.is_clear(&pick(track, &kept[kept.len() - 1..]), f64::INFINITY)?.then(|| pick(track, &kept)))
+    }
+}
+
+/// The track through some of a track's waypoints.
+fn pick(track: &Track, indices: &[usize]) -> Track {
+    Track {
+        times: indices.iter().map(|&i| track.times[i]).collect(),
+        waypoints: indices.iter().map(|&i| track.waypoints[i].clone()).collect(),
     }
 }

@@ -7,7 +7,9 @@ use std::time::Duration;
 
 use ordered_float::OrderedFloat;
 
+use super::super::rates::{self, Rates};
 use super::grid_graph::GridGraph;
+use super::tolls::Tolls;
 use crate::geometry::Vec3;
 use crate::geometry::least_distance;
 use crate::model::{System, Track};
@@ -23,6 +25,8 @@ const WINDOW_SIDE: i32 = 5;
 const MIN_STEP_SECONDS: f64 = 1e-3;
 /// Durations are lengthened by this fraction, so that rounding cannot break a speed limit.
 const DURATION_SLACK: f64 = 1e-9;
+/// The share of the time left that may go to lowering the weighted cost. The verifier needs the rest.
+const WEIGHING_SHARE: f64 = 0.7;
 
 /// The discs' common radius, if the scene is several identical discs on a map with no moving obstacles.
 pub(crate) fn radius(system: &System) -> Option<f64> {
@@ -78,7 +82,15 @@ pub(crate) fn plan(query: &Query, goal: &[f64], radius: f64, optimize: Duration)
     let places = Vec::from_iter(starts?.into_iter().zip(goals?).map(<[u32; 2]>::from));
     let too_coarse = |agent: usize| Stop::gave_up(format!("the grid has no way for `{}`", robots[agent].name));
     let agents = graph.agents(&places, &query.deadline)?.map_err(too_coarse)?;
-    let paths = super::search(query, &graph, &agents, optimize)?;
+    let mut paths = super::search(query, &graph, &agents, optimize)?;
+    let mut is_cut_short = false;
+    if let Some(weighting) = rates::weighting(query, robots[0]) {
+        let rates = Rates::new(&alone, weighting);
+        let toll = |from: &[f64], to: &[f64]| (rates.step(from, to).cost / pitch - 1.0).max(0.0);
+        let deadline = &query.deadline.share(WEIGHING_SHARE);
+        let weigh = || Tolls::new(&graph, toll, deadline)?.lower_costs(&agents, &mut paths, deadline);
+        is_cut_short = query.timed(Phase::Smooth, weigh).is_err();
+    }
 
     let longest = |time: &dyn Fn(usize) -> f64| (0..robots.len()).map(time).fold(MIN_STEP_SECONDS, f64::max);
     let end = |side: usize, agent: usize| &ends[side][2 * agent..][..2];
@@ -98,5 +110,8 @@ pub(crate) fn plan(query: &Query, goal: &[f64], radius: f64, optimize: Duration)
     };
     let proven = query.conclude(paths.iter().enumerate().map(track).collect())?;
     query.note(format!("the discs were planned as agents on a grid of {pitch:.3} m"));
+    if is_cut_short {
+        query.note("the time limit passed before all paths had weighed the map's costs and the clearance");
+    }
     Ok(proven)
 }

@@ -14,6 +14,7 @@ mod pibt;
 pub(super) mod replan;
 mod reservations;
 mod search;
+mod tolls;
 
 use std::time::Duration;
 

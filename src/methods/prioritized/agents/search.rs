@@ -56,13 +56,7 @@ impl Search {
         let mut space = ReservedGrid { graph, table, agent, sides, arrival, penalty, work: Cell::new(0) };
         let stops = self.memory.search(&mut space, agent.start as usize, 0.0, deadline)?;
         self.work += space.work.get();
-        Ok(stops.map(|stops| {
-            let mut path = Vec::new();
-            for (time, place) in stops {
-                path.resize(time as usize + 1, place as u32);
-            }
-            without_final_waits(path)
-        }))
+        Ok(stops.map(path_through))
     }
 }
 
@@ -121,6 +115,15 @@ impl SpaceTime for ReservedGrid<'_> {
         let later = || self.table.visitors_from(self.agent.goal, (until + 1.0) as u32).count();
         (place == self.agent.goal as usize).then(|| self.penalty_for(later())).filter(|penalty| penalty.is_finite())
     }
+}
+
+/// The place at each time step, from the times at which places are reached and left.
+pub(super) fn path_through(stops: Vec<(f64, usize)>) -> Vec<u32> {
+    let mut path = Vec::new();
+    for (time, place) in stops {
+        path.resize(time as usize + 1, place as u32);
+    }
+    without_final_waits(path)
 }
 
 /// A path without the waits at its end.

@@ -1,0 +1,127 @@
+//! Plans one robot that has a clearance to keep or map costs to weigh, among motions that are fixed.
+//!
+//! The robot's solo route is the cheapest that it has, so the robot follows that route, and waits or leaves it only to
+//! give way. It first tries to do so at a comfortable distance from the obstacles and from the traffic.
+
+use super::rates::{Rates, StepCost};
+use super::roadmap::Steering;
+use super::traffic::{TrackChecker, among};
+use super::turn::{Turn, track_through};
+use crate::Result;
+use crate::fields::Weighting;
+use crate::model::{Track, World};
+use crate::query::{Outcome, Phase, PlanningContext, Random, discretize};
+use crate::verify::Verifier;
+
+/// A comfortable distance is this fraction of the wanted clearance.
+const COMFORTABLE_FRACTION: f64 = 0.5;
+/// Where the solo route is itself tighter, this fraction of its least clearance will do. It is below 1 because other
+/// samples of the same route find a little less.
+const ROUTE_CLEARANCE_FRACTION: f64 = 0.9;
+/// The extra cost of a metre off the solo route. A robot therefore returns to the route once it has given way.
+const OFF_ROUTE_RATE: f64 = 0.1;
+/// A shortcut may seem dearer by this fraction, since its cost is sampled at other places than that of the stretch.
+const COST_TOLERANCE: f64 = 1e-4;
+/// Side lanes reach this many times as far from the route as it takes to pass the largest body in the traffic. The
+/// other body may itself be beside the route.
+const LANE_REACH_FACTOR: f64 = 2.0;
+/// A car's lanes on each side. The second serves where the first is taken too.
+const CAR_LANES: u32 = 2;
+
+/// The least distances that a motion must keep beyond the margin, in metres.
+#[derive(Clone, Copy, Default)]
+struct Distances {
+    from_obstacles: f64,
+    from_traffic: f64,
+}
+
+struct Weighted<'a> {
+    turn: &'a Turn<'a>,
+    route: &'a [Vec<f64>],
+    steer: &'a Steering<'a>,
+    rates: Rates<'a>,
+}
+
+/// A verified track along or beside the solo `route`. At `effort` 0 it must keep comfortable distances. At a higher one
+/// it need not if there is no such track, and it may then go anywhere.
+pub(super) fn plan<'a>(
+    turn: &'a Turn<'a>,
+    (route, steer): (&'a [Vec<f64>], &'a Steering<'a>),
+    weighting: Weighting,
+    effort: u32,
+    random: &mut Random,
+) -> Outcome<Option<Track>> {
+    let system = turn.alone.system;
+    let robot = Weighted { turn, route, steer, rates: Rates::new(system, weighting) };
+    let comfortable = COMFORTABLE_FRACTION * weighting.clearance;
+
+    // A world in which only the traffic counts, and must be passed at the comfortable distance.
+    let margin = system.world.margin + comfortable;
+    let open_world = World { bounds: system.world.bounds, margin, ..World::empty(false) };
+    let crowd = among(&open_world, system.robots[0], turn.checker.traffic);
+    let spaced =
+        TrackChecker { verifier: Verifier::new(&crowd, turn.alone.deadline.clone()), traffic: turn.checker.traffic };
+
+    let unhindered = track_through(system, route.iter().map(|q| (turn.delay, q.clone())).collect());
+    let is_clear = |checker: &TrackChecker| checker.is_clear(&unhindered, f64::INFINITY);
+    if turn.alone.timed(Phase::Verify, || -> Result<bool> { Ok(is_clear(&spaced)? && is_clear(turn.checker)?) })? {
+        return Ok(Some(unhindered));
+    }
+
+    let on_route = route.windows(2).map(|step| robot.rates.step(&step[0], &step[1]).clearance);
+    let from_obstacles = comfortable.min(ROUTE_CLEARANCE_FRACTION * on_route.fold(f64::INFINITY, f64::min));
+    let distances = Distances { from_obstacles, from_traffic: comfortable };
+    if let Some(track) = robot.search(distances, None, random)?
+        && let Some(track) = robot.shortened(&track, Some(&spaced))?
+    {
+        return Ok(Some(track));
+    }
+    let Some(refinement) = effort.checked_sub(1) else { return Ok(None) };
+    let Some(track) = robot.search(Distances::default(), Some(refinement), random)? else { return Ok(None) };
+    Ok(robot.shortened(&track, None)?)
+}
+
+impl Weighted<'_> {
+    /// The cheapest track on the route and its lanes. With a `refinement`, the roadmap of that level of effort is added.
+    fn search(&self, distances: Distances, refinement: Option<u32>, random: &mut Random) -> Outcome<Option<Track>> {
+        let alone = self.turn.alone;
+        let space = discretize(alone)?;
+        let effort = refinement.unwrap_or(0);
+        let mut map = self.turn.roadmap_along(self.route, &space, effort);
+        if alone.system.has_car() {
+            map.add_lanes(alone.verifier, self.steer, CAR_LANES + effort)?;
+        } else {
+            let floor = &self.rates.floor;
+            let passing = floor.footprint.outer_radius + self.largest_reach() + alone.system.world.margin;
+            map.add_side_lanes(floor, LANE_REACH_FACTOR * (passing + distances.from_traffic), &alone.deadline)?;
+            if refinement.is_some() {
+                map.add_open_space(&PlanningContext::new(alone, &space.model)?, effort, random)?;
+            }
+        }
+        map.finish_weighted(&self.rates, distances.from_obstacles, OFF_ROUTE_RATE, &alone.deadline)?;
+        Ok(self.turn.search(&map, &space, Some(distances.from_traffic))?)
+    }
+
+    /// How far the largest link in the traffic extends from its origin.
+    fn largest_reach(&self) -> f64 {
+        let links = self.turn.checker.traffic.iter().flat_map(|(robot, _)| &robot.links);
+        links.filter_map(|link| link.solid.as_ref()).map(|solid| solid.reach).fold(0.0, f64::max)
+    }
+
+    /// The verified track, with those shortcuts that cost no more, keep a comfortable clearance where the track did,
+    /// and pass the `spaced` checker if there is one.
+    fn shortened(&self, track: &Track, spaced: Option<&TrackChecker>) -> Result<Option<Track>> {
+        let waypoints = &track.waypoints;
+        let steps = Vec::from_iter(waypoints.windows(2).map(|step| self.rates.step(&step[0], &step[1])));
+        let comfortable = COMFORTABLE_FRACTION * self.rates.weighting.clearance;
+        self.turn.shortened(track, |from, to| {
+            let stretch = &steps[from..to];
+            let cost: f64 = stretch.iter().map(|step| step.cost).sum();
+            let least = stretch.iter().map(|step| step.clearance).fold(f64::INFINITY, f64::min);
+            let StepCost { cost: cut_cost, clearance } = self.rates.step(&waypoints[from], &waypoints[to]);
+            Ok(cut_cost <= (1.0 + COST_TOLERANCE) * cost
+                && clearance >= comfortable.min(ROUTE_CLEARANCE_FRACTION * least)
+                && spaced.map_or(Ok(true), |spaced| spaced.is_step_clear(track, from, to))?)
+        })
+    }
+}
