@@ -155,6 +155,10 @@ impl Field {
         self.0.value_at(&point)
     }
 
+    fn render(&self, path: PathBuf) -> PyResult<()> {
+        self.0.render(path).or_raise()
+    }
+
     fn save(&self, path: PathBuf) -> PyResult<()> {
         self.0.save(path).or_raise()
     }

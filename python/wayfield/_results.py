@@ -249,8 +249,12 @@ class Field:
         return self._native.value_at(vector(point, "point"))
 
     def save(self, path: FileName) -> None:
-        """Writes the values (.npy), or a picture of them (.png or .svg)."""
+        """Writes the values (.npy), a bitmap with a pixel for each cell (.png), or the picture of `render` (.svg)."""
         self._native.save(path)
+
+    def render(self, path: FileName) -> None:
+        """Draws the field with a scale bar and values along the axes (.png or .svg)."""
+        self._native.render(path)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
         return np.array(self.values, dtype) if copy else np.asarray(self.values, dtype)

@@ -14,7 +14,7 @@ use crate::{Declaration, Field, FieldOptions, Planner, Result};
 const EXAMPLES: &str = "\
 Examples:
   wayfield field depot.yaml --kind distance --metric euclidean --out distance.npy
-  wayfield field arena.map --kind wavefront --goal 40,31 --out wave.png
+  wayfield field arena.map --kind wavefront --goal 40,31 --render wave.png
   wayfield field scene.toml --kind skeleton --backend gpu --json";
 
 struct FieldSection;
@@ -38,10 +38,10 @@ pub(super) struct FieldCommand {
     /// Prints a report as JSON, and nothing else, on standard output
     #[arg(long)]
     json: bool,
-    /// Writes the values (.npy) or a picture of them (.png or .svg)
+    /// Writes the values (.npy), a bitmap with a pixel for each cell (.png), or a picture (.svg)
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
-    /// Writes a second file, such as a picture beside the values
+    /// Draws a picture with axes and a scale bar (.png or .svg)
     #[arg(long, value_name = "FILE")]
     render: Option<PathBuf>,
     #[command(flatten)]
@@ -68,7 +68,8 @@ impl FieldCommand {
         let mut summary = Summary::new(format!("{} field of {dims} cells, each {cell} wide", options.kind));
         summary.row("values", format!("{reached} finite, up to {}", figure(f64::from(greatest))));
         summary.effort(field.backend(), field.adapter(), &field.timing_ms, &field.stats());
-        outputs().try_for_each(|path| summary.wrote(path, field.save(path)))?;
+        self.out.iter().try_for_each(|path| summary.wrote(path, field.save(path)))?;
+        self.render.iter().try_for_each(|path| summary.wrote(path, field.render(path)))?;
         if self.json {
             output::print(&json::pretty(&serde_json::json!({
                 "kind": options.kind.name(), "shape": field.shape(), "resolution": cell,

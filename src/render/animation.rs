@@ -1,12 +1,11 @@
 //! Animates bodies in an SVG with SMIL, following the plan's times. Each body is drawn at its start, which is what a
 //! viewer without SMIL shows, and each link is then translated and rotated from there.
 
-use super::canvas::{Canvas, DOT, outlined};
+use super::canvas::{Canvas, outlined};
 use super::colour::{self, Colour, MOVER};
 use super::motion::{Motion, link_poses};
-use super::robots;
+use super::{bodies, robots};
 use crate::geometry::{Transform, wrap_angle};
-use crate::model::RobotKind;
 
 /// A plan that takes more seconds than this is sped up to fit.
 const LONGEST: f64 = 20.0;
@@ -87,13 +86,16 @@ pub(super) fn draw(canvas: &mut Canvas, clock: &Clock, robots: &[Motion], movers
     robots::draw_paths(canvas, robots);
     let colours = (0..robots.len()).map(|index| colour::of_robot(index, robots.len())[2]);
     canvas.group("id=\"animation\" fill-opacity=\"0.9\"", |canvas| {
-        for (motion, colour) in movers.iter().map(|mover| (mover, MOVER)).chain(robots.iter().zip(colours)) {
-            actor(canvas, clock, motion, colour);
+        for mover in movers {
+            actor(canvas, clock, mover, MOVER, false);
+        }
+        for (motion, colour) in robots.iter().zip(colours) {
+            actor(canvas, clock, motion, colour, bodies::has_heading(motion.robot));
         }
     });
 }
 
-fn actor(canvas: &mut Canvas, clock: &Clock, motion: &Motion, colour: Colour) {
+fn actor(canvas: &mut Canvas, clock: &Clock, motion: &Motion, colour: Colour, shows_heading: bool) {
     let robot = motion.robot;
     let first = motion.samples.first().unwrap_or(&robot.start);
     if first.iter().any(|value| !value.is_finite()) {
@@ -116,11 +118,10 @@ fn actor(canvas: &mut Canvas, clock: &Clock, motion: &Motion, colour: Colour) {
             canvas.title(&robot.name);
             clock.animate(canvas, "translate", &shifts, |[x, y]| format!("{} {}", short(x, 1), short(y, 1)));
             clock.animate(canvas, "rotate", &turns, |[angle, _]| format!("{angle:.2} {:.1} {:.1}", pivot.x, pivot.y));
-            let data = match robot.kind != RobotKind::Arm && robots::is_tiny(canvas, robot) {
-                true => canvas.circle(&start.translation.vector, DOT),
-                false => solid.shapes.iter().map(|shape| canvas.outline(shape, &start)).collect(),
-            };
-            canvas.path(&data, "");
+            bodies::draw(canvas, solid, &start, colour);
+            if shows_heading {
+                bodies::heading(canvas, solid, &start, colour);
+            }
         });
     }
 }

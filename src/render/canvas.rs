@@ -6,13 +6,13 @@ use image::{ExtendedColorType, ImageEncoder};
 use nalgebra::Rotation3;
 
 use super::colour::{Colour, INK, WHITE};
-use crate::geometry::{Form, Grid, PlacedForm, Solid, Transform, Vec3, apply};
+use crate::geometry::{Form, Grid, PlacedForm, Transform, Vec3, apply};
 use crate::{Error, Result};
 
-/// The radius, in pixels, of the dot that stands for a body too small to see.
+/// The radius, in pixels, of the dot that stands for a point.
 pub(super) const DOT: f64 = 2.5;
 
-/// The longer side of the drawing area, and the width of the border around it, in pixels.
+/// The longer side of the drawing area, and the width of the border around a spatial one, in pixels.
 const SIDE: f64 = 1152.0;
 const BORDER: f64 = 24.0;
 
@@ -24,6 +24,8 @@ pub(super) struct Canvas {
     turn: Rotation3<f64>,
     /// The point of the view at the top left of what is shown.
     corner: Vec3,
+    /// The width of the borders at the sides, and of those above and below, in pixels.
+    border: [f64; 2],
     /// Pixels per metre.
     pub scale: f64,
     /// 1 where y runs down the page, and -1 where it runs up.
@@ -31,21 +33,25 @@ pub(super) struct Canvas {
 }
 
 impl Canvas {
-    /// A white page that shows the box between two corners.
-    pub fn around([low, high]: [Vec3; 2], y_down: bool) -> Self {
-        let size = (high - low).xy();
-        let scale = SIDE / size.max();
-        let [width, height] = [size.x, size.y].map(|side| (side * scale + 2.0 * BORDER).round());
+    /// The pixels per metre of a page that shows the box between two corners.
+    pub fn scale_for([low, high]: [Vec3; 2]) -> f64 {
+        SIDE / (high - low).xy().max()
+    }
+
+    /// A white page that shows the box between two corners, within a `border`.
+    pub fn around([low, high]: [Vec3; 2], y_down: bool, border: [f64; 2]) -> Self {
+        let scale = Self::scale_for([low, high]);
+        let [width, height] = [0, 1].map(|axis| ((high - low)[axis] * scale + 2.0 * border[axis]).round());
         let svg = white_page(width, height);
         let (top, down) = if y_down { (low.y, 1.0) } else { (high.y, -1.0) };
         let size = [width as usize, height as usize];
         let corner = Vec3::new(low.x, top, high.z);
-        Self { svg, size, turn: Rotation3::identity(), corner, scale, down }
+        Self { svg, size, turn: Rotation3::identity(), corner, border, scale, down }
     }
 
     /// A page that shows the box `shown`, in the view's coordinates. `turn` rotates the world to the view.
     pub fn facing(turn: Rotation3<f64>, shown: [Vec3; 2]) -> Self {
-        Self { turn, ..Self::around(shown, false) }
+        Self { turn, ..Self::around(shown, false, [BORDER; 2]) }
     }
 
     pub fn finish(self) -> String {
@@ -55,7 +61,7 @@ impl Canvas {
     /// A point's place on the page and its depth behind it, in pixels.
     pub fn project(&self, point: &Vec3) -> Vec3 {
         let offset = (self.turn * point - self.corner) * self.scale;
-        Vec3::new(BORDER + offset.x, BORDER + offset.y * self.down, -offset.z)
+        Vec3::new(self.border[0] + offset.x, self.border[1] + offset.y * self.down, -offset.z)
     }
 
     fn pixel(&self, point: &Vec3) -> [f64; 2] {
@@ -127,14 +133,6 @@ impl Canvas {
             Form::Frustum { .. } | Form::Prism { .. } | Form::Mesh(_) | Form::Cloud { .. } => {
                 unreachable!("the scene is planar")
             }
-        }
-    }
-
-    /// Path data around a planar solid, or a dot if it is too small to see.
-    pub fn solid(&self, solid: &Solid, pose: &Transform) -> String {
-        match solid.reach * self.scale < DOT {
-            true => self.circle(&pose.translation.vector, DOT),
-            false => solid.shapes.iter().map(|shape| self.outline(shape, pose)).collect(),
         }
     }
 

@@ -3,7 +3,7 @@
 use super::colour::{self, Colour, GLASS, MOVER};
 use super::highlight::Highlight;
 use super::motion::{Motion, link_poses};
-use super::tessellate;
+use super::{bodies, tessellate};
 use crate::geometry::{Mesh, Solid, Transform};
 use crate::model::World;
 
@@ -19,6 +19,8 @@ pub(super) struct Part<'a> {
     pub name: String,
     pub solid: &'a Solid,
     pub colour: Colour,
+    /// Whether the part is a robot whose heading a planar view shows.
+    pub has_heading: bool,
     pub poses: Vec<Transform>,
 }
 
@@ -46,6 +48,7 @@ impl<'a> Frames<'a> {
         let mut parts: Vec<Part> = Vec::new();
         for (motion, colours) in movers.iter().map(|mover| (mover, [MOVER; 3])).chain(robots.iter().zip(colours)) {
             let robot = motion.robot;
+            let has_heading = bodies::has_heading(robot) && !movers.iter().any(|mover| std::ptr::eq(mover, motion));
             let frames = Vec::from_iter(times.iter().map(|&time| link_poses(robot, &motion.when(time))));
             let mut add = |frames: &[Vec<Transform>], colour: Colour, is_highlighted: bool| {
                 parts.extend(robot.links.iter().enumerate().filter_map(|(index, link)| {
@@ -53,6 +56,7 @@ impl<'a> Frames<'a> {
                         name: robot.body_name(index),
                         solid: link.solid.as_ref()?,
                         colour: Highlight::colour(is_highlighted && highlight.names_link(robot, index), colour),
+                        has_heading,
                         poses: frames.iter().map(|poses| poses[index]).collect(),
                     })
                 }));
@@ -71,7 +75,7 @@ impl<'a> Frames<'a> {
     }
 
     pub fn models(&'a self, world: &'a World) -> Vec<Model<'a>> {
-        let parts = self.parts.iter().map(|Part { name, solid, colour, poses }| Model {
+        let parts = self.parts.iter().map(|Part { name, solid, colour, poses, .. }| Model {
             name,
             mesh: tessellate::solid(solid),
             colour: *colour,

@@ -31,15 +31,16 @@ fn strokes(samples: &[Vec<f64>]) -> Vec<Stroke> {
     strokes
 }
 
-pub(super) fn trace(canvas: &mut Canvas, motion: &Motion, colours: &[Colour; 3]) {
+/// `width` is that of the forward strokes, in pixels.
+pub(super) fn trace(canvas: &mut Canvas, motion: &Motion, colours: &[Colour; 3], width: f64) {
     let axle = |q: &Vec<f64>| Vec3::new(q[0], q[1], 0.0);
     let strokes = strokes(&motion.samples);
-    canvas.path(&canvas.line(motion.samples.iter().map(axle)), &(pen(WHITE, 5.0) + " stroke-opacity=\"0.7\""));
+    canvas.path(&canvas.line(motion.samples.iter().map(axle)), &(pen(WHITE, 2.0 * width) + " stroke-opacity=\"0.7\""));
     for &Stroke { gear, first, last } in &strokes {
         let share = f64::midpoint(motion.travelled[first], motion.travelled[last]) / motion.travel();
         let attributes = match gear {
-            1 => pen(colour::ramp(colours, share).towards(INK, 0.15), 2.5) + " class=\"forwards\"",
-            _ => pen(INK, 2.0) + " class=\"backwards\" stroke-dasharray=\"4 5\"",
+            1 => pen(colour::ramp(colours, share).towards(INK, 0.15), width) + " class=\"forwards\"",
+            _ => pen(INK, 0.8 * width) + " class=\"backwards\" stroke-dasharray=\"4 5\"",
         };
         canvas.path(&canvas.line(motion.samples[first..=last].iter().map(axle)), &attributes);
     }

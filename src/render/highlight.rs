@@ -2,6 +2,7 @@
 //!
 //! A plan file keeps only the text of its reason, so the names are found in that text.
 
+use super::bodies;
 use super::canvas::{Canvas, paint};
 use super::colour::{ALARM, Colour, INK};
 use super::motion::{Motion, link_poses};
@@ -65,5 +66,5 @@ impl<'a> Highlight<'a> {
 fn mark(canvas: &mut Canvas, solid: &Solid, pose: &Transform, opacity: f64) {
     let attributes =
         format!("class=\"offender\" {} fill-opacity=\"{opacity}\"", paint(ALARM, ALARM.towards(INK, 0.4), 1.5));
-    canvas.path(&canvas.solid(solid, pose), &attributes);
+    canvas.group(&attributes, |canvas| bodies::draw(canvas, solid, pose, ALARM));
 }

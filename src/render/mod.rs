@@ -1,7 +1,9 @@
 //! Pictures of scenes, plans and fields. A scene is drawn as SVG; its PNG is a still SVG rasterised.
 
 mod animation;
+mod axes;
 mod backdrop;
+mod bodies;
 mod canvas;
 mod colour;
 mod contours;
@@ -11,6 +13,7 @@ mod frames;
 mod gears;
 mod gltf;
 mod highlight;
+mod lettering;
 mod minima;
 mod motion;
 mod page;
@@ -28,6 +31,7 @@ use crate::base::atomic;
 use crate::formats::files;
 use crate::{Error, Plan, Result, Scene};
 use animation::Clock;
+use axes::{Axes, Unit};
 use canvas::{Canvas, unencodable};
 use frames::Frames;
 use highlight::Highlight;
@@ -37,7 +41,7 @@ use page::Page;
 /// Draws `scene`, and the motion of `plan` if it has any, to an `.svg` or `.png` picture, an `.html` page that plays
 /// it, or for a spatial scene an animated `.gltf` file.
 ///
-/// Behind the bodies of a planar scene lie the skeleton of free space and the contours of the distance to the
+/// A planar scene has a scale bar and values along its axes. Behind its bodies lie the skeleton of free space and the contours of the distance to the
 /// first robot's goal. A spatial scene is seen from above one corner, through translucent obstacles.
 /// The SVG of a planar scene is animated if several robots or any obstacles move.
 /// Under the scene, a plan fresh from the `octree` planner shows slices of its tree.
@@ -48,7 +52,11 @@ use page::Page;
 pub fn render(scene: &Scene, plan: Option<&Plan>, path: impl AsRef<Path>) -> Result<()> {
     let path = path.as_ref();
     let format = Format::for_scene(path, scene)?;
-    let text = draw(scene, plan, format)?;
+    write(draw(scene, plan, format)?, format, path)
+}
+
+/// Writes a document. For a PNG it is an SVG, which is rasterised.
+fn write(text: String, format: Format, path: &Path) -> Result<()> {
     let bytes = if format == Format::Png { rasterise(&text)? } else { text.into_bytes() };
     atomic::write(path, |out| out.write_all(&bytes))
 }
@@ -122,9 +130,12 @@ fn draw(scene: &Scene, plan: Option<&Plan>, format: Format) -> Result<String> {
 /// Draws a planar world, in a view that includes everything that moves in it.
 fn draw_floor(scene: &Scene, motions: &[Motion], movers: &[Motion], title: &str) -> Result<Canvas> {
     let framed = motions.iter().chain(movers.iter().filter(|_| scene.world.bounds.is_none()));
-    let mut canvas = Canvas::around(world::view(&scene.world, framed.flat_map(Motion::extent)), scene.world.y_down());
+    let view = world::view(&scene.world, framed.flat_map(Motion::extent));
+    let axes = Axes::new(view, &scene.world.origin, Unit::of(scene.world.map.as_ref().map(|map| &map.grid)));
+    let mut canvas = axes.page(scene.world.y_down());
     canvas.title(title);
     world::draw(&mut canvas, scene)?;
+    axes.draw(&mut canvas);
     Ok(canvas)
 }
 

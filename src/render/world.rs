@@ -9,7 +9,9 @@ use crate::{Result, Scene};
 
 /// A map is downsampled by 2 until it has at most this many cells along a side. A coarse cell is blocked if any of its
 /// cells is, so thin walls stay visible.
-const MAX_CELLS: usize = 2048;
+pub(super) const MAX_CELLS: usize = 2048;
+/// Cells that are at least this many pixels wide are drawn with sharp edges, and smaller ones are smoothed.
+pub(super) const MIN_CRISP_PIXELS: f64 = 1.5;
 
 /// The box to show: the world, and those `points` of the robots that are not far outside it.
 pub(super) fn view(world: &World, points: impl Iterator<Item = Vec3>) -> [Vec3; 2] {
@@ -68,7 +70,7 @@ fn obstacles(canvas: &mut Canvas, world: &World) -> Result<()> {
         let fits = |grid: &Grid| grid.dims.size.iter().all(|&count| count <= MAX_CELLS);
         let (level, grid) = grids.find(|(_, grid)| fits(grid)).expect("halving ends at one cell");
         let blocked = map.level(level);
-        let crisp = grid.cell * canvas.scale >= 1.5;
+        let crisp = grid.cell * canvas.scale >= MIN_CRISP_PIXELS;
         let colour_of = |x, y| OBSTACLE.with_alpha(if blocked.get([x, y, 0]) { 255 } else { 0 });
         canvas.group("id=\"map\"", |canvas| canvas.cells(&grid, crisp, colour_of))?;
     }

@@ -7,7 +7,7 @@ use super::canvas::{Canvas, data_address, outlined};
 use super::colour::MINIMUM;
 use super::frames::{Frames, Model, Part};
 use super::motion::Motion;
-use super::{events, minima, robots, slices};
+use super::{bodies, events, minima, robots, slices};
 use crate::base::budget::Deadline;
 use crate::base::threads;
 use crate::geometry::{Octree, Transform, Vec3};
@@ -93,10 +93,13 @@ impl Page<'_> {
         minima::draw(&mut canvas, &minima::places(self.plan, self.motions));
         canvas.group("id=\"paths\"", |canvas| robots::draw_paths(canvas, self.motions));
         let mut frames: Vec<Vec<[f32; 3]>> = Vec::new();
-        for Part { name, solid, colour, poses } in &self.frames.parts {
+        for Part { name, solid, colour, has_heading, poses } in &self.frames.parts {
             canvas.group(&format!("class=\"part\" {}", outlined(*colour, 1.0)), |canvas| {
                 canvas.title(name);
-                canvas.path(&canvas.solid(solid, &poses[0]), "");
+                bodies::draw(canvas, solid, &poses[0], *colour);
+                if *has_heading {
+                    bodies::heading(canvas, solid, &poses[0], *colour);
+                }
             });
             let frame = |pose: &Transform| {
                 let at = canvas.project(&pose.translation.vector);
