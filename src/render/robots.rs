@@ -37,7 +37,7 @@ pub(super) fn draw(canvas: &mut Canvas, motions: &[Motion], movers: &[Motion]) {
         canvas.group("class=\"mover\"", |canvas| mover(canvas, motion));
     }
     if motions.len() > CROWD {
-        return stack(canvas, motions, &[("trace", thin_trace), ("ends", crowded_ends), ("headings", sparse_headings)]);
+        return stack(canvas, motions, &[("ends", crowded_ends), ("trace", thin_trace), ("headings", sparse_headings)]);
     }
     stack(canvas, motions, &[("sweep", sweep), ("ends", ends), ("trace", planar_trace), ("marks", planar_marks)]);
     stack(canvas, motions, &[("headings", headings)]);

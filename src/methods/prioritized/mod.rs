@@ -41,6 +41,8 @@ const MAX_EFFORT: u32 = 3;
 
 /// How often one robot may be blocked before the planner reports a deadlock.
 const MAX_FAILURES: u32 = 24;
+/// How often one robot may be blocked before the robots stop weighing costs. By then it has searched at every effort.
+const MAX_WEIGHTED_FAILURES: u32 = (MAX_EFFORT + 1) * FAILURES_PER_EFFORT_LEVEL;
 /// The chance that a robot which is blocked again waits a while before it sets out.
 const DELAY_CHANCE: f64 = 0.7;
 /// The fraction of the time that many discs get on a grid. The rest is kept for planning them one at a time.
@@ -147,6 +149,7 @@ impl Fleet<'_, '_> {
         let query = self.query;
         let robots = &self.query.system.robots;
         let has_fixed_order = robots.iter().any(|robot| robot.priority.is_some());
+        let max_failures = if self.weighs_costs { MAX_WEIGHTED_FAILURES } else { MAX_FAILURES };
         let mut random = query.random();
         let mut failures = vec![0; robots.len()];
         let mut delay = 0.0;
@@ -183,7 +186,7 @@ impl Fleet<'_, '_> {
                     !has_fixed_order && blockers.iter().any(|blocker| std::ptr::eq(*blocker, robots[other]))
                 })
                 .collect();
-            if group.is_empty() && effort == MAX_EFFORT || failures[next] > MAX_FAILURES {
+            if group.is_empty() && effort == MAX_EFFORT || failures[next] > max_failures {
                 let order = if has_fixed_order { ", in the order that the priorities give" } else { "" };
                 let involved = [robots[next]].into_iter().chain(blockers).map(|robot| robot.name.clone()).collect();
                 return Err(Stop::deadlock(involved, format!("{last_failure}{order}")));

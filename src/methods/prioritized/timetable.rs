@@ -6,7 +6,7 @@
 use std::collections::VecDeque;
 
 use super::roadmap::{Roadmap, motion};
-use super::traffic::{Traffic, complement, rank, safe_from};
+use super::traffic::{Traffic, complement, outer_radius, rank, safe_from};
 use crate::Result;
 use crate::compute::motion::{CollisionKernels, SphereModel};
 use crate::geometry::single;
@@ -84,9 +84,9 @@ impl<'a> Timetable<'a> {
             let clearances = collision.evaluate(&single(&ends), 2.0 * (map.motion + distance.unwrap_or(0.0)) as f32)?;
             let pad = (clearances[0].clearance.min(clearances[1].clearance) / 2.0).max(0.0);
             let range = distance.filter(|_| robot.kind != RobotKind::Arm).map(|_| {
-                let reaches: f64 = [query.system, &other].iter().map(|system| system.bodies[0].solid.reach).sum();
+                let radii = outer_radius(query.system.robots[0]) + outer_radius(robot);
                 // One more edge's motion covers what the spheres stick out by.
-                (reaches + query.system.world.margin + map.motion) as f32 + pad
+                (radii + query.system.world.margin + map.motion) as f32 + pad
             });
             table.encounters.push(Encounter { collision, instants, pad, range });
         }

@@ -1,7 +1,7 @@
 //! The motions that are already fixed (the traffic), and tests of one more robot's motion against them.
 
 use crate::Result;
-use crate::geometry::shortcut;
+use crate::geometry::{Vec3, shortcut};
 use crate::model::{RobotModel, System, Track, World};
 use crate::search::{Interval, Span};
 use crate::verify::Verifier;
@@ -39,6 +39,12 @@ pub(super) fn safe_from(spans: Option<&[Span]>, from: f64) -> impl Iterator<Item
 /// The rank of an arrival at `time` from which the goal is at least `estimate` away.
 pub(super) fn rank(time: f64, estimate: f64) -> Option<f64> {
     estimate.is_finite().then(|| ((time + estimate) / RANK_TIME_RESOLUTION).floor() + estimate / (1.0 + estimate))
+}
+
+/// How far a robot's largest link extends from that link's origin, in metres.
+pub(super) fn outer_radius(robot: &RobotModel) -> f64 {
+    let pieces = robot.links.iter().filter_map(|link| link.solid.as_ref()).flat_map(|solid| solid.pieces());
+    pieces.map(|piece| piece.core.reach(&Vec3::zeros()) + piece.radius).fold(0.0, f64::max)
 }
 
 /// Proves one robot's steps against the world and the traffic.

@@ -5,7 +5,7 @@
 
 use super::rates::{Rates, StepCost};
 use super::roadmap::Steering;
-use super::traffic::{TrackChecker, among};
+use super::traffic::{TrackChecker, among, outer_radius};
 use super::turn::{Turn, track_through};
 use crate::Result;
 use crate::fields::Weighting;
@@ -72,13 +72,13 @@ pub(super) fn plan<'a>(
     let from_obstacles = comfortable.min(ROUTE_CLEARANCE_FRACTION * on_route.fold(f64::INFINITY, f64::min));
     let distances = Distances { from_obstacles, from_traffic: comfortable };
     if let Some(track) = robot.search(distances, None, random)?
-        && let Some(track) = robot.shortened(&track, Some(&spaced))?
+        && let Some(track) = robot.shortened(&track, &spaced)?
     {
         return Ok(Some(track));
     }
     let Some(refinement) = effort.checked_sub(1) else { return Ok(None) };
     let Some(track) = robot.search(Distances::default(), Some(refinement), random)? else { return Ok(None) };
-    Ok(robot.shortened(&track, None)?)
+    Ok(robot.shortened(&track, &spaced)?)
 }
 
 impl Weighted<'_> {
@@ -92,7 +92,8 @@ impl Weighted<'_> {
             map.add_lanes(alone.verifier, self.steer, CAR_LANES + effort)?;
         } else {
             let floor = &self.rates.floor;
-            let passing = floor.footprint.outer_radius + self.largest_reach() + alone.system.world.margin;
+            let largest = self.turn.checker.traffic.iter().map(|(other, _)| outer_radius(other)).fold(0.0, f64::max);
+            let passing = floor.footprint.outer_radius + largest + alone.system.world.margin;
             map.add_side_lanes(floor, LANE_REACH_FACTOR * (passing + distances.from_traffic), &alone.deadline)?;
             if refinement.is_some() {
                 map.add_open_space(&PlanningContext::new(alone, &space.model)?, effort, random)?;
@@ -102,15 +103,9 @@ impl Weighted<'_> {
         Ok(self.turn.search(&map, &space, Some(distances.from_traffic))?)
     }
 
-    /// How far the largest link in the traffic extends from its origin.
-    fn largest_reach(&self) -> f64 {
-        let links = self.turn.checker.traffic.iter().flat_map(|(robot, _)| &robot.links);
-        links.filter_map(|link| link.solid.as_ref()).map(|solid| solid.reach).fold(0.0, f64::max)
-    }
-
     /// The verified track, with those shortcuts that cost no more, keep a comfortable clearance where the track did,
-    /// and pass the `spaced` checker if there is one.
-    fn shortened(&self, track: &Track, spaced: Option<&TrackChecker>) -> Result<Option<Track>> {
+    /// and pass the `spaced` checker.
+    fn shortened(&self, track: &Track, spaced: &TrackChecker) -> Result<Option<Track>> {
         let waypoints = &track.waypoints;
         let steps = Vec::from_iter(waypoints.windows(2).map(|step| self.rates.step(&step[0], &step[1])));
         let comfortable = COMFORTABLE_FRACTION * self.rates.weighting.clearance;
@@ -121,7 +116,7 @@ impl Weighted<'_> {
             let StepCost { cost: cut_cost, clearance } = self.rates.step(&waypoints[from], &waypoints[to]);
             Ok(cut_cost <= (1.0 + COST_TOLERANCE) * cost
                 && clearance >= comfortable.min(ROUTE_CLEARANCE_FRACTION * least)
-                && spaced.map_or(Ok(true), |spaced| spaced.is_step_clear(track, from, to))?)
+                && spaced.is_step_clear(track, from, to)?)
         })
     }
 }
