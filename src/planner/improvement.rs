@@ -32,8 +32,9 @@ pub(super) fn improve(query: &Query, options: &Options, origin: Origin, mut path
     if !system.may_reshape_path() || capabilities.keeps_own_distance {
         if world.clearance.is_some() && !capabilities.weighs_costs {
             query.note(
-"the clearance is kept only for a lone robot among still obstacles with no constraints, and by \
-                 `prioritized` for mobile bodies in the plane; a margin holds for all");
+                "the clearance is kept only for a lone robot among still obstacles with no constraints, and by \
+                 `prioritized` for mobile bodies in the plane; a margin holds for all",
+            );
         }
         return Ok(path);
     }

@@ -97,7 +97,11 @@ impl Axes {
             let step = Round::around(TICK_SPACING / scale).filter(is_whole).find(fits);
             // A side too short for a tick at that step gets one at the roundest value that it has.
             let finer = Round::around(view[1][axis] - view[0][axis]).rev();
-            step.into_iter().chain(finer).map(|step| ticks_at(axis, step)).find(|ticks| !ticks.is_empty()).unwrap_or_default()
+            step.into_iter()
+                .chain(finer)
+                .map(|step| ticks_at(axis, step))
+                .find(|ticks| !ticks.is_empty())
+                .unwrap_or_default()
         });
         let bar = Round::around(MAX_BAR / scale).rfind(|length| length.value * scale <= MAX_BAR);
         Self { view, ticks, bar: bar.map(|length| (length.value * scale, unit.label(length))) }

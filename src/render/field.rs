@@ -5,10 +5,10 @@ use std::path::Path;
 use image::ExtendedColorType;
 
 use super::Format;
-use super::world::{MAX_CELLS, MIN_CRISP_PIXELS};
 use super::axes::{Axes, Unit};
 use super::canvas::png;
 use super::colour::{self, Colour, FLOOR, HEAT, INK, WHITE};
+use super::world::{MAX_CELLS, MIN_CRISP_PIXELS};
 use crate::base::atomic;
 use crate::formats::{files, npy};
 use crate::geometry::Vec3;

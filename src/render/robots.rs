@@ -245,7 +245,10 @@ fn trace(canvas: &mut Canvas, motion: &Motion, colours: &[Colour; 3], width: f64
     for &tip in &motion.tips {
         let tip = [tip];
         let at = |q: &Vec<f64>| motion::place(motion.robot, &tip, q);
-        canvas.path(&canvas.line(motion.samples.iter().flat_map(at)), &(pen(WHITE, 2.0 * width) + " stroke-opacity=\"0.7\""));
+        canvas.path(
+            &canvas.line(motion.samples.iter().flat_map(at)),
+            &(pen(WHITE, 2.0 * width) + " stroke-opacity=\"0.7\""),
+        );
         for shade in 0..SHADES {
             let [from, to] = [shade, shade + 1].map(|shade| shade as f64 / SHADES as f64);
             let [first, end] =

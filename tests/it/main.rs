@@ -17,6 +17,7 @@ mod device;
 mod differential;
 mod differential_motions;
 mod ends;
+mod fleet_costs;
 #[cfg(feature = "cli")]
 mod gltf;
 #[cfg(feature = "cli")]

@@ -213,3 +213,186 @@ fn gltf_carries_the_box_from_shelf_to_shelf() {
         assert!((f64::from(f32::from_le_bytes(word.try_into().unwrap())) - goal).abs() < 1e-6);
     }
 }
+
+/// The numbers in an SVG attribute, in order.
+fn numbers(text: &str) -> Vec<f64> {
+    text.split(|c: char| !(c.is_ascii_digit() || c == '.' || c == '-')).filter_map(|word| word.parse().ok()).collect()
+}
+
+fn path_numbers(node: roxmltree::Node) -> Vec<f64> {
+    numbers(node.attribute("d").unwrap())
+}
+
+/// The text of a picture in the format of `name`. Of a page, this is the SVG in it.
+fn svg_of(scene: &Scene, plan: Option<&Plan>, name: &str) -> String {
+    let scratch = Scratch::new();
+    render(scene, plan, scratch.path(name)).unwrap();
+    let text = scratch.read(name);
+    text[text.find("<svg").unwrap()..text.find("</svg>").unwrap()].to_owned() + "</svg>"
+}
+
+/// What a reader learns from a picture's axes and scale bar.
+struct Ruler {
+    /// For each axis, its ticks as a value and a pixel.
+    ticks: [Vec<[f64; 2]>; 2],
+    /// The scale bar's label, and its length in pixels.
+    bar: (String, f64),
+}
+
+impl Ruler {
+    fn of(svg: &str) -> Self {
+        let document = roxmltree::Document::parse(svg).unwrap();
+        let size = numbers(document.root_element().attribute("viewBox").unwrap());
+        let children = |id| document.descendants().find(|node| node.attribute("id") == Some(id)).unwrap().children();
+        let labels = |id| children(id).filter_map(|node| node.attribute("aria-label"));
+        for label in document.descendants().filter(|node| node.has_attribute("aria-label")) {
+            let corner = numbers(label.attribute("transform").unwrap());
+            let last_letter = numbers(label.attribute("d").unwrap().rsplit('M').next().unwrap())[0];
+            let is_on_page = corner[0] + corner[2] * (last_letter + 6.0) < size[2] && corner[1] + 12.0 < size[3];
+            assert!(corner[0] > 0.0 && corner[1] > 0.0 && is_on_page, "{label:?}");
+        }
+        let ticks = [(0, "x-axis"), (1, "y-axis")].map(|(axis, id)| {
+            let marks = children(id).filter(|node| node.attribute("class") == Some("tick"));
+            Vec::from_iter(
+                labels(id).zip(marks).map(|(label, mark)| [label.parse().unwrap(), path_numbers(mark)[axis]]),
+            )
+        });
+        let bar = path_numbers(children("scale-bar").find(roxmltree::Node::is_element).unwrap())[2];
+        Self { ticks, bar: (labels("scale-bar").next().unwrap().into(), bar) }
+    }
+
+    /// The pixel of a point, by the first and the last tick of each axis.
+    fn pixel(&self, point: [f64; 2]) -> [f64; 2] {
+        [0, 1].map(|axis| {
+            let [first, last] = [self.ticks[axis][0], *self.ticks[axis].last().unwrap()];
+            first[1] + (point[axis] - first[0]) * (last[1] - first[1]) / (last[0] - first[0])
+        })
+    }
+
+    /// Pixels per unit of length, by the scale bar.
+    fn scale(&self) -> f64 {
+        self.bar.1 / numbers(&self.bar.0)[0]
+    }
+}
+
+#[test]
+fn the_axes_and_the_scale_bar_locate_a_cell_in_the_users_coordinates() {
+    let scratch = Scratch::new();
+    // One blocked cell, in column 30 and in row 5 from the top, of 40 by 20.
+    let cells = |blocked: &str, free: &str| {
+        let row = |y| String::from_iter((0..40).map(|x| if (x, y) == (30, 5) { blocked } else { free }));
+        Vec::from_iter((0..20).map(row))
+    };
+    scratch.write("a.pgm", format!("P2 40 20 255\n{}\n", cells("0 ", "255 ").join("\n")));
+    let ros = |cell: f64, [x, y, yaw]: [f64; 3]| {
+        let yaml = scratch.write("a.yaml", format!("image: a.pgm\nresolution: {cell}\norigin: [{x}, {y}, {yaw}]"));
+        let ([along, up], (sin, cos)) = ([30.5 * cell, 14.5 * cell], yaw.sin_cos());
+        (Scene::load(yaml).unwrap(), [x + along * cos - up * sin, y + along * sin + up * cos], cell, " m")
+    };
+    let rows = cells("@", ".");
+    let grid = Scene::load(scratch.write("a.map", grid_map(&Vec::from_iter(rows.iter().map(String::as_str))))).unwrap();
+    let cases = [
+        ros(0.25, [-3.2, 7.7, 0.0]),
+        ros(0.002, [0.1, -0.01, 0.0]),
+        ros(0.5, [500_000.3, -4_649_776.2, 2.2]),
+        (grid, [30.0, 5.0], 1.0, " cells"),
+    ];
+    for (scene, centre, cell, unit) in cases {
+        let field = crate::support::cpu().field(&scene, &FieldOptions::default()).unwrap();
+        ["field.svg", "field.png"].iter().for_each(|name| field.render(scratch.path(name)).unwrap());
+        let of_field = (scratch.read("field.svg"), image::open(scratch.path("field.png")).unwrap().into_rgb8());
+        let of_scene = ["a.svg", "a.html"].map(|name| (svg_of(&scene, None, name), picture(&scene, None)));
+        for (svg, picture) in of_scene.into_iter().chain([of_field]) {
+            let ruler = Ruler::of(&svg);
+            let [x, y] = ruler.pixel(centre);
+            let side = cell * ruler.scale();
+            assert!((ruler.pixel([centre[0] + cell, centre[1]])[0] - x - side).abs() < 0.05);
+            let label = &ruler.bar.0;
+            assert!(
+                label.ends_with(unit) && ["1", "2", "5"].contains(&label.replace(unit, "").trim_matches(['0', '.']))
+            );
+            for [dx, dy] in [[1.0, 0.0], [-1.0, 0.0], [0.0, 1.0], [0.0, -1.0]] {
+                let is_dark = |sides: f64| {
+                    let pixel = picture.get_pixel((x + dx * sides * side) as u32, (y + dy * sides * side) as u32);
+                    pixel.0.iter().all(|&part| part < 110)
+                };
+                assert!(is_dark(0.4) && !is_dark(0.8), "{centre:?} at {x}, {y}");
+            }
+        }
+    }
+}
+
+#[test]
+fn the_labels_of_a_thin_world_stay_on_the_page() {
+    for bounds in ["[[1000.3, 0], [1000.4, 90]]", "[[0, 0.3], [9000, 0.4]]"] {
+        let ruler = Ruler::of(&svg_of(&Scene::from_toml(&format!("world.bounds = {bounds}")).unwrap(), None, "a.svg"));
+        assert!(ruler.ticks.iter().all(|ticks| !ticks.is_empty()));
+    }
+}
+
+/// `count` rigid robots of this `shape` in a world of 40 by 20 m, and a plan that moves each by `shift` and turns it
+/// from a heading of 0 to one of `turn`. The first starts at (2, 2).
+fn fleet(count: u32, shape: &str, [dx, dy]: [f64; 2], turn: f64) -> (Scene, Plan) {
+    let mut text = "world.bounds = [[0, 0], [40, 20]]\n".to_owned();
+    let mut paths = Vec::new();
+    for index in 0..count {
+        let [x, y] = [index % 20, index / 20].map(|at| 2.0 + 1.7 * f64::from(at));
+        let ends = [[x, y, 0.0], [x + dx, y + dy, turn]];
+        text += &format!("[[robot]]\nname = 'r{index}'\nkind = 'rigid'\nshape.{shape}\n");
+        text += &format!("start = {:?}\ngoal = {:?}\n", ends[0], ends[1]);
+        paths.push(serde_json::json!({ "name": format!("r{index}"), "waypoints": ends, "times": [0, 40] }));
+    }
+    (Scene::from_toml(&text).unwrap(), serde_json::from_value(serde_json::json!({ "paths": paths })).unwrap())
+}
+
+#[test]
+fn a_disc_shows_its_heading_at_both_ends_and_on_the_way() {
+    for (count, name) in [(1, "a.svg"), (1, "a.html"), (2, "a.svg")] {
+        let (scene, plan) = fleet(count, "circle = 0.5", [0.0, 16.0], 2.0);
+        let svg = svg_of(&scene, Some(&plan), name);
+        let ruler = Ruler::of(&svg);
+        let document = roxmltree::Document::parse(&svg).unwrap();
+        let layer = document.descendants().find(|node| node.attribute("class") == Some("headings")).unwrap();
+        let marks = Vec::from_iter(layer.children().filter(|node| node.has_tag_name("path")).map(path_numbers));
+        let shares = Vec::from_iter(marks.iter().map(|mark| {
+            // An arrowhead is a wing, the tip and the other wing. The page's y axis points down.
+            let heading = (mark[1].midpoint(mark[5]) - mark[3]).atan2(mark[2] - mark[0].midpoint(mark[4]));
+            let centre = [mark[2] - 0.5 * ruler.scale() * heading.cos(), mark[3] + 0.5 * ruler.scale() * heading.sin()];
+            let [start, goal] = [2.0, 18.0].map(|y| ruler.pixel([2.0, y]));
+            let share = (centre[1] - start[1]) / (goal[1] - start[1]);
+            assert!((centre[0] - start[0]).abs() < 0.6 && (heading - 2.0 * share).abs() < 0.03, "{mark:?}");
+            share
+        }));
+        assert!(shares.len() > 5 && shares[0].abs() < 0.01 && (shares[shares.len() - 1] - 1.0).abs() < 0.01);
+    }
+}
+
+#[test]
+fn a_fleets_robots_have_their_true_size_however_many_and_however_small() {
+    for (count, [length, width]) in
+        [2, 16, 200].into_iter().flat_map(|count| [(count, [1.0, 0.6]), (count, [0.1, 0.06])])
+    {
+        let (scene, plan) = fleet(count, &format!("box = [{length}, {width}]"), [0.0, 0.8], 0.0);
+        let ruler = Ruler::of(&svg_of(&scene, Some(&plan), "a.svg"));
+        // In a still picture, the first robot is filled with a strong blue at its goal.
+        let still = picture(&scene, Some(&plan));
+        let [x, y] = ruler.pixel([2.0, 2.8]);
+        let is_blue = |dx: f64| {
+            let [red, _, blue] = still.get_pixel((x + dx) as u32, (y - 0.3 * width * ruler.scale()) as u32).0;
+            blue.saturating_sub(red) > 100
+        };
+        let rear = -length / 2.0 * ruler.scale();
+        assert!(!is_blue(rear - 1.5) && (length < 1.0 || is_blue(rear + 1.5)), "{count} of {length} m");
+        for name in ["a.svg", "a.html"] {
+            let svg = svg_of(&scene, Some(&plan), name);
+            let document = roxmltree::Document::parse(&svg).unwrap();
+            let of_class = |class| document.descendants().filter(move |node| node.attribute("class") == Some(class));
+            assert_eq!(of_class("body").count(), count as usize);
+            assert_eq!(of_class("locator").next().is_some(), length < 1.0);
+            for corners in of_class("body").map(path_numbers) {
+                let drawn = [corners[4] - corners[0], corners[1] - corners[5]].map(|side| side / ruler.scale());
+                assert!((drawn[0] - length).abs() < 0.005 && (drawn[1] - width).abs() < 0.005, "{drawn:?}");
+            }
+        }
+    }
+}

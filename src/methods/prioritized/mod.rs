@@ -56,8 +56,7 @@ const WEIGHTED_TIME_FRACTION: f64 = 0.5;
 const MAX_WEIGHTED_DISCS_OFF_GRID: usize = 32;
 
 /// The note on a plan whose robots had costs to weigh, and did not.
-pub(crate) const UNWEIGHTED_NOTE: &str =
-    "no plan that weighs the map's costs and the clearance was found, so robots may cross costly cells and graze obstacles";
+pub(crate) const UNWEIGHTED_NOTE: &str = "no plan that weighs the map's costs and the clearance was found, so robots may cross costly cells and graze obstacles";
 
 pub(crate) struct Settings<'a> {
     /// Finds one robot's path among the obstacles that stand still.

@@ -13,7 +13,8 @@ pub(crate) fn can_weigh(world: &World, robot: &RobotModel) -> bool {
 /// A robot's weighting, if it has one that can be weighed.
 pub(super) fn weighting(query: &Query, robot: &RobotModel) -> Option<Weighting> {
     let world = query.system.world;
-    Some(Weighting::of(world, robot, query.smooth)).filter(|own| *own != Weighting::default() && can_weigh(world, robot))
+    Some(Weighting::of(world, robot, query.smooth))
+        .filter(|own| *own != Weighting::default() && can_weigh(world, robot))
 }
 
 pub(super) struct Rates<'a> {

@@ -252,8 +252,9 @@ impl<'a> Roadmap<'a> {
                     .map_or(0, |value| ((value - ranges[axis][0]) / steps[axis] - 0.5).floor() as i64)
             });
             let around = (0..4).filter_map(|corner| point_at([low[0] + corner % 2, low[1] + corner / 2]));
-            pairs
-                .extend(around.filter(|&point| clearances[point].clearance > 0.0).map(|point| [vertex, first_point + point]));
+            pairs.extend(
+                around.filter(|&point| clearances[point].clearance > 0.0).map(|point| [vertex, first_point + point]),
+            );
         }
         pairs.retain(|&[a, b]| {
             motion(&self.reaches, self.at(a), &system.unwrapped(self.at(a), self.at(b)))

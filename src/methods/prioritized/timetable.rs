@@ -39,6 +39,31 @@ struct Encounter<'a> {
     pad: f32,
     /// Instants at which the two origins are farther apart than this many metres are not tested. None tests all.
     range: Option<f32>,
+    /// The farthest that the mover's origin goes from one instant to the next, if there is a `range`.
+    stride: f32,
+}
+
+impl Encounter<'_> {
+    /// The instants at which the mover may be near the robot at `own`.
+    fn near(&self, own: &[f32]) -> impl Iterator<Item = &(Vec<f32>, Span)> {
+        let mut next = 0;
+        std::iter::from_fn(move || {
+            loop {
+                let instant = self.instants.get(next)?;
+                let excess = self.range.map_or(0.0, |range| planar_distance(own, &instant.0) - range);
+                if excess <= 0.0 {
+                    next += 1;
+                    return Some(instant);
+                }
+                // The mover needs at least this many instants to come within range.
+                next = next.saturating_add(((excess / self.stride) as usize).max(1));
+            }
+        })
+    }
+}
+
+fn planar_distance(a: &[f32], b: &[f32]) -> f32 {
+    ((a[0] - b[0]).powi(2) + (a[1] - b[1]).powi(2)).sqrt()
 }
 
 pub(super) struct Timetable<'a> {
@@ -88,7 +113,9 @@ impl<'a> Timetable<'a> {
                 // One more edge's motion covers what the spheres stick out by.
                 (radii + query.system.world.margin + map.motion) as f32 + pad
             });
-            table.encounters.push(Encounter { collision, instants, pad, range });
+            let strides = instants.windows(2).map(|pair| planar_distance(&pair[0].0, &pair[1].0));
+            let stride = range.map_or(0.0, |_| strides.fold(0.0, f32::max));
+            table.encounters.push(Encounter { collision, instants, pad, range, stride });
         }
         Ok(table)
     }
@@ -115,15 +142,12 @@ impl<'a> Timetable<'a> {
             }
         }
         let mut unsafe_spans: Vec<Vec<Span>> = vec![Vec::new(); batch.len()];
-        for Encounter { collision, instants, pad, range } in &self.encounters {
+        let places = Vec::from_iter(batch.iter().map(|&vertex| single(self.map.at(vertex))));
+        for encounter @ Encounter { collision, pad, .. } in &self.encounters {
             let mut flat: Vec<f32> = Vec::new();
             let mut tested: Vec<(usize, Span)> = Vec::new();
-            for (index, &vertex) in batch.iter().enumerate() {
-                let own = single(self.map.at(vertex));
-                let is_near = |other: &[f32]| {
-                    range.is_none_or(|range| (other[0] - own[0]).powi(2) + (other[1] - own[1]).powi(2) <= range * range)
-                };
-                for (other, span) in instants.iter().filter(|(other, _)| is_near(other)) {
+            for (index, own) in places.iter().enumerate() {
+                for (other, span) in encounter.near(own) {
                     flat.extend(own.iter().chain(other));
                     tested.push((index, *span));
                 }

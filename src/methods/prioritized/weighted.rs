@@ -35,6 +35,15 @@ struct Distances {
     from_traffic: f64,
 }
 
+/// Where a robot may go to give way.
+#[derive(Clone, Copy, PartialEq)]
+enum Extent {
+    /// On lanes beside its route.
+    Lanes,
+    /// On those, and on a lattice or random samples over the whole world.
+    Everywhere,
+}
+
 struct Weighted<'a> {
     turn: &'a Turn<'a>,
     route: &'a [Vec<f64>],
@@ -42,8 +51,8 @@ struct Weighted<'a> {
     rates: Rates<'a>,
 }
 
-/// A verified track along or beside the solo `route`. At `effort` 0 it must keep comfortable distances. At a higher one
-/// it need not if there is no such track, and it may then go anywhere.
+/// A verified track along or beside the solo `route`. At `effort` 0 it must keep comfortable distances, unless no other
+/// order of the robots could help. At a higher effort it need not if there is no such track, and it may go anywhere.
 pub(super) fn plan<'a>(
     turn: &'a Turn<'a>,
     (route, steer): (&'a [Vec<f64>], &'a Steering<'a>),
@@ -63,30 +72,39 @@ pub(super) fn plan<'a>(
         TrackChecker { verifier: Verifier::new(&crowd, turn.alone.deadline.clone()), traffic: turn.checker.traffic };
 
     let unhindered = track_through(system, route.iter().map(|q| (turn.delay, q.clone())).collect());
-    let is_clear = |checker: &TrackChecker| checker.is_clear(&unhindered, f64::INFINITY);
-    if turn.alone.timed(Phase::Verify, || -> Result<bool> { Ok(is_clear(&spaced)? && is_clear(turn.checker)?) })? {
+    let is_clear =
+        |checker: &TrackChecker| turn.alone.timed(Phase::Verify, || checker.is_clear(&unhindered, f64::INFINITY));
+    let is_unblocked = is_clear(turn.checker)?;
+    if is_unblocked && is_clear(&spaced)? {
         return Ok(Some(unhindered));
     }
 
     let on_route = route.windows(2).map(|step| robot.rates.step(&step[0], &step[1]).clearance);
     let from_obstacles = comfortable.min(ROUTE_CLEARANCE_FRACTION * on_route.fold(f64::INFINITY, f64::min));
     let distances = Distances { from_obstacles, from_traffic: comfortable };
-    if let Some(track) = robot.search(distances, None, random)?
-        && let Some(track) = robot.shortened(&track, &spaced)?
-    {
-        return Ok(Some(track));
+    let mut attempts = vec![(distances, Extent::Lanes, 0)];
+    if effort > 0 || is_unblocked {
+        attempts.push((Distances::default(), Extent::Lanes, effort.saturating_sub(1)));
     }
-    let Some(refinement) = effort.checked_sub(1) else { return Ok(None) };
-    let Some(track) = robot.search(Distances::default(), Some(refinement), random)? else { return Ok(None) };
-    Ok(robot.shortened(&track, &spaced)?)
+    if effort > 0 && !system.has_car() {
+        attempts.push((Distances::default(), Extent::Everywhere, effort - 1));
+    }
+    for (distances, extent, effort) in attempts {
+        if let Some(track) = robot.search(distances, extent, effort, random)?
+            && let Some(track) = robot.shortened(&track, &spaced)?
+        {
+            return Ok(Some(track));
+        }
+    }
+    // The roadmap's tests are conservative, so they may refuse a route that passes the traffic closely.
+    Ok(is_unblocked.then_some(unhindered))
 }
 
 impl Weighted<'_> {
-    /// The cheapest track on the route and its lanes. With a `refinement`, the roadmap of that level of effort is added.
-    fn search(&self, distances: Distances, refinement: Option<u32>, random: &mut Random) -> Outcome<Option<Track>> {
+    /// The cheapest track on a roadmap of this `extent` and level of `effort`, not yet verified.
+    fn search(&self, distances: Distances, extent: Extent, effort: u32, random: &mut Random) -> Outcome<Option<Track>> {
         let alone = self.turn.alone;
         let space = discretize(alone)?;
-        let effort = refinement.unwrap_or(0);
         let mut map = self.turn.roadmap_along(self.route, &space, effort);
         if alone.system.has_car() {
             map.add_lanes(alone.verifier, self.steer, CAR_LANES + effort)?;
@@ -95,7 +113,7 @@ impl Weighted<'_> {
             let largest = self.turn.checker.traffic.iter().map(|(other, _)| outer_radius(other)).fold(0.0, f64::max);
             let passing = floor.footprint.outer_radius + largest + alone.system.world.margin;
             map.add_side_lanes(floor, LANE_REACH_FACTOR * (passing + distances.from_traffic), &alone.deadline)?;
-            if refinement.is_some() {
+            if extent == Extent::Everywhere {
                 map.add_open_space(&PlanningContext::new(alone, &space.model)?, effort, random)?;
             }
         }
