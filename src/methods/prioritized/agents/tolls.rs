@@ -1,6 +1,7 @@
 //! Lowers the weighted cost of conflict-free paths on a grid whose steps have tolls.
 //!
 //! Each agent in turn takes its cheapest path among the others' reservations, so the paths never conflict.
+//! An agent that the others force onto costly steps is planned ahead of those that are in its way.
 
 use super::grid_graph::{Agent, GridGraph, NONE};
 use super::reservations::ReservationTable;
@@ -13,6 +14,10 @@ use crate::search::{BestFirst, Interval, SafeIntervals, SpaceTime, Span};
 const MAX_ROUNDS: usize = 4;
 /// A path replaces another only if it is this many steps cheaper. Less is rounding error.
 const MIN_GAIN: f64 = 1e-6;
+/// An agent goes ahead of others only if it pays this many steps more in tolls than it would alone.
+const MIN_AVOIDABLE_TOLL: f64 = 2.0;
+/// It goes ahead of at most this many. A larger group seldom finds paths for all.
+const MAX_BLOCKERS: usize = 16;
 
 /// The extra cost of each step between two places, in time steps. It is the same in both directions.
 pub(super) struct Tolls<'a> {
@@ -64,28 +69,73 @@ impl<'a> Tolls<'a> {
         Ok(costs)
     }
 
+    /// The cheapest path of an agent that is not in the `table`, given the least cost from each place to its goal.
+    fn cheapest(
+        &self,
+        agent: &Agent,
+        estimates: &[f64],
+        table: &ReservationTable,
+        deadline: &Deadline,
+    ) -> Result<Option<Vec<u32>>> {
+        let earliest = f64::from(table.vacated_at(agent.goal));
+        let mut space = TolledGrid { tolls: self, table, goal: agent.goal, estimates, earliest };
+        Ok(SafeIntervals::default().search(&mut space, agent.start as usize, 0.0, deadline)?.map(path_through))
+    }
+
+    /// Plans a `group` of agents again, in order, and keeps the new paths if their sum is cheaper. Says whether it was.
+    fn replan(
+        &self,
+        group: &[u32],
+        agents: &[Agent],
+        paths: &mut [Vec<u32>],
+        table: &mut ReservationTable,
+        deadline: &Deadline,
+    ) -> Result<bool> {
+        group.iter().for_each(|&number| table.remove(number, &paths[number as usize]));
+        let mut gain: f64 = group.iter().map(|&number| self.cost_of(&paths[number as usize])).sum();
+        let mut found = Vec::new();
+        for &number in group {
+            let agent = &agents[number as usize];
+            let Some(path) = self.cheapest(agent, &self.costs_to(agent.goal, deadline)?, table, deadline)? else {
+                break;
+            };
+            gain -= self.cost_of(&path);
+            table.insert(number, &path);
+            found.push((number, path));
+        }
+        let is_cheaper = found.len() == group.len() && gain > MIN_GAIN;
+        if is_cheaper {
+            found.into_iter().for_each(|(number, path)| paths[number as usize] = path);
+        } else {
+            found.iter().for_each(|(number, path)| table.remove(*number, path));
+            group.iter().for_each(|&number| table.insert(number, &paths[number as usize]));
+        }
+        Ok(is_cheaper)
+    }
+
     /// Replaces `paths` by cheaper ones. They stay conflict-free even if time runs out.
     pub fn lower_costs(&self, agents: &[Agent], paths: &mut [Vec<u32>], deadline: &Deadline) -> Result<()> {
         let mut table = ReservationTable::new(self.graph.places());
+        let mut ideals = Vec::new();
+        for agent in agents {
+            let estimates = self.costs_to(agent.goal, deadline)?;
+            ideals.push(self.cheapest(agent, &estimates, &table, deadline)?.unwrap_or_default());
+        }
         (0..).zip(&*paths).for_each(|(number, path)| table.insert(number, path));
-        let mut search = SafeIntervals::default();
-        let mut is_optimal = vec![false; agents.len()];
+        let toll_of = |path: &[u32]| self.cost_of(path) - (path.len() - 1) as f64;
         for _ in 0..MAX_ROUNDS {
             let mut has_changed = false;
-            for (number, (agent, path)) in agents.iter().zip(&mut *paths).enumerate() {
-                if is_optimal[number] {
+            for (number, ideal) in (0..).zip(&ideals).filter(|(_, ideal)| !ideal.is_empty()) {
+                if self.cost_of(&paths[number as usize]) < self.cost_of(ideal) + MIN_GAIN {
                     continue;
                 }
-                let estimates = self.costs_to(agent.goal, deadline)?;
-                table.remove(number as u32, path);
-                let earliest = f64::from(table.vacated_at(agent.goal));
-                let mut space = TolledGrid { tolls: self, table: &table, goal: agent.goal, estimates, earliest };
-                let found = search.search(&mut space, agent.start as usize, 0.0, deadline)?.map(path_through);
-                if let Some(found) = found.filter(|found| self.cost_of(found) < self.cost_of(path) - MIN_GAIN) {
-                    (*path, has_changed) = (found, true);
+                has_changed |= self.replan(&[number], agents, paths, &mut table, deadline)?;
+                if toll_of(&paths[number as usize]) > toll_of(ideal) + MIN_AVOIDABLE_TOLL {
+                    let blockers = table.conflicts(ideal).into_iter().filter(|&other| other != number);
+                    let group = Vec::from_iter([number].into_iter().chain(blockers));
+                    has_changed |=
+                        group.len() <= 1 + MAX_BLOCKERS && self.replan(&group, agents, paths, &mut table, deadline)?;
                 }
-                is_optimal[number] = self.cost_of(path) < space.estimates[agent.start as usize] + MIN_GAIN;
-                table.insert(number as u32, path);
             }
             if !has_changed {
                 break;
@@ -101,7 +151,7 @@ struct TolledGrid<'a> {
     table: &'a ReservationTable,
     goal: u32,
     /// The least cost from each place to the goal.
-    estimates: Vec<f64>,
+    estimates: &'a [f64],
     /// When the last other agent has left the goal.
     earliest: f64,
 }
