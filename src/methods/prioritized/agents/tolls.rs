@@ -1,7 +1,9 @@
 //! Lowers the weighted cost of conflict-free paths on a grid whose steps have tolls.
 //!
 //! Each agent in turn takes its cheapest path among the others' reservations, so the paths never conflict.
-//! An agent that the others force onto costly steps is planned ahead of those that are in its way.
+//! An agent that the others force onto costly steps is planned ahead of those that park in its way.
+
+use rustc_hash::FxHashMap;
 
 use super::grid_graph::{Agent, GridGraph, NONE};
 use super::reservations::ReservationTable;
@@ -122,6 +124,7 @@ impl<'a> Tolls<'a> {
             ideals.push(self.cheapest(agent, &estimates, &table, deadline)?.unwrap_or_default());
         }
         (0..).zip(&*paths).for_each(|(number, path)| table.insert(number, path));
+        let parked = FxHashMap::from_iter(agents.iter().map(|agent| agent.goal).zip(0u32..));
         let toll_of = |path: &[u32]| self.cost_of(path) - (path.len() - 1) as f64;
         for _ in 0..MAX_ROUNDS {
             let mut has_changed = false;
@@ -131,8 +134,8 @@ impl<'a> Tolls<'a> {
                 }
                 has_changed |= self.replan(&[number], agents, paths, &mut table, deadline)?;
                 if toll_of(&paths[number as usize]) > toll_of(ideal) + MIN_AVOIDABLE_TOLL {
-                    let blockers = table.conflicts(ideal).into_iter().filter(|&other| other != number);
-                    let group = Vec::from_iter([number].into_iter().chain(blockers));
+                    // The agent, and those that park on its ideal path. The deepest go first, so none shuts another out.
+                    let group = Vec::from_iter(ideal.iter().rev().filter_map(|place| parked.get(place).copied()));
                     has_changed |=
                         group.len() <= 1 + MAX_BLOCKERS && self.replan(&group, agents, paths, &mut table, deadline)?;
                 }
