@@ -51,9 +51,6 @@ const GRID_TIME_FRACTION: f64 = 0.8;
 const FAILURES_PER_EFFORT_LEVEL: u32 = 2;
 /// The fraction of the time in which robots are planned by their costs. The rest is kept for planning without them.
 const WEIGHTED_TIME_FRACTION: f64 = 0.5;
-/// Up to this many discs with costs to weigh are planned one at a time before a grid is tried, which is much quicker
-/// but allows them neither the middle of a doorway nor a diagonal.
-const MAX_WEIGHTED_DISCS_OFF_GRID: usize = 32;
 
 /// The note on a plan whose robots had costs to weigh, and did not.
 pub(crate) const UNWEIGHTED_NOTE: &str = "no plan that weighs the map's costs and the clearance was found, so robots may cross costly cells and graze obstacles";
@@ -75,27 +72,25 @@ pub(crate) fn plan(query: &Query, goals: &[Vec<f64>], settings: Settings) -> Out
     let solo = |&robot| Solo { robot, planner: settings.solo, steer: settings.steer, route: None };
     let solos = &mut Vec::from_iter(robots.iter().map(solo));
     let with_share = |share: f64| Query { deadline: query.deadline.share(share), ..query.clone() };
-    let radius = discs::radius(query.system);
     let has_weights = robots.iter().any(|robot| rates::weighting(query, robot).is_some());
-    if has_weights
-        && (radius.is_none() || robots.len() <= MAX_WEIGHTED_DISCS_OFF_GRID)
-        && let Some(proven) = optional(plan_one_at_a_time(&with_share(WEIGHTED_TIME_FRACTION), solos, true))?
-    {
-        return Ok(proven);
-    }
-    let mut unweighted = || {
+    let mut one_at_a_time = || {
+        if has_weights
+            && let Some(proven) = optional(plan_one_at_a_time(&with_share(WEIGHTED_TIME_FRACTION), solos, true))?
+        {
+            return Ok(proven);
+        }
         let proven = plan_one_at_a_time(query, solos, false)?;
         if has_weights {
             query.note(UNWEIGHTED_NOTE);
         }
         Ok(proven)
     };
-    let Some(radius) = radius else { return unweighted() };
+    let Some(radius) = discs::radius(query.system) else { return one_at_a_time() };
     let on_grid = |share: f64| optional(discs::plan(&with_share(share), &goals[0], radius, settings.optimize));
     if robots.len() >= discs::MIN_DISCS_FOR_GRID {
-        return on_grid(GRID_TIME_FRACTION)?.map_or_else(unweighted, Ok);
+        return on_grid(GRID_TIME_FRACTION)?.map_or_else(one_at_a_time, Ok);
     }
-    match unweighted() {
+    match one_at_a_time() {
         Err(stop @ Stop::Failed(_, Cause::Deadlock { .. }, _)) => on_grid(1.0)?.ok_or(stop),
         outcome => outcome,
     }
