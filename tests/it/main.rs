@@ -18,6 +18,7 @@ mod differential;
 mod differential_motions;
 mod driving;
 mod ends;
+mod fleet_costs;
 #[cfg(feature = "cli")]
 mod gltf;
 #[cfg(feature = "cli")]

@@ -6,11 +6,11 @@
 use std::collections::VecDeque;
 
 use super::roadmap::{Roadmap, motion};
-use super::traffic::{Traffic, complement, rank, safe_from};
+use super::traffic::{Traffic, complement, outer_radius, rank, safe_from};
 use crate::Result;
 use crate::compute::motion::{CollisionKernels, SphereModel};
 use crate::geometry::single;
-use crate::model::System;
+use crate::model::{RobotKind, System};
 use crate::query::{Query, cover_bodies};
 use crate::search::{Interval, SpaceTime, Span};
 
@@ -37,6 +37,33 @@ struct Encounter<'a> {
     instants: Vec<(Vec<f32>, Span)>,
     /// A vertex is unsafe while its clearance from the mover is below this, in metres.
     pad: f32,
+    /// Instants at which the two origins are farther apart than this many metres are not tested. None tests all.
+    range: Option<f32>,
+    /// The farthest that the mover's origin goes from one instant to the next, if there is a `range`.
+    stride: f32,
+}
+
+impl Encounter<'_> {
+    /// The instants at which the mover may be near the robot at `own`.
+    fn near(&self, own: &[f32]) -> impl Iterator<Item = &(Vec<f32>, Span)> {
+        let mut next = 0;
+        std::iter::from_fn(move || {
+            loop {
+                let instant = self.instants.get(next)?;
+                let excess = self.range.map_or(0.0, |range| planar_distance(own, &instant.0) - range);
+                if excess <= 0.0 {
+                    next += 1;
+                    return Some(instant);
+                }
+                // The mover needs at least this many instants to come within range.
+                next = next.saturating_add(((excess / self.stride) as usize).max(1));
+            }
+        })
+    }
+}
+
+fn planar_distance(a: &[f32], b: &[f32]) -> f32 {
+    ((a[0] - b[0]).powi(2) + (a[1] - b[1]).powi(2)).sqrt()
 }
 
 pub(super) struct Timetable<'a> {
@@ -50,11 +77,13 @@ pub(super) struct Timetable<'a> {
 }
 
 impl<'a> Timetable<'a> {
+    /// A planar body may be given a `distance`, in metres, to keep from the traffic as far as its two ends allow.
     pub fn new(
         query: &'a Query<'a>,
         map: &'a Roadmap<'a>,
         traffic: &Traffic,
         models: &'a [SphereModel],
+        distance: Option<f64>,
     ) -> Result<Self> {
         let mut table =
             Self { query, map, encounters: Vec::new(), lag: map.longest_edge() / 2.0, safe: vec![None; map.len()] };
@@ -77,9 +106,16 @@ impl<'a> Timetable<'a> {
             let collision = query.kernels.load(model, &query.deadline)?;
             let ends = [map.at(0), &track.waypoints[0], map.at(map.goal), &track.waypoints[track.waypoints.len() - 1]]
                 .concat();
-            let clearances = collision.evaluate(&single(&ends), 2.0 * map.motion as f32)?;
+            let clearances = collision.evaluate(&single(&ends), 2.0 * (map.motion + distance.unwrap_or(0.0)) as f32)?;
             let pad = (clearances[0].clearance.min(clearances[1].clearance) / 2.0).max(0.0);
-            table.encounters.push(Encounter { collision, instants, pad });
+            let range = distance.filter(|_| robot.kind != RobotKind::Arm).map(|_| {
+                let radii = outer_radius(query.system.robots[0]) + outer_radius(robot);
+                // One more edge's motion covers what the spheres stick out by.
+                (radii + query.system.world.margin + map.motion) as f32 + pad
+            });
+            let strides = instants.windows(2).map(|pair| planar_distance(&pair[0].0, &pair[1].0));
+            let stride = range.map_or(0.0, |_| strides.fold(0.0, f32::max));
+            table.encounters.push(Encounter { collision, instants, pad, range, stride });
         }
         Ok(table)
     }
@@ -106,18 +142,23 @@ impl<'a> Timetable<'a> {
             }
         }
         let mut unsafe_spans: Vec<Vec<Span>> = vec![Vec::new(); batch.len()];
-        for Encounter { collision, instants, pad } in &self.encounters {
+        let places = Vec::from_iter(batch.iter().map(|&vertex| single(self.map.at(vertex))));
+        for encounter @ Encounter { collision, pad, .. } in &self.encounters {
             let mut flat: Vec<f32> = Vec::new();
-            for (&vertex, (other, _)) in
-                batch.iter().flat_map(|vertex| instants.iter().map(move |instant| (vertex, instant)))
-            {
-                flat.extend(self.map.at(vertex).iter().map(|&value| value as f32).chain(other.iter().copied()));
+            let mut tested: Vec<(usize, Span)> = Vec::new();
+            for (index, own) in places.iter().enumerate() {
+                for (other, span) in encounter.near(own) {
+                    flat.extend(own.iter().chain(other));
+                    tested.push((index, *span));
+                }
             }
-            for (spans, clearances) in
-                unsafe_spans.iter_mut().zip(collision.evaluate(&flat, *pad)?.chunks(instants.len()))
-            {
-                let close = instants.iter().zip(clearances).filter(|(_, clearance)| clearance.clearance < *pad);
-                spans.extend(close.map(|((_, [from, until]), _)| [from - self.lag, until + self.lag]));
+            if tested.is_empty() {
+                continue;
+            }
+            for ((index, [from, until]), found) in tested.into_iter().zip(collision.evaluate(&flat, *pad)?) {
+                if found.clearance < *pad {
+                    unsafe_spans[index].push([from - self.lag, until + self.lag]);
+                }
             }
         }
         batch.into_iter().zip(unsafe_spans).for_each(|(vertex, spans)| self.safe[vertex] = Some(complement(spans)));
@@ -130,8 +171,8 @@ impl SpaceTime for Timetable<'_> {
         safe_from(self.safe[vertex].as_deref(), from)
     }
 
-    fn rank(&self, vertex: usize, time: f64, _: f64) -> Option<f64> {
-        rank(time, self.map.estimates[vertex])
+    fn rank(&self, vertex: usize, time: f64, paid: f64) -> Option<f64> {
+        rank(time + paid, self.map.estimates[vertex])
     }
 
     fn penalty_to_stay(&self, vertex: usize, until: f64) -> Option<f64> {
@@ -146,7 +187,7 @@ impl SpaceTime for Timetable<'_> {
         if self.safe[vertex].is_none() { self.fill_around(vertex) } else { Ok(()) }
     }
 
-    fn departure(&mut self, _: [usize; 2], _: f64, window: Span) -> Result<Option<(f64, f64)>> {
-        Ok(Some((window[0], 0.0)))
+    fn departure(&mut self, edge: [usize; 2], _: f64, window: Span) -> Result<Option<(f64, f64)>> {
+        Ok(Some((window[0], self.map.penalty(edge))).filter(|(_, penalty)| penalty.is_finite()))
     }
 }
