@@ -2,6 +2,7 @@
 
 use crate::compute::Kernels;
 use crate::control::Settings;
+use crate::fields::Weighting;
 use crate::methods::{best_first, car, line, variational, wavefront};
 use crate::model::{GoalTolerance, PathConstraints, System};
 use crate::query::{free_space, planar};
@@ -61,6 +62,21 @@ fn is_point_on_its_own_grid(system: &System) -> bool {
         && robot.goal_tolerance == GoalTolerance::Exact
 }
 
+/// The planners to try for a body that slides in the plane.
+fn in_the_plane(system: &System) -> Vec<Method> {
+    let is_weighted = Weighting::of(system.world, system.robots[0], true) != Weighting::default();
+    if wavefront::why_unsupported(system).is_none() {
+        vec![Method::Wavefront, Method::Subdivision, Method::Brownian]
+    } else if !planar::is_slender(system) || best_first::why_unsupported(system).is_some() {
+        vec![Method::Subdivision, Method::Brownian]
+    } else if is_weighted {
+        vec![Method::Subdivision, Method::BestFirst, Method::Brownian]
+    } else {
+        // In clutter the potentials lead a slender body far sooner than a wave for its inscribed disc does.
+        vec![Method::BestFirst, Method::Subdivision, Method::Brownian]
+    }
+}
+
 /// The planners to try for one robot, in order, if nothing else moves.
 pub(crate) fn among_still_obstacles(system: &System, kernels: &dyn Kernels) -> Vec<Method> {
     // RRT-Connect suits a single planar chain. Branched or spatial robots, and GPUs, do better with
@@ -69,8 +85,7 @@ pub(crate) fn among_still_obstacles(system: &System, kernels: &dyn Kernels) -> V
     if car::why_unsupported(system).is_none() {
         vec![Method::Car]
     } else if planar::why_unsupported(system).is_none() && !is_point_on_its_own_grid(system) {
-        let by_wave = wavefront::why_unsupported(system).is_none().then_some(Method::Wavefront);
-        by_wave.into_iter().chain([Method::Subdivision, Method::Brownian]).collect()
+        in_the_plane(system)
     } else if wavefront::why_unsupported(system).is_none() {
         vec![Method::Wavefront, Method::Brownian]
     } else if best_first::why_unsupported(system).is_none() {

@@ -20,6 +20,8 @@ use crate::{Cause, Error, Method, Options, Status};
 const FIRST_SHARE: f64 = 0.5;
 /// The share of a method that always ends with an answer, given the time.
 const COMPLETE_SHARE: f64 = 0.8;
+/// The share of a method that goes before such a one, in the hope of a quick answer.
+const BRIEF_SHARE: f64 = 0.1;
 
 /// Checks the ends, then runs each of `methods` until one does not give up. Gives the last that ran.
 pub(super) async fn run(query: &Query<'_>, options: &Options, methods: &[Method]) -> (Method, Outcome) {
@@ -59,15 +61,16 @@ async fn run_in_turn(query: &Query<'_>, options: &Options, methods: &[Method], m
         // A wave either finishes or leaves nothing to build on, so it gets all the time there is.
         let deadline = query.deadline.share(match *method {
             Method::Wavefront => 1.0,
-            Method::Subdivision => COMPLETE_SHARE,
+            Method::Subdivision if next == Method::Brownian => COMPLETE_SHARE,
+            _ if next == Method::Subdivision => BRIEF_SHARE,
             _ => FIRST_SHARE,
         });
         let reason = match run_one(&Query { deadline, ..query.clone() }, &goals, options, *method).await {
             Err(Stop::Error(Error::TimedOut)) if !query.deadline.passed() => "its share of the time was spent".into(),
             Err(Stop::Failed(Status::GaveUp, _, reason)) => reason,
-            // The wave's grid may hide a tight passage, and `subdivision` settles whether there is one.
-            Err(Stop::Failed(Status::NoPath, _, reason)) if next == Method::Subdivision => reason,
-            // So may the grid of `best-first`, which plans a mobile body only for the goals that `subdivision` cannot take.
+            // A grid may hide a tight passage, and `subdivision` settles whether there is one.
+            Err(Stop::Failed(Status::NoPath, ..)) if next == Method::Subdivision => "its grid shows no way".into(),
+            // Nor does the grid of `best-first` show that a mobile body has no way.
             Err(Stop::Failed(Status::NoPath, _, reason))
                 if *method == Method::BestFirst && is_mobile_in_the_plane(query) =>
             {

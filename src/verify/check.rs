@@ -113,6 +113,11 @@ pub(crate) enum Violation {
 
 /// The timeline's clearance if it is valid, and otherwise its first flaw.
 pub(crate) fn prove(verifier: &Verifier, timeline: &Timeline) -> Result<Result<Option<f64>, Violation>> {
+    prove_with(verifier, timeline, Nearest::within(certainty(verifier)))
+}
+
+/// Like [`prove`], measuring only clearances below that of `nearest`.
+fn prove_with(verifier: &Verifier, timeline: &Timeline, mut nearest: Nearest) -> Result<Result<Option<f64>, Violation>> {
     let system = verifier.system;
     let mut broken = Vec::new();
     for (robot, track) in system.active().iter().zip(&timeline.tracks) {
@@ -136,7 +141,6 @@ pub(crate) fn prove(verifier: &Verifier, timeline: &Timeline) -> Result<Result<O
         return Ok(Err(Violation::Collision(at_start)));
     }
     // The nearest approach is often at an end, and knowing it early settles most of the rest at once.
-    let mut nearest = Nearest::within(certainty(verifier));
     for end in [&timeline.at(times[times.len() - 1]), &here] {
         verifier.measure(end, &mut nearest)?;
     }
@@ -170,7 +174,8 @@ pub(crate) fn prove(verifier: &Verifier, timeline: &Timeline) -> Result<Result<O
 
 /// The first fault of a timeline, with its time and its reason.
 pub(crate) fn first_fault(verifier: &Verifier, timeline: &Timeline) -> Result<Option<Fault>> {
-    prove(verifier, timeline)?.err().map(|violation| violation.explain(verifier, timeline)).transpose()
+    let unmeasured = Nearest { distance: 0.0, certainty: 1.0 };
+    prove_with(verifier, timeline, unmeasured)?.err().map(|violation| violation.explain(verifier, timeline)).transpose()
 }
 
 fn certainty(verifier: &Verifier) -> f64 {

@@ -16,7 +16,7 @@ const DIFFERENTIAL_DRIVE_SLIP: f64 = 1e-5;
 const TURN_TOLERANCE_FACTOR: f64 = 1.0 + 1e-6;
 
 /// How far a step goes along, and across, the mean of its two headings.
-fn along_and_across(from: &[f64], to: &[f64]) -> (f64, f64) {
+pub(super) fn along_and_across(from: &[f64], to: &[f64]) -> (f64, f64) {
     let (sin, cos) = f64::midpoint(from[2], to[2]).sin_cos();
     let x = to[0] - from[0];
     let y = to[1] - from[1];

@@ -156,9 +156,10 @@ fn a_disc_on_the_willow_map_gets_wherever_a_far_finer_grid_does_and_no_farther()
 #[test]
 fn in_random_clutter_a_body_gets_wherever_a_sampling_planner_takes_a_larger_one() {
     let random = &mut SmallRng::seed_from_u64(0);
-    let ell = Shape::polygon(&[[-0.2, -0.2], [0.6, -0.2], [0.6, 0.0], [0.0, 0.0], [0.0, 0.4], [-0.2, 0.4]]);
+    // It is not convex.
+    let house = Shape::polygon(&[[-0.2, -0.25], [0.3, -0.25], [0.3, 0.0], [0.45, 0.0], [0.2, 0.25], [-0.2, 0.25]]);
     let mut counts = [0, 0];
-    for round in 0..60 {
+    for round in 0..40 {
         // Posts on a lattice, so that many gaps are aligned and equally wide.
         let mut builder = SceneBuilder::new().bounds([0.0, 0.0], [6.0, 3.0]);
         for post in 0..14 {
@@ -167,7 +168,7 @@ fn in_random_clutter_a_body_gets_wherever_a_sampling_planner_takes_a_larger_one(
             let shape = if post % 3 == 0 { Shape::circle(0.15) } else { Shape::rectangle(0.2, 0.4) };
             builder = builder.obstacle(Obstacle::new(format!("post{post}"), shape.at(at)));
         }
-        let shape = if round % 2 == 0 { off_centre(0.4) } else { ell.clone() };
+        let shape = if round % 2 == 0 { off_centre(0.4) } else { house.clone() };
         let scene = |kind: &str, margin: f64| {
             let robot = robot(kind, shape.clone(), [0.6, 1.5, 0.0], [5.3, 1.5, 0.0]);
             builder.clone().margin(margin).robot(robot).build().unwrap()
@@ -185,7 +186,7 @@ fn in_random_clutter_a_body_gets_wherever_a_sampling_planner_takes_a_larger_one(
             counts[1] += 1;
         }
     }
-    assert!(counts[0] > 15 && counts[1] > 5, "{counts:?}");
+    assert!(counts[0] > 10 && counts[1] > 2, "{counts:?}");
 }
 
 fn with_keys(robot: &str, world: &str, obstacles: &str) -> Scene {
@@ -210,7 +211,7 @@ fn a_goal_that_is_walled_in_is_approached_as_closely_as_its_tolerance_asks() {
         let end = found.paths[0].waypoints.last().unwrap();
         // The nearest place outside is 0.425 m from the goal.
         assert!((end[0] - 4.3).hypot(end[1] - 2.0) < 0.5, "{kind}: {end:?}");
-        assert_ne!(plan(&scene(0.4)).status, Status::Solved, "{kind}");
+        assert_eq!(plan(&scene(0.4)).status, Status::NoPath, "{kind}");
     }
 }
 

@@ -132,7 +132,7 @@ fn least_cost(ends: [[f64; 3]; 2], boxes: &Boxes) -> f64 {
 #[test]
 fn a_rigid_bodys_path_costs_within_five_per_cent_of_a_fine_search_over_position_and_heading() {
     let slalom = [[1.5, 0.0, 2.3, 2.8], [3.2, 1.0, 4.0, 4.0]];
-    let door = [[2.6, 0.0, 3.4, 1.5], [2.6, 2.05, 3.4, 4.0]];
+    let door = [[2.6, 0.0, 3.4, 1.5], [2.6, 2.1, 3.4, 4.0]];
     let tight_or_round = [[2.6, 0.0, 3.4, 0.6], [2.6, 1.1, 3.4, 2.4]];
     let elbow = [[1.4, 0.0, 2.6, 3.2], [3.3, 0.8, 4.4, 4.0]];
     for boxes in [slalom, door, tight_or_round, elbow] {

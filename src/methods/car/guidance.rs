@@ -18,9 +18,10 @@ use crate::query::{Outcome, Query, Stop, optional};
 /// The patience of a differential drive's search by the wave. Such a drive can follow any passage well, so it soon does.
 const SPINNING_PATIENCE: Patience = Patience::of(120);
 /// The patience of a car's search by the wave. A car needs many nodes to park.
-const STEERING_PATIENCE: Patience = Patience { on_the_way: 400, at_an_end: 2_500 };
-/// The patience of the search for a manoeuvre on a passage, for a differential drive and for a car.
-const MANOEUVRE_PATIENCE: [Patience; 2] = [Patience::of(300), Patience::of(10_000)];
+const STEERING_PATIENCE: Patience = Patience { on_the_way: 400, at_an_end: 800 };
+/// The patience of the search for a manoeuvre on a passage. Every resolution is tried with the first, and then with the
+/// second.
+const MANOEUVRE_PATIENCE: [usize; 2] = [300, 10_000];
 /// The share of the remaining time that those searches may take.
 const MANOEUVRE_SHARE: f64 = 0.3;
 /// A search that is exhausted halves its step, down to this fraction of the first.
@@ -103,26 +104,22 @@ impl<'a> Guidance<'a> {
         let Self { query, band_costs, guide, costs, .. } = *self;
         let [starts, goals] = stalled.ends;
         let goals = Vec::from_iter(goals.iter().map(Vec::from));
-        let t0 = std::time::Instant::now();
-        let mut passage = match find_passage(query, band_costs, guide, &starts[0], &goals) {
+        let roomy = band_costs.with_elbow_room();
+        let mut passage = match find_passage(query, roomy, guide, &starts[0], &goals) {
             Ok(passage) => passage,
             Err(Stop::Failed(crate::Status::GaveUp, ..)) => return self.until_exhausted(stalled, first, resolution),
             Err(stop) => return Err(stop),
         };
-        let t1 = t0.elapsed();
         passage.band.improve(&query.deadline)?;
         let sliding = self.stations(&passage);
         let checker = &self
             .checker
             .keeping_share_of(sliding.iter().map(|station| station.clearance).fold(f64::INFINITY, f64::min));
-        let t2 = t0.elapsed();
         passage.band.make_drivable(&query.deadline)?;
         let stations = straightened(&self.stations(&passage), &costs, checker.reach())?;
         let steps = arcs_through(checker, &costs, &stations)?;
-        let is_polished = steps.iter().all(Option::is_some);
-        let t3 = t0.elapsed();
+        let is_polished = band_costs.wants_as_much_room_as(&roomy) && steps.iter().all(Option::is_some);
         let bridged = optional(self.bridge_gaps(checker, &stations, &steps, resolution))?.flatten();
-        query.note(format!("DBG passage {t1:?} {t2:?} {t3:?} {:?} {is_polished} {}", t0.elapsed(), bridged.is_some()));
         if let Some(path) = bridged {
             return Ok(Found { path, is_polished, checker: *checker, resolution });
         }
@@ -162,24 +159,10 @@ impl<'a> Guidance<'a> {
             let ends = &[0, stations.len() - 1].map(|at| vec![stations[at].place]);
             let searches =
                 Searches { query, checker, ends, ends_at_goal: false, make_estimate, estimates: Default::default() };
-            let patience = MANOEUVRE_PATIENCE[usize::from(!costs.spins)];
-            if std::env::var("WF_DBG").is_ok() {
-                eprintln!(
-                    "gap {gap:?} {ends:?} failed {:?}",
-                    Vec::from_iter(
-                        steps[gap.clone()]
-                            .iter()
-                            .zip(stations)
-                            .zip(&stations[1..])
-                            .filter(|s| s.0.0.is_none())
-                            .map(|s| format!("{:.4?} {:.4?} {:?}", s.0.1.place, s.1.place, s.1.gear))
-                    )
-                );
-            }
-            match self.ever_finer(&searches, searches.tighter_end(resolution.step)?, resolution, patience)? {
-                Some((manoeuvre, _)) => path.extend(manoeuvre),
-                None => return Ok(None),
-            }
+            let first = searches.tighter_end(resolution.step)?;
+            let attempt = |nodes: usize| self.ever_finer(&searches, first, resolution, Patience::of(nodes)).transpose();
+            let Some((manoeuvre, _)) = MANOEUVRE_PATIENCE.into_iter().find_map(attempt).transpose()? else { return Ok(None) };
+            path.extend(manoeuvre);
         }
         path.extend(steps[done..].iter().flatten().flatten());
         Ok(Some(path))

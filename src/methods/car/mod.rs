@@ -116,13 +116,10 @@ pub(crate) fn plan(query: &Query, goals: &[Vec<f64>], settings: Settings) -> Out
         if is_polished {
             return Ok(route(&path));
         }
-        let t0 = std::time::Instant::now();
         let mut path = smooth(&checker, costs, &path, step, deadline)?;
-        let t1 = t0.elapsed();
         if checker.weighting != Weighting::default() {
             path = Polisher { checker: &checker, band_costs, costs, deadline }.polish(&split(&path, step))?;
         }
-        query.note(format!("DBG smooth {t1:?} {:?}", t0.elapsed()));
         Ok(route(&path))
     };
     let proof = block_on(smooth_and_prove(query, || route(&path), 1, smoother))?;

@@ -61,14 +61,6 @@ impl Polisher<'_> {
         let stations = Station::along(self.band_costs.floor, &band, ends, self.costs);
         let stations = straightened(&stations, self.costs, self.checker.reach())?;
         let steps = arcs_through(self.checker, self.costs, &stations)?;
-        if std::env::var("WF_DBG").is_ok() {
-            eprintln!(
-                "polish {:?} {} failed {:?}",
-                ends,
-                steps.len(),
-                Vec::from_iter(steps.iter().zip(&stations).filter(|s| s.0.is_none()).map(|s| s.1.place))
-            );
-        }
         Ok(steps.into_iter().collect::<Option<Vec<_>>>().map(|steps| steps.concat()))
     }
 }

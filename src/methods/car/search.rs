@@ -142,7 +142,8 @@ impl<'a> Search<'a> {
 
     /// Whether more nodes than its `patience` allows have been expanded since the search last got nearer to its target.
     pub fn is_stalled(&self, patience: Patience) -> bool {
-        let is_near_an_end = self.nearest.min(self.tree[0].distance - self.nearest) < self.manoeuvring_range();
+        let range = 2.0 * (self.costs.radius + self.checker.reach());
+        let is_near_an_end = self.nearest.min(self.tree[0].distance - self.nearest) < range;
         self.expanded - self.expanded_at_nearest > if is_near_an_end { patience.at_an_end } else { patience.on_the_way }
     }
 

@@ -21,8 +21,9 @@ use crate::base::budget::Deadline;
 use crate::fields::Weighting;
 use crate::geometry::{shortcut, wrap_angle};
 
-/// Poses are at most this many cells apart, or the hub's radius if that is more.
+/// Poses are at most this many cells apart, or the hub's radius, or this fraction of the body's reach, whichever is most.
 const SPACING_CELLS: f64 = 2.0;
+const SPACING_OF_LEVER: f64 = 0.2;
 /// Poses near contact are at least this many cells apart.
 const LEAST_SPACING_CELLS: f64 = 0.25;
 /// A pose is added where the clearance between two falls by this fraction of theirs. That takes long to rule out if they
@@ -44,6 +45,9 @@ const NEIGHBOURS: usize = 5;
 /// The most passes that free a band, and that improve one.
 const FREEING_PASSES: usize = 24;
 const IMPROVING_PASSES: usize = 16;
+/// Freeing ends early if this many passes do not reduce the deepest overlap to this fraction, unless it is already slight.
+const FREEING_PATIENCE: usize = 3;
+const FREEING_PROGRESS: f64 = 0.75;
 /// The stiffness of a drive's rules until its gears are decided.
 const LOOSE: f64 = 5.0;
 /// The stiffness of each stage after that, and its most passes. The last leaves a slip of about 0.1 mm in a metre.
@@ -88,7 +92,7 @@ impl<'a> Band<'a> {
     /// A band through `poses`, which counts as collision-free once it keeps `least` metres.
     pub(super) fn new(costs: Costs<'a>, poses: &[Pose], least: f64) -> Self {
         let floor = costs.floor;
-        let spacing = floor.hub_radius().max(SPACING_CELLS * floor.cell);
+        let spacing = floor.hub_radius().max(SPACING_CELLS * floor.cell).max(SPACING_OF_LEVER * floor.footprint.lever);
         let range = (costs.range() + PROBE_OF_SPACING * spacing).max(spacing);
         let mut band =
             Self { costs, floor, knots: Vec::new(), ends_may_turn: [false; 2], least, spacing, range, is_clear: false };
@@ -134,12 +138,16 @@ impl<'a> Band<'a> {
         if self.floor.turns() && !self.check() {
             self.choose_headings();
         }
-        // A slack band that shuns the obstacles swings wide of the corners that its poses do not touch.
-        let weighting = Weighting { clearance: self.spacing / 2.0, cost_weight: 0.0 };
-        let costs = &Costs { weighting, drive: None, ..self.costs };
-        for _ in 0..FREEING_PASSES {
+        let roomy = self.costs.with_elbow_room();
+        let costs = &Costs { weighting: Weighting { cost_weight: 0.0, ..roomy.weighting }, drive: None, ..roomy };
+        let (mut least_depth, mut pass_of_least) = (f64::INFINITY, 0);
+        for pass in 0..FREEING_PASSES {
             deadline.check()?;
-            if self.check() {
+            let depth = self.floor.spare - self.knots.iter().map(|knot| knot.clearance).fold(0.0, f64::min);
+            if depth < (FREEING_PROGRESS * least_depth).max(2.0 * self.floor.spare) {
+                (least_depth, pass_of_least) = (depth.min(least_depth), pass);
+            }
+            if pass > pass_of_least + FREEING_PATIENCE || self.check() {
                 break;
             }
             // An overlap is measured in a way that the cost does not show, so each step is taken whole.

@@ -13,6 +13,8 @@ use crate::geometry::{Dims, Vec2};
 
 /// A root's side is at most this fraction of the radius that the hub must keep. Every wall then holds a blocked root.
 const ROOT_OF_RADIUS: f64 = 0.62;
+/// A long, thin body has larger roots than that: this fraction of its reach.
+const ROOT_OF_LEVER: f64 = 0.15;
 /// The axes of a box are x, y and this one.
 const HEADING: usize = 2;
 /// A cell is free if all of it keeps this fraction of the least clearance that is sought.
@@ -102,7 +104,7 @@ impl std::ops::Index<CellId> for Cells<'_> {
 impl<'a> Cells<'a> {
     pub fn new(costs: Costs<'a>, start: &Pose, least: f64) -> Result<Self> {
         let floor = costs.floor;
-        let root_side = floor.cell.max(ROOT_OF_RADIUS * floor.hub_radius());
+        let root_side = floor.cell.max(ROOT_OF_RADIUS * floor.hub_radius()).max(ROOT_OF_LEVER * floor.footprint.lever);
         let [columns, rows] = [0, 1].map(|axis| (floor.bounds.size[axis] / root_side).ceil() as usize);
         let root_dims = Dims::planar(columns, rows);
         root_dims.ensure_fits(ROOT_BYTES)?;

@@ -36,6 +36,8 @@ pub(super) struct Request<'a> {
     pub estimate: &'a dyn Fn(&Vec2) -> f64,
     /// Whether the search may enter the root cell in this column and row.
     pub may_enter: &'a dyn Fn([i64; 2]) -> bool,
+    /// The extra cost of a metre through the mixed cells of a root.
+    pub doubt: &'a dyn Fn([i64; 2]) -> f64,
 }
 
 /// The memory of the searches, which each reuses.
@@ -88,7 +90,7 @@ impl ChannelSearch {
                 if is_known && visit.is_closed || !(request.may_enter)(cells[next].root()) {
                     continue;
                 }
-                let cost = cost + step_cost(cells, id, next);
+                let cost = cost + step_cost(cells, id, next, request.doubt);
                 if !is_known || cost < visit.cost {
                     *visit = Visit { search: self.search, is_closed: false, cost, parent: Some(id) };
                     let rank = cost + (request.estimate)(&cells.centre(next).at);
@@ -108,9 +110,9 @@ impl ChannelSearch {
     }
 }
 
-fn step_cost(cells: &Cells, from: CellId, to: CellId) -> f64 {
+fn step_cost(cells: &Cells, from: CellId, to: CellId, doubt: &dyn Fn([i64; 2]) -> f64) -> f64 {
     let rate = |id: CellId| cells[id].rate + if cells[id].clearance < 0.0 { COLLISION_RATE } else { 0.0 };
-    let mean_rate = f64::midpoint(rate(from), rate(to));
+    let mean_rate = f64::midpoint(rate(from), rate(to)) + if cells[to].class == Class::Mixed { doubt(cells[to].root()) } else { 0.0 };
     let (a, b) = (cells.centre(from), cells.centre(to));
     if cells[from].has_all_headings() || cells[to].has_all_headings() {
         return (b.at - a.at).norm() * mean_rate;

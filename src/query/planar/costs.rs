@@ -16,6 +16,9 @@ const CONTACT_RATE: f64 = 4.0;
 /// The padding is this many times the least spare width of a passage.
 const PADDING_OF_SPARE: f64 = 2.0;
 
+/// The least clearance that a band wants while it looks for a way, as a fraction of the body's radius.
+const ELBOW_ROOM: f64 = 0.25;
+
 /// How a car or a differential drive may move.
 #[derive(Clone, Copy)]
 pub(super) struct Drive {
@@ -49,6 +52,19 @@ impl<'a> Costs<'a> {
                 least_radius: if car.spins() { 0.0 } else { car.turning_radius },
             }),
         }
+    }
+
+    /// These costs, with a wanted clearance that leaves a band room to move: to swing wide of the corners that its poses do
+    /// not touch, or to turn slip into arcs.
+    pub fn with_elbow_room(self) -> Self {
+        let footprint = &self.floor.footprint;
+        let room = ELBOW_ROOM * footprint.outer_radius.max(self.floor.cell);
+        Self { weighting: Weighting { clearance: self.weighting.clearance.max(room), ..self.weighting }, ..self }
+    }
+
+    /// Whether these costs want as much clearance as `other`.
+    pub fn wants_as_much_room_as(&self, other: &Self) -> bool {
+        self.weighting.clearance >= other.weighting.clearance
     }
 
     /// The cost of a metre at this clearance, without the map's costs.

@@ -20,6 +20,12 @@ const MAX_CLIMBING_STEPS: usize = 8;
 /// heading.
 const TOLERANCE_STEPS: f64 = 24.0;
 const HEADING_STEPS: i32 = 8;
+/// The rim of a goal's tolerance is sampled at this fraction of the spare width, up to this many times.
+const RIM_OF_SPARE: f64 = 0.2;
+const MAX_RIM_SAMPLES: f64 = 1e6;
+const SAMPLES_PER_CLOCK_READ: usize = 256;
+/// The samples keep to this fraction of the tolerance, so that rounding cannot put them outside it.
+const INSIDE: f64 = 1.0 - 1e-6;
 /// A metre short of the goal costs as much as this many metres of travel, so that the nearest place is chosen.
 const SHORTFALL_COST: f64 = 20.0;
 
@@ -115,24 +121,34 @@ impl GoalRegion {
         (hub - centre.at).norm() <= self.metres + distance + floor.footprint.hub.norm() * self.radians.min(2.0)
     }
 
-    /// Poses on a lattice over the region that keep half the spare width from the obstacles.
-    pub fn samples(&self, query: &Query, floor: &Floor) -> Result<Vec<End>> {
+    /// A lattice over the region, as offsets from its centre and turns.
+    pub fn lattice(&self, floor: &Floor) -> Vec<(Vec2, f64)> {
         let steps = (2.0 * self.metres / floor.cell).ceil().min(TOLERANCE_STEPS);
         let step = if steps > 0.0 { self.metres / steps } else { 0.0 };
-        let heading_steps =
-            if floor.turns() { (self.radians / TAU * 2.0 * f64::from(HEADING_STEPS)).ceil() as i32 } else { 0 };
+        let heading_steps = if floor.turns() { (self.radians / PI * f64::from(HEADING_STEPS)).ceil() as i32 } else { 0 };
+        let turns = (-heading_steps..=heading_steps).map(|index| self.radians * f64::from(index) / f64::from(heading_steps.max(1)));
+        let offsets = lattice(steps as i32).filter(|offset| offset.norm() <= steps);
+        offsets.flat_map(|offset| turns.clone().map(move |turn| (offset * step * INSIDE, turn * INSIDE))).collect()
+    }
+
+    /// Offsets round the region's edge, so close together that no passage leads between them.
+    pub fn rim(&self, floor: &Floor) -> Vec<(Vec2, f64)> {
+        let count = (TAU * self.metres / (RIM_OF_SPARE * floor.spare)).ceil().min(MAX_RIM_SAMPLES);
+        let angles = (0..count as u32).map(|index| TAU * f64::from(index) / count);
+        angles.map(|angle| (Vec2::new(angle.cos(), angle.sin()) * self.metres * INSIDE, 0.0)).collect()
+    }
+
+    /// The ends at those of the `samples` that keep more than `least` metres from the obstacles.
+    pub fn ends(&self, query: &Query, floor: &Floor, samples: &[(Vec2, f64)], least: f64) -> Result<Vec<End>> {
         let mut ends = Vec::new();
-        for offset in lattice(steps as i32).filter(|offset| offset.norm() <= steps) {
-            query.deadline.check()?;
-            for heading_step in -heading_steps..=heading_steps {
-                let turn = self.radians * f64::from(heading_step) / f64::from(heading_steps.max(1));
-                let q = self.configuration(&(offset * step), turn);
-                let pose = floor.pose_of(&q);
-                let clearance = floor.clearance(&pose, floor.spare);
-                if clearance >= floor.spare / 2.0 {
-                    let cost = SHORTFALL_COST * offset.norm() * step + turn.abs() * floor.footprint.lever;
-                    ends.push(End { lead: vec![q], pose, clearance, cost });
-                }
+        for (count, (offset, turn)) in samples.iter().enumerate() {
+            query.deadline.check_every(SAMPLES_PER_CLOCK_READ, count)?;
+            let q = self.configuration(offset, *turn);
+            let pose = floor.pose_of(&q);
+            let clearance = floor.clearance(&pose, floor.spare);
+            if clearance > least {
+                let cost = SHORTFALL_COST * offset.norm() + turn.abs() * floor.footprint.lever;
+                ends.push(End { lead: vec![q], pose, clearance, cost });
             }
         }
         Ok(ends)

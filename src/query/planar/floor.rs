@@ -29,6 +29,8 @@ const SPARE_METRES: f64 = 0.01;
 const SPARE_OF_CELL: f64 = 0.1;
 /// A tile's side in cells is a power of two in this range, so that a row of it lies within one word of the bitmap.
 const TILE_CELLS: [usize; 2] = [8, 64];
+/// A motion shorter than this, in metres, is not halved further.
+const SHORTEST_MOTION: f64 = 1e-10;
 /// The most obstacles that [`Floor::pinches_hub`] combines in pairs.
 const MAX_PINCHING: usize = 12;
 
@@ -300,7 +302,7 @@ impl<'a> Floor<'a> {
                 self.gather(&middle.at, self.footprint.outer_radius + range + reach, nearby);
             }
             let clearance = self.clearance_among(nearby, &middle, range);
-            if clearance < tight {
+            if clearance < tight || motion < SHORTEST_MOTION {
                 return Some(middle);
             }
             open.push(([(from, before), (middle, clearance)], is_gathered));

@@ -3,12 +3,22 @@
 use std::f64::consts::PI;
 
 use crate::geometry::{Outline, Solid, Vec2};
+use crate::model::System;
 
 /// The hub is sought on a lattice with this many steps along each side of each piece's bounding box.
 const HUB_STEPS: u32 = 16;
 /// A candidate for the hub must have a disc that is this many times larger to replace an earlier one. The frame's
 /// origin comes first.
 const CLEARLY_LARGER: f64 = 1.001;
+
+/// A body is slender if its circumscribed disc is this many times as wide as its inscribed one.
+const SLENDER: f64 = 4.0;
+
+/// Whether the body of a `system` of one mobile robot is long and thin, and can turn.
+pub(crate) fn is_slender(system: &System) -> bool {
+    let footprint = Footprint::of(system.bodies[0].solid);
+    system.dofs.len() > 2 && footprint.outer_radius > SLENDER * (footprint.inner_radius + system.world.margin)
+}
 
 pub(crate) struct Footprint {
     /// With the hub as their origin.

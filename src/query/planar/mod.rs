@@ -27,6 +27,7 @@ mod viterbi;
 pub(crate) use band::Band;
 pub(crate) use costs::Costs;
 pub(crate) use floor::Floor;
+pub(crate) use footprint::is_slender;
 pub(crate) use guide::{Guide, MAP_ERROR_CELLS};
 pub(crate) use knot::Gear;
 pub(crate) use passage::{Passage, find_passage, why_unsupported};

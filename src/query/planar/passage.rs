@@ -30,6 +30,12 @@ const WINDOW_BORDER: i64 = 3;
 const ROUNDS_PER_GROWTH: i64 = 4;
 /// Where the inscribed disc itself seems to collide, the cells are refined this many times before a band is tried.
 const REFINEMENTS_BEFORE_BAND: u32 = 2;
+/// A stretch that is not settled in this many rounds is postponed, in case another way is easier. A metre through it then
+/// costs `POSTPONED_RATE` more. Both grow each time, so that every stretch is settled in the end.
+const ROUNDS_AT_A_TIME: u32 = 12;
+const POSTPONED_RATE: f64 = 10.0;
+/// A hub that strays from a straight line by less than this, in metres, is taken to keep to it.
+const NO_SAG: f64 = 1e-9;
 /// A step that the verifier refuses as a straight motion of the body's origin is halved at most this many times.
 const MAX_HALVINGS: u32 = 8;
 
@@ -82,7 +88,8 @@ impl Passage<'_> {
         let turn = (to.heading - from.heading).abs();
         let sag = floor.footprint.hub.norm() * turn * turn / 8.0;
         let middle = from.lerp(&to, 0.5);
-        let is_close = sag == 0.0 || floor.is_clear([(from, 0.0), (to, 0.0)], sag) && sag < floor.spare;
+        let measured = |pose: Pose| (pose, floor.clearance(&pose, floor.spare));
+        let is_close = sag < NO_SAG || sag < floor.spare && floor.is_clear([from, to].map(measured), sag);
         if halvings > 0 && (!is_close || turn > std::f64::consts::FRAC_PI_2) {
             self.append_step(query, [from, middle], halvings - 1, route)?;
             return self.append_step(query, [middle, to], halvings - 1, route);
@@ -116,14 +123,16 @@ pub(crate) fn find_passage<'a>(
 
     let cells = Cells::new(costs, &start.pose, least)?;
     let mut finder =
-        Finder { query, cells, search: ChannelSearch::default(), passed: FxHashMap::default(), failures: 0 };
+        Finder { query, cells, search: ChannelSearch::default(), passed: FxHashMap::default(), failures: 0, postponed: FxHashMap::default() };
     let mut found = finder.find(guide, &start, &goals, regions.is_empty())?;
-    if found.is_none() && !regions.is_empty() {
-        goals.clear();
-        for region in &regions {
-            goals.extend(region.samples(query, floor)?);
+    for samples in [GoalRegion::lattice, GoalRegion::rim] {
+        if found.is_none() && !regions.is_empty() {
+            goals.clear();
+            for region in &regions {
+                goals.extend(region.ends(query, floor, &samples(region, floor), least)?);
+            }
+            found = finder.find(guide, &start, &goals, false)?;
         }
-        found = finder.find(guide, &start, &goals, false)?;
     }
     if let Some((poses, goal)) = found {
         let ends = [start, goals.swap_remove(goal)].map(|end| end.split_lead(floor));
@@ -140,7 +149,8 @@ pub(crate) fn find_passage<'a>(
     }
     let cells = &finder.cells;
     let is_near_goal = |id| regions.iter().any(|region| region.is_near(floor, &cells.centre(id).at, cells.root_side));
-    if finder.search.reached().any(is_near_goal) {
+    // A body that can get into a region from outside must cross its rim. If it turns, the rim was tried at one heading only.
+    if floor.turns() && finder.search.reached().any(is_near_goal) {
         return Err(Stop::gave_up(
             "the robot can get near the goal, but to none of the poses that were tried within its tolerance",
         ));
@@ -172,6 +182,8 @@ struct Finder<'a, 'q> {
     passed: FxHashMap<[[u64; 3]; 2], Vec<Pose>>,
     /// How many channels have ended in a closed window.
     failures: i64,
+    /// How often a stretch through each root cell was left unsettled.
+    postponed: FxHashMap<[i64; 2], u32>,
 }
 
 impl Finder<'_, '_> {
@@ -205,7 +217,7 @@ impl Finder<'_, '_> {
             }
             let ends = &cheapest.iter().map(|(&cell, &goal)| (cell, goals[goal].cost)).collect();
             let request =
-                Request { from: self.cells.leaf_at(&start.pose), ends, estimate: &estimate, may_enter: &|_| true };
+                Request { from: self.cells.leaf_at(&start.pose), ends, estimate: &estimate, may_enter: &|_| true, doubt: &|root| self.postponed.get(&root).map_or(0.0, |&times| POSTPONED_RATE * f64::from(times * times)) };
             let Some(channel) = self.search.run(self.query, &mut self.cells, &request)? else { return Ok(None) };
             let goal = cheapest[&channel[channel.len() - 1]];
             let ends = [start, &goals[goal]].map(|end| Anchor { pose: end.pose, may_turn: false });
@@ -216,7 +228,7 @@ impl Finder<'_, '_> {
         }
     }
 
-    /// A collision-free motion along a channel, or None if one of its stretches is closed.
+    /// A collision-free motion along a channel, or None if one of its stretches is closed or postponed.
     fn follow(&mut self, channel: &[CellId], ends: [Anchor; 2]) -> Outcome<Option<Vec<Pose>>> {
         let guess = self.guess(channel, ends);
         // The anchors, each with its cell's place in the channel.
@@ -269,7 +281,8 @@ impl Finder<'_, '_> {
         poses
     }
 
-    /// A collision-free motion between two anchors in a window about `stretch`, or None if the window is closed.
+    /// A collision-free motion between two anchors in a window about `stretch`, or None if the window is closed or
+    /// the stretch is postponed.
     fn pass(&mut self, stretch: &[CellId], anchors: [Anchor; 2]) -> Outcome<Option<Vec<Pose>>> {
         let is_free = |cells: &Cells, channel: &[CellId]| channel.iter().all(|&id| cells[id].class == Class::Free);
         if is_free(&self.cells, stretch) {
@@ -282,7 +295,16 @@ impl Finder<'_, '_> {
         let window = self.window(stretch);
         let mut channel = stretch.to_vec();
         let mut next_band = 0;
+        let times = stretch.iter().filter_map(|&id| self.postponed.get(&self.cells[id].root())).max().unwrap_or(&0);
+        let rounds = ROUNDS_AT_A_TIME * (1 + times);
         for round in 0.. {
+            if round == rounds {
+                let doubtful = channel.iter().map(|&id| &self.cells[id]).filter(|cell| cell.class == Class::Mixed);
+                for root in FxHashSet::from_iter(doubtful.map(|cell| cell.root())) {
+                    *self.postponed.entry(root).or_default() += 1;
+                }
+                break;
+            }
             let is_promising =
                 round >= REFINEMENTS_BEFORE_BAND || channel.iter().all(|&id| self.cells[id].hub_clearance > 0.0);
             let mut found = is_free(&self.cells, &channel).then(|| self.through_free_cells(&channel, anchors));
@@ -301,7 +323,7 @@ impl Finder<'_, '_> {
                 from,
                 ends: &[(to, 0.0)].into_iter().collect(),
                 estimate: &|hub| (hub - anchors[1].pose.at).norm(),
-                may_enter: &|root| window.contains(&root),
+                may_enter: &|root| window.contains(&root), doubt: &|_| 0.0,
             };
             match self.search.run(self.query, &mut self.cells, &request)? {
                 Some(next) => channel = next,

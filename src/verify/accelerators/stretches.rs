@@ -13,12 +13,14 @@ use crate::Result;
 use crate::model::{System, Track};
 use crate::verify::contact::{Contact, Nearest, ROUNDING_GUARD, TOUCH};
 use crate::verify::pairs::Gaps;
-use crate::verify::steering::{gear, is_one_arc};
+use crate::verify::steering::{along_and_across, gear, is_one_arc};
 
 /// A step that turns more than this, in radians, is left to the reference proof.
 const MAX_TURN: f64 = 1.0;
-/// Steps whose turns differ by less than this are tried as one stretch.
-const SAME_TURN: f64 = 1e-9;
+/// So is a step whose slip to the side is more than this fraction of its advance.
+const MAX_SLIP: f64 = 0.01;
+/// A step that turns by less than this, in radians, counts as straight.
+const NO_TURN: f64 = 1e-9;
 
 /// The reference proof of single steps, which the stretches are handed to.
 pub(in crate::verify) trait ReferenceProof {
@@ -40,19 +42,18 @@ pub(super) fn clear_spans(
     let world = system.world;
     let route = &track.waypoints;
     let turn = |step: usize| route[step + 1][2] - route[step][2];
-    let is_plain =
-        |&step: &usize| turn(step).abs() <= MAX_TURN && is_one_arc(&route[step], &route[step + 1], world.rounding());
+    let is_straight = |step: usize| turn(step).abs() < NO_TURN;
+    let is_plain = |&step: &usize| turn(step).abs() <= MAX_TURN && slip(&route[step..], world.rounding()) <= MAX_SLIP;
     let steps =
         Vec::from_iter((0..route.len() - 1).filter(is_plain).map(|step| (step, gear(&route[step], &route[step + 1]))));
-    let runs = steps
-        .chunk_by(|&(a, first), &(b, second)| a + 1 == b && first == second && (turn(a) - turn(b)).abs() < SAME_TURN);
+    let runs = steps.chunk_by(|&(a, first), &(b, second)| a + 1 == b && first == second && is_straight(a) == is_straight(b));
     let mut open: Vec<Range<usize>> = runs.map(|run| run[0].0..run[0].0 + run.len()).collect();
     // Straight stretches go first. They give an exact least clearance, which the curved stretches then only have to
     // stay above.
-    open.sort_by_cached_key(|run| turn(run.start).abs() < SAME_TURN);
+    open.sort_by_cached_key(|run| is_straight(run.start));
     let mut spans = Vec::new();
     while let Some(run) = open.pop() {
-        let stray = stray(&route[run.start..=run.end], system.bodies[0].solid.reach);
+        let stray = stray(&route[run.start..=run.end], system.bodies[0].solid.reach, world.rounding());
         let spare = stray + ROUNDING_GUARD;
         let ends = [&route[run.start][..], &route[run.end]];
         // The straight step gives the stretch's true clearance only if the two coincide.
@@ -78,9 +79,15 @@ pub(super) fn clear_spans(
     Ok(spans)
 }
 
+/// The slip to the side of the step that begins `step`, as a fraction of its advance. It is 0 for a single arc.
+fn slip(step: &[Vec<f64>], rounding: f64) -> f64 {
+    let (along, across) = along_and_across(&step[0], &step[1]);
+    if is_one_arc(&step[0], &step[1], rounding) { 0.0 } else { (across / along).abs() }
+}
+
 /// A bound on how far a point within `reach` of the car's axle deviates, during `stretch`, from the straight step
 /// between the stretch's ends. In metres.
-fn stray(stretch: &[Vec<f64>], reach: f64) -> f64 {
+fn stray(stretch: &[Vec<f64>], reach: f64, rounding: f64) -> f64 {
     let chord = |step: &[Vec<f64>]| (step[1][0] - step[0][0]).hypot(step[1][1] - step[0][1]);
     let turn = |step: &[Vec<f64>]| (step[1][2] - step[0][2]).abs();
     let whole = stretch.windows(2).map(|step| chord(step) + turn(step)).sum::<f64>().max(f64::MIN_POSITIVE);
@@ -94,7 +101,8 @@ fn stray(stretch: &[Vec<f64>], reach: f64) -> f64 {
         let [x, y, heading] = [0, 1, 2].map(|k| step[1][k] - first[k] - (last[k] - first[k]) * done / whole);
         at_waypoints = at_waypoints.max(x.hypot(y) + reach * heading.abs());
         // An arc strays from its chord by at most an eighth of its length times its turn, and is not twice as long.
-        bulge = bulge.max(chord(step) * turn(step) / 4.0);
+        // A step that slips is driven as two arcs, between which the heading is off by up to twice the slip.
+        bulge = bulge.max(chord(step) * turn(step) / 4.0 + slip(step, rounding) * (chord(step) / 2.0 + 2.0 * reach));
     }
     at_waypoints + bulge
 }
@@ -108,12 +116,13 @@ mod tests {
     use crate::base::budget::Deadline;
     use crate::geometry::curves::Piece;
     use crate::verify::Verifier;
+    use crate::verify::steering::as_arcs;
     use crate::{Obstacle, Pose, Robot, SceneBuilder, Shape};
 
     #[test]
     fn a_stretch_strays_by_as_much_as_its_farthest_corner() {
         let corner = [vec![0.0, 0.0, 0.0], vec![4.0, 3.0, 0.0], vec![8.0, 0.0, 0.0]];
-        assert!((stray(&corner, 1.0) - 3.0).abs() < 1e-12);
+        assert!((stray(&corner, 1.0, 9.0) - 3.0).abs() < 1e-12);
     }
 
     #[test]
@@ -140,16 +149,21 @@ mod tests {
                 waypoints
                     .extend((1..random.random_range(2..14)).map(|steps| piece.drive(&from, steps.into()).to_vec()));
             }
+            // Steps that slip are driven as two arcs.
+            for waypoint in waypoints[1..].iter_mut().filter(|_| round % 5 == 0) {
+                waypoint[2] += random.random_range(-0.01..0.01);
+            }
             let track = Track { times: (0..waypoints.len()).map(|time| time as f64).collect(), waypoints };
             let mut nearest = Nearest { distance: [0.0, 0.1, 9.0][round as usize / 12 % 3], certainty: 0.99 };
             let spans = clear_spans(&verifiers[0], &system, &track, &mut nearest).unwrap();
             for (ends, &time) in track.waypoints.windows(2).zip(&track.times) {
                 let is_passed = spans.iter().any(|span| (span[0]..span[1]).contains(&time));
                 let mut exact = Nearest::within(0.999);
-                let mut is_clear = |verifier: &Verifier| {
-                    verifier.step(&ends[0], &ends[1], scene.world.margin, &mut exact).unwrap().is_none()
-                };
-                let is_clear = verifiers.iter().all(&mut is_clear);
+                let arcs = as_arcs(&Track { times: vec![0.0, 1.0], waypoints: ends.to_vec() }, 0.0).waypoints;
+                let mut steps = arcs.windows(2).map(|arc| (&verifiers[1], arc)).chain([(&verifiers[0], ends)]);
+                let is_clear = steps.all(|(verifier, step)| {
+                    verifier.step(&step[0], &step[1], scene.world.margin, &mut exact).unwrap().is_none()
+                });
                 assert!(
                     !is_passed || is_clear && exact.distance >= 0.99 * nearest.distance - 1e-6,
                     "round {round} at {time}"
