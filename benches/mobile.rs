@@ -34,7 +34,7 @@ fn main() -> wayfield::Result<()> {
 }
 
 fn run(map: &OccupancyGrid, kind: &str, queries: usize, prints_rows: bool) -> wayfield::Result<()> {
-    let outline = if std::env::var("LONG").is_ok() { Shape::rectangle(2.0, 0.45) } else { Shape::polygon(&FOOTPRINT) };
+    let outline = Shape::polygon(&FOOTPRINT);
     let (robot, dofs) = match kind {
         "disc" => (Robot::translating("robot", Shape::circle(RADIUS)), 2),
         "rigid" => (Robot::rigid("robot", outline), 3),

@@ -117,7 +117,11 @@ pub(crate) fn prove(verifier: &Verifier, timeline: &Timeline) -> Result<Result<O
 }
 
 /// Like [`prove`], measuring only clearances below that of `nearest`.
-fn prove_with(verifier: &Verifier, timeline: &Timeline, mut nearest: Nearest) -> Result<Result<Option<f64>, Violation>> {
+fn prove_with(
+    verifier: &Verifier,
+    timeline: &Timeline,
+    mut nearest: Nearest,
+) -> Result<Result<Option<f64>, Violation>> {
     let system = verifier.system;
     let mut broken = Vec::new();
     for (robot, track) in system.active().iter().zip(&timeline.tracks) {

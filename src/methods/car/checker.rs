@@ -258,7 +258,9 @@ impl ArcChecker<'_> {
         // again.
         let primitive = cut(whole + part - 0.02);
         let unknown = Screening::clear(screening.sure.saturating_sub(1));
-        Ok((primitive.piece.length * step.signum() >= shortest && self.is_clear(&primitive, &unknown)?)
-            .then_some(primitive))
+        Ok((primitive.piece.length * step > 0.0
+            && self.swept(&primitive.piece) >= shortest
+            && self.is_clear(&primitive, &unknown)?)
+        .then_some(primitive))
     }
 }

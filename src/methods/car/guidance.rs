@@ -21,11 +21,11 @@ const SPINNING_PATIENCE: Patience = Patience::of(120);
 const STEERING_PATIENCE: Patience = Patience { on_the_way: 400, at_an_end: 800 };
 /// The patience of the search for a manoeuvre on a passage. Every resolution is tried with the first, and then with the
 /// second.
-const MANOEUVRE_PATIENCE: [usize; 2] = [300, 10_000];
+const MANOEUVRE_PATIENCE: [usize; 2] = [200, 2_000];
 /// The share of the remaining time that those searches may take.
-const MANOEUVRE_SHARE: f64 = 0.3;
+const MANOEUVRE_SHARE: f64 = 0.25;
 /// A search that is exhausted halves its step, down to this fraction of the first.
-const FINEST_STEP: f64 = 0.125;
+const FINEST_STEP: f64 = 0.0625;
 /// A manoeuvre has this many turning radii of room all round, and the body's own radius.
 const MANOEUVRE_RADII: f64 = 2.0;
 
@@ -138,7 +138,8 @@ impl<'a> Guidance<'a> {
         steps: &[Option<Vec<Primitive>>],
         resolution: Resolution,
     ) -> Outcome<Option<Vec<Primitive>>> {
-        let Self { floor, guide, costs, .. } = *self;
+        let Self { floor, costs, .. } = *self;
+        let resolution = Resolution { always_to_contact: true, ..resolution };
         let query = &Query { deadline: self.query.deadline.share(MANOEUVRE_SHARE), ..self.query.clone() };
         let room = MANOEUVRE_RADII * costs.radius + floor.footprint.outer_radius;
         let lengths = stations
@@ -150,18 +151,19 @@ impl<'a> Guidance<'a> {
             path.extend(steps[done..gap.start].iter().flatten().flatten());
             done = gap.end;
             let stations = &stations[gap.start..=gap.end];
-            let milestones =
-                Vec::from_iter(stations.iter().map(|station| (floor.pose_of(&station.place).at, station.cost)));
-            let corridor = &Corridor::along(guide, &milestones, room);
+            let corridor = &Corridor::along(stations, floor.footprint.outer_radius.max(costs.radius / 2.0));
             let make_estimate = &|end: usize| -> Result<Box<Estimate>> {
-                Ok(Box::new(move |place| corridor.distance(end, &floor.pose_of(place).at)))
+                Ok(Box::new(move |place| Some(corridor.estimate(end, place))))
             };
             let ends = &[0, stations.len() - 1].map(|at| vec![stations[at].place]);
             let searches =
                 Searches { query, checker, ends, ends_at_goal: false, make_estimate, estimates: Default::default() };
-            let first = searches.tighter_end(resolution.step)?;
+            // It is far easier to search out of a tight place than into one.
+            let first = usize::from(stations[stations.len() - 1].clearance < stations[0].clearance);
             let attempt = |nodes: usize| self.ever_finer(&searches, first, resolution, Patience::of(nodes)).transpose();
-            let Some((manoeuvre, _)) = MANOEUVRE_PATIENCE.into_iter().find_map(attempt).transpose()? else { return Ok(None) };
+            let Some((manoeuvre, _)) = MANOEUVRE_PATIENCE.into_iter().find_map(attempt).transpose()? else {
+                return Ok(None);
+            };
             path.extend(manoeuvre);
         }
         path.extend(steps[done..].iter().flatten().flatten());

@@ -31,7 +31,7 @@ const INEXACT_END_FACTOR: f64 = 1.05;
 const FAR_SHOT_PERIOD: usize = 8;
 const NEARLY_STRAIGHT: f64 = 1.1;
 
-/// How far a differential drive turns on the spot at a time, in radians.
+/// How far a differential drive turns on the spot at a time, in radians, unless its corners would move more than a step.
 const SPIN: f64 = std::f64::consts::PI / 8.0;
 
 /// The estimated cost from a place to a search's target, in metres, where it is known.
@@ -265,7 +265,8 @@ impl<'a> Search<'a> {
             |way: f64, lock: f64| Piece { curvature: lock / self.costs.radius, length: way * self.resolution.step };
         let mut controls: Vec<Piece> =
             gears.flat_map(|(way, _)| locks.iter().map(move |&lock| piece(way, lock))).collect();
-        controls.extend([SPIN, -SPIN].map(Piece::spin).into_iter().filter(|_| self.costs.spins));
+        let spin = SPIN.min(self.resolution.step / self.checker.reach());
+        controls.extend([spin, -spin].map(Piece::spin).into_iter().filter(|_| self.costs.spins));
         let nodes = batch.iter().map(|(index, ..)| &self.tree[*index]);
         let arcs: Vec<(Primitive, f32)> = nodes
             .flat_map(|node| {

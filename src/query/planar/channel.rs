@@ -112,7 +112,8 @@ impl ChannelSearch {
 
 fn step_cost(cells: &Cells, from: CellId, to: CellId, doubt: &dyn Fn([i64; 2]) -> f64) -> f64 {
     let rate = |id: CellId| cells[id].rate + if cells[id].clearance < 0.0 { COLLISION_RATE } else { 0.0 };
-    let mean_rate = f64::midpoint(rate(from), rate(to)) + if cells[to].class == Class::Mixed { doubt(cells[to].root()) } else { 0.0 };
+    let mean_rate = f64::midpoint(rate(from), rate(to))
+        + if cells[to].class == Class::Mixed { doubt(cells[to].root()) } else { 0.0 };
     let (a, b) = (cells.centre(from), cells.centre(to));
     if cells[from].has_all_headings() || cells[to].has_all_headings() {
         return (b.at - a.at).norm() * mean_rate;

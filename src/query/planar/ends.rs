@@ -125,8 +125,10 @@ impl GoalRegion {
     pub fn lattice(&self, floor: &Floor) -> Vec<(Vec2, f64)> {
         let steps = (2.0 * self.metres / floor.cell).ceil().min(TOLERANCE_STEPS);
         let step = if steps > 0.0 { self.metres / steps } else { 0.0 };
-        let heading_steps = if floor.turns() { (self.radians / PI * f64::from(HEADING_STEPS)).ceil() as i32 } else { 0 };
-        let turns = (-heading_steps..=heading_steps).map(|index| self.radians * f64::from(index) / f64::from(heading_steps.max(1)));
+        let heading_steps =
+            if floor.turns() { (self.radians / PI * f64::from(HEADING_STEPS)).ceil() as i32 } else { 0 };
+        let turns = (-heading_steps..=heading_steps)
+            .map(|index| self.radians * f64::from(index) / f64::from(heading_steps.max(1)));
         let offsets = lattice(steps as i32).filter(|offset| offset.norm() <= steps);
         offsets.flat_map(|offset| turns.clone().map(move |turn| (offset * step * INSIDE, turn * INSIDE))).collect()
     }

@@ -51,18 +51,14 @@ impl Guide {
         Ok(Self { cells, is_optimistic: is_exact && (is_map_alone || radius >= error) })
     }
 
-    pub fn grid(&self) -> &Grid {
+    fn grid(&self) -> &Grid {
         &self.cells.grid
     }
 
     /// The cell of a position of the hub.
-    pub fn cell(&self, hub: &Vec2) -> Option<Cell> {
+    fn cell(&self, hub: &Vec2) -> Option<Cell> {
         let [x, y] = [hub.x, hub.y].map(|metres| (metres / self.grid().cell).floor() as i64);
         self.grid().dims.inside([x, y, 0])
-    }
-
-    pub fn is_open(&self, cell: Cell) -> bool {
-        !self.cells.blocked.get(cell)
     }
 
     /// The heuristic for a search from the start (`end` 0) or from the goal (1): a wave from the `hubs` at the other end.

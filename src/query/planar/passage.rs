@@ -122,8 +122,14 @@ pub(crate) fn find_passage<'a>(
     goals.retain(|goal| goal.clearance > least);
 
     let cells = Cells::new(costs, &start.pose, least)?;
-    let mut finder =
-        Finder { query, cells, search: ChannelSearch::default(), passed: FxHashMap::default(), failures: 0, postponed: FxHashMap::default() };
+    let mut finder = Finder {
+        query,
+        cells,
+        search: ChannelSearch::default(),
+        passed: FxHashMap::default(),
+        failures: 0,
+        postponed: FxHashMap::default(),
+    };
     let mut found = finder.find(guide, &start, &goals, regions.is_empty())?;
     for samples in [GoalRegion::lattice, GoalRegion::rim] {
         if found.is_none() && !regions.is_empty() {
@@ -216,8 +222,15 @@ impl Finder<'_, '_> {
                 }
             }
             let ends = &cheapest.iter().map(|(&cell, &goal)| (cell, goals[goal].cost)).collect();
-            let request =
-                Request { from: self.cells.leaf_at(&start.pose), ends, estimate: &estimate, may_enter: &|_| true, doubt: &|root| self.postponed.get(&root).map_or(0.0, |&times| POSTPONED_RATE * f64::from(times * times)) };
+            let request = Request {
+                from: self.cells.leaf_at(&start.pose),
+                ends,
+                estimate: &estimate,
+                may_enter: &|_| true,
+                doubt: &|root| {
+                    self.postponed.get(&root).map_or(0.0, |&times| POSTPONED_RATE * f64::from(times * times))
+                },
+            };
             let Some(channel) = self.search.run(self.query, &mut self.cells, &request)? else { return Ok(None) };
             let goal = cheapest[&channel[channel.len() - 1]];
             let ends = [start, &goals[goal]].map(|end| Anchor { pose: end.pose, may_turn: false });
@@ -323,7 +336,8 @@ impl Finder<'_, '_> {
                 from,
                 ends: &[(to, 0.0)].into_iter().collect(),
                 estimate: &|hub| (hub - anchors[1].pose.at).norm(),
-                may_enter: &|root| window.contains(&root), doubt: &|_| 0.0,
+                may_enter: &|root| window.contains(&root),
+                doubt: &|_| 0.0,
             };
             match self.search.run(self.query, &mut self.cells, &request)? {
                 Some(next) => channel = next,

@@ -46,7 +46,8 @@ pub(super) fn clear_spans(
     let is_plain = |&step: &usize| turn(step).abs() <= MAX_TURN && slip(&route[step..], world.rounding()) <= MAX_SLIP;
     let steps =
         Vec::from_iter((0..route.len() - 1).filter(is_plain).map(|step| (step, gear(&route[step], &route[step + 1]))));
-    let runs = steps.chunk_by(|&(a, first), &(b, second)| a + 1 == b && first == second && is_straight(a) == is_straight(b));
+    let runs =
+        steps.chunk_by(|&(a, first), &(b, second)| a + 1 == b && first == second && is_straight(a) == is_straight(b));
     let mut open: Vec<Range<usize>> = runs.map(|run| run[0].0..run[0].0 + run.len()).collect();
     // Straight stretches go first. They give an exact least clearance, which the curved stretches then only have to
     // stay above.
