@@ -101,7 +101,7 @@ impl Fields<'_> {
         let Self { world: World { map, .. }, deadline, .. } = self;
         let grid = (0..levels).fold(fine.grid, |grid, _| grid.halved());
         let ball = Ball { weighting, ..fine.ball };
-        self.cache.passages.get((grid, ball), || {
+        self.cache.passages[usize::from(weighting.clearance > 0.0)].get((grid, ball), || {
             let cpu = Cpu::new();
             let coarsened = |blocked: &Bitmap| -> Result<Bitmap> {
                 Ok(complement(&(0..levels).try_fold(complement(blocked), |free, _| cpu.halve(&free, deadline))?))

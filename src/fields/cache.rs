@@ -171,8 +171,8 @@ pub(crate) struct FieldCache {
     pub neighbours: Slot<(RobotKey, f64), Vec<ClosePair>>,
     /// The robots' sphere trees. World edits keep them too.
     pub sphere_trees: Slot<TreeSources, SphereTrees>,
-    /// A coarse level of the guide's `inflated` cells.
-    pub passages: Slot<(Grid, Ball), Inflated>,
+    /// A coarse level of the guide's `inflated` cells, without weights for the clearance and with them.
+    pub passages: [Slot<(Grid, Ball), Inflated>; 2],
     pub obstacle_model: Slot<Grid, ObstacleModel>,
     /// The penetration depth field of the obstacles in `obstacle_model`'s distance field.
     pub interior: Slot<Grid, Potentials>,
@@ -183,8 +183,8 @@ pub(crate) struct FieldCache {
     pub octrees: Slot<(RobotKey, Option<u32>, Option<PathBuf>), OctreeCache>,
     /// Where a ball of this radius cannot be centred, for each [`Purpose`].
     pub inflated: [Slot<(Grid, Ball), Inflated>; 2],
-    /// The wavefront planner's wave, and the guide's waves from the goal and from the start.
-    pub waves: [Slot<WaveKey, Wave>; 3],
+    /// The wavefront planner's wave, and for each of the `passages` a wave from the goal and one from the start.
+    pub waves: [Slot<WaveKey, Wave>; 5],
 }
 
 impl FieldCache {

@@ -222,7 +222,7 @@ fn every_kind_of_robot_leaves_a_wall_that_it_touches_or_is_too_near() {
         for (shape, y, heading, world) in [
             ("circle = 0.25", 1.248, 1.57, "allow_start_contact = 0.05"),
             ("box = [0.6, 0.5]", 1.33, 0.0, "margin = 0.1"),
-            ("box = [0.6, 0.5]", 1.39, -1.5708, "margin = 0.1"),
+            ("box = [0.6, 0.5]", 1.39, -1.57, "margin = 0.1"),
         ] {
             let [first, last] =
                 [heading, 0.0].map(|angle| if kind == "translating" { String::new() } else { format!(", {angle}") });

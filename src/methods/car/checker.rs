@@ -62,8 +62,8 @@ pub(super) struct ArcChecker<'a> {
 impl ArcChecker<'_> {
     /// This checker, asking for a share of the clearance that the path has `anyway`, if any clearance is wanted.
     pub fn keeping_share_of(&self, anyway: f64) -> Self {
-        const SHARE: f64 = 0.4;
-        Self { least_clearance: SHARE * anyway.min(self.floor.spare).min(self.weighting.clearance).max(0.0), ..*self }
+        const SHARE: f64 = 0.55;
+        Self { least_clearance: SHARE * anyway.min(self.weighting.clearance).max(0.0), ..*self }
     }
 
     /// How far the car's farthest point is from its rear axle.
@@ -95,8 +95,10 @@ impl ArcChecker<'_> {
 
     /// Tests all primitives in one batch. Each comes with the clearance at its start, or 0 if that is unknown.
     pub fn screen(&self, primitives: &[(Primitive, f32)]) -> Result<Vec<Screening>> {
-        let range =
-            primitives.iter().map(|(primitive, _)| self.motion(primitive)).fold(self.weighting.clearance, f64::max);
+        let range = primitives
+            .iter()
+            .map(|(primitive, _)| self.motion(primitive) + self.least_clearance)
+            .fold(self.weighting.clearance, f64::max);
         let mut clearances =
             &self.clearances(primitives.iter().flat_map(|(primitive, _)| primitive.waypoints()), range)?[..];
         let screen = |(primitive, first): &(Primitive, f32)| {
@@ -105,7 +107,8 @@ impl ArcChecker<'_> {
             // A step is proven free if the clearances at its two ends add up to its motion.
             let is_doubtful = |&step: &usize| {
                 let before = step.checked_sub(1).map_or(*first, |before| own[before]);
-                !(own[step] > 0.0 && before.max(0.0) + own[step] >= 0.999 * motion)
+                let [before, after] = [before, own[step]].map(|clearance| clearance - self.least_clearance as f32);
+                !(after > 0.0 && before.max(0.0) + after >= 0.999 * motion)
             };
             let sure = (0..own.len()).find(is_doubtful).unwrap_or(own.len());
             Screening {
@@ -151,10 +154,12 @@ impl ArcChecker<'_> {
 
     fn step_is_clear(&self, from: &Place, to: &Place) -> Result<bool> {
         // Far from the user's origin, the plan's numbers will be rounded.
-        let least = 2.0 * self.verifier.system.world.rounding() + self.least_clearance;
+        let rounding = 2.0 * self.verifier.system.world.rounding();
+        let least = rounding + self.least_clearance;
         // The arc deviates from its chord by less than this, so one test with that extra margin usually covers both.
         let bulge = (to[0] - from[0]).hypot(to[1] - from[1]) * (to[2] - from[2]).abs() / 4.0;
-        if let Some(is_clear) = self.floor.settles(from, to, bulge + least + LEFT_TO_VERIFIER) {
+        if let Some(is_clear) = self.floor.settles(from, to, self.least_clearance, bulge + rounding + LEFT_TO_VERIFIER)
+        {
             return Ok(is_clear);
         } else if bulge > 0.0 {
             match self.verifier.keeping(from, to, bulge + least)? {

@@ -1,5 +1,9 @@
-//! Finds a car's path with ever more careful guidance: by the wave, along a passage that the body fits, and at last by
-//! following that passage itself.
+//! Finds a car's path with ever more careful guidance:
+//!
+//! 1. a search that the wave leads;
+//! 2. if that stalls or its path is cramped, a passage that the body fits, which an elastic band makes drivable;
+//! 3. where the band cannot, a searched manoeuvre;
+//! 4. if there is none, short curves that follow the passage with many reversals.
 
 use super::checker::ArcChecker;
 use super::corridor::Corridor;
@@ -10,18 +14,22 @@ use super::follow::follow;
 use super::search::{Estimate, Patience, Resolution};
 use super::stations::{Station, arcs_through, straightened};
 use crate::Result;
+use crate::fields::Weighting;
 use crate::geometry::curves::Place;
 use crate::geometry::wrap_angle;
 use crate::query::planar::{Costs, Floor, Guide, Passage, find_passage};
 use crate::query::{Outcome, Query, Stop, optional};
 
 /// The patience of a differential drive's search by the wave. Such a drive can follow any passage well, so it soon does.
-const SPINNING_PATIENCE: Patience = Patience::of(120);
+const SPINNING_PATIENCE: Patience = Patience::of(80);
 /// The patience of a car's search by the wave. A car needs many nodes to park.
 const STEERING_PATIENCE: Patience = Patience { on_the_way: 400, at_an_end: 800 };
-/// The patience of the search for a manoeuvre on a passage. Every resolution is tried with the first, and then with the
-/// second.
-const MANOEUVRE_PATIENCE: [usize; 2] = [200, 2_000];
+/// A path is cramped if nearness adds this fraction to its length, and a turning radius.
+const CRAMPED: f64 = 0.15;
+/// A manoeuvre that is hard to find asks for only this fraction of the usual clearance.
+const SQUEEZE: f64 = 0.3;
+/// The patience of each attempt at a manoeuvre on a passage, and the fraction of the usual clearance that it asks for.
+const MANOEUVRE_ATTEMPTS: [(usize, f64); 3] = [(60, 1.0), (200, SQUEEZE), (2_000, SQUEEZE)];
 /// The share of the remaining time that those searches may take.
 const MANOEUVRE_SHARE: f64 = 0.25;
 /// A search that is exhausted halves its step, down to this fraction of the first.
@@ -44,6 +52,7 @@ pub(super) struct Guidance<'a> {
     pub checker: &'a ArcChecker<'a>,
     pub floor: &'a Floor<'a>,
     pub band_costs: Costs<'a>,
+    /// It ignores the clearance.
     pub guide: &'a Guide,
     pub costs: DrivingCosts,
 }
@@ -77,7 +86,8 @@ impl<'a> Guidance<'a> {
         fewest_reversals: Option<DrivingCosts>,
     ) -> Outcome<Found<'a>> {
         let Self { query, floor, costs, .. } = *self;
-        let at_the_ends = ends.iter().flatten().map(|place| floor.clearance(&floor.pose_of(place), floor.spare));
+        let at_the_ends =
+            ends.iter().flatten().map(|place| floor.clearance(&floor.pose_of(place), self.checker.weighting.clearance));
         let checker = &self.checker.keeping_share_of(at_the_ends.fold(f64::INFINITY, f64::min));
         let patience = if costs.spins { SPINNING_PATIENCE } else { STEERING_PATIENCE };
         let make_estimate = &|end: usize| self.by_wave(end, &ends[1 - end]);
@@ -87,6 +97,14 @@ impl<'a> Guidance<'a> {
         let is_reached = ends[first].iter().map(searches.estimate(first)?).any(|distance| distance.is_some());
         let path = if is_reached { searches.first_path(first, costs, resolution, patience)? } else { None };
         let found = match path {
+            Some(path) if self.is_cramped(&path)? => {
+                let searched = Found { path, is_polished: false, checker: *checker, resolution };
+                let passage = optional(self.passage(ends))?;
+                match passage.map(|passage| self.along(&passage, resolution, 1)).transpose()?.flatten() {
+                    Some(other) if self.cost(&other.path)? < self.cost(&searched.path)? => other,
+                    _ => searched,
+                }
+            }
             Some(path) => Found { path, is_polished: false, checker: *checker, resolution },
             None => self.by_passage(&searches, first, resolution)?,
         };
@@ -99,44 +117,74 @@ impl<'a> Guidance<'a> {
         })
     }
 
+    /// Whether much of a path's cost is for nearness, so that a wider route may be cheaper.
+    fn is_cramped(&self, path: &[Primitive]) -> Result<bool> {
+        let has_clearance = self.checker.weighting.clearance > 0.0;
+        let length: f64 = path.iter().map(|primitive| primitive.piece.length.abs()).sum();
+        let checker =
+            ArcChecker { weighting: Weighting { cost_weight: 0.0, ..self.checker.weighting }, ..*self.checker };
+        Ok(has_clearance && checker.tolls(path)?.iter().sum::<f64>() > CRAMPED * length + self.costs.radius)
+    }
+
+    fn cost(&self, path: &[Primitive]) -> Result<f64> {
+        Ok(self.costs.cost(0, path.iter().map(|primitive| &primitive.piece))
+            + self.checker.tolls(path)?.iter().sum::<f64>())
+    }
+
+    /// The poses of the cheapest passage: as the body would slide along it, and with its steps made arcs where possible.
+    fn passage(&self, [starts, goals]: &[Vec<Place>; 2]) -> Outcome<[Vec<Station>; 2]> {
+        let Self { query, floor, band_costs, costs, .. } = *self;
+        let goals = Vec::from_iter(goals.iter().map(Vec::from));
+        let mut passage =
+            find_passage(query, band_costs.with_elbow_room(), &Guide::new(query, floor)?, &starts[0], &goals)?;
+        passage.band.improve(&query.deadline)?;
+        let sliding = self.stations(&passage);
+        passage.band.make_drivable(&query.deadline)?;
+        Ok([sliding, straightened(&self.stations(&passage), &costs, self.checker.reach())?])
+    }
+
+    /// A path along a passage, with the first few of the `MANOEUVRE_ATTEMPTS` wherever it needs a manoeuvre.
+    fn along(
+        &self,
+        [sliding, stations]: &[Vec<Station>; 2],
+        resolution: Resolution,
+        attempts: usize,
+    ) -> Result<Option<Found<'a>>> {
+        let steps = arcs_through(self.checker, &self.costs, stations)?;
+        let has_own_costs = self.band_costs.wants_as_much_room_as(&self.band_costs.with_elbow_room());
+        let is_polished = has_own_costs && steps.iter().all(Option::is_some);
+        let tightest = least_clearance(sliding);
+        let path = optional(self.bridge_gaps(stations, &steps, tightest, resolution, attempts))?.flatten();
+        Ok(path.map(|path| Found { path, is_polished, checker: self.checker.keeping_share_of(tightest), resolution }))
+    }
+
     /// A path after the `stalled` searches by the wave.
     fn by_passage(&self, stalled: &Searches, first: usize, resolution: Resolution) -> Outcome<Found<'a>> {
-        let Self { query, band_costs, guide, costs, .. } = *self;
-        let [starts, goals] = stalled.ends;
-        let goals = Vec::from_iter(goals.iter().map(Vec::from));
-        let roomy = band_costs.with_elbow_room();
-        let mut passage = match find_passage(query, roomy, guide, &starts[0], &goals) {
+        let passage = match self.passage(stalled.ends) {
             Ok(passage) => passage,
             Err(Stop::Failed(crate::Status::GaveUp, ..)) => return self.until_exhausted(stalled, first, resolution),
             Err(stop) => return Err(stop),
         };
-        passage.band.improve(&query.deadline)?;
-        let sliding = self.stations(&passage);
-        let checker = &self
-            .checker
-            .keeping_share_of(sliding.iter().map(|station| station.clearance).fold(f64::INFINITY, f64::min));
-        passage.band.make_drivable(&query.deadline)?;
-        let stations = straightened(&self.stations(&passage), &costs, checker.reach())?;
-        let steps = arcs_through(checker, &costs, &stations)?;
-        let is_polished = band_costs.wants_as_much_room_as(&roomy) && steps.iter().all(Option::is_some);
-        let bridged = optional(self.bridge_gaps(checker, &stations, &steps, resolution))?.flatten();
-        if let Some(path) = bridged {
-            return Ok(Found { path, is_polished, checker: *checker, resolution });
+        if let Some(found) = self.along(&passage, resolution, MANOEUVRE_ATTEMPTS.len())? {
+            return Ok(found);
         }
-        match follow(checker, &costs, &sliding)? {
-            Some(path) => Ok(Found { path, is_polished: false, checker: *checker, resolution }),
+        let [sliding, _] = &passage;
+        let checker = self.checker.keeping_share_of(SQUEEZE * least_clearance(sliding));
+        match follow(&checker, &self.costs, sliding)? {
+            Some(path) => Ok(Found { path, is_polished: false, checker, resolution }),
             None => self.until_exhausted(stalled, first, resolution),
         }
     }
 
     /// The path of `steps`, with a searched manoeuvre about each place where the car cannot drive them. None if one of
-    /// those searches fails.
+    /// those searches fails. The passage keeps `tightest` metres throughout if the body may slide.
     fn bridge_gaps(
         &self,
-        checker: &ArcChecker,
         stations: &[Station],
         steps: &[Option<Vec<Primitive>>],
+        tightest: f64,
         resolution: Resolution,
+        attempts: usize,
     ) -> Outcome<Option<Vec<Primitive>>> {
         let Self { floor, costs, .. } = *self;
         let resolution = Resolution { always_to_contact: true, ..resolution };
@@ -152,16 +200,26 @@ impl<'a> Guidance<'a> {
             done = gap.end;
             let stations = &stations[gap.start..=gap.end];
             let corridor = &Corridor::along(stations, floor.footprint.outer_radius.max(costs.radius / 2.0));
-            let make_estimate = &|end: usize| -> Result<Box<Estimate>> {
-                Ok(Box::new(move |place| Some(corridor.estimate(end, place))))
-            };
             let ends = &[0, stations.len() - 1].map(|at| vec![stations[at].place]);
-            let searches =
-                Searches { query, checker, ends, ends_at_goal: false, make_estimate, estimates: Default::default() };
             // It is far easier to search out of a tight place than into one.
             let first = usize::from(stations[stations.len() - 1].clearance < stations[0].clearance);
-            let attempt = |nodes: usize| self.ever_finer(&searches, first, resolution, Patience::of(nodes)).transpose();
-            let Some((manoeuvre, _)) = MANOEUVRE_PATIENCE.into_iter().find_map(attempt).transpose()? else {
+            let attempt = |(nodes, share): (usize, f64)| {
+                let checker = &self.checker.keeping_share_of(share * least_clearance(stations).max(tightest));
+                let make_estimate = &|end: usize| -> Result<Box<Estimate>> {
+                    Ok(Box::new(move |place| Some(corridor.estimate(end, place))))
+                };
+                let searches = Searches {
+                    query,
+                    checker,
+                    ends,
+                    ends_at_goal: false,
+                    make_estimate,
+                    estimates: Default::default(),
+                };
+                self.ever_finer(&searches, first, resolution, Patience::of(nodes)).transpose()
+            };
+            let Some((manoeuvre, _)) = MANOEUVRE_ATTEMPTS.into_iter().take(attempts).find_map(attempt).transpose()?
+            else {
                 return Ok(None);
             };
             path.extend(manoeuvre);
@@ -225,4 +283,8 @@ impl<'a> Guidance<'a> {
             }
         }
     }
+}
+
+fn least_clearance(stations: &[Station]) -> f64 {
+    stations.iter().map(|station| station.clearance).fold(f64::INFINITY, f64::min)
 }

@@ -1,8 +1,8 @@
 //! The planner for a car (Barraquand and Latombe 1989, section 5). A differential drive is one that may also spin.
 //!
-//! It searches from the more confined end, then from both ends alternately, guided by a wave. The wave may lead into a
-//! gap that the body cannot pass, or that the search's steps are too coarse for. If the search stalls, the planner finds
-//! a passage that the body fits, and searches along that. If it stalls again, it follows the passage with short curves.
+//! It searches from the more confined end, guided by a wave. The wave may lead into a gap that the body cannot pass, or
+//! that the search's steps are too coarse for: `guidance` says what happens then. The path is shortened by analytic curves,
+//! and bent away from obstacles by an elastic band.
 //!
 //! To minimise reversals it searches again with a cusp penalty larger than any path length, so that every pose within n
 //! reversals is reached before any that needs more.
@@ -100,7 +100,7 @@ pub(crate) fn plan(query: &Query, goals: &[Vec<f64>], settings: Settings) -> Out
         (car.turning_radius / 4.0).max(8.0 * grid.cell).min(0.8 * car.turning_radius).min(grid.extent().max() / 20.0);
     let costs = DrivingCosts::new(&car, settings.reverse_penalty, cusp);
     let band_costs = Costs::new(query, floor, settings.reverse_penalty);
-    let guidance = Guidance { query, checker, floor, band_costs, guide: &Guide::new(query, floor)?, costs };
+    let guidance = Guidance { query, checker, floor, band_costs, guide: &Guide::quick(query, floor)?, costs };
     let goal_places = Vec::from_iter(goals.iter().map(|goal| place(goal)));
 
     let departure = guidance.departure(place(&robot.start), &goal_places)?;

@@ -10,7 +10,7 @@ use crate::base::budget::Deadline;
 use crate::query::planar::{Band, Costs, Gear};
 
 /// A stretch is polished where a metre costs this much more than on open floor.
-const NOTABLE_RATE: f64 = 0.15;
+const NOTABLE_RATE: f64 = 0.25;
 /// Such a stretch is extended to either side by this many turning radii and this many times the body's reach.
 const RUN_UP: f64 = 1.5;
 

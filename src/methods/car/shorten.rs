@@ -9,6 +9,9 @@ use crate::geometry::shortcut;
 
 /// A shortcut must save this fraction of the cost that it replaces, or of the turning radius if that is larger.
 const MIN_GAIN: f64 = 2e-3;
+const MAX_ROUNDS: usize = 3;
+/// No further round follows one that saves less than this fraction of the cost.
+const LEAST_GAIN_OF_A_ROUND: f64 = 0.01;
 
 /// A cheaper path, from a few rounds of shortcuts between places that are about a `step` apart.
 pub(super) fn smooth(
@@ -18,19 +21,12 @@ pub(super) fn smooth(
     step: f64,
     deadline: &Deadline,
 ) -> Result<Vec<Primitive>> {
-    let cost = |path: &[Primitive]| {
-        Ok::<_, crate::Error>(
-            costs.cost(0, path.iter().map(|primitive| &primitive.piece)) + checker.tolls(path)?.iter().sum::<f64>(),
-        )
-    };
     let mut path = path.to_vec();
-    for _ in (0..3).take_while(|_| !deadline.passed()) {
-        let shorter = shorten(checker, costs, &split(&path, 1.5 * step))?;
-        let gain = cost(&path)? - cost(&shorter)?;
-        if gain > 1e-6 {
-            path = shorter;
-        }
-        if gain < 0.01 * path.iter().map(|primitive| primitive.piece.length.abs()).sum::<f64>() {
+    for _ in (0..MAX_ROUNDS).take_while(|_| !deadline.passed()) {
+        let pieces = split(&path, 1.5 * step);
+        path = shorten(checker, costs, &pieces)?;
+        let cost = |path: &[Primitive]| costs.cost(0, path.iter().map(|primitive| &primitive.piece));
+        if cost(&pieces) - cost(&path) < LEAST_GAIN_OF_A_ROUND * cost(&path) {
             break;
         }
     }

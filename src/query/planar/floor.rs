@@ -251,24 +251,28 @@ impl<'a> Floor<'a> {
         self.tight_spot(ends, least, 2.0 * least).is_none()
     }
 
-    /// Whether the body keeps `least` metres on the straight step between two configurations, if a few measurements
-    /// settle that.
-    pub fn settles(&self, from: &[f64], to: &[f64], least: f64) -> Option<bool> {
-        /// A step may be this many times as long as the clearance at its ends.
-        const MAX_SAMPLES: f64 = 24.0;
+    /// A quick answer on the straight step between two configurations, or None if a few measurements give none.
+    ///
+    /// It is false if the body somewhere keeps less than `wanted` metres. It is true only if the body keeps more than
+    /// `needed` throughout, and most of `wanted`.
+    pub fn settles(&self, from: &[f64], to: &[f64], wanted: f64, needed: f64) -> Option<bool> {
+        /// The step is measured at no more than about this many places.
+        const MAX_SAMPLES: f64 = 48.0;
+        const MOST_OF_WANTED: f64 = 0.8;
         let ends = [from, to].map(|q| self.pose_of(q));
         let motion = self.motion(&ends[0], &ends[1]);
         // The hub does not move quite straight when the body's origin does.
-        let least = least + self.footprint.hub.norm() * (to[2] - from[2]).powi(2) / 8.0;
+        let needed = needed + self.footprint.hub.norm() * (to[2] - from[2]).powi(2) / 8.0;
+        let least = needed.max(MOST_OF_WANTED * wanted);
+        let tight = wanted.max(least + motion / MAX_SAMPLES);
         let nearby = &mut Nearby::default();
-        self.gather(&ends[0].at, self.footprint.outer_radius + 2.0 * motion + least, nearby);
-        let [first, last] = ends.map(|pose| (pose, self.clearance_among(nearby, &pose, motion + least)));
-        let sample_spacing = motion / MAX_SAMPLES;
-        if last.1 < -f64::from(f32::EPSILON) {
+        self.gather(&ends[0].at, self.footprint.outer_radius + 2.0 * motion + tight, nearby);
+        let [first, last] = ends.map(|pose| (pose, self.clearance_among(nearby, &pose, motion + tight)));
+        if last.1 < wanted - f64::from(f32::EPSILON) {
             return Some(false);
         }
-        (first.1.min(last.1) > least + sample_spacing && self.is_clear([first, last], least.max(sample_spacing / 4.0)))
-            .then_some(true)
+        let is_clear = first.1.min(last.1) > least && self.tight_spot([first, last], least, tight).is_none();
+        (is_clear || tight == wanted && first.1 >= wanted).then_some(is_clear)
     }
 
     /// Whether a route comes nearer to the obstacles than `distance`, and clearly nearer than its ends are.

@@ -29,7 +29,18 @@ pub(crate) struct Guide {
 }
 
 impl Guide {
+    /// A guide that weighs the map's costs and the clearance.
     pub fn new(query: &Query, floor: &Floor) -> Result<Self> {
+        Self::with(query, floor, Weighting::of(query.system.world, query.system.robots[0], query.smooth))
+    }
+
+    /// A guide that ignores the clearance, and whose waves are quicker for it.
+    pub fn quick(query: &Query, floor: &Floor) -> Result<Self> {
+        let weighting = Weighting::of(query.system.world, query.system.robots[0], query.smooth);
+        Self::with(query, floor, Weighting { clearance: 0.0, ..weighting })
+    }
+
+    fn with(query: &Query, floor: &Floor, weighting: Weighting) -> Result<Self> {
         let world = query.system.world;
         let fine = world.grid(&floor.bounds);
         let radius = floor.hub_radius();
@@ -40,7 +51,6 @@ impl Guide {
         let levels = (0..).take_while(is_fine_enough).count();
         let is_map_alone = world.obstacles.is_empty() && world.map.as_ref().is_some_and(|map| map.grid == fine);
         let error = fine.cell * if is_map_alone { MAP_ERROR_CELLS } else { SHAPE_ERROR_CELLS };
-        let weighting = Weighting::of(world, query.system.robots[0], query.smooth);
         let cells = query.timed(Phase::Fields, || {
             let fields = query.fields();
             let inflated = fields.inflated(Purpose::Guide, fine, Ball { radius, leeway: error, ..Ball::default() })?;
@@ -64,8 +74,9 @@ impl Guide {
     /// The heuristic for a search from the start (`end` 0) or from the goal (1): a wave from the `hubs` at the other end.
     pub fn heuristic(&self, query: &Query, end: usize, hubs: impl Iterator<Item = Vec2>) -> Result<Heuristic<'_>> {
         let seeds = Vec::from_iter(hubs.filter_map(|hub| self.cell(&hub)));
+        let slot = 1 + 2 * usize::from(self.cells.ball.weighting.clearance > 0.0) + end;
         query.timed(Phase::Fields, || {
-            let wave = block_on(query.fields().wave(1 + end, &self.cells, Metric::Octile, &seeds))?;
+            let wave = block_on(query.fields().wave(slot, &self.cells, Metric::Octile, &seeds))?;
             wave.field.values()?;
             Ok(Heuristic { guide: self, wave })
         })
