@@ -110,7 +110,7 @@ fn a_disc_and_a_rectangle_cross_the_ros_maps() {
             let scene = Scene::from_toml(&format!("version = 1\nworld.map = {map:?}\n[[robot]]\n{robot}")).unwrap();
             let turning = solve(&mut planner, &scene, &options(Method::Auto, 0));
             assert!(
-                turning.planner == "best-first" && turning.length < plan.length.map(|length| 1.5 * length),
+                turning.planner == "subdivision" && turning.length < plan.length.map(|length| 1.5 * length),
                 "{map:?}"
             );
         }
@@ -131,12 +131,9 @@ fn auto_falls_back_and_says_so() {
          [[obstacle]]\nshape = { circle = 0.1, at = [0.2, 7.9] }\n[[obstacle]]\nshape = { circle = 0.1, at = [7.9, 0.2] }
          [[robot]]\nname = 'disc'\nkind = 'translating'\nshape.circle = 0.3\nstart = [3, 5]\ngoal = [7, 5]",
     );
-    let mut options = options(Method::Auto, 0);
-    options.time_limit = std::time::Duration::from_millis(500);
-    let plan = cpu().plan(&scene, &options).unwrap();
-    assert_ne!(plan.status, Status::NoPath);
-    assert_eq!(plan.planner, "brownian");
-    assert_mentions(&plan.notes[0], &["`wavefront` gave up", "`brownian` took over"]);
+    let plan = solve(&mut cpu(), &scene, &options(Method::Auto, 0));
+    assert_eq!(plan.planner, "subdivision");
+    assert_mentions(&plan.notes[0], &["`wavefront` gave up", "`subdivision` took over"]);
 }
 
 #[test]

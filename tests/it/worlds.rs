@@ -209,7 +209,7 @@ fn a_large_grid_gives_the_shortest_detour_and_no_path_from_a_closed_cell() {
 }
 
 #[test]
-fn auto_tries_a_finer_grid_unless_the_resolution_was_chosen() {
+fn auto_finds_a_door_that_the_grid_hides_and_no_door_that_is_too_narrow() {
     let door = |world: &str, width: f64| {
         let low = 4.708;
         let high = 4.708 + width;
@@ -221,12 +221,12 @@ fn auto_tries_a_finer_grid_unless_the_resolution_was_chosen() {
     };
     let mut planner = cpu();
     let auto = options(Method::Auto, 0);
-    assert_mentions(solve(&mut planner, &door("", 0.61), &auto).notes.concat(), &["no path", "0.0048828125 m"]);
-    for (scene, method, cell) in [
-        (door("", 0.59), Method::Auto, "of 0.0048828125 m"),
-        (door("", 0.61), Method::Wavefront, "of 0.01953125 m"),
-        (door("resolution = 0.02", 0.61), Method::Auto, "of 0.02 m"),
-    ] {
+    for world in ["", "resolution = 0.02"] {
+        assert_mentions(solve(&mut planner, &door(world, 0.61), &auto).notes.concat(), &["`subdivision` took over"]);
+    }
+    for (scene, method, cell) in
+        [(door("", 0.59), Method::Auto, "to spare"), (door("", 0.61), Method::Wavefront, "of 0.01953125 m")]
+    {
         let plan = planner.plan(&scene, &options(method, 0)).unwrap();
         assert_eq!(plan.status, Status::NoPath);
         assert_mentions(plan.reason.unwrap(), &[cell]);
