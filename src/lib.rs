@@ -82,7 +82,7 @@ pub use formats::{JointLimits, LoadOptions};
 pub use model::typed::{
     GraspContact, Kinematics, Link, Object, Obstacle, OccupancyGrid, Pose, Robot, SceneBuilder, Shape, Target,
 };
-pub use model::{Anchor, Cause, Event, EventKind, Level, Path, Plan, Scene, Stats, Status, Task, Timing};
+pub use model::{Anchor, Cause, Clothoid, Event, EventKind, Level, Path, Plan, Scene, Stats, Status, Task, Timing};
 pub use motion::{Trajectory, TrajectoryOptions, TrajectoryPoint};
 pub use planner::Planner;
 #[cfg(feature = "pictures")]

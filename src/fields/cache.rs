@@ -164,8 +164,6 @@ pub(crate) enum Purpose {
 #[derive(Clone, Default)]
 pub(crate) struct FieldCache {
     world: Option<Arc<World>>,
-    /// The world of the query before this one, if there was one and it asked for the same clearance.
-    pub earlier_world: Option<Arc<World>>,
     /// The body pairs that the kernels skip or give a smaller margin, keyed by robot and sphere excess. World edits
     /// keep it.
     pub neighbours: Slot<(RobotKey, f64), Vec<ClosePair>>,
@@ -203,8 +201,7 @@ impl FieldCache {
                 ..Self::default()
             };
         }
-        self.earlier_world = earlier.filter(|known| known.clearance == world.clearance);
-        let same = self.earlier_world.clone().filter(|known| known.is_same(world));
+        let same = earlier.filter(|known| known.is_same(world));
         self.world = Some(same.unwrap_or_else(|| Arc::new(world.clone())));
     }
 }

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use super::World;
 use crate::geometry::Octree;
 
 /// How a query ended.
@@ -64,6 +65,8 @@ pub enum Cause {
         /// The link as `robot/link`, or the object.
         body: String,
     },
+    /// The robot starts clearly beyond a limit on speed or acceleration, or too fast to avoid a collision.
+    TooFast,
     /// Something else, such as an end that is too tight for the planner's resolution.
     #[serde(other)]
     Other,
@@ -86,6 +89,10 @@ pub struct Path {
     /// For a car, the gear of each step: 1 forwards and -1 backwards.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub gears: Vec<i8>,
+    /// For a lone car or differential drive that starts moving, the curve that its trajectory follows. The waypoints lie
+    /// on it.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub clothoids: Vec<Clothoid>,
     /// Which of several goals it ends at, counted from 0.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub alternative: Option<usize>,
@@ -95,6 +102,19 @@ pub struct Path {
     /// Whether the robot is a translating body that is not round, and so is proven clear only at a heading of 0.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub fixed_heading: bool,
+}
+
+/// A piece of a [`Path`] along which the curvature changes evenly.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Clothoid {
+    /// The number of the waypoint at which it ends, counted from 0.
+    pub waypoint: usize,
+    /// In metres. It is negative in reverse, and 0 for a turn on the spot.
+    pub length: f64,
+    /// The turn to the left per metre driven, at its start and at its end.
+    pub curvatures: [f64; 2],
 }
 
 /// What happens to an object.
@@ -218,6 +238,23 @@ pub(crate) struct Diagnostics {
     pub fault_time: f64,
     /// The CPU's own time in a query on a device, without the proof.
     pub host_ms: Option<f64>,
+    /// What `replan` knows of the paths, so that it need not search again while they are good.
+    pub standing: Option<Standing>,
+}
+
+/// How a plan's paths compared with those of a new search.
+#[derive(Clone)]
+pub(crate) struct Standing {
+    /// The world in which they were judged.
+    pub world: Arc<World>,
+    /// They cost at most about this many metres more.
+    pub excess: f64,
+}
+
+impl std::fmt::Debug for Standing {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Standing").field("excess", &self.excess).finish_non_exhaustive()
+    }
 }
 
 impl PartialEq for Diagnostics {

@@ -1,6 +1,10 @@
 //! Time parameterization: from a proven plan to a trajectory for a controller.
 
+mod blends;
 mod driving;
+pub(crate) mod entry;
+mod grace;
+mod lead_in;
 mod movers;
 mod options;
 mod point;
@@ -8,12 +12,15 @@ mod schedule;
 mod speed_profile;
 mod speed_zones;
 mod spline;
+mod spline_limits;
 mod time_parameterization;
 mod timer;
 mod timing;
 mod trajectory;
 mod waits;
 
+pub(crate) use driving::{Driver, Rejoining, SmoothPath};
+pub(crate) use schedule::starts_moving;
 pub use options::TrajectoryOptions;
 pub use point::TrajectoryPoint;
 pub use trajectory::Trajectory;

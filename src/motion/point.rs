@@ -63,6 +63,6 @@ pub(super) fn append_after_wait(
 
 /// The straight steps between the points.
 pub(super) fn chords<'a>(system: &'a System<'a>, points: &[TrajectoryPoint]) -> Timeline<'a> {
-    let (times, route): (Vec<f64>, Vec<_>) = points.iter().map(|point| (point.time, point.positions.clone())).unzip();
-    Timeline::timed(system, &route, &times)
+    let times = Vec::from_iter(points.iter().map(|point| point.time));
+    Timeline::timed(system, points.iter().map(|point| &point.positions[..]), &times)
 }

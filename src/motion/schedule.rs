@@ -21,7 +21,7 @@ pub(super) struct Waypoint {
 }
 
 /// Whether any robot has a velocity or an acceleration at the start.
-pub(super) fn starts_moving(system: &System) -> bool {
+pub(crate) fn starts_moving(system: &System) -> bool {
     system
         .robots
         .iter()
@@ -32,6 +32,13 @@ pub(super) fn starts_moving(system: &System) -> bool {
 pub(super) fn least_time(system: &System, from: &[f64], to: &[f64]) -> f64 {
     let robots = system.robots.iter().zip(&system.spans);
     robots.map(|(robot, span)| duration(robot, &from[span.clone()], &to[span.clone()])).fold(0.0, f64::max)
+}
+
+/// The share of full speed that a system has with this `velocity` at `q`.
+pub(super) fn speed_share(system: &System, q: &[f64], velocity: &[f64]) -> f64 {
+    /// A time that is short enough to measure a speed over, in seconds.
+    const MOMENT: f64 = 1e-3;
+    least_time(system, q, &Vec::from_iter(q.iter().zip(velocity).map(|(q, v)| q + v * MOMENT))) / MOMENT
 }
 
 /// The waypoints of a valid `timeline`, with none twice in a row.

@@ -8,21 +8,39 @@ const MAX_POINTS: f64 = 1e7;
 const LISTS_PER_POINT: f64 = 10.0;
 const LIST_BYTES: f64 = 48.0;
 
-/// Lowers the `speeds` at the ends of the stretches until each can be reached from the one before, and braked to the
-/// next. `stretch` gives the acceleration and the length of one.
-pub(super) fn make_reachable(speeds: &mut [f64], stretches: usize, stretch: impl Fn(usize) -> (f64, f64)) {
-    let forwards = (0..stretches).map(|index| (index, index + 1));
-    for (from, to) in forwards.clone().chain(forwards.rev().map(|(from, to)| (to, from))) {
-        let (acceleration, length) = stretch(from.min(to));
-        speeds[to] = speeds[to].min((speeds[from].powi(2) + 2.0 * acceleration * length).sqrt());
-    }
+/// A stretch of a path, with its limits.
+#[derive(Clone, Copy)]
+pub(super) struct Stretch {
+    pub length: f64,
+    pub top_speed: f64,
+    pub acceleration: f64,
+    pub braking: f64,
 }
 
-/// Speeding up, cruising and braking over one stretch: the first speed, the acceleration and the time of each.
-pub(super) fn trapezoid([entry, exit]: [f64; 2], top_speed: f64, rate: f64, length: f64) -> [(f64, f64, f64); 3] {
-    let top = (f64::midpoint(entry * entry, exit * exit) + rate * length).sqrt().min(top_speed);
-    let cruise = (length - (2.0 * top * top - entry * entry - exit * exit) / (2.0 * rate)) / top;
-    [(entry, rate, (top - entry) / rate), (top, 0.0, cruise), (top, -rate, (top - exit) / rate)]
+impl Stretch {
+    /// The highest speed at the exit after this speed at the `entry`.
+    pub fn highest_exit(&self, entry: f64) -> f64 {
+        (entry * entry + 2.0 * self.acceleration * self.length).sqrt()
+    }
+
+    /// The highest speed at the entry that can be braked to this speed at the `exit`.
+    pub fn highest_entry(&self, exit: f64) -> f64 {
+        (exit * exit + 2.0 * self.braking * self.length).sqrt()
+    }
+
+    /// Speeding up, cruising and braking: the acceleration and the time of each.
+    pub fn trapezoid(&self, [entry, exit]: [f64; 2]) -> [(f64, f64); 3] {
+        let Self { length, top_speed, acceleration, braking } = *self;
+        let peak = (braking * self.highest_exit(entry).powi(2) + acceleration * exit * exit) / (acceleration + braking);
+        let top = peak.sqrt().min(top_speed).max(f64::MIN_POSITIVE);
+        let [rising, falling] = [(top - entry) / acceleration, (top - exit) / braking];
+        let cruise = (length - rising * entry.midpoint(top) - falling * exit.midpoint(top)) / top;
+        [(acceleration, rising), (0.0, cruise), (-braking, falling)].map(|(rate, time)| (rate, time.max(0.0)))
+    }
+
+    pub fn time(&self, speeds: [f64; 2]) -> f64 {
+        self.trapezoid(speeds).iter().map(|(_, time)| time).sum()
+    }
 }
 
 /// Refuses a trajectory of so many `points` of `dofs` values if that is past the limit, or would not fit in memory.

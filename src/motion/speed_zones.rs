@@ -8,6 +8,8 @@ use crate::{Fault, Result};
 
 /// A speed may pass its limit by this share, which is rounding.
 const ROUNDING: f64 = 1e-9;
+/// A measured position may be off by this many metres, and so may lie in a slower zone than the robot's speed suits.
+pub(super) const POSITION_ERROR: f64 = 0.02;
 /// The most parts that one leg is cut into, which bounds the memory. Longer parts only make the robot slow down sooner.
 const MAX_PARTS: f64 = 1e6;
 
@@ -22,27 +24,38 @@ pub(super) fn limits_along(world: &World, robot: &RobotModel, ends: [&[f64]; 2],
     }
 }
 
-/// Says so if a robot with this `velocity` is too fast anywhere on a short step.
-fn too_fast(world: &World, robot: &RobotModel, ends: [&[f64]; 2], velocity: &[f64]) -> Option<String> {
+/// Says so if a robot with this `velocity` passes the limit by more than a `factor` anywhere on a short step.
+fn too_fast(world: &World, robot: &RobotModel, ends: [&[f64]; 2], velocity: &[f64], factor: f64) -> Option<String> {
     let [limit, _] = limits_along(world, robot, ends, 0.0);
     let speed = limit.is_finite().then(|| velocity[0].hypot(velocity[1]))?;
-    (speed > limit * (1.0 + ROUNDING))
+    (speed > factor * limit * (1.0 + ROUNDING))
         .then(|| format!("`{}` has a speed of {speed:.4} m/s, and the speed mask allows {limit:.4}", robot.name))
 }
 
-pub(super) fn ensure_start_is_slow_enough(system: &System) -> Result<()> {
-    let cause = |robot: &&RobotModel| too_fast(system.world, robot, [&robot.start; 2], &robot.start_velocity());
+/// Refuses a start that passes the mask's limit by more than a `factor`.
+pub(super) fn ensure_start_is_slow_enough(system: &System, factor: f64) -> Result<()> {
+    let cause = |robot: &&RobotModel| too_fast(system.world, robot, [&robot.start; 2], &robot.start_velocity(), factor);
     system.robots.iter().find_map(cause).map_or(Ok(()), |cause| refuse(format!("at the start, {cause}")))
 }
 
-/// The first point that is too fast for a cell which the motion crosses between that point and the next.
-pub(super) fn first_fault(system: &System, points: &[TrajectoryPoint]) -> Option<Fault> {
+/// The highest share of a limit within `padding` metres of its start that a robot has with this `velocity`.
+pub(super) fn share_at_start(system: &System, velocity: &[f64], padding: f64) -> f64 {
+    let share = |(robot, own): (&RobotModel, &[f64])| {
+        let [limit, _] = limits_along(system.world, robot, [&robot.start; 2], padding);
+        if limit.is_finite() { own[0].hypot(own[1]) / limit } else { 0.0 }
+    };
+    system.split(velocity).map(share).fold(0.0, f64::max)
+}
+
+/// The first point that passes, by more than a `factor`, the limit of a cell which the motion crosses between that point
+/// and the next.
+pub(super) fn first_fault(system: &System, points: &[TrajectoryPoint], factor: f64) -> Option<Fault> {
     system.world.speed_mask.as_ref()?;
     points.windows(2).find_map(|two| {
         system.robots.iter().zip(&system.spans).find_map(|(robot, span)| {
             let ends = [0, 1].map(|end| &two[end].positions[span.clone()]);
-            let reason =
-                two.iter().find_map(|point| too_fast(system.world, robot, ends, &point.velocities[span.clone()]))?;
+            let velocities = two.iter().map(|point| &point.velocities[span.clone()]);
+            let reason = velocities.into_iter().find_map(|own| too_fast(system.world, robot, ends, own, factor))?;
             Some(Fault { time: two[0].time, bodies: vec![robot.name.clone()], depth: None, reason })
         })
     })

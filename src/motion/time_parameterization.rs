@@ -4,12 +4,19 @@
 //! corner that has none. Acceleration is constant within each phase, so the limits hold exactly.
 
 use super::schedule::{Waypoint, least_time};
-use super::speed_profile::{make_reachable, trapezoid};
-use crate::Result;
+use super::speed_profile::Stretch;
 use crate::model::System;
-use crate::verify::Verifier;
+
+/// The share of a leg that the blend at one of its ends may take, unless the other end needs less.
+const BLEND_SHARE: f64 = 0.49;
+/// Stands in for no limit on an acceleration along a leg, and for no length.
+const MAX_RATE: f64 = 1e12;
+const MIN_LENGTH: f64 = 1e-15;
+/// A speed may pass what can be braked by this share, which is rounding.
+const ROUNDING: f64 = 1e-9;
 
 /// A stretch of constant acceleration, by its state when it begins.
+#[derive(Clone)]
 pub(super) struct Phase {
     pub time: f64,
     positions: Vec<f64>,
@@ -22,113 +29,139 @@ impl Phase {
         Self { time, positions, velocities, accelerations }
     }
 
-    /// The positions at `time`, and the velocities.
-    pub fn at(&self, time: f64) -> [Vec<f64>; 2] {
+    pub fn dofs(&self) -> usize {
+        self.positions.len()
+    }
+
+    pub fn positions_at(&self, time: f64) -> impl Iterator<Item = f64> {
         let t = time - self.time;
         let states = self.positions.iter().zip(self.velocities.iter().zip(&self.accelerations));
-        let (positions, velocities) = states.map(|(q, (v, a))| (q + t * (v + t * a / 2.0), v + t * a)).unzip();
-        [positions, velocities]
+        states.map(move |(q, (v, a))| q + t * (v + t * a / 2.0))
+    }
+
+    /// The positions at `time`, and the velocities.
+    pub fn at(&self, time: f64) -> [Vec<f64>; 2] {
+        let velocities = self.velocities.iter().zip(&self.accelerations).map(|(v, a)| v + (time - self.time) * a);
+        [self.positions_at(time).collect(), velocities.collect()]
+    }
+}
+
+/// The limits on each value's acceleration, and the share of them that braking and turning may use.
+#[derive(Clone, Copy)]
+pub(super) struct Accelerations<'a> {
+    pub limits: &'a [f64],
+    pub share: f64,
+}
+
+impl Accelerations<'_> {
+    /// The most that a rate along `direction` can change in a second, at the full limits.
+    pub fn along(&self, direction: impl Iterator<Item = f64>) -> f64 {
+        self.limits.iter().zip(direction).map(|(limit, part)| limit / part.abs()).fold(MAX_RATE, f64::min)
+    }
+
+    /// A blend of size b between two legs can be taken at a speed of up to √(2 b × this rate).
+    pub fn turning(&self, [before, after]: [&Leg; 2]) -> f64 {
+        self.share * self.along(before.velocity.iter().zip(&after.velocity).map(|(before, after)| after - before))
     }
 }
 
 /// A straight step of the route. Lengths along it are in seconds at full speed, so speeds run from 0 to 1.
-struct Leg {
-    velocity: Vec<f64>,
-    length: f64,
-    top_speed: f64,
-    acceleration: f64,
+pub(super) struct Leg {
+    pub velocity: Vec<f64>,
+    pub stretch: Stretch,
+}
+
+impl Leg {
+    pub fn new(system: &System, [from, to]: [&[f64]; 2], top_speed: f64, accelerations: Accelerations) -> Self {
+        let length = least_time(system, from, to).max(MIN_LENGTH);
+        let velocity = Vec::from_iter(from.iter().zip(to).map(|(from, to)| (to - from) / length));
+        let acceleration = accelerations.along(velocity.iter().copied());
+        Self { velocity, stretch: Stretch { length, top_speed, acceleration, braking: accelerations.share * acceleration } }
+    }
+
+    /// What is left of the leg if `blends` of this total size are taken from its ends.
+    pub fn without(&self, blends: f64) -> Stretch {
+        Stretch { length: (self.stretch.length - blends).max(0.0), ..self.stretch }
+    }
 }
 
 pub(super) struct Parameterizer<'a> {
-    system: &'a System<'a>,
     route: &'a [Waypoint],
-    legs: Vec<Leg>,
-    limits: Vec<f64>,
-}
-
-/// The most that a rate along `direction` can change in a second.
-pub(super) fn allowed(limits: &[f64], direction: impl Iterator<Item = f64>) -> f64 {
-    limits.iter().zip(direction).map(|(limit, part)| limit / part.abs()).fold(f64::INFINITY, f64::min)
+    pub legs: Vec<Leg>,
+    accelerations: Accelerations<'a>,
 }
 
 impl<'a> Parameterizer<'a> {
-    pub fn new(system: &'a System<'a>, route: &'a [Waypoint], limits: &[f64]) -> Self {
-        let leg = |step: &[Waypoint]| {
-            let length = least_time(system, &step[0].q, &step[1].q);
-            let velocity: Vec<f64> = step[0].q.iter().zip(&step[1].q).map(|(from, to)| (to - from) / length).collect();
-            Leg { acceleration: allowed(limits, velocity.iter().copied()), velocity, length, top_speed: step[1].pace }
+    pub fn new(system: &System, route: &'a [Waypoint], accelerations: Accelerations<'a>) -> Self {
+        let leg = |step: &[Waypoint]| Leg::new(system, [&step[0].q, &step[1].q], step[1].pace, accelerations);
+        Self { legs: route.windows(2).map(leg).collect(), route, accelerations }
+    }
+
+    fn is_inner(&self, corner: usize) -> bool {
+        corner > 0 && corner < self.legs.len()
+    }
+
+    fn turning(&self, corner: usize) -> f64 {
+        self.accelerations.turning([&self.legs[corner - 1], &self.legs[corner]])
+    }
+
+    fn top_speed(&self, corner: usize) -> f64 {
+        self.legs[corner - 1].stretch.top_speed.min(self.legs[corner].stretch.top_speed)
+    }
+
+    /// The blend that lets a corner be taken at top speed. A wider one gains nothing.
+    fn needed_blend(&self, corner: usize) -> f64 {
+        if self.is_inner(corner) { self.top_speed(corner).powi(2) / 2.0 / self.turning(corner) } else { f64::INFINITY }
+    }
+
+    /// The widest blend that is of use at an inner `corner`, and that leaves its neighbours their share of the legs.
+    pub fn widest_blend(&self, corner: usize) -> f64 {
+        let room = |leg: usize, neighbour: usize| {
+            let length = self.legs[leg].stretch.length;
+            2.0 * BLEND_SHARE * length - self.needed_blend(neighbour).min(BLEND_SHARE * length)
         };
-        Self { system, legs: route.windows(2).map(leg).collect(), route, limits: limits.to_vec() }
+        self.needed_blend(corner).min(room(corner - 1, corner - 1)).min(room(corner, corner + 1))
     }
 
-    /// The change of velocity at an inner corner, at full speed.
-    fn turn(&self, corner: usize) -> impl Iterator<Item = f64> {
-        self.legs[corner - 1].velocity.iter().zip(&self.legs[corner].velocity).map(|(before, after)| after - before)
-    }
-
-    /// How far before and after a corner its parabola can start and end.
-    pub fn blend(&self, verifier: &Verifier, corner: usize) -> Result<f64> {
-        const CHORDS: u32 = 16;
-        if corner == 0 || corner == self.legs.len() {
-            return Ok(0.0);
-        }
-        let before = &self.legs[corner - 1];
-        let after = &self.legs[corner];
-        let swing: f64 = self.turn(corner).zip(self.system.reaches()).map(|(change, reach)| change.abs() * reach).sum();
-        // A parabola any wider than the top speed needs gains nothing.
-        let needed = before.top_speed.min(after.top_speed).powi(2) / 2.0 / allowed(&self.limits, self.turn(corner));
-        let widest = (before.length.min(after.length) * 0.49).min(1e-9 + needed);
-        'sizes: for size in (0..10).map(|halvings| widest / f64::from(1 << halvings)) {
-            let at = |chord: u32| -> Vec<f64> {
-                let t = f64::from(chord) / f64::from(CHORDS);
-                let parts = self.route[corner].q.iter().zip(before.velocity.iter().zip(&after.velocity));
-                parts.map(|(q, (u, v))| q + size * (v * t * t - u * (1.0 - t) * (1.0 - t))).collect()
-            };
-            // No point of a body strays farther than this from where the chords take it.
-            let bulge = size * swing / f64::from(4 * CHORDS * CHORDS);
-            for chord in 0..CHORDS {
-                if !verifier.is_clear_by(&at(chord), &at(chord + 1), bulge)? {
-                    continue 'sizes;
-                }
+    /// The highest speed at each corner from which the rest of the route can be followed. Any speed can enter the route.
+    pub fn controllable_speeds(&self, blends: &[f64]) -> Vec<f64> {
+        let mut speeds = vec![0.0; self.route.len()];
+        for (corner, leg) in self.legs.iter().enumerate().rev() {
+            speeds[corner] = leg.without(blends[corner] + blends[corner + 1]).highest_entry(speeds[corner + 1]);
+            if corner > 0 {
+                let in_blend = (2.0 * blends[corner] * self.turning(corner)).sqrt();
+                speeds[corner] = speeds[corner].min(in_blend).min(self.top_speed(corner));
             }
-            return Ok(size);
         }
-        Ok(0.0)
+        speeds
     }
 
-    /// The motion that enters the first leg at a share `entry` of full speed, and rests at each corner with no blend: for
-    /// `dwell`, and for the plan's pause there. Its last phase is rest. Also gives when it passes each corner.
-    pub fn phases(&self, blends: &[f64], entry: f64, dwell: f64) -> (Vec<Phase>, Vec<f64>) {
-        let straight = |leg: usize| self.legs[leg].length - blends[leg] - blends[leg + 1];
-        let corner_speed = |(corner, &size): (usize, &f64)| {
-            if size == 0.0 {
-                return 0.0;
-            }
-            let top_speed = self.legs[corner - 1].top_speed.min(self.legs[corner].top_speed);
-            (2.0 * size * allowed(&self.limits, self.turn(corner))).sqrt().min(top_speed)
-        };
-        let mut speeds: Vec<f64> = blends.iter().enumerate().map(corner_speed).collect();
-        speeds[0] = entry;
-        make_reachable(&mut speeds, self.legs.len(), |leg| (self.legs[leg].acceleration, straight(leg)));
-
+    /// The motion that is `blends[0]` along the first leg at the time `begin`, with a share `entry` of full speed. It rests
+    /// at each corner with no blend: for `dwell`, and for the plan's pause there. Its last phase is rest. Also gives when it
+    /// passes each corner. None if the entry is too fast.
+    pub fn phases(&self, blends: &[f64], begin: f64, entry: f64, dwell: f64) -> Option<(Vec<Phase>, Vec<f64>)> {
+        let controllable = self.controllable_speeds(blends);
+        if entry > controllable[0] * (1.0 + ROUNDING) {
+            return None;
+        }
         let scaled = |leg: &Leg, by: f64| Vec::from_iter(leg.velocity.iter().map(|part| part * by));
         let rest = |q: &[f64]| [q.to_vec(), vec![0.0; q.len()], vec![0.0; q.len()]];
-        let mut phases = vec![Phase::new(0.0, rest(&self.route[0].q))];
-        let mut corners = vec![0.0];
-        let mut now = self.route[0].pause;
+        let mut phases = vec![Phase::new(begin, rest(&self.route[0].q))];
+        let mut corners = vec![begin];
+        let mut now = begin + self.route[0].pause;
+        let mut entry = entry;
         for (index, leg) in self.legs.iter().enumerate() {
-            let entry = speeds[index];
-            let exit = speeds[index + 1];
+            let straight = leg.without(blends[index] + blends[index + 1]);
+            let exit = controllable[index + 1].min(straight.highest_exit(entry));
             // Each leg starts from the route itself, so that rounding does not add up.
             let first = self.route[index].q.iter().zip(scaled(leg, blends[index])).map(|(q, on)| q + on).collect();
             let mut state = [first, scaled(leg, entry)];
-            let stretches = trapezoid([entry, exit], leg.top_speed, leg.acceleration, straight(index));
-            let mut stretches = Vec::from(stretches.map(|(_, rate, time)| (time.max(0.0), scaled(leg, rate))));
+            let mut stretches = Vec::from(straight.trapezoid([entry, exit]).map(|(rate, time)| (time, scaled(leg, rate))));
             let turning = if blends[index + 1] > 0.0 { 2.0 * blends[index + 1] / exit } else { 0.0 };
-            stretches.extend(
-                (turning > 0.0)
-                    .then(|| (turning, self.turn(index + 1).map(|change| change * exit / turning).collect())),
-            );
+            if turning > 0.0 {
+                let changes = leg.velocity.iter().zip(&self.legs[index + 1].velocity);
+                stretches.push((turning, changes.map(|(before, after)| (after - before) * exit / turning).collect()));
+            }
             for (time, accelerations) in stretches {
                 let [positions, velocities] = state;
                 let phase = Phase::new(now, [positions, velocities, accelerations]);
@@ -142,8 +175,9 @@ impl<'a> Parameterizer<'a> {
                 phases.push(Phase::new(now, rest(q)));
                 now += pause + if index + 1 < self.legs.len() { dwell } else { 0.0 };
             }
+            entry = exit;
         }
         phases.push(Phase::new(now, rest(&self.route[self.legs.len()].q)));
-        (phases, corners)
+        Some((phases, corners))
     }
 }

@@ -1,86 +1,60 @@
 //! From a route to a proven spline: the way out of a moving start, the choice of filter, and stops where a corner is tight.
 
-use super::options::TrajectoryOptions;
+use super::blends::Blender;
+use super::grace::{self, Grace, MAX_EXCESS};
+use super::lead_in::{self, LeadIn, RESERVE};
 use super::point::{TrajectoryPoint, chords};
-use super::schedule::{Waypoint, least_time, subdivided};
+use super::schedule::{Waypoint, least_time, starts_moving, subdivided};
 use super::speed_zones;
 use super::spline::Filter;
-use super::time_parameterization::{Parameterizer, Phase, allowed};
+use super::spline_limits::{Limits, start_state};
+use super::time_parameterization::{Accelerations, Parameterizer, Phase};
 use super::timer::{Timer, refuse};
 use crate::base::budget::Deadline;
 use crate::model::{DofKind, System};
-use crate::verify::{Verifier, curve_fault, first_fault};
+use crate::verify::{Knot, Verifier, curve_fault, first_fault, is_spline_surely_valid};
 use crate::{Fault, Result};
 
-/// The longest period that the curve is made with, in seconds. A longer one would cut corners more.
-const LONGEST_PERIOD: f64 = 0.05;
 /// The most that a part of a quaternion changes in one step, so that the chord stays near the sphere.
 const LONGEST_TURN: f64 = 0.02;
 /// A corner that cannot be proven is taken ever more tightly, and with a stop once its blend is under so many seconds.
 const NARROWEST_BLEND: f64 = 1e-3;
+const BLEND_SHRINKING: f64 = 3.0;
+/// The steps of acceleration that a moving start may be in the middle of, as shares of the limit along its acceleration.
+const ACCELERATION_STEPS: [[f64; 2]; 5] = [[0.0, 1.0], [1.0, 0.0], [RESERVE, 0.0], [-1.0, 1.0], [1.0, -1.0]];
+/// An acceleration within this share of the limit, or of 0, is not in the middle of a step.
+const STEADY: f64 = 1e-9;
+/// How many lead-ins may fail their proof.
+const MAX_FAILED_LEAD_INS: usize = 12;
+/// A lead-in that keeps the plan's clearance may take longer than one that does not by this share of the stopping time.
+const CLEARANCE_WORTH: f64 = 0.25;
 const TOO_FAST_TO_STOP: &str = "the robot starts too fast to stop before an obstacle or a joint's limit";
-
-/// The limits of each degree of freedom.
-#[derive(Clone)]
-pub(super) struct Limits {
-    accelerations: Vec<f64>,
-    /// Infinite where there is no limit.
-    jerks: Vec<f64>,
-    period: f64,
-}
-
-impl Limits {
-    pub fn new(system: &System, options: &TrajectoryOptions, period: f64) -> Self {
-        let (mut accelerations, mut jerks) = (Vec::new(), Vec::new());
-        for (dof, owner) in system.dofs.iter().zip(system.owners()) {
-            // A quaternion's four parts each change at half the rate of the turn.
-            let share = if let DofKind::Quaternion(_) = dof.kind { 0.25 } else { 1.0 };
-            // An object follows the robots that hold it, and has no limit of its own.
-            let fallback = options.max_jerk.filter(|_| system.robots[owner].object.is_none());
-            let jerk = share * dof.max_jerk.or(fallback).unwrap_or(f64::INFINITY);
-            // With little jerk, full speed is reached before full acceleration is.
-            accelerations
-                .push((share * dof.acceleration_limit(options.max_acceleration)).min((dof.max_speed * jerk).sqrt()));
-            jerks.push(jerk);
-        }
-        Self { accelerations, jerks, period: period / (period / LONGEST_PERIOD).ceil() }
-    }
-
-    /// The filters to try, shortest first. The first keeps the jerk limit unless an acceleration turns straight into
-    /// its opposite.
-    pub fn filters(&self) -> [Filter; 3] {
-        let slowest = self.accelerations.iter().zip(&self.jerks).map(|(a, jerk)| a / jerk).fold(0.0, f64::max);
-        [slowest, 1.5 * slowest, 2.0 * slowest].map(|seconds| Filter {
-            period: self.period,
-            window: ((seconds / self.period - 1e-9).ceil() as usize).max(1),
-        })
-    }
-
-    /// Whether a spline keeps the jerk limits. Its accelerations are linear between its points.
-    pub fn keeps_jerk(&self, points: &[TrajectoryPoint]) -> bool {
-        points.windows(2).all(|two| {
-            let changes = two[0].accelerations.iter().zip(&two[1].accelerations).map(|(from, to)| (to - from).abs());
-            changes.zip(&self.jerks).all(|(change, jerk)| change <= jerk * self.period * (1.0 + 1e-7))
-        })
-    }
-}
 
 pub(super) struct SplineTimer<'a> {
     system: &'a System<'a>,
     verifier: Verifier<'a>,
-    accelerations: Vec<f64>,
+    limits: Limits,
     filter: Filter,
+    /// With a lead-in, it begins at that one's corner.
     route: Vec<Waypoint>,
     /// How far before and after each waypoint its corner is rounded, in seconds at full speed. 0 is a stop.
     blends: Vec<f64>,
-    /// The robots' state at the start, and the share of full speed with which they enter the first leg.
     start: TrajectoryPoint,
-    entry: f64,
+    lead_in: Option<LeadIn>,
+    grace: Grace,
+}
+
+/// What a proof of the whole motion showed.
+enum Trial {
+    Proven(Vec<TrajectoryPoint>),
+    /// The blend at this waypoint of the timer's route may be to blame.
+    TooWide(usize),
+    Failed(String),
 }
 
 impl<'a> SplineTimer<'a> {
     /// A timer whose corners are as round as can be proven, and its proven motion along the whole `route`.
-    /// `may_skip` lets robots that start moving pass over the first waypoint after the start.
+    /// `may_skip` lets robots that start moving pass over the waypoints that they have all but reached.
     pub fn new(
         system: &'a System<'a>,
         route: &[Waypoint],
@@ -93,124 +67,259 @@ impl<'a> SplineTimer<'a> {
             let parts = (0..from.len()).filter(|&dof| matches!(system.dofs[dof].kind, DofKind::Quaternion(_)));
             parts.map(|dof| (to[dof] - from[dof]).abs() / LONGEST_TURN).fold(1.0, f64::max)
         };
-        let start = TrajectoryPoint {
-            velocities: system.robots.iter().flat_map(|robot| robot.start_velocity()).collect(),
-            accelerations: system.robots.iter().flat_map(|robot| robot.start_acceleration()).collect(),
-            ..TrajectoryPoint::at_rest(0.0, route[0].q.clone())
-        };
-        let accelerations = limits.accelerations.clone();
-        if let Some(dof) = (0..accelerations.len()).find(|&dof| start.accelerations[dof].abs() > accelerations[dof]) {
-            return refuse(format!(
-                "at the start, `{}` accelerates faster than its limit allows",
-                system.dofs[dof].name
-            ));
-        }
-        speed_zones::ensure_start_is_slow_enough(system)?;
-        let verifier = Verifier::for_trajectory(system, deadline);
-        let route = subdivided(system, route, turns);
-        let mut timer = Self { system, verifier, accelerations, filter, route, blends: Vec::new(), start, entry: 0.0 };
-        let may_turn = timer.lead_in(may_skip)?;
+        let mut route = subdivided(system, route, turns);
         if system.world.speed_mask.is_some() {
-            // A braking leg stays whole, since the corner at its end needs its length.
-            let (braking, rest) = timer.route.split_at(usize::from(timer.entry > 0.0));
-            timer.route = [braking, &speed_zones::slowed(system, rest, filter.span())].concat();
+            route = speed_zones::slowed(system, &route, filter.span());
         }
-        let points = timer.round_corners(may_turn)?;
+        let mut timer = Self {
+            system,
+            verifier: Verifier::for_trajectory(system, deadline),
+            limits: limits.clone(),
+            filter,
+            start: TrajectoryPoint { positions: route[0].q.clone(), ..start_state(system) },
+            route,
+            blends: Vec::new(),
+            lead_in: None,
+            grace: Grace::none(system.world),
+        };
+        let points = if starts_moving(system) { timer.start_moving(may_skip)? } else { timer.start_at_rest()? };
         Ok((timer, points))
     }
 
-    /// For a moving start, changes the route so that the robots brake along their velocity and then join it.
-    /// Says whether they have room to turn without a stop.
-    fn lead_in(&mut self, may_skip: bool) -> Result<bool> {
-        /// A time that is short enough to measure a speed over, in seconds.
-        const MOMENT: f64 = 1e-3;
-        /// How many braking distances a rounded corner needs, and a stop.
-        const ROOM_TO_TURN: f64 = 2.05;
-        const ROOM_TO_STOP: f64 = 1.0 + 1e-9;
-        let [here, velocity] = self.filter.history(&self.start).at(0.0);
-        let ahead = |time: f64| Vec::from_iter(here.iter().zip(&velocity).map(|(q, v)| q + v * time));
-        let speed = least_time(self.system, &here, &ahead(MOMENT)) / MOMENT;
-        if speed == 0.0 {
-            return Ok(true);
-        } else if speed > 1.0 + 1e-9 {
-            return refuse(format!(
-                "at the start, the robot goes or is about to go {speed:.3} times as fast as its limits allow"
-            ));
-        }
-        let route = &self.route;
-        let braking = 0.5 / allowed(&self.accelerations, velocity.iter().copied());
-        let next = route.get(1).unwrap_or(&route[0]);
-        let is_onwards = (0..here.len()).map(|dof| velocity[dof] * (next.q[dof] - route[0].q[dof])).sum::<f64>() > 0.0;
-        for (room, may_turn) in [(ROOM_TO_TURN, true), (ROOM_TO_STOP, false)].into_iter().skip(usize::from(!is_onwards))
-        {
-            let stop = ahead(room * braking);
-            if self.system.split(&stop).any(|(robot, own)| robot.illegal(own).is_some())
-                || !self.verifier.is_clear_from(&route[0].q, &stop, true)?
-            {
-                continue;
-            }
-            let entry = least_time(self.system, &here, &stop) / (room * braking);
-            let pace =
-                speed_zones::paces(self.system, [&here, &stop], self.filter.span()).into_iter().fold(1.0, f64::min);
-            if may_turn && entry > pace + 1e-9 {
-                continue;
-            }
-            let mut joins = 0;
-            let farthest = if may_skip { 2 } else { 1 };
-            for at in (1..route.len().min(farthest + 1)).take_while(|&at| route[at - 1].pause == 0.0) {
-                if self.verifier.is_clear(&stop, &route[at].q)? {
-                    joins = at;
-                }
-            }
-            self.entry = entry;
-            let pace = pace.max(entry).min(1.0);
-            let braking_leg = [here, stop].map(|q| Waypoint { q, pace, arrival: 0.0, departure: 0.0, pause: 0.0 });
-            let mut whole = [&braking_leg[..], &route[joins..]].concat();
-            whole[2].pace = route[1..=joins].iter().map(|waypoint| waypoint.pace).fold(next.pace, f64::min);
-            whole.dedup_by(|a, b| a.q == b.q);
-            self.route = whole;
-            return Ok(may_turn);
-        }
-        refuse(TOO_FAST_TO_STOP)
+    /// The corner by which a motion that starts moving gets onto its route, and the waypoint that it joins.
+    pub fn corner_of_lead_in(&self) -> (Vec<f64>, &Waypoint) {
+        (self.route[0].q.clone(), &self.route[1])
     }
 
-    /// Chooses the blends, with a stop at each corner that cannot be proven round. Gives the motion with those.
-    fn round_corners(&mut self, may_turn_first: bool) -> Result<Vec<TrajectoryPoint>> {
-        let route = self.route.clone();
-        let parameterizer = Parameterizer::new(self.system, &route, &self.accelerations);
+    fn accelerations(&self, share: f64) -> Accelerations<'_> {
+        Accelerations { limits: &self.limits.accelerations, share }
+    }
+
+    fn must_stop(&self, waypoint: &Waypoint) -> bool {
         // A rounded corner would cut off the moment of a grasp.
-        let has_objects = self.system.objects().next().is_some();
-        for (corner, waypoint) in route.iter().enumerate() {
-            let must_stop = has_objects || waypoint.pause > 0.0 || corner == 1 && !may_turn_first;
-            self.blends.push(if must_stop { 0.0 } else { parameterizer.blend(&self.verifier, corner)? });
+        waypoint.pause > 0.0 || self.system.objects().next().is_some()
+    }
+
+    /// The widest blends that are clear and of use with this `share` of the limits.
+    fn widest_blends(&self, share: f64) -> Result<Vec<f64>> {
+        let parameterizer = Parameterizer::new(self.system, &self.route, self.accelerations(share));
+        let blender = Blender::new(&self.verifier);
+        let mut blends = vec![0.0; self.route.len()];
+        for (corner, legs) in (1..).zip(parameterizer.legs.windows(2)) {
+            let waypoint = &self.route[corner];
+            if !self.must_stop(waypoint) {
+                let velocities = [&legs[0].velocity[..], &legs[1].velocity];
+                blends[corner] = blender.size(&waypoint.q, velocities, parameterizer.widest_blend(corner))?;
+            }
         }
+        Ok(blends)
+    }
+
+    fn start_at_rest(&mut self) -> Result<Vec<TrajectoryPoint>> {
+        self.blends = self.widest_blends(1.0)?;
         loop {
-            let (phases, passes) = parameterizer.phases(&self.blends, self.entry, self.filter.span());
-            let points = self.points(&self.start, &phases)?;
-            let Some(Fault { time, reason, .. }) = self.fault(&points)? else { return Ok(points) };
-            let away = |corner: &usize| (passes[*corner] + self.filter.delay() - time).abs();
-            let rounded = (0..route.len()).filter(|&corner| self.blends[corner] > 0.0);
-            match rounded.min_by(|a, b| away(a).total_cmp(&away(b))) {
-                Some(corner) if self.blends[corner] > NARROWEST_BLEND => self.blends[corner] /= 3.0,
-                Some(corner) => self.blends[corner] = 0.0,
-                None if self.entry > 0.0 && time < passes[1] + self.filter.span() => {
-                    return refuse(format!("{TOO_FAST_TO_STOP}: {reason}"));
-                }
-                None => {
-                    return refuse(format!(
-                        "at the pace that the limits allow, the plan no longer passes the verifier: {reason}"
-                    ));
+            match self.trial()? {
+                Trial::Proven(points) => return Ok(points),
+                Trial::TooWide(corner) => self.blends[corner] = narrowed(self.blends[corner]),
+                Trial::Failed(reason) => {
+                    let cause = "at the pace that the limits allow, the plan no longer passes the verifier";
+                    return refuse(format!("{cause}: {reason}"));
                 }
             }
         }
     }
 
-    /// The spline that follows `phases` from the state `first`.
-    fn points(&self, first: &TrajectoryPoint, phases: &[Phase]) -> Result<Vec<TrajectoryPoint>> {
-        let mut points = self.filter.points(&self.filter.history(first), phases, &self.verifier.deadline)?;
-        points[0].clone_from(first);
+    /// Chooses the quickest lead-in that can be proven with the least grace.
+    fn start_moving(&mut self, may_skip: bool) -> Result<Vec<TrajectoryPoint>> {
+        let TrajectoryPoint { velocities, accelerations, .. } = &self.start;
+        let lag = self.filter.span();
+        let soon = Vec::from_iter(velocities.iter().zip(accelerations).map(|(v, a)| v + a * self.filter.delay()));
+        let unavoidable = grace::overspeed(self.system, &soon, 0.0)
+            .max(grace::overspeed(self.system, velocities, speed_zones::POSITION_ERROR).min(MAX_EXCESS));
+        let overspeeds = [grace::overspeed(self.system, velocities, 0.0), unavoidable];
+        let stopping_time = self.limits.share_of(velocities);
+        let route = self.route.clone();
+        let blends = self.widest_blends(RESERVE)?;
+        let mut reason = TOO_FAST_TO_STOP.to_owned();
+        for grace in Grace::ladder(&self.verifier, overspeeds, stopping_time, lag)? {
+            self.grace = grace;
+            if let Some(points) = self.join(&route, blends.clone(), may_skip, &mut reason)? {
+                return Ok(points);
+            }
+        }
+        refuse(reason)
+    }
+
+    /// The motions before time 0 that the start may continue.
+    fn histories(&self) -> Vec<Vec<Phase>> {
+        let share = self.limits.share_of(&self.start.accelerations);
+        let holds = |step: &[f64; 2]| STEADY < share && share < step[0].max(step[1]) - STEADY;
+        let steps = ACCELERATION_STEPS.into_iter().filter(holds).map(|step| step.map(|level| level / share));
+        let stepped = steps.map(|step| self.filter.history_with_step(&self.start, step));
+        std::iter::once(self.filter.history(&self.start)).chain(stepped).collect()
+    }
+
+    /// The proven motion by a lead-in onto `route`, whose corners have these `blends`. If there is none, `reason` may be
+    /// given the last fault.
+    fn join(
+        &mut self,
+        route: &[Waypoint],
+        mut blends: Vec<f64>,
+        may_skip: bool,
+        reason: &mut String,
+    ) -> Result<Option<Vec<TrajectoryPoint>>> {
+        let world = self.grace.world(self.system.world);
+        let mut relaxed = self.system.clone();
+        relaxed.world = &world;
+        let relaxed = &self.verifier.for_system(&relaxed);
+        let histories = self.histories();
+        let limits = &self.limits.accelerations.clone();
+        let max_blend = |waypoint: &Waypoint| if self.must_stop(waypoint) { 0.0 } else { f64::INFINITY };
+        let mut max_blends = Vec::from_iter(route.iter().map(max_blend));
+        let mut failures = 0;
+        'blends: loop {
+            let (system, dwell) = (self.system, self.filter.span());
+            let target =
+                lead_in::Target { system, route, limits, blends: &blends, max_blends: &max_blends, may_skip, dwell };
+            let mut lead_ins = target.lead_ins(&histories, &Blender::new(&self.verifier))?;
+            while let Some(lead_in) = self.take_best(&mut lead_ins, route, &blends, relaxed)? {
+                self.follow(&lead_in, route, &blends);
+                match self.trial()? {
+                    Trial::Proven(points) => return Ok(Some(points)),
+                    Trial::TooWide(corner) => {
+                        let waypoint = lead_in.joins + corner - 1;
+                        max_blends[waypoint] = narrowed(self.blends[corner]);
+                        blends[waypoint] = blends[waypoint].min(max_blends[waypoint]);
+                        continue 'blends;
+                    }
+                    Trial::Failed(cause) => *reason = format!("{TOO_FAST_TO_STOP}: {cause}"),
+                }
+                // Lead-ins that differ little fail alike.
+                let is_alike = |other: &LeadIn| (0.8..1.25).contains(&(other.duration / lead_in.duration));
+                lead_ins.retain(|other| other.joins != lead_in.joins || !is_alike(other));
+                failures += 1;
+                if failures == MAX_FAILED_LEAD_INS {
+                    break;
+                }
+            }
+            return Ok(None);
+        }
+    }
+
+    /// Removes the quickest of `lead_ins` that passes the quick tests, and all that fail them before it.
+    fn take_best(
+        &mut self,
+        lead_ins: &mut Vec<LeadIn>,
+        route: &[Waypoint],
+        blends: &[f64],
+        relaxed: &Verifier,
+    ) -> Result<Option<LeadIn>> {
+        let blender = Blender::new(relaxed);
+        let patience = CLEARANCE_WORTH * self.limits.share_of(&self.start.velocities);
+        // The quickest that is clear, but that comes nearer to an obstacle than the plan does.
+        let mut grazing: Option<usize> = None;
+        let mut index = 0;
+        while let Some(lead_in) = lead_ins.get(index) {
+            if grazing.is_some_and(|grazing| lead_in.time > lead_ins[grazing].time + patience) {
+                break;
+            }
+            self.follow(lead_in, route, blends);
+            let parabola = [&self.start.positions[..], &lead_in.corner.q, &lead_in.end];
+            let joined = &route[lead_in.joins].q;
+            let is_clear = || -> Result<bool> {
+                let is_inside = !relaxed.inside_margin(parabola[0])?.is_empty();
+                Ok(is_inside || blender.is_clear(parabola, 0.0)? && relaxed.is_clear(&lead_in.end, joined)?)
+            };
+            if !self.begins_within_limits(lead_in.duration)? || !is_clear()? {
+                lead_ins.remove(index);
+                continue;
+            }
+            let skipped = route[..=lead_in.joins].iter().map(|waypoint| &waypoint.q[..]);
+            let clearance = if lead_in.joins > 1 { blender.clearance_to_keep(skipped)? } else { 0.0 };
+            if clearance == 0.0
+                || blender.is_clear(parabola, clearance)? && blender.keeps(&lead_in.end, joined, clearance)?
+            {
+                return Ok(Some(lead_ins.remove(index)));
+            }
+            grazing.get_or_insert(index);
+            index += 1;
+        }
+        Ok(grazing.map(|index| lead_ins.remove(index)))
+    }
+
+    /// Makes the timer's route that of a lead-in onto `route`.
+    fn follow(&mut self, lead_in: &LeadIn, route: &[Waypoint], blends: &[f64]) {
+        self.route = [std::slice::from_ref(&lead_in.corner), &route[lead_in.joins..]].concat();
+        self.route[1].pace = lead_in.pace;
+        self.blends = [&[lead_in.entry * lead_in.duration / 2.0, lead_in.blend], &blends[lead_in.joins + 1..]].concat();
+        self.lead_in = Some(lead_in.clone());
+    }
+
+    /// Whether the curve keeps the limits on position, speed and jerk while it passes from its history to a lead-in of
+    /// this `duration`.
+    fn begins_within_limits(&self, duration: f64) -> Result<bool> {
+        let Some((phases, _)) = self.phases(0, self.route.len() - 1) else { return Ok(false) };
+        let points = self.points(0, &phases, self.filter.span())?;
+        let is_slow = |two: &[TrajectoryPoint]| {
+            let curve = two[0].curve_to(&two[1]);
+            let time = (two[1].time - two[0].time) / 3.0;
+            let mut legs = curve.points.windows(2);
+            legs.all(|leg| least_time(self.system, &leg[0], &leg[1]) <= self.grace.overspeed * time * (1.0 + 1e-7))
+        };
+        let is_legal = |time: f64| {
+            let q = Vec::from_iter(phases[0].positions_at(time));
+            self.system.has_quaternion() || self.system.split(&q).all(|(robot, own)| robot.illegal(own).is_none())
+        };
+        Ok(self.limits.keeps_jerk(&points) && points.windows(2).all(is_slow) && is_legal(duration / 2.0) && is_legal(duration))
+    }
+
+    /// Proves the motion along the timer's whole route.
+    fn trial(&self) -> Result<Trial> {
+        let Some((phases, passes)) = self.phases(0, self.route.len() - 1) else {
+            return Ok(Trial::Failed("the route leaves no room to brake".into()));
+        };
+        let points = self.points(0, &phases, f64::INFINITY)?;
+        let Some(Fault { time, reason, .. }) = self.fault(&points)? else { return Ok(Trial::Proven(points)) };
+        let away = |corner: &usize| (passes[*corner] + self.filter.delay() - time).abs();
+        let rounded = (1..self.route.len()).filter(|&corner| self.blends[corner] > 0.0);
+        let is_in_lead_in = self.lead_in.is_some() && time < passes[0].midpoint(passes[1]) + self.filter.delay();
+        let nearest = rounded.min_by(|a, b| away(a).total_cmp(&away(b))).filter(|_| !is_in_lead_in);
+        Ok(nearest.map_or(Trial::Failed(reason), Trial::TooWide))
+    }
+
+    /// The phases from waypoint `first` to rest at waypoint `last`, and when they pass each waypoint. None if the robots
+    /// start too fast for that.
+    fn phases(&self, first: usize, last: usize) -> Option<(Vec<Phase>, Vec<f64>)> {
+        let lead_in = self.lead_in.as_ref().filter(|_| first == 0);
+        let mut blends = self.blends[first..=last].to_vec();
+        blends[last - first] = 0.0;
+        blends[0] = if lead_in.is_some() { self.blends[0] } else { 0.0 };
+        let accelerations = self.accelerations(self.lead_in.as_ref().map_or(1.0, |lead_in| lead_in.share));
+        let parameterizer = Parameterizer::new(self.system, &self.route[first..=last], accelerations);
+        let (begin, entry) = lead_in.map_or((0.0, 0.0), |lead_in| (lead_in.duration, lead_in.entry));
+        let (mut phases, passes) = parameterizer.phases(&blends, begin, entry, self.filter.span())?;
+        phases.splice(..0, lead_in.map(|lead_in| lead_in.phase.clone()));
+        Some((phases, passes))
+    }
+
+    /// The spline that follows `phases` from waypoint `first`, up to the time `until`.
+    fn points(&self, first: usize, phases: &[Phase], until: f64) -> Result<Vec<TrajectoryPoint>> {
+        let (state, history) = match &self.lead_in {
+            Some(lead_in) if first == 0 => (self.start.clone(), lead_in.history.clone()),
+            _ => {
+                let rest = TrajectoryPoint::at_rest(0.0, self.route[first].q.clone());
+                (rest.clone(), self.filter.history(&rest))
+            }
+        };
+        let mut points = self.filter.points([&history, phases], until, &self.verifier.deadline)?;
+        points[0] = state;
         Ok(points)
     }
+}
+
+/// The next size to try for a blend that could not be proven.
+fn narrowed(blend: f64) -> f64 {
+    if blend > NARROWEST_BLEND { blend / BLEND_SHRINKING } else { 0.0 }
 }
 
 impl Timer for SplineTimer<'_> {
@@ -223,29 +332,26 @@ impl Timer for SplineTimer<'_> {
     }
 
     fn section(&self, first: usize, last: usize) -> Result<Option<Vec<TrajectoryPoint>>> {
-        let (start, entry) = match first {
-            0 => (self.start.clone(), self.entry),
-            _ => (TrajectoryPoint::at_rest(0.0, self.route[first].q.clone()), 0.0),
-        };
-        if first == last && entry > 0.0 {
-            return Ok(None);
-        }
-        let mut blends = self.blends[first..=last].to_vec();
-        (blends[0], blends[last - first]) = (0.0, 0.0);
-        let parameterizer = Parameterizer::new(self.system, &self.route[first..=last], &self.accelerations);
-        let (phases, _) = parameterizer.phases(&blends, entry, self.filter.span());
-        self.points(&start, &phases).map(Some)
+        self.phases(first, last).map(|(phases, _)| self.points(first, &phases, f64::INFINITY)).transpose()
     }
 
     fn fault(&self, points: &[TrajectoryPoint]) -> Result<Option<Fault>> {
-        if let Some(fault) = speed_zones::first_fault(self.system, points) {
-            return Ok(Some(fault));
-        }
-        if let Some(fault) = first_fault(&self.verifier, &chords(self.system, points))? {
-            return Ok(Some(fault));
-        }
-        let times = Vec::from_iter(points.iter().map(|point| point.time));
-        let pieces = Vec::from_iter(points.windows(2).map(|two| two[0].curve_to(&two[1])));
-        curve_fault(&self.verifier, &times, &pieces)
+        self.grace.fault(&self.verifier, points, spline_fault)
     }
+}
+
+fn spline_fault(verifier: &Verifier, points: &[TrajectoryPoint]) -> Result<Option<Fault>> {
+    if let Some(fault) = speed_zones::first_fault(verifier.system, points, 1.0) {
+        return Ok(Some(fault));
+    }
+    let knots = points.iter().map(|point| Knot { time: point.time, q: &point.positions, velocity: &point.velocities });
+    if is_spline_surely_valid(verifier, &Vec::from_iter(knots))? {
+        return Ok(None);
+    }
+    if let Some(fault) = first_fault(verifier, &chords(verifier.system, points))? {
+        return Ok(Some(fault));
+    }
+    let times = Vec::from_iter(points.iter().map(|point| point.time));
+    let pieces = Vec::from_iter(points.windows(2).map(|two| two[0].curve_to(&two[1])));
+    curve_fault(verifier, &times, &pieces)
 }

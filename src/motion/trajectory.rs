@@ -1,17 +1,19 @@
 //! Trajectories for controllers.
 
-use super::driving::DrivingTimer;
+use super::driving::{DrivingTimer, SmoothPath};
 use super::movers::{Movers, world_of_movers};
 use super::options::TrajectoryOptions;
 use super::point::TrajectoryPoint;
 use super::schedule::{self, Waypoint};
 use super::timer::{Timer, refuse};
-use super::timing::{Limits, SplineTimer};
+use super::spline_limits::Limits;
+use super::timing::SplineTimer;
 use super::waits;
 use crate::base::budget::{Deadline, cancellable};
+use crate::geometry::Vec3;
 use crate::model::System;
-use crate::verify::{CheckOptions, Timeline, check_with};
-use crate::{Error, Plan, Result, Scene, Status};
+use crate::verify::{Timeline, first_fault_of_plan};
+use crate::{Error, Path, Plan, Result, Scene, Status};
 
 /// The period that is tried among moving obstacles if a longer one gives no trajectory, in seconds.
 const FINE_PERIOD: f64 = 1e-3;
@@ -43,21 +45,14 @@ impl Trajectory {
         let system = System::new(&scene.world, &scene.robots);
         options.validate(&system)?;
         let mut points = cancellable(options.cancel.as_ref(), |deadline| {
-            if let Some(fault) =
-                check_with(scene, plan, &CheckOptions { cancel: options.cancel.clone(), ..CheckOptions::default() })?
-                    .fault
-            {
+            if let Some(fault) = first_fault_of_plan(scene, plan, deadline.clone())? {
                 return Err(Error::input(format!("the plan is not valid: {fault}")));
             }
-            let mut timeline = Timeline::of_paths(&system, &plan.paths)?;
-            timeline.tracks.truncate(system.robots.len());
+            let timeline = robots_timeline(&system, &plan.paths)?;
             let request = Request { options, deadline, has_callers_times: has_callers_times(plan, &timeline) };
-            match system.with_arcs() {
-                Some(on_arcs) => request.along_arcs(&system, &on_arcs, &timeline),
-                None => request.along_spline(&system, &timeline),
-            }
+            request.points(&system, &timeline, &plan.paths)
         })?;
-        for point in &mut points {
+        for point in points.iter_mut().filter(|_| scene.world.origin != Vec3::zeros()) {
             for (robot, span) in system.robots.iter().zip(&system.spans) {
                 let own = &mut point.positions[span.clone()];
                 own.copy_from_slice(&robot.shifted(own, &scene.world.origin));
@@ -76,18 +71,39 @@ impl Trajectory {
     }
 }
 
+/// The motion of the robots alone, without the moving obstacles.
+pub(super) fn robots_timeline<'a>(system: &'a System<'a>, paths: &[Path]) -> Result<Timeline<'a>> {
+    let mut timeline = Timeline::of_paths(system, paths)?;
+    timeline.tracks.truncate(system.robots.len());
+    Ok(timeline)
+}
+
 /// Whether a plan's times are the caller's: no planner made it, or they have changed since.
 fn has_callers_times(plan: &Plan, timeline: &Timeline) -> bool {
     plan.status != Status::Solved || plan.makespan != timeline.arrivals().reduce(f64::max)
 }
 
-struct Request<'a> {
-    options: &'a TrajectoryOptions,
-    deadline: Deadline,
-    has_callers_times: bool,
+pub(super) struct Request<'a> {
+    pub options: &'a TrajectoryOptions,
+    pub deadline: Deadline,
+    pub has_callers_times: bool,
 }
 
 impl Request<'_> {
+    /// The proven motion along a valid `timeline`, which is that of these `paths`.
+    pub fn points(&self, system: &System, timeline: &Timeline, paths: &[Path]) -> Result<Vec<TrajectoryPoint>> {
+        let Some(on_arcs) = system.with_arcs() else { return self.along_spline(system, timeline) };
+        if let [path] = paths
+            && !self.has_callers_times
+            && let Some(path) = SmoothPath::of_plan(&timeline.tracks[0].waypoints, &path.clothoids)
+            && let Some(points) = DrivingTimer::along([system, &on_arcs], &path, self.options, &self.deadline)?
+            && (system.world.movers.is_empty() || self.with_movers(&on_arcs, |movers| movers.are_clear_of(&points))?)
+        {
+            return Ok(points);
+        }
+        self.along_arcs(system, &on_arcs, timeline)
+    }
+
     /// The waypoints of a timeline. Robots that start moving do not go back for a planner's wait at the start.
     fn route(&self, system: &System, timeline: &Timeline) -> Vec<Waypoint> {
         let mut route = schedule::waypoints(system, timeline);
@@ -111,16 +127,25 @@ impl Request<'_> {
 
     fn spline_with_period(&self, system: &System, route: &[Waypoint], period: f64) -> Result<Vec<TrajectoryPoint>> {
         let limits = Limits::new(system, self.options, period);
+        limits.ensure_start_is_near(system)?;
+        let mut best = refuse("the acceleration at the start is too great for the jerk limit");
         for filter in limits.filters() {
             let time = |route: &[Waypoint]| {
                 SplineTimer::new(system, route, &limits, filter, !self.has_callers_times, self.deadline.clone())
             };
-            let points = self.among_movers(system, route, time)?;
-            if limits.keeps_jerk(&points) {
-                return Ok(points);
+            let duration = |points: &[TrajectoryPoint]| points[points.len() - 1].time;
+            match self.among_movers(system, route, time) {
+                Ok(points) if !limits.keeps_jerk(&points) => {}
+                Ok(points) if !schedule::starts_moving(system) => return Ok(points),
+                // A moving start may have come from any of the filters, and may be awkward for the others.
+                Ok(points) if best.as_ref().is_ok_and(|best: &Vec<_>| duration(best) <= duration(&points)) => {}
+                Ok(points) => best = Ok(points),
+                Err(Error::Unsupported(_)) if best.is_ok() => {}
+                Err(error @ Error::Unsupported(_)) if schedule::starts_moving(system) => best = Err(error),
+                Err(error) => return Err(error),
             }
         }
-        refuse("the acceleration at the start is too great for the jerk limit")
+        best
     }
 
     fn along_arcs(&self, system: &System, on_arcs: &System, timeline: &Timeline) -> Result<Vec<TrajectoryPoint>> {
@@ -143,24 +168,30 @@ impl Request<'_> {
         if system.world.movers.is_empty() {
             return Ok(points);
         }
+        self.with_movers(system, |movers| {
+            if movers.are_clear_of(&points)? {
+                return Ok(points);
+            }
+            // A planner's own times are only one way past the obstacles, so they are given up if need be.
+            let choices: &[bool] = if self.has_callers_times { &[true] } else { &[true, false] };
+            for &keeps_times in choices {
+                let (timer, _) = time(&waits::with_stops(system, route, keeps_times))?;
+                if let Some(points) = waits::search(system, &timer, movers)?
+                    && movers.are_clear_of(&points)?
+                {
+                    return proven(&timer, points);
+                }
+            }
+            refuse("within the acceleration limits, no stops and waits keep this path clear of the moving obstacles")
+        })
+    }
+
+    /// Runs `work` with the proof of motions among the moving obstacles alone.
+    fn with_movers<T>(&self, system: &System, work: impl FnOnce(&Movers) -> Result<T>) -> Result<T> {
         let world = world_of_movers(system);
         let mut with_movers = System::with_movers(&world, system.robots.iter().copied());
         with_movers.self_pairs.clear();
-        let movers = Movers::new(system, &with_movers, self.deadline.clone())?;
-        if movers.are_clear_of(&points)? {
-            return Ok(points);
-        }
-        // A planner's own times are only one way past the obstacles, so they are given up if need be.
-        let choices: &[bool] = if self.has_callers_times { &[true] } else { &[true, false] };
-        for &keeps_times in choices {
-            let (timer, _) = time(&waits::with_stops(system, route, keeps_times))?;
-            if let Some(points) = waits::search(system, &timer, &movers)?
-                && movers.are_clear_of(&points)?
-            {
-                return proven(&timer, points);
-            }
-        }
-        refuse("within the acceleration limits, no stops and waits keep this path clear of the moving obstacles")
+        work(&Movers::new(system, &with_movers, self.deadline.clone())?)
     }
 }
 

@@ -1,13 +1,15 @@
 //! A backend together with its cached fields, and the code that runs one query on it.
 
 use std::cell::RefCell;
+use std::sync::Arc;
 use std::time::Duration;
 
-use super::{goal_error, pipeline};
+use super::goal_error;
+use super::pipeline::{self, Answer};
 use crate::base::budget::Deadline;
 use crate::compute::Kernels;
 use crate::fields::{FieldCache, export};
-use crate::model::System;
+use crate::model::{Standing, System};
 use crate::query::{Listener, Query, Stop, Stopwatch, ends};
 use crate::verify::Verifier;
 use crate::{Field, FieldOptions, Options, Plan, Result, Scene, Status};
@@ -74,7 +76,7 @@ impl Engine {
             last_route: &[],
             rival: None,
         };
-        let (origin, outcome) = pipeline::run(&query, options, last).await?;
+        let Answer { origin, outcome, excess } = pipeline::run(&query, options, last).await?;
         if let Some(count) = scene.world.filtered_points {
             query.note(format!("{count} points of clouds were dropped as the robot's own"));
         }
@@ -97,7 +99,10 @@ impl Engine {
         plan.diagnostics.host_ms = stopwatch.host_ms();
         plan.timing_ms.setup = self.setup();
         match outcome {
-            Ok(proven) => proven.write_to(&mut plan),
+            Ok(proven) => {
+                proven.write_to(&mut plan);
+                plan.diagnostics.standing = Some(Standing { world: Arc::new(scene.world.clone()), excess });
+            }
             Err(Stop::Failed(status, cause, reason)) => {
                 plan = Plan { status, cause: Some(cause), reason: Some(reason), ..plan }
             }

@@ -3,7 +3,7 @@
 use pollster::block_on;
 
 use super::capabilities::{Capabilities, Origin};
-use super::{choice, dispatch, replan};
+use super::{choice, dispatch};
 use crate::methods::prioritized::UNWEIGHTED_NOTE;
 use crate::query::improve::{keep_clear, shorten_until_deadline};
 use crate::query::{Proven, Query, optional};
@@ -17,7 +17,8 @@ pub(super) fn improve(query: &Query, options: &Options, origin: Origin, mut path
     let system = query.system;
     let world = system.world;
     let capabilities = origin.capabilities(system);
-    if world.cost_weight_for(query.smooth) > 0.0 && !capabilities.weighs_costs {
+    let is_searched = matches!(origin, Origin::Searched(_));
+    if is_searched && world.cost_weight_for(query.smooth) > 0.0 && !capabilities.weighs_costs {
         query.note(format!(
             "`{}` does not weigh the map's costs here; `wavefront`, `subdivision` and `car` do, and so does \
              `prioritized` for mobile bodies in the plane",
@@ -30,7 +31,7 @@ pub(super) fn improve(query: &Query, options: &Options, origin: Origin, mut path
         return Ok(path);
     }
     if !system.may_reshape_path() || capabilities.keeps_own_distance {
-        if world.clearance.is_some() && !capabilities.weighs_costs {
+        if is_searched && world.clearance.is_some() && !capabilities.weighs_costs {
             query.note(
                 "the clearance is kept only for a lone robot among still obstacles with no constraints, and by \
                  `prioritized` for mobile bodies in the plane; a margin holds for all",
@@ -38,12 +39,14 @@ pub(super) fn improve(query: &Query, options: &Options, origin: Origin, mut path
         }
         return Ok(path);
     }
-    // The wavefront planner accounts for the clearance itself, also when it repairs a path. The optimiser's shortcuts
-    // may lose that clearance again.
+    // The methods that weigh costs account for the clearance themselves, also when they repair a path. The optimiser's
+    // shortcuts may lose that clearance again.
     let has_clearance = match origin {
         Origin::Searched(_) => capabilities.weighs_costs && options.optimize.is_zero(),
-        Origin::Reused | Origin::Repaired => {
-            replan::is_left_to_the_wave(query, choice::candidates(options.planner, system, query.kernels)?[0])
+        Origin::Reused => true,
+        Origin::Repaired => {
+            let method = choice::candidates(options.planner, system, query.kernels)?[0];
+            Origin::Searched(method).capabilities(system).weighs_costs
         }
     };
     if has_clearance { Ok(path) } else { keep_clear(query, path, wanted) }

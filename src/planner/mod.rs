@@ -11,6 +11,7 @@ mod goal_error;
 pub(crate) mod ignored;
 mod improvement;
 mod more_goals;
+mod moving_start;
 mod near_end;
 mod object;
 mod pipeline;

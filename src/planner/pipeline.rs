@@ -1,37 +1,120 @@
-//! The stages of one query: search, or reuse the last plan, and then improve.
+//! The stages of one query: keep the last path or search, improve, and make the path drivable from the start's state.
 //!
-//! Every stage hands on a [`Proven`](crate::query::Proven) path, which `Query::prove` has timed and verified.
+//! Every stage hands on a [`Proven`] path, which `Query::prove` has timed and verified.
+
+use std::time::Duration;
+
+use pollster::block_on;
 
 use super::capabilities::Origin;
 use super::improvement::improve;
-use super::{choice, dispatch, replan, unknown_cells};
-use crate::query::{Outcome, Query, Stop};
-use crate::{Cause, Options, Plan, Result, Status};
+use super::replan::{self, Judge, Kept, Last};
+use super::{choice, dispatch, moving_start, unknown_cells};
+use crate::query::{Outcome, Proven, Query, Stop, optional};
+use crate::{Cause, Method, Options, Plan, Result, Status};
 
-/// Runs all stages. Returns how the path was obtained, and the outcome.
-pub(super) async fn run(query: &Query<'_>, options: &Options, last: Option<&Plan>) -> Result<(Origin, Outcome)> {
-    let (origin, outcome) = search(query, options, last).await?;
-    Ok(match outcome {
-        Ok(path) => (origin, Ok(improve(query, options, origin, path)?)),
-        failure => (origin, failure),
-    })
+/// The share of the time left that a search may take if there is a kept path to fall back on.
+const RIVAL_TIME_SHARE: f64 = 0.5;
+
+pub(super) struct Answer {
+    pub origin: Origin,
+    pub outcome: Outcome,
+    /// About how many metres a new search could save at most.
+    pub excess: f64,
 }
 
-async fn search(query: &Query<'_>, options: &Options, last: Option<&Plan>) -> Result<(Origin, Outcome)> {
-    let methods = choice::candidates(options.planner, query.system, query.kernels)?;
-    let cancelled = Err(Stop::Failed(Status::GaveUp, Cause::Cancelled, "the query was cancelled".into()));
-    if query.deadline.is_cancelled() {
-        return Ok((Origin::Searched(methods[0]), cancelled));
+/// Runs all stages.
+pub(super) async fn run(query: &Query<'_>, options: &Options, last: Option<&Plan>) -> Result<Answer> {
+    let methods = &choice::candidates(options.planner, query.system, query.kernels)?;
+    let stages = Stages { query, options, methods };
+    let refusal = if query.deadline.is_cancelled() { Some(cancelled()) } else { moving_start::refusal(query) };
+    if let Some(stop) = refusal {
+        return Ok(Answer { origin: Origin::Searched(methods[0]), outcome: Err(stop), excess: 0.0 });
     }
     if let Some(last) = last
-        && let Some((origin, path)) = replan::attempt(query, options, last, methods[0])?
+        && let Some(kept) = replan::attempt(query, options, last, methods[0])?
+        && let Some(answer) = stages.kept_or_better(kept, last.clearance)?
     {
-        return Ok((origin, Ok(path)));
+        return Ok(answer);
     }
-    let (method, outcome) = dispatch::run(query, options, &methods).await;
-    let outcome = match outcome {
-        Err(Stop::Failed(Status::GaveUp, ..)) if query.deadline.is_cancelled() => cancelled,
-        outcome => outcome.map_err(|stop| unknown_cells::explain(query, options, &methods, stop)),
-    };
-    Ok((Origin::Searched(method), outcome))
+    let (origin, outcome) = stages.search().await;
+    Ok(Answer { origin, outcome: outcome.and_then(|path| stages.drivable(path)), excess: 0.0 })
+}
+
+fn cancelled() -> Stop {
+    Stop::Failed(Status::GaveUp, Cause::Cancelled, "the query was cancelled".into())
+}
+
+struct Stages<'a> {
+    query: &'a Query<'a>,
+    options: &'a Options,
+    methods: &'a [Method],
+}
+
+impl Stages<'_> {
+    /// A new path, improved.
+    async fn search(&self) -> (Origin, Outcome) {
+        let Self { query, options, methods } = *self;
+        let (method, outcome) = dispatch::run(query, options, methods).await;
+        let origin = Origin::Searched(method);
+        let outcome = match outcome {
+            Ok(path) => improve(query, options, origin, path).map_err(Stop::from),
+            Err(Stop::Failed(Status::GaveUp, ..)) if query.deadline.is_cancelled() => Err(cancelled()),
+            Err(stop) => Err(unknown_cells::explain(query, options, methods, stop)),
+        };
+        (origin, outcome)
+    }
+
+    /// The `kept` path, or a new one if that is clearly better. None if the kept path cannot be driven.
+    fn kept_or_better(&self, kept: Kept, last_clearance: Option<f64>) -> Result<Option<Answer>> {
+        let Self { query, options, methods } = *self;
+        let path = improve(query, options, kept.origin, kept.path)?;
+        let Some(path) = optional(self.drivable(path))? else { return Ok(None) };
+        let keep = |path: Proven, excess: f64| Ok(Some(Answer { origin: kept.origin, outcome: Ok(path), excess }));
+        if kept.excess == 0.0 {
+            return keep(path, 0.0);
+        }
+        let judge = Judge::new(query.system, options);
+        if !judge.is_clear_gain(kept.excess, path.cost()) {
+            return keep(path, kept.excess);
+        }
+
+        let report = Default::default();
+        let brief = &Query { deadline: query.deadline.share(RIVAL_TIME_SHARE), report: &report, ..query.clone() };
+        let options = &Options { optimize: Duration::ZERO, ..options.clone() };
+        let rival = Stages { query: brief, options, methods };
+        let (origin, outcome) = block_on(rival.search());
+        let excess = |rival: &Proven| judge.excess(query.verifier, [&path, rival], last_clearance).map_err(Stop::from);
+        // A way that is better on the map may be worse for a robot that must first turn round for it.
+        let judged = outcome.and_then(|found| match excess(&found)? {
+            Some(excess) => Ok(Err(excess)),
+            None => {
+                let found = rival.drivable(found)?;
+                Ok(excess(&found)?.map_or(Ok(found), Err))
+            }
+        });
+        match optional(judged)? {
+            Some(Ok(found)) => {
+                query.report.replace(report.take());
+                Ok(Some(Answer { origin, outcome: Ok(found), excess: 0.0 }))
+            }
+            Some(Err(excess)) => keep(path, excess),
+            None => keep(path, 0.0),
+        }
+    }
+
+    /// `path`, or one like it that the robot can follow from its velocity and acceleration at the start.
+    fn drivable(&self, path: Proven) -> Outcome {
+        let Self { query, options, methods } = *self;
+        let from_rest = |query: &Query, route: &[Vec<f64>]| {
+            let stages = Stages { query, options, methods };
+            let last = Last { route, clothoids: &[], clearance: None, standing: None };
+            match replan::keep(query, options, &last, methods[0])? {
+                Some(kept) => stages.kept_or_better(kept, None)?.expect("a robot at rest can drive any path").outcome,
+                None => block_on(stages.search()).1,
+            }
+        };
+        moving_start::drivable(query, path, &from_rest)
+            .map_err(|stop| stop.at_time_limit("no path had been found that suits the robot's velocity"))
+    }
 }

@@ -2,7 +2,7 @@
 
 use crate::model::{RobotModel, System, Track};
 use crate::verify::{Route, Timeline, duration};
-use crate::{Cause, Error, Path, Plan, Status};
+use crate::{Cause, Clothoid, Error, Path, Plan, Status};
 
 pub(crate) type Outcome<T = Proven> = Result<T, Stop>;
 
@@ -64,7 +64,7 @@ pub(crate) fn optional<T>(outcome: Outcome<T>) -> crate::Result<Option<T>> {
 pub(crate) struct Proven {
     paths: Vec<Path>,
     length: f64,
-    clearance: Option<f64>,
+    pub clearance: Option<f64>,
     arrivals: Vec<f64>,
     /// A lower bound on the sum of the arrival times, in seconds.
     pub lower_bound: f64,
@@ -89,6 +89,16 @@ impl Proven {
     /// What the option `optimize` lowers: the length for one robot, and the sum of the arrivals for several.
     pub fn cost(&self) -> f64 {
         if self.paths.len() == 1 { self.length } else { self.arrivals.iter().sum() }
+    }
+
+    pub fn paths(&self) -> &[Path] {
+        &self.paths
+    }
+
+    /// A lone robot's path, with the clothoids that its waypoints lie on.
+    pub fn with_clothoids(mut self, clothoids: Vec<Clothoid>) -> Self {
+        self.paths[0].clothoids = clothoids;
+        self
     }
 
     pub fn time_of(&self, waypoint: usize) -> f64 {

@@ -23,6 +23,9 @@ const FINE_CLEARANCE_ACCURACY: f64 = 0.9999;
 /// The depth of a collision is the worst at this many samples between its start and the end of its step.
 const DEPTH_SAMPLES: i32 = 128;
 
+/// No distance is below this one, so a proof that begins with it measures none.
+const UNMEASURED: Nearest = Nearest { distance: 0.0, certainty: 1.0 };
+
 /// What [`check`] found.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
@@ -60,10 +63,21 @@ pub struct CheckOptions {
 /// As for [`check`], and if it is cancelled.
 pub fn check_with(scene: &Scene, plan: &Plan, options: &CheckOptions) -> Result<Verdict> {
     let accelerators = if options.reference_only { Accelerators::OFF } else { Accelerators::ON };
-    cancellable(options.cancel.as_ref(), |deadline| verdict(scene, plan, accelerators, deadline))
+    cancellable(options.cancel.as_ref(), |deadline| verdict(scene, plan, accelerators, true, deadline))
 }
 
-fn verdict(scene: &Scene, plan: &Plan, accelerators: Accelerators<'static>, deadline: Deadline) -> Result<Verdict> {
+/// The fault that [`check`] finds, without the work of measuring the clearance.
+pub(crate) fn first_fault_of_plan(scene: &Scene, plan: &Plan, deadline: Deadline) -> Result<Option<Fault>> {
+    Ok(verdict(scene, plan, Accelerators::ON, false, deadline)?.fault)
+}
+
+fn verdict(
+    scene: &Scene,
+    plan: &Plan,
+    accelerators: Accelerators<'static>,
+    measures_clearance: bool,
+    deadline: Deadline,
+) -> Result<Verdict> {
     if plan.paths.is_empty() {
         let reason = "the plan has no paths".into();
         let fault = Some(Fault { time: 0.0, bodies: Vec::new(), depth: None, reason });
@@ -76,7 +90,8 @@ fn verdict(scene: &Scene, plan: &Plan, accelerators: Accelerators<'static>, dead
     let mut verifier = Verifier::new(&system, deadline);
     verifier.accelerators = accelerators;
     let timeline = Timeline::of_paths(&system, &plan.paths)?;
-    let proof = match prove(&verifier, &timeline)? {
+    let nearest = if measures_clearance { Nearest::within(certainty(&verifier)) } else { UNMEASURED };
+    let proof = match prove_with(&verifier, &timeline, nearest)? {
         Ok(clearance) => wrong_gear(scene, plan, &timeline).map(Violation::Rule).map_or(Ok(clearance), Err),
         flawed => flawed,
     };
@@ -152,8 +167,15 @@ fn prove_with(
         None => verifier.accelerators.clear_spans(verifier, system, &timeline.tracks, &mut nearest)?,
         Some(_) => Vec::new(),
     };
-    let mut collision = first_collision(verifier, timeline, until, &clear_spans, &mut nearest)?;
-    if let Some(on_arcs) = system.with_arcs() {
+    let is_all_clear = clear_spans.first().is_some_and(|span| span[0] == 0.0)
+        && clear_spans.is_sorted_by(|before, after| before[1] == after[0])
+        && clear_spans[clear_spans.len() - 1][1] == times[times.len() - 1]
+        && verifier.inside_margin(&here)?.is_empty();
+    let mut collision = match is_all_clear {
+        true => None,
+        false => first_collision(verifier, timeline, until, &clear_spans, &mut nearest)?,
+    };
+    if let Some(on_arcs) = system.with_arcs().filter(|_| !is_all_clear) {
         let until = collision.as_ref().map_or(until, |on_chords| on_chords.during[0]);
         let (verifier, timeline) = (verifier.for_system(&on_arcs), timeline.on_arcs(&on_arcs));
         collision = first_collision(&verifier, &timeline, until, &clear_spans, &mut nearest)?.or(collision);
@@ -178,8 +200,7 @@ fn prove_with(
 
 /// The first fault of a timeline, with its time and its reason.
 pub(crate) fn first_fault(verifier: &Verifier, timeline: &Timeline) -> Result<Option<Fault>> {
-    let unmeasured = Nearest { distance: 0.0, certainty: 1.0 };
-    prove_with(verifier, timeline, unmeasured)?.err().map(|violation| violation.explain(verifier, timeline)).transpose()
+    prove_with(verifier, timeline, UNMEASURED)?.err().map(|violation| violation.explain(verifier, timeline)).transpose()
 }
 
 fn certainty(verifier: &Verifier) -> f64 {

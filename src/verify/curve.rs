@@ -17,6 +17,55 @@ const CHORD_ERROR: f64 = 1e-6;
 /// Each derivative of a rotation is bounded as if its angle changed this many times as fast as its quaternion.
 const QUATERNION_GAIN: f64 = 4.0;
 
+/// The state of a spline at the time that two of its pieces meet.
+pub(crate) struct Knot<'a> {
+    pub time: f64,
+    pub q: &'a [f64],
+    pub velocity: &'a [f64],
+}
+
+/// Whether the spline through `knots` certainly passes both [`curve_fault`] and the proof of its chords. It is a quick
+/// test of the control points, for robots that keep no rule but their ends and their joints' limits.
+pub(crate) fn is_spline_surely_valid(verifier: &Verifier, knots: &[Knot]) -> Result<bool> {
+    let system = verifier.system;
+    let (first, last) = (&knots[0], &knots[knots.len() - 1]);
+    let has_rules =
+        |robot: &&RobotModel| robot.has_path_constraints() || robot.object.is_some() || robot.point_speed.is_some();
+    if system.robots.iter().any(has_rules)
+        || !system.world.tasks.is_empty()
+        || system.has_quaternion()
+        || system.has_car()
+        || first.time != 0.0
+        || first.q != system.start()
+        || system.split(last.q).any(|(robot, own)| robot.goal_miss(own).is_some())
+        || verifier.at(first.q, system.world.margin)?.is_some()
+    {
+        return Ok(false);
+    }
+    let dofs = first.q.len();
+    let mut controls = Vec::with_capacity(3 * knots.len() * dofs);
+    controls.extend(first.q);
+    for (from, to) in knots.iter().zip(&knots[1..]) {
+        let third = (to.time - from.time) / 3.0;
+        controls.extend(from.q.iter().zip(from.velocity).map(|(q, v)| q + v * third));
+        controls.extend(to.q.iter().zip(to.velocity).map(|(q, v)| q - v * third));
+        controls.extend(to.q);
+        let piece = &controls[controls.len() - 4 * dofs..];
+        for leg in 0..3 {
+            let [from, to] = [leg, leg + 1].map(|point| &piece[point * dofs..][..dofs]);
+            let keeps_limits = |(robot, own): (&&RobotModel, &std::ops::Range<usize>)| {
+                let ends = [&from[own.clone()], &to[own.clone()]];
+                robot.illegal(ends[1]).is_none() && joint_too_fast(robot, ends, third).is_none()
+            };
+            if !(third > 0.0 && system.robots.iter().zip(&system.spans).all(keeps_limits)) {
+                return Ok(false);
+            }
+        }
+    }
+    Ok(system.split(first.q).all(|(robot, own)| robot.illegal(own).is_none())
+        && verifier.accelerators.is_spline_clear(verifier, system, &controls)?)
+}
+
 /// The first fault of a spline whose piece `i` lasts from `times[i]` to `times[i + 1]`.
 pub(crate) fn curve_fault(verifier: &Verifier, times: &[f64], pieces: &[Bezier]) -> Result<Option<Fault>> {
     let system = verifier.system;
@@ -102,7 +151,7 @@ fn broken_path_rule(verifier: &Verifier, reaches: &[f64], times: &[f64], pieces:
             route.push(piece.at(share));
         }
     }
-    let timeline = Timeline::timed(system, &route, &instants);
+    let timeline = Timeline::timed(system, route.iter().map(Vec::as_slice), &instants);
     match dropped_object(verifier, &timeline)? {
         None => broken_task_or_constraint(verifier, &timeline),
         fault => Ok(fault),

@@ -36,9 +36,9 @@ mod verifier;
 
 pub(crate) use accelerators::Record;
 pub use check::{CheckOptions, Verdict, check, check_with};
-pub(crate) use check::{Violation, first_fault, prove};
+pub(crate) use check::{Violation, first_fault, first_fault_of_plan, prove};
 pub(crate) use contact::{Allowance, Contact, Nearest};
-pub(crate) use curve::curve_fault;
+pub(crate) use curve::{Knot, curve_fault, is_spline_surely_valid};
 pub use fault::Fault;
 pub(crate) use pairs::{Collider, CollisionPair, Gaps, travel};
 pub use queries::NearestPair;

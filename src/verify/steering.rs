@@ -60,19 +60,30 @@ pub(super) fn is_one_arc(from: &[f64], to: &[f64], rounding: f64) -> bool {
     along_and_across(from, to).1.abs() <= SLIP_TOLERANCE + 2.0 * rounding
 }
 
+/// Whether a step slips by well under what a differential drive may.
+pub(crate) fn is_nearly_one_arc(from: &[f64], to: &[f64]) -> bool {
+    let (along, across) = along_and_across(from, to);
+    across.abs() <= (DIFFERENTIAL_DRIVE_SLIP * along.abs() + SLIP_TOLERANCE) / 2.0
+}
+
+/// The pose between two arcs with equal chords that make up a step. None if the step goes more across than along.
+pub(crate) fn biarc_joint(from: &[f64], to: &[f64]) -> Option<Vec<f64>> {
+    let (along, across) = along_and_across(from, to);
+    let bulge = ((to[2] - from[2]) / 4.0).tan() / 2.0;
+    let x = f64::midpoint(from[0], to[0]) + (to[1] - from[1]) * bulge;
+    let y = f64::midpoint(from[1], to[1]) - (to[0] - from[0]) * bulge;
+    (across.abs() < along.abs()).then(|| vec![x, y, f64::midpoint(from[2], to[2]) + 2.0 * (across / along).atan()])
+}
+
 /// A car's track in which each step is one arc. Where the wheel turns during a step, the car is taken to drive
 /// two arcs with equal chords. Its positions may be off by `rounding`.
 pub(super) fn as_arcs(track: &Track, rounding: f64) -> Track {
     let mut arcs = Track { times: vec![track.times[0]], waypoints: vec![track.waypoints[0].clone()] };
     for (times, step) in track.times.windows(2).zip(track.waypoints.windows(2)) {
         let [from, to] = [&step[0], &step[1]];
-        let (along, across) = along_and_across(from, to);
-        if !is_one_arc(from, to, rounding) && across.abs() < along.abs() {
-            let bulge = ((to[2] - from[2]) / 4.0).tan() / 2.0;
-            let x = f64::midpoint(from[0], to[0]) + (to[1] - from[1]) * bulge;
-            let y = f64::midpoint(from[1], to[1]) - (to[0] - from[0]) * bulge;
+        if let Some(joint) = (!is_one_arc(from, to, rounding)).then(|| biarc_joint(from, to)).flatten() {
             arcs.times.push(f64::midpoint(times[0], times[1]));
-            arcs.waypoints.push(vec![x, y, f64::midpoint(from[2], to[2]) + 2.0 * (across / along).atan()]);
+            arcs.waypoints.push(joint);
         }
         arcs.times.push(times[1]);
         arcs.waypoints.push(to.clone());

@@ -47,10 +47,10 @@ impl<'a> Timeline<'a> {
     }
 
     /// A route that is timed already.
-    pub fn timed(system: &'a System<'a>, route: &[Vec<f64>], times: &[f64]) -> Self {
+    pub fn timed<'q>(system: &'a System<'a>, route: impl Iterator<Item = &'q [f64]> + Clone, times: &[f64]) -> Self {
         let track = |span: &std::ops::Range<usize>| Track {
             times: times.to_vec(),
-            waypoints: route.iter().map(|q| q[span.clone()].to_vec()).collect(),
+            waypoints: route.clone().map(|q| q[span.clone()].to_vec()).collect(),
         };
         Self { system, tracks: system.spans.iter().map(track).collect() }
     }
@@ -97,6 +97,7 @@ impl<'a> Timeline<'a> {
                 .last()
                 .filter(|_| robot.alternative_count() > 1)
                 .and_then(|q| robot.alternative_met(q)),
+            clothoids: Vec::new(),
             times: track.times,
             waypoints: track.waypoints.into_iter().map(|q| robot.shift(q, &origin)).collect(),
         };

@@ -24,11 +24,13 @@ use pollster::block_on;
 use crate::Objective;
 use crate::base::budget::Deadline;
 use crate::fields::Weighting;
+use crate::geometry::curves::Piece;
 use crate::model::{RobotModel, System};
 use crate::query::improve::smooth_and_prove;
 use crate::query::planar::{Costs, Floor, Guide};
 use crate::query::{Discretization, Outcome, Query, Stop, discretize};
 use crate::verify::Route;
+use crate::verify::steering::gear;
 use checker::ArcChecker;
 use drive::{DrivingCosts, Primitive, place};
 use guidance::{Found, Guidance};
@@ -41,6 +43,8 @@ const MAP_SLACK_CELLS: f64 = 0.25;
 const SHAPE_SLACK_CELLS: f64 = 1.7;
 /// A path that ends this close to a goal, summed over x, y and heading, is snapped onto that goal.
 const GOAL_ROUNDING: f64 = 1e-5;
+/// A step that is shorter than this many metres is a turn on the spot.
+const NO_LENGTH: f64 = 1e-7;
 /// When reversals are minimised, a cusp costs this many diagonals of the world, so that length only breaks ties.
 const CUSP_DIAGONALS: f64 = 1e3;
 
@@ -65,6 +69,30 @@ pub(crate) fn connect(robot: &RobotModel, settings: &Settings, ends: [&[f64]; 2]
     let (curve, cost) = costs.cheapest([0, after], &from, &to);
     let primitives = Vec::from_iter(Primitive::along(&from, &curve));
     (primitives.iter().flat_map(Primitive::waypoints).map(Vec::from).collect(), cost)
+}
+
+/// What driving a `route` costs among no obstacles, in metres forwards.
+pub(crate) fn cost_of(robot: &RobotModel, settings: &Settings, route: &[Vec<f64>]) -> f64 {
+    let car = robot.as_car().expect("only cars are driven");
+    let piece = |step: &[Vec<f64>]| {
+        let (length, turn) = (robot.length(&step[0], &step[1]), step[1][2] - step[0][2]);
+        let signed = f64::from(gear(&step[0], &step[1])) * length;
+        if length < NO_LENGTH { Piece::spin(turn) } else { Piece { curvature: turn / signed, length: signed } }
+    };
+    let mut pieces = Vec::from_iter(route.windows(2).filter(|step| step[0] != step[1]).map(piece));
+    // A turn on the spot stops the robot once, however many steps it has.
+    pieces.dedup_by(|next, last| {
+        let is_one_turn = next.is_spin() && last.is_spin();
+        if is_one_turn {
+            *last = Piece::spin(last.turn() + next.turn());
+        }
+        is_one_turn
+    });
+    let cusp = match (settings.objective, settings.cusp_penalty) {
+        (Objective::Reversals, _) => CUSP_DIAGONALS * car.turning_radius,
+        (_, cusp) => cusp.unwrap_or(car.turning_radius),
+    };
+    DrivingCosts::new(&car, settings.reverse_penalty, cusp).cost(0, &pieces)
 }
 
 pub(crate) fn plan(query: &Query, goals: &[Vec<f64>], settings: Settings) -> Outcome {

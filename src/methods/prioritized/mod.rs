@@ -32,7 +32,7 @@ use crate::query::{Outcome, Query, Stop, optional};
 use crate::{Cause, Result, Status};
 use agents::discs;
 pub(crate) use agents::replan::replan as replan_agents;
-pub(crate) use rates::can_weigh;
+pub(crate) use rates::{Rates, can_weigh};
 use single::{Solo, SoloPlanner};
 use traffic::{TrackChecker, among};
 

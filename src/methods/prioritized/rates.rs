@@ -17,7 +17,7 @@ pub(super) fn weighting(query: &Query, robot: &RobotModel) -> Option<Weighting> 
         .filter(|own| *own != Weighting::default() && can_weigh(world, robot))
 }
 
-pub(super) struct Rates<'a> {
+pub(crate) struct Rates<'a> {
     pub floor: Floor<'a>,
     pub weighting: Weighting,
     system: &'a System<'a>,
@@ -25,7 +25,7 @@ pub(super) struct Rates<'a> {
 
 /// The measures of a straight step, in metres.
 #[derive(Clone, Copy)]
-pub(super) struct StepCost {
+pub(crate) struct StepCost {
     /// The step's length, and what its nearness and the map's costs add.
     pub cost: f64,
     /// The least clearance at the step's samples, up to the wanted one.

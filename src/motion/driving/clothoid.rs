@@ -33,6 +33,10 @@ impl Clothoid {
 
     /// The change of the pose over the first `distance` metres, from a start with this `heading`.
     pub fn displacement(&self, heading: f64, distance: f64) -> Pose {
+        if self.curvature == 0.0 && self.sharpness == 0.0 {
+            let (sin, cos) = heading.sin_cos();
+            return [distance * cos, distance * sin, 0.0];
+        }
         let turn = |distance: f64| distance * self.curvature_at(distance / 2.0);
         let mut change = [0.0, 0.0, turn(distance)];
         for (node, weight) in QUADRATURE {

@@ -6,6 +6,7 @@ use super::clothoid::{Clothoid, Curve};
 use super::leg::{self, Leg};
 use super::limits::DriveLimits;
 use super::run::{Drive, Motion, Run};
+use super::smooth_path::{Piece, SmoothPath};
 use super::smoothing::{self, Entry};
 use super::start;
 use crate::Result;
@@ -13,6 +14,7 @@ use crate::base::budget::Deadline;
 use crate::model::System;
 use crate::motion::options::TrajectoryOptions;
 use crate::motion::schedule::Waypoint;
+use crate::verify::Verifier;
 use crate::verify::steering::{LONGEST_STEP, gear};
 
 /// The least share of a robot's smoothing length. A transition that short is driven hardly faster than from a stop.
@@ -21,6 +23,11 @@ const MIN_SMOOTHING_SHARE: f64 = 1.0 / 32.0;
 const SMOOTHING_GROWTH: f64 = 0.4;
 /// Arcs count as one if a common curvature changes none of their turns by more than this many radians.
 const SAME_TURN: f64 = 1e-9;
+/// A smoothed path keeps this share of the plan's clearance, unless its smoothing length is down to the share below.
+const KEPT_CLEARANCE: f64 = 0.8;
+const MIN_SHARE_FOR_CLEARANCE: f64 = 0.2;
+/// A smoothed pose is compared with this many waypoints of the plan to either side.
+const NEIGHBOURS: usize = 2;
 
 pub(super) struct Course<'a> {
     system: &'a System<'a>,
@@ -84,6 +91,93 @@ impl<'a> Course<'a> {
             runs,
         };
         Ok(course.fit_runs(0..course.legs.len())?.then_some(course))
+    }
+
+    /// The course of a lone robot along a `path` that is smooth already.
+    pub fn along(
+        system: &'a System<'a>,
+        path: &SmoothPath,
+        options: &'a TrajectoryOptions,
+        deadline: Deadline,
+    ) -> Result<Self> {
+        deadline.check()?;
+        let waypoint = |pose: &[f64; 3]| Waypoint { q: pose.to_vec(), pace: 1.0, arrival: 0.0, departure: 0.0, pause: 0.0 };
+        let route = Vec::from_iter(path.poses.iter().map(waypoint));
+        let legs = Vec::from_iter(path.pieces.iter().map(|piece| Leg::of_length(piece.size())));
+        let mut marks = vec![0.0];
+        for leg in &legs {
+            marks.push(marks[marks.len() - 1] + leg.length);
+        }
+        let limits = DriveLimits::of(system.robots[0], options).expect("the robot has wheels");
+        let mut stops = vec![false; route.len()];
+        let mut runs = Vec::<Run>::new();
+        for pieces in path.pieces.chunk_by(Piece::runs_into) {
+            let first = runs.last().map_or(0, |run| run.legs.end);
+            let end = first + pieces.len();
+            let motion = match pieces[0] {
+                Piece::Drive { gear, .. } => {
+                    let poses = Vec::from_iter(path.poses[first..=end].iter().map(|pose| Drive::mirrored(gear, pose)));
+                    let shape = |piece: &Piece| if let Piece::Drive { shape, .. } = *piece { Some(shape) } else { None };
+                    let curve = Curve::new(&poses, pieces.iter().filter_map(shape));
+                    Motion::Drive(Drive { curve, gear, limits, is_smoothed: false })
+                }
+                Piece::Spin(_) => {
+                    let [x, y, _] = path.poses[first];
+                    let ends = [first, end].map(|waypoint| vec![x, y, path.poses[waypoint][2]]);
+                    Motion::Linear { ends, accelerations: start::acceleration_limits(system.robots[0], options) }
+                }
+            };
+            runs.push(Run { legs: first..end, span: [marks[first], marks[end]], motions: vec![motion] });
+            stops[first] = true;
+        }
+        stops[legs.len()] = true;
+        let (limits, shares) = (vec![Some(limits)], Vec::new());
+        Ok(Self { system, options, deadline, limits, swings_out: false, route, legs, marks, stops, shares, share_growth: 0.0, runs })
+    }
+
+    /// The path of a lone robot along this course.
+    pub fn smooth_path(&self) -> SmoothPath {
+        let mut path = SmoothPath::starting_at(&self.route[0].q);
+        for run in &self.runs {
+            let end = &self.route[run.legs.end].q;
+            let end = [end[0], end[1], end[2]];
+            let Some(&Drive { ref curve, gear, .. }) = run.drive(0) else {
+                path.push(Piece::Spin(end[2] - path.end()[2]), end);
+                continue;
+            };
+            let starts = curve.segments[1..].iter().map(|segment| Drive::mirrored(gear, &segment.pose(segment.begin)));
+            for (segment, end) in curve.segments.iter().zip(starts.chain([end])) {
+                path.push(Piece::Drive { gear, shape: segment.shape }, end);
+            }
+        }
+        path
+    }
+
+    /// The legs on which a lone robot's smoothed path loses much of the plan's clearance, and could lose less.
+    pub fn cramped_legs(&self, verifier: &Verifier) -> Result<Vec<usize>> {
+        let [robot] = self.system.robots[..] else { return Ok(Vec::new()) };
+        let world = self.system.world;
+        let wanted = world.clearance_for(robot, true);
+        let clearance = |q: &[f64], range: f64| verifier.clearance(q, world.margin + range).map(|gap| gap - world.margin);
+        let mut legs = Vec::new();
+        for run in self.runs.iter().filter(|run| wanted > 0.0 && run.drives().any(|drive| drive.is_smoothed)) {
+            for waypoint in (run.legs.start + 1..run.legs.end).filter(|&at| self.shares[at] > MIN_SHARE_FOR_CLEARANCE) {
+                let q = self.positions(waypoint);
+                if (q[2] - self.route[waypoint].q[2]).abs() < SAME_TURN {
+                    continue;
+                }
+                let own = clearance(&q, wanted)?;
+                let near = &self.route[waypoint.saturating_sub(NEIGHBOURS)..self.route.len().min(waypoint + NEIGHBOURS + 1)];
+                let mut planned = wanted;
+                for waypoint in near.iter().take_while(|_| own < KEPT_CLEARANCE * wanted) {
+                    planned = clearance(&waypoint.q, planned.max(0.0))?;
+                }
+                if own < KEPT_CLEARANCE * planned {
+                    legs.push(waypoint);
+                }
+            }
+        }
+        Ok(legs)
     }
 
     /// The number of the leg at this `progress`.
@@ -152,9 +246,10 @@ impl<'a> Course<'a> {
         };
         let gear = f64::from(gear(own(legs.start), own(legs.start + 1)));
         let poses = Vec::from_iter((legs.start..=legs.end).map(|waypoint| Drive::mirrored(gear, own(waypoint))));
-        let speed = start::forward_speed(robot).abs();
+        let [speed, turn_rate] = start::rates(robot);
+        let speed = gear * speed;
         let entry = (legs.start == 0 && speed > 0.0).then(|| Entry {
-            curvature: (robot.start_velocity()[2] / speed).clamp(-limits.curvature, limits.curvature),
+            curvature: (turn_rate / speed).clamp(-limits.curvature, limits.curvature),
             speed,
             swings_out: self.swings_out,
         });

@@ -82,6 +82,11 @@ impl Leg {
         Self { length, top_speed, arcs, direction }
     }
 
+    /// A leg of a path that needs no smoothing, and of which timing needs only the length.
+    pub fn of_length(length: f64) -> Self {
+        Self { length, top_speed: f64::INFINITY, arcs: Vec::new(), direction: Vec::new() }
+    }
+
     /// Whether the robots can go on from this leg to the `other` without a stop.
     pub fn goes_like(&self, other: &Self) -> bool {
         let is_near = |(own, other): (&f64, &f64)| (own - other).abs() < SAME_DIRECTION && own * other >= 0.0;

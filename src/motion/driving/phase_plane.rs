@@ -3,11 +3,12 @@
 //! The acceleration is constant within a step, so the squared speed is linear in the distance. Every limit on an
 //! acceleration is then linear in the squared speeds at the step's ends. All speeds in this file are squared.
 
+use smallvec::SmallVec;
+
+use crate::motion::lead_in::RESERVE;
+
 /// A start may be too fast by this share, which is rounding.
 const ROUNDING: f64 = 1e-8;
-/// A motion that starts moving uses this share of the limits for braking and cornering wherever it can. The reserve
-/// lets the next trajectory start from any of its states, although that one's path is a little different.
-const RESERVE: f64 = 0.9;
 
 /// The limit `|entry * speed at the entry + exit * speed at the exit| <= limit`, where `exit` is not negative.
 struct Band {
@@ -22,14 +23,14 @@ pub(super) struct Step {
     top_speed: f64,
     cornering_speed: f64,
     planned_speed: f64,
-    bands: Vec<Band>,
+    bands: SmallVec<[Band; 4]>,
 }
 
 impl Step {
     /// A step with no limits.
     pub fn new(span: [f64; 2]) -> Self {
         let unlimited = f64::INFINITY;
-        Self { span, top_speed: unlimited, cornering_speed: unlimited, planned_speed: unlimited, bands: Vec::new() }
+        Self { span, top_speed: unlimited, cornering_speed: unlimited, planned_speed: unlimited, bands: SmallVec::new() }
     }
 
     pub fn length(&self) -> f64 {
@@ -85,6 +86,20 @@ fn controllable(steps: &[Step], share: f64, keeps_pace: bool) -> Vec<f64> {
         speeds[index + 1] = exit;
     }
     speeds
+}
+
+/// Raises the steps' limits on speed by up to a `factor`, where even the hardest braking from `entry` passes them.
+pub(super) fn allow_overspeed(steps: &mut [Step], entry: f64, factor: f64) {
+    let mut speed = entry;
+    for step in steps {
+        for limit in [&mut step.top_speed, &mut step.cornering_speed] {
+            *limit = limit.max(speed.min(*limit * factor * factor));
+        }
+        [speed, _] = step.exit_range(speed);
+        if speed == 0.0 {
+            break;
+        }
+    }
 }
 
 /// The speeds at the ends of the steps, from `entry` to rest. None if the entry is too fast.

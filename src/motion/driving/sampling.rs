@@ -1,7 +1,7 @@
 //! Times a section of a course, and lists its points.
 
 use super::course::Course;
-use super::phase_plane::squared_speeds;
+use super::phase_plane::{Step, allow_overspeed, squared_speeds};
 use super::run::Run;
 use super::{start, steps};
 use crate::Result;
@@ -26,6 +26,8 @@ pub(super) struct Sampler<'a> {
     system: &'a System<'a>,
     course: &'a Course<'a>,
     period: f64,
+    /// The factor by which the start may pass the limits on speed.
+    overspeed: f64,
     deadline: &'a Deadline,
     samples: Samples,
     now: f64,
@@ -34,8 +36,29 @@ pub(super) struct Sampler<'a> {
 }
 
 impl<'a> Sampler<'a> {
-    pub fn new(system: &'a System<'a>, course: &'a Course<'a>, period: f64, deadline: &'a Deadline) -> Self {
-        Self { system, course, period, deadline, samples: Samples::default(), now: 0.0, wheels: Vec::new() }
+    pub fn new(
+        system: &'a System<'a>,
+        course: &'a Course<'a>,
+        period: f64,
+        overspeed: f64,
+        deadline: &'a Deadline,
+    ) -> Self {
+        Self { system, course, period, overspeed, deadline, samples: Samples::default(), now: 0.0, wheels: Vec::new() }
+    }
+
+    /// Whether the robots can follow the first run from their state at the start.
+    pub fn can_enter(&self) -> bool {
+        let can_follow = |entry: f64| self.speeds(&self.course.runs[0], self.course.runs[0].span, entry).is_some();
+        self.entry_rate().is_some_and(|entry| entry == 0.0 || can_follow(entry))
+    }
+
+    /// The steps over a `span` of a run, and the squared speeds at their ends. None if the `entry` is too fast.
+    fn speeds(&self, run: &Run, span: [f64; 2], entry: f64) -> Option<(Vec<Step>, Vec<f64>)> {
+        let mut steps = steps::divide(self.system, self.course, run, span);
+        if self.overspeed > 1.0 {
+            allow_overspeed(&mut steps, entry * entry, self.overspeed);
+        }
+        squared_speeds(&steps, entry * entry).map(|speeds| (steps, speeds))
     }
 
     /// As [`Timer::section`](crate::motion::timer::Timer::section).
@@ -66,7 +89,13 @@ impl<'a> Sampler<'a> {
     }
 
     /// The rate of progress at the start, or None if the robots do not move along the first run.
+    /// A velocity that is no more than noise counts as rest then.
     fn entry_rate(&self) -> Option<f64> {
+        let is_at_rest = self.system.robots.iter().all(|robot| start::is_all_but_at_rest(robot));
+        self.rate_along_first_run().or(is_at_rest.then_some(0.0))
+    }
+
+    fn rate_along_first_run(&self) -> Option<f64> {
         let velocity = Vec::from_iter(self.system.robots.iter().flat_map(|robot| start::velocity(robot)));
         let norm = |vector: &[f64]| vector.iter().map(|part| part * part).sum::<f64>().sqrt();
         let size = norm(&velocity);
@@ -123,8 +152,7 @@ impl<'a> Sampler<'a> {
 
     /// Follows a `span` of a run, from the rate of progress `entry` to rest. False if the entry is too fast.
     fn drive(&mut self, run: &Run, span: [f64; 2], entry: f64) -> Result<bool> {
-        let steps = steps::divide(self.system, self.course, run, span, entry > 0.0);
-        let Some(speeds) = squared_speeds(&steps, entry * entry) else { return Ok(false) };
+        let Some((steps, speeds)) = self.speeds(run, span, entry) else { return Ok(false) };
         for (step, ends) in steps.iter().zip(speeds.windows(2)) {
             self.deadline.check()?;
             let [first, last] = [ends[0].sqrt(), ends[1].sqrt()];

@@ -5,6 +5,7 @@ use std::f64::consts::PI;
 use super::limits::DriveLimits;
 use crate::Result;
 use crate::model::{RobotModel, System};
+use crate::motion::grace::{self, MAX_EXCESS};
 use crate::motion::options::TrajectoryOptions;
 use crate::motion::point::TrajectoryPoint;
 use crate::motion::schedule::Waypoint;
@@ -15,7 +16,11 @@ use crate::verify::duration;
 /// A value may pass its limit by this share, which is rounding.
 const ROUNDING: f64 = 1e-9;
 /// A sideways velocity of up to this share of the top speed counts as an error of measurement.
-const SIDEWAYS_SHARE: f64 = 0.01;
+const SIDEWAYS_SHARE: f64 = 0.05;
+/// A velocity of up to this share of the limits may be noise about a state of rest.
+const NOISE_SHARE: f64 = 0.01;
+/// A differential drive that is that slow, and turns on a radius of less than this many metres, turns on the spot.
+const SPIN_RADIUS: f64 = 0.02;
 /// The braking detour is this many times as long as the limits need, so that rounding cannot make it too short.
 const BRAKING_ROOM: f64 = 1.001;
 /// The most that a robot turns between two waypoints of that detour, in radians.
@@ -27,20 +32,57 @@ fn along_and_across(robot: &RobotModel, vector: &[f64]) -> [f64; 2] {
     [vector[0] * cos + vector[1] * sin, vector[1] * cos - vector[0] * sin]
 }
 
-/// The speed of a car or a differential drive along its heading at the start. It is negative in reverse.
-pub(super) fn forward_speed(robot: &RobotModel) -> f64 {
-    let [along, _] = along_and_across(robot, &robot.start_velocity());
-    if along.abs() > ROUNDING * robot.dofs[0].max_speed { along } else { 0.0 }
+/// The speed along its heading and the turn rate that a car or a differential drive has at the start, without the errors
+/// of measurement that it could not have driven. The speed is negative in reverse.
+pub(super) fn rates(robot: &RobotModel) -> [f64; 2] {
+    let car = robot.as_car().expect("the robot has wheels");
+    let velocity = robot.start_velocity();
+    let ([along, _], turn_rate) = (along_and_across(robot, &velocity), velocity[2]);
+    let share = along.abs() / robot.dofs[0].max_speed;
+    let is_implausible = along < 0.0 && !car.reverse || car.spins() && along.abs() < SPIN_RADIUS * turn_rate.abs();
+    let speed = if share <= ROUNDING || share <= NOISE_SHARE && is_implausible { 0.0 } else { along };
+    let sharpest = if car.spins() { f64::INFINITY } else { speed.abs() / car.turning_radius };
+    [speed, turn_rate.clamp(-sharpest, sharpest)]
 }
 
-/// The start velocity without any sideways part of a car or a differential drive.
+/// The start velocity, with the [`rates`] of a car or a differential drive.
 pub(super) fn velocity(robot: &RobotModel) -> Vec<f64> {
-    let mut velocity = robot.start_velocity();
-    if robot.as_car().is_some() {
-        let (sin, cos) = robot.start[2].sin_cos();
-        (velocity[0], velocity[1]) = (forward_speed(robot) * cos, forward_speed(robot) * sin);
+    if robot.as_car().is_none() {
+        return robot.start_velocity();
     }
-    velocity
+    let ([speed, turn_rate], (sin, cos)) = (rates(robot), robot.start[2].sin_cos());
+    vec![speed * cos, speed * sin, turn_rate]
+}
+
+/// Whether the start velocity may be noise about a state of rest.
+pub(super) fn is_all_but_at_rest(robot: &RobotModel) -> bool {
+    velocity(robot).iter().zip(&robot.dofs).all(|(rate, dof)| rate.abs() <= NOISE_SHARE * dof.max_speed)
+}
+
+/// The factor by which the robots pass their limits on speed and cornering at the start, and the same if their positions
+/// are a little off.
+pub(super) fn overspeeds(system: &System, options: &TrajectoryOptions) -> [f64; 2] {
+    let cornering = |robot: &&RobotModel| {
+        let limits = DriveLimits::of(robot, options)?;
+        let [speed, turn_rate] = rates(robot);
+        Some(((speed * turn_rate).abs() / limits.lateral_acceleration).sqrt())
+    };
+    let cornering = system.robots.iter().filter_map(cornering).fold(0.0, f64::max);
+    let given = Vec::from_iter(system.robots.iter().flat_map(|robot| robot.start_velocity()));
+    [0.0, speed_zones::POSITION_ERROR].map(|error| grace::overspeed(system, &given, error).max(cornering).min(MAX_EXCESS))
+}
+
+/// The least time in which the robots can come to rest.
+pub(super) fn stopping_time(system: &System, options: &TrajectoryOptions) -> f64 {
+    let time = |robot: &&RobotModel| {
+        let mut own = robot.start_velocity();
+        if robot.as_car().is_some() {
+            (own[0], own[1]) = (rates(robot)[0], 0.0);
+        }
+        let times = own.into_iter().zip(acceleration_limits(robot, options)).map(|(rate, limit)| rate.abs() / limit);
+        times.fold(0.0, f64::max)
+    };
+    system.robots.iter().map(time).fold(0.0, f64::max)
 }
 
 /// The limit on the acceleration of each value of a robot.
@@ -51,8 +93,8 @@ pub(super) fn acceleration_limits(robot: &RobotModel, options: &TrajectoryOption
     }
 }
 
-/// Refuses a start state that is beyond a robot's limits.
-pub(super) fn ensure_within_limits(system: &System, options: &TrajectoryOptions) -> Result<()> {
+/// Refuses a start state that is clearly beyond a robot's limits.
+pub(in crate::motion) fn ensure_near_limits(system: &System, options: &TrajectoryOptions) -> Result<()> {
     for robot in &system.robots {
         let cause = match DriveLimits::of(robot, options) {
             Some(limits) => broken_drive_limit(robot, &limits),
@@ -62,12 +104,12 @@ pub(super) fn ensure_within_limits(system: &System, options: &TrajectoryOptions)
             return refuse(format!("at the start, `{}` {cause}", robot.name));
         }
     }
-    speed_zones::ensure_start_is_slow_enough(system)
+    speed_zones::ensure_start_is_slow_enough(system, MAX_EXCESS)
 }
 
 fn broken_drive_limit(robot: &RobotModel, limits: &DriveLimits) -> Option<String> {
     let (velocity, acceleration) = (robot.start_velocity(), robot.start_acceleration());
-    let (speed, turn_rate) = (forward_speed(robot), velocity[2]);
+    let ([speed, _], turn_rate) = (rates(robot), velocity[2]);
     let [_, sideways] = along_and_across(robot, &velocity);
     let [along, across] = along_and_across(robot, &acceleration);
     if sideways.abs() > SIDEWAYS_SHARE * limits.speed {
@@ -77,7 +119,7 @@ fn broken_drive_limit(robot: &RobotModel, limits: &DriveLimits) -> Option<String
         ));
     } else if speed < 0.0 && !limits.reverse {
         return Some("drives backwards, and has `reverse = false`".into());
-    } else if limits.steering.is_some() && turn_rate.abs() > limits.curvature * speed.abs() * (1.0 + ROUNDING) {
+    } else if limits.steering.is_some() && turn_rate.abs() > limits.curvature * (MAX_EXCESS * speed.abs() + NOISE_SHARE * limits.speed) {
         let (radius, least) = ((speed / turn_rate).abs(), limits.turning_radius);
         return Some(format!("turns on a radius of {radius:.4} m, and its steering allows {least:.4} m"));
     }
@@ -106,7 +148,7 @@ fn broken_joint_limit(robot: &RobotModel, options: &TrajectoryOptions) -> Option
 }
 
 fn is_over(value: f64, limit: f64) -> bool {
-    value.abs() > limit * (1.0 + ROUNDING)
+    value.abs() > limit * MAX_EXCESS
 }
 
 /// Gives the first point the robots' start velocity and acceleration. No jerk limit ties the acceleration to what follows.
@@ -126,24 +168,19 @@ pub(super) fn impose(system: &System, first: &mut TrajectoryPoint) {
 /// The waypoints on which the robots brake along their velocity, and then go back to their start, which is left out.
 /// None if a car that may not reverse would have to.
 pub(super) fn braking_detour(system: &System, options: &TrajectoryOptions) -> Option<Vec<Waypoint>> {
-    let mut braking_time = 0.0_f64;
     let mut turn_rate = 0.0_f64;
     // The headings of the differential drives that must turn round to go back.
     let mut turning_round = Vec::new();
     for (robot, span) in system.robots.iter().zip(&system.spans) {
-        let mut rates = robot.start_velocity();
-        if let Some(car) = robot.as_car() {
-            (rates[0], rates[1]) = (forward_speed(robot), 0.0);
-            turn_rate = turn_rate.max(rates[2].abs());
-            if !car.reverse && rates[0] > 0.0 {
-                turning_round.push(car.spins().then_some(span.start + 2)?);
-            }
+        let Some(car) = robot.as_car() else { continue };
+        let [speed, own_turn_rate] = rates(robot);
+        turn_rate = turn_rate.max(own_turn_rate.abs());
+        if !car.reverse && speed > 0.0 {
+            turning_round.push(car.spins().then_some(span.start + 2)?);
         }
-        let times = rates.iter().zip(acceleration_limits(robot, options)).map(|(rate, limit)| rate.abs() / limit);
-        braking_time = times.fold(braking_time, f64::max);
     }
     // Braking evenly covers the way that the start velocity does in half the time.
-    let time = BRAKING_ROOM * braking_time / 2.0;
+    let time = BRAKING_ROOM * stopping_time(system, options) / 2.0;
     let parts = (turn_rate * time / MAX_BRAKING_TURN).ceil().max(1.0);
     let after = |part: u32| system.robots.iter().flat_map(move |robot| coasted(robot, time * f64::from(part) / parts));
     let mut detour = Vec::from_iter((0..=parts as u32).map(|part| Vec::from_iter(after(part))));
@@ -156,10 +193,10 @@ pub(super) fn braking_detour(system: &System, options: &TrajectoryOptions) -> Op
 
 /// The robot's configuration after it has kept its start velocity for a `time`. A drive keeps it along its heading.
 fn coasted(robot: &RobotModel, time: f64) -> Vec<f64> {
-    let mut change = Vec::from_iter(robot.start_velocity().iter().map(|rate| rate * time));
+    let mut change = Vec::from_iter(velocity(robot).iter().map(|rate| rate * time));
     if robot.as_car().is_some() {
         let half_turn = change[2] / 2.0;
-        let chord = forward_speed(robot) * time * if half_turn == 0.0 { 1.0 } else { half_turn.sin() / half_turn };
+        let chord = rates(robot)[0] * time * if half_turn == 0.0 { 1.0 } else { half_turn.sin() / half_turn };
         let (sin, cos) = (robot.start[2] + half_turn).sin_cos();
         (change[0], change[1]) = (chord * cos, chord * sin);
     }

@@ -3,21 +3,22 @@
 use super::course::Course;
 use super::phase_plane::Step;
 use super::run::Run;
+use super::smooth_path::PIECE_LENGTH;
 use crate::model::System;
 use crate::motion::speed_zones;
 
 /// The most that a robot drives in one step, in metres. It is below the verifier's longest step for a car.
-const MAX_STEP: f64 = 0.08;
-/// Next to a stop, a step is cut at these shares of its length, so that a slow robot gains its speed without delay.
+const MAX_STEP: f64 = PIECE_LENGTH;
+/// Next to a stop or the start, a step is cut at these shares of its length, so that a slow robot gains its speed without delay.
 const CUTS_NEAR_A_STOP: [f64; 2] = [1.0 / 16.0, 1.0 / 4.0];
 /// A step across the edge of a speed zone is halved until it is shorter than this many metres.
 const ZONE_EDGE_STEP: f64 = 0.005;
 /// Knots that are nearer to each other than this share of the span are one.
 const SAME_KNOT: f64 = 1e-10;
 
-/// The steps over a `span` of a run's progress. They end at rest, and begin at rest unless the robots are `moving`.
-pub(super) fn divide(system: &System, course: &Course, run: &Run, span: [f64; 2], moving: bool) -> Vec<Step> {
-    let cuts = cuts(run, span, moving);
+/// The steps over a `span` of a run's progress. They end at rest.
+pub(super) fn divide(system: &System, course: &Course, run: &Run, span: [f64; 2]) -> Vec<Step> {
+    let cuts = cuts(run, span);
     let mut steps = Vec::with_capacity(cuts.len());
     for ends in cuts.windows(2) {
         push_step(system, run, [ends[0], ends[1]], &mut steps);
@@ -34,7 +35,7 @@ pub(super) fn divide(system: &System, course: &Course, run: &Run, span: [f64; 2]
 }
 
 /// The progress at the ends of the steps, in order.
-fn cuts(run: &Run, span @ [begin, end]: [f64; 2], moving: bool) -> Vec<f64> {
+fn cuts(run: &Run, span @ [begin, end]: [f64; 2]) -> Vec<f64> {
     let gap = SAME_KNOT * (end - begin);
     let mut knots = Vec::from_iter(run.knots(span).filter(|&knot| begin + gap < knot && knot < end - gap));
     knots.sort_unstable_by(f64::total_cmp);
@@ -51,9 +52,7 @@ fn cuts(run: &Run, span @ [begin, end]: [f64; 2], moving: bool) -> Vec<f64> {
     }
     let (second, last_but_one) = (cuts[1], cuts[cuts.len() - 2]);
     cuts.extend(CUTS_NEAR_A_STOP.map(|share| end - share * (end - last_but_one)));
-    if !moving {
-        cuts.extend(CUTS_NEAR_A_STOP.map(|share| begin + share * (second - begin)));
-    }
+    cuts.extend(CUTS_NEAR_A_STOP.map(|share| begin + share * (second - begin)));
     cuts.sort_by(f64::total_cmp);
     cuts.dedup();
     cuts

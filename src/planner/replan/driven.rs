@@ -1,19 +1,20 @@
-//! A car or a differential drive rejoins its last path by a curve, and searches again only around a collision on it.
+//! Joins a car or a differential drive to its last path. One that moves bends that path to its state, and one at rest
+//! steers onto it.
 
 use ordered_float::OrderedFloat;
-use pollster::block_on;
 
+use super::Last;
+use super::join::Joined;
 use super::line::{Line, chain};
-use super::repair::{FARTHEST_END, MAX_GROWTH, MAX_REPAIRS, bridged, window};
-use crate::fields::FieldCache;
+use super::repair::FARTHEST_END;
 use crate::methods::car;
-use crate::model::{Bounds, System, World};
-use crate::planner::capabilities::Origin;
+use crate::model::{RobotModel, World};
+use crate::motion::{Driver, Rejoining, SmoothPath, entry, starts_moving};
 use crate::planner::dispatch;
-use crate::query::{Proven, Query, ends, optional};
-use crate::verify::Route;
+use crate::query::{Query, ends, optional};
 use crate::verify::steering::gear;
-use crate::{Method, Options, Result};
+use crate::verify::{Nearest, Route};
+use crate::{Options, Result};
 
 /// The distances ahead along the old path at which the robot tries to rejoin it, in turning radii.
 const AHEAD: [f64; 9] = [0.0, 0.1, 0.25, 0.5, 1.0, 1.5, 2.0, 3.0, 5.0];
@@ -22,99 +23,88 @@ const TRIES: usize = 4;
 /// A rejoining curve is dropped if the route through it costs more than this multiple of the remaining path's length,
 /// plus one turning radius. A new search would then clearly be better.
 const CLEAR_GAIN: f64 = 1.2;
-/// How much of the path on either side of a collision is searched again, as a multiple of the turning radius plus the
-/// robot's bounding radius.
-const STRETCH: f64 = 2.0;
-/// A stretch is first searched in a local window if the whole grid has at least this many times the window's cells.
-const LEAST_SAVING: usize = 8;
 
-pub(super) fn adapt(
-    query: &Query,
-    options: &Options,
-    old: &[Vec<f64>],
-    method: Method,
-) -> Result<Option<(Origin, Proven)>> {
+/// None if an end is invalid, the last path no longer ends at the goal, or the start is far from it.
+pub(super) fn joined(query: &Query, options: &Options, last: &Last) -> Result<Option<Joined>> {
     let system = query.system;
-    let radius = system.robots[0].as_car().map_or(0.0, |car| car.turning_radius);
-    if optional(ends::goals(query))?.is_none() || system.robots[0].goal_miss(&old[old.len() - 1]).is_some() {
+    let (robot, old) = (system.robots[0], last.route);
+    let start = system.start();
+    if optional(ends::goals(query))?.is_none() || robot.goal_miss(&old[old.len() - 1]).is_some() {
         return Ok(None);
     }
-    'joins: for (at, mut route) in joins(query, options, old, radius) {
-        // The number of steps at the start of the route that lead onto the old path.
-        let lead = if system.start() == old[0] { 0 } else { route.len() + 1 };
-        route.extend_from_slice(&old[at..]);
-        if lead > 0 {
-            route = chain(system, system.start(), route, &old[old.len() - 1]);
-        }
-        let longest = MAX_GROWTH * Line::new(system, &route).length();
-        for repairs in 0..=MAX_REPAIRS {
-            let line = Line::new(system, &route);
-            let step = match query.prove(&route)? {
-                Ok(_) if line.length() > longest => return Ok(None),
-                Ok(proven) => return Ok(Some((if repairs == 0 { Origin::Reused } else { Origin::Repaired }, proven))),
-                Err(step) if step < lead && repairs == 0 => continue 'joins,
-                Err(step) => step,
-            };
-            let reach = STRETCH * (radius + system.bodies[0].solid.reach);
-            let first = line.marks.partition_point(|&mark| mark < line.marks[step] - reach);
-            let mut last = step + 1;
-            let mut blocked = line.marks[step];
-            while last + 1 < route.len() && line.marks[last] < blocked + reach {
-                blocked = if query.verifier.at(&route[last], system.world.margin)?.is_some() {
-                    line.marks[last]
-                } else {
-                    blocked
-                };
-                last += 1;
+    let is_lead_clear = |route: &[Vec<f64>], steps: usize| {
+        let mut allowances = query.verifier.inside_margin(&start)?;
+        for step in route.windows(2).take(steps) {
+            if query.verifier.step_out(&step[0], &step[1], &mut allowances, &mut { Nearest::IGNORED })?.is_some() {
+                return Ok(false);
             }
-            let Some(mended) = detour(query, options, &line, [line.marks[first], line.marks[last]], reach, method)?
-            else {
-                return Ok(None);
-            };
-            route = mended;
         }
-        break;
+        Ok::<_, crate::Error>(true)
+    };
+    // If no join is clear, the obstacle may be on the path itself, and the first is left to be repaired.
+    let mut blocked = None;
+    if let Some(smooth) = smooth_path(query, last)? {
+        let on_arcs = &system.with_arcs().expect("the robot has wheels");
+        for rejoining in Driver::new(on_arcs, query.deadline.clone()).rejoinings(&smooth) {
+            let Rejoining { mut path, bent, offset } = rejoining?;
+            if robot.goal_miss(path.end()).is_some() {
+                let ends = [&path.end()[..], &system.unwrapped(path.end(), smooth.end())];
+                let (curve, _) = car::connect(robot, &dispatch::car_settings(options), ends, 0);
+                let rest = chain(system, path.end().to_vec(), curve, ends[1]);
+                path = path.followed_by(&SmoothPath::of_arcs(robot, &rest));
+            }
+            let (route, clothoids) = path.as_plan(robot);
+            let steps = bent.checked_sub(1).map_or(0, |piece| clothoids[piece].waypoint);
+            let joined = Joined { route, clothoids, offset };
+            if is_lead_clear(&joined.route, steps)? {
+                return Ok(Some(joined));
+            }
+            blocked.get_or_insert(joined);
+        }
+    }
+    if start == old[0] {
+        return Ok(Some(Joined { route: old.to_vec(), clothoids: Vec::new(), offset: 0.0 }));
+    }
+    let line = Line::new(system, old);
+    let (on, offset) = line.nearest(&start);
+    for (at, mut route) in joins(query, options, &line, [on, offset]) {
+        let steps = route.len() + 1;
+        route.extend_from_slice(&old[at..]);
+        let route = chain(system, start.clone(), route, &old[old.len() - 1]);
+        let joined = Joined { route, clothoids: Vec::new(), offset };
+        if is_lead_clear(&joined.route, steps)? {
+            return Ok(Some(joined));
+        }
+        blocked.get_or_insert(joined);
+    }
+    Ok(blocked)
+}
+
+/// The curve that the last plan's trajectory follows, if the robot is under way on it.
+fn smooth_path(query: &Query, last: &Last) -> Result<Option<SmoothPath>> {
+    let system = query.system;
+    let stated = SmoothPath::of_plan(last.route, last.clothoids);
+    if stated.is_some() || !starts_moving(system) {
+        return Ok(stated);
+    }
+    // That trajectory began at rest, and was smoothed among the obstacles of its own time.
+    let robot = RobotModel { start: last.route[0].clone(), start_rates: Default::default(), ..system.robots[0].clone() };
+    let earlier = last.standing.map_or(system.world, |standing| &standing.world);
+    let empty = World { origin: earlier.origin, ..World::empty(false) };
+    for world in [earlier, &empty] {
+        if let Ok(path) = entry::smoothed(world, &robot, last.route, &query.deadline)? {
+            return Ok(Some(path));
+        }
     }
     Ok(None)
 }
 
-/// The line with a new stretch between two `marks`. A detour usually exists within `reach` of the old stretch, and
-/// building fields for so small a window costs less than repairing those of the whole world.
-fn detour(
-    query: &Query,
-    options: &Options,
-    line: &Line,
-    marks: [f64; 2],
-    reach: f64,
-    method: Method,
-) -> Result<Option<Route>> {
-    let world = query.system.world;
-    let search = |part: &Query, _| block_on(dispatch::run(part, options, &[method])).1;
-    if let Some(whole) = world.bounds.map(|bounds| world.grid(&bounds))
-        && let grid = window(&whole, &line.between(marks[0], marks[1]), reach)
-        && grid.dims.cells() * LEAST_SAVING <= whole.dims.cells()
-    {
-        let near = World { bounds: Some(Bounds::of_grid(&grid)), resolution: Some(grid.cell), ..world.clone() };
-        let system = System::new(&near, [query.system.robots[0]]);
-        let verifier = query.verifier.for_system(&system);
-        let part = Query { cache: &FieldCache::default(), ..query.about(&verifier) };
-        if let Some(route) = bridged(&part, line, marks, search)? {
-            return Ok(Some(route));
-        }
-    }
-    bridged(query, line, marks, search)
-}
-
-/// Curves from the start onto the path `old`, cheapest first. Each is the index of the waypoint that it joins, and its
-/// own intermediate waypoints.
-fn joins(query: &Query, options: &Options, old: &[Vec<f64>], radius: f64) -> Vec<(usize, Route)> {
+/// Curves from the start, which lies `off` beside the mark `on`, onto the `line`, cheapest first. Each is the index of the
+/// waypoint that it joins, and its own intermediate waypoints.
+fn joins(query: &Query, options: &Options, line: &Line, [on, off]: [f64; 2]) -> Vec<(usize, Route)> {
     let system = query.system;
-    let start = system.start();
-    if start == old[0] {
-        return vec![(0, Vec::new())];
-    }
-    let line = Line::new(system, old);
-    let (on, off) = line.nearest(&start);
+    let (start, old) = (system.start(), line.waypoints);
+    let radius = system.robots[0].as_car().map_or(0.0, |car| car.turning_radius);
     if off > FARTHEST_END * line.length() + radius {
         return Vec::new();
     }

@@ -1,6 +1,7 @@
 //! A route parameterised by arc length, in metres that the robot's body moves. A mark is a distance along the route.
 
 use crate::Result;
+use crate::geometry::Vec2;
 use crate::model::System;
 use crate::verify::{Nearest, Route, Verifier};
 
@@ -62,6 +63,17 @@ impl<'a> Line<'a> {
         places.min_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or_else(|| (0.0, self.distance(&self.waypoints[0], q)))
     }
 
+    /// Like [`nearest`](Self::nearest), for a mobile body's x and y alone.
+    pub fn nearest_in_the_plane(&self, [x, y]: [f64; 2]) -> (f64, f64) {
+        let on_step = |(step, marks): (&[Vec<f64>], &[f64])| {
+            let [from, to] = [&step[0], &step[1]].map(|q| Vec2::new(q[0] - x, q[1] - y));
+            let share = (from.dot(&(from - to)) / (to - from).norm_squared().max(f64::MIN_POSITIVE)).clamp(0.0, 1.0);
+            (marks[0] + share * (marks[1] - marks[0]), from.lerp(&to, share).norm())
+        };
+        let places = self.waypoints.windows(2).zip(self.marks.windows(2)).map(on_step);
+        places.min_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or((0.0, f64::INFINITY))
+    }
+
     /// The mark of a place in `step` that is within `margin` of an obstacle, if there is one.
     pub fn contact(&self, verifier: &Verifier, step: usize, margin: f64) -> Result<Option<f64>> {
         let found =
@@ -71,8 +83,9 @@ impl<'a> Line<'a> {
 
     /// The part between two marks, with both ends.
     pub fn between(&self, from: f64, to: f64) -> Route {
-        let inner = self.waypoints.iter().zip(&self.marks).filter(|&(_, &mark)| from < mark && mark < to);
-        std::iter::once(self.at(from)).chain(inner.map(|(q, _)| q.clone())).chain([self.at(to)]).collect()
+        let first = self.marks.partition_point(|&mark| mark <= from);
+        let inner = &self.waypoints[first..self.marks.partition_point(|&mark| mark < to).max(first)];
+        [&[self.at(from)], inner, &[self.at(to)]].concat()
     }
 }
 

@@ -1,46 +1,64 @@
-//! Answers a query from an earlier plan: the old path is joined to the new start and goal, and searched again only
-//! where it is now blocked.
+//! Answers a query from an earlier plan.
 //!
-//! Nothing about the earlier plan is trusted. Like any planner's, the result is a path only once it is proven.
+//! There is one rule for a lone robot of any kind. The old path is joined to the new start and goal, and searched again
+//! where it is now blocked or crowded. If a new search might do clearly better, one runs, and both paths are judged by the
+//! same cost. The kept path gives way only for a clear gain.
+//!
+//! Nothing about the earlier plan is trusted. Like any planner's, the result is a path only once it is proven. It depends
+//! on the scene and on that plan, and not on what else the planner has done.
 
 mod arm;
+mod changes;
+mod cost;
 mod crowding;
 mod driven;
+mod join;
 mod line;
 mod repair;
 
+use self::changes::Changes;
+pub(super) use self::cost::Judge;
+use self::join::Joined;
+use self::line::Line;
+use self::repair::{MAX_GROWTH, MAX_REPAIRS};
+use super::capabilities::Origin;
+use super::choice::among_still_obstacles;
 use crate::fields::RobotKey;
-use crate::geometry::shortcut::thinned;
 use crate::methods::prioritized::replan_agents;
-use crate::model::{RobotModel, Track};
-use crate::planner::capabilities::Origin;
-use crate::query::{Phase, Proven, Query, Stop, ends, optional, why_invalid};
-use crate::verify::{Nearest, Record, Route, Timeline, Verifier};
+use crate::model::{Clothoid, RobotModel, Standing, Track};
+use crate::query::{Proven, Query, Stop, ends, optional};
+use crate::verify::{Record, Timeline, Verifier};
 use crate::{Method, Options, Plan, Result};
-pub(super) use crowding::is_left_to_the_wave;
-use line::Line;
-use repair::{FARTHEST_END, MAX_GROWTH, MAX_REPAIRS};
 
-/// Tries to reuse or repair the plan `last`. Returns the path and how it was obtained, or None if a new search is
-/// needed. `method` is the planner that would do that search.
-pub(super) fn attempt(
-    query: &Query,
-    options: &Options,
-    last: &Plan,
-    method: Method,
-) -> Result<Option<(Origin, Proven)>> {
+/// What is left of an earlier plan, proven for the present query.
+pub(super) struct Kept {
+    pub origin: Origin,
+    pub path: Proven,
+    /// About how many metres a new search could save at most. It is infinite if that is not known.
+    pub excess: f64,
+}
+
+/// A lone robot's earlier path, in the model's coordinates.
+pub(super) struct Last<'a> {
+    pub route: &'a [Vec<f64>],
+    pub clothoids: &'a [Clothoid],
+    pub clearance: Option<f64>,
+    pub standing: Option<&'a Standing>,
+}
+
+/// Tries to reuse or repair the plan `last`. None if a new search is needed. `method` is the planner that would do that
+/// search.
+pub(super) fn attempt(query: &Query, options: &Options, last: &Plan, method: Method) -> Result<Option<Kept>> {
     let system = query.system;
-    let world = query.system.world;
-    if world.grid_agents {
+    let settled = |origin: Origin, path: Proven| Kept { origin, path, excess: 0.0 };
+    if system.world.grid_agents {
         let found = ends::goals(query).and_then(|goals| replan_agents(query, &goals[0], &last.paths));
-        return Ok(
-            optional(found)?.map(|(proven, is_kept)| (if is_kept { Origin::Reused } else { Origin::Repaired }, proven))
-        );
+        let origin = |is_kept: bool| if is_kept { Origin::Reused } else { Origin::Repaired };
+        return Ok(optional(found)?.map(|(proven, is_kept)| settled(origin(is_kept), proven)));
     }
-    // No path is reused in three cases. Without smoothing, the user wants the search's own path, such as the shortest
-    // on the grid. A plan with objects has grasp events, which only its own planner can produce. A map's costs may have
-    // changed anywhere, and only a new search accounts for them.
-    if !query.smooth || world.cost_weight_for(true) > 0.0 || system.objects().next().is_some() {
+    // No path is reused in two cases. Without smoothing, the user wants the search's own path, such as the shortest on
+    // the grid. A plan with objects has grasp events, which only its own planner can produce.
+    if !query.smooth || system.objects().next().is_some() {
         return Ok(None);
     }
     let Ok(Timeline { mut tracks, .. }) = Timeline::of_paths(system, &last.paths) else { return Ok(None) };
@@ -51,76 +69,74 @@ pub(super) fn attempt(
     if !system.robots.iter().zip(&tracks).all(is_legal) {
         return Ok(None);
     }
-    let is_edited = query.cache.earlier_world.as_ref().is_some_and(|earlier| !earlier.is_same(world));
-    let found = match system.may_reshape_path() && !matches!(method, Method::Damper | Method::Learning) {
-        // An arm's path is proven only once in a query, and an edit has cleared the cache of proven steps.
-        true if system.are_spatial_arms() && is_edited => adapt(query, options, &tracks[0].waypoints, method),
-        true => {
-            let names = (0..system.bodies.len()).map(|body| system.body_name(body)).collect();
-            let record = query.cache.proofs.get((RobotKey::of(system), names), || Ok(Record::default()))?;
-            let verifier = &Verifier::with_record(system, query.deadline.clone(), &record);
-            let adapt = if system.has_car() { driven::adapt } else { adapt };
-            adapt(&query.about(verifier), options, &tracks[0].waypoints, method)
+    let whole = |tracks: Vec<Track>| -> Result<Option<Kept>> {
+        Ok(query.prove_tracks(tracks)?.ok().map(|proven| settled(Origin::Reused, proven)))
+    };
+    let is_free = matches!(system.robots[..], [robot] if !robot.has_path_constraints()) && system.world.tasks.is_empty();
+    let found = if !is_free || matches!(method, Method::Damper | Method::Learning) {
+        whole(tracks)
+    } else {
+        let standing = last.diagnostics.standing.as_ref().filter(|standing| standing.world.origin == system.world.origin);
+        let (route, clothoids) = (&tracks[0].waypoints, &last.paths[0].clothoids);
+        match keep(query, options, &Last { route, clothoids, clearance: last.clearance, standing }, method) {
+            // A path that waits for moving obstacles holds only with its own times.
+            Ok(None) if !system.world.movers.is_empty() => whole(tracks),
+            kept => kept,
         }
-        false => query.prove_tracks(tracks).map(|proof| proof.ok().map(|proven| (Origin::Reused, proven))),
     };
     // If time ran out, the search that follows reports the time-out.
     Ok(optional(found.map_err(Stop::from))?.flatten())
 }
 
-fn adapt(query: &Query, options: &Options, old: &[Vec<f64>], method: Method) -> Result<Option<(Origin, Proven)>> {
-    let Some(mut route) = joined(query, old)? else { return Ok(None) };
-    if query.system.are_spatial_arms() {
-        return arm::adapt(query, options, &route, method);
-    }
-    let longest = MAX_GROWTH * Line::new(query.system, &route).length();
-    let kept = crowding::kept_distance(query);
-    for repairs in crowding::give_way(query, options, &mut route, method)?..=MAX_REPAIRS {
-        // Skipping waypoints removes old detours, so that they do not accumulate over many edits.
-        let is_clear = |from: &Vec<f64>, to: &Vec<f64>| {
-            Ok(query.system.unwrapped(from, to) == *to
-                && query.verifier.step(from, to, kept, &mut { Nearest::IGNORED })?.is_none())
-        };
-        route = query.timed(Phase::Smooth, || thinned(&route, is_clear))?;
-        let line = Line::new(query.system, &route);
-        if line.length() > longest {
-            break;
-        }
+/// What can be kept of a lone robot's `last` path.
+pub(super) fn keep(query: &Query, options: &Options, last: &Last, method: Method) -> Result<Option<Kept>> {
+    let system = query.system;
+    let names = (0..system.bodies.len()).map(|body| system.body_name(body)).collect();
+    let record = query.cache.proofs.get((RobotKey::of(system), names), || Ok(Record::default()))?;
+    let verifier = &Verifier::with_record(system, query.deadline.clone(), &record);
+    let query = &query.about(verifier);
+    let method = if method == Method::Prioritized { among_still_obstacles(system, query.kernels)[0] } else { method };
+
+    let joined = if system.has_car() { driven::joined(query, options, last)? } else { join::joined(query, last.route)? };
+    let Some(Joined { mut route, clothoids, offset }) = joined else { return Ok(None) };
+    let judge = &Judge::new(system, options);
+    let changes = last.standing.map(|standing| Changes::between(&standing.world, system.world));
+    let joined_length = Line::new(system, &route).length();
+    let mut repairs = match &changes {
+        Some(changes) => crowding::give_way(query, options, judge, changes, &mut route, method)?,
+        None => 0,
+    };
+    let mut path = loop {
         let step = match query.prove(&route)? {
-            Ok(proven) if repairs == 0 => return Ok(Some((Origin::Reused, proven))),
-            Ok(proven) => {
-                query.note(format!("`{method}` searched {repairs} of the last path's stretches again"));
-                return Ok(Some((Origin::Repaired, proven)));
-            }
-            Err(_) if repairs == MAX_REPAIRS => break,
+            Ok(proven) => break proven,
+            Err(_) if repairs >= MAX_REPAIRS => return Ok(None),
             Err(step) => step,
         };
-        let Some(mended) = repair::around(query, options, &line, step, method)? else { break };
+        let line = Line::new(system, &route);
+        let mark = line.contact(verifier, step, system.world.margin)?.unwrap_or(line.marks[step]);
+        let Some(mended) = repair::searched_again(query, options, &line, mark, method)? else { return Ok(None) };
         route = mended;
-    }
-    Ok(None)
-}
-
-/// The route from the start to the nearest point of `old`, along `old`, and from there to the goal. None if the start
-/// or the goal is invalid or far from `old`.
-fn joined(query: &Query, old: &[Vec<f64>]) -> Result<Option<Route>> {
-    let system = query.system;
-    let start = query.system.start();
-    let Some(goals) = optional(ends::goals(query))? else { return Ok(None) };
-    let robot = system.robots[0];
-    let line = Line::new(system, old);
-    let mut goal = old[old.len() - 1].clone();
-    robot.snap_to_goal(&mut goal);
-    let is_valid = goals.contains(&goal)
-        || robot.goal_miss(&goal).is_none() && why_invalid(query.verifier, &goal, system.world.margin)?.is_none();
-    if !is_valid {
-        let nearest = goals.into_iter().map(|goal| (line.nearest(&goal).1, goal)).min_by(|a, b| a.0.total_cmp(&b.0));
-        let Some((_, nearest)) = nearest else { return Ok(None) };
-        goal = nearest;
-    }
-    let [(on, start_off), (off, goal_off)] = [&start, &goal].map(|end| line.nearest(end));
-    if start_off.max(goal_off) > FARTHEST_END * line.length() || on > off {
+        repairs += 1;
+    };
+    let line = Line::new(system, &route);
+    if line.length() > MAX_GROWTH * joined_length + judge.least_gain() {
         return Ok(None);
     }
-    Ok(Some(line::chain(system, start, line.between(on, off), &goal)))
+    let gain = match (&changes, last.standing) {
+        (Some(changes), Some(standing)) => standing.excess + changes.possible_gain(query, &line, &path, last.clearance)?,
+        _ => f64::INFINITY,
+    };
+    if !system.world.movers.is_empty() {
+        let Ok(timed) = query.prove_tracks(Timeline::of_route(system, &route).tracks)? else { return Ok(None) };
+        path = timed;
+    }
+
+    let added = if repairs > 0 { (line.length() - joined_length).max(0.0) } else { 0.0 };
+    // An end that is no farther off than noise would put it changes nothing about which way is best.
+    let moved = if offset > judge.least_gain() { 2.0 * offset } else { 0.0 };
+    if repairs > 0 {
+        query.note(format!("`{method}` searched {repairs} of the last path's stretches again"));
+        return Ok(Some(Kept { origin: Origin::Repaired, path, excess: gain + added + moved }));
+    }
+    Ok(Some(Kept { origin: Origin::Reused, path: path.with_clothoids(clothoids), excess: gain + moved }))
 }

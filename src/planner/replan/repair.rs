@@ -3,11 +3,12 @@
 
 use pollster::block_on;
 
+use super::arm;
 use super::line::{Line, chain};
 use crate::fields::FieldCache;
 use crate::geometry::{Dims, Grid, Transform, Vec3};
 use crate::methods::wavefront;
-use crate::model::{Goal, RobotModel, System};
+use crate::model::{Bounds, Goal, RobotKind, RobotModel, System, World};
 use crate::planner::dispatch;
 use crate::query::{Outcome, Query, optional};
 use crate::verify::Route;
@@ -25,20 +26,12 @@ pub(super) const MAX_GROWTH: f64 = 1.5;
 const REACHES: [f64; 2] = [32.0, 128.0];
 /// For other planners, the fraction of the route on either side of the collision that is searched again.
 const STRETCH: f64 = 0.2;
+/// For a body that turns in the plane, the stretch reaches this many times its radius and its turning radius to either side.
+const PLANAR_STRETCH: f64 = 2.0;
+/// Such a stretch is first searched in a local window if the whole grid has at least this many times the window's cells.
+const LEAST_SAVING: usize = 8;
 /// The fraction of the time that repairing one stretch may take. The rest is reserved for a new search.
 const TIME_SHARE: f64 = 0.1;
-
-/// Returns the route with a detour around the collision in its `step`, or None if no detour is found nearby.
-pub(super) fn around(
-    query: &Query,
-    options: &Options,
-    line: &Line,
-    step: usize,
-    method: Method,
-) -> Result<Option<Route>> {
-    let broken = line.contact(query.verifier, step, query.system.world.margin)?.unwrap_or(line.marks[step]);
-    searched_again(query, options, line, broken, method)
-}
 
 /// How far the stretch of a wavefront repair extends from a collision, in metres: `cells` plus the robot's radius,
 /// margin and clearance.
@@ -51,7 +44,12 @@ fn wave_reach(query: &Query, cells: f64) -> f64 {
 
 /// How far the stretch extends from a collision in the first attempt, in metres.
 pub(super) fn first_reach(query: &Query) -> f64 {
-    wave_reach(query, REACHES[0])
+    let robot = query.system.robots[0];
+    if robot.ball_radius().is_some() {
+        return wave_reach(query, REACHES[0]);
+    }
+    let radius = query.system.bodies[0].solid.nodes[0].radius + query.system.world.clearance_for(robot, true);
+    PLANAR_STRETCH * (radius + robot.as_car().map_or(0.0, |car| car.turning_radius))
 }
 
 /// The route with a new stretch around the mark `broken`, unless none is found nearby.
@@ -64,6 +62,11 @@ pub(super) fn searched_again(
 ) -> Result<Option<Route>> {
     let world = query.system.world;
     match (method, world.bounds) {
+        _ if query.system.are_spatial_arms() => arm::searched_on(query, options, line, method),
+        (Method::Car | Method::Subdivision, Some(bounds)) if query.system.robots[0].kind != RobotKind::Arm => {
+            let reach = first_reach(query);
+            in_the_plane(query, options, line, (bounds, reach), marks_past(query, line, broken, reach)?, method)
+        }
         (Method::Wavefront, Some(bounds)) => {
             let whole = world.grid(&bounds);
             for reach in REACHES.map(|cells| wave_reach(query, cells)) {
@@ -84,7 +87,7 @@ pub(super) fn searched_again(
             }
             Ok(None)
         }
-        (Method::Subdivision | Method::BestFirst | Method::Brownian | Method::RrtConnect, _) => {
+        (Method::BestFirst | Method::Brownian | Method::RrtConnect, _) => {
             let marks = free_marks(query, line, broken, STRETCH * line.length())?;
             if marks[0] <= 0.0 && marks[1] >= line.length() {
                 return Ok(None);
@@ -93,6 +96,54 @@ pub(super) fn searched_again(
         }
         _ => Ok(None),
     }
+}
+
+/// The line with a new stretch between two `marks`. A detour usually exists within `reach` of the old stretch, and
+/// building fields for so small a window costs less than repairing those of the whole world.
+fn in_the_plane(
+    query: &Query,
+    options: &Options,
+    line: &Line,
+    (bounds, reach): (Bounds, f64),
+    marks: [f64; 2],
+    method: Method,
+) -> Result<Option<Route>> {
+    let world = query.system.world;
+    let search = |part: &Query, _| block_on(dispatch::run(part, options, &[method])).1;
+    let whole = world.grid(&bounds);
+    let grid = window(&whole, &line.between(marks[0], marks[1]), reach);
+    if grid.dims.cells() * LEAST_SAVING <= whole.dims.cells() {
+        let near = World { bounds: Some(Bounds::of_grid(&grid)), resolution: Some(grid.cell), ..world.clone() };
+        let system = System::new(&near, [query.system.robots[0]]);
+        let verifier = query.verifier.for_system(&system);
+        let part = Query { cache: &FieldCache::default(), ..query.about(&verifier) };
+        if let Some(route) = bridged(&part, line, marks, search)? {
+            return Ok(Some(route));
+        }
+    }
+    bridged(query, line, marks, search)
+}
+
+/// Marks that are `reach` before `broken`, and `reach` after the last place from there on that is as near to an obstacle.
+/// For a car they are those of waypoints, since its poses between them are off its arcs.
+fn marks_past(query: &Query, line: &Line, broken: f64, reach: f64) -> Result<[f64; 2]> {
+    /// The line is tested at this many places in each `reach`.
+    const SAMPLES: f64 = 16.0;
+    let margin = query.system.world.margin;
+    let distance = query.verifier.clearance(&line.at(broken), margin + reach)?.max(margin);
+    let (mut mark, mut end) = (broken, broken + reach);
+    while mark < end.min(line.length()) {
+        mark += reach / SAMPLES;
+        if query.verifier.at(&line.at(mark), distance)?.is_some() {
+            end = mark + reach;
+        }
+    }
+    let (begin, end) = ((broken - reach).max(0.0), end.min(line.length()));
+    if !query.system.has_car() {
+        return Ok([begin, end]);
+    }
+    let first = line.marks.partition_point(|&mark| mark <= begin) - 1;
+    Ok([line.marks[first], line.marks[line.marks.partition_point(|&mark| mark < end)]])
 }
 
 /// Marks at least `reach` before and after `broken` at which the robot is collision-free, or else the line's ends.
@@ -113,7 +164,7 @@ fn free_marks(query: &Query, line: &Line, broken: f64, reach: f64) -> Result<[f6
 }
 
 /// The cells of `whole` within `reach` of the box around `places`.
-pub(super) fn window(whole: &Grid, places: &[Vec<f64>], reach: f64) -> Grid {
+fn window(whole: &Grid, places: &[Vec<f64>], reach: f64) -> Grid {
     let mut low = Vec3::repeat(f64::MAX);
     let mut high = Vec3::repeat(f64::MIN);
     for q in places {
@@ -130,7 +181,7 @@ pub(super) fn window(whole: &Grid, places: &[Vec<f64>], reach: f64) -> Grid {
 }
 
 /// The line, with what `search` finds in place of the stretch between two marks.
-pub(super) fn bridged(
+fn bridged(
     query: &Query,
     line: &Line,
     [from, to]: [f64; 2],
@@ -139,6 +190,7 @@ pub(super) fn bridged(
     let goal = line.at(to);
     let robot = RobotModel {
         start: line.at(from),
+        start_rates: Default::default(),
         goal: Goal::at(&goal),
         goal_tolerance: Default::default(),
         ..query.system.robots[0].clone()

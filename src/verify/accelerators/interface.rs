@@ -3,6 +3,7 @@
 use super::discs::Discs;
 use super::record::Record;
 use super::screen::Screen;
+use super::splines;
 use super::stretches::{self, ReferenceProof};
 use crate::Result;
 use crate::base::budget::Deadline;
@@ -70,6 +71,12 @@ impl<'a> Accelerators<'a> {
             [track] if self.are_on && system.has_car() => stretches::clear_spans(reference, system, track, nearest),
             _ => Ok(Vec::new()),
         }
+    }
+
+    /// Whether the cubic spline with these control points, and the chords of its pieces, certainly keep the margin. Its
+    /// start must be free.
+    pub fn is_spline_clear(self, reference: &dyn ReferenceProof, system: &System, controls: &[f64]) -> Result<bool> {
+        Ok(self.are_on && splines::is_clear(reference, system, controls)?)
     }
 
     /// A quick test of whole steps, given the [`clear_spans`](Self::clear_spans).

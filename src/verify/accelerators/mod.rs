@@ -8,6 +8,7 @@
 //! | `screen.rs`, with `lanes.rs` | pairs of a step in space, seven intervals at a time in vector instructions |
 //! | `discs.rs` | a step of a crowd of discs on a map, in closed form |
 //! | `stretches.rs` | many short steps of a lone car, as one longer step |
+//! | `splines.rs` | many pieces of a trajectory's spline, as one straight step |
 //! | `record.rs` | a step that the reference proof has seen before, with the very same numbers |
 
 mod discs;
@@ -15,6 +16,7 @@ mod interface;
 mod lanes;
 mod record;
 mod screen;
+mod splines;
 mod stretches;
 #[cfg(test)]
 mod tests;
