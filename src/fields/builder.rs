@@ -181,7 +181,7 @@ impl Fields<'_> {
         let Self { kernels, world: World { map, .. }, deadline, .. } = self;
         let solids = Vec::from_iter(obstacles.iter().map(|obstacle| obstacle.solid.clone()));
         if let Some(old) = &old
-            && old.map.as_ref().map(Arc::as_ptr) == map.as_ref().map(Arc::as_ptr)
+            && old.map.as_ref().map_or(map.is_none(), |old| map.as_ref().is_some_and(|map| map.shares_cells_with(old)))
             && old.solids.iter().map(Arc::as_ptr).eq(solids.iter().map(Arc::as_ptr))
         {
             return Ok(old.clone());

@@ -1,11 +1,13 @@
 //! A line of the replanning stream, as `docs/replanning.md` describes it.
 
+use std::path::PathBuf;
+
 use serde::de::DeserializeOwned;
 use serde_json::{Map, Value};
 
 use super::{json, scene_file};
 use crate::base::words;
-use crate::{Error, Result, Scene};
+use crate::{Error, OccupancyGrid, Result, Scene};
 
 type SetEnd = fn(&mut Scene, &str, &[f64]) -> Result<()>;
 
@@ -51,10 +53,14 @@ impl Request {
 
     /// A copy of `scene` with all of the line's edits.
     pub fn applied_to(&self, scene: &Scene) -> Result<Scene> {
-        let edits = ["add", "remove", "block", "free", "costs", "fresh", "batch"];
+        let edits = ["map", "add", "remove", "block", "free", "costs", "fresh", "batch"];
         self.only(&[&["id", "robot"][..], &ENDS.map(|(key, _)| key), &edits].concat())?;
         let mut scene = scene.clone();
         self.move_ends(&mut scene)?;
+        if let Some(path) = self.get::<PathBuf>("map", "the name of a map's file")? {
+            let map = OccupancyGrid::load_with_sources(&path, &scene.map_load_options())?.0;
+            scene.set_map(map).map_err(|error| error.in_file(&path))?;
+        }
         for name in self.get::<Vec<String>>("remove", "a list of names")?.unwrap_or_default() {
             scene.remove_obstacle(&name)?;
         }

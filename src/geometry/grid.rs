@@ -76,10 +76,11 @@ pub(crate) struct Map {
     /// The cells that are known to be occupied, if others are blocked only because they are unknown.
     pub occupied: Option<Bitmap>,
     /// What it costs to cross each cell, in per cent, if any has a cost.
-    pub costs: Option<Arc<[u8]>>,
+    pub costs: Option<Arc<Vec<u8>>>,
     /// Whether it is a ROS map or an image, on which mobile robots keep a clearance by default.
     pub is_floor_plan: bool,
-    coarser: OnceLock<Vec<Bitmap>>,
+    /// The pyramid above `blocked`. Maps that differ only in their costs share it.
+    coarser: Arc<OnceLock<Vec<Bitmap>>>,
 }
 
 impl Map {
@@ -91,13 +92,46 @@ impl Map {
             occupied: None,
             costs: None,
             is_floor_plan: false,
-            coarser: OnceLock::new(),
+            coarser: Arc::default(),
         }
     }
 
     /// A copy of this map with other `blocked` cells. `occupied` is the subset that is known to be occupied.
     pub fn with_cells(&self, blocked: Bitmap, occupied: Option<Bitmap>) -> Self {
-        Self { blocked, occupied, costs: self.costs.clone(), coarser: OnceLock::new(), ..*self }
+        Self { blocked, occupied, costs: self.costs.clone(), coarser: Arc::default(), ..*self }
+    }
+
+    /// A copy of this map with other `costs`.
+    pub fn with_costs(&self, costs: Option<Arc<Vec<u8>>>) -> Self {
+        Self {
+            blocked: self.blocked.clone(),
+            occupied: self.occupied.clone(),
+            costs,
+            coarser: self.coarser.clone(),
+            ..*self
+        }
+    }
+
+    /// This map as the successor of `old`: `old` itself if they are equal, and otherwise sharing its unchanged parts, so
+    /// that caches can recognise those by their addresses.
+    pub fn succeeding(mut self, old: &Arc<Self>) -> Arc<Self> {
+        let has_same_costs = self.costs == old.costs;
+        if has_same_costs {
+            self.costs.clone_from(&old.costs);
+        }
+        if self.grid == old.grid && self.blocked == old.blocked {
+            let has_same_flags = (self.y_down, self.is_floor_plan) == (old.y_down, old.is_floor_plan);
+            if has_same_costs && has_same_flags && self.occupied == old.occupied {
+                return old.clone();
+            }
+            self.coarser = old.coarser.clone();
+        }
+        Arc::new(self)
+    }
+
+    /// Whether this map is known to block the same places as `other`, because one was made from the other.
+    pub fn shares_cells_with(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.coarser, &other.coarser)
     }
 
     /// The same map with its unknown cells free, if it has any.

@@ -1,5 +1,7 @@
 //! Fills the bitmap of a map from rows of cells.
 
+use std::sync::Arc;
+
 use crate::geometry::{Bitmap, Dims};
 use crate::{Error, Result};
 
@@ -60,4 +62,11 @@ pub(crate) fn per_cent(name: &str, cost: f64) -> Result<u8> {
         true => Ok((100.0 * cost).round() as u8),
         false => Err(Error::input(format!("`{name}` must lie between 0 and 1, not at {cost}"))),
     }
+}
+
+/// The `costs` as a map stores them: None if no cell has one.
+pub(crate) fn unless_all_zero(costs: Vec<u8>) -> Option<Arc<Vec<u8>>> {
+    /// A block has no early exit, so that its test is vectorised.
+    const BLOCK: usize = 1024;
+    costs.chunks(BLOCK).any(|block| block.iter().fold(0, |any, cost| any | cost) > 0).then(|| costs.into())
 }

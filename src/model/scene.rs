@@ -134,11 +134,13 @@ impl Scene {
     pub fn set_map_costs(&mut self, points: impl IntoIterator<Item = impl AsRef<[f64]>>, cost: f64) -> Result<()> {
         let (map, cells) = self.map_cells(points)?;
         let cost = super::cells::per_cent("cost", cost)?;
+        let old_cost = |cell: Cell| map.costs.as_ref().map_or(0, |costs| costs[map.grid.dims.index(cell)]);
+        if cells.iter().all(|&cell| old_cost(cell) == cost) {
+            return Ok(());
+        }
         let mut costs = map.costs.as_ref().map_or_else(|| vec![0; map.grid.dims.cells()], |costs| costs.to_vec());
         cells.into_iter().for_each(|cell| costs[map.grid.dims.index(cell)] = cost);
-        let mut new = map.with_cells(map.blocked.clone(), map.occupied.clone());
-        new.costs = costs.iter().any(|&cost| cost > 0).then(|| costs.into());
-        self.world.map = Some(Arc::new(new));
+        self.world.map = Some(Arc::new(map.with_costs(super::cells::unless_all_zero(costs))));
         Ok(())
     }
 

@@ -55,11 +55,13 @@ impl World {
     pub fn set_unknown_space(&mut self, owner: &str, spaces: &[UnknownSpace], robots: &[RobotModel]) {
         let name = format!("{NAME_PREFIX}{owner}>");
         self.obstacles.retain(|obstacle| obstacle.name != name);
+        self.unknown_spaces.retain(|(name, _)| name != owner);
         let is_mobile = |robot: &RobotModel| robot.kind != RobotKind::Arm && robot.object.is_none();
         let has_only_arms = !robots.is_empty() && !robots.iter().any(is_mobile);
         if spaces.is_empty() || self.unknown_is_free.unwrap_or(has_only_arms) {
             return;
         }
+        self.unknown_spaces.push((owner.to_owned(), spaces.to_vec()));
         let region = padded_workspace(&System::new(self, robots));
         let forms = Vec::from_iter(spaces.iter().flat_map(|space| space.clipped(&region, &self.origin)));
         if forms.is_empty() {

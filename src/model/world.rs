@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::unknown_space::UnknownSpace;
 use super::{RobotKind, RobotModel, SpeedMask, TaskGoal, Track};
 use crate::geometry::{Dims, Grid, Map, Solid, Transform, Vec3, apply};
 
@@ -78,8 +79,12 @@ pub(crate) struct World {
     pub movers: Vec<Mover>,
     /// The tasks that must be achieved before the robots head for their goals. Tasks refer to robots by index.
     pub tasks: Vec<TaskGoal>,
-    /// The cell size that the user asked for.
+    /// The cell size that the user asked for, unless that is the map's own.
     pub resolution: Option<f64>,
+    /// The cell size that the user asked for. It also sizes the cells of maps whose files state none.
+    pub stated_resolution: Option<f64>,
+    /// The whole unknown space of each obstacle that has one. `obstacles` holds only the part near the bounds.
+    pub unknown_spaces: Vec<(String, Vec<UnknownSpace>)>,
     /// The least distance between a robot and an obstacle or another robot.
     pub margin: f64,
     /// The distance to keep beyond the margin wherever there is room, in metres, if the user set one.

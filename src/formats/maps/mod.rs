@@ -9,7 +9,7 @@ mod voxels;
 use std::path::{Path, PathBuf};
 
 use super::{LoadOptions, files};
-use crate::{Error, OccupancyGrid, Result};
+use crate::{Error, OccupancyGrid, Result, Scene};
 use occupancy::Rule;
 
 /// The formats, for messages.
@@ -51,6 +51,15 @@ impl OccupancyGrid {
         options.check()?;
         let mut sources = vec![path.to_owned()];
         Ok((format.read(path, options, &mut sources)?, sources))
+    }
+}
+
+impl Scene {
+    /// The options with which [`OccupancyGrid::load_with_sources`] reads a file for [`set_map`](Self::set_map) as the
+    /// scene's own map was read: the scene's frame, and the `resolution` that it was given.
+    pub fn map_load_options(&self) -> LoadOptions {
+        let frame = self.world.frame.clone();
+        LoadOptions { resolution: self.world.stated_resolution, frame, ..LoadOptions::default() }
     }
 }
 

@@ -60,7 +60,7 @@ pub(super) fn read(path: &Path, rule: &Rule) -> Result<OccupancyGrid> {
         };
         let pixels = image.to_rgba8();
         let costs = Vec::from_iter(pixels.as_chunks().0.chunks(dims.size[0]).rev().flatten().map(cost));
-        map.costs = Some(costs).filter(|costs| costs.iter().any(|&cost| cost > 0));
+        map.costs = crate::model::cells::unless_all_zero(costs);
     }
     Ok(map)
 }

@@ -256,6 +256,7 @@ impl SceneBuilder {
         let own_cell = world.map.as_ref().map(|map| map.grid.cell);
         Ok(World {
             resolution: self.resolution.filter(|&cell| Some(cell) != own_cell),
+            stated_resolution: self.resolution,
             margin: self.margin.unwrap_or(0.0),
             clearance: self.clearance,
             cost_weight: self.cost_weight,

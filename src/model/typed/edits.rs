@@ -1,10 +1,13 @@
 //! Typed changes to a scene between queries.
 
+use std::sync::Arc;
+
+use super::grid::OccupancyGrid;
 use super::obstacle::{Built, Obstacle};
 use super::refusal::{Locate, Site};
 use super::robot_model::goal_among;
 use super::target::Target;
-use crate::model::{Scene, numbers};
+use crate::model::{Bounds, Scene, numbers};
 use crate::{Error, Result};
 
 impl Scene {
@@ -29,8 +32,7 @@ impl Scene {
         if let Some(frame) = &obstacle.frame {
             self.admit_frame(&format!("the obstacle `{name}`"), frame)?;
         }
-        warnings.retain(|warning| !self.warnings.contains(warning));
-        self.warnings.extend(warnings);
+        self.add_new_warnings(warnings);
 
         let world = &mut self.world;
         world.movers.retain(|mover| mover.robot.name != name);
@@ -45,6 +47,50 @@ impl Scene {
         }
         world.set_unknown_space(name, obstacle.unknown_space(), &self.robots);
         Ok(())
+    }
+
+    /// Replaces the whole map, with its costs, or the bounds of a scene that has no map. The map may have any size,
+    /// resolution and origin, and is treated as [`SceneBuilder::map`](crate::SceneBuilder::map) treats it. Robots,
+    /// obstacles and the speed mask stay where they are.
+    ///
+    /// A planner finds the cells that have changed since its last query, and repairs its fields around them.
+    ///
+    /// # Errors
+    /// If the map is not valid, is in another frame, is in the plane while the scene is in space or the reverse, or does
+    /// not suit the scene's grid agents. The scene is then unchanged.
+    pub fn set_map(&mut self, mut grid: OccupancyGrid) -> Result<()> {
+        if grid.is_spatial() != self.world.spatial {
+            let [map, scene] = [grid.is_spatial(), self.world.spatial].map(|is| if is { "space" } else { "the plane" });
+            return Err(Error::input(format!("the map is in {map}, and the scene in {scene}")));
+        } else if self.world.grid_agents {
+            grid.ensure_suits_agents()?;
+        }
+        let frame = grid.frame.take();
+        frame.iter().try_for_each(|frame| self.ensure_frame("the map", frame))?;
+        let warnings = std::mem::take(&mut grid.warnings);
+        let grid = if self.world.unknown_is_free == Some(true) { grid.with_unknown_free() } else { grid };
+        let map = grid.into_map(&self.world.origin)?;
+
+        self.add_new_warnings(warnings);
+        let world = &mut self.world;
+        world.frame = world.frame.take().or(frame);
+        world.resolution = world.resolution.or(world.stated_resolution).filter(|&cell| cell != map.grid.cell);
+        let bounds = Some(Bounds::of_grid(&map.grid));
+        world.map = Some(match &world.map {
+            Some(old) => map.succeeding(old),
+            None => Arc::new(map),
+        });
+        if std::mem::replace(&mut world.bounds, bounds) != bounds {
+            for (owner, spaces) in world.unknown_spaces.clone() {
+                world.set_unknown_space(&owner, &spaces, &self.robots);
+            }
+        }
+        Ok(())
+    }
+
+    fn add_new_warnings(&mut self, mut warnings: Vec<String>) {
+        warnings.retain(|warning| !self.warnings.contains(warning));
+        self.warnings.extend(warnings);
     }
 
     /// Replaces the goal of the robot named `robot` by alternatives, as for [`Robot::goals`](crate::Robot::goals).

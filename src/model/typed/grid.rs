@@ -14,7 +14,7 @@ pub struct OccupancyGrid {
     /// The blocked cells without the unknown ones. `None` if no cell is unknown.
     pub(crate) occupied: Option<Bitmap>,
     /// Each cell's cost in per cent. `None` if no cell has a cost.
-    pub(crate) costs: Option<Vec<u8>>,
+    pub(crate) costs: Option<Arc<Vec<u8>>>,
     pub(crate) is_floor_plan: bool,
     origin: Pose,
     resolution: f64,
@@ -92,7 +92,7 @@ impl OccupancyGrid {
     pub fn costs(self, costs: &[f64]) -> Result<Self> {
         cells::bitmap("costs", self.blocked.dims(), costs)?;
         let costs = costs.iter().map(|&cost| cells::per_cent("costs", cost)).collect::<Result<Vec<u8>>>()?;
-        Ok(Self { costs: Some(costs).filter(|costs| costs.iter().any(|&cost| cost > 0)), ..self })
+        Ok(Self { costs: cells::unless_all_zero(costs), ..self })
     }
 
     /// Lays another map over this one, such as a keep-out mask. It may have any origin and resolution. A cell is then blocked
@@ -154,7 +154,7 @@ impl OccupancyGrid {
                 }
             } else if cost > 0 && !layer.blocked.get(cell) {
                 for covered in covered() {
-                    let costs = self.costs.get_or_insert_with(|| vec![0; own.dims.cells()]);
+                    let costs = Arc::make_mut(self.costs.get_or_insert_with(|| vec![0; own.dims.cells()].into()));
                     let highest = &mut costs[own.dims.index(covered)];
                     *highest = cost.max(*highest);
                 }
@@ -206,14 +206,20 @@ impl OccupancyGrid {
 
     /// The world of this map alone.
     pub(super) fn into_world(self) -> Result<World> {
-        let grid @ Grid { dims, mut pose, cell } = self.grid()?;
-        let [low, high] = Bounds::of_grid(&grid).corners();
+        let [low, high] = Bounds::of_grid(&self.grid()?).corners();
         let origin = World::origin_for(&low, &high);
+        let frame = self.frame.clone();
+        Ok(World { origin, frame, ..World::of_map(Arc::new(self.into_map(&origin)?)) })
+    }
+
+    /// The map in the coordinates of a model whose [`origin`](World::origin) is given.
+    pub(super) fn into_map(self, origin: &Vec3) -> Result<Map> {
+        let Grid { dims, mut pose, cell } = self.grid()?;
         pose.translation.vector -= origin;
         let mut map = Map::new(self.blocked, pose, cell, self.y_down && !dims.spatial);
         map.occupied = self.occupied;
-        map.costs = self.costs.map(Arc::from);
+        map.costs = self.costs;
         map.is_floor_plan = self.is_floor_plan;
-        Ok(World { origin, frame: self.frame, ..World::of_map(Arc::new(map)) })
+        Ok(map)
     }
 }
