@@ -81,7 +81,7 @@ pub(crate) fn entry(system: &System, route: &[Vec<f64>], deadline: &Deadline) ->
     let robot = ending_anywhere(system.robots[0]);
     let system = &System::new(system.world, [&robot]);
     let mut outcome = Err(String::new());
-    for filter in limits.filters().into_iter().rev() {
+    for filter in limits.filters() {
         outcome = possible(SplineTimer::new(system, &waypoints, &limits, filter, true, deadline.clone()))?.map(|(timer, _)| {
             let (corner, joined) = timer.corner_of_lead_in();
             let times = &timeline.tracks[0].times;

@@ -4,6 +4,8 @@
 //! to a waypoint of the route. That covers going on along a leg, being in the middle of a corner, and braking to a stop.
 //! So every state of a trajectory has a lead-in that continues it, and a state near one has a lead-in near that.
 
+use std::rc::Rc;
+
 use ordered_float::OrderedFloat;
 
 use super::blends::Blender;
@@ -34,7 +36,7 @@ const ROUNDING: f64 = 1e-10;
 #[derive(Clone)]
 pub(super) struct LeadIn {
     /// The motion before time 0.
-    pub history: Vec<Phase>,
+    pub history: Rc<[Phase]>,
     pub duration: f64,
     /// The parabola's control point, and the waypoint that the leg from there leads to.
     pub corner: Waypoint,
@@ -50,6 +52,15 @@ pub(super) struct LeadIn {
     pub pace: f64,
     /// About how long the whole motion takes, in seconds.
     pub time: f64,
+}
+
+impl LeadIn {
+    /// Whether it is so near the `other` that both will be clear or neither.
+    pub fn is_like(&self, other: &Self) -> bool {
+        const SIMILAR: f64 = 1.15;
+        let [short, long] = [self.duration.min(other.duration), self.duration.max(other.duration)];
+        self.joins == other.joins && long <= SIMILAR * short
+    }
 }
 
 /// A route that is to be joined.
@@ -87,7 +98,7 @@ struct Fit {
 
 impl Target<'_> {
     /// Lead-ins that keep the acceleration limits, the quickest first. Each continues one of the `histories`.
-    pub fn lead_ins(&self, histories: &[Vec<Phase>], blender: &Blender) -> Result<Vec<LeadIn>> {
+    pub fn lead_ins(&self, histories: &[Rc<[Phase]>], blender: &Blender) -> Result<Vec<LeadIn>> {
         let states = Vec::from_iter(histories.iter().map(|history| history[history.len() - 1].at(0.0)));
         let joins = self.joins(&states[0], blender)?;
         let mut lead_ins = Vec::new();
@@ -241,13 +252,13 @@ impl Target<'_> {
         time
     }
 
-    fn lead_in(&self, history: &[Phase], state: &[Vec<f64>; 2], tail: &Tail, fit: Fit) -> LeadIn {
+    fn lead_in(&self, history: &Rc<[Phase]>, state: &[Vec<f64>; 2], tail: &Tail, fit: Fit) -> LeadIn {
         let Fit { duration, entry, blend, time } = fit;
         let (corner, leg) = self.first_leg(state, tail, duration);
         let accelerations = leg.velocity.iter().zip(&state[1]).map(|(along, start)| (entry * along - start) / duration);
         let phase = Phase::new(0.0, [state[0].clone(), state[1].clone(), accelerations.collect()]);
         LeadIn {
-            history: history.to_vec(),
+            history: history.clone(),
             duration,
             corner: Waypoint { q: corner, pace: 1.0, arrival: 0.0, departure: 0.0, pause: 0.0 },
             joins: tail.joins,

@@ -9,6 +9,7 @@ mod movers;
 mod options;
 mod point;
 mod schedule;
+mod settling;
 mod speed_profile;
 mod speed_zones;
 mod spline;

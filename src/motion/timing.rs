@@ -1,10 +1,13 @@
 //! From a route to a proven spline: the way out of a moving start, the choice of filter, and stops where a corner is tight.
 
+use std::rc::Rc;
+
 use super::blends::Blender;
 use super::grace::{self, Grace, MAX_EXCESS};
 use super::lead_in::{self, LeadIn, RESERVE};
 use super::point::{TrajectoryPoint, chords};
 use super::schedule::{Waypoint, least_time, starts_moving, subdivided};
+use super::settling::settled;
 use super::speed_zones;
 use super::spline::Filter;
 use super::spline_limits::{Limits, start_state};
@@ -25,7 +28,9 @@ const ACCELERATION_STEPS: [[f64; 2]; 5] = [[0.0, 1.0], [1.0, 0.0], [RESERVE, 0.0
 /// An acceleration within this share of the limit, or of 0, is not in the middle of a step.
 const STEADY: f64 = 1e-9;
 /// How many lead-ins may fail their proof.
-const MAX_FAILED_LEAD_INS: usize = 12;
+const MAX_FAILED_LEAD_INS: usize = 5;
+/// A motion that lasts no longer than this many times the filter's span may be settled directly.
+const SETTLING_SPANS: f64 = 2.0;
 /// A lead-in that keeps the plan's clearance may take longer than one that does not by this share of the stopping time.
 const CLEARANCE_WORTH: f64 = 0.25;
 const TOO_FAST_TO_STOP: &str = "the robot starts too fast to stop before an obstacle or a joint's limit";
@@ -42,6 +47,8 @@ pub(super) struct SplineTimer<'a> {
     start: TrajectoryPoint,
     lead_in: Option<LeadIn>,
     grace: Grace,
+    /// How many seconds slower the lead-in is than the quickest, which failed a test.
+    pub loss: f64,
 }
 
 /// What a proof of the whole motion showed.
@@ -81,6 +88,7 @@ impl<'a> SplineTimer<'a> {
             blends: Vec::new(),
             lead_in: None,
             grace: Grace::none(system.world),
+            loss: 0.0,
         };
         let points = if starts_moving(system) { timer.start_moving(may_skip)? } else { timer.start_at_rest()? };
         Ok((timer, points))
@@ -141,22 +149,43 @@ impl<'a> SplineTimer<'a> {
         let route = self.route.clone();
         let blends = self.widest_blends(RESERVE)?;
         let mut reason = TOO_FAST_TO_STOP.to_owned();
+        let may_settle = may_skip && route.iter().all(|waypoint| waypoint.pause == 0.0);
         for grace in Grace::ladder(&self.verifier, overspeeds, stopping_time, lag)? {
             self.grace = grace;
             if let Some(points) = self.join(&route, blends.clone(), may_skip, &mut reason)? {
-                return Ok(points);
+                return if may_settle { self.settled_if_brief(points) } else { Ok(points) };
             }
         }
         refuse(reason)
     }
 
+    /// How far the motion's start is allowed past the limits: the margin that it gives up, and its factor on speeds.
+    pub fn concessions(&self) -> [f64; 2] {
+        [self.system.world.margin - self.grace.margin, self.grace.overspeed]
+    }
+
+    /// A proven motion, or one that goes directly to its end in no more time if it is about to arrive.
+    fn settled_if_brief(&self, points: Vec<TrajectoryPoint>) -> Result<Vec<TrajectoryPoint>> {
+        let end = &points[points.len() - 1];
+        for periods in (1..points.len()).filter(|_| end.time <= SETTLING_SPANS * self.filter.span()) {
+            if let Some(direct) = settled(&self.start, &end.positions, periods, self.filter.period)
+                && direct[1..].iter().all(|point| self.limits.share_of(&point.accelerations) <= 1.0)
+                && self.limits.keeps_jerk(&direct)
+                && self.fault(&direct)?.is_none()
+            {
+                return Ok(direct);
+            }
+        }
+        Ok(points)
+    }
+
     /// The motions before time 0 that the start may continue.
-    fn histories(&self) -> Vec<Vec<Phase>> {
+    fn histories(&self) -> Vec<Rc<[Phase]>> {
         let share = self.limits.share_of(&self.start.accelerations);
         let holds = |step: &[f64; 2]| STEADY < share && share < step[0].max(step[1]) - STEADY;
         let steps = ACCELERATION_STEPS.into_iter().filter(holds).map(|step| step.map(|level| level / share));
         let stepped = steps.map(|step| self.filter.history_with_step(&self.start, step));
-        std::iter::once(self.filter.history(&self.start)).chain(stepped).collect()
+        std::iter::once(self.filter.history(&self.start)).chain(stepped).map(Rc::from).collect()
     }
 
     /// The proven motion by a lead-in onto `route`, whose corners have these `blends`. If there is none, `reason` may be
@@ -182,8 +211,12 @@ impl<'a> SplineTimer<'a> {
             let target =
                 lead_in::Target { system, route, limits, blends: &blends, max_blends: &max_blends, may_skip, dwell };
             let mut lead_ins = target.lead_ins(&histories, &Blender::new(&self.verifier))?;
-            while let Some(lead_in) = self.take_best(&mut lead_ins, route, &blends, relaxed)? {
+            let least_time = lead_ins.first().map_or(0.0, |lead_in| lead_in.time);
+            // If none passes the quick tests, the proof of the quickest says why.
+            let mut quickest = lead_ins.first().cloned().filter(|_| failures == 0);
+            while let Some(lead_in) = self.take_best(&mut lead_ins, route, &blends, relaxed)?.or(quickest.take()) {
                 self.follow(&lead_in, route, &blends);
+                self.loss = lead_in.time - least_time;
                 match self.trial()? {
                     Trial::Proven(points) => return Ok(Some(points)),
                     Trial::TooWide(corner) => {
@@ -194,9 +227,7 @@ impl<'a> SplineTimer<'a> {
                     }
                     Trial::Failed(cause) => *reason = format!("{TOO_FAST_TO_STOP}: {cause}"),
                 }
-                // Lead-ins that differ little fail alike.
-                let is_alike = |other: &LeadIn| (0.8..1.25).contains(&(other.duration / lead_in.duration));
-                lead_ins.retain(|other| other.joins != lead_in.joins || !is_alike(other));
+                lead_ins.retain(|other| !other.is_like(&lead_in));
                 failures += 1;
                 if failures == MAX_FAILED_LEAD_INS {
                     break;
@@ -215,6 +246,7 @@ impl<'a> SplineTimer<'a> {
         relaxed: &Verifier,
     ) -> Result<Option<LeadIn>> {
         let blender = Blender::new(relaxed);
+        let is_inside_margin = !relaxed.inside_margin(&self.start.positions)?.is_empty();
         let patience = CLEARANCE_WORTH * self.limits.share_of(&self.start.velocities);
         // The quickest that is clear, but that comes nearer to an obstacle than the plan does.
         let mut grazing: Option<usize> = None;
@@ -226,12 +258,18 @@ impl<'a> SplineTimer<'a> {
             self.follow(lead_in, route, blends);
             let parabola = [&self.start.positions[..], &lead_in.corner.q, &lead_in.end];
             let joined = &route[lead_in.joins].q;
-            let is_clear = || -> Result<bool> {
-                let is_inside = !relaxed.inside_margin(parabola[0])?.is_empty();
-                Ok(is_inside || blender.is_clear(parabola, 0.0)? && relaxed.is_clear(&lead_in.end, joined)?)
-            };
-            if !self.begins_within_limits(lead_in.duration)? || !is_clear()? {
+            if !self.begins_within_limits(lead_in.duration)? {
                 lead_ins.remove(index);
+                continue;
+            }
+            let is_clear = match is_inside_margin {
+                true => relaxed.is_clear_from(parabola[0], parabola[1], true)? && relaxed.is_clear_from(parabola[2], joined, true)?,
+                false => blender.is_clear(parabola, 0.0)? && relaxed.is_clear(parabola[2], joined)?,
+            };
+            if !is_clear {
+                let mut later = lead_ins.split_off(index);
+                let failed = later.remove(0);
+                lead_ins.extend(later.into_iter().filter(|other| !other.is_like(&failed)));
                 continue;
             }
             let skipped = route[..=lead_in.joins].iter().map(|waypoint| &waypoint.q[..]);
@@ -308,7 +346,7 @@ impl<'a> SplineTimer<'a> {
             Some(lead_in) if first == 0 => (self.start.clone(), lead_in.history.clone()),
             _ => {
                 let rest = TrajectoryPoint::at_rest(0.0, self.route[first].q.clone());
-                (rest.clone(), self.filter.history(&rest))
+                (rest.clone(), self.filter.history(&rest).into())
             }
         };
         let mut points = self.filter.points([&history, phases], until, &self.verifier.deadline)?;

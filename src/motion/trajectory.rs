@@ -1,5 +1,7 @@
 //! Trajectories for controllers.
 
+use std::cell::Cell;
+
 use super::driving::{DrivingTimer, SmoothPath};
 use super::movers::{Movers, world_of_movers};
 use super::options::TrajectoryOptions;
@@ -128,21 +130,34 @@ impl Request<'_> {
     fn spline_with_period(&self, system: &System, route: &[Waypoint], period: f64) -> Result<Vec<TrajectoryPoint>> {
         let limits = Limits::new(system, self.options, period);
         limits.ensure_start_is_near(system)?;
+        let filters = limits.filters();
         let mut best = refuse("the acceleration at the start is too great for the jerk limit");
-        for filter in limits.filters() {
+        let mut best_rank = ([f64::INFINITY; 2], 0.0);
+        for (index, &filter) in filters.iter().enumerate() {
+            let timing = Cell::new(([0.0; 2], 0.0));
             let time = |route: &[Waypoint]| {
-                SplineTimer::new(system, route, &limits, filter, !self.has_callers_times, self.deadline.clone())
+                let found = SplineTimer::new(system, route, &limits, filter, !self.has_callers_times, self.deadline.clone())?;
+                timing.set((found.0.concessions(), found.0.loss));
+                Ok(found)
             };
-            let duration = |points: &[TrajectoryPoint]| points[points.len() - 1].time;
-            match self.among_movers(system, route, time) {
-                Ok(points) if !limits.keeps_jerk(&points) => {}
-                Ok(points) if !schedule::starts_moving(system) => return Ok(points),
-                // A moving start may have come from any of the filters, and may be awkward for the others.
-                Ok(points) if best.as_ref().is_ok_and(|best: &Vec<_>| duration(best) <= duration(&points)) => {}
-                Ok(points) => best = Ok(points),
-                Err(Error::Unsupported(_)) if best.is_ok() => {}
-                Err(error @ Error::Unsupported(_)) if schedule::starts_moving(system) => best = Err(error),
+            let points = match self.among_movers(system, route, time) {
+                Ok(points) if limits.keeps_jerk(&points) => points,
+                Ok(_) => continue,
+                Err(error @ Error::Unsupported(_)) if schedule::starts_moving(system) => {
+                    best = best.or(Err(error));
+                    continue;
+                }
                 Err(error) => return Err(error),
+            };
+            // A moving start may have come from a longer filter, and may be awkward for this one.
+            let (concessions, loss) = timing.get();
+            let rank = (concessions, points[points.len() - 1].time);
+            if rank < best_rank {
+                (best, best_rank) = (Ok(points), rank);
+            }
+            let further_lag = filters.get(index + 1).map_or(0.0, |next| next.span() - filter.span());
+            if loss <= further_lag && (concessions[1] == 1.0 || index > 0) {
+                break;
             }
         }
         best

@@ -75,6 +75,10 @@ pub(super) fn drivable(query: &Query, path: Proven, from_rest: &FromRest) -> Out
     // A trajectory may still brake into the margin and come back, which no plan may.
     match start.why_undrivable(&path)? {
         None => Ok(path),
+        Some(reason) if robot.dofs.iter().any(|dof| dof.max_acceleration.is_none()) => {
+            query.note(format!("with the default limit on acceleration, this plan has no trajectory: {reason}"));
+            Ok(path)
+        }
         Some(reason) if is_among_movers => Err(Stop::gave_up(reason)),
         Some(reason) => Err(invalid_start(reason)),
     }

@@ -68,6 +68,8 @@ const WALKING_SPEED: f64 = 1.0;
 /// A person turns round before coming nearer than this to the robot's origin.
 const PERSONAL_SPACE: f64 = 1.8;
 const FOOTPRINT: [[f64; 2]; 4] = [[0.45, 0.25], [-0.25, 0.25], [-0.25, -0.25], [0.45, -0.25]];
+/// A robot whose pose has noise is given this tolerance, in metres and radians.
+const GOAL_TOLERANCE: f64 = 0.03;
 /// A robot has arrived once it is this near its goal and this slow, in metres or radians, and per second.
 const ARRIVED: f64 = 0.05;
 /// An episode that takes this many times as long as its first trajectory, and so many seconds more, is a livelock.
@@ -171,8 +173,8 @@ impl World {
             _ => Robot::car(NAME, outline, 0.4, 0.6).max_steer_rate(1.5),
         };
         let mut robot = robot.max_acceleration(1.0).start(&ends[0]).goal(&ends[1]);
-        if setup.noise > 0.0 && matches!(kind, Kind::Differential | Kind::Car) {
-            robot = robot.goal_tolerance([0.03, 0.03]);
+        if setup.noise > 0.0 {
+            robot = robot.goal_tolerance(&[GOAL_TOLERANCE; 2][..if kind == Kind::Disc || kind == Kind::Drone { 1 } else { 2 }]);
         }
         let scene = |blocked: &[bool]| {
             SceneBuilder::new().map(cells.grid(blocked)?).clearance(0.25).robot(robot.clone()).build()
@@ -185,6 +187,7 @@ impl World {
     fn of_arm(setup: Setup, mut random: Random) -> Result<Self> {
         let urdf = concat!(env!("CARGO_MANIFEST_DIR"), "/scenes/arm6.urdf");
         let robot = Robot::from_urdf(urdf)?.named(NAME).max_acceleration(5.0).max_jerk(100.0);
+        let robot = if setup.noise > 0.0 { robot.goal_tolerance([GOAL_TOLERANCE]) } else { robot };
         let mut builder = SceneBuilder::new().robot(robot.start([0.0; 6]).goal([0.0; 6]));
         for number in 0..4 {
             let (sin, cos) = random.random_range(0.0..TAU).sin_cos();

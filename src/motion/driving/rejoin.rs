@@ -111,7 +111,7 @@ impl<'a> Driver<'a> {
 
     /// Paths that the robot can enter and that soon are `last` again, the best first. The very last one may miss the goal.
     pub fn rejoinings(&self, last: &SmoothPath) -> impl Iterator<Item = Result<Rejoining>> {
-        let ahead = self.ahead_on(last);
+        let ahead = self.ahead_on(last).map(|ahead| self.until_goal(ahead));
         let deformations = ahead.as_ref().map(|ahead| self.deformations(ahead)).unwrap_or_default();
         let offset = ahead.as_ref().map_or(0.0, |ahead| self.offset_from(ahead));
         let exact = ahead.as_ref().filter(|ahead| self.is_at_start_of(ahead)).cloned().map(|mut ahead| {
@@ -127,6 +127,13 @@ impl<'a> Driver<'a> {
         exact.into_iter().chain(bent).filter_map(move |found| entered(found).transpose())
     }
 
+    /// The path without what follows its first stop, if that is at the goal already and noise has moved the robot.
+    fn until_goal(&self, path: SmoothPath) -> SmoothPath {
+        let run = path.run_from(0);
+        let has_arrived = !self.is_at(&path.poses[0]) && self.robot.goal_miss(&path.poses[run.end]).is_none();
+        if has_arrived && run.end < path.pieces.len() { path.part(run) } else { path }
+    }
+
     fn offset_from(&self, path: &SmoothPath) -> f64 {
         (self.pose[0] - path.poses[0][0]).hypot(self.pose[1] - path.poses[0][1])
     }
@@ -139,8 +146,11 @@ impl<'a> Driver<'a> {
     }
 
     fn is_at_start_of(&self, path: &SmoothPath) -> bool {
-        path.poses[0].iter().zip(self.pose).all(|(on_path, own)| (on_path - own).abs() <= ON_PATH)
-            && self.curvature_error(path).abs() <= SAME_CURVATURE
+        self.is_at(&path.poses[0]) && self.curvature_error(path).abs() <= SAME_CURVATURE
+    }
+
+    fn is_at(&self, [x, y, heading]: &Pose) -> bool {
+        [x - self.pose[0], y - self.pose[1], wrap_angle(heading - self.pose[2])].iter().all(|off| off.abs() <= ON_PATH)
     }
 
     /// The deformations to try on the path `ahead`. Each has the share of the goal's tolerance that it must end within.
@@ -212,7 +222,9 @@ impl<'a> Driver<'a> {
         let run = path.run_from(index);
         let piece = path.pieces[index];
         let left = path.pieces[run.clone()].iter().map(Piece::size).sum::<f64>() - share * piece.size();
-        let starts_next_run = is_at_rest && left < END_OF_RUN && !(self.moves_along(&piece) && share < 0.5 && left > 0.0);
+        // Only noise can leave a robot at rest just short of a stop. On its own path it is still braking.
+        let is_on_path = self.is_at(&piece.pose(&path.poses[index], share));
+        let starts_next_run = is_at_rest && left < if is_on_path { SHORTEST_PIECE } else { END_OF_RUN };
         if starts_next_run && run.end < path.pieces.len() {
             (index, share) = (run.end, 0.0);
         } else if (1.0 - share) * piece.size() < SHORTEST_PIECE && run.len() > 1 {

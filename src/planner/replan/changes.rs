@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
 
-use super::crowding::kept_distance;
+use super::cost::kept_distance;
 use super::line::Line;
 use crate::Result;
 use crate::compute::{Cpu, GridKernels};
@@ -102,8 +102,7 @@ impl<'a> Changes<'a> {
     /// where only a search can tell.
     pub fn possible_gain(&self, query: &Query, line: &Line, path: &Proven, last_clearance: Option<f64>) -> Result<f64> {
         let world = self.world;
-        let costs = self.maps().map(|maps| maps.map(|map| map.costs.as_deref()));
-        let have_costs_changed = costs.is_some_and(|[old, new]| old.map(<[u8]>::as_ptr) != new.map(<[u8]>::as_ptr) && old != new);
+        let have_costs_changed = self.maps().is_some_and(|[old, new]| old.costs != new.costs);
         let has_lost_obstacles = Self::obstacles_of(self.earlier, world).next().is_some();
         let has_gained = self.blocked.is_some() || Self::obstacles_of(world, self.earlier).next().is_some();
         if !self.are_alike || has_lost_obstacles || !world.movers.is_empty() {

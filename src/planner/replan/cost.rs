@@ -6,7 +6,7 @@ use crate::methods::car;
 use crate::methods::prioritized::{Rates, can_weigh};
 use crate::model::{RobotKind, System};
 use crate::planner::dispatch::car_settings;
-use crate::query::Proven;
+use crate::query::{Proven, Query};
 use crate::verify::Verifier;
 use crate::{Options, Result};
 
@@ -18,10 +18,19 @@ const LEAST_GAIN_PER_RADIUS: f64 = 0.5;
 const LEAST_GAIN_OF_ARM: f64 = 0.05;
 /// A path that has lost clearance gives way to one that has so much more, whatever that costs.
 const CLEAR_ROOM_GAIN: f64 = 1.2;
+/// The fraction of the wanted clearance that a reused path must keep. It may lose the rest to a shortcut or a new
+/// obstacle.
+const KEPT_SHARE: f64 = 0.9;
 /// A radian that a body turns counts as this share of its radius.
 const TURN_COST: f64 = 0.5;
 /// The most places at which the clearance of a path in space is measured.
 const MAX_SAMPLES: f64 = 200.0;
+
+/// How far from obstacles a reused path should stay, in metres.
+pub(super) fn kept_distance(query: &Query) -> f64 {
+    let world = query.system.world;
+    world.margin + KEPT_SHARE * world.clearance_for(query.system.robots[0], true)
+}
 
 pub(in crate::planner) struct Judge<'a> {
     system: &'a System<'a>,

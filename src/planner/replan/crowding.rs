@@ -1,7 +1,7 @@
 //! Restores the clearance of a kept path where a new obstacle has appeared near it.
 
 use super::changes::Changes;
-use super::cost::Judge;
+use super::cost::{Judge, kept_distance};
 use super::line::Line;
 use super::repair::{MAX_REPAIRS, first_reach, searched_again};
 use crate::geometry::Vec3;
@@ -10,17 +10,8 @@ use crate::query::Query;
 use crate::verify::Route;
 use crate::{Method, Options, Result};
 
-/// The fraction of the wanted clearance that a reused path must keep. It may lose the rest to a shortcut or a new
-/// obstacle.
-const KEPT_SHARE: f64 = 0.9;
 /// A stretch that is only crowded is replaced if that saves this share of its cost.
 const LEAST_SAVING: f64 = 0.005;
-
-/// How far from obstacles a reused path should stay, in metres.
-pub(super) fn kept_distance(query: &Query) -> f64 {
-    let world = query.system.world;
-    world.margin + KEPT_SHARE * world.clearance_for(query.system.robots[0], true)
-}
 
 /// Searches a mobile body's `route` again wherever one of the `changes` has come near it. Returns the number of stretches
 /// that changed.

@@ -1,6 +1,6 @@
 //! Joins the present start and goal of a robot without wheels to its last path.
 
-use super::crowding::kept_distance;
+use super::cost::kept_distance;
 use super::line::{Line, chain};
 use super::repair::FARTHEST_END;
 use crate::Result;
@@ -47,7 +47,9 @@ pub(super) fn joined(query: &Query, old: &[Vec<f64>]) -> Result<Option<Joined>> 
         off = line.length();
     }
     if start_off.max(goal_off) > FARTHEST_END * line.length() || on > off {
-        return Ok(None);
+        // A robot that is within its goal's tolerance does not chase the noise in its pose.
+        let staying = Joined { route: vec![start.clone(); 2], clothoids: Vec::new(), offset: 0.0 };
+        return Ok(robot.goal_miss(&start).is_none().then_some(staying));
     }
 
     // Each end is joined in the same way, the goal from behind.
