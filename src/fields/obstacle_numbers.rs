@@ -23,14 +23,17 @@ impl ObstacleNumbers {
         let dims = blocked.dims();
         let mut rows = vec![0];
         let mut runs = Vec::<Range<u32>>::new();
+        let mut edges = Vec::new();
         let mut joined = Partition::new(0);
         for (row, words) in blocked.words().chunks(blocked.stride()).enumerate() {
             deadline.check()?;
-            for x in set_bits(words).map(|x| x as u32) {
-                match runs[rows[row]..].last_mut() {
-                    Some(run) if run.end == x => run.end += 1,
-                    _ => runs.push(x..x + 1),
-                }
+            // A run begins or ends at each bit that differs from the one before it.
+            let before = [0].iter().chain(words).map(|word| word >> (u64::BITS - 1));
+            edges.clear();
+            edges.extend(words.iter().chain(&[0]).zip(before).map(|(word, before)| word ^ (word << 1 | before)));
+            let mut columns = set_bits(&edges).map(|x| x as u32);
+            while let (Some(start), Some(end)) = (columns.next(), columns.next()) {
+                runs.push(start..end);
             }
             rows.push(runs.len());
             joined.grow_to(runs.len());

@@ -1,19 +1,16 @@
 //! Grid fields whose values stay in GPU memory, as 32-bit words: copying them between buffers and downloading them.
 
-use std::collections::VecDeque;
-
 use super::Gpu;
 use super::batch::Batch;
 use super::part::{Part, Words};
 use crate::Result;
 use crate::base::budget::Deadline;
+use crate::base::threads;
 use crate::compute::grid::{Cells, DeviceWords, GridField};
 
 /// The size of one piece of a download, in 32-bit words. A piece and the submission counter that each readback appends
 /// fill a staging buffer of 8 MiB.
 const PIECE_WORDS: usize = (1 << 21) - 1;
-/// While the host empties one staging buffer, the device fills the others.
-const PIECES_IN_FLIGHT: usize = 3;
 
 #[derive(Clone, Debug)]
 pub(super) struct Resident {
@@ -68,25 +65,15 @@ impl DeviceWords for Resident {
     fn into_host(self: Box<Self>, deadline: &Deadline) -> Result<Cells> {
         let Self { gpu, words } = *self;
         let mut values = Cells::zeroed(words.parts.iter().map(|part| part.words).sum())?;
-        let mut pieces = words.parts.into_iter().flat_map(|part| {
-            (0..part.words).step_by(PIECE_WORDS).map(move |first| Part {
-                buffer: part.buffer.clone(),
-                start: part.start + first,
-                words: PIECE_WORDS.min(part.words - first),
-            })
-        });
-        let mut in_flight = VecDeque::new();
-        let mut at = 0;
-        loop {
-            deadline.check()?;
-            for piece in pieces.by_ref().take(PIECES_IN_FLIGHT - in_flight.len()) {
-                in_flight.push_back(gpu.batch().begin_readback(&[piece])?);
-            }
-            let Some(readback) = in_flight.pop_front() else { return Ok(values) };
-            readback.finish(deadline, |piece| {
-                values[at..][..piece.len()].copy_from_slice(piece);
-                at += piece.len();
+        let mut rest = &mut *values;
+        for part in words.parts {
+            let (target, later) = rest.split_at_mut(part.words);
+            // A GPU delivers the words several times faster than one core can copy them into fresh memory.
+            threads::try_each(target.chunks_mut(PIECE_WORDS).enumerate(), |(number, target)| {
+                gpu.batch().read_into(&part.buffer, part.start + number * PIECE_WORDS, target, deadline)
             })?;
+            rest = later;
         }
+        Ok(values)
     }
 }

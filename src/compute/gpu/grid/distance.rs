@@ -101,7 +101,8 @@ fn in_slabs(
         )));
     }
     let bitmap = gpu.upload_patched(0, blocked.words())?;
-    let unions = gpu.upload_patched(1, &band_unions(blocked, BAND))?;
+    let unions = band_unions(blocked, BAND);
+    let unions = gpu.upload_patched(1, &unions)?;
     let spare = gpu.pooled(&format!("a field of {dims} cells"), slabs.thickness * slabs.area)?;
     let words = |numbers: [usize; 4]| numbers.map(|number| number as u32);
     let mut parts = Vec::new();
