@@ -18,7 +18,7 @@ use crate::model::System;
 /// lead-in, whose start will be a little off.
 pub(super) const RESERVE: f64 = 0.95;
 /// A motion with no reserve is preferred only if it is quicker by more than this factor.
-const RESERVE_WORTH: f64 = 1.03;
+pub(super) const RESERVE_WORTH: f64 = 1.03;
 /// The durations that are tried, as multiples of the least that works.
 const DURATION_FACTORS: [f64; 8] = [1.0, 1.05, 1.2, 1.5, 2.0, 3.0, 5.0, 10.0];
 /// A start that is over a speed limit gets only this many of those, so that it comes back within the limit at once.

@@ -18,7 +18,7 @@ const LONGEST_PERIOD: f64 = 0.05;
 pub(super) struct Limits {
     pub accelerations: Vec<f64>,
     /// Infinite where there is no limit.
-    jerks: Vec<f64>,
+    pub jerks: Vec<f64>,
     period: f64,
 }
 

@@ -4,10 +4,10 @@ use std::rc::Rc;
 
 use super::blends::Blender;
 use super::grace::{self, Grace, MAX_EXCESS};
-use super::lead_in::{self, LeadIn, RESERVE};
+use super::lead_in::{self, LeadIn, RESERVE, RESERVE_WORTH};
 use super::point::{TrajectoryPoint, chords};
 use super::schedule::{Waypoint, least_time, starts_moving, subdivided};
-use super::settling::settled;
+use super::settling::Settling;
 use super::speed_zones;
 use super::spline::Filter;
 use super::spline_limits::{Limits, start_state};
@@ -153,7 +153,7 @@ impl<'a> SplineTimer<'a> {
         for grace in Grace::ladder(&self.verifier, overspeeds, stopping_time, lag)? {
             self.grace = grace;
             if let Some(points) = self.join(&route, blends.clone(), may_skip, &mut reason)? {
-                return if may_settle { self.settled_if_brief(points) } else { Ok(points) };
+                return if may_settle { self.settled_if_near(points, &route) } else { Ok(points) };
             }
         }
         refuse(reason)
@@ -164,15 +164,32 @@ impl<'a> SplineTimer<'a> {
         [self.system.world.margin - self.grace.margin, self.grace.overspeed]
     }
 
-    /// A proven motion, or one that goes directly to its end in no more time if it is about to arrive.
-    fn settled_if_brief(&self, points: Vec<TrajectoryPoint>) -> Result<Vec<TrajectoryPoint>> {
+    /// A proven motion along `route`, or one that goes directly to its end in no more time if it is about to arrive.
+    fn settled_if_near(&mut self, points: Vec<TrajectoryPoint>, route: &[Waypoint]) -> Result<Vec<TrajectoryPoint>> {
         let end = &points[points.len() - 1];
-        for periods in (1..points.len()).filter(|_| end.time <= SETTLING_SPANS * self.filter.span()) {
-            if let Some(direct) = settled(&self.start, &end.positions, periods, self.filter.period)
-                && direct[1..].iter().all(|point| self.limits.share_of(&point.accelerations) <= 1.0)
-                && self.limits.keeps_jerk(&direct)
+        let max_speeds = &Vec::from_iter(self.system.dofs.iter().map(|dof| dof.max_speed));
+        // Only a filter for a jerk limit lags so much that the final braking may be missed.
+        let is_braking_near = self.filter.window > 1
+            && least_time(self.system, &self.start.positions, &end.positions) <= self.limits.share_of(max_speeds);
+        if points.len() < 2 || !is_braking_near && end.time > SETTLING_SPANS * self.filter.span() {
+            return Ok(points);
+        }
+        let (start, limits, period) = (&self.start, &self.limits, self.filter.period);
+        let settling = Settling { start, goal: &end.positions, max_speeds, limits, period };
+        let quickest = |(share, worth): (f64, f64)| {
+            settling.quickest(points.len() - 1, share).map(|direct| (worth * direct.len() as f64, direct))
+        };
+        let mut candidates = Vec::from_iter([(RESERVE, 1.0), (1.0, RESERVE_WORTH)].into_iter().filter_map(quickest));
+        candidates.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let blender = Blender::new(&self.verifier);
+        let clearance = blender.clearance_to_keep(route.iter().map(|waypoint| &waypoint.q[..]))?;
+        for (_, direct) in candidates {
+            let middle = &direct[direct.len() / 2].positions;
+            if blender.keeps(&start.positions, middle, clearance)?
+                && blender.keeps(middle, &end.positions, clearance)?
                 && self.fault(&direct)?.is_none()
             {
+                self.loss = 0.0;
                 return Ok(direct);
             }
         }

@@ -12,6 +12,7 @@ mod cars;
 mod causes;
 #[cfg(feature = "cli")]
 mod cli;
+mod closed_loop;
 #[cfg(feature = "cli")]
 mod device;
 mod differential;
@@ -64,6 +65,7 @@ mod replanning;
 mod reversals;
 mod robots;
 mod scene_files;
+mod simulator;
 mod speed_masks;
 mod spoiled;
 mod spoiled_binary;

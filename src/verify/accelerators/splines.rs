@@ -88,3 +88,61 @@ impl Spline<'_> {
         farthest
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::f64::consts::PI;
+
+    use rand::rngs::SmallRng;
+    use rand::{RngExt, SeedableRng};
+
+    use crate::base::budget::Deadline;
+    use crate::model::{Goal, System};
+    use crate::verify::{Knot, Verifier, is_spline_surely_valid};
+    use crate::{Link, Obstacle, Pose, Robot, SceneBuilder, Shape};
+
+    /// Waves of random height past a post, for a disc and for an arm. Some of them just touch it.
+    #[test]
+    fn an_accepted_spline_is_free_at_dense_samples() {
+        const PIECES: u32 = 70;
+        let link = |name: &str, at: f64| {
+            let bar = Shape::rectangle(0.5, 0.05).at(Pose::xy(0.25, 0.0));
+            Link::revolute(name, [-3.0, 3.0]).origin(Pose::xy(at, 0.0)).shape(bar)
+        };
+        let robots = [Robot::translating("disc", Shape::circle(0.1)), Robot::arm("arm", [link("a", 0.0), link("b", 0.5)])];
+        let random = &mut SmallRng::seed_from_u64(1);
+        for robot in robots {
+            let post = Obstacle::new("post", Shape::circle(0.1).at(Pose::xy(0.9, 0.4)));
+            let robot = robot.max_speed(1e3).start([0.0, 0.0]).goal([0.0, 0.0]);
+            let mut scene = SceneBuilder::new().margin(0.01).obstacle(post).robot(robot).build().unwrap();
+            scene.robots[0].replace_goal(Goal::anywhere(2));
+            let system = &System::new(&scene.world, &scene.robots);
+            let verifier = &Verifier::for_trajectory(system, Deadline::NEVER);
+            let start = system.start();
+            let [mut accepted, mut colliding] = [0, 0];
+            for _ in 0..150 {
+                let [length, height] = [random.random_range(0.0..1.2), random.random_range(0.0..0.4)];
+                let frequency = PI * random.random_range(0.5..40.0);
+                let at = |time: f64| [start[0] + length * time, start[1] + height * (frequency * time).sin()];
+                let state = |time: f64| (time, at(time), [length, height * frequency * (frequency * time).cos()]);
+                let states = Vec::from_iter((0..=PIECES).map(|piece| state(f64::from(piece) / f64::from(PIECES))));
+                let knots = Vec::from_iter(states.iter().map(|(time, q, velocity)| Knot { time: *time, q, velocity }));
+                let collides = knots.windows(2).any(|two| {
+                    (0..20).map(|step| f64::from(step) / 20.0).any(|s| {
+                        let (t, span) = (1.0 - s, two[1].time - two[0].time);
+                        let q = [0, 1].map(|k| {
+                            t * t * ((1.0 + 2.0 * s) * two[0].q[k] + s * span * two[0].velocity[k])
+                                + s * s * ((1.0 + 2.0 * t) * two[1].q[k] - t * span * two[1].velocity[k])
+                        });
+                        verifier.at(&q, scene.world.margin).unwrap().is_some()
+                    })
+                });
+                let is_accepted = is_spline_surely_valid(verifier, &knots).unwrap();
+                assert!(!(is_accepted && collides), "length {length}, height {height}, frequency {frequency}");
+                accepted += usize::from(is_accepted);
+                colliding += usize::from(collides);
+            }
+            assert!(accepted > 15 && colliding > 15, "{accepted} accepted, and {colliding} collide");
+        }
+    }
+}
