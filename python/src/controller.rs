@@ -38,6 +38,10 @@ impl Controller {
         lock(&self.0).set_obstacles(&scene.0).or_raise()
     }
 
+    fn set_moving_obstacles(&self, scene: &Scene) -> PyResult<()> {
+        lock(&self.0).set_moving_obstacles(&scene.0).or_raise()
+    }
+
     /// Pursues the tasks if nothing is `desired`.
     fn step(
         &self,

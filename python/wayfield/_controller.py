@@ -34,6 +34,7 @@ class Constraint(NamedTuple):
 class Command(NamedTuple):
     """The answer for one time step."""
 
+    #: One for each value of the state. A differential drive's are along its heading, and it holds that speed on an arc.
     velocities: Floats
     #: The constraints that bind.
     active: list[Constraint]
@@ -72,6 +73,11 @@ class Controller:
         self._native.set_tasks(tasks)
 
     def set_obstacles(self, scene: Scene) -> None:
-        """Takes over the obstacles of an edited scene."""
+        """Takes over the map and the still obstacles of an edited scene."""
         instance(scene, "scene", Scene)
         self._native.set_obstacles(scene._native)
+
+    def set_moving_obstacles(self, scene: Scene) -> None:
+        """Takes over the moving obstacles of an edited scene, and sets their clock back to 0."""
+        instance(scene, "scene", Scene)
+        self._native.set_moving_obstacles(scene._native)

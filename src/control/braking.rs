@@ -1,7 +1,7 @@
 //! Keeps the controller's commands within the acceleration limits.
 //!
 //! A command is given only if the robots could hold it for the time step and then brake to rest in a straight line,
-//! clear of everything. Among still obstacles, braking is therefore a safe command at the next step too.
+//! or for a differential drive along its arc, clear of everything. Among still obstacles, braking is therefore a safe command at the next step too.
 
 use std::ops::Range;
 
@@ -15,6 +15,8 @@ use crate::verify::{TaskProgress, Verifier};
 const CANDIDATE_FRACTIONS: [f64; 4] = [1.0, 0.75, 0.5, 0.25];
 /// The bound on a point's speed may exceed the true speed by this fraction.
 const POINT_SPEED_PRECISION: f64 = 3e-4;
+/// A lateral acceleration that passes its limit by this fraction has done so by rounding.
+const LATERAL_ROUNDING: f64 = 1e-9;
 /// Among moving obstacles, the braking motion is approximated by this many straight segments.
 const BRAKING_CHORDS: u32 = 8;
 
@@ -43,7 +45,12 @@ pub(super) fn limit(rules: &Rules, now: &State, last: &[f64], wanted: &[f64]) ->
         Vec::from_iter(dofs.map(|dof| last[dof] + share * change(dof)))
     };
     let spans = &now.system.spans[..now.system.active().len()];
-    let each_alone = Vec::from_iter(spans.iter().cloned().flat_map(ramp));
+    let mut each_alone = Vec::from_iter(spans.iter().cloned().flat_map(ramp));
+    for (robot, drive) in now.drives() {
+        // A drive whose braking waited for its turning would overshoot its goal.
+        let twist = drive.accelerated(now.twist(robot, last), now.twist(robot, wanted), now.period);
+        now.set_twist(robot, twist, &mut each_alone);
+    }
     // Robots that slide along each other must gain speed in the proportion that was wanted.
     let together = ramp(0..now.dofs);
     let slowing = (1.0 - now.period / now.braking_time(last.iter().copied().enumerate())).max(0.0);
@@ -53,7 +60,11 @@ pub(super) fn limit(rules: &Rules, now: &State, last: &[f64], wanted: &[f64]) ->
     let first = (each_alone != together).then_some(each_alone);
     for velocities in first.into_iter().chain(CANDIDATE_FRACTIONS.into_iter().map(between)) {
         let keeps_point_speeds = now.point_speed_share(0..spans.len(), &velocities) <= 1.0 + POINT_SPEED_PRECISION;
-        if keeps_point_speeds && can_stop(rules, now, &velocities)? {
+        let keeps_lateral_limits = now.drives().all(|(robot, drive)| {
+            let share = |velocities: &[f64]| drive.lateral_share(now.twist(robot, velocities));
+            share(&velocities) <= share(&braking).max(1.0 + LATERAL_ROUNDING)
+        });
+        if keeps_point_speeds && keeps_lateral_limits && can_stop(rules, now, &velocities)? {
             return Ok(Limited { velocities, can_stop: true });
         }
     }

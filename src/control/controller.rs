@@ -1,6 +1,7 @@
 //! The local planner for a user's own control loop.
 
 use super::braking;
+use super::drive::Twist;
 use super::run::{names, pursue};
 use super::settings::check_period;
 use super::{Demand, LocalPlanner, RowSource, Settings, State, Step};
@@ -45,6 +46,9 @@ pub struct Constraint {
 pub struct Command {
     /// One velocity for each value of the state. If they are held for the time step, the robots keep the security
     /// distance throughout. They differ from the last command by no more than the acceleration limits allow.
+    ///
+    /// A differential drive's are along its present heading θ. It is to hold the speed vx cos θ + vy sin θ and the turn
+    /// rate, and so to drive an arc.
     pub velocities: Vec<f64>,
     /// The constraints that made the velocities differ from the desired ones.
     pub active: Vec<Constraint>,
@@ -69,6 +73,8 @@ pub struct Controller {
     accelerations: Vec<f64>,
     /// The velocities of the last command, or the robots' start velocities before the first command.
     velocities: Vec<f64>,
+    /// The state for which those velocities were given, in the model's coordinates.
+    last_state: Vec<f64>,
 }
 
 impl std::fmt::Debug for Controller {
@@ -82,7 +88,7 @@ impl Controller {
     /// a backend of `gpu` sends large batches of pairs to a device.
     ///
     /// # Errors
-    /// If the options are out of range, the scene has no robot, a car, a body that turns freely in space, a movable
+    /// If the options are out of range, the scene has no robot, a car with steering, a body that turns freely in space, a movable
     /// object, a constraint, a line or an approach, or the device cannot be opened.
     pub fn new(scene: &Scene, options: &ControllerOptions, hardware: &Hardware) -> Result<Self> {
         if scene.robots.is_empty() {
@@ -115,7 +121,8 @@ impl Controller {
         }
         let velocities = scene.robots.iter().flat_map(|robot| robot.start_velocity()).collect();
         let progress = TaskProgress::default();
-        Ok(Self { scene: scene.clone(), kernels, local, progress, time: 0.0, accelerations, velocities })
+        let last_state = scene.robots.iter().flat_map(|robot| &robot.start).copied().collect();
+        Ok(Self { scene: scene.clone(), kernels, local, progress, time: 0.0, accelerations, velocities, last_state })
     }
 
     /// The state at the scene's start.
@@ -138,19 +145,41 @@ impl Controller {
     /// Replaces the map and the static obstacles with those of `scene`, an edited copy of the controller's own scene.
     ///
     /// # Errors
-    /// If `scene` has other bounds or another frame. Nothing changes then.
+    /// If `scene` has another frame, or other bounds that are not those of a [new map](Scene::set_map) within 100 km.
+    /// Nothing changes then.
     pub fn set_obstacles(&mut self, scene: &Scene) -> Result<()> {
+        self.ensure_is_copy(scene)?;
+        let own = &mut self.scene.world;
+        let other = &scene.world;
+        (own.bounds, own.map, own.obstacles) = (other.bounds, other.map.clone(), other.obstacles.clone());
+        // The local planner's cached distances to the old obstacles are no longer valid.
+        self.local = LocalPlanner::new(self.local.settings);
+        Ok(())
+    }
+
+    /// Replaces the moving obstacles with those of `scene`, an edited copy of the controller's own scene, and sets their
+    /// clock back to 0. A tracker's new predictions are thus given from the present on.
+    ///
+    /// # Errors
+    /// As for [`set_obstacles`](Self::set_obstacles).
+    pub fn set_moving_obstacles(&mut self, scene: &Scene) -> Result<()> {
+        self.ensure_is_copy(scene)?;
+        self.scene.world.movers.clone_from(&scene.world.movers);
+        self.time = 0.0;
+        self.local.forget_pairs();
+        Ok(())
+    }
+
+    fn ensure_is_copy(&self, scene: &Scene) -> Result<()> {
         if let Some(frame) = scene.frame() {
             self.scene.ensure_frame("the edited scene", frame)?;
         }
-        let own = &mut self.scene.world;
-        let other = &scene.world;
-        if (own.spatial, own.origin, own.bounds) != (other.spatial, other.origin, other.bounds) {
+        let [own, other] = [&self.scene.world, &scene.world];
+        if (own.spatial, own.origin) != (other.spatial, other.origin)
+            || own.bounds != other.bounds && other.map.is_none()
+        {
             return Err(Error::input("the obstacles must come from a scene with the controller's own bounds"));
         }
-        (own.map, own.obstacles) = (other.map.clone(), other.obstacles.clone());
-        // The local planner's cached distances to the old obstacles are no longer valid.
-        self.local = LocalPlanner::new(self.local.settings);
         Ok(())
     }
 
@@ -188,13 +217,24 @@ impl Controller {
         let world = &self.scene.world;
         let kernels = &*self.kernels;
         let settings = self.local.settings;
-        let system = System::with_movers(world, &self.scene.robots);
+        let mut system = System::with_movers(world, &self.scene.robots);
+        system.on_arcs = system.has_car();
         let verifier = Verifier::new(&system, Deadline::NEVER);
         let state = Vec::from_iter(system.split(state).flat_map(|(robot, own)| robot.shifted(own, &-world.origin)));
         let mut now = State::new(&system, &state, self.time, period);
-        if !self.accelerations.is_empty() {
-            (now.accelerations, now.last_velocities) = (&self.accelerations, &self.velocities);
+        let mut last = self.velocities.clone();
+        let mut accelerations = self.accelerations.clone();
+        for (robot, drive) in now.drives() {
+            // A drive has kept its speed, and turned its velocity with its heading.
+            let span = system.spans[robot].clone();
+            now.set_twist(robot, Twist::of(&self.last_state[span.clone()], &self.velocities[span.clone()]), &mut last);
+            if let Some([x, y, _]) = accelerations.get_mut(span.clone()) {
+                // These limits for the axes amount to the drive's own limit along its heading.
+                let (sin, cos) = state[span.end - 1].sin_cos();
+                [*x, *y] = [drive.max_change.speed * sin.abs().max(cos.abs()); 2];
+            }
         }
+        (now.accelerations, now.last_velocities) = (&accelerations, &last);
         let (Step { mut velocities, active, mut infeasible, keep, .. }, mut arrived) = match desired {
             None => pursue(&mut self.local, &verifier, kernels, &now, &world.tasks, &mut self.progress)?,
             Some(desired) => {
@@ -208,13 +248,14 @@ impl Controller {
         };
         if !self.accelerations.is_empty() {
             let rules = braking::Rules { verifier: &verifier, keep, progress: self.progress };
-            let limited = braking::limit(&rules, &now, &self.velocities, &velocities)?;
+            let limited = braking::limit(&rules, &now, &last, &velocities)?;
             velocities = limited.velocities;
             infeasible |= !limited.can_stop;
             // Robots that pass through their goals have not arrived.
-            arrived &= now.braking_time(self.velocities.iter().copied().enumerate()) <= period;
+            arrived &= now.braking_time(last.iter().copied().enumerate()) <= period;
         }
         self.velocities.clone_from(&velocities);
+        self.last_state = state;
         self.time += period;
         let constraint = |cause: &RowSource| {
             let (kind, distance) = match *cause {

@@ -1,5 +1,6 @@
 //! Turns tasks and goals into the objective of the quadratic program (QP), and kept tasks into equality constraints.
 
+use super::drive::Course;
 use super::interactions::Interaction;
 use super::qp::Row;
 use super::state::Velocity;
@@ -38,6 +39,8 @@ pub(crate) struct Demand {
     pub remaining: f64,
     /// The clearance that must be kept, if a task says so.
     pub standoff: f64,
+    /// What is asked of differential drives, each with its index among the robots. Their `velocities` follow from it.
+    pub courses: Vec<(usize, Course)>,
 }
 
 /// Lengthens the `time` in which a velocity would cover a distance, so that the resulting slower velocity can be held
@@ -54,7 +57,23 @@ impl Demand {
     }
 
     pub fn velocities(now: &State, desired: &[f64]) -> Self {
-        Self { velocities: desired.to_vec(), weights: vec![1.0; now.dofs], ..Self::idle(now) }
+        let courses = now.drives().map(|(robot, _)| (robot, Course::Hold(now.twist(robot, desired)))).collect();
+        Self { velocities: desired.to_vec(), weights: vec![1.0; now.dofs], courses, ..Self::idle(now) }
+    }
+
+    /// Adds the constraints that no differential drive slides sideways, nor reverses unless it may.
+    pub(super) fn keep_drives_rolling(&mut self, now: &State) {
+        for (robot, drive) in now.drives() {
+            let x = now.system.spans[robot].start;
+            let (sin, cos) = now.q[x + 2].sin_cos();
+            let row = |[along_x, along_y]: [f64; 2]| Row {
+                terms: smallvec::smallvec![(x, along_x), (x + 1, along_y)],
+                least: -EQUALITY_SLACK,
+                warm: true,
+            };
+            self.hard_rows.extend([[-sin, cos], [sin, -cos]].map(row));
+            self.hard_rows.extend((!drive.may_reverse).then(|| row([cos, sin])));
+        }
     }
 
     /// Asks a robot to move straight towards a configuration at full speed: formula 12 of the report.
@@ -72,6 +91,10 @@ impl Demand {
         let step_time = with_braking(now, step_time, now.braking_time(velocities));
         for (own, dof) in span.enumerate().filter(|(own, _)| wanted[*own].is_some()) {
             (self.velocities[dof], self.weights[dof]) = ((to[own] - from[own]) / step_time, weight);
+        }
+        if let (Some(_), &[x, y, heading]) = (own.as_car(), wanted) {
+            self.courses.push((robot, Course::Reach([x, y, heading])));
+            self.weights[now.system.spans[robot].clone()].fill(weight);
         }
         self.horizons[robot] = time;
         self.remaining += time;

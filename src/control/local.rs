@@ -4,7 +4,7 @@ use rustc_hash::FxHashSet;
 
 use super::interactions::{Distances, Interaction, Ranges, interactions};
 use super::qp::Row;
-use super::{Demand, Settings, State, planes, program};
+use super::{Demand, Settings, State, planes, program, rollouts};
 use crate::Result;
 use crate::compute::Kernels;
 use crate::model::{DofKind, Measure, TaskGoal};
@@ -80,6 +80,12 @@ impl LocalPlanner {
         Self { settings, distances: Distances::default(), warm: FxHashSet::default(), frustration: Vec::new() }
     }
 
+    /// Drops what is remembered about pairs of bodies, after bodies have been added or removed.
+    pub fn forget_pairs(&mut self) {
+        self.distances = Distances::default();
+        self.warm.clear();
+    }
+
     /// Safe velocities for one step. `demand` builds the objective from the close pairs. Clearance `tasks` extend the
     /// range within which pairs count as close.
     pub fn step(
@@ -101,7 +107,14 @@ impl LocalPlanner {
         let anticipated = |body: usize, other: Collider| planes::is_anticipated(system, body, other);
         let ranges = Ranges { near: range, anticipated: far, spread: travel };
         let close = interactions(verifier, kernels, &now.q, ranges, anticipated, &mut self.distances)?;
-        let demand = demand(&close);
+        let mut demand = demand(&close);
+        demand.keep_drives_rolling(now);
+        for (robot, drive) in now.drives() {
+            if let Some(&(_, course)) = demand.courses.iter().rfind(|(own, _)| *own == robot) {
+                let twist = rollouts::choose(verifier, now, &settings, robot, drive, course)?;
+                now.set_twist(robot, twist, &mut demand.velocities);
+            }
+        }
 
         let mut rows: Vec<Row> = Vec::new();
         let mut causes: Vec<RowSource> = Vec::new();
@@ -118,12 +131,17 @@ impl LocalPlanner {
                 causes.push(if stop < limits.max_speed { RowSource::Position(dof) } else { RowSource::Speed(dof) });
             }
         }
+        let has_drive = |body: usize, other: Collider| {
+            let mut robots = [Collider::Body(body), other].into_iter().filter_map(|collider| now.owner(collider));
+            robots.any(|robot| system.robots[robot].as_car().is_some())
+        };
         let security = settings.security;
         let band = settings.influence - settings.security;
         for Interaction { body, other, found, .. } in close.iter().filter(|pair| pair.found.gap < range) {
             // The velocity damper, formula 8. Here it stops a little short of ε, and never uses more than half of the
             // remaining gap in one step.
-            let gap_left = if found.gap < security {
+            // A differential drive may have no way to back off at once, and need only come no nearer.
+            let gap_left = if found.gap < security && !has_drive(*body, *other) {
                 found.gap - security
             } else {
                 (found.gap - security - CUSHION_FRACTION * band).max(0.0)
@@ -169,13 +187,18 @@ impl LocalPlanner {
             let Some(contact) = now.first_contact(verifier, vec![now.period], robots_at, keep)? else { break };
             if attempt < MAX_CUTS {
                 let row = now.separation_row(contact.body, contact.other, &contact.found, 0.0);
+                // A differential drive may be unable to separate, but can always stop.
+                let separation_speed = if has_drive(contact.body, contact.other) {
+                    0.0
+                } else {
+                    CUT_SPEED_SHARE * settings.approach_speed
+                };
                 let short =
                     (2.0 * (contact.required - contact.gap) + CUT_EXTRA_SHARE * band) / (contact.at * now.period);
                 rows.insert(
                     first_optional_row,
                     Row {
-                        least: (row.value(&solution.velocities) + short)
-                            .min(row.least.max(0.0) + CUT_SPEED_SHARE * settings.approach_speed),
+                        least: (row.value(&solution.velocities) + short).min(row.least.max(0.0) + separation_speed),
                         warm: true,
                         ..row
                     },
@@ -193,6 +216,11 @@ impl LocalPlanner {
                 solution.infeasible = true;
                 break;
             }
+        }
+
+        for (robot, drive) in now.drives() {
+            // The program meets its constraints only to within rounding.
+            now.set_twist(robot, drive.in_gear(now.twist(robot, &solution.velocities)), &mut solution.velocities);
         }
 
         let active: Vec<RowSource> = solution.active.iter().map(|&row| causes[row]).collect();

@@ -8,6 +8,7 @@
 mod braking;
 mod controller;
 mod demand;
+mod drive;
 mod interactions;
 mod local;
 #[cfg(test)]
@@ -15,6 +16,7 @@ mod oracle;
 mod planes;
 mod program;
 mod qp;
+mod rollouts;
 mod run;
 mod settings;
 mod state;

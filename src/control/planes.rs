@@ -31,11 +31,13 @@ const PLANE_CLEARANCE_BAND_FRACTION: f64 = 0.25;
 const TILT_BISECTIONS: u32 = 7;
 
 /// Whether a pair gets a separating plane: two moving bodies, or a mobile body and an obstacle that it can go round.
+/// A differential drive cannot slide along a plane, so at least one of the two must be another kind of robot.
 pub(crate) fn is_anticipated(system: &System, body: usize, other: Collider) -> bool {
     let robot = system.bodies[body].robot;
+    let can_slide = |body: usize| system.is_active(body) && system.robots[system.bodies[body].robot].as_car().is_none();
     match other {
-        Collider::Body(other) => system.bodies[other].robot != robot,
-        Collider::Obstacle(_) => system.robots[robot].kind != RobotKind::Arm,
+        Collider::Body(other) => system.bodies[other].robot != robot && (can_slide(body) || can_slide(other)),
+        Collider::Obstacle(_) => system.robots[robot].kind != RobotKind::Arm && can_slide(body),
         Collider::Map | Collider::Bounds => false,
     }
 }
@@ -103,7 +105,7 @@ pub(crate) fn choose(
         // An arm cannot pass behind another, so the plane between two arms is tilted towards the plane that separates
         // their bases.
         let apart = base(robots[0]).zip(base(robots[1])).and_then(|(own, other)| (other - own).try_normalize(MIN_NORM));
-        let momentum = if now.last_velocities.is_empty() { Vec3::zeros() } else { relative_at(now.last_velocities) };
+        let momentum = if now.accelerations.is_empty() { Vec3::zeros() } else { relative_at(now.last_velocities) };
         let own = apart.unwrap_or_else(|| (relative + MOMENTUM_WEIGHT * momentum) / relative.norm() - right * bias);
         let wanted = if is_chain { *sides.entry(robots).or_insert(own) + own * OWN_SIDE_WEIGHT } else { own };
         let sideways = (wanted - across * wanted.dot(&across)).try_normalize(MIN_NORM).unwrap_or(right);

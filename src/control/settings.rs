@@ -35,8 +35,14 @@ pub(crate) struct Settings {
 
 impl Settings {
     pub fn new(system: &System, options: &ControllerOptions) -> Result<Self> {
-        if system.has_car() || system.has_quaternion() {
-            return Err(Error::Unsupported("the local planner cannot steer a car or turn a free body in space".into()));
+        if let Some(car) = system.robots.iter().find(|robot| robot.as_car().is_some_and(|car| !car.spins())) {
+            return Err(Error::Unsupported(format!(
+                "the local planner cannot steer a car, such as `{}`; of wheeled robots it steers a differential drive",
+                car.name
+            )));
+        }
+        if system.has_quaternion() {
+            return Err(Error::Unsupported("the local planner cannot turn a free body in space".into()));
         }
         if system.objects().next().is_some() {
             return Err(Error::Unsupported(

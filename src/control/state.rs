@@ -1,14 +1,18 @@
 //! A system at one instant, and how its bodies' velocities depend on the joints'.
 
+use super::drive::{Drive, PlanarPose, Twist};
 use super::interactions::Interaction;
 use super::qp::Row;
-use crate::Result;
 use crate::geometry::{Separation, Transform, Vec3};
 use crate::model::{Mover, System};
 use crate::verify::{Collider, Contact, Verifier};
+use crate::{Error, Result};
 
 /// A coefficient of no more than this is rounding error, and is dropped from its row.
 const MIN_COEFFICIENT: f64 = 1e-12;
+/// A differential drive's arc is proven in pieces that turn by about this many radians, and in at most `MAX_ARC_PIECES`.
+const TURN_PER_PIECE: f64 = 1.0;
+const MAX_ARC_PIECES: f64 = 1024.0;
 
 #[derive(Clone, Copy)]
 pub(crate) enum Velocity {
@@ -40,7 +44,7 @@ pub(crate) struct State<'a> {
     time: f64,
     /// The acceleration limit of each of the robots' values. Empty where velocities may jump, as they do for a planner.
     pub accelerations: &'a [f64],
-    /// The robots' velocities before the step. Empty where velocities may jump.
+    /// The robots' velocities before the step, a differential drive's along its present heading. Empty for a planner.
     pub last_velocities: &'a [f64],
 }
 
@@ -68,9 +72,62 @@ impl<'a> State<'a> {
         }
     }
 
-    /// The robots' configuration after `seconds` at their `velocities`.
+    /// The robots' configuration after `seconds` at their `velocities`. A differential drive keeps its speed and its turn
+    /// rate, and so follows an arc.
     pub fn robots_after(&self, velocities: &[f64], seconds: f64) -> Vec<f64> {
-        self.q.iter().zip(velocities).map(|(value, velocity)| value + velocity * seconds).collect()
+        let mut q = Vec::from_iter(self.q.iter().zip(velocities).map(|(value, velocity)| value + velocity * seconds));
+        for (robot, _) in self.drives() {
+            let span = self.system.spans[robot].clone();
+            let end = self.twist(robot, velocities).driven(&self.q[span.clone()], seconds);
+            q[span].copy_from_slice(&end);
+        }
+        q
+    }
+
+    /// The differential drives, each with its index among the robots.
+    pub(super) fn drives(&self) -> impl Iterator<Item = (usize, Drive)> + use<'a> {
+        self.system.active().iter().enumerate().filter_map(|(index, robot)| Some((index, Drive::of(robot)?)))
+    }
+
+    /// The twist of the differential drive numbered `robot`, when the robots have these `velocities`.
+    pub(super) fn twist(&self, robot: usize, velocities: &[f64]) -> Twist {
+        let span = self.system.spans[robot].clone();
+        Twist::of(&self.q[span.clone()], &velocities[span])
+    }
+
+    /// Gives the differential drive numbered `robot` a `twist`, among the robots' `velocities`.
+    pub(super) fn set_twist(&self, robot: usize, twist: Twist, velocities: &mut [f64]) {
+        let span = self.system.spans[robot].clone();
+        velocities[span.clone()].copy_from_slice(&twist.velocities(&self.q[span]));
+    }
+
+    /// The pose of a differential drive, and its twist before the step.
+    pub(super) fn drive_state(&self, robot: usize) -> (PlanarPose, Twist) {
+        let first = self.system.spans[robot].start;
+        (std::array::from_fn(|k| self.q[first + k]), self.twist(robot, self.last_velocities))
+    }
+
+    /// The moving obstacle that is the system's robot of this index, unless that is a real robot.
+    fn mover(&self, robot: usize) -> Option<&'a Mover> {
+        Some(&movers_of(self.system)[robot.checked_sub(self.system.active().len())?])
+    }
+
+    /// Whether a robot is moving, or a moving obstacle has yet to reach the end of its motion.
+    pub(super) fn is_under_way(&self, robot: usize) -> bool {
+        match self.mover(robot) {
+            Some(mover) => self.time < mover.track.arrival(),
+            None => self.last_velocities[self.system.spans[robot].clone()].iter().any(|&velocity| velocity != 0.0),
+        }
+    }
+
+    /// Appends the configuration of a moving obstacle after `seconds`, or of a robot that keeps its last velocities.
+    pub(super) fn append_predicted(&self, robot: usize, seconds: f64, q: &mut Vec<f64>) {
+        match self.mover(robot) {
+            Some(mover) => mover.track.append_at(&mover.robot, self.time + seconds, q),
+            None => {
+                q.extend(self.system.spans[robot].clone().map(|dof| self.q[dof] + seconds * self.last_velocities[dof]))
+            }
+        }
     }
 
     /// The robots' configuration after the time step.
@@ -79,8 +136,8 @@ impl<'a> State<'a> {
     }
 
     /// The first contact at which a motion comes closer than `keep` to anything. `robots_at` gives the robots'
-    /// configuration a number of seconds from now, and is linear between the `times`. The contact's `at` is in time
-    /// steps.
+    /// configuration a number of seconds from now, and is linear between the `times`, or for a differential drive on
+    /// one arc. The contact's `at` is in time steps.
     pub fn first_contact(
         &self,
         verifier: &Verifier,
@@ -93,6 +150,18 @@ impl<'a> State<'a> {
         for mover in movers {
             let later = &mover.track.times[mover.track.times.partition_point(|&time| time <= self.time)..];
             times.extend(later.iter().map(|time| time - self.time).take_while(|&time| time < end));
+        }
+        for (robot, _) in self.drives() {
+            let heading = self.system.spans[robot].end - 1;
+            let turn = (robots_at(end)[heading] - self.q[heading]).abs();
+            let pieces = (turn / TURN_PER_PIECE).ceil();
+            if pieces > MAX_ARC_PIECES {
+                let name = &self.system.robots[robot].name;
+                return Err(Error::input(format!(
+                    "`{name}` would turn by {turn:.0} rad within one time step and its braking"
+                )));
+            }
+            times.extend((1..pieces as u32).map(|piece| end * f64::from(piece) / pieces));
         }
         times.sort_unstable_by(f64::total_cmp);
         let (mut then, mut here) = (0.0, self.q.clone());
