@@ -34,7 +34,7 @@
 //! | plan on a map in memory | [`OccupancyGrid`] |
 //! | choose a backend | [`Hardware`], [`devices`] |
 //! | choose a method, a seed or a time limit | [`Options`] |
-//! | edit a scene and plan again | [`Scene::insert_obstacle`], [`Scene::set_map_cells`], [`Planner::replan`] |
+//! | edit a scene and plan again | [`Scene::insert_obstacle`], [`Scene::set_map`], [`Planner::replan`] |
 //! | plan many queries on one map | [`Planner::plan_batch`] |
 //! | repeat a query over seeds, options and noise | [`Sweep`] |
 //! | steer a robot step by step | [`Controller`] |
@@ -80,9 +80,10 @@ pub use control::{Command, Constraint, ConstraintKind, Controller};
 pub use fields::{Field, FieldOptions};
 pub use formats::{JointLimits, LoadOptions};
 pub use model::typed::{
-    GraspContact, Kinematics, Link, Object, Obstacle, OccupancyGrid, Pose, Robot, SceneBuilder, Shape, Target,
+    GraspContact, Kinematics, Link, MapContents, Object, Obstacle, OccupancyGrid, Pose, Robot, SceneBuilder, Shape,
+    Target,
 };
-pub use model::{Anchor, Cause, Event, EventKind, Level, Path, Plan, Scene, Stats, Status, Task, Timing};
+pub use model::{Anchor, Cause, CellEncoding, Event, EventKind, Level, Path, Plan, Scene, Stats, Status, Task, Timing};
 pub use motion::{Trajectory, TrajectoryOptions, TrajectoryPoint};
 pub use planner::Planner;
 #[cfg(feature = "pictures")]

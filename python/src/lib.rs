@@ -5,6 +5,7 @@ mod arrays;
 mod controller;
 mod errors;
 mod files;
+mod grid;
 mod keywords;
 mod kinematics;
 mod planner;
@@ -22,13 +23,14 @@ mod _native {
     use crate::{
         controller::Controller,
         files::{JointLimitsFile, MapFile, ShapeFile},
+        grid::Grid,
         keywords::{declarations, key_declarations},
         kinematics::{Kinematics, pose},
         planner::{Planner, devices},
         results::{Field, Plan, Trajectory},
         scene::Scene,
         sweep::{Log, Sweep},
-        values::Description,
+        values::{BuiltShape, Description},
     };
 
     /// The `wayfield` console script. Nothing else in the package uses the command.

@@ -8,6 +8,7 @@ use pyo3::prelude::*;
 
 use crate::arrays::{Rows, Vector};
 use crate::errors::OrRaise;
+use crate::grid::Grid;
 use crate::keywords::{self, Keywords};
 use crate::kinematics::Kinematics;
 use crate::values::{self, Any, Goals};
@@ -119,13 +120,32 @@ impl Scene {
         self.edited(|scene| scene.set_targets(robot, &targets))
     }
 
-    fn insert_obstacle(&self, obstacle: &Any) -> PyResult<Self> {
+    fn insert_obstacle(&self, py: Python, obstacle: &Any) -> PyResult<Self> {
         let obstacle = values::obstacle(obstacle)?;
-        self.edited(|scene| scene.insert_obstacle(obstacle))
+        py.detach(|| self.edited(|scene| scene.insert_obstacle(obstacle)))
     }
 
     fn remove_obstacle(&self, name: &str) -> PyResult<Self> {
         self.edited(|scene| scene.remove_obstacle(name))
+    }
+
+    fn map(&self) -> Option<Grid> {
+        self.0.map().map(Grid)
+    }
+
+    /// Takes an `OccupancyGrid`, or what [`map`](Self::map) gave.
+    fn set_map(&self, map: &Any) -> PyResult<Self> {
+        let grid = map.extract::<Py<Grid>>().map_or_else(|_| values::grid(map), |grid| Ok(grid.get().0.clone()))?;
+        self.edited(|scene| scene.set_map(grid))
+    }
+
+    /// Reads a map and the layers over it.
+    fn load_map(&self, py: Python, paths: Vec<PathBuf>) -> PyResult<Self> {
+        let options = self.0.map_load_options();
+        let read = move |path: PathBuf| Ok(wayfield::OccupancyGrid::load_with_sources(path, &options)?.0);
+        let maps = worker::run(py, move |_| paths.into_iter().map(read).collect::<wayfield::Result<Vec<_>>>())?;
+        let map = values::layered(maps)?;
+        self.edited(|scene| map.map_or(Ok(()), |map| scene.set_map(map)))
     }
 
     fn set_map_cells(&self, points: Rows, blocked: bool) -> PyResult<Self> {
@@ -136,9 +156,13 @@ impl Scene {
         self.edited(|scene| scene.set_map_costs(points.slices(), cost))
     }
 
-    fn self_filter(&self, py: Python, distance: f64) -> PyResult<Self> {
+    /// Also gives the names of the obstacles that lost points.
+    fn self_filter(&self, py: Python, distance: f64) -> PyResult<(Self, Vec<String>)> {
         let mut scene = wayfield::Scene::clone(&self.0);
-        worker::run(py, move |_| scene.self_filter(distance).map(|_| Self(scene.into())))
+        worker::run(py, move |_| {
+            let losses = scene.self_filter_by_obstacle(distance)?;
+            Ok((Self(scene.into()), losses.into_iter().map(|(name, _)| name).collect()))
+        })
     }
 
     fn is_free<'py>(&self, py: Python<'py>, q: Rows) -> PyResult<Vector<'py, bool>> {

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use numpy::{PyReadonlyArrayDyn, PyUntypedArrayMethods};
+use numpy::PyReadonlyArrayDyn;
 use pyo3::conversion::FromPyObjectOwned;
 use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
@@ -14,6 +14,7 @@ use wayfield::{
 use crate::arrays::Rows;
 use crate::errors::OrRaise;
 use crate::files::{JointLimitsFile, MapFile, ShapeFile};
+use crate::grid::Grid;
 use crate::worker;
 
 /// The most parts of one shape. Unions that share parts can double them at each level.
@@ -91,8 +92,22 @@ fn pose(object: &Any) -> PyResult<Pose> {
     Pose::from_matrix(object.extract()?).or_raise()
 }
 
-/// A shape, whose unions may nest to any depth: a loop that adds one part at a time makes a level for each.
+/// The library's form of a Python shape.
+#[pyclass(frozen, module = "wayfield._native")]
+pub struct BuiltShape(Shape);
+
+/// A shape. It is read once and kept on the object, so that every use shares the solid that is built for it.
 fn shape(object: &Any) -> PyResult<Shape> {
+    const KEY: &str = "_built";
+    let attributes = object.getattr("__dict__")?;
+    if !attributes.contains(KEY)? {
+        attributes.set_item(KEY, BuiltShape(read_shape(object)?))?;
+    }
+    Ok(attributes.get_item(KEY)?.extract::<Py<BuiltShape>>()?.get().0.clone())
+}
+
+/// A shape, whose unions may nest to any depth: a loop that adds one part at a time makes a level for each.
+fn read_shape(object: &Any) -> PyResult<Shape> {
     /// A union that is being read: itself, its parts that are still unread, and those that have been.
     struct Union<'py> {
         object: Any<'py>,
@@ -147,7 +162,10 @@ fn primitive(object: &Any) -> PyResult<Shape> {
             Shape::mesh(points()?.groups(), triangles.as_slice()?.as_chunks().0).or_raise()?
         }
         "file" => get::<Py<ShapeFile>>(&get(object, "file")?, "native")?.get().0.clone(),
-        "cloud" => Shape::cloud(points()?.groups(), sizes[0]).or_raise()?,
+        "cloud" => {
+            let points: PyReadonlyArrayDyn<f64> = get(object, "points")?;
+            Shape::cloud(points.as_slice()?.as_chunks().0, sizes[0]).or_raise()?
+        }
         kind => return unknown(kind),
     })
 }
@@ -160,7 +178,7 @@ pub fn obstacle(object: &Any) -> PyResult<Obstacle> {
     Ok(waypoints.into_iter().fold(obstacle, |obstacle, (time, place)| obstacle.waypoint(time, place)))
 }
 
-fn grid(object: &Any) -> PyResult<OccupancyGrid> {
+pub fn grid(object: &Any) -> PyResult<OccupancyGrid> {
     grid_at_depth(object, 0)
 }
 
@@ -168,16 +186,9 @@ fn grid_at_depth(object: &Any, depth: usize) -> PyResult<OccupancyGrid> {
     if depth > MAX_LAYER_DEPTH {
         return Err(PyValueError::new_err(format!("`layers` nest more than {MAX_LAYER_DEPTH} levels deep")));
     }
-    let blocked: PyReadonlyArrayDyn<bool> = get(object, "blocked")?;
-    let mut grid = OccupancyGrid::new(blocked.shape(), blocked.as_slice()?).or_raise()?;
+    let mut grid = get::<Py<Grid>>(&get(object, "_cells")?, "native")?.get().0.clone();
     set!(grid from object: resolution: f64, frame: String);
     grid = optional(object, "origin", pose)?.into_iter().fold(grid, OccupancyGrid::origin);
-    if let Some(unknown) = get::<Option<PyReadonlyArrayDyn<bool>>>(object, "unknown")? {
-        grid = grid.unknown(unknown.as_slice()?).or_raise()?;
-    }
-    if let Some(costs) = get::<Option<PyReadonlyArrayDyn<f64>>>(object, "costs")? {
-        grid = grid.costs(costs.as_slice()?).or_raise()?;
-    }
     if get(object, "floor_plan")? {
         grid = grid.floor_plan();
     }
@@ -324,17 +335,19 @@ fn map_file(file: &Any) -> PyResult<OccupancyGrid> {
     Ok(get::<Py<MapFile>>(file, "native")?.get().grid.clone())
 }
 
+/// The first of `maps` with the others laid over it.
+pub fn layered(maps: impl IntoIterator<Item = OccupancyGrid>) -> PyResult<Option<OccupancyGrid>> {
+    let mut layers = maps.into_iter();
+    layers.next().map(|first| layers.try_fold(first, |map, layer| map.layer(&layer))).transpose().or_raise()
+}
+
 pub fn builder(object: &Any) -> PyResult<SceneBuilder> {
     let mut builder = with_keys(object, SceneBuilder::new())?;
     if let Some([low, high]) = get::<Option<[Vec<f64>; 2]>>(object, "bounds")? {
         builder = builder.bounds(low, high);
     }
     builder = optional(object, "map", grid)?.into_iter().fold(builder, SceneBuilder::map);
-    let files = list(object, "map_files", map_file)?;
-    let mut layers = files.into_iter();
-    if let Some(first) = layers.next() {
-        builder = builder.map(layers.try_fold(first, |map, layer| map.layer(&layer)).or_raise()?);
-    }
+    builder = layered(list(object, "map_files", map_file)?)?.into_iter().fold(builder, SceneBuilder::map);
     builder = optional(object, "speed_mask", grid)?.into_iter().fold(builder, SceneBuilder::speed_mask);
     builder = optional(object, "speed_mask_file", map_file)?.into_iter().fold(builder, SceneBuilder::speed_mask);
     builder = list(object, "obstacles", obstacle)?.into_iter().fold(builder, SceneBuilder::obstacle);

@@ -10,8 +10,9 @@ cluster.
 """
 
 from ._controller import Command, Constraint, Controller
-from ._geometry import Obstacle, OccupancyGrid, Shape, pose
+from ._geometry import Obstacle, Shape, pose
 from ._kinematics import Kinematics
+from ._maps import OccupancyGrid
 from ._options import ControllerOptions, HardwareOptions, LoadOptions, SearchOptions, SweepOptions, TrajectoryOptions
 from ._planner import Device, Planner, devices
 from ._results import Fault, Field, Path, Plan, Trajectory, Verdict

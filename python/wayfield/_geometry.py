@@ -1,4 +1,4 @@
-"""Poses, shapes, obstacles and maps."""
+"""Poses, shapes and obstacles."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from . import _native
 from ._frames import FramedPoints, frame_name
 from ._keys import ObstacleKeys
 from ._sources import Loaded
-from ._values import FileName, Floats, Value, file_name, floats, instance, numbers, read_by, vector
+from ._values import FileName, Floats, Value, file_name, floats, instance, read_by, vector
 
 
 def pose(
@@ -194,54 +194,3 @@ class Obstacle(ObstacleKeys):
     def frame(self) -> str | None:
         """The frame of its shape. The `waypoints` of an obstacle that moves place that frame in the scene."""
         return None if self.waypoints else self.shape.frame
-
-
-def _cells(value: ArrayLike, name: str) -> NDArray[np.bool_]:
-    cells = numbers(value, name)
-    if cells.ndim not in (2, 3):
-        raise ValueError(f"`{name}` must have 2 or 3 axes, not the shape {list(cells.shape)}")
-    if cells.dtype.kind == "f" and np.isnan(cells).any():
-        raise ValueError(f"`{name}` holds NaN")
-    return np.asarray(cells != 0)
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class OccupancyGrid(Value):
-    """A map of squares or cubes, which also bounds the scene. Arrays are indexed [y, x] or [z, y, x]."""
-
-    #: Whatever is not 0 is blocked.
-    blocked: ArrayLike
-    _: KW_ONLY
-    #: The side of a cell.
-    resolution: float = 1.0
-    #: The pose of the first cell's low corner.
-    origin: ArrayLike | None = read_by(as_pose)
-    #: Cells that are blocked too. A query that fails only because of them says so.
-    unknown: ArrayLike | None = read_by(_cells)
-    #: From 0 to 1. A metre through a cell of cost c counts as 1 + `cost_weight` × c.
-    costs: ArrayLike | None = read_by(floats)
-    #: Whether mobile robots keep a clearance by default, as on a ROS map.
-    floor_plan: bool = False
-    #: Maps of any origin and resolution to lay over this one, such as a keep-out mask. Their unknown cells are skipped.
-    layers: Sequence[OccupancyGrid] = ()
-    #: The frame that `origin` is given in, which becomes the scene's. A layer in another is refused.
-    frame: str | None = read_by(frame_name)
-    #: The blocked cells that stand for the robot's own size, as in a costmap. They are free if every robot has a shape.
-    inscribed: ArrayLike | None = read_by(_cells)
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "blocked", _cells(self.blocked, "blocked"))
-        super().__post_init__()
-        for layer in self.layers:
-            instance(layer, "layers", OccupancyGrid)
-        for name, cells in (("unknown", self.unknown), ("costs", self.costs), ("inscribed", self.inscribed)):
-            if cells is not None and np.shape(cells) != np.shape(self.blocked):
-                raise ValueError(f"`{name}` has the shape {np.shape(cells)}, and `blocked` {np.shape(self.blocked)}")
-
-    def _without_inscribed(self) -> OccupancyGrid:
-        """The map for robots whose own shapes keep them away from obstacles."""
-        if self.inscribed is None and not self.layers:
-            return self
-        blocked = self.blocked if self.inscribed is None else np.asarray(self.blocked) & ~np.asarray(self.inscribed)
-        layers = [layer._without_inscribed() for layer in self.layers]
-        return self.replace(blocked=blocked, inscribed=None, layers=layers or ())

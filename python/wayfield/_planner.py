@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from . import _native
 from ._options import BackendName, HardwareOptions, MetricName, SearchOptions
 from ._results import Field, Plan
-from ._scene import Contents, Scene
+from ._scene import Scene
 from ._values import floats, instance, rows
 
 if TYPE_CHECKING:
@@ -99,8 +99,7 @@ class Planner:
         points = np.zeros((0, 2)) if goals is None else rows(goals, "goals")[0]
         native = self._native.field(scene._native, kind, metric, points, time_limit)
         # A picture's top row comes first, and an array's row of least y.
-        _, contents = scene._recipe
-        return Field(native, flip=isinstance(contents, Contents) and contents.map is not None)
+        return Field(native, flip=scene._is_map_array)
 
     def _query(self, scene: Scene, last: _native.Plan | None, options: SearchOptions) -> Plan:
         instance(scene, "scene", Scene)

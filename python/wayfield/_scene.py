@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -14,9 +13,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _native
-from ._geometry import Obstacle, OccupancyGrid
+from ._edits import Edit, EditLog
+from ._geometry import Obstacle
 from ._keys import WorldKeys, WorldSettings
 from ._kinematics import Kinematics
+from ._maps import AnyMap, OccupancyGrid, as_grid, file_names, read_map
 from ._native import Scene as Native
 from ._options import LoadOptions
 from ._pictures import as_html
@@ -57,24 +58,6 @@ def _read(path: FileName, **keywords: Any) -> tuple[_native.Scene, list[Path]]:
     return _native.Scene.load(file_name(path, "path"), keywords)
 
 
-def _read_map(path: FileName, **options: Any) -> tuple[_native.MapFile, list[Path]]:
-    native = _native.MapFile(path, options)
-    return native, native.sources
-
-
-def _file_names(value: object) -> list[FileName]:
-    """The files that `value` names, or none if it is neither a file's name nor a list of them."""
-    items: list[Any] = list(value) if isinstance(value, (list, tuple)) else [value]
-    return items if all(isinstance(item, (str, os.PathLike)) for item in items) else []
-
-
-def _as_grid(value: Any) -> OccupancyGrid | None:
-    if value is None or isinstance(value, OccupancyGrid):
-        return value
-    cells = floats(value, "map", (None, None), (None, None, None))
-    return OccupancyGrid(cells, origin=[-0.5] * cells.ndim)
-
-
 def _make(maker: str, origin: Any) -> _native.Scene:
     if maker == "load":
         sources: Sources = origin
@@ -92,15 +75,17 @@ class Scene:
     _native: Native
     #: How it was made and the edits that still count, which a pickle repeats.
     _recipe: tuple[str, Any]
-    _edits: dict[tuple[Any, ...], tuple[str, tuple[Any, ...]]]
-    #: How often `self_filter` was called. No edit supersedes one from before such a call.
-    _epoch: int
+    _edits: EditLog
+    #: Whether the map has been edited. A pickle then holds it as it stands.
+    _is_map_edited: bool
+    #: Whether the map came from an array, whose first row has the least y.
+    _is_map_array: bool
 
     def __init__(
         self,
         *,
         bounds: ArrayLike | None = None,
-        map: OccupancyGrid | ArrayLike | FileName | Sequence[FileName] | None = None,
+        map: AnyMap | None = None,
         speed_mask: OccupancyGrid | FileName | None = None,
         obstacles: Sequence[Obstacle] = (),
         robots: Sequence[Robot] = (),
@@ -122,8 +107,8 @@ class Scene:
                 `unknown`.
         """
         map_options = {"resolution": settings.get("resolution"), "frame": settings.get("frame")}
-        files = [Loaded.by(_read_map, path=path, **map_options) for path in _file_names(map)]
-        grid = None if files else _as_grid(map)
+        files = [Loaded.by(read_map, path=path, **map_options) for path in file_names(map)]
+        grid = None if files or map is None else as_grid(map)
         ends = floats(agents, "agents", (None, 2, 2), (0,))
         if not (np.abs(ends) < 1 << 31).all() or (ends != np.floor(ends)).any():
             raise ValueError("`agents` must hold the whole numbers of cells")
@@ -134,16 +119,15 @@ class Scene:
             path = file_name(speed_mask, "speed_mask")
             if Path(path).suffix.lower() not in (".yaml", ".yml"):
                 raise ValueError(f"{path}: a speed mask must be a ROS map (.yaml)")
-            contents = contents.replace(speed_mask_file=Loaded.by(_read_map, path=path, frame=settings.get("frame")))
-        if grid is not None and contents.robots and all(robot.kind != "point" for robot in contents.robots):
-            contents = contents.replace(map=grid._without_inscribed())
+            contents = contents.replace(speed_mask_file=Loaded.by(read_map, path=path, frame=settings.get("frame")))
         self._begin("new", contents)
 
     def _begin(self, maker: str, origin: Any, made: Native | None = None) -> Scene:
         self._native = made or _make(maker, origin)
         self._recipe = maker, origin
-        self._edits = {}
-        self._epoch = 0
+        self._edits = EditLog(frozenset(self.obstacles))
+        self._is_map_edited = False
+        self._is_map_array = isinstance(origin, Contents) and origin.map is not None
         for warning in self._native.warnings():
             warn(warning, stacklevel=3)
         return self
@@ -219,29 +203,38 @@ class Scene:
     def insert_obstacle(self, obstacle: Obstacle) -> None:
         """Adds an obstacle, or replaces the one of the same name."""
         instance(obstacle, "obstacle", Obstacle)
-        # One without `may_touch` takes over that of the one that it replaces.
-        self._edit(("insert", obstacle.name, obstacle.may_touch is None), "insert_obstacle", obstacle)
+        self._native = self._native.insert_obstacle(obstacle)
+        self._edits.record_insertion(obstacle)
 
     def remove_obstacle(self, name: str) -> None:
         """Takes an obstacle away."""
-        self._edit(("remove", name), "remove_obstacle", name)
-        for inherits in (False, True):
-            self._edits.pop((self._epoch, "insert", name, inherits), None)
+        self._native = self._native.remove_obstacle(name)
+        self._edits.record_removal(name)
+
+    def set_map(self, map: AnyMap) -> None:
+        """Replaces the whole map, with its costs, by any that `Scene(map=...)` takes.
+
+        It may have any size, resolution and origin. A planner finds what has changed, and repairs its fields there.
+        """
+        known = self._native.warnings()
+        files = file_names(map)
+        self._edit_map(self._native.load_map(files) if files else self._native.set_map(as_grid(map)))
+        self._is_map_array = not files
+        for warning in self._native.warnings()[len(known) :]:
+            warn(warning, stacklevel=2)
 
     def set_map_cells(self, points: ArrayLike, blocked: bool = True) -> None:
         """Blocks or frees the map's cells that hold `points`."""
-        places = frozen(rows(points, "points")[0])
-        self._edit(("cells", places.tobytes()), "set_map_cells", places, bool(blocked))
+        self._edit_map(self._native.set_map_cells(rows(points, "points")[0], bool(blocked)))
 
     def set_map_costs(self, points: ArrayLike, cost: float) -> None:
         """Gives the map's cells that hold `points` a cost from 0 to 1."""
-        places = frozen(rows(points, "points")[0])
-        self._edit(("costs", places.tobytes()), "set_map_costs", places, cost)
+        self._edit_map(self._native.set_map_costs(rows(points, "points")[0], cost))
 
     def self_filter(self, distance: float) -> None:
         """Drops the points of clouds that lie this near a robot at its start, which are the robot as a sensor saw it."""
-        self._edit(("filter",), "self_filter", distance)
-        self._epoch += 1
+        self._native, thinned = self._native.self_filter(distance)
+        self._edits.record_filter(distance, thinned, self.obstacles)
 
     def is_free(self, q: ArrayLike) -> NDArray[np.bool_]:
         """Whether each of [..., values] configurations is within the limits, free of collisions, and keeps the margin."""
@@ -273,26 +266,30 @@ class Scene:
             raise ValueError(f"`robot` must name one of the scene's {len(self.robots)} robots")
         return self.robots[0] if robot is None else robot
 
-    def _edit(self, subject: tuple[Any, ...], method: str, *arguments: Any) -> None:
+    def _edit(self, subject: tuple[str, str], method: str, *arguments: Any) -> None:
         """Does an edit, which supersedes the last one of the same `subject`."""
-        self._native = getattr(self._native, method)(*arguments)
-        self._edits.pop((self._epoch, *subject), None)
-        self._edits[(self._epoch, *subject)] = method, arguments
+        edit = Edit(method, arguments)
+        self._native = edit.applied_to(self._native)
+        self._edits.record(subject, edit)
+
+    def _edit_map(self, edited: Native) -> None:
+        self._native = edited
+        self._is_map_edited = True
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"_recipe": self._recipe, "_edits": dict(self._edits), "_epoch": self._epoch}
+        state = {name: getattr(self, name) for name in ("_recipe", "_is_map_edited", "_is_map_array")}
+        return {**state, "_edits": self._edits.copy(), "map": self._native.map() if self._is_map_edited else None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _native=_make(*state["_recipe"]))
-        for method, arguments in self._edits.values():
-            # The edit that inserted it may have been superseded.
-            if method != "remove_obstacle" or arguments[0] in self.obstacles:
-                self._native = getattr(self._native, method)(*arguments)
+        vars(self).update(state)
+        grid = vars(self).pop("map")
+        native = _make(*self._recipe)
+        self._native = self._edits.applied_to(native if grid is None else native.set_map(grid))
 
     def copy(self) -> Scene:
         """A scene that can be edited apart from this one. They share their geometry, so this is quick."""
         twin = object.__new__(Scene)
-        vars(twin).update(self.__getstate__(), _native=self._native)
+        vars(twin).update(vars(self), _edits=self._edits.copy())
         return twin
 
     def __copy__(self) -> Scene:

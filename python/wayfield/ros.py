@@ -16,9 +16,11 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ._frames import FramedPoints, frame_name
-from ._geometry import OccupancyGrid, as_pose, pose
+from ._geometry import as_pose, pose
+from ._maps import OccupancyGrid, from_message
 from ._options import LoadOptions
 from ._poses import DEFAULT_SPACING, MAX_SPACING, Poses
 from ._results import Path, Plan, Trajectory
@@ -41,12 +43,8 @@ __all__ = [
 
 #: NumPy's name for each datatype of sensor_msgs/PointField.
 _POINT_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 8: "f8"}
-#: The values of a nav_msgs/OccupancyGrid. Map files are occupied from 65 % by default.
-_UNKNOWN, _OCCUPIED_FROM = -1, 65
-#: The values that a Nav2 costmap has as an OccupancyGrid: the robot's centre there collides, and an obstacle is there.
-_INSCRIBED, _LETHAL = 99, 100
-#: The OccupancyGrid's value for each byte of a nav2_msgs/Costmap. The ordinary costs 1 to 252 become 1 to 98.
-_FROM_COSTMAP_BYTE = np.array([0, *(1 + 97 * np.arange(252) // 251), _INSCRIBED, _LETHAL, _UNKNOWN], np.int8)
+#: Map files are occupied from 65 % by default, and a nav_msgs/OccupancyGrid's values go up to 100.
+_OCCUPIED_FROM, _LETHAL = 65, 100
 #: The frame in which ROS's map server publishes a map by default.
 _MAP_FRAME = "map"
 
@@ -64,20 +62,20 @@ def _has(message: Any, name: str) -> bool:
     return name in message if isinstance(message, Mapping) else hasattr(message, name)
 
 
-def _bytes(data: Any, dtype: str) -> Any:
-    """A message's `data` as signed or unsigned bytes, whichever of the two it was given as."""
+def _bytes(data: Any) -> NDArray[np.uint8]:
+    """A message's `data` as unsigned bytes. Data that is in bytes already, signed or not, is not copied."""
     if isinstance(data, (bytes, bytearray)):
-        return np.frombuffer(data, dtype)
+        return np.frombuffer(data, np.uint8)
     values = np.asarray(data)
     if values.dtype.itemsize > 1:
         values = numbers(values, "data")
         is_byte = (values >= -128) & (values <= 255) & (values == np.floor(values))
         if not is_byte.all():
             raise ValueError(f"`data` holds {values[~is_byte][0]}, which is no byte")
-        values = values.astype(np.int16)
+        values = values.astype(np.int16).astype(np.uint8)
     elif values.dtype.kind == "b":
         raise ValueError("`data` holds truth values, and no bytes")
-    return values.astype(dtype)
+    return np.ascontiguousarray(numbers(values, "data")).view(np.uint8)
 
 
 def _frame(message: Any) -> str | None:
@@ -112,41 +110,23 @@ def _transform(transform: Any, frame: str | None) -> tuple[Floats, str | None]:
     return matrix, None
 
 
-def _cells(message: Any, dtype: str, height: int, width: int) -> Any:
-    data = _bytes(_get(message, "data"), dtype)
+def _grid(message: Any, is_raw: bool, lethal: int | None, unknown: str, transform: Any) -> OccupancyGrid:
+    """The map of a nav2_msgs/Costmap if it `is_raw`, and else of a nav_msgs/OccupancyGrid. A costmap has no `lethal`."""
+    part, *sides = ("metadata", "size_y", "size_x") if is_raw else ("info", "height", "width")
+    layout = _get(message, part)
+    height, width = (_get(message, f"{part}.{side}") for side in sides)
+    data = _bytes(_get(message, "data"))
     if data.size != height * width:
         raise ValueError(f"`data` has {data.size} cells, and the message says {width} by {height}")
-    return data.reshape(height, width)
-
-
-def _occupancies(message: Any) -> Any:
-    """The cells of a nav_msgs/OccupancyGrid."""
-    cells = _cells(message, "i1", _get(message, "info.height"), _get(message, "info.width"))
-    if (cells < _UNKNOWN).any():
-        raise ValueError(f"`data` holds {cells.min()}, and a cell is -1 or from 0 to 100")
-    return cells
-
-
-def _grid(message: Any, layout: Any, cells: Any, lethal: int, unknown: str, transform: Any) -> OccupancyGrid:
-    """The map of `cells` in per cent, with the `resolution` and the `origin` that `layout` has."""
-    if unknown not in ("blocked", "free"):
-        raise ValueError(f'`unknown` must be "blocked" or "free", not {unknown!r}')
     matrix, frame = _transform(transform, _frame(message))
     place = {axis: _get(layout, f"origin.position.{axis}") for axis in "xy"} | {"z": 0}
     origin = matrix @ _matrix(place, _get(layout, "origin.orientation"))
     # A planar scene has no height.
     origin[2, 3] = 0
-    costs = np.where((cells > 0) & (cells < lethal), cells / 100, 0)
-    return OccupancyGrid(
-        cells >= lethal,
-        # The message holds a float32, in which 0.05 is 0.0500000007.
-        resolution=float(str(np.float32(_get(layout, "resolution")))),
-        origin=origin,
-        unknown=cells == _UNKNOWN if unknown == "blocked" else None,
-        costs=costs if costs.any() else None,
-        floor_plan=True,
-        frame=frame,
-    )
+    # The message holds a float32, in which 0.05 is 0.0500000007.
+    resolution = float(str(np.float32(_get(layout, "resolution"))))
+    cells = data.reshape(height, width)
+    return from_message(cells, lethal, is_raw, unknown, resolution=resolution, origin=origin, frame=frame)
 
 
 def from_occupancy_grid(
@@ -158,7 +138,7 @@ def from_occupancy_grid(
     """
     if not 1 <= lethal <= _LETHAL:
         raise ValueError(f"`lethal` must be from 1 to {_LETHAL}, not {lethal}")
-    return _grid(message, _get(message, "info"), _occupancies(message), lethal, unknown, transform)
+    return _grid(message, False, math.ceil(lethal), unknown, transform)
 
 
 def from_costmap(message: Any, *, unknown: str = "blocked", transform: Any = None) -> OccupancyGrid:
@@ -167,13 +147,7 @@ def from_costmap(message: Any, *, unknown: str = "blocked", transform: Any = Non
     Lethal cells are blocked, and lower values are costs. Inscribed cells are blocked for a point robot. For a robot with a
     shape they are costs, since blocking them would count its size twice.
     """
-    if _has(message, "metadata"):
-        layout = _get(message, "metadata")
-        cells = _FROM_COSTMAP_BYTE[_cells(message, "u1", _get(layout, "size_y"), _get(layout, "size_x"))]
-    else:
-        layout, cells = _get(message, "info"), _occupancies(message)
-    grid = _grid(message, layout, cells, _LETHAL, unknown, transform)
-    return grid.replace(blocked=cells >= _INSCRIBED, inscribed=cells == _INSCRIBED)
+    return _grid(message, _has(message, "metadata"), None, unknown, transform)
 
 
 def from_point_cloud(message: Any, *, transform: Any = None) -> Floats:
@@ -187,7 +161,7 @@ def from_point_cloud(message: Any, *, transform: Any = None) -> Floats:
 
 def _points(message: Any) -> Floats:
     fields = {_get(field, "name"): field for field in _get(message, "fields")}
-    data = _bytes(_get(message, "data"), "u1")
+    data = _bytes(_get(message, "data"))
     shape = _get(message, "height"), _get(message, "width")
     steps = _get(message, "row_step"), _get(message, "point_step")
     columns = []

@@ -5,14 +5,14 @@ use std::sync::Arc;
 use super::cache::{Ball, FieldCache, Inflated, Kept, Purpose, Wave};
 use super::interior::interior;
 use super::occupancy::{corners_of, occupancy, occupancy_of};
+use super::weighting::{Sources, Weigher, wholly_set};
 use super::{Weighting, repair};
 use crate::base::budget::Deadline;
 use crate::compute::grid::stamp::ROUNDING;
-use crate::compute::grid::transform::complement;
 use crate::compute::grid::{Seed, Weights, wave};
 use crate::compute::motion::{ObstacleModel, Potentials, WorldField, primitive};
 use crate::compute::{Cpu, GridKernels, Kernels};
-use crate::geometry::{Bitmap, Cell, Grid, Map, Region, Vec3};
+use crate::geometry::{Bitmap, Cell, Grid, Region, Vec3};
 use crate::model::{StaticObstacle, World};
 use crate::{Metric, Result};
 
@@ -61,62 +61,43 @@ impl Fields<'_> {
                 None => None,
             };
             let blocked = repaired.map_or_else(|| kernels.inflate(&occupied, cells, deadline), Ok)?;
-            let weights = match old.map(|old| self.repaired_weights(old, &occupied)).transpose()?.flatten() {
-                None => weighting
-                    .weights((&grid, Region::whole(grid.dims)), radius, &occupied, world.map.as_deref(), deadline)?
-                    .map(Arc::new),
-                repaired => repaired,
-            };
+            let weights = self.weights(weighting.weigher(&grid, radius)?, old, &occupied)?;
             Ok(Inflated { grid, ball, map: world.map.clone(), occupied, blocked, weights })
         })
     }
 
-    /// The weights of `old`, recomputed where `occupied` has changed. None if they must be rebuilt: `old` has none, the
-    /// map's costs have changed, or the change is too large.
-    fn repaired_weights(self, old: Arc<Inflated>, occupied: &Bitmap) -> Result<Option<Arc<Weights>>> {
-        let Inflated { grid, ball: Ball { radius, weighting, .. }, .. } = *old;
-        let map = self.world.map.as_deref();
-        let costs = |map: Option<&Map>| map.and_then(|map| Some((map.grid, Arc::as_ptr(map.costs.as_ref()?))));
-        let Some(mut weights) = old.weights.clone().filter(|_| costs(old.map.as_deref()) == costs(map)) else {
-            return Ok(None);
-        };
-        let Some(windows) = repair::windows([&old.occupied, occupied], weighting.reach(&grid, radius)) else {
-            return Ok(None);
-        };
-        // Dropping `old` lets the weights be changed in place, unless a wavefront still refers to them.
-        drop(old);
-        for [kept, given] in windows {
-            let Some(part) = weighting.weights((&grid, given), radius, occupied, map, self.deadline)? else {
-                return Ok(None);
-            };
-            let inner = Region::around(given.dims(), &kept.corners.map(|corner| given.local(corner)));
-            Arc::make_mut(&mut weights).paste(kept, &part.crop(inner));
+    /// The weights that `weigher` gives among the `occupied` cells: those of `old` repaired, if that is faster.
+    fn weights(
+        self,
+        weigher: Option<Weigher>,
+        old: Option<Arc<Inflated>>,
+        occupied: &Bitmap,
+    ) -> Result<Option<Arc<Weights>>> {
+        let Some(weigher) = weigher else { return Ok(None) };
+        let sources = Sources { occupied, map: self.world.map.as_deref() };
+        if let Some(Inflated { weights: Some(weights), occupied, map, .. }) = old.map(Arc::unwrap_or_clone) {
+            let before = Sources { occupied: &occupied, map: map.as_deref() };
+            if let Some(repaired) = repair::weights(&weigher, weights, [before, sources], self.deadline)? {
+                return Ok(Some(repaired));
+            }
         }
-        Ok(Some(weights))
+        Ok(Some(Arc::new(weigher.weights(Region::whole(weigher.grid.dims), sources, self.deadline)?)))
     }
 
     /// A level of the pyramid over `fine` on which a cell is free if any of its cells is. A cell's weight is that of its
     /// best place.
     pub fn passages(self, fine: &Inflated, levels: usize, weighting: Weighting) -> Result<Arc<Inflated>> {
-        let Self { world: World { map, .. }, deadline, .. } = self;
-        let grid = (0..levels).fold(fine.grid, |grid, _| grid.halved());
         let ball = Ball { weighting, ..fine.ball };
-        self.cache.passages[usize::from(weighting.clearance > 0.0)].get((grid, ball), || {
-            let cpu = Cpu::new();
-            let coarsened = |blocked: &Bitmap| -> Result<Bitmap> {
-                Ok(complement(&(0..levels).try_fold(complement(blocked), |free, _| cpu.halve(&free, deadline))?))
-            };
-            let blocked = coarsened(&fine.blocked)?;
-            let within = |metres: f64| {
-                coarsened(&cpu.inflate(
-                    &fine.occupied,
-                    ((ball.radius - ball.leeway).max(0.0) + metres) / fine.grid.cell,
-                    deadline,
-                )?)
-            };
-            let weights = weighting.coarse_weights(&grid, ball.radius, within, map.as_deref(), deadline)?.map(Arc::new);
-            let occupied = blocked.clone();
-            Ok(Inflated { grid, ball, map: map.clone(), occupied, blocked, weights })
+        self.cache.passages[usize::from(weighting.clearance > 0.0)].updated((fine.grid, levels, ball), |old| {
+            let weigher = weighting.coarse_weigher(&fine.grid, levels, ball.radius, ball.leeway)?;
+            Ok(Inflated {
+                grid: fine.grid.coarsened(levels),
+                ball,
+                map: self.world.map.clone(),
+                occupied: fine.occupied.clone(),
+                blocked: wholly_set(fine.blocked.clone(), levels),
+                weights: self.weights(weigher, old, &fine.occupied)?,
+            })
         })
     }
 

@@ -128,10 +128,12 @@ pub(crate) struct Ball {
 }
 
 /// The cells on which a ball cannot be centred, the weights of the others, and what both were made from.
+#[derive(Clone)]
 pub(crate) struct Inflated {
     pub grid: Grid,
     pub ball: Ball,
     pub map: Option<Arc<Map>>,
+    /// On the finest level of the pyramid, even if `grid` is a coarser one.
     pub occupied: Bitmap,
     pub blocked: Bitmap,
     pub weights: Option<Arc<Weights>>,
@@ -171,8 +173,9 @@ pub(crate) struct FieldCache {
     pub neighbours: Slot<(RobotKey, f64), Vec<ClosePair>>,
     /// The robots' sphere trees. World edits keep them too.
     pub sphere_trees: Slot<TreeSources, SphereTrees>,
-    /// A coarse level of the guide's `inflated` cells, without weights for the clearance and with them.
-    pub passages: [Slot<(Grid, Ball), Inflated>; 2],
+    /// A coarse level of the guide's `inflated` cells, without weights for the clearance and with them. The key
+    /// has the fine grid and the number of levels above it.
+    pub passages: [Slot<(Grid, usize, Ball), Inflated>; 2],
     pub obstacle_model: Slot<Grid, ObstacleModel>,
     /// The penetration depth field of the obstacles in `obstacle_model`'s distance field.
     pub interior: Slot<Grid, Potentials>,
@@ -198,6 +201,7 @@ impl FieldCache {
                 sphere_trees: std::mem::take(&mut self.sphere_trees),
                 obstacle_model: self.obstacle_model.outdated(),
                 inflated: self.inflated.each_ref().map(Slot::outdated),
+                passages: self.passages.each_ref().map(Slot::outdated),
                 waves: self.waves.each_ref().map(Slot::outdated),
                 octrees: self.octrees.outdated(),
                 ..Self::default()

@@ -3,12 +3,15 @@
 
 mod builder;
 mod cache;
+mod clouds;
 pub(crate) mod export;
 mod interior;
 mod obstacle_numbers;
 pub(crate) mod occupancy;
 mod potential;
 pub(crate) mod repair;
+#[cfg(test)]
+mod sensor_tests;
 #[cfg(test)]
 mod tests;
 mod weighting;

@@ -3,13 +3,14 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
+use super::clouds;
 use crate::Result;
 use crate::base::budget::Deadline;
 use crate::base::threads;
 use crate::compute::GridKernels;
 use crate::compute::grid::span_words;
 use crate::compute::grid::stamp::ROUNDING;
-use crate::geometry::{Bitmap, Convex, Dims, Grid, Map, Solid, Vec3};
+use crate::geometry::{Balls, Bitmap, Convex, Dims, Grid, Map, Solid, Vec3};
 use crate::model::{StaticObstacle, World};
 
 /// How many rows of a bitmap are processed between deadline checks.
@@ -36,12 +37,22 @@ pub(crate) fn occupancy_of<'a, 'b>(
 ) -> Result<Cow<'a, Bitmap>> {
     grid.dims.ensure_fits(0.25)?;
     let solids: Vec<&Solid> = obstacles.into_iter().map(|obstacle| &*obstacle.solid).collect();
-    let pieces: Vec<&Convex> = solids.iter().flat_map(|solid| solid.pieces()).collect();
-    let mapped = match map {
+    let mut pieces: Vec<&Convex> = Vec::new();
+    let mut clouds = Vec::new();
+    for solid in &solids {
+        match Balls::of(&solid.shapes, &grid.pose.inverse()) {
+            Some(balls) => clouds.push(balls),
+            None => pieces.extend(solid.pieces()),
+        }
+    }
+    let mut mapped = match map {
         Some(map) if map.grid == *grid => Cow::Borrowed(&map.blocked),
         Some(map) => Cow::Owned(resample(map, grid, deadline)?),
         None => Cow::Owned(Bitmap::new(grid.dims)),
     };
+    for balls in &clouds {
+        mapped.to_mut().add(&clouds::rasterize(balls, grid, deadline)?);
+    }
     if pieces.is_empty() {
         return Ok(mapped);
     }
@@ -52,7 +63,7 @@ pub(crate) fn occupancy_of<'a, 'b>(
             fill_mesh(&mut blocked, &surfaces, solid, grid, deadline)?;
         }
     }
-    blocked.words_mut().iter_mut().zip(mapped.words()).for_each(|(word, other)| *word |= other);
+    blocked.add(&mapped);
     Ok(Cow::Owned(blocked))
 }
 

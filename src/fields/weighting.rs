@@ -5,6 +5,7 @@
 
 use crate::base::budget::Deadline;
 use crate::compute::grid::Weights;
+use crate::compute::grid::transform::{complement, inflation_reach};
 use crate::compute::{Cpu, GridKernels};
 use crate::geometry::{Bitmap, Grid, Map, Region};
 use crate::model::{RobotModel, World};
@@ -57,7 +58,7 @@ impl Weighting {
     }
 
     /// The distance from an obstacle, in cells, within which a ball of `radius` metres has an extra cost.
-    pub fn reach(&self, grid: &Grid, radius: f64) -> f64 {
+    fn reach(&self, grid: &Grid, radius: f64) -> f64 {
         radius / grid.cell + (self.clearance / grid.cell).min(MAX_CLEARANCE_CELLS[usize::from(grid.dims.spatial)])
     }
 
@@ -76,7 +77,7 @@ impl Weighting {
     }
 
     /// The weights of a `region` of `grid` for a ball of `radius` metres, or None if there is neither a clearance nor a
-    /// cost weight. The outside of the region counts as occupied.
+    /// cost weight.
     pub fn weights(
         &self,
         (grid, region): (&Grid, Region),
@@ -85,37 +86,36 @@ impl Weighting {
         map: Option<&Map>,
         deadline: &Deadline,
     ) -> Result<Option<Weights>> {
-        let occupied = region.crop(occupied);
-        let ring = |cells: f64| Cpu::new().inflate(&occupied, cells, deadline);
-        self.weights_of_rings((grid, region), &self.rings(grid, radius), ring, map, deadline)
+        self.weigher(grid, radius)?
+            .map(|weigher| weigher.weights(region, Sources { occupied, map }, deadline))
+            .transpose()
     }
 
-    /// The weights of a coarse `grid`, from a few rings. `within` gives the cells in which the ball nowhere keeps a
-    /// clearance in metres.
-    pub fn coarse_weights(
+    /// The rule for the cells of `grid` and a ball of `radius` metres, unless they have no weights.
+    pub(super) fn weigher(&self, grid: &Grid, radius: f64) -> Result<Option<Weigher>> {
+        self.weigher_of_rings(grid, 0, &self.rings(grid, radius))
+    }
+
+    /// The rule for a grid that is so many `levels` above the `fine` one, with a few rings. A cell lies in a ring if the
+    /// ball is in that ring everywhere in it. The ball may overlap obstacles by `leeway` metres.
+    pub(super) fn coarse_weigher(
         &self,
-        grid: &Grid,
+        fine: &Grid,
+        levels: usize,
         radius: f64,
-        within: impl Fn(f64) -> Result<Bitmap>,
-        map: Option<&Map>,
-        deadline: &Deadline,
-    ) -> Result<Option<Weights>> {
+        leeway: f64,
+    ) -> Result<Option<Weigher>> {
+        let grid = fine.coarsened(levels);
         let wanted = self.clearance.min(MAX_CLEARANCE_CELLS[0] * grid.cell);
         let edges = COARSE_RINGS.map(|fraction| fraction * wanted);
+        let size = |ring: usize| ((radius - leeway).max(0.0) + edges[ring]) / fine.cell;
         let rate = |ring: usize| self.nearness_rate(radius, edges[ring].midpoint(*edges.get(ring + 1).unwrap_or(&0.0)));
-        let rings = Vec::from_iter((0..edges.len()).filter(|_| wanted > 0.0).map(|ring| (edges[ring], rate(ring))));
-        self.weights_of_rings((grid, Region::whole(grid.dims)), &rings, within, map, deadline)
+        let rings = Vec::from_iter((0..edges.len()).filter(|_| wanted > 0.0).map(|ring| (size(ring), rate(ring))));
+        self.weigher_of_rings(&grid, levels, &rings)
     }
 
-    /// `rings` has each ring's size and its extra cost per metre, outermost first. `cells_of` gives the cells within a size.
-    fn weights_of_rings(
-        &self,
-        (grid, region): (&Grid, Region),
-        rings: &[(f64, f64)],
-        cells_of: impl Fn(f64) -> Result<Bitmap>,
-        map: Option<&Map>,
-        deadline: &Deadline,
-    ) -> Result<Option<Weights>> {
+    /// `rings` has each ring's radius in fine cells and its extra cost per metre, outermost first.
+    fn weigher_of_rings(&self, grid: &Grid, levels: usize, rings: &[(f64, f64)]) -> Result<Option<Weigher>> {
         let unit = match rings.last() {
             _ if self.cost_weight > MAX_COST_WEIGHT => {
                 return Err(Error::input(format!("a wave takes a cost weight of at most {MAX_COST_WEIGHT}")));
@@ -124,47 +124,115 @@ impl Weighting {
             None if self.cost_weight > 0.0 => self.cost_weight / FULL_COST,
             None => return Ok(None),
         };
-        let dims = region.dims();
-        let mut levels = vec![0; dims.cells()];
-        if let Some((map, costs)) = map.and_then(|map| map.costs.as_ref().map(|costs| (map, costs)))
-            && self.cost_weight > 0.0
-        {
-            let level_of: [u8; 256] =
-                std::array::from_fn(|cost| (cost as f64 / FULL_COST * self.cost_weight / unit).round() as u8);
-            for (count, (row, [x, y, z])) in
-                levels.chunks_mut(dims.size[0]).zip(region.face([0, 0]).cells()).enumerate()
-            {
-                deadline.check_every(ROWS_PER_CHECK, count)?;
-                if map.grid == *grid {
-                    let costs = &costs[grid.dims.index([x, y, z])..];
-                    row.iter_mut().zip(costs).for_each(|(level, &cost)| *level = level_of[usize::from(cost)]);
-                } else {
-                    let cost = |x: usize| (map.cost_at(&grid.centre([x, y, z])) * FULL_COST).round();
-                    row.iter_mut().zip(x..).for_each(|(level, x)| *level = level_of[cost(x) as usize]);
-                }
-            }
-        }
+        let level_of_cost = |cost: usize| (cost as f64 / FULL_COST * self.cost_weight / unit).round() as u8;
         let mut outside = 0;
-        for &(size, rate) in rings {
+        let with_rise = |&(size, rate): &(f64, f64)| {
             // Each ring costs strictly more than the one outside it, so paths keep to the middle even of a narrow
             // passage.
             let level = ((rate / unit).ceil() as u8).max(outside + 1);
-            raise(&mut levels, &cells_of(size)?, level - outside, deadline)?;
-            outside = level;
-        }
-        Ok(Some(Weights { dims, levels, unit }))
+            (size, level - std::mem::replace(&mut outside, level))
+        };
+        let rings = rings.iter().map(with_rise).collect();
+        let cost_levels = (self.cost_weight > 0.0).then(|| std::array::from_fn(level_of_cost));
+        Ok(Some(Weigher { grid: *grid, levels, unit, rings, cost_levels }))
     }
 }
 
+/// What weights are made from.
+#[derive(Clone, Copy)]
+pub(super) struct Sources<'a> {
+    /// On the fine grid.
+    pub occupied: &'a Bitmap,
+    pub map: Option<&'a Map>,
+}
+
+/// The rule that gives the cells of one grid their weights. A cell's weight depends only on its surroundings, so any
+/// region can be weighed alone.
+pub(super) struct Weigher {
+    pub grid: Grid,
+    /// How far up the resolution pyramid `grid` is from the fine grid of the occupied cells.
+    pub levels: usize,
+    unit: f64,
+    /// Each ring's radius in fine cells, and the weight levels that it adds, outermost first.
+    rings: Vec<(f64, u8)>,
+    /// The weight level of each cost in per cent, if costs count.
+    cost_levels: Option<[u8; 256]>,
+}
+
+impl Weigher {
+    /// How many fine cells away an occupied cell can affect a weight.
+    pub fn reach(&self) -> usize {
+        self.rings.first().map_or(0, |&(size, _)| inflation_reach(size))
+    }
+
+    /// The `map`, if it has costs and they count.
+    pub fn costed<'a>(&self, map: Option<&'a Map>) -> Option<&'a Map> {
+        map.filter(|map| map.costs.is_some() && self.cost_levels.is_some())
+    }
+
+    /// The weights of a `region` of the grid.
+    pub fn weights(&self, region: Region, Sources { occupied, map }: Sources, deadline: &Deadline) -> Result<Weights> {
+        let mut levels = self.levels_of_costs(region, map, deadline)?;
+        // Inflation treats everything outside its input as blocked, so its input has a border.
+        let covered = region.refined(self.levels, occupied.dims());
+        let given = covered.grown(self.reach());
+        let occupied = given.crop(occupied);
+        let cpu = Cpu::new();
+        for &(size, rise) in &self.rings {
+            let ring = cpu.inflate(&occupied, size, deadline)?;
+            let ring = if given == covered { ring } else { given.inner(covered).crop(&ring) };
+            raise(&mut levels, &wholly_set(ring, self.levels), rise, deadline)?;
+        }
+        Ok(Weights { dims: region.dims(), levels, unit: self.unit })
+    }
+
+    fn levels_of_costs(&self, region: Region, map: Option<&Map>, deadline: &Deadline) -> Result<Vec<u8>> {
+        let grid = &self.grid;
+        let dims = region.dims();
+        let mut levels = vec![0; dims.cells()];
+        let (Some(map @ Map { costs: Some(costs), .. }), Some(level_of)) = (map, &self.cost_levels) else {
+            return Ok(levels);
+        };
+        for (count, (row, [x, y, z])) in levels.chunks_mut(dims.size[0]).zip(region.face([0, 0]).cells()).enumerate() {
+            deadline.check_every(ROWS_PER_CHECK, count)?;
+            if map.grid == *grid {
+                let costs = &costs[grid.dims.index([x, y, z])..];
+                row.iter_mut().zip(costs).for_each(|(level, &cost)| *level = level_of[usize::from(cost)]);
+            } else {
+                let under = |x: usize| map.grid.cell_at(&grid.centre([x, y, z]));
+                let cost = |x: usize| under(x).map_or(0, |cell| costs[map.grid.dims.index(cell)]);
+                row.iter_mut().zip(x..).for_each(|(level, x)| *level = level_of[usize::from(cost(x))]);
+            }
+        }
+        Ok(levels)
+    }
+}
+
+/// The cells, so many `levels` up the resolution pyramid, under which all `cells` are set.
+pub(super) fn wholly_set(cells: Bitmap, levels: usize) -> Bitmap {
+    if levels == 0 { cells } else { complement(&(0..levels).fold(complement(&cells), |clear, _| clear.halved())) }
+}
+
+/// For each byte, its bits as eight bytes that are 0 or 1.
+const BITS_AS_BYTES: [u64; 256] = {
+    let mut table = [0; 256];
+    let mut bits = 1;
+    while bits < table.len() {
+        table[bits] = table[bits / 2] << 8 | bits as u64 & 1;
+        bits += 1;
+    }
+    table
+};
+
 /// Adds `rise` to the levels of some `cells`.
 fn raise(levels: &mut [u8], cells: &Bitmap, rise: u8, deadline: &Deadline) -> Result<()> {
-    let rises: [[u8; 8]; 256] = std::array::from_fn(|bits| std::array::from_fn(|bit| (bits >> bit & 1) as u8 * rise));
     for (count, (row, words)) in
         levels.chunks_mut(cells.dims().size[0]).zip(cells.words().chunks(cells.stride())).enumerate()
     {
         deadline.check_every(ROWS_PER_CHECK, count)?;
         for (levels, word) in row.chunks_mut(64).zip(words).filter(|(_, word)| **word != 0) {
-            let rises = word.to_le_bytes().map(|bits| rises[usize::from(bits)]);
+            let rises =
+                word.to_le_bytes().map(|bits| (BITS_AS_BYTES[usize::from(bits)] * u64::from(rise)).to_le_bytes());
             levels.iter_mut().zip(rises.as_flattened()).for_each(|(level, rise)| *level += rise);
         }
     }

@@ -1,6 +1,9 @@
 //! Grids of one bit a cell, in the plane or in space.
 
+use fearless_simd::{Level, prelude::*, u8x64};
+
 use crate::base::budget::ensure_fits;
+use crate::base::simd::dispatch;
 use crate::{Error, Result};
 
 /// A cell's column, row and layer.
@@ -24,6 +27,7 @@ impl Dims {
     }
 
     /// 2 or 3.
+    #[inline]
     pub fn axes(&self) -> usize {
         if self.spatial { 3 } else { 2 }
     }
@@ -37,6 +41,7 @@ impl Dims {
         self.size[1] * self.size[2]
     }
 
+    #[inline]
     pub fn index(&self, [x, y, z]: Cell) -> usize {
         (z * self.size[1] + y) * self.size[0] + x
     }
@@ -111,27 +116,67 @@ impl Bitmap {
         bitmap
     }
 
+    /// The cells in which two arrays of one byte a cell differ.
+    pub fn of_differences(dims: Dims, first: &[u8], second: &[u8]) -> Self {
+        let mut bitmap = Self::new(dims);
+        let stride = bitmap.stride();
+        let rows = first.chunks(dims.size[0]).zip(second.chunks(dims.size[0]));
+        dispatch!(Level::new(), simd => {
+            for (words, (first, second)) in bitmap.words.chunks_mut(stride).zip(rows) {
+                let [(first, first_rest), (second, second_rest)] = [first, second].map(<[u8]>::as_chunks::<64>);
+                for (word, (a, b)) in words.iter_mut().zip(first.iter().zip(second)) {
+                    *word = !u8x64::from_slice(simd, a).simd_eq(u8x64::from_slice(simd, b)).to_bitmask();
+                }
+                for (bit, (a, b)) in first_rest.iter().zip(second_rest).enumerate() {
+                    words[stride - 1] |= u64::from(a != b) << bit;
+                }
+            }
+        });
+        bitmap
+    }
+
+    /// This set, unless it is empty.
+    pub fn unless_empty(self) -> Option<Self> {
+        self.words.iter().any(|&word| word != 0).then_some(self)
+    }
+
+    /// Sets the cells of `other`, which has the same size.
+    pub fn add(&mut self, other: &Self) {
+        self.words.iter_mut().zip(&other.words).for_each(|(word, other)| *word |= other);
+    }
+
+    /// Clears the cells of `other`, which has the same size.
+    pub fn remove(&mut self, other: &Self) {
+        self.words.iter_mut().zip(&other.words).for_each(|(word, other)| *word &= !other);
+    }
+
+    #[inline]
     pub fn dims(&self) -> Dims {
         self.dims
     }
 
     /// Words in a row.
+    #[inline]
     pub fn stride(&self) -> usize {
         self.dims.size[0].div_ceil(64)
     }
 
+    #[inline]
     pub fn words(&self) -> &[u64] {
         &self.words
     }
 
+    #[inline]
     pub fn words_mut(&mut self) -> &mut [u64] {
         &mut self.words
     }
 
+    #[inline]
     pub fn row(&self, y: usize, z: usize) -> &[u64] {
         &self.words[(z * self.dims.size[1] + y) * self.stride()..][..self.stride()]
     }
 
+    #[inline]
     pub fn get(&self, cell: Cell) -> bool {
         self.words[self.word_of(cell)] >> (cell[0] % 64) & 1 == 1
     }
@@ -148,6 +193,7 @@ impl Bitmap {
         self.words[word] = self.words[word] & !(1 << bit) | u64::from(value) << bit;
     }
 
+    #[inline]
     fn word_of(&self, [x, y, z]: Cell) -> usize {
         (z * self.dims.size[1] + y) * self.stride() + x / 64
     }

@@ -63,6 +63,11 @@ impl Grid {
     pub fn halved(&self) -> Self {
         Self { dims: self.dims.halved(), cell: self.cell * 2.0, ..*self }
     }
+
+    /// The grid so many `levels` up the resolution pyramid.
+    pub fn coarsened(&self, levels: usize) -> Self {
+        (0..levels).fold(*self, |grid, _| grid.halved())
+    }
 }
 
 /// An occupancy map. Each blocked cell is a solid square or cube.

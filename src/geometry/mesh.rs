@@ -11,7 +11,7 @@ const RAY_QUORUM: u32 = 2;
 const BOX_PADDING: f64 = 1e-9;
 
 /// A triangle mesh. Its interior is solid, provided that coincident vertices have been merged.
-#[derive(Debug, Default)]
+#[derive(Debug, Default, PartialEq)]
 pub(crate) struct Mesh {
     pub vertices: Vec<Vec3>,
     pub triangles: Vec<[u32; 3]>,

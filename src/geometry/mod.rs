@@ -3,6 +3,7 @@
 //!
 //! 2D and 3D scenes use the same 3D types: a 2D scene lies in the plane z = 0.
 
+mod ball_tree;
 mod bezier;
 mod bitmap;
 mod convex;
@@ -13,6 +14,7 @@ mod hull;
 mod mesh;
 mod nearest;
 mod node;
+mod node_memory;
 mod octree;
 mod outline;
 mod packing;
@@ -30,6 +32,7 @@ mod solid;
 pub(crate) mod tests;
 mod wrapping;
 
+pub(crate) use ball_tree::Balls;
 pub(crate) use bezier::Bezier;
 pub(crate) use bitmap::{Bitmap, Cell, Dims};
 pub(crate) use convex::{Convex, Core};

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::{Convex, Core, Mesh, Node, Transform, Vec3, apply, polygon};
 
 /// A shape in its own frame. Readers check the numbers: finite, and sizes above zero.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Form {
     /// A circle or a sphere. With no radius it is the point robot.
     Ball {
@@ -55,6 +55,20 @@ impl From<Form> for PlacedForm {
 }
 
 impl PlacedForm {
+    /// Whether the two are equal. Clouds and meshes that share their memory are not compared point by point.
+    pub fn is_same(&self, other: &Self) -> bool {
+        self.pose == other.pose
+            && match (&self.form, &other.form) {
+                (Form::Mesh(own), Form::Mesh(other)) if Arc::ptr_eq(own, other) => true,
+                (Form::Cloud { points, radius }, Form::Cloud { points: others, radius: other })
+                    if Arc::ptr_eq(points, others) =>
+                {
+                    radius == other
+                }
+                (own, other) => own == other,
+            }
+    }
+
     /// Convex pieces whose union is the shape, or a mesh's faces, as leaves of an assembly tree.
     pub(super) fn leaves(&self) -> Vec<Node> {
         let pose = Transform::identity();

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex};
 
 use nalgebra::{Matrix3, Rotation3};
 
-use super::{Convex, Core, Form, Node, Placed, PlacedForm, Sphere, Transform, Vec3, separate};
+use super::{Balls, Convex, Core, Form, Node, Placed, PlacedForm, Sphere, Transform, Vec3, separate};
 use crate::base::threads::{self, lock};
 
 /// A point within this many metres of a piece lies in it.
@@ -50,11 +50,8 @@ impl CoverCache {
 impl Solid {
     /// The union of `shapes`, of which there is at least one.
     pub fn new(shapes: Vec<PlacedForm>, spatial: bool) -> Self {
-        let mut leaves = shapes[0].leaves();
-        leaves.extend(shapes[1..].iter().flat_map(PlacedForm::leaves));
-        let reach = leaves.iter().map(|leaf| leaf.bound.core.reach(&Vec3::zeros())).fold(0.0, f64::max);
-        let mut nodes = Vec::with_capacity(2 * leaves.len());
-        assemble(&mut Vec::from_iter(leaves.iter().map(|leaf| (0.0, leaf))), spatial, &mut nodes);
+        let balls = Balls::of(&shapes, &Transform::identity());
+        let (mut nodes, reach) = balls.map_or_else(|| assembled(&shapes, spatial), |balls| balls.tree());
         let has_mesh = shapes.iter().any(|shape| matches!(shape.form, Form::Mesh(_)));
         if has_mesh {
             super::wrapping::add_hulls(&mut nodes, 0);
@@ -162,6 +159,24 @@ impl Solid {
             })
         })
     }
+}
+
+impl Drop for Solid {
+    fn drop(&mut self) {
+        if self.shapes.iter().all(|shape| matches!(shape.form, Form::Cloud { .. })) {
+            super::node_memory::release(std::mem::take(&mut self.nodes));
+        }
+    }
+}
+
+/// The tree of any `shapes`, built from the root down, and their [`reach`](Solid::reach).
+fn assembled(shapes: &[PlacedForm], spatial: bool) -> (Vec<Node>, f64) {
+    let mut leaves = shapes[0].leaves();
+    leaves.extend(shapes[1..].iter().flat_map(PlacedForm::leaves));
+    let reach = leaves.iter().map(|leaf| leaf.bound.core.reach(&Vec3::zeros())).fold(0.0, f64::max);
+    let mut nodes = Vec::with_capacity(2 * leaves.len());
+    assemble(&mut Vec::from_iter(leaves.iter().map(|leaf| (0.0, leaf))), spatial, &mut nodes);
+    (nodes, reach)
 }
 
 /// The two halves of a tree are built in parallel if each has at least this many leaves.

@@ -2,6 +2,9 @@
 
 use std::sync::Arc;
 
+use fearless_simd::Level;
+
+use crate::base::simd::dispatch;
 use crate::geometry::{Bitmap, Dims};
 use crate::{Error, Result};
 
@@ -42,19 +45,16 @@ pub(crate) fn array_dims(shape: &[usize]) -> Result<Dims> {
     Ok(dims)
 }
 
-/// The bitmap of the argument `name`, whose `cells` have x as their fastest axis. A cell is blocked unless it has its
-/// type's default value (0 or false).
-pub(crate) fn bitmap<T: Default + PartialEq>(name: &str, dims: Dims, cells: &[T]) -> Result<Bitmap> {
-    if cells.len() != dims.cells() {
-        let needed = dims.cells();
-        return Err(Error::input(format!("a map of {dims} needs {needed} cells, and `{name}` has {}", cells.len())));
+/// Refuses the argument `name` unless its `count` of values is the number of cells.
+pub(crate) fn ensure_count(name: &str, dims: Dims, count: usize) -> Result<()> {
+    match dims.cells() {
+        needed if needed == count => Ok(()),
+        needed => Err(Error::input(format!("a map of {dims} needs {needed} cells, and `{name}` has {count}"))),
     }
-    let mut bitmap = Bitmap::new(dims);
-    for (row, cells) in cells.chunks(dims.size[0]).enumerate() {
-        fill_row(&mut bitmap, row, cells, |cell| if *cell == T::default() { 0 } else { BLOCKED });
-    }
-    Ok(bitmap)
 }
+
+/// The highest cost, in per cent.
+pub(crate) const FULL_COST: u8 = 100;
 
 /// Converts a cell's cost from the range 0 to 1 to the percentage that is stored.
 pub(crate) fn per_cent(name: &str, cost: f64) -> Result<u8> {
@@ -62,6 +62,24 @@ pub(crate) fn per_cent(name: &str, cost: f64) -> Result<u8> {
         true => Ok((100.0 * cost).round() as u8),
         false => Err(Error::input(format!("`{name}` must lie between 0 and 1, not at {cost}"))),
     }
+}
+
+/// [`per_cent`] of each of `costs`, in one vectorised pass.
+pub(crate) fn all_per_cent<T: Copy + Into<f64>>(name: &str, costs: &[T]) -> Result<Vec<u8>> {
+    /// The sum of this and a small whole number has that number in its lowest bits.
+    const INTEGER_SHIFT: f64 = (1u64 << 52) as f64;
+    let mut stored = vec![0; costs.len()];
+    let mut are_valid = true;
+    dispatch!(Level::new(), _ => {
+        let mut are_in_range = true;
+        for (stored, &cost) in stored.iter_mut().zip(costs) {
+            let cost: f64 = cost.into();
+            are_in_range &= (cost >= 0.0) & (cost <= 1.0);
+            *stored = ((100.0 * cost).round() + INTEGER_SHIFT).to_bits() as u8;
+        }
+        are_valid = are_in_range;
+    });
+    if are_valid { Ok(stored) } else { costs.iter().map(|&cost| per_cent(name, cost.into())).collect() }
 }
 
 /// The `costs` as a map stores them: None if no cell has one.

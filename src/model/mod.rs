@@ -2,6 +2,7 @@
 
 pub(crate) mod cells;
 mod constraints;
+pub(crate) mod encoding;
 mod ends;
 mod fingerprint;
 mod goal;
@@ -17,6 +18,7 @@ mod object;
 mod path_constraints;
 mod plan;
 mod rate_limits;
+mod recentring;
 mod reference_frame;
 mod robot;
 mod scene;
@@ -29,6 +31,7 @@ pub(crate) mod typed;
 mod unknown_space;
 mod world;
 
+pub use encoding::CellEncoding;
 pub(crate) use goal::{
     ANYWHERE, END_TOLERANCE, Extent, Goal, GoalTolerance, Orientation, Parameterization, PointSpeed, Target,
 };
@@ -49,5 +52,4 @@ pub(crate) use speed_mask::{SPEED_MASK_TYPES, SpeedMask, SpeedScale};
 pub(crate) use system::{Body, System};
 pub(crate) use task::{Attachment, Measure, TaskGoal};
 pub(crate) use track::Track;
-pub(crate) use unknown_space::UnknownSpace;
-pub(crate) use world::{Bounds, Mover, StaticObstacle, World};
+pub(crate) use world::{Bounds, Mover, StaticObstacle, UnknownSpace, World};

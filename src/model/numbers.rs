@@ -26,6 +26,11 @@ pub(crate) fn as_limit(value: f64) -> f64 {
     if value.abs() > MAX_MAGNITUDE { f64::INFINITY.copysign(value) } else { value }
 }
 
+/// Whether [`all_finite`] accepts the `values`. It has no early exit, and so is vectorised.
+pub(crate) fn are_finite(values: &[f64]) -> bool {
+    values.iter().fold(true, |all, value| all & (value.abs() <= MAX_MAGNITUDE))
+}
+
 pub(crate) fn all_finite<'a>(name: &str, values: impl IntoIterator<Item = &'a f64>) -> Result<()> {
     values.into_iter().try_for_each(|&value| finite(name, value).map(drop))
 }

@@ -13,6 +13,14 @@ impl Scene {
     /// # Errors
     /// If `distance` is negative or not finite.
     pub fn self_filter(&mut self, distance: f64) -> Result<usize> {
+        Ok(self.self_filter_by_obstacle(distance)?.iter().map(|(_, dropped)| dropped).sum())
+    }
+
+    /// Like [`self_filter`](Self::self_filter), and gives the name of each obstacle that lost points, with their number.
+    ///
+    /// # Errors
+    /// As for [`self_filter`](Self::self_filter).
+    pub fn self_filter_by_obstacle(&mut self, distance: f64) -> Result<Vec<(String, usize)>> {
         numbers::not_negative("self_filter", distance)?;
         let system = System::new(&self.world, &self.robots);
         let joints = system.tree.poses(&system.start());
@@ -20,6 +28,7 @@ impl Scene {
         let is_far =
             |point: Vec3| bodies.iter().all(|(solid, pose)| !solid.is_within(&unapply(pose, &point), distance));
         let mut dropped = 0;
+        let mut losses = Vec::new();
         let mut obstacles = Vec::new();
         for obstacle in &self.world.obstacles {
             let before = dropped;
@@ -31,6 +40,9 @@ impl Scene {
                 dropped += count - points.len();
                 !points.is_empty()
             });
+            if dropped > before {
+                losses.push((obstacle.name.clone(), dropped - before));
+            }
             if !shapes.is_empty() {
                 let mut kept = obstacle.clone();
                 if dropped > before {
@@ -41,6 +53,6 @@ impl Scene {
         }
         self.world.obstacles = obstacles;
         *self.world.filtered_points.get_or_insert(0) += dropped;
-        Ok(dropped)
+        Ok(losses)
     }
 }

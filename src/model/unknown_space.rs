@@ -2,22 +2,13 @@
 
 use std::sync::Arc;
 
-use super::{Body, JointKind, RobotKind, RobotModel, StaticObstacle, System, World};
+use super::{Body, JointKind, RobotKind, RobotModel, StaticObstacle, System, UnknownSpace, World};
 use crate::geometry::{Form, PlacedForm, Solid, Transform, Vec3, apply, unapply};
 
 /// Such an obstacle's name is this prefix, followed by its octomap's name and `>`.
 const NAME_PREFIX: &str = "<unknown space of ";
 /// Unknown space is kept beyond the robots' workspace by this share of the workspace's longest side.
 const PADDING_FRACTION: f64 = 0.1;
-
-/// Boxes along the axes of an octomap's frame.
-#[derive(Clone, Debug)]
-pub(crate) struct UnknownSpace {
-    /// The octomap's frame, in the user's coordinates.
-    pub pose: Transform,
-    /// The least and the greatest corner of each box. Those outside the octomap's root reach to infinity.
-    pub boxes: Arc<[[Vec3; 2]]>,
-}
 
 impl UnknownSpace {
     /// The parts of the boxes that lie in or near `region`, in the model's coordinates like `region` itself.

@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use super::unknown_space::UnknownSpace;
 use super::{RobotKind, RobotModel, SpeedMask, TaskGoal, Track};
 use crate::geometry::{Dims, Grid, Map, Solid, Transform, Vec3, apply};
 
@@ -52,6 +51,15 @@ pub(crate) struct StaticObstacle {
     pub solid: Arc<Solid>,
     /// Links that may overlap it, each as its robot's name and its own.
     pub may_touch: Vec<[String; 2]>,
+}
+
+/// The space that an octomap has never observed, as boxes along the axes of its frame.
+#[derive(Clone, Debug)]
+pub(crate) struct UnknownSpace {
+    /// The octomap's frame, in the user's coordinates.
+    pub pose: Transform,
+    /// The least and the greatest corner of each box. Those outside the octomap's root reach to infinity.
+    pub boxes: Arc<[[Vec3; 2]]>,
 }
 
 /// An obstacle that moves: a mobile body whose motion is given, from a time of 0 or later.

@@ -12,8 +12,8 @@ use crate::geometry::Bitmap;
 
 /// The memory estimate per cell: one bit in each of two bitmaps.
 const BYTES_PER_CELL: f64 = 0.25;
-/// About how many bitmap words one parallel task reads.
-const WORDS_PER_TASK: usize = 1 << 16;
+/// About how many words are inflated at a time. They stay in the first-level cache.
+const WORDS_PER_BAND: usize = 1 << 10;
 
 pub(super) fn inflate(level: Level, blocked: &Bitmap, radius: f64, deadline: &Deadline) -> Result<Bitmap> {
     let dims = blocked.dims();
@@ -23,16 +23,19 @@ pub(super) fn inflate(level: Level, blocked: &Bitmap, radius: f64, deadline: &De
     let Some(chords) = transform::ball(dims, radius) else { return Ok(grown) };
     let [width, height, _] = dims.size;
     let border_width = chords[0].reach as usize;
-    let band = WORDS_PER_TASK / (stride * chords.len()) + 1;
-    threads::try_each(grown.words_mut().chunks_mut(band * stride).enumerate(), |(number, rows)| {
-        // Each has a spare word at both ends.
-        let mut sum = vec![0; stride + 2];
-        let mut spare = vec![0; stride + 2];
-        for (row, words) in (number * band..).zip(rows.chunks_mut(stride)) {
-            let at = [border_width, row % height, row / height];
-            if (1..dims.axes()).all(|k| at[k] >= border_width && at[k] + border_width < dims.size[k]) {
-                dispatch!(level, _ => union_of_dilated_rows(blocked, &chords, at[1], at[2], &mut sum, &mut spare));
-                span_words(border_width..width - border_width).for_each(|(at, bits)| words[at] &= sum[at + 1] | !bits);
+    // Only the rows from the first inner one to the last have all the neighbours that the ball needs.
+    let border_rows = border_width * if dims.spatial { height + 1 } else { 1 };
+    let inner = &mut grown.words_mut()[border_rows * stride..(dims.rows() - border_rows) * stride];
+    let mut inner_columns = vec![0; stride];
+    span_words(border_width..width - border_width).for_each(|(at, bits)| inner_columns[at] = bits);
+    let band = WORDS_PER_BAND.div_ceil(stride);
+    threads::try_each(inner.chunks_mut(band * stride).enumerate(), |(number, rows)| {
+        let first = border_rows + number * band;
+        let sum = dispatch!(level, _ => union_of_dilated_rows(blocked, &chords, first, rows.len()));
+        let ys = (0..height).cycle().skip(first % height);
+        for ((words, sum), y) in rows.chunks_mut(stride).zip(sum[1..].chunks(stride)).zip(ys) {
+            if (border_width..height - border_width).contains(&y) {
+                words.iter_mut().zip(sum).zip(&inner_columns).for_each(|((word, sum), inner)| *word &= sum | !inner);
             }
         }
         deadline.check()
@@ -40,26 +43,28 @@ pub(super) fn inflate(level: Level, blocked: &Bitmap, radius: f64, deadline: &De
     Ok(grown)
 }
 
-/// ORs together the rows around row `y` of layer `z`, each dilated by its chord's reach. The widest rows are added
-/// first, so that each one-cell dilation of the running union applies to all rows already in it.
+/// For `count` words from the start of row `first`, ORs together the rows around each, dilated by their chords' reach.
+/// The result has a spare word at both ends.
+///
+/// The widest rows are added first, so that each one-cell dilation of the running union applies to all rows already in
+/// it. The rows are dilated as one string of bits, which vectorises however narrow they are. What spills from one row
+/// into the next stays within the border, which is blocked anyway.
 #[inline(always)]
-fn union_of_dilated_rows(
-    blocked: &Bitmap,
-    chords: &[Chord],
-    y: usize,
-    z: usize,
-    sum: &mut Vec<u64>,
-    spare: &mut Vec<u64>,
-) {
-    sum.fill(0);
+fn union_of_dilated_rows(blocked: &Bitmap, chords: &[Chord], first: usize, count: usize) -> Vec<u64> {
+    let height = blocked.dims().size[1] as isize;
+    let mut sum = vec![0; count + 2];
+    let mut spare = vec![0; count + 2];
     for (number, chord) in chords.iter().enumerate() {
-        let row = blocked.row(y.wrapping_add_signed(chord.dy as isize), z.wrapping_add_signed(chord.dz as isize));
-        sum[1..].iter_mut().zip(row).for_each(|(word, other)| *word |= other);
+        let row = first.wrapping_add_signed(chord.dz as isize * height + chord.dy as isize);
+        for (word, other) in sum[1..].iter_mut().zip(&blocked.words()[row * blocked.stride()..][..count]) {
+            *word |= other;
+        }
         for _ in chords.get(number + 1).map_or(0, |next| next.reach)..chord.reach {
             for (word, near) in spare[1..].iter_mut().zip(sum.windows(3)) {
                 *word = near[0] >> 63 | near[1] << 1 | near[1] | near[1] >> 1 | near[2] << 63;
             }
-            std::mem::swap(sum, spare);
+            std::mem::swap(&mut sum, &mut spare);
         }
     }
+    sum
 }

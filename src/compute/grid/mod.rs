@@ -193,17 +193,6 @@ pub(crate) fn set_cells(bitmap: &Bitmap) -> impl Iterator<Item = Cell> + '_ {
     rows.flat_map(move |(row, words)| set_bits(words).map(move |x| [x, row % height, row / height]))
 }
 
-/// The cells in which two bitmaps of one size differ.
-pub(crate) fn changes<'a>(before: &'a Bitmap, after: &'a Bitmap) -> impl Iterator<Item = Cell> + 'a {
-    let stride = after.stride();
-    let height = after.dims().size[1];
-    let rows = before.words().chunks(stride).zip(after.words().chunks(stride)).enumerate();
-    rows.filter(|(_, (old, new))| old != new).flat_map(move |(row, (old, new))| {
-        let differing: Vec<u64> = old.iter().zip(new).map(|(old, new)| old ^ new).collect();
-        Vec::from_iter(set_bits(&differing).map(|x| [x, row % height, row / height]))
-    })
-}
-
 /// The words of a row that hold the cells `span`, which is not empty, each with the bits that do.
 pub(crate) fn span_words(span: Range<usize>) -> impl Iterator<Item = (usize, u64)> {
     (span.start / 64..span.end.div_ceil(64)).map(move |at| {

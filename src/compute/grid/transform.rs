@@ -72,6 +72,11 @@ pub(crate) fn complement(bitmap: &Bitmap) -> Bitmap {
     rest
 }
 
+/// How many cells away, along each axis, a blocked cell can affect an inflation by `radius` cells.
+pub(crate) fn inflation_reach(radius: f64) -> usize {
+    (radius + 1.0) as usize
+}
+
 /// One row of the ball that inflates a bitmap. Mirrored in `shaders/inflate.wgsl`.
 #[derive(Clone, Copy, Debug, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]

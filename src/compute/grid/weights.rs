@@ -41,27 +41,12 @@ impl Weights {
 
     /// The cells whose level is not what `other` gives them, or not 0 if there is no other.
     pub fn differences(&self, other: Option<&Self>) -> Bitmap {
-        let mut cells = Bitmap::new(self.dims);
-        let width = self.dims.size[0];
-        let stride = cells.stride();
-        let zeros = vec![0; width];
-        for (row, (words, own)) in cells.words_mut().chunks_mut(stride).zip(self.levels.chunks(width)).enumerate() {
-            let others = other.map_or(&zeros[..], |other| &other.levels[row * width..][..width]);
-            if own != others {
-                for (word, (own, others)) in words.iter_mut().zip(own.chunks(64).zip(others.chunks(64))) {
-                    let mut flags = [0; 64];
-                    flags.iter_mut().zip(own.iter().zip(others)).for_each(|(flag, (a, b))| *flag = u8::from(a != b));
-                    *word = u64::from_le_bytes(std::array::from_fn(|at| packed(flags.as_chunks().0[at])));
-                }
-            }
+        match other {
+            Some(other) if std::ptr::eq(self, other) => Bitmap::new(self.dims),
+            Some(other) => Bitmap::of_differences(self.dims, &self.levels, &other.levels),
+            None => Bitmap::of_differences(self.dims, &self.levels, &vec![0; self.levels.len()]),
         }
-        cells
     }
-}
-
-/// Eight bytes that are 0 or 1, as bits. The product moves each to its place in the top byte.
-fn packed(flags: [u8; 8]) -> u8 {
-    (u64::from_le_bytes(flags).wrapping_mul(0x0102_0408_1020_4080) >> 56) as u8
 }
 
 /// What each kind of move costs between cells of any levels.

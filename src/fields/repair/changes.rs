@@ -1,24 +1,62 @@
-//! Where two bitmaps differ.
+//! Where two bitmaps differ, as boxes.
 
-use crate::compute::grid::changes;
-use crate::geometry::{Bitmap, Region};
+use crate::geometry::{Bitmap, Cell, Region};
 
-/// A changed cell within `MERGE_DISTANCE` cells of a box joins that box. At most `MAX_BOXES` boxes are made.
-const MERGE_DISTANCE: usize = 16;
-const MAX_BOXES: usize = 16;
+/// Changes are first gathered in tiles that are one word wide, and have this many rows and layers.
+const TILE_SIDE: usize = 16;
+/// The fixed cost of working on a box, as a number of cells.
+const BOX_OVERHEAD_CELLS: usize = 256;
+/// A box is compared with only this many of the latest boxes, which are the nearest in the order of the rows.
+const MERGE_CANDIDATES: usize = 32;
 
-/// A few boxes that contain all changed cells, or None if the changes are too many or too scattered.
-pub(super) fn changed_boxes(before: &Bitmap, after: &Bitmap) -> Option<Vec<Region>> {
+/// The boxes around the cells in which two bitmaps differ, one for each tile that has such cells.
+pub(crate) fn changed_tiles(before: &Bitmap, after: &Bitmap) -> Vec<Region> {
     let dims = after.dims();
-    let mut boxes = Vec::<Region>::new();
-    for (count, cell) in changes(before, after).enumerate() {
-        match boxes.iter_mut().find(|region| region.squared_distance(cell) <= MERGE_DISTANCE * MERGE_DISTANCE) {
-            Some(region) => *region = Region::around(dims, &[region.corners[0], region.corners[1], cell]),
-            None => boxes.push(Region::around(dims, &[cell])),
+    let stride = after.stride();
+    let [_, height, depth] = dims.size;
+    let mut boxes = Vec::new();
+    let mut tiles: Vec<Option<Region>> = vec![None; stride];
+    let spans = |count: usize| (0..count).step_by(TILE_SIDE).map(move |first| first..count.min(first + TILE_SIDE));
+    for (layers, rows) in spans(depth).flat_map(|layers| spans(height).map(move |rows| (layers.clone(), rows))) {
+        for (y, z) in layers.flat_map(|z| rows.clone().map(move |y| (y, z))) {
+            let [old, new] = [before, after].map(|bitmap| bitmap.row(y, z));
+            if old == new {
+                continue;
+            }
+            for (at, flips) in old.iter().zip(new).map(|(old, new)| old ^ new).enumerate().filter(|word| word.1 != 0) {
+                let corners: [Cell; 2] =
+                    [flips.trailing_zeros(), flips.ilog2()].map(|bit| [at * 64 + bit as usize, y, z]);
+                let run = Region { corners, whole: dims };
+                tiles[at] = Some(tiles[at].map_or(run, |tile| tile.union(run)));
+            }
         }
-        if boxes.len() > MAX_BOXES || count > dims.cells() / 32 {
+        boxes.extend(tiles.iter_mut().filter_map(Option::take));
+    }
+    boxes
+}
+
+/// Boxes that cover the given ones, for work on each box and a `border` of cells around it. Two are joined wherever that
+/// saves work. None if the work would be on more than `max_cells`.
+pub(crate) fn merged(given: impl IntoIterator<Item = Region>, border: usize, max_cells: usize) -> Option<Vec<Region>> {
+    let work = |region: Region| {
+        let size = region.dims().size;
+        BOX_OVERHEAD_CELLS + size[..region.whole.axes()].iter().map(|side| side + 2 * border).product::<usize>()
+    };
+    let mut boxes = Vec::<(Region, usize)>::new();
+    let mut total = 0;
+    for mut region in given {
+        while let Some(at) = (boxes.len().saturating_sub(MERGE_CANDIDATES)..boxes.len())
+            .rfind(|&at| work(region.union(boxes[at].0)) <= work(region) + boxes[at].1)
+        {
+            let (other, saved) = boxes.remove(at);
+            total -= saved;
+            region = region.union(other);
+        }
+        boxes.push((region, work(region)));
+        total += work(region);
+        if total > max_cells {
             return None;
         }
     }
-    Some(boxes)
+    Some(boxes.into_iter().map(|(region, _)| region).collect())
 }

@@ -4,7 +4,7 @@
 //! distance is 1-Lipschitz, those cells form a star-shaped region around the change. So a box around the change whose
 //! faces miss that region contains all of it.
 
-use super::changes::changed_boxes;
+use super::changes::{changed_tiles, merged};
 use crate::base::budget::Deadline;
 use crate::compute::grid::{GridField, GridKernels, transform};
 use crate::geometry::{Bitmap, Cell, Region};
@@ -14,6 +14,8 @@ use crate::{Metric, Result};
 /// cell of the face, and that error counts on both sides of the comparison.
 const SLACK: f64 = 1.5;
 const FIRST_BORDER: usize = 8;
+/// About how far a change reaches, in cells, on a 2D and on a 3D grid. Changes that are nearer to each other share a box.
+const USUAL_REACH: [usize; 2] = [24, 4];
 
 /// The squared Euclidean [`GridKernels::distance`] of `after` with no border, given that `field` is that of `before`.
 pub(crate) fn distance(
@@ -27,20 +29,32 @@ pub(crate) fn distance(
         drop(field);
         return kernels.distance(after, Metric::Euclidean, false, deadline).map(Some);
     };
-    let Some(boxes) = changed_boxes(before, after).filter(|_| !transform::is_empty(before)) else { return Ok(None) };
     let dims = after.dims();
     // The total cells that windows may have before recomputing the whole field is faster.
     let mut allowance = dims.cells() / 3;
-    let mut patches = Vec::new();
-    for changed in boxes {
-        let before = |cell: Cell| old[dims.index(cell)];
-        let Some(star) = enclosing(changed, before, allowance) else { return Ok(None) };
-        let touched =
-            Vec::from_iter(star.cells().filter(|&cell| changed.squared_distance(cell) <= before(cell) as usize));
-        let Some(values) = measured(kernels, after, &touched, &mut allowance, deadline)? else { return Ok(None) };
-        patches.extend(touched.into_iter().map(|cell| dims.index(cell)).zip(values));
+    let boxes = merged(changed_tiles(before, after), USUAL_REACH[usize::from(dims.spatial)], allowance);
+    let Some(boxes) = boxes.filter(|_| !transform::is_empty(before)) else { return Ok(None) };
+    let stars = boxes.iter().map(|&changed| enclosing(changed, |cell| old[dims.index(cell)], allowance));
+    let Some(stars) = stars.collect::<Option<Vec<_>>>() else { return Ok(None) };
+    let Some(regions) = merged(stars.iter().copied(), FIRST_BORDER, allowance) else { return Ok(None) };
+    for region in regions {
+        let inside = boxes.iter().zip(&stars).filter(|(_, star)| region.union(**star) == region);
+        let changes = Vec::from_iter(inside.clone().map(|(changed, _)| *changed));
+        // The farthest cells of a star are about as far from the obstacles beyond it as from its change.
+        let reach =
+            |(changed, star): (&Region, &Region)| star.corners.map(|corner| changed.squared_distance(corner).isqrt());
+        let mut border = inside.flat_map(reach).fold(FIRST_BORDER, |border, reach| border.max(reach / 2));
+        loop {
+            let window = region.grown(border);
+            let Some(left) = allowance.checked_sub(window.dims().cells()) else { return Ok(None) };
+            allowance = left;
+            let part = kernels.distance(&window.crop(after), Metric::Euclidean, false, deadline)?;
+            if copy_settled(&part.into_values(deadline)?, [region, window], &changes, old) {
+                break;
+            }
+            border *= 2;
+        }
     }
-    patches.into_iter().for_each(|(index, value)| old[index] = value);
     Ok(Some(field))
 }
 
@@ -57,32 +71,27 @@ fn enclosing(changed: Region, before: impl Fn(Cell) -> u32, allowance: usize) ->
     Some(star)
 }
 
-/// The distances of `cells`, from a window that grows until nothing outside it can be nearer to any of them.
-fn measured(
-    kernels: &dyn GridKernels,
-    blocked: &Bitmap,
-    cells: &[Cell],
-    allowance: &mut usize,
-    deadline: &Deadline,
-) -> Result<Option<Vec<u32>>> {
-    // The farthest cells of the region are about the region's own size away from the obstacles beyond it.
-    let star = Region::around(blocked.dims(), cells);
-    let mut border = FIRST_BORDER.max(star.dims().size.into_iter().max().unwrap_or(0) / 3);
-    loop {
-        let window = star.grown(border);
-        let Some(left) = allowance.checked_sub(window.dims().cells()) else { return Ok(None) };
-        *allowance = left;
-        let part =
-            kernels.distance(&window.crop(blocked), Metric::Euclidean, false, deadline)?.into_values(deadline)?;
-        let faces = Vec::from_iter(window.faces());
-        let settled = |&cell: &Cell| {
-            let value = part[window.dims().index(window.local(cell))];
-            let outside = |&[side, axis]: &[usize; 2]| (cell[axis].abs_diff(window.corners[side][axis]) + 1).pow(2);
-            faces.iter().all(|face| value as usize <= outside(face)).then_some(value)
-        };
-        if let Some(values) = cells.iter().map(settled).collect() {
-            return Ok(Some(values));
+/// Copies to `field` those distances of a `region` that the transform of a `window` around it settles, because nothing
+/// outside the window can be nearer. Returns whether that includes every cell that the `changes` may touch.
+fn copy_settled(transform: &[u32], [region, window]: [Region; 2], changes: &[Region], field: &mut [u32]) -> bool {
+    let faces = Vec::from_iter(window.faces());
+    // The distance to the nearest cell outside the window.
+    let outside = |cell: Cell| {
+        let beyond = |&[side, axis]: &[usize; 2]| cell[axis].abs_diff(window.corners[side][axis]) + 1;
+        faces.iter().map(beyond).min().unwrap_or(usize::MAX)
+    };
+    let width = region.dims().size[0];
+    region.face([0, 0]).cells().all(|first @ [x, y, z]| {
+        let new = &transform[window.dims().index(window.local(first))..][..width];
+        let old = &mut field[region.whole.index(first)..][..width];
+        let row_limit = outside(first).min(outside([x + width - 1, y, z])).saturating_pow(2);
+        for (cell, (old, &new)) in (x..).map(|x| [x, y, z]).zip(old.iter_mut().zip(new)) {
+            if new as usize <= row_limit || new as usize <= outside(cell).saturating_pow(2) {
+                *old = new;
+            } else if changes.iter().any(|changed| changed.squared_distance(cell) <= *old as usize) {
+                return false;
+            }
         }
-        border *= 2;
-    }
+        true
+    })
 }

@@ -6,6 +6,8 @@
 mod changes;
 mod distance;
 mod inflation;
+mod weights;
 
 pub(crate) use distance::distance;
-pub(crate) use inflation::{inflation, windows};
+pub(crate) use inflation::inflation;
+pub(super) use weights::weights;

@@ -5,7 +5,8 @@ use std::path::Path;
 use crate::formats::files::{self, MIB};
 use crate::formats::npy;
 use crate::geometry::{Bitmap, Dims};
-use crate::model::cells::{self, array_dims, bitmap_bytes};
+use crate::model::cells::{array_dims, bitmap_bytes};
+use crate::model::encoding;
 use crate::{Error, OccupancyGrid, Pose, Result};
 
 /// The maximum size of an array's file, in bytes.
@@ -47,7 +48,7 @@ pub(super) fn array(path: &Path) -> Result<OccupancyGrid> {
     let blocked = if array.fortran_order {
         Bitmap::from_fn(dims, |[x, y, z]| is_blocked((x * height + y) * depth + z))
     } else if array.scalar.size == 1 {
-        cells::bitmap("the array", dims, array.data)?
+        encoding::nonzero("the array", dims, array.data)?
     } else {
         Bitmap::from_fn(dims, |cell| is_blocked(dims.index(cell)))
     };

@@ -241,7 +241,8 @@ impl SceneBuilder {
             (Some(_), Some(_), _) => return refuse("a world has `bounds` or a `map`, not both: a map gives its own"),
             (Some(map), None, _) => {
                 let map = if self.unknown_is_free == Some(true) { map.with_unknown_free() } else { map };
-                map.into_world().at("map").at("world")?
+                let have_shapes = !self.robots.is_empty() && !self.robots.iter().any(Robot::is_point);
+                map.for_robots(have_shapes).into_world().at("map").at("world")?
             }
             (None, Some(corners), _) => bounded(corners).at("bounds").at("world")?,
             (None, None, Some(first)) => {

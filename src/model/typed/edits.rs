@@ -14,6 +14,8 @@ impl Scene {
     /// Adds an obstacle, or replaces the one of the same name. The new obstacle inherits the old one's `may_touch`,
     /// unless it has its own.
     ///
+    /// An obstacle whose shape equals that of the one it replaces is not built again, and a planner keeps its fields.
+    ///
     /// # Errors
     /// If the obstacle is not valid, its name is empty or a robot's, it is in another frame, or the robots are grid agents.
     /// The scene is then unchanged.
@@ -69,8 +71,12 @@ impl Scene {
         frame.iter().try_for_each(|frame| self.ensure_frame("the map", frame))?;
         let warnings = std::mem::take(&mut grid.warnings);
         let grid = if self.world.unknown_is_free == Some(true) { grid.with_unknown_free() } else { grid };
-        let map = grid.into_map(&self.world.origin)?;
+        let has_point = self.robots.iter().any(|robot| robot.ball_radius() == Some(0.0));
+        let have_shapes = !(self.robots.is_empty() || has_point || self.world.grid_agents);
+        let origin = self.origin_for_map(&grid.grid()?);
+        let map = grid.for_robots(have_shapes).into_map(&origin)?;
 
+        self.recentre(origin);
         self.add_new_warnings(warnings);
         let world = &mut self.world;
         world.frame = world.frame.take().or(frame);

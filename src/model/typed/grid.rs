@@ -4,21 +4,24 @@ use std::sync::Arc;
 
 use super::pose::Pose;
 use crate::geometry::{Bitmap, Cell, Grid, Map, Region, Vec3};
+use crate::model::encoding::{self, CellEncoding, Decoded};
 use crate::model::{Bounds, World, cells, frame_name, numbers};
 use crate::{Error, Result};
 
 /// A map of free and blocked squares or cubes. It also bounds the scene.
 #[derive(Clone, Debug)]
 pub struct OccupancyGrid {
-    blocked: Bitmap,
+    pub(super) blocked: Bitmap,
     /// The blocked cells without the unknown ones. `None` if no cell is unknown.
     pub(crate) occupied: Option<Bitmap>,
+    /// The cells that are occupied for a point robot alone. The two sets above do not include them.
+    pub(super) inscribed: Option<Bitmap>,
     /// Each cell's cost in per cent. `None` if no cell has a cost.
     pub(crate) costs: Option<Arc<Vec<u8>>>,
     pub(crate) is_floor_plan: bool,
-    origin: Pose,
-    resolution: f64,
-    y_down: bool,
+    pub(super) origin: Pose,
+    pub(super) resolution: f64,
+    pub(super) y_down: bool,
     pub(super) frame: Option<String>,
     /// What a scene should warn of if it has this grid as its map, or as a layer of it.
     pub(crate) warnings: Vec<String>,
@@ -30,13 +33,29 @@ impl OccupancyGrid {
     /// # Errors
     /// If `blocked` does not have one value for each cell, or the grid does not fit in memory.
     pub fn new(shape: &[usize], blocked: &[bool]) -> Result<Self> {
-        Ok(Self::of_bitmap(cells::bitmap("blocked", cells::array_dims(shape)?, blocked)?))
+        Self::from_bytes(shape, bytemuck::cast_slice(blocked), CellEncoding::Blocked)
+    }
+
+    /// A grid of `shape` from one byte for each cell, such as the `data` of a ROS message, which is read in one pass.
+    /// For the default clearance of a ROS map, also call [`floor_plan`](Self::floor_plan).
+    ///
+    /// # Errors
+    /// As for [`new`](Self::new), and if a byte means nothing in the `encoding`.
+    pub fn from_bytes(shape: &[usize], data: &[u8], encoding: CellEncoding) -> Result<Self> {
+        let dims = cells::array_dims(shape)?;
+        if encoding == CellEncoding::Blocked {
+            return encoding::nonzero("blocked", dims, data).map(Self::of_bitmap);
+        }
+        let Decoded { occupied, unknown, inscribed, costs } = encoding::decode(dims, data, encoding)?;
+        let grid = Self::of_bitmap(occupied).with_unknown(unknown);
+        Ok(Self { inscribed: inscribed.unless_empty(), costs: cells::unless_all_zero(costs), ..grid })
     }
 
     pub(crate) fn of_bitmap(blocked: Bitmap) -> Self {
         Self {
             blocked,
             occupied: None,
+            inscribed: None,
             costs: None,
             is_floor_plan: false,
             origin: Pose::default(),
@@ -76,13 +95,40 @@ impl OccupancyGrid {
     ///
     /// # Errors
     /// If `unknown` does not have one value for each cell.
-    pub fn unknown(mut self, unknown: &[bool]) -> Result<Self> {
-        let unknown = cells::bitmap("unknown", self.blocked.dims(), unknown)?;
-        if unknown.words().iter().any(|&word| word != 0) {
-            self.occupied.get_or_insert_with(|| self.blocked.clone());
-            self.blocked.words_mut().iter_mut().zip(unknown.words()).for_each(|(word, unknown)| *word |= unknown);
+    pub fn unknown(self, unknown: &[bool]) -> Result<Self> {
+        let unknown = encoding::nonzero("unknown", self.blocked.dims(), bytemuck::cast_slice(unknown))?;
+        Ok(self.with_unknown(unknown))
+    }
+
+    fn with_unknown(mut self, unknown: Bitmap) -> Self {
+        if let Some(mut blocked) = unknown.unless_empty() {
+            blocked.add(&self.blocked);
+            let known = std::mem::replace(&mut self.blocked, blocked);
+            self.occupied.get_or_insert(known);
         }
-        Ok(self)
+        self
+    }
+
+    /// Says which of the blocked cells stand for the robot's own size, as in a costmap. They are free in a scene whose
+    /// robots all have a shape, since blocking them would count that size twice.
+    ///
+    /// # Errors
+    /// If `inscribed` does not have one value for each cell.
+    pub fn inscribed(mut self, inscribed: &[bool]) -> Result<Self> {
+        let mut inscribed = encoding::nonzero("inscribed", self.blocked.dims(), bytemuck::cast_slice(inscribed))?;
+        self = self.for_robots(false);
+        let occupied = self.occupied.as_ref().unwrap_or(&self.blocked);
+        inscribed.words_mut().iter_mut().zip(occupied.words()).for_each(|(word, occupied)| *word &= occupied);
+        self.occupied.iter_mut().chain([&mut self.blocked]).for_each(|cells| cells.remove(&inscribed));
+        Ok(Self { inscribed: inscribed.unless_empty(), ..self })
+    }
+
+    /// This map with its inscribed cells free if the robots `have_shapes`, and otherwise occupied.
+    pub(super) fn for_robots(mut self, have_shapes: bool) -> Self {
+        if let Some(inscribed) = self.inscribed.take().filter(|_| !have_shapes) {
+            self.occupied.iter_mut().chain([&mut self.blocked]).for_each(|cells| cells.add(&inscribed));
+        }
+        self
     }
 
     /// Gives each cell a cost from 0 to 1, to the nearest per cent: see [`SceneBuilder::cost_weight`](crate::SceneBuilder::cost_weight).
@@ -90,8 +136,31 @@ impl OccupancyGrid {
     /// # Errors
     /// If `costs` does not have one value for each cell, or one is not between 0 and 1.
     pub fn costs(self, costs: &[f64]) -> Result<Self> {
-        cells::bitmap("costs", self.blocked.dims(), costs)?;
-        let costs = costs.iter().map(|&cost| cells::per_cent("costs", cost)).collect::<Result<Vec<u8>>>()?;
+        self.with_costs(cells::all_per_cent("costs", costs)?)
+    }
+
+    /// Like [`costs`](Self::costs), in single precision.
+    ///
+    /// # Errors
+    /// As for [`costs`](Self::costs).
+    pub fn costs_f32(self, costs: &[f32]) -> Result<Self> {
+        self.with_costs(cells::all_per_cent("costs", costs)?)
+    }
+
+    /// Like [`costs`](Self::costs), from 0 to 100. A `Vec` is taken over without a copy.
+    ///
+    /// # Errors
+    /// If `costs` does not have one value for each cell, or one is over 100.
+    pub fn costs_per_cent(self, costs: impl Into<Vec<u8>>) -> Result<Self> {
+        let costs = costs.into();
+        match costs.iter().fold(0, |highest, &cost| cost.max(highest)) {
+            0..=cells::FULL_COST => self.with_costs(costs),
+            highest => Err(Error::input(format!("`costs` must lie between 0 and 100 per cent, not at {highest}"))),
+        }
+    }
+
+    fn with_costs(self, costs: Vec<u8>) -> Result<Self> {
+        cells::ensure_count("costs", self.blocked.dims(), costs.len())?;
         Ok(Self { costs: cells::unless_all_zero(costs), ..self })
     }
 
@@ -145,6 +214,10 @@ impl OccupancyGrid {
         for cell in Region::whole(other.dims).cells() {
             let cost = layer.costs.as_ref().map_or(0, |costs| costs[other.dims.index(cell)]);
             let covered = || under(cell).into_iter().flat_map(Region::cells);
+            if layer.inscribed.as_ref().is_some_and(|inscribed| inscribed.get(cell)) {
+                let inscribed = self.inscribed.get_or_insert_with(|| Bitmap::new(own.dims));
+                covered().for_each(|covered| inscribed.set(covered, true));
+            }
             if occupied.get(cell) {
                 for covered in covered() {
                     self.blocked.set(covered, true);
@@ -166,7 +239,7 @@ impl OccupancyGrid {
     }
 
     /// This map with its unknown cells free.
-    pub(super) fn with_unknown_free(self) -> Self {
+    pub fn with_unknown_free(self) -> Self {
         Self { blocked: self.occupied.unwrap_or(self.blocked), occupied: None, ..self }
     }
 
@@ -175,7 +248,7 @@ impl OccupancyGrid {
         let dims = self.blocked.dims();
         let occupied = self.occupied.as_ref().unwrap_or(&self.blocked);
         let value = |cell: Cell| match &self.costs {
-            _ if occupied.get(cell) => 100,
+            _ if occupied.get(cell) || self.inscribed.as_ref().is_some_and(|cells| cells.get(cell)) => cells::FULL_COST,
             Some(costs) if !self.blocked.get(cell) => costs[dims.index(cell)],
             _ => 0,
         };

@@ -1,12 +1,9 @@
 //! Obstacles, still or moving.
 
-use std::sync::Arc;
-
 use super::refusal::{Checked, Locate, Site, check_keys, refuse};
 use super::shape::Shape;
 use crate::base::declared::{Kinds, keys};
 use crate::base::words;
-use crate::geometry::Solid;
 use crate::model::{Goal, Mover, RobotModel, StaticObstacle, Track, UnknownSpace, frame_name, numbers};
 
 /// The largest time, in seconds, or coordinate, in metres, that the verifier accepts in a motion.
@@ -73,7 +70,8 @@ impl Obstacle {
             // The origin is near the shapes and a whole number, so the subtraction is exact even far from zero.
             forms.iter_mut().for_each(|form| form.pose.translation.vector -= site.world.origin);
             let may_touch = self.touching_links(robots).at("may_touch")?;
-            let solid = Arc::new(Solid::new(forms, spatial));
+            let replaced = site.world.obstacles.iter().find(|old| old.name == self.name);
+            let solid = self.shape.solid_of(forms, replaced.map(|old| &old.solid));
             return Ok(Built::Still(StaticObstacle { name: self.name.clone(), solid, may_touch }));
         };
         let mut track = self.track(rows, spatial).at("motion")?;

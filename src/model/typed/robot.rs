@@ -146,6 +146,10 @@ impl Robot {
         Self::new(name, Kind::Translating, None)
     }
 
+    pub(super) fn is_point(&self) -> bool {
+        matches!(self.kind, Kind::Translating) && self.shape.is_none()
+    }
+
     /// A body that moves without turning. Its configuration is x and y, and z in space.
     pub fn translating(name: impl Into<String>, shape: Shape) -> Self {
         Self::new(name, Kind::Translating, Some(shape))

@@ -1,10 +1,11 @@
 //! The geometry of an obstacle, a link or an object.
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use super::pose::Pose;
 use super::refusal::{Checked, Locate, NEEDS_SPACE, Site, refuse};
 use crate::base::budget::ensure_fits;
+use crate::base::threads::lock;
 use crate::geometry::{Form, Node, PlacedForm, Solid, Vec3, polygon};
 use crate::model::numbers::{self, positive};
 use crate::model::{UnknownSpace, weld};
@@ -14,6 +15,9 @@ use crate::{Error, Result};
 ///
 /// A primitive is centred on its frame until [`at`](Self::at) moves it. A bad size is reported by whatever uses the
 /// shape, or at once by [`validate`](Self::validate).
+///
+/// A shape and its clones keep the bounding volume hierarchy that a scene has built for them, so that using the shape
+/// again costs nothing. For a cloud that is about 400 bytes a point.
 #[derive(Clone, Debug)]
 pub struct Shape {
     /// The primitives whose union is the shape, or the reason why the shape is not valid.
@@ -22,17 +26,19 @@ pub struct Shape {
     pub(crate) warnings: Vec<String>,
     /// The space that the shape's octomaps have never observed.
     pub(crate) unknown: Vec<UnknownSpace>,
+    /// The solid that was last built from `forms`.
+    built: Arc<Mutex<Option<Arc<Solid>>>>,
 }
 
 impl Shape {
     pub(crate) fn new(spatial: bool, form: impl FnOnce() -> Result<Form>) -> Self {
         let forms = form().map(|form| vec![form.into()]).map_err(|error| error.to_string());
-        Self { forms, spatial, warnings: Vec::new(), unknown: Vec::new() }
+        Self { forms, spatial, warnings: Vec::new(), unknown: Vec::new(), built: Arc::default() }
     }
 
     /// The union of spatial `forms` that are known to be valid.
     pub(crate) fn of_forms(forms: Vec<PlacedForm>) -> Self {
-        Self { forms: Ok(forms), spatial: true, warnings: Vec::new(), unknown: Vec::new() }
+        Self { forms: Ok(forms), spatial: true, warnings: Vec::new(), unknown: Vec::new(), built: Arc::default() }
     }
 
     /// A disc in the plane.
@@ -113,14 +119,20 @@ impl Shape {
     /// If no point is left, or the cloud does not fit in memory.
     pub fn cloud(points: &[[f64; 3]], radius: f64) -> Result<Self> {
         let measured = || points.iter().filter(|point| point.iter().all(|value| value.is_finite()));
-        measured().try_for_each(|point| numbers::all_finite("points", point))?;
-        let count = measured().count();
+        let is_complete = numbers::are_finite(points.as_flattened());
+        if !is_complete {
+            measured().try_for_each(|point| numbers::all_finite("points", point))?;
+        }
+        let count = if is_complete { points.len() } else { measured().count() };
         if count == 0 {
             return Err(Error::input("the cloud has no points"));
         }
-        // The cloud's bounding volume hierarchy has two nodes per point, and a third while it is being built.
+        // The cloud's bounding volume hierarchy has two nodes per point, and in a union a third while it is being built.
         ensure_fits(&format!("a cloud of {count} points"), (3 * count * size_of::<Node>()) as f64)?;
-        let points = measured().map(|&point| Vec3::from(point)).collect();
+        let points = match is_complete {
+            true => points.iter().map(|&[x, y, z]| Vec3::new(x, y, z)).collect(),
+            false => measured().map(|&point| Vec3::from(point)).collect(),
+        };
         Ok(Self::new(true, || Ok(Form::Cloud { points, radius: positive("radius", radius)? })))
     }
 
@@ -131,6 +143,7 @@ impl Shape {
                 forms.extend(next.forms?);
                 if all.spatial == next.spatial { Ok(forms) } else { Err("`shapes` mixes the plane and space".into()) }
             });
+            all.built = Arc::default();
             all.warnings.extend(next.warnings);
             all.unknown.extend(next.unknown);
             all
@@ -146,6 +159,7 @@ impl Shape {
             forms.iter_mut().for_each(|form| form.pose = pose * form.pose);
             Ok(forms)
         });
+        self.built = Arc::default();
         for space in &mut self.unknown {
             space.pose = pose.0 * space.pose;
         }
@@ -174,7 +188,18 @@ impl Shape {
     }
 
     pub(super) fn solid(&self, site: &mut Site) -> Checked<Arc<Solid>> {
-        Ok(Arc::new(Solid::new(self.forms(site)?, self.spatial)))
+        Ok(self.solid_of(self.forms(site)?, None))
+    }
+
+    /// The solid of this shape's `forms`, which may have been moved into a model's coordinates. It is built only if
+    /// neither a `known` solid nor the one that this shape last had consists of the same forms.
+    pub(super) fn solid_of(&self, forms: Vec<PlacedForm>, known: Option<&Arc<Solid>>) -> Arc<Solid> {
+        let mut built = lock(&self.built);
+        let has_forms = |solid: &&Arc<Solid>| {
+            solid.shapes.len() == forms.len() && solid.shapes.iter().zip(&forms).all(|(own, form)| own.is_same(form))
+        };
+        let same = known.into_iter().chain(&*built).find(has_forms).cloned();
+        built.insert(same.unwrap_or_else(|| Arc::new(Solid::new(forms, self.spatial)))).clone()
     }
 }
 
