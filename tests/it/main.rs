@@ -15,6 +15,7 @@ mod cli;
 #[cfg(feature = "cli")]
 mod device;
 mod differential;
+mod differential_control;
 mod differential_motions;
 mod driving;
 mod ends;
@@ -63,6 +64,7 @@ mod released;
 mod replanning;
 mod reversals;
 mod robots;
+mod scans;
 mod scene_files;
 mod speed_masks;
 mod spoiled;
@@ -77,4 +79,5 @@ mod tpcap_cells;
 mod trajectories;
 #[cfg(feature = "cli")]
 mod unknown_space;
+mod whole_maps;
 mod worlds;

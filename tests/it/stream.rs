@@ -150,3 +150,20 @@ fn memory_stays_flat_over_10_000_edits() {
         stream.end();
     }
 }
+
+#[test]
+fn a_line_replaces_the_whole_map_unless_the_map_is_bad() {
+    let scratch = Scratch::new();
+    scratch.write("open.map", grid_map(&[".....", ".....", "....."]));
+    scratch.write("shut.map", grid_map(&["..@...", "..@...", "..@...", "..@..."]));
+    scratch.write("space.3dmap", "voxel 2 2 2\n");
+    let mut stream = Stream::open(&scratch, "replan open.map --start 0,1 --goal 4,1 --backend cpu");
+    assert_eq!(stream.ask(r#"{"map": "shut.map"}"#)["status"], "no_path");
+    assert_mentions(&stream.ask(r#"{"map": "space.3dmap"}"#)["reason"], &["space.3dmap", "in space"]);
+    assert_mentions(&stream.ask(r#"{"map": "lost.map"}"#)["reason"], &["lost.map"]);
+    assert_mentions(&stream.ask(r#"{"map": 3}"#)["reason"], &["`map` must be"]);
+    assert_eq!(stream.ask(r#"{"map": "open.map", "remove": ["nothing"]}"#)["status"], "error");
+    assert_eq!(stream.ask("{}")["status"], "no_path");
+    assert_eq!(stream.ask(r#"{"map": "shut.map", "free": [[2, 1]]}"#)["status"], "solved");
+    stream.end();
+}
