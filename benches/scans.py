@@ -67,7 +67,7 @@ def clouds(folder: Path, urdf: str) -> None:
         print(f"  {name:22}{summary(list(times))}")
     print(f"  ratio of medians {np.median(ours) / np.median(trees):.2f}, of least times {ours.min() / trees.min():.2f}")
     same = wf.Obstacle("scan", wf.Shape.cloud(points, 0.01))
-    print(f"  {'the same cloud again':22}{summary([milliseconds(scene.insert_obstacle, same) for _ in range(30)])}")
+    print(f"  {'an equal cloud again':22}{summary([milliseconds(scene.insert_obstacle, same) for _ in range(30)])}")
 
 
 def warehouse() -> NDArray[np.int8]:

@@ -41,28 +41,55 @@ struct Canvas<'a> {
 }
 
 impl Canvas<'_> {
-    /// Sets the cells that meet a ball, which is given in cell coordinates. Points come in no order, so branches that
-    /// depend on them are mispredicted: every ball of one radius visits the same number of rows, some to no effect.
+    /// Sets the cells that meet a ball, which is given in cell coordinates.
     #[inline(always)]
-    fn draw(&mut self, [x, y, z]: [f64; 3], radius: f64) {
-        let [width, height, depth] = self.size;
+    fn draw(&mut self, centre @ [x, y, z]: [f64; 3], radius: f64) {
+        // The ball lies in the cube of cells that has this first cell and this side.
+        let first = [floor(x - radius), floor(y - radius), floor(z - radius)];
         let side = floor(2.0 * radius) + 2;
-        let [first_row, first_layer] = [floor(y - radius), floor(z - radius)];
-        for layer in first_layer..depth.min(first_layer + side) {
-            let squared_radius = radius * radius - squared_gap(z, layer);
-            for row in first_row..height.min(first_row + side) {
-                let squared_half_chord = squared_radius - squared_gap(y, row);
-                let half_chord = squared_half_chord.abs().sqrt();
-                let mask = u64::from(squared_half_chord >= 0.0).wrapping_neg();
-                let [start, end] = [floor(x - half_chord), floor(x + half_chord + 1.0).min(width)];
-                if start >= end {
-                    continue;
+        let [width, height, depth] = self.size;
+        let is_inside = first[0] + side <= width && first[1] + side <= height && first[2] + side <= depth;
+        match if is_inside && first[0] % 64 + side <= 64 { side } else { 0 } {
+            2 => self.draw_cells::<2>(first, centre, radius),
+            3 => self.draw_cells::<3>(first, centre, radius),
+            4 => self.draw_cells::<4>(first, centre, radius),
+            _ => self.draw_chords(first, side, centre, radius),
+        }
+    }
+
+    /// Tests each cell of a small cube whose rows each lie in one word. It has no branch, since points come in no order.
+    #[inline(always)]
+    fn draw_cells<const SIDE: usize>(&mut self, first: [usize; 3], centre: [f64; 3], radius: f64) {
+        let mut gaps = [[0.0; SIDE]; 3];
+        for (k, gaps) in gaps.iter_mut().enumerate() {
+            for (offset, gap) in gaps.iter_mut().enumerate() {
+                *gap = squared_gap(centre[k], first[k] + offset);
+            }
+        }
+        for layer in 0..SIDE {
+            for row in 0..SIDE {
+                let squared_half_chord = radius * radius - gaps[2][layer] - gaps[1][row];
+                let mut bits = 0;
+                for (column, &gap) in gaps[0].iter().enumerate() {
+                    bits |= u64::from(gap <= squared_half_chord) << column;
                 }
-                let first_word = (layer * height + row) * self.stride;
-                if start / 64 == (end - 1) / 64 {
-                    self.words[first_word + start / 64] |= u64::MAX >> (64 - (end - start)) << (start % 64) & mask;
-                } else {
-                    span_words(start..end).for_each(|(at, bits)| self.words[first_word + at] |= bits & mask);
+                let first_word = ((first[2] + layer) * self.size[1] + first[1] + row) * self.stride;
+                self.words[first_word + first[0] / 64] |= bits << (first[0] % 64);
+            }
+        }
+    }
+
+    /// Sets the ball's chord in each row of the cube.
+    fn draw_chords(&mut self, first: [usize; 3], side: usize, [x, y, z]: [f64; 3], radius: f64) {
+        let [width, height, depth] = self.size;
+        for layer in first[2]..depth.min(first[2] + side) {
+            for row in first[1]..height.min(first[1] + side) {
+                let squared_half_chord = radius * radius - squared_gap(z, layer) - squared_gap(y, row);
+                let half_chord = squared_half_chord.abs().sqrt();
+                let columns = floor(x - half_chord)..floor(x + half_chord + 1.0).min(width);
+                if squared_half_chord >= 0.0 && !columns.is_empty() {
+                    let words = &mut self.words[(layer * height + row) * self.stride..];
+                    span_words(columns).for_each(|(at, bits)| words[at] |= bits);
                 }
             }
         }

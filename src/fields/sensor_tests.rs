@@ -119,7 +119,7 @@ fn a_new_map_shares_what_has_not_changed() {
 fn a_cloud_blocks_exactly_the_cells_that_its_balls_meet() {
     let random = &mut Random::seed_from_u64(3);
     let pose = Pose::from_rpy([0.3, 0.1, 0.2], [0.1, 0.2, 0.3]);
-    for radius in [0.004, 0.024, 0.07, 0.4] {
+    for radius in [0.004, 0.024, 0.04, 0.07, 0.4] {
         // Some points lie outside the grid.
         let points = Vec::from_iter((0..12).map(|_| [4.2, 0.6, 0.5].map(|side| random.random_range(-0.3..side))));
         let points = Vec::from_iter(points.into_iter().map(|point| pose.inverse().transform_point(point)));

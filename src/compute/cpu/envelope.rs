@@ -48,7 +48,14 @@ impl Envelope {
     pub fn lower_columns(&mut self, slice: &mut [u32], sites: &mut [u32], width: usize) {
         let mut line = vec![0; slice.len() / width];
         let mut line_sites = vec![0; sites.len() / width];
-        for x in 0..width {
+        // A column in which every distance is saturated stays so, and around a single object most are.
+        let mut least = vec![u32::MAX; width];
+        for row in slice.chunks(width) {
+            for (least, &value) in least.iter_mut().zip(row) {
+                *least = value.min(*least);
+            }
+        }
+        for x in (0..width).filter(|&x| least[x] < MAX_DISTANCE * MAX_DISTANCE) {
             line.iter_mut().enumerate().for_each(|(y, value)| *value = slice[y * width + x]);
             line_sites.iter_mut().enumerate().for_each(|(y, site)| *site = sites[y * width + x]);
             self.lower(&mut line, &mut line_sites);

@@ -178,13 +178,15 @@ fn trees_of<'a>(pair: &CollisionPair<'a>) -> Option<[&'a [Node]; 2]> {
 }
 
 /// Chooses the larger of two parts to split: true for the second. None if shorter intervals will help more than smaller
-/// parts. A mesh is never split here, because the sweep has its convex hulls.
+/// parts. A mesh is never split here, because the sweep has its convex hulls, and nor is a smaller part that it meets.
 #[inline(always)]
 fn side_to_split(&UnprovenPair { pair, trees, close, .. }: &UnprovenPair, duration: f64) -> Option<bool> {
     let size = |node: &Node, has_mesh: bool| if node.second == 0 || has_mesh { 0.0 } else { node.radius };
     let first = size(&trees[0][0], pair.meshes[0].is_some());
     let second = size(&trees[1][0], pair.meshes[1].is_some());
     let least = if close == 0 { pair.acceleration * duration * duration } else { 0.0 };
+    let mesh_size = |side: usize| if pair.meshes[side].is_some() { trees[side][0].radius } else { 0.0 };
+    let least = least.max(mesh_size(0)).max(mesh_size(1));
     (first > least || second > least).then_some(second > first)
 }
 
