@@ -33,6 +33,8 @@ pub(super) struct Rules<'a> {
     pub keep: f64,
     /// Says which of the world's tasks are kept.
     pub progress: TaskProgress,
+    /// Whether the wanted velocities are on courses that stay clear of the moving obstacles.
+    pub has_way_out: bool,
 }
 
 /// The velocities nearest to `wanted` that can be reached from the `last` ones, and that leave room to stop.
@@ -57,23 +59,32 @@ pub(super) fn limit(rules: &Rules, now: &State, last: &[f64], wanted: &[f64]) ->
     let braking = Vec::from_iter(last.iter().map(|velocity| slowing * velocity));
     let between =
         |share: f64| Vec::from_iter(braking.iter().zip(&together).map(|(from, to)| from + share * (to - from)));
+    // Braking would leave a drive that is crossing in front of a person in that person's way. So a drive that has a way
+    // out need only be able to stop short of where the moving obstacles are after the step.
+    let way_out = (rules.has_way_out && now.q.len() > now.dofs).then(|| (each_alone.clone(), now.period));
     let first = (each_alone != together).then_some(each_alone);
-    for velocities in first.into_iter().chain(CANDIDATE_FRACTIONS.into_iter().map(between)) {
+    let others = first.into_iter().chain(CANDIDATE_FRACTIONS.into_iter().map(between));
+    for (velocities, movers_until) in way_out.into_iter().chain(others.map(|velocities| (velocities, f64::INFINITY))) {
         let keeps_point_speeds = now.point_speed_share(0..spans.len(), &velocities) <= 1.0 + POINT_SPEED_PRECISION;
         let keeps_lateral_limits = now.drives().all(|(robot, drive)| {
             let share = |velocities: &[f64]| drive.lateral_share(now.twist(robot, velocities));
             share(&velocities) <= share(&braking).max(1.0 + LATERAL_ROUNDING)
         });
-        if keeps_point_speeds && keeps_lateral_limits && can_stop(rules, now, &velocities)? {
+        if keeps_point_speeds && keeps_lateral_limits && can_stop(rules, now, &velocities, movers_until)? {
             return Ok(Limited { velocities, can_stop: true });
         }
     }
-    Ok(Limited { can_stop: can_stop(rules, now, &braking)?, velocities: braking })
+    Ok(Limited { can_stop: can_stop(rules, now, &braking, f64::INFINITY)?, velocities: braking })
 }
 
 /// Whether the robots can hold `velocities` for the time step and then brake: within their joints' limits, clear, and
-/// with their kept tasks met.
-fn can_stop(&Rules { verifier, keep, progress }: &Rules, now: &State, velocities: &[f64]) -> Result<bool> {
+/// with their kept tasks met. The moving obstacles are taken to halt after `movers_until` seconds.
+fn can_stop(
+    &Rules { verifier, keep, progress, .. }: &Rules,
+    now: &State,
+    velocities: &[f64],
+    movers_until: f64,
+) -> Result<bool> {
     let braking_time = now.braking_time(velocities.iter().copied().enumerate());
     let robots_at = |time: f64| {
         let braked = (time - now.period).clamp(0.0, braking_time);
@@ -93,5 +104,5 @@ fn can_stop(&Rules { verifier, keep, progress }: &Rules, now: &State, velocities
     let whole_rest = [&rest[..], &now.q[now.dofs..]].concat();
     Ok(!(0..now.dofs).any(passes_limit)
         && progress.keeps(verifier, &now.system.world.tasks, [&now.q, &whole_rest])?
-        && now.first_contact(verifier, times.collect(), robots_at, keep)?.is_none())
+        && now.first_contact(verifier, times.collect(), robots_at, movers_until, keep)?.is_none())
 }

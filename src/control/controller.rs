@@ -235,7 +235,7 @@ impl Controller {
             }
         }
         (now.accelerations, now.last_velocities) = (&accelerations, &last);
-        let (Step { mut velocities, active, mut infeasible, keep, .. }, mut arrived) = match desired {
+        let (Step { mut velocities, active, mut infeasible, keep, has_way_out, .. }, mut arrived) = match desired {
             None => pursue(&mut self.local, &verifier, kernels, &now, &world.tasks, &mut self.progress)?,
             Some(desired) => {
                 let step = self.local.step(&verifier, kernels, &now, &world.tasks, |close| {
@@ -247,7 +247,7 @@ impl Controller {
             }
         };
         if !self.accelerations.is_empty() {
-            let rules = braking::Rules { verifier: &verifier, keep, progress: self.progress };
+            let rules = braking::Rules { verifier: &verifier, keep, progress: self.progress, has_way_out };
             let limited = braking::limit(&rules, &now, &last, &velocities)?;
             velocities = limited.velocities;
             infeasible |= !limited.can_stop;

@@ -62,6 +62,8 @@ pub(crate) struct Step {
     pub remaining: f64,
     /// The distance beyond the margin that the step was proven to keep, in metres.
     pub keep: f64,
+    /// Whether all robots are differential drives on courses that stay clear of what moves.
+    pub has_way_out: bool,
 }
 
 /// What the local planner remembers between steps.
@@ -109,10 +111,12 @@ impl LocalPlanner {
         let close = interactions(verifier, kernels, &now.q, ranges, anticipated, &mut self.distances)?;
         let mut demand = demand(&close);
         demand.keep_drives_rolling(now);
+        let mut ways_out = 0;
         for (robot, drive) in now.drives() {
             if let Some(&(_, course)) = demand.courses.iter().rfind(|(own, _)| *own == robot) {
-                let twist = rollouts::choose(verifier, now, &settings, robot, drive, course)?;
-                now.set_twist(robot, twist, &mut demand.velocities);
+                let choice = rollouts::choose(verifier, now, &settings, robot, drive, course)?;
+                now.set_twist(robot, choice.twist, &mut demand.velocities);
+                ways_out += usize::from(choice.has_way_out);
             }
         }
 
@@ -184,7 +188,9 @@ impl LocalPlanner {
         let mut solution = program::solve(now, &demand, &priorities, &rows, first_optional_row);
         for attempt in 0.. {
             let robots_at = |seconds: f64| now.robots_after(&solution.velocities, seconds);
-            let Some(contact) = now.first_contact(verifier, vec![now.period], robots_at, keep)? else { break };
+            let Some(contact) = now.first_contact(verifier, vec![now.period], robots_at, f64::INFINITY, keep)? else {
+                break;
+            };
             if attempt < MAX_CUTS {
                 let row = now.separation_row(contact.body, contact.other, &contact.found, 0.0);
                 // A differential drive may be unable to separate, but can always stop.
@@ -238,6 +244,7 @@ impl LocalPlanner {
             infeasible: solution.infeasible,
             remaining: demand.remaining,
             keep,
+            has_way_out: ways_out == system.active().len(),
         })
     }
 

@@ -44,6 +44,12 @@ const COLLISION_COST: f64 = 8.0;
 /// The cost of a candidate that is blocked by what stands still.
 const BLOCKED_COST: f64 = 4.0;
 
+pub(super) struct Choice {
+    pub twist: Twist,
+    /// Whether a rollout has shown that the course stays clear of what moves.
+    pub has_way_out: bool,
+}
+
 /// The twist that the drive numbered `robot` should have next, on its `wanted` course or on a better one.
 pub(super) fn choose(
     verifier: &Verifier,
@@ -52,10 +58,10 @@ pub(super) fn choose(
     robot: usize,
     drive: Drive,
     wanted: Course,
-) -> Result<Twist> {
+) -> Result<Choice> {
     let (pose, last) = now.drive_state(robot);
     if settings.anticipation == 0.0 {
-        return Ok(drive.follow(wanted, &pose, last, now.period));
+        return Ok(Choice { twist: drive.follow(wanted, &pose, last, now.period), has_way_out: false });
     }
     let horizon = settings.anticipation + PI / drive.max.turn_rate;
     let system = now.system;
@@ -82,7 +88,8 @@ pub(super) fn choose(
     if let Course::Reach([Some(x), Some(y), heading]) = wanted {
         rollouts.fit_spare_to(&[x, y, heading.unwrap_or(pose[2])])?;
     }
-    Ok(drive.follow(rollouts.best(wanted)?, &pose, last, now.period))
+    let (cost, course) = rollouts.best(wanted)?;
+    Ok(Choice { twist: drive.follow(course, &pose, last, now.period), has_way_out: cost < COLLISION_COST })
 }
 
 struct Rollouts<'a> {
@@ -117,8 +124,8 @@ impl Rollouts<'_> {
         Ok(())
     }
 
-    /// The cheapest of the `wanted` course and the candidates.
-    fn best(&self, wanted: Course) -> Result<Course> {
+    /// The cheapest of the `wanted` course and the candidates, with its cost.
+    fn best(&self, wanted: Course) -> Result<(f64, Course)> {
         let (direction, speed_share) = self.intent(wanted);
         // The dampers slow a blocked course down, and may yet lead it through a narrow gap, so it is as good as standing.
         // A twist that the user asks for is not led round what stands still.
@@ -135,7 +142,7 @@ impl Rollouts<'_> {
                 }
             }
         }
-        Ok(best.1)
+        Ok(best)
     }
 
     /// The direction in which `course` leads, and the share of the top speed that it asks for.

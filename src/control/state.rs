@@ -137,12 +137,14 @@ impl<'a> State<'a> {
 
     /// The first contact at which a motion comes closer than `keep` to anything. `robots_at` gives the robots'
     /// configuration a number of seconds from now, and is linear between the `times`, or for a differential drive on
-    /// one arc. The contact's `at` is in time steps.
+    /// one arc. The moving obstacles halt after `movers_until` seconds, which is infinite or one of the `times`. The
+    /// contact's `at` is in time steps.
     pub fn first_contact(
         &self,
         verifier: &Verifier,
         mut times: Vec<f64>,
         robots_at: impl Fn(f64) -> Vec<f64>,
+        movers_until: f64,
         keep: f64,
     ) -> Result<Option<Contact>> {
         let movers = movers_of(self.system);
@@ -167,7 +169,9 @@ impl<'a> State<'a> {
         let (mut then, mut here) = (0.0, self.q.clone());
         for time in times {
             let mut next = robots_at(time);
-            movers.iter().for_each(|mover| mover.track.append_at(&mover.robot, self.time + time, &mut next));
+            movers
+                .iter()
+                .for_each(|mover| mover.track.append_at(&mover.robot, self.time + time.min(movers_until), &mut next));
             if let Some(contact) = verifier.keeping(&here, &next, keep)? {
                 return Ok(Some(Contact { at: (then + contact.at * (time - then)) / self.period, ..contact }));
             }

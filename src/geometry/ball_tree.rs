@@ -19,8 +19,6 @@ const MAX_TIES: usize = 8;
 const MAX_REFINEMENTS: u32 = 4;
 /// Work on at least this many points is shared among threads.
 const POINTS_PER_TASK: usize = 1 << 14;
-/// So many points or more are bounded by a box, which fits a patch of a floor or a wall far better than a ball does.
-const MIN_POINTS_IN_BOX: usize = 16;
 /// Up to this many points are fetched into the cache together, so that the waits for memory overlap.
 const POINTS_PER_FETCH: usize = 256;
 
@@ -181,11 +179,7 @@ impl<'a> Balls<'a> {
         } else {
             self.build(first_keys, first_slots, refinements).joined(&self.build(second_keys, second_slots, refinements))
         };
-        let node = root[0].write(ball_node(bound.centre, bound.radius, 2 * split as u32));
-        if count >= MIN_POINTS_IN_BOX {
-            let [low, high] = bound.corners.map(Vec3::from);
-            node.bound = Core::Cuboid { pose: node.centre.into(), half: (high - low) / 2.0 }.into();
-        }
+        root[0].write(ball_node(bound.centre, bound.radius, 2 * split as u32));
         bound
     }
 }

@@ -30,7 +30,7 @@ pub(super) fn allocate(count: usize) -> Vec<Node> {
     nodes
 }
 
-/// Takes back a list whose nodes are all balls and boxes. Those own no memory, and so need not be visited.
+/// Takes back a list whose nodes are all balls. Those own no memory, and so need not be visited.
 pub(super) fn release(mut nodes: Vec<Node>) {
     // SAFETY: a shorter length only forgets the nodes.
     unsafe { nodes.set_len(0) };

@@ -188,6 +188,15 @@ fn a_drive_passes_posts_and_walking_people() {
 }
 
 #[test]
+fn a_sluggish_drive_does_not_stop_in_the_way_of_a_person_whom_it_can_pass() {
+    for seed in 200..230 {
+        let discs = crowd(&mut Random::seed_from_u64(seed));
+        let robot = drive("drive", [-6.0, 0.0, 0.0], [6.0, 0.0, 0.0], false).max_acceleration(0.7).max_turn_rate(1.0);
+        Simulation::new(&hall([robot], &discs), &discs, false).arrive(50.0, exact_state);
+    }
+}
+
+#[test]
 fn a_drive_with_pose_noise_follows_new_predictions_of_people() {
     const NOISE: f64 = 0.005;
     for seed in 100..120 {
