@@ -65,6 +65,7 @@ pub(crate) fn per_cent(name: &str, cost: f64) -> Result<u8> {
 }
 
 /// [`per_cent`] of each of `costs`, in one vectorised pass.
+#[expect(clippy::manual_range_contains, reason = "`contains` has a branch, which would keep the loop scalar")]
 pub(crate) fn all_per_cent<T: Copy + Into<f64>>(name: &str, costs: &[T]) -> Result<Vec<u8>> {
     /// The sum of this and a small whole number has that number in its lowest bits.
     const INTEGER_SHIFT: f64 = (1u64 << 52) as f64;
