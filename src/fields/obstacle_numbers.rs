@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use crate::Result;
 use crate::base::budget::Deadline;
-use crate::compute::grid::{BORDER, set_bits};
+use crate::compute::grid::{BORDER, set_runs};
 use crate::geometry::{Bitmap, Partition};
 
 pub(crate) struct ObstacleNumbers {
@@ -23,18 +23,10 @@ impl ObstacleNumbers {
         let dims = blocked.dims();
         let mut rows = vec![0];
         let mut runs = Vec::<Range<u32>>::new();
-        let mut edges = Vec::new();
         let mut joined = Partition::new(0);
         for (row, words) in blocked.words().chunks(blocked.stride()).enumerate() {
             deadline.check()?;
-            // A run begins or ends at each bit that differs from the one before it.
-            let before = [0].iter().chain(words).map(|word| word >> (u64::BITS - 1));
-            edges.clear();
-            edges.extend(words.iter().chain(&[0]).zip(before).map(|(word, before)| word ^ (word << 1 | before)));
-            let mut columns = set_bits(&edges).map(|x| x as u32);
-            while let (Some(start), Some(end)) = (columns.next(), columns.next()) {
-                runs.push(start..end);
-            }
+            runs.extend(set_runs(words).map(|run| run.start as u32..run.end as u32));
             rows.push(runs.len());
             joined.grow_to(runs.len());
             let y = (row % dims.size[1]) as i64;

@@ -44,7 +44,8 @@ impl<'a> Blender<'a> {
     /// these `velocities` at full speed, and sizes are in seconds at that speed.
     pub fn size(&self, corner: &[f64], velocities: [&[f64]; 2], widest: f64) -> Result<f64> {
         let is_clear = |size: f64| {
-            let end = |velocity: &[f64], time: f64| Vec::from_iter(corner.iter().zip(velocity).map(|(q, v)| q + v * time));
+            let end =
+                |velocity: &[f64], time: f64| Vec::from_iter(corner.iter().zip(velocity).map(|(q, v)| q + v * time));
             let parabola = [&end(velocities[0], -size)[..], corner, &end(velocities[1], size)];
             self.is_clear(parabola, self.clearance_to_keep(parabola)?)
         };

@@ -82,11 +82,13 @@ pub(crate) fn entry(system: &System, route: &[Vec<f64>], deadline: &Deadline) ->
     let system = &System::new(system.world, [&robot]);
     let mut outcome = Err(String::new());
     for filter in limits.filters() {
-        outcome = possible(SplineTimer::new(system, &waypoints, &limits, filter, true, deadline.clone()))?.map(|(timer, _)| {
-            let (corner, joined) = timer.corner_of_lead_in();
-            let times = &timeline.tracks[0].times;
-            Entry { corner, joins: times.partition_point(|&time| time < joined.arrival).min(route.len() - 1) }
-        });
+        outcome = possible(SplineTimer::new(system, &waypoints, &limits, filter, true, deadline.clone()))?.map(
+            |(timer, _)| {
+                let (corner, joined) = timer.corner_of_lead_in();
+                let times = &timeline.tracks[0].times;
+                Entry { corner, joins: times.partition_point(|&time| time < joined.arrival).min(route.len() - 1) }
+            },
+        );
         if outcome.is_ok() {
             break;
         }

@@ -88,7 +88,8 @@ impl Grace {
 
     /// A robot with this grace's speed limits, which may end anywhere.
     fn robot(&self, robot: &RobotModel) -> RobotModel {
-        let mut robot = RobotModel { goal: Goal::anywhere(robot.dofs.len()), alternatives: Vec::new(), ..robot.clone() };
+        let mut robot =
+            RobotModel { goal: Goal::anywhere(robot.dofs.len()), alternatives: Vec::new(), ..robot.clone() };
         robot.dofs.iter_mut().for_each(|dof| dof.max_speed *= self.overspeed);
         robot.point_speed.iter_mut().for_each(|speed| speed.limit *= self.overspeed);
         robot

@@ -210,7 +210,8 @@ impl Target<'_> {
         // The blend is no wider than the top speed needs, and than the speed that can be braked on the next leg.
         let widest = next.map_or(0.0, |next| {
             let straight = next.without(self.blends[tail.joins + 1]);
-            let braked = straight.highest_entry(tail.controllable[tail.joins + 1]).powi(2) / (turning + straight.braking);
+            let braked =
+                straight.highest_entry(tail.controllable[tail.joins + 1]).powi(2) / (turning + straight.braking);
             tail.max_blend.min(braked.min(tail.pace.min(straight.top_speed).powi(2) / turning) / 2.0)
         });
         // At a speed s the parabola takes s × duration / 2 of the leg. The highest s solves a quadratic.
@@ -236,7 +237,12 @@ impl Target<'_> {
         let blend = widest.min(whole.length).min(reached);
         let straight = leg.without(length - room(entry) + blend);
         let exit = (2.0 * turning * blend).sqrt();
-        Some(Fit { duration, entry, blend, time: duration + straight.time([entry, exit]) + self.time_from(tail, blend, exit) })
+        Some(Fit {
+            duration,
+            entry,
+            blend,
+            time: duration + straight.time([entry, exit]) + self.time_from(tail, blend, exit),
+        })
     }
 
     /// The time from the beginning of a `blend` at the joined waypoint, at this `speed`, to the route's end.

@@ -21,7 +21,7 @@ mod trajectory;
 mod waits;
 
 pub(crate) use driving::{Driver, Rejoining, SmoothPath};
-pub(crate) use schedule::starts_moving;
 pub use options::TrajectoryOptions;
 pub use point::TrajectoryPoint;
+pub(crate) use schedule::starts_moving;
 pub use trajectory::Trajectory;

@@ -49,7 +49,8 @@ impl Settling<'_> {
             for (dof, profile) in profiles.iter().enumerate().filter(|_| number < periods) {
                 let last = &points[number - 1];
                 let [from, to] = [last.accelerations[dof], profile[number - 1] / (period * period)];
-                point.positions[dof] = last.positions[dof] + period * (last.velocities[dof] + period * (2.0 * from + to) / 6.0);
+                point.positions[dof] =
+                    last.positions[dof] + period * (last.velocities[dof] + period * (2.0 * from + to) / 6.0);
                 point.velocities[dof] = last.velocities[dof] + period * from.midpoint(to);
                 point.accelerations[dof] = to;
             }

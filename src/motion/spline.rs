@@ -51,7 +51,8 @@ impl Filter {
         // The motion of one value whose acceleration in `state` is 1, and the curve's position and velocity for it.
         let unit = |time: f64| (time - step_time).powi(2) / 2.0 * if time < step_time { before } else { after };
         let control = |newest: usize| {
-            (newest..newest + self.window).map(|age| unit(-(age as f64) * self.period)).sum::<f64>() / self.window as f64
+            (newest..newest + self.window).map(|age| unit(-(age as f64) * self.period)).sum::<f64>()
+                / self.window as f64
         };
         let [next, current, previous] = [0, 1, 2].map(control);
         let position = (previous + 4.0 * current + next) / 6.0;
@@ -61,7 +62,9 @@ impl Filter {
         let velocities = Vec::from_iter(state.velocities.iter().zip(scaled(velocity)).map(|(v, own)| v - own));
         let positions = state.positions.iter().zip(scaled(position)).zip(&velocities);
         let positions = Vec::from_iter(positions.map(|((q, own), v)| q - own + v * (step_time + self.delay())));
-        [before, after].map(|factor| Phase::new(step_time, [positions.clone(), velocities.clone(), scaled(factor)])).into()
+        [before, after]
+            .map(|factor| Phase::new(step_time, [positions.clone(), velocities.clone(), scaled(factor)]))
+            .into()
     }
 
     /// The curve's acceleration is a weighted mean of the motion's, with weights that form a trapezoid in time. This is

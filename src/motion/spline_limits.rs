@@ -88,4 +88,3 @@ pub(super) fn start_state(system: &System) -> TrajectoryPoint {
         ..TrajectoryPoint::at_rest(0.0, system.start())
     }
 }
-

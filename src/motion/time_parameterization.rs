@@ -76,7 +76,10 @@ impl Leg {
         let length = least_time(system, from, to).max(MIN_LENGTH);
         let velocity = Vec::from_iter(from.iter().zip(to).map(|(from, to)| (to - from) / length));
         let acceleration = accelerations.along(velocity.iter().copied());
-        Self { velocity, stretch: Stretch { length, top_speed, acceleration, braking: accelerations.share * acceleration } }
+        Self {
+            velocity,
+            stretch: Stretch { length, top_speed, acceleration, braking: accelerations.share * acceleration },
+        }
     }
 
     /// What is left of the leg if `blends` of this total size are taken from its ends.
@@ -156,7 +159,8 @@ impl<'a> Parameterizer<'a> {
             // Each leg starts from the route itself, so that rounding does not add up.
             let first = self.route[index].q.iter().zip(scaled(leg, blends[index])).map(|(q, on)| q + on).collect();
             let mut state = [first, scaled(leg, entry)];
-            let mut stretches = Vec::from(straight.trapezoid([entry, exit]).map(|(rate, time)| (time, scaled(leg, rate))));
+            let mut stretches =
+                Vec::from(straight.trapezoid([entry, exit]).map(|(rate, time)| (time, scaled(leg, rate))));
             let turning = if blends[index + 1] > 0.0 { 2.0 * blends[index + 1] / exit } else { 0.0 };
             if turning > 0.0 {
                 let changes = leg.velocity.iter().zip(&self.legs[index + 1].velocity);

@@ -280,7 +280,10 @@ impl<'a> SplineTimer<'a> {
                 continue;
             }
             let is_clear = match is_inside_margin {
-                true => relaxed.is_clear_from(parabola[0], parabola[1], true)? && relaxed.is_clear_from(parabola[2], joined, true)?,
+                true => {
+                    relaxed.is_clear_from(parabola[0], parabola[1], true)?
+                        && relaxed.is_clear_from(parabola[2], joined, true)?
+                }
                 false => blender.is_clear(parabola, 0.0)? && relaxed.is_clear(parabola[2], joined)?,
             };
             if !is_clear {
@@ -325,7 +328,10 @@ impl<'a> SplineTimer<'a> {
             let q = Vec::from_iter(phases[0].positions_at(time));
             self.system.has_quaternion() || self.system.split(&q).all(|(robot, own)| robot.illegal(own).is_none())
         };
-        Ok(self.limits.keeps_jerk(&points) && points.windows(2).all(is_slow) && is_legal(duration / 2.0) && is_legal(duration))
+        Ok(self.limits.keeps_jerk(&points)
+            && points.windows(2).all(is_slow)
+            && is_legal(duration / 2.0)
+            && is_legal(duration))
     }
 
     /// Proves the motion along the timer's whole route.

@@ -7,8 +7,8 @@ use super::movers::{Movers, world_of_movers};
 use super::options::TrajectoryOptions;
 use super::point::TrajectoryPoint;
 use super::schedule::{self, Waypoint};
-use super::timer::{Timer, refuse};
 use super::spline_limits::Limits;
+use super::timer::{Timer, refuse};
 use super::timing::SplineTimer;
 use super::waits;
 use crate::base::budget::{Deadline, cancellable};
@@ -136,7 +136,8 @@ impl Request<'_> {
         for (index, &filter) in filters.iter().enumerate() {
             let timing = Cell::new(([0.0; 2], 0.0));
             let time = |route: &[Waypoint]| {
-                let found = SplineTimer::new(system, route, &limits, filter, !self.has_callers_times, self.deadline.clone())?;
+                let found =
+                    SplineTimer::new(system, route, &limits, filter, !self.has_callers_times, self.deadline.clone())?;
                 timing.set((found.0.concessions(), found.0.loss));
                 Ok(found)
             };

@@ -158,7 +158,8 @@ impl Start<'_> {
         };
         for stopping in stoppings.filter_map(Result::transpose).take(MAX_SEARCHES) {
             let stopping = stopping?;
-            let found = if system.world.movers.is_empty() { self.onwards(&stopping)? } else { self.among_movers(&stopping)? };
+            let found =
+                if system.world.movers.is_empty() { self.onwards(&stopping)? } else { self.among_movers(&stopping)? };
             if found.is_some() {
                 return Ok(found);
             }
@@ -183,7 +184,9 @@ impl Start<'_> {
             return Ok(None);
         }
         let straight = vec![system.start(), place];
-        let Ok(Entry { corner, joins: 1 }) = entry::entry(system, &straight, &self.query.deadline)? else { return Ok(None) };
+        let Ok(Entry { corner, joins: 1 }) = entry::entry(system, &straight, &self.query.deadline)? else {
+            return Ok(None);
+        };
         if self.is_notable(&corner, &straight[1])
             && let Some(stopping) = self.if_clear(vec![system.start(), corner, straight[1].clone()], None)?
         {
@@ -237,7 +240,9 @@ impl Start<'_> {
         let delay = track.times[track.times.len() - 1];
 
         let movers = system.world.movers.iter().map(|mover| later(mover, delay)).collect();
-        let Some((_, rest)) = self.path_from_rest(stopping, &World { movers, ..system.world.clone() })? else { return Ok(None) };
+        let Some((_, rest)) = self.path_from_rest(stopping, &World { movers, ..system.world.clone() })? else {
+            return Ok(None);
+        };
         track.times.extend(rest.times[1..].iter().map(|time| time + delay));
         track.waypoints.extend_from_slice(&rest.waypoints[1..]);
         let Ok(found) = self.query.prove_tracks(vec![track])? else { return Ok(None) };

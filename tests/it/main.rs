@@ -16,6 +16,7 @@ mod closed_loop;
 #[cfg(feature = "cli")]
 mod device;
 mod differential;
+mod differential_control;
 mod differential_motions;
 mod driving;
 mod ends;
@@ -64,6 +65,7 @@ mod released;
 mod replanning;
 mod reversals;
 mod robots;
+mod scans;
 mod scene_files;
 mod simulator;
 mod speed_masks;
@@ -79,4 +81,5 @@ mod tpcap_cells;
 mod trajectories;
 #[cfg(feature = "cli")]
 mod unknown_space;
+mod whole_maps;
 mod worlds;

@@ -174,7 +174,8 @@ impl World {
         };
         let mut robot = robot.max_acceleration(1.0).start(&ends[0]).goal(&ends[1]);
         if setup.noise > 0.0 {
-            robot = robot.goal_tolerance(&[GOAL_TOLERANCE; 2][..if kind == Kind::Disc || kind == Kind::Drone { 1 } else { 2 }]);
+            robot = robot
+                .goal_tolerance(&[GOAL_TOLERANCE; 2][..if kind == Kind::Disc || kind == Kind::Drone { 1 } else { 2 }]);
         }
         let scene = |blocked: &[bool]| {
             SceneBuilder::new().map(cells.grid(blocked)?).clearance(0.25).robot(robot.clone()).build()
@@ -264,7 +265,9 @@ impl World {
                 }
                 let [x, y] = at.map(|value| ((value / cells.cell) as usize).min(side - 1));
                 let centre = [x, y].map(|index| (index as f64 + 0.5) * cells.cell);
-                if cells.still[y * side + x] || people.iter().any(|person| distance(&person.at, &centre) < PERSON_RADIUS) {
+                if cells.still[y * side + x]
+                    || people.iter().any(|person| distance(&person.at, &centre) < PERSON_RADIUS)
+                {
                     hits.push(y * side + x);
                     break;
                 }
@@ -300,7 +303,8 @@ impl World {
             values
         };
         let change = turned(point.positions.iter().zip(from).map(|(q, from)| q - from).collect());
-        let positions = if from == to { point.positions.clone() } else { to.iter().zip(change).map(|(q, by)| q + by).collect() };
+        let positions =
+            if from == to { point.positions.clone() } else { to.iter().zip(change).map(|(q, by)| q + by).collect() };
         [positions, turned(point.velocities.clone()), turned(point.accelerations.clone())]
     }
 
@@ -346,7 +350,9 @@ pub fn run(planner: &mut Planner, setup: Setup, seed: u64) -> Result<Option<Epis
         marks[1] = began.elapsed().as_secs_f64() * 1e3;
         let trajectory = match &plan.reason {
             Some(reason) => Err(format!("{:?}: {reason}", plan.status)),
-            None => Trajectory::new(&world.scene, &plan, &TrajectoryOptions::default()).map_err(|error| error.to_string()),
+            None => {
+                Trajectory::new(&world.scene, &plan, &TrajectoryOptions::default()).map_err(|error| error.to_string())
+            }
         };
         marks[2] = began.elapsed().as_secs_f64() * 1e3;
         let trajectory = match trajectory {
@@ -358,7 +364,18 @@ pub fn run(planner: &mut Planner, setup: Setup, seed: u64) -> Result<Option<Epis
         };
         let points = &trajectory.points;
         if std::env::var_os("TRACE").is_some() {
-            eprintln!("{time:.2} {} left {:.2} total {:.2} len {:.3} wp {} cl {:.3?} q {:.3?} v {:.3?} ms {marks:.1?} {:?}", plan.planner, points[points.len() - 1].time, time + points[points.len() - 1].time, plan.length.unwrap(), plan.paths[0].waypoints.len(), plan.clearance, estimate, velocity, plan.notes);
+            eprintln!(
+                "{time:.2} {} left {:.2} total {:.2} len {:.3} wp {} cl {:.3?} q {:.3?} v {:.3?} ms {marks:.1?} {:?}",
+                plan.planner,
+                points[points.len() - 1].time,
+                time + points[points.len() - 1].time,
+                plan.length.unwrap(),
+                plan.paths[0].waypoints.len(),
+                plan.clearance,
+                estimate,
+                velocity,
+                plan.notes
+            );
         }
         if episode.planners.is_empty() {
             episode.first_duration = points[points.len() - 1].time;
@@ -387,4 +404,3 @@ pub fn run(planner: &mut Planner, setup: Setup, seed: u64) -> Result<Option<Epis
     }
     Ok(Some(episode))
 }
-

@@ -179,11 +179,24 @@ pub(super) fn fill_step_tables_by_fields(
 
 /// The places of the set bits in a row of a bitmap, lowest first.
 pub(crate) fn set_bits(words: &[u64]) -> impl Iterator<Item = usize> + '_ {
-    words.iter().enumerate().flat_map(|(at, &word)| {
+    places_of_bits(words.iter().copied())
+}
+
+fn places_of_bits(words: impl Iterator<Item = u64>) -> impl Iterator<Item = usize> {
+    words.enumerate().flat_map(|(at, word)| {
         std::iter::successors(Some(word), |rest| Some(rest & rest.wrapping_sub(1)))
             .take_while(|&rest| rest != 0)
             .map(move |rest| at * 64 + rest.trailing_zeros() as usize)
     })
+}
+
+/// The runs of set bits in a row of a bitmap, lowest first.
+pub(crate) fn set_runs(words: &[u64]) -> impl Iterator<Item = std::ops::Range<usize>> + '_ {
+    // A run begins or ends at each bit that differs from the one before it.
+    let before = [0].iter().chain(words).map(|word| word >> (u64::BITS - 1));
+    let edges = words.iter().chain(&[0]).zip(before).map(|(word, before)| word ^ (word << 1 | before));
+    let mut edges = places_of_bits(edges);
+    std::iter::from_fn(move || Some(edges.next()?..edges.next()?))
 }
 
 /// The cells whose bit is set.
@@ -191,17 +204,6 @@ pub(crate) fn set_cells(bitmap: &Bitmap) -> impl Iterator<Item = Cell> + '_ {
     let height = bitmap.dims().size[1];
     let rows = bitmap.words().chunks(bitmap.stride()).enumerate();
     rows.flat_map(move |(row, words)| set_bits(words).map(move |x| [x, row % height, row / height]))
-}
-
-/// The cells in which two bitmaps of one size differ.
-pub(crate) fn changes<'a>(before: &'a Bitmap, after: &'a Bitmap) -> impl Iterator<Item = Cell> + 'a {
-    let stride = after.stride();
-    let height = after.dims().size[1];
-    let rows = before.words().chunks(stride).zip(after.words().chunks(stride)).enumerate();
-    rows.filter(|(_, (old, new))| old != new).flat_map(move |(row, (old, new))| {
-        let differing: Vec<u64> = old.iter().zip(new).map(|(old, new)| old ^ new).collect();
-        Vec::from_iter(set_bits(&differing).map(|x| [x, row % height, row / height]))
-    })
 }
 
 /// The words of a row that hold the cells `span`, which is not empty, each with the bits that do.

@@ -101,7 +101,8 @@ impl<'a> Course<'a> {
         deadline: Deadline,
     ) -> Result<Self> {
         deadline.check()?;
-        let waypoint = |pose: &[f64; 3]| Waypoint { q: pose.to_vec(), pace: 1.0, arrival: 0.0, departure: 0.0, pause: 0.0 };
+        let waypoint =
+            |pose: &[f64; 3]| Waypoint { q: pose.to_vec(), pace: 1.0, arrival: 0.0, departure: 0.0, pause: 0.0 };
         let route = Vec::from_iter(path.poses.iter().map(waypoint));
         let legs = Vec::from_iter(path.pieces.iter().map(|piece| Leg::of_length(piece.size())));
         let mut marks = vec![0.0];
@@ -117,7 +118,8 @@ impl<'a> Course<'a> {
             let motion = match pieces[0] {
                 Piece::Drive { gear, .. } => {
                     let poses = Vec::from_iter(path.poses[first..=end].iter().map(|pose| Drive::mirrored(gear, pose)));
-                    let shape = |piece: &Piece| if let Piece::Drive { shape, .. } = *piece { Some(shape) } else { None };
+                    let shape =
+                        |piece: &Piece| if let Piece::Drive { shape, .. } = *piece { Some(shape) } else { None };
                     let curve = Curve::new(&poses, pieces.iter().filter_map(shape));
                     Motion::Drive(Drive { curve, gear, limits, is_smoothed: false })
                 }
@@ -132,7 +134,20 @@ impl<'a> Course<'a> {
         }
         stops[legs.len()] = true;
         let (limits, shares) = (vec![Some(limits)], Vec::new());
-        Ok(Self { system, options, deadline, limits, swings_out: false, route, legs, marks, stops, shares, share_growth: 0.0, runs })
+        Ok(Self {
+            system,
+            options,
+            deadline,
+            limits,
+            swings_out: false,
+            route,
+            legs,
+            marks,
+            stops,
+            shares,
+            share_growth: 0.0,
+            runs,
+        })
     }
 
     /// The path of a lone robot along this course.
@@ -158,7 +173,8 @@ impl<'a> Course<'a> {
         let [robot] = self.system.robots[..] else { return Ok(Vec::new()) };
         let world = self.system.world;
         let wanted = world.clearance_for(robot, true);
-        let clearance = |q: &[f64], range: f64| verifier.clearance(q, world.margin + range).map(|gap| gap - world.margin);
+        let clearance =
+            |q: &[f64], range: f64| verifier.clearance(q, world.margin + range).map(|gap| gap - world.margin);
         let mut legs = Vec::new();
         for run in self.runs.iter().filter(|run| wanted > 0.0 && run.drives().any(|drive| drive.is_smoothed)) {
             for waypoint in (run.legs.start + 1..run.legs.end).filter(|&at| self.shares[at] > MIN_SHARE_FOR_CLEARANCE) {
@@ -167,7 +183,8 @@ impl<'a> Course<'a> {
                     continue;
                 }
                 let own = clearance(&q, wanted)?;
-                let near = &self.route[waypoint.saturating_sub(NEIGHBOURS)..self.route.len().min(waypoint + NEIGHBOURS + 1)];
+                let near =
+                    &self.route[waypoint.saturating_sub(NEIGHBOURS)..self.route.len().min(waypoint + NEIGHBOURS + 1)];
                 let mut planned = wanted;
                 for waypoint in near.iter().take_while(|_| own < KEPT_CLEARANCE * wanted) {
                     planned = clearance(&waypoint.q, planned.max(0.0))?;

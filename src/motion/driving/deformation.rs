@@ -142,7 +142,8 @@ impl Deformation {
                         0 => self.curvature_error * (1.0 - metres / self.fading.min(length)).max(0.0),
                         _ => 0.0,
                     });
-                    let waves = ends.map(|metres| std::array::from_fn(|k| ((k + 1) as f64 * PI * metres / length).sin()));
+                    let waves =
+                        ends.map(|metres| std::array::from_fn(|k| ((k + 1) as f64 * PI * metres / length).sin()));
                     let waves = if held_size.is_some() || metres(&piece) == 0.0 { [[0.0; WAVES]; 2] } else { waves };
                     members.push(Member { piece, run, errors, waves });
                     driven = if held_size.is_some() { 0.0 } else { ends[1] };

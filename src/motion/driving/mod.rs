@@ -24,11 +24,11 @@ mod smoothing;
 mod start;
 mod steps;
 
+use self::course::Course;
 pub(crate) use self::rejoin::{Driver, Rejoining};
+use self::sampling::{Sampler, Samples};
 pub(crate) use self::smooth_path::SmoothPath;
 pub(super) use self::start::ensure_near_limits;
-use self::course::Course;
-use self::sampling::{Sampler, Samples};
 use super::grace::Grace;
 use super::options::TrajectoryOptions;
 use super::point::{TrajectoryPoint, chords};
@@ -247,7 +247,8 @@ impl<'a> DrivingTimer<'a> {
     }
 
     fn samples(&self, first: usize, last: usize) -> Result<Option<Samples>> {
-        Sampler::new(self.system, &self.course, self.period, self.grace.overspeed, &self.verifier.deadline).section(first, last)
+        Sampler::new(self.system, &self.course, self.period, self.grace.overspeed, &self.verifier.deadline)
+            .section(first, last)
     }
 }
 
@@ -265,6 +266,7 @@ impl Timer for DrivingTimer<'_> {
     }
 
     fn fault(&self, points: &[TrajectoryPoint]) -> Result<Option<Fault>> {
-        self.grace.fault(&self.verifier, points, |verifier, points| first_fault(verifier, &chords(verifier.system, points)))
+        self.grace
+            .fault(&self.verifier, points, |verifier, points| first_fault(verifier, &chords(verifier.system, points)))
     }
 }

@@ -30,7 +30,13 @@ impl Step {
     /// A step with no limits.
     pub fn new(span: [f64; 2]) -> Self {
         let unlimited = f64::INFINITY;
-        Self { span, top_speed: unlimited, cornering_speed: unlimited, planned_speed: unlimited, bands: SmallVec::new() }
+        Self {
+            span,
+            top_speed: unlimited,
+            cornering_speed: unlimited,
+            planned_speed: unlimited,
+            bands: SmallVec::new(),
+        }
     }
 
     pub fn length(&self) -> f64 {

@@ -74,7 +74,8 @@ impl<'a> Driver<'a> {
 
     /// The least metres in which the robot can stop on its present curve, or the radians if it turns on the spot.
     fn stopping_size(&self) -> f64 {
-        let time = (self.speed.abs() / self.limits.acceleration).max(self.turn_rate.abs() / self.limits.turn_acceleration);
+        let time =
+            (self.speed.abs() / self.limits.acceleration).max(self.turn_rate.abs() / self.limits.turn_acceleration);
         time * if self.speed == 0.0 { self.turn_rate.abs() } else { self.speed.abs() } / 2.0
     }
 
@@ -123,7 +124,8 @@ impl<'a> Driver<'a> {
             let arrives = |share: f64| with_tolerance(self.robot, share).goal_miss(bent.0.end()).is_none();
             share_of_tolerance.is_none_or(arrives).then_some(bent)
         });
-        let entered = move |(path, bent)| self.can_enter(&path).map(|can| can.then_some(Rejoining { path, bent, offset }));
+        let entered =
+            move |(path, bent)| self.can_enter(&path).map(|can| can.then_some(Rejoining { path, bent, offset }));
         exact.into_iter().chain(bent).filter_map(move |found| entered(found).transpose())
     }
 
@@ -285,7 +287,9 @@ impl<'a> Driver<'a> {
 /// The robot with a `share` of its goal's tolerance.
 fn with_tolerance(robot: &RobotModel, share: f64) -> RobotModel {
     let goal_tolerance = match robot.goal_tolerance.clone() {
-        GoalTolerance::Pose { metres, radians } => GoalTolerance::Pose { metres: share * metres, radians: share * radians },
+        GoalTolerance::Pose { metres, radians } => {
+            GoalTolerance::Pose { metres: share * metres, radians: share * radians }
+        }
         other => other,
     };
     RobotModel { goal_tolerance, ..robot.clone() }

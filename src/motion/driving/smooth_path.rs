@@ -159,7 +159,9 @@ impl SmoothPath {
         let mut clothoids = Vec::with_capacity(self.pieces.len());
         for (piece, ends) in self.pieces.iter().zip(self.poses.windows(2)) {
             let (length, curvatures) = match *piece {
-                Piece::Drive { gear, shape } => (gear * shape.length, [shape.curvature, shape.curvature_at(shape.length)]),
+                Piece::Drive { gear, shape } => {
+                    (gear * shape.length, [shape.curvature, shape.curvature_at(shape.length)])
+                }
                 Piece::Spin(_) => (0.0, [0.0; 2]),
             };
             if spins && curvatures[0] != curvatures[1] && !is_nearly_one_arc(&ends[0], &ends[1]) {

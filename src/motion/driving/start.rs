@@ -69,7 +69,8 @@ pub(super) fn overspeeds(system: &System, options: &TrajectoryOptions) -> [f64; 
     };
     let cornering = system.robots.iter().filter_map(cornering).fold(0.0, f64::max);
     let given = Vec::from_iter(system.robots.iter().flat_map(|robot| robot.start_velocity()));
-    [0.0, speed_zones::POSITION_ERROR].map(|error| grace::overspeed(system, &given, error).max(cornering).min(MAX_EXCESS))
+    [0.0, speed_zones::POSITION_ERROR]
+        .map(|error| grace::overspeed(system, &given, error).max(cornering).min(MAX_EXCESS))
 }
 
 /// The least time in which the robots can come to rest.
@@ -119,7 +120,9 @@ fn broken_drive_limit(robot: &RobotModel, limits: &DriveLimits) -> Option<String
         ));
     } else if speed < 0.0 && !limits.reverse {
         return Some("drives backwards, and has `reverse = false`".into());
-    } else if limits.steering.is_some() && turn_rate.abs() > limits.curvature * (MAX_EXCESS * speed.abs() + NOISE_SHARE * limits.speed) {
+    } else if limits.steering.is_some()
+        && turn_rate.abs() > limits.curvature * (MAX_EXCESS * speed.abs() + NOISE_SHARE * limits.speed)
+    {
         let (radius, least) = ((speed / turn_rate).abs(), limits.turning_radius);
         return Some(format!("turns on a radius of {radius:.4} m, and its steering allows {least:.4} m"));
     }

@@ -7,6 +7,7 @@ use rustc_hash::FxHashSet;
 use super::cost::kept_distance;
 use super::line::Line;
 use crate::Result;
+use crate::compute::grid::set_runs;
 use crate::compute::{Cpu, GridKernels};
 use crate::geometry::{Bitmap, Map, Partition, Region, Transform, Vec3};
 use crate::model::{RobotKind, StaticObstacle, World};
@@ -36,7 +37,8 @@ pub(super) struct Changes<'a> {
 
 impl<'a> Changes<'a> {
     pub fn between(earlier: &'a World, world: &'a World) -> Self {
-        let settings = |world: &World| (world.bounds, world.resolution, world.margin, world.clearance, world.cost_weight);
+        let settings =
+            |world: &World| (world.bounds, world.resolution, world.margin, world.clearance, world.cost_weight);
         let layout = |world: &World| world.map.as_ref().map(|map| (map.grid, map.is_floor_plan));
         let are_alike = settings(earlier) == settings(world) && layout(earlier) == layout(world);
         let mut changes = Self { earlier, world, blocked: None, freed: Vec::new(), are_alike };
@@ -88,7 +90,7 @@ impl<'a> Changes<'a> {
         let map = match self.maps().zip(self.blocked) {
             Some(([old, new], region)) => {
                 let mut cells = region.crop(&new.blocked);
-                cells.words_mut().iter_mut().zip(region.crop(&old.blocked).words()).for_each(|(word, old)| *word &= !old);
+                cells.remove(&region.crop(&old.blocked));
                 let [x, y, z] = region.corners[0].map(|cells| cells as f64 * new.grid.cell);
                 Some(Arc::new(Map::new(cells, new.grid.pose * Transform::translation(x, y, z), new.grid.cell, false)))
             }
@@ -111,7 +113,8 @@ impl<'a> Changes<'a> {
             return Ok(0.0);
         }
         let robot = query.system.robots[0];
-        let is_large = |map: &&Arc<Map>| !world.spatial && robot.kind != RobotKind::Arm && map.grid.dims.cells() > SMALL_MAP_CELLS;
+        let is_large =
+            |map: &&Arc<Map>| !world.spatial && robot.kind != RobotKind::Arm && map.grid.dims.cells() > SMALL_MAP_CELLS;
         let Some(map) = world.map.as_ref().filter(is_large).filter(|_| self.freed.len() <= MAX_FREED_TILES) else {
             return Ok(f64::INFINITY);
         };
@@ -134,8 +137,11 @@ impl<'a> Changes<'a> {
     /// What the line's own cells cost more than before, and what a way across the cells that cost less could save.
     fn gain_from_costs(&self, line: &Line) -> f64 {
         let Some([old, new]) = self.maps() else { return 0.0 };
-        let along = |world: &World| line.waypoints.windows(2).map(|step| world.cost_along(&step[0], &step[1])).sum::<f64>();
-        let total = |map: &Map| map.costs.iter().flat_map(|costs| costs.chunks(1 << 16)).map(|costs| u64::from(costs.iter().map(|&cost| u32::from(cost)).sum::<u32>())).sum::<u64>();
+        let along =
+            |world: &World| line.waypoints.windows(2).map(|step| world.cost_along(&step[0], &step[1])).sum::<f64>();
+        // Sums in 32 bits vectorise better, and one of this many costs cannot overflow.
+        let sum = |costs: &[u8]| u64::from(costs.iter().map(|&cost| u32::from(cost)).sum::<u32>());
+        let total = |map: &Map| map.costs.iter().flat_map(|costs| costs.chunks(1 << 16)).map(sum).sum::<u64>();
         // A costly patch that has only moved leaves the total as it was. One that has gone was a square of about this side.
         let side = (total(old).saturating_sub(total(new)) as f64 / 100.0).sqrt() * new.grid.cell;
         let weight = self.world.cost_weight_for(true).max(self.earlier.cost_weight_for(true));
@@ -178,8 +184,10 @@ impl<'a> Changes<'a> {
         let stretch = line.between(marks[0], marks[1]);
         let robot = query.system.robots[0];
         let (from, to) = (&stretch[0], &stretch[stretch.len() - 1]);
-        let saving = stretch.windows(2).map(|step| robot.length(&step[0], &step[1])).sum::<f64>() - robot.length(from, to);
-        let is_clear = || query.verifier.step(from, to, distance, &mut { Nearest::IGNORED }).map(|contact| contact.is_none());
+        let saving =
+            stretch.windows(2).map(|step| robot.length(&step[0], &step[1])).sum::<f64>() - robot.length(from, to);
+        let is_clear =
+            || query.verifier.step(from, to, distance, &mut { Nearest::IGNORED }).map(|contact| contact.is_none());
         Ok(if saving > map.grid.cell && is_clear()? { saving } else { 0.0 })
     }
 }
@@ -191,21 +199,11 @@ fn components_of_rim(cells: &Bitmap) -> Vec<Option<usize>> {
     let mut runs = Vec::<[usize; 2]>::new();
     let mut rows = vec![0];
     for y in 0..height {
-        let mut begin = None;
-        let mut carry = 1;
-        for (number, &word) in cells.row(y, 0).iter().enumerate() {
-            let mut edges = word ^ (word << 1 | carry);
-            carry = word >> 63;
-            while edges != 0 {
-                let x = (64 * number + edges.trailing_zeros() as usize).min(width);
-                edges &= edges - 1;
-                match begin.take() {
-                    Some(begin) => runs.extend((begin < x).then_some([begin, x])),
-                    None => begin = Some(x),
-                }
-            }
+        let mut begin = 0;
+        for set in set_runs(cells.row(y, 0)).chain(std::iter::once(width..width)) {
+            runs.extend((begin < set.start).then_some([begin, set.start]));
+            begin = set.end;
         }
-        runs.extend(begin.filter(|&begin| begin < width).map(|begin| [begin, width]));
         rows.push(runs.len());
     }
     let mut components = Partition::new(runs.len());

@@ -106,7 +106,9 @@ impl<'a> Judge<'a> {
             return Ok(motion);
         } else if can_weigh(self.system.world, robot) {
             let rates = Rates::new(self.system, self.weighting);
-            return Ok(motion + route.windows(2).map(|step| rates.step(&step[0], &step[1]).cost - length(step)).sum::<f64>());
+            return Ok(
+                motion + route.windows(2).map(|step| rates.step(&step[0], &step[1]).cost - length(step)).sum::<f64>()
+            );
         }
         let mut extra = motion * self.mean_nearness(verifier, route)?;
         if robot.kind != RobotKind::Arm {
@@ -127,7 +129,8 @@ impl<'a> Judge<'a> {
         let mut sum = 0.0;
         for sample in 0..samples as u32 {
             let q = line.at(line.length() * (f64::from(sample) + 0.5) / samples);
-            sum += self.weighting.nearness_rate(self.radius() + margin, verifier.clearance(&q, margin + wanted)? - margin);
+            sum +=
+                self.weighting.nearness_rate(self.radius() + margin, verifier.clearance(&q, margin + wanted)? - margin);
         }
         Ok(sum / samples)
     }

@@ -57,9 +57,11 @@ pub(super) fn give_way(
         rest = line.length() - mark - first_reach(query);
         let Some(mended) = searched_again(query, options, &line, mark, method)? else { break };
         let [old, new] = differing_parts([route, &mended]);
-        let is_blocked = || old.windows(2).find_map(|step| {
-            query.verifier.is_clear(&step[0], &step[1]).map(|is_clear| (!is_clear).then_some(())).transpose()
-        });
+        let is_blocked = || {
+            old.windows(2).find_map(|step| {
+                query.verifier.is_clear(&step[0], &step[1]).map(|is_clear| (!is_clear).then_some(())).transpose()
+            })
+        };
         if judge.cost(query.verifier, new)? < (1.0 - LEAST_SAVING) * judge.cost(query.verifier, old)?
             || is_blocked().transpose()?.is_some()
         {

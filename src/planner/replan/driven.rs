@@ -88,7 +88,8 @@ fn smooth_path(query: &Query, last: &Last) -> Result<Option<SmoothPath>> {
         return Ok(stated);
     }
     // That trajectory began at rest, and was smoothed among the obstacles of its own time.
-    let robot = RobotModel { start: last.route[0].clone(), start_rates: Default::default(), ..system.robots[0].clone() };
+    let robot =
+        RobotModel { start: last.route[0].clone(), start_rates: Default::default(), ..system.robots[0].clone() };
     let earlier = last.standing.map_or(system.world, |standing| &standing.world);
     let empty = World { origin: earlier.origin, ..World::empty(false) };
     for world in [earlier, &empty] {

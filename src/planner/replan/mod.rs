@@ -72,11 +72,13 @@ pub(super) fn attempt(query: &Query, options: &Options, last: &Plan, method: Met
     let whole = |tracks: Vec<Track>| -> Result<Option<Kept>> {
         Ok(query.prove_tracks(tracks)?.ok().map(|proven| settled(Origin::Reused, proven)))
     };
-    let is_free = matches!(system.robots[..], [robot] if !robot.has_path_constraints()) && system.world.tasks.is_empty();
+    let is_free =
+        matches!(system.robots[..], [robot] if !robot.has_path_constraints()) && system.world.tasks.is_empty();
     let found = if !is_free || matches!(method, Method::Damper | Method::Learning) {
         whole(tracks)
     } else {
-        let standing = last.diagnostics.standing.as_ref().filter(|standing| standing.world.origin == system.world.origin);
+        let standing =
+            last.diagnostics.standing.as_ref().filter(|standing| standing.world.origin == system.world.origin);
         let (route, clothoids) = (&tracks[0].waypoints, &last.paths[0].clothoids);
         match keep(query, options, &Last { route, clothoids, clearance: last.clearance, standing }, method) {
             // A path that waits for moving obstacles holds only with its own times.
@@ -97,7 +99,8 @@ pub(super) fn keep(query: &Query, options: &Options, last: &Last, method: Method
     let query = &query.about(verifier);
     let method = if method == Method::Prioritized { among_still_obstacles(system, query.kernels)[0] } else { method };
 
-    let joined = if system.has_car() { driven::joined(query, options, last)? } else { join::joined(query, last.route)? };
+    let joined =
+        if system.has_car() { driven::joined(query, options, last)? } else { join::joined(query, last.route)? };
     let Some(Joined { mut route, clothoids, offset }) = joined else { return Ok(None) };
     let judge = &Judge::new(system, options);
     let changes = last.standing.map(|standing| Changes::between(&standing.world, system.world));
@@ -123,7 +126,9 @@ pub(super) fn keep(query: &Query, options: &Options, last: &Last, method: Method
         return Ok(None);
     }
     let gain = match (&changes, last.standing) {
-        (Some(changes), Some(standing)) => standing.excess + changes.possible_gain(query, &line, &path, last.clearance)?,
+        (Some(changes), Some(standing)) => {
+            standing.excess + changes.possible_gain(query, &line, &path, last.clearance)?
+        }
         _ => f64::INFINITY,
     };
     if !system.world.movers.is_empty() {

@@ -109,12 +109,19 @@ mod tests {
             let bar = Shape::rectangle(0.5, 0.05).at(Pose::xy(0.25, 0.0));
             Link::revolute(name, [-3.0, 3.0]).origin(Pose::xy(at, 0.0)).shape(bar)
         };
-        let robots = [Robot::translating("disc", Shape::circle(0.1)), Robot::arm("arm", [link("a", 0.0), link("b", 0.5)])];
+        let robots =
+            [Robot::translating("disc", Shape::circle(0.1)), Robot::arm("arm", [link("a", 0.0), link("b", 0.5)])];
         let random = &mut SmallRng::seed_from_u64(1);
         for robot in robots {
             let post = Obstacle::new("post", Shape::circle(0.1).at(Pose::xy(0.9, 0.4)));
             let robot = robot.max_speed(1e3).start([0.0, 0.0]).goal([0.0, 0.0]);
-            let mut scene = SceneBuilder::new().margin(0.01).obstacle(post).robot(robot).build().unwrap();
+            let mut scene = SceneBuilder::new()
+                .bounds([-2.0; 2], [2.0; 2])
+                .margin(0.01)
+                .obstacle(post)
+                .robot(robot)
+                .build()
+                .unwrap();
             scene.robots[0].replace_goal(Goal::anywhere(2));
             let system = &System::new(&scene.world, &scene.robots);
             let verifier = &Verifier::for_trajectory(system, Deadline::NEVER);
