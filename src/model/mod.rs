@@ -3,6 +3,7 @@
 pub(crate) mod cells;
 mod constraints;
 mod ends;
+mod envelope;
 mod fingerprint;
 mod goal;
 mod inverse_kinematics;
@@ -29,6 +30,7 @@ pub(crate) mod typed;
 mod unknown_space;
 mod world;
 
+pub(crate) use envelope::Envelope;
 pub(crate) use goal::{
     ANYWHERE, END_TOLERANCE, Extent, Goal, GoalTolerance, Orientation, Parameterization, PointSpeed, Target,
 };

@@ -163,25 +163,24 @@ fn prove_with(
     for end in [&timeline.at(times[times.len() - 1]), &here] {
         verifier.measure(end, &mut nearest)?;
     }
-    let clear_spans = match broken {
-        None => verifier.accelerators.clear_spans(verifier, system, &timeline.tracks, &mut nearest)?,
-        Some(_) => Vec::new(),
+    let prove_part = |part: &System, tracks, apart: &[[f64; 2]], nearest: &mut Nearest| {
+        let (verifier, timeline) = (verifier.for_system(part), Timeline::of_all_tracks(part, tracks));
+        let clear_spans = verifier.accelerators.clear_spans(&verifier, part, &timeline.tracks, nearest)?;
+        let clear_spans = if part.robots.len() == 1 { &clear_spans } else { apart };
+        Ok(collision_on_chords_or_arcs(&verifier, &timeline, f64::INFINITY, clear_spans, nearest)?.is_none())
     };
-    let is_all_clear = clear_spans.first().is_some_and(|span| span[0] == 0.0)
-        && clear_spans.is_sorted_by(|before, after| before[1] == after[0])
-        && clear_spans[clear_spans.len() - 1][1] == times[times.len() - 1]
-        && verifier.inside_margin(&here)?.is_empty();
-    let mut collision = match is_all_clear {
-        true => None,
-        false => first_collision(verifier, timeline, until, &clear_spans, &mut nearest)?,
-    };
-    if let Some(on_arcs) = system.with_arcs().filter(|_| !is_all_clear) {
-        let until = collision.as_ref().map_or(until, |on_chords| on_chords.during[0]);
-        let (verifier, timeline) = (verifier.for_system(&on_arcs), timeline.on_arcs(&on_arcs));
-        collision = first_collision(&verifier, &timeline, until, &clear_spans, &mut nearest)?.or(collision);
-    }
-    if let Some(collision) = collision {
-        return Ok(Err(Violation::Collision(collision)));
+    let is_outside_margin = || Ok(verifier.inside_margin(&here)?.is_empty());
+    let accelerators = verifier.accelerators;
+    if broken.is_some()
+        || !accelerators.clears_fleet(&prove_part, (system, &timeline.tracks), is_outside_margin, &mut nearest)?
+    {
+        let clear_spans = match broken {
+            None => accelerators.clear_spans(verifier, system, &timeline.tracks, &mut nearest)?,
+            Some(_) => Vec::new(),
+        };
+        if let Some(collision) = collision_on_chords_or_arcs(verifier, timeline, until, &clear_spans, &mut nearest)? {
+            return Ok(Err(Violation::Collision(collision)));
+        }
     }
     if let Some(fault) = broken {
         return Ok(Err(Violation::Rule(fault)));
@@ -196,6 +195,29 @@ fn prove_with(
         }
     }
     Ok(Ok(nearest.distance.is_finite().then(|| nearest.lower_bound())))
+}
+
+/// As [`first_collision`], with cars both on their chords and on their arcs.
+fn collision_on_chords_or_arcs(
+    verifier: &Verifier,
+    timeline: &Timeline,
+    until: f64,
+    clear_spans: &[[f64; 2]],
+    nearest: &mut Nearest,
+) -> Result<Option<Collision>> {
+    let end = timeline.tracks.iter().map(|track| track.times[track.times.len() - 1]).fold(0.0, f64::max);
+    let is_all_clear = clear_spans.first().is_some_and(|span| span[0] == 0.0)
+        && clear_spans.is_sorted_by(|before, after| before[1] == after[0])
+        && clear_spans[clear_spans.len() - 1][1] == end
+        && verifier.inside_margin(&timeline.at(0.0))?.is_empty();
+    if is_all_clear {
+        return Ok(None);
+    }
+    let on_chords = first_collision(verifier, timeline, until, clear_spans, nearest)?;
+    let Some(on_arcs) = verifier.system.with_arcs() else { return Ok(on_chords) };
+    let until = on_chords.as_ref().map_or(until, |collision| collision.during[0]);
+    let (verifier, timeline) = (verifier.for_system(&on_arcs), timeline.on_arcs(&on_arcs));
+    Ok(first_collision(&verifier, &timeline, until, clear_spans, nearest)?.or(on_chords))
 }
 
 /// The first fault of a timeline, with its time and its reason.

@@ -16,7 +16,7 @@ const DIFFERENTIAL_DRIVE_SLIP: f64 = 1e-5;
 const TURN_TOLERANCE_FACTOR: f64 = 1.0 + 1e-6;
 
 /// How far a step goes along, and across, the mean of its two headings.
-pub(super) fn along_and_across(from: &[f64], to: &[f64]) -> (f64, f64) {
+pub(crate) fn along_and_across(from: &[f64], to: &[f64]) -> (f64, f64) {
     let (sin, cos) = f64::midpoint(from[2], to[2]).sin_cos();
     let x = to[0] - from[0];
     let y = to[1] - from[1];
@@ -29,7 +29,7 @@ pub(crate) fn gear(from: &[f64], to: &[f64]) -> i8 {
 }
 
 /// What the car cannot do in this step. Its positions may be off by `rounding`.
-pub(super) fn why_undrivable(car: &Car, from: &[f64], to: &[f64], rounding: f64) -> Option<String> {
+pub(crate) fn why_undrivable(car: &Car, from: &[f64], to: &[f64], rounding: f64) -> Option<String> {
     let (along, across) = along_and_across(from, to);
     let turn = (to[2] - from[2]).abs();
     let chord = along.hypot(across);

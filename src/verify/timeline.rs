@@ -61,6 +61,11 @@ impl<'a> Timeline<'a> {
         Self { system, tracks }
     }
 
+    /// A track for every robot of the system, with nothing added for the world's moving obstacles.
+    pub(super) fn of_all_tracks(system: &'a System<'a>, tracks: Vec<Track>) -> Self {
+        Self { system, tracks }
+    }
+
     /// Reads a plan's paths. They are matched to robots by name, or in order where they have none.
     pub fn of_paths(system: &'a System<'a>, paths: &[Path]) -> Result<Self> {
         let names =

@@ -1,6 +1,7 @@
 //! What the reference proof may ask of its accelerators.
 
 use super::discs::Discs;
+use super::fleet::{self, PartProof};
 use super::record::Record;
 use super::screen::Screen;
 use super::splines;
@@ -59,7 +60,8 @@ impl<'a> Accelerators<'a> {
         Screen::new(system, ends, pairs, self.are_on && system.world.spatial && ends[0] != ends[1], deadline)
     }
 
-    /// The spans of time in which a lone car is clear both on its chords and on its arcs. Its track must be drivable.
+    /// The spans of time in which a lone planar body is clear. A car is so both on its chords and on its arcs, and its
+    /// track must be drivable.
     pub fn clear_spans(
         self,
         reference: &dyn ReferenceProof,
@@ -68,9 +70,26 @@ impl<'a> Accelerators<'a> {
         nearest: &mut Nearest,
     ) -> Result<Vec<[f64; 2]>> {
         match tracks {
-            [track] if self.are_on && system.has_car() => stretches::clear_spans(reference, system, track, nearest),
+            [track] if self.are_on && stretches::applies(system, track) => {
+                stretches::clear_spans(reference, system, track, nearest)
+            }
             _ => Ok(Vec::new()),
         }
+    }
+
+    /// Whether a fleet's `tracks` are certainly clear, by a proof of their parts. The tracks must be drivable.
+    /// `starts_outside_margin` says whether no pair needs an allowance.
+    pub fn clears_fleet(
+        self,
+        prove: &PartProof,
+        (system, tracks): (&System, &[Track]),
+        starts_outside_margin: impl FnOnce() -> Result<bool>,
+        nearest: &mut Nearest,
+    ) -> Result<bool> {
+        Ok(self.are_on
+            && fleet::applies(system, tracks)
+            && starts_outside_margin()?
+            && fleet::is_clear(prove, system, tracks, nearest)?)
     }
 
     /// Whether the cubic spline with these control points, and the chords of its pieces, certainly keep the margin. Its

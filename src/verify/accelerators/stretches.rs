@@ -1,7 +1,7 @@
-//! Proves many short steps of a single car at once, as one stretch. It can only accept steps: those that it cannot
+//! Proves many short steps of a single planar body at once, as one stretch. It can only accept steps: those that it cannot
 //! prove are left to be proven one by one.
 //!
-//! Along the chords or the arcs of a stretch, each point of the car deviates by a bounded distance from where it would
+//! Along the chords or the arcs of a stretch, each point of the body deviates by a bounded distance from where it would
 //! be on one straight step between the stretch's ends. If that straight step keeps the margin plus this bound, the
 //! whole stretch is clear.
 
@@ -31,8 +31,16 @@ pub(in crate::verify) trait ReferenceProof {
     fn measure_at(&self, q: &[f64], nearest: &mut Nearest) -> Result<()>;
 }
 
+/// Whether a lone robot's track has short steps: it is a car's, or that of another planar body with very many.
+pub(super) fn applies(system: &System, track: &Track) -> bool {
+    const MANY_WAYPOINTS: usize = 64;
+    let robot = system.robots[0];
+    let is_planar_body = !system.world.spatial && robot.is_mobile_body() && robot.object.is_none();
+    system.has_car() || is_planar_body && track.waypoints.len() >= MANY_WAYPOINTS
+}
+
 /// The spans of time, in order, in which `track` certainly keeps the margin, touches nothing, and cannot lower the
-/// least clearance in `nearest`. `system` holds only that car, moving along chords.
+/// least clearance in `nearest`. `system` holds only that body, moving along chords.
 pub(super) fn clear_spans(
     reference: &dyn ReferenceProof,
     system: &System,
@@ -41,20 +49,13 @@ pub(super) fn clear_spans(
 ) -> Result<Vec<[f64; 2]>> {
     let world = system.world;
     let route = &track.waypoints;
-    let turn = |step: usize| route[step + 1][2] - route[step][2];
-    let is_straight = |step: usize| turn(step).abs() < NO_TURN;
-    let is_plain = |&step: &usize| turn(step).abs() <= MAX_TURN && slip(&route[step..], world.rounding()) <= MAX_SLIP;
-    let steps =
-        Vec::from_iter((0..route.len() - 1).filter(is_plain).map(|step| (step, gear(&route[step], &route[step + 1]))));
-    let runs =
-        steps.chunk_by(|&(a, first), &(b, second)| a + 1 == b && first == second && is_straight(a) == is_straight(b));
-    let mut open: Vec<Range<usize>> = runs.map(|run| run[0].0..run[0].0 + run.len()).collect();
-    // Straight stretches go first. They give an exact least clearance, which the curved stretches then only have to
-    // stay above.
-    open.sort_by_cached_key(|run| is_straight(run.start));
+    let is_car = system.has_car();
+    let mut open =
+        if is_car { runs(route, world.rounding()) } else { Vec::from_iter(std::iter::once(0..route.len() - 1)) };
     let mut spans = Vec::new();
     while let Some(run) = open.pop() {
-        let stray = stray(&route[run.start..=run.end], system.bodies[0].solid.reach, world.rounding());
+        let (stretch, reach) = (&route[run.start..=run.end], system.bodies[0].solid.reach);
+        let stray = stray(stretch, reach) + if is_car { bulge(stretch, reach, world.rounding()) } else { 0.0 };
         let spare = stray + ROUNDING_GUARD;
         let ends = [&route[run.start][..], &route[run.end]];
         // The straight step gives the stretch's true clearance only if the two coincide.
@@ -80,32 +81,60 @@ pub(super) fn clear_spans(
     Ok(spans)
 }
 
+/// A car's runs of plain steps, each in one gear and either straight or curved. The last is to be proven first.
+fn runs(route: &[Vec<f64>], rounding: f64) -> Vec<Range<usize>> {
+    let turn = |step: usize| route[step + 1][2] - route[step][2];
+    let is_straight = |step: usize| turn(step).abs() < NO_TURN;
+    let is_plain = |&step: &usize| turn(step).abs() <= MAX_TURN && slip(&route[step..], rounding) <= MAX_SLIP;
+    let steps =
+        Vec::from_iter((0..route.len() - 1).filter(is_plain).map(|step| (step, gear(&route[step], &route[step + 1]))));
+    let runs =
+        steps.chunk_by(|&(a, first), &(b, second)| a + 1 == b && first == second && is_straight(a) == is_straight(b));
+    let mut runs: Vec<Range<usize>> = runs.map(|run| run[0].0..run[0].0 + run.len()).collect();
+    // Straight stretches go first. They give an exact least clearance, which the curved stretches then only have to
+    // stay above.
+    runs.sort_by_cached_key(|run| is_straight(run.start));
+    runs
+}
+
 /// The slip to the side of the step that begins `step`, as a fraction of its advance. It is 0 for a single arc.
 fn slip(step: &[Vec<f64>], rounding: f64) -> f64 {
     let (along, across) = along_and_across(&step[0], &step[1]);
     if is_one_arc(&step[0], &step[1], rounding) { 0.0 } else { (across / along).abs() }
 }
 
-/// A bound on how far a point within `reach` of the car's axle deviates, during `stretch`, from the straight step
-/// between the stretch's ends. In metres.
-fn stray(stretch: &[Vec<f64>], reach: f64, rounding: f64) -> f64 {
-    let chord = |step: &[Vec<f64>]| (step[1][0] - step[0][0]).hypot(step[1][1] - step[0][1]);
-    let turn = |step: &[Vec<f64>]| (step[1][2] - step[0][2]).abs();
+fn chord(step: &[Vec<f64>]) -> f64 {
+    (step[1][0] - step[0][0]).hypot(step[1][1] - step[0][1])
+}
+
+/// A body that only translates has no heading, and never turns.
+fn turn(step: &[Vec<f64>]) -> f64 {
+    step[0].get(2).map_or(0.0, |heading| (step[1][2] - heading).abs())
+}
+
+/// A bound on how far a point within `reach` of the body's origin deviates, on the chords of `stretch`, from the straight
+/// step between the stretch's ends. In metres.
+fn stray(stretch: &[Vec<f64>], reach: f64) -> f64 {
     let whole = stretch.windows(2).map(|step| chord(step) + turn(step)).sum::<f64>().max(f64::MIN_POSITIVE);
     let [first, last] = [&stretch[0], &stretch[stretch.len() - 1]];
     let mut done = 0.0;
     let mut at_waypoints: f64 = 0.0;
-    let mut bulge: f64 = 0.0;
     for step in stretch.windows(2) {
         done += chord(step) + turn(step);
         // Between waypoints both motions are straight, so they are farthest apart at one.
-        let [x, y, heading] = [0, 1, 2].map(|k| step[1][k] - first[k] - (last[k] - first[k]) * done / whole);
-        at_waypoints = at_waypoints.max(x.hypot(y) + reach * heading.abs());
-        // An arc strays from its chord by at most an eighth of its length times its turn, and is not twice as long.
-        // A step that slips is driven as two arcs, between which the heading is off by up to twice the slip.
-        bulge = bulge.max(chord(step) * turn(step) / 4.0 + slip(step, rounding) * (chord(step) / 2.0 + 2.0 * reach));
+        let off = |k: usize| step[1].get(k).map_or(0.0, |value| value - first[k] - (last[k] - first[k]) * done / whole);
+        at_waypoints = at_waypoints.max(off(0).hypot(off(1)) + reach * off(2).abs());
     }
-    at_waypoints + bulge
+    at_waypoints
+}
+
+/// A bound on how far such a point of a car deviates on the arcs of `stretch` from its chords. In metres.
+fn bulge(stretch: &[Vec<f64>], reach: f64, rounding: f64) -> f64 {
+    // An arc strays from its chord by at most an eighth of its length times its turn, and is not twice as long.
+    // A step that slips is driven as two arcs, between which the heading is off by up to twice the slip.
+    let of =
+        |step: &[Vec<f64>]| chord(step) * turn(step) / 4.0 + slip(step, rounding) * (chord(step) / 2.0 + 2.0 * reach);
+    stretch.windows(2).map(of).fold(0.0, f64::max)
 }
 
 #[cfg(test)]
@@ -123,7 +152,7 @@ mod tests {
     #[test]
     fn a_stretch_strays_by_as_much_as_its_farthest_corner() {
         let corner = [vec![0.0, 0.0, 0.0], vec![4.0, 3.0, 0.0], vec![8.0, 0.0, 0.0]];
-        assert!((stray(&corner, 1.0, 9.0) - 3.0).abs() < 1e-12);
+        assert!((stray(&corner, 1.0) - 3.0).abs() < 1e-12);
     }
 
     #[test]
