@@ -189,7 +189,7 @@ impl Outline {
     }
 
     /// The widest gap to the core of `other` along the normal of one of this outline's edges.
-    fn separation(&self, other: &Self) -> f64 {
+    pub fn separation(&self, other: &Self) -> f64 {
         let gap = |(corner, normal): (&Vec2, &Vec2)| {
             other.corners.iter().map(|point| normal.dot(&(point - corner))).fold(f64::INFINITY, f64::min)
         };

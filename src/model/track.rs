@@ -3,7 +3,7 @@
 use super::RobotModel;
 
 /// One robot's waypoints, of which there is at least one, and when it reaches them.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Track {
     pub times: Vec<f64>,
     pub waypoints: Vec<Vec<f64>>,

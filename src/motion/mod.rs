@@ -2,6 +2,7 @@
 
 mod blends;
 mod driving;
+mod fleet;
 pub(crate) mod entry;
 mod grace;
 mod lead_in;
@@ -22,6 +23,7 @@ mod waits;
 
 pub(crate) use driving::{Driver, Rejoining, SmoothPath};
 pub(crate) use schedule::starts_moving;
+pub(crate) use fleet::own_route;
 pub use options::TrajectoryOptions;
 pub use point::TrajectoryPoint;
 pub use trajectory::Trajectory;

@@ -378,7 +378,7 @@ impl Timer for SplineTimer<'_> {
     }
 }
 
-fn spline_fault(verifier: &Verifier, points: &[TrajectoryPoint]) -> Result<Option<Fault>> {
+pub(super) fn spline_fault(verifier: &Verifier, points: &[TrajectoryPoint]) -> Result<Option<Fault>> {
     if let Some(fault) = speed_zones::first_fault(verifier.system, points, 1.0) {
         return Ok(Some(fault));
     }

@@ -3,6 +3,7 @@
 use std::cell::Cell;
 
 use super::driving::{DrivingTimer, SmoothPath};
+use super::fleet;
 use super::movers::{Movers, world_of_movers};
 use super::options::TrajectoryOptions;
 use super::point::TrajectoryPoint;
@@ -52,6 +53,14 @@ impl Trajectory {
             }
             let timeline = robots_timeline(&system, &plan.paths)?;
             let request = Request { options, deadline, has_callers_times: has_callers_times(plan, &timeline) };
+            let together = |system: &System, timeline: &Timeline, paths: &[Path], options: &TrajectoryOptions| {
+                Request { options, deadline: request.deadline.clone(), ..request }.points(system, timeline, paths)
+            };
+            if !request.has_callers_times
+                && let Some(points) = fleet::time(&system, (&timeline, &plan.paths), options, &together, &request.deadline)?
+            {
+                return Ok(points);
+            }
             request.points(&system, &timeline, &plan.paths)
         })?;
         for point in points.iter_mut().filter(|_| scene.world.origin != Vec3::zeros()) {

@@ -135,14 +135,15 @@ async fn run_one(query: &Query<'_>, goals: &[Vec<f64>], options: &Options, metho
             variational::plan(query, goals, variational::Settings { looseness, tightening, grasp_order })
         }
         Method::Pvdp => variational::plan(query, goals, variational::Settings { looseness, tightening, grasp_order }),
-        Method::Prioritized => {
-            let options = &Options { planner: Method::Auto, ..options.clone() };
-            let solo =
-                &|alone: &Query| block_on(run(alone, options, &among_still_obstacles(alone.system, alone.kernels))).1;
-            let steer = &|robot: &_, ends: [&[f64]; 2]| car::connect(robot, &car_settings(options), ends, 0).0;
-            prioritized::plan(query, goals, prioritized::Settings { solo, steer, optimize: options.optimize })
-        }
+        Method::Prioritized => with_prioritized_settings(options, |settings| prioritized::plan(query, goals, settings)),
     }
+}
+
+pub(super) fn with_prioritized_settings<T>(options: &Options, work: impl FnOnce(prioritized::Settings) -> T) -> T {
+    let options = &Options { planner: Method::Auto, ..options.clone() };
+    let solo = &|alone: &Query| block_on(run(alone, options, &among_still_obstacles(alone.system, alone.kernels))).1;
+    let steer = &|robot: &_, ends: [&[f64]; 2]| car::connect(robot, &car_settings(options), ends, 0).0;
+    work(prioritized::Settings { solo, steer, optimize: options.optimize })
 }
 
 pub(super) fn car_settings(options: &Options) -> car::Settings {

@@ -101,6 +101,11 @@ impl Proven {
         self
     }
 
+    /// Sets the clothoids that the waypoints of one robot of several lie on.
+    pub fn set_clothoids(&mut self, robot: usize, clothoids: Vec<Clothoid>) {
+        self.paths[robot].clothoids = clothoids;
+    }
+
     pub fn time_of(&self, waypoint: usize) -> f64 {
         self.paths[0].times[waypoint]
     }

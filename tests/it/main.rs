@@ -19,6 +19,8 @@ mod differential_motions;
 mod driving;
 mod ends;
 mod fleet_costs;
+mod fleet_loop;
+mod fleet_simulator;
 #[cfg(feature = "cli")]
 mod gltf;
 #[cfg(feature = "cli")]

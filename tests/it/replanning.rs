@@ -167,8 +167,8 @@ fn cars_and_teams_keep_their_paths_while_those_are_valid() {
         start[0] += 0.01;
         scene.set_start(&path.name, &start).unwrap();
         let third = planner.replan(&scene, &first, &options).unwrap();
-        // A car steers back onto its path, and a team starts afresh.
-        assert_eq!(third.planner, if name == "discs" { &first.planner } else { "reuse" });
+        // A car steers back onto its path. The team's discs graze each other, so some may be planned again.
+        assert!(third.planner == "reuse" || name == "discs" && third.planner == "repair", "{}", third.planner);
         assert_eq!(third.paths[0].waypoints[0], start);
         assert_eq!(check(&scene, &third).unwrap().fault, None);
     }

@@ -1,20 +1,21 @@
 //! Where one robot can go among the obstacles that stand still, as a graph of short edges.
 //!
 //! The graph's spine is a path from the single-robot planners. A robot with up to two joints also gets a full lattice,
-//! a car gets parallel lanes on either side, and any other robot gets random configurations in which it can give way.
+//! a car gets parallel lanes and then sidings, and any other robot gets random configurations in which it can give way.
 //! A body with costs to weigh gets lanes first, whatever its kind, and its edges have penalties.
 
+use ordered_float::OrderedFloat;
 use rand::RngExt;
 
 use super::rates::Rates;
 use crate::Result;
 use crate::base::budget::Deadline;
-use crate::geometry::single;
+use crate::geometry::{single, wrap_angle};
 use crate::model::{DofKind, RobotModel, System};
 use crate::query::planar::Floor;
 use crate::query::{PlanningContext, Random};
 use crate::search::BestFirst;
-use crate::verify::{Route, Verifier, duration};
+use crate::verify::{Route, duration};
 
 /// The most vertices that a lattice may have.
 const MAX_LATTICE_POINTS: f64 = 3e5;
@@ -32,6 +33,12 @@ const EDGE_CLEARANCE_FRACTION: f32 = 0.999;
 const LANE_OFFSET_WIDTHS: f64 = 0.25;
 /// A lane change is this many times √(turning radius × lateral offset) long. Two arcs at full lock need about 2.
 const LANE_CHANGE_FACTOR: f64 = 2.2;
+/// The clearance that a curve's chords must keep, to cover the arcs between waypoints, in metres.
+const CURVE_CLEARANCE: f64 = 0.04;
+/// A siding lies within this many times the sum of a car's outer radius and turning radius of the vertex that it grows
+/// from, and is joined to so many more.
+const SIDING_REACH: f64 = 3.0;
+const SIDING_NEIGHBOURS: usize = 2;
 /// A body that can move sideways gets this many lanes on each side of the spine.
 const SIDE_LANES: i32 = 6;
 /// The edges of those lanes keep at least this fraction of a cell from the obstacles.
@@ -264,9 +271,7 @@ impl<'a> Roadmap<'a> {
     }
 
     /// Adds `count` lanes on each side of a car's spine, with curves onto them and back where those are clear.
-    pub fn add_lanes(&mut self, verifier: &Verifier, steer: &Steering, count: u32) -> Result<()> {
-        /// The extra clearance that a curve's chords must keep, to cover the arcs between waypoints, in metres.
-        const EXTRA_CLEARANCE: f64 = 0.02;
+    pub fn add_lanes(&mut self, floor: &Floor, steer: &Steering, count: u32, deadline: &Deadline) -> Result<()> {
         let robot = self.system.robots[0];
         let radius = robot.as_car().map_or(0.0, |car| car.turning_radius);
         let width = 2.0 * self.system.bodies[0].solid.half_width() + self.system.world.margin;
@@ -282,15 +287,72 @@ impl<'a> Roadmap<'a> {
             let along = lane.windows(2).map(|pair| [pair[0], pair[1]]);
             let changes = (2..lane.len()).flat_map(|at| [[stations[at - 2], lane[at]], [lane[at - 2], stations[at]]]);
             for [from, to] in along.chain(changes) {
-                let curve = [vec![self.at(from).to_vec()], steer(robot, [self.at(from), self.at(to)])].concat();
-                let mut steps = curve.windows(2).map(|step| verifier.is_clear_by(&step[0], &step[1], EXTRA_CLEARANCE));
-                if curve.len() > 1 && steps.find(|clear| !matches!(clear, Ok(true))).unwrap_or(Ok(true))? {
-                    let inner = Vec::from_iter(curve[1..curve.len() - 1].iter().map(|q| self.add(q)));
-                    [&[from], &inner[..], &[to]].concat().windows(2).for_each(|step| self.join(step[0], step[1]));
-                }
+                deadline.check()?;
+                self.join_by_curve(floor, steer, [from, to]);
             }
         }
         Ok(())
+    }
+
+    /// Grows trees of curves from a car's spine to random poses, where it can wait or get past. They reach places that
+    /// lanes do not, such as those beyond its start. Each level of `effort` triples the poses.
+    pub fn add_sidings(
+        &mut self,
+        floor: &Floor,
+        steer: &Steering,
+        effort: u32,
+        random: &mut Random,
+        deadline: &Deadline,
+    ) -> Result<()> {
+        let robot = self.system.robots[0];
+        let reach = SIDING_REACH * (robot.outer_radius() + robot.as_car().map_or(0.0, |car| car.turning_radius));
+        let mut hubs = self.stations(reach / 2.0);
+        let wanted = hubs.len() + SAMPLES * 3usize.pow(effort);
+        for _ in 0..CANDIDATES_PER_SAMPLE * wanted {
+            deadline.check()?;
+            // The ends are where a robot most often has to give way.
+            let end = [0, self.goal].get(random.random_range(0..END_SAMPLE_ODDS)).copied();
+            let from = end.unwrap_or_else(|| hubs[random.random_range(0..hubs.len())]);
+            let near = self.at(from);
+            let [x, y] = [0, 1].map(|axis| near[axis] + reach * random.random_range(-1.0..1.0));
+            // It faces along the way there, forwards or backwards, whichever is the lesser turn.
+            let turn = wrap_angle(2.0 * ((y - near[1]).atan2(x - near[0]) - near[2])) / 2.0;
+            let q = [x, y, near[2] + turn];
+            if floor.clearance(&floor.pose_of(&q), reach) <= CURVE_CLEARANCE {
+                continue;
+            }
+            let siding = self.add(&q);
+            if self.join_by_curve(floor, steer, [from, siding]) {
+                let mut others = Vec::from_iter(hubs.iter().copied().filter(|&hub| hub != from));
+                others.sort_by_cached_key(|&hub| OrderedFloat(robot.length(&q, self.at(hub))));
+                for hub in others.into_iter().take(SIDING_NEIGHBOURS) {
+                    self.join_by_curve(floor, steer, [siding, hub]);
+                }
+                hubs.push(siding);
+            }
+            if hubs.len() == wanted {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// Joins two vertices by a car's cheapest curve, if that is clear. Says whether it is.
+    fn join_by_curve(&mut self, floor: &Floor, steer: &Steering, [from, to]: [usize; 2]) -> bool {
+        let curve = [vec![self.at(from).to_vec()], steer(self.system.robots[0], [self.at(from), self.at(to)])].concat();
+        let range = CURVE_CLEARANCE + floor.footprint.outer_radius;
+        let mut measured = curve.iter().map(|q| floor.pose_of(q)).map(|pose| (pose, floor.clearance(&pose, range)));
+        let mut before = measured.next().expect("a curve has its start");
+        let is_clear = curve.len() > 1
+            && measured.all(|next| {
+                let ends = [std::mem::replace(&mut before, next), next];
+                ends.iter().all(|(_, clearance)| *clearance > CURVE_CLEARANCE) && floor.is_clear(ends, CURVE_CLEARANCE)
+            });
+        if is_clear {
+            let inner = Vec::from_iter(curve[1..curve.len() - 1].iter().map(|q| self.add(q)));
+            [&[from], &inner[..], &[to]].concat().windows(2).for_each(|step| self.join(step[0], step[1]));
+        }
+        is_clear
     }
 
     /// Adds lanes on both sides of the spine of a planar body that can move sideways, out to `reach` metres. The lanes

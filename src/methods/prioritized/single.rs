@@ -3,15 +3,17 @@
 use super::regions::{self, Stops};
 use super::roadmap::Steering;
 use super::slices::Slices;
-use super::traffic::{TrackChecker, Traffic, among};
+use super::traffic::{TrackChecker, Traffic};
 use super::turn::{Turn, placed, track_through};
 use super::visibility::Visibility;
 use super::weighted;
 use crate::fields::Weighting;
 use crate::model::{RobotModel, System, Track};
+use crate::query::planar::Floor;
 use crate::query::{Outcome, PlanningContext, Query, Random, Stop, discretize, ends, optional};
 use crate::search::SafeIntervals;
 use crate::verify::{Route, Timeline};
+use crate::{Cause, Error};
 
 pub(crate) type SoloPlanner<'a> = dyn Fn(&Query) -> Outcome + 'a;
 
@@ -25,11 +27,13 @@ pub(super) struct Solo<'a> {
 }
 
 impl Solo<'_> {
-    fn route(&mut self, alone: &Query) -> Outcome<&Route> {
+    pub fn route(&mut self, alone: &Query) -> Outcome<&Route> {
         if self.route.is_none() {
             let found = (self.planner)(&Query { smooth: true, report: &Default::default(), ..alone.clone() });
             let name = &self.robot.name;
-            if let Err(Stop::Failed(status, cause, reason)) = found {
+            if let Err(Stop::Failed(_, Cause::TimedOut, _)) = found {
+                return Err(Error::TimedOut.into());
+            } else if let Err(Stop::Failed(status, cause, reason)) = found {
                 return Err(Stop::Failed(
                     status,
                     cause,
@@ -64,8 +68,7 @@ impl Solo<'_> {
         let system = System::new(query.system.world, [robot]);
         let verifier = query.verifier.for_system(&system);
         let alone = &query.about(&verifier);
-        let crowd = among(system.world, robot, traffic);
-        let checker = &TrackChecker { verifier: verifier.for_system(&crowd), traffic };
+        let checker = &TrackChecker::new(&verifier, traffic);
         let turn = Turn { alone, checker, delay };
         if let Some(weighting) = weighting {
             return weighted::plan(&turn, (self.route(alone)?, steer), weighting, effort, random);
@@ -93,7 +96,13 @@ impl Solo<'_> {
         let mut map = turn.roadmap_along(route, &space, effort);
         match robot.as_car() {
             _ if traffic.is_empty() => {}
-            Some(_) => map.add_lanes(alone.verifier, steer, 1 + effort)?,
+            Some(_) => {
+                let floor = &Floor::new(&system);
+                map.add_lanes(floor, steer, 1 + effort, &query.deadline)?;
+                if effort > 0 {
+                    map.add_sidings(floor, steer, effort - 1, random, &query.deadline)?;
+                }
+            }
             None => map.add_open_space(&context, effort, random)?,
         }
         map.finish(&query.deadline)?;

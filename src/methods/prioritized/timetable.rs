@@ -1,31 +1,42 @@
 //! When each vertex of a roadmap is safe, by batched evaluation in place of the report's contact tracing.
 //!
 //! The robot is placed at the vertex, and another mover at instants so close that it moves little
-//! between them. A clearance of half of that, plus half an edge, covers everything in between.
+//! between them. A clearance of half of that, plus half an edge, covers everything in between. Planar
+//! bodies need no batches: see `passers.rs`.
 
 use std::collections::VecDeque;
 
+use super::passers::Passers;
 use super::roadmap::{Roadmap, motion};
-use super::traffic::{Traffic, complement, outer_radius, rank, safe_from};
+use super::traffic::{Traffic, complement, rank, safe_from};
 use crate::Result;
 use crate::compute::motion::{CollisionKernels, SphereModel};
 use crate::geometry::single;
 use crate::model::{RobotKind, System};
 use crate::query::{Query, cover_bodies};
+use crate::search::planar_body::PlanarBody;
 use crate::search::{Interval, SpaceTime, Span};
 
 /// The most instants at which one constant-velocity phase of a mover is sampled.
 const MAX_INSTANTS_PER_PHASE: f64 = 1e4;
 /// A batch holds about this many times as many configurations as the backend tests at once.
 const BATCH_WIDTHS: usize = 4;
+/// Among this many others or more, the search is weighted A* with this factor. After any wait, plain A* would try every
+/// vertex behind the robot for a way round that wait.
+const BUSY_TRAFFIC: usize = 8;
+const INFLATION: f64 = 1.2;
 
-/// The robot and one other mover, with nothing else in the world.
-pub(super) fn pair_models(query: &Query, traffic: &Traffic, excess: f64) -> Result<Vec<SphereModel>> {
+/// The robot and one other mover, with nothing else in the world. None where [`Passers`] serve instead.
+pub(super) fn pair_models(query: &Query, traffic: &Traffic, excess: f64) -> Result<Vec<Option<SphereModel>>> {
     let model = |(other, _): &(_, _)| {
         query.deadline.check()?;
-        let pair = System::new(query.system.world, [query.system.robots[0], *other]);
+        let robots = [query.system.robots[0], *other];
+        if robots.iter().all(|robot| PlanarBody::is(query.system.world, robot)) {
+            return Ok(None);
+        }
+        let pair = System::new(query.system.world, robots);
         cover_bodies(query, &pair, excess);
-        Ok(SphereModel::of_encounters(&pair, excess))
+        Ok(Some(SphereModel::of_encounters(&pair, excess)))
     };
     traffic.iter().map(model).collect()
 }
@@ -70,6 +81,9 @@ pub(super) struct Timetable<'a> {
     query: &'a Query<'a>,
     map: &'a Roadmap<'a>,
     encounters: Vec<Encounter<'a>>,
+    passers: Option<Passers<'a>>,
+    /// The factor on the estimated time to the goal.
+    inflation: f64,
     /// Half the longest edge's duration, in seconds. The robot counts as occupying a vertex for this long before and
     /// after its visit.
     lag: f64,
@@ -81,13 +95,26 @@ impl<'a> Timetable<'a> {
     pub fn new(
         query: &'a Query<'a>,
         map: &'a Roadmap<'a>,
-        traffic: &Traffic,
-        models: &'a [SphereModel],
+        traffic: &Traffic<'a>,
+        models: &'a [Option<SphereModel>],
         distance: Option<f64>,
     ) -> Result<Self> {
-        let mut table =
-            Self { query, map, encounters: Vec::new(), lag: map.longest_edge() / 2.0, safe: vec![None; map.len()] };
+        let mut table = Self {
+            query,
+            map,
+            encounters: Vec::new(),
+            passers: None,
+            inflation: if traffic.len() >= BUSY_TRAFFIC { INFLATION } else { 1.0 },
+            lag: map.longest_edge() / 2.0,
+            safe: vec![None; map.len()],
+        };
         for ((robot, track), model) in traffic.iter().zip(models) {
+            let Some(model) = model else {
+                let passers = table.passers.get_or_insert_with(|| Passers::new(query.system.robots[0], map.motion));
+                let pad = map.motion + distance.unwrap_or(0.0);
+                passers.add((robot, track), [map.at(0), map.at(map.goal)], query.system.world.margin, pad);
+                continue;
+            };
             let other = System::new(query.system.world, [*robot]);
             let reaches = other.reaches();
             let mut instants = Vec::new();
@@ -109,7 +136,7 @@ impl<'a> Timetable<'a> {
             let clearances = collision.evaluate(&single(&ends), 2.0 * (map.motion + distance.unwrap_or(0.0)) as f32)?;
             let pad = (clearances[0].clearance.min(clearances[1].clearance) / 2.0).max(0.0);
             let range = distance.filter(|_| robot.kind != RobotKind::Arm).map(|_| {
-                let radii = outer_radius(query.system.robots[0]) + outer_radius(robot);
+                let radii = query.system.robots[0].outer_radius() + robot.outer_radius();
                 // One more edge's motion covers what the spheres stick out by.
                 (radii + query.system.world.margin + map.motion) as f32 + pad
             });
@@ -142,6 +169,13 @@ impl<'a> Timetable<'a> {
             }
         }
         let mut unsafe_spans: Vec<Vec<Span>> = vec![Vec::new(); batch.len()];
+        for (&vertex, spans) in batch.iter().zip(&mut unsafe_spans) {
+            if let Some(passers) = &mut self.passers {
+                passers.visit_unsafe_spans(self.map.at(vertex), self.lag, |[from, until]| {
+                    spans.push([from - self.lag, until + self.lag])
+                });
+            }
+        }
         let places = Vec::from_iter(batch.iter().map(|&vertex| single(self.map.at(vertex))));
         for encounter @ Encounter { collision, pad, .. } in &self.encounters {
             let mut flat: Vec<f32> = Vec::new();
@@ -172,7 +206,7 @@ impl SpaceTime for Timetable<'_> {
     }
 
     fn rank(&self, vertex: usize, time: f64, paid: f64) -> Option<f64> {
-        rank(time + paid, self.map.estimates[vertex])
+        rank(time + paid, self.inflation * self.map.estimates[vertex])
     }
 
     fn penalty_to_stay(&self, vertex: usize, until: f64) -> Option<f64> {

@@ -1,8 +1,8 @@
 //! The motions that are already fixed (the traffic), and tests of one more robot's motion against them.
 
 use crate::Result;
-use crate::geometry::{Vec3, shortcut};
-use crate::model::{RobotModel, System, Track, World};
+use crate::geometry::shortcut;
+use crate::model::{Envelope, RobotModel, System, Track, World};
 use crate::search::{Interval, Span};
 use crate::verify::Verifier;
 
@@ -41,40 +41,51 @@ pub(super) fn rank(time: f64, estimate: f64) -> Option<f64> {
     estimate.is_finite().then(|| ((time + estimate) / RANK_TIME_RESOLUTION).floor() + estimate / (1.0 + estimate))
 }
 
-/// How far a robot's largest link extends from that link's origin, in metres.
-pub(super) fn outer_radius(robot: &RobotModel) -> f64 {
-    let pieces = robot.links.iter().filter_map(|link| link.solid.as_ref()).flat_map(|solid| solid.pieces());
-    pieces.map(|piece| piece.core.reach(&Vec3::zeros()) + piece.radius).fold(0.0, f64::max)
-}
-
 /// Proves one robot's steps against the world and the traffic.
 pub(super) struct TrackChecker<'a> {
-    /// A verifier for the system that [`among`] builds from the robot and `traffic`.
-    pub verifier: Verifier<'a>,
+    /// A verifier for the robot alone.
+    alone: &'a Verifier<'a>,
     pub traffic: &'a Traffic<'a>,
+    envelopes: Vec<Envelope<'a>>,
+    /// The world without its still obstacles.
+    open_world: World,
 }
 
-/// The system of a robot in traffic.
-pub(super) fn among<'a>(world: &'a World, robot: &'a RobotModel, traffic: &Traffic<'a>) -> System<'a> {
-    System::among(world, [robot], traffic.iter().map(|(other, _)| *other))
-}
+impl<'a> TrackChecker<'a> {
+    pub fn new(alone: &'a Verifier<'a>, traffic: &'a Traffic<'a>) -> Self {
+        let World { spatial, margin, start_contact, .. } = *alone.system.world;
+        let envelopes = traffic.iter().map(|(robot, track)| Envelope::new(robot, track, spatial)).collect();
+        Self { alone, traffic, envelopes, open_world: World { margin, start_contact, ..World::empty(spatial) } }
+    }
 
-impl TrackChecker<'_> {
-    /// Whether a track is clear from its first time until `until`.
-    pub fn is_clear(&self, track: &Track, until: f64) -> Result<bool> {
-        let all = || std::iter::once((self.verifier.system.robots[0], track)).chain(self.traffic.iter().copied());
-        let mut times: Vec<f64> = all().flat_map(|(_, track)| track.times.iter().copied()).collect();
-        times.retain(|time| (track.times[0]..=until).contains(time));
-        times.sort_unstable_by(f64::total_cmp);
-        times.dedup();
-        let at = |time: f64| {
-            let mut q = Vec::new();
-            all().for_each(|(robot, track)| track.append_at(robot, time, &mut q));
-            q
-        };
-        for step in times.windows(2) {
-            if !self.verifier.is_clear_from(&at(step[0]), &at(step[1]), true)? {
-                return Ok(false);
+    /// Whether a track is clear of the traffic from its first time until `until`.
+    pub fn misses_traffic(&self, track: &Track, until: f64) -> Result<bool> {
+        let robot = self.alone.system.robots[0];
+        let own = Envelope::new(robot, track, self.open_world.spatial);
+        for (&(other, other_track), envelope) in self.traffic.iter().zip(&self.envelopes) {
+            let spans = own.encounters(envelope, self.open_world.margin, [track.times[0], until]);
+            if spans.is_empty() {
+                continue;
+            }
+            let mut pair = System::among(&self.open_world, [robot], [other]);
+            pair.self_pairs.clear();
+            let verifier = self.alone.for_system(&pair);
+            let at = |time: f64| {
+                let mut q = Vec::new();
+                track.append_at(robot, time, &mut q);
+                other_track.append_at(other, time, &mut q);
+                q
+            };
+            for [from, to] in spans {
+                let within = track.times.iter().chain(&other_track.times).filter(|time| (from..to).contains(time));
+                let mut times = Vec::from_iter(within.copied().chain([from, to]));
+                times.sort_unstable_by(f64::total_cmp);
+                times.dedup();
+                for step in times.windows(2) {
+                    if !verifier.is_clear_from(&at(step[0]), &at(step[1]), true)? {
+                        return Ok(false);
+                    }
+                }
             }
         }
         Ok(true)
@@ -82,7 +93,8 @@ impl TrackChecker<'_> {
 
     /// Whether the straight step in space-time between two waypoints of a track is clear.
     pub fn is_step_clear(&self, track: &Track, from: usize, to: usize) -> Result<bool> {
-        self.is_clear(&pick(track, &[from, to]), track.times[to])
+        Ok(self.alone.is_clear_from(&track.waypoints[from], &track.waypoints[to], true)?
+            && self.misses_traffic(&pick(track, &[from, to]), track.times[to])?)
     }
 
     /// The track, or None if it collides. Runs of steps are replaced by straight shortcuts in space-time, if `may_cut`
@@ -95,7 +107,7 @@ impl TrackChecker<'_> {
                 return Ok(None);
             }
         }
-        Ok(self.is_clear(&pick(track, &kept[kept.len() - 1..]), f64::INFINITY)?.then(|| pick(track, &kept)))
+        Ok(self.misses_traffic(&pick(track, &kept[kept.len() - 1..]), f64::INFINITY)?.then(|| pick(track, &kept)))
     }
 }
 

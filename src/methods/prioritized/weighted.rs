@@ -5,11 +5,11 @@
 
 use super::rates::{Rates, StepCost};
 use super::roadmap::Steering;
-use super::traffic::{TrackChecker, among, outer_radius};
+use super::traffic::TrackChecker;
 use super::turn::{Turn, track_through};
 use crate::Result;
 use crate::fields::Weighting;
-use crate::model::{Track, World};
+use crate::model::{System, Track, World};
 use crate::query::{Outcome, Phase, PlanningContext, Random, discretize};
 use crate::verify::Verifier;
 
@@ -40,7 +40,7 @@ struct Distances {
 enum Extent {
     /// On lanes beside its route.
     Lanes,
-    /// On those, and on a lattice or random samples over the whole world.
+    /// On those, and on a lattice or random samples over the whole world, or on a car's sidings.
     Everywhere,
 }
 
@@ -67,13 +67,13 @@ pub(super) fn plan<'a>(
     // A world in which only the traffic counts, and must be passed at the comfortable distance.
     let margin = system.world.margin + comfortable;
     let open_world = World { bounds: system.world.bounds, margin, ..World::empty(false) };
-    let crowd = among(&open_world, system.robots[0], turn.checker.traffic);
-    let spaced =
-        TrackChecker { verifier: Verifier::new(&crowd, turn.alone.deadline.clone()), traffic: turn.checker.traffic };
+    let in_open_world = System::new(&open_world, [system.robots[0]]);
+    let verifier = Verifier::new(&in_open_world, turn.alone.deadline.clone());
+    let spaced = TrackChecker::new(&verifier, turn.checker.traffic);
 
     let unhindered = track_through(system, route.iter().map(|q| (turn.delay, q.clone())).collect());
     let is_clear =
-        |checker: &TrackChecker| turn.alone.timed(Phase::Verify, || checker.is_clear(&unhindered, f64::INFINITY));
+        |checker: &TrackChecker| turn.alone.timed(Phase::Verify, || checker.misses_traffic(&unhindered, f64::INFINITY));
     let is_unblocked = is_clear(turn.checker)?;
     if is_unblocked && is_clear(&spaced)? {
         return Ok(Some(unhindered));
@@ -86,7 +86,7 @@ pub(super) fn plan<'a>(
     if effort > 0 || is_unblocked {
         attempts.push((Distances::default(), Extent::Lanes, effort.saturating_sub(1)));
     }
-    if effort > 0 && !system.has_car() {
+    if effort > 0 {
         attempts.push((Distances::default(), Extent::Everywhere, effort - 1));
     }
     for (distances, extent, effort) in attempts {
@@ -107,10 +107,13 @@ impl Weighted<'_> {
         let space = discretize(alone)?;
         let mut map = self.turn.roadmap_along(self.route, &space, effort);
         if alone.system.has_car() {
-            map.add_lanes(alone.verifier, self.steer, CAR_LANES + effort)?;
+            map.add_lanes(&self.rates.floor, self.steer, CAR_LANES + effort, &alone.deadline)?;
+            if extent == Extent::Everywhere {
+                map.add_sidings(&self.rates.floor, self.steer, effort, random, &alone.deadline)?;
+            }
         } else {
             let floor = &self.rates.floor;
-            let largest = self.turn.checker.traffic.iter().map(|(other, _)| outer_radius(other)).fold(0.0, f64::max);
+            let largest = self.turn.checker.traffic.iter().map(|(other, _)| other.outer_radius()).fold(0.0, f64::max);
             let passing = floor.footprint.outer_radius + largest + alone.system.world.margin;
             map.add_side_lanes(floor, LANE_REACH_FACTOR * (passing + distances.from_traffic), &alone.deadline)?;
             if extent == Extent::Everywhere {

@@ -29,6 +29,7 @@ pub(crate) use self::smooth_path::SmoothPath;
 pub(super) use self::start::ensure_near_limits;
 use self::course::Course;
 use self::sampling::{Sampler, Samples};
+pub(super) use self::start::acceleration_limits;
 use super::grace::Grace;
 use super::options::TrajectoryOptions;
 use super::point::{TrajectoryPoint, chords};

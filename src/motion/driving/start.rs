@@ -86,7 +86,7 @@ pub(super) fn stopping_time(system: &System, options: &TrajectoryOptions) -> f64
 }
 
 /// The limit on the acceleration of each value of a robot.
-pub(super) fn acceleration_limits(robot: &RobotModel, options: &TrajectoryOptions) -> Vec<f64> {
+pub(in crate::motion) fn acceleration_limits(robot: &RobotModel, options: &TrajectoryOptions) -> Vec<f64> {
     match DriveLimits::of(robot, options) {
         Some(limits) => vec![limits.acceleration, limits.acceleration, limits.turn_acceleration],
         None => robot.dofs.iter().map(|dof| dof.acceleration_limit(options.max_acceleration)).collect(),

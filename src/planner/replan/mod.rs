@@ -12,6 +12,7 @@ mod changes;
 mod cost;
 mod crowding;
 mod driven;
+mod fleet;
 mod join;
 mod line;
 mod repair;
@@ -51,7 +52,9 @@ pub(super) struct Last<'a> {
 pub(super) fn attempt(query: &Query, options: &Options, last: &Plan, method: Method) -> Result<Option<Kept>> {
     let system = query.system;
     let settled = |origin: Origin, path: Proven| Kept { origin, path, excess: 0.0 };
-    if system.world.grid_agents {
+    if fleet::applies(query, method) {
+        return Ok(fleet::attempt(query, options, last)?.map(|(origin, path)| settled(origin, path)));
+    } else if system.world.grid_agents {
         let found = ends::goals(query).and_then(|goals| replan_agents(query, &goals[0], &last.paths));
         let origin = |is_kept: bool| if is_kept { Origin::Reused } else { Origin::Repaired };
         return Ok(optional(found)?.map(|(proven, is_kept)| settled(origin(is_kept), proven)));

@@ -10,13 +10,17 @@ use ordered_float::OrderedFloat;
 use super::super::rates::{self, Rates};
 use super::grid_graph::GridGraph;
 use super::tolls::Tolls;
+use crate::Result;
 use crate::geometry::Vec3;
 use crate::geometry::least_distance;
-use crate::model::{System, Track};
+use crate::model::{RobotModel, System, Track};
 use crate::query::{Outcome, Phase, Query, Stop};
+use crate::verify::duration;
 
-/// Fewer discs than this do better without a grid.
-pub(crate) const MIN_DISCS_FOR_GRID: usize = 16;
+/// So many discs are planned on a grid first, however far apart they are. One at a time they would take too long.
+const MANY_DISCS: usize = 200;
+/// A disc is hemmed in if this many others stand too near it for a disc to pass in between.
+const HEMMING_NEIGHBOURS: usize = 3;
 /// The grid's pitch is this many times the least one at which discs just touch.
 const PITCH_MARGIN: f64 = 1.001;
 /// A start or goal is joined to a grid vertex in a square of this many cells per side around it.
@@ -39,6 +43,21 @@ pub(crate) fn radius(system: &System) -> Option<f64> {
             && robot.constraints.is_empty()
     });
     (are_alike && system.robots.len() > 1 && world.map.is_some() && world.movers.is_empty()).then_some(radius)
+}
+
+/// Whether discs of this `radius` are best planned on a grid at once: they are very many, or they are a crowd of one speed
+/// in which most start hemmed in. On a grid, all move at the speed of the slowest.
+pub(crate) fn are_a_dense_crowd(system: &System, radius: f64) -> bool {
+    let robots = &system.robots;
+    let passable = 2.0 * (2.0 * radius + system.world.margin);
+    let is_hemmed_in = |robot: &&&RobotModel| {
+        // The disc itself is among those that are near it.
+        robots.iter().filter(|other| robot.length(&robot.start, &other.start) < passable).count() > HEMMING_NEIGHBOURS
+    };
+    robots.len() >= MANY_DISCS
+        || system.is_crowd()
+            && robots.iter().all(|robot| robot.dofs[0].max_speed == robots[0].dofs[0].max_speed)
+            && 2 * robots.iter().filter(is_hemmed_in).count() > robots.len()
 }
 
 pub(crate) fn plan(query: &Query, goal: &[f64], radius: f64, optimize: Duration) -> Outcome {
@@ -94,24 +113,77 @@ pub(crate) fn plan(query: &Query, goal: &[f64], radius: f64, optimize: Duration)
 
     let longest = |time: &dyn Fn(usize) -> f64| (0..robots.len()).map(time).fold(MIN_STEP_SECONDS, f64::max);
     let end = |side: usize, agent: usize| &ends[side][2 * agent..][..2];
-    let [first, last] = [0, 1].map(|side| {
-        longest(&|agent| crate::verify::duration(robots[agent], end(side, agent), &graph.position(places[agent][side])))
-    });
-    let step =
-        longest(&|agent| crate::verify::duration(robots[agent], &[0.0; 2], &[pitch, 0.0])) * (1.0 + DURATION_SLACK);
+    let [first, last] = [0, 1]
+        .map(|side| longest(&|agent| duration(robots[agent], end(side, agent), &graph.position(places[agent][side]))));
+    let step = longest(&|agent| duration(robots[agent], &[0.0; 2], &[pitch, 0.0])) * (1.0 + DURATION_SLACK);
     let steps = paths.iter().map(Vec::len).max().unwrap_or(0);
-    let track = |(agent, path): (usize, &Vec<u32>)| {
-        let wait = (path.len() < steps).then(|| (steps - 1, path[path.len() - 1]));
+    // A disc's track if it leaves the grid for its goal at this step.
+    let track = |agent: usize, leaves: usize, hop: f64| {
+        let path = &paths[agent];
+        let wait = (path.len() <= leaves).then(|| (leaves, path[path.len() - 1]));
         let on_grid = path.iter().copied().enumerate().chain(wait);
         let on_grid = on_grid.map(|(time, place)| (first + step * time as f64, graph.position(place)));
-        let arrival = (first + step * (steps - 1) as f64 + last * (1.0 + DURATION_SLACK), end(1, agent).to_vec());
+        let arrival = (first + step * leaves as f64 + hop * (1.0 + DURATION_SLACK), end(1, agent).to_vec());
         let (times, waypoints) = [(0.0, end(0, agent).to_vec())].into_iter().chain(on_grid).chain([arrival]).unzip();
         Track { times, waypoints }
     };
-    let proven = query.conclude(paths.iter().enumerate().map(track).collect())?;
+    let leaves = leaving_steps(query, &graph, &paths, goal, [pitch, 2.0 * radius + world.margin])?;
+    let tracks = leaves.into_iter().enumerate().map(|(agent, leaves)| match leaves {
+        Some(leaves) => {
+            let hop = duration(robots[agent], &graph.position(places[agent][1]), end(1, agent));
+            track(agent, leaves, hop.max(MIN_STEP_SECONDS))
+        }
+        None => track(agent, steps - 1, last),
+    });
+    let tracks = tracks.collect();
+    let proven = query.conclude(tracks)?;
     query.note(format!("the discs were planned as agents on a grid of {pitch:.3} m"));
     if is_cut_short {
         query.note("the time limit passed before all paths had weighed the map's costs and the clearance");
     }
     Ok(proven)
+}
+
+/// For each disc, the first step at which it can leave the grid for its goal, because no other passes within `distance`
+/// of that last move any more. None if another's last move is that near, so that the two must make theirs together.
+fn leaving_steps(
+    query: &Query,
+    graph: &GridGraph,
+    paths: &[Vec<u32>],
+    goal: &[f64],
+    [pitch, distance]: [f64; 2],
+) -> Result<Vec<Option<usize>>> {
+    let point = |q: &[f64]| Vec3::new(q[0], q[1], 0.0);
+    let routes =
+        Vec::from_iter(paths.iter().map(|path| Vec::from_iter(path.iter().map(|&at| point(&graph.position(at))))));
+    let last_move = |agent: usize| [routes[agent][routes[agent].len() - 1], point(&goal[2 * agent..])];
+    let are_near = |own: [Vec3; 2], [from, to]: [Vec3; 2]| {
+        let side = |[a, b]: [Vec3; 2], at: Vec3| (b - a).cross(&(at - a)).z;
+        let straddles = |line: [Vec3; 2], ends: [Vec3; 2]| side(line, ends[0]) * side(line, ends[1]) < 0.0;
+        // Segments that do not cross are nearest at an end of one.
+        let ends = [(from, own), (to, own), (own[0], [from, to]), (own[1], [from, to])];
+        ends.into_iter().any(|(end, segment)| least_distance([end; 2], segment) < distance)
+            || straddles(own, [from, to]) && straddles([from, to], own)
+    };
+    let leaves = |agent: usize| -> Result<Option<usize>> {
+        query.deadline.check()?;
+        let own = last_move(agent);
+        let mut leaves = routes[agent].len() - 1;
+        for (other, route) in routes.iter().enumerate().filter(|(other, _)| *other != agent) {
+            if are_near(own, last_move(other)) {
+                return Ok(None);
+            }
+            let mut step = route.len() - 1;
+            while step > leaves {
+                // A disc moves by at most a pitch in a step, so those in which it cannot be near are skipped.
+                let spare = (route[step] - own[0]).norm() - (own[1] - own[0]).norm() - distance;
+                if spare < pitch && are_near(own, [route[step - 1], route[step]]) {
+                    leaves = step;
+                }
+                step = step.saturating_sub(((spare / pitch) as usize).max(1));
+            }
+        }
+        Ok(Some(leaves))
+    };
+    (0..paths.len()).map(leaves).collect()
 }
