@@ -17,6 +17,8 @@ const SEPARATION: f64 = 1.5;
 const ROOM: f64 = 0.7;
 /// How near its goal a robot must end, in metres and radians.
 const GOAL_TOLERANCE: [f64; 2] = [0.1, 0.1];
+/// A fleet with no more than this many seconds to go has arrived. Even a trajectory at rest lasts a few periods.
+const ARRIVED_SECONDS: f64 = 0.05;
 /// An episode that lasts this many times as long as its first plan or trajectory, and so many seconds more, is a livelock.
 const LIVELOCK_FACTOR: f64 = 2.0;
 const LIVELOCK_SECONDS: f64 = 10.0;
@@ -145,7 +147,7 @@ impl Loop {
             }
             let left = trajectory.as_ref().map_or(plan.makespan.unwrap(), |own| own.points[own.points.len() - 1].time);
             let first_duration = *first_duration.get_or_insert(left);
-            if left <= self.tick {
+            if left <= self.tick.max(ARRIVED_SECONDS) {
                 return Ok(Episode { time_ratio: (now + left) / first_duration, ..episode });
             } else if now > LIVELOCK_FACTOR * first_duration + LIVELOCK_SECONDS {
                 return Err(format!("livelock: {left:.2} s of {first_duration:.2} s are left after {now:.2} s"));
@@ -159,6 +161,10 @@ impl Loop {
                 first_joint = joints.end;
                 let mut pose =
                     point.map_or_else(|| position_at(path, self.tick), |at| at.positions[joints.clone()].to_vec());
+                // An exact state has an acceleration too. A measured one has none.
+                if let Some(at) = point.filter(|_| self.noise == 0.0) {
+                    scene.set_start_acceleration(&path.name, &at.accelerations[joints.clone()]).unwrap();
+                }
                 let mut velocity = point.map(|at| at.velocities[joints].to_vec());
                 // A robot that stands still keeps its estimate.
                 if pose != path.waypoints[0] {
