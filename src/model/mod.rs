@@ -4,6 +4,7 @@ pub(crate) mod cells;
 mod constraints;
 pub(crate) mod encoding;
 mod ends;
+mod envelope;
 mod fingerprint;
 mod goal;
 mod inverse_kinematics;
@@ -32,6 +33,7 @@ mod unknown_space;
 mod world;
 
 pub use encoding::CellEncoding;
+pub(crate) use envelope::Envelope;
 pub(crate) use goal::{
     ANYWHERE, END_TOLERANCE, Extent, Goal, GoalTolerance, Orientation, Parameterization, PointSpeed, Target,
 };

@@ -3,6 +3,7 @@
 mod blends;
 mod driving;
 pub(crate) mod entry;
+mod fleet;
 mod grace;
 mod lead_in;
 mod movers;
@@ -21,6 +22,7 @@ mod trajectory;
 mod waits;
 
 pub(crate) use driving::{Driver, Rejoining, SmoothPath};
+pub(crate) use fleet::own_route;
 pub use options::TrajectoryOptions;
 pub use point::TrajectoryPoint;
 pub(crate) use schedule::starts_moving;

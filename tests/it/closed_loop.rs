@@ -84,8 +84,9 @@ fn every_state_of_a_trajectory_is_a_start_from_which_the_motion_goes_on_as_befor
     let arm = arm.start([-1.3, 0.5, 1.0, 0.0, 1.0, 0.0]).goal([1.3, 0.5, 1.0, 0.0, 1.0, 0.0]);
     let disc = Robot::translating(NAME, Shape::circle(0.3)).start([1.0, 1.0]).goal([7.0, 2.0]).max_speed(2.0);
     let (planner, options) = (&mut cpu(), &Options::default());
-    for robot in [disc.max_acceleration(1.0), arm.clone(), arm.max_acceleration(10.0).max_jerk(300.0)] {
-        let mut scene = SceneBuilder::new().robot(robot).build().unwrap();
+    let alone = |arm: Robot| SceneBuilder::new().robot(arm).build().unwrap();
+    let limited = arm.clone().max_acceleration(10.0).max_jerk(300.0);
+    for mut scene in [on_floor(floor(&[]), disc.max_acceleration(1.0)), alone(arm), alone(limited)] {
         let plan = solve(planner, &scene, options);
         let first = trajectory(&scene, &plan);
         for point in &first {

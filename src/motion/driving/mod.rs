@@ -28,6 +28,7 @@ use self::course::Course;
 pub(crate) use self::rejoin::{Driver, Rejoining};
 use self::sampling::{Sampler, Samples};
 pub(crate) use self::smooth_path::SmoothPath;
+pub(super) use self::start::acceleration_limits;
 pub(super) use self::start::ensure_near_limits;
 use super::grace::Grace;
 use super::options::TrajectoryOptions;
