@@ -103,7 +103,7 @@ impl Scene {
             let rest = vec![0.0; scene.kinematics(robot)?.joint_names().len()];
             scene.set_start(robot, &start)?;
             scene.set_start_velocity(robot, velocity.as_ref().unwrap_or(&rest))?;
-            scene.set_start_acceleration(robot, acceleration.as_ref().unwrap_or(&rest))
+            scene.set_start_acceleration(robot, acceleration.as_deref().unwrap_or_default())
         })
     }
 

@@ -180,7 +180,10 @@ class Scene:
         velocity: ArrayLike | None = None,
         acceleration: ArrayLike | None = None,
     ) -> None:
-        """Moves a robot's start. A trajectory begins with its `velocity` and `acceleration`, which are 0 by default."""
+        """Moves a robot's start. A trajectory begins with its `velocity`, which is 0 by default, and `acceleration`.
+
+        If that is not given, a moving robot begins with the acceleration that suits its path, or with 0 under a jerk limit.
+        """
         robot = self._named(robot)
         given = {"velocity": velocity, "acceleration": acceleration}
         rates = [None if rate is None else vector(rate, name) for name, rate in given.items()]

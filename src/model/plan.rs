@@ -89,7 +89,7 @@ pub struct Path {
     /// For a car, the gear of each step: 1 forwards and -1 backwards.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub gears: Vec<i8>,
-    /// For a lone car or differential drive that starts moving, the curve that its trajectory follows. The waypoints lie
+    /// For a car or a differential drive that starts moving, the curve that its trajectory follows. The waypoints lie
     /// on it.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub clothoids: Vec<Clothoid>,

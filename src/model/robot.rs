@@ -106,6 +106,8 @@ pub(crate) struct Link {
 pub(crate) struct StartRates {
     pub velocity: Vec<f64>,
     pub acceleration: Vec<f64>,
+    /// Whether the acceleration was given, even if as 0.
+    pub is_acceleration_known: bool,
 }
 
 /// The default is an arm with no joints, no goal and no constraints.

@@ -57,6 +57,9 @@ impl Scene {
 
     /// Sets the acceleration that the robot named `robot` has at its start.
     ///
+    /// An empty list says that it is not known, as it is by default. A robot that starts moving then begins with the
+    /// acceleration that suits its path, or with 0 if it has a jerk limit.
+    ///
     /// # Errors
     /// As for [`set_start_velocity`](Self::set_start_velocity).
     pub fn set_start_acceleration(&mut self, robot: &str, acceleration: &[f64]) -> Result<()> {

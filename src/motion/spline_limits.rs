@@ -59,6 +59,16 @@ impl Limits {
         accelerations.iter().zip(&self.accelerations).map(|(own, limit)| own.abs() / limit).fold(0.0, f64::max)
     }
 
+    /// The hardest acceleration against these `velocities`.
+    pub fn braking(&self, velocities: &[f64]) -> Vec<f64> {
+        let stopping_time = self.share_of(velocities).max(f64::MIN_POSITIVE);
+        velocities.iter().map(|velocity| -velocity / stopping_time).collect()
+    }
+
+    pub fn has_jerk_limit(&self) -> bool {
+        self.jerks.iter().any(|jerk| jerk.is_finite())
+    }
+
     /// The filters to try, shortest first. The first keeps the jerk limit unless an acceleration turns straight into
     /// its opposite.
     pub fn filters(&self) -> Vec<Filter> {

@@ -16,7 +16,7 @@ use super::timer::{Timer, refuse};
 use crate::base::budget::Deadline;
 use crate::model::{DofKind, System};
 use crate::verify::{Knot, Verifier, curve_fault, first_fault, is_spline_surely_valid};
-use crate::{Fault, Result};
+use crate::{Error, Fault, Result};
 
 /// The most that a part of a quaternion changes in one step, so that the chord stays near the sphere.
 const LONGEST_TURN: f64 = 0.02;
@@ -27,6 +27,8 @@ const BLEND_SHRINKING: f64 = 3.0;
 const ACCELERATION_STEPS: [[f64; 2]; 5] = [[0.0, 1.0], [1.0, 0.0], [RESERVE, 0.0], [-1.0, 1.0], [1.0, -1.0]];
 /// An acceleration within this share of the limit, or of 0, is not in the middle of a step.
 const STEADY: f64 = 1e-9;
+/// With no jerk limit, the point at which a spline has the acceleration that its motion begins with.
+const RISEN_POINT: usize = 2;
 /// How many lead-ins may fail their proof.
 const MAX_FAILED_LEAD_INS: usize = 5;
 /// A motion that lasts no longer than this many times the filter's span may be settled directly.
@@ -78,20 +80,47 @@ impl<'a> SplineTimer<'a> {
         if system.world.speed_mask.is_some() {
             route = speed_zones::slowed(system, &route, filter.span());
         }
-        let mut timer = Self {
+        let start = TrajectoryPoint { positions: route[0].q.clone(), ..start_state(system) };
+        let timer_from = |start: TrajectoryPoint| Self {
             system,
-            verifier: Verifier::for_trajectory(system, deadline),
+            verifier: Verifier::for_trajectory(system, deadline.clone()),
             limits: limits.clone(),
             filter,
-            start: TrajectoryPoint { positions: route[0].q.clone(), ..start_state(system) },
-            route,
+            start,
+            route: route.clone(),
             blends: Vec::new(),
             lead_in: None,
             grace: Grace::none(system.world),
             loss: 0.0,
         };
-        let points = if starts_moving(system) { timer.start_moving(may_skip)? } else { timer.start_at_rest()? };
-        Ok((timer, points))
+        let mut timer = timer_from(start.clone());
+        if !starts_moving(system) {
+            let points = timer.start_at_rest()?;
+            return Ok((timer, points));
+        }
+        let first = timer.start_moving(may_skip);
+        if limits.has_jerk_limit() || system.robots.iter().any(|robot| robot.start_rates.is_acceleration_known) {
+            return Ok((timer, first?));
+        }
+
+        // The acceleration takes a filter's span to rise from 0. A loop that reports none would lose that time at every
+        // tick, and brake too late. So the motion is timed again, with the acceleration that it rose to from the start.
+        let accelerations = match &first {
+            Ok(points) => points[RISEN_POINT.min(points.len() - 1)].accelerations.clone(),
+            Err(Error::Unsupported(_)) => limits.braking(&start.velocities),
+            Err(_) => return Ok((timer, first?)),
+        };
+        if limits.share_of(&accelerations) <= STEADY {
+            return Ok((timer, first?));
+        }
+        let mut eager = timer_from(TrajectoryPoint { accelerations, ..start });
+        let rank = |timer: &Self, points: &[TrajectoryPoint]| (timer.concessions(), points.len());
+        match (eager.start_moving(may_skip), first) {
+            (Ok(second), Ok(first)) if rank(&timer, &first) < rank(&eager, &second) => Ok((timer, first)),
+            (Ok(second), _) => Ok((eager, second)),
+            (Err(Error::Unsupported(_)), first) => Ok((timer, first?)),
+            (Err(error), _) => Err(error),
+        }
     }
 
     /// The corner by which a motion that starts moving gets onto its route, and the waypoint that it joins.
@@ -169,7 +198,7 @@ impl<'a> SplineTimer<'a> {
         let end = &points[points.len() - 1];
         let max_speeds = &Vec::from_iter(self.system.dofs.iter().map(|dof| dof.max_speed));
         // Only a filter for a jerk limit lags so much that the final braking may be missed.
-        let is_braking_near = self.filter.window > 1
+        let is_braking_near = self.limits.has_jerk_limit()
             && least_time(self.system, &self.start.positions, &end.positions) <= self.limits.share_of(max_speeds);
         if points.len() < 2 || !is_braking_near && end.time > SETTLING_SPANS * self.filter.span() {
             return Ok(points);

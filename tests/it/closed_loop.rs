@@ -5,7 +5,7 @@ use wayfield::{
     TrajectoryOptions, TrajectoryPoint, check,
 };
 
-use crate::simulator::{self, Episode, KINDS, Setup};
+use crate::simulator::{self, Episode, KINDS, Kind, Setup};
 use crate::support::{assert_mentions, cpu, scene_path, solve};
 
 const NAME: &str = "r";
@@ -34,7 +34,9 @@ fn replanning_in_an_unchanged_world_changes_nothing_at_any_rate() {
         for (tick, count) in [(1.0, 3), (0.1, 2), (0.01, 1)] {
             for episode in episodes(Setup { kind, tick, noise: 0.0, has_surprises: false, side: 8.0 }, count) {
                 let delay = episode.arrival.unwrap() / episode.first_duration;
-                assert!((0.95..=1.05).contains(&delay), "{kind:?} at a tick of {tick} s takes {delay} times as long");
+                // The state does not hold a car's steering angle, so a new plan at a cusp does not wait for the steering.
+                let least = if kind == Kind::Car { 0.9 } else { 0.95 };
+                assert!((least..=1.05).contains(&delay), "{kind:?} at a tick of {tick} s takes {delay} times as long");
             }
         }
     }
@@ -103,15 +105,16 @@ fn every_state_of_a_trajectory_is_a_start_from_which_the_motion_goes_on_as_befor
 #[test]
 fn a_loop_that_hands_back_no_acceleration_arrives_on_time() {
     let (planner, options) = (&mut cpu(), &Options::default());
-    for robot in mobile_robots([1.0, 1.0], [19.0, 9.0]).into_iter().take(2) {
+    let robots = mobile_robots([1.0, 1.0], [19.0, 9.0]);
+    for (robot, tick) in [(0, 0.1), (0, 0.01), (1, 0.1)].map(|(kind, tick)| (robots[kind].clone(), tick)) {
         let walls = floor(&[[120..128, 0..140], [260..268, 60..200]]);
         let mut scene = on_floor(walls, robot.max_speed(2.0).max_acceleration(1.0));
         let mut plan = solve(planner, &scene, options);
         let mut points = trajectory(&scene, &plan);
         let mut time_left = 1.05 * duration(&points);
-        while let Some(point) = points.iter().find(|point| point.time >= 0.1 - 1e-9) {
+        while let Some(point) = points.iter().find(|point| point.time >= tick - 1e-9) {
             time_left -= point.time;
-            assert!(time_left > 0.0, "still at {:?}", point.positions);
+            assert!(time_left > 0.0, "still at {:?} with a tick of {tick} s", point.positions);
             scene.set_start(NAME, &point.positions).unwrap();
             scene.set_start_velocity(NAME, &point.velocities).unwrap();
             plan = planner.replan(&scene, &plan, options).unwrap();
@@ -150,7 +153,10 @@ fn a_state_slightly_past_a_limit_is_brought_back_and_one_far_past_it_is_refused(
         scene.set_start_acceleration(NAME, &along(1.05)).unwrap();
         let points = trajectory(&scene, &solve(planner, &scene, options));
         assert_eq!(points[0].velocities, along(1.05));
-        assert!(points.iter().all(|point| point.velocities[0] <= if point.time < 0.3 { 1.08 } else { 1.0 + 1e-9 }));
+        for point in &points {
+            let (speed, time) = (point.velocities[0], point.time);
+            assert!(speed <= if time < 0.3 { 1.08 } else { 1.0 + 1e-9 }, "kind {kind}: {speed} m/s at {time} s");
+        }
 
         scene.set_start_velocity(NAME, &along(3.0)).unwrap();
         let plan = planner.plan(&scene, options).unwrap();

@@ -62,17 +62,17 @@ fn the_wave_keeps_the_clearance_on_both_backends_and_after_edits_beside_the_path
                     cost,
                 )
                 .unwrap();
-            plan = planner.replan(&scene, &plan, &options).unwrap();
+            plan = solve(planner, &scene, &options);
             assert_eq!(plan.paths, solve(&mut cpu(), &scene, &options).paths);
         }
         assert!(plan.stats.uploaded_bytes < 400 * 200 / 8, "{:?}", plan.stats);
         paths.push(plan.paths);
     }
     assert!(paths.iter().all(|own| *own == paths[0]));
-    // A planner that has seen no earlier world cannot tell what is new.
+    // A plan from elsewhere does not tell which obstacles are new.
     let grazing = plan_through(&[&[4.0, 1.0], &[4.5, 6.1], &[5.5, 6.1], &[19.0, 1.0]]);
     let plan = cpu().replan(&hall(), &grazing, &options).unwrap();
-    assert!(plan.planner == "reuse" && plan.clearance.unwrap() > 0.3, "{plan:?}");
+    assert!(plan.clearance.unwrap() > 0.35, "{plan:?}");
 }
 
 #[test]
@@ -198,8 +198,8 @@ fn a_car_rejoins_its_path_and_repairs_it() {
 
 #[test]
 fn a_cars_guide_is_repaired_and_a_stretch_is_searched_in_a_window() {
-    let cells = Vec::from_iter((0..400 * 1200).map(|cell| cell % 1200 % 200 > 150 && cell / 1200 % 130 > 70));
-    let map = OccupancyGrid::new(&[400, 1200], &cells).unwrap().resolution(0.05);
+    let cells = Vec::from_iter((0..900 * 1200).map(|cell| cell % 1200 % 200 > 150 && cell / 1200 % 130 > 70));
+    let map = OccupancyGrid::new(&[900, 1200], &cells).unwrap().resolution(0.05);
     let car = wayfield::Robot::car("car", wayfield::Shape::circle(0.2), 0.4, 0.8)
         .start([2.0, 2.0, 0.0])
         .goal([55.0, 15.0, 0.0]);

@@ -35,9 +35,14 @@ fn load(scratch: &Scratch, world: &str, robot: &str, options: &LoadOptions) -> w
     Scene::load_with(scratch.write("scene.toml", text), options)
 }
 
-fn points(scene: &Scene) -> wayfield::Result<Vec<TrajectoryPoint>> {
-    let plan = solve(&mut cpu(), scene, &options(Method::Auto, 0));
-    Ok(Trajectory::new(scene, &plan, &TrajectoryOptions::default())?.points)
+/// The points of the trajectory, or why the plan or the trajectory was refused.
+fn points(scene: &Scene) -> Result<Vec<TrajectoryPoint>, String> {
+    let plan = cpu().plan(scene, &options(Method::Auto, 0)).unwrap();
+    if let Some(reason) = plan.reason {
+        return Err(reason);
+    }
+    let trajectory = Trajectory::new(scene, &plan, &TrajectoryOptions::default());
+    Ok(trajectory.map_err(|error| error.to_string())?.points)
 }
 
 /// The highest speed between two points, by their positions, of all steps that meet a cell of this `value`.

@@ -86,14 +86,13 @@ fn a_moving_start_is_honoured_or_refused() {
         // A robot that heads for its goal already does not stop.
         assert!(velocity[0] < 0.0 || points.iter().take(60).all(|point| point.velocities[0] > 0.2));
     }
-    for (rates, start, words) in [
-        ("start_velocity = [-0.9, 0]", "[0.1, 5]", "too fast to stop"),
-        ("start_velocity = [2, 0]", "[3, 5]", "times as fast"),
-    ] {
-        let scene = moving(rates, start);
-        let plan = solve(&mut cpu(), &scene, &options(Method::Auto, 0));
-        assert_mentions(Trajectory::new(&scene, &plan, &TrajectoryOptions::default()).unwrap_err(), &[words]);
-    }
+    // A trajectory's options may allow more than the default acceleration, so only the trajectory is refused.
+    let scene = moving("start_velocity = [-0.9, 0]", "[0.1, 5]");
+    let plan = solve(&mut cpu(), &scene, &options(Method::Auto, 0));
+    assert_mentions(Trajectory::new(&scene, &plan, &TrajectoryOptions::default()).unwrap_err(), &["too fast to stop"]);
+    let plan = cpu().plan(&moving("start_velocity = [2, 0]", "[3, 5]"), &options(Method::Auto, 0)).unwrap();
+    assert_eq!(plan.status, wayfield::Status::InvalidStart);
+    assert_mentions(plan.reason.unwrap(), &["times as fast"]);
 }
 
 #[test]

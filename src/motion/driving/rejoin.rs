@@ -33,6 +33,10 @@ const STOP_FACTORS: [f64; 5] = [1.02, 1.2, 1.6, 2.5, 4.0];
 const SWERVES: [f64; 7] = [0.0, 0.3, -0.3, 0.6, -0.6, 0.9, -0.9];
 /// A swerve steers with this share of the limit. Braking on a curve takes the rest.
 const SWERVE_STEERING_SHARE: f64 = 0.5;
+/// The last resort steers and corners with this share of the limits, and tightens to so many times that curvature as the
+/// speed falls.
+const HARD_SWERVE_SHARE: f64 = 0.98;
+const HARD_SWERVE_TIGHTENING: f64 = 1.8;
 /// Whether a path can be entered shows within this many braking distances.
 const ENTRY_BRAKING_DISTANCES: f64 = 4.0;
 const PROJECTION_STEPS: usize = 3;
@@ -254,12 +258,15 @@ impl<'a> Driver<'a> {
         let (gear, curvature) = (self.speed.signum(), self.curvature());
         let sharpest = sharpest.min(limits.curvature).min(2.0 / limits.turning_radius);
         let mut ways = Vec::new();
-        for wanted in [curvature].into_iter().chain(SWERVES.map(|share| share * sharpest)) {
-            let steering = (wanted - curvature).abs() / (SWERVE_STEERING_SHARE * self.max_sharpness());
+        let even = [curvature].into_iter().chain(SWERVES.map(|share| share * sharpest));
+        let hard = [HARD_SWERVE_SHARE, -HARD_SWERVE_SHARE].map(|share| [share * sharpest, HARD_SWERVE_SHARE, HARD_SWERVE_TIGHTENING]);
+        for [wanted, steering_share, tightening] in even.map(|wanted| [wanted, SWERVE_STEERING_SHARE, 1.0]).chain(hard) {
+            let steering = (wanted - curvature).abs() / (steering_share * self.max_sharpness());
             for length in STOP_FACTORS.map(|factor| factor * shortest) {
                 let ramp = steering.min(length);
                 let reached = if ramp > 0.0 { curvature + (wanted - curvature) * ramp / steering } else { curvature };
-                let shapes = [(ramp, [curvature, reached]), (length - ramp, [reached; 2])];
+                let last = (tightening * reached).clamp(-limits.curvature, limits.curvature);
+                let shapes = [(ramp, [curvature, reached]), (length - ramp, [reached, last])];
                 let pieces = shapes.into_iter().filter(|(length, _)| *length >= SHORTEST_PIECE);
                 let pieces = pieces.map(|(length, ends)| Piece::Drive { gear, shape: Clothoid::new(length, ends) });
                 let path = self.path_of(&Vec::from_iter(pieces));

@@ -23,7 +23,7 @@ const MAX_FREED_TILES: usize = 128;
 /// An obstacle that has gone opens no way if a robot could get round it within this many of its radii.
 const LOCAL_RADII: f64 = 4.0;
 /// A path that has lost clearance is left alone while it keeps this share of the wanted one.
-const AMPLE_SHARE: f64 = 0.8;
+const AMPLE_SHARE: f64 = 0.88;
 
 pub(super) struct Changes<'a> {
     earlier: &'a World,

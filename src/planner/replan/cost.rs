@@ -17,7 +17,7 @@ const CLEAR_SHORTENING: f64 = 0.04;
 const LEAST_GAIN_PER_RADIUS: f64 = 0.5;
 const LEAST_GAIN_OF_ARM: f64 = 0.05;
 /// A path that has lost clearance gives way to one that has so much more, whatever that costs.
-const CLEAR_ROOM_GAIN: f64 = 1.2;
+const CLEAR_ROOM_GAIN: f64 = 1.1;
 /// The fraction of the wanted clearance that a reused path must keep. It may lose the rest to a shortcut or a new
 /// obstacle.
 const KEPT_SHARE: f64 = 0.9;
