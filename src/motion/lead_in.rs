@@ -179,6 +179,10 @@ impl Target<'_> {
             durations.push(2.0 * least_time(self.system, &state[0], &self.route[1].q) / speed);
         }
         let mut fits = Vec::from_iter(durations.into_iter().filter(|duration| duration.is_finite()).filter_map(fit));
+        if is_too_fast {
+            // Staying over the limit must not pay.
+            fits.iter_mut().for_each(|fit| fit.time += fit.duration);
+        }
         fits.sort_by_key(|fit| OrderedFloat(fit.duration));
         fits.dedup_by_key(|fit| fit.duration);
         fits
