@@ -217,7 +217,8 @@ impl RobotModel {
 
     pub fn set_start_acceleration(&mut self, values: &[f64]) -> Result<()> {
         let is_known = !values.is_empty();
-        self.start_rates.acceleration = if is_known { self.checked_rates("start_acceleration", values)? } else { Vec::new() };
+        self.start_rates.acceleration =
+            if is_known { self.checked_rates("start_acceleration", values)? } else { Vec::new() };
         self.start_rates.is_acceleration_known = is_known;
         Ok(())
     }

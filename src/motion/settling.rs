@@ -97,6 +97,12 @@ impl Settling<'_> {
     }
 }
 
+/// The accelerations at the `start` with which a spline comes to rest at a `goal` after two periods, or after one.
+pub(super) fn arriving_accelerations(start: &TrajectoryPoint, goal: &[f64], period: f64) -> Vec<f64> {
+    let values = goal.iter().zip(&start.positions).zip(&start.velocities);
+    values.map(|((goal, position), velocity)| 3.0 * (goal - position - velocity * period) / (period * period)).collect()
+}
+
 /// The profile whose `error` is 0, from a `family` along which the error rises, for a parameter within ±`range`.
 ///
 /// The error is linear in the profile, and a mean of two profiles keeps their limits. So the last step is exact.

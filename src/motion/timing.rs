@@ -7,7 +7,7 @@ use super::grace::{self, Grace, MAX_EXCESS};
 use super::lead_in::{self, LeadIn, RESERVE, RESERVE_WORTH};
 use super::point::{TrajectoryPoint, chords};
 use super::schedule::{Waypoint, least_time, starts_moving, subdivided};
-use super::settling::Settling;
+use super::settling::{self, Settling};
 use super::speed_zones;
 use super::spline::Filter;
 use super::spline_limits::{Limits, start_state};
@@ -106,7 +106,13 @@ impl<'a> SplineTimer<'a> {
         // The acceleration takes a filter's span to rise from 0. A loop that reports none would lose that time at every
         // tick, and brake too late. So the motion is timed again, with the acceleration that it rose to from the start.
         let accelerations = match &first {
-            Ok(points) => points[RISEN_POINT.min(points.len() - 1)].accelerations.clone(),
+            Ok(points) => {
+                let arriving =
+                    settling::arriving_accelerations(&start, &points[points.len() - 1].positions, filter.period);
+                let is_arriving =
+                    limits.share_of(&arriving) <= 1.0 && limits.share_of(&start.velocities) <= filter.period;
+                if is_arriving { arriving } else { points[RISEN_POINT.min(points.len() - 1)].accelerations.clone() }
+            }
             Err(Error::Unsupported(_)) => limits.braking(&start.velocities),
             Err(_) => return Ok((timer, first?)),
         };

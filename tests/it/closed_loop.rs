@@ -103,20 +103,24 @@ fn every_state_of_a_trajectory_is_a_start_from_which_the_motion_goes_on_as_befor
 }
 
 #[test]
-fn a_loop_that_hands_back_no_acceleration_arrives_on_time() {
+fn a_fast_robot_rounds_hairpins_on_time_whether_it_reports_its_acceleration_or_not() {
     let (planner, options) = (&mut cpu(), &Options::default());
     let robots = mobile_robots([1.0, 1.0], [19.0, 9.0]);
-    for (robot, tick) in [(0, 0.1), (0, 0.01), (1, 0.1)].map(|(kind, tick)| (robots[kind].clone(), tick)) {
+    for (kind, tick, is_reported) in
+        [(0, 0.1, false), (0, 0.1, true), (0, 0.01, true), (0, 0.01, false), (1, 0.1, false)]
+    {
         let walls = floor(&[[120..128, 0..140], [260..268, 60..200]]);
-        let mut scene = on_floor(walls, robot.max_speed(2.0).max_acceleration(1.0));
+        let mut scene = on_floor(walls, robots[kind].clone().max_speed(2.0).max_acceleration(1.0));
         let mut plan = solve(planner, &scene, options);
         let mut points = trajectory(&scene, &plan);
         let mut time_left = 1.05 * duration(&points);
-        while let Some(point) = points.iter().find(|point| point.time >= tick - 1e-9) {
+        while let Some(point) = points[..points.len() - 1].iter().find(|point| point.time >= tick - 1e-9) {
             time_left -= point.time;
             assert!(time_left > 0.0, "still at {:?} with a tick of {tick} s", point.positions);
-            scene.set_start(NAME, &point.positions).unwrap();
-            scene.set_start_velocity(NAME, &point.velocities).unwrap();
+            hand_back(&mut scene, point);
+            if !is_reported {
+                scene.set_start_acceleration(NAME, &[]).unwrap();
+            }
             plan = planner.replan(&scene, &plan, options).unwrap();
             points = trajectory(&scene, &plan);
         }

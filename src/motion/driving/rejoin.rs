@@ -259,8 +259,10 @@ impl<'a> Driver<'a> {
         let sharpest = sharpest.min(limits.curvature).min(2.0 / limits.turning_radius);
         let mut ways = Vec::new();
         let even = [curvature].into_iter().chain(SWERVES.map(|share| share * sharpest));
-        let hard = [HARD_SWERVE_SHARE, -HARD_SWERVE_SHARE].map(|share| [share * sharpest, HARD_SWERVE_SHARE, HARD_SWERVE_TIGHTENING]);
-        for [wanted, steering_share, tightening] in even.map(|wanted| [wanted, SWERVE_STEERING_SHARE, 1.0]).chain(hard) {
+        let hard = [HARD_SWERVE_SHARE, -HARD_SWERVE_SHARE]
+            .map(|share| [share * sharpest, HARD_SWERVE_SHARE, HARD_SWERVE_TIGHTENING]);
+        for [wanted, steering_share, tightening] in even.map(|wanted| [wanted, SWERVE_STEERING_SHARE, 1.0]).chain(hard)
+        {
             let steering = (wanted - curvature).abs() / (steering_share * self.max_sharpness());
             for length in STOP_FACTORS.map(|factor| factor * shortest) {
                 let ramp = steering.min(length);
