@@ -3,6 +3,8 @@
 //! The robot curves onto the path if it can. Otherwise it brakes or swerves to a stop, and a path is found from there.
 //! It is refused only if no way to stop avoids a collision.
 
+use std::cell::RefCell;
+
 use crate::model::{Dof, END_TOLERANCE, Mover, RobotModel, System, Track, World};
 use crate::motion::entry::{self, Entry};
 use crate::motion::{Driver, SmoothPath, starts_moving};
@@ -13,7 +15,9 @@ use crate::{Cause, Result, Status};
 /// A corner by which the robot gets onto its path becomes a waypoint if it lengthens the way by more than this share of
 /// its own distance.
 const NOTABLE_DETOUR: f64 = 0.01;
-/// From how many stops a path is sought.
+/// A robot with wheels brakes rather than take a curve that keeps less than this share of its path's clearance.
+const KEPT_CLEARANCE: f64 = 0.7;
+/// From how many stops a path is sought, if the robot has no other way.
 const MAX_SEARCHES: usize = 4;
 
 /// Plans for a robot at rest, and keeps to the given route where that is about as good as any.
@@ -52,7 +56,15 @@ pub(super) fn drivable(query: &Query, path: Proven, from_rest: &FromRest) -> Out
     let Some(robot) = judged_robot(query.system) else { return Ok(path) };
     let system = &System::new(query.system.world, [&robot]);
     let verifier = &query.verifier.for_system(system);
-    let start = Start { query: &query.about(verifier), route: path.route(system), from_rest };
+    let margin = system.world.margin;
+    let room = (path.clearance.unwrap_or(f64::INFINITY) - margin).min(system.world.clearance_for(&robot, true));
+    let start = Start {
+        query: &query.about(verifier),
+        route: path.route(system),
+        from_rest,
+        least_clearance: if room > 0.0 { margin + KEPT_CLEARANCE * room } else { 0.0 },
+        cramped: RefCell::new(None),
+    };
     let is_among_movers = !system.world.movers.is_empty();
     if system.may_reshape_path() {
         if !path.paths()[0].clothoids.is_empty() {
@@ -70,6 +82,9 @@ pub(super) fn drivable(query: &Query, path: Proven, from_rest: &FromRest) -> Out
         && system.world.tasks.is_empty()
         && let Some(found) = start.after_a_stop()?
     {
+        return Ok(found);
+    }
+    if let Some(found) = start.cramped.take() {
         return Ok(found);
     }
     // A trajectory may still brake into the margin and come back, which no plan may.
@@ -96,6 +111,9 @@ struct Start<'a> {
     /// The path that the robot would take from rest.
     route: Route,
     from_rest: &'a FromRest<'a>,
+    /// The clearance that a smooth path should have, and the best so far that has less.
+    least_clearance: f64,
+    cramped: RefCell<Option<Proven>>,
 }
 
 /// A way to come to rest.
@@ -112,7 +130,14 @@ impl Start<'_> {
 
     fn proven(&self, path: &SmoothPath) -> Result<Way> {
         let (route, clothoids) = path.as_plan(self.query.system.robots[0]);
-        Ok(self.query.prove(&route)?.map_or(Way::None, |proven| Way::New(proven.with_clothoids(clothoids))))
+        let Ok(proven) = self.query.prove(&route)? else { return Ok(Way::None) };
+        let proven = proven.with_clothoids(clothoids);
+        if proven.clearance.is_none_or(|clearance| clearance >= self.least_clearance) {
+            return Ok(Way::New(proven));
+        }
+        let earlier = self.cramped.take().filter(|earlier| earlier.clearance >= proven.clearance);
+        self.cramped.replace(earlier.or(Some(proven)));
+        Ok(Way::None)
     }
 
     /// For a robot with wheels: the curve on which it drives `route`.
@@ -156,7 +181,8 @@ impl Start<'_> {
                 Box::new(places.into_iter().map(|place| self.stopping_at(place)))
             }
         };
-        for stopping in stoppings.filter_map(Result::transpose).take(MAX_SEARCHES) {
+        let searches = if self.cramped.borrow().is_some() { 1 } else { MAX_SEARCHES };
+        for stopping in stoppings.filter_map(Result::transpose).take(searches) {
             let stopping = stopping?;
             let found =
                 if system.world.movers.is_empty() { self.onwards(&stopping)? } else { self.among_movers(&stopping)? };

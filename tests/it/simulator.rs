@@ -363,20 +363,6 @@ pub fn run(planner: &mut Planner, setup: Setup, seed: u64) -> Result<Option<Epis
             }
         };
         let points = &trajectory.points;
-        if std::env::var_os("TRACE").is_some() {
-            eprintln!(
-                "{time:.2} {} left {:.2} total {:.2} len {:.3} wp {} cl {:.3?} q {:.3?} v {:.3?} ms {marks:.1?} {:?}",
-                plan.planner,
-                points[points.len() - 1].time,
-                time + points[points.len() - 1].time,
-                plan.length.unwrap(),
-                plan.paths[0].waypoints.len(),
-                plan.clearance,
-                estimate,
-                velocity,
-                plan.notes
-            );
-        }
         if episode.planners.is_empty() {
             episode.first_duration = points[points.len() - 1].time;
             if setup.kind == Kind::Arm && setup.has_surprises {
