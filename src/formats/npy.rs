@@ -69,7 +69,7 @@ impl crate::Field {
     /// # Errors
     /// If the name has another ending, or the file cannot be written.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
-        files::ensure_extension(path.as_ref(), "a field, without the feature `pictures`,", "npy")?;
+        super::files::ensure_extension(path.as_ref(), "a field, without the feature `pictures`,", "npy")?;
         write(path.as_ref(), &self.shape, &self.values)
     }
 }
