@@ -203,8 +203,7 @@ fn a_cars_guide_is_repaired_and_a_stretch_is_searched_in_a_window() {
     let car = wayfield::Robot::car("car", wayfield::Shape::circle(0.2), 0.4, 0.8)
         .start([2.0, 2.0, 0.0])
         .goal([55.0, 15.0, 0.0]);
-    let mut first = SceneBuilder::new().map(map).robot(car).build().unwrap();
-    put_box(&mut first, "crate", [0.5, 0.5], [1.0, 19.0]).unwrap();
+    let first = SceneBuilder::new().map(map).robot(car).build().unwrap();
     let options = options(Method::Auto, 0);
     for planner in &mut planners() {
         let plan = solve(planner, &first, &options);

@@ -103,7 +103,8 @@ fn random_edits_are_answered_as_a_fresh_scene_and_planner_would() {
                 // Detours must not pile up. A gain of less than a cell does not count.
                 assert!(plan.length.unwrap() < 1.05 * expected.length.unwrap() + 1.0, "edit {edit}");
                 assert!(plan.paths[0].waypoints.len() < 40, "edit {edit}");
-                assert!(plan.planner == "reuse" || plan.stats.dispatches > 0, "edit {edit}");
+                let again = planner.replan(&scene, &plan, &options).unwrap();
+                assert_eq!((&*again.planner, again.stats.dispatches), ("reuse", 0), "edit {edit}");
                 answers.insert(plan.planner.clone());
                 last = plan;
             } else {

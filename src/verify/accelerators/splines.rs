@@ -105,6 +105,8 @@ mod tests {
     #[test]
     fn an_accepted_spline_is_free_at_dense_samples() {
         const PIECES: u32 = 70;
+        /// So long that no speed limit matters.
+        const SECONDS: f64 = 1e3;
         let link = |name: &str, at: f64| {
             let bar = Shape::rectangle(0.5, 0.05).at(Pose::xy(0.25, 0.0));
             Link::revolute(name, [-3.0, 3.0]).origin(Pose::xy(at, 0.0)).shape(bar)
@@ -114,7 +116,7 @@ mod tests {
         let random = &mut SmallRng::seed_from_u64(1);
         for robot in robots {
             let post = Obstacle::new("post", Shape::circle(0.1).at(Pose::xy(0.9, 0.4)));
-            let robot = robot.max_speed(1e3).start([0.0, 0.0]).goal([0.0, 0.0]);
+            let robot = robot.start([0.0, 0.0]).goal([0.0, 0.0]);
             let mut scene = SceneBuilder::new()
                 .bounds([-2.0; 2], [2.0; 2])
                 .margin(0.01)
@@ -130,8 +132,10 @@ mod tests {
             for _ in 0..150 {
                 let [length, height] = [random.random_range(0.0..1.2), random.random_range(0.0..0.4)];
                 let frequency = PI * random.random_range(0.5..40.0);
-                let at = |time: f64| [start[0] + length * time, start[1] + height * (frequency * time).sin()];
-                let state = |time: f64| (time, at(time), [length, height * frequency * (frequency * time).cos()]);
+                let at = |share: f64| [start[0] + length * share, start[1] + height * (frequency * share).sin()];
+                let rate =
+                    |share: f64| [length, height * frequency * (frequency * share).cos()].map(|part| part / SECONDS);
+                let state = |share: f64| (share * SECONDS, at(share), rate(share));
                 let states = Vec::from_iter((0..=PIECES).map(|piece| state(f64::from(piece) / f64::from(PIECES))));
                 let knots = Vec::from_iter(states.iter().map(|(time, q, velocity)| Knot { time: *time, q, velocity }));
                 let collides = knots.windows(2).any(|two| {
