@@ -28,9 +28,10 @@ const STOPPING_FACTORS: [f64; 5] = [0.25, 0.5, 1.0, 1.5, 2.5];
 /// The least duration is bracketed by halving this many times, and then bisected this many times.
 const HALVINGS: u32 = 24;
 const BISECTIONS: u32 = 12;
-/// A waypoint is all but reached within this many stopping times at the present speed. The blend at a hairpin begins about
-/// one stopping time before it, and earlier if the way out is along an axis.
-const REACH_STOPPING_TIMES: f64 = 2.0;
+/// A waypoint is all but reached within one stopping time at the present speed. The blend at a hairpin may begin earlier, so
+/// the first few count within this many. On a dense route, so long a reach would cut whole bends.
+const HAIRPIN_STOPPING_TIMES: f64 = 2.0;
+const HAIRPIN_WAYPOINTS: usize = 2;
 /// Of the waypoints that the robots have all but reached, the first few and the last few are tried.
 const JOINS_AT_EACH_END: usize = 3;
 /// Limits may be passed by this share, which is rounding.
@@ -130,12 +131,12 @@ impl Target<'_> {
     /// The waypoints that may be joined, each with the widest blend that it can then have. Waypoint 0 means going back.
     fn joins(&self, [here, velocity]: &[Vec<f64>; 2], blender: &Blender) -> Result<Vec<(usize, f64)>> {
         let route = self.route;
-        let reach =
-            REACH_STOPPING_TIMES * self.stopping_time(velocity) * speed_share(self.system, here, velocity) + self.dwell;
-        let is_passed = |waypoint: &&Waypoint| {
-            self.may_skip && waypoint.pause == 0.0 && least_time(self.system, here, &waypoint.q) <= reach
+        let reach = self.stopping_time(velocity) * speed_share(self.system, here, velocity);
+        let is_passed = |&(index, waypoint): &(usize, &Waypoint)| {
+            let reach = if index < HAIRPIN_WAYPOINTS { HAIRPIN_STOPPING_TIMES * reach } else { reach };
+            self.may_skip && waypoint.pause == 0.0 && least_time(self.system, here, &waypoint.q) <= reach + self.dwell
         };
-        let passed = route[1..].iter().take_while(is_passed).count();
+        let passed = route[1..].iter().enumerate().take_while(is_passed).count();
         let last = if route[0].pause > 0.0 { 0 } else { (passed + 1).min(route.len() - 1) };
         let mut joins = vec![(0, 0.0)];
         for index in (1..=last).filter(|index| *index <= JOINS_AT_EACH_END || last - index < JOINS_AT_EACH_END) {
