@@ -33,8 +33,8 @@ const RISEN_POINT: usize = 2;
 const MAX_FAILED_LEAD_INS: usize = 5;
 /// A motion that lasts no longer than this many times the filter's span may be settled directly.
 const SETTLING_SPANS: f64 = 2.0;
-/// A lead-in that keeps the plan's clearance may take longer than one that does not by this share of the stopping time.
-const CLEARANCE_WORTH: f64 = 0.25;
+/// A lead-in that keeps the plan's clearance may take longer than one that does not by this many stopping times.
+const CLEARANCE_WORTH: f64 = 2.0;
 const TOO_FAST_TO_STOP: &str = "the robot starts too fast to stop before an obstacle or a joint's limit";
 
 pub(super) struct SplineTimer<'a> {
