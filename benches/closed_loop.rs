@@ -35,7 +35,8 @@ fn main() -> wayfield::Result<()> {
         for seed in number("first", 0.0) as u64.. {
             let Some(episode) = simulator::run(&mut planner, setup, seed)? else { continue };
             if episode.arrival.is_none() {
-                println!("  seed {seed}: {}", episode.failure.as_deref().unwrap_or("a livelock"));
+                let trap = if episode.was_trapped { ", with no way out" } else { "" };
+                println!("  seed {seed}{trap}: {}", episode.failure.as_deref().unwrap_or("a livelock"));
             }
             episodes.push((seed, episode));
             if episodes.len() as f64 >= number("episodes", 100.0) {

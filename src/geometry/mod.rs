@@ -89,3 +89,9 @@ pub(crate) fn least_distance(a: [Vec3; 2], b: [Vec3; 2]) -> f64 {
     let time_of_closest_approach = -from.dot(&(to - from)) / (to - from).norm_squared().max(f64::MIN_POSITIVE);
     from.lerp(&to, time_of_closest_approach.clamp(0.0, 1.0)).norm()
 }
+
+/// The length of a vector in the plane. It is several times quicker than `hypot`, whose care for overflow no scene needs.
+#[inline]
+pub(crate) fn planar_norm(x: f64, y: f64) -> f64 {
+    (x * x + y * y).sqrt()
+}

@@ -2,6 +2,7 @@
 
 use std::f64::consts::PI;
 
+use crate::geometry::planar_norm;
 use crate::model::{Car, Track};
 
 /// The farthest apart that a car's waypoints may be, in metres.
@@ -25,14 +26,19 @@ pub(crate) fn along_and_across(from: &[f64], to: &[f64]) -> (f64, f64) {
 
 /// 1 for a step forwards, and -1 for one backwards.
 pub(crate) fn gear(from: &[f64], to: &[f64]) -> i8 {
-    if along_and_across(from, to).0 < -SLIP_TOLERANCE { -1 } else { 1 }
+    gear_of_advance(along_and_across(from, to).0)
+}
+
+/// The [`gear`] of a step that goes so far `along` its heading.
+pub(super) fn gear_of_advance(along: f64) -> i8 {
+    if along < -SLIP_TOLERANCE { -1 } else { 1 }
 }
 
 /// What the car cannot do in this step. Its positions may be off by `rounding`.
 pub(crate) fn why_undrivable(car: &Car, from: &[f64], to: &[f64], rounding: f64) -> Option<String> {
     let (along, across) = along_and_across(from, to);
     let turn = (to[2] - from[2]).abs();
-    let chord = along.hypot(across);
+    let chord = planar_norm(along, across);
     let slack = SLIP_TOLERANCE + 2.0 * rounding;
     let sharpest = 2.0 * ((chord + slack) / (2.0 * car.turning_radius)).min(1.0).asin();
     // The chord of one arc has no part across. Where the wheel turns during a step, it has at most this.
@@ -55,9 +61,9 @@ pub(crate) fn why_undrivable(car: &Car, from: &[f64], to: &[f64], rounding: f64)
     }
 }
 
-/// Whether the wheel stays as it is during a step.
-pub(super) fn is_one_arc(from: &[f64], to: &[f64], rounding: f64) -> bool {
-    along_and_across(from, to).1.abs() <= SLIP_TOLERANCE + 2.0 * rounding
+/// Whether a step that goes so far `across` its heading is one arc: the wheel stays as it is.
+pub(super) fn is_rounding_error(across: f64, rounding: f64) -> bool {
+    across.abs() <= SLIP_TOLERANCE + 2.0 * rounding
 }
 
 /// Whether a step slips by well under what a differential drive may.
@@ -81,7 +87,8 @@ pub(super) fn as_arcs(track: &Track, rounding: f64) -> Track {
     let mut arcs = Track { times: vec![track.times[0]], waypoints: vec![track.waypoints[0].clone()] };
     for (times, step) in track.times.windows(2).zip(track.waypoints.windows(2)) {
         let [from, to] = [&step[0], &step[1]];
-        if let Some(joint) = (!is_one_arc(from, to, rounding)).then(|| biarc_joint(from, to)).flatten() {
+        let is_one_arc = is_rounding_error(along_and_across(from, to).1, rounding);
+        if let Some(joint) = (!is_one_arc).then(|| biarc_joint(from, to)).flatten() {
             arcs.times.push(f64::midpoint(times[0], times[1]));
             arcs.waypoints.push(joint);
         }

@@ -247,7 +247,14 @@ impl<'a> Sweep<'a> {
         if self.splits.is_multiple_of(SPLITS_PER_DEADLINE_CHECK) {
             self.deadline.check()?;
         }
-        let side = usize::from(a.is_leaf() || !b.is_leaf() && radius_b > radius_a);
+        // A ball around points of a cloud is a loose bound, and a hull a tight one. So while the ball's centre lies outside
+        // the hull, the cloud is split, whatever its size.
+        let is_loose = |side: usize| {
+            let is_ball = matches!(bounds[side].core, Core::Point(_)) && !open.parts[side].is_leaf();
+            is_ball && open.parts[1 - side].has_hull() && found.gap.is_finite()
+        };
+        let larger = usize::from(a.is_leaf() || !b.is_leaf() && radius_b > radius_a);
+        let side = if is_loose(1 - larger) { 1 - larger } else { larger };
         // A hull leaves little to gain by smaller parts, so shorter intervals are tried while it is apart.
         let has_hull = bounds.iter().any(|bound| matches!(bound.core, Core::Hull(_)));
         let is_apart = has_hull && found.gap - floor > MIN_GAP_PER_SAG_TO_BISECT * pair.sag(interval.width);

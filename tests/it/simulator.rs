@@ -45,6 +45,8 @@ pub struct Episode {
     pub arrival: Option<f64>,
     /// The first collision or refusal, which ends the episode.
     pub failure: Option<String>,
+    /// Whether that was the refusal of a state from which no manoeuvre avoids the blocked cells. A person can cause one.
+    pub was_trapped: bool,
     /// For each tick, the milliseconds that handing over the map, planning and timing took.
     pub latencies: Vec<[f64; 3]>,
     /// What each plan named as its planner.
@@ -74,6 +76,16 @@ const GOAL_TOLERANCE: f64 = 0.03;
 const ARRIVED: f64 = 0.05;
 /// An episode that takes this many times as long as its first trajectory, and so many seconds more, is a livelock.
 const PATIENCE: [f64; 2] = [3.0, 20.0];
+/// The limits of the robots with wheels, in metres, radians and seconds.
+const MAX_ACCELERATION: f64 = 1.0;
+const MAX_TURN_ACCELERATION: f64 = 1.0;
+const WHEELBASE: f64 = 0.4;
+const MAX_STEER: f64 = 0.6;
+const MAX_STEER_RATE: f64 = 1.5;
+/// A way out of a trap is sought among so many random manoeuvres, which use this share of those limits.
+const MANOEUVRES: usize = 3000;
+const MANOEUVRE_SHARE: f64 = 0.9;
+const MANOEUVRE_STEP: f64 = 0.005;
 
 /// The true cells of a map, and those that the planner has been told of.
 struct Cells {
@@ -170,9 +182,9 @@ impl World {
             Kind::Disc => Robot::translating(NAME, Shape::circle(0.3)),
             Kind::Drone => Robot::translating(NAME, Shape::sphere(0.25)).max_speed(1.5),
             Kind::Differential => Robot::differential(NAME, outline),
-            _ => Robot::car(NAME, outline, 0.4, 0.6).max_steer_rate(1.5),
+            _ => Robot::car(NAME, outline, WHEELBASE, MAX_STEER).max_steer_rate(MAX_STEER_RATE),
         };
-        let mut robot = robot.max_acceleration(1.0).start(&ends[0]).goal(&ends[1]);
+        let mut robot = robot.max_acceleration(MAX_ACCELERATION).start(&ends[0]).goal(&ends[1]);
         if setup.noise > 0.0 {
             robot = robot
                 .goal_tolerance(&[GOAL_TOLERANCE; 2][..if kind == Kind::Disc || kind == Kind::Drone { 1 } else { 2 }]);
@@ -308,6 +320,44 @@ impl World {
         [positions, turned(point.velocities.clone()), turned(point.accelerations.clone())]
     }
 
+    /// Whether a robot with wheels collides with the known cells however it steers and brakes from this state. Each
+    /// manoeuvre holds random controls for two random times, and then brakes until the robot stands.
+    fn is_trapped(&mut self, q: &[f64], velocity: &[f64]) -> Result<bool> {
+        if !matches!(self.setup.kind, Kind::Differential | Kind::Car) {
+            return Ok(false);
+        }
+        'manoeuvres: for _ in 0..MANOEUVRES {
+            let mut control = || self.random.random_range(-2.0..2.0_f64).clamp(-1.0, 1.0);
+            let controls = [[control(), control()], [control(), control()], [1.0, control()]];
+            let switches = [(); 2].map(|()| self.random.random_range(0.0..1.0));
+            let (mut q, mut time) = ([q[0], q[1], q[2]], 0.0);
+            let (mut speed, mut turn_rate) = (velocity[0] * q[2].cos() + velocity[1] * q[2].sin(), velocity[2]);
+            let gear = speed.signum();
+            while speed != 0.0 || turn_rate != 0.0 {
+                let phase = switches.iter().filter(|&&switch| time >= switch).count();
+                let [braking, steering] = controls[phase].map(|share| share * MANOEUVRE_SHARE * MANOEUVRE_STEP);
+                let steer = (WHEELBASE * turn_rate / speed).atan() + steering * MAX_STEER_RATE;
+                speed = gear * (gear * speed - braking.max(0.0) * MAX_ACCELERATION).max(0.0);
+                let most = MANOEUVRE_SHARE * MANOEUVRE_STEP * MAX_TURN_ACCELERATION;
+                let wanted = match self.setup.kind {
+                    _ if speed == 0.0 => 0.0,
+                    Kind::Car => speed * steer.clamp(-MAX_STEER, MAX_STEER).tan() / WHEELBASE,
+                    _ => turn_rate + steering * MAX_TURN_ACCELERATION,
+                };
+                let cornering = MANOEUVRE_SHARE * MAX_ACCELERATION / speed.abs();
+                turn_rate = wanted.clamp(-cornering, cornering).clamp(turn_rate - most, turn_rate + most);
+                let rates = [speed * q[2].cos(), speed * q[2].sin(), turn_rate];
+                q = [0, 1, 2].map(|k| q[k] + rates[k] * MANOEUVRE_STEP);
+                time += MANOEUVRE_STEP;
+                if !self.scene.is_free(&q)? {
+                    continue 'manoeuvres;
+                }
+            }
+            return Ok(false);
+        }
+        Ok(true)
+    }
+
     fn has_arrived(&self, q: &[f64], velocity: &[f64]) -> bool {
         let off = q.iter().zip(&self.ends[1]).map(|(q, goal)| q - goal);
         let off = off.enumerate().map(|(dof, off)| match (self.setup.kind, dof) {
@@ -359,6 +409,7 @@ pub fn run(planner: &mut Planner, setup: Setup, seed: u64) -> Result<Option<Epis
             Ok(trajectory) => trajectory,
             Err(reason) => {
                 episode.failure = Some(format!("at {time:.2} s, from {estimate:?} at {velocity:?}: {reason}"));
+                episode.was_trapped = world.is_trapped(&estimate, &velocity)?;
                 break;
             }
         };

@@ -11,6 +11,7 @@ use super::smoothing::{self, Entry};
 use super::start;
 use crate::Result;
 use crate::base::budget::Deadline;
+use crate::geometry::planar_norm;
 use crate::model::System;
 use crate::motion::options::TrajectoryOptions;
 use crate::motion::schedule::Waypoint;
@@ -26,6 +27,8 @@ const SAME_TURN: f64 = 1e-9;
 /// A smoothed path keeps this share of the plan's clearance, unless its smoothing length is down to the share below.
 const KEPT_CLEARANCE: f64 = 0.8;
 const MIN_SHARE_FOR_CLEARANCE: f64 = 0.2;
+/// A smoothed pose that lies within this many metres of the plan's has lost no clearance to speak of.
+const NEGLIGIBLE_OFFSET: f64 = 1e-3;
 /// A smoothed pose is compared with this many waypoints of the plan to either side.
 const NEIGHBOURS: usize = 2;
 
@@ -175,11 +178,13 @@ impl<'a> Course<'a> {
         let wanted = world.clearance_for(robot, true);
         let clearance =
             |q: &[f64], range: f64| verifier.clearance(q, world.margin + range).map(|gap| gap - world.margin);
+        let reach = self.system.bodies.iter().map(|body| body.solid.reach).fold(0.0, f64::max);
         let mut legs = Vec::new();
         for run in self.runs.iter().filter(|run| wanted > 0.0 && run.drives().any(|drive| drive.is_smoothed)) {
             for waypoint in (run.legs.start + 1..run.legs.end).filter(|&at| self.shares[at] > MIN_SHARE_FOR_CLEARANCE) {
                 let q = self.positions(waypoint);
-                if (q[2] - self.route[waypoint].q[2]).abs() < SAME_TURN {
+                let [x, y, turn] = [0, 1, 2].map(|k| q[k] - self.route[waypoint].q[k]);
+                if planar_norm(x, y) + reach * turn.abs() < NEGLIGIBLE_OFFSET {
                     continue;
                 }
                 let own = clearance(&q, wanted)?;

@@ -22,6 +22,8 @@ pub(super) struct Step {
     pub span: [f64; 2],
     top_speed: f64,
     cornering_speed: f64,
+    /// The highest constant speed that keeps the limits on acceleration.
+    steady_speed: f64,
     planned_speed: f64,
     bands: SmallVec<[Band; 4]>,
 }
@@ -34,6 +36,7 @@ impl Step {
             span,
             top_speed: unlimited,
             cornering_speed: unlimited,
+            steady_speed: unlimited,
             planned_speed: unlimited,
             bands: SmallVec::new(),
         }
@@ -62,13 +65,30 @@ impl Step {
     ///
     /// That acceleration is `rate * acceleration + slope * speed`. It is linear too, so the step's ends bound it.
     pub fn limit_acceleration(&mut self, rates: [f64; 2], slope: f64, limit: f64) {
-        // With this bound a constant speed keeps the limit, so the passes never meet a dead end.
-        self.cornering_speed = self.cornering_speed.min(limit / slope.abs());
+        self.steady_speed = self.steady_speed.min(limit / slope.abs());
         let [first, last] = rates.map(|rate| rate / (2.0 * self.length()));
         let ends = [[slope - first, first], [-last, last + slope]];
         for [entry, exit] in ends.into_iter().take(if slope == 0.0 { 1 } else { 2 }) {
             self.bands.push(Band { entry: entry * exit.signum(), exit: exit.abs(), limit });
         }
+    }
+
+    /// The highest speed at the entry after which the accelerations allow some exit. It may be above the steady speed, since
+    /// braking on a curve that tightens leaves more of the angular acceleration.
+    fn highest_entry(&self) -> f64 {
+        let mut highest = f64::INFINITY;
+        for upper in &self.bands {
+            if upper.entry > 0.0 {
+                highest = highest.min(upper.limit / upper.entry);
+            }
+            for lower in &self.bands {
+                let closing = upper.entry * lower.exit - lower.entry * upper.exit;
+                if closing > 0.0 {
+                    highest = highest.min((upper.limit * lower.exit + lower.limit * upper.exit) / closing);
+                }
+            }
+        }
+        highest
     }
 
     /// The least and the greatest speed at the exit that the accelerations allow after this speed at the `entry`.
@@ -81,11 +101,11 @@ impl Step {
 }
 
 /// The highest speed at each step's entry from which the rest can be driven with a `share` of the limits, and then 0.
-fn controllable(steps: &[Step], share: f64, keeps_pace: bool) -> Vec<f64> {
+/// `most` is a further limit for each step.
+fn controllable(steps: &[Step], share: f64, most: impl Fn(&Step) -> f64) -> Vec<f64> {
     let mut speeds = vec![0.0_f64; steps.len() + 1];
     for (index, step) in steps.iter().enumerate().rev() {
-        let planned = if keeps_pace { step.planned_speed } else { f64::INFINITY };
-        let top = step.top_speed.min(share * step.cornering_speed).min(planned);
+        let top = step.top_speed.min(share * step.cornering_speed).min(most(step));
         let exit = speeds[index + 1].min(top);
         let braking = step.bands.iter().filter(|band| band.entry < 0.0);
         speeds[index] = braking.map(|band| (share * band.limit + band.exit * exit) / -band.entry).fold(top, f64::min);
@@ -98,7 +118,7 @@ fn controllable(steps: &[Step], share: f64, keeps_pace: bool) -> Vec<f64> {
 pub(super) fn allow_overspeed(steps: &mut [Step], entry: f64, factor: f64) {
     let mut speed = entry;
     for step in steps {
-        for limit in [&mut step.top_speed, &mut step.cornering_speed] {
+        for limit in [&mut step.top_speed, &mut step.cornering_speed, &mut step.steady_speed] {
             *limit = limit.max(speed.min(*limit * factor * factor));
         }
         [speed, _] = step.exit_range(speed);
@@ -110,11 +130,13 @@ pub(super) fn allow_overspeed(steps: &mut [Step], entry: f64, factor: f64) {
 
 /// The speeds at the ends of the steps, from `entry` to rest. None if the entry is too fast.
 pub(super) fn squared_speeds(steps: &[Step], entry: f64) -> Option<Vec<f64>> {
-    let highest = controllable(steps, 1.0, false);
-    if entry > highest[0] * (1.0 + ROUNDING) {
-        return None;
-    }
-    let mut speeds = controllable(steps, if entry > 0.0 { RESERVE } else { 1.0 }, true);
+    let allows_entry = |highest: &Vec<f64>| entry <= highest[0] * (1.0 + ROUNDING);
+    // Below the steady speeds, the forward pass is never forced to brake. Only a start that needs to may be above them.
+    let by_braking = || controllable(steps, 1.0, |step| step.highest_entry().max(step.steady_speed));
+    let highest = Some(controllable(steps, 1.0, |step| step.steady_speed)).filter(allows_entry);
+    let highest = highest.or_else(|| Some(by_braking()).filter(allows_entry))?;
+    let share = if entry > 0.0 { RESERVE } else { 1.0 };
+    let mut speeds = controllable(steps, share, |step| (share * step.steady_speed).min(step.planned_speed));
     speeds[0] = entry.min(highest[0]);
     for (index, step) in steps.iter().enumerate() {
         let [low, high] = step.exit_range(speeds[index]);

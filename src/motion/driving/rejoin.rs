@@ -33,10 +33,13 @@ const STOP_FACTORS: [f64; 5] = [1.02, 1.2, 1.6, 2.5, 4.0];
 const SWERVES: [f64; 7] = [0.0, 0.3, -0.3, 0.6, -0.6, 0.9, -0.9];
 /// A swerve steers with this share of the limit. Braking on a curve takes the rest.
 const SWERVE_STEERING_SHARE: f64 = 0.5;
-/// The last resort steers and corners with this share of the limits, and tightens to so many times that curvature as the
-/// speed falls.
-const HARD_SWERVE_SHARE: f64 = 0.98;
-const HARD_SWERVE_TIGHTENING: f64 = 1.8;
+/// The last resorts are evasive manoeuvres, which steer and corner with this share of the limits.
+const EVASION_STEERING_SHARE: f64 = 0.95;
+/// They brake with each of these shares of the limit, and counter-steer after each of these shares of the time to stop.
+const EVASION_BRAKING_SHARES: [f64; 4] = [0.95, 0.75, 0.5, 0.25];
+const EVASION_COUNTER_STEERS: [f64; 3] = [0.75, 0.5, 0.25];
+/// That time is cut into so many steps, each of which is one clothoid.
+const EVASION_STEPS: f64 = 32.0;
 /// Whether a path can be entered shows within this many braking distances.
 const ENTRY_BRAKING_DISTANCES: f64 = 4.0;
 const PROJECTION_STEPS: usize = 3;
@@ -258,17 +261,12 @@ impl<'a> Driver<'a> {
         let (gear, curvature) = (self.speed.signum(), self.curvature());
         let sharpest = sharpest.min(limits.curvature).min(2.0 / limits.turning_radius);
         let mut ways = Vec::new();
-        let even = [curvature].into_iter().chain(SWERVES.map(|share| share * sharpest));
-        let hard = [HARD_SWERVE_SHARE, -HARD_SWERVE_SHARE]
-            .map(|share| [share * sharpest, HARD_SWERVE_SHARE, HARD_SWERVE_TIGHTENING]);
-        for [wanted, steering_share, tightening] in even.map(|wanted| [wanted, SWERVE_STEERING_SHARE, 1.0]).chain(hard)
-        {
-            let steering = (wanted - curvature).abs() / (steering_share * self.max_sharpness());
+        for wanted in [curvature].into_iter().chain(SWERVES.map(|share| share * sharpest)) {
+            let steering = (wanted - curvature).abs() / (SWERVE_STEERING_SHARE * self.max_sharpness());
             for length in STOP_FACTORS.map(|factor| factor * shortest) {
                 let ramp = steering.min(length);
                 let reached = if ramp > 0.0 { curvature + (wanted - curvature) * ramp / steering } else { curvature };
-                let last = (tightening * reached).clamp(-limits.curvature, limits.curvature);
-                let shapes = [(ramp, [curvature, reached]), (length - ramp, [reached, last])];
+                let shapes = [(ramp, [curvature, reached]), (length - ramp, [reached, reached])];
                 let pieces = shapes.into_iter().filter(|(length, _)| *length >= SHORTEST_PIECE);
                 let pieces = pieces.map(|(length, ends)| Piece::Drive { gear, shape: Clothoid::new(length, ends) });
                 let path = self.path_of(&Vec::from_iter(pieces));
@@ -281,7 +279,48 @@ impl<'a> Driver<'a> {
                 }
             }
         }
+        for counter_steer in EVASION_COUNTER_STEERS {
+            for (braking, side) in EVASION_BRAKING_SHARES.into_iter().flat_map(|share| [(share, 1.0), (share, -1.0)]) {
+                let path = self.evasion(braking, side, counter_steer);
+                if self.can_enter(&path)? {
+                    ways.push(path);
+                }
+            }
+        }
         Ok(ways)
+    }
+
+    /// The path of a robot that brakes evenly with a share of its limit, and steers to one `side` as fast as it can. After
+    /// the share `counter_steer` of the time, it steers to the other side. As the speed falls, the curve tightens.
+    fn evasion(&self, braking_share: f64, side: f64, counter_steer: f64) -> SmoothPath {
+        let limits = &self.limits;
+        let hardest = braking_share * limits.acceleration;
+        let turn_acceleration = EVASION_STEERING_SHARE * limits.turn_acceleration;
+        let steering = limits.steering.map_or(f64::INFINITY, |steering| steering.curvature_rate(0.0));
+        let interval = self.speed.abs() / hardest / EVASION_STEPS;
+        let (mut speed, mut curvature) = (self.speed.abs(), self.curvature());
+        let mut pieces = Vec::new();
+        loop {
+            let is_countering = pieces.len() as f64 >= counter_steer * EVASION_STEPS;
+            let side = if is_countering { -side } else { side };
+            // The turn rate changes by `speed² * sharpness - braking * curvature` in a second.
+            let gentle = hardest.min(turn_acceleration / curvature.abs());
+            let braking = if side * curvature > 0.0 && !is_countering { hardest } else { gentle };
+            let next_speed = (speed - braking * interval).max(0.0);
+            let length = (speed.powi(2) - next_speed.powi(2)) / (2.0 * braking);
+            if length < SHORTEST_PIECE {
+                break;
+            }
+            let turning = turn_acceleration + side * braking * curvature;
+            let sharpness = (turning / speed.powi(2)).min(EVASION_STEERING_SHARE * steering / speed);
+            let cornering = (limits.turn_rate / speed).min(limits.lateral_acceleration / speed.powi(2));
+            let stoppable = if is_countering { turn_acceleration / hardest } else { f64::INFINITY };
+            let sharpest = (EVASION_STEERING_SHARE * cornering).min(stoppable).min(limits.curvature).max(curvature.abs());
+            let next = (curvature + side * sharpness * length).clamp(-sharpest, sharpest);
+            pieces.push(Piece::Drive { gear: self.speed.signum(), shape: Clothoid::new(length, [curvature, next]) });
+            (speed, curvature) = (next_speed, next);
+        }
+        self.path_of(&pieces)
     }
 
     fn path_of(&self, pieces: &[Piece]) -> SmoothPath {

@@ -10,10 +10,11 @@ use std::ops::Range;
 use ordered_float::OrderedFloat;
 
 use crate::Result;
+use crate::geometry::planar_norm;
 use crate::model::{System, Track};
 use crate::verify::contact::{Contact, Nearest, ROUNDING_GUARD, TOUCH};
 use crate::verify::pairs::Gaps;
-use crate::verify::steering::{along_and_across, gear, is_one_arc};
+use crate::verify::steering::{along_and_across, gear_of_advance, is_rounding_error};
 
 /// A step that turns more than this, in radians, is left to the reference proof.
 const MAX_TURN: f64 = 1.0;
@@ -50,12 +51,13 @@ pub(super) fn clear_spans(
     let world = system.world;
     let route = &track.waypoints;
     let is_car = system.has_car();
-    let mut open =
-        if is_car { runs(route, world.rounding()) } else { Vec::from_iter(std::iter::once(0..route.len() - 1)) };
+    let reach = system.bodies[0].solid.reach;
+    let steps = Vec::from_iter(route.windows(2).map(|step| Step::of(step, is_car, world.rounding())));
+    let mut open = if is_car { runs(&steps) } else { Vec::from_iter(std::iter::once(0..steps.len())) };
     let mut spans = Vec::new();
     while let Some(run) = open.pop() {
-        let (stretch, reach) = (&route[run.start..=run.end], system.bodies[0].solid.reach);
-        let stray = stray(stretch, reach) + if is_car { bulge(stretch, reach, world.rounding()) } else { 0.0 };
+        let (stretch, own) = (&route[run.start..=run.end], &steps[run.clone()]);
+        let stray = stray(stretch, own, reach) + if is_car { bulge(own, reach) } else { 0.0 };
         let spare = stray + ROUNDING_GUARD;
         let ends = [&route[run.start][..], &route[run.end]];
         // The straight step gives the stretch's true clearance only if the two coincide.
@@ -81,60 +83,70 @@ pub(super) fn clear_spans(
     Ok(spans)
 }
 
+/// The measures of one step, which every stretch that holds it needs.
+struct Step {
+    /// In metres and radians. A body that only translates has no heading, and never turns.
+    chord: f64,
+    turn: f64,
+    /// A car's slip to the side, as a fraction of its advance. It is 0 for a single arc.
+    slip: f64,
+    gear: i8,
+}
+
+impl Step {
+    fn of(ends: &[Vec<f64>], is_car: bool, rounding: f64) -> Self {
+        let [from, to] = [&ends[0], &ends[1]];
+        let chord = planar_norm(to[0] - from[0], to[1] - from[1]);
+        let turn = from.get(2).map_or(0.0, |heading| (to[2] - heading).abs());
+        if !is_car {
+            return Self { chord, turn, slip: 0.0, gear: 1 };
+        }
+        let (along, across) = along_and_across(from, to);
+        let slip = if is_rounding_error(across, rounding) { 0.0 } else { (across / along).abs() };
+        Self { chord, turn, slip, gear: gear_of_advance(along) }
+    }
+
+    fn is_straight(&self) -> bool {
+        self.turn < NO_TURN
+    }
+}
+
 /// A car's runs of plain steps, each in one gear and either straight or curved. The last is to be proven first.
-fn runs(route: &[Vec<f64>], rounding: f64) -> Vec<Range<usize>> {
-    let turn = |step: usize| route[step + 1][2] - route[step][2];
-    let is_straight = |step: usize| turn(step).abs() < NO_TURN;
-    let is_plain = |&step: &usize| turn(step).abs() <= MAX_TURN && slip(&route[step..], rounding) <= MAX_SLIP;
-    let steps =
-        Vec::from_iter((0..route.len() - 1).filter(is_plain).map(|step| (step, gear(&route[step], &route[step + 1]))));
-    let runs =
-        steps.chunk_by(|&(a, first), &(b, second)| a + 1 == b && first == second && is_straight(a) == is_straight(b));
-    let mut runs: Vec<Range<usize>> = runs.map(|run| run[0].0..run[0].0 + run.len()).collect();
+fn runs(steps: &[Step]) -> Vec<Range<usize>> {
+    let is_plain = |&index: &usize| steps[index].turn <= MAX_TURN && steps[index].slip <= MAX_SLIP;
+    let kind = |index: usize| (steps[index].gear, steps[index].is_straight());
+    let plain = Vec::from_iter((0..steps.len()).filter(is_plain));
+    let runs = plain.chunk_by(|&a, &b| a + 1 == b && kind(a) == kind(b));
+    let mut runs: Vec<Range<usize>> = runs.map(|run| run[0]..run[0] + run.len()).collect();
     // Straight stretches go first. They give an exact least clearance, which the curved stretches then only have to
     // stay above.
-    runs.sort_by_cached_key(|run| is_straight(run.start));
+    runs.sort_by_cached_key(|run| steps[run.start].is_straight());
     runs
-}
-
-/// The slip to the side of the step that begins `step`, as a fraction of its advance. It is 0 for a single arc.
-fn slip(step: &[Vec<f64>], rounding: f64) -> f64 {
-    let (along, across) = along_and_across(&step[0], &step[1]);
-    if is_one_arc(&step[0], &step[1], rounding) { 0.0 } else { (across / along).abs() }
-}
-
-fn chord(step: &[Vec<f64>]) -> f64 {
-    (step[1][0] - step[0][0]).hypot(step[1][1] - step[0][1])
-}
-
-/// A body that only translates has no heading, and never turns.
-fn turn(step: &[Vec<f64>]) -> f64 {
-    step[0].get(2).map_or(0.0, |heading| (step[1][2] - heading).abs())
 }
 
 /// A bound on how far a point within `reach` of the body's origin deviates, on the chords of `stretch`, from the straight
 /// step between the stretch's ends. In metres.
-fn stray(stretch: &[Vec<f64>], reach: f64) -> f64 {
-    let whole = stretch.windows(2).map(|step| chord(step) + turn(step)).sum::<f64>().max(f64::MIN_POSITIVE);
+fn stray(stretch: &[Vec<f64>], steps: &[Step], reach: f64) -> f64 {
+    let whole = steps.iter().map(|step| step.chord + step.turn).sum::<f64>().max(f64::MIN_POSITIVE);
     let [first, last] = [&stretch[0], &stretch[stretch.len() - 1]];
     let mut done = 0.0;
     let mut at_waypoints: f64 = 0.0;
-    for step in stretch.windows(2) {
-        done += chord(step) + turn(step);
+    for (step, waypoint) in steps.iter().zip(&stretch[1..]) {
+        done += step.chord + step.turn;
+        let share = done / whole;
         // Between waypoints both motions are straight, so they are farthest apart at one.
-        let off = |k: usize| step[1].get(k).map_or(0.0, |value| value - first[k] - (last[k] - first[k]) * done / whole);
-        at_waypoints = at_waypoints.max(off(0).hypot(off(1)) + reach * off(2).abs());
+        let off = |k: usize| waypoint.get(k).map_or(0.0, |value| value - first[k] - (last[k] - first[k]) * share);
+        at_waypoints = at_waypoints.max(planar_norm(off(0), off(1)) + reach * off(2).abs());
     }
     at_waypoints
 }
 
-/// A bound on how far such a point of a car deviates on the arcs of `stretch` from its chords. In metres.
-fn bulge(stretch: &[Vec<f64>], reach: f64, rounding: f64) -> f64 {
+/// A bound on how far such a point of a car deviates on the arcs of its `steps` from their chords. In metres.
+fn bulge(steps: &[Step], reach: f64) -> f64 {
     // An arc strays from its chord by at most an eighth of its length times its turn, and is not twice as long.
     // A step that slips is driven as two arcs, between which the heading is off by up to twice the slip.
-    let of =
-        |step: &[Vec<f64>]| chord(step) * turn(step) / 4.0 + slip(step, rounding) * (chord(step) / 2.0 + 2.0 * reach);
-    stretch.windows(2).map(of).fold(0.0, f64::max)
+    let of = |step: &Step| step.chord * step.turn / 4.0 + step.slip * (step.chord / 2.0 + 2.0 * reach);
+    steps.iter().map(of).fold(0.0, f64::max)
 }
 
 #[cfg(test)]
@@ -152,7 +164,8 @@ mod tests {
     #[test]
     fn a_stretch_strays_by_as_much_as_its_farthest_corner() {
         let corner = [vec![0.0, 0.0, 0.0], vec![4.0, 3.0, 0.0], vec![8.0, 0.0, 0.0]];
-        assert!((stray(&corner, 1.0) - 3.0).abs() < 1e-12);
+        let steps = Vec::from_iter(corner.windows(2).map(|step| Step::of(step, false, 0.0)));
+        assert!((stray(&corner, &steps, 1.0) - 3.0).abs() < 1e-12);
     }
 
     #[test]
