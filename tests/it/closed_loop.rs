@@ -29,6 +29,21 @@ fn every_kind_of_robot_arrives_among_surprises_with_a_noisy_pose() {
 }
 
 #[test]
+fn a_robot_that_a_person_cuts_off_is_refused_only_if_no_manoeuvre_avoids_them() {
+    let run = |kind: Kind, seed: u64| {
+        let setup = Setup { kind, tick: 0.1, noise: 0.005, has_surprises: true, side: 16.0 };
+        simulator::run(&mut cpu(), setup, seed).unwrap().unwrap()
+    };
+    // In these episodes someone steps within the braking distance. Steering at the limit while braking gets past them.
+    for kind in [Kind::Differential, Kind::Car] {
+        let episode = run(kind, 40);
+        assert!(episode.arrival.is_some(), "{kind:?}: {:?}", episode.failure);
+    }
+    let episode = run(Kind::Car, 31);
+    assert!(episode.arrival.is_some() || episode.was_trapped, "{:?}", episode.failure);
+}
+
+#[test]
 fn replanning_in_an_unchanged_world_changes_nothing_at_any_rate() {
     for kind in KINDS {
         for (tick, count) in [(1.0, 3), (0.1, 2), (0.01, 1)] {
