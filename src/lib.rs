@@ -81,7 +81,7 @@ pub use fields::{Field, FieldOptions};
 pub use formats::{JointLimits, LoadOptions};
 pub use model::typed::{
     GraspContact, Kinematics, Link, MapContents, Object, Obstacle, OccupancyGrid, Pose, Robot, SceneBuilder, Shape,
-    Target,
+    Target, Via,
 };
 pub use model::{
     Anchor, Cause, CellEncoding, Clothoid, Event, EventKind, Level, Path, Plan, Scene, Stats, Status, Task, Timing,

@@ -110,6 +110,10 @@ impl Trajectory {
         self.0.fixed_heading
     }
 
+    fn via_times(&self) -> Vec<Vec<f64>> {
+        self.0.via_times.clone()
+    }
+
     /// Times, speeds and steering angles. The last two may be empty.
     fn columns<'py>(&self, py: Python<'py>) -> [Vector<'py>; 3] {
         let columns: [fn(&wayfield::TrajectoryPoint) -> Option<f64>; 3] =

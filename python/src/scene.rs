@@ -120,6 +120,15 @@ impl Scene {
         self.edited(|scene| scene.set_targets(robot, &targets))
     }
 
+    fn set_via(&self, robot: &str, vias: Vec<Any>) -> PyResult<Self> {
+        let vias = vias.iter().map(values::via).collect::<PyResult<Vec<_>>>()?;
+        self.edited(|scene| scene.set_via(robot, &vias))
+    }
+
+    fn set_retreat(&self, robot: &str, retreat: Option<Vec<f64>>) -> PyResult<Self> {
+        self.edited(|scene| scene.set_retreat(robot, retreat.as_deref()))
+    }
+
     fn insert_obstacle(&self, py: Python, obstacle: &Any) -> PyResult<Self> {
         let obstacle = values::obstacle(obstacle)?;
         py.detach(|| self.edited(|scene| scene.insert_obstacle(obstacle)))

@@ -8,7 +8,7 @@ use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
 use wayfield::{
     Anchor, GraspContact, KeySet, Link, Object, Obstacle, OccupancyGrid, OptionKind, OptionValue, Pose, Robot,
-    SceneBuilder, Shape, Target, Task,
+    SceneBuilder, Shape, Target, Task, Via,
 };
 
 use crate::arrays::Rows;
@@ -222,6 +222,11 @@ pub fn target(object: &Any) -> PyResult<Target> {
     with_keys(object, target)
 }
 
+/// A `Target`, or else a configuration.
+pub fn via(object: &Any) -> PyResult<Via> {
+    if object.hasattr("link")? { target(object).map(Via::from) } else { object.extract::<Vec<f64>>().map(Via::from) }
+}
+
 /// A URDF that has been read, and the files that it came from.
 #[pyclass(frozen, module = "wayfield._native")]
 pub struct Description {
@@ -265,6 +270,7 @@ pub fn robot(object: &Any) -> PyResult<Robot> {
     robot = with_keys(object, robot)?;
     set!(robot from object: start: Vec<f64>, goal: Vec<f64>, goals: Goals);
     robot = optional(object, "base", pose)?.into_iter().fold(robot, Robot::base);
+    robot = list(object, "via", via)?.into_iter().fold(robot, Robot::via);
     robot = list(object, "targets", target)?.into_iter().fold(robot, Robot::target);
     robot = list(object, "constraints", target)?.into_iter().fold(robot, Robot::constraint);
     if let Some(file) = get::<Option<Any>>(object, "joint_limits_file")? {

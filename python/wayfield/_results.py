@@ -203,6 +203,7 @@ class Trajectory:
     Attributes:
         joints: The name of each column.
         frame, fixed_heading: As for a `Path`.
+        via_times: For each robot, the time at which it passes each of its vias, or comes to rest there.
         times: [n]
         positions, velocities, accelerations: [n, joints]
         speeds, steering_angles: [n] for a robot that drives or steers, and otherwise empty.
@@ -213,6 +214,7 @@ class Trajectory:
         self.joints = native.joints()
         self.frame = native.frame()
         self.fixed_heading = native.fixed_heading()
+        self.via_times = native.via_times()
         self.times, self.speeds, self.steering_angles = native.columns()
         self.positions, self.velocities, self.accelerations = native.states()
 

@@ -41,7 +41,7 @@ class Link(LinkKeys):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Target(TargetKeys):
-    """Where a link must end, or as a constraint stay: at a `position`, at a `pose`, or in an `orientation`."""
+    """Where a link must end, pass as a via, or stay as a constraint: a `position`, a `pose` or an `orientation`."""
 
     link: str
     _: KW_ONLY
@@ -54,6 +54,15 @@ class Target(TargetKeys):
         super().__post_init__()
         if sum(place is not None for place in (self.position, self.pose, self.orientation)) != 1:
             raise ValueError("give one of `position`, `pose` and `orientation`")
+
+
+def as_vias(values: Any, name: str) -> list[Target | list[float]]:
+    """Targets and configurations, or just one Target."""
+    if isinstance(values, Target):
+        return [values]
+    if isinstance(values, str) or not hasattr(values, "__iter__"):
+        raise TypeError(f"`{name}` must be a list of configurations or Targets, not {type(values).__name__}")
+    return [item if isinstance(item, Target) else vector(item, f"{name}[{k}]") for k, item in enumerate(values)]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -109,6 +118,7 @@ class ArmSettings(PlainArmSettings, total=False):
     start: ArrayLike | None
     goal: ArrayLike | None
     goals: Sequence[Sequence[float | None]] | None
+    via: Sequence[Target | ArrayLike] | Target
     targets: Sequence[Target] | Target
     constraints: Sequence[Target] | Target
     joint_limits_file: FileName | None
@@ -137,6 +147,8 @@ class Robot(RobotKeys, Kinematics):
     goal: ArrayLike | None = read_by(vector)
     #: Configurations of which it must end in any one. None leaves a value free.
     goals: Sequence[Sequence[float | None]] | None = None
+    #: Configurations or Targets that it must pass in order before its goal.
+    via: Sequence[Target | ArrayLike] = read_by(as_vias, ())
     #: In place of a goal, what it must meet in the end.
     targets: Sequence[Target] = all_of(Target)
     #: What it must meet all the way.

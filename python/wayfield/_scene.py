@@ -21,7 +21,7 @@ from ._maps import AnyMap, OccupancyGrid, as_grid, file_names, read_map
 from ._native import Scene as Native
 from ._options import LoadOptions
 from ._pictures import as_html
-from ._robots import Robot, Target
+from ._robots import Robot, Target, as_vias
 from ._sources import Loaded, Sources
 from ._tasks import Object, Task
 from ._values import FileName, Floats, all_of, file_name, floats, frozen, instance, read_by, rows, vector
@@ -202,6 +202,16 @@ class Scene:
         """Gives a robot configurations of which it must end in any one. None leaves a value free."""
         robot = self._named(robot)
         self._edit(("goal", robot), "set_goals", robot, frozen(goals))
+
+    def set_via(self, via: Sequence[Target | ArrayLike], robot: str | None = None) -> None:
+        """Replaces what a robot must pass before its goal. One that replans on its way drops what it has passed."""
+        robot = self._named(robot)
+        self._edit(("via", robot), "set_via", robot, frozen(as_vias(via, "via")))
+
+    def set_retreat(self, retreat: ArrayLike | None, robot: str | None = None) -> None:
+        """Replaces or removes the straight move with which a robot leaves its start, wherever that is set."""
+        robot = self._named(robot)
+        self._edit(("retreat", robot), "set_retreat", robot, None if retreat is None else vector(retreat, "retreat"))
 
     def insert_obstacle(self, obstacle: Obstacle) -> None:
         """Adds an obstacle, or replaces the one of the same name."""

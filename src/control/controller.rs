@@ -89,14 +89,13 @@ impl Controller {
     ///
     /// # Errors
     /// If the options are out of range, the scene has no robot, a car with steering, a body that turns freely in space, a movable
-    /// object, a constraint, a line or an approach, or the device cannot be opened.
+    /// object, a constraint or a sequence of steps, or the device cannot be opened.
     pub fn new(scene: &Scene, options: &ControllerOptions, hardware: &Hardware) -> Result<Self> {
         if scene.robots.is_empty() {
             return Err(Error::input("the scene has no robot"));
         }
         if let Some(robot) = scene.robots.iter().find(|robot| robot.has_path_constraints()) {
-            let cause =
-                "the controller keeps no `constraint`, `line` or `approach`; a task with `keep` can take their place";
+            let cause = "the controller keeps no `constraint`, `line`, `approach`, `via` or `retreat`; a task with `keep` can take their place";
             return Err(Error::Unsupported(format!("`{}`: {cause}", robot.name)));
         }
         let system = System::with_movers(&scene.world, &scene.robots);

@@ -11,7 +11,7 @@ use super::{LoadOptions, scenario, scene_file, tpcap};
 use crate::base::atomic;
 use crate::base::words;
 use crate::model::{RobotModel, SpeedScale};
-use crate::{Error, OccupancyGrid, Result, Robot, Scene, Shape};
+use crate::{Error, OccupancyGrid, Result, Robot, Scene, Shape, Via};
 
 impl Scene {
     /// Reads a scene file (`.toml`), a ROS map (`.yaml`), an image, a Moving AI map (`.map`, `.3dmap`),
@@ -42,18 +42,22 @@ impl Scene {
     }
 
     fn replace_ends(&mut self, options: &LoadOptions) -> Result<()> {
-        if options.start.is_none() && options.goal.is_none() {
+        if options.start.is_none() && options.goal.is_none() && options.via.is_empty() {
             return Ok(());
         }
         let [RobotModel { name, .. }] = &self.robots[..] else {
             let count = self.robots.len();
             return Err(Error::input(format!(
-                "a start or goal applies to a scene with one robot, and this has {count}"
+                "a start, a via or a goal applies to a scene with one robot, and this has {count}"
             )));
         };
         let name = name.clone();
         options.start.iter().try_for_each(|start| self.set_start(&name, start))?;
-        options.goal.iter().try_for_each(|goal| self.set_goal(&name, goal))
+        options.goal.iter().try_for_each(|goal| self.set_goal(&name, goal))?;
+        if !options.via.is_empty() {
+            self.set_via(&name, &Vec::from_iter(options.via.iter().cloned().map(Via::from)))?;
+        }
+        Ok(())
     }
 }
 

@@ -27,6 +27,8 @@ options! {
         start: Option<Vec<f64>> = None, value_name("X,Y[,...]");
         /// Where the robot must end.
         goal: Option<Vec<f64>> = None, value_name("X,Y[,...]");
+        /// A configuration that the robot must pass before its goal. They replace a scene file's own vias.
+        via: Vec<Vec<f64>> = Vec::new(), value_name("X,Y[,...]");
         /// How far from its goal each robot may end: metres, and radians for its heading, which are 0 if left out. For
         /// an arm, one number or one for each joint.
         goal_tolerance: Option<Vec<f64>> = None, value_name("METRES[,RADIANS]");

@@ -7,7 +7,7 @@ use serde_json::{Map, Value};
 
 use super::{json, scene_file};
 use crate::base::words;
-use crate::{Error, OccupancyGrid, Result, Scene};
+use crate::{Error, OccupancyGrid, Result, Scene, Via};
 
 type SetEnd = fn(&mut Scene, &str, &[f64]) -> Result<()>;
 
@@ -53,7 +53,7 @@ impl Request {
 
     /// A copy of `scene` with all of the line's edits.
     pub fn applied_to(&self, scene: &Scene) -> Result<Scene> {
-        let edits = ["map", "add", "remove", "block", "free", "costs", "fresh", "batch"];
+        let edits = ["via", "map", "add", "remove", "block", "free", "costs", "fresh", "batch"];
         self.only(&[&["id", "robot"][..], &ENDS.map(|(key, _)| key), &edits].concat())?;
         let mut scene = scene.clone();
         self.move_ends(&mut scene)?;
@@ -104,12 +104,17 @@ impl Request {
         let robot = match (self.get::<String>("robot", "a name")?, &names[..]) {
             (Some(name), _) => words::index("robot", &name, names.iter().copied()).map(|_| name)?,
             (None, [only]) => (*only).to_owned(),
-            (None, _) if ENDS.iter().all(|(key, _)| !self.0.contains_key(*key)) => return Ok(()),
+            (None, _) if ENDS.iter().all(|(key, _)| !self.0.contains_key(*key)) && !self.0.contains_key("via") => {
+                return Ok(());
+            }
             (None, _) => {
                 let count = names.len();
                 return Err(Error::input(format!("there are {count} robots; `robot` says whose start or goal it is")));
             }
         };
+        if let Some(vias) = self.get::<Vec<Vec<f64>>>("via", "a list of configurations, like [[1, 2], [3, 4]]")? {
+            scene.set_via(&robot, &Vec::from_iter(vias.into_iter().map(Via::from)))?;
+        }
         ENDS.into_iter().try_for_each(|(key, set)| {
             self.get::<Vec<f64>>(key, "a list of numbers")?.map_or(Ok(()), |values| set(scene, &robot, &values))
         })

@@ -6,6 +6,7 @@
 mod ball_tree;
 mod bezier;
 mod bitmap;
+mod cartesian_path;
 mod convex;
 mod cover;
 pub(crate) mod curves;
@@ -35,6 +36,7 @@ mod wrapping;
 pub(crate) use ball_tree::Balls;
 pub(crate) use bezier::Bezier;
 pub(crate) use bitmap::{Bitmap, Cell, Dims};
+pub(crate) use cartesian_path::CartesianPath;
 pub(crate) use convex::{Convex, Core};
 pub(crate) use grid::{Grid, Map};
 pub(crate) use mesh::Mesh;

@@ -3,7 +3,8 @@
 
 use super::kinematics::{quaternion, turn_between};
 use super::{
-    DofKind, END_TOLERANCE, Goal, GoalTolerance, Orientation, Parameterization, RobotKind, RobotModel, Target, numbers,
+    DofKind, END_TOLERANCE, Goal, GoalTolerance, Orientation, Parameterization, RobotKind, RobotModel, Sequence,
+    Target, numbers,
 };
 use crate::geometry::{Vec3, wrap_angle};
 use crate::{Error, Result};
@@ -39,13 +40,18 @@ impl RobotModel {
 
     /// Converts the user's goal to the model's coordinates. A `None` leaves that value free, as does omitting a mobile
     /// body's orientation.
-    pub fn goal_from(&self, mut values: Vec<Option<f64>>, origin: &Vec3) -> Result<Vec<Option<f64>>> {
+    pub fn goal_from(&self, values: Vec<Option<f64>>, origin: &Vec3) -> Result<Vec<Option<f64>>> {
+        self.place_from("goal", values, origin)
+    }
+
+    /// Like [`goal_from`](Self::goal_from), for any place to reach. `what` names it in an error.
+    pub fn place_from(&self, what: &str, mut values: Vec<Option<f64>>, origin: &Vec3) -> Result<Vec<Option<f64>>> {
         let positions = self.dofs.iter().filter(|dof| matches!(dof.kind, DofKind::Position(_))).count();
         if matches!(self.kind, RobotKind::Rigid | RobotKind::Car(_)) && values.len() == positions {
             values.resize(self.dofs.len(), None);
         }
         let numbers = Vec::from_iter(values.iter().map(|value| value.unwrap_or(0.0)));
-        let shifted = self.values_from("goal", &numbers, origin)?;
+        let shifted = self.values_from(what, &numbers, origin)?;
         Ok(values.iter().zip(shifted).map(|(value, shifted)| value.and(Some(shifted))).collect())
     }
 
@@ -118,13 +124,13 @@ impl RobotModel {
         self.alternatives = sets;
     }
 
-    /// Replaces the goal, and drops the old targets' conditions on the path: a straight line, an approach and a speed
-    /// limit.
+    /// Replaces the goal, and drops the old targets' conditions on the last step: a line, an arc, an approach and a
+    /// speed limit. The retreat and the vias stay.
     pub fn replace_goal(&mut self, goal: Goal) {
         self.goal = goal;
         self.alternatives.clear();
-        (self.line, self.approach) = (false, None);
-        self.point_speed.take_if(|speed| speed.is_of_target);
+        let sequence = std::mem::take(&mut self.sequence);
+        self.set_sequence(Sequence { ways_to_goal: Vec::new(), goal_speed: None, ..sequence });
     }
 
     /// Replaces one whole goal configuration by the pose that `link` has there, to within a millimetre and 0.01 rad.

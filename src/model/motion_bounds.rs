@@ -88,9 +88,13 @@ impl RobotModel {
     /// The least duration of a straight step, in seconds, for which the robot's speed-limited point stays within its
     /// limit at every instant.
     pub fn point_time(&self, from: &[f64], to: &[f64]) -> f64 {
-        let Some(speed) = self.point_speed else { return 0.0 };
+        self.point_speed.map_or(0.0, |speed| self.point_time_within(&speed, from, to))
+    }
+
+    /// Like [`point_time`](Self::point_time), for any limit on the `speed` of a point.
+    pub fn point_time_within(&self, speed: &PointSpeed, from: &[f64], to: &[f64]) -> f64 {
         let rates = self.tree.point_rates(&self.links[speed.link].frame, &speed.point, [from, to]);
-        self.point_time_along(&speed, rates, |t| {
+        self.point_time_along(speed, rates, |t| {
             let mut q = Vec::new();
             self.interpolate(from, to, t, false, &mut q);
             q

@@ -1,33 +1,16 @@
-//! What must hold all along a motion: the robots' constraints and lines, and tasks that are kept from the start.
-
-use nalgebra::Rotation3;
+//! What must hold all along a motion: the robots' constraints, and tasks that are kept from the start.
 
 use super::inverse_kinematics::CONVERGENCE_FRACTION;
-use super::{Extent, Goal, Measure, Residuals, RobotModel, System, Target, TaskGoal};
+use super::{Measure, Residuals, RobotModel, System, TaskGoal};
 use crate::geometry::{Transform, Vec3};
 
-/// How far a point may stray from its straight line, in metres.
-pub(crate) const LINE_TOLERANCE: f64 = 1e-3;
 /// An angular tolerance is capped at this many radians, just under π, beyond which the chord would shrink again.
 const MAX_AXIS_TOLERANCE: f64 = 3.0;
 
 impl RobotModel {
-    /// Whether anything is asked of the robot between its ends: a constraint, a straight line or an approach.
+    /// Whether anything is asked of the robot between its ends: a constraint, or the steps of a sequence.
     pub fn has_path_constraints(&self) -> bool {
-        !self.constraints.is_empty() || self.line_to().is_some() || self.approach_to().is_some()
-    }
-
-    /// The target whose point goes there in a straight line, and where that point starts.
-    pub fn line_to(&self) -> Option<(&Target, Vec3)> {
-        let Goal::Targets(targets) = &self.goal else { return None };
-        let target = targets.first().filter(|_| self.line)?;
-        Some((target, self.links[target.link].frame.place(&self.tree.poses(&self.start), &target.point)))
-    }
-
-    /// The target whose point ends with a straight approach, and where that begins.
-    pub fn approach_to(&self) -> Option<(&Target, Vec3)> {
-        let Goal::Targets(targets) = &self.goal else { return None };
-        targets.first().zip(self.approach).map(|(target, approach)| (target, target.at - approach))
+        !self.constraints.is_empty() || self.has_sequence()
     }
 }
 
@@ -37,17 +20,6 @@ impl System<'_> {
     pub fn may_reshape_path(&self) -> bool {
         let [robot] = self.robots[..] else { return false };
         !robot.has_path_constraints() && self.world.movers.is_empty() && self.world.tasks.is_empty()
-    }
-}
-
-impl Target {
-    /// A target whose region is a thin cylinder around the line from `from` to this target.
-    pub fn tube(&self, from: &Vec3) -> Self {
-        let along = self.at - from;
-        let axes = Rotation3::rotation_between(&Vec3::z(), &along).unwrap_or_default();
-        let half_height = along.norm() / 2.0 + LINE_TOLERANCE;
-        let extent = Extent::Cylinder { axes, radius: LINE_TOLERANCE, half_height };
-        Self { point: self.point, extent, ..Self::near(self.link, from + along / 2.0, LINE_TOLERANCE) }
     }
 }
 

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::kinematics::{quaternion, turn_between};
 use super::limit_sources::{LimitSources, Rates};
-use super::{Frame, Goal, GoalTolerance, JointKind, Object, PointSpeed, Target, Tree};
+use super::{Frame, Goal, GoalTolerance, JointKind, Object, PointSpeed, Sequence, Target, Tree};
 use crate::geometry::{Form, PlacedForm, Solid, Transform, Vec3, apply, planar_pose, solids_meet};
 use crate::{Error, Result};
 
@@ -132,10 +132,8 @@ pub(crate) struct RobotModel {
     pub goal_tolerance: GoalTolerance,
     /// Targets that must hold along the whole motion.
     pub constraints: Vec<Target>,
-    /// Whether the point of the goal's one target goes there in a straight line.
-    pub line: bool,
-    /// The straight motion, in the world, with which that point must end, if any. It excludes `line`.
-    pub approach: Option<Vec3>,
+    pub sequence: Sequence,
+    /// A limit that holds for the whole motion.
     pub point_speed: Option<PointSpeed>,
     pub start_rates: StartRates,
     /// For a car, the limit on the rate of its steering angle in rad/s, if the user set one.

@@ -11,7 +11,7 @@ use super::spline_limits::{Limits, start_state};
 use super::timing::SplineTimer;
 use super::trajectory::{Request, robots_timeline};
 use crate::base::budget::Deadline;
-use crate::model::{Goal, RobotModel, System, World};
+use crate::model::{RobotModel, System, World};
 use crate::verify::Timeline;
 use crate::{Error, Path, Result};
 
@@ -78,7 +78,7 @@ pub(crate) fn entry(system: &System, route: &[Vec<f64>], deadline: &Deadline) ->
         waypoints[last] = Waypoint { q: timeline.at(time), arrival: time, departure: time, ..waypoints[last] };
     }
 
-    let robot = ending_anywhere(system.robots[0]);
+    let robot = system.robots[0].ending_anywhere();
     let system = &System::new(system.world, [&robot]);
     let mut outcome = Err(String::new());
     for filter in limits.filters() {
@@ -125,16 +125,9 @@ pub(crate) fn smoothed(
     deadline: &Deadline,
 ) -> Result<Possible<SmoothPath>> {
     let options = &TrajectoryOptions { period: SMOOTHING_PERIOD, ..TrajectoryOptions::default() };
-    let robot = ending_anywhere(robot);
+    let robot = robot.ending_anywhere();
     let system = &System::new(world, [&robot]);
     let on_arcs = &system.with_arcs().expect("the robot has wheels");
     let waypoints = schedule::waypoints(on_arcs, &Timeline::of_route(system, route).on_arcs(on_arcs));
     possible(DrivingTimer::smooth_path([system, on_arcs], &waypoints, options, deadline))
-}
-
-fn ending_anywhere(robot: &RobotModel) -> RobotModel {
-    let mut robot = robot.clone();
-    let point_speed = robot.point_speed;
-    robot.replace_goal(Goal::anywhere(robot.dofs.len()));
-    RobotModel { point_speed, ..robot }
 }

@@ -3,10 +3,10 @@
 //! A measured state may be a little over a speed limit, or may be carried into the margin. The trajectory must then come
 //! back within the limit and out of the margin. It is never allowed to collide.
 
-use super::point::TrajectoryPoint;
+use super::point::{TrajectoryPoint, sequence_fault};
 use super::schedule::speed_share;
 use super::speed_zones;
-use crate::model::{Goal, RobotModel, System, World};
+use crate::model::{RobotModel, System, World};
 use crate::verify::Verifier;
 use crate::{Fault, Result};
 
@@ -80,16 +80,23 @@ impl Grace {
 
         let begin = points[last].time;
         let rest = points[last..].iter().map(|point| TrajectoryPoint { time: point.time - begin, ..point.clone() });
-        let onwards = |(robot, own): (&RobotModel, &[f64])| RobotModel { start: own.to_vec(), ..robot.clone() };
+        let onwards = |(robot, own): (&RobotModel, &[f64])| RobotModel {
+            start: own.to_vec(),
+            sequence: Default::default(),
+            ..robot.clone()
+        };
         let robots = Vec::from_iter(system.split(&points[last].positions).map(onwards));
         let fault = prove(&verifier.for_system(&System::new(system.world, &robots)), &Vec::from_iter(rest))?;
-        Ok(fault.map(|fault| Fault { time: begin + fault.time, ..fault }))
+        match fault {
+            Some(fault) => Ok(Some(Fault { time: begin + fault.time, ..fault })),
+            // A sequence spans both parts.
+            None => sequence_fault(verifier, points),
+        }
     }
 
     /// A robot with this grace's speed limits, which may end anywhere.
     fn robot(&self, robot: &RobotModel) -> RobotModel {
-        let mut robot =
-            RobotModel { goal: Goal::anywhere(robot.dofs.len()), alternatives: Vec::new(), ..robot.clone() };
+        let mut robot = robot.ending_anywhere();
         robot.dofs.iter_mut().for_each(|dof| dof.max_speed *= self.overspeed);
         robot.point_speed.iter_mut().for_each(|speed| speed.limit *= self.overspeed);
         robot

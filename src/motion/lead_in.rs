@@ -134,7 +134,8 @@ impl Target<'_> {
         let reach = self.stopping_time(velocity) * speed_share(self.system, here, velocity);
         let is_passed = |&(index, waypoint): &(usize, &Waypoint)| {
             let reach = if index < HAIRPIN_WAYPOINTS { HAIRPIN_STOPPING_TIMES * reach } else { reach };
-            self.may_skip && waypoint.pause == 0.0 && least_time(self.system, here, &waypoint.q) <= reach + self.dwell
+            let may_skip = self.may_skip && waypoint.pause == 0.0 && !waypoint.is_via();
+            may_skip && least_time(self.system, here, &waypoint.q) <= reach + self.dwell
         };
         let passed = route[1..].iter().enumerate().take_while(is_passed).count();
         let last = if route[0].pause > 0.0 { 0 } else { (passed + 1).min(route.len() - 1) };
@@ -275,7 +276,7 @@ impl Target<'_> {
         LeadIn {
             history: history.clone(),
             duration,
-            corner: Waypoint { q: corner, pace: 1.0, arrival: 0.0, departure: 0.0, pause: 0.0 },
+            corner: Waypoint::passed(corner, 1.0, 0.0),
             joins: tail.joins,
             entry,
             blend,

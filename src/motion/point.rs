@@ -1,10 +1,10 @@
 //! The points of a trajectory, and how lists of them are joined.
 
 use super::speed_profile::ensure_few_enough;
-use crate::Result;
 use crate::geometry::Bezier;
 use crate::model::System;
-use crate::verify::Timeline;
+use crate::verify::{Timeline, Verifier, broken_sequence, fine_chords};
+use crate::{Fault, Result};
 
 /// Two times that differ by less than this many seconds are one. Controllers count nanoseconds, and refuse two points
 /// at one time.
@@ -65,4 +65,15 @@ pub(super) fn append_after_wait(
 pub(super) fn chords<'a>(system: &'a System<'a>, points: &[TrajectoryPoint]) -> Timeline<'a> {
     let times = Vec::from_iter(points.iter().map(|point| point.time));
     Timeline::timed(system, points.iter().map(|point| &point.positions[..]), &times)
+}
+
+/// The first fault of the curve through `points` against the robots' sequences.
+pub(super) fn sequence_fault(verifier: &Verifier, points: &[TrajectoryPoint]) -> Result<Option<Fault>> {
+    let system = verifier.system;
+    if points.len() < 2 || !system.robots.iter().any(|robot| robot.has_sequence()) {
+        return Ok(None);
+    }
+    let times = Vec::from_iter(points.iter().map(|point| point.time));
+    let pieces = Vec::from_iter(points.windows(2).map(|two| two[0].curve_to(&two[1])));
+    broken_sequence(verifier, &fine_chords(system, &times, &pieces, &verifier.deadline)?)
 }

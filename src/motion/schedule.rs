@@ -18,6 +18,29 @@ pub(super) struct Waypoint {
     pub departure: f64,
     /// For how long a trajectory must rest here.
     pub pause: f64,
+    pub precision: Precision,
+}
+
+/// How closely a trajectory must keep to a waypoint, by the robots' sequences.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Precision {
+    /// The corner may be cut as far as the obstacles allow.
+    Loose,
+    /// It lies on a line or an arc.
+    OnPath,
+    /// It is a via that has no blend. `is_free` says whether the motion before it, and that after it, may take any way.
+    Via { is_free: [bool; 2] },
+}
+
+impl Waypoint {
+    /// A waypoint that the plan passes at this `time` and `pace`, and that asks nothing else.
+    pub fn passed(q: Vec<f64>, pace: f64, time: f64) -> Self {
+        Self { q, pace, arrival: time, departure: time, pause: 0.0, precision: Precision::Loose }
+    }
+
+    pub fn is_via(&self) -> bool {
+        matches!(self.precision, Precision::Via { .. })
+    }
 }
 
 /// Whether any robot has a velocity or an acceleration at the start.
@@ -43,7 +66,7 @@ pub(super) fn speed_share(system: &System, q: &[f64], velocity: &[f64]) -> f64 {
 
 /// The waypoints of a valid `timeline`, with none twice in a row.
 pub(super) fn waypoints(system: &System, timeline: &Timeline) -> Vec<Waypoint> {
-    let mut route = vec![Waypoint { q: timeline.at(0.0), pace: 1.0, arrival: 0.0, departure: 0.0, pause: 0.0 }];
+    let mut route = vec![Waypoint::passed(timeline.at(0.0), 1.0, 0.0)];
     for time in timeline.times().into_iter().skip(1) {
         let last = route.last_mut().expect("the route has its start");
         let q = timeline.at(time);
@@ -57,7 +80,7 @@ pub(super) fn waypoints(system: &System, timeline: &Timeline) -> Vec<Waypoint> {
         // A late time is rounded by more than a short leg lasts.
         let is_slower = time - last.departure > least + TIME_ROUNDING * (least + time);
         let pace = if is_slower { least / (time - last.departure) } else { 1.0 };
-        route.push(Waypoint { q, pace, arrival: time, departure: time, pause: 0.0 });
+        route.push(Waypoint::passed(q, pace, time));
     }
     route
 }
@@ -69,7 +92,7 @@ pub(super) fn subdivided(system: &System, route: &[Waypoint], parts: impl Fn(&[f
         let count = parts(&from.q, &to.q).ceil().max(1.0);
         for (part, q) in (1..).zip(system.within(&from.q, &to.q, count)) {
             let time = from.departure + (to.arrival - from.departure) * f64::from(part) / count;
-            finer.push(Waypoint { q, pace: to.pace, arrival: time, departure: time, pause: 0.0 });
+            finer.push(Waypoint::passed(q, to.pace, time));
         }
         finer.push(to.clone());
     }

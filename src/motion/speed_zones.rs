@@ -91,7 +91,7 @@ pub(super) fn slowed(system: &System, route: &[Waypoint], lead: f64) -> Vec<Wayp
             let share = f64::from(cut) / paces.len() as f64;
             let time = from.departure + (to.arrival - from.departure) * share;
             let q = system.interpolate(&from.q, &to.q, share);
-            slowed.push(Waypoint { q, pace: to.pace.min(two[0]), arrival: time, departure: time, pause: 0.0 });
+            slowed.push(Waypoint::passed(q, to.pace.min(two[0]), time));
         }
         slowed.push(Waypoint { pace: to.pace.min(paces[paces.len() - 1]), ..to.clone() });
     }

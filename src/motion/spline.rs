@@ -35,9 +35,14 @@ impl Filter {
         self.period * (self.window as f64 + 3.0)
     }
 
+    /// The length of a plain moving average that smooths as much as the curve does, in seconds.
+    pub fn averaging_time(self) -> f64 {
+        self.period * (self.window.pow(2) as f64 + 3.0).sqrt()
+    }
+
     /// A motion of constant acceleration before time 0 that makes the curve begin in `state`.
     pub fn history(self, state: &TrajectoryPoint) -> Vec<Phase> {
-        let variance = self.period.powi(2) * ((self.window.pow(2) as f64 - 1.0) / 12.0 + 1.0 / 3.0);
+        let variance = self.averaging_time().powi(2) / 12.0;
         let positions = state.positions.iter().zip(&state.accelerations).map(|(q, a)| q - a * variance / 2.0).collect();
         vec![Phase::new(-self.delay(), [positions, state.velocities.clone(), state.accelerations.clone()])]
     }

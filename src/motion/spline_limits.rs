@@ -4,14 +4,17 @@ use super::grace::MAX_EXCESS;
 use super::options::TrajectoryOptions;
 use super::point::TrajectoryPoint;
 use super::schedule::speed_share;
-use super::speed_zones;
 use super::spline::Filter;
 use super::timer::refuse;
+use super::{quaternions, speed_zones};
 use crate::Result;
 use crate::model::{DofKind, System};
 
 /// The longest period that the curve is made with, in seconds. A longer one would cut corners more.
 const LONGEST_PERIOD: f64 = 0.05;
+
+/// A quaternion changes at half the rate of its turn, and each of its four parts gets half of that.
+const QUATERNION_SHARE: f64 = 0.25;
 
 /// The limits of each degree of freedom.
 #[derive(Clone)]
@@ -19,6 +22,8 @@ pub(super) struct Limits {
     pub accelerations: Vec<f64>,
     /// Infinite where there is no limit.
     pub jerks: Vec<f64>,
+    /// Where each quaternion begins.
+    quaternions: Vec<usize>,
     period: f64,
 }
 
@@ -26,8 +31,7 @@ impl Limits {
     pub fn new(system: &System, options: &TrajectoryOptions, period: f64) -> Self {
         let (mut accelerations, mut jerks) = (Vec::new(), Vec::new());
         for (dof, owner) in system.dofs.iter().zip(system.owners()) {
-            // A quaternion's four parts each change at half the rate of the turn.
-            let share = if let DofKind::Quaternion(_) = dof.kind { 0.25 } else { 1.0 };
+            let share = if let DofKind::Quaternion(_) = dof.kind { QUATERNION_SHARE } else { 1.0 };
             // An object follows the robots that hold it, and has no limit of its own.
             let fallback = options.max_jerk.filter(|_| system.robots[owner].object.is_none());
             let jerk = share * dof.max_jerk.or(fallback).unwrap_or(f64::INFINITY);
@@ -36,7 +40,8 @@ impl Limits {
                 .push((share * dof.acceleration_limit(options.max_acceleration)).min((dof.max_speed * jerk).sqrt()));
             jerks.push(jerk);
         }
-        Self { accelerations, jerks, period: period / (period / LONGEST_PERIOD).ceil() }
+        let quaternions = quaternions::first_values(system);
+        Self { accelerations, jerks, quaternions, period: period / (period / LONGEST_PERIOD).ceil() }
     }
 
     /// Refuses a start whose speed or acceleration is clearly over a limit.
@@ -79,14 +84,27 @@ impl Limits {
         windows.into_iter().map(|window| Filter { period: self.period, window }).collect()
     }
 
-    /// Whether a spline keeps the jerk limits. Its accelerations are linear between its points.
     pub fn keeps_jerk(&self, points: &[TrajectoryPoint]) -> bool {
+        self.jerk_faults(points).next().is_none()
+    }
+
+    /// The points of a spline after which it breaks a jerk limit. Its accelerations are linear between its points.
+    pub fn jerk_faults<'p>(&self, points: &'p [TrajectoryPoint]) -> impl Iterator<Item = &'p TrajectoryPoint> {
         // A start that is over an acceleration limit has that much more to undo.
         let allowed = self.period * (1.0 + 1e-7) * self.share_of(&points[0].accelerations).max(1.0);
-        points.windows(2).all(|two| {
+        let keeps_limits = move |two: &[TrajectoryPoint]| {
             let changes = two[0].accelerations.iter().zip(&two[1].accelerations).map(|(from, to)| (to - from).abs());
-            changes.zip(&self.jerks).all(|(change, jerk)| change <= jerk * allowed)
-        })
+            let is_in_quaternion = |dof: usize| self.quaternions.iter().any(|first| (*first..first + 4).contains(&dof));
+            // Even a steady turn gives a quaternion's parts a jerk, so the turn's own is what counts.
+            let keeps_turn = |&first: &usize| {
+                let change = quaternions::angular_acceleration(&two[1], first)
+                    - quaternions::angular_acceleration(&two[0], first);
+                change.norm() <= self.jerks[first] / QUATERNION_SHARE * allowed
+            };
+            changes.enumerate().all(|(dof, change)| change <= self.jerks[dof] * allowed || is_in_quaternion(dof))
+                && self.quaternions.iter().all(keeps_turn)
+        };
+        points.windows(2).filter(move |two| !keeps_limits(two)).map(|two| &two[0])
     }
 }
 

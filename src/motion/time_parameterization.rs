@@ -9,6 +9,10 @@ use crate::model::System;
 
 /// The share of a leg that the blend at one of its ends may take, unless the other end needs less.
 const BLEND_SHARE: f64 = 0.49;
+/// A corner that cannot be proven gets a blend that is this many times narrower, until it is taken at this share of its top
+/// speed.
+const BLEND_SHRINKING: f64 = 3.0;
+const CRAWL: f64 = 0.05;
 /// Stands in for no limit on an acceleration along a leg, and for no length.
 const MAX_RATE: f64 = 1e12;
 const MIN_LENGTH: f64 = 1e-15;
@@ -89,7 +93,7 @@ impl Leg {
 }
 
 pub(super) struct Parameterizer<'a> {
-    route: &'a [Waypoint],
+    pub route: &'a [Waypoint],
     pub legs: Vec<Leg>,
     accelerations: Accelerations<'a>,
 }
@@ -104,11 +108,11 @@ impl<'a> Parameterizer<'a> {
         corner > 0 && corner < self.legs.len()
     }
 
-    fn turning(&self, corner: usize) -> f64 {
+    pub fn turning(&self, corner: usize) -> f64 {
         self.accelerations.turning([&self.legs[corner - 1], &self.legs[corner]])
     }
 
-    fn top_speed(&self, corner: usize) -> f64 {
+    pub fn top_speed(&self, corner: usize) -> f64 {
         self.legs[corner - 1].stretch.top_speed.min(self.legs[corner].stretch.top_speed)
     }
 
@@ -124,6 +128,34 @@ impl<'a> Parameterizer<'a> {
             2.0 * BLEND_SHARE * length - self.needed_blend(neighbour).min(BLEND_SHARE * length)
         };
         self.needed_blend(corner).min(room(corner - 1, corner - 1)).min(room(corner, corner + 1))
+    }
+
+    /// `blends`, each narrowed to what the speed that can be attained there needs, after a share `entry` of full speed at the
+    /// start. Speed changes only between blends, so on a dense route wider ones would leave no room for that.
+    pub fn attainable_blends(&self, blends: &[f64], entry: f64) -> Vec<f64> {
+        let last = self.legs.len();
+        // A blend of this size is needed for each unit of squared speed.
+        let size = |corner: usize| if self.is_inner(corner) { 0.5 / self.turning(corner) } else { 0.0 };
+        let highest = |corner: usize| if self.is_inner(corner) { blends[corner] / size(corner) } else { 0.0 };
+        let next = |squared_speeds: &[f64], [from, to]: [usize; 2], rate: f64| {
+            let room = self.legs[from.min(to)].without(size(from) * squared_speeds[from]).length;
+            ((squared_speeds[from] + 2.0 * rate * room) / (1.0 + 2.0 * rate * size(to))).min(highest(to))
+        };
+        let (mut forwards, mut backwards) = (vec![entry * entry; last + 1], vec![0.0; last + 1]);
+        for leg in 0..last {
+            forwards[leg + 1] = next(&forwards, [leg, leg + 1], self.legs[leg].stretch.acceleration);
+        }
+        for leg in (0..last).rev() {
+            backwards[leg] = next(&backwards, [leg + 1, leg], self.legs[leg].stretch.braking);
+        }
+        (0..=last).map(|corner| blends[corner].min(size(corner) * forwards[corner].min(backwards[corner]))).collect()
+    }
+
+    /// The next size to try for a `blend` at an inner `corner` that could not be proven. It is 0, which is a stop, once the
+    /// corner is taken at a crawl.
+    pub fn narrowed(&self, corner: usize, blend: f64) -> f64 {
+        let is_crawl = 2.0 * blend * self.turning(corner) <= (CRAWL * self.top_speed(corner)).powi(2);
+        if is_crawl { 0.0 } else { blend / BLEND_SHRINKING }
     }
 
     /// The highest speed at each corner from which the rest of the route can be followed. Any speed can enter the route.

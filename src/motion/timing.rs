@@ -5,24 +5,26 @@ use std::rc::Rc;
 use super::blends::Blender;
 use super::grace::{self, Grace, MAX_EXCESS};
 use super::lead_in::{self, LeadIn, RESERVE, RESERVE_WORTH};
-use super::point::{TrajectoryPoint, chords};
-use super::schedule::{Waypoint, least_time, starts_moving, subdivided};
+use super::point::TrajectoryPoint;
+use super::schedule::{Precision, Waypoint, least_time, speed_share, starts_moving, subdivided};
 use super::settling::{self, Settling};
-use super::speed_zones;
 use super::spline::Filter;
 use super::spline_limits::{Limits, start_state};
+use super::spline_proof::{corners_at_fault, spline_fault};
 use super::time_parameterization::{Accelerations, Parameterizer, Phase};
 use super::timer::{Timer, refuse};
+use super::{quaternions, sequence, speed_zones};
 use crate::base::budget::Deadline;
 use crate::model::{DofKind, System};
-use crate::verify::{Knot, Verifier, curve_fault, first_fault, is_spline_surely_valid};
+use crate::verify::Verifier;
 use crate::{Error, Fault, Result};
 
 /// The most that a part of a quaternion changes in one step, so that the chord stays near the sphere.
 const LONGEST_TURN: f64 = 0.02;
-/// A corner that cannot be proven is taken ever more tightly, and with a stop once its blend is under so many seconds.
-const NARROWEST_BLEND: f64 = 1e-3;
-const BLEND_SHRINKING: f64 = 3.0;
+/// A peak of the speed is cut to this share at most so many times, and never below this share of full speed.
+const LEVELLING: f64 = 0.98;
+const MAX_LEVELLINGS: u32 = 4;
+const MIN_LEVELLED_PACE: f64 = 0.05;
 /// The steps of acceleration that a moving start may be in the middle of, as shares of the limit along its acceleration.
 const ACCELERATION_STEPS: [[f64; 2]; 5] = [[0.0, 1.0], [1.0, 0.0], [RESERVE, 0.0], [-1.0, 1.0], [1.0, -1.0]];
 /// An acceleration within this share of the limit, or of 0, is not in the middle of a step.
@@ -56,8 +58,8 @@ pub(super) struct SplineTimer<'a> {
 /// What a proof of the whole motion showed.
 enum Trial {
     Proven(Vec<TrajectoryPoint>),
-    /// The blend at this waypoint of the timer's route may be to blame.
-    TooWide(usize),
+    /// The blends at these waypoints of the timer's route may be to blame. Each comes with the next size to try.
+    TooWide(Vec<(usize, f64)>),
     Failed(String),
 }
 
@@ -77,6 +79,9 @@ impl<'a> SplineTimer<'a> {
             parts.map(|dof| (to[dof] - from[dof]).abs() / LONGEST_TURN).fold(1.0, f64::max)
         };
         let mut route = subdivided(system, route, turns);
+        if system.robots.iter().any(|robot| robot.has_step_speeds()) {
+            route = sequence::with_slow_leads(system, &route, filter.span());
+        }
         if system.world.speed_mask.is_some() {
             route = speed_zones::slowed(system, &route, filter.span());
         }
@@ -152,24 +157,58 @@ impl<'a> SplineTimer<'a> {
             let waypoint = &self.route[corner];
             if !self.must_stop(waypoint) {
                 let velocities = [&legs[0].velocity[..], &legs[1].velocity];
-                blends[corner] = blender.size(&waypoint.q, velocities, parameterizer.widest_blend(corner))?;
+                blends[corner] = blender.size(
+                    &waypoint.q,
+                    velocities,
+                    sequence::widest_blend(self.system, &parameterizer, corner, self.filter),
+                )?;
             }
         }
         Ok(blends)
     }
 
     fn start_at_rest(&mut self) -> Result<Vec<TrajectoryPoint>> {
-        self.blends = self.widest_blends(1.0)?;
+        let mut widest = self.widest_blends(1.0)?;
+        let mut levellings = if self.limits.has_jerk_limit() { MAX_LEVELLINGS } else { 0 };
         loop {
+            let parameterizer = Parameterizer::new(self.system, &self.route, self.accelerations(1.0));
+            self.blends = parameterizer.attainable_blends(&widest, 0.0);
+            if levellings > 0 && self.level_peaks()? {
+                levellings -= 1;
+                continue;
+            }
+            levellings = 0;
             match self.trial()? {
                 Trial::Proven(points) => return Ok(points),
-                Trial::TooWide(corner) => self.blends[corner] = narrowed(self.blends[corner]),
+                Trial::TooWide(corners) => corners.into_iter().for_each(|(corner, blend)| widest[corner] = blend),
                 Trial::Failed(reason) => {
                     let cause = "at the pace that the limits allow, the plan no longer passes the verifier";
                     return refuse(format!("{cause}: {reason}"));
                 }
             }
         }
+    }
+
+    /// Lowers the pace on lines and arcs about each peak of the speed that breaks the jerk limit, and says whether there was
+    /// one. A short plateau there costs far less time than a longer filter does.
+    fn level_peaks(&mut self) -> Result<bool> {
+        if self.route.iter().all(|waypoint| waypoint.precision == Precision::Loose) {
+            return Ok(false);
+        }
+        let Some((phases, passes)) = self.phases(0, self.route.len() - 1) else { return Ok(false) };
+        let points = self.points(0, &phases, f64::INFINITY)?;
+        let mut has_changed = false;
+        for point in self.limits.jerk_faults(&points) {
+            let speed = speed_share(self.system, &point.positions, &point.velocities);
+            let [first, last] = [-1.0, 1.0].map(|side| point.time - self.filter.delay() + side * self.filter.span());
+            let near = passes.partition_point(|&time| time < first)..passes.partition_point(|&time| time < last);
+            for waypoint in self.route[near].iter_mut().filter(|own| own.precision == Precision::OnPath) {
+                let pace = (LEVELLING * speed).clamp(MIN_LEVELLED_PACE, 1.0);
+                has_changed |= pace < waypoint.pace;
+                waypoint.pace = waypoint.pace.min(pace);
+            }
+        }
+        Ok(has_changed)
     }
 
     /// Chooses the quickest lead-in that can be proven with the least grace.
@@ -182,9 +221,11 @@ impl<'a> SplineTimer<'a> {
         let overspeeds = [grace::overspeed(self.system, velocities, 0.0), unavoidable];
         let stopping_time = self.limits.share_of(velocities);
         let route = self.route.clone();
-        let blends = self.widest_blends(RESERVE)?;
+        let parameterizer = Parameterizer::new(self.system, &route, self.accelerations(RESERVE));
+        // A lead-in may join the route at any speed.
+        let blends = parameterizer.attainable_blends(&self.widest_blends(RESERVE)?, 1.0);
         let mut reason = TOO_FAST_TO_STOP.to_owned();
-        let may_settle = may_skip && route.iter().all(|waypoint| waypoint.pause == 0.0);
+        let may_settle = may_skip && route.iter().all(|waypoint| waypoint.pause == 0.0 && !waypoint.is_via());
         for grace in Grace::ladder(&self.verifier, overspeeds, stopping_time, lag)? {
             self.grace = grace;
             if let Some(points) = self.join(&route, blends.clone(), may_skip, &mut reason)? {
@@ -271,10 +312,12 @@ impl<'a> SplineTimer<'a> {
                 self.loss = lead_in.time - least_time;
                 match self.trial()? {
                     Trial::Proven(points) => return Ok(Some(points)),
-                    Trial::TooWide(corner) => {
-                        let waypoint = lead_in.joins + corner - 1;
-                        max_blends[waypoint] = narrowed(self.blends[corner]);
-                        blends[waypoint] = blends[waypoint].min(max_blends[waypoint]);
+                    Trial::TooWide(corners) => {
+                        for (corner, blend) in corners {
+                            let waypoint = lead_in.joins + corner - 1;
+                            max_blends[waypoint] = blend;
+                            blends[waypoint] = blends[waypoint].min(blend);
+                        }
                         continue 'blends;
                     }
                     Trial::Failed(cause) => *reason = format!("{TOO_FAST_TO_STOP}: {cause}"),
@@ -376,11 +419,16 @@ impl<'a> SplineTimer<'a> {
         };
         let points = self.points(0, &phases, f64::INFINITY)?;
         let Some(Fault { time, reason, .. }) = self.fault(&points)? else { return Ok(Trial::Proven(points)) };
-        let away = |corner: &usize| (passes[*corner] + self.filter.delay() - time).abs();
-        let rounded = (1..self.route.len()).filter(|&corner| self.blends[corner] > 0.0);
+        let rounded = Vec::from_iter((1..self.route.len() - 1).filter(|&corner| self.blends[corner] > 0.0));
+        let times = Vec::from_iter(rounded.iter().map(|&corner| passes[corner] + self.filter.delay()));
         let is_in_lead_in = self.lead_in.is_some() && time < passes[0].midpoint(passes[1]) + self.filter.delay();
-        let nearest = rounded.min_by(|a, b| away(a).total_cmp(&away(b))).filter(|_| !is_in_lead_in);
-        Ok(nearest.map_or(Trial::Failed(reason), Trial::TooWide))
+        if is_in_lead_in || rounded.is_empty() {
+            return Ok(Trial::Failed(reason));
+        }
+        let parameterizer = Parameterizer::new(self.system, &self.route, self.accelerations(1.0));
+        let narrowed =
+            |index: usize| (rounded[index], parameterizer.narrowed(rounded[index], self.blends[rounded[index]]));
+        Ok(Trial::TooWide(corners_at_fault(&self.verifier, &points, &times, time)?.into_iter().map(narrowed).collect()))
     }
 
     /// The phases from waypoint `first` to rest at waypoint `last`, and when they pass each waypoint. None if the robots
@@ -408,14 +456,10 @@ impl<'a> SplineTimer<'a> {
             }
         };
         let mut points = self.filter.points([&history, phases], until, &self.verifier.deadline)?;
+        quaternions::normalise(self.system, &mut points);
         points[0] = state;
         Ok(points)
     }
-}
-
-/// The next size to try for a blend that could not be proven.
-fn narrowed(blend: f64) -> f64 {
-    if blend > NARROWEST_BLEND { blend / BLEND_SHRINKING } else { 0.0 }
 }
 
 impl Timer for SplineTimer<'_> {
@@ -434,20 +478,4 @@ impl Timer for SplineTimer<'_> {
     fn fault(&self, points: &[TrajectoryPoint]) -> Result<Option<Fault>> {
         self.grace.fault(&self.verifier, points, spline_fault)
     }
-}
-
-pub(super) fn spline_fault(verifier: &Verifier, points: &[TrajectoryPoint]) -> Result<Option<Fault>> {
-    if let Some(fault) = speed_zones::first_fault(verifier.system, points, 1.0) {
-        return Ok(Some(fault));
-    }
-    let knots = points.iter().map(|point| Knot { time: point.time, q: &point.positions, velocity: &point.velocities });
-    if is_spline_surely_valid(verifier, &Vec::from_iter(knots))? {
-        return Ok(None);
-    }
-    if let Some(fault) = first_fault(verifier, &chords(verifier.system, points))? {
-        return Ok(Some(fault));
-    }
-    let times = Vec::from_iter(points.iter().map(|point| point.time));
-    let pieces = Vec::from_iter(points.windows(2).map(|two| two[0].curve_to(&two[1])));
-    curve_fault(verifier, &times, &pieces)
 }

@@ -3,7 +3,6 @@
 use std::cell::Cell;
 
 use super::driving::{DrivingTimer, SmoothPath};
-use super::fleet;
 use super::movers::{Movers, world_of_movers};
 use super::options::TrajectoryOptions;
 use super::point::TrajectoryPoint;
@@ -11,11 +10,11 @@ use super::schedule::{self, Waypoint};
 use super::spline_limits::Limits;
 use super::timer::{Timer, refuse};
 use super::timing::SplineTimer;
-use super::waits;
+use super::{fleet, sequence, waits};
 use crate::base::budget::{Deadline, cancellable};
 use crate::geometry::Vec3;
 use crate::model::System;
-use crate::verify::{Timeline, first_fault_of_plan};
+use crate::verify::{Timeline, Verifier, first_fault_of_plan};
 use crate::{Error, Path, Plan, Result, Scene, Status};
 
 /// The period that is tried among moving obstacles if a longer one gives no trajectory, in seconds.
@@ -32,6 +31,8 @@ pub struct Trajectory {
     pub joints: Vec<String>,
     /// At most a period apart. The cubic through two of them, which is also their quintic, is the curve that is proven.
     pub points: Vec<TrajectoryPoint>,
+    /// For each robot, the time of the point at which it passes each of its [vias](crate::Robot::via), or comes to rest there.
+    pub via_times: Vec<Vec<f64>>,
     /// The scene's [frame](Scene::frame), or else that of the plan's paths.
     pub frame: Option<String>,
     /// As for a [path](crate::Path::fixed_heading).
@@ -47,7 +48,7 @@ impl Trajectory {
     pub fn new(scene: &Scene, plan: &Plan, options: &TrajectoryOptions) -> Result<Self> {
         let system = System::new(&scene.world, &scene.robots);
         options.validate(&system)?;
-        let mut points = cancellable(options.cancel.as_ref(), |deadline| {
+        let (mut points, via_times) = cancellable(options.cancel.as_ref(), |deadline| {
             if let Some(fault) = first_fault_of_plan(scene, plan, deadline.clone())? {
                 return Err(Error::input(format!("the plan is not valid: {fault}")));
             }
@@ -56,13 +57,13 @@ impl Trajectory {
             let together = |system: &System, timeline: &Timeline, paths: &[Path], options: &TrajectoryOptions| {
                 Request { options, deadline: request.deadline.clone(), ..request }.points(system, timeline, paths)
             };
-            if !request.has_callers_times
-                && let Some(points) =
-                    fleet::time(&system, (&timeline, &plan.paths), options, &together, &request.deadline)?
-            {
-                return Ok(points);
-            }
-            request.points(&system, &timeline, &plan.paths)
+            let of_fleet = match request.has_callers_times {
+                true => None,
+                false => fleet::time(&system, (&timeline, &plan.paths), options, &together, &request.deadline)?,
+            };
+            let points = of_fleet.map_or_else(|| request.points(&system, &timeline, &plan.paths), Ok)?;
+            let via_times = sequence::via_times(&system, &points, &request.deadline)?;
+            Ok((points, via_times))
         })?;
         for point in points.iter_mut().filter(|_| scene.world.origin != Vec3::zeros()) {
             for (robot, span) in system.robots.iter().zip(&system.spans) {
@@ -77,6 +78,7 @@ impl Trajectory {
         Ok(Self {
             joints: names.collect(),
             points,
+            via_times,
             frame: scene.world.frame.clone().or_else(|| plan.paths.iter().find_map(|path| path.frame.clone())),
             fixed_heading: scene.robots.iter().any(|robot| robot.has_fixed_heading()),
         })
@@ -117,21 +119,34 @@ impl Request<'_> {
     }
 
     /// The waypoints of a timeline. Robots that start moving do not go back for a planner's wait at the start.
-    fn route(&self, system: &System, timeline: &Timeline) -> Vec<Waypoint> {
+    fn route(&self, system: &System, timeline: &Timeline) -> Result<Vec<Waypoint>> {
         let mut route = schedule::waypoints(system, timeline);
         if schedule::starts_moving(system) && !self.has_callers_times {
             (route[0].departure, route[0].pause) = (0.0, 0.0);
         }
-        route
+        sequence::mark(system, timeline, &mut route, &self.deadline)?;
+        Ok(route)
     }
 
     fn along_spline(&self, system: &System, timeline: &Timeline) -> Result<Vec<TrajectoryPoint>> {
-        let route = self.route(system, timeline);
+        let route = self.route(system, timeline)?;
+        if !self.has_callers_times && route.iter().any(Waypoint::is_via) {
+            let limits = Limits::new(system, self.options, self.options.period).accelerations;
+            let longer = sequence::with_runs(&Verifier::new(system, self.deadline.clone()), &route, &limits)?;
+            match longer.map(|longer| self.spline(system, &longer)) {
+                None | Some(Err(Error::Unsupported(_))) => {}
+                Some(outcome) => return outcome,
+            }
+        }
+        self.spline(system, &route)
+    }
+
+    fn spline(&self, system: &System, route: &[Waypoint]) -> Result<Vec<TrajectoryPoint>> {
         let period = self.options.period;
-        match self.spline_with_period(system, &route, period) {
+        match self.spline_with_period(system, route, period) {
             // A spline lags by a period, which may be more than the plan has to spare beside a moving obstacle.
             Err(Error::Unsupported(_)) if !system.world.movers.is_empty() && period > FINE_PERIOD => {
-                self.spline_with_period(system, &route, FINE_PERIOD)
+                self.spline_with_period(system, route, FINE_PERIOD)
             }
             outcome => outcome,
         }
@@ -175,7 +190,7 @@ impl Request<'_> {
     }
 
     fn along_arcs(&self, system: &System, on_arcs: &System, timeline: &Timeline) -> Result<Vec<TrajectoryPoint>> {
-        let route = self.route(on_arcs, &timeline.on_arcs(on_arcs));
+        let route = self.route(on_arcs, &timeline.on_arcs(on_arcs))?;
         let time = |route: &[Waypoint]| {
             DrivingTimer::new([system, on_arcs], route, self.options, self.has_callers_times, &self.deadline)
         };

@@ -29,7 +29,9 @@ pub(super) fn with_stops(system: &System, route: &[Waypoint], keeps_times: bool)
     let spacing = travel_time(system, route) / SPREAD_STOPS;
     let mut finer = subdivided(system, route, |from, to| least_time(system, from, to) / spacing);
     for waypoint in &mut finer {
-        waypoint.pause = 0.0;
+        if !waypoint.is_via() {
+            waypoint.pause = 0.0;
+        }
         if !keeps_times {
             (waypoint.pace, waypoint.arrival, waypoint.departure) = (1.0, 0.0, 0.0);
         }

@@ -19,12 +19,14 @@ fn why_unsupported(method: Method, system: &System) -> Option<String> {
         Method::Prioritized if system.world.grid_agents => None,
         _ if system.world.grid_agents => Some("it does not move agents from cell to cell in whole time steps".into()),
         _ if method != Method::Pvdp && system.objects().next().is_some() => Some("it moves no objects".into()),
-        _ if method != Method::Line && system.robots.iter().any(|robot| robot.line_to().is_some()) => {
-            Some("it follows no straight line".into())
+        // It times the routes that other methods find for each robot.
+        Method::Prioritized if has_sequence(system) && system.world.tasks.is_empty() => None,
+        _ if has_sequence(system) && (system.robots.len() > 1 || !system.world.movers.is_empty()) => {
+            Some("it plans a sequence only for a lone robot among still obstacles".into())
         }
-        _ if !matches!(method, Method::Constrained | Method::Line) && has_constraints(system) => {
-            Some("it keeps no constraints".into())
-        }
+        Method::Line => line::why_unsupported(system),
+        _ if line::why_unsupported(system).is_none() => Some("it follows no straight line".into()),
+        _ if method != Method::Constrained && has_constraints(system) => Some("it keeps no constraints".into()),
         Method::Damper => unsteerable(),
         _ if !system.world.tasks.is_empty()
             && (method != Method::Constrained || PathConstraints::of(system).tasks.is_empty()) =>
@@ -38,13 +40,16 @@ fn why_unsupported(method: Method, system: &System) -> Option<String> {
         _ if system.has_car() => Some("it would slide a car sideways".into()),
         Method::Brownian | Method::RrtConnect => None,
         Method::Constrained => PathConstraints::of(system).is_empty().then(|| "the scene has no constraints".into()),
-        Method::Line => line::why_unsupported(system),
         Method::Vdp | Method::Pvdp => variational::why_unsupported(system),
         Method::Wavefront => wavefront::why_unsupported(system),
         Method::Subdivision => planar::why_unsupported(system),
         Method::BestFirst => best_first::why_unsupported(system),
         Method::Octree => free_space::why_unsupported(system),
     }
+}
+
+fn has_sequence(system: &System) -> bool {
+    system.robots.iter().any(|robot| robot.has_sequence())
 }
 
 fn has_constraints(system: &System) -> bool {
@@ -97,17 +102,29 @@ pub(crate) fn among_still_obstacles(system: &System, kernels: &dyn Kernels) -> V
     }
 }
 
+/// The planners to try for a free step of a lone robot, if nothing else moves.
+pub(super) fn for_free_step(wanted: Method, system: &System, kernels: &dyn Kernels) -> Vec<Method> {
+    match wanted {
+        Method::Auto if has_constraints(system) => vec![Method::Constrained],
+        Method::Auto => among_still_obstacles(system, kernels),
+        wanted => vec![wanted],
+    }
+}
+
 /// The planners to try, in order.
 pub(crate) fn candidates(wanted: Method, system: &System, kernels: &dyn Kernels) -> Result<Vec<Method>> {
-    if system.robots.iter().any(|robot| robot.approach_to().is_some())
-        && (system.robots.len() > 1 || !system.world.movers.is_empty())
-    {
-        return Err(Error::Unsupported("an `approach` is planned only for a lone robot among still obstacles".into()));
+    if has_sequence(system) && (system.objects().next().is_some() || !system.world.tasks.is_empty()) {
+        return Err(Error::Unsupported(
+            "a sequence, a line or an approach is not planned among objects or tasks".into(),
+        ));
     }
     let able = |method: &Method| why_unsupported(*method, system).is_none();
     let wanted = match wanted {
         Method::Auto if system.objects().next().is_some() => Method::Pvdp,
-        Method::Auto if system.robots.iter().any(|robot| robot.line_to().is_some()) => Method::Line,
+        Method::Auto if has_sequence(system) && (system.robots.len() > 1 || !system.world.movers.is_empty()) => {
+            Method::Prioritized
+        }
+        Method::Auto if able(&Method::Line) => Method::Line,
         Method::Auto if has_constraints(system) => Method::Constrained,
         Method::Auto if !system.world.tasks.is_empty() && able(&Method::Constrained) => {
             return Ok([Method::Constrained, Method::Damper].into_iter().filter(able).collect());

@@ -1,15 +1,20 @@
 //! Runs methods, side by side or in turn. This is the one place where the user's options become each method's own settings.
 
+use std::cell::Cell;
+use std::time::Duration;
+
 use pollster::block_on;
 
-use super::choice::among_still_obstacles;
+use super::capabilities::Origin;
+use super::choice::for_free_step;
+use super::clearance::keep_wanted_clearance;
 use super::portfolio::{Finish, race};
-use super::{approach, more_goals, near_end};
+use super::{more_goals, near_end, sequence};
 use crate::base::declared;
 use crate::control::Steering;
 use crate::fields::Weighting;
 use crate::methods::{
-    best_first, brownian, car, constrained, damper, learning, line, octree, prioritized, rrt_connect, subdivision,
+    best_first, brownian, car, constrained, damper, learning, octree, prioritized, rrt_connect, subdivision,
     variational, wavefront,
 };
 use crate::model::{RobotKind, RobotModel};
@@ -37,12 +42,8 @@ pub(super) async fn run(query: &Query<'_>, options: &Options, methods: &[Method]
 /// Sets `method` to each of `methods` that it runs.
 async fn run_in_turn(query: &Query<'_>, options: &Options, methods: &[Method], method: &mut Method) -> Outcome {
     let goals = ends::goals(query)?;
-    if query.system.robots[0].approach_to().is_some() {
-        return approach::plan(query, &goals, &mut |before| {
-            let outcome;
-            (*method, outcome) = block_on(run(before, options, methods));
-            outcome
-        });
+    if matches!(query.system.robots[..], [robot] if robot.has_sequence()) && *method != Method::Prioritized {
+        return plan_sequence(query, options, method);
     } else if let [first, Method::Brownian] = *methods
         && may_race(query, first)
     {
@@ -84,6 +85,27 @@ async fn run_in_turn(query: &Query<'_>, options: &Options, methods: &[Method], m
     run_one(query, &goals, options, *method).await
 }
 
+/// Plans a lone robot's sequence, and sets `method` to the last that planned one of its free steps.
+fn plan_sequence(query: &Query, options: &Options, method: &mut Method) -> Outcome {
+    // The sequence as a whole is optimised afterwards.
+    let options = &Options { optimize: Duration::ZERO, ..options.clone() };
+    let automatic = &Options { planner: Method::Auto, ..options.clone() };
+    let search = |part: &Query, options: &Options| {
+        let methods = for_free_step(options.planner, part.system, part.kernels);
+        let (method, outcome) = block_on(run(part, options, &methods));
+        Ok::<_, Stop>((method, keep_wanted_clearance(part, options, Origin::Searched(method), outcome?)?))
+    };
+    let last = Cell::new(*method);
+    let of_step = |part: &Query| {
+        let (method, path) = search(part, options)?;
+        last.set(method);
+        Ok(path)
+    };
+    let outcome = sequence::plan(query, &of_step, &|guide| Ok(search(guide, automatic)?.1));
+    *method = last.get();
+    outcome
+}
+
 fn is_mobile_in_the_plane(query: &Query) -> bool {
     !query.system.world.spatial && query.system.robots[0].kind != RobotKind::Arm
 }
@@ -123,7 +145,7 @@ async fn run_one(query: &Query<'_>, goals: &[Vec<f64>], options: &Options, metho
         Method::RrtConnect => rrt_connect::plan(query, goals, rrt_connect::Settings { arbitration }).await,
         Method::Car => car::plan(query, goals, car_settings(options)),
         Method::Constrained => constrained::plan(query, more_goals::at_least_one(query, goals)?),
-        Method::Line => line::plan(query),
+        Method::Line => plan_sequence(query, options, &mut { method }),
         Method::Damper => damper::plan(query, goals, &steering),
         Method::Octree => octree::plan(query, goals, octree::Settings { cell_count, file, steering }),
         Method::Learning => {
@@ -141,7 +163,8 @@ async fn run_one(query: &Query<'_>, goals: &[Vec<f64>], options: &Options, metho
 
 pub(super) fn with_prioritized_settings<T>(options: &Options, work: impl FnOnce(prioritized::Settings) -> T) -> T {
     let options = &Options { planner: Method::Auto, ..options.clone() };
-    let solo = &|alone: &Query| block_on(run(alone, options, &among_still_obstacles(alone.system, alone.kernels))).1;
+    let solo =
+        &|alone: &Query| block_on(run(alone, options, &for_free_step(Method::Auto, alone.system, alone.kernels))).1;
     let steer = &|robot: &_, ends: [&[f64]; 2]| car::connect(robot, &car_settings(options), ends, 0).0;
     work(prioritized::Settings { solo, steer, optimize: options.optimize })
 }

@@ -3,9 +3,10 @@
 use pollster::block_on;
 
 use super::capabilities::{Capabilities, Origin};
-use super::{choice, dispatch};
+use super::clearance::keep_wanted_clearance;
+use super::dispatch;
 use crate::methods::prioritized::UNWEIGHTED_NOTE;
-use crate::query::improve::{keep_clear, shorten_until_deadline};
+use crate::query::improve::shorten_until_deadline;
 use crate::query::{Proven, Query, optional};
 use crate::{Method, Options, Result};
 
@@ -14,42 +15,7 @@ pub(super) fn improve(query: &Query, options: &Options, origin: Origin, mut path
     if let Origin::Searched(method) = origin {
         path = optimize(query, options, method, path)?;
     }
-    let system = query.system;
-    let world = system.world;
-    let capabilities = origin.capabilities(system);
-    let is_searched = matches!(origin, Origin::Searched(_));
-    if is_searched && world.cost_weight_for(query.smooth) > 0.0 && !capabilities.weighs_costs {
-        query.note(format!(
-            "`{}` does not weigh the map's costs here; `wavefront`, `subdivision` and `car` do, and so does \
-             `prioritized` for mobile bodies in the plane",
-            origin.name()
-        ));
-    }
-    let wanted = world.clearance_for(system.robots[0], query.smooth);
-    let is_lone_car = system.robots.len() == 1 && world.movers.is_empty() && system.has_car();
-    if wanted == 0.0 || is_lone_car {
-        return Ok(path);
-    }
-    if !system.may_reshape_path() || capabilities.keeps_own_distance {
-        if is_searched && world.clearance.is_some() && !capabilities.weighs_costs {
-            query.note(
-                "the clearance is kept only for a lone robot among still obstacles with no constraints, and by \
-                 `prioritized` for mobile bodies in the plane; a margin holds for all",
-            );
-        }
-        return Ok(path);
-    }
-    // The methods that weigh costs account for the clearance themselves, also when they repair a path. The optimiser's
-    // shortcuts may lose that clearance again.
-    let has_clearance = match origin {
-        Origin::Searched(_) => capabilities.weighs_costs && options.optimize.is_zero(),
-        Origin::Reused => true,
-        Origin::Repaired => {
-            let method = choice::candidates(options.planner, system, query.kernels)?[0];
-            Origin::Searched(method).capabilities(system).weighs_costs
-        }
-    };
-    if has_clearance { Ok(path) } else { keep_clear(query, path, wanted) }
+    keep_wanted_clearance(query, options, origin, path)
 }
 
 /// Returns the shortest path found in the time allowed, beginning with the path `best` that `method` found.

@@ -1,10 +1,10 @@
 //! The `Planner` object: the choice of backend and method, replanning, and batches.
 
-mod approach;
 pub(crate) mod backend_choice;
 mod batch;
 mod capabilities;
 pub(crate) mod choice;
+mod clearance;
 mod dispatch;
 mod engine;
 mod goal_error;
@@ -17,6 +17,7 @@ mod object;
 mod pipeline;
 mod portfolio;
 mod replan;
+mod sequence;
 #[cfg(test)]
 mod tests;
 mod unknown_cells;

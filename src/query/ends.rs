@@ -49,9 +49,8 @@ pub(crate) fn goals(query: &Query) -> Outcome<Vec<Vec<f64>>> {
     }
     let mut random = query.random();
     if targeted {
-        // A straight-line motion determines its own final configuration.
-        let is_line = system.robots.iter().any(|robot| robot.line_to().is_some());
-        if is_line {
+        // Where a sequence ends depends on the steps before, so its planner finds the goals.
+        if system.robots.iter().any(|robot| robot.has_sequence()) {
             return Ok(Vec::new());
         }
         let goals = near_goals(query, &mut random)?;

@@ -5,8 +5,9 @@ use super::rules::{broken_task_or_constraint, dropped_object, joint_too_fast, po
 use super::timeline::Timeline;
 use super::verifier::Verifier;
 use crate::Result;
+use crate::base::budget::Deadline;
 use crate::geometry::Bezier;
-use crate::model::{DerivativeBounds, DofKind, Joint, JointKind, RobotModel};
+use crate::model::{DerivativeBounds, DofKind, Joint, JointKind, RobotModel, System};
 
 /// A curve that stays within this many metres of its chord is treated as that chord.
 const STRAIGHTNESS_TOLERANCE: f64 = 1e-10;
@@ -82,7 +83,7 @@ pub(crate) fn curve_fault(verifier: &Verifier, times: &[f64], pieces: &[Bezier])
             return fault("the curve comes too near something".into());
         }
     }
-    broken_path_rule(verifier, &reaches, times, pieces)
+    broken_path_rule(verifier, times, pieces)
 }
 
 /// The limit on a position or a speed that a robot passes on a `piece` of its own.
@@ -132,18 +133,32 @@ fn is_clear(verifier: &Verifier, reaches: &[f64], piece: &Bezier, halvings: u32)
 }
 
 /// The first grasp, task or constraint that the spline breaks.
-fn broken_path_rule(verifier: &Verifier, reaches: &[f64], times: &[f64], pieces: &[Bezier]) -> Result<Option<Fault>> {
+fn broken_path_rule(verifier: &Verifier, times: &[f64], pieces: &[Bezier]) -> Result<Option<Fault>> {
     let system = verifier.system;
     let has_rules = |robot: &&RobotModel| robot.has_path_constraints() || robot.object.is_some();
     if pieces.is_empty() || system.world.tasks.is_empty() && !system.robots.iter().any(has_rules) {
         return Ok(None);
     }
+    let timeline = fine_chords(system, times, pieces, &verifier.deadline)?;
+    match dropped_object(verifier, &timeline)? {
+        None => broken_task_or_constraint(verifier, &timeline),
+        fault => Ok(fault),
+    }
+}
+
+/// Chords that keep within [`CHORD_ERROR`] of a spline of at least one piece.
+pub(crate) fn fine_chords<'a>(
+    system: &'a System<'a>,
+    times: &[f64],
+    pieces: &[Bezier],
+    deadline: &Deadline,
+) -> Result<Timeline<'a>> {
     // A weight of 1 bounds the error of each angle too.
-    let weights = Vec::from_iter(reaches.iter().map(|reach| reach.max(1.0)));
+    let weights = Vec::from_iter(system.reaches().into_iter().map(|reach| reach.max(1.0)));
     let mut instants = vec![times[0]];
     let mut route = vec![pieces[0].points[0].clone()];
     for (piece, span) in pieces.iter().zip(times.windows(2)) {
-        verifier.deadline.check()?;
+        deadline.check()?;
         let chords = if piece.stray(&weights) < CHORD_ERROR { 1 } else { piece.chords_within(&weights, CHORD_ERROR) };
         for chord in 1..=chords {
             let share = f64::from(chord) / f64::from(chords);
@@ -151,9 +166,5 @@ fn broken_path_rule(verifier: &Verifier, reaches: &[f64], times: &[f64], pieces:
             route.push(piece.at(share));
         }
     }
-    let timeline = Timeline::timed(system, route.iter().map(Vec::as_slice), &instants);
-    match dropped_object(verifier, &timeline)? {
-        None => broken_task_or_constraint(verifier, &timeline),
-        fault => Ok(fault),
-    }
+    Ok(Timeline::timed(system, route.iter().map(Vec::as_slice), &instants))
 }

@@ -10,6 +10,7 @@
 //! | `meshes.rs`, `pinch.rs` | bodies without thickness: the faces of meshes, and points |
 //! | `margin/` | a start inside the margin or in contact |
 //! | `rules/`, `steering.rs` | ends, limits, constraints, tasks, grasps and cars' steering |
+//! | `sequence.rs` | the order of a sequence's steps, with their lines and arcs |
 //! | `curve.rs` | a trajectory's spline between its points |
 //!
 //! That is the reference proof. `accelerators/` only makes it faster, and `CheckOptions::reference_only` leaves it out.
@@ -19,6 +20,7 @@ mod check;
 mod contact;
 mod curve;
 mod fault;
+mod lapse;
 mod margin;
 mod meshes;
 mod pairs;
@@ -26,6 +28,7 @@ mod pinch;
 mod queries;
 mod rules;
 mod self_contact;
+pub(crate) mod sequence;
 pub(crate) mod steering;
 mod steps;
 mod sweep;
@@ -38,11 +41,11 @@ pub(crate) use accelerators::Record;
 pub use check::{CheckOptions, Verdict, check, check_with};
 pub(crate) use check::{Violation, first_fault, first_fault_of_plan, prove};
 pub(crate) use contact::{Allowance, Contact, Nearest};
-pub(crate) use curve::{Knot, curve_fault, is_spline_surely_valid};
+pub(crate) use curve::{Knot, curve_fault, fine_chords, is_spline_surely_valid};
 pub use fault::Fault;
 pub(crate) use pairs::{Collider, CollisionPair, Gaps, travel};
 pub use queries::NearestPair;
-pub(crate) use rules::TaskProgress;
+pub(crate) use rules::{TaskProgress, broken_sequence};
 pub(crate) use self_contact::{ClosePair, always_touching, close_neighbours, exempt_still_contacts};
 pub(crate) use timeline::{Route, Timeline, duration};
 pub(crate) use verifier::Verifier;

@@ -1,6 +1,8 @@
 //! Every robot's motion on one clock, in the model's coordinates.
 
-use crate::model::{RobotModel, System, Track};
+use super::sequence::progress;
+use crate::base::budget::Deadline;
+use crate::model::{RobotModel, System, Track, World};
 use crate::{Error, Path, Result};
 
 /// A timeline with a value or a time larger than this is refused as unusable.
@@ -12,6 +14,18 @@ pub(crate) type Route = Vec<Vec<f64>>;
 /// The least time in which a robot can make a step.
 pub(crate) fn duration(robot: &RobotModel, from: &[f64], to: &[f64]) -> f64 {
     robot.travel(from, to).map(|(dof, distance)| distance / dof.max_speed).fold(robot.point_time(from, to), f64::max)
+}
+
+/// The least time for each step between a robot's `waypoints`, within the speed limits of its sequence too.
+fn durations(world: &World, robot: &RobotModel, waypoints: &[Vec<f64>]) -> Vec<f64> {
+    // Waypoints that break the sequence are refused later, whatever their times.
+    let progress = robot.has_step_speeds().then(|| progress(world, robot, waypoints, &Deadline::NEVER).ok()?.ok());
+    let progress = progress.flatten();
+    let least = |(segment, ends): (usize, &[Vec<f64>])| {
+        let in_step = progress.as_ref().map_or(0.0, |own| own.least_durations(segment, [&ends[0], &ends[1]])[1]);
+        duration(robot, &ends[0], &ends[1]).max(in_step)
+    };
+    waypoints.windows(2).enumerate().map(least).collect()
 }
 
 /// Times from 0 for steps of the given durations. No two are equal.
@@ -39,10 +53,9 @@ impl<'a> Timeline<'a> {
             route.iter().map(|q| robot.rounded(&q[span.clone()], &origin)).collect()
         };
         let shares: Vec<Vec<Vec<f64>>> = system.robots.iter().zip(&system.spans).map(share).collect();
-        let times = cumulative_times((1..route.len()).map(|i| {
-            let needs = system.robots.iter().zip(&shares).map(|(robot, own)| duration(robot, &own[i - 1], &own[i]));
-            needs.fold(0.0, f64::max)
-        }));
+        let needs =
+            Vec::from_iter(system.robots.iter().zip(&shares).map(|(robot, own)| durations(system.world, robot, own)));
+        let times = cumulative_times((1..route.len()).map(|i| needs.iter().map(|own| own[i - 1]).fold(0.0, f64::max)));
         Self { system, tracks: shares.into_iter().map(|waypoints| Track { times: times.clone(), waypoints }).collect() }
     }
 
@@ -215,9 +228,7 @@ fn read_track(system: &System, robot: &RobotModel, path: &Path) -> Result<Track,
         return Err(format!("has {} gears for {} steps", path.gears.len(), waypoints.len() - 1));
     }
     let times = match path.times.len() {
-        0 if system.robots.len() == 1 => {
-            cumulative_times(waypoints.windows(2).map(|step| duration(robot, &step[0], &step[1])))
-        }
+        0 if system.robots.len() == 1 => cumulative_times(durations(system.world, robot, &waypoints).into_iter()),
         given if given == waypoints.len() => path.times.clone(),
         given => return Err(format!("has {given} times for {} waypoints", waypoints.len())),
     };

@@ -69,6 +69,7 @@ mod reversals;
 mod robots;
 mod scans;
 mod scene_files;
+mod sequences;
 mod simulator;
 mod speed_masks;
 mod spoiled;

@@ -1,4 +1,4 @@
-//! A request's goals, its constraints along the path, and its straight line.
+//! A request's goals, its constraints along the path, and its straight line or its arc.
 
 use std::f64::consts::PI;
 
@@ -14,7 +14,8 @@ use crate::formats::urdf::{Description, Mimic, Setup};
 use crate::geometry::{Form, Transform, Vec3};
 use crate::model::numbers;
 use crate::model::{
-    ANYWHERE, DofKind, Extent, Goal, GoalTolerance, Link, Orientation, Parameterization, PointSpeed, RobotModel, Target,
+    ANYWHERE, DofKind, Extent, Goal, GoalTolerance, Link, Orientation, Parameterization, PointSpeed, RobotModel,
+    Sequence, Target, Via, Way,
 };
 
 /// MoveIt's usual tolerance of a joint goal, in radians or metres.
@@ -32,31 +33,87 @@ pub(super) struct Reader<'a> {
 }
 
 impl Reader<'_> {
+    /// Reads a request that stands alone, or is the last of a sequence.
     pub fn read(&mut self, request: &Node, warnings: &mut Vec<String>) -> Result<()> {
-        self.constrain(&request.get("path_constraints"))?;
-        self.goal(&request.get("goal_constraints"), warnings)?;
+        let (way, speed) = self.read_step(request, warnings)?;
+        let robot = &mut *self.robot;
+        let mut sequence = Sequence { ways_to_goal: vec![way], ..robot.sequence.clone() };
+        // A lone request's limit outlasts its goal.
+        match sequence.via.is_empty() {
+            true => robot.point_speed = speed,
+            false => sequence.goal_speed = speed.map(|speed| PointSpeed { is_of_target: true, ..speed }),
+        }
+        robot.set_sequence(sequence);
+        robot.steps(0).map(drop).map_err(|reason| request.error(reason))
+    }
+
+    /// Reads a request of a sequence that is not the last. With a `blend` of 0 the robot stops there, as in MoveIt.
+    pub fn read_via(&mut self, request: &Node, blend: f64, warnings: &mut Vec<String>) -> Result<()> {
+        let (way, speed) = self.read_step(request, warnings)?;
+        let robot = &mut *self.robot;
+        if !robot.alternatives.is_empty() {
+            return Err(request
+                .get("goal_constraints")
+                .error("only the last item of a sequence may have alternative poses"));
+        }
+        robot.goal_tolerance = GoalTolerance::Exact;
+        let place = std::mem::replace(&mut robot.goal, Goal::anywhere(robot.dofs.len()));
+        robot.sequence.via.push(Via { place, way, blend, stop: blend == 0.0, speed });
+        Ok(())
+    }
+
+    /// Makes a request's goal the robot's, and gives the way there and the speed limit on it.
+    fn read_step(&mut self, request: &Node, warnings: &mut Vec<String>) -> Result<(Way, Option<PointSpeed>)> {
         let planner = request.get("planner_id");
+        let command = if planner.is_empty() { String::new() } else { planner.text()?.to_uppercase() };
+        let constraints = request.get("path_constraints");
+        // For `CIRC`, the path constraints hold the arc's third point instead.
+        if command != "CIRC" {
+            self.constrain(&constraints)?;
+        }
+        self.goal(&request.get("goal_constraints"), warnings)?;
         let speed = request.get("max_cartesian_speed").number_or(0.0)?;
         let named = ["cartesian_speed_limited_link", "cartesian_speed_end_effector_link"].map(|key| request.get(key));
         let named =
             named.iter().find(|name| !name.is_empty() && speed > 0.0).map(|name| self.link(name)).transpose()?;
+        let (way, arc_link) = match &*command {
+            "LIN" => (Way::Line, None),
+            "CIRC" => self.arc(&constraints)?,
+            _ => (Way::Free, None),
+        };
         let robot = &mut *self.robot;
         let targeted = robot.target_sets().flatten().next().map(|target| target.link);
-        // If nothing names the end effector, it is taken to be the first link that the last joint moves.
-        let last = robot.links.iter().position(|link| link.frame.joint == robot.tree.joints.len().checked_sub(1));
-        let link = named.or(targeted).or(last).unwrap_or(0);
-        robot.point_speed =
-            (speed > 0.0).then_some(PointSpeed { link, point: Vec3::zeros(), limit: speed, is_of_target: false });
-        robot.line = !planner.is_empty() && planner.text()?.eq_ignore_ascii_case("LIN");
-        if robot.line {
-            robot.pose_goal(link);
+        let link = named.or(targeted).or(arc_link).unwrap_or_else(|| robot.default_tool().link);
+        if way != Way::Free {
+            robot.pose_goal(arc_link.unwrap_or(link));
             if !matches!(&Vec::from_iter(robot.target_sets())[..], [[target]] if target.tolerance < ANYWHERE) {
+                let shape = if way == Way::Line { "a straight line" } else { "an arc" };
                 return Err(
-                    planner.error("a straight line needs one goal: a position or a pose of one link, or all joints")
+                    planner.error(format!("{shape} needs one goal: a position or a pose of one link, or all joints"))
                 );
             }
         }
-        Ok(())
+        Ok((way, (speed > 0.0).then_some(PointSpeed { link, point: Vec3::zeros(), limit: speed, is_of_target: false })))
+    }
+
+    /// The arc that the path `constraints` of a `CIRC` request give, and the link that they name, if any.
+    fn arc(&mut self, constraints: &Node) -> Result<(Way, Option<usize>)> {
+        let name = constraints.get("name");
+        let way = match &*if name.is_empty() { String::new() } else { name.text()? } {
+            "interim" => Way::ArcThrough,
+            "center" => Way::ArcAbout,
+            _ => return Err(name.error("for the `planner_id` `CIRC`, this must be `interim` or `center`")),
+        };
+        for key in ["joint_constraints", "orientation_constraints"] {
+            constraints.get(key).refuse_unless_empty("for `CIRC`, other constraints than its point")?;
+        }
+        let positions = constraints.get("position_constraints");
+        let [constraint] = &positions.list()?[..] else { return Err(positions.error("`CIRC` needs exactly one")) };
+        let poses = constraint.get("constraint_region").get("primitive_poses");
+        let [pose] = &poses.list()?[..] else { return Err(poses.error("`CIRC` needs exactly one")) };
+        let point = (self.frame(constraint)? * pose.pose()?).translation.vector;
+        let link = constraint.get("link_name");
+        Ok((way(point), (!link.is_empty()).then(|| self.link(&link)).transpose()?))
     }
 
     fn constrain(&mut self, constraints: &Node) -> Result<()> {

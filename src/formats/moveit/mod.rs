@@ -1,4 +1,4 @@
-//! MoveIt's `MotionPlanRequest` and `PlanningScene` messages, as YAML.
+//! MoveIt's `MotionPlanRequest`, `MotionSequenceRequest` and `PlanningScene` messages, as YAML.
 
 mod collisions;
 mod frames;
@@ -7,6 +7,7 @@ mod node;
 mod objects;
 mod rviz;
 mod schema;
+mod sequence;
 mod state;
 
 use std::path::Path;
@@ -44,7 +45,7 @@ impl Message {
     fn of(root: &Value) -> Option<Self> {
         let has = |keys: &[&str]| keys.iter().any(|key| root.get(key).is_some());
         let scene = has(&["world", "robot_state", "allowed_collision_matrix"]).then_some(Self::Scene);
-        has(&["goal_constraints", "start_state"]).then_some(Self::Request).or(scene)
+        has(&["goal_constraints", "start_state", "items"]).then_some(Self::Request).or(scene)
     }
 
     /// Reads a file that must hold this message and nothing else.
@@ -54,6 +55,8 @@ impl Message {
             Self::Scene => ("PlanningScene", "planning scene", "world"),
         };
         let root = read(path)?;
+        let message =
+            if self == Self::Request && sequence::is_sequence(&root) { "MotionSequenceRequest" } else { message };
         let checked = schema::check(&Node::root(&root), message);
         if Self::of(&root) != Some(self) {
             let detail = checked.err().map(|error| format!(": {error}")).unwrap_or_default();
@@ -74,7 +77,9 @@ fn read(path: &Path) -> Result<Value> {
 /// The options that concern maps and the files of the robot do not apply.
 pub(crate) fn scene(description: &Description, request_path: &Path, options: &LoadOptions) -> Result<Scene> {
     let request = Message::Request.read(request_path)?;
-    let request = Node::root(&request);
+    let items = sequence::items(&request).map_err(|error| error.in_file(request_path))?;
+    // The first request gives the start, and what all have in common.
+    let request = &items[0].request;
     let mut from_file = None;
     let scene = match options.world.as_deref().map(|path| (path, files::extension(path))) {
         Some((path, extension)) if extension == "scene" => rviz::read(path)?,
@@ -88,12 +93,12 @@ pub(crate) fn scene(description: &Description, request_path: &Path, options: &Lo
     let scene = Node::root(&scene);
     let in_request = |error: Error| error.in_file(request_path);
     let in_scene = |error: Error| error.in_file(options.world.as_deref().unwrap_or(request_path));
-    refuse_in_request(&request).map_err(in_request)?;
+    items.iter().try_for_each(|item| refuse_in_request(&item.request)).map_err(in_request)?;
     refuse_diff(&scene).map_err(in_scene)?;
 
     let mut warnings = Vec::new();
     let mut frames = Frames::fixed(description, &scene).map_err(in_scene)?;
-    let group = setup(description, &request, options).map_err(in_request)?;
+    let group = setup(description, request, options).map_err(in_request)?;
     let scene_state = scene.get("robot_state");
     let start_state = request.get("start_state");
     let current = State::read(&scene_state, description, &group.moving, &frames, &mut warnings).map_err(in_scene)?;
@@ -109,7 +114,7 @@ pub(crate) fn scene(description: &Description, request_path: &Path, options: &Lo
     if let Some(path) = &options.joint_limits {
         JointLimits::load(path)?.apply_to(std::slice::from_mut(&mut robot), &mut warnings)?;
     }
-    scale_limits(&request, &mut robot).map_err(in_request)?;
+    scale_limits(&items, &mut robot, &mut warnings).map_err(in_request)?;
 
     // The planning scene's objects are placed by the scene's own robot state, not by the request's.
     let current = current.over(&start);
@@ -166,7 +171,9 @@ pub(crate) fn scene(description: &Description, request_path: &Path, options: &Lo
         ));
     }
     let mut reader = goal::Reader { description, setup: &setup, start: &start, robot: &mut robot, frames: &frames };
-    reader.read(&request, &mut warnings).map_err(in_request)?;
+    let (last, vias) = items.split_last().expect("a sequence has an item");
+    vias.iter().try_for_each(|via| reader.read_via(&via.request, via.blend, &mut warnings)).map_err(in_request)?;
+    reader.read(&last.request, &mut warnings).map_err(in_request)?;
     let mut scene = Scene { world, robots: vec![robot], warnings };
     options.adjust(&mut scene)?;
     Ok(scene)
@@ -186,12 +193,10 @@ fn refuse_diff(scene: &Node) -> Result<()> {
 fn refuse_in_request(request: &Node) -> Result<()> {
     request.get("path_constraints").get("visibility_constraints").refuse_unless_empty("visibility constraints")?;
     request.get("trajectory_constraints").get("constraints").refuse_unless_empty("trajectory constraints")?;
-    // Most planner IDs only say how to search, but these IDs of the Pilz planner prescribe the shape of the path.
+    // Most planner IDs only say how to search, but those of the Pilz planner prescribe the shape of the path.
     let planner = request.get("planner_id");
-    if !planner.is_empty() && ["CIRC", "POLYLINE"].contains(&&*planner.text()?.to_uppercase()) {
-        return Err(
-            planner.error(format!("of the Cartesian paths only `LIN` is supported, and not `{}`", planner.text()?))
-        );
+    if !planner.is_empty() && planner.text()?.eq_ignore_ascii_case("POLYLINE") {
+        return Err(planner.error("of the Cartesian paths `LIN` and `CIRC` are supported, and not `POLYLINE`"));
     }
     Ok(())
 }
@@ -223,9 +228,16 @@ fn setup<'a>(description: &'a Description, request: &Node, options: &LoadOptions
     Ok(Setup { name: &description.name, base: Transform::identity(), moving, held: Vec::new(), bounds })
 }
 
-/// Applies the request's scaling factors. As in MoveIt, one above 1 counts as 1, and one of 0 or less is not set.
-fn scale_limits(request: &Node, robot: &mut RobotModel) -> Result<()> {
-    let factor = |key: &str| request.get(key).number_or(0.0).map(|factor| (factor > 0.0).then_some(factor.min(1.0)));
+/// Applies the requests' scaling factors. As in MoveIt, one above 1 counts as 1, and one of 0 or less is not set.
+fn scale_limits(items: &[sequence::Item], robot: &mut RobotModel, warnings: &mut Vec<String>) -> Result<()> {
+    let mut factor = |key: &str| {
+        let given = items.iter().map(|item| item.request.get(key).number_or(0.0)).collect::<Result<Vec<f64>>>()?;
+        let least = given.iter().filter(|&&factor| factor > 0.0).map(|factor| factor.min(1.0)).reduce(f64::min);
+        if let Some(least) = least.filter(|_| given.iter().any(|&factor| factor != given[0])) {
+            warnings.push(format!("the items differ in `{key}`, and the least, {least}, applies to all of them"));
+        }
+        Ok::<_, Error>(least)
+    };
     let scaling = Scaling {
         velocity: factor("max_velocity_scaling_factor")?,
         acceleration: factor("max_acceleration_scaling_factor")?,

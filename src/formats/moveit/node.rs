@@ -44,6 +44,10 @@ impl<'a> Node<'a> {
         map.keys().map(|value| Self { value, key_path: self.key_path.clone() }.text()).collect()
     }
 
+    pub fn equals(&self, other: &Node) -> bool {
+        self.value == other.value
+    }
+
     pub fn is_nan(&self) -> bool {
         self.value.as_f64().is_some_and(f64::is_nan) || self.value.as_str() == Some("nan")
     }

@@ -21,6 +21,8 @@ const MESSAGES: &[(&str, &str)] = &[
          allowed_collision_matrix:AllowedCollisionMatrix link_padding:[LinkPadding] link_scale:[LinkScale] \
          object_colors world:PlanningSceneWorld is_diff",
     ),
+    ("MotionSequenceRequest", "items:[MotionSequenceItem]"),
+    ("MotionSequenceItem", "req:MotionPlanRequest blend_radius"),
     ("WorkspaceParameters", "header:Header min_corner:Vector3 max_corner:Vector3"),
     (
         "RobotState",

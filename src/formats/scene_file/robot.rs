@@ -1,15 +1,15 @@
-//! `[[robot]]`, with its start, and its goal or `[[robot.target]]` tables.
+//! `[[robot]]`, with its start, its vias, and its goal or `[[robot.target]]` tables.
 
 use super::context::Context;
 use super::table::{Table, Value};
 use super::{arm, keys, shape};
 use crate::base::declared::Kinds;
 use crate::model::typed::{ARMS, CAR_IN_SPACE, CARS, MOBILE, NEEDS_SPACE};
-use crate::{KeySet, Result, Robot, Target};
+use crate::{KeySet, Result, Robot, Target, Via};
 
 const KINDS: [&str; 5] = ["translating", "rigid", "car", "differential", "arm"];
 /// The keys that `Robot` does not declare, since they need readers of their own, and that every kind has.
-const COMMON_STRUCTURED_KEYS: [&str; 6] = ["name", "kind", "start", "goal", "target", "constraint"];
+const COMMON_STRUCTURED_KEYS: [&str; 7] = ["name", "kind", "start", "goal", "via", "target", "constraint"];
 /// The structured keys that only some kinds have.
 const STRUCTURED_KEYS: [(Kinds, &[&str]); 3] = [
     (MOBILE, &["shape"]),
@@ -40,6 +40,7 @@ pub(super) fn read(table: &Table, name: String, context: &mut Context) -> Result
     robot.constraints =
         table.tables("constraint")?.iter().map(|table| target(table, spatial)).collect::<Result<_>>()?;
     robot.targets = table.tables("target")?.iter().map(|table| target(table, spatial)).collect::<Result<_>>()?;
+    robot.vias = table.optional("via", |vias| vias.each(|item| via(item, spatial)))?.unwrap_or_default();
     read_ends(table, &mut robot).map(|()| robot)
 }
 
@@ -64,6 +65,18 @@ pub(super) fn read_ends(table: &Table, robot: &mut Robot) -> Result<()> {
         false => Ok(vec![goal.each(value)?]),
     })?;
     Ok(())
+}
+
+/// A configuration, as a list or as a table with only that key, or else the table of a target.
+fn via(item: Value, spatial: bool) -> Result<Via> {
+    if item.is_list() {
+        return item.each(Value::number).map(Via::from);
+    }
+    let table = item.table()?;
+    match table.optional("configuration", |values| values.each(Value::number))? {
+        Some(configuration) => table.only(&["configuration"]).map(|_| configuration.into()),
+        None => target(&table, spatial).map(Via::from),
+    }
 }
 
 fn target(table: &Table, spatial: bool) -> Result<Target> {

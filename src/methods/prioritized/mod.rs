@@ -11,6 +11,7 @@
 
 mod agents;
 mod contacts;
+mod fixed_route;
 mod obstacles;
 mod passers;
 mod rates;
@@ -132,11 +133,11 @@ fn with_share<'a>(query: &Query<'a>, share: f64) -> Query<'a> {
     Query { deadline: query.deadline.share(share), ..query.clone() }
 }
 
-/// The robots' indices, with the highest priority first.
+/// The robots' indices, with the highest priority first. Among equals, those that may not leave their routes go first.
 fn by_rank(query: &Query) -> Vec<usize> {
     let robots = &query.system.robots;
     let mut order: Vec<usize> = (0..robots.len()).collect();
-    order.sort_by_cached_key(|&robot| OrderedFloat(-robots[robot].rank()));
+    order.sort_by_cached_key(|&robot| (OrderedFloat(-robots[robot].rank()), !robots[robot].has_path_constraints()));
     order
 }
 

@@ -1,19 +1,24 @@
 //! Plans one robot among motions that are fixed.
 
+use rand::RngExt;
+
 use super::regions::{self, Stops};
 use super::roadmap::Steering;
 use super::slices::Slices;
 use super::traffic::{TrackChecker, Traffic};
 use super::turn::{Turn, placed, track_through};
 use super::visibility::Visibility;
-use super::weighted;
-use crate::fields::Weighting;
+use super::{fixed_route, weighted};
+use crate::fields::{FieldCache, Weighting};
 use crate::model::{RobotModel, System, Track};
 use crate::query::planar::Floor;
 use crate::query::{Outcome, PlanningContext, Query, Random, Stop, discretize, ends, optional};
 use crate::search::SafeIntervals;
 use crate::verify::{Route, Timeline};
-use crate::{Cause, Error};
+use crate::{Cause, Error, Result};
+
+/// The share of the time left that the search for another route around parked robots may take.
+const DETOUR_TIME_SHARE: f64 = 0.2;
 
 pub(crate) type SoloPlanner<'a> = dyn Fn(&Query) -> Outcome + 'a;
 
@@ -45,6 +50,24 @@ impl Solo<'_> {
         Ok(self.route.get_or_insert_default())
     }
 
+    /// Another route, which keeps clear of where the traffic comes to rest. With more `effort` it also keeps clear of where
+    /// the traffic starts.
+    fn route_around(
+        &self,
+        alone: &Query,
+        traffic: &Traffic,
+        effort: u32,
+        random: &mut Random,
+    ) -> Result<Option<Route>> {
+        let world = &fixed_route::with_parked(alone.system.world, traffic, effort % 2 == 0);
+        let system = System::new(world, [self.robot]);
+        let (verifier, report) = (alone.verifier.for_system(&system), Default::default());
+        let around = Query { cache: &FieldCache::default(), ..alone.about(&verifier).again(random.random(), &report) };
+        let found =
+            (self.planner)(&Query { deadline: around.deadline.share(DETOUR_TIME_SHARE), smooth: true, ..around });
+        Ok(optional(found)?.map(|proven| proven.route(&system)))
+    }
+
     /// Its motion if nothing else moved.
     pub fn unhindered(&mut self, query: &Query) -> Outcome<Track> {
         let system = System::new(query.system.world, [self.robot]);
@@ -69,6 +92,11 @@ impl Solo<'_> {
         let verifier = query.verifier.for_system(&system);
         let alone = &query.about(&verifier);
         let checker = &TrackChecker::new(&verifier, traffic);
+        if robot.has_path_constraints() {
+            let route = if effort > 0 { self.route_around(alone, traffic, effort, random)? } else { None };
+            let route = route.map_or_else(|| self.route(alone).cloned(), Ok)?;
+            return Ok(fixed_route::timed(alone, checker, &route, delay)?);
+        }
         let turn = Turn { alone, checker, delay };
         if let Some(weighting) = weighting {
             return weighted::plan(&turn, (self.route(alone)?, steer), weighting, effort, random);

@@ -4,10 +4,11 @@ use std::sync::Arc;
 
 use super::grid::OccupancyGrid;
 use super::obstacle::{Built, Obstacle};
-use super::refusal::{Locate, Site};
+use super::refusal::{Checked, Locate, Site};
 use super::robot_model::goal_among;
-use super::target::Target;
-use crate::model::{Bounds, Scene, numbers};
+use super::target::{Target, ensure_steps_are_defined};
+use super::via::{self, Via};
+use crate::model::{Bounds, RobotModel, Scene, World, numbers};
 use crate::{Error, Result};
 
 impl Scene {
@@ -124,5 +125,37 @@ impl Scene {
             return Err(Error::input(format!("`targets` do not apply to `{robot}`; give it a goal")));
         }
         Ok(Target::aim(targets, &mut self.robots[index], &self.world)?)
+    }
+
+    /// Replaces the places that the robot named `robot` must pass before its goal, as for [`Robot::via`](crate::Robot::via).
+    /// A robot that replans on its way drops those that it has passed.
+    ///
+    /// # Errors
+    /// If there is no such robot, a via is not valid, the robot is an agent or an object, or the scene has tasks. The scene
+    /// is then unchanged.
+    pub fn set_via(&mut self, robot: &str, vias: &[Via]) -> Result<()> {
+        self.edit_sequence(robot, |model, world| via::set_vias(vias, model, world))
+    }
+
+    /// Replaces or removes the [retreat](crate::Robot::retreat) of the robot named `robot`. It begins at the start,
+    /// wherever that is set.
+    ///
+    /// # Errors
+    /// As for [`set_via`](Self::set_via).
+    pub fn set_retreat(&mut self, robot: &str, retreat: Option<&[f64]>) -> Result<()> {
+        self.edit_sequence(robot, |model, world| via::set_retreat(retreat, model, world))
+    }
+
+    fn edit_sequence(&mut self, robot: &str, edit: impl FnOnce(&mut RobotModel, &World) -> Checked<()>) -> Result<()> {
+        let index = self.robot_index(robot)?;
+        let mut edited = self.robots[index].clone();
+        edit(&mut edited, &self.world)?;
+        if edited.has_sequence() && (self.world.grid_agents || edited.object.is_some() || !self.world.tasks.is_empty())
+        {
+            return Err(Error::input("`via` and `retreat` do not apply to grid agents, to objects, or among tasks"));
+        }
+        ensure_steps_are_defined(&edited)?;
+        self.robots[index] = edited;
+        Ok(())
     }
 }

@@ -18,6 +18,7 @@ mod robot_model;
 mod shape;
 mod speed_mask;
 mod target;
+mod via;
 
 pub use arm::Link;
 pub(crate) use arm::{ArmDescription, JointChoice, LimitOverrides};
@@ -33,3 +34,4 @@ pub use robot::Robot;
 pub(crate) use robot::{ARMS, CARS, Kind, MOBILE};
 pub use shape::Shape;
 pub use target::Target;
+pub use via::Via;

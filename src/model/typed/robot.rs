@@ -6,6 +6,7 @@ use super::arm::{ArmDescription, LimitOverrides, Link};
 use super::pose::Pose;
 use super::shape::Shape;
 use super::target::Target;
+use super::via::Via;
 use crate::base::declared::{Kinds, OneOrMany, keys};
 use crate::model::numbers::positive;
 use crate::{Error, Result};
@@ -71,6 +72,7 @@ keys! {
             pub(crate) start: Option<Vec<f64>>,
             pub(crate) goals: Option<Vec<Vec<Option<f64>>>>,
             pub(crate) targets: Vec<Target>,
+            pub(crate) vias: Vec<Via>,
             pub(crate) constraints: Vec<Target>,
             pub(crate) base: Option<Pose>,
             pub(crate) limit_overrides: Option<Arc<dyn LimitOverrides>>,
@@ -81,6 +83,9 @@ keys! {
             /// How far from its goal configuration the robot may end: `[metres, radians]` for a mobile body, or metres
             /// alone, which leaves no tolerance for its heading. For an arm, one number or one for each joint.
             goal_tolerance: OneOrMany;
+            /// The motion begins with this straight move, in the world and to within 1 mm: `[0, 0, 0.05]` first lifts by
+            /// 5 cm. What moves so is the point of the first target, or with no target the arm's last link.
+            retreat: Vec<f64>;
             /// The velocity of each value of the configuration at the start. A [`Trajectory`](crate::Trajectory) begins
             /// with it.
             start_velocity: Vec<f64>;
@@ -205,6 +210,19 @@ impl Robot {
     /// Adds a target, in place of a goal configuration. The robot must end with all of its targets met.
     pub fn target(mut self, target: Target) -> Self {
         self.targets.push(target);
+        self
+    }
+
+    /// Adds a configuration or a [`Target`] that the robot must pass before its goal, after those that it has already.
+    ///
+    /// ```
+    /// use wayfield::{Robot, Target};
+    ///
+    /// let robot = Robot::point("dot").start([0.0, 0.0]).goal([3.0, 0.0]);
+    /// let robot = robot.via([1.0, 1.0]).via(Target::position("dot", [2.0, 1.0]).line().blend(0.2));
+    /// ```
+    pub fn via(mut self, via: impl Into<Via>) -> Self {
+        self.vias.push(via.into());
         self
     }
 

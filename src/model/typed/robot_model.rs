@@ -6,7 +6,8 @@ use super::refusal::{
     refuse_given,
 };
 use super::robot::{ARMS, Kind, Load, Robot, URDF_ARMS};
-use super::target::Target;
+use super::target::{Target, ensure_steps_are_defined};
+use super::via;
 use crate::base::declared::OneOrMany;
 use crate::geometry::{PlacedForm, Transform};
 use crate::model::{Car, Goal, Rates, RobotKind, RobotModel, Scaling, World, numbers};
@@ -38,6 +39,12 @@ impl Robot {
         let mut robot = self.build_mechanism(site)?;
         let Some(start) = &self.start else { return refuse(format!("`{}` needs `start`", self.name)) };
         robot.start = robot.values_from("start", start, &world.origin).at("start")?;
+        via::set_retreat(self.retreat.as_deref(), &mut robot, world)?;
+        via::set_vias(&self.vias, &mut robot, world)?;
+        if has_tasks && robot.has_sequence() {
+            return refuse("a robot in a scene with tasks has no `via` or `retreat`");
+        }
+        ensure_steps_are_defined(&robot).at("via")?;
         match (&self.goals, &self.targets[..]) {
             (Some(goals), []) => robot.goal = goal_among(goals, &robot, world).at("goal")?,
             (Some(_), _) if robot.as_car().is_none() => {

@@ -6,7 +6,9 @@ use super::pose::Pose;
 use super::refusal::{Checked, Locate, NEEDS_SPACE, check_keys, positive, refuse, refuse_given};
 use crate::base::declared::{Kinds, OneOrMany, keys};
 use crate::geometry::Vec3;
-use crate::model::{self, ANYWHERE, Extent, Orientation, Parameterization, PointSpeed, RobotModel, World, numbers};
+use crate::model::{
+    self, ANYWHERE, Extent, Goal, Orientation, Parameterization, PointSpeed, RobotModel, Sequence, Way, World, numbers,
+};
 
 /// The tolerances that apply where none is given.
 #[derive(Clone, Copy)]
@@ -20,10 +22,14 @@ const FINE: Tolerances = Tolerances { metres: 0.001, radians: 0.005 };
 /// For a target in the plane, and for a constraint, which the start and every step must meet too.
 const COARSE: Tolerances = Tolerances { metres: 0.02, radians: 0.02 };
 
-const GOALS_ONLY: Kinds = Kinds { names: &["target"], description: "a target, not to a constraint" };
+const GOALS_ONLY: Kinds = Kinds { names: &["target"], description: "a target, not to a via or a constraint" };
+const STEPS_ONLY: Kinds = Kinds { names: &["target", "via"], description: "a target or a via, not to a constraint" };
+
+const NEEDS_ONE_POSITION: &str = "needs one target alone, with a position";
 
 keys! {
-    /// Where a link must end, or as a [constraint](crate::Robot::constraint) stay, in the world.
+    /// Where a link must end, or as a [via](crate::Robot::via) pass, or as a [constraint](crate::Robot::constraint) stay,
+    /// in the world.
     /// A mobile robot's one link has the robot's name.
     #[derive(Clone, Debug)]
     Target {
@@ -49,13 +55,22 @@ keys! {
             /// The robot must meet all targets of any one number, such as one grasp out of a list. The numbers count
             /// from 0, the default.
             alternative: usize = 0, only_for(GOALS_ONLY);
-            /// Takes the point to the target in a straight line, to within 1 mm. The robot must have no other target.
-            line: bool = false, only_for(GOALS_ONLY);
+            /// Takes the point here from the step before in a straight line, to within 1 mm. The step must have no other
+            /// target.
+            line: bool = false, only_for(STEPS_ONLY);
+            /// Takes the point here from the step before on the circular arc through this position, to within 1 mm. The
+            /// step must have no other target.
+            arc_through: Vec<f64>, only_for(STEPS_ONLY);
             /// Ends with this straight motion of the point, in the world and to within 1 mm: `[0, 0, -0.05]` comes down
-            /// the last 5 cm. The scene must have no other target or robot.
-            approach: Vec<f64>, only_for(GOALS_ONLY);
-            /// A limit on the speed of the point, in m/s.
-            max_speed: f64, must_be(numbers::positive), only_for(GOALS_ONLY);
+            /// the last 5 cm. Each alternative may have its own, and then has no other target.
+            approach: Vec<f64>, only_for(STEPS_ONLY);
+            /// Within this many metres of a via, the motion may cut the corner. By default it passes the via exactly.
+            /// A goal is always reached exactly.
+            blend: f64, must_be(numbers::not_negative), only_for(STEPS_ONLY);
+            /// The robot comes to rest at this via, as it always does at its goal.
+            stop: bool = false, only_for(STEPS_ONLY);
+            /// A limit on the speed of the point during this step, with its approach, in m/s.
+            max_speed: f64, must_be(numbers::positive), only_for(STEPS_ONLY);
         }
     }
 }
@@ -88,26 +103,21 @@ impl Target {
             "does not apply to a car; give a `goal`, whose heading may be \"free\"",
         )?;
         let mut sets = vec![Vec::new(); targets.len()];
-        let mut point_speed = None;
-        let mut approach = None;
+        let mut ways = vec![Way::Free; targets.len()];
+        let mut goal_speed = None;
         for (index, target) in targets.iter().enumerate() {
             let mut add = || {
                 let built = target.build(robot, world)?;
-                let forbids_lines = targets.len() > 1 || target.at.is_none();
-                let lines = [("line", target.line), ("approach", target.approach.is_some())];
-                refuse_given(
-                    &lines.map(|(key, is_given)| (key, is_given && forbids_lines)),
-                    "needs one target alone, with a position",
-                )?;
-                if let Some(motion) = &target.approach {
-                    refuse_given(&lines[..1], "takes the point straight all the way, and so has no `approach`")?;
-                    let motion = numbers::vector("approach", motion, world.spatial).at("approach")?;
-                    positive("approach", Some(motion.norm()))?;
-                    approach = Some(motion);
-                }
-                if let Some(limit) = target.max_speed {
-                    let own = PointSpeed { link: built.link, point: built.point, limit, is_of_target: true };
-                    let differs = *point_speed.get_or_insert(own) != own;
+                let way = target.way(world)?;
+                let is_alone = match way {
+                    Way::Approach(_) => {
+                        targets.iter().filter(|other| other.alternative == target.alternative).count() == 1
+                    }
+                    _ => targets.len() == 1,
+                };
+                refuse_given(&target.ways().map(|(key, is_given)| (key, is_given && !is_alone)), NEEDS_ONE_POSITION)?;
+                if let Some(own) = target.speed(&built) {
+                    let differs = *goal_speed.get_or_insert(own) != own;
                     refuse_given(&[("max_speed", differs)], "applies to one point of a robot")?;
                 }
                 let skips_a_number =
@@ -116,16 +126,60 @@ impl Target {
                     Some(set) => set.push(built),
                     None => return refuse("alternatives count from 0, and leave out no number").at("alternative"),
                 }
+                ways[target.alternative] = way;
                 Ok(())
             };
             add().within("target", index, "")?;
         }
         sets.retain(|set| !set.is_empty());
-        robot.aim_at(sets);
-        robot.line = targets[0].line;
-        robot.approach = approach;
-        robot.point_speed = point_speed.or(robot.point_speed.filter(|speed| !speed.is_of_target));
+        ways.truncate(sets.len());
+        let mut aimed = robot.clone();
+        aimed.aim_at(sets);
+        aimed.set_sequence(Sequence { ways_to_goal: ways, goal_speed, ..robot.sequence.clone() });
+        ensure_steps_are_defined(&aimed).at("target")?;
+        *robot = aimed;
         Ok(())
+    }
+
+    /// The keys that prescribe the way to the target, and whether each is given.
+    fn ways(&self) -> [(&'static str, bool); 3] {
+        [("line", self.line), ("arc_through", self.arc_through.is_some()), ("approach", self.approach.is_some())]
+    }
+
+    fn way(&self, world: &World) -> Checked<Way> {
+        let given = Vec::from_iter(self.ways().into_iter().filter(|(_, is_given)| *is_given));
+        if let [(first, _), (second, _), ..] = given[..] {
+            return refuse(format!("`{first}` gives the whole way to the target, which so has no `{second}`"))
+                .at(first);
+        }
+        refuse_given(&self.ways().map(|(key, is_given)| (key, is_given && self.at.is_none())), NEEDS_ONE_POSITION)?;
+        let vector = |key: &str, values: &[f64]| numbers::vector(key, values, world.spatial).at(key);
+        Ok(match (&self.arc_through, &self.approach) {
+            (Some(through), _) => Way::ArcThrough(vector("arc_through", through)? - world.origin),
+            (_, Some(motion)) => {
+                let motion = vector("approach", motion)?;
+                positive("approach", Some(motion.norm()))?;
+                Way::Approach(motion)
+            }
+            _ if self.line => Way::Line,
+            _ => Way::Free,
+        })
+    }
+
+    fn speed(&self, built: &model::Target) -> Option<PointSpeed> {
+        self.max_speed.map(|limit| PointSpeed { link: built.link, point: built.point, limit, is_of_target: true })
+    }
+
+    pub(super) fn build_via(&self, robot: &RobotModel, world: &World) -> Checked<model::Via> {
+        check_keys(self, "via")?;
+        let built = self.build_with(if world.spatial { FINE } else { COARSE }, robot, world)?;
+        let blend = self.blend.unwrap_or(0.0);
+        refuse_given(&[("blend", blend > 0.0 && self.stop)], "cuts the corner, and so excludes `stop`")?;
+        refuse_given(&[("blend", blend > 0.0 && self.at.is_none())], "needs a position")?;
+        let is_off_axle = robot.as_car().is_some() && built.point != Vec3::zeros();
+        refuse_given(&[("point", is_off_axle)], "does not apply to a car or a differential drive")?;
+        let (way, speed) = (self.way(world)?, self.speed(&built));
+        Ok(model::Via { place: Goal::Targets(vec![built]), way, blend, stop: self.stop, speed })
     }
 
     pub(super) fn build_constraint(&self, robot: &RobotModel, world: &World) -> Checked<model::Target> {
@@ -176,4 +230,10 @@ impl Target {
             parameterization: Parameterization::RotationVector,
         }))
     }
+}
+
+/// Refuses a sequence in which a line or an arc has no defined beginning or shape.
+pub(super) fn ensure_steps_are_defined(robot: &RobotModel) -> Checked<()> {
+    // Only the way to a lone alternative can depend on the step before it.
+    robot.steps(0).map(drop).or_else(refuse)
 }

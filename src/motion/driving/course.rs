@@ -104,8 +104,7 @@ impl<'a> Course<'a> {
         deadline: Deadline,
     ) -> Result<Self> {
         deadline.check()?;
-        let waypoint =
-            |pose: &[f64; 3]| Waypoint { q: pose.to_vec(), pace: 1.0, arrival: 0.0, departure: 0.0, pause: 0.0 };
+        let waypoint = |pose: &[f64; 3]| Waypoint::passed(pose.to_vec(), 1.0, 0.0);
         let route = Vec::from_iter(path.poses.iter().map(waypoint));
         let legs = Vec::from_iter(path.pieces.iter().map(|piece| Leg::of_length(piece.size())));
         let mut marks = vec![0.0];

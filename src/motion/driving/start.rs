@@ -191,7 +191,7 @@ pub(super) fn braking_detour(system: &System, options: &TrajectoryOptions) -> Op
         turning_round.iter().for_each(|&heading| q[heading] += PI);
         detour.push(q);
     }
-    Some(detour.into_iter().map(|q| Waypoint { q, pace: 1.0, arrival: 0.0, departure: 0.0, pause: 0.0 }).collect())
+    Some(detour.into_iter().map(|q| Waypoint::passed(q, 1.0, 0.0)).collect())
 }
 
 /// The robot's configuration after it has kept its start velocity for a `time`. A drive keeps it along its heading.

@@ -7,7 +7,7 @@ use crate::motion::grace::{Grace, MAX_EXCESS};
 use crate::motion::options::TrajectoryOptions;
 use crate::motion::point::{TrajectoryPoint, chords};
 use crate::motion::schedule::starts_moving;
-use crate::motion::timing::spline_fault;
+use crate::motion::spline_proof::spline_fault;
 use crate::verify::{Verifier, first_fault};
 use crate::{Fault, Result};
 

@@ -15,7 +15,9 @@ use crate::{Method, Options, Path, Plan, Result};
 
 /// Whether the query is about a fleet that `method` plans one robot at a time.
 pub(super) fn applies(query: &Query, method: Method) -> bool {
-    query.system.robots.len() > 1 && method == Method::Prioritized && query.smooth && !query.system.world.grid_agents
+    let system = query.system;
+    let are_free = !system.world.grid_agents && !system.robots.iter().any(|robot| robot.has_path_constraints());
+    system.robots.len() > 1 && method == Method::Prioritized && query.smooth && are_free
 }
 
 /// The plan that keeps what it can of the `last`, or None if a new search is needed.

@@ -1,11 +1,11 @@
-//! Proves that the robots' constraints, straight lines and approaches hold between waypoints too.
+//! Proves that the robots' constraints hold between waypoints too.
 
 use std::f64::consts::{FRAC_PI_2, PI};
 
-use super::lapse::{PRECISION, first_lapse};
 use crate::Result;
 use crate::geometry::{Transform, apply};
-use crate::model::{LINE_TOLERANCE, Orientation, Parameterization, System, Target};
+use crate::model::{Orientation, Parameterization, System, Target};
+use crate::verify::lapse::{PRECISION, first_lapse};
 use crate::verify::timeline::Timeline;
 use crate::verify::verifier::Verifier;
 
@@ -20,30 +20,13 @@ const EULER_GAIN_AT_ZERO_PITCH: f64 = 3.0;
 /// When a robot first breaks a constraint, which link does, and how.
 pub(super) fn failure(verifier: &Verifier, timeline: &Timeline) -> Result<Option<(f64, String, String)>> {
     for (robot, track) in verifier.system.active().iter().zip(&timeline.tracks) {
-        let mut kept =
-            Vec::from_iter(robot.constraints.iter().map(|target| (target.clone(), 0.0, "breaks a constraint")));
-        kept.extend(robot.line_to().map(|(target, from)| (target.tube(&from), 0.0, "leaves its straight line")));
-        if let Some((target, from)) = robot.approach_to() {
-            let frame = &robot.links[target.link].frame;
-            let away = |q: &Vec<f64>| (frame.place(&robot.tree.poses(q), &target.point) - from).norm();
-            let places = track.waypoints.iter().map(away).zip(&track.times).rev();
-            let (away, &time) =
-                places.min_by_key(|(away, _)| away.max(LINE_TOLERANCE).to_bits()).expect("a track has a waypoint");
-            if away > LINE_TOLERANCE {
-                let reason = format!(
-                    "`{}` has no waypoint where its approach begins: the nearest is {away:.4} m off",
-                    robot.name
-                );
-                return Ok(Some((time, robot.body_name(target.link), reason)));
-            }
-            kept.push((target.tube(&from), time, "leaves its straight approach"));
-        }
-        for (target, begins, what) in &kept {
+        for target in &robot.constraints {
             let alone = System::new(verifier.system.world, [*robot]);
-            for (span, ends) in track.phases().filter(|(span, _)| span[0] >= *begins) {
+            for (span, ends) in track.phases() {
                 if let Some((share, miss)) = lapse(verifier, &alone, target, ends)? {
                     let time = if share > 0.0 { span[0] + share * (span[1] - span[0]) } else { span[0] };
-                    return Ok(Some((time, robot.body_name(target.link), format!("`{}` {what}: {miss}", robot.name))));
+                    let reason = format!("`{}` breaks a constraint: {miss}", robot.name);
+                    return Ok(Some((time, robot.body_name(target.link), reason)));
                 }
             }
         }

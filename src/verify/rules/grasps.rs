@@ -1,10 +1,10 @@
 //! The rules for objects: one is exactly still unless a grasp holds, and is let go only at a dock.
 
-use super::lapse::{PRECISION, first_lapse};
 use crate::Result;
 use crate::base::budget::Deadline;
 use crate::geometry::{Transform, least_distance};
 use crate::model::{Goal, Object, RobotModel, System, Touch};
+use crate::verify::lapse::{PRECISION, first_lapse};
 
 /// At one instant a grasp holds to within this share of its tolerance, so that a second can take over from one that ends.
 const HELD_PRECISION: f64 = 0.1 * PRECISION;

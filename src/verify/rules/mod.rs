@@ -1,14 +1,15 @@
-//! The rules of a motion other than collisions: its ends, limits, steering, grasps, tasks and constraints.
+//! The rules of a motion other than collisions: its ends, limits, steering, grasps, tasks, constraints and sequences.
 
 mod constraints;
 mod grasps;
-mod lapse;
+mod sequence;
 mod tasks;
 
+pub(crate) use sequence::broken_sequence;
 pub(crate) use tasks::TaskProgress;
 
-use self::lapse::PRECISION;
 use super::fault::Fault;
+use super::lapse::PRECISION;
 use super::steering;
 use super::timeline::Timeline;
 use super::verifier::Verifier;
@@ -85,7 +86,7 @@ pub(super) fn dropped_object(verifier: &Verifier, timeline: &Timeline) -> Result
     Ok(failure.map(|(time, name, reason)| Fault { time, bodies: vec![name], depth: None, reason }))
 }
 
-/// The first task that is not done or not kept, or else the first constraint that is broken.
+/// The first task that is not done or not kept, or else the first constraint or sequence that is broken.
 pub(super) fn broken_task_or_constraint(verifier: &Verifier, timeline: &Timeline) -> Result<Option<Fault>> {
     if !verifier.system.world.tasks.is_empty() {
         let motion = timeline.times().into_iter().map(|time| (time, timeline.at(time)));
@@ -93,6 +94,8 @@ pub(super) fn broken_task_or_constraint(verifier: &Verifier, timeline: &Timeline
             return Ok(Some(Fault { time, bodies: Vec::new(), depth: None, reason }));
         }
     }
-    let failure = constraints::failure(verifier, timeline)?;
-    Ok(failure.map(|(time, name, reason)| Fault { time, bodies: vec![name], depth: None, reason }))
+    match constraints::failure(verifier, timeline)? {
+        Some((time, name, reason)) => Ok(Some(Fault { time, bodies: vec![name], depth: None, reason })),
+        None => broken_sequence(verifier, timeline),
+    }
 }

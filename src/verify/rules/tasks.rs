@@ -2,10 +2,10 @@
 
 use std::f64::consts::PI;
 
-use super::lapse::{PRECISION, first_lapse};
 use crate::Result;
 use crate::model::{Attachment, Measure, TaskGoal};
 use crate::verify::contact::Nearest;
+use crate::verify::lapse::{PRECISION, first_lapse};
 use crate::verify::verifier::Verifier;
 
 /// How far a motion has got with some tasks.

@@ -40,7 +40,7 @@ pub(crate) fn radius(system: &System) -> Option<f64> {
         robot.dofs.len() == 2
             && robot.ball_radius() == Some(radius)
             && robot.priority.is_none()
-            && robot.constraints.is_empty()
+            && !robot.has_path_constraints()
     });
     (are_alike && system.robots.len() > 1 && world.map.is_some() && world.movers.is_empty()).then_some(radius)
 }

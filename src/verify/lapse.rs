@@ -1,4 +1,4 @@
-//! Follows a rule through a straight step: a constraint, a kept task or a grasp.
+//! Follows a rule through a straight step: a constraint, a line, a kept task or a grasp.
 
 use crate::Result;
 use crate::base::budget::Deadline;
