@@ -19,6 +19,9 @@ pub(super) struct Waypoint {
     /// For how long a trajectory must rest here.
     pub pause: f64,
     pub precision: Precision,
+    /// Lengths and speeds along the leg that ends here are measured in units that are this many times smaller than usual. A
+    /// corner is taken at one speed in the units of both its legs.
+    pub scale: f64,
 }
 
 /// How closely a trajectory must keep to a waypoint, by the robots' sequences.
@@ -28,6 +31,8 @@ pub(super) enum Precision {
     Loose,
     /// It lies on a line or an arc.
     OnPath,
+    /// It lies in a blend of the plan.
+    InBlend,
     /// It is a via that has no blend. `is_free` says whether the motion before it, and that after it, may take any way.
     Via { is_free: [bool; 2] },
 }
@@ -35,7 +40,7 @@ pub(super) enum Precision {
 impl Waypoint {
     /// A waypoint that the plan passes at this `time` and `pace`, and that asks nothing else.
     pub fn passed(q: Vec<f64>, pace: f64, time: f64) -> Self {
-        Self { q, pace, arrival: time, departure: time, pause: 0.0, precision: Precision::Loose }
+        Self { q, pace, arrival: time, departure: time, pause: 0.0, precision: Precision::Loose, scale: 1.0 }
     }
 
     pub fn is_via(&self) -> bool {

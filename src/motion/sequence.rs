@@ -32,6 +32,8 @@ const RUN_HALVINGS: u32 = 4;
 const RUN_COSINES: [f64; 2] = [-0.3, 0.999_999];
 /// The blend beside a via may always take this share of the leg between them.
 const MIN_BLEND_SHARE: f64 = 0.25;
+/// Where the tool's full speed changes by more than this factor, it mostly turns or the path has a sharp corner.
+const MAX_SCALE_CHANGE: f64 = 2.0;
 /// Two legs differ in speed if their paces do by more than this factor.
 const SPEED_CHANGE: f64 = 1.1;
 
@@ -42,17 +44,22 @@ pub(super) fn mark(system: &System, timeline: &Timeline, route: &mut [Waypoint],
         let index_at =
             |route: &[Waypoint], time: f64| route.partition_point(|own| own.departure < time).min(route.len() - 1);
         for (segment, times) in track.times.windows(2).enumerate() {
-            let is_on_path = |(step, _): (usize, _)| {
-                let is_in_blend = |step: usize| {
-                    let mut ends = track.waypoints[segment..=segment + 1].iter();
-                    progress.steps[step].blend > 0.0 && ends.all(|q| progress.is_at_corner(step, q))
-                };
-                progress.steps[step].path.is_some() && !is_in_blend(step) && !(step > 0 && is_in_blend(step - 1))
+            let is_in_blend = |step: usize| {
+                let mut ends = track.waypoints[segment..=segment + 1].iter();
+                progress.steps[step].blend > 0.0 && ends.all(|q| progress.is_at_corner(step, q))
             };
-            if progress.parts_of(segment).all(is_on_path) {
-                let waypoints = index_at(route, times[0])..=index_at(route, times[1]);
-                for waypoint in route[waypoints].iter_mut().filter(|waypoint| !waypoint.is_via()) {
-                    waypoint.precision = Precision::OnPath;
+            let mut steps = progress.parts_of(segment).map(|(step, _)| step);
+            let precision = if steps.clone().any(|step| is_in_blend(step) || step > 0 && is_in_blend(step - 1)) {
+                Precision::InBlend
+            } else if steps.all(|step| progress.steps[step].path.is_some()) {
+                Precision::OnPath
+            } else {
+                continue;
+            };
+            let waypoints = index_at(route, times[0])..=index_at(route, times[1]);
+            for waypoint in &mut route[waypoints] {
+                if matches!(waypoint.precision, Precision::Loose | Precision::InBlend) {
+                    waypoint.precision = precision;
                 }
             }
         }
@@ -151,41 +158,58 @@ fn clear_run(
     Ok(None)
 }
 
+/// Measures a lone robot's lines, arcs and blends by the way of its tool, so that the tool keeps its speed through their corners.
+pub(super) fn scale_to_tool(system: &System, route: &mut [Waypoint]) {
+    let [robot] = system.robots[..] else { return };
+    let tool = robot.default_tool();
+    let full_speed = |ends: &[Waypoint]| {
+        let way = robot.tool_position(&tool, &ends[1].q) - robot.tool_position(&tool, &ends[0].q);
+        way.norm() / least_time(system, &ends[0].q, &ends[1].q)
+    };
+    for corner in 1..route.len() - 1 {
+        let mut ratio = 1.0;
+        if matches!(route[corner].precision, Precision::OnPath | Precision::InBlend | Precision::Via { is_free: [false, false] }) {
+            ratio = full_speed(&route[corner..]) / full_speed(&route[corner - 1..]);
+        }
+        let is_moderate = ratio.max(ratio.recip()) <= MAX_SCALE_CHANGE;
+        route[corner + 1].scale = route[corner].scale * if is_moderate { ratio } else { 1.0 };
+    }
+}
+
 /// A `route` on which each slow leg's pace begins `lead` seconds early and ends as late. The filter averages over that long,
 /// and would otherwise carry the speed of one step into a slower one.
 pub(super) fn with_slow_leads(system: &System, route: &[Waypoint], lead: f64) -> Vec<Waypoint> {
     let mut marks = vec![0.0];
     for (index, leg) in route.windows(2).enumerate() {
-        marks.push(marks[index] + least_time(system, &leg[0].q, &leg[1].q));
+        marks.push(marks[index] + leg[1].scale * least_time(system, &leg[0].q, &leg[1].q));
     }
-    // The mark of each change of speed, and the slower pace. It holds for `pace * lead` to either side.
+    let top_speed = |waypoint: &Waypoint| waypoint.scale * waypoint.pace;
+    // The mark of each change of speed, and the slower speed. It holds for `speed * lead` to either side.
     let change = |corner: usize| {
-        let [slow, fast] = [f64::min, f64::max].map(|pick| pick(route[corner].pace, route[corner + 1].pace));
+        let [slow, fast] = [f64::min, f64::max].map(|pick| pick(top_speed(&route[corner]), top_speed(&route[corner + 1])));
         (fast > SPEED_CHANGE * slow && route[corner].pause == 0.0).then_some((marks[corner], slow))
     };
     let changes = Vec::from_iter((1..route.len() - 1).filter_map(change));
+    let reach = changes.iter().map(|(_, speed)| speed * lead).fold(0.0, f64::max);
     let mut slowed = vec![route[0].clone()];
     for (leg, span) in route.windows(2).zip(marks.windows(2)) {
         let [first, last] =
-            [span[0] - lead, span[1] + lead].map(|end| changes.partition_point(|(mark, _)| *mark < end));
-        let near = Vec::from_iter(changes[first..last].iter().filter(|(_, pace)| SPEED_CHANGE * pace < leg[1].pace));
-        let mut cuts = Vec::from_iter(near.iter().flat_map(|(mark, pace)| [mark - pace * lead, mark + pace * lead]));
+            [span[0] - reach, span[1] + reach].map(|end| changes.partition_point(|(mark, _)| *mark < end));
+        let near = Vec::from_iter(changes[first..last].iter().filter(|(_, speed)| SPEED_CHANGE * speed < top_speed(&leg[1])));
+        let mut cuts = Vec::from_iter(near.iter().flat_map(|(mark, speed)| [mark - speed * lead, mark + speed * lead]));
         cuts.retain(|cut| span[0] + SAME_TIME < *cut && *cut < span[1] - SAME_TIME);
         cuts.sort_by(f64::total_cmp);
         cuts.dedup_by(|next, last| *next - *last < SAME_TIME);
         let pace_between = |from: f64, to: f64| {
-            let holding = near.iter().filter(|(mark, pace)| (from.midpoint(to) - mark).abs() < pace * lead);
-            holding.map(|(_, pace)| *pace).fold(leg[1].pace, f64::min)
+            let holding = near.iter().filter(|(mark, speed)| (from.midpoint(to) - mark).abs() < speed * lead);
+            holding.map(|(_, speed)| speed / leg[1].scale).fold(leg[1].pace, f64::min)
         };
         let mut from = span[0];
         for cut in cuts {
             let share = (cut - span[0]) / (span[1] - span[0]);
             let time = leg[0].departure + share * (leg[1].arrival - leg[0].departure);
-            slowed.push(Waypoint::passed(
-                system.interpolate(&leg[0].q, &leg[1].q, share),
-                pace_between(from, cut),
-                time,
-            ));
+            let q = system.interpolate(&leg[0].q, &leg[1].q, share);
+            slowed.push(Waypoint { scale: leg[1].scale, ..Waypoint::passed(q, pace_between(from, cut), time) });
             from = cut;
         }
         slowed.push(Waypoint { pace: pace_between(from, span[1]), ..leg[1].clone() });
@@ -203,7 +227,7 @@ pub(super) fn widest_blend(system: &System, parameterizer: &Parameterizer, corne
         let (speed, length) = ((2.0 * widest * turning).sqrt(), leg.stretch.length);
         widest = widest.min((length - speed * window / 2.0).max(MIN_BLEND_SHARE * length));
     }
-    if route[corner].precision == Precision::Loose {
+    if matches!(route[corner].precision, Precision::Loose | Precision::InBlend) {
         return widest;
     }
     let change = Vec::from_iter(legs[0].velocity.iter().zip(&legs[1].velocity).map(|(before, after)| after - before));

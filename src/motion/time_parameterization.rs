@@ -77,7 +77,11 @@ pub(super) struct Leg {
 
 impl Leg {
     pub fn new(system: &System, [from, to]: [&[f64]; 2], top_speed: f64, accelerations: Accelerations) -> Self {
-        let length = least_time(system, from, to).max(MIN_LENGTH);
+        Self::of_length(least_time(system, from, to), [from, to], top_speed, accelerations)
+    }
+
+    fn of_length(length: f64, [from, to]: [&[f64]; 2], top_speed: f64, accelerations: Accelerations) -> Self {
+        let length = length.max(MIN_LENGTH);
         let velocity = Vec::from_iter(from.iter().zip(to).map(|(from, to)| (to - from) / length));
         let acceleration = accelerations.along(velocity.iter().copied());
         Self {
@@ -100,7 +104,10 @@ pub(super) struct Parameterizer<'a> {
 
 impl<'a> Parameterizer<'a> {
     pub fn new(system: &System, route: &'a [Waypoint], accelerations: Accelerations<'a>) -> Self {
-        let leg = |step: &[Waypoint]| Leg::new(system, [&step[0].q, &step[1].q], step[1].pace, accelerations);
+        let leg = |step: &[Waypoint]| {
+            let (ends, Waypoint { pace, scale, .. }) = ([&step[0].q[..], &step[1].q], &step[1]);
+            Leg::of_length(scale * least_time(system, ends[0], ends[1]), ends, scale * pace, accelerations)
+        };
         Self { legs: route.windows(2).map(leg).collect(), route, accelerations }
     }
 

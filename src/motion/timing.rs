@@ -79,6 +79,10 @@ impl<'a> SplineTimer<'a> {
             parts.map(|dof| (to[dof] - from[dof]).abs() / LONGEST_TURN).fold(1.0, f64::max)
         };
         let mut route = subdivided(system, route, turns);
+        // A lead-in and a speed mask's zones go by the usual units.
+        if route.len() > 2 && !starts_moving(system) && system.world.speed_mask.is_none() {
+            sequence::scale_to_tool(system, &mut route);
+        }
         if system.robots.iter().any(|robot| robot.has_step_speeds()) {
             route = sequence::with_slow_leads(system, &route, filter.span());
         }

@@ -268,7 +268,7 @@ impl Tracker<'_> {
 
 impl Progress<'_> {
     /// The steps that a `segment` takes part in, each with the shares of the segment that belong to it.
-    pub fn parts_of(&self, segment: usize) -> impl Iterator<Item = (usize, [f64; 2])> {
+    pub fn parts_of(&self, segment: usize) -> impl Iterator<Item = (usize, [f64; 2])> + Clone {
         let [begin, end] = [segment as f64, segment as f64 + 1.0];
         let first = self.passings.partition_point(|&mark| mark <= begin);
         let last = self.passings.partition_point(|&mark| mark < end);

@@ -14,6 +14,8 @@ use crate::verify::Route;
 const RADIUS_SHARE: f64 = 0.93;
 /// It takes at most this share of the route of each step.
 const ROUTE_SHARE: f64 = 0.49;
+/// Waypoints within this multiple of a blend's size are dropped, since a very short piece beside the blend would slow it.
+const CROWDING: f64 = 1.02;
 /// The number of straight pieces in a blend.
 const PIECES: u32 = 16;
 /// How often a blend that is not clear is halved, before the corner is left as it is.
@@ -33,10 +35,10 @@ pub(super) fn joined(query: &Query, legs: &[(Step, Route)]) -> Result<Route> {
         let next = legs.get(index + 1).filter(|_| step.blend > 0.0 && !query.system.has_car());
         let blend = next.map(|(_, next)| rounded(query, step, [&own.reversed(), &Measured::new(next.iter())]));
         let blend = blend.transpose()?.flatten();
-        let end = blend.as_ref().map_or(f64::INFINITY, |blend| own.length() - blend.sizes[0]);
+        let end = blend.as_ref().map_or(f64::INFINITY, |blend| own.length() - CROWDING * blend.sizes[0]);
         let kept = own.waypoints.iter().zip(&own.marks).filter(|&(_, &mark)| taken < mark && mark < end);
         route.extend(kept.map(|(q, _)| q.to_vec()));
-        taken = blend.as_ref().map_or(0.0, |blend| blend.sizes[1]);
+        taken = blend.as_ref().map_or(0.0, |blend| CROWDING * blend.sizes[1]);
         route.extend(blend.into_iter().flat_map(|blend| blend.route));
     }
     if route.len() == 1 {
