@@ -9,7 +9,7 @@ mod fleet_simulator;
 
 use std::time::{Duration, Instant};
 
-use fleet_simulator::{Kind, Loop, MIXED, cpu_seconds, hall, position_at, random_fleet};
+use fleet_simulator::{Follows, Kind, Loop, MIXED, cpu_seconds, hall, position_at, random_fleet};
 use wayfield::{Backend, Hardware, OccupancyGrid, Options, Planner, Trajectory, TrajectoryOptions};
 
 const PARTS: [&str; 4] = ["warehouse", "rates", "plans", "trajectories"];
@@ -33,15 +33,15 @@ fn main() -> wayfield::Result<()> {
         match part {
             "warehouse" => warehouse(count(WAREHOUSE_SEEDS))?,
             "rates" => {
-                for (follows_trajectory, rate) in [false, true].into_iter().flat_map(|it| RATES.map(|rate| (it, rate)))
-                {
-                    episodes(Loop { tick: rate.recip(), noise: 0.0, follows_trajectory }, RATE_SEEDS)?;
+                let all = [Follows::Plan, Follows::TrajectoryWithVelocities, Follows::TrajectoryWithAccelerations];
+                for (follows, rate) in all.into_iter().flat_map(|follows| RATES.map(|rate| (follows, rate))) {
+                    episodes(Loop { tick: rate.recip(), noise: 0.0, follows }, RATE_SEEDS)?;
                 }
             }
-            _ => episodes(
-                Loop { tick: NOISY_RATE.recip(), noise: NOISE, follows_trajectory: part != "plans" },
-                EPISODES,
-            )?,
+            _ => {
+                let follows = if part == "plans" { Follows::Plan } else { Follows::TrajectoryWithVelocities };
+                episodes(Loop { tick: NOISY_RATE.recip(), noise: NOISE, follows }, EPISODES)?;
+            }
         }
     }
     Ok(())

@@ -12,6 +12,8 @@ const MAX_ADVANCE_FACTOR: f64 = 2.0;
 const MAX_ADVANCE_METRES: f64 = 0.1;
 /// Where the line passes a place twice, the earlier time is taken: a metre along it counts as this many beside it.
 const ADVANCE_PENALTY: f64 = 0.01;
+/// A waypoint is a corner if the way through it is this many times as long as that between its neighbours.
+const CORNER_DETOUR: f64 = 1.002;
 
 /// A track as a line, in a metric in which each value counts by how far it moves the robots.
 pub(crate) struct Polyline<'a> {
@@ -69,17 +71,37 @@ impl<'a> Polyline<'a> {
         self.dot(|dof| ends[1][dof] - ends[0][dof], |dof| velocity[dof]) < 0.0
     }
 
-    /// The track's time at each configuration of a `path` that runs beside it, from the place `from` on.
-    pub fn times_along<'q>(&self, from: Place, mut path: impl Iterator<Item = &'q [f64]>) -> Vec<f64> {
+    /// Whether a robot at `q` with this `velocity` moves away from a `waypoint`.
+    pub fn recedes_from(&self, waypoint: usize, q: &[f64], velocity: &[f64]) -> bool {
+        let waypoint = &self.track.waypoints[waypoint];
+        let q = self.system.unwrapped(waypoint, q);
+        self.dot(|dof| waypoint[dof] - q[dof], |dof| velocity[dof]) < 0.0
+    }
+
+    /// Whether the line clearly changes its direction at a `waypoint`. Its ends are no corners.
+    pub fn is_corner(&self, waypoint: usize) -> bool {
+        let (marks, waypoints) = (&self.marks, &self.track.waypoints);
+        let before = marks[..waypoint].iter().rposition(|&mark| mark < marks[waypoint]);
+        let after = (waypoint..marks.len()).find(|&next| marks[next] > marks[waypoint]);
+        before.zip(after).is_some_and(|(before, after)| {
+            marks[after] - marks[before] > CORNER_DETOUR * self.distance(&waypoints[before], &waypoints[after])
+        })
+    }
+
+    /// The place of each configuration of a `path` that runs beside the line, from the place `from` on. Their times
+    /// never decrease.
+    pub fn places_along<'q>(&self, from: Place, mut path: impl Iterator<Item = &'q [f64]>) -> Vec<Place> {
         let Some(mut before) = path.next() else { return Vec::new() };
-        let (mut place, mut times) = (from, vec![from.time]);
+        let mut places = vec![from];
         for q in path {
-            let window = [place.mark, place.mark + MAX_ADVANCE_FACTOR * self.distance(before, q) + MAX_ADVANCE_METRES];
+            let last = places[places.len() - 1];
+            let window = [last.mark, last.mark + MAX_ADVANCE_FACTOR * self.distance(before, q) + MAX_ADVANCE_METRES];
             let rank = |place: &Place| OrderedFloat(place.distance + ADVANCE_PENALTY * place.mark);
-            (before, place) = (q, self.places(q, window).min_by_key(rank).unwrap_or(place));
-            times.push(times[times.len() - 1].max(place.time));
+            let place = self.places(q, window).min_by_key(rank).unwrap_or(last);
+            places.push(Place { time: place.time.max(last.time), ..place });
+            before = q;
         }
-        times
+        places
     }
 
     /// For each step that is no wait and reaches into a `window` of distances along the line, its point within that

@@ -9,7 +9,7 @@ use wayfield::{
     TrajectoryOptions, check,
 };
 
-use crate::fleet_simulator::{Kind, Loop, MIXED, hall, position_at, random_fleet};
+use crate::fleet_simulator::{Follows, Kind, Loop, MIXED, hall, position_at, random_fleet};
 use crate::support::*;
 
 const NOISE: f64 = 0.005;
@@ -79,7 +79,7 @@ fn replanning_at_any_rate_arrives_on_time() {
     }));
     let mixed = random_fleet(&hall(), MIXED.into_iter().chain([Kind::Car]), 1);
     for (scene, tick) in [2.0, 0.5, 0.1, 0.01].into_iter().flat_map(|tick| [(&lanes, tick), (&mixed, tick)]) {
-        let episode = Loop { tick, noise: 0.0, follows_trajectory: false }.run(&mut cpu(), scene.clone(), 0).unwrap();
+        let episode = Loop { tick, noise: 0.0, follows: Follows::Plan }.run(&mut cpu(), scene.clone(), 0).unwrap();
         assert!((episode.time_ratio - 1.0).abs() < 0.05 && episode.searches == 0, "{tick} s: {}", episode.time_ratio);
     }
 }
@@ -88,7 +88,7 @@ fn replanning_at_any_rate_arrives_on_time() {
 fn a_mixed_fleet_follows_its_plans_with_noise() {
     for seed in 0..4 {
         let scene = random_fleet(&hall(), MIXED.into_iter().chain([Kind::Car]), seed);
-        let episode = Loop { tick: 0.1, noise: NOISE, follows_trajectory: false }.run(&mut cpu(), scene, seed).unwrap();
+        let episode = Loop { tick: 0.1, noise: NOISE, follows: Follows::Plan }.run(&mut cpu(), scene, seed).unwrap();
         assert!(episode.time_ratio < 1.1, "seed {seed}: {}", episode.time_ratio);
     }
 }
@@ -97,9 +97,50 @@ fn a_mixed_fleet_follows_its_plans_with_noise() {
 fn a_mixed_fleet_follows_its_trajectories_with_noise() {
     for seed in 0..2 {
         let scene = random_fleet(&hall(), MIXED, seed);
-        let episode = Loop { tick: 0.2, noise: NOISE, follows_trajectory: true }.run(&mut cpu(), scene, seed).unwrap();
+        let episode = Loop { tick: 0.2, noise: NOISE, follows: Follows::TrajectoryWithVelocities }
+            .run(&mut cpu(), scene, seed)
+            .unwrap();
         assert!(episode.time_ratio < 1.1, "seed {seed}: {}", episode.time_ratio);
     }
+}
+
+#[test]
+fn a_fleet_that_follows_its_trajectories_arrives_on_time() {
+    // In each, a robot gives way just beyond a corner.
+    for seed in [0, 18] {
+        let closed_loop = Loop { tick: 0.1, noise: 0.0, follows: Follows::TrajectoryWithAccelerations };
+        let episode = closed_loop.run(&mut cpu(), random_fleet(&hall(), MIXED, seed), seed).unwrap();
+        assert!(episode.time_ratio < 1.05 && episode.searches == 0, "seed {seed}: {}", episode.time_ratio);
+    }
+}
+
+#[test]
+fn noise_does_not_carry_a_waiting_robot_into_the_way_of_another() {
+    let closed_loop = Loop { tick: 0.1, noise: NOISE, follows: Follows::TrajectoryWithVelocities };
+    let episode = closed_loop.run(&mut cpu(), random_fleet(&hall(), MIXED, 33), 33).unwrap();
+    assert!(episode.time_ratio < 1.05, "{}", episode.time_ratio);
+}
+
+#[test]
+fn a_robot_that_reports_no_acceleration_brakes_in_time_to_give_way() {
+    // The slow one is planned first, and is in the crossing when the other gets there.
+    let slow = disc(0, [9.5, 10.0], 2.0).max_speed(0.5);
+    let quick = Robot::translating("quick", Shape::circle(0.4)).start([10.0, 8.0]).goal([10.0, 11.5]);
+    let wall = |x: f64| Robot::translating(format!("{x}"), Shape::circle(0.4)).start([x, 9.0]).goal([x, 9.0]);
+    let scene = floor([wall(8.9), wall(11.1), slow, quick]);
+    let closed_loop = Loop { tick: 0.01, noise: 0.0, follows: Follows::TrajectoryWithVelocities };
+    let episode = closed_loop.run(&mut cpu(), scene, 0).unwrap();
+    assert!(episode.time_ratio < 1.05 && episode.searches == 0, "{} {}", episode.time_ratio, episode.searches);
+}
+
+#[test]
+fn a_robot_goes_round_one_that_has_stopped_just_beside_its_path() {
+    let mut scene = floor([disc(0, [5.0, 10.0], 6.0), disc(1, [8.0, 11.1], 0.0).goal_tolerance(&[0.4])]);
+    let first = planned(&scene);
+    scene.set_start("r1", &[8.0, 10.81]).unwrap();
+    let second = cpu().replan(&scene, &first, &Options::default()).unwrap();
+    assert_eq!((&*second.planner, check_both_ways(&scene, &second).fault), ("repair", None));
+    assert!(second.clearance.unwrap() > 0.1, "{:?}", second.clearance);
 }
 
 #[test]

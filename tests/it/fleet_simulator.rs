@@ -105,8 +105,15 @@ pub struct Loop {
     /// The largest error of each measured value, in metres and radians. A robot follows its plan from where it believes
     /// itself to be, so the error of one tick stays in its true pose.
     pub noise: f64,
-    /// Whether the robots follow the trajectory and report their velocities. Otherwise they follow the plan.
-    pub follows_trajectory: bool,
+    pub follows: Follows,
+}
+
+/// What the robots follow, and what they report beside their poses.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Follows {
+    Plan,
+    TrajectoryWithVelocities,
+    TrajectoryWithAccelerations,
 }
 
 /// An episode in which all robots arrived.
@@ -139,7 +146,7 @@ impl Loop {
                 return Err(format!("{what} at {now:.2} s: {:?}", plan.reason));
             }
             let trajectory =
-                self.follows_trajectory.then(|| Trajectory::new(&scene, &plan, &TrajectoryOptions::default()));
+                (self.follows != Follows::Plan).then(|| Trajectory::new(&scene, &plan, &TrajectoryOptions::default()));
             let trajectory = trajectory.transpose().map_err(|error| format!("refusal at {now:.2} s: {error}"))?;
             if last.is_some() {
                 episode.latencies.push(cpu_seconds() - began);
@@ -161,8 +168,7 @@ impl Loop {
                 first_joint = joints.end;
                 let mut pose =
                     point.map_or_else(|| position_at(path, self.tick), |at| at.positions[joints.clone()].to_vec());
-                // An exact state has an acceleration too. A measured one has none.
-                if let Some(at) = point.filter(|_| self.noise == 0.0) {
+                if let Some(at) = point.filter(|_| self.follows == Follows::TrajectoryWithAccelerations) {
                     scene.set_start_acceleration(&path.name, &at.accelerations[joints.clone()]).unwrap();
                 }
                 let mut velocity = point.map(|at| at.velocities[joints].to_vec());

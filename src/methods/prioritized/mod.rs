@@ -110,10 +110,19 @@ pub(crate) fn replan(
 ) -> Outcome<(Proven, bool)> {
     check_ends(query, goals)?;
     let solos = &mut solos(query, &settings);
-    let mut kept = replan::remaining_tracks(query, solos, last)?;
-    if let Some(all) = Option::from_iter(kept.iter().cloned())
-        && let Ok(proven) = query.prove_tracks(all)?
+    let (mut kept, has_same_times) = replan::remaining_tracks(query, solos, last)?;
+    if let Some(mut all) = Option::<Vec<Track>>::from_iter(kept.iter().cloned())
+        && let Ok(proven) = query.prove_tracks(all.clone())?
     {
+        if let Some(clearance) = proven.clearance
+            && (!has_same_times || clearance < last.clearance)
+            && let widened = replan::widen(&with_share(query, REPAIR_TIME_FRACTION), solos, &mut all, clearance)
+            && let Some(count @ 1..) = optional(widened.map_err(Stop::from))?
+            && let Ok(wider) = query.prove_tracks(all)?
+        {
+            note_replanned(query, count);
+            return Ok((wider, false));
+        }
         return Ok((proven, true));
     }
     replan::drop_conflicts(query, &by_rank(query), &mut kept)?;
@@ -121,6 +130,10 @@ pub(crate) fn replan(
         return Err(Stop::gave_up("no robot can keep its path"));
     }
     Ok((plan_in_turn(&with_share(query, REPAIR_TIME_FRACTION), solos, &kept)?, false))
+}
+
+fn note_replanned(query: &Query, count: usize) {
+    query.note(format!("{count} of the {} robots were planned again", query.system.robots.len()));
 }
 
 fn solos<'a>(query: &Query<'a>, settings: &Settings<'a>) -> Vec<Solo<'a>> {
@@ -290,8 +303,7 @@ impl Fleet<'_, '_> {
         }
         let proven = query.conclude(self.tracks.iter().flatten().cloned().collect())?;
         if least_effort > 0 {
-            let count = self.is_kept.iter().filter(|&&is_kept| !is_kept).count();
-            query.note(format!("{count} of the {} robots were planned again", robots.len()));
+            note_replanned(query, self.is_kept.iter().filter(|&&is_kept| !is_kept).count());
         }
         if reorderings > 0 {
             query.note(format!(

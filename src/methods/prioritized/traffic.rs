@@ -41,6 +41,11 @@ pub(super) fn rank(time: f64, estimate: f64) -> Option<f64> {
     estimate.is_finite().then(|| ((time + estimate) / RANK_TIME_RESOLUTION).floor() + estimate / (1.0 + estimate))
 }
 
+/// A world in which only the traffic counts, and must be passed at a `distance` beyond the margin of this `world`.
+pub(super) fn spaced_world(world: &World, distance: f64) -> World {
+    World { bounds: world.bounds, margin: world.margin + distance, ..World::empty(false) }
+}
+
 /// Proves one robot's steps against the world and the traffic.
 pub(super) struct TrackChecker<'a> {
     /// A verifier for the robot alone.

@@ -5,11 +5,11 @@
 
 use super::rates::{Rates, StepCost};
 use super::roadmap::Steering;
-use super::traffic::TrackChecker;
+use super::traffic::{TrackChecker, spaced_world};
 use super::turn::{Turn, track_through};
 use crate::Result;
 use crate::fields::Weighting;
-use crate::model::{System, Track, World};
+use crate::model::{System, Track};
 use crate::query::{Outcome, Phase, PlanningContext, Random, discretize};
 use crate::verify::Verifier;
 
@@ -64,9 +64,7 @@ pub(super) fn plan<'a>(
     let robot = Weighted { turn, route, steer, rates: Rates::new(system, weighting) };
     let comfortable = COMFORTABLE_FRACTION * weighting.clearance;
 
-    // A world in which only the traffic counts, and must be passed at the comfortable distance.
-    let margin = system.world.margin + comfortable;
-    let open_world = World { bounds: system.world.bounds, margin, ..World::empty(false) };
+    let open_world = spaced_world(system.world, comfortable);
     let in_open_world = System::new(&open_world, [system.robots[0]]);
     let verifier = Verifier::new(&in_open_world, turn.alone.deadline.clone());
     let spaced = TrackChecker::new(&verifier, turn.checker.traffic);

@@ -8,6 +8,7 @@ use crate::base::budget::Deadline;
 use crate::base::threads;
 use crate::model::System;
 use crate::motion::point::{SAME_TIME, TrajectoryPoint};
+use crate::motion::schedule::starts_moving;
 use crate::motion::speed_profile::ensure_few_enough;
 use crate::verify::steering::why_undrivable;
 
@@ -52,10 +53,11 @@ pub(super) fn merged(
     let at = |tick: usize, share: f64| {
         let time = (tick as f64 + share) * period;
         let mut whole = TrajectoryPoint::at_rest(time, vec![0.0; fleet.dofs.len()]);
-        for (group, motion) in groups.iter().zip(&motions) {
+        for ((group, pace), motion) in groups.iter().zip(paces).zip(&motions) {
             let own = match motion {
+                Motion::Spline(..) if time == 0.0 => start_of(group, pace),
                 _ if time == 0.0 => group.points[0].clone(),
-                Motion::Paced(pace) => pace.state(group, time),
+                Motion::Paced(_) => pace.state(group, time),
                 Motion::Spline(points, _) if tick + 1 >= points.len() => points[points.len() - 1].clone(),
                 Motion::Spline(points, rates) => rates.state(&group.system, points, tick, [share * period, 1.0, 0.0]),
             };
@@ -115,10 +117,21 @@ fn is_one_step(fleet: &System, from: &TrajectoryPoint, to: &TrajectoryPoint) -> 
     })
 }
 
+/// The first point of a slowed group without wheels. If the group is under way and its acceleration is not given, it has
+/// that of its `pace`. A loop that began each tick with the nominal one would brake too late.
+fn start_of(group: &Group, pace: &Pace) -> TrajectoryPoint {
+    let start = group.points[0].clone();
+    let is_given = group.system.robots.iter().any(|robot| robot.start_rates.is_acceleration_known);
+    if is_given || !starts_moving(&group.system) {
+        return start;
+    }
+    TrajectoryPoint { accelerations: pace.state(group, 0.0).accelerations, ..start }
+}
+
 /// The slowed motion of a group without wheels as a uniform cubic B-spline, like its nominal one. Its control points are
 /// samples of that motion, so it keeps the same limits. It is the nominal spline until the time `slowed_from`.
 fn spline(group: &Group, pace: &Pace, slowed_from: f64, period: f64) -> Vec<TrajectoryPoint> {
-    let (start, limits) = (&group.points[0], &group.rates.limits);
+    let (start, limits) = (&start_of(group, pace), &group.rates.limits);
     let dofs = 0..limits.len();
     let square = period * period;
     // A control point lies beside its point of the spline by a sixth of the second difference.

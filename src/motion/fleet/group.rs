@@ -1,5 +1,7 @@
 //! A robot, or several that are timed together, with the quickest motion that it would have if it were alone.
 
+use ordered_float::OrderedFloat;
+
 use super::rates::Rates;
 use super::route::own_route;
 use crate::model::{System, Track};
@@ -11,6 +13,13 @@ use crate::search::precedence::{SampledPath, sample_spacing};
 use crate::search::{Place, Polyline};
 use crate::verify::Timeline;
 use crate::{Path, Result};
+
+/// A robot cuts a corner where it is this many sample spacings beside its planned path.
+const CUT_SPACINGS: f64 = 0.5;
+/// The plan has a robot wait where it takes this many seconds longer than the nominal motion from one sample to the next.
+const WAIT_SECONDS: f64 = 0.5;
+/// The wait that makes a robot stop at a waypoint, in seconds.
+const STOP_SECONDS: f64 = 1e-6;
 
 pub(super) struct Group<'a> {
     /// The robots' indices in the fleet.
@@ -24,14 +33,20 @@ pub(super) struct Group<'a> {
     pub samples: Vec<usize>,
     /// The plan's time at each sample.
     plan_times: Vec<f64>,
+    /// For a lone robot without wheels, the corners at which it stops, and for each sample the corner that it cuts there,
+    /// if any. They are numbered as the waypoints of its track.
+    stops: Vec<usize>,
+    cut_corners: Vec<Option<usize>>,
 }
 
 impl<'a> Group<'a> {
-    /// The `members` of a `fleet` that has this `plan`. `synchronous` times them together.
+    /// The `members` of a `fleet` that has this `plan`. `synchronous` times them together. A lone robot
+    /// comes to rest at the waypoints `stops` of its track.
     pub fn new(
         fleet: &System<'a>,
         (plan, paths): (&Timeline, &[Path]),
         members: Vec<usize>,
+        stops: Vec<usize>,
         options: &TrajectoryOptions,
         synchronous: impl Fn(&System, &Timeline, &[Path], &TrajectoryOptions) -> Result<Vec<TrajectoryPoint>>,
     ) -> Result<Self> {
@@ -43,7 +58,8 @@ impl<'a> Group<'a> {
                 let own = paths.iter().find(|path| path.name == system.robots[0].name);
                 let (route, clothoids) = own_route(track, own.map_or(&[], |path| &path.clothoids));
                 let path = Path { clothoids, ..Path::default() };
-                synchronous(&system, &Timeline::of_route(&system, &route), &[path], options)?
+                let stops = Vec::from_iter(stops.iter().map(|&stop| &track.waypoints[stop]));
+                synchronous(&system, &with_stops(&system, &route, &stops), &[path], options)?
             }
             _ => synchronous(&system, &own_plan, &[], options)?,
         };
@@ -51,10 +67,28 @@ impl<'a> Group<'a> {
         let times = own_plan.times();
         let planned = Track { waypoints: own_plan.at_each(&times), times };
         let sampled = samples.iter().map(|&sample| &points[sample].positions[..]);
-        let plan_times = Polyline::new(&system, &planned).times_along(Place::default(), sampled);
+        let places = Polyline::new(&system, &planned).places_along(Place::default(), sampled);
+        let plan_times = places.iter().map(|place| place.time).collect();
+        let cut_corners = match &own_plan.tracks[..] {
+            [track] if !system.has_car() => cut_corners(&system, track, &places),
+            _ => vec![None; places.len()],
+        };
         let limits = system.robots.iter().flat_map(|robot| acceleration_limits(robot, options)).collect();
         let rates = Rates::new(&system, &points, limits);
-        Ok(Self { members, system, points, rates, samples, plan_times })
+        Ok(Self { members, system, points, rates, samples, plan_times, stops, cut_corners })
+    }
+
+    /// The stops with which the group cuts no corner where the plan has it wait, nor at these `samples`. None if it has
+    /// them already.
+    pub fn stops_for(&self, samples: &[usize]) -> Option<Vec<usize>> {
+        let delay = |sample: usize| self.plan_times[sample] - self.points[self.samples[sample]].time;
+        let waits = (1..self.samples.len()).filter(|&sample| delay(sample) - delay(sample - 1) > WAIT_SECONDS);
+        let samples = waits.flat_map(|sample| [sample - 1, sample]).chain(samples.iter().copied());
+        let corners = samples.filter_map(|sample| self.cut_corners[sample]);
+        let mut stops = Vec::from_iter(corners.chain(self.stops.iter().copied()));
+        stops.sort_unstable();
+        stops.dedup();
+        (stops != self.stops).then_some(stops)
     }
 
     /// Each member's path, for the group of this `index`.
@@ -64,6 +98,33 @@ impl<'a> Group<'a> {
             SampledPath::new(index, robot, &self.plan_times, &own)
         })
     }
+}
+
+/// A lone robot's `route` at full speed, with a short wait at each of the `stops`.
+fn with_stops<'a>(system: &'a System<'a>, route: &[Vec<f64>], stops: &[&Vec<f64>]) -> Timeline<'a> {
+    let quickest = Timeline::of_route(system, route).tracks.swap_remove(0);
+    let (mut track, mut delay) = (Track { times: Vec::new(), waypoints: Vec::new() }, 0.0);
+    for ((time, q), given) in quickest.times.into_iter().zip(quickest.waypoints).zip(route) {
+        if stops.contains(&given) {
+            track.times.push(time + delay);
+            track.waypoints.push(q.clone());
+            delay += STOP_SECONDS;
+        }
+        track.times.push(time + delay);
+        track.waypoints.push(q);
+    }
+    Timeline::of_tracks(system, vec![track])
+}
+
+/// For each of a lone robot's `places` that is clearly beside its `track`, the nearest corner along that track.
+fn cut_corners(system: &System, track: &Track, places: &[Place]) -> Vec<Option<usize>> {
+    let line = Polyline::new(system, track);
+    let corners = Vec::from_iter((0..track.waypoints.len()).filter(|&waypoint| line.is_corner(waypoint)));
+    let cut = CUT_SPACINGS * sample_spacing(system.robots[0], &track.waypoints);
+    let nearest = |place: &Place| {
+        corners.iter().copied().min_by_key(|&corner| OrderedFloat((line.marks[corner] - place.mark).abs()))
+    };
+    places.iter().map(|place| if place.distance > cut { nearest(place) } else { None }).collect()
 }
 
 fn samples(system: &System, plan: &Timeline, points: &[TrajectoryPoint]) -> Vec<usize> {

@@ -14,6 +14,9 @@ use crate::search::precedence::Dependency;
 /// A change of pace may use this fraction of an acceleration limit. The limits are tested at the points alone, and the
 /// rest covers what lies between them.
 const LIMIT_FRACTION: f64 = 0.95;
+/// A group begins to brake so early that this fraction will do. The rest is left for the next trajectory, whose start
+/// will be a little off.
+const BRAKING_FRACTION: f64 = 0.75;
 /// A squared pace this near to 1 is full pace.
 const FULL_PACE_ROUNDING: f64 = 1e-6;
 /// A squared pace this near to 0 is rest.
@@ -61,8 +64,9 @@ fn interval(group: &Group, point: usize) -> f64 {
 }
 
 /// The range of the squared pace at one end of the interval after a `point`, given that at the other end. `known` is 0 if
-/// the given one is at the beginning, and 1 if it is at the end. A steady pace is always possible.
-fn reachable(group: &Group, point: usize, known: usize, squared_pace: f64) -> [f64; 2] {
+/// the given one is at the beginning, and 1 if it is at the end. The change may use a `fraction` of the limits, and a
+/// steady pace is always possible.
+fn reachable(group: &Group, point: usize, known: usize, squared_pace: f64, fraction: f64) -> [f64; 2] {
     let [mut low, mut high] = [0.0_f64, 1.0_f64];
     for (ramp, limit) in group.rates.after(point).iter().zip(&group.rates.limits) {
         for end in 0..2 {
@@ -70,7 +74,7 @@ fn reachable(group: &Group, point: usize, known: usize, squared_pace: f64) -> [f
             let gain = ramp.velocities[end] / (2.0 * interval(group, point));
             let mut factors = [-gain, gain];
             factors[end] += ramp.accelerations[end];
-            let limit = (LIMIT_FRACTION * limit).max(ramp.accelerations[end].abs());
+            let limit = (fraction * limit).max(ramp.accelerations[end].abs());
             if factors[1 - known] != 0.0 {
                 let [a, b] = [-limit, limit].map(|bound| (bound - factors[known] * squared_pace) / factors[1 - known]);
                 (low, high) = (low.max(a.min(b)), high.min(a.max(b)));
@@ -115,7 +119,7 @@ impl Progress<'_> {
         let ahead = stop.saturating_sub(point);
         let curve = &mut self.braking_curve;
         while curve.len() <= ahead && curve[curve.len() - 1] < 1.0 {
-            curve.push(reachable(self.group, stop - curve.len(), 1, curve[curve.len() - 1])[1]);
+            curve.push(reachable(self.group, stop - curve.len(), 1, curve[curve.len() - 1], BRAKING_FRACTION)[1]);
         }
         curve.get(ahead).copied().unwrap_or(1.0)
     }
@@ -124,11 +128,11 @@ impl Progress<'_> {
     /// time brakes as hard as it can.
     fn advance(&mut self) -> bool {
         let (point, last) = (self.passes.len() - 1, self.last());
-        let [low, high] = reachable(self.group, point, 0, last.squared_pace);
+        let [low, high] = reachable(self.group, point, 0, last.squared_pace, LIMIT_FRACTION);
         let mut highest = self.highest(point + 1);
         // No pace leads from rest at one point to rest at the next, so a group that is that near its stop passes it by one.
         if last.squared_pace == 0.0 && self.stop == Some(point + 1) {
-            highest = reachable(self.group, point + 1, 1, 0.0)[1];
+            highest = reachable(self.group, point + 1, 1, 0.0, BRAKING_FRACTION)[1];
         }
         let squared_pace = highest.clamp(low, high);
         let squared_pace = if squared_pace < REST_ROUNDING { 0.0 } else { squared_pace };

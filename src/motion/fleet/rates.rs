@@ -69,13 +69,7 @@ impl Rates {
         let duration = to.time - from.time;
         let share = (elapsed / duration).clamp(0.0, 1.0);
         let ramps = self.after(point);
-        // The cubic Hermite curve, in a form that keeps a value at rest exactly.
-        let position = |dof: usize| {
-            let tangents = from.velocities[dof] * (1.0 - share) - to.velocities[dof] * share;
-            let chord = to.positions[dof] - from.positions[dof];
-            from.positions[dof] + share * (chord * share * (3.0 - 2.0 * share) + duration * (1.0 - share) * tangents)
-        };
-        let mut state = TrajectoryPoint::at_rest(0.0, (0..ramps.len()).map(position).collect());
+        let mut state = TrajectoryPoint::at_rest(0.0, from.curve_to(to).at(share));
         for (dof, Ramp { velocities, accelerations: [first, last] }) in ramps.iter().enumerate() {
             let acceleration = first + share * (last - first);
             let velocity = velocities[0] + share * duration * first.midpoint(acceleration);

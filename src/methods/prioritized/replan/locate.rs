@@ -13,6 +13,8 @@ const MAX_DISTANCE: f64 = 0.5;
 const OPPOSED_METRES: f64 = 0.02;
 const METRES_PER_SECOND: f64 = 1e-3;
 const MAX_METRES_FOR_TIME: f64 = 0.01;
+/// A trajectory may cut a corner that is this many stopping times ahead, at the present speed.
+const ROUNDING_STOPPING_TIMES: f64 = 2.0;
 /// A robot's place tells the time well if its step is taken at this fraction of full speed, or more.
 const BRISK_PACE: f64 = 0.5;
 /// A robot that is within this many metres of a waypoint, along its track, is at that waypoint.
@@ -45,14 +47,17 @@ pub(super) fn fleet(systems: &[System], tracks: &[Track]) -> (f64, Vec<Option<Pl
     (elapsed, (0..tracks.len()).map(place).collect())
 }
 
-/// The places of a track that are near the robot's start. Their distances include the penalty for its velocity.
+/// The places of a track that are near the robot's start. Their distances include the penalties for its velocity.
 fn near_places(system: &System, track: &Track) -> Vec<Place> {
     let robot = system.robots[0];
     let line = Polyline::new(system, track);
     let velocity = robot.start_velocity();
     let mut places = Vec::from_iter(line.places(&robot.start, [0.0, line.length()]));
     places.retain(|place| place.distance <= MAX_DISTANCE);
+    // A robot without wheels rounds corners, so it may leave one behind without ever being nearer to the next step.
+    let rounding = if robot.as_car().is_some() { 0.0 } else { rounding_reach(system, &line, &velocity) };
     for place in &mut places {
+        place.distance += if line.recedes_from(place.step + 1, &robot.start, &velocity) { rounding } else { 0.0 };
         place.distance += if line.opposes(place.step, &velocity) { OPPOSED_METRES } else { 0.0 };
         for (share, waypoint) in [(0.0, place.step), (1.0, place.step + 1)] {
             if (place.mark - line.marks[waypoint]).abs() < AT_WAYPOINT {
@@ -65,6 +70,12 @@ fn near_places(system: &System, track: &Track) -> Vec<Place> {
         places.push(Place::default());
     }
     places
+}
+
+/// How far ahead a robot with this `velocity` may begin to round a corner, in the metric of the `line`.
+fn rounding_reach(system: &System, line: &Polyline, velocity: &[f64]) -> f64 {
+    let times = system.dofs.iter().zip(velocity).map(|(dof, rate)| rate.abs() / dof.acceleration_limit(None));
+    ROUNDING_STOPPING_TIMES * times.fold(0.0, f64::max) * line.distance(&vec![0.0; velocity.len()], velocity)
 }
 
 /// From when until when a track is at a place. At its end, it stays for ever.

@@ -2,11 +2,14 @@
 //!
 //! Each robot is found on its last track, which is cut there and bent to begin at the robot. Robots that are on
 //! schedule keep their times. Otherwise all are timed again, in the order in which the last plan had them pass each other.
+//! Those that would then pass each other too closely are planned again.
 
 mod locate;
 mod rejoin;
 mod retime;
+mod spacing;
 
+pub(super) use self::spacing::widen;
 use super::rates::{self, Rates};
 use super::single::Solo;
 use super::traffic::TrackChecker;
@@ -19,11 +22,10 @@ use crate::verify::{Route, Timeline, duration, prove};
 
 /// A robot is on schedule if its time on its last track is within this many seconds of the fleet's.
 const ON_SCHEDULE: f64 = 1e-3;
-/// A track is given up if its clearance has fallen below this fraction of the least of: the last plan's clearance, the
-/// wanted one, and the robot's at its start. Something new then stands beside it.
+/// A track is given up if its clearance is below this fraction of that of the robot's route alone.
 const KEPT_CLEARANCE_FRACTION: f64 = 0.5;
-/// A track whose clearance has worn down to this fraction of the robot's at its start is compared with the robot's route
-/// alone, by the fraction above.
+/// That route is searched for only if the track has fallen below the same fraction of the last plan's clearance, as beside
+/// a new obstacle, or has worn down to this fraction of the robot's at its start. Both count up to the wanted clearance.
 const CRAMPED_FRACTION: f64 = 0.25;
 /// A track that crosses cells with costs is given up if it costs this many times as much as the robot's route alone,
 /// with so many metres added for giving way.
@@ -39,7 +41,12 @@ pub(crate) struct LastPlan {
 }
 
 /// For each robot, the rest of its last track from time 0, if that still takes it to its goal among the still obstacles.
-pub(super) fn remaining_tracks(query: &Query, solos: &mut [Solo], last: &LastPlan) -> Result<Vec<Option<Track>>> {
+/// Also returns whether the tracks have kept their times.
+pub(super) fn remaining_tracks(
+    query: &Query,
+    solos: &mut [Solo],
+    last: &LastPlan,
+) -> Result<(Vec<Option<Track>>, bool)> {
     let world = query.system.world;
     let systems = Vec::from_iter(query.system.robots.iter().map(|&robot| System::new(world, [robot])));
     let (elapsed, places) = locate::fleet(&systems, &last.tracks);
@@ -48,7 +55,8 @@ pub(super) fn remaining_tracks(query: &Query, solos: &mut [Solo], last: &LastPla
         let (system, track) = (&systems[robot], &last.tracks[robot]);
         let rest = place.and_then(|place| match &last.smooth_routes[robot] {
             Some(route) => {
-                let times = Polyline::new(system, track).times_along(place, route.iter().map(Vec::as_slice));
+                let places = Polyline::new(system, track).places_along(place, route.iter().map(Vec::as_slice));
+                let times = places.iter().map(|place| place.time).collect();
                 let waypoints = route.iter().map(|q| solo.robot.rounded(q, &world.origin)).collect();
                 Some(Track { times, waypoints })
             }
@@ -65,10 +73,10 @@ pub(super) fn remaining_tracks(query: &Query, solos: &mut [Solo], last: &LastPla
     let can_retime = world.movers.is_empty() && query.system.robots.iter().all(|robot| PlanarBody::is(world, robot));
     let has_new_routes = last.smooth_routes.iter().any(Option::is_some);
     if can_retime && (has_new_routes || !tracks.iter().flatten().all(is_on_schedule)) {
-        return retime::in_the_same_order(query, tracks);
+        return Ok((retime::in_the_same_order(query, tracks)?, false));
     }
     let shift = |(system, track): (&System, Option<Track>)| Some(from_time_zero(system, track?));
-    Ok(systems.iter().zip(tracks).map(shift).collect())
+    Ok((systems.iter().zip(tracks).map(shift).collect(), true))
 }
 
 /// The track with its times shifted to begin at 0, and delayed where a step has become too long for its time.
@@ -95,9 +103,8 @@ fn is_worth_keeping(alone: &Query, solo: &mut Solo, track: &Track, last_clearanc
     let Some(weighting) = rates::weighting(alone, robots[0]) else { return Ok(true) };
     let rates = Rates::new(alone.system, weighting);
     let (at_start, clearance) = (rates.clearance(&robots[0].start), clearance.unwrap_or(f64::INFINITY) - world.margin);
-    if clearance < KEPT_CLEARANCE_FRACTION * at_start.min(last_clearance - world.margin) {
-        return Ok(false);
-    } else if clearance < CRAMPED_FRACTION * at_start
+    let has_lost_room = clearance < KEPT_CLEARANCE_FRACTION * at_start.min(last_clearance - world.margin);
+    if (has_lost_room || clearance < CRAMPED_FRACTION * at_start)
         && let Some(route) = optional(solo.route(alone))?
         && route.windows(2).all(|step| clearance < KEPT_CLEARANCE_FRACTION * rates.step(&step[0], &step[1]).clearance)
     {

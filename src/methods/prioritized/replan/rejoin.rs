@@ -21,10 +21,6 @@ const ON_TRACK: f64 = 1e-9;
 const ARRIVED: f64 = 0.02;
 /// A first step of less than this many metres is merged with the second, if the track must be bent anyway.
 const SHORTEST_FIRST_STEP: f64 = 1e-3;
-/// A waypoint is a corner if the way through it is this many times as long as that between its neighbours. It stays in
-/// place if it is so many times as far away as the robot is from its track.
-const CORNER_DETOUR: f64 = 1.002;
-const CORNER_DISTANCE_PER_ERROR: f64 = 5.0;
 /// Bending may change the length of a stretch by this fraction.
 const MAX_ELONGATION: f64 = 0.25;
 /// Newton's method takes at most this many iterations to close a stretch to within so many metres and radians.
@@ -97,16 +93,10 @@ fn split(system: &System, track: &mut Track, step: usize, share: f64) {
 fn blended(system: &System, mut track: Track) -> Track {
     let start = &system.robots[0].start;
     let line = Polyline::new(system, &track);
-    let (waypoints, nearest_corner) =
-        (&track.waypoints, CORNER_DISTANCE_PER_ERROR * line.distance(&track.waypoints[0], start));
-    let is_corner = |at: usize| {
-        let straight = line.distance(&waypoints[at - 1], &waypoints[at + 1]);
-        line.marks[at] > nearest_corner && line.marks[at + 1] - line.marks[at - 1] > CORNER_DETOUR * straight
-    };
     // The stretch ends at a waypoint if there is one at about its length, so that waypoints do not multiply. It ends
     // sooner at a corner, which would otherwise move inwards with a robot that rounds it.
-    let end = line.marks.partition_point(|&mark| mark < STRETCH / 2.0).min(waypoints.len() - 1);
-    let (end, mut marks) = ((1..end).find(|&at| is_corner(at)).unwrap_or(end), line.marks.clone());
+    let end = line.marks.partition_point(|&mark| mark < STRETCH / 2.0).min(line.marks.len() - 1);
+    let (end, mut marks) = ((1..end).find(|&at| line.is_corner(at)).unwrap_or(end), line.marks.clone());
     if marks[end] > 2.0 * STRETCH {
         split(system, &mut track, end - 1, (STRETCH - marks[end - 1]) / (marks[end] - marks[end - 1]));
         marks[end] = STRETCH;
