@@ -82,6 +82,12 @@ pub(crate) fn wrap_angle(angle: f64) -> f64 {
     angle - (angle / std::f64::consts::TAU).round() * std::f64::consts::TAU
 }
 
+/// The parts of a vector in the plane along a `heading`, and to the left of it.
+pub(crate) fn in_heading_frame(heading: f64, [x, y]: [f64; 2]) -> [f64; 2] {
+    let (sin, cos) = heading.sin_cos();
+    [x * cos + y * sin, y * cos - x * sin]
+}
+
 /// The minimum distance between two points that move at constant velocity over the same time interval. `a` and `b` hold
 /// each point's start and end position.
 pub(crate) fn least_distance(a: [Vec3; 2], b: [Vec3; 2]) -> f64 {

@@ -2,6 +2,7 @@
 
 use std::f64::consts::PI;
 
+use crate::geometry::in_heading_frame;
 use crate::model::{Car, Track};
 
 /// The farthest apart that a car's waypoints may be, in metres.
@@ -17,10 +18,7 @@ const TURN_TOLERANCE_FACTOR: f64 = 1.0 + 1e-6;
 
 /// How far a step goes along, and across, the mean of its two headings.
 pub(crate) fn along_and_across(from: &[f64], to: &[f64]) -> (f64, f64) {
-    let (sin, cos) = f64::midpoint(from[2], to[2]).sin_cos();
-    let x = to[0] - from[0];
-    let y = to[1] - from[1];
-    (x * cos + y * sin, y * cos - x * sin)
+    in_heading_frame(from[2].midpoint(to[2]), [to[0] - from[0], to[1] - from[1]]).into()
 }
 
 /// 1 for a step forwards, and -1 for one backwards.

@@ -10,7 +10,7 @@ use crate::motion::options::TrajectoryOptions;
 use crate::motion::point::TrajectoryPoint;
 use crate::search::planar_body::sweep;
 use crate::search::precedence::{SampledPath, sample_spacing};
-use crate::search::{Place, Polyline};
+use crate::search::{Line, Place};
 use crate::verify::Timeline;
 use crate::{Path, Result};
 
@@ -67,7 +67,7 @@ impl<'a> Group<'a> {
         let times = own_plan.times();
         let planned = Track { waypoints: own_plan.at_each(&times), times };
         let sampled = samples.iter().map(|&sample| &points[sample].positions[..]);
-        let places = Polyline::new(&system, &planned).places_along(Place::default(), sampled);
+        let places = Line::of_track(&system, &planned).places_along(Place::default(), sampled);
         let plan_times = places.iter().map(|place| place.time).collect();
         let cut_corners = match &own_plan.tracks[..] {
             [track] if !system.has_car() => cut_corners(&system, track, &places),
@@ -118,7 +118,7 @@ fn with_stops<'a>(system: &'a System<'a>, route: &[Vec<f64>], stops: &[&Vec<f64>
 
 /// For each of a lone robot's `places` that is clearly beside its `track`, the nearest corner along that track.
 fn cut_corners(system: &System, track: &Track, places: &[Place]) -> Vec<Option<usize>> {
-    let line = Polyline::new(system, track);
+    let line = Line::of_track(system, track);
     let corners = Vec::from_iter((0..track.waypoints.len()).filter(|&waypoint| line.is_corner(waypoint)));
     let cut = CUT_SPACINGS * sample_spacing(system.robots[0], &track.waypoints);
     let nearest = |place: &Place| {

@@ -3,6 +3,7 @@
 //! A car or a differential drive has its speed along its heading in place of the rate of x, and 0 in place of that of y.
 //! Its lateral acceleration and its steering rate can only fall when it is slowed.
 
+use crate::geometry::in_heading_frame;
 use crate::model::System;
 use crate::motion::point::TrajectoryPoint;
 
@@ -29,8 +30,8 @@ fn drives<'a>(system: &'a System) -> impl Iterator<Item = usize> + 'a {
 fn along_headings(system: &System, q: &[f64], rates: &[f64]) -> Vec<f64> {
     let mut rates = rates.to_vec();
     for x in drives(system) {
-        let (sin, cos) = q[x + 2].sin_cos();
-        (rates[x], rates[x + 1]) = (rates[x] * cos + rates[x + 1] * sin, 0.0);
+        let [along, _] = in_heading_frame(q[x + 2], [rates[x], rates[x + 1]]);
+        (rates[x], rates[x + 1]) = (along, 0.0);
     }
     rates
 }

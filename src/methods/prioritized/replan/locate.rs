@@ -3,7 +3,7 @@
 use ordered_float::OrderedFloat;
 
 use crate::model::{System, Track};
-use crate::search::{Place, Polyline};
+use crate::search::{Line, Place};
 use crate::verify::duration;
 
 /// A robot that is farther than this many metres from its track has left it.
@@ -50,7 +50,7 @@ pub(super) fn fleet(systems: &[System], tracks: &[Track]) -> (f64, Vec<Option<Pl
 /// The places of a track that are near the robot's start. Their distances include the penalties for its velocity.
 fn near_places(system: &System, track: &Track) -> Vec<Place> {
     let robot = system.robots[0];
-    let line = Polyline::new(system, track);
+    let line = Line::of_track(system, track);
     let velocity = robot.start_velocity();
     let mut places = Vec::from_iter(line.places(&robot.start, [0.0, line.length()]));
     places.retain(|place| place.distance <= MAX_DISTANCE);
@@ -73,7 +73,7 @@ fn near_places(system: &System, track: &Track) -> Vec<Place> {
 }
 
 /// How far ahead a robot with this `velocity` may begin to round a corner, in the metric of the `line`.
-fn rounding_reach(system: &System, line: &Polyline, velocity: &[f64]) -> f64 {
+fn rounding_reach(system: &System, line: &Line, velocity: &[f64]) -> f64 {
     let times = system.dofs.iter().zip(velocity).map(|(dof, rate)| rate.abs() / dof.acceleration_limit(None));
     ROUNDING_STOPPING_TIMES * times.fold(0.0, f64::max) * line.distance(&vec![0.0; velocity.len()], velocity)
 }

@@ -16,7 +16,7 @@ use super::traffic::TrackChecker;
 use crate::Result;
 use crate::model::{System, Track};
 use crate::query::{Query, optional};
-use crate::search::Polyline;
+use crate::search::Line;
 use crate::search::planar_body::PlanarBody;
 use crate::verify::{Route, Timeline, duration, prove};
 
@@ -55,7 +55,7 @@ pub(super) fn remaining_tracks(
         let (system, track) = (&systems[robot], &last.tracks[robot]);
         let rest = place.and_then(|place| match &last.smooth_routes[robot] {
             Some(route) => {
-                let places = Polyline::new(system, track).places_along(place, route.iter().map(Vec::as_slice));
+                let places = Line::of_track(system, track).places_along(place, route.iter().map(Vec::as_slice));
                 let times = places.iter().map(|place| place.time).collect();
                 let waypoints = route.iter().map(|q| solo.robot.rounded(q, &world.origin)).collect();
                 Some(Track { times, waypoints })

@@ -7,7 +7,7 @@ use nalgebra::{Matrix3, Vector3};
 
 use super::super::roadmap::Steering;
 use crate::model::{Car, DofKind, System, Track};
-use crate::search::{Place, Polyline};
+use crate::search::{Line, Place};
 use crate::verify::duration;
 use crate::verify::steering::{LONGEST_STEP, along_and_across};
 
@@ -36,7 +36,7 @@ pub(super) fn rest_of(system: &System, track: &Track, place: Place, steer: &Stee
         return None;
     }
     let mut rest = cut(system, track, place);
-    let line = Polyline::new(system, &rest);
+    let line = Line::of_track(system, &rest);
     let (error, marks) = (line.distance(&rest.waypoints[0], &robot.start), line.marks);
     let mut joined = if error <= ON_TRACK {
         rest.waypoints[0].clone_from(&robot.start);
@@ -92,7 +92,7 @@ fn split(system: &System, track: &mut Track, step: usize, share: f64) {
 /// For a robot that can move in any direction: each waypoint of the stretch is moved by a part of the error.
 fn blended(system: &System, mut track: Track) -> Track {
     let start = &system.robots[0].start;
-    let line = Polyline::new(system, &track);
+    let line = Line::of_track(system, &track);
     // The stretch ends at a waypoint if there is one at about its length, so that waypoints do not multiply. It ends
     // sooner at a corner, which would otherwise move inwards with a robot that rounds it.
     let end = line.marks.partition_point(|&mark| mark < STRETCH / 2.0).min(line.marks.len() - 1);
