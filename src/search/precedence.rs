@@ -61,6 +61,11 @@ impl<'a> SampledPath<'a> {
         Self { group, times, poses, body: PlanarBody::new(robot), spacing, corners }
     }
 
+    /// The same robot at the same times on other `samples`, which count as equally dense.
+    pub fn beside(&self, robot: &RobotModel, samples: &[&[f64]]) -> Self {
+        Self { spacing: self.spacing, ..Self::new(self.group, robot, self.times, samples) }
+    }
+
     /// Appends the dependencies on another path, for the samples that come within `range` of its earlier ones.
     fn add_dependencies(&self, other: &Self, range: f64, found: &mut Vec<Dependency>) {
         let is_earlier = |sample: usize, time: f64| (time, other.group) < (self.times[sample], self.group);

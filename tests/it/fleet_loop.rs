@@ -106,8 +106,8 @@ fn a_mixed_fleet_follows_its_trajectories_with_noise() {
 
 #[test]
 fn a_fleet_that_follows_its_trajectories_arrives_on_time() {
-    // In each, a robot gives way just beyond a corner.
-    for seed in [0, 18] {
+    // In each, one robot gives way to another at a corner.
+    for seed in [0, 36] {
         let closed_loop = Loop { tick: 0.1, noise: 0.0, follows: Follows::TrajectoryWithAccelerations };
         let episode = closed_loop.run(&mut cpu(), random_fleet(&hall(), MIXED, seed), seed).unwrap();
         assert!(episode.time_ratio < 1.05 && episode.searches == 0, "seed {seed}: {}", episode.time_ratio);
@@ -118,6 +118,13 @@ fn a_fleet_that_follows_its_trajectories_arrives_on_time() {
 fn noise_does_not_carry_a_waiting_robot_into_the_way_of_another() {
     let closed_loop = Loop { tick: 0.1, noise: NOISE, follows: Follows::TrajectoryWithVelocities };
     let episode = closed_loop.run(&mut cpu(), random_fleet(&hall(), MIXED, 33), 33).unwrap();
+    assert!(episode.time_ratio < 1.05, "{}", episode.time_ratio);
+}
+
+#[test]
+fn a_drive_that_has_arrived_stands_still_until_the_others_have() {
+    let closed_loop = Loop { tick: 0.1, noise: NOISE, follows: Follows::TrajectoryWithVelocities };
+    let episode = closed_loop.run(&mut cpu(), random_fleet(&hall(), MIXED, 37), 37).unwrap();
     assert!(episode.time_ratio < 1.05, "{}", episode.time_ratio);
 }
 

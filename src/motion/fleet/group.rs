@@ -11,7 +11,7 @@ use crate::motion::point::TrajectoryPoint;
 use crate::search::planar_body::sweep;
 use crate::search::precedence::{SampledPath, sample_spacing};
 use crate::search::{Line, Place};
-use crate::verify::Timeline;
+use crate::verify::{Route, Timeline};
 use crate::{Path, Result};
 
 /// A robot cuts a corner where it is this many sample spacings beside its planned path.
@@ -37,6 +37,8 @@ pub(super) struct Group<'a> {
     /// if any. They are numbered as the waypoints of its track.
     stops: Vec<usize>,
     cut_corners: Vec<Option<usize>>,
+    /// If it cuts any, each sample's place on the planned path.
+    on_plan: Option<Route>,
 }
 
 impl<'a> Group<'a> {
@@ -67,15 +69,18 @@ impl<'a> Group<'a> {
         let times = own_plan.times();
         let planned = Track { waypoints: own_plan.at_each(&times), times };
         let sampled = samples.iter().map(|&sample| &points[sample].positions[..]);
-        let places = Line::of_track(&system, &planned).places_along(Place::default(), sampled);
+        let line = Line::of_track(&system, &planned);
+        let places = line.places_along(Place::default(), sampled);
         let plan_times = places.iter().map(|place| place.time).collect();
         let cut_corners = match &own_plan.tracks[..] {
             [track] if !system.has_car() => cut_corners(&system, track, &places),
             _ => vec![None; places.len()],
         };
+        let on_plan =
+            cut_corners.iter().any(Option::is_some).then(|| places.iter().map(|place| line.at(place.mark)).collect());
         let limits = system.robots.iter().flat_map(|robot| acceleration_limits(robot, options)).collect();
         let rates = Rates::new(&system, &points, limits);
-        Ok(Self { members, system, points, rates, samples, plan_times, stops, cut_corners })
+        Ok(Self { members, system, points, rates, samples, plan_times, stops, cut_corners, on_plan })
     }
 
     /// The stops with which the group cuts no corner where the plan has it wait, nor at these `samples`. None if it has
@@ -91,11 +96,17 @@ impl<'a> Group<'a> {
         (stops != self.stops).then_some(stops)
     }
 
-    /// Each member's path, for the group of this `index`.
+    /// Each member's path, for the group of this `index`. A robot that cuts corners has its planned path too: the others
+    /// must keep off that as well, since the next plan still has it, and the next trajectory may cut less.
     pub fn paths(&self, index: usize) -> impl Iterator<Item = SampledPath<'_>> {
-        self.system.robots.iter().zip(&self.system.spans).map(move |(robot, span)| {
+        self.system.robots.iter().zip(&self.system.spans).flat_map(move |(robot, span)| {
             let own = Vec::from_iter(self.samples.iter().map(|&sample| &self.points[sample].positions[span.clone()]));
-            SampledPath::new(index, robot, &self.plan_times, &own)
+            let driven = SampledPath::new(index, robot, &self.plan_times, &own);
+            let planned = self
+                .on_plan
+                .as_ref()
+                .map(|route| driven.beside(robot, &Vec::from_iter(route.iter().map(Vec::as_slice))));
+            [driven].into_iter().chain(planned)
         })
     }
 }

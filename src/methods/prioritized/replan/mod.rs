@@ -58,7 +58,10 @@ pub(super) fn remaining_tracks(
                 let places = Line::of_track(system, track).places_along(place, route.iter().map(Vec::as_slice));
                 let times = places.iter().map(|place| place.time).collect();
                 let waypoints = route.iter().map(|q| solo.robot.rounded(q, &world.origin)).collect();
-                Some(Track { times, waypoints })
+                let rest = Track { times, waypoints };
+                // A robot that went on chasing the noise in its pose would never stand still.
+                let is_at_rest = solo.robot.start_velocity().iter().all(|&rate| rate == 0.0);
+                rejoin::if_arrived(system, &rest).filter(|_| is_at_rest).or(Some(rest))
             }
             None => rejoin::rest_of(system, track, place, solo.steer),
         });

@@ -41,8 +41,8 @@ pub(super) fn rest_of(system: &System, track: &Track, place: Place, steer: &Stee
     let mut joined = if error <= ON_TRACK {
         rest.waypoints[0].clone_from(&robot.start);
         return Some(rest);
-    } else if marks[marks.len() - 1] < ARRIVED && robot.goal_miss(&robot.start).is_none() {
-        Track { times: vec![place.time], waypoints: vec![robot.start.clone()] }
+    } else if let Some(staying) = if_arrived(system, &rest) {
+        staying
     } else {
         if marks.len() > 2 && marks[1] > 0.0 && marks[1] < SHORTEST_FIRST_STEP {
             rest.times.remove(1);
@@ -58,6 +58,13 @@ pub(super) fn rest_of(system: &System, track: &Track, place: Place, steer: &Stee
     };
     joined.waypoints.iter_mut().for_each(|q| *q = robot.rounded(q, &system.world.origin));
     Some(joined)
+}
+
+/// The track on which the robot stays where it is, if it meets its goal and next to nothing is left of the `rest`.
+pub(super) fn if_arrived(system: &System, rest: &Track) -> Option<Track> {
+    let robot = system.robots[0];
+    let has_arrived = robot.goal_miss(&robot.start).is_none() && Line::of_track(system, rest).length() < ARRIVED;
+    has_arrived.then(|| Track { times: vec![rest.times[0]], waypoints: vec![robot.start.clone()] })
 }
 
 /// The track from a place on, with its angles turned by whole turns to lie near those of the robot's start.
