@@ -142,7 +142,7 @@ fn a_robot_that_reports_no_acceleration_brakes_in_time_to_give_way() {
 
 #[test]
 fn a_robot_goes_round_one_that_has_stopped_just_beside_its_path() {
-    let mut scene = floor([disc(0, [5.0, 10.0], 6.0), disc(1, [8.0, 11.1], 0.0).goal_tolerance(&[0.4])]);
+    let mut scene = floor([disc(0, [5.0, 10.0], 6.0), disc(1, [8.0, 11.1], 0.0).goal_tolerance([0.4])]);
     let first = planned(&scene);
     scene.set_start("r1", &[8.0, 10.81]).unwrap();
     let second = cpu().replan(&scene, &first, &Options::default()).unwrap();
