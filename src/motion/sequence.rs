@@ -161,6 +161,9 @@ fn clear_run(
 /// Measures a lone robot's lines, arcs and blends by the way of its tool, so that the tool keeps its speed through their corners.
 pub(super) fn scale_to_tool(system: &System, route: &mut [Waypoint]) {
     let [robot] = system.robots[..] else { return };
+    if !robot.has_sequence() {
+        return;
+    }
     let tool = robot.default_tool();
     let full_speed = |ends: &[Waypoint]| {
         let way = robot.tool_position(&tool, &ends[1].q) - robot.tool_position(&tool, &ends[0].q);
@@ -168,7 +171,10 @@ pub(super) fn scale_to_tool(system: &System, route: &mut [Waypoint]) {
     };
     for corner in 1..route.len() - 1 {
         let mut ratio = 1.0;
-        if matches!(route[corner].precision, Precision::OnPath | Precision::InBlend | Precision::Via { is_free: [false, false] }) {
+        if matches!(
+            route[corner].precision,
+            Precision::OnPath | Precision::InBlend | Precision::Via { is_free: [false, false] }
+        ) {
             ratio = full_speed(&route[corner..]) / full_speed(&route[corner - 1..]);
         }
         let is_moderate = ratio.max(ratio.recip()) <= MAX_SCALE_CHANGE;
@@ -186,7 +192,8 @@ pub(super) fn with_slow_leads(system: &System, route: &[Waypoint], lead: f64) ->
     let top_speed = |waypoint: &Waypoint| waypoint.scale * waypoint.pace;
     // The mark of each change of speed, and the slower speed. It holds for `speed * lead` to either side.
     let change = |corner: usize| {
-        let [slow, fast] = [f64::min, f64::max].map(|pick| pick(top_speed(&route[corner]), top_speed(&route[corner + 1])));
+        let [slow, fast] =
+            [f64::min, f64::max].map(|pick| pick(top_speed(&route[corner]), top_speed(&route[corner + 1])));
         (fast > SPEED_CHANGE * slow && route[corner].pause == 0.0).then_some((marks[corner], slow))
     };
     let changes = Vec::from_iter((1..route.len() - 1).filter_map(change));
@@ -195,7 +202,8 @@ pub(super) fn with_slow_leads(system: &System, route: &[Waypoint], lead: f64) ->
     for (leg, span) in route.windows(2).zip(marks.windows(2)) {
         let [first, last] =
             [span[0] - reach, span[1] + reach].map(|end| changes.partition_point(|(mark, _)| *mark < end));
-        let near = Vec::from_iter(changes[first..last].iter().filter(|(_, speed)| SPEED_CHANGE * speed < top_speed(&leg[1])));
+        let near =
+            Vec::from_iter(changes[first..last].iter().filter(|(_, speed)| SPEED_CHANGE * speed < top_speed(&leg[1])));
         let mut cuts = Vec::from_iter(near.iter().flat_map(|(mark, speed)| [mark - speed * lead, mark + speed * lead]));
         cuts.retain(|cut| span[0] + SAME_TIME < *cut && *cut < span[1] - SAME_TIME);
         cuts.sort_by(f64::total_cmp);
