@@ -3,6 +3,7 @@
 
     pinocchio_check.py kinematics DATA   hand poses of every URDF under DATA/robots
     pinocchio_check.py paths DATA        plans for a sample of DATA/mbm, tested for collision every 0.004 rad
+    pinocchio_check.py sequences DATA    the trajectories of the demos `pick_and_place` and `seam`
 
 Exits with 1 on any disagreement.
 """
@@ -14,6 +15,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import tomllib
 import xml.etree.ElementTree as ET
 from pathlib import Path
 from typing import Any
@@ -24,6 +26,9 @@ import pinocchio as pin
 import yaml
 
 STEP = 0.004
+JERK = 200
+#: A seam's speed is judged from this many points after its start until as many before its end.
+SETTLING_POINTS = 15
 # The UR5's spheres overlap here at all times, and its SRDF does not say so.
 UR5_SPHERES_PAIR = ("wrist_2_link", "fts_robotside")
 
@@ -165,9 +170,88 @@ def paths(args: argparse.Namespace, scratch: Path) -> int:
     return failures
 
 
+def add_shapes(geometry: pin.GeometryModel, name: str, shapes: Any, joint: int, frame: pin.SE3) -> list[int]:
+    """Adds a scene file's boxes, cylinders and cones. A cone becomes the hull of its rims."""
+    indices = []
+    for shape in shapes if isinstance(shapes, list) else [shapes]:
+        if "box" in shape:
+            solid = coal.Box(*shape["box"])
+        elif "cylinder" in shape:
+            solid = coal.Cylinder(shape["cylinder"]["radius"], shape["cylinder"]["height"])
+        else:
+            cone, points = shape["cone"], coal.StdVec_Vec3s()
+            for angle, (key, side) in itertools.product(np.linspace(0, 6.2, 64), [("radius", -1), ("top_radius", 1)]):
+                points.append(np.array([cone[key] * np.cos(angle), cone[key] * np.sin(angle), side * cone["height"] / 2]))
+            solid = coal.Convex.convexHull(points, False, None)
+        at = pin.SE3(pin.rpy.rpyToMatrix(np.array(shape.get("rpy", [0.0] * 3), float)), np.array(shape["at"], float))
+        indices.append(geometry.addGeometryObject(pin.GeometryObject(name, joint, 0, frame * at, solid)))
+    return indices
+
+
+def distances_to_polyline(points: np.ndarray, corners: np.ndarray) -> np.ndarray:
+    first, along = corners[:-1], np.diff(corners, axis=0)
+    shares = np.clip(((points[:, None] - first) * along).sum(axis=2) / (along * along).sum(axis=1), 0, 1)
+    return np.asarray(np.linalg.norm(points[:, None] - first - shares[..., None] * along, axis=2).min(axis=1))
+
+
+def seam_faults(vias: list[dict[str, Any]], tool: np.ndarray, period: float) -> list[bool]:
+    """Judges the positions of the torch along the seam, whose second step is a half circle."""
+    places = np.array([via["at"] for via in vias[:5]])
+    centre, radius = (places[1] + places[2]) / 2, np.linalg.norm(places[2] - places[1]) / 2
+    arc = [centre + radius * np.array([-np.cos(angle), np.sin(angle), 0]) for angle in np.linspace(0, np.pi, 500)]
+    is_outside_blend = np.linalg.norm(tool - places[3], axis=1) > vias[3]["blend"]
+    off = distances_to_polyline(tool[is_outside_blend], np.vstack([places[:1], arc, places[3:]])).max()
+    speeds = np.linalg.norm(np.diff(tool, axis=0), axis=1) / period
+    held = speeds[SETTLING_POINTS:-SETTLING_POINTS] / vias[1]["max_speed"]
+    print(f"  {1e3 * off:.3f} mm off the seam at most, at {held.min():.3f} to {held.max():.3f} of its speed")
+    return [off > 1e-3, held.min() < 0.8, held.max() > 1.001]
+
+
+def sequence(name: str, args: argparse.Namespace, scratch: Path) -> int:
+    """Judges a demo's trajectory: its collisions, its joints' limits, and the motion of its tool."""
+    scenes = Path(__file__).parent.parent / "scenes"
+    scene = tomllib.loads((scenes / f"{name}.toml").read_text())
+    robot = scene["robot"][0]
+    model, geometry = load_robot(scenes / "arm6.urdf", scenes / "arm6.srdf", [])
+    hand = model.getFrameId("hand", pin.BODY)
+    moving = [index for index, body in enumerate(geometry.geometryObjects) if body.parentJoint > 0]
+    frame = model.frames[hand]
+    moving += add_shapes(geometry, "load", robot["load"][0]["shape"], frame.parentJoint, frame.placement)
+    for obstacle in scene["obstacle"]:
+        parts = add_shapes(geometry, obstacle["name"], obstacle["shape"], 0, pin.SE3.Identity())
+        for pair in itertools.product(moving, parts):
+            geometry.addCollisionPair(pin.CollisionPair(*pair))
+
+    run(args.binary, "demo", name, "--trajectory", scratch / "motion.csv", "--max-jerk", JERK)
+    table = np.loadtxt(scratch / "motion.csv", delimiter=",", skiprows=1)
+    period, q = table[1, 0], table[:, 1:7]
+    limits = [model.velocityLimit, robot["max_acceleration"], JERK]
+    shares = [np.max(np.abs(np.diff(q, order, axis=0)) / period**order / limit) for order, limit in enumerate(limits, 1)]
+    collision = collides(model, geometry, list(model.names)[1:], q)
+    data, poses = model.createData(), []
+    for own in q:
+        pin.framesForwardKinematics(model, data, own)
+        poses.append(data.oMf[hand].copy())
+    rests = np.flatnonzero(np.abs(table[:, 7:13]).max(axis=1) == 0)
+    motions = [(begin, end) for begin, end in itertools.pairwise(rests) if end > begin + 1]
+    print(f"{name}: {table[-1, 0]:.2f} s, {len(motions) - 1} stops, collides: {collision}")
+    print("  shares of the limits on speed, acceleration and jerk: " + ", ".join(f"{share:.3f}" for share in shares))
+    faults = [collision, max(shares) > 1 + 1e-6]
+    if name == "seam":
+        tool = np.array([pose.act(np.array(robot["via"][0]["point"], float)) for pose in poses[slice(*motions[1])]])
+        return sum(faults + seam_faults(robot["via"], tool, period))
+    tilt = max(np.arccos(min(1.0, -pose.rotation[2, 0])) for pose in poses)
+    print(f"  the can tilts by {tilt:.3f} rad at most")
+    return sum([*faults, tilt > np.hypot(*robot["constraint"][0]["angle_tolerance"][1:])])
+
+
+def sequences(args: argparse.Namespace, scratch: Path) -> int:
+    return sum(sequence(name, args, scratch) for name in ["pick_and_place", "seam"])
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("what", choices=["kinematics", "paths"])
+    parser.add_argument("what", choices=["kinematics", "paths", "sequences"])
     parser.add_argument("data", type=Path, nargs="?", default=os.environ.get("WAYFIELD_DATA", "data"))
     parser.add_argument("--binary", default="target/release/wayfield")
     parser.add_argument("--backend", default="cpu")
@@ -176,7 +260,7 @@ def main() -> None:
     if not (args.data / "robots").is_dir():
         parser.error(f"{args.data} has no folder `robots`")
     with tempfile.TemporaryDirectory() as scratch:
-        sys.exit({"kinematics": kinematics, "paths": paths}[args.what](args, Path(scratch)) > 0)
+        sys.exit({"kinematics": kinematics, "paths": paths, "sequences": sequences}[args.what](args, Path(scratch)) > 0)
 
 
 if __name__ == "__main__":

@@ -112,7 +112,7 @@ choices! {
         Pvdp = "pvdp",
         /// Grows two trees in steps that are projected onto constraints. It alone keeps a robot's constraints.
         Constrained = "constrained",
-        /// Follows a straight line to a target that asks for one.
+        /// Follows a sequence in which every step is a straight line or an arc.
         Line = "line",
     }
 }

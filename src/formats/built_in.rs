@@ -19,6 +19,7 @@ pub(crate) const SCENES: &[(&str, &str)] = scenes![
     "corridor",
     "shelf",
     "pick_and_place",
+    "seam",
     "pillars",
     "hole",
     "alpha",

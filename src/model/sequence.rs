@@ -76,6 +76,13 @@ pub(crate) struct StepName {
     pub is_goal: bool,
 }
 
+impl StepName {
+    /// Whether the step ends at one of the user's vias.
+    pub fn is_via(&self) -> bool {
+        matches!(self.role, Role::Whole | Role::Approach) && !self.is_goal
+    }
+}
+
 impl fmt::Display for StepName {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let place = match (self.is_goal, self.number) {

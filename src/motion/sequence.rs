@@ -10,8 +10,8 @@ use super::timer::refuse;
 use crate::Result;
 use crate::base::budget::Deadline;
 use crate::geometry::Vec3;
-use crate::model::{PathConstraints, RobotModel, Role, System};
-use crate::verify::sequence::{Progress, miss_of_place, progress};
+use crate::model::{PathConstraints, RobotModel, System};
+use crate::verify::sequence::{miss_of_place, progress};
 use crate::verify::{Timeline, Verifier};
 
 /// The pause at a step with `stop`, in seconds. Any pause makes a trajectory come to rest.
@@ -278,14 +278,11 @@ pub(super) fn via_times(system: &System, points: &[TrajectoryPoint], deadline: &
             continue;
         }
         let route = Vec::from_iter(points.iter().map(|point| point.positions[span.clone()].to_vec()));
-        let progress: Progress = match progress(system.world, robot, &route, deadline)? {
+        let progress = match progress(system.world, robot, &route, deadline)? {
             Ok(progress) => progress,
             Err(deviation) => return refuse(format!("in the timed motion, {}", deviation.reason)),
         };
-        let vias = progress.steps.iter().enumerate();
-        for (index, step) in
-            vias.filter(|(_, step)| matches!(step.name.role, Role::Whole | Role::Approach) && !step.name.is_goal)
-        {
+        for (index, step) in progress.steps.iter().enumerate().filter(|(_, step)| step.name.is_via()) {
             let at_place = (progress.passings[index].ceil() as usize..route.len())
                 .take_while(|&point| miss_of_place(robot, step, &route[point]) <= 0.0);
             let mut rests = at_place

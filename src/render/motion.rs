@@ -1,7 +1,7 @@
 //! A robot's path, sampled finely enough to draw.
 
 use crate::geometry::{Transform, Vec3, apply, unapply};
-use crate::model::{DofKind, Goal, Mover, RobotKind, RobotModel, World};
+use crate::model::{DofKind, Goal, Mover, RobotKind, RobotModel, Tool, World};
 use crate::{Error, Path, Result, Scene};
 
 /// The most that a joint moves between samples, unless one step would then need more than `MAX_PARTS` samples. Even
@@ -20,6 +20,8 @@ pub(super) struct Motion<'a> {
     /// The points whose traces are drawn, each as a link and a place on it.
     pub tips: Vec<(usize, Vec3)>,
     pub destinations: Vec<Vec3>,
+    /// The positions that the tool must pass on the way.
+    pub vias: Vec<Vec3>,
 }
 
 impl<'a> Motion<'a> {
@@ -77,7 +79,15 @@ impl<'a> Motion<'a> {
             travelled.push(travelled[travelled.len() - 1] + moves.fold(0.0, f64::max));
         }
         let tips = tips(robot, world.spatial);
-        Self { robot, samples, times, travelled, tips, destinations: destinations(robot, world.spatial) }
+        Self {
+            robot,
+            samples,
+            times,
+            travelled,
+            tips,
+            destinations: destinations(robot, world.spatial),
+            vias: vias(robot),
+        }
     }
 
     pub fn travel(&self) -> f64 {
@@ -130,7 +140,10 @@ impl<'a> Motion<'a> {
         let boxes = Vec::from_iter(boxes(self.robot));
         let goals = self.goals();
         let configurations = [&self.robot.start].into_iter().chain(&goals).chain(&self.samples);
-        configurations.flat_map(|q| place(self.robot, &boxes, q)).chain(self.destinations.iter().copied()).collect()
+        configurations
+            .flat_map(|q| place(self.robot, &boxes, q))
+            .chain(self.destinations.iter().chain(&self.vias).copied())
+            .collect()
     }
 }
 
@@ -166,6 +179,9 @@ fn boxes(robot: &RobotModel) -> impl Iterator<Item = (usize, Vec3)> {
 fn tips(robot: &RobotModel, spatial: bool) -> Vec<(usize, Vec3)> {
     if let Goal::Targets(targets) = &robot.goal {
         return targets.iter().map(|target| (target.link, target.point)).collect();
+    } else if robot.sequence.via.iter().any(|via| matches!(via.place, Goal::Targets(_))) {
+        let Tool { link, point } = robot.default_tool();
+        return vec![(link, point)];
     }
     let leaves = (0..robot.links.len()).filter(|&index| robot.links.iter().all(|link| link.parent != Some(index)));
     if spatial && robot.kind == RobotKind::Arm {
@@ -198,6 +214,11 @@ fn hands(robot: &RobotModel, leaves: &[usize]) -> Vec<(usize, Vec3)> {
         Some((first, unapply(&robot.links[first].frame.offset, &middle)))
     };
     (0..joints.len()).filter(|&index| joints.iter().all(|joint| joint.parent != Some(index))).filter_map(hand).collect()
+}
+
+fn vias(robot: &RobotModel) -> Vec<Vec3> {
+    let steps = if robot.sequence.via.is_empty() { Vec::new() } else { robot.steps(0).unwrap_or_default() };
+    steps.iter().filter(|step| step.name.is_via()).filter_map(|step| step.position).collect()
 }
 
 /// Where the tips must end, as far as the goal fixes that.

@@ -273,6 +273,9 @@ fn planar_marks(canvas: &mut Canvas, motion: &Motion, colours: &[Colour; 3]) {
     for start in motion::place(robot, &motion.tips, &robot.start).filter(is_finite) {
         bodies::locator(canvas, &start, LOCATOR, colours[0].towards(INK, 0.15));
     }
+    for via in motion.vias.iter().copied().filter(is_finite) {
+        bodies::locator(canvas, &via, LOCATOR / 2.0, colours[2].towards(INK, 0.15));
+    }
     for goal in motion.destinations.iter().copied().filter(is_finite) {
         for radius in [LOCATOR, LOCATOR + GOAL_RING_GAP] {
             bodies::locator(canvas, &goal, radius, colours[2].towards(INK, 0.15));
@@ -294,6 +297,9 @@ fn dots(canvas: &mut Canvas, motion: &Motion, &[first, _, last]: &[Colour; 3], r
     }
     tolerances(canvas, robot, last);
     let dark = last.towards(INK, 0.15);
+    for via in motion.vias.iter().copied().filter(is_finite) {
+        canvas.path(&canvas.circle(&via, radius / 2.0), &paint(WHITE, dark, thinned(1.5)));
+    }
     for goal in motion.destinations.iter().copied().filter(is_finite) {
         canvas.path(&canvas.circle(&goal, radius + thinned(1.5)), &paint(WHITE, dark, thinned(2.0)));
         canvas.path(&canvas.circle(&goal, radius / 2.0), &format!("fill=\"{dark}\""));

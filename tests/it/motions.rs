@@ -165,7 +165,7 @@ fn a_can_is_carried_upright_and_set_straight_down() {
         edit(&mut plan.paths[0].waypoints);
         check(&scene, &plan).unwrap().fault.unwrap()
     };
-    assert_mentions(fault(&|path| path[above][0] += 0.005), &["no waypoint where its approach begins"]);
+    assert_mentions(fault(&|path| path[above][0] += 0.005), &["does not pass the beginning of the approach"]);
     assert_mentions(fault(&|path| path[above + 2][0] += 0.005), &["leaves its straight approach"]);
 
     let text = std::fs::read_to_string(scene_path("pick_and_place")).unwrap();

@@ -455,3 +455,82 @@ fn only_pairs_with_a_link_that_moves_are_checked() {
         "allowed_collision_matrix: {entry_names: [head, mast], entry_values: [[false, false], [false, false]]}";
     assert_eq!(allowed.scene(matrix).status(), Status::InvalidStart);
 }
+
+/// The position of the origin of `fore` is on a circle of 0.5 m, so the tests of paths use a point 0.5 m along that link.
+fn tip_constraint([x, y]: [f64; 2]) -> String {
+    let region = format!(
+        "{{primitives: [{{type: sphere, dimensions: [0.001]}}], primitive_poses: [{{position: [{x}, {y}, 0]}}]}}"
+    );
+    format!(
+        "position_constraints: [{{link_name: fore, target_point_offset: [0.5, 0, 0], constraint_region: {region}}}]"
+    )
+}
+
+fn tip(q: &[f64]) -> [f64; 2] {
+    [f64::cos, f64::sin].map(|part| 0.5 * (part(q[0]) + part(q[0] + q[1])))
+}
+
+const BENT_START: &str = "start_state: {joint_state: {name: [shoulder, elbow], position: [0, 1.5707963267948966]}}";
+
+fn with_request(text: String) -> Problem {
+    let mut problem = problem();
+    problem.0[0] = text;
+    problem
+}
+
+#[test]
+fn an_arc_is_given_by_a_point_on_it_or_by_its_centre() {
+    let arc = |name: &str, point: [f64; 2]| {
+        let (goal, point) = (tip_constraint([0.7, 0.3]), tip_constraint(point));
+        with_request(format!(
+            "planner_id: CIRC\n{BENT_START}\ngoal_constraints: [{{{goal}}}]\npath_constraints: {{name: {name}, {point}}}"
+        ))
+    };
+    // From (0.5, 0.5) about (0.5, 0.3): a quarter of the circle, or the other three.
+    for (problem, lowest) in [(arc("center", [0.5, 0.3]), 0.3), (arc("interim", [0.3, 0.3]), 0.1)] {
+        let tips = Vec::from_iter(problem.solve().paths[0].waypoints.iter().map(|q| tip(q)));
+        assert!(tips.iter().all(|[x, y]| ((x - 0.5).hypot(y - 0.3) - 0.2).abs() < 1e-4));
+        assert!((tips.iter().map(|[_, y]| *y).fold(1.0, f64::min) - lowest).abs() < 1e-3);
+    }
+    assert_mentions(arc("center", [0.5, 0.2]).load().unwrap_err(), &["request.yaml", "equally far"]);
+    assert_mentions(arc("middle", [0.5, 0.3]).load().unwrap_err(), &["path_constraints.name", "`interim`"]);
+}
+
+#[test]
+fn a_sequence_blends_where_it_has_a_radius_and_stops_where_it_has_none() {
+    let line = |to: [f64; 2]| format!("planner_id: LIN, goal_constraints: [{{{}}}]", tip_constraint(to));
+    let sequence = with_request(format!(
+        "items:
+        - {{blend_radius: 0.05, req: {{group_name: arm, {BENT_START}, {}}}}}
+        - {{blend_radius: 0, req: {{group_name: arm, max_cartesian_speed: 0.1, {}}}}}
+        - {{blend_radius: 0.0, req: {{group_name: arm, planner_id: PTP, goal_constraints: [{{{GOAL}}}]}}}}",
+        line([0.7, 0.5]),
+        line([0.7, 0.1]),
+    ));
+    let trajectory =
+        Trajectory::new(&sequence.load().unwrap(), &sequence.solve(), &TrajectoryOptions::default()).unwrap();
+    let at = |time: f64| trajectory.points.iter().find(|point| point.time == time).unwrap();
+    let [blended, stopped] = [0, 1].map(|via| at(trajectory.via_times[0][via]));
+    let [x, y] = tip(&blended.positions);
+    assert!((0.005..0.05).contains(&(x - 0.7).hypot(y - 0.5)) && blended.velocities != [0.0; 2]);
+    let [x, y] = tip(&stopped.positions);
+    assert!((x - 0.7).hypot(y - 0.1) < 1e-6 && stopped.velocities == [0.0; 2]);
+
+    for (from, to, words) in [
+        (
+            "blend_radius: 0.0, req: {group_name: arm, p",
+            "blend_radius: 0.1, req: {group_name: arm, p",
+            "items[2].blend_radius",
+        ),
+        ("arm, max_cart", "hand, max_cart", "items[1].req.group_name"),
+        ("planner_id: PTP", BENT_START, "items[2].req.start_state"),
+        (
+            "planner_id: PTP",
+            "path_constraints: {joint_constraints: [{joint_name: elbow}]}",
+            "items[2].req.path_constraints",
+        ),
+        ("blend_radius: 0.05", "blend: 0.05", "`blend_radius`"),
+    ] {
+        assert_mentions(sequence.clone().with(from, to).load().unwrap_err(), &[words]);
+    }
+}
